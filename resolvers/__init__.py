@@ -1,0 +1,53 @@
+"""Merges layered Nix files. This module is the whole public interface; all below it may change."""
+
+from collections.abc import Iterable
+
+from resolvers import pipeline
+from resolvers.errors import (
+    ConflictError,
+    InternalError,
+    LimitError,
+    Location,
+    NixSyntaxError,
+    NixTypeError,
+    RequestError,
+    ResolveError,
+)
+from resolvers.explanation import Contribution, Decision, Explanation, explanation_of
+from resolvers.layers import Layer
+from resolvers.limits import Limits
+
+__all__ = [
+    "ConflictError",
+    "Contribution",
+    "Decision",
+    "Explanation",
+    "InternalError",
+    "Layer",
+    "LimitError",
+    "Limits",
+    "Location",
+    "NixSyntaxError",
+    "NixTypeError",
+    "RequestError",
+    "ResolveError",
+    "explain",
+    "resolve",
+]
+
+
+def resolve(
+    path: str, layers: Iterable[Layer], config: object = None, *, limits: Limits | None = None
+) -> str:
+    """The one file that the layers of `path` come to. They may be given in any order.
+
+    Raises a `ResolveError` if they cannot be merged.
+    """
+    return pipeline.run(path, layers, config, limits or Limits()).content
+
+
+def explain(
+    path: str, layers: Iterable[Layer], config: object = None, *, limits: Limits | None = None
+) -> Explanation:
+    """What `resolve` gives, with who defined each attribute and who won."""
+    return explanation_of(path, pipeline.run(path, layers, config, limits or Limits()))

@@ -1,0 +1,84 @@
+"""The engine's record, as `explain` shows it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from resolvers.merge.definition import Definition, text_of
+from resolvers.merge.record import Decided
+from resolvers.patterns import Path, attribute_segments, dotted, matches
+from resolvers.pipeline import Outcome
+from resolvers.rules import Rule
+from resolvers.text import alphabetical
+
+
+@dataclass(frozen=True)
+class Contribution:
+    """What one layer says about an attribute, and what became of it."""
+
+    template: str
+    layer: int
+    line: int
+    value: str
+    priority: int
+    outcome: Literal["kept", "merged", "overridden"]
+
+
+@dataclass(frozen=True)
+class Decision:
+    """One attribute that holds a value. Its `definitions` run from the lowest layer up."""
+
+    attribute: str
+    rule: str
+    definitions: tuple[Contribution, ...]
+
+    def matches(self, pattern: str) -> bool:
+        """Whether the attribute fits the pattern, or lies below one that does."""
+        return matches((*attribute_segments(pattern), "**"), attribute_segments(self.attribute))
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """A merged file, and how it came about."""
+
+    path: str
+    content: str
+    merger: str
+    decisions: tuple[Decision, ...]
+    warnings: tuple[str, ...]
+
+
+def explanation_of(path: str, outcome: Outcome) -> Explanation:
+    by_path: dict[Path, list[Decided]] = {}
+    for decided in outcome.record.decided:
+        if decided.path and _holds_a_value(decided):
+            by_path.setdefault(decided.path, []).append(decided)
+    ordered = sorted(by_path.items(), key=lambda item: list(map(alphabetical, item[0])))
+    decisions = tuple(_decision(attribute, decided) for attribute, decided in ordered)
+    warnings = tuple(dict.fromkeys(outcome.record.warnings))
+    return Explanation(path, outcome.content, outcome.merger, decisions, warnings)
+
+
+def _holds_a_value(decided: Decided) -> bool:
+    """A set is shown through its entries, unless a definition of it lost whole."""
+    return decided.rule is not Rule.ATTRS or any(each.overridden for each in decided.definitions)
+
+
+def _decision(path: Path, records: list[Decided]) -> Decision:
+    """Several records have one path where an attribute is reached through a function or a call."""
+    unique = {(x.rank, x.start): x for decided in records for x in decided.definitions}
+    definitions = [unique[key] for key in sorted(unique)]
+    is_alone = sum(not each.overridden for each in definitions) == 1
+    rule = next((each.rule for each in records if each.rule is not Rule.ATTRS), Rule.ATTRS)
+    return Decision(dotted(path), rule.value, tuple(_shown(each, is_alone) for each in definitions))
+
+
+def _shown(definition: Definition, is_alone: bool) -> Contribution:
+    at = definition.location
+    return Contribution(
+        at.template,
+        at.layer,
+        at.line,
+        text_of(definition.written),
+        definition.marks.priority,
+        "overridden" if definition.overridden else "kept" if is_alone else "merged",
+    )

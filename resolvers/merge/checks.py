@@ -1,0 +1,67 @@
+"""The `types` and `required` settings."""
+
+from resolvers.merge.definition import Definition
+from resolvers.merge.lookup import look
+from resolvers.merge.place import Place, Run
+from resolvers.merge.record import Decided, Problem
+from resolvers.merge.shapes import Shape, shape_of
+from resolvers.patterns import Path, matches
+from resolvers.rules import LIST_RULES, STRING_RULES, Rule
+from resolvers.syntax.tree import Expr, SetLit
+
+_SHAPES = {
+    **dict.fromkeys(LIST_RULES, Shape.LIST),
+    **dict.fromkeys([*STRING_RULES, Rule.STR], Shape.STRING),
+    **dict.fromkeys([Rule.ANY, Rule.BOOL], Shape.BOOL),
+    Rule.ATTRS: Shape.SET,
+    Rule.INT: Shape.INT,
+}
+
+
+def check_type(winners: list[Definition], place: Place) -> None:
+    wanted = _SHAPES.get(place.declared) if place.declared else None
+    broken = [each for each in winners if shape_of(each.value) not in (wanted, Shape.COMPUTED)]
+    if wanted and broken:
+        found = shape_of(broken[0].value).value
+        what = f"is declared as `{place.declared}`, so it must be {wanted.value}, not {found}."
+        remedy = "Change the value, or its entry in `config.types`."
+        place.run.record.broken_types.append(Problem(place.path, what, broken, remedy))
+
+
+def check_required(run: Run) -> None:
+    """A pattern asks for its last name in every set that the rest of it matches."""
+    if not run.settings.required:
+        return
+    defined = {path for decided in run.record.decided for path in _paths(decided)}
+    layers = " or ".join(source.name for source in run.sources)
+    for pattern in run.settings.required:
+        run.budget.check_time()
+        wanted = [pattern]
+        if any("*" in part for part in pattern[:-1]):
+            parents = sorted(path for path in defined if matches(pattern[:-1], path))
+            wanted = [(*parent, pattern[-1]) for parent in parents]
+        for path in wanted:
+            if path not in defined and not ("*" in path[-1] and _any_match(path, defined)):
+                remedy = "Define it in a layer, or take it out of `config.required`."
+                problem = Problem(path, f"is required, but not defined by {layers}.", (), remedy)
+                run.record.broken_types.append(problem)
+
+
+def _any_match(pattern: Path, paths: set[Path]) -> bool:
+    return any(matches(pattern, path) for path in paths)
+
+
+def _paths(decided: Decided) -> list[Path]:
+    kept = [each for each in decided.definitions if not each.overridden]
+    if not kept or decided.rule is Rule.ATTRS:
+        return [decided.path] if kept else []
+    return _paths_in(kept[-1].value, decided.path)
+
+
+def _paths_in(value: Expr, path: Path, steps: int = 8) -> list[Path]:
+    """Those of a value that was taken whole."""
+    core, paths = look(value), [path]
+    for name, binding in core.fields.items() if type(core) is SetLit and steps else ():
+        if isinstance(name, str):
+            paths += _paths_in(binding.value, (*path, name), steps - 1)
+    return paths

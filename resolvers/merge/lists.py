@@ -1,0 +1,181 @@
+"""The rules `set`, `unique` and `list`. A list is a `++` chain of literals and computed lists."""
+
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+from resolvers.merge.choice import keep_inner_comments
+from resolvers.merge.definition import NORMAL_ORDER, Definition
+from resolvers.merge.lookup import look
+from resolvers.merge.marks import order_comment, take_marks, take_marks_from
+from resolvers.merge.notes import distinct, group_order, unite
+from resolvers.merge.operands import chain_operands
+from resolvers.merge.place import Place
+from resolvers.merge.wrappers import in_wrappers
+from resolvers.merge.written import as_written
+from resolvers.printer import nodes
+from resolvers.printer.nodes import Element, Node
+from resolvers.rules import Rule
+from resolvers.syntax.comments import Comments, Notes
+from resolvers.syntax.strings import literal_value
+from resolvers.syntax.tree import (
+    Chain,
+    Expr,
+    ListLit,
+    Paren,
+    Select,
+    Str,
+    Var,
+    With,
+    Wrapper,
+    opened,
+    unparenthesised,
+    unwrapped,
+)
+from resolvers.text import alphabetical
+
+_PROCESSORS = ("x86_64", "aarch64", "i686", "armv5tel", "armv6l", "armv7l", "riscv64", "powerpc64le")
+_SYSTEMS = {f"{cpu}-{kernel}" for cpu in _PROCESSORS for kernel in ("linux", "darwin", "freebsd")}
+
+
+@dataclass(slots=True, eq=False)
+class _Piece:
+    """An item of the literal `home`, or else an operand that is kept whole."""
+
+    value: Expr
+    notes: Notes
+    order: int
+    home: Expr | None
+
+
+def is_system(name: str | None) -> bool:
+    return name in _SYSTEMS
+
+
+def names_systems(expr: Expr) -> bool:
+    core = look(expr)
+    items = core.items if type(core) is ListLit else []
+    return bool(items) and all(is_system(literal_value(item.value)) for item in items)
+
+
+def merge_lists(definitions: list[Definition], place: Place, rule: Rule) -> Node:
+    place.applied = rule
+    wrapped = [each for each in definitions if _is_wrapped_list(each.value)]
+    if wrapped:
+        return in_wrappers(wrapped, place, lambda *_: merge_lists(definitions, place, rule))
+
+    pieces: list[_Piece] = []
+    homes: list[Expr] = []
+    for each in definitions:
+        for operand in chain_operands(each.value, "++"):
+            pieces += _pieces(operand, each, homes)
+    if rule is not Rule.LIST:
+        pieces = _once_each(pieces, place)
+    pieces.sort(key=_alphabetical if rule is Rule.SET else lambda piece: piece.order)
+
+    # An order that all definitions share stays on the binding; any other goes on the items.
+    orders = {each.marks.order for each in definitions}
+    usual = orders.pop() if len(orders) == 1 else NORMAL_ORDER
+    runs = [list(run) for _, run in groupby(pieces, lambda piece: bool(piece.home) or piece)]
+    lists = [run for run in runs if run[0].home]
+    literals = [core for home in homes if type(core := unwrapped(home)) is ListLit]
+    comments = distinct(literal.tail for literal in literals)
+    if not lists and (comments or not runs or any(x.lead for x in (*homes, *literals))):
+        lists.append([])
+        runs.append(lists[0])
+
+    operands = []
+    for run in runs:
+        place.run.budget.check_time()
+        if run and not run[0].home:
+            operands.append(_operand(run[0], usual))
+        elif run is lists[-1]:
+            earlier = {piece.home for other in lists[:-1] for piece in other}
+            earlier -= {piece.home for piece in run}
+            own = [home for home in homes if home not in earlier]
+            operands.append(_literal(run, own, comments, usual, place))
+        else:
+            own = list(dict.fromkeys(piece.home for piece in run if piece.home))
+            operands.append(_literal(run, own, (), usual, place))
+    return operands[0] if len(operands) == 1 else nodes.Operation("++", operands)
+
+
+def _is_literal(expr: Expr) -> bool:
+    """`with x; [ ... ]` is one too."""
+    expr = unparenthesised(expr)
+    while type(expr) is With and not expr.scope.names:
+        expr = unparenthesised(expr.body)
+    return type(expr) is ListLit
+
+
+def _is_wrapped_list(expr: Expr) -> bool:
+    if not isinstance(unparenthesised(expr), Wrapper) or _is_literal(expr):
+        return False
+    core = unwrapped(expr)
+    return type(core) is ListLit or (type(core) is Chain and core.operator == "++")
+
+
+def _pieces(operand: Expr, definition: Definition, homes: list[Expr]) -> list[_Piece]:
+    operand.lead, marks = take_marks(operand.lead, definition.marks)
+    literal = unwrapped(operand)
+    if type(literal) is not ListLit or not _is_literal(operand):
+        value = opened(operand)
+        lead, value.lead = value.lead, ()
+        return [_Piece(value, Notes(lead), marks.order, None)]
+    homes.append(operand)
+    pieces = []
+    for item in literal.items:
+        notes, own = take_marks_from(item.notes, marks)
+        value = item.value
+        if type(value) is Paren and type(value.inner) in (Var, Select, Str) and not value.inner.lead:
+            value = value.inner
+        pieces.append(_Piece(value, notes, own.order, operand))
+    return pieces
+
+
+def _once_each(pieces: list[_Piece], place: Place) -> list[_Piece]:
+    first: dict[tuple[bool, int], _Piece] = {}
+    for piece in pieces:
+        kept = first.setdefault((not piece.home, place.run.identities.of(piece.value)), piece)
+        if kept is piece:
+            continue
+        notes = piece.notes
+        if piece.value.source.comments:
+            repeat = Definition(piece.value, 0, notes)
+            keep_inner_comments(repeat, Definition(kept.value, 0))
+            notes = repeat.notes
+        if kept.notes.label and notes.label and kept.value.source is piece.value.source:
+            other = distinct([kept.notes.label, notes.label])[len(kept.notes.label) :]
+            notes = replace(notes, after=notes.after + other)
+        kept.notes = unite([kept.notes, notes])
+        if piece.order != NORMAL_ORDER:
+            kept.order = piece.order
+    return list(first.values())
+
+
+def _alphabetical(piece: _Piece) -> tuple[object, ...]:
+    value = unparenthesised(piece.value)
+    text = literal_value(value) or " ".join(value.text.strip("\"'").split())
+    return piece.order, bool(piece.home), group_order(piece.notes), alphabetical(text)
+
+
+def _order_mark(piece: _Piece, usual: int) -> Comments:
+    return () if piece.order == usual else (order_comment(piece.order),)
+
+
+def _operand(piece: _Piece, usual: int) -> Node:
+    node = as_written(piece.value)
+    node.lead = piece.notes.before + _order_mark(piece, usual)
+    return node
+
+
+def _literal(run: list[_Piece], homes: list[Expr], tail: Comments, usual: int, place: Place) -> Node:
+    def build(literals: list[Definition], _: Place) -> Node:
+        elements = []
+        for piece in run:
+            notes = piece.notes
+            if mark := _order_mark(piece, usual):
+                notes = replace(notes, before=notes.before + mark)
+            elements.append(Element(as_written(piece.value), notes))
+        return nodes.List(elements, tail, lead=distinct(each.value.lead for each in literals))
+
+    return in_wrappers([Definition(home, home.start) for home in homes], place, build)

@@ -1,0 +1,78 @@
+"""Takes a `//` chain apart, and says what each operand is."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from resolvers.merge.calls import FoundCall, Invocation, find_call
+from resolvers.merge.definition import Definition
+from resolvers.merge.following import inline
+from resolvers.merge.lookup import binding_of, look
+from resolvers.merge.place import Place
+from resolvers.merge.schema import Call
+from resolvers.syntax.tree import Chain, Expr, SetLit, opened, unparenthesised, unwrapped
+
+LITERAL = "literal"
+
+
+@dataclass(eq=False)
+class Operand:
+    """Operands with equal keys merge. One with neither `literal` nor `call` is computed."""
+
+    definition: Definition
+    key: Hashable
+    literal: SetLit | None = None
+    call: Call | None = None
+    invocation: Invocation | None = None
+
+    @property
+    def is_computed(self) -> bool:
+        return self.literal is None and self.call is None
+
+
+def chain_operands(expr: Expr, operator: str) -> list[Expr]:
+    """The operands, through parentheses. Comments before a chain move to its first operand."""
+    operands, waiting = [], [expr]
+    while waiting:
+        expr = waiting.pop()
+        chain = unparenthesised(expr)
+        if type(chain) is Chain and chain.operator == operator:
+            first = chain.operands[0]
+            first.lead, chain.lead = opened(expr).lead + first.lead, ()
+            waiting += reversed(chain.operands)
+        else:
+            operands.append(expr)
+    return operands
+
+
+def operands_of(definition: Definition, place: Place, follow: bool) -> list[Operand]:
+    """With `follow`, a variable stands for the set or the call that it is bound to."""
+    operands = []
+    waiting = [(expr, 0) for expr in reversed(chain_operands(definition.value, "//"))]
+    while waiting:
+        expr, steps = waiting.pop()
+        part = definition.part(opened(expr))
+        if follow and binding_of(part.value) and _opens(look(expr), place):
+            if steps < place.run.budget.limits.depth:
+                inline(part, place)
+                part.value.lead = part.notes.before + part.notes.after + part.value.lead
+                waiting += [(each, steps + 1) for each in chain_operands(part.value, "//")[::-1]]
+                continue
+        core = unwrapped(part.value)
+        if type(core) is SetLit:
+            operands.append(Operand(part, LITERAL, literal=core))
+        elif found := find_call(core, place.schema):
+            operands.append(call_operand(part, found))
+        else:
+            operands.append(Operand(part, place.run.identities.of(part.value)))
+    return operands
+
+
+def call_operand(definition: Definition, found: FoundCall) -> Operand:
+    arguments = found.apply.arguments[-len(found.call.arguments) :]
+    invocation = Invocation(definition, arguments, found)
+    return Operand(definition, found.identity, call=found.call, invocation=invocation)
+
+
+def _opens(core: Expr, place: Place) -> bool:
+    is_chain = type(core) is Chain and core.operator == "//"
+    return is_chain or type(core) is SetLit or find_call(core, place.schema) is not None

@@ -1,0 +1,161 @@
+"""`mkForce`, `mkBefore`, `mkIf`, `mkMerge` and their kin: taken off a value, and put back."""
+
+from dataclasses import replace
+from itertools import chain
+
+from resolvers.merge.definition import NO_MARKS, NORMAL_ORDER, NORMAL_PRIORITY, Definition, Marks
+from resolvers.merge.lookup import binding_of, callee, library_of, look
+from resolvers.merge.marks import (
+    AFTER,
+    BEFORE,
+    DEFAULT,
+    FORCE,
+    order_comment,
+    priority_comment,
+    take_marks,
+    take_marks_from,
+)
+from resolvers.merge.notes import unite
+from resolvers.merge.place import Place
+from resolvers.merge.schema import Reader
+from resolvers.merge.written import as_written, copied
+from resolvers.printer import nodes
+from resolvers.printer.nodes import Node
+from resolvers.syntax.comments import Comments, Notes
+from resolvers.syntax.scope import Binder, Role, Scope
+from resolvers.syntax.tree import Apply, Binding, Chain, Expr, ListLit, SetLit, Var, opened, unparenthesised, unwrapped
+
+_PRIORITIES = {
+    "mkVMOverride": 10,
+    "mkForce": FORCE,
+    "mkImageMediaOverride": 60,
+    "mkDefault": DEFAULT,
+    "mkOptionDefault": 1500,
+}
+_ORDERS = {"mkBefore": BEFORE, "mkAfter": AFTER}
+_ARGUMENTS = {
+    **dict.fromkeys([*_PRIORITIES, *_ORDERS, "mkMerge"], 1),
+    **{"mkOverride": 2, "mkOrder": 2, "mkIf": 2, "mkAssert": 3},
+}
+
+
+def is_property(expr: Expr) -> bool:
+    return type(expr) is Apply and _ARGUMENTS.get(callee(expr)) == len(expr.arguments)
+
+
+def flatten(definition: Definition, place: Place, follow: bool) -> list[Definition]:
+    """The plain values that the definition holds, each with its marks."""
+    definition.notes, definition.marks = take_marks_from(definition.notes, definition.marks)
+    while True:
+        value = definition.value
+        if value.lead and type(value) is not Chain:  # there, it is the first operand's
+            value.lead, definition.marks = take_marks(value.lead, definition.marks)
+        call = unparenthesised(value)
+        if follow and type(call) is Var and is_property(look(call)):
+            if (binding := binding_of(call)) is None:
+                return [definition]
+            definition.value = binding.value
+            continue
+        if not (type(call) is Apply and is_property(call)):
+            return [definition]
+        place.run.budget.check_time()
+        if callee(call) == "mkMerge":
+            return _merged(definition, call, place, follow)
+        marks = _with_property(definition.marks, call, place.dialect.reader)
+        if marks is None:
+            return [definition]
+        _keep_comments(definition)
+        definition.marks, definition.value = marks, opened(call.arguments[-1])
+
+
+def peek_priority(binding: Binding, parent: Definition | None = None) -> int:
+    """The binding's priority, for a merger that has to choose before the engine gets there."""
+    marks = take_marks_from(binding.notes, parent.inherited_marks() if parent else NO_MARKS)[1]
+    marks = take_marks(binding.value.lead, marks)[1]
+    call = unwrapped(binding.value)
+    if type(call) is Apply and is_property(call):
+        marks = _with_property(marks, call, Reader.NIX) or marks
+    is_for_leaves = marks.recursive and type(unwrapped(binding.value)) is SetLit
+    return NORMAL_PRIORITY if is_for_leaves else marks.priority
+
+
+def _keep_comments(definition: Definition) -> None:
+    """Those before a call that is taken off go above the binding."""
+    call = opened(definition.value)
+    if call.lead:
+        definition.notes = replace(definition.notes, before=definition.notes.before + call.lead)
+
+
+def _merged(definition: Definition, call: Apply, place: Place, follow: bool) -> list[Definition]:
+    items, marks = unparenthesised(call.arguments[0]), definition.marks
+    is_inside_mark = marks.priority_call or marks.order_call
+    if type(items) is not ListLit or not items.items:
+        return [definition]
+    if is_inside_mark and place.dialect.reader is not Reader.NIX:
+        return [definition]
+    _keep_comments(definition)
+    around = Notes(opened(call.arguments[0]).lead + items.tail)
+    flat = []
+    for item in items.items:
+        own = Notes(item.notes.label + item.notes.before, item.notes.after)
+        notes = unite([definition.notes, around, own])
+        flat += flatten(Definition(opened(item.value), item.value.start, notes, marks), place, follow)
+    return flat
+
+
+def _with_property(marks: Marks, call: Apply, reader: Reader) -> Marks | None:
+    """None where the call has to stay on the value: its number is computed, or it is misplaced."""
+    name = callee(call)
+    is_order = name in _ORDERS or name == "mkOrder"
+    is_misplaced = marks.order_call or (marks.priority_call and not is_order)
+    if is_misplaced and reader is not Reader.NIX:
+        return None
+    if name in ("mkIf", "mkAssert"):
+        return replace(marks, conditions=(*marks.conditions, call))
+    number = _PRIORITIES.get(name) or _ORDERS.get(name) or _integer(call.arguments[0])
+    if number is None:
+        return None
+    if is_order:
+        return replace(marks, order=number, order_call=call)
+    return replace(marks, priority=number, priority_call=call, recursive=False)
+
+
+def _integer(expr: Expr) -> int | None:
+    text = look(expr).text
+    return int(text) if text.removeprefix("-").isdecimal() and not text[9:] else None
+
+
+def with_marks(value: Node, winners: list[Definition], place: Place) -> tuple[Node, Comments]:
+    """The value inside its winning marks, and the marks that are written as comments."""
+    marks = winners[-1].marks
+    priority = NORMAL_PRIORITY if marks.recursive else marks.priority
+    order = marks.order if all(each.marks.order == marks.order for each in winners) else NORMAL_ORDER
+    calls = list(marks.conditions)
+    if place.dialect.reader is not Reader.NIX:
+        for call in [each.marks.priority_call for each in winners if each.marks.priority_call][-1:]:
+            calls.append(call)
+            priority = NORMAL_PRIORITY
+        if marks.order_call:
+            calls.append(marks.order_call)
+            order = NORMAL_ORDER
+    for call in reversed(calls):
+        value = nodes.Call(as_written(call.function), [*map(as_written, call.arguments[:-1]), value])
+    comments = [priority_comment(priority)] * (priority != NORMAL_PRIORITY)
+    return value, (*comments, *[order_comment(order)] * (order != NORMAL_ORDER))
+
+
+def mk_merge(elements: list[nodes.Element], definitions: list[Definition], place: Place) -> Node:
+    return nodes.Call(_mk_merge_function(definitions, place), [nodes.List(elements)])
+
+
+def _mk_merge_function(definitions: list[Definition], place: Place) -> Node:
+    """`mkMerge` from the `lib` that every module is given, or from where the layers get marks."""
+    run = place.run
+    if place.dialect.reader is Reader.MODULES:
+        run.lib = run.lib or Binder("lib", Role.ARGUMENT, run.sources[-1], 0, Scope(None))
+        return nodes.Selection(nodes.Reference(run.lib), ("mkMerge",))
+    own = (call for each in definitions for call in each.marks.calls)
+    others = (call for each in definitions for call in each.written.source.calls)
+    libraries = (library_of(call.function) for call in chain(own, filter(is_property, others)))
+    library = next(filter(None, libraries), None)
+    return nodes.Selection(copied(library), ("mkMerge",)) if library else nodes.Word("mkMerge")

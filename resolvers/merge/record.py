@@ -1,0 +1,68 @@
+"""The engine's account of a merge. Errors, `explain` and the self-check all read this."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from resolvers.errors import ConflictError, Location, NixTypeError, ResolveError
+from resolvers.merge.definition import Definition, text_of
+from resolvers.patterns import Path, dotted
+from resolvers.rules import Rule
+from resolvers.text import excerpt
+
+_MOST_REPORTED = 100
+
+
+class Decided(NamedTuple):
+    path: Path
+    rule: Rule
+    definitions: list[Definition]
+    is_helper: bool
+
+
+class Problem(NamedTuple):
+    path: Path
+    what: str
+    sides: Sequence[Definition]
+    remedy: str
+
+
+class Record:
+    def __init__(self, file: str) -> None:
+        self.file = excerpt(file)
+        self.decided: list[Decided] = []
+        self.warnings: list[str] = []
+        self.conflicts: list[Problem] = []
+        self.broken_types: list[Problem] = []
+        # For each merge of a main set, the ranks of the layers that took part.
+        self.main_sets: list[set[int]] = []
+
+    def warn(self, path: Path, what: str) -> None:
+        self.warnings.append(f"{_subject(path)} {what}")
+
+    def raise_problems(self) -> None:
+        if self.broken_types:
+            raise self.error(NixTypeError, self.broken_types + self.conflicts)
+        if self.conflicts:
+            raise self.error(ConflictError, self.conflicts)
+
+    def error(self, kind: type[ResolveError], problems: Sequence[Problem]) -> ResolveError:
+        lines: list[str] = []
+        sources: list[Location] = []
+        for problem in problems[:_MOST_REPORTED]:
+            lines.append(f"{self.file}: {_subject(problem.path)} {problem.what}")
+            for side in problem.sides:
+                at, value = side.location, excerpt(text_of(side.written))
+                lines.append(f"  {side.written.source.name}, line {at.line}: {value}")
+                sources.append(at)
+            lines.append(problem.remedy)
+        if unreported := len(problems[_MOST_REPORTED:]):
+            lines.append(f"There are {unreported} more.")
+        return kind("\n".join(lines), sources)
+
+
+def names_of(definitions: Sequence[Definition]) -> str:
+    return " and ".join(dict.fromkeys(each.written.source.name for each in definitions))
+
+
+def _subject(path: Path) -> str:
+    return f"`{excerpt(dotted(path), 200)}`" if path else "The file"

@@ -1,0 +1,146 @@
+"""Merges sets, each of which may be a `//` chain of literals, known calls and computed sets."""
+
+from collections.abc import Hashable
+
+from resolvers.merge.calls import Invocation, merge_calls
+from resolvers.merge.choice import keep_inner_comments
+from resolvers.merge.definition import Definition
+from resolvers.merge.fields import merge_literals
+from resolvers.merge.notes import distinct
+from resolvers.merge.operands import LITERAL, Operand, operands_of
+from resolvers.merge.place import Place
+from resolvers.merge.record import names_of
+from resolvers.merge.weave import numbered, weave
+from resolvers.merge.wrappers import in_wrappers
+from resolvers.merge.written import as_written
+from resolvers.printer.nodes import Node, Operation
+from resolvers.rules import Rule
+from resolvers.syntax.tree import Binding, SetLit
+
+Slot = list[Operand]
+
+
+def merge_sets(definitions: list[Definition], place: Place) -> Node:
+    schema = place.schema
+    if not schema.calls and all(type(each.value) is SetLit for each in definitions):
+        return merge_literals(definitions, place)
+    rows = [operands_of(each, place, follow=len(definitions) > 1) for each in definitions]
+    _absorb_bare_sets(rows, place)
+    if schema.arrange and len(rows) > 1:
+        schema.arrange(rows, place)
+    slots = _slots(rows)
+    if len(slots) > 1:
+        _bring_names_together(slots, place)
+        _warn_of_unknown_keys(slots, place)
+    elif slots[0][0].is_computed:
+        place.applied = Rule.LAST
+    merged = [_merge_slot(slot, place) for slot in slots]
+    return merged[0] if len(merged) == 1 else Operation("//", merged)
+
+
+def _absorb_bare_sets(rows: list[list[Operand]], place: Place) -> None:
+    """A partial layer gives the argument of a call that it does not make."""
+    for call in place.schema.calls:
+        if not call.absorbs_sets:
+            continue
+        made = [operand.key for row in rows for operand in row if operand.call is call]
+        is_main = call.arguments[-1].main or bool(call.arguments[-1].body)
+        for row in rows if made or is_main else ():
+            definition = row[0].definition
+            calls = definition.written.source.calls if is_main else []
+            if len(row) == 1 and row[0].literal and not any(map(call.identify, calls)):
+                invocation = Invocation(definition.part(definition.value), [definition.value])
+                row[0] = Operand(definition, made[-1] if made else call, None, call, invocation)
+
+
+def _slots(rows: list[list[Operand]]) -> list[Slot]:
+    """The output's operands, in an order that keeps each layer's precedence."""
+    anchors: dict[Hashable, Slot] = {}
+    orders = []
+    for row in rows:
+        _set_shadowed_apart(row)
+        fixed = [operand for operand in row if operand.key != LITERAL]
+        for key, operand in zip(numbered(each.key for each in fixed), fixed, strict=True):
+            operand.key = key
+            anchors.setdefault(key, []).append(operand)
+        orders.append([operand.key for operand in fixed])
+    leading = [key for key, slot in anchors.items() if slot[0].call and slot[0].call.leads]
+    order = weave([leading, *orders])
+    position = {key: at for at, key in enumerate(order)}
+
+    # A literal goes in a gap between its neighbours; one that has literals already, if it can.
+    gaps: dict[int, Slot] = {}
+    for row in rows:
+        first, waiting = 0, []
+        for operand in [*row, None]:
+            if operand and operand.key == LITERAL:
+                waiting.append(operand)
+                continue
+            last = position[operand.key] if operand else len(order)
+            if waiting:
+                gap = next((at for at in range(last, first - 1, -1) if at in gaps), last)
+                gaps.setdefault(gap, []).extend(waiting)
+            first, waiting = last + 1, []
+    slots = [slot for at, key in enumerate(order) for slot in (gaps.get(at), anchors[key])]
+    return [slot for slot in (*slots, gaps.get(len(order))) if slot]
+
+
+def _set_shadowed_apart(row: list[Operand]) -> None:
+    """`//` is shallow, so a literal does not merge with a later one that has one of its names."""
+    later: set[object] = set()
+    for operand in reversed(row):
+        if operand.literal and operand.key == LITERAL:
+            if not later.isdisjoint(operand.literal.fields):
+                operand.key = operand
+            later.update(operand.literal.fields)
+
+
+def _bring_names_together(slots: list[Slot], place: Place) -> None:
+    """A name that layers define in different literals merges where the highest has it."""
+    found: dict[Hashable, dict[int, tuple[Operand, Binding]]] = {}
+    for operand in (operand for slot in slots for operand in slot):
+        for binding in operand.literal.fields.values() if operand.literal else ():
+            if binding not in place.run.withdrawn:
+                by_layer = found.setdefault(place.run.identities.of_name(binding.name), {})
+                by_layer[operand.definition.rank] = operand, binding
+    slot_of = {operand: slot for slot in slots for operand in slot}
+    for by_layer in found.values():
+        host, target = by_layer[max(by_layer)]
+        for operand, binding in by_layer.values():
+            if slot_of[operand] is not slot_of[host]:
+                place.run.redirect(binding, Definition.of(binding, operand.definition), target)
+
+
+def _warn_of_unknown_keys(slots: list[Slot], place: Place) -> None:
+    ranks = {operand.definition.rank for slot in slots for operand in slot}
+    for slot in slots:
+        if slot[0].literal is None and len(slot) < len(ranks) and not place.schema.arrange:
+            warn_of_shallow_join([operand.definition for operand in slot], place)
+
+
+def warn_of_shallow_join(computed: list[Definition], place: Place) -> None:
+    place.warn(
+        f"is partly computed in {names_of(computed)}. It is joined with `//`, so an entry that "
+        "both sides have is replaced, not merged."
+    )
+
+
+def _merge_slot(slot: Slot, place: Place) -> Node:
+    definitions, call = [operand.definition for operand in slot], slot[0].call
+    if slot[0].literal:
+        return in_wrappers(definitions, place, merge_literals)
+    if call is None:
+        for each in definitions[:-1]:
+            keep_inner_comments(each, definitions[-1])
+        node = as_written(definitions[-1].value)
+        node.lead = distinct([*(each.notes.before for each in definitions), node.lead])
+        return node
+    invocations = [operand.invocation for operand in slot if operand.invocation]
+    made = [each.definition for each in invocations if each.found]
+    return in_wrappers(
+        made,
+        place,
+        lambda *_: (
+            call.merge(invocations, place) if call.merge else merge_calls(call, invocations, place)
+        ),
+    )

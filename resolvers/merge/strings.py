@@ -1,0 +1,67 @@
+"""The rules `lines` and `commas`: strings are joined, lowest first, each once."""
+
+from dataclasses import replace
+
+from resolvers.merge.choice import keep_inner_comments
+from resolvers.merge.definition import Definition
+from resolvers.merge.notes import distinct
+from resolvers.merge.place import Place
+from resolvers.merge.written import as_written, copied
+from resolvers.printer.nodes import Node, Text
+from resolvers.rules import Rule
+from resolvers.syntax.strings import Pieces, is_indented, pieces
+from resolvers.syntax.tree import Chain, Expr, Str, opened, unparenthesised
+
+_SEPARATORS = {Rule.LINES: "\n", Rule.COMMAS: ","}
+
+
+def merge_strings(definitions: list[Definition], place: Place, rule: Rule) -> Node:
+    place.applied = rule
+    if len(definitions) == 1:
+        return as_written(definitions[0].value)
+    separator = _SEPARATORS[rule]
+    kept: list[Definition] = []
+    joined = separator
+    for each in definitions:
+        text = _fingerprint(_pieces(each.value), place).strip(separator)
+        whole = f"{separator}{text}{separator}"
+        if whole in joined or not text:
+            continue
+        if whole.startswith(joined):  # it repeats all that came before, and goes on
+            kept, joined = [], separator
+        kept.append(each)
+        joined += text + separator
+    kept = kept or definitions[-1:]
+    for each in definitions:
+        if each not in kept:
+            keep_inner_comments(each, kept[-1])
+    if len(kept) == 1:
+        return as_written(kept[0].value)
+
+    parts: list[str | Node] = [""]
+    for index, each in enumerate(kept):
+        for piece in [separator * bool(index), *_pieces(each.value)]:
+            if isinstance(piece, Expr):
+                parts += (copied(piece), "")
+                each.notes = replace(each.notes, before=each.notes.before + piece.lead)
+            elif isinstance(last := parts[-1], str):
+                parts[-1] = last + piece
+    values = [opened(each.value) for each in kept]
+    indented = any(type(value) is Str and is_indented(value) for value in values)
+    return Text(parts, indented, lead=distinct(x.lead for x in values if type(x) is Str))
+
+
+def _pieces(expr: Expr) -> Pieces:
+    core = unparenthesised(expr)
+    if type(core) is Str:
+        return pieces(core)
+    is_sum = type(core) is Chain and core.operator == "+"
+    if type(core) is Chain and is_sum and not any(x.lead for x in core.operands):
+        return [piece for operand in core.operands for piece in _pieces(operand)]
+    return [opened(expr)]
+
+
+def _fingerprint(parts: Pieces, place: Place) -> str:
+    """The text, with a number between NULs for each interpolation. No layer contains a NUL."""
+    number = place.run.identities.of
+    return "".join(part if isinstance(part, str) else f"\0{number(part)}\0" for part in parts)

@@ -1,0 +1,18 @@
+"""The rules and layouts that several mergers have."""
+
+from resolvers.merge.schema import Computed, Dialect, Reader, Schema
+from resolvers.printer.nodes import Style
+from resolvers.rules import Rule
+
+UNION = Schema(Rule.SET)
+COLLECTION = Schema(computed=Computed.JOINS)
+MAIN_STYLE = Style(braces=True, spaced=True, expanded=True)
+
+FIELDS = {
+    "enable": Schema(Rule.ANY),
+    **dict.fromkeys(("excludes", "includes", "stages", "types_or", "exclude_types"), UNION),
+    "extraPackages": UNION,
+    **dict.fromkeys(("overlays", "imports"), Schema(Rule.UNIQUE)),
+}
+PLAIN = Dialect(Reader.NIX, FIELDS)
+OPTIONS = Dialect(Reader.OPTIONS, FIELDS)

@@ -1,0 +1,179 @@
+"""Which of a flake's helpers are shared between layers. All others are private."""
+
+from dataclasses import replace
+
+from resolvers.merge import synthetic
+from resolvers.merge.lists import names_systems
+from resolvers.merge.lookup import own_value
+from resolvers.merge.place import Place
+from resolvers.merge.schema import Schema
+from resolvers.merge.wrappers import Row, Share, Shares
+from resolvers.mergers.common import UNION
+from resolvers.mergers.flake.registries import IMPORT_FILE, REGISTRY, imported_file, registry_of
+from resolvers.mergers.flake.systems import LOCAL_WRAPPER, local_wrapper
+from resolvers.syntax.comments import NO_NOTES
+from resolvers.syntax.reader import resolve_variables
+from resolvers.syntax.scope import Role, Scope, opened_set
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Chain,
+    Lambda,
+    SetLit,
+    Var,
+    With,
+    unparenthesised,
+    unwrapped,
+)
+
+_IMPORT = Schema(calls=(IMPORT_FILE,))
+
+
+def share_helpers(rows: list[Row], place: Place) -> Shares:
+    """Registries, imports of the files that we merge, per-system wrappers and system lists."""
+    shares = _imports(rows, place)
+    wrappers: dict[object, list[Binding]] = {}
+    for binding in (binding for row in rows for binding in row.bindings if binding not in shares):
+        path = (*place.path, str(binding.name))
+        if registry_of(binding.value):
+            shares[binding] = Share(("registry", binding.name), path, REGISTRY)
+        elif names_systems(binding.value):
+            shares[binding] = Share(("systems", binding.name), path, UNION)
+        elif type(binding.value) is not Var and (wrapper := local_wrapper(binding.value)):
+            # Its callbacks have to accept more than before, so all of them must be in sight.
+            is_open = wrapper.form != "set" or _callbacks(binding) is not None
+            key = "wrapper", binding.name, wrapper.form, is_open or _passed_names(binding)
+            shares[binding] = Share(key, path, LOCAL_WRAPPER)
+            wrappers.setdefault(key, []).append(binding)
+    for namesakes in wrappers.values():
+        _widen_callbacks(namesakes)
+    return shares
+
+
+def share_outputs(rows: list[Row], place: Place) -> Shares:
+    """Beside those, each helper that is exported under its own name."""
+    if len(rows) > 1:
+        for row in rows:
+            _open_held_sets(row, place)
+        parts = {b.name for row in rows for b in _exported(row)}
+        files = {file for row in rows for b in row.bindings if (file := _file_of(b))}
+        for row in rows:
+            _make_parts(row, parts, files)
+    shares = share_helpers(rows, place)
+    for binding in (binding for row in rows for binding in _exported(row)):
+        child = place.child(str(binding.name))
+        share = shares.get(binding)
+        if share is None or share.schema is not _IMPORT:
+            share = Share(("part", binding.name), child.path, child.schema)
+        shares[binding] = replace(share, path=child.path, schema=child.schema)
+    return shares
+
+
+def _file_of(binding: Binding) -> tuple[str, ...] | None:
+    call = unparenthesised(binding.value)
+    return imported_file(call) if type(call) is Apply else None
+
+
+def _imports(rows: list[Row], place: Place) -> Shares:
+    """A merged file takes the arguments of all its layers, so every import has to pass them."""
+    firsts: dict[tuple[str, ...], dict[Row, Binding]] = {}
+    imports = [(row, b, file) for row in rows for b in row.bindings if (file := _file_of(b))]
+    for row, binding, file in imports:
+        firsts.setdefault(file, {}).setdefault(row, binding)
+    shares = {}
+    for row, binding, file in imports:
+        if firsts[file][row] is binding:
+            name, borrowed = next(iter(firsts[file].values())).name, []
+        else:
+            name = binding.name
+            having = {other for other, b, _ in imports if b.name == name}
+            borrowed = [first for other, first in firsts[file].items() if other not in having]
+        shares[binding] = Share(("part", name), (*place.path, str(name)), _IMPORT, borrowed)
+    return shares
+
+
+def _exported(row: Row) -> list[Binding]:
+    result = row.definition.value
+    operands = result.operands if type(result) is Chain and result.operator == "//" else [result]
+    literals = [literal for each in operands if type(literal := unwrapped(each)) is SetLit]
+    helpers = set(row.bindings)
+    return [
+        value.binder.binding
+        for literal in literals
+        for name, entry in literal.fields.items()
+        if type(value := unparenthesised(entry.value)) is Var and value.name == name
+        if value.binder and value.binder.binding and value.binder.binding in helpers
+    ]
+
+
+def _open_held_sets(row: Row, place: Place) -> None:
+    """`let out = rec { ... }; in with out;` is `with rec { ... };`."""
+    for wrapper in row.wrappers:
+        if type(wrapper) is With and type(name := wrapper.environment) is Var:
+            literal = opened_set(wrapper.scope)
+            if literal and literal.scope and name.binder and name.binder.uses == 1:
+                place.run.inlined.add(name.binder)
+                wrapper.environment = wrapper.scope.environment = literal
+                wrapper.scope.names = literal.scope.names
+                for binder in literal.scope.names.values():
+                    binder.role, binder.holder = Role.HELPER, None
+                resolve_variables(wrapper.source, place.run.budget)
+
+
+def _make_parts(row: Row, parts: set[object], files: set[tuple[str, ...]]) -> None:
+    """Where other layers have helpers for outputs, so must a layer whose outputs use each other."""
+    result = row.definition.value
+    if type(result) is not SetLit:
+        return
+    fields = list(result.fields.values())
+    moved = [binding for binding in fields if _file_of(binding) in files]
+    if result.scope and (moved or not parts.isdisjoint(result.fields)):
+        moved = [binding for binding in fields if not binding.inherits]
+    text = result.source.text
+    moved = [b for b in moved if isinstance(b.name, str) and text.startswith(b.name, b.start)]
+    if not moved:
+        return
+    helpers = [synthetic.helper(str(b.name), b.value, b.binder) for b in moved]
+    literal = synthetic.set_of(result, helpers, Scope(None))
+    names = {str(each.name): each.binder for each in helpers if each.binder}
+    scope = Scope(None, names=names, environment=literal, known=names)
+    row.wrappers.append(With(result.source, result.start, result.start, result, literal, scope))
+    for binding, each in zip(moved, helpers, strict=True):
+        name, each.start = str(binding.name), binding.start
+        export = Var(result.source, each.start, each.start + len(name), name, scope, each.binder)
+        each.notes = binding.notes
+        result.fields[name] = Binding(name, export, binding.start, NO_NOTES, inherits=True)
+    if not any(binding.binder and binding.binder.uses for binding in result.fields.values()):
+        result.scope = None
+
+
+def _passed_names(wrapper: Binding) -> frozenset[object]:
+    found = local_wrapper(wrapper.value)
+    return frozenset(found.passed_set.fields if found and found.passed_set else ())
+
+
+def _callbacks(wrapper: Binding) -> list[Lambda] | None:
+    """The functions that the wrapper is given; None if it has any other use."""
+    given = [
+        own_value(call.arguments[0])
+        for call in wrapper.value.source.calls
+        if type(call.function) is Var and call.function.binder is wrapper.binder
+    ]
+    functions = [each for each in given if type(each) is Lambda]
+    return functions if wrapper.binder and len(functions) == wrapper.binder.uses else None
+
+
+def _widen_callbacks(wrappers: list[Binding]) -> None:
+    """Add `...` to each callback that would refuse what the merged wrapper passes."""
+    passed = frozenset().union(*map(_passed_names, wrappers))
+    for callback in (each for wrapper in wrappers for each in _callbacks(wrapper) or ()):
+        formals = callback.formals
+        if formals is None or callback.ellipsis or passed <= {x.binder.name for x in formals}:
+            continue
+        callback.ellipsis = True
+        source, end = callback.source, callback.formals_end
+        rest = source.text[end : callback.body.start]
+        if rest.lstrip().startswith(","):
+            source.insertions[end + rest.index(",") + 1] = " ..."
+        else:
+            source.insertions[end] = ", ..." if formals else " ..."

@@ -1,0 +1,19 @@
+"""nix/fmt.nix: the settings that treefmt-nix's `evalModule` is given."""
+
+from resolvers.merge.schema import Computed, Merger, Schema
+from resolvers.mergers.common import COLLECTION, MAIN_STYLE
+from resolvers.mergers.configured import configuring_call, file_around
+from resolvers.printer.nodes import Style
+
+_SETTINGS = Schema(
+    main=True,
+    computed=Computed.JOINS,
+    style=MAIN_STYLE,
+    fields={
+        "programs": Schema(computed=Computed.JOINS, style=Style(braces=True)),
+        "settings": Schema(computed=Computed.JOINS, fields={"formatter": COLLECTION}),
+    },
+)
+EVAL_MODULE = configuring_call("evalModule", 2, _SETTINGS)
+
+MERGER = Merger("fmt", file_around(EVAL_MODULE))

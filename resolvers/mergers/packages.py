@@ -1,0 +1,211 @@
+"""nix/packages.nix: sub-blocks of packages, joined by a final `//` chain."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from heapq import heapify, heappop, heappush
+
+from resolvers.merge import synthetic
+from resolvers.merge.definition import Definition
+from resolvers.merge.naming import fresh_name
+from resolvers.merge.notes import distinct
+from resolvers.merge.place import Place
+from resolvers.merge.schema import Computed, Merger, Schema
+from resolvers.merge.sets import warn_of_shallow_join
+from resolvers.merge.weave import weave
+from resolvers.merge.wrappers import Share, Shares, Stack, helpers_of
+from resolvers.merge.written import as_written, copied
+from resolvers.mergers.common import MAIN_STYLE, PLAIN
+from resolvers.mergers.sub_blocks import Block, PackageLayer, read_layer
+from resolvers.printer.nodes import Entry, Node, Operation, Selection, Set, Style
+from resolvers.rules import Rule
+from resolvers.syntax.scope import Role, Scope
+from resolvers.syntax.tree import Binding
+from resolvers.text import alphabetical
+
+_BLOCK = Schema(
+    computed=Computed.JOINS,
+    others=Schema(Rule.LAST),
+    leading=(),
+    style=Style(braces=True, expanded=True, inherit_last=True),
+)
+_BLOCKS = Schema(computed=Computed.JOINS, style=MAIN_STYLE, leading=(), others=_BLOCK)
+
+# For each package, the block that it must come from, and the other blocks that still have it.
+_Contests = dict[str, tuple[Block, list[Block]]]
+
+
+def _merge_packages(definitions: list[Definition], place: Place) -> Node:
+    layers = [read_layer(each, place) for each in definitions]
+    _keep_private_blocks_apart(layers, place)
+    _settle_blocks(layers, place)
+    contests = _settle_packages(layers, place)
+    shares, strays = _shares(layers)
+    stack = Stack([layer.row for layer in layers], shares, place)
+
+    def merge_body() -> Node:
+        for binding, share in shares.items():
+            helper = stack.helper_of(binding)
+            if not helper.entry:
+                stack.merge_helper(helper, place.at(share.path, share.schema), strays)
+        return _chain(layers, contests, place)
+
+    return stack.around(merge_body)
+
+
+def _keep_private_blocks_apart(layers: list[PackageLayer], place: Place) -> None:
+    """A block that its layer does not export must not leak out through another's of that name."""
+    exported = {block.name for layer in layers for block in layer.chain}
+    taken: set[str] = set()
+    for layer in layers:
+        for block in layer.private:
+            if block.name in exported and block.binding:
+                layer.rename(block, fresh_name(block.name, block.mention.source, place.run, taken))
+
+
+def _settle_blocks(layers: list[PackageLayer], place: Place) -> None:
+    """Drop the blocks that lose whole: to a priority, or to one from another registry."""
+    namesakes: dict[str, list[Block]] = {}
+    for layer in layers:
+        for block in dict.fromkeys([*layer.chain, *layer.private]):
+            if block.binding:
+                namesakes.setdefault(block.written_name, []).append(block)
+    for name, blocks in namesakes.items():
+        best = min(block.priority for block in blocks)
+        for block in blocks:
+            block.is_lost = block.priority > best and block.name == name
+        sourced = [block for block in blocks if block.registry is not None and not block.is_lost]
+        others = [block for block in sourced if block.registry != sourced[-1].registry]
+        if others:
+            place.at((name,), _BLOCK).conflict(
+                [block.definition for block in (*others, sourced[-1])],
+                "is a sub-block that the layers fill from different registries.",
+                "Give each registry a sub-block of its own name.",
+            )
+        for block in others:
+            if block.binding and block.name == sourced[-1].name:
+                block.is_lost = True
+                place.withdraw(block.binding)
+
+
+def _settle_packages(layers: list[PackageLayer], place: Place) -> _Contests:
+    """Each package is what its highest layer exports. A loser goes, unless something names it."""
+    offers: dict[str, list[tuple[PackageLayer, Block, Binding]]] = {}
+    for layer in layers:
+        for block in layer.chain:
+            for name, binding in block.packages.items() if not block.is_lost else ():
+                offers.setdefault(name, []).append((layer, block, binding))
+    contests: _Contests = {}
+    for name, rivals in offers.items():
+        if all(block.key == rivals[0][1].key for _, block, _ in rivals):
+            continue
+        exports = {layer: (block, binding) for layer, block, binding in rivals}
+        top, (winner, target) = min(
+            reversed(exports.items()), key=lambda export: export[1][0].priority_of(export[1][1])
+        )
+        kept = {
+            block.key: block
+            for layer, block, binding in rivals
+            if block.key != winner.key and (layer is top or layer.names(block, binding))
+        }
+        for _, block, binding in rivals:
+            if block.key != winner.key and block.key not in kept:
+                place.run.redirect(binding, Definition.of(binding, block.definition), target)
+        if kept:
+            contests[name] = winner, list(kept.values())
+    return contests
+
+
+def _shares(layers: list[PackageLayer]) -> tuple[Shares, list[Definition]]:
+    """Blocks merge in the set that holds them, or else as `let` helpers.
+
+    If some layers have such a set, the others' blocks move into it: those are the definitions.
+    """
+    holders = [layer.holder for layer in layers if layer.holder]
+    shares: Shares = dict.fromkeys(holders, Share("sub-blocks", (), _BLOCKS))
+    strays = []
+    for layer in layers:
+        loose = [block.binding for block in layer.chain if block.binding and block.is_helper]
+        if not holders:
+            shares |= {b: Share(b.name, (str(b.name),), _BLOCK) for b in loose}
+        elif loose:
+            for helpers in filter(None, map(helpers_of, layer.row.wrappers)):
+                helpers.fields = {n: b for n, b in helpers.fields.items() if b not in loose}
+            for binder in filter(None, (binding.binder for binding in loose)):
+                binder.role, binder.holder = Role.FIELD, holders[-1].binder
+            moved = synthetic.set_of(layer.row.definition.value, loose, Scope(None))
+            strays.append(Definition(moved, moved.start))
+    return shares, strays
+
+
+def _chain(layers: list[PackageLayer], contests: _Contests, place: Place) -> Node:
+    namesakes: dict[Hashable, list[Block]] = {}
+    for block in (block for layer in layers for block in layer.chain):
+        namesakes.setdefault(block.key, []).append(block)
+    unknown = [blocks for blocks in namesakes.values() if any(x.is_computed for x in blocks)]
+    if unknown:
+        order = weave([block.key for block in layer.chain] for layer in layers)
+        for blocks in unknown:
+            if len(blocks) < len(layers):
+                warn_of_shallow_join([block.definition for block in blocks], place)
+    else:
+        order = sorted(namesakes, key=lambda key: _position(namesakes[key][-1]))
+    order = _winners_last(order, contests)
+
+    operands = [_operand(namesakes[key], place) for key in order]
+    position = {key: at for at, key in enumerate(order)}
+    pinned = [
+        _pin(name, winner, place)
+        for name, (winner, losers) in sorted(contests.items())
+        if any(position[loser.key] > position[winner.key] for loser in losers)
+    ]
+    if pinned:
+        operands.append(Set(pinned, _BLOCK.style))
+    return operands[0] if len(operands) == 1 else Operation("//", operands)
+
+
+def _position(block: Block) -> tuple[object, ...]:
+    return not block.binding, not block.name, alphabetical(block.name)
+
+
+def _winners_last(order: list[Hashable], contests: _Contests) -> list[Hashable]:
+    """The order, changed as little as it takes for each winner to follow its losers."""
+    position = {key: at for at, key in enumerate(order)}
+    before: list[set[int]] = [set() for _ in order]
+    after: list[set[int]] = [set() for _ in order]
+    for winner, losers in contests.values():
+        for loser in losers:
+            before[position[winner.key]].add(position[loser.key])
+            after[position[loser.key]].add(position[winner.key])
+    ready = [at for at in range(len(order)) if not before[at]]
+    heapify(ready)
+    placed: dict[int, None] = {}
+    while len(placed) < len(order):
+        # In a circle, any will do: `_pin` then names the packages that come out wrong.
+        at = heappop(ready) if ready else next(n for n in range(len(order)) if n not in placed)
+        placed[at] = None
+        for later in after[at]:
+            before[later].discard(at)
+            if not before[later] and later not in placed:
+                heappush(ready, later)
+    return [order[at] for at in placed]
+
+
+def _operand(blocks: list[Block], place: Place) -> Node:
+    top = blocks[-1]
+    if not top.binding and not top.is_computed:
+        return place.within(_BLOCK).merge([block.definition for block in blocks])
+    node = as_written(min(reversed(blocks), key=lambda block: block.is_helper).mention)
+    node.lead = distinct(block.mention.lead for block in blocks)
+    return node
+
+
+def _pin(name: str, winner: Block, place: Place) -> Entry:
+    if winner.binding:
+        return Entry(name, Selection(copied(winner.mention), (name,)), inherits=True)
+    binding = winner.packages[name]
+    return Entry(name, copied(binding.value), inherits=binding.inherits)
+
+
+_RESULT = Schema(main=True, computed=Computed.JOINS, merge=_merge_packages)
+
+MERGER = Merger("packages", Schema(body=_RESULT, dialect=PLAIN))

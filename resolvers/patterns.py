@@ -1,0 +1,62 @@
+"""Patterns over file paths and attribute paths. Matching never backtracks."""
+
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
+
+Path = tuple[str, ...]
+_Value = TypeVar("_Value")
+
+
+def file_segments(path: str) -> Path:
+    return tuple(part for part in path.replace("\\", "/").split("/") if part not in ("", "."))
+
+
+def attribute_segments(path: str) -> Path:
+    """`a."b.c"` has two segments."""
+    segments = [""]
+    for index, part in enumerate(path.split('"')):
+        first, *rest = [part] if index % 2 else part.split(".")
+        segments[-1] += first
+        segments += rest
+    return tuple(segments)
+
+
+def dotted(path: Path) -> str:
+    return ".".join(f'"{part}"' if "." in part and part[0] not in '$"' else part for part in path)
+
+
+def matches(pattern: Path, path: Sequence[str]) -> bool:
+    """`**` is any number of segments, and `*` any text within one."""
+    reached = {0}
+    for part in pattern:
+        if part == "**":
+            reached = set(range(min(reached), len(path) + 1))
+        else:
+            reached = {at + 1 for at in reached if at < len(path) and _fits(part, path[at])}
+        if not reached:
+            return False
+    return len(path) in reached
+
+
+def best_match(table: Iterable[tuple[Path, _Value]], path: Path) -> _Value | None:
+    """The value of the most specific pattern that matches."""
+    found = [(pattern, value) for pattern, value in table if matches(pattern, path)]
+    return max(found, key=lambda row: _specificity(row[0]))[1] if found else None
+
+
+def _specificity(pattern: Path) -> tuple[int, int, int, Path]:
+    literal = sum("*" not in part for part in pattern)
+    return literal, -pattern.count("**"), len("".join(pattern).replace("*", "")), pattern
+
+
+def _fits(part: str, segment: str) -> bool:
+    if "*" not in part:
+        return part == segment
+    first, *middle, last = part.split("*")
+    at = len(first)
+    for text in middle:
+        at = segment.find(text, at)
+        if at < 0:
+            return False
+        at += len(text)
+    return segment.startswith(first) and segment.endswith(last) and at <= len(segment) - len(last)

@@ -1,0 +1,63 @@
+"""Comments, labels and blank lines around the rows of a set, list, `inherit` or argument list."""
+
+from collections.abc import Iterable
+
+from resolvers.syntax.comments import Comment, Comments, Notes
+
+Row = tuple[str, Notes]
+
+
+def newline(indent: int) -> str:
+    return "\n" + " " * indent
+
+
+def comment_text(comment: Comment, indent: int) -> str:
+    if "\n" not in comment.text:
+        return comment.text
+    first, *rest = (line.rstrip(" \t") for line in comment.text.split("\n"))
+    moved = [first]
+    for line in rest:
+        text = line.lstrip(" ")
+        moved.append(text and " " * max(0, len(line) - len(text) - comment.indent + indent) + text)
+    return "\n".join(moved)
+
+
+def comments_before(comments: Comments, indent: int, blank_lines: bool = True) -> str:
+    """The comments, each followed by what separates it from the next thing."""
+    gaps = (" ", newline(indent), "\n" * blank_lines + newline(indent))
+    return "".join(comment_text(c, indent) + gaps[c.breaks] for c in comments)
+
+
+def comments_at_end(comments: Comments, indent: int) -> str:
+    """Comments that nothing follows."""
+    return comments_before(comments[:-1], indent) + comment_text(comments[-1], indent)
+
+
+def has_comments(notes: Notes) -> bool:
+    return bool(notes.before or notes.after or notes.label or notes.heading)
+
+
+def block(
+    rows: Iterable[Row], tail: Comments, indent: int, *, spaced: bool = False, as_read: bool = False
+) -> str:
+    """One row a line, each after a line break. `as_read` keeps the blank lines that rows had."""
+    start = newline(indent)
+    parts: list[str] = []
+    label: list[list[str]] = []
+    for text, notes in rows:
+        if not (label or notes.before or notes.after or notes.label):
+            blank = parts and (spaced or (as_read and notes.spaced))
+            parts.append("\n" + start + text if blank else start + text)
+            continue
+        own = [comment.words for comment in notes.label]
+        if parts and (spaced or own != label or (as_read and notes.spaced)):
+            parts.append("\n")
+        parts.append(start)
+        if own != label:
+            parts.append(comments_before(notes.label, indent))
+        label = own
+        parts += (comments_before(notes.before, indent, blank_lines=not label), text)
+        parts += (" " + comment_text(comment, indent) for comment in notes.after)
+    if tail:
+        parts += ("\n" if parts and spaced else "", start, comments_at_end(tail, indent))
+    return "".join(parts)

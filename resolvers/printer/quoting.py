@@ -1,0 +1,58 @@
+"""Writes text into Nix so that it stays text."""
+
+import re
+from collections.abc import Sequence
+
+_IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_'-]*")
+_KEYWORDS = frozenset({"assert", "else", "if", "in", "inherit", "let", "rec", "then", "with"})
+_QUOTED = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"})
+
+
+def is_identifier(name: str) -> bool:
+    return name not in _KEYWORDS and _IDENTIFIER.fullmatch(name) is not None
+
+
+def attribute_name(name: str) -> str:
+    return name if is_identifier(name) else quoted([name], [])
+
+
+def quoted(texts: Sequence[str], splices: Sequence[str]) -> str:
+    """A `"` string of `texts`, with the code of one of `splices` between each two."""
+    escaped = [text.translate(_QUOTED).replace("${", "\\${") for text in texts]
+    return '"' + _interleave(escaped, splices, "\\") + '"'
+
+
+def indented(texts: Sequence[str], splices: Sequence[str], indent: int) -> str | None:
+    """The same as a `''` string, or None if that form would change the value."""
+    *lines, last = "$".join(texts).split("\n")
+    if (
+        not any(line[:1] not in ("", " ") for line in (*lines, last))
+        or (last and not last.strip(" "))
+        or last.endswith(("'", "$"))
+        or any("\r" in text or "'$" in text for text in texts)
+    ):
+        return None
+    margin = "\n" + " " * (indent + 2)
+    escaped = [text.replace("''", "'''").replace("${", "''${") for text in texts]
+    escaped[0] = "\n" + escaped[0]
+    ends_in_newline = not last
+    if ends_in_newline:
+        escaped[-1] = escaped[-1][:-1]
+    for index, text in enumerate(escaped):
+        first, *rest = text.split("\n")
+        before_splice = len(rest) if index < len(splices) else None
+        escaped[index] = first + "".join(
+            (margin if line or number == before_splice else "\n") + line
+            for number, line in enumerate(rest, 1)
+        )
+    closing = "\n" + " " * indent if ends_in_newline else ""
+    return "''" + _interleave(escaped, splices, "''") + closing + "''"
+
+
+def _interleave(texts: Sequence[str], splices: Sequence[str], escape: str) -> str:
+    parts = []
+    for text, splice in zip(texts, splices, strict=False):
+        # Nix reads `$${` as text, so the dollars before an interpolation are escaped.
+        stem = text.rstrip("$")
+        parts += (stem, f"{escape}$" * (len(text) - len(stem)), "${", splice, "}")
+    return "".join(parts) + texts[-1]

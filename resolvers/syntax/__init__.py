@@ -1,0 +1,1 @@
+"""Text to a small typed tree in which every name is resolved. Only this imports tree-sitter."""

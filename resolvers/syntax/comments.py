@@ -1,0 +1,85 @@
+"""Comments, the entries that they belong to, and the groups that they label."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+_MOST_WORDS_IN_A_LABEL = 5
+
+
+@dataclass(slots=True, eq=False)
+class Comment:
+    """`breaks` counts the line breaks between the comment and what follows it, up to 2."""
+
+    text: str
+    start: int = 0
+    indent: int = 0
+    breaks: int = 1
+
+    @property
+    def words(self) -> list[str]:
+        return self.text.strip("#/* \t").split()
+
+
+Comments = tuple[Comment, ...]
+
+
+@dataclass(slots=True, frozen=True)
+class Notes:
+    """What stands around an entry. `heading` stands above the whole `inherit` that names it."""
+
+    before: Comments = ()
+    after: Comments = ()
+    label: Comments = ()
+    heading: Comments = ()
+    spaced: bool = False
+
+
+NO_NOTES = Notes()
+SPACED = Notes(spaced=True)
+
+
+class Noted(Protocol):
+    notes: Notes
+
+
+def label_groups(entries: Iterable[Noted]) -> Comments:
+    """Give each entry the label of its group, and return the labels that have no entries."""
+    label: Comments = ()
+    unused: list[Comment] = []
+    for entry in entries:
+        notes = entry.notes
+        if notes.spaced:
+            label = ()
+        if not (notes.before or label):
+            continue
+        kept: list[Comment] = []
+        for paragraph in paragraphs(notes.before):
+            length = next((n for n, c in enumerate(paragraph) if not _is_label(c)), len(paragraph))
+            if paragraph[-1].breaks > 1:
+                label = ()
+                (unused if length == len(paragraph) else kept).extend(paragraph)
+            else:
+                label = paragraph[:length] or label
+                kept.extend(paragraph[length:])
+        entry.notes = replace(notes, before=tuple(kept), label=label or notes.label)
+    return tuple(unused)
+
+
+def paragraphs(comments: Sequence[Comment]) -> list[Comments]:
+    """The runs of comments that no blank line divides."""
+    ends = [n + 1 for n, comment in enumerate(comments[:-1]) if comment.breaks > 1]
+    spans = zip([0, *ends], [*ends, len(comments)], strict=True)
+    return [tuple(comments[start:end]) for start, end in spans if start < end]
+
+
+def _is_label(comment: Comment) -> bool:
+    """A few words, and neither a sentence, a mark nor code that was commented out."""
+    words = comment.text[1:].split()
+    return (
+        comment.text.startswith("#")
+        and 0 < len(words) <= _MOST_WORDS_IN_A_LABEL
+        and words[0][0].isalnum()
+        and words[-1][-1] not in ".,!?"
+        and not any(char in comment.text for char in ":;=")
+    )

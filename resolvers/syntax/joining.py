@@ -1,0 +1,82 @@
+"""How Nix joins `a.b = 1;` and `a = { c = 2; };` into one set, and when it refuses to."""
+
+from dataclasses import replace
+
+from resolvers.errors import NixSyntaxError
+from resolvers.syntax.scope import Binder, Role, Scope
+from resolvers.syntax.source import within
+from resolvers.syntax.tree import Binding, Name, SetLit, opened, unparenthesised
+from resolvers.text import excerpt
+
+
+def define(target: SetLit, path: list[Name], binding: Binding, seen_from: Scope) -> None:
+    """Add `binding` at `path`. Its value was read in the scope `seen_from`."""
+    for name in path[:-1]:
+        parent = target.fields.get(name)
+        if parent is None:
+            implied = SetLit(target.source, binding.start, binding.start, {}, implied=True)
+            parent = Binding(name, implied, binding.start, written=binding)
+            _add(target, parent)
+        target = _joinable(parent, path, binding)
+        if target.scope is not None:
+            _move_into(target.scope, binding, seen_from)
+            seen_from = target.scope
+
+    earlier = target.fields.get(binding.name)
+    if earlier is None:
+        _add(target, binding)
+        return
+    target = _joinable(earlier, path, binding)
+    later = opened(binding.value)
+    if type(later) is not SetLit:
+        raise _duplicate(path, earlier, binding)
+    if later.scope is not None:
+        later.scope.names.clear()  # Nix drops the `rec` of a set that it joins to an earlier one
+    if target.scope is not None:
+        _move_into(target.scope, binding, seen_from)
+    for field in later.fields.values():
+        if field.name in target.fields:
+            raise _duplicate([*path, field.name], target.fields[field.name], field)
+        field.binder = None
+        _add(target, field)
+    target.tail += later.tail
+    earlier.notes = replace(
+        earlier.notes,
+        before=earlier.notes.before + binding.notes.before + later.lead + binding.notes.after,
+    )
+
+
+def _add(target: SetLit, binding: Binding) -> None:
+    target.fields[binding.name] = binding
+    if target.scope is not None and isinstance(binding.name, str):
+        binding.binder = target.scope.names[binding.name] = Binder(
+            binding.name, Role.FIELD, target.source, binding.start, target.scope, binding
+        )
+
+
+def _joinable(earlier: Binding, path: list[Name], later: Binding) -> SetLit:
+    value = unparenthesised(earlier.value)
+    if type(value) is not SetLit:
+        raise _duplicate(path, earlier, later)
+    earlier.value = opened(earlier.value)
+    return value
+
+
+def _move_into(rec: Scope, binding: Binding, seen_from: Scope) -> None:
+    """A binding that joins a `rec` set sees that set's names."""
+    for variable in within(binding.value.source.variables, binding.value):
+        scope = variable.scope
+        if scope is seen_from:
+            variable.scope = rec
+            continue
+        while scope is not rec and scope.parent is not None:
+            if scope.parent is seen_from:
+                scope.parent = rec
+            scope = scope.parent
+
+
+def _duplicate(path: list[Name], first: Binding, second: Binding) -> NixSyntaxError:
+    source = first.value.source
+    name = excerpt(".".join(part if isinstance(part, str) else part.text for part in path))
+    line = source.locate(first.start).line
+    return source.syntax_error(second.start, f"`{name}` is already defined, on line {line}.")

@@ -1,0 +1,420 @@
+"""Turns tree-sitter's tree into ours, and refuses what the grammar accepts but Nix does not."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from operator import attrgetter
+
+from tree_sitter import Node
+
+from resolvers.errors import LimitError
+from resolvers.limits import Budget
+from resolvers.syntax.comments import Comments, label_groups
+from resolvers.syntax.joining import define
+from resolvers.syntax.parser import parse
+from resolvers.syntax.scope import Binder, Role, Scope, opened_set
+from resolvers.syntax.source import Source
+from resolvers.syntax.strings import literal_value
+from resolvers.syntax.tree import (
+    Apply,
+    Assert,
+    Binding,
+    Chain,
+    Expr,
+    Formal,
+    Inherited,
+    Item,
+    Lambda,
+    Let,
+    ListLit,
+    Name,
+    Other,
+    Paren,
+    Select,
+    SetLit,
+    Splice,
+    Str,
+    Var,
+    With,
+    unparenthesised,
+)
+from resolvers.syntax.trivia import Trivia
+from resolvers.text import excerpt
+
+_LARGEST_INTEGER = str(2**63 - 1)
+_NEVER_CHAINED = {"==": 0, "!=": 0, "<": 1, "<=": 1, ">": 1, ">=": 1}
+
+
+def read(source: Source, budget: Budget) -> Source:
+    """Fill in the source's tree, with every variable resolved."""
+    root = parse(source, budget)
+    reader = _Reader(source, budget)
+    for node in reader.parts(root):
+        source.root = reader.expression(node, Scope(None), 0)
+    source.tail = reader.trivia.take(len(source.text))
+    source.comments.sort(key=attrgetter("start"))
+    source.multiline_strings.sort(key=attrgetter("start"))
+    for scope in reader.withs:
+        if (literal := opened_set(scope)) is not None:
+            scope.known = literal.fields
+    resolve_variables(source, budget)
+    return source
+
+
+def resolve_variables(source: Source, budget: Budget) -> None:
+    for variable in source.variables:
+        budget.check_time()
+        if variable.binder is not None:
+            variable.binder.uses -= 1
+        variable.binder, variable.withs = variable.scope.lookup(variable.name)
+        if variable.binder is not None:
+            variable.binder.uses += 1
+
+
+class _Reader:
+    """Each method reads one kind of node. `depth` counts the brackets and path segments around."""
+
+    def __init__(self, source: Source, budget: Budget) -> None:
+        self.source = source
+        self.text = source.text
+        self.budget = budget
+        self.trivia = Trivia(source)
+        self.parts = self.trivia.parts
+        self.withs: list[Scope] = []
+
+    def expression(self, node: Node, scope: Scope, depth: int) -> Expr:
+        if not self.trivia.waiting:
+            return _READERS[node.type](self, node, scope, depth)
+        lead = self.trivia.take(node.start_byte)
+        expr = _READERS[node.type](self, node, scope, depth)
+        expr.lead = lead
+        return expr
+
+    def deeper(self, node: Node, depth: int, levels: int = 1) -> int:
+        self.budget.check_time()
+        limit = self.budget.limits.depth
+        if depth + levels > limit:
+            at = self.source.locate(node.start_byte)
+            raise LimitError(
+                f"{excerpt(self.source.path)}: {self.source.name}, line {at.line}, "
+                f"is nested deeper than the limit of {limit} levels.",
+                [at],
+                "depth",
+            )
+        return depth + levels
+
+    def closed(self, node: Node, scope: Scope, depth: int, end: int) -> Expr:
+        """An expression that also owns the comments between it and its closing token."""
+        expr = self.expression(node, scope, depth)
+        if self.trivia.waiting:
+            expr.lead += self.trivia.take(end)
+        return expr
+
+    def variable(self, node: Node, scope: Scope, _: int) -> Var:
+        start, end = node.byte_range
+        variable = Var(self.source, start, end, self.text[start:end], scope)
+        self.source.variables.append(variable)
+        return variable
+
+    def string(self, node: Node, scope: Scope, depth: int) -> Str:
+        start, end = node.byte_range
+        string = Str(self.source, start, end)
+        text = self.text[start:end]
+        if "${" in text:
+            string.splices = self.splices(node, scope, depth)
+        if "\n" in text:
+            self.source.multiline_strings.append(string)
+        return string
+
+    def splices(self, node: Node, scope: Scope, depth: int) -> tuple[Splice, ...]:
+        found = [part for part in self.parts(node) if part.type == "interpolation"]
+        return tuple([self.splice(part, scope, depth) for part in found])
+
+    def splice(self, node: Node, scope: Scope, depth: int) -> Splice:
+        start, end = node.byte_range
+        inner = self.closed(self.parts(node)[0], scope, self.deeper(node, depth), end)
+        return Splice(self.source, start, end, inner)
+
+    def number(self, node: Node, *_: object) -> Other:
+        start, end = node.byte_range
+        digits = self.text[start:end].lstrip("0")
+        if digits.isdigit() and (len(digits), digits) > (len(_LARGEST_INTEGER), _LARGEST_INTEGER):
+            raise self.source.syntax_error(start, "this integer is too large for Nix.")
+        return Other(self.source, start, end, "int" if node.type[0] == "i" else "float", (digits,))
+
+    def path(self, node: Node, scope: Scope, depth: int) -> Other:
+        start, end = node.byte_range
+        if self.text[end - 1] == "/":
+            raise self.source.syntax_error(end - 1, "a path cannot end in a slash.")
+        children: list[Name] = []
+        at = start
+        for splice in self.splices(node, scope, depth):
+            children += (self.text[at : splice.start], splice)
+            at = splice.end
+        return Other(self.source, start, end, "path", (*children, self.text[at:end]))
+
+    def other(self, node: Node, scope: Scope, depth: int) -> Other:
+        start, end = node.byte_range
+        children: list[Name] = [self.text[start] if node.type == "unary_expression" else ""]
+        for part in self.parts(node):
+            if part.type == "attrpath":
+                children += self.names(part, scope, depth)
+            else:
+                children.append(self.expression(part, scope, depth))
+        self.trivia.take(end)  # they stay in the slice
+        return Other(self.source, start, end, node.type, tuple(children))
+
+    def paren(self, node: Node, scope: Scope, depth: int) -> Paren:
+        start, end = node.byte_range
+        inner = self.closed(self.parts(node)[0], scope, self.deeper(node, depth), end)
+        return Paren(self.source, start, end, inner)
+
+    def names(self, node: Node, scope: Scope, depth: int) -> list[Name]:
+        return [
+            self.text[part.start_byte : part.end_byte]
+            if part.type == "identifier"
+            else self.quoted_name(part, scope, depth)
+            for part in self.parts(node)
+        ]
+
+    def quoted_name(self, node: Node, scope: Scope, depth: int) -> Name:
+        name: Expr = _READERS[node.type](self, node, scope, depth)
+        value = literal_value(name.inner if type(name) is Splice and not name.inner.lead else name)
+        return name if value is None else value
+
+    def select(self, node: Node, scope: Scope, depth: int) -> Select:
+        start, end = node.byte_range
+        parts = self.parts(node)
+        base = self.expression(parts[0], scope, depth)
+        names = tuple(self.names(parts[1], scope, depth))
+        if type(base) is Var:
+            base.selected = names
+        if self.trivia.waiting:
+            base.lead += self.trivia.take(parts[1].end_byte)
+        default = self.expression(parts[2], scope, depth) if parts[2:] else None
+        return Select(self.source, start, end, base, names, default)
+
+    def apply(self, node: Node, scope: Scope, depth: int) -> Apply:
+        start, end = node.byte_range
+        nodes = []
+        while node.type == "apply_expression":
+            node, argument = self.parts(node)
+            nodes.append(argument)
+        function = self.expression(node, scope, depth)
+        arguments = [self.expression(argument, scope, depth) for argument in reversed(nodes)]
+        call = Apply(self.source, start, end, function, arguments)
+        self.source.calls.append(call)
+        return call
+
+    def operator(self, node: Node) -> str:
+        token = node.child_by_field_name("operator") if node.type == "binary_expression" else None
+        return self.text[token.start_byte : token.end_byte] if token else ""
+
+    def chain(self, node: Node, scope: Scope, depth: int) -> Chain:
+        operator = self.operator(node)
+        operands, waiting = [], self.parts(node)[::-1]
+        while waiting:
+            self.budget.check_time()
+            part = waiting.pop()
+            inner = self.operator(part)
+            if inner in _NEVER_CHAINED and _NEVER_CHAINED[inner] == _NEVER_CHAINED.get(operator):
+                raise self.source.syntax_error(part.start_byte, "comparisons need parentheses.")
+            if inner == operator:
+                waiting += self.parts(part)[::-1]
+            else:
+                operands.append(self.expression(part, scope, depth))
+        return Chain(self.source, node.start_byte, node.end_byte, operator, operands)
+
+    def list_(self, node: Node, scope: Scope, depth: int) -> ListLit:
+        start, end = node.byte_range
+        depth = self.deeper(node, depth)
+        parts, items, previous_end = self.parts(node), [], start
+        for part, next_start in _with_next_start(parts, end):
+            notes = self.trivia.above(part.start_byte, previous_end)
+            item = Item(self.expression(part, scope, depth), notes)
+            previous_end = self.trivia.finish(item, item.value.end, next_start)
+            items.append(item)
+        return ListLit(self.source, start, end, items, label_groups(items) + self.trivia.take(end))
+
+    def set_(self, node: Node, scope: Scope, depth: int) -> SetLit:
+        start, end = node.byte_range
+        own = None if node.type == "attrset_expression" else Scope(scope, start)
+        literal = SetLit(self.source, start, end, {}, own)
+        self.bindings(literal, self.parts(node), scope, self.deeper(node, depth))
+        return literal
+
+    def legacy_let(self, node: Node, scope: Scope, depth: int) -> Other:
+        return Other(self.source, *node.byte_range, node.type, (self.set_(node, scope, depth),))
+
+    def let(self, node: Node, scope: Scope, depth: int) -> Let:
+        start, end = node.byte_range
+        *parts, body = self.parts(node)
+        keyword = next(child for child in node.children if child.type == "in")
+        own = Scope(scope, start)
+        helpers = SetLit(self.source, start, keyword.start_byte, {}, own)
+        self.bindings(helpers, parts, scope, depth)
+        for binding in helpers.fields.values():
+            if binding.binder is None:
+                raise self.source.syntax_error(binding.start, "`let` cannot compute a name.")
+        _make_helpers(own)
+        return Let(self.source, start, end, self.expression(body, own, depth), helpers)
+
+    def bindings(self, target: SetLit, parts: list[Node], outer: Scope, depth: int) -> None:
+        scope, previous_end = target.scope or outer, target.start
+        for node, next_start in _with_next_start(self.parts(parts[0]) if parts else [], target.end):
+            start, end = node.byte_range
+            notes = self.trivia.above(start, previous_end)
+            if node.type == "binding":
+                path_node, value_node = self.parts(node)
+                path = self.names(path_node, scope, depth)
+                inner = self.deeper(node, depth, len(path) - 1)
+                value = self.expression(value_node, scope, inner)
+                binding = Binding(path[-1], value, start, notes)
+                previous_end = self.trivia.finish(binding, end, next_start)
+                define(target, path, binding, scope)
+                continue
+            inherited, stray = self.inherit(node, outer, scope, depth)
+            statement = Item(target, notes)
+            previous_end = self.trivia.finish(statement, end, next_start)
+            if len(inherited) == 1 and not inherited[0].notes.after:
+                inherited[0].notes = replace(inherited[0].notes, after=statement.notes.after)
+            else:
+                stray += statement.notes.after
+            heading = statement.notes.before + stray
+            for binding in inherited:
+                if heading or notes.spaced:
+                    binding.notes = replace(binding.notes, heading=heading, spaced=notes.spaced)
+                define(target, [binding.name], binding, scope)
+            if not inherited:
+                target.tail += heading
+        target.tail += self.trivia.take(target.end)
+
+    def inherit(
+        self, node: Node, outer: Scope, scope: Scope, depth: int
+    ) -> tuple[list[Binding], Comments]:
+        *bases, names = self.parts(node)
+        end = node.end_byte
+        base = None
+        if bases:
+            closer = next(child for child in node.children if child.type == ")")
+            base = self.closed(bases[0], scope, self.deeper(node, depth), closer.start_byte)
+        stray, previous_end = (), base.end if base else node.start_byte
+        inherited = []
+        parts = [part for part in self.parts(names) if not part.is_missing]
+        for part, next_start in _with_next_start(parts, end):
+            start, stop = part.byte_range
+            notes = self.trivia.above(start, previous_end)
+            name: Name = self.text[start:stop]
+            if part.type != "identifier":
+                name = self.quoted_name(part, scope, depth)
+            if not isinstance(name, str):
+                raise self.source.syntax_error(start, "`inherit` cannot compute a name.")
+            value: Expr
+            if base is None:
+                value = Var(self.source, start, stop, name, outer, inherited_at=(end, scope))
+                self.source.variables.append(value)
+            else:
+                value = Inherited(self.source, start, stop, base, (name,))
+            inherited.append(Binding(name, value, start, notes, inherits=True))
+            previous_end = self.trivia.finish(inherited[-1], stop, next_start)
+        if base is not None:
+            stray, base.lead = base.lead, ()
+        return inherited, stray + label_groups(inherited)
+
+    def with_(self, node: Node, scope: Scope, depth: int) -> With:
+        start, end = node.byte_range
+        environment_node, body = self.parts(node)
+        environment = self.expression(environment_node, scope, depth)
+        own = Scope(scope, start, environment=environment)
+        literal = unparenthesised(environment)
+        if type(literal) is SetLit and literal.scope and opened_set(own):
+            own.names = literal.scope.names
+            _make_helpers(own)
+        self.withs.append(own)
+        return With(self.source, start, end, self.expression(body, own, depth), environment, own)
+
+    def assert_(self, node: Node, scope: Scope, depth: int) -> Assert:
+        condition, body = [self.expression(part, scope, depth) for part in self.parts(node)]
+        return Assert(self.source, *node.byte_range, body, condition)
+
+    def function(self, node: Node, scope: Scope, depth: int) -> Lambda:
+        start, end = node.byte_range
+        own = Scope(scope, start, of_function=True)
+        whole = Binder("", Role.PARAMETER, self.source, start, own)
+        function = Lambda(self.source, start, end, Expr(self.source, end, end), own, whole)
+        *head, body = self.parts(node)
+        for part in head:
+            if part.type == "identifier":
+                whole.name, whole.start = self.text[part.start_byte : part.end_byte], part.start_byte
+                self.declare(whole)
+            else:
+                self.formals(part, function, self.deeper(part, depth))
+        function.body = self.expression(body, own, depth)
+        return function
+
+    def formals(self, node: Node, function: Lambda, depth: int) -> None:
+        previous_end, end = node.byte_range
+        function.formals, function.formals_end = [], previous_end + 1
+        for part, next_start in _with_next_start(self.parts(node), end):
+            if part.type == "ellipses":
+                function.ellipsis = True
+                continue
+            name, *default = self.parts(part)
+            start, stop = name.byte_range
+            binder = Binder(self.text[start:stop], Role.ARGUMENT, self.source, start, function.scope)
+            formal = Formal(self.declare(binder), None, self.trivia.above(start, previous_end))
+            if default:
+                formal.default = self.expression(default[0], function.scope, depth)
+            else:
+                binder.holder = function.whole
+            function.formals.append(formal)
+            function.formals_end = part.end_byte
+            previous_end = self.trivia.finish(formal, part.end_byte, next_start)
+        function.tail = label_groups(function.formals) + self.trivia.take(end)
+
+    def declare(self, binder: Binder) -> Binder:
+        if binder.scope.names.setdefault(binder.name, binder) is not binder:
+            problem = f"the function already has an argument `{excerpt(binder.name)}`."
+            raise self.source.syntax_error(binder.start, problem)
+        return binder
+
+
+def _with_next_start(nodes: list[Node], end: int) -> "zip[tuple[Node, int]]":
+    return zip(nodes, [*[node.start_byte for node in nodes[1:]], end], strict=False)
+
+
+def _make_helpers(scope: Scope) -> None:
+    for helper in scope.names.values():
+        helper.role = Role.HELPER
+        value = unparenthesised(helper.binding.value) if helper.binding else None
+        if type(value) is SetLit and value.scope is not None:
+            for field in value.scope.names.values():
+                field.holder = helper
+
+
+_READERS: dict[str, Callable[[_Reader, Node, Scope, int], Expr]] = {
+    "apply_expression": _Reader.apply,
+    "assert_expression": _Reader.assert_,
+    "attrset_expression": _Reader.set_,
+    "binary_expression": _Reader.chain,
+    "float_expression": _Reader.number,
+    "function_expression": _Reader.function,
+    "has_attr_expression": _Reader.other,
+    "hpath_expression": _Reader.path,
+    "if_expression": _Reader.other,
+    "indented_string_expression": _Reader.string,
+    "integer_expression": _Reader.number,
+    "interpolation": _Reader.splice,
+    "let_attrset_expression": _Reader.legacy_let,
+    "let_expression": _Reader.let,
+    "list_expression": _Reader.list_,
+    "parenthesized_expression": _Reader.paren,
+    "path_expression": _Reader.path,
+    "rec_attrset_expression": _Reader.set_,
+    "select_expression": _Reader.select,
+    "spath_expression": _Reader.path,
+    "string_expression": _Reader.string,
+    "unary_expression": _Reader.other,
+    "uri_expression": _Reader.string,
+    "variable_expression": _Reader.variable,
+    "with_expression": _Reader.with_,
+}

@@ -1,0 +1,77 @@
+"""The value of a string literal, as Nix computes it."""
+
+import re
+
+from resolvers.syntax.tree import Expr, Str
+
+Pieces = list[str | Expr]
+
+_ESCAPED = {"n": "\n", "r": "\r", "t": "\t"}
+_QUOTED_ESCAPE = re.compile(r"\\(.)", re.DOTALL)
+_INDENTED_ESCAPE = re.compile(r"(''['$]|''\\.)", re.DOTALL)
+
+
+def is_indented(string: Str) -> bool:
+    return string.source.text[string.start] == "'"
+
+
+def pieces(string: Str) -> Pieces:
+    """Text and interpolated expressions in turn, beginning and ending with text."""
+    if string.source.text[string.start] not in "\"'":
+        return [string.text]
+    texts = raw_texts(string)
+    if is_indented(string):
+        texts = _without_indentation(texts)
+    else:
+        texts = [_QUOTED_ESCAPE.sub(lambda m: _ESCAPED.get(m[1], m[1]), text) for text in texts]
+    result: Pieces = [texts[0]]
+    for splice, text in zip(string.splices, texts[1:], strict=True):
+        result += (splice.inner, text)
+    return result
+
+
+def literal_value(expr: Expr) -> str | None:
+    """The value of a string that interpolates nothing."""
+    if type(expr) is Str and not expr.splices and isinstance(value := pieces(expr)[0], str):
+        return value
+    return None
+
+
+def raw_texts(string: Str) -> list[str]:
+    """What is written between the quotes and the interpolations."""
+    quote = 2 if is_indented(string) else 1
+    text, start, texts = string.source.text, string.start + quote, []
+    for splice in string.splices:
+        texts.append(text[start : splice.start])
+        start = splice.end
+    return [*texts, text[start : string.end - quote]]
+
+
+def indentation(texts: list[str]) -> int | None:
+    """The spaces that Nix strips from each line of a `''` string; None if it has only spaces."""
+    lines = "$".join(texts).split("\n")
+    widths = (len(line) - len(line.lstrip(" ")) for line in lines if line.strip(" "))
+    return min(widths, default=None)
+
+
+def _without_indentation(texts: list[str]) -> list[str]:
+    width = indentation(texts)
+    values = []
+    for index, text in enumerate(texts):
+        lines = text.split("\n")
+        for number in range(1 if index else 0, len(lines)):
+            lines[number] = "" if width is None else lines[number][width:]
+        if len(lines) > 1:
+            if index == len(texts) - 1 and not lines[-1].strip(" "):
+                lines[-1] = ""
+            if index == 0 and not text.partition("\n")[0].strip(" "):
+                del lines[0]
+        values.append(_INDENTED_ESCAPE.sub(_unescape_indented, "\n".join(lines)))
+    return values
+
+
+def _unescape_indented(match: re.Match[str]) -> str:
+    escape = match[0]
+    if escape == "'''":
+        return "''"
+    return "$" if escape == "''$" else _ESCAPED.get(escape[3], escape[3])

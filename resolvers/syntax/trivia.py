@@ -1,0 +1,71 @@
+"""Hands out a file's comments as the reader passes them, each to exactly one owner."""
+
+from dataclasses import replace
+from heapq import heappop, heappush
+
+from tree_sitter import Node
+
+from resolvers.syntax.comments import NO_NOTES, SPACED, Comment, Comments, Noted, Notes
+from resolvers.syntax.source import Source
+
+_LOOK_AROUND = 200
+
+
+class Trivia:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._text = source.text
+        self._may_have_comments = "#" in source.text or "/*" in source.text
+        self.waiting: list[tuple[int, int]] = []
+
+    def parts(self, node: Node) -> list[Node]:
+        """The node's named children. Comments among them wait for their owner."""
+        children = node.named_children
+        if not self._may_have_comments:
+            return children
+        parts = []
+        for child in children:
+            if child.is_extra:
+                heappush(self.waiting, child.byte_range)
+            else:
+                parts.append(child)
+        return parts
+
+    def take(self, before: int) -> Comments:
+        """The waiting comments that start before a position."""
+        taken = []
+        while self.waiting and self.waiting[0][0] < before:
+            taken.append(self._comment(*heappop(self.waiting)))
+        self._source.comments += taken
+        return tuple(taken)
+
+    def above(self, start: int, previous_end: int) -> Notes:
+        """The notes of the entry at `start`."""
+        if self.waiting and self.waiting[0][0] < start:
+            spaced = self._text.count("\n", previous_end, self.waiting[0][0]) > 1
+            return Notes(self.take(start), spaced=spaced)
+        return SPACED if self._text.count("\n", previous_end, start) > 1 else NO_NOTES
+
+    def finish(self, entry: Noted, end: int, next_start: int) -> int:
+        """Give the entry the comments left in it and those on its line. Returns where they end."""
+        waiting = self.waiting
+        if not waiting or waiting[0][0] >= next_start:
+            return end
+        inside, after = self.take(end), []
+        while waiting and waiting[0][0] < next_start and "\n" not in self._text[end : waiting[0][0]]:
+            end = waiting[0][1]
+            after += self.take(end)
+        if inside or after:
+            entry.notes = replace(
+                entry.notes, before=entry.notes.before + inside, after=tuple(after)
+            )
+        return end
+
+    def _comment(self, start: int, end: int) -> Comment:
+        text = self._text
+        following = text[end : end + _LOOK_AROUND]
+        breaks = following.count("\n", 0, len(following) - len(following.lstrip()))
+        if text[start] == "#":
+            return Comment(text[start:end].rstrip(" \t"), start, 0, min(2, breaks) or 1)
+        line = text[max(0, start - _LOOK_AROUND) : start].rpartition("\n")[2]
+        return Comment(text[start:end], start, len(line) - len(line.lstrip()), min(2, breaks))
