@@ -16,6 +16,8 @@ from resolvers.errors import (
 from resolvers.explanation import Contribution, Decision, Explanation, explanation_of
 from resolvers.layers import Layer
 from resolvers.limits import Limits
+from resolvers.mergers import MERGER_NAMES, name_for
+from resolvers.settings import read_settings
 
 __all__ = [
     "ConflictError",
@@ -32,6 +34,7 @@ __all__ = [
     "RequestError",
     "ResolveError",
     "explain",
+    "merger_name",
     "resolve",
 ]
 
@@ -51,3 +54,8 @@ def explain(
 ) -> Explanation:
     """What `resolve` gives, with who defined each attribute and who won."""
     return explanation_of(path, pipeline.run(path, layers, config, limits or Limits()))
+
+
+def merger_name(path: str, config: object = None) -> str:
+    """The merger that `path` gets. `last` takes the highest layer as it is."""
+    return name_for(path, read_settings(config, MERGER_NAMES))

@@ -11,7 +11,7 @@ from resolvers.limits import Budget, Limits
 from resolvers.merge.files import merge_files
 from resolvers.merge.record import Record
 from resolvers.merge.schema import Merger
-from resolvers.mergers import FALLBACK, MERGER_NAMES, merger_for
+from resolvers.mergers import FALLBACK, MERGER_NAMES, MERGERS, name_for
 from resolvers.printer.layout import print_file
 from resolvers.settings import Settings, read_settings
 from resolvers.syntax.reader import read
@@ -35,7 +35,7 @@ def run(path: str, layers: Iterable[Layer], config: object, limits: Limits) -> O
     budget = Budget(limits)
     settings = read_settings(config, MERGER_NAMES)
     ordered = lowest_first(_checked(path, list(layers), limits))
-    merger = merger_for(path, settings)
+    merger = MERGERS.get(name_for(path, settings))
     if merger is None:
         outcome = Outcome(ordered[-1].content, FALLBACK, Record(path))
     else:

@@ -11,7 +11,7 @@ from resolvers.text import excerpt
 
 def fault(path: str, problem: str) -> InternalError:
     return InternalError(
-        f"{excerpt(path)}: the merged file failed its self-check, so it is not returned: {problem}\n"
+        f"{excerpt(path)}: the merged file failed its self-check: {problem}\n"
         "This is a fault in nix-resolver. Please report it, with the layers."
     )
 

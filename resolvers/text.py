@@ -23,6 +23,6 @@ def excerpt(text: str, width: int = 80) -> str:
 
 def nearest(word: str, known: Iterable[str], likeness: float = 0.0) -> str | None:
     """The known word most like `word`, if any reaches `likeness` on a scale from 0 to 1."""
-    from difflib import get_close_matches  # noqa: PLC0415 - only mistakes pay for this import
+    from difflib import get_close_matches
 
     return next(iter(get_close_matches(word[:100].lower(), list(known), 1, likeness)), None)

@@ -39,8 +39,10 @@ def any_true(definitions: list[Definition], place: Place) -> Node:
     return as_written((truths or definitions)[-1].value)
 
 
-def replace_below(definitions: list[Definition], fits: list[bool], place: Place) -> list[Definition]:
-    """The highest definitions that fit a rule. They replace the first that does not, and all below."""
+def replace_below(
+    definitions: list[Definition], fits: list[bool], place: Place
+) -> list[Definition]:
+    """The highest definitions that fit a rule. They replace a misfit, and all below it."""
     if all(fits):
         return definitions
     cut = len(fits) - fits[::-1].index(False)
@@ -71,7 +73,9 @@ def override(losers: list[Definition], winner: Definition, place: Place) -> None
     elif place.dialect.reader is Reader.MODULES and place.rule is None:
         place.conflict(sides, "has different values at the same priority.")
     elif is_structure and place.rule is not Rule.LAST and (len(shapes) > 1 or any(calls)):
-        place.warn(f"of {names_of(losers)} was replaced whole: {names_of([winner])} has another kind.")
+        place.warn(
+            f"of {names_of(losers)} was replaced whole: {names_of([winner])} has another kind."
+        )
 
 
 def keep_inner_comments(equal: Definition, printed: Definition) -> None:

@@ -22,6 +22,7 @@ class Marks:
     priority_call: Apply | None = None
     order_call: Apply | None = None
     conditions: tuple[Apply, ...] = ()
+    in_merge: bool = False  # inside a `mkMerge`, so its layer may define it more than once
 
     @property
     def calls(self) -> list[Apply]:
@@ -35,7 +36,16 @@ NO_MARKS = Marks()
 class Definition:
     """The engine narrows `value` as it opens it; `written` stays what the layer wrote."""
 
-    __slots__ = ("absorbed", "inherits", "marks", "notes", "overridden", "start", "value", "written")
+    __slots__ = (
+        "absorbed",
+        "inherits",
+        "marks",
+        "notes",
+        "overridden",
+        "start",
+        "value",
+        "written",
+    )
 
     def __init__(
         self, value: Expr, start: int, notes: Notes = NO_NOTES, marks: Marks = NO_MARKS
@@ -60,7 +70,11 @@ class Definition:
         return Definition(value, value.start, NO_NOTES, self.inherited_marks())
 
     def inherited_marks(self) -> Marks:
-        return Marks(self.marks.priority, recursive=True) if self.marks.recursive else NO_MARKS
+        marks = self.marks
+        if not (marks.recursive or marks.in_merge):
+            return NO_MARKS
+        priority = marks.priority if marks.recursive else NORMAL_PRIORITY
+        return Marks(priority, recursive=marks.recursive, in_merge=marks.in_merge)
 
     @property
     def rank(self) -> int:

@@ -57,7 +57,9 @@ def _hides_marks(definition: Definition) -> bool:
     return isinstance(value, Wrapper) and is_property(unwrapped(value))
 
 
-def _inside_wrappers(definitions: list[Definition], hiding: list[Definition], place: Place) -> Entry:
+def _inside_wrappers(
+    definitions: list[Definition], hiding: list[Definition], place: Place
+) -> Entry:
     entries: list[Entry] = []
 
     def merge_inside(_: list[Definition], inside: Place) -> Node:

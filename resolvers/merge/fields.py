@@ -35,7 +35,7 @@ def merge_literals(definitions: list[Definition], place: Place) -> Node:
         if binders := [binding.binder for binding, _ in group if binding.binder]:
             link(binders)
 
-    entries = []
+    entries: list[tuple[tuple[str, str], int, tuple[str, str], int, Entry]] = []
     for key, group in groups.items():
         name = key if isinstance(key, str) else name_text(group[-1][0].name)
         child = place.child(name)
@@ -81,10 +81,10 @@ def _merge_field(group: list[tuple[Binding, Definition]], place: Place) -> Entry
 def _note_wrapping(binding: Binding, definitions: list[Definition], place: Place) -> None:
     """A sibling that reads this field must not see another layer's `mkForce` around it."""
     kept = [each for each in definitions if not each.overridden]
-    if binding.binder and place.dialect.reader is not Reader.NIX:
-        if any(each.marks.calls or each.marks.conditions for each in kept):
-            is_plain = len(kept) == 1 and not kept[0].marks.conditions
-            place.run.wrapped[binding.binder] = kept[0].value if is_plain else None
+    is_read = place.dialect.reader is not Reader.NIX
+    if binding.binder and is_read and any(each.marks.calls for each in kept):
+        is_plain = len(kept) == 1 and not kept[0].marks.conditions
+        place.run.wrapped[binding.binder] = kept[0].value if is_plain else None
 
 
 def _label(literal: SetLit) -> Comments:

@@ -73,7 +73,9 @@ class Identities:
                 for name in expr.names:
                     number = self._number(".", number, self._name(name, local))
                 if expr.default:
-                    return self._number("or", number, len(expr.names), self._of(expr.default, local))
+                    return self._number(
+                        "or", number, len(expr.names), self._of(expr.default, local)
+                    )
                 return number
             case tree.With() if not expr.scope.names:
                 return self._of(expr.body, local)
@@ -93,7 +95,7 @@ class Identities:
                 head = expr.whole.name, expr.formals is None, formals or None, expr.ellipsis
                 return self._number(head, self._of(expr.body, local))
         parts = [x if isinstance(x, str) else self._of(x, local) for x in _parts(expr)]
-        return self._number(type(expr), *parts)
+        return self._number(type(expr).__name__, *parts)
 
     def _variable(self, variable: Var, local: set[Scope]) -> int:
         binder = variable.binder
@@ -111,6 +113,8 @@ class Identities:
 
     def _binder(self, binder: Binder) -> int:
         """`inputs.nixpkgs` is the argument `nixpkgs`, and so is a name that is defined nowhere."""
+        if binder.symbol.role is Role.ARGUMENT:
+            binder = binder.symbol
         if binder.role is Role.PARAMETER and binder.scope.is_outermost_function:
             return _FILE_ARGUMENT
         if binder.role is Role.ARGUMENT and binder.holder:

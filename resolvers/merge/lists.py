@@ -33,7 +33,16 @@ from resolvers.syntax.tree import (
 )
 from resolvers.text import alphabetical
 
-_PROCESSORS = ("x86_64", "aarch64", "i686", "armv5tel", "armv6l", "armv7l", "riscv64", "powerpc64le")
+_PROCESSORS = (
+    "x86_64",
+    "aarch64",
+    "i686",
+    "armv5tel",
+    "armv6l",
+    "armv7l",
+    "riscv64",
+    "powerpc64le",
+)
 _SYSTEMS = {f"{cpu}-{kernel}" for cpu in _PROCESSORS for kernel in ("linux", "darwin", "freebsd")}
 
 
@@ -61,7 +70,8 @@ def merge_lists(definitions: list[Definition], place: Place, rule: Rule) -> Node
     place.applied = rule
     wrapped = [each for each in definitions if _is_wrapped_list(each.value)]
     if wrapped:
-        return in_wrappers(wrapped, place, lambda *_: merge_lists(definitions, place, rule))
+        node = in_wrappers(wrapped, place, lambda *_: merge_lists(definitions, place, rule))
+        return _without_repeated_with(node, place)
 
     pieces: list[_Piece] = []
     homes: list[Expr] = []
@@ -99,6 +109,21 @@ def merge_lists(definitions: list[Definition], place: Place, rule: Rule) -> Node
     return operands[0] if len(operands) == 1 else nodes.Operation("++", operands)
 
 
+def _without_repeated_with(node: Node, place: Place) -> Node:
+    """`with pkgs; a ++ (with pkgs; [ b ])` needs only the first."""
+    if type(node) is nodes.Opening:
+        chain = node.body if type(node.body) is nodes.Operation else None
+        operands = chain.operands if chain else [node.body]
+        for index, inner in enumerate(operands):
+            if type(inner) is nodes.Opening and place.run.identities.same(
+                inner.origin, node.origin
+            ):
+                operands[index] = inner.body
+                inner.body.lead = inner.lead + inner.body.lead
+        node.body = chain or operands[0]
+    return node
+
+
 def _is_literal(expr: Expr) -> bool:
     """`with x; [ ... ]` is one too."""
     expr = unparenthesised(expr)
@@ -126,7 +151,11 @@ def _pieces(operand: Expr, definition: Definition, homes: list[Expr]) -> list[_P
     for item in literal.items:
         notes, own = take_marks_from(item.notes, marks)
         value = item.value
-        if type(value) is Paren and type(value.inner) in (Var, Select, Str) and not value.inner.lead:
+        if (
+            type(value) is Paren
+            and type(value.inner) in (Var, Select, Str)
+            and not value.inner.lead
+        ):
             value = value.inner
         pieces.append(_Piece(value, notes, own.order, operand))
     return pieces
@@ -168,7 +197,9 @@ def _operand(piece: _Piece, usual: int) -> Node:
     return node
 
 
-def _literal(run: list[_Piece], homes: list[Expr], tail: Comments, usual: int, place: Place) -> Node:
+def _literal(
+    run: list[_Piece], homes: list[Expr], tail: Comments, usual: int, place: Place
+) -> Node:
     def build(literals: list[Definition], _: Place) -> Node:
         elements = []
         for piece in run:

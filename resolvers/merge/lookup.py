@@ -89,7 +89,7 @@ def is_global(expr: Expr, *names: str) -> bool:
 
 
 def library_of(function: Expr) -> Expr | None:
-    """The set that a library function comes from: `lib` for `lib.f`, `inherit (lib) f` or `with`."""
+    """The set that a function comes from, through `lib.f`, `inherit (lib) f` or `with lib`."""
     function = look(function)
     if isinstance(function, Select) and not function.default:
         names = [constant(name) or "" for name in function.names[:-1]]

@@ -58,7 +58,7 @@ def _share_an_order(definitions: list[Definition]) -> bool:
 
 def _overlap(values: list[Expr], steps: int) -> bool:
     cores = [look(value) for value in values]
-    if len(cores) < 2:  # noqa: PLR2004
+    if len(cores) < 2:
         return False
     if not steps or not all(type(core) is SetLit for core in cores):
         shapes = {shape_of(core) for core in cores}

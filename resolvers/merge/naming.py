@@ -62,7 +62,9 @@ class _Namer:
             if type(node.expr) is not Str or node.expr.splices:
                 self._verbatim(node, scope)
         elif type(node) is nodes.Set:
-            self._entries(node.entries, self._scope(node, scope) if node.recursive else scope, scope)
+            self._entries(
+                node.entries, self._scope(node, scope) if node.recursive else scope, scope
+            )
         elif type(node) is Reference:
             reached = self._reach(node.binder, scope, None)
             node.binder = reached.binder if type(reached) is Reference else node.binder
@@ -231,7 +233,10 @@ class _Namer:
         if not candidates:
             return False
         symbol = min(candidates, key=lambda x: (x.role is Role.PARAMETER, x.shared, x.source.rank))
-        old, symbol.name = symbol.name, fresh_name(symbol.name, symbol.source, self.run, self._taken)
+        old, symbol.name = (
+            symbol.name,
+            fresh_name(symbol.name, symbol.source, self.run, self._taken),
+        )
         self.changed[symbol] = None
         self.run.record.warnings.append(
             f"`{excerpt(old)}` of {symbol.source.name} was renamed to `{symbol.name}`, "

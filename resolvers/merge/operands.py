@@ -7,6 +7,7 @@ from resolvers.merge.calls import FoundCall, Invocation, find_call
 from resolvers.merge.definition import Definition
 from resolvers.merge.following import inline
 from resolvers.merge.lookup import binding_of, look
+from resolvers.merge.notes import unite
 from resolvers.merge.place import Place
 from resolvers.merge.schema import Call
 from resolvers.syntax.tree import Chain, Expr, SetLit, opened, unparenthesised, unwrapped
@@ -51,12 +52,12 @@ def operands_of(definition: Definition, place: Place, follow: bool) -> list[Oper
     while waiting:
         expr, steps = waiting.pop()
         part = definition.part(opened(expr))
-        if follow and binding_of(part.value) and _opens(look(expr), place):
-            if steps < place.run.budget.limits.depth:
-                inline(part, place)
-                part.value.lead = part.notes.before + part.notes.after + part.value.lead
-                waiting += [(each, steps + 1) for each in chain_operands(part.value, "//")[::-1]]
-                continue
+        may_follow = follow and steps < place.run.budget.limits.depth
+        if may_follow and binding_of(part.value) and _opens(look(expr), place):
+            inline(part, place)
+            definition.notes = unite([definition.notes, part.notes])
+            waiting += [(each, steps + 1) for each in chain_operands(part.value, "//")[::-1]]
+            continue
         core = unwrapped(part.value)
         if type(core) is SetLit:
             operands.append(Operand(part, LITERAL, literal=core))

@@ -1,6 +1,5 @@
 """Which definitions take part, and which of those can be merged from the text alone."""
 
-from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
 from itertools import groupby
@@ -68,9 +67,7 @@ def partition(definitions: list[Definition], place: Place) -> list[list[Definiti
 
 def _marks_key(definition: Definition, place: Place) -> Hashable:
     marks, identities = definition.marks, place.run.identities
-    conditions = tuple(
-        tuple(map(identities.of, call.arguments[:-1])) for call in marks.conditions
-    )
+    conditions = tuple(tuple(map(identities.of, call.arguments[:-1])) for call in marks.conditions)
     is_read = marks.order_call and place.dialect.reader is not Reader.NIX
     undecided = identities.of(definition.value) if is_property(look(definition.value)) else None
     return conditions, priority_of(definition), marks.order if is_read else None, undecided
@@ -78,13 +75,12 @@ def _marks_key(definition: Definition, place: Place) -> Hashable:
 
 def _turns(definitions: list[Definition], place: Place) -> list[int]:
     """A layer does not override itself: its second value for `last` is in a second group."""
-    if place.rule in LIST_RULES or place.rule in STRING_RULES or place.rule is Rule.ANY:
+    if place.rule in (*LIST_RULES, *STRING_RULES, Rule.ANY) or place.schema.body:
         return [0] * len(definitions)
-    per_layer = Counter(each.rank for each in definitions)
     seen: dict[Hashable, dict[int, int]] = {}
     turns = []
     for each in definitions:
-        if per_layer[each.rank] == 1 or _has_entries(each, place):
+        if not each.marks.in_merge or _has_entries(each, place):
             turns.append(0)
         else:
             values = seen.setdefault((each.rank, _marks_key(each, place)), {})

@@ -23,7 +23,18 @@ from resolvers.printer import nodes
 from resolvers.printer.nodes import Node
 from resolvers.syntax.comments import Comments, Notes
 from resolvers.syntax.scope import Binder, Role, Scope
-from resolvers.syntax.tree import Apply, Binding, Chain, Expr, ListLit, SetLit, Var, opened, unparenthesised, unwrapped
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Chain,
+    Expr,
+    ListLit,
+    SetLit,
+    Var,
+    opened,
+    unparenthesised,
+    unwrapped,
+)
 
 _PRIORITIES = {
     "mkVMOverride": 10,
@@ -35,7 +46,10 @@ _PRIORITIES = {
 _ORDERS = {"mkBefore": BEFORE, "mkAfter": AFTER}
 _ARGUMENTS = {
     **dict.fromkeys([*_PRIORITIES, *_ORDERS, "mkMerge"], 1),
-    **{"mkOverride": 2, "mkOrder": 2, "mkIf": 2, "mkAssert": 3},
+    "mkOverride": 2,
+    "mkOrder": 2,
+    "mkIf": 2,
+    "mkAssert": 3,
 }
 
 
@@ -94,12 +108,15 @@ def _merged(definition: Definition, call: Apply, place: Place, follow: bool) -> 
     if is_inside_mark and place.dialect.reader is not Reader.NIX:
         return [definition]
     _keep_comments(definition)
+    marks = replace(marks, in_merge=True)
     around = Notes(opened(call.arguments[0]).lead + items.tail)
     flat = []
     for item in items.items:
         own = Notes(item.notes.label + item.notes.before, item.notes.after)
         notes = unite([definition.notes, around, own])
-        flat += flatten(Definition(opened(item.value), item.value.start, notes, marks), place, follow)
+        flat += flatten(
+            Definition(opened(item.value), item.value.start, notes, marks), place, follow
+        )
     return flat
 
 
@@ -129,7 +146,9 @@ def with_marks(value: Node, winners: list[Definition], place: Place) -> tuple[No
     """The value inside its winning marks, and the marks that are written as comments."""
     marks = winners[-1].marks
     priority = NORMAL_PRIORITY if marks.recursive else marks.priority
-    order = marks.order if all(each.marks.order == marks.order for each in winners) else NORMAL_ORDER
+    order = (
+        marks.order if all(each.marks.order == marks.order for each in winners) else NORMAL_ORDER
+    )
     calls = list(marks.conditions)
     if place.dialect.reader is not Reader.NIX:
         for call in [each.marks.priority_call for each in winners if each.marks.priority_call][-1:]:
@@ -139,7 +158,9 @@ def with_marks(value: Node, winners: list[Definition], place: Place) -> tuple[No
             calls.append(marks.order_call)
             order = NORMAL_ORDER
     for call in reversed(calls):
-        value = nodes.Call(as_written(call.function), [*map(as_written, call.arguments[:-1]), value])
+        value = nodes.Call(
+            as_written(call.function), [*map(as_written, call.arguments[:-1]), value]
+        )
     comments = [priority_comment(priority)] * (priority != NORMAL_PRIORITY)
     return value, (*comments, *[order_comment(order)] * (order != NORMAL_ORDER))
 

@@ -53,7 +53,7 @@ class Schema:
     calls: tuple[Call, ...] = ()  # the calls whose arguments are configuration
     body: Schema | None = None  # it may be a function, and this is its result
 
-    style: Style = Style()
+    style: Style = field(default_factory=Style)
     leading: tuple[str, ...] = ("enable", "projectRootFile", "src")
     groups: bool = False
 
@@ -81,6 +81,7 @@ class Call:
     arguments: tuple[Schema, ...]  # of the last ones; any before come from the chosen call
     absorbs_sets: bool = False  # a bare set stands for its last argument
     takes_suffix: bool = False  # `(call).config.build.wrapper` is still this call
+    shows_keys: bool = False  # its result has the keys of its argument, and no others
     never_replaced: bool = False
     leads: bool = False  # first in a `//` chain
     preference: Callable[[Apply], int] | None = None  # outranks the layer, in choosing the function

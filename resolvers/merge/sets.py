@@ -1,6 +1,7 @@
 """Merges sets, each of which may be a `//` chain of literals, known calls and computed sets."""
 
 from collections.abc import Hashable
+from itertools import pairwise
 
 from resolvers.merge.calls import Invocation, merge_calls
 from resolvers.merge.choice import keep_inner_comments
@@ -71,16 +72,15 @@ def _slots(rows: list[list[Operand]]) -> list[Slot]:
     # A literal goes in a gap between its neighbours; one that has literals already, if it can.
     gaps: dict[int, Slot] = {}
     for row in rows:
-        first, waiting = 0, []
-        for operand in [*row, None]:
-            if operand and operand.key == LITERAL:
-                waiting.append(operand)
-                continue
-            last = position[operand.key] if operand else len(order)
-            if waiting:
-                gap = next((at for at in range(last, first - 1, -1) if at in gaps), last)
-                gaps.setdefault(gap, []).extend(waiting)
-            first, waiting = last + 1, []
+        fixed = [operand for operand in row if operand.key != LITERAL]
+        bounds = pairwise([-1, *(position[operand.key] for operand in fixed), len(order)])
+        after, last = next(bounds)
+        for operand in row:
+            if operand.key == LITERAL:
+                gap = next((at for at in range(last, after, -1) if at in gaps), last)
+                gaps.setdefault(gap, []).append(operand)
+            else:
+                after, last = next(bounds)
     slots = [slot for at, key in enumerate(order) for slot in (gaps.get(at), anchors[key])]
     return [slot for slot in (*slots, gaps.get(len(order))) if slot]
 
@@ -114,7 +114,8 @@ def _bring_names_together(slots: list[Slot], place: Place) -> None:
 def _warn_of_unknown_keys(slots: list[Slot], place: Place) -> None:
     ranks = {operand.definition.rank for slot in slots for operand in slot}
     for slot in slots:
-        if slot[0].literal is None and len(slot) < len(ranks) and not place.schema.arrange:
+        is_known = slot[0].literal or (slot[0].call and slot[0].call.shows_keys)
+        if not is_known and len(slot) < len(ranks):
             warn_of_shallow_join([operand.definition for operand in slot], place)
 
 

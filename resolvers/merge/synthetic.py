@@ -1,9 +1,9 @@
 """Syntax that a merger builds, to bring differently written layers into one form."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from resolvers.syntax.scope import Binder, Role, Scope
-from resolvers.syntax.tree import Binding, Expr, Let, Select, SetLit
+from resolvers.syntax.tree import Binding, Expr, Let, Select, SetLit, unparenthesised
 
 
 def set_of(near: Expr, bindings: Iterable[Binding], scope: Scope | None = None) -> SetLit:
@@ -24,6 +24,16 @@ def helper(name: str, value: Expr, binder: Binder | None = None) -> Binding:
 
 def let(bindings: Iterable[Binding], body: Expr) -> Let:
     return Let(body.source, body.start, body.start, body, set_of(body, bindings, Scope(None)))
+
+
+def inside_lets(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """The same `let`s, around something made of what they enclose."""
+    outer = unparenthesised(expr)
+    if type(outer) is not Let:
+        return change(expr)
+    rebuilt = let(outer.helpers.fields.values(), inside_lets(outer.body, change))
+    rebuilt.lead, rebuilt.helpers.tail = expr.lead, outer.helpers.tail
+    return rebuilt
 
 
 def select(base: Expr, *names: str) -> Select:

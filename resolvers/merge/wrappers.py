@@ -54,6 +54,7 @@ class Share:
     path: Path
     schema: Schema
     borrowed: Sequence[Binding] = ()  # merged in below its own definitions
+    may_go: bool = False  # it is left out once its value has been copied to all its users
 
 
 Shares = dict[Binding, Share]
@@ -231,7 +232,7 @@ class Stack:
         return ordered, distinct(dropped)
 
     def _opener(self) -> Row | None:
-        """The row whose `with`s stay: the lowest that relies on any. Others' names are qualified."""
+        """The row whose `with`s stay: the lowest that relies on any."""
         has_with = [
             any(type(each) is With and each.scope.known is None for each in row.wrappers)
             for row in self._rows
@@ -250,7 +251,7 @@ class Stack:
             return Assert, self._place.run.identities.of(wrapper.condition)
         if type(wrapper) is With and not wrapper.scope.names:
             return With, self._place.run.identities.of(wrapper.environment)
-        return type(wrapper)
+        return type(wrapper).__name__
 
     def _needed(
         self, helpers: list[Helper], frames: list[_Frame], body: Node
@@ -277,7 +278,9 @@ class Stack:
             rank = helper.binders[-1].source.rank
             rivals = named[helper.binders[0].symbol.name]
             is_unused = not any(binder.uses for binder in helper.binders)
-            if helper.share or (is_unused and rank >= max(map(_rank, rivals))):
+            if (helper.share and not helper.share.may_go) or (
+                is_unused and rank >= max(map(_rank, rivals))
+            ):
                 waiting.append((helper, len(frames)))
         while waiting:
             self._place.run.budget.check_time()
@@ -292,7 +295,7 @@ class Stack:
             binding.notes.before + binding.notes.after
             for helper in helpers
             for binding in helper.bindings
-            if helper not in needs and binding.binder in inlined
+            if helper not in needs and (helper.share or binding.binder in inlined)
         )
         return [helper for helper in helpers if helper in needs], distinct(orphaned)
 

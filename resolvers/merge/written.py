@@ -49,7 +49,9 @@ def copied(expr: Expr) -> Node:
 
 def entry_as_written(binding: Binding) -> Entry:
     value = as_written(binding.value)
-    return Entry(key_as_written(binding.name), value, binding.notes, binding.inherits, binding.binder)
+    return Entry(
+        key_as_written(binding.name), value, binding.notes, binding.inherits, binding.binder
+    )
 
 
 def key_as_written(name: Name) -> str | Node:

@@ -1,25 +1,20 @@
 """A merger for each kind of file, and the choice between them by path."""
 
-from resolvers.merge.schema import Merger
 from resolvers.mergers import deep, env, flake, fmt, module, packages, pre_commit, shells
+from resolvers.mergers.common import BY_PATH
 from resolvers.patterns import best_match, file_segments
 from resolvers.settings import Settings
 
 FALLBACK = "last"
 
-_MERGERS = {
+MERGERS = {
     each.MERGER.name: each.MERGER
     for each in (flake, env, fmt, packages, shells, pre_commit, deep, module)
 }
-_BY_PATH = {
-    ("flake.nix",): "flake",
-    **{("nix", f"{name}.nix"): name for name in ("env", "fmt", "packages", "shells", "pre-commit")},
-}
-MERGER_NAMES = (*_MERGERS, FALLBACK)
+MERGER_NAMES = (*MERGERS, FALLBACK)
 
 
-def merger_for(path: str, settings: Settings) -> Merger | None:
-    """None means that the highest layer is taken as it is."""
+def name_for(path: str, settings: Settings) -> str:
     segments = file_segments(path)
-    name = best_match(settings.mergers, segments)
-    return _MERGERS.get(name or _BY_PATH.get(segments[-1:]) or _BY_PATH.get(segments[-2:], FALLBACK))
+    chosen = best_match(settings.mergers, segments)
+    return chosen or BY_PATH.get(segments[-1:]) or BY_PATH.get(segments[-2:], FALLBACK)

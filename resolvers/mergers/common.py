@@ -4,6 +4,11 @@ from resolvers.merge.schema import Computed, Dialect, Reader, Schema
 from resolvers.printer.nodes import Style
 from resolvers.rules import Rule
 
+BY_PATH: dict[tuple[str, ...], str] = {
+    ("flake.nix",): "flake",
+    **{("nix", f"{name}.nix"): name for name in ("env", "fmt", "packages", "shells", "pre-commit")},
+}
+
 UNION = Schema(Rule.SET)
 COLLECTION = Schema(computed=Computed.JOINS)
 MAIN_STYLE = Style(braces=True, spaced=True, expanded=True)

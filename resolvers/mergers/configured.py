@@ -4,7 +4,7 @@ from functools import partial
 
 from resolvers.merge import synthetic
 from resolvers.merge.calls import find_call
-from resolvers.merge.lookup import callee
+from resolvers.merge.lookup import binding_of, callee
 from resolvers.merge.place import Place
 from resolvers.merge.schema import Call, Computed, Schema
 from resolvers.merge.wrappers import Row, Share, Shares
@@ -46,9 +46,9 @@ def _share(result: Schema, rows: list[Row], _: Place) -> Shares:
         for expr in [row.definition.value, *(binding.value for binding in held[row])]:
             found = find_call(unwrapped(expr), result)
             argument = unparenthesised(found.apply.arguments[-1]) if found else None
-            binding = argument.binder.binding if type(argument) is Var and argument.binder else None
-            if binding and type(unwrapped(binding.value)) is SetLit:
-                shares[binding] = settings
+            holder = binding_of(argument) if type(argument) is Var else None
+            if holder and type(unwrapped(holder.value)) is SetLit:
+                shares[holder] = settings
     return shares
 
 

@@ -17,7 +17,9 @@ from resolvers.syntax.scope import Binder, Role
 from resolvers.syntax.tree import SetLit
 
 _MUST_AGREE = Schema(computed=Computed.CONFLICTS)
-_DECLARATIONS = Schema(computed=Computed.CONFLICTS, dialect=Dialect(Reader.OPTIONS, {}, _MUST_AGREE))
+_DECLARATIONS = Schema(
+    computed=Computed.CONFLICTS, dialect=Dialect(Reader.OPTIONS, {}, _MUST_AGREE)
+)
 _LISTED = Schema(Rule.UNIQUE, dialect=Dialect())
 _NOT_CONFIG = {
     **dict.fromkeys(("imports", "disabledModules"), _LISTED),
@@ -31,29 +33,29 @@ def _merge_modules(definitions: list[Definition], place: Place) -> Node:
 
 def _merge_in_one_form(definitions: list[Definition], place: Place) -> Node:
     """If any layer writes `config = { ... }`, or has to, all are brought into that form."""
-    if any(_is_long(each) or is_property(each.value) for each in definitions):
+    if any(_has(x, "config") or _has(x, "options") or is_property(x.value) for x in definitions):
         for each in definitions:
-            if not _is_long(each):
+            if not _has(each, "config"):
                 _lengthen(each)
     return merge_by_shape(definitions, place)
 
 
-def _is_long(definition: Definition) -> bool:
+def _has(definition: Definition, name: str) -> bool:
     module = look(definition.value)
-    return type(module) is SetLit and not {"config", "options"}.isdisjoint(module.fields)
+    return type(module) is SetLit and name in module.fields
 
 
 def _lengthen(definition: Definition) -> None:
     module = definition.value if is_property(definition.value) else look(definition.value)
-    if type(module) is SetLit:
+    if is_property(module):
+        definition.value = synthetic.set_of(module, [synthetic.field("config", module)])
+    elif type(module) is SetLit and not module.fields.keys() <= _NOT_CONFIG.keys():
         outside = [b for b in module.fields.values() if b.name in _NOT_CONFIG]
         inside = [b for b in module.fields.values() if b.name not in _NOT_CONFIG]
         config = synthetic.set_of(module, inside, module.scope)
         config.tail = module.tail
         definition.value = synthetic.set_of(module, [*outside, synthetic.field("config", config)])
         definition.value.lead = module.lead
-    elif is_property(module):
-        definition.value = synthetic.set_of(module, [synthetic.field("config", module)])
 
 
 def _take_lib(root: Node, run: Run) -> Node:

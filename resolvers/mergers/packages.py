@@ -1,7 +1,6 @@
 """nix/packages.nix: sub-blocks of packages, joined by a final `//` chain."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from heapq import heapify, heappop, heappush
 
 from resolvers.merge import synthetic
@@ -19,6 +18,7 @@ from resolvers.mergers.sub_blocks import Block, PackageLayer, read_layer
 from resolvers.printer.nodes import Entry, Node, Operation, Selection, Set, Style
 from resolvers.rules import Rule
 from resolvers.syntax.scope import Role, Scope
+from resolvers.syntax.source import within
 from resolvers.syntax.tree import Binding
 from resolvers.text import alphabetical
 
@@ -141,9 +141,10 @@ def _chain(layers: list[PackageLayer], contests: _Contests, place: Place) -> Nod
     namesakes: dict[Hashable, list[Block]] = {}
     for block in (block for layer in layers for block in layer.chain):
         namesakes.setdefault(block.key, []).append(block)
+    namesakes = {key: same for key, same in namesakes.items() if not _is_emptied(same, place)}
     unknown = [blocks for blocks in namesakes.values() if any(x.is_computed for x in blocks)]
     if unknown:
-        order = weave([block.key for block in layer.chain] for layer in layers)
+        order = weave([x.key for x in layer.chain if x.key in namesakes] for layer in layers)
         for blocks in unknown:
             if len(blocks) < len(layers):
                 warn_of_shallow_join([block.definition for block in blocks], place)
@@ -161,6 +162,18 @@ def _chain(layers: list[PackageLayer], contests: _Contests, place: Place) -> Nod
     if pinned:
         operands.append(Set(pinned, _BLOCK.style))
     return operands[0] if len(operands) == 1 else Operation("//", operands)
+
+
+def _is_emptied(blocks: list[Block], place: Place) -> bool:
+    """A flat set that lost all its packages. A named block stays, for later layers to fill."""
+    return all(
+        not block.binding
+        and block.packages
+        and place.run.withdrawn.issuperset(block.packages.values())
+        and not block.mention.lead
+        and not within(block.mention.source.comments, block.mention)
+        for block in blocks
+    )
 
 
 def _position(block: Block) -> tuple[object, ...]:

@@ -23,7 +23,8 @@ def _builder(call: Apply) -> str:
     """`mkShell` or `mkShellNoCC`, called directly or after `.override { }`; else empty."""
     function, count = own_value(call.function), len(call.arguments)
     if type(function) is Apply:
-        function, count = function.function, count + len(function.arguments)
+        count += len(function.arguments)
+        function = function.function
     name = last_name(function) if count == 1 and callee(call) != "override" else ""
     if isinstance(function, Select) and function.names[-1] == "override" and count == 2:
         name = str(function.names[-2]) if function.names[1:] else last_name(function.base)

@@ -1,7 +1,7 @@
 """Finds the sub-blocks in one layer of nix/packages.nix."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from resolvers.merge.definition import NORMAL_PRIORITY, Definition
@@ -67,8 +67,9 @@ class PackageLayer:
         """Whether anything in the layer but its final chain may refer to this package."""
         if package.binder and package.binder.uses:
             return True
-        return any(
-            target is block.binding and (not path or path[0] == package.name or type(path[0]) is not str)
+        return block.binding is not None and any(
+            target is block.binding
+            and (not path or path[0] == package.name or type(path[0]) is not str)
             for target, path in self._references
         )
 

@@ -343,7 +343,9 @@ def _helpers(node: nodes.Helpers, indent: int) -> str:
 
 def _opening(node: nodes.Opening, indent: int) -> str:
     head, body = f"with {render(node.environment, indent)};", render(node.body, indent)
-    inline = _opens_inline(node) or (indent and _fits(f"{head} {body}") and not _is_block(node.body))
+    inline = _opens_inline(node) or (
+        indent and _fits(f"{head} {body}") and not _is_block(node.body)
+    )
     return f"{head} {body}" if inline else head + newline(indent) + body
 
 

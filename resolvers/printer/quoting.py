@@ -50,7 +50,7 @@ def indented(texts: Sequence[str], splices: Sequence[str], indent: int) -> str |
 
 
 def _interleave(texts: Sequence[str], splices: Sequence[str], escape: str) -> str:
-    parts = []
+    parts: list[str] = []
     for text, splice in zip(texts, splices, strict=False):
         # Nix reads `$${` as text, so the dollars before an interpolation are escaped.
         stem = text.rstrip("$")

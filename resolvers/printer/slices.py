@@ -27,7 +27,8 @@ def reindented(expr: Expr, indent: int, edits: list[Edit]) -> str:
         edits += _margins(expr, text, indent)
     if not edits:
         return text
-    parts, done = [], expr.start
+    parts: list[str] = []
+    done = expr.start
     for start, end, replacement in sorted(edits, key=lambda edit: edit[:2]):
         parts += (source.text[done:start], replacement)
         done = max(done, end)

@@ -297,7 +297,8 @@ class _Reader:
         if bases:
             closer = next(child for child in node.children if child.type == ")")
             base = self.closed(bases[0], scope, self.deeper(node, depth), closer.start_byte)
-        stray, previous_end = (), base.end if base else node.start_byte
+        stray: Comments = ()
+        previous_end = base.end if base else node.start_byte
         inherited = []
         parts = [part for part in self.parts(names) if not part.is_missing]
         for part, next_start in _with_next_start(parts, end):
@@ -344,7 +345,10 @@ class _Reader:
         *head, body = self.parts(node)
         for part in head:
             if part.type == "identifier":
-                whole.name, whole.start = self.text[part.start_byte : part.end_byte], part.start_byte
+                whole.name, whole.start = (
+                    self.text[part.start_byte : part.end_byte],
+                    part.start_byte,
+                )
                 self.declare(whole)
             else:
                 self.formals(part, function, self.deeper(part, depth))
@@ -360,7 +364,9 @@ class _Reader:
                 continue
             name, *default = self.parts(part)
             start, stop = name.byte_range
-            binder = Binder(self.text[start:stop], Role.ARGUMENT, self.source, start, function.scope)
+            binder = Binder(
+                self.text[start:stop], Role.ARGUMENT, self.source, start, function.scope
+            )
             formal = Formal(self.declare(binder), None, self.trivia.above(start, previous_end))
             if default:
                 formal.default = self.expression(default[0], function.scope, depth)

@@ -51,8 +51,11 @@ class Trivia:
         waiting = self.waiting
         if not waiting or waiting[0][0] >= next_start:
             return end
-        inside, after = self.take(end), []
-        while waiting and waiting[0][0] < next_start and "\n" not in self._text[end : waiting[0][0]]:
+        inside = self.take(end)
+        after: list[Comment] = []
+        while (
+            waiting and waiting[0][0] < next_start and "\n" not in self._text[end : waiting[0][0]]
+        ):
             end = waiting[0][1]
             after += self.take(end)
         if inside or after:

@@ -14,7 +14,6 @@ from resolvers.merge.operands import Operand
 from resolvers.merge.place import Place
 from resolvers.merge.properties import peek_priority
 from resolvers.merge.schema import Call
-from resolvers.merge.sets import warn_of_shallow_join
 from resolvers.merge.weave import numbered
 from resolvers.mergers.flake.systems import spread_of, systems_of
 from resolvers.syntax.scope import Binder, Role
@@ -30,7 +29,8 @@ class Mixer:
 
     def __call__(self, rows: Rows, place: Place) -> None:
         self._drop_outranked(rows, place)
-        for host in (self.mk_flake, self.each_system):
+        # Twice for flake-parts: what it gains from flake-utils may draw plain outputs after it.
+        for host in (self.mk_flake, self.mk_flake, self.each_system):
             for row in list(rows):
                 hosts = [x for other in rows if other is not row for x in other if x.call is host]
                 if hosts:
@@ -39,9 +39,6 @@ class Mixer:
         self._refuse_overlaps(rows, place)
         for row in rows:
             row[:] = [each for each in row if not _is_emptied(each, place)]
-        computed = [x for row in rows for x in row if x.is_computed or x.call is self.mk_flake]
-        if computed and len({each.key for row in rows for each in row}) > 1:
-            warn_of_shallow_join([each.definition for each in computed], place)
 
     def _outputs(self, operand: Operand, place: Place) -> dict[object, Binding]:
         """Those that can be seen, even in the argument of a function that we do not know."""
@@ -90,10 +87,12 @@ class Mixer:
                 if binding.value.source is not bindings[-1].value.source:
                     place.withdraw(binding)
 
-    def _move_into(self, hosts: list[Operand], row: list[Operand], rows: Rows, place: Place) -> None:
+    def _move_into(
+        self, hosts: list[Operand], row: list[Operand], rows: Rows, place: Place
+    ) -> None:
         host = hosts[-1]
         taken = {name for each in hosts for name in self._outputs(each, place)}
-        for index, operand in enumerate(row):
+        for operand in list(row):
             shared = [b for name, b in self._outputs(operand, place).items() if name in taken]
             if operand.literal:
                 for binding in shared:
@@ -104,7 +103,8 @@ class Mixer:
                 systems = systems_of(operand.invocation) if host.call is self.mk_flake else None
                 module = systems and _module(systems, operand.invocation.arguments[0])
                 if module:
-                    row[index] = _guest(host, operand.definition, [module])
+                    row.remove(operand)
+                    rows.append([_guest(host, operand.definition, [module])])
 
     def _rehoused(self, output: Binding, hosts: list[Operand], place: Place) -> list[Expr] | None:
         """The arguments with which the hosts' wrapper gives this plain output."""
@@ -114,8 +114,10 @@ class Mixer:
         spread = spread_of(found.apply) if found else None
         callback = own_value(spread.callback) if spread else None
         if spread and type(callback) is Lambda:
-            moved = replace(output, value=callback.body)
-            callback = replace(callback, body=synthetic.set_of(value, [moved]))
+            body = synthetic.inside_lets(
+                callback.body, lambda inner: synthetic.set_of(value, [replace(output, value=inner)])
+            )
+            callback = replace(callback, body=body)
             if not is_parts:
                 return [callback, spread.systems]
             module = _module(spread.systems, callback)

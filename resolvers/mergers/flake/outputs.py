@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from resolvers.merge.definition import Definition
 from resolvers.merge.lookup import callee
 from resolvers.merge.operands import Operand
 from resolvers.merge.place import Place
 from resolvers.merge.schema import Call, Computed, Dialect, Reader, Schema
-from resolvers.merge.sets import warn_of_shallow_join
 from resolvers.mergers.common import FIELDS, OPTIONS, PLAIN, UNION
 from resolvers.mergers.flake.mixing import Mixer
 from resolvers.mergers.flake.registries import IMPORT_FILE, IMPORT_INPUT
@@ -29,18 +29,18 @@ _FLAKE = Dialect(Reader.NIX, FIELDS, _VALUE, share_helpers)
 
 def _refuse_hidden_default(rows: list[list[Operand]], place: Place) -> None:
     """A computed set of shells all but surely has a `default`, and `//` would keep only one."""
-    claims = [x for row in rows for x in row if not x.literal or "default" in x.literal.fields]
-    layers = {each.definition.rank for each in claims}
-    in_all = [x.key for x in claims if len({y.definition.rank for y in claims if y.key == x.key}) == len(layers)]
-    if len(layers) > 1 and not in_all:
+    claims: dict[object, list[Definition]] = {}
+    for each in (operand for row in rows for operand in row):
+        if not each.literal or "default" in each.literal.fields:
+            claims.setdefault(each.key, []).append(each.definition)
+    sides = sorted((each for same in claims.values() for each in same), key=lambda x: x.rank)
+    layers = {each.rank for each in sides}
+    if len(layers) > 1 and not any(layers == {x.rank for x in same} for same in claims.values()):
         place.conflict(
-            [each.definition for each in claims],
-            "has sets of shells that cannot be looked into, so one `default` would hide another.",
+            sides,
+            "has shells that cannot be looked into, so one `default` would hide another.",
             "Build the shells the same way in each layer.",
         )
-    elif computed := [x.definition for row in rows for x in row if not x.literal]:
-        if len({each.key for row in rows for each in row}) > 1:
-            warn_of_shallow_join(computed, place)
 
 
 # What each output holds for one system.
@@ -64,7 +64,11 @@ _OUTPUTS = {
         name: Schema(
             computed=Computed.CONFLICTS,
             others=schema,
-            calls=(*_CALLS, over_registries_call(schema), per_system_call(schema, is_expected=True)),
+            calls=(
+                *_CALLS,
+                over_registries_call(schema),
+                per_system_call(schema, is_expected=True),
+            ),
         )
         for name, schema in _FOR_ONE_SYSTEM.items()
     },

@@ -9,15 +9,11 @@ from resolvers.merge.lookup import is_global, own_value
 from resolvers.merge.place import Place
 from resolvers.merge.schema import Call, Computed, Schema
 from resolvers.merge.values import merge_by_shape
-from resolvers.mergers.common import COLLECTION, PLAIN
+from resolvers.mergers.common import BY_PATH, COLLECTION, PLAIN
 from resolvers.patterns import file_segments
 from resolvers.printer.nodes import Node
 from resolvers.syntax.scope import Role
 from resolvers.syntax.tree import Apply, Expr, Name, Other, Select, Var, unparenthesised
-
-_MERGED_FILES = {
-    ("nix", f"{name}.nix") for name in ("env", "fmt", "packages", "shells", "pre-commit")
-}
 
 
 class Registry(NamedTuple):
@@ -42,7 +38,7 @@ def imported_file(call: Apply) -> tuple[str, ...] | None:
     path = _import_target(call)
     if type(path) is Other and path.kind == "path":
         segments = file_segments(path.text)
-        return segments if segments[-2:] in _MERGED_FILES else None
+        return segments if segments[-2:] in BY_PATH else None
     return None
 
 
@@ -81,7 +77,9 @@ def _merge_registry(definitions: list[Definition], place: Place) -> Node:
         return merge_by_shape(definitions, place)
     fits = [found is not None and found.input == top.input for found in registries.values()]
     definitions = replace_below(definitions, fits, place)
-    imports = {x: found.imported for x in definitions if (found := registries[x]) and found.imported}
+    imports = {
+        x: found.imported for x in definitions if (found := registries[x]) and found.imported
+    }
     if not imports:
         return highest(definitions, place)
     for each in definitions:

@@ -19,6 +19,7 @@ from resolvers.syntax.tree import (
     Binding,
     Chain,
     Lambda,
+    Name,
     SetLit,
     Var,
     With,
@@ -33,17 +34,21 @@ def share_helpers(rows: list[Row], place: Place) -> Shares:
     """Registries, imports of the files that we merge, per-system wrappers and system lists."""
     shares = _imports(rows, place)
     wrappers: dict[object, list[Binding]] = {}
+    spellings: dict[object, dict[str, int]] = {}
     for binding in (binding for row in rows for binding in row.bindings if binding not in shares):
         path = (*place.path, str(binding.name))
         if registry_of(binding.value):
-            shares[binding] = Share(("registry", binding.name), path, REGISTRY)
+            # One layer has a row for each output that moved here, and they may disagree.
+            texts = spellings.setdefault((binding.value.source, binding.name), {})
+            variant = texts.setdefault(binding.value.text, len(texts))
+            shares[binding] = Share(("registry", binding.name, variant), path, REGISTRY)
         elif names_systems(binding.value):
-            shares[binding] = Share(("systems", binding.name), path, UNION)
+            shares[binding] = Share(("systems", binding.name), path, UNION, may_go=True)
         elif type(binding.value) is not Var and (wrapper := local_wrapper(binding.value)):
             # Its callbacks have to accept more than before, so all of them must be in sight.
             is_open = wrapper.form != "set" or _callbacks(binding) is not None
             key = "wrapper", binding.name, wrapper.form, is_open or _passed_names(binding)
-            shares[binding] = Share(key, path, LOCAL_WRAPPER)
+            shares[binding] = Share(key, path, LOCAL_WRAPPER, may_go=True)
             wrappers.setdefault(key, []).append(binding)
     for namesakes in wrappers.values():
         _widen_callbacks(namesakes)
@@ -120,7 +125,7 @@ def _open_held_sets(row: Row, place: Place) -> None:
                 resolve_variables(wrapper.source, place.run.budget)
 
 
-def _make_parts(row: Row, parts: set[object], files: set[tuple[str, ...]]) -> None:
+def _make_parts(row: Row, parts: set[Name], files: set[tuple[str, ...]]) -> None:
     """Where other layers have helpers for outputs, so must a layer whose outputs use each other."""
     result = row.definition.value
     if type(result) is not SetLit:

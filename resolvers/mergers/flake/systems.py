@@ -24,7 +24,6 @@ from resolvers.syntax.tree import (
     Binding,
     Expr,
     Lambda,
-    Let,
     ListLit,
     SetLit,
     Var,
@@ -107,7 +106,7 @@ def spread_of(call: Apply) -> Spread | None:
     if wrapper.per_system and wrapper.form != "system":
         callback = _given_system(own_value(call.arguments[0]), wrapper, wrapper.per_system)
     generator = wrapper.generator
-    return callback and Spread(generator.function, generator.arguments[0], callback)
+    return Spread(generator.function, generator.arguments[0], callback) if callback else None
 
 
 def _given_system(callback: Expr, wrapper: LocalWrapper, per_system: Lambda) -> Lambda | None:
@@ -123,18 +122,12 @@ def _given_system(callback: Expr, wrapper: LocalWrapper, per_system: Lambda) -> 
     helpers: list[Binding] = []
     for binder, value in values:
         if type(value) is Var and value.binder and value.name == binder.name:
-            binder.role = value.binder.role
+            binder.role, binder.holder = value.binder.role, None
             link([binder, value.binder])
         elif binder.uses:
             helpers.append(synthetic.helper(binder.name, value, binder))
-    body = synthetic.let(helpers, callback.body) if helpers else callback.body
-    lets = []
-    inner = unparenthesised(per_system.body)
-    while type(inner) is Let:
-        lets.append(inner)
-        inner = unparenthesised(inner.body)
-    for each in reversed(lets):
-        body = synthetic.let(each.helpers.fields.values(), body)
+    given = synthetic.let(helpers, callback.body) if helpers else callback.body
+    body = synthetic.inside_lets(per_system.body, lambda _: given)
     return replace(per_system, body=body, lead=callback.lead)
 
 
@@ -196,14 +189,16 @@ def each_system_call(result: Schema) -> Call:
             function = as_written(calls[-1].function)
             if default:
                 name = "eachSystem"
-                function = nodes.Selection(copied(library), (name,)) if library else nodes.Word(name)
+                function = (
+                    nodes.Selection(copied(library), (name,)) if library else nodes.Word(name)
+                )
             lists = [systems_of(each) for each in invocations]
             arguments = [_merge_systems(invocations, lists, place)]
         parts = [each.definition.part(each.arguments[0]) for each in invocations]
         arguments.append(merge_argument(parts, kind.arguments[0], place))
         return nodes.Call(function, arguments, lead=distinct(call.lead for call in calls))
 
-    kind = Call(identify, (Schema(body=result),), merge=merge)
+    kind = Call(identify, (Schema(body=result),), shows_keys=True, merge=merge)
     return kind
 
 
@@ -224,10 +219,12 @@ def _is_default(systems: Expr | None) -> bool:
     )
 
 
-def _merge_systems(invocations: list[Invocation], lists: Sequence[Expr | None], place: Place) -> Node:
+def _merge_systems(
+    invocations: list[Invocation], lists: Sequence[Expr | None], place: Place
+) -> Node:
     pairs = zip(invocations, lists, strict=True)
     inside = place.at((*place.path, "systems"), UNION)
-    inside.is_helper = True
+    inside.is_helper, inside.stack = True, None
     return inside.merge([each.definition.part(systems) for each, systems in pairs if systems])
 
 

@@ -1,0 +1,1 @@
+"""`merge` and `explain`, on files and folders."""

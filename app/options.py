@@ -1,0 +1,89 @@
+"""What has a flag and an environment variable. This loads before the port is bound."""
+
+import argparse
+import math
+import os
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+_LOG_LEVELS = ("debug", "info", "warning", "error", "critical")
+_HIGHEST_PORT = 65535
+_A_DAY = 86400
+
+
+def _count(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _port(text: str) -> int:
+    if not (text.isdecimal() and int(text) <= _HIGHEST_PORT):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 to {_HIGHEST_PORT}")
+    return int(text)
+
+
+def _seconds(text: str) -> float:
+    try:
+        seconds = float(text)
+    except ValueError:
+        seconds = math.nan
+    if not 0 < seconds <= _A_DAY:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number of seconds, above 0 and to a day"
+        )
+    return seconds
+
+
+def _log_level(text: str) -> str:
+    if text.lower() not in _LOG_LEVELS:
+        raise argparse.ArgumentTypeError(f"{text!r} is not one of {', '.join(_LOG_LEVELS)}")
+    return text.lower()
+
+
+class Option(NamedTuple):
+    name: str
+    read: Callable[[str], object]
+    default: str
+    help: str
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+    @property
+    def variable(self) -> str:
+        return "NIX_RESOLVER_" + self.name.upper()
+
+
+MERGE_LIMITS = (
+    Option("max_nix_bytes", _count, "2097152", "Nix text in one merge"),
+    Option("max_files", _count, "256", "layers in one merge"),
+    Option("max_depth", _count, "200", "nesting of brackets and attribute paths"),
+    Option("max_seconds", _seconds, "10", "time for one merge"),
+)
+SERVER = (
+    Option("host", str, "127.0.0.1", "address to listen on"),
+    Option("port", _port, "5553", "port to listen on; 0 picks a free one"),
+    Option("workers", _count, "1", "server processes"),
+    Option("log_level", _log_level, "info", ", ".join(_LOG_LEVELS)),
+    Option("max_body_bytes", _count, "10485760", "size of a request's body"),
+    Option("max_heavy_requests", _count, "4", "large or slow requests at once, for each worker"),
+)
+
+
+def add_options(parser: argparse.ArgumentParser, title: str, options: Iterable[Option]) -> None:
+    group = parser.add_argument_group(title)
+    for option in options:
+        group.add_argument(
+            option.flag,
+            type=option.read,
+            default=os.environ.get(option.variable) or option.default,
+            metavar="N" if option.default.isdecimal() else option.name.upper(),
+            help=f"{option.help} (default {option.default}; ${option.variable})",
+        )
+
+
+def how_to_raise(limit: str) -> str:
+    option = next(each for each in (*MERGE_LIMITS, *SERVER) if each.name == f"max_{limit}")
+    return f"To raise the limit, use {option.flag} or {option.variable}."

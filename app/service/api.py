@@ -1,0 +1,112 @@
+"""The routes."""
+
+import asyncio
+import gc
+import json
+import logging
+from argparse import Namespace
+from contextlib import suppress
+from time import perf_counter
+
+from fastapi import FastAPI, Request, Response
+from starlette.exceptions import HTTPException
+from starlette.types import Receive, Scope, Send
+
+from app import __version__
+from app.refusals import limits_from
+from app.service.answers import Answer, refusal
+from app.service.lanes import Lanes
+from resolvers.text import excerpt
+
+_JSON = "application/json"
+_HEALTHY = b'{"Status":"OK","Message":"OK"}'
+_SECONDS_TO_LINGER = 2
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
+
+_log = logging.getLogger("nix-resolver")
+
+
+class _Api(FastAPI):
+    def openapi(self) -> dict[str, object]:
+        from app.service.openapi import describe  # only those who ask pay for it
+
+        self.openapi_schema = self.openapi_schema or describe(super().openapi())
+        return self.openapi_schema
+
+
+class _EarlyRefusal(Response):
+    """Sent while the body may still be coming. To close at once would reset it, unread."""
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        start = {"status": self.status_code, "headers": self.raw_headers}
+        await send({"type": "http.response.start", **start})
+        await send({"type": "http.response.body", "body": self.body, "more_body": True})
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_SECONDS_TO_LINGER):
+                while (await receive()).get("more_body"):
+                    pass
+        await send({"type": "http.response.body"})
+
+
+def create_app(options: Namespace) -> FastAPI:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    _log.setLevel(options.log_level.upper())
+    lanes = Lanes(limits_from(options), options.max_body_bytes, options.max_heavy_requests)
+    app = _Api(title="nix-resolver", version=__version__, redoc_url=None, redirect_slashes=False)
+
+    # The routes read their own bodies: to count them as they arrive, whatever their Content-Type.
+    async def respond(request: Request, explaining: bool) -> Response:
+        started = perf_counter()
+        answer = await lanes.answer(request, explaining)
+        _log_request(request.scope["path"], answer, perf_counter() - started)
+        return _response(answer)
+
+    @app.get("/", operation_id="health")
+    async def health() -> Response:
+        """Says that the server is up."""
+        _log.debug("route=/ status=200")
+        return Response(_HEALTHY, media_type=_JSON)
+
+    @app.post("/api/resolve", operation_id="resolve")
+    async def resolve(request: Request) -> Response:
+        """Merges the layers of one file."""
+        return await respond(request, explaining=False)
+
+    @app.post("/api/explain", operation_id="explain")
+    async def explain(request: Request) -> Response:
+        """Merges them too, and says who defined each attribute and who won."""
+        return await respond(request, explaining=True)
+
+    @app.exception_handler(HTTPException)
+    async def no_such_route(request: Request, error: HTTPException) -> Response:
+        message = f"{error.detail}. The routes are GET /, POST /api/resolve and POST /api/explain."
+        answer = refusal(error.status_code, "request", message)
+        _log_request(json.dumps(excerpt(request.scope["path"])), answer, 0)
+        return Response(answer.body, answer.status, error.headers, _JSON)
+
+    # What exists now lives as long as the server, and a request's trees die together.
+    gc.freeze()
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    gc.enable()
+    return app
+
+
+def _response(answer: Answer) -> Response:
+    if answer.status == 200 or answer.layers or answer.status == 400:
+        return Response(answer.body, answer.status, media_type=_JSON)
+    headers = {"Connection": "close"} | ({"Retry-After": "1"} if answer.status == 503 else {})
+    return _EarlyRefusal(answer.body, answer.status, headers, _JSON)
+
+
+def _log_request(route: str, answer: Answer, seconds: float) -> None:
+    _log.log(
+        logging.ERROR if answer.status == 500 else logging.INFO,
+        "route=%s path=%s merger=%s layers=%d status=%d ms=%.1f%s",
+        route,
+        json.dumps(answer.path[:200]),
+        answer.merger,
+        answer.layers,
+        answer.status,
+        seconds * 1000,
+        answer.fault and f" fault={json.dumps(answer.fault)}",
+    )

@@ -1,0 +1,65 @@
+"""Starts the server."""
+
+import gc
+import os
+import signal
+import socket
+import sys
+from argparse import Namespace
+from functools import partial
+
+_BACKLOG = 2048
+_SECONDS_TO_SEND = 5
+
+
+def serve(options: Namespace) -> int:
+    # CyanPrint polls once a second. With the port bound before the slow imports, its first poll
+    # waits for them instead of being refused.
+    try:
+        listener = _listen(options.host, options.port)
+    except (OSError, UnicodeError) as error:
+        reason = os.strerror(n) if (n := getattr(error, "errno", None) or 0) > 0 else error
+        where = f"{options.host!r} port {options.port}"
+        print(f"nix-resolver: cannot listen on {where}: {reason}.", file=sys.stderr)
+        return 1
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    host, port = listener.getsockname()[:2]
+    address = f"[{host}]" if ":" in host else host
+    print(f"nix-resolver is listening on http://{address}:{port}", file=sys.stderr, flush=True)
+    _run(listener, options)
+    return 0
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    listener = socket.create_server((host, port), family=family, backlog=_BACKLOG)
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _run(listener: socket.socket, options: Namespace) -> None:
+    gc.disable()  # imports make many objects and no garbage; `create_app` turns it on again
+    import uvicorn
+    from uvicorn.supervisors import Multiprocess
+
+    from app.service.api import create_app
+    from app.service.connection import Connection
+
+    config = uvicorn.Config(
+        partial(create_app, options),
+        factory=True,
+        http=Connection,
+        ws="none",
+        lifespan="off",
+        proxy_headers=False,
+        server_header=False,
+        access_log=False,
+        log_level="error",
+        workers=options.workers,
+        timeout_graceful_shutdown=int(2 * options.max_seconds) + _SECONDS_TO_SEND,
+    )
+    if options.workers == 1:
+        uvicorn.Server(config).run([listener])
+    else:
+        gc.enable()
+        Multiprocess(config, [listener]).run()

@@ -1,0 +1,37 @@
+"""Asks the real Nix."""
+
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+WORLD = Path(__file__).with_name("world.nix")
+
+
+def _instantiate(*arguments, text):
+    if not shutil.which("nix-instantiate"):
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop("this test needs Nix: install it, on Debian with `apt-get install nix-bin`")
+    command = ["nix-instantiate", "--store", "dummy://", "--readonly-mode", *arguments, "-"]
+    return subprocess.run(command, input=text.encode(), capture_output=True, timeout=60)
+
+
+def parses(text):
+    """Whether Nix accepts the text, given that every name is defined."""
+    return _instantiate("--parse", text=f"with {{ }}; (\n{text}\n)").returncode == 0
+
+
+def values_of(*files):
+    """What the files give when they are called with the stand-ins of world.nix."""
+    listed = " ".join(f"(\n{file}\n)" for file in files)
+    text = f"map (import {WORLD}).valueOf [ {listed} ]"
+    done = _instantiate("--eval", "--strict", "--json", text=text)
+    assert done.returncode == 0, f"{done.stderr.decode()}\n{listed}"
+    return json.loads(done.stdout)
+
+
+def value_of(file):
+    return values_of(file)[0]

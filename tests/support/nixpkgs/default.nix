@@ -1,0 +1,1 @@
+given: (import ../world.nix).registry "nixpkgs" // { inherit given; }
