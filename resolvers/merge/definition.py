@@ -48,22 +48,25 @@ class Definition:
     )
 
     def __init__(
-        self, value: Expr, start: int, notes: Notes = NO_NOTES, marks: Marks = NO_MARKS
+        self,
+        value: Expr,
+        start: int,
+        notes: Notes = NO_NOTES,
+        marks: Marks = NO_MARKS,
+        inherits: bool = False,
     ) -> None:
         self.value = self.written = value
         self.start = start
         self.notes = notes
         self.marks = marks
-        self.inherits = False
+        self.inherits = inherits
         self.overridden = False
         self.absorbed = False  # a merger moved all that it says into a shared helper
 
     @classmethod
     def of(cls, binding: Binding, parent: Definition | None = None) -> Definition:
         marks = parent.inherited_marks() if parent else NO_MARKS
-        definition = cls(binding.value, binding.start, binding.notes, marks)
-        definition.inherits = binding.inherits
-        return definition
+        return cls(binding.value, binding.start, binding.notes, marks, binding.inherits)
 
     def part(self, value: Expr) -> Definition:
         """A definition of its own for something inside this one."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 from resolvers.errors import LimitError
 from resolvers.merge.checks import check_type
 from resolvers.merge.definition import NO_MARKS, Definition
+from resolvers.merge.lookup import look
 from resolvers.merge.notes import unite
 from resolvers.merge.place import Place
 from resolvers.merge.priorities import keep_best, partition
@@ -13,9 +14,11 @@ from resolvers.merge.record import Decided
 from resolvers.merge.schema import Reader
 from resolvers.merge.values import merge_value
 from resolvers.merge.wrappers import in_wrappers
+from resolvers.merge.written import as_written
+from resolvers.rules import Rule
 from resolvers.printer.nodes import Element, Entry, Node
 from resolvers.syntax.comments import Comments, Notes
-from resolvers.syntax.tree import Wrapper, unparenthesised, unwrapped
+from resolvers.syntax.tree import Str, Var, Wrapper, unparenthesised, unwrapped
 
 # Functions, calls and followed variables add places, but no brackets for the reader to count.
 _PLACES_PER_LEVEL = 3
@@ -24,31 +27,57 @@ _PLACES_PER_LEVEL = 3
 def merge_attribute(definitions: list[Definition], place: Place) -> Entry:
     """One attribute's value and comments, from its definitions, lowest first."""
     run = place.run
-    run.budget.check_time()
-    if place.depth > (run.budget.limits.depth + 1) * _PLACES_PER_LEVEL:
+    if len(definitions) == 1 and _is_settled(only := definitions[0], place):
+        rule = place.schema.rule or Rule.LAST
+        run.record.decided.append(Decided(place.path, rule, definitions, place.is_helper))
+        return Entry("", as_written(only.value), only.notes, only.inherits)
+    _check_limits(definitions, place)
+    if place.schema.main:
+        run.record.main_sets.append({each.rank for each in definitions})
+
+    if not place.path and (place.schema.body or place.schema.merge):
+        # A whole file. Marks, if any, are for what is inside it.
+        value = merge_value(definitions, place)
+        entry = Entry("", value, unite([each.notes for each in definitions]))
+    elif hiding := [each for each in definitions if _hides_marks(each)]:
+        return _inside_wrappers(definitions, hiding, place)
+    else:
+        follow = len(definitions) > 1
+        definitions = [piece for each in definitions for piece in flatten(each, place, follow)]
+        if place.declared or place.dialect.reader is Reader.MODULES or _any_marked(definitions):
+            entry = _merge_marked(definitions, place)
+        else:
+            entry = _entry(merge_value(definitions, place), definitions, ())
+    run.record.decided.append(Decided(place.path, place.applied, definitions, place.is_helper))
+    return entry
+
+
+def _is_settled(definition: Definition, place: Place) -> bool:
+    """Most attributes are one layer's string or name, which every step would leave as it is."""
+    value, schema = definition.value, place.schema
+    return (
+        type(value) in (Str, Var)
+        and not (type(value) is Var and value.binder and value.binder.binding)
+        and schema.rule in (None, Rule.LAST, Rule.ANY)
+        and not (schema.main or place.declared or value.lead or definition.notes.has_comments)
+        and definition.marks is NO_MARKS
+    )
+
+
+def _check_limits(definitions: list[Definition], place: Place) -> None:
+    budget = place.run.budget
+    budget.check_time()
+    if place.depth > (budget.limits.depth + 1) * _PLACES_PER_LEVEL:
         raise LimitError(
-            f"{run.record.file}: following the variables leads deeper than the limit of "
-            f"{run.budget.limits.depth} levels.",
+            f"{place.run.record.file}: following the variables leads deeper than the limit of "
+            f"{budget.limits.depth} levels.",
             [each.location for each in definitions],
             "depth",
         )
-    if place.schema.main:
-        run.record.main_sets.append({each.rank for each in definitions})
-    flat = definitions
-    is_whole_file = not place.path and (place.schema.body or place.schema.merge)
-    if not is_whole_file:
-        if hiding := list(filter(_hides_marks, definitions)):
-            return _inside_wrappers(definitions, hiding, place)
-        follow = len(definitions) > 1
-        flat = [piece for each in definitions for piece in flatten(each, place, follow)]
-    if is_whole_file:
-        entry = Entry("", merge_value(flat, place))
-    elif len(flat) == 1 and flat[0].marks is NO_MARKS and not place.declared:
-        entry = Entry("", merge_value(flat, place), flat[0].notes, flat[0].inherits)
-    else:
-        entry = _merge_competing(flat, place)
-    run.record.decided.append(Decided(place.path, place.applied, flat, place.is_helper))
-    return entry
+
+
+def _any_marked(definitions: list[Definition]) -> bool:
+    return any(each.marks is not NO_MARKS or is_property(look(each.value)) for each in definitions)
 
 
 def _hides_marks(definition: Definition) -> bool:
@@ -70,7 +99,7 @@ def _inside_wrappers(
     return replace(entries[0], value=value)
 
 
-def _merge_competing(definitions: list[Definition], place: Place) -> Entry:
+def _merge_marked(definitions: list[Definition], place: Place) -> Entry:
     winners = keep_best(definitions, place)
     if place.declared:
         check_type(winners, place)
@@ -92,7 +121,11 @@ def _merge_competing(definitions: list[Definition], place: Place) -> Entry:
         elements = [Element(value, Notes(marks)) for value, marks in merged]
         value, marks = mk_merge(elements, winners, place), ()
 
-    kept = [each for each in winners if not each.overridden]
+    return _entry(value, winners, marks)
+
+
+def _entry(value: Node, definitions: list[Definition], marks: Comments) -> Entry:
+    kept = [each for each in definitions if not each.overridden]
     notes = unite([each.notes for each in kept])
     if marks:
         notes = replace(notes, before=notes.before + marks)

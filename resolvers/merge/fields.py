@@ -1,12 +1,13 @@
 """The rule `attrs`: set literals merge key by key."""
 
 from dataclasses import replace
+from operator import itemgetter
 
 from resolvers.merge.definition import Definition, name_text
 from resolvers.merge.identity import link
 from resolvers.merge.notes import distinct, group_order
 from resolvers.merge.place import Place
-from resolvers.merge.schema import Reader
+from resolvers.merge.schema import Reader, Schema
 from resolvers.merge.written import key_as_written
 from resolvers.printer import nodes
 from resolvers.printer.nodes import Entry, Node
@@ -26,33 +27,41 @@ def merge_literals(definitions: list[Definition], place: Place) -> Node:
 
     groups: dict[str | int, list[tuple[Binding, Definition]]] = {}
     for parent, literal in zip(definitions, literals, strict=True):
+        marks = parent.inherited_marks()
         for name, binding in literal.fields.items():
             if binding not in run.withdrawn:
                 key = name if type(name) is str else run.identities.of_name(name)
-                groups.setdefault(key, []).append((binding, Definition.of(binding, parent)))
+                definition = Definition(
+                    binding.value, binding.start, binding.notes, marks, binding.inherits
+                )
+                groups.setdefault(key, []).append((binding, definition))
     # Before any value is compared: a field means whichever value wins, in every layer.
     for group in groups.values() if recursive else ():
         if binders := [binding.binder for binding, _ in group if binding.binder]:
             link(binders)
 
-    entries: list[tuple[tuple[str, str], int, tuple[str, str], int, Entry]] = []
+    rows = []
     for key, group in groups.items():
         name = key if isinstance(key, str) else name_text(group[-1][0].name)
         child = place.child(name)
-        child.stack = None if recursive else place.stack
+        if recursive:
+            child.stack = None
         entry = _merge_field(group, child)
-        is_grouped = entry.notes.label and (schema.groups or entry.inherits)
-        position = schema.leading.index(name) if name in schema.leading else len(schema.leading)
-        group_key = group_order(entry.notes) if is_grouped else ("", "")
-        entries.append((group_key, position, alphabetical(name), len(entries), entry))
-    entries.sort()
-    if not entries:
+        rows.append((_position(name, entry, schema), entry))
+    rows.sort(key=itemgetter(0))
+    if not rows:
         place.applied = Rule.LAST if len(literals) == 1 else Rule.ATTRS
 
-    node = nodes.Set([row[-1] for row in entries], schema.style, recursive, distinct(tails))
-    node.lead = distinct(literal.lead for literal in literals)
-    node.was_multiline = len(entries) <= 3 and any("\n" in each.text for each in literals)
+    node = nodes.Set([entry for _, entry in rows], schema.style, recursive, distinct(tails))
+    node.lead = distinct([literal.lead for literal in literals])
+    node.was_multiline = not schema.style.expanded and any("\n" in each.text for each in literals)
     return node
+
+
+def _position(name: str, entry: Entry, schema: Schema) -> tuple[object, ...]:
+    is_grouped = entry.notes.label and (schema.groups or entry.inherits)
+    leading = schema.leading.index(name) if name in schema.leading else len(schema.leading)
+    return group_order(entry.notes) if is_grouped else (), leading, alphabetical(name)
 
 
 def _merge_field(group: list[tuple[Binding, Definition]], place: Place) -> Entry:
@@ -64,17 +73,17 @@ def _merge_field(group: list[tuple[Binding, Definition]], place: Place) -> Entry
     entry = run.merge_attribute(definitions, place)
     entry.inherits = entry.inherits and isinstance(entry.value, _NAMES)
 
-    spelled = [binding for binding, _ in group if type(binding.name) is str] or [group[-1][0]]
-    entry.key = key_as_written(spelled[-1].name)
-    if len(group) > 1:
-        label = next((b.notes.label for b, _ in group if b.notes.label), ())
-        if label and (entry.inherits or not any(b.inherits for b, _ in group)):
-            entry.notes = replace(entry.notes, label=label)
     for binding, definition in group:
+        if type(binding.name) is str or not entry.key:  # a name spelled out, if any layer has it so
+            entry.key = key_as_written(binding.name)
         if binding.binder:
             entry.binder = binding.binder
             if binding.binder.uses and not definition.marks.calls:
                 _note_wrapping(binding, definitions, place)
+    if len(group) > 1:
+        label = next((b.notes.label for b, _ in group if b.notes.label), ())
+        if label and (entry.inherits or not any(b.inherits for b, _ in group)):
+            entry.notes = replace(entry.notes, label=label)
     return entry
 
 

@@ -57,7 +57,7 @@ def take_marks(comments: Comments, marks: Marks) -> tuple[Comments, Marks]:
 
 
 def take_marks_from(notes: Notes, marks: Marks) -> tuple[Notes, Marks]:
-    if not (notes.before or notes.after or notes.heading):
+    if not notes.has_comments:
         return notes, marks
     heading, marks = take_marks(notes.heading, marks)
     before, marks = take_marks(notes.before, marks)

@@ -140,6 +140,10 @@ class _Namer:
     def _verbatim(self, node: Verbatim, scope: Scope) -> None:
         self.run.budget.check_time()
         expr, node.respelled = node.expr, None
+        if type(expr) is Var:
+            if spelling := self._spelling(expr, scope):
+                node.respelled = {expr: spelling}
+            return
         grafted: dict[Scope, Scope] = {}
 
         def graft(inner: Scope | None) -> Scope:
@@ -156,7 +160,7 @@ class _Namer:
             if binder and expr.start <= binder.scope.start < expr.end and not variable.withs:
                 continue
             spelling = self._spelling(variable, graft(variable.scope))
-            if spelling and variable.inherited_at and variable is not expr:
+            if spelling and variable.inherited_at:
                 spelling = self._spelling(variable, graft(variable.inherited_at[1])) or spelling
             if spelling:
                 node.respelled = node.respelled or {}

@@ -23,6 +23,7 @@ from resolvers.printer import nodes
 from resolvers.printer.nodes import Node
 from resolvers.syntax.comments import Comments, Notes
 from resolvers.syntax.scope import Binder, Role, Scope
+from resolvers.syntax.source import within
 from resolvers.syntax.tree import (
     Apply,
     Binding,
@@ -78,7 +79,8 @@ def flatten(definition: Definition, place: Place, follow: bool) -> list[Definiti
         marks = _with_property(definition.marks, call, place.dialect.reader)
         if marks is None:
             return [definition]
-        _keep_comments(definition)
+        is_printed = place.dialect.reader is not Reader.NIX or call in marks.conditions
+        _keep_comments(definition, call, is_printed)
         definition.marks, definition.value = marks, opened(call.arguments[-1])
 
 
@@ -93,11 +95,15 @@ def peek_priority(binding: Binding, parent: Definition | None = None) -> int:
     return NORMAL_PRIORITY if is_for_leaves else marks.priority
 
 
-def _keep_comments(definition: Definition) -> None:
-    """Those before a call that is taken off go above the binding."""
-    call = opened(definition.value)
-    if call.lead:
-        definition.notes = replace(definition.notes, before=definition.notes.before + call.lead)
+def _keep_comments(definition: Definition, call: Apply, is_printed: bool) -> None:
+    """The comments before a call go above the binding, as do those in it if it is not printed."""
+    comments = opened(definition.value).lead
+    if not is_printed:
+        value = call.arguments[-1]
+        inside = within(call.source.comments, Expr(call.source, call.start, value.start))
+        comments += tuple(comment for comment in inside if comment not in value.lead)
+    if comments:
+        definition.notes = replace(definition.notes, before=definition.notes.before + comments)
 
 
 def _merged(definition: Definition, call: Apply, place: Place, follow: bool) -> list[Definition]:
@@ -107,7 +113,7 @@ def _merged(definition: Definition, call: Apply, place: Place, follow: bool) -> 
         return [definition]
     if is_inside_mark and place.dialect.reader is not Reader.NIX:
         return [definition]
-    _keep_comments(definition)
+    _keep_comments(definition, call, is_printed=False)
     marks = replace(marks, in_merge=True)
     around = Notes(opened(call.arguments[0]).lead + items.tail)
     flat = []

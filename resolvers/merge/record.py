@@ -1,6 +1,7 @@
 """The engine's account of a merge. Errors, `explain` and the self-check all read this."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from resolvers.errors import ConflictError, Location, NixTypeError, ResolveError
@@ -12,7 +13,8 @@ from resolvers.text import excerpt
 _MOST_REPORTED = 100
 
 
-class Decided(NamedTuple):
+@dataclass(slots=True)
+class Decided:
     path: Path
     rule: Rule
     definitions: list[Definition]

@@ -16,20 +16,19 @@ from resolvers.merge.wrappers import in_wrappers
 from resolvers.merge.written import as_written
 from resolvers.printer.nodes import Node, Operation
 from resolvers.rules import Rule
-from resolvers.syntax.tree import Binding, SetLit
+from resolvers.syntax.tree import Binding
 
 Slot = list[Operand]
 
 
 def merge_sets(definitions: list[Definition], place: Place) -> Node:
     schema = place.schema
-    if not schema.calls and all(type(each.value) is SetLit for each in definitions):
-        return merge_literals(definitions, place)
     rows = [operands_of(each, place, follow=len(definitions) > 1) for each in definitions]
     _absorb_bare_sets(rows, place)
     if schema.arrange and len(rows) > 1:
         schema.arrange(rows, place)
-    slots = _slots(rows)
+    is_uniform = all(len(row) == 1 for row in rows) and len({row[0].key for row in rows}) == 1
+    slots = [[row[0] for row in rows]] if is_uniform else _slots(rows)
     if len(slots) > 1:
         _bring_names_together(slots, place)
         _warn_of_unknown_keys(slots, place)

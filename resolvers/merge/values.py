@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 from resolvers.merge.calls import find_call
 from resolvers.merge.choice import any_true, highest, replace_below
 from resolvers.merge.definition import Definition
+from resolvers.merge.fields import merge_literals
 from resolvers.merge.following import follow, send_home
 from resolvers.merge.functions import merge_functions
 from resolvers.merge.lists import merge_lists, names_systems
@@ -38,6 +39,8 @@ def merge_value(definitions: list[Definition], place: Place) -> Node:
 
 
 def merge_by_shape(definitions: list[Definition], place: Place) -> Node:
+    if not place.schema.calls and all(type(each.value) is SetLit for each in definitions):
+        return merge_literals(definitions, place)
     shapes = [shape_of(each.value) for each in definitions]
     rule, top = place.rule, shapes[-1]
     if rule is None and Shape.LIST in shapes:

@@ -10,6 +10,9 @@ def weave(rows: Iterable[Sequence[_Key]]) -> list[_Key]:
     """Each key once. Where rows disagree the later one decides, and what it adds goes late."""
     order: list[_Key] = []
     for row in rows:
+        if not order:
+            order = list(dict.fromkeys(row))
+            continue
         positions, own = {key: at for at, key in enumerate(order)}, dict.fromkeys(row)
         woven: list[_Key] = []
         waiting: list[_Key] = []

@@ -13,7 +13,6 @@ from resolvers.printer.lines import (
     block,
     comments_at_end,
     comments_before,
-    has_comments,
     newline,
 )
 from resolvers.printer.nodes import Entry, Node, Style, Verbatim
@@ -180,7 +179,7 @@ def _bracketed(pair: str, rows: list[Row], tail: Comments, indent: int, style: S
     opener, closer = pair[0], pair[1]
     if not rows and not tail:
         return f"{opener} {closer}"
-    if len(rows) == 1 and not (tail or style.expanded or has_comments(rows[0][1])):
+    if len(rows) == 1 and not (tail or style.expanded or rows[0][1].has_comments):
         line = f"{opener} {rows[0][0]} {closer}"
         if _fits(line):
             return line
@@ -323,7 +322,7 @@ def _head(node: nodes.Function, indent: int) -> str:
     ]
     ellipsis = [("...", NO_NOTES)] * node.ellipsis
     text = " ".join(filter(None, ["{", ", ".join(name for name, _ in rows + ellipsis), "}"]))
-    plain = not any(each.default or has_comments(each.notes) for each in node.arguments)
+    plain = not any(each.default or each.notes.has_comments for each in node.arguments)
     if node.tail or not plain or len(rows) > _MOST_INLINE_ARGUMENTS or not _fits(text):
         lines = block([(name + ",", notes) for name, notes in rows], node.tail, indent + 2)
         text = "{" + lines + block(ellipsis, (), indent + 2) + newline(indent) + "}"

@@ -33,10 +33,6 @@ def comments_at_end(comments: Comments, indent: int) -> str:
     return comments_before(comments[:-1], indent) + comment_text(comments[-1], indent)
 
 
-def has_comments(notes: Notes) -> bool:
-    return bool(notes.before or notes.after or notes.label or notes.heading)
-
-
 def block(
     rows: Iterable[Row], tail: Comments, indent: int, *, spaced: bool = False, as_read: bool = False
 ) -> str:

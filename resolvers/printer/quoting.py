@@ -3,13 +3,14 @@
 import re
 from collections.abc import Sequence
 
+from resolvers.syntax.scope import KEYWORDS
+
 _IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_'-]*")
-_KEYWORDS = frozenset({"assert", "else", "if", "in", "inherit", "let", "rec", "then", "with"})
 _QUOTED = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"})
 
 
 def is_identifier(name: str) -> bool:
-    return name not in _KEYWORDS and _IDENTIFIER.fullmatch(name) is not None
+    return name not in KEYWORDS and _IDENTIFIER.fullmatch(name) is not None
 
 
 def attribute_name(name: str) -> str:

@@ -34,6 +34,10 @@ class Notes:
     heading: Comments = ()
     spaced: bool = False
 
+    @property
+    def has_comments(self) -> bool:
+        return bool(self.before or self.after or self.label or self.heading)
+
 
 NO_NOTES = Notes()
 SPACED = Notes(spaced=True)

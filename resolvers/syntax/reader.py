@@ -11,7 +11,7 @@ from resolvers.limits import Budget
 from resolvers.syntax.comments import Comments, label_groups
 from resolvers.syntax.joining import define
 from resolvers.syntax.parser import parse
-from resolvers.syntax.scope import Binder, Role, Scope, opened_set
+from resolvers.syntax.scope import KEYWORDS, Binder, Role, Scope, opened_set
 from resolvers.syntax.source import Source
 from resolvers.syntax.strings import literal_value
 from resolvers.syntax.tree import (
@@ -109,9 +109,15 @@ class _Reader:
             expr.lead += self.trivia.take(end)
         return expr
 
+    def identifier(self, node: Node) -> str:
+        name = self.text[node.start_byte : node.end_byte]
+        if name in KEYWORDS:
+            raise self.source.syntax_error(node.start_byte, f"`{name}` is a keyword, not a name.")
+        return name
+
     def variable(self, node: Node, scope: Scope, _: int) -> Var:
         start, end = node.byte_range
-        variable = Var(self.source, start, end, self.text[start:end], scope)
+        variable = Var(self.source, start, end, self.identifier(node), scope)
         self.source.variables.append(variable)
         return variable
 
@@ -169,14 +175,11 @@ class _Reader:
         return Paren(self.source, start, end, inner)
 
     def names(self, node: Node, scope: Scope, depth: int) -> list[Name]:
-        return [
-            self.text[part.start_byte : part.end_byte]
-            if part.type == "identifier"
-            else self.quoted_name(part, scope, depth)
-            for part in self.parts(node)
-        ]
+        return [self.name(part, scope, depth) for part in self.parts(node)]
 
-    def quoted_name(self, node: Node, scope: Scope, depth: int) -> Name:
+    def name(self, node: Node, scope: Scope, depth: int) -> Name:
+        if node.type == "identifier":
+            return self.identifier(node)
         name: Expr = _READERS[node.type](self, node, scope, depth)
         value = literal_value(name.inner if type(name) is Splice and not name.inner.lead else name)
         return name if value is None else value
@@ -304,9 +307,7 @@ class _Reader:
         for part, next_start in _with_next_start(parts, end):
             start, stop = part.byte_range
             notes = self.trivia.above(start, previous_end)
-            name: Name = self.text[start:stop]
-            if part.type != "identifier":
-                name = self.quoted_name(part, scope, depth)
+            name = self.name(part, scope, depth)
             if not isinstance(name, str):
                 raise self.source.syntax_error(start, "`inherit` cannot compute a name.")
             value: Expr
@@ -345,10 +346,7 @@ class _Reader:
         *head, body = self.parts(node)
         for part in head:
             if part.type == "identifier":
-                whole.name, whole.start = (
-                    self.text[part.start_byte : part.end_byte],
-                    part.start_byte,
-                )
+                whole.name, whole.start = self.identifier(part), part.start_byte
                 self.declare(whole)
             else:
                 self.formals(part, function, self.deeper(part, depth))
@@ -363,9 +361,9 @@ class _Reader:
                 function.ellipsis = True
                 continue
             name, *default = self.parts(part)
-            start, stop = name.byte_range
+            start = name.start_byte
             binder = Binder(
-                self.text[start:stop], Role.ARGUMENT, self.source, start, function.scope
+                self.identifier(name), Role.ARGUMENT, self.source, start, function.scope
             )
             formal = Formal(self.declare(binder), None, self.trivia.above(start, previous_end))
             if default:

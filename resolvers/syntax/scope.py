@@ -12,6 +12,7 @@ from resolvers.syntax.tree import Binding, Expr, SetLit, Var, unparenthesised
 if TYPE_CHECKING:
     from resolvers.syntax.source import Source
 
+KEYWORDS = frozenset({"assert", "else", "if", "in", "inherit", "let", "rec", "then", "with"})
 GLOBALS = frozenset(
     {"abort", "baseNameOf", "break", "builtins", "derivation", "derivationStrict", "dirOf"}
     | {"false", "fetchGit", "fetchMercurial", "fetchTarball", "fetchTree", "fromTOML", "import"}
