@@ -26,7 +26,7 @@ class Answer(NamedTuple):
     path: str = ""
     merger: str = "-"
     layers: int = 0
-    timed_out: bool = False
+    limit: str | None = None
     fault: str = ""
 
 
@@ -38,7 +38,7 @@ def refusal_for(error: ResolveError) -> Answer:
     limit = error.limit if isinstance(error, LimitError) else None
     status = 413 if limit in _LIMITS_OF_SIZE else _STATUS.get(error.code, 422)
     refused = refusal(status, error.code, message_of(error), error.sources)
-    return refused._replace(timed_out=limit == "seconds")
+    return refused._replace(limit=limit)
 
 
 def internal_fault(where: str) -> Answer:

@@ -1,7 +1,7 @@
 """Where a request runs.
 
 A small one runs at once in the server's own thread, which is fastest. One that is large, or that
-turns out slow, gets a process: that keeps the server responsive, can be killed at the deadline or
+turns out slow or deep, gets a process: that keeps the server responsive, can be killed at the deadline or
 when the client leaves, and gives all its memory back.
 """
 
@@ -24,6 +24,7 @@ CLIENT_LEFT = Answer(499, b"")
 
 _SMALL_BYTES = 128 * 1024
 _SMALL_SECONDS = 0.1
+_SMALL_DEPTH = 32  # printing cannot be interrupted, and deep indentation makes it slow
 _SECONDS_TO_START = 1
 _HOME = str(Path(__file__).parents[2])
 _WORKER = f"import sys; sys.path.insert(0, {_HOME!r}); import app.service.worker as w; w.main()"
@@ -36,7 +37,11 @@ class _BusyError(Exception):
 class Lanes:
     def __init__(self, limits: Limits, body_bytes: int, heavy_requests: int) -> None:
         self._limits = limits
-        self._small_limits = replace(limits, seconds=min(limits.seconds, _SMALL_SECONDS))
+        self._small_limits = replace(
+            limits,
+            seconds=min(limits.seconds, _SMALL_SECONDS),
+            depth=min(limits.depth, _SMALL_DEPTH),
+        )
         self._body_bytes = body_bytes
         self._most_heavy = heavy_requests
         self._heavy = 0
@@ -47,7 +52,7 @@ class Lanes:
                 body = await self._body(request, held)
                 if len(body) <= _SMALL_BYTES:
                     answered = answer(body, explaining, self._small_limits)
-                    if not answered.timed_out or self._small_limits == self._limits:
+                    if answered.limit not in ("seconds", "depth"):
                         return answered
                     held.enter_context(self._heavy_slot())
                 return await self._in_a_process(request, body, explaining)

@@ -55,5 +55,7 @@ def inline(definition: Definition, place: Place) -> None:
 def _merge_in(helper: Helper, definitions: list[Definition], place: Place, stack: Stack) -> Node:
     users = [each for each in definitions if stack.helper_named_by(each.value) is helper]
     guests = [each.part(each.value) for each in definitions if each not in users]
+    for guest in guests:
+        inline(guest, place)
     stack.merge_helper(helper, place.within(place.schema), guests, users)
     return Reference(helper.binders[-1], lead=distinct(opened(each.value).lead for each in users))

@@ -67,7 +67,9 @@ class _Namer:
             )
         elif type(node) is Reference:
             reached = self._reach(node.binder, scope, None)
-            node.binder = reached.binder if type(reached) is Reference else node.binder
+            if type(reached) is not Reference:
+                raise self.unreachable(node.binder, None)
+            node.binder = reached.binder
         elif type(node) is nodes.Helpers:
             inner = self._scope(node, scope)
             self._entries(node.entries, inner, scope)
@@ -157,7 +159,7 @@ class _Namer:
 
         for variable in variables_in(expr):
             binder = variable.binder
-            if binder and expr.start <= binder.scope.start < expr.end and not variable.withs:
+            if binder and not binder.is_opened and expr.start <= binder.scope.start < expr.end:
                 continue
             spelling = self._spelling(variable, graft(variable.scope))
             if spelling and variable.inherited_at:
@@ -177,8 +179,9 @@ class _Namer:
         elif variable.withs:
             if self._opens_alike(variable, scope):
                 return None
-            node = Reference(binder) if binder else None
-            for opened in filter(None, (each.environment for each in reversed(variable.withs))):
+            node = self._reach(binder, scope, variable) if binder else None
+            sets = {self._number(x.environment): x.environment for x in variable.withs}
+            for opened in filter(None, reversed(sets.values())):
                 node = Selection(copied(opened), (variable.name,), node)
         elif binder:
             node = self._reach(binder, scope, variable)
@@ -197,14 +200,13 @@ class _Namer:
     def _opens_alike(self, variable: Var, scope: Scope) -> bool:
         """Whether the output asks the same sets for this name as its layer did."""
         found, withs = scope.lookup(variable.name)
+        own, new = self._sets(variable.withs), self._sets(withs)
         if variable.binder:
-            is_same = found is not None and found.symbol is variable.binder.symbol
-            if not is_same or len(withs) != len(variable.withs):
-                return False
-        return len(withs) >= len(variable.withs) and all(
-            self._number(own.environment) == self._number(new.environment)
-            for own, new in zip(variable.withs, withs, strict=False)
-        )
+            return found is not None and found.symbol is variable.binder.symbol and own == new
+        return own == new[: len(own)]
+
+    def _sets(self, withs: tuple[Scope, ...]) -> list[int | None]:
+        return list(dict.fromkeys([self._number(each.environment) for each in withs]))
 
     def _number(self, environment: Expr | None) -> int | None:
         if environment not in self._numbers and environment:
@@ -228,6 +230,10 @@ class _Namer:
             owner.opened = False  # no `with` hides a `let`
             self.changed[symbol] = None
         elif captor and captor not in self.changed and not self._rename_one_of(captor, symbol):
+            if owner is None and home.environment:  # a `with rec { }` inside a slice
+                selection = Selection(copied(home.environment), (symbol.name,))
+                self.visit(selection, scope)
+                return selection
             return self._alias(symbol, scope, owner)
         return Reference(symbol)
 

@@ -85,5 +85,5 @@ def _is_label(comment: Comment) -> bool:
         and 0 < len(words) <= _MOST_WORDS_IN_A_LABEL
         and words[0][0].isalnum()
         and words[-1][-1] not in ".,!?"
-        and not any(char in comment.text for char in ":;=")
+        and not any(char in comment.text for char in ":;=@")
     )

@@ -6,13 +6,15 @@ byte offsets equal to character offsets.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import accumulate
 
 import tree_sitter_nix
-from tree_sitter import Language, Node, Parser
+from tree_sitter import Language, LogType, Node, Parser
 
 from resolvers.limits import Budget, too_slow
 from resolvers.syntax.source import Source
+from resolvers.text import excerpt
 
 _LANGUAGE = Language(tree_sitter_nix.language())
 _CHUNK = 1 << 16
@@ -21,52 +23,99 @@ _CHUNK = 1 << 16
 _STAND_INS = {"|>": "||", "<|": "||", "~/${": "./${"}
 _NEVER_CODE = re.compile(r"[^\t\n -~]")
 _COMMA_BEFORE_BRACE_OR_COMMENT = re.compile(r",\s*+(?=[}#/])")
-_SPACE = re.compile(r"\s*")
+_NOT_SPACE = re.compile(r"\S")
 _TEXT_KINDS = {"comment", "string_fragment", "escape_sequence", "string_expression"}
 
-Fault = tuple[int, str]
+_LOGGED_PLACE = re.compile(r"row:(\d+), col:(\d+)")
+_LONGEST_TRACED = 1 << 18
 
 
 def parse(source: Source, budget: Budget) -> Node:
     """The tree of the source, which is given braces if it is only bindings."""
     if "\0" in source.text:
         raise source.syntax_error(source.text.index("\0"), "Nix has no NUL character.")
-    root, fault = _parse(source.text, budget)
-    if fault is None:
-        return root
-    root, braced_fault = _parse("{" + source.text + "\n}", budget)
-    if braced_fault is None:
+    plain = _Attempt(source.text, budget)
+    if plain.is_valid:
+        return plain.root
+    braced = _Attempt("{" + source.text + "\n}", budget)
+    if braced.is_valid:
         source.add_braces()
-        return root
-    position, problem = fault
-    if _starts_with_binding(root):
-        position, problem = braced_fault[0] - 1, braced_fault[1]
-    raise source.syntax_error(max(0, min(position, len(source.text.rstrip()))), problem)
+        return braced.root
+    # The reading that gets further is the one that was meant.
+    position, end = max(plain.first_fault(), braced.first_fault() - 1), len(source.text.rstrip())
+    if position >= end:
+        raise source.syntax_error(end, "the file ends before all that it opens is closed.")
+    word = source.text[position : position + 20].partition("\n")[0].partition(" ")[0]
+    raise source.syntax_error(position, f"unexpected `{excerpt(word)}`.")
 
 
-def _parse(text: str, budget: Budget) -> tuple[Node, Fault | None]:
-    for form, stand_in in _STAND_INS.items():
-        text = text.replace(form, stand_in)
-    data = bytearray(_NEVER_CODE.sub("`", text), "ascii")
-    commas = list(_final_commas(text, budget))
-    for comma in commas:
-        data[comma] = ord(" ")
-    try:
-        # Only the callback form can be stopped, and a parser serves one thread and one attempt.
-        tree = Parser(_LANGUAGE).parse(
-            lambda offset, _: bytes(data[offset : offset + _CHUNK]),
-            progress_callback=lambda *_: budget.is_spent(),
-        )
-    except ValueError:
-        raise too_slow(budget.limits) from None
-    root = tree.root_node
-    if fault := _first_fault(root, text, budget):
-        return root, fault
-    for comma in commas:
-        budget.check_time()
-        if not _may_be_blank(root, comma, text):
-            return root, (comma, "unexpected `,`.")
-    return root, None
+class _Attempt:
+    def __init__(self, text: str, budget: Budget) -> None:
+        for form, stand_in in _STAND_INS.items():
+            text = text.replace(form, stand_in)
+        data = bytearray(_NEVER_CODE.sub("`", text), "ascii")
+        commas = list(_final_commas(text, budget))
+        for comma in commas:
+            data[comma] = ord(" ")
+        self._text, self._data, self._budget = text, bytes(data), budget
+        root = self._run(Parser(_LANGUAGE), budget.is_spent)
+        if root is None:
+            raise too_slow(budget.limits)
+        self.root = root
+        self._errors, self._empty_inherits = self._find_errors()
+        strays = (at for at in commas if not _may_be_blank(root, at, budget))
+        self._stray_comma = None if self._errors else next(strays, None)
+        self.is_valid = not self._errors and self._stray_comma is None
+
+    def _run(self, parser: Parser, is_over: Callable[[], bool]) -> Node | None:
+        """Only the callback form can be stopped. A parser serves one thread and one attempt."""
+        try:
+            return parser.parse(
+                lambda offset, _: self._data[offset : offset + _CHUNK],
+                progress_callback=lambda *_: is_over(),
+            ).root_node
+        except ValueError:
+            return None
+
+    def _find_errors(self) -> tuple[list[int], set[int]]:
+        """Where each error node starts, and the `;` of each `inherit;`, which is valid Nix."""
+        errors, empty_inherits = [], set()
+        waiting = [self.root] if self.root.has_error else []
+        while waiting:
+            self._budget.check_time()
+            node = waiting.pop()
+            faulty = [child for child in node.children if child.has_error or child.is_error]
+            if node.is_error or not faulty:
+                errors.append(node.start_byte)
+            for child in faulty:
+                if child.type == "inherited_attrs" and child.start_byte == child.end_byte:
+                    empty_inherits.add(node.end_byte - 1)
+                else:
+                    waiting.append(child)
+        return errors, empty_inherits
+
+    def first_fault(self) -> int:
+        """An error node may span the whole file. The parser's log has the token that caused it."""
+        if self._stray_comma is not None:
+            return self._stray_comma
+        found: list[int] = []
+        line_starts = list(accumulate((len(x) + 1 for x in self._text.split("\n")), initial=0))
+        stand_in, last_step = self._data.decode(), ""
+
+        def trace(_: LogType, message: str) -> None:
+            nonlocal last_step
+            if message.startswith("process"):
+                last_step = message
+            elif message.startswith("resume") and (place := _LOGGED_PLACE.search(last_step)):
+                at = _after_spaces(stand_in, line_starts[int(place[1])] + int(place[2]))
+                if at not in self._empty_inherits:
+                    found.append(at)
+
+        if len(self._text) <= _LONGEST_TRACED:
+            parser = Parser(_LANGUAGE, logger=trace)
+            self._run(parser, lambda: bool(found) or self._budget.is_spent())
+        self._budget.check_time()
+        return found[0] if found else min(self._errors)
 
 
 def _final_commas(text: str, budget: Budget) -> Iterator[int]:
@@ -77,61 +126,20 @@ def _final_commas(text: str, budget: Budget) -> Iterator[int]:
             budget.check_time()
             closer, opener = ("\n", 1) if text[at] == "#" else ("*/", 2)
             end = text.find(closer, at + opener)
-            space = _SPACE.match(text, end + len(closer)) if end >= 0 else None
-            at = space.end() if space else len(text)
+            at = _after_spaces(text, end + len(closer)) if end >= 0 else len(text)
         if text.startswith("}", at):
             yield match.start()
 
 
-def _may_be_blank(root: Node, comma: int, text: str) -> bool:
+def _after_spaces(text: str, at: int) -> int:
+    found = _NOT_SPACE.search(text, at)
+    return found.start() if found else len(text)
+
+
+def _may_be_blank(root: Node, comma: int, budget: Budget) -> bool:
+    budget.check_time()
     node = root.descendant_for_byte_range(comma, comma + 1) or root
     if node.type != "formals":
         return node.type in _TEXT_KINDS
     last = next(child for child in reversed(node.children[:-1]) if child.type != "comment")
-    return last.type == "formal" and last.end_byte <= comma and text[comma] == ","
-
-
-def _first_fault(root: Node, text: str, budget: Budget) -> Fault | None:
-    waiting = [root] if root.has_error else []
-    while waiting:
-        budget.check_time()
-        node = waiting.pop()
-        if node.is_missing:
-            return node.start_byte, f"expected {'a name' if node.is_named else f'`{node.type}`'}."
-        faulty = [child for child in node.children if child.has_error or child.is_error]
-        if node.is_error and not faulty:
-            return _unexpected(node, text)
-        if node.type == "inherited_attrs" and node.start_byte == node.end_byte:
-            continue  # `inherit;` is valid Nix
-        waiting += reversed(faulty)
-        if node.is_error:
-            return _first_fault(faulty[0], text, budget) or _unexpected(node, text)
-    return None
-
-
-def _unexpected(error: Node, text: str) -> Fault:
-    """A short error is its first token's fault. A long one is code that was never closed."""
-    tokens = [child for child in error.children if child.type != "comment"]
-    if len(tokens) > 1 and not text[error.end_byte :].strip():
-        opened: list[Node] = []
-        for token in tokens:
-            if token.type in ("{", "[", "(", "${", "let", '"', "''"):
-                opened.append(token)
-            elif token.type in ("}", "]", ")", "in") and opened:
-                opened.pop()
-        if opened:
-            return opened[-1].start_byte, f"this `{opened[-1].type}` is never closed."
-    return error.start_byte, "this is not valid Nix."
-
-
-def _starts_with_binding(root: Node) -> bool:
-    """Whether the text, now in braces, began with a binding: then it was meant as bindings."""
-    node = root
-    while node.type not in ("binding", "inherit", "inherit_from"):
-        parts = [child for child in node.named_children if child.type != "comment"]
-        if not parts:
-            return False
-        if parts[0].type == "attrpath" and (after := parts[0].next_sibling) and after.type == "=":
-            return parts[0].prev_sibling is not None or node.type == "binding"
-        node = parts[0]
-    return True
+    return last.type == "formal" and last.end_byte <= comma

@@ -118,6 +118,12 @@ class _Reader:
     def variable(self, node: Node, scope: Scope, _: int) -> Var:
         start, end = node.byte_range
         variable = Var(self.source, start, end, self.identifier(node), scope)
+        if (
+            variable.name == "or"
+            and node.parent
+            and node.parent.child_by_field_name("argument") != node
+        ):
+            raise self.source.syntax_error(start, "`or` can be a variable only as an argument.")
         self.source.variables.append(variable)
         return variable
 
@@ -331,6 +337,8 @@ class _Reader:
         if type(literal) is SetLit and literal.scope and opened_set(own):
             own.names = literal.scope.names
             _make_helpers(own)
+            for helper in own.names.values():
+                helper.is_opened = True
         self.withs.append(own)
         return With(self.source, start, end, self.expression(body, own, depth), environment, own)
 

@@ -45,6 +45,7 @@ class Binder:
     # The binder of the set that has this name: a function's argument, or a helper's `rec` set.
     holder: Binder | None = None
     uses: int = 0
+    is_opened: bool = False  # by `with rec { }`, which any other binder of the name overrules
     linked_to: Binder | None = None
     # Its value in the output is merged from several layers, so its own binding says little.
     shared: bool = False

@@ -1,0 +1,91 @@
+"""Fuzzes the reader and the mergers with atheris. Arguments are libFuzzer's.
+
+An input is one byte that chooses the merger and settings, then layers with a form feed between.
+"""
+
+import random
+import re
+import sys
+import zlib
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import atheris
+
+with atheris.instrument_imports(include=["resolvers"]):
+    from resolvers import InternalError, Layer, LimitError, Limits, ResolveError, explain, resolve
+
+from tests.support.fixtures import FIXTURES
+from tests.support.generated import PATHS, random_layer, spell
+from tests.support.nix import parses
+
+_PATHS = [*PATHS.values(), "deep.nix", "module.nix"]
+_MERGERS = {"deep.nix": "deep", "module.nix": "module"}
+_SETTINGS = [{}, {}, {"conflicts": "highest"}, {"types": {"**.name": "commas", "**.args": "list"}}]
+_LIMITS = Limits(seconds=2)
+_TOKEN = re.compile(r"[\w-]+|\s+|.", re.DOTALL)
+_PHRASES = [
+    *("rec ", "with pkgs; ", "let x = y; in ", "assert a; ", " // x", " ++ x", " // { }", ".x", "x: "),
+    *("inherit x; ", "inherit (x) a; ", "${x}", '"${x}"', "x = x; ", "a.b = 1; ", "null", "[ ]", "{ }"),
+    *("lib.mkForce ", "lib.mkIf c ", "lib.mkBefore ", "lib.mkMerge [ x { } ]", "# a\n", "\n\n"),
+    *("# merge: force\n", "# merge: rec default\n", "# merge: after\n", "/* a */", "''\n a\n''"),
+]  # fmt: skip
+
+
+def check(data):
+    if not data:
+        return
+    path = _PATHS[data[0] % len(_PATHS)]
+    config = {"mergers": _MERGERS, **_SETTINGS[data[0] // len(_PATHS) % len(_SETTINGS)]}
+    texts = data[1:].decode(errors="replace").split("\f")
+    layers = [Layer(f"t{n}", n, text) for n, text in enumerate(texts)]
+    try:
+        merged = explain(path, layers, config, limits=_LIMITS).content
+    except InternalError:
+        raise
+    except ResolveError:
+        return
+    try:
+        assert resolve(path, layers[::-1], config, limits=_LIMITS) == merged
+        assert resolve(path, [Layer("t", 0, merged)], config, limits=_LIMITS) == merged
+    except LimitError:
+        return
+    if zlib.crc32(data) % 2 == 0 and not parses(merged):  # Nix is slow to start
+        assert not all(parses(text) or parses(f"{{{text}\n}}") for text in texts), merged
+
+
+def mutate(data, most, seed):
+    """Mostly by tokens, since a changed byte is nearly always a syntax error."""
+    chance = random.Random(seed)
+    if not data[1:] or chance.random() < 0.15:
+        return atheris.Mutate(data, most)
+    tokens = _TOKEN.findall(data[1:].decode(errors="replace"))
+    at, other = chance.randrange(len(tokens)), chance.randrange(len(tokens))
+    tokens[at : at + chance.choice([0, 0, 1, 1, 5])] = chance.choice(
+        [[chance.choice(_PHRASES)]] * 3 + [tokens[other : other + chance.choice([1, 1, 6])], []]
+    )
+    head = bytes([chance.randrange(256)]) if chance.random() < 0.1 else data[:1]
+    return (head + "".join(tokens).encode())[:most]
+
+
+def seeds():
+    chance = random.Random(0)
+    for fixture in FIXTURES:
+        path = fixture.path if fixture.path in _PATHS else f"{fixture.name}.nix"
+        if path in _PATHS:
+            yield path, [layer.content for layer in fixture.layers]
+    for kind, path in [*PATHS.items()] * 6:
+        yield path, [spell(kind, random_layer(kind, chance, True), chance) for _ in range(2)]
+
+
+def main(test=check):
+    with TemporaryDirectory() as corpus:
+        for number, (path, texts) in enumerate(seeds()):
+            data = bytes([_PATHS.index(path)]) + "\f".join(texts).encode()
+            Path(corpus, str(number)).write_bytes(data)
+        atheris.Setup([*sys.argv, corpus], test, custom_mutator=mutate)
+        atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,62 @@
+import pytest
+
+from resolvers import Contribution, Decision, explain
+from tests.support.merging import layers
+
+K, M, O = "kept", "merged", "overridden"  # noqa: E741
+
+
+@pytest.mark.parametrize(
+    ("declared", "values", "rule", "outcomes"),
+    [
+        (None, ["1"], "last", [K]),
+        (None, ["1", "2"], "last", [O, K]),
+        (None, ["1", "(1)"], "last", [M, M]),
+        (None, ["mkForce 1", "2"], "last", [K, O]),
+        (None, ["1", "mkIf c 2"], "last", [M, M]),
+        (None, ["mkForce { b = 1; }", "{ c = 2; }"], "attrs", [K, O]),
+        ("any", ["true", "false"], "any", [K, O]),
+        ("set", ["[ 1 ]", "[ 2 ]"], "set", [M, M]),
+        ("unique", ["[ 1 ]", "[ 2 ]", "mkDefault [ 3 ]"], "unique", [M, M, O]),
+        ("list", ["[ 1 ]", "[ 2 ]"], "list", [M, M]),
+        ("lines", ['"a"', '"b"'], "lines", [M, M]),
+        ("commas", ['"a"', '"b"'], "commas", [M, M]),
+        ("int", ["1", "mkDefault 2"], "int", [K, O]),
+        ("bool", ["true"], "bool", [K]),
+        ("str", ['"a"'], "str", [K]),
+    ],
+)
+def test_each_rule_and_outcome(declared, values, rule, outcomes):
+    config = {"types": {"a": declared}} if declared else None
+    decision = explain("nix/fmt.nix", layers(*(f"a = {x};" for x in values)), config).decisions[0]
+    assert (decision.attribute, decision.rule) == ("a", rule)
+    assert [(x.value, x.outcome) for x in decision.definitions] == list(
+        zip(values, outcomes, strict=True)
+    )
+
+
+def test_a_decision_has_the_path_in_the_main_set_and_each_line_and_priority():
+    lower = '{ l }:\nl.run {\n  hooks."v1.2".name = "a"; # merge: force\n}'
+    explanation = explain("nix/pre-commit.nix", layers(lower, 'hooks = { "v1.2".name = "b"; };'))
+    definitions = Contribution("base", 0, 3, '"a"', 50, K), Contribution("web", 1, 1, '"b"', 100, O)
+    assert explanation.decisions == (Decision('hooks."v1.2".name', "last", definitions),)
+    assert (explanation.merger, explanation.warnings) == ("pre-commit", ())
+
+
+def test_a_package_that_moved_is_one_decision():
+    texts = (f"let all = {{ {x} = {{ go = 1{x}; }}; }}; in with all; {x}" for x in ("old", "new"))
+    (decision,) = (
+        x for x in explain("nix/packages.nix", layers(*texts)).decisions if x.matches("*.go")
+    )
+    assert (decision.attribute, [x.outcome for x in decision.definitions]) == ("new.go", [O, K])
+
+
+def test_a_flakes_wrappers_are_no_part_of_the_path():
+    text = "outputs = _: u.eachDefaultSystem (s: with rec { checks.a = 1; }; { inherit checks; });"
+    decisions = explain("flake.nix", layers(text)).decisions
+    assert [each.attribute for each in decisions] == ["outputs.checks.a"]
+
+
+def test_the_fallback_decides_nothing():
+    explanation = explain("a.txt", layers("one", "two"))
+    assert (explanation.content, explanation.merger, explanation.decisions) == ("two", "last", ())

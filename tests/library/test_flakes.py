@@ -1,0 +1,175 @@
+from itertools import product
+
+import pytest
+
+from tests.support.merging import flat, merge, merged_value, refusal
+
+PATH = "flake.nix"
+X86 = "x86_64-linux"
+REGISTRY = "nixpkgs.legacyPackages.${system}"
+
+
+def flake(outputs):
+    return f"{{ outputs = {{ self, nixpkgs, edge, utils, parts }}: {outputs}; }}"
+
+
+def per_system(body):
+    return flake(f"utils.lib.eachDefaultSystem (system: {body})")
+
+
+def local(passed, call):
+    wrapper = f'f: nixpkgs.lib.genAttrs [ "{X86}" ] (system: f {passed})'
+    return flake(f"let each = {wrapper}; in {{ {call} }}")
+
+
+def outputs(*texts, config=None):
+    return merged_value(PATH, *texts, config=config)["outputs"]
+
+
+_SHELLS = "{ default = pkgs.mkShellNoCC { packages = [ pkgs.TOOL ]; }; }"
+_WITH_PKGS = f"let pkgs = {REGISTRY}; in"
+STYLES = {
+    "utils": per_system(f"{_WITH_PKGS} {{ devShells = {_SHELLS}; }}"),
+    "utils, rec": per_system(f"{_WITH_PKGS} rec {{ devShells = {_SHELLS}; }}"),
+    "utils, held": per_system(
+        f"{_WITH_PKGS} let out = rec {{ devShells = {_SHELLS}; }}; in with out; {{ inherit devShells; }}"
+    ),
+    "genAttrs": flake(f'{{ devShells = nixpkgs.lib.genAttrs [ "{X86}" ] (system: {_WITH_PKGS} {_SHELLS}); }}'),
+    "system": local("system", f"devShells = each (system: {_WITH_PKGS} {_SHELLS});"),
+    "registry": local(REGISTRY, f"devShells = each (pkgs: {_SHELLS});"),
+    "set": local(f"{{ pkgs = {REGISTRY}; }}", f"devShells = each ({{ pkgs }}: {_SHELLS});"),
+    "parts": flake(
+        f'parts.lib.mkFlake {{ }} {{ systems = [ "{X86}" ]; perSystem = {{ pkgs, ... }}: {{ devShells = {_SHELLS}; }}; }}'
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize(("lower", "higher"), list(product(STYLES, STYLES)))
+def test_any_two_styles_give_one_shell(lower, higher):
+    merged = outputs(STYLES[lower].replace("TOOL", "go"), STYLES[higher].replace("TOOL", "bun"))
+    assert sorted(merged["devShells"][X86]["default"]["packages"]) == ["nixpkgs.bun", "nixpkgs.go"]
+
+
+def test_systems_are_united():
+    riscv = flake('utils.lib.eachSystem [ "riscv64-linux" ] (s: { checks.b = s; })')
+    checks = outputs(per_system("{ checks.a = system; }"), riscv)["checks"]
+    assert checks == {
+        each: {"a": each, "b": each} for each in ("aarch64-linux", "riscv64-linux", X86)
+    }
+
+
+def test_an_inputs_source_is_replaced_as_one():
+    lower = 'inputs.a = { type = "git"; dir = "x"; flake = false; inputs.n.url = "n"; };'
+    higher = 'inputs.a = { url = "new"; inputs.n.follows = "m"; };'
+    wanted = {"url": "new", "flake": False, "inputs": {"n": {"follows": "m"}}}
+    assert merged_value(PATH, lower, higher)["inputs"]["a"] == wanted
+
+
+def test_a_forced_source_stays_whole():
+    merged = merged_value(
+        PATH, 'inputs.a.url = "pinned"; # merge: force', 'inputs.a.follows = "b";'
+    )
+    assert merged["inputs"] == {"a": {"url": "pinned"}}
+
+
+@pytest.mark.parametrize("name", ["theme", '"odd name"'])
+def test_outputs_accepts_every_input(name):
+    assert outputs("outputs = { self }: { lib.a = 1; };", f'inputs.{name}.url = "t";') == {
+        "lib": {"a": 1}
+    }
+
+
+def test_the_highest_layer_chooses_a_registry_for_all():
+    lower = per_system(f"{_WITH_PKGS} {{ packages.a = pkgs.go; }}")
+    higher = per_system("let fresh = edge.legacyPackages.${system}; in let pkgs = fresh; in { }")
+    assert outputs(lower, higher)["packages"][X86] == {"a": "edge.go"}
+
+
+def test_what_is_passed_to_import_is_united_and_outlives_a_plain_registry():
+    def passing(arguments):
+        return per_system(
+            f"let pkgs = import nixpkgs {{ {arguments} }}; in {{ checks = pkgs.given; }}"
+        )
+
+    texts = passing("overlays = [ 2 ]; config.a = 1;"), passing("overlays = [ 1 ]; config.b = 2;")
+    merged = outputs(*texts, per_system(f"{_WITH_PKGS} {{ }}"))
+    assert merged["checks"][X86] == {"overlays": [2, 1], "config": {"a": 1, "b": 2}}
+
+
+def test_one_layers_own_registries_stay_apart_when_its_outputs_move():
+    calls = " ".join(
+        f"{output} = each (system: let pkgs = {source}.legacyPackages.${{system}}; in {{ a = pkgs.go; }});"
+        for output, source in (("checks", "nixpkgs"), ("packages", "edge"))
+    )
+    merged = outputs(per_system("{ checks.b = 1; packages.b = 1; }"), local("system", calls))
+    assert (merged["checks"][X86]["a"], merged["packages"][X86]["a"]) == ("nixpkgs.go", "edge.go")
+
+
+def test_every_import_of_a_merged_file_gets_every_layers_arguments():
+    lower = per_system(
+        "with rec { env = import ./nix/env.nix { a = 1; }; again = import ./nix/env.nix { a = 2; }; };"
+        " { checks = { inherit env again; }; }"
+    )
+    merged = flat(merge(PATH, lower, per_system("{ env = import ./nix/env.nix { b = 3; }; }")))
+    assert "env = import ./nix/env.nix { a = 1; b = 3; };" in merged
+    assert "again = import ./nix/env.nix { a = 2; b = 3; };" in merged
+
+
+def test_an_exported_helper_is_late_bound_with_a_rec_output():
+    lower = per_system("let packages = { a = 1; }; in { inherit packages; checks.x = packages.a; }")
+    higher = per_system("rec { packages = { a = 2; b = apps.c; }; apps.c = 3; }")
+    merged = outputs(lower, higher)
+    assert (merged["checks"][X86], merged["packages"][X86]) == ({"x": 2}, {"a": 2, "b": 3})
+
+
+@pytest.mark.parametrize("head", ["{ pkgs }", "{ pkgs, }", "{ }"])
+def test_a_callback_that_is_not_merged_accepts_what_the_wrapper_now_passes(head):
+    passed = f"{{ pkgs = {REGISTRY}; }}" if "pkgs" in head else "{ }"
+    lower = local(passed, f"lib.a = (each ({head}: 1)).{X86};")
+    higher = local("{ inherit system; }", "formatter = each ({ system }: system);")
+    assert outputs(lower, higher) == {"lib": {"a": 1}, "formatter": {X86: X86}}
+
+
+def test_overlays_merge_whatever_their_parameters_are_called():
+    texts = (
+        flake(f"{{ overlays.default = {x}; }}")
+        for x in ("f: p: { a = f.b; }", "_: s: { b = s.c; }")
+    )
+    assert "overlays.default = f: s: { a = f.b; b = s.c; };" in flat(merge(PATH, *texts))
+
+
+def test_marks_stay_functions_in_a_module_that_the_flake_exports():
+    texts = (flake(f"{{ nixosModules.a.{x}; }}") for x in ("b = lib.mkForce 1", "c = 2"))
+    assert "b = lib.mkForce 1;" in merge(PATH, *texts)
+
+
+def test_flake_parts_comes_first_so_that_its_empty_outputs_hide_nothing():
+    merged = flat(merge(PATH, flake("{ overlays.a = o; }"), STYLES["parts"]))
+    assert merged.index("mkFlake") < merged.index("overlays.a")
+
+
+@pytest.mark.parametrize(
+    ("lower", "higher"),
+    [
+        (STYLES["utils"], flake("{ devShells = edge.shells; }")),
+        (STYLES["set"], flake("{ devShells = edge.shells; }")),
+        (STYLES["set"], flake(f"{{ devShells.{X86}.ci = 1; }}")),
+        (STYLES["set"], flake("{ devShells = edge.each (s: { }); }")),
+        (STYLES["utils"], flake("edge.each (s: { devShells.ci = 1; })")),
+        (STYLES["utils"], per_system("{ devShells = import ./nix/shells.nix { }; }")),
+    ],
+)
+def test_an_output_that_cannot_be_combined_is_refused(lower, higher):
+    error = refusal(PATH, lower, higher)
+    assert (error.code, {each.template for each in error.sources}) == ("conflict", {"base", "web"})
+    assert "`outputs.devShells`" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("mark", "config"), [("# merge: force\n", {}), ("", {"conflicts": "highest"})]
+)
+def test_there_is_a_way_out_of_such_a_conflict(mark, config):
+    higher = flake(f"{{\n{mark}checks = {{ {X86}.b = 2; }}; }}")
+    lower = per_system("{ checks.a = 1; formatter = 0; }")
+    merged = outputs(lower, higher, config=config)
+    assert (merged["checks"], merged["formatter"][X86]) == ({X86: {"b": 2}}, 0)

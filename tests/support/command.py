@@ -1,0 +1,30 @@
+"""Runs the real command."""
+
+import os
+import subprocess
+
+from tests.support.fixtures import ROOT
+from tests.support.server import COMMAND
+
+
+def environment(**more):
+    inherited = {name: value for name, value in os.environ.items() if name != "NO_COLOR"}
+    return {**inherited, "PYTHONPATH": str(ROOT), **more}
+
+
+def run(*arguments, cwd=None, **variables):
+    """`out` and `err` are the two streams as text. No failure may show a traceback."""
+    command = [*COMMAND, *map(str, arguments)]
+    done = subprocess.run(
+        command, cwd=cwd, env=environment(**variables), capture_output=True, timeout=60
+    )
+    done.out, done.err = done.stdout.decode(errors="replace"), done.stderr.decode()
+    assert "Traceback" not in done.err
+    return done
+
+
+def write(root, files):
+    for path, content in files.items():
+        file = root / path
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(content if isinstance(content, bytes) else content.encode())
