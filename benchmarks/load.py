@@ -45,7 +45,7 @@ def main() -> int:
     ]
     print(
         "| Workers | Requests | A second | Median, ms | 99%, ms | Failed | Wrong | MiB, at 10 s and at the end |"
-    )  # noqa: E501
+    )
     print("|---" * 8 + "|")
     faults = 0
     for workers in (1, 2):

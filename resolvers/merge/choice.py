@@ -72,9 +72,9 @@ def override(losers: list[Definition], winner: Definition, place: Place) -> None
         place.conflict(sides, "has different values.")
     elif place.dialect.reader is Reader.MODULES and place.rule is None:
         place.conflict(sides, "has different values at the same priority.")
-    elif is_structure and place.rule is not Rule.LAST and (len(shapes) > 1 or any(calls)):
+    elif is_structure and place.rule is not Rule.LAST and shapes != {Shape.LIST}:
         place.warn(
-            f"of {names_of(losers)} was replaced whole: {names_of([winner])} has another kind."
+            f"of {names_of(losers)} cannot merge with that of {names_of([winner])}, which replaces it whole."
         )
 
 

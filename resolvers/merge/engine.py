@@ -15,8 +15,8 @@ from resolvers.merge.schema import Reader
 from resolvers.merge.values import merge_value
 from resolvers.merge.wrappers import in_wrappers
 from resolvers.merge.written import as_written
-from resolvers.rules import Rule
 from resolvers.printer.nodes import Element, Entry, Node
+from resolvers.rules import Rule
 from resolvers.syntax.comments import Comments, Notes
 from resolvers.syntax.tree import Str, Var, Wrapper, unparenthesised, unwrapped
 

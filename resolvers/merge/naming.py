@@ -34,16 +34,18 @@ def assign_names(root: Node, run: Run) -> None:
     raise namer.unreachable(next(iter(namer.changed)), None)
 
 
-def fresh_name(old: str, source: Source, run: Run, taken: set[str]) -> str:
+def fresh_name(old: str, source: Source, run: Run) -> str:
     """The name with its template's, unlike any that a layer has. Both parts are made harmless."""
     stem = _NOT_IN_A_NAME.sub("-", f"{old}-{source.layer.template[:_LONGEST_SUFFIX]}")
     stem = stem.strip("-") if stem[0].isalpha() or stem[0] == "_" else "_" + stem.strip("-")
     name, number = stem, 1
-    while name in taken or name in GLOBALS or any(name in each.text for each in run.sources):
+    while (
+        name in run.fresh_names or name in GLOBALS or any(name in each.text for each in run.sources)
+    ):
         run.budget.check_time()
         number += 1
         name = f"{stem}-{number}"
-    taken.add(name)
+    run.fresh_names.add(name)
     return name
 
 
@@ -51,7 +53,6 @@ class _Namer:
     def __init__(self, run: Run) -> None:
         self.run = run
         self.changed: dict[Binder, None] = {}
-        self._taken: set[str] = set()
         self._renamable: set[Binder] = set()
         self._aliases: dict[Binder, Binder] = {}
         self._owners: dict[Scope, nodes.Function | nodes.Helpers | Entry] = {}
@@ -245,7 +246,7 @@ class _Namer:
         symbol = min(candidates, key=lambda x: (x.role is Role.PARAMETER, x.shared, x.source.rank))
         old, symbol.name = (
             symbol.name,
-            fresh_name(symbol.name, symbol.source, self.run, self._taken),
+            fresh_name(symbol.name, symbol.source, self.run),
         )
         self.changed[symbol] = None
         self.run.record.warnings.append(
@@ -257,7 +258,7 @@ class _Namer:
     def _alias(self, symbol: Binder, scope: Scope, owner: object) -> Node:
         """For a name that can be neither seen nor changed: `let name-template = name; in`."""
         if symbol not in self._aliases:
-            name = fresh_name(symbol.name, symbol.source, self.run, self._taken)
+            name = fresh_name(symbol.name, symbol.source, self.run)
             self._aliases[symbol] = Binder(name, Role.HELPER, symbol.source, symbol.start, scope)
         alias = self._aliases[symbol]
         if scope.lookup(alias.name)[0] is not alias:

@@ -29,6 +29,10 @@ class Operand:
     def is_computed(self) -> bool:
         return self.literal is None and self.call is None
 
+    @property
+    def shows_keys(self) -> bool:
+        return self.literal is not None or (self.call is not None and self.call.shows_keys)
+
 
 def chain_operands(expr: Expr, operator: str) -> list[Expr]:
     """The operands, through parentheses. Comments before a chain move to its first operand."""

@@ -41,6 +41,7 @@ class Run:
     inlined: set[Binder] = field(default_factory=set)
     # `rec` fields that are now wrapped in a mark, with the bare value if there is just one.
     wrapped: dict[Binder, Expr | None] = field(default_factory=dict)
+    fresh_names: set[str] = field(default_factory=set)
     # A `lib` that the output needs and no layer named.
     lib: Binder | None = None
 

@@ -32,6 +32,7 @@ def merge_sets(definitions: list[Definition], place: Place) -> Node:
     if len(slots) > 1:
         _bring_names_together(slots, place)
         _warn_of_unknown_keys(slots, place)
+        slots = [slot for slot in slots if not _is_emptied(slot, place)] or slots[-1:]
     elif slots[0][0].is_computed:
         place.applied = Rule.LAST
     merged = [_merge_slot(slot, place) for slot in slots]
@@ -68,20 +69,31 @@ def _slots(rows: list[list[Operand]]) -> list[Slot]:
     order = weave([leading, *orders])
     position = {key: at for at, key in enumerate(order)}
 
-    # A literal goes in a gap between its neighbours; one that has literals already, if it can.
     gaps: dict[int, Slot] = {}
+    between = [anchors[key] for key in order]
     for row in rows:
         fixed = [operand for operand in row if operand.key != LITERAL]
         bounds = pairwise([-1, *(position[operand.key] for operand in fixed), len(order)])
         after, last = next(bounds)
         for operand in row:
             if operand.key == LITERAL:
-                gap = next((at for at in range(last, after, -1) if at in gaps), last)
+                fitting = _fitting_gaps(operand, between, after + 1, last)
+                gap = next((at for at in reversed(fitting) if at in gaps), fitting[-1])
                 gaps.setdefault(gap, []).append(operand)
             else:
                 after, last = next(bounds)
-    slots = [slot for at, key in enumerate(order) for slot in (gaps.get(at), anchors[key])]
+    slots = [slot for at, anchor in enumerate(between) for slot in (gaps.get(at), anchor)]
     return [slot for slot in (*slots, gaps.get(len(order))) if slot]
+
+
+def _fitting_gaps(literal: Operand, anchors: list[Slot], first: int, last: int) -> range:
+    """Between its own neighbours: after what lower layers compute, and before what higher ones do."""
+    unknown = [at for at in range(first, last) if not anchors[at][0].shows_keys]
+    for at in unknown:
+        lowest = anchors[at][0]
+        if lowest.definition.rank <= literal.definition.rank or (lowest.call and lowest.call.leads):
+            first = at + 1
+    return range(first, next((at for at in unknown if at >= first), last) + 1)
 
 
 def _set_shadowed_apart(row: list[Operand]) -> None:
@@ -110,11 +122,22 @@ def _bring_names_together(slots: list[Slot], place: Place) -> None:
                 place.run.redirect(binding, Definition.of(binding, operand.definition), target)
 
 
+def _is_emptied(slot: Slot, place: Place) -> bool:
+    """Literals whose entries have all gone elsewhere, and that have nothing else to say."""
+    return all(
+        (literal := operand.literal) is not None
+        and literal is operand.definition.value
+        and bool(literal.fields)
+        and not (literal.lead or literal.tail)
+        and place.run.withdrawn.issuperset(literal.fields.values())
+        for operand in slot
+    )
+
+
 def _warn_of_unknown_keys(slots: list[Slot], place: Place) -> None:
     ranks = {operand.definition.rank for slot in slots for operand in slot}
     for slot in slots:
-        is_known = slot[0].literal or (slot[0].call and slot[0].call.shows_keys)
-        if not is_known and len(slot) < len(ranks):
+        if not slot[0].shows_keys and len(slot) < len(ranks):
             warn_of_shallow_join([operand.definition for operand in slot], place)
 
 

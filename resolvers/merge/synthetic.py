@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from resolvers.syntax.scope import Binder, Role, Scope
-from resolvers.syntax.tree import Binding, Expr, Let, Select, SetLit, unparenthesised
+from resolvers.syntax.tree import Binding, Expr, Let, Select, SetLit, Var, unparenthesised
 
 
 def set_of(near: Expr, bindings: Iterable[Binding], scope: Scope | None = None) -> SetLit:
@@ -20,6 +20,14 @@ def helper(name: str, value: Expr, binder: Binder | None = None) -> Binding:
     binding.binder = binder or Binder(name, Role.HELPER, value.source, value.start, Scope(None))
     binding.binder.role, binding.binder.binding, binding.binder.holder = Role.HELPER, binding, None
     return binding
+
+
+def variable(binding: Binding) -> Var:
+    """A use of a helper. It has no text, so the naming step spells it."""
+    value, binder = binding.value, binding.binder
+    if binder:
+        binder.uses += 1
+    return Var(value.source, value.start, value.start, "", Scope(None), binder)
 
 
 def let(bindings: Iterable[Binding], body: Expr) -> Let:

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 
+from resolvers.merge import synthetic
 from resolvers.merge.definition import Definition
 from resolvers.merge.identity import link
+from resolvers.merge.naming import fresh_name
 from resolvers.merge.notes import distinct, unite
 from resolvers.merge.place import Place
 from resolvers.merge.schema import Schema
@@ -23,6 +25,7 @@ from resolvers.syntax.tree import (
     Binding,
     Expr,
     Let,
+    Select,
     SetLit,
     Var,
     With,
@@ -215,14 +218,18 @@ class Stack:
         orders, dropped = [], []
         for row in self._rows:
             keys = numbered(map(self._kind, row.wrappers))
-            keyed = dict(zip(keys, row.wrappers, strict=True))
-            for key, wrapper in list(keyed.items()):
-                is_unknown = type(wrapper) is With and wrapper.scope.known is None
-                if is_unknown and row is not opener and key not in frames:
-                    dropped.append(keyed.pop(key).lead)
+            order: list[Hashable] = []
+            for key, wrapper in list(zip(keys, row.wrappers, strict=True)):
+                is_other = row is not opener and key not in frames
+                if is_other and type(wrapper) is With and wrapper.scope.known is None:
+                    dropped.append(wrapper.lead)
+                    if let := self._helper_for(wrapper, row):
+                        frames[key, row] = _Frame([let])
+                        order.append((key, row))
                 else:
                     frames.setdefault(key, _Frame()).wrappers.append(wrapper)
-            orders.append(list(keyed))
+                    order.append(key)
+            orders.append(order)
         ordered = [_Frame(), *(frames[key] for key in weave(orders))]
         for index, frame in reversed(list(enumerate(ordered))[1:]):
             frame.node = _frame_node(frame.wrappers)
@@ -230,6 +237,18 @@ class Stack:
                 for binding in helpers.fields.values():
                     self._of_binding[binding].frame = index
         return ordered, distinct(dropped)
+
+    def _helper_for(self, dropped: With, row: Row) -> Let | None:
+        """A name for what `with import ... { };` opened, to qualify its names with."""
+        opened_set = dropped.environment
+        if isinstance(unparenthesised(opened_set), Var | Select):
+            return None
+        name = fresh_name("opened", dropped.source, self._place.run)
+        binding = synthetic.helper(name, opened_set)
+        dropped.scope.environment = synthetic.variable(binding)
+        self._of_binding[binding] = Helper([binding], None)
+        row.wrappers.append(let := synthetic.let([binding], dropped.body))
+        return let
 
     def _opener(self) -> Row | None:
         """The row whose `with`s stay: the lowest that relies on any."""

@@ -10,7 +10,7 @@ _SETTINGS = Schema(
     computed=Computed.JOINS,
     style=MAIN_STYLE,
     fields={
-        "programs": Schema(computed=Computed.JOINS, style=Style(braces=True)),
+        "programs": Schema(computed=Computed.JOINS, style=Style(braces=True), others=COLLECTION),
         "settings": Schema(computed=Computed.JOINS, fields={"formatter": COLLECTION}),
     },
 )

@@ -10,7 +10,7 @@ from resolvers.merge.notes import distinct
 from resolvers.merge.place import Place
 from resolvers.merge.schema import Computed, Merger, Schema
 from resolvers.merge.sets import warn_of_shallow_join
-from resolvers.merge.weave import weave
+from resolvers.merge.weave import numbered, weave
 from resolvers.merge.wrappers import Share, Shares, Stack, helpers_of
 from resolvers.merge.written import as_written, copied
 from resolvers.mergers.common import MAIN_STYLE, PLAIN
@@ -36,6 +36,7 @@ _Contests = dict[str, tuple[Block, list[Block]]]
 
 def _merge_packages(definitions: list[Definition], place: Place) -> Node:
     layers = [read_layer(each, place) for each in definitions]
+    _unite_flat_sets(layers)
     _keep_private_blocks_apart(layers, place)
     _settle_blocks(layers, place)
     contests = _settle_packages(layers, place)
@@ -52,14 +53,23 @@ def _merge_packages(definitions: list[Definition], place: Place) -> Node:
     return stack.around(merge_body)
 
 
+def _unite_flat_sets(layers: list[PackageLayer]) -> None:
+    """They are one sub-block, unless a layer has several: then there is one for each registry."""
+    flat = [[block for block in layer.chain if block.is_flat] for layer in layers]
+    by_registry = any(blocks[1:] for blocks in flat)
+    for blocks in flat:
+        keys = numbered(block.registry if by_registry else None for block in blocks)
+        for block, key in zip(blocks, keys, strict=True):
+            block.key = key
+
+
 def _keep_private_blocks_apart(layers: list[PackageLayer], place: Place) -> None:
     """A block that its layer does not export must not leak out through another's of that name."""
     exported = {block.name for layer in layers for block in layer.chain}
-    taken: set[str] = set()
     for layer in layers:
         for block in layer.private:
             if block.name in exported and block.binding:
-                layer.rename(block, fresh_name(block.name, block.mention.source, place.run, taken))
+                layer.rename(block, fresh_name(block.name, block.mention.source, place.run))
 
 
 def _settle_blocks(layers: list[PackageLayer], place: Place) -> None:
@@ -205,7 +215,7 @@ def _winners_last(order: list[Hashable], contests: _Contests) -> list[Hashable]:
 
 def _operand(blocks: list[Block], place: Place) -> Node:
     top = blocks[-1]
-    if not top.binding and not top.is_computed:
+    if top.is_flat:
         return place.within(_BLOCK).merge([block.definition for block in blocks])
     node = as_written(min(reversed(blocks), key=lambda block: block.is_helper).mention)
     node.lead = distinct(block.mention.lead for block in blocks)

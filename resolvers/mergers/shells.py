@@ -8,11 +8,12 @@ from resolvers.mergers.common import COLLECTION, MAIN_STYLE, PLAIN, UNION
 from resolvers.rules import Rule
 from resolvers.syntax.tree import Apply, Select, last_name
 
+PACKAGE_LISTS = dict.fromkeys(("buildInputs", "nativeBuildInputs", "packages", "inputsFrom"), UNION)
 _SHELL = Schema(
     computed=Computed.JOINS,
     dialect=PLAIN,
     fields={
-        **dict.fromkeys(("buildInputs", "nativeBuildInputs", "packages", "inputsFrom"), UNION),
+        **PACKAGE_LISTS,
         "shellHook": Schema(Rule.LINES),
         "env": COLLECTION,
     },

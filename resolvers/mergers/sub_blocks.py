@@ -11,7 +11,6 @@ from resolvers.merge.marks import take_marks_from
 from resolvers.merge.operands import chain_operands
 from resolvers.merge.place import Place
 from resolvers.merge.properties import peek_priority
-from resolvers.merge.weave import numbered
 from resolvers.merge.wrappers import Row, peel
 from resolvers.syntax.scope import opened_set
 from resolvers.syntax.tree import (
@@ -44,6 +43,10 @@ class Block:
     is_computed: bool = False  # it may have more packages than those
     is_helper: bool = False  # bound by `let`, not in the set of sub-blocks
     is_lost: bool = False
+
+    @property
+    def is_flat(self) -> bool:
+        return not (self.binding or self.is_computed)
 
     @property
     def priority(self) -> int:
@@ -117,9 +120,6 @@ def read_layer(definition: Definition, place: Place) -> PackageLayer:
         is_block = (binding in fields or binding in helpers) and binding is not holder
         chain.append(_block(mention, binding if is_block else None, place))
         chain[-1].is_helper = is_block and binding in helpers
-    flat = [block for block in chain if not block.binding and not block.is_computed]
-    for block, key in zip(flat, numbered(block.registry for block in flat), strict=True):
-        block.key = key
     exported = {block.binding for block in chain}
     private = [_block(each.value, each, place) for each in fields if each not in exported]
     return PackageLayer(row, holder, chain, private)

@@ -69,9 +69,10 @@ class _Attempt:
 
     def _run(self, parser: Parser, is_over: Callable[[], bool]) -> Node | None:
         """Only the callback form can be stopped. A parser serves one thread and one attempt."""
+        data = self._data  # the tree keeps the callback, and a circle through it is never freed
         try:
             return parser.parse(
-                lambda offset, _: self._data[offset : offset + _CHUNK],
+                lambda offset, _: data[offset : offset + _CHUNK],
                 progress_callback=lambda *_: is_over(),
             ).root_node
         except ValueError:

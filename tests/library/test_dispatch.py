@@ -1,9 +1,11 @@
+import gc
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
-from resolvers import Layer, merger_name, resolve
+from resolvers import Layer, ResolveError, merger_name, resolve
 from tests.support.fixtures import ROOT
 from tests.support.merging import merged_value, refusal
 
@@ -68,3 +70,16 @@ def test_the_library_loads_no_web_framework():
     script = "import resolvers, sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
     assert {"fastapi", "starlette", "pydantic", "uvicorn"}.isdisjoint(loaded)
+
+
+@pytest.mark.parametrize("ending", ["", "]"])
+def test_a_merge_leaves_nothing_behind(ending):
+    def objects_after(count):
+        for _ in range(count):
+            with suppress(ResolveError):
+                resolve("nix/env.nix", [Layer("t", 0, "{ p }: { a = [ p.b ]; }" + ending)])
+        gc.collect()
+        return len(gc.get_objects())
+
+    before = objects_after(1)
+    assert objects_after(200) - before < 100

@@ -173,3 +173,19 @@ def test_there_is_a_way_out_of_such_a_conflict(mark, config):
     lower = per_system("{ checks.a = 1; formatter = 0; }")
     merged = outputs(lower, higher, config=config)
     assert (merged["checks"], merged["formatter"][X86]) == ({X86: {"b": 2}}, 0)
+
+
+def test_outputs_for_different_fixed_systems_keep_their_own_registries():
+    body = 'let system = "SYSTEM"; pkgs = import nixpkgs { inherit system; }; in { checks.${system} = pkgs.given; }'
+    systems = (X86, "aarch64-linux")
+    merged = outputs(*(flake(body.replace("SYSTEM", each)) for each in systems))
+    assert merged["checks"] == {each: {"system": each} for each in systems}
+
+
+def test_a_computed_with_is_written_once_however_many_names_it_gives():
+    texts = [
+        per_system(f"with import nixpkgs {{ n = {n}; }}; {{ checks.c{n} = [ given git go ]; }}")
+        for n in (1, 2)
+    ]
+    assert merge(PATH, *texts).count("import") == 2
+    assert [each[0] for each in outputs(*texts)["checks"][X86].values()] == [{"n": 1}, {"n": 2}]

@@ -87,3 +87,8 @@ def test_one_block_from_two_registries_is_a_conflict():
     message = str(refusal(PATH, *texts))
     assert all(word in message for word in ("`core`", "base", "with a;", "web", "with z;"))
     assert merged_value(PATH, *texts, config={"conflicts": "highest"}) == {"jq": "z.jq"}
+
+
+def test_flat_sets_are_one_block_whose_fields_are_late_bound():
+    texts = "{ a }: rec { go = a.go; tool = a.wrap go; }", "{ z }: with z; { inherit go; }"
+    assert merged_value(PATH, *texts) == {"go": "z.go", "tool": "a.wrap(z.go)"}

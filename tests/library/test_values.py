@@ -93,7 +93,13 @@ def test_a_computed_collection_keeps_its_precedence_and_gets_a_warning():
 
 
 def test_a_set_that_a_computed_value_replaces_gets_a_warning():
-    assert "`hooks.a` of base" in warnings_of(HOOKS, "hooks.a.name = 1;", "hooks.a = make 1;")
+    assert "`a` of base" in warnings_of(HOOKS, "a.name = 1;", "a = make 1;")
+
+
+def test_a_computed_hook_keeps_its_fields_and_the_higher_layer_wins_a_shared_one():
+    made = "let make = x: { name = x; entry = x; }; in { hooks.a = make 2; }"
+    merged = merged_value(HOOKS, "hooks.a = { name = 1; files = 1; };", made, "hooks.a.entry = 3;")
+    assert merged["hooks"]["a"] == {"files": 1, "name": 2, "entry": 3}
 
 
 def test_what_follows_the_call_stays():

@@ -37,8 +37,6 @@ class Mixer:
                     self._move_into(hosts, row, rows, place)
         rows.sort(key=lambda row: row[0].definition.rank if row else -1)
         self._refuse_overlaps(rows, place)
-        for row in rows:
-            row[:] = [each for each in row if not _is_emptied(each, place)]
 
     def _outputs(self, operand: Operand, place: Place) -> dict[object, Binding]:
         """Those that can be seen, even in the argument of a function that we do not know."""
@@ -162,10 +160,3 @@ def _module(systems: Expr, callback: Expr) -> SetLit | None:
     per_system = replace(function, whole=whole, formals=[Formal(system)], ellipsis=True)
     fields = [synthetic.field("systems", systems), synthetic.field("perSystem", per_system)]
     return synthetic.set_of(function, fields)
-
-
-def _is_emptied(operand: Operand, place: Place) -> bool:
-    literal = operand.literal
-    if not literal or not literal.fields or literal.tail or literal.lead:
-        return False
-    return place.run.withdrawn.issuperset(literal.fields.values())

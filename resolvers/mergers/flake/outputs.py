@@ -14,7 +14,7 @@ from resolvers.mergers.flake.sharing import share_helpers, share_outputs
 from resolvers.mergers.flake.systems import each_system_call, over_registries_call, per_system_call
 from resolvers.mergers.fmt import EVAL_MODULE
 from resolvers.mergers.pre_commit import RUN
-from resolvers.mergers.shells import MK_SHELL
+from resolvers.mergers.shells import MK_SHELL, PACKAGE_LISTS
 from resolvers.printer.nodes import Style
 
 _CALLS = (
@@ -25,6 +25,8 @@ _CALLS = (
 )
 _VALUE = Schema(calls=_CALLS)
 _FLAKE = Dialect(Reader.NIX, FIELDS, _VALUE, share_helpers)
+# Modules of flake-parts, such as devenv's, take a shell's fields as options.
+_IN_PARTS = Dialect(Reader.OPTIONS, FIELDS | PACKAGE_LISTS, _VALUE, share_helpers)
 
 
 def _refuse_hidden_default(rows: list[list[Operand]], place: Place) -> None:
@@ -100,7 +102,7 @@ _PARTS_MODULE = Schema(
 _EACH_SYSTEM = each_system_call(_PER_SYSTEM)
 _MK_FLAKE = Call(
     lambda call: (len(call.arguments) == 2 and callee(call) == "mkFlake") or None,
-    (Schema(body=_PARTS_MODULE, dialect=replace(_FLAKE, reader=Reader.OPTIONS)),),
+    (Schema(body=_PARTS_MODULE, dialect=_IN_PARTS),),
     leads=True,  # it gives every standard output, even an empty one, which must not hide another
 )
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from resolvers.merge.choice import highest, replace_below
 from resolvers.merge.definition import Definition
 from resolvers.merge.lists import is_system
-from resolvers.merge.lookup import is_global, own_value
+from resolvers.merge.lookup import constant, is_global, own_value
 from resolvers.merge.place import Place
 from resolvers.merge.schema import Call, Computed, Schema
 from resolvers.merge.values import merge_by_shape
@@ -13,11 +13,12 @@ from resolvers.mergers.common import BY_PATH, COLLECTION, PLAIN
 from resolvers.patterns import file_segments
 from resolvers.printer.nodes import Node
 from resolvers.syntax.scope import Role
-from resolvers.syntax.tree import Apply, Expr, Name, Other, Select, Var, unparenthesised
+from resolvers.syntax.tree import Apply, Expr, Name, Other, Select, SetLit, Var, unparenthesised
 
 
 class Registry(NamedTuple):
     input: Name
+    system: str | None  # if the layer fixes it
     imported: Apply | None = None
 
 
@@ -25,11 +26,13 @@ def registry_of(expr: Expr) -> Registry | None:
     """`input.attr.${system}`, `import input { ... }`, or an alias of one."""
     expr = own_value(expr)
     if type(expr) is Apply:
-        name = _imported_input(expr)
-        return Registry(name, expr) if name else None
+        name, arguments = _imported_input(expr), own_value(expr.arguments[-1])
+        given = arguments.fields.get("system") if type(arguments) is SetLit else None
+        return Registry(name, constant(given.value) if given else None, expr) if name else None
     match _from_inputs(expr):
         case [name, str(attribute), system] if not isinstance(system, str) or is_system(system):
-            return Registry(name if attribute == "legacyPackages" else f"{name}.{attribute}")
+            source = name if attribute == "legacyPackages" else f"{name}.{attribute}"
+            return Registry(source, constant(system))
     return None
 
 

@@ -11,7 +11,6 @@ from resolvers.merge.wrappers import Row, Share, Shares
 from resolvers.mergers.common import UNION
 from resolvers.mergers.flake.registries import IMPORT_FILE, REGISTRY, imported_file, registry_of
 from resolvers.mergers.flake.systems import LOCAL_WRAPPER, local_wrapper
-from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.reader import resolve_variables
 from resolvers.syntax.scope import Role, Scope, opened_set
 from resolvers.syntax.tree import (
@@ -32,17 +31,11 @@ _IMPORT = Schema(calls=(IMPORT_FILE,))
 
 def share_helpers(rows: list[Row], place: Place) -> Shares:
     """Registries, imports of the files that we merge, per-system wrappers and system lists."""
-    shares = _imports(rows, place)
+    shares = _registries(rows, place) | _imports(rows, place)
     wrappers: dict[object, list[Binding]] = {}
-    spellings: dict[object, dict[str, int]] = {}
     for binding in (binding for row in rows for binding in row.bindings if binding not in shares):
         path = (*place.path, str(binding.name))
-        if registry_of(binding.value):
-            # One layer has a row for each output that moved here, and they may disagree.
-            texts = spellings.setdefault((binding.value.source, binding.name), {})
-            variant = texts.setdefault(binding.value.text, len(texts))
-            shares[binding] = Share(("registry", binding.name, variant), path, REGISTRY)
-        elif names_systems(binding.value):
+        if names_systems(binding.value):
             shares[binding] = Share(("systems", binding.name), path, UNION, may_go=True)
         elif type(binding.value) is not Var and (wrapper := local_wrapper(binding.value)):
             # Its callbacks have to accept more than before, so all of them must be in sight.
@@ -71,6 +64,23 @@ def share_outputs(rows: list[Row], place: Place) -> Shares:
         if share is None or share.schema is not _IMPORT:
             share = Share(("part", binding.name), child.path, child.schema)
         shares[binding] = replace(share, path=child.path, schema=child.schema)
+    return shares
+
+
+def _registries(rows: list[Row], place: Place) -> Shares:
+    found = {b: each for row in rows for b in row.bindings if (each := registry_of(b.value))}
+    systems: dict[Name, set[str]] = {}
+    for binding, registry in found.items():
+        systems.setdefault(binding.name, set()).update(filter(None, [registry.system]))
+    spellings: dict[object, dict[str, int]] = {}
+    shares = {}
+    for binding, registry in found.items():
+        # Outputs for one fixed system must not get the packages of another.
+        system = registry.system if len(systems[binding.name]) > 1 else None
+        # A layer has a row for each output that moved here, and those may disagree.
+        texts = spellings.setdefault((binding.value.source, binding.name), {})
+        key = "registry", binding.name, system, texts.setdefault(binding.value.text, len(texts))
+        shares[binding] = Share(key, (*place.path, str(binding.name)), REGISTRY)
     return shares
 
 
@@ -106,8 +116,11 @@ def _exported(row: Row) -> list[Binding]:
         value.binder.binding
         for literal in literals
         for name, entry in literal.fields.items()
-        if type(value := unparenthesised(entry.value)) is Var and value.name == name
-        if value.binder and value.binder.binding and value.binder.binding in helpers
+        if type(value := unparenthesised(entry.value)) is Var
+        if value.binder
+        and value.binder.name == name
+        and value.binder.binding
+        and value.binder.binding in helpers
     ]
 
 
@@ -134,8 +147,7 @@ def _make_parts(row: Row, parts: set[Name], files: set[tuple[str, ...]]) -> None
     moved = [binding for binding in fields if _file_of(binding) in files]
     if result.scope and (moved or not parts.isdisjoint(result.fields)):
         moved = [binding for binding in fields if not binding.inherits]
-    text = result.source.text
-    moved = [b for b in moved if isinstance(b.name, str) and text.startswith(b.name, b.start)]
+    moved = [binding for binding in moved if isinstance(binding.name, str)]
     if not moved:
         return
     helpers = [synthetic.helper(str(b.name), b.value, b.binder) for b in moved]
@@ -144,10 +156,9 @@ def _make_parts(row: Row, parts: set[Name], files: set[tuple[str, ...]]) -> None
     scope = Scope(None, names=names, environment=literal, known=names)
     row.wrappers.append(With(result.source, result.start, result.start, result, literal, scope))
     for binding, each in zip(moved, helpers, strict=True):
-        name, each.start = str(binding.name), binding.start
-        export = Var(result.source, each.start, each.start + len(name), name, scope, each.binder)
-        each.notes = binding.notes
-        result.fields[name] = Binding(name, export, binding.start, NO_NOTES, inherits=True)
+        each.start, each.notes = binding.start, binding.notes
+        export = synthetic.variable(each)
+        result.fields[binding.name] = Binding(binding.name, export, binding.start, inherits=True)
     if not any(binding.binder and binding.binder.uses for binding in result.fields.values()):
         result.scope = None
 
