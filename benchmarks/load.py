@@ -43,9 +43,8 @@ def main() -> int:
         for number in range(20)
         for path, texts in scaffold(number).items()
     ]
-    print(
-        "| Workers | Requests | A second | Median, ms | 99%, ms | Failed | Wrong | MiB, at 10 s and at the end |"
-    )
+    columns = "Workers | Requests | A second | Median, ms | 99%, ms | Failed | Wrong"
+    print(f"| {columns} | MiB, at {_SECONDS_TO_WARM_UP} s and at the end |")
     print("|---" * 8 + "|")
     faults = 0
     for workers in (1, 2):

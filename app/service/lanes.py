@@ -1,8 +1,8 @@
 """Where a request runs.
 
 A small one runs at once in the server's own thread, which is fastest. One that is large, or that
-turns out slow or deep, gets a process: that keeps the server responsive, can be killed at the deadline or
-when the client leaves, and gives all its memory back.
+turns out slow or deep, gets a process: that keeps the server responsive, can be killed at the
+deadline or when the client leaves, and gives all its memory back.
 """
 
 import asyncio

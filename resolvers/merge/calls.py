@@ -65,7 +65,7 @@ def merge_calls(call: Call, invocations: list[Invocation], place: Place) -> Node
     chosen = max(reversed(made), key=lambda found: prefer(found.apply)) if prefer else made[-1]
     _warn_of_lost_suffixes(invocations, chosen, place)
     others = chosen.apply.arguments[: -len(arguments) or None]
-    return with_suffix(
+    return _with_suffix(
         nodes.Call(as_written(chosen.apply.function), [*map(as_written, others), *arguments]),
         chosen,
         made,
@@ -76,7 +76,7 @@ def merge_argument(definitions: list[Definition], schema: Schema, place: Place) 
     return place.within(schema).merge(definitions)
 
 
-def with_suffix(node: Node, chosen: FoundCall, made: list[FoundCall]) -> Node:
+def _with_suffix(node: Node, chosen: FoundCall, made: list[FoundCall]) -> Node:
     for step in reversed(chosen.suffix):
         if isinstance(step, Select):
             node = nodes.Selection(node, tuple(map(str, step.names)))

@@ -73,9 +73,7 @@ def override(losers: list[Definition], winner: Definition, place: Place) -> None
     elif place.dialect.reader is Reader.MODULES and place.rule is None:
         place.conflict(sides, "has different values at the same priority.")
     elif is_structure and place.rule is not Rule.LAST and shapes != {Shape.LIST}:
-        place.warn(
-            f"of {names_of(losers)} cannot merge with that of {names_of([winner])}, which replaces it whole."
-        )
+        place.warn(f"of {names_of(losers)} is replaced whole by that of {names_of([winner])}.")
 
 
 def keep_inner_comments(equal: Definition, printed: Definition) -> None:

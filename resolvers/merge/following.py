@@ -4,10 +4,11 @@ from dataclasses import replace
 
 from resolvers.merge.choice import highest
 from resolvers.merge.definition import Definition
+from resolvers.merge.helpers import Helper
 from resolvers.merge.lookup import binding_of
 from resolvers.merge.notes import distinct, unite
 from resolvers.merge.place import Place
-from resolvers.merge.wrappers import Helper, Stack
+from resolvers.merge.wrappers import Stack
 from resolvers.printer.nodes import Node, Reference
 from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.tree import opened

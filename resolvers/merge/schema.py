@@ -13,9 +13,10 @@ from resolvers.rules import Rule
 if TYPE_CHECKING:
     from resolvers.merge.calls import Invocation
     from resolvers.merge.definition import Definition
+    from resolvers.merge.helpers import Shares
     from resolvers.merge.operands import Operand
     from resolvers.merge.place import Place, Run
-    from resolvers.merge.wrappers import Row, Shares
+    from resolvers.merge.rows import Row
     from resolvers.syntax.tree import Apply
 
 

@@ -87,7 +87,7 @@ def _slots(rows: list[list[Operand]]) -> list[Slot]:
 
 
 def _fitting_gaps(literal: Operand, anchors: list[Slot], first: int, last: int) -> range:
-    """Between its own neighbours: after what lower layers compute, and before what higher ones do."""
+    """Between its own neighbours: after what lower layers compute, before what higher ones do."""
     unknown = [at for at in range(first, last) if not anchors[at][0].shows_keys]
     for at in unknown:
         lowest = anchors[at][0]

@@ -4,10 +4,11 @@ from functools import partial
 
 from resolvers.merge import synthetic
 from resolvers.merge.calls import find_call
+from resolvers.merge.helpers import Share, Shares
 from resolvers.merge.lookup import binding_of, callee
 from resolvers.merge.place import Place
+from resolvers.merge.rows import Row
 from resolvers.merge.schema import Call, Computed, Schema
-from resolvers.merge.wrappers import Row, Share, Shares
 from resolvers.mergers.common import OPTIONS
 from resolvers.syntax.tree import Apply, Expr, Select, SetLit, Str, Var, unparenthesised, unwrapped
 

@@ -5,13 +5,15 @@ from heapq import heapify, heappop, heappush
 
 from resolvers.merge import synthetic
 from resolvers.merge.definition import Definition
+from resolvers.merge.helpers import Share, Shares
 from resolvers.merge.naming import fresh_name
 from resolvers.merge.notes import distinct
 from resolvers.merge.place import Place
+from resolvers.merge.rows import helpers_of
 from resolvers.merge.schema import Computed, Merger, Schema
 from resolvers.merge.sets import warn_of_shallow_join
 from resolvers.merge.weave import numbered, weave
-from resolvers.merge.wrappers import Share, Shares, Stack, helpers_of
+from resolvers.merge.wrappers import Stack
 from resolvers.merge.written import as_written, copied
 from resolvers.mergers.common import MAIN_STYLE, PLAIN
 from resolvers.mergers.sub_blocks import Block, PackageLayer, read_layer

@@ -11,7 +11,7 @@ from resolvers.merge.marks import take_marks_from
 from resolvers.merge.operands import chain_operands
 from resolvers.merge.place import Place
 from resolvers.merge.properties import peek_priority
-from resolvers.merge.wrappers import Row, peel
+from resolvers.merge.rows import Row, peel
 from resolvers.syntax.scope import opened_set
 from resolvers.syntax.tree import (
     Binding,

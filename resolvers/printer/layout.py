@@ -17,7 +17,7 @@ from resolvers.printer.lines import (
 )
 from resolvers.printer.nodes import Entry, Node, Style, Verbatim
 from resolvers.printer.precedence import Level, level_of
-from resolvers.printer.slices import Edit, reindented, starts_its_line
+from resolvers.printer.slices import Edit, reindented, respelling, starts_its_line
 from resolvers.syntax.comments import NO_NOTES, Comments, Notes
 from resolvers.syntax.tree import Paren, Str, Var
 
@@ -99,29 +99,8 @@ def _verbatim(node: Verbatim, indent: int) -> str:
     edits: list[Edit] = []
     for variable, spelling in node.respelled.items():
         text = _term(spelling, indent, Level.BASE if variable.selected else Level.ARGUMENT)
-        if variable.inherited_at is None or variable is node.expr:
-            edits.append((variable.start, variable.end, text))
-        else:
-            end = variable.inherited_at[0]
-            name = quoting.attribute_name(variable.name)
-            space = node.expr.source.text[variable.start - 1] == " "
-            edits += [(variable.start - space, variable.end, ""), (end, end, f" {name} = {text};")]
-    return reindented(node.expr, indent, _without_emptied_inherits(node, edits))
-
-
-def _without_emptied_inherits(node: Verbatim, edits: list[Edit]) -> list[Edit]:
-    """`inherit a;` becomes `a = b;`, with no empty `inherit;` left before it."""
-    text = node.expr.source.text
-    for variable in node.respelled or ():
-        if variable.inherited_at and variable is not node.expr:
-            statement = f"inherit {variable.text};"
-            end = variable.inherited_at[0]
-            start = end - len(statement)
-            if text[start:end] == statement:
-                assignment = next(edit[2] for edit in edits if edit[0] == end == edit[1])
-                edits = [edit for edit in edits if not start < edit[0] <= edit[1] <= end]
-                edits.append((start, end, assignment.lstrip()))
-    return edits
+        edits += respelling(variable, text, node.expr)
+    return reindented(node.expr, indent, edits)
 
 
 def _selection(node: nodes.Selection, indent: int) -> str:

@@ -4,9 +4,10 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import accumulate
 
+from resolvers.printer.quoting import attribute_name
 from resolvers.syntax.source import within
 from resolvers.syntax.strings import indentation, is_indented, raw_texts
-from resolvers.syntax.tree import Expr, Str
+from resolvers.syntax.tree import Expr, Str, Var
 
 Edit = tuple[int, int, str]
 
@@ -14,6 +15,18 @@ Edit = tuple[int, int, str]
 def starts_its_line(expr: Expr) -> bool:
     text = expr.source.text
     return not text[text.rfind("\n", 0, expr.start) + 1 : expr.start].strip()
+
+
+def respelling(variable: Var, text: str, inside: Expr) -> list[Edit]:
+    """A name that is inherited leaves its `inherit`, and becomes an assignment after it."""
+    if variable.inherited_at is None or variable is inside:
+        return [(variable.start, variable.end, text)]
+    whole, end = variable.source.text, variable.inherited_at[0]
+    assignment = f"{attribute_name(variable.name)} = {text};"
+    if whole.endswith(alone := f"inherit {variable.text};", 0, end):
+        return [(end - len(alone), end, assignment)]
+    start = variable.start - (whole[variable.start - 1] == " ")
+    return [(start, variable.end, ""), (end, end, f" {assignment}")]
 
 
 def reindented(expr: Expr, indent: int, edits: list[Edit]) -> str:

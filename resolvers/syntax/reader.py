@@ -1,15 +1,14 @@
 """Turns tree-sitter's tree into ours, and refuses what the grammar accepts but Nix does not."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from operator import attrgetter
 
 from tree_sitter import Node
 
 from resolvers.errors import LimitError
 from resolvers.limits import Budget
-from resolvers.syntax.comments import Comments, label_groups
-from resolvers.syntax.joining import define
+from resolvers.syntax.comments import label_groups
+from resolvers.syntax.entries import declare, read_bindings, read_formals
 from resolvers.syntax.parser import parse
 from resolvers.syntax.scope import KEYWORDS, Binder, Role, Scope, opened_set
 from resolvers.syntax.source import Source
@@ -17,11 +16,8 @@ from resolvers.syntax.strings import literal_value
 from resolvers.syntax.tree import (
     Apply,
     Assert,
-    Binding,
     Chain,
     Expr,
-    Formal,
-    Inherited,
     Item,
     Lambda,
     Let,
@@ -37,7 +33,7 @@ from resolvers.syntax.tree import (
     With,
     unparenthesised,
 )
-from resolvers.syntax.trivia import Trivia
+from resolvers.syntax.trivia import Trivia, with_next_start
 from resolvers.text import excerpt
 
 _LARGEST_INTEGER = str(2**63 - 1)
@@ -47,7 +43,7 @@ _NEVER_CHAINED = {"==": 0, "!=": 0, "<": 1, "<=": 1, ">": 1, ">=": 1}
 def read(source: Source, budget: Budget) -> Source:
     """Fill in the source's tree, with every variable resolved."""
     root = parse(source, budget)
-    reader = _Reader(source, budget)
+    reader = Reader(source, budget)
     for node in reader.parts(root):
         source.root = reader.expression(node, Scope(None), 0)
     source.tail = reader.trivia.take(len(source.text))
@@ -70,7 +66,7 @@ def resolve_variables(source: Source, budget: Budget) -> None:
             variable.binder.uses += 1
 
 
-class _Reader:
+class Reader:
     """Each method reads one kind of node. `depth` counts the brackets and path segments around."""
 
     def __init__(self, source: Source, budget: Budget) -> None:
@@ -237,7 +233,7 @@ class _Reader:
         start, end = node.byte_range
         depth = self.deeper(node, depth)
         parts, items, previous_end = self.parts(node), [], start
-        for part, next_start in _with_next_start(parts, end):
+        for part, next_start in with_next_start(parts, end):
             notes = self.trivia.above(part.start_byte, previous_end)
             item = Item(self.expression(part, scope, depth), notes)
             previous_end = self.trivia.finish(item, item.value.end, next_start)
@@ -248,7 +244,7 @@ class _Reader:
         start, end = node.byte_range
         own = None if node.type == "attrset_expression" else Scope(scope, start)
         literal = SetLit(self.source, start, end, {}, own)
-        self.bindings(literal, self.parts(node), scope, self.deeper(node, depth))
+        read_bindings(self, literal, self.parts(node), scope, self.deeper(node, depth))
         return literal
 
     def legacy_let(self, node: Node, scope: Scope, depth: int) -> Other:
@@ -260,73 +256,12 @@ class _Reader:
         keyword = next(child for child in node.children if child.type == "in")
         own = Scope(scope, start)
         helpers = SetLit(self.source, start, keyword.start_byte, {}, own)
-        self.bindings(helpers, parts, scope, depth)
+        read_bindings(self, helpers, parts, scope, depth)
         for binding in helpers.fields.values():
             if binding.binder is None:
                 raise self.source.syntax_error(binding.start, "`let` cannot compute a name.")
         _make_helpers(own)
         return Let(self.source, start, end, self.expression(body, own, depth), helpers)
-
-    def bindings(self, target: SetLit, parts: list[Node], outer: Scope, depth: int) -> None:
-        scope, previous_end = target.scope or outer, target.start
-        for node, next_start in _with_next_start(self.parts(parts[0]) if parts else [], target.end):
-            start, end = node.byte_range
-            notes = self.trivia.above(start, previous_end)
-            if node.type == "binding":
-                path_node, value_node = self.parts(node)
-                path = self.names(path_node, scope, depth)
-                inner = self.deeper(node, depth, len(path) - 1)
-                value = self.expression(value_node, scope, inner)
-                binding = Binding(path[-1], value, start, notes)
-                previous_end = self.trivia.finish(binding, end, next_start)
-                define(target, path, binding, scope)
-                continue
-            inherited, stray = self.inherit(node, outer, scope, depth)
-            statement = Item(target, notes)
-            previous_end = self.trivia.finish(statement, end, next_start)
-            if len(inherited) == 1 and not inherited[0].notes.after:
-                inherited[0].notes = replace(inherited[0].notes, after=statement.notes.after)
-            else:
-                stray += statement.notes.after
-            heading = statement.notes.before + stray
-            for binding in inherited:
-                if heading or notes.spaced:
-                    binding.notes = replace(binding.notes, heading=heading, spaced=notes.spaced)
-                define(target, [binding.name], binding, scope)
-            if not inherited:
-                target.tail += heading
-        target.tail += self.trivia.take(target.end)
-
-    def inherit(
-        self, node: Node, outer: Scope, scope: Scope, depth: int
-    ) -> tuple[list[Binding], Comments]:
-        *bases, names = self.parts(node)
-        end = node.end_byte
-        base = None
-        if bases:
-            closer = next(child for child in node.children if child.type == ")")
-            base = self.closed(bases[0], scope, self.deeper(node, depth), closer.start_byte)
-        stray: Comments = ()
-        previous_end = base.end if base else node.start_byte
-        inherited = []
-        parts = [part for part in self.parts(names) if not part.is_missing]
-        for part, next_start in _with_next_start(parts, end):
-            start, stop = part.byte_range
-            notes = self.trivia.above(start, previous_end)
-            name = self.name(part, scope, depth)
-            if not isinstance(name, str):
-                raise self.source.syntax_error(start, "`inherit` cannot compute a name.")
-            value: Expr
-            if base is None:
-                value = Var(self.source, start, stop, name, outer, inherited_at=(end, scope))
-                self.source.variables.append(value)
-            else:
-                value = Inherited(self.source, start, stop, base, (name,))
-            inherited.append(Binding(name, value, start, notes, inherits=True))
-            previous_end = self.trivia.finish(inherited[-1], stop, next_start)
-        if base is not None:
-            stray, base.lead = base.lead, ()
-        return inherited, stray + label_groups(inherited)
 
     def with_(self, node: Node, scope: Scope, depth: int) -> With:
         start, end = node.byte_range
@@ -355,43 +290,11 @@ class _Reader:
         for part in head:
             if part.type == "identifier":
                 whole.name, whole.start = self.identifier(part), part.start_byte
-                self.declare(whole)
+                declare(whole)
             else:
-                self.formals(part, function, self.deeper(part, depth))
+                read_formals(self, part, function, self.deeper(part, depth))
         function.body = self.expression(body, own, depth)
         return function
-
-    def formals(self, node: Node, function: Lambda, depth: int) -> None:
-        previous_end, end = node.byte_range
-        function.formals, function.formals_end = [], previous_end + 1
-        for part, next_start in _with_next_start(self.parts(node), end):
-            if part.type == "ellipses":
-                function.ellipsis = True
-                continue
-            name, *default = self.parts(part)
-            start = name.start_byte
-            binder = Binder(
-                self.identifier(name), Role.ARGUMENT, self.source, start, function.scope
-            )
-            formal = Formal(self.declare(binder), None, self.trivia.above(start, previous_end))
-            if default:
-                formal.default = self.expression(default[0], function.scope, depth)
-            else:
-                binder.holder = function.whole
-            function.formals.append(formal)
-            function.formals_end = part.end_byte
-            previous_end = self.trivia.finish(formal, part.end_byte, next_start)
-        function.tail = label_groups(function.formals) + self.trivia.take(end)
-
-    def declare(self, binder: Binder) -> Binder:
-        if binder.scope.names.setdefault(binder.name, binder) is not binder:
-            problem = f"the function already has an argument `{excerpt(binder.name)}`."
-            raise self.source.syntax_error(binder.start, problem)
-        return binder
-
-
-def _with_next_start(nodes: list[Node], end: int) -> "zip[tuple[Node, int]]":
-    return zip(nodes, [*[node.start_byte for node in nodes[1:]], end], strict=False)
 
 
 def _make_helpers(scope: Scope) -> None:
@@ -403,30 +306,30 @@ def _make_helpers(scope: Scope) -> None:
                 field.holder = helper
 
 
-_READERS: dict[str, Callable[[_Reader, Node, Scope, int], Expr]] = {
-    "apply_expression": _Reader.apply,
-    "assert_expression": _Reader.assert_,
-    "attrset_expression": _Reader.set_,
-    "binary_expression": _Reader.chain,
-    "float_expression": _Reader.number,
-    "function_expression": _Reader.function,
-    "has_attr_expression": _Reader.other,
-    "hpath_expression": _Reader.path,
-    "if_expression": _Reader.other,
-    "indented_string_expression": _Reader.string,
-    "integer_expression": _Reader.number,
-    "interpolation": _Reader.splice,
-    "let_attrset_expression": _Reader.legacy_let,
-    "let_expression": _Reader.let,
-    "list_expression": _Reader.list_,
-    "parenthesized_expression": _Reader.paren,
-    "path_expression": _Reader.path,
-    "rec_attrset_expression": _Reader.set_,
-    "select_expression": _Reader.select,
-    "spath_expression": _Reader.path,
-    "string_expression": _Reader.string,
-    "unary_expression": _Reader.other,
-    "uri_expression": _Reader.string,
-    "variable_expression": _Reader.variable,
-    "with_expression": _Reader.with_,
+_READERS: dict[str, Callable[[Reader, Node, Scope, int], Expr]] = {
+    "apply_expression": Reader.apply,
+    "assert_expression": Reader.assert_,
+    "attrset_expression": Reader.set_,
+    "binary_expression": Reader.chain,
+    "float_expression": Reader.number,
+    "function_expression": Reader.function,
+    "has_attr_expression": Reader.other,
+    "hpath_expression": Reader.path,
+    "if_expression": Reader.other,
+    "indented_string_expression": Reader.string,
+    "integer_expression": Reader.number,
+    "interpolation": Reader.splice,
+    "let_attrset_expression": Reader.legacy_let,
+    "let_expression": Reader.let,
+    "list_expression": Reader.list_,
+    "parenthesized_expression": Reader.paren,
+    "path_expression": Reader.path,
+    "rec_attrset_expression": Reader.set_,
+    "select_expression": Reader.select,
+    "spath_expression": Reader.path,
+    "string_expression": Reader.string,
+    "unary_expression": Reader.other,
+    "uri_expression": Reader.string,
+    "variable_expression": Reader.variable,
+    "with_expression": Reader.with_,
 }

@@ -1,5 +1,6 @@
 """Hands out a file's comments as the reader passes them, each to exactly one owner."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from heapq import heappop, heappush
 
@@ -9,6 +10,11 @@ from resolvers.syntax.comments import NO_NOTES, SPACED, Comment, Comments, Noted
 from resolvers.syntax.source import Source
 
 _LOOK_AROUND = 200
+
+
+def with_next_start(nodes: list[Node], end: int) -> Iterable[tuple[Node, int]]:
+    """Each node, and where the comments that could be its own end."""
+    return zip(nodes, [*[node.start_byte for node in nodes[1:]], end], strict=False)
 
 
 class Trivia:

@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 from resolvers.merge import synthetic
+from resolvers.merge.helpers import Share, Shares
 from resolvers.merge.lists import names_systems
 from resolvers.merge.lookup import own_value
 from resolvers.merge.place import Place
+from resolvers.merge.rows import Row
 from resolvers.merge.schema import Schema
-from resolvers.merge.wrappers import Row, Share, Shares
 from resolvers.mergers.common import UNION
 from resolvers.mergers.flake.registries import IMPORT_FILE, REGISTRY, imported_file, registry_of
 from resolvers.mergers.flake.systems import LOCAL_WRAPPER, local_wrapper
