@@ -5,7 +5,7 @@ from dataclasses import replace
 from resolvers.merge.calls import find_call
 from resolvers.merge.definition import Definition
 from resolvers.merge.lookup import is_global, look
-from resolvers.merge.notes import distinct
+from resolvers.merge.notes import comments_only_in
 from resolvers.merge.place import Place
 from resolvers.merge.record import names_of
 from resolvers.merge.schema import Computed, Reader
@@ -13,7 +13,6 @@ from resolvers.merge.shapes import Shape, shape_of
 from resolvers.merge.written import as_written
 from resolvers.printer.nodes import Node
 from resolvers.rules import AGREEING_RULES, Rule
-from resolvers.syntax.source import within
 
 
 def highest(definitions: list[Definition], place: Place) -> Node:
@@ -78,8 +77,5 @@ def override(losers: list[Definition], winner: Definition, place: Place) -> None
 
 def keep_inner_comments(equal: Definition, printed: Definition) -> None:
     """An equal value is not printed, so the comments that only it has go above the entry."""
-    own = equal.value.lead + tuple(within(equal.value.source.comments, equal.value))
-    if own:
-        shown = printed.value.lead + tuple(within(printed.value.source.comments, printed.value))
-        only = distinct([shown, *((comment,) for comment in own)])[len(shown) :]
+    if only := comments_only_in(equal.value, printed.value):
         equal.notes = replace(equal.notes, before=equal.notes.before + only)

@@ -3,11 +3,10 @@
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from resolvers.merge.choice import keep_inner_comments
 from resolvers.merge.definition import NORMAL_ORDER, Definition
 from resolvers.merge.lookup import look
 from resolvers.merge.marks import order_comment, take_marks, take_marks_from
-from resolvers.merge.notes import distinct, group_order, unite
+from resolvers.merge.notes import comments_only_in, distinct, group_order, unite
 from resolvers.merge.operands import chain_operands
 from resolvers.merge.place import Place
 from resolvers.merge.wrappers import in_wrappers
@@ -162,23 +161,27 @@ def _pieces(operand: Expr, definition: Definition, homes: list[Expr]) -> list[_P
 
 
 def _once_each(pieces: list[_Piece], place: Place) -> list[_Piece]:
-    first: dict[tuple[bool, int], _Piece] = {}
+    equals: dict[tuple[bool, int], list[_Piece]] = {}
     for piece in pieces:
-        kept = first.setdefault((not piece.home, place.run.identities.of(piece.value)), piece)
-        if kept is piece:
-            continue
-        notes = piece.notes
-        if piece.value.source.comments:
-            repeat = Definition(piece.value, 0, notes)
-            keep_inner_comments(repeat, Definition(kept.value, 0))
-            notes = repeat.notes
-        if kept.notes.label and notes.label and kept.value.source is piece.value.source:
-            other = distinct([kept.notes.label, notes.label])[len(kept.notes.label) :]
-            notes = replace(notes, after=notes.after + other)
-        kept.notes = unite([kept.notes, notes])
-        if piece.order != NORMAL_ORDER:
-            kept.order = piece.order
-    return list(first.values())
+        equals.setdefault((not piece.home, place.run.identities.of(piece.value)), []).append(piece)
+    for first, *repeats in equals.values():
+        if repeats:
+            first.notes = unite([first.notes, *(_notes_of_repeat(x, first) for x in repeats)])
+            marked = [each.order for each in repeats if each.order != NORMAL_ORDER]
+            first.order = marked[-1] if marked else first.order
+    return [same[0] for same in equals.values()]
+
+
+def _notes_of_repeat(repeat: _Piece, first: _Piece) -> Notes:
+    """A lower layer's label decides the group. Within one layer, a second label is kept beside."""
+    notes = repeat.notes
+    if not repeat.value.source.comments:
+        return notes
+    notes = replace(notes, before=notes.before + comments_only_in(repeat.value, first.value))
+    if first.notes.label and repeat.value.source is first.value.source:
+        other = distinct([first.notes.label, notes.label])[len(first.notes.label) :]
+        notes = replace(notes, after=notes.after + other)
+    return notes
 
 
 def _alphabetical(piece: _Piece) -> tuple[object, ...]:

@@ -3,19 +3,20 @@
 from collections.abc import Iterable, Sequence
 
 from resolvers.syntax.comments import NO_NOTES, SPACED, Comment, Comments, Notes, paragraphs
+from resolvers.syntax.source import within
+from resolvers.syntax.tree import Expr
 from resolvers.text import alphabetical
 
 
 def distinct(runs: Iterable[Comments]) -> Comments:
     """All the comments, less each paragraph that an earlier run already has."""
-    kept: Comments = ()
+    kept: list[Comment] = []
     said = "\n"
     for run in runs:
-        if not run:
-            continue
-        kept += tuple(c for part in paragraphs(run) if _lines(part) not in said for c in part)
-        said += _lines(run)
-    return kept
+        if run:
+            kept += [c for part in paragraphs(run) if _lines(part) not in said for c in part]
+            said += _lines(run)
+    return tuple(kept)
 
 
 def unite(all_notes: Sequence[Notes]) -> Notes:
@@ -25,10 +26,12 @@ def unite(all_notes: Sequence[Notes]) -> Notes:
     written = [notes for notes in all_notes if notes is not NO_NOTES and notes is not SPACED]
     if not written:
         return all_notes[0] if all_notes else NO_NOTES
-    after: list[Comment] = []
+    # Several end up on one line, which a later stage reads as one comment.
+    after, said = [], ""
     for comment in (comment for notes in written for comment in notes.after):
-        if not any(f" {' '.join(comment.words)} " in f" {' '.join(c.words)} " for c in after):
+        if (words := f" {' '.join(comment.words)} ") not in said:
             after.append(comment)
+            said += words
     return Notes(
         before=distinct(notes.before for notes in written),
         after=tuple(sorted(after, key=lambda comment: comment.text[0] == "#")),
@@ -36,6 +39,14 @@ def unite(all_notes: Sequence[Notes]) -> Notes:
         heading=distinct(notes.heading for notes in written),
         spaced=all_notes[0].spaced,
     )
+
+
+def comments_only_in(expr: Expr, other: Expr) -> Comments:
+    own = (*expr.lead, *within(expr.source.comments, expr))
+    if not own:
+        return ()
+    shown = (*other.lead, *within(other.source.comments, other))
+    return distinct([shown, *((comment,) for comment in own)])[len(shown) :]
 
 
 def group_order(notes: Notes) -> tuple[str, str]:

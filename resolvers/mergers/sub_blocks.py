@@ -6,7 +6,7 @@ from functools import cached_property
 
 from resolvers.merge.definition import NORMAL_PRIORITY, Definition
 from resolvers.merge.following import inline
-from resolvers.merge.lookup import binding_of, look
+from resolvers.merge.lookup import binding_of, constant, look
 from resolvers.merge.marks import take_marks_from
 from resolvers.merge.operands import chain_operands
 from resolvers.merge.place import Place
@@ -70,11 +70,8 @@ class PackageLayer:
         """Whether anything in the layer but its final chain may refer to this package."""
         if package.binder and package.binder.uses:
             return True
-        return block.binding is not None and any(
-            target is block.binding
-            and (not path or path[0] == package.name or type(path[0]) is not str)
-            for target, path in self._references
-        )
+        selected = self._selected.get(block.binding, ()) if block.binding else ()
+        return package.name in selected or None in selected
 
     def rename(self, block: Block, name: str) -> None:
         literal = unwrapped(self.holder.value) if self.holder else None
@@ -86,18 +83,18 @@ class PackageLayer:
                 binding.binder.name = name
 
     @cached_property
-    def _references(self) -> list[tuple[Binding | None, tuple[object, ...]]]:
-        """What each variable names, and what is selected from that."""
+    def _selected(self) -> dict[Binding | None, set[str | None]]:
+        """The names selected from each binding. None stands for any, where it is used whole."""
         in_chain = {block.mention for block in self.chain}
         in_chain |= {each.base for each in in_chain if isinstance(each, Select)}
         literal = unwrapped(self.holder.value) if self.holder else None
-        found: list[tuple[Binding | None, tuple[object, ...]]] = []
+        found: dict[Binding | None, set[str | None]] = {}
         for variable in self.row.definition.value.source.variables:
             if variable not in in_chain:
                 target, path = binding_of(variable), variable.selected
                 if target is self.holder and type(literal) is SetLit and path:
                     target, path = literal.fields.get(path[0]), path[1:]
-                found.append((target, path))
+                found.setdefault(target, set()).add(constant(path[0]) if path else None)
         return found
 
 

@@ -110,6 +110,6 @@ def opened_set(scope: Scope) -> SetLit | None:
         binder, withs = expr.scope.lookup(expr.name)
         if binder and binder.binding and binder.role is Role.HELPER and not withs:
             expr = unparenthesised(binder.binding.value)
-    if type(expr) is SetLit and all(type(name) is str for name in expr.fields):
-        return expr
-    return None
+    if type(expr) is not SetLit:
+        return None
+    return expr if scope.known is not None or all(type(x) is str for x in expr.fields) else None

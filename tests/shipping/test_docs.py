@@ -1,0 +1,79 @@
+"""The docs' commands and examples are run."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+from itertools import takewhile
+
+import pytest
+
+from resolvers import ResolveError, resolve
+from tests.support.fixtures import FIXTURES, ROOT
+from tests.support.merging import flat, layers
+
+README = (ROOT / "README.md").read_text()
+# `make test` is what runs this, and the other two need an engine or a cluster.
+NOT_RUN = ("make test", "docker ", "kubectl ")
+
+_EXAMPLE = re.compile(r"```nix\n# (\S+) in base(?:, with (.+))?\n((?:.*\n)+?)```")
+_NEXT_PART = re.compile(r"^\n?# (?:in \w+|(merged|refused))\n", re.MULTILINE)
+EXAMPLES = [
+    pytest.param(*match.groups(), id=f"{page.stem}-{number}")
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for number, match in enumerate(_EXAMPLE.finditer(page.read_text()))
+]
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", README, re.DOTALL)
+
+
+def test_every_nix_block_is_an_example():
+    pages = [README, *(page.read_text() for page in ROOT.glob("docs/*.md"))]
+    assert sum(page.count("```nix") for page in pages) == len(EXAMPLES) > 0
+
+
+@pytest.mark.parametrize(("path", "config", "text"), EXAMPLES)
+def test_an_example_gives_what_it_shows(path, config, text):
+    *parts, outcome, shown = _NEXT_PART.split(text)
+    arguments = path, layers(*parts[::2]), json.loads(config or "{}")
+    if outcome == "merged":
+        assert flat(resolve(*arguments)) == flat(shown)
+    else:
+        with pytest.raises(ResolveError) as refusal:
+            resolve(*arguments)
+        assert flat(str(refusal.value)) == flat(re.sub(r"(?m)^#", "", shown))
+
+
+def test_the_readmes_commands_work_in_a_fresh_copy(tmp_path):
+    copy = shutil.copytree(ROOT, tmp_path / "copy", ignore=shutil.ignore_patterns(".*", "*.egg-info"))
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = str(probe.getsockname()[1])
+    inherited = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "MAKEFLAGS")}
+    environment = {**inherited, "PORT": port, "PATH": f"{copy}/.venv/bin:{os.environ['PATH']}"}
+    options = {"cwd": copy, "env": environment, "text": True}
+
+    def shell(line):
+        return subprocess.check_output(["sh", "-c", line], timeout=600, **options)
+
+    lines = [line.partition(" #")[0].strip() for block in blocks("sh") for line in block.splitlines()]
+    first, *rest = (line for line in lines if not line.startswith(NOT_RUN))
+    assert first == "make run"
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(first.split(), start_new_session=True, **streams, **options) as server:
+        try:
+            printed = list(takewhile(lambda line: "is listening" not in line, server.stdout))
+            curl = next(line for line in printed if "curl" in line)
+            assert json.loads(shell(curl))["content"] == FIXTURES[0].expected
+        finally:
+            os.killpg(server.pid, signal.SIGTERM)
+
+    shown = "".join(map(shell, rest))
+    assert FIXTURES[0].expected in shown
+    assert all(block in shown for block in blocks("text"))
+    (script,) = blocks("python")
+    assert "delve" in subprocess.check_output([copy / ".venv/bin/python", "-c", script], **options)

@@ -1,0 +1,45 @@
+"""Each way to install gives a working command, in a new environment outside the checkout."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.fixtures import FIXTURES, ROOT
+from tests.support.merging import layers
+from tests.support.server import request, serving
+
+_NOT_SOURCE = shutil.ignore_patterns(".*_cache", ".git", ".venv", "__pycache__", "*.egg-info")
+
+
+def call(*command, cwd):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("form", ["wheel", "sdist", "git"])
+def test_an_installed_package_works(form, tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    source = shutil.copytree(ROOT, tmp_path / "source", ignore=_NOT_SOURCE)
+    if form == "git":
+        author = ["-c", "user.name=test", "-c", "user.email=test@example.com"]
+        for step in (["init"], ["add", "."], [*author, "commit", "-m", "all"]):
+            call("git", *step, cwd=source)
+        package = f"git+{source.as_uri()}"
+    else:
+        call(sys.executable, "-m", "build", f"--{form}", "--outdir", tmp_path / "dist", cwd=source)
+        (package,) = (tmp_path / "dist").iterdir()
+    call(sys.executable, "-m", "venv", "env", cwd=tmp_path)
+    call("env/bin/pip", "install", "-c", ROOT / "requirements.txt", package, cwd=tmp_path)
+    shutil.rmtree(source)
+
+    command, fixture = tmp_path / "env/bin/nix-resolver", FIXTURES[0]
+    files = [folder / fixture.path for folder in fixture.folders]
+    assert call(command, "merge", *files, cwd=tmp_path) == fixture.expected
+    assert call(command, "--version", cwd=tmp_path).startswith("nix-resolver 1.")
+    assert list(tmp_path.glob("env/lib/*/site-packages/resolvers/py.typed"))
+    with serving(command=[command], cwd=tmp_path) as server:
+        heavy = "x" * 2**20
+        assert server.send(request("a", layers(heavy))).json["content"] == heavy
