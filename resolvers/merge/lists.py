@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from resolvers.merge.definition import NORMAL_ORDER, Definition
+from resolvers.merge.definition import NORMAL_ORDER, Definition, Marks
 from resolvers.merge.lookup import look
 from resolvers.merge.marks import order_comment, take_marks, take_marks_from
 from resolvers.merge.notes import comments_only_in, distinct, group_order, unite
@@ -144,7 +144,7 @@ def _pieces(operand: Expr, definition: Definition, homes: list[Expr]) -> list[_P
     if type(literal) is not ListLit or not _is_literal(operand):
         value = opened(operand)
         lead, value.lead = value.lead, ()
-        return [_Piece(value, Notes(lead), marks.order, None)]
+        return [_Piece(value, Notes(lead), _order(marks, definition, value), None)]
     homes.append(operand)
     pieces = []
     for item in literal.items:
@@ -156,8 +156,15 @@ def _pieces(operand: Expr, definition: Definition, homes: list[Expr]) -> list[_P
             and not value.inner.lead
         ):
             value = value.inner
-        pieces.append(_Piece(value, notes, own.order, operand))
+        pieces.append(_Piece(value, notes, _order(own, definition, value), operand))
     return pieces
+
+
+def _order(marks: Marks, whole: Definition, piece: Expr) -> int:
+    if marks.priority != whole.marks.priority:
+        problem = "a part of a list can have an order, but no priority. Mark the binding instead."
+        raise piece.source.syntax_error(piece.start, problem)
+    return marks.order
 
 
 def _once_each(pieces: list[_Piece], place: Place) -> list[_Piece]:

@@ -22,16 +22,14 @@ _LIKE_A_MISSPELLING = 0.75
 
 def check_spelling(source: Source) -> None:
     for comment in source.comments:
-        head, colon, rest = comment.text.strip("#/* \t").partition(":")
-        if not colon or len(head) > len("merges "):
-            continue
-        head = head.strip()
-        if head == "merge":
-            wrong = next((mark for mark in _split(rest) if not _MARK.fullmatch(mark)), None)
-            meant = wrong is not None and nearest(wrong, _SPELLINGS)
-        else:
-            is_mark = _MARK.fullmatch(_split(rest)[0])
-            meant = is_mark and nearest(head, ["merge"], _LIKE_A_MISSPELLING) and rest.strip()
+        meant = None
+        if comment.marks is not None:
+            wrong = [mark for mark in _split(comment.marks) if not _MARK.fullmatch(mark)]
+            meant = nearest(wrong[0], _SPELLINGS) if wrong else None
+        elif ":" in comment.text:
+            head, _, rest = " ".join(comment.words).partition(":")
+            if _MARK.fullmatch(rest.strip()) and nearest(head, ["merge"], _LIKE_A_MISSPELLING):
+                meant = rest.strip()
         if meant:
             raise source.syntax_error(
                 comment.start,
@@ -79,10 +77,8 @@ def _comment(number: int, words: dict[str, int], kind: str) -> Comment:
 
 
 def _written_marks(comment: Comment) -> list[re.Match[str]]:
-    head, colon, rest = comment.text.strip("#/* \t").partition(":")
-    if not colon or head.strip() != "merge":
-        return []
-    return [match for mark in _split(rest) if (match := _MARK.fullmatch(mark))]
+    written = _split(marks) if (marks := comment.marks) else []
+    return [match for mark in written if (match := _MARK.fullmatch(mark))]
 
 
 def _split(marks: str) -> list[str]:

@@ -20,6 +20,12 @@ class Comment:
     def words(self) -> list[str]:
         return self.text.strip("#/* \t").split()
 
+    @property
+    def marks(self) -> str | None:
+        """What follows `merge:`, if the comment begins so."""
+        head, colon, rest = self.text.strip("#/* \t").partition(":")
+        return rest if colon and head.strip() == "merge" else None
+
 
 Comments = tuple[Comment, ...]
 

@@ -39,7 +39,10 @@ def read_bindings(
             path_node, value_node = reader.parts(node)
             path = reader.names(path_node, scope, depth)
             inner = reader.deeper(node, depth, len(path) - 1)
+            marks = reader.trivia.open_binding(start)
             value = reader.expression(value_node, scope, inner)
+            if marks:
+                notes = replace(notes, before=(*notes.before, *marks))
             binding = Binding(path[-1], value, start, notes)
             previous_end = reader.trivia.finish(binding, end, next_start)
             define(target, path, binding, scope)

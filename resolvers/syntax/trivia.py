@@ -23,6 +23,8 @@ class Trivia:
         self._text = source.text
         self._may_have_comments = "#" in source.text or "/*" in source.text
         self.waiting: list[tuple[int, int]] = []
+        self._binding_start = -1
+        self._opening_marks: list[Comment] = []
 
     def parts(self, node: Node) -> list[Node]:
         """The node's named children. Comments among them wait for their owner."""
@@ -43,7 +45,18 @@ class Trivia:
         while self.waiting and self.waiting[0][0] < before:
             taken.append(self._comment(*heappop(self.waiting)))
         self._source.comments += taken
+        if taken and taken[0].marks and self._follows_opening_bracket(taken[0]):
+            self._opening_marks.append(taken.pop(0))
         return tuple(taken)
+
+    def open_binding(self, start: int) -> list[Comment]:
+        """In `a = [ # merge: force`, the mark is the binding's. This list will get it."""
+        self._binding_start, self._opening_marks = start, []
+        return self._opening_marks
+
+    def _follows_opening_bracket(self, comment: Comment) -> bool:
+        before = self._text[self._binding_start : comment.start] if self._binding_start >= 0 else ""
+        return "\n" not in before and before.rstrip().endswith(("{", "[", "("))
 
     def above(self, start: int, previous_end: int) -> Notes:
         """The notes of the entry at `start`."""
@@ -54,7 +67,7 @@ class Trivia:
 
     def finish(self, entry: Noted, end: int, next_start: int) -> int:
         """Give the entry the comments left in it and those on its line. Returns where they end."""
-        waiting = self.waiting
+        waiting, self._binding_start = self.waiting, -1
         if not waiting or waiting[0][0] >= next_start:
             return end
         inside = self.take(end)

@@ -41,6 +41,8 @@ def test_where_a_module_system_reads_the_file(lower, higher, result):
     ("lower", "higher", "result"),
     [
         ("a = lib.mkForce [ x ];", "a = [ y ];", "# merge: force a = [ x ];"),
+        ("a = with p; [ # merge: force\n x ];", "a = [ y ];", "# merge: force a = with p; [ x ];"),
+        ("a = { # merge: force\n b = [ ]; };", "a.c = [ y ];", "# merge: force a = { b = [ ]; };"),
         ("a = lib.mkOverride 7 [ x ];", "a = [ y ];", "# merge: priority 7 a = [ x ];"),
         ("a = lib.mkAfter [ x ];", "a = [ y ];", "a = [ y # merge: after x ];"),
         ("a = lib.mkOrder 9 [ y ];", "a = [ x ]; # merge: order 9", "# merge: order 9 a = [ x y ];"),
@@ -90,6 +92,11 @@ def test_a_misspelt_mark_is_refused_with_the_nearest_spelling(written, meant):
     error = refusal(ENV, f"{{\n  # {written}\n  a = [ ];\n}}")
     assert (error.code, error.sources[0].line, error.sources[0].column) == ("syntax", 2, 3)
     assert f"Did you mean `# merge: {meant}`?" in str(error)
+
+
+def test_a_priority_on_an_item_is_refused():
+    error = refusal(ENV, "a = [\n  x # merge: force\n];")
+    assert (error.code, error.sources[0].line) == ("syntax", 2)
 
 
 def test_other_comments_with_a_colon_are_no_marks():

@@ -50,7 +50,9 @@ def test_an_example_gives_what_it_shows(path, config, text):
 
 
 def test_the_readmes_commands_work_in_a_fresh_copy(tmp_path):
-    copy = shutil.copytree(ROOT, tmp_path / "copy", ignore=shutil.ignore_patterns(".*", "*.egg-info"))
+    copy = shutil.copytree(
+        ROOT, tmp_path / "copy", ignore=shutil.ignore_patterns(".*", "*.egg-info")
+    )
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = str(probe.getsockname()[1])
     inherited = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "MAKEFLAGS")}
@@ -60,7 +62,9 @@ def test_the_readmes_commands_work_in_a_fresh_copy(tmp_path):
     def shell(line):
         return subprocess.check_output(["sh", "-c", line], timeout=600, **options)
 
-    lines = [line.partition(" #")[0].strip() for block in blocks("sh") for line in block.splitlines()]
+    lines = [
+        line.partition(" #")[0].strip() for block in blocks("sh") for line in block.splitlines()
+    ]
     first, *rest = (line for line in lines if not line.startswith(NOT_RUN))
     assert first == "make run"
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
