@@ -26,15 +26,18 @@ def unite(all_notes: Sequence[Notes]) -> Notes:
     written = [notes for notes in all_notes if notes is not NO_NOTES and notes is not SPACED]
     if not written:
         return all_notes[0] if all_notes else NO_NOTES
-    # Several end up on one line, which a later stage reads as one comment.
+    # Several end up on one line, which a later stage reads as one comment. A mark cannot.
     after, said = [], ""
     for comment in (comment for notes in written for comment in notes.after):
         if (words := f" {' '.join(comment.words)} ") not in said:
             after.append(comment)
             said += words
+    marks = [comment for comment in after if comment.marks is not None] if after[1:] else []
     return Notes(
-        before=distinct(notes.before for notes in written),
-        after=tuple(sorted(after, key=lambda comment: comment.text[0] == "#")),
+        before=distinct([*(notes.before for notes in written), tuple(marks)]),
+        after=tuple(
+            sorted((c for c in after if c not in marks), key=lambda comment: comment.text[0] == "#")
+        ),
         label=next((notes.label for notes in written if notes.label), ()),
         heading=distinct(notes.heading for notes in written),
         spaced=all_notes[0].spaced,

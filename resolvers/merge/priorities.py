@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import groupby
 
 from resolvers.merge.calls import find_call
-from resolvers.merge.definition import NORMAL_PRIORITY, Definition
+from resolvers.merge.definition import NORMAL_ORDER, NORMAL_PRIORITY, Definition
 from resolvers.merge.lookup import look
 from resolvers.merge.module_system import is_leaf, kinds
 from resolvers.merge.place import Place
@@ -53,6 +53,10 @@ def partition(definitions: list[Definition], place: Place) -> list[list[Definiti
     if len(definitions) == 1:
         return [definitions]
     if place.dialect.reader is Reader.MODULES:
+        # It will read the functions that give an order, but not the comments.
+        definitions = sorted(
+            definitions, key=lambda x: NORMAL_ORDER if x.marks.order_call else x.marks.order
+        )
         # Only neighbours, since the module system keeps the order of what it joins.
         marks = [_marks_key(each, place) for each in definitions]
         unsettled = place.unsettled or len(set(marks)) > 1 or bool(definitions[0].marks.conditions)

@@ -24,6 +24,8 @@ def merge_strings(definitions: list[Definition], place: Place, rule: Rule) -> No
     joined = separator
     for each in definitions:
         text = _fingerprint(_pieces(each.value), place).strip(separator)
+        if rule is Rule.COMMAS:
+            text = separator.join(item.strip() for item in text.split(separator))
         whole = f"{separator}{text}{separator}"
         if whole in joined or not text:
             continue

@@ -7,14 +7,14 @@ byte offsets equal to character offsets.
 
 import re
 from collections.abc import Callable, Iterator
-from itertools import accumulate
+from itertools import accumulate, takewhile
 
 import tree_sitter_nix
 from tree_sitter import Language, LogType, Node, Parser
 
 from resolvers.limits import Budget, too_slow
 from resolvers.syntax.source import Source
-from resolvers.text import excerpt
+from resolvers.text import printable
 
 _LANGUAGE = Language(tree_sitter_nix.language())
 _CHUNK = 1 << 16
@@ -45,8 +45,9 @@ def parse(source: Source, budget: Budget) -> Node:
     position, end = max(plain.first_fault(), braced.first_fault() - 1), len(source.text.rstrip())
     if position >= end:
         raise source.syntax_error(end, "the file ends before all that it opens is closed.")
-    word = source.text[position : position + 20].partition("\n")[0].partition(" ")[0]
-    raise source.syntax_error(position, f"unexpected `{excerpt(word)}`.")
+    first, rest = source.text[position], source.text[position + 1 : position + 20]
+    word = first + "".join(takewhile(str.isalnum, rest if first.isalnum() else ""))
+    raise source.syntax_error(position, f"unexpected `{printable(word)}`.")
 
 
 class _Attempt:

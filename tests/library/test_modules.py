@@ -10,6 +10,7 @@ HEAD = "{ lib, ... }:"
     ("lower", "higher", "result"),
     [
         ("a = [ 2 1 ];", "a = [ 1 ];", "{ a = [ 2 1 1 ]; }"),
+        ("a = [ 1 ];", "a = [ 2 ]; # merge: before", "{ a = [ # merge: before 2 1 ]; }"),
         ("a = 1;", "a = 1; b = 2;", "{ a = 1; b = 2; }"),
         ("a = lib.mkDefault pkgs.x;", "a = pkgs.y;", "{ a = pkgs.y; }"),
         ("imports = [ b a ];", "imports = [ a c ];", "{ imports = [ b a c ]; }"),

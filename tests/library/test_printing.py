@@ -136,3 +136,8 @@ def test_the_layout_is_nixfmts():
 def test_there_are_no_trailing_spaces_outside_strings():
     merged = merge(FMT, "a = f {  \n  b = 1; # c  \n  \n};  \n/* d  \n */ e = 1;")
     assert not any(line.endswith(" ") for line in merged.splitlines())
+
+
+def test_a_mark_never_shares_its_line_with_another_comment():
+    merged = merge(ENV, "{ p # merge: after\n}: { }", "{ p # why\n}: { }")
+    assert merged == "{\n  # merge: after\n  p, # why\n}:\n{ }\n"

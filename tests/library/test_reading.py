@@ -125,3 +125,7 @@ def test_what_nix_rejects_is_refused_with_its_place(text, line, column):
 
 def test_a_place_in_bare_bindings_is_counted_without_the_braces():
     assert refusal(FMT, "a = 1; a = 2;").sources == (Location("base", 0, 1, 8),)
+
+
+def test_an_invisible_character_is_named():
+    assert "unexpected `\\xa0`" in str(refusal(FMT, "{ a\xa0= 1; }"))
