@@ -6,6 +6,7 @@ from resolvers.patterns import dotted
 from resolvers.rules import Rule
 from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.source import Source
+from resolvers.syntax.tree import Var
 from resolvers.text import excerpt
 
 
@@ -18,15 +19,20 @@ def fault(path: str, problem: str) -> InternalError:
 
 def check_names(layers: list[Source], output: Source) -> None:
     """No name is undefined in the output unless a layer left it so."""
-    if unbound := _unbound(output):
+    unbound = {x.name for x in output.variables if x.binder is None and not x.withs} - GLOBALS
+    if unbound:
+        allowed = {x.name for layer in layers for x in layer.variables if _is_open(x)} - GLOBALS
         # The engine may write `mkMerge` and its like beside a function that is itself undefined.
-        allowed = set().union(*map(_unbound, layers))
         if lost := unbound - allowed - ({"mkMerge", "eachSystem"} if allowed else set()):
             raise fault(output.path, f"`{excerpt(min(lost))}` is no longer defined.")
 
 
-def _unbound(source: Source) -> set[str]:
-    return {x.name for x in source.variables if x.binder is None and not x.withs} - GLOBALS
+def _is_open(variable: Var) -> bool:
+    """Whether its layer defines neither the name, nor any set that it could come from."""
+    sets = (scope.environment for scope in variable.withs)
+    return variable.binder is None and all(
+        type(each) is Var and each.binder is None and not each.withs for each in sets
+    )
 
 
 def check_paths(merged: Record, reread: Record) -> None:

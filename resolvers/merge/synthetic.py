@@ -22,6 +22,13 @@ def helper(name: str, value: Expr, binder: Binder | None = None) -> Binding:
     return binding
 
 
+def as_helper(entry: Binding) -> Binding:
+    """A set's entry as a `let` binding, with its place, its comments and its `rec` users."""
+    binding = helper(str(entry.name), entry.value, entry.binder)
+    binding.start, binding.notes = entry.start, entry.notes
+    return binding
+
+
 def variable(binding: Binding) -> Var:
     """A use of a helper. It has no text, so the naming step spells it."""
     value, binder = binding.value, binding.binder

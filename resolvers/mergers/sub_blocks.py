@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from resolvers.merge import synthetic
 from resolvers.merge.definition import NORMAL_PRIORITY, Definition
 from resolvers.merge.following import inline
 from resolvers.merge.lookup import binding_of, constant, look
@@ -12,6 +13,7 @@ from resolvers.merge.operands import chain_operands
 from resolvers.merge.place import Place
 from resolvers.merge.properties import peek_priority
 from resolvers.merge.rows import Row, peel
+from resolvers.printer.quoting import is_identifier
 from resolvers.syntax.scope import opened_set
 from resolvers.syntax.tree import (
     Binding,
@@ -99,6 +101,7 @@ class PackageLayer:
 
 
 def read_layer(definition: Definition, place: Place) -> PackageLayer:
+    _export_bare_blocks(definition)
     row = peel(definition)
     if type(look(definition.value)) is Chain and binding_of(definition.value):
         inline(definition, place)
@@ -120,6 +123,26 @@ def read_layer(definition: Definition, place: Place) -> PackageLayer:
     exported = {block.binding for block in chain}
     private = [_block(each.value, each, place) for each in fields if each not in exported]
     return PackageLayer(row, holder, chain, private)
+
+
+def _export_bare_blocks(definition: Definition) -> None:
+    """A partial layer that is only `name = (with registry; { ... });` gives sub-blocks."""
+    literal = definition.value
+    if type(literal) is not SetLit or literal is not literal.source.root or not literal.fields:
+        return
+    if not all(map(_is_sub_block, literal.fields.values())):
+        return
+    helpers = [synthetic.as_helper(each) for each in literal.fields.values()]
+    mentions: list[Expr] = [synthetic.variable(each) for each in helpers]
+    chain = Chain(literal.source, literal.start, literal.start, "//", mentions)
+    definition.value = let = synthetic.let(helpers, chain)
+    let.helpers.tail = literal.tail
+
+
+def _is_sub_block(binding: Binding) -> bool:
+    value, name = binding.value, binding.name
+    is_opened_set = type(unparenthesised(value)) is With and type(unwrapped(value)) is SetLit
+    return is_opened_set and isinstance(name, str) and is_identifier(name)
 
 
 def _give_back_withs(row: Row) -> None:

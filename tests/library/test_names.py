@@ -60,6 +60,11 @@ def test_a_helper_with_two_users_is_not_changed_for_the_one():
     assert merged == {"a": {"x": 1, "y": 2}, "b": {"x": 1}}
 
 
+def test_a_name_from_an_undefined_set_is_left_too():
+    merged = merge(FMT, "with s; { a = x; }", "let s = { }; in { }")
+    assert flat(merged) == "let s = { }; in with s; { a = x; }"
+
+
 def test_an_undefined_name_is_left_for_another_layer_to_define():
     merged = merged_value("nix/env.nix", "{ p }: with p; { dev = [ git ]; }", "dev = [ git p.go ];")
     assert merged == {"dev": ["p.git", "p.go"]}

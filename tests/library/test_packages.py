@@ -92,3 +92,11 @@ def test_one_block_from_two_registries_is_a_conflict():
 def test_flat_sets_are_one_block_whose_fields_are_late_bound():
     texts = "{ a }: rec { go = a.go; tool = a.wrap go; }", "{ z }: with z; { inherit go; }"
     assert merged_value(PATH, *texts) == {"go": "z.go", "tool": "a.wrap(z.go)"}
+
+
+def test_a_partial_layer_may_give_bare_sub_blocks():
+    lower = file("core", core="with a; { inherit git; }")
+    partial = "# More tools.\ncore = with a; { inherit go; };\nnew = (with z; { inherit jq; });"
+    assert merged_value(PATH, lower, partial) == {"git": "a.git", "go": "a.go", "jq": "z.jq"}
+    assert merge(PATH, partial).startswith("let\n  # More tools.\n  core = (")
+    assert merge(PATH, partial).endswith("in\ncore // new\n")

@@ -73,7 +73,7 @@ def test_below_the_limits_everything_works(server):
         == 3000
     )
     sets = "a = " + " // ".join(f"{{ x{n} = 1; }} // y{n}" for n in range(1500)) + ";"
-    assert server.send(request(FMT, layers(sets, "a.z = 1;"))).json["content"].count("//") == 2999
+    assert server.send(request(FMT, layers(sets, "a.z = 1;"))).json["content"].count("//") == 3000
     assert (
         server.send(request("a.bin", layers("é\0" + "x" * 8 * MIB))).json["content"]
         == "é\0" + "x" * 8 * MIB

@@ -151,13 +151,12 @@ def _make_parts(row: Row, parts: set[Name], files: set[tuple[str, ...]]) -> None
     moved = [binding for binding in moved if isinstance(binding.name, str)]
     if not moved:
         return
-    helpers = [synthetic.helper(str(b.name), b.value, b.binder) for b in moved]
+    helpers = [synthetic.as_helper(binding) for binding in moved]
     literal = synthetic.set_of(result, helpers, Scope(None))
     names = {str(each.name): each.binder for each in helpers if each.binder}
     scope = Scope(None, names=names, environment=literal, known=names)
     row.wrappers.append(With(result.source, result.start, result.start, result, literal, scope))
     for binding, each in zip(moved, helpers, strict=True):
-        each.start, each.notes = binding.start, binding.notes
         export = synthetic.variable(each)
         result.fields[binding.name] = Binding(binding.name, export, binding.start, inherits=True)
     if not any(binding.binder and binding.binder.uses for binding in result.fields.values()):
