@@ -7,8 +7,8 @@ from time import perf_counter
 from benchmarks.servers import FLOOR, PRODUCT, Server, started
 from benchmarks.workload import request, scaffold
 
-_LIVES = 9
-_WARM_ROUNDS = 40
+_LIVES = 15
+_ROUNDS = 40
 
 
 def _scaffold_ms(server: Server, number: int) -> float:
@@ -20,21 +20,24 @@ def _scaffold_ms(server: Server, number: int) -> float:
 
 
 def main() -> None:
-    samples: dict[str, dict[tuple[str, ...], list[float]]] = defaultdict(lambda: defaultdict(list))
+    samples: dict[str, tuple[list[float], list[float]]] = defaultdict(lambda: ([], []))
     for life in range(_LIVES):
-        for command in (FLOOR, PRODUCT):
-            with started(*command) as server:
-                first, *warm = (_scaffold_ms(server, life * 100 + n) for n in range(_WARM_ROUNDS))
-                samples["Start to healthy, ms"][command].append(server.seconds_to_healthy * 1000)
-                samples["First scaffold, ms"][command].append(first)
-                samples["Warm scaffold, ms"][command].append(median(warm))
-                samples["Resident memory, MiB"][command].append(server.resident_mib())
+        with started(*FLOOR) as floor, started(*PRODUCT) as product:
+            servers = floor, product
+            # Round by round in turns, so that a slow moment of the machine falls on both.
+            rounds = [[_scaffold_ms(x, life * 100 + n) for x in servers] for n in range(_ROUNDS)]
+            for side, server in enumerate(servers):
+                first, *warm = (each[side] for each in rounds)
+                samples["Start to healthy, ms"][side].append(server.seconds_to_healthy * 1000)
+                samples["First scaffold, ms"][side].append(first)
+                samples["Warm scaffold, ms"][side].append(median(warm))
+                samples["Resident memory, MiB"][side].append(server.resident_mib())
     size = sum(len(text) for texts in scaffold(0).values() for text in texts)
     print(f"One scaffold is {size} bytes of Nix. Medians of {_LIVES} lives.\n")
     print("| | Floor | nix-resolver | Ratio |\n|---|---|---|---|")
-    for name, by_command in samples.items():
-        floor, product = median(by_command[FLOOR]), median(by_command[PRODUCT])
-        print(f"| {name} | {floor:.1f} | {product:.1f} | {product / floor:.2f} |")
+    for name, sides in samples.items():
+        least, ours = map(median, sides)
+        print(f"| {name} | {least:.1f} | {ours:.1f} | {ours / least:.2f} |")
 
 
 if __name__ == "__main__":

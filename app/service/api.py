@@ -58,7 +58,8 @@ def create_app(options: Namespace) -> FastAPI:
     async def respond(request: Request, explaining: bool) -> Response:
         started = perf_counter()
         answer = await lanes.answer(request, explaining)
-        _log_request(request.scope["path"], answer, perf_counter() - started)
+        line = request.scope["path"], answer, perf_counter() - started
+        asyncio.get_running_loop().call_soon(_log_request, *line)  # once the answer is on its way
         return _response(answer)
 
     @app.get("/", operation_id="health")

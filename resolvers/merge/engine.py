@@ -126,6 +126,8 @@ def _merge_marked(definitions: list[Definition], place: Place) -> Entry:
 
 def _entry(value: Node, definitions: list[Definition], marks: Comments) -> Entry:
     kept = [each for each in definitions if not each.overridden]
+    if len(kept) == 1 and not marks:
+        return Entry("", value, kept[0].notes, kept[0].inherits)
     notes = unite([each.notes for each in kept])
     if marks:
         notes = replace(notes, before=notes.before + marks)

@@ -172,7 +172,7 @@ class _Namer:
     def _spelling(self, variable: Var, scope: Scope) -> Node | None:
         """What to write for the variable, or None if it is right as it stands."""
         binder, node = variable.binder, None
-        if binder in self.run.wrapped and binder:
+        if binder and binder in self.run.wrapped:
             bare = self.run.wrapped[binder]
             if bare is None:
                 raise self.unreachable(binder, variable)

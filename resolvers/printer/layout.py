@@ -184,7 +184,7 @@ def _bindings(entries: list[Entry], style: Style, indent: int) -> Iterator[Row]:
     said: set[tuple[str, ...]] = set()
     assigned = False
     for key, members in ordered:
-        heading = _heading(members, said)
+        heading = _heading(members, said) if members[1:] or members[0].notes.heading else ()
         if isinstance(key, tuple):
             text, notes = _inherit(key[0], members, indent)
         else:
@@ -239,7 +239,7 @@ def _name(name: str | Node, indent: int) -> str:
 
 def _assignment(entry: Entry, indent: int) -> Row:
     path, notes = _name(entry.name, indent), entry.notes
-    while (inner := _dotted(entry)) is not None:
+    while type(entry.value) is nodes.Set and (inner := _dotted(entry, entry.value)):
         entry = inner
         path += "." + _name(entry.name, indent)
         if entry.notes is not NO_NOTES:
@@ -250,10 +250,9 @@ def _assignment(entry: Entry, indent: int) -> Row:
     return f"{path} ={_value(entry.value, indent, len(path))};", notes
 
 
-def _dotted(entry: Entry) -> Entry | None:
+def _dotted(entry: Entry, value: nodes.Set) -> Entry | None:
     """The only entry of this entry's set, if the two can be written as one dotted path."""
-    value = entry.value
-    if type(value) is not nodes.Set or len(value.entries) != 1 or entry.marked:
+    if len(value.entries) != 1 or entry.marked:
         return None
     if value.style.braces or value.recursive or value.tail or value.lead:
         return None
@@ -263,6 +262,8 @@ def _dotted(entry: Entry) -> Entry | None:
 
 def _value(node: Node, indent: int, taken: int) -> str:
     """What follows the `=`."""
+    if type(node) is Verbatim and not node.lead and "\n" not in node.expr.text:
+        return " " + _verbatim(node, indent)
     if type(node) is nodes.Set and not node.lead:
         return " " + _set(node, indent, is_value=True)
     if type(node) is nodes.Opening and _is_sub_block(node.body):

@@ -33,12 +33,13 @@ def read_bindings(
     scope, previous_end = target.scope or outer, target.start
     statements = reader.parts(parts[0]) if parts else []
     for node, next_start in with_next_start(statements, target.end):
+        reader.budget.check_time()
         start, end = node.byte_range
         notes = reader.trivia.above(start, previous_end)
         if node.type == "binding":
             path_node, value_node = reader.parts(node)
             path = reader.names(path_node, scope, depth)
-            inner = reader.deeper(node, depth, len(path) - 1)
+            inner = reader.deeper(node, depth, len(path) - 1) if path[1:] else depth
             marks = reader.trivia.open_binding(start)
             value = reader.expression(value_node, scope, inner)
             if marks:

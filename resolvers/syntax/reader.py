@@ -106,9 +106,10 @@ class Reader:
         return expr
 
     def identifier(self, node: Node) -> str:
-        name = self.text[node.start_byte : node.end_byte]
+        start, end = node.byte_range
+        name = self.text[start:end]
         if name in KEYWORDS:
-            raise self.source.syntax_error(node.start_byte, f"`{name}` is a keyword, not a name.")
+            raise self.source.syntax_error(start, f"`{name}` is a keyword, not a name.")
         return name
 
     def variable(self, node: Node, scope: Scope, _: int) -> Var:
