@@ -42,7 +42,8 @@ def read_bindings(
             inner = reader.deeper(node, depth, len(path) - 1) if path[1:] else depth
             marks = reader.trivia.open_binding(start)
             value = reader.expression(value_node, scope, inner)
-            if marks:
+            # A value that is printed as written keeps its copy of the mark.
+            if marks := [x for x in marks if all(x.words != y.words for y in notes.before)]:
                 notes = replace(notes, before=(*notes.before, *marks))
             binding = Binding(path[-1], value, start, notes)
             previous_end = reader.trivia.finish(binding, end, next_start)

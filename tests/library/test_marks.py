@@ -94,6 +94,11 @@ def test_a_misspelt_mark_is_refused_with_the_nearest_spelling(written, meant):
     assert f"Did you mean `# merge: {meant}`?" in str(error)
 
 
+@pytest.mark.parametrize("text", ["{ a = X; }", "let s = { a = X; }; in { }"])
+def test_a_mark_after_the_bracket_of_an_unmerged_call_does_not_multiply(text):
+    assert merge(FMT, text.replace("X", "f { # merge: force\n }")).count("merge: force") == 2
+
+
 def test_a_priority_on_an_item_is_refused():
     error = refusal(ENV, "a = [\n  x # merge: force\n];")
     assert (error.code, error.sources[0].line) == ("syntax", 2)
