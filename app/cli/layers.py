@@ -24,10 +24,14 @@ class Version:
 
     @property
     def is_folder(self) -> bool:
-        return self.file.is_dir() and not self.file.is_symlink()
+        return _is_folder(self.file)
 
 
 Project = dict[str, list[Version]]
+
+
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() and not path.is_symlink()
 
 
 def are_folders(layers: list[Path]) -> bool:
@@ -84,7 +88,7 @@ def _walk(folder: Path, skipped: Path | None) -> Iterator[Path]:
     waiting = [folder]
     while waiting:
         for file in waiting.pop().iterdir():
-            is_folder = file.is_dir() and not file.is_symlink()
+            is_folder = _is_folder(file)
             if file.name == ".git" or (is_folder and file.resolve() == skipped):
                 continue
             yield file

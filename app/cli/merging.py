@@ -1,7 +1,6 @@
 """Works out every file of the result, before anything is written."""
 
 import os
-import stat
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,7 +28,7 @@ class Result:
 
     @property
     def mode(self) -> int:
-        return stat.S_IMODE(self.highest.file.stat().st_mode) & 0o777
+        return self.highest.file.stat().st_mode & 0o777
 
     def content(self) -> bytes:
         return (
@@ -63,9 +62,8 @@ def merge_all(
 
 def _merge(path: str, versions: list[Version], config: object, limits: Limits) -> Result:
     highest = versions[-1]
-    if (highest.root and _is_taken_as_it_is(path, versions)) or merger_name(
-        path, config
-    ) == FALLBACK:
+    is_copied = highest.root and _is_taken_as_it_is(path, versions)
+    if is_copied or merger_name(path, config) == FALLBACK:
         return Result(path, highest)
     layers = [Layer(each.template, each.layer, read_text(_inside(each))) for each in versions]
     return Result(path, highest, explain(path, layers, config, limits=limits))

@@ -55,7 +55,7 @@ def find_call(expr: Expr, schema: Schema) -> FoundCall | None:
 def merge_calls(call: Call, invocations: list[Invocation], place: Place) -> Node:
     """The highest layer that makes the call chooses the function and the other arguments."""
     arguments = [
-        merge_argument([x.definition.part(x.arguments[n]) for x in invocations], schema, place)
+        place.within(schema).merge([x.definition.part(x.arguments[n]) for x in invocations])
         for n, schema in enumerate(call.arguments)
     ]
     made = [each.found for each in invocations if each.found]
@@ -70,10 +70,6 @@ def merge_calls(call: Call, invocations: list[Invocation], place: Place) -> Node
         chosen,
         made,
     )
-
-
-def merge_argument(definitions: list[Definition], schema: Schema, place: Place) -> Node:
-    return place.within(schema).merge(definitions)
 
 
 def _with_suffix(node: Node, chosen: FoundCall, made: list[FoundCall]) -> Node:

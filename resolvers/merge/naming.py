@@ -244,10 +244,8 @@ class _Namer:
         if not candidates:
             return False
         symbol = min(candidates, key=lambda x: (x.role is Role.PARAMETER, x.shared, x.source.rank))
-        old, symbol.name = (
-            symbol.name,
-            fresh_name(symbol.name, symbol.source, self.run),
-        )
+        old = symbol.name
+        symbol.name = fresh_name(old, symbol.source, self.run)
         self.changed[symbol] = None
         self.run.record.warnings.append(
             f"`{excerpt(old)}` of {symbol.source.name} was renamed to `{symbol.name}`, "

@@ -10,7 +10,15 @@ from resolvers.merge.lookup import binding_of, look
 from resolvers.merge.notes import unite
 from resolvers.merge.place import Place
 from resolvers.merge.schema import Call
-from resolvers.syntax.tree import Chain, Expr, SetLit, opened, unparenthesised, unwrapped
+from resolvers.syntax.tree import (
+    Chain,
+    Expr,
+    SetLit,
+    joined_sets,
+    opened,
+    unparenthesised,
+    unwrapped,
+)
 
 LITERAL = "literal"
 
@@ -79,5 +87,5 @@ def call_operand(definition: Definition, found: FoundCall) -> Operand:
 
 
 def _opens(core: Expr, place: Place) -> bool:
-    is_chain = type(core) is Chain and core.operator == "//"
-    return is_chain or type(core) is SetLit or find_call(core, place.schema) is not None
+    is_set = type(core) is SetLit or len(joined_sets(core)) > 1
+    return is_set or find_call(core, place.schema) is not None

@@ -18,7 +18,7 @@ from resolvers.merge.strings import merge_strings
 from resolvers.merge.wrappers import in_wrappers
 from resolvers.printer.nodes import Node
 from resolvers.rules import AGREEING_RULES, LIST_RULES, STRING_RULES, Rule
-from resolvers.syntax.tree import Chain, Expr, SetLit, Wrapper, opened, unparenthesised
+from resolvers.syntax.tree import Expr, SetLit, Wrapper, joined_sets, opened, unparenthesised
 
 Merge = Callable[[list[Definition], Place], Node]
 
@@ -82,9 +82,9 @@ def _kinds(value: Expr, schema: Schema) -> set[Hashable]:
     core = look(value)
     if type(core) is SetLit:
         return {Shape.SET}
-    is_chain = type(core) is Chain and core.operator == "//"
-    kinds: set[Hashable] = {Shape.SET} if is_chain else set()
-    for operand in core.operands if type(core) is Chain and is_chain else [core]:
+    operands = joined_sets(core)
+    kinds: set[Hashable] = {Shape.SET} if operands[1:] else set()
+    for operand in operands:
         if found := find_call(look(operand), schema):
             kinds.add(found.identity)
             if found.call.absorbs_sets:

@@ -24,6 +24,7 @@ from resolvers.syntax.tree import (
     Var,
     With,
     Wrapper,
+    joined_sets,
     opened,
     unparenthesised,
     unwrapped,
@@ -175,7 +176,7 @@ def _block(mention: Expr, binding: Binding | None, place: Place) -> Block:
             block.name = value.environment.text
         value = unparenthesised(value.body)
     core = look(value) if binding else value
-    for operand in core.operands if type(core) is Chain and core.operator == "//" else [core]:
+    for operand in joined_sets(core):
         literal = look(operand) if binding else operand
         fields = literal.fields if type(literal) is SetLit else {}
         block.packages |= {name: each for name, each in fields.items() if isinstance(name, str)}

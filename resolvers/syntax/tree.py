@@ -198,6 +198,11 @@ def opened(expr: Expr) -> Expr:
     return expr
 
 
+def joined_sets(expr: Expr) -> list[Expr]:
+    """The operands of a `//` chain, or else the expression alone."""
+    return expr.operands if type(expr) is Chain and expr.operator == "//" else [expr]
+
+
 def variables_in(expr: Expr) -> list[Var]:
     if type(expr) is Var:
         return [expr]

@@ -17,12 +17,12 @@ from resolvers.syntax.scope import Role, Scope, opened_set
 from resolvers.syntax.tree import (
     Apply,
     Binding,
-    Chain,
     Lambda,
     Name,
     SetLit,
     Var,
     With,
+    joined_sets,
     unparenthesised,
     unwrapped,
 )
@@ -109,8 +109,7 @@ def _imports(rows: list[Row], place: Place) -> Shares:
 
 
 def _exported(row: Row) -> list[Binding]:
-    result = row.definition.value
-    operands = result.operands if type(result) is Chain and result.operator == "//" else [result]
+    operands = joined_sets(row.definition.value)
     literals = [literal for each in operands if type(literal := unwrapped(each)) is SetLit]
     helpers = set(row.bindings)
     return [

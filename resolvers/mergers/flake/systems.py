@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from resolvers.merge import synthetic
-from resolvers.merge.calls import Invocation, merge_argument, merge_calls
+from resolvers.merge.calls import Invocation, merge_calls
 from resolvers.merge.identity import link
 from resolvers.merge.lists import names_systems
 from resolvers.merge.lookup import callee, library_of, own_value
@@ -153,7 +153,7 @@ def per_system_call(result: Schema, is_expected: bool) -> Call:
             return merge_calls(kind, invocations[-1:], place)
         systems = _merge_systems(invocations, [spread.systems for spread in spreads], place)
         parts = [x.definition.part(y.callback) for x, y in zip(invocations, spreads, strict=True)]
-        arguments = [systems, merge_argument(parts, kind.arguments[0], place)]
+        arguments = [systems, place.within(kind.arguments[0]).merge(parts)]
         lead = distinct(call.lead for call in calls)
         return nodes.Call(copied(spreads[-1].generator), arguments, lead=lead)
 
@@ -195,7 +195,7 @@ def each_system_call(result: Schema) -> Call:
             lists = [systems_of(each) for each in invocations]
             arguments = [_merge_systems(invocations, lists, place)]
         parts = [each.definition.part(each.arguments[0]) for each in invocations]
-        arguments.append(merge_argument(parts, kind.arguments[0], place))
+        arguments.append(place.within(kind.arguments[0]).merge(parts))
         return nodes.Call(function, arguments, lead=distinct(call.lead for call in calls))
 
     kind = Call(identify, (Schema(body=result),), shows_keys=True, merge=merge)
