@@ -1,6 +1,12 @@
-"""The product against the floor, in turns, over several lives of each."""
+"""The product against the floor, in turns, over several lives of each.
 
+`python -m benchmarks.ratios DIR` also runs the checkout in DIR, such as an earlier release.
+"""
+
+import sys
 from collections import defaultdict
+from contextlib import ExitStack
+from pathlib import Path
 from statistics import median
 from time import perf_counter
 
@@ -19,26 +25,34 @@ def _scaffold_ms(server: Server, number: int) -> float:
     return (perf_counter() - began) * 1000
 
 
-def main() -> None:
-    samples: dict[str, tuple[list[float], list[float]]] = defaultdict(lambda: ([], []))
+def _life(servers: list[Server], life: int) -> dict[str, list[float]]:
+    # Round by round in turns, so that a slow moment of the machine falls on all.
+    rounds = [[_scaffold_ms(x, life * 100 + n) for x in servers] for n in range(_ROUNDS)]
+    return {
+        "Start to healthy, ms": [server.seconds_to_healthy * 1000 for server in servers],
+        "First scaffold, ms": rounds[0],
+        "Warm scaffold, ms": [median(times) for times in zip(*rounds[1:], strict=True)],
+        "Resident memory, MiB": [server.resident_mib() for server in servers],
+    }
+
+
+def main(others: list[Path]) -> None:
+    samples: dict[str, list[list[float]]] = defaultdict(list)
+    sides = [(FLOOR, None), (PRODUCT, None), *((PRODUCT, each) for each in others)]
     for life in range(_LIVES):
-        with started(*FLOOR) as floor, started(*PRODUCT) as product:
-            servers = floor, product
-            # Round by round in turns, so that a slow moment of the machine falls on both.
-            rounds = [[_scaffold_ms(x, life * 100 + n) for x in servers] for n in range(_ROUNDS)]
-            for side, server in enumerate(servers):
-                first, *warm = (each[side] for each in rounds)
-                samples["Start to healthy, ms"][side].append(server.seconds_to_healthy * 1000)
-                samples["First scaffold, ms"][side].append(first)
-                samples["Warm scaffold, ms"][side].append(median(warm))
-                samples["Resident memory, MiB"][side].append(server.resident_mib())
+        with ExitStack() as running:
+            servers = [running.enter_context(started(*x, checkout=at)) for x, at in sides]
+            for name, figures in _life(servers, life).items():
+                samples[name].append(figures)
     size = sum(len(text) for texts in scaffold(0).values() for text in texts)
     print(f"One scaffold is {size} bytes of Nix. Medians of {_LIVES} lives.\n")
-    print("| | Floor | nix-resolver | Ratio |\n|---|---|---|---|")
-    for name, sides in samples.items():
-        least, ours = map(median, sides)
-        print(f"| {name} | {least:.1f} | {ours:.1f} | {ours / least:.2f} |")
+    print("| | Floor | nix-resolver | Ratio |", *(f"Against {x.name} |" for x in others))
+    print("|---" * (4 + len(others)) + "|")
+    for name, lives in samples.items():
+        least, ours, *theirs = map(median, zip(*lives, strict=True))
+        shares = (f"{ours / each:.0%} of {each:.1f} |" for each in theirs)
+        print(f"| {name} | {least:.1f} | {ours:.1f} | {ours / least:.2f} |", *shares)
 
 
 if __name__ == "__main__":
-    main()
+    main([Path(each) for each in sys.argv[1:]])

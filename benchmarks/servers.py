@@ -41,12 +41,12 @@ class Server:
 
 
 @contextmanager
-def started(*arguments: str) -> Iterator[Server]:
+def started(*arguments: str, checkout: Path | None = None) -> Iterator[Server]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     began = time.perf_counter()
     command = [sys.executable, *arguments, "--port", str(port)]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, cwd=checkout, stderr=subprocess.DEVNULL) as process:
         try:
             server = Server(process, port)
             while not server.seconds_to_healthy:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from resolvers.merge.definition import Definition, text_of
-from resolvers.merge.record import Decided
+from resolvers.model.definition import Definition, text_of
+from resolvers.model.record import Decided
 from resolvers.patterns import Path, attribute_segments, dotted, matches
 from resolvers.pipeline import Outcome
 from resolvers.rules import Rule
@@ -49,7 +49,7 @@ class Explanation:
 
 def explanation_of(path: str, outcome: Outcome) -> Explanation:
     by_path: dict[Path, list[Decided]] = {}
-    for decided in outcome.record.decided:
+    for decided in outcome.record.all_decided():
         if decided.path and _holds_a_value(decided):
             by_path.setdefault(decided.path, []).append(decided)
     ordered = sorted(by_path.items(), key=lambda item: list(map(alphabetical, item[0])))

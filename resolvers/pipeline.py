@@ -1,27 +1,29 @@
-"""One request, start to end: sort, dispatch, read, merge, print, self-check."""
+"""One request, start to end: sort, dispatch, read, merge, name, print, self-check."""
 
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from resolvers import selfcheck
-from resolvers.errors import ConflictError, LimitError, NixSyntaxError, NixTypeError, RequestError
+from resolvers.errors import ConflictError, LimitError, RequestError
 from resolvers.layers import Layer, lowest_first
 from resolvers.limits import Budget, Limits
+from resolvers.meaning.identity import Identities
 from resolvers.merge.files import merge_files
-from resolvers.merge.record import Record
-from resolvers.merge.schema import Merger
 from resolvers.mergers import FALLBACK, MERGER_NAMES, MERGERS, name_for
+from resolvers.model.record import Record
+from resolvers.model.run import Run
+from resolvers.model.schema import Merger
+from resolvers.names.spelling import spell_names
 from resolvers.printer.layout import print_file
 from resolvers.settings import Settings, read_settings
 from resolvers.syntax.reader import read
-from resolvers.syntax.source import Source
+from resolvers.syntax.tree import Source
 from resolvers.text import excerpt
 
 _LONGEST_PATH = 4096
 _FRAMES_PER_LEVEL = 40
 _MOST_FRAMES = 20_000
-_MOST_REREADS = 5
 
 
 @dataclass
@@ -87,28 +89,16 @@ def _merge(
     path: str, layers: list[Layer], merger: Merger, settings: Settings, budget: Budget
 ) -> Outcome:
     sources = [read(Source(path, layer, rank), budget) for rank, layer in enumerate(layers)]
+    run = Run(sources, settings, budget, Record(path), Identities(budget))
     try:
-        merged = merge_files(sources, merger, settings, budget)
+        merged = merge_files(merger, run)
+        root = spell_names(merged.root, run)
     except ConflictError as conflict:
         if settings.conflicts != "highest" or len(layers) == 1:
             raise
         outcome = _merge(path, layers[-1:], merger, settings, budget)
         outcome.record.warnings.append(f"Only {sources[-1].name} was taken. {conflict}")
         return outcome
-
-    # The output is read again to check it, and is merged alone until that changes nothing: a
-    # renamed helper may now sort elsewhere, and a name that one layer left open may now be bound.
-    content = print_file(merged.root, merged.tail)
-    rules = Settings(types=settings.types)
-    for _ in range(_MOST_REREADS):
-        try:
-            output = read(Source(path, Layer("the output", 0, content), 0), budget)
-            selfcheck.check_names(sources, output)
-            again = merge_files([output], merger, rules, budget)
-        except (NixSyntaxError, NixTypeError, ConflictError) as error:
-            raise selfcheck.fault(path, str(error)) from error
-        selfcheck.check_paths(merged.record, again.record)
-        previous, content = content, print_file(again.root, again.tail)
-        if content == previous:
-            return Outcome(content, merger.name, merged.record)
-    raise selfcheck.fault(path, "it changes each time that it is resolved.")
+    content = print_file(root, merged.tail)
+    selfcheck.check(root, content, run)
+    return Outcome(content, merger.name, run.record)

@@ -1,30 +1,70 @@
 """Compares a merge with what is found when its output is read again."""
 
-from resolvers.errors import InternalError
-from resolvers.merge.record import Record
-from resolvers.patterns import dotted
-from resolvers.rules import Rule
+from resolvers.errors import InternalError, NixSyntaxError
+from resolvers.layers import Layer
+from resolvers.meaning.lookup import constant
+from resolvers.model.definition import name_text
+from resolvers.model.record import Record
+from resolvers.model.run import Run
+from resolvers.patterns import Path, dotted
+from resolvers.syntax.reader import read
 from resolvers.syntax.scope import GLOBALS
-from resolvers.syntax.source import Source
-from resolvers.syntax.tree import Var
+from resolvers.syntax.tree import (
+    Apply,
+    Assert,
+    Chain,
+    Expr,
+    Joined,
+    Lambda,
+    Let,
+    ListLit,
+    Other,
+    Paren,
+    Respelled,
+    Select,
+    SetLit,
+    Source,
+    Str,
+    Var,
+    With,
+    unparenthesised,
+)
+from resolvers.syntax.walk import is_span, parts_of
 from resolvers.text import excerpt
 
+_LEAVES = frozenset({Var, Str, Other})
+_COMPARED_BY_PART = frozenset({Apply, Assert, Chain, Lambda, Let, ListLit, With})
 
-def fault(path: str, problem: str) -> InternalError:
+
+def check(merged: Expr, content: str, run: Run) -> None:
+    path = run.sources[0].path
+    try:
+        output = read(Source(path, Layer("the output", 0, content), 0), run.budget)
+    except NixSyntaxError as error:
+        raise _fault(path, str(error)) from error
+    _check_names(run.sources, output)
+    _check_winners(run.record, _Comparison(path).names_in_both(merged, output.root))
+
+
+def _fault(path: str, problem: str) -> InternalError:
     return InternalError(
         f"{excerpt(path)}: the merged file failed its self-check: {problem}\n"
         "This is a fault in nix-resolver. Please report it, with the layers."
     )
 
 
-def check_names(layers: list[Source], output: Source) -> None:
+def _check_names(layers: list[Source], output: Source) -> None:
     """No name is undefined in the output unless a layer left it so."""
-    unbound = {x.name for x in output.variables if x.binder is None and not x.withs} - GLOBALS
-    if unbound:
+    if unbound := undefined_names(output):
         allowed = {x.name for layer in layers for x in layer.variables if _is_open(x)} - GLOBALS
         # The engine may write `mkMerge` and its like beside a function that is itself undefined.
-        if lost := unbound - allowed - ({"mkMerge", "eachSystem"} if allowed else set()):
-            raise fault(output.path, f"`{excerpt(min(lost))}` is no longer defined.")
+        if lost := unbound.keys() - allowed - ({"mkMerge", "eachSystem"} if allowed else set()):
+            raise _fault(output.path, f"`{excerpt(min(lost))}` is no longer defined.")
+
+
+def undefined_names(source: Source) -> dict[str, Var]:
+    unbound = (x for x in source.variables if x.binder is None and not x.withs)
+    return {x.name: x for x in unbound if x.name not in GLOBALS}
 
 
 def _is_open(variable: Var) -> bool:
@@ -35,20 +75,73 @@ def _is_open(variable: Var) -> bool:
     )
 
 
-def check_paths(merged: Record, reread: Record) -> None:
-    """Every attribute that a layer's definition won is in the output."""
-    found = {decided.path for decided in reread.decided}
-    missing = [
-        decided.path
-        for decided in merged.decided
-        if decided.path not in found
-        and not decided.is_helper
-        and not all(each.overridden for each in decided.definitions)
-    ]
-    if not missing:
-        return
-    unopened = {decided.path for decided in reread.decided if decided.rule is not Rule.ATTRS}
-    for path in missing:
-        is_computed = any("${" in name for name in path)
-        if not is_computed and not any(path[:n] in unopened for n in range(len(path))):
-            raise fault(merged.file, f"`{excerpt(dotted(path))}` is missing.")
+def _check_winners(record: Record, found: set[object]) -> None:
+    """Every attribute that a layer's definition won is in the merged tree."""
+    for decided in record.decided:
+        if decided.path and decided.path[-1] not in found and not decided.is_helper:
+            is_computed = "${" in decided.path[-1]
+            if not is_computed and not all(each.overridden for each in decided.definitions):
+                raise _fault(record.file, f"`{excerpt(dotted(decided.path))}` is missing.")
+
+
+class _Comparison:
+    """Walks the merged tree beside the output's, as far as the printer took it apart."""
+
+    def __init__(self, file: str) -> None:
+        self._file = file
+        self._names: set[object] = set()
+
+    def names_in_both(self, merged: Expr, output: Expr | None) -> set[object]:
+        self._compare(merged, output, ())
+        return self._names
+
+    def _compare(self, merged: Expr, output: Expr | None, path: Path) -> None:
+        if type(output) is Paren:
+            output = unparenthesised(output)
+        if type(merged) is SetLit and type(output) is SetLit:
+            self._compare_sets(merged, output, path)
+        elif output is None or not _may_print_as(merged, output):
+            raise self._differs(path, "is not what was merged")
+        elif type(merged) is Select and merged.is_built and isinstance(output, Select):
+            if type(merged.base) is Apply:
+                self._compare(merged.base, output.base, path)
+        elif type(merged) in _COMPARED_BY_PART and not is_span(merged):
+            own, printed = parts_of(merged), parts_of(output)
+            if type(merged) is Apply:  # a call of a call is read as one, with more arguments
+                own, printed = own[1:], printed[1:][-len(merged.arguments) :]
+            if len(own) != len(printed):
+                raise self._differs(path, "has lost or gained a part")
+            for part, other in zip(own, printed, strict=True):
+                self._compare(part, other, path)
+
+    def _compare_sets(self, merged: SetLit, output: SetLit, path: Path) -> None:
+        computed = (each for each in output.fields.values() if type(each.name) is not str)
+        for entry in merged.fields.values():
+            name, value = entry.name if entry.binder is None else entry.final_name, entry.value
+            printed = output.fields.get(name) if type(name) is str else next(computed, None)
+            if type(name) is not str:
+                name = constant(name.original if type(name) is Respelled else name) or name_text(
+                    name
+                )
+            if printed is None:
+                raise self._differs((*path, name), "is missing")
+            self._names.add(name)
+            if type(value) not in _LEAVES or type(value) is not type(printed.value):
+                self._compare(value, printed.value, (*path, name))
+        if len(merged.fields) != len(output.fields):
+            raise self._differs(path, "has gained an entry")
+
+    def _differs(self, path: Path, how: str) -> InternalError:
+        return _fault(self._file, f"`{excerpt(dotted(path))}` {how}." if path else f"it {how}.")
+
+
+def _may_print_as(merged: Expr, output: Expr) -> bool:
+    """A variable may come to be spelled as anything, and `inherit` may come or go."""
+    if type(merged) is Respelled:
+        merged = merged.original
+        if type(unparenthesised(merged)) is Var:
+            return True
+    merged = unparenthesised(merged)
+    if isinstance(merged, Select):
+        return isinstance(output, Select)
+    return type(output) is (Str if type(merged) is Joined else type(merged))

@@ -1,10 +1,11 @@
 """The `types` and `required` settings."""
 
-from resolvers.merge.definition import Definition
-from resolvers.merge.lookup import look
-from resolvers.merge.place import Place, Run
-from resolvers.merge.record import Decided, Problem
-from resolvers.merge.shapes import Shape, shape_of
+from resolvers.meaning.lookup import look
+from resolvers.meaning.shapes import Shape, shape_of
+from resolvers.model.definition import Definition
+from resolvers.model.place import Place
+from resolvers.model.record import Decided, Problem
+from resolvers.model.run import Run
 from resolvers.patterns import Path, matches
 from resolvers.rules import LIST_RULES, STRING_RULES, Rule
 from resolvers.syntax.tree import Expr, SetLit
@@ -32,7 +33,7 @@ def check_required(run: Run) -> None:
     """A pattern asks for its last name in every set that the rest of it matches."""
     if not run.settings.required:
         return
-    defined = {path for decided in run.record.decided for path in _paths(decided)}
+    defined = {path for decided in run.record.all_decided() for path in _paths(decided)}
     layers = " or ".join(source.name for source in run.sources)
     for pattern in run.settings.required:
         run.budget.check_time()

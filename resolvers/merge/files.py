@@ -1,59 +1,44 @@
 """Merges whole files: the way into the engine."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
+from resolvers.define.marks import check_spelling
 from resolvers.errors import ConflictError
-from resolvers.limits import Budget
+from resolvers.merge.attribute import merge_attribute
 from resolvers.merge.checks import check_required
-from resolvers.merge.definition import Definition
-from resolvers.merge.engine import merge_attribute
-from resolvers.merge.identity import Identities
-from resolvers.merge.marks import check_spelling
-from resolvers.merge.naming import assign_names
-from resolvers.merge.notes import distinct
-from resolvers.merge.place import Place, Run
-from resolvers.merge.record import Problem, Record
-from resolvers.merge.schema import Dialect, Merger
 from resolvers.merge.values import merge_value
-from resolvers.printer.nodes import Node, Set, Style
-from resolvers.settings import Settings
+from resolvers.model.definition import Definition
+from resolvers.model.place import Engine, Place
+from resolvers.model.record import Problem, Record
+from resolvers.model.run import Run
+from resolvers.model.schema import Dialect, Merger
 from resolvers.syntax.comments import Comments
-from resolvers.syntax.source import Source
-from resolvers.syntax.tree import opened
+from resolvers.syntax.notes import distinct
+from resolvers.syntax.tree import Expr, SetLit, led, opened
+
+_ENGINE = Engine(merge_attribute, merge_value)
 
 
-@dataclass
-class MergedFile:
-    root: Node
+class MergedFile(NamedTuple):
+    root: Expr
     tail: Comments
-    record: Record
 
 
-def merge_files(
-    sources: list[Source], merger: Merger, settings: Settings, budget: Budget
-) -> MergedFile:
-    for source in sources:
+def merge_files(merger: Merger, run: Run) -> MergedFile:
+    for source in run.sources:
         check_spelling(source)
-    record = Record(sources[0].path)
-    run = Run(sources, settings, budget, record, Identities(budget), merge_attribute, merge_value)
-
-    roots = [opened(source.root) for source in sources if source.root]
-    header = distinct(root.lead for root in roots)
-    for root in roots:
-        root.lead = ()
-    definitions = [Definition(root, root.start) for root in roots]
-    node: Node = Set([], Style())
-    if definitions:
-        node = Place(run, (), merger.file, merger.file.dialect or Dialect()).merge(definitions)
+    roots = [opened(source.root) for source in run.sources if source.root]
+    definitions = [Definition(led(root, ()), root.start) for root in roots]
+    place = Place(run, _ENGINE, (), merger.file, merger.file.dialect or Dialect())
+    root = place.merge(definitions) if definitions else SetLit(run.sources[0], 0, 0, {})
 
     check_required(run)
-    record.raise_problems()
-    _check_main_sets(definitions, record)
+    run.record.raise_problems()
+    _check_main_sets(definitions, run.record)
     if merger.finish:
-        node = merger.finish(node, run)
-    assign_names(node, run)
-    node.lead = header + node.lead
-    return MergedFile(node, distinct(source.tail for source in sources), record)
+        root = merger.finish(root, place)
+    header = distinct(each.lead for each in roots)
+    return MergedFile(led(root, header + root.lead), distinct(each.tail for each in run.sources))
 
 
 def _check_main_sets(files: list[Definition], record: Record) -> None:

@@ -2,10 +2,10 @@
 
 from collections.abc import Hashable
 
-from resolvers.merge.definition import Definition
-from resolvers.merge.lookup import look
-from resolvers.merge.place import Place
-from resolvers.merge.shapes import Shape, shape_of
+from resolvers.meaning.lookup import look
+from resolvers.meaning.shapes import Shape, shape_of
+from resolvers.model.definition import Definition
+from resolvers.model.place import Place
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import Expr, Select, SetLit, Str, Var
 

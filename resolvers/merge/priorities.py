@@ -4,14 +4,14 @@ from collections.abc import Hashable
 from dataclasses import replace
 from itertools import groupby
 
-from resolvers.merge.calls import find_call
-from resolvers.merge.definition import NORMAL_ORDER, NORMAL_PRIORITY, Definition
-from resolvers.merge.lookup import look
+from resolvers.define.calls import find_call
+from resolvers.define.properties import is_property
+from resolvers.meaning.lookup import look
+from resolvers.meaning.shapes import Shape, shape_of
 from resolvers.merge.module_system import is_leaf, kinds
-from resolvers.merge.place import Place
-from resolvers.merge.properties import is_property
-from resolvers.merge.schema import Reader
-from resolvers.merge.shapes import Shape, shape_of
+from resolvers.model.definition import NORMAL_ORDER, NORMAL_PRIORITY, Definition
+from resolvers.model.place import Place
+from resolvers.model.schema import Reader
 from resolvers.rules import LIST_RULES, STRING_RULES, Rule
 
 

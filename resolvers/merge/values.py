@@ -2,29 +2,29 @@
 
 from collections.abc import Callable, Hashable
 
-from resolvers.merge.calls import find_call
-from resolvers.merge.choice import any_true, highest, replace_below
-from resolvers.merge.definition import Definition
-from resolvers.merge.fields import merge_literals
-from resolvers.merge.following import follow, send_home
-from resolvers.merge.functions import merge_functions
-from resolvers.merge.lists import merge_lists, names_systems
-from resolvers.merge.lookup import binding_of, look
-from resolvers.merge.place import Place
-from resolvers.merge.schema import Computed, Reader, Schema
-from resolvers.merge.sets import merge_sets
-from resolvers.merge.shapes import Shape, shape_of
-from resolvers.merge.strings import merge_strings
-from resolvers.merge.wrappers import in_wrappers
-from resolvers.printer.nodes import Node
+from resolvers.define.calls import find_call
+from resolvers.meaning.lookup import binding_of, look
+from resolvers.meaning.shapes import Shape, shape_of
+from resolvers.merge.rules.attrs import merge_literals
+from resolvers.merge.rules.chains import merge_sets
+from resolvers.merge.rules.functions import merge_functions
+from resolvers.merge.rules.last import any_true, highest, replace_below
+from resolvers.merge.rules.lists import merge_lists, names_systems
+from resolvers.merge.rules.strings import merge_strings
+from resolvers.merge.scopes.stack import in_wrappers
+from resolvers.merge.variables import follow, send_home
+from resolvers.model.definition import Definition
+from resolvers.model.place import Place
+from resolvers.model.schema import Computed, Reader, Schema
 from resolvers.rules import AGREEING_RULES, LIST_RULES, STRING_RULES, Rule
 from resolvers.syntax.tree import Expr, SetLit, Wrapper, joined_sets, opened, unparenthesised
 
-Merge = Callable[[list[Definition], Place], Node]
+Merge = Callable[[list[Definition], Place], Expr]
 
 
-def merge_value(definitions: list[Definition], place: Place) -> Node:
-    schema, rule = place.schema, place.rule
+def merge_value(definitions: list[Definition], place: Place) -> Expr:
+    schema = place.schema
+    rule = place.declared or schema.rule
     if place.stack and (reference := send_home(definitions, place, place.stack)):
         return reference
     if rule is Rule.LAST or rule in AGREEING_RULES:
@@ -38,8 +38,8 @@ def merge_value(definitions: list[Definition], place: Place) -> Node:
     return merge_by_shape(definitions, place)
 
 
-def merge_by_shape(definitions: list[Definition], place: Place) -> Node:
-    if not place.schema.calls and all(type(each.value) is SetLit for each in definitions):
+def merge_by_shape(definitions: list[Definition], place: Place) -> Expr:
+    if not place.schema.calls and _are_literals(definitions):
         return merge_literals(definitions, place)
     shapes = [shape_of(each.value) for each in definitions]
     rule, top = place.rule, shapes[-1]
@@ -65,7 +65,14 @@ def merge_by_shape(definitions: list[Definition], place: Place) -> Node:
     return _merge_alike(definitions, place)
 
 
-def _merge_alike(definitions: list[Definition], place: Place) -> Node:
+def _are_literals(definitions: list[Definition]) -> bool:
+    for each in definitions:  # noqa: SIM110 - a generator costs more, and most values come here
+        if type(each.value) is not SetLit:
+            return False
+    return True
+
+
+def _merge_alike(definitions: list[Definition], place: Place) -> Expr:
     """Sets merge with sets, and a known call with others of its kind."""
     kinds = [_kinds(each.value, place.schema) for each in definitions]
     if not kinds[-1]:
@@ -92,7 +99,7 @@ def _kinds(value: Expr, schema: Schema) -> set[Hashable]:
     return kinds
 
 
-def _merge_callable(definitions: list[Definition], place: Place, body: Schema) -> Node:
+def _merge_callable(definitions: list[Definition], place: Place, body: Schema) -> Expr:
     """Functions merge with each other, and with partial layers that give only the result."""
     is_function = [shape_of(each.value) is Shape.FUNCTION for each in definitions]
     fits = [
@@ -114,7 +121,7 @@ def _left(definitions: list[Definition]) -> list[Definition]:
 
 def _open(
     definitions: list[Definition], place: Place, merge: Merge, only: list[Definition] | None = None
-) -> Node:
+) -> Expr:
     """Go through wrappers and variables, and then `merge` what they lead to."""
     opening = only or definitions
     values = [unparenthesised(each.value) for each in opening]

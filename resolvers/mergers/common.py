@@ -1,8 +1,8 @@
 """The rules and layouts that several mergers have."""
 
-from resolvers.merge.schema import Computed, Dialect, Reader, Schema
-from resolvers.printer.nodes import Style
+from resolvers.model.schema import Computed, Dialect, Reader, Schema
 from resolvers.rules import Rule
+from resolvers.syntax.tree import Style
 
 BY_PATH: dict[tuple[str, ...], str] = {
     ("flake.nix",): "flake",

@@ -2,14 +2,13 @@
 
 from functools import partial
 
-from resolvers.merge import synthetic
-from resolvers.merge.calls import find_call
-from resolvers.merge.helpers import Share, Shares
-from resolvers.merge.lookup import binding_of, callee
-from resolvers.merge.place import Place
-from resolvers.merge.rows import Row
-from resolvers.merge.schema import Call, Computed, Schema
+from resolvers.define.calls import find_call
+from resolvers.meaning.lookup import binding_of, callee
 from resolvers.mergers.common import OPTIONS
+from resolvers.model.place import Place
+from resolvers.model.row import Row
+from resolvers.model.schema import Call, Computed, Schema, Share, Shares
+from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, Expr, Select, SetLit, Str, Var, unparenthesised, unwrapped
 
 
@@ -39,8 +38,8 @@ def _share(result: Schema, rows: list[Row], _: Place) -> Shares:
         name = str(next(reversed(shares)).name)
         for row in rows:
             if not held[row] and (value := _as_held(row.definition.value, result, uses)):
-                binding = synthetic.helper(name, value)
-                row.wrappers.append(synthetic.let([binding], value))
+                binding = build.helper(name, value)
+                row.wrappers.append(build.let([binding], value))
                 row.definition.absorbed = True
                 shares[binding] = calls
     for row in rows:

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from resolvers.merge.schema import Computed, Merger, Schema
 from resolvers.mergers.common import MAIN_STYLE, PLAIN
 from resolvers.mergers.shells import MK_SHELL
+from resolvers.model.schema import Computed, Merger, Schema
 
 _RESULT = Schema(main=True, computed=Computed.JOINS, style=MAIN_STYLE, calls=(MK_SHELL,))
 

@@ -1,7 +1,7 @@
 """nix/env.nix: named lists of packages."""
 
-from resolvers.merge.schema import Computed, Dialect, Merger, Schema
 from resolvers.mergers.common import FIELDS, MAIN_STYLE, UNION
+from resolvers.model.schema import Computed, Dialect, Merger, Schema
 
 _CATEGORIES = Schema(main=True, computed=Computed.JOINS, style=MAIN_STYLE)
 _ALL_LISTS_ARE_SETS = Dialect(fields={"enable": FIELDS["enable"]}, default=UNION)

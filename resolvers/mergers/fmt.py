@@ -1,9 +1,9 @@
 """nix/fmt.nix: the settings that treefmt-nix's `evalModule` is given."""
 
-from resolvers.merge.schema import Computed, Merger, Schema
 from resolvers.mergers.common import COLLECTION, MAIN_STYLE
 from resolvers.mergers.configured import configuring_call, file_around
-from resolvers.printer.nodes import Style
+from resolvers.model.schema import Computed, Merger, Schema
+from resolvers.syntax.tree import Style
 
 _SETTINGS = Schema(
     main=True,

@@ -1,20 +1,19 @@
 """NixOS, home-manager and devenv modules."""
 
-from resolvers.merge import synthetic
-from resolvers.merge.definition import Definition
-from resolvers.merge.functions import sorted_arguments
-from resolvers.merge.identity import link
-from resolvers.merge.lookup import look
-from resolvers.merge.place import Place, Run
-from resolvers.merge.properties import is_property
-from resolvers.merge.schema import Computed, Dialect, Merger, Reader, Schema
+from dataclasses import replace
+
+from resolvers.define.properties import is_property
+from resolvers.meaning.lookup import look
+from resolvers.merge.rules.functions import accepting
+from resolvers.merge.scopes.stack import in_wrappers
 from resolvers.merge.values import merge_by_shape
-from resolvers.merge.wrappers import in_wrappers
 from resolvers.mergers.common import MAIN_STYLE
-from resolvers.printer.nodes import Argument, Function, Node, Scoped
+from resolvers.model.definition import Definition
+from resolvers.model.place import Place
+from resolvers.model.schema import Computed, Dialect, Merger, Reader, Schema
 from resolvers.rules import Rule
-from resolvers.syntax.scope import Binder, Role
-from resolvers.syntax.tree import SetLit
+from resolvers.syntax import build
+from resolvers.syntax.tree import Binder, Expr, Lambda, Role, SetLit, led, unwrapped
 
 _MUST_AGREE = Schema(computed=Computed.CONFLICTS)
 _DECLARATIONS = Schema(
@@ -27,11 +26,11 @@ _NOT_CONFIG = {
 }
 
 
-def _merge_modules(definitions: list[Definition], place: Place) -> Node:
+def _merge_modules(definitions: list[Definition], place: Place) -> Expr:
     return in_wrappers(definitions, place, _merge_in_one_form)
 
 
-def _merge_in_one_form(definitions: list[Definition], place: Place) -> Node:
+def _merge_in_one_form(definitions: list[Definition], place: Place) -> Expr:
     """If any layer writes `config = { ... }`, or has to, all are brought into that form."""
     if any(_has(x, "config") or _has(x, "options") or is_property(x.value) for x in definitions):
         for each in definitions:
@@ -48,32 +47,23 @@ def _has(definition: Definition, name: str) -> bool:
 def _lengthen(definition: Definition) -> None:
     module = definition.value if is_property(definition.value) else look(definition.value)
     if is_property(module):
-        definition.value = synthetic.set_of(module, [synthetic.field("config", module)])
+        definition.value = build.set_of(module, [build.field("config", module)])
     elif type(module) is SetLit and not module.fields.keys() <= _NOT_CONFIG.keys():
         outside = [b for b in module.fields.values() if b.name in _NOT_CONFIG]
         inside = [b for b in module.fields.values() if b.name not in _NOT_CONFIG]
-        config = synthetic.set_of(module, inside, module.scope)
-        config.tail = module.tail
-        definition.value = synthetic.set_of(module, [*outside, synthetic.field("config", config)])
-        definition.value.lead = module.lead
+        config = replace(build.set_of(module, inside, module.scope), tail=module.tail)
+        long = build.set_of(module, [*outside, build.field("config", config)])
+        definition.value = led(long, module.lead)
 
 
-def _take_lib(root: Node, run: Run) -> Node:
+def _take_lib(root: Expr, place: Place) -> Expr:
     """`lib.mkMerge` needs the module to have the argument `lib`."""
-    if run.lib is None:
+    lib = place.run.needed.get("lib")
+    if lib is None:
         return root
-    function = root
-    while isinstance(function, Scoped) and not isinstance(function, Function):
-        function = function.body
-    if not isinstance(function, Function):
-        whole = Binder("", Role.PARAMETER, run.lib.source, 0, run.lib.scope)
-        root = function = Function(root, whole)
-    arguments = function.arguments or []
-    own = [each.binder for each in arguments if each.binder.name == "lib"]
-    link([run.lib, *own])
-    function.ellipsis |= function.arguments is None
-    function.arguments = sorted_arguments(arguments if own else [*arguments, Argument(run.lib)])
-    return root
+    if type(unwrapped(root)) is not Lambda:
+        root = build.function(Binder("", Role.PARAMETER, lib.source, 0, lib.scope), root)
+    return build.inside_wrappers(root, lambda function: accepting(function, [lib]))
 
 
 _MODULE = Schema(

@@ -1,27 +1,21 @@
 """nix/packages.nix: sub-blocks of packages, joined by a final `//` chain."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from heapq import heapify, heappop, heappush
 
-from resolvers.merge import synthetic
-from resolvers.merge.definition import Definition
-from resolvers.merge.helpers import Share, Shares
-from resolvers.merge.naming import fresh_name
-from resolvers.merge.notes import distinct
-from resolvers.merge.place import Place
-from resolvers.merge.rows import helpers_of
-from resolvers.merge.schema import Computed, Merger, Schema
-from resolvers.merge.sets import warn_of_shallow_join
-from resolvers.merge.weave import numbered, weave
-from resolvers.merge.wrappers import Stack
-from resolvers.merge.written import as_written, copied
+from resolvers.merge.rules.chains import warn_of_shallow_join
+from resolvers.merge.scopes.stack import around, merge_helper, stack_of
 from resolvers.mergers.common import MAIN_STYLE, PLAIN
 from resolvers.mergers.sub_blocks import Block, PackageLayer, read_layer
-from resolvers.printer.nodes import Entry, Node, Operation, Selection, Set, Style
+from resolvers.model.definition import Definition
+from resolvers.model.place import Place
+from resolvers.model.schema import Computed, Merger, Schema, Share, Shares
+from resolvers.ordering import numbered, weave
 from resolvers.rules import Rule
-from resolvers.syntax.scope import Role, Scope
-from resolvers.syntax.source import within
-from resolvers.syntax.tree import Binding
+from resolvers.syntax import build
+from resolvers.syntax.notes import distinct
+from resolvers.syntax.tree import Binding, Expr, Role, Scope, Style, led, within
 from resolvers.text import alphabetical
 
 _BLOCK = Schema(
@@ -36,23 +30,23 @@ _BLOCKS = Schema(computed=Computed.JOINS, style=MAIN_STYLE, leading=(), others=_
 _Contests = dict[str, tuple[Block, list[Block]]]
 
 
-def _merge_packages(definitions: list[Definition], place: Place) -> Node:
+def _merge_packages(definitions: list[Definition], place: Place) -> Expr:
     layers = [read_layer(each, place) for each in definitions]
     _unite_flat_sets(layers)
     _keep_private_blocks_apart(layers, place)
     _settle_blocks(layers, place)
     contests = _settle_packages(layers, place)
     shares, strays = _shares(layers)
-    stack = Stack([layer.row for layer in layers], shares, place)
+    stack = stack_of([layer.row for layer in layers], shares, place)
 
-    def merge_body() -> Node:
+    def merge_body() -> Expr:
         for binding, share in shares.items():
-            helper = stack.helper_of(binding)
+            helper = stack.helper_of[binding]
             if not helper.entry:
-                stack.merge_helper(helper, place.at(share.path, share.schema), strays)
+                merge_helper(helper, place.at(share.path, share.schema), strays)
         return _chain(layers, contests, place)
 
-    return stack.around(merge_body)
+    return around(stack, place, merge_body)
 
 
 def _unite_flat_sets(layers: list[PackageLayer]) -> None:
@@ -71,7 +65,9 @@ def _keep_private_blocks_apart(layers: list[PackageLayer], place: Place) -> None
     for layer in layers:
         for block in layer.private:
             if block.name in exported and block.binding:
-                layer.rename(block, fresh_name(block.name, block.mention.source, place.run))
+                block.rename(
+                    place.run.fresh_name(block.name, block.mention.source), place.run.moves
+                )
 
 
 def _settle_blocks(layers: list[PackageLayer], place: Place) -> None:
@@ -121,7 +117,7 @@ def _settle_packages(layers: list[PackageLayer], place: Place) -> _Contests:
         }
         for _, block, binding in rivals:
             if block.key != winner.key and block.key not in kept:
-                place.run.redirect(binding, Definition.of(binding, block.definition), target)
+                place.run.moves.redirect(binding, Definition.of(binding, block.definition), target)
         if kept:
             contests[name] = winner, list(kept.values())
     return contests
@@ -140,16 +136,15 @@ def _shares(layers: list[PackageLayer]) -> tuple[Shares, list[Definition]]:
         if not holders:
             shares |= {b: Share(b.name, (str(b.name),), _BLOCK) for b in loose}
         elif loose:
-            for helpers in filter(None, map(helpers_of, layer.row.wrappers)):
-                helpers.fields = {n: b for n, b in helpers.fields.items() if b not in loose}
+            layer.row.give_up(loose)
             for binder in filter(None, (binding.binder for binding in loose)):
                 binder.role, binder.holder = Role.FIELD, holders[-1].binder
-            moved = synthetic.set_of(layer.row.definition.value, loose, Scope(None))
+            moved = build.set_of(layer.row.definition.value, loose, Scope(None))
             strays.append(Definition(moved, moved.start))
     return shares, strays
 
 
-def _chain(layers: list[PackageLayer], contests: _Contests, place: Place) -> Node:
+def _chain(layers: list[PackageLayer], contests: _Contests, place: Place) -> Expr:
     namesakes: dict[Hashable, list[Block]] = {}
     for block in (block for layer in layers for block in layer.chain):
         namesakes.setdefault(block.key, []).append(block)
@@ -162,18 +157,18 @@ def _chain(layers: list[PackageLayer], contests: _Contests, place: Place) -> Nod
                 warn_of_shallow_join([block.definition for block in blocks], place)
     else:
         order = sorted(namesakes, key=lambda key: _position(namesakes[key][-1]))
-    order = _winners_last(order, contests)
-
-    operands = [_operand(namesakes[key], place) for key in order]
-    position = {key: at for at, key in enumerate(order)}
+    position = {key: at for at, key in enumerate(_winners_last(order, contests))}
     pinned = [
         _pin(name, winner, place)
         for name, (winner, losers) in sorted(contests.items())
         if any(position[loser.key] > position[winner.key] for loser in losers)
     ]
+    settled = {each.name for each in pinned}
+    order = _winners_last(order, {name: x for name, x in contests.items() if name not in settled})
+    operands = [_operand(namesakes[key], place) for key in order]
     if pinned:
-        operands.append(Set(pinned, _BLOCK.style))
-    return operands[0] if len(operands) == 1 else Operation("//", operands)
+        operands.append(replace(build.set_of(operands[-1], pinned), style=_BLOCK.style))
+    return build.chain("//", operands, like=layers[0].row.definition.value)
 
 
 def _is_emptied(blocks: list[Block], place: Place) -> bool:
@@ -181,7 +176,7 @@ def _is_emptied(blocks: list[Block], place: Place) -> bool:
     return all(
         not block.binding
         and block.packages
-        and place.run.withdrawn.issuperset(block.packages.values())
+        and place.run.moves.withdrawn.issuperset(block.packages.values())
         and not block.mention.lead
         and not within(block.mention.source.comments, block.mention)
         for block in blocks
@@ -215,20 +210,21 @@ def _winners_last(order: list[Hashable], contests: _Contests) -> list[Hashable]:
     return [order[at] for at in placed]
 
 
-def _operand(blocks: list[Block], place: Place) -> Node:
+def _operand(blocks: list[Block], place: Place) -> Expr:
     top = blocks[-1]
     if top.is_flat:
         return place.within(_BLOCK).merge([block.definition for block in blocks])
-    node = as_written(min(reversed(blocks), key=lambda block: block.is_helper).mention)
-    node.lead = distinct(block.mention.lead for block in blocks)
-    return node
+    mention = min(reversed(blocks), key=lambda block: block.is_helper).mention
+    return led(mention, distinct(block.mention.lead for block in blocks))
 
 
-def _pin(name: str, winner: Block, place: Place) -> Entry:
+def _pin(name: str, winner: Block, place: Place) -> Binding:
     if winner.binding:
-        return Entry(name, Selection(copied(winner.mention), (name,)), inherits=True)
+        return Binding(
+            name, build.select(led(winner.mention, ()), name), winner.mention.start, inherits=True
+        )
     binding = winner.packages[name]
-    return Entry(name, copied(binding.value), inherits=binding.inherits)
+    return Binding(name, led(binding.value, ()), binding.start, inherits=binding.inherits)
 
 
 _RESULT = Schema(main=True, computed=Computed.JOINS, merge=_merge_packages)

@@ -1,8 +1,8 @@
 """nix/pre-commit.nix: the settings that git-hooks' `run` is given."""
 
-from resolvers.merge.schema import Computed, Merger, Schema
 from resolvers.mergers.common import COLLECTION, MAIN_STYLE
 from resolvers.mergers.configured import configuring_call, file_around
+from resolvers.model.schema import Computed, Merger, Schema
 
 _SETTINGS = Schema(
     main=True,

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from resolvers.merge.lookup import callee, own_value
-from resolvers.merge.schema import Call, Computed, Merger, Schema
+from resolvers.meaning.lookup import callee, own_value
 from resolvers.mergers.common import COLLECTION, MAIN_STYLE, PLAIN, UNION
+from resolvers.model.schema import Call, Computed, Merger, Schema
 from resolvers.rules import Rule
 from resolvers.syntax.tree import Apply, Select, last_name
 

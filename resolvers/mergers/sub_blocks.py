@@ -1,20 +1,21 @@
 """Finds the sub-blocks in one layer of nix/packages.nix."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from resolvers.merge import synthetic
-from resolvers.merge.definition import NORMAL_PRIORITY, Definition
-from resolvers.merge.following import inline
-from resolvers.merge.lookup import binding_of, constant, look
-from resolvers.merge.marks import take_marks_from
-from resolvers.merge.operands import chain_operands
-from resolvers.merge.place import Place
-from resolvers.merge.properties import peek_priority
-from resolvers.merge.rows import Row, peel
-from resolvers.printer.quoting import is_identifier
-from resolvers.syntax.scope import opened_set
+from resolvers.define.marks import take_marks_from
+from resolvers.define.operands import chain_operands
+from resolvers.define.properties import peek_priority
+from resolvers.define.variables import inline
+from resolvers.define.wrappers import peel
+from resolvers.meaning.lookup import binding_of, constant, look
+from resolvers.model.definition import NORMAL_PRIORITY, Definition
+from resolvers.model.place import Place
+from resolvers.model.row import Row
+from resolvers.model.run import Moves
+from resolvers.syntax import build
+from resolvers.syntax.scope import is_identifier, opened_set
 from resolvers.syntax.tree import (
     Binding,
     Chain,
@@ -55,6 +56,12 @@ class Block:
     def priority(self) -> int:
         return peek_priority(self.binding) if self.binding else NORMAL_PRIORITY
 
+    def rename(self, name: str, moves: Moves) -> None:
+        if self.binding:
+            self.name = self.key = moves.renamed[self.binding] = name
+            if self.binding.binder:
+                self.binding.binder.name = name
+
     def priority_of(self, package: Binding) -> int:
         marks = take_marks_from(self.definition.notes, self.definition.marks)[1]
         return peek_priority(package, Definition(self.mention, 0, marks=marks))
@@ -76,24 +83,14 @@ class PackageLayer:
         selected = self._selected.get(block.binding, ()) if block.binding else ()
         return package.name in selected or None in selected
 
-    def rename(self, block: Block, name: str) -> None:
-        literal = unwrapped(self.holder.value) if self.holder else None
-        binding = block.binding
-        if type(literal) is SetLit and binding:
-            block.name = block.key = binding.name = name
-            literal.fields = {each.name: each for each in literal.fields.values()}
-            if binding.binder:
-                binding.binder.name = name
-
     @cached_property
     def _selected(self) -> dict[Binding | None, set[str | None]]:
         """The names selected from each binding. None stands for any, where it is used whole."""
-        in_chain = {block.mention for block in self.chain}
-        in_chain |= {each.base for each in in_chain if isinstance(each, Select)}
+        in_chain = {block.mention.start for block in self.chain}
         literal = unwrapped(self.holder.value) if self.holder else None
         found: dict[Binding | None, set[str | None]] = {}
         for variable in self.row.definition.value.source.variables:
-            if variable not in in_chain:
+            if variable.start not in in_chain:
                 target, path = binding_of(variable), variable.selected
                 if target is self.holder and type(literal) is SetLit and path:
                     target, path = literal.fields.get(path[0]), path[1:]
@@ -105,7 +102,7 @@ def read_layer(definition: Definition, place: Place) -> PackageLayer:
     _export_bare_blocks(definition)
     row = peel(definition)
     if type(look(definition.value)) is Chain and binding_of(definition.value):
-        inline(definition, place)
+        inline(definition, place.run)
         row.wrappers += peel(definition).wrappers
     if type(definition.value) is SetLit:
         _give_back_withs(row)
@@ -129,15 +126,16 @@ def read_layer(definition: Definition, place: Place) -> PackageLayer:
 def _export_bare_blocks(definition: Definition) -> None:
     """A partial layer that is only `name = (with registry; { ... });` gives sub-blocks."""
     literal = definition.value
-    if type(literal) is not SetLit or literal is not literal.source.root or not literal.fields:
+    root = literal.source.root
+    if type(literal) is not SetLit or not (root and root.start == literal.start and literal.fields):
         return
     if not all(map(_is_sub_block, literal.fields.values())):
         return
-    helpers = [synthetic.as_helper(each) for each in literal.fields.values()]
-    mentions: list[Expr] = [synthetic.variable(each) for each in helpers]
+    helpers = [build.as_helper(each) for each in literal.fields.values()]
+    mentions: list[Expr] = [build.use(each) for each in helpers]
     chain = Chain(literal.source, literal.start, literal.start, "//", mentions)
-    definition.value = let = synthetic.let(helpers, chain)
-    let.helpers.tail = literal.tail
+    let = build.let(helpers, chain)
+    definition.value = replace(let, helpers=replace(let.helpers, tail=literal.tail))
 
 
 def _is_sub_block(binding: Binding) -> bool:

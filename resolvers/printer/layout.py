@@ -3,36 +3,53 @@
 Each function returns a node's text for a first line that is already indented by `indent`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
-from resolvers.printer import nodes, quoting
-from resolvers.printer.lines import (
-    Row,
-    block,
-    comments_at_end,
-    comments_before,
-    newline,
-)
-from resolvers.printer.nodes import Entry, Node, Style, Verbatim
+from resolvers.printer import quoting
+from resolvers.printer.lines import Line, block, comments_at_end, comments_before, newline
 from resolvers.printer.precedence import Level, level_of
-from resolvers.printer.slices import Edit, reindented, respelling, starts_its_line
+from resolvers.printer.slices import Edit, reindented, respelling, starts_its_line, widening
 from resolvers.syntax.comments import NO_NOTES, Comments, Notes
-from resolvers.syntax.tree import Paren, Str, Var
+from resolvers.syntax.tree import (
+    Apply,
+    Assert,
+    Binding,
+    Chain,
+    Expr,
+    Inherited,
+    Joined,
+    Lambda,
+    Let,
+    ListLit,
+    Paren,
+    Respelled,
+    Select,
+    SetLit,
+    Splice,
+    Str,
+    Style,
+    Var,
+    With,
+    led,
+)
+from resolvers.syntax.walk import is_span
 
 _WIDTH = 100
 _MOST_INLINE_ARGUMENTS = 2
 _MOST_INLINE_INHERITS = 3
+_HUGGING = frozenset({Joined, ListLit, Paren, SetLit, Str})
+_ITEMS = Style()
 _HELPERS = Style(braces=True, expanded=True, keeps_blank_lines=True)
 
 
-def print_file(root: Node, tail: Comments) -> str:
+def print_file(root: Expr, tail: Comments) -> str:
     return render(root, 0) + ("\n" + comments_at_end(tail, 0) if tail else "") + "\n"
 
 
-def render(node: Node, indent: int) -> str:
-    text = _RENDERERS[type(node)](node, indent)
+def render(node: Expr, indent: int) -> str:
+    text = _span(node, indent) if is_span(node) else _RENDERERS[type(node)](node, indent)
     return comments_before(node.lead, indent) + text if node.lead else text
 
 
@@ -40,27 +57,25 @@ def _fits(text: str) -> bool:
     return len(text) <= _WIDTH and "\n" not in text
 
 
-def _breaks_first(node: Node) -> bool:
+def _breaks_first(node: Expr) -> bool:
     return any(comment.breaks or "\n" in comment.text for comment in node.lead)
 
 
-def _hugs(node: Node) -> bool:
+def _hugs(node: Expr) -> bool:
     """Whether the node opens on the line of what precedes it."""
     if node.lead and _breaks_first(node):
         return False
-    if type(node) is Verbatim:
-        return type(node.expr) in (Str, Paren)
-    return isinstance(node, nodes.Set | nodes.List | nodes.Text | nodes.Parenthesised)
+    return type(node.original if type(node) is Respelled else node) in _HUGGING
 
 
-def _term(node: Node, indent: int, level: Level) -> str:
+def _term(node: Expr, indent: int, level: Level) -> str:
     """The node, in parentheses if it binds more loosely than `level`."""
     if level_of(node) >= level and not (node.lead and _breaks_first(node)):
         return render(node, indent)
     return _in_parentheses(node, indent)
 
 
-def _in_parentheses(node: Node, indent: int) -> str:
+def _in_parentheses(node: Expr, indent: int) -> str:
     if not _breaks_first(node) and _stays_on_line(node):
         return f"({render(node, indent)})"
     text = render(node, indent + 2)
@@ -69,64 +84,71 @@ def _in_parentheses(node: Node, indent: int) -> str:
     return f"({newline(indent + 2)}{text}{newline(indent)})"
 
 
-def _stays_on_line(node: Node) -> bool:
+def _stays_on_line(node: Expr) -> bool:
     """Whether a node that spans lines may begin after `=` or `(`."""
+    if is_span(node):
+        return not node.is_multiline or _hugs(node) or not starts_its_line(node)
     match node:
-        case Verbatim():
-            return "\n" not in node.expr.text or _hugs(node) or not starts_its_line(node.expr)
-        case nodes.Function():
-            return node.arguments is None and _leads_to_bracket(node.body)
-        case nodes.Opening():
+        case Lambda():
+            return node.formals is None and _leads_to_bracket(node.body)
+        case With():
             return _leads_to_bracket(node)
-        case nodes.Helpers() | nodes.Assertion() | nodes.Operation():
+        case Let() | Assert() | Chain():
             return False
-        case nodes.Call():
+        case Apply():
             return not _is_tall(node)
     return True
 
 
-def _leads_to_bracket(node: Node) -> bool:
-    if type(node) is nodes.Function and node.arguments is None and not node.lead:
+def _leads_to_bracket(node: Expr) -> bool:
+    if type(node) is Lambda and node.is_built and node.formals is None and not node.lead:
         return _leads_to_bracket(node.body)
-    if type(node) is nodes.Opening and not node.lead:
+    if type(node) is With and _is_opening(node) and not node.lead:
         return _opens_inline(node)
     return _hugs(node)
 
 
-def _verbatim(node: Verbatim, indent: int) -> str:
-    if not node.respelled:
-        return reindented(node.expr, indent, [])
-    edits: list[Edit] = []
-    for variable, spelling in node.respelled.items():
+def _is_opening(node: With) -> bool:
+    return not (is_span(node) or node.scope.names)
+
+
+def _span(node: Expr, indent: int) -> str:
+    if type(node) is not Respelled:
+        text = node.source.text[node.start : node.end]
+        return reindented(node, indent, []) if "\n" in text else text
+    return reindented(node.original, indent, edits_in(node, indent))
+
+
+def edits_in(node: Respelled, indent: int) -> list[Edit]:
+    edits = [widening(function) for function in node.ellipses]
+    for variable, spelling in node.spellings.items():
         text = _term(spelling, indent, Level.BASE if variable.selected else Level.ARGUMENT)
-        edits += respelling(variable, text, node.expr)
-    return reindented(node.expr, indent, edits)
+        edits += respelling(variable, text, node.original)
+    return edits
 
 
-def _selection(node: nodes.Selection, indent: int) -> str:
-    names = ".".join(map(quoting.attribute_name, node.names))
+def _selection(node: Select, indent: int) -> str:
+    names = ".".join([_name(name, indent) for name in node.names])
     text = f"{_term(node.base, indent, Level.BASE)}.{names}"
     return f"{text} or {_term(node.default, indent, Level.ARGUMENT)}" if node.default else text
 
 
-def _is_tall(call: nodes.Call) -> bool:
+def _is_tall(call: Apply) -> bool:
     """Whether an argument before the last spans lines, so that each gets a line of its own."""
     return any("\n" in _term(argument, 0, Level.ARGUMENT) for argument in call.arguments[:-1])
 
 
-def _call(node: nodes.Call, indent: int) -> str:
+def _call(node: Apply, indent: int) -> str:
     function = _term(node.function, indent, Level.CALL)
     gap, inner = (newline(indent + 2), indent + 2) if _is_tall(node) else (" ", indent)
     return gap.join([function, *(_term(each, inner, Level.ARGUMENT) for each in node.arguments)])
 
 
-def _operation(node: nodes.Operation, indent: int) -> str:
-    level = Level.CALL
-    parts = []
-    for operand in node.operands:
-        lead, operand.lead = operand.lead, ()
-        parts.append((comments_before(lead, indent), _term(operand, indent, level)))
-        operand.lead = lead
+def _operation(node: Chain, indent: int) -> str:
+    parts = [
+        (comments_before(operand.lead, indent), _term(led(operand, ()), indent, Level.CALL))
+        for operand in node.operands
+    ]
     line = f" {node.operator} ".join(comments + text for comments, text in parts)
     if _fits(line):
         return line
@@ -134,27 +156,35 @@ def _operation(node: nodes.Operation, indent: int) -> str:
     return "".join((*parts[0], *rest))
 
 
-def _text(node: nodes.Text, indent: int) -> str:
+def _text(node: Joined, indent: int) -> str:
     texts = [piece for piece in node.pieces if isinstance(piece, str)]
-    splices = [render(piece, indent + 2) for piece in node.pieces if isinstance(piece, Node)]
+    splices = [render(piece, indent + 2) for piece in node.pieces if isinstance(piece, Expr)]
     text = quoting.indented(texts, splices, indent) if node.prefers_indented else None
     return text or quoting.quoted(texts, splices)
 
 
-def _list(node: nodes.List, indent: int) -> str:
-    rows = [(_term(each.value, indent + 2, Level.ARGUMENT), each.notes) for each in node.elements]
-    return _bracketed("[]", rows, node.tail, indent, Style())
+def _list(node: ListLit, indent: int) -> str:
+    rows = [(_item(each.value, indent + 2), each.notes) for each in node.items]
+    return _bracketed("[]", rows, node.tail, indent, _ITEMS)
 
 
-def _set(node: nodes.Set, indent: int, is_value: bool = False) -> str:
-    rows = list(_bindings(node.entries, node.style, indent + 2))
+def _item(node: Expr, indent: int) -> str:
+    if type(node) is Respelled and type(node.original) is Var and not node.lead:
+        spelling = node.spellings[node.original]
+        if type(spelling) is Select:  # even `a.b or c` needs no parentheses here
+            return render(spelling, indent)
+    return _term(node, indent, Level.ARGUMENT)
+
+
+def _set(node: SetLit, indent: int, is_value: bool = False) -> str:
+    rows = _bindings(node.fields.values(), node.style, indent + 2)
     style = node.style
-    if len(rows) == 1 and (is_value or node.was_multiline):
-        style = replace(style, expanded=True)
-    return "rec " * node.recursive + _bracketed("{}", rows, node.tail, indent, style)
+    if len(rows) == 1 and (is_value or node.was_multiline or node.is_multiline):
+        return "rec " * bool(node.scope) + _block("{}", rows, node.tail, indent, style)
+    return "rec " * bool(node.scope) + _bracketed("{}", rows, node.tail, indent, style)
 
 
-def _bracketed(pair: str, rows: list[Row], tail: Comments, indent: int, style: Style) -> str:
+def _bracketed(pair: str, rows: list[Line], tail: Comments, indent: int, style: Style) -> str:
     opener, closer = pair[0], pair[1]
     if not rows and not tail:
         return f"{opener} {closer}"
@@ -162,14 +192,24 @@ def _bracketed(pair: str, rows: list[Row], tail: Comments, indent: int, style: S
         line = f"{opener} {rows[0][0]} {closer}"
         if _fits(line):
             return line
+    return _block(pair, rows, tail, indent, style)
+
+
+def _block(pair: str, rows: list[Line], tail: Comments, indent: int, style: Style) -> str:
     as_read = style.keeps_blank_lines or style.inherit_last
     body = block(rows, tail, indent + 2, spaced=style.spaced, as_read=as_read)
-    return f"{opener}{body}{newline(indent)}{closer}"
+    return f"{pair[0]}{body}{newline(indent)}{pair[1]}"
 
 
-def _bindings(entries: list[Entry], style: Style, indent: int) -> Iterator[Row]:
+def _bindings(entries: Collection[Binding], style: Style, indent: int) -> list[Line]:
     """A row for each assignment, and one for all that is inherited from one place."""
-    statements: dict[object, list[Entry]] = {}
+    if not [x for x in entries if x.inherits or x.notes.heading] and not style.inherit_last:
+        return [_assignment(entry, indent) for entry in entries]
+    return list(_statements(entries, style, indent))
+
+
+def _statements(entries: Collection[Binding], style: Style, indent: int) -> Iterator[Line]:
+    statements: dict[object, list[Binding]] = {}
     run = 0
     for entry in entries:
         origin = _inherited_from(entry, indent) if entry.inherits else None
@@ -190,12 +230,13 @@ def _bindings(entries: list[Entry], style: Style, indent: int) -> Iterator[Row]:
         else:
             text, notes = _assignment(members[0], indent)
         if style.inherit_last:
-            notes = replace(notes, spaced=assigned and isinstance(key, tuple))
+            if notes.spaced != (spaced := assigned and isinstance(key, tuple)):
+                notes = replace(notes, spaced=spaced)
             assigned = not isinstance(key, tuple)
         yield text, replace(notes, before=heading + notes.before) if heading else notes
 
 
-def _heading(members: list[Entry], said: set[tuple[str, ...]]) -> Comments:
+def _heading(members: list[Binding], said: set[tuple[str, ...]]) -> Comments:
     heading: Comments = ()
     for member in members:
         if member.notes.heading:
@@ -206,22 +247,25 @@ def _heading(members: list[Entry], said: set[tuple[str, ...]]) -> Comments:
     return heading
 
 
-def _inherited_from(entry: Entry, indent: int) -> str | None:
+def _inherited_from(entry: Binding, indent: int) -> str | None:
     """` (base)`, or nothing, to follow `inherit`. None if the entry has to be an assignment."""
-    value = entry.value
-    if type(value) is Verbatim and type(value.expr) is Var:
-        if not value.respelled:
-            return "" if value.expr.name == entry.name else None
-        value = value.respelled[value.expr]
-    if type(value) is nodes.Reference:
-        return "" if value.binder.symbol.name == entry.name else None
-    if type(value) is nodes.Selection and value.names == (entry.name,) and not value.default:
+    value, name = entry.value, entry.final_name
+    if type(value) is Respelled and type(value.original) is Var:
+        value = value.spellings[value.original]
+    if type(value) is Var:
+        return "" if _variable(value, indent) == name else None
+    is_laid_out = not is_span(value)
+    if isinstance(value, Select) and is_laid_out and value.names == (name,) and not value.default:
         return f" ({render(value.base, indent)})"
     return None
 
 
-def _inherit(origin: str, members: list[Entry], indent: int) -> Row:
-    rows = [(_name(member.name, indent), member.notes) for member in members]
+def _variable(node: Var, _: int) -> str:
+    return node.binder.symbol.name if node.binder and node.start == node.end else node.name
+
+
+def _inherit(origin: str, members: list[Binding], indent: int) -> Line:
+    rows = [(_name(member.final_name, indent), member.notes) for member in members]
     first = members[0].notes
     notes = Notes(spaced=True) if first.spaced else NO_NOTES
     line = f"inherit{origin} {' '.join(name for name, _ in rows)};"
@@ -233,15 +277,15 @@ def _inherit(origin: str, members: list[Entry], indent: int) -> Row:
     return f"inherit{origin}{block(rows, (), indent + 2)}{newline(indent + 2)};", notes
 
 
-def _name(name: str | Node, indent: int) -> str:
+def _name(name: str | Expr, indent: int) -> str:
     return quoting.attribute_name(name) if isinstance(name, str) else render(name, indent)
 
 
-def _assignment(entry: Entry, indent: int) -> Row:
-    path, notes = _name(entry.name, indent), entry.notes
-    while type(entry.value) is nodes.Set and (inner := _dotted(entry, entry.value)):
+def _assignment(entry: Binding, indent: int) -> Line:
+    path, notes = _name(entry.final_name, indent), entry.notes
+    while type(entry.value) is SetLit and (inner := _dotted(entry, entry.value)):
         entry = inner
-        path += "." + _name(entry.name, indent)
+        path += "." + _name(entry.final_name, indent)
         if entry.notes is not NO_NOTES:
             before = notes.before + notes.after + entry.notes.before
             if not entry.notes.after:
@@ -250,47 +294,48 @@ def _assignment(entry: Entry, indent: int) -> Row:
     return f"{path} ={_value(entry.value, indent, len(path))};", notes
 
 
-def _dotted(entry: Entry, value: nodes.Set) -> Entry | None:
+def _dotted(entry: Binding, value: SetLit) -> Binding | None:
     """The only entry of this entry's set, if the two can be written as one dotted path."""
-    if len(value.entries) != 1 or entry.marked:
+    if len(value.fields) != 1 or entry.marked:
         return None
-    if value.style.braces or value.recursive or value.tail or value.lead:
+    if value.style.braces or value.scope or value.tail or value.lead:
         return None
-    inner = value.entries[0]
+    (inner,) = value.fields.values()
     return None if inner.inherits or inner.notes.label else inner
 
 
-def _value(node: Node, indent: int, taken: int) -> str:
+def _value(node: Expr, indent: int, taken: int) -> str:
     """What follows the `=`."""
-    if type(node) is Verbatim and not node.lead and "\n" not in node.expr.text:
-        return " " + _verbatim(node, indent)
-    if type(node) is nodes.Set and not node.lead:
+    if not node.lead and is_span(node) and "\n" not in (text := node.text):
+        return " " + (_span(node, indent) if type(node) is Respelled else text)
+    if type(node) is SetLit and not node.lead:
         return " " + _set(node, indent, is_value=True)
-    if type(node) is nodes.Opening and _is_sub_block(node.body):
+    if type(node) is With and _is_opening(node) and _is_sub_block(node.body):
         return " " + _in_parentheses(node, indent)
     if not (node.lead and _breaks_first(node)) and _stays_on_line(node):
         return " " + render(node, indent)
     text = render(node, indent + 2)
-    breaks = type(node) is nodes.Function and node.arguments is not None
+    breaks = type(node) is Lambda and node.is_built and node.formals is not None
     if not breaks and "\n" not in text and taken + len(text) + len(" = ;") <= _WIDTH:
         return " " + text
     return newline(indent + 2) + text
 
 
-def _function(node: nodes.Function, indent: int) -> str:
+def _function(node: Lambda, indent: int) -> str:
     head = _head(node, indent) + ":"
-    if node.arguments is None and _leads_to_bracket(node.body):
+    if node.formals is None and _leads_to_bracket(node.body):
         return f"{head} {render(node.body, indent)}"
     body = render(node.body, indent)
-    if node.arguments is None and type(node.body) is nodes.Function and not node.body.lead:
-        return f"{head}{' ' if node.body.arguments is None else newline(indent)}{body}"
+    inner = node.body
+    if node.formals is None and type(inner) is Lambda and inner.is_built and not inner.lead:
+        return f"{head}{' ' if inner.formals is None else newline(indent)}{body}"
     line = f"{head} {body}"
     return line if indent and _fits(line) else head + newline(indent) + body
 
 
-def _head(node: nodes.Function, indent: int) -> str:
+def _head(node: Lambda, indent: int) -> str:
     alias = node.whole.symbol.name
-    if node.arguments is None:
+    if node.formals is None:
         return alias
     rows = [
         (
@@ -298,11 +343,11 @@ def _head(node: nodes.Function, indent: int) -> str:
             + (f" ? {render(each.default, indent + 2)}" if each.default else ""),
             each.notes,
         )
-        for each in node.arguments
+        for each in node.formals
     ]
     ellipsis = [("...", NO_NOTES)] * node.ellipsis
     text = " ".join(filter(None, ["{", ", ".join(name for name, _ in rows + ellipsis), "}"]))
-    plain = not any(each.default or each.notes.has_comments for each in node.arguments)
+    plain = not any(each.default or each.notes.has_comments for each in node.formals)
     if node.tail or not plain or len(rows) > _MOST_INLINE_ARGUMENTS or not _fits(text):
         lines = block([(name + ",", notes) for name, notes in rows], node.tail, indent + 2)
         text = "{" + lines + block(ellipsis, (), indent + 2) + newline(indent) + "}"
@@ -311,16 +356,17 @@ def _head(node: nodes.Function, indent: int) -> str:
     return f"{alias}@{text}" if node.alias_first else f"{text}@{alias}"
 
 
-def _helpers(node: nodes.Helpers, indent: int) -> str:
-    rows = list(_bindings(node.entries, _HELPERS, indent + 2))
-    if node.opened:
-        head = f"with rec {_bracketed('{}', rows, node.tail, indent, _HELPERS)};"
-    else:
-        head = f"let{block(rows, node.tail, indent + 2, as_read=True)}{newline(indent)}in"
-    return head + newline(indent) + render(node.body, indent)
+def _let(node: Let, indent: int) -> str:
+    rows = _bindings(node.helpers.fields.values(), _HELPERS, indent + 2)
+    helpers = block(rows, node.helpers.tail, indent + 2, as_read=True)
+    return f"let{helpers}{newline(indent)}in{newline(indent)}{render(node.body, indent)}"
 
 
-def _opening(node: nodes.Opening, indent: int) -> str:
+def _opening(node: With, indent: int) -> str:
+    if node.scope.names and type(helpers := node.environment) is SetLit:
+        rows = _bindings(helpers.fields.values(), _HELPERS, indent + 2)
+        head = f"with rec {_bracketed('{}', rows, helpers.tail, indent, _HELPERS)};"
+        return head + newline(indent) + render(node.body, indent)
     head, body = f"with {render(node.environment, indent)};", render(node.body, indent)
     inline = _opens_inline(node) or (
         indent and _fits(f"{head} {body}") and not _is_block(node.body)
@@ -328,35 +374,34 @@ def _opening(node: nodes.Opening, indent: int) -> str:
     return f"{head} {body}" if inline else head + newline(indent) + body
 
 
-def _is_sub_block(node: Node) -> bool:
-    return type(node) is nodes.Set and node.style.inherit_last
+def _is_sub_block(node: Expr) -> bool:
+    return type(node) is SetLit and node.style.inherit_last
 
 
-def _is_block(node: Node) -> bool:
-    return type(node) is nodes.Set and node.style.expanded
+def _is_block(node: Expr) -> bool:
+    return type(node) is SetLit and node.style.expanded
 
 
-def _opens_inline(node: nodes.Opening) -> bool:
+def _opens_inline(node: With) -> bool:
     return _hugs(node.body) and not _is_block(node.body)
 
 
-def _assertion(node: nodes.Assertion, indent: int) -> str:
+def _assertion(node: Assert, indent: int) -> str:
     return f"assert {render(node.condition, indent)};{newline(indent)}{render(node.body, indent)}"
 
 
-_RENDERERS: dict[type[Node], Callable[[Any, int], str]] = {
-    Verbatim: _verbatim,
-    nodes.Assertion: _assertion,
-    nodes.Call: _call,
-    nodes.Function: _function,
-    nodes.Helpers: _helpers,
-    nodes.List: _list,
-    nodes.Opening: _opening,
-    nodes.Operation: _operation,
-    nodes.Parenthesised: lambda node, indent: _in_parentheses(node.inner, indent),
-    nodes.Reference: lambda node, _: node.binder.symbol.name,
-    nodes.Selection: _selection,
-    nodes.Set: _set,
-    nodes.Text: _text,
-    nodes.Word: lambda node, _: node.text,
+_RENDERERS: dict[type[Expr], Callable[[Any, int], str]] = {
+    Apply: _call,
+    Assert: _assertion,
+    Chain: _operation,
+    Inherited: _selection,
+    Joined: _text,
+    Lambda: _function,
+    Let: _let,
+    ListLit: _list,
+    Select: _selection,
+    SetLit: _set,
+    Splice: lambda node, indent: f"${{{render(node.inner, indent)}}}",
+    Var: _variable,
+    With: _opening,
 }

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from resolvers.syntax.comments import Comment, Comments, Notes
 
-Row = tuple[str, Notes]
+Line = tuple[str, Notes]
 
 
 def newline(indent: int) -> str:
@@ -34,7 +34,12 @@ def comments_at_end(comments: Comments, indent: int) -> str:
 
 
 def block(
-    rows: Iterable[Row], tail: Comments, indent: int, *, spaced: bool = False, as_read: bool = False
+    rows: Iterable[Line],
+    tail: Comments,
+    indent: int,
+    *,
+    spaced: bool = False,
+    as_read: bool = False,
 ) -> str:
     """One row a line, each after a line break. `as_read` keeps the blank lines that rows had."""
     start = newline(indent)

@@ -2,7 +2,6 @@
 
 from enum import IntEnum
 
-from resolvers.printer import nodes
 from resolvers.syntax import tree
 
 
@@ -13,17 +12,10 @@ class Level(IntEnum):
     BASE = 3  # may stand before a dot
 
 
-_NODES: dict[type[nodes.Node], Level] = {
-    nodes.Call: Level.CALL,
-    nodes.List: Level.BASE,
-    nodes.Parenthesised: Level.BASE,
-    nodes.Reference: Level.BASE,
-    nodes.Set: Level.BASE,
-    nodes.Text: Level.BASE,
-    nodes.Word: Level.BASE,
-}
-_EXPRESSIONS: dict[type[tree.Expr], Level] = {
+_LEVELS: dict[type[tree.Expr], Level] = {
     tree.Apply: Level.CALL,
+    tree.Inherited: Level.BASE,
+    tree.Joined: Level.BASE,
     tree.ListLit: Level.BASE,
     tree.Paren: Level.BASE,
     tree.SetLit: Level.BASE,
@@ -32,14 +24,16 @@ _EXPRESSIONS: dict[type[tree.Expr], Level] = {
 }
 
 
-def level_of(node: nodes.Node) -> Level:
-    if type(node) is nodes.Selection:
-        return Level.BASE if node.default is None else Level.CALL
-    if type(node) is not nodes.Verbatim:
-        return _NODES.get(type(node), Level.LOOSE)
-    expr = node.expr
-    if type(expr) is tree.Select:
-        return Level.BASE if expr.default is None else Level.ARGUMENT
-    if type(expr) is tree.Other and expr.kind in ("int", "float", "path"):
-        return Level.ARGUMENT
-    return _EXPRESSIONS.get(type(expr), Level.LOOSE)
+def level_of(expr: tree.Expr) -> Level:
+    if (level := _LEVELS.get(type(expr))) is not None:
+        return level
+    match expr:
+        case tree.Respelled():
+            return level_of(expr.original)
+        case tree.Select(default=None):
+            return Level.BASE
+        case tree.Select():
+            return Level.CALL if expr.is_built else Level.ARGUMENT
+        case tree.Other(kind="int" | "float" | "path"):
+            return Level.ARGUMENT
+    return Level.LOOSE

@@ -1,16 +1,10 @@
 """Writes text into Nix so that it stays text."""
 
-import re
 from collections.abc import Sequence
 
-from resolvers.syntax.scope import KEYWORDS
+from resolvers.syntax.scope import is_identifier
 
-_IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_'-]*")
 _QUOTED = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"})
-
-
-def is_identifier(name: str) -> bool:
-    return name not in KEYWORDS and _IDENTIFIER.fullmatch(name) is not None
 
 
 def attribute_name(name: str) -> str:

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from itertools import accumulate
 
 from resolvers.printer.quoting import attribute_name
-from resolvers.syntax.source import within
 from resolvers.syntax.strings import indentation, is_indented, raw_texts
-from resolvers.syntax.tree import Expr, Str, Var
+from resolvers.syntax.tree import Expr, Lambda, Str, Var, within
 
 Edit = tuple[int, int, str]
 
@@ -29,12 +28,19 @@ def respelling(variable: Var, text: str, inside: Expr) -> list[Edit]:
     return [(start, variable.end, ""), (end, end, f" {assignment}")]
 
 
+def widening(function: Lambda) -> Edit:
+    """A `...` at the end of the function's arguments."""
+    end = function.formals_end
+    rest = function.source.text[end : function.body.start]
+    if rest.lstrip().startswith(","):
+        end += rest.index(",") + 1
+        return end, end, " ..."
+    return end, end, ", ..." if function.formals else " ..."
+
+
 def reindented(expr: Expr, indent: int, edits: list[Edit]) -> str:
     """The slice with `edits` made, for a first line that is indented by `indent`."""
     source = expr.source
-    if source.insertions:
-        inside = (at for at in source.insertions if expr.start < at < expr.end)
-        edits += [(at, at, source.insertions[at]) for at in inside]
     text = source.text[expr.start : expr.end]
     if "\n" in text:
         edits += _margins(expr, text, indent)

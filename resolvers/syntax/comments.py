@@ -1,13 +1,15 @@
 """Comments, the entries that they belong to, and the groups that they label."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Protocol
+from dataclasses import replace
+from itertools import takewhile
+
+from resolvers.syntax.frozen import frozen
 
 _MOST_WORDS_IN_A_LABEL = 5
 
 
-@dataclass(slots=True, eq=False)
+@frozen
 class Comment:
     """`breaks` counts the line breaks between the comment and what follows it, up to 2."""
 
@@ -30,7 +32,7 @@ class Comment:
 Comments = tuple[Comment, ...]
 
 
-@dataclass(slots=True, frozen=True)
+@frozen
 class Notes:
     """What stands around an entry. `heading` stands above the whole `inherit` that names it."""
 
@@ -49,19 +51,16 @@ NO_NOTES = Notes()
 SPACED = Notes(spaced=True)
 
 
-class Noted(Protocol):
-    notes: Notes
-
-
-def label_groups(entries: Iterable[Noted]) -> Comments:
-    """Give each entry the label of its group, and return the labels that have no entries."""
+def labelled(entries: Iterable[Notes]) -> tuple[list[Notes], Comments]:
+    """Each entry's notes with the label of its group, and the labels that have no entries."""
+    result = []
     label: Comments = ()
     unused: list[Comment] = []
-    for entry in entries:
-        notes = entry.notes
+    for notes in entries:
         if notes.spaced:
             label = ()
         if not (notes.before or label):
+            result.append(notes)
             continue
         kept: list[Comment] = []
         for paragraph in paragraphs(notes.before):
@@ -72,8 +71,16 @@ def label_groups(entries: Iterable[Noted]) -> Comments:
             else:
                 label = paragraph[:length] or label
                 kept.extend(paragraph[length:])
-        entry.notes = replace(notes, before=tuple(kept), label=label or notes.label)
-    return tuple(unused)
+        result.append(replace(notes, before=tuple(kept), label=label or notes.label))
+    return result, tuple(unused)
+
+
+def under_label(notes: Notes, label: Comments) -> Notes:
+    """The notes of an entry in a group. Words that would be read as its label become that."""
+    if not (label and notes.before and _is_label(notes.before[0])):
+        return replace(notes, label=label)
+    own = tuple(replace(each, breaks=1) for each in takewhile(_is_label, notes.before))
+    return replace(notes, before=notes.before[len(own) :], label=own)
 
 
 def paragraphs(comments: Sequence[Comment]) -> list[Comments]:

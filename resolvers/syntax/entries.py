@@ -1,73 +1,100 @@
 """Reads the entries of a set, a `let` and a function's arguments, each with its comments."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 from tree_sitter import Node
 
-from resolvers.syntax.comments import Comments, label_groups
+from resolvers.syntax.comments import NO_NOTES, SPACED, Comments, Notes
+from resolvers.syntax.frozen import complete
 from resolvers.syntax.joining import define
-from resolvers.syntax.scope import Binder, Role, Scope
+from resolvers.syntax.reading import Reading
 from resolvers.syntax.tree import (
+    Binder,
     Binding,
     Expr,
     Formal,
     Inherited,
     Item,
-    Lambda,
+    Role,
+    Scope,
     SetLit,
     Var,
 )
-from resolvers.syntax.trivia import with_next_start
+from resolvers.syntax.trivia import label_groups, with_next_start
 from resolvers.text import excerpt
 
-if TYPE_CHECKING:
-    from resolvers.syntax.reader import Reader
+_BYTES_PER_CHECK = 1 << 14
+
+
+class Pattern(NamedTuple):
+    """A function's `{ a, b ? 1, ... }`."""
+
+    formals: list[Formal] | None
+    ellipsis: bool
+    tail: Comments
+    formals_end: int
 
 
 def read_bindings(
-    reader: Reader, target: SetLit, parts: list[Node], outer: Scope, depth: int
+    reader: Reading, target: SetLit, parts: list[Node], outer: Scope, depth: int
 ) -> None:
-    scope, previous_end = target.scope or outer, target.start
-    statements = reader.parts(parts[0]) if parts else []
+    scope, previous_end, trivia = target.scope or outer, target.start, reader.trivia
+    statements, quiet_until = reader.parts(parts[0]) if parts else [], 0
     for node, next_start in with_next_start(statements, target.end):
-        reader.budget.check_time()
         start, end = node.byte_range
-        notes = reader.trivia.above(start, previous_end)
-        if node.type == "binding":
+        if next_start > quiet_until:
+            reader.budget.check_time()
+            quiet_until = min(trivia.quiet_until(start), start + _BYTES_PER_CHECK)
+        if node.type != "binding":
+            statement = Item(target, trivia.above(start, previous_end))
+            inherited, stray = _read_inherit(reader, node, outer, scope, depth)
+            previous_end = trivia.finish(statement, end, next_start)
+            _define_inherited(target, inherited, statement.notes, stray, scope)
+            continue
+        # Most bindings have no comment near them, and are spared the search for one.
+        if is_quiet := next_start <= quiet_until:
+            notes = SPACED if reader.text.count("\n", previous_end, start) > 1 else NO_NOTES
+            path_node, value_node = node.named_children
+        else:
+            notes = trivia.above(start, previous_end)
             path_node, value_node = reader.parts(node)
-            path = reader.names(path_node, scope, depth)
-            inner = reader.deeper(node, depth, len(path) - 1) if path[1:] else depth
-            marks = reader.trivia.open_binding(start)
+        path = reader.names(path_node, scope, depth)
+        inner = reader.deeper(node, depth, len(path) - 1) if len(path) > 1 else depth
+        if is_quiet:
+            binding = Binding(path[-1], reader.expression(value_node, scope, inner), start, notes)
+            previous_end = end
+        else:
+            marks = trivia.open_binding(start)
             value = reader.expression(value_node, scope, inner)
             # A value that is printed as written keeps its copy of the mark.
             if marks := [x for x in marks if all(x.words != y.words for y in notes.before)]:
                 notes = replace(notes, before=(*notes.before, *marks))
             binding = Binding(path[-1], value, start, notes)
-            previous_end = reader.trivia.finish(binding, end, next_start)
-            define(target, path, binding, scope)
-            continue
-        inherited, stray = _read_inherit(reader, node, outer, scope, depth)
-        statement = Item(target, notes)
-        previous_end = reader.trivia.finish(statement, end, next_start)
-        if len(inherited) == 1 and not inherited[0].notes.after:
-            inherited[0].notes = replace(inherited[0].notes, after=statement.notes.after)
-        else:
-            stray += statement.notes.after
-        heading = statement.notes.before + stray
-        for binding in inherited:
-            if heading or notes.spaced:
-                binding.notes = replace(binding.notes, heading=heading, spaced=notes.spaced)
-            define(target, [binding.name], binding, scope)
-        if not inherited:
-            target.tail += heading
-    target.tail += reader.trivia.take(target.end)
+            previous_end = trivia.finish(binding, end, next_start)
+        define(target, path, binding, scope)
+    if trivia.waiting:
+        complete(target, "tail", target.tail + trivia.take(target.end))
+
+
+def _define_inherited(
+    target: SetLit, inherited: list[Binding], notes: Notes, stray: Comments, scope: Scope
+) -> None:
+    if len(inherited) != 1 or inherited[0].notes.after:
+        stray += notes.after
+    elif notes.after:
+        complete(inherited[0], "notes", replace(inherited[0].notes, after=notes.after))
+    heading = notes.before + stray
+    for binding in inherited:
+        if heading or notes.spaced:
+            complete(binding, "notes", replace(binding.notes, heading=heading, spaced=notes.spaced))
+        define(target, [binding.name], binding, scope)
+    if not inherited:
+        complete(target, "tail", target.tail + heading)
 
 
 def _read_inherit(
-    reader: Reader, node: Node, outer: Scope, scope: Scope, depth: int
+    reader: Reading, node: Node, outer: Scope, scope: Scope, depth: int
 ) -> tuple[list[Binding], Comments]:
     *bases, names = reader.parts(node)
     end = node.end_byte
@@ -91,34 +118,33 @@ def _read_inherit(
             reader.source.variables.append(value)
         else:
             value = Inherited(reader.source, start, stop, base, (name,))
-        inherited.append(Binding(name, value, start, notes, inherits=True))
+        inherited.append(Binding(name, value, start, notes, True))
         previous_end = reader.trivia.finish(inherited[-1], stop, next_start)
     if base is not None:
-        stray, base.lead = base.lead, ()
+        stray = base.lead
+        complete(base, "lead", ())
     return inherited, stray + label_groups(inherited)
 
 
-def read_formals(reader: Reader, node: Node, function: Lambda, depth: int) -> None:
+def read_formals(reader: Reading, node: Node, whole: Binder, depth: int) -> Pattern:
     previous_end, end = node.byte_range
-    function.formals, function.formals_end = [], previous_end + 1
+    formals: list[Formal] = []
+    formals_end, ellipsis, scope = previous_end + 1, False, whole.scope
     for part, next_start in with_next_start(reader.parts(node), end):
         if part.type == "ellipses":
-            function.ellipsis = True
+            ellipsis = True
             continue
         name, *default = reader.parts(part)
-        start = name.start_byte
-        binder = Binder(
-            reader.identifier(name), Role.ARGUMENT, reader.source, start, function.scope
+        start, formals_end = part.byte_range
+        binder = declare(
+            Binder(reader.identifier(name), Role.ARGUMENT, reader.source, start, scope)
         )
-        formal = Formal(declare(binder), None, reader.trivia.above(start, previous_end))
-        if default:
-            formal.default = reader.expression(default[0], function.scope, depth)
-        else:
-            binder.holder = function.whole
-        function.formals.append(formal)
-        function.formals_end = part.end_byte
-        previous_end = reader.trivia.finish(formal, part.end_byte, next_start)
-    function.tail = label_groups(function.formals) + reader.trivia.take(end)
+        binder.holder = None if default else whole
+        notes = reader.trivia.above(start, previous_end)
+        value = reader.expression(default[0], scope, depth) if default else None
+        formals.append(Formal(binder, value, notes))
+        previous_end = reader.trivia.finish(formals[-1], formals_end, next_start)
+    return Pattern(formals, ellipsis, label_groups(formals) + reader.trivia.take(end), formals_end)
 
 
 def declare(binder: Binder) -> Binder:

@@ -3,18 +3,30 @@
 from dataclasses import replace
 
 from resolvers.errors import NixSyntaxError
-from resolvers.syntax.scope import Binder, Role, Scope
-from resolvers.syntax.source import within
-from resolvers.syntax.tree import Binding, Name, SetLit, opened, unparenthesised
+from resolvers.syntax.frozen import complete
+from resolvers.syntax.tree import (
+    IMPLIED,
+    Binder,
+    Binding,
+    Name,
+    Role,
+    Scope,
+    SetLit,
+    opened,
+    within,
+)
 from resolvers.text import excerpt
 
 
 def define(target: SetLit, path: list[Name], binding: Binding, seen_from: Scope) -> None:
     """Add `binding` at `path`. Its value was read in the scope `seen_from`."""
+    if len(path) == 1 and target.scope is None and binding.name not in target.fields:
+        target.fields[binding.name] = binding
+        return
     for name in path[:-1]:
         parent = target.fields.get(name)
         if parent is None:
-            implied = SetLit(target.source, binding.start, binding.start, {}, implied=True)
+            implied = SetLit(target.source, binding.start, binding.start, {}, style=IMPLIED)
             parent = Binding(name, implied, binding.start, written=binding)
             _add(target, parent)
         target = _joinable(parent, path, binding)
@@ -37,28 +49,27 @@ def define(target: SetLit, path: list[Name], binding: Binding, seen_from: Scope)
     for field in later.fields.values():
         if field.name in target.fields:
             raise _duplicate([*path, field.name], target.fields[field.name], field)
-        field.binder = None
+        complete(field, "binder", None)
         _add(target, field)
-    target.tail += later.tail
-    earlier.notes = replace(
-        earlier.notes,
-        before=earlier.notes.before + binding.notes.before + later.lead + binding.notes.after,
-    )
+    complete(target, "tail", target.tail + later.tail)
+    before = earlier.notes.before + binding.notes.before + later.lead + binding.notes.after
+    complete(earlier, "notes", replace(earlier.notes, before=before))
 
 
 def _add(target: SetLit, binding: Binding) -> None:
     target.fields[binding.name] = binding
     if target.scope is not None and isinstance(binding.name, str):
-        binding.binder = target.scope.names[binding.name] = Binder(
+        binder = target.scope.names[binding.name] = Binder(
             binding.name, Role.FIELD, target.source, binding.start, target.scope, binding
         )
+        complete(binding, "binder", binder)
 
 
 def _joinable(earlier: Binding, path: list[Name], later: Binding) -> SetLit:
-    value = unparenthesised(earlier.value)
+    value = opened(earlier.value)
     if type(value) is not SetLit:
         raise _duplicate(path, earlier, later)
-    earlier.value = opened(earlier.value)
+    complete(earlier, "value", value)
     return value
 
 
@@ -67,7 +78,7 @@ def _move_into(rec: Scope, binding: Binding, seen_from: Scope) -> None:
     for variable in within(binding.value.source.variables, binding.value):
         scope = variable.scope
         if scope is seen_from:
-            variable.scope = rec
+            complete(variable, "scope", rec)
             continue
         while scope is not rec and scope.parent is not None:
             if scope.parent is seen_from:

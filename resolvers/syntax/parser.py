@@ -13,14 +13,16 @@ import tree_sitter_nix
 from tree_sitter import Language, LogType, Node, Parser
 
 from resolvers.limits import Budget, too_slow
-from resolvers.syntax.source import Source
+from resolvers.syntax.positions import LayerText
 from resolvers.text import printable
 
 _LANGUAGE = Language(tree_sitter_nix.language())
 _CHUNK = 1 << 16
+_ALWAYS_QUICK = 1 << 13  # bytes: even in quadratic time, these take a fraction of a second
 
 # Each stand-in is harmless in a string or a comment, and has the original's shape in code.
 _STAND_INS = {"|>": "||", "<|": "||", "~/${": "./${"}
+_CODE = bytes([9, 10, *range(32, 127)])
 _NEVER_CODE = re.compile(r"[^\t\n -~]")
 _COMMA_BEFORE_BRACE_OR_COMMENT = re.compile(r",\s*+(?=[}#/])")
 _NOT_SPACE = re.compile(r"\S")
@@ -30,7 +32,7 @@ _LOGGED_PLACE = re.compile(r"row:(\d+), col:(\d+)")
 _LONGEST_TRACED = 1 << 18
 
 
-def parse(source: Source, budget: Budget) -> Node:
+def parse(source: LayerText, budget: Budget) -> Node:
     """The tree of the source, which is given braces if it is only bindings."""
     if "\0" in source.text:
         raise source.syntax_error(source.text.index("\0"), "Nix has no NUL character.")
@@ -54,12 +56,13 @@ class _Attempt:
     def __init__(self, text: str, budget: Budget) -> None:
         for form, stand_in in _STAND_INS.items():
             text = text.replace(form, stand_in)
-        data = bytearray(_NEVER_CODE.sub("`", text), "ascii")
+        is_plain = text.isascii() and not text.encode().translate(None, _CODE)
+        data = bytearray(text if is_plain else _NEVER_CODE.sub("`", text), "ascii")
         commas = list(_final_commas(text, budget))
         for comma in commas:
             data[comma] = ord(" ")
         self._text, self._data, self._budget = text, bytes(data), budget
-        root = self._run(Parser(_LANGUAGE), budget.is_spent)
+        root = self._run(Parser(_LANGUAGE), None if len(data) <= _ALWAYS_QUICK else budget.is_spent)
         if root is None:
             raise too_slow(budget.limits)
         self.root = root
@@ -68,9 +71,11 @@ class _Attempt:
         self._stray_comma = None if self._errors else next(strays, None)
         self.is_valid = not self._errors and self._stray_comma is None
 
-    def _run(self, parser: Parser, is_over: Callable[[], bool]) -> Node | None:
+    def _run(self, parser: Parser, is_over: Callable[[], bool] | None) -> Node | None:
         """Only the callback form can be stopped. A parser serves one thread and one attempt."""
         data = self._data  # the tree keeps the callback, and a circle through it is never freed
+        if is_over is None:
+            return parser.parse(data).root_node
         try:
             return parser.parse(
                 lambda offset, _: data[offset : offset + _CHUNK],

@@ -5,17 +5,16 @@ from operator import attrgetter
 
 from tree_sitter import Node
 
-from resolvers.errors import LimitError
 from resolvers.limits import Budget
-from resolvers.syntax.comments import label_groups
-from resolvers.syntax.entries import declare, read_bindings, read_formals
+from resolvers.syntax.entries import Pattern, declare, read_bindings, read_formals
+from resolvers.syntax.frozen import complete
 from resolvers.syntax.parser import parse
-from resolvers.syntax.scope import KEYWORDS, Binder, Role, Scope, opened_set
-from resolvers.syntax.source import Source
-from resolvers.syntax.strings import literal_value
+from resolvers.syntax.reading import Reading
+from resolvers.syntax.scope import KEYWORDS, opened_set, resolve_variables
 from resolvers.syntax.tree import (
     Apply,
     Assert,
+    Binder,
     Chain,
     Expr,
     Item,
@@ -25,16 +24,18 @@ from resolvers.syntax.tree import (
     Name,
     Other,
     Paren,
+    Role,
+    Scope,
     Select,
     SetLit,
+    Source,
     Splice,
     Str,
     Var,
     With,
     unparenthesised,
 )
-from resolvers.syntax.trivia import Trivia, with_next_start
-from resolvers.text import excerpt
+from resolvers.syntax.trivia import label_groups, with_next_start
 
 _LARGEST_INTEGER = str(2**63 - 1)
 _NEVER_CHAINED = {"==": 0, "!=": 0, "<": 1, "<=": 1, ">": 1, ">=": 1}
@@ -43,7 +44,7 @@ _NEVER_CHAINED = {"==": 0, "!=": 0, "<": 1, "<=": 1, ">": 1, ">=": 1}
 def read(source: Source, budget: Budget) -> Source:
     """Fill in the source's tree, with every variable resolved."""
     root = parse(source, budget)
-    reader = Reader(source, budget)
+    reader = _Reader(source, budget)
     for node in reader.parts(root):
         source.root = reader.expression(node, Scope(None), 0)
     source.tail = reader.trivia.take(len(source.text))
@@ -56,80 +57,30 @@ def read(source: Source, budget: Budget) -> Source:
     return source
 
 
-def resolve_variables(source: Source, budget: Budget) -> None:
-    for variable in source.variables:
-        budget.check_time()
-        if variable.binder is not None:
-            variable.binder.uses -= 1
-        variable.binder, variable.withs = variable.scope.lookup(variable.name)
-        if variable.binder is not None:
-            variable.binder.uses += 1
-
-
-class Reader:
-    """Each method reads one kind of node. `depth` counts the brackets and path segments around."""
+class _Reader(Reading):
+    """Each method reads one kind of node."""
 
     def __init__(self, source: Source, budget: Budget) -> None:
-        self.source = source
-        self.text = source.text
-        self.budget = budget
-        self.trivia = Trivia(source)
-        self.parts = self.trivia.parts
+        super().__init__(source, budget, _READERS)
         self.withs: list[Scope] = []
-
-    def expression(self, node: Node, scope: Scope, depth: int) -> Expr:
-        if not self.trivia.waiting:
-            return _READERS[node.type](self, node, scope, depth)
-        lead = self.trivia.take(node.start_byte)
-        expr = _READERS[node.type](self, node, scope, depth)
-        expr.lead = lead
-        return expr
-
-    def deeper(self, node: Node, depth: int, levels: int = 1) -> int:
-        self.budget.check_time()
-        limit = self.budget.limits.depth
-        if depth + levels > limit:
-            at = self.source.locate(node.start_byte)
-            raise LimitError(
-                f"{excerpt(self.source.path)}: {self.source.name}, line {at.line}, "
-                f"is nested deeper than the limit of {limit} levels.",
-                [at],
-                "depth",
-            )
-        return depth + levels
-
-    def closed(self, node: Node, scope: Scope, depth: int, end: int) -> Expr:
-        """An expression that also owns the comments between it and its closing token."""
-        expr = self.expression(node, scope, depth)
-        if self.trivia.waiting:
-            expr.lead += self.trivia.take(end)
-        return expr
-
-    def identifier(self, node: Node) -> str:
-        start, end = node.byte_range
-        name = self.text[start:end]
-        if name in KEYWORDS:
-            raise self.source.syntax_error(start, f"`{name}` is a keyword, not a name.")
-        return name
 
     def variable(self, node: Node, scope: Scope, _: int) -> Var:
         start, end = node.byte_range
-        variable = Var(self.source, start, end, self.identifier(node), scope)
-        if (
-            variable.name == "or"
-            and node.parent
-            and node.parent.child_by_field_name("argument") != node
-        ):
+        name = self.text[start:end]
+        if name in KEYWORDS:
+            self.identifier(node)
+        if name == "or" and node.parent and node.parent.child_by_field_name("argument") != node:
             raise self.source.syntax_error(start, "`or` can be a variable only as an argument.")
+        variable = Var(self.source, start, end, name, scope)
         self.source.variables.append(variable)
         return variable
 
     def string(self, node: Node, scope: Scope, depth: int) -> Str:
         start, end = node.byte_range
-        string = Str(self.source, start, end)
         text = self.text[start:end]
-        if "${" in text:
-            string.splices = self.splices(node, scope, depth)
+        string = Str(
+            self.source, start, end, self.splices(node, scope, depth) if "${" in text else ()
+        )
         if "\n" in text:
             self.source.multiline_strings.append(string)
         return string
@@ -177,25 +128,15 @@ class Reader:
         inner = self.closed(self.parts(node)[0], scope, self.deeper(node, depth), end)
         return Paren(self.source, start, end, inner)
 
-    def names(self, node: Node, scope: Scope, depth: int) -> list[Name]:
-        return [self.name(part, scope, depth) for part in self.parts(node)]
-
-    def name(self, node: Node, scope: Scope, depth: int) -> Name:
-        if node.type == "identifier":
-            return self.identifier(node)
-        name: Expr = _READERS[node.type](self, node, scope, depth)
-        value = literal_value(name.inner if type(name) is Splice and not name.inner.lead else name)
-        return name if value is None else value
-
     def select(self, node: Node, scope: Scope, depth: int) -> Select:
         start, end = node.byte_range
         parts = self.parts(node)
         base = self.expression(parts[0], scope, depth)
         names = tuple(self.names(parts[1], scope, depth))
         if type(base) is Var:
-            base.selected = names
+            complete(base, "selected", names)
         if self.trivia.waiting:
-            base.lead += self.trivia.take(parts[1].end_byte)
+            complete(base, "lead", base.lead + self.trivia.take(parts[1].end_byte))
         default = self.expression(parts[2], scope, depth) if parts[2:] else None
         return Select(self.source, start, end, base, names, default)
 
@@ -286,16 +227,29 @@ class Reader:
         start, end = node.byte_range
         own = Scope(scope, start, of_function=True)
         whole = Binder("", Role.PARAMETER, self.source, start, own)
-        function = Lambda(self.source, start, end, Expr(self.source, end, end), own, whole)
         *head, body = self.parts(node)
+        pattern = Pattern(None, False, (), 0)
         for part in head:
             if part.type == "identifier":
                 whole.name, whole.start = self.identifier(part), part.start_byte
                 declare(whole)
             else:
-                read_formals(self, part, function, self.deeper(part, depth))
-        function.body = self.expression(body, own, depth)
-        return function
+                pattern = read_formals(self, part, whole, self.deeper(part, depth))
+        formals, ellipsis, tail, formals_end = pattern
+        inner, is_first = self.expression(body, own, depth), whole.start == start
+        return Lambda(
+            self.source,
+            start,
+            end,
+            inner,
+            own,
+            whole,
+            formals,
+            ellipsis,
+            tail,
+            is_first,
+            formals_end,
+        )
 
 
 def _make_helpers(scope: Scope) -> None:
@@ -307,30 +261,30 @@ def _make_helpers(scope: Scope) -> None:
                 field.holder = helper
 
 
-_READERS: dict[str, Callable[[Reader, Node, Scope, int], Expr]] = {
-    "apply_expression": Reader.apply,
-    "assert_expression": Reader.assert_,
-    "attrset_expression": Reader.set_,
-    "binary_expression": Reader.chain,
-    "float_expression": Reader.number,
-    "function_expression": Reader.function,
-    "has_attr_expression": Reader.other,
-    "hpath_expression": Reader.path,
-    "if_expression": Reader.other,
-    "indented_string_expression": Reader.string,
-    "integer_expression": Reader.number,
-    "interpolation": Reader.splice,
-    "let_attrset_expression": Reader.legacy_let,
-    "let_expression": Reader.let,
-    "list_expression": Reader.list_,
-    "parenthesized_expression": Reader.paren,
-    "path_expression": Reader.path,
-    "rec_attrset_expression": Reader.set_,
-    "select_expression": Reader.select,
-    "spath_expression": Reader.path,
-    "string_expression": Reader.string,
-    "unary_expression": Reader.other,
-    "uri_expression": Reader.string,
-    "variable_expression": Reader.variable,
-    "with_expression": Reader.with_,
+_READERS: dict[str, Callable[[_Reader, Node, Scope, int], Expr]] = {
+    "apply_expression": _Reader.apply,
+    "assert_expression": _Reader.assert_,
+    "attrset_expression": _Reader.set_,
+    "binary_expression": _Reader.chain,
+    "float_expression": _Reader.number,
+    "function_expression": _Reader.function,
+    "has_attr_expression": _Reader.other,
+    "hpath_expression": _Reader.path,
+    "if_expression": _Reader.other,
+    "indented_string_expression": _Reader.string,
+    "integer_expression": _Reader.number,
+    "interpolation": _Reader.splice,
+    "let_attrset_expression": _Reader.legacy_let,
+    "let_expression": _Reader.let,
+    "list_expression": _Reader.list_,
+    "parenthesized_expression": _Reader.paren,
+    "path_expression": _Reader.path,
+    "rec_attrset_expression": _Reader.set_,
+    "select_expression": _Reader.select,
+    "spath_expression": _Reader.path,
+    "string_expression": _Reader.string,
+    "unary_expression": _Reader.other,
+    "uri_expression": _Reader.string,
+    "variable_expression": _Reader.variable,
+    "with_expression": _Reader.with_,
 }

@@ -1,16 +1,10 @@
 """Nix's scoping rules. The reader applies them to a layer, and the merge to its output."""
 
-from __future__ import annotations
+import re
 
-from collections.abc import Collection
-from dataclasses import dataclass, field
-from enum import Enum, auto
-from typing import TYPE_CHECKING
-
-from resolvers.syntax.tree import Binding, Expr, SetLit, Var, unparenthesised
-
-if TYPE_CHECKING:
-    from resolvers.syntax.source import Source
+from resolvers.limits import Budget
+from resolvers.syntax.frozen import complete
+from resolvers.syntax.tree import Binder, Role, Scope, SetLit, Source, Var, unparenthesised
 
 KEYWORDS = frozenset({"assert", "else", "if", "in", "inherit", "let", "rec", "then", "with"})
 GLOBALS = frozenset(
@@ -19,95 +13,64 @@ GLOBALS = frozenset(
     | {"isNull", "map", "null", "placeholder", "removeAttrs", "scopedImport", "throw", "toString"}
     | {"true", "__curPos", "__findFile", "__nixPath"}
 )
+_IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_'-]*")
+_LOOKUPS_PER_CHECK = 64
 
 
-class Role(Enum):
-    ARGUMENT = auto()  # in `{ name }:`
-    PARAMETER = auto()  # in `name:` or `{ }@name:`
-    HELPER = auto()  # in `let` or `with rec { }`
-    FIELD = auto()  # in any other `rec { }`
+def is_identifier(name: str) -> bool:
+    return name not in KEYWORDS and _IDENTIFIER.fullmatch(name) is not None
 
 
-@dataclass(slots=True, eq=False, repr=False)
-class Binder:
-    """The place that gives a name its meaning.
-
-    A merge links the binders that become one in its output. `symbol` is the one that stands for
-    them all, and has the name that is printed.
-    """
-
-    name: str
-    role: Role
-    source: Source
-    start: int
-    scope: Scope
-    binding: Binding | None = None
-    # The binder of the set that has this name: a function's argument, or a helper's `rec` set.
-    holder: Binder | None = None
-    uses: int = 0
-    is_opened: bool = False  # by `with rec { }`, which any other binder of the name overrules
-    linked_to: Binder | None = None
-    # Its value in the output is merged from several layers, so its own binding says little.
-    shared: bool = False
-
-    @property
-    def symbol(self) -> Binder:
-        binder = self
-        while binder.linked_to is not None:
-            binder = binder.linked_to
-        return binder
+def lookup(innermost: Scope, name: str) -> tuple[Binder | None, tuple[Scope, ...]]:
+    """The name's binder, and the `with`s that are asked before it, innermost first."""
+    withs: tuple[Scope, ...] = ()
+    scope: Scope | None = innermost
+    while scope is not None:
+        if scope.environment is not None:
+            withs += (scope,)
+        elif name in scope.names:
+            return scope.names[name], ()
+        scope = scope.parent
+    if name in GLOBALS:
+        return None, ()
+    asked: tuple[Scope, ...] = ()
+    for scope in withs:
+        if name in scope.names:
+            return scope.names[name], asked
+        if scope.known is None:
+            asked += (scope,)
+        elif name in scope.known:
+            return None, (*asked, scope)
+    return None, asked
 
 
-@dataclass(slots=True, eq=False, repr=False)
-class Scope:
-    """The names that a function, `let`, `rec` or `with` adds.
+def resolve_variables(source: Source, budget: Budget) -> None:
+    for count, variable in enumerate(source.variables):
+        if not count % _LOOKUPS_PER_CHECK:
+            budget.check_time()
+        binder, withs = lookup(variable.scope, variable.name)
+        if binder is not variable.binder:
+            if variable.binder is not None:
+                variable.binder.uses -= 1
+            if binder is not None:
+                binder.uses += 1
+            complete(variable, "binder", binder)
+        if withs or variable.withs:
+            complete(variable, "withs", withs)
 
-    A `with` has an `environment`. Its `names` are those of a `with rec { }`; for any other set
-    whose keys can be read from the text, they are `known`.
-    """
 
-    parent: Scope | None
-    start: int = -1
-    names: dict[str, Binder] = field(default_factory=dict)
-    environment: Expr | None = None
-    known: Collection[object] | None = None
-    of_function: bool = False
-
-    def lookup(self, name: str) -> tuple[Binder | None, tuple[Scope, ...]]:
-        """The name's binder, and the `with`s that are asked before it, innermost first."""
-        withs = []
-        scope: Scope | None = self
-        while scope is not None:
-            if scope.environment is not None:
-                withs.append(scope)
-            elif name in scope.names:
-                return scope.names[name], ()
-            scope = scope.parent
-        if name in GLOBALS:
-            return None, ()
-        asked: list[Scope] = []
-        for scope in withs:
-            if name in scope.names:
-                return scope.names[name], tuple(asked)
-            if scope.known is None:
-                asked.append(scope)
-            elif name in scope.known:
-                return None, (*asked, scope)
-        return None, tuple(asked)
-
-    @property
-    def is_outermost_function(self) -> bool:
-        scope = self.parent
-        while scope is not None and not scope.of_function:
-            scope = scope.parent
-        return self.of_function and scope is None
+def is_outermost_function(own: Scope) -> bool:
+    scope = own.parent
+    while scope is not None and not scope.of_function:
+        scope = scope.parent
+    return own.of_function and scope is None
 
 
 def opened_set(scope: Scope) -> SetLit | None:
     """The set that a `with` opens, if it is a literal or a helper bound to one."""
     expr = unparenthesised(scope.environment) if scope.environment else None
     if type(expr) is Var:
-        binder, withs = expr.scope.lookup(expr.name)
+        binder, withs = lookup(expr.scope, expr.name)
         if binder and binder.binding and binder.role is Role.HELPER and not withs:
             expr = unparenthesised(binder.binding.value)
     if type(expr) is not SetLit:

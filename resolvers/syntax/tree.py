@@ -1,38 +1,126 @@
-"""The syntax tree. It has a class only for what a merge can open; all else is `Other`."""
+"""The one tree, which the reader and the merge both build. What neither can open is `Other`.
+
+A node that was read has a span of its source. One that was built has an empty span, and may name
+the node that it stands in for as its `origin`. Nodes never change. Binders and scopes are the
+symbol table beside them: a merge links and renames binders.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from bisect import bisect_left
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from operator import attrgetter
+from typing import TypeVar
 
-from resolvers.syntax.comments import NO_NOTES, Comments, Notes
-from resolvers.syntax.source import Source, within
+from resolvers.layers import Layer
+from resolvers.syntax.comments import NO_NOTES, Comment, Comments, Notes
+from resolvers.syntax.frozen import frozen
+from resolvers.syntax.positions import LayerText
 
-if TYPE_CHECKING:
-    from resolvers.syntax.scope import Binder, Scope
+_START = attrgetter("start")
+_Found = TypeVar("_Found")
+_Expr = TypeVar("_Expr", bound="Expr")
+
+
+class Source(LayerText):
+    """One layer's text, and what the reader found in it."""
+
+    def __init__(self, path: str, layer: Layer, rank: int) -> None:
+        super().__init__(path, layer, rank)
+        self.root: Expr | None = None
+        self.tail: Comments = ()
+        self.calls: list[Apply] = []
+        # These three are in the order of the text.
+        self.variables: list[Var] = []
+        self.comments: list[Comment] = []
+        self.multiline_strings: list[Str] = []
+
+
+class Role(Enum):
+    ARGUMENT = auto()  # in `{ name }:`
+    PARAMETER = auto()  # in `name:` or `{ }@name:`
+    HELPER = auto()  # in `let` or `with rec { }`
+    FIELD = auto()  # in any other `rec { }`
 
 
 @dataclass(slots=True, eq=False, repr=False)
+class Binder:
+    """The place that gives a name its meaning.
+
+    A merge links the binders that become one in its output. `symbol` is the one that stands for
+    them all, and has the name that is printed.
+    """
+
+    name: str
+    role: Role
+    source: Source
+    start: int
+    scope: Scope
+    binding: Binding | None = None
+    # The binder of the set that has this name: a function's argument, or a helper's `rec` set.
+    holder: Binder | None = None
+    uses: int = 0
+    is_opened: bool = False  # by `with rec { }`, which any other binder of the name overrules
+    linked_to: Binder | None = None
+    # Its value in the output is merged from several layers, so its own binding says little.
+    shared: bool = False
+
+    @property
+    def symbol(self) -> Binder:
+        binder = self
+        while binder.linked_to is not None:
+            binder = binder.linked_to
+        return binder
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Scope:
+    """The names that a function, `let`, `rec` or `with` adds.
+
+    A `with` has an `environment`. Its `names` are those of a `with rec { }`; for any other set
+    whose keys can be read from the text, they are `known`.
+    """
+
+    parent: Scope | None
+    start: int = -1
+    names: dict[str, Binder] = field(default_factory=dict)
+    environment: Expr | None = None
+    known: Collection[object] | None = None
+    of_function: bool = False
+
+
+@frozen
 class Expr:
-    """A slice of a source, and the comments before it. One made by a merger has an empty slice."""
+    """`lead` holds the comments before the expression."""
 
     source: Source
     start: int
     end: int
     lead: Comments = field(default=(), kw_only=True)
+    origin: Expr | None = field(default=None, kw_only=True)
 
     @property
     def text(self) -> str:
         return self.source.text[self.start : self.end]
+
+    @property
+    def is_multiline(self) -> bool:
+        return self.source.text.find("\n", self.start, self.end) >= 0
+
+    @property
+    def is_built(self) -> bool:
+        return self.start == self.end
 
 
 # An attribute's name: a string, or the expression that computes it.
 Name = str | Expr
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class Var(Expr):
-    """The name means the first of `withs` that has it, or else `binder`; see `Scope.lookup`."""
+    """The name means the first of `withs` that has it, or else `binder`; see `scope.lookup`."""
 
     name: str
     scope: Scope
@@ -43,14 +131,14 @@ class Var(Expr):
     inherited_at: tuple[int, Scope] | None = None
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class Select(Expr):
     base: Expr
     names: tuple[Name, ...]
     default: Expr | None = None
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class Inherited(Select):
     """One name of `inherit (base) ...;`."""
 
@@ -59,58 +147,82 @@ class Inherited(Select):
         return f"{self.base.text}.{self.source.text[self.start : self.end]}"
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class Apply(Expr):
     function: Expr
-    arguments: list[Expr]
+    arguments: Sequence[Expr]
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class Str(Expr):
     """A string or a bare URI. `splices` are its `${...}` parts."""
 
     splices: tuple[Splice, ...] = ()
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class Splice(Expr):
     inner: Expr
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
+class Joined(Expr):
+    """A string that was built: text and interpolations in turn."""
+
+    pieces: Sequence[str | Expr]
+    prefers_indented: bool = False
+
+
+@frozen
+class Respelled(Expr):
+    """A span as it was read, but for some variables, and a `...` at each of `ellipses`."""
+
+    original: Expr
+    spellings: dict[Var, Expr]
+    ellipses: Sequence[Lambda] = ()
+
+
+@frozen
 class Other(Expr):
     kind: str
     children: tuple[Name, ...] = ()
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class Paren(Expr):
     inner: Expr
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class Chain(Expr):
     """Two or more operands of one operator."""
 
     operator: str
-    operands: list[Expr]
+    operands: Sequence[Expr]
+    sections: Sequence[object] = ()  # as in a list
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class Item:
     value: Expr
     notes: Notes = NO_NOTES
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class ListLit(Expr):
-    items: list[Item]
+    """With a section for each item, no item repeats, and neighbours of one section are sorted."""
+
+    items: Sequence[Item]
     tail: Comments = ()
+    sections: Sequence[object] = ()
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class Binding:
-    """`a.b = 1;` is a binding of `a` to an implied set, whose `written` is the binding of `b`."""
+    """`a.b = 1;` is a binding of `a` to an implied set, whose `written` is the binding of `b`.
+
+    One that `inherits` is printed so while its value still ends in its name.
+    """
 
     name: Name
     value: Expr
@@ -119,58 +231,86 @@ class Binding:
     inherits: bool = False
     binder: Binder | None = None
     written: Binding | None = None
+    marked: bool = False  # its notes have a mark, which applies to its whole dotted path
+
+    @property
+    def final_name(self) -> Name:
+        return self.binder.symbol.name if self.binder else self.name
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
+class Style:
+    braces: bool = False  # never written dotted
+    spaced: bool = False  # a blank line between entries
+    expanded: bool = False  # never on one line, unless empty
+    inherit_last: bool = False
+    keeps_blank_lines: bool = False
+
+
+AS_READ = Style(braces=True, keeps_blank_lines=True)
+IMPLIED = Style(keeps_blank_lines=True)
+
+
+@frozen
 class SetLit(Expr):
-    """Each name once, however the set was spelled. Only a `rec` set has a scope."""
+    """Each name once, however the set was spelled. Only a `rec` set has a scope.
 
-    fields: dict[Name, Binding]
+    A merged `let` may have two helpers of one name until they are renamed, so its keys are others.
+    """
+
+    fields: dict[object, Binding]
     scope: Scope | None = None
     tail: Comments = ()
-    implied: bool = False
+    style: Style = AS_READ
+    was_multiline: bool = False
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class Wrapper(Expr):
     body: Expr
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class Let(Wrapper):
     helpers: SetLit
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class With(Wrapper):
     environment: Expr
     scope: Scope
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class Assert(Wrapper):
     condition: Expr
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class Formal:
     binder: Binder
     default: Expr | None = None
     notes: Notes = NO_NOTES
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@frozen
 class Lambda(Expr):
     """`whole` stands for the whole argument. Its name is empty if the function gives it none."""
 
     body: Expr
     scope: Scope
     whole: Binder
-    formals: list[Formal] | None = None
+    formals: Sequence[Formal] | None = None
     ellipsis: bool = False
     tail: Comments = ()
+    alias_first: bool = False
     # Where `...` could be written into the formals.
     formals_end: int = 0
+
+
+def led(expr: _Expr, comments: Comments) -> _Expr:
+    """The expression with these comments before it, in place of its own."""
+    return expr if comments == expr.lead else replace(expr, lead=comments)
 
 
 def unparenthesised(expr: Expr) -> Expr:
@@ -193,22 +333,19 @@ def unwrapped(expr: Expr) -> Expr:
 def opened(expr: Expr) -> Expr:
     """Like `unparenthesised`, for one who drops the parentheses: their comments move inside."""
     while type(expr) is Paren:
-        expr.inner.lead, expr.lead = expr.lead + expr.inner.lead, ()
-        expr = expr.inner
+        expr = led(expr.inner, expr.lead + expr.inner.lead)
     return expr
 
 
-def joined_sets(expr: Expr) -> list[Expr]:
+def joined_sets(expr: Expr) -> Sequence[Expr]:
     """The operands of a `//` chain, or else the expression alone."""
     return expr.operands if type(expr) is Chain and expr.operator == "//" else [expr]
 
 
-def variables_in(expr: Expr) -> list[Var]:
-    if type(expr) is Var:
-        return [expr]
-    if type(expr) is SetLit and expr.start == expr.end:
-        return [found for each in expr.fields.values() for found in variables_in(each.value)]
-    return within(expr.source.variables, expr)
+def within(found: list[_Found], expr: Expr) -> list[_Found]:
+    """The part of one of a source's lists that lies in `expr`."""
+    first = bisect_left(found, expr.start, key=_START)
+    return found[first : bisect_left(found, expr.end, first, key=_START)]
 
 
 def last_name(expr: Expr) -> str:

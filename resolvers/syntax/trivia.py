@@ -1,20 +1,38 @@
 """Hands out a file's comments as the reader passes them, each to exactly one owner."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from heapq import heappop, heappush
+from operator import attrgetter
 
 from tree_sitter import Node
 
-from resolvers.syntax.comments import NO_NOTES, SPACED, Comment, Comments, Noted, Notes
-from resolvers.syntax.source import Source
+from resolvers.syntax.comments import NO_NOTES, SPACED, Comment, Comments, Notes, labelled
+from resolvers.syntax.frozen import complete
+from resolvers.syntax.tree import Binding, Formal, Item, Source
 
 _LOOK_AROUND = 200
+_START = attrgetter("start_byte")
+
+Noted = Binding | Formal | Item
 
 
 def with_next_start(nodes: list[Node], end: int) -> Iterable[tuple[Node, int]]:
     """Each node, and where the comments that could be its own end."""
-    return zip(nodes, [*[node.start_byte for node in nodes[1:]], end], strict=False)
+    return zip(nodes, [*map(_START, nodes[1:]), end], strict=False)
+
+
+def label_groups(entries: Sequence[Noted]) -> Comments:
+    """Give each entry the label of its group, and return the labels that have no entries."""
+    for entry in entries:
+        if entry.notes.before:
+            break
+    else:
+        return ()
+    all_notes, unused = labelled(entry.notes for entry in entries)
+    for entry, notes in zip(entries, all_notes, strict=True):
+        complete(entry, "notes", notes)
+    return unused
 
 
 class Trivia:
@@ -22,6 +40,7 @@ class Trivia:
         self._source = source
         self._text = source.text
         self._may_have_comments = "#" in source.text or "/*" in source.text
+        self._next_hash = self._next_slash = -1
         self.waiting: list[tuple[int, int]] = []
         self._binding_start = -1
         self._opening_marks: list[Comment] = []
@@ -31,13 +50,25 @@ class Trivia:
         children = node.named_children
         if not self._may_have_comments:
             return children
-        parts = []
+        for child in children:
+            if child.is_extra:
+                break
+        else:
+            return children
         for child in children:
             if child.is_extra:
                 heappush(self.waiting, child.byte_range)
-            else:
-                parts.append(child)
-        return parts
+        return [child for child in children if not child.is_extra]
+
+    def quiet_until(self, start: int) -> int:
+        """No comment begins between `start` and the answer. Ask in the order of the text."""
+        if self.waiting and self.waiting[0][0] < start:
+            return start
+        if self._next_hash < start:
+            self._next_hash = self._text.find("#", start) % (len(self._text) + 1)
+        if self._next_slash < start:
+            self._next_slash = self._text.find("/*", start) % (len(self._text) + 1)
+        return min(self._next_hash, self._next_slash)
 
     def take(self, before: int) -> Comments:
         """The waiting comments that start before a position."""
@@ -78,9 +109,8 @@ class Trivia:
             end = waiting[0][1]
             after += self.take(end)
         if inside or after:
-            entry.notes = replace(
-                entry.notes, before=entry.notes.before + inside, after=tuple(after)
-            )
+            before = entry.notes.before + inside
+            complete(entry, "notes", replace(entry.notes, before=before, after=tuple(after)))
         return end
 
     def _comment(self, start: int, end: int) -> Comment:

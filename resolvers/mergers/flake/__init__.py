@@ -1,30 +1,31 @@
 """flake.nix: its inputs here, and its outputs in the modules beside this one."""
 
-from resolvers.merge.definition import Definition
-from resolvers.merge.functions import sorted_arguments
-from resolvers.merge.lookup import look
-from resolvers.merge.place import Place, Run
-from resolvers.merge.properties import peek_priority
-from resolvers.merge.schema import Computed, Merger, Schema
+from dataclasses import replace
+
+from resolvers.define.properties import peek_priority
+from resolvers.meaning.lookup import look
+from resolvers.merge.rules.functions import accepting
 from resolvers.merge.values import merge_by_shape
 from resolvers.mergers.common import MAIN_STYLE, PLAIN, UNION
 from resolvers.mergers.flake.outputs import OUTPUTS
-from resolvers.printer.nodes import Argument, Function, Node, Scoped, Set, Style
-from resolvers.printer.quoting import is_identifier
-from resolvers.syntax.scope import Binder, Role
-from resolvers.syntax.tree import SetLit
+from resolvers.model.definition import Definition
+from resolvers.model.place import Place
+from resolvers.model.schema import Computed, Merger, Schema
+from resolvers.syntax import build
+from resolvers.syntax.scope import is_identifier
+from resolvers.syntax.tree import Binder, Expr, Lambda, Role, SetLit, Style
 
 _BESIDE_THE_SOURCE = ("flake", "inputs")
 
 
-def _merge_input(definitions: list[Definition], place: Place) -> Node:
+def _merge_input(definitions: list[Definition], place: Place) -> Expr:
     """An input's source, be it `url`, `follows` or `type` and `owner`, is replaced as one."""
     sources = []
     for each in definitions:
         literal = look(each.value)
         fields = literal.fields.values() if type(literal) is SetLit else ()
         source = [b for b in fields if b.name not in _BESIDE_THE_SOURCE]
-        if source := [binding for binding in source if binding not in place.run.withdrawn]:
+        if source := [binding for binding in source if binding not in place.run.moves.withdrawn]:
             sources.append((min(peek_priority(b, each) for b in source), each, source))
     if sources:
         best, winner, winning = min(reversed(sources), key=lambda source: source[0])
@@ -36,29 +37,26 @@ def _merge_input(definitions: list[Definition], place: Place) -> Node:
     return merge_by_shape(definitions, place)
 
 
-def _accept_inputs(root: Node, run: Run) -> Node:
+def _accept_inputs(flake: Expr, place: Place) -> Expr:
     """Nix passes `outputs` every input, and fails if the function does not take one."""
-    outputs, inputs = _entry(root, "outputs"), _entry(root, "inputs")
-    if type(outputs) is not Function or outputs.arguments is None or outputs.ellipsis:
-        return root
-    declared = [entry.key for entry in inputs.entries] if type(inputs) is Set else []
-    taken = {argument.binder.name for argument in outputs.arguments}
-    for name in ["self", *declared]:
-        if not (isinstance(name, str) and is_identifier(name)):
-            outputs.ellipsis = True
-        elif name not in taken:
-            taken.add(name)
-            binder = Binder(name, Role.ARGUMENT, run.sources[-1], 0, outputs.whole.scope)
-            outputs.arguments.append(Argument(binder))
-    outputs.arguments = sorted_arguments(outputs.arguments)
-    return root
+    if type(flake) is not SetLit or "outputs" not in flake.fields:
+        return flake
+    entry, inputs = flake.fields["outputs"], flake.fields.get("inputs")
+    outputs = entry.value
+    if type(outputs) is not Lambda or outputs.formals is None or outputs.ellipsis:
+        return flake
+    declared = ["self", *(inputs.value.fields if inputs and type(inputs.value) is SetLit else ())]
+    names = [name for name in declared if isinstance(name, str) and is_identifier(name)]
+    top = place.run.sources[-1]
+    outputs = replace(outputs, ellipsis=len(names) < len(declared))
+    value = accepting(
+        outputs, [Binder(name, Role.ARGUMENT, top, 0, outputs.scope) for name in names]
+    )
+    return replace(flake, fields=flake.fields | {"outputs": replace(entry, value=value)})
 
 
-def _entry(node: Node, name: str) -> Node | None:
-    while isinstance(node, Scoped):
-        node = node.body
-    entries = node.entries if type(node) is Set else []
-    return next((entry.value for entry in entries if entry.key == name), None)
+def _finish(root: Expr, place: Place) -> Expr:
+    return build.inside_wrappers(root, lambda flake: _accept_inputs(flake, place))
 
 
 _INPUT: Schema = Schema(
@@ -83,4 +81,4 @@ _FLAKE = Schema(
     },
 )
 
-MERGER = Merger("flake", _FLAKE, _accept_inputs)
+MERGER = Merger("flake", _FLAKE, _finish)

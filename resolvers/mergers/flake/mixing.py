@@ -6,18 +6,27 @@ general wrapper, and is a conflict where it cannot.
 
 from dataclasses import dataclass, replace
 
-from resolvers.merge import synthetic
-from resolvers.merge.calls import Invocation, find_call
-from resolvers.merge.definition import Definition
-from resolvers.merge.lookup import look, own_value
-from resolvers.merge.operands import Operand
-from resolvers.merge.place import Place
-from resolvers.merge.properties import peek_priority
-from resolvers.merge.schema import Call
-from resolvers.merge.weave import numbered
+from resolvers.define.calls import find_call
+from resolvers.define.properties import peek_priority
+from resolvers.meaning.lookup import look, own_value
 from resolvers.mergers.flake.systems import spread_of, systems_of
-from resolvers.syntax.scope import Binder, Role
-from resolvers.syntax.tree import Apply, Binding, Chain, Expr, Formal, Lambda, SetLit, opened
+from resolvers.model.definition import Definition
+from resolvers.model.place import Place
+from resolvers.model.schema import Call, Invocation, Operand
+from resolvers.ordering import numbered
+from resolvers.syntax import build
+from resolvers.syntax.tree import (
+    Apply,
+    Binder,
+    Binding,
+    Chain,
+    Expr,
+    Formal,
+    Lambda,
+    Role,
+    SetLit,
+    opened,
+)
 
 Rows = list[list[Operand]]
 
@@ -49,7 +58,7 @@ class Mixer:
         if operand.call is self.mk_flake:
             parts = [_fields(found[name].value) for name in ("flake", "perSystem") if name in found]
             found = {name: binding for part in parts for name, binding in part.items()}
-        return {name: each for name, each in found.items() if each not in place.run.withdrawn}
+        return {name: each for name, each in found.items() if each not in place.run.moves.withdrawn}
 
     def _overlaps(self, rows: Rows, place: Place) -> dict[object, list[Binding]]:
         """The outputs that several layers define, in operands that will not merge."""
@@ -95,7 +104,7 @@ class Mixer:
             if operand.literal:
                 for binding in shared:
                     if arguments := self._rehoused(binding, hosts, place):
-                        place.run.withdrawn.add(binding)
+                        place.run.moves.withdrawn.add(binding)
                         rows.append([_guest(host, operand.definition, arguments)])
             elif shared and operand.invocation and operand.call is self.each_system:
                 systems = systems_of(operand.invocation) if host.call is self.mk_flake else None
@@ -112,8 +121,8 @@ class Mixer:
         spread = spread_of(found.apply) if found else None
         callback = own_value(spread.callback) if spread else None
         if spread and type(callback) is Lambda:
-            body = synthetic.inside_lets(
-                callback.body, lambda inner: synthetic.set_of(value, [replace(output, value=inner)])
+            body = build.inside_lets(
+                callback.body, lambda inner: build.set_of(value, [replace(output, value=inner)])
             )
             callback = replace(callback, body=body)
             if not is_parts:
@@ -122,8 +131,8 @@ class Mixer:
             return [module] if module else None
         plain = [_fields(x.invocation.arguments[0]).get("flake") for x in hosts if x.invocation]
         if is_parts and any(each and output.name in _fields(each.value) for each in plain):
-            flake = synthetic.field("flake", synthetic.set_of(value, [replace(output)]))
-            return [synthetic.set_of(value, [flake])]
+            flake = build.field("flake", build.set_of(value, [replace(output)]))
+            return [build.set_of(value, [flake])]
         return None
 
 
@@ -158,5 +167,5 @@ def _module(systems: Expr, callback: Expr) -> SetLit | None:
     system.name, system.role = "system", Role.ARGUMENT
     whole = Binder("", Role.PARAMETER, system.source, system.start, system.scope)
     per_system = replace(function, whole=whole, formals=[Formal(system)], ellipsis=True)
-    fields = [synthetic.field("systems", systems), synthetic.field("perSystem", per_system)]
-    return synthetic.set_of(function, fields)
+    fields = [build.field("systems", systems), build.field("perSystem", per_system)]
+    return build.set_of(function, fields)

@@ -2,11 +2,7 @@
 
 from dataclasses import replace
 
-from resolvers.merge.definition import Definition
-from resolvers.merge.lookup import callee
-from resolvers.merge.operands import Operand
-from resolvers.merge.place import Place
-from resolvers.merge.schema import Call, Computed, Dialect, Reader, Schema
+from resolvers.meaning.lookup import callee
 from resolvers.mergers.common import FIELDS, OPTIONS, PLAIN, UNION
 from resolvers.mergers.flake.mixing import Mixer
 from resolvers.mergers.flake.registries import IMPORT_FILE, IMPORT_INPUT
@@ -15,7 +11,10 @@ from resolvers.mergers.flake.systems import each_system_call, over_registries_ca
 from resolvers.mergers.fmt import EVAL_MODULE
 from resolvers.mergers.pre_commit import RUN
 from resolvers.mergers.shells import MK_SHELL, PACKAGE_LISTS
-from resolvers.printer.nodes import Style
+from resolvers.model.definition import Definition
+from resolvers.model.place import Place
+from resolvers.model.schema import Call, Computed, Dialect, Operand, Reader, Schema
+from resolvers.syntax.tree import Style
 
 _CALLS = (
     MK_SHELL,

@@ -2,18 +2,27 @@
 
 from typing import NamedTuple
 
-from resolvers.merge.choice import highest, replace_below
-from resolvers.merge.definition import Definition
-from resolvers.merge.lists import is_system
-from resolvers.merge.lookup import constant, is_global, own_value
-from resolvers.merge.place import Place
-from resolvers.merge.schema import Call, Computed, Schema
+from resolvers.meaning.lookup import constant, is_global, own_value
+from resolvers.merge.rules.last import highest, replace_below
+from resolvers.merge.rules.lists import is_system
 from resolvers.merge.values import merge_by_shape
 from resolvers.mergers.common import BY_PATH, COLLECTION, PLAIN
+from resolvers.model.definition import Definition
+from resolvers.model.place import Place
+from resolvers.model.schema import Call, Computed, Schema
 from resolvers.patterns import file_segments
-from resolvers.printer.nodes import Node
-from resolvers.syntax.scope import Role
-from resolvers.syntax.tree import Apply, Expr, Name, Other, Select, SetLit, Var, unparenthesised
+from resolvers.syntax.scope import is_outermost_function
+from resolvers.syntax.tree import (
+    Apply,
+    Expr,
+    Name,
+    Other,
+    Role,
+    Select,
+    SetLit,
+    Var,
+    unparenthesised,
+)
 
 
 class Registry(NamedTuple):
@@ -62,17 +71,17 @@ def _from_inputs(expr: Expr, steps: int = 8) -> list[Name]:
     if isinstance(expr, Select) and not expr.default and steps:
         base = own_value(expr.base)
         if type(base) is Var and base.binder and base.binder.role is Role.PARAMETER:
-            return list(expr.names) if base.binder.scope.is_outermost_function else []
+            return list(expr.names) if is_outermost_function(base.binder.scope) else []
         start = _from_inputs(base, steps - 1)
         return start and [*start, *expr.names]
     if type(expr) is not Var or expr.withs:
         return []
     binder = expr.binder
-    is_input = not binder or (binder.role is Role.ARGUMENT and binder.scope.is_outermost_function)
+    is_input = not binder or (binder.role is Role.ARGUMENT and is_outermost_function(binder.scope))
     return [expr.name] if is_input else []
 
 
-def _merge_registry(definitions: list[Definition], place: Place) -> Node:
+def _merge_registry(definitions: list[Definition], place: Place) -> Expr:
     """The highest layer wins. For one input, though, what any layer passes to `import` stays."""
     registries = {each: registry_of(each.value) for each in definitions}
     top = registries[definitions[-1]]

@@ -2,23 +2,24 @@
 
 from dataclasses import replace
 
-from resolvers.merge import synthetic
-from resolvers.merge.helpers import Share, Shares
-from resolvers.merge.lists import names_systems
-from resolvers.merge.lookup import own_value
-from resolvers.merge.place import Place
-from resolvers.merge.rows import Row
-from resolvers.merge.schema import Schema
+from resolvers.meaning.lookup import own_value
+from resolvers.merge.rules.lists import names_systems
 from resolvers.mergers.common import UNION
 from resolvers.mergers.flake.registries import IMPORT_FILE, REGISTRY, imported_file, registry_of
 from resolvers.mergers.flake.systems import LOCAL_WRAPPER, local_wrapper
-from resolvers.syntax.reader import resolve_variables
-from resolvers.syntax.scope import Role, Scope, opened_set
+from resolvers.model.place import Place
+from resolvers.model.row import Row
+from resolvers.model.run import Moves
+from resolvers.model.schema import Schema, Share, Shares
+from resolvers.syntax import build
+from resolvers.syntax.scope import opened_set, resolve_variables
 from resolvers.syntax.tree import (
     Apply,
     Binding,
     Lambda,
     Name,
+    Role,
+    Scope,
     SetLit,
     Var,
     With,
@@ -45,7 +46,7 @@ def share_helpers(rows: list[Row], place: Place) -> Shares:
             shares[binding] = Share(key, path, LOCAL_WRAPPER, may_go=True)
             wrappers.setdefault(key, []).append(binding)
     for namesakes in wrappers.values():
-        _widen_callbacks(namesakes)
+        _widen_callbacks(namesakes, place.run.moves)
     return shares
 
 
@@ -126,12 +127,13 @@ def _exported(row: Row) -> list[Binding]:
 
 def _open_held_sets(row: Row, place: Place) -> None:
     """`let out = rec { ... }; in with out;` is `with rec { ... };`."""
-    for wrapper in row.wrappers:
+    for index, wrapper in enumerate(row.wrappers):
         if type(wrapper) is With and type(name := wrapper.environment) is Var:
             literal = opened_set(wrapper.scope)
             if literal and literal.scope and name.binder and name.binder.uses == 1:
-                place.run.inlined.add(name.binder)
-                wrapper.environment = wrapper.scope.environment = literal
+                place.run.moves.inlined.add(name.binder)
+                row.wrappers[index] = replace(wrapper, environment=literal)
+                wrapper.scope.environment = literal
                 wrapper.scope.names = literal.scope.names
                 for binder in literal.scope.names.values():
                     binder.role, binder.holder = Role.HELPER, None
@@ -150,16 +152,19 @@ def _make_parts(row: Row, parts: set[Name], files: set[tuple[str, ...]]) -> None
     moved = [binding for binding in moved if isinstance(binding.name, str)]
     if not moved:
         return
-    helpers = [synthetic.as_helper(binding) for binding in moved]
-    literal = synthetic.set_of(result, helpers, Scope(None))
+    helpers = [build.as_helper(binding) for binding in moved]
+    literal = build.set_of(result, helpers, Scope(None))
     names = {str(each.name): each.binder for each in helpers if each.binder}
     scope = Scope(None, names=names, environment=literal, known=names)
     row.wrappers.append(With(result.source, result.start, result.start, result, literal, scope))
-    for binding, each in zip(moved, helpers, strict=True):
-        export = synthetic.variable(each)
-        result.fields[binding.name] = Binding(binding.name, export, binding.start, inherits=True)
-    if not any(binding.binder and binding.binder.uses for binding in result.fields.values()):
-        result.scope = None
+    entries = result.fields | {
+        binding.name: Binding(binding.name, build.use(each), binding.start, inherits=True)
+        for binding, each in zip(moved, helpers, strict=True)
+    }
+    is_recursive = any(binding.binder and binding.binder.uses for binding in entries.values())
+    row.definition.value = replace(
+        result, fields=entries, scope=result.scope if is_recursive else None
+    )
 
 
 def _passed_names(wrapper: Binding) -> frozenset[object]:
@@ -178,17 +183,11 @@ def _callbacks(wrapper: Binding) -> list[Lambda] | None:
     return functions if wrapper.binder and len(functions) == wrapper.binder.uses else None
 
 
-def _widen_callbacks(wrappers: list[Binding]) -> None:
+def _widen_callbacks(wrappers: list[Binding], moves: Moves) -> None:
     """Add `...` to each callback that would refuse what the merged wrapper passes."""
     passed = frozenset().union(*map(_passed_names, wrappers))
     for callback in (each for wrapper in wrappers for each in _callbacks(wrapper) or ()):
         formals = callback.formals
         if formals is None or callback.ellipsis or passed <= {x.binder.name for x in formals}:
             continue
-        callback.ellipsis = True
-        source, end = callback.source, callback.formals_end
-        rest = source.text[end : callback.body.start]
-        if rest.lstrip().startswith(","):
-            source.insertions[end + rest.index(",") + 1] = " ..."
-        else:
-            source.insertions[end] = ", ..." if formals else " ..."
+        moves.widened[callback.scope] = callback

@@ -4,20 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from resolvers.merge import synthetic
-from resolvers.merge.calls import Invocation, merge_calls
-from resolvers.merge.identity import link
-from resolvers.merge.lists import names_systems
-from resolvers.merge.lookup import callee, library_of, own_value
-from resolvers.merge.notes import distinct
-from resolvers.merge.place import Place
-from resolvers.merge.schema import Call, Computed, Schema
-from resolvers.merge.written import as_written, copied
+from resolvers.meaning.identity import link
+from resolvers.meaning.lookup import callee, library_of, own_value
+from resolvers.merge.rules.calls import merge_calls
+from resolvers.merge.rules.lists import names_systems
 from resolvers.mergers.common import UNION
 from resolvers.mergers.flake.registries import REGISTRY, registry_of
-from resolvers.printer import nodes
-from resolvers.printer.nodes import Node
-from resolvers.syntax.scope import Role
+from resolvers.model.place import Place
+from resolvers.model.schema import Call, Computed, Invocation, Schema
+from resolvers.syntax import build
+from resolvers.syntax.notes import distinct
 from resolvers.syntax.strings import literal_value
 from resolvers.syntax.tree import (
     Apply,
@@ -25,9 +21,11 @@ from resolvers.syntax.tree import (
     Expr,
     Lambda,
     ListLit,
+    Role,
     SetLit,
     Var,
     last_name,
+    led,
     unparenthesised,
     unwrapped,
 )
@@ -118,16 +116,16 @@ def _given_system(callback: Expr, wrapper: LocalWrapper, per_system: Lambda) -> 
     for formal in callback.formals or ():
         name = formal.binder.name
         value = fields[name].value if name in fields else formal.default
-        values.append((formal.binder, value or synthetic.select(wrapper.passed, name)))
+        values.append((formal.binder, value or build.select(wrapper.passed, name)))
     helpers: list[Binding] = []
     for binder, value in values:
         if type(value) is Var and value.binder and value.name == binder.name:
             binder.role, binder.holder = value.binder.role, None
             link([binder, value.binder])
         elif binder.uses:
-            helpers.append(synthetic.helper(binder.name, value, binder))
-    given = synthetic.let(helpers, callback.body) if helpers else callback.body
-    body = synthetic.inside_lets(per_system.body, lambda _: given)
+            helpers.append(build.helper(binder.name, value, binder))
+    given = build.let(helpers, callback.body) if helpers else callback.body
+    body = build.inside_lets(per_system.body, lambda _: given)
     return replace(per_system, body=body, lead=callback.lead)
 
 
@@ -138,7 +136,7 @@ def per_system_call(result: Schema, is_expected: bool) -> Call:
         is_known = _generates(call, 2) or local_wrapper(call.function) is not None
         return is_known or (is_expected and type(own_value(call.arguments[-1])) is Lambda) or None
 
-    def merge(invocations: list[Invocation], place: Place) -> Node:
+    def merge(invocations: list[Invocation], place: Place) -> Expr:
         calls = [each.found.apply for each in invocations if each.found]
         number = place.run.identities.of
         if len({tuple(map(number, (x.function, *x.arguments[:-1]))) for x in calls}) == 1:
@@ -155,7 +153,7 @@ def per_system_call(result: Schema, is_expected: bool) -> Call:
         parts = [x.definition.part(y.callback) for x, y in zip(invocations, spreads, strict=True)]
         arguments = [systems, place.within(kind.arguments[0]).merge(parts)]
         lead = distinct(call.lead for call in calls)
-        return nodes.Call(copied(spreads[-1].generator), arguments, lead=lead)
+        return led(build.call(led(spreads[-1].generator, ()), *arguments), lead)
 
     kind = Call(identify, (Schema(body=result),), never_replaced=True, merge=merge)
     return kind
@@ -178,25 +176,25 @@ def each_system_call(result: Schema) -> Call:
         arity = {"eachDefaultSystem": 1, "eachSystem": 2}.get(callee(call))
         return len(call.arguments) == arity or None
 
-    def merge(invocations: list[Invocation], place: Place) -> Node:
+    def merge(invocations: list[Invocation], place: Place) -> Expr:
         calls = [each.found.apply for each in invocations if each.found]
         default = [call for call in calls if len(call.arguments) == 1]
         listing = [each for each in invocations if not (each.found and each.found.apply in default)]
         if default and all(_is_default(systems_of(each)) for each in listing):
-            function, arguments = as_written(default[-1].function), []
+            function, arguments = default[-1].function, []
         else:
             library = library_of(calls[-1].function) if default else None
-            function = as_written(calls[-1].function)
+            function = calls[-1].function
             if default:
                 name = "eachSystem"
                 function = (
-                    nodes.Selection(copied(library), (name,)) if library else nodes.Word(name)
+                    build.select(led(library, ()), name) if library else build.word(function, name)
                 )
             lists = [systems_of(each) for each in invocations]
             arguments = [_merge_systems(invocations, lists, place)]
         parts = [each.definition.part(each.arguments[0]) for each in invocations]
         arguments.append(place.within(kind.arguments[0]).merge(parts))
-        return nodes.Call(function, arguments, lead=distinct(call.lead for call in calls))
+        return led(build.call(function, *arguments), distinct(call.lead for call in calls))
 
     kind = Call(identify, (Schema(body=result),), shows_keys=True, merge=merge)
     return kind
@@ -209,7 +207,7 @@ def systems_of(each_system: Invocation) -> Expr | None:
     if len(call.arguments) == 2:
         return call.arguments[0]
     library = library_of(call.function)
-    return library and synthetic.select(library, "defaultSystems")
+    return library and build.select(library, "defaultSystems")
 
 
 def _is_default(systems: Expr | None) -> bool:
@@ -221,7 +219,7 @@ def _is_default(systems: Expr | None) -> bool:
 
 def _merge_systems(
     invocations: list[Invocation], lists: Sequence[Expr | None], place: Place
-) -> Node:
+) -> Expr:
     pairs = zip(invocations, lists, strict=True)
     inside = place.at((*place.path, "systems"), UNION)
     inside.is_helper, inside.stack = True, None

@@ -1,0 +1,1 @@
+"""From one layer to its definitions: through wrappers, variables, marks and `mkMerge`."""

@@ -1,0 +1,23 @@
+"""Recognises the calls whose arguments a merger declares to be configuration."""
+
+from resolvers.model.schema import FoundCall, Schema
+from resolvers.syntax.tree import Apply, Expr, Select, unparenthesised
+
+
+def find_call(expr: Expr, schema: Schema) -> FoundCall | None:
+    suffix: list[Select | Apply] = []
+    while schema.calls:
+        expr = unparenthesised(expr)
+        if type(expr) is Apply:
+            for call in schema.calls:
+                identity = call.identify(expr) if call.takes_suffix or not suffix else None
+                if identity is not None:
+                    return FoundCall(call, (call, identity), expr, suffix)
+            suffix.append(expr)
+            expr = expr.function
+        elif type(expr) is Select and not expr.default and all(type(x) is str for x in expr.names):
+            suffix.append(expr)
+            expr = expr.base
+        else:
+            break
+    return None

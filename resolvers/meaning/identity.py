@@ -1,0 +1,156 @@
+"""When two expressions are the same: when their trees are, once names are resolved."""
+
+from collections.abc import Hashable, Iterable, Mapping
+
+from resolvers.limits import Budget
+from resolvers.meaning.lookup import constant
+from resolvers.syntax import tree
+from resolvers.syntax.scope import is_outermost_function
+from resolvers.syntax.strings import pieces
+from resolvers.syntax.tree import Binder, Expr, Name, Role, Scope, Select, Var
+
+_FILE_ARGUMENT = -1
+_FIXED = (Role.ARGUMENT, Role.FIELD)
+
+
+def link(binders: Iterable[Binder]) -> Binder:
+    """Make them one name in the output: one that cannot change, or else the last that has a use."""
+    symbols = [binder.symbol for binder in binders]
+    chosen = symbols[-1]
+    if len(symbols) > 1:
+        chosen = max(reversed(symbols), key=_claim_to_name)
+        for symbol in symbols:
+            if symbol is not chosen:
+                symbol.linked_to = chosen
+    return chosen
+
+
+def _claim_to_name(binder: Binder) -> tuple[bool, bool, bool]:
+    is_placeholder = binder.name.startswith("_") and not binder.uses
+    return binder.role in _FIXED, bool(binder.name), not is_placeholder
+
+
+class Identities:
+    """Numbers expressions, so that equal ones get equal numbers.
+
+    `rebound` has the variables that mean more in the output than in their layer.
+    """
+
+    def __init__(self, budget: Budget, rebound: Mapping[Var, Var] | None = None) -> None:
+        self._rebound = rebound
+        self._budget = budget
+        self._numbers: dict[Hashable, int] = {}
+        self._following: set[Binder] = set()
+
+    def of(self, expr: Expr) -> int:
+        return self._of(expr, set())
+
+    def same(self, one: Expr, other: Expr) -> bool:
+        return self.of(one) == self.of(other)
+
+    def of_name(self, name: Name) -> str | int:
+        return self._name(name, set())
+
+    def _number(self, *parts: Hashable) -> int:
+        return self._numbers.setdefault(parts, len(self._numbers))
+
+    def _name(self, name: Name, local: set[Scope]) -> str | int:
+        if isinstance(name, str):
+            return name
+        if (known := constant(name)) is not None:
+            return known
+        parts = pieces(name) if type(name) is tree.Str else []
+        if parts[::2] == ["", ""] and isinstance(parts[1], Expr):
+            name = parts[1]  # `"${x}"` names what `${x}` does
+        return self._of(name, local)
+
+    def _of(self, expr: Expr, local: set[Scope]) -> int:
+        """`local` gathers the scopes inside the expression, whose names are compared as written."""
+        if type(expr) is Var:
+            return self._variable(self._rebound.get(expr, expr) if self._rebound else expr, local)
+        self._budget.check_time()
+        match expr:
+            case tree.Paren() | tree.Splice():
+                return self._of(expr.inner, local)
+            case Select():
+                number = self._of(expr.base, local)
+                for name in expr.names:
+                    number = self._number(".", number, self._name(name, local))
+                if expr.default:
+                    return self._number(
+                        "or", number, len(expr.names), self._of(expr.default, local)
+                    )
+                return number
+            case tree.With() if not expr.scope.names:
+                return self._of(expr.body, local)
+            case tree.SetLit():
+                local.update(filter(None, [expr.scope]))
+                fields = [
+                    (self._name(field.name, local), self._of(field.value, local))
+                    for field in expr.fields.values()
+                ]
+                return self._number(frozenset(fields))
+            case tree.Lambda():
+                local.add(expr.scope)
+                formals = expr.formals and frozenset(
+                    (formal.binder.name, formal.default and self._of(formal.default, local))
+                    for formal in expr.formals
+                )
+                head = expr.whole.name, expr.formals is None, formals or None, expr.ellipsis
+                return self._number(head, self._of(expr.body, local))
+        parts = [x if isinstance(x, str) else self._of(x, local) for x in _parts(expr)]
+        return self._number("Str" if type(expr) is tree.Joined else type(expr).__name__, *parts)
+
+    def _variable(self, variable: Var, local: set[Scope]) -> int:
+        binder = variable.binder
+        if binder is None:
+            bound = None if variable.withs else self._number(".", _FILE_ARGUMENT, variable.name)
+        elif binder.scope in local:
+            bound = self._number("local", binder.name)
+        else:
+            bound = self._binder(binder)
+        for scope in reversed(variable.withs):
+            opened = self._of(scope.environment, local) if scope.environment else None
+            selected = self._number(".", opened, variable.name)
+            bound = selected if bound is None else self._number("or", selected, 1, bound)
+        return bound or 0
+
+    def _binder(self, binder: Binder) -> int:
+        """`inputs.nixpkgs` is the argument `nixpkgs`, and so is a name that is defined nowhere."""
+        if binder.symbol.role is Role.ARGUMENT:
+            binder = binder.symbol
+        if binder.role is Role.PARAMETER and is_outermost_function(binder.scope):
+            return _FILE_ARGUMENT
+        if binder.role is Role.ARGUMENT and binder.holder:
+            return self._number(".", self._binder(binder.holder), binder.name)
+        value = binder.binding.value if binder.binding else None
+        is_alias = isinstance(value, Var | Select) and binder.role is Role.HELPER
+        if value and is_alias and not binder.shared and binder not in self._following:
+            self._following.add(binder)
+            number = self.of(value)
+            self._following.remove(binder)
+            return number
+        return self._number(binder.symbol)
+
+
+def _parts(expr: Expr) -> Iterable[Name]:
+    match expr:
+        case tree.Str():
+            return pieces(expr)
+        case tree.Joined():
+            return expr.pieces
+        case tree.Apply():
+            return expr.function, *expr.arguments
+        case tree.ListLit():
+            return [item.value for item in expr.items]
+        case tree.Chain():
+            return expr.operator, *expr.operands
+        case tree.Other():
+            return expr.kind, *expr.children
+        case tree.Let():
+            return expr.helpers, expr.body
+        case tree.With():
+            return expr.environment, expr.body
+        case tree.Assert():
+            return expr.condition, expr.body
+    raise TypeError(type(expr))

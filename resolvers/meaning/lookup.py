@@ -1,0 +1,100 @@
+"""Follows variables to what they are bound to, as far as the text tells."""
+
+from resolvers.syntax import build
+from resolvers.syntax.scope import opened_set
+from resolvers.syntax.strings import pieces
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    Lambda,
+    Name,
+    Role,
+    Select,
+    SetLit,
+    Splice,
+    Str,
+    Var,
+    last_name,
+    unparenthesised,
+    unwrapped,
+)
+
+_MOST_STEPS = 16  # bindings may form a circle
+
+
+def binding_of(expr: Expr, steps: int = _MOST_STEPS) -> Binding | None:
+    """The binding that a variable, or a selection from a set literal, names."""
+    if type(expr) is Var:
+        if expr.withs:
+            literal = opened_set(expr.withs[0])
+            return literal.fields.get(expr.name) if literal else None
+        return expr.binder.binding if expr.binder and not expr.binder.shared else None
+    if not isinstance(expr, Select) or expr.default or not steps:
+        return None
+    binding = binding_of(unparenthesised(expr.base), steps - 1)
+    for name in expr.names:
+        value = unparenthesised(binding.value) if binding else None
+        if type(value) is not SetLit:
+            return None
+        binding = value.fields.get(constant(name) or name)
+    return binding
+
+
+def look(expr: Expr) -> Expr:
+    """What the expression comes to, through wrappers and variables."""
+    for _ in range(_MOST_STEPS):
+        expr = unwrapped(expr)
+        binding = binding_of(expr)
+        if binding is None:
+            break
+        expr = binding.value
+    return expr
+
+
+def own_value(expr: Expr) -> Expr:
+    """Like `look`, but what the expression comes to in its own layer, before any merge."""
+    for _ in range(_MOST_STEPS):
+        expr = unparenthesised(expr)
+        binder = expr.binder if type(expr) is Var and not expr.withs else None
+        if not (binder and binder.binding and binder.role is Role.HELPER):
+            break
+        expr = binder.binding.value
+    return expr
+
+
+def constant(name: Name, steps: int = 4) -> str | None:
+    """The string that a name or an expression must be, if only `let` helpers go into it."""
+    if isinstance(name, str):
+        return name
+    expr = unparenthesised(name.inner if type(name) is Splice else name)
+    if type(expr) is Str:
+        parts = [constant(piece, steps) for piece in pieces(expr)]
+        return None if None in parts else "".join(filter(None, parts))
+    binding = binding_of(expr) if type(expr) is Var and steps else None
+    if binding and binding.binder and binding.binder.role is Role.HELPER:
+        return constant(binding.value, steps - 1)
+    return None
+
+
+def callee(call: Apply) -> str:
+    """The last name of the function that is called, unless the layer defines that function."""
+    function = unparenthesised(call.function)
+    if type(function) is Var and function.binder and type(look(function)) is Lambda:
+        return ""
+    return last_name(function)
+
+
+def is_global(expr: Expr, *names: str) -> bool:
+    return type(expr) is Var and expr.name in names and expr.binder is None
+
+
+def library_of(function: Expr) -> Expr | None:
+    """The set that a function comes from, through `lib.f`, `inherit (lib) f` or `with lib`."""
+    function = look(function)
+    if isinstance(function, Select) and not function.default:
+        names = [constant(name) or "" for name in function.names[:-1]]
+        return build.select(function.base, *names) if names else function.base
+    if type(function) is Var and len(function.withs) == 1:
+        return function.withs[0].environment
+    return None

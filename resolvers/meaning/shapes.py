@@ -1,0 +1,43 @@
+"""What kind of value an expression is, as far as the text tells."""
+
+from enum import Enum
+
+from resolvers.meaning.lookup import is_global, look
+from resolvers.syntax.tree import Chain, Expr, Lambda, ListLit, Other, SetLit, Str
+
+
+class Shape(Enum):
+    SET = "a set"
+    LIST = "a list"
+    STRING = "a string"
+    FUNCTION = "a function"
+    BOOL = "a boolean"
+    INT = "an integer"
+    FLOAT = "a float"
+    PATH = "a path"
+    NULL = "null"
+    COMPUTED = "a computed value"
+
+
+_BY_TYPE = {SetLit: Shape.SET, ListLit: Shape.LIST, Str: Shape.STRING, Lambda: Shape.FUNCTION}
+_BY_SYNTAX = {
+    "//": Shape.SET,
+    "++": Shape.LIST,
+    "int": Shape.INT,
+    "float": Shape.FLOAT,
+    "path": Shape.PATH,
+}
+
+
+def shape_of(expr: Expr) -> Shape:
+    if shape := _BY_TYPE.get(type(expr)):
+        return shape
+    core = look(expr)
+    if type(core) is Chain:
+        return _BY_SYNTAX.get(core.operator, Shape.COMPUTED)
+    if type(core) is Other:
+        number = core.children[-1] if core.children[0] == "-" else core
+        return _BY_SYNTAX.get(number.kind if type(number) is Other else "", Shape.COMPUTED)
+    if is_global(core, "true", "false"):
+        return Shape.BOOL
+    return Shape.NULL if is_global(core, "null") else _BY_TYPE.get(type(core), Shape.COMPUTED)

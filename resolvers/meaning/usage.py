@@ -1,0 +1,33 @@
+"""Which names an expression needs from outside."""
+
+from resolvers.syntax.tree import Binder, Expr, Role, Scope, SetLit, Var
+from resolvers.syntax.walk import parts_of, variables_in
+
+
+def names_used(expr: Expr) -> set[Binder | str]:
+    """The symbols, and as strings the names that their layer defines nowhere."""
+    used: set[Binder | str] = set()
+    fields: set[Binder] = set()
+    declared: set[Binder] = set()
+    withs: set[Scope] = set()
+    waiting = [expr]
+    while waiting:
+        expr = waiting.pop()
+        if type(expr) is SetLit and expr.scope:
+            declared.update(each.binder.symbol for each in expr.fields.values() if each.binder)
+        if expr.start == expr.end and type(expr) is not Var:
+            waiting += parts_of(expr)
+            continue
+        for variable in variables_in(expr):
+            if binder := variable.binder:
+                used.add(binder.symbol)
+                if binder.role is Role.FIELD and not expr.start <= binder.start < expr.end:
+                    fields.add(binder)
+            elif not variable.withs:
+                used.add(variable.name)
+            for scope in variable.withs:
+                if scope.environment and scope not in withs:
+                    withs.add(scope)
+                    waiting.append(scope.environment)
+    # A field that was left behind in its `rec` set is reached through the helper that holds it.
+    return used | {f.holder.symbol for f in fields if f.holder and f.symbol not in declared}

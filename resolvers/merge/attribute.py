@@ -1,0 +1,157 @@
+"""The steps that every attribute goes through: flatten, keep the best, order, merge by rule."""
+
+from dataclasses import replace
+
+from resolvers.define.properties import flatten, is_property
+from resolvers.errors import LimitError
+from resolvers.meaning.lookup import look
+from resolvers.merge.checks import check_type
+from resolvers.merge.marking import mk_merge, with_marks
+from resolvers.merge.priorities import keep_best, partition
+from resolvers.merge.scopes.stack import in_wrappers
+from resolvers.merge.values import merge_value
+from resolvers.model.definition import NO_MARKS, Definition
+from resolvers.model.place import Place
+from resolvers.model.record import Decided
+from resolvers.model.schema import Reader
+from resolvers.syntax.comments import NO_NOTES, SPACED, Comments, Notes
+from resolvers.syntax.notes import unite
+from resolvers.syntax.tree import (
+    Binding,
+    Expr,
+    Item,
+    Lambda,
+    ListLit,
+    Other,
+    SetLit,
+    Str,
+    Var,
+    Wrapper,
+    unparenthesised,
+    unwrapped,
+)
+
+# Functions, calls and followed variables add places, but no brackets for the reader to count.
+_PLACES_PER_LEVEL = 3
+_NEVER_MARKS = frozenset({Lambda, ListLit, Other, SetLit, Str})
+
+
+def merge_attribute(definitions: list[Definition], place: Place) -> Binding:
+    """One attribute's value and comments, from its definitions, lowest first."""
+    run = place.run
+    _check_limits(definitions, place)
+    if place.schema.main:
+        run.record.main_sets.append({each.rank for each in definitions})
+
+    if not place.path and (place.schema.body or place.schema.merge):
+        # A whole file. Marks, if any, are for what is inside it.
+        value = merge_value(definitions, place)
+        entry = Binding("", value, value.start, unite([each.notes for each in definitions]))
+    elif _are_plain(definitions, place):
+        entry = _entry(merge_value(definitions, place), definitions, ())
+    elif hiding := [each for each in definitions if _hides_marks(each)]:
+        return _inside_wrappers(definitions, hiding, place)
+    else:
+        follow = len(definitions) > 1
+        definitions = [piece for each in definitions for piece in flatten(each, place, follow)]
+        if place.declared or place.dialect.reader is Reader.MODULES or _any_marked(definitions):
+            entry = _merge_marked(definitions, place)
+        else:
+            entry = _entry(merge_value(definitions, place), definitions, ())
+    run.record.decided.append(Decided(place.path, place.applied, definitions, place.is_helper))
+    return entry
+
+
+def _check_limits(definitions: list[Definition], place: Place) -> None:
+    budget = place.run.budget
+    budget.check_time()
+    if place.depth > (budget.limits.depth + 1) * _PLACES_PER_LEVEL:
+        raise LimitError(
+            f"{place.run.record.file}: following the variables leads deeper than the limit of "
+            f"{budget.limits.depth} levels.",
+            [each.location for each in definitions],
+            "depth",
+        )
+
+
+def _are_plain(definitions: list[Definition], place: Place) -> bool:
+    """Most values are literals with no comment, where the text at once rules out a mark."""
+    if place.declared or place.dialect.reader is Reader.MODULES:
+        return False
+    for each in definitions:
+        value, notes = each.value, each.notes
+        if each.marks is not NO_MARKS or value.lead or not (notes is NO_NOTES or notes is SPACED):
+            return False
+        if type(value) not in _NEVER_MARKS and (
+            type(value) is not Var or value.binder or value.withs
+        ):
+            return False
+    return True
+
+
+def _any_marked(definitions: list[Definition]) -> bool:
+    return any(each.marks is not NO_MARKS or is_property(look(each.value)) for each in definitions)
+
+
+def _hides_marks(definition: Definition) -> bool:
+    """`with lib; mkForce x`"""
+    value = unparenthesised(definition.value)
+    return isinstance(value, Wrapper) and is_property(unwrapped(value))
+
+
+def _inside_wrappers(
+    definitions: list[Definition], hiding: list[Definition], place: Place
+) -> Binding:
+    entries: list[Binding] = []
+
+    def merge_inside(_: list[Definition], inside: Place) -> Expr:
+        entries.append(merge_attribute(definitions, inside))
+        return entries[0].value
+
+    value = in_wrappers(hiding, place, merge_inside)
+    return replace(entries[0], value=value)
+
+
+def _merge_marked(definitions: list[Definition], place: Place) -> Binding:
+    winners = keep_best(definitions, place)
+    if place.declared:
+        check_type(winners, place)
+    groups = partition(winners, place)
+    if len(groups) > 1 and place.dialect.reader is Reader.NIX:
+        place.conflict(
+            winners,
+            "has values that only a module system could combine, and none reads this file.",
+            "Write it as one value, with `if` or `lib.optionals` in place of `mkIf`.",
+        )
+        groups = [next(group for group in groups if winners[-1] in group)]
+        for each in winners:
+            each.overridden = each not in groups[0]
+
+    place.unsettled |= len(groups) > 1 or bool(groups[0][0].marks.conditions)
+    merged = [_merge_group(group, place) for group in groups]
+    value, marks = merged[0]
+    if len(merged) > 1:
+        items = [Item(value, Notes(marks)) for value, marks in merged]
+        value, marks = mk_merge(items, winners, place), ()
+
+    return _entry(value, winners, marks)
+
+
+def _entry(value: Expr, definitions: list[Definition], marks: Comments) -> Binding:
+    kept = definitions
+    if len(kept) > 1:
+        kept = [each for each in definitions if not each.overridden]
+    if len(kept) == 1 and not marks:
+        return Binding("", value, kept[0].start, kept[0].notes, kept[0].inherits)
+    notes = unite([each.notes for each in kept])
+    if marks:
+        notes = replace(notes, before=notes.before + marks)
+    inherits = any(each.inherits for each in kept)
+    return Binding("", value, definitions[-1].start, notes, inherits, marked=bool(marks))
+
+
+def _merge_group(group: list[Definition], place: Place) -> tuple[Expr, Comments]:
+    value = merge_value(group, place)
+    if all(each.marks is NO_MARKS for each in group):
+        return value, ()
+    return with_marks(value, [each for each in group if not each.overridden], place)

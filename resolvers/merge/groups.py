@@ -1,0 +1,46 @@
+"""Comment groups in a set such as `inputs`, where a label stands above a dotted path."""
+
+from dataclasses import replace
+
+from resolvers.model.run import Moves
+from resolvers.syntax.comments import Notes, labelled, under_label
+from resolvers.syntax.tree import Binding, SetLit
+
+
+def with_labels(literal: SetLit, moves: Moves) -> SetLit:
+    """Read the labels in a set. Above `a.url = ...;` one labels `a`, not `url`."""
+    bindings = list(literal.fields.values())
+    leaves = [binding.written or binding for binding in bindings]
+    if not any(leaf.notes.before for leaf in leaves):
+        return literal
+    all_notes, unused = labelled(leaf.notes for leaf in leaves)
+    fields: dict[object, Binding] = {}
+    for binding, leaf, notes in zip(bindings, leaves, all_notes, strict=True):
+        if binding not in moves.withdrawn:
+            changed = _with_notes(
+                binding, leaf, notes if leaf is binding else replace(notes, label=())
+            )
+            fields[binding.name] = replace(changed, notes=replace(changed.notes, label=notes.label))
+    return replace(literal, fields=fields, tail=unused + literal.tail)
+
+
+def _with_notes(binding: Binding, leaf: Binding, notes: Notes) -> Binding:
+    """The binding, with other notes on the leaf that its dotted path ends in."""
+    inner = binding.value
+    if binding is leaf or type(inner) is not SetLit:
+        return replace(binding, notes=notes)
+    first = next(iter(inner.fields.values()))
+    fields = inner.fields | {first.name: _with_notes(first, leaf, notes)}
+    return replace(binding, value=replace(inner, fields=fields))
+
+
+def in_its_group(entry: Binding) -> Binding:
+    """The comments of a dotted entry are printed above its whole path, where they may label it."""
+    leaf = entry
+    while not leaf.notes.before and type(leaf.value) is SetLit and len(leaf.value.fields) == 1:
+        (leaf,) = leaf.value.fields.values()
+    notes = under_label(leaf.notes, entry.notes.label)
+    if notes.before == leaf.notes.before:
+        return entry
+    entry = _with_notes(entry, leaf, replace(notes, label=()))
+    return replace(entry, notes=replace(entry.notes, label=notes.label))

@@ -1,0 +1,160 @@
+"""The rule `attrs`: set literals merge key by key."""
+
+from dataclasses import replace
+from typing import Any
+
+from resolvers.meaning.identity import link
+from resolvers.merge.groups import in_its_group, with_labels
+from resolvers.model.definition import NO_MARKS, Definition, name_text
+from resolvers.model.place import Place
+from resolvers.model.run import Moves, Run
+from resolvers.model.schema import Reader, Schema
+from resolvers.rules import Rule
+from resolvers.syntax import build
+from resolvers.syntax.comments import NO_NOTES, SPACED
+from resolvers.syntax.notes import distinct, group_order
+from resolvers.syntax.tree import Binder, Binding, Expr, Other, Scope, Select, SetLit, Str, Var
+from resolvers.syntax.walk import is_span
+
+_Group = list[tuple[Binding, Definition]]  # one name's bindings, each with the set's definition
+_UNTOUCHED_BY = (None, Rule.LAST, Rule.ANY)
+
+
+def merge_literals(definitions: list[Definition], place: Place) -> Expr:
+    run, schema = place.run, place.schema
+    literals, recursive, was_multiline, has_comments = [], False, False, False
+    may_skip = not run.settings.types
+    for each in definitions:
+        if type(literal := each.value) is SetLit:
+            literals.append(with_labels(literal, run.moves) if schema.groups else literal)
+            recursive |= literal.scope is not None
+            was_multiline = was_multiline or literal.was_multiline or literal.is_multiline
+            has_comments |= bool(literal.lead or literals[-1].tail)
+            may_skip &= each.marks is NO_MARKS
+    groups = _by_name(definitions, literals, run)
+    # Before any value is compared: a field means whichever value wins, in every layer.
+    for group in groups.values() if recursive else ():
+        if binders := [binding.binder for binding, _ in group if binding.binder]:
+            link(binders)
+
+    settled: list[tuple[Binding, Rule | None]] = []
+    entries = {}
+    for key, group in groups.items():
+        entry = group[-1][0]
+        name = key if type(key) is str else name_text(entry.name)
+        own = place.schema_of(name)
+        if may_skip and len(group) == 1 and _is_settled(entry, own, run.moves):
+            settled.append((entry, own.rule))
+        else:
+            child = place.at(place.path if own.transparent else (*place.path, name), own)
+            if recursive:
+                child.stack = None
+            entry = _merge_field(group, child)
+            if entry.notes.label and schema.groups:
+                entry = in_its_group(entry)
+        entries[entry] = name
+    if settled:
+        run.record.settled.append((place.path, place.is_helper, settled))
+    if not entries:
+        place.applied = Rule.LAST if len(literals) == 1 else Rule.ATTRS
+
+    near = literals[0]
+    return SetLit(
+        near.source,
+        near.start,
+        near.start,
+        _in_order(entries, schema),
+        Scope(None) if recursive else None,
+        distinct([literal.tail for literal in literals]) if has_comments else (),
+        schema.style,
+        was_multiline,
+        lead=distinct([literal.lead for literal in literals]) if has_comments else (),
+        origin=build.as_read(near),
+    )
+
+
+def _by_name(
+    definitions: list[Definition], literals: list[SetLit], run: Run
+) -> dict[str | int, _Group]:
+    groups: dict[str | int, _Group] = {}
+    withdrawn, renamed = run.moves.withdrawn, run.moves.renamed
+    for parent, literal in zip(definitions, literals, strict=True):
+        for binding in literal.fields.values():
+            if binding in withdrawn:
+                continue
+            if binding in renamed:
+                binding = replace(binding, name=renamed[binding])
+            name = binding.name
+            key = name if type(name) is str else run.identities.of_name(name)
+            groups.setdefault(key, []).append((binding, parent))
+    return groups
+
+
+def _is_settled(binding: Binding, schema: Schema, moves: Moves) -> bool:
+    """Most attributes are one layer's string or name, which every step would leave as it is."""
+    value, notes = binding.value, binding.notes
+    return (
+        (type(value) is Str or not _may_lead_on(value))
+        and schema.rule in _UNTOUCHED_BY
+        and not (schema.main or schema.transparent or value.lead or binding in moves.rivals)
+        and (notes is NO_NOTES or notes is SPACED)
+    )
+
+
+def _may_lead_on(value: Expr) -> bool:
+    """Whether it is, or names, something that a rule could open."""
+    while isinstance(value, Select) and not value.default:
+        value = value.base
+    if type(value) is Var:
+        return bool(value.binder and value.binder.binding)
+    return type(value) is not Other or value.kind not in ("int", "float", "path")
+
+
+def _in_order(names: dict[Binding, str], schema: Schema) -> dict[object, Binding]:
+    leading = schema.leading
+    rows: list[tuple[Any, ...]] = []
+    for entry, name in names.items():
+        is_grouped = entry.notes.label and (schema.groups or entry.inherits)
+        first = leading.index(name) if name in leading else len(leading)
+        group = group_order(entry.notes) if is_grouped else ()
+        rows.append((group, first, name.lower(), name, len(rows), entry))
+    rows.sort()
+    return {row[-1].name: row[-1] for row in rows}
+
+
+def _merge_field(group: _Group, place: Place) -> Binding:
+    moves = place.run.moves
+    own = []
+    for binding, parent in group:
+        notes = NO_NOTES if binding in moves.silenced else binding.notes
+        marks = NO_MARKS if parent.marks is NO_MARKS else parent.inherited_marks()
+        own.append(Definition(binding.value, binding.start, notes, marks, binding.inherits))
+    definitions = own
+    if moves.rivals:
+        rivals = [rival for binding, _ in group for rival in moves.rivals.get(binding, ())]
+        definitions = sorted([*rivals, *own], key=lambda each: each.rank)
+    merged = place.engine.merge_attribute(definitions, place)
+    value, notes = merged.value, merged.notes
+    inherits = merged.inherits and (isinstance(value, Var | Select) or is_span(value))
+
+    name, binder = group[0][0].name, None
+    for (binding, _), definition in zip(group, own, strict=True):
+        if type(binding.name) is str:  # a name spelled out, if any layer has it so
+            name = binding.name
+        if binding.binder:
+            binder = binding.binder
+            if binder.uses and not definition.marks.calls:
+                _note_wrapping(binder, definitions, place)
+    if len(group) > 1:
+        label = next((b.notes.label for b, _ in group if b.notes.label), ())
+        if label and (inherits or not any(b.inherits for b, _ in group)):
+            notes = replace(notes, label=label)
+    return Binding(name, value, merged.start, notes, inherits, binder, None, merged.marked)
+
+
+def _note_wrapping(binder: Binder, definitions: list[Definition], place: Place) -> None:
+    """A sibling that reads this field must not see another layer's `mkForce` around it."""
+    kept = [each for each in definitions if not each.overridden]
+    if place.dialect.reader is not Reader.NIX and any(each.marks.calls for each in kept):
+        is_plain = len(kept) == 1 and not kept[0].marks.conditions
+        place.run.moves.wrapped[binder] = kept[0].value if is_plain else None

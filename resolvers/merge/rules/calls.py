@@ -1,0 +1,49 @@
+"""Merges the calls whose arguments a merger declares to be configuration."""
+
+from resolvers.model.place import Place
+from resolvers.model.record import names_of
+from resolvers.model.schema import Call, FoundCall, Invocation
+from resolvers.syntax import build
+from resolvers.syntax.notes import distinct
+from resolvers.syntax.tree import Expr, Select, led, opened
+
+
+def merge_calls(call: Call, invocations: list[Invocation], place: Place) -> Expr:
+    """The highest layer that makes the call chooses the function and the other arguments."""
+    arguments = [
+        place.within(schema).merge([x.definition.part(x.arguments[n]) for x in invocations])
+        for n, schema in enumerate(call.arguments)
+    ]
+    made = [each.found for each in invocations if each.found]
+    if not made:
+        return arguments[-1]
+    prefer = call.preference
+    chosen = max(reversed(made), key=lambda found: prefer(found.apply)) if prefer else made[-1]
+    _warn_of_lost_suffixes(invocations, chosen, place)
+    others = chosen.apply.arguments[: -len(arguments) or None]
+    merged = build.call(chosen.apply.function, *others, *arguments, like=made[0].apply)
+    return _with_suffix(merged, chosen, made)
+
+
+def _with_suffix(node: Expr, chosen: FoundCall, made: list[FoundCall]) -> Expr:
+    for step in reversed(chosen.suffix):
+        if isinstance(step, Select):
+            node = build.rebuilt(step, base=node, lead=())
+        else:
+            node = build.rebuilt(step, function=node, lead=())
+    inner = [
+        opened(step.base if isinstance(step, Select) else step.function)
+        for found in made
+        for step in found.suffix
+    ]
+    outer = [(found.suffix or [found.apply])[0] for found in made]
+    return led(node, distinct(expr.lead for expr in (*outer, *inner)))
+
+
+def _warn_of_lost_suffixes(invocations: list[Invocation], chosen: FoundCall, place: Place) -> None:
+    def selected(found: FoundCall) -> list[object]:
+        return [step.names for step in found.suffix if isinstance(step, Select)]
+
+    lost = [x.definition for x in invocations if x.found and selected(x.found) != selected(chosen)]
+    if lost:
+        place.warn(f"no longer uses the call's result in the way of {names_of(lost)}.")

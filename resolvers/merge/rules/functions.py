@@ -1,0 +1,101 @@
+"""Merges functions: their parameters are united, and their bodies merge."""
+
+from collections.abc import Iterable
+
+from resolvers.meaning.identity import link
+from resolvers.meaning.lookup import look
+from resolvers.model.definition import Definition
+from resolvers.model.place import Place
+from resolvers.syntax import build
+from resolvers.syntax.notes import distinct, group_order, unite
+from resolvers.syntax.tree import Binder, Expr, Formal, Lambda
+from resolvers.text import alphabetical
+
+_MOST_PARAMETERS = 32
+
+
+def merge_functions(definitions: list[Definition], place: Place) -> Expr:
+    """A definition that is no function is a partial layer: it joins the bodies."""
+    definitions = _of_one_arity(definitions, place)
+    functions = [each.value for each in definitions if type(each.value) is Lambda]
+    whole = link(function.whole for function in functions)
+    patterns = [function for function in functions if function.formals is not None]
+    by_name: dict[str, list[Formal]] = {}
+    for function in patterns:
+        for formal in function.formals or ():
+            by_name.setdefault(formal.binder.name, []).append(formal)
+    formals = sorted_formals([_formal(namesakes) for namesakes in by_name.values()])
+    aliased = [function for function in patterns if function.whole.name]
+    widened = place.run.moves.widened
+
+    bodies = [x.part(x.value.body if type(x.value) is Lambda else x.value) for x in definitions]
+    is_curried = type(look(functions[-1].body)) is Lambda
+    inside = place.within(place.schema if is_curried else place.schema.body or place.schema)
+    inside.stack = None
+    near = functions[0]
+    return Lambda(
+        near.source,
+        near.start,
+        near.start,
+        inside.merge(bodies),
+        near.scope,
+        whole,
+        formals if patterns else None,
+        any(x.ellipsis or x.formals is None or x.scope in widened for x in functions),
+        distinct(function.tail for function in patterns),
+        bool(aliased) and aliased[-1].alias_first,
+        lead=distinct(function.lead for function in functions),
+        origin=build.as_read(near),
+    )
+
+
+def accepting(function: Expr, arguments: list[Binder]) -> Expr:
+    """The merged function, with these among its arguments."""
+    if type(function) is not Lambda:
+        return function
+    formals = {formal.binder.name: formal for formal in function.formals or ()}
+    for binder in arguments:
+        link([binder, formals.setdefault(binder.name, Formal(binder)).binder])
+    ellipsis = function.ellipsis or function.formals is None
+    return build.rebuilt(function, formals=sorted_formals(formals.values()), ellipsis=ellipsis)
+
+
+def sorted_formals(formals: Iterable[Formal]) -> list[Formal]:
+    def order(formal: Formal) -> tuple[object, ...]:
+        name = formal.binder.symbol.name
+        return group_order(formal.notes), name != "self", alphabetical(name)
+
+    return sorted(formals, key=order)
+
+
+def _formal(namesakes: list[Formal]) -> Formal:
+    if len(namesakes) == 1:
+        return namesakes[0]
+    defaults = [formal.default for formal in namesakes if formal.default]
+    return Formal(
+        link(formal.binder for formal in namesakes),
+        defaults[-1] if defaults else None,
+        unite([formal.notes for formal in namesakes]),
+    )
+
+
+def _of_one_arity(definitions: list[Definition], place: Place) -> list[Definition]:
+    functions = [each for each in definitions if type(each.value) is Lambda]
+    wanted = _arity(functions[-1].value)
+    misfits = [each for each in functions if _arity(each.value) != wanted]
+    if misfits:
+        place.conflict(
+            [*misfits, functions[-1]],
+            "has functions that take different numbers of arguments.",
+            "Give them the same parameters.",
+        )
+    for each in misfits:
+        each.overridden = True
+    return [each for each in definitions if not each.overridden]
+
+
+def _arity(expr: Expr) -> int:
+    count = 0
+    while type(expr) is Lambda and count < _MOST_PARAMETERS:
+        count, expr = count + 1, look(expr.body)
+    return count

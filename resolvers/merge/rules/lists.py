@@ -1,0 +1,246 @@
+"""The rules `set`, `unique` and `list`. A list is a `++` chain of literals and computed lists."""
+
+from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import attrgetter
+from typing import Any
+
+from resolvers.define.marks import order_comment, take_marks, take_marks_from
+from resolvers.define.operands import chain_operands
+from resolvers.meaning.lookup import look
+from resolvers.meaning.sorting import sort_key
+from resolvers.merge.scopes.stack import in_wrappers
+from resolvers.model.definition import NORMAL_ORDER, Definition, Marks
+from resolvers.model.place import Place
+from resolvers.rules import Rule
+from resolvers.syntax import build
+from resolvers.syntax.comments import Comments, Notes
+from resolvers.syntax.notes import comments_only_in, distinct, group_order, unite
+from resolvers.syntax.strings import literal_value
+from resolvers.syntax.tree import (
+    Chain,
+    Expr,
+    Item,
+    ListLit,
+    Paren,
+    Select,
+    Str,
+    Var,
+    With,
+    Wrapper,
+    led,
+    opened,
+    unparenthesised,
+    unwrapped,
+)
+from resolvers.syntax.walk import is_span
+
+_PROCESSORS = (
+    "x86_64",
+    "aarch64",
+    "i686",
+    "armv5tel",
+    "armv6l",
+    "armv7l",
+    "riscv64",
+    "powerpc64le",
+)
+_SYSTEMS = {f"{cpu}-{kernel}" for cpu in _PROCESSORS for kernel in ("linux", "darwin", "freebsd")}
+
+
+@dataclass(slots=True, eq=False)
+class _Piece:
+    """An item of the literal `home`, or else an operand that is kept whole."""
+
+    value: Expr
+    notes: Notes
+    order: int
+    home: Expr | None
+
+
+def is_system(name: str | None) -> bool:
+    return name in _SYSTEMS
+
+
+def names_systems(expr: Expr) -> bool:
+    core = look(expr)
+    items = core.items if type(core) is ListLit else []
+    return bool(items) and all(is_system(literal_value(item.value)) for item in items)
+
+
+def merge_lists(definitions: list[Definition], place: Place, rule: Rule) -> Expr:
+    place.applied = rule
+    wrapped = [each for each in definitions if _is_wrapped_list(each.value)]
+    if wrapped:
+        node = in_wrappers(wrapped, place, lambda *_: merge_lists(definitions, place, rule))
+        return _without_repeated_with(node, place)
+
+    pieces: list[_Piece] = []
+    homes: list[Expr] = []
+    for each in definitions:
+        for operand in chain_operands(each.value, "++"):
+            pieces += _pieces(operand, each, homes)
+    if rule is not Rule.LIST:
+        pieces = _once_each(pieces, place)
+    if rule is Rule.SET:
+        pieces.sort(key=lambda piece: (_section(piece, rule), sort_key(piece.value)))
+    else:
+        pieces.sort(key=attrgetter("order"))
+
+    # An order that all definitions share stays on the binding; any other goes on the items.
+    orders = {each.marks.order for each in definitions}
+    usual = orders.pop() if len(orders) == 1 else NORMAL_ORDER
+    runs = [list(run) for _, run in groupby(pieces, lambda piece: bool(piece.home) or piece)]
+    lists = [run for run in runs if run[0].home]
+    literals = [core for home in homes if type(core := unwrapped(home)) is ListLit]
+    comments = distinct(literal.tail for literal in literals)
+    if not lists and (comments or not runs or any(x.lead for x in (*homes, *literals))):
+        lists.append([])
+        runs.append(lists[0])
+
+    operands = []
+    for run in runs:
+        place.run.budget.check_time()
+        if run and not run[0].home:
+            operands.append(_operand(run[0], usual))
+        elif run is lists[-1]:
+            earlier = {piece.home for other in lists[:-1] for piece in other}
+            earlier -= {piece.home for piece in run}
+            own = [home for home in homes if home not in earlier]
+            operands.append(_literal(run, own, comments, usual, place, rule))
+        else:
+            own = list(dict.fromkeys(piece.home for piece in run if piece.home))
+            operands.append(_literal(run, own, (), usual, place, rule))
+    chain = build.chain("++", operands, like=definitions[0].value)
+    if type(chain) is not Chain or len(operands) == 1 or rule is Rule.LIST:
+        return chain
+    whole = [_section(run[0], rule) if run and not run[0].home else id(run) for run in runs]
+    return replace(chain, sections=whole)
+
+
+def _without_repeated_with(node: Expr, place: Place) -> Expr:
+    """`with pkgs; a ++ (with pkgs; [ b ])` needs only the first."""
+    if type(node) is not With or node.scope.names:
+        return node
+    opens = node.environment
+
+    def bare(inner: Expr) -> Expr:
+        is_opening = type(inner) is With and not is_span(inner) and not inner.scope.names
+        if (
+            type(inner) is With
+            and is_opening
+            and place.run.identities.same(inner.environment, opens)
+        ):
+            return led(inner.body, inner.lead + inner.body.lead)
+        return inner
+
+    body = node.body
+    if type(body) is Chain and body.is_built:
+        return replace(node, body=replace(body, operands=list(map(bare, body.operands))))
+    return replace(node, body=bare(body))
+
+
+def _is_literal(expr: Expr) -> bool:
+    """`with x; [ ... ]` is one too."""
+    expr = unparenthesised(expr)
+    while type(expr) is With and not expr.scope.names:
+        expr = unparenthesised(expr.body)
+    return type(expr) is ListLit
+
+
+def _is_wrapped_list(expr: Expr) -> bool:
+    if not isinstance(unparenthesised(expr), Wrapper) or _is_literal(expr):
+        return False
+    core = unwrapped(expr)
+    return type(core) is ListLit or (type(core) is Chain and core.operator == "++")
+
+
+def _pieces(operand: Expr, definition: Definition, homes: list[Expr]) -> list[_Piece]:
+    marks = definition.marks
+    if operand.lead:
+        comments, marks = take_marks(operand.lead, marks)
+        operand = led(operand, comments)
+    literal = unwrapped(operand)
+    if type(literal) is not ListLit or not _is_literal(operand):
+        value = opened(operand)
+        return [_Piece(led(value, ()), Notes(value.lead), _order(marks, definition, value), None)]
+    homes.append(operand)
+    pieces = []
+    for item in literal.items:
+        notes, own = take_marks_from(item.notes, marks)
+        value = item.value
+        if (
+            type(value) is Paren
+            and type(value.inner) in (Var, Select, Str)
+            and not value.inner.lead
+        ):
+            value = value.inner
+        pieces.append(_Piece(value, notes, _order(own, definition, value), operand))
+    return pieces
+
+
+def _order(marks: Marks, whole: Definition, piece: Expr) -> int:
+    if marks.priority != whole.marks.priority:
+        problem = "a part of a list can have an order, but no priority. Mark the binding instead."
+        raise piece.source.syntax_error(piece.start, problem)
+    return marks.order
+
+
+def _once_each(pieces: list[_Piece], place: Place) -> list[_Piece]:
+    equals: dict[tuple[bool, int], list[_Piece]] = {}
+    for piece in pieces:
+        equals.setdefault((not piece.home, place.run.identities.of(piece.value)), []).append(piece)
+    for first, *repeats in equals.values():
+        if repeats:
+            first.notes = unite([first.notes, *(_notes_of_repeat(x, first) for x in repeats)])
+            marked = [each.order for each in repeats if each.order != NORMAL_ORDER]
+            first.order = marked[-1] if marked else first.order
+    return [same[0] for same in equals.values()]
+
+
+def _notes_of_repeat(repeat: _Piece, first: _Piece) -> Notes:
+    """A lower layer's label decides the group. Within one layer, a second label is kept beside."""
+    notes = repeat.notes
+    if not repeat.value.source.comments:
+        return notes
+    notes = replace(notes, before=notes.before + comments_only_in(repeat.value, first.value))
+    if first.notes.label and repeat.value.source is first.value.source:
+        other = distinct([first.notes.label, notes.label])[len(first.notes.label) :]
+        notes = replace(notes, after=notes.after + other)
+    return notes
+
+
+def _section(piece: _Piece, rule: Rule) -> tuple[Any, ...]:
+    """Under `set`, what sorts before the text does. Under `unique`, each piece is on its own."""
+    return (
+        (piece.order, bool(piece.home), group_order(piece.notes)) if rule is Rule.SET else (piece,)
+    )
+
+
+def _sections(pieces: list[_Piece], rule: Rule) -> list[object]:
+    return [] if rule is Rule.LIST else [_section(piece, rule) for piece in pieces]
+
+
+def _order_mark(piece: _Piece, usual: int) -> Comments:
+    return () if piece.order == usual else (order_comment(piece.order),)
+
+
+def _operand(piece: _Piece, usual: int) -> Expr:
+    return led(piece.value, piece.notes.before + _order_mark(piece, usual))
+
+
+def _literal(
+    run: list[_Piece], homes: list[Expr], tail: Comments, usual: int, place: Place, rule: Rule
+) -> Expr:
+    def listed(literals: list[Definition], _: Place) -> Expr:
+        items = []
+        for piece in run:
+            notes = piece.notes
+            if piece.order != usual:
+                notes = replace(notes, before=notes.before + _order_mark(piece, usual))
+            items.append(Item(piece.value, notes))
+        near, lead = literals[0].value, distinct(each.value.lead for each in literals)
+        span, origin = (near.source, near.start, near.start), build.as_read(near)
+        return ListLit(*span, items, tail, _sections(run, rule), lead=lead, origin=origin)
+
+    return in_wrappers([Definition(home, home.start) for home in homes], place, listed)

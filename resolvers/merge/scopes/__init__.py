@@ -1,0 +1,1 @@
+"""Merges the `let`, `with` and `assert` around values, and what they bind."""

@@ -1,0 +1,105 @@
+"""What one layer says about one attribute."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from resolvers.errors import Location
+from resolvers.syntax.comments import NO_NOTES, Comments, Notes
+from resolvers.syntax.tree import Apply, Binding, Expr, Name, SetLit
+
+NORMAL_PRIORITY = 100
+NORMAL_ORDER = 1000
+
+
+@dataclass(frozen=True, slots=True)
+class Marks:
+    """The calls are the `mk...` functions that gave the numbers, where no comment did."""
+
+    priority: int = NORMAL_PRIORITY
+    order: int = NORMAL_ORDER
+    recursive: bool = False
+    priority_call: Apply | None = None
+    order_call: Apply | None = None
+    conditions: tuple[Apply, ...] = ()
+    in_merge: bool = False  # inside a `mkMerge`, so its layer may define it more than once
+
+    @property
+    def calls(self) -> list[Apply]:
+        """Outermost first, as the module system wants them."""
+        return [*self.conditions, *filter(None, (self.priority_call, self.order_call))]
+
+
+NO_MARKS = Marks()
+
+
+class Definition:
+    """The engine narrows `value` as it opens it; `written` stays what the layer wrote."""
+
+    __slots__ = (
+        "absorbed",
+        "inherits",
+        "marks",
+        "notes",
+        "overridden",
+        "start",
+        "value",
+        "written",
+    )
+
+    def __init__(
+        self,
+        value: Expr,
+        start: int,
+        notes: Notes = NO_NOTES,
+        marks: Marks = NO_MARKS,
+        inherits: bool = False,
+    ) -> None:
+        self.value = self.written = value
+        self.start = start
+        self.notes = notes
+        self.marks = marks
+        self.inherits = inherits
+        self.overridden = False
+        self.absorbed = False  # a merger moved all that it says into a shared helper
+
+    def add_comments(self, comments: Comments) -> None:
+        """They will stand above the entry."""
+        if comments:
+            self.notes = replace(self.notes, before=self.notes.before + comments)
+
+    @classmethod
+    def of(cls, binding: Binding, parent: Definition | None = None) -> Definition:
+        marks = parent.inherited_marks() if parent else NO_MARKS
+        return cls(binding.value, binding.start, binding.notes, marks, binding.inherits)
+
+    def part(self, value: Expr) -> Definition:
+        """A definition of its own for something inside this one."""
+        return Definition(value, value.start, NO_NOTES, self.inherited_marks())
+
+    def inherited_marks(self) -> Marks:
+        marks = self.marks
+        if not (marks.recursive or marks.in_merge):
+            return NO_MARKS
+        priority = marks.priority if marks.recursive else NORMAL_PRIORITY
+        return Marks(priority, recursive=marks.recursive, in_merge=marks.in_merge)
+
+    @property
+    def rank(self) -> int:
+        return self.written.source.rank
+
+    @property
+    def location(self) -> Location:
+        return self.written.source.locate(self.start)
+
+
+def text_of(expr: Expr) -> str:
+    """The expression as written. A set that dotted names imply is spelled out."""
+    if type(expr) is SetLit and not expr.text:
+        fields = (f"{name_text(b.name)} = {text_of(b.value)}; " for b in expr.fields.values())
+        return f"{{ {''.join(fields)}}}"
+    return (expr.origin or expr).text
+
+
+def name_text(name: Name) -> str:
+    return name if isinstance(name, str) else name.text

@@ -1,0 +1,86 @@
+"""The engine's account of a merge. Errors, `explain` and the self-check all read this."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from resolvers.errors import ConflictError, Location, NixTypeError, ResolveError
+from resolvers.model.definition import Definition, name_text, text_of
+from resolvers.patterns import Path, dotted
+from resolvers.rules import Rule
+from resolvers.syntax.tree import Binding
+from resolvers.text import excerpt
+
+_MOST_REPORTED = 100
+
+
+@dataclass(slots=True)
+class Decided:
+    path: Path
+    rule: Rule
+    definitions: list[Definition]
+    is_helper: bool
+
+
+# A set's path, whether it is a helper's, and its entries that no step would change.
+Settled = tuple[Path, bool, list[tuple[Binding, Rule | None]]]
+
+
+class Problem(NamedTuple):
+    path: Path
+    what: str
+    sides: Sequence[Definition]
+    remedy: str
+
+
+class Record:
+    def __init__(self, file: str) -> None:
+        self.file = excerpt(file)
+        self.decided: list[Decided] = []
+        self.settled: list[Settled] = []
+        self.warnings: list[str] = []
+        self.conflicts: list[Problem] = []
+        self.broken_types: list[Problem] = []
+        # For each merge of a main set, the ranks of the layers that took part.
+        self.main_sets: list[set[int]] = []
+
+    def all_decided(self) -> list[Decided]:
+        """Most attributes are settled, and get a record of their own only when one is asked for."""
+        return self.decided + [
+            Decided(
+                (*path, name_text(each.name)), rule or Rule.LAST, [Definition.of(each)], is_helper
+            )
+            for path, is_helper, entries in self.settled
+            for each, rule in entries
+        ]
+
+    def warn(self, path: Path, what: str) -> None:
+        self.warnings.append(f"{_subject(path)} {what}")
+
+    def raise_problems(self) -> None:
+        if self.broken_types:
+            raise self.error(NixTypeError, self.broken_types + self.conflicts)
+        if self.conflicts:
+            raise self.error(ConflictError, self.conflicts)
+
+    def error(self, kind: type[ResolveError], problems: Sequence[Problem]) -> ResolveError:
+        lines: list[str] = []
+        sources: list[Location] = []
+        for problem in problems[:_MOST_REPORTED]:
+            lines.append(f"{self.file}: {_subject(problem.path)} {problem.what}")
+            for side in problem.sides:
+                at, value = side.location, excerpt(text_of(side.written))
+                lines.append(f"  {side.written.source.name}, line {at.line}: {value}")
+                sources.append(at)
+            lines.append(problem.remedy)
+        if unreported := len(problems[_MOST_REPORTED:]):
+            lines.append(f"There are {unreported} more.")
+        return kind("\n".join(lines), sources)
+
+
+def names_of(definitions: Sequence[Definition]) -> str:
+    return " and ".join(dict.fromkeys(each.written.source.name for each in definitions))
+
+
+def _subject(path: Path) -> str:
+    return f"`{excerpt(dotted(path), 200)}`" if path else "The file"

@@ -1,0 +1,185 @@
+"""How a variable reaches its binder from a place in the output, and what has to give way."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from resolvers.errors import ConflictError, ResolveError
+from resolvers.model.definition import Definition
+from resolvers.model.record import Problem
+from resolvers.model.run import Run
+from resolvers.syntax import build
+from resolvers.syntax.scope import GLOBALS, lookup
+from resolvers.syntax.tree import (
+    Binder,
+    Binding,
+    Expr,
+    Lambda,
+    Let,
+    Role,
+    Scope,
+    SetLit,
+    Var,
+    With,
+    led,
+)
+from resolvers.text import excerpt
+
+
+class Names:
+    """`changed` has the symbols for which the walk must start again."""
+
+    def __init__(self, run: Run, visit: Callable[[Expr, Scope], Expr]) -> None:
+        self.run = run
+        self.changed: dict[Binder, None] = {}
+        # Variables that their layer leaves open, and to which the output gives a further meaning.
+        self.rebound: dict[Var, Var] = {}
+        self.owners: dict[Scope, Lambda | With | Binding] = {}
+        self.aliases_in: dict[Lambda | Binding, list[Binding]] = {}
+        self.closed: set[With] = set()  # each `with rec { }` that has to become a `let`
+        self._visit = visit
+        self._renamable: set[Binder] = set()
+        self._aliases: dict[Binder, Binding] = {}
+        self._numbers: dict[Expr | None, int | None] = {None: None}
+        self._fields: dict[Binding, Binder] = {}
+
+    def enter(self, node: Lambda | Let | SetLit, parent: Scope) -> Scope:
+        scope = Scope(parent)
+        if isinstance(node, Lambda):
+            binders = [node.whole, *(formal.binder for formal in node.formals or ())]
+        else:
+            entries = (node.helpers if isinstance(node, Let) else node).fields.values()
+            binders = [x.binder or self._field(x) for x in entries if isinstance(x.name, str)]
+        for binder in binders:
+            symbol = binder.symbol
+            if symbol.role in (Role.HELPER, Role.PARAMETER) and not isinstance(node, SetLit):
+                self._renamable.add(symbol)
+            other = scope.names.setdefault(symbol.name, symbol)
+            if other is not symbol:
+                self._rename_one_of(other, symbol)
+                scope.names.update({other.name: other, symbol.name: symbol})
+        return scope
+
+    def _field(self, entry: Binding) -> Binder:
+        """An entry that comes to stand in another layer's `rec` set binds its name too."""
+        binder = Binder(str(entry.name), Role.FIELD, self.run.sources[-1], 0, Scope(None))
+        return self._fields.setdefault(entry, binder)
+
+    def spelling(self, variable: Var, scope: Scope) -> Expr | None:
+        """What to write for the variable, or None if it is right as it stands."""
+        binder = variable.binder
+        if binder and binder in self.run.moves.wrapped:
+            bare = self.run.moves.wrapped[binder]
+            if bare is None:
+                raise self.unreachable(binder, variable)
+            return self._visit(led(bare, ()), scope)
+        if variable.withs:
+            return None if self._opens_alike(variable, scope) else self._qualified(variable, scope)
+        if binder:
+            node = self._reach(binder, scope, variable)
+            if node is None and binder.symbol.name != variable.name:
+                return build.reference(binder.symbol)
+            return node
+        if variable.name in GLOBALS and (captor := lookup(scope, variable.name)[0]):
+            if captor in self._renamable:
+                self._rename_one_of(captor)
+            elif lookup(scope, "builtins")[0]:
+                raise self.unreachable(captor, variable)
+            return build.select(build.word(variable, "builtins"), variable.name)
+        if variable.name not in GLOBALS:
+            self._rebind(variable, *lookup(scope, variable.name))
+        return None
+
+    def _qualified(self, variable: Var, scope: Scope) -> Expr | None:
+        node = self._path_to(variable.binder, scope, variable) if variable.binder else None
+        sets = {self._number(each.environment): each.environment for each in variable.withs}
+        for each in filter(None, reversed(sets.values())):
+            node = build.select(self._visit(led(each, ()), scope), variable.name, default=node)
+        return node
+
+    def _opens_alike(self, variable: Var, scope: Scope) -> bool:
+        """Whether the output asks the same sets for this name as its layer did."""
+        found, withs = lookup(scope, variable.name)
+        own, new = self._sets(variable.withs), self._sets(withs)
+        if variable.binder:
+            return found is not None and found.symbol is variable.binder.symbol and own == new
+        if len(new) > len(own) and own == new[: len(own)]:
+            self._rebind(variable, found, withs)
+        return own == new[: len(own)]
+
+    def _rebind(self, variable: Var, binder: Binder | None, withs: tuple[Scope, ...]) -> None:
+        self.rebound[variable] = replace(variable, binder=binder, withs=withs)
+
+    def _sets(self, withs: tuple[Scope, ...]) -> list[int | None]:
+        if len(withs) == 1:
+            return [self._number(withs[0].environment)]
+        return list(dict.fromkeys([self._number(each.environment) for each in withs]))
+
+    def _number(self, environment: Expr | None) -> int | None:
+        if environment not in self._numbers and environment:
+            self._numbers[environment] = self.run.identities.of(environment)
+        return self._numbers[environment]
+
+    def _path_to(self, binder: Binder, scope: Scope, variable: Var) -> Expr:
+        return self._reach(binder, scope, variable) or build.reference(binder.symbol)
+
+    def _reach(self, binder: Binder, scope: Scope, variable: Var) -> Expr | None:
+        """None if the symbol's own name will do."""
+        symbol = binder.symbol
+        captor, withs = lookup(scope, symbol.name)
+        if (captor and captor.symbol is symbol and not withs) or symbol in self.changed:
+            return None
+        home: Scope | None = scope
+        while home is not None and home.names.get(symbol.name) is not symbol:
+            home = home.parent
+        if home is None:
+            if binder.role is not Role.FIELD or binder.holder is None:
+                raise self.unreachable(binder, variable)
+            return build.select(self._path_to(binder.holder, scope, variable), symbol.name)
+        owner = self.owners.get(home)
+        if type(owner) is With and (withs or captor is None):
+            self.closed.add(owner)  # no `with` hides a `let`
+            self.changed[symbol] = None
+        elif captor and captor not in self.changed and not self._rename_one_of(captor, symbol):
+            if owner is None and home.environment:  # a `with rec { }` inside a span
+                return build.select(self._visit(led(home.environment, ()), scope), symbol.name)
+            return self._alias(symbol, scope, owner)
+        return None
+
+    def _rename_one_of(self, *symbols: Binder) -> bool:
+        """A private helper before a shared one, and a lower layer's before a higher one's."""
+        candidates = [symbol for symbol in symbols if symbol in self._renamable]
+        if not candidates:
+            return False
+        symbol = min(candidates, key=lambda x: (x.role is Role.PARAMETER, x.shared, x.source.rank))
+        old = symbol.name
+        symbol.name = self.run.fresh_name(old, symbol.source)
+        self.changed[symbol] = None
+        self.run.record.warnings.append(
+            f"`{excerpt(old)}` of {symbol.source.name} was renamed to `{symbol.name}`, "
+            "since another layer gives that name another meaning."
+        )
+        return True
+
+    def _alias(self, symbol: Binder, scope: Scope, owner: Lambda | With | Binding | None) -> Expr:
+        """For a name that can be neither seen nor changed: `let name-template = name; in`."""
+        if symbol not in self._aliases:
+            name = self.run.fresh_name(symbol.name, symbol.source)
+            self._aliases[symbol] = build.helper(name, build.reference(symbol))
+        alias = self._aliases[symbol]
+        if lookup(scope, str(alias.name))[0] is not alias.binder:
+            if isinstance(owner, Lambda | Binding):
+                self.aliases_in.setdefault(owner, []).append(alias)
+            self.changed[symbol] = None
+        return build.use(alias)
+
+    def unreachable(self, binder: Binder, variable: Var | None) -> ResolveError:
+        place = Expr(binder.source, binder.start, binder.start + len(binder.name))
+        sides = [Definition(x, x.start) for x in (place, variable) if x and not x.is_built]
+        layers = ", ".join(source.name for source in self.run.sources)
+        problem = Problem(
+            (binder.name,),
+            f"cannot be reached from where it is used, once {layers} are merged.",
+            sides,
+            "Move it to a `let` at the top of the file.",
+        )
+        return self.run.record.error(ConflictError, [problem])

@@ -1,0 +1,261 @@
+"""Makes every name in the merged tree mean what it meant in its layer.
+
+The merge links each variable to a binder and ignores spelling. This walk applies Nix's own scoping
+to the output. Where a name would be captured it qualifies the variable, renames a helper, or adds
+an alias, in that order of preference. After the last two it starts again, from the same tree.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from resolvers.model.run import Run
+from resolvers.names.reach import Names
+from resolvers.names.settling import settled
+from resolvers.syntax import build
+from resolvers.syntax.comments import Notes
+from resolvers.syntax.tree import (
+    Apply,
+    Assert,
+    Binding,
+    Chain,
+    Expr,
+    Inherited,
+    Item,
+    Joined,
+    Lambda,
+    Let,
+    ListLit,
+    Respelled,
+    Scope,
+    Select,
+    SetLit,
+    Splice,
+    Str,
+    Var,
+    With,
+    led,
+    within,
+)
+from resolvers.syntax.walk import is_span
+
+_MOST_WALKS = 16
+
+
+def spell_names(root: Expr, run: Run) -> Expr:
+    speller = _Speller(run)
+    for _ in range(_MOST_WALKS):
+        speller.names.changed.clear()
+        speller.names.rebound.clear()
+        spelled = speller.visit(root, Scope(None))
+        if not speller.names.changed:
+            return spelled
+    raise speller.names.unreachable(next(iter(speller.names.changed)), None)
+
+
+class _Speller:
+    """Each method gives its node back, or a copy in which some names are spelled otherwise."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.names = Names(run, self.visit)
+
+    def visit(self, node: Expr, scope: Scope) -> Expr:
+        if type(node) is Var:
+            return self._variable(node, scope)
+        if type(node) is Str and not node.splices:
+            return node
+        if is_span(node):
+            return self._span(node, scope)
+        return _VISITORS[type(node)](self, node, scope)
+
+    def _all(self, nodes: Sequence[Expr], scope: Scope) -> Sequence[Expr]:
+        visited = [self.visit(node, scope) for node in nodes]
+        return nodes if visited == list(nodes) else visited
+
+    def _variable(self, variable: Var, scope: Scope) -> Expr:
+        if variable.start == variable.end and not variable.binder:
+            return variable
+        spelling = self.names.spelling(variable, scope)
+        if spelling is None:
+            return variable
+        if variable.is_built:
+            return led(spelling, variable.lead)
+        return _respelled(variable, {variable: spelling}, ())
+
+    def _span(self, expr: Expr, scope: Scope) -> Expr:
+        self.run.budget.check_time()
+        grafted: dict[Scope, Scope] = {}
+
+        def graft(inner: Scope | None) -> Scope:
+            """The scopes inside the span, on top of those of its new place."""
+            if inner is None or not expr.start <= inner.start < expr.end:
+                return scope
+            if inner not in grafted:
+                parent = graft(inner.parent)
+                grafted[inner] = Scope(parent, -1, inner.names, inner.environment, inner.known)
+            return grafted[inner]
+
+        spellings = {}
+        for variable in within(expr.source.variables, expr):
+            binder = variable.binder
+            if binder and not binder.is_opened and expr.start <= binder.scope.start < expr.end:
+                continue
+            spelling = self.names.spelling(variable, graft(variable.scope))
+            if spelling and variable.inherited_at:
+                spelling = (
+                    self.names.spelling(variable, graft(variable.inherited_at[1])) or spelling
+                )
+            if spelling:
+                spellings[variable] = spelling
+        widened = [
+            each
+            for each in self.run.moves.widened.values()
+            if each.source is expr.source and expr.start <= each.start < expr.end
+        ]
+        return _respelled(expr, spellings, widened) if spellings or widened else expr
+
+    def set_(self, node: SetLit, scope: Scope) -> SetLit:
+        return self._entries(node, self.names.enter(node, scope) if node.scope else scope, scope)
+
+    def _entries(self, node: SetLit, inner: Scope, outer: Scope) -> SetLit:
+        changed = {}
+        for key, entry in node.fields.items():
+            name, value = entry.name, entry.value
+            if not isinstance(name, str):
+                name = self.visit(name, inner)
+            if inner is outer:
+                inherited = None
+                value = self.visit(value, inner)
+            else:
+                self.names.owners[inner] = entry
+                inherited = self._inherited(entry, outer)
+                value = inherited or self._aliased(entry, value, inner)
+            if (
+                value is not entry.value
+                or name is not entry.name
+                or (inherited and not entry.inherits)
+            ):
+                inherits = entry.inherits or inherited is not None
+                changed[key] = replace(entry, name=name, value=value, inherits=inherits)
+        return build.rebuilt(node, fields=node.fields | changed) if changed else node
+
+    def _inherited(self, entry: Binding, outer: Scope) -> Expr | None:
+        """In `rec` and `let`, only `inherit x;` can mean the `x` outside."""
+        value = entry.value
+        if type(value) is not Var or entry in self.names.aliases_in:
+            return None
+        binder = value.binder
+        name = binder.symbol.name if binder else value.name
+        if name != entry.final_name or (
+            binder and entry.binder and binder.symbol is entry.binder.symbol
+        ):
+            return None
+        spelled = self._variable(value, outer)
+        spelling = spelled.spellings[value] if type(spelled) is Respelled else spelled
+        is_kept = type(spelling) is Var and (
+            not spelling.binder or spelling.binder.symbol.name == name
+        )
+        return spelled if is_kept else None
+
+    def _aliased(self, owner: Lambda | Binding, value: Expr, scope: Scope) -> Expr:
+        for alias in self.names.aliases_in.get(owner, ()):
+            value = build.let([alias], value)
+        return self.visit(value, scope)
+
+    def let(self, node: Let, scope: Scope) -> Expr:
+        inner = self.names.enter(node, scope)
+        helpers, body = self._entries(node.helpers, inner, scope), self.visit(node.body, inner)
+        return _changed(node, helpers=helpers, body=body)
+
+    def with_(self, node: With, scope: Scope) -> Expr:
+        opens = node.environment
+        if not node.scope.names or type(opens) is not SetLit:
+            environment = self.visit(opens, scope)
+            inner = Scope(scope, environment=opens, known=node.scope.known)
+            return _changed(node, environment=environment, body=self.visit(node.body, inner))
+        as_let = Let(node.source, node.start, node.start, node.body, opens, lead=node.lead)
+        if node in self.names.closed:
+            return self.let(as_let, scope)
+        inner = self.names.enter(as_let, scope)
+        helpers = self._entries(opens, inner, scope)
+        inner = Scope(scope, names=inner.names, environment=Expr(node.source, 0, 0), known=())
+        self.names.owners[inner] = node
+        return _changed(node, environment=helpers, body=self.visit(node.body, inner))
+
+    def function(self, node: Lambda, scope: Scope) -> Expr:
+        inner = self.names.enter(node, scope)
+        self.names.owners[inner] = node
+        body, formals = self._aliased(node, node.body, inner), node.formals
+        if formals and any(each.default for each in formals):
+            formals = [
+                replace(x, default=x.default and self.visit(x.default, inner)) for x in formals
+            ]
+        return _changed(node, body=body, formals=formals)
+
+    def list_(self, node: ListLit, scope: Scope) -> Expr:
+        rebound = len(self.names.rebound)
+        values = [self.visit(item.value, scope) for item in node.items]
+        if rebound == len(self.names.rebound) and values == [item.value for item in node.items]:
+            return node
+        items = [Item(value, item.notes) for value, item in zip(values, node.items, strict=True)]
+        return build.rebuilt(node, items=settled(items, node.items, node.sections, self.names))
+
+    def call(self, node: Apply, scope: Scope) -> Expr:
+        function = self.visit(node.function, scope)
+        return _changed(node, function=function, arguments=self._all(node.arguments, scope))
+
+    def select(self, node: Select, scope: Scope) -> Expr:
+        base, default = (
+            self.visit(node.base, scope),
+            node.default and self.visit(node.default, scope),
+        )
+        names = tuple(x if isinstance(x, str) else self.visit(x, scope) for x in node.names)
+        return _changed(node, base=base, names=names, default=default)
+
+    def chain(self, node: Chain, scope: Scope) -> Expr:
+        rebound, operands = len(self.names.rebound), self._all(node.operands, scope)
+        if not node.sections or (rebound == len(self.names.rebound) and operands is node.operands):
+            return _changed(node, operands=operands)
+        items = [Item(led(each, ()), Notes(each.lead)) for each in operands]
+        items = settled(items, list(map(Item, node.operands)), node.sections, self.names)
+        chain = build.chain(node.operator, [led(x.value, x.notes.before) for x in items], node)
+        return led(chain, node.lead + chain.lead)
+
+    def string(self, node: Joined, scope: Scope) -> Expr:
+        parts = [x if isinstance(x, str) else self.visit(x, scope) for x in node.pieces]
+        return _changed(node, pieces=parts)
+
+    def splice(self, node: Splice, scope: Scope) -> Expr:
+        return _changed(node, inner=self.visit(node.inner, scope))
+
+    def assert_(self, node: Assert, scope: Scope) -> Expr:
+        body = self.visit(node.body, scope)
+        return _changed(node, body=body, condition=self.visit(node.condition, scope))
+
+
+def _changed(node: Expr, **parts: object) -> Expr:
+    for name, part in parts.items():
+        if part != getattr(node, name):
+            return build.rebuilt(node, **parts)
+    return node
+
+
+def _respelled(expr: Expr, spellings: dict[Var, Expr], widened: Sequence[Lambda]) -> Respelled:
+    return Respelled(expr.source, expr.start, expr.end, expr, spellings, widened, lead=expr.lead)
+
+
+_VISITORS: dict[type[Expr], Callable[[_Speller, Any, Scope], Expr]] = {
+    Apply: _Speller.call,
+    Assert: _Speller.assert_,
+    Chain: _Speller.chain,
+    Inherited: _Speller.select,
+    Joined: _Speller.string,
+    Lambda: _Speller.function,
+    Let: _Speller.let,
+    ListLit: _Speller.list_,
+    Select: _Speller.select,
+    SetLit: _Speller.set_,
+    Splice: _Speller.splice,
+    With: _Speller.with_,
+}

@@ -1,0 +1,126 @@
+"""Nodes that no layer wrote. Each takes its layer and line from an expression `near` it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from resolvers.syntax.comments import Comments
+from resolvers.syntax.tree import (
+    Apply,
+    Binder,
+    Binding,
+    Chain,
+    Expr,
+    Item,
+    Lambda,
+    Let,
+    ListLit,
+    Name,
+    Role,
+    Scope,
+    Select,
+    SetLit,
+    Var,
+    Wrapper,
+    opened,
+)
+
+_Expr = TypeVar("_Expr", bound=Expr)
+_NOWHERE = Scope(None)
+
+
+def as_read(expr: Expr) -> Expr | None:
+    """The expression of a layer that this one is, or stands in for."""
+    return expr.origin or (None if expr.is_built else expr)
+
+
+def rebuilt(expr: _Expr, **changes: Any) -> _Expr:
+    """The same kind of node, with some other parts."""
+    if isinstance(expr, SetLit) and expr.is_multiline:
+        changes["was_multiline"] = True
+    return replace(expr, end=expr.start, origin=as_read(expr), **changes)
+
+
+def set_of(near: Expr, bindings: Iterable[Binding], scope: Scope | None = None) -> SetLit:
+    return SetLit(near.source, near.start, near.start, {b.name: b for b in bindings}, scope)
+
+
+def list_of(near: Expr, values: Iterable[Expr]) -> ListLit:
+    return ListLit(near.source, near.start, near.start, [Item(value) for value in values])
+
+
+def field(name: str, value: Expr) -> Binding:
+    return Binding(name, value, value.start)
+
+
+def helper(name: str, value: Expr, binder: Binder | None = None) -> Binding:
+    """A `let` binding. Given a `binder`, the variables that it bound now mean this value."""
+    return as_helper(Binding(name, value, value.start, binder=binder))
+
+
+def as_helper(entry: Binding) -> Binding:
+    """A set's entry as a `let` binding, with its place, its comments and its `rec` users."""
+    name, value = str(entry.name), entry.value
+    binder = entry.binder or Binder(name, Role.HELPER, value.source, value.start, Scope(None))
+    binding = Binding(name, value, entry.start, entry.notes, binder=binder)
+    binder.role, binder.binding, binder.holder = Role.HELPER, binding, None
+    return binding
+
+
+def reference(binder: Binder, lead: Comments = ()) -> Var:
+    """A mention of a binder, under whichever name that ends up with."""
+    return Var(binder.source, binder.start, binder.start, binder.name, _NOWHERE, binder, lead=lead)
+
+
+def use(binding: Binding) -> Var:
+    """A further use of a helper."""
+    if binding.binder is None:
+        raise ValueError("only a helper can be used")
+    binding.binder.uses += 1
+    return reference(binding.binder)
+
+
+def word(near: Expr, name: str) -> Var:
+    """A name that no layer binds, such as `builtins`."""
+    return Var(near.source, near.start, near.start, name, _NOWHERE)
+
+
+def let(bindings: Iterable[Binding], body: Expr) -> Let:
+    return Let(body.source, body.start, body.start, body, set_of(body, bindings, Scope(None)))
+
+
+def inside_lets(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """The same `let`s, around something made of what they enclose."""
+    outer = opened(expr)
+    if type(outer) is not Let:
+        return change(expr)
+    return rebuilt(outer, body=inside_lets(outer.body, change))
+
+
+def inside_wrappers(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    outer = opened(expr)
+    if not isinstance(outer, Wrapper):
+        return change(outer)
+    return rebuilt(outer, body=inside_wrappers(outer.body, change))
+
+
+def function(parameter: Binder, body: Expr) -> Lambda:
+    return Lambda(body.source, body.start, body.start, body, parameter.scope, parameter)
+
+
+def select(base: Expr, *names: Name, default: Expr | None = None) -> Select:
+    return Select(base.source, base.start, base.start, base, names, default)
+
+
+def call(callee: Expr, *arguments: Expr, like: Expr | None = None) -> Apply:
+    origin = like and as_read(like)
+    near = like or callee
+    return Apply(near.source, near.start, near.start, callee, arguments, origin=origin)
+
+
+def chain(operator: str, operands: Sequence[Expr], like: Expr | None = None) -> Expr:
+    """One operand is its own chain."""
+    if len(operands) == 1:
+        return operands[0]
+    near, origin = like or operands[0], like and as_read(like)
+    return Chain(near.source, near.start, near.start, operator, operands, origin=origin)

@@ -1,0 +1,68 @@
+"""Unites the comments of several layers."""
+
+from collections.abc import Iterable, Sequence
+
+from resolvers.syntax.comments import (
+    NO_NOTES,
+    SPACED,
+    Comment,
+    Comments,
+    Notes,
+    paragraphs,
+    under_label,
+)
+from resolvers.syntax.tree import Expr, within
+from resolvers.text import alphabetical
+
+
+def distinct(runs: Iterable[Comments]) -> Comments:
+    """All the comments, less each paragraph that an earlier run already has."""
+    kept: list[Comment] = []
+    said = "\n"
+    for run in runs:
+        if run:
+            kept += [c for part in paragraphs(run) if _lines(part) not in said for c in part]
+            said += _lines(run)
+    return tuple(kept)
+
+
+def unite(all_notes: Sequence[Notes]) -> Notes:
+    """The notes of an entry that several layers have. The first label decides its group."""
+    if len(all_notes) == 1:
+        return all_notes[0]
+    written = [notes for notes in all_notes if notes is not NO_NOTES and notes is not SPACED]
+    if not written:
+        return all_notes[0] if all_notes else NO_NOTES
+    # Several end up on one line, which a later stage reads as one comment. A mark cannot.
+    after, said = [], ""
+    for comment in (comment for notes in written for comment in notes.after):
+        if (words := f" {' '.join(comment.words)} ") not in said:
+            after.append(comment)
+            said += words
+    marks = [comment for comment in after if comment.marks is not None] if after[1:] else []
+    united = Notes(
+        before=distinct([*(notes.before for notes in written), tuple(marks)]),
+        after=tuple(
+            sorted((c for c in after if c not in marks), key=lambda comment: comment.text[0] == "#")
+        ),
+        heading=distinct(notes.heading for notes in written),
+        spaced=all_notes[0].spaced,
+    )
+    return under_label(united, next((notes.label for notes in written if notes.label), ()))
+
+
+def comments_only_in(expr: Expr, other: Expr) -> Comments:
+    own = (*expr.lead, *within(expr.source.comments, expr))
+    if not own:
+        return ()
+    shown = (*other.lead, *within(other.source.comments, other))
+    return distinct([shown, *((comment,) for comment in own)])[len(shown) :]
+
+
+def group_order(notes: Notes) -> tuple[str, str]:
+    """Ungrouped entries first, then the groups by label."""
+    return alphabetical(_lines(notes.label)) if notes.label else ("", "")
+
+
+def _lines(comments: Comments) -> str:
+    return "\n" + "".join(" ".join(comment.words) + "\n" for comment in comments)

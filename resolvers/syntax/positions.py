@@ -1,0 +1,57 @@
+"""One layer's text, and how a place in it is shown to a person."""
+
+from bisect import bisect_right
+from functools import cached_property
+from itertools import accumulate
+
+from resolvers.errors import Location, NixSyntaxError
+from resolvers.layers import Layer
+from resolvers.text import excerpt, printable
+
+BYTE_ORDER_MARK = "\ufeff"
+
+
+class LayerText:
+    """`rank` is the layer's place in the merge, lowest first. Positions are offsets in `text`."""
+
+    def __init__(self, path: str, layer: Layer, rank: int) -> None:
+        self.path = path
+        self.layer = layer
+        self.rank = rank
+        content = layer.content.removeprefix(BYTE_ORDER_MARK)
+        self.text = content.replace("\r\n", "\n").replace("\r", "\n")
+        self._first_line_shift = len(layer.content) - len(content)
+        self.is_bare = False
+
+    def add_braces(self) -> None:
+        """Make bare bindings a set. Positions are still reported as in the file that was sent."""
+        self.text = "{" + self.text + "\n}"
+        self._first_line_shift -= 1
+        self.is_bare = True
+
+    @property
+    def name(self) -> str:
+        return f"{excerpt(self.layer.template)} (layer {self.layer.layer})"
+
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        return list(accumulate((len(line) + 1 for line in self.text.split("\n")), initial=0))
+
+    def locate(self, position: int) -> Location:
+        line = bisect_right(self._line_starts, position)
+        column = position - self._line_starts[line - 1] + 1
+        if line == 1:
+            column = max(1, column + self._first_line_shift)
+        return Location(self.layer.template, self.layer.layer, line, column)
+
+    def syntax_error(self, position: int, problem: str) -> NixSyntaxError:
+        at = self.locate(position)
+        lines = self.layer.content.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        line = lines[min(at.line, len(lines)) - 1].replace("\t", " ")
+        skipped = max(0, at.column - 80)
+        before, after = line[skipped : at.column - 1], line[at.column - 1 : at.column + 80]
+        return NixSyntaxError(
+            f"{excerpt(self.path)}: {self.name}, line {at.line}, column {at.column}: {problem}\n"
+            f"  {printable(before + after)}\n  {' ' * len(printable(before))}^",
+            [at],
+        )

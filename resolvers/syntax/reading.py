@@ -1,0 +1,78 @@
+"""The reader's place in a file, and the steps that reading any kind of node takes."""
+
+from collections.abc import Callable, Mapping
+
+from tree_sitter import Node
+
+from resolvers.errors import LimitError
+from resolvers.limits import Budget
+from resolvers.syntax.frozen import complete
+from resolvers.syntax.scope import KEYWORDS
+from resolvers.syntax.strings import literal_value
+from resolvers.syntax.tree import Expr, Name, Scope, Source, Splice
+from resolvers.syntax.trivia import Trivia
+from resolvers.text import excerpt
+
+
+class Reading:
+    """`depth` counts the brackets and path segments around a node."""
+
+    def __init__(
+        self, source: Source, budget: Budget, readers: Mapping[str, Callable[..., Expr]]
+    ) -> None:
+        self.source = source
+        self.text = source.text
+        self.budget = budget
+        self.trivia = Trivia(source)
+        self.parts = self.trivia.parts
+        self._readers = readers
+
+    def expression(self, node: Node, scope: Scope, depth: int) -> Expr:
+        if not self.trivia.waiting:
+            return self._readers[node.type](self, node, scope, depth)
+        lead = self.trivia.take(node.start_byte)
+        expr = self._readers[node.type](self, node, scope, depth)
+        complete(expr, "lead", lead)
+        return expr
+
+    def closed(self, node: Node, scope: Scope, depth: int, end: int) -> Expr:
+        """An expression that also owns the comments between it and its closing token."""
+        expr = self.expression(node, scope, depth)
+        if self.trivia.waiting:
+            complete(expr, "lead", expr.lead + self.trivia.take(end))
+        return expr
+
+    def deeper(self, node: Node, depth: int, levels: int = 1) -> int:
+        self.budget.check_time()
+        limit = self.budget.limits.depth
+        if depth + levels > limit:
+            at = self.source.locate(node.start_byte)
+            raise LimitError(
+                f"{excerpt(self.source.path)}: {self.source.name}, line {at.line}, "
+                f"is nested deeper than the limit of {limit} levels.",
+                [at],
+                "depth",
+            )
+        return depth + levels
+
+    def identifier(self, node: Node) -> str:
+        start, end = node.byte_range
+        name = self.text[start:end]
+        if name in KEYWORDS:
+            raise self.source.syntax_error(start, f"`{name}` is a keyword, not a name.")
+        return name
+
+    def names(self, path: Node, scope: Scope, depth: int) -> list[Name]:
+        if path.child_count == 1:
+            start, end = path.byte_range
+            name = self.text[start:end]
+            if name[0] not in '"$' and name not in KEYWORDS:
+                return [name]
+        return [self.name(part, scope, depth) for part in self.parts(path)]
+
+    def name(self, node: Node, scope: Scope, depth: int) -> Name:
+        if node.type == "identifier":
+            return self.identifier(node)
+        name = self._readers[node.type](self, node, scope, depth)
+        value = literal_value(name.inner if type(name) is Splice and not name.inner.lead else name)
+        return name if value is None else value

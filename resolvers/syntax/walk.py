@@ -1,0 +1,46 @@
+"""The parts of a node. A span that no rule opens has none: it is printed as it was read."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from resolvers.syntax import tree
+from resolvers.syntax.tree import Expr, Inherited, ListLit, SetLit, Var, With, within
+
+_LAID_OUT = frozenset({ListLit, SetLit, Inherited})
+
+
+def is_span(expr: Expr) -> bool:
+    """Whether the expression is kept as written. List and set literals are always laid out."""
+    if expr.start == expr.end or type(expr) in _LAID_OUT:
+        return False
+    return type(expr) is not With or type(expr.body) is not ListLit or bool(expr.scope.names)
+
+
+def parts_of(expr: Expr) -> list[Expr]:
+    """The expressions directly inside one that is no span, in the order of the text."""
+    return [part for part in _PARTS[type(expr)](expr) if isinstance(part, Expr)]
+
+
+def variables_in(expr: Expr) -> list[Var]:
+    if type(expr) is Var:
+        return [expr]
+    if expr.start == expr.end or type(expr) is Inherited:
+        return [found for part in parts_of(expr) for found in variables_in(part)]
+    return within(expr.source.variables, expr)
+
+
+_PARTS: dict[type[Expr], Callable[[Any], Sequence[object]]] = {
+    tree.Apply: lambda x: (x.function, *x.arguments),
+    tree.Assert: lambda x: (x.condition, x.body),
+    tree.Chain: lambda x: x.operands,
+    tree.Inherited: lambda x: (x.base,),
+    tree.Joined: lambda x: x.pieces,
+    tree.Lambda: lambda x: (*(formal.default for formal in x.formals or ()), x.body),
+    tree.Let: lambda x: (x.helpers, x.body),
+    tree.ListLit: lambda x: [item.value for item in x.items],
+    tree.Select: lambda x: (x.base, *x.names, x.default),
+    tree.SetLit: lambda x: [part for b in x.fields.values() for part in (b.name, b.value)],
+    tree.Splice: lambda x: (x.inner,),
+    tree.Var: lambda _: (),
+    tree.With: lambda x: (x.environment, x.body),
+}
