@@ -65,6 +65,7 @@ def _holds_a_value(decided: Decided) -> bool:
 
 def _decision(path: Path, records: list[Decided]) -> Decision:
     """Several records have one path where an attribute is reached through a function or a call."""
+    records = [each for each in records if each.rule is Rule.COMPOSED][-1:] or records
     unique = {(x.rank, x.start): x for decided in records for x in decided.definitions}
     definitions = [unique[key] for key in sorted(unique)]
     is_alone = sum(not each.overridden for each in definitions) == 1

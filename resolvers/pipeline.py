@@ -15,6 +15,7 @@ from resolvers.model.record import Record
 from resolvers.model.run import Run
 from resolvers.model.schema import Merger
 from resolvers.names.spelling import spell_names
+from resolvers.patterns import best_match, file_segments
 from resolvers.printer.layout import print_file
 from resolvers.settings import Settings, read_settings
 from resolvers.syntax.reader import read
@@ -40,11 +41,25 @@ def run(path: str, layers: Iterable[Layer], config: object, limits: Limits) -> O
     merger = MERGERS.get(name_for(path, settings))
     if merger is None:
         outcome = Outcome(ordered[-1].content, FALLBACK, Record(path))
+        outcome.record.warnings += _dropped(path, ordered, settings)
     else:
         _check_size(path, ordered, limits)
         outcome = _merge_within_the_stack(path, ordered, merger, settings, budget)
     outcome.record.warnings[:0] = settings.warnings
     return outcome
+
+
+def _dropped(path: str, layers: list[Layer], settings: Settings) -> list[str]:
+    """Nix that could have been merged, unless a setting asks for the highest layer's."""
+    lost = [each for each in layers if each.content != layers[-1].content and each.content.strip()]
+    chosen = best_match(settings.mergers, file_segments(path))
+    if chosen or not (lost and path.endswith(".nix")):
+        return []
+    names = " and ".join(f"{excerpt(each.template)} (layer {each.layer})" for each in lost)
+    return [
+        f"No merger is set for {excerpt(path)}, so the file of {names} was dropped. To merge it, "
+        "map its path to `deep` or `module` in `config.mergers`."
+    ]
 
 
 def _checked(path: str, layers: list[Layer], limits: Limits) -> list[Layer]:

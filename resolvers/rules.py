@@ -11,12 +11,15 @@ class Rule(StrEnum):
     LIST = "list"
     LINES = "lines"
     COMMAS = "commas"
+    COLONS = "colons"
     LAST = "last"
     BOOL = "bool"
     INT = "int"
     STR = "str"
+    COMPOSED = "composed"  # only `explain` shows this one
 
 
+DECLARABLE = [rule for rule in Rule if rule is not Rule.COMPOSED]
 LIST_RULES = frozenset({Rule.SET, Rule.UNIQUE, Rule.LIST})
-STRING_RULES = frozenset({Rule.LINES, Rule.COMMAS})
+STRING_RULES = frozenset({Rule.LINES, Rule.COMMAS, Rule.COLONS})
 AGREEING_RULES = frozenset({Rule.BOOL, Rule.INT, Rule.STR})

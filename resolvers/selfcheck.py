@@ -32,6 +32,7 @@ from resolvers.syntax.tree import (
 from resolvers.syntax.walk import is_span, parts_of
 from resolvers.text import excerpt
 
+_MOST_WARNINGS = 100
 _LEAVES = frozenset({Var, Str, Other})
 _COMPARED_BY_PART = frozenset({Apply, Assert, Chain, Lambda, Let, ListLit, With})
 
@@ -42,7 +43,7 @@ def check(merged: Expr, content: str, run: Run) -> None:
         output = read(Source(path, Layer("the output", 0, content), 0), run.budget)
     except NixSyntaxError as error:
         raise _fault(path, str(error)) from error
-    _check_names(run.sources, output)
+    _check_names(output, run)
     _check_winners(run.record, _Comparison(path).names_in_both(merged, output.root))
 
 
@@ -53,18 +54,24 @@ def _fault(path: str, problem: str) -> InternalError:
     )
 
 
-def _check_names(layers: list[Source], output: Source) -> None:
-    """No name is undefined in the output unless a layer left it so."""
-    if unbound := undefined_names(output):
-        allowed = {x.name for layer in layers for x in layer.variables if _is_open(x)} - GLOBALS
+def _check_names(output: Source, run: Run) -> None:
+    """No name is undefined in the output unless a layer left it so, which gets a warning."""
+    if unbound := {x.name for x in output.variables if x.binder is None and not x.withs} - GLOBALS:
+        uses = [x for layer in run.sources for x in layer.variables if _is_open(x)]
+        allowed = {x.name: x for x in reversed(uses) if x.name not in GLOBALS}
+        for name in sorted(unbound & allowed.keys())[:_MOST_WARNINGS]:
+            use = allowed[name]
+            run.record.warnings.append(
+                f"`{excerpt(name)}` is used by {use.source.name}, line "
+                f"{use.source.locate(use.start).line}, but nothing in the merged file defines it."
+            )
         # The engine may write `mkMerge` and its like beside a function that is itself undefined.
-        if lost := unbound.keys() - allowed - ({"mkMerge", "eachSystem"} if allowed else set()):
+        if (
+            lost := unbound
+            - allowed.keys()
+            - ({"mkMerge", "mkOverride", "eachSystem"} if allowed else set())
+        ):
             raise _fault(output.path, f"`{excerpt(min(lost))}` is no longer defined.")
-
-
-def undefined_names(source: Source) -> dict[str, Var]:
-    unbound = (x for x in source.variables if x.binder is None and not x.withs)
-    return {x.name: x for x in unbound if x.name not in GLOBALS}
 
 
 def _is_open(variable: Var) -> bool:
@@ -119,10 +126,9 @@ class _Comparison:
         for entry in merged.fields.values():
             name, value = entry.name if entry.binder is None else entry.final_name, entry.value
             printed = output.fields.get(name) if type(name) is str else next(computed, None)
-            if type(name) is not str:
-                name = constant(name.original if type(name) is Respelled else name) or name_text(
-                    name
-                )
+            if not isinstance(name, str):
+                known = constant(name.original if type(name) is Respelled else name)
+                name = name_text(name) if known is None else known
             if printed is None:
                 raise self._differs((*path, name), "is missing")
             self._names.add(name)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from resolvers.errors import RequestError
 from resolvers.patterns import Path, attribute_segments, file_segments
-from resolvers.rules import Rule
+from resolvers.rules import DECLARABLE, Rule
 from resolvers.text import excerpt, nearest
 
 _KEYS = ("mergers", "types", "required", "conflicts")
@@ -38,7 +38,7 @@ def read_settings(config: object, merger_names: Collection[str]) -> Settings:
             table = _table(key, value, merger_names)
             settings.mergers = [(file_segments(pattern), name) for pattern, name in table]
         elif key == "types":
-            table = _table(key, value, list(Rule))
+            table = _table(key, value, DECLARABLE)
             settings.types = [(attribute_segments(pattern), Rule(name)) for pattern, name in table]
         elif key == "required":
             if not isinstance(value, list | tuple):

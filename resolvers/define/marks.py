@@ -38,6 +38,16 @@ def check_spelling(source: Source) -> None:
             )
 
 
+def idle_marks(source: Source) -> list[str]:
+    """A warning for each mark that no binding or item follows."""
+    return [
+        f"`{excerpt(comment.text)}` in {source.name}, line {source.locate(comment.start).line}, "
+        "applies to nothing. Put it above a binding, or at the end of its line."
+        for comment in source.loose_comments
+        if comment.marks is not None
+    ]
+
+
 def take_marks(comments: Comments, marks: Marks) -> tuple[Comments, Marks]:
     """The comments that are no marks, and `marks` with the others applied."""
     kept = []
@@ -60,7 +70,7 @@ def take_marks_from(notes: Notes, marks: Marks) -> tuple[Notes, Marks]:
     heading, marks = take_marks(notes.heading, marks)
     before, marks = take_marks(notes.before, marks)
     after, marks = take_marks(notes.after, marks)
-    return Notes(before, after, notes.label, heading, notes.spaced), marks
+    return Notes(before, after, notes.label, heading, notes.spaced, notes.fence), marks
 
 
 def priority_comment(priority: int) -> Comment:

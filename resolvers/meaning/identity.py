@@ -1,6 +1,6 @@
 """When two expressions are the same: when their trees are, once names are resolved."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 
 from resolvers.limits import Budget
 from resolvers.meaning.lookup import constant
@@ -13,21 +13,21 @@ _FILE_ARGUMENT = -1
 _FIXED = (Role.ARGUMENT, Role.FIELD)
 
 
-def link(binders: Iterable[Binder]) -> Binder:
+def link(binders: Iterable[Binder], preferred: Collection[str] = ()) -> Binder:
     """Make them one name in the output: one that cannot change, or else the last that has a use."""
     symbols = [binder.symbol for binder in binders]
     chosen = symbols[-1]
     if len(symbols) > 1:
-        chosen = max(reversed(symbols), key=_claim_to_name)
+        chosen = max(reversed(symbols), key=lambda x: _claim_to_name(x, preferred))
         for symbol in symbols:
             if symbol is not chosen:
                 symbol.linked_to = chosen
     return chosen
 
 
-def _claim_to_name(binder: Binder) -> tuple[bool, bool, bool]:
+def _claim_to_name(binder: Binder, preferred: Collection[str]) -> tuple[bool, ...]:
     is_placeholder = binder.name.startswith("_") and not binder.uses
-    return binder.role in _FIXED, bool(binder.name), not is_placeholder
+    return binder.role in _FIXED, binder.name in preferred, bool(binder.name), not is_placeholder
 
 
 class Identities:

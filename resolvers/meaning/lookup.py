@@ -1,7 +1,7 @@
 """Follows variables to what they are bound to, as far as the text tells."""
 
 from resolvers.syntax import build
-from resolvers.syntax.scope import opened_set
+from resolvers.syntax.scope import is_outermost_function, opened_set
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import (
     Apply,
@@ -98,3 +98,48 @@ def library_of(function: Expr) -> Expr | None:
     if type(function) is Var and len(function.withs) == 1:
         return function.withs[0].environment
     return None
+
+
+def reached(call: Apply) -> tuple[Expr, list[Expr]]:
+    """The function that is called, and all its arguments, through aliases and partial calls."""
+    function, arguments = own_value(call.function), list(call.arguments)
+    for _ in range(_MOST_STEPS):
+        if type(function) is not Apply:
+            break
+        arguments[:0] = function.arguments
+        function = own_value(function.function)
+    return function, arguments
+
+
+def names_on(expr: Expr, steps: int = _MOST_STEPS) -> list[str]:
+    """The names by which a value is reached, outermost first: `crane mkLib devShell`."""
+    expr = own_value(expr)
+    if type(expr) is Var:
+        opens = expr.withs[0].environment if len(expr.withs) == 1 and steps else None
+        return [*(names_on(opens, steps - 1) if opens else ()), expr.name]
+    if isinstance(expr, Select) and steps:
+        return [*names_on(expr.base, steps - 1), *(x for x in expr.names if isinstance(x, str))]
+    if type(expr) is Apply and steps:
+        is_import = is_global(expr.function, "import")
+        return names_on(expr.arguments[0] if is_import else expr.function, steps - 1)
+    return []
+
+
+def from_inputs(expr: Expr, steps: int = 8) -> list[Name]:
+    """The path from the file's argument to the expression, or nothing if it has none."""
+    expr = own_value(expr)
+    if isinstance(expr, Select) and not expr.default and steps:
+        base = own_value(expr.base)
+        start = from_inputs(base, steps - 1)
+        if type(base) is Var and base.binder:
+            is_whole = base.binder.role is Role.PARAMETER and is_outermost_function(
+                base.binder.scope
+            )
+            if is_whole or (base.name == "inputs" and base.binder.role is Role.ARGUMENT):
+                return list(expr.names)
+        return start and [*start, *expr.names]
+    if type(expr) is not Var or expr.withs:
+        return []
+    binder = expr.binder
+    is_input = not binder or (binder.role is Role.ARGUMENT and is_outermost_function(binder.scope))
+    return [expr.name] if is_input else []

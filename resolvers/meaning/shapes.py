@@ -2,8 +2,8 @@
 
 from enum import Enum
 
-from resolvers.meaning.lookup import is_global, look
-from resolvers.syntax.tree import Chain, Expr, Lambda, ListLit, Other, SetLit, Str
+from resolvers.meaning.lookup import callee, is_global, look
+from resolvers.syntax.tree import Apply, Chain, Expr, Lambda, ListLit, Other, SetLit, Str, unwrapped
 
 
 class Shape(Enum):
@@ -27,6 +27,8 @@ _BY_SYNTAX = {
     "float": Shape.FLOAT,
     "path": Shape.PATH,
 }
+# By how many arguments they take.
+_LIST_FUNCTIONS = {"attrValues": 1, "concatLists": 1, "map": 2, "optional": 2, "optionals": 2}
 
 
 def shape_of(expr: Expr) -> Shape:
@@ -35,6 +37,11 @@ def shape_of(expr: Expr) -> Shape:
     core = look(expr)
     if type(core) is Chain:
         return _BY_SYNTAX.get(core.operator, Shape.COMPUTED)
+    if type(core) is Apply and _LIST_FUNCTIONS.get(callee(core)) == len(core.arguments):
+        return Shape.LIST
+    if type(core) is Other and core.kind == "if_expression":
+        branches = (unwrapped(each) for each in core.children[2:] if isinstance(each, Expr))
+        return Shape.LIST if any(type(each) is ListLit for each in branches) else Shape.COMPUTED
     if type(core) is Other:
         number = core.children[-1] if core.children[0] == "-" else core
         return _BY_SYNTAX.get(number.kind if type(number) is Other else "", Shape.COMPUTED)

@@ -6,20 +6,20 @@ from resolvers.define.properties import flatten, is_property
 from resolvers.errors import LimitError
 from resolvers.meaning.lookup import look
 from resolvers.merge.checks import check_type
-from resolvers.merge.marking import mk_merge, with_marks
+from resolvers.merge.marking import let_the_highest_win, mk_merge, with_marks
 from resolvers.merge.priorities import keep_best, partition
 from resolvers.merge.scopes.stack import in_wrappers
 from resolvers.merge.values import merge_value
 from resolvers.model.definition import NO_MARKS, Definition
 from resolvers.model.place import Place
 from resolvers.model.record import Decided
-from resolvers.model.schema import Reader
-from resolvers.syntax.comments import NO_NOTES, SPACED, Comments, Notes
+from resolvers.model.schema import Computed, Reader
+from resolvers.rules import Rule
+from resolvers.syntax.comments import NO_NOTES, SPACED, Comments
 from resolvers.syntax.notes import unite
 from resolvers.syntax.tree import (
     Binding,
     Expr,
-    Item,
     Lambda,
     ListLit,
     Other,
@@ -128,13 +128,19 @@ def _merge_marked(definitions: list[Definition], place: Place) -> Binding:
             each.overridden = each not in groups[0]
 
     place.unsettled |= len(groups) > 1 or bool(groups[0][0].marks.conditions)
-    merged = [_merge_group(group, place) for group in groups]
-    value, marks = merged[0]
-    if len(merged) > 1:
-        items = [Item(value, Notes(marks)) for value, marks in merged]
-        value, marks = mk_merge(items, winners, place), ()
-
-    return _entry(value, winners, marks)
+    values, rules = [], set()
+    for group in groups:
+        values.append(merge_value(group, place))
+        rules.add(place.applied)
+    kept = [[each for each in group if not each.overridden] for group in groups]
+    is_single = rules <= {Rule.LAST, Rule.ANY} and place.schema.computed is Computed.REPLACES
+    if groups[1:] and is_single and place.dialect.reader is Reader.OPTIONS:
+        let_the_highest_win(kept, place)
+    pairs = zip(values, kept, strict=True)
+    items = [with_marks(value, group, place) for value, group in pairs if not group[-1].overridden]
+    if len(items) == 1:
+        return _entry(items[0].value, winners, items[0].notes.before)
+    return _entry(mk_merge(items, winners, place), winners, ())
 
 
 def _entry(value: Expr, definitions: list[Definition], marks: Comments) -> Binding:
@@ -148,10 +154,3 @@ def _entry(value: Expr, definitions: list[Definition], marks: Comments) -> Bindi
         notes = replace(notes, before=notes.before + marks)
     inherits = any(each.inherits for each in kept)
     return Binding("", value, definitions[-1].start, notes, inherits, marked=bool(marks))
-
-
-def _merge_group(group: list[Definition], place: Place) -> tuple[Expr, Comments]:
-    value = merge_value(group, place)
-    if all(each.marks is NO_MARKS for each in group):
-        return value, ()
-    return with_marks(value, [each for each in group if not each.overridden], place)

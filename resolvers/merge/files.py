@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from resolvers.define.marks import check_spelling
+from resolvers.define.marks import check_spelling, idle_marks
 from resolvers.errors import ConflictError
 from resolvers.merge.attribute import merge_attribute
 from resolvers.merge.checks import check_required
@@ -27,6 +27,7 @@ class MergedFile(NamedTuple):
 def merge_files(merger: Merger, run: Run) -> MergedFile:
     for source in run.sources:
         check_spelling(source)
+        run.record.warnings += idle_marks(source)
     roots = [opened(source.root) for source in run.sources if source.root]
     definitions = [Definition(led(root, ()), root.start) for root in roots]
     place = Place(run, _ENGINE, (), merger.file, merger.file.dialect or Dialect())

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 from resolvers.model.run import Moves
 from resolvers.syntax.comments import Notes, labelled, under_label
+from resolvers.syntax.notes import group_order
 from resolvers.syntax.tree import Binding, SetLit
+from resolvers.syntax.walk import dotted_entry
 
 
 def with_labels(literal: SetLit, moves: Moves) -> SetLit:
@@ -44,3 +46,13 @@ def in_its_group(entry: Binding) -> Binding:
         return entry
     entry = _with_notes(entry, leaf, replace(notes, label=()))
     return replace(entry, notes=replace(entry.notes, label=notes.label))
+
+
+def group_of(entry: Binding, has_labels: bool) -> tuple[str, ...]:
+    """What sorts an entry of a set before its name does."""
+    leaf, label = entry, entry.notes.label if has_labels or entry.inherits else ()
+    while not leaf.notes.fence and (inner := dotted_entry(leaf)):
+        leaf = inner
+    return (
+        group_order(Notes(label=label, fence=leaf.notes.fence)) if label or leaf.notes.fence else ()
+    )

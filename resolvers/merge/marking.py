@@ -1,20 +1,23 @@
 """Puts the winning marks back around a value, as functions or as comments."""
 
+from dataclasses import replace
 from itertools import chain
 
 from resolvers.define.marks import order_comment, priority_comment
 from resolvers.define.properties import is_property
 from resolvers.meaning.lookup import library_of
-from resolvers.model.definition import NORMAL_ORDER, NORMAL_PRIORITY, Definition
+from resolvers.model.definition import NO_MARKS, NORMAL_ORDER, NORMAL_PRIORITY, Definition
 from resolvers.model.place import Place
 from resolvers.model.schema import Reader
 from resolvers.syntax import build
-from resolvers.syntax.comments import Comments
+from resolvers.syntax.comments import Notes
 from resolvers.syntax.tree import Expr, Item, ListLit, Role, led
 
 
-def with_marks(value: Expr, winners: list[Definition], place: Place) -> tuple[Expr, Comments]:
+def with_marks(value: Expr, winners: list[Definition], place: Place) -> Item:
     """The value inside its winning marks, and the marks that are written as comments."""
+    if all(each.marks is NO_MARKS for each in winners):
+        return Item(value)
     marks = winners[-1].marks
     priority = NORMAL_PRIORITY if marks.recursive else marks.priority
     order = (
@@ -31,7 +34,30 @@ def with_marks(value: Expr, winners: list[Definition], place: Place) -> tuple[Ex
     for call in reversed(calls):
         value = build.call(call.function, *call.arguments[:-1], value, like=call)
     comments = [priority_comment(priority)] * (priority != NORMAL_PRIORITY)
-    return value, (*comments, *[order_comment(order)] * (order != NORMAL_ORDER))
+    return Item(value, Notes((*comments, *[order_comment(order)] * (order != NORMAL_ORDER))))
+
+
+def let_the_highest_win(groups: list[list[Definition]], place: Place) -> None:
+    """The module system rejects two single values of one priority, so a lower one steps back.
+
+    Weakening the lower, not raising the higher, lets a later stage override both as usual.
+    """
+    if len({place.run.identities.of(group[-1].value) for group in groups}) == 1:
+        return
+    steps: dict[tuple[int, int], list[list[Definition]]] = {}
+    for group in groups:
+        steps.setdefault((group[-1].marks.priority, -group[-1].rank), []).append(group)
+    taken = None
+    for (priority, _), alike in sorted(steps.items()):
+        taken = priority if taken is None else max(priority, taken + 1)
+        for group in alike if taken != priority else ():
+            function = library_function("mkOverride", [x for each in groups for x in each], place)
+            call = build.call(function, place.run.snippet(str(taken)), group[-1].value)
+            group[-1].marks = replace(group[-1].marks, priority=taken, priority_call=call)
+    certain = [group[-1].marks.priority for group in groups if not group[-1].marks.conditions]
+    for group in groups if certain else ():
+        for each in group:
+            each.overridden = group[-1].marks.priority > min(certain)
 
 
 def mk_merge(items: list[Item], definitions: list[Definition], place: Place) -> Expr:

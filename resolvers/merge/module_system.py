@@ -9,10 +9,6 @@ from resolvers.model.place import Place
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import Expr, Select, SetLit, Str, Var
 
-# Where NixOS and home-manager have their submodules, as in `users.users.alice`. The module system
-# joins a submodule's lists in the opposite order, so those can only be merged by leaving it to.
-_SUBMODULE_DEPTH = 3
-
 
 def is_leaf(expr: Expr) -> bool:
     """Whether the value is surely an option's, and not a set of further options."""
@@ -25,11 +21,10 @@ def kinds(definitions: list[Definition], place: Place, unsettled: bool) -> list[
     if place.rule is not None:
         return [place.rule] * len(definitions)
     is_joined = any(_is_multiline(each.value) or each.marks.order_call for each in definitions)
-    in_submodule = len(place.path) >= _SUBMODULE_DEPTH and _share_an_order(definitions)
     found: list[Hashable] = []
     for each, shape in zip(definitions, shapes, strict=True):
         if type(look(each.value)) is SetLit:
-            found.append(each if in_submodule or each.marks.priority_call else shape)
+            found.append(each if each.marks.priority_call else shape)
         elif Shape.LIST in shapes and shape in (Shape.LIST, Shape.COMPUTED):
             found.append(Shape.LIST)
         elif is_joined:
@@ -49,23 +44,3 @@ def _is_package(expr: Expr) -> bool:
 def _is_multiline(expr: Expr) -> bool:
     core = look(expr)
     return type(core) is Str and any(isinstance(x, str) and "\n" in x for x in pieces(core))
-
-
-def _share_an_order(definitions: list[Definition]) -> bool:
-    """Whether two of the sets have a value at one path that may be joined with another."""
-    return _overlap([each.value for each in definitions], _SUBMODULE_DEPTH * 4)
-
-
-def _overlap(values: list[Expr], steps: int) -> bool:
-    cores = [look(value) for value in values]
-    if len(cores) < 2:
-        return False
-    if not steps or not all(type(core) is SetLit for core in cores):
-        shapes = {shape_of(core) for core in cores}
-        joinable = {Shape.SET, Shape.LIST, Shape.COMPUTED} & shapes
-        return any(map(_is_multiline, cores)) or bool(joinable and not all(map(_is_package, cores)))
-    by_name: dict[object, list[Expr]] = {}
-    for core in cores:
-        for name, binding in core.fields.items() if type(core) is SetLit else ():
-            by_name.setdefault(name, []).append(binding.value)
-    return any(_overlap(group, steps - 1) for group in by_name.values())

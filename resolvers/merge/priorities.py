@@ -83,8 +83,10 @@ def _turns(definitions: list[Definition], place: Place) -> list[int]:
         return [0] * len(definitions)
     seen: dict[Hashable, dict[int, int]] = {}
     turns = []
+    adds_lists = place.rule is None and (place.schema.lists or place.dialect.lists) in LIST_RULES
     for each in definitions:
-        if not each.marks.in_merge or _has_entries(each, place):
+        is_list = adds_lists and shape_of(each.value) is Shape.LIST
+        if not each.marks.in_merge or is_list or _has_entries(each, place):
             turns.append(0)
         else:
             values = seen.setdefault((each.rank, _marks_key(each, place)), {})

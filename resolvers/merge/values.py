@@ -5,19 +5,32 @@ from collections.abc import Callable, Hashable
 from resolvers.define.calls import find_call
 from resolvers.meaning.lookup import binding_of, look
 from resolvers.meaning.shapes import Shape, shape_of
+from resolvers.meaning.systems import names_systems
 from resolvers.merge.rules.attrs import merge_literals
 from resolvers.merge.rules.chains import merge_sets
 from resolvers.merge.rules.functions import merge_functions
 from resolvers.merge.rules.last import any_true, highest, replace_below
-from resolvers.merge.rules.lists import merge_lists, names_systems
+from resolvers.merge.rules.lists import merge_lists
 from resolvers.merge.rules.strings import merge_strings
 from resolvers.merge.scopes.stack import in_wrappers
 from resolvers.merge.variables import follow, send_home
 from resolvers.model.definition import Definition
 from resolvers.model.place import Place
-from resolvers.model.schema import Computed, Reader, Schema
+from resolvers.model.schema import Computed, Schema
 from resolvers.rules import AGREEING_RULES, LIST_RULES, STRING_RULES, Rule
-from resolvers.syntax.tree import Expr, SetLit, Wrapper, joined_sets, opened, unparenthesised
+from resolvers.syntax.strings import pieces
+from resolvers.syntax.tree import (
+    Apply,
+    Chain,
+    Expr,
+    ListLit,
+    SetLit,
+    Str,
+    Wrapper,
+    joined_sets,
+    opened,
+    unparenthesised,
+)
 
 Merge = Callable[[list[Definition], Place], Expr]
 
@@ -29,6 +42,8 @@ def merge_value(definitions: list[Definition], place: Place) -> Expr:
         return reference
     if rule is Rule.LAST or rule in AGREEING_RULES:
         return highest(definitions, place)
+    if schema.prepare and len(definitions) > 1:
+        schema.prepare(definitions, place)
     if schema.body:
         return _merge_callable(definitions, place, schema.body)
     if schema.merge and not place.declared:
@@ -44,10 +59,11 @@ def merge_by_shape(definitions: list[Definition], place: Place) -> Expr:
     shapes = [shape_of(each.value) for each in definitions]
     rule, top = place.rule, shapes[-1]
     if rule is None and Shape.LIST in shapes:
-        if place.dialect.reader is Reader.MODULES:
-            rule = Rule.LIST
-        elif all(names_systems(each.value) for each in definitions):
+        rule = place.schema.lists or place.dialect.lists
+        if rule is Rule.UNIQUE and all(names_systems(each.value) for each in definitions):
             rule = Rule.SET
+        elif rule is Rule.UNIQUE and top in (Shape.LIST, Shape.COMPUTED):
+            return _merge_unknown_lists(definitions, shapes, place)
 
     def above_other_than(*wanted: Shape) -> list[Definition]:
         return replace_below(definitions, [shape in wanted for shape in shapes], place)
@@ -63,6 +79,32 @@ def merge_by_shape(definitions: list[Definition], place: Place) -> Expr:
     if place.schema.computed is Computed.JOINS or place.declared is Rule.ATTRS:
         return _open(above_other_than(Shape.SET, Shape.COMPUTED), place, merge_sets)
     return _merge_alike(definitions, place)
+
+
+def _merge_unknown_lists(definitions: list[Definition], shapes: list[Shape], place: Place) -> Expr:
+    """They add up, but a command line replaces the list below it, and yields to the one above."""
+    fits = [
+        shape in (Shape.LIST, Shape.COMPUTED) and not _has_option(each.value)
+        for each, shape in zip(definitions, shapes, strict=True)
+    ]
+    if not fits[-1]:
+        return highest(definitions, place)
+    definitions = replace_below(definitions, fits, place)
+    if len({place.run.identities.of(each.value) for each in definitions}) > 1:
+        return merge_lists(definitions, place, Rule.UNIQUE)
+    value = highest(definitions, place)  # as it is written, repeats and all
+    place.applied = Rule.UNIQUE
+    return value
+
+
+def _has_option(expr: Expr, steps: int = 4) -> bool:
+    """Whether an item of the list starts with `-`."""
+    core = look(expr)
+    if type(core) is ListLit:
+        strings = (unparenthesised(item.value) for item in core.items)
+        return any(type(x) is Str and str(pieces(x)[0]).startswith("-") for x in strings)
+    parts = core.operands if type(core) is Chain else core.arguments if type(core) is Apply else ()
+    return bool(steps) and any(_has_option(part, steps - 1) for part in parts)
 
 
 def _are_literals(definitions: list[Definition]) -> bool:

@@ -3,8 +3,8 @@
 from functools import partial
 
 from resolvers.define.calls import find_call
+from resolvers.libraries.fields import OPTIONS
 from resolvers.meaning.lookup import binding_of, callee
-from resolvers.mergers.common import OPTIONS
 from resolvers.model.place import Place
 from resolvers.model.row import Row
 from resolvers.model.schema import Call, Computed, Schema, Share, Shares
@@ -17,8 +17,7 @@ def configuring_call(name: str, arity: int, settings: Schema) -> Call:
         is_named = len(call.arguments) == arity and callee(call) == name
         return (is_named and type(call.arguments[-1]) is not Str) or None
 
-    argument = Schema(body=settings, dialect=OPTIONS)
-    return Call(identify, (argument,), absorbs_sets=True, takes_suffix=True)
+    return Call(identify, (settings,), absorbs_sets=True, takes_suffix=True)
 
 
 def file_around(call: Call) -> Schema:

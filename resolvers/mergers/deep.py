@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 
-from resolvers.mergers.common import MAIN_STYLE, PLAIN
-from resolvers.mergers.shells import MK_SHELL
+from resolvers.libraries.fields import PLAIN
+from resolvers.mergers.common import MAIN_STYLE
+from resolvers.mergers.shells import CALLS
 from resolvers.model.schema import Computed, Merger, Schema
 
-_RESULT = Schema(main=True, computed=Computed.JOINS, style=MAIN_STYLE, calls=(MK_SHELL,))
+_RESULT = Schema(main=True, computed=Computed.JOINS, style=MAIN_STYLE, calls=CALLS)
 
-MERGER = Merger(
-    "deep", Schema(body=_RESULT, dialect=replace(PLAIN, default=Schema(calls=(MK_SHELL,))))
-)
+MERGER = Merger("deep", Schema(body=_RESULT, dialect=replace(PLAIN, default=Schema(calls=CALLS))))

@@ -1,6 +1,8 @@
 """nix/fmt.nix: the settings that treefmt-nix's `evalModule` is given."""
 
-from resolvers.mergers.common import COLLECTION, MAIN_STYLE
+from resolvers.libraries.fields import COLLECTION, OPTIONS
+from resolvers.libraries.module_system import module_of
+from resolvers.mergers.common import MAIN_STYLE
 from resolvers.mergers.configured import configuring_call, file_around
 from resolvers.model.schema import Computed, Merger, Schema
 from resolvers.syntax.tree import Style
@@ -14,6 +16,6 @@ _SETTINGS = Schema(
         "settings": Schema(computed=Computed.JOINS, fields={"formatter": COLLECTION}),
     },
 )
-EVAL_MODULE = configuring_call("evalModule", 2, _SETTINGS)
+EVAL_MODULE = configuring_call("evalModule", 2, module_of(_SETTINGS, OPTIONS))
 
 MERGER = Merger("fmt", file_around(EVAL_MODULE))

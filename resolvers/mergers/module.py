@@ -1,9 +1,7 @@
 """NixOS, home-manager and devenv modules."""
 
-from dataclasses import replace
-
 from resolvers.define.properties import is_property
-from resolvers.meaning.lookup import look
+from resolvers.libraries.module_system import in_one_form, lengthen
 from resolvers.merge.rules.functions import accepting
 from resolvers.merge.scopes.stack import in_wrappers
 from resolvers.merge.values import merge_by_shape
@@ -13,11 +11,11 @@ from resolvers.model.place import Place
 from resolvers.model.schema import Computed, Dialect, Merger, Reader, Schema
 from resolvers.rules import Rule
 from resolvers.syntax import build
-from resolvers.syntax.tree import Binder, Expr, Lambda, Role, SetLit, led, unwrapped
+from resolvers.syntax.tree import Binder, Expr, Lambda, Role, unwrapped
 
 _MUST_AGREE = Schema(computed=Computed.CONFLICTS)
 _DECLARATIONS = Schema(
-    computed=Computed.CONFLICTS, dialect=Dialect(Reader.OPTIONS, {}, _MUST_AGREE)
+    computed=Computed.CONFLICTS, dialect=Dialect(Reader.OPTIONS, {}, _MUST_AGREE, lists=Rule.LAST)
 )
 _LISTED = Schema(Rule.UNIQUE, dialect=Dialect())
 _NOT_CONFIG = {
@@ -31,29 +29,11 @@ def _merge_modules(definitions: list[Definition], place: Place) -> Expr:
 
 
 def _merge_in_one_form(definitions: list[Definition], place: Place) -> Expr:
-    """If any layer writes `config = { ... }`, or has to, all are brought into that form."""
-    if any(_has(x, "config") or _has(x, "options") or is_property(x.value) for x in definitions):
+    in_one_form(definitions, place)
+    if any(is_property(each.value) for each in definitions):
         for each in definitions:
-            if not _has(each, "config"):
-                _lengthen(each)
+            lengthen(each)
     return merge_by_shape(definitions, place)
-
-
-def _has(definition: Definition, name: str) -> bool:
-    module = look(definition.value)
-    return type(module) is SetLit and name in module.fields
-
-
-def _lengthen(definition: Definition) -> None:
-    module = definition.value if is_property(definition.value) else look(definition.value)
-    if is_property(module):
-        definition.value = build.set_of(module, [build.field("config", module)])
-    elif type(module) is SetLit and not module.fields.keys() <= _NOT_CONFIG.keys():
-        outside = [b for b in module.fields.values() if b.name in _NOT_CONFIG]
-        inside = [b for b in module.fields.values() if b.name not in _NOT_CONFIG]
-        config = replace(build.set_of(module, inside, module.scope), tail=module.tail)
-        long = build.set_of(module, [*outside, build.field("config", config)])
-        definition.value = led(long, module.lead)
 
 
 def _take_lib(root: Expr, place: Place) -> Expr:
@@ -75,4 +55,6 @@ _MODULE = Schema(
     merge=_merge_modules,
 )
 
-MERGER = Merger("module", Schema(body=_MODULE, dialect=Dialect(Reader.MODULES)), _take_lib)
+MERGER = Merger(
+    "module", Schema(body=_MODULE, dialect=Dialect(Reader.MODULES, lists=Rule.LIST)), _take_lib
+)

@@ -4,9 +4,10 @@ from collections.abc import Hashable
 from dataclasses import replace
 from heapq import heapify, heappop, heappush
 
+from resolvers.libraries.fields import PLAIN
 from resolvers.merge.rules.chains import warn_of_shallow_join
 from resolvers.merge.scopes.stack import around, merge_helper, stack_of
-from resolvers.mergers.common import MAIN_STYLE, PLAIN
+from resolvers.mergers.common import MAIN_STYLE
 from resolvers.mergers.sub_blocks import Block, PackageLayer, read_layer
 from resolvers.model.definition import Definition
 from resolvers.model.place import Place

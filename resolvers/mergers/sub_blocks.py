@@ -58,7 +58,8 @@ class Block:
 
     def rename(self, name: str, moves: Moves) -> None:
         if self.binding:
-            self.name = self.key = moves.renamed[self.binding] = name
+            self.name = self.key = name
+            moves.replaced[self.binding] = [replace(self.binding, name=name)]
             if self.binding.binder:
                 self.binding.binder.name = name
 

@@ -49,6 +49,7 @@ class Place:
             or (parent.by_name and parent.by_name(name))
             or parent.others
             or self.dialect.fields.get(name)
+            or (self.dialect.by_name and self.dialect.by_name(name))
             or self.dialect.default
         )
 

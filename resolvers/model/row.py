@@ -1,6 +1,6 @@
 """The `let`, `with` and `assert` around one definition."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 from resolvers.model.definition import Definition
@@ -22,9 +22,17 @@ class Row:
 
     def give_up(self, moved: Collection[Binding]) -> None:
         """These helpers are bound elsewhere from now on."""
+        self._change(lambda helper: None if helper in moved else helper)
+
+    def exchange(self, old: Binding, new: Binding) -> None:
+        if new.binder:
+            new.binder.binding = new
+        self._change(lambda helper: new if helper is old else helper)
+
+    def _change(self, change: Callable[[Binding], Binding | None]) -> None:
         for index, wrapper in enumerate(self.wrappers):
             if helpers := helpers_of(wrapper):
-                fields = {name: b for name, b in helpers.fields.items() if b not in moved}
+                fields = {key: new for key, b in helpers.fields.items() if (new := change(b))}
                 part = "helpers" if type(wrapper) is Let else "environment"
                 self.wrappers[index] = build.rebuilt(
                     wrapper, **{part: replace(helpers, fields=fields)}

@@ -1,20 +1,24 @@
 """One merge: what it was given, and what it has decided so far."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 
 from resolvers.limits import Budget
 from resolvers.meaning.identity import Identities
 from resolvers.model.definition import Definition
 from resolvers.model.record import Record
+from resolvers.patterns import file_segments
 from resolvers.settings import Settings
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.frozen import frozen
+from resolvers.syntax.reader import read
 from resolvers.syntax.scope import GLOBALS
-from resolvers.syntax.tree import Binder, Binding, Expr, Lambda, Role, Scope, Source, Var
+from resolvers.syntax.tree import Binder, Binding, Expr, Lambda, Role, Scope, SetLit, Source, Var
 
 _NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9_]+")
+_UUID = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}", re.IGNORECASE)
 _LONGEST_SUFFIX = 40
 
 
@@ -25,7 +29,7 @@ class Moves:
     # Bindings that are left out of their set, and those that compete with a binding elsewhere.
     withdrawn: set[Binding] = field(default_factory=set)
     rivals: dict[Binding, list[Definition]] = field(default_factory=dict)
-    renamed: dict[Binding, str] = field(default_factory=dict)
+    replaced: dict[Binding, list[Binding]] = field(default_factory=dict)  # by others, in its set
     # Helpers whose values were copied to where they were used, and those whose comments went too.
     inlined: set[Binder] = field(default_factory=set)
     silenced: set[Binding] = field(default_factory=set)
@@ -37,6 +41,13 @@ class Moves:
     def redirect(self, binding: Binding, definition: Definition, to: Binding) -> None:
         self.withdrawn.add(binding)
         self.rivals.setdefault(to, []).append(definition)
+
+    def entries(self, literal: SetLit) -> Collection[Binding]:
+        """What the set has now. A name may be there twice, and then merges."""
+        if not (self.withdrawn or self.replaced):
+            return literal.fields.values()
+        entries = (x for each in literal.fields.values() for x in self.replaced.get(each, [each]))
+        return [each for each in entries if each not in self.withdrawn]
 
     def notes_of(self, binding: Binding) -> Notes:
         return NO_NOTES if binding in self.silenced else binding.notes
@@ -56,12 +67,23 @@ class Run:
 
     def need(self, name: str, role: Role) -> Var:
         if name not in self.needed:
-            self.needed[name] = Binder(name, role, self.sources[-1], 0, Scope(None))
+            top, scope = self.sources[-1], Scope(None, of_function=True)
+            whole = Binder("", Role.PARAMETER, top, 0, scope) if role is Role.ARGUMENT else None
+            self.needed[name] = Binder(name, role, top, 0, scope, holder=whole)
         return build.reference(self.needed[name])
+
+    def snippet(self, code: str, near: Source | None = None) -> Expr:
+        """Nix that the merge itself adds, as if a layer had it."""
+        top = near or self.sources[-1]
+        root = read(Source(top.path, replace(top.layer, content=code), top.rank), self.budget).root
+        if root is None:
+            raise ValueError("a snippet needs code")
+        return root
 
     def fresh_name(self, old: str, source: Source) -> str:
         """The name with its template's, unlike any that a layer has. Both are made harmless."""
-        stem = _NOT_IN_A_NAME.sub("-", f"{old}-{source.layer.template[:_LONGEST_SUFFIX]}")
+        suffix = _bare_name(source)[:_LONGEST_SUFFIX] or str(source.rank + 1)
+        stem = _NOT_IN_A_NAME.sub("-", f"{old}-{suffix}")
         stem = stem.strip("-") if stem[0].isalpha() or stem[0] == "_" else "_" + stem.strip("-")
         name, number = stem, 1
         while (
@@ -74,3 +96,13 @@ class Run:
             name = f"{stem}-{number}"
         self._fresh_names.add(name)
         return name
+
+
+def _bare_name(source: Source) -> str:
+    """`go` of `acme/go@3`, `acme/go:3` or `templates/go/flake.nix`; nothing of a UUID."""
+    parts = [part for part in file_segments(source.layer.template) if part != ".."]
+    for own in reversed(file_segments(source.path)):
+        if parts[1:] and parts[-1] == own:
+            parts.pop()
+    name = parts[-1].partition("@")[0].partition(":")[0].removesuffix(".nix") if parts else ""
+    return "" if _UUID.search(name) or not _NOT_IN_A_NAME.sub("", name) else name

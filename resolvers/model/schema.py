@@ -41,6 +41,7 @@ class Schema:
 
     rule: Rule | None = None
     computed: Computed = Computed.REPLACES
+    lists: Rule | None = None  # the rule if the values show themselves to be lists
     dialect: Dialect | None = None  # from here down; None keeps the one above
     main: bool = False
 
@@ -57,10 +58,13 @@ class Schema:
     leading: tuple[str, ...] = ("enable", "projectRootFile", "src")
     groups: bool = False
 
-    # The steps at which a merger may add logic of its own.
+    parameters: tuple[str, ...] = ()  # the names that its function's parameters should keep
+    is_missed: bool = False  # a value that is overridden here gets a warning
+
+    # The steps at which a merger may add logic of its own. `prepare` may be called repeatedly.
+    prepare: Callable[[list[Definition], _Place], None] | None = None
     merge: Callable[[list[Definition], _Place], Expr] | None = None
     share: Callable[[list[Row], _Place], Shares] | None = None
-    arrange: Callable[[list[list[Operand]], _Place], None] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +74,8 @@ class Dialect:
     reader: Reader = Reader.NIX
     fields: Mapping[str, Schema] = field(default_factory=dict)
     default: Schema = Schema()
+    by_name: Callable[[str], Schema | None] | None = None
+    lists: Rule = Rule.UNIQUE  # for one that no schema names
     share: Callable[[list[Row], _Place], Shares] | None = None
 
 
@@ -82,7 +88,6 @@ class Call:
     absorbs_sets: bool = False  # a bare set stands for its last argument
     takes_suffix: bool = False  # `(call).config.build.wrapper` is still this call
     shows_keys: bool = False  # its result has the keys of its argument, and no others
-    never_replaced: bool = False
     leads: bool = False  # first in a `//` chain
     preference: Callable[[Apply], int] | None = None  # outranks the layer, in choosing the function
     merge: Callable[[list[Invocation], _Place], Expr] | None = None

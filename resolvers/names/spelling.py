@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from resolvers.model.run import Run
+from resolvers.names.cycles import check_cycles
 from resolvers.names.reach import Names
 from resolvers.names.settling import settled
 from resolvers.syntax import build
@@ -120,6 +121,8 @@ class _Speller:
 
     def _entries(self, node: SetLit, inner: Scope, outer: Scope) -> SetLit:
         changed = {}
+        if inner is not outer and node.is_built and len(self.run.sources) > 1:
+            check_cycles(node, self.run)
         for key, entry in node.fields.items():
             name, value = entry.name, entry.value
             if not isinstance(name, str):

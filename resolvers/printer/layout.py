@@ -34,7 +34,7 @@ from resolvers.syntax.tree import (
     With,
     led,
 )
-from resolvers.syntax.walk import is_span
+from resolvers.syntax.walk import dotted_entry, is_span
 
 _WIDTH = 100
 _MOST_INLINE_ARGUMENTS = 2
@@ -81,6 +81,10 @@ def _in_parentheses(node: Expr, indent: int) -> str:
     text = render(node, indent + 2)
     if _fits(text):
         return f"({text})"
+    return _enclosed(text, indent)
+
+
+def _enclosed(text: str, indent: int) -> str:
     return f"({newline(indent + 2)}{text}{newline(indent)})"
 
 
@@ -141,7 +145,11 @@ def _is_tall(call: Apply) -> bool:
 def _call(node: Apply, indent: int) -> str:
     function = _term(node.function, indent, Level.CALL)
     gap, inner = (newline(indent + 2), indent + 2) if _is_tall(node) else (" ", indent)
-    return gap.join([function, *(_term(each, inner, Level.ARGUMENT) for each in node.arguments)])
+    parts = [function, *(_term(each, inner, Level.ARGUMENT) for each in node.arguments)]
+    text, last = gap.join(parts), node.arguments[-1]
+    if len(text) > _WIDTH and "\n" not in text and type(last) is Lambda and last.is_built:
+        return " ".join([*parts[:-1], _enclosed(render(last, indent + 2), indent)])
+    return text
 
 
 def _operation(node: Chain, indent: int) -> str:
@@ -269,9 +277,9 @@ def _inherit(origin: str, members: list[Binding], indent: int) -> Line:
     first = members[0].notes
     notes = Notes(spaced=True) if first.spaced else NO_NOTES
     line = f"inherit{origin} {' '.join(name for name, _ in rows)};"
-    if len(rows) == 1 and not (first.before or first.label):
+    if len(rows) == 1 and not (first.before or first.label or first.fence):
         return line, replace(notes, after=first.after)
-    commented = any(each.before or each.after or each.label for _, each in rows)
+    commented = any(each.before or each.after or each.label or each.fence for _, each in rows)
     if len(rows) <= _MOST_INLINE_INHERITS and not commented and _fits(line):
         return line, notes
     return f"inherit{origin}{block(rows, (), indent + 2)}{newline(indent + 2)};", notes
@@ -283,25 +291,16 @@ def _name(name: str | Expr, indent: int) -> str:
 
 def _assignment(entry: Binding, indent: int) -> Line:
     path, notes = _name(entry.final_name, indent), entry.notes
-    while type(entry.value) is SetLit and (inner := _dotted(entry, entry.value)):
+    while type(entry.value) is SetLit and (inner := dotted_entry(entry)):
         entry = inner
         path += "." + _name(entry.final_name, indent)
         if entry.notes is not NO_NOTES:
             before = notes.before + notes.after + entry.notes.before
             if not entry.notes.after:
                 before = notes.before + entry.notes.before
-            notes = replace(notes, before=before, after=entry.notes.after or notes.after)
+            after, fence = entry.notes.after or notes.after, notes.fence or entry.notes.fence
+            notes = replace(notes, before=before, after=after, fence=fence)
     return f"{path} ={_value(entry.value, indent, len(path))};", notes
-
-
-def _dotted(entry: Binding, value: SetLit) -> Binding | None:
-    """The only entry of this entry's set, if the two can be written as one dotted path."""
-    if len(value.fields) != 1 or entry.marked:
-        return None
-    if value.style.braces or value.scope or value.tail or value.lead:
-        return None
-    (inner,) = value.fields.values()
-    return None if inner.inherits or inner.notes.label else inner
 
 
 def _value(node: Expr, indent: int, taken: int) -> str:

@@ -45,20 +45,32 @@ def block(
     start = newline(indent)
     parts: list[str] = []
     label: list[list[str]] = []
+    fence: Comments = ()
     for text, notes in rows:
-        if not (label or notes.before or notes.after or notes.label):
+        if not (label or fence or notes.before or notes.after or notes.label or notes.fence):
             blank = parts and (spaced or (as_read and notes.spaced))
             parts.append("\n" + start + text if blank else start + text)
             continue
         own = [comment.words for comment in notes.label]
+        is_new_region = own != label or _texts(notes.fence) != _texts(fence)
+        if fence and is_new_region:
+            parts += (start, comment_text(fence[1], indent))
         if parts and (spaced or own != label or (as_read and notes.spaced)):
             parts.append("\n")
         parts.append(start)
         if own != label:
             parts.append(comments_before(notes.label, indent))
-        label = own
+        if is_new_region:
+            parts.append(comments_before(notes.fence[:1], indent))
+        label, fence = own, notes.fence
         parts += (comments_before(notes.before, indent, blank_lines=not label), text)
         parts += (" " + comment_text(comment, indent) for comment in notes.after)
+    if fence:
+        parts += (start, comment_text(fence[1], indent))
     if tail:
         parts += ("\n" if parts and spaced else "", start, comments_at_end(tail, indent))
     return "".join(parts)
+
+
+def _texts(comments: Comments) -> list[str]:
+    return [comment.text for comment in comments]

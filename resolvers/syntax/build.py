@@ -20,6 +20,7 @@ from resolvers.syntax.tree import (
     Scope,
     Select,
     SetLit,
+    Splice,
     Var,
     Wrapper,
     opened,
@@ -42,7 +43,11 @@ def rebuilt(expr: _Expr, **changes: Any) -> _Expr:
 
 
 def set_of(near: Expr, bindings: Iterable[Binding], scope: Scope | None = None) -> SetLit:
-    return SetLit(near.source, near.start, near.start, {b.name: b for b in bindings}, scope)
+    """A name that is there twice is left for the merge to unite."""
+    fields: dict[object, Binding] = {}
+    for binding in bindings:
+        fields[binding if binding.name in fields else binding.name] = binding
+    return SetLit(near.source, near.start, near.start, fields, scope)
 
 
 def list_of(near: Expr, values: Iterable[Expr]) -> ListLit:
@@ -104,8 +109,16 @@ def inside_wrappers(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
     return rebuilt(outer, body=inside_wrappers(outer.body, change))
 
 
-def function(parameter: Binder, body: Expr) -> Lambda:
-    return Lambda(body.source, body.start, body.start, body, parameter.scope, parameter)
+def parameter(name: str, near: Expr, role: Role = Role.PARAMETER) -> Binder:
+    return Binder(name, role, near.source, near.start, Scope(None), uses=1)
+
+
+def splice(binder: Binder) -> Splice:
+    return Splice(binder.source, binder.start, binder.start, reference(binder))
+
+
+def function(whole: Binder, body: Expr) -> Lambda:
+    return Lambda(body.source, body.start, body.start, body, whole.scope, whole)
 
 
 def select(base: Expr, *names: Name, default: Expr | None = None) -> Select:

@@ -34,17 +34,21 @@ Comments = tuple[Comment, ...]
 
 @frozen
 class Notes:
-    """What stands around an entry. `heading` stands above the whole `inherit` that names it."""
+    """What stands around an entry. `heading` stands above the whole `inherit` that names it.
+
+    A `label` stands above the entry's group, and a `fence` is the two comments around its region.
+    """
 
     before: Comments = ()
     after: Comments = ()
     label: Comments = ()
     heading: Comments = ()
     spaced: bool = False
+    fence: Comments = ()
 
     @property
     def has_comments(self) -> bool:
-        return bool(self.before or self.after or self.label or self.heading)
+        return bool(self.before or self.after or self.label or self.heading or self.fence)
 
 
 NO_NOTES = Notes()

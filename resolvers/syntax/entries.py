@@ -40,6 +40,7 @@ def read_bindings(
     reader: Reading, target: SetLit, parts: list[Node], outer: Scope, depth: int
 ) -> None:
     scope, previous_end, trivia = target.scope or outer, target.start, reader.trivia
+    assignments: list[Binding] = []
     statements, quiet_until = reader.parts(parts[0]) if parts else [], 0
     for node, next_start in with_next_start(statements, target.end):
         start, end = node.byte_range
@@ -72,9 +73,10 @@ def read_bindings(
                 notes = replace(notes, before=(*notes.before, *marks))
             binding = Binding(path[-1], value, start, notes)
             previous_end = trivia.finish(binding, end, next_start)
+        assignments.append(binding)
         define(target, path, binding, scope)
-    if trivia.waiting:
-        complete(target, "tail", target.tail + trivia.take(target.end))
+    if trivia.waiting or trivia.may_have_fences:
+        complete(target, "tail", target.tail + trivia.tail(assignments, target.end))
 
 
 def _define_inherited(
@@ -123,7 +125,8 @@ def _read_inherit(
     if base is not None:
         stray = base.lead
         complete(base, "lead", ())
-    return inherited, stray + label_groups(inherited)
+    tail = reader.trivia.tail(inherited, end) if reader.trivia.may_have_fences else ()
+    return inherited, stray + label_groups(inherited) + tail
 
 
 def read_formals(reader: Reading, node: Node, whole: Binder, depth: int) -> Pattern:
@@ -144,7 +147,8 @@ def read_formals(reader: Reading, node: Node, whole: Binder, depth: int) -> Patt
         value = reader.expression(default[0], scope, depth) if default else None
         formals.append(Formal(binder, value, notes))
         previous_end = reader.trivia.finish(formals[-1], formals_end, next_start)
-    return Pattern(formals, ellipsis, label_groups(formals) + reader.trivia.take(end), formals_end)
+    tail = reader.trivia.tail(formals, end)
+    return Pattern(formals, ellipsis, label_groups(formals) + tail, formals_end)
 
 
 def declare(binder: Binder) -> Binder:

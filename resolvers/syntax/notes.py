@@ -47,6 +47,7 @@ def unite(all_notes: Sequence[Notes]) -> Notes:
         ),
         heading=distinct(notes.heading for notes in written),
         spaced=all_notes[0].spaced,
+        fence=next((notes.fence for notes in written if notes.fence), ()),
     )
     return under_label(united, next((notes.label for notes in written if notes.label), ()))
 
@@ -59,9 +60,11 @@ def comments_only_in(expr: Expr, other: Expr) -> Comments:
     return distinct([shown, *((comment,) for comment in own)])[len(shown) :]
 
 
-def group_order(notes: Notes) -> tuple[str, str]:
-    """Ungrouped entries first, then the groups by label."""
-    return alphabetical(_lines(notes.label)) if notes.label else ("", "")
+def group_order(notes: Notes) -> tuple[str, ...]:
+    """Ungrouped entries first, then the groups by label. In each, fenced regions come last."""
+    if not (notes.label or notes.fence):
+        return ()
+    return (*alphabetical(_lines(notes.label)), _lines(notes.fence))
 
 
 def _lines(comments: Comments) -> str:

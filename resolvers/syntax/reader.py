@@ -47,7 +47,7 @@ def read(source: Source, budget: Budget) -> Source:
     reader = _Reader(source, budget)
     for node in reader.parts(root):
         source.root = reader.expression(node, Scope(None), 0)
-    source.tail = reader.trivia.take(len(source.text))
+    source.tail = reader.trivia.tail((), len(source.text))
     source.comments.sort(key=attrgetter("start"))
     source.multiline_strings.sort(key=attrgetter("start"))
     for scope in reader.withs:
@@ -180,7 +180,8 @@ class _Reader(Reading):
             item = Item(self.expression(part, scope, depth), notes)
             previous_end = self.trivia.finish(item, item.value.end, next_start)
             items.append(item)
-        return ListLit(self.source, start, end, items, label_groups(items) + self.trivia.take(end))
+        tail = self.trivia.tail(items, end)
+        return ListLit(self.source, start, end, items, label_groups(items) + tail)
 
     def set_(self, node: Node, scope: Scope, depth: int) -> SetLit:
         start, end = node.byte_range

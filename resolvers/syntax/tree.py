@@ -32,6 +32,7 @@ class Source(LayerText):
         self.root: Expr | None = None
         self.tail: Comments = ()
         self.calls: list[Apply] = []
+        self.loose_comments: list[Comment] = []  # those that no entry follows
         # These three are in the order of the text.
         self.variables: list[Var] = []
         self.comments: list[Comment] = []

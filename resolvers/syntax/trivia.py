@@ -8,6 +8,7 @@ from operator import attrgetter
 from tree_sitter import Node
 
 from resolvers.syntax.comments import NO_NOTES, SPACED, Comment, Comments, Notes, labelled
+from resolvers.syntax.fences import fenced, may_have_fences
 from resolvers.syntax.frozen import complete
 from resolvers.syntax.tree import Binding, Formal, Item, Source
 
@@ -40,6 +41,7 @@ class Trivia:
         self._source = source
         self._text = source.text
         self._may_have_comments = "#" in source.text or "/*" in source.text
+        self.may_have_fences = self._may_have_comments and may_have_fences(source.text)
         self._next_hash = self._next_slash = -1
         self.waiting: list[tuple[int, int]] = []
         self._binding_start = -1
@@ -79,6 +81,16 @@ class Trivia:
         if taken and taken[0].marks and self._follows_opening_bracket(taken[0]):
             self._opening_marks.append(taken.pop(0))
         return tuple(taken)
+
+    def tail(self, entries: Sequence[Noted], end: int) -> Comments:
+        """The comments after the last entry, once the entries have their fences."""
+        tail = self.take(end) if self.waiting else ()
+        if self.may_have_fences:
+            all_notes, tail = fenced([entry.notes for entry in entries], tail)
+            for entry, notes in zip(entries, all_notes, strict=True):
+                complete(entry, "notes", notes)
+        self._source.loose_comments += tail
+        return tail
 
     def open_binding(self, start: int) -> list[Comment]:
         """In `a = [ # merge: force`, the mark is the binding's. This list will get it."""

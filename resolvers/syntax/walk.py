@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from resolvers.syntax import tree
-from resolvers.syntax.tree import Expr, Inherited, ListLit, SetLit, Var, With, within
+from resolvers.syntax.tree import Binding, Expr, Inherited, ListLit, SetLit, Var, With, within
 
 _LAID_OUT = frozenset({ListLit, SetLit, Inherited})
 
@@ -19,6 +19,17 @@ def is_span(expr: Expr) -> bool:
 def parts_of(expr: Expr) -> list[Expr]:
     """The expressions directly inside one that is no span, in the order of the text."""
     return [part for part in _PARTS[type(expr)](expr) if isinstance(part, Expr)]
+
+
+def dotted_entry(entry: Binding) -> Binding | None:
+    """The only entry of this entry's set, if the two can be written as one dotted path."""
+    value = entry.value
+    if type(value) is not SetLit or len(value.fields) != 1 or entry.marked:
+        return None
+    if value.style.braces or value.scope or value.tail or value.lead:
+        return None
+    (inner,) = value.fields.values()
+    return None if inner.inherits or inner.notes.label else inner
 
 
 def variables_in(expr: Expr) -> list[Var]:

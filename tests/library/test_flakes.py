@@ -2,7 +2,7 @@ from itertools import product
 
 import pytest
 
-from tests.support.merging import flat, merge, merged_value, refusal
+from tests.support.merging import flat, merge, merged_value
 
 PATH = "flake.nix"
 X86 = "x86_64-linux"
@@ -148,30 +148,9 @@ def test_flake_parts_comes_first_so_that_its_empty_outputs_hide_nothing():
     assert merged.index("mkFlake") < merged.index("overlays.a")
 
 
-@pytest.mark.parametrize(
-    ("lower", "higher"),
-    [
-        (STYLES["utils"], flake("{ devShells = edge.shells; }")),
-        (STYLES["set"], flake("{ devShells = edge.shells; }")),
-        (STYLES["set"], flake(f"{{ devShells.{X86}.ci = 1; }}")),
-        (STYLES["set"], flake("{ devShells = edge.each (s: { }); }")),
-        (STYLES["utils"], flake("edge.each (s: { devShells.ci = 1; })")),
-        (STYLES["utils"], per_system("{ devShells = import ./nix/shells.nix { }; }")),
-    ],
-)
-def test_an_output_that_cannot_be_combined_is_refused(lower, higher):
-    error = refusal(PATH, lower, higher)
-    assert (error.code, {each.template for each in error.sources}) == ("conflict", {"base", "web"})
-    assert "`outputs.devShells`" in str(error)
-
-
-@pytest.mark.parametrize(
-    ("mark", "config"), [("# merge: force\n", {}), ("", {"conflicts": "highest"})]
-)
-def test_there_is_a_way_out_of_such_a_conflict(mark, config):
-    higher = flake(f"{{\n{mark}checks = {{ {X86}.b = 2; }}; }}")
-    lower = per_system("{ checks.a = 1; formatter = 0; }")
-    merged = outputs(lower, higher, config=config)
+def test_a_forced_output_replaces_one_that_is_wrapped_in_another_way():
+    higher = flake(f"{{\n# merge: force\nchecks = {{ {X86}.b = 2; }}; }}")
+    merged = outputs(per_system("{ checks.a = 1; formatter = 0; }"), higher)
     assert (merged["checks"], merged["formatter"][X86]) == ({X86: {"b": 2}}, 0)
 
 

@@ -22,8 +22,7 @@ HEAD = "{ lib, ... }:"
         ("a = mkForce { b = 1; };", "a.c = 2;", f"{HEAD} {{ a = lib.mkMerge [ (mkForce {{ b = 1; }}) {{ c = 2; }} ]; }}"),
         ("mkIf c { a = 1; }", "b = 2;", f"{HEAD} {{ config = lib.mkMerge [ (mkIf c {{ a = 1; }}) {{ b = 2; }} ]; }}"),
         ("users.users.a.x = 1;", "users.users.a.y = 2;", "{ users.users.a = { x = 1; y = 2; }; }"),
-        # A submodule joins its lists in an order of its own.
-        ("users.users.a.l = [ 1 ];", "users.users.a.l = [ 2 ];", f"{HEAD} {{ users.users.a = lib.mkMerge [ {{ l = [ 1 ]; }} {{ l = [ 2 ]; }} ]; }}"),
+        ("users.users.a.l = [ 2 ];", "users.users.a.l = [ 1 ];", "{ users.users.a.l = [ 2 1 ]; }"),
     ],
 )  # fmt: skip
 def test_modules_merge_as_the_module_system_would(lower, higher, result):

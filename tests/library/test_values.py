@@ -125,7 +125,6 @@ def test_arguments_are_united():
         (ENV, ["[ 1 ]", "{ a = [ ]; }"]),
         (ENV, ["a: b: { }", "a: { }"]),
         (FMT, ["{ x = (t.evalModule p { a = 1; }).config; }", "b = 2;"]),
-        (FMT, ["t.evalModule p ./treefmt.nix", "b = 2;"]),
         (HOOKS, ["{ c }: if c then l.run { } else { }", "{ l }: l.run { a = 1; }"]),
     ],
 )

@@ -24,13 +24,18 @@ def parses(text):
     return _instantiate("--parse", text=f"with {{ }}; (\n{text}\n)").returncode == 0
 
 
-def values_of(*files):
-    """What the files give when they are called with the stand-ins of world.nix."""
+def evaluate(function, files):
+    """`function` applied to each file. `{}` in it stands for this folder."""
     listed = " ".join(f"(\n{file}\n)" for file in files)
-    text = f"map (import {WORLD}).valueOf [ {listed} ]"
+    text = f"map {function.format(WORLD.parent)} [ {listed} ]"
     done = _instantiate("--eval", "--strict", "--json", text=text)
     assert done.returncode == 0, f"{done.stderr.decode()}\n{listed}"
     return json.loads(done.stdout)
+
+
+def values_of(*files):
+    """What the files give when they are called with the stand-ins of world.nix."""
+    return evaluate("(import {}/world.nix).valueOf", files)
 
 
 def value_of(file):

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from resolvers.meaning.identity import link
-from resolvers.merge.groups import in_its_group, with_labels
+from resolvers.merge.groups import group_of, in_its_group, with_labels
 from resolvers.model.definition import NO_MARKS, Definition, name_text
 from resolvers.model.place import Place
 from resolvers.model.run import Moves, Run
@@ -12,7 +12,7 @@ from resolvers.model.schema import Reader, Schema
 from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES, SPACED
-from resolvers.syntax.notes import distinct, group_order
+from resolvers.syntax.notes import distinct
 from resolvers.syntax.tree import Binder, Binding, Expr, Other, Scope, Select, SetLit, Str, Var
 from resolvers.syntax.walk import is_span
 
@@ -63,7 +63,7 @@ def merge_literals(definitions: list[Definition], place: Place) -> Expr:
         near.source,
         near.start,
         near.start,
-        _in_order(entries, schema),
+        _in_order(entries, schema, any(x.source.comments for x in literals)),
         Scope(None) if recursive else None,
         distinct([literal.tail for literal in literals]) if has_comments else (),
         schema.style,
@@ -77,13 +77,8 @@ def _by_name(
     definitions: list[Definition], literals: list[SetLit], run: Run
 ) -> dict[str | int, _Group]:
     groups: dict[str | int, _Group] = {}
-    withdrawn, renamed = run.moves.withdrawn, run.moves.renamed
     for parent, literal in zip(definitions, literals, strict=True):
-        for binding in literal.fields.values():
-            if binding in withdrawn:
-                continue
-            if binding in renamed:
-                binding = replace(binding, name=renamed[binding])
+        for binding in run.moves.entries(literal):
             name = binding.name
             key = name if type(name) is str else run.identities.of_name(name)
             groups.setdefault(key, []).append((binding, parent))
@@ -110,13 +105,12 @@ def _may_lead_on(value: Expr) -> bool:
     return type(value) is not Other or value.kind not in ("int", "float", "path")
 
 
-def _in_order(names: dict[Binding, str], schema: Schema) -> dict[object, Binding]:
+def _in_order(names: dict[Binding, str], schema: Schema, has_groups: bool) -> dict[object, Binding]:
     leading = schema.leading
     rows: list[tuple[Any, ...]] = []
     for entry, name in names.items():
-        is_grouped = entry.notes.label and (schema.groups or entry.inherits)
         first = leading.index(name) if name in leading else len(leading)
-        group = group_order(entry.notes) if is_grouped else ()
+        group = group_of(entry, schema.groups) if has_groups else ()
         rows.append((group, first, name.lower(), name, len(rows), entry))
     rows.sort()
     return {row[-1].name: row[-1] for row in rows}
@@ -143,7 +137,7 @@ def _merge_field(group: _Group, place: Place) -> Binding:
             name = binding.name
         if binding.binder:
             binder = binding.binder
-            if binder.uses and not definition.marks.calls:
+            if binder.uses and all(call.is_built for call in definition.marks.calls):
                 _note_wrapping(binder, definitions, place)
     if len(group) > 1:
         label = next((b.notes.label for b, _ in group if b.notes.label), ())

@@ -22,11 +22,8 @@ Slot = list[Operand]
 
 
 def merge_sets(definitions: list[Definition], place: Place) -> Expr:
-    schema = place.schema
     rows = [operands_of(each, place, follow=len(definitions) > 1) for each in definitions]
     _absorb_bare_sets(rows, place)
-    if schema.arrange and len(rows) > 1:
-        schema.arrange(rows, place)
     is_uniform = all(len(row) == 1 for row in rows) and len({row[0].key for row in rows}) == 1
     slots = [[row[0] for row in rows]] if is_uniform else _slots(rows)
     if len(slots) > 1:
@@ -110,10 +107,9 @@ def _bring_names_together(slots: list[Slot], place: Place) -> None:
     """A name that layers define in different literals merges where the highest has it."""
     found: dict[Hashable, dict[int, tuple[Operand, Binding]]] = {}
     for operand in (operand for slot in slots for operand in slot):
-        for binding in operand.literal.fields.values() if operand.literal else ():
-            if binding not in place.run.moves.withdrawn:
-                by_layer = found.setdefault(place.run.identities.of_name(binding.name), {})
-                by_layer[operand.definition.rank] = operand, binding
+        for binding in place.run.moves.entries(operand.literal) if operand.literal else ():
+            by_layer = found.setdefault(place.run.identities.of_name(binding.name), {})
+            by_layer[operand.definition.rank] = operand, binding
     slot_of = {operand: slot for slot in slots for operand in slot}
     for by_layer in found.values():
         host, target = by_layer[max(by_layer)]
@@ -131,7 +127,7 @@ def _is_emptied(slot: Slot, place: Place) -> bool:
         and literal is operand.definition.value
         and bool(literal.fields)
         and not (literal.lead or literal.tail)
-        and place.run.moves.withdrawn.issuperset(literal.fields.values())
+        and not place.run.moves.entries(literal)
         for operand in slot
     )
 

@@ -9,7 +9,7 @@ from resolvers.model.place import Place
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct, group_order, unite
 from resolvers.syntax.tree import Binder, Expr, Formal, Lambda
-from resolvers.text import alphabetical
+from resolvers.text import alphabetical, excerpt
 
 _MOST_PARAMETERS = 32
 
@@ -18,13 +18,13 @@ def merge_functions(definitions: list[Definition], place: Place) -> Expr:
     """A definition that is no function is a partial layer: it joins the bodies."""
     definitions = _of_one_arity(definitions, place)
     functions = [each.value for each in definitions if type(each.value) is Lambda]
-    whole = link(function.whole for function in functions)
+    whole = link([function.whole for function in functions], place.schema.parameters)
     patterns = [function for function in functions if function.formals is not None]
     by_name: dict[str, list[Formal]] = {}
     for function in patterns:
         for formal in function.formals or ():
             by_name.setdefault(formal.binder.name, []).append(formal)
-    formals = sorted_formals([_formal(namesakes) for namesakes in by_name.values()])
+    formals = sorted_formals([_formal(namesakes, place) for namesakes in by_name.values()])
     aliased = [function for function in patterns if function.whole.name]
     widened = place.run.moves.widened
 
@@ -68,12 +68,19 @@ def sorted_formals(formals: Iterable[Formal]) -> list[Formal]:
     return sorted(formals, key=order)
 
 
-def _formal(namesakes: list[Formal]) -> Formal:
+def _formal(namesakes: list[Formal], place: Place) -> Formal:
     if len(namesakes) == 1:
         return namesakes[0]
     defaults = [formal.default for formal in namesakes if formal.default]
+    binder = link(formal.binder for formal in namesakes)
+    for each in defaults:
+        if not place.run.identities.same(each, defaults[-1]):
+            place.run.record.warnings.append(
+                f"The default of the argument `{excerpt(binder.name)}` in {each.source.name} "
+                f"is replaced by that of {defaults[-1].source.name}."
+            )
     return Formal(
-        link(formal.binder for formal in namesakes),
+        binder,
         defaults[-1] if defaults else None,
         unite([formal.notes for formal in namesakes]),
     )

@@ -54,9 +54,7 @@ def override(losers: list[Definition], winner: Definition, place: Place) -> None
     calls = [find_call(look(each.value), place.schema) for each in sides]
     is_structure = bool(shapes & {Shape.SET, Shape.LIST, Shape.FUNCTION}) or any(calls)
     if (
-        place.schema.computed is not Computed.REPLACES
-        or place.schema.body
-        or any(found and found.call.never_replaced for found in calls)
+        place.schema.computed is not Computed.REPLACES or place.schema.body
     ) and place.declared is not Rule.LAST:
         place.conflict(
             sides,
@@ -68,7 +66,9 @@ def override(losers: list[Definition], winner: Definition, place: Place) -> None
         place.conflict(sides, "has different values.")
     elif place.dialect.reader is Reader.MODULES and place.rule is None:
         place.conflict(sides, "has different values at the same priority.")
-    elif is_structure and place.rule is not Rule.LAST and shapes != {Shape.LIST}:
+    elif place.schema.is_missed or (
+        is_structure and place.rule is not Rule.LAST and shapes != {Shape.LIST}
+    ):
         place.warn(f"of {names_of(losers)} is replaced whole by that of {names_of([winner])}.")
 
 

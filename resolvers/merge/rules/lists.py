@@ -7,7 +7,6 @@ from typing import Any
 
 from resolvers.define.marks import order_comment, take_marks, take_marks_from
 from resolvers.define.operands import chain_operands
-from resolvers.meaning.lookup import look
 from resolvers.meaning.sorting import sort_key
 from resolvers.merge.scopes.stack import in_wrappers
 from resolvers.model.definition import NORMAL_ORDER, Definition, Marks
@@ -16,7 +15,6 @@ from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.comments import Comments, Notes
 from resolvers.syntax.notes import comments_only_in, distinct, group_order, unite
-from resolvers.syntax.strings import literal_value
 from resolvers.syntax.tree import (
     Chain,
     Expr,
@@ -33,19 +31,7 @@ from resolvers.syntax.tree import (
     unparenthesised,
     unwrapped,
 )
-from resolvers.syntax.walk import is_span
-
-_PROCESSORS = (
-    "x86_64",
-    "aarch64",
-    "i686",
-    "armv5tel",
-    "armv6l",
-    "armv7l",
-    "riscv64",
-    "powerpc64le",
-)
-_SYSTEMS = {f"{cpu}-{kernel}" for cpu in _PROCESSORS for kernel in ("linux", "darwin", "freebsd")}
+from resolvers.syntax.walk import is_span, variables_in
 
 
 @dataclass(slots=True, eq=False)
@@ -58,23 +44,22 @@ class _Piece:
     home: Expr | None
 
 
-def is_system(name: str | None) -> bool:
-    return name in _SYSTEMS
-
-
-def names_systems(expr: Expr) -> bool:
-    core = look(expr)
-    items = core.items if type(core) is ListLit else []
-    return bool(items) and all(is_system(literal_value(item.value)) for item in items)
-
-
 def merge_lists(definitions: list[Definition], place: Place, rule: Rule) -> Expr:
     place.applied = rule
     wrapped = [each for each in definitions if _is_wrapped_list(each.value)]
-    if wrapped:
-        node = in_wrappers(wrapped, place, lambda *_: merge_lists(definitions, place, rule))
-        return _without_repeated_with(node, place)
+    if not wrapped:
+        return _merge_pieces(definitions, place, rule)
+    if rule is not Rule.SET:  # a chain under another `with` than the first stays whole
+        opens = {x: y.environment for x in wrapped if type(y := opened(x.value)) is With}
+        first = next(iter(opens.values()), None)
+        wrapped = [
+            x for x in wrapped if not first or place.run.identities.same(opens.get(x, first), first)
+        ]
+    node = in_wrappers(wrapped, place, lambda *_: _merge_pieces(definitions, place, rule))
+    return _without_repeated_with(node, place)
 
+
+def _merge_pieces(definitions: list[Definition], place: Place, rule: Rule) -> Expr:
     pieces: list[_Piece] = []
     homes: list[Expr] = []
     for each in definitions:
@@ -90,7 +75,7 @@ def merge_lists(definitions: list[Definition], place: Place, rule: Rule) -> Expr
     # An order that all definitions share stays on the binding; any other goes on the items.
     orders = {each.marks.order for each in definitions}
     usual = orders.pop() if len(orders) == 1 else NORMAL_ORDER
-    runs = [list(run) for _, run in groupby(pieces, lambda piece: bool(piece.home) or piece)]
+    runs = _runs(pieces, rule, place)
     lists = [run for run in runs if run[0].home]
     literals = [core for home in homes if type(core := unwrapped(home)) is ListLit]
     comments = distinct(literal.tail for literal in literals)
@@ -116,6 +101,39 @@ def merge_lists(definitions: list[Definition], place: Place, rule: Rule) -> Expr
         return chain
     whole = [_section(run[0], rule) if run and not run[0].home else id(run) for run in runs]
     return replace(chain, sections=whole)
+
+
+def _runs(pieces: list[_Piece], rule: Rule, place: Place) -> list[list[_Piece]]:
+    """The operands of the result. Unless they are sorted, items stay under their own `with`."""
+    runs: list[list[_Piece]] = []
+    for home, same in groupby(pieces, lambda piece: piece.home or piece):
+        new, last = list(same), runs[-1] if runs else []
+        is_literal = isinstance(home, Expr) and last and last[0].home
+        if is_literal and (rule is Rule.SET or _can_join(last, new, place)):
+            last += new
+        else:
+            runs.append(new)
+    return runs
+
+
+def _can_join(run: list[_Piece], new: list[_Piece], place: Place) -> bool:
+    homes = [unparenthesised(each.home) for each in (*run, new[0]) if each.home]
+    if not any(type(home) is With for home in homes):
+        return True
+    opened_sets = [_opened_by(each, place) for each in (run, new)]
+    if None in opened_sets:
+        return run[-1].value.source is not new[0].value.source
+    return opened_sets[0] == opened_sets[1]
+
+
+def _opened_by(pieces: list[_Piece], place: Place) -> int | None:
+    """The set that their names are first looked up in."""
+    for piece in pieces:
+        home = unparenthesised(piece.home) if piece.home else None
+        withs = (each.withs[0].environment for each in variables_in(piece.value) if each.withs)
+        if opens := home.environment if type(home) is With else next(withs, None):
+            return place.run.identities.of(opens)
+    return None
 
 
 def _without_repeated_with(node: Expr, place: Place) -> Expr:

@@ -1,4 +1,4 @@
-"""The rules `lines` and `commas`: strings are joined, lowest first, each once."""
+"""The rules `lines`, `commas` and `colons`: strings are joined, and a repeat counts once."""
 
 from resolvers.merge.rules.last import keep_inner_comments
 from resolvers.model.definition import Definition
@@ -8,7 +8,8 @@ from resolvers.syntax.notes import distinct
 from resolvers.syntax.strings import Pieces, is_indented, pieces
 from resolvers.syntax.tree import Chain, Expr, Joined, Str, led, opened, unparenthesised
 
-_SEPARATORS = {Rule.LINES: "\n", Rule.COMMAS: ","}
+_SEPARATORS = {Rule.LINES: "\n", Rule.COMMAS: ",", Rule.COLONS: ":"}
+_Kept = list[tuple[Definition, Pieces]]
 
 
 def merge_strings(definitions: list[Definition], place: Place, rule: Rule) -> Expr:
@@ -16,38 +17,69 @@ def merge_strings(definitions: list[Definition], place: Place, rule: Rule) -> Ex
     if len(definitions) == 1:
         return definitions[0].value
     separator = _SEPARATORS[rule]
-    kept: list[Definition] = []
-    joined = separator
+    if rule is Rule.LINES:
+        kept = _new_scripts(definitions, place)
+    else:
+        kept = _new_items(definitions[:: -1 if rule is Rule.COLONS else 1], separator, place)
+    owners = list(dict.fromkeys(each for each, _ in kept)) or definitions[-1:]
     for each in definitions:
-        text = _fingerprint(_pieces(each.value), place).strip(separator)
-        if rule is Rule.COMMAS:
-            text = separator.join(item.strip() for item in text.split(separator))
-        whole = f"{separator}{text}{separator}"
-        if whole in joined or not text:
-            continue
-        if whole.startswith(joined):  # it repeats all that came before, and goes on
-            kept, joined = [], separator
-        kept.append(each)
-        joined += text + separator
-    kept = kept or definitions[-1:]
-    for each in definitions:
-        if each not in kept:
-            keep_inner_comments(each, kept[-1])
-    if len(kept) == 1:
-        return kept[0].value
+        if each not in owners:
+            keep_inner_comments(each, owners[-1])
+    if len(owners) == 1:
+        return owners[0].value
 
     parts: list[str | Expr] = [""]
-    for index, each in enumerate(kept):
-        for piece in [separator * bool(index), *_pieces(each.value)]:
+    for index, (each, own) in enumerate(kept):
+        for piece in [separator * bool(index), *own]:
             if isinstance(piece, Expr):
                 parts += (led(piece, ()), "")
                 each.add_comments(piece.lead)
             elif isinstance(last := parts[-1], str):
                 parts[-1] = last + piece
-    values = [opened(each.value) for each in kept]
+    values = [opened(each.value) for each in owners]
     indented = any(type(value) is Str and is_indented(value) for value in values)
     near, lead = values[0], distinct(x.lead for x in values if type(x) is Str)
     return Joined(near.source, near.start, near.start, parts, indented, lead=lead, origin=near)
+
+
+def _new_scripts(definitions: list[Definition], place: Place) -> _Kept:
+    """In the middle of a script, the same lines may do something else, so only its ends count."""
+    kept: _Kept = []
+    joined = "\n"
+    for each in definitions:
+        own = _pieces(each.value)
+        text = _fingerprint(own, place).strip("\n")
+        whole = f"\n{text}\n"
+        if not text or joined.startswith(whole) or joined.endswith(whole):
+            continue
+        if whole.startswith(joined):  # it repeats all that came before, and goes on
+            kept, joined = [], "\n"
+        kept.append((each, own))
+        joined += text + "\n"
+    return kept
+
+
+def _new_items(definitions: list[Definition], separator: str, place: Place) -> _Kept:
+    kept: _Kept = []
+    seen: set[str] = set()
+    for each in definitions:
+        items = [
+            (_fingerprint(x, place).strip(), x) for x in _split(_pieces(each.value), separator)
+        ]
+        if seen and seen <= {key for key, _ in items[: len(seen)]}:  # as a script may go on
+            kept, seen = [], set()
+        kept += [(each, item) for key, item in items if key and key not in seen]
+        seen.update(key for key, _ in items if key)
+    return kept
+
+
+def _split(parts: Pieces, separator: str) -> list[Pieces]:
+    items: list[Pieces] = [[]]
+    for part in parts:
+        first, *rest = part.split(separator) if isinstance(part, str) else [part]
+        items[-1].append(first)
+        items += ([each] for each in rest)
+    return items
 
 
 def _pieces(expr: Expr) -> Pieces:

@@ -1,67 +1,78 @@
-"""flake.nix: its inputs here, and its outputs in the modules beside this one."""
+"""flake.nix: the file as a whole. Its inputs and outputs are in the modules beside this one."""
 
+import json
 from dataclasses import replace
 
-from resolvers.define.properties import peek_priority
-from resolvers.meaning.lookup import look
+from resolvers.define.properties import peek_priority as peek_priority
+from resolvers.libraries.fields import PLAIN
+from resolvers.meaning.lookup import look as look
+from resolvers.meaning.usage import names_used
+from resolvers.merge.joiners import with_joiners
+from resolvers.merge.rules.composed import are_equal
 from resolvers.merge.rules.functions import accepting
-from resolvers.merge.values import merge_by_shape
-from resolvers.mergers.common import MAIN_STYLE, PLAIN, UNION
+from resolvers.merge.values import merge_by_shape as merge_by_shape
+from resolvers.mergers.common import MAIN_STYLE
+from resolvers.mergers.flake.inputs import INPUTS, check_follows
 from resolvers.mergers.flake.outputs import OUTPUTS
 from resolvers.model.definition import Definition
 from resolvers.model.place import Place
+from resolvers.model.run import Run
 from resolvers.model.schema import Computed, Merger, Schema
+from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.scope import is_identifier
-from resolvers.syntax.tree import Binder, Expr, Lambda, Role, SetLit, Style
-
-_BESIDE_THE_SOURCE = ("flake", "inputs")
-
-
-def _merge_input(definitions: list[Definition], place: Place) -> Expr:
-    """An input's source, be it `url`, `follows` or `type` and `owner`, is replaced as one."""
-    sources = []
-    for each in definitions:
-        literal = look(each.value)
-        fields = literal.fields.values() if type(literal) is SetLit else ()
-        source = [b for b in fields if b.name not in _BESIDE_THE_SOURCE]
-        if source := [binding for binding in source if binding not in place.run.moves.withdrawn]:
-            sources.append((min(peek_priority(b, each) for b in source), each, source))
-    if sources:
-        best, winner, winning = min(reversed(sources), key=lambda source: source[0])
-        names = {binding.name for binding in winning}
-        for priority, each, source in sources:
-            lost = [place.withdraw(b, each) for b in source if b.name not in names]
-            if lost and priority == best and place.run.settings.conflicts == "error":
-                place.conflict([each, winner], "has different sources.")
-    return merge_by_shape(definitions, place)
+from resolvers.syntax.strings import literal_value
+from resolvers.syntax.tree import Binder as Binder
+from resolvers.syntax.tree import Expr, Lambda, Role, SetLit, opened
+from resolvers.syntax.tree import Style as Style
 
 
-def _accept_inputs(flake: Expr, place: Place) -> Expr:
-    """Nix passes `outputs` every input, and fails if the function does not take one."""
-    if type(flake) is not SetLit or "outputs" not in flake.fields:
+def _finish(flake: Expr, place: Place) -> Expr:
+    if type(flake) is not SetLit:
         return flake
-    entry, inputs = flake.fields["outputs"], flake.fields.get("inputs")
-    outputs = entry.value
-    if type(outputs) is not Lambda or outputs.formals is None or outputs.ellipsis:
+    entry, declared = flake.fields.get("outputs"), flake.fields.get("inputs")
+    inputs = declared.value.fields if declared and type(declared.value) is SetLit else {}
+    check_follows(inputs, place)
+    if entry is None or type(outputs := entry.value) is not Lambda:
         return flake
-    declared = ["self", *(inputs.value.fields if inputs and type(inputs.value) is SetLit else ())]
-    names = [name for name in declared if isinstance(name, str) and is_identifier(name)]
-    top = place.run.sources[-1]
-    outputs = replace(outputs, ellipsis=len(names) < len(declared))
-    value = accepting(
-        outputs, [Binder(name, Role.ARGUMENT, top, 0, outputs.scope) for name in names]
-    )
+    outputs = replace(outputs, body=with_joiners(outputs.body, place.run))
+    value = _accepting_inputs(outputs, ["self", *inputs], place.run)
     return replace(flake, fields=flake.fields | {"outputs": replace(entry, value=value)})
 
 
-def _finish(root: Expr, place: Place) -> Expr:
-    return build.inside_wrappers(root, lambda flake: _accept_inputs(flake, place))
+def _accepting_inputs(outputs: Lambda, inputs: list[object], run: Run) -> Expr:
+    """Nix passes `outputs` every input, and fails if the function does not take one."""
+    own = run.needed.get("self")
+    binders = [own] if own and own in names_used(outputs.body) else []
+    if outputs.formals is not None and not outputs.ellipsis:
+        names = [name for name in inputs if isinstance(name, str) and is_identifier(name)]
+        outputs = replace(outputs, ellipsis=len(names) < len(inputs))
+        binders += [build.parameter(name, outputs, Role.ARGUMENT) for name in names]
+    return accepting(outputs, binders) if binders else outputs
 
 
-_INPUT: Schema = Schema(
-    merge=_merge_input, by_name=lambda name: Schema(others=_INPUT) if name == "inputs" else None
-)
+def _as_lists(definitions: list[Definition], place: Place) -> None:
+    """Nix takes a list here, or a string of words."""
+    if not are_equal(definitions, place):
+        for each in definitions:
+            if (text := literal_value(opened(each.value))) is not None:
+                words = " ".join(
+                    json.dumps(x, ensure_ascii=False).replace("$", "\\$") for x in text.split()
+                )
+                each.value = place.run.snippet(f"[ {words} ]", each.value.source)
+
+
+_WORDS = Schema(Rule.SET, prepare=_as_lists)
+
+
+def _setting(name: str) -> Schema | None:
+    return (
+        _WORDS
+        if name.startswith("extra-") or name.endswith(("substituters", "public-keys"))
+        else None
+    )
+
+
 _FLAKE = Schema(
     main=True,
     computed=Computed.CONFLICTS,
@@ -69,16 +80,14 @@ _FLAKE = Schema(
     style=MAIN_STYLE,
     leading=("description", "nixConfig", "inputs", "outputs"),
     fields={
-        "nixConfig": Schema(by_name=lambda name: UNION if name.startswith("extra-") else None),
-        "inputs": Schema(
-            computed=Computed.CONFLICTS,
-            others=_INPUT,
-            groups=True,
-            leading=("self",),
-            style=Style(braces=True),
-        ),
+        "nixConfig": Schema(by_name=_setting),
+        "inputs": INPUTS,
         "outputs": OUTPUTS,
     },
 )
 
-MERGER = Merger("flake", _FLAKE, _finish)
+MERGER = Merger(
+    "flake",
+    _FLAKE,
+    lambda root, place: build.inside_wrappers(root, lambda flake: _finish(flake, place)),
+)

@@ -1,116 +1,185 @@
 """The table of a flake's outputs."""
 
 from dataclasses import replace
+from functools import partial
 
-from resolvers.meaning.lookup import callee
-from resolvers.mergers.common import FIELDS, OPTIONS, PLAIN, UNION
-from resolvers.mergers.flake.mixing import Mixer
-from resolvers.mergers.flake.registries import IMPORT_FILE, IMPORT_INPUT
-from resolvers.mergers.flake.sharing import share_helpers, share_outputs
-from resolvers.mergers.flake.systems import each_system_call, over_registries_call, per_system_call
+from resolvers.define.calls import find_call
+from resolvers.define.operands import chain_operands
+from resolvers.libraries.fields import COLLECTION, IN_ORDER, PLAIN
+from resolvers.libraries.flake_parts import PER_SYSTEM_OPTIONS, is_mk_flake
+from resolvers.libraries.module_system import MODULES, module_of
+from resolvers.libraries.overlays import OVERLAYS
+from resolvers.libraries.registries import IMPORT_INPUT
+from resolvers.libraries.shells import shell_calls, shell_sum
+from resolvers.meaning.lookup import callee, look
+from resolvers.merge import joiners
+from resolvers.merge.rules.composed import Group, Sum, are_equal
+from resolvers.mergers.flake.fitting import can_fit, fit
+from resolvers.mergers.flake.old_spellings import respell
+from resolvers.mergers.flake.per_system import can_take_off
+from resolvers.mergers.flake.sharing import IMPORT_FILE, share_all, share_helpers, share_outputs
+from resolvers.mergers.flake.sides import (
+    arrange_outputs,
+    arrange_systems,
+    drop_outranked,
+    rules_for,
+)
+from resolvers.mergers.flake.systems import (
+    SYSTEMS,
+    each_system_call,
+    have_one_head,
+    over_registries_call,
+    per_system_call,
+)
 from resolvers.mergers.fmt import EVAL_MODULE
 from resolvers.mergers.pre_commit import RUN
-from resolvers.mergers.shells import MK_SHELL, PACKAGE_LISTS
-from resolvers.model.definition import Definition
 from resolvers.model.place import Place
-from resolvers.model.schema import Call, Computed, Dialect, Operand, Reader, Schema
-from resolvers.syntax.tree import Style
+from resolvers.model.schema import Call, Computed, Reader, Schema
+from resolvers.rules import Rule
+from resolvers.syntax.tree import Apply, SetLit, Style
 
+_SHELL_CALLS = shell_calls(IN_ORDER)
 _CALLS = (
-    MK_SHELL,
+    *_SHELL_CALLS,
     IMPORT_FILE,
     IMPORT_INPUT,
     *(replace(call, absorbs_sets=False) for call in (RUN, EVAL_MODULE)),
 )
 _VALUE = Schema(calls=_CALLS)
-_FLAKE = Dialect(Reader.NIX, FIELDS, _VALUE, share_helpers)
-# Modules of flake-parts, such as devenv's, take a shell's fields as options.
-_IN_PARTS = Dialect(Reader.OPTIONS, FIELDS | PACKAGE_LISTS, _VALUE, share_helpers)
+_PACKAGE = replace(_VALUE, is_missed=True)
+_FLAKE = replace(PLAIN, default=_VALUE, share=share_helpers)
+_IN_PARTS = replace(_FLAKE, reader=Reader.OPTIONS)
+_SHELL = shell_sum(Schema(calls=_SHELL_CALLS))
 
 
-def _refuse_hidden_default(rows: list[list[Operand]], place: Place) -> None:
-    """A computed set of shells all but surely has a `default`, and `//` would keep only one."""
-    claims: dict[object, list[Definition]] = {}
-    for each in (operand for row in rows for operand in row):
-        if not each.literal or "default" in each.literal.fields:
-            claims.setdefault(each.key, []).append(each.definition)
-    sides = sorted((each for same in claims.values() for each in same), key=lambda x: x.rank)
-    layers = {each.rank for each in sides}
-    if len(layers) > 1 and not any(layers == {x.rank for x in same} for same in claims.values()):
-        place.conflict(
-            sides,
-            "has shells that cannot be looked into, so one `default` would hide another.",
-            "Build the shells the same way in each layer.",
-        )
+def _have_the_same_unknowns(schema: Schema, group: Group, place: Place) -> bool:
+    """Then `//` hides nothing that a layer could see."""
+    outlines = set()
+    for each in group:
+        operands = [look(x) for x in chain_operands(look(each.value), "//")]
+        calls = {x: find_call(x, schema) for x in operands if type(x) is not SetLit}
+        unknown = tuple(y.identity if y else place.run.identities.of(x) for x, y in calls.items())
+        names = (name for x in operands if type(x) is SetLit and unknown for name in x.fields)
+        outlines.add((unknown, frozenset(names)))
+    return len(outlines) == 1
 
 
-# What each output holds for one system.
+def _each(member: Sum, *calls: Call) -> Sum:
+    """A set of things that add up."""
+    blended = Schema(computed=Computed.JOINS, calls=calls, others=member.schema)
+    can_blend = partial(_have_the_same_unknowns, blended)
+    return Sum((joiners.EACH, *member.joiners), blended, can_blend, vary=member.vary)
+
+
+def _by_system(value: Schema, member: Sum | None) -> Sum:
+    calls = (*_CALLS, over_registries_call(value), per_system_call(value, is_expected=True))
+    blended = Schema(others=value, calls=calls)
+
+    def can_blend(group: Group, place: Place) -> bool:
+        cores = [look(each.value) for each in group]
+        if all(type(core) is SetLit for core in cores) or are_equal(group, place):
+            return True
+        found = [x for core in cores if (x := find_call(core, blended))]
+        if len(found) < len(cores) or len({each.identity for each in found}) > 1:
+            return False
+        loops = [each.apply for each in found if each.call is calls[-1]]
+        return all(map(can_take_off, loops)) or have_one_head(loops, place)
+
+    plain = Sum((joiners.OUTPUTS,), blended, can_blend, arrange=arrange_systems)
+    return (
+        replace(plain, joiners=(joiners.EACH, *member.joiners), vary=member.vary)
+        if member
+        else plain
+    )
+
+
+_SHELLS = _each(_SHELL, IMPORT_FILE)
 _COLLECTION = Schema(computed=Computed.JOINS, calls=(IMPORT_FILE,), others=_VALUE)
 _FOR_ONE_SYSTEM = {
-    **dict.fromkeys(("apps", "bundlers", "checks", "legacyPackages", "packages"), _COLLECTION),
-    **dict.fromkeys(("defaultApp", "defaultPackage", "devShell", "formatter"), _VALUE),
-    "devShells": replace(_COLLECTION, arrange=_refuse_hidden_default),
+    **dict.fromkeys(("bundlers", "checks", "legacyPackages"), _COLLECTION),
+    "packages": replace(_COLLECTION, others=_PACKAGE),
+    "apps": replace(_COLLECTION, others=Schema(Rule.LAST, is_missed=True)),
+    "defaultApp": Schema(Rule.LAST, is_missed=True),
+    "defaultPackage": _PACKAGE,
+    "formatter": _VALUE,
+    "devShell": _SHELL.schema,
+    "devShells": _SHELLS.schema,
+}
+_MEMBERS = {"devShell": _SHELL, "devShells": _SHELLS}
+_MODULE_SET = _each(MODULES)
+_SUMS = {
+    "overlay": OVERLAYS,
+    "overlays": _each(OVERLAYS),
+    **{name: _by_system(schema, _MEMBERS.get(name)) for name, schema in _FOR_ONE_SYSTEM.items()},
 }
 
-_OVERLAY = Schema(body=Schema(computed=Computed.JOINS, others=Schema()), dialect=PLAIN)
-_MODULE = Schema(dialect=OPTIONS)
-_OUTPUTS = {
-    "overlay": _OVERLAY,
-    "overlays": Schema(computed=Computed.JOINS, others=_OVERLAY),
-    **dict.fromkeys(
-        ("templates", "nixosConfigurations", "darwinConfigurations", "homeConfigurations"),
-        Schema(computed=Computed.JOINS),
-    ),
-    **{
-        name: Schema(
-            computed=Computed.CONFLICTS,
-            others=schema,
-            calls=(
-                *_CALLS,
-                over_registries_call(schema),
-                per_system_call(schema, is_expected=True),
-            ),
-        )
-        for name, schema in _FOR_ONE_SYSTEM.items()
-    },
-}
-_MODULES = Schema(computed=Computed.JOINS, others=_MODULE)
-_OTHER_OUTPUT = Schema(calls=(*_CALLS, per_system_call(_VALUE, is_expected=False)))
 
-
-def _other_output(name: str) -> Schema:
+def _sum_of(name: str) -> Sum | None:
     if name.endswith(("Modules", "modules")):
-        return _MODULES
-    return _MODULE if name.endswith("Module") else _OTHER_OUTPUT
+        return _MODULE_SET
+    return MODULES if name.endswith("Module") else _SUMS.get(name)
 
 
-_STYLE = Style(braces=True)
+def _builds_a_system(call: Apply) -> str | None:
+    name = callee(call)
+    is_known = name in ("darwinSystem", "homeManagerConfiguration", "nixosSystem")
+    return name if is_known and len(call.arguments) == 1 else None
+
+
+_SYSTEM = Call(_builds_a_system, (Schema(computed=Computed.JOINS, fields={"modules": IN_ORDER}),))
+_CONFIGURATIONS = Schema(computed=Computed.JOINS, others=Schema(calls=(_SYSTEM,), is_missed=True))
+_OTHER_OUTPUT = Schema(calls=(*_CALLS, per_system_call(_VALUE, is_expected=False)))
+_SCHEMAS = {each: each.schema for each in (*_SUMS.values(), MODULES, _MODULE_SET)}
+
+
+def _output(name: str) -> Schema:
+    if found := _sum_of(name):
+        return _SCHEMAS[found]
+    if name.endswith("Configurations"):
+        return _CONFIGURATIONS
+    return COLLECTION if name == "templates" else _OTHER_OUTPUT
+
+
+_PLAIN_OUTPUTS = Schema(computed=Computed.JOINS, by_name=_output)
 _PER_SYSTEM = Schema(
-    computed=Computed.JOINS, fields=_FOR_ONE_SYSTEM, share=share_outputs, style=_STYLE
+    computed=Computed.JOINS, fields=_FOR_ONE_SYSTEM, share=share_outputs, style=Style(braces=True)
 )
-_PLAIN_OUTPUTS = Schema(computed=Computed.JOINS, fields=_OUTPUTS, by_name=_other_output)
+_PER_SYSTEM_MODULE = module_of(replace(_PER_SYSTEM, fields=_FOR_ONE_SYSTEM | PER_SYSTEM_OPTIONS))
 _PARTS_MODULE = Schema(
     computed=Computed.JOINS,
     leading=("imports", "systems"),
     fields={
-        "systems": UNION,
-        "perSystem": Schema(body=_PER_SYSTEM, transparent=True),
+        "systems": SYSTEMS,
+        "perSystem": replace(_PER_SYSTEM_MODULE, transparent=True),
         "flake": replace(_PLAIN_OUTPUTS, transparent=True),
     },
 )
-_EACH_SYSTEM = each_system_call(_PER_SYSTEM)
 _MK_FLAKE = Call(
-    lambda call: (len(call.arguments) == 2 and callee(call) == "mkFlake") or None,
-    (Schema(body=_PARTS_MODULE, dialect=_IN_PARTS),),
+    is_mk_flake,
+    (
+        Schema(computed=Computed.JOINS, fields={"specialArgs": COLLECTION}),
+        module_of(_PARTS_MODULE, _IN_PARTS),
+    ),
     leads=True,  # it gives every standard output, even an empty one, which must not hide another
 )
-
-OUTPUTS = Schema(
-    dialect=_FLAKE,
-    body=replace(
-        _PLAIN_OUTPUTS,
-        calls=(_EACH_SYSTEM, _MK_FLAKE),
-        share=share_outputs,
-        arrange=Mixer(_EACH_SYSTEM, _MK_FLAKE),
-    ),
+_BLENDED = replace(
+    _PLAIN_OUTPUTS, calls=(each_system_call(_PER_SYSTEM), _MK_FLAKE), share=share_all
 )
+
+
+def _prepare(sides: Group, place: Place) -> None:
+    drop_outranked(sides, place)
+    respell(sides, place)
+
+
+_WHOLE = Sum(
+    (joiners.OUTPUTS,),
+    _BLENDED,
+    can_fit,
+    _prepare,
+    fit,
+    arrange_outputs,
+    rules=partial(rules_for, _sum_of),
+)
+
+OUTPUTS = Schema(dialect=_FLAKE, body=_WHOLE.schema)

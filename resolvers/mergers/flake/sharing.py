@@ -2,22 +2,23 @@
 
 from dataclasses import replace
 
-from resolvers.meaning.lookup import own_value
-from resolvers.merge.rules.lists import names_systems
-from resolvers.mergers.common import UNION
-from resolvers.mergers.flake.registries import IMPORT_FILE, REGISTRY, imported_file, registry_of
-from resolvers.mergers.flake.systems import LOCAL_WRAPPER, local_wrapper
+from resolvers.libraries.fields import PLAIN, UNION
+from resolvers.libraries.registries import REGISTRY, can_share, import_target, registry_of
+from resolvers.meaning.systems import names_systems
+from resolvers.mergers.common import BY_PATH
+from resolvers.mergers.flake.wrappers import classes, shared_wrappers, widen_tables
 from resolvers.model.place import Place
 from resolvers.model.row import Row
 from resolvers.model.run import Moves
-from resolvers.model.schema import Schema, Share, Shares
+from resolvers.model.schema import Call, Computed, Schema, Share, Shares
+from resolvers.patterns import file_segments
 from resolvers.syntax import build
 from resolvers.syntax.scope import opened_set, resolve_variables
 from resolvers.syntax.tree import (
     Apply,
     Binding,
-    Lambda,
     Name,
+    Other,
     Role,
     Scope,
     SetLit,
@@ -28,25 +29,40 @@ from resolvers.syntax.tree import (
     unwrapped,
 )
 
+
+def _imported_file(call: Apply) -> tuple[str, ...] | None:
+    """The file that the call imports, if it is one that we merge."""
+    path = import_target(call)
+    if type(path) is Other and path.kind == "path":
+        segments = file_segments(path.text)
+        return segments if segments[-2:] in BY_PATH else None
+    return None
+
+
+IMPORT_FILE = Call(
+    _imported_file, (Schema(computed=Computed.JOINS, dialect=PLAIN),), takes_suffix=True
+)
 _IMPORT = Schema(calls=(IMPORT_FILE,))
 
 
 def share_helpers(rows: list[Row], place: Place) -> Shares:
     """Registries, imports of the files that we merge, per-system wrappers and system lists."""
-    shares = _registries(rows, place) | _imports(rows, place)
-    wrappers: dict[object, list[Binding]] = {}
-    for binding in (binding for row in rows for binding in row.bindings if binding not in shares):
-        path = (*place.path, str(binding.name))
-        if names_systems(binding.value):
+    helpers = [binding for row in rows for binding in row.bindings]
+    if not helpers:
+        return {}
+    shares = _registries(helpers, place) | _imports(rows, place)
+    for binding in helpers:
+        if binding not in shares and names_systems(binding.value):
+            path = (*place.path, str(binding.name))
             shares[binding] = Share(("systems", binding.name), path, UNION, may_go=True)
-        elif type(binding.value) is not Var and (wrapper := local_wrapper(binding.value)):
-            # Its callbacks have to accept more than before, so all of them must be in sight.
-            is_open = wrapper.form != "set" or _callbacks(binding) is not None
-            key = "wrapper", binding.name, wrapper.form, is_open or _passed_names(binding)
-            shares[binding] = Share(key, path, LOCAL_WRAPPER, may_go=True)
-            wrappers.setdefault(key, []).append(binding)
-    for namesakes in wrappers.values():
-        _widen_callbacks(namesakes, place.run.moves)
+    return shares | shared_wrappers([each for each in helpers if each not in shares], place)
+
+
+def share_all(rows: list[Row], place: Place) -> Shares:
+    """For the wrappers around all of the outputs."""
+    shares = share_outputs(rows, place)
+    if len(rows) > 1:
+        widen_tables(rows, shares, place)
     return shares
 
 
@@ -55,12 +71,12 @@ def share_outputs(rows: list[Row], place: Place) -> Shares:
     if len(rows) > 1:
         for row in rows:
             _open_held_sets(row, place)
-        parts = {b.name for row in rows for b in _exported(row)}
+        parts = {b.name for row in rows for b in _exported(row, place.run.moves)}
         files = {file for row in rows for b in row.bindings if (file := _file_of(b))}
         for row in rows:
-            _make_parts(row, parts, files)
+            _make_parts(row, parts, files, place.run.moves)
     shares = share_helpers(rows, place)
-    for binding in (binding for row in rows for binding in _exported(row)):
+    for binding in (binding for row in rows for binding in _exported(row, place.run.moves)):
         child = place.child(str(binding.name))
         share = shares.get(binding)
         if share is None or share.schema is not _IMPORT:
@@ -69,26 +85,29 @@ def share_outputs(rows: list[Row], place: Place) -> Shares:
     return shares
 
 
-def _registries(rows: list[Row], place: Place) -> Shares:
-    found = {b: each for row in rows for b in row.bindings if (each := registry_of(b.value))}
-    systems: dict[Name, set[str]] = {}
-    for binding, registry in found.items():
-        systems.setdefault(binding.name, set()).update(filter(None, [registry.system]))
-    spellings: dict[object, dict[str, int]] = {}
-    shares = {}
-    for binding, registry in found.items():
-        # Outputs for one fixed system must not get the packages of another.
-        system = registry.system if len(systems[binding.name]) > 1 else None
+def _registries(helpers: list[Binding], place: Place) -> Shares:
+    found = {each: registry for each in helpers if (registry := registry_of(each.value))}
+
+    def are_one(lower: Binding, higher: Binding) -> bool:
         # A layer has a row for each output that moved here, and those may disagree.
-        texts = spellings.setdefault((binding.value.source, binding.name), {})
-        key = "registry", binding.name, system, texts.setdefault(binding.value.text, len(texts))
-        shares[binding] = Share(key, (*place.path, str(binding.name)), REGISTRY)
-    return shares
+        if lower.value.source is higher.value.source:
+            return lower.value.text == higher.value.text
+        return can_share(found[lower], found[higher])
+
+    namesakes: dict[Name, list[Binding]] = {}
+    for each in found:
+        namesakes.setdefault(each.name, []).append(each)
+    return {
+        each: Share(alike[-1], (*place.path, str(name)), REGISTRY)
+        for name, same in namesakes.items()
+        for alike in classes(same, are_one)
+        for each in alike
+    }
 
 
 def _file_of(binding: Binding) -> tuple[str, ...] | None:
     call = unparenthesised(binding.value)
-    return imported_file(call) if type(call) is Apply else None
+    return _imported_file(call) if type(call) is Apply else None
 
 
 def _imports(rows: list[Row], place: Place) -> Shares:
@@ -109,17 +128,17 @@ def _imports(rows: list[Row], place: Place) -> Shares:
     return shares
 
 
-def _exported(row: Row) -> list[Binding]:
+def _exported(row: Row, moves: Moves) -> list[Binding]:
     operands = joined_sets(row.definition.value)
     literals = [literal for each in operands if type(literal := unwrapped(each)) is SetLit]
     helpers = set(row.bindings)
     return [
         value.binder.binding
         for literal in literals
-        for name, entry in literal.fields.items()
+        for entry in moves.entries(literal)
         if type(value := unparenthesised(entry.value)) is Var
         if value.binder
-        and value.binder.name == name
+        and value.binder.name == entry.name
         and value.binder.binding
         and value.binder.binding in helpers
     ]
@@ -140,12 +159,14 @@ def _open_held_sets(row: Row, place: Place) -> None:
                 resolve_variables(wrapper.source, place.run.budget)
 
 
-def _make_parts(row: Row, parts: set[Name], files: set[tuple[str, ...]]) -> None:
+def _make_parts(row: Row, parts: set[Name], files: set[tuple[str, ...]], moves: Moves) -> None:
     """Where other layers have helpers for outputs, so must a layer whose outputs use each other."""
     result = row.definition.value
     if type(result) is not SetLit:
         return
-    fields = list(result.fields.values())
+    fields = [
+        x for x in result.fields.values() if x not in moves.withdrawn and x not in moves.replaced
+    ]
     moved = [binding for binding in fields if _file_of(binding) in files]
     if result.scope and (moved or not parts.isdisjoint(result.fields)):
         moved = [binding for binding in fields if not binding.inherits]
@@ -165,29 +186,3 @@ def _make_parts(row: Row, parts: set[Name], files: set[tuple[str, ...]]) -> None
     row.definition.value = replace(
         result, fields=entries, scope=result.scope if is_recursive else None
     )
-
-
-def _passed_names(wrapper: Binding) -> frozenset[object]:
-    found = local_wrapper(wrapper.value)
-    return frozenset(found.passed_set.fields if found and found.passed_set else ())
-
-
-def _callbacks(wrapper: Binding) -> list[Lambda] | None:
-    """The functions that the wrapper is given; None if it has any other use."""
-    given = [
-        own_value(call.arguments[0])
-        for call in wrapper.value.source.calls
-        if type(call.function) is Var and call.function.binder is wrapper.binder
-    ]
-    functions = [each for each in given if type(each) is Lambda]
-    return functions if wrapper.binder and len(functions) == wrapper.binder.uses else None
-
-
-def _widen_callbacks(wrappers: list[Binding], moves: Moves) -> None:
-    """Add `...` to each callback that would refuse what the merged wrapper passes."""
-    passed = frozenset().union(*map(_passed_names, wrappers))
-    for callback in (each for wrapper in wrappers for each in _callbacks(wrapper) or ()):
-        formals = callback.formals
-        if formals is None or callback.ellipsis or passed <= {x.binder.name for x in formals}:
-            continue
-        moves.widened[callback.scope] = callback

@@ -1,0 +1,35 @@
+"""numtide's devshell: `pkgs.devshell.mkShell`, and its flake-parts module. Both take a module."""
+
+from resolvers.libraries import devenv
+from resolvers.libraries.fields import IN_ORDER, OPTIONS, SCRIPT
+from resolvers.libraries.mkshell import takes_module
+from resolvers.libraries.module_system import module_of
+from resolvers.meaning.lookup import names_on, reached
+from resolvers.model.schema import Call, Computed, Schema
+from resolvers.syntax.tree import Apply
+
+_LISTS = dict.fromkeys(("packages", "packagesFrom"), IN_ORDER)
+_SCRIPTS = Schema(others=Schema(fields={"text": SCRIPT}))
+
+SHELL = module_of(
+    Schema(
+        computed=Computed.JOINS,
+        fields={
+            **_LISTS,
+            **dict.fromkeys(("commands", "env"), IN_ORDER),
+            "devshell": Schema(fields={**_LISTS, "startup": _SCRIPTS, "interactive": _SCRIPTS}),
+            "bash": Schema(others=SCRIPT),
+        },
+    ),
+    OPTIONS,
+)
+
+
+def _identify(call: Apply) -> bool | None:
+    function, arguments = reached(call)
+    path = names_on(function)
+    is_ours = "devshell" in path[-2:] or (takes_module(call) and not devenv.MK_SHELL.identify(call))
+    return (len(arguments) == 1 and path[-1:] == ["mkShell"] and is_ours) or None
+
+
+MK_SHELL = Call(_identify, (SHELL,))

@@ -1,0 +1,29 @@
+"""The rules that a field gets by its name, wherever it stands."""
+
+from dataclasses import replace
+
+from resolvers.model.schema import Computed, Dialect, Reader, Schema
+from resolvers.rules import Rule
+
+UNION = Schema(Rule.SET)
+IN_ORDER = Schema(Rule.UNIQUE)
+SCRIPT = Schema(Rule.LINES)
+COLLECTION = Schema(computed=Computed.JOINS)
+_COMMAND_LINE = Schema(lists=Rule.LAST)
+
+FIELDS = {
+    "enable": Schema(Rule.ANY),
+    **dict.fromkeys(("excludes", "includes", "stages", "types_or", "exclude_types"), UNION),
+    "extraPackages": UNION,
+    **dict.fromkeys(("overlays", "imports"), IN_ORDER),
+    **dict.fromkeys(("args", "extra_args", "options", "command"), _COMMAND_LINE),
+    "types": _COMMAND_LINE,  # a hook's must all match, so uniting them would narrow it
+}
+
+
+def _flags(name: str) -> Schema | None:
+    return _COMMAND_LINE if name.endswith("Flags") else None
+
+
+PLAIN = Dialect(Reader.NIX, FIELDS, by_name=_flags)
+OPTIONS = replace(PLAIN, reader=Reader.OPTIONS)

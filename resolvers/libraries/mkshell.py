@@ -1,0 +1,117 @@
+"""nixpkgs' `mkShell`, and crane's `devShell`, which passes its arguments on to it."""
+
+import re
+from enum import IntEnum
+
+from resolvers.libraries.fields import IN_ORDER, PLAIN, SCRIPT
+from resolvers.meaning.lookup import look, names_on, reached
+from resolvers.merge import joiners
+from resolvers.model.definition import Definition
+from resolvers.model.place import Place
+from resolvers.model.schema import Call, Computed, Schema
+from resolvers.rules import Rule
+from resolvers.syntax.tree import Apply, Binding, ListLit, Name, SetLit, last_name, unwrapped
+
+_SEARCH_PATH = re.compile(joiners.SEARCH_PATHS)
+_COLONS = Schema(Rule.COLONS)
+_ONLY_IN_MODULES = ("modules", "imports", "commands", "devshell", "packagesFrom", "motd")
+
+
+class Builder(IntEnum):
+    """A greater one gives all that a lesser one does, so it builds the blended shell."""
+
+    NO_COMPILER = 1
+    COMPILER = 2
+    CRANE = 3
+    CRANE_WITH_TOOLCHAIN = 4
+    CHOSEN_STDENV = 5
+
+
+CRANES = (Builder.CRANE, Builder.CRANE_WITH_TOOLCHAIN)
+
+
+def builder_of(call: Apply) -> Builder | None:
+    function, arguments = reached(call)
+    path = names_on(function)
+    if len(arguments) == 1 and path[-1:] == ["devShell"]:
+        if not {"mkLib", "craneLib", "overrideToolchain"}.isdisjoint(path):
+            return Builder.CRANE_WITH_TOOLCHAIN if "overrideToolchain" in path else Builder.CRANE
+        return None
+    override = arguments[0] if len(arguments) == 2 and path[-1:] == ["override"] else None
+    *owner, name = (path[:-1] if override else path) or [""]
+    if name not in ("mkShell", "mkShellNoCC") or (arguments[1:] and not override):
+        return None
+    if owner[-1:] == ["lib"] or any("devshell" in each for each in owner) or takes_module(call):
+        return None
+    changes = look(override) if override else None
+    stdenv = changes.fields.get("stdenv") if type(changes) is SetLit else None
+    if stdenv:
+        return (
+            Builder.NO_COMPILER
+            if last_name(stdenv.value) == "stdenvNoCC"
+            else Builder.CHOSEN_STDENV
+        )
+    if changes and type(changes) is not SetLit:
+        return Builder.CHOSEN_STDENV
+    return Builder.COMPILER if name == "mkShell" else Builder.NO_COMPILER
+
+
+def takes_module(call: Apply) -> bool:
+    """Whether the argument has what only devenv's or devshell's function of that name takes."""
+    given = look(call.arguments[-1])
+    if type(given) is not SetLit:
+        return False
+    env = given.fields.get("env")
+    return any(x in given.fields for x in _ONLY_IN_MODULES) or bool(
+        env and type(env.value) is ListLit
+    )
+
+
+def search_path(name: str) -> Schema | None:
+    return _COLONS if _SEARCH_PATH.fullmatch(name) else None
+
+
+VARIABLES = Schema(computed=Computed.JOINS, by_name=search_path)
+
+
+def mk_shell(tools: Schema) -> Call:
+    """`tools` is the rule for the lists that fill `PATH`."""
+    arguments = Schema(
+        computed=Computed.JOINS,
+        dialect=PLAIN,
+        fields={
+            **dict.fromkeys(("buildInputs", "nativeBuildInputs", "packages", "inputsFrom"), tools),
+            **dict.fromkeys(("propagatedBuildInputs", "propagatedNativeBuildInputs"), IN_ORDER),
+            **dict.fromkeys(("env", "checks", "passthru"), VARIABLES),
+            "shellHook": SCRIPT,
+        },
+        by_name=search_path,
+        prepare=_one_place_for_each_variable,
+    )
+    return Call(
+        lambda call: bool(builder_of(call)) or None,
+        (arguments,),
+        preference=lambda call: builder_of(call) or 0,
+    )
+
+
+def _one_place_for_each_variable(definitions: list[Definition], place: Place) -> None:
+    """`mkDerivation` rejects a name that is both in `env` and beside it."""
+    moves = place.run.moves
+    found: dict[Name, list[tuple[bool, Binding, Definition]]] = {}
+    envs = []
+    for each in definitions:
+        given = look(each.value)
+        for binding in moves.entries(given) if type(given) is SetLit else ():
+            env = unwrapped(binding.value) if binding.name == "env" else None
+            envs += [binding] if type(env) is SetLit and env.fields else []
+            for inner in moves.entries(env) if type(env) is SetLit else [binding]:
+                found.setdefault(inner.name, []).append((inner is not binding, inner, each))
+    for sides in found.values():
+        is_in_env, target, _ = sides[-1]
+        for in_env, binding, each in sides:
+            if in_env != is_in_env:
+                moves.redirect(binding, Definition.of(binding, each), target)
+    for binding in envs:
+        if type(env := unwrapped(binding.value)) is SetLit and not moves.entries(env):
+            moves.withdrawn.add(binding)

@@ -1,0 +1,70 @@
+"""nixpkgs' module system: a module has `config` or the short form, never both."""
+
+from dataclasses import replace
+
+from resolvers.define.properties import is_property
+from resolvers.libraries.fields import OPTIONS
+from resolvers.meaning.lookup import look
+from resolvers.meaning.shapes import Shape, shape_of
+from resolvers.merge import joiners
+from resolvers.merge.rules.composed import Sum, are_equal
+from resolvers.model.definition import Definition
+from resolvers.model.place import Place
+from resolvers.model.schema import Dialect, Schema
+from resolvers.syntax import build
+from resolvers.syntax.tree import SetLit, Wrapper, led, opened, unparenthesised
+
+NOT_CONFIG = frozenset(
+    {"imports", "disabledModules", "_class", "_file", "key", "freeformType", "options"}
+)
+
+
+def as_module(settings: Schema) -> Schema:
+    """The same settings, in either form."""
+    config = replace(settings, transparent=True, main=False)
+    return replace(settings, fields={**settings.fields, "config": config}, prepare=in_one_form)
+
+
+def module_of(settings: Schema, dialect: Dialect | None = None) -> Schema:
+    """A module may be a set or a function. Any other, such as a path, is imported by one."""
+    return Schema(body=as_module(settings), dialect=dialect, prepare=_import_the_unreadable)
+
+
+def in_one_form(definitions: list[Definition], _: Place) -> None:
+    """If any layer writes `config = { ... }`, or has to, all are brought into that form."""
+    if any(_has(x, "config") or _has(x, "options") for x in definitions):
+        for each in definitions:
+            if not isinstance(unparenthesised(each.value), Wrapper):
+                lengthen(each)
+
+
+def lengthen(definition: Definition) -> None:
+    module = definition.value if is_property(definition.value) else look(definition.value)
+    if is_property(module):
+        definition.value = build.set_of(module, [build.field("config", module)])
+    elif type(module) is SetLit and not (
+        _has(definition, "config") or module.fields.keys() <= NOT_CONFIG
+    ):
+        outside = [b for b in module.fields.values() if b.name in NOT_CONFIG]
+        inside = [b for b in module.fields.values() if b.name not in NOT_CONFIG]
+        config = replace(build.set_of(module, inside, module.scope), tail=module.tail)
+        long = build.set_of(module, [*outside, build.field("config", config)])
+        definition.value = led(long, module.lead)
+
+
+def _has(definition: Definition, name: str) -> bool:
+    module = look(definition.value)
+    return type(module) is SetLit and name in module.fields
+
+
+def _import_the_unreadable(definitions: list[Definition], place: Place) -> None:
+    if len({place.run.identities.of(each.value) for each in definitions}) > 1:
+        for each in definitions:
+            if shape_of(each.value) in (Shape.PATH, Shape.COMPUTED) and not is_property(
+                look(each.value)
+            ):
+                imports = build.field("imports", build.list_of(each.value, [opened(each.value)]))
+                each.value = build.set_of(each.value, [imports])
+
+
+MODULES = Sum((joiners.MODULES,), Schema(dialect=OPTIONS), are_equal)

@@ -1,0 +1,133 @@
+"""Registries, the package sets that a flake takes from its inputs, and `import nixpkgs`."""
+
+from typing import NamedTuple
+
+from resolvers.libraries.fields import COLLECTION, PLAIN
+from resolvers.meaning.lookup import constant, from_inputs, is_global, look, own_value, reached
+from resolvers.meaning.systems import is_system
+from resolvers.merge.rules.composed import are_equal
+from resolvers.merge.rules.last import highest, replace_below
+from resolvers.merge.values import merge_by_shape
+from resolvers.model.definition import Definition, name_text, text_of
+from resolvers.model.place import Place
+from resolvers.model.record import names_of
+from resolvers.model.schema import Call, Computed, Schema
+from resolvers.syntax.tree import Apply, Expr, ListLit, Name, SetLit, unparenthesised
+
+_PLATFORM = ("system", "localSystem")
+
+
+class Registry(NamedTuple):
+    input: Name
+    attribute: str  # `legacyPackages`, for an import too
+    system: str | None  # if the layer fixes it
+    imported: Apply | None = None
+
+    @property
+    def settings(self) -> dict[str, Expr] | None:
+        """What it is imported with, by dotted name. None if that cannot be read."""
+        given = own_value(self.imported.arguments[-1]) if self.imported else None
+        if type(given) is not SetLit:
+            return None if given else {}
+        found = {str(x.name): x.value for x in given.fields.values() if x.name not in _PLATFORM}
+        if type(config := own_value(found.get("config", given))) is SetLit and config is not given:
+            del found["config"]
+            found |= {f"config.{x.name}": x.value for x in config.fields.values()}
+        return {name: x for name, x in found.items() if not _is_empty_list(own_value(x))}
+
+
+def _is_empty_list(expr: Expr) -> bool:
+    return type(expr) is ListLit and not expr.items
+
+
+def registry_of(expr: Expr) -> Registry | None:
+    """`input.attr.${system}`, `import input { ... }`, or an alias of one."""
+    expr = own_value(expr)
+    if type(expr) is Apply:
+        name, arguments = _imported_input(expr), own_value(expr.arguments[-1])
+        given = arguments.fields.get("system") if type(arguments) is SetLit else None
+        fixed = constant(given.value) if given else None
+        return Registry(name, "legacyPackages", fixed, expr) if name else None
+    match from_inputs(expr):
+        case [name, str(attribute), system] if not isinstance(system, str) or is_system(system):
+            return Registry(name, attribute, constant(system))
+    return None
+
+
+def can_share(lower: Registry, higher: Registry) -> bool:
+    """Whether one registry can serve both layers, with nothing lost that the lower one sets."""
+    low, high = lower.settings, higher.settings
+    if lower.attribute != higher.attribute or (lower.system and higher.system) not in (
+        None,
+        lower.system,
+    ):
+        return False
+    if low is None or high is None:
+        return _text(lower.imported) == _text(higher.imported)
+    if _text(low.get("crossSystem")) != _text(high.get("crossSystem")):
+        return False
+    if lower.input != higher.input:
+        is_package_set = lower.attribute in ("legacyPackages", "packages")
+        return is_package_set and all(_text(x) == _text(high.get(name)) for name, x in low.items())
+    differing = (name for name, x in low.items() if _text(x) != _text(high.get(name, x)))
+    return not any(
+        name.endswith(("Predicate", "Overrides")) or name == "config" for name in differing
+    )
+
+
+def _text(expr: Expr | None) -> list[str] | None:
+    return text_of(own_value(expr)).split() if expr else None
+
+
+def import_target(call: Apply) -> Expr | None:
+    is_import = len(call.arguments) == 2 and is_global(call.function, "import")
+    return unparenthesised(call.arguments[0]) if is_import else None
+
+
+def _imported_input(call: Apply) -> Name | None:
+    function, arguments = reached(call)
+    is_import = len(arguments) == 2 and is_global(function, "import")
+    path = from_inputs(arguments[0]) if is_import else []
+    return path[0] if len(path) == 1 else None
+
+
+def _merge_registry(definitions: list[Definition], place: Place) -> Expr:
+    """The highest layer wins. For one input, though, what any layer passes to `import` stays."""
+    registries = {each: registry_of(each.value) for each in definitions}
+    top = registries[definitions[-1]]
+    if top is None or are_equal(definitions, place):
+        return merge_by_shape(definitions, place)
+    fits = [found is not None and found.input == top.input for found in registries.values()]
+    if not all(fits):
+        place.warn(
+            f"comes from `{name_text(top.input)}` for all, as {names_of(definitions[-1:])} has it."
+        )
+    definitions = replace_below(definitions, fits, place)
+    imports = {
+        x: found.imported for x in definitions if (found := registries[x]) and found.imported
+    }
+    if not imports:
+        return highest(definitions, place)
+    for each in definitions:
+        each.overridden = each not in imports
+    if len({place.run.identities.of(call) for call in imports.values()}) == 1:
+        return merge_by_shape(list(imports)[-1:], place)
+    for each, call in imports.items():
+        each.value = call
+    return merge_by_shape(list(imports), place)
+
+
+def _one_platform(definitions: list[Definition], place: Place) -> None:
+    """`system` and `localSystem` exclude each other."""
+    given = [x for each in definitions if type(x := look(each.value)) is SetLit]
+    if any("localSystem" in each.fields for each in given):
+        place.run.moves.withdrawn.update(x.fields["system"] for x in given if "system" in x.fields)
+
+
+_ARGUMENTS = Schema(
+    computed=Computed.JOINS, dialect=PLAIN, fields={"config": COLLECTION}, prepare=_one_platform
+)
+IMPORT_INPUT = Call(_imported_input, (_ARGUMENTS,))
+
+# Also for a set of them, as a per-system wrapper may pass.
+REGISTRY: Schema = Schema(merge=_merge_registry, calls=(IMPORT_INPUT,), by_name=lambda _: REGISTRY)

@@ -1,0 +1,193 @@
+"""The Nix that joins values at evaluation, where their text cannot be blended.
+
+Each joiner takes a list, lowest layer first, and needs only builtins. Users' files hold these, and
+a later merge knows them by their text: one whose text changes here is written a second time.
+"""
+
+from dataclasses import replace
+
+from resolvers.meaning.identity import link
+from resolvers.model.place import Place
+from resolvers.model.run import Run
+from resolvers.syntax import build
+from resolvers.syntax.tree import Binding, Expr, Lambda, Let, Role, Var, opened
+
+EACH, OUTPUTS, SHELLS = "mergeEach", "mergeOutputs", "mergeShells"
+OVERLAYS, MODULES, DEFAULT_SHELL = "mergeOverlays", "mergeModules", "withDefaultShell"
+FIRST_STDENV = "onFirstStdenv"
+
+# Adds up where a shell has it twice, the later one first. Nix and Python read this alike.
+SEARCH_PATHS = (
+    "(C|PYTHON|CLASS)?PATH|.*(LIBRARY|INCLUDE|PKG_CONFIG|PREFIX|PLUGIN|TYPELIB|NODE)_PATH"
+    "|XDG_.*_DIRS"
+)
+
+_PURPOSES = {
+    OUTPUTS: "Joins sets at any depth. The last wins a value, unless `rules` has its name.",
+    EACH: "Joins sets, with `merge` for the names that several have.",
+    SHELLS: "One shell with the tools, variables and scripts of all. The last wins a variable.",
+    FIRST_STDENV: "Keeps the stdenv that the first shell has chosen.",
+    OVERLAYS: "One overlay that applies them all, in order.",
+    MODULES: "One module that imports them all.",
+    DEFAULT_SHELL: "Gives the old `devShell` as `devShells.default` too.",
+}
+_CODE = {
+    OUTPUTS: """
+rules:
+builtins.zipAttrsWith (
+  name: values:
+  let
+    last = builtins.elemAt values (builtins.length values - 1);
+    isWhole = x: x ? type || x ? _type || x ? __functor || x ? options;
+    isPlain = x: builtins.isAttrs x && !isWhole x;
+  in
+  if builtins.length values == 1 then
+    last
+  else if rules ? ${name} then
+    rules.${name} values
+  else if isPlain last && builtins.all isPlain values then
+    mergeOutputs { } values
+  else
+    last
+)""",
+    EACH: """
+merge:
+builtins.zipAttrsWith (
+  _: values: if builtins.length values == 1 then builtins.head values else merge values
+)""",
+    SHELLS: """
+shells:
+let
+  reduce = f: list: builtins.foldl' f (builtins.head list) (builtins.tail list);
+  argumentsOf =
+    shell:
+    let
+      inherit (shell.overrideAttrs (given: { passthru = { inherit given; }; })) given;
+    in
+    if shell ? overrideAttrs then
+      removeAttrs given [ "env" ] // given.env or { }
+    else
+      { shellHook = shell.shellHook or ""; };
+  join =
+    name: a: b:
+    let
+      is = pattern: builtins.match pattern name != null;
+    in
+    if is "shellHook" && a != b then
+      "${a}\\n${b}"
+    else if is ".*Inputs|hardening.*" then
+      a ++ b
+    else if is "SEARCH_PATHS" then
+      "${b}:${a}"
+    else if is "passthru|meta" then
+      a // b
+    else
+      b;
+  joined = builtins.zipAttrsWith (name: reduce (join name)) (map argumentsOf shells);
+  # The last shell with a compiler gives the stdenv. numtide's devshell has none to give.
+  rank = shell: if shell ? overrideAttrs then (if shell.stdenv.hasCC then 2 else 1) else 0;
+  host = reduce (a: b: if rank a > rank b then a else b) shells;
+in
+if rank host > 0 then
+  host.stdenv.mkDerivation joined
+else
+  derivation (host.drvAttrs // { inherit (joined) shellHook; })""".replace(
+        "SEARCH_PATHS", SEARCH_PATHS
+    ),
+    FIRST_STDENV: """
+merge: shells:
+let
+  first = builtins.head shells;
+  empty = first.stdenv.mkDerivation { name = "nix-shell"; };
+in
+merge (shells ++ (if first ? overrideAttrs then [ empty ] else [ ]))""",
+    OVERLAYS: """
+overlays: final: prev:
+builtins.foldl' (below: overlay: below // overlay final (prev // below)) { } overlays""",
+    # A function, since a submodule rejects a set with `imports`. Lists come out in reverse.
+    MODULES: """
+modules:
+{ ... }:
+{
+  imports = builtins.foldl' (later: module: [ module ] ++ later) [ ] modules;
+}""",
+    DEFAULT_SHELL: """
+outputs:
+let
+  old = builtins.mapAttrs (_: default: { inherit default; }) outputs.devShell;
+  both = builtins.zipAttrsWith (_: builtins.foldl' (a: b: a // b) { });
+in
+if outputs ? devShell then
+  outputs // { devShells = both [ old outputs.devShells or { } ]; }
+else
+  outputs""",
+}
+_LONGEST = 4 * max(map(len, _CODE.values()))
+_NAMES = {"".join(code.split()): name for name, code in _CODE.items()}
+
+
+def joiner_named_by(expr: Expr) -> str | None:
+    """Which joiner a variable is bound to, under whatever name."""
+    binder = expr.binder if type(expr) is Var else None
+    return _name_of(binder.binding) if binder and binder.binding else None
+
+
+def joiner(name: str, run: Run) -> Var:
+    return run.need(name, Role.HELPER)
+
+
+def with_joiners(body: Expr, run: Run) -> Expr:
+    """The merged body, under a `let` that has each joiner that the merge has called."""
+    if run.needed.keys().isdisjoint(_CODE):
+        return body
+    if type(body) is not Let:
+        body = build.let([], body)
+    present = {_name_of(b): b.binder for b in body.helpers.fields.values() if b.binder}
+    added: dict[object, Binding] = {}
+    for name in _CODE:
+        if name in run.needed:
+            if name not in present:
+                added[object()] = new = _read(name, run)
+                present[name] = new.binder or run.needed[name]
+            link([run.needed[name], present[name]])
+    fields = dict(body.helpers.fields)
+    if added and fields:
+        key, first = next(iter(fields.items()))
+        fields[key] = replace(first, notes=replace(first.notes, spaced=True))
+    return build.rebuilt(body, helpers=build.rebuilt(body.helpers, fields=added | fields))
+
+
+def without_joiners(value: Expr, run: Run) -> Expr:
+    """A layer's own copies go, so that each joiner stands once, above all that is composed."""
+    let = opened(value)
+    if type(let) is not Let:
+        return value
+    fields = dict(let.helpers.fields)
+    for key, helper in let.helpers.fields.items():
+        if helper.binder and (name := _name_of(helper)):
+            link([helper.binder, run.need(name, Role.HELPER).binder or helper.binder])
+            del fields[key]
+    if len(fields) == len(let.helpers.fields):
+        return value
+    return build.rebuilt(let, helpers=build.rebuilt(let.helpers, fields=fields))
+
+
+def under_arguments(root: Expr, place: Place) -> Expr:
+    """For a file that is a function of its arguments."""
+    if type(root) is Lambda:
+        return build.rebuilt(root, body=under_arguments(root.body, place))
+    return with_joiners(root, place.run)
+
+
+def _name_of(helper: Binding) -> str | None:
+    value = helper.value
+    is_candidate = type(value) is Lambda and value.end - value.start < _LONGEST
+    return _NAMES.get("".join(value.text.split())) if is_candidate else None
+
+
+def _read(name: str, run: Run) -> Binding:
+    code = _CODE[name].replace("\n", "\n  ")
+    parsed = run.snippet(f"let\n\n# {_PURPOSES[name]}\n{name} ={code};\nin null")
+    if type(parsed) is not Let:
+        raise TypeError(name)
+    return parsed.helpers.fields[name]

@@ -1,0 +1,168 @@
+"""Values that add up, such as shells: blended where that is safe, and else composed."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+from resolvers.merge.joiners import FIRST_STDENV, OUTPUTS, joiner, joiner_named_by
+from resolvers.merge.scopes.stack import in_wrappers
+from resolvers.model.definition import Definition
+from resolvers.model.place import Place
+from resolvers.model.run import Run
+from resolvers.model.schema import Schema
+from resolvers.rules import Rule
+from resolvers.syntax import build
+from resolvers.syntax.comments import Notes
+from resolvers.syntax.frozen import frozen
+from resolvers.syntax.notes import comments_only_in, distinct
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    Item,
+    ListLit,
+    SetLit,
+    led,
+    opened,
+    unparenthesised,
+    unwrapped,
+)
+from resolvers.syntax.walk import variables_in
+
+Group = list[Definition]
+Joiners = tuple[str, ...]
+
+
+@frozen
+class Sum:
+    """`joiners` are applied one to the next, as in `mergeEach (mergeEach mergeShells)`."""
+
+    joiners: Joiners
+    blended: Schema
+    can_blend: Callable[[Group, Place], bool]
+    # Sees all the values first, those that a layer has composed one by one.
+    prepare: Callable[[Group, Place], None] = lambda *_: None
+    # Brings definitions that can blend into one form.
+    fit: Callable[[Group, Place], Group] = lambda group, _: group
+    # May reorder the groups that are about to be composed.
+    arrange: Callable[[list[Group], Place], list[Group]] = lambda groups, _: groups
+    # May put a joiner before the last one, for these groups.
+    vary: Callable[[Joiners, list[Group], Place], Joiners] = lambda names, *_: names
+    # The table that `mergeOutputs` takes.
+    rules: Callable[[list[Group], Place], Iterable[Binding]] = lambda *_: ()
+
+    @property
+    def schema(self) -> Schema:
+        return replace(self.blended, merge=self.merge, body=None, prepare=None)
+
+    def merge(self, definitions: Group, place: Place) -> Expr:
+        calls = {each: call for each in definitions if (call := self._call_in(each.value))}
+        if len(definitions) == 1 and not calls:
+            return self._blend(definitions, place)
+        if wrapped := [each for each in calls if unparenthesised(each.value) is not calls[each]]:
+            return in_wrappers(wrapped, place, lambda *_: self.merge(definitions, place))
+        groups = self._groups(definitions, calls, place)
+        if len(groups) == 1 and not calls:
+            return self._blend(groups[0], place)
+        groups, written = self.arrange(groups, place), list(calls.values())
+        head = self._head(groups, written, place)
+        items = [self._item(group, place) for group in groups]
+        place.applied = Rule.COMPOSED
+        tail = distinct(x.tail for call in written if type(x := call.arguments[-1]) is ListLit)
+        listed = replace(build.list_of(items[0].value, ()), items=items, tail=tail)
+        if written:
+            listed = replace(listed, origin=build.as_read(written[0].arguments[-1]))
+        lead = distinct(opened(each.value).lead for each in calls)
+        return led(build.call(*head, listed, like=written[0] if written else None), lead)
+
+    def _call_in(self, value: Expr) -> Apply | None:
+        """What an earlier stage composed here."""
+        call = unwrapped(value)
+        if type(call) is not Apply or type(listed := call.arguments[-1]) is not ListLit:
+            return None
+        names = tuple(
+            x for x in _joiners_in(call.function, call.arguments[:-1]) if x != FIRST_STDENV
+        )
+        return call if listed.items and names == self.joiners else None
+
+    def _groups(
+        self, definitions: Group, calls: dict[Definition, Apply], place: Place
+    ) -> list[Group]:
+        """Neighbours blend. What one layer has composed stays apart, and a repeat counts once."""
+        layers = [_parts(each, calls.get(each)) for each in definitions] if calls else []
+        if len(definitions) > 1:
+            self.prepare([x for parts in layers for x in parts] or definitions, place)
+        if not calls and self.can_blend(definitions, place):
+            return [definitions]
+        groups: list[Group] = []
+        seen: dict[int, Definition] = {}
+        for parts in layers or [_parts(each, None) for each in definitions]:
+            may_join = bool(groups)
+            for part in parts:
+                first = seen.setdefault(place.run.identities.of(part.value), part)
+                if first.rank != part.rank:
+                    first.add_comments(comments_only_in(part.value, first.value))
+                    continue
+                if may_join and self.can_blend([*groups[-1], part], place):
+                    groups[-1].append(part)
+                else:
+                    groups.append([part])
+                may_join = False
+        return groups
+
+    def _blend(self, group: Group, place: Place) -> Expr:
+        inside = place.within(self.blended)
+        value = place.engine.merge_value(self.fit(group, place) if group[1:] else group, inside)
+        place.applied = inside.applied
+        return value
+
+    def _item(self, group: Group, place: Place) -> Item:
+        inside = place.within(self.blended)
+        inside.stack = None
+        entry = place.engine.merge_attribute(self.fit(group, place) if group[1:] else group, inside)
+        value = opened(entry.value)
+        return Item(led(value, ()), replace(entry.notes, before=entry.notes.before + value.lead))
+
+    def _head(self, groups: list[Group], written: list[Apply], place: Place) -> list[Expr]:
+        """The function, and the arguments before the list."""
+        if self.joiners != (OUTPUTS,):
+            if written and len(place.run.sources) == 1:
+                return [written[0].function, *written[0].arguments[:-1]]
+            first, *rest = self.vary(self.joiners, groups, place)
+            return [joiner(first, place.run), *([applied(rest, place.run)] if rest else [])]
+        tables = [x for call in written if type(x := call.arguments[0]) is SetLit]
+        own = [binding for table in tables for binding in table.fields.values()]
+        function = written[0].function if written else joiner(OUTPUTS, place.run)
+        if len(place.run.sources) == 1 and tables:
+            return [function, tables[0]]
+        edited = [each for each in own if not all(map(joiner_named_by, variables_in(each.value)))]
+        rules = {each.name: each for each in (*own, *self.rules(groups, place), *edited)}
+        return [function, build.set_of(function, rules.values())]
+
+
+def are_equal(group: Group, place: Place) -> bool:
+    return len({place.run.identities.of(each.value) for each in group}) == 1
+
+
+def applied(joiners: Sequence[str], run: Run) -> Expr:
+    first = joiner(joiners[0], run)
+    return build.call(first, applied(joiners[1:], run)) if joiners[1:] else first
+
+
+def _joiners_in(function: Expr, arguments: Sequence[Expr]) -> tuple[str | None, ...]:
+    name = joiner_named_by(function)
+    inner = unparenthesised(arguments[0]) if len(arguments) == 1 else None
+    if name == OUTPUTS:
+        return (name if type(inner) is SetLit else None,)
+    if type(inner) is Apply:
+        return name, *_joiners_in(inner.function, inner.arguments)
+    return name, *map(joiner_named_by, map(unparenthesised, arguments))
+
+
+def _parts(definition: Definition, call: Apply | None) -> Group:
+    listed = call.arguments[-1] if call else None
+    if type(listed) is not ListLit:
+        return [definition.part(definition.value)]
+    parts = [definition.part(opened(item.value)) for item in listed.items]
+    for part, item in zip(parts, listed.items, strict=True):
+        part.notes = Notes(item.notes.label + item.notes.before, item.notes.after)
+    return parts

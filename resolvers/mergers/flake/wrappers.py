@@ -1,0 +1,195 @@
+"""Which of the layers' own per-system wrappers become one, and what has to follow their systems."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from resolvers.libraries.flake_utils import system_map
+from resolvers.libraries.registries import REGISTRY, can_share, registry_of
+from resolvers.meaning.lookup import binding_of, own_value
+from resolvers.mergers.flake.forms import parts_in, systems_in
+from resolvers.mergers.flake.per_system import (
+    OwnWrapper,
+    callback_of,
+    generator_of,
+    own_wrapper,
+    systems_of,
+)
+from resolvers.mergers.flake.systems import SYSTEMS, covers, united
+from resolvers.model.definition import Definition
+from resolvers.model.place import Place
+from resolvers.model.row import Row
+from resolvers.model.run import Moves
+from resolvers.model.schema import Call, Computed, Schema, Share, Shares
+from resolvers.syntax import build
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    Lambda,
+    Role,
+    Var,
+    led,
+    opened,
+    unparenthesised,
+)
+
+
+def shared_wrappers(helpers: list[Binding], place: Place) -> Shares:
+    found = {
+        each: wrapper
+        for each in helpers
+        if type(each.value) is not Var
+        and (wrapper := own_wrapper(each.value))
+        and _is_regular(wrapper)
+    }
+    # Where no layer has two, their names do not matter.
+    has_several = len({each.value.source for each in found}) < len(found)
+
+    def are_one(lower: Binding, higher: Binding) -> bool:
+        if has_several and lower.name != higher.name:
+            return False
+        is_same = place.run.identities.same(lower.value, higher.value)
+        return is_same or (_can_unite(found[lower], found[higher]) and _can_pass(lower, higher))
+
+    shares: Shares = {}
+    for alike in classes(list(found), are_one):
+        share = Share(alike[-1], (*place.path, str(alike[-1].name)), _WRAPPER, may_go=True)
+        shares |= dict.fromkeys(alike, share)
+        _widen_callbacks(alike, place.run.moves)
+    return shares
+
+
+def classes(
+    helpers: list[Binding], are_one: Callable[[Binding, Binding], bool]
+) -> list[list[Binding]]:
+    """Groups in which each helper can be one with every higher one."""
+    found: list[list[Binding]] = []
+    for helper in reversed(helpers):
+        fitting = (x for x in found if all(are_one(helper, higher) for higher in x))
+        if alike := next(fitting, None):
+            alike.insert(0, helper)
+        else:
+            found.append([helper])
+    return found
+
+
+def _is_regular(wrapper: OwnWrapper) -> bool:
+    """Whether it is written as `_WRAPPER` describes."""
+    call = unparenthesised(wrapper.body)
+    has_its_systems = type(call) is Apply and call.arguments[0] is wrapper.loop.systems
+    return has_its_systems and all(map(wrapper.is_system, wrapper.passed[:-1]))
+
+
+def _can_unite(lower: OwnWrapper, higher: OwnWrapper) -> bool:
+    if (lower.loop.callback is None) != (higher.loop.callback is None):
+        return False
+    low, high = lower.passed_by_name, higher.passed_by_name
+    positions = [{key for key in each if isinstance(key, int)} for each in (low, high)]
+    if len(lower.passed) != len(higher.passed) or positions[0] != positions[1]:
+        return False
+    for name in low.keys() & high.keys():
+        one, other = registry_of(low[name]), registry_of(high[name])
+        if not (
+            can_share(one, other)
+            if one and other
+            else lower.is_system(low[name]) and higher.is_system(high[name])
+        ):
+            return False
+    return True
+
+
+def _can_pass(*wrappers: Binding) -> bool:
+    """A callback may have to accept more than before, so all of them must be in sight."""
+    passed = frozenset().union(*map(_passed_names, wrappers))
+    return all(_passed_names(each) == passed or _callbacks(each) is not None for each in wrappers)
+
+
+def _passed_names(wrapper: Binding) -> frozenset[object]:
+    found = own_wrapper(wrapper.value)
+    return (
+        frozenset(x for x in found.passed_by_name if isinstance(x, str)) if found else frozenset()
+    )
+
+
+def _callbacks(wrapper: Binding) -> list[Lambda] | None:
+    """The functions that take the wrapper's last argument; None if it has any other use."""
+    found = own_wrapper(wrapper.value)
+    functions = []
+    for call in wrapper.value.source.calls:
+        if found and type(call.function) is Var and call.function.binder is wrapper.binder:
+            function = own_value(call.arguments[0])
+            for _ in found.passed[1:]:
+                function = unparenthesised(function.body) if type(function) is Lambda else function
+            functions += [function] if type(function) is Lambda else []
+    return functions if wrapper.binder and len(functions) == wrapper.binder.uses else None
+
+
+def _widen_callbacks(wrappers: list[Binding], moves: Moves) -> None:
+    """Add `...` to each callback that would refuse what the merged wrapper passes."""
+    passed = frozenset().union(*map(_passed_names, wrappers))
+    for callback in (x for each in wrappers if wrappers[1:] for x in _callbacks(each) or ()):
+        formals = callback.formals
+        if not (formals is None or callback.ellipsis or passed <= {x.binder.name for x in formals}):
+            moves.widened[callback.scope] = callback
+
+
+def widen_tables(rows: list[Row], shares: Shares, place: Place) -> None:
+    """A helper such as `pkgsFor` must have every system that its layer's outputs may now run on."""
+    tables = [
+        (row, helper, call, systems)
+        for row in rows
+        for helper in row.bindings
+        if type(call := opened(helper.value)) is Apply and helper not in shares
+        if helper.binder and helper.binder.uses and (systems := systems_of(call))
+    ]
+    every = (
+        [x for row in rows for x in systems_in(parts_in(row.definition, place.run.moves))]
+        if tables
+        else []
+    )
+    for row, helper, call, systems in tables:
+        own = _united_with(systems, shares) | {
+            x for y in _united_with(call.function, shares) for x in _lists_of(y)
+        }
+        missing = [
+            each
+            for each in every
+            if each.source is not systems.source and not covers(systems, each, place)
+            if each not in own and binding_of(each) not in own
+        ]
+        if missing:
+            sides = [Definition(each, each.start) for each in (systems, *missing)]
+            lists = united(sides, place.at((*place.path, str(helper.name)), place.schema))
+            value = build.call(generator_of(call), lists, callback_of(call), like=call)
+            row.exchange(helper, replace(helper, value=led(value, call.lead)))
+
+
+def _united_with(expr: Expr, shares: Shares) -> set[object]:
+    """The helpers that become one with the one that `expr` names."""
+    own = shares.get(binding) if (binding := binding_of(expr)) else None
+    return {other for other, share in shares.items() if own and share.key == own.key}
+
+
+def _lists_of(wrapper: object) -> list[Expr]:
+    found = own_wrapper(wrapper.value) if isinstance(wrapper, Binding) else None
+    return [found.loop.systems] if found else []
+
+
+def _calls_parameter(call: Apply) -> bool | None:
+    binder = call.function.binder if type(call.function) is Var else None
+    return (binder and binder.role is Role.PARAMETER) or None
+
+
+def _generates(arguments: int) -> Callable[[Apply], bool | None]:
+    return lambda call: (len(call.arguments) == arguments and bool(system_map(call))) or None
+
+
+_PASSING = Schema(computed=Computed.CONFLICTS, calls=(Call(_calls_parameter, (REGISTRY,)),))
+_GENERATING = Schema(
+    computed=Computed.CONFLICTS,
+    calls=(
+        Call(_generates(1), (SYSTEMS,)),
+        Call(_generates(2), (SYSTEMS, Schema(body=_PASSING, parameters=("system",)))),
+    ),
+)
+_WRAPPER = Schema(body=_GENERATING)

@@ -1,0 +1,92 @@
+"""Finds values that would depend on themselves, where no one layer has them so."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+
+from resolvers.errors import ConflictError
+from resolvers.meaning.lookup import is_global
+from resolvers.model.definition import Definition, name_text
+from resolvers.model.record import Problem
+from resolvers.model.run import Run
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    Inherited,
+    Lambda,
+    Name,
+    SetLit,
+    Var,
+    unwrapped,
+)
+from resolvers.syntax.walk import variables_in
+from resolvers.text import excerpt
+
+_Edges = dict[Binding, dict[Binding, Var]]
+
+
+def check_cycles(helpers: SetLit, run: Run) -> None:
+    """For a merged `let` or `rec` set. Sets in it count entry by entry, since Nix is lazy."""
+    homes = {each.binder.symbol: each for each in helpers.fields.values() if each.binder}
+    edges: _Edges = {}
+    for leaf in _leaves(helpers.fields.values()):
+        for variable in _read_at_once(leaf.value):
+            target = homes.get(variable.binder.symbol) if variable.binder else None
+            for each in _leaves([_selected(target, variable.selected)] if target else []):
+                run.budget.check_time()
+                edges.setdefault(leaf, {}).setdefault(each, variable)
+    ranks = {variable.source.rank for row in edges.values() for variable in row.values()}
+    if len(ranks) < 2 or not _circle(edges):
+        return
+    for rank in ranks:  # a layer's own recursion is its author's business
+        while circle := _circle(edges, rank):
+            run.budget.check_time()
+            del edges[circle[0]][circle[1]]
+    if circle := _circle(edges):
+        uses = [edges[one][other] for one, other in pairwise(circle)]
+        sides = [Definition(x, x.start) for x in sorted(uses, key=lambda x: x.source.rank)]
+        through = " -> ".join(excerpt(name_text(each.name)) for each in circle[:8])
+        what = f"would depend on itself once the layers are merged: {through}."
+        problem = Problem((name_text(circle[0].name),), what, sides, "Take out one of these uses.")
+        raise run.record.error(ConflictError, [problem])
+
+
+def _leaves(entries: Iterable[Binding]) -> Iterator[Binding]:
+    for entry in entries:
+        if type(entry.value) is SetLit:
+            yield from _leaves(entry.value.fields.values())
+        else:
+            yield entry
+
+
+def _selected(entry: Binding, names: tuple[Name, ...]) -> Binding:
+    for name in names:
+        if type(entry.value) is not SetLit or name not in entry.value.fields:
+            break
+        entry = entry.value.fields[name]
+    return entry
+
+
+def _read_at_once(value: Expr) -> list[Var]:
+    """Not what a function or an imported file is given, which it may never look at."""
+    core = unwrapped(value)
+    if type(core) is Lambda or (type(core) is Apply and is_global(core.function, "import")):
+        return []
+    if type(core) is Inherited and type(core.base) is Var:
+        return [replace(core.base, selected=core.names)]
+    return variables_in(value)
+
+
+def _circle(edges: _Edges, rank: int | None = None) -> list[Binding]:
+    """One circle, from an entry back to it, through the uses of one layer or of all."""
+    graph = {
+        entry: [other for other, use in row.items() if rank in (None, use.source.rank)]
+        for entry, row in edges.items()
+    }
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return list(reversed(error.args[1]))
+    return []

@@ -1,0 +1,289 @@
+"""A merged flake gives all that its layers give, however they are written."""
+
+from itertools import product
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from resolvers import explain, resolve
+from tests.support.flakes import (
+    ARM,
+    KNOWN,
+    SHELLS,
+    UNKNOWN,
+    X86,
+    facts,
+    flake,
+    given_by,
+    random_flake,
+    shell,
+    written,
+)
+from tests.support.merging import flat, layers, merge, refusal, warnings_of
+
+PATH, UTILS = "flake.nix", "eachDefaultSystem"
+
+
+def outputs(*texts):
+    return given_by(merge(PATH, *texts))[0]
+
+
+def default_shell(*texts, system=X86):
+    return outputs(*texts)["devShells"][system]["default"]
+
+
+def with_shell(made, wrapper=UTILS, **more):
+    return written(wrapper, {"devShells": f"{{ default = {made}; }}"}, **more)
+
+
+def parts(module="", per_system="", arguments=""):
+    return flake(
+        f'parts.lib.mkFlake {{ inherit inputs; {arguments} }} ({{ ... }}@top: {{ systems = [ "{X86}" ]; {module} '
+        f"perSystem = {{ pkgs, ... }}: {{ {per_system} }}; }})"
+    )
+
+
+@settings(max_examples=120)
+@given(random=st.randoms(use_true_random=True))
+def test_nothing_is_lost_at_once_or_in_stages(random):
+    texts = [random_flake(random, number) for number in range(random.randint(2, 3))]
+    at_once = merge(PATH, *texts)
+    stages = resolve(PATH, layers(*texts[:-1])), texts[-1]
+    staged = merge(PATH, *stages)
+    *own, one, other = map(facts, given_by(*texts, at_once, staged))
+    # On a system that a higher layer gains by the merge, its value wins too.
+    due = {key: value for each in own for key, value in each.items() if X86 in key or value is True}
+    if "may lose the stdenv" in warnings_of(PATH, *texts) + warnings_of(PATH, *stages):
+        due = {key: value for key, value in due.items() if "clang" not in key}
+    for merged, text in ((one, at_once), (other, staged)):
+        assert {key: merged.get(key) for key in due} == due, text
+        assert all(text.count(f" {name} =\n") <= 1 for name in ("mergeShells", "mergeOutputs")), (
+            text
+        )
+
+
+@pytest.mark.parametrize("lower", KNOWN)
+def test_known_wrappers_blend_with_each_other(lower):
+    base = with_shell(shell("mkShell", "go"), lower)
+    merged = [merge(PATH, base, with_shell(shell("mkShellNoCC", "bun"), x)) for x in KNOWN]
+    assert not [text for text in merged if "merge" in text]
+    wanted = {"tools": ["go", "bun"], "script": ["run go", "run bun"], "variables": {"MODE": "bun"}, "stdenv": "gcc"}  # fmt: skip
+    assert [each["devShells"][ARM]["default"] for each in given_by(*merged)] == [wanted] * len(
+        KNOWN
+    )
+
+
+@pytest.mark.parametrize("wrapper", [each for each in UNKNOWN if "parts" not in each])
+def test_an_unknown_wrapper_is_composed_and_keeps_its_systems(wrapper):
+    merged = merge(
+        PATH, with_shell(shell("mkShell", "go"), wrapper), with_shell(shell("mkShell", "bun"))
+    )
+    shells = given_by(merged)[0]["devShells"]
+    assert shells[X86]["default"]["tools"] == ["go", "bun"]
+    assert shells["aarch64-linux"]["default"]["tools"] == ["bun"]
+    assert "mergeOverlays" not in merged
+
+
+def test_any_two_kinds_of_shell_add_up():
+    pairs = list(product(SHELLS, SHELLS))
+    merged = [
+        merge(PATH, with_shell(shell(a, "go")), with_shell(shell(b, "bun"))) for a, b in pairs
+    ]
+    for pair, each in zip(pairs, given_by(*merged), strict=True):
+        made = each["devShells"][X86]["default"]
+        stdenv = "clang" if "clang" in pair else "none" if set(pair) == {"mkShellNoCC"} else "gcc"
+        assert set(made["tools"]) - {"cargo"} == {"go", "bun"}, pair
+        assert (made["script"], made["variables"]) == (["run go", "run bun"], {"MODE": "bun"}), pair
+        assert made["stdenv"] == stdenv, pair
+
+
+def test_numtides_shell_blends_with_its_like_and_is_composed_with_any_other():
+    def numtide(tool):
+        return with_shell(
+            f'pkgs.devshell.mkShell {{ packages = [ pkgs.{tool} ]; env = [ {{ name = "{tool}"; value = "1"; }} ]; }}'
+        )
+
+    made = default_shell(numtide("go"), numtide("jq"), with_shell(shell("mkShell", "bun")))
+    assert made["script"] == ["use go", "use jq", "export go=1", "export jq=1", "run bun"]
+
+
+@pytest.mark.parametrize("wrapper", [UTILS, "passes a set", "spelled", "fold", "loop"])
+@pytest.mark.parametrize("other", [UTILS, "flake-parts"])
+def test_the_old_spelling_of_a_shell_is_the_default(wrapper, other):
+    old = written(
+        wrapper, {"devShell": shell("mkShell", "go"), "checks": f"{{ old = self.devShell.{X86}; }}"}
+    )
+    merged = outputs(old, with_shell(shell("mkShell", "bun"), other))
+    assert merged["devShells"][X86]["default"]["tools"] == ["go", "bun"]
+    assert "go" in merged["checks"][X86]["old"]["tools"]
+
+
+def test_the_other_old_spellings_point_to_the_merged_default():
+    old = written(
+        UTILS,
+        {"defaultPackage": "pkgs.go"},
+        {"overlay": "f: p: { a = 1; }", "nixosModule": "{ a = 1; }"},
+    )
+    new = written(
+        UTILS,
+        {"packages.default": "pkgs.bun"},
+        {"overlays.default": "f: p: { b = 2; }", "nixosModules.default": "{ b = 2; }"},
+    )
+    merged = outputs(old, new)
+    assert merged["defaultPackage"][X86] == merged["packages"][X86]["default"] == "bun"
+    assert merged["overlay"] == merged["overlays"]["default"] == {"a": 1, "b": 2}
+    assert merged["nixosModule"] == merged["nixosModules"]["default"] == [{"a": 1}, {"b": 2}]
+
+
+def test_flake_parts_gets_only_what_it_accepts():
+    guest = written(
+        UTILS, {"image": "pkgs.go", "packages.cli": "pkgs.jq"}, {"overlays.a": "f: p: { a = 1; }"}
+    )
+    merged = outputs(guest, parts(per_system="packages.site = pkgs.hugo;"))
+    assert (merged["image"][X86], merged["overlays"]) == ("go", {"a": {"a": 1}})
+    assert merged["packages"][X86] == {"cli": "jq", "site": "hugo"}
+
+
+def test_an_output_that_a_module_defines_too_stays_outside_flake_parts():
+    host = parts("imports = [ treefmt.flakeModule ];", "treefmt.a = 1;")
+    assert outputs(host, written(UTILS, {"checks.treefmt": "2"}))["checks"][X86] == {"treefmt": 2}
+
+
+def test_two_flake_parts_flakes_become_one_whatever_lies_between():
+    def host(name):
+        return parts(
+            "imports = [ treefmt.flakeModule ./own.nix ];",
+            f"treefmt.{name} = top.{name};",
+            f"specialArgs.{name} = 1;",
+        )
+
+    merged = merge(PATH, host("a"), with_shell(shell("mkShell", "go"), "fold"), host("b"))
+    assert merged.count("mkFlake") == 1
+    assert given_by(merged)[0]["checks"][X86]["treefmt"] == {"a": 1, "b": 1}
+
+
+@pytest.mark.parametrize("other", [UTILS, "flake-parts"])
+def test_a_modules_shell_meets_a_plain_one(other):
+    host = parts(
+        "imports = [ devenv.flakeModule ];", "devenv.shells.default.packages = [ pkgs.go ];"
+    )
+    texts = host, with_shell(shell("mkShell", "bun"), other)
+    assert default_shell(*texts)["tools"] == ["go", "bun"]
+    assert "`default-devenv`" in warnings_of(PATH, *texts)
+
+
+def test_a_modules_shell_that_its_layer_names_cannot_make_way():
+    host = parts(
+        "imports = [ devenv.flakeModule ];",
+        "devenv.shells.default = { }; checks.a = top.devenv.shells.default;",
+    )
+    error = refusal(PATH, host, with_shell(shell("mkShell", "bun")))
+    assert {each.template for each in error.sources} == {"base", "web"}
+
+
+def test_shells_from_a_file_meet_a_default():
+    imported = written(UTILS, {"devShells": "import ./nix/shells.nix { }"})
+    assert default_shell(imported, with_shell(shell("mkShell", "bun")))["tools"] == [
+        "from a file",
+        "bun",
+    ]
+
+
+def test_a_computed_output_meets_a_written_one():
+    lower = flake(f"{{ packages.{X86}.cli = 1; checks = self.packages; }}")
+    assert outputs(lower, written("genAttrs", {"checks": "{ lint = 2; }"}))["checks"][X86] == {
+        "cli": 1,
+        "lint": 2,
+    }
+
+
+@pytest.mark.parametrize(
+    ("pkgs", "tool", "wanted"),
+    [
+        ('import nixpkgs { inherit system; crossSystem = "arm"; }', "gcc", ["cross gcc", "gcc"]),
+        ("import edge { inherit system; config.allowUnfree = true; }", "unfree", ["unfree", "gcc"]),
+        ('nixpkgs.legacyPackages.${system}.extend (_: _: { own = "own"; })', "own", ["own", "gcc"]),
+        ("import nixpkgs { localSystem = system; }", "go", ["go", "gcc"]),
+    ],
+)
+@pytest.mark.parametrize("wrapper", [UTILS, "passes a set"])
+def test_each_layers_tools_come_from_a_registry_that_has_them(wrapper, pkgs, tool, wanted):
+    lower = with_shell(shell("mkShell", tool), wrapper, pkgs=pkgs)
+    higher = with_shell(shell("mkShell", "gcc"), wrapper, pkgs="import nixpkgs { inherit system; }")
+    assert default_shell(lower, higher)["tools"] == wanted
+
+
+def test_a_helper_for_each_system_follows_its_layer_to_new_ones():
+    riscv = flake('utils.lib.eachSystem [ "riscv64-linux" ] (s: { devShells.ci = 1; })')
+    texts = with_shell(shell("mkShell", "go"), "table"), riscv
+    assert default_shell(*texts, system="riscv64-linux")["tools"] == ["go"]
+    assert "unites the layers' systems" in warnings_of(PATH, *texts)
+
+
+def test_a_layer_that_spells_out_its_systems_in_a_table_stays_on_them():
+    fixed = flake(
+        f'let hashes.{X86} = "x"; in utils.lib.eachSystem [ "{X86}" ] (s: {{ packages.a = hashes.${{s}}; }})'
+    )
+    packages = outputs(fixed, written(UTILS, {"packages.b": "1"}))["packages"]
+    assert (packages[X86], packages[ARM]) == ({"a": "x", "b": 1}, {"b": 1})
+
+
+@pytest.mark.parametrize(
+    ("higher", "wanted", "is_composed"),
+    [
+        ("self: super: { b = self.a; }", {"a": "go!", "b": "go!"}, False),
+        ('_: prev: { a = prev.a + "?"; }', {"a": "go!?"}, True),
+        ('_: prev: with prev; { b = a + "?"; }', {"a": "go!", "b": "go!?"}, True),
+    ],
+)
+def test_overlays_apply_in_order(higher, wanted, is_composed):
+    lower = 'final: prev: { a = prev.go + "!"; }'
+    merged = merge(PATH, *(flake(f"{{ overlays.default = {x}; }}") for x in (lower, higher)))
+    assert ("mergeOverlays" in merged, "final: prev:" in merged) == (is_composed, True)
+    assert given_by(merged)[0]["overlays"]["default"] == wanted
+
+
+def test_a_systems_modules_add_up():
+    texts = (
+        flake(f"{{ nixosConfigurations.a = nixpkgs.lib.nixosSystem {{ modules = [ {n} ]; }}; }}")
+        for n in (2, 1)
+    )
+    assert outputs(*texts)["nixosConfigurations"]["a"]["modules"] == [2, 1]
+
+
+@pytest.mark.parametrize("wrapper", [UTILS, "spelled", "fold", "loop"])
+@pytest.mark.parametrize("other", [UTILS, "genAttrs"])
+def test_a_lost_package_is_said(wrapper, other):
+    texts = [
+        written(x, {"packages": f"{{ default = pkgs.{y}; }}"})
+        for x, y in ((wrapper, "go"), (other, "bun"))
+    ]
+    assert "default` of base (layer 0) is replaced whole by that of web" in warnings_of(
+        PATH, *texts
+    )
+
+
+def test_a_priority_holds_between_composed_outputs():
+    lower = flake(f"{{ packages.{X86} = {{\n# merge: force\ndefault = 1; }}; }}")
+    assert outputs(lower, written(UTILS, {"packages.default": "2"}))["packages"][X86] == {
+        "default": 1
+    }
+
+
+def test_a_later_stage_adds_to_what_is_composed():
+    first = merge(PATH, with_shell(shell("file", "go")), with_shell(shell("mkShell", "bun")))
+    merged = flat(merge(PATH, first, with_shell(shell("mkShell", "jq"))))
+    assert (merged.count("mergeShells"), merged.count("pkgs.mkShell")) == (2, 1)
+    assert "packages = [ pkgs.bun pkgs.jq ];" in merged
+
+
+def test_explain_shows_a_composed_value_with_each_side():
+    sides = shell("file", "go"), shell("mkShell", "bun")
+    decisions = explain(PATH, layers(*map(with_shell, sides))).decisions
+    (composed,) = (each for each in decisions if each.rule == "composed")
+    assert composed.attribute == "outputs.devShells.default"
+    assert [(x.template, x.value, x.outcome) for x in composed.definitions] == [
+        ("base", sides[0], "merged"),
+        ("web", sides[1], "merged"),
+    ]
