@@ -1,7 +1,9 @@
 """One order for things that several layers have each put in an order."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from typing import TypeVar
+from bisect import bisect_right
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from itertools import pairwise
+from typing import Any, TypeVar
 
 _Key = TypeVar("_Key", bound=Hashable)
 
@@ -24,6 +26,42 @@ def weave(rows: Iterable[Sequence[_Key]]) -> list[_Key]:
                 waiting, done = [], at + 1
         order = woven + [other for other in order[done:] if other not in own] + waiting
     return order
+
+
+def fit_in(
+    own: Sequence[_Key],
+    merged: Sequence[_Key],
+    group: Callable[[_Key], Hashable],
+    key: Callable[[_Key], Any],
+) -> dict[tuple[_Key | None, bool], list[_Key]]:
+    """Where the others of `merged` go among `own`: by the one that they follow, or precede if True.
+
+    A group that is in the order of `merged`, or of `key`, stays so. In any other they come last.
+    """
+    positions = {each: at for at, each in enumerate(merged)}
+    groups: dict[Hashable, list[_Key]] = {}
+    for each in own:
+        groups.setdefault(group(each), []).append(each)
+    orders = {
+        name: next((x for x in (positions.__getitem__, key) if is_sorted(map(x, members))), None)
+        for name, members in groups.items()
+    }
+    places: dict[tuple[_Key | None, bool], list[_Key]] = {}
+    strangers, present = [], set(own)
+    for each in (each for each in merged if each not in present):
+        if members := groups.get(name := group(each)):
+            order = orders[name]
+            at = bisect_right(members, order(each), key=order) if order else len(members)
+            places.setdefault((members[max(0, at - 1)], not at), []).append(each)
+        else:
+            strangers.append(each)
+    if strangers:
+        places.setdefault((own[-1] if own else None, False), []).extend(strangers)
+    return places
+
+
+def is_sorted(keys: Iterable[Any]) -> bool:
+    return all(one <= other for one, other in pairwise(keys))
 
 
 def numbered(keys: Iterable[_Key]) -> list[tuple[_Key, int]]:

@@ -16,10 +16,12 @@ from resolvers.model.run import Run
 from resolvers.model.schema import Merger
 from resolvers.names.spelling import spell_names
 from resolvers.patterns import best_match, file_segments
+from resolvers.printer.keep import edit_file
 from resolvers.printer.layout import print_file
 from resolvers.settings import Settings, read_settings
+from resolvers.syntax.comments import Comments
 from resolvers.syntax.reader import read
-from resolvers.syntax.tree import Source
+from resolvers.syntax.tree import Expr, Source
 from resolvers.text import excerpt
 
 _LONGEST_PATH = 4096
@@ -103,7 +105,7 @@ def _merge_within_the_stack(
 def _merge(
     path: str, layers: list[Layer], merger: Merger, settings: Settings, budget: Budget
 ) -> Outcome:
-    sources = [read(Source(path, layer, rank), budget) for rank, layer in enumerate(layers)]
+    sources = _read(path, layers, settings, budget)
     run = Run(sources, settings, budget, Record(path), Identities(budget))
     try:
         merged = merge_files(merger, run)
@@ -114,6 +116,24 @@ def _merge(
         outcome = _merge(path, layers[-1:], merger, settings, budget)
         outcome.record.warnings.append(f"Only {sources[-1].name} was taken. {conflict}")
         return outcome
-    content = print_file(root, merged.tail)
+    return Outcome(_write(root, merged.tail, run), merger.name, run.record)
+
+
+def _write(root: Expr, tail: Comments, run: Run) -> str:
+    first, *others = [each for each in run.sources if each.root or each.comments] or run.sources[:1]
+    if first.is_kept and not others:
+        selfcheck.check_names(first, run)
+        return first.layer.content
+    kept = next((each.root for each in run.sources if each.is_kept and each.root), None)
+    content = edit_file(root, tail, kept, run.budget) if kept else print_file(root, tail)
     selfcheck.check(root, content, run)
-    return Outcome(content, merger.name, run.record)
+    return content
+
+
+def _read(path: str, layers: list[Layer], settings: Settings, budget: Budget) -> list[Source]:
+    """The layer whose layout is kept is the lowest that has any code."""
+    sources, is_kept = [], settings.layout == "keep"
+    for rank, layer in enumerate(layers):
+        sources.append(read(Source(path, layer, rank, is_kept), budget))
+        is_kept = is_kept and not sources[-1].root
+    return sources

@@ -3,6 +3,7 @@
 from resolvers.errors import InternalError, NixSyntaxError
 from resolvers.layers import Layer
 from resolvers.meaning.lookup import constant
+from resolvers.meaning.sorting import spelled_text
 from resolvers.model.definition import name_text
 from resolvers.model.record import Record
 from resolvers.model.run import Run
@@ -12,6 +13,7 @@ from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.tree import (
     Apply,
     Assert,
+    Binding,
     Chain,
     Expr,
     Joined,
@@ -43,7 +45,7 @@ def check(merged: Expr, content: str, run: Run) -> None:
         output = read(Source(path, Layer("the output", 0, content), 0), run.budget)
     except NixSyntaxError as error:
         raise _fault(path, str(error)) from error
-    _check_names(output, run)
+    check_names(output, run)
     _check_winners(run.record, _Comparison(path).names_in_both(merged, output.root))
 
 
@@ -54,7 +56,7 @@ def _fault(path: str, problem: str) -> InternalError:
     )
 
 
-def _check_names(output: Source, run: Run) -> None:
+def check_names(output: Source, run: Run) -> None:
     """No name is undefined in the output unless a layer left it so, which gets a warning."""
     if unbound := {x.name for x in output.variables if x.binder is None and not x.withs} - GLOBALS:
         uses = [x for layer in run.sources for x in layer.variables if _is_open(x)]
@@ -86,8 +88,9 @@ def _check_winners(record: Record, found: set[object]) -> None:
     """Every attribute that a layer's definition won is in the merged tree."""
     for decided in record.decided:
         if decided.path and decided.path[-1] not in found and not decided.is_helper:
-            is_computed = "${" in decided.path[-1]
-            if not is_computed and not all(each.overridden for each in decided.definitions):
+            winners = [each.written for each in decided.definitions if not each.overridden]
+            # What the kept layer says may stay in a span, which is not taken apart.
+            if winners and not (winners[0].source.is_kept or "${" in decided.path[-1]):
                 raise _fault(record.file, f"`{excerpt(dotted(decided.path))}` is missing.")
 
 
@@ -114,7 +117,9 @@ class _Comparison:
                 self._compare(merged.base, output.base, path)
         elif type(merged) in _COMPARED_BY_PART and not is_span(merged):
             own, printed = parts_of(merged), parts_of(output)
-            if type(merged) is Apply:  # a call of a call is read as one, with more arguments
+            if type(merged) is Lambda:
+                own, printed = _by_argument(merged), _by_argument(output)
+            elif type(merged) is Apply:  # a call of a call is read as one, with more arguments
                 own, printed = own[1:], printed[1:][-len(merged.arguments) :]
             if len(own) != len(printed):
                 raise self._differs(path, "has lost or gained a part")
@@ -122,10 +127,10 @@ class _Comparison:
                 self._compare(part, other, path)
 
     def _compare_sets(self, merged: SetLit, output: SetLit, path: Path) -> None:
-        computed = (each for each in output.fields.values() if type(each.name) is not str)
+        computed = [each for each in output.fields.values() if type(each.name) is not str]
         for entry in merged.fields.values():
             name, value = entry.name if entry.binder is None else entry.final_name, entry.value
-            printed = output.fields.get(name) if type(name) is str else next(computed, None)
+            printed = output.fields.get(name) if isinstance(name, str) else _take(name, computed)
             if not isinstance(name, str):
                 known = constant(name.original if type(name) is Respelled else name)
                 name = name_text(name) if known is None else known
@@ -134,11 +139,32 @@ class _Comparison:
             self._names.add(name)
             if type(value) not in _LEAVES or type(value) is not type(printed.value):
                 self._compare(value, printed.value, (*path, name))
+            elif not (value.text == printed.value.text or _may_be_respelled(value)):
+                raise self._differs((*path, name), "is not what was merged")
         if len(merged.fields) != len(output.fields):
             raise self._differs(path, "has gained an entry")
 
     def _differs(self, path: Path, how: str) -> InternalError:
         return _fault(self._file, f"`{excerpt(dotted(path))}` {how}." if path else f"it {how}.")
+
+
+def _by_argument(function: Expr) -> list[Expr]:
+    """Its parts, in an order that no layout changes."""
+    if not isinstance(function, Lambda):
+        return []
+    formals = sorted(function.formals or (), key=lambda each: each.binder.symbol.name)
+    return [*(each.default for each in formals if each.default), function.body]
+
+
+def _take(name: Expr, computed: list[Binding]) -> Binding | None:
+    """The entry whose name is written alike, or else the next."""
+    text = spelled_text(name) if computed[1:] else None
+    at = next((n for n, each in enumerate(computed) if name_text(each.name) == text), 0)
+    return computed.pop(at) if computed else None
+
+
+def _may_be_respelled(leaf: Expr) -> bool:
+    return leaf.is_built or leaf.is_multiline
 
 
 def _may_print_as(merged: Expr, output: Expr) -> bool:

@@ -8,7 +8,7 @@ from resolvers.patterns import Path, attribute_segments, file_segments
 from resolvers.rules import DECLARABLE, Rule
 from resolvers.text import excerpt, nearest
 
-_KEYS = ("mergers", "types", "required", "conflicts")
+_KEYS = ("mergers", "types", "required", "conflicts", "layout")
 _LIKE_A_MISSPELLING = 0.75
 _MOST_PATTERNS = 256
 _LONGEST_PATTERN = 256
@@ -20,6 +20,7 @@ class Settings:
     types: list[tuple[Path, Rule]] = field(default_factory=list)
     required: list[Path] = field(default_factory=list)
     conflicts: str | None = None
+    layout: str = "sorted"
     warnings: list[str] = field(default_factory=list)
 
 
@@ -44,6 +45,8 @@ def read_settings(config: object, merger_names: Collection[str]) -> Settings:
             if not isinstance(value, list | tuple):
                 raise RequestError("`config.required` must be a list of attribute paths.")
             settings.required = [attribute_segments(path) for path in _patterns(key, value)]
+        elif key == "layout":
+            settings.layout = _one_of("`config.layout`", value, ("sorted", "keep"))
         else:
             settings.conflicts = _one_of("`config.conflicts`", value, ("error", "highest"))
     return settings

@@ -27,7 +27,9 @@ def link(binders: Iterable[Binder], preferred: Collection[str] = ()) -> Binder:
 
 def _claim_to_name(binder: Binder, preferred: Collection[str]) -> tuple[bool, ...]:
     is_placeholder = binder.name.startswith("_") and not binder.uses
-    return binder.role in _FIXED, binder.name in preferred, bool(binder.name), not is_placeholder
+    is_kept = binder.source.is_kept and bool(binder.name) and not is_placeholder
+    is_preferred = binder.name in preferred
+    return binder.role in _FIXED, is_kept, is_preferred, bool(binder.name), not is_placeholder
 
 
 class Identities:
@@ -47,6 +49,10 @@ class Identities:
 
     def same(self, one: Expr, other: Expr) -> bool:
         return self.of(one) == self.of(other)
+
+    def as_kept(self, chosen: Expr, among: Iterable[Expr]) -> Expr:
+        """The kept layer's way to write the chosen value, if it has one."""
+        return next((x for x in among if x.source.is_kept and self.same(x, chosen)), chosen)
 
     def of_name(self, name: Name) -> str | int:
         return self._name(name, set())

@@ -29,6 +29,7 @@ from resolvers.syntax.tree import (
     Wrapper,
     unparenthesised,
     unwrapped,
+    within,
 )
 
 # Functions, calls and followed variables add places, but no brackets for the reader to count.
@@ -38,6 +39,40 @@ _NEVER_MARKS = frozenset({Lambda, ListLit, Other, SetLit, Str})
 
 def merge_attribute(definitions: list[Definition], place: Place) -> Binding:
     """One attribute's value and comments, from its definitions, lowest first."""
+    first = definitions[0]
+    if not (first.value.source.is_kept and _add_nothing(definitions, place)):
+        return _merge(definitions, place)
+    written = Binding("", first.value, first.start, first.notes, first.inherits)
+    needed = len(place.run.needed)
+    merged = _merge(definitions, place)  # for its checks and its record
+    if merged.value is written.value or not _may_stay(written.value, place):
+        return merged
+    if len(definitions) == 1:
+        return written
+    return replace(merged, value=written.value) if needed == len(place.run.needed) else merged
+
+
+def _add_nothing(definitions: list[Definition], place: Place) -> bool:
+    """Whether the others, if there are any, repeat the first."""
+    first, *others = definitions
+    value = first.value
+    if first.marks is not NO_MARKS or value.is_built or type(value) is SetLit:
+        return False
+    if others and (place.dialect.reader is Reader.MODULES or place.run.settings.types):
+        return False  # there, a repeat may count
+    return all(
+        each.value.text == value.text and place.run.identities.same(each.value, value)
+        for each in others
+    )
+
+
+def _may_stay(value: Expr, place: Place) -> bool:
+    """What only the kept layer says stays as written, unless it has to change inside."""
+    calls = within(value.source.calls_in_order, value) if place.dialect.reader is Reader.NIX else ()
+    return not (place.run.moves.touch(value) or any(map(is_property, calls)))
+
+
+def _merge(definitions: list[Definition], place: Place) -> Binding:
     run = place.run
     _check_limits(definitions, place)
     if place.schema.main:

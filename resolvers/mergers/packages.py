@@ -151,7 +151,7 @@ def _chain(layers: list[PackageLayer], contests: _Contests, place: Place) -> Exp
         namesakes.setdefault(block.key, []).append(block)
     namesakes = {key: same for key, same in namesakes.items() if not _is_emptied(same, place)}
     unknown = [blocks for blocks in namesakes.values() if any(x.is_computed for x in blocks)]
-    if unknown:
+    if unknown or layers[0].row.definition.written.source.is_kept:
         order = weave([x.key for x in layer.chain if x.key in namesakes] for layer in layers)
         for blocks in unknown:
             if len(blocks) < len(layers):
@@ -176,7 +176,14 @@ def _is_emptied(blocks: list[Block], place: Place) -> bool:
     """A flat set that lost all its packages. A named block stays, for later layers to fill."""
     return all(
         not block.binding
-        and block.packages
+        and (
+            block.packages
+            or (
+                place.run.settings.layout == "keep"
+                and not block.mention.source.is_kept
+                and block.is_flat
+            )
+        )
         and place.run.moves.withdrawn.issuperset(block.packages.values())
         and not block.mention.lead
         and not within(block.mention.source.comments, block.mention)
@@ -215,7 +222,9 @@ def _operand(blocks: list[Block], place: Place) -> Expr:
     top = blocks[-1]
     if top.is_flat:
         return place.within(_BLOCK).merge([block.definition for block in blocks])
-    mention = min(reversed(blocks), key=lambda block: block.is_helper).mention
+    mention = min(
+        reversed(blocks), key=lambda x: (x.is_helper, not x.mention.source.is_kept)
+    ).mention
     return led(mention, distinct(block.mention.lead for block in blocks))
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 from resolvers.limits import Budget
 from resolvers.meaning.identity import Identities
@@ -48,6 +49,13 @@ class Moves:
             return literal.fields.values()
         entries = (x for each in literal.fields.values() for x in self.replaced.get(each, [each]))
         return [each for each in entries if each not in self.withdrawn]
+
+    def touch(self, expr: Expr) -> bool:
+        """Whether a binding inside the expression is left out, replaced or contested."""
+        moved = chain(self.withdrawn, self.replaced, self.rivals)
+        return any(
+            x.value.source is expr.source and expr.start <= x.start < expr.end for x in moved
+        )
 
     def notes_of(self, binding: Binding) -> Notes:
         return NO_NOTES if binding in self.silenced else binding.notes

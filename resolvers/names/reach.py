@@ -73,7 +73,9 @@ class Names:
                 raise self.unreachable(binder, variable)
             return self._visit(led(bare, ()), scope)
         if variable.withs:
-            return None if self._opens_alike(variable, scope) else self._qualified(variable, scope)
+            if self._opens_alike(variable, scope) or self._gives_way(variable, scope):
+                return None
+            return self._qualified(variable, scope)
         if binder:
             node = self._reach(binder, scope, variable)
             if node is None and binder.symbol.name != variable.name:
@@ -88,6 +90,19 @@ class Names:
         if variable.name not in GLOBALS:
             self._rebind(variable, *lookup(scope, variable.name))
         return None
+
+    def _gives_way(self, variable: Var, scope: Scope) -> bool:
+        """Whether what captures a name of the kept layer is renamed."""
+        captor = lookup(scope, variable.name)[0] if variable.source.is_kept else None
+        if (
+            captor is None
+            or captor.source.is_kept
+            or captor is (variable.binder and variable.binder.symbol)
+        ):
+            return False
+        return captor in self.changed or (
+            captor.role is Role.HELPER and self._rename_one_of(captor)
+        )
 
     def _qualified(self, variable: Var, scope: Scope) -> Expr | None:
         node = self._path_to(variable.binder, scope, variable) if variable.binder else None
@@ -139,18 +154,27 @@ class Names:
         if type(owner) is With and (withs or captor is None):
             self.closed.add(owner)  # no `with` hides a `let`
             self.changed[symbol] = None
-        elif captor and captor not in self.changed and not self._rename_one_of(captor, symbol):
+        elif captor and captor not in self.changed:
+            # The kept layer's names stay wherever an alias can stand in for the other.
+            may_alias = type(owner) is Lambda and not variable.source.is_kept
+            if self._rename_one_of(
+                *(x for x in (captor, symbol) if not (may_alias and x.source.is_kept))
+            ):
+                return None
             if owner is None and home.environment:  # a `with rec { }` inside a span
                 return build.select(self._visit(led(home.environment, ()), scope), symbol.name)
             return self._alias(symbol, scope, owner)
         return None
 
     def _rename_one_of(self, *symbols: Binder) -> bool:
-        """A private helper before a shared one, and a lower layer's before a higher one's."""
+        """The kept layer's last. A private helper before a shared one, a lower before a higher."""
         candidates = [symbol for symbol in symbols if symbol in self._renamable]
         if not candidates:
             return False
-        symbol = min(candidates, key=lambda x: (x.role is Role.PARAMETER, x.shared, x.source.rank))
+        symbol = min(
+            candidates,
+            key=lambda x: (x.source.is_kept, x.role is Role.PARAMETER, x.shared, x.source.rank),
+        )
         old = symbol.name
         symbol.name = self.run.fresh_name(old, symbol.source)
         self.changed[symbol] = None

@@ -8,9 +8,10 @@ from dataclasses import replace
 from typing import Any
 
 from resolvers.printer import quoting
-from resolvers.printer.lines import Line, block, comments_at_end, comments_before, newline
+from resolvers.printer.indent import Indent
+from resolvers.printer.lines import Line, block, comments_at_end, comments_before
 from resolvers.printer.precedence import Level, level_of
-from resolvers.printer.slices import Edit, reindented, respelling, starts_its_line, widening
+from resolvers.printer.slices import Edit, Kept, reindented, respelling, starts_its_line, widening
 from resolvers.syntax.comments import NO_NOTES, Comments, Notes
 from resolvers.syntax.tree import (
     Apply,
@@ -34,27 +35,29 @@ from resolvers.syntax.tree import (
     With,
     led,
 )
-from resolvers.syntax.walk import dotted_entry, is_span
+from resolvers.syntax.walk import dotted_entry, is_span, parts_of
 
-_WIDTH = 100
+WIDTH = 100
+_EDGE = Indent()
 _MOST_INLINE_ARGUMENTS = 2
 _MOST_INLINE_INHERITS = 3
 _HUGGING = frozenset({Joined, ListLit, Paren, SetLit, Str})
+_EDITED = (Kept, Respelled)
 _ITEMS = Style()
 _HELPERS = Style(braces=True, expanded=True, keeps_blank_lines=True)
 
 
 def print_file(root: Expr, tail: Comments) -> str:
-    return render(root, 0) + ("\n" + comments_at_end(tail, 0) if tail else "") + "\n"
+    return render(root, _EDGE) + ("\n" + comments_at_end(tail, _EDGE) if tail else "") + "\n"
 
 
-def render(node: Expr, indent: int) -> str:
+def render(node: Expr, indent: Indent) -> str:
     text = _span(node, indent) if is_span(node) else _RENDERERS[type(node)](node, indent)
     return comments_before(node.lead, indent) + text if node.lead else text
 
 
 def _fits(text: str) -> bool:
-    return len(text) <= _WIDTH and "\n" not in text
+    return len(text) <= WIDTH and "\n" not in text
 
 
 def _breaks_first(node: Expr) -> bool:
@@ -65,30 +68,43 @@ def _hugs(node: Expr) -> bool:
     """Whether the node opens on the line of what precedes it."""
     if node.lead and _breaks_first(node):
         return False
-    return type(node.original if type(node) is Respelled else node) in _HUGGING
+    return type(node.original if isinstance(node, _EDITED) else node) in _HUGGING
 
 
-def _term(node: Expr, indent: int, level: Level) -> str:
+def term(node: Expr, indent: Indent, level: Level) -> str:
     """The node, in parentheses if it binds more loosely than `level`."""
     if level_of(node) >= level and not (node.lead and _breaks_first(node)):
         return render(node, indent)
     return _in_parentheses(node, indent)
 
 
-def _in_parentheses(node: Expr, indent: int) -> str:
-    if not _breaks_first(node) and _stays_on_line(node):
+def _in_parentheses(node: Expr, indent: Indent) -> str:
+    if not _breaks_first(node) and stays_on_line(node):
         return f"({render(node, indent)})"
-    text = render(node, indent + 2)
+    if indent.step and holds_kept_lines(node):
+        return f"({indent.newline}{render(node, indent)}{indent.newline})"
+    text = render(node, indent.deeper)
     if _fits(text):
         return f"({text})"
     return _enclosed(text, indent)
 
 
-def _enclosed(text: str, indent: int) -> str:
-    return f"({newline(indent + 2)}{text}{newline(indent)})"
+def holds_kept_lines(node: Expr) -> bool:
+    """Whether it holds lines that keep their place, so that what surrounds them is not indented."""
+    if type(node) is Kept:
+        return node.stays
+    return (
+        not is_span(node)
+        and type(node) is not SetLit
+        and any(map(holds_kept_lines, parts_of(node)))
+    )
 
 
-def _stays_on_line(node: Expr) -> bool:
+def _enclosed(text: str, indent: Indent) -> str:
+    return f"({indent.deeper.newline}{text}{indent.newline})"
+
+
+def stays_on_line(node: Expr) -> bool:
     """Whether a node that spans lines may begin after `=` or `(`."""
     if is_span(node):
         return not node.is_multiline or _hugs(node) or not starts_its_line(node)
@@ -116,83 +132,89 @@ def _is_opening(node: With) -> bool:
     return not (is_span(node) or node.scope.names)
 
 
-def _span(node: Expr, indent: int) -> str:
+def _span(node: Expr, indent: Indent) -> str:
+    if type(node) is Kept:
+        return node.write(indent)
     if type(node) is not Respelled:
         text = node.source.text[node.start : node.end]
         return reindented(node, indent, []) if "\n" in text else text
     return reindented(node.original, indent, edits_in(node, indent))
 
 
-def edits_in(node: Respelled, indent: int) -> list[Edit]:
+def edits_in(node: Respelled, indent: Indent) -> list[Edit]:
     edits = [widening(function) for function in node.ellipses]
     for variable, spelling in node.spellings.items():
-        text = _term(spelling, indent, Level.BASE if variable.selected else Level.ARGUMENT)
+        text = term(spelling, indent, Level.BASE if variable.selected else Level.ARGUMENT)
         edits += respelling(variable, text, node.original)
     return edits
 
 
-def _selection(node: Select, indent: int) -> str:
-    names = ".".join([_name(name, indent) for name in node.names])
-    text = f"{_term(node.base, indent, Level.BASE)}.{names}"
-    return f"{text} or {_term(node.default, indent, Level.ARGUMENT)}" if node.default else text
+def _selection(node: Select, indent: Indent) -> str:
+    names = ".".join([name_text(name, indent) for name in node.names])
+    text = f"{term(node.base, indent, Level.BASE)}.{names}"
+    return f"{text} or {term(node.default, indent, Level.ARGUMENT)}" if node.default else text
 
 
 def _is_tall(call: Apply) -> bool:
     """Whether an argument before the last spans lines, so that each gets a line of its own."""
-    return any("\n" in _term(argument, 0, Level.ARGUMENT) for argument in call.arguments[:-1])
+    return any("\n" in term(argument, _EDGE, Level.ARGUMENT) for argument in call.arguments[:-1])
 
 
-def _call(node: Apply, indent: int) -> str:
-    function = _term(node.function, indent, Level.CALL)
-    gap, inner = (newline(indent + 2), indent + 2) if _is_tall(node) else (" ", indent)
-    parts = [function, *(_term(each, inner, Level.ARGUMENT) for each in node.arguments)]
+def _call(node: Apply, indent: Indent) -> str:
+    function = term(node.function, indent, Level.CALL)
+    gap, inner = (indent.deeper.newline, indent.deeper) if _is_tall(node) else (" ", indent)
+    parts = [function, *(term(each, inner, Level.ARGUMENT) for each in node.arguments)]
     text, last = gap.join(parts), node.arguments[-1]
-    if len(text) > _WIDTH and "\n" not in text and type(last) is Lambda and last.is_built:
-        return " ".join([*parts[:-1], _enclosed(render(last, indent + 2), indent)])
+    if len(text) > WIDTH and "\n" not in text and type(last) is Lambda and last.is_built:
+        return " ".join([*parts[:-1], _enclosed(render(last, indent.deeper), indent)])
     return text
 
 
-def _operation(node: Chain, indent: int) -> str:
+def _operation(node: Chain, indent: Indent) -> str:
     parts = [
-        (comments_before(operand.lead, indent), _term(led(operand, ()), indent, Level.CALL))
+        (comments_before(operand.lead, indent), term(led(operand, ()), indent, Level.CALL))
         for operand in node.operands
     ]
     line = f" {node.operator} ".join(comments + text for comments, text in parts)
     if _fits(line):
         return line
-    rest = (f"{newline(indent)}{comments}{node.operator} {text}" for comments, text in parts[1:])
+    rest = (f"{indent.newline}{comments}{node.operator} {text}" for comments, text in parts[1:])
     return "".join((*parts[0], *rest))
 
 
-def _text(node: Joined, indent: int) -> str:
+def joined_text(node: Joined, indent: Indent, margin: int | None = None) -> str:
+    width = indent.deeper.width if margin is None else margin
     texts = [piece for piece in node.pieces if isinstance(piece, str)]
-    splices = [render(piece, indent + 2) for piece in node.pieces if isinstance(piece, Expr)]
-    text = quoting.indented(texts, splices, indent) if node.prefers_indented else None
+    splices = [render(piece, indent.deeper) for piece in node.pieces if isinstance(piece, Expr)]
+    text = quoting.indented(texts, splices, width, indent.width) if node.prefers_indented else None
     return text or quoting.quoted(texts, splices)
 
 
-def _list(node: ListLit, indent: int) -> str:
-    rows = [(_item(each.value, indent + 2), each.notes) for each in node.items]
+def _list(node: ListLit, indent: Indent) -> str:
+    if indent.step and holds_kept_lines(node):
+        rows = [(item_text(each.value, indent), each.notes) for each in node.items]
+        return f"[{block(rows, node.tail, indent)}{indent.newline}]"
+    rows = [(item_text(each.value, indent.deeper), each.notes) for each in node.items]
     return _bracketed("[]", rows, node.tail, indent, _ITEMS)
 
 
-def _item(node: Expr, indent: int) -> str:
+def item_text(node: Expr, indent: Indent) -> str:
     if type(node) is Respelled and type(node.original) is Var and not node.lead:
         spelling = node.spellings[node.original]
         if type(spelling) is Select:  # even `a.b or c` needs no parentheses here
             return render(spelling, indent)
-    return _term(node, indent, Level.ARGUMENT)
+    return term(node, indent, Level.ARGUMENT)
 
 
-def _set(node: SetLit, indent: int, is_value: bool = False) -> str:
-    rows = _bindings(node.fields.values(), node.style, indent + 2)
+def _set(node: SetLit, indent: Indent, is_value: bool = False) -> str:
+    rows = binding_rows(node.fields.values(), node.style, indent.deeper)
     style = node.style
     if len(rows) == 1 and (is_value or node.was_multiline or node.is_multiline):
         return "rec " * bool(node.scope) + _block("{}", rows, node.tail, indent, style)
     return "rec " * bool(node.scope) + _bracketed("{}", rows, node.tail, indent, style)
 
 
-def _bracketed(pair: str, rows: list[Line], tail: Comments, indent: int, style: Style) -> str:
+def _bracketed(pair: str, rows: list[Line], tail: Comments, indent: Indent, style: Style) -> str:
     opener, closer = pair[0], pair[1]
     if not rows and not tail:
         return f"{opener} {closer}"
@@ -203,24 +225,24 @@ def _bracketed(pair: str, rows: list[Line], tail: Comments, indent: int, style: 
     return _block(pair, rows, tail, indent, style)
 
 
-def _block(pair: str, rows: list[Line], tail: Comments, indent: int, style: Style) -> str:
+def _block(pair: str, rows: list[Line], tail: Comments, indent: Indent, style: Style) -> str:
     as_read = style.keeps_blank_lines or style.inherit_last
-    body = block(rows, tail, indent + 2, spaced=style.spaced, as_read=as_read)
-    return f"{pair[0]}{body}{newline(indent)}{pair[1]}"
+    body = block(rows, tail, indent.deeper, spaced=style.spaced, as_read=as_read)
+    return f"{pair[0]}{body}{indent.newline}{pair[1]}"
 
 
-def _bindings(entries: Collection[Binding], style: Style, indent: int) -> list[Line]:
+def binding_rows(entries: Collection[Binding], style: Style, indent: Indent) -> list[Line]:
     """A row for each assignment, and one for all that is inherited from one place."""
     if not [x for x in entries if x.inherits or x.notes.heading] and not style.inherit_last:
-        return [_assignment(entry, indent) for entry in entries]
+        return [assignment(entry, indent) for entry in entries]
     return list(_statements(entries, style, indent))
 
 
-def _statements(entries: Collection[Binding], style: Style, indent: int) -> Iterator[Line]:
+def _statements(entries: Collection[Binding], style: Style, indent: Indent) -> Iterator[Line]:
     statements: dict[object, list[Binding]] = {}
     run = 0
     for entry in entries:
-        origin = _inherited_from(entry, indent) if entry.inherits else None
+        origin = inherited_from(entry, indent) if entry.inherits else None
         if origin is None:
             statements[entry] = [entry]
             run += style.keeps_blank_lines  # helpers keep their order
@@ -236,7 +258,7 @@ def _statements(entries: Collection[Binding], style: Style, indent: int) -> Iter
         if isinstance(key, tuple):
             text, notes = _inherit(key[0], members, indent)
         else:
-            text, notes = _assignment(members[0], indent)
+            text, notes = assignment(members[0], indent)
         if style.inherit_last:
             if notes.spaced != (spaced := assigned and isinstance(key, tuple)):
                 notes = replace(notes, spaced=spaced)
@@ -255,7 +277,7 @@ def _heading(members: list[Binding], said: set[tuple[str, ...]]) -> Comments:
     return heading
 
 
-def _inherited_from(entry: Binding, indent: int) -> str | None:
+def inherited_from(entry: Binding, indent: Indent) -> str | None:
     """` (base)`, or nothing, to follow `inherit`. None if the entry has to be an assignment."""
     value, name = entry.value, entry.final_name
     if type(value) is Respelled and type(value.original) is Var:
@@ -268,12 +290,12 @@ def _inherited_from(entry: Binding, indent: int) -> str | None:
     return None
 
 
-def _variable(node: Var, _: int) -> str:
+def _variable(node: Var, _: Indent) -> str:
     return node.binder.symbol.name if node.binder and node.start == node.end else node.name
 
 
-def _inherit(origin: str, members: list[Binding], indent: int) -> Line:
-    rows = [(_name(member.final_name, indent), member.notes) for member in members]
+def _inherit(origin: str, members: list[Binding], indent: Indent) -> Line:
+    rows = [(name_text(member.final_name, indent), member.notes) for member in members]
     first = members[0].notes
     notes = Notes(spaced=True) if first.spaced else NO_NOTES
     line = f"inherit{origin} {' '.join(name for name, _ in rows)};"
@@ -282,18 +304,18 @@ def _inherit(origin: str, members: list[Binding], indent: int) -> Line:
     commented = any(each.before or each.after or each.label or each.fence for _, each in rows)
     if len(rows) <= _MOST_INLINE_INHERITS and not commented and _fits(line):
         return line, notes
-    return f"inherit{origin}{block(rows, (), indent + 2)}{newline(indent + 2)};", notes
+    return f"inherit{origin}{block(rows, (), indent.deeper)}{indent.deeper.newline};", notes
 
 
-def _name(name: str | Expr, indent: int) -> str:
+def name_text(name: str | Expr, indent: Indent) -> str:
     return quoting.attribute_name(name) if isinstance(name, str) else render(name, indent)
 
 
-def _assignment(entry: Binding, indent: int) -> Line:
-    path, notes = _name(entry.final_name, indent), entry.notes
+def assignment(entry: Binding, indent: Indent) -> Line:
+    path, notes = name_text(entry.final_name, indent), entry.notes
     while type(entry.value) is SetLit and (inner := dotted_entry(entry)):
         entry = inner
-        path += "." + _name(entry.final_name, indent)
+        path += "." + name_text(entry.final_name, indent)
         if entry.notes is not NO_NOTES:
             before = notes.before + notes.after + entry.notes.before
             if not entry.notes.after:
@@ -303,43 +325,43 @@ def _assignment(entry: Binding, indent: int) -> Line:
     return f"{path} ={_value(entry.value, indent, len(path))};", notes
 
 
-def _value(node: Expr, indent: int, taken: int) -> str:
+def _value(node: Expr, indent: Indent, taken: int) -> str:
     """What follows the `=`."""
     if not node.lead and is_span(node) and "\n" not in (text := node.text):
-        return " " + (_span(node, indent) if type(node) is Respelled else text)
+        return " " + (_span(node, indent) if isinstance(node, _EDITED) else text)
     if type(node) is SetLit and not node.lead:
         return " " + _set(node, indent, is_value=True)
     if type(node) is With and _is_opening(node) and _is_sub_block(node.body):
         return " " + _in_parentheses(node, indent)
-    if not (node.lead and _breaks_first(node)) and _stays_on_line(node):
+    if not (node.lead and _breaks_first(node)) and stays_on_line(node):
         return " " + render(node, indent)
-    text = render(node, indent + 2)
+    text = render(node, indent.deeper)
     breaks = type(node) is Lambda and node.is_built and node.formals is not None
-    if not breaks and "\n" not in text and taken + len(text) + len(" = ;") <= _WIDTH:
+    if not breaks and "\n" not in text and taken + len(text) + len(" = ;") <= WIDTH:
         return " " + text
-    return newline(indent + 2) + text
+    return indent.deeper.newline + text
 
 
-def _function(node: Lambda, indent: int) -> str:
-    head = _head(node, indent) + ":"
+def _function(node: Lambda, indent: Indent) -> str:
+    head = function_head(node, indent) + ":"
     if node.formals is None and _leads_to_bracket(node.body):
         return f"{head} {render(node.body, indent)}"
     body = render(node.body, indent)
     inner = node.body
     if node.formals is None and type(inner) is Lambda and inner.is_built and not inner.lead:
-        return f"{head}{' ' if inner.formals is None else newline(indent)}{body}"
+        return f"{head}{' ' if inner.formals is None else indent.newline}{body}"
     line = f"{head} {body}"
-    return line if indent and _fits(line) else head + newline(indent) + body
+    return line if indent.width and _fits(line) else head + indent.newline + body
 
 
-def _head(node: Lambda, indent: int) -> str:
+def function_head(node: Lambda, indent: Indent) -> str:
     alias = node.whole.symbol.name
     if node.formals is None:
         return alias
     rows = [
         (
             each.binder.symbol.name
-            + (f" ? {render(each.default, indent + 2)}" if each.default else ""),
+            + (f" ? {render(each.default, indent.deeper)}" if each.default else ""),
             each.notes,
         )
         for each in node.formals
@@ -348,29 +370,29 @@ def _head(node: Lambda, indent: int) -> str:
     text = " ".join(filter(None, ["{", ", ".join(name for name, _ in rows + ellipsis), "}"]))
     plain = not any(each.default or each.notes.has_comments for each in node.formals)
     if node.tail or not plain or len(rows) > _MOST_INLINE_ARGUMENTS or not _fits(text):
-        lines = block([(name + ",", notes) for name, notes in rows], node.tail, indent + 2)
-        text = "{" + lines + block(ellipsis, (), indent + 2) + newline(indent) + "}"
+        lines = block([(name + ",", notes) for name, notes in rows], node.tail, indent.deeper)
+        text = "{" + lines + block(ellipsis, (), indent.deeper) + indent.newline + "}"
     if not alias:
         return text
     return f"{alias}@{text}" if node.alias_first else f"{text}@{alias}"
 
 
-def _let(node: Let, indent: int) -> str:
-    rows = _bindings(node.helpers.fields.values(), _HELPERS, indent + 2)
-    helpers = block(rows, node.helpers.tail, indent + 2, as_read=True)
-    return f"let{helpers}{newline(indent)}in{newline(indent)}{render(node.body, indent)}"
+def _let(node: Let, indent: Indent) -> str:
+    rows = binding_rows(node.helpers.fields.values(), _HELPERS, indent.deeper)
+    helpers = block(rows, node.helpers.tail, indent.deeper, as_read=True)
+    return f"let{helpers}{indent.newline}in{indent.newline}{render(node.body, indent)}"
 
 
-def _opening(node: With, indent: int) -> str:
+def _opening(node: With, indent: Indent) -> str:
     if node.scope.names and type(helpers := node.environment) is SetLit:
-        rows = _bindings(helpers.fields.values(), _HELPERS, indent + 2)
+        rows = binding_rows(helpers.fields.values(), _HELPERS, indent.deeper)
         head = f"with rec {_bracketed('{}', rows, helpers.tail, indent, _HELPERS)};"
-        return head + newline(indent) + render(node.body, indent)
+        return head + indent.newline + render(node.body, indent)
     head, body = f"with {render(node.environment, indent)};", render(node.body, indent)
     inline = _opens_inline(node) or (
-        indent and _fits(f"{head} {body}") and not _is_block(node.body)
+        indent.width and _fits(f"{head} {body}") and not _is_block(node.body)
     )
-    return f"{head} {body}" if inline else head + newline(indent) + body
+    return f"{head} {body}" if inline else head + indent.newline + body
 
 
 def _is_sub_block(node: Expr) -> bool:
@@ -385,16 +407,16 @@ def _opens_inline(node: With) -> bool:
     return _hugs(node.body) and not _is_block(node.body)
 
 
-def _assertion(node: Assert, indent: int) -> str:
-    return f"assert {render(node.condition, indent)};{newline(indent)}{render(node.body, indent)}"
+def _assertion(node: Assert, indent: Indent) -> str:
+    return f"assert {render(node.condition, indent)};{indent.newline}{render(node.body, indent)}"
 
 
-_RENDERERS: dict[type[Expr], Callable[[Any, int], str]] = {
+_RENDERERS: dict[type[Expr], Callable[[Any, Indent], str]] = {
     Apply: _call,
     Assert: _assertion,
     Chain: _operation,
     Inherited: _selection,
-    Joined: _text,
+    Joined: joined_text,
     Lambda: _function,
     Let: _let,
     ListLit: _list,

@@ -2,33 +2,31 @@
 
 from collections.abc import Iterable
 
+from resolvers.printer.indent import Indent
 from resolvers.syntax.comments import Comment, Comments, Notes
 
 Line = tuple[str, Notes]
 
 
-def newline(indent: int) -> str:
-    return "\n" + " " * indent
-
-
-def comment_text(comment: Comment, indent: int) -> str:
+def comment_text(comment: Comment, indent: Indent) -> str:
     if "\n" not in comment.text:
         return comment.text
     first, *rest = (line.rstrip(" \t") for line in comment.text.split("\n"))
     moved = [first]
     for line in rest:
         text = line.lstrip(" ")
-        moved.append(text and " " * max(0, len(line) - len(text) - comment.indent + indent) + text)
+        width = max(0, len(line) - len(text) - comment.indent + indent.width)
+        moved.append(text and " " * width + text)
     return "\n".join(moved)
 
 
-def comments_before(comments: Comments, indent: int, blank_lines: bool = True) -> str:
+def comments_before(comments: Comments, indent: Indent, blank_lines: bool = True) -> str:
     """The comments, each followed by what separates it from the next thing."""
-    gaps = (" ", newline(indent), "\n" * blank_lines + newline(indent))
+    gaps = (" ", indent.newline, "\n" * blank_lines + indent.newline)
     return "".join(comment_text(c, indent) + gaps[c.breaks] for c in comments)
 
 
-def comments_at_end(comments: Comments, indent: int) -> str:
+def comments_at_end(comments: Comments, indent: Indent) -> str:
     """Comments that nothing follows."""
     return comments_before(comments[:-1], indent) + comment_text(comments[-1], indent)
 
@@ -36,13 +34,13 @@ def comments_at_end(comments: Comments, indent: int) -> str:
 def block(
     rows: Iterable[Line],
     tail: Comments,
-    indent: int,
+    indent: Indent,
     *,
     spaced: bool = False,
     as_read: bool = False,
 ) -> str:
     """One row a line, each after a line break. `as_read` keeps the blank lines that rows had."""
-    start = newline(indent)
+    start = indent.newline
     parts: list[str] = []
     label: list[list[str]] = []
     fence: Comments = ()

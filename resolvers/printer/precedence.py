@@ -2,6 +2,7 @@
 
 from enum import IntEnum
 
+from resolvers.printer.slices import Kept
 from resolvers.syntax import tree
 
 
@@ -28,7 +29,7 @@ def level_of(expr: tree.Expr) -> Level:
     if (level := _LEVELS.get(type(expr))) is not None:
         return level
     match expr:
-        case tree.Respelled():
+        case tree.Respelled() | Kept():
             return level_of(expr.original)
         case tree.Select(default=None):
             return Level.BASE

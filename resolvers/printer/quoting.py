@@ -17,8 +17,11 @@ def quoted(texts: Sequence[str], splices: Sequence[str]) -> str:
     return '"' + _interleave(escaped, splices, "\\") + '"'
 
 
-def indented(texts: Sequence[str], splices: Sequence[str], indent: int) -> str | None:
-    """The same as a `''` string, or None if that form would change the value."""
+def indented(texts: Sequence[str], splices: Sequence[str], width: int, closing: int) -> str | None:
+    """The same as a `''` string, or None if that form would change the value.
+
+    Its lines are indented by `width`, and its closing quotes by `closing`.
+    """
     *lines, last = "$".join(texts).split("\n")
     if (
         not any(line[:1] not in ("", " ") for line in (*lines, last))
@@ -27,7 +30,7 @@ def indented(texts: Sequence[str], splices: Sequence[str], indent: int) -> str |
         or any("\r" in text or "'$" in text for text in texts)
     ):
         return None
-    margin = "\n" + " " * (indent + 2)
+    margin = "\n" + " " * width
     escaped = [text.replace("''", "'''").replace("${", "''${") for text in texts]
     escaped[0] = "\n" + escaped[0]
     ends_in_newline = not last
@@ -40,8 +43,8 @@ def indented(texts: Sequence[str], splices: Sequence[str], indent: int) -> str |
             (margin if line or number == before_splice else "\n") + line
             for number, line in enumerate(rest, 1)
         )
-    closing = "\n" + " " * indent if ends_in_newline else ""
-    return "''" + _interleave(escaped, splices, "''") + closing + "''"
+    end = "\n" + " " * closing if ends_in_newline else ""
+    return "''" + _interleave(escaped, splices, "''") + end + "''"
 
 
 def _interleave(texts: Sequence[str], splices: Sequence[str], escape: str) -> str:

@@ -1,19 +1,33 @@
 """Prints a slice of a layer at a new depth, without changing the value of any string in it."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import accumulate
 
+from resolvers.printer.indent import Indent, indentation_of, width_of
 from resolvers.printer.quoting import attribute_name
+from resolvers.syntax.frozen import frozen
 from resolvers.syntax.strings import indentation, is_indented, raw_texts
-from resolvers.syntax.tree import Expr, Lambda, Str, Var, within
+from resolvers.syntax.tree import Expr, Lambda, Source, Str, Var, within
 
 Edit = tuple[int, int, str]
 
 
+@frozen
+class Kept(Expr):
+    """Text of the kept layer, inside something new. If it `stays`, it is not reindented."""
+
+    original: Expr
+    write: Callable[[Indent], str]
+    stays: bool
+
+
+def line_up_to(source: Source, position: int) -> str:
+    return source.text[source.text.rfind("\n", 0, position) + 1 : position]
+
+
 def starts_its_line(expr: Expr) -> bool:
-    text = expr.source.text
-    return not text[text.rfind("\n", 0, expr.start) + 1 : expr.start].strip()
+    return not line_up_to(expr.source, expr.start).strip()
 
 
 def respelling(variable: Var, text: str, inside: Expr) -> list[Edit]:
@@ -38,29 +52,34 @@ def widening(function: Lambda) -> Edit:
     return end, end, ", ..." if function.formals else " ..."
 
 
-def reindented(expr: Expr, indent: int, edits: list[Edit]) -> str:
+def reindented(expr: Expr, indent: Indent, edits: list[Edit]) -> str:
     """The slice with `edits` made, for a first line that is indented by `indent`."""
-    source = expr.source
-    text = source.text[expr.start : expr.end]
+    text = expr.source.text[expr.start : expr.end]
     if "\n" in text:
         edits += _margins(expr, text, indent)
-    if not edits:
-        return text
+    return edited(expr.source.text, expr.start, expr.end, edits) if edits else text
+
+
+def edited(text: str, done: int, stop: int, edits: list[Edit]) -> str:
+    """A part of the text. Deletions may overlap, and insertions at one place keep their order."""
     parts: list[str] = []
-    done = expr.start
     for start, end, replacement in sorted(edits, key=lambda edit: edit[:2]):
-        parts += (source.text[done:start], replacement)
+        parts += (text[done:start], replacement)
         done = max(done, end)
-    return "".join(parts) + source.text[done : expr.end]
+    return "".join(parts) + text[done:stop]
 
 
-def _margins(expr: Expr, text: str, indent: int) -> Iterator[Edit]:
-    whole = expr.source.text
-    first_line = whole[whole.rfind("\n", 0, expr.start) + 1 : expr.start]
-    shift = indent - _width(first_line)
+def _margins(expr: Expr, text: str, indent: Indent) -> Iterator[Edit]:
+    opening = line_up_to(expr.source, expr.start)
+    first, step = width_of(opening), indent.step or 1
+    own_step = indent.step and indentation_of(opening + text).step
+
+    def moved(width: int) -> int:
+        return max(0, indent.width + (width - first) * step // (own_step or step))
+
     lines = text.split("\n")
     breaks = list(accumulate((len(line) + 1 for line in lines[:-1]), initial=expr.start - 1))[1:]
-    in_strings = dict(_string_margins(expr, breaks, indent, shift))
+    in_strings = dict(_string_margins(expr, breaks, indent, moved))
     for at, above, line in zip(breaks, lines, lines[1:], strict=False):
         if at in in_strings:
             spaces = len(line) - len(line.lstrip(" "))
@@ -70,8 +89,8 @@ def _margins(expr: Expr, text: str, indent: int) -> Iterator[Edit]:
         if above.strip() and above[-1] in " \t":
             yield at - (len(above) - len(above.rstrip(" \t"))), at, ""
         code = line.lstrip(" \t")
-        wanted = max(0, _width(line) + shift) if code else 0
-        yield at + 1, at + 1 + len(line) - len(code), " " * wanted
+        margin = indent.margin(moved(width_of(line))) if code else ""
+        yield at + 1, at + 1 + len(line) - len(code), margin
 
 
 class _Margin:
@@ -89,7 +108,7 @@ class _Margin:
 
 
 def _string_margins(
-    expr: Expr, breaks: list[int], indent: int, shift: int
+    expr: Expr, breaks: list[int], indent: Indent, moved: Callable[[int], int]
 ) -> Iterator[tuple[int, _Margin]]:
     """For each line break in the text of a string, what to do with the line after it."""
     for string in within(expr.source.multiline_strings, expr):
@@ -105,11 +124,11 @@ def _string_margins(
         if old is None:
             yield from dict.fromkeys(own, _Margin()).items()
             continue
-        new = indent + 2 if string is expr else max(0, old + shift)
+        new = indent.deeper.width if string is expr else moved(old)
         yield from dict.fromkeys(own, _Margin(old, new)).items()
         _, newline, last = texts[-1].rpartition("\n")
         if newline and not last.strip(" "):
-            yield own[-1], _Margin(closing=indent if string is expr else max(0, len(last) + shift))
+            yield own[-1], _Margin(closing=indent.width if string is expr else moved(len(last)))
 
 
 def _can_move(string: Str, texts: list[str]) -> bool:
@@ -121,7 +140,3 @@ def _can_move(string: Str, texts: list[str]) -> bool:
         and not opening.strip(" ")
         and not any("''\\\n" in text or "''\\n " in text for text in texts)
     )
-
-
-def _width(line: str) -> int:
-    return len(line[: len(line) - len(line.lstrip(" \t"))].expandtabs(2))

@@ -19,6 +19,7 @@ from resolvers.syntax.tree import (
     Role,
     Scope,
     SetLit,
+    Statement,
     Var,
 )
 from resolvers.syntax.trivia import label_groups, with_next_start
@@ -41,6 +42,9 @@ def read_bindings(
 ) -> None:
     scope, previous_end, trivia = target.scope or outer, target.start, reader.trivia
     assignments: list[Binding] = []
+    written = (
+        reader.source.statements.setdefault(target.start, []) if reader.source.is_kept else None
+    )
     statements, quiet_until = reader.parts(parts[0]) if parts else [], 0
     for node, next_start in with_next_start(statements, target.end):
         start, end = node.byte_range
@@ -52,6 +56,10 @@ def read_bindings(
             inherited, stray = _read_inherit(reader, node, outer, scope, depth)
             previous_end = trivia.finish(statement, end, next_start)
             _define_inherited(target, inherited, statement.notes, stray, scope)
+            if written is not None:
+                spans = [(each.start, each.value.end) for each in inherited]
+                names = [each.name for each in inherited]
+                written.append(Statement(start, end, names, spans, inherited, inherits=True))
             continue
         # Most bindings have no comment near them, and are spared the search for one.
         if is_quiet := next_start <= quiet_until:
@@ -74,6 +82,9 @@ def read_bindings(
             binding = Binding(path[-1], value, start, notes)
             previous_end = trivia.finish(binding, end, next_start)
         assignments.append(binding)
+        if written is not None:
+            spans = [each.byte_range for each in path_node.named_children if not each.is_extra]
+            written.append(Statement(start, end, path, spans, [binding]))
         define(target, path, binding, scope)
     if trivia.waiting or trivia.may_have_fences:
         complete(target, "tail", target.tail + trivia.tail(assignments, target.end))

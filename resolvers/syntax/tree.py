@@ -11,6 +11,7 @@ from bisect import bisect_left
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import cached_property
 from operator import attrgetter
 from typing import TypeVar
 
@@ -25,10 +26,12 @@ _Expr = TypeVar("_Expr", bound="Expr")
 
 
 class Source(LayerText):
-    """One layer's text, and what the reader found in it."""
+    """One layer's text, and what the reader found in it. The output is an edit of a `kept` one."""
 
-    def __init__(self, path: str, layer: Layer, rank: int) -> None:
+    def __init__(self, path: str, layer: Layer, rank: int, is_kept: bool = False) -> None:
         super().__init__(path, layer, rank)
+        self.is_kept = is_kept
+        self.statements: dict[int, list[Statement]] = {}  # if kept, by where their set starts
         self.root: Expr | None = None
         self.tail: Comments = ()
         self.calls: list[Apply] = []
@@ -37,6 +40,10 @@ class Source(LayerText):
         self.variables: list[Var] = []
         self.comments: list[Comment] = []
         self.multiline_strings: list[Str] = []
+
+    @cached_property
+    def calls_in_order(self) -> list[Apply]:
+        return sorted(self.calls, key=_START)
 
 
 class Role(Enum):
@@ -237,6 +244,18 @@ class Binding:
     @property
     def final_name(self) -> Name:
         return self.binder.symbol.name if self.binder else self.name
+
+
+@frozen
+class Statement:
+    """An assignment or an `inherit` as it is written. `spans` has the place of each of `names`."""
+
+    start: int
+    end: int
+    names: Sequence[Name]
+    spans: Sequence[tuple[int, int]]
+    bindings: Sequence[Binding]
+    inherits: bool = False
 
 
 @frozen

@@ -1,11 +1,13 @@
 """The parts of a node. A span that no rule opens has none: it is printed as it was read."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 from resolvers.syntax import tree
 from resolvers.syntax.tree import Binding, Expr, Inherited, ListLit, SetLit, Var, With, within
 
+_Entry = TypeVar("_Entry", Binding, tree.Item)
 _LAID_OUT = frozenset({ListLit, SetLit, Inherited})
 
 
@@ -19,6 +21,31 @@ def is_span(expr: Expr) -> bool:
 def parts_of(expr: Expr) -> list[Expr]:
     """The expressions directly inside one that is no span, in the order of the text."""
     return [part for part in _PARTS[type(expr)](expr) if isinstance(part, Expr)]
+
+
+def with_parts(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """The same node, with each of its parts changed, but for names and the parts of a string."""
+    parts: dict[str, Any] = {}
+    for name in _FIELDS.get(type(expr), ()):
+        old = getattr(expr, name)
+        if name == "fields":
+            new: object = {key: _with_value(each, change) for key, each in old.items()}
+        elif name == "items":
+            new = [_with_value(each, change) for each in old]
+        elif name == "helpers" or (
+            name == "environment" and type(expr) is With and expr.scope.names
+        ):
+            new = with_parts(old, change)
+        else:
+            new = change(old) if isinstance(old, Expr) else list(map(change, old))
+        if new != old:
+            parts[name] = new
+    return replace(expr, **parts) if parts else expr
+
+
+def _with_value(entry: _Entry, change: Callable[[Expr], Expr]) -> _Entry:
+    value = change(entry.value)
+    return entry if value is entry.value else replace(entry, value=value)
 
 
 def dotted_entry(entry: Binding) -> Binding | None:
@@ -40,6 +67,17 @@ def variables_in(expr: Expr) -> list[Var]:
     return within(expr.source.variables, expr)
 
 
+_FIELDS: dict[type[Expr], tuple[str, ...]] = {
+    tree.Apply: ("function", "arguments"),
+    tree.Assert: ("condition", "body"),
+    tree.Chain: ("operands",),
+    tree.Lambda: ("body",),
+    tree.Let: ("helpers", "body"),
+    tree.ListLit: ("items",),
+    tree.Select: ("base",),
+    tree.SetLit: ("fields",),
+    tree.With: ("environment", "body"),
+}
 _PARTS: dict[type[Expr], Callable[[Any], Sequence[object]]] = {
     tree.Apply: lambda x: (x.function, *x.arguments),
     tree.Assert: lambda x: (x.condition, x.body),

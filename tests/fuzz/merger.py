@@ -21,7 +21,12 @@ from tests.support.nix import parses
 
 _PATHS = [*PATHS.values(), "deep.nix", "module.nix"]
 _MERGERS = {"deep.nix": "deep", "module.nix": "module"}
-_SETTINGS = [{}, {}, {"conflicts": "highest"}, {"types": {"**.name": "commas", "**.args": "list"}}]
+_SETTINGS = [
+    {},
+    {"layout": "keep"},
+    {"conflicts": "highest"},
+    {"types": {"**.name": "commas", "**.args": "list"}},
+]
 _LIMITS = Limits(seconds=2)
 _TOKEN = re.compile(r"[\w-]+|\s+|.", re.DOTALL)
 _PHRASES = [
@@ -50,7 +55,9 @@ def check(data):
         assert resolve(path, [Layer("t", 0, merged)], config, limits=_LIMITS) == merged
     except LimitError:
         return
-    if zlib.crc32(data) % 2 == 0 and not parses(merged):  # Nix is slow to start
+    if (
+        merged not in texts and zlib.crc32(data) % 2 == 0 and not parses(merged.lstrip("\ufeff"))
+    ):  # Nix is slow to start
         assert not all(parses(text) or parses(f"{{{text}\n}}") for text in texts), merged
 
 
@@ -81,7 +88,9 @@ def seeds():
 def main(test=check):
     with TemporaryDirectory() as corpus:
         for number, (path, texts) in enumerate(seeds()):
-            data = bytes([_PATHS.index(path)]) + "\f".join(texts).encode()
+            data = (
+                bytes([_PATHS.index(path) + number % 2 * len(_PATHS)]) + "\f".join(texts).encode()
+            )
             Path(corpus, str(number)).write_bytes(data)
         atheris.Setup([*sys.argv, corpus], test, custom_mutator=mutate)
         atheris.Fuzz()

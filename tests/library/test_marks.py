@@ -31,7 +31,8 @@ FMT, ENV, SHELLS = "nix/fmt.nix", "nix/env.nix", "nix/shells.nix"
         ("a = l.mkForce 1;", "a = l.mkIf c 2;", "a = l.mkForce 1;"),
         ("a = l.mkIf c { x = 1; };", "a = l.mkIf c { y = 2; };", "a = l.mkIf c { x = 1; y = 2; };"),
         ("a = l.mkMerge [ { x = 1; } { y = 2; } ];", "a.z = 3;", "a = { x = 1; y = 2; z = 3; };"),
-        ("a = l.mkMerge [ [ 1 ] [ 2 ] ];", "", "a = l.mkMerge [ [ 1 ] [ 2 ] ];"),
+        ("a = l.mkMerge [ [ 1 ] [ 2 ] ];", "", "a = [ 1 2 ];"),
+        ("args = l.mkMerge [ [ 1 ] [ 2 ] ];", "", "args = l.mkMerge [ [ 1 ] [ 2 ] ];"),
         ("stages = [ 1 ];", "stages = l.mkBefore [ 2 ];", "stages = l.mkMerge [ [ 1 ] (l.mkBefore [ 2 ]) ];"),
     ],
 )  # fmt: skip

@@ -21,7 +21,17 @@ def merge_calls(call: Call, invocations: list[Invocation], place: Place) -> Expr
     chosen = max(reversed(made), key=lambda found: prefer(found.apply)) if prefer else made[-1]
     _warn_of_lost_suffixes(invocations, chosen, place)
     others = chosen.apply.arguments[: -len(arguments) or None]
-    merged = build.call(chosen.apply.function, *others, *arguments, like=made[0].apply)
+    first, as_kept = made[0].apply, place.run.identities.as_kept
+    head = [
+        as_kept(x, (first.function, *first.arguments)) for x in (chosen.apply.function, *others)
+    ]
+    merged = build.call(*head, *arguments, like=first)
+    if (
+        made[0].apply.source.is_kept
+        and _selected(made[0]) == _selected(chosen)
+        and all(isinstance(x, Select) for x in (*chosen.suffix, *made[0].suffix))
+    ):
+        chosen = made[0]
     return _with_suffix(merged, chosen, made)
 
 
@@ -40,10 +50,13 @@ def _with_suffix(node: Expr, chosen: FoundCall, made: list[FoundCall]) -> Expr:
     return led(node, distinct(expr.lead for expr in (*outer, *inner)))
 
 
-def _warn_of_lost_suffixes(invocations: list[Invocation], chosen: FoundCall, place: Place) -> None:
-    def selected(found: FoundCall) -> list[object]:
-        return [step.names for step in found.suffix if isinstance(step, Select)]
+def _selected(found: FoundCall) -> list[object]:
+    return [step.names for step in found.suffix if isinstance(step, Select)]
 
-    lost = [x.definition for x in invocations if x.found and selected(x.found) != selected(chosen)]
+
+def _warn_of_lost_suffixes(invocations: list[Invocation], chosen: FoundCall, place: Place) -> None:
+    lost = [
+        x.definition for x in invocations if x.found and _selected(x.found) != _selected(chosen)
+    ]
     if lost:
         place.warn(f"no longer uses the call's result in the way of {names_of(lost)}.")

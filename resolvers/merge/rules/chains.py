@@ -151,9 +151,11 @@ def _merge_slot(slot: Slot, place: Place) -> Expr:
     if slot[0].literal:
         return in_wrappers(definitions, place, merge_literals)
     if call is None:
-        for each in definitions[:-1]:
-            keep_inner_comments(each, definitions[-1])
-        value = definitions[-1].value
+        printed = definitions[0 if definitions[0].value.source.is_kept else -1]
+        for each in definitions:
+            if each is not printed:
+                keep_inner_comments(each, printed)
+        value = printed.value
         return led(value, distinct([*(each.notes.before for each in definitions), value.lead]))
     invocations = [operand.invocation for operand in slot if operand.invocation]
     made = [each.definition for each in invocations if each.found]

@@ -81,7 +81,7 @@ def _formal(namesakes: list[Formal], place: Place) -> Formal:
             )
     return Formal(
         binder,
-        defaults[-1] if defaults else None,
+        place.run.identities.as_kept(defaults[-1], defaults) if defaults else None,
         unite([formal.notes for formal in namesakes]),
     )
 

@@ -21,6 +21,8 @@ def highest(definitions: list[Definition], place: Place) -> Expr:
         losers = [each for each in lower if identities.of(each.value) != number]
         if losers:
             override(losers, top, place)
+        if lower[0].value.source.is_kept and not lower[0].overridden:
+            top, *lower = definitions
         for each in lower:
             if not each.overridden:
                 keep_inner_comments(each, top)

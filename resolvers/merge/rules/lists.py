@@ -11,6 +11,7 @@ from resolvers.meaning.sorting import sort_key
 from resolvers.merge.scopes.stack import in_wrappers
 from resolvers.model.definition import NORMAL_ORDER, Definition, Marks
 from resolvers.model.place import Place
+from resolvers.ordering import fit_in, is_sorted
 from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.comments import Comments, Notes
@@ -42,6 +43,7 @@ class _Piece:
     notes: Notes
     order: int
     home: Expr | None
+    is_pinned: bool = False  # in a list of the kept layer that is not sorted
 
 
 def merge_lists(definitions: list[Definition], place: Place, rule: Rule) -> Expr:
@@ -68,7 +70,10 @@ def _merge_pieces(definitions: list[Definition], place: Place, rule: Rule) -> Ex
     if rule is not Rule.LIST:
         pieces = _once_each(pieces, place)
     if rule is Rule.SET:
+        kept = [piece for piece in pieces if piece.value.source.is_kept]
         pieces.sort(key=lambda piece: (_section(piece, rule), sort_key(piece.value)))
+        if kept:
+            pieces = _among(kept, pieces)
     else:
         pieces.sort(key=attrgetter("order"))
 
@@ -95,6 +100,7 @@ def _merge_pieces(definitions: list[Definition], place: Place, rule: Rule) -> Ex
             operands.append(_literal(run, own, comments, usual, place, rule))
         else:
             own = list(dict.fromkeys(piece.home for piece in run if piece.home))
+            own.sort(key=lambda home: not home.source.is_kept)
             operands.append(_literal(run, own, (), usual, place, rule))
     chain = build.chain("++", operands, like=definitions[0].value)
     if type(chain) is not Chain or len(operands) == 1 or rule is Rule.LIST:
@@ -103,17 +109,43 @@ def _merge_pieces(definitions: list[Definition], place: Place, rule: Rule) -> Ex
     return replace(chain, sections=whole)
 
 
+def _among(kept: list[_Piece], ordered: list[_Piece]) -> list[_Piece]:
+    """The kept layer's pieces stay in their order, and the others are fitted in."""
+    section = {piece: _section(piece, Rule.SET) for piece in ordered}
+    places = fit_in(kept, ordered, section.get, lambda piece: sort_key(piece.value))
+    pieces = [x for y in kept for x in (*places.get((y, True), ()), y, *places.get((y, False), ()))]
+    pieces.sort(key=attrgetter("order"))
+    for _, same in groupby(pieces, section.get):
+        run = list(same)
+        if not is_sorted(sort_key(piece.value) for piece in run):
+            for piece in run:
+                piece.is_pinned = True
+    return pieces
+
+
 def _runs(pieces: list[_Piece], rule: Rule, place: Place) -> list[list[_Piece]]:
     """The operands of the result. Unless they are sorted, items stay under their own `with`."""
     runs: list[list[_Piece]] = []
     for home, same in groupby(pieces, lambda piece: piece.home or piece):
         new, last = list(same), runs[-1] if runs else []
         is_literal = isinstance(home, Expr) and last and last[0].home
-        if is_literal and (rule is Rule.SET or _can_join(last, new, place)):
+        if (
+            is_literal
+            and not _are_kept_apart(last, new)
+            and (rule is Rule.SET or _can_join(last, new, place))
+        ):
             last += new
         else:
             runs.append(new)
     return runs
+
+
+def _are_kept_apart(run: list[_Piece], new: list[_Piece]) -> bool:
+    """Two literals of the kept layer stay two."""
+    if not new[0].value.source.is_kept:
+        return False
+    last = next((piece for piece in reversed(run) if piece.value.source.is_kept), new[0])
+    return last.home is not new[0].home
 
 
 def _can_join(run: list[_Piece], new: list[_Piece], place: Place) -> bool:
@@ -230,9 +262,9 @@ def _notes_of_repeat(repeat: _Piece, first: _Piece) -> Notes:
 
 def _section(piece: _Piece, rule: Rule) -> tuple[Any, ...]:
     """Under `set`, what sorts before the text does. Under `unique`, each piece is on its own."""
-    return (
-        (piece.order, bool(piece.home), group_order(piece.notes)) if rule is Rule.SET else (piece,)
-    )
+    if rule is not Rule.SET or piece.is_pinned:
+        return (piece,)
+    return piece.order, bool(piece.home), group_order(piece.notes)
 
 
 def _sections(pieces: list[_Piece], rule: Rule) -> list[object]:

@@ -87,6 +87,7 @@ def nest(frames: list[Frame], body: Expr) -> Expr:
 def _around(body: Expr, frame: Frame) -> Expr:
     lead = distinct([each.lead for each in (*frame.wrappers, *frame.sets)])
     near, top = (frame.wrappers[0], frame.wrappers[-1]) if frame.wrappers else (body, None)
+    top = frame.wrappers[0] if top and near.source.is_kept else top
     span, origin = (near.source, near.start, near.start), top and build.as_read(near)
     if type(top) is Assert:
         return Assert(*span, body, top.condition, lead=lead, origin=origin)
@@ -119,7 +120,9 @@ def _helper_for(dropped: With, run: Run) -> Let | None:
 
 
 def _opener(rows: list[Row]) -> Row | None:
-    """The row whose `with`s stay: the lowest that relies on any."""
+    """The row whose `with`s stay: the kept layer's, or else the lowest that relies on any."""
+    if rows[0].definition.written.source.is_kept:
+        return rows[0]
     has_with = [
         any(type(each) is With and each.scope.known is None for each in row.wrappers)
         for row in rows

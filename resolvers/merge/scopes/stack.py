@@ -13,7 +13,7 @@ from resolvers.model.run import Run
 from resolvers.model.schema import Shares
 from resolvers.model.stack import Helper, Stack
 from resolvers.ordering import weave
-from resolvers.syntax.notes import distinct, unite
+from resolvers.syntax.notes import comments_only_in, distinct, unite
 from resolvers.syntax.tree import Binding, Expr, led
 
 Merge = Callable[[list[Definition], Place], Expr]
@@ -79,7 +79,11 @@ def _wrap(stack: Stack, body: Expr, run: Run) -> Expr:
     notes_of, inlined = run.moves.notes_of, run.moves.inlined
     for helper in helpers:
         if helper.entry is None:
-            top, notes = helper.bindings[-1], unite([notes_of(b) for b in helper.bindings])
+            top = helper.bindings[0 if helper.bindings[0].value.source.is_kept else -1]
+            notes = unite([notes_of(b) for b in helper.bindings])
+            unprinted = (b.value for b in helper.bindings if b is not top)
+            if inner := distinct(comments_only_in(each, top.value) for each in unprinted):
+                notes = replace(notes, before=notes.before + inner)
             helper.entry = top if notes is top.notes else replace(top, notes=notes)
 
     needed = set(helpers)

@@ -3,14 +3,11 @@
 import json
 from dataclasses import replace
 
-from resolvers.define.properties import peek_priority as peek_priority
 from resolvers.libraries.fields import PLAIN
-from resolvers.meaning.lookup import look as look
 from resolvers.meaning.usage import names_used
 from resolvers.merge.joiners import with_joiners
 from resolvers.merge.rules.composed import are_equal
 from resolvers.merge.rules.functions import accepting
-from resolvers.merge.values import merge_by_shape as merge_by_shape
 from resolvers.mergers.common import MAIN_STYLE
 from resolvers.mergers.flake.inputs import INPUTS, check_follows
 from resolvers.mergers.flake.outputs import OUTPUTS
@@ -22,9 +19,7 @@ from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.scope import is_identifier
 from resolvers.syntax.strings import literal_value
-from resolvers.syntax.tree import Binder as Binder
 from resolvers.syntax.tree import Expr, Lambda, Role, SetLit, opened
-from resolvers.syntax.tree import Style as Style
 
 
 def _finish(flake: Expr, place: Place) -> Expr:

@@ -34,6 +34,9 @@ def can_fit(group: Group, place: Place) -> bool:
         return can_enter_flake_parts(layers, place)
     if not _can_follow(layers, place):
         return False
+    kept = [x for layer, parts in layers.items() if layer.written.source.is_kept for x in parts]
+    if hosts and kept and not any(part in hosts for part in kept):
+        return False  # the kept layer keeps its wrappers
     if hosts:
         return can_enter_flake_parts(layers, place)
     positions = {
@@ -45,7 +48,10 @@ def can_fit(group: Group, place: Place) -> bool:
     if len(positions) > len(dict(positions)):  # the nth call of one layer meets the nth of another
         return False
     return all(
-        part.is_bare and (output.name, 0) in positions and can_take_off(own_value(output.value))
+        part not in kept
+        and part.is_bare
+        and (output.name, 0) in positions
+        and can_take_off(own_value(output.value))
         for _, part, output in _overlapping(layers)
     )
 

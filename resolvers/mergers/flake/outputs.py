@@ -16,7 +16,6 @@ from resolvers.merge import joiners
 from resolvers.merge.rules.composed import Group, Sum, are_equal
 from resolvers.mergers.flake.fitting import can_fit, fit
 from resolvers.mergers.flake.old_spellings import respell
-from resolvers.mergers.flake.per_system import can_take_off
 from resolvers.mergers.flake.sharing import IMPORT_FILE, share_all, share_helpers, share_outputs
 from resolvers.mergers.flake.sides import (
     arrange_outputs,
@@ -26,6 +25,7 @@ from resolvers.mergers.flake.sides import (
 )
 from resolvers.mergers.flake.systems import (
     SYSTEMS,
+    can_unite_loops,
     each_system_call,
     have_one_head,
     over_registries_call,
@@ -83,7 +83,7 @@ def _by_system(value: Schema, member: Sum | None) -> Sum:
         if len(found) < len(cores) or len({each.identity for each in found}) > 1:
             return False
         loops = [each.apply for each in found if each.call is calls[-1]]
-        return all(map(can_take_off, loops)) or have_one_head(loops, place)
+        return have_one_head(loops, place) or can_unite_loops(loops, place)
 
     plain = Sum((joiners.OUTPUTS,), blended, can_blend, arrange=arrange_systems)
     return (

@@ -99,6 +99,14 @@ def can_take_off(expr: Expr) -> bool:
     return not (wrapper and any(is_recursive(own_value(each)) for each in wrapper.passed))
 
 
+def passes_system(call: Apply) -> bool:
+    """Whether a known wrapper gives its callback the system, and nothing else."""
+    wrapper = None if system_map(call) else own_wrapper(call.function)
+    if wrapper is None or wrapper.per_system is None:
+        return True
+    return len(wrapper.passed) == 1 and wrapper.is_system(wrapper.passed[0])
+
+
 def is_recursive(expr: Expr) -> bool:
     """Whether it is a `rec` set that makes use of that."""
     fields = expr.fields.values() if type(expr) is SetLit else ()
@@ -115,7 +123,11 @@ def callback_of(call: Apply) -> Lambda:
     """As `system: ...`. The callback's parameters become helpers, so ask once for each call."""
     callback = opened(call.arguments[-1])
     wrapper = None if system_map(call) else own_wrapper(call.function)
-    if wrapper is None or wrapper.per_system is None:
+    if (
+        wrapper is None
+        or wrapper.per_system is None
+        or (call.source.is_kept and passes_system(call))
+    ):
         return of_system(callback)
     given = _applied(callback, wrapper.passed)
     body = build.inside_lets(wrapper.per_system.body, lambda _: given)

@@ -151,7 +151,7 @@ def _open_held_sets(row: Row, place: Place) -> None:
             literal = opened_set(wrapper.scope)
             if literal and literal.scope and name.binder and name.binder.uses == 1:
                 place.run.moves.inlined.add(name.binder)
-                row.wrappers[index] = replace(wrapper, environment=literal)
+                row.wrappers[index] = build.rebuilt(wrapper, environment=literal)
                 wrapper.scope.environment = literal
                 wrapper.scope.names = literal.scope.names
                 for binder in literal.scope.names.values():
@@ -183,6 +183,6 @@ def _make_parts(row: Row, parts: set[Name], files: set[tuple[str, ...]], moves: 
         for binding, each in zip(moved, helpers, strict=True)
     }
     is_recursive = any(binding.binder and binding.binder.uses for binding in entries.values())
-    row.definition.value = replace(
+    row.definition.value = build.rebuilt(
         result, fields=entries, scope=result.scope if is_recursive else None
     )

@@ -2,13 +2,19 @@
 
 from collections.abc import Hashable
 
-from resolvers.libraries.flake_utils import DEFAULT_SYSTEMS, each_system
+from resolvers.libraries.flake_utils import DEFAULT_SYSTEMS, each_system, system_map
 from resolvers.meaning.lookup import callee, constant, own_value
 from resolvers.merge.joiners import joiner_named_by
 from resolvers.merge.rules.calls import merge_calls
 from resolvers.merge.rules.last import highest, keep_inner_comments
 from resolvers.merge.rules.lists import merge_lists
-from resolvers.mergers.flake.per_system import callback_of, generator_of, systems_of
+from resolvers.mergers.flake.per_system import (
+    callback_of,
+    can_take_off,
+    generator_of,
+    passes_system,
+    systems_of,
+)
 from resolvers.model.definition import Definition
 from resolvers.model.place import Place
 from resolvers.model.schema import Call, Invocation, Schema
@@ -75,16 +81,31 @@ def per_system_call(result: Schema, is_expected: bool) -> Call:
         lists = [x.part(systems) for x, call in calls.items() if (systems := systems_of(call))]
         if len(lists) < len(calls):
             return highest(list(calls), place)
-        function = generator_of(
-            max(calls.values(), key=lambda x: last_name(generator_of(x)) == "genAttrs")
-        )
+        first = next(iter(calls.values()))
         callbacks = [each.part(callback_of(call)) for each, call in calls.items()]
-        merged = united(lists, place), place.within(kind.arguments[0]).merge(callbacks)
-        call = build.call(function, *merged, like=next(iter(calls.values())))
+        if first.source.is_kept and _hosts_all(list(calls.values()), place):
+            head = [first.function, *first.arguments[:-1]]
+        else:
+            best = max(calls.values(), key=lambda x: last_name(generator_of(x)) == "genAttrs")
+            head = [generator_of(best), united(lists, place)]
+        call = build.call(*head, place.within(kind.arguments[0]).merge(callbacks), like=first)
         return led(call, distinct(each.lead for each in calls.values()))
 
     kind = Call(identify, (Schema(body=result, parameters=("system",)),), merge=merge)
     return kind
+
+
+def can_unite_loops(calls: list[Apply], place: Place) -> bool:
+    """The kept layer keeps its wrapper, but for the list of systems that it is called with."""
+    if not all(map(can_take_off, calls)):
+        return False
+    return not calls[0].source.is_kept or bool(system_map(calls[0])) or _hosts_all(calls, place)
+
+
+def _hosts_all(calls: list[Apply], place: Place) -> bool:
+    """Whether the first wrapper, as it is, can run the callbacks of the others."""
+    own, *others = filter(None, map(systems_of, calls))
+    return passes_system(calls[0]) and all(covers(own, each, place) for each in others)
 
 
 def over_registries_call(result: Schema) -> Call:
@@ -103,14 +124,17 @@ def each_system_call(result: Schema) -> Call:
     def merge(invocations: list[Invocation], place: Place) -> Expr:
         calls = {each.definition: each.found.apply for each in invocations if each.found}
         loops = {each: loop for each, call in calls.items() if (loop := each_system(call))}
-        for each in sorted(loops, key=lambda each: (calls[each].is_built, -each.rank)):
+        for each in sorted(
+            loops, key=lambda x: (calls[x].is_built, not calls[x].source.is_kept, -x.rank)
+        ):
             call, loop = calls[each], loops[each]
             if all(covers(loop.systems, x.systems, place) for x in loops.values()):
                 head = [call.function, *call.arguments[:-1]]
                 break
         else:
             lists = [each.part(loop.systems) for each, loop in loops.items()]
-            head = [list(loops.values())[-1].function, united(lists, place)]
+            functions = [loop.function for loop in loops.values()]
+            head = [place.run.identities.as_kept(functions[-1], functions), united(lists, place)]
         callbacks = [each.part(call.arguments[-1]) for each, call in calls.items()]
         callback = place.within(kind.arguments[0]).merge(callbacks)
         merged = build.call(*head, callback, like=next(iter(calls.values())))

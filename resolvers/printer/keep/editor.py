@@ -1,0 +1,205 @@
+"""Follows the merged tree down the text, and prints anew only where the two part ways."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from resolvers.define.marks import take_marks
+from resolvers.limits import Budget
+from resolvers.model.definition import NO_MARKS
+from resolvers.printer import layout
+from resolvers.printer.indent import Indent
+from resolvers.printer.keep.page import Page
+from resolvers.printer.keep.rows import Rows
+from resolvers.printer.lines import comments_before
+from resolvers.printer.precedence import Level, level_of
+from resolvers.printer.slices import Edit, Kept, edited, reindented
+from resolvers.syntax import build
+from resolvers.syntax.comments import Comment, Comments, paragraphs
+from resolvers.syntax.reader import read
+from resolvers.syntax.strings import indentation, is_indented, raw_texts
+from resolvers.syntax.tree import (
+    Chain,
+    Expr,
+    Item,
+    Joined,
+    ListLit,
+    Paren,
+    Respelled,
+    Select,
+    SetLit,
+    Source,
+    Str,
+    Var,
+    led,
+    unparenthesised,
+)
+from resolvers.syntax.walk import is_span, parts_of, with_parts
+
+# Gives the edits that turn the old node's text into the new node's, or None if it cannot.
+Follower = Callable[["Editor", Any, Any], list[Edit] | None]
+
+
+class Editor:
+    def __init__(self, page: Page, budget: Budget, followers: Mapping[type[Expr], Follower]):
+        self.page = page
+        self.spared: list[Comment] = []  # not written, since the text has them
+        self.rows: dict[object, Rows] = {}  # of each set and `inherit` that gets or loses any
+        self._budget = budget
+        self._followers = followers
+        self._followed: dict[tuple[Expr, int], list[Edit] | None] = {}
+
+    def patch(self, new: Expr, old: Expr, level: Level = Level.LOOSE) -> list[Edit]:
+        """`level` is how tightly whatever stands in the place of `old` has to bind."""
+        if new is old and type(new) is not SetLit:  # a set may have entries outside its braces
+            return []
+        self._budget.check_time()
+        lead = old.lead
+        while type(old) is Paren and not (is_span(new) and self._stands_for(new, old)):
+            old, level = old.inner, Level.LOOSE
+            lead += old.lead
+        edits = self._follow(new, old)
+        if edits is None:
+            edits = self._replace(led(new, ()), old, level, lead)
+        elif not is_span(new) and type(new) is not type(old) and level_of(new) < level:
+            edits = parenthesised(old, edits)
+        return self.comments(new.lead, lead, old.start, edits) + edits
+
+    def home(self, node: Expr) -> Expr | None:
+        """The node of the text that this one is, or stands in for."""
+        old = node.original if type(node) is Respelled else build.as_read(node)
+        return old if old and old.source is self.page.source else None
+
+    def position(self, node: Expr) -> int | None:
+        """Where in the text the node, or else its first part that is there, comes from."""
+        if home := self.home(node):
+            return home.start
+        found = () if is_span(node) else map(self.position, parts_of(node))
+        return next((at for at in found if at is not None), None)
+
+    def unsaid(self, comments: Comments) -> Comments:
+        """Less each paragraph that the text has."""
+        added: Comments = ()
+        for paragraph in paragraphs(comments):
+            if all(map(self.page.says, paragraph)):
+                self.spared += paragraph
+            else:
+                added += paragraph
+        return added
+
+    def comments(self, new: Comments, old: Comments, at: int, made: list[Edit]) -> list[Edit]:
+        """Adds comments above a position. Of those that were there, only a mark can go."""
+        if not (new or old):
+            return []
+        page, edits = self.page, []
+        added = self.unsaid(tuple(each for each in new if each.marks is None))
+        marks = tuple(
+            each
+            for each in old
+            if each.marks is not None and not any(a <= each.start < b for a, b, _ in made)
+        )
+        if take_marks(new, NO_MARKS)[1] != take_marks(marks, NO_MARKS)[1]:
+            added += tuple(each for each in new if each.marks is not None)
+            edits = [page.without(each) for each in marks]
+        if added:
+            is_first = page.starts_line(at)
+            indent = page.indent_of_line(at) if is_first else page.indent_of_line(at).deeper
+            text = comments_before(tuple(replace(each, breaks=1) for each in added), indent)
+            edits.append(
+                (at, at, text) if is_first else (page.previous_end(at), at, indent.newline + text)
+            )
+        return edits
+
+    def with_kept(self, node: Expr, around: Expr | None = None) -> Expr:
+        """The node, ready to print, with the text of each part that comes from this layer.
+
+        A part that lies in `around` is being wrapped where it stands.
+        """
+        if type(node) is Var or isinstance(node, Select) or (old := self.home(node)) is None:
+            return self._with_kept_parts(node, around)
+        if not is_span(node):
+            old = unparenthesised(old)
+        is_alike = is_span(node) or type(node) is type(old)
+        if not is_alike or (edits := self._follow(node, old)) is None:
+            return self._with_kept_parts(node, around)
+        text = edited(self.page.text, old.start, old.end, edits)
+        own = self.page.indent_of_line(old.start)
+        stays = bool(around and around.start <= old.start < around.end) and old.is_multiline
+
+        def write(indent: Indent) -> str:
+            if stays or indent.width == own.width or "\n" not in text:
+                return text
+            return self._moved(own.margin(own.width) + text, indent)
+
+        return Kept(old.source, old.start, old.end, old, write, stays, lead=node.lead)
+
+    def _moved(self, code: str, indent: Indent) -> str:
+        """Only the reader can tell which lines of edited text lie in a string."""
+        source = self.page.source
+        root = read(Source(source.path, replace(source.layer, content=code), 0), self._budget).root
+        return reindented(root, indent, []) if root else code
+
+    def _with_kept_parts(self, node: Expr, around: Expr | None) -> Expr:
+        self._budget.check_time()
+        if is_span(node):
+            return node
+        return with_parts(
+            node, lambda x: self.with_kept(x, None if type(node) is SetLit else around)
+        )
+
+    def _stands_for(self, new: Expr, old: Expr) -> bool:
+        home = self.home(new)
+        if home and not is_span(new):
+            home = unparenthesised(home)
+        return home is not None and (home.start, home.end) == (old.start, old.end)
+
+    def _follow(self, new: Expr, old: Expr) -> list[Edit] | None:
+        if is_span(new):
+            if not self._stands_for(new, old):
+                return None
+            if type(new) is not Respelled:
+                return []
+            return layout.edits_in(new, self.page.indent_of_line(old.start))
+        follower, key = self._followers.get(type(new)), (new, old.start)
+        if not follower:
+            return None
+        if type(new) is not Chain and not (type(new) is type(old) and self._stands_for(new, old)):
+            return None
+        if key not in self._followed:
+            self._followed[key] = follower(self, new, old)
+        return self._followed[key]
+
+    def _replace(self, new: Expr, old: Expr, level: Level, lead: Comments) -> list[Edit]:
+        page, start = self.page, old.start
+        indent = page.indent_of_line(start)
+        if type(new) is Joined and type(old) is Str and is_indented(old) and old.is_multiline:
+            text = layout.joined_text(new, indent, indentation(raw_texts(old)))
+        else:
+            node = _without(self.with_kept(new, old), lead)
+            text = layout.term(node, indent, level)
+            opens_here = layout.stays_on_line(node) or layout.holds_kept_lines(node)
+            if "\n" in text and not (opens_here or page.starts_line(start) or level > Level.LOOSE):
+                start, indent = page.previous_end(start), indent.deeper
+                text = indent.newline + layout.render(node, indent)
+        return [] if text == old.text else [page.apart(start, old.end, text)]
+
+
+def parenthesised(old: Expr, edits: list[Edit]) -> list[Edit]:
+    return [(old.start, old.start, "("), *edits, (old.end, old.end, ")")]
+
+
+def _without(node: Expr, standing: Comments) -> Expr:
+    """The comments before what is replaced stay where they are, so its parts do not repeat them."""
+    texts = {each.text for each in standing if each.marks is None}
+    if not texts:
+        return node
+
+    def others(comments: Comments) -> Comments:
+        return tuple(each for each in comments if each.text not in texts)
+
+    if type(node) is ListLit:
+        items = [Item(x.value, replace(x.notes, before=others(x.notes.before))) for x in node.items]
+        node = replace(node, items=items)
+    elif not is_span(node) and type(node) is not SetLit:
+        node = with_parts(node, lambda part: _without(part, standing))
+    return led(node, others(node.lead))

@@ -1,0 +1,128 @@
+"""Edits a function: its parameter's name, its arguments and its body."""
+
+from collections.abc import Sequence
+
+from resolvers.ordering import fit_in
+from resolvers.printer.keep.editor import Editor
+from resolvers.printer.keep.page import Page
+from resolvers.printer.keep.rows import comments_of
+from resolvers.printer.layout import render
+from resolvers.printer.lines import comments_before
+from resolvers.printer.slices import Edit
+from resolvers.syntax.notes import group_order
+from resolvers.syntax.tree import Formal, Lambda
+from resolvers.text import alphabetical
+
+_ELLIPSIS = "..."
+
+
+def edit_function(editor: Editor, new: Lambda, old: Lambda) -> list[Edit] | None:
+    page = editor.page
+    own = {page.word_at(each.binder.start): each for each in old.formals or ()}
+    merged = {each.binder.symbol.name: each for each in new.formals or ()}
+    is_narrower = (old.ellipsis and not new.ellipsis) or not own.keys() <= merged.keys()
+    if is_narrower or (old.formals is not None and new.formals is None):
+        return None
+    editor.page.headings.update(x.start for each in own.values() for x in each.notes.label)
+    edits = _edit_name(page, new, old)
+    for name, formal in own.items():
+        if merged[name] is not formal:
+            edits += _edit_formal(editor, merged[name], formal)
+    places = fit_in(list(own), list(merged), lambda x: group_order(merged[x].notes), alphabetical)
+    more = [_ELLIPSIS] * (new.formals is not None and new.ellipsis and not old.ellipsis)
+    if more:
+        places.setdefault((next(reversed(own), None), False), [])
+    for (anchor, is_before), names in places.items():
+        added = [merged[name] for name in names]
+        if anchor is None:
+            edits.append(_first_formals(page, old, added, more))
+        else:
+            is_last = anchor == next(reversed(own)) and not is_before
+            edits += _beside(editor, own[anchor], is_before, added, more * is_last)
+    if new.formals is not None and old.formals is None and not places:
+        edits.append(_first_formals(page, old, [], []))
+    return edits + editor.comments(new.tail, (), old.start, []) + editor.patch(new.body, old.body)
+
+
+def _edit_name(page: Page, new: Lambda, old: Lambda) -> list[Edit]:
+    name, at = new.whole.symbol.name, old.whole.start
+    written = page.word_at(at) if old.whole.name else ""
+    if name == written:
+        return []
+    if written:
+        return [(at, at + len(written), name)]
+    if new.alias_first:
+        return [(old.start, old.start, f"{name}@")]
+    at = old.formals_end
+    while page.text[at := page.next_token(at)] != "}":
+        at += 1  # past a comma, and each dot
+    return [(at + 1, at + 1, f"@{name}")]
+
+
+def _edit_formal(editor: Editor, new: Formal, old: Formal) -> list[Edit]:
+    page, start = editor.page, old.binder.start
+    edits = []
+    if new.default and old.default:
+        edits = editor.patch(new.default, old.default)
+    elif new.default:
+        end = _end_of(page, old)
+        edits = [(end, end, f" ? {render(new.default, page.indent_of_line(start))}")]
+    return editor.comments(comments_of(new.notes), comments_of(old.notes), start, []) + edits
+
+
+def _end_of(page: Page, formal: Formal) -> int:
+    start = formal.binder.start
+    return formal.default.end if formal.default else start + len(page.word_at(start))
+
+
+def _texts(page: Page, formals: Sequence[Formal], at: int) -> list[str]:
+    """Each with its comments, which end in a line break."""
+    indent, texts = page.indent_of_line(at), []
+    for each in formals:
+        comments = comments_before(comments_of(each.notes), indent, blank_lines=False)
+        default = f" ? {render(each.default, indent)}" if each.default else ""
+        texts.append(comments + each.binder.symbol.name + default)
+    return texts
+
+
+def _first_formals(page: Page, old: Lambda, added: list[Formal], more: list[str]) -> Edit:
+    text = ", ".join(_texts(page, added, old.start) + more)
+    if old.formals is None:
+        at = old.start + len(page.word_at(old.start))
+        return at, at, f"@{{ {text} }}" if text else "@{ }"
+    if old.ellipsis:
+        at = page.next_token(old.formals_end)
+        gap = page.indent_of_line(at).newline if page.starts_line(at) else " "
+        return at, at, f"{text},{gap}"
+    return page.apart(old.formals_end, old.formals_end, f" {text}")
+
+
+def _beside(
+    editor: Editor, anchor: Formal, is_before: bool, added: list[Formal], more: list[str]
+) -> list[Edit]:
+    """On one line, one a line with a comma after each, or one a line with a comma before each."""
+    page = editor.page
+    start, end = anchor.binder.start, _end_of(page, anchor)
+    texts, following = _texts(page, added, start), page.next_token(end)
+    has_comma, previous = page.text[following] == ",", page.previous_end(start) - 1
+    is_led = page.text[previous] == "," and page.starts_line(previous)
+    line_end = page.line_end(
+        following + 1 if has_comma and not page.breaks(end, following) else end
+    )
+    is_led = (is_led and line_end is not None) or (has_comma and page.starts_line(following))
+    if is_led or line_end is None or not page.starts_line(start):
+        comma = following if has_comma and page.starts_line(following) else previous
+        gap = page.indent_of_line(comma).newline + ", " if is_led else ", "
+        if is_before:
+            return [(start, start, "".join(text + gap for text in texts))]
+        at = (page.line_end(end) if is_led else None) or end
+        text = "".join(gap + each for each in (texts if has_comma else texts + more))
+        return [(at, at, text), (following + 1, following + 1, " ..." * len(more) * has_comma)]
+    newline = page.indent_of_line(start).newline
+    lines = "".join(f"{newline}{text}," for text in texts) + "".join(newline + x for x in more)
+    if is_before:
+        at = page.line_start(page.top_of(start)) - 1
+        return [(at, at, lines)]
+    if has_comma:
+        return [(line_end, line_end, lines)]
+    return [(end, end, ","), (line_end, line_end, lines.removesuffix(","))]
