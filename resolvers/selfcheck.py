@@ -1,10 +1,11 @@
 """Compares a merge with what is found when its output is read again."""
 
+from resolvers.define.marks import take_marks_from
 from resolvers.errors import InternalError, NixSyntaxError
 from resolvers.layers import Layer
 from resolvers.meaning.lookup import constant
 from resolvers.meaning.sorting import spelled_text
-from resolvers.model.definition import name_text
+from resolvers.model.definition import NO_MARKS, Marks, name_text
 from resolvers.model.record import Record
 from resolvers.model.run import Run
 from resolvers.patterns import Path, dotted
@@ -46,7 +47,8 @@ def check(merged: Expr, content: str, run: Run) -> None:
     except NixSyntaxError as error:
         raise _fault(path, str(error)) from error
     check_names(output, run)
-    _check_winners(run.record, _Comparison(path).names_in_both(merged, output.root))
+    comparison = _Comparison(path, any(each.is_kept for each in run.sources))
+    _check_winners(run.record, comparison.names_in_both(merged, output.root))
 
 
 def _fault(path: str, problem: str) -> InternalError:
@@ -97,8 +99,8 @@ def _check_winners(record: Record, found: set[object]) -> None:
 class _Comparison:
     """Walks the merged tree beside the output's, as far as the printer took it apart."""
 
-    def __init__(self, file: str) -> None:
-        self._file = file
+    def __init__(self, file: str, is_edited: bool) -> None:
+        self._file, self._is_edited = file, is_edited
         self._names: set[object] = set()
 
     def names_in_both(self, merged: Expr, output: Expr | None) -> set[object]:
@@ -137,6 +139,8 @@ class _Comparison:
             if printed is None:
                 raise self._differs((*path, name), "is missing")
             self._names.add(name)
+            if self._is_edited and _marks(entry) != _marks(printed):
+                raise self._differs((*path, name), "has lost or gained a mark")
             if type(value) not in _LEAVES or type(value) is not type(printed.value):
                 self._compare(value, printed.value, (*path, name))
             elif not (value.text == printed.value.text or _may_be_respelled(value)):
@@ -146,6 +150,11 @@ class _Comparison:
 
     def _differs(self, path: Path, how: str) -> InternalError:
         return _fault(self._file, f"`{excerpt(dotted(path))}` {how}." if path else f"it {how}.")
+
+
+def _marks(entry: Binding) -> Marks:
+    """An edit beside a mark could part it from its entry."""
+    return take_marks_from(entry.notes, NO_MARKS)[1]
 
 
 def _by_argument(function: Expr) -> list[Expr]:

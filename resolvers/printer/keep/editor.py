@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 from resolvers.define.marks import take_marks
@@ -78,13 +79,12 @@ class Editor:
         return next((at for at in found if at is not None), None)
 
     def unsaid(self, comments: Comments) -> Comments:
-        """Less each paragraph that the text has."""
+        """Less each paragraph, or start of one, that the text has."""
         added: Comments = ()
         for paragraph in paragraphs(comments):
-            if all(map(self.page.says, paragraph)):
-                self.spared += paragraph
-            else:
-                added += paragraph
+            said = list(takewhile(self.page.says, paragraph))
+            self.spared += said
+            added += paragraph[len(said) :]
         return added
 
     def comments(self, new: Comments, old: Comments, at: int, made: list[Edit]) -> list[Edit]:

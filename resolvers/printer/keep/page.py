@@ -83,12 +83,13 @@ class Page:
 
     def top_of(self, at: int) -> int:
         """Where the row at a position starts, with the comments directly above it."""
+        top = at
         while (start := self._starts.get(end := self.previous_end(at))) is not None:
-            is_apart = self.text.count("\n", end, at) > 1 or start in self.headings
-            if is_apart or not self.starts_line(start):
+            if self.text.count("\n", end, at) > 1 or start in self.headings:
                 break
             at = start
-        return at
+            top = start if self.starts_line(start) else top
+        return top
 
     def apart(self, start: int, end: int, text: str) -> Edit:
         """The edit, with spaces wherever it would run into its neighbours."""

@@ -44,7 +44,7 @@ class Rows:
         indent = page.column(first)
         written = write(indent)
         lines = [(text, _in_group(notes, anchor.notes)) for text, notes in written]
-        if self.is_one_line or first in self._shared:
+        if (self.is_one_line or first in self._shared) and not _marks_of(anchor):
             text = " ".join(text for text, _ in lines)
             width = page.width_of_line(anchor.start)
             fits = width + len(text) < WIDTH or (width > WIDTH > len(text))
@@ -55,12 +55,14 @@ class Rows:
         text = block(lines, (), indent, spaced=spaced, as_read=True)
         is_new_group = group_order(written[0][1]) != group_order(anchor.notes)
         gap = "\n" * (spaced or (is_new_group and bool(written[0][1].label or anchor.notes.label)))
-        if is_before and page.starts_line(anchor.start):
-            at = page.line_start(self._top(anchor)) - 1
-            return at, at, text + gap
         if is_before:
-            return anchor.start, anchor.start, text.lstrip() + gap + indent.newline
-        end = anchor.end
+            at = self._top(anchor)
+            if not page.starts_line(at):
+                text = text if lines[0][1].has_comments else text.lstrip()
+                return at, at, text + gap + indent.newline
+            at = page.line_start(at) - 1
+            return at, at, text + gap
+        end = max([anchor.end, *(x.start + len(x.text) for x in anchor.notes.after if page.has(x))])
         if is_new_group and anchor.notes.fence and page.has(closer := anchor.notes.fence[1]):
             end = closer.start
         if (line_end := page.line_end(end)) is not None:
@@ -111,8 +113,7 @@ class Rows:
 
     def _top(self, row: Row) -> int:
         """Nothing may come between a row and its mark."""
-        marks = (x.start for x in _marks_of(row) if self._page.starts_line(x.start))
-        return min([self._page.top_of(row.start), *marks])
+        return min(map(self._page.top_of, [row.start, *(x.start for x in _marks_of(row))]))
 
 
 def _marks_of(row: Row) -> Comments:

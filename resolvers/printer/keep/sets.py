@@ -77,28 +77,23 @@ class _Entries:
     def edits(self) -> list[Edit]:
         edits: list[Edit] = []
         gone = dict(self._by_name)
-        rewritten = []
-        for entry, mentions in self._own.items():
-            made = self._edit_entry(entry, mentions)
-            if made is None:
-                rewritten.append(entry)
-            else:
+        staying = []
+        for entry, (first, *others) in self._own.items():
+            made = self._edit_entry(entry, self._own[entry])
+            if made is not None:
+                staying.append(entry)
                 edits += made
-                del gone[mentions[0].name]
-        for entry in rewritten:
-            first, *others = self._own[entry]
-            rows, row = self._rows(first), row_of(first.statement)
+                del gone[first.name]
+                continue
+            row, write = row_of(first.statement), partial(self._write, [entry], first.prefix)
             if len(first.statement.bindings) == 1:
-                edits += rows.replace(row, partial(self._write, [entry], first.prefix))
+                edits += self._rows(first).replace(row, write)
                 gone[first.name] = others
             else:
-                edits.append(rows.insert(row, False, partial(self._write, [entry], first.prefix)))
-        added = [each for each in self._new.fields.values() if each not in self._own]
-        removed = [each for mentions in gone.values() for each in mentions]
-        if added:
-            edits += self._add(added, {each.statement for each in removed})
-        if removed:
-            edits += self._remove(removed)
+                edits.append(self._rows(first).insert(row, False, write))
+        if added := [each for each in self._new.fields.values() if each not in self._own]:
+            edits += self._add(added, set(staying))
+        edits += self._remove([each for mentions in gone.values() for each in mentions])
         if tail := self._editor.unsaid(self._new.tail):
             last = self._mentions[-1]
             edits += self._rows(last).append(row_of(last.statement), tail)
@@ -149,10 +144,10 @@ class _Entries:
             return None
         return layout.inherited_from(entry, self._page.edge)
 
-    def _add(self, added: list[Binding], shrinking: set[Statement]) -> list[Edit]:
+    def _add(self, added: list[Binding], staying: set[Binding]) -> list[Edit]:
         """A name joins an `inherit` from the same place, and all else the assignments."""
         ordered = sorted(self._own, key=lambda entry: self._own[entry][0].span)
-        origins = {each: self._open_inherit(each, shrinking) for each in ordered}
+        origins = {each: self._open_inherit(each) if each in staying else None for each in ordered}
         joinable = set(origins.values())
         origins |= {x: y if (y := self._origin(x)) in joinable else None for x in added}
 
@@ -176,15 +171,11 @@ class _Entries:
                     edits.append(self._insert(entries, mention, anchor, is_before))
         return edits
 
-    def _open_inherit(self, entry: Binding, shrinking: set[Statement]) -> str | None:
+    def _open_inherit(self, entry: Binding) -> str | None:
         """The origin of the entry's `inherit`, if further names can join that."""
         first = self._own[entry][0]
         is_marked = any(each.marks is not None for each in first.binding.notes.heading)
-        is_open = first.statement.inherits and not is_marked
-        is_emptied = first.statement in shrinking and self._origin(entry) != self._origin(
-            first.binding
-        )
-        return self._origin(first.binding) if is_open and not is_emptied else None
+        return self._origin(first.binding) if first.statement.inherits and not is_marked else None
 
     def _insert(
         self, entries: list[Binding], mention: Mention, anchor: Binding | None, is_before: bool
