@@ -17,7 +17,7 @@ LABEL cyanprint.dev=true
 COPY --from=build /opt/nix-resolver /opt/nix-resolver
 ENV PATH=/opt/nix-resolver/bin:$PATH NIX_RESOLVER_HOST=0.0.0.0 NIX_RESOLVER_PORT=5553
 # The base has no bytecode, and a read-only root could keep none. This compiles what we load of it.
-RUN PYTHONDONTWRITEBYTECODE='' python3 -c "import app.main, app.service.api, app.service.connection, app.service.start, app.service.worker, difflib, uvicorn.loops.auto, uvicorn.supervisors"
+RUN PYTHONDONTWRITEBYTECODE='' python3 -c "import nix_resolver.main, nix_resolver.service.api, nix_resolver.service.connection, nix_resolver.service.start, ctypes, difflib, uvicorn.loops.auto, uvicorn.supervisors"
 USER 65532:65532
 EXPOSE 5553
 HEALTHCHECK --interval=30s --timeout=3s --start-period=5s \

@@ -1,3 +1,3 @@
-from app.main import main
+from .main import main
 
 raise SystemExit(main())

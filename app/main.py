@@ -1,12 +1,18 @@
 """The `nix-resolver` command. Each subcommand imports what it needs only when it runs."""
 
 import argparse
+import gc
+import sys
 from collections.abc import Sequence
 
-from app import __version__
-from app.options import MERGE_LIMITS, SERVER, add_options
+from . import __version__
+from .cli import streams
+from .cli.failures import status_of
+from .options import BODY_LIMIT, MERGE_LIMITS, SERVER, add_options
 
 _INTERRUPTED = 130
+_MERGERS = "flake, env, fmt, packages, shells, pre-commit, deep, module or last"
+_LAYOUTS = "print anew (default), or edit the lowest layer"
 
 _EXAMPLES = {
     "nix-resolver": """
@@ -14,15 +20,18 @@ _EXAMPLES = {
   nix-resolver explain base/flake.nix go/flake.nix
   nix-resolver serve
 
-exit status: 0; 1 for a refused merge or a difference; 2 for wrong usage""",
+exit status: 0; 1 for a refused merge or a difference; 2 for wrong usage or a failed write""",
     "serve": """
   nix-resolver serve
   nix-resolver serve --host 0.0.0.0 --workers 2""",
     "merge": """
   nix-resolver merge base/flake.nix go/flake.nix > flake.nix
-  nix-resolver merge low.nix high.nix --path nix/shells.nix
+  nix-resolver merge flake.nix addition.nix --layout keep -o flake.nix
+  nix-resolver merge low.nix high.nix --merger shells
   nix-resolver merge templates/base templates/go -o project
   nix-resolver merge templates/base templates/go -o project --diff""",
+    "resolve": """
+  nix-resolver resolve < request.json""",
     "explain": """
   nix-resolver explain base/nix/pre-commit.nix go/nix/pre-commit.nix
   nix-resolver explain templates/base templates/go --attribute 'hooks.*.enable'
@@ -31,21 +40,39 @@ exit status: 0; 1 for a refused merge or a difference; 2 for wrong usage""",
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
     try:
-        if options.command == "serve":
-            from app.service.start import serve
-
-            return serve(options)
-        from app.cli.commands import run
-
-        return run(options)
+        return status_of(lambda: _run(_parser().parse_args(arguments)))
     except KeyboardInterrupt:
         return _INTERRUPTED
 
 
+def _run(options: argparse.Namespace) -> int:
+    if options.command == "serve":
+        from .service.start import serve
+
+        return serve(options)
+    gc.disable()  # the imports make many objects, and no garbage
+    if options.command == "resolve":
+        from .cli.resolve import resolve
+
+        return resolve(options)
+    from .cli import commands
+
+    gc.enable()
+    return commands.merge(options) if options.command == "merge" else commands.explain(options)
+
+
+class _Parser(argparse.ArgumentParser):
+    def _print_message(self, message: str, file: object = None) -> None:
+        """argparse would ignore a failure to write the help or the version."""
+        if file is sys.stdout:
+            streams.emit(message.encode())
+        else:
+            super()._print_message(message, sys.stderr)
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="nix-resolver",
         description="Merge layered Nix files into one, losing nothing.",
         epilog="examples:" + _EXAMPLES["nix-resolver"],
@@ -66,17 +93,23 @@ def _parser() -> argparse.ArgumentParser:
 
     merge = command("merge", "merge files or folders, lowest layer first")
     explain = command("explain", "show who defined each attribute, and who won")
+    resolve = command("resolve", "answer one request from standard input, as the server would")
     serve = command("serve", "answer requests to merge on a port")
     for each in (merge, explain):
-        each.add_argument("layers", nargs="+", metavar="LAYER", help="files, or else folders")
+        each.add_argument(
+            "layers", nargs="+", metavar="LAYER", help="files (- is standard input), or folders"
+        )
         each.add_argument("--config", metavar="FILE", help="settings: JSON, or a cyan.yaml")
         each.add_argument("--path", help="the files' path in a project, which chooses the merger")
-    merge.add_argument("-o", "--out", help="the file or folder to write (default: standard output)")
+        each.add_argument("--merger", metavar="NAME", help=_MERGERS)
+        each.add_argument("--layout", choices=("sorted", "keep"), help=_LAYOUTS)
+    merge.add_argument("-o", "--out", help="the file or folder to write (default: -)")
     merge.add_argument("--check", action="store_true", help="write nothing; fail if OUT differs")
     merge.add_argument("--diff", action="store_true", help="like --check, and show the differences")
     explain.add_argument("--attribute", metavar="PATTERN", help="only these, such as 'hooks.*'")
     explain.add_argument("--json", action="store_true", help="print JSON, as the server would")
     add_options(serve, "server", SERVER)
-    for each in (merge, explain, serve):
+    add_options(resolve, "request", [BODY_LIMIT])
+    for each in (merge, explain, resolve, serve):
         add_options(each, "limits", MERGE_LIMITS)
     return parser

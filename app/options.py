@@ -62,13 +62,15 @@ MERGE_LIMITS = (
     Option("max_depth", _count, "200", "nesting of brackets and attribute paths"),
     Option("max_seconds", _seconds, "10", "time for one merge"),
 )
+BODY_LIMIT = Option("max_body_bytes", _count, "10485760", "size of a request's body")
 SERVER = (
     Option("host", str, "127.0.0.1", "address to listen on"),
     Option("port", _port, "5553", "port to listen on; 0 picks a free one"),
     Option("workers", _count, "1", "server processes"),
     Option("log_level", _log_level, "info", ", ".join(_LOG_LEVELS)),
-    Option("max_body_bytes", _count, "10485760", "size of a request's body"),
-    Option("max_heavy_requests", _count, "4", "large or slow requests at once, for each worker"),
+    BODY_LIMIT,
+    Option("max_heavy_requests", _count, "4", "large or slow merges at once, for each server"),
+    Option("max_queued_requests", _count, "128", "those that wait their turn, for each server"),
 )
 
 

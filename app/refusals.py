@@ -2,8 +2,9 @@
 
 from argparse import Namespace
 
-from app.options import how_to_raise
 from resolvers import LimitError, Limits, ResolveError
+
+from .options import how_to_raise
 
 
 def limits_from(options: Namespace) -> Limits:

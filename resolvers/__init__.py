@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from resolvers import pipeline
+from resolvers.dispatch import MERGER_NAMES, name_for
 from resolvers.errors import (
     ConflictError,
     InternalError,
@@ -16,7 +17,6 @@ from resolvers.errors import (
 from resolvers.explanation import Contribution, Decision, Explanation, explanation_of
 from resolvers.layers import Layer
 from resolvers.limits import Limits
-from resolvers.mergers import MERGER_NAMES, name_for
 from resolvers.settings import read_settings
 
 __all__ = [

@@ -54,8 +54,7 @@ def explanation_of(path: str, outcome: Outcome) -> Explanation:
             by_path.setdefault(decided.path, []).append(decided)
     ordered = sorted(by_path.items(), key=lambda item: list(map(alphabetical, item[0])))
     decisions = tuple(_decision(attribute, decided) for attribute, decided in ordered)
-    warnings = tuple(dict.fromkeys(outcome.record.warnings))
-    return Explanation(path, outcome.content, outcome.merger, decisions, warnings)
+    return Explanation(path, outcome.content, outcome.merger, decisions, outcome.warnings)
 
 
 def _holds_a_value(decided: Decided) -> bool:

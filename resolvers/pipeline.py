@@ -3,20 +3,20 @@
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
+from importlib import import_module
 
-from resolvers import selfcheck
+from resolvers import mergers, selfcheck
+from resolvers.dispatch import FALLBACK, MERGER_NAMES, name_for
 from resolvers.errors import ConflictError, LimitError, RequestError
 from resolvers.layers import Layer, lowest_first
 from resolvers.limits import Budget, Limits
 from resolvers.meaning.identity import Identities
 from resolvers.merge.files import merge_files
-from resolvers.mergers import FALLBACK, MERGER_NAMES, MERGERS, name_for
 from resolvers.model.record import Record
 from resolvers.model.run import Run
 from resolvers.model.schema import Merger
 from resolvers.names.spelling import spell_names
 from resolvers.patterns import best_match, file_segments
-from resolvers.printer.keep import edit_file
 from resolvers.printer.layout import print_file
 from resolvers.settings import Settings, read_settings
 from resolvers.syntax.comments import Comments
@@ -35,18 +35,29 @@ class Outcome:
     merger: str
     record: Record
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.record.warnings))
+
+
+def load_all() -> None:
+    """For a server, which should not load a merger or a layout while a request waits."""
+    import_module("resolvers.printer.keep")
+    for name in set(MERGER_NAMES) - {FALLBACK}:
+        mergers.load(name)
+
 
 def run(path: str, layers: Iterable[Layer], config: object, limits: Limits) -> Outcome:
     budget = Budget(limits)
     settings = read_settings(config, MERGER_NAMES)
     ordered = lowest_first(_checked(path, list(layers), limits))
-    merger = MERGERS.get(name_for(path, settings))
-    if merger is None:
+    name = name_for(path, settings)
+    if name == FALLBACK:
         outcome = Outcome(ordered[-1].content, FALLBACK, Record(path))
         outcome.record.warnings += _dropped(path, ordered, settings)
     else:
         _check_size(path, ordered, limits)
-        outcome = _merge_within_the_stack(path, ordered, merger, settings, budget)
+        outcome = _merge_within_the_stack(path, ordered, mergers.load(name), settings, budget)
     outcome.record.warnings[:0] = settings.warnings
     return outcome
 
@@ -125,7 +136,12 @@ def _write(root: Expr, tail: Comments, run: Run) -> str:
         selfcheck.check_names(first, run)
         return first.layer.content
     kept = next((each.root for each in run.sources if each.is_kept and each.root), None)
-    content = edit_file(root, tail, kept, run.budget) if kept else print_file(root, tail)
+    if kept:
+        from resolvers.printer.keep import edit_file
+
+        content = edit_file(root, tail, kept, run.budget)
+    else:
+        content = print_file(root, tail)
     selfcheck.check(root, content, run)
     return content
 

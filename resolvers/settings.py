@@ -8,7 +8,7 @@ from resolvers.patterns import Path, attribute_segments, file_segments
 from resolvers.rules import DECLARABLE, Rule
 from resolvers.text import excerpt, nearest
 
-_KEYS = ("mergers", "types", "required", "conflicts", "layout")
+KEYS = ("mergers", "types", "required", "conflicts", "layout")
 _LIKE_A_MISSPELLING = 0.75
 _MOST_PATTERNS = 256
 _LONGEST_PATTERN = 256
@@ -31,7 +31,7 @@ def read_settings(config: object, merger_names: Collection[str]) -> Settings:
             settings.warnings.append("`config` is not an object, so it was ignored.")
         return settings
     for key, value in config.items():
-        if key not in _KEYS:
+        if key not in KEYS:
             settings.warnings.append(_unknown(str(key), len(settings.warnings)))
         elif value is None:
             continue
@@ -55,7 +55,7 @@ def read_settings(config: object, merger_names: Collection[str]) -> Settings:
 def _unknown(key: str, seen: int) -> str:
     if seen >= _MOST_PATTERNS:
         raise RequestError(f"`config` has more than {_MOST_PATTERNS} keys that are no setting.")
-    if meant := nearest(key, _KEYS, _LIKE_A_MISSPELLING):
+    if meant := nearest(key, KEYS, _LIKE_A_MISSPELLING):
         raise RequestError(f"`config.{excerpt(key)}` is not a setting. Did you mean `{meant}`?")
     return f"`config.{excerpt(key)}` is not a setting, so it was ignored."
 

@@ -2,101 +2,116 @@
 
 import json
 import os
-import sys
 from argparse import Namespace
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from app.cli import output, terminal
-from app.cli.config import read_config
-from app.cli.failures import RefusedError, UsageError, shown
-from app.cli.layers import FALLBACK, are_folders, from_files, from_folders
-from app.cli.merging import Result, merge_all
-from app.refusals import limits_from
 from resolvers import Explanation
+from resolvers.dispatch import FALLBACK
+
+from ..refusals import limits_from
+from . import output, streams, terminal
+from .config import Config
+from .failures import RefusedError, UsageError, shown
+from .layers import Version, are_folders, from_files, from_folders
+from .merging import Result, merge_all
 
 
-def run(options: Namespace) -> int:
-    try:
-        status = _merge(options) if options.command == "merge" else _explain(options)
-        sys.stdout.flush()
-    except RefusedError as error:
-        for reason in error.args:
-            terminal.tell(reason)
-        return error.status
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return RefusedError.status
-    except OSError as error:
-        terminal.tell(f"{shown(error.filename2 or error.filename or 'output')}: {error.strerror}.")
-        return UsageError.status
-    return status
+def merge(options: Namespace) -> int:
+    is_printed = options.out in (None, "", streams.STANDARD)
+    is_compared = options.check or options.diff
+    if is_compared and is_printed:
+        raise UsageError("--check and --diff compare with OUT: give -o OUT.")
+    out = None if is_printed else Path(os.path.realpath(options.out))
+    results = _results(options, out)
+    for result in results:
+        for warning in result.warnings:
+            streams.warn(shown(result.contest.path), warning)
+    if out is None:
+        terminal.show_text(results[0].content().decode(errors="surrogateescape"))
+        return 0
+
+    if are_folders(options.layers):
+        targets = {Path(options.out, each.contest.path): each for each in results}
+        if not out.exists():
+            targets = {out: Result.of_folder(Path(options.layers[-1])), **targets}
+    else:
+        targets = {out: results[0]}
+    output.check_targets(targets)
+    different = {target: each for target, each in targets.items() if output.differs(target, each)}
+    if is_compared:
+        return _compare(different, options.diff)
+    overwritten = _layers_among(different, results)
+    output.write(different)
+    for layer in overwritten:
+        streams.tell(f"{shown(layer)} is a layer, and now holds the result.")
+    return 0
 
 
 def _results(options: Namespace, out: Path | None) -> list[Result]:
-    layers, config_for = list(map(Path, options.layers)), read_config(options.config)
-    if not are_folders(layers):
-        project = from_files(layers, options.path, config_for)
+    config = Config(options)
+    if not are_folders(options.layers):
+        contests = [from_files(options.layers, options.path, out, config)]
     elif options.path:
         raise UsageError("--path is for files. In a folder, each file has its own path.")
     elif options.command == "merge" and not out:
         raise UsageError("Folders need a place to go: give -o OUT.")
     else:
-        project = from_folders(layers, out)
-    results = merge_all(terminal.with_progress(project.items()), config_for, limits_from(options))
-    for result in results:
-        is_unmerged = not (result.explanation or result.highest.root or options.path)
-        if is_unmerged and result.path.endswith(".nix") and layers[1:]:
-            terminal.tell(
-                f"warning: {shown(result.path)} has no merger, so the highest layer is taken as it "
-                "is. Choose one with --path, such as --path nix/env.nix, or in --config."
+        contests = from_folders(list(map(Path, options.layers)), out, config)
+    return merge_all(terminal.with_progress(contests), config, limits_from(options))
+
+
+def _layers_among(targets: output.Targets, results: list[Result]) -> list[Path]:
+    """Those that writing will change. A file that would only be lost that way is not written."""
+
+    def place(version: Version) -> Path:
+        return (version.root or version.file).resolve()
+
+    layers = {
+        place(x): x.root or x.file for y in results for x in y.contest.versions if x.piped is None
+    }
+    changed: dict[Path, None] = {}
+    for target, result in targets.items():
+        real = target.parent.resolve() / target.name
+        if real in layers and not (result.contest.merger or result.highest.root):
+            raise UsageError(
+                f"{shown(layers[real])} is a layer with no merger, so it would be lost. "
+                "Choose one with --merger."
             )
-    return results
+        changed |= {layers[each]: None for each in (real, *real.parents) if each in layers}
+    return list(changed)
 
 
-def _merge(options: Namespace) -> int:
-    out = Path(os.path.realpath(options.out)) if options.out else None
-    if (options.check or options.diff) and not out:
-        raise UsageError("--check and --diff compare with OUT: give -o OUT.")
-    results = _results(options, out)
-    for result in results:
-        for warning in result.explanation.warnings if result.explanation else ():
-            terminal.tell(f"warning: {shown(result.path)}: {warning}")
-    if out is None:
-        terminal.show_text(results[0].content().decode(errors="surrogateescape"))
-        return 0
-
-    targets = {Path(options.out, x.path) if x.highest.root else out: x for x in results}
-    output.check_targets(targets)
-    if not (options.check or options.diff):
-        output.write(targets)
-        return 0
-    different = {target: each for target, each in targets.items() if output.differs(target, each)}
+def _compare(different: output.Targets, shows_diff: bool) -> int:
     for target, result in different.items():
-        if options.diff:
+        if shows_diff:
             terminal.show_text("".join(output.diff(target, result)))
         else:
-            terminal.tell(f"{shown(target)} would change.")
+            streams.tell(f"{shown(target)} would change.")
     return RefusedError.status if different else 0
 
 
-def _explain(options: Namespace) -> int:
+def explain(options: Namespace) -> int:
     results = _results(options, None)
     is_one_file = len(results) == 1 and not results[0].highest.root
     explanations = [result.explanation for result in results if result.explanation]
+    for result in results:
+        for warning in () if result.explanation else result.warnings:
+            streams.warn(shown(result.contest.path), warning)
     if is_one_file and not explanations:
-        content = results[0].content().decode(errors="replace")
-        explanations = [Explanation(results[0].path, content, FALLBACK, (), ())]
+        (only,) = results
+        content = only.content().decode(errors="replace")
+        explanations = [Explanation(only.contest.path, content, FALLBACK, (), only.warnings)]
     if pattern := options.attribute:
         explanations = [
             replace(each, decisions=tuple(x for x in each.decisions if x.matches(pattern)))
             for each in explanations
         ]
         if not any(each.decisions for each in explanations):
-            terminal.tell(f"no attribute matches `{shown(pattern)}`.")
+            streams.tell(f"no attribute matches `{shown(pattern)}`.")
     if options.json:
         documents = list(map(asdict, explanations))
-        print(json.dumps(documents[0] if is_one_file else documents, indent=2))
+        terminal.show_text(json.dumps(documents[0] if is_one_file else documents, indent=2) + "\n")
     else:
         terminal.show_explanations(x for x in explanations if x.decisions or not pattern)
     return 0

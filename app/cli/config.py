@@ -1,37 +1,69 @@
-"""`--config`: settings as JSON or YAML, or as a template's `cyan.yaml` gives them."""
+"""The settings for each path: from `--config`, `--merger` and `--layout`."""
 
 import json
-from collections.abc import Callable
+from argparse import Namespace
 from pathlib import Path
 
-from app.cli.decoding import read_text
-from app.cli.failures import RefusedError, UsageError, shown
 from resolvers import RequestError, merger_name
-from resolvers.patterns import file_segments, matches
+from resolvers.dispatch import FALLBACK, MERGER_NAMES
+from resolvers.patterns import best_match, file_segments
+from resolvers.settings import read_settings
 from resolvers.text import excerpt
 
-ConfigFor = Callable[[str], object]
+from .decoding import decoded
+from .failures import RefusedError, UsageError, shown
+from .manifests import Entry, entries_of
 
 
-def read_config(file: str | None) -> ConfigFor:
-    """A function from a project's path to its settings."""
-    path = Path(file) if file else None
-    document = _parsed(path) if path else None
-    is_template = isinstance(document, dict) and "resolvers" in document
-    entries = [{"config": document}]
-    if is_template or (path and path.stem == "cyan" and path.suffix != ".json"):
-        entries = _our_entries(document)
-    for entry in entries:
+class Config:
+    def __init__(self, options: Namespace) -> None:
+        self._file = Path(options.config) if options.config else None
+        document = _parsed(self._file) if self._file else None
+        entries = entries_of(document, self._file) if self._file else None
+        self._entries = [Entry(document)] if entries is None else entries
+        self._layout: str | None = options.layout
+        self.merger: str | None = options.merger
+        if self.merger not in (None, *MERGER_NAMES):
+            names = ", ".join(MERGER_NAMES)
+            raise UsageError(f"--merger cannot be `{shown(self.merger)}`. Choose one of {names}.")
         try:
-            merger_name("", entry.get("config"))
+            for entry in self._entries:
+                merger_name("", entry.config if entry.is_ours else None)
         except RequestError as error:
-            raise UsageError(f"{shown(path)}: {error}") from None
-    return lambda target: next((x.get("config") for x in entries if _covers(x, target)), None)
+            raise UsageError(f"{shown(self._file)}: {error}") from None
+
+    def settings(self, path: str, merger: str | None = None) -> object:
+        entry = self._entry(path)
+        config = entry.config if entry else None
+        flags = {"mergers": merger and {"**": merger}, "layout": self._layout}
+        if given := {key: value for key, value in flags.items() if value}:
+            return {**(config if isinstance(config, dict) else {}), **given}
+        return config
+
+    def merger_for(self, path: str) -> str | None:
+        """None if nothing says what to do with the path."""
+        entry = self._entry(path)
+        if entry is None:
+            return None
+        chosen = best_match(read_settings(entry.config, MERGER_NAMES).mergers, file_segments(path))
+        return chosen or (None if (name := merger_name(path)) == FALLBACK else name)
+
+    def why_unmerged(self, path: str) -> str:
+        if self._entry(path) is None:
+            return f"{shown(self._file)} does not send it to a Nix resolver."
+        if self.merger == FALLBACK or self.merger_for(path) or not path.endswith(".nix"):
+            return ""
+        return "It has no merger. Choose one with --merger, such as `deep` or `module`."
+
+    def _entry(self, path: str) -> Entry | None:
+        """As in CyanPrint, the first that matches takes the file, whichever resolver it names."""
+        entry = next((each for each in self._entries if each.covers(path)), None)
+        return entry if entry and entry.is_ours else None
 
 
 def _parsed(path: Path) -> object:
     try:
-        text = read_text(path)
+        text = decoded(path.read_bytes(), path).removeprefix("\ufeff")
     except RefusedError as error:
         raise UsageError(*error.args) from None
     try:
@@ -45,17 +77,3 @@ def _parsed(path: Path) -> object:
         return yaml.safe_load(text)
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise UsageError(f"{shown(path)} is not YAML: {excerpt(str(error), 200)}") from None
-
-
-def _our_entries(template: object) -> list[dict[str, object]]:
-    """Those of the resolvers with `nix` in their name, or all if none has."""
-    listed = template.get("resolvers") if isinstance(template, dict) else None
-    entries = [x for x in listed if isinstance(x, dict)] if isinstance(listed, list) else []
-    return [x for x in entries if "nix" in str(x.get("resolver")).rpartition("/")[2]] or entries
-
-
-def _covers(entry: dict[str, object], path: str) -> bool:
-    patterns = entry.get("files")
-    if not isinstance(patterns, list):
-        return True
-    return any(matches(file_segments(str(each)), file_segments(path)) for each in patterns)

@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from app.cli.failures import RefusedError, shown
+from .failures import RefusedError, shown
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,11 +13,11 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    data = path.read_bytes()
+def decoded(data: bytes, path: Path) -> str:
+    """UTF-8 keeps its byte-order mark, for the layout that follows the file."""
     encoding = _encoding(data)
     try:
-        return data.decode(encoding).removeprefix("\ufeff")
+        return data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise RefusedError(

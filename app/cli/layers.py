@@ -1,16 +1,18 @@
 """Finds what the command's arguments give each path of the project."""
 
+import filecmp
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from app.cli.config import ConfigFor
-from app.cli.failures import UsageError, shown
-from resolvers import merger_name
 from resolvers.patterns import file_segments
 
-FALLBACK = "last"
+from . import streams
+from .config import Config
+from .failures import UsageError, shown
+
+_HOUSE_FOLDER = "nix"
 
 
 @dataclass(frozen=True)
@@ -21,67 +23,135 @@ class Version:
     layer: int
     file: Path
     root: Path | None = None
+    piped: bytes | None = None  # what a pipe gave, since it can be read only once
 
     @property
     def is_folder(self) -> bool:
-        return _is_folder(self.file)
+        return self.piped is None and _is_folder(self.file)
+
+    @property
+    def link(self) -> Path | None:
+        return self.file.readlink() if self.root and self.file.is_symlink() else None
+
+    def content(self) -> bytes:
+        return self.file.read_bytes() if self.piped is None else self.piped
+
+    def equals(self, other: "Version") -> bool:
+        if self.link or other.link:
+            return self.link == other.link
+        if self.root:
+            return filecmp.cmp(self.file, other.file, shallow=False)
+        return self.content() == other.content()
 
 
-Project = dict[str, list[Version]]
+@dataclass(frozen=True)
+class Contest:
+    """The versions of one path. `known_as` is the path that chooses its settings."""
+
+    path: str
+    versions: list[Version]
+    known_as: str
+    merger: str | None
 
 
 def _is_folder(path: Path) -> bool:
     return path.is_dir() and not path.is_symlink()
 
 
-def are_folders(layers: list[Path]) -> bool:
+def _absolute(path: Path) -> Path:
+    return Path(os.path.abspath(path))  # noqa: PTH100 - a link keeps its own name
+
+
+def are_folders(layers: list[str]) -> bool:
+    if layers.count(streams.STANDARD) > 1:
+        raise UsageError("Only one layer can be standard input.")
     for layer in layers:
-        layer.stat()
-    kinds = {layer.is_dir() for layer in layers}
+        if layer != streams.STANDARD:
+            Path(layer).stat()
+    kinds = {layer != streams.STANDARD and Path(layer).is_dir() for layer in layers}
     if len(kinds) > 1:
         raise UsageError("The layers must be all files or all folders.")
     return kinds.pop()
 
 
-def from_files(files: list[Path], path: str | None, config_for: ConfigFor) -> Project:
-    path = path or _path_of(files, config_for)
-    return {path: [Version(_template(file, path), n, file) for n, file in enumerate(files)]}
+def from_files(layers: list[str], path: str | None, out: Path | None, config: Config) -> Contest:
+    piped = list(map(_piped, layers))
+    named = [Path(each) for each, data in zip(layers, piped, strict=True) if data is None]
+    if path:
+        is_bare = len(file_segments(path)) == 1 and not config.merger_for(path)
+        path = (_in_house_folder(path, config) if is_bare else None) or path
+    else:
+        path = _path_of(named, config) or _path_of([out] if out else [], config)
+        if not (path or named or config.merger or len(set(piped)) == 1):
+            raise UsageError("A pipe has no name to choose a merger by. Give --merger or --path.")
+        path = path or (named[-1].name if named else streams.STANDARD)
+    versions = [
+        Version(
+            _template(Path(x), path) if data is None else f"pipe{n + 1}", n, Path(x), None, data
+        )
+        for n, (x, data) in enumerate(zip(layers, piped, strict=True))
+    ]
+    return Contest(path, versions, path, config.merger or config.merger_for(path))
 
 
-def _absolute(path: Path) -> Path:
-    return Path(os.path.abspath(path))  # noqa: PTH100 - a link keeps its own name
+def _piped(layer: str) -> bytes | None:
+    if layer == streams.STANDARD:
+        return streams.read_input()
+    is_named = Path(layer).is_file() and not layer.startswith(("/dev/fd/", "/dev/stdin"))
+    return None if is_named else Path(layer).read_bytes()
 
 
-def _path_of(files: list[Path], config_for: ConfigFor) -> str:
-    """The shortest end of a file's own path that has a merger."""
-    by_merger: dict[str, str] = {}
-    for file in files:
-        parts = _absolute(file).parts[1:]
-        for path in ("/".join(parts[start:]) for start in reversed(range(len(parts)))):
-            if (merger := merger_name(path, config_for(path))) != FALLBACK:
-                by_merger[merger] = path
-                break
-    if len(by_merger) > 1:
+def _in_house_folder(name: str, config: Config) -> str | None:
+    path = f"{_HOUSE_FOLDER}/{name}"
+    return path if config.merger_for(path) else None
+
+
+def _path_of(files: list[Path], config: Config) -> str | None:
+    """The shortest end of a file's own path that has a merger. Failing that, its name may do."""
+    ends = [
+        ["/".join(parts[start:]) for start in reversed(range(len(parts)))]
+        for parts in (_absolute(file).parts[1:] for file in files)
+    ]
+    paths = list(filter(None, (next(filter(config.merger_for, each), None) for each in ends)))
+    paths = paths or list(filter(None, (_in_house_folder(file.name, config) for file in files)))
+    by_merger = {config.merger_for(path): path for path in paths}
+    if len(by_merger) > 1 and not config.merger:
         names = " and ".join(map(shown, by_merger.values()))
-        raise UsageError(f"The files are of different kinds, {names}. Choose one with --path.")
-    return next(iter(by_merger.values()), files[-1].name)
+        raise UsageError(f"The files are of different kinds, {names}. Choose one with --merger.")
+    return paths[-1] if paths else None
 
 
 def _template(file: Path, path: str) -> str:
-    """`base` for both `base/nix/env.nix` and `base.nix`."""
-    parts, tail = _absolute(file).parts, file_segments(path)
-    return parts[-len(tail) - 1] if tail and parts[-len(tail) :] == tail else file.stem
+    """`base` for `base/nix/env.nix`, `base/env.nix` and `base.nix`."""
+    parts, tail = list(_absolute(file).parts[1:]), file_segments(path)
+    if not tail or parts[-1] != tail[-1]:
+        return file.stem
+    for segment in reversed(tail):
+        if parts[1:] and parts[-1] == segment:
+            parts.pop()
+    return parts[-1]
 
 
-def from_folders(folders: list[Path], out: Path | None) -> Project:
-    project: Project = {}
+def from_folders(folders: list[Path], out: Path | None, config: Config) -> list[Contest]:
+    project: dict[str, list[Version]] = {}
     skipped = out.resolve() if out else None
+    is_house_folder = [_absolute(folder).name == _HOUSE_FOLDER for folder in folders]
     for number, folder in enumerate(folders):
-        template = _absolute(folder).name
+        own = _absolute(folder)
+        template = (
+            own.parent if sum(is_house_folder) > 1 and is_house_folder[number] else own
+        ).name
         for file in _walk(folder, skipped):
             path = file.relative_to(folder).as_posix()
             project.setdefault(path, []).append(Version(template, number, file, folder))
-    return dict(sorted(project.items()))
+    contests = []
+    for path, versions in sorted(project.items()):
+        known_as, merger = path, config.merger_for(path)
+        if not merger and any(is_house_folder) and (inside := _in_house_folder(path, config)):
+            known_as, merger = inside, config.merger_for(inside)
+        merger = merger or (config.merger if path.endswith(".nix") else None)
+        contests.append(Contest(path, versions, known_as, merger))
+    return contests
 
 
 def _walk(folder: Path, skipped: Path | None) -> Iterator[Path]:

@@ -1,58 +1,74 @@
 """Works out every file of the result, before anything is written."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from app.cli.config import ConfigFor
-from app.cli.decoding import read_text
-from app.cli.failures import RefusedError, shown
-from app.cli.layers import FALLBACK, Version
-from app.refusals import message_of
-from resolvers import Explanation, Layer, Limits, ResolveError, explain, merger_name
+from resolvers import Explanation, Layer, Limits, ResolveError, explain
+from resolvers.dispatch import FALLBACK
+
+from ..refusals import message_of
+from .config import Config
+from .decoding import decoded
+from .failures import RefusedError, shown
+from .layers import Contest, Version
 
 
 @dataclass(frozen=True)
 class Result:
     """One path of the result: `highest` as it is, unless there is an `explanation` of a merge."""
 
-    path: str
-    highest: Version
+    contest: Contest
     explanation: Explanation | None = None
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of_folder(cls, layer: Path) -> "Result":
+        return cls(Contest("", [Version("", 0, layer.resolve(), layer)], "", None))
+
+    @property
+    def highest(self) -> Version:
+        return self.contest.versions[-1]
 
     @property
     def link(self) -> Path | None:
-        is_link = self.highest.root and not self.explanation and self.highest.file.is_symlink()
-        return self.highest.file.readlink() if is_link else None
+        return None if self.explanation else self.highest.link
 
     @property
     def mode(self) -> int:
-        return self.highest.file.stat().st_mode & 0o777
+        return mode_of(self.highest.file)
 
     def content(self) -> bytes:
-        return (
-            self.explanation.content.encode()
-            if self.explanation
-            else self.highest.file.read_bytes()
-        )
+        return self.explanation.content.encode() if self.explanation else self.highest.content()
+
+    def chunks(self) -> Iterator[bytes]:
+        """For a file that may be too large to hold."""
+        if self.explanation or not self.highest.root:
+            yield self.content()
+            return
+        with self.highest.file.open("rb") as stream:
+            yield from iter(lambda: stream.read(2**20), b"")
 
 
-def merge_all(
-    paths: Iterable[tuple[str, list[Version]]], config_for: ConfigFor, limits: Limits
-) -> list[Result]:
+def mode_of(path: Path) -> int:
+    """Its permissions, and a folder's sticky bit."""
+    return path.stat().st_mode & (0o1777 if path.is_dir() else 0o777)
+
+
+def merge_all(contests: Iterable[Contest], config: Config, limits: Limits) -> list[Result]:
     """Raises one `RefusedError` with the reasons of every path that cannot be merged."""
     results = []
     reasons: list[str] = []
-    for path, versions in paths:
+    for contest in contests:
         try:
-            results.append(_merge(path, versions, config_for(path), limits))
+            results.append(_merge(contest, config, limits))
         except RefusedError as error:
             reasons += error.args
         except ResolveError as error:
             reasons.append(message_of(error))
         except OSError as error:
-            if versions[-1].root is None:
+            if contest.versions[-1].root is None:
                 raise
             reasons.append(f"{shown(error.filename)}: {error.strerror}.")
     if reasons:
@@ -60,13 +76,19 @@ def merge_all(
     return results
 
 
-def _merge(path: str, versions: list[Version], config: object, limits: Limits) -> Result:
-    highest = versions[-1]
-    is_copied = highest.root and _is_taken_as_it_is(path, versions)
-    if is_copied or merger_name(path, config) == FALLBACK:
-        return Result(path, highest)
-    layers = [Layer(each.template, each.layer, read_text(_inside(each))) for each in versions]
-    return Result(path, highest, explain(path, layers, config, limits=limits))
+def _merge(contest: Contest, config: Config, limits: Limits) -> Result:
+    *lower, highest = versions = contest.versions
+    if highest.root and _is_taken_as_it_is(contest.path, versions):
+        return Result(contest)
+    if contest.merger in (None, FALLBACK):
+        lost = " and ".join(shown(each.template) for each in lower if not each.equals(highest))
+        what = f"The file of {lost} is replaced by that of {shown(highest.template)}."
+        why = config.why_unmerged(contest.known_as)
+        return Result(contest, None, (f"{what} {why}".rstrip(),) if lost else ())
+    layers = [Layer(x.template, x.layer, decoded(_inside(x).content(), x.file)) for x in versions]
+    settings = config.settings(contest.known_as, contest.merger)
+    explanation = explain(contest.path, layers, settings, limits=limits)
+    return Result(contest, explanation, explanation.warnings)
 
 
 def _is_taken_as_it_is(path: str, versions: list[Version]) -> bool:
@@ -84,11 +106,11 @@ def _is_taken_as_it_is(path: str, versions: list[Version]) -> bool:
     return bool(folders) or len(versions) == 1 or (len(links) == 1 and None not in links)
 
 
-def _inside(version: Version) -> Path:
+def _inside(version: Version) -> Version:
     if version.root and version.file.is_symlink():
         target = Path(os.path.realpath(version.file))
         if not (target.is_relative_to(version.root.resolve()) and target.is_file()):
             raise RefusedError(
                 f"{shown(version.file)} has to be merged, but is a link to no file of its layer."
             )
-    return version.file
+    return version

@@ -3,15 +3,18 @@
 import difflib
 import os
 import secrets
-import shutil
-from collections.abc import Iterator
+import stat
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from app.cli.failures import RefusedError, shown
-from app.cli.merging import Result
+from .failures import RefusedError, shown
+from .interrupts import deferred
+from .merging import Result, mode_of
 
 Targets = dict[Path, Result]
+
+_OWNER = 0o700
 
 
 def check_targets(targets: Targets) -> None:
@@ -29,51 +32,67 @@ def check_targets(targets: Targets) -> None:
 
 
 def write(targets: Targets) -> None:
-    """All files are made beside their targets first, so that a failure changes nothing."""
+    """All files are made beside their targets first, so a failure or Ctrl-C changes nothing."""
     staged: dict[Path, Path] = {}
-    with ExitStack() as undo:
+    modes = {path: each.mode for path, each in targets.items() if each.highest.is_folder}
+    with deferred() as stop_if_asked, ExitStack() as undo:
         for target, result in targets.items():
+            stop_if_asked()
             folder = target if result.highest.is_folder else target.parent
             for missing in reversed([x for x in (folder, *folder.parents) if not x.exists()]):
-                missing.mkdir()
+                missing.mkdir(modes.get(missing, 0o777) | _OWNER)
                 undo.callback(missing.rmdir)
+            # A folder that an earlier merge left read-only, as its layer has it.
+            if result.highest.root and (mode := mode_of(target.parent)) & _OWNER != _OWNER:
+                target.parent.chmod(mode | _OWNER)
+                undo.callback(target.parent.chmod, mode)
+                modes.setdefault(target.parent, mode)
             if not result.highest.is_folder:
                 staged[target] = folder / f".nix-resolver-{secrets.token_hex(8)}"
                 undo.callback(staged[target].unlink, missing_ok=True)
-                _make(staged[target], result, target)
+                _make(staged[target], result, target, stop_if_asked)
+        stop_if_asked()
         for target, temporary in staged.items():
             temporary.replace(target)
         undo.pop_all()
+        for folder in sorted(modes, reverse=True):
+            folder.chmod(modes[folder] | (folder.stat().st_mode & stat.S_ISGID))
 
 
-def _make(file: Path, result: Result, target: Path) -> None:
+def _make(file: Path, result: Result, target: Path, stop_if_asked: Callable[[], None]) -> None:
     if result.link:
         file.symlink_to(os.readlink(result.highest.file))  # noqa: PTH115 - exactly as written
         return
-    with file.open("xb") as stream:
-        if result.explanation:
-            stream.write(result.content())
-        else:
-            with result.highest.file.open("rb") as source:
-                shutil.copyfileobj(source, stream)
-    if result.highest.root:
-        file.chmod(result.mode)
-    elif target.exists():
-        shutil.copymode(target, file)
+    try:
+        with file.open("xb") as stream:
+            if result.highest.root or target.exists():
+                file.chmod(result.mode if result.highest.root else mode_of(target))
+            for chunk in result.chunks():
+                stop_if_asked()
+                stream.write(chunk)
+    except OSError as error:
+        name = target if error.filename in (None, str(file)) else error.filename
+        raise OSError(error.errno, error.strerror, str(name)) from None
 
 
 def differs(target: Path, result: Result) -> bool:
     if result.highest.is_folder:
-        return not target.is_dir()
+        return not target.is_dir() or mode_of(target) != result.mode
     if result.link or target.is_symlink():
         return not target.is_symlink() or target.readlink() != result.link
-    if not target.is_file() or target.read_bytes() != result.content():
+    if not target.is_file():
         return True
-    return bool(result.highest.root) and target.stat().st_mode & 0o777 != result.mode
+    with target.open("rb") as old:
+        if any(old.read(len(chunk)) != chunk for chunk in result.chunks()) or old.read(1):
+            return True
+    return bool(result.highest.root) and mode_of(target) != result.mode
 
 
 def diff(target: Path, result: Result) -> Iterator[str]:
     name = shown(target)
+    if result.highest.is_folder and target.is_dir():
+        yield f"{name} would get the mode {result.mode:o}\n"
+        return
     if result.highest.is_folder or result.link or target.is_symlink():
         kind = "a folder" if result.highest.is_folder else "a file"
         kind = f"a link to {shown(result.link)}" if result.link else kind

@@ -1,5 +1,6 @@
 """What a person sees: colour and progress on a terminal, and plain text elsewhere."""
 
+import io
 import os
 import sys
 from collections.abc import Collection, Iterable, Iterator
@@ -7,6 +8,8 @@ from typing import TYPE_CHECKING, TextIO, TypeVar
 
 from resolvers import Contribution, Explanation
 from resolvers.text import excerpt, printable
+
+from . import streams
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -17,12 +20,12 @@ _NORMAL_PRIORITY = 100
 _WIDTH_OF_A_PIPE = 10_000
 
 
-def _console(stream: TextIO) -> "Console":
+def _console(stream: TextIO, into: TextIO | None = None) -> "Console":
     from rich.console import Console  # slow to import, and most merges never need it
 
-    is_terminal = stream.isatty()
+    is_terminal = streams.is_terminal(stream)
     return Console(
-        file=stream,
+        file=into or stream,
         force_terminal=is_terminal,
         color_system="standard" if is_terminal and not os.environ.get("NO_COLOR") else None,
         width=None if is_terminal else _WIDTH_OF_A_PIPE,
@@ -32,20 +35,15 @@ def _console(stream: TextIO) -> "Console":
     )
 
 
-def tell(message: str) -> None:
-    print(f"nix-resolver: {message}", file=sys.stderr)
-
-
 def show_text(text: str) -> None:
     """A file's text, which must not be able to drive the terminal that shows it."""
-    if sys.stdout.isatty():
+    if streams.is_terminal(sys.stdout):
         text = "".join(char if char in "\n\t" else printable(char) for char in text)
-    sys.stdout.flush()
-    sys.stdout.buffer.write(text.encode(errors="surrogateescape"))
+    streams.emit(text.encode(errors="surrogateescape"))
 
 
 def with_progress(items: Collection[_Item]) -> Iterator[_Item]:
-    if not sys.stderr.isatty() or len(items) == 1:
+    if not streams.is_terminal(sys.stderr) or len(items) == 1:
         return iter(items)
     from rich.progress import track
 
@@ -56,7 +54,8 @@ def show_explanations(explanations: Iterable[Explanation]) -> None:
     from rich.text import Text
     from rich.tree import Tree
 
-    console = _console(sys.stdout)
+    written = io.StringIO()
+    console = _console(sys.stdout, into=written)
     for explanation in explanations:
         tree = Tree(
             Text.assemble((printable(explanation.path), "bold"), f" ({explanation.merger})")
@@ -76,6 +75,7 @@ def show_explanations(explanations: Iterable[Explanation]) -> None:
         console.print(tree)
         for warning in explanation.warnings:
             console.print(Text.assemble(("warning: ", "yellow"), warning))
+    streams.emit(written.getvalue().encode(errors="backslashreplace"))
 
 
 def _place(definition: Contribution) -> str:

@@ -12,11 +12,13 @@ from fastapi import FastAPI, Request, Response
 from starlette.exceptions import HTTPException
 from starlette.types import Receive, Scope, Send
 
-from app import __version__
-from app.refusals import limits_from
-from app.service.answers import Answer, refusal
-from app.service.lanes import Lanes
+from resolvers.pipeline import load_all
 from resolvers.text import excerpt
+
+from .. import __version__
+from ..protocol.answers import Answer, refusal
+from .lanes import Lanes
+from .worker import die_with
 
 _JSON = "application/json"
 _HEALTHY = b'{"Status":"OK","Message":"OK"}'
@@ -28,7 +30,7 @@ _log = logging.getLogger("nix-resolver")
 
 class _Api(FastAPI):
     def openapi(self) -> dict[str, object]:
-        from app.service.openapi import describe  # only those who ask pay for it
+        from .openapi import describe  # only those who ask pay for it
 
         self.openapi_schema = self.openapi_schema or describe(super().openapi())
         return self.openapi_schema
@@ -48,10 +50,13 @@ class _EarlyRefusal(Response):
         await send({"type": "http.response.body"})
 
 
-def create_app(options: Namespace) -> FastAPI:
+def create_app(options: Namespace, supervisor: int) -> FastAPI:
+    if options.workers > 1:
+        die_with(supervisor)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     _log.setLevel(options.log_level.upper())
-    lanes = Lanes(limits_from(options), options.max_body_bytes, options.max_heavy_requests)
+    load_all()
+    lanes = Lanes(options)
     app = _Api(title="nix-resolver", version=__version__, redoc_url=None, redirect_slashes=False)
 
     # The routes read their own bodies: to count them as they arrive, whatever their Content-Type.
@@ -100,11 +105,14 @@ def _response(answer: Answer) -> Response:
 
 
 def _log_request(route: str, answer: Answer, seconds: float) -> None:
+    path = json.dumps(answer.path[:200])
+    for warning in answer.warnings:
+        _log.warning("path=%s warning=%s", path, json.dumps(warning))
     _log.log(
         logging.ERROR if answer.status == 500 else logging.INFO,
         "route=%s path=%s merger=%s layers=%d status=%d ms=%.1f%s",
         route,
-        json.dumps(answer.path[:200]),
+        path,
         answer.merger,
         answer.layers,
         answer.status,

@@ -4,7 +4,7 @@ import asyncio
 
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from app.service.answers import refusal
+from ..protocol.answers import refusal
 
 # To send a request's headers, or to read an answer. The time for its body is a limit of its own.
 _PATIENCE_SECONDS = 10

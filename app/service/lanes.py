@@ -1,132 +1,120 @@
 """Where a request runs.
 
-A small one runs at once in the server's own thread, which is fastest. One that is large, or that
-turns out slow or deep, gets a process: that keeps the server responsive, can be killed at the
-deadline or when the client leaves, and gives all its memory back.
+It is first tried in the server's own thread, which is fastest, under limits that keep that short.
+One that meets them waits for a worker: that keeps the server responsive, and can be killed at the
+deadline or when the client leaves.
 """
 
 import asyncio
-import pickle
-import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from argparse import Namespace
+from contextlib import AsyncExitStack
 from dataclasses import replace
-from pathlib import Path
+from time import monotonic
 
 from starlette.requests import ClientDisconnect, Request
 
-from app.options import how_to_raise
-from app.service.answers import Answer, answer, internal_fault, refusal, refusal_for
-from resolvers import LimitError, Limits
-from resolvers.limits import too_slow
+from resolvers import LimitError
+
+from ..protocol.answers import Answer, answer, refusal, refusal_for, too_large
+from ..refusals import limits_from
+from .pool import Pool
+from .turns import BusyError, Turns
 
 CLIENT_LEFT = Answer(499, b"")
 
-_SMALL_BYTES = 128 * 1024
+_SMALL_NIX_BYTES = 64 * 1024
 _SMALL_SECONDS = 0.1
 _SMALL_DEPTH = 32  # printing cannot be interrupted, and deep indentation makes it slow
-_SECONDS_TO_START = 1
-_HOME = str(Path(__file__).parents[2])
-_WORKER = f"import sys; sys.path.insert(0, {_HOME!r}); import app.service.worker as w; w.main()"
-
-
-class _BusyError(Exception):
-    pass
+_SMALL_JSON_BYTES = 128 * 1024  # outside strings
+_LARGE_BODY_BYTES = 512 * 1024
+_LARGE_BODIES_AT_ONCE = 8
+_SECONDS_OF_WORK, _SECONDS_OF_REST = 0.05, 0.001
 
 
 class Lanes:
-    def __init__(self, limits: Limits, body_bytes: int, heavy_requests: int) -> None:
-        self._limits = limits
+    def __init__(self, options: Namespace) -> None:
+        limits = self._limits = limits_from(options)
         self._small_limits = replace(
             limits,
+            nix_bytes=min(limits.nix_bytes, _SMALL_NIX_BYTES),
             seconds=min(limits.seconds, _SMALL_SECONDS),
             depth=min(limits.depth, _SMALL_DEPTH),
         )
-        self._body_bytes = body_bytes
-        self._most_heavy = heavy_requests
-        self._heavy = 0
+        self._body_bytes: int = options.max_body_bytes
+        queue = options.max_queued_requests, limits.seconds
+        self._memory = Turns(max(_LARGE_BODIES_AT_ONCE, 2 * options.max_heavy_requests), *queue)
+        self._workers = Turns(options.max_heavy_requests, *queue)
+        self._pool = Pool(limits)
+        self._thread, self._worked = asyncio.Lock(), 0.0
 
     async def answer(self, request: Request, explaining: bool) -> Answer:
         try:
-            with ExitStack() as held:
+            async with AsyncExitStack() as held:
                 body = await self._body(request, held)
-                if len(body) <= _SMALL_BYTES:
-                    answered = answer(body, explaining, self._small_limits)
-                    if answered.limit not in ("seconds", "depth"):
-                        return answered
-                    held.enter_context(self._heavy_slot())
-                return await self._in_a_process(request, body, explaining)
+                answered = await self._here(body, explaining)
+                return answered or await self._while_awaited(request, body, explaining)
         except ClientDisconnect:
             return CLIENT_LEFT
         except LimitError as error:
             return refusal_for(error)
-        except _BusyError:
-            message = f"The server is at its limit of {self._most_heavy} heavy requests at once."
-            return refusal(
-                503, "busy", f"{message} Try again soon. {how_to_raise('heavy_requests')}"
-            )
+        except BusyError as error:
+            return refusal(503, "busy", str(error))
 
-    @contextmanager
-    def _heavy_slot(self) -> Iterator[None]:
-        if self._heavy >= self._most_heavy:
-            raise _BusyError
-        self._heavy += 1
+    async def _body(self, request: Request, held: AsyncExitStack) -> bytes:
+        """Counted as it arrives. A large one waits its turn before it takes more memory."""
+        if int(request.headers.get("content-length", 0)) > self._body_bytes:
+            raise too_large(self._body_bytes)
+        chunks, size, seconds = [], 0, self._limits.seconds
         try:
-            yield
-        finally:
-            self._heavy -= 1
-
-    async def _body(self, request: Request, held: ExitStack) -> bytes:
-        """Counted as it arrives. A large one takes its slot before it takes more memory."""
-        self._check_size(int(request.headers.get("content-length", 0)))
-        chunks, size = [], 0
-        try:
-            async with asyncio.timeout(self._limits.seconds):
+            async with asyncio.timeout(seconds) as deadline:
                 async for chunk in request.stream():
-                    if size <= _SMALL_BYTES < size + len(chunk):
-                        held.enter_context(self._heavy_slot())
+                    if size + len(chunk) > self._body_bytes:
+                        raise too_large(self._body_bytes)
+                    if size <= _LARGE_BODY_BYTES < size + len(chunk):
+                        deadline.reschedule(None)
+                        await held.enter_async_context(self._memory.take())
+                        deadline.reschedule(asyncio.get_running_loop().time() + seconds)
                     size += len(chunk)
-                    self._check_size(size)
                     chunks.append(chunk)
         except TimeoutError:
-            message = (
-                f"The body did not arrive within the time limit of {self._limits.seconds:g} s."
-            )
+            message = f"The body did not arrive within the time limit of {seconds:g} s."
             raise LimitError(message, limit="seconds") from None
         return b"".join(chunks)
 
-    def _check_size(self, size: int) -> None:
-        if size > self._body_bytes:
-            message = f"The request's body is larger than the limit of {self._body_bytes} bytes."
-            raise LimitError(message, limit="body_bytes")
+    async def _here(self, body: bytes, explaining: bool) -> Answer | None:
+        """None if it is heavy. Merges pause now and then, so that a health check gets through."""
+        await self._thread.acquire()
+        began = monotonic()
+        try:
+            answered = answer(body, explaining, self._small_limits) if _is_flat(body) else None
+        finally:
+            self._worked += monotonic() - began
+            if self._worked < _SECONDS_OF_WORK:
+                self._thread.release()
+            else:
+                self._worked = 0
+                asyncio.get_running_loop().call_later(_SECONDS_OF_REST, self._thread.release)
+        is_heavy = answered is None or answered.limit in ("nix_bytes", "seconds", "depth")
+        return None if is_heavy else answered
 
-    async def _in_a_process(self, request: Request, body: bytes, explaining: bool) -> Answer:
-        pipe = asyncio.subprocess.PIPE
-        process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-c", _WORKER),
-            stdin=pipe,
-            stdout=pipe,
-            stderr=asyncio.subprocess.DEVNULL,
-            start_new_session=True,  # a Ctrl-C lets it finish, like any request in flight
-        )
-        job = pickle.dumps((body, explaining, self._limits))
-        working = asyncio.ensure_future(process.communicate(job))
+    async def _while_awaited(self, request: Request, body: bytes, explaining: bool) -> Answer:
+        working = asyncio.ensure_future(self._in_a_worker(body, explaining))
         leaving = asyncio.ensure_future(request.receive())
         try:
-            done, _ = await asyncio.wait(
-                (working, leaving),
-                timeout=self._limits.seconds + _SECONDS_TO_START,
-                return_when=asyncio.FIRST_COMPLETED,
-            )
+            await asyncio.wait((working, leaving), return_when=asyncio.FIRST_COMPLETED)
+            return working.result() if working.done() else CLIENT_LEFT
         finally:
+            working.cancel()
             leaving.cancel()
-            with suppress(ProcessLookupError):
-                if not working.done():
-                    process.kill()
-            output, _ = await working
-        if working not in done:
-            return CLIENT_LEFT if done else refusal_for(too_slow(self._limits))
-        if process.returncode:
-            return internal_fault(f"the worker ended with status {process.returncode}")
-        answered: Answer = pickle.loads(output)  # noqa: S301 - from our own worker
-        return answered
+
+    async def _in_a_worker(self, body: bytes, explaining: bool) -> Answer:
+        async with self._workers.take():
+            return await self._pool.answer(body, explaining)
+
+
+def _is_flat(body: bytes) -> bool:
+    """Long strings are quick to decode, but millions of small values are not."""
+    if len(body) <= _SMALL_JSON_BYTES:
+        return True
+    parts = body.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"', _SMALL_JSON_BYTES // 2)
+    return sum(len(outside) + 2 for outside in parts[::2]) <= _SMALL_JSON_BYTES

@@ -4,8 +4,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from app.service.wire import Health, MergeRequest, Refusal, Resolved
 from resolvers import Explanation
+
+from ..protocol.wire import Health, MergeRequest, Refusal, Resolved
 
 _REFERENCE = "#/components/schemas/{model}"
 _ANSWERS = {"/": Health, "/api/resolve": Resolved, "/api/explain": Explanation}
@@ -14,7 +15,7 @@ _ERRORS = {
     "413": "`limit`: too large, or too many files.",
     "422": "`syntax`, `conflict`, `type`, or `limit` for a request that is too deep or too slow.",
     "500": "`internal`: the resolver's own fault.",
-    "503": "`busy`: too many heavy requests at once.",
+    "503": "`busy`: the queue is full, or the request waited its whole time limit.",
 }
 
 

@@ -10,6 +10,7 @@ from functools import partial
 
 _BACKLOG = 2048
 _SECONDS_TO_SEND = 5
+_STAGES = 3  # a request arrives, waits its turn, and is merged
 
 
 def serve(options: Namespace) -> int:
@@ -42,11 +43,11 @@ def _run(listener: socket.socket, options: Namespace) -> None:
     import uvicorn
     from uvicorn.supervisors import Multiprocess
 
-    from app.service.api import create_app
-    from app.service.connection import Connection
+    from .api import create_app
+    from .connection import Connection
 
     config = uvicorn.Config(
-        partial(create_app, options),
+        partial(create_app, options, os.getpid()),
         factory=True,
         http=Connection,
         ws="none",
@@ -56,7 +57,7 @@ def _run(listener: socket.socket, options: Namespace) -> None:
         access_log=False,
         log_level="error",
         workers=options.workers,
-        timeout_graceful_shutdown=int(2 * options.max_seconds) + _SECONDS_TO_SEND,
+        timeout_graceful_shutdown=int(_STAGES * options.max_seconds) + _SECONDS_TO_SEND,
     )
     if options.workers == 1:
         uvicorn.Server(config).run([listener])

@@ -1,20 +1,11 @@
-"""A merger for each kind of file, and the choice between them by path."""
+"""A merger for each kind of file."""
 
-from resolvers.mergers import deep, env, flake, fmt, module, packages, pre_commit, shells
-from resolvers.mergers.common import BY_PATH
-from resolvers.patterns import best_match, file_segments
-from resolvers.settings import Settings
+from importlib import import_module
 
-FALLBACK = "last"
-
-MERGERS = {
-    each.MERGER.name: each.MERGER
-    for each in (flake, env, fmt, packages, shells, pre_commit, deep, module)
-}
-MERGER_NAMES = (*MERGERS, FALLBACK)
+from resolvers.model.schema import Merger
 
 
-def name_for(path: str, settings: Settings) -> str:
-    segments = file_segments(path)
-    chosen = best_match(settings.mergers, segments)
-    return chosen or BY_PATH.get(segments[-1:]) or BY_PATH.get(segments[-2:], FALLBACK)
+def load(name: str) -> Merger:
+    """A process that merges one file loads only that file's merger."""
+    merger: Merger = import_module(f"{__name__}.{name.replace('-', '_')}").MERGER
+    return merger

@@ -47,3 +47,7 @@ class Refusal(_Model):
     ]
     code: Code
     sources: list[Location]
+    type: Annotated[str, Field(description="This and the rest make it a problem document.")]
+    status: int
+    title: Annotated[str, Field(description="`error`, on one line.")]
+    detail: str

@@ -1,0 +1,63 @@
+"""Which files a template's `cyan.yaml` sends to which resolver, in CyanPrint 3 and 4."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from resolvers.settings import KEYS
+
+from . import streams
+from .failures import UsageError, shown
+
+_ONLY_IN_A_MANIFEST = ("cyanprint", "kind", "username", "name")
+
+
+class Entry(NamedTuple):
+    config: object
+    is_ours: bool = True
+    covers: Callable[[str], bool] = lambda _: True
+
+
+def entries_of(document: object, file: Path) -> list[Entry] | None:
+    """None if the document is bare settings."""
+    if not isinstance(document, dict):
+        return None
+    stray = [key for key in KEYS if key in document]
+    if "resolvers" not in document:
+        is_manifest = file.stem == "cyan" and any(key in document for key in _ONLY_IN_A_MANIFEST)
+        return [] if is_manifest and not stray else None
+    if stray:
+        streams.warn(shown(file), f"`{stray[0]}` counts only in the `config` of a resolver.")
+    listed = document["resolvers"] or []
+    if not isinstance(listed, list) or not all(isinstance(each, dict) for each in listed):
+        raise UsageError(f"{shown(file)}: `resolvers` must be a list of entries with `files`.")
+    named = ["nix" in str(x.get("ref", x.get("resolver"))).rpartition("/")[2] for x in listed]
+    return [
+        Entry(each.get("config"), is_ours, _matcher(each, is_ours, file))
+        for each, is_nix in zip(listed, named, strict=True)
+        for is_ours in [is_nix or not any(named)]
+    ]
+
+
+def _matcher(entry: dict[str, Any], is_ours: bool, file: Path) -> Callable[[str], bool]:
+    from wcmatch import fnmatch, glob
+
+    files = entry.get("files")
+    if files is None:
+        return lambda _: is_ours
+    patterns = list(map(str, files if isinstance(files, list) else [files]))
+    matchers: list[Callable[[str], bool]]
+    try:
+        if "ref" in entry:  # CyanPrint 4 asks Bun, for each pattern on its own
+            flags = glob.BRACE | glob.GLOBSTAR | glob.DOTGLOB | glob.NEGATE | glob.NEGATEALL
+            matchers = [glob.compile(each, flags=flags).match for each in patterns]
+        else:  # in 3, `*` goes through folders too
+            if any("{" in each for each in patterns):
+                streams.warn(
+                    shown(file), "CyanPrint 3 takes braces as text. Give a pattern for each."
+                )
+            spelled = [each.replace("**/", "{,*/}") for each in patterns]
+            matchers = [fnmatch.compile(spelled, flags=fnmatch.BRACE | fnmatch.DOTMATCH).match]
+    except Exception as error:  # noqa: BLE001 - its errors for a limit have no common class
+        raise UsageError(f"{shown(file)}: `files` cannot be read: {shown(error)}.") from None
+    return lambda path: any(matches(path) for matches in matchers)

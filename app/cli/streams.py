@@ -1,0 +1,45 @@
+"""The standard streams. What cannot be written whole raises an error that names the stream."""
+
+import errno
+import os
+import select
+import sys
+from typing import TextIO
+
+STANDARD = "-"
+
+
+def read_input(most: int = -1) -> bytes:
+    if sys.stdin is None:
+        raise OSError(errno.EBADF, os.strerror(errno.EBADF), "standard input")
+    return sys.stdin.buffer.read(most)
+
+
+def emit(data: bytes) -> None:
+    _write(sys.stdout, data, "standard output")
+
+
+def tell(message: str) -> None:
+    if sys.stderr is not None:
+        line = f"nix-resolver: {message}\n".encode(errors="backslashreplace")
+        _write(sys.stderr, line, "standard error")
+
+
+def warn(path: str, warning: str) -> None:
+    tell(f"warning: {path}: {warning}")
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty()
+
+
+def _write(stream: TextIO | None, data: bytes, name: str) -> None:
+    """Not through Python's buffers, which may stop short in silence, or fail only at exit."""
+    rest, number = memoryview(data), stream.fileno() if stream else -1
+    while rest:
+        try:
+            rest = rest[os.write(number, rest) :]
+        except BlockingIOError:
+            select.select([], [number], [])
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, name) from None

@@ -1,0 +1,89 @@
+"""From a request's body to its answer."""
+
+import json
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from resolvers import LimitError, Limits, Location, ResolveError, merger_name, pipeline
+from resolvers.explanation import explanation_of
+
+from ..refusals import message_of
+from .requests import read_request
+
+_STATUS = {"request": 400, "internal": 500}
+_LIMITS_OF_SIZE = ("body_bytes", "nix_bytes", "files")
+_LONGEST_TITLE = 2000
+
+
+class Answer(NamedTuple):
+    """All but `status` and `body` is for the log, or for choosing where to run."""
+
+    status: int
+    body: bytes
+    path: str = ""
+    merger: str = "-"
+    layers: int = 0
+    limit: str | None = None
+    fault: str = ""
+    warnings: Sequence[str] = ()
+
+
+def answer(body: bytes, explaining: bool, limits: Limits) -> Answer:
+    request, merger = None, "-"
+    try:
+        request = read_request(body)
+        merger = merger_name(request.path, request.config)
+        outcome = pipeline.run(*request, limits)
+        result: object = {"path": request.path, "content": outcome.content}
+        if explaining:
+            result = explanation_of(request.path, outcome)
+        answered = Answer(200, _json(result), warnings=outcome.warnings)
+    except ResolveError as error:
+        answered = refusal_for(error)
+    except MemoryError:
+        answered = refusal(422, "limit", "The merge needs more memory than it is allowed.")
+    except Exception as error:  # noqa: BLE001 - one request's fault must not reach the next
+        import traceback
+
+        # Not the error's text, which may quote a file.
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        answered = internal_fault(f"{type(error).__name__} in {frame.name}, line {frame.lineno}")
+    if request is None:
+        return answered
+    return answered._replace(path=request.path, merger=merger, layers=len(request.layers))
+
+
+def refusal(status: int, code: str, message: str, sources: Sequence[Location] = ()) -> Answer:
+    """Also a problem document (RFC 9457), which is all that CyanPrint 3 can decode."""
+    problem = {"type": f"urn:nix-resolver:{code}", "status": status, "title": _title(message)}
+    own = {"error": message, "code": code, "sources": sources}
+    return Answer(status, _json({**own, **problem, "detail": message}))
+
+
+def refusal_for(error: ResolveError) -> Answer:
+    limit = error.limit if isinstance(error, LimitError) else None
+    status = 413 if limit in _LIMITS_OF_SIZE else _STATUS.get(error.code, 422)
+    refused = refusal(status, error.code, message_of(error), error.sources)
+    return refused._replace(limit=limit)
+
+
+def internal_fault(where: str) -> Answer:
+    message = "nix-resolver failed, through a fault of its own. Please report it, with the layers."
+    return refusal(500, "internal", message)._replace(fault=where)
+
+
+def too_large(limit: int) -> LimitError:
+    message = f"The request's body is larger than the limit of {limit} bytes."
+    return LimitError(message, limit="body_bytes")
+
+
+def _title(message: str) -> str:
+    """The message on one line. An indented line quotes a layer, or points into the line above."""
+    lines = (line for line in message.split("\n") if line.strip() != "^")
+    title = " ".join(f"[{line.strip()}]" if line.startswith(" ") else line for line in lines)
+    return title if len(title) <= _LONGEST_TITLE else title[: _LONGEST_TITLE - 3] + "..."
+
+
+def _json(value: object) -> bytes:
+    text = json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=vars)
+    return text.encode(errors="replace")

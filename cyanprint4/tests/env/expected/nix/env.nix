@@ -1,0 +1,8 @@
+{ pkgs }:
+with pkgs;
+{
+  dev = [
+    bun
+    git
+  ];
+}
