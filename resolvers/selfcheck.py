@@ -121,8 +121,11 @@ class _Comparison:
             own, printed = parts_of(merged), parts_of(output)
             if type(merged) is Lambda:
                 own, printed = _by_argument(merged), _by_argument(output)
-            elif type(merged) is Apply:  # a call of a call is read as one, with more arguments
-                own, printed = own[1:], printed[1:][-len(merged.arguments) :]
+            elif type(merged) is Apply:
+                own = _of_call(merged)
+                printed = _of_call(output)[-len(own) :]
+                if not own[0].is_built:  # it may be a call too, which takes further arguments now
+                    own, printed = own[1:], printed[1:]
             if len(own) != len(printed):
                 raise self._differs(path, "has lost or gained a part")
             for part, other in zip(own, printed, strict=True):
@@ -138,7 +141,7 @@ class _Comparison:
                 name = name_text(name) if known is None else known
             if printed is None:
                 raise self._differs((*path, name), "is missing")
-            self._names.add(name)
+            self._names.update((name, entry.name))
             if self._is_edited and _marks(entry) != _marks(printed):
                 raise self._differs((*path, name), "has lost or gained a mark")
             if type(value) not in _LEAVES or type(value) is not type(printed.value):
@@ -155,6 +158,12 @@ class _Comparison:
 def _marks(entry: Binding) -> Marks:
     """An edit beside a mark could part it from its entry."""
     return take_marks_from(entry.notes, NO_MARKS)[1]
+
+
+def _of_call(call: Expr) -> list[Expr]:
+    """The function and the arguments. A call of a call is one call."""
+    call = unparenthesised(call)
+    return [*_of_call(call.function), *call.arguments] if type(call) is Apply else [call]
 
 
 def _by_argument(function: Expr) -> list[Expr]:

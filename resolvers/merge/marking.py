@@ -11,7 +11,7 @@ from resolvers.model.place import Place
 from resolvers.model.schema import Reader
 from resolvers.syntax import build
 from resolvers.syntax.comments import Notes
-from resolvers.syntax.tree import Expr, Item, ListLit, Role, led
+from resolvers.syntax.tree import Expr, Item, ListLit, Role, led, opened
 
 
 def with_marks(value: Expr, winners: list[Definition], place: Place) -> Item:
@@ -62,6 +62,7 @@ def let_the_highest_win(groups: list[list[Definition]], place: Place) -> None:
 
 def mk_merge(items: list[Item], definitions: list[Definition], place: Place) -> Expr:
     near = items[0].value
+    items = [Item(opened(each.value), each.notes) for each in items]
     listed = ListLit(near.source, near.start, near.start, items)
     return build.call(library_function("mkMerge", definitions, place), listed)
 

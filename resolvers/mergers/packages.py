@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import replace
 from heapq import heapify, heappop, heappush
 
+from resolvers.define.properties import peek_priority
 from resolvers.libraries.fields import PLAIN
 from resolvers.merge.rules.chains import warn_of_shallow_join
 from resolvers.merge.scopes.stack import around, merge_helper, stack_of
@@ -33,6 +34,7 @@ _Contests = dict[str, tuple[Block, list[Block]]]
 
 def _merge_packages(definitions: list[Definition], place: Place) -> Expr:
     layers = [read_layer(each, place) for each in definitions]
+    _drop_outranked_holders(layers)
     _unite_flat_sets(layers)
     _keep_private_blocks_apart(layers, place)
     _settle_blocks(layers, place)
@@ -48,6 +50,15 @@ def _merge_packages(definitions: list[Definition], place: Place) -> Expr:
         return _chain(layers, contests, place)
 
     return around(stack, place, merge_body)
+
+
+def _drop_outranked_holders(layers: list[PackageLayer]) -> None:
+    """A priority on the set of sub-blocks replaces that set whole, so none of it is exported."""
+    priorities = {layer: peek_priority(layer.holder) for layer in layers if layer.holder}
+    for layer, priority in priorities.items():
+        if priority > min(priorities.values()):
+            layer.chain = [block for block in layer.chain if block.is_helper or not block.binding]
+            layer.private = []
 
 
 def _unite_flat_sets(layers: list[PackageLayer]) -> None:

@@ -154,6 +154,6 @@ def test_a_files_text_cannot_drive_the_terminal(here, command):
     assert "[red]\\x1b[2J" in on_a_terminal(command, *FILES, cwd=here, NO_COLOR="1")
 
 
-@pytest.mark.parametrize("command", [[], ["merge"], ["explain"], ["serve"]])
+@pytest.mark.parametrize("command", [[], ["merge"], ["explain"], ["resolve"], ["serve"]])
 def test_help_has_examples(command):
     assert "examples:\n  nix-resolver " in run(*command, "--help").out

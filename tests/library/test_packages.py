@@ -100,3 +100,9 @@ def test_a_partial_layer_may_give_bare_sub_blocks():
     assert merged_value(PATH, lower, partial) == {"git": "a.git", "go": "a.go", "jq": "z.jq"}
     assert merge(PATH, partial).startswith("let\n  # More tools.\n  core = (")
     assert merge(PATH, partial).endswith("in\ncore // new\n")
+
+
+def test_a_forced_set_of_sub_blocks_replaces_the_others_whole():
+    lower = file("old", old="with a; { inherit go; }")
+    higher = file("new", new="with z; { inherit jq; }").replace("all =", "\n# merge: force\nall =")
+    assert merged_value(PATH, lower, higher) == {"jq": "z.jq"}

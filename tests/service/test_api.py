@@ -109,6 +109,22 @@ def test_a_refused_merge_gets_422_with_its_places(server, route, texts, config, 
     assert reply.json["sources"] == [dict(zip(keys, place, strict=True)) for place in places]
 
 
+def test_a_title_says_the_whole_of_it_on_one_line(server):
+    reply = server.send(request("nix/fmt.nix", layers("a = 1;", "a = 2;"), {"conflicts": "error"}))
+    assert reply.json["title"] == (
+        "nix/fmt.nix: `a` has different values. [base (layer 0), line 1: 1] [web (layer 1), line 1: 2] "
+        "Make them agree, or mark the one that should win with `lib.mkForce`."
+    )
+
+
+def test_each_warning_is_logged():
+    with serving("--log-level", "warning") as server:
+        server.send(request("a.nix", layers("1", "2"), {"\x1b": 1}))
+        eventually(lambda: server.log.read_text().count('WARNING path="a.nix" warning="') == 2)
+        assert "the file of base (layer 0) was dropped" in server.log.read_text()
+        assert "\x1b" not in server.log.read_text()
+
+
 def test_other_routes_and_other_protocols_get_our_error_form(server):
     assert server.get("/nowhere").refuses(404, "request", "POST /api/resolve")
     assert server.get("/api/resolve").refuses(405, "request")

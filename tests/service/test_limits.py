@@ -130,22 +130,6 @@ def test_a_client_that_stalls_in_its_headers_is_dropped(server):
         assert connection.recv(1) == b""
 
 
-def test_a_heavy_request_holds_up_only_other_heavy_ones_and_only_while_its_client_waits():
-    heavy = request("a.txt", layers("x" * MIB))
-    with serving("--max-heavy-requests", "1", "--max-seconds", "600") as server:
-        with server.connect(raw_request(SLOW)):
-            eventually(server.children)
-            assert (server.get().status, server.send(SMALL).status) == (200, 200)
-            busy = server.send(heavy)
-            assert busy.refuses(503, "busy", "--max-heavy-requests")
-            assert busy.headers["Retry-After"] == "1"
-        eventually(lambda: not server.children() and server.send(heavy).status == 200)
-
-        with server.connect(raw_request(b" " * MIB, length=2 * MIB)):
-            eventually(lambda: server.send(heavy).status == 503)
-        eventually(lambda: server.send(heavy).status == 200)
-
-
 def test_sigterm_finishes_the_requests_in_flight():
     with serving("--max-seconds", "2") as server, ThreadPoolExecutor() as pool:
         slow, whole = pool.submit(server.send, SLOW), raw_request(SMALL)

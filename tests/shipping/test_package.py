@@ -34,12 +34,17 @@ def test_an_installed_package_works(form, tmp_path, monkeypatch):
     call(sys.executable, "-m", "venv", "env", cwd=tmp_path)
     call("env/bin/pip", "install", "-c", ROOT / "requirements.txt", package, cwd=tmp_path)
     shutil.rmtree(source)
+    (site,) = tmp_path.glob("env/lib/*/site-packages")
+    (site / "app").mkdir()  # another project's
+    (site / "app/__init__.py").write_text("name = 'theirs'")
+    assert call("env/bin/python", "-c", "import app; print(app.name)", cwd=tmp_path) == "theirs\n"
 
     command, fixture = tmp_path / "env/bin/nix-resolver", FIXTURES[0]
     files = [folder / fixture.path for folder in fixture.folders]
     assert call(command, "merge", *files, cwd=tmp_path) == fixture.expected
     assert call(command, "--version", cwd=tmp_path).startswith("nix-resolver 1.")
-    assert list(tmp_path.glob("env/lib/*/site-packages/resolvers/py.typed"))
+    assert (site / "resolvers/py.typed").exists()
     with serving(command=[command], cwd=tmp_path) as server:
-        heavy = "x" * 2**20
-        assert server.send(request("a", layers(heavy))).json["content"] == heavy
+        heavy = "#" * 2**20 + "\n{ }\n"
+        assert server.send(request(fixture.path, layers(heavy))).json["content"] == heavy
+        assert server.children()

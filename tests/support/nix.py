@@ -1,21 +1,23 @@
 """Asks the real Nix."""
 
 import json
-import os
-import shutil
 import subprocess
 from pathlib import Path
 
-import pytest
+from tests.support.tools import need
 
 WORLD = Path(__file__).with_name("world.nix")
 
 
 def _instantiate(*arguments, text):
-    if not shutil.which("nix-instantiate"):
-        stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop("this test needs Nix: install it, on Debian with `apt-get install nix-bin`")
-    command = ["nix-instantiate", "--store", "dummy://", "--readonly-mode", *arguments, "-"]
+    command = [
+        need("nix-instantiate", "nix-bin"),
+        "--store",
+        "dummy://",
+        "--readonly-mode",
+        *arguments,
+        "-",
+    ]
     return subprocess.run(command, input=text.encode(), capture_output=True, timeout=60)
 
 

@@ -13,10 +13,20 @@ from http.client import HTTPConnection, HTTPResponse
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from pydantic import BaseModel, Field
+
 from tests.support.fixtures import ROOT
 
 COMMAND = [sys.executable, "-m", "app"]
 _MEMORY_CAP = 2 * 2**30
+
+
+class ProblemDetails(BaseModel, strict=True):
+    """What CyanPrint 3 decodes an error into. Of the text, it shows only `title`."""
+
+    type: str
+    status: int = Field(ge=0, lt=2**16)
+    title: str
 
 
 @dataclass
@@ -31,9 +41,13 @@ class Reply:
 
     def refuses(self, status, code, *words):
         assert (self.status, self.json["code"]) == (status, code), self.json
-        assert set(self.json) == {"error", "code", "sources"}
+        assert set(self.json) == {"error", "code", "sources", "type", "status", "title", "detail"}
+        problem = ProblemDetails.model_validate(self.json)
+        assert (problem.status, self.json["detail"]) == (status, self.json["error"])
+        assert "\n" not in problem.title
         for word in words:
             assert word in self.json["error"]
+            assert word in problem.title
         return True
 
 
@@ -62,8 +76,11 @@ class Server:
         return connection
 
     def children(self):
-        pid = str(self.process.pid)
-        return Path("/proc", pid, "task", pid, "children").read_text().split()
+        return children_of(self.process.pid)
+
+
+def children_of(pid):
+    return Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
 
 
 def reply_on(connection):

@@ -58,8 +58,9 @@ class Rows:
         if is_before:
             at = self._top(anchor)
             if not page.starts_line(at):
-                text = text if lines[0][1].has_comments else text.lstrip()
-                return at, at, text + gap + indent.newline
+                start = page.previous_end(at)
+                text = text if lines[0][1].has_comments else page.text[start:at] + text.lstrip()
+                return start, at, text + gap + indent.newline
             at = page.line_start(at) - 1
             return at, at, text + gap
         end = max([anchor.end, *(x.start + len(x.text) for x in anchor.notes.after if page.has(x))])

@@ -92,7 +92,7 @@ class _Entries:
             else:
                 edits.append(self._rows(first).insert(row, False, write))
         if added := [each for each in self._new.fields.values() if each not in self._own]:
-            edits += self._add(added, set(staying))
+            edits[:0] = self._add(added, set(staying))  # before any mark that a row gets
         edits += self._remove([each for mentions in gone.values() for each in mentions])
         if tail := self._editor.unsaid(self._new.tail):
             last = self._mentions[-1]

@@ -1,0 +1,110 @@
+"""`resolve`, and the CyanPrint 4 resolver that starts it."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from tests.support.command import environment, write
+from tests.support.fixtures import FIXTURES, ROOT
+from tests.support.merging import layers
+from tests.support.server import COMMAND, request
+from tests.support.tools import need
+
+FOLDER = ROOT / "cyanprint4"
+MERGE = request(FIXTURES[0].path, FIXTURES[0].layers)
+BROKEN = request("nix/env.nix", layers("{ }", "{ a = [ é ; }"))
+DOUBTFUL = request("a.nix", layers("1", "2"))
+CALL = """
+import { readFileSync } from 'node:fs';
+const { resolver } = await import(process.argv[1]);
+const input = JSON.parse(readFileSync(0, 'utf8'));
+console.log(JSON.stringify(await resolver(input).catch(error => ({ thrown: error.message }))));
+"""
+
+
+def resolve(body, *flags, **variables):
+    data = body if isinstance(body, bytes) else json.dumps(body).encode()
+    command = [*COMMAND, "resolve", *flags]
+    return subprocess.run(command, input=data, env=environment(**variables), capture_output=True)
+
+
+@pytest.mark.parametrize("body", [MERGE, BROKEN, DOUBTFUL, b"{", {"files": []}])
+def test_the_answer_is_the_servers(server, body):
+    done, reply = resolve(body, LC_ALL="C"), server.send(body)
+    assert json.loads(done.stdout) == reply.json
+    assert done.returncode == (reply.status != 200)
+
+
+def test_warnings_go_to_standard_error():
+    assert b"warning: a.nix: No merger is set" in resolve(DOUBTFUL).stderr
+
+
+def test_the_body_has_the_servers_limit():
+    assert json.loads(resolve(MERGE, "--max-body-bytes", "9").stdout)["status"] == 413
+
+
+def test_no_web_framework_is_loaded():
+    loaded = resolve(MERGE, PYTHONPROFILEIMPORTTIME="1").stderr.decode()
+    assert "tree_sitter" in loaded
+    assert not [x for x in ("fastapi", "starlette", "uvicorn", "pydantic", "rich") if x in loaded]
+
+
+@pytest.fixture
+def call(tmp_path):
+    """Calls the resolver as CyanPrint 4 does, with the command in a folder on PATH."""
+    node = need("node", "nodejs")
+    script = f"#!{sys.executable}\nimport runpy, sys\nsys.path.insert(0, {str(ROOT)!r})\nrunpy.run_module('app', run_name='__main__')\n"
+    write(tmp_path, {"bin/nix-resolver": script})
+    (tmp_path / "bin/nix-resolver").chmod(0o755)
+    entry = FOLDER / yaml.safe_load((FOLDER / "cyan.yaml").read_text())["entry"]
+
+    def call(body, **variables):
+        done = subprocess.run(
+            [node, "--input-type=module", "-e", CALL, entry.as_uri()],
+            input=json.dumps(body).encode(),
+            env={**os.environ, "PATH": str(tmp_path / "bin"), **variables},
+            capture_output=True,
+            timeout=60,
+            check=True,
+        )
+        return json.loads(done.stdout), done.stderr.decode()
+
+    return call
+
+
+def test_the_resolver_returns_the_merged_file(call):
+    assert call(MERGE)[0] == {"path": FIXTURES[0].path, "content": FIXTURES[0].expected}
+    large = "é€😀 $(x)" * 100_000
+    assert call(request("a; b", layers(large)))[0] == {"path": "a; b", "content": large}
+    assert "No merger is set" in call(DOUBTFUL)[1]
+
+
+def test_the_resolver_throws_our_text(call, server):
+    assert call(BROKEN)[0] == {"thrown": server.send(BROKEN).json["error"]}
+    too_large = call(request("a", layers("x" * 2**21)), NIX_RESOLVER_MAX_BODY_BYTES="9")[0]
+    assert "limit of 9 bytes" in too_large["thrown"]
+
+
+def test_the_resolver_says_when_the_command_is_missing_or_broken(call, tmp_path):
+    write(tmp_path, {"bin/nix-resolver": "#!/bin/sh\necho out of order >&2; exit 3"})
+    assert call(MERGE)[0] == {"thrown": "nix-resolver gave no answer (3). out of order"}
+    shutil.rmtree(tmp_path / "bin")
+    assert "pipx install" in call(MERGE)[0]["thrown"]
+
+
+def test_no_variable_chooses_code_to_run(call, tmp_path):
+    write(tmp_path, {"planted/json.py": "raise SystemExit(7)"})
+    assert "content" in call(MERGE, PYTHONPATH=str(tmp_path / "planted"))[0]
+
+
+def test_the_resolvers_own_test_case_holds(call):
+    case, path = FOLDER / "tests/env", "nix/env.nix"
+    texts = [(folder / path).read_text() for folder in sorted(case.glob("input-*"))]
+    assert (
+        call(request(path, layers(*texts)))[0]["content"] == (case / "expected" / path).read_text()
+    )
