@@ -31,6 +31,7 @@ bench: .venv/has-run
 	$(BIN)/python -m compileall -q app resolvers benchmarks
 	$(BIN)/python -m benchmarks.ratios
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.update
 
 load: .venv/has-run
 	$(BIN)/python -m benchmarks.load

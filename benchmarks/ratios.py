@@ -17,8 +17,8 @@ _LIVES = 15
 _ROUNDS = 40
 
 
-def _scaffold_ms(server: Server, number: int) -> float:
-    bodies = [request(path, texts) for path, texts in scaffold(number).items()]
+def _scaffold_ms(server: Server, number: int, **config: str) -> float:
+    bodies = [request(path, texts, **config) for path, texts in scaffold(number).items()]
     began = perf_counter()
     for body in bodies:
         server.send("/api/resolve", body)
@@ -34,6 +34,19 @@ def _life(servers: list[Server], life: int) -> dict[str, list[float]]:
         "Warm scaffold, ms": [median(times) for times in zip(*rounds[1:], strict=True)],
         "Resident memory, MiB": [server.resident_mib() for server in servers],
     }
+
+
+def _layouts() -> None:
+    with started(*PRODUCT) as server:
+        rounds = [
+            [_scaffold_ms(server, n, layout=layout) for layout in ("sorted", "keep")]
+            for n in range(5 * _ROUNDS)
+        ]
+    printed, kept = map(median, zip(*rounds, strict=True))
+    print(
+        f"\nA warm scaffold takes {kept:.1f} ms with `keep`, and {printed:.1f} ms with `sorted`:",
+        f"{kept / printed:.2f} times.\n",
+    )
 
 
 def main(others: list[Path]) -> None:
@@ -52,6 +65,7 @@ def main(others: list[Path]) -> None:
         least, ours, *theirs = map(median, zip(*lives, strict=True))
         shares = (f"{ours / each:.0%} of {each:.1f} |" for each in theirs)
         print(f"| {name} | {least:.1f} | {ours:.1f} | {ours / least:.2f} |", *shares)
+    _layouts()
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import gc
 import tracemalloc
 from collections.abc import Callable
+from itertools import product
 from time import perf_counter
 
 from benchmarks.workload import env, pre_commit
@@ -16,17 +17,17 @@ _GROWING: dict[str, tuple[str, int, Callable[[int], list[str]]]] = {
 }
 
 
-def _measure(path: str, texts: list[str]) -> tuple[float, float]:
+def _measure(path: str, texts: list[str], layout: str) -> tuple[float, float]:
     """Milliseconds, and MiB at the peak. As in the server's worker, the collector is off."""
     layers = [Layer(f"t{n}", n, text) for n, text in enumerate(texts)]
-    times = []
+    times, config = [], {"layout": layout}
     for _ in range(_ROUNDS):
         gc.collect()
         began = perf_counter()
-        resolve(path, layers)
+        resolve(path, layers, config)
         times.append(perf_counter() - began)
     tracemalloc.start()
-    resolve(path, layers)
+    resolve(path, layers, config)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return min(times) * 1000, peak / 2**20
@@ -34,12 +35,15 @@ def _measure(path: str, texts: list[str]) -> tuple[float, float]:
 
 def main() -> None:
     gc.disable()
-    print("| Ten times the | From | Time, ms | Ratio | Memory, MiB | Ratio |\n" + "|---" * 6 + "|")
-    for name, (path, size, make) in _GROWING.items():
-        (time, memory), (more_time, more_memory) = (_measure(path, make(n * size)) for n in (1, 10))
+    print("| Ten times the | From | Layout | Time, ms | Ratio | Memory, MiB | Ratio |")
+    print("|---" * 7 + "|")
+    for (name, (path, size, make)), layout in product(_GROWING.items(), ("sorted", "keep")):
+        (time, memory), (more_time, more_memory) = (
+            _measure(path, make(n * size), layout) for n in (1, 10)
+        )
         print(
-            f"| {name} | {size} | {time:.0f} to {more_time:.0f} | {more_time / time:.1f} "
-            f"| {memory:.1f} to {more_memory:.1f} | {more_memory / memory:.1f} |"
+            f"| {name} | {size} | `{layout}` | {time:.0f} to {more_time:.0f} "
+            f"| {more_time / time:.1f} | {memory:.1f} to {more_memory:.1f} | {more_memory / memory:.1f} |"
         )
 
 

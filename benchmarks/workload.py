@@ -157,9 +157,9 @@ def scaffold(number: int) -> dict[str, list[str]]:
     }
 
 
-def request(path: str, texts: list[str]) -> bytes:
+def request(path: str, texts: list[str], **config: str) -> bytes:
     files = [
         {"path": path, "content": text, "origin": {"template": f"t{layer}", "layer": layer}}
         for layer, text in enumerate(texts)
     ]
-    return json.dumps({"config": {}, "files": files}).encode()
+    return json.dumps({"config": config, "files": files}).encode()

@@ -11,6 +11,7 @@ from resolvers.model.place import Place
 from resolvers.model.run import Run
 from resolvers.syntax import build
 from resolvers.syntax.tree import Binding, Expr, Lambda, Let, Role, Var, opened
+from resolvers.syntax.walk import dotted_entry
 
 EACH, OUTPUTS, SHELLS = "mergeEach", "mergeOutputs", "mergeShells"
 OVERLAYS, MODULES, DEFAULT_SHELL = "mergeOverlays", "mergeModules", "withDefaultShell"
@@ -151,7 +152,7 @@ def with_joiners(body: Expr, run: Run) -> Expr:
                 present[name] = new.binder or run.needed[name]
             link([run.needed[name], present[name]])
     fields = dict(body.helpers.fields)
-    if added and fields:
+    if added and fields and not dotted_entry(next(iter(fields.values()))):
         key, first = next(iter(fields.items()))
         fields[key] = replace(first, notes=replace(first.notes, spaced=True))
     return build.rebuilt(body, helpers=build.rebuilt(body.helpers, fields=added | fields))

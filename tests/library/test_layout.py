@@ -66,6 +66,9 @@ EDITS = [
     (DEEP, "«rec »{ a = 1;« b = c; c = 2;» }", "rec { b = c; c = 2; }"),
     (DEEP, "{ a /* odd */ = /* place */ ‹1›«2» /* too */ ; }", "a = 2;"),
     (DEEP, "{\n  «# Why.\n  »a = 1;«\n  # The end.»\n}", "# Why.\na = 1;\n# The end."),
+    (DEEP, "{ s }: {\n  a.${s}.x = ‹1›«2»;\n}", "{ s }: { a.${s}.x = 2; }"),
+    (DEEP, "{ s }: {\n  a.${s}‹.x = 1;›« = {\n    x = 1;\n    y = 2;\n  };»\n}", "{ s }: { a.${s}.y = 2; }"),
+    (DEEP, "{ s }: {«\n  ${s} = {\n    x = 1;\n    y = 2;\n  };»\n  a.x = 1;\n}", "{ s }: { ${s} = { x = 1; y = 2; }; }"),
     # Marks
     (DEEP, "{\n  a = 1; # merge: force\n}", "a = 2;"),
     (DEEP, "{‹\n  # merge: default›\n  a = ‹1›«2»;\n}", "a = 2;"),

@@ -127,6 +127,8 @@ class _Entries:
                 return None
             if bool(value.scope) != bool(literal and literal.scope) or entry.marked:
                 return None
+            if isinstance(first.name, Expr) and not _is_one_path(value, first):
+                return None  # Nix does not join two statements under a computed name
             edits = _Entries(editor, value, below, literal).edits()
             comments += value.lead
         if notes is not own.notes or comments:
@@ -187,7 +189,9 @@ class _Entries:
 
     def _write(self, entries: list[Binding], prefix: str, indent: Indent) -> list[Line]:
         kept = [replace(each, value=self._editor.with_kept(each.value)) for each in entries]
-        spelled = [x for each in kept for x in self._spelling.of(each, indent)]
+        spelled = (
+            kept if "${" in prefix else [x for y in kept for x in self._spelling.of(y, indent)]
+        )
         if prefix:
             spelled = [replace(each, inherits=False) for each in spelled]
         style = self._new.style if self._new.style.inherit_last else _AS_WRITTEN
@@ -237,6 +241,18 @@ class _Entries:
             rows = [Row(*span, NO_NOTES) for span in inherit.spans]
             self._editor.rows[inherit] = Rows(self._page, rows, inherit.start, inherit.end)
         return self._editor.rows[inherit]
+
+
+def _is_one_path(value: Expr, mention: Mention) -> bool:
+    """Whether the value has no entry but those on the rest of the mention's dotted path."""
+    for name in mention.statement.names[mention.index + 1 :]:
+        if type(value) is not SetLit or len(value.fields) != 1:
+            return False
+        (entry,) = value.fields.values()
+        if entry.name != name:
+            return False
+        value = entry.value
+    return True
 
 
 def _names(entries: list[Binding], indent: Indent) -> list[Line]:

@@ -45,13 +45,13 @@ class Spelling:
 
 def _leaves(entry: Binding) -> Iterator[Binding]:
     value = entry.value
-    if type(value) is not SetLit or not value.fields:
+    if type(value) is not SetLit or not value.fields or type(entry.name) is not str:
         yield entry
         return
     leaves = [leaf for each in value.fields.values() for leaf in _leaves(each)]
     leaves.sort(key=lambda leaf: type(leaf.value) is SetLit)  # `url` before `inputs.x.follows`
     split = [replace(entry, value=replace(value, fields={x.name: x})) for x in leaves]
-    if all(map(dotted_entry, split)) and all(type(name) is str for name in value.fields):
+    if all(map(dotted_entry, split)):
         yield split[0]
         yield from (
             replace(each, notes=replace(NO_NOTES, label=entry.notes.label)) for each in split[1:]
