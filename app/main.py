@@ -55,7 +55,9 @@ def _run(options: argparse.Namespace) -> int:
     if options.command == "resolve":
         from .cli.resolve import resolve
 
-        return resolve(options)
+        status = resolve(options)
+        gc.freeze()  # the process ends, and a last collection would only delay that
+        return status
     from .cli import commands
 
     gc.enable()

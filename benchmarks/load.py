@@ -14,7 +14,7 @@ from resolvers import Layer, resolve
 _CONNECTIONS = 64
 _SECONDS = 60
 _SECONDS_TO_WARM_UP = 10
-_HOOKS_IN_A_HEAVY_LAYER = 300
+_HOOKS_IN_A_HEAVY_LAYER = 150
 
 Job = tuple[bytes, str]
 

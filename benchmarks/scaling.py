@@ -43,7 +43,8 @@ def main() -> None:
         )
         print(
             f"| {name} | {size} | `{layout}` | {time:.0f} to {more_time:.0f} "
-            f"| {more_time / time:.1f} | {memory:.1f} to {more_memory:.1f} | {more_memory / memory:.1f} |"
+            f"| {more_time / time:.1f} | {memory:.1f} to {more_memory:.1f} "
+            f"| {more_memory / memory:.1f} |"
         )
 
 

@@ -5,6 +5,7 @@ import gc
 import json
 import logging
 from argparse import Namespace
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from time import perf_counter
 
@@ -29,6 +30,15 @@ _log = logging.getLogger("nix-resolver")
 
 
 class _Api(FastAPI):
+    """`shortcuts` has the routes for POST that skip FastAPI's layers, which they do not use."""
+
+    shortcuts: Mapping[str, Callable[[Request], Awaitable[Response]]]
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        route = self.shortcuts.get(scope["path"]) if scope["method"] == "POST" else None
+        handler = await route(Request(scope, receive)) if route else super().__call__
+        await handler(scope, receive, send)
+
     def openapi(self) -> dict[str, object]:
         from .openapi import describe  # only those who ask pay for it
 
@@ -89,6 +99,8 @@ def create_app(options: Namespace, supervisor: int) -> FastAPI:
         answer = refusal(error.status_code, "request", message)
         _log_request(json.dumps(excerpt(request.scope["path"])), answer, 0)
         return Response(answer.body, answer.status, error.headers, _JSON)
+
+    app.shortcuts = {"/api/resolve": resolve, "/api/explain": explain}
 
     # What exists now lives as long as the server, and a request's trees die together.
     gc.freeze()

@@ -35,8 +35,11 @@ def shell_sum(blended: Schema) -> Sum:
 
 def _can_blend(schema: Schema, group: Group, place: Place) -> bool:
     """Two of one library's do, if their arguments can be read. What is no shell is overridden."""
-    if any(shape_of(x.value) is not Shape.COMPUTED for x in group) or are_equal(group, place):
-        return True
+    is_no_shell = any(shape_of(each.value) is not Shape.COMPUTED for each in group)
+    return is_no_shell or _are_of_one_library(schema, group) or are_equal(group, place)
+
+
+def _are_of_one_library(schema: Schema, group: Group) -> bool:
     found = [find_call(look(each.value), schema) for each in group]
     calls = [each.apply for each in found if each]
     if len(calls) < len(group) or len({each.identity for each in found if each}) > 1:

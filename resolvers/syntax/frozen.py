@@ -15,4 +15,5 @@ complete = setattr
 
 @dataclass_transform(eq_default=False, frozen_default=True, field_specifiers=(field,))
 def frozen(cls: type[_Class]) -> type[_Class]:
+    cls.__doc__ = cls.__doc__ or cls.__name__  # to make one up takes `dataclass` a long time
     return dataclass(slots=True, eq=False, repr=False, match_args=False)(cls)

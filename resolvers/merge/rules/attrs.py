@@ -5,19 +5,19 @@ from typing import Any
 
 from resolvers.meaning.identity import link
 from resolvers.merge.groups import group_of, in_its_group, with_labels
+from resolvers.merge.rules.settled import agreed, is_settled
 from resolvers.model.definition import NO_MARKS, Definition, name_text
 from resolvers.model.place import Place
-from resolvers.model.run import Moves, Run
+from resolvers.model.run import Run
 from resolvers.model.schema import Reader, Schema
 from resolvers.rules import Rule
 from resolvers.syntax import build
-from resolvers.syntax.comments import NO_NOTES, SPACED
+from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.notes import distinct
-from resolvers.syntax.tree import Binder, Binding, Expr, Other, Scope, Select, SetLit, Str, Var
+from resolvers.syntax.tree import Binder, Binding, Expr, Scope, Select, SetLit, Var
 from resolvers.syntax.walk import is_span
 
 _Group = list[tuple[Binding, Definition]]  # one name's bindings, each with the set's definition
-_UNTOUCHED_BY = (None, Rule.LAST, Rule.ANY)
 
 
 def merge_literals(definitions: list[Definition], place: Place) -> Expr:
@@ -43,8 +43,10 @@ def merge_literals(definitions: list[Definition], place: Place) -> Expr:
         entry = group[-1][0]
         name = key if type(key) is str else name_text(entry.name)
         own = place.schema_of(name)
-        if may_skip and len(group) == 1 and _is_settled(entry, own, run.moves):
+        if may_skip and len(group) == 1 and is_settled(entry, own, run.moves):
             settled.append((entry, own.rule))
+        elif may_skip and group[1:] and (same := agreed([x for x, _ in group], name, own, place)):
+            entry = same
         else:
             child = place.at(place.path if own.transparent else (*place.path, name), own)
             if recursive:
@@ -83,26 +85,6 @@ def _by_name(
             key = name if type(name) is str else run.identities.of_name(name)
             groups.setdefault(key, []).append((binding, parent))
     return groups
-
-
-def _is_settled(binding: Binding, schema: Schema, moves: Moves) -> bool:
-    """Most attributes are one layer's string or name, which every step would leave as it is."""
-    value, notes = binding.value, binding.notes
-    return (
-        (type(value) is Str or not _may_lead_on(value))
-        and schema.rule in _UNTOUCHED_BY
-        and not (schema.main or schema.transparent or value.lead or binding in moves.rivals)
-        and (notes is NO_NOTES or notes is SPACED)
-    )
-
-
-def _may_lead_on(value: Expr) -> bool:
-    """Whether it is, or names, something that a rule could open."""
-    while isinstance(value, Select) and not value.default:
-        value = value.base
-    if type(value) is Var:
-        return bool(value.binder and value.binder.binding)
-    return type(value) is not Other or value.kind not in ("int", "float", "path")
 
 
 def _in_order(names: dict[Binding, str], schema: Schema, has_groups: bool) -> dict[object, Binding]:
