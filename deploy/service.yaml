@@ -13,7 +13,7 @@ spec:
       automountServiceAccountToken: false
       # A Service of this name would set NIX_RESOLVER_PORT to a URL.
       enableServiceLinks: false
-      terminationGracePeriodSeconds: 40
+      terminationGracePeriodSeconds: 45
       containers:
         - name: nix-resolver
           image: YOUR_REGISTRY/nix-resolver:1.0.0

@@ -53,6 +53,8 @@ EDITS = [
     (ENV, "{\n  a = [\n    «# merge: before\n    z\n    »b\n  ];\n}", "a = [ z ]; # merge: before"),
     (ENV, "{\n  a = [\n    # keep-sorted start\n    b\n    # keep-sorted end«\n    c»\n  ];\n}", "a = [ c ];"),
     (ENV, '{ a = [ "b"« c »d ]; }', "a = [ c ];"),
+    (ENV, "{ p }: { a = with p; [ b «c »d ]; }", "{ p }: { a = [ p.c ]; }"),
+    (ENV, "{ p, c }: { a = with p; [ d b« p.c p.map» ]; }", "{ p }: { a = [ p.c p.map ]; }"),
     # Sets
     (DEEP, "{\n  a = 1;\n  «b = 2;\n  »c = 3;\n}", "b = 2;"),
     (DEEP, "{\n  c = 3;\n\n  a = 1;«\n\n  # Why.\n  b = 2; # two»\n}", "# Why.\nb = 2; # two"),

@@ -264,6 +264,30 @@ def test_a_lost_package_is_said(wrapper, other):
     )
 
 
+@pytest.mark.parametrize(
+    ("wrapper", "package"),
+    [(UTILS, "self.packages.${system}.default"), ("eachSystem", "packages.default"), ("flake-parts", "self'.packages.default")],
+)  # fmt: skip
+def test_a_shell_keeps_the_tools_of_a_package_that_is_replaced(wrapper, package):
+    made = f"pkgs.mkShell {{ inputsFrom = [ {package} ]; }}"
+    lower = written(wrapper, {"packages.default": "pkgs.go", "devShells.default": made})
+    higher, equal = (written(UTILS, {"packages.default": x}) for x in ("pkgs.bun", "pkgs.go"))
+    assert f"inputsFrom = [ {package} pkgs.go ];" in flat(merge(PATH, lower, higher))
+    assert merge(PATH, lower, equal).count("pkgs.go") == 1
+
+
+@pytest.mark.parametrize("wrapper", [UTILS, "passes pkgs"])
+def test_code_that_reads_an_output_of_fewer_systems_does_not_get_more(wrapper):
+    narrow = flake(
+        f'let only = nixpkgs.lib.genAttrs [ "{X86}" ]; in {{ '
+        "packages = only (system: { go = nixpkgs.legacyPackages.${system}.go; }); "
+        "devShells = only (system: { default = nixpkgs.legacyPackages.${system}.mkShell "
+        "{ packages = [ self.packages.${system}.go ]; }; }); }"
+    )
+    shells = outputs(narrow, with_shell(shell("mkShell", "bun"), wrapper))["devShells"]
+    assert [shells[x]["default"]["tools"] for x in (X86, ARM)] == [["go", "bun"], ["bun"]]
+
+
 def test_a_priority_holds_between_composed_outputs():
     lower = flake(f"{{ packages.{X86} = {{\n# merge: force\ndefault = 1; }}; }}")
     assert outputs(lower, written(UTILS, {"packages.default": "2"}))["packages"][X86] == {

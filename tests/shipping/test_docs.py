@@ -1,5 +1,6 @@
 """The docs' commands and examples are run."""
 
+import difflib
 import json
 import os
 import re
@@ -11,7 +12,7 @@ from itertools import takewhile
 
 import pytest
 
-from resolvers import ResolveError, resolve
+from resolvers import ResolveError, explain, resolve
 from tests.support.fixtures import FIXTURES, ROOT
 from tests.support.merging import flat, layers
 
@@ -42,11 +43,21 @@ def test_an_example_gives_what_it_shows(path, config, text):
     *parts, outcome, shown = _NEXT_PART.split(text)
     arguments = path, layers(*parts[::2]), json.loads(config or "{}")
     if outcome == "merged":
-        assert flat(resolve(*arguments)) == flat(shown)
+        merged = explain(*arguments)
+        assert flat(merged.content) == flat(shown)
+        assert "nothing in the merged file defines it" not in "".join(merged.warnings)
     else:
         with pytest.raises(ResolveError) as refusal:
             resolve(*arguments)
         assert flat(str(refusal.value)) == flat(re.sub(r"(?m)^#", "", shown))
+
+
+def test_every_link_leads_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            text = (page.parent / target if target else page).read_text()
+            headings = re.findall(r"(?m)^#+ (.*)", text.lower().replace("`", ""))
+            assert not anchor or anchor.replace("-", " ") in headings, (page.name, target, anchor)
 
 
 def test_the_readmes_commands_work_in_a_fresh_copy(tmp_path):
@@ -79,5 +90,10 @@ def test_the_readmes_commands_work_in_a_fresh_copy(tmp_path):
     shown = "".join(map(shell, rest))
     assert FIXTURES[0].expected in shown
     assert all(block in shown for block in blocks("text"))
+    before, after = (
+        (x / "fixtures/in-place/flake.nix").read_text().splitlines(True) for x in (ROOT, copy)
+    )
+    changed = [x for x in list(difflib.unified_diff(before, after))[2:] if x[0] in "+-"]
+    assert ["".join(changed)] == blocks("diff")
     (script,) = blocks("python")
     assert "delve" in subprocess.check_output([copy / ".venv/bin/python", "-c", script], **options)

@@ -16,6 +16,7 @@ from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.comments import Comments, Notes
 from resolvers.syntax.notes import comments_only_in, distinct, group_order, unite
+from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.tree import (
     Chain,
     Expr,
@@ -67,6 +68,8 @@ def _merge_pieces(definitions: list[Definition], place: Place, rule: Rule) -> Ex
     for each in definitions:
         for operand in chain_operands(each.value, "++"):
             pieces += _pieces(operand, each, homes)
+    if pieces and pieces[0].value.source.is_kept:
+        _spell_as_kept(pieces, place)
     if rule is not Rule.LIST:
         pieces = _once_each(pieces, place)
     if rule is Rule.SET:
@@ -107,6 +110,29 @@ def _merge_pieces(definitions: list[Definition], place: Place, rule: Rule) -> Ex
         return chain
     whole = [_section(run[0], rule) if run and not run[0].home else id(run) for run in runs]
     return replace(chain, sections=whole)
+
+
+def _spell_as_kept(pieces: list[_Piece], place: Place) -> None:
+    """`pkgs.jq` is `jq` among items that the kept layer takes from `with pkgs;`."""
+    own = (x.value for x in pieces if x.home and x.value.source.is_kept)
+    scope = next((x.withs[0] for x in own if type(x) is Var and x.withs), None)
+    for piece in pieces if scope and scope.known is None else ():
+        value = piece.value
+        if not piece.home or value.source.is_kept or type(value) is not Select or value.default:
+            continue
+        name, opens = value.names[0], scope and scope.environment
+        is_plain = isinstance(name, str) and value.text == f"{value.base.text}.{name}"
+        if (
+            is_plain
+            and name not in GLOBALS | {"or"}
+            and scope
+            and opens
+            and place.run.identities.same(value.base, opens)
+        ):
+            start = value.base.end + 1
+            piece.value = Var(
+                value.source, start, value.end, str(name), scope, None, (scope,), lead=value.lead
+            )
 
 
 def _among(kept: list[_Piece], ordered: list[_Piece]) -> list[_Piece]:

@@ -7,10 +7,10 @@ joined with `//`, which is shallow, so only where no two sides can have one outp
 from collections.abc import Hashable
 
 from resolvers.libraries.flake_utils import each_system
-from resolvers.meaning.lookup import look, own_value
-from resolvers.meaning.systems import is_system
+from resolvers.meaning.lookup import own_value
 from resolvers.merge.rules.composed import Group
-from resolvers.mergers.flake.forms import Part, Way, parts_in, systems_in
+from resolvers.mergers.flake.following import can_follow
+from resolvers.mergers.flake.forms import Layers, Part, Way, parts_in, systems_in
 from resolvers.mergers.flake.moving import can_enter_flake_parts, enter_flake_parts, moved_output
 from resolvers.mergers.flake.per_system import can_take_off
 from resolvers.mergers.flake.systems import covers
@@ -18,9 +18,7 @@ from resolvers.model.definition import Definition
 from resolvers.model.place import Place
 from resolvers.model.record import names_of
 from resolvers.syntax import build
-from resolvers.syntax.tree import Apply, Binding, SetLit
-
-Layers = dict[Definition, list[Part]]
+from resolvers.syntax.tree import Apply, Binding
 
 
 def can_fit(group: Group, place: Place) -> bool:
@@ -32,7 +30,7 @@ def can_fit(group: Group, place: Place) -> bool:
     hosts = _with_way(layers, Way.FLAKE_PARTS)
     if len(hosts) == len(layers) and all(len(parts) == 1 for parts in layers.values()):
         return can_enter_flake_parts(layers, place)
-    if not _can_follow(layers, place):
+    if not can_follow(layers, place):
         return False
     kept = [x for layer, parts in layers.items() if layer.written.source.is_kept for x in parts]
     if hosts and kept and not any(part in hosts for part in kept):
@@ -115,21 +113,6 @@ def _as_each_system(
     loop = each_system(host) if type(host) is Apply else None
     systems, callback = moved_output(output, place)
     return layer.part(build.call(loop.function if loop else host, systems, callback, like=callback))
-
-
-def _can_follow(layers: Layers, place: Place) -> bool:
-    """A layer with a table that spells out its systems cannot run on any other."""
-    for layer in layers:
-        others = [
-            x for other, parts in layers.items() if other is not layer for x in systems_in(parts)
-        ]
-        for use in layer.value.source.variables if others else ():
-            table = look(use) if use.selected and not isinstance(use.selected[0], str) else None
-            if type(table) is SetLit and table.fields and all(map(is_system, table.fields)):
-                own = systems_in(layers[layer])
-                if not all(any(covers(x, other, place) for x in own) for other in others):
-                    return False
-    return True
 
 
 def _meet(layers: Layers) -> bool:

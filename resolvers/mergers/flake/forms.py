@@ -94,6 +94,9 @@ class Part:
         return is_complete and are_modules_known and self.per_system.names <= KNOWN_OPTIONS
 
 
+Layers = dict[Definition, list[Part]]
+
+
 def parts_in(definition: Definition, moves: Moves) -> list[Part]:
     operands = chain_operands(unwrapped(definition.value), "//")
     return [_part(operand, moves) for operand in operands]

@@ -15,6 +15,7 @@ from resolvers.meaning.lookup import callee, look
 from resolvers.merge import joiners
 from resolvers.merge.rules.composed import Group, Sum, are_equal
 from resolvers.mergers.flake.fitting import can_fit, fit
+from resolvers.mergers.flake.lost_packages import keep_their_tools
 from resolvers.mergers.flake.old_spellings import respell
 from resolvers.mergers.flake.sharing import IMPORT_FILE, share_all, share_helpers, share_outputs
 from resolvers.mergers.flake.sides import (
@@ -169,6 +170,7 @@ _BLENDED = replace(
 
 def _prepare(sides: Group, place: Place) -> None:
     drop_outranked(sides, place)
+    keep_their_tools(sides, place)
     respell(sides, place)
 
 

@@ -6,10 +6,11 @@ from operator import attrgetter
 from tree_sitter import Node
 
 from resolvers.limits import Budget
-from resolvers.syntax.entries import Pattern, declare, read_bindings, read_formals
 from resolvers.syntax.frozen import complete
-from resolvers.syntax.parser import parse
-from resolvers.syntax.reading import Reading
+from resolvers.syntax.reader.entries import Pattern, declare, read_bindings, read_formals
+from resolvers.syntax.reader.parser import parse
+from resolvers.syntax.reader.reading import Reading
+from resolvers.syntax.reader.trivia import label_groups, with_next_start
 from resolvers.syntax.scope import KEYWORDS, opened_set, resolve_variables
 from resolvers.syntax.tree import (
     Apply,
@@ -35,7 +36,6 @@ from resolvers.syntax.tree import (
     With,
     unparenthesised,
 )
-from resolvers.syntax.trivia import label_groups, with_next_start
 
 _LARGEST_INTEGER = str(2**63 - 1)
 _NEVER_CHAINED = {"==": 0, "!=": 0, "<": 1, "<=": 1, ">": 1, ">=": 1}

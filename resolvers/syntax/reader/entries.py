@@ -7,8 +7,9 @@ from tree_sitter import Node
 
 from resolvers.syntax.comments import NO_NOTES, SPACED, Comments, Notes
 from resolvers.syntax.frozen import complete
-from resolvers.syntax.joining import define
-from resolvers.syntax.reading import Reading
+from resolvers.syntax.reader.joining import define
+from resolvers.syntax.reader.reading import Reading
+from resolvers.syntax.reader.trivia import label_groups, with_next_start
 from resolvers.syntax.tree import (
     Binder,
     Binding,
@@ -22,7 +23,6 @@ from resolvers.syntax.tree import (
     Statement,
     Var,
 )
-from resolvers.syntax.trivia import label_groups, with_next_start
 from resolvers.text import excerpt
 
 _BYTES_PER_CHECK = 1 << 14

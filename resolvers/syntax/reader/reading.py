@@ -7,10 +7,10 @@ from tree_sitter import Node
 from resolvers.errors import LimitError
 from resolvers.limits import Budget
 from resolvers.syntax.frozen import complete
+from resolvers.syntax.reader.trivia import Trivia
 from resolvers.syntax.scope import KEYWORDS
 from resolvers.syntax.strings import literal_value
 from resolvers.syntax.tree import Expr, Name, Scope, Source, Splice
-from resolvers.syntax.trivia import Trivia
 from resolvers.text import excerpt
 
 
