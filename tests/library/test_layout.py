@@ -133,6 +133,16 @@ def test_layers_that_add_nothing_change_nothing(higher):
     assert keep(ENV, lowest, higher) == lowest
 
 
+def test_a_wrapper_that_both_layers_have_is_written_once():
+    lowest = written(
+        "passes pkgs", {"packages": "{ go = pkgs.go; }"}, pkgs="(pick system).extend x"
+    )
+    lowest = lowest.replace("let each", "let pick = s: nixpkgs.${s}; x = _: _: { }; each")
+    assert keep(FLAKE, lowest, lowest.replace("go", "bun")) == lowest.replace(
+        "{ go", "{ bun = pkgs.bun; go"
+    )
+
+
 def test_the_lowest_layer_with_any_code_is_the_one_that_is_kept():
     assert keep(ENV, "", "{a = [ y x ];}", "a = [ b ];") == "{a = [ y x b ];}"
 

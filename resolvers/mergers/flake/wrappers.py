@@ -53,10 +53,17 @@ def shared_wrappers(helpers: list[Binding], place: Place) -> Shares:
 
     shares: Shares = {}
     for alike in classes(list(found), are_one):
+        if len(alike) == 1 and any(_are_twins(alike[0], other) for other in found):
+            continue  # as private helpers, they are one if those that they use are
         share = Share(alike[-1], (*place.path, str(alike[-1].name)), _WRAPPER, may_go=True)
         shares |= dict.fromkeys(alike, share)
         _widen_callbacks(alike, place.run.moves)
     return shares
+
+
+def _are_twins(one: Binding, other: Binding) -> bool:
+    is_namesake = one is not other and one.name == other.name
+    return is_namesake and one.value.text.split() == other.value.text.split()
 
 
 def classes(

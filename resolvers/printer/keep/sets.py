@@ -1,6 +1,6 @@
 """Edits the entries of a set or a `let`."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -157,9 +157,9 @@ class _Entries:
             return origins[entry], group_order(entry.notes)
 
         edits = []
-        for origin in dict.fromkeys(origins[each] for each in added):
-            relatives = [each for each in ordered if origins[each] == origin]
-            merged = [each for each in self._new.fields.values() if origins[each] == origin]
+        own, every = _grouped(ordered, origins), _grouped(self._new.fields.values(), origins)
+        for origin in _grouped(added, origins):
+            relatives, merged = own.get(origin, []), every[origin]
             places = fit_in(relatives, merged, group, lambda x: alphabetical(name_text(x.name)))
             for (anchor, is_before), entries in places.items():
                 mention = (
@@ -241,6 +241,15 @@ class _Entries:
             rows = [Row(*span, NO_NOTES) for span in inherit.spans]
             self._editor.rows[inherit] = Rows(self._page, rows, inherit.start, inherit.end)
         return self._editor.rows[inherit]
+
+
+def _grouped(
+    entries: Iterable[Binding], origins: dict[Binding, str | None]
+) -> dict[str | None, list[Binding]]:
+    groups: dict[str | None, list[Binding]] = {}
+    for each in entries:
+        groups.setdefault(origins[each], []).append(each)
+    return groups
 
 
 def _is_one_path(value: Expr, mention: Mention) -> bool:
