@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from resolvers.errors import RequestError
 from resolvers.patterns import Path, attribute_segments, file_segments
 from resolvers.rules import DECLARABLE, Rule
-from resolvers.text import excerpt, nearest
+from resolvers.text import excerpt, nearest, printable
 
 KEYS = ("mergers", "types", "required", "conflicts", "layout")
 _LIKE_A_MISSPELLING = 0.75
@@ -84,7 +84,7 @@ def _one_of(setting: str, value: object, names: Collection[str]) -> str:
         raise RequestError(f"{setting} must be one of {', '.join(names)}.")
     if value not in names:
         raise RequestError(
-            f"{setting} cannot be `{excerpt(value)}`. Did you mean `{nearest(value, names)}`? "
+            f"{setting} cannot be `{printable(value[:80])}`. Did you mean `{nearest(value, names)}`? "
             f"It must be one of {', '.join(names)}."
         )
     return value
