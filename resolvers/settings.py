@@ -84,7 +84,7 @@ def _one_of(setting: str, value: object, names: Collection[str]) -> str:
         raise RequestError(f"{setting} must be one of {', '.join(names)}.")
     if value not in names:
         raise RequestError(
-            f"{setting} cannot be `{printable(value[:80])}`. Did you mean `{nearest(value, names)}`? "
-            f"It must be one of {', '.join(names)}."
+            f"{setting} cannot be `{printable(value[:80])}`. "
+            f"Did you mean `{nearest(value, names)}`? It must be one of {', '.join(names)}."
         )
     return value

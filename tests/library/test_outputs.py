@@ -277,15 +277,19 @@ def test_a_shell_keeps_the_tools_of_a_package_that_is_replaced(wrapper, package)
 
 
 @pytest.mark.parametrize("wrapper", [UTILS, "passes pkgs"])
-def test_code_that_reads_an_output_of_fewer_systems_does_not_get_more(wrapper):
+@pytest.mark.parametrize("is_spelled", [False, True])
+def test_code_that_reads_an_output_of_fewer_systems_still_works(wrapper, is_spelled):
     narrow = flake(
         f'let only = nixpkgs.lib.genAttrs [ "{X86}" ]; in {{ '
-        "packages = only (system: { go = nixpkgs.legacyPackages.${system}.go; }); "
-        "devShells = only (system: { default = nixpkgs.legacyPackages.${system}.mkShell "
+        + (f'packages.{X86}.go = "go"; ' if is_spelled else 'packages = only (_: { go = "go"; }); ')
+        + "devShells = only (system: { default = nixpkgs.legacyPackages.${system}.mkShell "
         "{ packages = [ self.packages.${system}.go ]; }; }); }"
     )
     shells = outputs(narrow, with_shell(shell("mkShell", "bun"), wrapper))["devShells"]
-    assert [shells[x]["default"]["tools"] for x in (X86, ARM)] == [["go", "bun"], ["bun"]]
+    assert [shells[x]["default"]["tools"] for x in (X86, ARM)] == [
+        ["go", "bun"],
+        ["bun"] if is_spelled else ["go", "bun"],
+    ]
 
 
 def test_a_priority_holds_between_composed_outputs():

@@ -1,5 +1,7 @@
 """Merges the calls whose arguments a merger declares to be configuration."""
 
+from functools import partial
+
 from resolvers.model.place import Place
 from resolvers.model.record import names_of
 from resolvers.model.schema import Call, FoundCall, Invocation
@@ -20,19 +22,17 @@ def merge_calls(call: Call, invocations: list[Invocation], place: Place) -> Expr
     prefer = call.preference
     chosen = max(reversed(made), key=lambda found: prefer(found.apply)) if prefer else made[-1]
     _warn_of_lost_suffixes(invocations, chosen, place)
-    others = chosen.apply.arguments[: -len(arguments) or None]
-    first, as_kept = made[0].apply, place.run.identities.as_kept
-    head = [
-        as_kept(x, (first.function, *first.arguments)) for x in (chosen.apply.function, *others)
-    ]
-    merged = build.call(*head, *arguments, like=first)
-    if (
-        made[0].apply.source.is_kept
-        and _selected(made[0]) == _selected(chosen)
-        and all(isinstance(x, Select) for x in (*chosen.suffix, *made[0].suffix))
-    ):
-        chosen = made[0]
-    return _with_suffix(merged, chosen, made)
+    first = made[0].apply
+    head = chosen.apply.function, *chosen.apply.arguments[: -len(arguments) or None]
+    as_kept = partial(place.run.identities.as_kept, among=(first.function, *first.arguments))
+    merged = build.call(*map(as_kept, head), *arguments, like=first)
+    is_alike = first.source.is_kept and _have_one_suffix(made[0], chosen)
+    return _with_suffix(merged, made[0] if is_alike else chosen, made)
+
+
+def _have_one_suffix(one: FoundCall, other: FoundCall) -> bool:
+    only_select = all(isinstance(step, Select) for step in (*one.suffix, *other.suffix))
+    return only_select and _selected(one) == _selected(other)
 
 
 def _with_suffix(node: Expr, chosen: FoundCall, made: list[FoundCall]) -> Expr:

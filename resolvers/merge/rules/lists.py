@@ -1,22 +1,19 @@
 """The rules `set`, `unique` and `list`. A list is a `++` chain of literals and computed lists."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
-from typing import Any
 
 from resolvers.define.marks import order_comment, take_marks, take_marks_from
 from resolvers.define.operands import chain_operands
-from resolvers.meaning.sorting import sort_key
+from resolvers.merge.rules.pieces import Piece, are_kept_apart, in_set_order, spell_as_kept
 from resolvers.merge.scopes.stack import in_wrappers
 from resolvers.model.definition import NORMAL_ORDER, Definition, Marks
 from resolvers.model.place import Place
-from resolvers.ordering import fit_in, is_sorted
 from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.comments import Comments, Notes
-from resolvers.syntax.notes import comments_only_in, distinct, group_order, unite
-from resolvers.syntax.scope import GLOBALS
+from resolvers.syntax.notes import comments_only_in, distinct, unite
 from resolvers.syntax.tree import (
     Chain,
     Expr,
@@ -36,17 +33,6 @@ from resolvers.syntax.tree import (
 from resolvers.syntax.walk import is_span, variables_in
 
 
-@dataclass(slots=True, eq=False)
-class _Piece:
-    """An item of the literal `home`, or else an operand that is kept whole."""
-
-    value: Expr
-    notes: Notes
-    order: int
-    home: Expr | None
-    is_pinned: bool = False  # in a list of the kept layer that is not sorted
-
-
 def merge_lists(definitions: list[Definition], place: Place, rule: Rule) -> Expr:
     place.applied = rule
     wrapped = [each for each in definitions if _is_wrapped_list(each.value)]
@@ -63,20 +49,17 @@ def merge_lists(definitions: list[Definition], place: Place, rule: Rule) -> Expr
 
 
 def _merge_pieces(definitions: list[Definition], place: Place, rule: Rule) -> Expr:
-    pieces: list[_Piece] = []
+    pieces: list[Piece] = []
     homes: list[Expr] = []
     for each in definitions:
         for operand in chain_operands(each.value, "++"):
             pieces += _pieces(operand, each, homes)
-    if pieces and pieces[0].value.source.is_kept:
-        _spell_as_kept(pieces, place)
+    if pieces and pieces[0].is_kept:
+        spell_as_kept(pieces, place.run.identities)
     if rule is not Rule.LIST:
         pieces = _once_each(pieces, place)
     if rule is Rule.SET:
-        kept = [piece for piece in pieces if piece.value.source.is_kept]
-        pieces.sort(key=lambda piece: (_section(piece, rule), sort_key(piece.value)))
-        if kept:
-            pieces = _among(kept, pieces)
+        pieces = in_set_order(pieces)
     else:
         pieces.sort(key=attrgetter("order"))
 
@@ -108,56 +91,19 @@ def _merge_pieces(definitions: list[Definition], place: Place, rule: Rule) -> Ex
     chain = build.chain("++", operands, like=definitions[0].value)
     if type(chain) is not Chain or len(operands) == 1 or rule is Rule.LIST:
         return chain
-    whole = [_section(run[0], rule) if run and not run[0].home else id(run) for run in runs]
+    whole = [run[0].section(rule) if run and not run[0].home else id(run) for run in runs]
     return replace(chain, sections=whole)
 
 
-def _spell_as_kept(pieces: list[_Piece], place: Place) -> None:
-    """`pkgs.jq` is `jq` among items that the kept layer takes from `with pkgs;`."""
-    own = (x.value for x in pieces if x.home and x.value.source.is_kept)
-    scope = next((x.withs[0] for x in own if type(x) is Var and x.withs), None)
-    for piece in pieces if scope and scope.known is None else ():
-        value = piece.value
-        if not piece.home or value.source.is_kept or type(value) is not Select or value.default:
-            continue
-        name, opens = value.names[0], scope and scope.environment
-        is_plain = isinstance(name, str) and value.text == f"{value.base.text}.{name}"
-        if (
-            is_plain
-            and name not in GLOBALS | {"or"}
-            and scope
-            and opens
-            and place.run.identities.same(value.base, opens)
-        ):
-            start = value.base.end + 1
-            piece.value = Var(
-                value.source, start, value.end, str(name), scope, None, (scope,), lead=value.lead
-            )
-
-
-def _among(kept: list[_Piece], ordered: list[_Piece]) -> list[_Piece]:
-    """The kept layer's pieces stay in their order, and the others are fitted in."""
-    section = {piece: _section(piece, Rule.SET) for piece in ordered}
-    places = fit_in(kept, ordered, section.get, lambda piece: sort_key(piece.value))
-    pieces = [x for y in kept for x in (*places.get((y, True), ()), y, *places.get((y, False), ()))]
-    pieces.sort(key=attrgetter("order"))
-    for _, same in groupby(pieces, section.get):
-        run = list(same)
-        if not is_sorted(sort_key(piece.value) for piece in run):
-            for piece in run:
-                piece.is_pinned = True
-    return pieces
-
-
-def _runs(pieces: list[_Piece], rule: Rule, place: Place) -> list[list[_Piece]]:
+def _runs(pieces: list[Piece], rule: Rule, place: Place) -> list[list[Piece]]:
     """The operands of the result. Unless they are sorted, items stay under their own `with`."""
-    runs: list[list[_Piece]] = []
+    runs: list[list[Piece]] = []
     for home, same in groupby(pieces, lambda piece: piece.home or piece):
         new, last = list(same), runs[-1] if runs else []
         is_literal = isinstance(home, Expr) and last and last[0].home
         if (
             is_literal
-            and not _are_kept_apart(last, new)
+            and not are_kept_apart(last, new)
             and (rule is Rule.SET or _can_join(last, new, place))
         ):
             last += new
@@ -166,15 +112,7 @@ def _runs(pieces: list[_Piece], rule: Rule, place: Place) -> list[list[_Piece]]:
     return runs
 
 
-def _are_kept_apart(run: list[_Piece], new: list[_Piece]) -> bool:
-    """Two literals of the kept layer stay two."""
-    if not new[0].value.source.is_kept:
-        return False
-    last = next((piece for piece in reversed(run) if piece.value.source.is_kept), new[0])
-    return last.home is not new[0].home
-
-
-def _can_join(run: list[_Piece], new: list[_Piece], place: Place) -> bool:
+def _can_join(run: list[Piece], new: list[Piece], place: Place) -> bool:
     homes = [unparenthesised(each.home) for each in (*run, new[0]) if each.home]
     if not any(type(home) is With for home in homes):
         return True
@@ -184,7 +122,7 @@ def _can_join(run: list[_Piece], new: list[_Piece], place: Place) -> bool:
     return opened_sets[0] == opened_sets[1]
 
 
-def _opened_by(pieces: list[_Piece], place: Place) -> int | None:
+def _opened_by(pieces: list[Piece], place: Place) -> int | None:
     """The set that their names are first looked up in."""
     for piece in pieces:
         home = unparenthesised(piece.home) if piece.home else None
@@ -231,7 +169,7 @@ def _is_wrapped_list(expr: Expr) -> bool:
     return type(core) is ListLit or (type(core) is Chain and core.operator == "++")
 
 
-def _pieces(operand: Expr, definition: Definition, homes: list[Expr]) -> list[_Piece]:
+def _pieces(operand: Expr, definition: Definition, homes: list[Expr]) -> list[Piece]:
     marks = definition.marks
     if operand.lead:
         comments, marks = take_marks(operand.lead, marks)
@@ -239,7 +177,7 @@ def _pieces(operand: Expr, definition: Definition, homes: list[Expr]) -> list[_P
     literal = unwrapped(operand)
     if type(literal) is not ListLit or not _is_literal(operand):
         value = opened(operand)
-        return [_Piece(led(value, ()), Notes(value.lead), _order(marks, definition, value), None)]
+        return [Piece(led(value, ()), Notes(value.lead), _order(marks, definition, value), None)]
     homes.append(operand)
     pieces = []
     for item in literal.items:
@@ -251,7 +189,7 @@ def _pieces(operand: Expr, definition: Definition, homes: list[Expr]) -> list[_P
             and not value.inner.lead
         ):
             value = value.inner
-        pieces.append(_Piece(value, notes, _order(own, definition, value), operand))
+        pieces.append(Piece(value, notes, _order(own, definition, value), operand))
     return pieces
 
 
@@ -262,8 +200,8 @@ def _order(marks: Marks, whole: Definition, piece: Expr) -> int:
     return marks.order
 
 
-def _once_each(pieces: list[_Piece], place: Place) -> list[_Piece]:
-    equals: dict[tuple[bool, int], list[_Piece]] = {}
+def _once_each(pieces: list[Piece], place: Place) -> list[Piece]:
+    equals: dict[tuple[bool, int], list[Piece]] = {}
     for piece in pieces:
         equals.setdefault((not piece.home, place.run.identities.of(piece.value)), []).append(piece)
     for first, *repeats in equals.values():
@@ -274,7 +212,7 @@ def _once_each(pieces: list[_Piece], place: Place) -> list[_Piece]:
     return [same[0] for same in equals.values()]
 
 
-def _notes_of_repeat(repeat: _Piece, first: _Piece) -> Notes:
+def _notes_of_repeat(repeat: Piece, first: Piece) -> Notes:
     """A lower layer's label decides the group. Within one layer, a second label is kept beside."""
     notes = repeat.notes
     if not repeat.value.source.comments:
@@ -286,27 +224,20 @@ def _notes_of_repeat(repeat: _Piece, first: _Piece) -> Notes:
     return notes
 
 
-def _section(piece: _Piece, rule: Rule) -> tuple[Any, ...]:
-    """Under `set`, what sorts before the text does. Under `unique`, each piece is on its own."""
-    if rule is not Rule.SET or piece.is_pinned:
-        return (piece,)
-    return piece.order, bool(piece.home), group_order(piece.notes)
+def _sections(pieces: list[Piece], rule: Rule) -> list[object]:
+    return [] if rule is Rule.LIST else [piece.section(rule) for piece in pieces]
 
 
-def _sections(pieces: list[_Piece], rule: Rule) -> list[object]:
-    return [] if rule is Rule.LIST else [_section(piece, rule) for piece in pieces]
-
-
-def _order_mark(piece: _Piece, usual: int) -> Comments:
+def _order_mark(piece: Piece, usual: int) -> Comments:
     return () if piece.order == usual else (order_comment(piece.order),)
 
 
-def _operand(piece: _Piece, usual: int) -> Expr:
+def _operand(piece: Piece, usual: int) -> Expr:
     return led(piece.value, piece.notes.before + _order_mark(piece, usual))
 
 
 def _literal(
-    run: list[_Piece], homes: list[Expr], tail: Comments, usual: int, place: Place, rule: Rule
+    run: list[Piece], homes: list[Expr], tail: Comments, usual: int, place: Place, rule: Rule
 ) -> Expr:
     def listed(literals: list[Definition], _: Place) -> Expr:
         items = []

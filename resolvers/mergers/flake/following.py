@@ -1,19 +1,30 @@
-"""Whether each layer's code can run on the systems that the others bring."""
+"""What has to follow when a layer's code comes to run on the systems of others, and if it can."""
 
-from resolvers.meaning.lookup import look, own_value
+from dataclasses import replace
+
+from resolvers.meaning.lookup import binding_of, look, own_value
 from resolvers.meaning.systems import is_system
-from resolvers.mergers.flake.forms import Layers, Part, Way, systems_in
-from resolvers.mergers.flake.per_system import systems_of
-from resolvers.mergers.flake.systems import covers
+from resolvers.mergers.flake.forms import Layers, Part, Way, parts_in, systems_in
+from resolvers.mergers.flake.per_system import (
+    callback_of,
+    can_take_off,
+    generator_of,
+    own_wrapper,
+    systems_of,
+)
+from resolvers.mergers.flake.systems import covers, united
+from resolvers.model.definition import Definition
 from resolvers.model.place import Place
-from resolvers.syntax.tree import Apply, Binding, Name, SetLit, Source, Var
-from resolvers.syntax.walk import variables_in
+from resolvers.model.row import Row
+from resolvers.model.schema import Shares
+from resolvers.syntax import build
+from resolvers.syntax.tree import Apply, Binding, Expr, Name, SetLit, Source, Var, led, opened
 
 
 def can_follow(layers: Layers, place: Place) -> bool:
     for layer, own in layers.items():
         others = [part for other, parts in layers.items() if other is not layer for part in parts]
-        if _spells_systems(layer.value.source) or _reads_what_stays(own, others, place):
+        if _spells_systems(layer.value.source) or _reads_what_stays(own, others):
             lists = systems_in(own)
             if not all(any(covers(x, y, place) for x in lists) for y in systems_in(others)):
                 return False
@@ -28,15 +39,19 @@ def _spells_systems(source: Source) -> bool:
     return any(type(x) is SetLit and x.fields and all(map(is_system, x.fields)) for x in tables)
 
 
-def _reads_what_stays(own: list[Part], others: list[Part], place: Place) -> bool:
-    """Whether an output that gains systems reads, through `self`, one that does not."""
-    if any(part.way is Way.FLAKE_PARTS for part in (*own, *others)):
-        return False  # all of them move
+def _reads_what_stays(own: list[Part], others: list[Part]) -> bool:
+    return not all(can_take_off(own_value(each.value)) for each in _left_behind(own, others))
+
+
+def _left_behind(own: list[Part], others: list[Part]) -> list[Binding]:
+    """The outputs that meet no other layer's, but are read through `self` by some that may."""
     met = {name for part in others for name in part.names}
-    plain = {output.name: output for part in own for output in part.plain.bindings}
-    gaining = (x for part in own for x in part.outputs if x.name in met or x.name not in plain)
-    read = {_read_for_a_system(use) for output in gaining for use in variables_in(output.value)}
-    return any(x in read and x not in met and _stays(y, place) for x, y in plain.items())
+    alone = [output for part in own for output in part.plain.bindings if output.name not in met]
+    gains = any(part.way is Way.EACH_SYSTEM or part.names & met for part in own)
+    if not (alone and gains) or any(part.way is Way.FLAKE_PARTS for part in (*own, *others)):
+        return []  # flake-parts takes them all in
+    read = set(map(_read_for_a_system, alone[0].value.source.variables))
+    return [output for output in alone if output.name in read]
 
 
 def _read_for_a_system(use: Var) -> Name | None:
@@ -47,9 +62,54 @@ def _read_for_a_system(use: Var) -> Name | None:
     return None
 
 
-def _stays(output: Binding, place: Place) -> bool:
-    """It follows if its wrapper, or its list of systems, is united with another layer's."""
-    call = own_value(output.value)
-    named = [call.function, systems_of(call)] if type(call) is Apply else []
-    helpers = (place.stack.helper_named_by(x) for x in named if x and place.stack)
-    return not any(each and each.share and each.bindings[1:] for each in helpers)
+def widen_tables(rows: list[Row], shares: Shares, place: Place) -> None:
+    """A helper such as `pkgsFor` must have every system that its layer's code may now run on.
+
+    So must an output that this code reads.
+    """
+    parts = {row: parts_in(row.definition, place.run.moves) for row in rows}
+    every = [systems for own in parts.values() for systems in systems_in(own)]
+    for row in rows:
+        for helper in row.bindings:
+            is_used = helper.binder and helper.binder.uses and helper not in shares
+            if is_used and (value := _widened(opened(helper.value), helper, every, shares, place)):
+                row.exchange(helper, replace(helper, value=value))
+        rank = row.definition.rank
+        own = [part for each in rows if each.definition.rank == rank for part in parts[each]]
+        others = [part for each in rows if each.definition.rank != rank for part in parts[each]]
+        for output in _left_behind(own, others) if own[0] is parts[row][0] else ():
+            if value := _widened(own_value(output.value), output, every, shares, place):
+                place.run.moves.replaced[output] = [replace(output, value=value, inherits=False)]
+
+
+def _widened(
+    call: Expr, table: Binding, every: list[Expr], shares: Shares, place: Place
+) -> Expr | None:
+    """None if it has all the systems, or gets them from a wrapper or a list that is shared."""
+    systems = systems_of(call)
+    if type(call) is not Apply or systems is None:
+        return None
+    own = _united_with(systems, shares)
+    own |= {x for wrapper in _united_with(call.function, shares) for x in _lists_of(wrapper)}
+    missing = [
+        each
+        for each in every
+        if each.source is not systems.source and not covers(systems, each, place)
+        if each not in own and binding_of(each) not in own
+    ]
+    if not missing:
+        return None
+    sides = [Definition(each, each.start) for each in (systems, *missing)]
+    lists = united(sides, place.at((*place.path, str(table.name)), place.schema))
+    return led(build.call(generator_of(call), lists, callback_of(call), like=call), call.lead)
+
+
+def _united_with(expr: Expr, shares: Shares) -> set[object]:
+    """The helpers that become one with the one that `expr` names."""
+    own = shares.get(binding) if (binding := binding_of(expr)) else None
+    return {other for other, share in shares.items() if own and share.key == own.key}
+
+
+def _lists_of(wrapper: object) -> list[Expr]:
+    found = own_wrapper(wrapper.value) if isinstance(wrapper, Binding) else None
+    return [found.loop.systems] if found else []

@@ -6,7 +6,8 @@ from resolvers.dispatch import BY_PATH
 from resolvers.libraries.fields import PLAIN, UNION
 from resolvers.libraries.registries import REGISTRY, can_share, import_target, registry_of
 from resolvers.meaning.systems import names_systems
-from resolvers.mergers.flake.wrappers import classes, shared_wrappers, widen_tables
+from resolvers.mergers.flake.following import widen_tables
+from resolvers.mergers.flake.wrappers import classes, shared_wrappers
 from resolvers.model.place import Place
 from resolvers.model.row import Row
 from resolvers.model.run import Moves

@@ -1,35 +1,24 @@
-"""Which of the layers' own per-system wrappers become one, and what has to follow their systems."""
+"""Which of the layers' own per-system wrappers become one."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from resolvers.libraries.flake_utils import system_map
 from resolvers.libraries.registries import REGISTRY, can_share, registry_of
-from resolvers.meaning.lookup import binding_of, own_value
-from resolvers.mergers.flake.forms import parts_in, systems_in
+from resolvers.meaning.lookup import own_value
 from resolvers.mergers.flake.per_system import (
     OwnWrapper,
-    callback_of,
-    generator_of,
     own_wrapper,
-    systems_of,
 )
-from resolvers.mergers.flake.systems import SYSTEMS, covers, united
-from resolvers.model.definition import Definition
+from resolvers.mergers.flake.systems import SYSTEMS
 from resolvers.model.place import Place
-from resolvers.model.row import Row
 from resolvers.model.run import Moves
 from resolvers.model.schema import Call, Computed, Schema, Share, Shares
-from resolvers.syntax import build
 from resolvers.syntax.tree import (
     Apply,
     Binding,
-    Expr,
     Lambda,
     Role,
     Var,
-    led,
-    opened,
     unparenthesised,
 )
 
@@ -138,48 +127,6 @@ def _widen_callbacks(wrappers: list[Binding], moves: Moves) -> None:
         formals = callback.formals
         if not (formals is None or callback.ellipsis or passed <= {x.binder.name for x in formals}):
             moves.widened[callback.scope] = callback
-
-
-def widen_tables(rows: list[Row], shares: Shares, place: Place) -> None:
-    """A helper such as `pkgsFor` must have every system that its layer's outputs may now run on."""
-    tables = [
-        (row, helper, call, systems)
-        for row in rows
-        for helper in row.bindings
-        if type(call := opened(helper.value)) is Apply and helper not in shares
-        if helper.binder and helper.binder.uses and (systems := systems_of(call))
-    ]
-    every = (
-        [x for row in rows for x in systems_in(parts_in(row.definition, place.run.moves))]
-        if tables
-        else []
-    )
-    for row, helper, call, systems in tables:
-        own = _united_with(systems, shares) | {
-            x for y in _united_with(call.function, shares) for x in _lists_of(y)
-        }
-        missing = [
-            each
-            for each in every
-            if each.source is not systems.source and not covers(systems, each, place)
-            if each not in own and binding_of(each) not in own
-        ]
-        if missing:
-            sides = [Definition(each, each.start) for each in (systems, *missing)]
-            lists = united(sides, place.at((*place.path, str(helper.name)), place.schema))
-            value = build.call(generator_of(call), lists, callback_of(call), like=call)
-            row.exchange(helper, replace(helper, value=led(value, call.lead)))
-
-
-def _united_with(expr: Expr, shares: Shares) -> set[object]:
-    """The helpers that become one with the one that `expr` names."""
-    own = shares.get(binding) if (binding := binding_of(expr)) else None
-    return {other for other, share in shares.items() if own and share.key == own.key}
-
-
-def _lists_of(wrapper: object) -> list[Expr]:
-    found = own_wrapper(wrapper.value) if isinstance(wrapper, Binding) else None
-    return [found.loop.systems] if found else []
 
 
 def _calls_parameter(call: Apply) -> bool | None:
