@@ -91,7 +91,7 @@ def test_the_readmes_commands_work_in_a_fresh_copy(tmp_path):
     assert FIXTURES[0].expected in shown
     assert all(block in shown for block in blocks("text"))
     before, after = (
-        (x / "fixtures/in-place/flake.nix").read_text().splitlines(True) for x in (ROOT, copy)
+        (x / "docs/in-place/flake.nix").read_text().splitlines(True) for x in (ROOT, copy)
     )
     changed = [x for x in list(difflib.unified_diff(before, after))[2:] if x[0] in "+-"]
     assert ["".join(changed)] == blocks("diff")
