@@ -15,8 +15,12 @@ ALWAYS_GIVEN = PER_SYSTEM | {"nixosConfigurations", "nixosModules", "overlays"}
 MODULE_SHELLS = {"devenv": ("devenv", "shells"), "devshell": ("devshells",)}
 # The entry that a module adds once its option is set. treefmt's `formatter` is only a default.
 MODULE_OUTPUTS = {"pre-commit": ("checks", "pre-commit"), "treefmt": ("checks", "treefmt")}
+# The outputs that get an entry for each name under the option.
+MODULE_ENTRIES = {"process-compose": ("checks", "packages")}
 # Of any other option of `perSystem`, we cannot tell which outputs it defines.
-KNOWN_OPTIONS = PER_SYSTEM | {"_module", "devenv", "devshells", *MODULE_OUTPUTS}
+KNOWN_OPTIONS = PER_SYSTEM | {"_module", "devenv", "devshells", *MODULE_OUTPUTS, *MODULE_ENTRIES}
+# Two modules cannot both define an entry of these.
+UNIQUE_OPTIONS = PER_SYSTEM | {"_module"}
 
 PER_SYSTEM_OPTIONS = {
     "_module": Schema(

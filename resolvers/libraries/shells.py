@@ -6,17 +6,17 @@ from resolvers.define.calls import find_call
 from resolvers.define.operands import chain_operands
 from resolvers.libraries import devenv, devshell
 from resolvers.libraries.mkshell import CRANES, Builder, builder_of, mk_shell
-from resolvers.meaning.lookup import look, own_value
+from resolvers.libraries.stdenv import stdenv_giver
+from resolvers.meaning.lookup import look
 from resolvers.meaning.shapes import Shape, shape_of
 from resolvers.merge import joiners
-from resolvers.merge.rules.composed import Group, Joiners, Sum, are_equal
+from resolvers.merge.rules.composed import Group, Sum, are_equal
 from resolvers.model.definition import Definition
 from resolvers.model.place import Place
 from resolvers.model.record import names_of
 from resolvers.model.schema import Call, Schema
 from resolvers.syntax import build
-from resolvers.syntax.tree import Apply, Binding, Expr, ListLit, SetLit, Var, unwrapped
-from resolvers.syntax.walk import parts_of
+from resolvers.syntax.tree import Apply, Binding, ListLit, SetLit, unwrapped
 
 
 def shell_calls(tools: Schema) -> tuple[Call, ...]:
@@ -29,7 +29,7 @@ def shell_sum(blended: Schema) -> Sum:
         blended,
         partial(_can_blend, blended),
         fit=_fit_for_crane,
-        vary=_keeping_stdenv,
+        stdenv_giver=stdenv_giver,
     )
 
 
@@ -103,7 +103,8 @@ def _fit_for_crane(group: Group, place: Place) -> Group:
         given = look(call.arguments[-1]) if type(call) is Apply and builder not in CRANES else None
         if type(given) is SetLit and (tools := given.fields.get("nativeBuildInputs")):
             place.run.moves.replaced[tools] = [
-                Binding("packages", tools.value, tools.start, tools.notes)
+                Binding("packages", x.value, x.start, x.notes)
+                for x in place.run.moves.replaced.get(tools, [tools])
             ]
     for kind, what in (
         (Builder.CHOSEN_STDENV, "stdenv"),
@@ -115,21 +116,3 @@ def _fit_for_crane(group: Group, place: Place) -> Group:
         if len(set(map(place.run.identities.of, heads))) > 1:
             place.warn(f"can have one {what}, and gets that of {names_of(choosers[-1:])}.")
     return group
-
-
-def _keeping_stdenv(names: Joiners, groups: list[Group], place: Place) -> Joiners:
-    """The last shell with a compiler gives the stdenv, unless only the first has chosen one."""
-    choosers = [group for group in groups if any(_chooses_stdenv(x.value) for x in group)]
-    is_first = bool(choosers) and choosers[-1] is groups[0]
-    for group in choosers:
-        if group is not groups[0 if is_first else -1]:
-            place.warn(f"may lose the stdenv that {names_of(group)} has chosen.")
-    return (*names[:-1], joiners.FIRST_STDENV, joiners.SHELLS) if is_first else names
-
-
-def _chooses_stdenv(expr: Expr) -> bool:
-    value = own_value(expr)
-    if value.is_built:
-        return type(value) is not Var and any(map(_chooses_stdenv, parts_of(value)))
-    calls = (x for x in value.source.calls if value.start <= x.start < value.end)
-    return any(builder_of(call) is Builder.CHOSEN_STDENV for call in calls)

@@ -131,15 +131,19 @@ def from_inputs(expr: Expr, steps: int = 8) -> list[Name]:
     if isinstance(expr, Select) and not expr.default and steps:
         base = own_value(expr.base)
         start = from_inputs(base, steps - 1)
-        if type(base) is Var and base.binder:
-            is_whole = base.binder.role is Role.PARAMETER and is_outermost_function(
-                base.binder.scope
-            )
-            if is_whole or (base.name == "inputs" and base.binder.role is Role.ARGUMENT):
-                return list(expr.names)
-        return start and [*start, *expr.names]
-    if type(expr) is not Var or expr.withs:
+        return list(expr.names) if _is_all_inputs(base) else start and [*start, *expr.names]
+    if type(expr) is not Var:
         return []
+    if expr.withs:
+        opens = expr.withs[0].environment if len(expr.withs) == 1 else None
+        return [expr.name] if opens and _is_all_inputs(own_value(opens)) else []
     binder = expr.binder
     is_input = not binder or (binder.role is Role.ARGUMENT and is_outermost_function(binder.scope))
     return [expr.name] if is_input else []
+
+
+def _is_all_inputs(expr: Expr) -> bool:
+    binder = expr.binder if type(expr) is Var else None
+    if binder and binder.role is Role.PARAMETER:
+        return is_outermost_function(binder.scope)
+    return bool(binder and binder.role is Role.ARGUMENT and binder.name == "inputs")

@@ -3,7 +3,19 @@
 from enum import Enum
 
 from resolvers.meaning.lookup import callee, is_global, look
-from resolvers.syntax.tree import Apply, Chain, Expr, Lambda, ListLit, Other, SetLit, Str, unwrapped
+from resolvers.syntax.tree import (
+    Apply,
+    Chain,
+    Expr,
+    Lambda,
+    ListLit,
+    Other,
+    Select,
+    SetLit,
+    Str,
+    last_name,
+    unwrapped,
+)
 
 
 class Shape(Enum):
@@ -38,6 +50,8 @@ def shape_of(expr: Expr) -> Shape:
     if type(core) is Chain:
         return _BY_SYNTAX.get(core.operator, Shape.COMPUTED)
     if type(core) is Apply and _LIST_FUNCTIONS.get(callee(core)) == len(core.arguments):
+        return Shape.LIST
+    if isinstance(core, Select) and last_name(core).lower().endswith("buildinputs"):
         return Shape.LIST
     if type(core) is Other and core.kind == "if_expression":
         branches = (unwrapped(each) for each in core.children[2:] if isinstance(each, Expr))

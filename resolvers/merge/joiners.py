@@ -48,6 +48,8 @@ builtins.zipAttrsWith (
     rules.${name} values
   else if isPlain last && builtins.all isPlain values then
     mergeOutputs { } values
+  else if last == { } then
+    builtins.head values
   else
     last
 )""",

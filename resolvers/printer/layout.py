@@ -176,7 +176,7 @@ def _operation(node: Chain, indent: Indent) -> str:
         for operand in node.operands
     ]
     line = f" {node.operator} ".join(comments + text for comments, text in parts)
-    if _fits(line):
+    if _fits(line) and not _breaks_first(node):
         return line
     rest = (f"{indent.newline}{comments}{node.operator} {text}" for comments, text in parts[1:])
     return "".join((*parts[0], *rest))

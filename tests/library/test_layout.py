@@ -221,13 +221,10 @@ def test_both_layouts_give_a_flake_the_same_outputs(random):
     texts = [random_flake(random, number) for number in range(random.randint(2, 3))]
     if random.random() < 0.5:
         texts[0] = resolve(FLAKE, layers(texts[0]))
-    if "may lose the stdenv" not in warnings_of(FLAKE, *texts) + warnings_of(
-        FLAKE, *texts, config=KEEP
-    ):
-        files = resolve(FLAKE, layers(*texts)), keep(FLAKE, *texts)
-        # Blending unites the layers' systems, so only the one that all have compares.
-        wanted, kept = ({k: v for k, v in facts(x).items() if "aarch64-darwin" not in k and "aarch64-linux" not in k and "x86_64-darwin" not in k} for x in given_by(*files))  # fmt: skip
-        assert kept == wanted, files[1]
+    files = resolve(FLAKE, layers(*texts)), keep(FLAKE, *texts)
+    # Blending unites the layers' systems, so only the one that all have compares.
+    wanted, kept = ({k: v for k, v in facts(x).items() if "aarch64-darwin" not in k and "aarch64-linux" not in k and "x86_64-darwin" not in k} for x in given_by(*files))  # fmt: skip
+    assert kept == wanted, files[1]
 
 
 @settings(max_examples=100)

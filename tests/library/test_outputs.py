@@ -10,38 +10,23 @@ from resolvers import explain, resolve
 from tests.support.flakes import (
     ARM,
     KNOWN,
+    PATH,
     SHELLS,
     UNKNOWN,
+    UTILS,
     X86,
+    default_shell,
     facts,
     flake,
     given_by,
+    outputs,
+    parts,
     random_flake,
     shell,
+    with_shell,
     written,
 )
 from tests.support.merging import flat, layers, merge, refusal, warnings_of
-
-PATH, UTILS = "flake.nix", "eachDefaultSystem"
-
-
-def outputs(*texts):
-    return given_by(merge(PATH, *texts))[0]
-
-
-def default_shell(*texts, system=X86):
-    return outputs(*texts)["devShells"][system]["default"]
-
-
-def with_shell(made, wrapper=UTILS, **more):
-    return written(wrapper, {"devShells": f"{{ default = {made}; }}"}, **more)
-
-
-def parts(module="", per_system="", arguments=""):
-    return flake(
-        f'parts.lib.mkFlake {{ inherit inputs; {arguments} }} ({{ ... }}@top: {{ systems = [ "{X86}" ]; {module} '
-        f"perSystem = {{ pkgs, ... }}: {{ {per_system} }}; }})"
-    )
 
 
 @settings(max_examples=120)
@@ -54,8 +39,6 @@ def test_nothing_is_lost_at_once_or_in_stages(random):
     *own, one, other = map(facts, given_by(*texts, at_once, staged))
     # On a system that a higher layer gains by the merge, its value wins too.
     due = {key: value for each in own for key, value in each.items() if X86 in key or value is True}
-    if "may lose the stdenv" in warnings_of(PATH, *texts) + warnings_of(PATH, *stages):
-        due = {key: value for key, value in due.items() if "clang" not in key}
     for merged, text in ((one, at_once), (other, staged)):
         assert {key: merged.get(key) for key in due} == due, text
         assert all(text.count(f" {name} =\n") <= 1 for name in ("mergeShells", "mergeOutputs")), (

@@ -10,7 +10,7 @@ let
     if others == { } then set else throw "${what} does not take ${toString (attrNames others)}";
   once = zipAttrsWith (name: values: if builtins.length values == 1 then builtins.head values else throw "${name} is defined twice");
   defaultSystems = [ "aarch64-darwin" "aarch64-linux" "x86_64-darwin" "x86_64-linux" ];
-  lib = { inherit genAttrs; nixosSystem = given: given // { _type = "configuration"; }; systems.flakeExposed = defaultSystems; };
+  lib = { inherit genAttrs; nixosSystem = given: given // { _type = "configuration"; }; systems.flakeExposed = defaultSystems; platforms.unix = defaultSystems ++ [ "i686-openbsd" ]; };
 
   stdenvOf = name: { inherit name; hasCC = name != "none"; mkDerivation = derivationOf name; };
   derivationOf = stdenv: given:
@@ -57,7 +57,7 @@ let
         gcc = if given ? crossSystem then "cross gcc" else "gcc";
         mkShellNoCC = mkShellOn "none";
         clangStdenv = stdenvOf "clang";
-        callPackage = _: arguments: mkShell arguments;
+        callPackage = file: arguments: mkShellOn (if baseNameOf file == "clang.nix" then "clang" else "gcc") arguments;
         devshell.mkShell = numtideShell pkgs;
         extend = overlay: pkgsFor (given // { overlays = given.overlays or [ ] ++ [ overlay ]; });
       };

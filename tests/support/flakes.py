@@ -1,7 +1,9 @@
 """Flakes in each way that people write them, and what the real Nix says that they give."""
 
+from tests.support.merging import merge
 from tests.support.nix import evaluate
 
+PATH, UTILS = "flake.nix", "eachDefaultSystem"
 X86, ARM = "x86_64-linux", "aarch64-darwin"
 _BOTH = f'[ "{X86}" "{ARM}" ]'
 _PLAIN = "nixpkgs.legacyPackages.${system}"
@@ -137,3 +139,22 @@ def facts(outputs):
     return found | {
         ("module", str(x)): True for x in outputs.get("nixosModules", {}).get("default", ())
     }
+
+
+def outputs(*texts):
+    return given_by(merge(PATH, *texts))[0]
+
+
+def default_shell(*texts, system=X86):
+    return outputs(*texts)["devShells"][system]["default"]
+
+
+def with_shell(made, wrapper=UTILS, **more):
+    return written(wrapper, {"devShells": f"{{ default = {made}; }}"}, **more)
+
+
+def parts(module="", per_system="", arguments=""):
+    return flake(
+        f'parts.lib.mkFlake {{ inherit inputs; {arguments} }} ({{ ... }}@top: {{ systems = [ "{X86}" ]; {module} '
+        f"perSystem = {{ pkgs, ... }}: {{ {per_system} }}; }})"
+    )

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+from resolvers.meaning.lookup import look
 from resolvers.merge.joiners import FIRST_STDENV, OUTPUTS, joiner, joiner_named_by
+from resolvers.merge.rules.last import replace_below
 from resolvers.merge.scopes.stack import in_wrappers
 from resolvers.model.definition import Definition
 from resolvers.model.place import Place
@@ -19,6 +21,7 @@ from resolvers.syntax.tree import (
     Binding,
     Expr,
     Item,
+    Lambda,
     ListLit,
     SetLit,
     led,
@@ -45,8 +48,10 @@ class Sum:
     fit: Callable[[Group, Place], Group] = lambda group, _: group
     # May reorder the groups that are about to be composed.
     arrange: Callable[[list[Group], Place], list[Group]] = lambda groups, _: groups
-    # May put a joiner before the last one, for these groups.
-    vary: Callable[[Joiners, list[Group], Place], Joiners] = lambda names, *_: names
+    # Where shells are among the values.
+    stdenv_giver: Callable[[list[Group], Place], Group] = lambda groups, _: groups[-1]
+    # For a set of such values. Some write one function there, as in `overlays = final: prev: ...`.
+    member: "Sum | None" = None
     # The table that `mergeOutputs` takes.
     rules: Callable[[list[Group], Place], Iterable[Binding]] = lambda *_: ()
 
@@ -55,6 +60,9 @@ class Sum:
         return replace(self.blended, merge=self.merge, body=None, prepare=None)
 
     def merge(self, definitions: Group, place: Place) -> Expr:
+        if (member := self.member) and any(ones := [member.is_one(x.value) for x in definitions]):
+            alike = replace_below(definitions, [each == ones[-1] for each in ones], place)
+            return (member if ones[-1] else self).merge(alike, place)
         calls = {each: call for each in definitions if (call := self._call_in(each.value))}
         if len(definitions) == 1 and not calls:
             return self._blend(definitions, place)
@@ -63,9 +71,8 @@ class Sum:
         groups = self._groups(definitions, calls, place)
         if len(groups) == 1 and not calls:
             return self._blend(groups[0], place)
-        groups, written = self.arrange(groups, place), list(calls.values())
-        head = self._head(groups, written, place)
-        items = [self._item(group, place) for group in groups]
+        written = list(calls.values())
+        head, items = self._call(self.arrange(groups, place), written, place)
         place.applied = Rule.COMPOSED
         tail = distinct(x.tail for call in written if type(x := call.arguments[-1]) is ListLit)
         listed = replace(build.list_of(items[0].value, ()), items=items, tail=tail)
@@ -73,6 +80,29 @@ class Sum:
             listed = replace(listed, origin=build.as_read(written[0].arguments[-1]))
         lead = distinct(opened(each.value).lead for each in calls)
         return led(build.call(*head, listed, like=written[0] if written else None), lead)
+
+    def is_one(self, value: Expr) -> bool:
+        return type(look(value)) is Lambda or bool(self._call_in(value))
+
+    def joiners_for(self, groups: list[Group], place: Place) -> Joiners:
+        """`mergeShells` takes the stdenv of the last shell."""
+        if self.stdenv_giver(groups, place) is groups[-1]:
+            return self.joiners
+        return (*self.joiners[:-1], FIRST_STDENV, self.joiners[-1])
+
+    def _call(
+        self, groups: list[Group], written: list[Apply], place: Place
+    ) -> tuple[list[Expr], list[Item]]:
+        """Only the first or the last can give the stdenv, so one between them ends a call."""
+        is_new = len(place.run.sources) > 1
+        count = groups.index(self.stdenv_giver(groups, place)) + 1 if is_new else 1
+        if count in (1, len(groups)):
+            return self._head(groups, written, place), [self._item(x, place) for x in groups]
+        lower, rest = groups[:count], groups[count:]
+        head = self._head([[each for group in lower for each in group], *rest], written, place)
+        inner, items = self._call(lower, written, place)
+        first = build.call(*inner, replace(build.list_of(items[0].value, ()), items=items))
+        return head, [Item(first), *(self._item(group, place) for group in rest)]
 
     def _call_in(self, value: Expr) -> Apply | None:
         """What an earlier stage composed here."""
@@ -127,7 +157,7 @@ class Sum:
         if self.joiners != (OUTPUTS,):
             if written and len(place.run.sources) == 1:
                 return [written[0].function, *written[0].arguments[:-1]]
-            first, *rest = self.vary(self.joiners, groups, place)
+            first, *rest = self.joiners_for(groups, place)
             return [joiner(first, place.run), *([applied(rest, place.run)] if rest else [])]
         tables = [x for call in written if type(x := call.arguments[0]) is SetLit]
         own = [binding for table in tables for binding in table.fields.values()]
@@ -145,7 +175,9 @@ def are_equal(group: Group, place: Place) -> bool:
 
 def applied(joiners: Sequence[str], run: Run) -> Expr:
     first = joiner(joiners[0], run)
-    return build.call(first, applied(joiners[1:], run)) if joiners[1:] else first
+    if joiners[1:]:
+        return build.call(first, applied(joiners[1:], run))
+    return build.call(first, build.set_of(first, ())) if joiners[0] == OUTPUTS else first
 
 
 def _joiners_in(function: Expr, arguments: Sequence[Expr]) -> tuple[str | None, ...]:

@@ -80,10 +80,7 @@ def _merge_pieces(definitions: list[Definition], place: Place, rule: Rule) -> Ex
         if run and not run[0].home:
             operands.append(_operand(run[0], usual))
         elif run is lists[-1]:
-            earlier = {piece.home for other in lists[:-1] for piece in other}
-            earlier -= {piece.home for piece in run}
-            own = [home for home in homes if home not in earlier]
-            operands.append(_literal(run, own, comments, usual, place, rule))
+            operands.append(_literal(run, _last_homes(lists, homes), comments, usual, place, rule))
         else:
             own = list(dict.fromkeys(piece.home for piece in run if piece.home))
             own.sort(key=lambda home: not home.source.is_kept)
@@ -93,6 +90,14 @@ def _merge_pieces(definitions: list[Definition], place: Place, rule: Rule) -> Ex
         return chain
     whole = [run[0].section(rule) if run and not run[0].home else id(run) for run in runs]
     return replace(chain, sections=whole)
+
+
+def _last_homes(lists: list[list[Piece]], homes: list[Expr]) -> list[Expr]:
+    """A literal that has no item left goes to the last list, but does not choose its `with`."""
+    own = {piece.home for piece in lists[-1]}
+    earlier = {piece.home for run in lists[:-1] for piece in run} - own
+    left = [home for home in homes if home not in earlier]
+    return sorted(left, key=lambda x: not (x in own or x.source.is_kept)) if earlier else left
 
 
 def _runs(pieces: list[Piece], rule: Rule, place: Place) -> list[list[Piece]]:
@@ -118,7 +123,8 @@ def _can_join(run: list[Piece], new: list[Piece], place: Place) -> bool:
         return True
     opened_sets = [_opened_by(each, place) for each in (run, new)]
     if None in opened_sets:
-        return run[-1].value.source is not new[0].value.source
+        are_bare = not any(type(home) is With for home in homes[-2:])
+        return are_bare or run[-1].value.source is not new[0].value.source
     return opened_sets[0] == opened_sets[1]
 
 

@@ -21,17 +21,19 @@ def unite_helpers(rows: list[Row], shares: Shares, identities: Identities) -> li
         for key, binding in zip(numbered(keys), bindings, strict=True):
             groups.setdefault(key, {})[binding] = None
     helpers = [Helper(list(group), shares.get(next(reversed(group)))) for group in groups.values()]
+    # A wrapper's helper that is copied to several outputs has links from each, which must stay.
+    symbols = {binder: binder.symbol for helper in helpers for binder in helper.binders}
     for helper in helpers:
         link(helper.binders)
         for binder in helper.binders if helper.share else ():
             binder.shared = True
     # Helpers may refer to each other, so all of one name count as equal until shown to differ.
-    while (split := [part for each in helpers for part in _split(each, identities)]) != helpers:
+    while (split := [y for x in helpers for y in _split(x, symbols, identities)]) != helpers:
         helpers = split
     return helpers
 
 
-def _split(helper: Helper, identities: Identities) -> list[Helper]:
+def _split(helper: Helper, symbols: dict[Binder, Binder], identities: Identities) -> list[Helper]:
     if helper.share or len(helper.bindings) == 1:
         return [helper]
     by_value: dict[int, Helper] = {}
@@ -41,7 +43,7 @@ def _split(helper: Helper, identities: Identities) -> list[Helper]:
     if len(by_value) == 1:
         return [helper]
     for binder in helper.binders:
-        binder.linked_to = None
+        symbols[binder].linked_to = None
     for part in by_value.values():
         link(part.binders)
     return list(by_value.values())

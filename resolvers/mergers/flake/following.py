@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from resolvers.meaning.lookup import binding_of, look, own_value
+from resolvers.meaning.lookup import binding_of, look, names_on, own_value
 from resolvers.meaning.systems import is_system
 from resolvers.mergers.flake.forms import Layers, Part, Way, parts_in, systems_in
 from resolvers.mergers.flake.per_system import (
@@ -20,15 +20,26 @@ from resolvers.model.schema import Shares
 from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, Binding, Expr, Name, SetLit, Source, Var, led, opened
 
+# Lists such as `lib.platforms.unix` have systems that `legacyPackages` lacks.
+_BEYOND_NIXPKGS = frozenset({"allSystems", "doubles", "platforms"})
+
 
 def can_follow(layers: Layers, place: Place) -> bool:
     for layer, own in layers.items():
         others = [part for other, parts in layers.items() if other is not layer for part in parts]
-        if _spells_systems(layer.value.source) or _reads_what_stays(own, others):
-            lists = systems_in(own)
-            if not all(any(covers(x, y, place) for x in lists) for y in systems_in(others)):
-                return False
+        lists, source = systems_in(own), layer.value.source
+        new = [y for y in systems_in(others) if not any(covers(x, y, place) for x in lists)]
+        if new and (_spells_systems(source) or _reads_what_stays(own, others)):
+            return False
+        is_exotic = any(_BEYOND_NIXPKGS.intersection(names_on(each)) for each in new)
+        if is_exotic and lists and _takes_exposed_packages(own, source):
+            return False
     return True
+
+
+def _takes_exposed_packages(own: list[Part], source: Source) -> bool:
+    is_parts = any(part.way is Way.FLAKE_PARTS for part in own)
+    return is_parts or any("legacyPackages" in use.selected for use in source.variables)
 
 
 def _spells_systems(source: Source) -> bool:

@@ -118,10 +118,10 @@ def _part(operand: Expr, moves: Moves) -> Part:
 
 
 def _flake_parts(operand: Expr, call: Apply, moves: Moves) -> Part:
-    module = _settings(call.arguments[-1], moves)
+    module = settings_of(call.arguments[-1], moves)
     values = {binding.name: binding.value for binding in module.bindings}
-    plain = _settings(values["flake"], moves) if "flake" in values else NOTHING
-    per_system = _settings(values["perSystem"], moves) if "perSystem" in values else NOTHING
+    plain = settings_of(values["flake"], moves) if "flake" in values else NOTHING
+    per_system = settings_of(values["perSystem"], moves) if "perSystem" in values else NOTHING
     listed = look(values["imports"]) if "imports" in values else None
     imports = (
         [x.value for x in listed.items] if type(listed) is ListLit else [*filter(None, [listed])]
@@ -130,7 +130,7 @@ def _flake_parts(operand: Expr, call: Apply, moves: Moves) -> Part:
     return Part(Way.FLAKE_PARTS, operand, call, plain, per_system, values.get("systems"), imports)
 
 
-def _settings(module: Expr, moves: Moves) -> Entries:
+def settings_of(module: Expr, moves: Moves) -> Entries:
     """Of a module, in its long form or its short one."""
     core = look(module)
     own = entries_of(core.body if type(core) is Lambda else core, moves)

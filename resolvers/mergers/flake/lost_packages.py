@@ -1,26 +1,58 @@
 """A shell keeps the tools that it takes from a package, when a higher layer replaces that package.
 
-`inputsFrom = [ self.packages.${system}.default ]` then means the winner, so the loser joins it.
+`self.packages.${system}.default` in one of its lists then means the winner, so the loser joins it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 from resolvers.define.properties import is_property, peek_priority
+from resolvers.libraries.flake_parts import MODULE_SHELLS
 from resolvers.meaning.lookup import names_on, own_value
-from resolvers.mergers.flake.forms import Part, Way, parts_in
+from resolvers.mergers.flake.forms import (
+    NOTHING,
+    Entries,
+    Part,
+    Way,
+    bindings_at,
+    entries_of,
+    parts_in,
+    settings_of,
+)
 from resolvers.mergers.flake.per_system import is_recursive
 from resolvers.model.definition import Definition, text_of
 from resolvers.model.place import Place
+from resolvers.model.run import Moves
 from resolvers.syntax import build
-from resolvers.syntax.tree import Apply, Binding, Expr, ListLit, SetLit, led, opened, unwrapped
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    Item,
+    ListLit,
+    Name,
+    SetLit,
+    led,
+    opened,
+    unwrapped,
+)
 
-_OWN_OUTPUTS = ((), ("self",), ("self'",), ("config",), ("inputs", "self"))
+_OWN_OUTPUTS = ((), ("self",), ("self'",), ("config",), ("inputs", "self"), ("self", "outputs"))
+_TOOL_LISTS = ("buildInputs", "inputsFrom", "nativeBuildInputs", "packages", "packagesFrom")
+
+
+class _Tools(NamedTuple):
+    shell: Name
+    binding: Binding
+    listed: ListLit
+
+    def key(self, item: Item) -> tuple[Name, Name, Name]:
+        return self.shell, self.binding.name, _package_named(item.value)
 
 
 def keep_their_tools(definitions: list[Definition], place: Place) -> None:
     moves = place.run.moves
-    if not any("inputsFrom" in each.value.source.text for each in definitions):
-        return
     parts = [part for each in definitions for part in parts_in(each, moves)]
     offers: dict[object, list[Binding]] = {}
     for part in parts:
@@ -28,19 +60,39 @@ def keep_their_tools(definitions: list[Definition], place: Place) -> None:
             for package in part.entries(output, moves).bindings:
                 offers.setdefault(package.name, []).append(package)
     for part in parts:
-        lost = {
-            x.name: x.value
-            for x in _packages_in_reach(part)
-            if _is_lost(x, offers.get(x.name, [x]))
-        }
-        for binding, items in _inputs_from(part) if lost else ():
-            paths = (path for path in map(names_on, items) if path[-2:-1] == ["packages"])
-            names = [
-                path[-1] for path in paths if tuple(path[:-2]) in _OWN_OUTPUTS and path[-1] in lost
-            ]
-            if names:
-                losers = build.list_of(binding.value, [led(lost[name], ()) for name in names])
-                moves.replaced[binding] = [binding, build.field("inputsFrom", losers)]
+        packages = _packages_in_reach(part)
+        if lost := {x.name: x.value for x in packages if _is_lost(x, offers.get(x.name, [x]))}:
+            higher = (x for x in parts if x.core.source.rank > part.core.source.rank)
+            lists = (tools for each in higher for tools in _tool_lists(each, moves))
+            named_above = {tools.key(item) for tools in lists for item in tools.listed.items}
+            # A shell that a helper above the outputs holds may not see what the package uses.
+            start = min(each.start for each in part.per_system.bindings)
+            for tools in _tool_lists(replace(part, plain=NOTHING), moves):
+                if tools.binding.start >= start:
+                    _add_losers(tools, lost, named_above, moves)
+
+
+def _add_losers(
+    tools: _Tools, lost: dict[Name, Expr], named_above: Container[object], moves: Moves
+) -> None:
+    """The winner is named once: by the higher layer, if that does so."""
+    items: list[Item] = []
+    for item in tools.listed.items:
+        if (loser := lost.get(_package_named(item.value))) is None:
+            items.append(item)
+        elif tools.key(item) in named_above:
+            items.append(replace(item, value=led(loser, ())))
+        else:
+            items += [item, Item(led(loser, ()))]
+    if items != list(tools.listed.items):
+        listed = build.rebuilt(tools.listed, items=items)
+        value = build.inside_wrappers(tools.binding.value, lambda _: listed)
+        moves.replaced[tools.binding] = [replace(tools.binding, value=value)]
+
+
+def _package_named(expr: Expr) -> Name:
+    *owner, output, name = "", "", *names_on(expr)
+    return name if output == "packages" and tuple(owner[2:]) in _OWN_OUTPUTS else ""
 
 
 def _packages_in_reach(part: Part) -> Iterator[Binding]:
@@ -56,14 +108,20 @@ def _is_lost(package: Binding, rivals: list[Binding]) -> bool:
     return text_of(own_value(winner.value)) != text_of(own_value(package.value))
 
 
-def _inputs_from(part: Part) -> Iterator[tuple[Binding, list[Expr]]]:
-    for output in part.per_system.bindings:
-        value = unwrapped(output.value)
-        shells = [value] if output.name == "devShell" else []
-        if output.name == "devShells" and type(value) is SetLit:
-            shells = [unwrapped(each.value) for each in value.fields.values()]
-        for shell in shells:
-            given = opened(shell.arguments[-1]) if type(shell) is Apply else None
-            binding = given.fields.get("inputsFrom") if type(given) is SetLit else None
-            if binding and type(listed := unwrapped(binding.value)) is ListLit:
-                yield binding, [each.value for each in listed.items]
+def _tool_lists(part: Part, moves: Moves) -> Iterator[_Tools]:
+    for name, given in _shell_settings(part, moves):
+        for tools in given.bindings:
+            if tools.name in _TOOL_LISTS and type(listed := unwrapped(tools.value)) is ListLit:
+                yield _Tools(name, tools, listed)
+
+
+def _shell_settings(part: Part, moves: Moves) -> Iterator[tuple[Name, Entries]]:
+    for path in MODULE_SHELLS.values():
+        for shells in bindings_at(part.per_system, path, moves):
+            for shell in entries_of(shells.value, moves).bindings:
+                yield shell.name, settings_of(shell.value, moves)
+    for output in (each for each in part.outputs if each.name in ("devShell", "devShells")):
+        is_old = output.name == "devShell"
+        for shell in [output] if is_old else part.entries(output, moves).bindings:
+            if type(call := unwrapped(shell.value)) is Apply:
+                yield "default" if is_old else shell.name, entries_of(call.arguments[-1], moves)

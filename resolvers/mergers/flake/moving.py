@@ -3,13 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from resolvers.libraries.flake_parts import ALWAYS_GIVEN, MODULE_OUTPUTS, PER_SYSTEM
+from resolvers.libraries.flake_parts import (
+    ALWAYS_GIVEN,
+    MODULE_ENTRIES,
+    MODULE_OUTPUTS,
+    PER_SYSTEM,
+)
 from resolvers.libraries.registries import registry_of
 from resolvers.meaning.identity import link
 from resolvers.meaning.lookup import look, own_value
 from resolvers.meaning.usage import names_used
 from resolvers.merge.rules.composed import Group
-from resolvers.mergers.flake.forms import Part, Way, bindings_at, is_pointer
+from resolvers.mergers.flake.forms import Part, Way, bindings_at, entries_of, is_pointer
+from resolvers.mergers.flake.imported_modules import contested_modules, warn_of_files
 from resolvers.mergers.flake.module_shells import shells_of_modules
 from resolvers.mergers.flake.per_system import callback_of, can_take_off, result_of, systems_of
 from resolvers.model.definition import Definition
@@ -24,6 +30,7 @@ from resolvers.syntax.tree import (
     Formal,
     Lambda,
     Let,
+    Name,
     Role,
     SetLit,
     led,
@@ -70,7 +77,7 @@ def can_enter_flake_parts(layers: dict[Definition, list[Part]], place: Place) ->
             if output in part.plain.bindings and not _can_move(output, part):
                 if not _is_apart(output, part, parts, moves):
                     return False
-            elif part.way is not Way.FLAKE_PARTS and _nests_packages(output, part, moves):
+            elif part.way is not Way.FLAKE_PARTS and _may_hold_others(output, part, moves):
                 return False
         if part.way is Way.EACH_SYSTEM:
             left = [each for each in part.per_system.bindings if each.name not in PER_SYSTEM]
@@ -83,12 +90,18 @@ def _may_clash(output: Binding, guest: Part, host: Part, moves: Moves) -> bool:
     """Whether a module may define one of its entries too, which flake-parts would reject."""
     if output.name not in ALWAYS_GIVEN:
         return False
+    if type(look(output.value)) is Lambda:
+        return True  # with the empty set that `mkFlake` gives
     own = guest.entries(output, moves)
     seen = [host.entries(each, moves).names for each in host.outputs if each.name == output.name]
     if seen and (output.name == "formatter" or (own.complete and own.names <= set().union(*seen))):
         return False  # no module can have what the host has
     added = (MODULE_OUTPUTS[str(x)] for x in host.per_system.names if x in MODULE_OUTPUTS)
-    taken = {name for holder, name in added if holder == output.name}
+    taken: set[Name] = {name for holder, name in added if holder == output.name}
+    for option in host.per_system.bindings:
+        if output.name in MODULE_ENTRIES.get(str(option.name), ()):
+            named = entries_of(option.value, moves)
+            taken |= named.names if named.complete else {"default", *own.names}
     return not host.shows_all or bool(taken & own.names or (taken and not own.complete))
 
 
@@ -108,7 +121,7 @@ def _is_apart(output: Binding, part: Part, parts: list[Part], moves: Moves) -> b
     has_modules = output.name == "devShells" and any(x.has_module_shells for x in parts)
     return (
         type(look(output.value)) is SetLit
-        and not (has_modules or _nests_packages(output, part, moves))
+        and not (has_modules or _may_hold_others(output, part, moves))
         and all(each.complete for each in (own, *others))
         and all(own.names.isdisjoint(each.names) for each in others)
     )
@@ -124,9 +137,13 @@ def _can_split(part: Part, left: list[Binding]) -> bool:
     return not is_used and all(siblings.isdisjoint(names_used(each.value)) for each in left)
 
 
-def _nests_packages(output: Binding, part: Part, moves: Moves) -> bool:
-    entries = part.entries(output, moves).bindings if output.name in _HOLDS_PACKAGES else []
-    return any(type(look(each.value)) is SetLit for each in entries)
+def _may_hold_others(output: Binding, part: Part, moves: Moves) -> bool:
+    """Whether it may have more than packages, which is all that `perSystem` takes there."""
+    if output.name not in _HOLDS_PACKAGES:
+        return False
+    entries = part.entries(output, moves)
+    is_unseen = not entries.complete and output.name != "devShells"
+    return is_unseen or any(type(look(each.value)) is SetLit for each in entries.bindings)
 
 
 def enter_flake_parts(layers: dict[Definition, list[Part]], host: Part, place: Place) -> Group:
@@ -140,7 +157,9 @@ def enter_flake_parts(layers: dict[Definition, list[Part]], host: Part, place: P
     def called(module: Expr) -> Expr:
         return build.call(led(mk_flake.function, ()), mk_flake.arguments[0], module, like=module)
 
-    guests = [x.part(called(y)) for x, y in shells_of_modules(layers, place)]
+    warn_of_files(layers, place)
+    modules = *contested_modules(layers, place), *shells_of_modules(layers, place)
+    guests = [layer.part(called(module)) for layer, module in modules]
     for layer, parts in layers.items():
         stay = [part.operand for part in parts if part.way is Way.FLAKE_PARTS]
         calls: list[Expr] = []

@@ -1,5 +1,6 @@
 """The table of a flake's outputs."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -11,6 +12,7 @@ from resolvers.libraries.module_system import MODULES, module_of
 from resolvers.libraries.overlays import OVERLAYS
 from resolvers.libraries.registries import IMPORT_INPUT
 from resolvers.libraries.shells import shell_calls, shell_sum
+from resolvers.libraries.stdenv import stdenv_giver
 from resolvers.meaning.lookup import callee, look
 from resolvers.merge import joiners
 from resolvers.merge.rules.composed import Group, Sum, are_equal
@@ -65,11 +67,16 @@ def _have_the_same_unknowns(schema: Schema, group: Group, place: Place) -> bool:
     return len(outlines) == 1
 
 
+def _sets_of(member: Sum, blended: Schema, can_blend: Callable[[Group, Place], bool]) -> Sum:
+    names = (joiners.EACH, *member.joiners)
+    return Sum(names, blended, can_blend, stdenv_giver=member.stdenv_giver, member=member)
+
+
 def _each(member: Sum, *calls: Call) -> Sum:
     """A set of things that add up."""
     blended = Schema(computed=Computed.JOINS, calls=calls, others=member.schema)
     can_blend = partial(_have_the_same_unknowns, blended)
-    return Sum((joiners.EACH, *member.joiners), blended, can_blend, vary=member.vary)
+    return _sets_of(member, blended, can_blend)
 
 
 def _by_system(value: Schema, member: Sum | None) -> Sum:
@@ -86,12 +93,11 @@ def _by_system(value: Schema, member: Sum | None) -> Sum:
         loops = [each.apply for each in found if each.call is calls[-1]]
         return have_one_head(loops, place) or can_unite_loops(loops, place)
 
-    plain = Sum((joiners.OUTPUTS,), blended, can_blend, arrange=arrange_systems)
-    return (
-        replace(plain, joiners=(joiners.EACH, *member.joiners), vary=member.vary)
-        if member
-        else plain
-    )
+    if member:
+        return replace(_sets_of(member, blended, can_blend), arrange=arrange_systems)
+    # `mergeOutputs` alone would take a set with a package named `type` for a package.
+    names = (joiners.EACH, joiners.OUTPUTS) if value.others else (joiners.OUTPUTS,)
+    return Sum(names, blended, can_blend, arrange=arrange_systems)
 
 
 _SHELLS = _each(_SHELL, IMPORT_FILE)
@@ -181,6 +187,7 @@ _WHOLE = Sum(
     _prepare,
     fit,
     arrange_outputs,
+    stdenv_giver=stdenv_giver,
     rules=partial(rules_for, _sum_of),
 )
 

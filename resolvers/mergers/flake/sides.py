@@ -6,10 +6,10 @@ from collections.abc import Callable
 from resolvers.define.properties import peek_priority
 from resolvers.merge import joiners
 from resolvers.merge.joiners import without_joiners
-from resolvers.merge.rules.composed import Group, Sum, applied
+from resolvers.merge.rules.composed import Group, Sum, applied, are_equal
 from resolvers.merge.rules.last import override
 from resolvers.mergers.flake.fitting import can_fit
-from resolvers.mergers.flake.forms import Way, by_system, entries_of, is_pointer, parts_in
+from resolvers.mergers.flake.forms import Part, Way, by_system, entries_of, is_pointer, parts_in
 from resolvers.model.definition import Definition, name_text, text_of
 from resolvers.model.place import Place
 from resolvers.model.record import names_of
@@ -72,10 +72,23 @@ def rules_for(
         counts.update(dict.fromkeys(names, int(all(part.shows_all for part in parts))))
     sums = {name: sum_of(name) for name, count in sorted(counts.items()) if count + unknown > 1}
     return [
-        build.field(name, applied(each.vary(each.joiners, groups, place), place.run))
+        build.field(name, applied(each.joiners_for(groups, place), place.run))
         for name, each in sums.items()
-        if each and each.joiners != (joiners.OUTPUTS,)
+        if each and each.joiners != (joiners.OUTPUTS,) and _are_sets(name, each, sides, place)
     ]
+
+
+def _are_sets(name: str, kind: Sum, sides: list[list[Part]], place: Place) -> bool:
+    """One function in place of a set of them can stay, but it joins nothing."""
+    outputs = (x for parts in sides for part in parts for x in part.plain.bindings)
+    given = [Definition.of(each) for each in outputs if each.name == name]
+    if not (kind.member and any(kind.member.is_one(each.value) for each in given)):
+        return True
+    if not are_equal(given, place):
+        place.child(name).conflict(
+            given, "is a function where a set is due.", f"Write it as `{name}.default`."
+        )
+    return False
 
 
 def _one_flake_parts(groups: list[Group], place: Place) -> list[Group]:

@@ -1,0 +1,53 @@
+"""A shell has one stdenv. Which of the sides that are composed has to give it?"""
+
+from collections.abc import Iterator
+
+from resolvers.libraries.mkshell import Builder, builder_of
+from resolvers.meaning.lookup import callee, look
+from resolvers.meaning.shapes import Shape, shape_of
+from resolvers.merge.rules.composed import Group
+from resolvers.model.place import Place
+from resolvers.model.record import names_of
+from resolvers.syntax.tree import Apply, Binding, Expr, Var, within
+from resolvers.syntax.walk import parts_of, variables_in
+
+_SHELL_OUTPUTS = frozenset({"devShell", "devShells"})
+
+
+def stdenv_giver(groups: list[Group], place: Place) -> Group:
+    """The last that has chosen one, or else the last that may have."""
+    choosers = [group for group in groups if any(_chooses(each.value) for each in group)]
+    for group in choosers[:-1]:
+        place.warn(f"may lose the stdenv that {names_of(group)} has chosen.")
+    unseen = [group for group in groups if any(_may_choose(each.value) for each in group)]
+    return (choosers or unseen or groups)[-1]
+
+
+def _chooses(expr: Expr) -> bool:
+    return any(builder_of(call) is Builder.CHOSEN_STDENV for call in _calls_in_reach(expr))
+
+
+def _may_choose(expr: Expr) -> bool:
+    """A shell from a file, or a derivation that serves as one."""
+    call = look(expr)
+    return type(call) is Apply and (
+        callee(call) == "mkDerivation" or Shape.PATH in map(shape_of, call.arguments)
+    )
+
+
+def _calls_in_reach(expr: Expr) -> Iterator[Apply]:
+    """Those in the expression, and in the helpers and the layer's other shells that it names."""
+    waiting: list[Expr] = [expr]
+    seen: set[Binding] = set()
+    while waiting:
+        value = waiting.pop()
+        if value.is_built and type(value) is not Var:
+            waiting += parts_of(value)
+            continue
+        yield from within(value.source.calls_in_order, value)
+        for use in variables_in(value):
+            if not _SHELL_OUTPUTS.isdisjoint(use.selected):
+                yield from use.source.calls
+            elif use.binder and (helper := use.binder.binding) and helper not in seen:
+                seen.add(helper)
+                waiting.append(helper.value)

@@ -1,0 +1,194 @@
+"""Flakes that keep part of what they give out of sight: in helpers, in files, or in modules."""
+
+from itertools import permutations
+
+import pytest
+
+from resolvers import resolve
+from tests.support.flakes import (
+    PATH,
+    UTILS,
+    X86,
+    default_shell,
+    flake,
+    given_by,
+    outputs,
+    parts,
+    shell,
+    with_shell,
+    written,
+)
+from tests.support.merging import flat, layers, merge, refusal, warnings_of
+
+CLANG = shell("clang", "go")
+
+
+@pytest.mark.parametrize("wrapper", [UTILS, "loop", "fold"])
+@pytest.mark.parametrize(
+    "shells",
+    [
+        f"let make = _: {CLANG}; in {{ default = make null; }}",
+        f"{{ clang = {CLANG}; default = self.devShells.{X86}.clang; }}",
+    ],
+)
+def test_a_stdenv_that_is_chosen_elsewhere_is_kept(wrapper, shells):
+    lower = written(wrapper, {"devShells": shells})
+    made = default_shell(lower, with_shell(shell("mkShell", "bun")))
+    assert (made["stdenv"], set(made["tools"])) == ("clang", {"go", "bun"})
+
+
+def test_a_shell_from_a_file_keeps_its_stdenv_beside_a_plain_one():
+    lower = with_shell("pkgs.callPackage ./clang.nix { }")
+    assert default_shell(lower, with_shell(shell("mkShell", "bun")))["stdenv"] == "clang"
+
+
+@pytest.mark.parametrize("wrapper", [UTILS, "loop", "fold"])
+@pytest.mark.parametrize("layout", ["sorted", "keep"])
+def test_a_stdenv_is_kept_whichever_of_three_layers_chooses_it(wrapper, layout):
+    made = CLANG, shell("devenv", "bun"), shell("file", "jq")
+    merged = [
+        resolve(PATH, layers(*(with_shell(x, wrapper) for x in order)), {"layout": layout})
+        for order in permutations(made)
+    ]
+    shells = [each["devShells"][X86]["default"] for each in given_by(*merged)]
+    assert {(x["stdenv"], *sorted(x["tools"])) for x in shells} == {("clang", "bun", "go", "jq")}
+
+
+def test_the_second_choice_of_a_stdenv_is_said():
+    texts = with_shell(CLANG, "loop"), with_shell(CLANG.replace("clang", "other"))
+    assert "may lose the stdenv that base" in warnings_of(PATH, *texts)
+
+
+def test_a_list_of_lists_stays_out_of_a_list_that_a_sibling_reads():
+    nested = with_shell("pkgs.mkShell { buildInputs = [ pkgs.go.buildInputs ]; }")
+    reader = with_shell("pkgs.mkShell rec { buildInputs = [ ]; LIBS = toString buildInputs; }")
+    assert "mergeShells [" in merge(PATH, nested, reader)
+
+
+@pytest.mark.parametrize("other", ["loop", "fold"])
+@pytest.mark.parametrize("name", ["options", "type"])
+def test_a_set_of_packages_is_never_taken_for_a_package(other, name):
+    lower = written("genAttrs", {"packages": "{ go = pkgs.go; }"})
+    higher = written(other, {"packages": f"{{ {name} = pkgs.jq; }}"})
+    assert outputs(lower, higher)["packages"][X86] == {"go": "go", name: "jq"}
+
+
+def test_packages_from_a_file_stay_outside_flake_parts_which_checks_their_type():
+    guest = written(UTILS, {"packages": "import ./pkgs pkgs"})
+    merged = merge(PATH, guest, parts(per_system="packages.jq = pkgs.jq;"))
+    assert "eachDefaultSystem" in merged
+    assert set(given_by(merged)[0]["packages"][X86]) == {"default", "jq"}
+
+
+def test_one_overlay_written_as_overlays_joins_its_like_and_no_set():
+    one, other = (flake(f"{{ overlays = final: prev: {{ {x} = 1; }}; }}") for x in "ab")
+    assert "overlays = final: prev: { a = 1; b = 1; };" in flat(merge(PATH, one, other))
+    named = "{ default = final: prev: { b = 1; }; }"
+    for wrapper in (UTILS, "fold"):
+        higher = written(wrapper, {"checks": "{ }"}, {"overlays": named})
+        assert "`outputs.overlays`" in str(refusal(PATH, one, higher))
+
+
+def test_one_overlay_written_as_overlays_outlives_the_empty_set_of_flake_parts():
+    lower = flake('{ overlays = final: prev: { a = "kept"; }; }')
+    merged = merge(PATH, lower, parts()).rstrip().removesuffix("}").rstrip().removesuffix(";")
+    head, body = merged.split("}:", 1)
+    asked = f"{head}}}: {{ answer = ({body}).overlays null null; }}; }}"
+    assert given_by(asked) == [{"answer": {"a": "kept"}}]
+
+
+def test_inputs_are_known_through_with():
+    lower = (
+        "{ outputs = inputs: with inputs; utils.lib.eachDefaultSystem (system: let pkgs = import "
+        "nixpkgs { inherit system; overlays = []; }; in { packages.go = pkgs.go; }); }"
+    )
+    merged = merge(PATH, lower, written(UTILS, {"packages.jq": "pkgs.jq"}))
+    assert "pkgs-base" not in merged
+    assert given_by(merged)[0]["packages"][X86] == {"go": "go", "jq": "jq"}
+
+
+def test_code_that_takes_legacy_packages_gets_no_system_that_those_lack():
+    everywhere = flake(
+        "{ packages = nixpkgs.lib.genAttrs nixpkgs.lib.platforms.unix "
+        "(system: { go = (import nixpkgs { inherit system; }).go; }); }"
+    )
+    packages = outputs(written(UTILS, {"packages.jq": "pkgs.jq"}), everywhere)["packages"]
+    assert (packages[X86], packages["i686-openbsd"]) == ({"go": "go", "jq": "jq"}, {"go": "go"})
+
+
+def test_a_wrappers_helper_is_reached_from_each_output_that_it_is_copied_to():
+    def layer(tool, *names):
+        given = "".join(f"{x} = each ({{ own }}: {{ {tool} = own; }}); " for x in names)
+        return flake(
+            f'let each = f: nixpkgs.lib.genAttrs [ "{X86}" ] '
+            f"(system: let own = nixpkgs.legacyPackages.${{system}}.{tool}; in f {{ inherit own; }}); "
+            f"in {{ {given}}}"
+        )
+
+    go, jq = layer("go", "apps", "packages"), layer("jq", "checks", "packages")
+    for texts in permutations([go, jq, layer("jq", "apps", "checks") + "# another\n"]):
+        merged = outputs(*texts)
+        assert merged["apps"][X86] == merged["packages"][X86] == {"go": "go", "jq": "jq"}
+
+
+def test_a_module_in_imports_merges_with_what_another_layer_defines_too():
+    inline = (
+        "imports = [ treefmt.flakeModule\n# the shell\n"
+        f"{{ perSystem = {{ pkgs, ... }}: {{ devShells.default = {shell('mkShell', 'go')}; }}; }} ];"
+    )
+    texts = parts(inline), parts(per_system=f"devShells.default = {shell('mkShell', 'bun')};")
+    assert default_shell(*texts)["tools"] == ["go", "bun"]
+    assert "# the shell" in merge(PATH, *texts)
+
+
+def test_a_file_in_imports_that_may_define_a_second_shell_is_said():
+    with_file = parts("imports = [ ./shell.nix ];")
+    assert "imports `./shell.nix` for base" in warnings_of(
+        PATH, with_file, parts(per_system="devShells.default = pkgs.mkShell { };")
+    )
+    assert "shell.nix" not in warnings_of(PATH, with_file, parts(per_system="treefmt = { };"))
+
+
+def test_process_compose_takes_only_the_packages_that_it_names():
+    host = parts("imports = [ inputs.processes.flakeModule ];", "process-compose.web = { };")
+    merged = [
+        merge(PATH, host, written(UTILS, {f"packages.{x}": "pkgs.go"})) for x in ("go", "web")
+    ]
+    assert ["mergeOutputs" in each for each in merged] == [False, True]
+
+
+def test_a_replaced_package_stays_among_a_shells_tools_and_the_winner_is_named_once():
+    def layer(tool, named):
+        made = f"pkgs.mkShell {{ packages = [ {named}.packages.default ]; }}"
+        return parts(per_system=f"packages.default = pkgs.{tool}; devShells.default = {made};")
+
+    lower = layer("go", "config").replace("{ pkgs,", "{ config, pkgs,")
+    assert default_shell(lower, parts(per_system="packages.default = pkgs.bun;"))["tools"] == ["bun", "go"]  # fmt: skip
+    higher = layer("bun", "self'").replace("{ pkgs,", "{ self', pkgs,")
+    assert "packages = [ pkgs.go self'.packages.default ];" in flat(merge(PATH, lower, higher))
+
+
+@pytest.mark.parametrize(
+    ("higher", "wanted"),
+    [
+        ("with pkgs; [ go ] ++ (with tools; [ a ])", "with pkgs; [ go jq ] ++ (with tools; [ a ])"),
+        ("with pkgs; [ git ] ++ [ own.a ]", "with pkgs; [ go jq git own.a ]"),
+    ],
+)
+def test_lists_under_with_come_out_final(higher, wanted):
+    texts = [
+        with_shell(f"let own = {{ }}; in pkgs.mkShell {{ packages = {each}; }}")
+        for each in ("with pkgs; [ go jq ]", higher)
+    ]
+    assert f"packages = {wanted};" in flat(merge(PATH, *texts))
+
+
+def test_a_comment_before_united_systems_comes_out_final():
+    def layer(systems):
+        loop = f"f: nixpkgs.lib.genAttrs {systems} (system: f system)"
+        return flake(
+            f'let own = [ "riscv64-linux" ]; each = {loop}; in {{ packages = each (_: {{ }}); }}'
+        )
+
+    texts = layer(f'[ "{X86}"\n# "i686-linux"\n]'), layer("(import edge)"), layer("own")
+    assert '# "i686-linux"' in merge(PATH, *texts)
