@@ -115,8 +115,8 @@ class Identities:
             bound = self._number("local", binder.name)
         else:
             bound = self._binder(binder)
-        for scope in reversed(variable.withs):
-            opened = self._of(scope.environment, local) if scope.environment else None
+        sets = [self._of(x.environment, local) if x.environment else None for x in variable.withs]
+        for opened in reversed(dict.fromkeys(sets)):
             selected = self._number(".", opened, variable.name)
             bound = selected if bound is None else self._number("or", selected, 1, bound)
         return bound or 0

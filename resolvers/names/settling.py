@@ -1,4 +1,4 @@
-"""Deduplicates and sorts a list by what the output says, so that one pass is final."""
+"""Deduplicates and sorts by what the output says, so that one pass is final."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,10 +6,11 @@ from itertools import groupby
 from operator import itemgetter
 
 from resolvers.meaning.identity import Identities
-from resolvers.meaning.sorting import sort_key
+from resolvers.meaning.sorting import sort_key, spelled_text
 from resolvers.names.reach import Names
 from resolvers.syntax.notes import unite
-from resolvers.syntax.tree import Item
+from resolvers.syntax.tree import Binding, Item
+from resolvers.text import alphabetical
 
 
 def settled(
@@ -35,3 +36,14 @@ def settled(
         once[key] = Item(first.value, unite([notes, item.notes])), place
     runs = ([item for item, _ in run] for _, run in groupby(once.values(), itemgetter(1)))
     return [item for run in runs for item in sorted(run, key=lambda x: sort_key(x.value))]
+
+
+def by_computed_name(fields: dict[object, Binding]) -> dict[object, Binding]:
+    """`${name}` sorts by its text, which a new name changes."""
+
+    def text(row: tuple[object, Binding]) -> tuple[str, ...]:
+        name = row[1].name
+        return () if isinstance(name, str) else alphabetical(spelled_text(name))
+
+    runs = groupby(fields.items(), lambda row: isinstance(row[1].name, str))
+    return dict(row for _, run in runs for row in sorted(run, key=text))

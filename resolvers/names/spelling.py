@@ -12,7 +12,7 @@ from typing import Any
 from resolvers.model.run import Run
 from resolvers.names.cycles import check_cycles
 from resolvers.names.reach import Names
-from resolvers.names.settling import settled
+from resolvers.names.settling import by_computed_name, settled
 from resolvers.syntax import build
 from resolvers.syntax.comments import Notes
 from resolvers.syntax.tree import (
@@ -141,7 +141,12 @@ class _Speller:
             ):
                 inherits = entry.inherits or inherited is not None
                 changed[key] = replace(entry, name=name, value=value, inherits=inherits)
-        return build.rebuilt(node, fields=node.fields | changed) if changed else node
+        if not changed:
+            return node
+        fields, is_sorted = node.fields | changed, not node.style.keeps_blank_lines
+        if is_sorted and any(x.name is not node.fields[key].name for key, x in changed.items()):
+            fields = by_computed_name(fields)
+        return build.rebuilt(node, fields=fields)
 
     def _inherited(self, entry: Binding, outer: Scope) -> Expr | None:
         """In `rec` and `let`, only `inherit x;` can mean the `x` outside."""

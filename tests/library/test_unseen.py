@@ -109,7 +109,7 @@ def test_inputs_are_known_through_with():
 
 def test_code_that_takes_legacy_packages_gets_no_system_that_those_lack():
     everywhere = flake(
-        "{ packages = nixpkgs.lib.genAttrs nixpkgs.lib.platforms.unix "
+        "let systems = nixpkgs.lib.platforms.unix; in { packages = nixpkgs.lib.genAttrs systems "
         "(system: { go = (import nixpkgs { inherit system; }).go; }); }"
     )
     packages = outputs(written(UTILS, {"packages.jq": "pkgs.jq"}), everywhere)["packages"]
@@ -118,15 +118,15 @@ def test_code_that_takes_legacy_packages_gets_no_system_that_those_lack():
 
 def test_a_wrappers_helper_is_reached_from_each_output_that_it_is_copied_to():
     def layer(tool, *names):
-        given = "".join(f"{x} = each ({{ own }}: {{ {tool} = own; }}); " for x in names)
+        given = "".join(f"{x} = each ({{ own, ... }}: {{ {tool} = own; }}); " for x in names)
         return flake(
             f'let each = f: nixpkgs.lib.genAttrs [ "{X86}" ] '
-            f"(system: let own = nixpkgs.legacyPackages.${{system}}.{tool}; in f {{ inherit own; }}); "
+            f"(system: let own = toString nixpkgs.legacyPackages.${{system}}.{tool}; in f {{ inherit own; {names[0]} = 1; }}); "
             f"in {{ {given}}}"
         )
 
     go, jq = layer("go", "apps", "packages"), layer("jq", "checks", "packages")
-    for texts in permutations([go, jq, layer("jq", "apps", "checks") + "# another\n"]):
+    for texts in permutations([go, jq, layer("jq", "apps", "checks")]):
         merged = outputs(*texts)
         assert merged["apps"][X86] == merged["packages"][X86] == {"go": "go", "jq": "jq"}
 
@@ -185,10 +185,35 @@ def test_lists_under_with_come_out_final(higher, wanted):
 
 def test_a_comment_before_united_systems_comes_out_final():
     def layer(systems):
-        loop = f"f: nixpkgs.lib.genAttrs {systems} (system: f system)"
-        return flake(
-            f'let own = [ "riscv64-linux" ]; each = {loop}; in {{ packages = each (_: {{ }}); }}'
-        )
+        loop = f"f: nixpkgs.lib.genAttrs {systems} (system: f {{ inherit system; }})"
+        named = f'supportedSystems = [ "{X86}" ]; ' * (systems == "supportedSystems")
+        return flake(f"let {named}each = {loop}; in {{ packages = each (_: {{ }}); }}")
 
-    texts = layer(f'[ "{X86}"\n# "i686-linux"\n]'), layer("(import edge)"), layer("own")
-    assert '# "i686-linux"' in merge(PATH, *texts)
+    lists = f'[ "{X86}"\n# "i686-linux"\n]', "(import inputs.systems)", "supportedSystems"
+    assert '# "i686-linux"' in merge(PATH, *map(layer, lists))
+
+
+@pytest.mark.parametrize(
+    "lists",
+    [
+        ["(with pkgs; [ go ]) ++ [ pkgs.jq ]", "with pkgs; [ git ]"],
+        ["with pkgs; with pkgs; [ go ]", "with pkgs; [ go ]"],
+    ],
+)
+def test_a_merged_chain_of_lists_comes_out_final(lists):
+    made = default_shell(*(with_shell(f"with pkgs; mkShell {{ packages = {x}; }}") for x in lists))
+    assert made["tools"][0] == "go"
+
+
+def test_computed_names_sort_as_they_are_renamed():
+    def layer(tool):
+        return written(UTILS, {"packages": f'let name = "" + pkgs.{tool}; in {{ ${{name}} = 1; }}'})
+
+    tools = {"bun", "git", "go", "jq"}
+    assert set(outputs(*map(layer, sorted(tools)))["packages"][X86]) == tools
+
+
+def test_an_output_that_its_rec_set_reads_merges_there():
+    each = "utils.lib.eachDefaultSystem (system: { checks = { }; })"
+    lower = flake(f"{each} // rec {{ lib.one = 1; lib.same = lib.one; }}")
+    assert outputs(lower, flake(f"{{ lib.two = 2; }} // {each}"))["lib"] == {"one": 1, "same": 1, "two": 2}  # fmt: skip

@@ -104,15 +104,20 @@ def _set_shadowed_apart(row: list[Operand]) -> None:
 
 
 def _bring_names_together(slots: list[Slot], place: Place) -> None:
-    """A name that layers define in different literals merges where the highest has it."""
+    """A name that layers define in different literals merges where the highest has it.
+
+    A `rec` set keeps it, though, unless an unknown set could come between.
+    """
     found: dict[Hashable, dict[int, tuple[Operand, Binding]]] = {}
     for operand in (operand for slot in slots for operand in slot):
         for binding in place.run.moves.entries(operand.literal) if operand.literal else ():
             by_layer = found.setdefault(place.run.identities.of_name(binding.name), {})
             by_layer[operand.definition.rank] = operand, binding
     slot_of = {operand: slot for slot in slots for operand in slot}
+    is_all_shown = all(slot[0].shows_keys for slot in slots)
     for by_layer in found.values():
-        host, target = by_layer[max(by_layer)]
+        in_rec = [rank for rank, (_, x) in by_layer.items() if x.binder and is_all_shown]
+        host, target = by_layer[max(in_rec or by_layer)]
         for operand, binding in by_layer.values():
             if slot_of[operand] is not slot_of[host]:
                 place.run.moves.redirect(

@@ -56,8 +56,10 @@ def _merge_pieces(definitions: list[Definition], place: Place, rule: Rule) -> Ex
             pieces += _pieces(operand, each, homes)
     if pieces and pieces[0].is_kept:
         spell_as_kept(pieces, place.run.identities)
+    # The literals of one layer stay apart, so that a merged chain is final however it is spelled.
+    stay_apart = rule is Rule.UNIQUE and len(definitions) == 1
     if rule is not Rule.LIST:
-        pieces = _once_each(pieces, place)
+        pieces = _once_each(pieces, stay_apart, place)
     if rule is Rule.SET:
         pieces = in_set_order(pieces)
     else:
@@ -66,7 +68,7 @@ def _merge_pieces(definitions: list[Definition], place: Place, rule: Rule) -> Ex
     # An order that all definitions share stays on the binding; any other goes on the items.
     orders = {each.marks.order for each in definitions}
     usual = orders.pop() if len(orders) == 1 else NORMAL_ORDER
-    runs = _runs(pieces, rule, place)
+    runs = _runs(pieces, rule, stay_apart, place)
     lists = [run for run in runs if run[0].home]
     literals = [core for home in homes if type(core := unwrapped(home)) is ListLit]
     comments = distinct(literal.tail for literal in literals)
@@ -100,12 +102,12 @@ def _last_homes(lists: list[list[Piece]], homes: list[Expr]) -> list[Expr]:
     return sorted(left, key=lambda x: not (x in own or x.source.is_kept)) if earlier else left
 
 
-def _runs(pieces: list[Piece], rule: Rule, place: Place) -> list[list[Piece]]:
+def _runs(pieces: list[Piece], rule: Rule, stay_apart: bool, place: Place) -> list[list[Piece]]:
     """The operands of the result. Unless they are sorted, items stay under their own `with`."""
     runs: list[list[Piece]] = []
     for home, same in groupby(pieces, lambda piece: piece.home or piece):
         new, last = list(same), runs[-1] if runs else []
-        is_literal = isinstance(home, Expr) and last and last[0].home
+        is_literal = isinstance(home, Expr) and last and last[0].home and not stay_apart
         if (
             is_literal
             and not are_kept_apart(last, new)
@@ -206,10 +208,11 @@ def _order(marks: Marks, whole: Definition, piece: Expr) -> int:
     return marks.order
 
 
-def _once_each(pieces: list[Piece], place: Place) -> list[Piece]:
-    equals: dict[tuple[bool, int], list[Piece]] = {}
+def _once_each(pieces: list[Piece], stay_apart: bool, place: Place) -> list[Piece]:
+    equals: dict[tuple[object, int], list[Piece]] = {}
     for piece in pieces:
-        equals.setdefault((not piece.home, place.run.identities.of(piece.value)), []).append(piece)
+        among = piece.home if stay_apart else not piece.home
+        equals.setdefault((among, place.run.identities.of(piece.value)), []).append(piece)
     for first, *repeats in equals.values():
         if repeats:
             first.notes = unite([first.notes, *(_notes_of_repeat(x, first) for x in repeats)])
