@@ -3,9 +3,20 @@
 from dataclasses import replace
 
 from resolvers.syntax.strings import literal_value
-from resolvers.syntax.tree import Expr, ListLit, Respelled, Select, SetLit, Var, unparenthesised
+from resolvers.syntax.tree import (
+    Expr,
+    ListLit,
+    Respelled,
+    Select,
+    SetLit,
+    Splice,
+    Var,
+    unparenthesised,
+)
 from resolvers.syntax.walk import parts_of
 from resolvers.text import alphabetical
+
+_BRACKETS = {SetLit: ("{ ", " }"), ListLit: ("[ ", " ]"), Splice: ("${", "}")}
 
 
 def sort_key(expr: Expr) -> tuple[str, str]:
@@ -47,5 +58,5 @@ def spelled_text(expr: Expr) -> str:
     words = [spelled_text(part) for part in parts_of(expr)]
     if type(expr) is SetLit:
         words = [f"{b.name} = {spelled_text(b.value)};" for b in expr.fields.values()]
-    opener, closer = {SetLit: ("{ ", " }"), ListLit: ("[ ", " ]")}.get(type(expr), ("", ""))
+    opener, closer = _BRACKETS.get(type(expr), ("", ""))
     return opener + " ".join(words) + closer

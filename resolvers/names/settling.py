@@ -6,6 +6,7 @@ from itertools import groupby
 from operator import itemgetter
 
 from resolvers.meaning.identity import Identities
+from resolvers.meaning.lookup import constant
 from resolvers.meaning.sorting import sort_key, spelled_text
 from resolvers.names.reach import Names
 from resolvers.syntax.notes import unite
@@ -43,7 +44,7 @@ def by_computed_name(fields: dict[object, Binding]) -> dict[object, Binding]:
 
     def text(row: tuple[object, Binding]) -> tuple[str, ...]:
         name = row[1].name
-        return () if isinstance(name, str) else alphabetical(spelled_text(name))
+        return () if isinstance(name, str) or constant(name) else alphabetical(spelled_text(name))
 
-    runs = groupby(fields.items(), lambda row: isinstance(row[1].name, str))
+    runs = groupby(fields.items(), lambda row: bool(text(row)))
     return dict(row for _, run in runs for row in sorted(run, key=text))

@@ -139,7 +139,7 @@ class _Speller:
                 or name is not entry.name
                 or (inherited and not entry.inherits)
             ):
-                inherits = entry.inherits or inherited is not None
+                inherits = _still_inherits(entry) or inherited is not None
                 changed[key] = replace(entry, name=name, value=value, inherits=inherits)
         if not changed:
             return node
@@ -240,6 +240,11 @@ class _Speller:
     def assert_(self, node: Assert, scope: Scope) -> Expr:
         body = self.visit(node.body, scope)
         return _changed(node, body=body, condition=self.visit(node.condition, scope))
+
+
+def _still_inherits(entry: Binding) -> bool:
+    binder = entry.value.binder if type(entry.value) is Var else None
+    return entry.inherits and (not binder or binder.symbol.name == entry.final_name)
 
 
 def _changed(node: Expr, **parts: object) -> Expr:

@@ -6,6 +6,7 @@ import pytest
 
 from resolvers import resolve
 from tests.support.flakes import (
+    ARM,
     PATH,
     UTILS,
     X86,
@@ -217,3 +218,36 @@ def test_an_output_that_its_rec_set_reads_merges_there():
     each = "utils.lib.eachDefaultSystem (system: { checks = { }; })"
     lower = flake(f"{each} // rec {{ lib.one = 1; lib.same = lib.one; }}")
     assert outputs(lower, flake(f"{{ lib.two = 2; }} // {each}"))["lib"] == {"one": 1, "same": 1, "two": 2}  # fmt: skip
+
+
+def test_an_inherited_name_that_is_renamed_comes_out_final():
+    lower, higher = (flake(f"let a = {n}; in {{ lib{n} = {{ inherit a; }}; }}") for n in (1, 2))
+    assert "lib1.a = a-base;" in merge(PATH, lower, higher)
+
+
+def test_a_table_follows_a_list_of_systems_that_grows():
+    def layer(tool, name, systems):
+        return flake(
+            f"let {name} = [ {systems} ]; each = nixpkgs.lib.genAttrs {name}; "
+            f"{tool}For = each (system: nixpkgs.legacyPackages.${{system}}); "
+            f"in {{ packages = each (system: {{ inherit ({tool}For.${{system}}) {tool}; }}); }}"
+        )
+
+    linux = f'"{X86}" "aarch64-linux"'
+    texts = layer("go", "own", linux), layer("jq", "systems", f'"{X86}"'), layer("bun", "systems", f'{linux} "{ARM}"')  # fmt: skip
+    narrow = texts[0].replace("each = nixpkgs.lib.genAttrs own", "each = f: nixpkgs.lib.genAttrs own (x: let y = x; in f y)")  # fmt: skip
+    assert set(outputs(narrow, *texts[1:])["packages"][ARM]) == {"bun", "go", "jq"}
+
+
+@pytest.mark.parametrize("lower", ["packages.default", "defaultPackage"])
+@pytest.mark.parametrize("higher", ["packages.default", "defaultPackage"])
+def test_a_replaced_package_stays_in_a_composed_shell_in_either_spelling(lower, higher):
+    first, _, rest = lower.partition(".")
+    named = f"self.{first}.${{system}}" + f".{rest}" * bool(rest)
+    base = written(
+        UTILS,
+        {lower: "pkgs.go", "devShells.default": f"pkgs.mkShell {{ packages = [ {named} ]; }}"},
+    )
+    staged = merge(PATH, base, with_shell(shell("devenv", "jq")))
+    tools = default_shell(staged, written(UTILS, {higher: "pkgs.bun"}))["tools"]
+    assert tools == ["bun", "go", "jq"]

@@ -102,15 +102,10 @@ def _widened(
         return None
     own = _united_with(systems, shares)
     own |= {x for wrapper in _united_with(call.function, shares) for x in _lists_of(wrapper)}
-    missing = [
-        each
-        for each in every
-        if each.source is not systems.source and not covers(systems, each, place)
-        if each not in own and binding_of(each) not in own
-    ]
-    if not missing:
+    others = [x for x in every if x.source is not systems.source and not covers(systems, x, place)]
+    if all(each in own or binding_of(each) in own for each in others):
         return None
-    sides = [Definition(each, each.start) for each in (systems, *missing)]
+    sides = [Definition(each, each.start) for each in (systems, *others)]
     lists = united(sides, place.at((*place.path, str(table.name)), place.schema))
     return led(build.call(generator_of(call), lists, callback_of(call), like=call), call.lead)
 

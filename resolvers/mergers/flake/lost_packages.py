@@ -10,6 +10,7 @@ from typing import NamedTuple
 from resolvers.define.properties import is_property, peek_priority
 from resolvers.libraries.flake_parts import MODULE_SHELLS
 from resolvers.meaning.lookup import names_on, own_value
+from resolvers.merge.joiners import joiner_named_by
 from resolvers.mergers.flake.forms import (
     NOTHING,
     Entries,
@@ -17,6 +18,7 @@ from resolvers.mergers.flake.forms import (
     Way,
     bindings_at,
     entries_of,
+    is_pointer,
     parts_in,
     settings_of,
 )
@@ -39,6 +41,7 @@ from resolvers.syntax.tree import (
 )
 
 _OWN_OUTPUTS = ((), ("self",), ("self'",), ("config",), ("inputs", "self"), ("self", "outputs"))
+_OLD_DEFAULT = "defaultPackage"
 _TOOL_LISTS = ("buildInputs", "inputsFrom", "nativeBuildInputs", "packages", "packagesFrom")
 
 
@@ -55,10 +58,8 @@ def keep_their_tools(definitions: list[Definition], place: Place) -> None:
     moves = place.run.moves
     parts = [part for each in definitions for part in parts_in(each, moves)]
     offers: dict[object, list[Binding]] = {}
-    for part in parts:
-        for output in (each for each in part.outputs if each.name == "packages"):
-            for package in part.entries(output, moves).bindings:
-                offers.setdefault(package.name, []).append(package)
+    for package in (each for part in parts for each in _packages(part, moves)):
+        offers.setdefault(package.name, []).append(package)
     for part in parts:
         packages = _packages_in_reach(part)
         if lost := {x.name: x.value for x in packages if _is_lost(x, offers.get(x.name, [x]))}:
@@ -92,7 +93,17 @@ def _add_losers(
 
 def _package_named(expr: Expr) -> Name:
     *owner, output, name = "", "", *names_on(expr)
+    if name == _OLD_DEFAULT:
+        owner, output, name = [*owner, output], "packages", "default"
     return name if output == "packages" and tuple(owner[2:]) in _OWN_OUTPUTS else ""
+
+
+def _packages(part: Part, moves: Moves) -> Iterator[Binding]:
+    for output in part.outputs:
+        if output.name == "packages":
+            yield from part.entries(output, moves).bindings
+        elif output.name == _OLD_DEFAULT and not is_pointer(output):
+            yield replace(output, name="default")
 
 
 def _packages_in_reach(part: Part) -> Iterator[Binding]:
@@ -101,6 +112,8 @@ def _packages_in_reach(part: Part) -> Iterator[Binding]:
         packages = opened(output.value)
         if output.name == "packages" and type(packages) is SetLit and not is_recursive(packages):
             yield from (x for x in packages.fields.values() if not is_property(x.value))
+        elif output.name == _OLD_DEFAULT and not _package_named(output.value):
+            yield replace(output, name="default")
 
 
 def _is_lost(package: Binding, rivals: list[Binding]) -> bool:
@@ -123,5 +136,16 @@ def _shell_settings(part: Part, moves: Moves) -> Iterator[tuple[Name, Entries]]:
     for output in (each for each in part.outputs if each.name in ("devShell", "devShells")):
         is_old = output.name == "devShell"
         for shell in [output] if is_old else part.entries(output, moves).bindings:
-            if type(call := unwrapped(shell.value)) is Apply:
-                yield "default" if is_old else shell.name, entries_of(call.arguments[-1], moves)
+            for given in _arguments(shell.value):
+                yield "default" if is_old else shell.name, entries_of(given, moves)
+
+
+def _arguments(shell: Expr) -> list[Expr]:
+    """What makes the shell, or each of those that it is composed of."""
+    call = unwrapped(shell)
+    if type(call) is not Apply:
+        return []
+    given = call.arguments[-1]
+    if type(given) is ListLit and joiner_named_by(call.function):
+        return [each for item in given.items for each in _arguments(item.value)]
+    return [given]
