@@ -10,7 +10,7 @@ from resolvers.meaning.lookup import constant
 from resolvers.meaning.sorting import sort_key, spelled_text
 from resolvers.names.reach import Names
 from resolvers.syntax.notes import unite
-from resolvers.syntax.tree import Binding, Item
+from resolvers.syntax.tree import Binding, Expr, Item
 from resolvers.text import alphabetical
 
 
@@ -40,11 +40,13 @@ def settled(
 
 
 def by_computed_name(fields: dict[object, Binding]) -> dict[object, Binding]:
-    """`${name}` sorts by its text, which a new name changes."""
+    """`${name}` sorts by its text, which a new name changes, unless its value is known."""
 
     def text(row: tuple[object, Binding]) -> tuple[str, ...]:
-        name = row[1].name
-        return () if isinstance(name, str) or constant(name) else alphabetical(spelled_text(name))
+        written, spelled = row[0], row[1].name
+        if isinstance(written, Expr) and isinstance(spelled, Expr) and not constant(written):
+            return alphabetical(spelled_text(spelled))
+        return ()
 
     runs = groupby(fields.items(), lambda row: bool(text(row)))
     return dict(row for _, run in runs for row in sorted(run, key=text))

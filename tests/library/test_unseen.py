@@ -208,7 +208,8 @@ def test_a_merged_chain_of_lists_comes_out_final(lists):
 
 def test_computed_names_sort_as_they_are_renamed():
     def layer(tool):
-        return written(UTILS, {"packages": f'let name = "" + pkgs.{tool}; in {{ ${{name}} = 1; }}'})
+        name = '"git"' if tool == "git" else f'"" + pkgs.{tool}'
+        return written(UTILS, {"packages": f"let name = {name}; in {{ ${{name}} = 1; }}"})
 
     tools = {"bun", "git", "go", "jq"}
     assert set(outputs(*map(layer, sorted(tools)))["packages"][X86]) == tools
