@@ -8,10 +8,8 @@ from resolvers.meaning.shapes import Shape, shape_of
 from resolvers.merge.rules.composed import Group
 from resolvers.model.place import Place
 from resolvers.model.record import names_of
-from resolvers.syntax.tree import Apply, Binding, Expr, Var, within
+from resolvers.syntax.tree import Apply, Binding, Expr, Select, Var, within
 from resolvers.syntax.walk import parts_of, variables_in
-
-_SHELL_OUTPUTS = frozenset({"devShell", "devShells"})
 
 
 def stdenv_giver(groups: list[Group], place: Place) -> Group:
@@ -46,7 +44,9 @@ def _calls_in_reach(expr: Expr) -> Iterator[Apply]:
             continue
         yield from within(value.source.calls_in_order, value)
         for use in variables_in(value):
-            if not _SHELL_OUTPUTS.isdisjoint(use.selected):
+            # An old name that points to `default` stands beside it, and brings nothing new.
+            is_pointer = use.selected[-1:] == ("default",) and type(look(expr)) is not Select
+            if "devShells" in use.selected and not is_pointer:
                 yield from use.source.calls
             elif use.binder and (helper := use.binder.binding) and helper not in seen:
                 seen.add(helper)

@@ -79,6 +79,12 @@ def labelled(entries: Iterable[Notes]) -> tuple[list[Notes], Comments]:
     return result, tuple(unused)
 
 
+def as_member(notes: Notes) -> Notes:
+    """An assignment's notes, as they are read once it stands among the names of an `inherit`."""
+    (read,), unused = labelled([notes])
+    return replace(read, before=unused + read.before)
+
+
 def under_label(notes: Notes, label: Comments) -> Notes:
     """The notes of an entry in a group. Words that would be read as its label become that."""
     if not (label and notes.before and _is_label(notes.before[0])):

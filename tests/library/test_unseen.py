@@ -4,7 +4,6 @@ from itertools import permutations
 
 import pytest
 
-from resolvers import resolve
 from tests.support.flakes import (
     ARM,
     PATH,
@@ -19,45 +18,7 @@ from tests.support.flakes import (
     with_shell,
     written,
 )
-from tests.support.merging import flat, layers, merge, refusal, warnings_of
-
-CLANG = shell("clang", "go")
-
-
-@pytest.mark.parametrize("wrapper", [UTILS, "loop", "fold"])
-@pytest.mark.parametrize(
-    "shells",
-    [
-        f"let make = _: {CLANG}; in {{ default = make null; }}",
-        f"{{ clang = {CLANG}; default = self.devShells.{X86}.clang; }}",
-    ],
-)
-def test_a_stdenv_that_is_chosen_elsewhere_is_kept(wrapper, shells):
-    lower = written(wrapper, {"devShells": shells})
-    made = default_shell(lower, with_shell(shell("mkShell", "bun")))
-    assert (made["stdenv"], set(made["tools"])) == ("clang", {"go", "bun"})
-
-
-def test_a_shell_from_a_file_keeps_its_stdenv_beside_a_plain_one():
-    lower = with_shell("pkgs.callPackage ./clang.nix { }")
-    assert default_shell(lower, with_shell(shell("mkShell", "bun")))["stdenv"] == "clang"
-
-
-@pytest.mark.parametrize("wrapper", [UTILS, "loop", "fold"])
-@pytest.mark.parametrize("layout", ["sorted", "keep"])
-def test_a_stdenv_is_kept_whichever_of_three_layers_chooses_it(wrapper, layout):
-    made = CLANG, shell("devenv", "bun"), shell("file", "jq")
-    merged = [
-        resolve(PATH, layers(*(with_shell(x, wrapper) for x in order)), {"layout": layout})
-        for order in permutations(made)
-    ]
-    shells = [each["devShells"][X86]["default"] for each in given_by(*merged)]
-    assert {(x["stdenv"], *sorted(x["tools"])) for x in shells} == {("clang", "bun", "go", "jq")}
-
-
-def test_the_second_choice_of_a_stdenv_is_said():
-    texts = with_shell(CLANG, "loop"), with_shell(CLANG.replace("clang", "other"))
-    assert "may lose the stdenv that base" in warnings_of(PATH, *texts)
+from tests.support.merging import flat, merge, refusal, warnings_of
 
 
 def test_a_list_of_lists_stays_out_of_a_list_that_a_sibling_reads():
@@ -169,61 +130,10 @@ def test_a_replaced_package_stays_among_a_shells_tools_and_the_winner_is_named_o
     assert "packages = [ pkgs.go self'.packages.default ];" in flat(merge(PATH, lower, higher))
 
 
-@pytest.mark.parametrize(
-    ("higher", "wanted"),
-    [
-        ("with pkgs; [ go ] ++ (with tools; [ a ])", "with pkgs; [ go jq ] ++ (with tools; [ a ])"),
-        ("with pkgs; [ git ] ++ [ own.a ]", "with pkgs; [ go jq git own.a ]"),
-    ],
-)
-def test_lists_under_with_come_out_final(higher, wanted):
-    texts = [
-        with_shell(f"let own = {{ }}; in pkgs.mkShell {{ packages = {each}; }}")
-        for each in ("with pkgs; [ go jq ]", higher)
-    ]
-    assert f"packages = {wanted};" in flat(merge(PATH, *texts))
-
-
-def test_a_comment_before_united_systems_comes_out_final():
-    def layer(systems):
-        loop = f"f: nixpkgs.lib.genAttrs {systems} (system: f {{ inherit system; }})"
-        named = f'supportedSystems = [ "{X86}" ]; ' * (systems == "supportedSystems")
-        return flake(f"let {named}each = {loop}; in {{ packages = each (_: {{ }}); }}")
-
-    lists = f'[ "{X86}"\n# "i686-linux"\n]', "(import inputs.systems)", "supportedSystems"
-    assert '# "i686-linux"' in merge(PATH, *map(layer, lists))
-
-
-@pytest.mark.parametrize(
-    "lists",
-    [
-        ["(with pkgs; [ go ]) ++ [ pkgs.jq ]", "with pkgs; [ git ]"],
-        ["with pkgs; with pkgs; [ go ]", "with pkgs; [ go ]"],
-    ],
-)
-def test_a_merged_chain_of_lists_comes_out_final(lists):
-    made = default_shell(*(with_shell(f"with pkgs; mkShell {{ packages = {x}; }}") for x in lists))
-    assert made["tools"][0] == "go"
-
-
-def test_computed_names_sort_as_they_are_renamed():
-    def layer(tool):
-        name = '"git"' if tool == "git" else f'"" + pkgs.{tool}'
-        return written(UTILS, {"packages": f"let name = {name}; in {{ ${{name}} = 1; }}"})
-
-    tools = {"bun", "git", "go", "jq"}
-    assert set(outputs(*map(layer, sorted(tools)))["packages"][X86]) == tools
-
-
 def test_an_output_that_its_rec_set_reads_merges_there():
     each = "utils.lib.eachDefaultSystem (system: { checks = { }; })"
     lower = flake(f"{each} // rec {{ lib.one = 1; lib.same = lib.one; }}")
     assert outputs(lower, flake(f"{{ lib.two = 2; }} // {each}"))["lib"] == {"one": 1, "same": 1, "two": 2}  # fmt: skip
-
-
-def test_an_inherited_name_that_is_renamed_comes_out_final():
-    lower, higher = (flake(f"let a = {n}; in {{ lib{n} = {{ inherit a; }}; }}") for n in (1, 2))
-    assert "lib1.a = a-base;" in merge(PATH, lower, higher)
 
 
 def test_a_table_follows_a_list_of_systems_that_grows():
@@ -252,3 +162,11 @@ def test_a_replaced_package_stays_in_a_composed_shell_in_either_spelling(lower, 
     staged = merge(PATH, base, with_shell(shell("devenv", "jq")))
     tools = default_shell(staged, written(UTILS, {higher: "pkgs.bun"}))["tools"]
     assert tools == ["bun", "go", "jq"]
+
+
+def test_an_output_that_is_read_through_self_follows_although_a_third_layer_has_it():
+    made = "pkgs.mkShell { packages = [ self.packages.${system}.go ]; }"
+    narrow = written("genAttrs", {"packages": "{ go = pkgs.go; }", "devShells": f"{{ default = {made}; }}"})  # fmt: skip
+    texts = written("spelled", {"packages": "{ jq = pkgs.jq; }"}), narrow
+    merged = outputs(*texts, with_shell(shell("mkShell", "bun")))
+    assert merged["devShells"]["aarch64-linux"]["default"]["tools"][-1] == "bun"

@@ -12,7 +12,7 @@ from resolvers.model.run import Run
 from resolvers.model.schema import Reader, Schema
 from resolvers.rules import Rule
 from resolvers.syntax import build
-from resolvers.syntax.comments import NO_NOTES
+from resolvers.syntax.comments import NO_NOTES, as_member
 from resolvers.syntax.notes import distinct
 from resolvers.syntax.tree import Binder, Binding, Expr, Scope, Select, SetLit, Var
 from resolvers.syntax.walk import is_span
@@ -125,6 +125,8 @@ def _merge_field(group: _Group, place: Place) -> Binding:
         label = next((b.notes.label for b, _ in group if b.notes.label), ())
         if label and (inherits or not any(b.inherits for b, _ in group)):
             notes = replace(notes, label=label)
+        elif inherits and notes.before and not all(b.inherits for b, _ in group):
+            notes = as_member(notes)
     return Binding(name, value, merged.start, notes, inherits, binder, None, merged.marked)
 
 

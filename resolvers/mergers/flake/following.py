@@ -55,14 +55,22 @@ def _reads_what_stays(own: list[Part], others: list[Part]) -> bool:
 
 
 def _left_behind(own: list[Part], others: list[Part]) -> list[Binding]:
-    """The outputs that meet no other layer's, but are read through `self` by some that may."""
+    """The outputs that may not get every system, but are read through `self` by some that may."""
     met = {name for part in others for name in part.names}
-    alone = [output for part in own for output in part.plain.bindings if output.name not in met]
+    alone = [x for part in own for x in part.plain.bindings if not _meets_all(x.name, others)]
     gains = any(part.way is Way.EACH_SYSTEM or part.names & met for part in own)
     if not (alone and gains) or any(part.way is Way.FLAKE_PARTS for part in (*own, *others)):
         return []  # flake-parts takes them all in
     read = set(map(_read_for_a_system, alone[0].value.source.variables))
     return [output for output in alone if output.name in read]
+
+
+def _meets_all(name: Name, others: list[Part]) -> bool:
+    """Whether the output blends with one of each layer that brings systems."""
+    givers = {part.core.source for part in others if name in part.names}
+    plain = (x for part in others for x in part.plain.bindings if x.name == name)
+    bringers = {part.core.source for part in others if systems_in([part])}
+    return bringers <= givers and all(can_take_off(own_value(each.value)) for each in plain)
 
 
 def _read_for_a_system(use: Var) -> Name | None:

@@ -1,0 +1,71 @@
+"""One pass is final. `merge` resolves each result again, and wants the same bytes."""
+
+import pytest
+
+from tests.support.flakes import (
+    PATH,
+    UTILS,
+    X86,
+    default_shell,
+    flake,
+    outputs,
+    with_shell,
+    written,
+)
+from tests.support.merging import flat, merge
+
+
+@pytest.mark.parametrize(
+    ("higher", "wanted"),
+    [
+        ("with pkgs; [ go ] ++ (with tools; [ a ])", "with pkgs; [ go jq ] ++ (with tools; [ a ])"),
+        ("with pkgs; [ git ] ++ [ own.a ]", "with pkgs; [ go jq git own.a ]"),
+    ],
+)
+def test_lists_under_with_come_out_final(higher, wanted):
+    texts = [
+        with_shell(f"let own = {{ }}; in pkgs.mkShell {{ packages = {each}; }}")
+        for each in ("with pkgs; [ go jq ]", higher)
+    ]
+    assert f"packages = {wanted};" in flat(merge(PATH, *texts))
+
+
+def test_a_comment_before_united_systems_comes_out_final():
+    def layer(systems):
+        loop = f"f: nixpkgs.lib.genAttrs {systems} (system: f {{ inherit system; }})"
+        named = f'supportedSystems = [ "{X86}" ]; ' * (systems == "supportedSystems")
+        return flake(f"let {named}each = {loop}; in {{ packages = each (_: {{ }}); }}")
+
+    lists = f'[ "{X86}"\n# "i686-linux"\n]', "(import inputs.systems)", "supportedSystems"
+    assert '# "i686-linux"' in merge(PATH, *map(layer, lists))
+
+
+@pytest.mark.parametrize(
+    "lists",
+    [
+        ["(with pkgs; [ go ]) ++ [ pkgs.jq ]", "with pkgs; [ git ]"],
+        ["with pkgs; with pkgs; [ go ]", "with pkgs; [ go ]"],
+    ],
+)
+def test_a_merged_chain_of_lists_comes_out_final(lists):
+    made = default_shell(*(with_shell(f"with pkgs; mkShell {{ packages = {x}; }}") for x in lists))
+    assert made["tools"][0] == "go"
+
+
+def test_computed_names_sort_as_they_are_renamed():
+    def layer(tool):
+        name = '"git"' if tool == "git" else f'"" + pkgs.{tool}'
+        return written(UTILS, {"packages": f"let name = {name}; in {{ ${{name}} = 1; }}"})
+
+    tools = {"bun", "git", "go", "jq"}
+    assert set(outputs(*map(layer, sorted(tools)))["packages"][X86]) == tools
+
+
+def test_an_inherited_name_that_is_renamed_comes_out_final():
+    lower, higher = (flake(f"let a = {n}; in {{ lib{n} = {{ inherit a; }}; }}") for n in (1, 2))
+    assert "lib1.a = a-base;" in merge(PATH, lower, higher)
+
+
+def test_the_comment_of_an_assignment_that_joins_an_inherit_comes_out_final():
+    lower, higher = "{ b }: {\n# the tools\nb = b; }", "{ a, b, c }: { inherit a b c; }"
+    assert "a c # the tools b" in flat(merge("x.nix", lower, higher, config={"mergers": {"x.nix": "deep"}}))  # fmt: skip
