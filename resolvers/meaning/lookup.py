@@ -71,6 +71,8 @@ def constant(name: Name, steps: int = 4) -> str | None:
     if type(expr) is Str:
         parts = [constant(piece, steps) for piece in pieces(expr)]
         return None if None in parts else "".join(filter(None, parts))
+    if type(expr) is Select and expr.names[-3:-1] == ("lib", "system") and not expr.default:
+        return last_name(expr) or None  # flake-utils has each system under its own name
     binding = binding_of(expr) if type(expr) is Var and steps else None
     if binding and binding.binder and binding.binder.role is Role.HELPER:
         return constant(binding.value, steps - 1)

@@ -11,7 +11,6 @@ from resolvers.model.place import Place
 from resolvers.model.run import Run
 from resolvers.syntax import build
 from resolvers.syntax.tree import Binding, Expr, Lambda, Let, Role, Var, opened
-from resolvers.syntax.walk import dotted_entry
 
 EACH, OUTPUTS, SHELLS = "mergeEach", "mergeOutputs", "mergeShells"
 OVERLAYS, MODULES, DEFAULT_SHELL = "mergeOverlays", "mergeModules", "withDefaultShell"
@@ -154,7 +153,7 @@ def with_joiners(body: Expr, run: Run) -> Expr:
                 present[name] = new.binder or run.needed[name]
             link([run.needed[name], present[name]])
     fields = dict(body.helpers.fields)
-    if added and fields and not dotted_entry(next(iter(fields.values()))):
+    if added and fields:
         key, first = next(iter(fields.items()))
         fields[key] = replace(first, notes=replace(first.notes, spaced=True))
     return build.rebuilt(body, helpers=build.rebuilt(body.helpers, fields=added | fields))

@@ -316,6 +316,8 @@ def assignment(entry: Binding, indent: Indent) -> Line:
     while type(entry.value) is SetLit and (inner := dotted_entry(entry)):
         entry = inner
         path += "." + name_text(entry.final_name, indent)
+        if notes.spaced:  # it would be read as the inner entry's, and so not printed again
+            notes = replace(notes, spaced=False)
         if entry.notes is not NO_NOTES:
             before = notes.before + notes.after + entry.notes.before
             if not entry.notes.after:

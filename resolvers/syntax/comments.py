@@ -82,7 +82,7 @@ def labelled(entries: Iterable[Notes]) -> tuple[list[Notes], Comments]:
 def as_member(notes: Notes) -> Notes:
     """An assignment's notes, as they are read once it stands among the names of an `inherit`."""
     (read,), unused = labelled([notes])
-    return replace(read, before=unused + read.before)
+    return replace(read, heading=read.heading + unused)
 
 
 def under_label(notes: Notes, label: Comments) -> Notes:

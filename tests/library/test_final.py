@@ -69,3 +69,21 @@ def test_an_inherited_name_that_is_renamed_comes_out_final():
 def test_the_comment_of_an_assignment_that_joins_an_inherit_comes_out_final():
     lower, higher = "{ b }: {\n# the tools\nb = b; }", "{ a, b, c }: { inherit a b c; }"
     assert "a c # the tools b" in flat(merge("x.nix", lower, higher, config={"mergers": {"x.nix": "deep"}}))  # fmt: skip
+
+
+def test_a_helper_that_becomes_dotted_comes_out_final():
+    def layer(helpers):
+        made = "import nixpkgs { inherit config system; }"
+        return written(UTILS, {"packages.go": "pkgs.go"}, pkgs=f"{made}; {helpers}")
+
+    texts = (
+        layer("\n\nconfig = { allowUnfree = true; }"),
+        written(UTILS, {"packages.jq": "pkgs.jq"}),
+    )
+    assert "config.allowUnfree = true;" in merge(PATH, *texts)
+
+
+def test_a_heading_of_an_assignment_that_joins_an_inherit_comes_out_final():
+    lower, higher = "{ b }: {\n# tools\n\n# It is b.\nb = b; }", "{ a, b }: { inherit a b; }"
+    merged = merge("x.nix", lower, higher, config={"mergers": {"x.nix": "deep"}})
+    assert "# tools inherit a # It is b. b" in flat(merged)

@@ -170,3 +170,19 @@ def test_an_output_that_is_read_through_self_follows_although_a_third_layer_has_
     texts = written("spelled", {"packages": "{ jq = pkgs.jq; }"}), narrow
     merged = outputs(*texts, with_shell(shell("mkShell", "bun")))
     assert merged["devShells"]["aarch64-linux"]["default"]["tools"][-1] == "bun"
+
+
+@pytest.mark.parametrize(
+    ("system", "is_composed"),
+    [(f"utils.lib.system.{X86}", False), (f'builtins.head [ "{X86}" ]', True)],
+)
+def test_a_computed_system_meets_the_same_one_spelled_out(system, is_composed):
+    computed = flake(f'let system = {system}; in {{ packages.${{system}}.go = "go"; }}')
+    merged = merge(PATH, computed, flake(f'{{ packages.{X86}.jq = "jq"; }}'))
+    assert given_by(merged)[0]["packages"] == {X86: {"go": "go", "jq": "jq"}}
+    assert ("mergeOutputs" in merged) is is_composed
+
+
+def test_outputs_under_a_let_can_be_composed():
+    lower = with_shell(shell("mkShell", "go")).replace("outputs =", "outputs = let a = 1; in")
+    assert default_shell(lower, with_shell(shell("devenv", "bun")))["tools"] == ["go", "bun"]

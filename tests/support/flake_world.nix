@@ -98,6 +98,7 @@ let
     edge = nixpkgs;
     utils.lib = {
       inherit defaultSystems eachSystem;
+      system = genAttrs defaultSystems (name: name);
       eachDefaultSystem = eachSystem defaultSystems;
       eachSystemMap = genAttrs;
       eachDefaultSystemMap = genAttrs defaultSystems;

@@ -39,7 +39,7 @@ from resolvers.mergers.pre_commit import RUN
 from resolvers.model.place import Place
 from resolvers.model.schema import Call, Computed, Reader, Schema
 from resolvers.rules import Rule
-from resolvers.syntax.tree import Apply, SetLit, Style
+from resolvers.syntax.tree import Apply, Expr, SetLit, Style
 
 _SHELL_CALLS = shell_calls(IN_ORDER)
 _CALLS = (
@@ -79,14 +79,27 @@ def _each(member: Sum, *calls: Call) -> Sum:
     return _sets_of(member, blended, can_blend)
 
 
+def _have_distinct_systems(sets: list[Expr], place: Place) -> bool:
+    """Nix rejects a set in which a computed name turns out to be another's."""
+    names = {
+        place.run.identities.of_name(binding.name)
+        for each in sets
+        if type(each) is SetLit
+        for binding in each.fields.values()
+    }
+    return len(names) == 1 or all(isinstance(name, str) for name in names)
+
+
 def _by_system(value: Schema, member: Sum | None) -> Sum:
     calls = (*_CALLS, over_registries_call(value), per_system_call(value, is_expected=True))
     blended = Schema(others=value, calls=calls)
 
     def can_blend(group: Group, place: Place) -> bool:
         cores = [look(each.value) for each in group]
-        if all(type(core) is SetLit for core in cores) or are_equal(group, place):
+        if are_equal(group, place):
             return True
+        if all(type(core) is SetLit for core in cores):
+            return _have_distinct_systems(cores, place)
         found = [x for core in cores if (x := find_call(core, blended))]
         if len(found) < len(cores) or len({each.identity for each in found}) > 1:
             return False
