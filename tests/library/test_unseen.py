@@ -186,3 +186,9 @@ def test_a_computed_system_meets_the_same_one_spelled_out(system, is_composed):
 def test_outputs_under_a_let_can_be_composed():
     lower = with_shell(shell("mkShell", "go")).replace("outputs =", "outputs = let a = 1; in")
     assert default_shell(lower, with_shell(shell("devenv", "bun")))["tools"] == ["go", "bun"]
+
+
+def test_computed_names_of_two_layers_that_may_be_equal_are_said():
+    one, other = (written(UTILS, {"packages": f"{{ ${{pkgs.{x}}} = 1; }}"}) for x in ("go", "jq"))
+    assert "computed names of base (layer 0) and web (layer 1)" in warnings_of(PATH, one, other)
+    assert "computed names" not in warnings_of(PATH, one, one + "# the same\n")

@@ -8,6 +8,7 @@ from resolvers.merge.groups import group_of, in_its_group, with_labels
 from resolvers.merge.rules.settled import agreed, is_settled
 from resolvers.model.definition import NO_MARKS, Definition, name_text
 from resolvers.model.place import Place
+from resolvers.model.record import names_of
 from resolvers.model.run import Run
 from resolvers.model.schema import Reader, Schema
 from resolvers.rules import Rule
@@ -32,6 +33,8 @@ def merge_literals(definitions: list[Definition], place: Place) -> Expr:
             has_comments |= bool(literal.lead or literals[-1].tail)
             may_skip &= each.marks is NO_MARKS
     groups = _by_name(definitions, literals, run)
+    if len(literals) > 1 and int in map(type, groups):
+        _warn_of_computed_names(groups, place)
     # Before any value is compared: a field means whichever value wins, in every layer.
     for group in groups.values() if recursive else ():
         if binders := [binding.binder for binding, _ in group if binding.binder]:
@@ -85,6 +88,14 @@ def _by_name(
             key = name if type(name) is str else run.identities.of_name(name)
             groups.setdefault(key, []).append((binding, parent))
     return groups
+
+
+def _warn_of_computed_names(groups: dict[str | int, _Group], place: Place) -> None:
+    """Two layers may each compute the project's name, in ways that we cannot compare."""
+    computed = [group for key, group in groups.items() if type(key) is int]
+    if len({frozenset(parent.rank for _, parent in group) for group in computed}) > 1:
+        sides = sorted((parent for group in computed for _, parent in group), key=lambda x: x.rank)
+        place.warn(f"has computed names of {names_of(sides)}. Nix rejects two that are equal.")
 
 
 def _in_order(names: dict[Binding, str], schema: Schema, has_groups: bool) -> dict[object, Binding]:
