@@ -192,3 +192,28 @@ def test_computed_names_of_two_layers_that_may_be_equal_are_said():
     one, other = (written(UTILS, {"packages": f"{{ ${{pkgs.{x}}} = 1; }}"}) for x in ("go", "jq"))
     assert "computed names of base (layer 0) and web (layer 1)" in warnings_of(PATH, one, other)
     assert "computed names" not in warnings_of(PATH, one, one + "# the same\n")
+
+
+def test_a_placeholder_that_is_replaced_does_not_stay_in_the_shell():
+    made = "pkgs.mkShell { packages = [ self.packages.${system}.default ]; }"
+    lower = written(UTILS, {"packages.default": 'throw "Name it"', "devShells.default": made})
+    higher = written(UTILS, {"packages.default": "pkgs.go"})
+    assert default_shell(lower, higher)["tools"] == ["go"]
+
+
+def test_a_table_follows_a_wrapper_that_another_layer_widens_out_of_sight():
+    lower = flake(
+        f'let each = nixpkgs.lib.genAttrs [ "{X86}" ]; '
+        f'pkgsFor = nixpkgs.lib.genAttrs [ "{X86}" ] (system: nixpkgs.legacyPackages.${{system}}); '
+        "in { formatter = each (system: pkgsFor.${system}.go); }"
+    )
+    higher = flake(
+        f'let each = nixpkgs.lib.genAttrs [ "{X86}" "{ARM}" ]; in '
+        "{ packages = builtins.mapAttrs (_: x: { inherit x; }) (each (system: system)); }"
+    )
+    assert set(outputs(lower, higher)["formatter"].values()) == {"go"}
+
+
+def test_a_check_that_is_lost_between_composed_sides_is_said():
+    texts = (written(x, {"checks": f"{{ hooks = pkgs.{y}; }}"}) for x, y in [("fold", "go"), (UTILS, "jq")])  # fmt: skip
+    assert "`outputs.checks.hooks` of base (layer 0) is replaced" in warnings_of(PATH, *texts)

@@ -1,5 +1,6 @@
 """What has to follow when a layer's code comes to run on the systems of others, and if it can."""
 
+from collections import Counter
 from dataclasses import replace
 
 from resolvers.meaning.lookup import binding_of, look, names_on, own_value
@@ -88,6 +89,9 @@ def widen_tables(rows: list[Row], shares: Shares, place: Place) -> None:
     """
     parts = {row: parts_in(row.definition, place.run.moves) for row in rows}
     every = [systems for own in parts.values() for systems in systems_in(own)]
+    keys = Counter(share.key for share in shares.values())
+    united_wrappers = (helper for helper, share in shares.items() if keys[share.key] > 1)
+    every = list(dict.fromkeys([*every, *(x for y in united_wrappers for x in _lists_of(y))]))
     for row in rows:
         for helper in row.bindings:
             is_used = helper.binder and helper.binder.uses and helper not in shares

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from resolvers.define.properties import is_property, peek_priority
 from resolvers.libraries.flake_parts import MODULE_SHELLS
-from resolvers.meaning.lookup import names_on, own_value
+from resolvers.meaning.lookup import is_global, names_on, own_value
 from resolvers.merge.joiners import joiner_named_by
 from resolvers.mergers.flake.forms import (
     NOTHING,
@@ -39,6 +39,7 @@ from resolvers.syntax.tree import (
     opened,
     unwrapped,
 )
+from resolvers.syntax.walk import variables_in
 
 _OWN_OUTPUTS = ((), ("self",), ("self'",), ("config",), ("inputs", "self"), ("self", "outputs"))
 _OLD_DEFAULT = "defaultPackage"
@@ -117,8 +118,10 @@ def _packages_in_reach(part: Part) -> Iterator[Binding]:
 
 
 def _is_lost(package: Binding, rivals: list[Binding]) -> bool:
-    winner = min(reversed(rivals), key=peek_priority)
-    return text_of(own_value(winner.value)) != text_of(own_value(package.value))
+    """A placeholder, as with `pname = throw "Name it"`, is there to be replaced."""
+    winner, value = min(reversed(rivals), key=peek_priority), own_value(package.value)
+    is_placeholder = any(is_global(use, "abort", "throw") for use in variables_in(value))
+    return not is_placeholder and text_of(own_value(winner.value)) != text_of(value)
 
 
 def _tool_lists(part: Part, moves: Moves) -> Iterator[_Tools]:

@@ -18,7 +18,7 @@ from resolvers.patterns import Path
 from resolvers.syntax import build
 from resolvers.syntax.tree import Binding, Name
 
-_ONE_WINS = ("apps", "packages")
+_ONE_WINS = ("apps", "checks", "packages")
 _Contests = dict[Path, list[tuple[int, Binding]]]
 
 
