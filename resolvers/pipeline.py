@@ -21,6 +21,7 @@ from resolvers.printer.layout import print_file
 from resolvers.settings import Settings, read_settings
 from resolvers.syntax.comments import Comments
 from resolvers.syntax.reader import read
+from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.tree import Expr, Source
 from resolvers.text import excerpt
 
@@ -127,10 +128,10 @@ def _merge(
         outcome = _merge(path, layers[-1:], merger, settings, budget)
         outcome.record.warnings.append(f"Only {sources[-1].name} was taken. {conflict}")
         return outcome
-    return Outcome(_write(root, merged.tail, run), merger.name, run.record)
+    return Outcome(_write(root, merged.tail, merger, run), merger.name, run.record)
 
 
-def _write(root: Expr, tail: Comments, run: Run) -> str:
+def _write(root: Expr, tail: Comments, merger: Merger, run: Run) -> str:
     first, *others = [each for each in run.sources if each.root or each.comments] or run.sources[:1]
     if first.is_kept and not others:
         selfcheck.check_names(first, run)
@@ -142,8 +143,15 @@ def _write(root: Expr, tail: Comments, run: Run) -> str:
         content = edit_file(root, tail, kept, run.budget)
     else:
         content = print_file(root, tail)
-    selfcheck.check(root, content, run)
+    output = selfcheck.check(root, content, run)
+    if others and not kept and any(map(_leaves_a_name_open, run.sources)):
+        return _merge(output.path, [output.layer], merger, run.settings, run.budget).content
     return content
+
+
+def _leaves_a_name_open(source: Source) -> bool:
+    """Only the output shows what such a name means, so the merge could not follow it."""
+    return any(not (x.binder or x.withs or x.name in GLOBALS) for x in source.variables)
 
 
 def _read(path: str, layers: list[Layer], settings: Settings, budget: Budget) -> list[Source]:

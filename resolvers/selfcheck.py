@@ -40,7 +40,8 @@ _LEAVES = frozenset({Var, Str, Other})
 _COMPARED_BY_PART = frozenset({Apply, Assert, Chain, Lambda, Let, ListLit, With})
 
 
-def check(merged: Expr, content: str, run: Run) -> None:
+def check(merged: Expr, content: str, run: Run) -> Source:
+    """Gives the output as it was read."""
     path = run.sources[0].path
     try:
         output = read(Source(path, Layer("the output", 0, content), 0), run.budget)
@@ -49,6 +50,7 @@ def check(merged: Expr, content: str, run: Run) -> None:
     check_names(output, run)
     comparison = _Comparison(path, any(each.is_kept for each in run.sources))
     _check_winners(run.record, comparison.names_in_both(merged, output.root))
+    return output
 
 
 def _fault(path: str, problem: str) -> InternalError:

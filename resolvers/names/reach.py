@@ -1,6 +1,6 @@
 """How a variable reaches its binder from a place in the output, and what has to give way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from resolvers.errors import ConflictError, ResolveError
@@ -41,6 +41,7 @@ class Names:
         self._aliases: dict[Binder, Binding] = {}
         self._numbers: dict[Expr | None, int | None] = {None: None}
         self._fields: dict[Binding, Binder] = {}
+        self._values: dict[Binder, Expr] = {}
 
     def enter(self, node: Lambda | Let | SetLit, parent: Scope) -> Scope:
         scope = Scope(parent)
@@ -49,6 +50,7 @@ class Names:
         else:
             entries = (node.helpers if isinstance(node, Let) else node).fields.values()
             binders = [x.binder or self._field(x) for x in entries if isinstance(x.name, str)]
+            self._values.update({x.binder.symbol: x.value for x in entries if x.binder})
         for binder in binders:
             symbol = binder.symbol
             if symbol.role in (Role.HELPER, Role.PARAMETER) and not isinstance(node, SetLit):
@@ -58,6 +60,13 @@ class Names:
                 self._rename_one_of(other, symbol)
                 scope.names.update({other.name: other, symbol.name: symbol})
         return scope
+
+    def keys_opened_by(self, node: With) -> Collection[object] | None:
+        """A helper's set may have gained keys from other layers."""
+        known, opens = node.scope.known, node.environment
+        binder = opens.binder if type(opens) is Var else None
+        value = self._values.get(binder.symbol) if binder and binder.shared else None
+        return {*known, *value.fields} if known is not None and type(value) is SetLit else known
 
     def _field(self, entry: Binding) -> Binder:
         """An entry that comes to stand in another layer's `rec` set binds its name too."""

@@ -180,7 +180,7 @@ class _Speller:
         opens = node.environment
         if not node.scope.names or type(opens) is not SetLit:
             environment = self.visit(opens, scope)
-            inner = Scope(scope, environment=opens, known=node.scope.known)
+            inner = Scope(scope, environment=opens, known=self.names.keys_opened_by(node))
             return _changed(node, environment=environment, body=self.visit(node.body, inner))
         as_let = Let(node.source, node.start, node.start, node.body, opens, lead=node.lead)
         if node in self.names.closed:

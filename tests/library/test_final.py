@@ -87,3 +87,17 @@ def test_a_heading_of_an_assignment_that_joins_an_inherit_comes_out_final():
     lower, higher = "{ b }: {\n# tools\n\n# It is b.\nb = b; }", "{ a, b }: { inherit a b; }"
     merged = merge("x.nix", lower, higher, config={"mergers": {"x.nix": "deep"}})
     assert "# tools inherit a # It is b. b" in flat(merged)
+
+
+def test_a_name_that_only_another_layer_defines_comes_out_final():
+    block = "(with pkgs; { inherit %s; })"
+    lower = f"{{ pkgs }}: let all = rec {{ tools = {block % 'go'}; }}; in all.tools"
+    higher = f"{{ pkgs }}: let all = rec {{ core = {block % 'jq'}; }}; in with all; tools // core"
+    assert flat(merge("nix/packages.nix", lower, higher)).endswith("with all; core // tools")
+
+
+def test_a_sub_block_of_another_layer_does_not_capture_a_name():
+    block = "(with pkgs; { inherit %s; })"
+    lower = f"{{ pkgs }}: let all = rec {{ extra = {block % 'go'}; }}; in all.extra"
+    higher = f"{{ pkgs }}: with pkgs; let all = rec {{ core = {block % 'jq'}; }}; in with all; extra // core"  # fmt: skip
+    assert "pkgs.extra" in merge("nix/packages.nix", lower, higher)
