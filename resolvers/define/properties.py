@@ -83,6 +83,16 @@ def peek_priority(binding: Binding, parent: Definition | None = None) -> int:
     return NORMAL_PRIORITY if is_for_leaves else marks.priority
 
 
+def unmarked(expr: Expr) -> Expr:
+    """What is left once its priorities and orders have become comments."""
+    while type(call := unparenthesised(expr)) is Apply and is_property(call):
+        marks = callee(call) != "mkMerge" and _with_property(NO_MARKS, call, Reader.NIX)
+        if not marks or marks.conditions:
+            break
+        expr = call.arguments[-1]
+    return call
+
+
 def _keep_comments(definition: Definition, call: Apply, is_printed: bool) -> None:
     """The comments before a call go above the binding, as do those in it if it is not printed."""
     comments = opened(definition.value).lead

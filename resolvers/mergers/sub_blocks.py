@@ -6,7 +6,7 @@ from functools import cached_property
 
 from resolvers.define.marks import take_marks_from
 from resolvers.define.operands import chain_operands
-from resolvers.define.properties import peek_priority
+from resolvers.define.properties import peek_priority, unmarked
 from resolvers.define.variables import inline
 from resolvers.define.wrappers import peel
 from resolvers.meaning.lookup import binding_of, constant, look
@@ -168,12 +168,13 @@ def _holder(row: Row, mentions: list[Expr]) -> Binding | None:
 def _block(mention: Expr, binding: Binding | None, place: Place) -> Block:
     definition = Definition.of(binding) if binding else Definition(mention, mention.start)
     block = Block(definition, mention, binding)
-    value = unparenthesised(definition.value)
+    bare = unmarked if binding else unparenthesised
+    value = bare(definition.value)
     while isinstance(value, Wrapper):
         if type(value) is With:
             block.registry = place.run.identities.of(value.environment)
             block.name = value.environment.text
-        value = unparenthesised(value.body)
+        value = bare(value.body)
     core = look(value) if binding else value
     for operand in joined_sets(core):
         literal = look(operand) if binding else operand

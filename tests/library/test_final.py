@@ -101,3 +101,11 @@ def test_a_sub_block_of_another_layer_does_not_capture_a_name():
     lower = f"{{ pkgs }}: let all = rec {{ extra = {block % 'go'}; }}; in all.extra"
     higher = f"{{ pkgs }}: with pkgs; let all = rec {{ core = {block % 'jq'}; }}; in with all; extra // core"  # fmt: skip
     assert "pkgs.extra" in merge("nix/packages.nix", lower, higher)
+
+
+@pytest.mark.parametrize("block", ["lib.mkBefore (with pkgs; SET)", "(with pkgs; lib.mkForce SET)"])
+def test_a_sub_block_under_a_mark_comes_out_final(block):
+    layer = "{ lib, pkgs }: let all = rec { NAME = BLOCK; }; in with all; NAME"
+    lower = layer.replace("NAME", "tools").replace("BLOCK", "(with pkgs; { inherit go; })")
+    higher = layer.replace("NAME", "core").replace("BLOCK", block.replace("SET", "{ inherit jq; }"))
+    assert flat(merge("nix/packages.nix", lower, higher)).endswith("core // tools")
