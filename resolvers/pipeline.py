@@ -11,6 +11,7 @@ from resolvers.errors import ConflictError, LimitError, RequestError
 from resolvers.layers import Layer, lowest_first
 from resolvers.limits import Budget, Limits
 from resolvers.meaning.identity import Identities
+from resolvers.meaning.usage import leaves_a_name_open
 from resolvers.merge.files import merge_files
 from resolvers.model.record import Record
 from resolvers.model.run import Run
@@ -21,7 +22,6 @@ from resolvers.printer.layout import print_file
 from resolvers.settings import Settings, read_settings
 from resolvers.syntax.comments import Comments
 from resolvers.syntax.reader import read
-from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.tree import Expr, Source
 from resolvers.text import excerpt
 
@@ -144,14 +144,10 @@ def _write(root: Expr, tail: Comments, merger: Merger, run: Run) -> str:
     else:
         content = print_file(root, tail)
     output = selfcheck.check(root, content, run)
-    if others and not kept and any(map(_leaves_a_name_open, run.sources)):
+    # Only the output shows what an undefined name means, so the merge could not follow it.
+    if others and not kept and any(map(leaves_a_name_open, run.sources)):
         return _merge(output.path, [output.layer], merger, run.settings, run.budget).content
     return content
-
-
-def _leaves_a_name_open(source: Source) -> bool:
-    """Only the output shows what such a name means, so the merge could not follow it."""
-    return any(not (x.binder or x.withs or x.name in GLOBALS) for x in source.variables)
 
 
 def _read(path: str, layers: list[Layer], settings: Settings, budget: Budget) -> list[Source]:

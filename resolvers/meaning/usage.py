@@ -1,6 +1,7 @@
 """Which names an expression needs from outside."""
 
-from resolvers.syntax.tree import Binder, Expr, Role, Scope, SetLit, Var
+from resolvers.syntax.scope import GLOBALS
+from resolvers.syntax.tree import Binder, Expr, Role, Scope, SetLit, Source, Var
 from resolvers.syntax.walk import parts_of, variables_in
 
 
@@ -31,3 +32,16 @@ def names_used(expr: Expr) -> set[Binder | str]:
                     waiting.append(scope.environment)
     # A field that was left behind in its `rec` set is reached through the helper that holds it.
     return used | {f.holder.symbol for f in fields if f.holder and f.symbol not in declared}
+
+
+def leaves_a_name_open(source: Source) -> bool:
+    """Whether it uses a variable, or an entry of a set of its own, that it does not define."""
+    for use in source.variables:
+        if use.binder is None:
+            if not (use.withs or use.name in GLOBALS):
+                return True
+        elif use.selected and use.binder.binding and not use.withs:
+            held, name = use.binder.binding.value, use.selected[0]
+            if type(held) is SetLit and isinstance(name, str) and name not in held.fields:
+                return True
+    return False

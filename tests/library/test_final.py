@@ -94,6 +94,8 @@ def test_a_name_that_only_another_layer_defines_comes_out_final():
     lower = f"{{ pkgs }}: let all = rec {{ tools = {block % 'go'}; }}; in all.tools"
     higher = f"{{ pkgs }}: let all = rec {{ core = {block % 'jq'}; }}; in with all; tools // core"
     assert flat(merge("nix/packages.nix", lower, higher)).endswith("with all; core // tools")
+    selecting = higher.replace("with all; tools // core", "all.tools // all.core")
+    assert flat(merge("nix/packages.nix", lower, selecting)).endswith("all.core // all.tools")
 
 
 def test_a_sub_block_of_another_layer_does_not_capture_a_name():
