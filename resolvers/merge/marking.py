@@ -11,7 +11,7 @@ from resolvers.model.place import Place
 from resolvers.model.schema import Reader
 from resolvers.syntax import build
 from resolvers.syntax.comments import Notes
-from resolvers.syntax.tree import Expr, Item, ListLit, Role, led, opened
+from resolvers.syntax.tree import Expr, Item, ListLit, Role, Select, led, opened
 
 
 def with_marks(value: Expr, winners: list[Definition], place: Place) -> Item:
@@ -31,6 +31,8 @@ def with_marks(value: Expr, winners: list[Definition], place: Place) -> Item:
         if marks.order_call:
             calls.append(marks.order_call)
             order = NORMAL_ORDER
+    if calls and type(value) is Select and value.default and not value.is_multiline:
+        value = build.rebuilt(value)  # in parentheses, as a name is that becomes `a.x or b.x`
     for call in reversed(calls):
         value = build.call(call.function, *call.arguments[:-1], value, like=call)
     comments = [priority_comment(priority)] * (priority != NORMAL_PRIORITY)

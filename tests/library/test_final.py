@@ -111,3 +111,9 @@ def test_a_sub_block_under_a_mark_comes_out_final(block):
     lower = layer.replace("NAME", "tools").replace("BLOCK", "(with pkgs; { inherit go; })")
     higher = layer.replace("NAME", "core").replace("BLOCK", block.replace("SET", "{ inherit jq; }"))
     assert flat(merge("nix/packages.nix", lower, higher)).endswith("core // tools")
+
+
+def test_a_default_under_a_mark_keeps_its_parentheses():
+    layer = "{ lib, pkgs }: { a = lib.mkForce (pkgs.go or null); }"
+    merged = merge("x.nix", layer, "{ b = 1; }", config={"mergers": {"x.nix": "module"}})
+    assert "a = lib.mkForce (pkgs.go or null);" in merged
