@@ -37,6 +37,7 @@ def _calls_in_reach(expr: Expr) -> Iterator[Apply]:
     """Those in the expression, and in the helpers and the layer's other shells that it names."""
     waiting: list[Expr] = [expr]
     seen: set[Binding] = set()
+    is_alias = type(look(expr)) is Select
     while waiting:
         value = waiting.pop()
         if value.is_built and type(value) is not Var:
@@ -45,7 +46,7 @@ def _calls_in_reach(expr: Expr) -> Iterator[Apply]:
         yield from within(value.source.calls_in_order, value)
         for use in variables_in(value):
             # An old name that points to `default` stands beside it, and brings nothing new.
-            is_pointer = use.selected[-1:] == ("default",) and type(look(expr)) is not Select
+            is_pointer = use.selected[-1:] == ("default",) and not is_alias
             if "devShells" in use.selected and not is_pointer:
                 yield from use.source.calls
             elif use.binder and (helper := use.binder.binding) and helper not in seen:

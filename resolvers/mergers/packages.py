@@ -185,16 +185,14 @@ def _chain(layers: list[PackageLayer], contests: _Contests, place: Place) -> Exp
 
 def _is_emptied(blocks: list[Block], place: Place) -> bool:
     """A flat set that lost all its packages. A named block stays, for later layers to fill."""
+    is_edit = place.run.settings.layout == "keep"
+
+    def adds_only_braces(block: Block) -> bool:
+        return is_edit and block.is_flat and not block.mention.source.is_kept
+
     return all(
         not block.binding
-        and (
-            block.packages
-            or (
-                place.run.settings.layout == "keep"
-                and not block.mention.source.is_kept
-                and block.is_flat
-            )
-        )
+        and (block.packages or adds_only_braces(block))
         and place.run.moves.withdrawn.issuperset(block.packages.values())
         and not block.mention.lead
         and not within(block.mention.source.comments, block.mention)

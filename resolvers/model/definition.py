@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from resolvers.errors import Location
 from resolvers.syntax.comments import NO_NOTES, Comments, Notes
@@ -91,6 +93,14 @@ class Definition:
     @property
     def location(self) -> Location:
         return self.written.source.locate(self.start)
+
+
+_Entry = TypeVar("_Entry", Binding, Definition)
+
+
+def printed_of(equals: Sequence[_Entry]) -> _Entry:
+    """Which of the layers' equal values is printed: the kept layer's, or else the highest."""
+    return equals[0 if equals[0].value.source.is_kept else -1]
 
 
 def text_of(expr: Expr) -> str:

@@ -19,6 +19,7 @@ from resolvers.syntax.tree import (
     Binding,
     Chain,
     Expr,
+    Formal,
     Inherited,
     Joined,
     Lambda,
@@ -234,7 +235,7 @@ def _block(pair: str, rows: list[Line], tail: Comments, indent: Indent, style: S
 def binding_rows(entries: Collection[Binding], style: Style, indent: Indent) -> list[Line]:
     """A row for each assignment, and one for all that is inherited from one place."""
     if not [x for x in entries if x.inherits or x.notes.heading] and not style.inherit_last:
-        return [assignment(entry, indent) for entry in entries]
+        return [_assignment(entry, indent) for entry in entries]
     return list(_statements(entries, style, indent))
 
 
@@ -258,7 +259,7 @@ def _statements(entries: Collection[Binding], style: Style, indent: Indent) -> I
         if isinstance(key, tuple):
             text, notes = _inherit(key[0], members, indent)
         else:
-            text, notes = assignment(members[0], indent)
+            text, notes = _assignment(members[0], indent)
         if style.inherit_last:
             if notes.spaced != (spaced := assigned and isinstance(key, tuple)):
                 notes = replace(notes, spaced=spaced)
@@ -311,7 +312,7 @@ def name_text(name: str | Expr, indent: Indent) -> str:
     return quoting.attribute_name(name) if isinstance(name, str) else render(name, indent)
 
 
-def assignment(entry: Binding, indent: Indent) -> Line:
+def _assignment(entry: Binding, indent: Indent) -> Line:
     path, notes = name_text(entry.final_name, indent), entry.notes
     while type(entry.value) is SetLit and (inner := dotted_entry(entry)):
         entry = inner
@@ -345,7 +346,7 @@ def _value(node: Expr, indent: Indent, taken: int) -> str:
 
 
 def _function(node: Lambda, indent: Indent) -> str:
-    head = function_head(node, indent) + ":"
+    head = _head(node, indent) + ":"
     if node.formals is None and _leads_to_bracket(node.body):
         return f"{head} {render(node.body, indent)}"
     body = render(node.body, indent)
@@ -356,16 +357,12 @@ def _function(node: Lambda, indent: Indent) -> str:
     return line if indent.width and _fits(line) else head + indent.newline + body
 
 
-def function_head(node: Lambda, indent: Indent) -> str:
+def _head(node: Lambda, indent: Indent) -> str:
     alias = node.whole.symbol.name
     if node.formals is None:
         return alias
     rows = [
-        (
-            each.binder.symbol.name
-            + (f" ? {render(each.default, indent.deeper)}" if each.default else ""),
-            each.notes,
-        )
+        (each.binder.symbol.name + default_text(each, indent.deeper), each.notes)
         for each in node.formals
     ]
     ellipsis = [("...", NO_NOTES)] * node.ellipsis
@@ -377,6 +374,10 @@ def function_head(node: Lambda, indent: Indent) -> str:
     if not alias:
         return text
     return f"{alias}@{text}" if node.alias_first else f"{text}@{alias}"
+
+
+def default_text(formal: Formal, indent: Indent) -> str:
+    return f" ? {render(formal.default, indent)}" if formal.default else ""
 
 
 def _let(node: Let, indent: Indent) -> str:

@@ -8,7 +8,7 @@ from resolvers.merge.rules.attrs import merge_literals
 from resolvers.merge.rules.calls import merge_calls
 from resolvers.merge.rules.last import keep_inner_comments
 from resolvers.merge.scopes.stack import in_wrappers
-from resolvers.model.definition import Definition
+from resolvers.model.definition import Definition, printed_of
 from resolvers.model.place import Place
 from resolvers.model.record import names_of
 from resolvers.model.schema import Invocation, Operand
@@ -156,7 +156,7 @@ def _merge_slot(slot: Slot, place: Place) -> Expr:
     if slot[0].literal:
         return in_wrappers(definitions, place, merge_literals)
     if call is None:
-        printed = definitions[0 if definitions[0].value.source.is_kept else -1]
+        printed = printed_of(definitions)
         for each in definitions:
             if each is not printed:
                 keep_inner_comments(each, printed)

@@ -1,7 +1,7 @@
 """Entries that every step would leave as they are. Most are, so they are spared those steps."""
 
 from resolvers.meaning.lookup import binding_of
-from resolvers.model.definition import Definition
+from resolvers.model.definition import Definition, printed_of
 from resolvers.model.place import Place
 from resolvers.model.record import Decided
 from resolvers.model.run import Moves
@@ -26,7 +26,7 @@ def is_settled(binding: Binding, schema: Schema, moves: Moves) -> bool:
 
 def agreed(bindings: list[Binding], name: str, schema: Schema, place: Place) -> Binding | None:
     """The entry, if several layers give it the same string or the same name."""
-    top, path = bindings[0 if bindings[0].value.source.is_kept else -1], (*place.path, name)
+    top, path = printed_of(bindings), (*place.path, name)
     has_steps = schema.rule or schema.merge or schema.prepare or schema.body or schema.main
     if has_steps or schema.transparent or schema.computed is Computed.JOINS:
         return None

@@ -6,7 +6,7 @@ from dataclasses import replace
 from resolvers.define.wrappers import peel
 from resolvers.merge.scopes.helpers import needed_helpers, unite_helpers
 from resolvers.merge.scopes.nesting import line_up, nest, users_in
-from resolvers.model.definition import Definition
+from resolvers.model.definition import Definition, printed_of
 from resolvers.model.place import Place
 from resolvers.model.row import Row
 from resolvers.model.run import Run
@@ -79,7 +79,7 @@ def _wrap(stack: Stack, body: Expr, run: Run) -> Expr:
     notes_of, inlined = run.moves.notes_of, run.moves.inlined
     for helper in helpers:
         if helper.entry is None:
-            top = helper.bindings[0 if helper.bindings[0].value.source.is_kept else -1]
+            top = printed_of(helper.bindings)
             notes = unite([notes_of(b) for b in helper.bindings])
             unprinted = (b.value for b in helper.bindings if b is not top)
             if inner := distinct(comments_only_in(each, top.value) for each in unprinted):

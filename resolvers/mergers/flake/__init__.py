@@ -19,7 +19,7 @@ from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.scope import is_identifier
 from resolvers.syntax.strings import literal_value
-from resolvers.syntax.tree import Expr, Lambda, Role, SetLit, opened, unwrapped
+from resolvers.syntax.tree import Expr, Lambda, Role, SetLit, led, opened, unwrapped
 
 
 def _finish(flake: Expr, place: Place) -> Expr:
@@ -28,17 +28,12 @@ def _finish(flake: Expr, place: Place) -> Expr:
     entry, declared = flake.fields.get("outputs"), flake.fields.get("inputs")
     inputs = declared.value.fields if declared and type(declared.value) is SetLit else {}
     check_follows(inputs, place)
-    if entry is None or type(unwrapped(entry.value)) is not Lambda:
+    if entry is None or type(outputs := unwrapped(entry.value)) is not Lambda:
         return flake
-    names = ["self", *inputs]
-    value = build.inside_wrappers(entry.value, lambda x: _finish_outputs(x, names, place.run))
+    outputs = replace(outputs, body=with_joiners(outputs.body, place.run))
+    finished = _accepting_inputs(outputs, ["self", *inputs], place.run)
+    value = build.inside_wrappers(entry.value, lambda old: led(finished, old.lead))
     return replace(flake, fields=flake.fields | {"outputs": replace(entry, value=value)})
-
-
-def _finish_outputs(outputs: Expr, inputs: list[object], run: Run) -> Expr:
-    if type(outputs) is not Lambda:
-        raise TypeError(type(outputs))
-    return _accepting_inputs(replace(outputs, body=with_joiners(outputs.body, run)), inputs, run)
 
 
 def _accepting_inputs(outputs: Lambda, inputs: list[object], run: Run) -> Expr:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from resolvers.meaning.lookup import binding_of, look, names_on, own_value
 from resolvers.meaning.systems import is_system
-from resolvers.mergers.flake.forms import Layers, Part, Way, parts_in, systems_in
+from resolvers.mergers.flake.forms import Layers, Part, Way, parts_in, parts_of_others, systems_in
 from resolvers.mergers.flake.per_system import (
     callback_of,
     can_take_off,
@@ -27,7 +27,7 @@ _BEYOND_NIXPKGS = frozenset({"allSystems", "doubles", "platforms"})
 
 def can_follow(layers: Layers, place: Place) -> bool:
     for layer, own in layers.items():
-        others = [part for other, parts in layers.items() if other is not layer for part in parts]
+        others = parts_of_others(layer, layers)
         lists, source = systems_in(own), layer.value.source
         new = [y for y in systems_in(others) if not any(covers(x, y, place) for x in lists)]
         if new and (_spells_systems(source) or _reads_what_stays(own, others)):

@@ -97,6 +97,10 @@ class Part:
 Layers = dict[Definition, list[Part]]
 
 
+def parts_of_others(layer: Definition, layers: Layers) -> list[Part]:
+    return [part for other, parts in layers.items() if other is not layer for part in parts]
+
+
 def parts_in(definition: Definition, moves: Moves) -> list[Part]:
     operands = chain_operands(unwrapped(definition.value), "//")
     return [_part(operand, moves) for operand in operands]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from resolvers.libraries.flake_parts import PER_SYSTEM, UNIQUE_OPTIONS
 from resolvers.meaning.lookup import from_inputs
-from resolvers.mergers.flake.forms import Layers, Part, bindings_at, settings_of
+from resolvers.mergers.flake.forms import Layers, Part, bindings_at, parts_of_others, settings_of
 from resolvers.model.definition import Definition, text_of
 from resolvers.model.place import Place
 from resolvers.model.run import Moves
@@ -62,5 +62,5 @@ def _files(parts: list[Part]) -> set[str]:
 
 def _with_others(layers: Layers) -> Iterator[tuple[Definition, Part, list[Part]]]:
     for layer, parts in layers.items():
-        others = [part for other, own in layers.items() if other is not layer for part in own]
+        others = parts_of_others(layer, layers)
         yield from ((layer, part, others) for part in parts if part.imports)

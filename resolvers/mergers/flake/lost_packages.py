@@ -93,10 +93,12 @@ def _add_losers(
 
 
 def _package_named(expr: Expr) -> Name:
-    *owner, output, name = "", "", *names_on(expr)
-    if name == _OLD_DEFAULT:
-        owner, output, name = [*owner, output], "packages", "default"
-    return name if output == "packages" and tuple(owner[2:]) in _OWN_OUTPUTS else ""
+    """Empty unless it is one of the flake's own."""
+    path = names_on(expr)
+    if path[-1:] == [_OLD_DEFAULT]:
+        path[-1:] = "packages", "default"
+    is_own = path[-2:-1] == ["packages"] and tuple(path[:-2]) in _OWN_OUTPUTS
+    return path[-1] if is_own else ""
 
 
 def _packages(part: Part, moves: Moves) -> Iterator[Binding]:

@@ -70,6 +70,11 @@ def own_wrapper(expr: Expr) -> OwnWrapper | None:
     return OwnWrapper(outer.body, loop, inner, use.arguments) if is_called else None
 
 
+def _own_wrapper_in(call: Apply) -> OwnWrapper | None:
+    """None for a direct call of a library's."""
+    return None if system_map(call) else own_wrapper(call.function)
+
+
 def _inside_lets(expr: Expr) -> Expr:
     while type(expr := unparenthesised(expr)) is Let:
         expr = expr.body
@@ -95,13 +100,13 @@ def can_take_off(expr: Expr) -> bool:
     """Whether it is a known wrapper's call, and what that passes is worth copying elsewhere."""
     if type(expr) is not Apply or systems_of(expr) is None:
         return False
-    wrapper = None if system_map(expr) else own_wrapper(expr.function)
+    wrapper = _own_wrapper_in(expr)
     return not (wrapper and any(is_recursive(own_value(each)) for each in wrapper.passed))
 
 
 def passes_system(call: Apply) -> bool:
     """Whether a known wrapper gives its callback the system, and nothing else."""
-    wrapper = None if system_map(call) else own_wrapper(call.function)
+    wrapper = _own_wrapper_in(call)
     if wrapper is None or wrapper.per_system is None:
         return True
     return len(wrapper.passed) == 1 and wrapper.is_system(wrapper.passed[0])
@@ -114,7 +119,7 @@ def is_recursive(expr: Expr) -> bool:
 
 
 def generator_of(call: Apply) -> Expr:
-    wrapper = None if system_map(call) else own_wrapper(call.function)
+    wrapper = _own_wrapper_in(call)
     loop = wrapper.loop if wrapper else system_map(call)
     return loop.function if loop else call.function
 
@@ -122,7 +127,7 @@ def generator_of(call: Apply) -> Expr:
 def callback_of(call: Apply) -> Lambda:
     """As `system: ...`. The callback's parameters become helpers, so ask once for each call."""
     callback = opened(call.arguments[-1])
-    wrapper = None if system_map(call) else own_wrapper(call.function)
+    wrapper = _own_wrapper_in(call)
     if (
         wrapper is None
         or wrapper.per_system is None

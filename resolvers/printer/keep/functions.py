@@ -6,7 +6,7 @@ from resolvers.ordering import fit_in
 from resolvers.printer.keep.editor import Editor
 from resolvers.printer.keep.page import Page
 from resolvers.printer.keep.rows import comments_of
-from resolvers.printer.layout import render
+from resolvers.printer.layout import default_text
 from resolvers.printer.lines import comments_before
 from resolvers.printer.slices import Edit
 from resolvers.syntax.notes import group_order
@@ -66,7 +66,7 @@ def _edit_formal(editor: Editor, new: Formal, old: Formal) -> list[Edit]:
         edits = editor.patch(new.default, old.default)
     elif new.default:
         end = _end_of(page, old)
-        edits = [(end, end, f" ? {render(new.default, page.indent_of_line(start))}")]
+        edits = [(end, end, default_text(new, page.indent_of_line(start)))]
     return editor.comments(comments_of(new.notes), comments_of(old.notes), start, []) + edits
 
 
@@ -80,8 +80,7 @@ def _texts(page: Page, formals: Sequence[Formal], at: int) -> list[str]:
     indent, texts = page.indent_of_line(at), []
     for each in formals:
         comments = comments_before(comments_of(each.notes), indent, blank_lines=False)
-        default = f" ? {render(each.default, indent)}" if each.default else ""
-        texts.append(comments + each.binder.symbol.name + default)
+        texts.append(comments + each.binder.symbol.name + default_text(each, indent))
     return texts
 
 
