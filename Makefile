@@ -5,7 +5,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c requirements.txt -c constraints.txt
 PINS := pyproject.toml requirements.txt constraints.txt
 
-.PHONY: run test lint fuzz bench load
+.PHONY: run test snapshots lint fuzz bench load
 
 run: .venv/has-run
 	@echo "To merge the example, run this in another terminal:"
@@ -14,6 +14,9 @@ run: .venv/has-run
 
 test: .venv/has-test
 	$(BIN)/pytest -n auto
+
+snapshots: .venv/has-test
+	$(BIN)/python -m tests.support.life_sized
 
 lint: .venv/has-ci
 	$(BIN)/ruff check .
