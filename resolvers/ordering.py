@@ -8,14 +8,14 @@ from typing import Any, TypeVar
 _Key = TypeVar("_Key", bound=Hashable)
 
 
-def weave(rows: Iterable[Sequence[_Key]]) -> list[_Key]:
+def weave(orders: Iterable[Sequence[_Key]]) -> list[_Key]:
     """Each key once. Where rows disagree the later one decides, and what it adds goes late."""
     order: list[_Key] = []
-    for row in rows:
+    for own_order in orders:
         if not order:
-            order = list(dict.fromkeys(row))
+            order = list(dict.fromkeys(own_order))
             continue
-        positions, own = {key: at for at, key in enumerate(order)}, dict.fromkeys(row)
+        positions, own = {key: at for at, key in enumerate(order)}, dict.fromkeys(own_order)
         woven: list[_Key] = []
         waiting: list[_Key] = []
         done = 0
@@ -28,7 +28,7 @@ def weave(rows: Iterable[Sequence[_Key]]) -> list[_Key]:
     return order
 
 
-def fit_in(
+def insertion_points(
     own: Sequence[_Key],
     merged: Sequence[_Key],
     group: Callable[[_Key], Hashable],

@@ -32,7 +32,9 @@ def matches(pattern: Path, path: Sequence[str]) -> bool:
         if part == "**":
             reached = set(range(min(reached), len(path) + 1))
         else:
-            reached = {at + 1 for at in reached if at < len(path) and _fits(part, path[at])}
+            reached = {
+                at + 1 for at in reached if at < len(path) and _matches_segment(part, path[at])
+            }
         if not reached:
             return False
     return len(path) in reached
@@ -41,7 +43,7 @@ def matches(pattern: Path, path: Sequence[str]) -> bool:
 def best_match(table: Iterable[tuple[Path, _Value]], path: Path) -> _Value | None:
     """The value of the most specific pattern that matches."""
     found = [(pattern, value) for pattern, value in table if matches(pattern, path)]
-    return max(found, key=lambda row: _specificity(row[0]))[1] if found else None
+    return max(found, key=lambda entry: _specificity(entry[0]))[1] if found else None
 
 
 def _specificity(pattern: Path) -> tuple[int, int, int, Path]:
@@ -49,7 +51,7 @@ def _specificity(pattern: Path) -> tuple[int, int, int, Path]:
     return literal, -pattern.count("**"), len("".join(pattern).replace("*", "")), pattern
 
 
-def _fits(part: str, segment: str) -> bool:
+def _matches_segment(part: str, segment: str) -> bool:
     if "*" not in part:
         return part == segment
     first, *middle, last = part.split("*")

@@ -11,12 +11,12 @@ from resolvers.errors import ConflictError, LimitError, RequestError
 from resolvers.layers import Layer, lowest_first
 from resolvers.limits import Budget, Limits
 from resolvers.meaning.identity import Identities
-from resolvers.meaning.usage import leaves_a_name_open
+from resolvers.meaning.usage import has_free_variable
 from resolvers.merge.files import merge_files
 from resolvers.model.record import Record
 from resolvers.model.run import Run
 from resolvers.model.schema import Merger
-from resolvers.names.spelling import spell_names
+from resolvers.names.renaming import avoid_capture
 from resolvers.patterns import best_match, file_segments
 from resolvers.printer.layout import print_file
 from resolvers.settings import Settings, read_settings
@@ -121,17 +121,17 @@ def _merge(
     run = Run(sources, settings, budget, Record(path), Identities(budget))
     try:
         merged = merge_files(merger, run)
-        root = spell_names(merged.root, run)
+        root = avoid_capture(merged.root, run)
     except ConflictError as conflict:
         if settings.conflicts != "highest" or len(layers) == 1:
             raise
         outcome = _merge(path, layers[-1:], merger, settings, budget)
         outcome.record.warnings.append(f"Only {sources[-1].name} was taken. {conflict}")
         return outcome
-    return Outcome(_write(root, merged.tail, merger, run), merger.name, run.record)
+    return Outcome(_write(root, merged.dangling, merger, run), merger.name, run.record)
 
 
-def _write(root: Expr, tail: Comments, merger: Merger, run: Run) -> str:
+def _write(root: Expr, dangling: Comments, merger: Merger, run: Run) -> str:
     first, *others = [each for each in run.sources if each.root or each.comments] or run.sources[:1]
     if first.is_kept and not others:
         selfcheck.check_names(first, run)
@@ -140,12 +140,12 @@ def _write(root: Expr, tail: Comments, merger: Merger, run: Run) -> str:
     if kept:
         from resolvers.printer.keep import edit_file
 
-        content = edit_file(root, tail, kept, run.budget)
+        content = edit_file(root, dangling, kept, run.budget)
     else:
-        content = print_file(root, tail)
+        content = print_file(root, dangling)
     output = selfcheck.check(root, content, run)
     # Only the output shows what an undefined name means, so the merge could not follow it.
-    if others and not kept and any(map(leaves_a_name_open, run.sources)):
+    if others and not kept and any(map(has_free_variable, run.sources)):
         return _merge(output.path, [output.layer], merger, run.settings, run.budget).content
     return content
 

@@ -4,7 +4,7 @@ from resolvers.define.marks import take_marks_from
 from resolvers.errors import InternalError, NixSyntaxError
 from resolvers.layers import Layer
 from resolvers.meaning.lookup import constant
-from resolvers.meaning.sorting import spelled_text
+from resolvers.meaning.sorting import renamed_text
 from resolvers.model.definition import NO_MARKS, Marks, name_text
 from resolvers.model.record import Record
 from resolvers.model.run import Run
@@ -23,21 +23,21 @@ from resolvers.syntax.tree import (
     ListLit,
     Other,
     Paren,
-    Respelled,
+    Renamed,
     Select,
     SetLit,
     Source,
     Str,
     Var,
     With,
-    unparenthesised,
+    strip_parens,
 )
-from resolvers.syntax.walk import is_span, parts_of
+from resolvers.syntax.walk import children_of, is_span
 from resolvers.text import excerpt
 
 _MOST_WARNINGS = 100
 _LEAVES = frozenset({Var, Str, Other})
-_COMPARED_BY_PART = frozenset({Apply, Assert, Chain, Lambda, Let, ListLit, With})
+_COMPARED_BY_CHILD = frozenset({Apply, Assert, Chain, Lambda, Let, ListLit, With})
 
 
 def check(merged: Expr, content: str, run: Run) -> Source:
@@ -63,7 +63,7 @@ def _fault(path: str, problem: str) -> InternalError:
 def check_names(output: Source, run: Run) -> None:
     """No name is undefined in the output unless a layer left it so, which gets a warning."""
     if unbound := {x.name for x in output.variables if x.binder is None and not x.withs} - GLOBALS:
-        uses = [x for layer in run.sources for x in layer.variables if _is_open(x)]
+        uses = [x for layer in run.sources for x in layer.variables if _is_free(x)]
         allowed = {x.name: x for x in reversed(uses) if x.name not in GLOBALS}
         for name in sorted(unbound & allowed.keys())[:_MOST_WARNINGS]:
             use = allowed[name]
@@ -80,7 +80,7 @@ def check_names(output: Source, run: Run) -> None:
             raise _fault(output.path, f"`{excerpt(min(lost))}` is no longer defined.")
 
 
-def _is_open(variable: Var) -> bool:
+def _is_free(variable: Var) -> bool:
     """Whether its layer defines neither the name, nor any set that it could come from."""
     sets = (scope.environment for scope in variable.withs)
     return variable.binder is None and all(
@@ -91,7 +91,7 @@ def _is_open(variable: Var) -> bool:
 def _check_winners(record: Record, found: set[object]) -> None:
     """Every attribute that a layer's definition won is in the merged tree."""
     for decided in record.decided:
-        if decided.path and decided.path[-1] not in found and not decided.is_helper:
+        if decided.path and decided.path[-1] not in found and not decided.is_let_bound:
             winners = [each.written for each in decided.definitions if not each.overridden]
             # What the kept layer says may stay in a span, which is not taken apart.
             if winners and not (winners[0].source.is_kept or "${" in decided.path[-1]):
@@ -111,7 +111,7 @@ class _Comparison:
 
     def _compare(self, merged: Expr, output: Expr | None, path: Path) -> None:
         if type(output) is Paren:
-            output = unparenthesised(output)
+            output = strip_parens(output)
         if type(merged) is SetLit and type(output) is SetLit:
             self._compare_sets(merged, output, path)
         elif output is None or not _may_print_as(merged, output):
@@ -119,8 +119,8 @@ class _Comparison:
         elif type(merged) is Select and merged.is_built and isinstance(output, Select):
             if type(merged.base) is Apply:
                 self._compare(merged.base, output.base, path)
-        elif type(merged) in _COMPARED_BY_PART and not is_span(merged):
-            own, printed = parts_of(merged), parts_of(output)
+        elif type(merged) in _COMPARED_BY_CHILD and not is_span(merged):
+            own, printed = children_of(merged), children_of(output)
             if type(merged) is Lambda:
                 own, printed = _by_argument(merged), _by_argument(output)
             elif type(merged) is Apply:
@@ -132,24 +132,24 @@ class _Comparison:
                 raise self._differs(path, "has lost or gained a part")
             for part, other in zip(own, printed, strict=True):
                 self._compare(part, other, path)
+        elif not _has_the_same_words(merged, output):
+            raise self._differs(path, "is not what was merged")
 
     def _compare_sets(self, merged: SetLit, output: SetLit, path: Path) -> None:
-        computed = [each for each in output.fields.values() if type(each.name) is not str]
+        dynamic = [each for each in output.fields.values() if type(each.name) is not str]
         for entry in merged.fields.values():
             name, value = entry.name if entry.binder is None else entry.final_name, entry.value
-            printed = output.fields.get(name) if isinstance(name, str) else _take(name, computed)
+            printed = output.fields.get(name) if isinstance(name, str) else _take(name, dynamic)
             if not isinstance(name, str):
-                known = constant(name.original if type(name) is Respelled else name)
+                known = constant(name.original if type(name) is Renamed else name)
                 name = name_text(name) if known is None else known
             if printed is None:
                 raise self._differs((*path, name), "is missing")
             self._names.update((name, entry.name))
             if self._is_edited and _marks(entry) != _marks(printed):
                 raise self._differs((*path, name), "has lost or gained a mark")
-            if type(value) not in _LEAVES or type(value) is not type(printed.value):
+            if type(value) not in _LEAVES or value.text != printed.value.text:
                 self._compare(value, printed.value, (*path, name))
-            elif not (value.text == printed.value.text or _may_be_respelled(value)):
-                raise self._differs((*path, name), "is not what was merged")
         if len(merged.fields) != len(output.fields):
             raise self._differs(path, "has gained an entry")
 
@@ -164,7 +164,7 @@ def _marks(entry: Binding) -> Marks:
 
 def _of_call(call: Expr) -> list[Expr]:
     """The function and the arguments. A call of a call is one call."""
-    call = unparenthesised(call)
+    call = strip_parens(call)
     return [*_of_call(call.function), *call.arguments] if type(call) is Apply else [call]
 
 
@@ -176,24 +176,36 @@ def _by_argument(function: Expr) -> list[Expr]:
     return [*(each.default for each in formals if each.default), function.body]
 
 
-def _take(name: Expr, computed: list[Binding]) -> Binding | None:
+def _take(name: Expr, dynamic: list[Binding]) -> Binding | None:
     """The entry whose name is written alike, or else the next."""
-    text = spelled_text(name) if computed[1:] else None
-    at = next((n for n, each in enumerate(computed) if name_text(each.name) == text), 0)
-    return computed.pop(at) if computed else None
+    text = renamed_text(name) if dynamic[1:] else None
+    at = next((n for n, each in enumerate(dynamic) if name_text(each.name) == text), 0)
+    return dynamic.pop(at) if dynamic else None
 
 
-def _may_be_respelled(leaf: Expr) -> bool:
-    return leaf.is_built or leaf.is_multiline
+def _has_the_same_words(merged: Expr, output: Expr) -> bool:
+    """Whether a node that was printed whole came out the same, but for its layout."""
+    if type(merged) is Renamed:
+        is_name = type(merged.original) is Var
+        if not (is_name and all(type(x) in (Var, Select) for x in merged.replacements.values())):
+            return True  # a new name inside it may have turned an `inherit` into an assignment
+    elif type(merged) is not Var and not is_span(merged):
+        return True
+    own, printed = renamed_text(strip_parens(merged)), output.text
+    return own == printed or _words(own) == _words(printed)
+
+
+def _words(text: str) -> list[str]:
+    return text.replace("(", " ").replace(")", " ").split()
 
 
 def _may_print_as(merged: Expr, output: Expr) -> bool:
     """A variable may come to be spelled as anything, and `inherit` may come or go."""
-    if type(merged) is Respelled:
+    if type(merged) is Renamed:
         merged = merged.original
-        if type(unparenthesised(merged)) is Var:
+        if type(strip_parens(merged)) is Var:
             return True
-    merged = unparenthesised(merged)
+    merged = strip_parens(merged)
     if isinstance(merged, Select):
         return isinstance(output, Select)
     return type(output) is (Str if type(merged) is Joined else type(merged))

@@ -96,8 +96,9 @@ def explain(options: Namespace) -> int:
     is_one_file = len(results) == 1 and not results[0].highest.root
     explanations = [result.explanation for result in results if result.explanation]
     for result in results:
-        for warning in () if result.explanation else result.warnings:
-            streams.warn(shown(result.contest.path), warning)
+        if not result.explanation:
+            for warning in result.warnings:
+                streams.warn(shown(result.contest.path), warning)
     if is_one_file and not explanations:
         (only,) = results
         content = only.content().decode(errors="replace")

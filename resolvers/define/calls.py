@@ -1,13 +1,13 @@
 """Recognises the calls whose arguments a merger declares to be configuration."""
 
 from resolvers.model.schema import FoundCall, Schema
-from resolvers.syntax.tree import Apply, Expr, Select, unparenthesised
+from resolvers.syntax.tree import Apply, Expr, Select, strip_parens
 
 
 def find_call(expr: Expr, schema: Schema) -> FoundCall | None:
     suffix: list[Select | Apply] = []
     while schema.calls:
-        expr = unparenthesised(expr)
+        expr = strip_parens(expr)
         if type(expr) is Apply:
             for call in schema.calls:
                 identity = call.identify(expr) if call.takes_suffix or not suffix else None

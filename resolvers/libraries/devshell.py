@@ -5,7 +5,7 @@ from resolvers.libraries.fields import IN_ORDER, OPTIONS, SCRIPT
 from resolvers.libraries.mkshell import takes_module
 from resolvers.libraries.module_system import module_of
 from resolvers.meaning.lookup import names_on, reached
-from resolvers.model.schema import Call, Computed, Schema
+from resolvers.model.schema import Call, Opaque, Schema
 from resolvers.syntax.tree import Apply
 
 _LISTS = dict.fromkeys(("packages", "packagesFrom"), IN_ORDER)
@@ -13,7 +13,7 @@ _SCRIPTS = Schema(others=Schema(fields={"text": SCRIPT}))
 
 SHELL = module_of(
     Schema(
-        computed=Computed.JOINS,
+        opaque=Opaque.JOINS,
         fields={
             **_LISTS,
             **dict.fromkeys(("commands", "env"), IN_ORDER),

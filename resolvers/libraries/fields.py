@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from resolvers.model.schema import Computed, Dialect, Reader, Schema
+from resolvers.model.schema import Consumer, Dialect, Opaque, Schema
 from resolvers.rules import Rule
 
 UNION = Schema(Rule.SET)
 IN_ORDER = Schema(Rule.UNIQUE)
 SCRIPT = Schema(Rule.LINES)
-COLLECTION = Schema(computed=Computed.JOINS)
+COLLECTION = Schema(opaque=Opaque.JOINS)
 _COMMAND_LINE = Schema(lists=Rule.LAST)
 
 FIELDS = {
@@ -25,5 +25,5 @@ def _flags(name: str) -> Schema | None:
     return _COMMAND_LINE if name.endswith("Flags") else None
 
 
-PLAIN = Dialect(Reader.NIX, FIELDS, by_name=_flags)
-OPTIONS = replace(PLAIN, reader=Reader.OPTIONS)
+PLAIN = Dialect(Consumer.NIX, FIELDS, by_name=_flags)
+OPTIONS = replace(PLAIN, consumer=Consumer.OPTIONS)

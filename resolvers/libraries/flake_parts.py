@@ -2,7 +2,7 @@
 
 from resolvers.libraries import devenv, devshell
 from resolvers.libraries.fields import IN_ORDER
-from resolvers.libraries.registries import REGISTRY
+from resolvers.libraries.package_sets import PACKAGE_SET
 from resolvers.meaning.lookup import reached
 from resolvers.model.schema import Schema
 from resolvers.syntax.tree import Apply, last_name
@@ -24,7 +24,7 @@ UNIQUE_OPTIONS = PER_SYSTEM | {"_module"}
 
 PER_SYSTEM_OPTIONS = {
     "_module": Schema(
-        fields={"args": Schema(fields={"pkgs": REGISTRY}, others=Schema(is_missed=True))}
+        fields={"args": Schema(fields={"pkgs": PACKAGE_SET}, others=Schema(warns_of_loss=True))}
     ),
     "devenv": Schema(fields={"shells": Schema(others=devenv.SHELL), "modules": IN_ORDER}),
     "devshells": Schema(others=devshell.SHELL),

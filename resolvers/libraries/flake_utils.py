@@ -2,10 +2,17 @@
 
 from typing import NamedTuple
 
-from resolvers.meaning.lookup import constant, from_inputs, library_of, names_on, own_value, reached
+from resolvers.meaning.lookup import (
+    constant,
+    from_inputs,
+    library_of,
+    names_on,
+    reached,
+    resolved_in_layer,
+)
 from resolvers.meaning.systems import is_system
 from resolvers.syntax import build
-from resolvers.syntax.tree import Apply, Expr, ListLit, Var, last_name, led
+from resolvers.syntax.tree import Apply, Expr, ListLit, Var, last_name, with_leading
 
 DEFAULT_SYSTEMS = frozenset({"aarch64-darwin", "aarch64-linux", "x86_64-darwin", "x86_64-linux"})
 
@@ -50,11 +57,11 @@ def _loop(call: Apply, names: dict[str, str]) -> Loop | None:
         arguments = [_beside(library, function, "defaultSystems"), *arguments]
     if len(arguments) > 2:
         return None
-    return Loop(led(written, ()), arguments[0], arguments[1] if arguments[1:] else None)
+    return Loop(with_leading(written, ()), arguments[0], arguments[1] if arguments[1:] else None)
 
 
 def _beside(library: Expr | None, function: Expr, name: str) -> Expr:
-    return build.select(led(library, ()), name) if library else build.word(function, name)
+    return build.select(with_leading(library, ()), name) if library else build.word(function, name)
 
 
 def _is_from_a_library(function: Expr) -> bool:
@@ -64,7 +71,7 @@ def _is_from_a_library(function: Expr) -> bool:
 
 
 def _may_name_systems(systems: Expr) -> bool:
-    listed = own_value(systems)
+    listed = resolved_in_layer(systems)
     if type(listed) is ListLit:
         return any(is_system(constant(x.value) or last_name(x.value)) for x in listed.items)
     words = " ".join([systems.text, listed.text, *names_on(listed)]).lower()

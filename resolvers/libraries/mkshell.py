@@ -4,13 +4,13 @@ import re
 from enum import IntEnum
 
 from resolvers.libraries.fields import IN_ORDER, PLAIN, SCRIPT
-from resolvers.meaning.lookup import look, names_on, reached
+from resolvers.meaning.lookup import names_on, reached, resolved
 from resolvers.merge import joiners
+from resolvers.model.context import Context
 from resolvers.model.definition import Definition
-from resolvers.model.place import Place
-from resolvers.model.schema import Call, Computed, Schema
+from resolvers.model.schema import Call, Opaque, Schema
 from resolvers.rules import Rule
-from resolvers.syntax.tree import Apply, Binding, ListLit, Name, SetLit, last_name, unwrapped
+from resolvers.syntax.tree import Apply, Binding, ListLit, Name, SetLit, last_name, strip_scopes
 
 _SEARCH_PATH = re.compile(joiners.SEARCH_PATHS)
 _COLONS = Schema(Rule.COLONS)
@@ -43,7 +43,7 @@ def builder_of(call: Apply) -> Builder | None:
         return None
     if owner[-1:] == ["lib"] or any("devshell" in each for each in owner) or takes_module(call):
         return None
-    changes = look(override) if override else None
+    changes = resolved(override) if override else None
     stdenv = changes.fields.get("stdenv") if type(changes) is SetLit else None
     if stdenv:
         return (
@@ -58,7 +58,7 @@ def builder_of(call: Apply) -> Builder | None:
 
 def takes_module(call: Apply) -> bool:
     """Whether the argument has what only devenv's or devshell's function of that name takes."""
-    given = look(call.arguments[-1])
+    given = resolved(call.arguments[-1])
     if type(given) is not SetLit:
         return False
     env = given.fields.get("env")
@@ -71,13 +71,13 @@ def search_path(name: str) -> Schema | None:
     return _COLONS if _SEARCH_PATH.fullmatch(name) else None
 
 
-VARIABLES = Schema(computed=Computed.JOINS, by_name=search_path)
+VARIABLES = Schema(opaque=Opaque.JOINS, by_name=search_path)
 
 
 def mk_shell(tools: Schema) -> Call:
     """`tools` is the rule for the lists that fill `PATH`."""
     arguments = Schema(
-        computed=Computed.JOINS,
+        opaque=Opaque.JOINS,
         dialect=PLAIN,
         fields={
             **dict.fromkeys(("buildInputs", "nativeBuildInputs", "packages", "inputsFrom"), tools),
@@ -95,23 +95,24 @@ def mk_shell(tools: Schema) -> Call:
     )
 
 
-def _one_place_for_each_variable(definitions: list[Definition], place: Place) -> None:
+def _one_place_for_each_variable(definitions: list[Definition], context: Context) -> None:
     """`mkDerivation` rejects a name that is both in `env` and beside it."""
-    moves = place.run.moves
+    rewrites = context.run.rewrites
     found: dict[Name, list[tuple[bool, Binding, Definition]]] = {}
     envs = []
     for each in definitions:
-        given = look(each.value)
-        for binding in moves.entries(given) if type(given) is SetLit else ():
-            env = unwrapped(binding.value) if binding.name == "env" else None
-            envs += [binding] if type(env) is SetLit and env.fields else []
-            for inner in moves.entries(env) if type(env) is SetLit else [binding]:
-                found.setdefault(inner.name, []).append((inner is not binding, inner, each))
+        given = resolved(each.value)
+        if type(given) is SetLit:
+            for binding in rewrites.entries(given):
+                env = strip_scopes(binding.value) if binding.name == "env" else None
+                envs += [binding] if type(env) is SetLit and env.fields else []
+                for inner in rewrites.entries(env) if type(env) is SetLit else [binding]:
+                    found.setdefault(inner.name, []).append((inner is not binding, inner, each))
     for sides in found.values():
         is_in_env, target, _ = sides[-1]
         for in_env, binding, each in sides:
             if in_env != is_in_env:
-                moves.redirect(binding, Definition.of(binding, each), target)
+                rewrites.redirect(binding, Definition.of(binding, each), target)
     for binding in envs:
-        if type(env := unwrapped(binding.value)) is SetLit and not moves.entries(env):
-            moves.withdrawn.add(binding)
+        if type(env := strip_scopes(binding.value)) is SetLit and not rewrites.entries(env):
+            rewrites.withdrawn.add(binding)

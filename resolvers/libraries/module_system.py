@@ -4,15 +4,15 @@ from dataclasses import replace
 
 from resolvers.define.properties import is_property
 from resolvers.libraries.fields import OPTIONS
-from resolvers.meaning.lookup import look
+from resolvers.meaning.lookup import resolved
 from resolvers.meaning.shapes import Shape, shape_of
 from resolvers.merge import joiners
-from resolvers.merge.rules.composed import Sum, are_equal
+from resolvers.merge.rules.additive import Additive, are_equal
+from resolvers.model.context import Context
 from resolvers.model.definition import Definition
-from resolvers.model.place import Place
 from resolvers.model.schema import Dialect, Schema
 from resolvers.syntax import build
-from resolvers.syntax.tree import SetLit, Wrapper, led, opened, unparenthesised
+from resolvers.syntax.tree import EnclosingScope, SetLit, strip_parens, unwrap_parens, with_leading
 
 NOT_CONFIG = frozenset(
     {"imports", "disabledModules", "_class", "_file", "key", "freeformType", "options"}
@@ -30,16 +30,16 @@ def module_of(settings: Schema, dialect: Dialect | None = None) -> Schema:
     return Schema(body=as_module(settings), dialect=dialect, prepare=_import_the_unreadable)
 
 
-def in_one_form(definitions: list[Definition], _: Place) -> None:
+def in_one_form(definitions: list[Definition], _: Context) -> None:
     """If any layer writes `config = { ... }`, or has to, all are brought into that form."""
     if any(_has(x, "config") or _has(x, "options") for x in definitions):
         for each in definitions:
-            if not isinstance(unparenthesised(each.value), Wrapper):
+            if not isinstance(strip_parens(each.value), EnclosingScope):
                 lengthen(each)
 
 
 def lengthen(definition: Definition) -> None:
-    module = definition.value if is_property(definition.value) else look(definition.value)
+    module = definition.value if is_property(definition.value) else resolved(definition.value)
     if is_property(module):
         definition.value = build.set_of(module, [build.field("config", module)])
     elif type(module) is SetLit and not (
@@ -47,24 +47,26 @@ def lengthen(definition: Definition) -> None:
     ):
         outside = [b for b in module.fields.values() if b.name in NOT_CONFIG]
         inside = [b for b in module.fields.values() if b.name not in NOT_CONFIG]
-        config = replace(build.set_of(module, inside, module.scope), tail=module.tail)
+        config = replace(build.set_of(module, inside, module.scope), dangling=module.dangling)
         long = build.set_of(module, [*outside, build.field("config", config)])
-        definition.value = led(long, module.lead)
+        definition.value = with_leading(long, module.leading)
 
 
 def _has(definition: Definition, name: str) -> bool:
-    module = look(definition.value)
+    module = resolved(definition.value)
     return type(module) is SetLit and name in module.fields
 
 
-def _import_the_unreadable(definitions: list[Definition], place: Place) -> None:
-    if len({place.run.identities.of(each.value) for each in definitions}) > 1:
+def _import_the_unreadable(definitions: list[Definition], context: Context) -> None:
+    if len({context.run.identities.of(each.value) for each in definitions}) > 1:
         for each in definitions:
-            if shape_of(each.value) in (Shape.PATH, Shape.COMPUTED) and not is_property(
-                look(each.value)
+            if shape_of(each.value) in (Shape.PATH, Shape.OPAQUE) and not is_property(
+                resolved(each.value)
             ):
-                imports = build.field("imports", build.list_of(each.value, [opened(each.value)]))
+                imports = build.field(
+                    "imports", build.list_of(each.value, [unwrap_parens(each.value)])
+                )
                 each.value = build.set_of(each.value, [imports])
 
 
-MODULES = Sum((joiners.MODULES,), Schema(dialect=OPTIONS), are_equal)
+MODULES = Additive((joiners.MODULES,), Schema(dialect=OPTIONS), are_equal)

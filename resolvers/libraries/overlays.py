@@ -1,30 +1,30 @@
 """nixpkgs' overlays. They apply in order: a later one's `prev` has an earlier one's packages."""
 
 from resolvers.libraries.fields import PLAIN
-from resolvers.meaning.lookup import constant, look
+from resolvers.meaning.lookup import constant, resolved
 from resolvers.merge import joiners
-from resolvers.merge.rules.composed import Group, Sum, are_equal
-from resolvers.model.place import Place
-from resolvers.model.schema import Computed, Schema
+from resolvers.merge.rules.additive import Additive, Group, are_equal
+from resolvers.model.context import Context
+from resolvers.model.schema import Opaque, Schema
 from resolvers.syntax.tree import Lambda, SetLit
 from resolvers.syntax.walk import variables_in
 
-_PACKAGES = Schema(computed=Computed.JOINS, others=Schema(is_missed=True))
+_PACKAGES = Schema(opaque=Opaque.JOINS, others=Schema(warns_of_loss=True))
 # `nix flake check` insists on these names.
 _OVERLAY = Schema(body=_PACKAGES, dialect=PLAIN, parameters=("final", "prev"))
 
 
-def _can_blend(group: Group, place: Place) -> bool:
+def _can_blend(group: Group, context: Context) -> bool:
     """Where no layer builds on a package that a lower one defines."""
     defined: set[str] = set()
     for each in group:
-        outer = look(each.value)
-        inner = look(outer.body) if type(outer) is Lambda else None
-        packages = look(inner.body if type(inner) is Lambda else outer)
+        outer = resolved(each.value)
+        inner = resolved(outer.body) if type(outer) is Lambda else None
+        packages = resolved(inner.body if type(inner) is Lambda else outer)
         if type(packages) is not SetLit or any(type(x) is not str for x in packages.fields):
-            return are_equal(group, place)
+            return are_equal(group, context)
         if type(inner) is Lambda and (inner.formals is not None or _builds_on(inner, defined)):
-            return are_equal(group, place)
+            return are_equal(group, context)
         defined.update(map(str, packages.fields))
     return True
 
@@ -43,4 +43,4 @@ def _names_one_of(overlay: Lambda, packages: set[str]) -> bool:
     return any(name in overlay.text for name in packages)
 
 
-OVERLAYS = Sum((joiners.OVERLAYS,), _OVERLAY, _can_blend)
+OVERLAYS = Additive((joiners.OVERLAYS,), _OVERLAY, _can_blend)

@@ -3,20 +3,20 @@
 from collections.abc import Iterator
 
 from resolvers.libraries.mkshell import Builder, builder_of
-from resolvers.meaning.lookup import callee, look
+from resolvers.meaning.lookup import callee, resolved
 from resolvers.meaning.shapes import Shape, shape_of
-from resolvers.merge.rules.composed import Group
-from resolvers.model.place import Place
+from resolvers.merge.rules.additive import Group
+from resolvers.model.context import Context
 from resolvers.model.record import names_of
 from resolvers.syntax.tree import Apply, Binding, Expr, Select, Var, within
-from resolvers.syntax.walk import parts_of, variables_in
+from resolvers.syntax.walk import children_of, variables_in
 
 
-def stdenv_giver(groups: list[Group], place: Place) -> Group:
+def stdenv_giver(groups: list[Group], context: Context) -> Group:
     """The last that has chosen one, or else the last that may have."""
     choosers = [group for group in groups if any(_chooses(each.value) for each in group)]
     for group in choosers[:-1]:
-        place.warn(f"may lose the stdenv that {names_of(group)} has chosen.")
+        context.warn(f"may lose the stdenv that {names_of(group)} has chosen.")
     unseen = [group for group in groups if any(_may_choose(each.value) for each in group)]
     return (choosers or unseen or groups)[-1]
 
@@ -27,7 +27,7 @@ def _chooses(expr: Expr) -> bool:
 
 def _may_choose(expr: Expr) -> bool:
     """A shell from a file, or a derivation that serves as one."""
-    call = look(expr)
+    call = resolved(expr)
     return type(call) is Apply and (
         callee(call) == "mkDerivation" or Shape.PATH in map(shape_of, call.arguments)
     )
@@ -37,11 +37,11 @@ def _calls_in_reach(expr: Expr) -> Iterator[Apply]:
     """Those in the expression, and in the helpers and the layer's other shells that it names."""
     waiting: list[Expr] = [expr]
     seen: set[Binding] = set()
-    is_alias = type(look(expr)) is Select
+    is_alias = type(resolved(expr)) is Select
     while waiting:
         value = waiting.pop()
         if value.is_built and type(value) is not Var:
-            waiting += parts_of(value)
+            waiting += children_of(value)
             continue
         yield from within(value.source.calls_in_order, value)
         for use in variables_in(value):
@@ -49,6 +49,6 @@ def _calls_in_reach(expr: Expr) -> Iterator[Apply]:
             is_pointer = use.selected[-1:] == ("default",) and not is_alias
             if "devShells" in use.selected and not is_pointer:
                 yield from use.source.calls
-            elif use.binder and (helper := use.binder.binding) and helper not in seen:
-                seen.add(helper)
-                waiting.append(helper.value)
+            elif use.binder and (let_binding := use.binder.binding) and let_binding not in seen:
+                seen.add(let_binding)
+                waiting.append(let_binding.value)

@@ -42,7 +42,7 @@ class Identities:
         self._rebound = rebound
         self._budget = budget
         self._numbers: dict[Hashable, int] = {}
-        self._following: set[Binder] = set()
+        self._resolving: set[Binder] = set()
 
     def of(self, expr: Expr) -> int:
         return self._of(expr, set())
@@ -130,11 +130,11 @@ class Identities:
         if binder.role is Role.ARGUMENT and binder.holder:
             return self._number(".", self._binder(binder.holder), binder.name)
         value = binder.binding.value if binder.binding else None
-        is_alias = isinstance(value, Var | Select) and binder.role is Role.HELPER
-        if value and is_alias and not binder.shared and binder not in self._following:
-            self._following.add(binder)
+        is_alias = isinstance(value, Var | Select) and binder.role is Role.LET
+        if value and is_alias and not binder.shared and binder not in self._resolving:
+            self._resolving.add(binder)
             number = self.of(value)
-            self._following.remove(binder)
+            self._resolving.remove(binder)
             return number
         return self._number(binder.symbol)
 
@@ -154,7 +154,7 @@ def _parts(expr: Expr) -> Iterable[Name]:
         case tree.Other():
             return expr.kind, *expr.children
         case tree.Let():
-            return expr.helpers, expr.body
+            return expr.let_bindings, expr.body
         case tree.With():
             return expr.environment, expr.body
         case tree.Assert():

@@ -1,7 +1,7 @@
 """Follows variables to what they are bound to, as far as the text tells."""
 
 from resolvers.syntax import build
-from resolvers.syntax.scope import is_outermost_function, opened_set
+from resolvers.syntax.scope import is_outermost_function, set_of_with
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import (
     Apply,
@@ -16,8 +16,8 @@ from resolvers.syntax.tree import (
     Str,
     Var,
     last_name,
-    unparenthesised,
-    unwrapped,
+    strip_parens,
+    strip_scopes,
 )
 
 _MOST_STEPS = 16  # bindings may form a circle
@@ -27,24 +27,24 @@ def binding_of(expr: Expr, steps: int = _MOST_STEPS) -> Binding | None:
     """The binding that a variable, or a selection from a set literal, names."""
     if type(expr) is Var:
         if expr.withs:
-            literal = opened_set(expr.withs[0])
+            literal = set_of_with(expr.withs[0])
             return literal.fields.get(expr.name) if literal else None
         return expr.binder.binding if expr.binder and not expr.binder.shared else None
     if not isinstance(expr, Select) or expr.default or not steps:
         return None
-    binding = binding_of(unparenthesised(expr.base), steps - 1)
+    binding = binding_of(strip_parens(expr.base), steps - 1)
     for name in expr.names:
-        value = unparenthesised(binding.value) if binding else None
+        value = strip_parens(binding.value) if binding else None
         if type(value) is not SetLit:
             return None
         binding = value.fields.get(constant(name) or name)
     return binding
 
 
-def look(expr: Expr) -> Expr:
+def resolved(expr: Expr) -> Expr:
     """What the expression comes to, through wrappers and variables."""
     for _ in range(_MOST_STEPS):
-        expr = unwrapped(expr)
+        expr = strip_scopes(expr)
         binding = binding_of(expr)
         if binding is None:
             break
@@ -52,12 +52,12 @@ def look(expr: Expr) -> Expr:
     return expr
 
 
-def own_value(expr: Expr) -> Expr:
+def resolved_in_layer(expr: Expr) -> Expr:
     """Like `look`, but what the expression comes to in its own layer, before any merge."""
     for _ in range(_MOST_STEPS):
-        expr = unparenthesised(expr)
+        expr = strip_parens(expr)
         binder = expr.binder if type(expr) is Var and not expr.withs else None
-        if not (binder and binder.binding and binder.role is Role.HELPER):
+        if not (binder and binder.binding and binder.role is Role.LET):
             break
         expr = binder.binding.value
     return expr
@@ -67,22 +67,22 @@ def constant(name: Name, steps: int = 4) -> str | None:
     """The string that a name or an expression must be, if only `let` helpers go into it."""
     if isinstance(name, str):
         return name
-    expr = unparenthesised(name.inner if type(name) is Splice else name)
+    expr = strip_parens(name.inner if type(name) is Splice else name)
     if type(expr) is Str:
         parts = [constant(piece, steps) for piece in pieces(expr)]
         return None if None in parts else "".join(filter(None, parts))
     if type(expr) is Select and expr.names[-3:-1] == ("lib", "system") and not expr.default:
         return last_name(expr) or None  # flake-utils has each system under its own name
     binding = binding_of(expr) if type(expr) is Var and steps else None
-    if binding and binding.binder and binding.binder.role is Role.HELPER:
+    if binding and binding.binder and binding.binder.role is Role.LET:
         return constant(binding.value, steps - 1)
     return None
 
 
 def callee(call: Apply) -> str:
     """The last name of the function that is called, unless the layer defines that function."""
-    function = unparenthesised(call.function)
-    if type(function) is Var and function.binder and type(look(function)) is Lambda:
+    function = strip_parens(call.function)
+    if type(function) is Var and function.binder and type(resolved(function)) is Lambda:
         return ""
     return last_name(function)
 
@@ -93,7 +93,7 @@ def is_global(expr: Expr, *names: str) -> bool:
 
 def library_of(function: Expr) -> Expr | None:
     """The set that a function comes from, through `lib.f`, `inherit (lib) f` or `with lib`."""
-    function = look(function)
+    function = resolved(function)
     if isinstance(function, Select) and not function.default:
         names = [constant(name) or "" for name in function.names[:-1]]
         return build.select(function.base, *names) if names else function.base
@@ -104,18 +104,18 @@ def library_of(function: Expr) -> Expr | None:
 
 def reached(call: Apply) -> tuple[Expr, list[Expr]]:
     """The function that is called, and all its arguments, through aliases and partial calls."""
-    function, arguments = own_value(call.function), list(call.arguments)
+    function, arguments = resolved_in_layer(call.function), list(call.arguments)
     for _ in range(_MOST_STEPS):
         if type(function) is not Apply:
             break
         arguments[:0] = function.arguments
-        function = own_value(function.function)
+        function = resolved_in_layer(function.function)
     return function, arguments
 
 
 def names_on(expr: Expr, steps: int = _MOST_STEPS) -> list[str]:
     """The names by which a value is reached, outermost first: `crane mkLib devShell`."""
-    expr = own_value(expr)
+    expr = resolved_in_layer(expr)
     if type(expr) is Var:
         opens = expr.withs[0].environment if len(expr.withs) == 1 and steps else None
         return [*(names_on(opens, steps - 1) if opens else ()), expr.name]
@@ -129,16 +129,16 @@ def names_on(expr: Expr, steps: int = _MOST_STEPS) -> list[str]:
 
 def from_inputs(expr: Expr, steps: int = 8) -> list[Name]:
     """The path from the file's argument to the expression, or nothing if it has none."""
-    expr = own_value(expr)
+    expr = resolved_in_layer(expr)
     if isinstance(expr, Select) and not expr.default and steps:
-        base = own_value(expr.base)
+        base = resolved_in_layer(expr.base)
         start = from_inputs(base, steps - 1)
         return list(expr.names) if _is_all_inputs(base) else start and [*start, *expr.names]
     if type(expr) is not Var:
         return []
     if expr.withs:
         opens = expr.withs[0].environment if len(expr.withs) == 1 else None
-        return [expr.name] if opens and _is_all_inputs(own_value(opens)) else []
+        return [expr.name] if opens and _is_all_inputs(resolved_in_layer(opens)) else []
     binder = expr.binder
     is_input = not binder or (binder.role is Role.ARGUMENT and is_outermost_function(binder.scope))
     return [expr.name] if is_input else []

@@ -2,7 +2,7 @@
 
 from enum import Enum
 
-from resolvers.meaning.lookup import callee, is_global, look
+from resolvers.meaning.lookup import callee, is_global, resolved
 from resolvers.syntax.tree import (
     Apply,
     Chain,
@@ -14,7 +14,7 @@ from resolvers.syntax.tree import (
     SetLit,
     Str,
     last_name,
-    unwrapped,
+    strip_scopes,
 )
 
 
@@ -28,7 +28,7 @@ class Shape(Enum):
     FLOAT = "a float"
     PATH = "a path"
     NULL = "null"
-    COMPUTED = "a computed value"
+    OPAQUE = "a computed value"
 
 
 _BY_TYPE = {SetLit: Shape.SET, ListLit: Shape.LIST, Str: Shape.STRING, Lambda: Shape.FUNCTION}
@@ -46,19 +46,19 @@ _LIST_FUNCTIONS = {"attrValues": 1, "concatLists": 1, "map": 2, "optional": 2, "
 def shape_of(expr: Expr) -> Shape:
     if shape := _BY_TYPE.get(type(expr)):
         return shape
-    core = look(expr)
+    core = resolved(expr)
     if type(core) is Chain:
-        return _BY_SYNTAX.get(core.operator, Shape.COMPUTED)
+        return _BY_SYNTAX.get(core.operator, Shape.OPAQUE)
     if type(core) is Apply and _LIST_FUNCTIONS.get(callee(core)) == len(core.arguments):
         return Shape.LIST
     if isinstance(core, Select) and last_name(core).lower().endswith("buildinputs"):
         return Shape.LIST
     if type(core) is Other and core.kind == "if_expression":
-        branches = (unwrapped(each) for each in core.children[2:] if isinstance(each, Expr))
-        return Shape.LIST if any(type(each) is ListLit for each in branches) else Shape.COMPUTED
+        branches = (strip_scopes(each) for each in core.children[2:] if isinstance(each, Expr))
+        return Shape.LIST if any(type(each) is ListLit for each in branches) else Shape.OPAQUE
     if type(core) is Other:
         number = core.children[-1] if core.children[0] == "-" else core
-        return _BY_SYNTAX.get(number.kind if type(number) is Other else "", Shape.COMPUTED)
+        return _BY_SYNTAX.get(number.kind if type(number) is Other else "", Shape.OPAQUE)
     if is_global(core, "true", "false"):
         return Shape.BOOL
-    return Shape.NULL if is_global(core, "null") else _BY_TYPE.get(type(core), Shape.COMPUTED)
+    return Shape.NULL if is_global(core, "null") else _BY_TYPE.get(type(core), Shape.OPAQUE)

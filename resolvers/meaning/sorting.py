@@ -6,14 +6,14 @@ from resolvers.syntax.strings import literal_value
 from resolvers.syntax.tree import (
     Expr,
     ListLit,
-    Respelled,
+    Renamed,
     Select,
     SetLit,
     Splice,
     Var,
-    unparenthesised,
+    strip_parens,
 )
-from resolvers.syntax.walk import parts_of
+from resolvers.syntax.walk import children_of
 from resolvers.text import alphabetical
 
 _BRACKETS = {SetLit: ("{ ", " }"), ListLit: ("[ ", " ]"), Splice: ("${", "}")}
@@ -23,26 +23,28 @@ def sort_key(expr: Expr) -> tuple[str, str]:
     """Enclosing quotes and parentheses do not count."""
     if type(expr) is Var:
         return alphabetical(expr.name)
-    if type(expr) is Respelled:
-        core = unparenthesised(expr.original)
-        text = spelled_text(replace(expr, start=core.start, end=core.end))
+    if type(expr) is Renamed:
+        core = strip_parens(expr.original)
+        text = renamed_text(replace(expr, start=core.start, end=core.end))
     else:
-        expr = unparenthesised(expr)
+        expr = strip_parens(expr)
         if value := literal_value(expr):
             return alphabetical(value)
-        text = spelled_text(expr)
+        text = renamed_text(expr)
     return alphabetical(" ".join(text.strip("\"'").split()))
 
 
-def spelled_text(expr: Expr) -> str:
+def renamed_text(expr: Expr) -> str:
     """The expression's words, with each variable as the output spells it."""
-    if type(expr) is Respelled:
+    if type(expr) is Renamed:
         text, done = expr.source.text, expr.start
         parts: list[str] = []
-        for variable, spelling in expr.spellings.items():
-            new = spelled_text(spelling)
+        for variable, replacement in expr.replacements.items():
+            new = renamed_text(replacement)
             is_enclosed = (
-                type(spelling) is Select and spelling.default and variable is not expr.original
+                type(replacement) is Select
+                and replacement.default
+                and variable is not expr.original
             )
             parts += (text[done : variable.start], f"({new})" if is_enclosed else new)
             done = variable.end
@@ -52,11 +54,11 @@ def spelled_text(expr: Expr) -> str:
     if type(expr) is Var:
         return expr.binder.symbol.name if expr.binder else expr.name
     if isinstance(expr, Select):
-        names = (name if isinstance(name, str) else spelled_text(name) for name in expr.names)
-        text = ".".join([spelled_text(expr.base), *names])
-        return f"{text} or {spelled_text(expr.default)}" if expr.default else text
-    words = [spelled_text(part) for part in parts_of(expr)]
+        names = (name if isinstance(name, str) else renamed_text(name) for name in expr.names)
+        text = ".".join([renamed_text(expr.base), *names])
+        return f"{text} or {renamed_text(expr.default)}" if expr.default else text
+    words = [renamed_text(part) for part in children_of(expr)]
     if type(expr) is SetLit:
-        words = [f"{b.name} = {spelled_text(b.value)};" for b in expr.fields.values()]
+        words = [f"{b.name} = {renamed_text(b.value)};" for b in expr.fields.values()]
     opener, closer = _BRACKETS.get(type(expr), ("", ""))
     return opener + " ".join(words) + closer

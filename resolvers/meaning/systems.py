@@ -1,6 +1,6 @@
 """The names of systems, and lists of them."""
 
-from resolvers.meaning.lookup import look
+from resolvers.meaning.lookup import resolved
 from resolvers.syntax.strings import literal_value
 from resolvers.syntax.tree import Expr, ListLit
 
@@ -13,6 +13,6 @@ def is_system(name: object) -> bool:
 
 
 def names_systems(expr: Expr) -> bool:
-    core = look(expr)
+    core = resolved(expr)
     items = core.items if type(core) is ListLit else []
     return bool(items) and all(is_system(literal_value(item.value)) for item in items)

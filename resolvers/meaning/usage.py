@@ -2,7 +2,7 @@
 
 from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.tree import Binder, Expr, Role, Scope, SetLit, Source, Var
-from resolvers.syntax.walk import parts_of, variables_in
+from resolvers.syntax.walk import children_of, variables_in
 
 
 def names_used(expr: Expr) -> set[Binder | str]:
@@ -17,7 +17,7 @@ def names_used(expr: Expr) -> set[Binder | str]:
         if type(expr) is SetLit and expr.scope:
             declared.update(each.binder.symbol for each in expr.fields.values() if each.binder)
         if expr.start == expr.end and type(expr) is not Var:
-            waiting += parts_of(expr)
+            waiting += children_of(expr)
             continue
         for variable in variables_in(expr):
             if binder := variable.binder:
@@ -34,7 +34,7 @@ def names_used(expr: Expr) -> set[Binder | str]:
     return used | {f.holder.symbol for f in fields if f.holder and f.symbol not in declared}
 
 
-def leaves_a_name_open(source: Source) -> bool:
+def has_free_variable(source: Source) -> bool:
     """Whether it uses a variable, or an entry of a set of its own, that it does not define."""
     for use in source.variables:
         if use.binder is None:

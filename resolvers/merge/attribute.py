@@ -4,21 +4,22 @@ from dataclasses import replace
 
 from resolvers.define.properties import flatten, is_property
 from resolvers.errors import LimitError
-from resolvers.meaning.lookup import look
+from resolvers.meaning.lookup import resolved
 from resolvers.merge.checks import check_type
 from resolvers.merge.marking import let_the_highest_win, mk_merge, with_marks
 from resolvers.merge.priorities import keep_best, partition
-from resolvers.merge.scopes.stack import in_wrappers
+from resolvers.merge.scopes.enclosing import in_scopes
 from resolvers.merge.values import merge_value
+from resolvers.model.context import Context
 from resolvers.model.definition import NO_MARKS, Definition
-from resolvers.model.place import Place
 from resolvers.model.record import Decided
-from resolvers.model.schema import Computed, Reader
+from resolvers.model.schema import Consumer, Opaque
 from resolvers.rules import Rule
 from resolvers.syntax.comments import NO_NOTES, SPACED, Comments
 from resolvers.syntax.notes import unite
 from resolvers.syntax.tree import (
     Binding,
+    EnclosingScope,
     Expr,
     Lambda,
     ListLit,
@@ -26,9 +27,8 @@ from resolvers.syntax.tree import (
     SetLit,
     Str,
     Var,
-    Wrapper,
-    unparenthesised,
-    unwrapped,
+    strip_parens,
+    strip_scopes,
     within,
 )
 
@@ -37,85 +37,99 @@ _PLACES_PER_LEVEL = 3
 _NEVER_MARKS = frozenset({Lambda, ListLit, Other, SetLit, Str})
 
 
-def merge_attribute(definitions: list[Definition], place: Place) -> Binding:
+def merge_attribute(definitions: list[Definition], context: Context) -> Binding:
     """One attribute's value and comments, from its definitions, lowest first."""
     first = definitions[0]
-    if not (first.value.source.is_kept and _add_nothing(definitions, place)):
-        return _merge(definitions, place)
+    if not (first.value.source.is_kept and _add_nothing(definitions, context)):
+        return _merge(definitions, context)
     written = Binding("", first.value, first.start, first.notes, first.inherits)
-    needed = len(place.run.needed)
-    merged = _merge(definitions, place)  # for its checks and its record
-    if merged.value is written.value or not _may_stay(written.value, place):
+    needed = len(context.run.needed)
+    merged = _merge(definitions, context)  # for its checks and its record
+    if merged.value is written.value or not _may_stay(written.value, context):
         return merged
     if len(definitions) == 1:
         return written
-    return replace(merged, value=written.value) if needed == len(place.run.needed) else merged
+    return replace(merged, value=written.value) if needed == len(context.run.needed) else merged
 
 
-def _add_nothing(definitions: list[Definition], place: Place) -> bool:
+def _add_nothing(definitions: list[Definition], context: Context) -> bool:
     """Whether the others, if there are any, repeat the first."""
     first, *others = definitions
     value = first.value
     if first.marks is not NO_MARKS or value.is_built or type(value) is SetLit:
         return False
-    if others and (place.dialect.reader is Reader.MODULES or place.run.settings.types):
+    if others and (context.dialect.consumer is Consumer.MODULES or context.run.settings.types):
         return False  # there, a repeat may count
     return all(
-        each.value.text == value.text and place.run.identities.same(each.value, value)
+        each.value.text == value.text and context.run.identities.same(each.value, value)
         for each in others
     )
 
 
-def _may_stay(value: Expr, place: Place) -> bool:
+def _may_stay(value: Expr, context: Context) -> bool:
     """What only the kept layer says stays as written, unless it has to change inside."""
-    calls = within(value.source.calls_in_order, value) if place.dialect.reader is Reader.NIX else ()
-    return not (place.run.moves.touch(value) or any(map(is_property, calls)))
+    calls = (
+        within(value.source.calls_in_order, value)
+        if context.dialect.consumer is Consumer.NIX
+        else ()
+    )
+    return not (context.run.rewrites.touch(value) or any(map(is_property, calls)))
 
 
-def _merge(definitions: list[Definition], place: Place) -> Binding:
-    run = place.run
-    _check_limits(definitions, place)
-    if place.schema.main:
+def _merge(definitions: list[Definition], context: Context) -> Binding:
+    run = context.run
+    _check_limits(definitions, context)
+    if context.schema.main:
         run.record.main_sets.append({each.rank for each in definitions})
 
-    if not place.path and (place.schema.body or place.schema.merge):
+    if not context.path and (context.schema.body or context.schema.merge):
         # A whole file. Marks, if any, are for what is inside it.
-        value = merge_value(definitions, place)
+        value = merge_value(definitions, context)
         entry = Binding("", value, value.start, unite([each.notes for each in definitions]))
-    elif _are_plain(definitions, place):
-        entry = _entry(merge_value(definitions, place), definitions, ())
+    elif _are_plain(definitions, context):
+        entry = _entry(merge_value(definitions, context), definitions, ())
     elif hiding := [each for each in definitions if _hides_marks(each)]:
-        return _inside_wrappers(definitions, hiding, place)
+        return _inside_scopes(definitions, hiding, context)
     else:
-        follow = len(definitions) > 1
-        definitions = [piece for each in definitions for piece in flatten(each, place, follow)]
-        if place.declared or place.dialect.reader is Reader.MODULES or _any_marked(definitions):
-            entry = _merge_marked(definitions, place)
+        inlines = len(definitions) > 1
+        definitions = [piece for each in definitions for piece in flatten(each, context, inlines)]
+        if (
+            context.declared
+            or context.dialect.consumer is Consumer.MODULES
+            or _any_marked(definitions)
+        ):
+            entry = _merge_marked(definitions, context)
         else:
-            entry = _entry(merge_value(definitions, place), definitions, ())
-    run.record.decided.append(Decided(place.path, place.applied, definitions, place.is_helper))
+            entry = _entry(merge_value(definitions, context), definitions, ())
+    run.record.decided.append(
+        Decided(context.path, context.applied, definitions, context.is_let_bound)
+    )
     return entry
 
 
-def _check_limits(definitions: list[Definition], place: Place) -> None:
-    budget = place.run.budget
+def _check_limits(definitions: list[Definition], context: Context) -> None:
+    budget = context.run.budget
     budget.check_time()
-    if place.depth > (budget.limits.depth + 1) * _PLACES_PER_LEVEL:
+    if context.depth > (budget.limits.depth + 1) * _PLACES_PER_LEVEL:
         raise LimitError(
-            f"{place.run.record.file}: following the variables leads deeper than the limit of "
+            f"{context.run.record.file}: following the variables leads deeper than the limit of "
             f"{budget.limits.depth} levels.",
             [each.location for each in definitions],
             "depth",
         )
 
 
-def _are_plain(definitions: list[Definition], place: Place) -> bool:
+def _are_plain(definitions: list[Definition], context: Context) -> bool:
     """Most values are literals with no comment, where the text at once rules out a mark."""
-    if place.declared or place.dialect.reader is Reader.MODULES:
+    if context.declared or context.dialect.consumer is Consumer.MODULES:
         return False
     for each in definitions:
         value, notes = each.value, each.notes
-        if each.marks is not NO_MARKS or value.lead or not (notes is NO_NOTES or notes is SPACED):
+        if (
+            each.marks is not NO_MARKS
+            or value.leading
+            or not (notes is NO_NOTES or notes is SPACED)
+        ):
             return False
         if type(value) not in _NEVER_MARKS and (
             type(value) is not Var or value.binder or value.withs
@@ -125,35 +139,37 @@ def _are_plain(definitions: list[Definition], place: Place) -> bool:
 
 
 def _any_marked(definitions: list[Definition]) -> bool:
-    return any(each.marks is not NO_MARKS or is_property(look(each.value)) for each in definitions)
+    return any(
+        each.marks is not NO_MARKS or is_property(resolved(each.value)) for each in definitions
+    )
 
 
 def _hides_marks(definition: Definition) -> bool:
     """`with lib; mkForce x`"""
-    value = unparenthesised(definition.value)
-    return isinstance(value, Wrapper) and is_property(unwrapped(value))
+    value = strip_parens(definition.value)
+    return isinstance(value, EnclosingScope) and is_property(strip_scopes(value))
 
 
-def _inside_wrappers(
-    definitions: list[Definition], hiding: list[Definition], place: Place
+def _inside_scopes(
+    definitions: list[Definition], hiding: list[Definition], context: Context
 ) -> Binding:
     entries: list[Binding] = []
 
-    def merge_inside(_: list[Definition], inside: Place) -> Expr:
+    def merge_inside(_: list[Definition], inside: Context) -> Expr:
         entries.append(merge_attribute(definitions, inside))
         return entries[0].value
 
-    value = in_wrappers(hiding, place, merge_inside)
+    value = in_scopes(hiding, context, merge_inside)
     return replace(entries[0], value=value)
 
 
-def _merge_marked(definitions: list[Definition], place: Place) -> Binding:
-    winners = keep_best(definitions, place)
-    if place.declared:
-        check_type(winners, place)
-    groups = partition(winners, place)
-    if len(groups) > 1 and place.dialect.reader is Reader.NIX:
-        place.conflict(
+def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
+    winners = keep_best(definitions, context)
+    if context.declared:
+        check_type(winners, context)
+    groups = partition(winners, context)
+    if len(groups) > 1 and context.dialect.consumer is Consumer.NIX:
+        context.conflict(
             winners,
             "has values that only a module system could combine, and none reads this file.",
             "Write it as one value, with `if` or `lib.optionals` in place of `mkIf`.",
@@ -162,20 +178,22 @@ def _merge_marked(definitions: list[Definition], place: Place) -> Binding:
         for each in winners:
             each.overridden = each not in groups[0]
 
-    place.unsettled |= len(groups) > 1 or bool(groups[0][0].marks.conditions)
+    context.may_be_overridden |= len(groups) > 1 or bool(groups[0][0].marks.conditions)
     values, rules = [], set()
     for group in groups:
-        values.append(merge_value(group, place))
-        rules.add(place.applied)
+        values.append(merge_value(group, context))
+        rules.add(context.applied)
     kept = [[each for each in group if not each.overridden] for group in groups]
-    is_single = rules <= {Rule.LAST, Rule.ANY} and place.schema.computed is Computed.REPLACES
-    if groups[1:] and is_single and place.dialect.reader is Reader.OPTIONS:
-        let_the_highest_win(kept, place)
+    is_single = rules <= {Rule.LAST, Rule.ANY} and context.schema.opaque is Opaque.REPLACES
+    if groups[1:] and is_single and context.dialect.consumer is Consumer.OPTIONS:
+        let_the_highest_win(kept, context)
     pairs = zip(values, kept, strict=True)
-    items = [with_marks(value, group, place) for value, group in pairs if not group[-1].overridden]
+    items = [
+        with_marks(value, group, context) for value, group in pairs if not group[-1].overridden
+    ]
     if len(items) == 1:
         return _entry(items[0].value, winners, items[0].notes.before)
-    return _entry(mk_merge(items, winners, place), winners, ())
+    return _entry(mk_merge(items, winners, context), winners, ())
 
 
 def _entry(value: Expr, definitions: list[Definition], marks: Comments) -> Binding:

@@ -1,9 +1,9 @@
 """The `types` and `required` settings."""
 
-from resolvers.meaning.lookup import look
+from resolvers.meaning.lookup import resolved
 from resolvers.meaning.shapes import Shape, shape_of
+from resolvers.model.context import Context
 from resolvers.model.definition import Definition
-from resolvers.model.place import Place
 from resolvers.model.record import Decided, Problem
 from resolvers.model.run import Run
 from resolvers.patterns import Path, matches
@@ -19,14 +19,14 @@ _SHAPES = {
 }
 
 
-def check_type(winners: list[Definition], place: Place) -> None:
-    wanted = _SHAPES.get(place.declared) if place.declared else None
-    broken = [each for each in winners if shape_of(each.value) not in (wanted, Shape.COMPUTED)]
+def check_type(winners: list[Definition], context: Context) -> None:
+    wanted = _SHAPES.get(context.declared) if context.declared else None
+    broken = [each for each in winners if shape_of(each.value) not in (wanted, Shape.OPAQUE)]
     if wanted and broken:
         found = shape_of(broken[0].value).value
-        what = f"is declared as `{place.declared}`, so it must be {wanted.value}, not {found}."
+        what = f"is declared as `{context.declared}`, so it must be {wanted.value}, not {found}."
         remedy = "Change the value, or its entry in `config.types`."
-        place.run.record.broken_types.append(Problem(place.path, what, broken, remedy))
+        context.run.record.broken_types.append(Problem(context.path, what, broken, remedy))
 
 
 def check_required(run: Run) -> None:
@@ -61,8 +61,9 @@ def _paths(decided: Decided) -> list[Path]:
 
 def _paths_in(value: Expr, path: Path, steps: int = 8) -> list[Path]:
     """Those of a value that was taken whole."""
-    core, paths = look(value), [path]
-    for name, binding in core.fields.items() if type(core) is SetLit and steps else ():
-        if isinstance(name, str):
-            paths += _paths_in(binding.value, (*path, name), steps - 1)
+    core, paths = resolved(value), [path]
+    if type(core) is SetLit and steps:
+        for name, binding in core.fields.items():
+            if isinstance(name, str):
+                paths += _paths_in(binding.value, (*path, name), steps - 1)
     return paths

@@ -7,39 +7,41 @@ from resolvers.errors import ConflictError
 from resolvers.merge.attribute import merge_attribute
 from resolvers.merge.checks import check_required
 from resolvers.merge.values import merge_value
+from resolvers.model.context import Context, Engine
 from resolvers.model.definition import Definition
-from resolvers.model.place import Engine, Place
 from resolvers.model.record import Problem, Record
 from resolvers.model.run import Run
 from resolvers.model.schema import Dialect, Merger
 from resolvers.syntax.comments import Comments
 from resolvers.syntax.notes import distinct
-from resolvers.syntax.tree import Expr, SetLit, led, opened
+from resolvers.syntax.tree import Expr, SetLit, unwrap_parens, with_leading
 
 _ENGINE = Engine(merge_attribute, merge_value)
 
 
 class MergedFile(NamedTuple):
     root: Expr
-    tail: Comments
+    dangling: Comments
 
 
 def merge_files(merger: Merger, run: Run) -> MergedFile:
     for source in run.sources:
         check_spelling(source)
         run.record.warnings += idle_marks(source)
-    roots = [opened(source.root) for source in run.sources if source.root]
-    definitions = [Definition(led(root, ()), root.start) for root in roots]
-    place = Place(run, _ENGINE, (), merger.file, merger.file.dialect or Dialect())
-    root = place.merge(definitions) if definitions else SetLit(run.sources[0], 0, 0, {})
+    roots = [unwrap_parens(source.root) for source in run.sources if source.root]
+    definitions = [Definition(with_leading(root, ()), root.start) for root in roots]
+    context = Context(run, _ENGINE, (), merger.file, merger.file.dialect or Dialect())
+    root = context.merge(definitions) if definitions else SetLit(run.sources[0], 0, 0, {})
 
     check_required(run)
     run.record.raise_problems()
     _check_main_sets(definitions, run.record)
     if merger.finish:
-        root = merger.finish(root, place)
-    header = distinct(each.lead for each in roots)
-    return MergedFile(led(root, header + root.lead), distinct(each.tail for each in run.sources))
+        root = merger.finish(root, context)
+    header = distinct(each.leading for each in roots)
+    return MergedFile(
+        with_leading(root, header + root.leading), distinct(each.dangling for each in run.sources)
+    )
 
 
 def _check_main_sets(files: list[Definition], record: Record) -> None:

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from resolvers.model.run import Moves
+from resolvers.model.run import Rewrites
 from resolvers.syntax.comments import Notes, labelled, under_label
 from resolvers.syntax.notes import group_order
 from resolvers.syntax.tree import Binding, SetLit
 from resolvers.syntax.walk import dotted_entry
 
 
-def with_labels(literal: SetLit, moves: Moves) -> SetLit:
+def with_labels(literal: SetLit, rewrites: Rewrites) -> SetLit:
     """Read the labels in a set. Above `a.url = ...;` one labels `a`, not `url`."""
     bindings = list(literal.fields.values())
     leaves = [binding.written or binding for binding in bindings]
@@ -18,12 +18,12 @@ def with_labels(literal: SetLit, moves: Moves) -> SetLit:
     all_notes, unused = labelled(leaf.notes for leaf in leaves)
     fields: dict[object, Binding] = {}
     for binding, leaf, notes in zip(bindings, leaves, all_notes, strict=True):
-        if binding not in moves.withdrawn:
+        if binding not in rewrites.withdrawn:
             changed = _with_notes(
                 binding, leaf, notes if leaf is binding else replace(notes, label=())
             )
             fields[binding.name] = replace(changed, notes=replace(changed.notes, label=notes.label))
-    return replace(literal, fields=fields, tail=unused + literal.tail)
+    return replace(literal, fields=fields, dangling=unused + literal.dangling)
 
 
 def _with_notes(binding: Binding, leaf: Binding, notes: Notes) -> Binding:

@@ -7,10 +7,10 @@ a later merge knows them by their text: one whose text changes here is written a
 from dataclasses import replace
 
 from resolvers.meaning.identity import link
-from resolvers.model.place import Place
+from resolvers.model.context import Context
 from resolvers.model.run import Run
 from resolvers.syntax import build
-from resolvers.syntax.tree import Binding, Expr, Lambda, Let, Role, Var, opened
+from resolvers.syntax.tree import Binding, Expr, Lambda, Let, Role, Var, unwrap_parens
 
 EACH, OUTPUTS, SHELLS = "mergeEach", "mergeOutputs", "mergeShells"
 OVERLAYS, MODULES, DEFAULT_SHELL = "mergeOverlays", "mergeModules", "withDefaultShell"
@@ -135,7 +135,7 @@ def joiner_named_by(expr: Expr) -> str | None:
 
 
 def joiner(name: str, run: Run) -> Var:
-    return run.need(name, Role.HELPER)
+    return run.need(name, Role.LET)
 
 
 def with_joiners(body: Expr, run: Run) -> Expr:
@@ -144,7 +144,7 @@ def with_joiners(body: Expr, run: Run) -> Expr:
         return body
     if type(body) is not Let:
         body = build.let([], body)
-    present = {_name_of(b): b.binder for b in body.helpers.fields.values() if b.binder}
+    present = {_name_of(b): b.binder for b in body.let_bindings.fields.values() if b.binder}
     added: dict[object, Binding] = {}
     for name in _CODE:
         if name in run.needed:
@@ -152,37 +152,37 @@ def with_joiners(body: Expr, run: Run) -> Expr:
                 added[object()] = new = _read(name, run)
                 present[name] = new.binder or run.needed[name]
             link([run.needed[name], present[name]])
-    fields = dict(body.helpers.fields)
+    fields = dict(body.let_bindings.fields)
     if added and fields:
         key, first = next(iter(fields.items()))
         fields[key] = replace(first, notes=replace(first.notes, spaced=True))
-    return build.rebuilt(body, helpers=build.rebuilt(body.helpers, fields=added | fields))
+    return build.rebuilt(body, let_bindings=build.rebuilt(body.let_bindings, fields=added | fields))
 
 
 def without_joiners(value: Expr, run: Run) -> Expr:
     """A layer's own copies go, so that each joiner stands once, above all that is composed."""
-    let = opened(value)
+    let = unwrap_parens(value)
     if type(let) is not Let:
         return value
-    fields = dict(let.helpers.fields)
-    for key, helper in let.helpers.fields.items():
-        if helper.binder and (name := _name_of(helper)):
-            link([helper.binder, run.need(name, Role.HELPER).binder or helper.binder])
+    fields = dict(let.let_bindings.fields)
+    for key, let_binding in let.let_bindings.fields.items():
+        if let_binding.binder and (name := _name_of(let_binding)):
+            link([let_binding.binder, run.need(name, Role.LET).binder or let_binding.binder])
             del fields[key]
-    if len(fields) == len(let.helpers.fields):
+    if len(fields) == len(let.let_bindings.fields):
         return value
-    return build.rebuilt(let, helpers=build.rebuilt(let.helpers, fields=fields))
+    return build.rebuilt(let, let_bindings=build.rebuilt(let.let_bindings, fields=fields))
 
 
-def under_arguments(root: Expr, place: Place) -> Expr:
+def under_arguments(root: Expr, context: Context) -> Expr:
     """For a file that is a function of its arguments."""
     if type(root) is Lambda:
-        return build.rebuilt(root, body=under_arguments(root.body, place))
-    return with_joiners(root, place.run)
+        return build.rebuilt(root, body=under_arguments(root.body, context))
+    return with_joiners(root, context.run)
 
 
-def _name_of(helper: Binding) -> str | None:
-    value = helper.value
+def _name_of(let_binding: Binding) -> str | None:
+    value = let_binding.value
     is_candidate = type(value) is Lambda and value.end - value.start < _LONGEST
     return _NAMES.get("".join(value.text.split())) if is_candidate else None
 
@@ -192,4 +192,4 @@ def _read(name: str, run: Run) -> Binding:
     parsed = run.snippet(f"let\n\n# {_PURPOSES[name]}\n{name} ={code};\nin null")
     if type(parsed) is not Let:
         raise TypeError(name)
-    return parsed.helpers.fields[name]
+    return parsed.let_bindings.fields[name]

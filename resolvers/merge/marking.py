@@ -6,15 +6,15 @@ from itertools import chain
 from resolvers.define.marks import order_comment, priority_comment
 from resolvers.define.properties import is_property
 from resolvers.meaning.lookup import library_of
+from resolvers.model.context import Context
 from resolvers.model.definition import NO_MARKS, NORMAL_ORDER, NORMAL_PRIORITY, Definition
-from resolvers.model.place import Place
-from resolvers.model.schema import Reader
+from resolvers.model.schema import Consumer
 from resolvers.syntax import build
 from resolvers.syntax.comments import Notes
-from resolvers.syntax.tree import Expr, Item, ListLit, Role, Select, led, opened
+from resolvers.syntax.tree import Expr, Item, ListLit, Role, Select, unwrap_parens, with_leading
 
 
-def with_marks(value: Expr, winners: list[Definition], place: Place) -> Item:
+def with_marks(value: Expr, winners: list[Definition], context: Context) -> Item:
     """The value inside its winning marks, and the marks that are written as comments."""
     if all(each.marks is NO_MARKS for each in winners):
         return Item(value)
@@ -24,7 +24,7 @@ def with_marks(value: Expr, winners: list[Definition], place: Place) -> Item:
         marks.order if all(each.marks.order == marks.order for each in winners) else NORMAL_ORDER
     )
     calls = list(marks.conditions)
-    if place.dialect.reader is not Reader.NIX:
+    if context.dialect.consumer is not Consumer.NIX:
         for call in [each.marks.priority_call for each in winners if each.marks.priority_call][-1:]:
             calls.append(call)
             priority = NORMAL_PRIORITY
@@ -39,12 +39,12 @@ def with_marks(value: Expr, winners: list[Definition], place: Place) -> Item:
     return Item(value, Notes((*comments, *[order_comment(order)] * (order != NORMAL_ORDER))))
 
 
-def let_the_highest_win(groups: list[list[Definition]], place: Place) -> None:
+def let_the_highest_win(groups: list[list[Definition]], context: Context) -> None:
     """The module system rejects two single values of one priority, so a lower one steps back.
 
     Weakening the lower, not raising the higher, lets a later stage override both as usual.
     """
-    if len({place.run.identities.of(group[-1].value) for group in groups}) == 1:
+    if len({context.run.identities.of(group[-1].value) for group in groups}) == 1:
         return
     steps: dict[tuple[int, int], list[list[Definition]]] = {}
     for group in groups:
@@ -52,31 +52,37 @@ def let_the_highest_win(groups: list[list[Definition]], place: Place) -> None:
     taken = None
     for (priority, _), alike in sorted(steps.items()):
         taken = priority if taken is None else max(priority, taken + 1)
-        for group in alike if taken != priority else ():
-            function = library_function("mkOverride", [x for each in groups for x in each], place)
-            call = build.call(function, place.run.snippet(str(taken)), group[-1].value)
-            group[-1].marks = replace(group[-1].marks, priority=taken, priority_call=call)
+        if taken != priority:
+            for group in alike:
+                function = library_function(
+                    "mkOverride", [x for each in groups for x in each], context
+                )
+                call = build.call(function, context.run.snippet(str(taken)), group[-1].value)
+                group[-1].marks = replace(group[-1].marks, priority=taken, priority_call=call)
     certain = [group[-1].marks.priority for group in groups if not group[-1].marks.conditions]
-    for group in groups if certain else ():
-        for each in group:
-            each.overridden = group[-1].marks.priority > min(certain)
+    if certain:
+        for group in groups:
+            for each in group:
+                each.overridden = group[-1].marks.priority > min(certain)
 
 
-def mk_merge(items: list[Item], definitions: list[Definition], place: Place) -> Expr:
+def mk_merge(items: list[Item], definitions: list[Definition], context: Context) -> Expr:
     near = items[0].value
-    items = [Item(opened(each.value), each.notes) for each in items]
+    items = [Item(unwrap_parens(each.value), each.notes) for each in items]
     listed = ListLit(near.source, near.start, near.start, items)
-    return build.call(library_function("mkMerge", definitions, place), listed)
+    return build.call(library_function("mkMerge", definitions, context), listed)
 
 
-def library_function(name: str, definitions: list[Definition], place: Place) -> Expr:
+def library_function(name: str, definitions: list[Definition], context: Context) -> Expr:
     """From the `lib` that every module is given, or from where the layers get their marks."""
-    if place.dialect.reader is Reader.MODULES:
-        return build.select(place.run.need("lib", Role.ARGUMENT), name)
+    if context.dialect.consumer is Consumer.MODULES:
+        return build.select(context.run.need("lib", Role.ARGUMENT), name)
     own = (call for each in definitions for call in each.marks.calls)
     others = (call for each in definitions for call in each.written.source.calls)
     libraries = (library_of(call.function) for call in chain(own, filter(is_property, others)))
     library = next(filter(None, libraries), None)
     return (
-        build.select(led(library, ()), name) if library else build.word(definitions[0].value, name)
+        build.select(with_leading(library, ()), name)
+        if library
+        else build.word(definitions[0].value, name)
     )

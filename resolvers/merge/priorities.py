@@ -6,22 +6,22 @@ from itertools import groupby
 
 from resolvers.define.calls import find_call
 from resolvers.define.properties import is_property
-from resolvers.meaning.lookup import look
+from resolvers.meaning.lookup import resolved
 from resolvers.meaning.shapes import Shape, shape_of
 from resolvers.merge.module_system import is_leaf, kinds
+from resolvers.model.context import Context
 from resolvers.model.definition import NORMAL_ORDER, NORMAL_PRIORITY, Definition
-from resolvers.model.place import Place
-from resolvers.model.schema import Reader
+from resolvers.model.schema import Consumer
 from resolvers.rules import LIST_RULES, STRING_RULES, Rule
 
 
-def keep_best(definitions: list[Definition], place: Place) -> list[Definition]:
+def keep_best(definitions: list[Definition], context: Context) -> list[Definition]:
     """Those with the lowest priority number, by order. A condition never outranks anything."""
     for each in definitions:
-        if each.marks.recursive and not _has_entries(each, place):
+        if each.marks.recursive and not _has_entries(each, context):
             each.marks = replace(each.marks, recursive=False)
     certain = [priority_of(each) for each in definitions if not each.marks.conditions]
-    if certain and _priority_applies_here(definitions, place):
+    if certain and _priority_applies_here(definitions, context):
         best = min(certain)
         for each in definitions:
             each.overridden = priority_of(each) > best
@@ -33,62 +33,68 @@ def priority_of(definition: Definition) -> int:
     return NORMAL_PRIORITY if definition.marks.recursive else definition.marks.priority
 
 
-def _has_entries(definition: Definition, place: Place) -> bool:
+def _has_entries(definition: Definition, context: Context) -> bool:
     value = definition.value
-    is_set = shape_of(value) is Shape.SET or find_call(look(value), place.schema) is not None
-    return is_set and place.rule is not Rule.LAST
+    is_set = shape_of(value) is Shape.SET or find_call(resolved(value), context.schema) is not None
+    return is_set and context.rule is not Rule.LAST
 
 
-def _priority_applies_here(definitions: list[Definition], place: Place) -> bool:
+def _priority_applies_here(definitions: list[Definition], context: Context) -> bool:
     """In a module, a mark on a set is pushed down to its options, and those are not known."""
     return (
-        place.dialect.reader is not Reader.MODULES
+        context.dialect.consumer is not Consumer.MODULES
         or not any(each.marks.priority_call for each in definitions)
         or any(is_leaf(each.value) for each in definitions)
     )
 
 
-def partition(definitions: list[Definition], place: Place) -> list[list[Definition]]:
+def partition(definitions: list[Definition], context: Context) -> list[list[Definition]]:
     """The groups that one rule can merge. More than one is left to the module system."""
     if len(definitions) == 1:
         return [definitions]
-    if place.dialect.reader is Reader.MODULES:
+    if context.dialect.consumer is Consumer.MODULES:
         # It will read the functions that give an order, but not the comments.
         definitions = sorted(
             definitions, key=lambda x: NORMAL_ORDER if x.marks.order_call else x.marks.order
         )
         # Only neighbours, since the module system keeps the order of what it joins.
-        marks = [_marks_key(each, place) for each in definitions]
-        unsettled = place.unsettled or len(set(marks)) > 1 or bool(definitions[0].marks.conditions)
-        keys = zip(marks, kinds(definitions, place, unsettled), strict=True)
+        marks = [_marks_key(each, context) for each in definitions]
+        may_be_overridden = (
+            context.may_be_overridden
+            or len(set(marks)) > 1
+            or bool(definitions[0].marks.conditions)
+        )
+        keys = zip(marks, kinds(definitions, context, may_be_overridden), strict=True)
         pairs = groupby(zip(keys, definitions, strict=True), key=lambda pair: pair[0])
         return [[each for _, each in group] for _, group in pairs]
     groups: dict[Hashable, list[Definition]] = {}
-    for each, turn in zip(definitions, _turns(definitions, place), strict=True):
-        groups.setdefault((_marks_key(each, place), turn), []).append(each)
+    for each, turn in zip(definitions, _turns(definitions, context), strict=True):
+        groups.setdefault((_marks_key(each, context), turn), []).append(each)
     return [sorted(group, key=lambda each: each.marks.order) for group in groups.values()]
 
 
-def _marks_key(definition: Definition, place: Place) -> Hashable:
-    marks, identities = definition.marks, place.run.identities
+def _marks_key(definition: Definition, context: Context) -> Hashable:
+    marks, identities = definition.marks, context.run.identities
     conditions = tuple(tuple(map(identities.of, call.arguments[:-1])) for call in marks.conditions)
-    is_read = marks.order_call and place.dialect.reader is not Reader.NIX
-    undecided = identities.of(definition.value) if is_property(look(definition.value)) else None
+    is_read = marks.order_call and context.dialect.consumer is not Consumer.NIX
+    undecided = identities.of(definition.value) if is_property(resolved(definition.value)) else None
     return conditions, priority_of(definition), marks.order if is_read else None, undecided
 
 
-def _turns(definitions: list[Definition], place: Place) -> list[int]:
+def _turns(definitions: list[Definition], context: Context) -> list[int]:
     """A layer does not override itself: its second value for `last` is in a second group."""
-    if place.rule in (*LIST_RULES, *STRING_RULES, Rule.ANY) or place.schema.body:
+    if context.rule in (*LIST_RULES, *STRING_RULES, Rule.ANY) or context.schema.body:
         return [0] * len(definitions)
     seen: dict[Hashable, dict[int, int]] = {}
     turns = []
-    adds_lists = place.rule is None and (place.schema.lists or place.dialect.lists) in LIST_RULES
+    adds_lists = (
+        context.rule is None and (context.schema.lists or context.dialect.lists) in LIST_RULES
+    )
     for each in definitions:
         is_list = adds_lists and shape_of(each.value) is Shape.LIST
-        if not each.marks.in_merge or is_list or _has_entries(each, place):
+        if not each.marks.in_merge or is_list or _has_entries(each, context):
             turns.append(0)
         else:
-            values = seen.setdefault((each.rank, _marks_key(each, place)), {})
-            turns.append(values.setdefault(place.run.identities.of(each.value), len(values)))
+            values = seen.setdefault((each.rank, _marks_key(each, context)), {})
+            turns.append(values.setdefault(context.run.identities.of(each.value), len(values)))
     return turns

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 
 from resolvers.define.calls import find_call
-from resolvers.meaning.lookup import binding_of, look
+from resolvers.meaning.lookup import binding_of, resolved
 from resolvers.meaning.shapes import Shape, shape_of
 from resolvers.meaning.systems import names_systems
 from resolvers.merge.rules.attrs import merge_literals
@@ -12,96 +12,100 @@ from resolvers.merge.rules.functions import merge_functions
 from resolvers.merge.rules.last import any_true, highest, replace_below
 from resolvers.merge.rules.lists import merge_lists
 from resolvers.merge.rules.strings import merge_strings
-from resolvers.merge.scopes.stack import in_wrappers
-from resolvers.merge.variables import follow, send_home
+from resolvers.merge.scopes.enclosing import in_scopes
+from resolvers.merge.variables import merge_through_variables, merge_where_bound
+from resolvers.model.context import Context
 from resolvers.model.definition import Definition
-from resolvers.model.place import Place
-from resolvers.model.schema import Computed, Schema
+from resolvers.model.schema import Opaque, Schema
 from resolvers.rules import AGREEING_RULES, LIST_RULES, STRING_RULES, Rule
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import (
     Apply,
     Chain,
+    EnclosingScope,
     Expr,
     ListLit,
     SetLit,
     Str,
-    Wrapper,
     joined_sets,
-    opened,
-    unparenthesised,
+    strip_parens,
+    unwrap_parens,
 )
 
-Merge = Callable[[list[Definition], Place], Expr]
+Merge = Callable[[list[Definition], Context], Expr]
 
 
-def merge_value(definitions: list[Definition], place: Place) -> Expr:
-    schema = place.schema
-    rule = place.declared or schema.rule
-    if place.stack and (reference := send_home(definitions, place, place.stack)):
+def merge_value(definitions: list[Definition], context: Context) -> Expr:
+    schema = context.schema
+    rule = context.declared or schema.rule
+    if context.merged_scopes and (
+        reference := merge_where_bound(definitions, context, context.merged_scopes)
+    ):
         return reference
     if rule is Rule.LAST or rule in AGREEING_RULES:
-        return highest(definitions, place)
+        return highest(definitions, context)
     if schema.prepare and len(definitions) > 1:
-        schema.prepare(definitions, place)
+        schema.prepare(definitions, context)
     if schema.body:
-        return _merge_callable(definitions, place, schema.body)
-    if schema.merge and not place.declared:
-        return schema.merge(definitions, place)
-    if schema.share and any(isinstance(unparenthesised(x.value), Wrapper) for x in definitions):
-        return _open(definitions, place, merge_by_shape)
-    return merge_by_shape(definitions, place)
+        return _merge_callable(definitions, context, schema.body)
+    if schema.merge and not context.declared:
+        return schema.merge(definitions, context)
+    if schema.share and any(isinstance(strip_parens(x.value), EnclosingScope) for x in definitions):
+        return _open(definitions, context, merge_by_shape)
+    return merge_by_shape(definitions, context)
 
 
-def merge_by_shape(definitions: list[Definition], place: Place) -> Expr:
-    if not place.schema.calls and _are_literals(definitions):
-        return merge_literals(definitions, place)
+def merge_by_shape(definitions: list[Definition], context: Context) -> Expr:
+    if not context.schema.calls and _are_literals(definitions):
+        return merge_literals(definitions, context)
     shapes = [shape_of(each.value) for each in definitions]
-    rule, top = place.rule, shapes[-1]
+    rule, top = context.rule, shapes[-1]
     if rule is None and Shape.LIST in shapes:
-        rule = place.schema.lists or place.dialect.lists
+        rule = context.schema.lists or context.dialect.lists
         if rule is Rule.UNIQUE and all(names_systems(each.value) for each in definitions):
             rule = Rule.SET
-        elif rule is Rule.UNIQUE and top in (Shape.LIST, Shape.COMPUTED):
-            return _merge_unknown_lists(definitions, shapes, place)
+        elif rule is Rule.UNIQUE and top in (Shape.LIST, Shape.OPAQUE):
+            return _merge_unknown_lists(definitions, shapes, context)
 
     def above_other_than(*wanted: Shape) -> list[Definition]:
-        return replace_below(definitions, [shape in wanted for shape in shapes], place)
+        return replace_below(definitions, [shape in wanted for shape in shapes], context)
 
-    if rule in LIST_RULES and top in (Shape.LIST, Shape.COMPUTED):
-        return merge_lists(above_other_than(Shape.LIST, Shape.COMPUTED), place, rule)
-    if rule in STRING_RULES and top in (Shape.STRING, Shape.COMPUTED):
-        return merge_strings(above_other_than(Shape.STRING, Shape.COMPUTED), place, rule)
+    if rule in LIST_RULES and top in (Shape.LIST, Shape.OPAQUE):
+        return merge_lists(above_other_than(Shape.LIST, Shape.OPAQUE), context, rule)
+    if rule in STRING_RULES and top in (Shape.STRING, Shape.OPAQUE):
+        return merge_strings(above_other_than(Shape.STRING, Shape.OPAQUE), context, rule)
     if rule is Rule.ANY and top is Shape.BOOL:
-        return any_true(above_other_than(Shape.BOOL), place)
-    if top not in (Shape.SET, Shape.COMPUTED):
-        return highest(definitions, place)
-    if place.schema.computed is Computed.JOINS or place.declared is Rule.ATTRS:
-        return _open(above_other_than(Shape.SET, Shape.COMPUTED), place, merge_sets)
-    return _merge_alike(definitions, place)
+        return any_true(above_other_than(Shape.BOOL), context)
+    if top not in (Shape.SET, Shape.OPAQUE):
+        return highest(definitions, context)
+    if context.schema.opaque is Opaque.JOINS or context.declared is Rule.ATTRS:
+        return _open(above_other_than(Shape.SET, Shape.OPAQUE), context, merge_sets)
+    return _merge_alike(definitions, context)
 
 
-def _merge_unknown_lists(definitions: list[Definition], shapes: list[Shape], place: Place) -> Expr:
+def _merge_unknown_lists(
+    definitions: list[Definition], shapes: list[Shape], context: Context
+) -> Expr:
     """They add up, but a command line replaces the list below it, and yields to the one above."""
-    fits = [
-        shape in (Shape.LIST, Shape.COMPUTED) and not _has_option(each.value)
+    suits = [
+        shape in (Shape.LIST, Shape.OPAQUE) and not _has_option(each.value)
         for each, shape in zip(definitions, shapes, strict=True)
     ]
-    if not fits[-1]:
-        return highest(definitions, place)
-    definitions = replace_below(definitions, fits, place)
-    if len({place.run.identities.of(each.value) for each in definitions}) > 1:
-        return merge_lists(definitions, place, Rule.UNIQUE)
-    value = highest(definitions, place)  # as it is written, repeats and all
-    place.applied = Rule.UNIQUE
+    if not suits[-1]:
+        return highest(definitions, context)
+    definitions = replace_below(definitions, suits, context)
+    if len({context.run.identities.of(each.value) for each in definitions}) > 1:
+        return merge_lists(definitions, context, Rule.UNIQUE)
+    value = highest(definitions, context)  # as it is written, repeats and all
+    context.applied = Rule.UNIQUE
     return value
 
 
 def _has_option(expr: Expr, steps: int = 4) -> bool:
     """Whether an item of the list starts with `-`."""
-    core = look(expr)
+    core = resolved(expr)
     if type(core) is ListLit:
-        strings = (unparenthesised(item.value) for item in core.items)
+        strings = (strip_parens(item.value) for item in core.items)
         return any(type(x) is Str and str(pieces(x)[0]).startswith("-") for x in strings)
     parts = core.operands if type(core) is Chain else core.arguments if type(core) is Apply else ()
     return bool(steps) and any(_has_option(part, steps - 1) for part in parts)
@@ -114,47 +118,47 @@ def _are_literals(definitions: list[Definition]) -> bool:
     return True
 
 
-def _merge_alike(definitions: list[Definition], place: Place) -> Expr:
+def _merge_alike(definitions: list[Definition], context: Context) -> Expr:
     """Sets merge with sets, and a known call with others of its kind."""
-    kinds = [_kinds(each.value, place.schema) for each in definitions]
+    kinds = [_kinds(each.value, context.schema) for each in definitions]
     if not kinds[-1]:
-        return highest(definitions, place)
-    alike = replace_below(definitions, [bool(each & kinds[-1]) for each in kinds], place)
+        return highest(definitions, context)
+    alike = replace_below(definitions, [bool(each & kinds[-1]) for each in kinds], context)
     value = alike[0].value
     is_lone_expression = len(alike) == 1 and kinds[-1] == {Shape.SET} and type(value) is not SetLit
-    if is_lone_expression and place.schema.computed is Computed.REPLACES:
-        return highest(alike, place)
-    return _open(alike, place, merge_sets)
+    if is_lone_expression and context.schema.opaque is Opaque.REPLACES:
+        return highest(alike, context)
+    return _open(alike, context, merge_sets)
 
 
 def _kinds(value: Expr, schema: Schema) -> set[Hashable]:
-    core = look(value)
+    core = resolved(value)
     if type(core) is SetLit:
         return {Shape.SET}
     operands = joined_sets(core)
     kinds: set[Hashable] = {Shape.SET} if operands[1:] else set()
     for operand in operands:
-        if found := find_call(look(operand), schema):
+        if found := find_call(resolved(operand), schema):
             kinds.add(found.identity)
             if found.call.absorbs_sets:
                 kinds.add(Shape.SET)
     return kinds
 
 
-def _merge_callable(definitions: list[Definition], place: Place, body: Schema) -> Expr:
+def _merge_callable(definitions: list[Definition], context: Context, body: Schema) -> Expr:
     """Functions merge with each other, and with partial layers that give only the result."""
     is_function = [shape_of(each.value) is Shape.FUNCTION for each in definitions]
-    fits = [
-        function or body.computed is Computed.CONFLICTS or bool(_kinds(each.value, body))
+    suits = [
+        function or body.opaque is Opaque.CONFLICTS or bool(_kinds(each.value, body))
         for each, function in zip(definitions, is_function, strict=True)
     ]
-    if not fits[-1]:
-        return highest(definitions, place)
-    definitions = replace_below(definitions, fits, place)
+    if not suits[-1]:
+        return highest(definitions, context)
+    definitions = replace_below(definitions, suits, context)
     functions = [each for each in definitions if shape_of(each.value) is Shape.FUNCTION]
     if not functions:
-        return place.within(body).merge([each.part(each.value) for each in definitions])
-    return _open(definitions, place, merge_functions, functions)
+        return context.within(body).merge([each.derive(each.value) for each in definitions])
+    return _open(definitions, context, merge_functions, functions)
 
 
 def _left(definitions: list[Definition]) -> list[Definition]:
@@ -162,16 +166,19 @@ def _left(definitions: list[Definition]) -> list[Definition]:
 
 
 def _open(
-    definitions: list[Definition], place: Place, merge: Merge, only: list[Definition] | None = None
+    definitions: list[Definition],
+    context: Context,
+    merge: Merge,
+    only: list[Definition] | None = None,
 ) -> Expr:
     """Go through wrappers and variables, and then `merge` what they lead to."""
     opening = only or definitions
-    values = [unparenthesised(each.value) for each in opening]
-    if any(isinstance(value, Wrapper) for value in values):
-        return in_wrappers(opening, place, lambda *_: merge_value(_left(definitions), place))
+    values = [strip_parens(each.value) for each in opening]
+    if any(isinstance(value, EnclosingScope) for value in values):
+        return in_scopes(opening, context, lambda *_: merge_value(_left(definitions), context))
     named = [each for each, value in zip(opening, values, strict=True) if binding_of(value)]
     if named:
-        return follow(definitions, named, place)
+        return merge_through_variables(definitions, named, context)
     for each in opening:
-        each.value = opened(each.value)
-    return merge(definitions, place)
+        each.value = unwrap_parens(each.value)
+    return merge(definitions, context)

@@ -2,43 +2,61 @@
 
 from resolvers.define.variables import inline
 from resolvers.merge.rules.last import highest
-from resolvers.merge.scopes.stack import merge_helper
+from resolvers.merge.scopes.enclosing import merge_shared_binding
+from resolvers.model.context import Context
 from resolvers.model.definition import Definition
-from resolvers.model.place import Place
-from resolvers.model.stack import Helper, Stack
+from resolvers.model.merged_scopes import MergedBinding, MergedScopes
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct
-from resolvers.syntax.tree import Expr, opened
+from resolvers.syntax.tree import Expr, unwrap_parens
 
 
-def send_home(definitions: list[Definition], place: Place, stack: Stack) -> Expr | None:
+def merge_where_bound(
+    definitions: list[Definition], context: Context, merged_scopes: MergedScopes
+) -> Expr | None:
     """If a shared helper is this attribute, as with `inherit checks`, merge the value there."""
     for each in reversed(definitions):
-        helper = stack.helper_named_by(each.value)
-        if helper and helper.share and helper.share.path == place.path and not helper.entry:
-            return _merge_in(helper, definitions, place, stack)
+        let_binding = merged_scopes.binding_named_by(each.value)
+        if (
+            let_binding
+            and let_binding.share
+            and let_binding.share.path == context.path
+            and not let_binding.entry
+        ):
+            return _merge_in(let_binding, definitions, context, merged_scopes)
     return None
 
 
-def follow(definitions: list[Definition], named: list[Definition], place: Place) -> Expr:
+def merge_through_variables(
+    definitions: list[Definition], named: list[Definition], context: Context
+) -> Expr:
     """Merge in a helper that serves nothing else. Failing that, copy the helpers' values here."""
-    if stack := place.stack:
-        helpers = [stack.helper_named_by(each.value) for each in named]
-        for helper in filter(None, reversed(helpers)):
-            uses = sum(binder.uses for binder in helper.binders)
-            if not helper.entry and helpers.count(helper) == uses:
-                return _merge_in(helper, definitions, place, stack)
-    if len({place.run.identities.of(each.value) for each in definitions}) == 1:
-        return highest(definitions, place)
+    if merged_scopes := context.merged_scopes:
+        let_bindings = [merged_scopes.binding_named_by(each.value) for each in named]
+        for let_binding in filter(None, reversed(let_bindings)):
+            uses = sum(binder.uses for binder in let_binding.binders)
+            if not let_binding.entry and let_bindings.count(let_binding) == uses:
+                return _merge_in(let_binding, definitions, context, merged_scopes)
+    if len({context.run.identities.of(each.value) for each in definitions}) == 1:
+        return highest(definitions, context)
     for each in named:
-        inline(each, place.run)
-    return place.engine.merge_value(definitions, place)
+        inline(each, context.run)
+    return context.engine.merge_value(definitions, context)
 
 
-def _merge_in(helper: Helper, definitions: list[Definition], place: Place, stack: Stack) -> Expr:
-    users = [each for each in definitions if stack.helper_named_by(each.value) is helper]
-    guests = [each.part(each.value) for each in definitions if each not in users]
+def _merge_in(
+    let_binding: MergedBinding,
+    definitions: list[Definition],
+    context: Context,
+    merged_scopes: MergedScopes,
+) -> Expr:
+    users = [
+        each for each in definitions if merged_scopes.binding_named_by(each.value) is let_binding
+    ]
+    guests = [each.derive(each.value) for each in definitions if each not in users]
     for guest in guests:
-        inline(guest, place.run)
-    merge_helper(helper, place.within(place.schema), guests, users)
-    return build.reference(helper.binders[-1], distinct(opened(each.value).lead for each in users))
+        inline(guest, context.run)
+    merge_shared_binding(let_binding, context.within(context.schema), guests, users)
+    return build.reference(
+        let_binding.binders[-1], distinct(unwrap_parens(each.value).leading for each in users)
+    )

@@ -5,11 +5,11 @@ from functools import partial
 from resolvers.define.calls import find_call
 from resolvers.libraries.fields import OPTIONS
 from resolvers.meaning.lookup import binding_of, callee
-from resolvers.model.place import Place
-from resolvers.model.row import Row
-from resolvers.model.schema import Call, Computed, Schema, Share, Shares
+from resolvers.model.context import Context
+from resolvers.model.schema import Call, Opaque, Schema, Share, Shares
+from resolvers.model.scoped import ScopedDefinition
 from resolvers.syntax import build
-from resolvers.syntax.tree import Apply, Expr, Select, SetLit, Str, Var, unparenthesised, unwrapped
+from resolvers.syntax.tree import Apply, Expr, Select, SetLit, Str, Var, strip_parens, strip_scopes
 
 
 def configuring_call(name: str, arity: int, settings: Schema) -> Call:
@@ -21,32 +21,35 @@ def configuring_call(name: str, arity: int, settings: Schema) -> Call:
 
 
 def file_around(call: Call) -> Schema:
-    result = Schema(computed=Computed.CONFLICTS, calls=(call,))
-    body = Schema(computed=Computed.CONFLICTS, calls=(call,), share=partial(_share, result))
+    result = Schema(opaque=Opaque.CONFLICTS, calls=(call,))
+    body = Schema(opaque=Opaque.CONFLICTS, calls=(call,), share=partial(_share, result))
     return Schema(body=body, dialect=OPTIONS)
 
 
-def _share(result: Schema, rows: list[Row], _: Place) -> Shares:
+def _share(result: Schema, scoped_definitions: list[ScopedDefinition], _: Context) -> Shares:
     """The helpers that hold the call are one, and so are those that hold its settings."""
     calls = Share("call", (), result)
     settings = Share("settings", (), result.calls[0].arguments[-1])
-    held = {row: [b for b in row.bindings if find_call(b.value, result)] for row in rows}
+    held = {
+        scoped: [b for b in scoped.bindings if find_call(b.value, result)]
+        for scoped in scoped_definitions
+    }
     shares = {binding: calls for bindings in held.values() for binding in bindings}
     if shares:
-        uses = {_selected(row.definition.value) for row in rows if held[row]}
+        uses = {_selected(scoped.definition.value) for scoped in scoped_definitions if held[scoped]}
         name = str(next(reversed(shares)).name)
-        for row in rows:
-            if not held[row] and (value := _as_held(row.definition.value, result, uses)):
-                binding = build.helper(name, value)
-                row.wrappers.append(build.let([binding], value))
-                row.definition.absorbed = True
+        for scoped in scoped_definitions:
+            if not held[scoped] and (value := _as_held(scoped.definition.value, result, uses)):
+                binding = build.let_binding(name, value)
+                scoped.scopes.append(build.let([binding], value))
+                scoped.definition.absorbed = True
                 shares[binding] = calls
-    for row in rows:
-        for expr in [row.definition.value, *(binding.value for binding in held[row])]:
-            found = find_call(unwrapped(expr), result)
-            argument = unparenthesised(found.apply.arguments[-1]) if found else None
+    for scoped in scoped_definitions:
+        for expr in [scoped.definition.value, *(binding.value for binding in held[scoped])]:
+            found = find_call(strip_scopes(expr), result)
+            argument = strip_parens(found.apply.arguments[-1]) if found else None
             holder = binding_of(argument) if type(argument) is Var else None
-            if holder and type(unwrapped(holder.value)) is SetLit:
+            if holder and type(strip_scopes(holder.value)) is SetLit:
                 shares[holder] = settings
     return shares
 

@@ -3,19 +3,19 @@
 from resolvers.define.properties import is_property
 from resolvers.libraries.module_system import in_one_form, lengthen
 from resolvers.merge.rules.functions import accepting
-from resolvers.merge.scopes.stack import in_wrappers
+from resolvers.merge.scopes.enclosing import in_scopes
 from resolvers.merge.values import merge_by_shape
 from resolvers.mergers.common import MAIN_STYLE
+from resolvers.model.context import Context
 from resolvers.model.definition import Definition
-from resolvers.model.place import Place
-from resolvers.model.schema import Computed, Dialect, Merger, Reader, Schema
+from resolvers.model.schema import Consumer, Dialect, Merger, Opaque, Schema
 from resolvers.rules import Rule
 from resolvers.syntax import build
-from resolvers.syntax.tree import Binder, Expr, Lambda, Role, unwrapped
+from resolvers.syntax.tree import Binder, Expr, Lambda, Role, strip_scopes
 
-_MUST_AGREE = Schema(computed=Computed.CONFLICTS)
+_MUST_AGREE = Schema(opaque=Opaque.CONFLICTS)
 _DECLARATIONS = Schema(
-    computed=Computed.CONFLICTS, dialect=Dialect(Reader.OPTIONS, {}, _MUST_AGREE, lists=Rule.LAST)
+    opaque=Opaque.CONFLICTS, dialect=Dialect(Consumer.OPTIONS, {}, _MUST_AGREE, lists=Rule.LAST)
 )
 _LISTED = Schema(Rule.UNIQUE, dialect=Dialect())
 _NOT_CONFIG = {
@@ -24,31 +24,31 @@ _NOT_CONFIG = {
 }
 
 
-def _merge_modules(definitions: list[Definition], place: Place) -> Expr:
-    return in_wrappers(definitions, place, _merge_in_one_form)
+def _merge_modules(definitions: list[Definition], context: Context) -> Expr:
+    return in_scopes(definitions, context, _merge_in_one_form)
 
 
-def _merge_in_one_form(definitions: list[Definition], place: Place) -> Expr:
-    in_one_form(definitions, place)
+def _merge_in_one_form(definitions: list[Definition], context: Context) -> Expr:
+    in_one_form(definitions, context)
     if any(is_property(each.value) for each in definitions):
         for each in definitions:
             lengthen(each)
-    return merge_by_shape(definitions, place)
+    return merge_by_shape(definitions, context)
 
 
-def _take_lib(root: Expr, place: Place) -> Expr:
+def _take_lib(root: Expr, context: Context) -> Expr:
     """`lib.mkMerge` needs the module to have the argument `lib`."""
-    lib = place.run.needed.get("lib")
+    lib = context.run.needed.get("lib")
     if lib is None:
         return root
-    if type(unwrapped(root)) is not Lambda:
+    if type(strip_scopes(root)) is not Lambda:
         root = build.function(Binder("", Role.PARAMETER, lib.source, 0, lib.scope), root)
-    return build.inside_wrappers(root, lambda function: accepting(function, [lib]))
+    return build.inside_scopes(root, lambda function: accepting(function, [lib]))
 
 
 _MODULE = Schema(
     main=True,
-    computed=Computed.CONFLICTS,
+    opaque=Opaque.CONFLICTS,
     style=MAIN_STYLE,
     leading=("imports", "options", "config"),
     fields={**_NOT_CONFIG, "config": Schema(transparent=True, style=MAIN_STYLE)},
@@ -56,5 +56,5 @@ _MODULE = Schema(
 )
 
 MERGER = Merger(
-    "module", Schema(body=_MODULE, dialect=Dialect(Reader.MODULES, lists=Rule.LIST)), _take_lib
+    "module", Schema(body=_MODULE, dialect=Dialect(Consumer.MODULES, lists=Rule.LIST)), _take_lib
 )

@@ -7,49 +7,49 @@ from heapq import heapify, heappop, heappush
 from resolvers.define.properties import peek_priority
 from resolvers.libraries.fields import PLAIN
 from resolvers.merge.rules.chains import warn_of_shallow_join
-from resolvers.merge.scopes.stack import around, merge_helper, stack_of
+from resolvers.merge.scopes.enclosing import around, line_up_scopes, merge_shared_binding
 from resolvers.mergers.common import MAIN_STYLE
 from resolvers.mergers.sub_blocks import Block, PackageLayer, read_layer
+from resolvers.model.context import Context
 from resolvers.model.definition import Definition
-from resolvers.model.place import Place
-from resolvers.model.schema import Computed, Merger, Schema, Share, Shares
+from resolvers.model.schema import Merger, Opaque, Schema, Share, Shares
 from resolvers.ordering import numbered, weave
 from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct
-from resolvers.syntax.tree import Binding, Expr, Role, Scope, Style, led, within
+from resolvers.syntax.tree import Binding, Expr, Role, Scope, Style, with_leading, within
 from resolvers.text import alphabetical
 
 _BLOCK = Schema(
-    computed=Computed.JOINS,
+    opaque=Opaque.JOINS,
     others=Schema(Rule.LAST),
     leading=(),
     style=Style(braces=True, expanded=True, inherit_last=True),
 )
-_BLOCKS = Schema(computed=Computed.JOINS, style=MAIN_STYLE, leading=(), others=_BLOCK)
+_BLOCKS = Schema(opaque=Opaque.JOINS, style=MAIN_STYLE, leading=(), others=_BLOCK)
 
 # For each package, the block that it must come from, and the other blocks that still have it.
 _Contests = dict[str, tuple[Block, list[Block]]]
 
 
-def _merge_packages(definitions: list[Definition], place: Place) -> Expr:
-    layers = [read_layer(each, place) for each in definitions]
+def _merge_packages(definitions: list[Definition], context: Context) -> Expr:
+    layers = [read_layer(each, context) for each in definitions]
     _drop_outranked_holders(layers)
     _unite_flat_sets(layers)
-    _keep_private_blocks_apart(layers, place)
-    _settle_blocks(layers, place)
-    contests = _settle_packages(layers, place)
+    _keep_private_blocks_apart(layers, context)
+    _drop_losing_blocks(layers, context)
+    contests = _choose_packages(layers, context)
     shares, strays = _shares(layers)
-    stack = stack_of([layer.row for layer in layers], shares, place)
+    merged_scopes = line_up_scopes([layer.scoped for layer in layers], shares, context)
 
     def merge_body() -> Expr:
         for binding, share in shares.items():
-            helper = stack.helper_of[binding]
-            if not helper.entry:
-                merge_helper(helper, place.at(share.path, share.schema), strays)
-        return _chain(layers, contests, place)
+            let_binding = merged_scopes.merged_of[binding]
+            if not let_binding.entry:
+                merge_shared_binding(let_binding, context.at(share.path, share.schema), strays)
+        return _chain(layers, contests, context)
 
-    return around(stack, place, merge_body)
+    return around(merged_scopes, context, merge_body)
 
 
 def _drop_outranked_holders(layers: list[PackageLayer]) -> None:
@@ -57,32 +57,34 @@ def _drop_outranked_holders(layers: list[PackageLayer]) -> None:
     priorities = {layer: peek_priority(layer.holder) for layer in layers if layer.holder}
     for layer, priority in priorities.items():
         if priority > min(priorities.values()):
-            layer.chain = [block for block in layer.chain if block.is_helper or not block.binding]
+            layer.chain = [
+                block for block in layer.chain if block.is_let_bound or not block.binding
+            ]
             layer.private = []
 
 
 def _unite_flat_sets(layers: list[PackageLayer]) -> None:
     """They are one sub-block, unless a layer has several: then there is one for each registry."""
     flat = [[block for block in layer.chain if block.is_flat] for layer in layers]
-    by_registry = any(blocks[1:] for blocks in flat)
+    by_package_set = any(blocks[1:] for blocks in flat)
     for blocks in flat:
-        keys = numbered(block.registry if by_registry else None for block in blocks)
+        keys = numbered(block.package_set if by_package_set else None for block in blocks)
         for block, key in zip(blocks, keys, strict=True):
             block.key = key
 
 
-def _keep_private_blocks_apart(layers: list[PackageLayer], place: Place) -> None:
+def _keep_private_blocks_apart(layers: list[PackageLayer], context: Context) -> None:
     """A block that its layer does not export must not leak out through another's of that name."""
     exported = {block.name for layer in layers for block in layer.chain}
     for layer in layers:
         for block in layer.private:
             if block.name in exported and block.binding:
                 block.rename(
-                    place.run.fresh_name(block.name, block.mention.source), place.run.moves
+                    context.run.fresh_name(block.name, block.mention.source), context.run.rewrites
                 )
 
 
-def _settle_blocks(layers: list[PackageLayer], place: Place) -> None:
+def _drop_losing_blocks(layers: list[PackageLayer], context: Context) -> None:
     """Drop the blocks that lose whole: to a priority, or to one from another registry."""
     namesakes: dict[str, list[Block]] = {}
     for layer in layers:
@@ -93,10 +95,10 @@ def _settle_blocks(layers: list[PackageLayer], place: Place) -> None:
         best = min(block.priority for block in blocks)
         for block in blocks:
             block.is_lost = block.priority > best and block.name == name
-        sourced = [block for block in blocks if block.registry is not None and not block.is_lost]
-        others = [block for block in sourced if block.registry != sourced[-1].registry]
+        sourced = [block for block in blocks if block.package_set is not None and not block.is_lost]
+        others = [block for block in sourced if block.package_set != sourced[-1].package_set]
         if others:
-            place.at((name,), _BLOCK).conflict(
+            context.at((name,), _BLOCK).conflict(
                 [block.definition for block in (*others, sourced[-1])],
                 "is a sub-block that the layers fill from different registries.",
                 "Give each registry a sub-block of its own name.",
@@ -104,16 +106,17 @@ def _settle_blocks(layers: list[PackageLayer], place: Place) -> None:
         for block in others:
             if block.binding and block.name == sourced[-1].name:
                 block.is_lost = True
-                place.withdraw(block.binding)
+                context.withdraw(block.binding)
 
 
-def _settle_packages(layers: list[PackageLayer], place: Place) -> _Contests:
+def _choose_packages(layers: list[PackageLayer], context: Context) -> _Contests:
     """Each package is what its highest layer exports. A loser goes, unless something names it."""
     offers: dict[str, list[tuple[PackageLayer, Block, Binding]]] = {}
     for layer in layers:
         for block in layer.chain:
-            for name, binding in block.packages.items() if not block.is_lost else ():
-                offers.setdefault(name, []).append((layer, block, binding))
+            if not block.is_lost:
+                for name, binding in block.packages.items():
+                    offers.setdefault(name, []).append((layer, block, binding))
     contests: _Contests = {}
     for name, rivals in offers.items():
         if all(block.key == rivals[0][1].key for _, block, _ in rivals):
@@ -129,7 +132,9 @@ def _settle_packages(layers: list[PackageLayer], place: Place) -> _Contests:
         }
         for _, block, binding in rivals:
             if block.key != winner.key and block.key not in kept:
-                place.run.moves.redirect(binding, Definition.of(binding, block.definition), target)
+                context.run.rewrites.redirect(
+                    binding, Definition.of(binding, block.definition), target
+                )
         if kept:
             contests[name] = winner, list(kept.values())
     return contests
@@ -144,48 +149,50 @@ def _shares(layers: list[PackageLayer]) -> tuple[Shares, list[Definition]]:
     shares: Shares = dict.fromkeys(holders, Share("sub-blocks", (), _BLOCKS))
     strays = []
     for layer in layers:
-        loose = [block.binding for block in layer.chain if block.binding and block.is_helper]
+        loose = [block.binding for block in layer.chain if block.binding and block.is_let_bound]
         if not holders:
             shares |= {b: Share(b.name, (str(b.name),), _BLOCK) for b in loose}
         elif loose:
-            layer.row.give_up(loose)
+            layer.scoped.unbind(loose)
             for binder in filter(None, (binding.binder for binding in loose)):
                 binder.role, binder.holder = Role.FIELD, holders[-1].binder
-            moved = build.set_of(layer.row.definition.value, loose, Scope(None))
+            moved = build.set_of(layer.scoped.definition.value, loose, Scope(None))
             strays.append(Definition(moved, moved.start))
     return shares, strays
 
 
-def _chain(layers: list[PackageLayer], contests: _Contests, place: Place) -> Expr:
+def _chain(layers: list[PackageLayer], contests: _Contests, context: Context) -> Expr:
     namesakes: dict[Hashable, list[Block]] = {}
     for block in (block for layer in layers for block in layer.chain):
         namesakes.setdefault(block.key, []).append(block)
-    namesakes = {key: same for key, same in namesakes.items() if not _is_emptied(same, place)}
-    unknown = [blocks for blocks in namesakes.values() if any(x.is_computed for x in blocks)]
-    if unknown or layers[0].row.definition.written.source.is_kept:
+    namesakes = {key: same for key, same in namesakes.items() if not _is_emptied(same, context)}
+    unknown = [blocks for blocks in namesakes.values() if any(x.is_opaque for x in blocks)]
+    if unknown or layers[0].scoped.definition.written.source.is_kept:
         order = weave([x.key for x in layer.chain if x.key in namesakes] for layer in layers)
         for blocks in unknown:
             if len(blocks) < len(layers):
-                warn_of_shallow_join([block.definition for block in blocks], place)
+                warn_of_shallow_join([block.definition for block in blocks], context)
     else:
         order = sorted(namesakes, key=lambda key: _position(namesakes[key][-1]))
     position = {key: at for at, key in enumerate(_winners_last(order, contests))}
     pinned = [
-        _pin(name, winner, place)
+        _pin(name, winner, context)
         for name, (winner, losers) in sorted(contests.items())
         if any(position[loser.key] > position[winner.key] for loser in losers)
     ]
-    settled = {each.name for each in pinned}
-    order = _winners_last(order, {name: x for name, x in contests.items() if name not in settled})
-    operands = [_operand(namesakes[key], place) for key in order]
+    pinned_names = {each.name for each in pinned}
+    order = _winners_last(
+        order, {name: x for name, x in contests.items() if name not in pinned_names}
+    )
+    operands = [_operand(namesakes[key], context) for key in order]
     if pinned:
         operands.append(replace(build.set_of(operands[-1], pinned), style=_BLOCK.style))
-    return build.chain("//", operands, like=layers[0].row.definition.value)
+    return build.chain("//", operands, like=layers[0].scoped.definition.value)
 
 
-def _is_emptied(blocks: list[Block], place: Place) -> bool:
+def _is_emptied(blocks: list[Block], context: Context) -> bool:
     """A flat set that lost all its packages. A named block stays, for later layers to fill."""
-    is_edit = place.run.settings.layout == "keep"
+    is_edit = context.run.settings.layout == "keep"
 
     def adds_only_braces(block: Block) -> bool:
         return is_edit and block.is_flat and not block.mention.source.is_kept
@@ -193,8 +200,8 @@ def _is_emptied(blocks: list[Block], place: Place) -> bool:
     return all(
         not block.binding
         and (block.packages or adds_only_braces(block))
-        and place.run.moves.withdrawn.issuperset(block.packages.values())
-        and not block.mention.lead
+        and context.run.rewrites.withdrawn.issuperset(block.packages.values())
+        and not block.mention.leading
         and not within(block.mention.source.comments, block.mention)
         for block in blocks
     )
@@ -227,25 +234,28 @@ def _winners_last(order: list[Hashable], contests: _Contests) -> list[Hashable]:
     return [order[at] for at in placed]
 
 
-def _operand(blocks: list[Block], place: Place) -> Expr:
+def _operand(blocks: list[Block], context: Context) -> Expr:
     top = blocks[-1]
     if top.is_flat:
-        return place.within(_BLOCK).merge([block.definition for block in blocks])
+        return context.within(_BLOCK).merge([block.definition for block in blocks])
     mention = min(
-        reversed(blocks), key=lambda x: (x.is_helper, not x.mention.source.is_kept)
+        reversed(blocks), key=lambda x: (x.is_let_bound, not x.mention.source.is_kept)
     ).mention
-    return led(mention, distinct(block.mention.lead for block in blocks))
+    return with_leading(mention, distinct(block.mention.leading for block in blocks))
 
 
-def _pin(name: str, winner: Block, place: Place) -> Binding:
+def _pin(name: str, winner: Block, context: Context) -> Binding:
     if winner.binding:
         return Binding(
-            name, build.select(led(winner.mention, ()), name), winner.mention.start, inherits=True
+            name,
+            build.select(with_leading(winner.mention, ()), name),
+            winner.mention.start,
+            inherits=True,
         )
     binding = winner.packages[name]
-    return Binding(name, led(binding.value, ()), binding.start, inherits=binding.inherits)
+    return Binding(name, with_leading(binding.value, ()), binding.start, inherits=binding.inherits)
 
 
-_RESULT = Schema(main=True, computed=Computed.JOINS, merge=_merge_packages)
+_RESULT = Schema(main=True, opaque=Opaque.JOINS, merge=_merge_packages)
 
 MERGER = Merger("packages", Schema(body=_RESULT, dialect=PLAIN))

@@ -75,7 +75,7 @@ class Definition:
         marks = parent.inherited_marks() if parent else NO_MARKS
         return cls(binding.value, binding.start, binding.notes, marks, binding.inherits)
 
-    def part(self, value: Expr) -> Definition:
+    def derive(self, value: Expr) -> Definition:
         """A definition of its own for something inside this one."""
         return Definition(value, value.start, NO_NOTES, self.inherited_marks())
 

@@ -19,11 +19,11 @@ class Decided:
     path: Path
     rule: Rule
     definitions: list[Definition]
-    is_helper: bool
+    is_let_bound: bool
 
 
 # A set's path, whether it is a helper's, and its entries that no step would change.
-Settled = tuple[Path, bool, list[tuple[Binding, Rule | None]]]
+Unaffected = tuple[Path, bool, list[tuple[Binding, Rule | None]]]
 
 
 class Problem(NamedTuple):
@@ -37,7 +37,7 @@ class Record:
     def __init__(self, file: str) -> None:
         self.file = excerpt(file)
         self.decided: list[Decided] = []
-        self.settled: list[Settled] = []
+        self.unaffected: list[Unaffected] = []
         self.warnings: list[str] = []
         self.conflicts: list[Problem] = []
         self.broken_types: list[Problem] = []
@@ -48,9 +48,12 @@ class Record:
         """Most attributes are settled, and get a record of their own only when one is asked for."""
         return self.decided + [
             Decided(
-                (*path, name_text(each.name)), rule or Rule.LAST, [Definition.of(each)], is_helper
+                (*path, name_text(each.name)),
+                rule or Rule.LAST,
+                [Definition.of(each)],
+                is_let_bound,
             )
-            for path, is_helper, entries in self.settled
+            for path, is_let_bound, entries in self.unaffected
             for each, rule in entries
         ]
 

@@ -24,7 +24,7 @@ _LONGEST_SUFFIX = 40
 
 
 @dataclass
-class Moves:
+class Rewrites:
     """What one place decided about a binding that is printed at another. The tree stays as read."""
 
     # Bindings that are left out of their set, and those that compete with a binding elsewhere.
@@ -68,7 +68,7 @@ class Run:
     budget: Budget
     record: Record
     identities: Identities
-    moves: Moves = field(default_factory=Moves)
+    rewrites: Rewrites = field(default_factory=Rewrites)
     # Names that the output needs and that no layer may have, such as `lib`. The merger binds them.
     needed: dict[str, Binder] = field(default_factory=dict)
     _fresh_names: set[str] = field(default_factory=set)

@@ -8,18 +8,18 @@ from enum import Enum, auto
 from typing import Any
 
 from resolvers.model.definition import Definition
-from resolvers.model.row import Row
+from resolvers.model.scoped import ScopedDefinition
 from resolvers.patterns import Path
 from resolvers.rules import Rule
 from resolvers.syntax.frozen import frozen
 from resolvers.syntax.tree import Apply, Binding, Expr, Select, SetLit, Style
 
 # A place holds its schema, so the hooks of a schema cannot name its type.
-_Place = Any
+_Context = Any
 _PLAIN_STYLE = Style()
 
 
-class Computed(Enum):
+class Opaque(Enum):
     """What happens when a value that cannot be opened meets a different one."""
 
     REPLACES = auto()  # the higher one wins
@@ -27,7 +27,7 @@ class Computed(Enum):
     CONFLICTS = auto()
 
 
-class Reader(Enum):
+class Consumer(Enum):
     """What will evaluate this part of the file."""
 
     NIX = auto()  # `mkForce` would break it, so marks are written as comments
@@ -40,7 +40,7 @@ class Schema:
     """How the values at one place merge."""
 
     rule: Rule | None = None
-    computed: Computed = Computed.REPLACES
+    opaque: Opaque = Opaque.REPLACES
     lists: Rule | None = None  # the rule if the values show themselves to be lists
     dialect: Dialect | None = None  # from here down; None keeps the one above
     main: bool = False
@@ -59,24 +59,24 @@ class Schema:
     groups: bool = False
 
     parameters: tuple[str, ...] = ()  # the names that its function's parameters should keep
-    is_missed: bool = False  # a value that is overridden here gets a warning
+    warns_of_loss: bool = False  # a value that is overridden here gets a warning
 
     # The steps at which a merger may add logic of its own. `prepare` may be called repeatedly.
-    prepare: Callable[[list[Definition], _Place], None] | None = None
-    merge: Callable[[list[Definition], _Place], Expr] | None = None
-    share: Callable[[list[Row], _Place], Shares] | None = None
+    prepare: Callable[[list[Definition], _Context], None] | None = None
+    merge: Callable[[list[Definition], _Context], Expr] | None = None
+    share: Callable[[list[ScopedDefinition], _Context], Shares] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Dialect:
     """What holds at every depth."""
 
-    reader: Reader = Reader.NIX
+    consumer: Consumer = Consumer.NIX
     fields: Mapping[str, Schema] = field(default_factory=dict)
     default: Schema = Schema()
     by_name: Callable[[str], Schema | None] | None = None
     lists: Rule = Rule.UNIQUE  # for one that no schema names
-    share: Callable[[list[Row], _Place], Shares] | None = None
+    share: Callable[[list[ScopedDefinition], _Context], Shares] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,14 +90,14 @@ class Call:
     shows_keys: bool = False  # its result has the keys of its argument, and no others
     leads: bool = False  # first in a `//` chain
     preference: Callable[[Apply], int] | None = None  # outranks the layer, in choosing the function
-    merge: Callable[[list[Invocation], _Place], Expr] | None = None
+    merge: Callable[[list[Invocation], _Context], Expr] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Merger:
     name: str
     file: Schema
-    finish: Callable[[Expr, _Place], Expr] | None = None
+    finish: Callable[[Expr, _Context], Expr] | None = None
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ class Operand:
     invocation: Invocation | None = None
 
     @property
-    def is_computed(self) -> bool:
+    def is_opaque(self) -> bool:
         return self.literal is None and self.call is None
 
     @property

@@ -19,7 +19,7 @@ from resolvers.syntax.tree import (
     Name,
     SetLit,
     Var,
-    unwrapped,
+    strip_scopes,
 )
 from resolvers.syntax.walk import variables_in
 from resolvers.text import excerpt
@@ -27,29 +27,29 @@ from resolvers.text import excerpt
 _Edges = dict[Binding, dict[Binding, Var]]
 
 
-def check_cycles(helpers: SetLit, run: Run) -> None:
+def check_cycles(let_bindings: SetLit, run: Run) -> None:
     """For a merged `let` or `rec` set. Sets in it count entry by entry, since Nix is lazy."""
-    homes = {each.binder.symbol: each for each in helpers.fields.values() if each.binder}
+    homes = {each.binder.symbol: each for each in let_bindings.fields.values() if each.binder}
     edges: _Edges = {}
-    for leaf in _leaves(helpers.fields.values()):
+    for leaf in _leaves(let_bindings.fields.values()):
         for variable in _read_at_once(leaf.value):
             target = homes.get(variable.binder.symbol) if variable.binder else None
             for each in _leaves([_selected(target, variable.selected)] if target else []):
                 run.budget.check_time()
                 edges.setdefault(leaf, {}).setdefault(each, variable)
-    ranks = {variable.source.rank for row in edges.values() for variable in row.values()}
-    if len(ranks) < 2 or not _circle(edges):
+    ranks = {variable.source.rank for uses in edges.values() for variable in uses.values()}
+    if len(ranks) < 2 or not _cycle(edges):
         return
     for rank in ranks:  # a layer's own recursion is its author's business
-        while circle := _circle(edges, rank):
+        while cycle := _cycle(edges, rank):
             run.budget.check_time()
-            del edges[circle[0]][circle[1]]
-    if circle := _circle(edges):
-        uses = [edges[one][other] for one, other in pairwise(circle)]
+            del edges[cycle[0]][cycle[1]]
+    if cycle := _cycle(edges):
+        uses = [edges[one][other] for one, other in pairwise(cycle)]
         sides = [Definition(x, x.start) for x in sorted(uses, key=lambda x: x.source.rank)]
-        through = " -> ".join(excerpt(name_text(each.name)) for each in circle[:8])
+        through = " -> ".join(excerpt(name_text(each.name)) for each in cycle[:8])
         what = f"would depend on itself once the layers are merged: {through}."
-        problem = Problem((name_text(circle[0].name),), what, sides, "Take out one of these uses.")
+        problem = Problem((name_text(cycle[0].name),), what, sides, "Take out one of these uses.")
         raise run.record.error(ConflictError, [problem])
 
 
@@ -71,7 +71,7 @@ def _selected(entry: Binding, names: tuple[Name, ...]) -> Binding:
 
 def _read_at_once(value: Expr) -> list[Var]:
     """Not what a function or an imported file is given, which it may never look at."""
-    core = unwrapped(value)
+    core = strip_scopes(value)
     if type(core) is Lambda or (type(core) is Apply and is_global(core.function, "import")):
         return []
     if type(core) is Inherited and type(core.base) is Var:
@@ -79,11 +79,11 @@ def _read_at_once(value: Expr) -> list[Var]:
     return variables_in(value)
 
 
-def _circle(edges: _Edges, rank: int | None = None) -> list[Binding]:
+def _cycle(edges: _Edges, rank: int | None = None) -> list[Binding]:
     """One circle, from an entry back to it, through the uses of one layer or of all."""
     graph = {
-        entry: [other for other, use in row.items() if rank in (None, use.source.rank)]
-        for entry, row in edges.items()
+        entry: [other for other, use in uses.items() if rank in (None, use.source.rank)]
+        for entry, uses in edges.items()
     }
     try:
         TopologicalSorter(graph).prepare()

@@ -11,7 +11,14 @@ from resolvers.printer import quoting
 from resolvers.printer.indent import Indent
 from resolvers.printer.lines import Line, block, comments_at_end, comments_before
 from resolvers.printer.precedence import Level, level_of
-from resolvers.printer.slices import Edit, Kept, reindented, respelling, starts_its_line, widening
+from resolvers.printer.slices import (
+    Edit,
+    Kept,
+    reindented,
+    replacement_edits,
+    starts_its_line,
+    widening,
+)
 from resolvers.syntax.comments import NO_NOTES, Comments, Notes
 from resolvers.syntax.tree import (
     Apply,
@@ -26,7 +33,7 @@ from resolvers.syntax.tree import (
     Let,
     ListLit,
     Paren,
-    Respelled,
+    Renamed,
     Select,
     SetLit,
     Splice,
@@ -34,27 +41,29 @@ from resolvers.syntax.tree import (
     Style,
     Var,
     With,
-    led,
+    with_leading,
 )
-from resolvers.syntax.walk import dotted_entry, is_span, parts_of
+from resolvers.syntax.walk import children_of, dotted_entry, is_span
 
 WIDTH = 100
 _EDGE = Indent()
 _MOST_INLINE_ARGUMENTS = 2
 _MOST_INLINE_INHERITS = 3
 _HUGGING = frozenset({Joined, ListLit, Paren, SetLit, Str})
-_EDITED = (Kept, Respelled)
+_EDITED = (Kept, Renamed)
 _ITEMS = Style()
-_HELPERS = Style(braces=True, expanded=True, keeps_blank_lines=True)
+_LET_BINDINGS = Style(braces=True, expanded=True, keeps_blank_lines=True)
 
 
-def print_file(root: Expr, tail: Comments) -> str:
-    return render(root, _EDGE) + ("\n" + comments_at_end(tail, _EDGE) if tail else "") + "\n"
+def print_file(root: Expr, dangling: Comments) -> str:
+    return (
+        render(root, _EDGE) + ("\n" + comments_at_end(dangling, _EDGE) if dangling else "") + "\n"
+    )
 
 
 def render(node: Expr, indent: Indent) -> str:
     text = _span(node, indent) if is_span(node) else _RENDERERS[type(node)](node, indent)
-    return comments_before(node.lead, indent) + text if node.lead else text
+    return comments_before(node.leading, indent) + text if node.leading else text
 
 
 def _fits(text: str) -> bool:
@@ -62,19 +71,19 @@ def _fits(text: str) -> bool:
 
 
 def _breaks_first(node: Expr) -> bool:
-    return any(comment.breaks or "\n" in comment.text for comment in node.lead)
+    return any(comment.breaks or "\n" in comment.text for comment in node.leading)
 
 
 def _hugs(node: Expr) -> bool:
     """Whether the node opens on the line of what precedes it."""
-    if node.lead and _breaks_first(node):
+    if node.leading and _breaks_first(node):
         return False
     return type(node.original if isinstance(node, _EDITED) else node) in _HUGGING
 
 
 def term(node: Expr, indent: Indent, level: Level) -> str:
     """The node, in parentheses if it binds more loosely than `level`."""
-    if level_of(node) >= level and not (node.lead and _breaks_first(node)):
+    if level_of(node) >= level and not (node.leading and _breaks_first(node)):
         return render(node, indent)
     return _in_parentheses(node, indent)
 
@@ -97,7 +106,7 @@ def holds_kept_lines(node: Expr) -> bool:
     return (
         not is_span(node)
         and type(node) is not SetLit
-        and any(map(holds_kept_lines, parts_of(node)))
+        and any(map(holds_kept_lines, children_of(node)))
     )
 
 
@@ -122,31 +131,31 @@ def stays_on_line(node: Expr) -> bool:
 
 
 def _leads_to_bracket(node: Expr) -> bool:
-    if type(node) is Lambda and node.is_built and node.formals is None and not node.lead:
+    if type(node) is Lambda and node.is_built and node.formals is None and not node.leading:
         return _leads_to_bracket(node.body)
-    if type(node) is With and _is_opening(node) and not node.lead:
-        return _opens_inline(node)
+    if type(node) is With and _is_plain_with(node) and not node.leading:
+        return _body_stays_inline(node)
     return _hugs(node)
 
 
-def _is_opening(node: With) -> bool:
+def _is_plain_with(node: With) -> bool:
     return not (is_span(node) or node.scope.names)
 
 
 def _span(node: Expr, indent: Indent) -> str:
     if type(node) is Kept:
         return node.write(indent)
-    if type(node) is not Respelled:
+    if type(node) is not Renamed:
         text = node.source.text[node.start : node.end]
         return reindented(node, indent, []) if "\n" in text else text
     return reindented(node.original, indent, edits_in(node, indent))
 
 
-def edits_in(node: Respelled, indent: Indent) -> list[Edit]:
+def edits_in(node: Renamed, indent: Indent) -> list[Edit]:
     edits = [widening(function) for function in node.ellipses]
-    for variable, spelling in node.spellings.items():
-        text = term(spelling, indent, Level.BASE if variable.selected else Level.ARGUMENT)
-        edits += respelling(variable, text, node.original)
+    for variable, replacement in node.replacements.items():
+        text = term(replacement, indent, Level.BASE if variable.selected else Level.ARGUMENT)
+        edits += replacement_edits(variable, text, node.original)
     return edits
 
 
@@ -173,7 +182,10 @@ def _call(node: Apply, indent: Indent) -> str:
 
 def _operation(node: Chain, indent: Indent) -> str:
     parts = [
-        (comments_before(operand.lead, indent), term(led(operand, ()), indent, Level.CALL))
+        (
+            comments_before(operand.leading, indent),
+            term(with_leading(operand, ()), indent, Level.CALL),
+        )
         for operand in node.operands
     ]
     line = f" {node.operator} ".join(comments + text for comments, text in parts)
@@ -194,16 +206,16 @@ def joined_text(node: Joined, indent: Indent, margin: int | None = None) -> str:
 def _list(node: ListLit, indent: Indent) -> str:
     if indent.step and holds_kept_lines(node):
         rows = [(item_text(each.value, indent), each.notes) for each in node.items]
-        return f"[{block(rows, node.tail, indent)}{indent.newline}]"
+        return f"[{block(rows, node.dangling, indent)}{indent.newline}]"
     rows = [(item_text(each.value, indent.deeper), each.notes) for each in node.items]
-    return _bracketed("[]", rows, node.tail, indent, _ITEMS)
+    return _bracketed("[]", rows, node.dangling, indent, _ITEMS)
 
 
 def item_text(node: Expr, indent: Indent) -> str:
-    if type(node) is Respelled and type(node.original) is Var and not node.lead:
-        spelling = node.spellings[node.original]
-        if type(spelling) is Select:  # even `a.b or c` needs no parentheses here
-            return render(spelling, indent)
+    if type(node) is Renamed and type(node.original) is Var and not node.leading:
+        replacement = node.replacements[node.original]
+        if type(replacement) is Select:  # even `a.b or c` needs no parentheses here
+            return render(replacement, indent)
     return term(node, indent, Level.ARGUMENT)
 
 
@@ -211,24 +223,26 @@ def _set(node: SetLit, indent: Indent, is_value: bool = False) -> str:
     rows = binding_rows(node.fields.values(), node.style, indent.deeper)
     style = node.style
     if len(rows) == 1 and (is_value or node.was_multiline or node.is_multiline):
-        return "rec " * bool(node.scope) + _block("{}", rows, node.tail, indent, style)
-    return "rec " * bool(node.scope) + _bracketed("{}", rows, node.tail, indent, style)
+        return "rec " * bool(node.scope) + _block("{}", rows, node.dangling, indent, style)
+    return "rec " * bool(node.scope) + _bracketed("{}", rows, node.dangling, indent, style)
 
 
-def _bracketed(pair: str, rows: list[Line], tail: Comments, indent: Indent, style: Style) -> str:
+def _bracketed(
+    pair: str, rows: list[Line], dangling: Comments, indent: Indent, style: Style
+) -> str:
     opener, closer = pair[0], pair[1]
-    if not rows and not tail:
+    if not rows and not dangling:
         return f"{opener} {closer}"
-    if len(rows) == 1 and not (tail or style.expanded or rows[0][1].has_comments):
+    if len(rows) == 1 and not (dangling or style.expanded or rows[0][1].has_comments):
         line = f"{opener} {rows[0][0]} {closer}"
         if _fits(line):
             return line
-    return _block(pair, rows, tail, indent, style)
+    return _block(pair, rows, dangling, indent, style)
 
 
-def _block(pair: str, rows: list[Line], tail: Comments, indent: Indent, style: Style) -> str:
+def _block(pair: str, rows: list[Line], dangling: Comments, indent: Indent, style: Style) -> str:
     as_read = style.keeps_blank_lines or style.inherit_last
-    body = block(rows, tail, indent.deeper, spaced=style.spaced, as_read=as_read)
+    body = block(rows, dangling, indent.deeper, spaced=style.spaced, as_read=as_read)
     return f"{pair[0]}{body}{indent.newline}{pair[1]}"
 
 
@@ -281,8 +295,8 @@ def _heading(members: list[Binding], said: set[tuple[str, ...]]) -> Comments:
 def inherited_from(entry: Binding, indent: Indent) -> str | None:
     """` (base)`, or nothing, to follow `inherit`. None if the entry has to be an assignment."""
     value, name = entry.value, entry.final_name
-    if type(value) is Respelled and type(value.original) is Var:
-        value = value.spellings[value.original]
+    if type(value) is Renamed and type(value.original) is Var:
+        value = value.replacements[value.original]
     if type(value) is Var:
         return "" if _variable(value, indent) == name else None
     is_laid_out = not is_span(value)
@@ -330,13 +344,13 @@ def _assignment(entry: Binding, indent: Indent) -> Line:
 
 def _value(node: Expr, indent: Indent, taken: int) -> str:
     """What follows the `=`."""
-    if not node.lead and is_span(node) and "\n" not in (text := node.text):
+    if not node.leading and is_span(node) and "\n" not in (text := node.text):
         return " " + (_span(node, indent) if isinstance(node, _EDITED) else text)
-    if type(node) is SetLit and not node.lead:
+    if type(node) is SetLit and not node.leading:
         return " " + _set(node, indent, is_value=True)
-    if type(node) is With and _is_opening(node) and _is_sub_block(node.body):
+    if type(node) is With and _is_plain_with(node) and _is_sub_block(node.body):
         return " " + _in_parentheses(node, indent)
-    if not (node.lead and _breaks_first(node)) and stays_on_line(node):
+    if not (node.leading and _breaks_first(node)) and stays_on_line(node):
         return " " + render(node, indent)
     text = render(node, indent.deeper)
     breaks = type(node) is Lambda and node.is_built and node.formals is not None
@@ -351,7 +365,7 @@ def _function(node: Lambda, indent: Indent) -> str:
         return f"{head} {render(node.body, indent)}"
     body = render(node.body, indent)
     inner = node.body
-    if node.formals is None and type(inner) is Lambda and inner.is_built and not inner.lead:
+    if node.formals is None and type(inner) is Lambda and inner.is_built and not inner.leading:
         return f"{head}{' ' if inner.formals is None else indent.newline}{body}"
     line = f"{head} {body}"
     return line if indent.width and _fits(line) else head + indent.newline + body
@@ -368,8 +382,8 @@ def _head(node: Lambda, indent: Indent) -> str:
     ellipsis = [("...", NO_NOTES)] * node.ellipsis
     text = " ".join(filter(None, ["{", ", ".join(name for name, _ in rows + ellipsis), "}"]))
     plain = not any(each.default or each.notes.has_comments for each in node.formals)
-    if node.tail or not plain or len(rows) > _MOST_INLINE_ARGUMENTS or not _fits(text):
-        lines = block([(name + ",", notes) for name, notes in rows], node.tail, indent.deeper)
+    if node.dangling or not plain or len(rows) > _MOST_INLINE_ARGUMENTS or not _fits(text):
+        lines = block([(name + ",", notes) for name, notes in rows], node.dangling, indent.deeper)
         text = "{" + lines + block(ellipsis, (), indent.deeper) + indent.newline + "}"
     if not alias:
         return text
@@ -381,18 +395,18 @@ def default_text(formal: Formal, indent: Indent) -> str:
 
 
 def _let(node: Let, indent: Indent) -> str:
-    rows = binding_rows(node.helpers.fields.values(), _HELPERS, indent.deeper)
-    helpers = block(rows, node.helpers.tail, indent.deeper, as_read=True)
-    return f"let{helpers}{indent.newline}in{indent.newline}{render(node.body, indent)}"
+    rows = binding_rows(node.let_bindings.fields.values(), _LET_BINDINGS, indent.deeper)
+    let_bindings = block(rows, node.let_bindings.dangling, indent.deeper, as_read=True)
+    return f"let{let_bindings}{indent.newline}in{indent.newline}{render(node.body, indent)}"
 
 
-def _opening(node: With, indent: Indent) -> str:
-    if node.scope.names and type(helpers := node.environment) is SetLit:
-        rows = binding_rows(helpers.fields.values(), _HELPERS, indent.deeper)
-        head = f"with rec {_bracketed('{}', rows, helpers.tail, indent, _HELPERS)};"
+def _with(node: With, indent: Indent) -> str:
+    if node.scope.names and type(let_bindings := node.environment) is SetLit:
+        rows = binding_rows(let_bindings.fields.values(), _LET_BINDINGS, indent.deeper)
+        head = f"with rec {_bracketed('{}', rows, let_bindings.dangling, indent, _LET_BINDINGS)};"
         return head + indent.newline + render(node.body, indent)
     head, body = f"with {render(node.environment, indent)};", render(node.body, indent)
-    inline = _opens_inline(node) or (
+    inline = _body_stays_inline(node) or (
         indent.width and _fits(f"{head} {body}") and not _is_block(node.body)
     )
     return f"{head} {body}" if inline else head + indent.newline + body
@@ -406,7 +420,7 @@ def _is_block(node: Expr) -> bool:
     return type(node) is SetLit and node.style.expanded
 
 
-def _opens_inline(node: With) -> bool:
+def _body_stays_inline(node: With) -> bool:
     return _hugs(node.body) and not _is_block(node.body)
 
 
@@ -427,5 +441,5 @@ _RENDERERS: dict[type[Expr], Callable[[Any, Indent], str]] = {
     SetLit: _set,
     Splice: lambda node, indent: f"${{{render(node.inner, indent)}}}",
     Var: _variable,
-    With: _opening,
+    With: _with,
 }

@@ -33,7 +33,7 @@ def comments_at_end(comments: Comments, indent: Indent) -> str:
 
 def block(
     rows: Iterable[Line],
-    tail: Comments,
+    dangling: Comments,
     indent: Indent,
     *,
     spaced: bool = False,
@@ -65,8 +65,8 @@ def block(
         parts += (" " + comment_text(comment, indent) for comment in notes.after)
     if fence:
         parts += (start, comment_text(fence[1], indent))
-    if tail:
-        parts += ("\n" if parts and spaced else "", start, comments_at_end(tail, indent))
+    if dangling:
+        parts += ("\n" if parts and spaced else "", start, comments_at_end(dangling, indent))
     return "".join(parts)
 
 

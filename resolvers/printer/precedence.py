@@ -29,7 +29,7 @@ def level_of(expr: tree.Expr) -> Level:
     if (level := _LEVELS.get(type(expr))) is not None:
         return level
     match expr:
-        case tree.Respelled() | Kept():
+        case tree.Renamed() | Kept():
             return level_of(expr.original)
         case tree.Select(default=None):
             return Level.BASE

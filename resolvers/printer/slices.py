@@ -30,7 +30,7 @@ def starts_its_line(expr: Expr) -> bool:
     return not line_up_to(expr.source, expr.start).strip()
 
 
-def respelling(variable: Var, text: str, inside: Expr) -> list[Edit]:
+def replacement_edits(variable: Var, text: str, inside: Expr) -> list[Edit]:
     """A name that is inherited leaves its `inherit`, and becomes an assignment after it."""
     if variable.inherited_at is None or variable is inside:
         return [(variable.start, variable.end, text)]

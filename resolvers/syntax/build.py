@@ -10,6 +10,7 @@ from resolvers.syntax.tree import (
     Binder,
     Binding,
     Chain,
+    EnclosingScope,
     Expr,
     Item,
     Lambda,
@@ -22,8 +23,7 @@ from resolvers.syntax.tree import (
     SetLit,
     Splice,
     Var,
-    Wrapper,
-    opened,
+    unwrap_parens,
 )
 
 _Expr = TypeVar("_Expr", bound=Expr)
@@ -58,23 +58,25 @@ def field(name: str, value: Expr) -> Binding:
     return Binding(name, value, value.start)
 
 
-def helper(name: str, value: Expr, binder: Binder | None = None) -> Binding:
+def let_binding(name: str, value: Expr, binder: Binder | None = None) -> Binding:
     """A `let` binding. Given a `binder`, the variables that it bound now mean this value."""
-    return as_helper(Binding(name, value, value.start, binder=binder))
+    return as_let_binding(Binding(name, value, value.start, binder=binder))
 
 
-def as_helper(entry: Binding) -> Binding:
+def as_let_binding(entry: Binding) -> Binding:
     """A set's entry as a `let` binding, with its place, its comments and its `rec` users."""
     name, value = str(entry.name), entry.value
-    binder = entry.binder or Binder(name, Role.HELPER, value.source, value.start, Scope(None))
+    binder = entry.binder or Binder(name, Role.LET, value.source, value.start, Scope(None))
     binding = Binding(name, value, entry.start, entry.notes, binder=binder)
-    binder.role, binder.binding, binder.holder = Role.HELPER, binding, None
+    binder.role, binder.binding, binder.holder = Role.LET, binding, None
     return binding
 
 
-def reference(binder: Binder, lead: Comments = ()) -> Var:
+def reference(binder: Binder, leading: Comments = ()) -> Var:
     """A mention of a binder, under whichever name that ends up with."""
-    return Var(binder.source, binder.start, binder.start, binder.name, _NOWHERE, binder, lead=lead)
+    return Var(
+        binder.source, binder.start, binder.start, binder.name, _NOWHERE, binder, leading=leading
+    )
 
 
 def use(binding: Binding) -> Var:
@@ -96,17 +98,17 @@ def let(bindings: Iterable[Binding], body: Expr) -> Let:
 
 def inside_lets(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
     """The same `let`s, around something made of what they enclose."""
-    outer = opened(expr)
+    outer = unwrap_parens(expr)
     if type(outer) is not Let:
         return change(expr)
     return rebuilt(outer, body=inside_lets(outer.body, change))
 
 
-def inside_wrappers(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
-    outer = opened(expr)
-    if not isinstance(outer, Wrapper):
+def inside_scopes(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    outer = unwrap_parens(expr)
+    if not isinstance(outer, EnclosingScope):
         return change(outer)
-    return rebuilt(outer, body=inside_wrappers(outer.body, change))
+    return rebuilt(outer, body=inside_scopes(outer.body, change))
 
 
 def parameter(name: str, near: Expr, role: Role = Role.PARAMETER) -> Binder:

@@ -53,10 +53,10 @@ def unite(all_notes: Sequence[Notes]) -> Notes:
 
 
 def comments_only_in(expr: Expr, other: Expr) -> Comments:
-    own = (*expr.lead, *within(expr.source.comments, expr))
+    own = (*expr.leading, *within(expr.source.comments, expr))
     if not own:
         return ()
-    shown = (*other.lead, *within(other.source.comments, other))
+    shown = (*other.leading, *within(other.source.comments, other))
     return distinct([shown, *((comment,) for comment in own)])[len(shown) :]
 
 

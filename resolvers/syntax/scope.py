@@ -4,7 +4,7 @@ import re
 
 from resolvers.limits import Budget
 from resolvers.syntax.frozen import complete
-from resolvers.syntax.tree import Binder, Role, Scope, SetLit, Source, Var, unparenthesised
+from resolvers.syntax.tree import Binder, Role, Scope, SetLit, Source, Var, strip_parens
 
 KEYWORDS = frozenset({"assert", "else", "if", "in", "inherit", "let", "rec", "then", "with"})
 GLOBALS = frozenset(
@@ -66,13 +66,13 @@ def is_outermost_function(own: Scope) -> bool:
     return own.of_function and scope is None
 
 
-def opened_set(scope: Scope) -> SetLit | None:
+def set_of_with(scope: Scope) -> SetLit | None:
     """The set that a `with` opens, if it is a literal or a helper bound to one."""
-    expr = unparenthesised(scope.environment) if scope.environment else None
+    expr = strip_parens(scope.environment) if scope.environment else None
     if type(expr) is Var:
         binder, withs = lookup(expr.scope, expr.name)
-        if binder and binder.binding and binder.role is Role.HELPER and not withs:
-            expr = unparenthesised(binder.binding.value)
+        if binder and binder.binding and binder.role is Role.LET and not withs:
+            expr = strip_parens(binder.binding.value)
     if type(expr) is not SetLit:
         return None
     return expr if scope.known is not None or all(type(x) is str for x in expr.fields) else None

@@ -33,7 +33,7 @@ class Source(LayerText):
         self.is_kept = is_kept
         self.statements: dict[int, list[Statement]] = {}  # if kept, by where their set starts
         self.root: Expr | None = None
-        self.tail: Comments = ()
+        self.dangling: Comments = ()
         self.calls: list[Apply] = []
         self.loose_comments: list[Comment] = []  # those that no entry follows
         # These three are in the order of the text.
@@ -49,7 +49,7 @@ class Source(LayerText):
 class Role(Enum):
     ARGUMENT = auto()  # in `{ name }:`
     PARAMETER = auto()  # in `name:` or `{ }@name:`
-    HELPER = auto()  # in `let` or `with rec { }`
+    LET = auto()  # in `let` or `with rec { }`
     FIELD = auto()  # in any other `rec { }`
 
 
@@ -70,7 +70,9 @@ class Binder:
     # The binder of the set that has this name: a function's argument, or a helper's `rec` set.
     holder: Binder | None = None
     uses: int = 0
-    is_opened: bool = False  # by `with rec { }`, which any other binder of the name overrules
+    is_bound_by_with: bool = (
+        False  # by `with rec { }`, which any other binder of the name overrules
+    )
     linked_to: Binder | None = None
     # Its value in the output is merged from several layers, so its own binding says little.
     shared: bool = False
@@ -106,7 +108,7 @@ class Expr:
     source: Source
     start: int
     end: int
-    lead: Comments = field(default=(), kw_only=True)
+    leading: Comments = field(default=(), kw_only=True)
     origin: Expr | None = field(default=None, kw_only=True)
 
     @property
@@ -182,11 +184,11 @@ class Joined(Expr):
 
 
 @frozen
-class Respelled(Expr):
+class Renamed(Expr):
     """A span as it was read, but for some variables, and a `...` at each of `ellipses`."""
 
     original: Expr
-    spellings: dict[Var, Expr]
+    replacements: dict[Var, Expr]
     ellipses: Sequence[Lambda] = ()
 
 
@@ -221,7 +223,7 @@ class ListLit(Expr):
     """With a section for each item, no item repeats, and neighbours of one section are sorted."""
 
     items: Sequence[Item]
-    tail: Comments = ()
+    dangling: Comments = ()
     sections: Sequence[object] = ()
 
 
@@ -280,29 +282,29 @@ class SetLit(Expr):
 
     fields: dict[object, Binding]
     scope: Scope | None = None
-    tail: Comments = ()
+    dangling: Comments = ()
     style: Style = AS_READ
     was_multiline: bool = False
 
 
 @frozen
-class Wrapper(Expr):
+class EnclosingScope(Expr):
     body: Expr
 
 
 @frozen
-class Let(Wrapper):
-    helpers: SetLit
+class Let(EnclosingScope):
+    let_bindings: SetLit
 
 
 @frozen
-class With(Wrapper):
+class With(EnclosingScope):
     environment: Expr
     scope: Scope
 
 
 @frozen
-class Assert(Wrapper):
+class Assert(EnclosingScope):
     condition: Expr
 
 
@@ -322,38 +324,38 @@ class Lambda(Expr):
     whole: Binder
     formals: Sequence[Formal] | None = None
     ellipsis: bool = False
-    tail: Comments = ()
+    dangling: Comments = ()
     alias_first: bool = False
     # Where `...` could be written into the formals.
     formals_end: int = 0
 
 
-def led(expr: _Expr, comments: Comments) -> _Expr:
+def with_leading(expr: _Expr, comments: Comments) -> _Expr:
     """The expression with these comments before it, in place of its own."""
-    return expr if comments == expr.lead else replace(expr, lead=comments)
+    return expr if comments == expr.leading else replace(expr, leading=comments)
 
 
-def unparenthesised(expr: Expr) -> Expr:
+def strip_parens(expr: Expr) -> Expr:
     while type(expr) is Paren:
         expr = expr.inner
     return expr
 
 
-def unwrapped(expr: Expr) -> Expr:
+def strip_scopes(expr: Expr) -> Expr:
     """What lies inside the parentheses, `let`, `with` and `assert`."""
     while True:
         if type(expr) is Paren:
             expr = expr.inner
-        elif isinstance(expr, Wrapper):
+        elif isinstance(expr, EnclosingScope):
             expr = expr.body
         else:
             return expr
 
 
-def opened(expr: Expr) -> Expr:
+def unwrap_parens(expr: Expr) -> Expr:
     """Like `unparenthesised`, for one who drops the parentheses: their comments move inside."""
     while type(expr) is Paren:
-        expr = led(expr.inner, expr.lead + expr.inner.lead)
+        expr = with_leading(expr.inner, expr.leading + expr.inner.leading)
     return expr
 
 
@@ -370,7 +372,7 @@ def within(found: list[_Found], expr: Expr) -> list[_Found]:
 
 def last_name(expr: Expr) -> str:
     """`mkShell` for both `pkgs.mkShell` and `mkShell`; empty for any other kind of expression."""
-    expr = unparenthesised(expr)
+    expr = strip_parens(expr)
     if type(expr) is Var:
         return expr.name
     if isinstance(expr, Select) and isinstance(name := expr.names[-1], str):

@@ -18,12 +18,12 @@ def is_span(expr: Expr) -> bool:
     return type(expr) is not With or type(expr.body) is not ListLit or bool(expr.scope.names)
 
 
-def parts_of(expr: Expr) -> list[Expr]:
+def children_of(expr: Expr) -> list[Expr]:
     """The expressions directly inside one that is no span, in the order of the text."""
-    return [part for part in _PARTS[type(expr)](expr) if isinstance(part, Expr)]
+    return [part for part in _CHILDREN[type(expr)](expr) if isinstance(part, Expr)]
 
 
-def with_parts(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
+def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
     """The same node, with each of its parts changed, but for names and the parts of a string."""
     parts: dict[str, Any] = {}
     for name in _FIELDS.get(type(expr), ()):
@@ -32,10 +32,10 @@ def with_parts(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
             new: object = {key: _with_value(each, change) for key, each in old.items()}
         elif name == "items":
             new = [_with_value(each, change) for each in old]
-        elif name == "helpers" or (
+        elif name == "let_bindings" or (
             name == "environment" and type(expr) is With and expr.scope.names
         ):
-            new = with_parts(old, change)
+            new = map_children(old, change)
         else:
             new = change(old) if isinstance(old, Expr) else list(map(change, old))
         if new != old:
@@ -53,7 +53,7 @@ def dotted_entry(entry: Binding) -> Binding | None:
     value = entry.value
     if type(value) is not SetLit or len(value.fields) != 1 or entry.marked:
         return None
-    if value.style.braces or value.scope or value.tail or value.lead:
+    if value.style.braces or value.scope or value.dangling or value.leading:
         return None
     (inner,) = value.fields.values()
     return None if inner.inherits or inner.notes.label else inner
@@ -63,7 +63,7 @@ def variables_in(expr: Expr) -> list[Var]:
     if type(expr) is Var:
         return [expr]
     if expr.start == expr.end or type(expr) is Inherited:
-        return [found for part in parts_of(expr) for found in variables_in(part)]
+        return [found for part in children_of(expr) for found in variables_in(part)]
     return within(expr.source.variables, expr)
 
 
@@ -72,20 +72,20 @@ _FIELDS: dict[type[Expr], tuple[str, ...]] = {
     tree.Assert: ("condition", "body"),
     tree.Chain: ("operands",),
     tree.Lambda: ("body",),
-    tree.Let: ("helpers", "body"),
+    tree.Let: ("let_bindings", "body"),
     tree.ListLit: ("items",),
     tree.Select: ("base",),
     tree.SetLit: ("fields",),
     tree.With: ("environment", "body"),
 }
-_PARTS: dict[type[Expr], Callable[[Any], Sequence[object]]] = {
+_CHILDREN: dict[type[Expr], Callable[[Any], Sequence[object]]] = {
     tree.Apply: lambda x: (x.function, *x.arguments),
     tree.Assert: lambda x: (x.condition, x.body),
     tree.Chain: lambda x: x.operands,
     tree.Inherited: lambda x: (x.base,),
     tree.Joined: lambda x: x.pieces,
     tree.Lambda: lambda x: (*(formal.default for formal in x.formals or ()), x.body),
-    tree.Let: lambda x: (x.helpers, x.body),
+    tree.Let: lambda x: (x.let_bindings, x.body),
     tree.ListLit: lambda x: [item.value for item in x.items],
     tree.Select: lambda x: (x.base, *x.names, x.default),
     tree.SetLit: lambda x: [part for b in x.fields.values() for part in (b.name, b.value)],

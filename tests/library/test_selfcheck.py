@@ -10,7 +10,11 @@ LAYERS = [
         0,
         '{ h, tools }: h.run { hooks.lint = { entry = tools.lint; stages = [ "push" ]; }; }',
     ),
-    Layer("web", 1, '{ h }: h.run { hooks.test.enable = true; hooks.lint.stages = [ "commit" ]; }'),
+    Layer(
+        "web",
+        1,
+        '{ h }: h.run { hooks.test.enable = true; hooks.lint.extraPackages = with h; [ jq ]; hooks.lint.stages = [ "commit" ]; }',
+    ),
 ]
 
 
@@ -23,6 +27,9 @@ LAYERS = [
         ("entry = tools.lint;", "", "`hooks.lint.entry` is missing"),
         ("test.enable", "lint.enable", "`hooks.lint` has gained an entry"),
         ('"push"', "", "`hooks.lint.stages` has lost or gained a part"),
+        ('"push"', '"pull"', "`hooks.lint.stages` is not what was merged"),
+        ("[ jq ]", "[ git ]", "`hooks.lint.extraPackages` is not what was merged"),
+        ("tools.lint", "tools.lynx", "`hooks.lint.entry` is not what was merged"),
         ("= true", "= [ true ]", "`hooks.test.enable` is not what was merged"),
     ],
 )

@@ -5,12 +5,12 @@ from typing import Any
 
 from resolvers.meaning.identity import link
 from resolvers.merge.groups import group_of, in_its_group, with_labels
-from resolvers.merge.rules.settled import agreed, is_settled
+from resolvers.merge.rules.fast_path import agreed, is_unaffected
+from resolvers.model.context import Context
 from resolvers.model.definition import NO_MARKS, Definition, name_text
-from resolvers.model.place import Place
 from resolvers.model.record import names_of
 from resolvers.model.run import Run
-from resolvers.model.schema import Reader, Schema
+from resolvers.model.schema import Consumer, Schema
 from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES, as_member
@@ -21,47 +21,48 @@ from resolvers.syntax.walk import is_span
 _Group = list[tuple[Binding, Definition]]  # one name's bindings, each with the set's definition
 
 
-def merge_literals(definitions: list[Definition], place: Place) -> Expr:
-    run, schema = place.run, place.schema
+def merge_literals(definitions: list[Definition], context: Context) -> Expr:
+    run, schema = context.run, context.schema
     literals, recursive, was_multiline, has_comments = [], False, False, False
     may_skip = not run.settings.types
     for each in definitions:
         if type(literal := each.value) is SetLit:
-            literals.append(with_labels(literal, run.moves) if schema.groups else literal)
+            literals.append(with_labels(literal, run.rewrites) if schema.groups else literal)
             recursive |= literal.scope is not None
             was_multiline = was_multiline or literal.was_multiline or literal.is_multiline
-            has_comments |= bool(literal.lead or literals[-1].tail)
+            has_comments |= bool(literal.leading or literals[-1].dangling)
             may_skip &= each.marks is NO_MARKS
     groups = _by_name(definitions, literals, run)
     if len(literals) > 1 and int in map(type, groups):
-        _warn_of_computed_names(groups, place)
+        _warn_of_dynamic_names(groups, context)
     # Before any value is compared: a field means whichever value wins, in every layer.
-    for group in groups.values() if recursive else ():
-        if binders := [binding.binder for binding, _ in group if binding.binder]:
-            link(binders)
+    if recursive:
+        for group in groups.values():
+            if binders := [binding.binder for binding, _ in group if binding.binder]:
+                link(binders)
 
-    settled: list[tuple[Binding, Rule | None]] = []
+    unaffected: list[tuple[Binding, Rule | None]] = []
     entries = {}
     for key, group in groups.items():
         entry = group[-1][0]
         name = key if type(key) is str else name_text(entry.name)
-        own = place.schema_of(name)
-        if may_skip and len(group) == 1 and is_settled(entry, own, run.moves):
-            settled.append((entry, own.rule))
-        elif may_skip and group[1:] and (same := agreed([x for x, _ in group], name, own, place)):
+        own = context.schema_of(name)
+        if may_skip and len(group) == 1 and is_unaffected(entry, own, run.rewrites):
+            unaffected.append((entry, own.rule))
+        elif may_skip and group[1:] and (same := agreed([x for x, _ in group], name, own, context)):
             entry = same
         else:
-            child = place.at(place.path if own.transparent else (*place.path, name), own)
+            child = context.at(context.path if own.transparent else (*context.path, name), own)
             if recursive:
-                child.stack = None
+                child.merged_scopes = None
             entry = _merge_field(group, child)
             if entry.notes.label and schema.groups:
                 entry = in_its_group(entry)
         entries[entry] = name
-    if settled:
-        run.record.settled.append((place.path, place.is_helper, settled))
+    if unaffected:
+        run.record.unaffected.append((context.path, context.is_let_bound, unaffected))
     if not entries:
-        place.applied = Rule.LAST if len(literals) == 1 else Rule.ATTRS
+        context.applied = Rule.LAST if len(literals) == 1 else Rule.ATTRS
 
     near = literals[0]
     return SetLit(
@@ -70,10 +71,10 @@ def merge_literals(definitions: list[Definition], place: Place) -> Expr:
         near.start,
         _in_order(entries, schema, any(x.source.comments for x in literals)),
         Scope(None) if recursive else None,
-        distinct([literal.tail for literal in literals]) if has_comments else (),
+        distinct([literal.dangling for literal in literals]) if has_comments else (),
         schema.style,
         was_multiline,
-        lead=distinct([literal.lead for literal in literals]) if has_comments else (),
+        leading=distinct([literal.leading for literal in literals]) if has_comments else (),
         origin=build.as_read(near),
     )
 
@@ -83,44 +84,44 @@ def _by_name(
 ) -> dict[str | int, _Group]:
     groups: dict[str | int, _Group] = {}
     for parent, literal in zip(definitions, literals, strict=True):
-        for binding in run.moves.entries(literal):
+        for binding in run.rewrites.entries(literal):
             name = binding.name
             key = name if type(name) is str else run.identities.of_name(name)
             groups.setdefault(key, []).append((binding, parent))
     return groups
 
 
-def _warn_of_computed_names(groups: dict[str | int, _Group], place: Place) -> None:
+def _warn_of_dynamic_names(groups: dict[str | int, _Group], context: Context) -> None:
     """Two layers may each compute the project's name, in ways that we cannot compare."""
-    computed = [group for key, group in groups.items() if type(key) is int]
-    if len({frozenset(parent.rank for _, parent in group) for group in computed}) > 1:
-        sides = sorted((parent for group in computed for _, parent in group), key=lambda x: x.rank)
-        place.warn(f"has computed names of {names_of(sides)}. Nix rejects two that are equal.")
+    dynamic = [group for key, group in groups.items() if type(key) is int]
+    if len({frozenset(parent.rank for _, parent in group) for group in dynamic}) > 1:
+        sides = sorted((parent for group in dynamic for _, parent in group), key=lambda x: x.rank)
+        context.warn(f"has computed names of {names_of(sides)}. Nix rejects two that are equal.")
 
 
 def _in_order(names: dict[Binding, str], schema: Schema, has_groups: bool) -> dict[object, Binding]:
     leading = schema.leading
-    rows: list[tuple[Any, ...]] = []
+    keys: list[tuple[Any, ...]] = []
     for entry, name in names.items():
         first = leading.index(name) if name in leading else len(leading)
         group = group_of(entry, schema.groups) if has_groups else ()
-        rows.append((group, first, name.lower(), name, len(rows), entry))
-    rows.sort()
-    return {row[-1].name: row[-1] for row in rows}
+        keys.append((group, first, name.lower(), name, len(keys), entry))
+    keys.sort()
+    return {key[-1].name: key[-1] for key in keys}
 
 
-def _merge_field(group: _Group, place: Place) -> Binding:
-    moves = place.run.moves
+def _merge_field(group: _Group, context: Context) -> Binding:
+    rewrites = context.run.rewrites
     own = []
     for binding, parent in group:
-        notes = NO_NOTES if binding in moves.silenced else binding.notes
+        notes = NO_NOTES if binding in rewrites.silenced else binding.notes
         marks = NO_MARKS if parent.marks is NO_MARKS else parent.inherited_marks()
         own.append(Definition(binding.value, binding.start, notes, marks, binding.inherits))
     definitions = own
-    if moves.rivals:
-        rivals = [rival for binding, _ in group for rival in moves.rivals.get(binding, ())]
+    if rewrites.rivals:
+        rivals = [rival for binding, _ in group for rival in rewrites.rivals.get(binding, ())]
         definitions = sorted([*rivals, *own], key=lambda each: each.rank)
-    merged = place.engine.merge_attribute(definitions, place)
+    merged = context.engine.merge_attribute(definitions, context)
     value, notes = merged.value, merged.notes
     inherits = merged.inherits and (isinstance(value, Var | Select) or is_span(value))
 
@@ -131,7 +132,7 @@ def _merge_field(group: _Group, place: Place) -> Binding:
         if binding.binder:
             binder = binding.binder
             if binder.uses and all(call.is_built for call in definition.marks.calls):
-                _note_wrapping(binder, definitions, place)
+                _note_wrapping(binder, definitions, context)
     if len(group) > 1:
         label = next((b.notes.label for b, _ in group if b.notes.label), ())
         if label and (inherits or not any(b.inherits for b, _ in group)):
@@ -141,9 +142,9 @@ def _merge_field(group: _Group, place: Place) -> Binding:
     return Binding(name, value, merged.start, notes, inherits, binder, None, merged.marked)
 
 
-def _note_wrapping(binder: Binder, definitions: list[Definition], place: Place) -> None:
+def _note_wrapping(binder: Binder, definitions: list[Definition], context: Context) -> None:
     """A sibling that reads this field must not see another layer's `mkForce` around it."""
     kept = [each for each in definitions if not each.overridden]
-    if place.dialect.reader is not Reader.NIX and any(each.marks.calls for each in kept):
+    if context.dialect.consumer is not Consumer.NIX and any(each.marks.calls for each in kept):
         is_plain = len(kept) == 1 and not kept[0].marks.conditions
-        place.run.moves.wrapped[binder] = kept[0].value if is_plain else None
+        context.run.rewrites.wrapped[binder] = kept[0].value if is_plain else None

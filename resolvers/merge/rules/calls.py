@@ -2,18 +2,18 @@
 
 from functools import partial
 
-from resolvers.model.place import Place
+from resolvers.model.context import Context
 from resolvers.model.record import names_of
 from resolvers.model.schema import Call, FoundCall, Invocation
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct
-from resolvers.syntax.tree import Expr, Select, led, opened
+from resolvers.syntax.tree import Expr, Select, unwrap_parens, with_leading
 
 
-def merge_calls(call: Call, invocations: list[Invocation], place: Place) -> Expr:
+def merge_calls(call: Call, invocations: list[Invocation], context: Context) -> Expr:
     """The highest layer that makes the call chooses the function and the other arguments."""
     arguments = [
-        place.within(schema).merge([x.definition.part(x.arguments[n]) for x in invocations])
+        context.within(schema).merge([x.definition.derive(x.arguments[n]) for x in invocations])
         for n, schema in enumerate(call.arguments)
     ]
     made = [each.found for each in invocations if each.found]
@@ -21,10 +21,10 @@ def merge_calls(call: Call, invocations: list[Invocation], place: Place) -> Expr
         return arguments[-1]
     prefer = call.preference
     chosen = max(reversed(made), key=lambda found: prefer(found.apply)) if prefer else made[-1]
-    _warn_of_lost_suffixes(invocations, chosen, place)
+    _warn_of_lost_suffixes(invocations, chosen, context)
     first = made[0].apply
     head = chosen.apply.function, *chosen.apply.arguments[: -len(arguments) or None]
-    as_kept = partial(place.run.identities.as_kept, among=(first.function, *first.arguments))
+    as_kept = partial(context.run.identities.as_kept, among=(first.function, *first.arguments))
     merged = build.call(*map(as_kept, head), *arguments, like=first)
     is_alike = first.source.is_kept and _have_one_suffix(made[0], chosen)
     return _with_suffix(merged, made[0] if is_alike else chosen, made)
@@ -38,25 +38,27 @@ def _have_one_suffix(one: FoundCall, other: FoundCall) -> bool:
 def _with_suffix(node: Expr, chosen: FoundCall, made: list[FoundCall]) -> Expr:
     for step in reversed(chosen.suffix):
         if isinstance(step, Select):
-            node = build.rebuilt(step, base=node, lead=())
+            node = build.rebuilt(step, base=node, leading=())
         else:
-            node = build.rebuilt(step, function=node, lead=())
+            node = build.rebuilt(step, function=node, leading=())
     inner = [
-        opened(step.base if isinstance(step, Select) else step.function)
+        unwrap_parens(step.base if isinstance(step, Select) else step.function)
         for found in made
         for step in found.suffix
     ]
     outer = [(found.suffix or [found.apply])[0] for found in made]
-    return led(node, distinct(expr.lead for expr in (*outer, *inner)))
+    return with_leading(node, distinct(expr.leading for expr in (*outer, *inner)))
 
 
 def _selected(found: FoundCall) -> list[object]:
     return [step.names for step in found.suffix if isinstance(step, Select)]
 
 
-def _warn_of_lost_suffixes(invocations: list[Invocation], chosen: FoundCall, place: Place) -> None:
+def _warn_of_lost_suffixes(
+    invocations: list[Invocation], chosen: FoundCall, context: Context
+) -> None:
     lost = [
         x.definition for x in invocations if x.found and _selected(x.found) != _selected(chosen)
     ]
     if lost:
-        place.warn(f"no longer uses the call's result in the way of {names_of(lost)}.")
+        context.warn(f"no longer uses the call's result in the way of {names_of(lost)}.")

@@ -7,57 +7,62 @@ from resolvers.define.operands import LITERAL, operands_of
 from resolvers.merge.rules.attrs import merge_literals
 from resolvers.merge.rules.calls import merge_calls
 from resolvers.merge.rules.last import keep_inner_comments
-from resolvers.merge.scopes.stack import in_wrappers
+from resolvers.merge.scopes.enclosing import in_scopes
+from resolvers.model.context import Context
 from resolvers.model.definition import Definition, printed_of
-from resolvers.model.place import Place
 from resolvers.model.record import names_of
 from resolvers.model.schema import Invocation, Operand
 from resolvers.ordering import numbered, weave
 from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct
-from resolvers.syntax.tree import Binding, Expr, led
+from resolvers.syntax.tree import Binding, Expr, with_leading
 
 Slot = list[Operand]
 
 
-def merge_sets(definitions: list[Definition], place: Place) -> Expr:
-    rows = [operands_of(each, place, follow=len(definitions) > 1) for each in definitions]
-    _absorb_bare_sets(rows, place)
-    is_uniform = all(len(row) == 1 for row in rows) and len({row[0].key for row in rows}) == 1
-    slots = [[row[0] for row in rows]] if is_uniform else _slots(rows)
+def merge_sets(definitions: list[Definition], context: Context) -> Expr:
+    chains = [operands_of(each, context, inlines=len(definitions) > 1) for each in definitions]
+    _absorb_bare_sets(chains, context)
+    is_uniform = (
+        all(len(chain) == 1 for chain in chains) and len({chain[0].key for chain in chains}) == 1
+    )
+    slots = [[chain[0] for chain in chains]] if is_uniform else _slots(chains)
     if len(slots) > 1:
-        _bring_names_together(slots, place)
-        _warn_of_unknown_keys(slots, place)
-        slots = [slot for slot in slots if not _is_emptied(slot, place)] or slots[-1:]
-    elif slots[0][0].is_computed:
-        place.applied = Rule.LAST
-    merged = [_merge_slot(slot, place) for slot in slots]
+        _bring_names_together(slots, context)
+        _warn_of_unknown_keys(slots, context)
+        slots = [slot for slot in slots if not _is_emptied(slot, context)] or slots[-1:]
+    elif slots[0][0].is_opaque:
+        context.applied = Rule.LAST
+    merged = [_merge_slot(slot, context) for slot in slots]
     return build.chain("//", merged, like=definitions[0].value)
 
 
-def _absorb_bare_sets(rows: list[list[Operand]], place: Place) -> None:
+def _absorb_bare_sets(chains: list[list[Operand]], context: Context) -> None:
     """A partial layer gives the argument of a call that it does not make."""
-    for call in place.schema.calls:
+    for call in context.schema.calls:
         if not call.absorbs_sets:
             continue
-        made = [operand.key for row in rows for operand in row if operand.call is call]
+        made = [operand.key for chain in chains for operand in chain if operand.call is call]
         is_main = call.arguments[-1].main or bool(call.arguments[-1].body)
-        for row in rows if made or is_main else ():
-            definition = row[0].definition
-            calls = definition.written.source.calls if is_main else []
-            if len(row) == 1 and row[0].literal and not any(map(call.identify, calls)):
-                invocation = Invocation(definition.part(definition.value), [definition.value])
-                row[0] = Operand(definition, made[-1] if made else call, None, call, invocation)
+        if made or is_main:
+            for chain in chains:
+                definition = chain[0].definition
+                calls = definition.written.source.calls if is_main else []
+                if len(chain) == 1 and chain[0].literal and not any(map(call.identify, calls)):
+                    invocation = Invocation(definition.derive(definition.value), [definition.value])
+                    chain[0] = Operand(
+                        definition, made[-1] if made else call, None, call, invocation
+                    )
 
 
-def _slots(rows: list[list[Operand]]) -> list[Slot]:
+def _slots(chains: list[list[Operand]]) -> list[Slot]:
     """The output's operands, in an order that keeps each layer's precedence."""
     anchors: dict[Hashable, Slot] = {}
     orders = []
-    for row in rows:
-        _set_shadowed_apart(row)
-        fixed = [operand for operand in row if operand.key != LITERAL]
+    for chain in chains:
+        _set_shadowed_apart(chain)
+        fixed = [operand for operand in chain if operand.key != LITERAL]
         for key, operand in zip(numbered(each.key for each in fixed), fixed, strict=True):
             operand.key = key
             anchors.setdefault(key, []).append(operand)
@@ -68,14 +73,14 @@ def _slots(rows: list[list[Operand]]) -> list[Slot]:
 
     gaps: dict[int, Slot] = {}
     between = [anchors[key] for key in order]
-    for row in rows:
-        fixed = [operand for operand in row if operand.key != LITERAL]
+    for chain in chains:
+        fixed = [operand for operand in chain if operand.key != LITERAL]
         bounds = pairwise([-1, *(position[operand.key] for operand in fixed), len(order)])
         after, last = next(bounds)
-        for operand in row:
+        for operand in chain:
             if operand.key == LITERAL:
-                fitting = _fitting_gaps(operand, between, after + 1, last)
-                gap = next((at for at in reversed(fitting) if at in gaps), fitting[-1])
+                allowed = _allowed_gaps(operand, between, after + 1, last)
+                gap = next((at for at in reversed(allowed) if at in gaps), allowed[-1])
                 gaps.setdefault(gap, []).append(operand)
             else:
                 after, last = next(bounds)
@@ -83,7 +88,7 @@ def _slots(rows: list[list[Operand]]) -> list[Slot]:
     return [slot for slot in (*slots, gaps.get(len(order))) if slot]
 
 
-def _fitting_gaps(literal: Operand, anchors: list[Slot], first: int, last: int) -> range:
+def _allowed_gaps(literal: Operand, anchors: list[Slot], first: int, last: int) -> range:
     """Between its own neighbours: after what lower layers compute, before what higher ones do."""
     unknown = [at for at in range(first, last) if not anchors[at][0].shows_keys]
     for at in unknown:
@@ -93,26 +98,27 @@ def _fitting_gaps(literal: Operand, anchors: list[Slot], first: int, last: int) 
     return range(first, next((at for at in unknown if at >= first), last) + 1)
 
 
-def _set_shadowed_apart(row: list[Operand]) -> None:
+def _set_shadowed_apart(chain: list[Operand]) -> None:
     """`//` is shallow, so a literal does not merge with a later one that has one of its names."""
     later: set[object] = set()
-    for operand in reversed(row):
+    for operand in reversed(chain):
         if operand.literal and operand.key == LITERAL:
             if not later.isdisjoint(operand.literal.fields):
                 operand.key = operand
             later.update(operand.literal.fields)
 
 
-def _bring_names_together(slots: list[Slot], place: Place) -> None:
+def _bring_names_together(slots: list[Slot], context: Context) -> None:
     """A name that layers define in different literals merges where the highest has it.
 
     A `rec` set keeps it, though, unless an unknown set could come between.
     """
     found: dict[Hashable, dict[int, tuple[Operand, Binding]]] = {}
     for operand in (operand for slot in slots for operand in slot):
-        for binding in place.run.moves.entries(operand.literal) if operand.literal else ():
-            by_layer = found.setdefault(place.run.identities.of_name(binding.name), {})
-            by_layer[operand.definition.rank] = operand, binding
+        if operand.literal:
+            for binding in context.run.rewrites.entries(operand.literal):
+                by_layer = found.setdefault(context.run.identities.of_name(binding.name), {})
+                by_layer[operand.definition.rank] = operand, binding
     slot_of = {operand: slot for slot in slots for operand in slot}
     is_all_shown = all(slot[0].shows_keys for slot in slots)
     for by_layer in found.values():
@@ -120,54 +126,58 @@ def _bring_names_together(slots: list[Slot], place: Place) -> None:
         host, target = by_layer[max(in_rec or by_layer)]
         for operand, binding in by_layer.values():
             if slot_of[operand] is not slot_of[host]:
-                place.run.moves.redirect(
+                context.run.rewrites.redirect(
                     binding, Definition.of(binding, operand.definition), target
                 )
 
 
-def _is_emptied(slot: Slot, place: Place) -> bool:
+def _is_emptied(slot: Slot, context: Context) -> bool:
     """Literals whose entries have all gone elsewhere, and that have nothing else to say."""
     return all(
         (literal := operand.literal) is not None
         and literal is operand.definition.value
         and bool(literal.fields)
-        and not (literal.lead or literal.tail)
-        and not place.run.moves.entries(literal)
+        and not (literal.leading or literal.dangling)
+        and not context.run.rewrites.entries(literal)
         for operand in slot
     )
 
 
-def _warn_of_unknown_keys(slots: list[Slot], place: Place) -> None:
+def _warn_of_unknown_keys(slots: list[Slot], context: Context) -> None:
     ranks = {operand.definition.rank for slot in slots for operand in slot}
     for slot in slots:
         if not slot[0].shows_keys and len(slot) < len(ranks):
-            warn_of_shallow_join([operand.definition for operand in slot], place)
+            warn_of_shallow_join([operand.definition for operand in slot], context)
 
 
-def warn_of_shallow_join(computed: list[Definition], place: Place) -> None:
-    place.warn(
+def warn_of_shallow_join(computed: list[Definition], context: Context) -> None:
+    context.warn(
         f"is partly computed in {names_of(computed)}. It is joined with `//`, so an entry that "
         "both sides have is replaced, not merged."
     )
 
 
-def _merge_slot(slot: Slot, place: Place) -> Expr:
+def _merge_slot(slot: Slot, context: Context) -> Expr:
     definitions, call = [operand.definition for operand in slot], slot[0].call
     if slot[0].literal:
-        return in_wrappers(definitions, place, merge_literals)
+        return in_scopes(definitions, context, merge_literals)
     if call is None:
         printed = printed_of(definitions)
         for each in definitions:
             if each is not printed:
                 keep_inner_comments(each, printed)
         value = printed.value
-        return led(value, distinct([*(each.notes.before for each in definitions), value.lead]))
+        return with_leading(
+            value, distinct([*(each.notes.before for each in definitions), value.leading])
+        )
     invocations = [operand.invocation for operand in slot if operand.invocation]
     made = [each.definition for each in invocations if each.found]
-    return in_wrappers(
+    return in_scopes(
         made,
-        place,
+        context,
         lambda *_: (
-            call.merge(invocations, place) if call.merge else merge_calls(call, invocations, place)
+            call.merge(invocations, context)
+            if call.merge
+            else merge_calls(call, invocations, context)
         ),
     )

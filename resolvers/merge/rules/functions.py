@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from resolvers.meaning.identity import link
-from resolvers.meaning.lookup import look
+from resolvers.meaning.lookup import resolved
+from resolvers.model.context import Context
 from resolvers.model.definition import Definition
-from resolvers.model.place import Place
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct, group_order, unite
 from resolvers.syntax.tree import Binder, Expr, Formal, Lambda
@@ -14,24 +14,24 @@ from resolvers.text import alphabetical, excerpt
 _MOST_PARAMETERS = 32
 
 
-def merge_functions(definitions: list[Definition], place: Place) -> Expr:
+def merge_functions(definitions: list[Definition], context: Context) -> Expr:
     """A definition that is no function is a partial layer: it joins the bodies."""
-    definitions = _of_one_arity(definitions, place)
+    definitions = _of_one_arity(definitions, context)
     functions = [each.value for each in definitions if type(each.value) is Lambda]
-    whole = link([function.whole for function in functions], place.schema.parameters)
+    whole = link([function.whole for function in functions], context.schema.parameters)
     patterns = [function for function in functions if function.formals is not None]
     by_name: dict[str, list[Formal]] = {}
     for function in patterns:
         for formal in function.formals or ():
             by_name.setdefault(formal.binder.name, []).append(formal)
-    formals = sorted_formals([_formal(namesakes, place) for namesakes in by_name.values()])
+    formals = sorted_formals([_formal(namesakes, context) for namesakes in by_name.values()])
     aliased = [function for function in patterns if function.whole.name]
-    widened = place.run.moves.widened
+    widened = context.run.rewrites.widened
 
-    bodies = [x.part(x.value.body if type(x.value) is Lambda else x.value) for x in definitions]
-    is_curried = type(look(functions[-1].body)) is Lambda
-    inside = place.within(place.schema if is_curried else place.schema.body or place.schema)
-    inside.stack = None
+    bodies = [x.derive(x.value.body if type(x.value) is Lambda else x.value) for x in definitions]
+    is_curried = type(resolved(functions[-1].body)) is Lambda
+    inside = context.within(context.schema if is_curried else context.schema.body or context.schema)
+    inside.merged_scopes = None
     near = functions[0]
     return Lambda(
         near.source,
@@ -42,9 +42,9 @@ def merge_functions(definitions: list[Definition], place: Place) -> Expr:
         whole,
         formals if patterns else None,
         any(x.ellipsis or x.formals is None or x.scope in widened for x in functions),
-        distinct(function.tail for function in patterns),
+        distinct(function.dangling for function in patterns),
         bool(aliased) and aliased[-1].alias_first,
-        lead=distinct(function.lead for function in functions),
+        leading=distinct(function.leading for function in functions),
         origin=build.as_read(near),
     )
 
@@ -68,30 +68,30 @@ def sorted_formals(formals: Iterable[Formal]) -> list[Formal]:
     return sorted(formals, key=order)
 
 
-def _formal(namesakes: list[Formal], place: Place) -> Formal:
+def _formal(namesakes: list[Formal], context: Context) -> Formal:
     if len(namesakes) == 1:
         return namesakes[0]
     defaults = [formal.default for formal in namesakes if formal.default]
     binder = link(formal.binder for formal in namesakes)
     for each in defaults:
-        if not place.run.identities.same(each, defaults[-1]):
-            place.run.record.warnings.append(
+        if not context.run.identities.same(each, defaults[-1]):
+            context.run.record.warnings.append(
                 f"The default of the argument `{excerpt(binder.name)}` in {each.source.name} "
                 f"is replaced by that of {defaults[-1].source.name}."
             )
     return Formal(
         binder,
-        place.run.identities.as_kept(defaults[-1], defaults) if defaults else None,
+        context.run.identities.as_kept(defaults[-1], defaults) if defaults else None,
         unite([formal.notes for formal in namesakes]),
     )
 
 
-def _of_one_arity(definitions: list[Definition], place: Place) -> list[Definition]:
+def _of_one_arity(definitions: list[Definition], context: Context) -> list[Definition]:
     functions = [each for each in definitions if type(each.value) is Lambda]
     wanted = _arity(functions[-1].value)
     misfits = [each for each in functions if _arity(each.value) != wanted]
     if misfits:
-        place.conflict(
+        context.conflict(
             [*misfits, functions[-1]],
             "has functions that take different numbers of arguments.",
             "Give them the same parameters.",
@@ -104,5 +104,5 @@ def _of_one_arity(definitions: list[Definition], place: Place) -> list[Definitio
 def _arity(expr: Expr) -> int:
     count = 0
     while type(expr) is Lambda and count < _MOST_PARAMETERS:
-        count, expr = count + 1, look(expr.body)
+        count, expr = count + 1, resolved(expr.body)
     return count

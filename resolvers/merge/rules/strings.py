@@ -1,26 +1,34 @@
 """The rules `lines`, `commas` and `colons`: strings are joined, and a repeat counts once."""
 
 from resolvers.merge.rules.last import keep_inner_comments
+from resolvers.model.context import Context
 from resolvers.model.definition import Definition
-from resolvers.model.place import Place
 from resolvers.rules import Rule
 from resolvers.syntax.notes import distinct
 from resolvers.syntax.strings import Pieces, is_indented, pieces
-from resolvers.syntax.tree import Chain, Expr, Joined, Str, led, opened, unparenthesised
+from resolvers.syntax.tree import (
+    Chain,
+    Expr,
+    Joined,
+    Str,
+    strip_parens,
+    unwrap_parens,
+    with_leading,
+)
 
 _SEPARATORS = {Rule.LINES: "\n", Rule.COMMAS: ",", Rule.COLONS: ":"}
 _Kept = list[tuple[Definition, Pieces]]
 
 
-def merge_strings(definitions: list[Definition], place: Place, rule: Rule) -> Expr:
-    place.applied = rule
+def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -> Expr:
+    context.applied = rule
     if len(definitions) == 1:
         return definitions[0].value
     separator = _SEPARATORS[rule]
     if rule is Rule.LINES:
-        kept = _new_scripts(definitions, place)
+        kept = _new_scripts(definitions, context)
     else:
-        kept = _new_items(definitions[:: -1 if rule is Rule.COLONS else 1], separator, place)
+        kept = _new_items(definitions[:: -1 if rule is Rule.COLONS else 1], separator, context)
     owners = list(dict.fromkeys(each for each, _ in kept)) or definitions[-1:]
     for each in definitions:
         if each not in owners:
@@ -32,23 +40,25 @@ def merge_strings(definitions: list[Definition], place: Place, rule: Rule) -> Ex
     for index, (each, own) in enumerate(kept):
         for piece in [separator * bool(index), *own]:
             if isinstance(piece, Expr):
-                parts += (led(piece, ()), "")
-                each.add_comments(piece.lead)
+                parts += (with_leading(piece, ()), "")
+                each.add_comments(piece.leading)
             elif isinstance(last := parts[-1], str):
                 parts[-1] = last + piece
-    values = [opened(each.value) for each in owners]
+    values = [unwrap_parens(each.value) for each in owners]
     indented = any(type(value) is Str and is_indented(value) for value in values)
-    near, lead = values[0], distinct(x.lead for x in values if type(x) is Str)
-    return Joined(near.source, near.start, near.start, parts, indented, lead=lead, origin=near)
+    near, leading = values[0], distinct(x.leading for x in values if type(x) is Str)
+    return Joined(
+        near.source, near.start, near.start, parts, indented, leading=leading, origin=near
+    )
 
 
-def _new_scripts(definitions: list[Definition], place: Place) -> _Kept:
+def _new_scripts(definitions: list[Definition], context: Context) -> _Kept:
     """In the middle of a script, the same lines may do something else, so only its ends count."""
     kept: _Kept = []
     joined = "\n"
     for each in definitions:
         own = _pieces(each.value)
-        text = _fingerprint(own, place).strip("\n")
+        text = _fingerprint(own, context).strip("\n")
         whole = f"\n{text}\n"
         if not text or joined.startswith(whole) or joined.endswith(whole):
             continue
@@ -59,12 +69,12 @@ def _new_scripts(definitions: list[Definition], place: Place) -> _Kept:
     return kept
 
 
-def _new_items(definitions: list[Definition], separator: str, place: Place) -> _Kept:
+def _new_items(definitions: list[Definition], separator: str, context: Context) -> _Kept:
     kept: _Kept = []
     seen: set[str] = set()
     for each in definitions:
         items = [
-            (_fingerprint(x, place).strip(), x) for x in _split(_pieces(each.value), separator)
+            (_fingerprint(x, context).strip(), x) for x in _split(_pieces(each.value), separator)
         ]
         if seen and seen <= {key for key, _ in items[: len(seen)]}:  # as a script may go on
             kept, seen = [], set()
@@ -83,16 +93,16 @@ def _split(parts: Pieces, separator: str) -> list[Pieces]:
 
 
 def _pieces(expr: Expr) -> Pieces:
-    core = unparenthesised(expr)
+    core = strip_parens(expr)
     if type(core) is Str:
         return pieces(core)
     is_sum = type(core) is Chain and core.operator == "+"
-    if type(core) is Chain and is_sum and not any(x.lead for x in core.operands):
+    if type(core) is Chain and is_sum and not any(x.leading for x in core.operands):
         return [piece for operand in core.operands for piece in _pieces(operand)]
-    return [opened(expr)]
+    return [unwrap_parens(expr)]
 
 
-def _fingerprint(parts: Pieces, place: Place) -> str:
+def _fingerprint(parts: Pieces, context: Context) -> str:
     """The text, with a number between NULs for each interpolation. No layer contains a NUL."""
-    number = place.run.identities.of
+    number = context.run.identities.of
     return "".join(part if isinstance(part, str) else f"\0{number(part)}\0" for part in parts)

@@ -2,8 +2,8 @@
 
 from collections.abc import Hashable
 
-from resolvers.model.row import Row, helpers_of
 from resolvers.model.run import Run
+from resolvers.model.scoped import ScopedDefinition, let_bindings_of
 from resolvers.ordering import numbered, weave
 from resolvers.syntax import build
 from resolvers.syntax.comments import Comments
@@ -11,6 +11,7 @@ from resolvers.syntax.notes import distinct
 from resolvers.syntax.tree import (
     Assert,
     Binding,
+    EnclosingScope,
     Expr,
     Let,
     Scope,
@@ -18,9 +19,8 @@ from resolvers.syntax.tree import (
     SetLit,
     Var,
     With,
-    Wrapper,
-    led,
-    unparenthesised,
+    strip_parens,
+    with_leading,
 )
 from resolvers.syntax.walk import variables_in
 
@@ -28,35 +28,35 @@ from resolvers.syntax.walk import variables_in
 class Frame:
     """One wrapper of the output: the layers' wrappers that it stands for, and its helpers."""
 
-    def __init__(self, wrappers: list[Wrapper]) -> None:
-        self.wrappers = wrappers
-        self.sets = list(filter(None, map(helpers_of, wrappers)))
+    def __init__(self, scopes: list[EnclosingScope]) -> None:
+        self.scopes = scopes
+        self.sets = list(filter(None, map(let_bindings_of, scopes)))
         self.bindings = [binding for each in self.sets for binding in each.fields.values()]
         self.entries: list[Binding] = []
 
 
-def line_up(rows: list[Row], run: Run) -> tuple[list[Frame], Comments]:
+def line_up(scoped_definitions: list[ScopedDefinition], run: Run) -> tuple[list[Frame], Comments]:
     """The frames, outermost first, and the comments of each `with` that is not among them.
 
     Of the `with`s whose keys are unknown only one layer's can stay. The first frame is an empty
     `let`, for helpers that have to move up.
     """
-    opener = _opener(rows)
-    alike: dict[Hashable, list[Wrapper]] = {}
+    opener = _keeper_of_withs(scoped_definitions)
+    alike: dict[Hashable, list[EnclosingScope]] = {}
     orders, dropped = [], []
-    for row in rows:
+    for scoped in scoped_definitions:
         order: list[Hashable] = []
-        keys = numbered(_kind(wrapper, run) for wrapper in row.wrappers)
-        for key, wrapper in list(zip(keys, row.wrappers, strict=True)):
-            is_other = row is not opener and key not in alike
-            if is_other and type(wrapper) is With and wrapper.scope.known is None:
-                dropped.append(wrapper.lead)
-                if let := _helper_for(wrapper, run):
-                    row.wrappers.append(let)
+        keys = numbered(_kind(enclosing, run) for enclosing in scoped.scopes)
+        for key, enclosing in list(zip(keys, scoped.scopes, strict=True)):
+            is_other = scoped is not opener and key not in alike
+            if is_other and type(enclosing) is With and enclosing.scope.known is None:
+                dropped.append(enclosing.leading)
+                if let := _binding_for(enclosing, run):
+                    scoped.scopes.append(let)
                     alike[let] = [let]
                     order.append(let)
             else:
-                alike.setdefault(key, []).append(wrapper)
+                alike.setdefault(key, []).append(enclosing)
                 order.append(key)
         orders.append(order)
     return [Frame([]), *(Frame(alike[key]) for key in weave(orders))], distinct(dropped)
@@ -67,7 +67,7 @@ def users_in(frames: list[Frame]) -> list[tuple[Expr, int]]:
     users: list[tuple[Expr, int]] = []
     last_let = 0
     for index, frame in enumerate(frames):
-        top = frame.wrappers[-1] if frame.wrappers and not frame.sets else None
+        top = frame.scopes[-1] if frame.scopes and not frame.sets else None
         if type(top) is With:
             users.append((top.environment, last_let))
         elif type(top) is Assert:
@@ -79,67 +79,68 @@ def users_in(frames: list[Frame]) -> list[tuple[Expr, int]]:
 
 def nest(frames: list[Frame], body: Expr) -> Expr:
     for frame in reversed(frames):
-        if frame.wrappers or frame.entries:
+        if frame.scopes or frame.entries:
             body = _around(body, frame)
     return body
 
 
 def _around(body: Expr, frame: Frame) -> Expr:
-    lead = distinct([each.lead for each in (*frame.wrappers, *frame.sets)])
-    near, top = (frame.wrappers[0], frame.wrappers[-1]) if frame.wrappers else (body, None)
-    top = frame.wrappers[0] if top and near.source.is_kept else top
+    leading = distinct([each.leading for each in (*frame.scopes, *frame.sets)])
+    near, top = (frame.scopes[0], frame.scopes[-1]) if frame.scopes else (body, None)
+    top = frame.scopes[0] if top and near.source.is_kept else top
     span, origin = (near.source, near.start, near.start), top and build.as_read(near)
     if type(top) is Assert:
-        return Assert(*span, body, top.condition, lead=lead, origin=origin)
+        return Assert(*span, body, top.condition, leading=leading, origin=origin)
     if type(top) is With and not frame.sets:
-        scopes = [each.scope for each in frame.wrappers if type(each) is With]
+        scopes = [each.scope for each in frame.scopes if type(each) is With]
         known = {name for scope in scopes for name in scope.known or ()}
         scope = Scope(None, environment=top.environment)
         scope.known = None if top.scope.known is None else known
-        return With(*span, body, top.environment, scope, lead=lead, origin=origin)
-    tail = distinct([each.tail for each in frame.sets])
+        return With(*span, body, top.environment, scope, leading=leading, origin=origin)
+    dangling = distinct([each.dangling for each in frame.sets])
     if not frame.entries:
-        return led(body, lead + tail + body.lead)
+        return with_leading(body, leading + dangling + body.leading)
     fields: dict[object, Binding] = {entry: entry for entry in frame.entries}
     written = build.as_read(frame.sets[0]) if frame.sets else None
-    helpers = SetLit(*span, fields, Scope(None), tail, origin=written)
+    let_bindings = SetLit(*span, fields, Scope(None), dangling, origin=written)
     if type(top) is With:
         names = {str(entry.name): entry.binder for entry in frame.entries if entry.binder}
-        scope = Scope(None, names=names, environment=helpers, known=names)
-        return With(*span, body, helpers, scope, lead=lead, origin=origin)
-    return Let(*span, body, helpers, lead=lead, origin=origin)
+        scope = Scope(None, names=names, environment=let_bindings, known=names)
+        return With(*span, body, let_bindings, scope, leading=leading, origin=origin)
+    return Let(*span, body, let_bindings, leading=leading, origin=origin)
 
 
-def _helper_for(dropped: With, run: Run) -> Let | None:
+def _binding_for(dropped: With, run: Run) -> Let | None:
     """A name for what `with import ... { };` opened, to qualify its names with."""
-    if isinstance(unparenthesised(dropped.environment), Var | Select):
+    if isinstance(strip_parens(dropped.environment), Var | Select):
         return None
-    binding = build.helper(run.fresh_name("opened", dropped.source), dropped.environment)
+    binding = build.let_binding(run.fresh_name("opened", dropped.source), dropped.environment)
     dropped.scope.environment = build.use(binding)
     return build.let([binding], dropped.body)
 
 
-def _opener(rows: list[Row]) -> Row | None:
+def _keeper_of_withs(scoped_definitions: list[ScopedDefinition]) -> ScopedDefinition | None:
     """The row whose `with`s stay: the kept layer's, or else the lowest that relies on any."""
-    if rows[0].definition.written.source.is_kept:
-        return rows[0]
+    if scoped_definitions[0].definition.written.source.is_kept:
+        return scoped_definitions[0]
     has_with = [
-        any(type(each) is With and each.scope.known is None for each in row.wrappers)
-        for row in rows
+        any(type(each) is With and each.scope.known is None for each in scoped.scopes)
+        for scoped in scoped_definitions
     ]
-    for row, opens in zip(rows, has_with, strict=True) if any(has_with) else ():
-        value = row.definition.value
-        if opens or any(
-            variable.withs and variable.withs[0].start < value.start
-            for variable in variables_in(value)
-        ):
-            return row
+    if any(has_with):
+        for scoped, opens in zip(scoped_definitions, has_with, strict=True):
+            value = scoped.definition.value
+            if opens or any(
+                variable.withs and variable.withs[0].start < value.start
+                for variable in variables_in(value)
+            ):
+                return scoped
     return None
 
 
-def _kind(wrapper: Wrapper, run: Run) -> Hashable:
-    if type(wrapper) is Assert:
-        return Assert, run.identities.of(wrapper.condition)
-    if type(wrapper) is With and not wrapper.scope.names:
-        return With, run.identities.of(wrapper.environment)
-    return type(wrapper).__name__
+def _kind(enclosing: EnclosingScope, run: Run) -> Hashable:
+    if type(enclosing) is Assert:
+        return Assert, run.identities.of(enclosing.condition)
+    if type(enclosing) is With and not enclosing.scope.names:
+        return With, run.identities.of(enclosing.environment)
+    return type(enclosing).__name__

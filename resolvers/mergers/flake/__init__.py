@@ -6,33 +6,41 @@ from dataclasses import replace
 from resolvers.libraries.fields import PLAIN
 from resolvers.meaning.usage import names_used
 from resolvers.merge.joiners import with_joiners
-from resolvers.merge.rules.composed import are_equal
+from resolvers.merge.rules.additive import are_equal
 from resolvers.merge.rules.functions import accepting
 from resolvers.mergers.common import MAIN_STYLE
 from resolvers.mergers.flake.inputs import INPUTS, check_follows
 from resolvers.mergers.flake.outputs import OUTPUTS
+from resolvers.model.context import Context
 from resolvers.model.definition import Definition
-from resolvers.model.place import Place
 from resolvers.model.run import Run
-from resolvers.model.schema import Computed, Merger, Schema
+from resolvers.model.schema import Merger, Opaque, Schema
 from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.scope import is_identifier
 from resolvers.syntax.strings import literal_value
-from resolvers.syntax.tree import Expr, Lambda, Role, SetLit, led, opened, unwrapped
+from resolvers.syntax.tree import (
+    Expr,
+    Lambda,
+    Role,
+    SetLit,
+    strip_scopes,
+    unwrap_parens,
+    with_leading,
+)
 
 
-def _finish(flake: Expr, place: Place) -> Expr:
+def _finish(flake: Expr, context: Context) -> Expr:
     if type(flake) is not SetLit:
         return flake
     entry, declared = flake.fields.get("outputs"), flake.fields.get("inputs")
     inputs = declared.value.fields if declared and type(declared.value) is SetLit else {}
-    check_follows(inputs, place)
-    if entry is None or type(outputs := unwrapped(entry.value)) is not Lambda:
+    check_follows(inputs, context)
+    if entry is None or type(outputs := strip_scopes(entry.value)) is not Lambda:
         return flake
-    outputs = replace(outputs, body=with_joiners(outputs.body, place.run))
-    finished = _accepting_inputs(outputs, ["self", *inputs], place.run)
-    value = build.inside_wrappers(entry.value, lambda old: led(finished, old.lead))
+    outputs = replace(outputs, body=with_joiners(outputs.body, context.run))
+    finished = _accepting_inputs(outputs, ["self", *inputs], context.run)
+    value = build.inside_scopes(entry.value, lambda old: with_leading(finished, old.leading))
     return replace(flake, fields=flake.fields | {"outputs": replace(entry, value=value)})
 
 
@@ -47,15 +55,15 @@ def _accepting_inputs(outputs: Lambda, inputs: list[object], run: Run) -> Expr:
     return accepting(outputs, binders) if binders else outputs
 
 
-def _as_lists(definitions: list[Definition], place: Place) -> None:
+def _as_lists(definitions: list[Definition], context: Context) -> None:
     """Nix takes a list here, or a string of words."""
-    if not are_equal(definitions, place):
+    if not are_equal(definitions, context):
         for each in definitions:
-            if (text := literal_value(opened(each.value))) is not None:
+            if (text := literal_value(unwrap_parens(each.value))) is not None:
                 words = " ".join(
                     json.dumps(x, ensure_ascii=False).replace("$", "\\$") for x in text.split()
                 )
-                each.value = place.run.snippet(f"[ {words} ]", each.value.source)
+                each.value = context.run.snippet(f"[ {words} ]", each.value.source)
 
 
 _WORDS = Schema(Rule.SET, prepare=_as_lists)
@@ -71,7 +79,7 @@ def _setting(name: str) -> Schema | None:
 
 _FLAKE = Schema(
     main=True,
-    computed=Computed.CONFLICTS,
+    opaque=Opaque.CONFLICTS,
     dialect=PLAIN,
     style=MAIN_STYLE,
     leading=("description", "nixConfig", "inputs", "outputs"),
@@ -85,5 +93,5 @@ _FLAKE = Schema(
 MERGER = Merger(
     "flake",
     _FLAKE,
-    lambda root, place: build.inside_wrappers(root, lambda flake: _finish(flake, place)),
+    lambda root, context: build.inside_scopes(root, lambda flake: _finish(flake, context)),
 )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from resolvers.libraries.flake_utils import Loop, system_map
 from resolvers.meaning.identity import link
-from resolvers.meaning.lookup import look, own_value
+from resolvers.meaning.lookup import resolved, resolved_in_layer
 from resolvers.syntax import build
 from resolvers.syntax.frozen import frozen
 from resolvers.syntax.tree import (
@@ -18,8 +18,8 @@ from resolvers.syntax.tree import (
     Role,
     SetLit,
     Var,
-    opened,
-    unparenthesised,
+    strip_parens,
+    unwrap_parens,
 )
 
 
@@ -37,7 +37,7 @@ class OwnWrapper:
         """The fields of a set, and any other argument under its position."""
         found: dict[object, Expr] = {}
         for position, each in enumerate(self.passed):
-            given = own_value(each)
+            given = resolved_in_layer(each)
             if type(given) is SetLit:
                 found |= {binding.name: binding.value for binding in given.fields.values()}
             else:
@@ -45,14 +45,14 @@ class OwnWrapper:
         return found
 
     def is_system(self, expr: Expr) -> bool:
-        value = own_value(expr)
+        value = resolved_in_layer(expr)
         return type(value) is Var and bool(
             self.per_system and value.binder is self.per_system.whole
         )
 
 
 def own_wrapper(expr: Expr) -> OwnWrapper | None:
-    outer = own_value(expr)
+    outer = resolved_in_layer(expr)
     if type(outer) is Apply:
         loop = system_map(outer)
         return OwnWrapper(outer, loop) if loop and not loop.callback else None
@@ -60,7 +60,7 @@ def own_wrapper(expr: Expr) -> OwnWrapper | None:
         return None
     call = _inside_lets(outer.body)
     loop = system_map(call) if type(call) is Apply else None
-    inner = unparenthesised(loop.callback) if loop and loop.callback else None
+    inner = strip_parens(loop.callback) if loop and loop.callback else None
     if loop and type(inner) is Var and inner.binder is outer.whole:
         return OwnWrapper(outer.body, loop)
     use = _inside_lets(inner.body) if type(inner) is Lambda and inner.formals is None else None
@@ -76,7 +76,7 @@ def _own_wrapper_in(call: Apply) -> OwnWrapper | None:
 
 
 def _inside_lets(expr: Expr) -> Expr:
-    while type(expr := unparenthesised(expr)) is Let:
+    while type(expr := strip_parens(expr)) is Let:
         expr = expr.body
     return expr
 
@@ -91,7 +91,7 @@ def systems_of(expr: Expr) -> Expr | None:
     if wrapper is None:
         return None
     systems = wrapper.loop.systems
-    if type(unparenthesised(wrapper.body)) is not Let:
+    if type(strip_parens(wrapper.body)) is not Let:
         return systems
     return build.inside_lets(wrapper.body, lambda _: systems)
 
@@ -101,7 +101,7 @@ def can_take_off(expr: Expr) -> bool:
     if type(expr) is not Apply or systems_of(expr) is None:
         return False
     wrapper = _own_wrapper_in(expr)
-    return not (wrapper and any(is_recursive(own_value(each)) for each in wrapper.passed))
+    return not (wrapper and any(is_recursive(resolved_in_layer(each)) for each in wrapper.passed))
 
 
 def passes_system(call: Apply) -> bool:
@@ -126,7 +126,7 @@ def generator_of(call: Apply) -> Expr:
 
 def callback_of(call: Apply) -> Lambda:
     """As `system: ...`. The callback's parameters become helpers, so ask once for each call."""
-    callback = opened(call.arguments[-1])
+    callback = unwrap_parens(call.arguments[-1])
     wrapper = _own_wrapper_in(call)
     if (
         wrapper is None
@@ -139,7 +139,7 @@ def callback_of(call: Apply) -> Lambda:
     body = build.inside_lets(wrapper.body, lambda _: body)
     origin = build.as_read(callback)
     return replace(
-        build.function(wrapper.per_system.whole, body), lead=callback.lead, origin=origin
+        build.function(wrapper.per_system.whole, body), leading=callback.leading, origin=origin
     )
 
 
@@ -152,30 +152,30 @@ def of_system(callback: Expr) -> Lambda:
 
 def _applied(callback: Expr, passed: Sequence[Expr]) -> Expr:
     """`({ pkgs }: body) { pkgs = x; }` becomes `let pkgs = x; in body`."""
-    helpers: list[Binding] = []
+    let_bindings: list[Binding] = []
     for position, argument in enumerate(passed):
         if type(callback) is not Lambda:
             callback = build.call(callback, *passed[position:])
             break
-        for binder, value in _parameters(callback, opened(argument)):
+        for binder, value in _parameters(callback, unwrap_parens(argument)):
             meant = value.binder if type(value) is Var else None
             if meant and (meant.role is Role.PARAMETER or meant.name == binder.name):
                 binder.role, binder.holder, binder.binding = meant.role, None, meant.binding
                 link([binder, meant], ["system"])
             elif binder.uses:
-                helpers.append(build.helper(binder.name, value, binder))
-        callback = opened(callback.body)
-    if not helpers:
+                let_bindings.append(build.let_binding(binder.name, value, binder))
+        callback = unwrap_parens(callback.body)
+    if not let_bindings:
         return callback
     if type(callback) is not Let:
-        return build.let(helpers, callback)
-    fields: dict[object, Binding] = {each: each for each in helpers}
-    united = build.rebuilt(callback.helpers, fields=fields | callback.helpers.fields)
-    return build.rebuilt(callback, helpers=united)
+        return build.let(let_bindings, callback)
+    fields: dict[object, Binding] = {each: each for each in let_bindings}
+    united = build.rebuilt(callback.let_bindings, fields=fields | callback.let_bindings.fields)
+    return build.rebuilt(callback, let_bindings=united)
 
 
 def _parameters(callback: Lambda, argument: Expr) -> Iterator[tuple[Binder, Expr]]:
-    given = own_value(argument)
+    given = resolved_in_layer(argument)
     if callback.whole.name:
         yield callback.whole, argument
     for formal in callback.formals or ():
@@ -188,7 +188,7 @@ def _parameters(callback: Lambda, argument: Expr) -> Iterator[tuple[Binder, Expr
 
 def result_of(call: Apply) -> Expr:
     """What the callback gives, whatever it is passed."""
-    value = look(call.arguments[-1])
+    value = resolved(call.arguments[-1])
     while type(value) is Lambda:
-        value = unparenthesised(value.body)
+        value = strip_parens(value.body)
     return value

@@ -3,30 +3,30 @@
 from collections.abc import Callable
 
 from resolvers.libraries.flake_utils import system_map
-from resolvers.libraries.registries import REGISTRY, can_share, registry_of
-from resolvers.meaning.lookup import own_value
+from resolvers.libraries.package_sets import PACKAGE_SET, can_share, package_set_of
+from resolvers.meaning.lookup import resolved_in_layer
 from resolvers.mergers.flake.per_system import (
     OwnWrapper,
     own_wrapper,
 )
 from resolvers.mergers.flake.systems import SYSTEMS
-from resolvers.model.place import Place
-from resolvers.model.run import Moves
-from resolvers.model.schema import Call, Computed, Schema, Share, Shares
+from resolvers.model.context import Context
+from resolvers.model.run import Rewrites
+from resolvers.model.schema import Call, Opaque, Schema, Share, Shares
 from resolvers.syntax.tree import (
     Apply,
     Binding,
     Lambda,
     Role,
     Var,
-    unparenthesised,
+    strip_parens,
 )
 
 
-def shared_wrappers(helpers: list[Binding], place: Place) -> Shares:
+def shared_wrappers(let_bindings: list[Binding], context: Context) -> Shares:
     found = {
         each: wrapper
-        for each in helpers
+        for each in let_bindings
         if type(each.value) is not Var
         and (wrapper := own_wrapper(each.value))
         and _is_regular(wrapper)
@@ -37,16 +37,16 @@ def shared_wrappers(helpers: list[Binding], place: Place) -> Shares:
     def are_one(lower: Binding, higher: Binding) -> bool:
         if has_several and lower.name != higher.name:
             return False
-        is_same = place.run.identities.same(lower.value, higher.value)
+        is_same = context.run.identities.same(lower.value, higher.value)
         return is_same or (_can_unite(found[lower], found[higher]) and _can_pass(lower, higher))
 
     shares: Shares = {}
     for alike in classes(list(found), are_one):
         if len(alike) == 1 and any(_are_twins(alike[0], other) for other in found):
             continue  # as private helpers, they are one if those that they use are
-        share = Share(alike[-1], (*place.path, str(alike[-1].name)), _WRAPPER, may_go=True)
+        share = Share(alike[-1], (*context.path, str(alike[-1].name)), _WRAPPER, may_go=True)
         shares |= dict.fromkeys(alike, share)
-        _widen_callbacks(alike, place.run.moves)
+        _widen_callbacks(alike, context.run.rewrites)
     return shares
 
 
@@ -56,22 +56,22 @@ def _are_twins(one: Binding, other: Binding) -> bool:
 
 
 def classes(
-    helpers: list[Binding], are_one: Callable[[Binding, Binding], bool]
+    let_bindings: list[Binding], are_one: Callable[[Binding, Binding], bool]
 ) -> list[list[Binding]]:
     """Groups in which each helper can be one with every higher one."""
     found: list[list[Binding]] = []
-    for helper in reversed(helpers):
-        fitting = (x for x in found if all(are_one(helper, higher) for higher in x))
+    for let_binding in reversed(let_bindings):
+        fitting = (x for x in found if all(are_one(let_binding, higher) for higher in x))
         if alike := next(fitting, None):
-            alike.insert(0, helper)
+            alike.insert(0, let_binding)
         else:
-            found.append([helper])
+            found.append([let_binding])
     return found
 
 
 def _is_regular(wrapper: OwnWrapper) -> bool:
     """Whether it is written as `_WRAPPER` describes."""
-    call = unparenthesised(wrapper.body)
+    call = strip_parens(wrapper.body)
     has_its_systems = type(call) is Apply and call.arguments[0] is wrapper.loop.systems
     return has_its_systems and all(map(wrapper.is_system, wrapper.passed[:-1]))
 
@@ -84,7 +84,7 @@ def _can_unite(lower: OwnWrapper, higher: OwnWrapper) -> bool:
     if len(lower.passed) != len(higher.passed) or positions[0] != positions[1]:
         return False
     for name in low.keys() & high.keys():
-        one, other = registry_of(low[name]), registry_of(high[name])
+        one, other = package_set_of(low[name]), package_set_of(high[name])
         if not (
             can_share(one, other)
             if one and other
@@ -113,20 +113,20 @@ def _callbacks(wrapper: Binding) -> list[Lambda] | None:
     functions = []
     for call in wrapper.value.source.calls:
         if found and type(call.function) is Var and call.function.binder is wrapper.binder:
-            function = own_value(call.arguments[0])
+            function = resolved_in_layer(call.arguments[0])
             for _ in found.passed[1:]:
-                function = unparenthesised(function.body) if type(function) is Lambda else function
+                function = strip_parens(function.body) if type(function) is Lambda else function
             functions += [function] if type(function) is Lambda else []
     return functions if wrapper.binder and len(functions) == wrapper.binder.uses else None
 
 
-def _widen_callbacks(wrappers: list[Binding], moves: Moves) -> None:
+def _widen_callbacks(wrappers: list[Binding], rewrites: Rewrites) -> None:
     """Add `...` to each callback that would refuse what the merged wrapper passes."""
     passed = frozenset().union(*map(_passed_names, wrappers))
     for callback in (x for each in wrappers if wrappers[1:] for x in _callbacks(each) or ()):
         formals = callback.formals
         if not (formals is None or callback.ellipsis or passed <= {x.binder.name for x in formals}):
-            moves.widened[callback.scope] = callback
+            rewrites.widened[callback.scope] = callback
 
 
 def _calls_parameter(call: Apply) -> bool | None:
@@ -138,9 +138,9 @@ def _generates(arguments: int) -> Callable[[Apply], bool | None]:
     return lambda call: (len(call.arguments) == arguments and bool(system_map(call))) or None
 
 
-_PASSING = Schema(computed=Computed.CONFLICTS, calls=(Call(_calls_parameter, (REGISTRY,)),))
+_PASSING = Schema(opaque=Opaque.CONFLICTS, calls=(Call(_calls_parameter, (PACKAGE_SET,)),))
 _GENERATING = Schema(
-    computed=Computed.CONFLICTS,
+    opaque=Opaque.CONFLICTS,
     calls=(
         Call(_generates(1), (SYSTEMS,)),
         Call(_generates(2), (SYSTEMS, Schema(body=_PASSING, parameters=("system",)))),

@@ -2,7 +2,7 @@
 
 from resolvers.limits import Budget
 from resolvers.printer.keep import expressions, functions, lists, sets
-from resolvers.printer.keep.editor import Editor, Follower
+from resolvers.printer.keep.editor import Editor, NodeEditor
 from resolvers.printer.keep.page import Page
 from resolvers.printer.layout import print_file
 from resolvers.printer.lines import comments_at_end
@@ -10,7 +10,7 @@ from resolvers.printer.slices import Edit
 from resolvers.syntax import tree
 from resolvers.syntax.comments import Comments
 
-_FOLLOWERS: dict[type[tree.Expr], Follower] = {
+_NODE_EDITORS: dict[type[tree.Expr], NodeEditor] = {
     tree.Apply: expressions.edit_call,
     tree.Assert: expressions.edit_assertion,
     tree.Chain: expressions.edit_chain,
@@ -19,28 +19,28 @@ _FOLLOWERS: dict[type[tree.Expr], Follower] = {
     tree.ListLit: lists.edit_list,
     tree.Select: expressions.edit_selection,
     tree.SetLit: sets.edit_set,
-    tree.With: expressions.edit_opening,
+    tree.With: expressions.edit_with,
 }
 
 
-def edit_file(root: tree.Expr, tail: Comments, kept: tree.Expr, budget: Budget) -> str:
+def edit_file(root: tree.Expr, dangling: Comments, kept: tree.Expr, budget: Budget) -> str:
     """`kept` is the root of the layer whose text is edited."""
     page = Page(kept.source)
-    editor = Editor(page, budget, _FOLLOWERS)
-    edits = _edits(editor, root, tail, kept)
+    editor = Editor(page, budget, _NODE_EDITORS)
+    edits = _edits(editor, root, dangling, kept)
     if edits and kept.source.is_bare:  # a file that needs braces around it has no layout to keep
-        return print_file(root, tail)
+        return print_file(root, dangling)
     content = page.with_edits(edits)
     # The merge may have moved a comment out of text that has now gone.
     if lost := [each for each in editor.spared if each.text.partition("\n")[0] not in content]:
         page.forget(lost)
-        content = page.with_edits(_edits(Editor(page, budget, _FOLLOWERS), root, tail, kept))
+        content = page.with_edits(_edits(Editor(page, budget, _NODE_EDITORS), root, dangling, kept))
     return content
 
 
-def _edits(editor: Editor, root: tree.Expr, tail: Comments, kept: tree.Expr) -> list[Edit]:
+def _edits(editor: Editor, root: tree.Expr, dangling: Comments, kept: tree.Expr) -> list[Edit]:
     edits, page = editor.patch(root, kept), editor.page
-    if added := editor.unsaid(tail):
+    if added := editor.unsaid(dangling):
         end = page.previous_end(len(page.text))
         edits.append((end, end, "\n" + comments_at_end(added, page.edge)))
     return edits

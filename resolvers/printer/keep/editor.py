@@ -26,56 +26,56 @@ from resolvers.syntax.tree import (
     Joined,
     ListLit,
     Paren,
-    Respelled,
+    Renamed,
     Select,
     SetLit,
     Source,
     Str,
     Var,
-    led,
-    unparenthesised,
+    strip_parens,
+    with_leading,
 )
-from resolvers.syntax.walk import is_span, parts_of, with_parts
+from resolvers.syntax.walk import children_of, is_span, map_children
 
 # Gives the edits that turn the old node's text into the new node's, or None if it cannot.
-Follower = Callable[["Editor", Any, Any], list[Edit] | None]
+NodeEditor = Callable[["Editor", Any, Any], list[Edit] | None]
 
 
 class Editor:
-    def __init__(self, page: Page, budget: Budget, followers: Mapping[type[Expr], Follower]):
+    def __init__(self, page: Page, budget: Budget, node_editors: Mapping[type[Expr], NodeEditor]):
         self.page = page
         self.spared: list[Comment] = []  # not written, since the text has them
         self.rows: dict[object, Rows] = {}  # of each set and `inherit` that gets or loses any
         self._budget = budget
-        self._followers = followers
-        self._followed: dict[tuple[Expr, int], list[Edit] | None] = {}
+        self._node_editors = node_editors
+        self._edited: dict[tuple[Expr, int], list[Edit] | None] = {}
 
     def patch(self, new: Expr, old: Expr, level: Level = Level.LOOSE) -> list[Edit]:
         """`level` is how tightly whatever stands in the place of `old` has to bind."""
         if new is old and type(new) is not SetLit:  # a set may have entries outside its braces
             return []
         self._budget.check_time()
-        lead = old.lead
+        leading = old.leading
         while type(old) is Paren and not (is_span(new) and self._stands_for(new, old)):
             old, level = old.inner, Level.LOOSE
-            lead += old.lead
-        edits = self._follow(new, old)
+            leading += old.leading
+        edits = self._edit_in_place(new, old)
         if edits is None:
-            edits = self._replace(led(new, ()), old, level, lead)
+            edits = self._replace(with_leading(new, ()), old, level, leading)
         elif not is_span(new) and type(new) is not type(old) and level_of(new) < level:
             edits = parenthesised(old, edits)
-        return self.comments(new.lead, lead, old.start, edits) + edits
+        return self.comments(new.leading, leading, old.start, edits) + edits
 
     def home(self, node: Expr) -> Expr | None:
         """The node of the text that this one is, or stands in for."""
-        old = node.original if type(node) is Respelled else build.as_read(node)
+        old = node.original if type(node) is Renamed else build.as_read(node)
         return old if old and old.source is self.page.source else None
 
     def position(self, node: Expr) -> int | None:
         """Where in the text the node, or else its first part that is there, comes from."""
         if home := self.home(node):
             return home.start
-        found = () if is_span(node) else map(self.position, parts_of(node))
+        found = () if is_span(node) else map(self.position, children_of(node))
         return next((at for at in found if at is not None), None)
 
     def unsaid(self, comments: Comments) -> Comments:
@@ -116,12 +116,12 @@ class Editor:
         A part that lies in `around` is being wrapped where it stands.
         """
         if type(node) is Var or isinstance(node, Select) or (old := self.home(node)) is None:
-            return self._with_kept_parts(node, around)
+            return self._with_kept_children(node, around)
         if not is_span(node):
-            old = unparenthesised(old)
+            old = strip_parens(old)
         is_alike = is_span(node) or type(node) is type(old)
-        if not is_alike or (edits := self._follow(node, old)) is None:
-            return self._with_kept_parts(node, around)
+        if not is_alike or (edits := self._edit_in_place(node, old)) is None:
+            return self._with_kept_children(node, around)
         text = edited(self.page.text, old.start, old.end, edits)
         own = self.page.indent_of_line(old.start)
         stays = bool(around and around.start <= old.start < around.end) and old.is_multiline
@@ -131,7 +131,7 @@ class Editor:
                 return text
             return self._moved(own.margin(own.width) + text, indent)
 
-        return Kept(old.source, old.start, old.end, old, write, stays, lead=node.lead)
+        return Kept(old.source, old.start, old.end, old, write, stays, leading=node.leading)
 
     def _moved(self, code: str, indent: Indent) -> str:
         """Only the reader can tell which lines of edited text lie in a string."""
@@ -139,43 +139,43 @@ class Editor:
         root = read(Source(source.path, replace(source.layer, content=code), 0), self._budget).root
         return reindented(root, indent, []) if root else code
 
-    def _with_kept_parts(self, node: Expr, around: Expr | None) -> Expr:
+    def _with_kept_children(self, node: Expr, around: Expr | None) -> Expr:
         self._budget.check_time()
         if is_span(node):
             return node
-        return with_parts(
+        return map_children(
             node, lambda x: self.with_kept(x, None if type(node) is SetLit else around)
         )
 
     def _stands_for(self, new: Expr, old: Expr) -> bool:
         home = self.home(new)
         if home and not is_span(new):
-            home = unparenthesised(home)
+            home = strip_parens(home)
         return home is not None and (home.start, home.end) == (old.start, old.end)
 
-    def _follow(self, new: Expr, old: Expr) -> list[Edit] | None:
+    def _edit_in_place(self, new: Expr, old: Expr) -> list[Edit] | None:
         if is_span(new):
             if not self._stands_for(new, old):
                 return None
-            if type(new) is not Respelled:
+            if type(new) is not Renamed:
                 return []
             return layout.edits_in(new, self.page.indent_of_line(old.start))
-        follower, key = self._followers.get(type(new)), (new, old.start)
-        if not follower:
+        node_editor, key = self._node_editors.get(type(new)), (new, old.start)
+        if not node_editor:
             return None
         if type(new) is not Chain and not (type(new) is type(old) and self._stands_for(new, old)):
             return None
-        if key not in self._followed:
-            self._followed[key] = follower(self, new, old)
-        return self._followed[key]
+        if key not in self._edited:
+            self._edited[key] = node_editor(self, new, old)
+        return self._edited[key]
 
-    def _replace(self, new: Expr, old: Expr, level: Level, lead: Comments) -> list[Edit]:
+    def _replace(self, new: Expr, old: Expr, level: Level, leading: Comments) -> list[Edit]:
         page, start = self.page, old.start
         indent = page.indent_of_line(start)
         if type(new) is Joined and type(old) is Str and is_indented(old) and old.is_multiline:
             text = layout.joined_text(new, indent, indentation(raw_texts(old)))
         else:
-            node = _without(self.with_kept(new, old), lead)
+            node = _without(self.with_kept(new, old), leading)
             text = layout.term(node, indent, level)
             opens_here = layout.stays_on_line(node) or layout.holds_kept_lines(node)
             if "\n" in text and not (opens_here or page.starts_line(start) or level > Level.LOOSE):
@@ -201,5 +201,5 @@ def _without(node: Expr, standing: Comments) -> Expr:
         items = [Item(x.value, replace(x.notes, before=others(x.notes.before))) for x in node.items]
         node = replace(node, items=items)
     elif not is_span(node) and type(node) is not SetLit:
-        node = with_parts(node, lambda part: _without(part, standing))
-    return led(node, others(node.lead))
+        node = map_children(node, lambda part: _without(part, standing))
+    return with_leading(node, others(node.leading))

@@ -35,7 +35,7 @@ def edit_chain(editor: Editor, new: Chain, old: Expr) -> list[Edit] | None:
     own = old.operands if type(old) is Chain and old.operator == new.operator else [old]
     places = match_up(editor, new.operands, own)
     added = [each for each, at in zip(new.operands, places, strict=True) if at is None]
-    if len(new.operands) - len(added) < len(own) or any(each.lead for each in added):
+    if len(new.operands) - len(added) < len(own) or any(each.leading for each in added):
         return None
     operators = [page.next_token(each.end) for each in own[:-1]]
     breaks = [at for at in (*operators, *(each.start for each in own[1:])) if page.starts_line(at)]
@@ -69,7 +69,7 @@ def edit_selection(editor: Editor, new: Select, old: Select) -> list[Edit] | Non
     return editor.patch(new.base, old.base, Level.BASE)
 
 
-def edit_opening(editor: Editor, new: With, old: With) -> list[Edit]:
+def edit_with(editor: Editor, new: With, old: With) -> list[Edit]:
     return editor.patch(new.environment, old.environment) + editor.patch(new.body, old.body)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from resolvers.ordering import fit_in
+from resolvers.ordering import insertion_points
 from resolvers.printer.keep.editor import Editor
 from resolvers.printer.keep.page import Page
 from resolvers.printer.keep.rows import comments_of
@@ -28,7 +28,9 @@ def edit_function(editor: Editor, new: Lambda, old: Lambda) -> list[Edit] | None
     for name, formal in own.items():
         if merged[name] is not formal:
             edits += _edit_formal(editor, merged[name], formal)
-    places = fit_in(list(own), list(merged), lambda x: group_order(merged[x].notes), alphabetical)
+    places = insertion_points(
+        list(own), list(merged), lambda x: group_order(merged[x].notes), alphabetical
+    )
     more = [_ELLIPSIS] * (new.formals is not None and new.ellipsis and not old.ellipsis)
     if more:
         places.setdefault((next(reversed(own), None), False), [])
@@ -41,7 +43,9 @@ def edit_function(editor: Editor, new: Lambda, old: Lambda) -> list[Edit] | None
             edits += _beside(editor, own[anchor], is_before, added, more * is_last)
     if new.formals is not None and old.formals is None and not places:
         edits.append(_first_formals(page, old, [], []))
-    return edits + editor.comments(new.tail, (), old.start, []) + editor.patch(new.body, old.body)
+    return (
+        edits + editor.comments(new.dangling, (), old.start, []) + editor.patch(new.body, old.body)
+    )
 
 
 def _edit_name(page: Page, new: Lambda, old: Lambda) -> list[Edit]:

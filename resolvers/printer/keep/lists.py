@@ -17,7 +17,7 @@ from resolvers.syntax.tree import Expr, Item, ListLit
 
 def edit_list(editor: Editor, new: ListLit, old: ListLit) -> list[Edit] | None:
     places = match_up(editor, [x.value for x in new.items], [x.value for x in old.items])
-    if not old.items and not new.items and not editor.unsaid(new.tail):
+    if not old.items and not new.items and not editor.unsaid(new.dangling):
         return []
     if all(at is None for at in places):
         return None
@@ -50,7 +50,7 @@ def edit_list(editor: Editor, new: ListLit, old: ListLit) -> list[Edit] | None:
         edits.append(rows.insert(above, False, partial(_write, editor, waiting)))
     for at in set(range(len(own))).difference(places):
         edits += rows.remove(own[at])
-    edits += rows.append(own[-1], editor.unsaid(new.tail))
+    edits += rows.append(own[-1], editor.unsaid(new.dangling))
     return None if rows.is_one_line and has_line_break(edits) else edits
 
 

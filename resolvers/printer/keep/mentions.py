@@ -2,7 +2,7 @@
 
 from resolvers.printer.keep.rows import Row
 from resolvers.syntax.frozen import frozen
-from resolvers.syntax.tree import Binding, Name, SetLit, Statement, unparenthesised
+from resolvers.syntax.tree import Binding, Name, SetLit, Statement, strip_parens
 
 
 @frozen
@@ -32,7 +32,7 @@ class Mention:
     @property
     def literal(self) -> SetLit | None:
         """The braces that follow its `=`."""
-        value = unparenthesised(self.binding.value) if self.is_leaf else None
+        value = strip_parens(self.binding.value) if self.is_leaf else None
         return value if type(value) is SetLit else None
 
     @property

@@ -6,14 +6,14 @@ from functools import cached_property, partial
 
 from resolvers.define.marks import take_marks_from
 from resolvers.model.definition import NO_MARKS, name_text
-from resolvers.ordering import fit_in
+from resolvers.ordering import insertion_points
 from resolvers.printer import layout
 from resolvers.printer.indent import Indent
 from resolvers.printer.keep.editor import Editor
 from resolvers.printer.keep.lists import has_line_break
 from resolvers.printer.keep.mentions import Mention, mentions_in, row_of
+from resolvers.printer.keep.notation import Notation
 from resolvers.printer.keep.rows import Row, Rows, comments_of
-from resolvers.printer.keep.spelling import Spelling
 from resolvers.printer.lines import Line
 from resolvers.printer.slices import Edit
 from resolvers.syntax.comments import NO_NOTES, Comments
@@ -27,7 +27,7 @@ _AS_WRITTEN = Style(keeps_blank_lines=True)
 def edit_set(editor: Editor, new: SetLit, old: SetLit) -> list[Edit] | None:
     mentions, page = mentions_in(old), editor.page
     if not (mentions and new.fields):
-        is_same = not (mentions or new.fields or editor.unsaid(new.tail))
+        is_same = not (mentions or new.fields or editor.unsaid(new.dangling))
         return [] if is_same else None
     edits = _Entries(editor, new, mentions, old).edits()
     if not old.is_multiline and has_line_break(edits):
@@ -40,7 +40,7 @@ def edit_set(editor: Editor, new: SetLit, old: SetLit) -> list[Edit] | None:
 
 
 def edit_let(editor: Editor, new: Let, old: Let) -> list[Edit] | None:
-    edits = edit_set(editor, new.helpers, old.helpers) if new.helpers.scope else None
+    edits = edit_set(editor, new.let_bindings, old.let_bindings) if new.let_bindings.scope else None
     return None if edits is None else edits + editor.patch(new.body, old.body)
 
 
@@ -65,11 +65,11 @@ class _Entries:
             for entry in entries:
                 if entry.binder and (name := names.get(entry.binder.symbol)) in free:
                     own[entry] = free.pop(name)
-        computed = {name.start: name for name in free if isinstance(name, Expr)}
+        dynamic = {name.start: name for name in free if isinstance(name, Expr)}
         for entry in entries:
             name = entry.final_name
             if isinstance(name, Expr) and (home := self._editor.home(name)):
-                name = computed.get(home.start, name)
+                name = dynamic.get(home.start, name)
             if entry not in own and name in free:
                 own[entry] = free.pop(name)
         return own
@@ -94,9 +94,9 @@ class _Entries:
         if added := [each for each in self._new.fields.values() if each not in self._own]:
             edits[:0] = self._add(added, set(staying))  # before any mark that a row gets
         edits += self._remove([each for mentions in gone.values() for each in mentions])
-        if tail := self._editor.unsaid(self._new.tail):
+        if dangling := self._editor.unsaid(self._new.dangling):
             last = self._mentions[-1]
-            edits += self._rows(last).append(row_of(last.statement), tail)
+            edits += self._rows(last).append(row_of(last.statement), dangling)
         return edits
 
     def _edit_entry(self, entry: Binding, mentions: list[Mention]) -> list[Edit] | None:
@@ -116,7 +116,7 @@ class _Entries:
             if take_marks_from(notes, NO_MARKS)[1] != take_marks_from(own.notes, NO_MARKS)[1]:
                 return None
             at = first.span[0] if self._page.starts_line(first.span[0]) else first.statement.start
-            return editor.comments(comments + value.lead, comments_of(own.notes), at, [])
+            return editor.comments(comments + value.leading, comments_of(own.notes), at, [])
         if first.is_leaf and len(mentions) == 1:
             if self._new.scope and self._origin(entry) == "":  # `x = x;` would mean itself
                 return None
@@ -130,7 +130,7 @@ class _Entries:
             if isinstance(first.name, Expr) and not _is_one_path(value, first):
                 return None  # Nix does not join two statements under a computed name
             edits = _Entries(editor, value, below, literal).edits()
-            comments += value.lead
+            comments += value.leading
         if notes is not own.notes or comments:
             old: Comments = comments_of(own.notes) if first.is_leaf else ()
             edits += editor.comments(comments, old, first.statement.start, edits)
@@ -160,7 +160,9 @@ class _Entries:
         own, every = _grouped(ordered, origins), _grouped(self._new.fields.values(), origins)
         for origin in _grouped(added, origins):
             relatives, merged = own.get(origin, []), every[origin]
-            places = fit_in(relatives, merged, group, lambda x: alphabetical(name_text(x.name)))
+            places = insertion_points(
+                relatives, merged, group, lambda x: alphabetical(name_text(x.name))
+            )
             for (anchor, is_before), entries in places.items():
                 mention = (
                     self._own[anchor][0 if is_before else -1] if anchor else self._mentions[-1]
@@ -189,19 +191,20 @@ class _Entries:
 
     def _write(self, entries: list[Binding], prefix: str, indent: Indent) -> list[Line]:
         kept = [replace(each, value=self._editor.with_kept(each.value)) for each in entries]
-        spelled = (
-            kept if "${" in prefix else [x for y in kept for x in self._spelling.of(y, indent)]
+        in_notation = (
+            kept if "${" in prefix else [x for y in kept for x in self._notation.of(y, indent)]
         )
         if prefix:
-            spelled = [replace(each, inherits=False) for each in spelled]
+            in_notation = [replace(each, inherits=False) for each in in_notation]
         style = self._new.style if self._new.style.inherit_last else _AS_WRITTEN
         return [
-            (prefix + text, notes) for text, notes in layout.binding_rows(spelled, style, indent)
+            (prefix + text, notes)
+            for text, notes in layout.binding_rows(in_notation, style, indent)
         ]
 
     @cached_property
-    def _spelling(self) -> Spelling:
-        return Spelling(self._by_name.values())
+    def _notation(self) -> Notation:
+        return Notation(self._by_name.values())
 
     @cached_property
     def _is_spaced(self) -> bool:

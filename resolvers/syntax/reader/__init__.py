@@ -11,7 +11,7 @@ from resolvers.syntax.reader.entries import Pattern, declare, read_bindings, rea
 from resolvers.syntax.reader.parser import parse
 from resolvers.syntax.reader.reading import Reading
 from resolvers.syntax.reader.trivia import label_groups, with_next_start
-from resolvers.syntax.scope import KEYWORDS, opened_set, resolve_variables
+from resolvers.syntax.scope import KEYWORDS, resolve_variables, set_of_with
 from resolvers.syntax.tree import (
     Apply,
     Assert,
@@ -34,7 +34,7 @@ from resolvers.syntax.tree import (
     Str,
     Var,
     With,
-    unparenthesised,
+    strip_parens,
 )
 
 _LARGEST_INTEGER = str(2**63 - 1)
@@ -45,13 +45,13 @@ def read(source: Source, budget: Budget) -> Source:
     """Fill in the source's tree, with every variable resolved."""
     root = parse(source, budget)
     reader = _Reader(source, budget)
-    for node in reader.parts(root):
+    for node in reader.children(root):
         source.root = reader.expression(node, Scope(None), 0)
-    source.tail = reader.trivia.tail((), len(source.text))
+    source.dangling = reader.trivia.dangling((), len(source.text))
     source.comments.sort(key=attrgetter("start"))
     source.multiline_strings.sort(key=attrgetter("start"))
     for scope in reader.withs:
-        if (literal := opened_set(scope)) is not None:
+        if (literal := set_of_with(scope)) is not None:
             scope.known = literal.fields
     resolve_variables(source, budget)
     return source
@@ -86,12 +86,12 @@ class _Reader(Reading):
         return string
 
     def splices(self, node: Node, scope: Scope, depth: int) -> tuple[Splice, ...]:
-        found = [part for part in self.parts(node) if part.type == "interpolation"]
+        found = [part for part in self.children(node) if part.type == "interpolation"]
         return tuple([self.splice(part, scope, depth) for part in found])
 
     def splice(self, node: Node, scope: Scope, depth: int) -> Splice:
         start, end = node.byte_range
-        inner = self.closed(self.parts(node)[0], scope, self.deeper(node, depth), end)
+        inner = self.closed(self.children(node)[0], scope, self.deeper(node, depth), end)
         return Splice(self.source, start, end, inner)
 
     def number(self, node: Node, *_: object) -> Other:
@@ -115,7 +115,7 @@ class _Reader(Reading):
     def other(self, node: Node, scope: Scope, depth: int) -> Other:
         start, end = node.byte_range
         children: list[Name] = [self.text[start] if node.type == "unary_expression" else ""]
-        for part in self.parts(node):
+        for part in self.children(node):
             if part.type == "attrpath":
                 children += self.names(part, scope, depth)
             else:
@@ -125,18 +125,18 @@ class _Reader(Reading):
 
     def paren(self, node: Node, scope: Scope, depth: int) -> Paren:
         start, end = node.byte_range
-        inner = self.closed(self.parts(node)[0], scope, self.deeper(node, depth), end)
+        inner = self.closed(self.children(node)[0], scope, self.deeper(node, depth), end)
         return Paren(self.source, start, end, inner)
 
     def select(self, node: Node, scope: Scope, depth: int) -> Select:
         start, end = node.byte_range
-        parts = self.parts(node)
+        parts = self.children(node)
         base = self.expression(parts[0], scope, depth)
         names = tuple(self.names(parts[1], scope, depth))
         if type(base) is Var:
             complete(base, "selected", names)
         if self.trivia.waiting:
-            complete(base, "lead", base.lead + self.trivia.take(parts[1].end_byte))
+            complete(base, "leading", base.leading + self.trivia.take(parts[1].end_byte))
         default = self.expression(parts[2], scope, depth) if parts[2:] else None
         return Select(self.source, start, end, base, names, default)
 
@@ -144,7 +144,7 @@ class _Reader(Reading):
         start, end = node.byte_range
         nodes = []
         while node.type == "apply_expression":
-            node, argument = self.parts(node)
+            node, argument = self.children(node)
             nodes.append(argument)
         function = self.expression(node, scope, depth)
         arguments = [self.expression(argument, scope, depth) for argument in reversed(nodes)]
@@ -158,7 +158,7 @@ class _Reader(Reading):
 
     def chain(self, node: Node, scope: Scope, depth: int) -> Chain:
         operator = self.operator(node)
-        operands, waiting = [], self.parts(node)[::-1]
+        operands, waiting = [], self.children(node)[::-1]
         while waiting:
             self.budget.check_time()
             part = waiting.pop()
@@ -166,7 +166,7 @@ class _Reader(Reading):
             if inner in _NEVER_CHAINED and _NEVER_CHAINED[inner] == _NEVER_CHAINED.get(operator):
                 raise self.source.syntax_error(part.start_byte, "comparisons need parentheses.")
             if inner == operator:
-                waiting += self.parts(part)[::-1]
+                waiting += self.children(part)[::-1]
             else:
                 operands.append(self.expression(part, scope, depth))
         return Chain(self.source, node.start_byte, node.end_byte, operator, operands)
@@ -174,20 +174,20 @@ class _Reader(Reading):
     def list_(self, node: Node, scope: Scope, depth: int) -> ListLit:
         start, end = node.byte_range
         depth = self.deeper(node, depth)
-        parts, items, previous_end = self.parts(node), [], start
+        parts, items, previous_end = self.children(node), [], start
         for part, next_start in with_next_start(parts, end):
             notes = self.trivia.above(part.start_byte, previous_end)
             item = Item(self.expression(part, scope, depth), notes)
             previous_end = self.trivia.finish(item, item.value.end, next_start)
             items.append(item)
-        tail = self.trivia.tail(items, end)
-        return ListLit(self.source, start, end, items, label_groups(items) + tail)
+        dangling = self.trivia.dangling(items, end)
+        return ListLit(self.source, start, end, items, label_groups(items) + dangling)
 
     def set_(self, node: Node, scope: Scope, depth: int) -> SetLit:
         start, end = node.byte_range
         own = None if node.type == "attrset_expression" else Scope(scope, start)
         literal = SetLit(self.source, start, end, {}, own)
-        read_bindings(self, literal, self.parts(node), scope, self.deeper(node, depth))
+        read_bindings(self, literal, self.children(node), scope, self.deeper(node, depth))
         return literal
 
     def legacy_let(self, node: Node, scope: Scope, depth: int) -> Other:
@@ -195,40 +195,40 @@ class _Reader(Reading):
 
     def let(self, node: Node, scope: Scope, depth: int) -> Let:
         start, end = node.byte_range
-        *parts, body = self.parts(node)
+        *parts, body = self.children(node)
         keyword = next(child for child in node.children if child.type == "in")
         own = Scope(scope, start)
-        helpers = SetLit(self.source, start, keyword.start_byte, {}, own)
-        read_bindings(self, helpers, parts, scope, depth)
-        for binding in helpers.fields.values():
+        let_bindings = SetLit(self.source, start, keyword.start_byte, {}, own)
+        read_bindings(self, let_bindings, parts, scope, depth)
+        for binding in let_bindings.fields.values():
             if binding.binder is None:
                 raise self.source.syntax_error(binding.start, "`let` cannot compute a name.")
-        _make_helpers(own)
-        return Let(self.source, start, end, self.expression(body, own, depth), helpers)
+        _make_let_bound(own)
+        return Let(self.source, start, end, self.expression(body, own, depth), let_bindings)
 
     def with_(self, node: Node, scope: Scope, depth: int) -> With:
         start, end = node.byte_range
-        environment_node, body = self.parts(node)
+        environment_node, body = self.children(node)
         environment = self.expression(environment_node, scope, depth)
         own = Scope(scope, start, environment=environment)
-        literal = unparenthesised(environment)
-        if type(literal) is SetLit and literal.scope and opened_set(own):
+        literal = strip_parens(environment)
+        if type(literal) is SetLit and literal.scope and set_of_with(own):
             own.names = literal.scope.names
-            _make_helpers(own)
-            for helper in own.names.values():
-                helper.is_opened = True
+            _make_let_bound(own)
+            for let_binding in own.names.values():
+                let_binding.is_bound_by_with = True
         self.withs.append(own)
         return With(self.source, start, end, self.expression(body, own, depth), environment, own)
 
     def assert_(self, node: Node, scope: Scope, depth: int) -> Assert:
-        condition, body = [self.expression(part, scope, depth) for part in self.parts(node)]
+        condition, body = [self.expression(part, scope, depth) for part in self.children(node)]
         return Assert(self.source, *node.byte_range, body, condition)
 
     def function(self, node: Node, scope: Scope, depth: int) -> Lambda:
         start, end = node.byte_range
         own = Scope(scope, start, of_function=True)
         whole = Binder("", Role.PARAMETER, self.source, start, own)
-        *head, body = self.parts(node)
+        *head, body = self.children(node)
         pattern = Pattern(None, False, (), 0)
         for part in head:
             if part.type == "identifier":
@@ -236,7 +236,7 @@ class _Reader(Reading):
                 declare(whole)
             else:
                 pattern = read_formals(self, part, whole, self.deeper(part, depth))
-        formals, ellipsis, tail, formals_end = pattern
+        formals, ellipsis, dangling, formals_end = pattern
         inner, is_first = self.expression(body, own, depth), whole.start == start
         return Lambda(
             self.source,
@@ -247,19 +247,19 @@ class _Reader(Reading):
             whole,
             formals,
             ellipsis,
-            tail,
+            dangling,
             is_first,
             formals_end,
         )
 
 
-def _make_helpers(scope: Scope) -> None:
-    for helper in scope.names.values():
-        helper.role = Role.HELPER
-        value = unparenthesised(helper.binding.value) if helper.binding else None
+def _make_let_bound(scope: Scope) -> None:
+    for let_binding in scope.names.values():
+        let_binding.role = Role.LET
+        value = strip_parens(let_binding.binding.value) if let_binding.binding else None
         if type(value) is SetLit and value.scope is not None:
             for field in value.scope.names.values():
-                field.holder = helper
+                field.holder = let_binding
 
 
 _READERS: dict[str, Callable[[_Reader, Node, Scope, int], Expr]] = {

@@ -7,7 +7,7 @@ from tree_sitter import Node
 
 from resolvers.syntax.comments import NO_NOTES, SPACED, Comments, Notes
 from resolvers.syntax.frozen import complete
-from resolvers.syntax.reader.joining import define
+from resolvers.syntax.reader.nested_sets import define
 from resolvers.syntax.reader.reading import Reading
 from resolvers.syntax.reader.trivia import label_groups, with_next_start
 from resolvers.syntax.tree import (
@@ -33,7 +33,7 @@ class Pattern(NamedTuple):
 
     formals: list[Formal] | None
     ellipsis: bool
-    tail: Comments
+    dangling: Comments
     formals_end: int
 
 
@@ -45,7 +45,7 @@ def read_bindings(
     written = (
         reader.source.statements.setdefault(target.start, []) if reader.source.is_kept else None
     )
-    statements, quiet_until = reader.parts(parts[0]) if parts else [], 0
+    statements, quiet_until = reader.children(parts[0]) if parts else [], 0
     for node, next_start in with_next_start(statements, target.end):
         start, end = node.byte_range
         if next_start > quiet_until:
@@ -67,7 +67,7 @@ def read_bindings(
             path_node, value_node = node.named_children
         else:
             notes = trivia.above(start, previous_end)
-            path_node, value_node = reader.parts(node)
+            path_node, value_node = reader.children(node)
         path = reader.names(path_node, scope, depth)
         inner = reader.deeper(node, depth, len(path) - 1) if len(path) > 1 else depth
         if is_quiet:
@@ -87,7 +87,7 @@ def read_bindings(
             written.append(Statement(start, end, path, spans, [binding]))
         define(target, path, binding, scope)
     if trivia.waiting or trivia.may_have_fences:
-        complete(target, "tail", target.tail + trivia.tail(assignments, target.end))
+        complete(target, "dangling", target.dangling + trivia.dangling(assignments, target.end))
 
 
 def _define_inherited(
@@ -103,13 +103,13 @@ def _define_inherited(
             complete(binding, "notes", replace(binding.notes, heading=heading, spaced=notes.spaced))
         define(target, [binding.name], binding, scope)
     if not inherited:
-        complete(target, "tail", target.tail + heading)
+        complete(target, "dangling", target.dangling + heading)
 
 
 def _read_inherit(
     reader: Reading, node: Node, outer: Scope, scope: Scope, depth: int
 ) -> tuple[list[Binding], Comments]:
-    *bases, names = reader.parts(node)
+    *bases, names = reader.children(node)
     end = node.end_byte
     base = None
     if bases:
@@ -118,7 +118,7 @@ def _read_inherit(
     stray: Comments = ()
     previous_end = base.end if base else node.start_byte
     inherited = []
-    parts = [part for part in reader.parts(names) if not part.is_missing]
+    parts = [part for part in reader.children(names) if not part.is_missing]
     for part, next_start in with_next_start(parts, end):
         start, stop = part.byte_range
         notes = reader.trivia.above(start, previous_end)
@@ -134,21 +134,21 @@ def _read_inherit(
         inherited.append(Binding(name, value, start, notes, True))
         previous_end = reader.trivia.finish(inherited[-1], stop, next_start)
     if base is not None:
-        stray = base.lead
-        complete(base, "lead", ())
-    tail = reader.trivia.tail(inherited, end) if reader.trivia.may_have_fences else ()
-    return inherited, stray + label_groups(inherited) + tail
+        stray = base.leading
+        complete(base, "leading", ())
+    dangling = reader.trivia.dangling(inherited, end) if reader.trivia.may_have_fences else ()
+    return inherited, stray + label_groups(inherited) + dangling
 
 
 def read_formals(reader: Reading, node: Node, whole: Binder, depth: int) -> Pattern:
     previous_end, end = node.byte_range
     formals: list[Formal] = []
     formals_end, ellipsis, scope = previous_end + 1, False, whole.scope
-    for part, next_start in with_next_start(reader.parts(node), end):
+    for part, next_start in with_next_start(reader.children(node), end):
         if part.type == "ellipses":
             ellipsis = True
             continue
-        name, *default = reader.parts(part)
+        name, *default = reader.children(part)
         start, formals_end = part.byte_range
         binder = declare(
             Binder(reader.identifier(name), Role.ARGUMENT, reader.source, start, scope)
@@ -158,8 +158,8 @@ def read_formals(reader: Reading, node: Node, whole: Binder, depth: int) -> Patt
         value = reader.expression(default[0], scope, depth) if default else None
         formals.append(Formal(binder, value, notes))
         previous_end = reader.trivia.finish(formals[-1], formals_end, next_start)
-    tail = reader.trivia.tail(formals, end)
-    return Pattern(formals, ellipsis, label_groups(formals) + tail, formals_end)
+    dangling = reader.trivia.dangling(formals, end)
+    return Pattern(formals, ellipsis, label_groups(formals) + dangling, formals_end)
 
 
 def declare(binder: Binder) -> Binder:

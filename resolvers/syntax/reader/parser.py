@@ -113,8 +113,8 @@ class _Attempt:
             nonlocal last_step
             if message.startswith("process"):
                 last_step = message
-            elif message.startswith("resume") and (place := _LOGGED_PLACE.search(last_step)):
-                at = _after_spaces(stand_in, line_starts[int(place[1])] + int(place[2]))
+            elif message.startswith("resume") and (position := _LOGGED_PLACE.search(last_step)):
+                at = _after_spaces(stand_in, line_starts[int(position[1])] + int(position[2]))
                 if at not in self._empty_inherits:
                     found.append(at)
 

@@ -24,22 +24,22 @@ class Reading:
         self.text = source.text
         self.budget = budget
         self.trivia = Trivia(source)
-        self.parts = self.trivia.parts
+        self.children = self.trivia.children
         self._readers = readers
 
     def expression(self, node: Node, scope: Scope, depth: int) -> Expr:
         if not self.trivia.waiting:
             return self._readers[node.type](self, node, scope, depth)
-        lead = self.trivia.take(node.start_byte)
+        leading = self.trivia.take(node.start_byte)
         expr = self._readers[node.type](self, node, scope, depth)
-        complete(expr, "lead", lead)
+        complete(expr, "leading", leading)
         return expr
 
     def closed(self, node: Node, scope: Scope, depth: int, end: int) -> Expr:
         """An expression that also owns the comments between it and its closing token."""
         expr = self.expression(node, scope, depth)
         if self.trivia.waiting:
-            complete(expr, "lead", expr.lead + self.trivia.take(end))
+            complete(expr, "leading", expr.leading + self.trivia.take(end))
         return expr
 
     def deeper(self, node: Node, depth: int, levels: int = 1) -> int:
@@ -68,11 +68,13 @@ class Reading:
             name = self.text[start:end]
             if name[0] not in '"$' and name not in KEYWORDS:
                 return [name]
-        return [self.name(part, scope, depth) for part in self.parts(path)]
+        return [self.name(part, scope, depth) for part in self.children(path)]
 
     def name(self, node: Node, scope: Scope, depth: int) -> Name:
         if node.type == "identifier":
             return self.identifier(node)
         name = self._readers[node.type](self, node, scope, depth)
-        value = literal_value(name.inner if type(name) is Splice and not name.inner.lead else name)
+        value = literal_value(
+            name.inner if type(name) is Splice and not name.inner.leading else name
+        )
         return name if value is None else value

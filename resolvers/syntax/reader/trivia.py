@@ -47,7 +47,7 @@ class Trivia:
         self._binding_start = -1
         self._opening_marks: list[Comment] = []
 
-    def parts(self, node: Node) -> list[Node]:
+    def children(self, node: Node) -> list[Node]:
         """The node's named children. Comments among them wait for their owner."""
         children = node.named_children
         if not self._may_have_comments:
@@ -82,15 +82,15 @@ class Trivia:
             self._opening_marks.append(taken.pop(0))
         return tuple(taken)
 
-    def tail(self, entries: Sequence[Noted], end: int) -> Comments:
+    def dangling(self, entries: Sequence[Noted], end: int) -> Comments:
         """The comments after the last entry, once the entries have their fences."""
-        tail = self.take(end) if self.waiting else ()
+        dangling = self.take(end) if self.waiting else ()
         if self.may_have_fences:
-            all_notes, tail = fenced([entry.notes for entry in entries], tail)
+            all_notes, dangling = fenced([entry.notes for entry in entries], dangling)
             for entry, notes in zip(entries, all_notes, strict=True):
                 complete(entry, "notes", notes)
-        self._source.loose_comments += tail
-        return tail
+        self._source.loose_comments += dangling
+        return dangling
 
     def open_binding(self, start: int) -> list[Comment]:
         """In `a = [ # merge: force`, the mark is the binding's. This list will get it."""

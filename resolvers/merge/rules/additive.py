@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from resolvers.meaning.lookup import look
+from resolvers.meaning.lookup import resolved
 from resolvers.merge.joiners import FIRST_STDENV, OUTPUTS, joiner, joiner_named_by
 from resolvers.merge.rules.last import replace_below
-from resolvers.merge.scopes.stack import in_wrappers
+from resolvers.merge.scopes.enclosing import in_scopes
+from resolvers.model.context import Context
 from resolvers.model.definition import Definition
-from resolvers.model.place import Place
 from resolvers.model.run import Run
 from resolvers.model.schema import Schema
 from resolvers.rules import Rule
@@ -24,10 +24,10 @@ from resolvers.syntax.tree import (
     Lambda,
     ListLit,
     SetLit,
-    led,
-    opened,
-    unparenthesised,
-    unwrapped,
+    strip_parens,
+    strip_scopes,
+    unwrap_parens,
+    with_leading,
 )
 from resolvers.syntax.walk import variables_in
 
@@ -36,77 +36,81 @@ Joiners = tuple[str, ...]
 
 
 @frozen
-class Sum:
+class Additive:
     """`joiners` are applied one to the next, as in `mergeEach (mergeEach mergeShells)`."""
 
     joiners: Joiners
     blended: Schema
-    can_blend: Callable[[Group, Place], bool]
+    can_blend: Callable[[Group, Context], bool]
     # Sees all the values first, those that a layer has composed one by one.
-    prepare: Callable[[Group, Place], None] = lambda *_: None
+    prepare: Callable[[Group, Context], None] = lambda *_: None
     # Brings definitions that can blend into one form.
-    fit: Callable[[Group, Place], Group] = lambda group, _: group
+    fit: Callable[[Group, Context], Group] = lambda group, _: group
     # May reorder the groups that are about to be composed.
-    arrange: Callable[[list[Group], Place], list[Group]] = lambda groups, _: groups
+    arrange: Callable[[list[Group], Context], list[Group]] = lambda groups, _: groups
     # Where shells are among the values.
-    stdenv_giver: Callable[[list[Group], Place], Group] = lambda groups, _: groups[-1]
+    stdenv_giver: Callable[[list[Group], Context], Group] = lambda groups, _: groups[-1]
     # For a set of such values. Some write one function there, as in `overlays = final: prev: ...`.
-    member: "Sum | None" = None
+    member: "Additive | None" = None
     # The table that `mergeOutputs` takes.
-    rules: Callable[[list[Group], Place], Iterable[Binding]] = lambda *_: ()
+    rules: Callable[[list[Group], Context], Iterable[Binding]] = lambda *_: ()
 
     @property
     def schema(self) -> Schema:
         return replace(self.blended, merge=self.merge, body=None, prepare=None)
 
-    def merge(self, definitions: Group, place: Place) -> Expr:
+    def merge(self, definitions: Group, context: Context) -> Expr:
         if (member := self.member) and any(ones := [member.is_one(x.value) for x in definitions]):
-            alike = replace_below(definitions, [each == ones[-1] for each in ones], place)
-            return (member if ones[-1] else self).merge(alike, place)
+            alike = replace_below(definitions, [each == ones[-1] for each in ones], context)
+            return (member if ones[-1] else self).merge(alike, context)
         calls = {each: call for each in definitions if (call := self._call_in(each.value))}
         if len(definitions) == 1 and not calls:
-            return self._blend(definitions, place)
-        if wrapped := [each for each in calls if unparenthesised(each.value) is not calls[each]]:
-            return in_wrappers(wrapped, place, lambda *_: self.merge(definitions, place))
-        groups = self._groups(definitions, calls, place)
+            return self._blend(definitions, context)
+        if wrapped := [each for each in calls if strip_parens(each.value) is not calls[each]]:
+            return in_scopes(wrapped, context, lambda *_: self.merge(definitions, context))
+        groups = self._groups(definitions, calls, context)
         if len(groups) == 1 and not calls:
-            return self._blend(groups[0], place)
+            return self._blend(groups[0], context)
         written = list(calls.values())
-        head, items = self._call(self.arrange(groups, place), written, place)
-        place.applied = Rule.COMPOSED
-        tail = distinct(x.tail for call in written if type(x := call.arguments[-1]) is ListLit)
-        listed = replace(build.list_of(items[0].value, ()), items=items, tail=tail)
+        head, items = self._call(self.arrange(groups, context), written, context)
+        context.applied = Rule.COMPOSED
+        dangling = distinct(
+            x.dangling for call in written if type(x := call.arguments[-1]) is ListLit
+        )
+        listed = replace(build.list_of(items[0].value, ()), items=items, dangling=dangling)
         if written:
             listed = replace(listed, origin=build.as_read(written[0].arguments[-1]))
-        lead = distinct(opened(each.value).lead for each in calls)
-        return led(build.call(*head, listed, like=written[0] if written else None), lead)
+        leading = distinct(unwrap_parens(each.value).leading for each in calls)
+        return with_leading(
+            build.call(*head, listed, like=written[0] if written else None), leading
+        )
 
     def is_one(self, value: Expr) -> bool:
-        return type(look(value)) is Lambda or bool(self._call_in(value))
+        return type(resolved(value)) is Lambda or bool(self._call_in(value))
 
-    def joiners_for(self, groups: list[Group], place: Place) -> Joiners:
+    def joiners_for(self, groups: list[Group], context: Context) -> Joiners:
         """`mergeShells` takes the stdenv of the last shell."""
-        if self.stdenv_giver(groups, place) is groups[-1]:
+        if self.stdenv_giver(groups, context) is groups[-1]:
             return self.joiners
         return (*self.joiners[:-1], FIRST_STDENV, self.joiners[-1])
 
     def _call(
-        self, groups: list[Group], written: list[Apply], place: Place
+        self, groups: list[Group], written: list[Apply], context: Context
     ) -> tuple[list[Expr], list[Item]]:
         """Only the first or the last can give the stdenv, so one between them ends a call."""
-        is_new = len(place.run.sources) > 1
-        count = groups.index(self.stdenv_giver(groups, place)) + 1 if is_new else 1
+        is_new = len(context.run.sources) > 1
+        count = groups.index(self.stdenv_giver(groups, context)) + 1 if is_new else 1
         if count in (1, len(groups)):
-            return self._head(groups, written, place), [self._item(x, place) for x in groups]
+            return self._head(groups, written, context), [self._item(x, context) for x in groups]
         lower, rest = groups[:count], groups[count:]
-        head = self._head([[each for group in lower for each in group], *rest], written, place)
-        inner, items = self._call(lower, written, place)
+        head = self._head([[each for group in lower for each in group], *rest], written, context)
+        inner, items = self._call(lower, written, context)
         first = build.call(*inner, replace(build.list_of(items[0].value, ()), items=items))
-        return head, [Item(first), *(self._item(group, place) for group in rest)]
+        return head, [Item(first), *(self._item(group, context) for group in rest)]
 
     def _call_in(self, value: Expr) -> Apply | None:
         """What an earlier stage composed here."""
-        call = unwrapped(value)
+        call = strip_scopes(value)
         if type(call) is not Apply or type(listed := call.arguments[-1]) is not ListLit:
             return None
         names = tuple(
@@ -115,62 +119,66 @@ class Sum:
         return call if listed.items and names == self.joiners else None
 
     def _groups(
-        self, definitions: Group, calls: dict[Definition, Apply], place: Place
+        self, definitions: Group, calls: dict[Definition, Apply], context: Context
     ) -> list[Group]:
         """Neighbours blend. What one layer has composed stays apart, and a repeat counts once."""
         layers = [_parts(each, calls.get(each)) for each in definitions] if calls else []
         if len(definitions) > 1:
-            self.prepare([x for parts in layers for x in parts] or definitions, place)
-        if not calls and self.can_blend(definitions, place):
+            self.prepare([x for parts in layers for x in parts] or definitions, context)
+        if not calls and self.can_blend(definitions, context):
             return [definitions]
         groups: list[Group] = []
         seen: dict[int, Definition] = {}
         for parts in layers or [_parts(each, None) for each in definitions]:
             may_join = bool(groups)
             for part in parts:
-                first = seen.setdefault(place.run.identities.of(part.value), part)
+                first = seen.setdefault(context.run.identities.of(part.value), part)
                 if first.rank != part.rank:
                     first.add_comments(comments_only_in(part.value, first.value))
                     continue
-                if may_join and self.can_blend([*groups[-1], part], place):
+                if may_join and self.can_blend([*groups[-1], part], context):
                     groups[-1].append(part)
                 else:
                     groups.append([part])
                 may_join = False
         return groups
 
-    def _blend(self, group: Group, place: Place) -> Expr:
-        inside = place.within(self.blended)
-        value = place.engine.merge_value(self.fit(group, place) if group[1:] else group, inside)
-        place.applied = inside.applied
+    def _blend(self, group: Group, context: Context) -> Expr:
+        inside = context.within(self.blended)
+        value = context.engine.merge_value(self.fit(group, context) if group[1:] else group, inside)
+        context.applied = inside.applied
         return value
 
-    def _item(self, group: Group, place: Place) -> Item:
-        inside = place.within(self.blended)
-        inside.stack = None
-        entry = place.engine.merge_attribute(self.fit(group, place) if group[1:] else group, inside)
-        value = opened(entry.value)
-        return Item(led(value, ()), replace(entry.notes, before=entry.notes.before + value.lead))
+    def _item(self, group: Group, context: Context) -> Item:
+        inside = context.within(self.blended)
+        inside.merged_scopes = None
+        entry = context.engine.merge_attribute(
+            self.fit(group, context) if group[1:] else group, inside
+        )
+        value = unwrap_parens(entry.value)
+        return Item(
+            with_leading(value, ()), replace(entry.notes, before=entry.notes.before + value.leading)
+        )
 
-    def _head(self, groups: list[Group], written: list[Apply], place: Place) -> list[Expr]:
+    def _head(self, groups: list[Group], written: list[Apply], context: Context) -> list[Expr]:
         """The function, and the arguments before the list."""
         if self.joiners != (OUTPUTS,):
-            if written and len(place.run.sources) == 1:
+            if written and len(context.run.sources) == 1:
                 return [written[0].function, *written[0].arguments[:-1]]
-            first, *rest = self.joiners_for(groups, place)
-            return [joiner(first, place.run), *([applied(rest, place.run)] if rest else [])]
+            first, *rest = self.joiners_for(groups, context)
+            return [joiner(first, context.run), *([applied(rest, context.run)] if rest else [])]
         tables = [x for call in written if type(x := call.arguments[0]) is SetLit]
         own = [binding for table in tables for binding in table.fields.values()]
-        function = written[0].function if written else joiner(OUTPUTS, place.run)
-        if len(place.run.sources) == 1 and tables:
+        function = written[0].function if written else joiner(OUTPUTS, context.run)
+        if len(context.run.sources) == 1 and tables:
             return [function, tables[0]]
         edited = [each for each in own if not all(map(joiner_named_by, variables_in(each.value)))]
-        rules = {each.name: each for each in (*own, *self.rules(groups, place), *edited)}
+        rules = {each.name: each for each in (*own, *self.rules(groups, context), *edited)}
         return [function, build.set_of(function, rules.values())]
 
 
-def are_equal(group: Group, place: Place) -> bool:
-    return len({place.run.identities.of(each.value) for each in group}) == 1
+def are_equal(group: Group, context: Context) -> bool:
+    return len({context.run.identities.of(each.value) for each in group}) == 1
 
 
 def applied(joiners: Sequence[str], run: Run) -> Expr:
@@ -182,19 +190,19 @@ def applied(joiners: Sequence[str], run: Run) -> Expr:
 
 def _joiners_in(function: Expr, arguments: Sequence[Expr]) -> tuple[str | None, ...]:
     name = joiner_named_by(function)
-    inner = unparenthesised(arguments[0]) if len(arguments) == 1 else None
+    inner = strip_parens(arguments[0]) if len(arguments) == 1 else None
     if name == OUTPUTS:
         return (name if type(inner) is SetLit else None,)
     if type(inner) is Apply:
         return name, *_joiners_in(inner.function, inner.arguments)
-    return name, *map(joiner_named_by, map(unparenthesised, arguments))
+    return name, *map(joiner_named_by, map(strip_parens, arguments))
 
 
 def _parts(definition: Definition, call: Apply | None) -> Group:
     listed = call.arguments[-1] if call else None
     if type(listed) is not ListLit:
-        return [definition.part(definition.value)]
-    parts = [definition.part(opened(item.value)) for item in listed.items]
+        return [definition.derive(definition.value)]
+    parts = [definition.derive(unwrap_parens(item.value)) for item in listed.items]
     for part, item in zip(parts, listed.items, strict=True):
         part.notes = Notes(item.notes.label + item.notes.before, item.notes.after)
     return parts

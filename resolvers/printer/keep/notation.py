@@ -14,7 +14,7 @@ from resolvers.syntax.walk import dotted_entry
 _MOST_DOTTED_LINES = 3
 
 
-class Spelling:
+class Notation:
     def __init__(self, relatives: Collection[list[Mention]]) -> None:
         mentions = [each for own in relatives for each in own]
         values = [each.binding.value for each in mentions if each.is_leaf]
@@ -61,12 +61,12 @@ def _leaves(entry: Binding) -> Iterator[Binding]:
 
 
 def _on_one_line(value: Expr, indent: Indent) -> str | None:
-    if type(value) is SetLit and not (value.scope or value.tail):
+    if type(value) is SetLit and not (value.scope or value.dangling):
         pair, rows = "{}", binding_rows(value.fields.values(), value.style, indent)
-    elif type(value) is ListLit and not value.tail:
+    elif type(value) is ListLit and not value.dangling:
         pair, rows = "[]", [(item_text(x.value, indent), x.notes) for x in value.items]
     else:
         return None
     text = " ".join([pair[0], *(text for text, _ in rows), pair[1]])
-    has_comments = value.lead or any(notes.has_comments for _, notes in rows)
+    has_comments = value.leading or any(notes.has_comments for _, notes in rows)
     return None if has_comments or "\n" in text or len(text) > WIDTH else text

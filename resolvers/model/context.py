@@ -6,35 +6,37 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from resolvers.model.definition import Definition, name_text
+from resolvers.model.merged_scopes import MergedScopes
 from resolvers.model.record import Decided, Problem, names_of
 from resolvers.model.run import Run
-from resolvers.model.schema import Dialect, Reader, Schema
-from resolvers.model.stack import Stack
+from resolvers.model.schema import Consumer, Dialect, Schema
 from resolvers.patterns import Path, best_match
 from resolvers.rules import Rule
 from resolvers.syntax.frozen import frozen
-from resolvers.syntax.tree import Binding, Expr, led
+from resolvers.syntax.tree import Binding, Expr, with_leading
 
 
 @frozen
 class Engine:
     """The two entry points that every rule calls back."""
 
-    merge_attribute: Callable[[list[Definition], Place], Binding]
-    merge_value: Callable[[list[Definition], Place], Expr]
+    merge_attribute: Callable[[list[Definition], Context], Binding]
+    merge_value: Callable[[list[Definition], Context], Expr]
 
 
 @dataclass(slots=True)
-class Place:
+class Context:
     run: Run
     engine: Engine
     path: Path
     schema: Schema
     dialect: Dialect
     declared: Rule | None = None
-    stack: Stack | None = None  # the wrappers around, while no other scope lies between
-    is_helper: bool = False
-    unsettled: bool = False  # the module system may yet override what is decided here
+    merged_scopes: MergedScopes | None = (
+        None  # the wrappers around, while no other scope lies between
+    )
+    is_let_bound: bool = False
+    may_be_overridden: bool = False  # the module system may yet override what is decided here
     depth: int = 0
     applied: Rule = Rule.ATTRS
 
@@ -53,42 +55,44 @@ class Place:
             or self.dialect.default
         )
 
-    def child(self, name: str) -> Place:
+    def child(self, name: str) -> Context:
         schema = self.schema_of(name)
         return self.at(self.path if schema.transparent else (*self.path, name), schema)
 
-    def within(self, schema: Schema) -> Place:
+    def within(self, schema: Schema) -> Context:
         """The same attribute, further in: a function's body or a call's argument."""
         return self.at(self.path, schema)
 
-    def at(self, path: Path, schema: Schema) -> Place:
+    def at(self, path: Path, schema: Schema) -> Context:
         types = self.run.settings.types
         declared = best_match(types, path) if types and path else None
         dialect = schema.dialect or self.dialect
-        return Place(
+        return Context(
             self.run,
             self.engine,
             path,
             schema,
             dialect,
             declared,
-            self.stack,
-            self.is_helper,
-            self.unsettled,
+            self.merged_scopes,
+            self.is_let_bound,
+            self.may_be_overridden,
             self.depth + 1,
         )
 
     def merge(self, definitions: list[Definition]) -> Expr:
         """Merge values that no binding holds, so that their marks have to stand before them."""
         entry = self.engine.merge_attribute(definitions, self)
-        return led(entry.value, entry.notes.after + entry.notes.before + entry.value.lead)
+        return with_leading(
+            entry.value, entry.notes.after + entry.notes.before + entry.value.leading
+        )
 
     def conflict(self, sides: Sequence[Definition], what: str, remedy: str = "") -> None:
         """Report a conflict. The caller goes on with the highest side, to find any others."""
         if self.run.settings.conflicts == "highest":
             self.warn(f"{what} The side of {names_of(sides[-1:])} was taken.")
             return
-        pin = "`# merge: force`" if self.dialect.reader is Reader.NIX else "`lib.mkForce`"
+        pin = "`# merge: force`" if self.dialect.consumer is Consumer.NIX else "`lib.mkForce`"
         remedy = remedy or f"Make them agree, or mark the one that should win with {pin}."
         self.run.record.conflicts.append(Problem(self.path, what, sides, remedy))
 
@@ -96,9 +100,9 @@ class Place:
         """Leave out an entry of the set here, because of what another layer says elsewhere."""
         definition = Definition.of(binding, parent)
         definition.overridden = True
-        self.run.moves.withdrawn.add(binding)
+        self.run.rewrites.withdrawn.add(binding)
         path = (*self.path, name_text(binding.name))
-        self.run.record.decided.append(Decided(path, Rule.LAST, [definition], self.is_helper))
+        self.run.record.decided.append(Decided(path, Rule.LAST, [definition], self.is_let_bound))
         return definition
 
     def warn(self, what: str) -> None:

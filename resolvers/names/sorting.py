@@ -7,46 +7,46 @@ from operator import itemgetter
 
 from resolvers.meaning.identity import Identities
 from resolvers.meaning.lookup import constant
-from resolvers.meaning.sorting import sort_key, spelled_text
-from resolvers.names.reach import Names
+from resolvers.meaning.sorting import renamed_text, sort_key
+from resolvers.names.capture import Names
 from resolvers.syntax.notes import unite
 from resolvers.syntax.tree import Binding, Expr, Item
 from resolvers.text import alphabetical
 
 
-def settled(
-    items: list[Item], unspelled: Sequence[Item], sections: Sequence[object], names: Names
+def sorted_and_deduplicated(
+    items: list[Item], originals: Sequence[Item], sections: Sequence[object], names: Names
 ) -> list[Item]:
     if not sections:
         return items
     number = Identities(names.run.budget, names.rebound).of
     once: dict[int, tuple[Item, object]] = {}
-    for item, original, section in zip(items, unspelled, sections, strict=True):
+    for item, original, section in zip(items, originals, sections, strict=True):
         key = number(original.value)
         if key not in once:
             once[key] = item, section
             continue
-        first, place = once[key]
+        first, own_section = once[key]
         notes = first.notes
         if any(comment.marks for comment in item.notes.before):  # the last order mark holds
             del once[key]
-            place, notes = (
+            own_section, notes = (
                 section,
                 replace(notes, before=tuple(x for x in notes.before if not x.marks)),
             )
-        once[key] = Item(first.value, unite([notes, item.notes])), place
+        once[key] = Item(first.value, unite([notes, item.notes])), own_section
     runs = ([item for item, _ in run] for _, run in groupby(once.values(), itemgetter(1)))
     return [item for run in runs for item in sorted(run, key=lambda x: sort_key(x.value))]
 
 
-def by_computed_name(fields: dict[object, Binding]) -> dict[object, Binding]:
+def sorted_by_dynamic_name(fields: dict[object, Binding]) -> dict[object, Binding]:
     """`${name}` sorts by its text, which a new name changes, unless its value is known."""
 
-    def text(row: tuple[object, Binding]) -> tuple[str, ...]:
-        written, spelled = row[0], row[1].name
-        if isinstance(written, Expr) and isinstance(spelled, Expr) and not constant(written):
-            return alphabetical(spelled_text(spelled))
+    def text(field: tuple[object, Binding]) -> tuple[str, ...]:
+        written, renamed = field[0], field[1].name
+        if isinstance(written, Expr) and isinstance(renamed, Expr) and not constant(written):
+            return alphabetical(renamed_text(renamed))
         return ()
 
-    runs = groupby(fields.items(), lambda row: bool(text(row)))
-    return dict(row for _, run in runs for row in sorted(run, key=text))
+    runs = groupby(fields.items(), lambda field: bool(text(field)))
+    return dict(field for _, run in runs for field in sorted(run, key=text))

@@ -3,21 +3,28 @@
 from typing import NamedTuple
 
 from resolvers.libraries.fields import COLLECTION, PLAIN
-from resolvers.meaning.lookup import constant, from_inputs, is_global, look, own_value, reached
+from resolvers.meaning.lookup import (
+    constant,
+    from_inputs,
+    is_global,
+    reached,
+    resolved,
+    resolved_in_layer,
+)
 from resolvers.meaning.systems import is_system
-from resolvers.merge.rules.composed import are_equal
+from resolvers.merge.rules.additive import are_equal
 from resolvers.merge.rules.last import highest, replace_below
 from resolvers.merge.values import merge_by_shape
+from resolvers.model.context import Context
 from resolvers.model.definition import Definition, name_text, text_of
-from resolvers.model.place import Place
 from resolvers.model.record import names_of
-from resolvers.model.schema import Call, Computed, Schema
-from resolvers.syntax.tree import Apply, Expr, ListLit, Name, SetLit, unparenthesised
+from resolvers.model.schema import Call, Opaque, Schema
+from resolvers.syntax.tree import Apply, Expr, ListLit, Name, SetLit, strip_parens
 
 _PLATFORM = ("system", "localSystem")
 
 
-class Registry(NamedTuple):
+class PackageSet(NamedTuple):
     input: Name
     attribute: str  # `legacyPackages`, for an import too
     system: str | None  # if the layer fixes it
@@ -26,35 +33,38 @@ class Registry(NamedTuple):
     @property
     def settings(self) -> dict[str, Expr] | None:
         """What it is imported with, by dotted name. None if that cannot be read."""
-        given = own_value(self.imported.arguments[-1]) if self.imported else None
+        given = resolved_in_layer(self.imported.arguments[-1]) if self.imported else None
         if type(given) is not SetLit:
             return None if given else {}
         found = {str(x.name): x.value for x in given.fields.values() if x.name not in _PLATFORM}
-        if type(config := own_value(found.get("config", given))) is SetLit and config is not given:
+        if (
+            type(config := resolved_in_layer(found.get("config", given))) is SetLit
+            and config is not given
+        ):
             del found["config"]
             found |= {f"config.{x.name}": x.value for x in config.fields.values()}
-        return {name: x for name, x in found.items() if not _is_empty_list(own_value(x))}
+        return {name: x for name, x in found.items() if not _is_empty_list(resolved_in_layer(x))}
 
 
 def _is_empty_list(expr: Expr) -> bool:
     return type(expr) is ListLit and not expr.items
 
 
-def registry_of(expr: Expr) -> Registry | None:
+def package_set_of(expr: Expr) -> PackageSet | None:
     """`input.attr.${system}`, `import input { ... }`, or an alias of one."""
-    expr = own_value(expr)
+    expr = resolved_in_layer(expr)
     if type(expr) is Apply:
-        name, arguments = _imported_input(expr), own_value(expr.arguments[-1])
+        name, arguments = _imported_input(expr), resolved_in_layer(expr.arguments[-1])
         given = arguments.fields.get("system") if type(arguments) is SetLit else None
         fixed = constant(given.value) if given else None
-        return Registry(name, "legacyPackages", fixed, expr) if name else None
+        return PackageSet(name, "legacyPackages", fixed, expr) if name else None
     match from_inputs(expr):
         case [name, str(attribute), system] if not isinstance(system, str) or is_system(system):
-            return Registry(name, attribute, constant(system))
+            return PackageSet(name, attribute, constant(system))
     return None
 
 
-def can_share(lower: Registry, higher: Registry) -> bool:
+def can_share(lower: PackageSet, higher: PackageSet) -> bool:
     """Whether one registry can serve both layers, with nothing lost that the lower one sets."""
     low, high = lower.settings, higher.settings
     if lower.attribute != higher.attribute or (lower.system and higher.system) not in (
@@ -76,12 +86,12 @@ def can_share(lower: Registry, higher: Registry) -> bool:
 
 
 def _text(expr: Expr | None) -> list[str] | None:
-    return text_of(own_value(expr)).split() if expr else None
+    return text_of(resolved_in_layer(expr)).split() if expr else None
 
 
 def import_target(call: Apply) -> Expr | None:
     is_import = len(call.arguments) == 2 and is_global(call.function, "import")
-    return unparenthesised(call.arguments[0]) if is_import else None
+    return strip_parens(call.arguments[0]) if is_import else None
 
 
 def _imported_input(call: Apply) -> Name | None:
@@ -91,43 +101,47 @@ def _imported_input(call: Apply) -> Name | None:
     return path[0] if len(path) == 1 else None
 
 
-def _merge_registry(definitions: list[Definition], place: Place) -> Expr:
+def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
     """The highest layer wins. For one input, though, what any layer passes to `import` stays."""
-    registries = {each: registry_of(each.value) for each in definitions}
-    top = registries[definitions[-1]]
-    if top is None or are_equal(definitions, place):
-        return merge_by_shape(definitions, place)
-    fits = [found is not None and found.input == top.input for found in registries.values()]
+    package_sets = {each: package_set_of(each.value) for each in definitions}
+    top = package_sets[definitions[-1]]
+    if top is None or are_equal(definitions, context):
+        return merge_by_shape(definitions, context)
+    fits = [found is not None and found.input == top.input for found in package_sets.values()]
     if not all(fits):
-        place.warn(
+        context.warn(
             f"comes from `{name_text(top.input)}` for all, as {names_of(definitions[-1:])} has it."
         )
-    definitions = replace_below(definitions, fits, place)
+    definitions = replace_below(definitions, fits, context)
     imports = {
-        x: found.imported for x in definitions if (found := registries[x]) and found.imported
+        x: found.imported for x in definitions if (found := package_sets[x]) and found.imported
     }
     if not imports:
-        return highest(definitions, place)
+        return highest(definitions, context)
     for each in definitions:
         each.overridden = each not in imports
-    if len({place.run.identities.of(call) for call in imports.values()}) == 1:
-        return merge_by_shape(list(imports)[-1:], place)
+    if len({context.run.identities.of(call) for call in imports.values()}) == 1:
+        return merge_by_shape(list(imports)[-1:], context)
     for each, call in imports.items():
         each.value = call
-    return merge_by_shape(list(imports), place)
+    return merge_by_shape(list(imports), context)
 
 
-def _one_platform(definitions: list[Definition], place: Place) -> None:
+def _one_platform(definitions: list[Definition], context: Context) -> None:
     """`system` and `localSystem` exclude each other."""
-    given = [x for each in definitions if type(x := look(each.value)) is SetLit]
+    given = [x for each in definitions if type(x := resolved(each.value)) is SetLit]
     if any("localSystem" in each.fields for each in given):
-        place.run.moves.withdrawn.update(x.fields["system"] for x in given if "system" in x.fields)
+        context.run.rewrites.withdrawn.update(
+            x.fields["system"] for x in given if "system" in x.fields
+        )
 
 
 _ARGUMENTS = Schema(
-    computed=Computed.JOINS, dialect=PLAIN, fields={"config": COLLECTION}, prepare=_one_platform
+    opaque=Opaque.JOINS, dialect=PLAIN, fields={"config": COLLECTION}, prepare=_one_platform
 )
 IMPORT_INPUT = Call(_imported_input, (_ARGUMENTS,))
 
 # Also for a set of them, as a per-system wrapper may pass.
-REGISTRY: Schema = Schema(merge=_merge_registry, calls=(IMPORT_INPUT,), by_name=lambda _: REGISTRY)
+PACKAGE_SET: Schema = Schema(
+    merge=_merge_package_set, calls=(IMPORT_INPUT,), by_name=lambda _: PACKAGE_SET
+)

@@ -12,7 +12,7 @@ from resolvers.syntax.tree import (
     Role,
     Scope,
     SetLit,
-    opened,
+    unwrap_parens,
     within,
 )
 from resolvers.text import excerpt
@@ -39,7 +39,7 @@ def define(target: SetLit, path: list[Name], binding: Binding, seen_from: Scope)
         _add(target, binding)
         return
     target = _joinable(earlier, path, binding)
-    later = opened(binding.value)
+    later = unwrap_parens(binding.value)
     if type(later) is not SetLit:
         raise _duplicate(path, earlier, binding)
     if later.scope is not None:
@@ -51,8 +51,8 @@ def define(target: SetLit, path: list[Name], binding: Binding, seen_from: Scope)
             raise _duplicate([*path, field.name], target.fields[field.name], field)
         complete(field, "binder", None)
         _add(target, field)
-    complete(target, "tail", target.tail + later.tail)
-    before = earlier.notes.before + binding.notes.before + later.lead + binding.notes.after
+    complete(target, "dangling", target.dangling + later.dangling)
+    before = earlier.notes.before + binding.notes.before + later.leading + binding.notes.after
     complete(earlier, "notes", replace(earlier.notes, before=before))
 
 
@@ -66,7 +66,7 @@ def _add(target: SetLit, binding: Binding) -> None:
 
 
 def _joinable(earlier: Binding, path: list[Name], later: Binding) -> SetLit:
-    value = opened(earlier.value)
+    value = unwrap_parens(earlier.value)
     if type(value) is not SetLit:
         raise _duplicate(path, earlier, later)
     complete(earlier, "value", value)

@@ -1,11 +1,11 @@
 """Entries that every step would leave as they are. Most are, so they are spared those steps."""
 
 from resolvers.meaning.lookup import binding_of
+from resolvers.model.context import Context
 from resolvers.model.definition import Definition, printed_of
-from resolvers.model.place import Place
 from resolvers.model.record import Decided
-from resolvers.model.run import Moves
-from resolvers.model.schema import Computed, Schema
+from resolvers.model.run import Rewrites
+from resolvers.model.schema import Opaque, Schema
 from resolvers.rules import Rule
 from resolvers.syntax.comments import NO_NOTES, SPACED
 from resolvers.syntax.tree import Binding, Expr, Other, Select, Str, Var
@@ -13,47 +13,53 @@ from resolvers.syntax.tree import Binding, Expr, Other, Select, Str, Var
 _UNTOUCHED_BY = (None, Rule.LAST, Rule.ANY)
 
 
-def is_settled(binding: Binding, schema: Schema, moves: Moves) -> bool:
+def is_unaffected(binding: Binding, schema: Schema, rewrites: Rewrites) -> bool:
     """For an entry that one layer has: a string or a name, with no comment."""
     value, notes = binding.value, binding.notes
     return (
-        (type(value) is Str or not _may_lead_on(value))
+        (type(value) is Str or not _may_be_mergeable(value))
         and schema.rule in _UNTOUCHED_BY
-        and not (schema.main or schema.transparent or value.lead or binding in moves.rivals)
+        and not (schema.main or schema.transparent or value.leading or binding in rewrites.rivals)
         and (notes is NO_NOTES or notes is SPACED)
     )
 
 
-def agreed(bindings: list[Binding], name: str, schema: Schema, place: Place) -> Binding | None:
+def agreed(bindings: list[Binding], name: str, schema: Schema, context: Context) -> Binding | None:
     """The entry, if several layers give it the same string or the same name."""
-    top, path = printed_of(bindings), (*place.path, name)
+    top, path = printed_of(bindings), (*context.path, name)
     has_steps = schema.rule or schema.merge or schema.prepare or schema.body or schema.main
-    if has_steps or schema.transparent or schema.computed is Computed.JOINS:
+    if has_steps or schema.transparent or schema.opaque is Opaque.JOINS:
         return None
     for each in bindings:
-        if not _is_repeat(each.value, top.value) or each.binder or each in place.run.moves.rivals:
+        if (
+            not _is_repeat(each.value, top.value)
+            or each.binder
+            or each in context.run.rewrites.rivals
+        ):
             return None
         if not (each.notes is NO_NOTES or each.notes is SPACED):
             return None
-    helper = place.stack.helper_named_by(top.value) if place.stack else None
-    if helper and helper.share and helper.share.path == path:
+    let_binding = (
+        context.merged_scopes.binding_named_by(top.value) if context.merged_scopes else None
+    )
+    if let_binding and let_binding.share and let_binding.share.path == path:
         return None
     definitions = list(map(Definition.of, bindings))
-    place.run.record.decided.append(Decided(path, Rule.LAST, definitions, place.is_helper))
+    context.run.record.decided.append(Decided(path, Rule.LAST, definitions, context.is_let_bound))
     inherits = any(each.inherits for each in bindings)
     return Binding(top.name, top.value, top.start, bindings[0].notes, inherits)
 
 
 def _is_repeat(value: Expr, top: Expr) -> bool:
     if type(value) is Str:
-        return not (value.splices or value.lead) and value.text == top.text
+        return not (value.splices or value.leading) and value.text == top.text
     if type(value) is not Var or type(top) is not Var or not (value.binder and top.binder):
         return False
     is_same = value.binder.symbol is top.binder.symbol
-    return is_same and not (value.withs or value.lead or binding_of(value))
+    return is_same and not (value.withs or value.leading or binding_of(value))
 
 
-def _may_lead_on(value: Expr) -> bool:
+def _may_be_mergeable(value: Expr) -> bool:
     """Whether it is, or names, something that a rule could open."""
     while isinstance(value, Select) and not value.default:
         value = value.base

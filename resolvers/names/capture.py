@@ -20,7 +20,7 @@ from resolvers.syntax.tree import (
     SetLit,
     Var,
     With,
-    led,
+    with_leading,
 )
 from resolvers.text import excerpt
 
@@ -48,12 +48,12 @@ class Names:
         if isinstance(node, Lambda):
             binders = [node.whole, *(formal.binder for formal in node.formals or ())]
         else:
-            entries = (node.helpers if isinstance(node, Let) else node).fields.values()
+            entries = (node.let_bindings if isinstance(node, Let) else node).fields.values()
             binders = [x.binder or self._field(x) for x in entries if isinstance(x.name, str)]
             self._values.update({x.binder.symbol: x.value for x in entries if x.binder})
         for binder in binders:
             symbol = binder.symbol
-            if symbol.role in (Role.HELPER, Role.PARAMETER) and not isinstance(node, SetLit):
+            if symbol.role in (Role.LET, Role.PARAMETER) and not isinstance(node, SetLit):
                 self._renamable.add(symbol)
             other = scope.names.setdefault(symbol.name, symbol)
             if other is not symbol:
@@ -61,7 +61,7 @@ class Names:
                 scope.names.update({other.name: other, symbol.name: symbol})
         return scope
 
-    def keys_opened_by(self, node: With) -> Collection[object] | None:
+    def keys_of_with(self, node: With) -> Collection[object] | None:
         """A helper's set may have gained keys from other layers."""
         known, opens = node.scope.known, node.environment
         binder = opens.binder if type(opens) is Var else None
@@ -73,16 +73,18 @@ class Names:
         binder = Binder(str(entry.name), Role.FIELD, self.run.sources[-1], 0, Scope(None))
         return self._fields.setdefault(entry, binder)
 
-    def spelling(self, variable: Var, scope: Scope) -> Expr | None:
+    def replacement(self, variable: Var, scope: Scope) -> Expr | None:
         """What to write for the variable, or None if it is right as it stands."""
         binder = variable.binder
-        if binder and binder in self.run.moves.wrapped:
-            bare = self.run.moves.wrapped[binder]
+        if binder and binder in self.run.rewrites.wrapped:
+            bare = self.run.rewrites.wrapped[binder]
             if bare is None:
                 raise self.unreachable(binder, variable)
-            return self._visit(led(bare, ()), scope)
+            return self._visit(with_leading(bare, ()), scope)
         if variable.withs:
-            if self._opens_alike(variable, scope) or self._gives_way(variable, scope):
+            if self._has_the_same_withs(variable, scope) or self._renames_shadowing(
+                variable, scope
+            ):
                 return None
             return self._qualified(variable, scope)
         if binder:
@@ -90,37 +92,39 @@ class Names:
             if node is None and binder.symbol.name != variable.name:
                 return build.reference(binder.symbol)
             return node
-        if variable.name in GLOBALS and (captor := lookup(scope, variable.name)[0]):
-            if captor in self._renamable:
-                self._rename_one_of(captor)
+        if variable.name in GLOBALS and (shadowing := lookup(scope, variable.name)[0]):
+            if shadowing in self._renamable:
+                self._rename_one_of(shadowing)
             elif lookup(scope, "builtins")[0]:
-                raise self.unreachable(captor, variable)
+                raise self.unreachable(shadowing, variable)
             return build.select(build.word(variable, "builtins"), variable.name)
         if variable.name not in GLOBALS:
             self._rebind(variable, *lookup(scope, variable.name))
         return None
 
-    def _gives_way(self, variable: Var, scope: Scope) -> bool:
+    def _renames_shadowing(self, variable: Var, scope: Scope) -> bool:
         """Whether what captures a name of the kept layer is renamed."""
-        captor = lookup(scope, variable.name)[0] if variable.source.is_kept else None
+        shadowing = lookup(scope, variable.name)[0] if variable.source.is_kept else None
         if (
-            captor is None
-            or captor.source.is_kept
-            or captor is (variable.binder and variable.binder.symbol)
+            shadowing is None
+            or shadowing.source.is_kept
+            or shadowing is (variable.binder and variable.binder.symbol)
         ):
             return False
-        return captor in self.changed or (
-            captor.role is Role.HELPER and self._rename_one_of(captor)
+        return shadowing in self.changed or (
+            shadowing.role is Role.LET and self._rename_one_of(shadowing)
         )
 
     def _qualified(self, variable: Var, scope: Scope) -> Expr | None:
         node = self._path_to(variable.binder, scope, variable) if variable.binder else None
         sets = {self._number(each.environment): each.environment for each in variable.withs}
         for each in filter(None, reversed(sets.values())):
-            node = build.select(self._visit(led(each, ()), scope), variable.name, default=node)
+            node = build.select(
+                self._visit(with_leading(each, ()), scope), variable.name, default=node
+            )
         return node
 
-    def _opens_alike(self, variable: Var, scope: Scope) -> bool:
+    def _has_the_same_withs(self, variable: Var, scope: Scope) -> bool:
         """Whether the output asks the same sets for this name as its layer did."""
         found, withs = lookup(scope, variable.name)
         own, new = self._sets(variable.withs), self._sets(withs)
@@ -149,8 +153,8 @@ class Names:
     def _reach(self, binder: Binder, scope: Scope, variable: Var) -> Expr | None:
         """None if the symbol's own name will do."""
         symbol = binder.symbol
-        captor, withs = lookup(scope, symbol.name)
-        if (captor and captor.symbol is symbol and not withs) or symbol in self.changed:
+        shadowing, withs = lookup(scope, symbol.name)
+        if (shadowing and shadowing.symbol is symbol and not withs) or symbol in self.changed:
             return None
         home: Scope | None = scope
         while home is not None and home.names.get(symbol.name) is not symbol:
@@ -160,18 +164,20 @@ class Names:
                 raise self.unreachable(binder, variable)
             return build.select(self._path_to(binder.holder, scope, variable), symbol.name)
         owner = self.owners.get(home)
-        if type(owner) is With and (withs or captor is None):
+        if type(owner) is With and (withs or shadowing is None):
             self.closed.add(owner)  # no `with` hides a `let`
             self.changed[symbol] = None
-        elif captor and captor not in self.changed:
+        elif shadowing and shadowing not in self.changed:
             # The kept layer's names stay wherever an alias can stand in for the other.
             may_alias = type(owner) is Lambda and not variable.source.is_kept
             if self._rename_one_of(
-                *(x for x in (captor, symbol) if not (may_alias and x.source.is_kept))
+                *(x for x in (shadowing, symbol) if not (may_alias and x.source.is_kept))
             ):
                 return None
             if owner is None and home.environment:  # a `with rec { }` inside a span
-                return build.select(self._visit(led(home.environment, ()), scope), symbol.name)
+                return build.select(
+                    self._visit(with_leading(home.environment, ()), scope), symbol.name
+                )
             return self._alias(symbol, scope, owner)
         return None
 
@@ -197,7 +203,7 @@ class Names:
         """For a name that can be neither seen nor changed: `let name-template = name; in`."""
         if symbol not in self._aliases:
             name = self.run.fresh_name(symbol.name, symbol.source)
-            self._aliases[symbol] = build.helper(name, build.reference(symbol))
+            self._aliases[symbol] = build.let_binding(name, build.reference(symbol))
         alias = self._aliases[symbol]
         if lookup(scope, str(alias.name))[0] is not alias.binder:
             if isinstance(owner, Lambda | Binding):
@@ -206,8 +212,8 @@ class Names:
         return build.use(alias)
 
     def unreachable(self, binder: Binder, variable: Var | None) -> ResolveError:
-        place = Expr(binder.source, binder.start, binder.start + len(binder.name))
-        sides = [Definition(x, x.start) for x in (place, variable) if x and not x.is_built]
+        binding_site = Expr(binder.source, binder.start, binder.start + len(binder.name))
+        sides = [Definition(x, x.start) for x in (binding_site, variable) if x and not x.is_built]
         layers = ", ".join(source.name for source in self.run.sources)
         problem = Problem(
             (binder.name,),

@@ -10,9 +10,9 @@ from dataclasses import replace
 from typing import Any
 
 from resolvers.model.run import Run
+from resolvers.names.capture import Names
 from resolvers.names.cycles import check_cycles
-from resolvers.names.reach import Names
-from resolvers.names.settling import by_computed_name, settled
+from resolvers.names.sorting import sorted_and_deduplicated, sorted_by_dynamic_name
 from resolvers.syntax import build
 from resolvers.syntax.comments import Notes
 from resolvers.syntax.tree import (
@@ -27,7 +27,7 @@ from resolvers.syntax.tree import (
     Lambda,
     Let,
     ListLit,
-    Respelled,
+    Renamed,
     Scope,
     Select,
     SetLit,
@@ -35,7 +35,7 @@ from resolvers.syntax.tree import (
     Str,
     Var,
     With,
-    led,
+    with_leading,
     within,
 )
 from resolvers.syntax.walk import is_span
@@ -43,18 +43,18 @@ from resolvers.syntax.walk import is_span
 _MOST_WALKS = 16
 
 
-def spell_names(root: Expr, run: Run) -> Expr:
-    speller = _Speller(run)
+def avoid_capture(root: Expr, run: Run) -> Expr:
+    renamer = _Renamer(run)
     for _ in range(_MOST_WALKS):
-        speller.names.changed.clear()
-        speller.names.rebound.clear()
-        spelled = speller.visit(root, Scope(None))
-        if not speller.names.changed:
-            return spelled
-    raise speller.names.unreachable(next(iter(speller.names.changed)), None)
+        renamer.names.changed.clear()
+        renamer.names.rebound.clear()
+        renamed = renamer.visit(root, Scope(None))
+        if not renamer.names.changed:
+            return renamed
+    raise renamer.names.unreachable(next(iter(renamer.names.changed)), None)
 
 
-class _Speller:
+class _Renamer:
     """Each method gives its node back, or a copy in which some names are spelled otherwise."""
 
     def __init__(self, run: Run) -> None:
@@ -77,12 +77,12 @@ class _Speller:
     def _variable(self, variable: Var, scope: Scope) -> Expr:
         if variable.start == variable.end and not variable.binder:
             return variable
-        spelling = self.names.spelling(variable, scope)
-        if spelling is None:
+        replacement = self.names.replacement(variable, scope)
+        if replacement is None:
             return variable
         if variable.is_built:
-            return led(spelling, variable.lead)
-        return _respelled(variable, {variable: spelling}, ())
+            return with_leading(replacement, variable.leading)
+        return _renamed(variable, {variable: replacement}, ())
 
     def _span(self, expr: Expr, scope: Scope) -> Expr:
         self.run.budget.check_time()
@@ -97,24 +97,28 @@ class _Speller:
                 grafted[inner] = Scope(parent, -1, inner.names, inner.environment, inner.known)
             return grafted[inner]
 
-        spellings = {}
+        replacements = {}
         for variable in within(expr.source.variables, expr):
             binder = variable.binder
-            if binder and not binder.is_opened and expr.start <= binder.scope.start < expr.end:
+            if (
+                binder
+                and not binder.is_bound_by_with
+                and expr.start <= binder.scope.start < expr.end
+            ):
                 continue
-            spelling = self.names.spelling(variable, graft(variable.scope))
-            if spelling and variable.inherited_at:
-                spelling = (
-                    self.names.spelling(variable, graft(variable.inherited_at[1])) or spelling
+            replacement = self.names.replacement(variable, graft(variable.scope))
+            if replacement and variable.inherited_at:
+                replacement = (
+                    self.names.replacement(variable, graft(variable.inherited_at[1])) or replacement
                 )
-            if spelling:
-                spellings[variable] = spelling
+            if replacement:
+                replacements[variable] = replacement
         widened = [
             each
-            for each in self.run.moves.widened.values()
+            for each in self.run.rewrites.widened.values()
             if each.source is expr.source and expr.start <= each.start < expr.end
         ]
-        return _respelled(expr, spellings, widened) if spellings or widened else expr
+        return _renamed(expr, replacements, widened) if replacements or widened else expr
 
     def set_(self, node: SetLit, scope: Scope) -> SetLit:
         return self._entries(node, self.names.enter(node, scope) if node.scope else scope, scope)
@@ -145,7 +149,7 @@ class _Speller:
             return node
         fields, is_sorted = node.fields | changed, not node.style.keeps_blank_lines
         if is_sorted and any(x.name is not node.fields[key].name for key, x in changed.items()):
-            fields = by_computed_name(fields)
+            fields = sorted_by_dynamic_name(fields)
         return build.rebuilt(node, fields=fields)
 
     def _inherited(self, entry: Binding, outer: Scope) -> Expr | None:
@@ -159,12 +163,12 @@ class _Speller:
             binder and entry.binder and binder.symbol is entry.binder.symbol
         ):
             return None
-        spelled = self._variable(value, outer)
-        spelling = spelled.spellings[value] if type(spelled) is Respelled else spelled
-        is_kept = type(spelling) is Var and (
-            not spelling.binder or spelling.binder.symbol.name == name
+        renamed = self._variable(value, outer)
+        replacement = renamed.replacements[value] if type(renamed) is Renamed else renamed
+        is_kept = type(replacement) is Var and (
+            not replacement.binder or replacement.binder.symbol.name == name
         )
-        return spelled if is_kept else None
+        return renamed if is_kept else None
 
     def _aliased(self, owner: Lambda | Binding, value: Expr, scope: Scope) -> Expr:
         for alias in self.names.aliases_in.get(owner, ()):
@@ -173,23 +177,26 @@ class _Speller:
 
     def let(self, node: Let, scope: Scope) -> Expr:
         inner = self.names.enter(node, scope)
-        helpers, body = self._entries(node.helpers, inner, scope), self.visit(node.body, inner)
-        return _changed(node, helpers=helpers, body=body)
+        let_bindings, body = (
+            self._entries(node.let_bindings, inner, scope),
+            self.visit(node.body, inner),
+        )
+        return _changed(node, let_bindings=let_bindings, body=body)
 
     def with_(self, node: With, scope: Scope) -> Expr:
         opens = node.environment
         if not node.scope.names or type(opens) is not SetLit:
             environment = self.visit(opens, scope)
-            inner = Scope(scope, environment=opens, known=self.names.keys_opened_by(node))
+            inner = Scope(scope, environment=opens, known=self.names.keys_of_with(node))
             return _changed(node, environment=environment, body=self.visit(node.body, inner))
-        as_let = Let(node.source, node.start, node.start, node.body, opens, lead=node.lead)
+        as_let = Let(node.source, node.start, node.start, node.body, opens, leading=node.leading)
         if node in self.names.closed:
             return self.let(as_let, scope)
         inner = self.names.enter(as_let, scope)
-        helpers = self._entries(opens, inner, scope)
+        let_bindings = self._entries(opens, inner, scope)
         inner = Scope(scope, names=inner.names, environment=Expr(node.source, 0, 0), known=())
         self.names.owners[inner] = node
-        return _changed(node, environment=helpers, body=self.visit(node.body, inner))
+        return _changed(node, environment=let_bindings, body=self.visit(node.body, inner))
 
     def function(self, node: Lambda, scope: Scope) -> Expr:
         inner = self.names.enter(node, scope)
@@ -207,7 +214,9 @@ class _Speller:
         if rebound == len(self.names.rebound) and values == [item.value for item in node.items]:
             return node
         items = [Item(value, item.notes) for value, item in zip(values, node.items, strict=True)]
-        return build.rebuilt(node, items=settled(items, node.items, node.sections, self.names))
+        return build.rebuilt(
+            node, items=sorted_and_deduplicated(items, node.items, node.sections, self.names)
+        )
 
     def call(self, node: Apply, scope: Scope) -> Expr:
         function = self.visit(node.function, scope)
@@ -225,10 +234,14 @@ class _Speller:
         rebound, operands = len(self.names.rebound), self._all(node.operands, scope)
         if not node.sections or (rebound == len(self.names.rebound) and operands is node.operands):
             return _changed(node, operands=operands)
-        items = [Item(led(each, ()), Notes(each.lead)) for each in operands]
-        items = settled(items, list(map(Item, node.operands)), node.sections, self.names)
-        chain = build.chain(node.operator, [led(x.value, x.notes.before) for x in items], node)
-        return led(chain, node.lead + chain.lead)
+        items = [Item(with_leading(each, ()), Notes(each.leading)) for each in operands]
+        items = sorted_and_deduplicated(
+            items, list(map(Item, node.operands)), node.sections, self.names
+        )
+        chain = build.chain(
+            node.operator, [with_leading(x.value, x.notes.before) for x in items], node
+        )
+        return with_leading(chain, node.leading + chain.leading)
 
     def string(self, node: Joined, scope: Scope) -> Expr:
         parts = [x if isinstance(x, str) else self.visit(x, scope) for x in node.pieces]
@@ -254,21 +267,23 @@ def _changed(node: Expr, **parts: object) -> Expr:
     return node
 
 
-def _respelled(expr: Expr, spellings: dict[Var, Expr], widened: Sequence[Lambda]) -> Respelled:
-    return Respelled(expr.source, expr.start, expr.end, expr, spellings, widened, lead=expr.lead)
+def _renamed(expr: Expr, replacements: dict[Var, Expr], widened: Sequence[Lambda]) -> Renamed:
+    return Renamed(
+        expr.source, expr.start, expr.end, expr, replacements, widened, leading=expr.leading
+    )
 
 
-_VISITORS: dict[type[Expr], Callable[[_Speller, Any, Scope], Expr]] = {
-    Apply: _Speller.call,
-    Assert: _Speller.assert_,
-    Chain: _Speller.chain,
-    Inherited: _Speller.select,
-    Joined: _Speller.string,
-    Lambda: _Speller.function,
-    Let: _Speller.let,
-    ListLit: _Speller.list_,
-    Select: _Speller.select,
-    SetLit: _Speller.set_,
-    Splice: _Speller.splice,
-    With: _Speller.with_,
+_VISITORS: dict[type[Expr], Callable[[_Renamer, Any, Scope], Expr]] = {
+    Apply: _Renamer.call,
+    Assert: _Renamer.assert_,
+    Chain: _Renamer.chain,
+    Inherited: _Renamer.select,
+    Joined: _Renamer.string,
+    Lambda: _Renamer.function,
+    Let: _Renamer.let,
+    ListLit: _Renamer.list_,
+    Select: _Renamer.select,
+    SetLit: _Renamer.set_,
+    Splice: _Renamer.splice,
+    With: _Renamer.with_,
 }

@@ -1,0 +1,15 @@
+"""Takes the `let`, `with` and `assert` off a value."""
+
+from resolvers.model.definition import Definition
+from resolvers.model.scoped import ScopedDefinition
+from resolvers.syntax.tree import EnclosingScope, unwrap_parens
+
+
+def peel(definition: Definition) -> ScopedDefinition:
+    scopes = []
+    value = unwrap_parens(definition.value)
+    while isinstance(value, EnclosingScope):
+        scopes.append(value)
+        value = unwrap_parens(value.body)
+    definition.value = value
+    return ScopedDefinition(definition, scopes)

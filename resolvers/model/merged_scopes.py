@@ -1,0 +1,43 @@
+"""The wrappers of several layers, and the helpers that they bind."""
+
+from dataclasses import dataclass
+
+from resolvers.model.schema import Share, Shares
+from resolvers.model.scoped import ScopedDefinition
+from resolvers.syntax.tree import Binder, Binding, Expr, Var, strip_parens
+
+
+@dataclass(eq=False)
+class MergedBinding:
+    """One binding of the merged wrappers."""
+
+    bindings: list[Binding]
+    share: Share | None
+    entry: Binding | None = None
+    frame: int = 0  # which of the output's wrappers has it
+
+    @property
+    def binders(self) -> list[Binder]:
+        return [binding.binder for binding in self.bindings if binding.binder]
+
+    @property
+    def rank(self) -> int:
+        return self.bindings[-1].value.source.rank
+
+
+class MergedScopes:
+    def __init__(
+        self,
+        scoped_definitions: list[ScopedDefinition],
+        shares: Shares,
+        let_bindings: list[MergedBinding],
+    ) -> None:
+        self.scoped_definitions, self.shares = scoped_definitions, shares
+        self.merged_of = {
+            binding: let_binding for let_binding in let_bindings for binding in let_binding.bindings
+        }
+
+    def binding_named_by(self, expr: Expr) -> MergedBinding | None:
+        expr = strip_parens(expr)
+        binding = expr.binder.binding if type(expr) is Var and expr.binder else None
+        return self.merged_of.get(binding) if binding else None
