@@ -15,7 +15,6 @@ from resolvers.meaning.usage import has_free_variable
 from resolvers.merge.files import merge_files
 from resolvers.model.record import Record
 from resolvers.model.run import Run
-from resolvers.model.schema import Merger
 from resolvers.names.renaming import avoid_capture
 from resolvers.patterns import best_match, file_segments
 from resolvers.printer.layout import print_file
@@ -44,7 +43,7 @@ class Outcome:
 def load_all() -> None:
     """For a server, which should not load a merger or a layout while a request waits."""
     import_module("resolvers.printer.keep")
-    for name in set(MERGER_NAMES) - {FALLBACK}:
+    for name in {*MERGER_NAMES, mergers.FLAKE_MODULE} - {FALLBACK}:
         mergers.load(name)
 
 
@@ -57,8 +56,7 @@ def run(path: str, layers: Iterable[Layer], config: object, limits: Limits) -> O
         outcome = Outcome(ordered[-1].content, FALLBACK, Record(path))
         outcome.record.warnings += _dropped(path, ordered, settings)
     else:
-        _check_size(path, ordered, limits)
-        outcome = _merge_within_the_stack(path, ordered, mergers.load(name), settings, budget)
+        outcome = merge_with(name, path, ordered, settings, budget)
     outcome.record.warnings[:0] = settings.warnings
     return outcome
 
@@ -97,15 +95,17 @@ def _check_size(path: str, layers: list[Layer], limits: Limits) -> None:
         )
 
 
-def _merge_within_the_stack(
-    path: str, layers: list[Layer], merger: Merger, settings: Settings, budget: Budget
+def merge_with(
+    name: str, path: str, layers: list[Layer], settings: Settings, budget: Budget
 ) -> Outcome:
+    """Merge layers, given lowest first, by the merger of this name."""
+    _check_size(path, layers, budget.limits)
     # Python's default of 1000 frames is too few for the nesting that the limits allow.
     frames = min(budget.limits.depth * _FRAMES_PER_LEVEL + 1000, _MOST_FRAMES)
     if sys.getrecursionlimit() < frames:
         sys.setrecursionlimit(frames)
     try:
-        return _merge(path, layers, merger, settings, budget)
+        return _merge(path, layers, name, settings, budget)
     except RecursionError:
         raise LimitError(
             f"{excerpt(path)}: expressions or variables lead deeper than the limit of "
@@ -115,9 +115,10 @@ def _merge_within_the_stack(
 
 
 def _merge(
-    path: str, layers: list[Layer], merger: Merger, settings: Settings, budget: Budget
+    path: str, layers: list[Layer], name: str, settings: Settings, budget: Budget
 ) -> Outcome:
     sources = _read(path, layers, settings, budget)
+    merger = mergers.for_sources(name, sources)
     run = Run(sources, settings, budget, Record(path), Identities(budget))
     try:
         merged = merge_files(merger, run)
@@ -125,13 +126,13 @@ def _merge(
     except ConflictError as conflict:
         if settings.conflicts != "highest" or len(layers) == 1:
             raise
-        outcome = _merge(path, layers[-1:], merger, settings, budget)
+        outcome = _merge(path, layers[-1:], name, settings, budget)
         outcome.record.warnings.append(f"Only {sources[-1].name} was taken. {conflict}")
         return outcome
-    return Outcome(_write(root, merged.dangling, merger, run), merger.name, run.record)
+    return Outcome(_write(root, merged.dangling, name, run), merger.name, run.record)
 
 
-def _write(root: Expr, dangling: Comments, merger: Merger, run: Run) -> str:
+def _write(root: Expr, dangling: Comments, name: str, run: Run) -> str:
     first, *others = [each for each in run.sources if each.root or each.comments] or run.sources[:1]
     if first.is_kept and not others:
         selfcheck.check_names(first, run)
@@ -139,14 +140,16 @@ def _write(root: Expr, dangling: Comments, merger: Merger, run: Run) -> str:
     kept = next((each.root for each in run.sources if each.is_kept and each.root), None)
     if kept:
         from resolvers.printer.keep import edit_file
+        from resolvers.printer.keep.held_sets import with_held_sets
 
+        root = with_held_sets(root, kept)
         content = edit_file(root, dangling, kept, run.budget)
     else:
         content = print_file(root, dangling)
     output = selfcheck.check(root, content, run)
     # Only the output shows what an undefined name means, so the merge could not follow it.
     if others and not kept and any(map(has_free_variable, run.sources)):
-        return _merge(output.path, [output.layer], merger, run.settings, run.budget).content
+        return _merge(output.path, [output.layer], name, run.settings, run.budget).content
     return content
 
 

@@ -17,6 +17,7 @@ from resolvers.syntax.tree import (
     Binding,
     Chain,
     Expr,
+    If,
     Joined,
     Lambda,
     Let,
@@ -91,7 +92,7 @@ def _is_free(variable: Var) -> bool:
 def _check_winners(record: Record, found: set[object]) -> None:
     """Every attribute that a layer's definition won is in the merged tree."""
     for decided in record.decided:
-        if decided.path and decided.path[-1] not in found and not decided.is_let_bound:
+        if decided.path and decided.path[-1] not in found and not decided.is_elsewhere:
             winners = [each.written for each in decided.definitions if not each.overridden]
             # What the kept layer says may stay in a span, which is not taken apart.
             if winners and not (winners[0].source.is_kept or "${" in decided.path[-1]):
@@ -208,4 +209,4 @@ def _may_print_as(merged: Expr, output: Expr) -> bool:
     merged = strip_parens(merged)
     if isinstance(merged, Select):
         return isinstance(output, Select)
-    return type(output) is (Str if type(merged) is Joined else type(merged))
+    return type(output) is {Joined: Str, If: Other}.get(type(merged), type(merged))

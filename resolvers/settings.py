@@ -21,6 +21,7 @@ class Settings:
     required: list[Path] = field(default_factory=list)
     conflicts: str | None = None
     layout: str = "sorted"
+    owner_wins: bool = False  # the kept layer wins every disagreement; only `add` sets this
     warnings: list[str] = field(default_factory=list)
 
 

@@ -28,7 +28,9 @@ SHELL = module_of(
 def _identify(call: Apply) -> bool | None:
     function, arguments = reached(call)
     path = names_on(function)
-    is_ours = "devshell" in path[-2:] or (takes_module(call) and not devenv.MK_SHELL.identify(call))
+    is_ours = any("devshell" in each for each in path[:-1]) or (
+        takes_module(call) and not devenv.MK_SHELL.identify(call)
+    )
     return (len(arguments) == 1 and path[-1:] == ["mkShell"] and is_ours) or None
 
 

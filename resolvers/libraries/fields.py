@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from resolvers.model.schema import Consumer, Dialect, Opaque, Schema
 from resolvers.rules import Rule
+from resolvers.syntax.tree import Style
 
 UNION = Schema(Rule.SET)
 IN_ORDER = Schema(Rule.UNIQUE)
@@ -27,3 +28,5 @@ def _flags(name: str) -> Schema | None:
 
 PLAIN = Dialect(Consumer.NIX, FIELDS, by_name=_flags)
 OPTIONS = replace(PLAIN, consumer=Consumer.OPTIONS)
+
+MAIN_STYLE = Style(braces=True, spaced=True, expanded=True)

@@ -1,78 +1,56 @@
-"""flake-utils, and nixpkgs' `genAttrs`: the functions that run a callback for each system."""
+"""flake-utils and nix-systems: the lists of systems that they give. Also old names of outputs."""
 
-from typing import NamedTuple
-
-from resolvers.meaning.lookup import (
-    constant,
-    from_inputs,
-    library_of,
-    names_on,
-    reached,
-    resolved_in_layer,
-)
+from resolvers.meaning.lookup import constant, library_of, names_on, resolved_in_layer
 from resolvers.meaning.systems import is_system
+from resolvers.model.definition import text_of
 from resolvers.syntax import build
-from resolvers.syntax.tree import Apply, Expr, ListLit, Var, last_name, with_leading
+from resolvers.syntax.tree import Chain, Expr, ListLit, last_name
 
 DEFAULT_SYSTEMS = frozenset({"aarch64-darwin", "aarch64-linux", "x86_64-darwin", "x86_64-linux"})
+# What `lib.systems.flakeExposed` has in every release of nixpkgs.
+EXPOSED_SYSTEMS = DEFAULT_SYSTEMS - {"x86_64-darwin"}
+# Lists such as `lib.platforms.unix` have systems that `legacyPackages` lacks.
+BEYOND_NIXPKGS = frozenset({"allSystems", "doubles", "platforms"})
 
-# Each name, and the one that takes a list of systems in its place.
-_KEY_FIRST = {"eachSystem": "eachSystem", "eachDefaultSystem": "eachSystem"}
-_SYSTEM_FIRST = {
-    "genAttrs": "genAttrs",
-    "eachSystemMap": "eachSystemMap",
-    "eachDefaultSystemMap": "eachSystemMap",
-}
+# Each old name stands for the entry `default` of the output beside it.
+OLD_PER_SYSTEM = {"devShell": "devShells", "defaultPackage": "packages", "defaultApp": "apps"}
+OLD_NAMES = {**OLD_PER_SYSTEM, "overlay": "overlays", "nixosModule": "nixosModules"}
 
-
-class Loop(NamedTuple):
-    """`function systems callback`, however much of that the layer has put into helpers."""
-
-    function: Expr
-    systems: Expr
-    callback: Expr | None
+_WORDS_FOR_SYSTEMS = ("system", "platforms", "legacypackages", "flakeexposed", "-linux")
 
 
-def each_system(call: Apply) -> Loop | None:
-    """One that turns `KEY` into `KEY.SYSTEM`."""
-    loop = _loop(call, _KEY_FIRST)
-    return loop if loop and loop.callback else None
+def default_systems(function: Expr) -> Expr:
+    """The list that `eachDefaultSystem` or `eachDefaultSystemMap` runs on."""
+    return _beside(function, "defaultSystems")
 
 
-def system_map(call: Apply) -> Loop | None:
-    """One that gives `SYSTEM.KEY`. It may still lack its callback."""
-    loop = _loop(call, _SYSTEM_FIRST)
-    return loop if loop and _may_name_systems(loop.systems) else None
+def on_systems(function: Expr, systems: Expr) -> Expr:
+    """Turn `lib.eachDefaultSystem` into `lib.eachSystem systems`."""
+    return build.call(_beside(function, last_name(function).replace("Default", "")), systems)
 
 
-def _loop(call: Apply, names: dict[str, str]) -> Loop | None:
-    function, arguments = reached(call)
-    name = last_name(function)
-    if name not in names or not _is_from_a_library(function):
-        return None
-    written = call.function if len(call.arguments) == len(arguments) else function
-    if name != names[name]:
-        library = library_of(function)
-        written = _beside(library, function, names[name])
-        arguments = [_beside(library, function, "defaultSystems"), *arguments]
-    if len(arguments) > 2:
-        return None
-    return Loop(with_leading(written, ()), arguments[0], arguments[1] if arguments[1:] else None)
+def _beside(function: Expr, name: str) -> Expr:
+    library = library_of(function)
+    if library is None:
+        return build.word(function, name)
+    return build.select(build.without_comments(library), name)
 
 
-def _beside(library: Expr | None, function: Expr, name: str) -> Expr:
-    return build.select(with_leading(library, ()), name) if library else build.word(function, name)
+def systems_at(address: str) -> frozenset[str] | None:
+    """The systems that an input of nix-systems lists, such as `github:nix-systems/default`."""
+    name = address.lower().partition("nix-systems/")[2].partition("/")[0]
+    if name.startswith("default"):
+        kernel = name.removeprefix("default")
+        return frozenset(each for each in DEFAULT_SYSTEMS if each.endswith(kernel)) or None
+    return frozenset({name}) if is_system(name) else None
 
 
-def _is_from_a_library(function: Expr) -> bool:
-    """A flake's own function of the same name may do anything."""
-    path = from_inputs(function)
-    return path[0] != "self" if path else "lib" in names_on(function) or type(function) is Var
-
-
-def _may_name_systems(systems: Expr) -> bool:
-    listed = resolved_in_layer(systems)
+def may_name_systems(expr: Expr) -> bool:
+    """Whether a list has a system in it or, if it is opaque, has a name that suggests so."""
+    listed = resolved_in_layer(expr)
     if type(listed) is ListLit:
         return any(is_system(constant(x.value) or last_name(x.value)) for x in listed.items)
-    words = " ".join([systems.text, listed.text, *names_on(listed)]).lower()
-    return any(word in words for word in ("system", "legacypackages", "flakeexposed", "-linux"))
+    if type(listed) is Chain and listed.is_built:
+        return True  # the merge has widened it
+    words = " ".join([text_of(listed), *names_on(listed)]).lower()
+    return any(word in words for word in _WORDS_FOR_SYSTEMS)

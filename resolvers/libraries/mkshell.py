@@ -3,14 +3,27 @@
 import re
 from enum import IntEnum
 
+from resolvers.compose import joiners
+from resolvers.libraries import shell_modes
 from resolvers.libraries.fields import IN_ORDER, PLAIN, SCRIPT
+from resolvers.libraries.shell_tools import tools_of, warn_of_two_versions, with_one_environment
 from resolvers.meaning.lookup import names_on, reached, resolved
-from resolvers.merge import joiners
+from resolvers.meaning.shapes import Shape, shape_of
 from resolvers.model.context import Context
 from resolvers.model.definition import Definition
 from resolvers.model.schema import Call, Opaque, Schema
 from resolvers.rules import Rule
-from resolvers.syntax.tree import Apply, Binding, ListLit, Name, SetLit, last_name, strip_scopes
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    ListLit,
+    Name,
+    SetLit,
+    joined_sets,
+    last_name,
+    strip_scopes,
+)
 
 _SEARCH_PATH = re.compile(joiners.SEARCH_PATHS)
 _COLONS = Schema(Rule.COLONS)
@@ -83,16 +96,29 @@ def mk_shell(tools: Schema) -> Call:
             **dict.fromkeys(("buildInputs", "nativeBuildInputs", "packages", "inputsFrom"), tools),
             **dict.fromkeys(("propagatedBuildInputs", "propagatedNativeBuildInputs"), IN_ORDER),
             **dict.fromkeys(("env", "checks", "passthru"), VARIABLES),
-            "shellHook": SCRIPT,
+            **dict.fromkeys(
+                ("shellHook", "preShellHook", "postShellHook", "postVenvCreation"), SCRIPT
+            ),
         },
         by_name=search_path,
-        prepare=_one_place_for_each_variable,
+        prepare=_prepare,
     )
     return Call(
         lambda call: bool(builder_of(call)) or None,
         (arguments,),
         preference=lambda call: builder_of(call) or 0,
     )
+
+
+def _prepare(definitions: list[Definition], context: Context) -> None:
+    """Rewrite what one layer's arguments would take from another's."""
+    with_one_environment(definitions, context)
+    shells = {x: given for x in definitions if type(given := resolved(x.value)) is SetLit}
+    shell_modes.keep_the_venv(shells, context)
+    shell_modes.keep_variables_exported(shells, context)
+    shell_modes.warn_of_strict_deps(shells, context)
+    warn_of_two_versions(list(map(tools_of, shells.values())), context)
+    _one_place_for_each_variable(definitions, context)
 
 
 def _one_place_for_each_variable(definitions: list[Definition], context: Context) -> None:
@@ -109,10 +135,15 @@ def _one_place_for_each_variable(definitions: list[Definition], context: Context
                 for inner in rewrites.entries(env) if type(env) is SetLit else [binding]:
                     found.setdefault(inner.name, []).append((inner is not binding, inner, each))
     for sides in found.values():
-        is_in_env, target, _ = sides[-1]
+        is_in_env, target, _ = context.run.weakest_first(sides, lambda x: x[1].value.source)[-1]
         for in_env, binding, each in sides:
             if in_env != is_in_env:
                 rewrites.redirect(binding, Definition.of(binding, each), target)
     for binding in envs:
         if type(env := strip_scopes(binding.value)) is SetLit and not rewrites.entries(env):
             rewrites.withdrawn.add(binding)
+
+
+def may_be_a_shell(value: Expr) -> bool:
+    """Whether the value may be a derivation, as `shell` and `shell // { ... }` may."""
+    return any(shape_of(resolved(each)) is Shape.OPAQUE for each in joined_sets(resolved(value)))

@@ -2,21 +2,40 @@
 
 from dataclasses import replace
 
+from resolvers.compose import joiners
+from resolvers.compose.additive import Additive, are_equal
 from resolvers.define.properties import is_property
 from resolvers.libraries.fields import OPTIONS
 from resolvers.meaning.lookup import resolved
 from resolvers.meaning.shapes import Shape, shape_of
-from resolvers.merge import joiners
-from resolvers.merge.rules.additive import Additive, are_equal
 from resolvers.model.context import Context
 from resolvers.model.definition import Definition
+from resolvers.model.run import Run
 from resolvers.model.schema import Dialect, Schema
 from resolvers.syntax import build
-from resolvers.syntax.tree import EnclosingScope, SetLit, strip_parens, unwrap_parens, with_leading
+from resolvers.syntax.tree import (
+    EnclosingScope,
+    Expr,
+    SetLit,
+    strip_parens,
+    unwrap_parens,
+    with_leading,
+)
 
 NOT_CONFIG = frozenset(
     {"imports", "disabledModules", "_class", "_file", "key", "freeformType", "options"}
 )
+
+
+# The priorities that let a definition stand beside one that a file may have. A file is unlikely to
+# use these numbers itself, as it might `mkForce` and `mkDefault`, and equal ones would conflict.
+OVER_A_FILE, UNDER_A_FILE = 90, 1100
+
+
+def with_priority(lib: Expr, priority: int, value: Expr, run: Run) -> Expr:
+    number = run.snippet(str(priority), value.source)
+    near = build.set_of(value, ())
+    return build.call(build.select(lib, "mkOverride"), number, value, like=near)
 
 
 def as_module(settings: Schema) -> Schema:

@@ -1,12 +1,13 @@
 """nixpkgs' overlays. They apply in order: a later one's `prev` has an earlier one's packages."""
 
+from resolvers.compose import joiners
+from resolvers.compose.additive import Additive, Group, are_equal
+from resolvers.compose.joiners import joiner_named_by
 from resolvers.libraries.fields import PLAIN
 from resolvers.meaning.lookup import constant, resolved
-from resolvers.merge import joiners
-from resolvers.merge.rules.additive import Additive, Group, are_equal
 from resolvers.model.context import Context
 from resolvers.model.schema import Opaque, Schema
-from resolvers.syntax.tree import Lambda, SetLit
+from resolvers.syntax.tree import Apply, Lambda, SetLit
 from resolvers.syntax.walk import variables_in
 
 _PACKAGES = Schema(opaque=Opaque.JOINS, others=Schema(warns_of_loss=True))
@@ -27,6 +28,24 @@ def _can_blend(group: Group, context: Context) -> bool:
             return are_equal(group, context)
         defined.update(map(str, packages.fields))
     return True
+
+
+def build_on_each_other(group: Group) -> bool:
+    """Whether all are overlays, and one takes from `prev` a package that a lower one defines."""
+    defined: set[str] = set()
+    is_chained = False
+    for each in group:
+        outer = resolved(each.value)
+        inner = resolved(outer.body) if type(outer) is Lambda else None
+        packages = resolved(inner.body) if type(inner) is Lambda and inner.formals is None else None
+        if type(inner) is Lambda and type(packages) is SetLit:
+            is_chained |= _builds_on(inner, defined)
+            defined.update(map(str, packages.fields))
+        elif type(outer) is Apply and joiner_named_by(outer.function) == joiners.OVERLAYS:
+            is_chained = True
+        else:
+            return False
+    return is_chained
 
 
 def _builds_on(overlay: Lambda, packages: set[str]) -> bool:

@@ -1,23 +1,28 @@
 """Registries, the package sets that a flake takes from its inputs, and `import nixpkgs`."""
 
+from functools import partial
 from typing import NamedTuple
 
-from resolvers.libraries.fields import COLLECTION, PLAIN
+from resolvers.compose.additive import are_equal
+from resolvers.libraries.fields import PLAIN
+from resolvers.libraries.nixpkgs_config import CONFIG
+from resolvers.meaning.identity import ValueIdentities
 from resolvers.meaning.lookup import (
     constant,
     from_inputs,
     is_global,
+    names_on,
     reached,
     resolved,
     resolved_in_layer,
 )
 from resolvers.meaning.systems import is_system
-from resolvers.merge.rules.additive import are_equal
 from resolvers.merge.rules.last import highest, replace_below
 from resolvers.merge.values import merge_by_shape
 from resolvers.model.context import Context
-from resolvers.model.definition import Definition, name_text, text_of
+from resolvers.model.definition import Definition, name_text
 from resolvers.model.record import names_of
+from resolvers.model.run import Run
 from resolvers.model.schema import Call, Opaque, Schema
 from resolvers.syntax.tree import Apply, Expr, ListLit, Name, SetLit, strip_parens
 
@@ -64,29 +69,47 @@ def package_set_of(expr: Expr) -> PackageSet | None:
     return None
 
 
-def can_share(lower: PackageSet, higher: PackageSet) -> bool:
-    """Whether one registry can serve both layers, with nothing lost that the lower one sets."""
+def can_share(lower: PackageSet, higher: PackageSet, run: Run) -> bool:
+    """Whether one package set can serve both layers, with nothing lost that the lower one sets."""
     low, high = lower.settings, higher.settings
-    if lower.attribute != higher.attribute or (lower.system and higher.system) not in (
-        None,
-        lower.system,
-    ):
+    is_for_one_system = (lower.system and higher.system) in (None, lower.system)
+    if lower.attribute != higher.attribute or not is_for_one_system:
         return False
+    same = partial(_are_the_same, ValueIdentities(run.budget))
     if low is None or high is None:
-        return _text(lower.imported) == _text(higher.imported)
-    if _text(low.get("crossSystem")) != _text(high.get("crossSystem")):
+        return same(lower.imported, higher.imported)
+    if not same(low.get("crossSystem"), high.get("crossSystem")):
         return False
     if lower.input != higher.input:
+        weak, strong = (high, low) if run.settings.owner_wins else (low, high)
         is_package_set = lower.attribute in ("legacyPackages", "packages")
-        return is_package_set and all(_text(x) == _text(high.get(name)) for name, x in low.items())
-    differing = (name for name, x in low.items() if _text(x) != _text(high.get(name, x)))
-    return not any(
-        name.endswith(("Predicate", "Overrides")) or name == "config" for name in differing
-    )
+        return is_package_set and all(same(x, strong.get(name)) for name, x in weak.items())
+    return "config" not in low.keys() & high.keys() or same(low["config"], high["config"])
 
 
-def _text(expr: Expr | None) -> list[str] | None:
-    return text_of(resolved_in_layer(expr)).split() if expr else None
+def _are_the_same(values: ValueIdentities, one: Expr | None, other: Expr | None) -> bool:
+    return one is other or bool(one and other and values.same(one, other))
+
+
+def serves(passed: Expr, wanted: Expr, run: Run) -> bool:
+    """Whether the package set `passed` has every setting of the package set `wanted`."""
+    own, other = package_set_of(passed), package_set_of(wanted)
+    if not (own and other and own[:2] == other[:2] and own.system is other.system is None):
+        return False
+    given, asked = own.settings, other.settings
+    if given is None or asked is None:
+        return resolved_in_layer(passed) is resolved_in_layer(wanted)
+    same = partial(_are_the_same, ValueIdentities(run.budget))
+    return all(same(given.get(name), asked.get(name)) for name in {*asked, "crossSystem"})
+
+
+def is_native_nixpkgs(expr: Expr) -> bool:
+    """Whether it is nixpkgs for the system that it is asked for, and not for a target of that."""
+    found = package_set_of(expr)
+    if found is None:
+        path = names_on(expr)
+        return path[-2:-1] == ["legacyPackages"] and path[-1] in ("extend", "appendOverlays")
+    return found.attribute == "legacyPackages" and "crossSystem" not in (found.settings or ())
 
 
 def import_target(call: Apply) -> Expr | None:
@@ -104,13 +127,14 @@ def _imported_input(call: Apply) -> Name | None:
 def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
     """The highest layer wins. For one input, though, what any layer passes to `import` stays."""
     package_sets = {each: package_set_of(each.value) for each in definitions}
-    top = package_sets[definitions[-1]]
+    strongest = context.run.weakest_first(definitions, lambda each: each.written.source)[-1]
+    top = package_sets[strongest]
     if top is None or are_equal(definitions, context):
         return merge_by_shape(definitions, context)
     fits = [found is not None and found.input == top.input for found in package_sets.values()]
     if not all(fits):
         context.warn(
-            f"comes from `{name_text(top.input)}` for all, as {names_of(definitions[-1:])} has it."
+            f"comes from `{name_text(top.input)}` for all, as {names_of([strongest])} has it."
         )
     definitions = replace_below(definitions, fits, context)
     imports = {
@@ -137,11 +161,8 @@ def _one_platform(definitions: list[Definition], context: Context) -> None:
 
 
 _ARGUMENTS = Schema(
-    opaque=Opaque.JOINS, dialect=PLAIN, fields={"config": COLLECTION}, prepare=_one_platform
+    opaque=Opaque.JOINS, dialect=PLAIN, fields={"config": CONFIG}, prepare=_one_platform
 )
 IMPORT_INPUT = Call(_imported_input, (_ARGUMENTS,))
 
-# Also for a set of them, as a per-system wrapper may pass.
-PACKAGE_SET: Schema = Schema(
-    merge=_merge_package_set, calls=(IMPORT_INPUT,), by_name=lambda _: PACKAGE_SET
-)
+PACKAGE_SET = Schema(merge=_merge_package_set, calls=(IMPORT_INPUT,))

@@ -1,22 +1,25 @@
 """A shell has every layer's tools, variables and scripts, however each was made."""
 
+from dataclasses import replace
 from functools import partial
 
+from resolvers.compose import joiners
+from resolvers.compose.additive import Additive, Group, are_equal
 from resolvers.define.calls import find_call
 from resolvers.define.operands import chain_operands
 from resolvers.libraries import devenv, devshell
-from resolvers.libraries.mkshell import CRANES, Builder, builder_of, mk_shell
+from resolvers.libraries.mkshell import CRANES, Builder, builder_of, may_be_a_shell, mk_shell
 from resolvers.libraries.stdenv import stdenv_giver
+from resolvers.meaning.identity import ValueIdentities
 from resolvers.meaning.lookup import resolved
 from resolvers.meaning.shapes import Shape, shape_of
-from resolvers.merge import joiners
-from resolvers.merge.rules.additive import Additive, Group, are_equal
 from resolvers.model.context import Context
 from resolvers.model.definition import Definition
 from resolvers.model.record import names_of
 from resolvers.model.schema import Call, Schema
 from resolvers.syntax import build
-from resolvers.syntax.tree import Apply, Binding, ListLit, SetLit, strip_scopes
+from resolvers.syntax.edits import Edits
+from resolvers.syntax.tree import Apply, Expr, ListLit, SetLit, strip_scopes
 
 
 def shell_calls(tools: Schema) -> tuple[Call, ...]:
@@ -28,14 +31,14 @@ def additive_shell(blended: Schema) -> Additive:
         (joiners.SHELLS,),
         blended,
         partial(_can_blend, blended),
-        fit=_fit_for_crane,
+        fit=_fit,
         stdenv_giver=stdenv_giver,
     )
 
 
 def _can_blend(schema: Schema, group: Group, context: Context) -> bool:
     """Two of one library's do, if their arguments can be read. What is no shell is overridden."""
-    is_no_shell = any(shape_of(each.value) is not Shape.OPAQUE for each in group)
+    is_no_shell = not all(may_be_a_shell(each.value) for each in group)
     return is_no_shell or _are_of_one_library(schema, group) or are_equal(group, context)
 
 
@@ -95,29 +98,57 @@ def _builder(definition: Definition) -> Builder | None:
     return builder_of(call) if type(call) is Apply else None
 
 
-def _fit_for_crane(group: Group, context: Context) -> Group:
-    """crane drops `nativeBuildInputs`, which `mkShell` takes to be the same as `packages`."""
+def _fit(group: Group, context: Context) -> Group:
+    """Keep what each shell's builder gives, although only one of them builds the blend."""
     builders = {each: _builder(each) for each in group}
-    if set(CRANES) & set(builders.values()):
-        for each, builder in builders.items():
-            call = resolved(each.value)
-            given = (
-                resolved(call.arguments[-1])
-                if type(call) is Apply and builder not in CRANES
-                else None
-            )
-            if type(given) is SetLit and (tools := given.fields.get("nativeBuildInputs")):
-                context.run.rewrites.replaced[tools] = [
-                    Binding("packages", x.value, x.start, x.notes)
-                    for x in context.run.rewrites.replaced.get(tools, [tools])
-                ]
-    for kind, what in (
-        (Builder.CHOSEN_STDENV, "stdenv"),
-        (Builder.CRANE_WITH_TOOLCHAIN, "toolchain"),
-    ):
-        choosers = [each for each, builder in builders.items() if builder is kind]
-        calls = [x for each in choosers if type(x := resolved(each.value)) is Apply]
-        heads = (build.call(x.function, *x.arguments[:-1]) for x in calls)
-        if len(set(map(context.run.identities.of, heads))) > 1:
-            context.warn(f"can have one {what}, and gets that of {names_of(choosers[-1:])}.")
+    choosers = [each for each in group if builders[each] is Builder.CHOSEN_STDENV]
+    if len({context.run.identities.of(_with_no_arguments(each)) for each in choosers}) > 1:
+        context.warn(f"can have one stdenv, and gets that of {names_of(choosers[-1:])}.")
+    cranes = sorted((x for x in group if builders[x] in CRANES), key=lambda x: builders[x] or 0)
+    if cranes:
+        for each in (each for each in group if each not in cranes):
+            _move_native_inputs(each, context)
+    if cranes and builders[cranes[-1]] is Builder.CRANE_WITH_TOOLCHAIN:
+        _keep_toolchains(cranes[:-1], cranes[-1], context)
     return group
+
+
+def _given(definition: Definition) -> Expr | None:
+    call = resolved(definition.value)
+    return resolved(call.arguments[-1]) if type(call) is Apply else None
+
+
+def _with_no_arguments(definition: Definition) -> Expr:
+    """The shell that its builder gives for `{ }`."""
+    call = resolved(definition.value)
+    if type(call) is not Apply:
+        return call
+    head = map(build.without_comments, (call.function, *call.arguments[:-1]))
+    return build.call(*head, build.set_of(call, ()))
+
+
+def _move_native_inputs(definition: Definition, context: Context) -> None:
+    """crane drops `nativeBuildInputs`, which `mkShell` takes to be the same as `packages`."""
+    given, replaced = _given(definition), context.run.rewrites.replaced
+    if type(given) is SetLit and (tools := given.fields.get("nativeBuildInputs")):
+        replaced[tools] = [
+            replace(x, name="packages", inherits=False, binder=None)
+            for x in replaced.get(tools, [tools])
+        ]
+
+
+def _keep_toolchains(others: Group, builder: Definition, context: Context) -> None:
+    """Take the Rust of each other `craneLib` through `inputsFrom`, behind the builder's own."""
+    values = ValueIdentities(context.run.budget)
+    for each in others:
+        bare, given = _with_no_arguments(each), _given(each)
+        if type(given) is SetLit and not values.same(bare, _with_no_arguments(builder)):
+            edits = Edits()
+            edits.add(given, build.field("inputsFrom", build.list_of(bare, [bare])))
+            each.value = edits.apply(
+                each.value if type(strip_scopes(each.value)) is Apply else resolved(each.value)
+            )
+            context.warn(
+                f"has the Rust toolchains of {names_of([each, builder])}. "
+                f"That of {names_of([builder])} comes first on `PATH`."
+            )

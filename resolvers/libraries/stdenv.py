@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from resolvers.compose.additive import Group
 from resolvers.libraries.mkshell import Builder, builder_of
 from resolvers.meaning.lookup import callee, resolved
 from resolvers.meaning.shapes import Shape, shape_of
-from resolvers.merge.rules.additive import Group
 from resolvers.model.context import Context
 from resolvers.model.record import names_of
 from resolvers.syntax.tree import Apply, Binding, Expr, Select, Var, within

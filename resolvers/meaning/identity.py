@@ -1,6 +1,6 @@
 """When two expressions are the same: when their trees are, once names are resolved."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 
 from resolvers.limits import Budget
 from resolvers.meaning.lookup import constant
@@ -123,7 +123,9 @@ class Identities:
 
     def _binder(self, binder: Binder) -> int:
         """`inputs.nixpkgs` is the argument `nixpkgs`, and so is a name that is defined nowhere."""
-        if binder.symbol.role is Role.ARGUMENT:
+        if binder.symbol.role is Role.ARGUMENT or (
+            binder.role is Role.LET and binder.symbol.role is Role.PARAMETER
+        ):
             binder = binder.symbol
         if binder.role is Role.PARAMETER and is_outermost_function(binder.scope):
             return _FILE_ARGUMENT
@@ -137,6 +139,37 @@ class Identities:
             self._resolving.remove(binder)
             return number
         return self._number(binder.symbol)
+
+
+class ValueIdentities(Identities):
+    """Numbers expressions by their values, before the merge has made the layers' names one.
+
+    A `let` binding counts as what it is bound to, so two layers' `overlay` are equal only if their
+    overlays are. `given` has what some parameters are passed, with None for the system.
+    `key_of` may give one key to values that count as one, such as the package sets of an input.
+    """
+
+    def __init__(
+        self,
+        budget: Budget,
+        given: Mapping[Binder, Expr | None] | None = None,
+        key_of: Callable[[Expr], Hashable | None] = lambda _: None,
+    ) -> None:
+        super().__init__(budget)
+        self._given, self._key_of = given or {}, key_of
+        self._known: dict[Binder, int] = {}
+
+    def _binder(self, binder: Binder) -> int:
+        value = binder.binding.value if binder.binding and binder.role is Role.LET else None
+        if binder in self._given and (value := self._given[binder]) is None:
+            return self._number("system")
+        if value is None:
+            return super()._binder(binder)
+        if binder not in self._known:
+            self._known[binder] = self._number(binder.symbol)  # should it refer to itself
+            key = self._key_of(value)
+            self._known[binder] = self._number("key", key) if key else self.of(value)
+        return self._known[binder]
 
 
 def _parts(expr: Expr) -> Iterable[Name]:
@@ -153,6 +186,8 @@ def _parts(expr: Expr) -> Iterable[Name]:
             return expr.operator, *expr.operands
         case tree.Other():
             return expr.kind, *expr.children
+        case tree.If():
+            return expr.condition, expr.then, expr.otherwise
         case tree.Let():
             return expr.let_bindings, expr.body
         case tree.With():

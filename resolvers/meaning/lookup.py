@@ -7,6 +7,7 @@ from resolvers.syntax.tree import (
     Apply,
     Binding,
     Expr,
+    Joined,
     Lambda,
     Name,
     Role,
@@ -68,7 +69,7 @@ def constant(name: Name, steps: int = 4) -> str | None:
     if isinstance(name, str):
         return name
     expr = strip_parens(name.inner if type(name) is Splice else name)
-    if type(expr) is Str:
+    if isinstance(expr, Str | Joined):
         parts = [constant(piece, steps) for piece in pieces(expr)]
         return None if None in parts else "".join(filter(None, parts))
     if type(expr) is Select and expr.names[-3:-1] == ("lib", "system") and not expr.default:

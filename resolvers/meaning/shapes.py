@@ -7,6 +7,7 @@ from resolvers.syntax.tree import (
     Apply,
     Chain,
     Expr,
+    Joined,
     Lambda,
     ListLit,
     Other,
@@ -31,7 +32,13 @@ class Shape(Enum):
     OPAQUE = "a computed value"
 
 
-_BY_TYPE = {SetLit: Shape.SET, ListLit: Shape.LIST, Str: Shape.STRING, Lambda: Shape.FUNCTION}
+_BY_TYPE = {
+    SetLit: Shape.SET,
+    ListLit: Shape.LIST,
+    Str: Shape.STRING,
+    Joined: Shape.STRING,
+    Lambda: Shape.FUNCTION,
+}
 _BY_SYNTAX = {
     "//": Shape.SET,
     "++": Shape.LIST,

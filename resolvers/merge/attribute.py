@@ -102,7 +102,7 @@ def _merge(definitions: list[Definition], context: Context) -> Binding:
         else:
             entry = _entry(merge_value(definitions, context), definitions, ())
     run.record.decided.append(
-        Decided(context.path, context.applied, definitions, context.is_let_bound)
+        Decided(context.path, context.applied, definitions, context.is_elsewhere)
     )
     return entry
 

@@ -22,11 +22,15 @@ def kinds(
     shapes = [shape_of(each.value) for each in definitions]
     if context.rule is not None:
         return [context.rule] * len(definitions)
-    is_joined = any(_is_multiline(each.value) or each.marks.order_call for each in definitions)
+    is_joined = context.schema.is_text or any(
+        _is_multiline(each.value) or each.marks.order_call for each in definitions
+    )
     found: list[Hashable] = []
     for each, shape in zip(definitions, shapes, strict=True):
         if type(resolved(each.value)) is SetLit:
-            found.append(each if each.marks.priority_call else shape)
+            found.append(
+                each if each.marks.priority_call else _kind_of_set(each, definitions, context)
+            )
         elif Shape.LIST in shapes and shape in (Shape.LIST, Shape.OPAQUE):
             found.append(Shape.LIST)
         elif is_joined:
@@ -36,6 +40,23 @@ def kinds(
         else:
             found.append(context.run.identities.of(each.value))
     return found
+
+
+def _kind_of_set(own: Definition, definitions: list[Definition], context: Context) -> Hashable:
+    """Sets that must not become one set get different kinds.
+
+    A dynamic name may equal another layer's name, which Nix rejects in one set. And a submodule
+    in its long form, `x.config.a`, cannot share a set with one in its short form, `x.b`.
+    """
+    sets = {x: core for x in definitions if type(core := resolved(x.value)) is SetLit}
+    names = {
+        x: frozenset(map(context.run.identities.of_name, (b.name for b in y.fields.values())))
+        for x, y in sets.items()
+    }
+    if any(type(name) is int for each in names.values() for name in each):
+        return names[own]
+    is_long = {x: "config" in y and y <= {"config", "imports", "options"} for x, y in names.items()}
+    return Shape.SET, is_long[own] and "config" not in context.schema.fields
 
 
 def _is_package(expr: Expr) -> bool:

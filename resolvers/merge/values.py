@@ -32,6 +32,8 @@ from resolvers.syntax.tree import (
     unwrap_parens,
 )
 
+# What Nix can make the text of a variable from.
+_SEARCH_PATHS = {Shape.STRING, Shape.OPAQUE, Shape.NULL, Shape.LIST, Shape.PATH}
 Merge = Callable[[list[Definition], Context], Expr]
 
 
@@ -72,6 +74,8 @@ def merge_by_shape(definitions: list[Definition], context: Context) -> Expr:
 
     if rule in LIST_RULES and top in (Shape.LIST, Shape.OPAQUE):
         return merge_lists(above_other_than(Shape.LIST, Shape.OPAQUE), context, rule)
+    if rule is Rule.COLONS and not context.declared and set(shapes) <= _SEARCH_PATHS:
+        return merge_strings(definitions, context, rule)
     if rule in STRING_RULES and top in (Shape.STRING, Shape.OPAQUE):
         return merge_strings(above_other_than(Shape.STRING, Shape.OPAQUE), context, rule)
     if rule is Rule.ANY and top is Shape.BOOL:

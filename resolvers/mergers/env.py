@@ -1,13 +1,21 @@
 """nix/env.nix: named lists of packages."""
 
-from resolvers.libraries.fields import FIELDS
-from resolvers.mergers.common import MAIN_STYLE
+from resolvers.libraries.fields import FIELDS, MAIN_STYLE
+from resolvers.libraries.shell_tools import items_of, warn_of_two_versions
+from resolvers.model.context import Context
+from resolvers.model.definition import Definition
 from resolvers.model.schema import Dialect, Merger, Opaque, Schema
 from resolvers.rules import Rule
 
+
+def _warn_of_two_versions(definitions: list[Definition], context: Context) -> None:
+    warn_of_two_versions([list(items_of(each.value)) for each in definitions], context)
+
+
+_CATEGORY = Schema(warns_of_loss=True, prepare=_warn_of_two_versions)
 _CATEGORIES = Schema(main=True, opaque=Opaque.JOINS, style=MAIN_STYLE)
 _ALL_LISTS_ARE_SETS = Dialect(
-    fields={"enable": FIELDS["enable"]}, lists=Rule.SET, default=Schema(warns_of_loss=True)
+    fields={"enable": FIELDS["enable"]}, lists=Rule.SET, default=_CATEGORY
 )
 
 MERGER = Merger("env", Schema(body=_CATEGORIES, dialect=_ALL_LISTS_ARE_SETS))

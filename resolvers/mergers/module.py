@@ -1,11 +1,14 @@
 """NixOS, home-manager and devenv modules."""
 
+from dataclasses import replace
+
 from resolvers.define.properties import is_property
+from resolvers.libraries.fields import MAIN_STYLE, PLAIN
 from resolvers.libraries.module_system import in_one_form, lengthen
+from resolvers.libraries.nixpkgs_config import function_named
 from resolvers.merge.rules.functions import accepting
 from resolvers.merge.scopes.enclosing import in_scopes
 from resolvers.merge.values import merge_by_shape
-from resolvers.mergers.common import MAIN_STYLE
 from resolvers.model.context import Context
 from resolvers.model.definition import Definition
 from resolvers.model.schema import Consumer, Dialect, Merger, Opaque, Schema
@@ -46,15 +49,50 @@ def _take_lib(root: Expr, context: Context) -> Expr:
     return build.inside_scopes(root, lambda function: accepting(function, [lib]))
 
 
+_TEXT = Schema(is_text=True)
+_TEXT_ENDINGS = (
+    "Commands",
+    "Config",
+    "Extra",
+    "Hook",
+    "Init",
+    "Script",
+    "enterShell",
+    "enterTest",
+    "initContent",
+    "postStart",
+    "preStart",
+    "script",
+    "text",
+)
+
+
+def _script_named(name: str) -> Schema | None:
+    """Options with such names are usually of the type `lines`."""
+    return _TEXT if name.endswith(_TEXT_ENDINGS) else None
+
+
+def _in_nixpkgs_config(name: str) -> Schema:
+    """The module system does not look inside `nixpkgs.config`, so a `mkMerge` would break it."""
+    return replace(function_named(name) or Schema(), dialect=PLAIN)
+
+
+_OPTIONS = {"nixpkgs": Schema(fields={"config": Schema(by_name=_in_nixpkgs_config)})}
 _MODULE = Schema(
     main=True,
     opaque=Opaque.CONFLICTS,
     style=MAIN_STYLE,
-    leading=("imports", "options", "config"),
-    fields={**_NOT_CONFIG, "config": Schema(transparent=True, style=MAIN_STYLE)},
+    first_names=("imports", "options", "config"),
+    fields={
+        **_NOT_CONFIG,
+        **_OPTIONS,
+        "config": Schema(fields=_OPTIONS, transparent=True, style=MAIN_STYLE),
+    },
     merge=_merge_modules,
 )
 
 MERGER = Merger(
-    "module", Schema(body=_MODULE, dialect=Dialect(Consumer.MODULES, lists=Rule.LIST)), _take_lib
+    "module",
+    Schema(body=_MODULE, dialect=Dialect(Consumer.MODULES, by_name=_script_named, lists=Rule.LIST)),
+    _take_lib,
 )

@@ -5,10 +5,10 @@ from dataclasses import replace
 from heapq import heapify, heappop, heappush
 
 from resolvers.define.properties import peek_priority
-from resolvers.libraries.fields import PLAIN
+from resolvers.libraries.fields import MAIN_STYLE, PLAIN
+from resolvers.meaning.lookup import resolved
 from resolvers.merge.rules.chains import warn_of_shallow_join
 from resolvers.merge.scopes.enclosing import around, line_up_scopes, merge_shared_binding
-from resolvers.mergers.common import MAIN_STYLE
 from resolvers.mergers.sub_blocks import Block, PackageLayer, read_layer
 from resolvers.model.context import Context
 from resolvers.model.definition import Definition
@@ -17,16 +17,17 @@ from resolvers.ordering import numbered, weave
 from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct
-from resolvers.syntax.tree import Binding, Expr, Role, Scope, Style, with_leading, within
+from resolvers.syntax.tree import Apply, Binding, Expr, Role, Scope, Style, with_leading, within
 from resolvers.text import alphabetical
 
 _BLOCK = Schema(
     opaque=Opaque.JOINS,
-    others=Schema(Rule.LAST),
-    leading=(),
+    # A package that the layer builds itself is more than a choice of version.
+    others=Schema(Rule.LAST, warns_of_loss=lambda value: type(resolved(value)) is Apply),
+    first_names=(),
     style=Style(braces=True, expanded=True, inherit_last=True),
 )
-_BLOCKS = Schema(opaque=Opaque.JOINS, style=MAIN_STYLE, leading=(), others=_BLOCK)
+_BLOCKS = Schema(opaque=Opaque.JOINS, style=MAIN_STYLE, first_names=(), others=_BLOCK)
 
 # For each package, the block that it must come from, and the other blocks that still have it.
 _Contests = dict[str, tuple[Block, list[Block]]]

@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-from resolvers.libraries.fields import PLAIN, UNION
+from resolvers.compose.joiners import under_arguments
+from resolvers.libraries.fields import MAIN_STYLE, PLAIN, UNION
 from resolvers.libraries.shells import additive_shell, shell_calls
-from resolvers.merge.joiners import under_arguments
-from resolvers.mergers.common import MAIN_STYLE
 from resolvers.model.schema import Merger, Opaque, Schema
 
 CALLS = shell_calls(UNION)

@@ -35,7 +35,7 @@ class Context:
     merged_scopes: MergedScopes | None = (
         None  # the wrappers around, while no other scope lies between
     )
-    is_let_bound: bool = False
+    is_elsewhere: bool = False
     may_be_overridden: bool = False  # the module system may yet override what is decided here
     depth: int = 0
     applied: Rule = Rule.ATTRS
@@ -75,7 +75,7 @@ class Context:
             dialect,
             declared,
             self.merged_scopes,
-            self.is_let_bound,
+            self.is_elsewhere,
             self.may_be_overridden,
             self.depth + 1,
         )
@@ -102,7 +102,7 @@ class Context:
         definition.overridden = True
         self.run.rewrites.withdrawn.add(binding)
         path = (*self.path, name_text(binding.name))
-        self.run.record.decided.append(Decided(path, Rule.LAST, [definition], self.is_let_bound))
+        self.run.record.decided.append(Decided(path, Rule.LAST, [definition], self.is_elsewhere))
         return definition
 
     def warn(self, what: str) -> None:

@@ -19,7 +19,7 @@ class Decided:
     path: Path
     rule: Rule
     definitions: list[Definition]
-    is_let_bound: bool
+    is_elsewhere: bool
 
 
 # A set's path, whether it is a helper's, and its entries that no step would change.
@@ -39,6 +39,7 @@ class Record:
         self.decided: list[Decided] = []
         self.unaffected: list[Unaffected] = []
         self.warnings: list[str] = []
+        self.remarks: set[str] = set()  # the warnings that tell of no loss and no doubt
         self.conflicts: list[Problem] = []
         self.broken_types: list[Problem] = []
         # For each merge of a main set, the ranks of the layers that took part.
@@ -51,14 +52,20 @@ class Record:
                 (*path, name_text(each.name)),
                 rule or Rule.LAST,
                 [Definition.of(each)],
-                is_let_bound,
+                is_elsewhere,
             )
-            for path, is_let_bound, entries in self.unaffected
+            for path, is_elsewhere, entries in self.unaffected
             for each, rule in entries
         ]
 
     def warn(self, path: Path, what: str) -> None:
+        """Warn of a loss or a doubt at an attribute."""
         self.warnings.append(f"{_subject(path)} {what}")
+
+    def remark(self, text: str) -> None:
+        """Warn of something that loses nothing, such as a new name."""
+        self.warnings.append(text)
+        self.remarks.add(text)
 
     def raise_problems(self) -> None:
         if self.broken_types:

@@ -1,9 +1,10 @@
 """One merge: what it was given, and what it has decided so far."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import chain
+from typing import TypeVar
 
 from resolvers.limits import Budget
 from resolvers.meaning.identity import Identities
@@ -16,11 +17,12 @@ from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.frozen import frozen
 from resolvers.syntax.reader import read
 from resolvers.syntax.scope import GLOBALS
-from resolvers.syntax.tree import Binder, Binding, Expr, Lambda, Role, Scope, SetLit, Source, Var
+from resolvers.syntax.tree import Binder, Binding, Expr, Role, Scope, SetLit, Source, Var
 
 _NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9_]+")
 _UUID = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}", re.IGNORECASE)
 _LONGEST_SUFFIX = 40
+_Item = TypeVar("_Item")
 
 
 @dataclass
@@ -36,8 +38,6 @@ class Rewrites:
     silenced: set[Binding] = field(default_factory=set)
     # `rec` fields that are now wrapped in a mark, with the bare value if there is just one.
     wrapped: dict[Binder, Expr | None] = field(default_factory=dict)
-    # Callbacks that need a `...`, since they are now passed more.
-    widened: dict[Scope, Lambda] = field(default_factory=dict)
 
     def redirect(self, binding: Binding, definition: Definition, to: Binding) -> None:
         self.withdrawn.add(binding)
@@ -72,6 +72,22 @@ class Run:
     # Names that the output needs and that no layer may have, such as `lib`. The merger binds them.
     needed: dict[str, Binder] = field(default_factory=dict)
     _fresh_names: set[str] = field(default_factory=set)
+
+    def is_winning_owner(self, source: Source) -> bool:
+        """Whether the layer wins every disagreement although it is the lowest."""
+        return self.settings.owner_wins and source.is_kept
+
+    def outranks(self, one: Source, other: Source) -> bool:
+        """Whether the first layer wins where the two disagree."""
+        return (self.is_winning_owner(one), one.rank) > (self.is_winning_owner(other), other.rank)
+
+    def weakest_first(
+        self, items: Iterable[_Item], source: Callable[[_Item], Source]
+    ) -> list[_Item]:
+        """Things of several layers, given lowest first, in the order in which they override."""
+        if not self.settings.owner_wins:
+            return list(items)
+        return sorted(items, key=lambda each: source(each).is_kept)
 
     def need(self, name: str, role: Role) -> Var:
         if name not in self.needed:

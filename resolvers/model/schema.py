@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Any
+from typing import TYPE_CHECKING
 
 from resolvers.model.definition import Definition
 from resolvers.model.scoped import ScopedDefinition
@@ -14,8 +14,9 @@ from resolvers.rules import Rule
 from resolvers.syntax.frozen import frozen
 from resolvers.syntax.tree import Apply, Binding, Expr, Select, SetLit, Style
 
-# A place holds its schema, so the hooks of a schema cannot name its type.
-_Context = Any
+if TYPE_CHECKING:
+    from resolvers.model.context import Context
+
 _PLAIN_STYLE = Style()
 
 
@@ -51,20 +52,24 @@ class Schema:
     others: Schema | None = None
     transparent: bool = False  # its name is no part of the attribute path
 
+    items: Items | None = None
     calls: tuple[Call, ...] = ()  # the calls whose arguments are configuration
     body: Schema | None = None  # it may be a function, and this is its result
 
     style: Style = _PLAIN_STYLE
-    leading: tuple[str, ...] = ("enable", "projectRootFile", "src")
+    first_names: tuple[str, ...] = ("enable", "projectRootFile", "src")
     groups: bool = False
+    is_text: bool = False
 
     parameters: tuple[str, ...] = ()  # the names that its function's parameters should keep
-    warns_of_loss: bool = False  # a value that is overridden here gets a warning
+    warns_of_loss: Callable[[Expr], bool] | bool = (
+        False  # a value that is overridden here gets a warning
+    )
 
     # The steps at which a merger may add logic of its own. `prepare` may be called repeatedly.
-    prepare: Callable[[list[Definition], _Context], None] | None = None
-    merge: Callable[[list[Definition], _Context], Expr] | None = None
-    share: Callable[[list[ScopedDefinition], _Context], Shares] | None = None
+    prepare: Callable[[list[Definition], Context], None] | None = None
+    merge: Callable[[list[Definition], Context], Expr] | None = None
+    share: Callable[[list[ScopedDefinition], Context], Shares] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +81,7 @@ class Dialect:
     default: Schema = Schema()
     by_name: Callable[[str], Schema | None] | None = None
     lists: Rule = Rule.UNIQUE  # for one that no schema names
-    share: Callable[[list[ScopedDefinition], _Context], Shares] | None = None
+    share: Callable[[list[ScopedDefinition], Context], Shares] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,16 +93,24 @@ class Call:
     absorbs_sets: bool = False  # a bare set stands for its last argument
     takes_suffix: bool = False  # `(call).config.build.wrapper` is still this call
     shows_keys: bool = False  # its result has the keys of its argument, and no others
-    leads: bool = False  # first in a `//` chain
+    goes_first: bool = False  # first in a `//` chain
     preference: Callable[[Apply], int] | None = None  # outranks the layer, in choosing the function
-    merge: Callable[[list[Invocation], _Context], Expr] | None = None
+    merge: Callable[[list[Invocation], Context], Expr] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Items:
+    """Items of a list that merge. Two do if `identify` gives both the same answer, and not None."""
+
+    identify: Callable[[Expr], Hashable | None]
+    schema: Schema
 
 
 @dataclass(frozen=True, eq=False)
 class Merger:
     name: str
     file: Schema
-    finish: Callable[[Expr, _Context], Expr] | None = None
+    finish: Callable[[Expr, Context], Expr] | None = None
 
 
 @dataclass(frozen=True)

@@ -193,7 +193,7 @@ class Names:
         old = symbol.name
         symbol.name = self.run.fresh_name(old, symbol.source)
         self.changed[symbol] = None
-        self.run.record.warnings.append(
+        self.run.record.remark(
             f"`{excerpt(old)}` of {symbol.source.name} was renamed to `{symbol.name}`, "
             "since another layer gives that name another meaning."
         )

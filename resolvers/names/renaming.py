@@ -21,6 +21,7 @@ from resolvers.syntax.tree import (
     Binding,
     Chain,
     Expr,
+    If,
     Inherited,
     Item,
     Joined,
@@ -82,7 +83,7 @@ class _Renamer:
             return variable
         if variable.is_built:
             return with_leading(replacement, variable.leading)
-        return _renamed(variable, {variable: replacement}, ())
+        return _renamed(variable, {variable: replacement})
 
     def _span(self, expr: Expr, scope: Scope) -> Expr:
         self.run.budget.check_time()
@@ -113,12 +114,7 @@ class _Renamer:
                 )
             if replacement:
                 replacements[variable] = replacement
-        widened = [
-            each
-            for each in self.run.rewrites.widened.values()
-            if each.source is expr.source and expr.start <= each.start < expr.end
-        ]
-        return _renamed(expr, replacements, widened) if replacements or widened else expr
+        return _renamed(expr, replacements) if replacements else expr
 
     def set_(self, node: SetLit, scope: Scope) -> SetLit:
         return self._entries(node, self.names.enter(node, scope) if node.scope else scope, scope)
@@ -250,6 +246,10 @@ class _Renamer:
     def splice(self, node: Splice, scope: Scope) -> Expr:
         return _changed(node, inner=self.visit(node.inner, scope))
 
+    def if_(self, node: If, scope: Scope) -> Expr:
+        condition, then, otherwise = self._all([node.condition, node.then, node.otherwise], scope)
+        return _changed(node, condition=condition, then=then, otherwise=otherwise)
+
     def assert_(self, node: Assert, scope: Scope) -> Expr:
         body = self.visit(node.body, scope)
         return _changed(node, body=body, condition=self.visit(node.condition, scope))
@@ -267,16 +267,15 @@ def _changed(node: Expr, **parts: object) -> Expr:
     return node
 
 
-def _renamed(expr: Expr, replacements: dict[Var, Expr], widened: Sequence[Lambda]) -> Renamed:
-    return Renamed(
-        expr.source, expr.start, expr.end, expr, replacements, widened, leading=expr.leading
-    )
+def _renamed(expr: Expr, replacements: dict[Var, Expr]) -> Renamed:
+    return Renamed(expr.source, expr.start, expr.end, expr, replacements, leading=expr.leading)
 
 
 _VISITORS: dict[type[Expr], Callable[[_Renamer, Any, Scope], Expr]] = {
     Apply: _Renamer.call,
     Assert: _Renamer.assert_,
     Chain: _Renamer.chain,
+    If: _Renamer.if_,
     Inherited: _Renamer.select,
     Joined: _Renamer.string,
     Lambda: _Renamer.function,

@@ -12,8 +12,10 @@ _TAB = 2  # columns
 class Indent:
     """`step` is the width of one level. Without one, it is nixfmt's, and slices keep their own."""
 
-    def __init__(self, width: int = 0, step: int | None = None, tabs: bool = False) -> None:
-        self.width, self.step, self._tabs = width, step, tabs
+    def __init__(
+        self, width: int = 0, step: int | None = None, tabs: bool = False, is_compact: bool = False
+    ) -> None:
+        self.width, self.step, self._tabs, self.is_compact = width, step, tabs, is_compact
         self.newline = "\n" + self.margin(width)
 
     @cached_property
@@ -21,7 +23,11 @@ class Indent:
         return self.at(self.width + (self.step or 2))
 
     def at(self, width: int) -> Indent:
-        return Indent(width, self.step, self._tabs)
+        return Indent(width, self.step, self._tabs, self.is_compact)
+
+    def compact(self) -> Indent:
+        """The same, but a function's arguments stay on the line of its `=` and indent nothing."""
+        return Indent(self.width, self.step, self._tabs, is_compact=True)
 
     def margin(self, width: int) -> str:
         return "\t" * (width // _TAB) + " " * (width % _TAB) if self._tabs else " " * width

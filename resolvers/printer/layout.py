@@ -17,7 +17,6 @@ from resolvers.printer.slices import (
     reindented,
     replacement_edits,
     starts_its_line,
-    widening,
 )
 from resolvers.syntax.comments import NO_NOTES, Comments, Notes
 from resolvers.syntax.tree import (
@@ -27,6 +26,7 @@ from resolvers.syntax.tree import (
     Chain,
     Expr,
     Formal,
+    If,
     Inherited,
     Joined,
     Lambda,
@@ -123,7 +123,7 @@ def stays_on_line(node: Expr) -> bool:
             return node.formals is None and _leads_to_bracket(node.body)
         case With():
             return _leads_to_bracket(node)
-        case Let() | Assert() | Chain():
+        case Let() | Assert() | Chain() | If():
             return False
         case Apply():
             return not _is_tall(node)
@@ -152,7 +152,7 @@ def _span(node: Expr, indent: Indent) -> str:
 
 
 def edits_in(node: Renamed, indent: Indent) -> list[Edit]:
-    edits = [widening(function) for function in node.ellipses]
+    edits: list[Edit] = []
     for variable, replacement in node.replacements.items():
         text = term(replacement, indent, Level.BASE if variable.selected else Level.ARGUMENT)
         edits += replacement_edits(variable, text, node.original)
@@ -348,6 +348,10 @@ def _value(node: Expr, indent: Indent, taken: int) -> str:
         return " " + (_span(node, indent) if isinstance(node, _EDITED) else text)
     if type(node) is SetLit and not node.leading:
         return " " + _set(node, indent, is_value=True)
+    if indent.is_compact and type(node) is Lambda and node.is_built and not node.leading:
+        head = _head(node, indent)
+        gap = " " if _hugs(node.body) else indent.newline
+        return f" {head}:{gap}{render(node.body, indent)}"
     if type(node) is With and _is_plain_with(node) and _is_sub_block(node.body):
         return " " + _in_parentheses(node, indent)
     if not (node.leading and _breaks_first(node)) and stays_on_line(node):
@@ -382,7 +386,8 @@ def _head(node: Lambda, indent: Indent) -> str:
     ellipsis = [("...", NO_NOTES)] * node.ellipsis
     text = " ".join(filter(None, ["{", ", ".join(name for name, _ in rows + ellipsis), "}"]))
     plain = not any(each.default or each.notes.has_comments for each in node.formals)
-    if node.dangling or not plain or len(rows) > _MOST_INLINE_ARGUMENTS or not _fits(text):
+    is_long = len(rows) > _MOST_INLINE_ARGUMENTS and not indent.is_compact
+    if node.dangling or not plain or is_long or not _fits(text):
         lines = block([(name + ",", notes) for name, notes in rows], node.dangling, indent.deeper)
         text = "{" + lines + block(ellipsis, (), indent.deeper) + indent.newline + "}"
     if not alias:
@@ -397,7 +402,10 @@ def default_text(formal: Formal, indent: Indent) -> str:
 def _let(node: Let, indent: Indent) -> str:
     rows = binding_rows(node.let_bindings.fields.values(), _LET_BINDINGS, indent.deeper)
     let_bindings = block(rows, node.let_bindings.dangling, indent.deeper, as_read=True)
-    return f"let{let_bindings}{indent.newline}in{indent.newline}{render(node.body, indent)}"
+    # Kept text that opened at the end of a line still does.
+    is_hugging = type(node.body) is Kept and node.body.stays and not starts_its_line(node.body)
+    gap = " " if is_hugging and not node.body.leading else indent.newline
+    return f"let{let_bindings}{indent.newline}in{gap}{render(node.body, indent)}"
 
 
 def _with(node: With, indent: Indent) -> str:
@@ -428,10 +436,19 @@ def _assertion(node: Assert, indent: Indent) -> str:
     return f"assert {render(node.condition, indent)};{indent.newline}{render(node.body, indent)}"
 
 
+def _conditional(node: If, indent: Indent) -> str:
+    condition, then, otherwise = (render(each, indent.deeper) for each in children_of(node))
+    if _fits(line := f"if {condition} then {then} else {otherwise}"):
+        return line
+    inner = indent.deeper.newline
+    return f"if {condition} then{inner}{then}{indent.newline}else{inner}{otherwise}"
+
+
 _RENDERERS: dict[type[Expr], Callable[[Any, Indent], str]] = {
     Apply: _call,
     Assert: _assertion,
     Chain: _operation,
+    If: _conditional,
     Inherited: _selection,
     Joined: joined_text,
     Lambda: _function,

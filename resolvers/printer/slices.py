@@ -8,7 +8,7 @@ from resolvers.printer.indent import Indent, indentation_of, width_of
 from resolvers.printer.quoting import attribute_name
 from resolvers.syntax.frozen import frozen
 from resolvers.syntax.strings import indentation, is_indented, raw_texts
-from resolvers.syntax.tree import Expr, Lambda, Source, Str, Var, within
+from resolvers.syntax.tree import Expr, Source, Str, Var, within
 
 Edit = tuple[int, int, str]
 
@@ -40,16 +40,6 @@ def replacement_edits(variable: Var, text: str, inside: Expr) -> list[Edit]:
         return [(end - len(alone), end, assignment)]
     start = variable.start - (whole[variable.start - 1] == " ")
     return [(start, variable.end, ""), (end, end, f" {assignment}")]
-
-
-def widening(function: Lambda) -> Edit:
-    """A `...` at the end of the function's arguments."""
-    end = function.formals_end
-    rest = function.source.text[end : function.body.start]
-    if rest.lstrip().startswith(","):
-        end += rest.index(",") + 1
-        return end, end, " ..."
-    return end, end, ", ..." if function.formals else " ..."
 
 
 def reindented(expr: Expr, indent: Indent, edits: list[Edit]) -> str:

@@ -4,15 +4,19 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from resolvers.syntax.comments import Comments
+from resolvers.syntax.comments import NO_NOTES, Comments, Notes
 from resolvers.syntax.tree import (
+    IMPLIED,
     Apply,
     Binder,
     Binding,
     Chain,
     EnclosingScope,
     Expr,
+    Formal,
+    If,
     Item,
+    Joined,
     Lambda,
     Let,
     ListLit,
@@ -24,6 +28,7 @@ from resolvers.syntax.tree import (
     Splice,
     Var,
     unwrap_parens,
+    with_leading,
 )
 
 _Expr = TypeVar("_Expr", bound=Expr)
@@ -116,7 +121,7 @@ def parameter(name: str, near: Expr, role: Role = Role.PARAMETER) -> Binder:
 
 
 def splice(binder: Binder) -> Splice:
-    return Splice(binder.source, binder.start, binder.start, reference(binder))
+    return interpolated(reference(binder))
 
 
 def function(whole: Binder, body: Expr) -> Lambda:
@@ -139,3 +144,61 @@ def chain(operator: str, operands: Sequence[Expr], like: Expr | None = None) -> 
         return operands[0]
     near, origin = like or operands[0], like and as_read(like)
     return Chain(near.source, near.start, near.start, operator, operands, origin=origin)
+
+
+def string(near: Expr, text: str) -> Joined:
+    return Joined(near.source, near.start, near.start, [text])
+
+
+def with_entries(literal: SetLit, bindings: Iterable[Binding]) -> SetLit:
+    """The same set, with these entries in place of its own."""
+    return rebuilt(literal, fields=set_of(literal, bindings).fields)
+
+
+def nested(path: Sequence[str], value: Expr, notes: Notes = NO_NOTES) -> Binding:
+    """The binding `a.b.c = value;`."""
+    entry = Binding(path[-1], value, value.start, notes)
+    for name in reversed(path[:-1]):
+        entry = field(name, replace(set_of(value, [entry]), style=IMPLIED))
+    return entry
+
+
+def without_comments(expr: _Expr) -> _Expr:
+    """The expression for a second place, where the comments before it would be out of place."""
+    return with_leading(expr, ())
+
+
+def enclosed(scopes: Sequence[EnclosingScope], body: Expr) -> Expr:
+    """The body inside these `let`, `with` and `assert`, of which the first is outermost."""
+    for scope in reversed(scopes):
+        body = rebuilt(scope, body=body)
+    return body
+
+
+def with_let_bindings(expr: Expr, bindings: Sequence[Binding], last: bool = False) -> Expr:
+    """Add bindings to the `let` that the expression is, or else put it inside a new one."""
+    outer = unwrap_parens(expr)
+    if not bindings or type(outer) is not Let:
+        return let(bindings, outer) if bindings else expr
+    own = list(outer.let_bindings.fields.values())
+    entries = [*own, *bindings] if last else [*bindings, *own]
+    return rebuilt(outer, let_bindings=with_entries(outer.let_bindings, entries))
+
+
+def pattern(binders: Iterable[Binder], body: Expr) -> Lambda:
+    """The function `{ a, b, ... }: body`."""
+    formals = [Formal(binder) for binder in binders]
+    return replace(function(parameter("", body), body), formals=formals, ellipsis=True)
+
+
+def placeholder(near: Expr) -> Binder:
+    """A parameter that nothing uses."""
+    return Binder("_", Role.PARAMETER, near.source, near.start, Scope(None))
+
+
+def interpolated(inner: Expr) -> Splice:
+    return Splice(inner.source, inner.start, inner.start, inner)
+
+
+def conditional(condition: Expr, then: Expr, otherwise: Expr) -> If:
+    return If(condition.source, condition.start, condition.start, condition, then, otherwise)

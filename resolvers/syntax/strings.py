@@ -2,7 +2,7 @@
 
 import re
 
-from resolvers.syntax.tree import Expr, Str
+from resolvers.syntax.tree import Expr, Joined, Str
 
 Pieces = list[str | Expr]
 
@@ -15,8 +15,10 @@ def is_indented(string: Str) -> bool:
     return string.source.text[string.start] == "'"
 
 
-def pieces(string: Str) -> Pieces:
+def pieces(string: Str | Joined) -> Pieces:
     """Text and interpolated expressions in turn, beginning and ending with text."""
+    if isinstance(string, Joined):
+        return list(string.pieces)
     if string.source.text[string.start] not in "\"'":
         return [string.text]
     texts = raw_texts(string)
@@ -32,6 +34,8 @@ def pieces(string: Str) -> Pieces:
 
 def literal_value(expr: Expr) -> str | None:
     """The value of a string that interpolates nothing."""
+    if type(expr) is Joined and len(expr.pieces) == 1 and isinstance(text := expr.pieces[0], str):
+        return text
     if type(expr) is Str and not expr.splices and isinstance(value := pieces(expr)[0], str):
         return value
     return None

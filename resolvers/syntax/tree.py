@@ -189,13 +189,21 @@ class Renamed(Expr):
 
     original: Expr
     replacements: dict[Var, Expr]
-    ellipses: Sequence[Lambda] = ()
 
 
 @frozen
 class Other(Expr):
     kind: str
     children: tuple[Name, ...] = ()
+
+
+@frozen
+class If(Expr):
+    """An `if` that was built. One that was read is `Other`."""
+
+    condition: Expr
+    then: Expr
+    otherwise: Expr
 
 
 @frozen

@@ -36,7 +36,7 @@ def test_a_comment_before_united_systems_comes_out_final():
         named = f'supportedSystems = [ "{X86}" ]; ' * (systems == "supportedSystems")
         return flake(f"let {named}each = {loop}; in {{ packages = each (_: {{ }}); }}")
 
-    lists = f'[ "{X86}"\n# "i686-linux"\n]', "(import inputs.systems)", "supportedSystems"
+    lists = "supportedSystems", "(import inputs.systems)", f'[ "{X86}"\n# "i686-linux"\n]'
     assert '# "i686-linux"' in merge(PATH, *map(layer, lists))
 
 

@@ -53,9 +53,8 @@ def test_any_two_styles_give_one_shell(lower, higher):
 def test_systems_are_united():
     riscv = flake('utils.lib.eachSystem [ "riscv64-linux" ] (s: { checks.b = s; })')
     checks = outputs(per_system("{ checks.a = system; }"), riscv)["checks"]
-    assert checks == {
-        each: {"a": each, "b": each} for each in ("aarch64-linux", "riscv64-linux", X86)
-    }
+    assert {"aarch64-darwin", "riscv64-linux", X86} < set(checks)
+    assert checks == {each: {"a": each, "b": each} for each in checks}
 
 
 def test_an_inputs_source_is_replaced_as_one():

@@ -163,7 +163,7 @@ def test_the_comment_of_a_helper_that_goes_stays_with_its_value():
     assert keep(DEEP, lowest, "a.y = 2; b.y = 3;").count("# Why.") == 1
 
 
-@pytest.mark.parametrize("higher", ["flake-parts", "eachDefaultSystem", "genAttrs", "fold"])
+@pytest.mark.parametrize("higher", ["opaque", "opaque loop"])
 def test_composing_adds_lines_around_the_text(higher):
     lowest = """{
   outputs = inputs@{ nixpkgs, ... }:

@@ -10,9 +10,9 @@ from resolvers import explain, resolve
 from tests.support.flakes import (
     ARM,
     KNOWN,
+    OPAQUE,
     PATH,
     SHELLS,
-    UNKNOWN,
     UTILS,
     X86,
     default_shell,
@@ -26,7 +26,7 @@ from tests.support.flakes import (
     with_shell,
     written,
 )
-from tests.support.merging import flat, layers, merge, refusal, warnings_of
+from tests.support.merging import layers, merge, warnings_of
 
 
 @settings(max_examples=120)
@@ -52,12 +52,12 @@ def test_known_wrappers_blend_with_each_other(lower):
     merged = [merge(PATH, base, with_shell(shell("mkShellNoCC", "bun"), x)) for x in KNOWN]
     assert not [text for text in merged if "merge" in text]
     wanted = {"tools": ["go", "bun"], "script": ["run go", "run bun"], "variables": {"MODE": "bun"}, "stdenv": "gcc"}  # fmt: skip
-    assert [each["devShells"][ARM]["default"] for each in given_by(*merged)] == [wanted] * len(
+    assert [each["devShells"][X86]["default"] for each in given_by(*merged)] == [wanted] * len(
         KNOWN
     )
 
 
-@pytest.mark.parametrize("wrapper", [each for each in UNKNOWN if "parts" not in each])
+@pytest.mark.parametrize("wrapper", [each for each in OPAQUE if "parts" not in each])
 def test_an_unknown_wrapper_is_composed_and_keeps_its_systems(wrapper):
     merged = merge(
         PATH, with_shell(shell("mkShell", "go"), wrapper), with_shell(shell("mkShell", "bun"))
@@ -81,7 +81,7 @@ def test_any_two_kinds_of_shell_add_up():
         assert made["stdenv"] == stdenv, pair
 
 
-def test_numtides_shell_blends_with_its_like_and_is_composed_with_any_other():
+def test_numtides_shell_blends_with_its_like_and_is_extended_by_any_other():
     def numtide(tool):
         return with_shell(
             f'pkgs.devshell.mkShell {{ packages = [ pkgs.{tool} ]; env = [ {{ name = "{tool}"; value = "1"; }} ]; }}'
@@ -128,7 +128,7 @@ def test_flake_parts_gets_only_what_it_accepts():
     assert merged["packages"][X86] == {"cli": "jq", "site": "hugo"}
 
 
-def test_an_output_that_a_module_defines_too_stays_outside_flake_parts():
+def test_an_output_that_a_module_defines_too_gets_a_priority():
     host = parts("imports = [ treefmt.flakeModule ];", "treefmt.a = 1;")
     assert outputs(host, written(UTILS, {"checks.treefmt": "2"}))["checks"][X86] == {"treefmt": 2}
 
@@ -153,16 +153,7 @@ def test_a_modules_shell_meets_a_plain_one(other):
     )
     texts = host, with_shell(shell("mkShell", "bun"), other)
     assert default_shell(*texts)["tools"] == ["go", "bun"]
-    assert "`default-devenv`" in warnings_of(PATH, *texts)
-
-
-def test_a_modules_shell_that_its_layer_names_cannot_make_way():
-    host = parts(
-        "imports = [ devenv.flakeModule ];",
-        "devenv.shells.default = { }; checks.a = top.devenv.shells.default;",
-    )
-    error = refusal(PATH, host, with_shell(shell("mkShell", "bun")))
-    assert {each.template for each in error.sources} == {"base", "web"}
+    assert "default-devenv" not in merge(PATH, *texts)
 
 
 def test_shells_from_a_file_meet_a_default():
@@ -253,10 +244,15 @@ def test_a_lost_package_is_said(wrapper, other):
 )  # fmt: skip
 def test_a_shell_keeps_the_tools_of_a_package_that_is_replaced(wrapper, package):
     made = f"pkgs.mkShell {{ inputsFrom = [ {package} ]; }}"
-    lower = written(wrapper, {"packages.default": "pkgs.go", "devShells.default": made})
-    higher, equal = (written(UTILS, {"packages.default": x}) for x in ("pkgs.bun", "pkgs.go"))
-    assert f"inputsFrom = [ {package} pkgs.go ];" in flat(merge(PATH, lower, higher))
-    assert merge(PATH, lower, equal).count("pkgs.go") == 1
+    own = "pkgs.stdenv.mkDerivation { nativeBuildInputs = [ pkgs.go ]; }"
+    lower = written(wrapper, {"packages.default": own, "devShells.default": made})
+    lower = lower.replace("{ pkgs, system", "{ self', pkgs, system")
+    higher, equal = (written(UTILS, {"packages.default": x}) for x in ("pkgs.bun", own))
+    merged = outputs(lower, higher)
+    assert merged["devShells"][X86]["default"]["tools"] == ["go"]
+    assert set(merged["packages"][X86]) == {"default", "default-base"}
+    if wrapper != "flake-parts":  # whose `pkgs` may be any package set
+        assert merge(PATH, lower, equal).count("pkgs.go") == 1
 
 
 @pytest.mark.parametrize("wrapper", [UTILS, "passes pkgs"])
@@ -282,11 +278,16 @@ def test_a_priority_holds_between_composed_outputs():
     }
 
 
-def test_a_later_stage_adds_to_what_is_composed():
-    first = merge(PATH, with_shell(shell("file", "go")), with_shell(shell("mkShell", "bun")))
-    merged = flat(merge(PATH, first, with_shell(shell("mkShell", "jq"))))
-    assert (merged.count("mergeShells"), merged.count("pkgs.mkShell")) == (2, 1)
-    assert "packages = [ pkgs.bun pkgs.jq ];" in merged
+@pytest.mark.parametrize("kind", SHELLS)
+def test_a_later_stage_adds_to_what_an_earlier_one_has_joined(kind):
+    first = merge(PATH, with_shell(shell(kind, "go")), with_shell(shell("clang", "bun")))
+    made = default_shell(first, with_shell(shell("mkShell", "jq")))
+    assert (set(made["tools"]) - {"cargo"}, made["stdenv"]) == ({"go", "bun", "jq"}, "clang")
+
+
+def test_a_shell_with_attributes_added_to_it_is_still_a_shell():
+    lower = with_shell(shell("mkShell", "go") + " // { note = 1; }")
+    assert default_shell(lower, with_shell(shell("mkShell", "bun")))["tools"] == ["go", "bun"]
 
 
 def test_explain_shows_a_composed_value_with_each_side():

@@ -20,7 +20,7 @@ from tests.support.merging import layers, merge, warnings_of
 CLANG = shell("clang", "go")
 
 
-@pytest.mark.parametrize("wrapper", [UTILS, "loop", "fold"])
+@pytest.mark.parametrize("wrapper", [UTILS, "opaque loop", "opaque"])
 @pytest.mark.parametrize(
     "shells",
     [
@@ -39,7 +39,7 @@ def test_a_shell_from_a_file_keeps_its_stdenv_beside_a_plain_one():
     assert default_shell(lower, with_shell(shell("mkShell", "bun")))["stdenv"] == "clang"
 
 
-@pytest.mark.parametrize("wrapper", [UTILS, "loop", "fold"])
+@pytest.mark.parametrize("wrapper", [UTILS, "opaque loop", "opaque"])
 @pytest.mark.parametrize("layout", ["sorted", "keep"])
 def test_a_stdenv_is_kept_whichever_of_three_layers_chooses_it(wrapper, layout):
     made = CLANG, shell("devenv", "bun"), shell("file", "jq")
@@ -52,8 +52,9 @@ def test_a_stdenv_is_kept_whichever_of_three_layers_chooses_it(wrapper, layout):
 
 
 def test_the_second_choice_of_a_stdenv_is_said():
-    texts = with_shell(CLANG, "loop"), with_shell(CLANG.replace("clang", "other"))
+    texts = with_shell(CLANG, "opaque loop"), with_shell(CLANG.replace("clang", "other"))
     assert "may lose the stdenv that base" in warnings_of(PATH, *texts)
+    assert "can have one stdenv" in warnings_of(PATH, with_shell(CLANG), texts[1])
 
 
 def test_a_stdenv_is_kept_in_stages_beside_an_old_spelling():

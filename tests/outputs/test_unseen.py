@@ -27,7 +27,7 @@ def test_a_list_of_lists_stays_out_of_a_list_that_a_sibling_reads():
     assert "mergeShells [" in merge(PATH, nested, reader)
 
 
-@pytest.mark.parametrize("other", ["loop", "fold"])
+@pytest.mark.parametrize("other", ["opaque loop", "opaque"])
 @pytest.mark.parametrize("name", ["options", "type"])
 def test_a_set_of_packages_is_never_taken_for_a_package(other, name):
     lower = written("genAttrs", {"packages": "{ go = pkgs.go; }"})
@@ -46,7 +46,7 @@ def test_one_overlay_written_as_overlays_joins_its_like_and_no_set():
     one, other = (flake(f"{{ overlays = final: prev: {{ {x} = 1; }}; }}") for x in "ab")
     assert "overlays = final: prev: { a = 1; b = 1; };" in flat(merge(PATH, one, other))
     named = "{ default = final: prev: { b = 1; }; }"
-    for wrapper in (UTILS, "fold"):
+    for wrapper in (UTILS, "opaque"):
         higher = written(wrapper, {"checks": "{ }"}, {"overlays": named})
         assert "`outputs.overlays`" in str(refusal(PATH, one, higher))
 
@@ -105,8 +105,8 @@ def test_a_module_in_imports_merges_with_what_another_layer_defines_too():
 
 def test_a_file_in_imports_that_may_define_a_second_shell_is_said():
     with_file = parts("imports = [ ./shell.nix ];")
-    assert "imports `./shell.nix` for base" in warnings_of(
-        PATH, with_file, parts(per_system="devShells.default = pkgs.mkShell { };")
+    assert "cannot be checked against `./shell.nix` of base" in warnings_of(
+        PATH, with_file, parts(per_system="devShells.ci = pkgs.mkShell { };")
     )
     assert "shell.nix" not in warnings_of(PATH, with_file, parts(per_system="treefmt = { };"))
 
@@ -116,18 +116,16 @@ def test_process_compose_takes_only_the_packages_that_it_names():
     merged = [
         merge(PATH, host, written(UTILS, {f"packages.{x}": "pkgs.go"})) for x in ("go", "web")
     ]
-    assert ["mergeOutputs" in each for each in merged] == [False, True]
+    assert ["mkOverride" in each for each in merged] == [False, True]
 
 
-def test_a_replaced_package_stays_among_a_shells_tools_and_the_winner_is_named_once():
+def test_a_replaced_package_stays_among_a_shells_tools():
     def layer(tool, named):
         made = f"pkgs.mkShell {{ packages = [ {named}.packages.default ]; }}"
-        return parts(per_system=f"packages.default = pkgs.{tool}; devShells.default = {made};")
+        text = parts(per_system=f"packages.default = pkgs.{tool}; devShells.default = {made};")
+        return text.replace("{ pkgs,", f"{{ {named}, pkgs,")
 
-    lower = layer("go", "config").replace("{ pkgs,", "{ config, pkgs,")
-    assert default_shell(lower, parts(per_system="packages.default = pkgs.bun;"))["tools"] == ["bun", "go"]  # fmt: skip
-    higher = layer("bun", "self'").replace("{ pkgs,", "{ self', pkgs,")
-    assert "packages = [ pkgs.go self'.packages.default ];" in flat(merge(PATH, lower, higher))
+    assert default_shell(layer("go", "config"), layer("bun", "self'"))["tools"] == ["go", "bun"]
 
 
 def test_an_output_that_its_rec_set_reads_merges_there():
@@ -161,7 +159,7 @@ def test_a_replaced_package_stays_in_a_composed_shell_in_either_spelling(lower, 
     )
     staged = merge(PATH, base, with_shell(shell("devenv", "jq")))
     tools = default_shell(staged, written(UTILS, {higher: "pkgs.bun"}))["tools"]
-    assert tools == ["bun", "go", "jq"]
+    assert sorted(tools) == ["go", "jq"]
 
 
 def test_an_output_that_is_read_through_self_follows_although_a_third_layer_has_it():

@@ -10,55 +10,107 @@ let
     if others == { } then set else throw "${what} does not take ${toString (attrNames others)}";
   once = zipAttrsWith (name: values: if builtins.length values == 1 then builtins.head values else throw "${name} is defined twice");
   defaultSystems = [ "aarch64-darwin" "aarch64-linux" "x86_64-darwin" "x86_64-linux" ];
-  lib = { inherit genAttrs; nixosSystem = given: given // { _type = "configuration"; }; systems.flakeExposed = defaultSystems; platforms.unix = defaultSystems ++ [ "i686-openbsd" ]; };
+  mkOverride = priority: content: { _type = "override"; inherit priority content; };
+  lib = {
+    inherit genAttrs mapAttrs mkOverride;
+    mkDefault = mkOverride 1000;
+    mkOption = given: given;
+    getName = package: package.pname;
+    nixosSystem = given: given // { _type = "configuration"; };
+    systems.flakeExposed = defaultSystems;
+    platforms.unix = defaultSystems ++ [ "i686-openbsd" ];
+  };
 
   stdenvOf = name: { inherit name; hasCC = name != "none"; mkDerivation = derivationOf name; };
   derivationOf = stdenv: given:
     once [ (removeAttrs given [ "env" "passthru" ]) (given.env or { }) (given.passthru or { }) ] // {
       type = "derivation";
       stdenv = stdenvOf stdenv;
+      drvAttrs = removeAttrs given [ "env" "passthru" ] // given.env or { };
       overrideAttrs = change: derivationOf stdenv (given // change given);
     };
   mkShellOn = stdenv: {
     override = change: mkShellOn (change.stdenv.name or stdenv);
-    __functor = _: given: derivationOf stdenv (removeAttrs given [ "packages" ] // {
-      nativeBuildInputs = given.packages or [ ] ++ given.nativeBuildInputs or [ ];
-    });
+    __functor = _: given:
+      let inputsOf = name: concatMap (x: x.${name} or [ ]) ([ given ] ++ given.inputsFrom or [ ]); in
+      derivationOf stdenv (removeAttrs given [ "inputsFrom" "packages" ] // {
+        nativeBuildInputs = given.packages or [ ] ++ inputsOf "nativeBuildInputs";
+        buildInputs = inputsOf "buildInputs";
+        propagatedBuildInputs = [ ];
+        propagatedNativeBuildInputs = [ ];
+      });
   };
   mkShell = mkShellOn "gcc";
 
+  # What the files hold that flakes import as modules. Any other is empty.
+  files = {
+    "shell.nix".perSystem = { pkgs, ... }: { devShells.default = pkgs.mkShell { packages = [ "from a file" ]; }; };
+    "package.nix".perSystem.packages.default = "from a file";
+    "pkgs.nix".perSystem = { system, ... }: { _module.args.pkgs = pkgsFor { inherit system; }; };
+    "treefmt.nix" = { projectRootFile = "flake.nix"; programs.from-a-file.enable = true; };
+  };
   called = arguments: module:
-    if isFunction module then module (arguments // intersectAttrs (functionArgs module) arguments) else module;
+    if isFunction module then module arguments else if isPath module then files.${baseNameOf module} or { } else module;
   settings = arguments: module:
     let set = called arguments module; in
     if set ? config then (only "a module with `config`" [ "config" "imports" ] set).config // intersectAttrs { imports = 0; } set else set;
+  modulesIn = arguments: module:
+    let set = settings arguments module; in
+    [ (removeAttrs set [ "imports" ]) ] ++ concatMap (modulesIn arguments) set.imports or [ ];
+  # As the module system: the best priority wins, sets and lists add up, and anything else is defined once.
+  merged = name: definitions:
+    let
+      best = foldl' (a: x: if x.priority or 100 < a then x.priority or 100 else a) 9999 definitions;
+      values = map (x: x.content or x) (filter (x: x.priority or 100 == best) definitions);
+      first = builtins.head values;
+    in
+    if isAttrs first && !first ? type && name != "pkgs" then zipAttrsWith merged values
+    else if isList first then concatLists values
+    else if elem name [ "enterShell" "text" ] then lines values
+    else if builtins.length values == 1 || (!isAttrs first && builtins.all (x: x == first) values) then first
+    else throw "${name} is defined twice";
+  configOf = arguments: modules: merged "" (concatMap (modulesIn arguments) modules ++ [ { } ]);
+  lines = builtins.concatStringsSep "\n";
+  enabled = set: filter (name: set.${name}.enable or false) (attrNames set);
+
   devenvShell = pkgs: modules:
-    let all = map (x: only "devenv" [ "packages" "env" "enterShell" ] (settings { inherit pkgs; } x)) modules; in
-    mkShell {
-      packages = concatMap (x: x.packages or [ ]) all;
-      env = once (map (x: x.env or { }) all);
-      shellHook = builtins.concatStringsSep "\n" (map (x: x.enterShell or "") all);
-    };
-  numtideShell = pkgs: module:
-    let given = only "devshell" [ "packages" "env" "bash" ] (settings { inherit pkgs; } module); in
-    {
-      type = "derivation";
-      shellHook = builtins.concatStringsSep "\n" (
-        map (x: "use ${x}") given.packages or [ ] ++ map (x: "export ${x.name}=${x.value}") given.env or [ ] ++ [ given.bash.extra or "" ]
+    let config = only "devenv" [ "packages" "env" "enterShell" ] (configOf { inherit pkgs; } modules); in
+    mkShell { packages = config.packages or [ ]; env = config.env or { }; shellHook = config.enterShell or ""; } // { inherit config; };
+  numtideShell = pkgs: modules:
+    let
+      given = only "devshell" [ "packages" "env" "bash" "devshell" ] (configOf { inherit pkgs; } modules);
+      shellHook = lines (
+        map (x: "use ${x}") given.packages or [ ] ++ map (x: "export ${x.name}=${x.value}") given.env or [ ]
+        ++ map (x: x.text) (attrValues given.devshell.startup or { }) ++ [ given.bash.extra or "" ]
       );
-    };
+    in
+    { type = "derivation"; inherit shellHook; drvAttrs = { inherit shellHook; }; flakeApp = "app"; };
+  # The formatter is a list of the programs that it runs.
+  treefmtOf = pkgs: modules:
+    let
+      config = configOf { inherit lib pkgs; } modules;
+      wrapper = builtins.seq config.projectRootFile or null "treefmt ${toString (enabled config.programs or { })}";
+    in
+    config // { build = { inherit wrapper; check = _: wrapper; }; };
+  hooksOf = given:
+    let names = enabled given.hooks or { }; in
+    { type = "derivation"; shellHook = "install ${toString names}"; enabledPackages = names; };
 
   pkgsFor = given:
     let
       plain = pkgs: genAttrs [ "bun" "gdb" "git" "go" "hello" "hugo" "jq" "just" "ruby" ] (name: name) // {
         inherit lib mkShell;
         system = given.system or given.localSystem;
+        stdenv = stdenvOf "gcc" // { hostPlatform = { inherit (pkgs) system; }; };
+        python3.withPackages = choose: "python3 ${toString (choose (genAttrs [ "flask" "rich" ] (name: name)))}";
+        venvShellHook = "venvShellHook";
+        unfreeNamed = pname: if (given.config.allowUnfreePredicate or (_: false)) { inherit pname; } then pname else throw "${pname} is not allowed";
         unfree = if given.config.allowUnfree or false then "unfree" else throw "unfree is not allowed";
         gcc = if given ? crossSystem then "cross gcc" else "gcc";
         mkShellNoCC = mkShellOn "none";
         clangStdenv = stdenvOf "clang";
         callPackage = file: arguments: mkShellOn (if baseNameOf file == "clang.nix" then "clang" else "gcc") arguments;
-        devshell.mkShell = numtideShell pkgs;
+        devshell.mkShell = module: numtideShell pkgs [ module ];
         extend = overlay: pkgsFor (given // { overlays = given.overlays or [ ] ++ [ overlay ]; });
       };
     in
@@ -70,22 +122,34 @@ let
   standard = [ "apps" "checks" "devShells" "formatter" "legacyPackages" "packages" ];
   mkFlake = arguments: module:
     let
-      top = only "mkFlake" [ "imports" "systems" "perSystem" "flake" ] (settings (arguments // arguments.specialArgs or { }) module);
-      options = concatMap (x: if isAttrs x then x.options else [ ]) top.imports or [ ];
+      tops = map (only "mkFlake" [ "adds" "systems" "perSystem" "flake" ]) (modulesIn (arguments // arguments.specialArgs or { }) module);
+      inTops = name: concatMap (x: if x ? ${name} then [ x.${name} ] else [ ]) tops;
+      top.systems = concatLists (inTops "systems");
+      options = inTops "adds";
       forSystem = system: fix (config:
         let
-          pkgs = given._module.args.pkgs or nixpkgs.legacyPackages.${system};
-          given = only "perSystem" (standard ++ options ++ [ "_module" ]) (settings { inherit config lib pkgs system; } top.perSystem or { });
+          pkgs = (valueOf "_module").args.pkgs or nixpkgs.legacyPackages.${system};
+          self' = mapAttrs (_: x: x.${system}) arguments.inputs.self;
+          modules = map (only "perSystem" (standard ++ options ++ [ "_module" "options" ]))
+            (concatMap (modulesIn { inherit config lib pkgs self' system; }) (inTops "perSystem"));
+          definitions = name: concatMap (x: if x ? ${name} then [ x.${name} ] else [ ]) modules;
+          with' = name: more: merged name (definitions name ++ more);
+          valueOf = name: if definitions name == [ ] then { } else with' name [ ];
+          has = name: value: if elem name options then [ value ] else [ ];
+          hooks = hooksOf (valueOf "pre-commit").settings or { };
+          apply = (valueOf "options").devShells.apply or (x: x);
         in
-        genAttrs standard (name: given.${name} or { }) // {
-          devShells = once [
-            given.devShells or { }
-            (mapAttrs (_: x: devenvShell pkgs [ x ]) given.devenv.shells or { })
-            (mapAttrs (_: numtideShell pkgs) given.devshells or { })
-          ];
-          checks = once [ given.checks or { } (if given ? treefmt then { inherit (given) treefmt; } else { }) ];
+        genAttrs standard valueOf // {
+          devShells = apply (with' "devShells" [
+            (mapAttrs (_: x: devenvShell pkgs [ x ]) (valueOf "devenv").shells or { })
+            (mapAttrs (_: x: numtideShell pkgs [ x ]) (valueOf "devshells"))
+          ]);
+          treefmt = treefmtOf pkgs (definitions "treefmt");
+          pre-commit = { inherit (hooks) shellHook; settings = { run = hooks; inherit (hooks) enabledPackages; }; };
+          formatter = with' "formatter" ([ (mkOverride 2000 null) ] ++ has "treefmt" (lib.mkDefault config.treefmt.build.wrapper));
+          checks = with' "checks" ([ { } ] ++ has "treefmt" { treefmt = removeAttrs config.treefmt [ "build" ]; } ++ has "pre-commit" { pre-commit = hooks; });
         });
-      plain = top.flake or { };
+      plain = foldl' (a: b: a // b) { } (inTops "flake");
       bySystem = name: zipAttrsWith (_: x: if name == "formatter" then builtins.head x else once x) [
         (genAttrs top.systems (system: (forSystem system).${name}))
         plain.${name} or { }
@@ -106,15 +170,23 @@ let
     parts.lib = { inherit mkFlake; };
     # The real one drops `nativeBuildInputs` too.
     crane.mkLib = _: { devShell = given: mkShell (removeAttrs given [ "checks" "nativeBuildInputs" ] // { packages = [ "cargo" ] ++ given.packages or [ ]; }); };
-    devenv = { lib.mkShell = { pkgs, inputs, modules }: devenvShell pkgs modules; flakeModule.options = [ "devenv" ]; };
-    numtide.flakeModule.options = [ "devshells" ];
-    treefmt.flakeModule.options = [ "treefmt" ];
+    devenv = { lib.mkShell = { pkgs, inputs, modules }: devenvShell pkgs modules; flakeModule.adds = "devenv"; };
+    numtide.flakeModule.adds = "devshells";
+    treefmt = {
+      flakeModule.adds = "treefmt";
+      lib.evalModule = pkgs: module: { config = treefmtOf pkgs [ module ]; };
+      lib.mkWrapper = pkgs: module: (treefmtOf pkgs [ module ]).build.wrapper;
+    };
+    git-hooks = { flakeModule.adds = "pre-commit"; lib = genAttrs defaultSystems (_: { run = hooksOf; }); };
   };
 
+  # `venvShellHook` acts only while `shellHook` is empty.
+  scriptOf = shell:
+    if shell.shellHook or "" == "" && elem "venvShellHook" shell.nativeBuildInputs or [ ] then "venvShellHook" else shell.shellHook or "";
   shown = name: value:
     if isAttrs value && value ? type && value.type == "derivation" then {
       tools = value.nativeBuildInputs or [ ] ++ value.buildInputs or [ ];
-      script = filter (x: builtins.isString x && x != "") (builtins.split "\n" value.shellHook or "");
+      script = filter (x: builtins.isString x && x != "") (builtins.split "\n" (scriptOf value));
       variables = removeAttrs value (filter (x: match "[A-Z_]+" x == null) (attrNames value));
       stdenv = value.stdenv.name or "none";
     }

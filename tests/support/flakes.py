@@ -7,7 +7,7 @@ PATH, UTILS = "flake.nix", "eachDefaultSystem"
 X86, ARM = "x86_64-linux", "aarch64-darwin"
 _BOTH = f'[ "{X86}" "{ARM}" ]'
 _PLAIN = "nixpkgs.legacyPackages.${system}"
-_INPUTS = "self, nixpkgs, edge, utils, parts, crane, devenv, numtide, treefmt"
+_INPUTS = "self, nixpkgs, edge, utils, parts, crane, devenv, numtide, treefmt, git-hooks"
 
 
 def flake(outputs):
@@ -71,15 +71,17 @@ KNOWN = {
     "passes two": _each(f"let eachDefaultSystem = f: {_LOOP} (system: f system (PKGS)); in ", "eachDefaultSystem (_: pkgs: BODY)"),
     "flake-parts": _parts(),
     "flake-parts, long": _parts(form="{ config = BODY; }"),
-}  # fmt: skip
-UNKNOWN = {
     "spelled": _spelled,
     "fold": _all(f"let eachDefaultSystem = {_FOLD}; in eachDefaultSystem (system: let pkgs = PKGS; in BODY)"),
     "loop": _each(f"let each = f: builtins.listToAttrs (map (name: {{ inherit name; value = f name; }}) {_BOTH}); in ", "each (system: let pkgs = PKGS; in BODY)"),
     "passes a rec set": _each(f"let each = f: {_LOOP} (system: f rec {{ all = PKGS; pkgs = all; }}); in ", "each ({ pkgs, ... }: BODY)"),
-    "flake-parts, with files": _parts("[ ./module.nix ]"),
 }  # fmt: skip
-WRAPPERS = KNOWN | UNKNOWN
+OPAQUE = {
+    "flake-parts, with files": _parts("[ ./module.nix ]"),
+    "opaque": _all(f"let each = builtins.head [ (utils.lib.eachSystem {_BOTH}) ]; in each (system: let pkgs = PKGS; in BODY)"),
+    "opaque loop": _each(f"let each = builtins.head [ ({_LOOP}) ]; in ", "each (system: let pkgs = PKGS; in BODY)"),
+}  # fmt: skip
+WRAPPERS = KNOWN | OPAQUE
 
 SHELLS = {
     "mkShell": "pkgs.mkShell { packages = [ TOOL ]; shellHook = HOOK; NAME = VALUE; }",

@@ -5,7 +5,7 @@ let
   genAttrs = names: f: listToAttrs (map (name: { inherit name; value = f name; }) names);
   bySystem = systems: f:
     genAttrs (attrNames (f (builtins.head systems))) (key: genAttrs systems (system: (f system).${key}));
-  systems = [ "aarch64-linux" "x86_64-linux" ];
+  systems = [ "aarch64-darwin" "aarch64-linux" "x86_64-darwin" "x86_64-linux" ];
 
   # Marks have no effect here: the tests look for them in the text.
   lib = genAttrs [ "mkForce" "mkDefault" "mkOptionDefault" "mkBefore" "mkAfter" ] (_: x: x) // {
@@ -17,18 +17,20 @@ let
     optionals = condition: list: if condition then list else [ ];
   };
 
-  registry = label: genAttrs [ "bun" "curl" "delve" "gh" "git" "go" "jdk" "jq" "nixfmt" "sdk" "typos" ]
+  registry = label: packagesFor label "x86_64-linux";
+  packagesFor = label: system: genAttrs [ "bun" "curl" "delve" "gh" "git" "go" "jdk" "jq" "nixfmt" "sdk" "typos" ]
     (name: "${label}.${name}") // {
       inherit lib;
       mkShell = shell: shell // { compiler = true; };
       mkShellNoCC = shell: shell;
+      stdenv.hostPlatform = { inherit system; };
       wrap = x: "${label}.wrap(${x})";
     };
 
   input = label: {
     inherit lib;
     outPath = ./nixpkgs;
-    legacyPackages = genAttrs (systems ++ [ "riscv64-linux" ]) (_: registry label);
+    legacyPackages = genAttrs (systems ++ [ "riscv64-linux" ]) (packagesFor label);
   };
 
   call = f: if isFunction f then f (mapAttrs (name: _: argument name) (functionArgs f)) else f;

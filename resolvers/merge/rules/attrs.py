@@ -60,7 +60,7 @@ def merge_literals(definitions: list[Definition], context: Context) -> Expr:
                 entry = in_its_group(entry)
         entries[entry] = name
     if unaffected:
-        run.record.unaffected.append((context.path, context.is_let_bound, unaffected))
+        run.record.unaffected.append((context.path, context.is_elsewhere, unaffected))
     if not entries:
         context.applied = Rule.LAST if len(literals) == 1 else Rule.ATTRS
 
@@ -100,10 +100,10 @@ def _warn_of_dynamic_names(groups: dict[str | int, _Group], context: Context) ->
 
 
 def _in_order(names: dict[Binding, str], schema: Schema, has_groups: bool) -> dict[object, Binding]:
-    leading = schema.leading
+    first_names = schema.first_names
     keys: list[tuple[Any, ...]] = []
     for entry, name in names.items():
-        first = leading.index(name) if name in leading else len(leading)
+        first = first_names.index(name) if name in first_names else len(first_names)
         group = group_of(entry, schema.groups) if has_groups else ()
         keys.append((group, first, name.lower(), name, len(keys), entry))
     keys.sort()

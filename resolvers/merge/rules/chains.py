@@ -67,7 +67,7 @@ def _slots(chains: list[list[Operand]]) -> list[Slot]:
             operand.key = key
             anchors.setdefault(key, []).append(operand)
         orders.append([operand.key for operand in fixed])
-    leading = [key for key, slot in anchors.items() if slot[0].call and slot[0].call.leads]
+    leading = [key for key, slot in anchors.items() if slot[0].call and slot[0].call.goes_first]
     order = weave([leading, *orders])
     position = {key: at for at, key in enumerate(order)}
 
@@ -93,7 +93,9 @@ def _allowed_gaps(literal: Operand, anchors: list[Slot], first: int, last: int) 
     unknown = [at for at in range(first, last) if not anchors[at][0].shows_keys]
     for at in unknown:
         lowest = anchors[at][0]
-        if lowest.definition.rank <= literal.definition.rank or (lowest.call and lowest.call.leads):
+        if lowest.definition.rank <= literal.definition.rank or (
+            lowest.call and lowest.call.goes_first
+        ):
             first = at + 1
     return range(first, next((at for at in unknown if at >= first), last) + 1)
 

@@ -45,7 +45,7 @@ def agreed(bindings: list[Binding], name: str, schema: Schema, context: Context)
     if let_binding and let_binding.share and let_binding.share.path == path:
         return None
     definitions = list(map(Definition.of, bindings))
-    context.run.record.decided.append(Decided(path, Rule.LAST, definitions, context.is_let_bound))
+    context.run.record.decided.append(Decided(path, Rule.LAST, definitions, context.is_elsewhere))
     inherits = any(each.inherits for each in bindings)
     return Binding(top.name, top.value, top.start, bindings[0].notes, inherits)
 

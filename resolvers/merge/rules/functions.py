@@ -26,7 +26,6 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
             by_name.setdefault(formal.binder.name, []).append(formal)
     formals = sorted_formals([_formal(namesakes, context) for namesakes in by_name.values()])
     aliased = [function for function in patterns if function.whole.name]
-    widened = context.run.rewrites.widened
 
     bodies = [x.derive(x.value.body if type(x.value) is Lambda else x.value) for x in definitions]
     is_curried = type(resolved(functions[-1].body)) is Lambda
@@ -41,7 +40,7 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
         near.scope,
         whole,
         formals if patterns else None,
-        any(x.ellipsis or x.formals is None or x.scope in widened for x in functions),
+        any(x.ellipsis or x.formals is None for x in functions),
         distinct(function.dangling for function in patterns),
         bool(aliased) and aliased[-1].alias_first,
         leading=distinct(function.leading for function in functions),
@@ -73,6 +72,7 @@ def _formal(namesakes: list[Formal], context: Context) -> Formal:
         return namesakes[0]
     defaults = [formal.default for formal in namesakes if formal.default]
     binder = link(formal.binder for formal in namesakes)
+    defaults = context.run.weakest_first(defaults, lambda each: each.source)
     for each in defaults:
         if not context.run.identities.same(each, defaults[-1]):
             context.run.record.warnings.append(

@@ -9,19 +9,19 @@ from resolvers.model.record import names_of
 from resolvers.model.schema import Consumer, Opaque
 from resolvers.rules import AGREEING_RULES, Rule
 from resolvers.syntax.notes import comments_only_in
-from resolvers.syntax.tree import Expr
+from resolvers.syntax.tree import Expr, Source
 
 
 def highest(definitions: list[Definition], context: Context) -> Expr:
     context.applied = context.rule if context.rule in AGREEING_RULES else Rule.LAST
-    *lower, top = definitions
+    *lower, top = context.run.weakest_first(definitions, _source)
     if lower:
         identities = context.run.identities
         number = identities.of(top.value)
         losers = [each for each in lower if identities.of(each.value) != number]
         if losers:
             override(losers, top, context)
-        if lower[0].value.source.is_kept and not lower[0].overridden:
+        if definitions[0].value.source.is_kept and not definitions[0].overridden:
             top, *lower = definitions
         for each in lower:
             if not each.overridden:
@@ -30,6 +30,8 @@ def highest(definitions: list[Definition], context: Context) -> Expr:
 
 
 def any_true(definitions: list[Definition], context: Context) -> Expr:
+    if context.run.is_winning_owner(_source(definitions[0])):
+        return highest(definitions, context)
     context.applied = Rule.ANY
     truths = [each for each in definitions if is_global(resolved(each.value), "true")]
     if truths:
@@ -44,6 +46,10 @@ def replace_below(
     """The highest definitions that fit a rule. They replace a misfit, and all below it."""
     if all(suits):
         return definitions
+    if context.run.is_winning_owner(_source(owner := definitions[0])):
+        kept = [x for x, suited in zip(definitions, suits, strict=True) if suited and suits[0]]
+        override([each for each in definitions[1:] if each not in kept], owner, context)
+        return kept or [owner]
     cut = len(suits) - suits[::-1].index(False)
     override(definitions[:cut], definitions[-1], context)
     return definitions[cut:]
@@ -67,9 +73,13 @@ def override(losers: list[Definition], winner: Definition, context: Context) -> 
         )
     elif context.rule in AGREEING_RULES or context.run.settings.conflicts == "error":
         context.conflict(sides, "has different values.")
-    elif context.dialect.consumer is Consumer.MODULES and context.rule is None:
+    elif (
+        context.dialect.consumer is Consumer.MODULES
+        and context.rule is None
+        and not context.run.settings.owner_wins
+    ):
         context.conflict(sides, "has different values at the same priority.")
-    elif context.schema.warns_of_loss or (
+    elif any(_is_missed(each, context) for each in losers) or (
         is_structure and context.rule is not Rule.LAST and shapes != {Shape.LIST}
     ):
         context.warn(f"of {names_of(losers)} is replaced whole by that of {names_of([winner])}.")
@@ -78,3 +88,12 @@ def override(losers: list[Definition], winner: Definition, context: Context) -> 
 def keep_inner_comments(equal: Definition, printed: Definition) -> None:
     """An equal value is not printed, so the comments that only it has go above the entry."""
     equal.add_comments(comments_only_in(equal.value, printed.value))
+
+
+def _source(definition: Definition) -> Source:
+    return definition.written.source
+
+
+def _is_missed(loser: Definition, context: Context) -> bool:
+    test = context.schema.warns_of_loss
+    return test if isinstance(test, bool) else test(loser.value)

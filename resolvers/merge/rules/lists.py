@@ -10,6 +10,7 @@ from resolvers.merge.rules.elements import Element, are_kept_apart, in_set_order
 from resolvers.merge.scopes.enclosing import in_scopes
 from resolvers.model.context import Context
 from resolvers.model.definition import NORMAL_ORDER, Definition, Marks
+from resolvers.model.schema import Items
 from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.comments import Comments, Notes
@@ -56,6 +57,8 @@ def _merge_elements(definitions: list[Definition], context: Context, rule: Rule)
     for each in definitions:
         for operand in chain_operands(each.value, "++"):
             elements += _elements(operand, each, holders)
+    if context.schema.items and len(definitions) > 1:
+        elements = _with_merged_items(elements, context.schema.items, context)
     if elements and elements[0].is_kept:
         shorten_as_kept(elements, context.run.identities)
     # The literals of one layer stay apart, so that a merged chain is final however it is spelled.
@@ -96,6 +99,23 @@ def _merge_elements(definitions: list[Definition], context: Context, rule: Rule)
         return chain
     whole = [run[0].section(rule) if run and not run[0].holder else id(run) for run in runs]
     return replace(chain, sections=whole)
+
+
+def _with_merged_items(elements: list[Element], items: Items, context: Context) -> list[Element]:
+    """Merge the items that the schema takes for one. The result stands in the first one's place."""
+    alike: dict[object, list[Element]] = {}
+    for element in elements:
+        key = items.identify(element.value) if element.holder else None
+        alike.setdefault(element if key is None else (key,), []).append(element)
+    for first, *others in alike.values():
+        if others:
+            inside = context.within(items.schema)
+            inside.merged_scopes = None
+            first.value = inside.merge(
+                [Definition(unwrap_parens(x.value), x.value.start) for x in (first, *others)]
+            )
+            first.notes = unite([each.notes for each in (first, *others)])
+    return [same[0] for same in alike.values()]
 
 
 def _last_holders(lists: list[list[Element]], holders: list[Expr]) -> list[Expr]:

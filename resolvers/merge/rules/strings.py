@@ -1,15 +1,23 @@
 """The rules `lines`, `commas` and `colons`: strings are joined, and a repeat counts once."""
 
+import re
+
+from resolvers.meaning.lookup import resolved
+from resolvers.meaning.shapes import Shape, shape_of
 from resolvers.merge.rules.last import keep_inner_comments
 from resolvers.model.context import Context
 from resolvers.model.definition import Definition
+from resolvers.model.record import names_of
 from resolvers.rules import Rule
+from resolvers.syntax import build
 from resolvers.syntax.notes import distinct
 from resolvers.syntax.strings import Pieces, is_indented, pieces
 from resolvers.syntax.tree import (
     Chain,
     Expr,
     Joined,
+    Other,
+    Select,
     Str,
     strip_parens,
     unwrap_parens,
@@ -17,6 +25,8 @@ from resolvers.syntax.tree import (
 )
 
 _SEPARATORS = {Rule.LINES: "\n", Rule.COMMAS: ",", Rule.COLONS: ":"}
+# Not `exec 3>log`, which only redirects. An indented one is inside an `if` or a function.
+_EXEC = re.compile(r"exec +(?![0-9]*[<>&])\S")
 _Kept = list[tuple[Definition, Pieces]]
 
 
@@ -28,7 +38,9 @@ def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -
     if rule is Rule.LINES:
         kept = _new_scripts(definitions, context)
     else:
-        kept = _new_items(definitions[:: -1 if rule is Rule.COLONS else 1], separator, context)
+        strongest_first = context.run.weakest_first(definitions, lambda x: x.written.source)[::-1]
+        present = [each for each in strongest_first if shape_of(each.value) is not Shape.NULL]
+        kept = _new_items(present if rule is Rule.COLONS else definitions, separator, context)
     owners = list(dict.fromkeys(each for each, _ in kept)) or definitions[-1:]
     for each in definitions:
         if each not in owners:
@@ -56,8 +68,7 @@ def _new_scripts(definitions: list[Definition], context: Context) -> _Kept:
     """In the middle of a script, the same lines may do something else, so only its ends count."""
     kept: _Kept = []
     joined = "\n"
-    for each in definitions:
-        own = _pieces(each.value)
+    for each, own in _with_exec_last(definitions, context):
         text = _fingerprint(own, context).strip("\n")
         whole = f"\n{text}\n"
         if not text or joined.startswith(whole) or joined.endswith(whole):
@@ -67,6 +78,38 @@ def _new_scripts(definitions: list[Definition], context: Context) -> _Kept:
         kept.append((each, own))
         joined += text + "\n"
     return kept
+
+
+def _with_exec_last(definitions: list[Definition], context: Context) -> _Kept:
+    """Each script's pieces. Nothing runs after `exec`, so only the last script may end with one."""
+    scripts = [(each, _pieces(each.value)) for each in definitions]
+    ending = [script for script in scripts if _without_exec(script[1]) is not None]
+    if not ending:
+        return scripts
+    *weaker, last = context.run.weakest_first(ending, lambda x: x[0].written.source)
+    cut = {each: _without_exec(own) or [""] for each, own in weaker}
+    lost = [x for x, own in weaker if _exec_of(own, context) != _exec_of(last[1], context)]
+    if lost:
+        context.warn(f"can end with one `exec`, so that of {names_of(lost)} is left out.")
+    return [*((x, cut.get(x, own)) for x, own in scripts if x is not last[0]), last]
+
+
+def _exec_of(script: Pieces, context: Context) -> str:
+    return _fingerprint(script, context).strip().rpartition("\n")[2].strip()
+
+
+def _without_exec(script: Pieces) -> Pieces | None:
+    """The script less its last line, if that line starts another program in the shell's place."""
+    text = "".join(x if isinstance(x, str) else "\0" for x in script).rstrip()
+    before, _, line = text.rpartition("\n")
+    if not _EXEC.match(line):
+        return None
+    splices = iter([each for each in script if not isinstance(each, str)])
+    return [x for part in before.split("\0") for x in (part, next(splices, ""))][:-1]
+
+
+def ends_with_exec(script: Expr) -> bool:
+    return _without_exec(_pieces(script)) is not None
 
 
 def _new_items(definitions: list[Definition], separator: str, context: Context) -> _Kept:
@@ -94,12 +137,25 @@ def _split(parts: Pieces, separator: str) -> list[Pieces]:
 
 def _pieces(expr: Expr) -> Pieces:
     core = strip_parens(expr)
-    if type(core) is Str:
+    if isinstance(core, Str | Joined):
         return pieces(core)
+    if _may_be_no_string(core):
+        return [build.call(build.word(core, "toString"), unwrap_parens(expr))]
     is_sum = type(core) is Chain and core.operator == "+"
     if type(core) is Chain and is_sum and not any(x.leading for x in core.operands):
         return [piece for operand in core.operands for piece in _pieces(operand)]
     return [unwrap_parens(expr)]
+
+
+def _may_be_no_string(expr: Expr, steps: int = 4) -> bool:
+    """Whether it can be `null` or a list, which a variable may be but an interpolation may not."""
+    core = resolved(expr)
+    if type(core) is Other and core.kind == "if_expression" and steps:
+        return any(
+            _may_be_no_string(x, steps - 1) for x in core.children[2:] if isinstance(x, Expr)
+        )
+    is_null = type(core) is Select and core.default and shape_of(core.default) is Shape.NULL
+    return bool(is_null) or shape_of(core) in (Shape.NULL, Shape.LIST)
 
 
 def _fingerprint(parts: Pieces, context: Context) -> str:

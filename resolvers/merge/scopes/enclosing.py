@@ -72,7 +72,7 @@ def around(merged_scopes: MergedScopes, context: Context, merge_body: Callable[[
         let_binding = merged_scopes.merged_of.get(binding)
         if let_binding and not let_binding.entry:
             inside = context.at(share.path, share.schema)
-            inside.is_let_bound = True
+            inside.is_elsewhere = True
             merge_shared_binding(let_binding, inside)
     context.merged_scopes = outer
     return _enclose(merged_scopes, body, context.run)

@@ -3,14 +3,13 @@
 import json
 from dataclasses import replace
 
-from resolvers.libraries.fields import PLAIN
+from resolvers.compose.additive import are_equal
+from resolvers.compose.joiners import with_joiners
+from resolvers.libraries.fields import MAIN_STYLE, PLAIN
 from resolvers.meaning.usage import names_used
-from resolvers.merge.joiners import with_joiners
-from resolvers.merge.rules.additive import are_equal
 from resolvers.merge.rules.functions import accepting
-from resolvers.mergers.common import MAIN_STYLE
 from resolvers.mergers.flake.inputs import INPUTS, check_follows
-from resolvers.mergers.flake.outputs import OUTPUTS
+from resolvers.mergers.flake.schema import OUTPUTS
 from resolvers.model.context import Context
 from resolvers.model.definition import Definition
 from resolvers.model.run import Run
@@ -82,7 +81,7 @@ _FLAKE = Schema(
     opaque=Opaque.CONFLICTS,
     dialect=PLAIN,
     style=MAIN_STYLE,
-    leading=("description", "nixConfig", "inputs", "outputs"),
+    first_names=("description", "nixConfig", "inputs", "outputs"),
     fields={
         "nixConfig": Schema(by_name=_setting),
         "inputs": INPUTS,

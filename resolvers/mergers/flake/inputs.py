@@ -1,47 +1,138 @@
 """A flake's `inputs`."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from resolvers.define.properties import peek_priority
 from resolvers.errors import ConflictError
-from resolvers.meaning.lookup import resolved
+from resolvers.libraries.tools import TOOLS
+from resolvers.meaning.lookup import is_global, resolved
 from resolvers.merge.values import merge_by_shape
 from resolvers.model.context import Context
 from resolvers.model.definition import Definition, name_text
-from resolvers.model.record import Problem
+from resolvers.model.record import Problem, names_of
 from resolvers.model.schema import Opaque, Schema
 from resolvers.patterns import Path
+from resolvers.syntax import build
 from resolvers.syntax.strings import literal_value
-from resolvers.syntax.tree import Binding, Expr, SetLit, Style
+from resolvers.syntax.tree import Binding, Expr, Name, Role, SetLit, Source, Style, Var
 
 _BESIDE_THE_SOURCE = ("flake", "inputs")
+# Any other attribute of a source, such as `ref` or `submodules`, only refines one.
+_NAME_A_SOURCE = ("follows", "id", "owner", "path", "repo", "type", "url")
+_OF_A_SOURCE_TREE = (
+    "lastModified",
+    "lastModifiedDate",
+    "narHash",
+    "outPath",
+    "rev",
+    "revCount",
+    "shortRev",
+)
+
+
+def _fields(definition: Definition, context: Context) -> list[Binding]:
+    literal = resolved(definition.value)
+    return list(context.run.rewrites.entries(literal)) if type(literal) is SetLit else []
 
 
 def _merge_input(definitions: list[Definition], context: Context) -> Expr:
-    """An input's source, be it `url`, `follows` or `type` and `owner`, is replaced as one."""
-    sources = []
-    for each in definitions:
-        literal = resolved(each.value)
-        fields = literal.fields.values() if type(literal) is SetLit else ()
-        source = [b for b in fields if b.name not in _BESIDE_THE_SOURCE]
-        if source := [
-            binding for binding in source if binding not in context.run.rewrites.withdrawn
-        ]:
-            sources.append((min(peek_priority(b, each) for b in source), each, source))
-    if sources:
-        best, winner, winning = min(reversed(sources), key=lambda source: source[0])
-        names = {binding.name for binding in winning}
-        for priority, each, source in sources:
-            lost = [context.withdraw(b, each) for b in source if b.name not in names]
-            if lost and priority == best and context.run.settings.conflicts == "error":
-                context.conflict([each, winner], "has different sources.")
+    if definitions[1:]:
+        _choose_source(definitions, context)
+        _keep_outputs(definitions, context)
     return merge_by_shape(definitions, context)
 
 
+def _choose_source(definitions: list[Definition], context: Context) -> None:
+    """Leave out what is left of each weaker source, since a source is replaced as one."""
+    sources = {
+        each: source
+        for each in context.run.weakest_first(definitions, lambda x: x.written.source)
+        if (source := [x for x in _fields(each, context) if x.name not in _BESIDE_THE_SOURCE])
+    }
+    priorities = {x: min(peek_priority(b, x) for b in source) for x, source in sources.items()}
+    naming = [x for x, source in sources.items() if any(b.name in _NAME_A_SOURCE for b in source)]
+    if not naming:
+        return
+    winner, order = min(reversed(naming), key=priorities.__getitem__), list(sources)
+    names = {binding.name for binding in sources[winner]}
+    for each, source in sources.items():
+        is_stronger = (
+            order.index(each) > order.index(winner) and priorities[each] <= priorities[winner]
+        )
+        if each not in naming and is_stronger:
+            if "type" not in names:
+                context.warn(
+                    f"gets `{name_text(source[0].name)}` from {names_of([each])}, which Nix takes "
+                    "only beside `type`. Put it into the `url`, or give the input a `type`."
+                )
+            continue
+        lost = [context.withdraw(b, each) for b in source if b.name not in names]
+        if (
+            lost
+            and priorities[each] == priorities[winner]
+            and context.run.settings.conflicts == "error"
+        ):
+            context.conflict([each, winner], "has different sources.")
+
+
+def _keep_outputs(definitions: list[Definition], context: Context) -> None:
+    """Leave out `flake = false` if a layer that does not say so uses the input's outputs."""
+    plain = {
+        each: field
+        for each in definitions
+        for field in _fields(each, context)
+        if field.name == "flake" and is_global(resolved(field.value), "false")
+    }
+    others = set(context.run.sources) - {each.written.source for each in plain}
+    is_direct = len(context.path) == 2
+    if plain and is_direct and any(_uses_outputs(each, context.path[-1]) for each in others):
+        for each, field in plain.items():
+            context.withdraw(field, each)
+
+
+def _paths_from_inputs(source: Source) -> Iterator[tuple[Name, ...]]:
+    """Each path that the layer selects from an input, starting with the input's name."""
+    for use in source.variables:
+        if use.name == "inputs":
+            yield use.selected
+        elif use.binder is None or use.binder.role is Role.ARGUMENT:
+            yield use.name, *use.selected
+
+
+def _uses_outputs(source: Source, name: str) -> bool:
+    is_called = any(type(x.function) is Var and x.function.name == name for x in source.calls)
+    paths = (each for each in _paths_from_inputs(source) if each[:1] == (name,) and each[1:])
+    return is_called or any(each[1] not in _OF_A_SOURCE_TREE for each in paths)
+
+
+def _one_input_for_each_module(definitions: list[Definition], context: Context) -> None:
+    """Let a tool's second input follow its first, where layers import its module from both.
+
+    flake-parts rejects a module that is imported through two inputs that are locked apart.
+    """
+    sources = context.run.weakest_first(context.run.sources, lambda each: each)
+    for tool in TOOLS:
+        paths = (x for each in sources for x in _paths_from_inputs(each) if tool.is_module(x))
+        *others, winner = [each[0] for each in paths] or [""]
+        for each in definitions:
+            for field in _fields(each, context):
+                if field.name != winner and field.name in others:
+                    follows = build.field("follows", build.string(field.value, name_text(winner)))
+                    value = build.set_of(field.value, [follows])
+                    context.run.rewrites.replaced[field] = [replace(field, value=value)]
+                    context.run.record.remark(
+                        f"The input `{name_text(field.name)}` now follows `{name_text(winner)}`, "
+                        f"since both give the module of {tool.title}."
+                    )
+
+
 def check_follows(inputs: Mapping[object, Binding], context: Context) -> None:
-    """Nix rejects inputs that follow each other in a circle."""
+    """Refuse inputs that follow each other in a cycle that no one layer has, as Nix would."""
+    if len(context.run.sources) == 1:
+        return
     follows = dict(_follows(inputs, ()))
-    for start in follows if len(context.run.sources) > 1 else ():
+    for start in follows:
         path = start
         passed: list[Path] = []
         while hop := next((path[:n] for n in range(1, len(path) + 1) if path[:n] in follows), None):
@@ -81,6 +172,7 @@ INPUTS = Schema(
     fields={"self": Schema()},  # it holds settings, and no source
     others=_INPUT,
     groups=True,
-    leading=("self",),
+    first_names=("self",),
     style=Style(braces=True),
+    prepare=_one_input_for_each_module,
 )

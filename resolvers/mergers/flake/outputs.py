@@ -1,209 +1,144 @@
-"""The table of a flake's outputs."""
+"""The steps that take the layers' outputs to definitions that the engine can merge."""
 
-from collections.abc import Callable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 
-from resolvers.define.calls import find_call
-from resolvers.define.operands import chain_operands
-from resolvers.libraries.fields import COLLECTION, IN_ORDER, PLAIN
-from resolvers.libraries.flake_parts import PER_SYSTEM_OPTIONS, is_mk_flake
-from resolvers.libraries.module_system import MODULES, module_of
-from resolvers.libraries.overlays import OVERLAYS
-from resolvers.libraries.package_sets import IMPORT_INPUT
-from resolvers.libraries.shells import additive_shell, shell_calls
-from resolvers.libraries.stdenv import stdenv_giver
-from resolvers.meaning.lookup import callee, resolved
-from resolvers.merge import joiners
-from resolvers.merge.rules.additive import Additive, Group, are_equal
-from resolvers.mergers.flake.fitting import can_fit, fit
-from resolvers.mergers.flake.lost_packages import keep_their_tools
-from resolvers.mergers.flake.old_spellings import respell
-from resolvers.mergers.flake.sharing import IMPORT_FILE, share_all, share_bindings, share_outputs
-from resolvers.mergers.flake.sides import (
-    arrange_outputs,
-    arrange_systems,
-    drop_outranked,
-    rules_for,
-)
-from resolvers.mergers.flake.systems import (
-    SYSTEMS,
-    can_unite_loops,
-    each_system_call,
-    have_one_head,
-    over_registries_call,
-    per_system_call,
-)
-from resolvers.mergers.fmt import EVAL_MODULE
-from resolvers.mergers.pre_commit import RUN
+from resolvers.compose.additive import Group
+from resolvers.libraries.package_sets import package_set_of
+from resolvers.libraries.tool import Tool
+from resolvers.libraries.tools import TOOLS
+from resolvers.mergers.flake.normalise.guests import as_guest, with_tables_dissolved
+from resolvers.mergers.flake.normalise.old_names import with_new_names
+from resolvers.mergers.flake.normalise.priorities import without_outranked
+from resolvers.mergers.flake.normalise.replaced import keep_tools_of_replaced
+from resolvers.mergers.flake.normalise.systems import SystemReader, list_of, systems_for, widened
+from resolvers.mergers.flake.read.form import Form, OutputStyle
+from resolvers.mergers.flake.read.layers import read_form
+from resolvers.mergers.flake.read.loops import Loop
+from resolvers.mergers.flake.read.modules import has_module
+from resolvers.mergers.flake.write import tools
+from resolvers.mergers.flake.write.flake_parts import Flake, as_module, has_plain_pkgs
+from resolvers.mergers.flake.write.hidden import beside_hidden
+from resolvers.mergers.flake.write.hosts import Party, parties_of
+from resolvers.mergers.flake.write.loops import written_for
+from resolvers.mergers.flake.write.lost_tools import uses, warn_of_lost, with_one_formatter
+from resolvers.mergers.flake.write.package_sets import with_one_package_set
 from resolvers.model.context import Context
-from resolvers.model.schema import Call, Consumer, Opaque, Schema
-from resolvers.rules import Rule
-from resolvers.syntax.tree import Apply, Expr, SetLit, Style
-
-_SHELL_CALLS = shell_calls(IN_ORDER)
-_CALLS = (
-    *_SHELL_CALLS,
-    IMPORT_FILE,
-    IMPORT_INPUT,
-    *(replace(call, absorbs_sets=False) for call in (RUN, EVAL_MODULE)),
-)
-_VALUE = Schema(calls=_CALLS)
-_PACKAGE = replace(_VALUE, warns_of_loss=True)
-_FLAKE = replace(PLAIN, default=_VALUE, share=share_bindings)
-_IN_PARTS = replace(_FLAKE, consumer=Consumer.OPTIONS)
-_SHELL = additive_shell(Schema(calls=_SHELL_CALLS))
+from resolvers.model.definition import Definition
+from resolvers.syntax import build
+from resolvers.syntax.edits import nodes_in
+from resolvers.syntax.tree import Apply
 
 
-def _have_the_same_unknowns(schema: Schema, group: Group, context: Context) -> bool:
-    """Then `//` hides nothing that a layer could see."""
-    outlines = set()
-    for each in group:
-        operands = [resolved(x) for x in chain_operands(resolved(each.value), "//")]
-        calls = {x: find_call(x, schema) for x in operands if type(x) is not SetLit}
-        unknown = tuple(y.identity if y else context.run.identities.of(x) for x, y in calls.items())
-        names = (name for x in operands if type(x) is SetLit and unknown for name in x.fields)
-        outlines.add((unknown, frozenset(names)))
-    return len(outlines) == 1
+def in_one_style(stretches: Sequence[Group], context: Context) -> list[Group]:
+    """Rewrite the layers' outputs so that they blend. Groups that still cannot are composed.
+
+    What an earlier merge has composed stays apart, so each such side starts a new stretch.
+    """
+    run = context.run
+    forms = [read_form(each) for stretch in stretches for each in stretch]
+    forms = without_outranked(forms, context)
+    forms = with_new_names(forms, run)
+    forms = keep_tools_of_replaced(forms, run)
+    forms = with_one_formatter(forms, context)
+
+    systems = SystemReader(run)
+    by_definition = {each.definition: each for each in forms}
+    parties = [
+        party
+        for stretch in stretches
+        for party in parties_of([by_definition[each] for each in stretch], systems, run)
+    ]
+    for tool in TOOLS if parties[1:] else ():
+        users = [
+            x for party in parties for x in [y for y in party.forms if uses(y, tool, context)][:1]
+        ]
+        if users[1:]:
+            warn_of_lost(tool, users, context)
+    return [_written(party, systems, context) for party in parties]
 
 
-def _sets_of(
-    member: Additive, blended: Schema, can_blend: Callable[[Group, Context], bool]
-) -> Additive:
-    names = (joiners.EACH, *member.joiners)
-    return Additive(names, blended, can_blend, stdenv_giver=member.stdenv_giver, member=member)
+def _written(party: Party, systems: SystemReader, context: Context) -> Group:
+    run = context.run
+    if party.host is None:
+        forms = [widened([each], systems, context)[0] for each in party.forms]
+        return _definitions(_with_shared_tools(forms, None, None, context)[0])
+    at = list(party.forms).index(party.host)
+    is_guest = [party.is_guest(each) for each in party.forms]
+    wanted = systems_for(party.forms, systems, run)
+    forms = widened(party.forms, systems, context)
+    style = forms[at].style
+    forms = [
+        with_tables_dissolved(as_guest(form, run), lambda x: _is_dissolved(x, style), run)
+        if moves
+        else form
+        for form, moves in zip(forms, is_guest, strict=True)
+    ]
+    if module := forms[at].module:
+        flake = Flake(module.call)
+        is_plain = has_plain_pkgs(forms)
+        forms = [x if x.module else as_module(x, flake, is_plain, run) for x in forms]
+        forms, settings = _with_shared_tools(forms, forms[at], flake, context)
+        forms, extensions = beside_hidden(forms, flake, context)
+        if wanted and not any(each.sections[0].systems for each in forms):
+            listed = build.field("systems", list_of(wanted, module.call))
+            settings.append(
+                forms[at].definition.derive(flake.called_with(listed, near=listed.value))
+            )
+        definitions = sorted([*_definitions(forms), *settings, *extensions], key=lambda x: x.rank)
+        return flake.with_arguments(definitions, forms[at])
+
+    guests = [form for form, moves in zip(forms, is_guest, strict=True) if moves]
+    changed = with_one_package_set(forms[at], guests, context)
+    forms = [changed.get(each, each) for each in forms]
+    forms, _ = _with_shared_tools(forms, forms[at], None, context)
+    return _definitions(
+        replace(form, value=written_for(forms[at], form, run)) if moves else form
+        for form, moves in zip(forms, is_guest, strict=True)
+    )
 
 
-def _each(member: Additive, *calls: Call) -> Additive:
-    """A set of things that add up."""
-    blended = Schema(opaque=Opaque.JOINS, calls=calls, others=member.schema)
-    can_blend = partial(_have_the_same_unknowns, blended)
-    return _sets_of(member, blended, can_blend)
+def _is_dissolved(table: Loop, style: OutputStyle | None) -> bool:
+    """A host with a loop for each output has a place for tables, so only shared ones go."""
+    calls = (each for each in nodes_in(table.body) if type(each) is Apply)
+    is_shared = package_set_of(table.body) or any(x.identify(y) for y in calls for x in TOOLS)
+    return style is not OutputStyle.PER_OUTPUT or bool(is_shared)
 
 
-def _have_distinct_systems(sets: list[Expr], context: Context) -> bool:
-    """Nix rejects a set in which a computed name turns out to be another's."""
-    names = {
-        context.run.identities.of_name(binding.name)
-        for each in sets
-        if type(each) is SetLit
-        for binding in each.fields.values()
-    }
-    return len(names) == 1 or all(isinstance(name, str) for name in names)
+def _with_shared_tools(
+    forms: list[Form], host: Form | None, flake: Flake | None, context: Context
+) -> tuple[list[Form], list[Definition]]:
+    modules: list[Definition] = []
+    at = forms.index(host) if host else None
+    for tool in TOOLS:
+        users = [each for each in forms if uses(each, tool, context)]
+        if len(users) < 2:
+            continue
+        sites = {form: site for form in users if (site := tools.site_in(form, tool))}
+        owners = [each for each in users if has_module(each, tool)]
+        if len({*sites, *owners}) < len(users) and not _import_one_file(users, tool):
+            warn_of_lost(tool, users, context)
+        if flake and owners:
+            changed, settings = tools.as_options(tool, sites, forms, flake, context.run)
+            modules += settings
+        elif len(sites) > 1:
+            changed = tools.as_bindings(tool, sites, None if at is None else forms[at], context.run)
+        else:
+            continue
+        forms = [changed.get(each, each) for each in forms]
+    return forms, modules
 
 
-def _by_system(value: Schema, member: Additive | None) -> Additive:
-    calls = (*_CALLS, over_registries_call(value), per_system_call(value, is_expected=True))
-    blended = Schema(others=value, calls=calls)
-
-    def can_blend(group: Group, context: Context) -> bool:
-        cores = [resolved(each.value) for each in group]
-        if are_equal(group, context):
-            return True
-        if all(type(core) is SetLit for core in cores):
-            return _have_distinct_systems(cores, context)
-        found = [x for core in cores if (x := find_call(core, blended))]
-        if len(found) < len(cores) or len({each.identity for each in found}) > 1:
-            return False
-        loops = [each.apply for each in found if each.call is calls[-1]]
-        return have_one_head(loops, context) or can_unite_loops(loops, context)
-
-    if member:
-        return replace(_sets_of(member, blended, can_blend), arrange=arrange_systems)
-    # `mergeOutputs` alone would take a set with a package named `type` for a package.
-    names = (joiners.EACH, joiners.OUTPUTS) if value.others else (joiners.OUTPUTS,)
-    return Additive(names, blended, can_blend, arrange=arrange_systems)
+def _import_one_file(users: Sequence[Form], tool: Tool) -> bool:
+    """Whether all have their settings in the file that we merge, or in the same hidden ones."""
+    return not any(tool.identify(call) for each in users for call in each.source.calls) and not any(
+        has_module(each, tool) for each in users
+    )
 
 
-_SHELLS = _each(_SHELL, IMPORT_FILE)
-_COLLECTION = Schema(opaque=Opaque.JOINS, calls=(IMPORT_FILE,), others=_VALUE)
-_FOR_ONE_SYSTEM = {
-    **dict.fromkeys(("bundlers", "checks", "legacyPackages"), _COLLECTION),
-    "packages": replace(_COLLECTION, others=_PACKAGE),
-    "apps": replace(_COLLECTION, others=Schema(Rule.LAST, warns_of_loss=True)),
-    "defaultApp": Schema(Rule.LAST, warns_of_loss=True),
-    "defaultPackage": _PACKAGE,
-    "formatter": _VALUE,
-    "devShell": _SHELL.schema,
-    "devShells": _SHELLS.schema,
-}
-_MEMBERS = {"devShell": _SHELL, "devShells": _SHELLS}
-_MODULE_SET = _each(MODULES)
-_SUMS = {
-    "overlay": OVERLAYS,
-    "overlays": _each(OVERLAYS),
-    **{name: _by_system(schema, _MEMBERS.get(name)) for name, schema in _FOR_ONE_SYSTEM.items()},
-}
-
-
-def _sum_of(name: str) -> Additive | None:
-    if name.endswith(("Modules", "modules")):
-        return _MODULE_SET
-    return MODULES if name.endswith("Module") else _SUMS.get(name)
-
-
-def _builds_a_system(call: Apply) -> str | None:
-    name = callee(call)
-    is_known = name in ("darwinSystem", "homeManagerConfiguration", "nixosSystem")
-    return name if is_known and len(call.arguments) == 1 else None
-
-
-_SYSTEM = Call(_builds_a_system, (Schema(opaque=Opaque.JOINS, fields={"modules": IN_ORDER}),))
-_CONFIGURATIONS = Schema(opaque=Opaque.JOINS, others=Schema(calls=(_SYSTEM,), warns_of_loss=True))
-_OTHER_OUTPUT = Schema(calls=(*_CALLS, per_system_call(_VALUE, is_expected=False)))
-_SCHEMAS = {each: each.schema for each in (*_SUMS.values(), MODULES, _MODULE_SET)}
-
-
-def _output(name: str) -> Schema:
-    if found := _sum_of(name):
-        return _SCHEMAS[found]
-    if name.endswith("Configurations"):
-        return _CONFIGURATIONS
-    return COLLECTION if name == "templates" else _OTHER_OUTPUT
-
-
-_PLAIN_OUTPUTS = Schema(opaque=Opaque.JOINS, by_name=_output)
-_PER_SYSTEM = Schema(
-    opaque=Opaque.JOINS, fields=_FOR_ONE_SYSTEM, share=share_outputs, style=Style(braces=True)
-)
-_PER_SYSTEM_MODULE = module_of(replace(_PER_SYSTEM, fields=_FOR_ONE_SYSTEM | PER_SYSTEM_OPTIONS))
-_PARTS_MODULE = Schema(
-    opaque=Opaque.JOINS,
-    leading=("imports", "systems"),
-    fields={
-        "systems": SYSTEMS,
-        "perSystem": replace(_PER_SYSTEM_MODULE, transparent=True),
-        "flake": replace(_PLAIN_OUTPUTS, transparent=True),
-    },
-)
-_MK_FLAKE = Call(
-    is_mk_flake,
-    (
-        Schema(opaque=Opaque.JOINS, fields={"specialArgs": COLLECTION}),
-        module_of(_PARTS_MODULE, _IN_PARTS),
-    ),
-    leads=True,  # it gives every standard output, even an empty one, which must not hide another
-)
-_BLENDED = replace(
-    _PLAIN_OUTPUTS, calls=(each_system_call(_PER_SYSTEM), _MK_FLAKE), share=share_all
-)
-
-
-def _prepare(sides: Group, context: Context) -> None:
-    drop_outranked(sides, context)
-    keep_their_tools(sides, context)
-    respell(sides, context)
-
-
-_WHOLE = Additive(
-    (joiners.OUTPUTS,),
-    _BLENDED,
-    can_fit,
-    _prepare,
-    fit,
-    arrange_outputs,
-    stdenv_giver=stdenv_giver,
-    rules=partial(rules_for, _sum_of),
-)
-
-OUTPUTS = Schema(dialect=_FLAKE, body=_WHOLE.schema)
+def _definitions(forms: Iterable[Form]) -> Group:
+    definitions = []
+    for form in forms:
+        form.definition.value = form.value
+        definitions.append(form.definition)
+    return definitions

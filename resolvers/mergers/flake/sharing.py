@@ -5,9 +5,10 @@ from dataclasses import replace
 from resolvers.dispatch import BY_PATH
 from resolvers.libraries.fields import PLAIN, UNION
 from resolvers.libraries.package_sets import PACKAGE_SET, can_share, import_target, package_set_of
+from resolvers.libraries.tool import Tool
+from resolvers.libraries.tools import TOOLS
 from resolvers.meaning.systems import names_systems
-from resolvers.mergers.flake.following import widen_tables
-from resolvers.mergers.flake.wrappers import classes, shared_wrappers
+from resolvers.mergers.flake.read.loops import loop_calls, loop_of
 from resolvers.model.context import Context
 from resolvers.model.run import Rewrites
 from resolvers.model.schema import Call, Opaque, Schema, Share, Shares
@@ -44,25 +45,44 @@ IMPORT_FILE = Call(_imported_file, (Schema(opaque=Opaque.JOINS, dialect=PLAIN),)
 _IMPORT = Schema(calls=(IMPORT_FILE,))
 
 
-def share_bindings(scoped_definitions: list[ScopedDefinition], context: Context) -> Shares:
-    """Registries, imports of the files that we merge, per-system wrappers and system lists."""
-    let_bindings = [binding for scoped in scoped_definitions for binding in scoped.bindings]
-    if not let_bindings:
+def _tool_in_a_table(tool: Tool) -> Schema:
+    value = Schema(calls=(tool.call,))
+    return Schema(calls=(tool.call, *loop_calls(value)))
+
+
+_TOOLS = {tool: _tool_in_a_table(tool) for tool in TOOLS}
+
+
+def share_bindings(layers: list[ScopedDefinition], context: Context) -> Shares:
+    """Share package sets, imports of the files that we merge, tools, and lists of systems."""
+    bindings = [binding for scoped in layers for binding in scoped.bindings]
+    if not bindings:
         return {}
-    shares = _registries(let_bindings, context) | _imports(scoped_definitions, context)
-    for binding in let_bindings:
-        if binding not in shares and names_systems(binding.value):
+    shares = _package_sets(bindings, context) | _imports(layers, context)
+    others = [each for each in bindings if each not in shares]
+    if not context.run.settings.owner_wins:
+        for binding in (each for each in others if names_systems(each.value)):
             path = (*context.path, str(binding.name))
             shares[binding] = Share(("systems", binding.name), path, UNION, may_go=True)
-    return shares | shared_wrappers([each for each in let_bindings if each not in shares], context)
+    return shares | (_tools(others, context) if layers[1:] else {})
 
 
-def share_all(scoped_definitions: list[ScopedDefinition], context: Context) -> Shares:
-    """For the wrappers around all of the outputs."""
-    shares = share_outputs(scoped_definitions, context)
-    if len(scoped_definitions) > 1:
-        widen_tables(scoped_definitions, shares, context)
-    return shares
+def _tools(bindings: list[Binding], context: Context) -> Shares:
+    """Share the bindings that hold a call of one tool, for this system or in a table for all."""
+    found: dict[tuple[Tool, str, bool], list[Binding]] = {}
+    for binding in bindings:
+        value = strip_scopes(binding.value)
+        loop = loop_of(value)
+        if type(call := strip_scopes(loop.body) if loop else value) is Apply:
+            for tool in TOOLS:
+                if function := tool.identify(call):
+                    found.setdefault((tool, function, bool(loop)), []).append(binding)
+    return {
+        binding: Share(key, (*context.path, str(alike[0].name)), _TOOLS[key[0]], may_go=True)
+        for key, alike in found.items()
+        if 1 < len(alike) == len({each.value.source for each in alike})
+        for binding in alike
+    }
 
 
 def share_outputs(scoped_definitions: list[ScopedDefinition], context: Context) -> Shares:
@@ -92,26 +112,25 @@ def share_outputs(scoped_definitions: list[ScopedDefinition], context: Context) 
     return shares
 
 
-def _registries(let_bindings: list[Binding], context: Context) -> Shares:
-    found = {
-        each: package_set for each in let_bindings if (package_set := package_set_of(each.value))
-    }
-
-    def are_one(lower: Binding, higher: Binding) -> bool:
-        # A layer has a row for each output that moved here, and those may disagree.
-        if lower.value.source is higher.value.source:
-            return lower.value.text == higher.value.text
-        return can_share(found[lower], found[higher])
-
-    namesakes: dict[Name, list[Binding]] = {}
-    for each in found:
-        namesakes.setdefault(each.name, []).append(each)
-    return {
-        each: Share(alike[-1], (*context.path, str(name)), PACKAGE_SET)
-        for name, same in namesakes.items()
-        for alike in classes(same, are_one)
+def _package_sets(bindings: list[Binding], context: Context) -> Shares:
+    """Share package sets by name, where each can be one with every higher one of that name."""
+    found = {each: package_set for each in bindings if (package_set := package_set_of(each.value))}
+    classes: dict[Name, list[list[Binding]]] = {}
+    for binding in reversed(found):
+        namesakes = classes.setdefault(binding.name, [])
+        for alike in namesakes:
+            if all(can_share(found[binding], found[higher], context.run) for higher in alike):
+                alike.append(binding)
+                break
+        else:
+            namesakes.append([binding])
+    shares = {
+        each: Share(alike[0], (*context.path, str(name)), PACKAGE_SET)
+        for name, namesakes in classes.items()
+        for alike in namesakes
         for each in alike
     }
+    return {each: shares[each] for each in found}
 
 
 def _file_of(binding: Binding) -> tuple[str, ...] | None:

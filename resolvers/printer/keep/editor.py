@@ -20,6 +20,7 @@ from resolvers.syntax.comments import Comment, Comments, paragraphs
 from resolvers.syntax.reader import read
 from resolvers.syntax.strings import indentation, is_indented, raw_texts
 from resolvers.syntax.tree import (
+    Apply,
     Chain,
     Expr,
     Item,
@@ -172,6 +173,9 @@ class Editor:
     def _replace(self, new: Expr, old: Expr, level: Level, leading: Comments) -> list[Edit]:
         page, start = self.page, old.start
         indent = page.indent_of_line(start)
+        if type(old) is Str and type(new) is Apply and leading and not leading[-1].breaks:
+            # `/* bash */` names the language of the string, which is now inside a call.
+            start, leading = leading[-1].start, leading[:-1]
         if type(new) is Joined and type(old) is Str and is_indented(old) and old.is_multiline:
             text = layout.joined_text(new, indent, indentation(raw_texts(old)))
         else:
@@ -181,6 +185,11 @@ class Editor:
             if "\n" in text and not (opens_here or page.starts_line(start) or level > Level.LOOSE):
                 start, indent = page.previous_end(start), indent.deeper
                 text = indent.newline + layout.render(node, indent)
+            elif old.is_multiline and type(new) is Apply and self.position(new) is not None:
+                # Old lines now stand inside a new call. Take the layout that moves fewer of them.
+                lines = set(old.text.split("\n"))
+                texts = text, layout.term(node, indent.compact(), level)
+                text = max(texts, key=lambda each: len(lines.intersection(each.split("\n"))))
         return [] if text == old.text else [page.apart(start, old.end, text)]
 
 

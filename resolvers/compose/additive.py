@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+from resolvers.compose.joiners import FIRST_STDENV, OUTPUTS, joiner, joiner_named_by
 from resolvers.meaning.lookup import resolved
-from resolvers.merge.joiners import FIRST_STDENV, OUTPUTS, joiner, joiner_named_by
 from resolvers.merge.rules.last import replace_below
 from resolvers.merge.scopes.enclosing import in_scopes
 from resolvers.model.context import Context
@@ -42,8 +42,11 @@ class Additive:
     joiners: Joiners
     blended: Schema
     can_blend: Callable[[Group, Context], bool]
-    # Sees all the values first, those that a layer has composed one by one.
-    prepare: Callable[[Group, Context], None] = lambda *_: None
+    # Takes the place of `can_blend` where the values have to be rewritten first. It gets the
+    # stretches within which they may blend, and gives the groups that do.
+    partition: Callable[[list[Group], Context], list[Group]] | None = None
+    # May join several values in a shorter way than the joiners do.
+    shortcut: Callable[["Additive", Group, Context], Expr | None] = lambda *_: None
     # Brings definitions that can blend into one form.
     fit: Callable[[Group, Context], Group] = lambda group, _: group
     # May reorder the groups that are about to be composed.
@@ -65,12 +68,15 @@ class Additive:
             return (member if ones[-1] else self).merge(alike, context)
         calls = {each: call for each in definitions if (call := self._call_in(each.value))}
         if len(definitions) == 1 and not calls:
-            return self._blend(definitions, context)
+            return self.blend(definitions, context)
         if wrapped := [each for each in calls if strip_parens(each.value) is not calls[each]]:
             return in_scopes(wrapped, context, lambda *_: self.merge(definitions, context))
+        if not calls and (joined := self.shortcut(self, definitions, context)):
+            return joined
         groups = self._groups(definitions, calls, context)
         if len(groups) == 1 and not calls:
-            return self._blend(groups[0], context)
+            return self.blend(groups[0], context)
+        groups = context.run.weakest_first(groups, lambda group: group[0].written.source)
         written = list(calls.values())
         head, items = self._call(self.arrange(groups, context), written, context)
         context.applied = Rule.COMPOSED
@@ -122,28 +128,30 @@ class Additive:
         self, definitions: Group, calls: dict[Definition, Apply], context: Context
     ) -> list[Group]:
         """Neighbours blend. What one layer has composed stays apart, and a repeat counts once."""
-        layers = [_parts(each, calls.get(each)) for each in definitions] if calls else []
-        if len(definitions) > 1:
-            self.prepare([x for parts in layers for x in parts] or definitions, context)
-        if not calls and self.can_blend(definitions, context):
+        if not (calls or self.partition) and self.can_blend(definitions, context):
             return [definitions]
+        if self.partition and not calls:
+            return self.partition([definitions], context)
+        stretches = _stretches(definitions, calls, context)
+        if self.partition:
+            return self.partition(stretches, context) if definitions[1:] else stretches
         groups: list[Group] = []
-        seen: dict[int, Definition] = {}
-        for parts in layers or [_parts(each, None) for each in definitions]:
-            may_join = bool(groups)
-            for part in parts:
-                first = seen.setdefault(context.run.identities.of(part.value), part)
-                if first.rank != part.rank:
-                    first.add_comments(comments_only_in(part.value, first.value))
-                    continue
-                if may_join and self.can_blend([*groups[-1], part], context):
-                    groups[-1].append(part)
+        for first, *others in stretches:
+            groups.append([first])
+            for side in others:
+                if self.can_blend([*groups[-1], side], context):
+                    groups[-1].append(side)
                 else:
-                    groups.append([part])
-                may_join = False
+                    groups.append([side])
         return groups
 
-    def _blend(self, group: Group, context: Context) -> Expr:
+    def joined(self, values: Sequence[Expr], context: Context) -> Expr:
+        """A call of the joiners on values that are merged already."""
+        first, *rest = self.joiners
+        head = [joiner(first, context.run), *([applied(rest, context.run)] if rest else [])]
+        return build.call(*head, build.list_of(values[0], values))
+
+    def blend(self, group: Group, context: Context) -> Expr:
         inside = context.within(self.blended)
         value = context.engine.merge_value(self.fit(group, context) if group[1:] else group, inside)
         context.applied = inside.applied
@@ -177,6 +185,25 @@ class Additive:
         return [function, build.set_of(function, rules.values())]
 
 
+def _stretches(definitions: Group, calls: dict[Definition, Apply], context: Context) -> list[Group]:
+    """The sides of all layers, each once. Two that a layer has composed are in two stretches."""
+    stretches: list[Group] = []
+    seen: dict[int, Definition] = {}
+    for each in definitions:
+        may_join = bool(stretches)
+        for side in _sides(each, calls.get(each)):
+            first = seen.setdefault(context.run.identities.of(side.value), side)
+            if first.rank != side.rank:
+                first.add_comments(comments_only_in(side.value, first.value))
+                continue
+            if may_join:
+                stretches[-1].append(side)
+            else:
+                stretches.append([side])
+            may_join = False
+    return stretches
+
+
 def are_equal(group: Group, context: Context) -> bool:
     return len({context.run.identities.of(each.value) for each in group}) == 1
 
@@ -198,7 +225,7 @@ def _joiners_in(function: Expr, arguments: Sequence[Expr]) -> tuple[str | None, 
     return name, *map(joiner_named_by, map(strip_parens, arguments))
 
 
-def _parts(definition: Definition, call: Apply | None) -> Group:
+def _sides(definition: Definition, call: Apply | None) -> Group:
     listed = call.arguments[-1] if call else None
     if type(listed) is not ListLit:
         return [definition.derive(definition.value)]

@@ -1,7 +1,7 @@
 """The Nix that joins values at evaluation, where their text cannot be blended.
 
 Each joiner takes a list, lowest layer first, and needs only builtins. Users' files hold these, and
-a later merge knows them by their text: one whose text changes here is written a second time.
+a later merge knows them by their text. So when a text changes here, `_EARLIER` gets the old one.
 """
 
 from dataclasses import replace
@@ -66,21 +66,23 @@ let
     let
       inherit (shell.overrideAttrs (given: { passthru = { inherit given; }; })) given;
     in
-    if shell ? overrideAttrs then
-      removeAttrs given [ "env" ] // given.env or { }
+    if !shell ? overrideAttrs then
+      { shellHook = shell.shellHook or ""; }
+    else if given ? venvDir && given.shellHook or "" == "" then
+      removeAttrs given [ "env" ] // given.env or { } // { shellHook = "venvShellHook"; }
     else
-      { shellHook = shell.shellHook or ""; };
+      removeAttrs given [ "env" ] // given.env or { };
   join =
     name: a: b:
     let
       is = pattern: builtins.match pattern name != null;
     in
-    if is "shellHook" && a != b then
-      "${a}\\n${b}"
+    if is ".*[sS]hellHook|postVenvCreation" && a != b then
+      "${toString a}\\n${toString b}"
     else if is ".*Inputs|hardening.*" then
       a ++ b
     else if is "SEARCH_PATHS" then
-      "${b}:${a}"
+      builtins.concatStringsSep ":" (builtins.filter (x: x != "") (map toString [ b a ]))
     else if is "passthru|meta" then
       a // b
     else
@@ -89,11 +91,14 @@ let
   # The last shell with a compiler gives the stdenv. numtide's devshell has none to give.
   rank = shell: if shell ? overrideAttrs then (if shell.stdenv.hasCC then 2 else 1) else 0;
   host = reduce (a: b: if rank a > rank b then a else b) shells;
+  # What devenv and devshell add to their shells.
+  all = reduce (a: b: a // b) shells;
+  added = builtins.intersectAttrs { ci = 0; config = 0; flakeApp = 0; } all;
 in
 if rank host > 0 then
-  host.stdenv.mkDerivation joined
+  added // host.stdenv.mkDerivation joined
 else
-  derivation (host.drvAttrs // { inherit (joined) shellHook; })""".replace(
+  added // derivation (host.drvAttrs // { inherit (joined) shellHook; })""".replace(
         "SEARCH_PATHS", SEARCH_PATHS
     ),
     FIRST_STDENV: """
@@ -126,6 +131,9 @@ else
 }
 _LONGEST = 4 * max(map(len, _CODE.values()))
 _NAMES = {"".join(code.split()): name for name, code in _CODE.items()}
+# The SHA-256 of each text that an earlier release wrote, less its whitespace.
+_EARLIER = {"6c1655e4ead6f81049f0c9346047d8083e3c17e74ca61b746fab809d0bb0b8e2": SHELLS}
+_SHORTEST_EARLIER = 800
 
 
 def joiner_named_by(expr: Expr) -> str | None:
@@ -144,15 +152,17 @@ def with_joiners(body: Expr, run: Run) -> Expr:
         return body
     if type(body) is not Let:
         body = build.let([], body)
-    present = {_name_of(b): b.binder for b in body.let_bindings.fields.values() if b.binder}
-    added: dict[object, Binding] = {}
-    for name in _CODE:
-        if name in run.needed:
-            if name not in present:
-                added[object()] = new = _read(name, run)
-                present[name] = new.binder or run.needed[name]
-            link([run.needed[name], present[name]])
     fields = dict(body.let_bindings.fields)
+    present = {_name_of(binding): key for key, binding in fields.items()}
+    added: dict[object, Binding] = {}
+    for name in (each for each in _CODE if each in run.needed):
+        if name not in present:
+            binding = added[object()] = _read(name, run)
+        elif not _is_current(binding := fields[present[name]]):
+            new = _read(name, run)
+            link(filter(None, [new.binder, binding.binder]))
+            fields[present[name]] = replace(binding, value=new.value)
+        link(filter(None, [run.needed[name], binding.binder]))
     if added and fields:
         key, first = next(iter(fields.items()))
         fields[key] = replace(first, notes=replace(first.notes, spaced=True))
@@ -184,7 +194,16 @@ def under_arguments(root: Expr, context: Context) -> Expr:
 def _name_of(let_binding: Binding) -> str | None:
     value = let_binding.value
     is_candidate = type(value) is Lambda and value.end - value.start < _LONGEST
-    return _NAMES.get("".join(value.text.split())) if is_candidate else None
+    text = "".join(value.text.split()) if is_candidate else ""
+    if text in _NAMES or len(text) < _SHORTEST_EARLIER:
+        return _NAMES.get(text)
+    from hashlib import sha256  # slow to import, and seldom needed
+
+    return _EARLIER.get(sha256(text.encode(errors="replace")).hexdigest())
+
+
+def _is_current(binding: Binding) -> bool:
+    return "".join(binding.value.text.split()) in _NAMES
 
 
 def _read(name: str, run: Run) -> Binding:

@@ -1,0 +1,1 @@
+"""Joins values in Nix, at evaluation, where their text cannot be blended."""

@@ -1,0 +1,36 @@
+"""git-hooks.nix: `run SETTINGS`, and its module of flake-parts."""
+
+from resolvers.libraries.fields import COLLECTION, MAIN_STYLE, OPTIONS
+from resolvers.libraries.tool import Tool, is_from_an_input
+from resolvers.meaning.lookup import resolved
+from resolvers.model.schema import Opaque, Schema
+from resolvers.syntax.tree import Apply, SetLit
+
+HOOKS = Schema(opaque=Opaque.JOINS, style=MAIN_STYLE, others=COLLECTION)
+SETTINGS = Schema(main=True, opaque=Opaque.JOINS, style=MAIN_STYLE, fields={"hooks": HOOKS})
+
+
+def _is_run(call: Apply) -> bool:
+    """Other libraries have a `run` too, but only this one takes `hooks`."""
+    given = resolved(call.arguments[-1])
+    if type(given) is SetLit:
+        return "hooks" in given.fields or ("src" in given.fields and is_from_an_input(call))
+    return is_from_an_input(call)
+
+
+GIT_HOOKS = Tool(
+    title="git-hooks.nix",
+    gives="hook",
+    words=("git-hooks", "pre-commit", "precommit", "githooks"),
+    file="nix/pre-commit.nix",
+    binding_name="gitHooks",
+    settings=Schema(body=SETTINGS, dialect=OPTIONS),
+    arity=1,
+    functions={"run": ()},
+    is_function=_is_run,
+    single=(),
+    option=("pre-commit", "settings"),
+    check="pre-commit",
+    exposed={"enabledPackages": ("pre-commit", "settings"), "shellHook": ("pre-commit",)},
+    result="run",
+)

@@ -1,0 +1,152 @@
+"""Joins shells that cannot be blended without a joining function, where at most one is opaque."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from resolvers.compose.additive import Additive, Group
+from resolvers.define.variables import inline
+from resolvers.libraries import devenv, devshell
+from resolvers.libraries.mkshell import Builder, builder_of, may_be_a_shell
+from resolvers.libraries.shell_extension import arguments_of, extended, is_simple, variables_of
+from resolvers.libraries.shell_modes import relies_on_venv
+from resolvers.libraries.shell_tools import TOOL_LISTS
+from resolvers.meaning.lookup import binding_of, resolved
+from resolvers.meaning.shapes import Shape, shape_of
+from resolvers.model.context import Context
+from resolvers.rules import Rule
+from resolvers.syntax import build
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    SetLit,
+    Var,
+    strip_parens,
+    strip_scopes,
+    unwrap_parens,
+)
+
+
+def joined_briefly(shells: Additive, definitions: Group, context: Context) -> Expr | None:
+    """None if the shells blend as they are, or if two of them are opaque."""
+    in_sight = [each for each in definitions if arguments_of(resolved(each.value))]
+    others = [each for each in definitions if each not in in_sight]
+    if not (in_sight and others) or not all(may_be_a_shell(x.value) for x in others):
+        return None
+    if any(group[1:] and not shells.can_blend(group, context) for group in (in_sight, others)):
+        return None
+    # The owner's shell stays in the `let` binding that it has.
+    is_named = (
+        len(in_sight) == 1 and in_sight[0].value.source.is_kept and type(in_sight[0].value) is Var
+    )
+    if not is_named:
+        for each in in_sight:
+            while binding_of(strip_parens(each.value)):
+                inline(each, context.run)
+        if not all(arguments_of(each.value) for each in in_sight):
+            return None
+        if _as_modules(in_sight, resolved(others[-1].value)):
+            return shells.blend(definitions, context)
+    inside = context.within(context.schema)
+    inside.is_elsewhere, inside.merged_scopes = True, None
+    base = shells.blend(others, inside)
+    added = in_sight[0].value if is_named else shells.blend(in_sight, inside)
+    strongest = context.run.weakest_first(definitions, lambda each: each.written.source)[-1]
+    context.applied = Rule.COMPOSED
+    if arguments_of(resolved(added)) is None:
+        return shells.joined([base, added], context)
+    return extended(base, added, strongest in others, context.run)
+
+
+def as_module_of(shell: Expr, is_devenv: bool) -> Expr | None:
+    """The shell as a module of devenv or of devshell, if it is one or is plain enough to be one."""
+    call = strip_scopes(shell)
+    if type(call) is not Apply:
+        return None
+    if (
+        not is_devenv
+        and devshell.MK_SHELL.identify(call)
+        and type(strip_scopes(call.arguments[-1])) is SetLit
+    ):
+        return build.inside_scopes(shell, lambda _: call.arguments[-1])
+    if not _fits_a_module(call, is_devenv):
+        return None
+    return build.inside_scopes(
+        shell, lambda _: _devenv_module(call) if is_devenv else _devshell_module(call)
+    )
+
+
+def _as_modules(in_sight: Group, other: Expr) -> bool:
+    """Rewrite plain shells as calls of the other's library, if that takes a module and they fit."""
+    if type(other) is not Apply:
+        return False
+    is_devenv = devenv.MK_SHELL.identify(other)
+    if not (is_devenv or devshell.MK_SHELL.identify(other)):
+        return False
+    modules = {each: as_module_of(each.value, bool(is_devenv)) for each in in_sight}
+    if not all(modules.values()):
+        return False
+    function = build.without_comments(other.function)
+
+    def called(module: Expr) -> Expr:
+        if is_devenv:
+            module = build.set_of(module, [build.field("modules", build.list_of(module, [module]))])
+        return build.call(function, module, like=module)
+
+    for each, module in modules.items():
+        each.value = build.inside_scopes(module or each.value, called)
+    return True
+
+
+def _fits_a_module(call: Apply, is_devenv: bool) -> bool:
+    most = Builder.COMPILER if is_devenv else Builder.NO_COMPILER  # devshell has no compiler
+    given = arguments_of(call)
+    if given is None or not is_simple(call, given) or relies_on_venv(given):
+        return False
+    variables = variables_of(given)
+    return (
+        (builder_of(call) or most) <= most
+        and all(str(x.name).isupper() and shape_of(x.value) is not Shape.LIST for x in variables)
+        and (is_devenv or all(shape_of(x.value) is Shape.STRING for x in variables))
+        and given.fields.keys().isdisjoint({"propagatedBuildInputs", "propagatedNativeBuildInputs"})
+    )
+
+
+def _module(
+    call: Apply, script_at: tuple[str, ...], env: Callable[[SetLit, list[Binding]], Expr]
+) -> Expr:
+    """The arguments of `mkShell`, under the names that a module has for them."""
+
+    def renamed(given: Expr) -> Expr:
+        if type(given) is not SetLit:
+            return given
+        lists = [given.fields[name] for name in TOOL_LISTS if name in given.fields]
+        entries = []
+        if lists:
+            value = build.chain("++", [unwrap_parens(each.value) for each in lists])
+            entries.append(Binding("packages", value, lists[0].start, lists[0].notes))
+        if script := given.fields.get("shellHook"):
+            entries.append(build.nested(script_at, script.value, script.notes))
+        if variables := [replace(each, binder=None) for each in variables_of(given)]:
+            entries.append(build.field("env", env(given, variables)))
+        return replace(build.set_of(given, entries), dangling=given.dangling)
+
+    return build.inside_scopes(call.arguments[-1], renamed)
+
+
+def _devenv_module(call: Apply) -> Expr:
+    return _module(call, ("enterShell",), build.set_of)
+
+
+def _devshell_module(call: Apply) -> Expr:
+    def listed(near: SetLit, variables: list[Binding]) -> Expr:
+        pairs = (
+            [
+                build.field("name", build.string(near, str(each.name))),
+                replace(each, name="value", inherits=False),
+            ]
+            for each in variables
+        )
+        return build.list_of(near, [build.set_of(near, each) for each in pairs])
+
+    return _module(call, ("devshell", "startup", "shellHook", "text"), listed)

@@ -1,0 +1,38 @@
+"""treefmt-nix: `evalModule pkgs MODULE`, its shortcuts, and its module of flake-parts."""
+
+from resolvers.libraries.fields import COLLECTION, MAIN_STYLE, OPTIONS
+from resolvers.libraries.module_system import module_of
+from resolvers.libraries.tool import Tool
+from resolvers.model.schema import Opaque, Schema
+from resolvers.syntax.tree import Str, Style
+
+_SETTINGS = Schema(
+    main=True,
+    opaque=Opaque.JOINS,
+    style=MAIN_STYLE,
+    fields={
+        "programs": Schema(opaque=Opaque.JOINS, style=Style(braces=True), others=COLLECTION),
+        "settings": Schema(opaque=Opaque.JOINS, fields={"formatter": COLLECTION}),
+    },
+)
+
+TREEFMT = Tool(
+    title="treefmt",
+    gives="formatter",
+    words=("treefmt",),
+    file="nix/fmt.nix",
+    binding_name="treefmtEval",
+    settings=module_of(_SETTINGS, OPTIONS),
+    arity=2,
+    functions={
+        "evalModule": (),
+        "mkWrapper": ("config", "build", "wrapper"),
+        "mkConfigFile": ("config", "build", "configFile"),
+    },
+    is_function=lambda call: type(call.arguments[-1]) is not Str,
+    single=("projectRootFile",),
+    option=("treefmt",),
+    check="treefmt",
+    exposed={},
+    result=None,
+)

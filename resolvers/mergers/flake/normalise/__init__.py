@@ -1,0 +1,1 @@
+"""Step 2: edits the layers so that what means the same is also said in the same way."""

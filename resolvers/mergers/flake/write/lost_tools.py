@@ -1,0 +1,83 @@
+"""Says which formatters or hooks are lost where the layers' settings cannot meet."""
+
+from collections.abc import Sequence
+
+from resolvers.libraries.tool import Tool
+from resolvers.libraries.treefmt import TREEFMT
+from resolvers.mergers.flake.normalise.scopes import needed_by, scope_of
+from resolvers.mergers.flake.read.form import Form
+from resolvers.mergers.flake.read.layers import edited
+from resolvers.mergers.flake.read.modules import has_module, hidden_in
+from resolvers.model.context import Context
+from resolvers.model.record import names_of
+from resolvers.syntax.edits import Edits, nodes_in
+from resolvers.syntax.tree import Apply, Other
+
+
+def uses(form: Form, tool: Tool, context: Context) -> bool:
+    """Whether the layer sets the tool up: in sight, in a file that we merge, or out of sight."""
+    if has_module(form, tool) or any(map(tool.identify, form.source.calls)):
+        return True
+    paths = (x.arguments[0] for x in form.source.calls if type(x.arguments[0]) is Other)
+    if any(each.text.endswith(tool.file) for each in paths):
+        return True
+    is_hidden = form.is_opaque or bool(hidden_in(form, context.run.identities).causes)
+    return is_hidden and any(word in form.source.text for word in tool.words)
+
+
+def warn_of_lost(tool: Tool, apart: Sequence[Form], context: Context) -> None:
+    sides = [each.definition for each in apart]
+    context.warn(
+        f"sets up {tool.title} for {names_of(sides)} in ways that cannot be joined, so some "
+        f"{tool.gives}s may be lost. Move the settings of all into one place."
+    )
+
+
+def with_one_formatter(forms: Sequence[Form], context: Context) -> list[Form]:
+    """Say when a plain formatter replaces treefmt, and let treefmt's module replace a plain one.
+
+    The module sets `formatter` only as a default, so even a weaker layer's would win over it.
+    """
+    rivals = [x for x in forms if "formatter" in x.names or has_module(x, TREEFMT)]
+    if len(rivals) < 2:
+        return list(forms)
+    *weaker, strongest = context.run.weakest_first(rivals, lambda each: each.source)
+    is_treefmt = {each: _formats_with_treefmt(each, context) for each in rivals}
+    inside = context.child("formatter")
+    lost = [each.definition for each in weaker if is_treefmt[each] and not is_treefmt[strongest]]
+    if lost:
+        inside.warn(
+            f"is that of {strongest.source.name}, so `nix fmt` no longer runs the treefmt of "
+            f"{names_of(lost)}. To keep both, enable the formatter as one of treefmt's `programs`."
+        )
+    if "formatter" in strongest.names:
+        return list(forms)
+    result = []
+    for form in forms:
+        edits = Edits()
+        for output in form.outputs.at("formatter") if not is_treefmt.get(form, True) else ():
+            if not (output.binder and output.binder.uses):
+                entry = next((x.entry for x in form.sections if output in x.outputs.bindings), None)
+                context.withdraw(entry or output)
+                edits.remove(entry or output)
+                inside.warn(
+                    f"of {form.source.name} is replaced by the treefmt of {strongest.source.name}."
+                )
+        result.append(edited(form, edits))
+    return result
+
+
+def _formats_with_treefmt(form: Form, context: Context) -> bool:
+    outputs = form.outputs.at("formatter")
+    if not outputs:
+        return has_module(form, TREEFMT)
+    scope = [*form.let_bindings, *(x for each in form.sections for x in scope_of(each.body))]
+    values = [each.value for each in outputs]
+    values += [each.value for each in needed_by(values, scope)]
+    return any(
+        (type(node) is Apply and bool(TREEFMT.identify(node)))
+        or (type(node) is Other and node.text.endswith(TREEFMT.file))
+        or "treefmt" in getattr(node, "names", ())[:1]
+        for value in values
+        for node in nodes_in(value)
+    )

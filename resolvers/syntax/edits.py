@@ -1,0 +1,143 @@
+"""Edits a tree. The result is a new tree that shares every node that no edit lies in."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from resolvers.syntax import build, tree
+from resolvers.syntax.strings import is_indented, pieces
+from resolvers.syntax.tree import Binding, Expr, Item, SetLit, with_leading
+from resolvers.syntax.walk import children_of
+
+
+def nodes_in(expr: Expr) -> Iterator[Expr]:
+    """Yield every node that an edit can reach. It cannot reach into an `if`, a `?` or a path."""
+    waiting = [expr]
+    while waiting:
+        expr = waiting.pop()
+        yield expr
+        if type(expr) is tree.Paren:
+            waiting.append(expr.inner)
+        elif type(expr) is tree.Str:
+            waiting += reversed(expr.splices)
+        elif type(expr) not in (tree.Other, tree.Renamed):
+            waiting += reversed(children_of(expr))
+
+
+class Edits:
+    """Changes to some nodes and bindings, which `apply` makes all at once, innermost first."""
+
+    def __init__(self) -> None:
+        self._nodes: dict[Expr, list[Callable[[Any], Expr]]] = {}
+        self._bindings: dict[Binding, Callable[[Binding], Sequence[Binding]]] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._nodes or self._bindings)
+
+    def replace(self, old: Expr, new: Expr) -> None:
+        """Put another node in the place of this one, under the same comments."""
+        self.change(old, lambda _: with_leading(new, old.leading or new.leading))
+
+    def change(self, node: Expr, change: Callable[[Any], Expr]) -> None:
+        """Replace the node by what `change` makes of it, once the edits inside it are made."""
+        self._nodes.setdefault(node, []).append(change)
+
+    def change_binding(self, old: Binding, change: Callable[[Binding], Sequence[Binding]]) -> None:
+        self._bindings[old] = change
+
+    def remove(self, binding: Binding) -> None:
+        self.change_binding(binding, lambda _: ())
+
+    def add(self, literal: SetLit, *bindings: Binding) -> None:
+        self.change(literal, lambda new: build.with_entries(new, [*new.fields.values(), *bindings]))
+
+    def apply(self, expr: Expr) -> Expr:
+        new = self._with_edited_children(expr)
+        for change in self._nodes.get(expr, ()):
+            new = change(new)
+        return new
+
+    def _with_edited_children(self, expr: Expr) -> Expr:
+        match expr:
+            case tree.Paren():
+                inner = self.apply(expr.inner)
+                is_same = inner is expr.inner
+                return expr if is_same else with_leading(inner, expr.leading + inner.leading)
+            case tree.Str():
+                return self._string(expr)
+            case SetLit():
+                return self._set(expr)
+            case tree.ListLit():
+                values = [self.apply(item.value) for item in expr.items]
+                if values == [item.value for item in expr.items]:
+                    return expr
+                items = [Item(x, item.notes) for x, item in zip(values, expr.items, strict=True)]
+                return build.rebuilt(expr, items=items)
+        changes = {}
+        for name in _CHILDREN.get(type(expr), ()):
+            if (new := self._child(old := getattr(expr, name))) is not old:
+                changes[name] = new
+        return _rebuilt(expr, changes) if changes else expr
+
+    def _child(self, child: object) -> object:
+        if isinstance(child, Expr):
+            return self.apply(child)
+        if not isinstance(child, list | tuple):
+            return child
+        new = tuple(map(self._child, child))
+        return child if new == tuple(child) else new
+
+    def _string(self, string: tree.Str) -> Expr:
+        old = pieces(string) if string.splices else []
+        new = [each if isinstance(each, str) else self.apply(each) for each in old]
+        if new == old:
+            return string
+        span = string.source, string.start, string.start
+        return tree.Joined(*span, new, is_indented(string), leading=string.leading, origin=string)
+
+    def _set(self, literal: SetLit) -> Expr:
+        entries: list[Binding] = []
+        for binding in literal.fields.values():
+            value = self.apply(binding.value)
+            new = binding if value is binding.value else replace(binding, value=value)
+            if _is_emptied(binding.value, value):
+                continue
+            entries += self._bindings[binding](new) if binding in self._bindings else [new]
+        if entries == list(literal.fields.values()):
+            return literal
+        for entry in entries:
+            if entry.binder:
+                entry.binder.binding = entry
+        return build.with_entries(literal, entries)
+
+
+def _is_emptied(old: Expr, new: Expr) -> bool:
+    """Whether the `a` of `a.b = 1;` has lost its last entry."""
+    is_implied = type(old) is SetLit and old.style is tree.IMPLIED and bool(old.fields)
+    return is_implied and type(new) is SetLit and not new.fields
+
+
+def _rebuilt(expr: Expr, changes: dict[str, object]) -> Expr:
+    new = build.rebuilt(expr, **changes)
+    if type(new) is tree.With:
+        new.scope.environment = new.environment
+    if type(new) is tree.Apply and type(inner := new.function) is tree.Apply:
+        return replace(new, function=inner.function, arguments=[*inner.arguments, *new.arguments])
+    if isinstance(new, tree.Select) and type(base := new.base) is tree.Select and not base.default:
+        is_flat = type(new) is tree.Select and not base.leading
+        return replace(new, base=base.base, names=base.names + new.names) if is_flat else new
+    return new
+
+
+_CHILDREN: dict[type[Expr], tuple[str, ...]] = {
+    tree.Apply: ("function", "arguments"),
+    tree.Assert: ("condition", "body"),
+    tree.Chain: ("operands",),
+    tree.Inherited: ("base",),
+    tree.Joined: ("pieces",),
+    tree.Lambda: ("body",),
+    tree.Let: ("let_bindings", "body"),
+    tree.Select: ("base", "names", "default"),
+    tree.Splice: ("inner",),
+    tree.With: ("environment", "body"),
+}

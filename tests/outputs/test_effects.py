@@ -1,0 +1,232 @@
+"""What a layer sets up still takes effect: formatters, hooks, venvs, systems and tools."""
+
+from itertools import product
+
+import pytest
+
+from resolvers import resolve
+from tests.support.flakes import (
+    ARM,
+    PATH,
+    UTILS,
+    X86,
+    default_shell,
+    flake,
+    given_by,
+    outputs,
+    parts,
+    shell,
+    with_shell,
+    written,
+)
+from tests.support.merging import layers, merged_value, warnings_of
+from tests.support.nix import evaluate
+
+LAYOUTS = ("sorted", "keep")
+_SETTINGS = '{ projectRootFile = "flake.nix"; programs.NAME.enable = true; }'
+_PKGS = "nixpkgs.legacyPackages.${system}"
+_LOOP = f'nixpkgs.lib.genAttrs [ "{X86}" ]'
+
+
+def per_system(bindings, body):
+    return flake(
+        f"utils.lib.eachDefaultSystem (system: let pkgs = {_PKGS}; {bindings} in {{ {body} }})"
+    )
+
+
+TREEFMTS = {
+    "bound": per_system(f"fmt = treefmt.lib.evalModule pkgs {_SETTINGS};", "formatter = fmt.config.build.wrapper;"),
+    "mkWrapper": written("passes pkgs", {"formatter": f"treefmt.lib.mkWrapper pkgs {_SETTINGS}"}),
+    "table": flake(
+        f"let each = {_LOOP}; fmt = each (system: treefmt.lib.evalModule {_PKGS} {_SETTINGS}); "
+        "in { formatter = each (system: fmt.${system}.config.build.wrapper); }"
+    ),
+    "module": parts("imports = [ treefmt.flakeModule ];", f"treefmt = {_SETTINGS};"),
+    "long module": parts("imports = [ treefmt.flakeModule ];", f"treefmt.config = {_SETTINGS};"),
+}  # fmt: skip
+_RUN = "git-hooks.lib.${system}.run { src = ./.; hooks.NAME.enable = true; }"
+HOOKS = {
+    "bound": per_system(f"hooks = {_RUN};", "devShells.default = pkgs.mkShell { inherit (hooks) shellHook; };"),
+    "a check": per_system("", f"checks.NAME = {_RUN}; devShells.default = pkgs.mkShell {{ inherit (self.checks.${{system}}.NAME) shellHook; }};"),
+    "per output": written("genAttrs", {
+        "checks": f"{{ hooks = {_RUN}; }}",
+        "devShells": "{ default = pkgs.mkShell { shellHook = self.checks.${system}.hooks.shellHook; }; }",
+    }),
+    "module": parts(
+        "imports = [ git-hooks.flakeModule ];",
+        "pre-commit.settings.hooks.NAME.enable = true; devShells.default = pkgs.mkShell { shellHook = config.pre-commit.shellHook; };",
+    ).replace("{ pkgs,", "{ config, pkgs,"),
+}  # fmt: skip
+
+
+def for_each_pair(ways, layout):
+    pairs = list(product(ways, ways))
+    texts = [(ways[a].replace("NAME", "one"), ways[b].replace("NAME", "two")) for a, b in pairs]
+    merged = [resolve(PATH, layers(*each), {"layout": layout}) for each in texts]
+    return dict(zip(pairs, given_by(*merged), strict=True))
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_there_is_one_treefmt_however_each_layer_writes_it(layout):
+    for pair, given in for_each_pair(TREEFMTS, layout).items():
+        assert given["formatter"][X86] == "treefmt one two", pair
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_there_is_one_set_of_hooks_however_each_layer_writes_it(layout):
+    for pair, given in for_each_pair(HOOKS, layout).items():
+        assert set(given["devShells"][X86]["default"]["script"]) == {"install one two"}, pair
+
+
+@pytest.mark.parametrize("other", TREEFMTS)
+def test_treefmts_settings_in_a_file_meet_those_in_place(other):
+    in_a_file = TREEFMTS["bound"].replace(_SETTINGS, "./treefmt.nix")
+    in_place = TREEFMTS[other].replace("NAME", "two").replace("flake.nix", ".git/config")
+    assert outputs(in_a_file, in_place)["formatter"][X86] == "treefmt from-a-file two"
+
+
+def test_treefmt_replaces_a_plain_formatter_and_the_reverse_is_said():
+    plain, module = written(UTILS, {"formatter": "pkgs.jq"}), TREEFMTS["module"]
+    assert outputs(plain, module)["formatter"][X86] == "treefmt NAME"
+    assert "`nix fmt` no longer runs the treefmt of base" in warnings_of(PATH, module, plain)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("file", ["shell", "package", "pkgs", "empty"])
+@pytest.mark.parametrize("style", [UTILS, "flake-parts", "passes pkgs"])
+def test_flake_parts_evaluates_whatever_an_imported_file_defines(layout, file, style):
+    hider = parts(f"imports = [ ./{file}.nix ];")
+    given = {"devShells": f"{{ default = {shell('mkShell', 'unfree')}; }}"}
+    pkgs = "import nixpkgs { inherit system; config.allowUnfree = true; }"
+    other = written(style, given | {"packages": "{ default = pkgs.go; }"}, pkgs=pkgs)
+    orders = (hider, other), (other, hider)
+    merged = given_by(*(resolve(PATH, layers(*x), {"layout": layout}) for x in orders))
+    tools = {"unfree", "from a file"} if file == "shell" else {"unfree"}
+    assert [set(x["devShells"][X86]["default"]["tools"]) for x in merged] == [tools, tools]
+    wanted = ["go", "from a file" if file == "package" else "go"]
+    assert [each["packages"][X86]["default"] for each in merged] == wanted
+
+
+@pytest.mark.parametrize("other", ["mkShell", "file", "devenv"])
+def test_a_script_does_not_switch_the_venv_off(other):
+    venv = with_shell('pkgs.mkShell { venvDir = ".venv"; packages = [ pkgs.venvShellHook ]; }')
+    assert default_shell(venv, with_shell(shell(other, "go")))["script"] == [
+        "venvShellHook",
+        "run go",
+    ]
+
+
+def test_a_venvs_scripts_add_up():
+    texts = (f'{{ pkgs }}: {{ a = pkgs.mkShell {{ postVenvCreation = "{x}"; }}; }}' for x in "ab")
+    assert merged_value("nix/shells.nix", *texts)["a"]["postVenvCreation"].split() == ["a", "b"]
+
+
+@pytest.mark.parametrize("other", ["mkShell", "file"])
+def test_a_script_that_ends_with_exec_comes_last(other):
+    lower = with_shell('pkgs.mkShell { shellHook = "exec zsh"; }')
+    assert default_shell(lower, with_shell(shell(other, "go")))["script"] == ["run go", "exec zsh"]
+
+
+def test_two_environments_of_one_python_are_one():
+    made = "pkgs.mkShell { packages = [ (pkgs.python3.withPackages (ps: [ ps.NAME ])) ]; }"
+    texts = (with_shell(made.replace("NAME", each)) for each in ("flask", "rich"))
+    assert default_shell(*texts)["tools"] == ["python3 flask rich"]
+
+
+def test_two_unfree_predicates_both_allow():
+    def layer(name):
+        allowed = f'config.allowUnfreePredicate = p: nixpkgs.lib.getName p == "{name}";'
+        made = f'pkgs.mkShell {{ packages = [ (pkgs.unfreeNamed "{name}") ]; }}'
+        return with_shell(made, pkgs=f"import nixpkgs {{ inherit system; {allowed} }}")
+
+    assert default_shell(layer("a"), layer("b"))["tools"] == ["a", "b"]
+
+
+def test_one_layers_systems_input_takes_no_system_from_another():
+    pointed = with_shell(shell("mkShell", "go")).replace(
+        "outputs =",
+        'inputs.utils.inputs.systems.url = "github:nix-systems/x86_64-linux"; outputs =',
+    )
+    merged = resolve(PATH, layers(with_shell(shell("mkShell", "bun")), pointed))
+    narrow = f'lib = utils.lib // {{ eachDefaultSystem = utils.lib.eachSystem [ "{X86}" ]; defaultSystems = [ "{X86}" ]; }};'
+    as_locked = f"let flake = {merged}; in {{ outputs = inputs: with inputs; flake.outputs (inputs // {{ utils = {{ {narrow} }}; }}); }}"
+    assert "bun" in given_by(as_locked)[0]["devShells"][ARM]["default"]["tools"]
+
+
+@pytest.mark.parametrize(
+    ("library", "name"),
+    [(shell("devenv", "go"), "config"), ("pkgs.devshell.mkShell { }", "flakeApp")],
+)
+@pytest.mark.parametrize("other", ["clang", "file"])
+def test_a_joined_shell_keeps_what_its_library_adds(library, name, other):
+    has = f"self.devShells.{X86}.default ? {name}"
+    lower = with_shell(library, plain={"lib": f"{{ has = {has}; }}"})
+    assert outputs(lower, with_shell(shell(other, "bun")))["lib"] == {"has": True}
+
+
+@pytest.mark.parametrize(("value", "wanted"), [("null", "/b"), ('[ "/a" ]', "/b:/a")])
+def test_a_search_path_of_an_opaque_shell_may_be_null_or_a_list(value, wanted):
+    lower = with_shell(f"pkgs.callPackage ./shell.nix {{ PYTHONPATH = {value}; }}")
+    for kind in ("mkShell", "file"):
+        higher = with_shell(shell(kind, "go", "PYTHONPATH", "/b"))
+        assert default_shell(lower, higher)["variables"]["PYTHONPATH"] == wanted
+
+
+def test_helpers_of_one_name_are_not_equal_for_that():
+    def layer(name):
+        return flake(
+            f'let overlay = _: _: {{ {name} = "{name}"; }}; in utils.lib.eachDefaultSystem (system: '
+            "let pkgs = import nixpkgs { inherit system; overlays = [ overlay ]; }; "
+            f"in {{ packages.{name} = pkgs.{name}; }})"
+        )
+
+    assert outputs(layer("a"), layer("b"))["packages"][X86] == {"a": "a", "b": "b"}
+
+
+def test_an_input_whose_outputs_a_layer_uses_stays_a_flake():
+    source = 'inputs.a = { url = "a"; flake = false; };'
+    user = 'inputs.a.url = "a"; outputs = { a, ... }: { lib.b = a.lib; };'
+    for texts in ((source, user), (user, source)):
+        assert evaluate("(x: x.inputs)", [resolve(PATH, layers(*texts))]) == [{"a": {"url": "a"}}]
+
+
+def test_a_fetch_option_alone_is_no_source():
+    lower = 'inputs.a = { type = "git"; url = "a"; };'
+    merged = merged_value(PATH, lower, "inputs.a.submodules = true;")
+    assert merged["inputs"]["a"] == {"type": "git", "url": "a", "submodules": True}
+
+
+def merged_module(*texts, merger="module"):
+    return resolve("any.nix", layers(*texts), {"mergers": {"*": merger}})
+
+
+def test_scripts_of_one_line_add_up_in_a_module():
+    merged = merged_module('{ enterShell = "a"; }', '{ enterShell = "b"; }')
+    asked = "(x: (x {{ lib.mkMerge = x: x; }}).enterShell)"
+    assert evaluate(asked, [merged]) == [["a", "b"]]
+
+
+def test_the_predicates_below_nixpkgs_config_are_joined_in_place():
+    texts = (f'{{ nixpkgs.config.allowUnfreePredicate = p: p == "{x}"; }}' for x in "ab")
+    asked = '(x: map x.nixpkgs.config.allowUnfreePredicate [ "a" "b" "c" ])'
+    assert evaluate(asked, [merged_module(*texts)]) == [[True, True, False]]
+
+
+def test_a_computed_name_in_a_module_may_be_another_layers_plain_one():
+    lower = "{ lib, user, ... }: { users.${user}.a = 1; }"
+    merged = merged_module(lower, "{ users.me.b = 2; }")
+    asked = '(x: (x {{ lib.mkMerge = x: x; user = "me"; }}).users)'
+    assert evaluate(asked, [merged]) == [[{"me": {"a": 1}}, {"me": {"b": 2}}]]
+
+
+def test_two_overlays_that_extend_one_package_set_both_apply():
+    texts = (f"final: prev: {{ python = prev.python // {{ {x} = 1; }}; }}" for x in "ab")
+    merged = merged_module(*texts, merger="deep")
+    assert evaluate("(x: x null {{ python = {{ }}; }})", [merged]) == [{"python": {"a": 1, "b": 1}}]
+
+
+def test_a_module_of_flake_parts_at_one_of_the_six_paths_is_merged_as_a_module():
+    module = "{ perSystem = { ... }: { pre-commit.settings.hooks.NAME.enable = true; }; }"
+    merged = resolve("nix/pre-commit.nix", layers(*(module.replace("NAME", x) for x in "ab")))
+    asked = "(x: builtins.attrNames (x.perSystem {{ }}).pre-commit.settings.hooks)"
+    assert evaluate(asked, [merged]) == [["a", "b"]]
