@@ -32,7 +32,7 @@ from resolvers.syntax.tree import (
 )
 
 
-def _imported_file(call: Apply) -> tuple[str, ...] | None:
+def imported_file(call: Apply) -> tuple[str, ...] | None:
     """The file that the call imports, if it is one that we merge."""
     path = import_target(call)
     if type(path) is Other and path.kind == "path":
@@ -41,7 +41,7 @@ def _imported_file(call: Apply) -> tuple[str, ...] | None:
     return None
 
 
-IMPORT_FILE = Call(_imported_file, (Schema(opaque=Opaque.JOINS, dialect=PLAIN),), takes_suffix=True)
+IMPORT_FILE = Call(imported_file, (Schema(opaque=Opaque.JOINS, dialect=PLAIN),), takes_suffix=True)
 _IMPORT = Schema(calls=(IMPORT_FILE,))
 
 
@@ -135,7 +135,7 @@ def _package_sets(bindings: list[Binding], context: Context) -> Shares:
 
 def _file_of(binding: Binding) -> tuple[str, ...] | None:
     call = strip_parens(binding.value)
-    return _imported_file(call) if type(call) is Apply else None
+    return imported_file(call) if type(call) is Apply else None
 
 
 def _imports(scoped_definitions: list[ScopedDefinition], context: Context) -> Shares:

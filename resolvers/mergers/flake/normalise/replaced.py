@@ -20,6 +20,7 @@ from resolvers.meaning.systems import is_system
 from resolvers.mergers.flake.read.form import Form
 from resolvers.mergers.flake.read.layers import edited
 from resolvers.mergers.flake.read.modules import hidden_in
+from resolvers.mergers.flake.sharing import imported_file
 from resolvers.model.run import Run
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits, nodes_in
@@ -77,6 +78,8 @@ def _is_lost(entry: Binding, rivals: list[Binding], values: ValueIdentities) -> 
     calls = [x for each in (entry, winner) if type(x := resolved(each.value)) is Apply]
     if len(calls) == 2 and any(all(map(tool.identify, calls)) for tool in TOOLS):
         return False  # their settings merge
+    if len(calls) == 2 and any(map(imported_file, calls)):
+        return False  # in house style, the file is what merges
     is_placeholder = any(is_global(use, "abort", "throw") for use in variables_in(value))
     return not is_placeholder and not values.same(winner.value, entry.value)
 
