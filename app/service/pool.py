@@ -26,15 +26,23 @@ class Pool:
         self._idle: list[Process] = []
 
     async def answer(self, body: bytes, explaining: bool) -> Answer:
-        """To cancel this kills the worker, as does the deadline."""
-        process, is_spent = await self._take(), True
+        """Have a worker answer. To cancel this kills the worker, as does the deadline."""
         try:
             async with asyncio.timeout(self._limits.seconds + _SECONDS_TO_START):
-                answered, is_spent = await _ask(process, (body, explaining, self._limits))
+                # A worker may have died while it was idle, without our knowing yet.
+                while self._idle:
+                    with suppress(_NeverStartedError):
+                        return await self._answer_by(self._idle.pop(), body, explaining)
+                return await self._answer_by(await _start(), body, explaining)
         except TimeoutError:
             return refusal_for(too_slow(self._limits))
-        except (asyncio.IncompleteReadError, ConnectionError):
+        except (asyncio.IncompleteReadError, ConnectionError, _NeverStartedError):
             return internal_fault("the worker ended before it answered")
+
+    async def _answer_by(self, process: Process, body: bytes, explaining: bool) -> Answer:
+        is_spent = True
+        try:
+            answered, is_spent = await _ask(process, (body, explaining, self._limits))
         finally:
             if not is_spent:
                 self._idle.append(process)
@@ -43,24 +51,30 @@ class Pool:
                     os.kill(process.pid, signal.SIGKILL)  # `kill` would reap it, behind asyncio
         return answered
 
-    async def _take(self) -> Process:
-        while self._idle:
-            if (process := self._idle.pop()).returncode is None:
-                return process
-        return await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-c", _START % os.getpid()),
-            stdin=PIPE,
-            stdout=PIPE,
-            stderr=DEVNULL,
-            start_new_session=True,  # a Ctrl-C lets it finish, like any request in flight
-        )
+
+class _NeverStartedError(Exception):
+    """The worker ended before it took the request, so the request was not the cause."""
+
+
+async def _start() -> Process:
+    return await asyncio.create_subprocess_exec(
+        *(sys.executable, "-P", "-c", _START % os.getpid()),
+        stdin=PIPE,
+        stdout=PIPE,
+        stderr=DEVNULL,
+        start_new_session=True,  # a Ctrl-C lets it finish, like any request in flight
+    )
 
 
 async def _ask(process: Process, job: object) -> tuple[Answer, bool]:
-    if process.stdin is None or process.stdout is None:
-        raise ConnectionError
-    process.stdin.write(pickle.dumps(job))
-    await process.stdin.drain()
+    if process.stdin is None or process.stdout is None or process.returncode is not None:
+        raise _NeverStartedError
+    try:
+        process.stdin.write(pickle.dumps(job))
+        await process.stdin.drain()
+        await process.stdout.readexactly(len(worker.TAKEN))
+    except (asyncio.IncompleteReadError, ConnectionError):
+        raise _NeverStartedError from None
     length = int.from_bytes(await process.stdout.readexactly(worker.LENGTH_BYTES))
     data = await process.stdout.readexactly(length)
     reply: tuple[Answer, bool] = pickle.loads(data)  # noqa: S301 - from our own worker

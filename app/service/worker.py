@@ -10,6 +10,7 @@ from contextlib import suppress
 
 from ..protocol.answers import answer
 
+TAKEN = b"."  # sent as soon as a request is read
 LENGTH_BYTES = 8
 
 _SET_PARENT_DEATH_SIGNAL = 1
@@ -43,6 +44,7 @@ def main(server: int) -> None:
 
 def _answer_one() -> None:
     body, explaining, limits = pickle.load(sys.stdin.buffer)  # noqa: S301 - from our own server
+    os.write(sys.stdout.fileno(), TAKEN)
     signal.alarm(int(limits.seconds) + _SECONDS_OF_GRACE)
     size = max(_LEAST_MEMORY, limits.nix_bytes * _MEMORY_PER_BYTE)
     with suppress(ValueError, OSError):  # the cap is already lower, or this system has none

@@ -1,5 +1,7 @@
 """Limits and faults, against real servers that are capped at 2 GiB."""
 
+import json
+import os
 import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
@@ -140,6 +142,20 @@ def test_sigterm_finishes_the_requests_in_flight():
             assert reply_on(connection).status == 200
         assert slow.result().refuses(422, "limit")
         assert server.process.wait(60) == 0
+
+
+def test_a_worker_that_died_while_idle_is_replaced():
+    heavy = request(FMT, layers("".join(f"a{n} = 1;" for n in range(20_000))))
+    with serving() as server:
+        for _ in range(4):
+            assert server.send(heavy).status == 200
+            (worker,) = server.children()
+            # The request arrives before the server can learn of the death.
+            os.kill(int(worker), signal.SIGSTOP)
+            with server.connect(raw_request(json.dumps(heavy).encode())) as connection:
+                assert server.get().status == 200
+                os.kill(int(worker), signal.SIGKILL)
+                assert reply_on(connection).status == 200
 
 
 def test_two_workers_serve_and_stop_cleanly():
