@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
 
-from resolvers.text import alphabetical
+from resolvers.text import alphabetical, excerpt
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,11 @@ class Layer:
     template: str
     layer: int
     content: str
+
+    @property
+    def name(self) -> str:
+        """How a warning or an error names the layer."""
+        return f"{excerpt(self.template)} (layer {self.layer})"
 
 
 def lowest_first(layers: Iterable[Layer]) -> list[Layer]:

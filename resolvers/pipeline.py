@@ -43,6 +43,7 @@ class Outcome:
 def load_all() -> None:
     """For a server, which should not load a merger or a layout while a request waits."""
     import_module("resolvers.printer.keep")
+    import_module("resolvers.reporting")
     for name in {*MERGER_NAMES, mergers.FLAKE_MODULE} - {FALLBACK}:
         mergers.load(name)
 
@@ -57,8 +58,23 @@ def run(path: str, layers: Iterable[Layer], config: object, limits: Limits) -> O
         outcome.record.warnings += _dropped(path, ordered, settings)
     else:
         outcome = merge_with(name, path, ordered, settings, budget)
-    outcome.record.warnings[:0] = settings.warnings
+    if settings.warnings != "log":
+        _report(outcome, path, ordered, settings, budget)
+    outcome.record.warnings[:0] = settings.ignored
     return outcome
+
+
+def _report(
+    outcome: Outcome, path: str, layers: list[Layer], settings: Settings, budget: Budget
+) -> None:
+    from resolvers import reporting
+
+    if settings.warnings == "error":
+        reporting.refuse_losses(outcome.record, layers)
+        return
+    if outcome.merger != FALLBACK:
+        outcome.content = reporting.without_repeats(path, outcome.content, budget)
+    outcome.content = reporting.with_comments(outcome.content, outcome.record, layers)
 
 
 def _dropped(path: str, layers: list[Layer], settings: Settings) -> list[str]:
@@ -67,7 +83,7 @@ def _dropped(path: str, layers: list[Layer], settings: Settings) -> list[str]:
     chosen = best_match(settings.mergers, file_segments(path))
     if chosen or not (lost and path.endswith(".nix")):
         return []
-    names = " and ".join(f"{excerpt(each.template)} (layer {each.layer})" for each in lost)
+    names = " and ".join(each.name for each in lost)
     return [
         f"No merger is set for {excerpt(path)}, so the file of {names} was dropped. To merge it, "
         "map its path to `deep` or `module` in `config.mergers`."

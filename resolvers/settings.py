@@ -8,7 +8,7 @@ from resolvers.patterns import Path, attribute_segments, file_segments
 from resolvers.rules import DECLARABLE, Rule
 from resolvers.text import excerpt, nearest, printable
 
-KEYS = ("mergers", "types", "required", "conflicts", "layout")
+KEYS = ("mergers", "types", "required", "conflicts", "layout", "warnings")
 _LIKE_A_MISSPELLING = 0.75
 _MOST_PATTERNS = 256
 _LONGEST_PATTERN = 256
@@ -22,18 +22,19 @@ class Settings:
     conflicts: str | None = None
     layout: str = "sorted"
     owner_wins: bool = False  # the kept layer wins every disagreement; only `add` sets this
-    warnings: list[str] = field(default_factory=list)
+    warnings: str = "log"
+    ignored: list[str] = field(default_factory=list)  # a warning for each thing that is no setting
 
 
 def read_settings(config: object, merger_names: Collection[str]) -> Settings:
     settings = Settings()
     if not isinstance(config, Mapping):
         if config is not None:
-            settings.warnings.append("`config` is not an object, so it was ignored.")
+            settings.ignored.append("`config` is not an object, so it was ignored.")
         return settings
     for key, value in config.items():
         if key not in KEYS:
-            settings.warnings.append(_unknown(str(key), len(settings.warnings)))
+            settings.ignored.append(_unknown(str(key), len(settings.ignored)))
         elif value is None:
             continue
         elif key == "mergers":
@@ -48,6 +49,8 @@ def read_settings(config: object, merger_names: Collection[str]) -> Settings:
             settings.required = [attribute_segments(path) for path in _patterns(key, value)]
         elif key == "layout":
             settings.layout = _one_of("`config.layout`", value, ("sorted", "keep"))
+        elif key == "warnings":
+            settings.warnings = _one_of("`config.warnings`", value, ("log", "comment", "error"))
         else:
             settings.conflicts = _one_of("`config.conflicts`", value, ("error", "highest"))
     return settings

@@ -40,6 +40,7 @@ class Record:
         self.unaffected: list[Unaffected] = []
         self.warnings: list[str] = []
         self.remarks: set[str] = set()  # the warnings that tell of no loss and no doubt
+        self._paths: dict[str, Path] = {}  # for each warning that is about an attribute
         self.conflicts: list[Problem] = []
         self.broken_types: list[Problem] = []
         # For each merge of a main set, the ranks of the layers that took part.
@@ -61,6 +62,17 @@ class Record:
     def warn(self, path: Path, what: str) -> None:
         """Warn of a loss or a doubt at an attribute."""
         self.warnings.append(f"{_subject(path)} {what}")
+        self._paths[self.warnings[-1]] = path
+
+    @property
+    def losses(self) -> list[str]:
+        """The warnings that tell of a loss or a doubt, each once."""
+        return [each for each in dict.fromkeys(self.warnings) if each not in self.remarks]
+
+    def definitions_at(self, warning: str) -> list[Definition]:
+        """The layers' definitions of the attribute that a warning is about."""
+        path = self._paths.get(warning)
+        return [x for each in self.decided if path and each.path == path for x in each.definitions]
 
     def remark(self, text: str) -> None:
         """Warn of something that loses nothing, such as a new name."""

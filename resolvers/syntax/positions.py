@@ -1,5 +1,6 @@
 """One layer's text, and how a place in it is shown to a person."""
 
+import re
 from bisect import bisect_right
 from functools import cached_property
 from itertools import accumulate
@@ -9,6 +10,11 @@ from resolvers.layers import Layer
 from resolvers.text import excerpt, printable
 
 BYTE_ORDER_MARK = "\ufeff"
+
+
+def lines_of(content: str) -> list[str]:
+    """Split a file as it was sent into the lines that a `Location` counts, each with its end."""
+    return re.findall(r"[^\r\n]*(?:\r\n|\r|\n|$)", content)
 
 
 class LayerText:
@@ -31,7 +37,7 @@ class LayerText:
 
     @property
     def name(self) -> str:
-        return f"{excerpt(self.layer.template)} (layer {self.layer.layer})"
+        return self.layer.name
 
     @cached_property
     def _line_starts(self) -> list[int]:
