@@ -16,25 +16,35 @@ _LAYOUTS = "print anew (default), or edit the lowest layer"
 
 _EXAMPLES = {
     "nix-resolver": """
+  nix-resolver add templates#python
   nix-resolver merge base/nix/env.nix go/nix/env.nix
   nix-resolver explain base/flake.nix go/flake.nix
   nix-resolver serve
 
 exit status: 0; 1 for a refused merge or a difference; 2 for wrong usage or a failed write""",
+    "add": """
+  nix-resolver add templates#python github:the-nix-way/dev-templates#node
+  nix-resolver add ../templates/go --diff
+  nix-resolver add addition.nix --into project --verify""",
+    "completion": """
+  nix-resolver completion bash > ~/.local/share/bash-completion/completions/nix-resolver
+  nix-resolver completion zsh > ~/.zfunc/_nix-resolver
+  nix-resolver completion fish > ~/.config/fish/completions/nix-resolver.fish""",
     "serve": """
   nix-resolver serve
   nix-resolver serve --host 0.0.0.0 --workers 2""",
     "merge": """
-  nix-resolver merge base/flake.nix go/flake.nix > flake.nix
-  nix-resolver merge flake.nix addition.nix --layout keep -o flake.nix
+  nix-resolver merge base/flake.nix go/flake.nix -o flake.nix
   nix-resolver merge low.nix high.nix --merger shells
   nix-resolver merge templates/base templates/go -o project
   nix-resolver merge templates/base templates/go -o project --diff""",
     "resolve": """
-  nix-resolver resolve < request.json""",
+  nix-resolver resolve < request.json
+  nix-resolver resolve --stream < requests.jsonl""",
     "explain": """
   nix-resolver explain base/nix/pre-commit.nix go/nix/pre-commit.nix
   nix-resolver explain templates/base templates/go --attribute 'hooks.*.enable'
+  nix-resolver explain templates/base templates/go --overridden
   nix-resolver explain base/flake.nix go/flake.nix --json""",
 }
 
@@ -58,6 +68,15 @@ def _run(options: argparse.Namespace) -> int:
         status = resolve(options)
         gc.freeze()  # the process ends, and a last collection would only delay that
         return status
+    if options.command == "completion":
+        from .cli.completion import print_script
+
+        return print_script(_parser(), options.shell)
+    if options.command == "add":
+        from .cli.add.command import add
+
+        gc.enable()
+        return add(options)
     from .cli import commands
 
     gc.enable()
@@ -93,10 +112,21 @@ def _parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
 
+    add = command("add", "add templates to a project, and take nothing from it")
     merge = command("merge", "merge files or folders, lowest layer first")
     explain = command("explain", "show who defined each attribute, and who won")
     resolve = command("resolve", "answer one request from standard input, as the server would")
     serve = command("serve", "answer requests to merge on a port")
+    completion = command("completion", "print a script that completes this command in a shell")
+    add.add_argument(
+        "templates",
+        nargs="+",
+        metavar="TEMPLATE",
+        help="a folder, a .nix file or a flake reference",
+    )
+    add.add_argument("--into", default=".", metavar="DIR", help="the project (default: .)")
+    add.add_argument("--diff", action="store_true", help="write nothing; show the differences")
+    add.add_argument("--verify", action="store_true", help="have Nix evaluate the result first")
     for each in (merge, explain):
         each.add_argument(
             "layers", nargs="+", metavar="LAYER", help="files (- is standard input), or folders"
@@ -110,8 +140,11 @@ def _parser() -> argparse.ArgumentParser:
     merge.add_argument("--diff", action="store_true", help="like --check, and show the differences")
     explain.add_argument("--attribute", metavar="PATTERN", help="only these, such as 'hooks.*'")
     explain.add_argument("--json", action="store_true", help="print JSON, as the server would")
+    explain.add_argument("--overridden", action="store_true", help="only where a layer lost")
+    resolve.add_argument("--stream", action="store_true", help="answer one request on each line")
+    completion.add_argument("shell", choices=("bash", "zsh", "fish"))
     add_options(serve, "server", SERVER)
     add_options(resolve, "request", [BODY_LIMIT])
-    for each in (merge, explain, resolve, serve):
+    for each in (add, merge, explain, resolve, serve):
         add_options(each, "limits", MERGE_LIMITS)
     return parser

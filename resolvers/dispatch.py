@@ -6,6 +6,7 @@ from resolvers.settings import Settings
 _IN_THE_HOUSE_FOLDER = ("env", "fmt", "packages", "shells", "pre-commit")
 
 FALLBACK = "last"
+SHELL = "shell"  # for a `shell.nix`; only `add` can tell that a file is one
 MERGER_NAMES = ("flake", *_IN_THE_HOUSE_FOLDER, "deep", "module", FALLBACK)
 BY_PATH: dict[tuple[str, ...], str] = {
     ("flake.nix",): "flake",

@@ -3,11 +3,17 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from resolvers.define.operands import chain_operands
+from resolvers.errors import ResolveError
+from resolvers.layers import Layer
+from resolvers.limits import Budget, Limits
 from resolvers.model.definition import Definition, text_of
 from resolvers.model.record import Decided
 from resolvers.patterns import Path, attribute_segments, dotted, matches
 from resolvers.pipeline import Outcome
 from resolvers.rules import Rule
+from resolvers.syntax.reader import read
+from resolvers.syntax.tree import ListLit, Source, strip_scopes
 from resolvers.text import alphabetical
 
 
@@ -82,3 +88,20 @@ def _shown(definition: Definition, is_alone: bool) -> Contribution:
         definition.marks.priority,
         "overridden" if definition.overridden else "kept" if is_alone else "merged",
     )
+
+
+def items_in(value: str) -> list[str]:
+    """Split the text of a list into that of its items. A computed list is one item."""
+    try:
+        root = read(Source("", Layer("", 0, value), 0), Budget(Limits())).root
+    except ResolveError:
+        return [value]
+    operands = chain_operands(strip_scopes(root), "++") if root else []
+    return [
+        " ".join(text.split())
+        for operand in operands
+        for listed in [strip_scopes(operand)]
+        for text in (
+            [each.value.text for each in listed.items] if type(listed) is ListLit else [listed.text]
+        )
+    ]

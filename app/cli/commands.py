@@ -6,12 +6,13 @@ from argparse import Namespace
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from resolvers import Explanation
+from resolvers import Decision, Explanation
 from resolvers.dispatch import FALLBACK
 
 from ..refusals import limits_from
 from . import output, streams, terminal
 from .config import Config
+from .explanations import show_explanations
 from .failures import RefusedError, UsageError, shown
 from .layers import Version, are_folders, from_files, from_folders
 from .merging import Result, merge_all
@@ -42,10 +43,24 @@ def merge(options: Namespace) -> int:
     if is_compared:
         return _compare(different, options.diff)
     overwritten = _layers_among(different, results)
-    output.write(different)
+    replaced = [x for x, each in different.items() if _replaces_foreign_file(x, each)]
+    output.write(different, opens_folders=are_folders(options.layers))
+    for file in replaced:
+        streams.warn(shown(file), "It came from no layer, and was replaced.")
+    if replaced:
+        streams.tell("To add a template to a project and keep its files, use `nix-resolver add`.")
     for layer in overwritten:
         streams.tell(f"{shown(layer)} is a layer, and now holds the result.")
     return 0
+
+
+def _replaces_foreign_file(target: Path, result: Result) -> bool:
+    """Whether writing loses content that neither the result nor any layer has."""
+    if result.is_folder or result.link or not target.is_file():
+        return False
+    layers = (Result(replace(result.contest, versions=[x])) for x in result.contest.versions)
+    readable = (x for x in layers if x.highest.piped is not None or x.highest.file.is_file())
+    return all(output.has_other_content(target, each) for each in (result, *readable))
 
 
 def _results(options: Namespace, out: Path | None) -> list[Result]:
@@ -61,7 +76,7 @@ def _results(options: Namespace, out: Path | None) -> list[Result]:
     return merge_all(terminal.with_progress(contests), config, limits_from(options))
 
 
-def _layers_among(targets: output.Targets, results: list[Result]) -> list[Path]:
+def _layers_among(targets: dict[Path, Result], results: list[Result]) -> list[Path]:
     """Those that writing will change. A file that would only be lost that way is not written."""
 
     def place(version: Version) -> Path:
@@ -85,7 +100,7 @@ def _layers_among(targets: output.Targets, results: list[Result]) -> list[Path]:
 def _compare(different: output.Targets, shows_diff: bool) -> int:
     for target, result in different.items():
         if shows_diff:
-            terminal.show_text("".join(output.diff(target, result)))
+            terminal.show_diff(output.diff(target, result))
         else:
             streams.tell(f"{shown(target)} would change.")
     return RefusedError.status if different else 0
@@ -110,9 +125,21 @@ def explain(options: Namespace) -> int:
         ]
         if not any(each.decisions for each in explanations):
             streams.tell(f"no attribute matches `{shown(pattern)}`.")
+    if options.overridden:
+        explanations = [
+            replace(each, decisions=tuple(filter(_has_a_loser, each.decisions)))
+            for each in explanations
+        ]
+        if not (options.json or any(each.decisions for each in explanations)):
+            streams.tell("nothing is overridden.")
     if options.json:
         documents = list(map(asdict, explanations))
         terminal.show_text(json.dumps(documents[0] if is_one_file else documents, indent=2) + "\n")
     else:
-        terminal.show_explanations(x for x in explanations if x.decisions or not pattern)
+        is_filtered = pattern or (options.overridden and not any(x.warnings for x in explanations))
+        show_explanations(x for x in explanations if x.decisions or not is_filtered)
     return 0
+
+
+def _has_a_loser(decision: Decision) -> bool:
+    return any(each.outcome == "overridden" for each in decision.definitions)

@@ -13,6 +13,7 @@ from .config import Config
 from .decoding import decoded
 from .failures import RefusedError, shown
 from .layers import Contest, Version
+from .output import chunks_of, mode_of
 
 
 @dataclass(frozen=True)
@@ -32,28 +33,26 @@ class Result:
         return self.contest.versions[-1]
 
     @property
-    def link(self) -> Path | None:
-        return None if self.explanation else self.highest.link
+    def is_folder(self) -> bool:
+        return self.highest.is_folder
 
     @property
-    def mode(self) -> int:
-        return mode_of(self.highest.file)
+    def link(self) -> str | None:
+        is_link = not self.explanation and self.highest.link
+        return os.readlink(self.highest.file) if is_link else None  # noqa: PTH115 - as written
+
+    @property
+    def mode(self) -> int | None:
+        return mode_of(self.highest.file) if self.highest.root else None
 
     def content(self) -> bytes:
         return self.explanation.content.encode() if self.explanation else self.highest.content()
 
     def chunks(self) -> Iterator[bytes]:
-        """For a file that may be too large to hold."""
         if self.explanation or not self.highest.root:
             yield self.content()
-            return
-        with self.highest.file.open("rb") as stream:
-            yield from iter(lambda: stream.read(2**20), b"")
-
-
-def mode_of(path: Path) -> int:
-    """Its permissions, and a folder's sticky bit."""
-    return path.stat().st_mode & (0o1777 if path.is_dir() else 0o777)
+        else:
+            yield from chunks_of(self.highest.file)
 
 
 def merge_all(contests: Iterable[Contest], config: Config, limits: Limits) -> list[Result]:
@@ -88,7 +87,15 @@ def _merge(contest: Contest, config: Config, limits: Limits) -> Result:
     layers = [Layer(x.template, x.layer, decoded(_inside(x).content(), x.file)) for x in versions]
     settings = config.settings(contest.known_as, contest.merger)
     explanation = explain(contest.path, layers, settings, limits=limits)
-    return Result(contest, explanation, explanation.warnings)
+    empty = [x for x, layer in zip(versions, layers, strict=True) if not (x.root or layer.content)]
+    return Result(contest, explanation, (*map(_is_empty, empty), *explanation.warnings))
+
+
+def _is_empty(version: Version) -> str:
+    return (
+        f"The layer {shown(version.file)} is empty. If you sent the output there with `>`, "
+        "the shell emptied it first: restore it, and use -o."
+    )
 
 
 def _is_taken_as_it_is(path: str, versions: list[Version]) -> bool:

@@ -1,27 +1,55 @@
-"""Writes the results to `OUT`, or compares them with it."""
+"""Writes files, links and folders all at once, or compares them with what is there."""
 
 import difflib
 import os
 import secrets
 import stat
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Protocol
 
 from .failures import RefusedError, shown
 from .interrupts import deferred
-from .merging import Result, mode_of
-
-Targets = dict[Path, Result]
 
 _OWNER = 0o700
 
 
+class Wanted(Protocol):
+    """What a path should hold: a folder, a link, or else a file."""
+
+    @property
+    def is_folder(self) -> bool: ...
+
+    @property
+    def link(self) -> str | None: ...
+
+    @property
+    def mode(self) -> int | None:
+        """Its permissions. None keeps those that it has, or that a new file gets."""
+
+    def chunks(self) -> Iterator[bytes]:
+        """Yield a file's content, which may be too large to hold."""
+
+
+Targets = Mapping[Path, Wanted]
+
+
+def mode_of(path: Path) -> int:
+    """Read the path's permissions, and a folder's sticky bit."""
+    return path.stat().st_mode & (0o1777 if path.is_dir() else 0o777)
+
+
+def chunks_of(file: Path) -> Iterator[bytes]:
+    with file.open("rb") as stream:
+        yield from iter(lambda: stream.read(2**20), b"")
+
+
 def check_targets(targets: Targets) -> None:
-    """Each folder on the way to a target is a target too, so no link is written through."""
+    """Refuse to put a file where a folder is, or the reverse, or to write through a link."""
     reasons = []
-    for target, result in targets.items():
-        if result.highest.is_folder:
+    for target, wanted in targets.items():
+        if wanted.is_folder:
             if target.is_symlink() or (target.exists() and not target.is_dir()):
                 kind = "link" if target.is_symlink() else "file"
                 reasons.append(f"{shown(target)} is a {kind}, where the layers have a folder.")
@@ -31,43 +59,63 @@ def check_targets(targets: Targets) -> None:
         raise RefusedError(*reasons)
 
 
-def write(targets: Targets) -> None:
-    """All files are made beside their targets first, so a failure or Ctrl-C changes nothing."""
+def write(targets: Targets, opens_folders: bool = False) -> None:
+    """Write all targets, or none if one fails or Ctrl-C is pressed.
+
+    `opens_folders` allows writing into a read-only folder, as an earlier merge may have left one.
+    """
     staged: dict[Path, Path] = {}
-    modes = {path: each.mode for path, each in targets.items() if each.highest.is_folder}
-    with deferred() as stop_if_asked, ExitStack() as undo:
-        for target, result in targets.items():
+    modes = {x: y.mode for x, y in targets.items() if y.is_folder and y.mode is not None}
+    with deferred() as stop_if_asked, ExitStack() as leftovers, ExitStack() as undo:
+        for target, wanted in targets.items():
             stop_if_asked()
-            folder = target if result.highest.is_folder else target.parent
+            folder = target if wanted.is_folder else target.parent
             for missing in reversed([x for x in (folder, *folder.parents) if not x.exists()]):
                 missing.mkdir(modes.get(missing, 0o777) | _OWNER)
                 undo.callback(missing.rmdir)
-            # A folder that an earlier merge left read-only, as its layer has it.
-            if result.highest.root and (mode := mode_of(target.parent)) & _OWNER != _OWNER:
+            if opens_folders and (mode := mode_of(target.parent)) & _OWNER != _OWNER:
                 target.parent.chmod(mode | _OWNER)
                 undo.callback(target.parent.chmod, mode)
                 modes.setdefault(target.parent, mode)
-            if not result.highest.is_folder:
-                staged[target] = folder / f".nix-resolver-{secrets.token_hex(8)}"
+            if not wanted.is_folder:
+                staged[target] = _beside(target)
                 undo.callback(staged[target].unlink, missing_ok=True)
-                _make(staged[target], result, target, stop_if_asked)
+                _make(staged[target], wanted, target, stop_if_asked)
         stop_if_asked()
         for target, temporary in staged.items():
-            temporary.replace(target)
+            _put_in_place(temporary, target, undo, leftovers)
         undo.pop_all()
+        leftovers.close()
         for folder in sorted(modes, reverse=True):
             folder.chmod(modes[folder] | (folder.stat().st_mode & stat.S_ISGID))
 
 
-def _make(file: Path, result: Result, target: Path, stop_if_asked: Callable[[], None]) -> None:
-    if result.link:
-        file.symlink_to(os.readlink(result.highest.file))  # noqa: PTH115 - exactly as written
+def _beside(target: Path) -> Path:
+    return target.with_name(f".nix-resolver-{secrets.token_hex(8)}")
+
+
+def _put_in_place(temporary: Path, target: Path, undo: ExitStack, leftovers: ExitStack) -> None:
+    """Replace the target, and keep a second link to its old content until all are replaced."""
+    is_new, backup = not os.path.lexists(target), _beside(target)
+    leftovers.callback(backup.unlink, missing_ok=True)
+    with suppress(OSError):  # it is new, or the file system has no hard links
+        os.link(target, backup, follow_symlinks=False)
+    temporary.replace(target)
+    if is_new:
+        undo.callback(target.unlink)
+    elif os.path.lexists(backup):
+        undo.callback(backup.replace, target)
+
+
+def _make(file: Path, wanted: Wanted, target: Path, stop_if_asked: Callable[[], None]) -> None:
+    if wanted.link:
+        file.symlink_to(wanted.link)
         return
     try:
         with file.open("xb") as stream:
-            if result.highest.root or target.exists():
-                file.chmod(result.mode if result.highest.root else mode_of(target))
-            for chunk in result.chunks():
+            if wanted.mode is not None or target.exists():
+                file.chmod(mode_of(target) if wanted.mode is None else wanted.mode)
+            for chunk in wanted.chunks():
                 stop_if_asked()
                 stream.write(chunk)
     except OSError as error:
@@ -75,32 +123,37 @@ def _make(file: Path, result: Result, target: Path, stop_if_asked: Callable[[], 
         raise OSError(error.errno, error.strerror, str(name)) from None
 
 
-def differs(target: Path, result: Result) -> bool:
-    if result.highest.is_folder:
-        return not target.is_dir() or mode_of(target) != result.mode
-    if result.link or target.is_symlink():
-        return not target.is_symlink() or target.readlink() != result.link
-    if not target.is_file():
+def differs(target: Path, wanted: Wanted) -> bool:
+    if wanted.is_folder:
+        return not target.is_dir() or mode_of(target) != wanted.mode
+    if wanted.link or target.is_symlink():
+        return not target.is_symlink() or os.readlink(target) != wanted.link  # noqa: PTH115
+    if not target.is_file() or has_other_content(target, wanted):
         return True
-    with target.open("rb") as old:
-        if any(old.read(len(chunk)) != chunk for chunk in result.chunks()) or old.read(1):
-            return True
-    return bool(result.highest.root) and mode_of(target) != result.mode
+    return wanted.mode not in (None, mode_of(target))
 
 
-def diff(target: Path, result: Result) -> Iterator[str]:
-    name = shown(target)
-    if result.highest.is_folder and target.is_dir():
-        yield f"{name} would get the mode {result.mode:o}\n"
+def has_other_content(file: Path, wanted: Wanted) -> bool:
+    with file.open("rb") as old:
+        return any(old.read(len(chunk)) != chunk for chunk in wanted.chunks()) or bool(old.read(1))
+
+
+def diff(target: Path, wanted: Wanted, name: object = None) -> Iterator[str]:
+    """Yield the lines that say how the target would change."""
+    name = shown(name or target)
+    if wanted.is_folder and target.is_dir():
+        yield f"{name} would get the mode {wanted.mode or 0:o}\n"
         return
-    if result.highest.is_folder or result.link or target.is_symlink():
-        kind = "a folder" if result.highest.is_folder else "a file"
-        kind = f"a link to {shown(result.link)}" if result.link else kind
+    if wanted.is_folder or wanted.link or target.is_symlink():
+        kind = "a folder" if wanted.is_folder else "a file"
+        kind = f"a link to {shown(wanted.link)}" if wanted.link else kind
         yield f"{name} would become {kind}\n"
         return
-    old, new = target.read_bytes() if target.exists() else b"", result.content()
-    if old == new:
-        yield f"{name} would get the mode {result.mode:o}\n"
+    old, new = target.read_bytes() if target.exists() else b"", b"".join(wanted.chunks())
+    if not (new or target.exists()):
+        yield f"{name} would become an empty file\n"
+    elif old == new:
+        yield f"{name} would get the mode {wanted.mode or 0:o}\n"
     elif b"\0" in old or b"\0" in new:
         yield f"Binary file {name} would change\n"
     else:

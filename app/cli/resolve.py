@@ -1,5 +1,6 @@
-"""`resolve`: one request from standard input, and its answer on standard output."""
+"""`resolve`: requests from standard input, and their answers on standard output."""
 
+import gc
 from argparse import Namespace
 
 from ..protocol.answers import answer, refusal_for, too_large
@@ -7,9 +8,23 @@ from ..refusals import limits_from
 from . import streams
 from .failures import RefusedError, shown
 
+_OBJECTS_WORTH_COLLECTING = 200_000
+
 
 def resolve(options: Namespace) -> int:
-    body = streams.read_input(options.max_body_bytes + 1)
+    most = options.max_body_bytes + 1
+    if not options.stream:
+        return _answer(streams.read_input(most), options)
+    status = 0
+    for line in streams.read_lines(most):
+        if line.strip():
+            status = max(status, _answer(line, options))
+        if gc.get_count()[0] > _OBJECTS_WORTH_COLLECTING:  # the collector is off during a merge
+            gc.collect()
+    return status
+
+
+def _answer(body: bytes, options: Namespace) -> int:
     if len(body) > options.max_body_bytes:
         answered = refusal_for(too_large(options.max_body_bytes))
     else:

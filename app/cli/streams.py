@@ -4,15 +4,30 @@ import errno
 import os
 import select
 import sys
-from typing import TextIO
+from collections.abc import Iterator
+from typing import BinaryIO, TextIO
 
 STANDARD = "-"
 
 
 def read_input(most: int = -1) -> bytes:
+    return _input().read(most)
+
+
+def read_lines(most: int) -> Iterator[bytes]:
+    """Yield each line of standard input as it arrives. Of a longer one, only `most` bytes."""
+    stream = _input()
+    while line := stream.readline(most):
+        rest = line
+        while rest and not rest.endswith(b"\n"):
+            rest = stream.readline(most)
+        yield line.removesuffix(b"\n")
+
+
+def _input() -> BinaryIO:
     if sys.stdin is None:
         raise OSError(errno.EBADF, os.strerror(errno.EBADF), "standard input")
-    return sys.stdin.buffer.read(most)
+    return sys.stdin.buffer
 
 
 def emit(data: bytes) -> None:
@@ -20,9 +35,12 @@ def emit(data: bytes) -> None:
 
 
 def tell(message: str) -> None:
+    emit_error(f"nix-resolver: {message}\n".encode(errors="backslashreplace"))
+
+
+def emit_error(data: bytes) -> None:
     if sys.stderr is not None:
-        line = f"nix-resolver: {message}\n".encode(errors="backslashreplace")
-        _write(sys.stderr, line, "standard error")
+        _write(sys.stderr, data, "standard error")
 
 
 def warn(path: str, warning: str) -> None:

@@ -3,11 +3,12 @@
 import io
 import os
 import sys
+import textwrap
 from collections.abc import Collection, Iterable, Iterator
-from typing import TYPE_CHECKING, TextIO, TypeVar
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, NamedTuple, TextIO, TypeVar
 
-from resolvers import Contribution, Explanation
-from resolvers.text import excerpt, printable
+from resolvers.text import printable
 
 from . import streams
 
@@ -15,9 +16,19 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 _Item = TypeVar("_Item")
-_OUTCOMES = {"kept": "green", "merged": "cyan", "overridden": "red"}
-_NORMAL_PRIORITY = 100
 _WIDTH_OF_A_PIPE = 10_000
+_WIDEST_SUMMARY = 80
+_LABEL_WIDTH = 14
+_DIFF_STYLES = {"+": "green", "-": "red", "@": "cyan"}
+
+
+class Paragraph(NamedTuple):
+    """A line of a summary, which wraps beside its label. With no label it is a heading."""
+
+    label: str
+    text: str
+    style: str
+    is_continued: bool = False  # it belongs to the label above
 
 
 def _console(stream: TextIO, into: TextIO | None = None) -> "Console":
@@ -50,33 +61,45 @@ def with_progress(items: Collection[_Item]) -> Iterator[_Item]:
     return iter(track(items, "Merging", console=_console(sys.stderr), transient=True))
 
 
-def show_explanations(explanations: Iterable[Explanation]) -> None:
-    from rich.text import Text
-    from rich.tree import Tree
+@contextmanager
+def waiting(what: str) -> Iterator[None]:
+    """Show a spinner on a terminal while something slow runs."""
+    if streams.is_terminal(sys.stderr):
+        with _console(sys.stderr).status(what):
+            yield
+    else:
+        yield
 
+
+@contextmanager
+def printing(to_errors: bool = False) -> Iterator["Console"]:
+    """Give a console whose text is written whole at the end, with no spaces at a line's end."""
     written = io.StringIO()
-    console = _console(sys.stdout, into=written)
-    for explanation in explanations:
-        tree = Tree(
-            Text.assemble((printable(explanation.path), "bold"), f" ({explanation.merger})")
-        )
-        everyone = [each for decision in explanation.decisions for each in decision.definitions]
-        width = max((len(_place(each)) for each in everyone), default=0)
-        for decision in explanation.decisions:
-            name = excerpt(decision.attribute, 200)
-            branch = tree.add(Text.assemble((name, "bold"), (f" ({decision.rule})", "dim")))
-            for each in sorted(decision.definitions, key=lambda x: x.outcome == "overridden"):
-                marked = (
-                    "" if each.priority == _NORMAL_PRIORITY else f"  [priority {each.priority}]"
-                )
-                outcome = (f"{each.outcome:<10}", _OUTCOMES[each.outcome])
-                value = f"  {_place(each):<{width}}  {excerpt(each.value, 60)}"
-                branch.add(Text.assemble(outcome, value, (marked, "yellow")))
-        console.print(tree)
-        for warning in explanation.warnings:
-            console.print(Text.assemble(("warning: ", "yellow"), warning))
-    streams.emit(written.getvalue().encode(errors="backslashreplace"))
+    yield _console(sys.stderr if to_errors else sys.stdout, into=written)
+    text = "\n".join(line.rstrip(" ") for line in written.getvalue().split("\n"))
+    (streams.emit_error if to_errors else streams.emit)(text.encode(errors="backslashreplace"))
 
 
-def _place(definition: Contribution) -> str:
-    return f"{excerpt(definition.template, 30)}:{definition.line}"
+def show_diff(lines: Iterable[str]) -> None:
+    if not streams.is_terminal(sys.stdout):
+        show_text("".join(lines))
+        return
+    with printing() as console:
+        for line in lines:
+            text = "".join(x if x == "\t" else printable(x) for x in line.removesuffix("\n"))
+            console.print(text, style=_DIFF_STYLES.get(line[:1]), soft_wrap=True)
+
+
+def show_paragraphs(paragraphs: Iterable[Paragraph], beside_output: bool) -> None:
+    """Print a summary, in at most 80 columns. `beside_output` sends it to standard error."""
+    from rich.text import Text
+
+    with printing(to_errors=beside_output) as console:
+        width = max(2 * _LABEL_WIDTH, min(console.width, _WIDEST_SUMMARY))
+        for each in paragraphs:
+            indent = _LABEL_WIDTH if each.label or each.is_continued else 0
+            lines = textwrap.wrap(each.text, width - indent, break_on_hyphens=False)
+            for at, line in enumerate(lines):
+                label = ("" if at else f"  {each.label}").ljust(indent)[:indent]
+                text = Text.assemble((label, each.style), (line, "" if indent else each.style))
+                console.print(text, soft_wrap=True)

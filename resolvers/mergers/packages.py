@@ -123,9 +123,8 @@ def _choose_packages(layers: list[PackageLayer], context: Context) -> _Contests:
         if all(block.key == rivals[0][1].key for _, block, _ in rivals):
             continue
         exports = {layer: (block, binding) for layer, block, binding in rivals}
-        top, (winner, target) = min(
-            reversed(exports.items()), key=lambda export: export[1][0].priority_of(export[1][1])
-        )
+        ranked = context.run.weakest_first(exports.items(), lambda x: x[1][0].mention.source)
+        top, (winner, target) = min(reversed(ranked), key=lambda x: x[1][0].priority_of(x[1][1]))
         kept = {
             block.key: block
             for layer, block, binding in rivals

@@ -45,6 +45,17 @@ def on_a_terminal(*arguments, cwd, **variables):
     return shown.decode()
 
 
+def test_explain_fits_the_terminal(tmp_path):
+    tools = " ".join(f"tool-{n}" for n in range(30))
+    write(tmp_path, {"a/env.nix": f'{{ p }}: with p; {{ a = [ {tools} ]; b = "{"x" * 99}"; }}'})
+    write(tmp_path, {"b/env.nix": "{ a = [ 1 ]; }"})
+    shown = on_a_terminal(
+        "explain", "a/env.nix", "b/env.nix", cwd=tmp_path, COLUMNS="50", NO_COLOR="1"
+    )
+    assert max(map(len, shown.splitlines())) <= 50
+    assert "tool-29" in shown
+
+
 @pytest.mark.parametrize("saved", SAVED_AS)
 @pytest.mark.parametrize(
     ("name", "config"),

@@ -5,6 +5,9 @@ import os
 import shutil
 import subprocess
 import sys
+import time
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 import yaml
@@ -18,12 +21,15 @@ from tests.support.tools import need
 FOLDER = ROOT / "cyanprint4"
 MERGE = request(FIXTURES[0].path, FIXTURES[0].layers)
 BROKEN = request("nix/env.nix", layers("{ }", "{ a = [ é ; }"))
+EXPECTED = FIXTURES[0].expected
 DOUBTFUL = request("a.nix", layers("1", "2"))
 CALL = """
 import { readFileSync } from 'node:fs';
 const { resolver } = await import(process.argv[1]);
 const input = JSON.parse(readFileSync(0, 'utf8'));
-console.log(JSON.stringify(await resolver(input).catch(error => ({ thrown: error.message }))));
+const ask = each => resolver(each).catch(error => ({ thrown: error.message }));
+console.log(JSON.stringify(await (Array.isArray(input) ? Promise.all(input.map(ask)) : ask(input))));
+if (process.env.KILLED) process.kill(process.pid, 'SIGKILL');
 """
 
 
@@ -54,13 +60,39 @@ def test_no_web_framework_is_loaded():
     assert not [x for x in ("fastapi", "starlette", "uvicorn", "pydantic", "rich") if x in loaded]
 
 
+def test_a_stream_gets_one_answer_for_each_line(server):
+    bodies = [json.dumps(each).encode() for each in (MERGE, BROKEN, DOUBTFUL)]
+    done = resolve(
+        b"\r\n".join([b"x" * 30_000, b"", *bodies]), "--stream", "--max-body-bytes", "9999"
+    )
+    too_large, *replies = map(json.loads, done.stdout.splitlines())
+    assert (too_large["status"], replies) == (413, [server.send(each).json for each in bodies])
+    assert done.returncode == 1
+
+
+def install(folder, before=""):
+    """Put the command into `bin`. Each start leaves its process id in `starts`, and runs `before`."""
+    lines = [
+        f"#!{sys.executable}",
+        "import os, runpy, sys",
+        f"print(os.getpid(), file=open({str(folder / 'starts')!r}, 'a'), flush=True)",
+        f"sys.path.insert(0, {str(ROOT)!r})",
+        before,
+        "runpy.run_module('app', run_name='__main__')",
+    ]
+    write(folder, {"bin/nix-resolver": "\n".join(lines)})
+    (folder / "bin/nix-resolver").chmod(0o755)
+
+
+def starts(folder):
+    return (folder / "starts").read_text().split()
+
+
 @pytest.fixture
 def call(tmp_path):
     """Calls the resolver as CyanPrint 4 does, with the command in a folder on PATH."""
     node = need("node", "nodejs")
-    script = f"#!{sys.executable}\nimport runpy, sys\nsys.path.insert(0, {str(ROOT)!r})\nrunpy.run_module('app', run_name='__main__')\n"
-    write(tmp_path, {"bin/nix-resolver": script})
-    (tmp_path / "bin/nix-resolver").chmod(0o755)
+    install(tmp_path)
     entry = FOLDER / yaml.safe_load((FOLDER / "cyan.yaml").read_text())["entry"]
 
     def call(body, **variables):
@@ -70,8 +102,8 @@ def call(tmp_path):
             env={**os.environ, "PATH": str(tmp_path / "bin"), **variables},
             capture_output=True,
             timeout=60,
-            check=True,
         )
+        assert done.returncode == 0 or "KILLED" in variables, done.stderr
         return json.loads(done.stdout), done.stderr.decode()
 
     return call
@@ -82,6 +114,39 @@ def test_the_resolver_returns_the_merged_file(call):
     large = "é€😀 $(x)" * 100_000
     assert call(request("a; b", layers(large)))[0] == {"path": "a; b", "content": large}
     assert "No merger is set" in call(DOUBTFUL)[1]
+
+
+def test_calls_may_overlap_and_share_one_process(call, tmp_path):
+    replies, _ = call([MERGE, BROKEN, DOUBTFUL, MERGE])
+    assert [each.get("content") for each in replies] == [EXPECTED, None, "2", EXPECTED]
+    assert len(starts(tmp_path)) == 1
+
+
+def test_a_request_that_kills_the_process_fails_alone(call, tmp_path):
+    fatal = "import resolvers.pipeline as p; run = p.run; p.run = lambda *x: os._exit(9) if x[0] == 'a.nix' else run(*x)"
+    install(tmp_path, fatal)
+    replies, _ = call([MERGE, DOUBTFUL, MERGE])
+    assert [each.get("content") for each in replies] == [EXPECTED, None, EXPECTED]
+    assert "gave no answer (9)" in replies[1]["thrown"]
+
+
+def test_the_resolver_works_with_a_command_that_cannot_stream(call, tmp_path):
+    install(tmp_path, "sys.argv = [x.replace('--stream', '--unknown') for x in sys.argv]")
+    replies, warnings = call([MERGE, BROKEN, MERGE])
+    assert [each.get("content") for each in replies] == [EXPECTED, None, EXPECTED]
+    assert "usage" not in warnings
+
+
+@pytest.mark.parametrize("variables", [{}, {"KILLED": "1"}])
+def test_the_process_ends_with_cyanprint(call, tmp_path, variables):
+    call(MERGE, **variables)
+    status = Path("/proc", *starts(tmp_path), "stat")
+    with suppress(FileNotFoundError, ProcessLookupError):
+        for _ in range(600):
+            if status.read_text().rpartition(") ")[2][0] == "Z":
+                return
+            time.sleep(0.05)
+        pytest.fail("it is still running")
 
 
 def test_the_resolver_throws_our_text(call, server):

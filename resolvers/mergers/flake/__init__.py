@@ -8,7 +8,7 @@ from resolvers.compose.joiners import with_joiners
 from resolvers.libraries.fields import MAIN_STYLE, PLAIN
 from resolvers.meaning.usage import names_used
 from resolvers.merge.rules.functions import accepting
-from resolvers.mergers.flake.inputs import INPUTS, check_follows
+from resolvers.mergers.flake.inputs import INPUTS, check_follows, keep_implicit_inputs
 from resolvers.mergers.flake.schema import OUTPUTS
 from resolvers.model.context import Context
 from resolvers.model.definition import Definition
@@ -81,6 +81,7 @@ _FLAKE = Schema(
     opaque=Opaque.CONFLICTS,
     dialect=PLAIN,
     style=MAIN_STYLE,
+    prepare=keep_implicit_inputs,
     first_names=("description", "nixConfig", "inputs", "outputs"),
     fields={
         "nixConfig": Schema(by_name=_setting),

@@ -1,6 +1,6 @@
 """A flake's `inputs`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from resolvers.define.properties import peek_priority
@@ -8,14 +8,15 @@ from resolvers.errors import ConflictError
 from resolvers.libraries.tools import TOOLS
 from resolvers.meaning.lookup import is_global, resolved
 from resolvers.merge.values import merge_by_shape
+from resolvers.mergers.flake.read.form import Entries, entries_of
 from resolvers.model.context import Context
-from resolvers.model.definition import Definition, name_text
+from resolvers.model.definition import NORMAL_PRIORITY, Definition, name_text
 from resolvers.model.record import Problem, names_of
 from resolvers.model.schema import Opaque, Schema
 from resolvers.patterns import Path
 from resolvers.syntax import build
 from resolvers.syntax.strings import literal_value
-from resolvers.syntax.tree import Binding, Expr, Name, Role, SetLit, Source, Style, Var
+from resolvers.syntax.tree import Binding, Expr, Lambda, Name, Role, SetLit, Source, Style, Var
 
 _BESIDE_THE_SOURCE = ("flake", "inputs")
 # Any other attribute of a source, such as `ref` or `submodules`, only refines one.
@@ -40,6 +41,7 @@ def _merge_input(definitions: list[Definition], context: Context) -> Expr:
     if definitions[1:]:
         _choose_source(definitions, context)
         _keep_outputs(definitions, context)
+        _keep_owners_pin(definitions, context)
     return merge_by_shape(definitions, context)
 
 
@@ -74,6 +76,42 @@ def _choose_source(definitions: list[Definition], context: Context) -> None:
             and context.run.settings.conflicts == "error"
         ):
             context.conflict([each, winner], "has different sources.")
+
+
+def _keep_owners_pin(definitions: list[Definition], context: Context) -> None:
+    """Leave out what a template adds to an owner's input, since Nix would then lock it anew."""
+    owner, *others = definitions
+    own = {each.name for each in _fields(owner, context)}
+    if context.run.is_winning_owner(owner.written.source) and not own.isdisjoint(_NAME_A_SOURCE):
+        for each in others:
+            for field in _fields(each, context):
+                is_overridden = field.name in own and field.name != "inputs"
+                if not is_overridden and peek_priority(field, each) >= NORMAL_PRIORITY:
+                    context.withdraw(field, each)
+
+
+def keep_implicit_inputs(flakes: list[Definition], context: Context) -> None:
+    """Let no template declare an input that a winning owner takes from the flake registry."""
+    owner, *others = flakes
+    if not context.run.is_winning_owner(owner.written.source):
+        return
+    implicit = arguments_of_outputs(owner.value) - declared_inputs(owner.value).names
+    for each in others:
+        for entry in declared_inputs(each.value).bindings:
+            if entry.name in implicit - {"self"} and peek_priority(entry) >= NORMAL_PRIORITY:
+                context.child("inputs").withdraw(entry)
+
+
+def declared_inputs(flake: Expr) -> Entries:
+    """The entries of the flake's `inputs`."""
+    declared = entries_of(flake).at("inputs")
+    return entries_of(declared[0].value) if declared else Entries([], True)
+
+
+def arguments_of_outputs(flake: Expr) -> set[str]:
+    """The names that `outputs` takes. Nix treats each as an input, declared or not."""
+    functions = (resolved(each.value) for each in entries_of(flake).at("outputs"))
+    return {x.binder.name for y in functions if type(y) is Lambda for x in y.formals or ()}
 
 
 def _keep_outputs(definitions: list[Definition], context: Context) -> None:
@@ -131,7 +169,7 @@ def check_follows(inputs: Mapping[object, Binding], context: Context) -> None:
     """Refuse inputs that follow each other in a cycle that no one layer has, as Nix would."""
     if len(context.run.sources) == 1:
         return
-    follows = dict(_follows(inputs, ()))
+    follows = dict(follows_in(inputs.values()))
     for start in follows:
         path = start
         passed: list[Path] = []
@@ -152,16 +190,18 @@ def check_follows(inputs: Mapping[object, Binding], context: Context) -> None:
             path = follows[hop][0] + path[len(hop) :]
 
 
-def _follows(
-    inputs: Mapping[object, Binding], path: Path
+def follows_in(
+    inputs: Iterable[Binding], path: Path = ()
 ) -> Iterator[tuple[Path, tuple[Path, Binding]]]:
-    for each in inputs.values():
+    """Yield each input that follows another, with the path that it follows and that binding."""
+    for each in inputs:
         fields = each.value.fields if type(each.value) is SetLit else {}
         own = (*path, name_text(each.name))
-        if (follows := fields.get("follows")) and (target := literal_value(follows.value)):
-            yield own, (tuple(target.split("/")), follows)
+        follows = fields.get("follows")
+        if follows and (target := literal_value(follows.value)) is not None:
+            yield own, (tuple(filter(None, target.split("/"))), follows)
         if (inner := fields.get("inputs")) and type(inner.value) is SetLit:
-            yield from _follows(inner.value.fields, own)
+            yield from follows_in(inner.value.fields.values(), own)
 
 
 _INPUT: Schema = Schema(

@@ -15,7 +15,8 @@ from resolvers.meaning.lookup import (
     resolved_in_layer,
 )
 from resolvers.meaning.systems import is_system
-from resolvers.mergers.flake.read.form import Entries, Form, OutputStyle, entries_of
+from resolvers.mergers.flake.inputs import declared_inputs
+from resolvers.mergers.flake.read.form import Form, OutputStyle
 from resolvers.mergers.flake.read.layers import edited, tables_in
 from resolvers.model.context import Context
 from resolvers.model.record import names_of
@@ -61,8 +62,8 @@ class SystemReader:
 
     def __init__(self, run: Run) -> None:
         self._values = ValueIdentities(run.budget)
-        self._sources = run.weakest_first(run.sources, lambda each: each)
-        self._inputs = {each: _inputs_of(each) for each in run.sources}
+        self._sources = run.weakest_first((x for x in run.sources if x.root), lambda each: each)
+        self._inputs = {each: declared_inputs(each.root) for each in run.sources if each.root}
 
     def of_layer(self, form: Form) -> Systems:
         """The systems that the layer has on its own."""
@@ -117,11 +118,6 @@ class SystemReader:
         return None
 
 
-def _inputs_of(source: Source) -> Entries:
-    declared = entries_of(source.root).at("inputs") if source.root else []
-    return entries_of(declared[0].value) if declared else Entries([], True)
-
-
 def _has_all_of_nixpkgs(listed: Expr) -> bool:
     is_names = type(listed) is Apply and last_name(listed.function) == "attrNames"
     return type(listed) is Apply and is_names and last_name(listed.arguments[0]) == "legacyPackages"
@@ -171,7 +167,10 @@ def widened(forms: Sequence[Form], reader: SystemReader, context: Context) -> li
     """
     wanted = systems_for(forms, reader, context.run)
     gaining = [x.definition for x in forms if (own := reader.of_layer(x)) and wanted - own]
-    if gaining:
+    losing = [each.definition for each in forms if reader.of_layer(each) - wanted]
+    if losing:
+        context.warn(f"keeps the project's systems, though {names_of(losing)} had others too.")
+    elif gaining and not context.run.settings.owner_wins:
         context.warn(
             f"unites the layers' systems, so the code of {names_of(gaining)} may run on more."
         )

@@ -1,0 +1,1 @@
+"""`add`: adds templates to a project that a person owns."""

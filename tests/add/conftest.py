@@ -1,0 +1,66 @@
+import subprocess
+
+import pytest
+
+from tests.support.command import run, write
+from tests.support.tools import need
+
+
+class Workshop:
+    """A folder that holds a project and its templates, and a Nix store of its own."""
+
+    def __init__(self, root):
+        self.root, self.project = root, root / "project"
+        self.project.mkdir()
+        self.variables = {
+            "HOME": str(root / "home"),
+            "XDG_CACHE_HOME": str(root / "home/cache"),
+            "NIX_STORE_DIR": str(root / "nix/store"),
+            "NIX_STATE_DIR": str(root / "nix/state"),
+            "NIX_LOG_DIR": str(root / "nix/log"),
+            "NIX_REMOTE": "",
+            "NIX_CONFIG": f"substituters =\nbuild-users-group =\nflake-registry = {root}/registry.json",
+        }
+        write(root, {"registry.json": '{"version": 2, "flakes": []}'})
+
+    def write(self, **folders):
+        for name, files in folders.items():
+            write(self.root / name, files)
+
+    def add(self, *arguments, status=0, **variables):
+        done = run("add", *arguments, cwd=self.project, **(self.variables | variables))
+        assert done.returncode == status, done.err
+        return done
+
+    def add_twice(self, **templates):
+        """Add the templates, and see that adding them again changes nothing."""
+        self.write(**templates)
+        folders = [f"../{name}" for name in templates]
+        done, once = self.add(*folders), self.files()
+        for again in (folders, *([each] for each in folders)):
+            assert "Nothing to add" in self.add(*again).out
+        assert self.files() == once
+        return " ".join(done.out.split())
+
+    def files(self):
+        found = (x for x in self.project.rglob("*") if x.is_file() and ".git" not in x.parts)
+        return {x.relative_to(self.project).as_posix(): x.read_bytes().decode() for x in found}
+
+    def program(self, *command, cwd=None):
+        need(command[0], {"nix": "nix-bin"}.get(command[0], command[0]))
+        environment = {"PATH": "/usr/bin:/bin", **self.variables}
+        command = [need(command[0], ""), *command[1:]]
+        done = subprocess.run(
+            command, cwd=cwd or self.project, env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    def nix(self, *arguments, cwd=None):
+        features = "--extra-experimental-features", "nix-command flakes"
+        return self.program("nix", *features, *arguments, cwd=cwd)
+
+
+@pytest.fixture
+def shop(tmp_path):
+    return Workshop(tmp_path.resolve())

@@ -1,0 +1,158 @@
+"""What `add` makes of the Nix files that both the project and a template have."""
+
+import pytest
+
+from tests.support.flakes import ARM, UTILS, X86, given_by, shell, with_shell, written
+from tests.support.merging import flat
+from tests.support.nix import evaluate, value_of
+
+NOTHING = "{ outputs = _: { }; }\n"
+
+
+def flake(tool, wrapper=UTILS, kind="mkShell"):
+    given = {
+        "devShells": f"{{ default = {shell(kind, tool)}; }}",
+        "packages": f"{{ default = pkgs.{tool}; }}",
+        "formatter": f"pkgs.{tool}",
+    }
+    head = f'{{\n  description = "{tool}";\n  inputs.nixpkgs.url = "{tool}";\n'
+    return written(wrapper, given).replace("{\n", head, 1)
+
+
+def using(code):
+    return f"{{ outputs = {{ pkgs, ... }}: {{ lib.used = {code}; }}; }}\n"
+
+
+@pytest.mark.parametrize("wrapper", [UTILS, "passes pkgs", "flake-parts", "spelled", "opaque"])
+@pytest.mark.parametrize("kind", ["mkShell", "file"])
+def test_the_project_wins_every_disagreement_and_the_rest_adds_up(shop, wrapper, kind):
+    shop.write(project={"flake.nix": flake("go", wrapper, kind)})
+    said = shop.add_twice(web={"flake.nix": flake("bun")})
+    merged = shop.files()["flake.nix"]
+    (given,) = given_by(merged)
+    made = given["devShells"][X86]["default"]
+    assert (sorted(made["tools"]), made["variables"]) == (["bun", "go"], {"MODE": "go"})
+    assert (given["packages"][X86]["default"], given["formatter"][X86]) == ("go", "go")
+    assert evaluate("(x: [ x.description x.inputs.nixpkgs.url ])", [merged]) == [["go", "go"]]
+    assert 'gave way description = "bun" (web)' in said
+
+
+def test_the_project_keeps_its_systems(shop):
+    shop.write(project={"flake.nix": flake("go", "genAttrs")})
+    assert "keeps the project's systems" in shop.add_twice(web={"flake.nix": flake("bun")})
+    assert set(given_by(shop.files()["flake.nix"])[0]["devShells"]) == {X86, ARM}
+
+
+def test_among_templates_the_later_wins_and_a_mark_beats_the_project(shop):
+    shop.write(project={"flake.nix": '{ description = "mine"; }'})
+    one = '{ description = "forced"; # merge: force\n inputs.a.url = "one"; }'
+    shop.add_twice(one={"flake.nix": one}, two={"flake.nix": '{ inputs.a.url = "two"; }'})
+    wanted = {"description": "forced", "inputs": {"a": {"url": "two"}}}
+    assert value_of(shop.files()["flake.nix"]) == wanted
+
+
+def test_a_template_does_not_change_what_the_projects_inputs_are_locked_to(shop):
+    own = '{\n  inputs.a.url = "a";\n  outputs = { self, a, nixpkgs }: { };\n}\n'
+    shop.write(project={"flake.nix": own})
+    theirs = '{ inputs = { a.url = "a"; a.inputs.n.follows = "nixpkgs"; nixpkgs.url = "old"; }; }'
+    shop.add_twice(web={"flake.nix": theirs})
+    assert shop.files()["flake.nix"] == own
+
+
+def test_one_file_may_be_a_part_of_a_flake(shop):
+    shop.write(project={"flake.nix": NOTHING}, loose={"more.nix": 'inputs.a.url = "a";'})
+    assert "Added more." in shop.add("../loose/more.nix").out
+    assert list(shop.files()) == ["flake.nix"]
+    assert 'a.url = "a";' in shop.files()["flake.nix"]
+
+
+@pytest.mark.parametrize(
+    ("path", "text", "use"),
+    [
+        ("treefmt.nix", '{ projectRootFile = "flake.nix"; programs.NAME.enable = true; }', "1"),
+        ("fmt.nix", "{ pkgs, ... }: { programs.NAME.enable = true; }", "pkgs.lib.evalModule pkgs ./fmt.nix"),
+        ("hooks.nix", "{ src = ./.; hooks.NAME.enable = true; }", "pkgs.run (import ./hooks.nix)"),
+        ("hooks.nix", "{ NAME.enable = true; }", "pkgs.run { hooks = import ./hooks.nix; }"),
+        ("shell.nix", "{ pkgs }: pkgs.mkShell { packages = [ pkgs.NAME ]; }", "import ./shell.nix { inherit pkgs; }"),
+        ("shell.nix", "{ mkShell, NAME }: mkShell { packages = [ NAME ]; }", "pkgs.callPackage ./shell.nix { }"),
+        ("devenv.nix", "{ pkgs, ... }: { packages = [ pkgs.NAME ]; }", "1"),
+        ("nix/default.nix", "{ perSystem = { pkgs, ... }: { packages.NAME = pkgs.NAME; }; }", "{ imports = [ ./nix ]; }"),
+        ("nix/packages.nix", "{ pkgs }: { inherit (pkgs) NAME; }", "import ./nix/packages.nix { inherit pkgs; }"),
+    ],
+)  # fmt: skip
+def test_settings_shells_and_modules_merge_with_no_setting(shop, path, text, use):
+    shop.write(project={"flake.nix": using(use), path: text.replace("NAME", "one")})
+    shop.add_twice(web={"flake.nix": using(use), path: text.replace("NAME", "two")})
+    files = shop.files()
+    assert set(files) == {"flake.nix", path}
+    assert "one" in files[path] and "two" in files[path]
+
+
+def test_other_nix_comes_in_under_a_new_name_and_its_references_follow(shop):
+    def folder(name):
+        return {
+            "flake.nix": f"{{ outputs = _: {{ lib.{name} = import ./sub/use.nix; lib.src-{name} = toString ./.; }}; }}",
+            "sub/use.nix": "if true then import ./.. else import ../default.nix\r\n",
+            "default.nix": f'"{name}"',
+        }
+
+    shop.write(project=folder("mine"))
+    said = shop.add_twice(web=folder("theirs"))
+    assert "default.nix as default-web.nix, sub/use.nix as sub/use-web.nix" in said
+    assert shop.files()["sub/use-web.nix"].endswith("import ../default-web.nix\r\n")
+    (given,) = evaluate("(x: ((import x).outputs null).lib)", [shop.project / "flake.nix"])
+    assert (given["mine"], given["theirs"]) == ("mine", "theirs")
+    assert given["src-theirs"] == given["src-mine"]
+
+
+def test_a_file_is_not_merged_if_its_callers_could_not_call_the_result(shop):
+    own = "{ pkgs }: pkgs.mkShell { }"
+    shop.write(
+        project={"flake.nix": using("import ./shell.nix { inherit pkgs; }"), "shell.nix": own}
+    )
+    theirs = using("pkgs.callPackage ./shell.nix { }").replace("used", "theirs")
+    shop.add_twice(web={"flake.nix": theirs, "shell.nix": "{ mkShell }: mkShell { }"})
+    assert shop.files()["shell.nix"] == own
+    assert "callPackage ./shell-web.nix" in shop.files()["flake.nix"]
+
+
+def test_modules_that_lead_to_two_default_shells_stay_apart(shop):
+    def folder(name):
+        module = "{ perSystem = _: { devShells.default = 1; }; }"
+        return {"nix/default.nix": f"{{ imports = [ ./{name}.nix ]; }}", f"nix/{name}.nix": module}
+
+    shop.write(project=folder("a"))
+    assert "nix/default.nix as nix/default-web.nix" in shop.add_twice(web=folder("b"))
+
+
+def test_a_new_name_is_never_one_that_the_project_has(shop):
+    shop.write(project={"default.nix": "1", "default-web.nix": "2"})
+    shop.add_twice(web={"default.nix": "3"})
+    assert shop.files() == {"default.nix": "1", "default-web.nix": "2", "default-web-2.nix": "3"}
+
+
+def test_a_second_shim_of_flake_compat_is_not_brought_in(shop):
+    shop.write(project={"shell.nix": "(import ./a { }).shellNix"})
+    assert "left alone shell.nix" in shop.add_twice(web={"shell.nix": "(import ./b { }).shellNix"})
+
+
+def test_only_a_file_that_a_second_merge_would_change_records_what_was_added(shop):
+    shop.write(project={"flake.nix": with_shell(shell("mkShell", "go"))})
+    shop.add_twice(web={"flake.nix": with_shell(shell("mkShell", "bun"))})
+    assert "nix-resolver" not in shop.files()["flake.nix"]
+    shop.add_twice(ops={"flake.nix": with_shell(shell("file", "jq"))})
+    assert "# Added by nix-resolver: ops " in shop.files()["flake.nix"]
+
+
+@pytest.mark.parametrize("save", [lambda x: "\ufeff" + x.replace("\n", "\r\n"), str.rstrip])
+def test_the_projects_way_of_saving_is_followed(shop, save):
+    shop.write(project={"flake.nix": save('{\n  inputs.a.url = "a";\n}\n')})
+    shop.add_twice(web={"flake.nix": '{ inputs.b.url = "b"; }'})
+    assert shop.files()["flake.nix"] == save('{\n  inputs.a.url = "a";\n  inputs.b.url = "b";\n}\n')
+
+
+def test_a_refusal_names_both_sides_and_leaves_the_project_as_it_was(shop):
+    shop.write(project={"flake.nix": NOTHING}, web={"flake.nix": "{ outputs = 1; }", "new": ""})
+    said = flat(shop.add("../web", status=1).err)
+    assert "the project" in said and "web" in said
+    assert shop.files() == {"flake.nix": NOTHING}

@@ -1,0 +1,122 @@
+"""`add` takes nothing from a project, and writes nowhere else."""
+
+import os
+import resource
+import subprocess
+
+import pytest
+
+from tests.support.command import environment
+from tests.support.server import COMMAND
+
+
+def test_the_projects_files_stay_and_the_summary_names_them(shop):
+    shop.write(project={".envrc": "mine", "same": "x"})
+    said = shop.add_twice(web={".envrc": "theirs", "same": "x", "src/main.go": "go"})
+    assert shop.files() == {".envrc": "mine", "same": "x", "src/main.go": "go"}
+    assert "added src/main.go left alone .envrc next" in said
+
+
+@pytest.mark.parametrize(
+    ("own", "wanted"),
+    [
+        (".env\nresult\n", ".env\nresult\n\n# Node\nnode_modules\n"),
+        ("\ufeffresult\r\n.env", "\ufeffresult\r\n.env\r\n\r\n# Node\r\nnode_modules\r\n"),
+        ("node_modules \nresult", "node_modules \nresult"),
+    ],
+)
+def test_gitignore_gains_the_lines_that_it_lacks(shop, own, wanted):
+    shop.write(project={".gitignore": own})
+    shop.add_twice(web={".gitignore": "# Nix\nresult\n\n# Node\nnode_modules"})
+    assert shop.files()[".gitignore"] == wanted
+
+
+def test_a_line_that_may_expose_an_ignored_file_is_said(shop):
+    shop.write(project={".gitignore": ".env\n"})
+    assert "`!.env` may show git a file" in shop.add_twice(web={".gitignore": "!.env\n"})
+
+
+def test_new_files_are_marked_for_git_unless_it_ignores_them(shop):
+    shop.program("git", "init", "--quiet")
+    shop.write(project={".gitignore": ".env\n", "own": ""})
+    shop.add_twice(web={".env": "", "a*": "", ":b": "", "nix/é.nix": "1"})
+    assert shop.program("git", "ls-files", "-z").split("\0") == [":b", "a*", "nix/é.nix", ""]
+
+
+def test_a_script_stays_executable_and_nothing_becomes_read_only(shop):
+    shop.write(web={"run": "", "data": ""})
+    (shop.root / "web/run").chmod(0o555)
+    (shop.root / "web/data").chmod(0o444)
+    shop.add("../web")
+    modes = [(shop.project / each).stat().st_mode & 0o700 for each in ("run", "data")]
+    assert modes == [0o700, 0o600]
+
+
+def test_only_the_paths_that_a_template_has_are_read(shop):
+    (shop.project / ".direnv").mkdir()
+    os.mkfifo(shop.project / ".direnv/pipe")
+    os.mkfifo(shop.project / "a.nix")
+    said = shop.add_twice(web={"a.nix": "1", "b": ""})
+    assert "added b" in said and "a.nix: It is not a file in the project" in said
+
+
+def test_nothing_is_written_outside_the_project_or_into_git(shop):
+    shop.write(outside={"kept.nix": "1"}, project={".git/config": ""})
+    shop.write(web={"out/new": "", "hooks/pre-commit": "", ".git/config": "x", ".GIT/x": "", "a.nix": "2"})  # fmt: skip
+    for name, target in {
+        "out": "../outside",
+        "hooks": ".git",
+        "a.nix": "../outside/kept.nix",
+    }.items():
+        (shop.project / name).symlink_to(target)
+    for name, target in {
+        "up": "..",
+        "secret": "/etc/passwd",
+        "git": ".git",
+        "fine": "a.nix",
+    }.items():
+        (shop.root / "web" / name).symlink_to(target)
+    said = shop.add("../web").out
+    assert [x.read_text() for x in (shop.root / "outside").iterdir()] == ["1"]
+    assert [x.read_text() for x in (shop.project / ".git").iterdir()] == [""]
+    assert {x.name for x in shop.project.iterdir()} == {".git", "a.nix", "fine", "hooks", "out"}
+    assert all(name in said for name in ("out/new", "hooks/pre-commit", "up:", "secret:"))
+
+
+def test_one_templates_link_is_no_way_in_for_anothers_file(shop):
+    shop.write(one={"real/x": ""}, two={"link/y": ""})
+    (shop.root / "one/link").symlink_to("real")
+    assert "link/y" in shop.add("../one", "../two").out
+    assert not (shop.project / "real/y").exists()
+
+
+def test_diff_writes_nothing(shop):
+    shop.write(project={".gitignore": "a\n"}, web={".gitignore": "b\n", "new": "x\n"})
+    done = shop.add("../web", "--diff", status=1)
+    assert "+b\n" in done.out and "+x\n" in done.out and "would change" in done.err
+    assert shop.files() == {".gitignore": "a\n"}
+
+
+def test_a_failed_write_leaves_the_project_as_it_was(shop):
+    shop.write(project={".gitignore": "a\n"}, web={".gitignore": "b\n", "z/large": "x" * 9000})
+    done = subprocess.run(
+        [*COMMAND, "add", "web", "--into", "project"],
+        cwd=shop.root,
+        env=environment(PYTHONDONTWRITEBYTECODE="1"),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)),
+        capture_output=True,
+    )
+    assert (done.returncode, b"z/large" in done.stderr) == (2, True)
+    assert [each.name for each in shop.project.iterdir()] == [".gitignore"]
+    assert shop.files() == {".gitignore": "a\n"}
+
+
+def test_the_summary_fits_80_columns_and_cannot_drive_the_terminal(shop):
+    shop.write(web={f"some/long/path/number-{n}": "" for n in range(30)} | {"a\x1b[2J": ""})
+    said = shop.add("../web").out
+    assert max(map(len, said.splitlines())) <= 80
+    assert "and 19 more" in " ".join(said.split()) and "\x1b" not in said
+
+
+def test_a_misspelt_folder_is_not_taken_for_a_flake_reference(shop):
+    assert "is no folder and no file" in shop.add("../wbe", status=2).err
