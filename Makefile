@@ -35,6 +35,7 @@ bench: .venv/has-run
 	$(BIN)/python -m benchmarks.ratios
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.update
+	$(BIN)/python -m benchmarks.commands
 
 load: .venv/has-run
 	$(BIN)/python -m benchmarks.load

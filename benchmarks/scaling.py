@@ -6,13 +6,14 @@ from collections.abc import Callable
 from itertools import product
 from time import perf_counter
 
-from benchmarks.workload import env, pre_commit
+from benchmarks.workload import env, life_sized_flakes, pre_commit
 from resolvers import Layer, resolve
 
 _ROUNDS = 7
 _GROWING: dict[str, tuple[str, int, Callable[[int], list[str]]]] = {
     "Entries": ("nix/pre-commit.nix", 100, lambda n: [pre_commit(tag, n) for tag in "ab"]),
     "Layers": ("nix/pre-commit.nix", 20, lambda n: [pre_commit(f"l{x}", 3) for x in range(n)]),
+    "Layers of flakes": ("flake.nix", 4, life_sized_flakes),
     "List length": ("nix/env.nix", 300, lambda n: [env(tag, n) for tag in "ab"]),
 }
 

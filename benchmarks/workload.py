@@ -1,6 +1,7 @@
 """One scaffold: a request for each merger, of the size and style of real templates."""
 
 import json
+from pathlib import Path
 
 
 def _names(tag: str, count: int, indent: int) -> str:
@@ -139,21 +140,67 @@ def flake(tag: str, _: int) -> str:
 """
 
 
+def partial_flake(tag: str, _: int) -> str:
+    """A layer that adds one input, and uses a name that only another layer defines."""
+    return f"""{{
+  inputs = {{
+    # registry
+    extra-{tag}.url = "github:example/extra-{tag}";
+  }};
+
+  outputs =
+    {{ self, flake-utils, extra-{tag} }}:
+    flake-utils.lib.eachDefaultSystem (
+      system:
+      let
+        pkgs-{tag} = extra-{tag}.packages.${{system}};
+      in
+      with rec {{
+        # `pkgs` comes from the layer below.
+        packages = import ./nix/packages.nix {{ inherit pkgs pkgs-{tag}; }};
+      }};
+      {{
+        inherit packages;
+      }}
+    );
+}}
+"""
+
+
+def partial_env(tag: str, size: int) -> str:
+    return f"dev = [\n  # What {tag} needs to build\n{_names(tag, size, 2)}];\n"
+
+
+def partial_fmt(tag: str, size: int) -> str:
+    programs = "".join(f"programs.format-{tag}-{n}.enable = true;\n" for n in range(size))
+    return f"# The formatters of {tag}.\n{programs}"
+
+
+def partial_pre_commit(tag: str, _: int) -> str:
+    return f"""hooks.lint-{tag} = {{
+  enable = true;
+  # Only staged files, so that a commit stays quick.
+  entry = "${{packages.lint-{tag}}}/bin/lint --staged";
+}};
+"""
+
+
+# For each path, what writes each layer, and its size.
 _SCAFFOLD = {
-    "flake.nix": (flake, (0, 0)),
-    "nix/env.nix": (env, (6, 3, 3, 3)),
-    "nix/fmt.nix": (fmt, (4, 2)),
-    "nix/packages.nix": (packages, (8, 2, 2, 2)),
-    "nix/shells.nix": (shells, (3, 2, 2)),
-    "nix/pre-commit.nix": (pre_commit, (7, 2, 2)),
+    "flake.nix": ((flake, 0), (flake, 0), (partial_flake, 0)),
+    "nix/env.nix": ((env, 6), (env, 3), (partial_env, 4), (partial_env, 3)),
+    "nix/fmt.nix": ((fmt, 4), (fmt, 2), (partial_fmt, 2)),
+    "nix/packages.nix": ((packages, 8), (packages, 2), (packages, 2), (packages, 2)),
+    "nix/shells.nix": ((shells, 3), (shells, 2), (shells, 2)),
+    "nix/pre-commit.nix": ((pre_commit, 7), (pre_commit, 2), (partial_pre_commit, 0)),
 }
 
 
 def scaffold(number: int) -> dict[str, list[str]]:
     """The layers of each path. No text is the same for two numbers."""
     return {
-        path: [write(f"r{number}l{layer}", size) for layer, size in enumerate(sizes)]
-        for path, (write, sizes) in _SCAFFOLD.items()
+        path: [write(f"r{number}l{layer}", size) for layer, (write, size) in enumerate(layers)]
+        for path, layers in _SCAFFOLD.items()
     }
 
 
@@ -163,3 +210,13 @@ def request(path: str, texts: list[str], **config: str) -> bytes:
         for layer, text in enumerate(texts)
     ]
     return json.dumps({"config": config, "files": files}).encode()
+
+
+def life_sized_flakes(count: int) -> list[str]:
+    """Flakes in the common styles, from the fixtures. Each has a name of its own in its text."""
+    folder = Path(__file__).parents[1] / "fixtures/life-sized/four-styles"
+    texts = [each.read_text() for each in sorted(folder.glob("*/flake.nix"))]
+    return [
+        texts[n % len(texts)].replace("packages = [", f"packages = [ pkgs.tool-{n}", 1) + f"# {n}\n"
+        for n in range(count)
+    ]

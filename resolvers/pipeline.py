@@ -12,16 +12,16 @@ from resolvers.layers import Layer, lowest_first
 from resolvers.limits import Budget, Limits
 from resolvers.meaning.identity import Identities
 from resolvers.meaning.usage import has_free_variable
-from resolvers.merge.files import merge_files
+from resolvers.merge.files import MergedFile, merge_files
 from resolvers.model.record import Record
 from resolvers.model.run import Run
+from resolvers.model.schema import Merger
 from resolvers.names.renaming import avoid_capture
 from resolvers.patterns import best_match, file_segments
 from resolvers.printer.layout import print_file
 from resolvers.settings import Settings, read_settings
-from resolvers.syntax.comments import Comments
 from resolvers.syntax.reader import read
-from resolvers.syntax.tree import Expr, Source
+from resolvers.syntax.tree import Source
 from resolvers.text import excerpt
 
 _LONGEST_PATH = 4096
@@ -133,39 +133,56 @@ def merge_with(
 def _merge(
     path: str, layers: list[Layer], name: str, settings: Settings, budget: Budget
 ) -> Outcome:
-    sources = _read(path, layers, settings, budget)
-    merger = mergers.for_sources(name, sources)
-    run = Run(sources, settings, budget, Record(path), Identities(budget))
+    run = _new_run(_read(path, layers, settings, budget), settings, budget)
+    merger = mergers.for_sources(name, run.sources)
     try:
-        merged = merge_files(merger, run)
-        root = avoid_capture(merged.root, run)
+        merged = _merged(merger, run)
     except ConflictError as conflict:
         if settings.conflicts != "highest" or len(layers) == 1:
             raise
         outcome = _merge(path, layers[-1:], name, settings, budget)
-        outcome.record.warnings.append(f"Only {sources[-1].name} was taken. {conflict}")
+        outcome.record.warnings.append(f"Only {run.sources[-1].name} was taken. {conflict}")
         return outcome
-    return Outcome(_write(root, merged.dangling, name, run), merger.name, run.record)
+    return Outcome(_write(merged, merger, run), merger.name, run.record)
 
 
-def _write(root: Expr, dangling: Comments, name: str, run: Run) -> str:
+def _new_run(sources: list[Source], settings: Settings, budget: Budget) -> Run:
+    return Run(sources, settings, budget, Record(sources[0].path), Identities(budget))
+
+
+def _merged(merger: Merger, run: Run) -> MergedFile:
+    merged = merge_files(merger, run)
+    return merged._replace(root=avoid_capture(merged.root, run))
+
+
+def _write(merged: MergedFile, merger: Merger, run: Run) -> str:
+    """Print the merged tree in the layout that is asked for, and check the text."""
     first, *others = [each for each in run.sources if each.root or each.comments] or run.sources[:1]
     if first.is_kept and not others:
         selfcheck.check_names(first, run)
         return first.layer.content
-    kept = next((each.root for each in run.sources if each.is_kept and each.root), None)
-    if kept:
+    if kept := next((each.root for each in run.sources if each.is_kept and each.root), None):
         from resolvers.printer.keep import edit_file
         from resolvers.printer.keep.held_sets import with_held_sets
 
-        root = with_held_sets(root, kept)
-        content = edit_file(root, dangling, kept, run.budget)
-    else:
-        content = print_file(root, dangling)
-    output = selfcheck.check(root, content, run)
-    # Only the output shows what an undefined name means, so the merge could not follow it.
-    if others and not kept and any(map(has_free_variable, run.sources)):
-        return _merge(output.path, [output.layer], name, run.settings, run.budget).content
+        root = with_held_sets(merged.root, kept)
+        content = edit_file(root, merged.dangling, kept, run.budget)
+        return selfcheck.check(root, content, run).layer.content
+    output = selfcheck.check(merged.root, print_file(*merged), run)
+    if others and any(map(has_free_variable, run.sources)):
+        return _merged_again(output, merger, run)
+    return output.layer.content
+
+
+def _merged_again(output: Source, merger: Merger, run: Run) -> str:
+    """Merge the output on its own, since only there does a layer's undefined name have a meaning.
+
+    Without this, a later stage could still change the file.
+    """
+    again = _new_run([output], run.settings, run.budget)
+    merged = _merged(merger, again)
+    if (content := print_file(*merged)) != output.layer.content:
+        selfcheck.check(merged.root, content, again)
     return content
 
 
