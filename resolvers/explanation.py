@@ -97,11 +97,7 @@ def items_in(value: str) -> list[str]:
     except ResolveError:
         return [value]
     operands = chain_operands(strip_scopes(root), "++") if root else []
-    return [
-        " ".join(text.split())
-        for operand in operands
-        for listed in [strip_scopes(operand)]
-        for text in (
-            [each.value.text for each in listed.items] if type(listed) is ListLit else [listed.text]
-        )
-    ]
+    items = []
+    for listed in map(strip_scopes, operands):
+        items += [each.value for each in listed.items] if type(listed) is ListLit else [listed]
+    return [" ".join(each.text.split()) for each in items]

@@ -17,6 +17,7 @@ from resolvers.layers import Layer
 from resolvers.limits import Budget, Limits
 from resolvers.pipeline import merge_with
 from resolvers.settings import Settings
+from resolvers.text import excerpt
 
 PROJECT = "the project"
 FLAKE = "flake.nix"
@@ -55,11 +56,11 @@ def plan_nix_files(
     def result(path: str) -> str | None:
         return plan.files.get(path, project(path))
 
-    unsettled: set[str] = set()
+    changing: set[str] = set()
     if plan.merges:
         for again in [templates, *([each] for each in templates if templates[1:])]:
-            unsettled |= _Planner(result, again, limits).paths_that_change()
-    for path in sorted(unsettled & {each.path for each in plan.merges}):
+            changing |= _Planner(result, again, limits).paths_that_change()
+    for path in sorted(changing & {each.path for each in plan.merges}):
         text = result(path) or ""
         newline = "\r\n" if "\r\n" in text else "\n"
         versions = (each for each in templates if path in each.files)
@@ -199,11 +200,9 @@ class _Planner:
         settings = Settings(layout="keep", owner_wins=is_owned)
         merger = self._merger(path, rivals) or "flake"
         outcome = merge_with(merger, path, layers, settings, Budget(self._limits))
-        for layer in layers:
-            warnings = outcome.record.warnings
-            warnings[:] = [
-                each.replace(layer.name, layer.name.rpartition(" (")[0]) for each in warnings
-            ]
+        warnings = outcome.record.warnings
+        for layer in layers:  # a layer's number means nothing to someone who runs `add`
+            warnings[:] = [each.replace(layer.name, excerpt(layer.template)) for each in warnings]
         return explanation_of(path, outcome)
 
 

@@ -36,8 +36,10 @@ class Reference(NamedTuple):
 
 def references_in(source: Source) -> list[Reference]:
     """List the file's relative paths. A folder that is imported stands for its `default.nix`."""
+    if source.root is None:
+        return []
     found = []
-    for node, use, under in _paths(source.root, Use.OTHER, ()) if source.root else ():
+    for node, use, under in _paths(source.root, Use.OTHER, ()):
         if node.text.startswith(("/", "<", "~")) or len(node.children) > 1:
             continue
         target = posixpath.normpath(posixpath.join(posixpath.dirname(source.path), node.text))

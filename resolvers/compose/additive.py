@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
-from resolvers.compose.joiners import FIRST_STDENV, OUTPUTS, joiner, joiner_named_by
+from resolvers.compose.joiners import OUTPUTS, joiner, joiner_named_by
 from resolvers.meaning.lookup import resolved
 from resolvers.merge.rules.last import replace_below
 from resolvers.merge.scopes.enclosing import in_scopes
@@ -35,27 +36,40 @@ Group = list[Definition]
 Joiners = tuple[str, ...]
 
 
+class Base(NamedTuple):
+    """For a joiner that builds its result on one of the sides, which by itself is the last."""
+
+    choose: Callable[[list[Group], Context], Group]  # the side that it has to be
+    adapter: str  # the joiner that makes it the first instead
+
+
 @frozen
 class Additive:
-    """`joiners` are applied one to the next, as in `mergeEach (mergeEach mergeShells)`."""
+    """How to merge one kind of value that adds up, such as a shell or an overlay.
 
+    Definitions that can blend form a group. Several groups are composed: each becomes an item in
+    a call of a joining function, as in `mergeShells [ ONE ANOTHER ]`.
+    """
+
+    # The joining functions, each applied to the next, as in `mergeEach (mergeEach mergeShells)`.
     joiners: Joiners
+    # How the definitions of one group merge.
     blended: Schema
+    # Whether these definitions can be one group.
     can_blend: Callable[[Group, Context], bool]
     # Takes the place of `can_blend` where the values have to be rewritten first. It gets the
-    # stretches within which they may blend, and gives the groups that do.
+    # runs of neighbours within which they may blend, and gives the groups that do.
     partition: Callable[[list[Group], Context], list[Group]] | None = None
     # May join several values in a shorter way than the joiners do.
     shortcut: Callable[["Additive", Group, Context], Expr | None] = lambda *_: None
-    # Brings definitions that can blend into one form.
-    fit: Callable[[Group, Context], Group] = lambda group, _: group
-    # May reorder the groups that are about to be composed.
+    # Rewrites the definitions of one group, so that blending them loses nothing.
+    unify: Callable[[Group, Context], Group] = lambda group, _: group
+    # Is called on the groups that are about to be composed, and returns them.
     arrange: Callable[[list[Group], Context], list[Group]] = lambda groups, _: groups
-    # Where shells are among the values.
-    stdenv_giver: Callable[[list[Group], Context], Group] = lambda groups, _: groups[-1]
-    # For a set of such values. Some write one function there, as in `overlays = final: prev: ...`.
+    base: Base | None = None
+    # If the value is a set of things that add up, how each of those merges.
     member: "Additive | None" = None
-    # The table that `mergeOutputs` takes.
+    # The entries of the table that `mergeOutputs` takes as its first argument.
     rules: Callable[[list[Group], Context], Iterable[Binding]] = lambda *_: ()
 
     @property
@@ -96,16 +110,17 @@ class Additive:
 
     def joiners_for(self, groups: list[Group], context: Context) -> Joiners:
         """`mergeShells` takes the stdenv of the last shell."""
-        if self.stdenv_giver(groups, context) is groups[-1]:
+        if self.base is None or self.base.choose(groups, context) is groups[-1]:
             return self.joiners
-        return (*self.joiners[:-1], FIRST_STDENV, self.joiners[-1])
+        return (*self.joiners[:-1], self.base.adapter, self.joiners[-1])
 
     def _call(
         self, groups: list[Group], written: list[Apply], context: Context
     ) -> tuple[list[Expr], list[Item]]:
         """Only the first or the last can give the stdenv, so one between them ends a call."""
-        is_new = len(context.run.sources) > 1
-        count = groups.index(self.stdenv_giver(groups, context)) + 1 if is_new else 1
+        count = len(groups)
+        if self.base and len(context.run.sources) > 1:
+            count = groups.index(self.base.choose(groups, context)) + 1
         if count in (1, len(groups)):
             return self._head(groups, written, context), [self._item(x, context) for x in groups]
         lower, rest = groups[:count], groups[count:]
@@ -119,9 +134,9 @@ class Additive:
         call = strip_scopes(value)
         if type(call) is not Apply or type(listed := call.arguments[-1]) is not ListLit:
             return None
-        names = tuple(
-            x for x in _joiners_in(call.function, call.arguments[:-1]) if x != FIRST_STDENV
-        )
+        names = _joiners_in(call.function, call.arguments[:-1])
+        if self.base:
+            names = tuple(each for each in names if each != self.base.adapter)
         return call if listed.items and names == self.joiners else None
 
     def _groups(
@@ -153,7 +168,9 @@ class Additive:
 
     def blend(self, group: Group, context: Context) -> Expr:
         inside = context.within(self.blended)
-        value = context.engine.merge_value(self.fit(group, context) if group[1:] else group, inside)
+        value = context.engine.merge_value(
+            self.unify(group, context) if group[1:] else group, inside
+        )
         context.applied = inside.applied
         return value
 
@@ -161,7 +178,7 @@ class Additive:
         inside = context.within(self.blended)
         inside.merged_scopes = None
         entry = context.engine.merge_attribute(
-            self.fit(group, context) if group[1:] else group, inside
+            self.unify(group, context) if group[1:] else group, inside
         )
         value = unwrap_parens(entry.value)
         return Item(
@@ -229,7 +246,7 @@ def _sides(definition: Definition, call: Apply | None) -> Group:
     listed = call.arguments[-1] if call else None
     if type(listed) is not ListLit:
         return [definition.derive(definition.value)]
-    parts = [definition.derive(unwrap_parens(item.value)) for item in listed.items]
-    for part, item in zip(parts, listed.items, strict=True):
-        part.notes = Notes(item.notes.label + item.notes.before, item.notes.after)
-    return parts
+    sides = [definition.derive(unwrap_parens(item.value)) for item in listed.items]
+    for side, item in zip(sides, listed.items, strict=True):
+        side.notes = Notes(item.notes.label + item.notes.before, item.notes.after)
+    return sides

@@ -132,7 +132,8 @@ def _one_place_for_each_variable(definitions: list[Definition], context: Context
             for binding in rewrites.entries(given):
                 env = strip_scopes(binding.value) if binding.name == "env" else None
                 envs += [binding] if type(env) is SetLit and env.fields else []
-                for inner in rewrites.entries(env) if type(env) is SetLit else [binding]:
+                variables = rewrites.entries(env) if type(env) is SetLit else [binding]
+                for inner in variables:
                     found.setdefault(inner.name, []).append((inner is not binding, inner, each))
     for sides in found.values():
         is_in_env, target, _ = context.run.weakest_first(sides, lambda x: x[1].value.source)[-1]

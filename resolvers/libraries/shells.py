@@ -9,7 +9,7 @@ from resolvers.define.calls import find_call
 from resolvers.define.operands import chain_operands
 from resolvers.libraries import devenv, devshell
 from resolvers.libraries.mkshell import CRANES, Builder, builder_of, may_be_a_shell, mk_shell
-from resolvers.libraries.stdenv import stdenv_giver
+from resolvers.libraries.stdenv import STDENV
 from resolvers.meaning.identity import ValueIdentities
 from resolvers.meaning.lookup import resolved
 from resolvers.meaning.shapes import Shape, shape_of
@@ -28,11 +28,7 @@ def shell_calls(tools: Schema) -> tuple[Call, ...]:
 
 def additive_shell(blended: Schema) -> Additive:
     return Additive(
-        (joiners.SHELLS,),
-        blended,
-        partial(_can_blend, blended),
-        fit=_fit,
-        stdenv_giver=stdenv_giver,
+        (joiners.SHELLS,), blended, partial(_can_blend, blended), unify=_unify, base=STDENV
     )
 
 
@@ -98,7 +94,7 @@ def _builder(definition: Definition) -> Builder | None:
     return builder_of(call) if type(call) is Apply else None
 
 
-def _fit(group: Group, context: Context) -> Group:
+def _unify(group: Group, context: Context) -> Group:
     """Keep what each shell's builder gives, although only one of them builds the blend."""
     builders = {each: _builder(each) for each in group}
     choosers = [each for each in group if builders[each] is Builder.CHOSEN_STDENV]

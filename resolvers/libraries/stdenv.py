@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from resolvers.compose.additive import Group
+from resolvers.compose.additive import Base, Group
+from resolvers.compose.joiners import FIRST_STDENV, joiner_named_by
 from resolvers.libraries.mkshell import Builder, builder_of
 from resolvers.meaning.lookup import callee, resolved
 from resolvers.meaning.shapes import Shape, shape_of
@@ -12,13 +13,13 @@ from resolvers.syntax.tree import Apply, Binding, Expr, Select, Var, within
 from resolvers.syntax.walk import children_of, variables_in
 
 
-def stdenv_giver(groups: list[Group], context: Context) -> Group:
+def _stdenv_giver(groups: list[Group], context: Context) -> Group:
     """The last that has chosen one, or else the last that may have."""
     choosers = [group for group in groups if any(_chooses(each.value) for each in group)]
     for group in choosers[:-1]:
         context.warn(f"may lose the stdenv that {names_of(group)} has chosen.")
-    unseen = [group for group in groups if any(_may_choose(each.value) for each in group)]
-    return (choosers or unseen or groups)[-1]
+    opaque = [group for group in groups if any(_may_choose(each.value) for each in group)]
+    return (choosers or opaque or groups)[-1]
 
 
 def _chooses(expr: Expr) -> bool:
@@ -44,7 +45,7 @@ def _calls_in_reach(expr: Expr) -> Iterator[Apply]:
             waiting += children_of(value)
             continue
         yield from within(value.source.calls_in_order, value)
-        for use in variables_in(value):
+        for use in (each for each in variables_in(value) if not joiner_named_by(each)):
             # An old name that points to `default` stands beside it, and brings nothing new.
             is_pointer = use.selected[-1:] == ("default",) and not is_alias
             if "devShells" in use.selected and not is_pointer:
@@ -52,3 +53,6 @@ def _calls_in_reach(expr: Expr) -> Iterator[Apply]:
             elif use.binder and (let_binding := use.binder.binding) and let_binding not in seen:
                 seen.add(let_binding)
                 waiting.append(let_binding.value)
+
+
+STDENV = Base(_stdenv_giver, FIRST_STDENV)

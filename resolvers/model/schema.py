@@ -95,7 +95,6 @@ class Call:
     shows_keys: bool = False  # its result has the keys of its argument, and no others
     goes_first: bool = False  # first in a `//` chain
     preference: Callable[[Apply], int] | None = None  # outranks the layer, in choosing the function
-    merge: Callable[[list[Invocation], Context], Expr] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """The `let`, `with` and `assert` around one definition."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from resolvers.model.definition import Definition
@@ -22,20 +22,12 @@ class ScopedDefinition:
 
     def unbind(self, moved: Collection[Binding]) -> None:
         """These helpers are bound elsewhere from now on."""
-        self._change(lambda let_binding: None if let_binding in moved else let_binding)
-
-    def exchange(self, old: Binding, new: Binding) -> None:
-        if new.binder:
-            new.binder.binding = new
-        self._change(lambda let_binding: new if let_binding is old else let_binding)
-
-    def _change(self, change: Callable[[Binding], Binding | None]) -> None:
         for index, enclosing in enumerate(self.scopes):
-            if let_bindings := let_bindings_of(enclosing):
-                fields = {key: new for key, b in let_bindings.fields.items() if (new := change(b))}
-                part = "let_bindings" if type(enclosing) is Let else "environment"
+            if own := let_bindings_of(enclosing):
+                fields = {key: each for key, each in own.fields.items() if each not in moved}
+                child = "let_bindings" if type(enclosing) is Let else "environment"
                 self.scopes[index] = build.rebuilt(
-                    enclosing, **{part: replace(let_bindings, fields=fields)}
+                    enclosing, **{child: replace(own, fields=fields)}
                 )
 
 

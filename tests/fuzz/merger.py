@@ -1,4 +1,4 @@
-"""Fuzzes the reader and the mergers with atheris. Arguments are libFuzzer's.
+"""Fuzzes the reader, the mergers, the evaluator and `add` with atheris. Arguments are libFuzzer's.
 
 An input is one byte that chooses the merger and settings, then layers with a form feed between.
 """
@@ -14,18 +14,25 @@ import atheris
 
 with atheris.instrument_imports(include=["resolvers"]):
     from resolvers import InternalError, Layer, LimitError, Limits, ResolveError, explain, resolve
+    from resolvers.pipeline import load_all
+    from tests.fuzz.adding import LOCK_SEEDS, check_addition, check_locks
 
+    load_all()  # a merger is imported when it is first used, which would be too late for atheris
+
+from tests.support import life_sized
 from tests.support.fixtures import FIXTURES
 from tests.support.generated import PATHS, random_layer, spell
 from tests.support.nix import parses
 
-_PATHS = [*PATHS.values(), "deep.nix", "module.nix"]
+_PATHS = [*PATHS.values(), "deep.nix", "module.nix", "flake.lock"]
 _MERGERS = {"deep.nix": "deep", "module.nix": "module"}
 _SETTINGS = [
     {},
     {"layout": "keep"},
     {"conflicts": "highest"},
     {"types": {"**.name": "commas", "**.args": "list"}},
+    {"warnings": "comment"},
+    None,  # as `add` merges
 ]
 _LIMITS = Limits(seconds=2)
 _TOKEN = re.compile(r"[\w-]+|\s+|.", re.DOTALL)
@@ -41,8 +48,18 @@ def check(data):
     if not data:
         return
     path = _PATHS[data[0] % len(_PATHS)]
-    config = {"mergers": _MERGERS, **_SETTINGS[data[0] // len(_PATHS) % len(_SETTINGS)]}
+    settings = _SETTINGS[data[0] // len(_PATHS) % len(_SETTINGS)]
     texts = data[1:].decode(errors="replace").split("\f")
+    if path == "flake.lock":
+        check_locks(texts)
+    elif settings is None:
+        check_addition(path, texts, _LIMITS)
+    else:
+        check_merge(path, texts, {"mergers": _MERGERS, **settings}, zlib.crc32(data) % 2 == 0)
+
+
+def check_merge(path, texts, config, asks_nix):
+    """No fault of our own, the laws hold, and Nix parses the result if it parses the layers."""
     layers = [Layer(f"t{n}", n, text) for n, text in enumerate(texts)]
     try:
         merged = explain(path, layers, config, limits=_LIMITS).content
@@ -55,9 +72,7 @@ def check(data):
         assert resolve(path, [Layer("t", 0, merged)], config, limits=_LIMITS) == merged
     except LimitError:
         return
-    if (
-        merged not in texts and zlib.crc32(data) % 2 == 0 and not parses(merged.lstrip("\ufeff"))
-    ):  # Nix is slow to start
+    if asks_nix and merged not in texts and not parses(merged.lstrip("\ufeff")):
         assert not all(parses(text) or parses(f"{{{text}\n}}") for text in texts), merged
 
 
@@ -83,14 +98,17 @@ def seeds():
             yield path, [layer.content for layer in fixture.layers]
     for kind, path in [*PATHS.items()] * 6:
         yield path, [spell(kind, random_layer(kind, chance, True), chance) for _ in range(2)]
+    for folder in life_sized.FOLDERS:  # their own per-system functions go through the evaluator
+        yield "flake.nix", [layer.content for layer in life_sized.layers_in(folder)]
+    for texts in LOCK_SEEDS:
+        yield "flake.lock", texts
 
 
 def main(test=check):
     with TemporaryDirectory() as corpus:
         for number, (path, texts) in enumerate(seeds()):
-            data = (
-                bytes([_PATHS.index(path) + number % 2 * len(_PATHS)]) + "\f".join(texts).encode()
-            )
+            choice = _PATHS.index(path) + number % len(_SETTINGS) * len(_PATHS)
+            data = bytes([choice]) + "\f".join(texts).encode()
             Path(corpus, str(number)).write_bytes(data)
         atheris.Setup([*sys.argv, corpus], test, custom_mutator=mutate)
         atheris.Fuzz()

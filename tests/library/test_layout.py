@@ -152,6 +152,13 @@ def test_bare_bindings_come_back_alone_and_get_braces_beside_others():
     assert flat(keep(ENV, "a = [ x ];", "a = [ y ];")) == "{ a = [ x y ]; }"
 
 
+@pytest.mark.parametrize("config", [None, KEEP])
+def test_an_unused_parameter_gives_way_to_a_pattern(config):
+    both = layers("_: {\n  a = 1;\n}\n", "{ pkgs, ... }: { b = pkgs.b; }")
+    merged = resolve(DEEP, both, {"mergers": {DEEP: "deep"}} | (config or {}))
+    assert flat(merged) == "{ pkgs, ... }: { a = 1; b = pkgs.b; }"
+
+
 def test_one_layer_is_still_checked():
     assert refusal(ENV, "{ a = 1; a = 2; }", config=KEEP).code == "syntax"
     assert "`x` is used by base" in warnings_of(ENV, "{ a = [ x ]; }", config=KEEP)
@@ -217,14 +224,17 @@ def test_both_layouts_mean_the_same_at_once_and_in_stages(kind, random, marks):
 
 @settings(max_examples=80)
 @given(random=st.randoms(use_true_random=True))
-def test_both_layouts_give_a_flake_the_same_outputs(random):
+def test_both_layouts_give_a_flake_the_same_outputs_but_for_the_systems_that_a_layer_gains(random):
     texts = [random_flake(random, number) for number in range(random.randint(2, 3))]
     if random.random() < 0.5:
         texts[0] = resolve(FLAKE, layers(texts[0]))
     files = resolve(FLAKE, layers(*texts)), keep(FLAKE, *texts)
-    # Blending unites the layers' systems, so only the one that all have compares.
-    wanted, kept = ({k: v for k, v in facts(x).items() if "aarch64-darwin" not in k and "aarch64-linux" not in k and "x86_64-darwin" not in k} for x in given_by(*files))  # fmt: skip
-    assert kept == wanted, files[1]
+    *own, printed, kept = map(facts, given_by(*texts, *files))
+    # The layouts may differ only in the systems that a layer gains, which it did not ask for.
+    asked = {key for each in own for key in each}
+    assert asked <= kept.keys(), files[1]
+    on_all = [{k: v for k, v in x.items() if X86 in k or len(k) == 2} for x in (printed, kept)]
+    assert on_all[0] == on_all[1], files[1]
 
 
 @settings(max_examples=100)

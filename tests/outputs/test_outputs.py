@@ -47,7 +47,7 @@ def test_nothing_is_lost_at_once_or_in_stages(random):
 
 
 @pytest.mark.parametrize("lower", KNOWN)
-def test_known_wrappers_blend_with_each_other(lower):
+def test_known_styles_blend_with_each_other(lower):
     base = with_shell(shell("mkShell", "go"), lower)
     merged = [merge(PATH, base, with_shell(shell("mkShellNoCC", "bun"), x)) for x in KNOWN]
     assert not [text for text in merged if "merge" in text]
@@ -58,7 +58,7 @@ def test_known_wrappers_blend_with_each_other(lower):
 
 
 @pytest.mark.parametrize("wrapper", [each for each in OPAQUE if "parts" not in each])
-def test_an_unknown_wrapper_is_composed_and_keeps_its_systems(wrapper):
+def test_an_opaque_style_is_composed_and_keeps_its_systems(wrapper):
     merged = merge(
         PATH, with_shell(shell("mkShell", "go"), wrapper), with_shell(shell("mkShell", "bun"))
     )
@@ -93,7 +93,7 @@ def test_numtides_shell_blends_with_its_like_and_is_extended_by_any_other():
 
 @pytest.mark.parametrize("wrapper", [UTILS, "passes a set", "spelled", "fold", "loop"])
 @pytest.mark.parametrize("other", [UTILS, "flake-parts"])
-def test_the_old_spelling_of_a_shell_is_the_default(wrapper, other):
+def test_the_old_name_of_a_shell_is_the_default(wrapper, other):
     old = written(
         wrapper, {"devShell": shell("mkShell", "go"), "checks": f"{{ old = self.devShell.{X86}; }}"}
     )
@@ -102,7 +102,15 @@ def test_the_old_spelling_of_a_shell_is_the_default(wrapper, other):
     assert "go" in merged["checks"][X86]["old"]["tools"]
 
 
-def test_the_other_old_spellings_point_to_the_merged_default():
+def test_two_old_shells_meet_although_one_layer_has_other_named_shells():
+    lower = written(UTILS, {"devShell": shell("mkShell", "go")})
+    higher = written(UTILS, {"devShell": shell("mkShell", "bun"), "devShells": "{ ci = pkgs.mkShell { }; }"})  # fmt: skip
+    given = outputs(lower, higher)
+    assert given["devShell"][X86]["tools"] == ["go", "bun"]
+    assert given["devShells"][X86]["default"] == given["devShell"][X86]
+
+
+def test_the_other_old_names_point_to_the_merged_default():
     old = written(
         UTILS,
         {"defaultPackage": "pkgs.go"},
@@ -182,13 +190,13 @@ def test_a_computed_output_meets_a_written_one():
     ],
 )
 @pytest.mark.parametrize("wrapper", [UTILS, "passes a set"])
-def test_each_layers_tools_come_from_a_registry_that_has_them(wrapper, pkgs, tool, wanted):
+def test_each_layers_tools_come_from_a_package_set_that_has_them(wrapper, pkgs, tool, wanted):
     lower = with_shell(shell("mkShell", tool), wrapper, pkgs=pkgs)
     higher = with_shell(shell("mkShell", "gcc"), wrapper, pkgs="import nixpkgs { inherit system; }")
     assert default_shell(lower, higher)["tools"] == wanted
 
 
-def test_a_helper_for_each_system_follows_its_layer_to_new_ones():
+def test_a_table_for_each_system_follows_its_layer_to_new_ones():
     riscv = flake('utils.lib.eachSystem [ "riscv64-linux" ] (s: { devShells.ci = 1; })')
     texts = with_shell(shell("mkShell", "go"), "table"), riscv
     assert default_shell(*texts, system="riscv64-linux")["tools"] == ["go"]

@@ -184,7 +184,9 @@ def _lock(
     locks = []
     own = project.content(path)
     sides = [(shown(each.name), file.read_bytes()) for each, file in versions if file.is_file()]
-    for name, data in sides if own is None else [*sides, (nix_files.PROJECT, own)]:
+    if own is not None:
+        sides.append((nix_files.PROJECT, own))
+    for name, data in sides:
         try:
             locks.append(lock.Lock(data))
         except lock.LockError as error:

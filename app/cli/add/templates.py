@@ -60,7 +60,9 @@ def _from_file(file: Path, limits: Limits) -> Template:
 
 def _from_folder(name: str, root: Path, project: Path) -> Template:
     template = Template(name or "template")
-    for file in _walk(root, project) if root.exists() else ():
+    if not root.exists():  # `nix flake new` makes no folder for a template that has no files
+        return template
+    for file in _walk(root, project):
         path = file.relative_to(root).as_posix()
         if file.is_symlink() and not _stays_inside(file, root):
             template.refused[path] = "is a link that leads out of the project"

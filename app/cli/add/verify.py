@@ -35,7 +35,8 @@ def _copy(project: Project, copy: Path) -> None:
     root = project.root
     copy.mkdir()
     tracked = git.tracked_files(root) if git.is_repository(root) else []
-    for file in map(root.joinpath, tracked) if "flake.nix" in tracked else _walk(root):
+    files = map(root.joinpath, tracked) if "flake.nix" in tracked else _walk(root)
+    for file in files:
         if file.is_symlink() or file.is_file():
             target = copy / file.relative_to(root)
             target.parent.mkdir(parents=True, exist_ok=True)

@@ -174,12 +174,4 @@ def _merge_slot(slot: Slot, context: Context) -> Expr:
         )
     invocations = [operand.invocation for operand in slot if operand.invocation]
     made = [each.definition for each in invocations if each.found]
-    return in_scopes(
-        made,
-        context,
-        lambda *_: (
-            call.merge(invocations, context)
-            if call.merge
-            else merge_calls(call, invocations, context)
-        ),
-    )
+    return in_scopes(made, context, lambda *_: merge_calls(call, invocations, context))

@@ -11,7 +11,13 @@ from resolvers.mergers.flake.normalise.guests import as_guest, with_tables_disso
 from resolvers.mergers.flake.normalise.old_names import with_new_names
 from resolvers.mergers.flake.normalise.priorities import without_outranked
 from resolvers.mergers.flake.normalise.replaced import keep_tools_of_replaced
-from resolvers.mergers.flake.normalise.systems import SystemReader, list_of, systems_for, widened
+from resolvers.mergers.flake.normalise.systems import (
+    SystemReader,
+    Systems,
+    list_of,
+    systems_for,
+    widened,
+)
 from resolvers.mergers.flake.read.form import Form, OutputStyle
 from resolvers.mergers.flake.read.layers import read_form
 from resolvers.mergers.flake.read.loops import Loop
@@ -30,13 +36,13 @@ from resolvers.syntax.edits import nodes_in
 from resolvers.syntax.tree import Apply
 
 
-def in_one_style(stretches: Sequence[Group], context: Context) -> list[Group]:
+def in_one_style(runs: Sequence[Group], context: Context) -> list[Group]:
     """Rewrite the layers' outputs so that they blend. Groups that still cannot are composed.
 
-    What an earlier merge has composed stays apart, so each such side starts a new stretch.
+    What an earlier merge has composed stays apart, so each such side starts a new run.
     """
     run = context.run
-    forms = [read_form(each) for stretch in stretches for each in stretch]
+    forms = [read_form(each) for neighbours in runs for each in neighbours]
     forms = without_outranked(forms, context)
     forms = with_new_names(forms, run)
     forms = keep_tools_of_replaced(forms, run)
@@ -46,56 +52,67 @@ def in_one_style(stretches: Sequence[Group], context: Context) -> list[Group]:
     by_definition = {each.definition: each for each in forms}
     parties = [
         party
-        for stretch in stretches
-        for party in parties_of([by_definition[each] for each in stretch], systems, run)
+        for neighbours in runs
+        for party in parties_of([by_definition[each] for each in neighbours], systems, run)
     ]
-    for tool in TOOLS if parties[1:] else ():
-        users = [
-            x for party in parties for x in [y for y in party.forms if uses(y, tool, context)][:1]
-        ]
-        if users[1:]:
-            warn_of_lost(tool, users, context)
+    _warn_of_tools_apart(parties, context)
     return [_written(party, systems, context) for party in parties]
 
 
+def _warn_of_tools_apart(parties: Sequence[Party], context: Context) -> None:
+    """Warn of each tool that two parties set up, since composed sides share no settings."""
+    if len(parties) < 2:
+        return
+    for tool in TOOLS:
+        firsts = (next((x for x in y.forms if uses(x, tool, context)), None) for y in parties)
+        users = list(filter(None, firsts))
+        if len({each.source for each in users}) > 1:
+            warn_of_lost(tool, users, context)
+
+
 def _written(party: Party, systems: SystemReader, context: Context) -> Group:
-    run = context.run
+    """Give all layers of a party the same systems, and write its guests in the host's style."""
     if party.host is None:
         forms = [widened([each], systems, context)[0] for each in party.forms]
         return _definitions(_with_shared_tools(forms, None, None, context)[0])
-    at = list(party.forms).index(party.host)
-    is_guest = [party.is_guest(each) for each in party.forms]
+
+    run, style, at = context.run, party.host.style, party.forms.index(party.host)
+    guests = [index for index, each in enumerate(party.forms) if party.is_guest(each)]
     wanted = systems_for(party.forms, systems, run)
     forms = widened(party.forms, systems, context)
-    style = forms[at].style
-    forms = [
-        with_tables_dissolved(as_guest(form, run), lambda x: _is_dissolved(x, style), run)
-        if moves
-        else form
-        for form, moves in zip(forms, is_guest, strict=True)
-    ]
+    for index in guests:
+        guest = as_guest(forms[index], run)
+        forms[index] = with_tables_dissolved(guest, lambda x: _is_dissolved(x, style), run)
     if module := forms[at].module:
-        flake = Flake(module.call)
-        is_plain = has_plain_pkgs(forms)
-        forms = [x if x.module else as_module(x, flake, is_plain, run) for x in forms]
-        forms, settings = _with_shared_tools(forms, forms[at], flake, context)
-        forms, extensions = beside_hidden(forms, flake, context)
-        if wanted and not any(each.sections[0].systems for each in forms):
-            listed = build.field("systems", list_of(wanted, module.call))
-            settings.append(
-                forms[at].definition.derive(flake.called_with(listed, near=listed.value))
-            )
-        definitions = sorted([*_definitions(forms), *settings, *extensions], key=lambda x: x.rank)
-        return flake.with_arguments(definitions, forms[at])
+        return _as_modules(forms, at, Flake(module.call), wanted, context)
+    return _in_loops(forms, at, guests, context)
 
-    guests = [form for form, moves in zip(forms, is_guest, strict=True) if moves]
-    changed = with_one_package_set(forms[at], guests, context)
+
+def _as_modules(
+    forms: list[Form], at: int, flake: Flake, wanted: Systems, context: Context
+) -> Group:
+    """Write every layer as a call of `mkFlake`, as the host at index `at` is one."""
+    is_plain = has_plain_pkgs(forms)
+    forms = [x if x.module else as_module(x, flake, is_plain, context.run) for x in forms]
+    forms, settings = _with_shared_tools(forms, forms[at], flake, context)
+    forms, extensions = beside_hidden(forms, flake, context)
+    if wanted and not any(each.sections[0].systems for each in forms):
+        listed = build.field("systems", list_of(wanted, flake.call))
+        settings.append(forms[at].definition.derive(flake.called_with(listed, near=listed.value)))
+    definitions = sorted([*_definitions(forms), *settings, *extensions], key=lambda x: x.rank)
+    return flake.with_arguments(definitions)
+
+
+def _in_loops(forms: list[Form], at: int, guests: Sequence[int], context: Context) -> Group:
+    """Write the layers at the indexes `guests` with the loops of the host at index `at`."""
+    changed = with_one_package_set(forms[at], [forms[index] for index in guests], context)
     forms = [changed.get(each, each) for each in forms]
     forms, _ = _with_shared_tools(forms, forms[at], None, context)
-    return _definitions(
-        replace(form, value=written_for(forms[at], form, run)) if moves else form
-        for form, moves in zip(forms, is_guest, strict=True)
-    )
+    for index in guests:
+        forms[index] = replace(
+            forms[index], value=written_for(forms[at], forms[index], context.run)
+        )
+    return _definitions(forms)
 
 
 def _is_dissolved(table: Loop, style: OutputStyle | None) -> bool:

@@ -15,7 +15,7 @@ from resolvers.libraries.overlays import OVERLAYS
 from resolvers.libraries.package_sets import IMPORT_INPUT
 from resolvers.libraries.shell_joining import joined_briefly
 from resolvers.libraries.shells import additive_shell, shell_calls
-from resolvers.libraries.stdenv import stdenv_giver
+from resolvers.libraries.stdenv import STDENV
 from resolvers.libraries.tools import TOOLS
 from resolvers.meaning.lookup import callee, resolved
 from resolvers.merge.rules.last import highest
@@ -55,7 +55,7 @@ def _sets_of(
     member: Additive, blended: Schema, can_blend: Callable[[Group, Context], bool]
 ) -> Additive:
     names = (joiners.EACH, *member.joiners)
-    return Additive(names, blended, can_blend, stdenv_giver=member.stdenv_giver, member=member)
+    return Additive(names, blended, can_blend, base=member.base, member=member)
 
 
 def _each(member: Additive, *calls: Call) -> Additive:
@@ -226,7 +226,7 @@ _WHOLE = Additive(
     are_equal,
     partition=in_one_style,
     arrange=decide_outputs,
-    stdenv_giver=stdenv_giver,
+    base=STDENV,
     rules=partial(rules_for, _additive_of),
 )
 

@@ -37,12 +37,12 @@ def edit_function(editor: Editor, new: Lambda, old: Lambda) -> list[Edit] | None
     for (anchor, is_before), names in places.items():
         added = [merged[name] for name in names]
         if anchor is None:
-            edits.append(_first_formals(page, old, added, more))
+            edits.append(_first_formals(page, new, old, added, more))
         else:
             is_last = anchor == next(reversed(own)) and not is_before
             edits += _beside(editor, own[anchor], is_before, added, more * is_last)
     if new.formals is not None and old.formals is None and not places:
-        edits.append(_first_formals(page, old, [], []))
+        edits.append(_first_formals(page, new, old, [], []))
     return (
         edits + editor.comments(new.dangling, (), old.start, []) + editor.patch(new.body, old.body)
     )
@@ -50,7 +50,7 @@ def edit_function(editor: Editor, new: Lambda, old: Lambda) -> list[Edit] | None
 
 def _edit_name(page: Page, new: Lambda, old: Lambda) -> list[Edit]:
     name, at = new.whole.symbol.name, old.whole.start
-    written = page.word_at(at) if old.whole.name else ""
+    written = page.word_at(at) if old.whole.name or old.formals is None else ""
     if name == written:
         return []
     if written:
@@ -88,11 +88,14 @@ def _texts(page: Page, formals: Sequence[Formal], at: int) -> list[str]:
     return texts
 
 
-def _first_formals(page: Page, old: Lambda, added: list[Formal], more: list[str]) -> Edit:
+def _first_formals(
+    page: Page, new: Lambda, old: Lambda, added: list[Formal], more: list[str]
+) -> Edit:
     text = ", ".join(_texts(page, added, old.start) + more)
     if old.formals is None:
         at = old.start + len(page.word_at(old.start))
-        return at, at, f"@{{ {text} }}" if text else "@{ }"
+        pattern = f"{{ {text} }}" if text else "{ }"
+        return at, at, f"@{pattern}" if new.whole.symbol.name else pattern
     if old.ellipsis:
         at = page.next_token(old.formals_end)
         gap = page.indent_of_line(at).newline if page.starts_line(at) else " "

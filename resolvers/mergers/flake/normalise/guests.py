@@ -177,16 +177,17 @@ def _module_scopes(module: Module, run: Run) -> list[EnclosingScope]:
     """What a module's arguments stand for, and the scopes that it opens."""
     scopes: list[EnclosingScope] = []
     value = strip_parens(module.call.arguments[-1])
-    while isinstance(value, EnclosingScope | Lambda) or type(value) is Var:
+    while True:
         if isinstance(value, EnclosingScope):
             scopes.append(value)
+            value = strip_parens(value.body)
         elif type(value) is Lambda:
             scopes.append(build.let(_arguments(value, module, None, run), value))
-        elif (inner := resolved(value)) is not value:
+            value = strip_parens(value.body)
+        elif type(value) is Var and type(inner := resolved(value)) is not Var:
             value = inner
-            continue
-        value = strip_parens(getattr(value, "body", module.call))
-    return scopes
+        else:
+            return scopes
 
 
 def _per_system(form: Form, module: Module, system: Binder, run: Run) -> Expr:

@@ -52,9 +52,11 @@ def _with_new_name(old: str, forms: list[Form], run: Run) -> list[Form]:
     }
     # An old name that a layer keeps beside the new one may be what its `default` is made of.
     needs_alias = not any(written[form] for form in modern)
+    # Once one layer's shell has moved to the new name, all have to, or they would not meet.
+    moves = any(written[x] and x not in modern and may_be_modern - {x} for x in forms)
     result = []
     for form in forms:
-        if form in modern or not may_be_modern - {form}:
+        if form in modern or not (may_be_modern - {form} or (moves and written[form])):
             result.append(form)
         elif written[form] and (edits := _renaming(form, old, needs_alias, run)):
             result.append(edited(form, edits))

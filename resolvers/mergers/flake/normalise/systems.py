@@ -111,10 +111,10 @@ class SystemReader:
     def _listed_by(self, sources: Sequence[Source], *path: str) -> frozenset[str] | None:
         """The systems that an input lists, as the strongest of these layers declares it."""
         for inputs in (self._inputs[each] for each in reversed(sources)):
-            for url in inputs.at(*path, "url"):
-                return flake_utils.systems_at(constant(url.value) or "")
-            for follows in inputs.at(*path, "follows") if path[1:] else ():
-                return self._listed_by(sources, constant(follows.value) or "")
+            if urls := inputs.at(*path, "url"):
+                return flake_utils.systems_at(constant(urls[0].value) or "")
+            if path[1:] and (follows := inputs.at(*path, "follows")):
+                return self._listed_by(sources, constant(follows[0].value) or "")
         return None
 
 

@@ -11,7 +11,7 @@ from resolvers.meaning.identity import Identities
 from resolvers.meaning.lookup import from_inputs, resolved
 from resolvers.mergers.flake.read.form import Form, entries_of
 from resolvers.syntax.frozen import frozen
-from resolvers.syntax.tree import Binder, Expr, Lambda
+from resolvers.syntax.tree import Binder, Expr, Lambda, ListLit
 
 _MODULE_ARGUMENTS = ("inputs", "lib", "self")
 _PER_SYSTEM_ARGUMENTS = ("lib", "pkgs", "system")
@@ -66,7 +66,8 @@ def has_module(form: Form, tool: Tool) -> bool:
 def has_shell_extension(form: Form) -> bool:
     """Whether `perSystem` already adds to the shells that its modules define."""
     lists = (resolved(each.value) for each in form.outputs.at("imports"))
-    return any(flake_parts.extends_shells(x.value) for y in lists for x in getattr(y, "items", ()))
+    modules = (item.value for each in lists if type(each) is ListLit for item in each.items)
+    return any(map(flake_parts.extends_shells, modules))
 
 
 def needs_modules(form: Form) -> bool:
@@ -83,8 +84,8 @@ def needs_modules(form: Form) -> bool:
         or not form.outputs.names <= PER_SYSTEM | {"_module"}
         or any(not each.complete or each.names != {"pkgs"} for each in module_arguments)
         or any(type(resolved(each.value)) is Lambda for each in module.settings.at("flake"))
-        or not _takes_only(resolved(module.call.arguments[-1]), _MODULE_ARGUMENTS, form)
-        or not _takes_only(module.per_system, _PER_SYSTEM_ARGUMENTS, form)
+        or not _takes_only(resolved(module.call.arguments[-1]), _MODULE_ARGUMENTS)
+        or not _takes_only(module.per_system, _PER_SYSTEM_ARGUMENTS)
         or any(map(is_property, form.source.calls))
     )
 
@@ -97,7 +98,7 @@ def selected_from(binder: Binder, depth: int) -> list[tuple[str, ...]] | None:
     return list(dict.fromkeys(paths)) if is_known else None
 
 
-def _takes_only(function: Expr | None, names: Sequence[str], form: Form) -> bool:
+def _takes_only(function: Expr | None, names: Sequence[str]) -> bool:
     if type(function) is not Lambda:
         return True
     views = {"config": 1, "self'": 1, "inputs'": 2} if "system" in names else {}

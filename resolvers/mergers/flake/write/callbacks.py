@@ -93,7 +93,7 @@ def in_loop(loop: Loop, system: Binder, body: Expr, served: Served) -> Expr:
             passed = sum(each.position == position for each in offers)
             body = replace(build.pattern(parameters, body), ellipsis=len(parameters) < passed)
         elif any(each.name for each in offers if each.position == position):
-            body = replace(build.pattern([], body))
+            body = build.pattern([], body)
         else:
             body = build.function(parameters[0] if parameters else build.placeholder(body), body)
     return loop.with_callback(body)

@@ -22,11 +22,11 @@ class Flake:
     """The host's call of `mkFlake`, and the arguments of `perSystem` that new code may use."""
 
     def __init__(self, call: Apply) -> None:
-        self._call = call
+        self.call = call
         self._arguments: dict[str, Binder] = {}
 
     def argument(self, name: str) -> Binder:
-        new = build.parameter(name, self._call, Role.ARGUMENT)
+        new = build.parameter(name, self.call, Role.ARGUMENT)
         return self._arguments.setdefault(name, new)
 
     def of(self, name: str, *path: str) -> Expr:
@@ -35,7 +35,7 @@ class Flake:
         return build.select(base, *path) if path else base
 
     def called_with(self, *settings: Binding, near: Expr) -> Expr:
-        head = self._call.function, self._call.arguments[0]
+        head = self.call.function, self.call.arguments[0]
         return build.call(
             *map(build.without_comments, head), build.set_of(near, settings), like=near
         )
@@ -45,7 +45,7 @@ class Flake:
         body = build.set_of(form.value, settings)
         return form.definition.derive(self.called_with(_per_system([], body), near=body))
 
-    def with_arguments(self, definitions: Sequence[Definition], host: Form) -> list[Definition]:
+    def with_arguments(self, definitions: Sequence[Definition]) -> list[Definition]:
         """Add a module that takes each argument that the others use."""
         used = set().union(*(names_used(each.value) for each in definitions))
         arguments = [each for each in self._arguments.values() if each.symbol in used]

@@ -128,19 +128,14 @@ class _Layer:
         if self._rivals[rival].causes:
             self._doubtful.setdefault(rival, []).append(name)
         else:
-            priority = (
-                OVER_A_FILE  # other code of its layer may rely on it, and none on the module's
-            )
-        self._edits.change_binding(
-            entry,
-            lambda new: [
-                replace(
-                    new,
-                    value=with_priority(self._flake.of("lib"), priority, new.value, run),
-                    inherits=False,
-                )
-            ],
-        )
+            # Other code of its layer may rely on this entry, and none on the module's.
+            priority = OVER_A_FILE
+
+        def ranked(new: Binding) -> list[Binding]:
+            value = with_priority(self._flake.of("lib"), priority, new.value, run)
+            return [replace(new, value=value, inherits=False)]
+
+        self._edits.change_binding(entry, ranked)
 
     def _entries(self, output: str, binding: Binding) -> None:
         literal = strip_scopes(binding.value)

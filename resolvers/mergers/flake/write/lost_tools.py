@@ -11,7 +11,7 @@ from resolvers.mergers.flake.read.modules import has_module, hidden_in
 from resolvers.model.context import Context
 from resolvers.model.record import names_of
 from resolvers.syntax.edits import Edits, nodes_in
-from resolvers.syntax.tree import Apply, Other
+from resolvers.syntax.tree import Apply, Other, Select
 
 
 def uses(form: Form, tool: Tool, context: Context) -> bool:
@@ -43,28 +43,30 @@ def with_one_formatter(forms: Sequence[Form], context: Context) -> list[Form]:
         return list(forms)
     *weaker, strongest = context.run.weakest_first(rivals, lambda each: each.source)
     is_treefmt = {each: _formats_with_treefmt(each, context) for each in rivals}
-    inside = context.child("formatter")
     lost = [each.definition for each in weaker if is_treefmt[each] and not is_treefmt[strongest]]
     if lost:
-        inside.warn(
+        context.child("formatter").warn(
             f"is that of {strongest.source.name}, so `nix fmt` no longer runs the treefmt of "
             f"{names_of(lost)}. To keep both, enable the formatter as one of treefmt's `programs`."
         )
     if "formatter" in strongest.names:
         return list(forms)
-    result = []
-    for form in forms:
-        edits = Edits()
-        for output in form.outputs.at("formatter") if not is_treefmt.get(form, True) else ():
-            if not (output.binder and output.binder.uses):
-                entry = next((x.entry for x in form.sections if output in x.outputs.bindings), None)
-                context.withdraw(entry or output)
-                edits.remove(entry or output)
-                inside.warn(
-                    f"of {form.source.name} is replaced by the treefmt of {strongest.source.name}."
-                )
-        result.append(edited(form, edits))
-    return result
+    plain = [each for each in rivals if not is_treefmt[each]]
+    return [_without_formatter(x, strongest, context) if x in plain else x for x in forms]
+
+
+def _without_formatter(form: Form, winner: Form, context: Context) -> Form:
+    """Remove the layer's `formatter`, unless its other outputs read it."""
+    edits = Edits()
+    for output in form.outputs.at("formatter"):
+        if not (output.binder and output.binder.uses):
+            entry = next((x.entry for x in form.sections if output in x.outputs.bindings), None)
+            context.withdraw(entry or output)
+            edits.remove(entry or output)
+            context.child("formatter").warn(
+                f"of {form.source.name} is replaced by the treefmt of {winner.source.name}."
+            )
+    return edited(form, edits)
 
 
 def _formats_with_treefmt(form: Form, context: Context) -> bool:
@@ -77,7 +79,7 @@ def _formats_with_treefmt(form: Form, context: Context) -> bool:
     return any(
         (type(node) is Apply and bool(TREEFMT.identify(node)))
         or (type(node) is Other and node.text.endswith(TREEFMT.file))
-        or "treefmt" in getattr(node, "names", ())[:1]
+        or (isinstance(node, Select) and node.names[0] == "treefmt")
         for value in values
         for node in nodes_in(value)
     )

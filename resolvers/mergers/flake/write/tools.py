@@ -57,7 +57,7 @@ class Site(NamedTuple):
 
 def site_in(form: Form, tool: Tool) -> Site | None:
     """The layer's one call of the tool, if its settings can be moved."""
-    if sum(bool(tool.identify(call)) for call in form.source.calls) == 0:
+    if not any(map(tool.identify, form.source.calls)):
         return None
     tables = [section_of(loop, table) for table, loop in tables_in(form).items()]
     sites = []
@@ -118,7 +118,7 @@ def _path_of(site: Site, form: Form) -> tuple[object, ...] | None:
         for entry in (output, *(entries.fields.values() if type(entries) is SetLit else ())):
             value = strip_scopes(entry.value)
             if site.call in (value, strip_parens(value.base) if type(value) is Select else None):
-                return output.name, entry.name, getattr(value, "names", ())
+                return output.name, entry.name, value.names if type(value) is Select else ()
     return None
 
 
@@ -151,8 +151,10 @@ def _beside_a_file(tool: Tool, call: Apply, lib: Expr, priority: int, run: Run) 
 def _reads_through_checks(form: Form, site: Site) -> list[tuple[Select, tuple[Name, ...]]]:
     """Find each `self.checks.${system}.NAME.PATH` that reads the call's result, with its PATH."""
     names = {x.name for x in form.entries("checks").bindings if resolved(x.value) is site.call}
+    if not names:
+        return []
     reads = []
-    for section in form.sections if names else ():
+    for section in form.sections:
         for node in nodes_in(section.body):
             if not isinstance(node, Select) or node.default:
                 continue
