@@ -42,7 +42,7 @@ __all__ = [
 def resolve(
     path: str, layers: Iterable[Layer], config: object = None, *, limits: Limits | None = None
 ) -> str:
-    """The one file that the layers of `path` come to. They may be given in any order.
+    """Merge the layers of `path` into one file. They may be given in any order.
 
     Raises a `ResolveError` if they cannot be merged.
     """
@@ -52,10 +52,10 @@ def resolve(
 def explain(
     path: str, layers: Iterable[Layer], config: object = None, *, limits: Limits | None = None
 ) -> Explanation:
-    """What `resolve` gives, with who defined each attribute and who won."""
+    """Merge as `resolve` does, and also say who defined each attribute and who won."""
     return explanation_of(path, pipeline.run(path, layers, config, limits or Limits()))
 
 
 def merger_name(path: str, config: object = None) -> str:
-    """The merger that `path` gets. `last` takes the highest layer as it is."""
+    """Name the merger that `path` gets. `last` takes the highest layer as it is."""
     return name_for(path, read_settings(config, MERGER_NAMES))

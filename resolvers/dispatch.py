@@ -1,4 +1,4 @@
-"""Which merger a path gets."""
+"""Chooses the merger for a path: by the setting `mergers`, or else by the file's name."""
 
 from resolvers.patterns import best_match, file_segments
 from resolvers.settings import Settings

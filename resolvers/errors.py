@@ -1,4 +1,4 @@
-"""Why a merge was refused, and where."""
+"""The errors by which a merge is refused."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import ClassVar
 
 @dataclass(frozen=True)
 class Location:
-    """A place in a layer. Lines and columns count characters, from 1."""
+    """A position in a layer. Lines and columns count characters, from 1."""
 
     template: str
     layer: int

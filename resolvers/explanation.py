@@ -1,4 +1,4 @@
-"""The engine's record, as `explain` shows it."""
+"""Turns the engine's record of a merge into what `explain` returns."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -38,7 +38,7 @@ class Decision:
     definitions: tuple[Contribution, ...]
 
     def matches(self, pattern: str) -> bool:
-        """Whether the attribute fits the pattern, or lies below one that does."""
+        """Whether the pattern matches the attribute, or one of the sets that it lies in."""
         return matches((*attribute_segments(pattern), "**"), attribute_segments(self.attribute))
 
 
@@ -64,12 +64,12 @@ def explanation_of(path: str, outcome: Outcome) -> Explanation:
 
 
 def _holds_a_value(decided: Decided) -> bool:
-    """A set is shown through its entries, unless a definition of it lost whole."""
+    """Whether to show the attribute. A set is shown through its entries, unless one lost whole."""
     return decided.rule is not Rule.ATTRS or any(each.overridden for each in decided.definitions)
 
 
 def _decision(path: Path, records: list[Decided]) -> Decision:
-    """Several records have one path where an attribute is reached through a function or a call."""
+    """Make one decision of all records of a path. A function or a call on the way adds one."""
     records = [each for each in records if each.rule is Rule.COMPOSED][-1:] or records
     unique = {(x.rank, x.start): x for decided in records for x in decided.definitions}
     definitions = [unique[key] for key in sorted(unique)]

@@ -1,4 +1,4 @@
-"""One template's version of a file, and the order of several."""
+"""A layer, which is one template's version of a file, and the order of several."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class Layer:
 
 
 def lowest_first(layers: Iterable[Layer]) -> list[Layer]:
-    """The layers in merge order. One that repeats the layer below it counts once."""
+    """Sort the layers into merge order. One that repeats the layer below it counts once."""
     ordered = sorted(
         layers, key=lambda x: (x.layer, alphabetical(x.template), alphabetical(x.content))
     )

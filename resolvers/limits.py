@@ -1,4 +1,4 @@
-"""How much work one merge may be."""
+"""The limits on the size, depth and time of one merge."""
 
 from dataclasses import dataclass
 from time import monotonic
@@ -8,7 +8,7 @@ from resolvers.errors import LimitError
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """Past any of these, a merge ends in a `LimitError`."""
+    """The limits of one merge. Past any of them, it ends in a `LimitError`."""
 
     nix_bytes: int = 2 * 1024 * 1024
     files: int = 256

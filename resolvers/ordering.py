@@ -1,4 +1,4 @@
-"""One order for things that several layers have each put in an order."""
+"""Combines the orders in which several layers have put the same things."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -9,7 +9,11 @@ _Key = TypeVar("_Key", bound=Hashable)
 
 
 def weave(orders: Iterable[Sequence[_Key]]) -> list[_Key]:
-    """Each key once. Where rows disagree the later one decides, and what it adds goes late."""
+    """Combine several orders into one that has each key once.
+
+    Where two orders disagree, the later one decides. A key that only the later one has goes as late
+    as it can.
+    """
     order: list[_Key] = []
     for own_order in orders:
         if not order:
@@ -34,9 +38,11 @@ def insertion_points(
     group: Callable[[_Key], Hashable],
     key: Callable[[_Key], Any],
 ) -> dict[tuple[_Key | None, bool], list[_Key]]:
-    """Where the others of `merged` go among `own`: by the one that they follow, or precede if True.
+    """Find where the keys that only `merged` has go among those of `own`.
 
-    A group that is in the order of `merged`, or of `key`, stays so. In any other they come last.
+    The result maps `(neighbour, True)` to the keys that go before that neighbour, and `(neighbour,
+    False)` to those that go after it. A group that is in the order of `merged`, or of `key`, stays
+    so. In any other group, new keys come last.
     """
     positions = {each: at for at, each in enumerate(merged)}
     groups: dict[Hashable, list[_Key]] = {}
@@ -46,18 +52,18 @@ def insertion_points(
         name: next((x for x in (positions.__getitem__, key) if is_sorted(map(x, members))), None)
         for name, members in groups.items()
     }
-    places: dict[tuple[_Key | None, bool], list[_Key]] = {}
+    points: dict[tuple[_Key | None, bool], list[_Key]] = {}
     strangers, present = [], set(own)
     for each in (each for each in merged if each not in present):
         if members := groups.get(name := group(each)):
             order = orders[name]
             at = bisect_right(members, order(each), key=order) if order else len(members)
-            places.setdefault((members[max(0, at - 1)], not at), []).append(each)
+            points.setdefault((members[max(0, at - 1)], not at), []).append(each)
         else:
             strangers.append(each)
     if strangers:
-        places.setdefault((own[-1] if own else None, False), []).extend(strangers)
-    return places
+        points.setdefault((own[-1] if own else None, False), []).extend(strangers)
+    return points
 
 
 def is_sorted(keys: Iterable[Any]) -> bool:
@@ -65,7 +71,7 @@ def is_sorted(keys: Iterable[Any]) -> bool:
 
 
 def numbered(keys: Iterable[_Key]) -> list[tuple[_Key, int]]:
-    """Tells a key's repeats apart, so that the nth of one layer meets the nth of another."""
+    """Number the repeats of each key, so that the nth of one layer meets the nth of another."""
     seen: dict[_Key, int] = {}
     result = []
     for key in keys:

@@ -12,7 +12,7 @@ def file_segments(path: str) -> Path:
 
 
 def attribute_segments(path: str) -> Path:
-    """`a."b.c"` has two segments."""
+    """Split an attribute path at its dots. `a."b.c"` has two segments."""
     segments = [""]
     for index, part in enumerate(path.split('"')):
         first, *rest = [part] if index % 2 else part.split(".")
@@ -26,7 +26,7 @@ def dotted(path: Path) -> str:
 
 
 def matches(pattern: Path, path: Sequence[str]) -> bool:
-    """`**` is any number of segments, and `*` any text within one."""
+    """Whether the pattern matches. `**` is any number of segments, and `*` any text in one."""
     reached = {0}
     for part in pattern:
         if part == "**":

@@ -1,4 +1,4 @@
-"""One request, start to end: sort, dispatch, read, merge, name, print, self-check."""
+"""Takes one request through all steps: sort, dispatch, read, merge, rename, print, self-check."""
 
 import sys
 from collections.abc import Iterable
@@ -31,6 +31,8 @@ _MOST_FRAMES = 20_000
 
 @dataclass
 class Outcome:
+    """The merged text, the name of the merger that made it, and the record of the merge."""
+
     content: str
     merger: str
     record: Record
@@ -41,7 +43,7 @@ class Outcome:
 
 
 def load_all() -> None:
-    """For a server, which should not load a merger or a layout while a request waits."""
+    """Import every merger and layout now, so that no request to a server waits for one."""
     import_module("resolvers.printer.keep")
     import_module("resolvers.reporting")
     for name in {*MERGER_NAMES, mergers.FLAKE_MODULE} - {FALLBACK}:
@@ -49,6 +51,7 @@ def load_all() -> None:
 
 
 def run(path: str, layers: Iterable[Layer], config: object, limits: Limits) -> Outcome:
+    """Merge the layers of a path, as the settings in `config` ask."""
     budget = Budget(limits)
     settings = read_settings(config, MERGER_NAMES)
     ordered = lowest_first(_checked(path, list(layers), limits))
@@ -67,6 +70,7 @@ def run(path: str, layers: Iterable[Layer], config: object, limits: Limits) -> O
 def _report(
     outcome: Outcome, path: str, layers: list[Layer], settings: Settings, budget: Budget
 ) -> None:
+    """Apply the setting `warnings` to the outcome."""
     from resolvers import reporting
 
     if settings.warnings == "error":
@@ -78,7 +82,7 @@ def _report(
 
 
 def _dropped(path: str, layers: list[Layer], settings: Settings) -> list[str]:
-    """Nix that could have been merged, unless a setting asks for the highest layer's."""
+    """Warn of Nix that the fallback has dropped, unless a setting asks for the fallback."""
     lost = [each for each in layers if each.content != layers[-1].content and each.content.strip()]
     chosen = best_match(settings.mergers, file_segments(path))
     if chosen or not (lost and path.endswith(".nix")):
@@ -187,7 +191,7 @@ def _merged_again(output: Source, merger: Merger, run: Run) -> str:
 
 
 def _read(path: str, layers: list[Layer], settings: Settings, budget: Budget) -> list[Source]:
-    """The layer whose layout is kept is the lowest that has any code."""
+    """Parse the layers. Under `keep`, the lowest that has any code becomes the kept layer."""
     sources, is_kept = [], settings.layout == "keep"
     for rank, layer in enumerate(layers):
         sources.append(read(Source(path, layer, rank, is_kept), budget))

@@ -4,6 +4,8 @@ from enum import StrEnum
 
 
 class Rule(StrEnum):
+    """How the values of one attribute become one. `docs/merging.md` defines each rule."""
+
     ATTRS = "attrs"
     ANY = "any"
     SET = "set"

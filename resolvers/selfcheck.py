@@ -1,4 +1,4 @@
-"""Compares a merge with what is found when its output is read again."""
+"""Reads the output again and compares it with the merged tree, so that no misprint gets out."""
 
 from resolvers.define.marks import take_marks_from
 from resolvers.errors import InternalError, NixSyntaxError
@@ -42,7 +42,7 @@ _COMPARED_BY_CHILD = frozenset({Apply, Assert, Chain, Lambda, Let, ListLit, With
 
 
 def check(merged: Expr, content: str, run: Run) -> Source:
-    """Gives the output as it was read."""
+    """Raise an `InternalError` unless the text says what the tree does. Return it parsed."""
     path = run.sources[0].path
     try:
         output = read(Source(path, Layer("the output", 0, content), 0), run.budget)
@@ -62,7 +62,7 @@ def _fault(path: str, problem: str) -> InternalError:
 
 
 def check_names(output: Source, run: Run) -> None:
-    """No name is undefined in the output unless a layer left it so, which gets a warning."""
+    """Raise if the output has a free variable that no layer had. Warn of any that one had."""
     if unbound := {x.name for x in output.variables if x.binder is None and not x.withs} - GLOBALS:
         uses = [x for layer in run.sources for x in layer.variables if _is_free(x)]
         allowed = {x.name: x for x in reversed(uses) if x.name not in GLOBALS}
@@ -90,7 +90,7 @@ def _is_free(variable: Var) -> bool:
 
 
 def _check_winners(record: Record, found: set[object]) -> None:
-    """Every attribute that a layer's definition won is in the merged tree."""
+    """Raise unless every attribute that a definition won is among the names `found`."""
     for decided in record.decided:
         if decided.path and decided.path[-1] not in found and not decided.is_elsewhere:
             winners = [each.written for each in decided.definitions if not each.overridden]
@@ -130,9 +130,9 @@ class _Comparison:
                 if not own[0].is_built:  # it may be a call too, which takes further arguments now
                     own, printed = own[1:], printed[1:]
             if len(own) != len(printed):
-                raise self._differs(path, "has lost or gained a part")
-            for part, other in zip(own, printed, strict=True):
-                self._compare(part, other, path)
+                raise self._differs(path, "has lost or gained an expression")
+            for child, other in zip(own, printed, strict=True):
+                self._compare(child, other, path)
         elif not _has_the_same_words(merged, output):
             raise self._differs(path, "is not what was merged")
 
@@ -159,18 +159,18 @@ class _Comparison:
 
 
 def _marks(entry: Binding) -> Marks:
-    """An edit beside a mark could part it from its entry."""
+    """Read the marks among the entry's comments. An edit could separate one from its entry."""
     return take_marks_from(entry.notes, NO_MARKS)[1]
 
 
 def _of_call(call: Expr) -> list[Expr]:
-    """The function and the arguments. A call of a call is one call."""
+    """List the function and the arguments. A call of a call is one call."""
     call = strip_parens(call)
     return [*_of_call(call.function), *call.arguments] if type(call) is Apply else [call]
 
 
 def _by_argument(function: Expr) -> list[Expr]:
-    """Its parts, in an order that no layout changes."""
+    """List a function's defaults and body, in an order that no layout changes."""
     if not isinstance(function, Lambda):
         return []
     formals = sorted(function.formals or (), key=lambda each: each.binder.symbol.name)
@@ -178,7 +178,7 @@ def _by_argument(function: Expr) -> list[Expr]:
 
 
 def _take(name: Expr, dynamic: list[Binding]) -> Binding | None:
-    """The entry whose name is written alike, or else the next."""
+    """Remove and return the dynamic entry whose name is written alike, or else the first."""
     text = renamed_text(name) if dynamic[1:] else None
     at = next((n for n, each in enumerate(dynamic) if name_text(each.name) == text), 0)
     return dynamic.pop(at) if dynamic else None
@@ -201,7 +201,7 @@ def _words(text: str) -> list[str]:
 
 
 def _may_print_as(merged: Expr, output: Expr) -> bool:
-    """A variable may come to be spelled as anything, and `inherit` may come or go."""
+    """Whether the output has the kind of node that the merged one is printed as."""
     if type(merged) is Renamed:
         merged = merged.original
         if type(strip_parens(merged)) is Var:

@@ -1,4 +1,4 @@
-"""The request's `config`. Users store these settings, so their meaning never changes."""
+"""Reads the request's `config`. Users store these settings, so their meaning never changes."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -16,6 +16,8 @@ _LONGEST_PATTERN = 256
 
 @dataclass
 class Settings:
+    """The settings of one merge. `docs/marks-and-settings.md` says what each does."""
+
     mergers: list[tuple[Path, str]] = field(default_factory=list)
     types: list[tuple[Path, Rule]] = field(default_factory=list)
     required: list[Path] = field(default_factory=list)

@@ -1,10 +1,10 @@
-"""How users' text is ordered, quoted in messages and matched against known words."""
+"""Sorts users' text, quotes it in messages, and matches it against known words."""
 
 from collections.abc import Iterable
 
 
 def alphabetical(text: str) -> tuple[str, str]:
-    """The one sort key: case-insensitive, then by code point, never by locale."""
+    """Make the key that all text sorts by: case-insensitive, then by code point."""
     return text.lower(), text
 
 

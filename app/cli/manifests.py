@@ -56,8 +56,8 @@ def _matcher(entry: dict[str, Any], is_ours: bool, file: Path) -> Callable[[str]
                 streams.warn(
                     shown(file), "CyanPrint 3 takes braces as text. Give a pattern for each."
                 )
-            spelled = [each.replace("**/", "{,*/}") for each in patterns]
-            matchers = [fnmatch.compile(spelled, flags=fnmatch.BRACE | fnmatch.DOTMATCH).match]
+            globs = [each.replace("**/", "{,*/}") for each in patterns]
+            matchers = [fnmatch.compile(globs, flags=fnmatch.BRACE | fnmatch.DOTMATCH).match]
     except Exception as error:  # noqa: BLE001 - its errors for a limit have no common class
         raise UsageError(f"{shown(file)}: `files` cannot be read: {shown(error)}.") from None
     return lambda path: any(matches(path) for matches in matchers)

@@ -64,6 +64,7 @@ class Folder:
 
 
 def read_if_valid(path: str, text: str, limits: Limits) -> Source | None:
+    """Parse a file. One that is too large or not valid Nix gives None."""
     if len(text) > limits.nix_bytes:
         return None
     try:
@@ -72,7 +73,7 @@ def read_if_valid(path: str, text: str, limits: Limits) -> Source | None:
         return None
 
 
-def is_part_of_a_flake(text: str, limits: Limits) -> bool:
+def is_partial_flake(text: str, limits: Limits) -> bool:
     """Whether a lone file has only what a flake has at its top, such as `inputs`."""
     source = read_if_valid("", text, limits)
     return source is not None and is_flake(source)

@@ -45,7 +45,7 @@ def merger_for(versions: Sequence[Version]) -> str | None:
 
 
 def is_flake(source: Source) -> bool:
-    """Whether the file is a flake, or a part of one."""
+    """Whether the file has only what a flake has at its top, such as `inputs`."""
     entries = entries_of(source.root) if source.root else None
     return bool(entries and entries.names and entries.names <= _OF_A_FLAKE)
 
@@ -70,6 +70,7 @@ def defined_once(source: Source) -> set[tuple[str, ...]]:
 
 
 def _kind(version: Version) -> str | None:
+    """Tell what the file is, by its name, its content and its callers. None if that is unknown."""
     source, root = version.source, version.source.root
     if root is None:
         return None

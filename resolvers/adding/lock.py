@@ -57,6 +57,7 @@ class Inputs(NamedTuple):
 
 
 def inputs_of(flake: str, limits: Limits) -> Inputs:
+    """Read the names of a flake's inputs, and which of them follow others."""
     source = read_if_valid("flake.nix", flake, limits)
     if source is None or source.root is None:
         return Inputs((), {})

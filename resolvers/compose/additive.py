@@ -1,4 +1,4 @@
-"""Values that add up, such as shells: blended where that is safe, and else composed."""
+"""Merges values that add up, such as shells: blended where that is safe, and else composed."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -74,9 +74,11 @@ class Additive:
 
     @property
     def schema(self) -> Schema:
+        """The schema that has the engine merge an attribute in this way."""
         return replace(self.blended, merge=self.merge, body=None, prepare=None)
 
     def merge(self, definitions: Group, context: Context) -> Expr:
+        """Blend the definitions into one value, or compose the groups that do not blend."""
         if (member := self.member) and any(ones := [member.is_one(x.value) for x in definitions]):
             alike = replace_below(definitions, [each == ones[-1] for each in ones], context)
             return (member if ones[-1] else self).merge(alike, context)
@@ -106,10 +108,11 @@ class Additive:
         )
 
     def is_one(self, value: Expr) -> bool:
+        """Whether the value is one member and no set, as in `overlays = final: prev: ...`."""
         return type(resolved(value)) is Lambda or bool(self._call_in(value))
 
     def joiners_for(self, groups: list[Group], context: Context) -> Joiners:
-        """`mergeShells` takes the stdenv of the last shell."""
+        """List the joiners for these groups, with the adapter if the base is not the last group."""
         if self.base is None or self.base.choose(groups, context) is groups[-1]:
             return self.joiners
         return (*self.joiners[:-1], self.base.adapter, self.joiners[-1])
@@ -117,7 +120,11 @@ class Additive:
     def _call(
         self, groups: list[Group], written: list[Apply], context: Context
     ) -> tuple[list[Expr], list[Item]]:
-        """Only the first or the last can give the stdenv, so one between them ends a call."""
+        """Build the call that joins the groups: its head, and the items of its list.
+
+        Only the first or the last item can be the base. So a base in the middle is joined with
+        those below it first, and that call becomes the first item.
+        """
         count = len(groups)
         if self.base and len(context.run.sources) > 1:
             count = groups.index(self.base.choose(groups, context)) + 1
@@ -130,7 +137,7 @@ class Additive:
         return head, [Item(first), *(self._item(group, context) for group in rest)]
 
     def _call_in(self, value: Expr) -> Apply | None:
-        """What an earlier stage composed here."""
+        """Find the call of these joiners that an earlier merge has written here."""
         call = strip_scopes(value)
         if type(call) is not Apply or type(listed := call.arguments[-1]) is not ListLit:
             return None
@@ -142,16 +149,16 @@ class Additive:
     def _groups(
         self, definitions: Group, calls: dict[Definition, Apply], context: Context
     ) -> list[Group]:
-        """Neighbours blend. What one layer has composed stays apart, and a repeat counts once."""
+        """Split the definitions into groups that blend. Only neighbours can be in one."""
         if not (calls or self.partition) and self.can_blend(definitions, context):
             return [definitions]
         if self.partition and not calls:
             return self.partition([definitions], context)
-        stretches = _stretches(definitions, calls, context)
+        runs = _runs(definitions, calls, context)
         if self.partition:
-            return self.partition(stretches, context) if definitions[1:] else stretches
+            return self.partition(runs, context) if definitions[1:] else runs
         groups: list[Group] = []
-        for first, *others in stretches:
+        for first, *others in runs:
             groups.append([first])
             for side in others:
                 if self.can_blend([*groups[-1], side], context):
@@ -161,7 +168,7 @@ class Additive:
         return groups
 
     def joined(self, values: Sequence[Expr], context: Context) -> Expr:
-        """A call of the joiners on values that are merged already."""
+        """Build a call of the joiners on values that are merged already."""
         first, *rest = self.joiners
         head = [joiner(first, context.run), *([applied(rest, context.run)] if rest else [])]
         return build.call(*head, build.list_of(values[0], values))
@@ -186,7 +193,7 @@ class Additive:
         )
 
     def _head(self, groups: list[Group], written: list[Apply], context: Context) -> list[Expr]:
-        """The function, and the arguments before the list."""
+        """Build the function that is called, and the arguments before the list."""
         if self.joiners != (OUTPUTS,):
             if written and len(context.run.sources) == 1:
                 return [written[0].function, *written[0].arguments[:-1]]
@@ -202,23 +209,26 @@ class Additive:
         return [function, build.set_of(function, rules.values())]
 
 
-def _stretches(definitions: Group, calls: dict[Definition, Apply], context: Context) -> list[Group]:
-    """The sides of all layers, each once. Two that a layer has composed are in two stretches."""
-    stretches: list[Group] = []
+def _runs(definitions: Group, calls: dict[Definition, Apply], context: Context) -> list[Group]:
+    """List the sides of all layers, each once, in runs of neighbours that may blend.
+
+    Two sides that an earlier merge has composed are in different runs, so they stay apart.
+    """
+    runs: list[Group] = []
     seen: dict[int, Definition] = {}
     for each in definitions:
-        may_join = bool(stretches)
+        may_join = bool(runs)
         for side in _sides(each, calls.get(each)):
             first = seen.setdefault(context.run.identities.of(side.value), side)
             if first.rank != side.rank:
                 first.add_comments(comments_only_in(side.value, first.value))
                 continue
             if may_join:
-                stretches[-1].append(side)
+                runs[-1].append(side)
             else:
-                stretches.append([side])
+                runs.append([side])
             may_join = False
-    return stretches
+    return runs
 
 
 def are_equal(group: Group, context: Context) -> bool:
@@ -226,6 +236,7 @@ def are_equal(group: Group, context: Context) -> bool:
 
 
 def applied(joiners: Sequence[str], run: Run) -> Expr:
+    """Build `mergeEach (mergeEach mergeShells)` of those three names."""
     first = joiner(joiners[0], run)
     if joiners[1:]:
         return build.call(first, applied(joiners[1:], run))
@@ -243,6 +254,7 @@ def _joiners_in(function: Expr, arguments: Sequence[Expr]) -> tuple[str | None, 
 
 
 def _sides(definition: Definition, call: Apply | None) -> Group:
+    """List what the definition's call joins, or else the definition alone."""
     listed = call.arguments[-1] if call else None
     if type(listed) is not ListLit:
         return [definition.derive(definition.value)]

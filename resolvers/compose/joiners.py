@@ -1,7 +1,8 @@
-"""The Nix that joins values at evaluation, where their text cannot be blended.
+"""The joining functions, or joiners: Nix that joins at evaluation what could not be blended.
 
-Each joiner takes a list, lowest layer first, and needs only builtins. Users' files hold these, and
-a later merge knows them by their text. So when a text changes here, `_EARLIER` gets the old one.
+Each takes a list, lowest layer first, and needs only builtins. Users' files hold these functions,
+and a later merge knows them by their text. So when a text changes here, `_EARLIER` gets the old
+one.
 """
 
 from dataclasses import replace
@@ -137,17 +138,18 @@ _SHORTEST_EARLIER = 800
 
 
 def joiner_named_by(expr: Expr) -> str | None:
-    """Which joiner a variable is bound to, under whatever name."""
+    """Tell which joiner a variable is bound to, under whatever name."""
     binder = expr.binder if type(expr) is Var else None
     return _name_of(binder.binding) if binder and binder.binding else None
 
 
 def joiner(name: str, run: Run) -> Var:
+    """Make a reference to a joiner, and note that the output has to define it."""
     return run.need(name, Role.LET)
 
 
 def with_joiners(body: Expr, run: Run) -> Expr:
-    """The merged body, under a `let` that has each joiner that the merge has called."""
+    """Put the body under a `let` that defines each joiner that the merge has called."""
     if run.needed.keys().isdisjoint(_CODE):
         return body
     if type(body) is not Let:
@@ -170,7 +172,7 @@ def with_joiners(body: Expr, run: Run) -> Expr:
 
 
 def without_joiners(value: Expr, run: Run) -> Expr:
-    """A layer's own copies go, so that each joiner stands once, above all that is composed."""
+    """Remove a layer's own joiners, so that each stands once, above all that is composed."""
     let = unwrap_parens(value)
     if type(let) is not Let:
         return value
@@ -185,13 +187,14 @@ def without_joiners(value: Expr, run: Run) -> Expr:
 
 
 def under_arguments(root: Expr, context: Context) -> Expr:
-    """For a file that is a function of its arguments."""
+    """Define the joiners inside the file's function, or at its top if it is none."""
     if type(root) is Lambda:
         return build.rebuilt(root, body=under_arguments(root.body, context))
     return with_joiners(root, context.run)
 
 
 def _name_of(let_binding: Binding) -> str | None:
+    """Tell which joiner the binding defines, as this release or an earlier one wrote it."""
     value = let_binding.value
     is_candidate = type(value) is Lambda and value.end - value.start < _LONGEST
     text = "".join(value.text.split()) if is_candidate else ""

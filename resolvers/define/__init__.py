@@ -1,1 +1,1 @@
-"""From one layer to its definitions: through wrappers, variables, marks and `mkMerge`."""
+"""Takes one layer's definitions out of their enclosing scopes, variables and marks."""

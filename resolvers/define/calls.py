@@ -5,6 +5,7 @@ from resolvers.syntax.tree import Apply, Expr, Select, strip_parens
 
 
 def find_call(expr: Expr, schema: Schema) -> FoundCall | None:
+    """Find one of the schema's calls in the expression, through any selection from its result."""
     suffix: list[Select | Apply] = []
     while schema.calls:
         expr = strip_parens(expr)

@@ -22,7 +22,7 @@ LITERAL = "literal"
 
 
 def chain_operands(expr: Expr, operator: str) -> list[Expr]:
-    """The operands, through parentheses. Comments before a chain move to its first operand."""
+    """List a chain's operands, through parentheses. Its leading comments go to the first."""
     operands, waiting = [], [expr]
     while waiting:
         expr = waiting.pop()
@@ -39,25 +39,25 @@ def chain_operands(expr: Expr, operator: str) -> list[Expr]:
 
 
 def operands_of(definition: Definition, context: Context, inlines: bool) -> list[Operand]:
-    """With `follow`, a variable stands for the set or the call that it is bound to."""
+    """Split a definition at `//`. With `inlines`, a variable gives way to its set or call."""
     operands = []
     waiting = [(expr, 0) for expr in reversed(chain_operands(definition.value, "//"))]
     while waiting:
         expr, steps = waiting.pop()
-        part = definition.derive(unwrap_parens(expr))
+        own = definition.derive(unwrap_parens(expr))
         may_inline = inlines and steps < context.run.budget.limits.depth
-        if may_inline and binding_of(part.value) and _opens(resolved(expr), context):
-            inline(part, context.run)
-            definition.notes = unite([definition.notes, part.notes])
-            waiting += [(each, steps + 1) for each in chain_operands(part.value, "//")[::-1]]
+        if may_inline and binding_of(own.value) and _opens(resolved(expr), context):
+            inline(own, context.run)
+            definition.notes = unite([definition.notes, own.notes])
+            waiting += [(each, steps + 1) for each in chain_operands(own.value, "//")[::-1]]
             continue
-        core = strip_scopes(part.value)
+        core = strip_scopes(own.value)
         if type(core) is SetLit:
-            operands.append(Operand(part, LITERAL, literal=core))
+            operands.append(Operand(own, LITERAL, literal=core))
         elif found := find_call(core, context.schema):
-            operands.append(call_operand(part, found))
+            operands.append(call_operand(own, found))
         else:
-            operands.append(Operand(part, context.run.identities.of(part.value)))
+            operands.append(Operand(own, context.run.identities.of(own.value)))
     return operands
 
 
@@ -68,5 +68,6 @@ def call_operand(definition: Definition, found: FoundCall) -> Operand:
 
 
 def _opens(core: Expr, context: Context) -> bool:
+    """Whether the engine can merge inside the expression: it is a set, a chain or a known call."""
     is_set = type(core) is SetLit or len(joined_sets(core)) > 1
     return is_set or find_call(core, context.schema) is not None

@@ -1,4 +1,4 @@
-"""`mkForce`, `mkBefore`, `mkIf`, `mkMerge` and their kin: taken off a value."""
+"""Takes the module system's properties off a value: `mkForce`, `mkBefore`, `mkIf`, `mkMerge`."""
 
 from dataclasses import replace
 
@@ -46,7 +46,10 @@ def is_property(expr: Expr) -> bool:
 
 
 def flatten(definition: Definition, context: Context, inlines: bool) -> list[Definition]:
-    """The plain values that the definition holds, each with its marks."""
+    """Split a definition into the plain values that it holds, each with its marks.
+
+    mkMerge [ (mkForce 1) (mkIf c 2) ]    gives    1 with priority 50, and 2 with condition c
+    """
     definition.notes, definition.marks = take_marks_from(definition.notes, definition.marks)
     while True:
         value = definition.value
@@ -73,7 +76,7 @@ def flatten(definition: Definition, context: Context, inlines: bool) -> list[Def
 
 
 def peek_priority(binding: Binding, parent: Definition | None = None) -> int:
-    """The binding's priority, for a merger that has to choose before the engine gets there."""
+    """Read a binding's priority, for a merger that has to choose before the engine does."""
     marks = take_marks_from(binding.notes, parent.inherited_marks() if parent else NO_MARKS)[1]
     marks = take_marks(binding.value.leading, marks)[1]
     call = strip_scopes(binding.value)
@@ -84,7 +87,7 @@ def peek_priority(binding: Binding, parent: Definition | None = None) -> int:
 
 
 def unmarked(expr: Expr) -> Expr:
-    """What is left once its priorities and orders have become comments."""
+    """Strip the priorities and orders off a value, as is done where they become comments."""
     while type(call := strip_parens(expr)) is Apply and is_property(call):
         marks = callee(call) != "mkMerge" and _with_property(NO_MARKS, call, Consumer.NIX)
         if not marks or marks.conditions:
@@ -94,7 +97,7 @@ def unmarked(expr: Expr) -> Expr:
 
 
 def _keep_comments(definition: Definition, call: Apply, is_printed: bool) -> None:
-    """The comments before a call go above the binding, as do those in it if it is not printed."""
+    """Move a call's leading comments above the binding, and its inner ones if it is dropped."""
     comments = unwrap_parens(definition.value).leading
     if not is_printed:
         value = call.arguments[-1]
@@ -106,6 +109,7 @@ def _keep_comments(definition: Definition, call: Apply, is_printed: bool) -> Non
 def _merged(
     definition: Definition, call: Apply, context: Context, inlines: bool
 ) -> list[Definition]:
+    """Flatten the items of a `mkMerge`."""
     items, marks = strip_parens(call.arguments[0]), definition.marks
     is_inside_mark = marks.priority_call or marks.order_call
     if type(items) is not ListLit or not items.items:
@@ -126,7 +130,7 @@ def _merged(
 
 
 def _with_property(marks: Marks, call: Apply, consumer: Consumer) -> Marks | None:
-    """None where the call has to stay on the value: its number is computed, or it is misplaced."""
+    """Add the call to the marks. None if it must stay, with an unknown number or misplaced."""
     name = callee(call)
     is_order = name in _ORDERS or name == "mkOrder"
     is_misplaced = marks.order_call or (marks.priority_call and not is_order)

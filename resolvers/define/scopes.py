@@ -6,6 +6,7 @@ from resolvers.syntax.tree import EnclosingScope, unwrap_parens
 
 
 def peel(definition: Definition) -> ScopedDefinition:
+    """Leave the definition with the value inside its enclosing scopes, and return those too."""
     scopes = []
     value = unwrap_parens(definition.value)
     while isinstance(value, EnclosingScope):

@@ -1,4 +1,4 @@
-"""Follows a definition into the variable that holds its value."""
+"""Inlines a variable, so that the engine can merge the value that it is bound to."""
 
 from resolvers.meaning.lookup import binding_of
 from resolvers.model.definition import Definition

@@ -1,1 +1,1 @@
-"""What the Nix libraries accept: a table for each, read from its source."""
+"""What the Nix libraries accept and how their values merge: a table for each, from its source."""

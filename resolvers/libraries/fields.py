@@ -1,4 +1,4 @@
-"""The rules that a field gets by its name, wherever it stands."""
+"""The schemas that a field gets by its name, wherever it stands."""
 
 from dataclasses import replace
 

@@ -42,7 +42,7 @@ def is_mk_flake(call: Apply) -> bool | None:
 
 
 def shell_extension(lib: Expr, shell: Binding, shells: Binder | None = None) -> Binding:
-    """The entry of `perSystem` that adds a shell to those that other modules define.
+    """Build the entry of `perSystem` that adds a shell to those that other modules define.
 
     An option may be declared again to give it an `apply`, which sees the option's final value:
 
@@ -54,14 +54,14 @@ def shell_extension(lib: Expr, shell: Binding, shells: Binder | None = None) -> 
 
 
 def own_default_shell(lib: Expr, fallback: Expr | None, near: Expr) -> Binding:
-    """An extension that names the modules' default shell, for the other layers' to join."""
+    """Build an extension that names the modules' default shell, for the other layers' to join."""
     shells = build.parameter("shells", near)
     default = build.select(build.reference(shells), "default", default=fallback)
     return shell_extension(lib, build.field("default", default), shells)
 
 
 def shells_joined_with(lib: Expr, join: Expr, others: Expr) -> Binding:
-    """An extension for a set of shells whose names are not in sight."""
+    """Build an extension that joins a set of shells whose names are opaque."""
     shells = build.parameter("shells", others)
     both = build.list_of(others, [build.reference(shells), others])
     function, arguments = (join.function, join.arguments) if type(join) is Apply else (join, ())

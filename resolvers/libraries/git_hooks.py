@@ -11,7 +11,7 @@ SETTINGS = Schema(main=True, opaque=Opaque.JOINS, style=MAIN_STYLE, fields={"hoo
 
 
 def _is_run(call: Apply) -> bool:
-    """Other libraries have a `run` too, but only this one takes `hooks`."""
+    """Tell git-hooks' `run` from another library's: it takes `hooks`, or comes from an input."""
     given = resolved(call.arguments[-1])
     if type(given) is SetLit:
         return "hooks" in given.fields or ("src" in given.fields and is_from_an_input(call))

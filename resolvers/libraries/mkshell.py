@@ -31,7 +31,7 @@ _ONLY_IN_MODULES = ("modules", "imports", "commands", "devshell", "packagesFrom"
 
 
 class Builder(IntEnum):
-    """A greater one gives all that a lesser one does, so it builds the blended shell."""
+    """The function that makes a shell. A greater one gives all that a lesser one does."""
 
     NO_COMPILER = 1
     COMPILER = 2
@@ -44,6 +44,7 @@ CRANES = (Builder.CRANE, Builder.CRANE_WITH_TOOLCHAIN)
 
 
 def builder_of(call: Apply) -> Builder | None:
+    """Tell which builder the call uses. None if it is not a call of one."""
     function, arguments = reached(call)
     path = names_on(function)
     if len(arguments) == 1 and path[-1:] == ["devShell"]:
@@ -88,7 +89,7 @@ VARIABLES = Schema(opaque=Opaque.JOINS, by_name=search_path)
 
 
 def mk_shell(tools: Schema) -> Call:
-    """`tools` is the rule for the lists that fill `PATH`."""
+    """Describe the calls of `mkShell`. `tools` is the schema of the lists that fill `PATH`."""
     arguments = Schema(
         opaque=Opaque.JOINS,
         dialect=PLAIN,
@@ -122,7 +123,7 @@ def _prepare(definitions: list[Definition], context: Context) -> None:
 
 
 def _one_place_for_each_variable(definitions: list[Definition], context: Context) -> None:
-    """`mkDerivation` rejects a name that is both in `env` and beside it."""
+    """Make `X` and `env.X` compete, since `mkDerivation` rejects a name that is in both."""
     rewrites = context.run.rewrites
     found: dict[Name, list[tuple[bool, Binding, Definition]]] = {}
     envs = []

@@ -1,4 +1,4 @@
-"""nixpkgs' module system: a module has `config` or the short form, never both."""
+"""nixpkgs' module system. A module has a long form, `config = { ... }`, or a short one."""
 
 from dataclasses import replace
 
@@ -33,24 +33,25 @@ OVER_A_FILE, UNDER_A_FILE = 90, 1100
 
 
 def with_priority(lib: Expr, priority: int, value: Expr, run: Run) -> Expr:
+    """Build `lib.mkOverride PRIORITY value`."""
     number = run.snippet(str(priority), value.source)
     near = build.set_of(value, ())
     return build.call(build.select(lib, "mkOverride"), number, value, like=near)
 
 
 def as_module(settings: Schema) -> Schema:
-    """The same settings, in either form."""
+    """Make a schema that takes the same settings in a module's long form or its short one."""
     config = replace(settings, transparent=True, main=False)
     return replace(settings, fields={**settings.fields, "config": config}, prepare=in_one_form)
 
 
 def module_of(settings: Schema, dialect: Dialect | None = None) -> Schema:
-    """A module may be a set or a function. Any other, such as a path, is imported by one."""
+    """Make the schema of a module with these settings: a set, a function or a path."""
     return Schema(body=as_module(settings), dialect=dialect, prepare=_import_the_unreadable)
 
 
 def in_one_form(definitions: list[Definition], _: Context) -> None:
-    """If any layer writes `config = { ... }`, or has to, all are brought into that form."""
+    """Bring all modules into the long form, if any layer has it or needs it."""
     if any(_has(x, "config") or _has(x, "options") for x in definitions):
         for each in definitions:
             if not isinstance(strip_parens(each.value), EnclosingScope):
@@ -58,6 +59,10 @@ def in_one_form(definitions: list[Definition], _: Context) -> None:
 
 
 def lengthen(definition: Definition) -> None:
+    """Rewrite a module in its long form.
+
+    { imports = [ a ]; x = 1; }    becomes    { imports = [ a ]; config = { x = 1; }; }
+    """
     module = definition.value if is_property(definition.value) else resolved(definition.value)
     if is_property(module):
         definition.value = build.set_of(module, [build.field("config", module)])
@@ -77,6 +82,7 @@ def _has(definition: Definition, name: str) -> bool:
 
 
 def _import_the_unreadable(definitions: list[Definition], context: Context) -> None:
+    """Turn each opaque module into `{ imports = [ MODULE ]; }`, which can merge with others."""
     if len({context.run.identities.of(each.value) for each in definitions}) > 1:
         for each in definitions:
             if shape_of(each.value) in (Shape.PATH, Shape.OPAQUE) and not is_property(

@@ -16,7 +16,7 @@ _OVERLAY = Schema(body=_PACKAGES, dialect=PLAIN, parameters=("final", "prev"))
 
 
 def _can_blend(group: Group, context: Context) -> bool:
-    """Where no layer builds on a package that a lower one defines."""
+    """Whether the overlays can be one: none builds on a package that a lower one defines."""
     defined: set[str] = set()
     for each in group:
         outer = resolved(each.value)

@@ -1,4 +1,4 @@
-"""Registries, the package sets that a flake takes from its inputs, and `import nixpkgs`."""
+"""The package sets that a flake takes from its inputs, such as `import nixpkgs { ... }`."""
 
 from functools import partial
 from typing import NamedTuple
@@ -30,6 +30,8 @@ _PLATFORM = ("system", "localSystem")
 
 
 class PackageSet(NamedTuple):
+    """Where a package set comes from, and for which system."""
+
     input: Name
     attribute: str  # `legacyPackages`, for an import too
     system: str | None  # if the layer fixes it
@@ -56,7 +58,7 @@ def _is_empty_list(expr: Expr) -> bool:
 
 
 def package_set_of(expr: Expr) -> PackageSet | None:
-    """`input.attr.${system}`, `import input { ... }`, or an alias of one."""
+    """Recognise `input.attr.${system}`, `import input { ... }`, or an alias of one."""
     expr = resolved_in_layer(expr)
     if type(expr) is Apply:
         name, arguments = _imported_input(expr), resolved_in_layer(expr.arguments[-1])
@@ -113,6 +115,7 @@ def is_native_nixpkgs(expr: Expr) -> bool:
 
 
 def import_target(call: Apply) -> Expr | None:
+    """Return the `X` of `import X arguments`."""
     is_import = len(call.arguments) == 2 and is_global(call.function, "import")
     return strip_parens(call.arguments[0]) if is_import else None
 
@@ -125,18 +128,20 @@ def _imported_input(call: Apply) -> Name | None:
 
 
 def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
-    """The highest layer wins. For one input, though, what any layer passes to `import` stays."""
+    """Take the strongest layer's input, with all that any layer passes to its `import`."""
     package_sets = {each: package_set_of(each.value) for each in definitions}
     strongest = context.run.weakest_first(definitions, lambda each: each.written.source)[-1]
     top = package_sets[strongest]
     if top is None or are_equal(definitions, context):
         return merge_by_shape(definitions, context)
-    fits = [found is not None and found.input == top.input for found in package_sets.values()]
-    if not all(fits):
+    is_same_input = [
+        found is not None and found.input == top.input for found in package_sets.values()
+    ]
+    if not all(is_same_input):
         context.warn(
             f"comes from `{name_text(top.input)}` for all, as {names_of([strongest])} has it."
         )
-    definitions = replace_below(definitions, fits, context)
+    definitions = replace_below(definitions, is_same_input, context)
     imports = {
         x: found.imported for x in definitions if (found := package_sets[x]) and found.imported
     }
@@ -152,7 +157,7 @@ def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
 
 
 def _one_platform(definitions: list[Definition], context: Context) -> None:
-    """`system` and `localSystem` exclude each other."""
+    """Leave out `system` if any layer passes `localSystem`, since nixpkgs rejects both at once."""
     given = [x for each in definitions if type(x := resolved(each.value)) is SetLit]
     if any("localSystem" in each.fields for each in given):
         context.run.rewrites.withdrawn.update(

@@ -80,7 +80,7 @@ def _takes_from_others(call: Apply, given: SetLit) -> bool:
 
 
 def extended(base: Expr, added: Expr, base_wins: bool, run: Run) -> Expr:
-    """One shell with all that both have. `base_wins` says whose variable holds."""
+    """Build one shell with all that both have. `base_wins` says whose variable holds."""
     call = resolved(added)
     given = arguments_of(call)
     if type(call) is not Apply or given is None:
@@ -111,12 +111,15 @@ class _Name:
 
 
 class _Extension:
+    """Writes the `overrideAttrs` that adds one shell to the base."""
+
     def __init__(self, base: Expr, call: Apply, given: SetLit, base_wins: bool, run: Run) -> None:
         self._base, self._call, self._given = _Name("base", base), call, given
         self._base_wins, self._run = base_wins, run
         self._old = build.parameter("old", call)
 
     def by_arguments(self) -> Expr:
+        """Add each argument of the shell to the base, in place of calling `mkShell`."""
         given, changes = self._given, []
         for name, own in self._lists().items():
             value = self._list(name, build.chain("++", [unwrap_parens(x.value) for x in own]))
@@ -135,6 +138,7 @@ class _Extension:
         )
 
     def by_attributes(self, shell: Expr) -> Expr:
+        """Bind the shell in a `let`, and add the attributes of its derivation to the base."""
         given, added = self._given, _Name("added", shell)
 
         def taken(name: Name) -> Binding:
@@ -206,7 +210,7 @@ class _Extension:
         return build.conditional(has_one, base.use(), rebuilt())
 
     def _in_order(self, of_base: Expr, own: Expr) -> list[Expr]:
-        """Lowest layer first."""
+        """Put a value of the base and one of the added shell into the order of their layers."""
         is_lower = self._base.value.source.rank <= self._call.source.rank
         return [of_base, own] if is_lower else [own, of_base]
 

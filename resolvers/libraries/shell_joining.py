@@ -1,4 +1,4 @@
-"""Joins shells that cannot be blended without a joining function, where at most one is opaque."""
+"""Joins shells that do not blend without calling a joiner, where at most one is opaque."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -28,7 +28,7 @@ from resolvers.syntax.tree import (
 
 
 def joined_briefly(shells: Additive, definitions: Group, context: Context) -> Expr | None:
-    """None if the shells blend as they are, or if two of them are opaque."""
+    """Add the shells in sight to the opaque one. None if all blend, or if two are opaque."""
     in_sight = [each for each in definitions if arguments_of(resolved(each.value))]
     others = [each for each in definitions if each not in in_sight]
     if not (in_sight and others) or not all(may_be_a_shell(x.value) for x in others):
@@ -69,7 +69,7 @@ def as_module_of(shell: Expr, is_devenv: bool) -> Expr | None:
         and type(strip_scopes(call.arguments[-1])) is SetLit
     ):
         return build.inside_scopes(shell, lambda _: call.arguments[-1])
-    if not _fits_a_module(call, is_devenv):
+    if not _can_be_a_module(call, is_devenv):
         return None
     return build.inside_scopes(
         shell, lambda _: _devenv_module(call) if is_devenv else _devshell_module(call)
@@ -77,7 +77,7 @@ def as_module_of(shell: Expr, is_devenv: bool) -> Expr | None:
 
 
 def _as_modules(in_sight: Group, other: Expr) -> bool:
-    """Rewrite plain shells as calls of the other's library, if that takes a module and they fit."""
+    """Rewrite plain shells as calls of the other's library, if that takes a module."""
     if type(other) is not Apply:
         return False
     is_devenv = devenv.MK_SHELL.identify(other)
@@ -98,7 +98,7 @@ def _as_modules(in_sight: Group, other: Expr) -> bool:
     return True
 
 
-def _fits_a_module(call: Apply, is_devenv: bool) -> bool:
+def _can_be_a_module(call: Apply, is_devenv: bool) -> bool:
     most = Builder.COMPILER if is_devenv else Builder.NO_COMPILER  # devshell has no compiler
     given = arguments_of(call)
     if given is None or not is_simple(call, given) or relies_on_venv(given):

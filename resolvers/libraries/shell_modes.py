@@ -1,4 +1,4 @@
-"""What one layer's arguments of `mkShell` would switch off for another, and how that is avoided."""
+"""Keeps one layer's arguments of `mkShell` from switching off what another layer has."""
 
 from dataclasses import replace
 

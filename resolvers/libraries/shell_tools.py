@@ -1,4 +1,4 @@
-"""The tools that layers put into one shell, where one would hide another on `PATH`."""
+"""Finds the tools of a shell, and keeps one layer's from hiding another's on `PATH`."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -58,7 +58,7 @@ def warn_of_two_versions(layers: Sequence[Sequence[Expr]], context: Context) -> 
 
 
 def _interpreter(call: Apply) -> tuple[str, ...] | None:
-    """`python3` of `pkgs.python3.withPackages (ps: ...)`."""
+    """Name the interpreter of a `withPackages`: `python3` of `pkgs.python3.withPackages f`."""
     function, arguments = reached(call)
     *owner, name = names_on(function) or [""]
     if name not in ("withPackages", "ghcWithPackages") or len(arguments) != 1:

@@ -1,4 +1,4 @@
-"""A shell has every layer's tools, variables and scripts, however each was made."""
+"""Decides when shells blend, so that the result has every layer's tools, variables and scripts."""
 
 from dataclasses import replace
 from functools import partial
@@ -33,7 +33,7 @@ def additive_shell(blended: Schema) -> Additive:
 
 
 def _can_blend(schema: Schema, group: Group, context: Context) -> bool:
-    """Two of one library's do, if their arguments can be read. What is no shell is overridden."""
+    """Whether the shells are of one library, with arguments in sight, or one is no shell at all."""
     is_no_shell = not all(may_be_a_shell(each.value) for each in group)
     return is_no_shell or _are_of_one_library(schema, group) or are_equal(group, context)
 
@@ -74,7 +74,7 @@ def _hides_variables(given: list[SetLit]) -> bool:
 
 
 def _nests_a_read_list(given: list[SetLit]) -> bool:
-    """`mkShell` flattens a list of lists, but a `rec` sibling that reads it would not."""
+    """Whether a `rec` sibling would read a list of lists, which only `mkShell` flattens."""
     read = {
         x.name: each for each in given for x in each.fields.values() if x.binder and x.binder.uses
     }
@@ -124,7 +124,7 @@ def _with_no_arguments(definition: Definition) -> Expr:
 
 
 def _move_native_inputs(definition: Definition, context: Context) -> None:
-    """crane drops `nativeBuildInputs`, which `mkShell` takes to be the same as `packages`."""
+    """Rename `nativeBuildInputs`, which crane drops, to `packages`, which means the same."""
     given, replaced = _given(definition), context.run.rewrites.replaced
     if type(given) is SetLit and (tools := given.fields.get("nativeBuildInputs")):
         replaced[tools] = [

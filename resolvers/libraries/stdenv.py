@@ -1,4 +1,4 @@
-"""A shell has one stdenv. Which of the sides that are composed has to give it?"""
+"""Chooses which of the composed shells gives the result its one stdenv."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ from resolvers.syntax.walk import children_of, variables_in
 
 
 def _stdenv_giver(groups: list[Group], context: Context) -> Group:
-    """The last that has chosen one, or else the last that may have."""
+    """Pick the last group that has chosen a stdenv, or else the last that may have."""
     choosers = [group for group in groups if any(_chooses(each.value) for each in group)]
     for group in choosers[:-1]:
         context.warn(f"may lose the stdenv that {names_of(group)} has chosen.")
@@ -27,7 +27,7 @@ def _chooses(expr: Expr) -> bool:
 
 
 def _may_choose(expr: Expr) -> bool:
-    """A shell from a file, or a derivation that serves as one."""
+    """Whether the shell may have a stdenv of its own: it is from a file, or is a derivation."""
     call = resolved(expr)
     return type(call) is Apply and (
         callee(call) == "mkDerivation" or Shape.PATH in map(shape_of, call.arguments)
@@ -35,7 +35,7 @@ def _may_choose(expr: Expr) -> bool:
 
 
 def _calls_in_reach(expr: Expr) -> Iterator[Apply]:
-    """Those in the expression, and in the helpers and the layer's other shells that it names."""
+    """Yield the calls in the expression, and in the `let` bindings and shells that it names."""
     waiting: list[Expr] = [expr]
     seen: set[Binding] = set()
     is_alias = type(resolved(expr)) is Select

@@ -47,9 +47,9 @@ class Tool:
         return is_flake_module and any(word in str(path[0]) for word in self.words)
 
     def in_general_form(self, call: Apply) -> tuple[Apply, tuple[str, ...]]:
-        """The call of the first function, and what to select from it for the same value.
+        """Rewrite a shortcut as the main function. Also return what to select from its result.
 
-        mkWrapper pkgs settings    ->    (evalModule pkgs settings).config.build.wrapper
+        mkWrapper pkgs settings    becomes    (evalModule pkgs settings).config.build.wrapper
         """
         suffix, library = self.functions[self.identify(call) or ""], library_of(call.function)
         if not (suffix and library):

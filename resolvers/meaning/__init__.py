@@ -1,1 +1,1 @@
-"""What an expression comes to, as far as the text tells."""
+"""Static analysis: what an expression is bound to, which kind of value it is, what it equals."""

@@ -1,4 +1,4 @@
-"""When two expressions are the same: when their trees are, once names are resolved."""
+"""Decides whether two expressions are equal: their trees are, once names are resolved."""
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 
@@ -14,7 +14,7 @@ _FIXED = (Role.ARGUMENT, Role.FIELD)
 
 
 def link(binders: Iterable[Binder], preferred: Collection[str] = ()) -> Binder:
-    """Make them one name in the output: one that cannot change, or else the last that has a use."""
+    """Make the binders one symbol in the output, and return the binder whose name it gets."""
     symbols = [binder.symbol for binder in binders]
     chosen = symbols[-1]
     if len(symbols) > 1:
@@ -26,6 +26,7 @@ def link(binders: Iterable[Binder], preferred: Collection[str] = ()) -> Binder:
 
 
 def _claim_to_name(binder: Binder, preferred: Collection[str]) -> tuple[bool, ...]:
+    """Rank a binder for giving its name to a symbol. One that cannot be renamed ranks first."""
     is_placeholder = binder.name.startswith("_") and not binder.uses
     is_kept = binder.source.is_kept and bool(binder.name) and not is_placeholder
     is_preferred = binder.name in preferred
@@ -35,7 +36,7 @@ def _claim_to_name(binder: Binder, preferred: Collection[str]) -> tuple[bool, ..
 class Identities:
     """Numbers expressions, so that equal ones get equal numbers.
 
-    `rebound` has the variables that mean more in the output than in their layer.
+    `rebound` maps each free variable of a layer to the same variable as the output binds it.
     """
 
     def __init__(self, budget: Budget, rebound: Mapping[Var, Var] | None = None) -> None:
@@ -51,7 +52,7 @@ class Identities:
         return self.of(one) == self.of(other)
 
     def as_kept(self, chosen: Expr, among: Iterable[Expr]) -> Expr:
-        """The kept layer's way to write the chosen value, if it has one."""
+        """Return the kept layer's way to write the chosen value, if it has one."""
         return next((x for x in among if x.source.is_kept and self.same(x, chosen)), chosen)
 
     def of_name(self, name: Name) -> str | int:
@@ -71,7 +72,7 @@ class Identities:
         return self._of(name, local)
 
     def _of(self, expr: Expr, local: set[Scope]) -> int:
-        """`local` gathers the scopes inside the expression, whose names are compared as written."""
+        """Number an expression. `local` gathers its own scopes, whose names count as written."""
         if type(expr) is Var:
             return self._variable(self._rebound.get(expr, expr) if self._rebound else expr, local)
         self._budget.check_time()
@@ -104,8 +105,8 @@ class Identities:
                 )
                 head = expr.whole.name, expr.formals is None, formals or None, expr.ellipsis
                 return self._number(head, self._of(expr.body, local))
-        parts = [x if isinstance(x, str) else self._of(x, local) for x in _parts(expr)]
-        return self._number("Str" if type(expr) is tree.Joined else type(expr).__name__, *parts)
+        children = [x if isinstance(x, str) else self._of(x, local) for x in _children(expr)]
+        return self._number("Str" if type(expr) is tree.Joined else type(expr).__name__, *children)
 
     def _variable(self, variable: Var, local: set[Scope]) -> int:
         binder = variable.binder
@@ -116,13 +117,13 @@ class Identities:
         else:
             bound = self._binder(binder)
         sets = [self._of(x.environment, local) if x.environment else None for x in variable.withs]
-        for opened in reversed(dict.fromkeys(sets)):
-            selected = self._number(".", opened, variable.name)
+        for environment in reversed(dict.fromkeys(sets)):
+            selected = self._number(".", environment, variable.name)
             bound = selected if bound is None else self._number("or", selected, 1, bound)
         return bound or 0
 
     def _binder(self, binder: Binder) -> int:
-        """`inputs.nixpkgs` is the argument `nixpkgs`, and so is a name that is defined nowhere."""
+        """Number a variable by its binder. `inputs.nixpkgs` equals the argument `nixpkgs`."""
         if binder.symbol.role is Role.ARGUMENT or (
             binder.role is Role.LET and binder.symbol.role is Role.PARAMETER
         ):
@@ -172,7 +173,7 @@ class ValueIdentities(Identities):
         return self._known[binder]
 
 
-def _parts(expr: Expr) -> Iterable[Name]:
+def _children(expr: Expr) -> Iterable[Name]:
     match expr:
         case tree.Str():
             return pieces(expr)

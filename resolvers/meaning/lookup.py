@@ -1,4 +1,4 @@
-"""Follows variables to what they are bound to, as far as the text tells."""
+"""Resolves variables to what they are bound to, as far as the text tells."""
 
 from resolvers.syntax import build
 from resolvers.syntax.scope import is_outermost_function, set_of_with
@@ -21,7 +21,7 @@ from resolvers.syntax.tree import (
     strip_scopes,
 )
 
-_MOST_STEPS = 16  # bindings may form a circle
+_MOST_STEPS = 16  # bindings may form a cycle
 
 
 def binding_of(expr: Expr, steps: int = _MOST_STEPS) -> Binding | None:
@@ -43,7 +43,10 @@ def binding_of(expr: Expr, steps: int = _MOST_STEPS) -> Binding | None:
 
 
 def resolved(expr: Expr) -> Expr:
-    """What the expression comes to, through wrappers and variables."""
+    """Return what the expression comes to, through enclosing scopes and variables.
+
+    It stops at a shared binding, whose value in the output is merged from several layers.
+    """
     for _ in range(_MOST_STEPS):
         expr = strip_scopes(expr)
         binding = binding_of(expr)
@@ -54,7 +57,7 @@ def resolved(expr: Expr) -> Expr:
 
 
 def resolved_in_layer(expr: Expr) -> Expr:
-    """Like `look`, but what the expression comes to in its own layer, before any merge."""
+    """Return what the expression comes to in its own layer, through shared bindings too."""
     for _ in range(_MOST_STEPS):
         expr = strip_parens(expr)
         binder = expr.binder if type(expr) is Var and not expr.withs else None
@@ -65,7 +68,7 @@ def resolved_in_layer(expr: Expr) -> Expr:
 
 
 def constant(name: Name, steps: int = 4) -> str | None:
-    """The string that a name or an expression must be, if only `let` helpers go into it."""
+    """Return the string that a name or an expression must be, if `let` bindings decide that."""
     if isinstance(name, str):
         return name
     expr = strip_parens(name.inner if type(name) is Splice else name)

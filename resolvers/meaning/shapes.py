@@ -1,4 +1,4 @@
-"""What kind of value an expression is, as far as the text tells."""
+"""Tells what kind of value an expression is, as far as the text shows."""
 
 from enum import Enum
 
@@ -20,6 +20,8 @@ from resolvers.syntax.tree import (
 
 
 class Shape(Enum):
+    """A kind of value. Each has the words that an error calls it by."""
+
     SET = "a set"
     LIST = "a list"
     STRING = "a string"

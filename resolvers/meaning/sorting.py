@@ -1,4 +1,4 @@
-"""The text by which an item of a list sorts."""
+"""Makes the text by which an item of a list sorts."""
 
 from dataclasses import replace
 
@@ -20,7 +20,7 @@ _BRACKETS = {SetLit: ("{ ", " }"), ListLit: ("[ ", " ]"), Splice: ("${", "}")}
 
 
 def sort_key(expr: Expr) -> tuple[str, str]:
-    """Enclosing quotes and parentheses do not count."""
+    """Make the key of an item. Enclosing quotes and parentheses do not count."""
     if type(expr) is Var:
         return alphabetical(expr.name)
     if type(expr) is Renamed:
@@ -35,7 +35,7 @@ def sort_key(expr: Expr) -> tuple[str, str]:
 
 
 def renamed_text(expr: Expr) -> str:
-    """The expression's words, with each variable as the output spells it."""
+    """Write the expression on one line, with each variable under its name in the output."""
     if type(expr) is Renamed:
         text, done = expr.source.text, expr.start
         parts: list[str] = []

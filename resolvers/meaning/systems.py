@@ -1,4 +1,4 @@
-"""The names of systems, and lists of them."""
+"""Recognises the names of systems, such as `x86_64-linux`, and lists of them."""
 
 from resolvers.meaning.lookup import resolved
 from resolvers.syntax.strings import literal_value

@@ -1,4 +1,4 @@
-"""Which names an expression needs from outside."""
+"""Finds the free variables of an expression, and of a layer."""
 
 from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.tree import Binder, Expr, Role, Scope, SetLit, Source, Var
@@ -6,7 +6,7 @@ from resolvers.syntax.walk import children_of, variables_in
 
 
 def names_used(expr: Expr) -> set[Binder | str]:
-    """The symbols, and as strings the names that their layer defines nowhere."""
+    """Collect the symbols that the expression refers to, and as strings its undefined names."""
     used: set[Binder | str] = set()
     fields: set[Binder] = set()
     declared: set[Binder] = set()
@@ -30,7 +30,7 @@ def names_used(expr: Expr) -> set[Binder | str]:
                 if scope.environment and scope not in withs:
                     withs.add(scope)
                     waiting.append(scope.environment)
-    # A field that was left behind in its `rec` set is reached through the helper that holds it.
+    # A field that was left behind in its `rec` set is reached through the binding of that set.
     return used | {f.holder.symbol for f in fields if f.holder and f.symbol not in declared}
 
 

@@ -1,4 +1,7 @@
-"""The steps that every attribute goes through: flatten, keep the best, order, merge by rule."""
+"""Merges one attribute: flattens its marks, keeps the best priority, and applies its rule.
+
+A definition with no mark goes straight to the rule. Most are such.
+"""
 
 from dataclasses import replace
 
@@ -32,13 +35,13 @@ from resolvers.syntax.tree import (
     within,
 )
 
-# Functions, calls and followed variables add places, but no brackets for the reader to count.
-_PLACES_PER_LEVEL = 3
+# Functions, calls and inlined variables add contexts, but no brackets for the reader to count.
+_CONTEXTS_PER_LEVEL = 3
 _NEVER_MARKS = frozenset({Lambda, ListLit, Other, SetLit, Str})
 
 
 def merge_attribute(definitions: list[Definition], context: Context) -> Binding:
-    """One attribute's value and comments, from its definitions, lowest first."""
+    """Merge the definitions of one attribute, lowest first, into its value and comments."""
     first = definitions[0]
     if not (first.value.source.is_kept and _add_nothing(definitions, context)):
         return _merge(definitions, context)
@@ -67,7 +70,7 @@ def _add_nothing(definitions: list[Definition], context: Context) -> bool:
 
 
 def _may_stay(value: Expr, context: Context) -> bool:
-    """What only the kept layer says stays as written, unless it has to change inside."""
+    """Whether the kept layer's value can stay as written: nothing inside it has to change."""
     calls = (
         within(value.source.calls_in_order, value)
         if context.dialect.consumer is Consumer.NIX
@@ -110,7 +113,7 @@ def _merge(definitions: list[Definition], context: Context) -> Binding:
 def _check_limits(definitions: list[Definition], context: Context) -> None:
     budget = context.run.budget
     budget.check_time()
-    if context.depth > (budget.limits.depth + 1) * _PLACES_PER_LEVEL:
+    if context.depth > (budget.limits.depth + 1) * _CONTEXTS_PER_LEVEL:
         raise LimitError(
             f"{context.run.record.file}: following the variables leads deeper than the limit of "
             f"{budget.limits.depth} levels.",
@@ -120,7 +123,7 @@ def _check_limits(definitions: list[Definition], context: Context) -> None:
 
 
 def _are_plain(definitions: list[Definition], context: Context) -> bool:
-    """Most values are literals with no comment, where the text at once rules out a mark."""
+    """Whether all are literals with no comment, which rules out a mark at a glance."""
     if context.declared or context.dialect.consumer is Consumer.MODULES:
         return False
     for each in definitions:
@@ -145,7 +148,7 @@ def _any_marked(definitions: list[Definition]) -> bool:
 
 
 def _hides_marks(definition: Definition) -> bool:
-    """`with lib; mkForce x`"""
+    """Whether a mark stands inside an enclosing scope, as in `with lib; mkForce x`."""
     value = strip_parens(definition.value)
     return isinstance(value, EnclosingScope) and is_property(strip_scopes(value))
 
@@ -164,6 +167,7 @@ def _inside_scopes(
 
 
 def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
+    """Merge the definitions of the best priority, and put their marks back on the result."""
     winners = keep_best(definitions, context)
     if context.declared:
         check_type(winners, context)
@@ -197,6 +201,7 @@ def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
 
 
 def _entry(value: Expr, definitions: list[Definition], marks: Comments) -> Binding:
+    """Make the binding of a merged value, with the comments of the definitions that count."""
     kept = definitions
     if len(kept) > 1:
         kept = [each for each in definitions if not each.overridden]

@@ -1,4 +1,4 @@
-"""The `types` and `required` settings."""
+"""Checks a merge against the settings `types` and `required`."""
 
 from resolvers.meaning.lookup import resolved
 from resolvers.meaning.shapes import Shape, shape_of
@@ -30,7 +30,10 @@ def check_type(winners: list[Definition], context: Context) -> None:
 
 
 def check_required(run: Run) -> None:
-    """A pattern asks for its last name in every set that the rest of it matches."""
+    """Report each required path that no layer defines.
+
+    A pattern asks for its last name in every set that the rest of it matches.
+    """
     if not run.settings.required:
         return
     defined = {path for decided in run.record.all_decided() for path in _paths(decided)}
@@ -60,7 +63,7 @@ def _paths(decided: Decided) -> list[Path]:
 
 
 def _paths_in(value: Expr, path: Path, steps: int = 8) -> list[Path]:
-    """Those of a value that was taken whole."""
+    """List the paths inside a value that was taken whole, and so has no record of its entries."""
     core, paths = resolved(value), [path]
     if type(core) is SetLit and steps:
         for name, binding in core.fields.items():

@@ -20,11 +20,14 @@ _ENGINE = Engine(merge_attribute, merge_value)
 
 
 class MergedFile(NamedTuple):
+    """The merged tree, and the comments at the end of the file."""
+
     root: Expr
     dangling: Comments
 
 
 def merge_files(merger: Merger, run: Run) -> MergedFile:
+    """Merge the run's layers by the merger's schema, and raise any conflict that was found."""
     for source in run.sources:
         check_spelling(source)
         run.record.warnings += idle_marks(source)
@@ -45,7 +48,7 @@ def merge_files(merger: Merger, run: Run) -> MergedFile:
 
 
 def _check_main_sets(files: list[Definition], record: Record) -> None:
-    """Every layer's main set must have met the others."""
+    """Raise a conflict unless the main sets of all layers were merged with each other."""
     ranks = {each.rank for each in files if not each.overridden}
     if len(ranks) > 1 and not any(ranks <= met for met in record.main_sets):
         what = "has its settings where they cannot be found in every layer."

@@ -1,4 +1,4 @@
-"""Comment groups in a set such as `inputs`, where a label stands above a dotted path."""
+"""Handles comment groups in a set such as `inputs`, where a label stands above a dotted path."""
 
 from dataclasses import replace
 
@@ -37,7 +37,7 @@ def _with_notes(binding: Binding, leaf: Binding, notes: Notes) -> Binding:
 
 
 def in_its_group(entry: Binding) -> Binding:
-    """The comments of a dotted entry are printed above its whole path, where they may label it."""
+    """Take a dotted entry's first comment for its label, if a later merge would read it so."""
     leaf = entry
     while not leaf.notes.before and type(leaf.value) is SetLit and len(leaf.value.fields) == 1:
         (leaf,) = leaf.value.fields.values()
@@ -49,7 +49,7 @@ def in_its_group(entry: Binding) -> Binding:
 
 
 def group_of(entry: Binding, has_labels: bool) -> tuple[str, ...]:
-    """What sorts an entry of a set before its name does."""
+    """Make the key of an entry's group, which sorts before its name does."""
     leaf, label = entry, entry.notes.label if has_labels or entry.inherits else ()
     while not leaf.notes.fence and (inner := dotted_entry(leaf)):
         leaf = inner

@@ -15,7 +15,7 @@ from resolvers.syntax.tree import Expr, Item, ListLit, Role, Select, unwrap_pare
 
 
 def with_marks(value: Expr, winners: list[Definition], context: Context) -> Item:
-    """The value inside its winning marks, and the marks that are written as comments."""
+    """Wrap the value in its winning marks. Those that must be comments become the item's notes."""
     if all(each.marks is NO_MARKS for each in winners):
         return Item(value)
     marks = winners[-1].marks
@@ -40,9 +40,9 @@ def with_marks(value: Expr, winners: list[Definition], context: Context) -> Item
 
 
 def let_the_highest_win(groups: list[list[Definition]], context: Context) -> None:
-    """The module system rejects two single values of one priority, so a lower one steps back.
+    """Weaken the lower of two single values of one priority, which the module system rejects.
 
-    Weakening the lower, not raising the higher, lets a later stage override both as usual.
+    Weakening the lower, not raising the higher, lets a later merge override both as usual.
     """
     if len({context.run.identities.of(group[-1].value) for group in groups}) == 1:
         return
@@ -74,7 +74,7 @@ def mk_merge(items: list[Item], definitions: list[Definition], context: Context)
 
 
 def library_function(name: str, definitions: list[Definition], context: Context) -> Expr:
-    """From the `lib` that every module is given, or from where the layers get their marks."""
+    """Refer to `lib.NAME`: by a module's own `lib`, or by where the layers get their marks."""
     if context.dialect.consumer is Consumer.MODULES:
         return build.select(context.run.need("lib", Role.ARGUMENT), name)
     own = (call for each in definitions for call in each.marks.calls)

@@ -1,4 +1,4 @@
-"""What can be merged in a module without knowing its options' types."""
+"""Decides what can be merged in a module without knowing the types of its options."""
 
 from collections.abc import Hashable
 
@@ -18,7 +18,7 @@ def is_leaf(expr: Expr) -> bool:
 def kinds(
     definitions: list[Definition], context: Context, may_be_overridden: bool
 ) -> list[Hashable]:
-    """Neighbours of the same kind are merged. A definition that is its own kind stays apart."""
+    """Give each definition a kind. Neighbours of one kind merge, and the rest go into `mkMerge`."""
     shapes = [shape_of(each.value) for each in definitions]
     if context.rule is not None:
         return [context.rule] * len(definitions)
@@ -43,10 +43,10 @@ def kinds(
 
 
 def _kind_of_set(own: Definition, definitions: list[Definition], context: Context) -> Hashable:
-    """Sets that must not become one set get different kinds.
+    """Give sets that must not become one set different kinds.
 
-    A dynamic name may equal another layer's name, which Nix rejects in one set. And a submodule
-    in its long form, `x.config.a`, cannot share a set with one in its short form, `x.b`.
+    A dynamic name may equal another layer's name, which Nix rejects in one set. And a submodule in
+    its long form, `x.config.a`, cannot share a set with one in its short form, `x.b`.
     """
     sets = {x: core for x in definitions if type(core := resolved(x.value)) is SetLit}
     names = {

@@ -1,4 +1,4 @@
-"""Which definitions take part, and which of those can be merged from the text alone."""
+"""Decides which definitions take part, and which of those can be merged from the text alone."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -16,7 +16,7 @@ from resolvers.rules import LIST_RULES, STRING_RULES, Rule
 
 
 def keep_best(definitions: list[Definition], context: Context) -> list[Definition]:
-    """Those with the lowest priority number, by order. A condition never outranks anything."""
+    """Keep the definitions with the lowest priority number. One under `mkIf` outranks nothing."""
     for each in definitions:
         if each.marks.recursive and not _has_entries(each, context):
             each.marks = replace(each.marks, recursive=False)
@@ -29,7 +29,7 @@ def keep_best(definitions: list[Definition], context: Context) -> list[Definitio
 
 
 def priority_of(definition: Definition) -> int:
-    """A recursive mark belongs to the leaves, not to the set."""
+    """Return the priority of the value as a whole. A recursive mark is for its leaves only."""
     return NORMAL_PRIORITY if definition.marks.recursive else definition.marks.priority
 
 
@@ -40,7 +40,7 @@ def _has_entries(definition: Definition, context: Context) -> bool:
 
 
 def _priority_applies_here(definitions: list[Definition], context: Context) -> bool:
-    """In a module, a mark on a set is pushed down to its options, and those are not known."""
+    """Whether a priority decides here. In a module, one on a set is for the options below it."""
     return (
         context.dialect.consumer is not Consumer.MODULES
         or not any(each.marks.priority_call for each in definitions)
@@ -49,7 +49,7 @@ def _priority_applies_here(definitions: list[Definition], context: Context) -> b
 
 
 def partition(definitions: list[Definition], context: Context) -> list[list[Definition]]:
-    """The groups that one rule can merge. More than one is left to the module system."""
+    """Split the definitions into groups that one rule can merge. Several become a `mkMerge`."""
     if len(definitions) == 1:
         return [definitions]
     if context.dialect.consumer is Consumer.MODULES:
@@ -82,7 +82,7 @@ def _marks_key(definition: Definition, context: Context) -> Hashable:
 
 
 def _turns(definitions: list[Definition], context: Context) -> list[int]:
-    """A layer does not override itself: its second value for `last` is in a second group."""
+    """Number each layer's own values for one attribute, so that a layer never overrides itself."""
     if context.rule in (*LIST_RULES, *STRING_RULES, Rule.ANY) or context.schema.body:
         return [0] * len(definitions)
     seen: dict[Hashable, dict[int, int]] = {}

@@ -38,6 +38,7 @@ Merge = Callable[[list[Definition], Context], Expr]
 
 
 def merge_value(definitions: list[Definition], context: Context) -> Expr:
+    """Merge values of equal priority, through the schema's own steps if it has any."""
     schema = context.schema
     rule = context.declared or schema.rule
     if context.merged_scopes and (
@@ -58,6 +59,7 @@ def merge_value(definitions: list[Definition], context: Context) -> Expr:
 
 
 def merge_by_shape(definitions: list[Definition], context: Context) -> Expr:
+    """Merge by the rule that the schema names, or else by the one that suits the values."""
     if not context.schema.calls and _are_literals(definitions):
         return merge_literals(definitions, context)
     shapes = [shape_of(each.value) for each in definitions]
@@ -90,7 +92,7 @@ def merge_by_shape(definitions: list[Definition], context: Context) -> Expr:
 def _merge_unknown_lists(
     definitions: list[Definition], shapes: list[Shape], context: Context
 ) -> Expr:
-    """They add up, but a command line replaces the list below it, and yields to the one above."""
+    """Unite lists that no schema names. A command line among them overrides, or is overridden."""
     suits = [
         shape in (Shape.LIST, Shape.OPAQUE) and not _has_option(each.value)
         for each, shape in zip(definitions, shapes, strict=True)
@@ -111,8 +113,8 @@ def _has_option(expr: Expr, steps: int = 4) -> bool:
     if type(core) is ListLit:
         strings = (strip_parens(item.value) for item in core.items)
         return any(type(x) is Str and str(pieces(x)[0]).startswith("-") for x in strings)
-    parts = core.operands if type(core) is Chain else core.arguments if type(core) is Apply else ()
-    return bool(steps) and any(_has_option(part, steps - 1) for part in parts)
+    inner = core.operands if type(core) is Chain else core.arguments if type(core) is Apply else ()
+    return bool(steps) and any(_has_option(each, steps - 1) for each in inner)
 
 
 def _are_literals(definitions: list[Definition]) -> bool:
@@ -123,7 +125,7 @@ def _are_literals(definitions: list[Definition]) -> bool:
 
 
 def _merge_alike(definitions: list[Definition], context: Context) -> Expr:
-    """Sets merge with sets, and a known call with others of its kind."""
+    """Merge sets with sets, and a known call with others of its kind. Override the rest."""
     kinds = [_kinds(each.value, context.schema) for each in definitions]
     if not kinds[-1]:
         return highest(definitions, context)
@@ -136,6 +138,7 @@ def _merge_alike(definitions: list[Definition], context: Context) -> Expr:
 
 
 def _kinds(value: Expr, schema: Schema) -> set[Hashable]:
+    """List what the value can merge as: a set, or a known call."""
     core = resolved(value)
     if type(core) is SetLit:
         return {Shape.SET}
@@ -150,7 +153,7 @@ def _kinds(value: Expr, schema: Schema) -> set[Hashable]:
 
 
 def _merge_callable(definitions: list[Definition], context: Context, body: Schema) -> Expr:
-    """Functions merge with each other, and with partial layers that give only the result."""
+    """Merge functions with each other, and with partial layers that give only the result."""
     is_function = [shape_of(each.value) is Shape.FUNCTION for each in definitions]
     suits = [
         function or body.opaque is Opaque.CONFLICTS or bool(_kinds(each.value, body))
@@ -175,7 +178,7 @@ def _open(
     merge: Merge,
     only: list[Definition] | None = None,
 ) -> Expr:
-    """Go through wrappers and variables, and then `merge` what they lead to."""
+    """Go through enclosing scopes and variables, and then `merge` what they lead to."""
     opening = only or definitions
     values = [strip_parens(each.value) for each in opening]
     if any(isinstance(value, EnclosingScope) for value in values):

@@ -14,7 +14,7 @@ from resolvers.syntax.tree import Expr, unwrap_parens
 def merge_where_bound(
     definitions: list[Definition], context: Context, merged_scopes: MergedScopes
 ) -> Expr | None:
-    """If a shared helper is this attribute, as with `inherit checks`, merge the value there."""
+    """Merge the value in the shared binding that this attribute names, as `inherit checks` does."""
     for each in reversed(definitions):
         let_binding = merged_scopes.binding_named_by(each.value)
         if (
@@ -30,7 +30,7 @@ def merge_where_bound(
 def merge_through_variables(
     definitions: list[Definition], named: list[Definition], context: Context
 ) -> Expr:
-    """Merge in a helper that serves nothing else. Failing that, copy the helpers' values here."""
+    """Merge in a `let` binding that serves nothing else. Failing that, inline the variables."""
     if merged_scopes := context.merged_scopes:
         let_bindings = [merged_scopes.binding_named_by(each.value) for each in named]
         for let_binding in filter(None, reversed(let_bindings)):

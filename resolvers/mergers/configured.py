@@ -1,4 +1,4 @@
-"""Files whose main set is the argument of a call, wherever the layer keeps the two."""
+"""Builds the schema of a file whose main set is the argument of a call, such as `run { ... }`."""
 
 from functools import partial
 
@@ -27,7 +27,7 @@ def file_around(call: Call) -> Schema:
 
 
 def _share(result: Schema, scoped_definitions: list[ScopedDefinition], _: Context) -> Shares:
-    """The helpers that hold the call are one, and so are those that hold its settings."""
+    """Share the `let` bindings that hold the call, and those that hold its settings."""
     calls = Share("call", (), result)
     settings = Share("settings", (), result.calls[0].arguments[-1])
     held = {
@@ -59,7 +59,7 @@ def _selected(expr: Expr) -> object:
 
 
 def _as_held(body: Expr, result: Schema, uses: set[object]) -> Expr | None:
-    """What a layer with no such helper adds to it: its bare settings, or its own call."""
+    """Return what a layer that binds no call adds to the shared one: its settings or its call."""
     if type(body) is SetLit:
         return None if any(map(result.calls[0].identify, body.source.calls)) else body
     found = find_call(body, result)

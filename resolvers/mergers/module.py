@@ -40,7 +40,7 @@ def _merge_in_one_form(definitions: list[Definition], context: Context) -> Expr:
 
 
 def _take_lib(root: Expr, context: Context) -> Expr:
-    """`lib.mkMerge` needs the module to have the argument `lib`."""
+    """Give the module the argument `lib`, if the merge has written `lib.mkMerge`."""
     lib = context.run.needed.get("lib")
     if lib is None:
         return root
@@ -68,12 +68,12 @@ _TEXT_ENDINGS = (
 
 
 def _script_named(name: str) -> Schema | None:
-    """Options with such names are usually of the type `lines`."""
+    """Take an option for text if its name ends as those of the type `lines` usually do."""
     return _TEXT if name.endswith(_TEXT_ENDINGS) else None
 
 
 def _in_nixpkgs_config(name: str) -> Schema:
-    """The module system does not look inside `nixpkgs.config`, so a `mkMerge` would break it."""
+    """Merge as plain Nix here: the module system reads no `mkMerge` in `nixpkgs.config`."""
     return replace(function_named(name) or Schema(), dialect=PLAIN)
 
 

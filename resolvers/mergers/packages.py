@@ -1,4 +1,11 @@
-"""nix/packages.nix: sub-blocks of packages, joined by a final `//` chain."""
+"""nix/packages.nix: sub-blocks of packages, joined by a final `//` chain.
+
+    let all = { core = with stable; { inherit git; }; web = with edge; { inherit bun; }; };
+    in with all; core // web
+
+`core` and `web` are *sub-blocks*, and `all` is their *holder*. A set with no name in the chain is a
+*flat set*.
+"""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -54,7 +61,7 @@ def _merge_packages(definitions: list[Definition], context: Context) -> Expr:
 
 
 def _drop_outranked_holders(layers: list[PackageLayer]) -> None:
-    """A priority on the set of sub-blocks replaces that set whole, so none of it is exported."""
+    """Export nothing of a holder that another layer's priority replaces whole."""
     priorities = {layer: peek_priority(layer.holder) for layer in layers if layer.holder}
     for layer, priority in priorities.items():
         if priority > min(priorities.values()):
@@ -65,7 +72,7 @@ def _drop_outranked_holders(layers: list[PackageLayer]) -> None:
 
 
 def _unite_flat_sets(layers: list[PackageLayer]) -> None:
-    """They are one sub-block, unless a layer has several: then there is one for each registry."""
+    """Make the flat sets one sub-block. If a layer has several, make one for each package set."""
     flat = [[block for block in layer.chain if block.is_flat] for layer in layers]
     by_package_set = any(blocks[1:] for blocks in flat)
     for blocks in flat:
@@ -75,7 +82,7 @@ def _unite_flat_sets(layers: list[PackageLayer]) -> None:
 
 
 def _keep_private_blocks_apart(layers: list[PackageLayer], context: Context) -> None:
-    """A block that its layer does not export must not leak out through another's of that name."""
+    """Rename a sub-block that its layer does not export, if another layer exports that name."""
     exported = {block.name for layer in layers for block in layer.chain}
     for layer in layers:
         for block in layer.private:
@@ -86,7 +93,7 @@ def _keep_private_blocks_apart(layers: list[PackageLayer], context: Context) -> 
 
 
 def _drop_losing_blocks(layers: list[PackageLayer], context: Context) -> None:
-    """Drop the blocks that lose whole: to a priority, or to one from another registry."""
+    """Drop the sub-blocks that lose whole: to a priority, or to one from another package set."""
     namesakes: dict[str, list[Block]] = {}
     for layer in layers:
         for block in dict.fromkeys([*layer.chain, *layer.private]):
@@ -101,8 +108,8 @@ def _drop_losing_blocks(layers: list[PackageLayer], context: Context) -> None:
         if others:
             context.at((name,), _BLOCK).conflict(
                 [block.definition for block in (*others, sourced[-1])],
-                "is a sub-block that the layers fill from different registries.",
-                "Give each registry a sub-block of its own name.",
+                "is a sub-block that the layers fill from different package sets.",
+                "Give each package set a sub-block of its own name.",
             )
         for block in others:
             if block.binding and block.name == sourced[-1].name:
@@ -111,7 +118,7 @@ def _drop_losing_blocks(layers: list[PackageLayer], context: Context) -> None:
 
 
 def _choose_packages(layers: list[PackageLayer], context: Context) -> _Contests:
-    """Each package is what its highest layer exports. A loser goes, unless something names it."""
+    """Give each package to the strongest layer that exports it. Drop a loser that nothing names."""
     offers: dict[str, list[tuple[PackageLayer, Block, Binding]]] = {}
     for layer in layers:
         for block in layer.chain:
@@ -141,9 +148,9 @@ def _choose_packages(layers: list[PackageLayer], context: Context) -> _Contests:
 
 
 def _shares(layers: list[PackageLayer]) -> tuple[Shares, list[Definition]]:
-    """Blocks merge in the set that holds them, or else as `let` helpers.
+    """Share the holders, or with no holder the sub-blocks' own `let` bindings.
 
-    If some layers have such a set, the others' blocks move into it: those are the definitions.
+    If some layers have a holder, the others' sub-blocks move into it. Those are returned too.
     """
     holders = [layer.holder for layer in layers if layer.holder]
     shares: Shares = dict.fromkeys(holders, Share("sub-blocks", (), _BLOCKS))
@@ -162,6 +169,7 @@ def _shares(layers: list[PackageLayer]) -> tuple[Shares, list[Definition]]:
 
 
 def _chain(layers: list[PackageLayer], contests: _Contests, context: Context) -> Expr:
+    """Build the final `//` chain, in an order in which each package comes from its winner."""
     namesakes: dict[Hashable, list[Block]] = {}
     for block in (block for layer in layers for block in layer.chain):
         namesakes.setdefault(block.key, []).append(block)
@@ -191,7 +199,7 @@ def _chain(layers: list[PackageLayer], contests: _Contests, context: Context) ->
 
 
 def _is_emptied(blocks: list[Block], context: Context) -> bool:
-    """A flat set that lost all its packages. A named block stays, for later layers to fill."""
+    """Whether a flat set has lost all its packages. A named sub-block stays even then."""
     is_edit = context.run.settings.layout == "keep"
 
     def adds_only_braces(block: Block) -> bool:
@@ -212,7 +220,7 @@ def _position(block: Block) -> tuple[object, ...]:
 
 
 def _winners_last(order: list[Hashable], contests: _Contests) -> list[Hashable]:
-    """The order, changed as little as it takes for each winner to follow its losers."""
+    """Change the order as little as it takes for each winner to come after its losers."""
     position = {key: at for at, key in enumerate(order)}
     before: list[set[int]] = [set() for _ in order]
     after: list[set[int]] = [set() for _ in order]
@@ -224,7 +232,7 @@ def _winners_last(order: list[Hashable], contests: _Contests) -> list[Hashable]:
     heapify(ready)
     placed: dict[int, None] = {}
     while len(placed) < len(order):
-        # In a circle, any will do: `_pin` then names the packages that come out wrong.
+        # In a cycle, any will do: `_pin` then names the packages that come out wrong.
         at = heappop(ready) if ready else next(n for n in range(len(order)) if n not in placed)
         placed[at] = None
         for later in after[at]:
@@ -245,6 +253,7 @@ def _operand(blocks: list[Block], context: Context) -> Expr:
 
 
 def _pin(name: str, winner: Block, context: Context) -> Binding:
+    """Build `inherit (winner) name;`, for a package that no order of the chain gets right."""
     if winner.binding:
         return Binding(
             name,

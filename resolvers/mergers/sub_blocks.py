@@ -34,7 +34,7 @@ from resolvers.syntax.tree import (
 
 @dataclass(eq=False)
 class Block:
-    """A flat set has no `binding`, and its `name` is its registry's text."""
+    """A sub-block, or a flat set. That has no `binding`, and is named after its package set."""
 
     definition: Definition
     mention: Expr
@@ -70,7 +70,7 @@ class Block:
 
 @dataclass(eq=False)
 class PackageLayer:
-    """`holder` is the helper whose set has the sub-blocks, usually called `all`."""
+    """One layer's sub-blocks: those in its final `chain`, and the `private` ones that are not."""
 
     scoped: ScopedDefinition
     holder: Binding | None
@@ -125,7 +125,7 @@ def read_layer(definition: Definition, context: Context) -> PackageLayer:
 
 
 def _export_bare_blocks(definition: Definition) -> None:
-    """A partial layer that is only `name = (with registry; { ... });` gives sub-blocks."""
+    """Give a partial layer of only `name = with set; { ... };` the chain that exports them."""
     literal = definition.value
     root = literal.source.root
     if type(literal) is not SetLit or not (root and root.start == literal.start and literal.fields):
@@ -148,7 +148,7 @@ def _is_sub_block(binding: Binding) -> bool:
 
 
 def _give_back_withs(scoped: ScopedDefinition) -> None:
-    """In `with pkgs; { ... }`, the `with` is the flat set's registry, not a wrapper of the file."""
+    """Count the `with` of `with pkgs; { ... }` as the flat set's own, not as the file's."""
     while scoped.scopes and type(last := scoped.scopes[-1]) is With and last.scope.known is None:
         scoped.definition.value = scoped.scopes.pop()
 

@@ -1,1 +1,1 @@
-"""What the steps hand each other."""
+"""The types that the steps of a merge hand each other."""

@@ -1,4 +1,4 @@
-"""Where in the file the engine is."""
+"""The merge context: where in the file the engine is, and which schema holds there."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from resolvers.syntax.tree import Binding, Expr, with_leading
 
 @frozen
 class Engine:
-    """The two entry points that every rule calls back."""
+    """The engine's two entry points. Rules call back through these, since it imports them."""
 
     merge_attribute: Callable[[list[Definition], Context], Binding]
     merge_value: Callable[[list[Definition], Context], Expr]
@@ -26,25 +26,27 @@ class Engine:
 
 @dataclass(slots=True)
 class Context:
+    """One attribute that is being merged."""
+
     run: Run
     engine: Engine
-    path: Path
+    path: Path  # of the attribute, from the main set
     schema: Schema
     dialect: Dialect
-    declared: Rule | None = None
-    merged_scopes: MergedScopes | None = (
-        None  # the wrappers around, while no other scope lies between
-    )
-    is_elsewhere: bool = False
+    declared: Rule | None = None  # the rule that the setting `types` gives this path
+    # The merged `let` and `with` around the attribute, while no other scope lies between.
+    merged_scopes: MergedScopes | None = None
+    is_elsewhere: bool = False  # the value is not printed at `path`, but in a `let` binding, say
     may_be_overridden: bool = False  # the module system may yet override what is decided here
-    depth: int = 0
-    applied: Rule = Rule.ATTRS
+    depth: int = 0  # how many contexts lie around this one
+    applied: Rule = Rule.ATTRS  # the rule that merged the attribute, which that rule sets
 
     @property
     def rule(self) -> Rule | None:
         return self.declared or self.schema.rule
 
     def schema_of(self, name: str) -> Schema:
+        """Look up the schema of one of this set's entries."""
         parent = self.schema
         return (
             parent.fields.get(name)
@@ -56,11 +58,12 @@ class Context:
         )
 
     def child(self, name: str) -> Context:
+        """Make the context of one of this set's entries."""
         schema = self.schema_of(name)
         return self.at(self.path if schema.transparent else (*self.path, name), schema)
 
     def within(self, schema: Schema) -> Context:
-        """The same attribute, further in: a function's body or a call's argument."""
+        """Make a context further inside the attribute: a function's body, a call's argument."""
         return self.at(self.path, schema)
 
     def at(self, path: Path, schema: Schema) -> Context:
@@ -106,4 +109,5 @@ class Context:
         return definition
 
     def warn(self, what: str) -> None:
+        """Warn of a loss or a doubt. `what` continues a sentence that starts with the path."""
         self.run.record.warn(self.path, what)

@@ -1,4 +1,4 @@
-"""What one layer says about one attribute."""
+"""A definition, which is what one layer says about one attribute, and its marks."""
 
 from __future__ import annotations
 
@@ -16,7 +16,11 @@ NORMAL_ORDER = 1000
 
 @dataclass(frozen=True, slots=True)
 class Marks:
-    """The calls are the `mk...` functions that gave the numbers, where no comment did."""
+    """The priority, the order and the conditions of a definition.
+
+    `priority_call` and `order_call` are the `mk...` calls that gave the numbers, where no comment
+    did. A `recursive` priority is for each leaf below a set.
+    """
 
     priority: int = NORMAL_PRIORITY
     order: int = NORMAL_ORDER
@@ -28,7 +32,7 @@ class Marks:
 
     @property
     def calls(self) -> list[Apply]:
-        """Outermost first, as the module system wants them."""
+        """The `mk...` calls, outermost first, as the module system wants them."""
         return [*self.conditions, *filter(None, (self.priority_call, self.order_call))]
 
 
@@ -36,7 +40,11 @@ NO_MARKS = Marks()
 
 
 class Definition:
-    """The engine narrows `value` as it opens it; `written` stays what the layer wrote."""
+    """What one layer says about one attribute.
+
+    `value` changes as the engine strips scopes and marks off it, while `written` stays what the
+    layer wrote. `overridden` is set once it has lost.
+    """
 
     __slots__ = (
         "absorbed",
@@ -63,10 +71,10 @@ class Definition:
         self.marks = marks
         self.inherits = inherits
         self.overridden = False
-        self.absorbed = False  # a merger moved all that it says into a shared helper
+        self.absorbed = False  # a merger moved all that it says into a shared binding
 
     def add_comments(self, comments: Comments) -> None:
-        """They will stand above the entry."""
+        """Add comments that will stand above the entry."""
         if comments:
             self.notes = replace(self.notes, before=self.notes.before + comments)
 
@@ -76,10 +84,11 @@ class Definition:
         return cls(binding.value, binding.start, binding.notes, marks, binding.inherits)
 
     def derive(self, value: Expr) -> Definition:
-        """A definition of its own for something inside this one."""
+        """Make a definition of something inside this one, such as a call's argument."""
         return Definition(value, value.start, NO_NOTES, self.inherited_marks())
 
     def inherited_marks(self) -> Marks:
+        """Return the marks that hold for the definitions inside this one too."""
         marks = self.marks
         if not (marks.recursive or marks.in_merge):
             return NO_MARKS
@@ -99,12 +108,12 @@ _Entry = TypeVar("_Entry", Binding, Definition)
 
 
 def printed_of(equals: Sequence[_Entry]) -> _Entry:
-    """Which of the layers' equal values is printed: the kept layer's, or else the highest."""
+    """Choose which of several equal values is printed: the kept layer's, or else the highest."""
     return equals[0 if equals[0].value.source.is_kept else -1]
 
 
 def text_of(expr: Expr) -> str:
-    """The expression as written. A set that dotted names imply is spelled out."""
+    """Return the expression as written. A set that dotted names imply gets braces."""
     if type(expr) is SetLit and not expr.text:
         fields = (f"{name_text(b.name)} = {text_of(b.value)}; " for b in expr.fields.values())
         return f"{{ {''.join(fields)}}}"

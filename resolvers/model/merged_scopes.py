@@ -1,4 +1,4 @@
-"""The wrappers of several layers, and the helpers that they bind."""
+"""The enclosing scopes of several layers, and the bindings in them that have become one."""
 
 from dataclasses import dataclass
 
@@ -9,12 +9,12 @@ from resolvers.syntax.tree import Binder, Binding, Expr, Var, strip_parens
 
 @dataclass(eq=False)
 class MergedBinding:
-    """One binding of the merged wrappers."""
+    """One `let` binding of the output, and the layers' `bindings` that it stands for."""
 
     bindings: list[Binding]
-    share: Share | None
-    entry: Binding | None = None
-    frame: int = 0  # which of the output's wrappers has it
+    share: Share | None  # None if it is private, and so has only equal values
+    entry: Binding | None = None  # what is printed, once that is decided
+    frame: int = 0  # which of the output's enclosing scopes has it
 
     @property
     def binders(self) -> list[Binder]:
@@ -26,6 +26,8 @@ class MergedBinding:
 
 
 class MergedScopes:
+    """The layers' enclosing scopes around one value, and the merged binding of each binding."""
+
     def __init__(
         self,
         scoped_definitions: list[ScopedDefinition],

@@ -16,17 +16,21 @@ _MOST_REPORTED = 100
 
 @dataclass(slots=True)
 class Decided:
+    """The definitions of one attribute, and the rule that merged them."""
+
     path: Path
     rule: Rule
     definitions: list[Definition]
     is_elsewhere: bool
 
 
-# A set's path, whether it is a helper's, and its entries that no step would change.
+# A set's path, whether it is printed elsewhere, and its entries that took the fast path.
 Unaffected = tuple[Path, bool, list[tuple[Binding, Rule | None]]]
 
 
 class Problem(NamedTuple):
+    """A conflict or a broken type: the attribute, what is wrong, the sides, and what to do."""
+
     path: Path
     what: str
     sides: Sequence[Definition]
@@ -34,6 +38,8 @@ class Problem(NamedTuple):
 
 
 class Record:
+    """Every decision, warning and problem of one merge."""
+
     def __init__(self, file: str) -> None:
         self.file = excerpt(file)
         self.decided: list[Decided] = []
@@ -47,7 +53,7 @@ class Record:
         self.main_sets: list[set[int]] = []
 
     def all_decided(self) -> list[Decided]:
-        """Most attributes are settled, and get a record of their own only when one is asked for."""
+        """List all decisions. Those of the fast path are made only now, since few callers ask."""
         return self.decided + [
             Decided(
                 (*path, name_text(each.name)),

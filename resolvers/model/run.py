@@ -1,4 +1,4 @@
-"""One merge: what it was given, and what it has decided so far."""
+"""The state of one merge: its layers and settings, and what it has decided so far."""
 
 import re
 from collections.abc import Callable, Collection, Iterable
@@ -27,24 +27,25 @@ _Item = TypeVar("_Item")
 
 @dataclass
 class Rewrites:
-    """What one place decided about a binding that is printed at another. The tree stays as read."""
+    """Pending changes to bindings, which are made when the engine reaches their set."""
 
     # Bindings that are left out of their set, and those that compete with a binding elsewhere.
     withdrawn: set[Binding] = field(default_factory=set)
     rivals: dict[Binding, list[Definition]] = field(default_factory=dict)
     replaced: dict[Binding, list[Binding]] = field(default_factory=dict)  # by others, in its set
-    # Helpers whose values were copied to where they were used, and those whose comments went too.
+    # `let` bindings whose values were copied to their uses, and those whose comments went too.
     inlined: set[Binder] = field(default_factory=set)
     silenced: set[Binding] = field(default_factory=set)
     # `rec` fields that are now wrapped in a mark, with the bare value if there is just one.
     wrapped: dict[Binder, Expr | None] = field(default_factory=dict)
 
     def redirect(self, binding: Binding, definition: Definition, to: Binding) -> None:
+        """Take a binding out of its set, and have it compete with the binding `to` instead."""
         self.withdrawn.add(binding)
         self.rivals.setdefault(to, []).append(definition)
 
     def entries(self, literal: SetLit) -> Collection[Binding]:
-        """What the set has now. A name may be there twice, and then merges."""
+        """List the set's entries, with these changes made. A name that is there twice merges."""
         if not (self.withdrawn or self.replaced):
             return literal.fields.values()
         entries = (x for each in literal.fields.values() for x in self.replaced.get(each, [each]))
@@ -63,6 +64,8 @@ class Rewrites:
 
 @frozen
 class Run:
+    """One merge, from its parsed layers (`sources`, lowest first) to its merged tree."""
+
     sources: list[Source]
     settings: Settings
     budget: Budget
@@ -84,12 +87,13 @@ class Run:
     def weakest_first(
         self, items: Iterable[_Item], source: Callable[[_Item], Source]
     ) -> list[_Item]:
-        """Things of several layers, given lowest first, in the order in which they override."""
+        """Sort things of several layers, given lowest first, so that the one that wins is last."""
         if not self.settings.owner_wins:
             return list(items)
         return sorted(items, key=lambda each: source(each).is_kept)
 
     def need(self, name: str, role: Role) -> Var:
+        """Refer to a name that the merger will have to bind, such as `lib` or a joiner."""
         if name not in self.needed:
             top, scope = self.sources[-1], Scope(None, of_function=True)
             whole = Binder("", Role.PARAMETER, top, 0, scope) if role is Role.ARGUMENT else None
@@ -97,7 +101,7 @@ class Run:
         return build.reference(self.needed[name])
 
     def snippet(self, code: str, near: Source | None = None) -> Expr:
-        """Nix that the merge itself adds, as if a layer had it."""
+        """Parse Nix that the merge itself adds, as if the layer `near` had written it."""
         top = near or self.sources[-1]
         root = read(Source(top.path, replace(top.layer, content=code), top.rank), self.budget).root
         if root is None:
@@ -105,7 +109,7 @@ class Run:
         return root
 
     def fresh_name(self, old: str, source: Source) -> str:
-        """The name with its template's, unlike any that a layer has. Both are made harmless."""
+        """Make an identifier that no layer has, of the old name and the template's: `tool-go`."""
         suffix = _bare_name(source)[:_LONGEST_SUFFIX] or str(source.rank + 1)
         stem = _NOT_IN_A_NAME.sub("-", f"{old}-{suffix}")
         stem = stem.strip("-") if stem[0].isalpha() or stem[0] == "_" else "_" + stem.strip("-")
@@ -123,7 +127,7 @@ class Run:
 
 
 def _bare_name(source: Source) -> str:
-    """`go` of `acme/go@3`, `acme/go:3` or `templates/go/flake.nix`; nothing of a UUID."""
+    """Return the `go` of `acme/go@3`, `acme/go:3` or `templates/go/flake.nix`. A UUID has none."""
     parts = [part for part in file_segments(source.layer.template) if part != ".."]
     for own in reversed(file_segments(source.path)):
         if parts[1:] and parts[-1] == own:

@@ -21,15 +21,15 @@ _PLAIN_STYLE = Style()
 
 
 class Opaque(Enum):
-    """What happens when a value that cannot be opened meets a different one."""
+    """What happens when a value that we cannot see into meets a different one."""
 
     REPLACES = auto()  # the higher one wins
     JOINS = auto()  # a collection: they are joined with `//`
-    CONFLICTS = auto()
+    CONFLICTS = auto()  # the merge is refused
 
 
 class Consumer(Enum):
-    """What will evaluate this part of the file."""
+    """What will evaluate a value."""
 
     NIX = auto()  # `mkForce` would break it, so marks are written as comments
     OPTIONS = auto()  # a module system reads the marks, but our rules merge the values
@@ -38,49 +38,68 @@ class Consumer(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Schema:
-    """How the values at one place merge."""
+    """How the values of one attribute merge, and which schemas hold inside them."""
 
+    # The rule. With None, the kind of the values chooses one.
     rule: Rule | None = None
+    # What happens where a value that we cannot see into meets a different one.
     opaque: Opaque = Opaque.REPLACES
-    lists: Rule | None = None  # the rule if the values show themselves to be lists
-    dialect: Dialect | None = None  # from here down; None keeps the one above
+    # The rule if `rule` is None and the values turn out to be lists.
+    lists: Rule | None = None
+    # The dialect from here down. With None, the one above still holds.
+    dialect: Dialect | None = None
+    # This is the file's main set, in which all layers have to meet.
     main: bool = False
 
-    # A set's entries: by name, by a test on the name, by the dialect, and then all others.
-    fields: Mapping[str, Schema] = field(default_factory=dict)
-    by_name: Callable[[str], Schema | None] | None = None
-    others: Schema | None = None
-    transparent: bool = False  # its name is no part of the attribute path
-
+    # The schema of a set's entry is the first that is found of these three, or else the dialect's.
+    fields: Mapping[str, Schema] = field(default_factory=dict)  # by its exact name
+    by_name: Callable[[str], Schema | None] | None = None  # by a test on its name
+    others: Schema | None = None  # for any entry
+    # The attribute's name is left out of paths, as the `config` of a module is.
+    transparent: bool = False
+    # Which items of a list merge with each other.
     items: Items | None = None
-    calls: tuple[Call, ...] = ()  # the calls whose arguments are configuration
-    body: Schema | None = None  # it may be a function, and this is its result
+    # The calls that merge here, because their arguments are configuration.
+    calls: tuple[Call, ...] = ()
+    # The value may be a function, and this is the schema of its result.
+    body: Schema | None = None
 
+    # How a merged set is printed.
     style: Style = _PLAIN_STYLE
+    # The entries that come first in a sorted set, in this order.
     first_names: tuple[str, ...] = ("enable", "projectRootFile", "src")
+    # A short comment above an entry labels a group of entries, as in `inputs`.
     groups: bool = False
+    # In a module, the value is text that the module system joins, even if it has one line.
     is_text: bool = False
+    # The names to prefer for the parameters of a merged function.
+    parameters: tuple[str, ...] = ()
+    # A value that is overridden here gets a warning: always, or if it passes this test.
+    warns_of_loss: Callable[[Expr], bool] | bool = False
 
-    parameters: tuple[str, ...] = ()  # the names that its function's parameters should keep
-    warns_of_loss: Callable[[Expr], bool] | bool = (
-        False  # a value that is overridden here gets a warning
-    )
-
-    # The steps at which a merger may add logic of its own. `prepare` may be called repeatedly.
+    # Rewrites several definitions before they merge. It may be called more than once on them.
     prepare: Callable[[list[Definition], Context], None] | None = None
+    # Merges the definitions, in place of the rules.
     merge: Callable[[list[Definition], Context], Expr] | None = None
+    # Chooses which `let` bindings around the values are shared between layers.
     share: Callable[[list[ScopedDefinition], Context], Shares] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Dialect:
-    """What holds at every depth."""
+    """The defaults that hold at every depth, where a schema says nothing."""
 
+    # What evaluates the values, which decides how marks are written.
     consumer: Consumer = Consumer.NIX
+    # The schema of an entry, by its exact name.
     fields: Mapping[str, Schema] = field(default_factory=dict)
+    # The schema of an entry that nothing else has one for.
     default: Schema = Schema()
+    # The schema of an entry, by a test on its name.
     by_name: Callable[[str], Schema | None] | None = None
-    lists: Rule = Rule.UNIQUE  # for one that no schema names
+    # The rule for a list that no schema has one for.
+    lists: Rule = Rule.UNIQUE
+    # Chooses which `let` bindings are shared between layers.
     share: Callable[[list[ScopedDefinition], Context], Shares] | None = None
 
 
@@ -107,6 +126,8 @@ class Items:
 
 @dataclass(frozen=True, eq=False)
 class Merger:
+    """How one kind of file merges. `finish` may change the merged tree before it is printed."""
+
     name: str
     file: Schema
     finish: Callable[[Expr, Context], Expr] | None = None
@@ -114,7 +135,10 @@ class Merger:
 
 @dataclass(frozen=True)
 class Share:
-    """Helpers with equal keys are one, and their values merge as the attribute at `path`."""
+    """Says that a `let` binding is shared between layers.
+
+    Bindings with equal keys become one, and their values merge as the attribute at `path` would.
+    """
 
     key: Hashable
     path: Path
@@ -128,7 +152,10 @@ Shares = dict[Binding, Share]
 
 @frozen
 class FoundCall:
-    """`suffix` is what is selected from the result or applied to it, outermost first."""
+    """A call that a layer makes, of a kind that the schema knows.
+
+    `suffix` is what is selected from its result or applied to that, outermost first.
+    """
 
     call: Call
     identity: Hashable
@@ -147,7 +174,7 @@ class Invocation:
 
 @dataclass(eq=False)
 class Operand:
-    """Operands with equal keys merge. One with neither `literal` nor `call` is computed."""
+    """One operand of a layer's `//` chain. Operands with equal keys merge."""
 
     definition: Definition
     key: Hashable

@@ -10,7 +10,7 @@ from resolvers.syntax.tree import Binding, EnclosingScope, Let, SetLit, With, un
 
 @dataclass(eq=False)
 class ScopedDefinition:
-    """One definition's wrappers, outermost first. The definition now holds what was inside."""
+    """A definition, and the enclosing scopes that were taken off its value, outermost first."""
 
     definition: Definition
     scopes: list[EnclosingScope]
@@ -21,7 +21,7 @@ class ScopedDefinition:
         return [binding for let_bindings in sets for binding in let_bindings.fields.values()]
 
     def unbind(self, moved: Collection[Binding]) -> None:
-        """These helpers are bound elsewhere from now on."""
+        """Remove these bindings from the scopes, since they are bound elsewhere from now on."""
         for index, enclosing in enumerate(self.scopes):
             if own := let_bindings_of(enclosing):
                 fields = {key: each for key, each in own.fields.items() if each not in moved}
@@ -32,6 +32,7 @@ class ScopedDefinition:
 
 
 def let_bindings_of(enclosing: EnclosingScope) -> SetLit | None:
+    """Return the bindings of a `let` or a `with rec { }`."""
     if type(enclosing) is Let:
         return enclosing.let_bindings
     literal = (

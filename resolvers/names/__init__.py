@@ -1,1 +1,1 @@
-"""The scopes of the output: every name means there what it meant in its layer."""
+"""Capture-avoiding renaming: every name means in the output what it meant in its layer."""

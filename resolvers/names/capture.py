@@ -1,4 +1,4 @@
-"""How a variable reaches its binder from a place in the output, and what has to give way."""
+"""Works out how a variable can reach its binder in the output, past any binder that shadows it."""
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -26,12 +26,15 @@ from resolvers.text import excerpt
 
 
 class Names:
-    """`changed` has the symbols for which the walk must start again."""
+    """The scopes of the output, and the renamings and aliases that have been chosen so far.
+
+    `changed` has the symbols that this walk has changed. While it has any, the walk starts again.
+    """
 
     def __init__(self, run: Run, visit: Callable[[Expr, Scope], Expr]) -> None:
         self.run = run
         self.changed: dict[Binder, None] = {}
-        # Variables that their layer leaves open, and to which the output gives a further meaning.
+        # Free variables of a layer that the output binds, each with its new meaning.
         self.rebound: dict[Var, Var] = {}
         self.owners: dict[Scope, Lambda | With | Binding] = {}
         self.aliases_in: dict[Lambda | Binding, list[Binding]] = {}
@@ -44,6 +47,7 @@ class Names:
         self._values: dict[Binder, Expr] = {}
 
     def enter(self, node: Lambda | Let | SetLit, parent: Scope) -> Scope:
+        """Make the scope of a function, `let` or `rec` set, renaming one of any two namesakes."""
         scope = Scope(parent)
         if isinstance(node, Lambda):
             binders = [node.whole, *(formal.binder for formal in node.formals or ())]
@@ -62,19 +66,19 @@ class Names:
         return scope
 
     def keys_of_with(self, node: With) -> Collection[object] | None:
-        """A helper's set may have gained keys from other layers."""
+        """List the names that a `with` is known to give, with those that other layers add."""
         known, opens = node.scope.known, node.environment
         binder = opens.binder if type(opens) is Var else None
         value = self._values.get(binder.symbol) if binder and binder.shared else None
         return {*known, *value.fields} if known is not None and type(value) is SetLit else known
 
     def _field(self, entry: Binding) -> Binder:
-        """An entry that comes to stand in another layer's `rec` set binds its name too."""
+        """Make a binder for an entry that has come to stand in another layer's `rec` set."""
         binder = Binder(str(entry.name), Role.FIELD, self.run.sources[-1], 0, Scope(None))
         return self._fields.setdefault(entry, binder)
 
     def replacement(self, variable: Var, scope: Scope) -> Expr | None:
-        """What to write for the variable, or None if it is right as it stands."""
+        """Return what to write for the variable, or None if it is right as it stands."""
         binder = variable.binder
         if binder and binder in self.run.rewrites.wrapped:
             bare = self.run.rewrites.wrapped[binder]
@@ -103,7 +107,7 @@ class Names:
         return None
 
     def _renames_shadowing(self, variable: Var, scope: Scope) -> bool:
-        """Whether what captures a name of the kept layer is renamed."""
+        """Rename a higher layer's binder that captures a kept variable. False if there is none."""
         shadowing = lookup(scope, variable.name)[0] if variable.source.is_kept else None
         if (
             shadowing is None
@@ -116,6 +120,7 @@ class Names:
         )
 
     def _qualified(self, variable: Var, scope: Scope) -> Expr | None:
+        """Write a variable from `with` as a selection: `pkgs.jq`, or `edge.jq or pkgs.jq`."""
         node = self._path_to(variable.binder, scope, variable) if variable.binder else None
         sets = {self._number(each.environment): each.environment for each in variable.withs}
         for each in filter(None, reversed(sets.values())):
@@ -151,7 +156,7 @@ class Names:
         return self._reach(binder, scope, variable) or build.reference(binder.symbol)
 
     def _reach(self, binder: Binder, scope: Scope, variable: Var) -> Expr | None:
-        """None if the symbol's own name will do."""
+        """Find a way to refer to the binder from this scope. None if its own name will do."""
         symbol = binder.symbol
         shadowing, withs = lookup(scope, symbol.name)
         if (shadowing and shadowing.symbol is symbol and not withs) or symbol in self.changed:
@@ -182,7 +187,11 @@ class Names:
         return None
 
     def _rename_one_of(self, *symbols: Binder) -> bool:
-        """The kept layer's last. A private helper before a shared one, a lower before a higher."""
+        """Give one of the symbols a fresh name. False if none can be renamed.
+
+        The choice disturbs as little as it can: a symbol of the kept layer comes last, a private
+        binding goes before a shared one, and a lower layer's before a higher one's.
+        """
         candidates = [symbol for symbol in symbols if symbol in self._renamable]
         if not candidates:
             return False
@@ -200,7 +209,7 @@ class Names:
         return True
 
     def _alias(self, symbol: Binder, scope: Scope, owner: Lambda | With | Binding | None) -> Expr:
-        """For a name that can be neither seen nor changed: `let name-template = name; in`."""
+        """Bind `let name-template = name; in` for a shadowed symbol that cannot be renamed."""
         if symbol not in self._aliases:
             name = self.run.fresh_name(symbol.name, symbol.source)
             self._aliases[symbol] = build.let_binding(name, build.reference(symbol))
@@ -212,6 +221,7 @@ class Names:
         return build.use(alias)
 
     def unreachable(self, binder: Binder, variable: Var | None) -> ResolveError:
+        """Make the conflict for a binder that a variable has no way to refer to."""
         binding_site = Expr(binder.source, binder.start, binder.start + len(binder.name))
         sides = [Definition(x, x.start) for x in (binding_site, variable) if x and not x.is_built]
         layers = ", ".join(source.name for source in self.run.sources)

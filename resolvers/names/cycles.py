@@ -28,7 +28,10 @@ _Edges = dict[Binding, dict[Binding, Var]]
 
 
 def check_cycles(let_bindings: SetLit, run: Run) -> None:
-    """For a merged `let` or `rec` set. Sets in it count entry by entry, since Nix is lazy."""
+    """Raise a conflict if a merged `let` or `rec` set has a cycle that no one layer has.
+
+    Nix is lazy, so a nested set counts entry by entry.
+    """
     homes = {each.binder.symbol: each for each in let_bindings.fields.values() if each.binder}
     edges: _Edges = {}
     for leaf in _leaves(let_bindings.fields.values()):
@@ -70,7 +73,7 @@ def _selected(entry: Binding, names: tuple[Name, ...]) -> Binding:
 
 
 def _read_at_once(value: Expr) -> list[Var]:
-    """Not what a function or an imported file is given, which it may never look at."""
+    """List the variables that the value needs. A function or an import may never read its own."""
     core = strip_scopes(value)
     if type(core) is Lambda or (type(core) is Apply and is_global(core.function, "import")):
         return []
@@ -80,7 +83,7 @@ def _read_at_once(value: Expr) -> list[Var]:
 
 
 def _cycle(edges: _Edges, rank: int | None = None) -> list[Binding]:
-    """One circle, from an entry back to it, through the uses of one layer or of all."""
+    """Find one cycle, from an entry back to it, through the uses of one layer or of all."""
     graph = {
         entry: [other for other, use in uses.items() if rank in (None, use.source.rank)]
         for entry, uses in edges.items()

@@ -1,8 +1,9 @@
 """Makes every name in the merged tree mean what it meant in its layer.
 
-The merge links each variable to a binder and ignores spelling. This walk applies Nix's own scoping
-to the output. Where a name would be captured it qualifies the variable, renames a helper, or adds
-an alias, in that order of preference. After the last two it starts again, from the same tree.
+The merge links each variable to its binder, and pays no heed to their names. This walk applies
+Nix's own scoping to the output. Where a variable would be captured, it qualifies the variable,
+renames a `let` binding, or adds an alias, in that order of preference. After the last two it starts
+again, from the same tree.
 """
 
 from collections.abc import Callable, Sequence
@@ -45,6 +46,11 @@ _MOST_WALKS = 16
 
 
 def avoid_capture(root: Expr, run: Run) -> Expr:
+    """Return the tree with each captured variable mended.
+
+    let tool = go; in [ tool ]    and    let tool = bun; in [ tool ]
+    give    let tool-base = go; tool = bun; in [ tool-base tool ]
+    """
     renamer = _Renamer(run)
     for _ in range(_MOST_WALKS):
         renamer.names.changed.clear()
@@ -56,7 +62,7 @@ def avoid_capture(root: Expr, run: Run) -> Expr:
 
 
 class _Renamer:
-    """Each method gives its node back, or a copy in which some names are spelled otherwise."""
+    """Walks the merged tree. Each method returns its node, or a copy with some new names."""
 
     def __init__(self, run: Run) -> None:
         self.run = run
@@ -86,11 +92,12 @@ class _Renamer:
         return _renamed(variable, {variable: replacement})
 
     def _span(self, expr: Expr, scope: Scope) -> Expr:
+        """Mend the variables of an expression that is printed as it was read."""
         self.run.budget.check_time()
         grafted: dict[Scope, Scope] = {}
 
         def graft(inner: Scope | None) -> Scope:
-            """The scopes inside the span, on top of those of its new place."""
+            """The scopes inside the span, on top of those that it now stands in."""
             if inner is None or not expr.start <= inner.start < expr.end:
                 return scope
             if inner not in grafted:
@@ -149,7 +156,7 @@ class _Renamer:
         return build.rebuilt(node, fields=fields)
 
     def _inherited(self, entry: Binding, outer: Scope) -> Expr | None:
-        """In `rec` and `let`, only `inherit x;` can mean the `x` outside."""
+        """Return the value if the entry must be `inherit x;`, which alone sees an outer `x`."""
         value = entry.value
         if type(value) is not Var or entry in self.names.aliases_in:
             return None
@@ -260,10 +267,10 @@ def _still_inherits(entry: Binding) -> bool:
     return entry.inherits and (not binder or binder.symbol.name == entry.final_name)
 
 
-def _changed(node: Expr, **parts: object) -> Expr:
-    for name, part in parts.items():
-        if part != getattr(node, name):
-            return build.rebuilt(node, **parts)
+def _changed(node: Expr, **children: object) -> Expr:
+    for name, child in children.items():
+        if child != getattr(node, name):
+            return build.rebuilt(node, **children)
     return node
 
 

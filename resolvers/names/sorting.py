@@ -1,4 +1,4 @@
-"""Deduplicates and sorts by what the output says, so that one pass is final."""
+"""Sorts and deduplicates by the names of the output, so that a second merge changes nothing."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,6 +17,7 @@ from resolvers.text import alphabetical
 def sorted_and_deduplicated(
     items: list[Item], originals: Sequence[Item], sections: Sequence[object], names: Names
 ) -> list[Item]:
+    """Drop the items that are equal in the output, and sort each section by its final text."""
     if not sections:
         return items
     number = Identities(names.run.budget, names.rebound).of
@@ -40,7 +41,7 @@ def sorted_and_deduplicated(
 
 
 def sorted_by_dynamic_name(fields: dict[object, Binding]) -> dict[object, Binding]:
-    """`${name}` sorts by its text, which a new name changes, unless its value is known."""
+    """Sort entries such as `${name}` again by their text, which a renaming has changed."""
 
     def text(field: tuple[object, Binding]) -> tuple[str, ...]:
         written, renamed = field[0], field[1].name

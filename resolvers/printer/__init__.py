@@ -1,1 +1,1 @@
-"""The merged tree, and its text in nixfmt's layout. No merge decision is made here."""
+"""Turns the merged tree into text. No merge decision is made here."""

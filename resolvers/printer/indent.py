@@ -1,4 +1,4 @@
-"""Where a line starts."""
+"""The indentation of a line, and that of a file as its author keeps it."""
 
 from __future__ import annotations
 
@@ -10,7 +10,10 @@ _TAB = 2  # columns
 
 
 class Indent:
-    """`step` is the width of one level. Without one, it is nixfmt's, and slices keep their own."""
+    """The indentation of a line.
+
+    `step` is the width of one level. Without one it is nixfmt's, and spans keep their own.
+    """
 
     def __init__(
         self, width: int = 0, step: int | None = None, tabs: bool = False, is_compact: bool = False
@@ -34,7 +37,7 @@ class Indent:
 
 
 def width_of(line: str) -> int:
-    """Of its indentation."""
+    """Measure the line's indentation, in columns."""
     return len(line[: len(line) - len(line.lstrip(" \t"))].expandtabs(_TAB))
 
 

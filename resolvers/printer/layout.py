@@ -247,7 +247,7 @@ def _block(pair: str, rows: list[Line], dangling: Comments, indent: Indent, styl
 
 
 def binding_rows(entries: Collection[Binding], style: Style, indent: Indent) -> list[Line]:
-    """A row for each assignment, and one for all that is inherited from one place."""
+    """Write a row for each assignment, and one for all names that are inherited from one set."""
     if not [x for x in entries if x.inherits or x.notes.heading] and not style.inherit_last:
         return [_assignment(entry, indent) for entry in entries]
     return list(_statements(entries, style, indent))
@@ -260,7 +260,7 @@ def _statements(entries: Collection[Binding], style: Style, indent: Indent) -> I
         origin = inherited_from(entry, indent) if entry.inherits else None
         if origin is None:
             statements[entry] = [entry]
-            run += style.keeps_blank_lines  # helpers keep their order
+            run += style.keeps_blank_lines  # `let` bindings keep their order
         else:
             statements.setdefault((origin, run), []).append(entry)
     ordered = list(statements.items())
@@ -293,7 +293,7 @@ def _heading(members: list[Binding], said: set[tuple[str, ...]]) -> Comments:
 
 
 def inherited_from(entry: Binding, indent: Indent) -> str | None:
-    """` (base)`, or nothing, to follow `inherit`. None if the entry has to be an assignment."""
+    """Write what follows `inherit`: ` (base)`, or nothing. None if it must be an assignment."""
     value, name = entry.value, entry.final_name
     if type(value) is Renamed and type(value.original) is Var:
         value = value.replacements[value.original]

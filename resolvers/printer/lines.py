@@ -1,4 +1,4 @@
-"""Comments, labels and blank lines around the rows of a set, list, `inherit` or argument list."""
+"""Writes the comments, labels and blank lines around the rows of a set, list or pattern."""
 
 from collections.abc import Iterable
 

@@ -7,6 +7,8 @@ from resolvers.syntax import tree
 
 
 class Level(IntEnum):
+    """How tightly a node binds. A greater one needs parentheses in fewer positions."""
+
     LOOSE = 0  # functions, `let`, `with`, `if`, operators
     CALL = 1
     ARGUMENT = 2  # may be an argument or a list's item

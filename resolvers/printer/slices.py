@@ -1,4 +1,4 @@
-"""Prints a slice of a layer at a new depth, without changing the value of any string in it."""
+"""Prints a span of a layer at a new depth, without changing the value of any string in it."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
@@ -31,7 +31,7 @@ def starts_its_line(expr: Expr) -> bool:
 
 
 def replacement_edits(variable: Var, text: str, inside: Expr) -> list[Edit]:
-    """A name that is inherited leaves its `inherit`, and becomes an assignment after it."""
+    """Replace a variable by a text. An inherited name becomes an assignment after its `inherit`."""
     if variable.inherited_at is None or variable is inside:
         return [(variable.start, variable.end, text)]
     whole, end = variable.source.text, variable.inherited_at[0]
@@ -43,7 +43,7 @@ def replacement_edits(variable: Var, text: str, inside: Expr) -> list[Edit]:
 
 
 def reindented(expr: Expr, indent: Indent, edits: list[Edit]) -> str:
-    """The slice with `edits` made, for a first line that is indented by `indent`."""
+    """Write the span with `edits` made, for a first line that is indented by `indent`."""
     text = expr.source.text[expr.start : expr.end]
     if "\n" in text:
         edits += _margins(expr, text, indent)
@@ -51,7 +51,7 @@ def reindented(expr: Expr, indent: Indent, edits: list[Edit]) -> str:
 
 
 def edited(text: str, done: int, stop: int, edits: list[Edit]) -> str:
-    """A part of the text. Deletions may overlap, and insertions at one place keep their order."""
+    """Apply edits to the text from `done` to `stop`. Insertions at one point keep their order."""
     parts: list[str] = []
     for start, end, replacement in sorted(edits, key=lambda edit: edit[:2]):
         parts += (text[done:start], replacement)
@@ -122,7 +122,10 @@ def _string_margins(
 
 
 def _can_move(string: Str, texts: list[str]) -> bool:
-    """Text on the opening line fixes the margin, and versions of Nix differ on escaped breaks."""
+    """Whether the string can be reindented.
+
+    Text on its opening line fixes its margin, and versions of Nix differ on escaped line breaks.
+    """
     opening, newline, _ = texts[0].partition("\n")
     return (
         is_indented(string)

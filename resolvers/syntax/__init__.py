@@ -1,1 +1,1 @@
-"""Text to a small typed tree in which every name is resolved. Only this imports tree-sitter."""
+"""Parses Nix into a small typed tree, with every name resolved. Only this imports tree-sitter."""

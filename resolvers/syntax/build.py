@@ -1,4 +1,4 @@
-"""Nodes that no layer wrote. Each takes its layer and line from an expression `near` it."""
+"""Builds nodes that no layer wrote. Each takes its layer and line from an expression `near` it."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -41,14 +41,14 @@ def as_read(expr: Expr) -> Expr | None:
 
 
 def rebuilt(expr: _Expr, **changes: Any) -> _Expr:
-    """The same kind of node, with some other parts."""
+    """Copy a node with some other children. The copy is printed anew, not as it was read."""
     if isinstance(expr, SetLit) and expr.is_multiline:
         changes["was_multiline"] = True
     return replace(expr, end=expr.start, origin=as_read(expr), **changes)
 
 
 def set_of(near: Expr, bindings: Iterable[Binding], scope: Scope | None = None) -> SetLit:
-    """A name that is there twice is left for the merge to unite."""
+    """Build a set. A name that is there twice is left for the merge to unite."""
     fields: dict[object, Binding] = {}
     for binding in bindings:
         fields[binding if binding.name in fields else binding.name] = binding
@@ -69,7 +69,7 @@ def let_binding(name: str, value: Expr, binder: Binder | None = None) -> Binding
 
 
 def as_let_binding(entry: Binding) -> Binding:
-    """A set's entry as a `let` binding, with its place, its comments and its `rec` users."""
+    """Turn a set's entry into a `let` binding, with its position, comments and `rec` users."""
     name, value = str(entry.name), entry.value
     binder = entry.binder or Binder(name, Role.LET, value.source, value.start, Scope(None))
     binding = Binding(name, value, entry.start, entry.notes, binder=binder)
@@ -85,9 +85,9 @@ def reference(binder: Binder, leading: Comments = ()) -> Var:
 
 
 def use(binding: Binding) -> Var:
-    """A further use of a helper."""
+    """Build one more reference to a `let` binding."""
     if binding.binder is None:
-        raise ValueError("only a helper can be used")
+        raise ValueError("only a `let` binding can be used")
     binding.binder.uses += 1
     return reference(binding.binder)
 
@@ -110,6 +110,7 @@ def inside_lets(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
 
 
 def inside_scopes(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """Change what lies inside the expression's `let`, `with` and `assert`, and keep those."""
     outer = unwrap_parens(expr)
     if not isinstance(outer, EnclosingScope):
         return change(outer)
@@ -133,13 +134,14 @@ def select(base: Expr, *names: Name, default: Expr | None = None) -> Select:
 
 
 def call(callee: Expr, *arguments: Expr, like: Expr | None = None) -> Apply:
+    """Build a call. `like` is the call of a layer that it stands in for."""
     origin = like and as_read(like)
     near = like or callee
     return Apply(near.source, near.start, near.start, callee, arguments, origin=origin)
 
 
 def chain(operator: str, operands: Sequence[Expr], like: Expr | None = None) -> Expr:
-    """One operand is its own chain."""
+    """Join operands by an operator. A single one is returned as it is."""
     if len(operands) == 1:
         return operands[0]
     near, origin = like or operands[0], like and as_read(like)

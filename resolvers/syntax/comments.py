@@ -11,7 +11,7 @@ _MOST_WORDS_IN_A_LABEL = 5
 
 @frozen
 class Comment:
-    """`breaks` counts the line breaks between the comment and what follows it, up to 2."""
+    """One comment. `breaks` counts the line breaks between it and what follows, up to 2."""
 
     text: str
     start: int = 0
@@ -34,9 +34,11 @@ Comments = tuple[Comment, ...]
 
 @frozen
 class Notes:
-    """What stands around an entry. `heading` stands above the whole `inherit` that names it.
+    """The comments around an entry.
 
-    A `label` stands above the entry's group, and a `fence` is the two comments around its region.
+    `before` stands above it and `after` at the end of its line. `heading` stands above the whole
+    `inherit` that names it, and `label` above its group. `fence` is the two comments around its
+    region, such as those of `keep-sorted`. `spaced` says that a blank line comes first.
     """
 
     before: Comments = ()
@@ -101,7 +103,7 @@ def paragraphs(comments: Sequence[Comment]) -> list[Comments]:
 
 
 def _is_label(comment: Comment) -> bool:
-    """A few words, and neither a sentence, a mark nor code that was commented out."""
+    """Whether the comment is a few words, and no sentence, mark or commented-out code."""
     words = comment.text[1:].split()
     return (
         comment.text.startswith("#")

@@ -1,4 +1,4 @@
-"""Data that never changes once it is made.
+"""A decorator for data whose fields are not assigned again once it is made.
 
 mypy enforces that. `dataclass(frozen=True)` would as well, but makes each object several times
 dearer to build, and a merge builds thousands.

@@ -16,7 +16,7 @@ from resolvers.text import alphabetical
 
 
 def distinct(runs: Iterable[Comments]) -> Comments:
-    """All the comments, less each paragraph that an earlier run already has."""
+    """Join runs of comments, less each paragraph that an earlier run already has."""
     kept: list[Comment] = []
     said = "\n"
     for run in runs:
@@ -27,7 +27,7 @@ def distinct(runs: Iterable[Comments]) -> Comments:
 
 
 def unite(all_notes: Sequence[Notes]) -> Notes:
-    """The notes of an entry that several layers have. The first label decides its group."""
+    """Unite the notes of an entry that several layers have. The first label decides its group."""
     if len(all_notes) == 1:
         return all_notes[0]
     written = [notes for notes in all_notes if notes is not NO_NOTES and notes is not SPACED]
@@ -53,6 +53,7 @@ def unite(all_notes: Sequence[Notes]) -> Notes:
 
 
 def comments_only_in(expr: Expr, other: Expr) -> Comments:
+    """List the comments in and before `expr` that `other` lacks."""
     own = (*expr.leading, *within(expr.source.comments, expr))
     if not own:
         return ()
@@ -61,7 +62,7 @@ def comments_only_in(expr: Expr, other: Expr) -> Comments:
 
 
 def group_order(notes: Notes) -> tuple[str, ...]:
-    """Ungrouped entries first, then the groups by label. In each, fenced regions come last."""
+    """Make a group's sort key: no label first, then by label, with fenced regions last in each."""
     if not (notes.label or notes.fence):
         return ()
     return (*alphabetical(_lines(notes.label)), _lines(notes.fence))

@@ -1,4 +1,4 @@
-"""One layer's text, and how a place in it is shown to a person."""
+"""One layer's text, and how a position in it is shown to a person."""
 
 import re
 from bisect import bisect_right
@@ -18,7 +18,10 @@ def lines_of(content: str) -> list[str]:
 
 
 class LayerText:
-    """`rank` is the layer's place in the merge, lowest first. Positions are offsets in `text`."""
+    """A layer's text, with LF line ends and no byte-order mark. Positions are offsets in `text`.
+
+    `rank` is the layer's index in the merge, lowest first.
+    """
 
     def __init__(self, path: str, layer: Layer, rank: int) -> None:
         self.path = path

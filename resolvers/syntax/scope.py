@@ -45,6 +45,7 @@ def lookup(innermost: Scope, name: str) -> tuple[Binder | None, tuple[Scope, ...
 
 
 def resolve_variables(source: Source, budget: Budget) -> None:
+    """Point each variable of the source to its binder, and count the binders' uses."""
     for count, variable in enumerate(source.variables):
         if not count % _LOOKUPS_PER_CHECK:
             budget.check_time()
@@ -67,7 +68,7 @@ def is_outermost_function(own: Scope) -> bool:
 
 
 def set_of_with(scope: Scope) -> SetLit | None:
-    """The set that a `with` opens, if it is a literal or a helper bound to one."""
+    """The set that a `with` opens, if it is a literal or a `let` binding of one."""
     expr = strip_parens(scope.environment) if scope.environment else None
     if type(expr) is Var:
         binder, withs = lookup(expr.scope, expr.name)

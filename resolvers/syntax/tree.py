@@ -1,8 +1,9 @@
-"""The one tree, which the reader and the merge both build. What neither can open is `Other`.
+"""The syntax tree, which the reader and the merge both build. What neither looks into is `Other`.
 
-A node that was read has a span of its source. One that was built has an empty span, and may name
-the node that it stands in for as its `origin`. Nodes never change. Binders and scopes are the
-symbol table beside them: a merge links and renames binders.
+A node that was read has a *span* of its source, and is printed as that text. One that was built has
+an empty span, and may name the node that it stands in for as its `origin`. An edit makes new nodes.
+Binders and scopes are the symbol table beside the tree, and those do change: a merge links and
+renames binders.
 """
 
 from __future__ import annotations
@@ -26,7 +27,10 @@ _Expr = TypeVar("_Expr", bound="Expr")
 
 
 class Source(LayerText):
-    """One layer's text, and what the reader found in it. The output is an edit of a `kept` one."""
+    """One layer's text, and what the reader found in it.
+
+    Under the layout `keep`, the output is an edit of the one source that `is_kept`.
+    """
 
     def __init__(self, path: str, layer: Layer, rank: int, is_kept: bool = False) -> None:
         super().__init__(path, layer, rank)
@@ -47,6 +51,8 @@ class Source(LayerText):
 
 
 class Role(Enum):
+    """The construct that binds a name."""
+
     ARGUMENT = auto()  # in `{ name }:`
     PARAMETER = auto()  # in `name:` or `{ }@name:`
     LET = auto()  # in `let` or `with rec { }`
@@ -55,7 +61,7 @@ class Role(Enum):
 
 @dataclass(slots=True, eq=False, repr=False)
 class Binder:
-    """The place that gives a name its meaning.
+    """One definition of a variable's name, in a function, a `let` or a `rec` set.
 
     A merge links the binders that become one in its output. `symbol` is the one that stands for
     them all, and has the name that is printed.
@@ -67,12 +73,11 @@ class Binder:
     start: int
     scope: Scope
     binding: Binding | None = None
-    # The binder of the set that has this name: a function's argument, or a helper's `rec` set.
+    # The binder of the set that has this name: a function's argument, or a bound `rec` set.
     holder: Binder | None = None
     uses: int = 0
-    is_bound_by_with: bool = (
-        False  # by `with rec { }`, which any other binder of the name overrules
-    )
+    # It is bound by `with rec { }`, which any other binder of the name overrules.
+    is_bound_by_with: bool = False
     linked_to: Binder | None = None
     # Its value in the output is merged from several layers, so its own binding says little.
     shared: bool = False
@@ -103,7 +108,7 @@ class Scope:
 
 @frozen
 class Expr:
-    """`lead` holds the comments before the expression."""
+    """An expression. `leading` holds the comments before it."""
 
     source: Source
     start: int
@@ -130,7 +135,10 @@ Name = str | Expr
 
 @frozen
 class Var(Expr):
-    """The name means the first of `withs` that has it, or else `binder`; see `scope.lookup`."""
+    """A variable. It means the entry of the first of `withs` that has its name, or else `binder`.
+
+    `selected` is the attribute path that directly follows it, as in `pkgs.lib.mkForce`.
+    """
 
     name: str
     scope: Scope
@@ -143,6 +151,8 @@ class Var(Expr):
 
 @frozen
 class Select(Expr):
+    """`base.a.b`, or `base.a.b or default`."""
+
     base: Expr
     names: tuple[Name, ...]
     default: Expr | None = None
@@ -159,6 +169,8 @@ class Inherited(Select):
 
 @frozen
 class Apply(Expr):
+    """A call, with all its arguments: `f a b`."""
+
     function: Expr
     arguments: Sequence[Expr]
 
@@ -172,6 +184,8 @@ class Str(Expr):
 
 @frozen
 class Splice(Expr):
+    """`${inner}`, in a string or as a dynamic name."""
+
     inner: Expr
 
 
@@ -185,7 +199,7 @@ class Joined(Expr):
 
 @frozen
 class Renamed(Expr):
-    """A span as it was read, but for some variables, and a `...` at each of `ellipses`."""
+    """A span as it was read, but with `replacements` for some of its variables."""
 
     original: Expr
     replacements: dict[Var, Expr]
@@ -193,6 +207,8 @@ class Renamed(Expr):
 
 @frozen
 class Other(Expr):
+    """An expression that the merge never looks into: a number, a path, an `if`, `?`, `!` or `-`."""
+
     kind: str
     children: tuple[Name, ...] = ()
 
@@ -208,6 +224,8 @@ class If(Expr):
 
 @frozen
 class Paren(Expr):
+    """`(inner)`."""
+
     inner: Expr
 
 
@@ -222,13 +240,19 @@ class Chain(Expr):
 
 @frozen
 class Item:
+    """One item of a list, with its comments."""
+
     value: Expr
     notes: Notes = NO_NOTES
 
 
 @frozen
 class ListLit(Expr):
-    """With a section for each item, no item repeats, and neighbours of one section are sorted."""
+    """A list literal. `dangling` holds the comments after its last item.
+
+    A merged list has a key in `sections` for each item. Neighbours with equal keys are kept sorted,
+    and no item repeats.
+    """
 
     items: Sequence[Item]
     dangling: Comments = ()
@@ -237,9 +261,10 @@ class ListLit(Expr):
 
 @frozen
 class Binding:
-    """`a.b = 1;` is a binding of `a` to an implied set, whose `written` is the binding of `b`.
+    """One entry of a set or a `let`.
 
-    One that `inherits` is printed so while its value still ends in its name.
+    `a.b = 1;` is a binding of `a` to an implied set, and its `written` is the binding of `b`. One
+    that `inherits` is printed as `inherit` while its value still ends in its name.
     """
 
     name: Name
@@ -258,7 +283,7 @@ class Binding:
 
 @frozen
 class Statement:
-    """An assignment or an `inherit` as it is written. `spans` has the place of each of `names`."""
+    """An assignment or an `inherit` as it is written. `spans` says where each of `names` stands."""
 
     start: int
     end: int
@@ -270,6 +295,8 @@ class Statement:
 
 @frozen
 class Style:
+    """How a set is printed."""
+
     braces: bool = False  # never written dotted
     spaced: bool = False  # a blank line between entries
     expanded: bool = False  # never on one line, unless empty
@@ -283,9 +310,10 @@ IMPLIED = Style(keeps_blank_lines=True)
 
 @frozen
 class SetLit(Expr):
-    """Each name once, however the set was spelled. Only a `rec` set has a scope.
+    """A set literal, with each name once, however it was written. Only a `rec` set has a scope.
 
-    A merged `let` may have two helpers of one name until they are renamed, so its keys are others.
+    `fields` is keyed by name. A merged `let` may have two bindings of one name until one is
+    renamed, so it has other keys.
     """
 
     fields: dict[object, Binding]
@@ -297,27 +325,37 @@ class SetLit(Expr):
 
 @frozen
 class EnclosingScope(Expr):
+    """A `let`, `with` or `assert` around a `body`."""
+
     body: Expr
 
 
 @frozen
 class Let(EnclosingScope):
+    """`let ... in body`."""
+
     let_bindings: SetLit
 
 
 @frozen
 class With(EnclosingScope):
+    """`with environment; body`."""
+
     environment: Expr
     scope: Scope
 
 
 @frozen
 class Assert(EnclosingScope):
+    """`assert condition; body`."""
+
     condition: Expr
 
 
 @frozen
 class Formal:
+    """One name in a function's pattern: the `a ? 1` of `{ a ? 1 }:`."""
+
     binder: Binder
     default: Expr | None = None
     notes: Notes = NO_NOTES
@@ -325,7 +363,7 @@ class Formal:
 
 @frozen
 class Lambda(Expr):
-    """`whole` stands for the whole argument. Its name is empty if the function gives it none."""
+    """A function. `whole` binds its whole argument, and has an empty name if nothing names that."""
 
     body: Expr
     scope: Scope
@@ -361,7 +399,7 @@ def strip_scopes(expr: Expr) -> Expr:
 
 
 def unwrap_parens(expr: Expr) -> Expr:
-    """Like `unparenthesised`, for one who drops the parentheses: their comments move inside."""
+    """Strip the parentheses for good: their comments move to the expression inside."""
     while type(expr) is Paren:
         expr = with_leading(expr.inner, expr.leading + expr.inner.leading)
     return expr
@@ -373,13 +411,13 @@ def joined_sets(expr: Expr) -> Sequence[Expr]:
 
 
 def within(found: list[_Found], expr: Expr) -> list[_Found]:
-    """The part of one of a source's lists that lies in `expr`."""
+    """Slice out of one of a source's lists, such as `variables`, what lies in `expr`."""
     first = bisect_left(found, expr.start, key=_START)
     return found[first : bisect_left(found, expr.end, first, key=_START)]
 
 
 def last_name(expr: Expr) -> str:
-    """`mkShell` for both `pkgs.mkShell` and `mkShell`; empty for any other kind of expression."""
+    """Return the `mkShell` of both `pkgs.mkShell` and `mkShell`, and "" for any other node."""
     expr = strip_parens(expr)
     if type(expr) is Var:
         return expr.name

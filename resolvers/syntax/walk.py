@@ -1,4 +1,4 @@
-"""The parts of a node. A span that no rule opens has none: it is printed as it was read."""
+"""Walks the children of a node. A span has none, since it is printed as it was read."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -20,12 +20,12 @@ def is_span(expr: Expr) -> bool:
 
 def children_of(expr: Expr) -> list[Expr]:
     """The expressions directly inside one that is no span, in the order of the text."""
-    return [part for part in _CHILDREN[type(expr)](expr) if isinstance(part, Expr)]
+    return [each for each in _CHILDREN[type(expr)](expr) if isinstance(each, Expr)]
 
 
 def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
-    """The same node, with each of its parts changed, but for names and the parts of a string."""
-    parts: dict[str, Any] = {}
+    """Copy the node with each child changed, but for names and what a string interpolates."""
+    changes: dict[str, Any] = {}
     for name in _FIELDS.get(type(expr), ()):
         old = getattr(expr, name)
         if name == "fields":
@@ -39,8 +39,8 @@ def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
         else:
             new = change(old) if isinstance(old, Expr) else list(map(change, old))
         if new != old:
-            parts[name] = new
-    return replace(expr, **parts) if parts else expr
+            changes[name] = new
+    return replace(expr, **changes) if changes else expr
 
 
 def _with_value(entry: _Entry, change: Callable[[Expr], Expr]) -> _Entry:
@@ -63,7 +63,7 @@ def variables_in(expr: Expr) -> list[Var]:
     if type(expr) is Var:
         return [expr]
     if expr.start == expr.end or type(expr) is Inherited:
-        return [found for part in children_of(expr) for found in variables_in(part)]
+        return [found for child in children_of(expr) for found in variables_in(child)]
     return within(expr.source.variables, expr)
 
 
@@ -90,7 +90,7 @@ _CHILDREN: dict[type[Expr], Callable[[Any], Sequence[object]]] = {
     tree.Let: lambda x: (x.let_bindings, x.body),
     tree.ListLit: lambda x: [item.value for item in x.items],
     tree.Select: lambda x: (x.base, *x.names, x.default),
-    tree.SetLit: lambda x: [part for b in x.fields.values() for part in (b.name, b.value)],
+    tree.SetLit: lambda x: [each for b in x.fields.values() for each in (b.name, b.value)],
     tree.Splice: lambda x: (x.inner,),
     tree.Var: lambda _: (),
     tree.With: lambda x: (x.environment, x.body),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from resolvers import Limits, merger_name
-from resolvers.adding.folders import is_part_of_a_flake
+from resolvers.adding.folders import is_partial_flake
 from resolvers.dispatch import FALLBACK
 
 from .. import terminal
@@ -49,7 +49,7 @@ def _from_file(file: Path, limits: Limits) -> Template:
     if file.suffix != ".nix":
         raise UsageError(f"{shown(file)} is a file, but not a `.nix` file. Pass its folder.")
     path = file.name
-    if is_part_of_a_flake(decoded(file.read_bytes(), file), limits):
+    if is_partial_flake(decoded(file.read_bytes(), file), limits):
         path = "flake.nix"
     elif path != "flake.nix" and merger_name(f"nix/{path}") != FALLBACK:
         path = f"nix/{path}"
@@ -88,7 +88,7 @@ def _walk(root: Path, project: Path) -> Iterator[Path]:
 def _stays_inside(link: Path, root: Path) -> bool:
     """Whether the link leads to the same place in any folder that it is copied to."""
     written = link.readlink()
-    spelled = Path(os.path.normpath(link.parent.relative_to(root) / written))
-    if written.is_absolute() or ".." in spelled.parts or ".git" in map(str.lower, written.parts):
+    target = Path(os.path.normpath(link.parent.relative_to(root) / written))
+    if written.is_absolute() or ".." in target.parts or ".git" in map(str.lower, written.parts):
         return False
     return Path(os.path.realpath(link)).is_relative_to(root)

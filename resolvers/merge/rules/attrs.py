@@ -22,6 +22,7 @@ _Group = list[tuple[Binding, Definition]]  # one name's bindings, each with the 
 
 
 def merge_literals(definitions: list[Definition], context: Context) -> Expr:
+    """Merge set literals into one, with each name's definitions merged as an attribute."""
     run, schema = context.run, context.schema
     literals, recursive, was_multiline, has_comments = [], False, False, False
     may_skip = not run.settings.types
@@ -92,7 +93,7 @@ def _by_name(
 
 
 def _warn_of_dynamic_names(groups: dict[str | int, _Group], context: Context) -> None:
-    """Two layers may each compute the project's name, in ways that we cannot compare."""
+    """Warn where two layers have dynamic names in one set, since those may come out equal."""
     dynamic = [group for key, group in groups.items() if type(key) is int]
     if len({frozenset(parent.rank for _, parent in group) for group in dynamic}) > 1:
         sides = sorted((parent for group in dynamic for _, parent in group), key=lambda x: x.rank)
@@ -127,7 +128,7 @@ def _merge_field(group: _Group, context: Context) -> Binding:
 
     name, binder = group[0][0].name, None
     for (binding, _), definition in zip(group, own, strict=True):
-        if type(binding.name) is str:  # a name spelled out, if any layer has it so
+        if type(binding.name) is str:  # a plain name, if any layer has it so
             name = binding.name
         if binding.binder:
             binder = binding.binder
@@ -143,7 +144,7 @@ def _merge_field(group: _Group, context: Context) -> Binding:
 
 
 def _note_wrapping(binder: Binder, definitions: list[Definition], context: Context) -> None:
-    """A sibling that reads this field must not see another layer's `mkForce` around it."""
+    """Note that a `rec` field is now inside a mark, which its siblings must not see."""
     kept = [each for each in definitions if not each.overridden]
     if context.dialect.consumer is not Consumer.NIX and any(each.marks.calls for each in kept):
         is_plain = len(kept) == 1 and not kept[0].marks.conditions

@@ -11,7 +11,7 @@ from resolvers.syntax.tree import Expr, Select, unwrap_parens, with_leading
 
 
 def merge_calls(call: Call, invocations: list[Invocation], context: Context) -> Expr:
-    """The highest layer that makes the call chooses the function and the other arguments."""
+    """Merge the configuring arguments. The highest layer chooses the function and the others."""
     arguments = [
         context.within(schema).merge([x.definition.derive(x.arguments[n]) for x in invocations])
         for n, schema in enumerate(call.arguments)

@@ -1,4 +1,9 @@
-"""Merges sets, each of which may be a `//` chain of literals, known calls and computed sets."""
+"""Merges sets, each of which may be a `//` chain of literals, known calls and opaque sets.
+
+    { a = 1; } // x    and    x // { b = 2; }    give    { a = 1; } // x // { b = 2; }
+
+A *slot* is one operand of the result, and holds the layers' operands that merge into it.
+"""
 
 from collections.abc import Hashable
 from itertools import pairwise
@@ -39,7 +44,7 @@ def merge_sets(definitions: list[Definition], context: Context) -> Expr:
 
 
 def _absorb_bare_sets(chains: list[list[Operand]], context: Context) -> None:
-    """A partial layer gives the argument of a call that it does not make."""
+    """Take a partial layer's bare set for the argument of the call that the others make."""
     for call in context.schema.calls:
         if not call.absorbs_sets:
             continue
@@ -57,7 +62,7 @@ def _absorb_bare_sets(chains: list[list[Operand]], context: Context) -> None:
 
 
 def _slots(chains: list[list[Operand]]) -> list[Slot]:
-    """The output's operands, in an order that keeps each layer's precedence."""
+    """Put the layers' operands into slots, in an order that keeps each layer's precedence."""
     anchors: dict[Hashable, Slot] = {}
     orders = []
     for chain in chains:
@@ -89,7 +94,7 @@ def _slots(chains: list[list[Operand]]) -> list[Slot]:
 
 
 def _allowed_gaps(literal: Operand, anchors: list[Slot], first: int, last: int) -> range:
-    """Between its own neighbours: after what lower layers compute, before what higher ones do."""
+    """Find where a literal may stand: after lower layers' opaque sets, before higher ones'."""
     unknown = [at for at in range(first, last) if not anchors[at][0].shows_keys]
     for at in unknown:
         lowest = anchors[at][0]
@@ -101,7 +106,7 @@ def _allowed_gaps(literal: Operand, anchors: list[Slot], first: int, last: int) 
 
 
 def _set_shadowed_apart(chain: list[Operand]) -> None:
-    """`//` is shallow, so a literal does not merge with a later one that has one of its names."""
+    """Keep a literal apart from a later one that has one of its names, since `//` is shallow."""
     later: set[object] = set()
     for operand in reversed(chain):
         if operand.literal and operand.key == LITERAL:
@@ -111,9 +116,9 @@ def _set_shadowed_apart(chain: list[Operand]) -> None:
 
 
 def _bring_names_together(slots: list[Slot], context: Context) -> None:
-    """A name that layers define in different literals merges where the highest has it.
+    """Merge a name that layers define in different slots, in the slot of the highest.
 
-    A `rec` set keeps it, though, unless an unknown set could come between.
+    A `rec` set keeps its name, though, unless an opaque set could come between.
     """
     found: dict[Hashable, dict[int, tuple[Operand, Binding]]] = {}
     for operand in (operand for slot in slots for operand in slot):
@@ -134,7 +139,7 @@ def _bring_names_together(slots: list[Slot], context: Context) -> None:
 
 
 def _is_emptied(slot: Slot, context: Context) -> bool:
-    """Literals whose entries have all gone elsewhere, and that have nothing else to say."""
+    """Whether the slot has only literals whose entries have all gone to other slots."""
     return all(
         (literal := operand.literal) is not None
         and literal is operand.definition.value
@@ -152,9 +157,9 @@ def _warn_of_unknown_keys(slots: list[Slot], context: Context) -> None:
             warn_of_shallow_join([operand.definition for operand in slot], context)
 
 
-def warn_of_shallow_join(computed: list[Definition], context: Context) -> None:
+def warn_of_shallow_join(opaque: list[Definition], context: Context) -> None:
     context.warn(
-        f"is partly computed in {names_of(computed)}. It is joined with `//`, so an entry that "
+        f"is partly computed in {names_of(opaque)}. It is joined with `//`, so an entry that "
         "both sides have is replaced, not merged."
     )
 

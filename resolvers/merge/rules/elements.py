@@ -1,4 +1,4 @@
-"""The pieces of a merged list: their order, and how they fit in among the kept layer's."""
+"""Orders the elements of a merged list, and inserts new ones among those of the kept layer."""
 
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -17,7 +17,7 @@ from resolvers.syntax.tree import Expr, Select, Var
 
 @dataclass(slots=True, eq=False)
 class Element:
-    """An item of the literal `home`, or else an operand that is kept whole."""
+    """An item of the list literal `holder`, or with no holder an opaque operand of `++`."""
 
     value: Expr
     notes: Notes
@@ -30,23 +30,23 @@ class Element:
         return self.value.source.is_kept
 
     def section(self, rule: Rule = Rule.SET) -> tuple[Any, ...]:
-        """Under `set`, what sorts before the text does. Under `unique`, each is on its own."""
+        """Make the key that sorts before the text does. Neighbours with equal keys are sorted."""
         if rule is not Rule.SET or self.is_pinned:
             return (self,)
         return self.order, bool(self.holder), group_order(self.notes)
 
 
 def in_set_order(elements: list[Element]) -> list[Element]:
-    """Sorted. The kept layer's stay in their order, though, and the others are fitted in."""
+    """Sort the elements. The kept layer's stay in their order, with the others among them."""
     ordered = sorted(elements, key=lambda element: (element.section(), sort_key(element.value)))
     kept = [element for element in elements if element.is_kept]
     if not kept:
         return ordered
-    places = insertion_points(
+    points = insertion_points(
         kept, ordered, Element.section, lambda element: sort_key(element.value)
     )
     inserted = [
-        x for y in kept for x in (*places.get((y, True), ()), y, *places.get((y, False), ()))
+        x for y in kept for x in (*points.get((y, True), ()), y, *points.get((y, False), ()))
     ]
     inserted.sort(key=attrgetter("order"))
     for run in [list(same) for _, same in groupby(inserted, Element.section)]:
@@ -57,7 +57,7 @@ def in_set_order(elements: list[Element]) -> list[Element]:
 
 
 def are_kept_apart(run: list[Element], new: list[Element]) -> bool:
-    """Two literals of the kept layer stay two."""
+    """Whether the two runs are different literals of the kept layer, which stay two."""
     if not new[0].is_kept:
         return False
     return (
@@ -66,7 +66,7 @@ def are_kept_apart(run: list[Element], new: list[Element]) -> bool:
 
 
 def shorten_as_kept(elements: list[Element], identities: Identities) -> None:
-    """`pkgs.jq` is `jq` among items that the kept layer takes from `with pkgs;`."""
+    """Write `pkgs.jq` as `jq` among items that the kept layer takes from `with pkgs;`."""
     own = (element.value for element in elements if element.holder and element.is_kept)
     model = next((each for each in own if type(each) is Var and each.withs), None)
     if model is None or (scope := model.withs[0]).known is not None or not scope.environment:

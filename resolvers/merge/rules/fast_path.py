@@ -1,4 +1,4 @@
-"""Entries that every step would leave as they are. Most are, so they are spared those steps."""
+"""The fast path: entries that merging would leave as they are. Most entries are such."""
 
 from resolvers.meaning.lookup import binding_of
 from resolvers.model.context import Context
@@ -14,7 +14,7 @@ _UNTOUCHED_BY = (None, Rule.LAST, Rule.ANY)
 
 
 def is_unaffected(binding: Binding, schema: Schema, rewrites: Rewrites) -> bool:
-    """For an entry that one layer has: a string or a name, with no comment."""
+    """Whether an entry that one layer has needs no merge: a string or a name, with no comment."""
     value, notes = binding.value, binding.notes
     return (
         (type(value) is Str or not _may_be_mergeable(value))
@@ -25,7 +25,7 @@ def is_unaffected(binding: Binding, schema: Schema, rewrites: Rewrites) -> bool:
 
 
 def agreed(bindings: list[Binding], name: str, schema: Schema, context: Context) -> Binding | None:
-    """The entry, if several layers give it the same string or the same name."""
+    """Return the entry if several layers give it the same string or the same name."""
     top, path = printed_of(bindings), (*context.path, name)
     has_steps = schema.rule or schema.merge or schema.prepare or schema.body or schema.main
     if has_steps or schema.transparent or schema.opaque is Opaque.JOINS:
@@ -60,7 +60,7 @@ def _is_repeat(value: Expr, top: Expr) -> bool:
 
 
 def _may_be_mergeable(value: Expr) -> bool:
-    """Whether it is, or names, something that a rule could open."""
+    """Whether the value is, or names, something that a rule could merge inside."""
     while isinstance(value, Select) and not value.default:
         value = value.base
     if type(value) is Var:

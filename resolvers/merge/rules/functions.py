@@ -15,7 +15,7 @@ _MOST_PARAMETERS = 32
 
 
 def merge_functions(definitions: list[Definition], context: Context) -> Expr:
-    """A definition that is no function is a partial layer: it joins the bodies."""
+    """Merge functions into one. A definition that is no function merges with their bodies."""
     definitions = _of_one_arity(definitions, context)
     functions = [each.value for each in definitions if type(each.value) is Lambda]
     whole = link([function.whole for function in functions], context.schema.parameters)
@@ -51,7 +51,7 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
 
 
 def accepting(function: Expr, arguments: list[Binder]) -> Expr:
-    """The merged function, with these among its arguments."""
+    """Add these arguments to a merged function's pattern."""
     if type(function) is not Lambda:
         return function
     formals = {formal.binder.name: formal for formal in function.formals or ()}
@@ -70,6 +70,7 @@ def sorted_formals(formals: Iterable[Formal]) -> list[Formal]:
 
 
 def _formal(namesakes: list[Formal], context: Context) -> Formal:
+    """Merge the layers' arguments of one name. The strongest default wins."""
     if len(namesakes) == 1:
         return namesakes[0]
     defaults = [formal.default for formal in namesakes if formal.default]
@@ -91,14 +92,14 @@ def _formal(namesakes: list[Formal], context: Context) -> Formal:
 def _of_one_arity(definitions: list[Definition], context: Context) -> list[Definition]:
     functions = [each for each in definitions if type(each.value) is Lambda]
     wanted = _arity(functions[-1].value)
-    misfits = [each for each in functions if _arity(each.value) != wanted]
-    if misfits:
+    others = [each for each in functions if _arity(each.value) != wanted]
+    if others:
         context.conflict(
-            [*misfits, functions[-1]],
+            [*others, functions[-1]],
             "has functions that take different numbers of arguments.",
             "Give them the same parameters.",
         )
-    for each in misfits:
+    for each in others:
         each.overridden = True
     return [each for each in definitions if not each.overridden]
 

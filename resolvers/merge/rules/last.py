@@ -13,6 +13,7 @@ from resolvers.syntax.tree import Expr, Source
 
 
 def highest(definitions: list[Definition], context: Context) -> Expr:
+    """Pick the strongest layer's value, and mark the different ones as overridden."""
     context.applied = context.rule if context.rule in AGREEING_RULES else Rule.LAST
     *lower, top = context.run.weakest_first(definitions, _source)
     if lower:
@@ -30,6 +31,7 @@ def highest(definitions: list[Definition], context: Context) -> Expr:
 
 
 def any_true(definitions: list[Definition], context: Context) -> Expr:
+    """Pick `true` if any layer says so."""
     if context.run.is_winning_owner(_source(definitions[0])):
         return highest(definitions, context)
     context.applied = Rule.ANY
@@ -43,7 +45,7 @@ def any_true(definitions: list[Definition], context: Context) -> Expr:
 def replace_below(
     definitions: list[Definition], suits: list[bool], context: Context
 ) -> list[Definition]:
-    """The highest definitions that fit a rule. They replace a misfit, and all below it."""
+    """Keep the highest run of definitions that `suits` a rule, and override all below it."""
     if all(suits):
         return definitions
     if context.run.is_winning_owner(_source(owner := definitions[0])):
@@ -56,6 +58,7 @@ def replace_below(
 
 
 def override(losers: list[Definition], winner: Definition, context: Context) -> None:
+    """Mark the losers as overridden, with a conflict or a warning where one is due."""
     for each in losers:
         each.overridden = True
     sides = [*losers, winner]
@@ -86,7 +89,7 @@ def override(losers: list[Definition], winner: Definition, context: Context) -> 
 
 
 def keep_inner_comments(equal: Definition, printed: Definition) -> None:
-    """An equal value is not printed, so the comments that only it has go above the entry."""
+    """Move the comments that only an unprinted, equal value has above the entry."""
     equal.add_comments(comments_only_in(equal.value, printed.value))
 
 

@@ -1,4 +1,4 @@
-"""The rules `set`, `unique` and `list`. A list is a `++` chain of literals and computed lists."""
+"""The rules `set`, `unique` and `list`. A list is a `++` chain of literals and opaque lists."""
 
 from dataclasses import replace
 from itertools import groupby
@@ -35,6 +35,10 @@ from resolvers.syntax.walk import is_span, variables_in
 
 
 def merge_lists(definitions: list[Definition], context: Context, rule: Rule) -> Expr:
+    """Merge lists by one of the three rules.
+
+    [ a ] ++ x    and    [ b a ]    give under `set`    x ++ [ a b ]
+    """
     context.applied = rule
     scoped = [each for each in definitions if _is_list_in_a_scope(each.value)]
     if not scoped:
@@ -61,7 +65,7 @@ def _merge_elements(definitions: list[Definition], context: Context, rule: Rule)
         elements = _with_merged_items(elements, context.schema.items, context)
     if elements and elements[0].is_kept:
         shorten_as_kept(elements, context.run.identities)
-    # The literals of one layer stay apart, so that a merged chain is final however it is spelled.
+    # The literals of one layer stay apart, so that merging the output again changes nothing.
     stay_apart = rule is Rule.UNIQUE and len(definitions) == 1
     if rule is not Rule.LIST:
         elements = _once_each(elements, stay_apart, context)
@@ -102,7 +106,7 @@ def _merge_elements(definitions: list[Definition], context: Context, rule: Rule)
 
 
 def _with_merged_items(elements: list[Element], items: Items, context: Context) -> list[Element]:
-    """Merge the items that the schema takes for one. The result stands in the first one's place."""
+    """Merge the items that the schema takes for one. The result stands where the first did."""
     alike: dict[object, list[Element]] = {}
     for element in elements:
         key = items.identify(element.value) if element.holder else None
@@ -119,7 +123,7 @@ def _with_merged_items(elements: list[Element], items: Items, context: Context) 
 
 
 def _last_holders(lists: list[list[Element]], holders: list[Expr]) -> list[Expr]:
-    """A literal that has no item left goes to the last list, but does not choose its `with`."""
+    """List the literals whose scopes and comments go to the last list of the result."""
     own = {element.holder for element in lists[-1]}
     earlier = {element.holder for run in lists[:-1] for element in run} - own
     left = [holder for holder in holders if holder not in earlier]
@@ -129,7 +133,7 @@ def _last_holders(lists: list[list[Element]], holders: list[Expr]) -> list[Expr]
 def _runs(
     elements: list[Element], rule: Rule, stay_apart: bool, context: Context
 ) -> list[list[Element]]:
-    """The operands of the result. Unless they are sorted, items stay under their own `with`."""
+    """Group the elements into the operands of the result. Unsorted items keep their own `with`."""
     runs: list[list[Element]] = []
     for holder, same in groupby(elements, lambda element: element.holder or element):
         new, last = list(same), runs[-1] if runs else []
@@ -149,15 +153,15 @@ def _can_join(run: list[Element], new: list[Element], context: Context) -> bool:
     holders = [strip_parens(each.holder) for each in (*run, new[0]) if each.holder]
     if not any(type(holder) is With for holder in holders):
         return True
-    opened_sets = [_with_of(each, context) for each in (run, new)]
-    if None in opened_sets:
+    environments = [_with_of(each, context) for each in (run, new)]
+    if None in environments:
         are_bare = not any(type(holder) is With for holder in holders[-2:])
         return are_bare or run[-1].value.source is not new[0].value.source
-    return opened_sets[0] == opened_sets[1]
+    return environments[0] == environments[1]
 
 
 def _with_of(elements: list[Element], context: Context) -> int | None:
-    """The set that their names are first looked up in."""
+    """Number the set that the elements' names are first looked up in."""
     for element in elements:
         holder = strip_parens(element.holder) if element.holder else None
         withs = (each.withs[0].environment for each in variables_in(element.value) if each.withs)
@@ -167,7 +171,7 @@ def _with_of(elements: list[Element], context: Context) -> int | None:
 
 
 def _without_repeated_with(node: Expr, context: Context) -> Expr:
-    """`with pkgs; a ++ (with pkgs; [ b ])` needs only the first."""
+    """Drop an inner `with` that repeats the outer one: `with pkgs; a ++ (with pkgs; [ b ])`."""
     if type(node) is not With or node.scope.names:
         return node
     opens = node.environment
@@ -189,7 +193,7 @@ def _without_repeated_with(node: Expr, context: Context) -> Expr:
 
 
 def _is_literal(expr: Expr) -> bool:
-    """`with x; [ ... ]` is one too."""
+    """Whether it is `[ ... ]` or `with x; [ ... ]`."""
     expr = strip_parens(expr)
     while type(expr) is With and not expr.scope.names:
         expr = strip_parens(expr.body)
@@ -236,7 +240,7 @@ def _elements(operand: Expr, definition: Definition, holders: list[Expr]) -> lis
 
 def _order(marks: Marks, whole: Definition, element: Expr) -> int:
     if marks.priority != whole.marks.priority:
-        problem = "a part of a list can have an order, but no priority. Mark the binding instead."
+        problem = "an item of a list can have an order, but no priority. Mark the binding instead."
         raise element.source.syntax_error(element.start, problem)
     return marks.order
 
@@ -255,7 +259,7 @@ def _once_each(elements: list[Element], stay_apart: bool, context: Context) -> l
 
 
 def _notes_of_repeat(repeat: Element, first: Element) -> Notes:
-    """A lower layer's label decides the group. Within one layer, a second label is kept beside."""
+    """Return the comments that a repeated item hands to the first of its kind."""
     notes = repeat.notes
     if not repeat.value.source.comments:
         return notes

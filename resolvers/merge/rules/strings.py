@@ -65,7 +65,10 @@ def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -
 
 
 def _new_scripts(definitions: list[Definition], context: Context) -> _Kept:
-    """In the middle of a script, the same lines may do something else, so only its ends count."""
+    """Leave out each script that the joined text already starts or ends with.
+
+    In the middle of a script the same lines may do something else, so only its ends count.
+    """
     kept: _Kept = []
     joined = "\n"
     for each, own in _with_exec_last(definitions, context):
@@ -81,7 +84,7 @@ def _new_scripts(definitions: list[Definition], context: Context) -> _Kept:
 
 
 def _with_exec_last(definitions: list[Definition], context: Context) -> _Kept:
-    """Each script's pieces. Nothing runs after `exec`, so only the last script may end with one."""
+    """Put a script that ends with `exec` last, and cut the `exec` off any other."""
     scripts = [(each, _pieces(each.value)) for each in definitions]
     ending = [script for script in scripts if _without_exec(script[1]) is not None]
     if not ending:
@@ -113,6 +116,7 @@ def ends_with_exec(script: Expr) -> bool:
 
 
 def _new_items(definitions: list[Definition], separator: str, context: Context) -> _Kept:
+    """Split the strings at the separator, and keep each item once."""
     kept: _Kept = []
     seen: set[str] = set()
     for each in definitions:

@@ -1,4 +1,4 @@
-"""Which bindings of `let` and `with rec` become one, and which the output still needs."""
+"""Decides which bindings of `let` and `with rec` become one, and which the output still needs."""
 
 from collections.abc import Hashable
 
@@ -15,7 +15,7 @@ from resolvers.syntax.tree import Binder, Binding, Expr
 def unite_bindings(
     scoped_definitions: list[ScopedDefinition], shares: Shares, identities: Identities
 ) -> list[MergedBinding]:
-    """Shared helpers are one by their key, and private ones if name and value are the same."""
+    """Group the layers' bindings: shared ones by their key, private ones by name and value."""
     groups: dict[Hashable, dict[Binding, None]] = {}
     for scoped in scoped_definitions:
         bindings = scoped.bindings
@@ -25,7 +25,7 @@ def unite_bindings(
     let_bindings = [
         MergedBinding(list(group), shares.get(next(reversed(group)))) for group in groups.values()
     ]
-    # A wrapper's helper that is copied to several outputs has links from each, which must stay.
+    # A binding that is copied to several outputs has links from each, which must stay.
     symbols = {
         binder: binder.symbol for let_binding in let_bindings for binder in let_binding.binders
     }
@@ -34,7 +34,7 @@ def unite_bindings(
         if let_binding.share:
             for binder in let_binding.binders:
                 binder.shared = True
-    # Helpers may refer to each other, so all of one name count as equal until shown to differ.
+    # Bindings may refer to each other, so all of one name count as equal until shown to differ.
     while (
         split := [y for x in let_bindings for y in _split(x, symbols, identities)]
     ) != let_bindings:
@@ -45,6 +45,7 @@ def unite_bindings(
 def _split(
     let_binding: MergedBinding, symbols: dict[Binder, Binder], identities: Identities
 ) -> list[MergedBinding]:
+    """Split a group of private bindings by their values."""
     if let_binding.share or len(let_binding.bindings) == 1:
         return [let_binding]
     by_value: dict[int, MergedBinding] = {}
@@ -55,15 +56,15 @@ def _split(
         return [let_binding]
     for binder in let_binding.binders:
         symbols[binder].linked_to = None
-    for part in by_value.values():
-        link(part.binders)
+    for equal in by_value.values():
+        link(equal.binders)
     return list(by_value.values())
 
 
 def live_bindings(
     let_bindings: list[MergedBinding], users: list[tuple[Expr, int]], run: Run
 ) -> set[MergedBinding]:
-    """Those that are still used, each moved up to where all its users can see it.
+    """Find the bindings that are still used, and hoist each to where all its users can see it.
 
     With each of `users` comes the last frame that it can see.
     """
@@ -93,7 +94,7 @@ def live_bindings(
 
 
 def _stays_unused(let_binding: MergedBinding, namesakes: list[MergedBinding]) -> bool:
-    """One that never had a user is its author's to keep, unless a higher layer takes its name."""
+    """Whether to keep an unused binding: it never had a user, and no higher layer has its name."""
     if let_binding.share and not let_binding.share.may_go:
         return True
     never_used = not any(binder.uses for binder in let_binding.binders)

@@ -20,7 +20,10 @@ Merge = Callable[[list[Definition], Context], Expr]
 
 
 def in_scopes(definitions: list[Definition], context: Context, merge: Merge) -> Expr:
-    """Merge the definitions' wrappers, around what `merge` makes of their contents."""
+    """Merge the definitions' enclosing scopes, around what `merge` makes of their contents.
+
+    let a = 1; in X    and    let b = 2; in Y    give    let a = 1; b = 2; in MERGED
+    """
     scoped_definitions = [peel(each) for each in definitions]
     if not any(scoped.scopes for scoped in scoped_definitions):
         return merge(definitions, context)
@@ -47,7 +50,7 @@ def merge_shared_binding(
     guests: Sequence[Definition] = (),
     users: Sequence[Definition] = (),
 ) -> None:
-    """Give the helper a value merged from its own bindings and from `guests`."""
+    """Merge the values of a shared binding, and `guests` with them, into its one entry."""
     for binder in let_binding.binders:
         binder.shared = True
     top = let_binding.entry = let_binding.bindings[-1]  # taken, should its value lead back to it
@@ -66,6 +69,7 @@ def merge_shared_binding(
 
 
 def around(merged_scopes: MergedScopes, context: Context, merge_body: Callable[[], Expr]) -> Expr:
+    """Merge the body and each shared binding, and put the merged scopes around the body."""
     outer, context.merged_scopes = context.merged_scopes, merged_scopes
     body = merge_body()
     for binding, share in merged_scopes.shares.items():

@@ -1,4 +1,4 @@
-"""Lines up the layers' `let`, `with` and `assert`, as the wrappers of the output."""
+"""Lines up the layers' `let`, `with` and `assert`, and nests them around the merged value."""
 
 from collections.abc import Hashable
 
@@ -26,7 +26,7 @@ from resolvers.syntax.walk import variables_in
 
 
 class Frame:
-    """One wrapper of the output: the layers' wrappers that it stands for, and its helpers."""
+    """One enclosing scope of the output: the layers' scopes that it merges, and its bindings."""
 
     def __init__(self, scopes: list[EnclosingScope]) -> None:
         self.scopes = scopes
@@ -36,10 +36,10 @@ class Frame:
 
 
 def line_up(scoped_definitions: list[ScopedDefinition], run: Run) -> tuple[list[Frame], Comments]:
-    """The frames, outermost first, and the comments of each `with` that is not among them.
+    """Make the frames, outermost first. Also return the comments of each `with` that is dropped.
 
-    Of the `with`s whose keys are unknown only one layer's can stay. The first frame is an empty
-    `let`, for helpers that have to move up.
+    Of the `with`s whose keys are unknown, only one layer's can stay. The first frame is an empty
+    `let`, for bindings that have to be hoisted.
     """
     opener = _keeper_of_withs(scoped_definitions)
     alike: dict[Hashable, list[EnclosingScope]] = {}
@@ -63,7 +63,7 @@ def line_up(scoped_definitions: list[ScopedDefinition], run: Run) -> tuple[list[
 
 
 def users_in(frames: list[Frame]) -> list[tuple[Expr, int]]:
-    """What each `with` opens and each `assert` tests, with the last `let` that it can see."""
+    """List the set of each `with` and the test of each `assert`, with the last `let` it sees."""
     users: list[tuple[Expr, int]] = []
     last_let = 0
     for index, frame in enumerate(frames):
@@ -111,7 +111,7 @@ def _around(body: Expr, frame: Frame) -> Expr:
 
 
 def _binding_for(dropped: With, run: Run) -> Let | None:
-    """A name for what `with import ... { };` opened, to qualify its names with."""
+    """Bind the set of a dropped `with import ... { };` to a name, to qualify its variables by."""
     if isinstance(strip_parens(dropped.environment), Var | Select):
         return None
     binding = build.let_binding(run.fresh_name("opened", dropped.source), dropped.environment)
@@ -120,7 +120,7 @@ def _binding_for(dropped: With, run: Run) -> Let | None:
 
 
 def _keeper_of_withs(scoped_definitions: list[ScopedDefinition]) -> ScopedDefinition | None:
-    """The row whose `with`s stay: the kept layer's, or else the lowest that relies on any."""
+    """Choose whose `with`s stay: the kept layer's, or else the lowest that relies on any."""
     if scoped_definitions[0].definition.written.source.is_kept:
         return scoped_definitions[0]
     has_with = [

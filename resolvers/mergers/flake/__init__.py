@@ -30,6 +30,7 @@ from resolvers.syntax.tree import (
 
 
 def _finish(flake: Expr, context: Context) -> Expr:
+    """Check the merged inputs, define the joiners, and have `outputs` accept every input."""
     if type(flake) is not SetLit:
         return flake
     entry, declared = flake.fields.get("outputs"), flake.fields.get("inputs")
@@ -44,7 +45,7 @@ def _finish(flake: Expr, context: Context) -> Expr:
 
 
 def _accepting_inputs(outputs: Lambda, inputs: list[object], run: Run) -> Expr:
-    """Nix passes `outputs` every input, and fails if the function does not take one."""
+    """Give `outputs` an argument for each input, since Nix passes it all of them."""
     own = run.needed.get("self")
     binders = [own] if own and own in names_used(outputs.body) else []
     if outputs.formals is not None and not outputs.ellipsis:
@@ -55,7 +56,7 @@ def _accepting_inputs(outputs: Lambda, inputs: list[object], run: Run) -> Expr:
 
 
 def _as_lists(definitions: list[Definition], context: Context) -> None:
-    """Nix takes a list here, or a string of words."""
+    """Turn a string of words in `nixConfig` into a list, so that it can merge with one."""
     if not are_equal(definitions, context):
         for each in definitions:
             if (text := literal_value(unwrap_parens(each.value))) is not None:

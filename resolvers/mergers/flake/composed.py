@@ -69,7 +69,7 @@ def _by_system(output: Expr) -> list[Expr]:
 def rules_for(
     additive_of: Callable[[str], Additive | None], groups: list[Group], context: Context
 ) -> list[Binding]:
-    """The table of `mergeOutputs`: how to join each output that adds up and two sides may give."""
+    """Build the table of `mergeOutputs`: the joiner of each output that two sides may give."""
     sides = [[read_form(each) for each in group] for group in groups]
     counts: Counter[str] = Counter(dict.fromkeys(_ADD_UP, 0))
     unknown = 0

@@ -1,4 +1,8 @@
-"""The steps that take the layers' outputs to definitions that the engine can merge."""
+"""Lists the steps that take the layers' outputs to definitions that the engine can merge.
+
+They read each layer (`read/`), normalise it (`normalise/`) and write it in one style (`write/`).
+The engine then merges by `schema.py`, and composes what is left (`composed.py`).
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -39,7 +43,7 @@ from resolvers.syntax.tree import Apply
 def in_one_style(runs: Sequence[Group], context: Context) -> list[Group]:
     """Rewrite the layers' outputs so that they blend. Groups that still cannot are composed.
 
-    What an earlier merge has composed stays apart, so each such side starts a new run.
+    Only layers within one of the `runs` may blend: what an earlier merge has composed stays apart.
     """
     run = context.run
     forms = [read_form(each) for neighbours in runs for each in neighbours]
@@ -116,7 +120,11 @@ def _in_loops(forms: list[Form], at: int, guests: Sequence[int], context: Contex
 
 
 def _is_dissolved(table: Loop, style: OutputStyle | None) -> bool:
-    """A host with a loop for each output has a place for tables, so only shared ones go."""
+    """Whether a guest's table, such as `pkgsFor`, moves into its callback.
+
+    A host with a loop for each output has room for tables, so there only those move that have to
+    meet another layer's.
+    """
     calls = (each for each in nodes_in(table.body) if type(each) is Apply)
     is_shared = package_set_of(table.body) or any(x.identify(y) for y in calls for x in TOOLS)
     return style is not OutputStyle.PER_OUTPUT or bool(is_shared)
@@ -125,6 +133,7 @@ def _is_dissolved(table: Loop, style: OutputStyle | None) -> bool:
 def _with_shared_tools(
     forms: list[Form], host: Form | None, flake: Flake | None, context: Context
 ) -> tuple[list[Form], list[Definition]]:
+    """Make the layers' settings for each tool meet. Also return any new modules of flake-parts."""
     modules: list[Definition] = []
     at = forms.index(host) if host else None
     for tool in TOOLS:

@@ -59,7 +59,7 @@ def _sets_of(
 
 
 def _each(member: Additive, *calls: Call) -> Additive:
-    """A set of things that add up, such as `devShells` for one system."""
+    """Describe a set of things that add up, such as `devShells` for one system."""
     blended = Schema(opaque=Opaque.JOINS, calls=calls, others=member.schema)
     return _sets_of(member, blended, partial(_have_the_same_opaque_operands, blended))
 
@@ -83,7 +83,7 @@ def _head(call: Apply, context: Context) -> Hashable:
 
 
 def _by_system(value: Schema, member: Additive | None) -> Additive:
-    """An output that has a `value` for each system."""
+    """Describe an output that has a `value` for each system."""
     loops = loop_calls(value)
     blended = Schema(others=value, calls=(*_CALLS, *loops))
 

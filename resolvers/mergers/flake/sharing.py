@@ -1,4 +1,4 @@
-"""Which of a flake's helpers are shared between layers. All others are private."""
+"""Decides which `let` bindings of a flake are shared between layers. All others are private."""
 
 from dataclasses import replace
 
@@ -85,29 +85,23 @@ def _tools(bindings: list[Binding], context: Context) -> Shares:
     }
 
 
-def share_outputs(scoped_definitions: list[ScopedDefinition], context: Context) -> Shares:
-    """Beside those, each helper that is exported under its own name."""
-    if len(scoped_definitions) > 1:
-        for scoped in scoped_definitions:
-            _open_held_sets(scoped, context)
-        parts = {
-            b.name for scoped in scoped_definitions for b in _exported(scoped, context.run.rewrites)
-        }
-        files = {
-            file for scoped in scoped_definitions for b in scoped.bindings if (file := _file_of(b))
-        }
-        for scoped in scoped_definitions:
-            _make_parts(scoped, parts, files, context.run.rewrites)
-    shares = share_bindings(scoped_definitions, context)
+def share_outputs(layers: list[ScopedDefinition], context: Context) -> Shares:
+    """Share what `share_bindings` does, and each binding that is exported under its own name."""
+    if len(layers) > 1:
+        for scoped in layers:
+            _inline_bound_sets(scoped, context)
+        exported = {b.name for scoped in layers for b in _exported(scoped, context.run.rewrites)}
+        files = {file for scoped in layers for b in scoped.bindings if (file := _file_of(b))}
+        for scoped in layers:
+            _bind_outputs(scoped, exported, files, context.run.rewrites)
+    shares = share_bindings(layers, context)
     for binding in (
-        binding
-        for scoped in scoped_definitions
-        for binding in _exported(scoped, context.run.rewrites)
+        binding for scoped in layers for binding in _exported(scoped, context.run.rewrites)
     ):
         child = context.child(str(binding.name))
         share = shares.get(binding)
         if share is None or share.schema is not _IMPORT:
-            share = Share(("part", binding.name), child.path, child.schema)
+            share = Share(("output", binding.name), child.path, child.schema)
         shares[binding] = replace(share, path=child.path, schema=child.schema)
     return shares
 
@@ -138,14 +132,11 @@ def _file_of(binding: Binding) -> tuple[str, ...] | None:
     return imported_file(call) if type(call) is Apply else None
 
 
-def _imports(scoped_definitions: list[ScopedDefinition], context: Context) -> Shares:
-    """A merged file takes the arguments of all its layers, so every import has to pass them."""
+def _imports(layers: list[ScopedDefinition], context: Context) -> Shares:
+    """Share the imports of each file that we merge, since it takes the arguments of all layers."""
     firsts: dict[tuple[str, ...], dict[ScopedDefinition, Binding]] = {}
     imports = [
-        (scoped, b, file)
-        for scoped in scoped_definitions
-        for b in scoped.bindings
-        if (file := _file_of(b))
+        (scoped, b, file) for scoped in layers for b in scoped.bindings if (file := _file_of(b))
     ]
     for scoped, binding, file in imports:
         firsts.setdefault(file, {}).setdefault(scoped, binding)
@@ -157,11 +148,12 @@ def _imports(scoped_definitions: list[ScopedDefinition], context: Context) -> Sh
             name = binding.name
             having = {other for other, b, _ in imports if b.name == name}
             borrowed = [first for other, first in firsts[file].items() if other not in having]
-        shares[binding] = Share(("part", name), (*context.path, str(name)), _IMPORT, borrowed)
+        shares[binding] = Share(("output", name), (*context.path, str(name)), _IMPORT, borrowed)
     return shares
 
 
 def _exported(scoped: ScopedDefinition, rewrites: Rewrites) -> list[Binding]:
+    """List the bindings that the layer exports under their own name, as in `inherit checks;`."""
     operands = joined_sets(scoped.definition.value)
     literals = [literal for each in operands if type(literal := strip_scopes(each)) is SetLit]
     let_bindings = set(scoped.bindings)
@@ -177,25 +169,28 @@ def _exported(scoped: ScopedDefinition, rewrites: Rewrites) -> list[Binding]:
     ]
 
 
-def _open_held_sets(scoped: ScopedDefinition, context: Context) -> None:
-    """`let out = rec { ... }; in with out;` is `with rec { ... };`."""
-    for index, wrapper in enumerate(scoped.scopes):
-        if type(wrapper) is With and type(name := wrapper.environment) is Var:
-            literal = set_of_with(wrapper.scope)
+def _inline_bound_sets(scoped: ScopedDefinition, context: Context) -> None:
+    """Rewrite `let out = rec { ... }; in with out;` as `with rec { ... };`."""
+    for index, enclosing in enumerate(scoped.scopes):
+        if type(enclosing) is With and type(name := enclosing.environment) is Var:
+            literal = set_of_with(enclosing.scope)
             if literal and literal.scope and name.binder and name.binder.uses == 1:
                 context.run.rewrites.inlined.add(name.binder)
-                scoped.scopes[index] = build.rebuilt(wrapper, environment=literal)
-                wrapper.scope.environment = literal
-                wrapper.scope.names = literal.scope.names
+                scoped.scopes[index] = build.rebuilt(enclosing, environment=literal)
+                enclosing.scope.environment = literal
+                enclosing.scope.names = literal.scope.names
                 for binder in literal.scope.names.values():
                     binder.role, binder.holder = Role.LET, None
-                resolve_variables(wrapper.source, context.run.budget)
+                resolve_variables(enclosing.source, context.run.budget)
 
 
-def _make_parts(
-    scoped: ScopedDefinition, parts: set[Name], files: set[tuple[str, ...]], rewrites: Rewrites
+def _bind_outputs(
+    scoped: ScopedDefinition, exported: set[Name], files: set[tuple[str, ...]], rewrites: Rewrites
 ) -> None:
-    """Where other layers have helpers for outputs, so must a layer whose outputs use each other."""
+    """Move outputs into a `with rec`, if other layers bind theirs there and they must meet.
+
+    rec { checks = X; }    becomes    with rec { checks = X; }; { inherit checks; }
+    """
     result = scoped.definition.value
     if type(result) is not SetLit:
         return
@@ -205,7 +200,7 @@ def _make_parts(
         if x not in rewrites.withdrawn and x not in rewrites.replaced
     ]
     moved = [binding for binding in fields if _file_of(binding) in files]
-    if result.scope and (moved or not parts.isdisjoint(result.fields)):
+    if result.scope and (moved or not exported.isdisjoint(result.fields)):
         moved = [binding for binding in fields if not binding.inherits]
     moved = [binding for binding in moved if isinstance(binding.name, str)]
     if not moved:

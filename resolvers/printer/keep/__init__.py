@@ -24,7 +24,7 @@ _NODE_EDITORS: dict[type[tree.Expr], NodeEditor] = {
 
 
 def edit_file(root: tree.Expr, dangling: Comments, kept: tree.Expr, budget: Budget) -> str:
-    """`kept` is the root of the layer whose text is edited."""
+    """Edit the text of the layer whose root is `kept`, until it says what `root` does."""
     page = Page(kept.source)
     editor = Editor(page, budget, _NODE_EDITORS)
     edits = _edits(editor, root, dangling, kept)

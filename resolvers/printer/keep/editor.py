@@ -1,4 +1,4 @@
-"""Follows the merged tree down the text, and prints anew only where the two part ways."""
+"""Walks the merged tree beside the kept layer's, and prints anew only where the two differ."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -43,6 +43,8 @@ NodeEditor = Callable[["Editor", Any, Any], list[Edit] | None]
 
 
 class Editor:
+    """Makes the edits that turn the text of a node of the kept layer into that of a merged node."""
+
     def __init__(self, page: Page, budget: Budget, node_editors: Mapping[type[Expr], NodeEditor]):
         self.page = page
         self.spared: list[Comment] = []  # not written, since the text has them
@@ -52,7 +54,7 @@ class Editor:
         self._edited: dict[tuple[Expr, int], list[Edit] | None] = {}
 
     def patch(self, new: Expr, old: Expr, level: Level = Level.LOOSE) -> list[Edit]:
-        """`level` is how tightly whatever stands in the place of `old` has to bind."""
+        """Make the edits from `old` to `new`. `level` is how tightly the result has to bind."""
         if new is old and type(new) is not SetLit:  # a set may have entries outside its braces
             return []
         self._budget.check_time()
@@ -73,14 +75,14 @@ class Editor:
         return old if old and old.source is self.page.source else None
 
     def position(self, node: Expr) -> int | None:
-        """Where in the text the node, or else its first part that is there, comes from."""
+        """Find where in the text the node comes from, or else its first child that is there."""
         if home := self.home(node):
             return home.start
         found = () if is_span(node) else map(self.position, children_of(node))
         return next((at for at in found if at is not None), None)
 
     def unsaid(self, comments: Comments) -> Comments:
-        """Less each paragraph, or start of one, that the text has."""
+        """Leave out each paragraph of comments, or start of one, that the text already has."""
         added: Comments = ()
         for paragraph in paragraphs(comments):
             said = list(takewhile(self.page.says, paragraph))
@@ -112,9 +114,9 @@ class Editor:
         return edits
 
     def with_kept(self, node: Expr, around: Expr | None = None) -> Expr:
-        """The node, ready to print, with the text of each part that comes from this layer.
+        """Prepare a node for printing, so that each child from the kept layer keeps its text.
 
-        A part that lies in `around` is being wrapped where it stands.
+        A child that lies in `around` is being wrapped where it stands, and is not reindented.
         """
         if type(node) is Var or isinstance(node, Select) or (old := self.home(node)) is None:
             return self._with_kept_children(node, around)
@@ -135,7 +137,7 @@ class Editor:
         return Kept(old.source, old.start, old.end, old, write, stays, leading=node.leading)
 
     def _moved(self, code: str, indent: Indent) -> str:
-        """Only the reader can tell which lines of edited text lie in a string."""
+        """Reindent edited code. It is parsed again, to tell which of its lines lie in a string."""
         source = self.page.source
         root = read(Source(source.path, replace(source.layer, content=code), 0), self._budget).root
         return reindented(root, indent, []) if root else code
@@ -198,7 +200,7 @@ def parenthesised(old: Expr, edits: list[Edit]) -> list[Edit]:
 
 
 def _without(node: Expr, standing: Comments) -> Expr:
-    """The comments before what is replaced stay where they are, so its parts do not repeat them."""
+    """Drop from a new node the comments that still stand before the text that it replaces."""
     texts = {each.text for each in standing if each.marks is None}
     if not texts:
         return node
@@ -210,5 +212,5 @@ def _without(node: Expr, standing: Comments) -> Expr:
         items = [Item(x.value, replace(x.notes, before=others(x.notes.before))) for x in node.items]
         node = replace(node, items=items)
     elif not is_span(node) and type(node) is not SetLit:
-        node = map_children(node, lambda part: _without(part, standing))
+        node = map_children(node, lambda child: _without(child, standing))
     return with_leading(node, others(node.leading))

@@ -1,4 +1,4 @@
-"""Edits calls, operators, selections, `with` and `assert`, part by part."""
+"""Edits calls, operators, selections, `with` and `assert`, child by child."""
 
 from functools import partial
 
@@ -30,11 +30,11 @@ def edit_call(editor: Editor, new: Apply, old: Apply) -> list[Edit] | None:
 
 
 def edit_chain(editor: Editor, new: Chain, old: Expr) -> list[Edit] | None:
-    """What is no chain of this operator becomes its one operand."""
+    """Add operands to a chain. An old node that is no such chain becomes one of the operands."""
     page = editor.page
     own = old.operands if type(old) is Chain and old.operator == new.operator else [old]
-    places = match_up(editor, new.operands, own)
-    added = [each for each, at in zip(new.operands, places, strict=True) if at is None]
+    matches = match_up(editor, new.operands, own)
+    added = [each for each, at in zip(new.operands, matches, strict=True) if at is None]
     if len(new.operands) - len(added) < len(own) or any(each.leading for each in added):
         return None
     operators = [page.next_token(each.end) for each in own[:-1]]
@@ -43,7 +43,7 @@ def edit_chain(editor: Editor, new: Chain, old: Expr) -> list[Edit] | None:
     indent, width = page.indent_of_line([*breaks, old.start][0]), page.width_of_line(old.end)
     edits: list[Edit] = []
     end = None
-    for operand, at in zip(new.operands, places, strict=True):
+    for operand, at in zip(new.operands, matches, strict=True):
         if at is not None:
             made, end = editor.patch(operand, own[at], Level.CALL), own[at].end
             is_loose = own[at] is old and level_of(old) < Level.CALL

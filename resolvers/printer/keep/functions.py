@@ -28,20 +28,20 @@ def edit_function(editor: Editor, new: Lambda, old: Lambda) -> list[Edit] | None
     for name, formal in own.items():
         if merged[name] is not formal:
             edits += _edit_formal(editor, merged[name], formal)
-    places = insertion_points(
+    points = insertion_points(
         list(own), list(merged), lambda x: group_order(merged[x].notes), alphabetical
     )
     more = [_ELLIPSIS] * (new.formals is not None and new.ellipsis and not old.ellipsis)
     if more:
-        places.setdefault((next(reversed(own), None), False), [])
-    for (anchor, is_before), names in places.items():
+        points.setdefault((next(reversed(own), None), False), [])
+    for (anchor, is_before), names in points.items():
         added = [merged[name] for name in names]
         if anchor is None:
             edits.append(_first_formals(page, new, old, added, more))
         else:
             is_last = anchor == next(reversed(own)) and not is_before
             edits += _beside(editor, own[anchor], is_before, added, more * is_last)
-    if new.formals is not None and old.formals is None and not places:
+    if new.formals is not None and old.formals is None and not points:
         edits.append(_first_formals(page, new, old, [], []))
     return (
         edits + editor.comments(new.dangling, (), old.start, []) + editor.patch(new.body, old.body)
@@ -80,7 +80,7 @@ def _end_of(page: Page, formal: Formal) -> int:
 
 
 def _texts(page: Page, formals: Sequence[Formal], at: int) -> list[str]:
-    """Each with its comments, which end in a line break."""
+    """Write each argument with its comments, which end in a line break."""
     indent, texts = page.indent_of_line(at), []
     for each in formals:
         comments = comments_before(comments_of(each.notes), indent, blank_lines=False)
@@ -106,22 +106,24 @@ def _first_formals(
 def _beside(
     editor: Editor, anchor: Formal, is_before: bool, added: list[Formal], more: list[str]
 ) -> list[Edit]:
-    """On one line, one a line with a comma after each, or one a line with a comma before each."""
+    """Add arguments next to one: on its line, or one a line with a comma before or after each."""
     page = editor.page
     start, end = anchor.binder.start, _end_of(page, anchor)
     texts, following = _texts(page, added, start), page.next_token(end)
     has_comma, previous = page.text[following] == ",", page.previous_end(start) - 1
-    is_led = page.text[previous] == "," and page.starts_line(previous)
+    has_leading_commas = page.text[previous] == "," and page.starts_line(previous)
     line_end = page.line_end(
         following + 1 if has_comma and not page.breaks(end, following) else end
     )
-    is_led = (is_led and line_end is not None) or (has_comma and page.starts_line(following))
-    if is_led or line_end is None or not page.starts_line(start):
+    has_leading_commas = (has_leading_commas and line_end is not None) or (
+        has_comma and page.starts_line(following)
+    )
+    if has_leading_commas or line_end is None or not page.starts_line(start):
         comma = following if has_comma and page.starts_line(following) else previous
-        gap = page.indent_of_line(comma).newline + ", " if is_led else ", "
+        gap = page.indent_of_line(comma).newline + ", " if has_leading_commas else ", "
         if is_before:
             return [(start, start, "".join(text + gap for text in texts))]
-        at = (page.line_end(end) if is_led else None) or end
+        at = (page.line_end(end) if has_leading_commas else None) or end
         text = "".join(gap + each for each in (texts if has_comma else texts + more))
         return [(at, at, text), (following + 1, following + 1, " ..." * len(more) * has_comma)]
     newline = page.indent_of_line(start).newline

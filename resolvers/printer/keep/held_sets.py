@@ -12,6 +12,7 @@ from resolvers.syntax.tree import Expr, Let, SetLit, Var, With
 
 
 def with_held_sets(root: Expr, kept: Expr) -> Expr:
+    """Undo that reading in the merged tree, for each such `let` of the kept layer."""
     edits = Edits()
     lets = {each.body: each for each in nodes_in(root) if type(each) is Let}
     for node in nodes_in(root):

@@ -16,17 +16,17 @@ from resolvers.syntax.tree import Expr, Item, ListLit
 
 
 def edit_list(editor: Editor, new: ListLit, old: ListLit) -> list[Edit] | None:
-    places = match_up(editor, [x.value for x in new.items], [x.value for x in old.items])
+    matches = match_up(editor, [x.value for x in new.items], [x.value for x in old.items])
     if not old.items and not new.items and not editor.unsaid(new.dangling):
         return []
-    if all(at is None for at in places):
+    if all(at is None for at in matches):
         return None
     own = [Row(each.value.start, each.value.end, each.notes) for each in old.items]
     rows, edits = Rows(editor.page, own, old.start, old.end), []
     editor.page.headings.update(x.start for row in own for x in row.notes.label + row.notes.fence)
     above: Row | None = None
     waiting: list[Item] = []
-    for item, at in zip(new.items, places, strict=True):
+    for item, at in zip(new.items, matches, strict=True):
         if at is None:
             waiting.append(item)
             continue
@@ -48,23 +48,23 @@ def edit_list(editor: Editor, new: ListLit, old: ListLit) -> list[Edit] | None:
         edits += made
     if above and waiting:
         edits.append(rows.insert(above, False, partial(_write, editor, waiting)))
-    for at in set(range(len(own))).difference(places):
+    for at in set(range(len(own))).difference(matches):
         edits += rows.remove(own[at])
     edits += rows.append(own[-1], editor.unsaid(new.dangling))
     return None if rows.is_one_line and has_line_break(edits) else edits
 
 
 def match_up(editor: Editor, new: Sequence[Expr], old: Sequence[Expr]) -> list[int | None]:
-    """For each new node, the old one that it comes from, as long as their order agrees."""
+    """Give each new node the index of the old one that it comes from, while their order agrees."""
     starts, last = [each.start for each in old], -1
-    places: list[int | None] = []
+    matches: list[int | None] = []
     for node in new:
         position = editor.position(node)
         at = -1 if position is None else bisect_right(starts, position) - 1
         is_match = position is not None and at > last and position < old[at].end
-        places.append(at if is_match else None)
+        matches.append(at if is_match else None)
         last = at if is_match else last
-    return places
+    return matches
 
 
 def has_line_break(edits: list[Edit]) -> bool:

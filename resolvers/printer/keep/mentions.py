@@ -1,4 +1,4 @@
-"""Where the text names each entry of a set, which may be spread over dotted statements."""
+"""Finds where the text names each entry of a set, which may be spread over dotted statements."""
 
 from resolvers.printer.keep.rows import Row
 from resolvers.syntax.frozen import frozen
@@ -37,7 +37,7 @@ class Mention:
 
     @property
     def prefix(self) -> str:
-        """`a.b.` for the `c` of `a.b.c = 1;`."""
+        """The names before this one: `a.b.` for the `c` of `a.b.c = 1;`."""
         spans = () if self.statement.inherits else self.statement.spans[: self.index]
         return "".join(self.holder.source.text[start:end] + "." for start, end in spans)
 

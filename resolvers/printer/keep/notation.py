@@ -1,4 +1,4 @@
-"""Spells a new entry as its relatives are: dotted or nested, on one line or on many."""
+"""Writes a new entry as its relatives are written: dotted or nested, on one line or on many."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -15,6 +15,8 @@ _MOST_DOTTED_LINES = 3
 
 
 class Notation:
+    """The way in which the entries of one set are written."""
+
     def __init__(self, relatives: Collection[list[Mention]]) -> None:
         mentions = [each for own in relatives for each in own]
         values = [each.binding.value for each in mentions if each.is_leaf]
@@ -24,7 +26,7 @@ class Notation:
         self._repeats_names = any(own[1:] for own in relatives)
 
     def of(self, entry: Binding, indent: Indent) -> list[Binding]:
-        """One entry for each statement."""
+        """Rewrite a new entry in this notation, as one entry for each statement."""
         value = entry.value
         alike = (
             self._sets if type(value) is SetLit else self._lists if type(value) is ListLit else []

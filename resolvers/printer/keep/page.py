@@ -18,6 +18,8 @@ _WIDEST_MARGIN = 1000
 
 
 class Page:
+    """The text of the kept layer, with questions about its lines and comments."""
+
     def __init__(self, source: Source) -> None:
         self.source, self.text = source, source.text
         self.edge = indentation_of(source.text)
@@ -54,7 +56,7 @@ class Page:
         return self.edge.at(self.indent_of_line(at).width + min(at - code, _WIDEST_MARGIN))
 
     def width_of_line(self, at: int) -> int:
-        """Without its indentation, as nixfmt counts it."""
+        """Measure the line without its indentation, as nixfmt does."""
         end = self.text.find("\n", at) % (len(self.text) + 1)
         return end - _end_of(_SPACES, self.text, self.line_start(at))
 
@@ -70,13 +72,13 @@ class Page:
         return at
 
     def previous_end(self, at: int) -> int:
-        """Of the token or the comment before."""
+        """Find the end of the token or the comment before a position."""
         while at and self.text[at - 1] in " \t\n":
             at -= 1
         return at
 
     def line_end(self, at: int) -> int | None:
-        """None if more code follows on the line."""
+        """Find the end of the line, past any comments. None if more code follows on it."""
         while (at := self.after_spaces(at)) in self._ends:
             at = self._ends[at]
         return at if self.text[at : at + 1] in ("\n", "") else None
@@ -92,7 +94,7 @@ class Page:
         return top
 
     def apart(self, start: int, end: int, text: str) -> Edit:
-        """The edit, with spaces wherever it would run into its neighbours."""
+        """Make an edit, with spaces wherever it would run into its neighbours."""
         before, after = self.text[start - 1 : start], self.text[end : end + 1]
         if text[:1].strip() and before not in " \t\n([{=":
             text = " " + text
@@ -110,7 +112,7 @@ class Page:
         return start, end, ""
 
     def with_edits(self, edits: list[Edit]) -> str:
-        """The file as it was saved, with its byte-order mark and its line ends, but for these."""
+        """Apply the edits to the file as it was saved, with its byte-order mark and line ends."""
         content = self.source.layer.content
         offset = int(content.startswith(BYTE_ORDER_MARK))
         if edits and (offset or "\r" in content):

@@ -18,6 +18,8 @@ Write = Callable[[Indent], list[Line]]
 
 @frozen
 class Row:
+    """One statement, list item or inherited name in the text, with its comments."""
+
     start: int
     end: int
     notes: Notes = NO_NOTES
@@ -28,7 +30,7 @@ def comments_of(notes: Notes) -> Comments:
 
 
 class Rows:
-    """Those that the text has between `start` and `end`."""
+    """The rows that the text has between `start` and `end`."""
 
     def __init__(self, page: Page, rows: Sequence[Row], start: int, end: int) -> None:
         self._page, self._first = page, rows[0].start
@@ -72,7 +74,7 @@ class Rows:
         return page.apart(end, end, gap + text + ("" if is_closed else indent.newline))
 
     def replace(self, row: Row, write: Write) -> list[Edit]:
-        """With its comments, which the new text has too."""
+        """Replace a row together with its comments, which the new text has too."""
         page = self._page
         indent, end = page.column(self._line_of[row.start]), page.line_end(row.end)
         lines = [(text, _in_group(notes, row.notes)) for text, notes in write(indent)]
@@ -90,7 +92,7 @@ class Rows:
         return [*marks, (start, end or row.end, text)]
 
     def append(self, last: Row, comments: Comments) -> list[Edit]:
-        """Comments that no row follows."""
+        """Add comments after the last row."""
         if not comments:
             return []
         indent, at = self._page.column(self._line_of[last.start]), self._page.line_end(last.end)
@@ -113,7 +115,7 @@ class Rows:
         return [*marks, (start, end, "")]
 
     def _top(self, row: Row) -> int:
-        """Nothing may come between a row and its mark."""
+        """Find where a row starts with its comments and marks. Nothing may come between those."""
         return min(map(self._page.top_of, [row.start, *(x.start for x in _marks_of(row))]))
 
 
@@ -122,6 +124,6 @@ def _marks_of(row: Row) -> Comments:
 
 
 def _in_group(notes: Notes, anchor: Notes) -> Notes:
-    """The text has the label and the fence of a group already."""
+    """Drop a new row's label and fence, if it joins the group that has them already."""
     is_in = (notes.label or notes.fence) and group_order(notes) == group_order(anchor)
     return replace(notes, label=(), fence=(), spaced=False) if is_in else notes

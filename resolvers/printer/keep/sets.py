@@ -57,7 +57,7 @@ class _Entries:
         self._own = self._claim(old)
 
     def _claim(self, old: SetLit | None) -> dict[Binding, list[Mention]]:
-        """A helper may have been renamed, so its binder counts before its name."""
+        """Match merged entries to their mentions: by binder first, since one may be renamed."""
         free, own = dict(self._by_name), {}
         entries = self._new.fields.values()
         if old and old.scope:
@@ -100,7 +100,7 @@ class _Entries:
         return edits
 
     def _edit_entry(self, entry: Binding, mentions: list[Mention]) -> list[Edit] | None:
-        """None if it has to be written anew."""
+        """Edit an entry where it stands. None if it has to be written anew."""
         editor, first, value = self._editor, mentions[0], entry.value
         notes, own = entry.notes, first.binding
         if notes.label or notes.fence:
@@ -128,7 +128,7 @@ class _Entries:
             if bool(value.scope) != bool(literal and literal.scope) or entry.marked:
                 return None
             if isinstance(first.name, Expr) and not _is_one_path(value, first):
-                return None  # Nix does not join two statements under a computed name
+                return None  # Nix does not join two statements under a dynamic name
             edits = _Entries(editor, value, below, literal).edits()
             comments += value.leading
         if notes is not own.notes or comments:
@@ -147,7 +147,7 @@ class _Entries:
         return layout.inherited_from(entry, self._page.edge)
 
     def _add(self, added: list[Binding], staying: set[Binding]) -> list[Edit]:
-        """A name joins an `inherit` from the same place, and all else the assignments."""
+        """Insert new entries: into an `inherit` from the same set, or among the assignments."""
         ordered = sorted(self._own, key=lambda entry: self._own[entry][0].span)
         origins = {each: self._open_inherit(each) if each in staying else None for each in ordered}
         joinable = set(origins.values())
@@ -160,10 +160,10 @@ class _Entries:
         own, every = _grouped(ordered, origins), _grouped(self._new.fields.values(), origins)
         for origin in _grouped(added, origins):
             relatives, merged = own.get(origin, []), every[origin]
-            places = insertion_points(
+            points = insertion_points(
                 relatives, merged, group, lambda x: alphabetical(name_text(x.name))
             )
-            for (anchor, is_before), entries in places.items():
+            for (anchor, is_before), entries in points.items():
                 mention = (
                     self._own[anchor][0 if is_before else -1] if anchor else self._mentions[-1]
                 )

@@ -58,7 +58,7 @@ def read(source: Source, budget: Budget) -> Source:
 
 
 class _Reader(Reading):
-    """Each method reads one kind of node."""
+    """Reads one file. Each method reads one kind of tree-sitter's nodes."""
 
     def __init__(self, source: Source, budget: Budget) -> None:
         super().__init__(source, budget, _READERS)

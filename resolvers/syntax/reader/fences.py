@@ -13,7 +13,7 @@ def may_have_fences(text: str) -> bool:
 
 
 def fenced(entries: Sequence[Notes], dangling: Comments) -> tuple[list[Notes], Comments]:
-    """Each fence moves out of the comments, and into the notes of the entries that it encloses."""
+    """Move each fence out of the comments, and into the notes of the entries that it encloses."""
     runs = [*entries, Notes(dangling)]
     opened: tuple[int, Comment, str] | None = None
     for at, notes in enumerate(list(runs)):

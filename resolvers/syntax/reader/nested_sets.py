@@ -1,4 +1,4 @@
-"""How Nix joins `a.b = 1;` and `a = { c = 2; };` into one set, and when it refuses to."""
+"""Joins `a.b = 1;` and `a = { c = 2; };` into one set as Nix does, and refuses what Nix does."""
 
 from dataclasses import replace
 
@@ -74,7 +74,7 @@ def _joinable(earlier: Binding, path: list[Name], later: Binding) -> SetLit:
 
 
 def _move_into(rec: Scope, binding: Binding, seen_from: Scope) -> None:
-    """A binding that joins a `rec` set sees that set's names."""
+    """Let a binding that joins a `rec` set see that set's names."""
     for variable in within(binding.value.source.variables, binding.value):
         scope = variable.scope
         if scope is seen_from:

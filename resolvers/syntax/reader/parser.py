@@ -1,7 +1,7 @@
 """Runs tree-sitter on a stand-in for the text.
 
 The grammar rejects some valid Nix. So it parses a copy of equal length in which those forms are
-respelled, and all text is then sliced from the original. The copy is ASCII, which also makes
+rewritten, and all text is then sliced from the original. The copy is ASCII, which also makes
 byte offsets equal to character offsets.
 """
 
@@ -28,7 +28,7 @@ _COMMA_BEFORE_BRACE_OR_COMMENT = re.compile(r",\s*+(?=[}#/])")
 _NOT_SPACE = re.compile(r"\S")
 _TEXT_KINDS = {"comment", "string_fragment", "escape_sequence", "string_expression"}
 
-_LOGGED_PLACE = re.compile(r"row:(\d+), col:(\d+)")
+_LOGGED_POSITION = re.compile(r"row:(\d+), col:(\d+)")
 _LONGEST_TRACED = 1 << 18
 
 
@@ -53,6 +53,8 @@ def parse(source: LayerText, budget: Budget) -> Node:
 
 
 class _Attempt:
+    """One parse of a text, with the stand-ins in it."""
+
     def __init__(self, text: str, budget: Budget) -> None:
         for form, stand_in in _STAND_INS.items():
             text = text.replace(form, stand_in)
@@ -72,8 +74,8 @@ class _Attempt:
         self.is_valid = not self._errors and self._stray_comma is None
 
     def _run(self, parser: Parser, is_over: Callable[[], bool] | None) -> Node | None:
-        """Only the callback form can be stopped. A parser serves one thread and one attempt."""
-        data = self._data  # the tree keeps the callback, and a circle through it is never freed
+        """Parse the text, or return None once `is_over`. Only the callback form can be stopped."""
+        data = self._data  # the tree keeps the callback, and a cycle through it is never freed
         if is_over is None:
             return parser.parse(data).root_node
         try:
@@ -102,7 +104,7 @@ class _Attempt:
         return errors, empty_inherits
 
     def first_fault(self) -> int:
-        """An error node may span the whole file. The parser's log has the token that caused it."""
+        """Find the token that caused the first error. An error node may span the whole file."""
         if self._stray_comma is not None:
             return self._stray_comma
         found: list[int] = []
@@ -113,7 +115,7 @@ class _Attempt:
             nonlocal last_step
             if message.startswith("process"):
                 last_step = message
-            elif message.startswith("resume") and (position := _LOGGED_PLACE.search(last_step)):
+            elif message.startswith("resume") and (position := _LOGGED_POSITION.search(last_step)):
                 at = _after_spaces(stand_in, line_starts[int(position[1])] + int(position[2]))
                 if at not in self._empty_inherits:
                     found.append(at)

@@ -1,4 +1,4 @@
-"""The reader's place in a file, and the steps that reading any kind of node takes."""
+"""The reader's state, and the steps that reading any kind of node takes."""
 
 from collections.abc import Callable, Mapping
 
@@ -15,7 +15,7 @@ from resolvers.text import excerpt
 
 
 class Reading:
-    """`depth` counts the brackets and path segments around a node."""
+    """The state of reading one file. `depth` counts the brackets and names around a node."""
 
     def __init__(
         self, source: Source, budget: Budget, readers: Mapping[str, Callable[..., Expr]]

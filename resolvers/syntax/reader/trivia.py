@@ -37,6 +37,8 @@ def label_groups(entries: Sequence[Noted]) -> Comments:
 
 
 class Trivia:
+    """The comments that the reader has met, and that still wait for their owner."""
+
     def __init__(self, source: Source) -> None:
         self._source = source
         self._text = source.text
@@ -63,7 +65,7 @@ class Trivia:
         return [child for child in children if not child.is_extra]
 
     def quiet_until(self, start: int) -> int:
-        """No comment begins between `start` and the answer. Ask in the order of the text."""
+        """Find the first position from `start` on where a comment may begin. Ask in text order."""
         if self.waiting and self.waiting[0][0] < start:
             return start
         if self._next_hash < start:
@@ -93,7 +95,7 @@ class Trivia:
         return dangling
 
     def open_binding(self, start: int) -> list[Comment]:
-        """In `a = [ # merge: force`, the mark is the binding's. This list will get it."""
+        """Start a binding. The list that is returned gets a mark such as `a = [ # merge: force`."""
         self._binding_start, self._opening_marks = start, []
         return self._opening_marks
 

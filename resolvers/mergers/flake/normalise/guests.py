@@ -48,6 +48,7 @@ from resolvers.syntax.tree import (
 
 
 def as_guest(form: Form, run: Run) -> Form:
+    """Rewrite a layer of any style in the one shape that every writer takes."""
     section = form.sections[0]
     if section.style is OutputStyle.ALL_OUTPUTS and section.loop and passes_system(section.loop):
         return form
@@ -210,6 +211,7 @@ def _per_system(form: Form, module: Module, system: Binder, run: Run) -> Expr:
 def _arguments(
     function: Lambda, module: Module, system: Binder | None, run: Run, pkgs: Binding | None = None
 ) -> list[Binding]:
+    """Bind each argument of a module that it uses to what flake-parts would pass for it."""
     inputs = build.without_comments(entries_of(module.call.arguments[0]).at("inputs")[0].value)
     own = run.need("self", Role.ARGUMENT)
     here = [build.splice(system)] if system else []

@@ -22,6 +22,7 @@ from resolvers.syntax.tree import Apply, Binding, Expr, Name, Role, Select, SetL
 
 
 def with_new_names(forms: Sequence[Form], run: Run) -> list[Form]:
+    """Rename each old output in every layer that has it, if it has to meet a new one."""
     forms = list(forms)
     for old in OLD_NAMES:
         if any(old in x.names or (old == "devShell" and x.is_opaque) for x in forms):

@@ -42,6 +42,7 @@ class Mention(NamedTuple):
 
 
 def keep_tools_of_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
+    """Keep under a new name each package or check that a shell refers to, and that will lose."""
     mentions = {form: list(_mentions_in_shells(form)) for form in forms}
     if not any(mentions.values()):
         return list(forms)
@@ -152,6 +153,7 @@ def _mentions_in_shells(form: Form) -> Iterator[Mention]:
 
 
 def mention_of(node: Expr) -> Mention | None:
+    """Recognise a reference to the flake's own packages or checks, through `self` or its like."""
     if not isinstance(node, Select):
         return None
     base = node.base

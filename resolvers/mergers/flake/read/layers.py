@@ -53,6 +53,7 @@ def read_form(definition: Definition, value: Expr | None = None) -> Form:
 
 
 def edited(form: Form, edits: Edits) -> Form:
+    """Apply edits to a layer's outputs, and read the result."""
     return read_form(form.definition, edits.apply(form.value)) if edits else form
 
 
@@ -152,7 +153,7 @@ class _Reader:
 
 
 def _per_output(outputs: list[Binding]) -> list[Section]:
-    """The outputs that are loops. One that a layer restricts to other systems stays plain."""
+    """Find the outputs that are loops. One that is for other systems than the rest is left out."""
     loops = {each: loop_of(resolved_in_layer(each.value)) for each in outputs}
     sections = [section_of(y, x) for x, y in loops.items() if y and not y.makes_all_outputs]
     if len(sections) < 2:

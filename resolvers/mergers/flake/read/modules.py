@@ -34,6 +34,7 @@ class Hidden:
 
 
 def hidden_in(form: Form, identities: Identities) -> Hidden:
+    """Work out what the layer's modules may define. A layer with no flake-parts hides nothing."""
     if form.module is None:
         return Hidden(set(), {})
     options = form.outputs

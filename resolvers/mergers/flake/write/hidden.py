@@ -35,7 +35,7 @@ _ONE_DEFINITION_EACH = ("apps", "checks", "devShells", "packages")
 def beside_hidden(
     forms: Sequence[Form], flake: Flake, context: Context
 ) -> tuple[list[Form], list[Definition]]:
-    """The edited layers, and the further modules that they need."""
+    """Edit each layer that may clash with another's modules. Also return the new modules."""
     run = context.run
     hidden = {form: hidden_in(form, run.identities) for form in forms}
     hiders = [form for form in forms if hidden[form].causes or hidden[form].entries]
@@ -63,7 +63,7 @@ def beside_hidden(
 
 
 def _without_rec(form: Form, flake: Flake, run: Run) -> Form:
-    """An entry that other code reads must not be seen there with a priority around it."""
+    """Take a `rec` set of outputs apart, so that no sibling sees an entry inside a priority."""
     outputs, edits = form.outputs, Edits()
     is_read = any(
         (each.binder and each.binder.uses) or type(strip_parens(each.value)) is Var
@@ -122,6 +122,7 @@ class _Layer:
         return OVER_A_FILE if is_stronger else UNDER_A_FILE
 
     def _rank(self, entry: Binding, rival: Form | None, name: str) -> None:
+        """Give the entry a priority, so that the rival's modules may define it too."""
         if rival is None or is_property(strip_scopes(entry.value)):
             return
         priority, run = self._priority(rival), self._context.run
@@ -154,6 +155,7 @@ class _Layer:
                 self._rank(entry, rival, f"{output}.{name or '${...}'}")
 
     def _extend(self, output: Binding, literal: SetLit, shell: Binding, rival: Form) -> None:
+        """Add the layer's default shell to the one that the rival's modules may define."""
         value = build.inside_scopes(output.value, lambda _: shell.value)
         notes = (
             shell.notes
@@ -182,7 +184,7 @@ class _Layer:
         self.extended.append(rival)
 
     def _opaque(self, output: str, binding: Binding) -> None:
-        """A set whose names we cannot see gets its priority, or is joined, at evaluation."""
+        """Give a set whose names are opaque its priority, or join it, at evaluation."""
         rival, run = self._rival(output, "default"), self._context.run
         if rival is None:
             return

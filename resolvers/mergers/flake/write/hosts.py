@@ -38,7 +38,7 @@ class Party:
 
 
 def parties_of(forms: Sequence[Form], reader: SystemReader, run: Run) -> list[Party]:
-    """One party for all if there can be one, and else the fewest that neighbours can form."""
+    """Form one party of all layers if that can be, and else the fewest that neighbours can form."""
     if party := _party(forms, reader, run):
         return [party]
     parties: list[Party] = []
@@ -79,7 +79,7 @@ def _have_one_loop(forms: Sequence[Form], run: Run) -> bool:
 
 
 def _outline(form: Form, run: Run) -> object:
-    """Opaque layers can merge as they are if they have the same operands beside their sets."""
+    """Describe an opaque layer's operands. Layers with equal outlines can merge as they are."""
     operands = chain_operands(strip_scopes(form.value), "//")
     return tuple(
         frozenset(core.fields)
@@ -98,13 +98,14 @@ def _candidates(forms: Sequence[Form]) -> Iterator[Form]:
 
 
 def _merit(form: Form) -> tuple[bool, bool, int]:
-    """A loop that passes more serves its guests better, and what it passes need not be copied."""
+    """Rank a host. A loop that passes more serves its guests better."""
     loop = form.sections[0].loop
     passed = sum(max(1, len(entries_of(each).bindings)) for each in loop.passed) if loop else 0
     return bool(form.other_loops), bool(loop and offers_system(loop)), passed
 
 
 def _can_host(party: Party, host: Form, run: Run) -> bool:
+    """Whether every guest of the party can be written in the host's style, with nothing lost."""
     guests = [each for each in party.forms if party.is_guest(each)]
     if any(x.other_loops or needs_modules(x) for x in guests):
         return False
@@ -128,6 +129,7 @@ def _can_host(party: Party, host: Form, run: Run) -> bool:
 
 
 def _suits_flake_parts(forms: Sequence[Form], guests: Sequence[Form], run: Run) -> bool:
+    """Whether flake-parts would accept what all these layers define, in one `mkFlake`."""
     hidden = [hidden_in(each, run.identities) for each in forms if each.module]
     for one, other in permutations(hidden, 2):
         mine, theirs = one.beside(other), other.beside(one)

@@ -21,6 +21,7 @@ _WORTH_A_TABLE = 120  # characters that would otherwise stand twice
 
 
 def written_for(host: Form, guest: Form, run: Run) -> Expr:
+    """Write the guest's outputs with the host's loop, or for the host's one system."""
     section, loop = guest.sections[0], host.sections[0].loop
     if section.loop is None:
         raise ValueError("a guest has a loop")
@@ -93,6 +94,7 @@ def _table(
     served: Served,
     run: Run,
 ) -> tuple[list[Binding], dict[Binding, Binding]]:
+    """Build the table of the bindings that several outputs need, and the lookup of each in it."""
     needs = [needed_by([each.value], own) for each in outputs]
     repeated = [each for each in own if sum(each in needed for needed in needs) > 1]
     size = sum(len(text_of(each.value)) * (sum(each in x for x in needs) - 1) for each in repeated)

@@ -22,7 +22,7 @@ from resolvers.syntax.tree import Binding, Expr
 
 
 def with_one_package_set(host: Form, guests: Sequence[Form], context: Context) -> dict[Form, Form]:
-    """The layers that change, each with its new form."""
+    """Merge the guests' `import nixpkgs` into the host's. Map each changed form to the new."""
     loop = host.sections[0].loop
     if loop is None or any(
         x.loop and x.loop.passed[0].start != loop.passed[0].start and not x.loop.passed[0].is_built

@@ -113,6 +113,7 @@ def as_bindings(
 
 
 def _path_of(site: Site, form: Form) -> tuple[object, ...] | None:
+    """Return the attribute that the call is the value of, if it stands directly in an output."""
     for output in form.outputs.bindings:
         entries = strip_scopes(output.value)
         for entry in (output, *(entries.fields.values() if type(entries) is SetLit else ())):
@@ -195,6 +196,7 @@ def _into_table(
     edits: Edits,
     run: Run,
 ) -> None:
+    """Give the call a table with an entry for each system, and point its uses at that."""
     section, scope = site.section, scope_of(site.body)
     is_table = section not in form.sections
     if is_table and not suffix and strip_scopes(site.body) is site.call:
