@@ -7,6 +7,7 @@ const NOT_INSTALLED =
   'or `pipx install git+URL` with the address of its repository.';
 const WRONG_USAGE = 2;
 const NEWLINE = 10;
+const MINUTE = 60_000;
 
 // A `.env` in the working folder sets our environment. PYTHONPATH or LD_PRELOAD would choose code.
 const isHarmless = ([name]) => name === 'PATH' || name === 'HOME' || name.startsWith('NIX_RESOLVER_MAX_');
@@ -32,15 +33,19 @@ class Command {
     });
     this.#child.on('error', error => this.#end({ error }));
     this.#child.on('close', (status, signal) => this.#end({ status: signal ?? status }));
+    // An idle process must not keep CyanPrint from exiting. Bun counts each `ref` of a pipe, so
+    // these are let go of for good, and a timer keeps us running while a call waits.
+    const { stdin, stdout, stderr } = this.#child;
+    for (const handle of [this.#child, stdin, stdout, stderr]) handle?.unref?.();
   }
 
   /** Sends a request, and gives the `reply` and `warnings`, or the `status` or `error` of a failure. */
   ask(request, isLast) {
+    const timer = setInterval(() => {}, MINUTE);
     return new Promise(resolve => {
       this.#waiting = resolve;
-      this.#keepAlive('ref');
       this.#child.stdin[isLast ? 'end' : 'write'](`${request}\n`);
-    });
+    }).finally(() => clearInterval(timer));
   }
 
   #end(outcome) {
@@ -54,15 +59,8 @@ class Command {
     this.hasAnswered ||= reply !== null;
     if (reply === null && !this.hasEnded) this.#child.stdin.end();
     this.hasEnded ||= reply === null;
-    this.#keepAlive('unref');
     this.#waiting?.({ ...outcome, reply, warnings });
     this.#waiting = null;
-  }
-
-  /** An idle process must not keep CyanPrint from exiting. */
-  #keepAlive(method) {
-    const { stdin, stdout, stderr } = this.#child;
-    for (const handle of [this.#child, stdin, stdout, stderr]) handle?.[method]?.();
   }
 }
 

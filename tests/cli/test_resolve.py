@@ -25,7 +25,7 @@ EXPECTED = FIXTURES[0].expected
 DOUBTFUL = request("a.nix", layers("1", "2"))
 CALL = """
 import { readFileSync } from 'node:fs';
-const { resolver } = await import(process.argv[1]);
+const { resolver } = await import(process.argv[2]);
 const input = JSON.parse(readFileSync(0, 'utf8'));
 const ask = each => resolver(each).catch(error => ({ thrown: error.message }));
 console.log(JSON.stringify(await (Array.isArray(input) ? Promise.all(input.map(ask)) : ask(input))));
@@ -88,16 +88,17 @@ def starts(folder):
     return (folder / "starts").read_text().split()
 
 
-@pytest.fixture
-def call(tmp_path):
-    """Calls the resolver as CyanPrint 4 does, with the command in a folder on PATH."""
-    node = need("node", "nodejs")
+@pytest.fixture(params=["bun", "node"])
+def call(tmp_path, request):
+    """Calls the resolver as CyanPrint 4 does, in its Bun and in Node, with the command on PATH."""
+    runtime = need("bun") if request.param == "bun" else need("node", "nodejs")
     install(tmp_path)
+    write(tmp_path, {"call.mjs": CALL})
     entry = FOLDER / yaml.safe_load((FOLDER / "cyan.yaml").read_text())["entry"]
 
     def call(body, **variables):
         done = subprocess.run(
-            [node, "--input-type=module", "-e", CALL, entry.as_uri()],
+            [runtime, tmp_path / "call.mjs", entry.as_uri()],
             input=json.dumps(body).encode(),
             env={**os.environ, "PATH": str(tmp_path / "bin"), **variables},
             capture_output=True,

@@ -10,7 +10,7 @@ from tests.support.fixtures import FIXTURES, ROOT
 from tests.support.merging import layers
 from tests.support.server import request, serving
 
-_NOT_SOURCE = shutil.ignore_patterns(".*_cache", ".git", ".venv", "__pycache__", "*.egg-info")
+_NOT_SOURCE = shutil.ignore_patterns(".*cache", ".git", ".venv", "__pycache__", "*.egg-info")
 
 
 def call(*command, cwd):
