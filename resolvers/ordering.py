@@ -32,6 +32,26 @@ def weave(orders: Iterable[Sequence[_Key]]) -> list[_Key]:
     return order
 
 
+def threaded(orders: Iterable[Sequence[_Key]]) -> list[_Key]:
+    """Combine several orders into one, in which no key ever moves once it is there.
+
+    A new key goes last, unless its own order has it before a key that is already there.
+    """
+    order: list[_Key] = []
+    for own_order in orders:
+        positions = {key: at for at, key in enumerate(order)}
+        before: dict[int, list[_Key]] = {}
+        at = len(order)
+        for key in reversed(dict.fromkeys(own_order)):
+            if key in positions:
+                at = min(at, positions[key])
+            else:
+                before.setdefault(at, []).append(key)
+        ends = [[key] for key in order] + [[]]
+        order = [key for at, end in enumerate(ends) for key in (*before.get(at, [])[::-1], *end)]
+    return order
+
+
 def insertion_points(
     own: Sequence[_Key],
     merged: Sequence[_Key],

@@ -16,7 +16,8 @@ FIELDS = {
     "enable": Schema(Rule.ANY),
     **dict.fromkeys(("excludes", "includes", "stages", "types_or", "exclude_types"), UNION),
     "extraPackages": UNION,
-    **dict.fromkeys(("overlays", "imports"), IN_ORDER),
+    "imports": IN_ORDER,
+    "overlays": Schema(Rule.UNIQUE, is_chained=True),
     **dict.fromkeys(("args", "extra_args", "options", "command"), _COMMAND_LINE),
     "types": _COMMAND_LINE,  # a hook's must all match, so uniting them would narrow it
 }

@@ -30,7 +30,8 @@ def _claim_to_name(binder: Binder, preferred: Collection[str]) -> tuple[bool, ..
     is_placeholder = binder.name.startswith("_") and not binder.uses
     is_kept = binder.source.is_kept and bool(binder.name) and not is_placeholder
     is_preferred = binder.name in preferred
-    return binder.role in _FIXED, is_kept, is_preferred, bool(binder.name), not is_placeholder
+    is_real = bool(binder.name), not is_placeholder
+    return binder.role in _FIXED, is_kept, is_preferred, *is_real, binder.source.is_kept
 
 
 class Identities:

@@ -30,7 +30,8 @@ def binding_of(expr: Expr, steps: int = _MOST_STEPS) -> Binding | None:
         if expr.withs:
             literal = set_of_with(expr.withs[0])
             return literal.fields.get(expr.name) if literal else None
-        return expr.binder.binding if expr.binder and not expr.binder.shared else None
+        is_shared = expr.binder and (expr.binder.shared or expr.binder.symbol.shared)
+        return expr.binder.binding if expr.binder and not is_shared else None
     if not isinstance(expr, Select) or expr.default or not steps:
         return None
     binding = binding_of(strip_parens(expr.base), steps - 1)

@@ -3,17 +3,17 @@
 from dataclasses import replace
 
 from resolvers.model.run import Rewrites
-from resolvers.syntax.comments import Notes, labelled, under_label
+from resolvers.syntax.comments import Comments, Notes, labelled, under_label
 from resolvers.syntax.notes import group_order
-from resolvers.syntax.tree import Binding, SetLit
+from resolvers.syntax.tree import IMPLIED, Binding, SetLit
 from resolvers.syntax.walk import dotted_entry
 
 
 def with_labels(literal: SetLit, rewrites: Rewrites) -> SetLit:
-    """Read the labels in a set. Above `a.url = ...;` one labels `a`, not `url`."""
+    """Read the labels in a set. Above `a.url = ...;` a label or a fence is for `a`, not `url`."""
     bindings = list(literal.fields.values())
     leaves = [binding.written or binding for binding in bindings]
-    if not any(leaf.notes.before for leaf in leaves):
+    if not any(leaf.notes.before or leaf.notes.fence for leaf in leaves):
         return literal
     all_notes, unused = labelled(leaf.notes for leaf in leaves)
     fields: dict[object, Binding] = {}
@@ -22,8 +22,20 @@ def with_labels(literal: SetLit, rewrites: Rewrites) -> SetLit:
             changed = _with_notes(
                 binding, leaf, notes if leaf is binding else replace(notes, label=())
             )
-            fields[binding.name] = replace(changed, notes=replace(changed.notes, label=notes.label))
+            changed = _without_fence(changed, notes.fence)
+            own = replace(changed.notes, label=notes.label, fence=notes.fence)
+            fields[binding.name] = replace(changed, notes=own)
     return replace(literal, fields=fields, dangling=unused + literal.dangling)
+
+
+def _without_fence(binding: Binding, fence: Comments) -> Binding:
+    """Take a fence off each leaf of a dotted entry, since it is to stand around the whole entry."""
+    value = binding.value
+    if fence and type(value) is SetLit and value.style is IMPLIED:
+        fields = {key: _without_fence(each, fence) for key, each in value.fields.items()}
+        return replace(binding, value=replace(value, fields=fields))
+    is_fenced = fence and binding.notes.fence == fence
+    return replace(binding, notes=replace(binding.notes, fence=())) if is_fenced else binding
 
 
 def _with_notes(binding: Binding, leaf: Binding, notes: Notes) -> Binding:

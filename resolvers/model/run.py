@@ -108,6 +108,10 @@ class Run:
             raise ValueError("a snippet needs code")
         return root
 
+    def is_fresh(self, name: str) -> bool:
+        """Whether this merge has made the name up."""
+        return name in self._fresh_names
+
     def fresh_name(self, old: str, source: Source) -> str:
         """Make an identifier that no layer has, of the old name and the template's: `tool-go`."""
         suffix = _bare_name(source)[:_LONGEST_SUFFIX] or str(source.rank + 1)

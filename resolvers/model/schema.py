@@ -57,6 +57,9 @@ class Schema:
     others: Schema | None = None  # for any entry
     # The attribute's name is left out of paths, as the `config` of a module is.
     transparent: bool = False
+    # A list's items build on those before them, so a new one stays before a shared one if its
+    # layer has it so.
+    is_chained: bool = False
     # Which items of a list merge with each other.
     items: Items | None = None
     # The calls that merge here, because their arguments are configuration.

@@ -37,6 +37,15 @@ def test_the_project_wins_every_disagreement_and_the_rest_adds_up(shop, wrapper,
     assert 'gave way description = "bun" (web)' in said
 
 
+def test_the_projects_own_package_set_builds_its_shell(shop):
+    theirs = with_shell("other.mkShell { packages = [ other.bun ]; }").replace(
+        "let pkgs", "let other"
+    )
+    shop.write(project={"flake.nix": with_shell(shell("mkShell", "go"))})
+    shop.add_twice(web={"flake.nix": theirs.replace("nixpkgs.legacy", "edge.legacy")})
+    assert "default = pkgs.mkShell" in shop.files()["flake.nix"]
+
+
 def test_the_project_keeps_its_systems(shop):
     shop.write(project={"flake.nix": flake("go", "genAttrs")})
     assert "keeps the project's systems" in shop.add_twice(web={"flake.nix": flake("bun")})

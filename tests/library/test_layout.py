@@ -5,7 +5,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from resolvers import ConflictError, resolve
-from tests.support.flakes import X86, facts, given_by, random_flake, shell, written
+from tests.support.flakes import X86, facts, flake, given_by, random_flake, shell, written
 from tests.support.generated import PATHS, comparable, random_layer, spell
 from tests.support.merging import flat, layers, refusal, warnings_of
 from tests.support.nix import values_of
@@ -157,6 +157,16 @@ def test_an_unused_parameter_gives_way_to_a_pattern(config):
     both = layers("_: {\n  a = 1;\n}\n", "{ pkgs, ... }: { b = pkgs.b; }")
     merged = resolve(DEEP, both, {"mergers": {DEEP: "deep"}} | (config or {}))
     assert flat(merged) == "{ pkgs, ... }: { a = 1; b = pkgs.b; }"
+
+
+def test_the_owners_list_of_systems_stays_when_flake_parts_has_to_host():
+    own = flake(
+        f'let systems = [ "{X86}" ]; in {{ packages = nixpkgs.lib.genAttrs systems (_: {{ a = "a"; }}); }}'
+    )
+    merged = keep(FLAKE, own, written("flake-parts, with files", {}))
+    assert 'let systems = [ "aarch64-darwin" "x86_64-linux" ]; in' in merged
+    assert merged.count(X86) == 1
+    assert given_by(merged)[0]["packages"] == {X86: {"a": "a"}, "aarch64-darwin": {"a": "a"}}
 
 
 def test_one_layer_is_still_checked():

@@ -26,7 +26,7 @@ LAYERS = [
         ("test.enable = true;", "", "`hooks.test` is missing"),
         ("entry = tools.lint;", "", "`hooks.lint.entry` is missing"),
         ("test.enable", "lint.enable", "`hooks.lint` has gained an entry"),
-        ('"push"', "", "`hooks.lint.stages` has lost or gained a part"),
+        ('"push"', "", "`hooks.lint.stages` has lost or gained an expression"),
         ('"push"', '"pull"', "`hooks.lint.stages` is not what was merged"),
         ("[ jq ]", "[ git ]", "`hooks.lint.extraPackages` is not what was merged"),
         ("tools.lint", "tools.lynx", "`hooks.lint.entry` is not what was merged"),

@@ -168,3 +168,9 @@ def test_what_is_doubtful_is_said(path, lower, higher, words):
 
 def test_a_file_that_a_setting_leaves_to_the_highest_layer_gets_no_warning():
     assert not warnings_of("a.nix", "1", "2", config={"mergers": {"a.nix": "last"}})
+
+
+def test_a_fence_around_dotted_inputs_stays_one_fence():
+    fenced = '{ inputs = {\n# keep-sorted start\na.flake = false;\na.url = "a";\nb.url = "b";\n# keep-sorted end\n}; }'
+    wanted = '{ inputs = { c.url = "c"; # keep-sorted start a = { flake = false; url = "a"; }; b.url = "b"; # keep-sorted end }; }'
+    assert flat(merge(FLAKE, fenced, 'inputs.c.url = "c";')) == wanted

@@ -172,7 +172,62 @@ def test_a_search_path_of_an_opaque_shell_may_be_null_or_a_list(value, wanted):
         assert default_shell(lower, higher)["variables"]["PYTHONPATH"] == wanted
 
 
-def test_helpers_of_one_name_are_not_equal_for_that():
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_an_overlay_stays_before_one_that_builds_on_it(layout):
+    def layer(overlays, body, tool):
+        pkgs = (
+            f"import nixpkgs {{ inherit system; overlays = [ {overlays} self.overlays.default ]; }}"
+        )
+        plain = {"overlays": f"{{ default = final: prev: {{ {body} }}; }}"}
+        return with_shell(shell("mkShell", tool), plain=plain, pkgs=pkgs)
+
+    lower = layer("", 'own = "own";', "own")
+    higher = layer(
+        '(final: prev: { rust = "rust"; })', 'toolchain = "new " + prev.rust;', "toolchain"
+    )
+    (given,) = given_by(resolve(PATH, layers(lower, higher), {"layout": layout}))
+    assert given["devShells"][X86]["default"]["tools"] == ["own", "new rust"]
+
+
+def test_a_plain_formatter_that_replaces_a_treefmt_from_a_file_is_said():
+    hiding = parts("imports = [ ./formatter.nix ];")
+    plain = written("opaque", {"formatter": "pkgs.alejandra"})
+    assert "no longer runs the treefmt of base" in warnings_of(PATH, hiding, plain)
+
+
+@pytest.mark.parametrize("file", ["package.nix", "empty.nix"])
+def test_a_shell_keeps_its_package_whether_or_not_a_file_replaces_it(file):
+    own = written(UTILS, {
+        "packages": "{ default = pkgs.go; }",
+        "devShells": "{ default = pkgs.mkShell { packages = [ self.packages.${system}.default ]; }; }",
+    })  # fmt: skip
+    merged = resolve(PATH, layers(own, parts(f"imports = [ ./{file} ];")))
+    (given,) = given_by(merged)
+    assert "go" in given["devShells"][X86]["default"]["tools"]
+    assert given["packages"][X86]["default"] == ("from a file" if file == "package.nix" else "go")
+    assert merged.count("pkgs.go") == 1
+
+
+def test_a_module_in_place_that_only_sets_pkgs_contests_no_output():
+    module = "({ ... }: { perSystem = { system, ... }: { _module.args.pkgs = import nixpkgs { inherit system; }; }; })"
+    texts = (
+        written(UTILS, {"packages": "{ default = pkgs.go; }"}),
+        parts(f"imports = [ {module} ];"),
+    )
+    assert "mkOverride" not in resolve(PATH, layers(*texts))
+    assert outputs(*texts)["packages"][X86]["default"] == "go"
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_shell_that_is_tied_to_one_system_meets_one_from_a_file(layout):
+    tied = with_shell(
+        'pkgs.mkShell { packages = [ pkgs.go ]; TARGET = "aarch64-unknown-linux-gnu"; }', "spelled"
+    )
+    merged = resolve(PATH, layers(tied, parts("imports = [ ./shell.nix ];")), {"layout": layout})
+    assert given_by(merged)[0]["devShells"][X86]["default"]["tools"] == ["go", "from a file"]
+
+
+def test_let_bindings_of_one_name_are_not_equal_for_that():
     def layer(name):
         return flake(
             f'let overlay = _: _: {{ {name} = "{name}"; }}; in utils.lib.eachDefaultSystem (system: '

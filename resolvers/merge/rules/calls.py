@@ -20,7 +20,8 @@ def merge_calls(call: Call, invocations: list[Invocation], context: Context) -> 
     if not made:
         return arguments[-1]
     prefer = call.preference
-    chosen = max(reversed(made), key=lambda found: prefer(found.apply)) if prefer else made[-1]
+    ranked = context.run.weakest_first(made, lambda found: found.apply.source)
+    chosen = max(reversed(ranked), key=lambda found: prefer(found.apply)) if prefer else ranked[-1]
     _warn_of_lost_suffixes(invocations, chosen, context)
     first = made[0].apply
     head = chosen.apply.function, *chosen.apply.arguments[: -len(arguments) or None]

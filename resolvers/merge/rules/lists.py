@@ -11,6 +11,7 @@ from resolvers.merge.scopes.enclosing import in_scopes
 from resolvers.model.context import Context
 from resolvers.model.definition import NORMAL_ORDER, Definition, Marks
 from resolvers.model.schema import Items
+from resolvers.ordering import threaded
 from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.comments import Comments, Notes
@@ -56,11 +57,16 @@ def merge_lists(definitions: list[Definition], context: Context, rule: Rule) -> 
 
 
 def _merge_elements(definitions: list[Definition], context: Context, rule: Rule) -> Expr:
-    elements: list[Element] = []
     holders: list[Expr] = []
-    for each in definitions:
-        for operand in chain_operands(each.value, "++"):
-            elements += _elements(operand, each, holders)
+    by_layer = [
+        [
+            x
+            for operand in chain_operands(each.value, "++")
+            for x in _elements(operand, each, holders)
+        ]
+        for each in definitions
+    ]
+    elements = [each for own in by_layer for each in own]
     if context.schema.items and len(definitions) > 1:
         elements = _with_merged_items(elements, context.schema.items, context)
     if elements and elements[0].is_kept:
@@ -69,6 +75,8 @@ def _merge_elements(definitions: list[Definition], context: Context, rule: Rule)
     stay_apart = rule is Rule.UNIQUE and len(definitions) == 1
     if rule is not Rule.LIST:
         elements = _once_each(elements, stay_apart, context)
+    if context.schema.is_chained and rule is Rule.UNIQUE and len(definitions) > 1:
+        elements = _in_each_layers_order(elements, by_layer, context)
     if rule is Rule.SET:
         elements = in_set_order(elements)
     else:
@@ -120,6 +128,19 @@ def _with_merged_items(elements: list[Element], items: Items, context: Context) 
             )
             first.notes = unite([each.notes for each in (first, *others)])
     return [same[0] for same in alike.values()]
+
+
+def _in_each_layers_order(
+    elements: list[Element], by_layer: list[list[Element]], context: Context
+) -> list[Element]:
+    """Move each element before those that its own layer has after it.
+
+    [ mine ]    and    [ rust mine ]    give    [ rust mine ]
+    """
+    number = context.run.identities.of
+    order = threaded([number(each.value) for each in own] for own in by_layer)
+    position = {key: at for at, key in enumerate(order)}
+    return sorted(elements, key=lambda each: position[number(each.value)])
 
 
 def _last_holders(lists: list[list[Element]], holders: list[Expr]) -> list[Expr]:

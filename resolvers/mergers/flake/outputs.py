@@ -27,7 +27,13 @@ from resolvers.mergers.flake.read.layers import read_form
 from resolvers.mergers.flake.read.loops import Loop
 from resolvers.mergers.flake.read.modules import has_module
 from resolvers.mergers.flake.write import tools
-from resolvers.mergers.flake.write.flake_parts import Flake, as_module, has_plain_pkgs
+from resolvers.mergers.flake.write.flake_parts import (
+    Flake,
+    as_module,
+    has_plain_pkgs,
+    kept_systems,
+    with_systems,
+)
 from resolvers.mergers.flake.write.hidden import beside_hidden
 from resolvers.mergers.flake.write.hosts import Party, parties_of
 from resolvers.mergers.flake.write.loops import written_for
@@ -37,7 +43,7 @@ from resolvers.model.context import Context
 from resolvers.model.definition import Definition
 from resolvers.syntax import build
 from resolvers.syntax.edits import nodes_in
-from resolvers.syntax.tree import Apply
+from resolvers.syntax.tree import Apply, Expr
 
 
 def in_one_style(runs: Sequence[Group], context: Context) -> list[Group]:
@@ -84,24 +90,30 @@ def _written(party: Party, systems: SystemReader, context: Context) -> Group:
     guests = [index for index, each in enumerate(party.forms) if party.is_guest(each)]
     wanted = systems_for(party.forms, systems, run)
     forms = widened(party.forms, systems, context)
+    kept = kept_systems([forms[index] for index in guests]) if forms[at].module else None
     for index in guests:
         guest = as_guest(forms[index], run)
         forms[index] = with_tables_dissolved(guest, lambda x: _is_dissolved(x, style), run)
     if module := forms[at].module:
-        return _as_modules(forms, at, Flake(module.call), wanted, context)
+        return _as_modules(forms, at, Flake(module.call), wanted, kept, context)
     return _in_loops(forms, at, guests, context)
 
 
 def _as_modules(
-    forms: list[Form], at: int, flake: Flake, wanted: Systems, context: Context
+    forms: list[Form], at: int, flake: Flake, wanted: Systems, kept: Expr | None, context: Context
 ) -> Group:
-    """Write every layer as a call of `mkFlake`, as the host at index `at` is one."""
+    """Write every layer as a call of `mkFlake`, as the host at index `at` is one.
+
+    `kept` names the owner's own list of the `wanted` systems, which then stays where it is.
+    """
     is_plain = has_plain_pkgs(forms)
     forms = [x if x.module else as_module(x, flake, is_plain, context.run) for x in forms]
     forms, settings = _with_shared_tools(forms, forms[at], flake, context)
     forms, extensions = beside_hidden(forms, flake, context)
+    if kept:
+        forms = with_systems(forms, kept)
     if wanted and not any(each.sections[0].systems for each in forms):
-        listed = build.field("systems", list_of(wanted, flake.call))
+        listed = build.field("systems", kept or list_of(wanted, flake.call))
         settings.append(forms[at].definition.derive(flake.called_with(listed, near=listed.value)))
     definitions = sorted([*_definitions(forms), *settings, *extensions], key=lambda x: x.rank)
     return flake.with_arguments(definitions)

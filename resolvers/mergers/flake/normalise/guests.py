@@ -68,7 +68,10 @@ def as_guest(form: Form, run: Run) -> Form:
     else:
         bindings, outputs, moved = one_system.generalised(form, system)
         scopes = _without_bindings(form, moved)
-        body = build.with_let_bindings(_like(form, outputs), bindings)
+        hoisted = list(map(_out_of_lets, outputs))
+        bindings += [each for own, _ in hoisted for each in own]
+        literal = _like(form, [output for _, output in hoisted])
+        body = build.with_let_bindings(literal, _once(bindings, system, run))
     for entry in (each.entry for each in form.sections):
         if entry and entry.binder and entry.binder.uses:  # a sibling in a `rec` set reads it
             merged = build.select(run.need("self", Role.ARGUMENT), entry.name)
@@ -141,22 +144,31 @@ def _all_outputs(sections: Sequence[Section], system: Binder, run: Run) -> Expr:
     outputs = []
     for section in sections:
         bindings += given_as_bindings(section, system)
-        value = unwrap_parens(section.body)
-        comments = (
-            section.loop.call.leading + section.loop.parameters[0].leading if section.loop else ()
-        )
-        while type(value) is Let:
-            bindings += value.let_bindings.fields.values()
-            comments += value.leading + value.let_bindings.dangling
-            value = unwrap_parens(value.body)
+        (output,) = section.outputs.bindings
+        if loop := section.loop:
+            comments = output.notes.before + loop.call.leading + loop.parameters[0].leading
+            output = replace(output, notes=replace(output.notes, before=comments))
+        own, output = _out_of_lets(output)
+        bindings += own
+        value = output.value
         if type(value) is SetLit and len(value.fields) == 1 and not value.scope:
             value = replace(build.rebuilt(value), origin=None, style=IMPLIED)  # `packages.default`
-        (output,) = section.outputs.bindings
-        notes = replace(output.notes, before=output.notes.before + comments + value.leading)
-        outputs.append(replace(output, value=with_leading(value, ()), notes=notes))
+        outputs.append(replace(output, value=value))
     return build.with_let_bindings(
         build.set_of(outputs[0].value, outputs), _once(bindings, system, run)
     )
+
+
+def _out_of_lets(output: Binding) -> tuple[list[Binding], Binding]:
+    """Split `name = let bindings in value;` into the bindings and `name = value;`."""
+    bindings: list[Binding] = []
+    value, comments = unwrap_parens(output.value), output.notes.before
+    while type(value) is Let:
+        bindings += value.let_bindings.fields.values()
+        comments += value.leading + value.let_bindings.dangling
+        value = unwrap_parens(value.body)
+    notes = replace(output.notes, before=comments + value.leading)
+    return bindings, replace(output, value=with_leading(value, ()), notes=notes)
 
 
 def _once(bindings: Sequence[Binding], system: Binder, run: Run) -> list[Binding]:

@@ -45,7 +45,7 @@ def _with_new_name(old: str, forms: list[Form], run: Run) -> list[Form]:
     may_be_modern = modern | {
         form
         for form in forms
-        if form.module
+        if (form.module and old in OLD_PER_SYSTEM)
         or (form.is_opaque and not written[form])
         or (old == "devShell" and "devShells" in form.names)
         or (old == "devShell" and written[form] and any(x.is_opaque for x in forms))

@@ -4,10 +4,10 @@ packages.default = crate;                      packages.default-rust = crate;
 inputsFrom = [ self'.packages.default ];  ->   inputsFrom = [ self'.packages.default-rust ];
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from resolvers.define.properties import is_property, peek_priority
 from resolvers.libraries.flake_parts import MODULE_ENTRIES
@@ -17,14 +17,27 @@ from resolvers.libraries.tools import TOOLS
 from resolvers.meaning.identity import ValueIdentities
 from resolvers.meaning.lookup import is_global, names_on, resolved, resolved_in_layer
 from resolvers.meaning.systems import is_system
+from resolvers.mergers.flake.normalise.scopes import system_in
 from resolvers.mergers.flake.read.form import Form
 from resolvers.mergers.flake.read.layers import edited
 from resolvers.mergers.flake.read.modules import hidden_in
 from resolvers.mergers.flake.sharing import imported_file
 from resolvers.model.run import Run
 from resolvers.syntax import build
+from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.edits import Edits, nodes_in
-from resolvers.syntax.tree import Apply, Binding, Expr, Name, Role, Select, Var, strip_parens
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    Item,
+    ListLit,
+    Name,
+    Role,
+    Select,
+    Var,
+    strip_parens,
+)
 from resolvers.syntax.walk import variables_in
 
 _OWN_OUTPUTS = ((), ("self",), ("self'",), ("config",), ("inputs", "self"), ("self", "outputs"))
@@ -54,12 +67,16 @@ def keep_tools_of_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
             for entry in _entries(form, output):
                 offers.setdefault((output, entry.name), []).append(entry)
     lost = {x for rivals in offers.values() for x in rivals if _is_lost(x, rivals, values)}
-    for hider in (each for each in forms if hidden_in(each, run.identities).causes):
-        weaker = (each for each in forms if run.outranks(hider.source, each.source))
-        lost |= {
-            x for each in weaker for x in _entries(each, "packages") if not is_property(x.value)
-        }
-    return [edited(form, _keeping(form, mentions[form], lost, run)) for form in forms]
+    doubtful = _may_lose_to_a_file(forms, run) - lost
+    return [edited(x, _keeping(x, mentions[x], lost, doubtful, run)) for x in forms]
+
+
+def _may_lose_to_a_file(forms: Sequence[Form], run: Run) -> set[Binding]:
+    """Find each default package that a stronger layer's imported file may define too."""
+    hiders = [each for each in forms if hidden_in(each, run.identities).causes]
+    weaker = (x for x in forms if any(run.outranks(each.source, x.source) for each in hiders))
+    defaults = (entry for each in weaker for entry in each.entries("packages").at("default"))
+    return {each for each in defaults if not is_property(each.value)}
 
 
 def _package_set_key(expr: Expr) -> object:
@@ -85,32 +102,67 @@ def _is_lost(entry: Binding, rivals: list[Binding], values: ValueIdentities) -> 
     return not is_placeholder and not values.same(winner.value, entry.value)
 
 
-def _keeping(form: Form, mentions: list[Mention], lost: set[Binding], run: Run) -> Edits:
-    edits = Edits()
+def _keeping(
+    form: Form, mentions: list[Mention], lost: set[Binding], doubtful: set[Binding], run: Run
+) -> Edits:
+    """Give each entry that loses, or may, a second name, and point the shells at that name."""
+    edits, at_risk = Edits(), lost | doubtful
     kept: dict[Binding, str] = {}
     for mention in mentions:
         entries = {each.name: each for each in _entries(form, mention.output)}
         if mention.name is None:
-            wanted = [each for each in entries.values() if each in lost]
+            chain = wanted = [each for each in entries.values() if each in lost]
         else:
             chain = _aliased_by(entries.get(mention.name), entries)
-            wanted = chain[-1:] if not lost.isdisjoint(chain) else []
+            wanted = chain[-1:] if not at_risk.isdisjoint(chain) else []
         for entry in (each for each in wanted if isinstance(each.name, str)):
-            if entry in lost and entry not in kept:
-                kept[entry] = run.fresh_name(str(entry.name), form.source)
+            if entry in at_risk and entry not in kept:
+                name = kept[entry] = run.fresh_name(str(entry.name), form.source)
+                pointer = None if entry in lost else _pointer(name, mention, form, run)
+                edits.change_binding(entry, partial(_with_second_name, name, pointer))
+                run.record.remark(
+                    f"`{entry.name}` of {form.source.name} was renamed to `{name}`, since its "
+                    "shell takes tools from it and another layer "
+                    + ("replaces it." if entry in lost else "may replace it.")
+                )
             if mention.name:
-                _point_to(kept.get(entry, str(entry.name)), mention, edits)
-    for entry, name in kept.items():
-        edits.change_binding(entry, partial(_with_copy, name))
-        run.record.remark(
-            f"`{entry.name}` of {form.source.name} was renamed to `{name}`, "
-            "since its shell takes tools from it and another layer replaces it."
-        )
+                renamed = partial(_renamed, kept.get(entry, str(entry.name)), mention)
+                if listed := lost.isdisjoint(chain) and _list_with(mention.node, form):
+                    edits.change(listed, partial(_with_both, mention.node, renamed))
+                else:
+                    edits.change(mention.node, renamed)
     return edits
 
 
-def _with_copy(name: str, entry: Binding) -> list[Binding]:
-    return [entry, Binding(name, entry.value, entry.start, entry.notes)]
+def _pointer(name: str, mention: Mention, form: Form, run: Run) -> Expr | None:
+    """Refer to the package of this name from beside it, if the system can be named there."""
+    section = next((each for each in form.sections if "packages" in each.outputs.names), None)
+    if section and (system := system_in(section)):
+        return build.select(
+            run.need("self", Role.ARGUMENT), "packages", build.interpolated(system), name
+        )
+    base = mention.node.base if isinstance(mention.node, Select) else None
+    is_argument = form.module and type(base) is Var and base.name in ("self'", "config")
+    return build.select(base, "packages", name) if base and is_argument else None
+
+
+def _with_second_name(name: str, pointer: Expr | None, entry: Binding) -> list[Binding]:
+    """Copy the entry under the name. With a pointer, the value stands only there."""
+    copy = Binding(name, entry.value, entry.start, entry.notes)
+    return [replace(entry, value=pointer, notes=NO_NOTES) if pointer else entry, copy]
+
+
+def _list_with(node: Expr, form: Form) -> ListLit | None:
+    lists = (each for each in nodes_in(form.value) if type(each) is ListLit)
+    return next((x for x in lists if any(item.value is node for item in x.items)), None)
+
+
+def _with_both(node: Expr, renamed: Callable[[Any], Expr], listed: ListLit) -> Expr:
+    """Add the new name before the old one, which may or may not come to mean another package."""
+    items = []
+    for item in listed.items:
+        items += [Item(renamed(node), item.notes), Item(node)] if item.value is node else [item]
+    return build.rebuilt(listed, items=items)
 
 
 def _aliased_by(entry: Binding | None, entries: dict[Name, Binding]) -> list[Binding]:
@@ -123,16 +175,14 @@ def _aliased_by(entry: Binding | None, entries: dict[Name, Binding]) -> list[Bin
     return chain
 
 
-def _point_to(name: str, mention: Mention, edits: Edits) -> None:
-    def renamed(node: Select) -> Expr:
-        names = list(node.names)
-        if names[mention.at] != mention.name:  # `defaultPackage.${system}`
-            names[mention.at : mention.at + 2] = mention.output, names[mention.at + 1], name
-        else:
-            names[mention.at] = name
-        return replace(build.select(node.base, *names, default=node.default), leading=node.leading)
-
-    edits.change(mention.node, renamed)
+def _renamed(name: str, mention: Mention, node: Select) -> Expr:
+    """Rewrite a mention so that it refers to the entry of this name."""
+    names = list(node.names)
+    if names[mention.at] != mention.name:  # `defaultPackage.${system}`
+        names[mention.at : mention.at + 2] = mention.output, names[mention.at + 1], name
+    else:
+        names[mention.at] = name
+    return replace(build.select(node.base, *names, default=node.default), leading=node.leading)
 
 
 def _mentions_in_shells(form: Form) -> Iterator[Mention]:

@@ -9,10 +9,11 @@ from resolvers.libraries.tool import Tool
 from resolvers.libraries.tools import TOOLS
 from resolvers.meaning.identity import Identities
 from resolvers.meaning.lookup import from_inputs, resolved
-from resolvers.mergers.flake.read.form import Form, entries_of
+from resolvers.mergers.flake.read.form import Form, entries_of, settings_of, together
 from resolvers.syntax.frozen import frozen
 from resolvers.syntax.tree import Binder, Expr, Lambda, ListLit
 
+PKGS = ("_module.args", "pkgs")  # as an entry of `Hidden`
 _MODULE_ARGUMENTS = ("inputs", "lib", "self")
 _PER_SYSTEM_ARGUMENTS = ("lib", "pkgs", "system")
 
@@ -38,9 +39,8 @@ def hidden_in(form: Form, identities: Identities) -> Hidden:
     if form.module is None:
         return Hidden(set(), {})
     options = form.outputs
-    causes: dict[Hashable, Expr] = {
-        identities.of(each): each for each in form.module.imports if not from_inputs(each)[1:]
-    }
+    own = [each for each in form.module.imports if not from_inputs(each)[1:]]
+    causes: dict[Hashable, Expr] = {identities.of(x): x for x in own if not _sets_only_arguments(x)}
     for option in options.bindings:
         is_extension = option.name == "imports" and has_shell_extension(form)
         if option.name not in flake_parts.KNOWN_OPTIONS and not is_extension:
@@ -48,12 +48,22 @@ def hidden_in(form: Form, identities: Identities) -> Hidden:
     if not form.module.is_complete:
         causes[identities.of(form.module.call)] = form.module.call
     entries = {("checks", tool.check) for tool in TOOLS if has_module(form, tool)}
+    if any(map(_sets_only_arguments, own)):
+        entries.add(PKGS)
     for path, outputs in flake_parts.MODULE_ENTRIES.items():
         for option in options.at(*path):
             named = entries_of(option.value)
             names = named.names if named.complete else {"default", *named.names}
             entries |= {(output, name) for output in outputs for name in names}
     return Hidden(entries, causes)
+
+
+def _sets_only_arguments(module: Expr) -> bool:
+    """Whether a module is written in place, and defines no output: only `_module.args`."""
+    settings = settings_of(module)
+    per_system = together([settings_of(each.value) for each in settings.at("perSystem")])
+    is_complete = settings.complete and per_system.complete
+    return is_complete and settings.names == {"perSystem"} and per_system.names == {"_module"}
 
 
 def has_module(form: Form, tool: Tool) -> bool:

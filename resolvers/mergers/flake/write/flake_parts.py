@@ -9,13 +9,13 @@ from resolvers.meaning.usage import names_used
 from resolvers.mergers.flake.normalise.guests import is_empty, system_of_guest
 from resolvers.mergers.flake.normalise.scopes import flattened, make_one, needed_by, scope_of
 from resolvers.mergers.flake.read.form import Form
-from resolvers.mergers.flake.read.layers import read_form
+from resolvers.mergers.flake.read.layers import edited, read_form
 from resolvers.mergers.flake.write.callbacks import without_bindings
 from resolvers.model.definition import Definition
 from resolvers.model.run import Run
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
-from resolvers.syntax.tree import Apply, Binder, Binding, Expr, Role
+from resolvers.syntax.tree import Apply, Binder, Binding, Expr, Role, strip_parens
 
 
 class Flake:
@@ -78,6 +78,26 @@ def as_module(guest: Form, flake: Flake, has_plain_pkgs: bool, run: Run) -> Form
         settings.append(build.field("flake", build.chain("//", plain)))
     call = flake.called_with(*settings, near=build.set_of(guest.value, ()))
     return read_form(guest.definition, build.enclosed(guest.scopes, call))
+
+
+def kept_systems(guests: Sequence[Form]) -> Expr | None:
+    """Refer to the `let` binding that holds the kept layer's list of systems, if a guest has it."""
+    for guest in (each for each in guests if each.source.is_kept):
+        for binding in guest.let_bindings:
+            if strip_parens(binding.value) is guest.sections[0].systems:
+                return build.use(binding)
+    return None
+
+
+def with_systems(forms: Sequence[Form], listed: Expr) -> list[Form]:
+    """Put this list in the place of each module's `systems`."""
+    result = []
+    for form in forms:
+        edits = Edits()
+        if own := form.sections[0].systems:
+            edits.replace(own, listed)
+        result.append(edited(form, edits))
+    return result
 
 
 def has_plain_pkgs(forms: Sequence[Form]) -> bool:

@@ -18,7 +18,7 @@ from resolvers.meaning.lookup import constant
 from resolvers.mergers.flake.normalise.scopes import flattened
 from resolvers.mergers.flake.read.form import Form
 from resolvers.mergers.flake.read.layers import edited
-from resolvers.mergers.flake.read.modules import Hidden, has_shell_extension, hidden_in
+from resolvers.mergers.flake.read.modules import PKGS, Hidden, has_shell_extension, hidden_in
 from resolvers.mergers.flake.write.flake_parts import Flake
 from resolvers.model.context import Context
 from resolvers.model.definition import Definition, text_of
@@ -95,7 +95,7 @@ class _Layer:
                 self._entries(str(output.name), output)
         for pkgs in self._form.outputs.at("_module", "args", "pkgs"):
             if any(
-                x.causes and not y.outputs.at("_module", "args", "pkgs")
+                x.may_define(*PKGS) and not y.outputs.at("_module", "args", "pkgs")
                 for y, x in self._rivals.items()
             ):
                 self._keep_private(pkgs)
@@ -151,7 +151,7 @@ class _Layer:
             rival = self._rival(output, name)
             if rival and (output, name) == ("devShells", "default"):
                 self._extend(binding, literal, entry, rival)
-            else:
+            elif not self._context.run.is_fresh(name):
                 self._rank(entry, rival, f"{output}.{name or '${...}'}")
 
     def _extend(self, output: Binding, literal: SetLit, shell: Binding, rival: Form) -> None:

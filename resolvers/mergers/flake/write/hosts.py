@@ -115,9 +115,14 @@ def _can_host(party: Party, host: Form, run: Run) -> bool:
         return True  # each output is a value of its own, which can be composed on its own
     moved = [each for each in party.forms if each is host or each in guests or each.module]
     in_loop = {name for each in moved for name in each.outputs.names}
-    outside = {name for x in party.forms for name in (x.plain_names if x in moved else x.names)}
-    if not in_loop.isdisjoint(outside):
+    outside = {x: x.plain_names if x in moved else x.names for x in party.forms}
+    if any(not in_loop.isdisjoint(names) for names in outside.values()):
         return False
+    for form in (each for each in party.forms if each.module):
+        hidden = hidden_in(form, run.identities)
+        defined = PER_SYSTEM if hidden.causes else {output for output, _ in hidden.entries}
+        if any(not defined.isdisjoint(names) for x, names in outside.items() if x is not form):
+            return False  # outside `perSystem`, they cannot be written to give way
     for form in (
         each for each in party.forms if each.other_loops or (each.module and each.literals)
     ):

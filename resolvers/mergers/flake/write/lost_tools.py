@@ -19,8 +19,11 @@ def uses(form: Form, tool: Tool, context: Context) -> bool:
     if has_module(form, tool) or any(map(tool.identify, form.source.calls)):
         return True
     paths = (x.arguments[0] for x in form.source.calls if type(x.arguments[0]) is Other)
-    if any(each.text.endswith(tool.file) for each in paths):
-        return True
+    return any(each.text.endswith(tool.file) for each in paths) or _may_hide(form, tool, context)
+
+
+def _may_hide(form: Form, tool: Tool, context: Context) -> bool:
+    """Whether the layer has outputs out of sight, and names the tool, as in its `inputs`."""
     is_hidden = form.is_opaque or bool(hidden_in(form, context.run.identities).causes)
     return is_hidden and any(word in form.source.text for word in tool.words)
 
@@ -38,18 +41,19 @@ def with_one_formatter(forms: Sequence[Form], context: Context) -> list[Form]:
 
     The module sets `formatter` only as a default, so even a weaker layer's would win over it.
     """
-    rivals = [x for x in forms if "formatter" in x.names or has_module(x, TREEFMT)]
+    in_sight = [x for x in forms if "formatter" in x.names or has_module(x, TREEFMT)]
+    rivals = [x for x in forms if x in in_sight or (in_sight and _may_hide(x, TREEFMT, context))]
     if len(rivals) < 2:
         return list(forms)
     *weaker, strongest = context.run.weakest_first(rivals, lambda each: each.source)
-    is_treefmt = {each: _formats_with_treefmt(each, context) for each in rivals}
+    is_treefmt = {each: each not in in_sight or _formats_with_treefmt(each) for each in rivals}
     lost = [each.definition for each in weaker if is_treefmt[each] and not is_treefmt[strongest]]
     if lost:
         context.child("formatter").warn(
             f"is that of {strongest.source.name}, so `nix fmt` no longer runs the treefmt of "
             f"{names_of(lost)}. To keep both, enable the formatter as one of treefmt's `programs`."
         )
-    if "formatter" in strongest.names:
+    if "formatter" in strongest.names or strongest not in in_sight:
         return list(forms)
     plain = [each for each in rivals if not is_treefmt[each]]
     return [_without_formatter(x, strongest, context) if x in plain else x for x in forms]
@@ -69,7 +73,7 @@ def _without_formatter(form: Form, winner: Form, context: Context) -> Form:
     return edited(form, edits)
 
 
-def _formats_with_treefmt(form: Form, context: Context) -> bool:
+def _formats_with_treefmt(form: Form) -> bool:
     outputs = form.outputs.at("formatter")
     if not outputs:
         return has_module(form, TREEFMT)
