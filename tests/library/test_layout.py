@@ -164,7 +164,7 @@ def test_the_owners_list_of_systems_stays_when_flake_parts_has_to_host():
         f'let systems = [ "{X86}" ]; in {{ packages = nixpkgs.lib.genAttrs systems (_: {{ a = "a"; }}); }}'
     )
     merged = keep(FLAKE, own, written("flake-parts, with files", {}))
-    assert 'let systems = [ "aarch64-darwin" "x86_64-linux" ]; in' in merged
+    assert 'let systems = [ "aarch64-darwin" "x86_64-linux" ]; in' in flat(merged)
     assert merged.count(X86) == 1
     assert given_by(merged)[0]["packages"] == {X86: {"a": "a"}, "aarch64-darwin": {"a": "a"}}
 

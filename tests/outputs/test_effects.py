@@ -183,7 +183,7 @@ def test_an_overlay_stays_before_one_that_builds_on_it(layout):
 
     lower = layer("", 'own = "own";', "own")
     higher = layer(
-        '(final: prev: { rust = "rust"; })', 'toolchain = "new " + prev.rust;', "toolchain"
+        '(final: prev: { rust = "rust"; })', 'toolchain = "new " + prev.rust or "";', "toolchain"
     )
     (given,) = given_by(resolve(PATH, layers(lower, higher), {"layout": layout}))
     assert given["devShells"][X86]["default"]["tools"] == ["own", "new rust"]
@@ -191,7 +191,7 @@ def test_an_overlay_stays_before_one_that_builds_on_it(layout):
 
 def test_a_plain_formatter_that_replaces_a_treefmt_from_a_file_is_said():
     hiding = parts("imports = [ ./formatter.nix ];")
-    plain = written("opaque", {"formatter": "pkgs.alejandra"})
+    plain = written("opaque", {"formatter": "pkgs.alejandra"}).replace(", treefmt", "")
     assert "no longer runs the treefmt of base" in warnings_of(PATH, hiding, plain)
 
 

@@ -20,7 +20,8 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
     functions = [each.value for each in definitions if type(each.value) is Lambda]
     whole = link([function.whole for function in functions], context.schema.parameters)
     patterns = [function for function in functions if function.formals is not None]
-    if patterns and whole.name == "_" and not any(each.whole.uses for each in functions):
+    is_used = any(each.whole.name and each.whole.uses for each in functions)
+    if patterns and whole.name == "_" and not is_used:
         whole.name = ""  # `{ pkgs, ... }:`, and not `{ pkgs, ... }@_:`
     by_name: dict[str, list[Formal]] = {}
     for function in patterns:

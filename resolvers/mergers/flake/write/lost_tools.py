@@ -11,7 +11,7 @@ from resolvers.mergers.flake.read.modules import has_module, hidden_in
 from resolvers.model.context import Context
 from resolvers.model.record import names_of
 from resolvers.syntax.edits import Edits, nodes_in
-from resolvers.syntax.tree import Apply, Other, Select
+from resolvers.syntax.tree import Apply, Other, Select, SetLit
 
 
 def uses(form: Form, tool: Tool, context: Context) -> bool:
@@ -41,22 +41,30 @@ def with_one_formatter(forms: Sequence[Form], context: Context) -> list[Form]:
 
     The module sets `formatter` only as a default, so even a weaker layer's would win over it.
     """
-    in_sight = [x for x in forms if "formatter" in x.names or has_module(x, TREEFMT)]
+    in_sight = [x for x in forms if _sets_formatter(x) or has_module(x, TREEFMT)]
     rivals = [x for x in forms if x in in_sight or (in_sight and _may_hide(x, TREEFMT, context))]
     if len(rivals) < 2:
         return list(forms)
     *weaker, strongest = context.run.weakest_first(rivals, lambda each: each.source)
-    is_treefmt = {each: each not in in_sight or _formats_with_treefmt(each) for each in rivals}
+    is_treefmt = {each: _formats_with_treefmt(each, context) for each in rivals}
     lost = [each.definition for each in weaker if is_treefmt[each] and not is_treefmt[strongest]]
     if lost:
         context.child("formatter").warn(
             f"is that of {strongest.source.name}, so `nix fmt` no longer runs the treefmt of "
             f"{names_of(lost)}. To keep both, enable the formatter as one of treefmt's `programs`."
         )
-    if "formatter" in strongest.names or strongest not in in_sight:
+    if _sets_formatter(strongest) or strongest not in in_sight:
         return list(forms)
     plain = [each for each in rivals if not is_treefmt[each]]
     return [_without_formatter(x, strongest, context) if x in plain else x for x in forms]
+
+
+def _sets_formatter(form: Form) -> bool:
+    """Whether the layer has the output `formatter`, or that name in outputs that are opaque."""
+    nodes = nodes_in(form.value) if form.is_opaque else ()
+    return "formatter" in form.names or any(
+        type(node) is SetLit and "formatter" in node.fields for node in nodes
+    )
 
 
 def _without_formatter(form: Form, winner: Form, context: Context) -> Form:
@@ -73,10 +81,10 @@ def _without_formatter(form: Form, winner: Form, context: Context) -> Form:
     return edited(form, edits)
 
 
-def _formats_with_treefmt(form: Form) -> bool:
+def _formats_with_treefmt(form: Form, context: Context) -> bool:
     outputs = form.outputs.at("formatter")
     if not outputs:
-        return has_module(form, TREEFMT)
+        return has_module(form, TREEFMT) or _may_hide(form, TREEFMT, context)
     scope = [*form.let_bindings, *(x for each in form.sections for x in scope_of(each.body))]
     values = [each.value for each in outputs]
     values += [each.value for each in needed_by(values, scope)]
