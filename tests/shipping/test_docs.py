@@ -13,12 +13,13 @@ from itertools import takewhile
 import pytest
 
 from resolvers import ResolveError, explain, resolve
+from tests.support.command import run, write
 from tests.support.fixtures import FIXTURES, ROOT
 from tests.support.merging import flat, layers
 
 README = (ROOT / "README.md").read_text()
-# `make test` is what runs this, and the other two need an engine or a cluster.
-NOT_RUN = ("make test", "docker ", "kubectl ")
+# `make test` is what runs this. The others need an engine, a cluster or a published repository.
+NOT_RUN = ("make test", "docker ", "kubectl ", "pipx ")
 
 _EXAMPLE = re.compile(r"```nix\n# (\S+) in base(?:, with (.+))?\n((?:.*\n)+?)```")
 _NEXT_PART = re.compile(r"^\n?# (?:in \w+|(merged|refused))\n", re.MULTILINE)
@@ -56,13 +57,32 @@ def test_every_link_leads_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
             text = (page.parent / target if target else page).read_text()
-            headings = re.findall(r"(?m)^#+ (.*)", text.lower().replace("`", ""))
+            headings = re.findall(r"(?m)^#+ (.*)", re.sub("[`']", "", text.lower()))
             assert not anchor or anchor.replace("-", " ") in headings, (page.name, target, anchor)
+
+
+@pytest.mark.parametrize("page", ["README.md", "cyanprint4/README.md"])
+def test_the_recommended_entry_merges_the_six_files_and_hides_no_loss(page, tmp_path):
+    (entry,) = re.findall(r"```yaml\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    six = [f"nix/{x}.nix" for x in ("env", "fmt", "packages", "pre-commit", "shells")]
+    six += ["flake.nix", "deep/flake.nix"]
+    paths = [*six, "default.nix"]
+    files = {
+        f"{x}/{path}": f"{{ {x} = 1; jdk = a.{x}; }}" for x in ("low", "high") for path in paths
+    }
+    write(tmp_path, files | {"cyan.yaml": entry})
+    done = run("merge", "low", "high", "--config", "cyan.yaml", "-o", "out", cwd=tmp_path)
+    merged = {path: (tmp_path / "out" / path).read_text() for path in paths}
+    assert all("low = 1" in merged[path] and "# nix-resolver: " in merged[path] for path in six)
+    assert merged["default.nix"] == files["high/default.nix"]
+    assert "default.nix" in done.err
 
 
 def test_the_readmes_commands_work_in_a_fresh_copy(tmp_path):
     copy = shutil.copytree(
-        ROOT, tmp_path / "copy", ignore=shutil.ignore_patterns(".*", "*.egg-info")
+        ROOT,
+        tmp_path / "copy",
+        ignore=shutil.ignore_patterns(".*cache", ".git", ".venv", "*.egg-info"),
     )
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = str(probe.getsockname()[1])
@@ -76,8 +96,8 @@ def test_the_readmes_commands_work_in_a_fresh_copy(tmp_path):
     lines = [
         line.partition(" #")[0].strip() for block in blocks("sh") for line in block.splitlines()
     ]
-    first, *rest = (line for line in lines if not line.startswith(NOT_RUN))
-    assert first == "make run"
+    first, rest = "make run", [line for line in lines if not line.startswith(NOT_RUN)]
+    rest.remove(first)  # it installs the command that the others need
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen(first.split(), start_new_session=True, **streams, **options) as server:
         try:
@@ -91,7 +111,7 @@ def test_the_readmes_commands_work_in_a_fresh_copy(tmp_path):
     assert FIXTURES[0].expected in shown
     assert all(block in shown for block in blocks("text"))
     before, after = (
-        (x / "docs/in-place/flake.nix").read_text().splitlines(True) for x in (ROOT, copy)
+        (x / "docs/example/project/flake.nix").read_text().splitlines(True) for x in (ROOT, copy)
     )
     changed = [x for x in list(difflib.unified_diff(before, after))[2:] if x[0] in "+-"]
     assert ["".join(changed)] == blocks("diff")
