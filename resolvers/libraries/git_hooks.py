@@ -4,6 +4,7 @@ from resolvers.libraries.fields import COLLECTION, MAIN_STYLE, OPTIONS
 from resolvers.libraries.tool import Tool, is_from_an_input
 from resolvers.meaning.lookup import resolved
 from resolvers.model.schema import Opaque, Schema
+from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, SetLit
 
 HOOKS = Schema(opaque=Opaque.JOINS, style=MAIN_STYLE, others=COLLECTION)
@@ -28,9 +29,10 @@ GIT_HOOKS = Tool(
     arity=1,
     functions={"run": ()},
     is_function=_is_run,
-    single=(),
+    single={},
     option=("pre-commit", "settings"),
     check="pre-commit",
+    check_from=lambda config: build.select(config, "pre-commit", "settings", "run"),
     exposed={"enabledPackages": ("pre-commit", "settings"), "shellHook": ("pre-commit",)},
     result="run",
 )

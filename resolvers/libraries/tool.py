@@ -24,10 +24,13 @@ class Tool:
     # Each function, and the path in the first one's result that gives the same.
     functions: Mapping[str, tuple[str, ...]]
     is_function: Callable[[Apply], bool]  # tells a call of one from a namesake in another library
-    single: tuple[str, ...]  # settings that nearly every layer has, and that take one definition
+    # Settings that nearly every layer has and that take one definition, each with a string that
+    # suits any flake.
+    single: Mapping[str, str]
 
     option: tuple[str, ...]  # the option of `perSystem` that takes the settings
     check: str  # the check that the module adds
+    check_from: Callable[[Expr], Expr]  # builds that check's value from the module's `config`
     # The attributes of a call's result that are options too, each with the option that it is in.
     exposed: Mapping[str, tuple[str, ...]]
     result: str | None  # the setting that is the call's result itself

@@ -4,6 +4,7 @@ from resolvers.libraries.fields import COLLECTION, MAIN_STYLE, OPTIONS
 from resolvers.libraries.module_system import module_of
 from resolvers.libraries.tool import Tool
 from resolvers.model.schema import Opaque, Schema
+from resolvers.syntax import build
 from resolvers.syntax.tree import Str, Style
 
 _SETTINGS = Schema(
@@ -30,9 +31,13 @@ TREEFMT = Tool(
         "mkConfigFile": ("config", "build", "configFile"),
     },
     is_function=lambda call: type(call.arguments[-1]) is not Str,
-    single=("projectRootFile",),
+    single={"projectRootFile": "flake.nix"},
     option=("treefmt",),
     check="treefmt",
+    check_from=lambda config: build.call(
+        build.select(config, "treefmt", "build", "check"),
+        build.select(config, "treefmt", "projectRoot"),
+    ),
     exposed={},
     result=None,
 )

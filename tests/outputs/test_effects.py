@@ -85,6 +85,33 @@ def test_treefmts_settings_in_a_file_meet_those_in_place(other):
     assert outputs(in_a_file, in_place)["formatter"][X86] == "treefmt from-a-file two"
 
 
+def hiding(file, name):
+    """A layer that has the input `name`, and uses it only in a file."""
+    return parts(f"imports = [ ./{file} ];").replace("{", f'{{ inputs.{name}.url = "x";', 1)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("order", [list, reversed])
+@pytest.mark.parametrize(("settings", "wanted"), [(_SETTINGS, "NAME hidden"), ("./treefmt.nix", "from-a-file hidden")])  # fmt: skip
+def test_a_call_meets_the_module_that_a_file_imports(layout, order, settings, wanted):
+    texts = order(
+        [hiding("fmt-module.nix", "treefmt"), TREEFMTS["bound"].replace(_SETTINGS, settings)]
+    )
+    (given,) = given_by(resolve(PATH, layers(*texts), {"layout": layout}))
+    assert given["formatter"][X86] == f"treefmt {wanted}"
+
+
+def test_hooks_meet_those_of_the_module_that_a_file_imports():
+    texts = hiding("hooks-module.nix", "git-hooks"), HOOKS["bound"]
+    assert default_shell(*texts)["script"] == ["install NAME hidden"]
+
+
+def test_a_file_that_calls_treefmt_itself_still_evaluates_and_the_doubt_is_said():
+    texts = hiding("fmt-by-hand.nix", "treefmt"), TREEFMTS["bound"]
+    assert outputs(*texts)["formatter"][X86] == "treefmt NAME"
+    assert "some formatters may be lost" in warnings_of(PATH, *texts)
+
+
 def test_treefmt_replaces_a_plain_formatter_and_the_reverse_is_said():
     plain, module = written(UTILS, {"formatter": "pkgs.jq"}), TREEFMTS["module"]
     assert outputs(plain, module)["formatter"][X86] == "treefmt NAME"

@@ -47,6 +47,9 @@ let
     "shell.nix".perSystem = { pkgs, ... }: { devShells.default = pkgs.mkShell { packages = [ "from a file" ]; }; };
     "package.nix".perSystem.packages.default = "from a file";
     "pkgs.nix".perSystem = { system, ... }: { _module.args.pkgs = pkgsFor { inherit system; }; };
+    "fmt-module.nix" = { imports = [ libraries.treefmt.flakeModule ]; perSystem.treefmt = { projectRootFile = ".git/config"; programs.hidden.enable = true; }; };
+    "fmt-by-hand.nix".perSystem = { formatter = "by hand"; checks.treefmt = "by hand"; };
+    "hooks-module.nix" = { imports = [ libraries.git-hooks.flakeModule ]; perSystem.pre-commit.settings.hooks.hidden.enable = true; };
     "treefmt.nix" = { projectRootFile = "flake.nix"; programs.from-a-file.enable = true; };
   };
   called = arguments: module:

@@ -26,7 +26,7 @@ from resolvers.mergers.flake.read.form import Form, OutputStyle
 from resolvers.mergers.flake.read.layers import read_form
 from resolvers.mergers.flake.read.loops import Loop
 from resolvers.mergers.flake.read.modules import has_module
-from resolvers.mergers.flake.write import tools
+from resolvers.mergers.flake.write import hidden_tools, tools
 from resolvers.mergers.flake.write.flake_parts import (
     Flake,
     as_module,
@@ -153,6 +153,11 @@ def _with_shared_tools(
         if len(users) < 2:
             continue
         sites = {form: site for form in users if (site := tools.site_in(form, tool))}
+        if flake and (hider := hidden_tools.hider_among(users, sites, tool)):
+            shown = hidden_tools.with_module_in_sight(hider)
+            forms, users = ([shown if x is hider.form else x for x in y] for y in (forms, users))
+            modules.append(hidden_tools.ranked_check(shown, tool, flake, context.run))
+            hidden_tools.warn_of_guess(hider, tool, context)
         owners = [each for each in users if has_module(each, tool)]
         if len({*sites, *owners}) < len(users) and not _import_one_file(users, tool):
             warn_of_lost(tool, users, context)

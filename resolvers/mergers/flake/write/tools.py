@@ -239,11 +239,12 @@ def as_options(
 ) -> tuple[dict[Form, Form], list[Definition]]:
     """Turn each call into settings of the tool's module. Returns the layers, and new modules."""
     owners = [each for each in forms if has_module(each, tool)]
-    has_file = any(hidden_in(each, run.identities).causes for each in owners) or any(
-        not _is_in_sight(tool, each.call) for each in sites.values()
-    )
+    hiders = [each for each in owners if hidden_in(each, run.identities).causes]
+    calls_a_file = any(not _is_in_sight(tool, each.call) for each in sites.values())
     changed, modules = {}, []
-    if any(not _is_in_sight(tool, each.call) for each in sites.values()):
+    if hiders and calls_a_file:
+        modules += _over_two_files(tool, owners, flake, run)
+    if calls_a_file:
         for form in (each for each in owners if each not in sites):
             edits, priority = Edits(), _priority(form, sites, run)
             for option in form.outputs.at(*tool.option):
@@ -251,7 +252,7 @@ def as_options(
             changed[form] = edited(form, edits)
     for form, site in sites.items():
         call, suffix = tool.in_general_form(site.call)
-        if has_file:
+        if hiders or calls_a_file:
             call = _beside_a_file(
                 tool, call, flake.of("lib"), _priority(form, [*sites, *owners], run), run
             )
@@ -260,6 +261,16 @@ def as_options(
         )
         changed[form] = edited(form, _reading_options(tool, form, site, suffix, flake))
     return changed, modules
+
+
+def _over_two_files(tool: Tool, owners: Sequence[Form], flake: Flake, run: Run) -> list[Definition]:
+    """Define each single value that is not in sight, since two files may disagree on it."""
+    modules = []
+    for name, text in tool.single.items():
+        if not any(each.outputs.at(*tool.option, name) for each in owners):
+            value = with_priority(flake.of("lib"), OVER_A_FILE, build.string(flake.call, text), run)
+            modules.append(flake.per_system(owners[0], build.nested((*tool.option, name), value)))
+    return modules
 
 
 def _reading_options(
