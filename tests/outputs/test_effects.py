@@ -312,3 +312,23 @@ def test_a_module_of_flake_parts_at_one_of_the_six_paths_is_merged_as_a_module()
     merged = resolve("nix/pre-commit.nix", layers(*(module.replace("NAME", x) for x in "ab")))
     asked = "(x: builtins.attrNames (x.perSystem {{ }}).pre-commit.settings.hooks)"
     assert evaluate(asked, [merged]) == [["a", "b"]]
+
+
+def test_flake_parts_on_every_platform_hosts_a_guest():
+    host = parts(per_system="packages.a = pkgs.go;").replace(
+        f'[ "{X86}" ]', "nixpkgs.lib.platforms.unix"
+    )
+    merged = resolve(PATH, layers(host, written("genAttrs", {"packages": "{ b = pkgs.bun; }"})))
+    (given,) = given_by(merged.replace("nixpkgs.lib.platforms.unix", "utils.lib.defaultSystems"))
+    assert "mergeOutputs" not in merged and "platforms.unix" in merged
+    assert given["packages"][X86] == {"a": "go", "b": "bun"}
+
+
+def test_packages_that_are_partly_optional_fit_into_flake_parts():
+    optional = "{ b = pkgs.bun; } // nixpkgs.lib.optionalAttrs true { c = pkgs.jq; }"
+    texts = (
+        parts("imports = [ treefmt.flakeModule ];", "packages.a = pkgs.go;"),
+        written(UTILS, {"packages": optional}),
+    )
+    assert resolve(PATH, layers(*texts)).count("eachDefaultSystem") == 0
+    assert outputs(*texts)["packages"][X86] == {"a": "go", "b": "bun", "c": "jq"}

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 from resolvers.define.operands import chain_operands
 from resolvers.libraries import flake_utils
 from resolvers.libraries.flake_utils import BEYOND_NIXPKGS, DEFAULT_SYSTEMS, EXPOSED_SYSTEMS
+from resolvers.libraries.package_sets import package_set_of
 from resolvers.meaning.identity import ValueIdentities
 from resolvers.meaning.lookup import (
     constant,
@@ -146,9 +147,17 @@ def can_run_on(form: Form, wanted: Systems, reader: SystemReader) -> bool:
     )
     if any(type(x) is SetLit and x.fields and all(map(is_system, x.fields)) for x in tables):
         return False  # it looks its system up in a table that has only some
-    if any(not BEYOND_NIXPKGS.isdisjoint(names_on(x)) for x, _ in gained.lists.values()):
+    beyond = [x for x, _ in gained.lists.values() if not BEYOND_NIXPKGS.isdisjoint(names_on(x))]
+    # A loop needs the names of the outputs on every system, and `pkgs` may not exist on these.
+    if beyond and not (form.outputs.complete and all(_has_given_pkgs(x.source) for x in beyond)):
         return False
     return not any(_reads_by_system(form, name) for name in form.plain_names)
+
+
+def _has_given_pkgs(source: Source) -> bool:
+    """Whether the layer takes `pkgs` from flake-parts, and so works only where nixpkgs has one."""
+    is_module = any(last_name(each.function) == "mkFlake" for each in source.calls)
+    return is_module and not any(map(package_set_of, source.calls))
 
 
 def _reads_by_system(form: Form, output: str) -> bool:

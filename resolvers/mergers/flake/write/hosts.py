@@ -10,12 +10,12 @@ from resolvers.meaning.lookup import names_on, resolved
 from resolvers.mergers.flake.normalise import one_system
 from resolvers.mergers.flake.normalise.old_names import is_alias
 from resolvers.mergers.flake.normalise.systems import SystemReader, can_run_on, systems_for
-from resolvers.mergers.flake.read.form import Form, OutputStyle, entries_of
+from resolvers.mergers.flake.read.form import Form, OutputStyle, entries_of, together
 from resolvers.mergers.flake.read.modules import hidden_in, needs_modules
 from resolvers.mergers.flake.write.callbacks import can_serve, offers_system
 from resolvers.model.run import Run
 from resolvers.syntax.frozen import frozen
-from resolvers.syntax.tree import Lambda, SetLit, strip_scopes
+from resolvers.syntax.tree import Apply, Expr, Lambda, SetLit, joined_sets, last_name, strip_scopes
 
 
 @frozen
@@ -162,10 +162,19 @@ def _suits_flake_parts(forms: Sequence[Form], guests: Sequence[Form], run: Run) 
 def _has_only_packages(form: Form) -> bool:
     """Whether `packages` and `checks` hold nothing that `perSystem` would reject."""
     for output in (each for each in form.outputs.bindings if each.name in HOLDS_PACKAGES):
-        entries = entries_of(output.value)
+        entries = together(
+            [entries_of(_if_present(x)) for x in joined_sets(resolved(output.value))]
+        )
         is_flat = entries.complete or "flattenTree" in names_on(resolved(output.value))
         if not (is_flat or output.name == "devShells" or names_on(output.value)[:1] == ["self"]):
             return False
         if any(type(resolved(each.value)) is SetLit for each in entries.bindings):
             return False
     return True
+
+
+def _if_present(operand: Expr) -> Expr:
+    """Take the set out of `optionalAttrs condition set`."""
+    core = resolved(operand)
+    is_optional = type(core) is Apply and last_name(core.function) == "optionalAttrs"
+    return core.arguments[-1] if type(core) is Apply and is_optional else operand
