@@ -332,3 +332,8 @@ def test_packages_that_are_partly_optional_fit_into_flake_parts():
     )
     assert resolve(PATH, layers(*texts)).count("eachDefaultSystem") == 0
     assert outputs(*texts)["packages"][X86] == {"a": "go", "b": "bun", "c": "jq"}
+
+
+def test_an_option_that_we_do_not_know_is_named_as_the_cause_of_a_doubt():
+    texts = parts(per_system="own-tools = { };"), written(UTILS, {"packages": "{ b = pkgs.bun; }"})
+    assert "cannot be checked against `own-tools` of base" in warnings_of(PATH, *texts)

@@ -18,6 +18,7 @@ let
     getName = package: package.pname;
     nixosSystem = given: given // { _type = "configuration"; };
     systems.flakeExposed = defaultSystems;
+    optionalAttrs = condition: set: if condition then set else { };
     platforms.unix = defaultSystems ++ [ "i686-openbsd" ];
   };
 

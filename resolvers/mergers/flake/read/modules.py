@@ -23,7 +23,7 @@ class Hidden:
     """What one layer's modules may define: these entries, or with `causes` anything at all."""
 
     entries: set[tuple[str, str]]
-    causes: dict[Hashable, Expr]  # the files, and the options that we do not know
+    causes: dict[Hashable, Expr]  # the files, and by their names the options that we do not know
 
     def may_define(self, output: str, name: str) -> bool:
         return bool(self.causes) or (output, name) in self.entries

@@ -100,7 +100,8 @@ class _Layer:
             ):
                 self._keep_private(pkgs)
         for rival, names in self._doubtful.items():
-            cause = excerpt(text_of(next(iter(self._rivals[rival].causes.values()))), 40)
+            key, module = next(iter(self._rivals[rival].causes.items()))
+            cause = excerpt(key if isinstance(key, str) else text_of(module), 40)
             self._context.warn(
                 f"cannot be checked against `{cause}` of {rival.source.name}. If that defines "
                 f"{', '.join(f'`{name}`' for name in names)} too, only the stronger layer's is "

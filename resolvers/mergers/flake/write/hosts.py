@@ -160,13 +160,15 @@ def _suits_flake_parts(forms: Sequence[Form], guests: Sequence[Form], run: Run) 
 
 
 def _has_only_packages(form: Form) -> bool:
-    """Whether `packages` and `checks` hold nothing that `perSystem` would reject."""
+    """Whether the outputs hold no nested sets, which `perSystem` would reject.
+
+    Where they are opaque, only `packages` is in doubt: Nix itself has no use for a nested check.
+    """
     for output in (each for each in form.outputs.bindings if each.name in HOLDS_PACKAGES):
-        entries = together(
-            [entries_of(_if_present(x)) for x in joined_sets(resolved(output.value))]
-        )
+        operands = joined_sets(resolved(output.value))
+        entries = together([entries_of(_if_present(each)) for each in operands])
         is_flat = entries.complete or "flattenTree" in names_on(resolved(output.value))
-        if not (is_flat or output.name == "devShells" or names_on(output.value)[:1] == ["self"]):
+        if output.name == "packages" and not (is_flat or names_on(output.value)[:1] == ["self"]):
             return False
         if any(type(resolved(each.value)) is SetLit for each in entries.bindings):
             return False
