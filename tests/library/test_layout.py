@@ -169,6 +169,12 @@ def test_the_owners_list_of_systems_stays_when_flake_parts_has_to_host():
     assert given_by(merged)[0]["packages"] == {X86: {"a": "a"}, "aarch64-darwin": {"a": "a"}}
 
 
+def test_a_new_let_goes_above_the_comment_of_what_it_encloses():
+    own = "{ pkgs }:\n# Tools.\n{\n  dev = [ pkgs.go ];\n}\n"
+    merged = keep(ENV, own, "{ pkgs }: let tool = pkgs.jq; in { ci = [ tool ]; }")
+    assert merged.startswith("{ pkgs }:\nlet\n  tool = pkgs.jq;\nin\n# Tools.\n{\n")
+
+
 def test_one_layer_is_still_checked():
     assert refusal(ENV, "{ a = 1; a = 2; }", config=KEEP).code == "syntax"
     assert "`x` is used by base" in warnings_of(ENV, "{ a = [ x ]; }", config=KEEP)

@@ -1,4 +1,4 @@
-"""Flakes that keep part of what they give out of sight: in helpers, in files, or in modules."""
+"""Flakes that keep part of what they give out of sight: in bindings, in files, or in modules."""
 
 from itertools import permutations
 
@@ -215,3 +215,34 @@ def test_a_table_follows_a_wrapper_that_another_layer_widens_out_of_sight():
 def test_a_check_that_is_lost_between_composed_sides_is_said():
     texts = (written(x, {"checks": f"{{ hooks = pkgs.{y}; }}"}) for x, y in [("fold", "go"), (UTILS, "jq")])  # fmt: skip
     assert "`outputs.checks.hooks` of base (layer 0) is replaced" in warnings_of(PATH, *texts)
+
+
+@pytest.mark.parametrize("layout", ["sorted", "keep"])
+@pytest.mark.parametrize("order", [list, reversed])
+@pytest.mark.parametrize("name", ["default", "ci"])
+def test_a_shell_joins_an_opaque_set_of_shells_in_a_few_lines(layout, order, name):
+    opaque = f"builtins.head [ {{ default = {shell('mkShell', 'go')}; }} ]"
+    sets = opaque, f"{{ {name} = {shell('mkShell', 'bun')}; }}"
+    texts = order([written(UTILS, {"devShells": each}) for each in sets])
+    merged = merge(PATH, *texts, config={"layout": layout})
+    shells = given_by(merged)[0]["devShells"][X86]
+    wanted = {"default": {"go", "bun"}} if name == "default" else {"default": {"go"}, "ci": {"bun"}}
+    assert {key: set(each["tools"]) for key, each in shells.items()} == wanted
+    assert "mergeShells" not in merged
+
+
+def importing(names, wrapper=UTILS):
+    return written(wrapper, {"devShells": f"import ./nix/shells.nix {{ inherit {names}; }}"})
+
+
+@pytest.mark.parametrize(("between", "imports"), [("mkShell", 1), ("file", 2)])
+def test_each_import_of_a_merged_file_gets_all_arguments(between, imports):
+    first, second, third = importing("pkgs"), with_shell(shell(between, "go")), importing("system")
+    for merged in merge(PATH, first, second, third), merge(PATH, merge(PATH, first, second), third):
+        assert flat(merged).count("shells.nix { inherit pkgs system; }") == imports
+        assert merged.count("shells.nix") == imports
+
+
+def test_an_argument_that_another_sides_import_cannot_reach_is_refused():
+    error = refusal(PATH, importing("pkgs"), importing("system", "opaque"))
+    assert error.code == "conflict" and "`system` cannot be reached" in str(error)

@@ -8,6 +8,7 @@ from resolvers.compose.joiners import with_joiners
 from resolvers.libraries.fields import MAIN_STYLE, PLAIN
 from resolvers.meaning.usage import names_used
 from resolvers.merge.rules.functions import accepting
+from resolvers.mergers.flake.imports import with_all_arguments
 from resolvers.mergers.flake.inputs import INPUTS, check_follows, keep_implicit_inputs
 from resolvers.mergers.flake.schema import OUTPUTS
 from resolvers.model.context import Context
@@ -30,7 +31,7 @@ from resolvers.syntax.tree import (
 
 
 def _finish(flake: Expr, context: Context) -> Expr:
-    """Check the merged inputs, define the joiners, and have `outputs` accept every input."""
+    """Check the inputs, complete the imports, define the joiners, and accept every input."""
     if type(flake) is not SetLit:
         return flake
     entry, declared = flake.fields.get("outputs"), flake.fields.get("inputs")
@@ -38,7 +39,8 @@ def _finish(flake: Expr, context: Context) -> Expr:
     check_follows(inputs, context)
     if entry is None or type(outputs := strip_scopes(entry.value)) is not Lambda:
         return flake
-    outputs = replace(outputs, body=with_joiners(outputs.body, context.run))
+    body = with_all_arguments(outputs.body, context.run)
+    outputs = replace(outputs, body=with_joiners(body, context.run))
     finished = _accepting_inputs(outputs, ["self", *inputs], context.run)
     value = build.inside_scopes(entry.value, lambda old: with_leading(finished, old.leading))
     return replace(flake, fields=flake.fields | {"outputs": replace(entry, value=value)})

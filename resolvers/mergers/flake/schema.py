@@ -24,6 +24,7 @@ from resolvers.mergers.flake.composed import decide_outputs, decide_systems, rul
 from resolvers.mergers.flake.outputs import in_one_style
 from resolvers.mergers.flake.read.loops import loop_calls, loop_of
 from resolvers.mergers.flake.sharing import IMPORT_FILE, share_bindings, share_outputs
+from resolvers.mergers.flake.shell_sets import added_to_a_set
 from resolvers.model.context import Context
 from resolvers.model.definition import Definition
 from resolvers.model.schema import Call, Consumer, Items, Opaque, Schema
@@ -105,7 +106,7 @@ def _by_system(value: Schema, member: Additive | None) -> Additive:
     return Additive(names, blended, can_blend, arrange=decide_systems)
 
 
-_SHELLS = _each(SHELL, IMPORT_FILE)
+_SHELLS = replace(_each(SHELL, IMPORT_FILE), shortcut=added_to_a_set)
 _COLLECTION = Schema(opaque=Opaque.JOINS, calls=(IMPORT_FILE,), others=_PACKAGE)
 _FOR_ONE_SYSTEM = {
     **dict.fromkeys(("bundlers", "checks", "legacyPackages", "packages"), _COLLECTION),

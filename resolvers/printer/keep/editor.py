@@ -25,6 +25,7 @@ from resolvers.syntax.tree import (
     Expr,
     Item,
     Joined,
+    Let,
     ListLit,
     Paren,
     Renamed,
@@ -63,6 +64,10 @@ class Editor:
             old, level = old.inner, Level.LOOSE
             leading += old.leading
         edits = self._edit_in_place(new, old)
+        if edits is None and level is Level.LOOSE and self._goes_above_comments(new, old):
+            start, indent = old.leading[0].start, self.page.indent_of_line(old.start)
+            text = layout.render(self.with_kept(new, old), indent)
+            return [self.page.apart(start, old.end, text)]
         if edits is None:
             edits = self._replace(with_leading(new, ()), old, level, leading)
         elif not is_span(new) and type(new) is not type(old) and level_of(new) < level:
@@ -149,6 +154,12 @@ class Editor:
         return map_children(
             node, lambda x: self.with_kept(x, None if type(node) is SetLit else around)
         )
+
+    def _goes_above_comments(self, new: Expr, old: Expr) -> bool:
+        """Whether a new `let` encloses the old node, whose comments have to stay right above it."""
+        if type(new) is not Let or not old.leading or new.body.leading != old.leading:
+            return False
+        return self.page.starts_line(old.leading[0].start) and self._stands_for(new.body, old)
 
     def _stands_for(self, new: Expr, old: Expr) -> bool:
         home = self.home(new)
