@@ -134,6 +134,9 @@ def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
     top = package_sets[strongest]
     if top is None or are_equal(definitions, context):
         return merge_by_shape(definitions, context)
+    kept = definitions[0].value
+    if kept.source.is_kept and all(serves(kept, x.value, context.run) for x in definitions[1:]):
+        return merge_by_shape(definitions[:1], context)
     is_same_input = [
         found is not None and found.input == top.input for found in package_sets.values()
     ]

@@ -36,8 +36,8 @@ class Rewrites:
     # `let` bindings whose values were copied to their uses, and those whose comments went too.
     inlined: set[Binder] = field(default_factory=set)
     silenced: set[Binding] = field(default_factory=set)
-    # `rec` fields that are now wrapped in a mark, with the bare value if there is just one.
-    wrapped: dict[Binder, Expr | None] = field(default_factory=dict)
+    # Variables that are written as another expression. One with None can no longer be reached.
+    substituted: dict[Binder, Expr | None] = field(default_factory=dict)
 
     def redirect(self, binding: Binding, definition: Definition, to: Binding) -> None:
         """Take a binding out of its set, and have it compete with the binding `to` instead."""

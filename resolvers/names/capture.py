@@ -80,11 +80,11 @@ class Names:
     def replacement(self, variable: Var, scope: Scope) -> Expr | None:
         """Return what to write for the variable, or None if it is right as it stands."""
         binder = variable.binder
-        if binder and binder in self.run.rewrites.wrapped:
-            bare = self.run.rewrites.wrapped[binder]
-            if bare is None:
+        if binder and binder in self.run.rewrites.substituted:
+            value = self.run.rewrites.substituted[binder]
+            if value is None:
                 raise self.unreachable(binder, variable)
-            return self._visit(with_leading(bare, ()), scope)
+            return self._visit(with_leading(value, ()), scope)
         if variable.withs:
             if self._has_the_same_withs(variable, scope) or self._renames_shadowing(
                 variable, scope

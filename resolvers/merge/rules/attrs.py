@@ -148,4 +148,4 @@ def _note_wrapping(binder: Binder, definitions: list[Definition], context: Conte
     kept = [each for each in definitions if not each.overridden]
     if context.dialect.consumer is not Consumer.NIX and any(each.marks.calls for each in kept):
         is_plain = len(kept) == 1 and not kept[0].marks.conditions
-        context.run.rewrites.wrapped[binder] = kept[0].value if is_plain else None
+        context.run.rewrites.substituted[binder] = kept[0].value if is_plain else None

@@ -2,12 +2,13 @@
 
 from functools import partial
 
+from resolvers.meaning.lookup import reached
 from resolvers.model.context import Context
 from resolvers.model.record import names_of
 from resolvers.model.schema import Call, FoundCall, Invocation
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct
-from resolvers.syntax.tree import Expr, Select, unwrap_parens, with_leading
+from resolvers.syntax.tree import Apply, Expr, Select, unwrap_parens, with_leading
 
 
 def merge_calls(call: Call, invocations: list[Invocation], context: Context) -> Expr:
@@ -24,11 +25,19 @@ def merge_calls(call: Call, invocations: list[Invocation], context: Context) -> 
     chosen = max(reversed(ranked), key=lambda found: prefer(found.apply)) if prefer else ranked[-1]
     _warn_of_lost_suffixes(invocations, chosen, context)
     first = made[0].apply
-    head = chosen.apply.function, *chosen.apply.arguments[: -len(arguments) or None]
+    is_kept = first.source.is_kept and _have_one_head(first, chosen.apply, len(arguments), context)
+    written = first if is_kept else chosen.apply
+    head = written.function, *written.arguments[: -len(arguments) or None]
     as_kept = partial(context.run.identities.as_kept, among=(first.function, *first.arguments))
     merged = build.call(*map(as_kept, head), *arguments, like=first)
     is_alike = first.source.is_kept and _have_one_suffix(made[0], chosen)
     return _with_suffix(merged, made[0] if is_alike else chosen, made)
+
+
+def _have_one_head(one: Apply, other: Apply, merged: int, context: Context) -> bool:
+    """Whether the calls are equal but for their last arguments, as `(f a) x` and `f a y` are."""
+    heads = ([x, *y[: -merged or None]] for x, y in map(reached, (one, other)))
+    return len({tuple(map(context.run.identities.of, each)) for each in heads}) == 1
 
 
 def _have_one_suffix(one: FoundCall, other: FoundCall) -> bool:

@@ -6,28 +6,29 @@ from dataclasses import replace
 from resolvers.compose.additive import are_equal
 from resolvers.compose.joiners import with_joiners
 from resolvers.libraries.fields import MAIN_STYLE, PLAIN
-from resolvers.meaning.usage import names_used
-from resolvers.merge.rules.functions import accepting
+from resolvers.meaning.usage import names_used as names_used
+from resolvers.merge.rules.functions import accepting as accepting
+from resolvers.mergers.flake.arguments import accepting_inputs
 from resolvers.mergers.flake.imports import with_all_arguments
 from resolvers.mergers.flake.inputs import INPUTS, check_follows, keep_implicit_inputs
 from resolvers.mergers.flake.schema import OUTPUTS
 from resolvers.model.context import Context
 from resolvers.model.definition import Definition
-from resolvers.model.run import Run
+from resolvers.model.run import Run as Run
 from resolvers.model.schema import Merger, Opaque, Schema
 from resolvers.rules import Rule
 from resolvers.syntax import build
-from resolvers.syntax.scope import is_identifier
+from resolvers.syntax.scope import is_identifier as is_identifier
 from resolvers.syntax.strings import literal_value
 from resolvers.syntax.tree import (
     Expr,
     Lambda,
-    Role,
     SetLit,
     strip_scopes,
     unwrap_parens,
     with_leading,
 )
+from resolvers.syntax.tree import Role as Role
 
 
 def _finish(flake: Expr, context: Context) -> Expr:
@@ -41,20 +42,9 @@ def _finish(flake: Expr, context: Context) -> Expr:
         return flake
     body = with_all_arguments(outputs.body, context.run)
     outputs = replace(outputs, body=with_joiners(body, context.run))
-    finished = _accepting_inputs(outputs, ["self", *inputs], context.run)
+    finished = accepting_inputs(outputs, ["self", *inputs], context.run)
     value = build.inside_scopes(entry.value, lambda old: with_leading(finished, old.leading))
     return replace(flake, fields=flake.fields | {"outputs": replace(entry, value=value)})
-
-
-def _accepting_inputs(outputs: Lambda, inputs: list[object], run: Run) -> Expr:
-    """Give `outputs` an argument for each input, since Nix passes it all of them."""
-    own = run.needed.get("self")
-    binders = [own] if own and own in names_used(outputs.body) else []
-    if outputs.formals is not None and not outputs.ellipsis:
-        names = [name for name in inputs if isinstance(name, str) and is_identifier(name)]
-        outputs = replace(outputs, ellipsis=len(names) < len(inputs))
-        binders += [build.parameter(name, outputs, Role.ARGUMENT) for name in names]
-    return accepting(outputs, binders) if binders else outputs
 
 
 def _as_lists(definitions: list[Definition], context: Context) -> None:

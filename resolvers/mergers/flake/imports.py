@@ -12,6 +12,7 @@ from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.edits import Edits, nodes_in
 from resolvers.syntax.tree import Apply, Expr, SetLit, strip_parens
+from resolvers.text import alphabetical
 
 
 def with_all_arguments(outputs: Expr, run: Run) -> Expr:
@@ -33,5 +34,8 @@ def with_all_arguments(outputs: Expr, run: Run) -> Expr:
                 if name not in own.fields and entry.value.source not in layers
             }
             if missing:
-                edits.replace(own, build.rebuilt(own, fields=own.fields | missing))
+                fields = sorted(
+                    (own.fields | missing).items(), key=lambda x: alphabetical(str(x[0]))
+                )
+                edits.replace(own, build.rebuilt(own, fields=dict(fields)))
     return edits.apply(outputs) if edits else outputs

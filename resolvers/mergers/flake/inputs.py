@@ -129,7 +129,7 @@ def _keep_outputs(definitions: list[Definition], context: Context) -> None:
             context.withdraw(field, each)
 
 
-def _paths_from_inputs(source: Source) -> Iterator[tuple[Name, ...]]:
+def paths_from_inputs(source: Source) -> Iterator[tuple[Name, ...]]:
     """Each path that the layer selects from an input, starting with the input's name."""
     for use in source.variables:
         if use.name == "inputs":
@@ -140,7 +140,7 @@ def _paths_from_inputs(source: Source) -> Iterator[tuple[Name, ...]]:
 
 def _uses_outputs(source: Source, name: str) -> bool:
     is_called = any(type(x.function) is Var and x.function.name == name for x in source.calls)
-    paths = (each for each in _paths_from_inputs(source) if each[:1] == (name,) and each[1:])
+    paths = (each for each in paths_from_inputs(source) if each[:1] == (name,) and each[1:])
     return is_called or any(each[1] not in _OF_A_SOURCE_TREE for each in paths)
 
 
@@ -151,7 +151,7 @@ def _one_input_for_each_module(definitions: list[Definition], context: Context) 
     """
     sources = context.run.weakest_first(context.run.sources, lambda each: each)
     for tool in TOOLS:
-        paths = (x for each in sources for x in _paths_from_inputs(each) if tool.is_module(x))
+        paths = (x for each in sources for x in paths_from_inputs(each) if tool.is_module(x))
         *others, winner = [each[0] for each in paths] or [""]
         for each in definitions:
             for field in _fields(each, context):

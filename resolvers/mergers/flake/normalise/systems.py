@@ -16,7 +16,7 @@ from resolvers.meaning.lookup import (
     resolved_in_layer,
 )
 from resolvers.meaning.systems import is_system
-from resolvers.mergers.flake.inputs import declared_inputs
+from resolvers.mergers.flake.inputs import declared_inputs, paths_from_inputs
 from resolvers.mergers.flake.read.form import Form, OutputStyle
 from resolvers.mergers.flake.read.layers import edited, tables_in
 from resolvers.model.context import Context
@@ -148,10 +148,27 @@ def can_run_on(form: Form, wanted: Systems, reader: SystemReader) -> bool:
     if any(type(x) is SetLit and x.fields and all(map(is_system, x.fields)) for x in tables):
         return False  # it looks its system up in a table that has only some
     beyond = [x for x, _ in gained.lists.values() if not BEYOND_NIXPKGS.isdisjoint(names_on(x))]
-    # A loop needs the names of the outputs on every system, and `pkgs` may not exist on these.
-    if beyond and not (form.outputs.complete and all(_has_given_pkgs(x.source) for x in beyond)):
+    if beyond and not (_is_lazy(form) and all(_has_given_pkgs(x.source) for x in beyond)):
         return False
+    if gained.lists and form.style is OutputStyle.ONE_SYSTEM and _names_an_inputs_system(form):
+        return False  # few inputs have outputs for more than the default systems
     return not any(_reads_by_system(form, name) for name in form.plain_names)
+
+
+def _is_lazy(form: Form) -> bool:
+    """Whether the layer's code runs only for the system that is asked for.
+
+    A loop needs the names of the outputs on every system, and flake-parts needs each `formatter`.
+    """
+    return form.outputs.complete and "formatter" not in form.outputs.names
+
+
+def _names_an_inputs_system(form: Form) -> bool:
+    """Whether the layer reads an input for one system, as in `other.packages.x86_64-linux`."""
+    return any(
+        {"self", "legacyPackages"}.isdisjoint(path) and any(map(is_system, path[2:]))
+        for path in paths_from_inputs(form.source)
+    )
 
 
 def _has_given_pkgs(source: Source) -> bool:

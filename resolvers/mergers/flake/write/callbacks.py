@@ -57,10 +57,14 @@ def served_by(loop: Loop, bindings: Sequence[Binding], run: Run) -> Served:
     }
 
 
-def in_loop(loop: Loop, system: Binder, body: Expr, served: Served) -> Expr:
+def in_loop(
+    loop: Loop, system: Binder, body: Expr, served: Served, meets_own: bool = False
+) -> Expr:
     """A call of the host's loop, for a body that is written for one `system`.
 
     let pkgs = nixpkgs.legacyPackages.${system}; in { ... }   ->   forAll (pkgs: { ... })
+
+    `meets_own` says that it will merge with the loop's own callback, which is to gain no `...`.
     """
     body = without_bindings(body, list(served))
     used = names_used(body)
@@ -81,7 +85,9 @@ def in_loop(loop: Loop, system: Binder, body: Expr, served: Served) -> Expr:
         body = build.with_let_bindings(body, [alias])
 
     for position in reversed(range(len(loop.passed))):
-        parameters = []
+        parameters, callback = [], loop.parameters[position]
+        if meets_own and callback.formals is not None and not callback.ellipsis:
+            wanted = {x: [] for x in offers if x.position == position and x.name} | wanted
         for offer, binders in wanted.items():
             if offer.position == position:
                 name = offer.name or ("system" if offer == own else "pkgs")

@@ -91,7 +91,10 @@ def _outline(form: Form, run: Run) -> object:
 
 def _candidates(forms: Sequence[Form]) -> Iterator[Form]:
     """The kept layer, and then the best of each style, the most general style first."""
-    yield from (each for each in forms if each.source.is_kept and each.sections)
+    kept = [each for each in forms if each.source.is_kept and each.sections]
+    yield from kept
+    if any(each.module for each in kept):
+        return  # its owner chose flake-parts, and keeps it even if that means composing
     for style in (OutputStyle.FLAKE_PARTS, OutputStyle.ALL_OUTPUTS, OutputStyle.PER_OUTPUT):
         if alike := [each for each in forms if each.style is style]:
             yield max(reversed(alike), key=_merit)

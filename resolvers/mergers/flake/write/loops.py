@@ -75,9 +75,8 @@ def _per_output(
     for output in outputs:
         loop = loops.get(output.name, main)
         body = _with_needs(output.value, bindings, served[loop])
-        written.append(
-            replace(output, value=in_loop(loop, system, body, served[loop]), inherits=False)
-        )
+        value = in_loop(loop, system, body, served[loop], meets_own=output.name in loops)
+        written.append(replace(output, value=value, inherits=False))
     return table, written
 
 
