@@ -175,6 +175,41 @@ def test_a_new_let_goes_above_the_comment_of_what_it_encloses():
     assert merged.startswith("{ pkgs }:\nlet\n  tool = pkgs.jq;\nin\n# Tools.\n{\n")
 
 
+@pytest.mark.parametrize(
+    ("own", "declared", "wanted"),
+    [
+        ("inputs:", 'inputs.b.url = "b";', "inputs: { x = 1; y = inputs.b; }"),
+        ("{ a, ... }@all:", 'inputs.b.url = "b";', "{ a, ... }@all: { x = 1; y = all.b; }"),
+        ("{ a, ... }:", 'inputs.b.url = "b";', "{ a, b, ... }: { x = 1; y = b; }"),
+        ("{ a, ... }@all:", "", "{ self, a, b, ... }@all: { x = 1; y = b; }"),
+    ],
+)
+def test_the_owners_arguments_stay_where_the_guest_can_do_with_them(own, declared, wanted):
+    guest = f"{declared} outputs = {{ self, b, ... }}: {{ y = b; }};"
+    merged = keep(FLAKE, f"{{ outputs = {own} {{ x = 1; }}; }}", guest)
+    assert wanted.replace("self, ", "") in flat(merged).replace("self, ", "")
+
+
+@pytest.mark.parametrize(
+    "other", ["import nixpkgs { inherit system; }", "(import nixpkgs) { inherit system; }"]
+)
+def test_the_owners_package_set_stays_if_another_layer_asks_no_more_of_it(other):
+    own = written("eachDefaultSystem", {"packages": "{ a = pkgs.go; }"})
+    merged = keep(
+        FLAKE, own, written("eachDefaultSystem", {"checks": "{ b = pkgs.jq; }"}, pkgs=other)
+    )
+    assert "pkgs = nixpkgs.legacyPackages.${system};" in merged and "import" not in merged
+
+
+def test_an_owner_whose_shell_would_need_a_joiner_anyway_is_not_rewritten():
+    own = written("genAttrs", {"devShells": f"{{ default = {shell('file', 'go')}; }}"})
+    merged = keep(
+        FLAKE, own, written("flake-parts, with files", {}).replace("module.nix", "shell.nix")
+    )
+    assert own.splitlines()[3].strip(" ;") in merged
+    assert given_by(merged)[0]["devShells"][X86]["default"]["tools"] == ["go", "from a file"]
+
+
 def test_one_layer_is_still_checked():
     assert refusal(ENV, "{ a = 1; a = 2; }", config=KEEP).code == "syntax"
     assert "`x` is used by base" in warnings_of(ENV, "{ a = [ x ]; }", config=KEEP)

@@ -337,3 +337,22 @@ def test_packages_that_are_partly_optional_fit_into_flake_parts():
 def test_an_option_that_we_do_not_know_is_named_as_the_cause_of_a_doubt():
     texts = parts(per_system="own-tools = { };"), written(UTILS, {"packages": "{ b = pkgs.bun; }"})
     assert "cannot be checked against `own-tools` of base" in warnings_of(PATH, *texts)
+
+
+def test_a_formatter_does_not_move_to_systems_that_nixpkgs_lacks():
+    host = parts().replace(f'[ "{X86}" ]', "nixpkgs.lib.platforms.unix")
+    assert set(outputs(host, written("genAttrs", {"formatter": "pkgs.jq"}))["formatter"]) >= {
+        X86,
+        ARM,
+    }
+    assert "mergeOutputs" in resolve(
+        PATH, layers(host, written("genAttrs", {"formatter": "pkgs.jq"}))
+    )
+
+
+def test_a_layer_that_reads_one_system_of_an_input_gains_no_open_list_of_systems():
+    tied = flake(f"{{ packages.{X86}.a = edge.packages.{X86}.a; }}")
+    every = flake(
+        "{ packages = nixpkgs.lib.genAttrs nixpkgs.lib.systems.flakeExposed (_: { b = 1; }); }"
+    )
+    assert f"edge.packages.{X86}.a" in resolve(PATH, layers(tied, every))

@@ -5,6 +5,8 @@ from itertools import permutations
 
 from resolvers.define.operands import chain_operands
 from resolvers.libraries.flake_parts import ALWAYS_GIVEN, HOLDS_PACKAGES, PER_SYSTEM
+from resolvers.libraries.shell_extension import arguments_of
+from resolvers.libraries.tools import TOOLS
 from resolvers.meaning.identity import ValueIdentities
 from resolvers.meaning.lookup import names_on, resolved
 from resolvers.mergers.flake.normalise import one_system
@@ -112,6 +114,8 @@ def _can_host(party: Party, host: Form, run: Run) -> bool:
     guests = [each for each in party.forms if party.is_guest(each)]
     if any(x.other_loops or needs_modules(x) for x in guests):
         return False
+    if any(_is_better_left_whole(each, host, run) for each in guests):
+        return False
     if not all(can_serve(each.loop) for each in host.sections if each.loop):
         return False
     if host.style in (OutputStyle.PER_OUTPUT, OutputStyle.ONE_SYSTEM):
@@ -134,6 +138,18 @@ def _can_host(party: Party, host: Form, run: Run) -> bool:
         if any(not beside.isdisjoint(each.names) for each in party.forms if each is not form):
             return False  # `//` would hide them
     return host.module is None or _suits_flake_parts(party.forms, guests, run)
+
+
+def _is_better_left_whole(guest: Form, host: Form, run: Run) -> bool:
+    """Whether rewriting the kept layer would gain nothing.
+
+    If both its shell and the host's are opaque, joiners are written in either case.
+    """
+    if not (guest.source.is_kept and hidden_in(host, run.identities).causes):
+        return False
+    shells = [*guest.entries("devShells").at("default"), *guest.outputs.at("devShell")]
+    has_a_tool = any(tool.identify(call) for tool in TOOLS for call in guest.source.calls)
+    return not has_a_tool and any(arguments_of(resolved(x.value)) is None for x in shells)
 
 
 def _suits_flake_parts(forms: Sequence[Form], guests: Sequence[Form], run: Run) -> bool:
