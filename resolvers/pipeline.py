@@ -27,6 +27,7 @@ from resolvers.text import excerpt
 _LONGEST_PATH = 4096
 _FRAMES_PER_LEVEL = 40
 _MOST_FRAMES = 20_000
+_MOST_PASSES = 3
 
 
 @dataclass
@@ -173,21 +174,29 @@ def _write(merged: MergedFile, merger: Merger, run: Run) -> str:
         content = edit_file(root, merged.dangling, kept, run.budget)
         return selfcheck.check(root, content, run).layer.content
     output = selfcheck.check(merged.root, print_file(*merged), run)
-    if others and any(map(has_free_variable, run.sources)):
-        return _merged_again(output, merger, run)
+    is_open = bool(others) and any(map(has_free_variable, run.sources))
+    if is_open or any(map(_has_comments_that_move, run.sources)):
+        output = _merged_until_final(output, merger, run)
     return output.layer.content
 
 
-def _merged_again(output: Source, merger: Merger, run: Run) -> str:
-    """Merge the output on its own, since only there does a layer's undefined name have a meaning.
+def _has_comments_that_move(source: Source) -> bool:
+    """Whether a comment may be printed in a place where it is then read as something else."""
+    return source.has_comment_in_a_path or any(each.marks for each in source.comments)
 
-    Without this, a later stage could still change the file.
+
+def _merged_until_final(output: Source, merger: Merger, run: Run) -> Source:
+    """Merge the output on its own until that changes nothing, as a later stage would.
+
+    Only there does a layer's undefined name have a meaning, or a comment that has moved.
     """
-    again = _new_run([output], run.settings, run.budget)
-    merged = _merged(merger, again)
-    if (content := print_file(*merged)) != output.layer.content:
-        selfcheck.check(merged.root, content, again)
-    return content
+    for _ in range(_MOST_PASSES):
+        again = _new_run([output], run.settings, run.budget)
+        merged = _merged(merger, again)
+        if (content := print_file(*merged)) == output.layer.content:
+            break
+        output = selfcheck.check(merged.root, content, again)
+    return output
 
 
 def _read(path: str, layers: list[Layer], settings: Settings, budget: Budget) -> list[Source]:

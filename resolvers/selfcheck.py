@@ -1,5 +1,7 @@
 """Reads the output again and compares it with the merged tree, so that no misprint gets out."""
 
+from dataclasses import replace
+
 from resolvers.define.marks import take_marks_from
 from resolvers.errors import InternalError, NixSyntaxError
 from resolvers.layers import Layer
@@ -32,6 +34,7 @@ from resolvers.syntax.tree import (
     Var,
     With,
     strip_parens,
+    within,
 )
 from resolvers.syntax.walk import children_of, is_span
 from resolvers.text import excerpt
@@ -160,7 +163,8 @@ class _Comparison:
 
 def _marks(entry: Binding) -> Marks:
     """Read the marks among the entry's comments. An edit could separate one from its entry."""
-    return take_marks_from(entry.notes, NO_MARKS)[1]
+    marks = take_marks_from(entry.notes, NO_MARKS)[1]
+    return marks if type(entry.value) is SetLit else replace(marks, recursive=False)
 
 
 def _of_call(call: Expr) -> list[Expr]:
@@ -193,11 +197,14 @@ def _has_the_same_words(merged: Expr, output: Expr) -> bool:
     elif type(merged) is not Var and not is_span(merged):
         return True
     own, printed = renamed_text(strip_parens(merged)), output.text
-    return own == printed or _words(own) == _words(printed)
+    return own == printed or _words(own, merged) == _words(printed, output)
 
 
-def _words(text: str) -> list[str]:
-    return text.replace("(", " ").replace(")", " ").split()
+def _words(text: str, node: Expr) -> list[str]:
+    """Split a node's text into words, less its parentheses and the marks that an edit may move."""
+    for mark in (each for each in within(node.source.comments, node) if each.marks):
+        text = text.replace(mark.text, "")
+    return text.replace(").", ".").replace("(", " ").replace(")", " ").replace("${", "${ ").split()
 
 
 def _may_print_as(merged: Expr, output: Expr) -> bool:

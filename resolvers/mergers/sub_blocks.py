@@ -108,7 +108,7 @@ def read_layer(definition: Definition, context: Context) -> PackageLayer:
     if type(definition.value) is SetLit:
         _give_back_withs(scoped)
 
-    mentions = [unwrap_parens(each) for each in chain_operands(definition.value, "//")]
+    mentions = [_mention(each) for each in chain_operands(definition.value, "//")]
     holder = _holder(scoped, mentions)
     held = strip_scopes(holder.value) if holder else None
     fields = dict.fromkeys(held.fields.values()) if type(held) is SetLit else {}
@@ -122,6 +122,12 @@ def read_layer(definition: Definition, context: Context) -> PackageLayer:
     exported = {block.binding for block in chain}
     private = [_block(each.value, each, context) for each in fields if each not in exported]
     return PackageLayer(scoped, holder, chain, private)
+
+
+def _mention(operand: Expr) -> Expr:
+    """Drop an operand's parentheses, but not those of `(a.b or c.b)`, as renaming writes it."""
+    core = unwrap_parens(operand)
+    return operand if isinstance(core, Select) and core.default else core
 
 
 def _export_bare_blocks(definition: Definition) -> None:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from resolvers import resolve
 from tests.support.flakes import (
     PATH,
     UTILS,
@@ -12,7 +13,7 @@ from tests.support.flakes import (
     with_shell,
     written,
 )
-from tests.support.merging import flat, merge
+from tests.support.merging import flat, layers, merge
 
 
 @pytest.mark.parametrize(
@@ -117,3 +118,22 @@ def test_a_default_under_a_mark_keeps_its_parentheses():
     layer = "{ lib, pkgs }: { a = lib.mkForce (pkgs.go or null); }"
     merged = merge("x.nix", layer, "{ b = 1; }", config={"mergers": {"x.nix": "module"}})
     assert "a = lib.mkForce (pkgs.go or null);" in merged
+
+
+@pytest.mark.parametrize(
+    ("path", "texts"),
+    [
+        ("nix/shells.nix", ["default = pkgs.mkShell { shellHook # merge: after\n= ''\n  go\n''; };", "ci = 1;"]),
+        ("nix/env.nix", ["{ a }:\nwith a;# merge: after\n\nlet x = 1; in { b = x; }", "let x = 2; in { c = x; }"]),
+        (PATH, ['inputs = { a = { url = "a"; flake = false; }; b.# label\nurl = "b"; };', 'inputs.c.url = "c";']),
+        ("nix/packages.nix", ["{ p, q }: with p; with q; core // more", "{ r }: with r; other // { a = 1; }"]),
+    ],
+)  # fmt: skip
+def test_odd_comments_and_names_come_out_final(path, texts):
+    once = resolve(path, layers(*texts))
+    assert resolve(path, layers(once)) == once
+
+
+def test_a_mark_inside_a_value_passes_the_self_check():
+    marked = "a = f {# merge: rec default\n } 1;"
+    assert "f {" in merge("nix/env.nix", "{ b = 1; }", marked, config={"layout": "keep"})

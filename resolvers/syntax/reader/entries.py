@@ -68,6 +68,7 @@ def read_bindings(
         else:
             notes = trivia.above(start, previous_end)
             path_node, value_node = reader.children(node)
+            reader.source.has_comment_in_a_path |= trivia.quiet_until(start) < path_node.end_byte
         path = reader.names(path_node, scope, depth)
         inner = reader.deeper(node, depth, len(path) - 1) if len(path) > 1 else depth
         if is_quiet:
