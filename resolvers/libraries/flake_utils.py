@@ -48,9 +48,9 @@ def systems_at(address: str) -> frozenset[str] | None:
 def may_name_systems(expr: Expr) -> bool:
     """Whether a list has a system in it or, if it is opaque, has a name that suggests so."""
     listed = resolved_in_layer(expr)
+    if type(listed) in (Chain, ListLit) and listed.is_built:
+        return True  # the merge has written it, in place of a list of systems
     if type(listed) is ListLit:
         return any(is_system(constant(x.value) or last_name(x.value)) for x in listed.items)
-    if type(listed) is Chain and listed.is_built:
-        return True  # the merge has widened it
     words = " ".join([text_of(listed), *names_on(listed)]).lower()
     return any(word in words for word in _WORDS_FOR_SYSTEMS)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.flakes import ARM, UTILS, X86, given_by, shell, with_shell, written
+from tests.support.flakes import ARM, UTILS, X86, given_by, parts, shell, with_shell, written
 from tests.support.merging import flat
 from tests.support.nix import evaluate, value_of
 
@@ -44,6 +44,13 @@ def test_the_projects_own_package_set_builds_its_shell(shop):
     shop.write(project={"flake.nix": with_shell(shell("mkShell", "go"))})
     shop.add_twice(web={"flake.nix": theirs.replace("nixpkgs.legacy", "edge.legacy")})
     assert "default = pkgs.mkShell" in shop.files()["flake.nix"]
+
+
+def test_a_template_moves_to_systems_that_we_do_not_know(shop):
+    own = parts(per_system="packages.a = pkgs.go;").replace(X86, "wasm32-wasi")
+    shop.write(project={"flake.nix": own})
+    shop.add_twice(web={"flake.nix": flake("bun", "genAttrs")})
+    assert "pkgs.bun" in shop.files()["flake.nix"] and X86 not in shop.files()["flake.nix"]
 
 
 def test_the_project_keeps_its_systems(shop):

@@ -123,10 +123,10 @@ def test_a_default_under_a_mark_keeps_its_parentheses():
 @pytest.mark.parametrize(
     ("path", "texts"),
     [
-        ("nix/shells.nix", ["default = pkgs.mkShell { shellHook # merge: after\n= ''\n  go\n''; };", "ci = 1;"]),
-        ("nix/env.nix", ["{ a }:\nwith a;# merge: after\n\nlet x = 1; in { b = x; }", "let x = 2; in { c = x; }"]),
-        (PATH, ['inputs = { a = { url = "a"; flake = false; }; b.# label\nurl = "b"; };', 'inputs.c.url = "c";']),
-        ("nix/packages.nix", ["{ p, q }: with p; with q; core // more", "{ r }: with r; other // { a = 1; }"]),
+        ("nix/shells.nix", ["{ default = { shellHook # merge: after\n= ''\n    go''; }; }"]),
+        ("nix/env.nix", ["{ }", "{ }: let\n  all = { a = ({ }); }; in\nwith all;# merge: after\n\na"]),
+        (PATH, ['inputs = { b.# label\nurl = "b"; a = ""; };', 'inputs.b.url = "b";']),
+        ("nix/packages.nix", ["{ tools }: with tools; extra", "{ pkgs }: with pkgs; with all; core"]),
     ],
 )  # fmt: skip
 def test_odd_comments_and_names_come_out_final(path, texts):
@@ -137,3 +137,11 @@ def test_odd_comments_and_names_come_out_final(path, texts):
 def test_a_mark_inside_a_value_passes_the_self_check():
     marked = "a = f {# merge: rec default\n } 1;"
     assert "f {" in merge("nix/env.nix", "{ b = 1; }", marked, config={"layout": "keep"})
+
+
+def test_a_mark_that_applies_to_nothing_does_not_come_to_stand_above_an_entry():
+    own = "{\n  a.x = 1;\n  b = 2;\n}"
+    merged = resolve(
+        "nix/env.nix", layers(own, "a = { y = 1;\n# merge: force\n};"), {"layout": "keep"}
+    )
+    assert flat(merged) == "{ a.x = 1; a.y = 1; b = 2; }"

@@ -94,7 +94,8 @@ class _Entries:
         if added := [each for each in self._new.fields.values() if each not in self._own]:
             edits[:0] = self._add(added, set(staying))  # before any mark that a row gets
         edits += self._remove([each for mentions in gone.values() for each in mentions])
-        if dangling := self._editor.unsaid(self._new.dangling):
+        # A mark with no entry applies to nothing, but below a dotted entry it would to the next.
+        if dangling := self._editor.unsaid(tuple(x for x in self._new.dangling if not x.marks)):
             last = self._mentions[-1]
             edits += self._rows(last).append(row_of(last.statement), dangling)
         return edits
