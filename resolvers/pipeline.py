@@ -45,7 +45,7 @@ class Outcome:
 
 def load_all() -> None:
     """Import every merger and layout now, so that no request to a server waits for one."""
-    import_module("resolvers.printer.keep")
+    import_module("resolvers.keep")
     import_module("resolvers.reporting")
     for name in {*MERGER_NAMES, mergers.FLAKE_MODULE} - {FALLBACK}:
         mergers.load(name)
@@ -167,8 +167,8 @@ def _write(merged: MergedFile, merger: Merger, run: Run) -> str:
         selfcheck.check_names(first, run)
         return first.layer.content
     if kept := next((each.root for each in run.sources if each.is_kept and each.root), None):
-        from resolvers.printer.keep import edit_file
-        from resolvers.printer.keep.held_sets import with_held_sets
+        from resolvers.keep import edit_file
+        from resolvers.keep.held_sets import with_held_sets
 
         root = with_held_sets(merged.root, kept)
         content = edit_file(root, merged.dangling, kept, run.budget)

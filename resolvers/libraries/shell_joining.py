@@ -19,6 +19,8 @@ from resolvers.syntax.tree import (
     Apply,
     Binding,
     Expr,
+    ListLit,
+    Other,
     SetLit,
     Var,
     strip_parens,
@@ -106,10 +108,24 @@ def _can_be_a_module(call: Apply, is_devenv: bool) -> bool:
     variables = variables_of(given)
     return (
         (builder_of(call) or most) <= most
+        and all(_is_flat_list(given.fields[x].value) for x in TOOL_LISTS if x in given.fields)
         and all(str(x.name).isupper() and shape_of(x.value) is not Shape.LIST for x in variables)
         and (is_devenv or all(shape_of(x.value) is Shape.STRING for x in variables))
         and given.fields.keys().isdisjoint({"propagatedBuildInputs", "propagatedNativeBuildInputs"})
     )
+
+
+def _is_flat_list(tools: Expr) -> bool:
+    """Whether a list is in sight, and no item of it shows a sign of being `null` or a list.
+
+    `mkShell` takes those among its tools, but a module's `packages` does not.
+    """
+    listed = resolved(tools)
+    if type(listed) is not ListLit:
+        return False
+    items = [resolved(each.value) for each in listed.items]
+    is_conditional = any(type(x) is Other and x.kind == "if_expression" for x in items)
+    return not is_conditional and not any(shape_of(x) in (Shape.LIST, Shape.NULL) for x in items)
 
 
 def _module(

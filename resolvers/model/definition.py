@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from resolvers.errors import Location
+from resolvers.printer.indent import Indent
+from resolvers.printer.layout import render
 from resolvers.syntax.comments import NO_NOTES, Comments, Notes
 from resolvers.syntax.tree import Apply, Binding, Expr, Name, SetLit
 
@@ -113,11 +115,14 @@ def printed_of(equals: Sequence[_Entry]) -> _Entry:
 
 
 def text_of(expr: Expr) -> str:
-    """Return the expression as written. A set that dotted names imply gets braces."""
+    """Return the expression as its layer wrote it, or as printed if the merge has built it.
+
+    A set that dotted names imply gets braces.
+    """
     if type(expr) is SetLit and not expr.text:
         fields = (f"{name_text(b.name)} = {text_of(b.value)}; " for b in expr.fields.values())
         return f"{{ {''.join(fields)}}}"
-    return (expr.origin or expr).text
+    return (expr.origin or expr).text or render(expr, Indent())
 
 
 def name_text(name: Name) -> str:

@@ -1,1 +1,1 @@
-"""Turns the merged tree into text. No merge decision is made here."""
+"""Turns a tree into text. No merge decision is made here."""

@@ -2,7 +2,8 @@
 
 import pytest
 
-from resolvers import Layer, resolve
+from resolvers import Layer, explain, resolve
+from tests.support.flakes import PATH, UTILS, flake, written
 from tests.support.merging import layers, merge, refusal
 from tests.support.nix import value_of
 
@@ -35,6 +36,19 @@ def test_a_comment_stays_a_comment(hostile):
     assert merged.startswith("# nix-resolver: ")
     assert value_of(merged) == value_of(resolve(ENV, sent))
     assert resolve(ENV, layers(merged), COMMENT) == merged
+
+
+def test_a_lost_value_is_shown_where_the_merge_has_rewritten_it():
+    table = "fmt = each (s: treefmt.lib.evalModule nixpkgs.legacyPackages.${s} ./treefmt.nix);"
+    each = 'each = nixpkgs.lib.genAttrs [ "x86_64-linux" ];'
+    lower = flake(
+        f"let {each} {table} in {{ formatter = each (s: fmt.${{s}}.config.build.wrapper); }}"
+    )
+    higher = written(UTILS, {"formatter": "pkgs.alejandra"})
+    merged = merge(PATH, lower, higher, config=COMMENT)
+    assert merged.splitlines()[0].endswith("Lost: fmt.config.build.wrapper")
+    decisions = explain(PATH, layers(lower, higher)).decisions
+    assert all(each.value for decision in decisions for each in decision.definitions)
 
 
 def test_a_dropped_file_is_said_below_what_has_to_come_first():

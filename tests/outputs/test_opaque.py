@@ -186,6 +186,21 @@ def test_outputs_under_a_let_can_be_composed():
     assert default_shell(lower, with_shell(shell("devenv", "bun")))["tools"] == ["go", "bun"]
 
 
+@pytest.mark.parametrize(
+    "tools",
+    [
+        "[ pkgs.go null ]",
+        "[ pkgs.go [ ] ]",
+        "[ pkgs.go (if true then null else pkgs.jq) ]",
+        "[ pkgs.go ] ++ builtins.head [ [ null ] ]",
+    ],
+)
+def test_tools_that_only_mkshell_takes_stay_out_of_a_devenv_module(tools):
+    lower = with_shell(f"pkgs.mkShell {{ packages = {tools}; }}")
+    found = default_shell(lower, with_shell(shell("devenv", "bun")))["tools"]
+    assert [each for each in found if each] == ["go", "bun"]
+
+
 def test_computed_names_of_two_layers_that_may_be_equal_are_said():
     one, other = (written(UTILS, {"packages": f"{{ ${{pkgs.{x}}} = 1; }}"}) for x in ("go", "jq"))
     assert "computed names of base (layer 0) and web (layer 1)" in warnings_of(PATH, one, other)

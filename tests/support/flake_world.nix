@@ -79,6 +79,7 @@ let
 
   devenvShell = pkgs: modules:
     let config = only "devenv" [ "packages" "env" "enterShell" ] (configOf { inherit pkgs; } modules); in
+    assert builtins.all (x: x != null && !isList x) config.packages or [ ];
     mkShell { packages = config.packages or [ ]; env = config.env or { }; shellHook = config.enterShell or ""; } // { inherit config; };
   numtideShell = pkgs: modules:
     let

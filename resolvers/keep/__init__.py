@@ -1,9 +1,9 @@
 """The layout `keep`: the lowest layer's text, edited until it says what the merged tree does."""
 
+from resolvers.keep import expressions, functions, lists, sets
+from resolvers.keep.editor import Editor, NodeEditor
+from resolvers.keep.page import Page
 from resolvers.limits import Budget
-from resolvers.printer.keep import expressions, functions, lists, sets
-from resolvers.printer.keep.editor import Editor, NodeEditor
-from resolvers.printer.keep.page import Page
 from resolvers.printer.layout import print_file
 from resolvers.printer.lines import comments_at_end
 from resolvers.printer.slices import Edit

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from resolvers.keep.editor import Editor
+from resolvers.keep.page import Page
+from resolvers.keep.rows import comments_of
 from resolvers.ordering import insertion_points
-from resolvers.printer.keep.editor import Editor
-from resolvers.printer.keep.page import Page
-from resolvers.printer.keep.rows import comments_of
 from resolvers.printer.layout import default_text
 from resolvers.printer.lines import comments_before
 from resolvers.printer.slices import Edit

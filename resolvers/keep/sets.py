@@ -5,15 +5,15 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 from resolvers.define.marks import take_marks_from
+from resolvers.keep.editor import Editor
+from resolvers.keep.lists import has_line_break
+from resolvers.keep.mentions import Mention, mentions_in, row_of
+from resolvers.keep.notation import Notation
+from resolvers.keep.rows import Row, Rows, comments_of
 from resolvers.model.definition import NO_MARKS, name_text
 from resolvers.ordering import insertion_points
 from resolvers.printer import layout
 from resolvers.printer.indent import Indent
-from resolvers.printer.keep.editor import Editor
-from resolvers.printer.keep.lists import has_line_break
-from resolvers.printer.keep.mentions import Mention, mentions_in, row_of
-from resolvers.printer.keep.notation import Notation
-from resolvers.printer.keep.rows import Row, Rows, comments_of
 from resolvers.printer.lines import Line
 from resolvers.printer.slices import Edit
 from resolvers.syntax.comments import NO_NOTES, Comments

@@ -1,6 +1,6 @@
 """Finds where the text names each entry of a set, which may be spread over dotted statements."""
 
-from resolvers.printer.keep.rows import Row
+from resolvers.keep.rows import Row
 from resolvers.syntax.frozen import frozen
 from resolvers.syntax.tree import Binding, Name, SetLit, Statement, strip_parens
 

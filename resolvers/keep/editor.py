@@ -6,12 +6,12 @@ from itertools import takewhile
 from typing import Any
 
 from resolvers.define.marks import take_marks
+from resolvers.keep.page import Page
+from resolvers.keep.rows import Rows
 from resolvers.limits import Budget
 from resolvers.model.definition import NO_MARKS
 from resolvers.printer import layout
 from resolvers.printer.indent import Indent
-from resolvers.printer.keep.page import Page
-from resolvers.printer.keep.rows import Rows
 from resolvers.printer.lines import comments_before
 from resolvers.printer.precedence import Level, level_of
 from resolvers.printer.slices import Edit, Kept, edited, reindented

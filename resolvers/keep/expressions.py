@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from resolvers.printer.keep.editor import Editor, parenthesised
-from resolvers.printer.keep.lists import match_up
+from resolvers.keep.editor import Editor, parenthesised
+from resolvers.keep.lists import match_up
 from resolvers.printer.layout import WIDTH, term
 from resolvers.printer.precedence import Level, level_of
 from resolvers.printer.slices import Edit

@@ -4,9 +4,9 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from functools import partial
 
+from resolvers.keep.editor import Editor
+from resolvers.keep.rows import Row, Rows, comments_of
 from resolvers.printer.indent import Indent
-from resolvers.printer.keep.editor import Editor
-from resolvers.printer.keep.rows import Row, Rows, comments_of
 from resolvers.printer.layout import item_text
 from resolvers.printer.lines import Line
 from resolvers.printer.precedence import Level

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from resolvers.keep.page import Page
 from resolvers.printer.indent import Indent
-from resolvers.printer.keep.page import Page
 from resolvers.printer.layout import WIDTH
 from resolvers.printer.lines import Line, block, comments_at_end
 from resolvers.printer.slices import Edit

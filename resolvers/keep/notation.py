@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
+from resolvers.keep.mentions import Mention
 from resolvers.printer.indent import Indent
-from resolvers.printer.keep.mentions import Mention
 from resolvers.printer.layout import WIDTH, binding_rows, item_text
 from resolvers.printer.slices import Kept
 from resolvers.syntax.comments import NO_NOTES
