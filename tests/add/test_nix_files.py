@@ -75,6 +75,14 @@ def test_a_template_does_not_change_what_the_projects_inputs_are_locked_to(shop)
     assert shop.files()["flake.nix"] == own
 
 
+@pytest.mark.parametrize("inputs", ['inputs.pkgs.url = "a";', 'inputs = { pkgs.url = "a"; };'])
+def test_an_input_from_the_registry_stays_undeclared(shop, inputs):
+    shop.write(project={"flake.nix": using("pkgs")})
+    said = shop.add_twice(web={"flake.nix": f"{{ {inputs} outputs = _: {{ lib.more = 1; }}; }}"})
+    assert evaluate("builtins.attrNames", [shop.files()["flake.nix"]]) == [["outputs"]]
+    assert "gave way inputs.pkgs" in said
+
+
 def test_one_file_may_be_a_part_of_a_flake(shop):
     shop.write(project={"flake.nix": NOTHING}, loose={"more.nix": 'inputs.a.url = "a";'})
     assert "Added more." in shop.add("../loose/more.nix").out

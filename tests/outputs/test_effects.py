@@ -245,6 +245,24 @@ def test_a_module_in_place_that_only_sets_pkgs_contests_no_output():
     assert outputs(*texts)["packages"][X86]["default"] == "go"
 
 
+def _pkgs_with(tool):
+    """A module in place, whose `pkgs` has one package more."""
+    pkgs = f'import nixpkgs {{ inherit system; overlays = [ (_: _: {{ {tool} = "{tool}"; }}) ]; }}'
+    return f"(_: {{ perSystem = {{ system, ... }}: {{ _module.args.pkgs = {pkgs}; }}; }})"
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("rival", ["./pkgs.nix", _pkgs_with("theirs")], ids=["file", "in place"])
+def test_a_layer_keeps_the_pkgs_of_its_module_in_place_beside_another(rival, order, layout):
+    texts = (
+        parts(f"imports = [ {_pkgs_with('own')} ];", "packages.own = pkgs.own;"),
+        parts(f"imports = [ {rival} ];", "packages.go = pkgs.go;"),
+    )
+    (given,) = given_by(resolve(PATH, layers(*texts[::order]), {"layout": layout}))
+    assert given["packages"][X86] == {"own": "own", "go": "go"}
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_shell_that_is_tied_to_one_system_meets_one_from_a_file(layout):
     tied = with_shell(

@@ -97,9 +97,16 @@ def keep_implicit_inputs(flakes: list[Definition], context: Context) -> None:
         return
     implicit = arguments_of_outputs(owner.value) - declared_inputs(owner.value).names
     for each in others:
-        for entry in declared_inputs(each.value).bindings:
-            if entry.name in implicit - {"self"} and peek_priority(entry) >= NORMAL_PRIORITY:
-                context.child("inputs").withdraw(entry)
+        declared = declared_inputs(each.value)
+        rivals = [
+            entry
+            for entry in declared.bindings
+            if entry.name in implicit - {"self"} and peek_priority(entry) >= NORMAL_PRIORITY
+        ]
+        for entry in rivals:
+            context.child("inputs").withdraw(entry)
+        if rivals and declared.complete and len(rivals) == len(declared.bindings):
+            context.run.rewrites.withdrawn.update(entries_of(each.value).at("inputs"))
 
 
 def declared_inputs(flake: Expr) -> Entries:

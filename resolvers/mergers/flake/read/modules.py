@@ -24,6 +24,7 @@ class Hidden:
 
     entries: set[tuple[str, str]]
     causes: dict[Hashable, Expr]  # the files, and by their names the options that we do not know
+    argument_modules: set[Hashable]  # those written in place that set only `_module.args`
 
     def may_define(self, output: str, name: str) -> bool:
         return bool(self.causes) or (output, name) in self.entries
@@ -31,13 +32,14 @@ class Hidden:
     def beside(self, other: "Hidden") -> "Hidden":
         """What the other layer does not already live with."""
         causes = {key: each for key, each in self.causes.items() if key not in other.causes}
-        return Hidden(self.entries - other.entries, causes)
+        modules = self.argument_modules - other.argument_modules
+        return Hidden(self.entries - other.entries, causes, modules)
 
 
 def hidden_in(form: Form, identities: Identities) -> Hidden:
     """Work out what the layer's modules may define. A layer with no flake-parts hides nothing."""
     if form.module is None:
-        return Hidden(set(), {})
+        return Hidden(set(), {}, set())
     options = form.outputs
     own = [each for each in form.module.imports if not from_inputs(each)[1:]]
     causes: dict[Hashable, Expr] = {identities.of(x): x for x in own if not _sets_only_arguments(x)}
@@ -48,14 +50,15 @@ def hidden_in(form: Form, identities: Identities) -> Hidden:
     if not form.module.is_complete:
         causes[identities.of(form.module.call)] = form.module.call
     entries = {("checks", tool.check) for tool in TOOLS if has_module(form, tool)}
-    if any(map(_sets_only_arguments, own)):
+    argument_modules: set[Hashable] = {identities.of(x) for x in own if _sets_only_arguments(x)}
+    if argument_modules:
         entries.add(PKGS)
     for path, outputs in flake_parts.MODULE_ENTRIES.items():
         for option in options.at(*path):
             named = entries_of(option.value)
             names = named.names if named.complete else {"default", *named.names}
             entries |= {(output, name) for output in outputs for name in names}
-    return Hidden(entries, causes)
+    return Hidden(entries, causes, argument_modules)
 
 
 def _sets_only_arguments(module: Expr) -> bool:

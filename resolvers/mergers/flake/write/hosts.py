@@ -160,6 +160,8 @@ def _suits_flake_parts(forms: Sequence[Form], guests: Sequence[Form], run: Run) 
         may_have_a_shell = mine.causes or any(output == "devShells" for output, _ in mine.entries)
         if may_have_a_shell and theirs.causes:
             return False  # neither definition is in sight, so neither can be given a priority
+        if mine.argument_modules and (theirs.causes or theirs.argument_modules):
+            return False  # both may define `pkgs`, and each layer's code needs its own
     kinds = {
         path for each in forms for path in ("devenv", "devshells") if path in each.outputs.names
     }
