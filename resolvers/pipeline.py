@@ -182,7 +182,7 @@ def _write(merged: MergedFile, merger: Merger, run: Run) -> str:
 
 def _has_comments_that_move(source: Source) -> bool:
     """Whether a comment may be printed in a place where it is then read as something else."""
-    return source.has_comment_in_a_path or any(each.marks for each in source.comments)
+    return source.has_comment_in_a_binding or any(each.marks for each in source.comments)
 
 
 def _merged_until_final(output: Source, merger: Merger, run: Run) -> Source:

@@ -1,6 +1,5 @@
 """Joins shells that do not blend without calling a joiner, where at most one is opaque."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from resolvers.compose.additive import Additive, Group
@@ -73,9 +72,8 @@ def as_module_of(shell: Expr, is_devenv: bool) -> Expr | None:
         return build.inside_scopes(shell, lambda _: call.arguments[-1])
     if not _can_be_a_module(call, is_devenv):
         return None
-    return build.inside_scopes(
-        shell, lambda _: _devenv_module(call) if is_devenv else _devshell_module(call)
-    )
+    script_at = ("enterShell",) if is_devenv else ("devshell", "startup", "shellHook", "text")
+    return build.inside_scopes(shell, lambda _: _module(call, script_at))
 
 
 def _as_modules(in_sight: Group, other: Expr) -> bool:
@@ -106,11 +104,12 @@ def _can_be_a_module(call: Apply, is_devenv: bool) -> bool:
     if given is None or not is_simple(call, given) or relies_on_venv(given):
         return False
     variables = variables_of(given)
+    if is_devenv and variables:
+        return False  # its own modules set variables, such as GOPATH, and reject a second value
     return (
         (builder_of(call) or most) <= most
         and all(_is_flat_list(given.fields[x].value) for x in TOOL_LISTS if x in given.fields)
-        and all(str(x.name).isupper() and shape_of(x.value) is not Shape.LIST for x in variables)
-        and (is_devenv or all(shape_of(x.value) is Shape.STRING for x in variables))
+        and all(str(x.name).isupper() and shape_of(x.value) is Shape.STRING for x in variables)
         and given.fields.keys().isdisjoint({"propagatedBuildInputs", "propagatedNativeBuildInputs"})
     )
 
@@ -128,9 +127,7 @@ def _is_flat_list(tools: Expr) -> bool:
     return not is_conditional and not any(shape_of(x) in (Shape.LIST, Shape.NULL) for x in items)
 
 
-def _module(
-    call: Apply, script_at: tuple[str, ...], env: Callable[[SetLit, list[Binding]], Expr]
-) -> Expr:
+def _module(call: Apply, script_at: tuple[str, ...]) -> Expr:
     """The arguments of `mkShell`, under the names that a module has for them."""
 
     def renamed(given: Expr) -> Expr:
@@ -144,25 +141,19 @@ def _module(
         if script := given.fields.get("shellHook"):
             entries.append(build.nested(script_at, script.value, script.notes))
         if variables := [replace(each, binder=None) for each in variables_of(given)]:
-            entries.append(build.field("env", env(given, variables)))
+            entries.append(build.field("env", _as_pairs(given, variables)))
         return replace(build.set_of(given, entries), dangling=given.dangling)
 
     return build.inside_scopes(call.arguments[-1], renamed)
 
 
-def _devenv_module(call: Apply) -> Expr:
-    return _module(call, ("enterShell",), build.set_of)
-
-
-def _devshell_module(call: Apply) -> Expr:
-    def listed(near: SetLit, variables: list[Binding]) -> Expr:
-        pairs = (
-            [
-                build.field("name", build.string(near, str(each.name))),
-                replace(each, name="value", inherits=False),
-            ]
-            for each in variables
-        )
-        return build.list_of(near, [build.set_of(near, each) for each in pairs])
-
-    return _module(call, ("devshell", "startup", "shellHook", "text"), listed)
+def _as_pairs(near: SetLit, variables: list[Binding]) -> Expr:
+    """The variables as devshell takes them: `[ { name = "A"; value = "b"; } ]`."""
+    pairs = (
+        [
+            build.field("name", build.string(near, str(each.name))),
+            replace(each, name="value", inherits=False),
+        ]
+        for each in variables
+    )
+    return build.list_of(near, [build.set_of(near, each) for each in pairs])

@@ -40,7 +40,7 @@ class Source(LayerText):
         self.dangling: Comments = ()
         self.calls: list[Apply] = []
         self.loose_comments: list[Comment] = []  # those that no entry follows
-        self.has_comment_in_a_path = False  # as in `a./* here */b = 1;`
+        self.has_comment_in_a_binding = False  # between its start and its value
         # These three are in the order of the text.
         self.variables: list[Var] = []
         self.comments: list[Comment] = []

@@ -134,6 +134,13 @@ def test_odd_comments_and_names_come_out_final(path, texts):
     assert resolve(path, layers(once)) == once
 
 
+def test_a_comment_that_moves_onto_the_line_of_its_value_comes_out_final():
+    config = {"mergers": {"x.nix": "module"}}
+    texts = "{\n  a/* why */=\n\n\n    { x }:\n    {\n      b = x;\n    };\n}", "{ a = y: 2; }"
+    once = resolve("x.nix", layers(*texts), config)
+    assert resolve("x.nix", layers(once), config) == once
+
+
 def test_a_mark_inside_a_value_passes_the_self_check():
     marked = "a = f {# merge: rec default\n } 1;"
     assert "f {" in merge("nix/env.nix", "{ b = 1; }", marked, config={"layout": "keep"})

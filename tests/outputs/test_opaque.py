@@ -201,6 +201,13 @@ def test_tools_that_only_mkshell_takes_stay_out_of_a_devenv_module(tools):
     assert [each for each in found if each] == ["go", "bun"]
 
 
+@pytest.mark.parametrize(("order", "wanted"), [(1, "from a file"), (-1, "go")])
+def test_a_variable_may_be_one_that_a_module_of_devenv_sets_too(order, wanted):
+    devenv = "devenv.lib.mkShell { inherit inputs pkgs; modules = [ ./language.nix ]; }"
+    texts = with_shell(shell("mkShell", "go")), with_shell(devenv)
+    assert default_shell(*texts[::order])["variables"] == {"MODE": wanted}
+
+
 def test_computed_names_of_two_layers_that_may_be_equal_are_said():
     one, other = (written(UTILS, {"packages": f"{{ ${{pkgs.{x}}} = 1; }}"}) for x in ("go", "jq"))
     assert "computed names of base (layer 0) and web (layer 1)" in warnings_of(PATH, one, other)

@@ -51,6 +51,7 @@ let
     "fmt-module.nix" = { imports = [ libraries.treefmt.flakeModule ]; perSystem.treefmt = { projectRootFile = ".git/config"; programs.hidden.enable = true; }; };
     "fmt-by-hand.nix".perSystem = { formatter = "by hand"; checks.treefmt = "by hand"; };
     "hooks-module.nix" = { imports = [ libraries.git-hooks.flakeModule ]; perSystem.pre-commit.settings.hooks.hidden.enable = true; };
+    "language.nix".env.MODE = "from a file";
     "treefmt.nix" = { projectRootFile = "flake.nix"; programs.from-a-file.enable = true; };
   };
   called = arguments: module:

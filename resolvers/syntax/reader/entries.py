@@ -68,7 +68,8 @@ def read_bindings(
         else:
             notes = trivia.above(start, previous_end)
             path_node, value_node = reader.children(node)
-            reader.source.has_comment_in_a_path |= trivia.quiet_until(start) < path_node.end_byte
+            if trivia.quiet_until(start) < value_node.start_byte:
+                reader.source.has_comment_in_a_binding = True
         path = reader.names(path_node, scope, depth)
         inner = reader.deeper(node, depth, len(path) - 1) if len(path) > 1 else depth
         if is_quiet:
