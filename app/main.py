@@ -2,8 +2,10 @@
 
 import argparse
 import gc
+import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from . import __version__
 from .cli import streams
@@ -11,6 +13,7 @@ from .cli.failures import status_of
 from .options import BODY_LIMIT, MERGE_LIMITS, SERVER, add_options
 
 _INTERRUPTED = 130
+_DEFAULT_COLUMNS = 80
 _MERGERS = "flake, env, fmt, packages, shells, pre-commit, deep, module or last"
 _LAYOUTS = "print anew (default), or edit the lowest layer"
 
@@ -83,6 +86,22 @@ def _run(options: argparse.Namespace) -> int:
     return commands.merge(options) if options.command == "merge" else commands.explain(options)
 
 
+class _Formatter(argparse.RawDescriptionHelpFormatter):
+    """Fits the help to the terminal as argparse does, but spares each start its slow `shutil`."""
+
+    def __init__(self, prog: str) -> None:
+        super().__init__(prog, width=_columns() - 2)
+
+
+def _columns() -> int:
+    with suppress(ValueError):
+        if (columns := int(os.environ.get("COLUMNS", ""))) > 0:
+            return columns
+    with suppress(OSError):
+        return os.get_terminal_size().columns or _DEFAULT_COLUMNS
+    return _DEFAULT_COLUMNS
+
+
 class _Parser(argparse.ArgumentParser):
     def _print_message(self, message: str, file: object = None) -> None:
         """argparse would ignore a failure to write the help or the version."""
@@ -97,7 +116,7 @@ def _parser() -> argparse.ArgumentParser:
         prog="nix-resolver",
         description="Merge layered Nix files into one, losing nothing.",
         epilog="examples:" + _EXAMPLES["nix-resolver"],
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        formatter_class=_Formatter,
     )
     parser.add_argument("--version", action="version", version=f"nix-resolver {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -108,7 +127,7 @@ def _parser() -> argparse.ArgumentParser:
             help=summary,
             description=f"{summary.capitalize()}.",
             epilog="examples:" + _EXAMPLES[name],
-            formatter_class=argparse.RawDescriptionHelpFormatter,
+            formatter_class=_Formatter,
             allow_abbrev=False,
         )
 

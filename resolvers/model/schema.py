@@ -36,7 +36,7 @@ class Consumer(Enum):
     MODULES = auto()  # the result must be what the module system would make of the layers
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Schema:
     """How the values of one attribute merge, and which schemas hold inside them."""
 
@@ -88,7 +88,7 @@ class Schema:
     share: Callable[[list[ScopedDefinition], Context], Shares] | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Dialect:
     """The defaults that hold at every depth, where a schema says nothing."""
 
@@ -106,7 +106,7 @@ class Dialect:
     share: Callable[[list[ScopedDefinition], Context], Shares] | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Call:
     """A kind of call. Two merge if `identify` gives both the same answer, and not None."""
 
@@ -119,7 +119,7 @@ class Call:
     preference: Callable[[Apply], int] | None = None  # outranks the layer, in choosing the function
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Items:
     """Items of a list that merge. Two do if `identify` gives both the same answer, and not None."""
 
@@ -127,7 +127,7 @@ class Items:
     schema: Schema
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Merger:
     """How one kind of file merges. `finish` may change the merged tree before it is printed."""
 

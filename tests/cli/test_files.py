@@ -168,3 +168,9 @@ def test_a_files_text_cannot_drive_the_terminal(here, command):
 @pytest.mark.parametrize("command", [[], ["merge"], ["explain"], ["resolve"], ["serve"]])
 def test_help_has_examples(command):
     assert "examples:\n  nix-resolver " in run(*command, "--help").out
+
+
+@pytest.mark.parametrize(("columns", "is_wrapped"), [("50", True), ("0", False), ("wide", False)])
+def test_the_help_fits_the_columns(columns, is_wrapped):
+    lines = run("resolve", "--help", COLUMNS=columns).out.splitlines()
+    assert any("answer one request on each line" in line for line in lines) != is_wrapped

@@ -174,3 +174,10 @@ def test_the_resolvers_own_test_case_holds(call):
     assert (
         call(request(path, layers(*texts)))[0]["content"] == (case / "expected" / path).read_text()
     )
+
+
+def test_a_request_loads_no_slow_module_that_it_does_not_need():
+    done = resolve(MERGE, "--stream", PYTHONPROFILEIMPORTTIME="1")
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.decode().splitlines()}
+    assert "resolvers.pipeline" in loaded
+    assert loaded.isdisjoint({"importlib.resources", "shutil", "pydantic", "rich", "yaml"})

@@ -9,14 +9,13 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import accumulate, takewhile
 
-import tree_sitter_nix
-from tree_sitter import Language, LogType, Node, Parser
+from tree_sitter import LogType, Node, Parser
 
 from resolvers.limits import Budget, too_slow
 from resolvers.syntax.positions import LayerText
+from resolvers.syntax.reader.grammar import NIX
 from resolvers.text import printable
 
-_LANGUAGE = Language(tree_sitter_nix.language())
 _CHUNK = 1 << 16
 _ALWAYS_QUICK = 1 << 13  # bytes: even in quadratic time, these take a fraction of a second
 
@@ -64,7 +63,7 @@ class _Attempt:
         for comma in commas:
             data[comma] = ord(" ")
         self._text, self._data, self._budget = text, bytes(data), budget
-        root = self._run(Parser(_LANGUAGE), None if len(data) <= _ALWAYS_QUICK else budget.is_spent)
+        root = self._run(Parser(NIX), None if len(data) <= _ALWAYS_QUICK else budget.is_spent)
         if root is None:
             raise too_slow(budget.limits)
         self.root = root
@@ -121,7 +120,7 @@ class _Attempt:
                     found.append(at)
 
         if len(self._text) <= _LONGEST_TRACED:
-            parser = Parser(_LANGUAGE, logger=trace)
+            parser = Parser(NIX, logger=trace)
             self._run(parser, lambda: bool(found) or self._budget.is_spent())
         self._budget.check_time()
         return found[0] if found else min(self._errors)
