@@ -2,10 +2,10 @@
 
 import sys
 from collections.abc import Iterable
-from dataclasses import dataclass
 from importlib import import_module
 
 from resolvers import mergers, selfcheck
+from resolvers.data import mutable
 from resolvers.dispatch import FALLBACK, MERGER_NAMES, name_for
 from resolvers.errors import ConflictError, LimitError, RequestError
 from resolvers.layers import Layer, lowest_first
@@ -30,7 +30,7 @@ _MOST_FRAMES = 20_000
 _MOST_PASSES = 3
 
 
-@dataclass
+@mutable
 class Outcome:
     """The merged text, the name of the merger that made it, and the record of the merge."""
 

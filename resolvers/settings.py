@@ -1,8 +1,9 @@
 """Reads the request's `config`. Users store these settings, so their meaning never changes."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from resolvers.data import mutable
 from resolvers.errors import RequestError
 from resolvers.patterns import Path, attribute_segments, file_segments
 from resolvers.rules import DECLARABLE, Rule
@@ -14,7 +15,7 @@ _MOST_PATTERNS = 256
 _LONGEST_PATTERN = 256
 
 
-@dataclass
+@mutable
 class Settings:
     """The settings of one merge. `docs/marks-and-settings.md` says what each does."""
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from resolvers.compose.joiners import OUTPUTS, joiner, joiner_named_by
+from resolvers.data import frozen
 from resolvers.meaning.lookup import resolved
 from resolvers.merge.rules.last import replace_below
 from resolvers.merge.scopes.enclosing import in_scopes
@@ -15,7 +16,6 @@ from resolvers.model.schema import Schema
 from resolvers.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.comments import Notes
-from resolvers.syntax.frozen import frozen
 from resolvers.syntax.notes import comments_only_in, distinct
 from resolvers.syntax.tree import (
     Apply,

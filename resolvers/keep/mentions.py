@@ -1,7 +1,7 @@
 """Finds where the text names each entry of a set, which may be spread over dotted statements."""
 
+from resolvers.data import frozen
 from resolvers.keep.rows import Row
-from resolvers.syntax.frozen import frozen
 from resolvers.syntax.tree import Binding, Name, SetLit, Statement, strip_parens
 
 

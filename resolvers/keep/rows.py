@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from resolvers.data import frozen
 from resolvers.keep.page import Page
 from resolvers.printer.indent import Indent
 from resolvers.printer.layout import WIDTH
 from resolvers.printer.lines import Line, block, comments_at_end
 from resolvers.printer.slices import Edit
 from resolvers.syntax.comments import NO_NOTES, Comments, Notes
-from resolvers.syntax.frozen import frozen
 from resolvers.syntax.notes import group_order
 
 Write = Callable[[Indent], list[Line]]

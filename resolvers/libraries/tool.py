@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
+from resolvers.data import frozen
 from resolvers.meaning.lookup import from_inputs, library_of, reached
 from resolvers.model.schema import Call, Schema
 from resolvers.syntax import build
-from resolvers.syntax.frozen import frozen
 from resolvers.syntax.tree import Apply, Binding, Expr, Name, last_name
 
 

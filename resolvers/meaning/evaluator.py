@@ -8,8 +8,9 @@ no input can make it hang.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from resolvers.data import mutable
 from resolvers.meaning.lookup import binding_of
 from resolvers.syntax import tree
 from resolvers.syntax.strings import pieces
@@ -25,7 +26,7 @@ class OutOfStepsError(Exception):
     """The evaluation has used up its budget."""
 
 
-@dataclass(slots=True, eq=False)
+@mutable
 class Thunk:
     """A value that is computed when it is first needed.
 
@@ -40,7 +41,7 @@ class Thunk:
     value: object = None
 
 
-@dataclass(slots=True, eq=False)
+@mutable
 class Closure:
     """A function of the layer, with the variables that it can see."""
 
@@ -48,7 +49,7 @@ class Closure:
     environment: Environment
 
 
-@dataclass(slots=True, eq=False)
+@mutable
 class Primitive:
     """A function written in Python, with the arguments that it has so far.
 

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from resolvers.data import mutable
 from resolvers.define.marks import take_marks_from
 from resolvers.define.operands import chain_operands
 from resolvers.define.properties import peek_priority, unmarked
@@ -32,7 +33,7 @@ from resolvers.syntax.tree import (
 )
 
 
-@dataclass(eq=False)
+@mutable
 class Block:
     """A sub-block, or a flat set. That has no `binding`, and is named after its package set."""
 
@@ -68,7 +69,7 @@ class Block:
         return peek_priority(package, Definition(self.mention, 0, marks=marks))
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)  # with no slots, for its cached property
 class PackageLayer:
     """One layer's sub-blocks: those in its final `chain`, and the `private` ones that are not."""
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
+from resolvers.data import frozen, mutable
 from resolvers.model.definition import Definition, name_text
 from resolvers.model.merged_scopes import MergedScopes
 from resolvers.model.record import Decided, Problem, names_of
@@ -12,7 +12,6 @@ from resolvers.model.run import Run
 from resolvers.model.schema import Consumer, Dialect, Schema
 from resolvers.patterns import Path, best_match
 from resolvers.rules import Rule
-from resolvers.syntax.frozen import frozen
 from resolvers.syntax.tree import Binding, Expr, with_leading
 
 
@@ -24,7 +23,7 @@ class Engine:
     merge_value: Callable[[list[Definition], Context], Expr]
 
 
-@dataclass(slots=True)
+@mutable
 class Context:
     """One attribute that is being merged."""
 

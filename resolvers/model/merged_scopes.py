@@ -1,13 +1,12 @@
 """The enclosing scopes of several layers, and the bindings in them that have become one."""
 
-from dataclasses import dataclass
-
+from resolvers.data import mutable
 from resolvers.model.schema import Share, Shares
 from resolvers.model.scoped import ScopedDefinition
 from resolvers.syntax.tree import Binder, Binding, Expr, Var, strip_parens
 
 
-@dataclass(eq=False)
+@mutable
 class MergedBinding:
     """One `let` binding of the output, and the layers' `bindings` that it stands for."""
 

@@ -1,9 +1,9 @@
 """The engine's account of a merge. Errors, `explain` and the self-check all read this."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
+from resolvers.data import mutable
 from resolvers.errors import ConflictError, Location, NixTypeError, ResolveError
 from resolvers.model.definition import Definition, name_text, text_of
 from resolvers.patterns import Path, dotted
@@ -14,7 +14,7 @@ from resolvers.text import excerpt
 _MOST_REPORTED = 100
 
 
-@dataclass(slots=True)
+@mutable
 class Decided:
     """The definitions of one attribute, and the rule that merged them."""
 

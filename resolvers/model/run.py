@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import chain
 from typing import TypeVar
 
+from resolvers.data import frozen, mutable
 from resolvers.limits import Budget
 from resolvers.meaning.identity import Identities
 from resolvers.model.definition import Definition
@@ -14,7 +15,6 @@ from resolvers.patterns import file_segments
 from resolvers.settings import Settings
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES, Notes
-from resolvers.syntax.frozen import frozen
 from resolvers.syntax.reader import read
 from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.tree import Binder, Binding, Expr, Role, Scope, SetLit, Source, Var
@@ -25,7 +25,7 @@ _LONGEST_SUFFIX = 40
 _Item = TypeVar("_Item")
 
 
-@dataclass
+@mutable
 class Rewrites:
     """Pending changes to bindings, which are made when the engine reaches their set."""
 

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import Enum, auto
 from typing import TYPE_CHECKING
 
+from resolvers.data import frozen, mutable
 from resolvers.model.definition import Definition
 from resolvers.model.scoped import ScopedDefinition
 from resolvers.patterns import Path
 from resolvers.rules import Rule
-from resolvers.syntax.frozen import frozen
 from resolvers.syntax.tree import Apply, Binding, Expr, Select, SetLit, Style
 
 if TYPE_CHECKING:
@@ -136,7 +136,7 @@ class Merger:
     finish: Callable[[Expr, Context], Expr] | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Share:
     """Says that a `let` binding is shared between layers.
 
@@ -175,7 +175,7 @@ class Invocation:
     found: FoundCall | None = None
 
 
-@dataclass(eq=False)
+@mutable
 class Operand:
     """One operand of a layer's `//` chain. Operands with equal keys merge."""
 

@@ -1,14 +1,15 @@
 """The `let`, `with` and `assert` around one definition."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from resolvers.data import mutable
 from resolvers.model.definition import Definition
 from resolvers.syntax import build
 from resolvers.syntax.tree import Binding, EnclosingScope, Let, SetLit, With, unwrap_parens
 
 
-@dataclass(eq=False)
+@mutable
 class ScopedDefinition:
     """A definition, and the enclosing scopes that were taken off its value, outermost first."""
 

@@ -4,9 +4,9 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from itertools import accumulate
 
+from resolvers.data import frozen
 from resolvers.printer.indent import Indent, indentation_of, width_of
 from resolvers.printer.quoting import attribute_name
-from resolvers.syntax.frozen import frozen
 from resolvers.syntax.strings import indentation, is_indented, raw_texts
 from resolvers.syntax.tree import Expr, Source, Str, Var, within
 

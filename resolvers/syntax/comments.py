@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import takewhile
 
-from resolvers.syntax.frozen import frozen
+from resolvers.data import frozen
 
 _MOST_WORDS_IN_A_LABEL = 5
 

@@ -10,15 +10,15 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from enum import Enum, auto
 from functools import cached_property
 from operator import attrgetter
 from typing import TypeVar
 
+from resolvers.data import frozen, mutable
 from resolvers.layers import Layer
 from resolvers.syntax.comments import NO_NOTES, Comment, Comments, Notes
-from resolvers.syntax.frozen import frozen
 from resolvers.syntax.positions import LayerText
 
 _START = attrgetter("start")
@@ -60,7 +60,7 @@ class Role(Enum):
     FIELD = auto()  # in any other `rec { }`
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@mutable
 class Binder:
     """One definition of a variable's name, in a function, a `let` or a `rec` set.
 
@@ -91,7 +91,7 @@ class Binder:
         return binder
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@mutable
 class Scope:
     """The names that a function, `let`, `rec` or `with` adds.
 

@@ -1,10 +1,11 @@
 """Orders the elements of a merged list, and inserts new ones among those of the kept layer."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
+from resolvers.data import mutable
 from resolvers.meaning.identity import Identities
 from resolvers.meaning.sorting import sort_key
 from resolvers.ordering import insertion_points, is_sorted
@@ -15,7 +16,7 @@ from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.tree import Expr, Select, Var
 
 
-@dataclass(slots=True, eq=False)
+@mutable
 class Element:
     """An item of the list literal `holder`, or with no holder an opaque operand of `++`."""
 

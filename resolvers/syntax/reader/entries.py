@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from tree_sitter import Node
 
+from resolvers.data import complete
 from resolvers.syntax.comments import NO_NOTES, SPACED, Comments, Notes
-from resolvers.syntax.frozen import complete
 from resolvers.syntax.reader.nested_sets import define
 from resolvers.syntax.reader.reading import Reading
 from resolvers.syntax.reader.trivia import label_groups, with_next_start

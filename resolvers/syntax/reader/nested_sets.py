@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from resolvers.data import complete
 from resolvers.errors import NixSyntaxError
-from resolvers.syntax.frozen import complete
 from resolvers.syntax.tree import (
     IMPLIED,
     Binder,

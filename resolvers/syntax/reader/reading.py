@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 
 from tree_sitter import Node
 
+from resolvers.data import complete
 from resolvers.errors import LimitError
 from resolvers.limits import Budget
-from resolvers.syntax.frozen import complete
 from resolvers.syntax.reader.trivia import Trivia
 from resolvers.syntax.scope import KEYWORDS
 from resolvers.syntax.strings import literal_value

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 
+from resolvers.data import frozen
 from resolvers.define.operands import chain_operands
 from resolvers.libraries import flake_utils
 from resolvers.libraries.flake_utils import BEYOND_NIXPKGS, DEFAULT_SYSTEMS, EXPOSED_SYSTEMS
@@ -25,7 +26,6 @@ from resolvers.model.run import Run
 from resolvers.ordering import is_sorted
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
-from resolvers.syntax.frozen import frozen
 from resolvers.syntax.tree import Apply, Expr, Item, ListLit, SetLit, Source, last_name
 
 _OF_NIXPKGS = "all that nixpkgs exposes"

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
+from resolvers.data import frozen
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.meaning.lookup import constant, resolved
 from resolvers.mergers.flake.read.loops import Given, Loop
 from resolvers.model.definition import Definition, name_text
 from resolvers.model.scoped import ScopedDefinition
-from resolvers.syntax.frozen import frozen
 from resolvers.syntax.tree import (
     Apply,
     Binding,

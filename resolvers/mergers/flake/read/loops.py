@@ -11,6 +11,7 @@ arguments, and look at the result:
 from collections.abc import Sequence
 from functools import partial
 
+from resolvers.data import frozen
 from resolvers.meaning.evaluator import OutOfStepsError, Thunk
 from resolvers.meaning.lookup import resolved_in_layer
 from resolvers.meaning.usage import names_used
@@ -18,7 +19,6 @@ from resolvers.mergers.flake.read.library import MARKERS, OUTPUT, Probe, Result
 from resolvers.model.schema import Call, Schema
 from resolvers.rules import Rule
 from resolvers.syntax import build
-from resolvers.syntax.frozen import frozen
 from resolvers.syntax.tree import Apply, Binder, Binding, Expr, Lambda, Var, strip_parens
 
 # The value of each of some parameters. None stands for the system.

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 
+from resolvers.data import frozen
 from resolvers.define.properties import is_property
 from resolvers.libraries import flake_parts
 from resolvers.libraries.flake_parts import PER_SYSTEM
@@ -10,7 +11,6 @@ from resolvers.libraries.tools import TOOLS
 from resolvers.meaning.identity import Identities
 from resolvers.meaning.lookup import from_inputs, resolved
 from resolvers.mergers.flake.read.form import Form, entries_of, settings_of, together
-from resolvers.syntax.frozen import frozen
 from resolvers.syntax.tree import Binder, Expr, Lambda, ListLit
 
 PKGS = ("_module.args", "pkgs")  # as an entry of `Hidden`

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import permutations
 
+from resolvers.data import frozen
 from resolvers.define.operands import chain_operands
 from resolvers.libraries.flake_parts import ALWAYS_GIVEN, HOLDS_PACKAGES, PER_SYSTEM
 from resolvers.libraries.shell_extension import arguments_of
@@ -16,7 +17,6 @@ from resolvers.mergers.flake.read.form import Form, OutputStyle, entries_of, tog
 from resolvers.mergers.flake.read.modules import hidden_in, needs_modules
 from resolvers.mergers.flake.write.callbacks import can_serve, offers_system
 from resolvers.model.run import Run
-from resolvers.syntax.frozen import frozen
 from resolvers.syntax.tree import Apply, Expr, Lambda, SetLit, joined_sets, last_name, strip_scopes
 
 
