@@ -2,59 +2,19 @@
 
 import argparse
 import gc
-import os
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
 
-from . import __version__
-from .cli import streams
+from .arguments import parse, parser_for
 from .cli.failures import status_of
-from .options import BODY_LIMIT, MERGE_LIMITS, SERVER, add_options
 
 _INTERRUPTED = 130
-_DEFAULT_COLUMNS = 80
-_MERGERS = "flake, env, fmt, packages, shells, pre-commit, deep, module or last"
-_LAYOUTS = "print anew (default), or edit the lowest layer"
-
-_EXAMPLES = {
-    "nix-resolver": """
-  nix-resolver add templates#python
-  nix-resolver merge base/nix/env.nix go/nix/env.nix
-  nix-resolver explain base/flake.nix go/flake.nix
-  nix-resolver serve
-
-exit status: 0; 1 for a refused merge or a difference; 2 for wrong usage or a failed write""",
-    "add": """
-  nix-resolver add templates#python github:the-nix-way/dev-templates#node
-  nix-resolver add ../templates/go --diff
-  nix-resolver add addition.nix --into project --verify""",
-    "completion": """
-  nix-resolver completion bash > ~/.local/share/bash-completion/completions/nix-resolver
-  nix-resolver completion zsh > ~/.zfunc/_nix-resolver
-  nix-resolver completion fish > ~/.config/fish/completions/nix-resolver.fish""",
-    "serve": """
-  nix-resolver serve
-  nix-resolver serve --host 0.0.0.0 --workers 2""",
-    "merge": """
-  nix-resolver merge base/flake.nix go/flake.nix -o flake.nix
-  nix-resolver merge low.nix high.nix --merger shells
-  nix-resolver merge templates/base templates/go -o project
-  nix-resolver merge templates/base templates/go -o project --diff""",
-    "resolve": """
-  nix-resolver resolve < request.json
-  nix-resolver resolve --stream < requests.jsonl""",
-    "explain": """
-  nix-resolver explain base/nix/pre-commit.nix go/nix/pre-commit.nix
-  nix-resolver explain templates/base templates/go --attribute 'hooks.*.enable'
-  nix-resolver explain templates/base templates/go --overridden
-  nix-resolver explain base/flake.nix go/flake.nix --json""",
-}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    given = sys.argv[1:] if arguments is None else arguments
     try:
-        return status_of(lambda: _run(_parser().parse_args(arguments)))
+        return status_of(lambda: _run(parse(given)))
     except KeyboardInterrupt:
         return _INTERRUPTED
 
@@ -74,7 +34,7 @@ def _run(options: argparse.Namespace) -> int:
     if options.command == "completion":
         from .cli.completion import print_script
 
-        return print_script(_parser(), options.shell)
+        return print_script(parser_for(), options.shell)
     if options.command == "add":
         from .cli.add.command import add
 
@@ -84,86 +44,3 @@ def _run(options: argparse.Namespace) -> int:
 
     gc.enable()
     return commands.merge(options) if options.command == "merge" else commands.explain(options)
-
-
-class _Formatter(argparse.RawDescriptionHelpFormatter):
-    """Fits the help to the terminal as argparse does, but spares each start its slow `shutil`."""
-
-    def __init__(self, prog: str) -> None:
-        super().__init__(prog, width=_columns() - 2)
-
-
-def _columns() -> int:
-    with suppress(ValueError):
-        if (columns := int(os.environ.get("COLUMNS", ""))) > 0:
-            return columns
-    with suppress(OSError):
-        return os.get_terminal_size().columns or _DEFAULT_COLUMNS
-    return _DEFAULT_COLUMNS
-
-
-class _Parser(argparse.ArgumentParser):
-    def _print_message(self, message: str, file: object = None) -> None:
-        """argparse would ignore a failure to write the help or the version."""
-        if file is sys.stdout:
-            streams.emit(message.encode())
-        else:
-            super()._print_message(message, sys.stderr)
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="nix-resolver",
-        description="Merge layered Nix files into one, losing nothing.",
-        epilog="examples:" + _EXAMPLES["nix-resolver"],
-        formatter_class=_Formatter,
-    )
-    parser.add_argument("--version", action="version", version=f"nix-resolver {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-
-    def command(name: str, summary: str) -> argparse.ArgumentParser:
-        return commands.add_parser(
-            name,
-            help=summary,
-            description=f"{summary.capitalize()}.",
-            epilog="examples:" + _EXAMPLES[name],
-            formatter_class=_Formatter,
-            allow_abbrev=False,
-        )
-
-    add = command("add", "add templates to a project, and take nothing from it")
-    merge = command("merge", "merge files or folders, lowest layer first")
-    explain = command("explain", "show who defined each attribute, and who won")
-    resolve = command("resolve", "answer one request from standard input, as the server would")
-    serve = command("serve", "answer requests to merge on a port")
-    completion = command("completion", "print a script that completes this command in a shell")
-    add.add_argument(
-        "templates",
-        nargs="+",
-        metavar="TEMPLATE",
-        help="a folder, a .nix file or a flake reference",
-    )
-    add.add_argument("--into", default=".", metavar="DIR", help="the project (default: .)")
-    add.add_argument("--diff", action="store_true", help="write nothing; show the differences")
-    add.add_argument("--verify", action="store_true", help="have Nix evaluate the result first")
-    for each in (merge, explain):
-        each.add_argument(
-            "layers", nargs="+", metavar="LAYER", help="files (- is standard input), or folders"
-        )
-        each.add_argument("--config", metavar="FILE", help="settings: JSON, or a cyan.yaml")
-        each.add_argument("--path", help="the files' path in a project, which chooses the merger")
-        each.add_argument("--merger", metavar="NAME", help=_MERGERS)
-        each.add_argument("--layout", choices=("sorted", "keep"), help=_LAYOUTS)
-    merge.add_argument("-o", "--out", help="the file or folder to write (default: -)")
-    merge.add_argument("--check", action="store_true", help="write nothing; fail if OUT differs")
-    merge.add_argument("--diff", action="store_true", help="like --check, and show the differences")
-    explain.add_argument("--attribute", metavar="PATTERN", help="only these, such as 'hooks.*'")
-    explain.add_argument("--json", action="store_true", help="print JSON, as the server would")
-    explain.add_argument("--overridden", action="store_true", help="only where a layer lost")
-    resolve.add_argument("--stream", action="store_true", help="answer one request on each line")
-    completion.add_argument("shell", choices=("bash", "zsh", "fish"))
-    add_options(serve, "server", SERVER)
-    add_options(resolve, "request", [BODY_LIMIT])
-    for each in (add, merge, explain, resolve, serve):
-        add_options(each, "limits", MERGE_LIMITS)
-    return parser

@@ -1,0 +1,168 @@
+"""The command's arguments and help."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+
+from . import __version__
+from .cli import streams
+from .options import BODY_LIMIT, MERGE_LIMITS, SERVER, add_options
+
+_DEFAULT_COLUMNS = 80
+_MERGERS = "flake, env, fmt, packages, shells, pre-commit, deep, module or last"
+_LAYOUTS = "print anew (default), or edit the lowest layer"
+
+_EXAMPLES = {
+    "nix-resolver": """
+  nix-resolver add templates#python
+  nix-resolver merge base/nix/env.nix go/nix/env.nix
+  nix-resolver explain base/flake.nix go/flake.nix
+  nix-resolver serve
+
+exit status: 0; 1 for a refused merge or a difference; 2 for wrong usage or a failed write""",
+    "add": """
+  nix-resolver add templates#python github:the-nix-way/dev-templates#node
+  nix-resolver add ../templates/go --diff
+  nix-resolver add addition.nix --into project --verify""",
+    "completion": """
+  nix-resolver completion bash > ~/.local/share/bash-completion/completions/nix-resolver
+  nix-resolver completion zsh > ~/.zfunc/_nix-resolver
+  nix-resolver completion fish > ~/.config/fish/completions/nix-resolver.fish""",
+    "serve": """
+  nix-resolver serve
+  nix-resolver serve --host 0.0.0.0 --workers 2""",
+    "merge": """
+  nix-resolver merge base/flake.nix go/flake.nix -o flake.nix
+  nix-resolver merge low.nix high.nix --merger shells
+  nix-resolver merge templates/base templates/go -o project
+  nix-resolver merge templates/base templates/go -o project --diff""",
+    "resolve": """
+  nix-resolver resolve < request.json
+  nix-resolver resolve --stream < requests.jsonl""",
+    "explain": """
+  nix-resolver explain base/nix/pre-commit.nix go/nix/pre-commit.nix
+  nix-resolver explain templates/base templates/go --attribute 'hooks.*.enable'
+  nix-resolver explain templates/base templates/go --overridden
+  nix-resolver explain base/flake.nix go/flake.nix --json""",
+}
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """Parse the arguments. Where they begin with a subcommand, the others are not built."""
+    named = [name for name in arguments[:1] if name in _SUBCOMMANDS]
+    return parser_for(named).parse_args(arguments)
+
+
+def parser_for(names: Sequence[str] = ()) -> argparse.ArgumentParser:
+    """Build the parser of these subcommands, or of all."""
+    parser = _Parser(
+        prog="nix-resolver",
+        description="Merge layered Nix files into one, losing nothing.",
+        epilog="examples:" + _EXAMPLES["nix-resolver"],
+        formatter_class=_Formatter,
+    )
+    parser.add_argument("--version", action="version", version=f"nix-resolver {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name in names or _SUBCOMMANDS:
+        summary, declare = _SUBCOMMANDS[name]
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary.capitalize()}.",
+            epilog="examples:" + _EXAMPLES[name],
+            formatter_class=_Formatter,
+            allow_abbrev=False,
+        )
+        declare(command)
+    return parser
+
+
+class _Formatter(argparse.RawDescriptionHelpFormatter):
+    """Fits the help to the terminal as argparse does, but spares each start its slow `shutil`."""
+
+    def __init__(self, prog: str) -> None:
+        super().__init__(prog, width=_columns() - 2)
+
+
+def _columns() -> int:
+    with suppress(ValueError):
+        if (columns := int(os.environ.get("COLUMNS", ""))) > 0:
+            return columns
+    with suppress(OSError):
+        return os.get_terminal_size().columns or _DEFAULT_COLUMNS
+    return _DEFAULT_COLUMNS
+
+
+class _Parser(argparse.ArgumentParser):
+    def _print_message(self, message: str, file: object = None) -> None:
+        """argparse would ignore a failure to write the help or the version."""
+        if file is sys.stdout:
+            streams.emit(message.encode())
+        else:
+            super()._print_message(message, sys.stderr)
+
+
+def _declare_add(add: argparse.ArgumentParser) -> None:
+    add.add_argument(
+        "templates",
+        nargs="+",
+        metavar="TEMPLATE",
+        help="a folder, a .nix file or a flake reference",
+    )
+    add.add_argument("--into", default=".", metavar="DIR", help="the project (default: .)")
+    add.add_argument("--diff", action="store_true", help="write nothing; show the differences")
+    add.add_argument("--verify", action="store_true", help="have Nix evaluate the result first")
+    add_options(add, "limits", MERGE_LIMITS)
+
+
+def _declare_layers(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "layers", nargs="+", metavar="LAYER", help="files (- is standard input), or folders"
+    )
+    command.add_argument("--config", metavar="FILE", help="settings: JSON, or a cyan.yaml")
+    command.add_argument("--path", help="the files' path in a project, which chooses the merger")
+    command.add_argument("--merger", metavar="NAME", help=_MERGERS)
+    command.add_argument("--layout", choices=("sorted", "keep"), help=_LAYOUTS)
+
+
+def _declare_merge(merge: argparse.ArgumentParser) -> None:
+    _declare_layers(merge)
+    merge.add_argument("-o", "--out", help="the file or folder to write (default: -)")
+    merge.add_argument("--check", action="store_true", help="write nothing; fail if OUT differs")
+    merge.add_argument("--diff", action="store_true", help="like --check, and show the differences")
+    add_options(merge, "limits", MERGE_LIMITS)
+
+
+def _declare_explain(explain: argparse.ArgumentParser) -> None:
+    _declare_layers(explain)
+    explain.add_argument("--attribute", metavar="PATTERN", help="only these, such as 'hooks.*'")
+    explain.add_argument("--json", action="store_true", help="print JSON, as the server would")
+    explain.add_argument("--overridden", action="store_true", help="only where a layer lost")
+    add_options(explain, "limits", MERGE_LIMITS)
+
+
+def _declare_resolve(resolve: argparse.ArgumentParser) -> None:
+    resolve.add_argument("--stream", action="store_true", help="answer one request on each line")
+    add_options(resolve, "request", [BODY_LIMIT])
+    add_options(resolve, "limits", MERGE_LIMITS)
+
+
+def _declare_serve(serve: argparse.ArgumentParser) -> None:
+    add_options(serve, "server", SERVER)
+    add_options(serve, "limits", MERGE_LIMITS)
+
+
+def _declare_completion(completion: argparse.ArgumentParser) -> None:
+    completion.add_argument("shell", choices=("bash", "zsh", "fish"))
+
+
+_SUBCOMMANDS = {
+    "add": ("add templates to a project, and take nothing from it", _declare_add),
+    "merge": ("merge files or folders, lowest layer first", _declare_merge),
+    "explain": ("show who defined each attribute, and who won", _declare_explain),
+    "resolve": ("answer one request from standard input, as the server would", _declare_resolve),
+    "serve": ("answer requests to merge on a port", _declare_serve),
+    "completion": ("print a script that completes this command in a shell", _declare_completion),
+}
