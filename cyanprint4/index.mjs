@@ -128,6 +128,7 @@ async function answerTo(request) {
 
 export async function resolver({ config, files }) {
   const request = JSON.stringify({ config, files });
+  // Bun throws where it cannot start the command. That must not fail the calls that wait their turn.
   const answered = shared.turn.then(() => answerTo(request)).catch(error => ({ error }));
   shared.turn = answered;
   const { reply, warnings, status, error } = await answered;

@@ -27,7 +27,7 @@ from resolvers.text import excerpt
 _LONGEST_PATH = 4096
 _FRAMES_PER_LEVEL = 40
 _MOST_FRAMES = 20_000
-_MOST_PASSES = 3
+_MOST_PASSES = 3  # of merging a result again
 
 
 @mutable
@@ -174,8 +174,8 @@ def _write(merged: MergedFile, merger: Merger, run: Run) -> str:
         content = edit_file(root, merged.dangling, kept, run.budget)
         return selfcheck.check(root, content, run).layer.content
     output = selfcheck.check(merged.root, print_file(*merged), run)
-    is_open = bool(others) and any(map(has_free_variable, run.sources))
-    if is_open or any(map(_has_comments_that_move, run.sources)):
+    has_undefined_name = bool(others) and any(map(has_free_variable, run.sources))
+    if has_undefined_name or any(map(_has_comments_that_move, run.sources)):
         output = _merged_until_final(output, merger, run)
     return output.layer.content
 

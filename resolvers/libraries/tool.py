@@ -6,7 +6,7 @@ from resolvers.data import frozen
 from resolvers.meaning.lookup import from_inputs, library_of, reached
 from resolvers.model.schema import Call, Schema
 from resolvers.syntax import build
-from resolvers.syntax.tree import Apply, Binding, Expr, Name, last_name
+from resolvers.syntax.tree import Apply, Binding, Expr, Name, Source, last_name
 
 
 @frozen
@@ -39,6 +39,10 @@ class Tool:
         """The name of the function, if the call is one of the tool's."""
         name = last_name(reached(call)[0]) if len(call.arguments) == self.arity else ""
         return name if name in self.functions and self.is_function(call) else None
+
+    def is_called_in(self, source: Source) -> bool:
+        """Whether the layer calls one of the tool's functions anywhere."""
+        return any(map(self.identify, source.calls))
 
     @property
     def call(self) -> Call:

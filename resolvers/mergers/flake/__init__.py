@@ -6,29 +6,17 @@ from dataclasses import replace
 from resolvers.compose.additive import are_equal
 from resolvers.compose.joiners import with_joiners
 from resolvers.libraries.fields import MAIN_STYLE, PLAIN
-from resolvers.meaning.usage import names_used as names_used
-from resolvers.merge.rules.functions import accepting as accepting
 from resolvers.mergers.flake.arguments import accepting_inputs
 from resolvers.mergers.flake.imports import with_all_arguments
 from resolvers.mergers.flake.inputs import INPUTS, check_follows, keep_implicit_inputs
 from resolvers.mergers.flake.schema import OUTPUTS
 from resolvers.model.context import Context
 from resolvers.model.definition import Definition
-from resolvers.model.run import Run as Run
 from resolvers.model.schema import Merger, Opaque, Schema
 from resolvers.rules import Rule
 from resolvers.syntax import build
-from resolvers.syntax.scope import is_identifier as is_identifier
 from resolvers.syntax.strings import literal_value
-from resolvers.syntax.tree import (
-    Expr,
-    Lambda,
-    SetLit,
-    strip_scopes,
-    unwrap_parens,
-    with_leading,
-)
-from resolvers.syntax.tree import Role as Role
+from resolvers.syntax.tree import Expr, Lambda, SetLit, strip_scopes, unwrap_parens, with_leading
 
 
 def _finish(flake: Expr, context: Context) -> Expr:

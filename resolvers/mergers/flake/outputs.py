@@ -174,9 +174,7 @@ def _with_shared_tools(
 
 def _import_one_file(users: Sequence[Form], tool: Tool) -> bool:
     """Whether all have their settings in the file that we merge, or in the same hidden ones."""
-    return not any(tool.identify(call) for each in users for call in each.source.calls) and not any(
-        has_module(each, tool) for each in users
-    )
+    return not any(tool.is_called_in(each.source) or has_module(each, tool) for each in users)
 
 
 def _definitions(forms: Iterable[Form]) -> Group:

@@ -22,7 +22,7 @@ _MOST_SHELLS = 2  # for more, the joiners are shorter
 
 def added_to_a_set(sets: Additive, definitions: Group, context: Context) -> Expr | None:
     """Extend the opaque set by the shells in sight. None if those are many, or not plain."""
-    if _import_one_file_again(definitions):
+    if _bind_repeated_imports(definitions):
         return sets.blend(definitions, context)
     in_sight = [each for each in definitions if type(strip_scopes(each.value)) is SetLit]
     opaque = [each for each in definitions if each not in in_sight]
@@ -45,10 +45,10 @@ def added_to_a_set(sets: Additive, definitions: Group, context: Context) -> Expr
     return build.let([shells], build.chain("//", [build.use(shells), joined]))
 
 
-def _import_one_file_again(definitions: Group) -> bool:
-    """Whether an earlier stage has extended a file's shells, and the others import that file.
+def _bind_repeated_imports(definitions: Group) -> bool:
+    """Bind each plain import to `shells`, so that all blend, and return whether that was done.
 
-    Their imports are then bound as the first is, so that all blend.
+    It is done if an earlier stage has extended one file's shells, and the others import that file.
     """
     held = {each: scope_of(each.value) for each in definitions}
     extended = [each for each, own in held.items() if [x.name for x in own] == [_SHELLS]]

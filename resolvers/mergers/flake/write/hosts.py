@@ -148,7 +148,7 @@ def _is_better_left_whole(guest: Form, host: Form, run: Run) -> bool:
     if not (guest.source.is_kept and hidden_in(host, run.identities).causes):
         return False
     shells = [*guest.entries("devShells").at("default"), *guest.outputs.at("devShell")]
-    has_a_tool = any(tool.identify(call) for tool in TOOLS for call in guest.source.calls)
+    has_a_tool = any(tool.is_called_in(guest.source) for tool in TOOLS)
     return not has_a_tool and any(arguments_of(resolved(x.value)) is None for x in shells)
 
 

@@ -16,7 +16,7 @@ from resolvers.syntax.tree import Apply, Other, Select, SetLit
 
 def uses(form: Form, tool: Tool, context: Context) -> bool:
     """Whether the layer sets the tool up: in sight, in a file that we merge, or out of sight."""
-    if has_module(form, tool) or any(map(tool.identify, form.source.calls)):
+    if has_module(form, tool) or tool.is_called_in(form.source):
         return True
     paths = (x.arguments[0] for x in form.source.calls if type(x.arguments[0]) is Other)
     return any(each.text.endswith(tool.file) for each in paths) or _may_hide(form, tool, context)
