@@ -54,13 +54,21 @@ def _edit_name(page: Page, new: Lambda, old: Lambda) -> list[Edit]:
     if name == written:
         return []
     if written:
-        return [(at, at + len(written), name)]
+        end = at + len(written)
+        return [(at, end, name), *_space_after_colon(page, end)]
     if new.alias_first:
         return [(old.start, old.start, f"{name}@")]
     at = old.formals_end
     while page.text[at := page.next_token(at)] != "}":
         at += 1  # past a comma, and each dot
-    return [(at + 1, at + 1, f"@{name}")]
+    return [(at + 1, at + 1, f"@{name}"), *_space_after_colon(page, at + 1)]
+
+
+def _space_after_colon(page: Page, name_end: int) -> list[Edit]:
+    """Separate a new name's colon from the body, since Nix reads `inputs:let` as a URI."""
+    body = name_end + 1
+    is_tight = page.text[name_end] == ":" and not page.text[body].isspace()
+    return [(body, body, " ")] * is_tight
 
 
 def _edit_formal(editor: Editor, new: Formal, old: Formal) -> list[Edit]:

@@ -85,6 +85,8 @@ EDITS = [
     (DEEP, "{ «a\n, »b\n, c\n}: { }", "{ a }: { }"),
     (DEEP, "{ a,« ...» }: { }", "{ ... }: { }"),
     (DEEP, "all«@{ a, ... }»: { }", "{ a }: { }"),
+    (DEEP, "{ a }«@all»:« »let b = a; in { c = b; }", "{ a }@all: { }"),
+    (DEEP, "‹_›«all»:« »rec { c = 1;« d = all;» }", "all: { d = all; }"),
     # Names
     (DEEP, "self: super: { a = super.a;« b = super.b;» }", "final: prev: { b = prev.b; }"),
     (DEEP, "let\n  v = 1;«\n  v-web = 2;»\nin\n{ a = v;« b = v-web;» }", "let v = 2; in { b = v; }"),

@@ -112,6 +112,7 @@ def test_what_is_not_merged_comes_through_as_written(expression):
         ("{ a = 9223372036854775808; }", 1, 7),
         ('{ a = "é日本"; b = [ 1 ; }', 1, 22),
         ("{ a = or; }", 1, 7),
+        ("{ a }@all:let b = a; in { }", 1, 7),
         ("\ufeff{ a = 1; a = 2; }", 1, 11),
         ("{\r\n  a = 1;\r\n  a = 2;\r\n}", 3, 3),
     ],

@@ -1,5 +1,6 @@
 """Turns tree-sitter's tree into ours, and refuses what the grammar accepts but Nix does not."""
 
+import re
 from collections.abc import Callable
 from operator import attrgetter
 
@@ -39,6 +40,8 @@ from resolvers.syntax.tree import (
 
 _LARGEST_INTEGER = str(2**63 - 1)
 _NEVER_CHAINED = {"==": 0, "!=": 0, "<": 1, "<=": 1, ">": 1, ">=": 1}
+# The grammar looks for a URI only where one may stand. Nix's lexer also finds one in `{ }@all:let`.
+_URI_START = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]*:[a-zA-Z0-9%/?:@&=+$,_.!~*'-]")
 
 
 def read(source: Source, budget: Budget) -> Source:
@@ -233,6 +236,9 @@ class _Reader(Reading):
         for part in head:
             if part.type == "identifier":
                 whole.name, whole.start = self.identifier(part), part.start_byte
+                if _URI_START.match(self.text, whole.start):
+                    problem = "Nix reads this as a URI. Put a space after the colon."
+                    raise self.source.syntax_error(whole.start, problem)
                 declare(whole)
             else:
                 pattern = read_formals(self, part, whole, self.deeper(part, depth))
