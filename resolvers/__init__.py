@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 from resolvers import pipeline
-from resolvers.dispatch import MERGER_NAMES, name_for
-from resolvers.errors import (
+from resolvers.explanation import Contribution, Decision, Explanation, explanation_of
+from resolvers.request.dispatch import MERGER_NAMES, name_for
+from resolvers.request.errors import (
     ConflictError,
     InternalError,
     LimitError,
@@ -14,10 +15,9 @@ from resolvers.errors import (
     RequestError,
     ResolveError,
 )
-from resolvers.explanation import Contribution, Decision, Explanation, explanation_of
-from resolvers.layers import Layer
-from resolvers.limits import Limits
-from resolvers.settings import read_settings
+from resolvers.request.layers import Layer
+from resolvers.request.limits import Limits
+from resolvers.request.settings import read_settings
 
 __all__ = [
     "ConflictError",

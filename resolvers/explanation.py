@@ -3,18 +3,18 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from resolvers.define.operands import chain_operands
-from resolvers.errors import ResolveError
-from resolvers.layers import Layer
-from resolvers.limits import Budget, Limits
-from resolvers.model.definition import Definition, text_of
-from resolvers.model.record import Decided
-from resolvers.patterns import Path, attribute_segments, dotted, matches
+from resolvers.common.patterns import Path, attribute_segments, dotted, matches
+from resolvers.common.text import alphabetical
+from resolvers.engine.definitions.operands import chain_operands
+from resolvers.engine.model.definition import Definition, text_of
+from resolvers.engine.model.record import Decided
 from resolvers.pipeline import Outcome
-from resolvers.rules import Rule
+from resolvers.request.errors import ResolveError
+from resolvers.request.layers import Layer
+from resolvers.request.limits import Budget, Limits
+from resolvers.request.rules import Rule
 from resolvers.syntax.reader import read
 from resolvers.syntax.tree import ListLit, Source, strip_scopes
-from resolvers.text import alphabetical
 
 
 @dataclass(frozen=True)

@@ -4,25 +4,26 @@ import sys
 from collections.abc import Iterable
 from importlib import import_module
 
-from resolvers import mergers, selfcheck
-from resolvers.data import mutable
-from resolvers.dispatch import FALLBACK, MERGER_NAMES, name_for
-from resolvers.errors import ConflictError, LimitError, RequestError
-from resolvers.layers import Layer, lowest_first
-from resolvers.limits import Budget, Limits
-from resolvers.meaning.identity import Identities
-from resolvers.meaning.usage import has_free_variable
-from resolvers.merge.files import MergedFile, merge_files
-from resolvers.model.record import Record
-from resolvers.model.run import Run
-from resolvers.model.schema import Merger
-from resolvers.names.renaming import avoid_capture
-from resolvers.patterns import best_match, file_segments
-from resolvers.printer.layout import print_file
-from resolvers.settings import Settings, read_settings
+from resolvers import files
+from resolvers.analysis.identity import Identities
+from resolvers.analysis.usage import has_free_variable
+from resolvers.common.data import mutable
+from resolvers.common.patterns import best_match, file_segments
+from resolvers.common.text import excerpt
+from resolvers.engine.files import MergedFile, merge_files
+from resolvers.engine.model.record import Record
+from resolvers.engine.model.run import Run
+from resolvers.engine.model.schema import Merger
+from resolvers.output import selfcheck
+from resolvers.output.names.renaming import avoid_capture
+from resolvers.request.dispatch import FALLBACK, MERGER_NAMES, name_for
+from resolvers.request.errors import ConflictError, LimitError, RequestError
+from resolvers.request.layers import Layer, lowest_first
+from resolvers.request.limits import Budget, Limits
+from resolvers.request.settings import Settings, read_settings
+from resolvers.syntax.printer.layout import print_file
 from resolvers.syntax.reader import read
 from resolvers.syntax.tree import Source
-from resolvers.text import excerpt
 
 _LONGEST_PATH = 4096
 _FRAMES_PER_LEVEL = 40
@@ -45,10 +46,10 @@ class Outcome:
 
 def load_all() -> None:
     """Import every merger and layout now, so that no request to a server waits for one."""
-    import_module("resolvers.keep")
-    import_module("resolvers.reporting")
-    for name in {*MERGER_NAMES, mergers.FLAKE_MODULE} - {FALLBACK}:
-        mergers.load(name)
+    import_module("resolvers.output.keep")
+    import_module("resolvers.output.reporting")
+    for name in {*MERGER_NAMES, files.FLAKE_MODULE} - {FALLBACK}:
+        files.load(name)
 
 
 def run(path: str, layers: Iterable[Layer], config: object, limits: Limits) -> Outcome:
@@ -72,7 +73,7 @@ def _report(
     outcome: Outcome, path: str, layers: list[Layer], settings: Settings, budget: Budget
 ) -> None:
     """Apply the setting `warnings` to the outcome."""
-    from resolvers import reporting
+    from resolvers.output import reporting
 
     if settings.warnings == "error":
         reporting.refuse_losses(outcome.record, layers)
@@ -139,7 +140,7 @@ def _merge(
     path: str, layers: list[Layer], name: str, settings: Settings, budget: Budget
 ) -> Outcome:
     run = _new_run(_read(path, layers, settings, budget), settings, budget)
-    merger = mergers.for_sources(name, run.sources)
+    merger = files.for_sources(name, run.sources)
     try:
         merged = _merged(merger, run)
     except ConflictError as conflict:
@@ -167,8 +168,8 @@ def _write(merged: MergedFile, merger: Merger, run: Run) -> str:
         selfcheck.check_names(first, run)
         return first.layer.content
     if kept := next((each.root for each in run.sources if each.is_kept and each.root), None):
-        from resolvers.keep import edit_file
-        from resolvers.keep.held_sets import with_held_sets
+        from resolvers.output.keep import edit_file
+        from resolvers.output.keep.held_sets import with_held_sets
 
         root = with_held_sets(merged.root, kept)
         content = edit_file(root, merged.dangling, kept, run.budget)

@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from resolvers import Decision, Explanation
-from resolvers.dispatch import FALLBACK
+from resolvers.request.dispatch import FALLBACK
 
 from ..refusals import limits_from
 from . import output, streams, terminal

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, _SubParsersAction
 
 import shtab
 
-from resolvers.dispatch import MERGER_NAMES
+from resolvers.request.dispatch import MERGER_NAMES
 
 from . import streams
 

@@ -5,10 +5,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from resolvers import RequestError, merger_name
-from resolvers.dispatch import FALLBACK, MERGER_NAMES
-from resolvers.patterns import best_match, file_segments
-from resolvers.settings import read_settings
-from resolvers.text import excerpt
+from resolvers.common.patterns import best_match, file_segments
+from resolvers.common.text import excerpt
+from resolvers.request.dispatch import FALLBACK, MERGER_NAMES
+from resolvers.request.settings import read_settings
 
 from .decoding import decoded
 from .failures import RefusedError, UsageError, shown

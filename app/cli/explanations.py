@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from resolvers import Contribution, Decision, Explanation
+from resolvers.common.text import excerpt, printable
 from resolvers.explanation import items_in
-from resolvers.rules import LIST_RULES
-from resolvers.text import excerpt, printable
+from resolvers.request.rules import LIST_RULES
 
 from . import terminal
 

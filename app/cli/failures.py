@@ -34,6 +34,8 @@ def status_of(command: Callable[[], int]) -> int:
 
 
 def shown(path: object) -> str:
-    from resolvers.text import printable  # the library is slow to load, and `--help` needs none
+    from resolvers.common.text import (
+        printable,  # the library is slow to load, and `--help` needs none
+    )
 
     return printable(str(path))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from resolvers.patterns import file_segments
+from resolvers.common.patterns import file_segments
 
 from . import streams
 from .config import Config

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from resolvers.settings import KEYS
+from resolvers.request.settings import KEYS
 
 from . import streams
 from .failures import UsageError, shown

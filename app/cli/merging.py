@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from resolvers import Explanation, Layer, Limits, ResolveError, explain
-from resolvers.dispatch import FALLBACK
+from resolvers.request.dispatch import FALLBACK
 
 from ..refusals import message_of
 from .config import Config

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from resolvers import Layer, RequestError
-from resolvers.text import excerpt
+from resolvers.common.text import excerpt
 
 _LAYERS = range(-(2**31), 2**31)
 _SHAPE = '{"files": [{"path": ..., "content": ..., "origin": {"template": ..., "layer": 0}}]}'

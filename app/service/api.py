@@ -13,8 +13,8 @@ from fastapi import FastAPI, Request, Response
 from starlette.exceptions import HTTPException
 from starlette.types import Receive, Scope, Send
 
+from resolvers.common.text import excerpt
 from resolvers.pipeline import load_all
-from resolvers.text import excerpt
 
 from .. import __version__
 from ..protocol.answers import Answer, refusal

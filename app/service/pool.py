@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from resolvers import Limits
-from resolvers.limits import too_slow
+from resolvers.request.limits import too_slow
 
 from ..protocol.answers import Answer, internal_fault, refusal_for
 from . import worker

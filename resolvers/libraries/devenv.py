@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from resolvers.libraries.fields import IN_ORDER, OPTIONS, PLAIN, SCRIPT
-from resolvers.libraries.mkshell import VARIABLES
-from resolvers.libraries.module_system import module_of
-from resolvers.meaning.lookup import reached, resolved
-from resolvers.model.schema import Call, Items, Opaque, Schema
+from resolvers.analysis.lookup import reached, resolved
+from resolvers.engine.model.schema import Call, Items, Opaque, Schema
+from resolvers.nixpkgs.fields import IN_ORDER, OPTIONS, PLAIN, SCRIPT
+from resolvers.nixpkgs.modules import module_of
+from resolvers.shells.mkshell import VARIABLES
 from resolvers.syntax.tree import (
     Apply,
     Lambda,

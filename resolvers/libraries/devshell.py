@@ -1,11 +1,11 @@
 """numtide's devshell: `pkgs.devshell.mkShell`, and its flake-parts module. Both take a module."""
 
+from resolvers.analysis.lookup import names_on, reached
+from resolvers.engine.model.schema import Call, Opaque, Schema
 from resolvers.libraries import devenv
-from resolvers.libraries.fields import IN_ORDER, OPTIONS, SCRIPT
-from resolvers.libraries.mkshell import takes_module
-from resolvers.libraries.module_system import module_of
-from resolvers.meaning.lookup import names_on, reached
-from resolvers.model.schema import Call, Opaque, Schema
+from resolvers.nixpkgs.fields import IN_ORDER, OPTIONS, SCRIPT
+from resolvers.nixpkgs.modules import module_of
+from resolvers.shells.mkshell import takes_module
 from resolvers.syntax.tree import Apply
 
 _LISTS = dict.fromkeys(("packages", "packagesFrom"), IN_ORDER)

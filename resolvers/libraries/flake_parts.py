@@ -1,12 +1,12 @@
 """flake-parts: what `mkFlake` takes, and what its common modules add."""
 
+from resolvers.analysis.lookup import reached, resolved
+from resolvers.engine.model.schema import Schema
 from resolvers.libraries import devenv, devshell, git_hooks
-from resolvers.libraries.fields import IN_ORDER, OPTIONS
-from resolvers.libraries.module_system import module_of
-from resolvers.libraries.package_sets import PACKAGE_SET
 from resolvers.libraries.treefmt import TREEFMT
-from resolvers.meaning.lookup import reached, resolved
-from resolvers.model.schema import Schema
+from resolvers.nixpkgs.fields import IN_ORDER, OPTIONS
+from resolvers.nixpkgs.modules import module_of
+from resolvers.nixpkgs.package_sets import PACKAGE_SET
 from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, Binder, Binding, Expr, SetLit, last_name
 

@@ -1,8 +1,8 @@
 """flake-utils and nix-systems: the lists of systems that they give. Also old names of outputs."""
 
-from resolvers.meaning.lookup import constant, library_of, names_on, resolved_in_layer
-from resolvers.meaning.systems import is_system
-from resolvers.model.definition import text_of
+from resolvers.analysis.lookup import constant, library_of, names_on, resolved_in_layer
+from resolvers.analysis.systems import is_system
+from resolvers.engine.model.definition import text_of
 from resolvers.syntax import build
 from resolvers.syntax.tree import Chain, Expr, ListLit, last_name
 

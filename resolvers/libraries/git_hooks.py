@@ -1,9 +1,9 @@
 """git-hooks.nix: `run SETTINGS`, and its module of flake-parts."""
 
-from resolvers.libraries.fields import COLLECTION, MAIN_STYLE, OPTIONS
+from resolvers.analysis.lookup import resolved
+from resolvers.engine.model.schema import Opaque, Schema
 from resolvers.libraries.tool import Tool, is_from_an_input
-from resolvers.meaning.lookup import resolved
-from resolvers.model.schema import Opaque, Schema
+from resolvers.nixpkgs.fields import COLLECTION, MAIN_STYLE, OPTIONS
 from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, SetLit
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from resolvers.data import frozen
-from resolvers.meaning.lookup import from_inputs, library_of, reached
-from resolvers.model.schema import Call, Schema
+from resolvers.analysis.lookup import from_inputs, library_of, reached
+from resolvers.common.data import frozen
+from resolvers.engine.model.schema import Call, Schema
 from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, Binding, Expr, Name, Source, last_name
 

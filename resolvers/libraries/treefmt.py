@@ -1,9 +1,9 @@
 """treefmt-nix: `evalModule pkgs MODULE`, its shortcuts, and its module of flake-parts."""
 
-from resolvers.libraries.fields import COLLECTION, MAIN_STYLE, OPTIONS
-from resolvers.libraries.module_system import module_of
+from resolvers.engine.model.schema import Opaque, Schema
 from resolvers.libraries.tool import Tool
-from resolvers.model.schema import Opaque, Schema
+from resolvers.nixpkgs.fields import COLLECTION, MAIN_STYLE, OPTIONS
+from resolvers.nixpkgs.modules import module_of
 from resolvers.syntax import build
 from resolvers.syntax.tree import Str, Style
 

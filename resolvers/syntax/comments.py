@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import takewhile
 
-from resolvers.data import frozen
+from resolvers.common.data import frozen
 
 _MOST_WORDS_IN_A_LABEL = 5
 

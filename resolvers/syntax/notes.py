@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from resolvers.common.text import alphabetical
 from resolvers.syntax.comments import (
     NO_NOTES,
     SPACED,
@@ -12,7 +13,6 @@ from resolvers.syntax.comments import (
     under_label,
 )
 from resolvers.syntax.tree import Expr, within
-from resolvers.text import alphabetical
 
 
 def distinct(runs: Iterable[Comments]) -> Comments:

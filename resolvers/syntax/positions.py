@@ -5,9 +5,9 @@ from bisect import bisect_right
 from functools import cached_property
 from itertools import accumulate
 
-from resolvers.errors import Location, NixSyntaxError
-from resolvers.layers import Layer
-from resolvers.text import excerpt, printable
+from resolvers.common.text import excerpt, printable
+from resolvers.request.errors import Location, NixSyntaxError
+from resolvers.request.layers import Layer
 
 BYTE_ORDER_MARK = "\ufeff"
 

@@ -2,8 +2,8 @@
 
 import re
 
-from resolvers.data import complete
-from resolvers.limits import Budget
+from resolvers.common.data import complete
+from resolvers.request.limits import Budget
 from resolvers.syntax.tree import Binder, Role, Scope, SetLit, Source, Var, strip_parens
 
 KEYWORDS = frozenset({"assert", "else", "if", "in", "inherit", "let", "rec", "then", "with"})

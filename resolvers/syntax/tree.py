@@ -16,8 +16,8 @@ from functools import cached_property
 from operator import attrgetter
 from typing import TypeVar
 
-from resolvers.data import frozen, mutable
-from resolvers.layers import Layer
+from resolvers.common.data import frozen, mutable
+from resolvers.request.layers import Layer
 from resolvers.syntax.comments import NO_NOTES, Comment, Comments, Notes
 from resolvers.syntax.positions import LayerText
 

@@ -3,8 +3,8 @@
 import json
 
 from resolvers import InternalError, ResolveError
-from resolvers.adding.lock import Inputs, Lock, LockError, merged_lock
-from resolvers.adding.nix_files import Template, plan_nix_files
+from resolvers.project.lock import Inputs, Lock, LockError, merged_lock
+from resolvers.project.nix_files import Template, plan_nix_files
 
 
 def _lock(**inputs):

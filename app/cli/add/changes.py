@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from resolvers import Explanation, Limits
-from resolvers.adding import lock, nix_files
-from resolvers.adding.gitignore import with_missing_lines
-from resolvers.text import excerpt
+from resolvers.common.text import excerpt
+from resolvers.project import lock, nix_files
+from resolvers.project.gitignore import with_missing_lines
 
 from ..decoding import decoded
 from ..failures import RefusedError, shown

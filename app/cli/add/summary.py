@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from resolvers import Contribution, Decision, Explanation
-from resolvers.adding.nix_files import FLAKE, PROJECT
-from resolvers.text import excerpt
+from resolvers.common.text import excerpt
+from resolvers.project.nix_files import FLAKE, PROJECT
 
 from ..failures import shown
 from ..terminal import Paragraph

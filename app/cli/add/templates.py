@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from resolvers import Limits, merger_name
-from resolvers.adding.folders import is_partial_flake
-from resolvers.dispatch import FALLBACK
+from resolvers.project.folders import is_partial_flake
+from resolvers.request.dispatch import FALLBACK
 
 from .. import terminal
 from ..decoding import decoded

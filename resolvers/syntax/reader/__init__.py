@@ -6,8 +6,8 @@ from operator import attrgetter
 
 from tree_sitter import Node
 
-from resolvers.data import complete
-from resolvers.limits import Budget
+from resolvers.common.data import complete
+from resolvers.request.limits import Budget
 from resolvers.syntax.reader.entries import Pattern, declare, read_bindings, read_formals
 from resolvers.syntax.reader.parser import parse
 from resolvers.syntax.reader.reading import Reading

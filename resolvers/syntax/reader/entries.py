@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from tree_sitter import Node
 
-from resolvers.data import complete
+from resolvers.common.data import complete
+from resolvers.common.text import excerpt
 from resolvers.syntax.comments import NO_NOTES, SPACED, Comments, Notes
 from resolvers.syntax.reader.nested_sets import define
 from resolvers.syntax.reader.reading import Reading
@@ -23,7 +24,6 @@ from resolvers.syntax.tree import (
     Statement,
     Var,
 )
-from resolvers.text import excerpt
 
 _BYTES_PER_CHECK = 1 << 14
 

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from resolvers.data import complete
-from resolvers.errors import NixSyntaxError
+from resolvers.common.data import complete
+from resolvers.common.text import excerpt
+from resolvers.request.errors import NixSyntaxError
 from resolvers.syntax.tree import (
     IMPLIED,
     Binder,
@@ -15,7 +16,6 @@ from resolvers.syntax.tree import (
     unwrap_parens,
     within,
 )
-from resolvers.text import excerpt
 
 
 def define(target: SetLit, path: list[Name], binding: Binding, seen_from: Scope) -> None:

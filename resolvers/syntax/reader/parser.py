@@ -11,10 +11,10 @@ from itertools import accumulate, takewhile
 
 from tree_sitter import LogType, Node, Parser
 
-from resolvers.limits import Budget, too_slow
+from resolvers.common.text import printable
+from resolvers.request.limits import Budget, too_slow
 from resolvers.syntax.positions import LayerText
 from resolvers.syntax.reader.grammar import NIX
-from resolvers.text import printable
 
 _CHUNK = 1 << 16
 _ALWAYS_QUICK = 1 << 13  # bytes: even in quadratic time, these take a fraction of a second

@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping
 
 from tree_sitter import Node
 
-from resolvers.data import complete
-from resolvers.errors import LimitError
-from resolvers.limits import Budget
+from resolvers.common.data import complete
+from resolvers.common.text import excerpt
+from resolvers.request.errors import LimitError
+from resolvers.request.limits import Budget
 from resolvers.syntax.reader.trivia import Trivia
 from resolvers.syntax.scope import KEYWORDS
 from resolvers.syntax.strings import literal_value
 from resolvers.syntax.tree import Expr, Name, Scope, Source, Splice
-from resolvers.text import excerpt
 
 
 class Reading:

@@ -7,7 +7,7 @@ from operator import attrgetter
 
 from tree_sitter import Node
 
-from resolvers.data import complete
+from resolvers.common.data import complete
 from resolvers.syntax.comments import NO_NOTES, SPACED, Comment, Comments, Notes, labelled
 from resolvers.syntax.reader.fences import fenced, may_have_fences
 from resolvers.syntax.tree import Binding, Formal, Item, Source

@@ -1,0 +1,199 @@
+"""Decides whether two expressions are equal: their trees are, once names are resolved."""
+
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+
+from resolvers.analysis.lookup import constant
+from resolvers.request.limits import Budget
+from resolvers.syntax import tree
+from resolvers.syntax.scope import is_outermost_function
+from resolvers.syntax.strings import pieces
+from resolvers.syntax.tree import Binder, Expr, Name, Role, Scope, Select, Var
+
+_FILE_ARGUMENT = -1
+_FIXED = (Role.ARGUMENT, Role.FIELD)
+
+
+def link(binders: Iterable[Binder], preferred: Collection[str] = ()) -> Binder:
+    """Make the binders one symbol in the output, and return the binder whose name it gets."""
+    symbols = [binder.symbol for binder in binders]
+    chosen = symbols[-1]
+    if len(symbols) > 1:
+        chosen = max(reversed(symbols), key=lambda x: _claim_to_name(x, preferred))
+        for symbol in symbols:
+            if symbol is not chosen:
+                symbol.linked_to = chosen
+    return chosen
+
+
+def _claim_to_name(binder: Binder, preferred: Collection[str]) -> tuple[bool, ...]:
+    """Rank a binder for giving its name to a symbol. One that cannot be renamed ranks first."""
+    is_placeholder = binder.name.startswith("_") and not binder.uses
+    is_kept = binder.source.is_kept and bool(binder.name) and not is_placeholder
+    is_preferred = binder.name in preferred
+    is_real = bool(binder.name), not is_placeholder
+    return binder.role in _FIXED, is_kept, is_preferred, *is_real, binder.source.is_kept
+
+
+class Identities:
+    """Numbers expressions, so that equal ones get equal numbers.
+
+    `rebound` maps each free variable of a layer to the same variable as the output binds it.
+    """
+
+    def __init__(self, budget: Budget, rebound: Mapping[Var, Var] | None = None) -> None:
+        self._rebound = rebound
+        self._budget = budget
+        self._numbers: dict[Hashable, int] = {}
+        self._resolving: set[Binder] = set()
+
+    def of(self, expr: Expr) -> int:
+        return self._of(expr, set())
+
+    def same(self, one: Expr, other: Expr) -> bool:
+        return self.of(one) == self.of(other)
+
+    def as_kept(self, chosen: Expr, among: Iterable[Expr]) -> Expr:
+        """Return the kept layer's way to write the chosen value, if it has one."""
+        return next((x for x in among if x.source.is_kept and self.same(x, chosen)), chosen)
+
+    def of_name(self, name: Name) -> str | int:
+        return self._name(name, set())
+
+    def _number(self, *parts: Hashable) -> int:
+        return self._numbers.setdefault(parts, len(self._numbers))
+
+    def _name(self, name: Name, local: set[Scope]) -> str | int:
+        if isinstance(name, str):
+            return name
+        if (known := constant(name)) is not None:
+            return known
+        parts = pieces(name) if type(name) is tree.Str else []
+        if parts[::2] == ["", ""] and isinstance(parts[1], Expr):
+            name = parts[1]  # `"${x}"` names what `${x}` does
+        return self._of(name, local)
+
+    def _of(self, expr: Expr, local: set[Scope]) -> int:
+        """Number an expression. `local` gathers its own scopes, whose names count as written."""
+        if type(expr) is Var:
+            return self._variable(self._rebound.get(expr, expr) if self._rebound else expr, local)
+        self._budget.check_time()
+        match expr:
+            case tree.Paren() | tree.Splice():
+                return self._of(expr.inner, local)
+            case Select():
+                number = self._of(expr.base, local)
+                for name in expr.names:
+                    number = self._number(".", number, self._name(name, local))
+                if expr.default:
+                    return self._number(
+                        "or", number, len(expr.names), self._of(expr.default, local)
+                    )
+                return number
+            case tree.With() if not expr.scope.names:
+                return self._of(expr.body, local)
+            case tree.SetLit():
+                local.update(filter(None, [expr.scope]))
+                fields = [
+                    (self._name(field.name, local), self._of(field.value, local))
+                    for field in expr.fields.values()
+                ]
+                return self._number(frozenset(fields))
+            case tree.Lambda():
+                local.add(expr.scope)
+                formals = expr.formals and frozenset(
+                    (formal.binder.name, formal.default and self._of(formal.default, local))
+                    for formal in expr.formals
+                )
+                head = expr.whole.name, expr.formals is None, formals or None, expr.ellipsis
+                return self._number(head, self._of(expr.body, local))
+        children = [x if isinstance(x, str) else self._of(x, local) for x in _children(expr)]
+        return self._number("Str" if type(expr) is tree.Joined else type(expr).__name__, *children)
+
+    def _variable(self, variable: Var, local: set[Scope]) -> int:
+        binder = variable.binder
+        if binder is None:
+            bound = None if variable.withs else self._number(".", _FILE_ARGUMENT, variable.name)
+        elif binder.scope in local:
+            bound = self._number("local", binder.name)
+        else:
+            bound = self._binder(binder)
+        sets = [self._of(x.environment, local) if x.environment else None for x in variable.withs]
+        for environment in reversed(dict.fromkeys(sets)):
+            selected = self._number(".", environment, variable.name)
+            bound = selected if bound is None else self._number("or", selected, 1, bound)
+        return bound or 0
+
+    def _binder(self, binder: Binder) -> int:
+        """Number a variable by its binder. `inputs.nixpkgs` equals the argument `nixpkgs`."""
+        if binder.symbol.role is Role.ARGUMENT or (
+            binder.role is Role.LET and binder.symbol.role is Role.PARAMETER
+        ):
+            binder = binder.symbol
+        if binder.role is Role.PARAMETER and is_outermost_function(binder.scope):
+            return _FILE_ARGUMENT
+        if binder.role is Role.ARGUMENT and binder.holder:
+            return self._number(".", self._binder(binder.holder), binder.name)
+        value = binder.binding.value if binder.binding else None
+        is_alias = isinstance(value, Var | Select) and binder.role is Role.LET
+        if value and is_alias and not binder.shared and binder not in self._resolving:
+            self._resolving.add(binder)
+            number = self.of(value)
+            self._resolving.remove(binder)
+            return number
+        return self._number(binder.symbol)
+
+
+class ValueIdentities(Identities):
+    """Numbers expressions by their values, before the merge has made the layers' names one.
+
+    A `let` binding counts as what it is bound to, so two layers' `overlay` are equal only if their
+    overlays are. `given` has what some parameters are passed, with None for the system.
+    `key_of` may give one key to values that count as one, such as the package sets of an input.
+    """
+
+    def __init__(
+        self,
+        budget: Budget,
+        given: Mapping[Binder, Expr | None] | None = None,
+        key_of: Callable[[Expr], Hashable | None] = lambda _: None,
+    ) -> None:
+        super().__init__(budget)
+        self._given, self._key_of = given or {}, key_of
+        self._known: dict[Binder, int] = {}
+
+    def _binder(self, binder: Binder) -> int:
+        value = binder.binding.value if binder.binding and binder.role is Role.LET else None
+        if binder in self._given and (value := self._given[binder]) is None:
+            return self._number("system")
+        if value is None:
+            return super()._binder(binder)
+        if binder not in self._known:
+            self._known[binder] = self._number(binder.symbol)  # should it refer to itself
+            key = self._key_of(value)
+            self._known[binder] = self._number("key", key) if key else self.of(value)
+        return self._known[binder]
+
+
+def _children(expr: Expr) -> Iterable[Name]:
+    match expr:
+        case tree.Str():
+            return pieces(expr)
+        case tree.Joined():
+            return expr.pieces
+        case tree.Apply():
+            return expr.function, *expr.arguments
+        case tree.ListLit():
+            return [item.value for item in expr.items]
+        case tree.Chain():
+            return expr.operator, *expr.operands
+        case tree.Other():
+            return expr.kind, *expr.children
+        case tree.If():
+            return expr.condition, expr.then, expr.otherwise
+        case tree.Let():
+            return expr.let_bindings, expr.body
+        case tree.With():
+            return expr.environment, expr.body
+        case tree.Assert():
+            return expr.condition, expr.body
+    raise TypeError(type(expr))

@@ -1,0 +1,73 @@
+"""Tells what kind of value an expression is, as far as the text shows."""
+
+from enum import Enum
+
+from resolvers.analysis.lookup import callee, is_global, resolved
+from resolvers.syntax.tree import (
+    Apply,
+    Chain,
+    Expr,
+    Joined,
+    Lambda,
+    ListLit,
+    Other,
+    Select,
+    SetLit,
+    Str,
+    last_name,
+    strip_scopes,
+)
+
+
+class Shape(Enum):
+    """A kind of value. Each has the words that an error calls it by."""
+
+    SET = "a set"
+    LIST = "a list"
+    STRING = "a string"
+    FUNCTION = "a function"
+    BOOL = "a boolean"
+    INT = "an integer"
+    FLOAT = "a float"
+    PATH = "a path"
+    NULL = "null"
+    OPAQUE = "a computed value"
+
+
+_BY_TYPE = {
+    SetLit: Shape.SET,
+    ListLit: Shape.LIST,
+    Str: Shape.STRING,
+    Joined: Shape.STRING,
+    Lambda: Shape.FUNCTION,
+}
+_BY_SYNTAX = {
+    "//": Shape.SET,
+    "++": Shape.LIST,
+    "int": Shape.INT,
+    "float": Shape.FLOAT,
+    "path": Shape.PATH,
+}
+# By how many arguments they take.
+_LIST_FUNCTIONS = {"attrValues": 1, "concatLists": 1, "map": 2, "optional": 2, "optionals": 2}
+
+
+def shape_of(expr: Expr) -> Shape:
+    if shape := _BY_TYPE.get(type(expr)):
+        return shape
+    core = resolved(expr)
+    if type(core) is Chain:
+        return _BY_SYNTAX.get(core.operator, Shape.OPAQUE)
+    if type(core) is Apply and _LIST_FUNCTIONS.get(callee(core)) == len(core.arguments):
+        return Shape.LIST
+    if isinstance(core, Select) and last_name(core).lower().endswith("buildinputs"):
+        return Shape.LIST
+    if type(core) is Other and core.kind == "if_expression":
+        branches = (strip_scopes(each) for each in core.children[2:] if isinstance(each, Expr))
+        return Shape.LIST if any(type(each) is ListLit for each in branches) else Shape.OPAQUE
+    if type(core) is Other:
+        number = core.children[-1] if core.children[0] == "-" else core
+        return _BY_SYNTAX.get(number.kind if type(number) is Other else "", Shape.OPAQUE)
+    if is_global(core, "true", "false"):
+        return Shape.BOOL
+    return Shape.NULL if is_global(core, "null") else _BY_TYPE.get(type(core), Shape.OPAQUE)

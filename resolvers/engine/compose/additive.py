@@ -1,0 +1,263 @@
+"""Merges values that add up, such as shells: blended where that is safe, and else composed."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from resolvers.analysis.lookup import resolved
+from resolvers.common.data import frozen
+from resolvers.engine.compose.joiners import OUTPUTS, joiner, joiner_named_by
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.run import Run
+from resolvers.engine.model.schema import Context, Schema
+from resolvers.engine.rules.last import replace_below
+from resolvers.engine.scopes.enclosing import in_scopes
+from resolvers.request.rules import Rule
+from resolvers.syntax import build
+from resolvers.syntax.comments import Notes
+from resolvers.syntax.notes import comments_only_in, distinct
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    Item,
+    Lambda,
+    ListLit,
+    SetLit,
+    strip_parens,
+    strip_scopes,
+    unwrap_parens,
+    with_leading,
+)
+from resolvers.syntax.walk import variables_in
+
+Group = list[Definition]
+Joiners = tuple[str, ...]
+
+
+class Base(NamedTuple):
+    """For a joiner that builds its result on one of the sides, which by itself is the last."""
+
+    choose: Callable[[list[Group], Context], Group]  # the side that it has to be
+    adapter: str  # the joiner that makes it the first instead
+
+
+@frozen
+class Additive:
+    """How to merge one kind of value that adds up, such as a shell or an overlay.
+
+    Definitions that can blend form a group. Several groups are composed: each becomes an item in
+    a call of a joining function, as in `mergeShells [ ONE ANOTHER ]`.
+    """
+
+    # The joining functions, each applied to the next, as in `mergeEach (mergeEach mergeShells)`.
+    joiners: Joiners
+    # How the definitions of one group merge.
+    blended: Schema
+    # Whether these definitions can be one group.
+    can_blend: Callable[[Group, Context], bool]
+    # Takes the place of `can_blend` where the values have to be rewritten first. It gets the
+    # runs of neighbours within which they may blend, and gives the groups that do.
+    partition: Callable[[list[Group], Context], list[Group]] | None = None
+    # May join several values in a shorter way than the joiners do.
+    shortcut: Callable[["Additive", Group, Context], Expr | None] = lambda *_: None
+    # Rewrites the definitions of one group, so that blending them loses nothing.
+    unify: Callable[[Group, Context], Group] = lambda group, _: group
+    # Is called on the groups that are about to be composed, and returns them.
+    arrange: Callable[[list[Group], Context], list[Group]] = lambda groups, _: groups
+    base: Base | None = None
+    # If the value is a set of things that add up, how each of those merges.
+    member: "Additive | None" = None
+    # The entries of the table that `mergeOutputs` takes as its first argument.
+    rules: Callable[[list[Group], Context], Iterable[Binding]] = lambda *_: ()
+
+    @property
+    def schema(self) -> Schema:
+        """The schema that has the engine merge an attribute in this way."""
+        return replace(self.blended, merge=self.merge, body=None, prepare=None)
+
+    def merge(self, definitions: Group, context: Context) -> Expr:
+        """Blend the definitions into one value, or compose the groups that do not blend."""
+        if (member := self.member) and any(ones := [member.is_one(x.value) for x in definitions]):
+            alike = replace_below(definitions, [each == ones[-1] for each in ones], context)
+            return (member if ones[-1] else self).merge(alike, context)
+        calls = {each: call for each in definitions if (call := self._call_in(each.value))}
+        if len(definitions) == 1 and not calls:
+            return self.blend(definitions, context)
+        if wrapped := [each for each in calls if strip_parens(each.value) is not calls[each]]:
+            return in_scopes(wrapped, context, lambda *_: self.merge(definitions, context))
+        if not calls and (joined := self.shortcut(self, definitions, context)):
+            return joined
+        groups = self._groups(definitions, calls, context)
+        if len(groups) == 1 and not calls:
+            return self.blend(groups[0], context)
+        groups = context.run.weakest_first(groups, lambda group: group[0].written.source)
+        written = list(calls.values())
+        head, items = self._call(self.arrange(groups, context), written, context)
+        context.applied = Rule.COMPOSED
+        dangling = distinct(
+            x.dangling for call in written if type(x := call.arguments[-1]) is ListLit
+        )
+        listed = replace(build.list_of(items[0].value, ()), items=items, dangling=dangling)
+        if written:
+            listed = replace(listed, origin=build.as_read(written[0].arguments[-1]))
+        leading = distinct(unwrap_parens(each.value).leading for each in calls)
+        return with_leading(
+            build.call(*head, listed, like=written[0] if written else None), leading
+        )
+
+    def is_one(self, value: Expr) -> bool:
+        """Whether the value is one member and no set, as in `overlays = final: prev: ...`."""
+        return type(resolved(value)) is Lambda or bool(self._call_in(value))
+
+    def joiners_for(self, groups: list[Group], context: Context) -> Joiners:
+        """List the joiners for these groups, with the adapter if the base is not the last group."""
+        if self.base is None or self.base.choose(groups, context) is groups[-1]:
+            return self.joiners
+        return (*self.joiners[:-1], self.base.adapter, self.joiners[-1])
+
+    def _call(
+        self, groups: list[Group], written: list[Apply], context: Context
+    ) -> tuple[list[Expr], list[Item]]:
+        """Build the call that joins the groups: its head, and the items of its list.
+
+        Only the first or the last item can be the base. So a base in the middle is joined with
+        those below it first, and that call becomes the first item.
+        """
+        count = len(groups)
+        if self.base and len(context.run.sources) > 1:
+            count = groups.index(self.base.choose(groups, context)) + 1
+        if count in (1, len(groups)):
+            return self._head(groups, written, context), [self._item(x, context) for x in groups]
+        lower, rest = groups[:count], groups[count:]
+        head = self._head([[each for group in lower for each in group], *rest], written, context)
+        inner, items = self._call(lower, written, context)
+        first = build.call(*inner, replace(build.list_of(items[0].value, ()), items=items))
+        return head, [Item(first), *(self._item(group, context) for group in rest)]
+
+    def _call_in(self, value: Expr) -> Apply | None:
+        """Find the call of these joiners that an earlier merge has written here."""
+        call = strip_scopes(value)
+        if type(call) is not Apply or type(listed := call.arguments[-1]) is not ListLit:
+            return None
+        names = _joiners_in(call.function, call.arguments[:-1])
+        if self.base:
+            names = tuple(each for each in names if each != self.base.adapter)
+        return call if listed.items and names == self.joiners else None
+
+    def _groups(
+        self, definitions: Group, calls: dict[Definition, Apply], context: Context
+    ) -> list[Group]:
+        """Split the definitions into groups that blend. Only neighbours can be in one."""
+        if not (calls or self.partition) and self.can_blend(definitions, context):
+            return [definitions]
+        if self.partition and not calls:
+            return self.partition([definitions], context)
+        runs = _runs(definitions, calls, context)
+        if self.partition:
+            return self.partition(runs, context) if definitions[1:] else runs
+        groups: list[Group] = []
+        for first, *others in runs:
+            groups.append([first])
+            for side in others:
+                if self.can_blend([*groups[-1], side], context):
+                    groups[-1].append(side)
+                else:
+                    groups.append([side])
+        return groups
+
+    def joined(self, values: Sequence[Expr], context: Context) -> Expr:
+        """Build a call of the joiners on values that are merged already."""
+        first, *rest = self.joiners
+        head = [joiner(first, context.run), *([applied(rest, context.run)] if rest else [])]
+        return build.call(*head, build.list_of(values[0], values))
+
+    def blend(self, group: Group, context: Context) -> Expr:
+        inside = context.within(self.blended)
+        value = context.engine.merge_value(
+            self.unify(group, context) if group[1:] else group, inside
+        )
+        context.applied = inside.applied
+        return value
+
+    def _item(self, group: Group, context: Context) -> Item:
+        inside = context.within(self.blended)
+        inside.merged_scopes = None
+        entry = context.engine.merge_attribute(
+            self.unify(group, context) if group[1:] else group, inside
+        )
+        value = unwrap_parens(entry.value)
+        return Item(
+            with_leading(value, ()), replace(entry.notes, before=entry.notes.before + value.leading)
+        )
+
+    def _head(self, groups: list[Group], written: list[Apply], context: Context) -> list[Expr]:
+        """Build the function that is called, and the arguments before the list."""
+        if self.joiners != (OUTPUTS,):
+            if written and len(context.run.sources) == 1:
+                return [written[0].function, *written[0].arguments[:-1]]
+            first, *rest = self.joiners_for(groups, context)
+            return [joiner(first, context.run), *([applied(rest, context.run)] if rest else [])]
+        tables = [x for call in written if type(x := call.arguments[0]) is SetLit]
+        own = [binding for table in tables for binding in table.fields.values()]
+        function = written[0].function if written else joiner(OUTPUTS, context.run)
+        if len(context.run.sources) == 1 and tables:
+            return [function, tables[0]]
+        edited = [each for each in own if not all(map(joiner_named_by, variables_in(each.value)))]
+        rules = {each.name: each for each in (*own, *self.rules(groups, context), *edited)}
+        return [function, build.set_of(function, rules.values())]
+
+
+def _runs(definitions: Group, calls: dict[Definition, Apply], context: Context) -> list[Group]:
+    """List the sides of all layers, each once, in runs of neighbours that may blend.
+
+    Two sides that an earlier merge has composed are in different runs, so they stay apart.
+    """
+    runs: list[Group] = []
+    seen: dict[int, Definition] = {}
+    for each in definitions:
+        may_join = bool(runs)
+        for side in _sides(each, calls.get(each)):
+            first = seen.setdefault(context.run.identities.of(side.value), side)
+            if first.rank != side.rank:
+                first.add_comments(comments_only_in(side.value, first.value))
+                continue
+            if may_join:
+                runs[-1].append(side)
+            else:
+                runs.append([side])
+            may_join = False
+    return runs
+
+
+def are_equal(group: Group, context: Context) -> bool:
+    return len({context.run.identities.of(each.value) for each in group}) == 1
+
+
+def applied(joiners: Sequence[str], run: Run) -> Expr:
+    """Build `mergeEach (mergeEach mergeShells)` of those three names."""
+    first = joiner(joiners[0], run)
+    if joiners[1:]:
+        return build.call(first, applied(joiners[1:], run))
+    return build.call(first, build.set_of(first, ())) if joiners[0] == OUTPUTS else first
+
+
+def _joiners_in(function: Expr, arguments: Sequence[Expr]) -> tuple[str | None, ...]:
+    name = joiner_named_by(function)
+    inner = strip_parens(arguments[0]) if len(arguments) == 1 else None
+    if name == OUTPUTS:
+        return (name if type(inner) is SetLit else None,)
+    if type(inner) is Apply:
+        return name, *_joiners_in(inner.function, inner.arguments)
+    return name, *map(joiner_named_by, map(strip_parens, arguments))
+
+
+def _sides(definition: Definition, call: Apply | None) -> Group:
+    """List what the definition's call joins, or else the definition alone."""
+    listed = call.arguments[-1] if call else None
+    if type(listed) is not ListLit:
+        return [definition.derive(definition.value)]
+    sides = [definition.derive(unwrap_parens(item.value)) for item in listed.items]
+    for side, item in zip(sides, listed.items, strict=True):
+        side.notes = Notes(item.notes.label + item.notes.before, item.notes.after)
+    return sides

@@ -1,0 +1,97 @@
+"""Reads and writes `# merge:` comments. Users store these, so their meaning never changes."""
+
+import re
+from dataclasses import replace
+
+from resolvers.common.text import excerpt, nearest
+from resolvers.engine.model.definition import Marks
+from resolvers.syntax.comments import Comment, Comments, Notes
+from resolvers.syntax.tree import Source
+
+FORCE, DEFAULT, BEFORE, AFTER = 50, 1000, 500, 1500
+
+_PRIORITIES = {"force": FORCE, "default": DEFAULT}
+_ORDERS = {"before": BEFORE, "after": AFTER}
+_KNOWN_MARKS = (*_PRIORITIES, *_ORDERS, "rec force", "rec default", "priority N", "order N")
+_MARK = re.compile(
+    r"(?P<rec>rec )?(?:(?P<level>force|default)|priority (?P<priority>-?[0-9]{1,9}))"
+    r"|(?P<position>before|after)|order (?P<order>-?[0-9]{1,9})"
+)
+_LIKE_A_MISSPELLING = 0.75
+
+
+def check_spelling(source: Source) -> None:
+    """Raise a syntax error for a comment that was meant as a mark, but is none."""
+    for comment in source.comments:
+        meant = None
+        if comment.marks is not None:
+            wrong = [mark for mark in _split(comment.marks) if not _MARK.fullmatch(mark)]
+            meant = nearest(wrong[0], _KNOWN_MARKS) if wrong else None
+        elif ":" in comment.text:
+            head, _, rest = " ".join(comment.words).partition(":")
+            if _MARK.fullmatch(rest.strip()) and nearest(head, ["merge"], _LIKE_A_MISSPELLING):
+                meant = rest.strip()
+        if meant:
+            raise source.syntax_error(
+                comment.start,
+                f"`{excerpt(comment.text)}` is not a mark. Did you mean `# merge: {meant}`? "
+                f"The marks are {', '.join(_KNOWN_MARKS)}.",
+            )
+
+
+def idle_marks(source: Source) -> list[str]:
+    """Word a warning for each mark that no binding or item follows."""
+    return [
+        f"`{excerpt(comment.text)}` in {source.name}, line {source.locate(comment.start).line}, "
+        "applies to nothing. Put it above a binding, or at the end of its line."
+        for comment in source.loose_comments
+        if comment.marks is not None
+    ]
+
+
+def take_marks(comments: Comments, marks: Marks) -> tuple[Comments, Marks]:
+    """Return the comments that are no marks, and `marks` with the others applied."""
+    kept = []
+    for comment in comments:
+        written = _written_marks(comment)
+        if not written:
+            kept.append(comment)
+        for mark in written:
+            if mark["position"] or mark["order"]:
+                marks = replace(marks, order=_ORDERS.get(mark["position"]) or int(mark["order"]))
+            else:
+                priority = _PRIORITIES.get(mark["level"]) or int(mark["priority"])
+                marks = replace(marks, priority=priority, recursive=bool(mark["rec"]))
+    return tuple(kept), marks
+
+
+def take_marks_from(notes: Notes, marks: Marks) -> tuple[Notes, Marks]:
+    """Do as `take_marks` does, for all the comments around an entry."""
+    if not notes.has_comments:
+        return notes, marks
+    heading, marks = take_marks(notes.heading, marks)
+    before, marks = take_marks(notes.before, marks)
+    after, marks = take_marks(notes.after, marks)
+    return Notes(before, after, notes.label, heading, notes.spaced, notes.fence), marks
+
+
+def priority_comment(priority: int) -> Comment:
+    return _comment(priority, _PRIORITIES, "priority")
+
+
+def order_comment(order: int) -> Comment:
+    return _comment(order, _ORDERS, "order")
+
+
+def _comment(number: int, words: dict[str, int], kind: str) -> Comment:
+    word = next((word for word, value in words.items() if value == number), f"{kind} {number}")
+    return Comment(f"# merge: {word}")
+
+
+def _written_marks(comment: Comment) -> list[re.Match[str]]:
+    written = _split(marks) if (marks := comment.marks) else []
+    return [match for mark in written if (match := _MARK.fullmatch(mark))]
+
+
+def _split(marks: str) -> list[str]:
+    return [" ".join(mark.split()) for mark in marks.split(",")]

@@ -1,0 +1,73 @@
+"""Takes a `//` chain apart, and says what each operand is."""
+
+from resolvers.analysis.lookup import binding_of, resolved
+from resolvers.engine.definitions.calls import find_call
+from resolvers.engine.definitions.variables import inline
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.operand import FoundCall, Invocation, Operand
+from resolvers.engine.model.schema import Context
+from resolvers.syntax.notes import unite
+from resolvers.syntax.tree import (
+    Chain,
+    Expr,
+    SetLit,
+    joined_sets,
+    strip_parens,
+    strip_scopes,
+    unwrap_parens,
+    with_leading,
+)
+
+LITERAL = "literal"
+
+
+def chain_operands(expr: Expr, operator: str) -> list[Expr]:
+    """List a chain's operands, through parentheses. Its leading comments go to the first."""
+    operands, waiting = [], [expr]
+    while waiting:
+        expr = waiting.pop()
+        chain = strip_parens(expr)
+        if type(chain) is Chain and chain.operator == operator:
+            first, *others = chain.operands
+            waiting += [
+                *reversed(others),
+                with_leading(first, unwrap_parens(expr).leading + first.leading),
+            ]
+        else:
+            operands.append(expr)
+    return operands
+
+
+def operands_of(definition: Definition, context: Context, inlines: bool) -> list[Operand]:
+    """Split a definition at `//`. With `inlines`, a variable gives way to its set or call."""
+    operands = []
+    waiting = [(expr, 0) for expr in reversed(chain_operands(definition.value, "//"))]
+    while waiting:
+        expr, steps = waiting.pop()
+        own = definition.derive(unwrap_parens(expr))
+        may_inline = inlines and steps < context.run.budget.limits.depth
+        if may_inline and binding_of(own.value) and _opens(resolved(expr), context):
+            inline(own, context.run)
+            definition.notes = unite([definition.notes, own.notes])
+            waiting += [(each, steps + 1) for each in chain_operands(own.value, "//")[::-1]]
+            continue
+        core = strip_scopes(own.value)
+        if type(core) is SetLit:
+            operands.append(Operand(own, LITERAL, literal=core))
+        elif found := find_call(core, context.schema):
+            operands.append(call_operand(own, found))
+        else:
+            operands.append(Operand(own, context.run.identities.of(own.value)))
+    return operands
+
+
+def call_operand(definition: Definition, found: FoundCall) -> Operand:
+    arguments = found.apply.arguments[-len(found.call.arguments) :]
+    invocation = Invocation(definition, arguments, found)
+    return Operand(definition, found.identity, call=found.call, invocation=invocation)
+
+
+def _opens(core: Expr, context: Context) -> bool:
+    """Whether the engine can merge inside the expression: it is a set, a chain or a known call."""
+    is_set = type(core) is SetLit or len(joined_sets(core)) > 1
+    return is_set or find_call(core, context.schema) is not None

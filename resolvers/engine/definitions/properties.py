@@ -1,0 +1,157 @@
+"""Takes the module system's properties off a value: `mkForce`, `mkBefore`, `mkIf`, `mkMerge`."""
+
+from dataclasses import replace
+
+from resolvers.analysis.lookup import binding_of, callee, resolved
+from resolvers.engine.definitions.marks import (
+    AFTER,
+    BEFORE,
+    DEFAULT,
+    FORCE,
+    take_marks,
+    take_marks_from,
+)
+from resolvers.engine.model.definition import NO_MARKS, NORMAL_PRIORITY, Definition, Marks
+from resolvers.engine.model.schema import Consumer, Context
+from resolvers.syntax.comments import Notes
+from resolvers.syntax.notes import unite
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Chain,
+    Expr,
+    ListLit,
+    SetLit,
+    Var,
+    strip_parens,
+    strip_scopes,
+    unwrap_parens,
+    with_leading,
+    within,
+)
+
+_PRIORITIES = {
+    "mkVMOverride": 10,
+    "mkForce": FORCE,
+    "mkImageMediaOverride": 60,
+    "mkDefault": DEFAULT,
+    "mkOptionDefault": 1500,
+}
+_ORDERS = {"mkBefore": BEFORE, "mkAfter": AFTER}
+_ARGUMENTS = {
+    **dict.fromkeys([*_PRIORITIES, *_ORDERS, "mkMerge"], 1),
+    "mkOverride": 2,
+    "mkOrder": 2,
+    "mkIf": 2,
+    "mkAssert": 3,
+}
+
+
+def is_property(expr: Expr) -> bool:
+    return type(expr) is Apply and _ARGUMENTS.get(callee(expr)) == len(expr.arguments)
+
+
+def flatten(definition: Definition, context: Context, inlines: bool) -> list[Definition]:
+    """Split a definition into the plain values that it holds, each with its marks.
+
+    mkMerge [ (mkForce 1) (mkIf c 2) ]    gives    1 with priority 50, and 2 with condition c
+    """
+    definition.notes, definition.marks = take_marks_from(definition.notes, definition.marks)
+    while True:
+        value = definition.value
+        if value.leading and type(value) is not Chain:  # there, it is the first operand's
+            comments, definition.marks = take_marks(value.leading, definition.marks)
+            value = definition.value = with_leading(value, comments)
+        call = strip_parens(value)
+        if inlines and type(call) is Var and is_property(resolved(call)):
+            if (binding := binding_of(call)) is None:
+                return [definition]
+            definition.value = binding.value
+            continue
+        if not (type(call) is Apply and is_property(call)):
+            return [definition]
+        context.run.budget.check_time()
+        if callee(call) == "mkMerge":
+            return _merged(definition, call, context, inlines)
+        marks = _with_property(definition.marks, call, context.dialect.consumer)
+        if marks is None:
+            return [definition]
+        is_printed = context.dialect.consumer is not Consumer.NIX or call in marks.conditions
+        _keep_comments(definition, call, is_printed)
+        definition.marks, definition.value = marks, unwrap_parens(call.arguments[-1])
+
+
+def peek_priority(binding: Binding, parent: Definition | None = None) -> int:
+    """Read a binding's priority, for a merger that has to choose before the engine does."""
+    marks = take_marks_from(binding.notes, parent.inherited_marks() if parent else NO_MARKS)[1]
+    marks = take_marks(binding.value.leading, marks)[1]
+    call = strip_scopes(binding.value)
+    if type(call) is Apply and is_property(call):
+        marks = _with_property(marks, call, Consumer.NIX) or marks
+    is_for_leaves = marks.recursive and type(strip_scopes(binding.value)) is SetLit
+    return NORMAL_PRIORITY if is_for_leaves else marks.priority
+
+
+def unmarked(expr: Expr) -> Expr:
+    """Strip the priorities and orders off a value, as is done where they become comments."""
+    while type(call := strip_parens(expr)) is Apply and is_property(call):
+        marks = callee(call) != "mkMerge" and _with_property(NO_MARKS, call, Consumer.NIX)
+        if not marks or marks.conditions:
+            break
+        expr = call.arguments[-1]
+    return call
+
+
+def _keep_comments(definition: Definition, call: Apply, is_printed: bool) -> None:
+    """Move a call's leading comments above the binding, and its inner ones if it is dropped."""
+    comments = unwrap_parens(definition.value).leading
+    if not is_printed:
+        value = call.arguments[-1]
+        inside = within(call.source.comments, Expr(call.source, call.start, value.start))
+        comments += tuple(comment for comment in inside if comment not in value.leading)
+    definition.add_comments(comments)
+
+
+def _merged(
+    definition: Definition, call: Apply, context: Context, inlines: bool
+) -> list[Definition]:
+    """Flatten the items of a `mkMerge`."""
+    items, marks = strip_parens(call.arguments[0]), definition.marks
+    is_inside_mark = marks.priority_call or marks.order_call
+    if type(items) is not ListLit or not items.items:
+        return [definition]
+    if is_inside_mark and context.dialect.consumer is not Consumer.NIX:
+        return [definition]
+    _keep_comments(definition, call, is_printed=False)
+    marks = replace(marks, in_merge=True)
+    around = Notes(unwrap_parens(call.arguments[0]).leading + items.dangling)
+    flat = []
+    for item in items.items:
+        own = Notes(item.notes.label + item.notes.before, item.notes.after)
+        notes = unite([definition.notes, around, own])
+        flat += flatten(
+            Definition(unwrap_parens(item.value), item.value.start, notes, marks), context, inlines
+        )
+    return flat
+
+
+def _with_property(marks: Marks, call: Apply, consumer: Consumer) -> Marks | None:
+    """Add the call to the marks. None if it must stay, with an unknown number or misplaced."""
+    name = callee(call)
+    is_order = name in _ORDERS or name == "mkOrder"
+    is_misplaced = marks.order_call or (marks.priority_call and not is_order)
+    if is_misplaced and consumer is not Consumer.NIX:
+        return None
+    if name in ("mkIf", "mkAssert"):
+        return replace(marks, conditions=(*marks.conditions, call))
+    number = _PRIORITIES.get(name) or _ORDERS.get(name) or _integer(call.arguments[0])
+    if number is None:
+        return None
+    if is_order:
+        return replace(marks, order=number, order_call=call)
+    return replace(marks, priority=number, priority_call=call, recursive=False)
+
+
+def _integer(expr: Expr) -> int | None:
+    text = resolved(expr).text
+    return int(text) if text.removeprefix("-").isdecimal() and not text[9:] else None

@@ -1,0 +1,23 @@
+"""Inlines a variable, so that the engine can merge the value that it is bound to."""
+
+from resolvers.analysis.lookup import binding_of
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.run import Run
+from resolvers.syntax.comments import Notes
+from resolvers.syntax.notes import unite
+from resolvers.syntax.tree import unwrap_parens
+
+
+def inline(definition: Definition, run: Run) -> None:
+    """Replace a variable by the value that it is bound to."""
+    run.budget.check_time()
+    variable = unwrap_parens(definition.value)
+    if (binding := binding_of(variable)) is None:
+        return
+    notes = [definition.notes, Notes(variable.leading)]
+    if binding.binder:
+        run.rewrites.inlined.add(binding.binder)
+        if binding.binder.uses == 1:
+            notes.append(run.rewrites.notes_of(binding))
+            run.rewrites.silenced.add(binding)
+    definition.value, definition.notes = binding.value, unite(notes)

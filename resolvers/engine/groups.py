@@ -1,0 +1,70 @@
+"""Handles comment groups in a set such as `inputs`, where a label stands above a dotted path."""
+
+from dataclasses import replace
+
+from resolvers.engine.model.run import Rewrites
+from resolvers.syntax.comments import Comments, Notes, labelled, under_label
+from resolvers.syntax.notes import group_order
+from resolvers.syntax.tree import IMPLIED, Binding, SetLit
+from resolvers.syntax.walk import dotted_entry
+
+
+def with_labels(literal: SetLit, rewrites: Rewrites) -> SetLit:
+    """Read the labels in a set. Above `a.url = ...;` a label or a fence is for `a`, not `url`."""
+    bindings = list(literal.fields.values())
+    leaves = [binding.written or binding for binding in bindings]
+    if not any(leaf.notes.before or leaf.notes.fence for leaf in leaves):
+        return literal
+    all_notes, unused = labelled(leaf.notes for leaf in leaves)
+    fields: dict[object, Binding] = {}
+    for binding, leaf, notes in zip(bindings, leaves, all_notes, strict=True):
+        if binding not in rewrites.withdrawn:
+            changed = _with_notes(
+                binding, leaf, notes if leaf is binding else replace(notes, label=())
+            )
+            changed = _without_fence(changed, notes.fence)
+            own = replace(changed.notes, label=notes.label, fence=notes.fence)
+            fields[binding.name] = replace(changed, notes=own)
+    return replace(literal, fields=fields, dangling=unused + literal.dangling)
+
+
+def _without_fence(binding: Binding, fence: Comments) -> Binding:
+    """Take a fence off each leaf of a dotted entry, since it is to stand around the whole entry."""
+    value = binding.value
+    if fence and type(value) is SetLit and value.style is IMPLIED:
+        fields = {key: _without_fence(each, fence) for key, each in value.fields.items()}
+        return replace(binding, value=replace(value, fields=fields))
+    is_fenced = fence and binding.notes.fence == fence
+    return replace(binding, notes=replace(binding.notes, fence=())) if is_fenced else binding
+
+
+def _with_notes(binding: Binding, leaf: Binding, notes: Notes) -> Binding:
+    """The binding, with other notes on the leaf that its dotted path ends in."""
+    inner = binding.value
+    if binding is leaf or type(inner) is not SetLit:
+        return replace(binding, notes=notes)
+    first = next(iter(inner.fields.values()))
+    fields = inner.fields | {first.name: _with_notes(first, leaf, notes)}
+    return replace(binding, value=replace(inner, fields=fields))
+
+
+def in_its_group(entry: Binding) -> Binding:
+    """Take a dotted entry's first comment for its label, if a later merge would read it so."""
+    leaf = entry
+    while not leaf.notes.before and type(leaf.value) is SetLit and len(leaf.value.fields) == 1:
+        (leaf,) = leaf.value.fields.values()
+    notes = under_label(leaf.notes, entry.notes.label)
+    if notes.before == leaf.notes.before:
+        return entry
+    entry = _with_notes(entry, leaf, replace(notes, label=()))
+    return replace(entry, notes=replace(entry.notes, label=notes.label))
+
+
+def group_of(entry: Binding, has_labels: bool) -> tuple[str, ...]:
+    """Make the key of an entry's group, which sorts before its name does."""
+    leaf, label = entry, entry.notes.label if has_labels or entry.inherits else ()
+    while not leaf.notes.fence and (inner := dotted_entry(leaf)):
+        leaf = inner
+    return (
+        group_order(Notes(label=label, fence=leaf.notes.fence)) if label or leaf.notes.fence else ()
+    )

@@ -1,0 +1,129 @@
+"""A definition, which is what one layer says about one attribute, and its marks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from resolvers.request.errors import Location
+from resolvers.syntax.comments import NO_NOTES, Comments, Notes
+from resolvers.syntax.printer.indent import Indent
+from resolvers.syntax.printer.layout import render
+from resolvers.syntax.tree import Apply, Binding, Expr, Name, SetLit
+
+NORMAL_PRIORITY = 100
+NORMAL_ORDER = 1000
+
+
+@dataclass(frozen=True, slots=True)
+class Marks:
+    """The priority, the order and the conditions of a definition.
+
+    `priority_call` and `order_call` are the `mk...` calls that gave the numbers, where no comment
+    did. A `recursive` priority is for each leaf below a set.
+    """
+
+    priority: int = NORMAL_PRIORITY
+    order: int = NORMAL_ORDER
+    recursive: bool = False
+    priority_call: Apply | None = None
+    order_call: Apply | None = None
+    conditions: tuple[Apply, ...] = ()
+    in_merge: bool = False  # inside a `mkMerge`, so its layer may define it more than once
+
+    @property
+    def calls(self) -> list[Apply]:
+        """The `mk...` calls, outermost first, as the module system wants them."""
+        return [*self.conditions, *filter(None, (self.priority_call, self.order_call))]
+
+
+NO_MARKS = Marks()
+
+
+class Definition:
+    """What one layer says about one attribute.
+
+    `value` changes as the engine strips scopes and marks off it, while `written` stays what the
+    layer wrote. `overridden` is set once it has lost.
+    """
+
+    __slots__ = (
+        "absorbed",
+        "inherits",
+        "marks",
+        "notes",
+        "overridden",
+        "start",
+        "value",
+        "written",
+    )
+
+    def __init__(
+        self,
+        value: Expr,
+        start: int,
+        notes: Notes = NO_NOTES,
+        marks: Marks = NO_MARKS,
+        inherits: bool = False,
+    ) -> None:
+        self.value = self.written = value
+        self.start = start
+        self.notes = notes
+        self.marks = marks
+        self.inherits = inherits
+        self.overridden = False
+        self.absorbed = False  # a merger moved all that it says into a shared binding
+
+    def add_comments(self, comments: Comments) -> None:
+        """Add comments that will stand above the entry."""
+        if comments:
+            self.notes = replace(self.notes, before=self.notes.before + comments)
+
+    @classmethod
+    def of(cls, binding: Binding, parent: Definition | None = None) -> Definition:
+        marks = parent.inherited_marks() if parent else NO_MARKS
+        return cls(binding.value, binding.start, binding.notes, marks, binding.inherits)
+
+    def derive(self, value: Expr) -> Definition:
+        """Make a definition of something inside this one, such as a call's argument."""
+        return Definition(value, value.start, NO_NOTES, self.inherited_marks())
+
+    def inherited_marks(self) -> Marks:
+        """Return the marks that hold for the definitions inside this one too."""
+        marks = self.marks
+        if not (marks.recursive or marks.in_merge):
+            return NO_MARKS
+        priority = marks.priority if marks.recursive else NORMAL_PRIORITY
+        return Marks(priority, recursive=marks.recursive, in_merge=marks.in_merge)
+
+    @property
+    def rank(self) -> int:
+        return self.written.source.rank
+
+    @property
+    def location(self) -> Location:
+        return self.written.source.locate(self.start)
+
+
+_Entry = TypeVar("_Entry", Binding, Definition)
+
+
+def printed_of(equals: Sequence[_Entry]) -> _Entry:
+    """Choose which of several equal values is printed: the kept layer's, or else the highest."""
+    return equals[0 if equals[0].value.source.is_kept else -1]
+
+
+def text_of(expr: Expr) -> str:
+    """Return the expression as its layer wrote it, or as printed if the merge has built it.
+
+    A set that dotted names imply gets braces.
+    """
+    if type(expr) is SetLit and not expr.text:
+        fields = (f"{name_text(b.name)} = {text_of(b.value)}; " for b in expr.fields.values())
+        return f"{{ {''.join(fields)}}}"
+    return (expr.origin or expr).text or render(expr, Indent())
+
+
+def name_text(name: Name) -> str:
+    return name if isinstance(name, str) else name.text

@@ -1,0 +1,140 @@
+"""The state of one merge: its layers and settings, and what it has decided so far."""
+
+import re
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import field, replace
+from itertools import chain
+from typing import TypeVar
+
+from resolvers.analysis.identity import Identities
+from resolvers.common.data import frozen, mutable
+from resolvers.common.patterns import file_segments
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.record import Record
+from resolvers.request.limits import Budget
+from resolvers.request.settings import Settings
+from resolvers.syntax import build
+from resolvers.syntax.comments import NO_NOTES, Notes
+from resolvers.syntax.reader import read
+from resolvers.syntax.scope import GLOBALS
+from resolvers.syntax.tree import Binder, Binding, Expr, Role, Scope, SetLit, Source, Var
+
+_NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9_]+")
+_UUID = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}", re.IGNORECASE)
+_LONGEST_SUFFIX = 40
+_Item = TypeVar("_Item")
+
+
+@mutable
+class Rewrites:
+    """Pending changes to bindings, which are made when the engine reaches their set."""
+
+    # Bindings that are left out of their set, and those that compete with a binding elsewhere.
+    withdrawn: set[Binding] = field(default_factory=set)
+    rivals: dict[Binding, list[Definition]] = field(default_factory=dict)
+    replaced: dict[Binding, list[Binding]] = field(default_factory=dict)  # by others, in its set
+    # `let` bindings whose values were copied to their uses, and those whose comments went too.
+    inlined: set[Binder] = field(default_factory=set)
+    silenced: set[Binding] = field(default_factory=set)
+    # Variables that are written as another expression. One with None can no longer be reached.
+    substituted: dict[Binder, Expr | None] = field(default_factory=dict)
+
+    def redirect(self, binding: Binding, definition: Definition, to: Binding) -> None:
+        """Take a binding out of its set, and have it compete with the binding `to` instead."""
+        self.withdrawn.add(binding)
+        self.rivals.setdefault(to, []).append(definition)
+
+    def entries(self, literal: SetLit) -> Collection[Binding]:
+        """List the set's entries, with these changes made. A name that is there twice merges."""
+        if not (self.withdrawn or self.replaced):
+            return literal.fields.values()
+        entries = (x for each in literal.fields.values() for x in self.replaced.get(each, [each]))
+        return [each for each in entries if each not in self.withdrawn]
+
+    def touch(self, expr: Expr) -> bool:
+        """Whether a binding inside the expression is left out, replaced or contested."""
+        moved = chain(self.withdrawn, self.replaced, self.rivals)
+        return any(
+            x.value.source is expr.source and expr.start <= x.start < expr.end for x in moved
+        )
+
+    def notes_of(self, binding: Binding) -> Notes:
+        return NO_NOTES if binding in self.silenced else binding.notes
+
+
+@frozen
+class Run:
+    """One merge, from its parsed layers (`sources`, lowest first) to its merged tree."""
+
+    sources: list[Source]
+    settings: Settings
+    budget: Budget
+    record: Record
+    identities: Identities
+    rewrites: Rewrites = field(default_factory=Rewrites)
+    # Names that the output needs and that no layer may have, such as `lib`. The merger binds them.
+    needed: dict[str, Binder] = field(default_factory=dict)
+    _fresh_names: set[str] = field(default_factory=set)
+
+    def is_winning_owner(self, source: Source) -> bool:
+        """Whether the layer wins every disagreement although it is the lowest."""
+        return self.settings.owner_wins and source.is_kept
+
+    def outranks(self, one: Source, other: Source) -> bool:
+        """Whether the first layer wins where the two disagree."""
+        return (self.is_winning_owner(one), one.rank) > (self.is_winning_owner(other), other.rank)
+
+    def weakest_first(
+        self, items: Iterable[_Item], source: Callable[[_Item], Source]
+    ) -> list[_Item]:
+        """Sort things of several layers, given lowest first, so that the one that wins is last."""
+        if not self.settings.owner_wins:
+            return list(items)
+        return sorted(items, key=lambda each: source(each).is_kept)
+
+    def need(self, name: str, role: Role) -> Var:
+        """Refer to a name that the merger will have to bind, such as `lib` or a joiner."""
+        if name not in self.needed:
+            top, scope = self.sources[-1], Scope(None, of_function=True)
+            whole = Binder("", Role.PARAMETER, top, 0, scope) if role is Role.ARGUMENT else None
+            self.needed[name] = Binder(name, role, top, 0, scope, holder=whole)
+        return build.reference(self.needed[name])
+
+    def snippet(self, code: str, near: Source | None = None) -> Expr:
+        """Parse Nix that the merge itself adds, as if the layer `near` had written it."""
+        top = near or self.sources[-1]
+        root = read(Source(top.path, replace(top.layer, content=code), top.rank), self.budget).root
+        if root is None:
+            raise ValueError("a snippet needs code")
+        return root
+
+    def is_fresh(self, name: str) -> bool:
+        """Whether this merge has made the name up."""
+        return name in self._fresh_names
+
+    def fresh_name(self, old: str, source: Source) -> str:
+        """Make an identifier that no layer has, of the old name and the template's: `tool-go`."""
+        suffix = _bare_name(source)[:_LONGEST_SUFFIX] or str(source.rank + 1)
+        stem = _NOT_IN_A_NAME.sub("-", f"{old}-{suffix}")
+        stem = stem.strip("-") if stem[0].isalpha() or stem[0] == "_" else "_" + stem.strip("-")
+        name, number = stem, 1
+        while (
+            name in self._fresh_names
+            or name in GLOBALS
+            or any(name in x.text for x in self.sources)
+        ):
+            self.budget.check_time()
+            number += 1
+            name = f"{stem}-{number}"
+        self._fresh_names.add(name)
+        return name
+
+
+def _bare_name(source: Source) -> str:
+    """Return the `go` of `acme/go@3`, `acme/go:3` or `templates/go/flake.nix`. A UUID has none."""
+    parts = [part for part in file_segments(source.layer.template) if part != ".."]
+    for own in reversed(file_segments(source.path)):
+        if parts[1:] and parts[-1] == own:
+            parts.pop()
+    name = parts[-1].partition("@")[0].partition(":")[0].removesuffix(".nix") if parts else ""
+    return "" if _UUID.search(name) or not _NOT_IN_A_NAME.sub("", name) else name

@@ -1,0 +1,298 @@
+"""The tables that a merger hands to the engine, and the context in which the engine reads them.
+
+A table may hold steps, which are given the context, so the two are defined together.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import field
+from enum import Enum, auto
+
+from resolvers.common.data import frozen, mutable
+from resolvers.common.patterns import Path, best_match
+from resolvers.engine.model.definition import Definition, name_text
+from resolvers.engine.model.record import Decided, Problem, names_of
+from resolvers.engine.model.run import Run
+from resolvers.engine.model.scoped import ScopedDefinition
+from resolvers.request.rules import Rule
+from resolvers.syntax.tree import (
+    Apply,
+    Binder,
+    Binding,
+    Expr,
+    Style,
+    Var,
+    strip_parens,
+    with_leading,
+)
+
+_PLAIN_STYLE = Style()
+
+
+class Opaque(Enum):
+    """What happens when a value that we cannot see into meets a different one."""
+
+    REPLACES = auto()  # the higher one wins
+    JOINS = auto()  # a collection: they are joined with `//`
+    CONFLICTS = auto()  # the merge is refused
+
+
+class Consumer(Enum):
+    """What will evaluate a value."""
+
+    NIX = auto()  # `mkForce` would break it, so marks are written as comments
+    OPTIONS = auto()  # a module system reads the marks, but our rules merge the values
+    MODULES = auto()  # the result must be what the module system would make of the layers
+
+
+@frozen
+class Schema:
+    """How the values of one attribute merge, and which schemas hold inside them."""
+
+    # The rule. With None, the kind of the values chooses one.
+    rule: Rule | None = None
+    # What happens where a value that we cannot see into meets a different one.
+    opaque: Opaque = Opaque.REPLACES
+    # The rule if `rule` is None and the values turn out to be lists.
+    lists: Rule | None = None
+    # The dialect from here down. With None, the one above still holds.
+    dialect: Dialect | None = None
+    # This is the file's main set, in which all layers have to meet.
+    main: bool = False
+
+    # The schema of a set's entry is the first that is found of these three, or else the dialect's.
+    fields: Mapping[str, Schema] = field(default_factory=dict)  # by its exact name
+    by_name: Callable[[str], Schema | None] | None = None  # by a test on its name
+    others: Schema | None = None  # for any entry
+    # The attribute's name is left out of paths, as the `config` of a module is.
+    transparent: bool = False
+    # A list's items build on those before them, so a new one stays before a shared one if its
+    # layer has it so.
+    is_chained: bool = False
+    # Which items of a list merge with each other.
+    items: Items | None = None
+    # The calls that merge here, because their arguments are configuration.
+    calls: tuple[Call, ...] = ()
+    # The value may be a function, and this is the schema of its result.
+    body: Schema | None = None
+
+    # How a merged set is printed.
+    style: Style = _PLAIN_STYLE
+    # The entries that come first in a sorted set, in this order.
+    first_names: tuple[str, ...] = ("enable", "projectRootFile", "src")
+    # A short comment above an entry labels a group of entries, as in `inputs`.
+    groups: bool = False
+    # In a module, the value is text that the module system joins, even if it has one line.
+    is_text: bool = False
+    # The names to prefer for the parameters of a merged function.
+    parameters: tuple[str, ...] = ()
+    # A value that is overridden here gets a warning: always, or if it passes this test.
+    warns_of_loss: Callable[[Expr], bool] | bool = False
+
+    # Rewrites several definitions before they merge. It may be called more than once on them.
+    prepare: Callable[[list[Definition], Context], None] | None = None
+    # Merges the definitions, in place of the rules.
+    merge: Callable[[list[Definition], Context], Expr] | None = None
+    # Chooses which `let` bindings around the values are shared between layers.
+    share: Callable[[list[ScopedDefinition], Context], Shares] | None = None
+
+
+@frozen
+class Dialect:
+    """The defaults that hold at every depth, where a schema says nothing."""
+
+    # What evaluates the values, which decides how marks are written.
+    consumer: Consumer = Consumer.NIX
+    # The schema of an entry, by its exact name.
+    fields: Mapping[str, Schema] = field(default_factory=dict)
+    # The schema of an entry that nothing else has one for.
+    default: Schema = Schema()
+    # The schema of an entry, by a test on its name.
+    by_name: Callable[[str], Schema | None] | None = None
+    # The rule for a list that no schema has one for.
+    lists: Rule = Rule.UNIQUE
+    # Chooses which `let` bindings are shared between layers.
+    share: Callable[[list[ScopedDefinition], Context], Shares] | None = None
+
+
+@frozen
+class Call:
+    """A kind of call. Two merge if `identify` gives both the same answer, and not None."""
+
+    identify: Callable[[Apply], Hashable | None]
+    arguments: tuple[Schema, ...]  # of the last ones; any before come from the chosen call
+    absorbs_sets: bool = False  # a bare set stands for its last argument
+    takes_suffix: bool = False  # `(call).config.build.wrapper` is still this call
+    shows_keys: bool = False  # its result has the keys of its argument, and no others
+    goes_first: bool = False  # first in a `//` chain
+    preference: Callable[[Apply], int] | None = None  # outranks the layer, in choosing the function
+
+
+@frozen
+class Items:
+    """Items of a list that merge. Two do if `identify` gives both the same answer, and not None."""
+
+    identify: Callable[[Expr], Hashable | None]
+    schema: Schema
+
+
+@frozen
+class Merger:
+    """How one kind of file merges. `finish` may change the merged tree before it is printed."""
+
+    name: str
+    file: Schema
+    finish: Callable[[Expr, Context], Expr] | None = None
+
+
+@frozen
+class Share:
+    """Says that a `let` binding is shared between layers.
+
+    Bindings with equal keys become one, and their values merge as the attribute at `path` would.
+    """
+
+    key: Hashable
+    path: Path
+    schema: Schema
+    borrowed: Sequence[Binding] = ()  # merged in below its own definitions
+    may_go: bool = False  # it is left out once its value has been copied to all its users
+
+
+Shares = dict[Binding, Share]
+
+
+@mutable
+class MergedBinding:
+    """One `let` binding of the output, and the layers' `bindings` that it stands for."""
+
+    bindings: list[Binding]
+    share: Share | None  # None if it is private, and so has only equal values
+    entry: Binding | None = None  # what is printed, once that is decided
+    frame: int = 0  # which of the output's enclosing scopes has it
+
+    @property
+    def binders(self) -> list[Binder]:
+        return [binding.binder for binding in self.bindings if binding.binder]
+
+    @property
+    def rank(self) -> int:
+        return self.bindings[-1].value.source.rank
+
+
+class MergedScopes:
+    """The layers' enclosing scopes around one value, and the merged binding of each binding."""
+
+    def __init__(
+        self,
+        scoped_definitions: list[ScopedDefinition],
+        shares: Shares,
+        let_bindings: list[MergedBinding],
+    ) -> None:
+        self.scoped_definitions, self.shares = scoped_definitions, shares
+        self.merged_of = {
+            binding: let_binding for let_binding in let_bindings for binding in let_binding.bindings
+        }
+
+    def binding_named_by(self, expr: Expr) -> MergedBinding | None:
+        expr = strip_parens(expr)
+        binding = expr.binder.binding if type(expr) is Var and expr.binder else None
+        return self.merged_of.get(binding) if binding else None
+
+
+@frozen
+class Engine:
+    """The engine's two entry points. Rules call back through these, since it imports them."""
+
+    merge_attribute: Callable[[list[Definition], Context], Binding]
+    merge_value: Callable[[list[Definition], Context], Expr]
+
+
+@mutable
+class Context:
+    """One attribute that is being merged."""
+
+    run: Run
+    engine: Engine
+    path: Path  # of the attribute, from the main set
+    schema: Schema
+    dialect: Dialect
+    declared: Rule | None = None  # the rule that the setting `types` gives this path
+    # The merged `let` and `with` around the attribute, while no other scope lies between.
+    merged_scopes: MergedScopes | None = None
+    is_elsewhere: bool = False  # the value is not printed at `path`, but in a `let` binding, say
+    may_be_overridden: bool = False  # the module system may yet override what is decided here
+    depth: int = 0  # how many contexts lie around this one
+    applied: Rule = Rule.ATTRS  # the rule that merged the attribute, which that rule sets
+
+    @property
+    def rule(self) -> Rule | None:
+        return self.declared or self.schema.rule
+
+    def schema_of(self, name: str) -> Schema:
+        """Look up the schema of one of this set's entries."""
+        parent = self.schema
+        return (
+            parent.fields.get(name)
+            or (parent.by_name and parent.by_name(name))
+            or parent.others
+            or self.dialect.fields.get(name)
+            or (self.dialect.by_name and self.dialect.by_name(name))
+            or self.dialect.default
+        )
+
+    def child(self, name: str) -> Context:
+        """Make the context of one of this set's entries."""
+        schema = self.schema_of(name)
+        return self.at(self.path if schema.transparent else (*self.path, name), schema)
+
+    def within(self, schema: Schema) -> Context:
+        """Make a context further inside the attribute: a function's body, a call's argument."""
+        return self.at(self.path, schema)
+
+    def at(self, path: Path, schema: Schema) -> Context:
+        types = self.run.settings.types
+        declared = best_match(types, path) if types and path else None
+        dialect = schema.dialect or self.dialect
+        return Context(
+            self.run,
+            self.engine,
+            path,
+            schema,
+            dialect,
+            declared,
+            self.merged_scopes,
+            self.is_elsewhere,
+            self.may_be_overridden,
+            self.depth + 1,
+        )
+
+    def merge(self, definitions: list[Definition]) -> Expr:
+        """Merge values that no binding holds, so that their marks have to stand before them."""
+        entry = self.engine.merge_attribute(definitions, self)
+        return with_leading(
+            entry.value, entry.notes.after + entry.notes.before + entry.value.leading
+        )
+
+    def conflict(self, sides: Sequence[Definition], what: str, remedy: str = "") -> None:
+        """Report a conflict. The caller goes on with the highest side, to find any others."""
+        if self.run.settings.conflicts == "highest":
+            self.warn(f"{what} The side of {names_of(sides[-1:])} was taken.")
+            return
+        pin = "`# merge: force`" if self.dialect.consumer is Consumer.NIX else "`lib.mkForce`"
+        remedy = remedy or f"Make them agree, or mark the one that should win with {pin}."
+        self.run.record.conflicts.append(Problem(self.path, what, sides, remedy))
+
+    def withdraw(self, binding: Binding, parent: Definition | None = None) -> Definition:
+        """Leave out an entry of the set here, because of what another layer says elsewhere."""
+        definition = Definition.of(binding, parent)
+        definition.overridden = True
+        self.run.rewrites.withdrawn.add(binding)
+        path = (*self.path, name_text(binding.name))
+        self.run.record.decided.append(Decided(path, Rule.LAST, [definition], self.is_elsewhere))
+        return definition
+
+    def warn(self, what: str) -> None:
+        """Warn of a loss or a doubt. `what` continues a sentence that starts with the path."""
+        self.run.record.warn(self.path, what)

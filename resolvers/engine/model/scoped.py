@@ -1,0 +1,44 @@
+"""The `let`, `with` and `assert` around one definition."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from resolvers.common.data import mutable
+from resolvers.engine.model.definition import Definition
+from resolvers.syntax import build
+from resolvers.syntax.tree import Binding, EnclosingScope, Let, SetLit, With, unwrap_parens
+
+
+@mutable
+class ScopedDefinition:
+    """A definition, and the enclosing scopes that were taken off its value, outermost first."""
+
+    definition: Definition
+    scopes: list[EnclosingScope]
+
+    @property
+    def bindings(self) -> list[Binding]:
+        sets = filter(None, map(let_bindings_of, self.scopes))
+        return [binding for let_bindings in sets for binding in let_bindings.fields.values()]
+
+    def unbind(self, moved: Collection[Binding]) -> None:
+        """Remove these bindings from the scopes, since they are bound elsewhere from now on."""
+        for index, enclosing in enumerate(self.scopes):
+            if own := let_bindings_of(enclosing):
+                fields = {key: each for key, each in own.fields.items() if each not in moved}
+                child = "let_bindings" if type(enclosing) is Let else "environment"
+                self.scopes[index] = build.rebuilt(
+                    enclosing, **{child: replace(own, fields=fields)}
+                )
+
+
+def let_bindings_of(enclosing: EnclosingScope) -> SetLit | None:
+    """Return the bindings of a `let` or a `with rec { }`."""
+    if type(enclosing) is Let:
+        return enclosing.let_bindings
+    literal = (
+        unwrap_parens(enclosing.environment)
+        if type(enclosing) is With and enclosing.scope.names
+        else None
+    )
+    return literal if type(literal) is SetLit else None

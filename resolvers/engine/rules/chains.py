@@ -1,0 +1,182 @@
+"""Merges sets, each of which may be a `//` chain of literals, known calls and opaque sets.
+
+    { a = 1; } // x    and    x // { b = 2; }    give    { a = 1; } // x // { b = 2; }
+
+A *slot* is one operand of the result, and holds the layers' operands that merge into it.
+"""
+
+from collections.abc import Hashable
+from itertools import pairwise
+
+from resolvers.common.ordering import numbered, weave
+from resolvers.engine.definitions.operands import LITERAL, operands_of
+from resolvers.engine.model.definition import Definition, printed_of
+from resolvers.engine.model.operand import Invocation, Operand
+from resolvers.engine.model.record import names_of
+from resolvers.engine.model.schema import Context
+from resolvers.engine.rules.attrs import merge_literals
+from resolvers.engine.rules.calls import merge_calls
+from resolvers.engine.rules.last import keep_inner_comments
+from resolvers.engine.scopes.enclosing import in_scopes
+from resolvers.request.rules import Rule
+from resolvers.syntax import build
+from resolvers.syntax.notes import distinct
+from resolvers.syntax.tree import Binding, Expr, with_leading
+
+Slot = list[Operand]
+
+
+def merge_sets(definitions: list[Definition], context: Context) -> Expr:
+    chains = [operands_of(each, context, inlines=len(definitions) > 1) for each in definitions]
+    _absorb_bare_sets(chains, context)
+    is_uniform = (
+        all(len(chain) == 1 for chain in chains) and len({chain[0].key for chain in chains}) == 1
+    )
+    slots = [[chain[0] for chain in chains]] if is_uniform else _slots(chains)
+    if len(slots) > 1:
+        _bring_names_together(slots, context)
+        _warn_of_unknown_keys(slots, context)
+        slots = [slot for slot in slots if not _is_emptied(slot, context)] or slots[-1:]
+    elif slots[0][0].is_opaque:
+        context.applied = Rule.LAST
+    merged = [_merge_slot(slot, context) for slot in slots]
+    return build.chain("//", merged, like=definitions[0].value)
+
+
+def _absorb_bare_sets(chains: list[list[Operand]], context: Context) -> None:
+    """Take a partial layer's bare set for the argument of the call that the others make."""
+    for call in context.schema.calls:
+        if not call.absorbs_sets:
+            continue
+        made = [operand.key for chain in chains for operand in chain if operand.call is call]
+        is_main = call.arguments[-1].main or bool(call.arguments[-1].body)
+        if made or is_main:
+            for chain in chains:
+                definition = chain[0].definition
+                calls = definition.written.source.calls if is_main else []
+                if len(chain) == 1 and chain[0].literal and not any(map(call.identify, calls)):
+                    invocation = Invocation(definition.derive(definition.value), [definition.value])
+                    chain[0] = Operand(
+                        definition, made[-1] if made else call, None, call, invocation
+                    )
+
+
+def _slots(chains: list[list[Operand]]) -> list[Slot]:
+    """Put the layers' operands into slots, in an order that keeps each layer's precedence."""
+    anchors: dict[Hashable, Slot] = {}
+    orders = []
+    for chain in chains:
+        _set_shadowed_apart(chain)
+        fixed = [operand for operand in chain if operand.key != LITERAL]
+        for key, operand in zip(numbered(each.key for each in fixed), fixed, strict=True):
+            operand.key = key
+            anchors.setdefault(key, []).append(operand)
+        orders.append([operand.key for operand in fixed])
+    leading = [key for key, slot in anchors.items() if slot[0].call and slot[0].call.goes_first]
+    order = weave([leading, *orders])
+    position = {key: at for at, key in enumerate(order)}
+
+    gaps: dict[int, Slot] = {}
+    between = [anchors[key] for key in order]
+    for chain in chains:
+        fixed = [operand for operand in chain if operand.key != LITERAL]
+        bounds = pairwise([-1, *(position[operand.key] for operand in fixed), len(order)])
+        after, last = next(bounds)
+        for operand in chain:
+            if operand.key == LITERAL:
+                allowed = _allowed_gaps(operand, between, after + 1, last)
+                gap = next((at for at in reversed(allowed) if at in gaps), allowed[-1])
+                gaps.setdefault(gap, []).append(operand)
+            else:
+                after, last = next(bounds)
+    slots = [slot for at, anchor in enumerate(between) for slot in (gaps.get(at), anchor)]
+    return [slot for slot in (*slots, gaps.get(len(order))) if slot]
+
+
+def _allowed_gaps(literal: Operand, anchors: list[Slot], first: int, last: int) -> range:
+    """Find where a literal may stand: after lower layers' opaque sets, before higher ones'."""
+    unknown = [at for at in range(first, last) if not anchors[at][0].shows_keys]
+    for at in unknown:
+        lowest = anchors[at][0]
+        if lowest.definition.rank <= literal.definition.rank or (
+            lowest.call and lowest.call.goes_first
+        ):
+            first = at + 1
+    return range(first, next((at for at in unknown if at >= first), last) + 1)
+
+
+def _set_shadowed_apart(chain: list[Operand]) -> None:
+    """Keep a literal apart from a later one that has one of its names, since `//` is shallow."""
+    later: set[object] = set()
+    for operand in reversed(chain):
+        if operand.literal and operand.key == LITERAL:
+            if not later.isdisjoint(operand.literal.fields):
+                operand.key = operand
+            later.update(operand.literal.fields)
+
+
+def _bring_names_together(slots: list[Slot], context: Context) -> None:
+    """Merge a name that layers define in different slots, in the slot of the highest.
+
+    A `rec` set keeps its name, though, unless an opaque set could come between.
+    """
+    found: dict[Hashable, dict[int, tuple[Operand, Binding]]] = {}
+    for operand in (operand for slot in slots for operand in slot):
+        if operand.literal:
+            for binding in context.run.rewrites.entries(operand.literal):
+                by_layer = found.setdefault(context.run.identities.of_name(binding.name), {})
+                by_layer[operand.definition.rank] = operand, binding
+    slot_of = {operand: slot for slot in slots for operand in slot}
+    is_all_shown = all(slot[0].shows_keys for slot in slots)
+    for by_layer in found.values():
+        in_rec = [rank for rank, (_, x) in by_layer.items() if x.binder and is_all_shown]
+        host, target = by_layer[max(in_rec or by_layer)]
+        for operand, binding in by_layer.values():
+            if slot_of[operand] is not slot_of[host]:
+                context.run.rewrites.redirect(
+                    binding, Definition.of(binding, operand.definition), target
+                )
+
+
+def _is_emptied(slot: Slot, context: Context) -> bool:
+    """Whether the slot has only literals whose entries have all gone to other slots."""
+    return all(
+        (literal := operand.literal) is not None
+        and literal is operand.definition.value
+        and bool(literal.fields)
+        and not (literal.leading or literal.dangling)
+        and not context.run.rewrites.entries(literal)
+        for operand in slot
+    )
+
+
+def _warn_of_unknown_keys(slots: list[Slot], context: Context) -> None:
+    ranks = {operand.definition.rank for slot in slots for operand in slot}
+    for slot in slots:
+        if not slot[0].shows_keys and len(slot) < len(ranks):
+            warn_of_shallow_join([operand.definition for operand in slot], context)
+
+
+def warn_of_shallow_join(opaque: list[Definition], context: Context) -> None:
+    context.warn(
+        f"is partly computed in {names_of(opaque)}. It is joined with `//`, so an entry that "
+        "both sides have is replaced, not merged."
+    )
+
+
+def _merge_slot(slot: Slot, context: Context) -> Expr:
+    definitions, call = [operand.definition for operand in slot], slot[0].call
+    if slot[0].literal:
+        return in_scopes(definitions, context, merge_literals)
+    if call is None:
+        printed = printed_of(definitions)
+        for each in definitions:
+            if each is not printed:
+                keep_inner_comments(each, printed)
+        value = printed.value
+        return with_leading(
+            value, distinct([*(each.notes.before for each in definitions), value.leading])
+        )
+    invocations = [operand.invocation for operand in slot if operand.invocation]
+    made = [each.definition for each in invocations if each.found]
+    return in_scopes(made, context, lambda *_: merge_calls(call, invocations, context))

@@ -1,0 +1,86 @@
+"""Orders the elements of a merged list, and inserts new ones among those of the kept layer."""
+
+from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
+from typing import Any
+
+from resolvers.analysis.identity import Identities
+from resolvers.analysis.sorting import sort_key
+from resolvers.common.data import mutable
+from resolvers.common.ordering import insertion_points, is_sorted
+from resolvers.request.rules import Rule
+from resolvers.syntax.comments import Notes
+from resolvers.syntax.notes import group_order
+from resolvers.syntax.scope import GLOBALS
+from resolvers.syntax.tree import Expr, Select, Var
+
+
+@mutable
+class Element:
+    """An item of the list literal `holder`, or with no holder an opaque operand of `++`."""
+
+    value: Expr
+    notes: Notes
+    order: int
+    holder: Expr | None
+    is_pinned: bool = False  # in a list of the kept layer that is not sorted
+
+    @property
+    def is_kept(self) -> bool:
+        return self.value.source.is_kept
+
+    def section(self, rule: Rule = Rule.SET) -> tuple[Any, ...]:
+        """Make the key that sorts before the text does. Neighbours with equal keys are sorted."""
+        if rule is not Rule.SET or self.is_pinned:
+            return (self,)
+        return self.order, bool(self.holder), group_order(self.notes)
+
+
+def in_set_order(elements: list[Element]) -> list[Element]:
+    """Sort the elements. The kept layer's stay in their order, with the others among them."""
+    ordered = sorted(elements, key=lambda element: (element.section(), sort_key(element.value)))
+    kept = [element for element in elements if element.is_kept]
+    if not kept:
+        return ordered
+    points = insertion_points(
+        kept, ordered, Element.section, lambda element: sort_key(element.value)
+    )
+    inserted = [
+        x for y in kept for x in (*points.get((y, True), ()), y, *points.get((y, False), ()))
+    ]
+    inserted.sort(key=attrgetter("order"))
+    for run in [list(same) for _, same in groupby(inserted, Element.section)]:
+        if not is_sorted(sort_key(element.value) for element in run):
+            for element in run:
+                element.is_pinned = True
+    return inserted
+
+
+def are_kept_apart(run: list[Element], new: list[Element]) -> bool:
+    """Whether the two runs are different literals of the kept layer, which stay two."""
+    if not new[0].is_kept:
+        return False
+    return (
+        next((each for each in reversed(run) if each.is_kept), new[0]).holder is not new[0].holder
+    )
+
+
+def shorten_as_kept(elements: list[Element], identities: Identities) -> None:
+    """Write `pkgs.jq` as `jq` among items that the kept layer takes from `with pkgs;`."""
+    own = (element.value for element in elements if element.holder and element.is_kept)
+    model = next((each for each in own if type(each) is Var and each.withs), None)
+    if model is None or (scope := model.withs[0]).known is not None or not scope.environment:
+        return
+    for element in elements:
+        value = element.value
+        if not element.holder or element.is_kept or type(value) is not Select:
+            continue
+        name = value.names[0]
+        if not isinstance(name, str) or name in GLOBALS or name == "or":
+            continue
+        if value.text == f"{value.base.text}.{name}" and identities.same(
+            value.base, scope.environment
+        ):
+            bare = Var(value.source, value.base.end + 1, value.end, name, scope, None, (scope,))
+            element.value = replace(bare, leading=value.leading)

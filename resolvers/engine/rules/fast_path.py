@@ -1,0 +1,67 @@
+"""The fast path: entries that merging would leave as they are. Most entries are such."""
+
+from resolvers.analysis.lookup import binding_of
+from resolvers.engine.model.definition import Definition, printed_of
+from resolvers.engine.model.record import Decided
+from resolvers.engine.model.run import Rewrites
+from resolvers.engine.model.schema import Context, Opaque, Schema
+from resolvers.request.rules import Rule
+from resolvers.syntax.comments import NO_NOTES, SPACED
+from resolvers.syntax.tree import Binding, Expr, Other, Select, Str, Var
+
+_UNTOUCHED_BY = (None, Rule.LAST, Rule.ANY)
+
+
+def is_unaffected(binding: Binding, schema: Schema, rewrites: Rewrites) -> bool:
+    """Whether an entry that one layer has needs no merge: a string or a name, with no comment."""
+    value, notes = binding.value, binding.notes
+    return (
+        (type(value) is Str or not _may_be_mergeable(value))
+        and schema.rule in _UNTOUCHED_BY
+        and not (schema.main or schema.transparent or value.leading or binding in rewrites.rivals)
+        and (notes is NO_NOTES or notes is SPACED)
+    )
+
+
+def agreed(bindings: list[Binding], name: str, schema: Schema, context: Context) -> Binding | None:
+    """Return the entry if several layers give it the same string or the same name."""
+    top, path = printed_of(bindings), (*context.path, name)
+    has_steps = schema.rule or schema.merge or schema.prepare or schema.body or schema.main
+    if has_steps or schema.transparent or schema.opaque is Opaque.JOINS:
+        return None
+    for each in bindings:
+        if (
+            not _is_repeat(each.value, top.value)
+            or each.binder
+            or each in context.run.rewrites.rivals
+        ):
+            return None
+        if not (each.notes is NO_NOTES or each.notes is SPACED):
+            return None
+    let_binding = (
+        context.merged_scopes.binding_named_by(top.value) if context.merged_scopes else None
+    )
+    if let_binding and let_binding.share and let_binding.share.path == path:
+        return None
+    definitions = list(map(Definition.of, bindings))
+    context.run.record.decided.append(Decided(path, Rule.LAST, definitions, context.is_elsewhere))
+    inherits = any(each.inherits for each in bindings)
+    return Binding(top.name, top.value, top.start, bindings[0].notes, inherits)
+
+
+def _is_repeat(value: Expr, top: Expr) -> bool:
+    if type(value) is Str:
+        return not (value.splices or value.leading) and value.text == top.text
+    if type(value) is not Var or type(top) is not Var or not (value.binder and top.binder):
+        return False
+    is_same = value.binder.symbol is top.binder.symbol
+    return is_same and not (value.withs or value.leading or binding_of(value))
+
+
+def _may_be_mergeable(value: Expr) -> bool:
+    """Whether the value is, or names, something that a rule could merge inside."""
+    while isinstance(value, Select) and not value.default:
+        value = value.base
+    if type(value) is Var:
+        return bool(value.binder and value.binder.binding)
+    return type(value) is not Other or value.kind not in ("int", "float", "path")

@@ -1,0 +1,112 @@
+"""Merges functions: their parameters are united, and their bodies merge."""
+
+from collections.abc import Iterable
+
+from resolvers.analysis.identity import link
+from resolvers.analysis.lookup import resolved
+from resolvers.common.text import alphabetical, excerpt
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.schema import Context
+from resolvers.syntax import build
+from resolvers.syntax.notes import distinct, group_order, unite
+from resolvers.syntax.tree import Binder, Expr, Formal, Lambda
+
+_MOST_PARAMETERS = 32
+
+
+def merge_functions(definitions: list[Definition], context: Context) -> Expr:
+    """Merge functions into one. A definition that is no function merges with their bodies."""
+    definitions = _of_one_arity(definitions, context)
+    functions = [each.value for each in definitions if type(each.value) is Lambda]
+    whole = link([function.whole for function in functions], context.schema.parameters)
+    patterns = [function for function in functions if function.formals is not None]
+    is_used = any(each.whole.name and each.whole.uses for each in functions)
+    if patterns and whole.name == "_" and not is_used:
+        whole.name = ""  # `{ pkgs, ... }:`, and not `{ pkgs, ... }@_:`
+    by_name: dict[str, list[Formal]] = {}
+    for function in patterns:
+        for formal in function.formals or ():
+            by_name.setdefault(formal.binder.name, []).append(formal)
+    formals = sorted_formals([_formal(namesakes, context) for namesakes in by_name.values()])
+    aliased = [function for function in patterns if function.whole.name]
+
+    bodies = [x.derive(x.value.body if type(x.value) is Lambda else x.value) for x in definitions]
+    is_curried = type(resolved(functions[-1].body)) is Lambda
+    inside = context.within(context.schema if is_curried else context.schema.body or context.schema)
+    inside.merged_scopes = None
+    near = functions[0]
+    return Lambda(
+        near.source,
+        near.start,
+        near.start,
+        inside.merge(bodies),
+        near.scope,
+        whole,
+        formals if patterns else None,
+        any(x.ellipsis or x.formals is None for x in functions),
+        distinct(function.dangling for function in patterns),
+        bool(aliased) and aliased[-1].alias_first,
+        leading=distinct(function.leading for function in functions),
+        origin=build.as_read(near),
+    )
+
+
+def accepting(function: Expr, arguments: list[Binder]) -> Expr:
+    """Add these arguments to a merged function's pattern."""
+    if type(function) is not Lambda:
+        return function
+    formals = {formal.binder.name: formal for formal in function.formals or ()}
+    for binder in arguments:
+        link([binder, formals.setdefault(binder.name, Formal(binder)).binder])
+    ellipsis = function.ellipsis or function.formals is None
+    return build.rebuilt(function, formals=sorted_formals(formals.values()), ellipsis=ellipsis)
+
+
+def sorted_formals(formals: Iterable[Formal]) -> list[Formal]:
+    def order(formal: Formal) -> tuple[object, ...]:
+        name = formal.binder.symbol.name
+        return group_order(formal.notes), name != "self", alphabetical(name)
+
+    return sorted(formals, key=order)
+
+
+def _formal(namesakes: list[Formal], context: Context) -> Formal:
+    """Merge the layers' arguments of one name. The strongest default wins."""
+    if len(namesakes) == 1:
+        return namesakes[0]
+    defaults = [formal.default for formal in namesakes if formal.default]
+    binder = link(formal.binder for formal in namesakes)
+    defaults = context.run.weakest_first(defaults, lambda each: each.source)
+    for each in defaults:
+        if not context.run.identities.same(each, defaults[-1]):
+            context.run.record.warnings.append(
+                f"The default of the argument `{excerpt(binder.name)}` in {each.source.name} "
+                f"is replaced by that of {defaults[-1].source.name}."
+            )
+    return Formal(
+        binder,
+        context.run.identities.as_kept(defaults[-1], defaults) if defaults else None,
+        unite([formal.notes for formal in namesakes]),
+    )
+
+
+def _of_one_arity(definitions: list[Definition], context: Context) -> list[Definition]:
+    functions = [each for each in definitions if type(each.value) is Lambda]
+    wanted = _arity(functions[-1].value)
+    others = [each for each in functions if _arity(each.value) != wanted]
+    if others:
+        context.conflict(
+            [*others, functions[-1]],
+            "has functions that take different numbers of arguments.",
+            "Give them the same parameters.",
+        )
+    for each in others:
+        each.overridden = True
+    return [each for each in definitions if not each.overridden]
+
+
+def _arity(expr: Expr) -> int:
+    count = 0
+    while type(expr) is Lambda and count < _MOST_PARAMETERS:
+        count, expr = count + 1, resolved(expr.body)
+    return count

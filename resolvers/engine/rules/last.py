@@ -1,0 +1,101 @@
+"""The rules that pick one value: `last` and `any`."""
+
+from resolvers.analysis.lookup import is_global, resolved
+from resolvers.analysis.shapes import Shape, shape_of
+from resolvers.engine.definitions.calls import find_call
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.record import names_of
+from resolvers.engine.model.schema import Consumer, Context, Opaque
+from resolvers.request.rules import AGREEING_RULES, Rule
+from resolvers.syntax.notes import comments_only_in
+from resolvers.syntax.tree import Expr, Source
+
+
+def highest(definitions: list[Definition], context: Context) -> Expr:
+    """Pick the strongest layer's value, and mark the different ones as overridden."""
+    context.applied = context.rule if context.rule in AGREEING_RULES else Rule.LAST
+    *lower, top = context.run.weakest_first(definitions, _source)
+    if lower:
+        identities = context.run.identities
+        number = identities.of(top.value)
+        losers = [each for each in lower if identities.of(each.value) != number]
+        if losers:
+            override(losers, top, context)
+        if definitions[0].value.source.is_kept and not definitions[0].overridden:
+            top, *lower = definitions
+        for each in lower:
+            if not each.overridden:
+                keep_inner_comments(each, top)
+    return top.value
+
+
+def any_true(definitions: list[Definition], context: Context) -> Expr:
+    """Pick `true` if any layer says so."""
+    if context.run.is_winning_owner(_source(definitions[0])):
+        return highest(definitions, context)
+    context.applied = Rule.ANY
+    truths = [each for each in definitions if is_global(resolved(each.value), "true")]
+    if truths:
+        for each in definitions:
+            each.overridden = each not in truths
+    return (truths or definitions)[-1].value
+
+
+def replace_below(
+    definitions: list[Definition], suits: list[bool], context: Context
+) -> list[Definition]:
+    """Keep the highest run of definitions that `suits` a rule, and override all below it."""
+    if all(suits):
+        return definitions
+    if context.run.is_winning_owner(_source(owner := definitions[0])):
+        kept = [x for x, suited in zip(definitions, suits, strict=True) if suited and suits[0]]
+        override([each for each in definitions[1:] if each not in kept], owner, context)
+        return kept or [owner]
+    cut = len(suits) - suits[::-1].index(False)
+    override(definitions[:cut], definitions[-1], context)
+    return definitions[cut:]
+
+
+def override(losers: list[Definition], winner: Definition, context: Context) -> None:
+    """Mark the losers as overridden, with a conflict or a warning where one is due."""
+    for each in losers:
+        each.overridden = True
+    sides = [*losers, winner]
+    shapes = {shape_of(each.value) for each in sides}
+    calls = [find_call(resolved(each.value), context.schema) for each in sides]
+    is_structure = bool(shapes & {Shape.SET, Shape.LIST, Shape.FUNCTION}) or any(calls)
+    if (
+        context.schema.opaque is not Opaque.REPLACES or context.schema.body
+    ) and context.declared is not Rule.LAST:
+        context.conflict(
+            sides,
+            "is written in ways that cannot be combined.",
+            "Write it the same way in each layer, or mark the one that should win with "
+            "`# merge: force`.",
+        )
+    elif context.rule in AGREEING_RULES or context.run.settings.conflicts == "error":
+        context.conflict(sides, "has different values.")
+    elif (
+        context.dialect.consumer is Consumer.MODULES
+        and context.rule is None
+        and not context.run.settings.owner_wins
+    ):
+        context.conflict(sides, "has different values at the same priority.")
+    elif any(_is_missed(each, context) for each in losers) or (
+        is_structure and context.rule is not Rule.LAST and shapes != {Shape.LIST}
+    ):
+        context.warn(f"of {names_of(losers)} is replaced whole by that of {names_of([winner])}.")
+
+
+def keep_inner_comments(equal: Definition, printed: Definition) -> None:
+    """Move the comments that only an unprinted, equal value has above the entry."""
+    equal.add_comments(comments_only_in(equal.value, printed.value))
+
+
+def _source(definition: Definition) -> Source:
+    return definition.written.source
+
+
+def _is_missed(loser: Definition, context: Context) -> bool:
+    test = context.schema.warns_of_loss
+    return test if isinstance(test, bool) else test(loser.value)

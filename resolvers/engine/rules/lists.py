@@ -1,0 +1,324 @@
+"""The rules `set`, `unique` and `list`. A list is a `++` chain of literals and opaque lists."""
+
+from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
+
+from resolvers.common.ordering import threaded
+from resolvers.engine.definitions.marks import order_comment, take_marks, take_marks_from
+from resolvers.engine.definitions.operands import chain_operands
+from resolvers.engine.model.definition import NORMAL_ORDER, Definition, Marks
+from resolvers.engine.model.schema import Context, Items
+from resolvers.engine.rules.elements import Element, are_kept_apart, in_set_order, shorten_as_kept
+from resolvers.engine.scopes.enclosing import in_scopes
+from resolvers.request.rules import Rule
+from resolvers.syntax import build
+from resolvers.syntax.comments import Comments, Notes
+from resolvers.syntax.notes import comments_only_in, distinct, unite
+from resolvers.syntax.tree import (
+    Chain,
+    EnclosingScope,
+    Expr,
+    Item,
+    ListLit,
+    Paren,
+    Select,
+    Str,
+    Var,
+    With,
+    strip_parens,
+    strip_scopes,
+    unwrap_parens,
+    with_leading,
+)
+from resolvers.syntax.walk import is_span, variables_in
+
+
+def merge_lists(definitions: list[Definition], context: Context, rule: Rule) -> Expr:
+    """Merge lists by one of the three rules.
+
+    [ a ] ++ x    and    [ b a ]    give under `set`    x ++ [ a b ]
+    """
+    context.applied = rule
+    scoped = [each for each in definitions if _is_list_in_a_scope(each.value)]
+    if not scoped:
+        return _merge_elements(definitions, context, rule)
+    if rule is not Rule.SET:  # a chain under another `with` than the first stays whole
+        opens = {x: y.environment for x in scoped if type(y := unwrap_parens(x.value)) is With}
+        first = next(iter(opens.values()), None)
+        scoped = [
+            x
+            for x in scoped
+            if not first or context.run.identities.same(opens.get(x, first), first)
+        ]
+    node = in_scopes(scoped, context, lambda *_: _merge_elements(definitions, context, rule))
+    return _without_repeated_with(node, context)
+
+
+def _merge_elements(definitions: list[Definition], context: Context, rule: Rule) -> Expr:
+    holders: list[Expr] = []
+    by_layer = [
+        [
+            x
+            for operand in chain_operands(each.value, "++")
+            for x in _elements(operand, each, holders)
+        ]
+        for each in definitions
+    ]
+    elements = [each for own in by_layer for each in own]
+    if context.schema.items and len(definitions) > 1:
+        elements = _with_merged_items(elements, context.schema.items, context)
+    if elements and elements[0].is_kept:
+        shorten_as_kept(elements, context.run.identities)
+    # The literals of one layer stay apart, so that merging the output again changes nothing.
+    stay_apart = rule is Rule.UNIQUE and len(definitions) == 1
+    if rule is not Rule.LIST:
+        elements = _once_each(elements, stay_apart, context)
+    if context.schema.is_chained and rule is Rule.UNIQUE and len(definitions) > 1:
+        elements = _in_each_layers_order(elements, by_layer, context)
+    if rule is Rule.SET:
+        elements = in_set_order(elements)
+    else:
+        elements.sort(key=attrgetter("order"))
+
+    # An order that all definitions share stays on the binding; any other goes on the items.
+    orders = {each.marks.order for each in definitions}
+    usual = orders.pop() if len(orders) == 1 else NORMAL_ORDER
+    runs = _runs(elements, rule, stay_apart, context)
+    lists = [run for run in runs if run[0].holder]
+    literals = [core for holder in holders if type(core := strip_scopes(holder)) is ListLit]
+    comments = distinct(literal.dangling for literal in literals)
+    if not lists and (comments or not runs or any(x.leading for x in (*holders, *literals))):
+        lists.append([])
+        runs.append(lists[0])
+
+    operands = []
+    for run in runs:
+        context.run.budget.check_time()
+        if run and not run[0].holder:
+            operands.append(_operand(run[0], usual))
+        elif run is lists[-1]:
+            operands.append(
+                _literal(run, _last_holders(lists, holders), comments, usual, context, rule)
+            )
+        else:
+            own = list(dict.fromkeys(element.holder for element in run if element.holder))
+            own.sort(key=lambda holder: not holder.source.is_kept)
+            operands.append(_literal(run, own, (), usual, context, rule))
+    chain = build.chain("++", operands, like=definitions[0].value)
+    if type(chain) is not Chain or len(operands) == 1 or rule is Rule.LIST:
+        return chain
+    whole = [run[0].section(rule) if run and not run[0].holder else id(run) for run in runs]
+    return replace(chain, sections=whole)
+
+
+def _with_merged_items(elements: list[Element], items: Items, context: Context) -> list[Element]:
+    """Merge the items that the schema takes for one. The result stands where the first did."""
+    alike: dict[object, list[Element]] = {}
+    for element in elements:
+        key = items.identify(element.value) if element.holder else None
+        alike.setdefault(element if key is None else (key,), []).append(element)
+    for first, *others in alike.values():
+        if others:
+            inside = context.within(items.schema)
+            inside.merged_scopes = None
+            first.value = inside.merge(
+                [Definition(unwrap_parens(x.value), x.value.start) for x in (first, *others)]
+            )
+            first.notes = unite([each.notes for each in (first, *others)])
+    return [same[0] for same in alike.values()]
+
+
+def _in_each_layers_order(
+    elements: list[Element], by_layer: list[list[Element]], context: Context
+) -> list[Element]:
+    """Move each element before those that its own layer has after it.
+
+    [ mine ]    and    [ rust mine ]    give    [ rust mine ]
+    """
+    number = context.run.identities.of
+    order = threaded([number(each.value) for each in own] for own in by_layer)
+    position = {key: at for at, key in enumerate(order)}
+    return sorted(elements, key=lambda each: position[number(each.value)])
+
+
+def _last_holders(lists: list[list[Element]], holders: list[Expr]) -> list[Expr]:
+    """List the literals whose scopes and comments go to the last list of the result."""
+    own = {element.holder for element in lists[-1]}
+    earlier = {element.holder for run in lists[:-1] for element in run} - own
+    left = [holder for holder in holders if holder not in earlier]
+    return sorted(left, key=lambda x: not (x in own or x.source.is_kept)) if earlier else left
+
+
+def _runs(
+    elements: list[Element], rule: Rule, stay_apart: bool, context: Context
+) -> list[list[Element]]:
+    """Group the elements into the operands of the result. Unsorted items keep their own `with`."""
+    runs: list[list[Element]] = []
+    for holder, same in groupby(elements, lambda element: element.holder or element):
+        new, last = list(same), runs[-1] if runs else []
+        is_literal = isinstance(holder, Expr) and last and last[0].holder and not stay_apart
+        if (
+            is_literal
+            and not are_kept_apart(last, new)
+            and (rule is Rule.SET or _can_join(last, new, context))
+        ):
+            last += new
+        else:
+            runs.append(new)
+    return runs
+
+
+def _can_join(run: list[Element], new: list[Element], context: Context) -> bool:
+    holders = [strip_parens(each.holder) for each in (*run, new[0]) if each.holder]
+    if not any(type(holder) is With for holder in holders):
+        return True
+    environments = [_with_of(each, context) for each in (run, new)]
+    if None in environments:
+        are_bare = not any(type(holder) is With for holder in holders[-2:])
+        return are_bare or run[-1].value.source is not new[0].value.source
+    return environments[0] == environments[1]
+
+
+def _with_of(elements: list[Element], context: Context) -> int | None:
+    """Number the set that the elements' names are first looked up in."""
+    for element in elements:
+        holder = strip_parens(element.holder) if element.holder else None
+        withs = (each.withs[0].environment for each in variables_in(element.value) if each.withs)
+        if opens := holder.environment if type(holder) is With else next(withs, None):
+            return context.run.identities.of(opens)
+    return None
+
+
+def _without_repeated_with(node: Expr, context: Context) -> Expr:
+    """Drop an inner `with` that repeats the outer one: `with pkgs; a ++ (with pkgs; [ b ])`."""
+    if type(node) is not With or node.scope.names:
+        return node
+    opens = node.environment
+
+    def bare(inner: Expr) -> Expr:
+        is_opening = type(inner) is With and not is_span(inner) and not inner.scope.names
+        if (
+            type(inner) is With
+            and is_opening
+            and context.run.identities.same(inner.environment, opens)
+        ):
+            return with_leading(inner.body, inner.leading + inner.body.leading)
+        return inner
+
+    body = node.body
+    if type(body) is Chain and body.is_built:
+        return replace(node, body=replace(body, operands=list(map(bare, body.operands))))
+    return replace(node, body=bare(body))
+
+
+def _is_literal(expr: Expr) -> bool:
+    """Whether it is `[ ... ]` or `with x; [ ... ]`."""
+    expr = strip_parens(expr)
+    while type(expr) is With and not expr.scope.names:
+        expr = strip_parens(expr.body)
+    return type(expr) is ListLit
+
+
+def _is_list_in_a_scope(expr: Expr) -> bool:
+    if not isinstance(strip_parens(expr), EnclosingScope) or _is_literal(expr):
+        return False
+    core = strip_scopes(expr)
+    return type(core) is ListLit or (type(core) is Chain and core.operator == "++")
+
+
+def _elements(operand: Expr, definition: Definition, holders: list[Expr]) -> list[Element]:
+    marks = definition.marks
+    if operand.leading:
+        comments, marks = take_marks(operand.leading, marks)
+        operand = with_leading(operand, comments)
+    literal = strip_scopes(operand)
+    if type(literal) is not ListLit or not _is_literal(operand):
+        value = unwrap_parens(operand)
+        return [
+            Element(
+                with_leading(value, ()),
+                Notes(value.leading),
+                _order(marks, definition, value),
+                None,
+            )
+        ]
+    holders.append(operand)
+    elements = []
+    for item in literal.items:
+        notes, own = take_marks_from(item.notes, marks)
+        value = item.value
+        if (
+            type(value) is Paren
+            and type(value.inner) in (Var, Select, Str)
+            and not value.inner.leading
+        ):
+            value = value.inner
+        elements.append(Element(value, notes, _order(own, definition, value), operand))
+    return elements
+
+
+def _order(marks: Marks, whole: Definition, element: Expr) -> int:
+    if marks.priority != whole.marks.priority:
+        problem = "an item of a list can have an order, but no priority. Mark the binding instead."
+        raise element.source.syntax_error(element.start, problem)
+    return marks.order
+
+
+def _once_each(elements: list[Element], stay_apart: bool, context: Context) -> list[Element]:
+    equals: dict[tuple[object, int], list[Element]] = {}
+    for element in elements:
+        among = element.holder if stay_apart else not element.holder
+        equals.setdefault((among, context.run.identities.of(element.value)), []).append(element)
+    for first, *repeats in equals.values():
+        if repeats:
+            first.notes = unite([first.notes, *(_notes_of_repeat(x, first) for x in repeats)])
+            marked = [each.order for each in repeats if each.order != NORMAL_ORDER]
+            first.order = marked[-1] if marked else first.order
+    return [same[0] for same in equals.values()]
+
+
+def _notes_of_repeat(repeat: Element, first: Element) -> Notes:
+    """Return the comments that a repeated item hands to the first of its kind."""
+    notes = repeat.notes
+    if not repeat.value.source.comments:
+        return notes
+    notes = replace(notes, before=notes.before + comments_only_in(repeat.value, first.value))
+    if first.notes.label and repeat.value.source is first.value.source:
+        other = distinct([first.notes.label, notes.label])[len(first.notes.label) :]
+        notes = replace(notes, after=notes.after + other)
+    return notes
+
+
+def _sections(elements: list[Element], rule: Rule) -> list[object]:
+    return [] if rule is Rule.LIST else [element.section(rule) for element in elements]
+
+
+def _order_mark(element: Element, usual: int) -> Comments:
+    return () if element.order == usual else (order_comment(element.order),)
+
+
+def _operand(element: Element, usual: int) -> Expr:
+    return with_leading(element.value, element.notes.before + _order_mark(element, usual))
+
+
+def _literal(
+    run: list[Element],
+    holders: list[Expr],
+    dangling: Comments,
+    usual: int,
+    context: Context,
+    rule: Rule,
+) -> Expr:
+    def listed(literals: list[Definition], _: Context) -> Expr:
+        items = []
+        for element in run:
+            notes = element.notes
+            if element.order != usual:
+                notes = replace(notes, before=notes.before + _order_mark(element, usual))
+            items.append(Item(element.value, notes))
+        near, leading = literals[0].value, distinct(each.value.leading for each in literals)
+        span, origin = (near.source, near.start, near.start), build.as_read(near)
+        return ListLit(*span, items, dangling, _sections(run, rule), leading=leading, origin=origin)
+
+    return in_scopes([Definition(holder, holder.start) for holder in holders], context, listed)

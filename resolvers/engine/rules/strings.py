@@ -1,0 +1,168 @@
+"""The rules `lines`, `commas` and `colons`: strings are joined, and a repeat counts once."""
+
+import re
+
+from resolvers.analysis.lookup import resolved
+from resolvers.analysis.shapes import Shape, shape_of
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.record import names_of
+from resolvers.engine.model.schema import Context
+from resolvers.engine.rules.last import keep_inner_comments
+from resolvers.request.rules import Rule
+from resolvers.syntax import build
+from resolvers.syntax.notes import distinct
+from resolvers.syntax.strings import Pieces, is_indented, pieces
+from resolvers.syntax.tree import (
+    Chain,
+    Expr,
+    Joined,
+    Other,
+    Select,
+    Str,
+    strip_parens,
+    unwrap_parens,
+    with_leading,
+)
+
+_SEPARATORS = {Rule.LINES: "\n", Rule.COMMAS: ",", Rule.COLONS: ":"}
+# Not `exec 3>log`, which only redirects. An indented one is inside an `if` or a function.
+_EXEC = re.compile(r"exec +(?![0-9]*[<>&])\S")
+_Kept = list[tuple[Definition, Pieces]]
+
+
+def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -> Expr:
+    context.applied = rule
+    if len(definitions) == 1:
+        return definitions[0].value
+    separator = _SEPARATORS[rule]
+    if rule is Rule.LINES:
+        kept = _new_scripts(definitions, context)
+    else:
+        strongest_first = context.run.weakest_first(definitions, lambda x: x.written.source)[::-1]
+        present = [each for each in strongest_first if shape_of(each.value) is not Shape.NULL]
+        kept = _new_items(present if rule is Rule.COLONS else definitions, separator, context)
+    owners = list(dict.fromkeys(each for each, _ in kept)) or definitions[-1:]
+    for each in definitions:
+        if each not in owners:
+            keep_inner_comments(each, owners[-1])
+    if len(owners) == 1:
+        return owners[0].value
+
+    parts: list[str | Expr] = [""]
+    for index, (each, own) in enumerate(kept):
+        for piece in [separator * bool(index), *own]:
+            if isinstance(piece, Expr):
+                parts += (with_leading(piece, ()), "")
+                each.add_comments(piece.leading)
+            elif isinstance(last := parts[-1], str):
+                parts[-1] = last + piece
+    values = [unwrap_parens(each.value) for each in owners]
+    indented = any(type(value) is Str and is_indented(value) for value in values)
+    near, leading = values[0], distinct(x.leading for x in values if type(x) is Str)
+    return Joined(
+        near.source, near.start, near.start, parts, indented, leading=leading, origin=near
+    )
+
+
+def _new_scripts(definitions: list[Definition], context: Context) -> _Kept:
+    """Leave out each script that the joined text already starts or ends with.
+
+    In the middle of a script the same lines may do something else, so only its ends count.
+    """
+    kept: _Kept = []
+    joined = "\n"
+    for each, own in _with_exec_last(definitions, context):
+        text = _fingerprint(own, context).strip("\n")
+        whole = f"\n{text}\n"
+        if not text or joined.startswith(whole) or joined.endswith(whole):
+            continue
+        if whole.startswith(joined):  # it repeats all that came before, and goes on
+            kept, joined = [], "\n"
+        kept.append((each, own))
+        joined += text + "\n"
+    return kept
+
+
+def _with_exec_last(definitions: list[Definition], context: Context) -> _Kept:
+    """Put a script that ends with `exec` last, and cut the `exec` off any other."""
+    scripts = [(each, _pieces(each.value)) for each in definitions]
+    ending = [script for script in scripts if _without_exec(script[1]) is not None]
+    if not ending:
+        return scripts
+    *weaker, last = context.run.weakest_first(ending, lambda x: x[0].written.source)
+    cut = {each: _without_exec(own) or [""] for each, own in weaker}
+    lost = [x for x, own in weaker if _exec_of(own, context) != _exec_of(last[1], context)]
+    if lost:
+        context.warn(f"can end with one `exec`, so that of {names_of(lost)} is left out.")
+    return [*((x, cut.get(x, own)) for x, own in scripts if x is not last[0]), last]
+
+
+def _exec_of(script: Pieces, context: Context) -> str:
+    return _fingerprint(script, context).strip().rpartition("\n")[2].strip()
+
+
+def _without_exec(script: Pieces) -> Pieces | None:
+    """The script less its last line, if that line starts another program in the shell's place."""
+    text = "".join(x if isinstance(x, str) else "\0" for x in script).rstrip()
+    before, _, line = text.rpartition("\n")
+    if not _EXEC.match(line):
+        return None
+    splices = iter([each for each in script if not isinstance(each, str)])
+    return [x for part in before.split("\0") for x in (part, next(splices, ""))][:-1]
+
+
+def ends_with_exec(script: Expr) -> bool:
+    return _without_exec(_pieces(script)) is not None
+
+
+def _new_items(definitions: list[Definition], separator: str, context: Context) -> _Kept:
+    """Split the strings at the separator, and keep each item once."""
+    kept: _Kept = []
+    seen: set[str] = set()
+    for each in definitions:
+        items = [
+            (_fingerprint(x, context).strip(), x) for x in _split(_pieces(each.value), separator)
+        ]
+        if seen and seen <= {key for key, _ in items[: len(seen)]}:  # as a script may go on
+            kept, seen = [], set()
+        kept += [(each, item) for key, item in items if key and key not in seen]
+        seen.update(key for key, _ in items if key)
+    return kept
+
+
+def _split(parts: Pieces, separator: str) -> list[Pieces]:
+    items: list[Pieces] = [[]]
+    for part in parts:
+        first, *rest = part.split(separator) if isinstance(part, str) else [part]
+        items[-1].append(first)
+        items += ([each] for each in rest)
+    return items
+
+
+def _pieces(expr: Expr) -> Pieces:
+    core = strip_parens(expr)
+    if isinstance(core, Str | Joined):
+        return pieces(core)
+    if _may_be_no_string(core):
+        return [build.call(build.word(core, "toString"), unwrap_parens(expr))]
+    is_sum = type(core) is Chain and core.operator == "+"
+    if type(core) is Chain and is_sum and not any(x.leading for x in core.operands):
+        return [piece for operand in core.operands for piece in _pieces(operand)]
+    return [unwrap_parens(expr)]
+
+
+def _may_be_no_string(expr: Expr, steps: int = 4) -> bool:
+    """Whether it can be `null` or a list, which a variable may be but an interpolation may not."""
+    core = resolved(expr)
+    if type(core) is Other and core.kind == "if_expression" and steps:
+        return any(
+            _may_be_no_string(x, steps - 1) for x in core.children[2:] if isinstance(x, Expr)
+        )
+    is_null = type(core) is Select and core.default and shape_of(core.default) is Shape.NULL
+    return bool(is_null) or shape_of(core) in (Shape.NULL, Shape.LIST)
+
+
+def _fingerprint(parts: Pieces, context: Context) -> str:
+    """The text, with a number between NULs for each interpolation. No layer contains a NUL."""
+    number = context.run.identities.of
+    return "".join(part if isinstance(part, str) else f"\0{number(part)}\0" for part in parts)

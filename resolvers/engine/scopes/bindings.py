@@ -1,0 +1,100 @@
+"""Decides which bindings of `let` and `with rec` become one, and which the output still needs."""
+
+from collections.abc import Hashable
+
+from resolvers.analysis.identity import Identities, link
+from resolvers.analysis.usage import names_used
+from resolvers.common.ordering import numbered
+from resolvers.engine.model.run import Run
+from resolvers.engine.model.schema import MergedBinding, Shares
+from resolvers.engine.model.scoped import ScopedDefinition
+from resolvers.syntax.tree import Binder, Binding, Expr
+
+
+def unite_bindings(
+    scoped_definitions: list[ScopedDefinition], shares: Shares, identities: Identities
+) -> list[MergedBinding]:
+    """Group the layers' bindings: shared ones by their key, private ones by name and value."""
+    groups: dict[Hashable, dict[Binding, None]] = {}
+    for scoped in scoped_definitions:
+        bindings = scoped.bindings
+        keys = [(shares[b].key,) if b in shares else b.name for b in bindings]
+        for key, binding in zip(numbered(keys), bindings, strict=True):
+            groups.setdefault(key, {})[binding] = None
+    let_bindings = [
+        MergedBinding(list(group), shares.get(next(reversed(group)))) for group in groups.values()
+    ]
+    # A binding that is copied to several outputs has links from each, which must stay.
+    symbols = {
+        binder: binder.symbol for let_binding in let_bindings for binder in let_binding.binders
+    }
+    for let_binding in let_bindings:
+        link(let_binding.binders)
+        if let_binding.share:
+            for binder in let_binding.binders:
+                binder.shared = True
+    # Bindings may refer to each other, so all of one name count as equal until shown to differ.
+    while (
+        split := [y for x in let_bindings for y in _split(x, symbols, identities)]
+    ) != let_bindings:
+        let_bindings = split
+    return let_bindings
+
+
+def _split(
+    let_binding: MergedBinding, symbols: dict[Binder, Binder], identities: Identities
+) -> list[MergedBinding]:
+    """Split a group of private bindings by their values."""
+    if let_binding.share or len(let_binding.bindings) == 1:
+        return [let_binding]
+    by_value: dict[int, MergedBinding] = {}
+    for binding in let_binding.bindings:
+        number = identities.of(binding.value)
+        by_value.setdefault(number, MergedBinding([], None)).bindings.append(binding)
+    if len(by_value) == 1:
+        return [let_binding]
+    for binder in let_binding.binders:
+        symbols[binder].linked_to = None
+    for equal in by_value.values():
+        link(equal.binders)
+    return list(by_value.values())
+
+
+def live_bindings(
+    let_bindings: list[MergedBinding], users: list[tuple[Expr, int]], run: Run
+) -> set[MergedBinding]:
+    """Find the bindings that are still used, and hoist each to where all its users can see it.
+
+    With each of `users` comes the last frame that it can see.
+    """
+    named: dict[Binder | str, list[MergedBinding]] = {}
+    for let_binding in let_bindings:
+        symbol = let_binding.binders[0].symbol
+        named.setdefault(symbol, []).append(let_binding)
+        named.setdefault(symbol.name, []).append(let_binding)
+
+    def used_by(node: Expr) -> list[MergedBinding]:
+        return [named[name][-1] for name in names_used(node) if name in named]
+
+    waiting = [(let_binding, frame) for node, frame in users for let_binding in used_by(node)]
+    for let_binding in let_bindings:
+        if _stays_unused(let_binding, named[let_binding.binders[0].symbol.name]):
+            waiting.append((let_binding, let_binding.frame))
+    needs: dict[MergedBinding, list[MergedBinding]] = {}
+    while waiting:
+        run.budget.check_time()
+        let_binding, latest = waiting.pop()
+        if let_binding not in needs or latest < let_binding.frame:
+            let_binding.frame = min(let_binding.frame, latest)
+            if let_binding not in needs:
+                needs[let_binding] = used_by(let_binding.entry.value) if let_binding.entry else []
+            waiting += [(other, let_binding.frame) for other in needs[let_binding]]
+    return set(needs)
+
+
+def _stays_unused(let_binding: MergedBinding, namesakes: list[MergedBinding]) -> bool:
+    """Whether to keep an unused binding: it never had a user, and no higher layer has its name."""
+    if let_binding.share and not let_binding.share.may_go:
+        return True
+    never_used = not any(binder.uses for binder in let_binding.binders)
+    return never_used and all(other.rank <= let_binding.rank for other in namesakes)

@@ -1,0 +1,115 @@
+"""Merges the `let`, `with` and `assert` that layers put around a value."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from resolvers.common.ordering import weave
+from resolvers.engine.definitions.scopes import peel
+from resolvers.engine.model.definition import Definition, printed_of
+from resolvers.engine.model.run import Run
+from resolvers.engine.model.schema import Context, MergedBinding, MergedScopes, Shares
+from resolvers.engine.model.scoped import ScopedDefinition
+from resolvers.engine.scopes.bindings import live_bindings, unite_bindings
+from resolvers.engine.scopes.nesting import line_up, nest, users_in
+from resolvers.syntax.notes import comments_only_in, distinct, unite
+from resolvers.syntax.tree import Binding, Expr, with_leading
+
+Merge = Callable[[list[Definition], Context], Expr]
+
+
+def in_scopes(definitions: list[Definition], context: Context, merge: Merge) -> Expr:
+    """Merge the definitions' enclosing scopes, around what `merge` makes of their contents.
+
+    let a = 1; in X    and    let b = 2; in Y    give    let a = 1; b = 2; in MERGED
+    """
+    scoped_definitions = [peel(each) for each in definitions]
+    if not any(scoped.scopes for scoped in scoped_definitions):
+        return merge(definitions, context)
+    share = context.schema.share or context.dialect.share
+    merged_scopes = line_up_scopes(
+        scoped_definitions, share(scoped_definitions, context) if share else {}, context
+    )
+    return around(merged_scopes, context, lambda: merge(definitions, context))
+
+
+def line_up_scopes(
+    scoped_definitions: list[ScopedDefinition], shares: Shares, context: Context
+) -> MergedScopes:
+    return MergedScopes(
+        scoped_definitions,
+        shares,
+        unite_bindings(scoped_definitions, shares, context.run.identities),
+    )
+
+
+def merge_shared_binding(
+    let_binding: MergedBinding,
+    context: Context,
+    guests: Sequence[Definition] = (),
+    users: Sequence[Definition] = (),
+) -> None:
+    """Merge the values of a shared binding, and `guests` with them, into its one entry."""
+    for binder in let_binding.binders:
+        binder.shared = True
+    top = let_binding.entry = let_binding.bindings[-1]  # taken, should its value lead back to it
+    user_in = {each.rank: each for each in users}
+    own = [Definition.of(b, user_in.get(b.value.source.rank)) for b in let_binding.bindings]
+    for definition, binding in zip(own, let_binding.bindings, strict=True):
+        definition.notes = context.run.rewrites.notes_of(binding)
+    borrowed = [Definition.of(b) for b in let_binding.share.borrowed] if let_binding.share else []
+    for each in borrowed:
+        each.notes = own[0].notes
+    definitions = borrowed + sorted([*own, *guests], key=lambda each: each.rank)
+    new = context.engine.merge_attribute(definitions, context)
+    let_binding.entry = Binding(
+        top.name, new.value, new.start, new.notes, new.inherits, top.binder, None, new.marked
+    )
+
+
+def around(merged_scopes: MergedScopes, context: Context, merge_body: Callable[[], Expr]) -> Expr:
+    """Merge the body and each shared binding, and put the merged scopes around the body."""
+    outer, context.merged_scopes = context.merged_scopes, merged_scopes
+    body = merge_body()
+    for binding, share in merged_scopes.shares.items():
+        let_binding = merged_scopes.merged_of.get(binding)
+        if let_binding and not let_binding.entry:
+            inside = context.at(share.path, share.schema)
+            inside.is_elsewhere = True
+            merge_shared_binding(let_binding, inside)
+    context.merged_scopes = outer
+    return _enclose(merged_scopes, body, context.run)
+
+
+def _enclose(merged_scopes: MergedScopes, body: Expr, run: Run) -> Expr:
+    frames, comments = line_up(merged_scopes.scoped_definitions, run)
+    for index, frame in reversed(list(enumerate(frames))):
+        for binding in frame.bindings:
+            merged_scopes.merged_of.setdefault(
+                binding, MergedBinding([binding], None)
+            ).frame = index
+    let_bindings = weave(
+        [merged_scopes.merged_of[b] for b in scoped.bindings]
+        for scoped in merged_scopes.scoped_definitions
+    )
+    notes_of, inlined = run.rewrites.notes_of, run.rewrites.inlined
+    for let_binding in let_bindings:
+        if let_binding.entry is None:
+            top = printed_of(let_binding.bindings)
+            notes = unite([notes_of(b) for b in let_binding.bindings])
+            unprinted = (b.value for b in let_binding.bindings if b is not top)
+            if inner := distinct(comments_only_in(each, top.value) for each in unprinted):
+                notes = replace(notes, before=notes.before + inner)
+            let_binding.entry = top if notes is top.notes else replace(top, notes=notes)
+
+    needed = set(let_bindings)
+    if let_bindings and (len(run.sources) > 1 or inlined):
+        needed = live_bindings(let_bindings, [(body, len(frames)), *users_in(frames)], run)
+    for let_binding in let_bindings:
+        if let_binding in needed and let_binding.entry:
+            frames[let_binding.frame].entries.append(let_binding.entry)
+        elif let_binding.share or not inlined.isdisjoint(let_binding.binders):
+            # Its value lives on where it was used, so its comments are not overridden.
+            comments += distinct(
+                notes_of(b).before + notes_of(b).after for b in let_binding.bindings
+            )
+    return nest(frames, with_leading(body, distinct([body.leading, comments])))

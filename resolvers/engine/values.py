@@ -1,0 +1,190 @@
+"""Chooses the rule for values of equal priority, by the schema and by what the values are."""
+
+from collections.abc import Callable, Hashable
+
+from resolvers.analysis.lookup import binding_of, resolved
+from resolvers.analysis.shapes import Shape, shape_of
+from resolvers.analysis.systems import names_systems
+from resolvers.engine.definitions.calls import find_call
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.schema import Context, Opaque, Schema
+from resolvers.engine.rules.attrs import merge_literals
+from resolvers.engine.rules.chains import merge_sets
+from resolvers.engine.rules.functions import merge_functions
+from resolvers.engine.rules.last import any_true, highest, replace_below
+from resolvers.engine.rules.lists import merge_lists
+from resolvers.engine.rules.strings import merge_strings
+from resolvers.engine.scopes.enclosing import in_scopes
+from resolvers.engine.variables import merge_through_variables, merge_where_bound
+from resolvers.request.rules import AGREEING_RULES, LIST_RULES, STRING_RULES, Rule
+from resolvers.syntax.strings import pieces
+from resolvers.syntax.tree import (
+    Apply,
+    Chain,
+    EnclosingScope,
+    Expr,
+    ListLit,
+    SetLit,
+    Str,
+    joined_sets,
+    strip_parens,
+    unwrap_parens,
+)
+
+# What Nix can make the text of a variable from.
+_SEARCH_PATHS = {Shape.STRING, Shape.OPAQUE, Shape.NULL, Shape.LIST, Shape.PATH}
+Merge = Callable[[list[Definition], Context], Expr]
+
+
+def merge_value(definitions: list[Definition], context: Context) -> Expr:
+    """Merge values of equal priority, through the schema's own steps if it has any."""
+    schema = context.schema
+    rule = context.declared or schema.rule
+    if context.merged_scopes and (
+        reference := merge_where_bound(definitions, context, context.merged_scopes)
+    ):
+        return reference
+    if rule is Rule.LAST or rule in AGREEING_RULES:
+        return highest(definitions, context)
+    if schema.prepare and len(definitions) > 1:
+        schema.prepare(definitions, context)
+    if schema.body:
+        return _merge_callable(definitions, context, schema.body)
+    if schema.merge and not context.declared:
+        return schema.merge(definitions, context)
+    if schema.share and any(isinstance(strip_parens(x.value), EnclosingScope) for x in definitions):
+        return _open(definitions, context, merge_by_shape)
+    return merge_by_shape(definitions, context)
+
+
+def merge_by_shape(definitions: list[Definition], context: Context) -> Expr:
+    """Merge by the rule that the schema names, or else by the one that suits the values."""
+    if not context.schema.calls and _are_literals(definitions):
+        return merge_literals(definitions, context)
+    shapes = [shape_of(each.value) for each in definitions]
+    rule, top = context.rule, shapes[-1]
+    if rule is None and Shape.LIST in shapes:
+        rule = context.schema.lists or context.dialect.lists
+        if rule is Rule.UNIQUE and all(names_systems(each.value) for each in definitions):
+            rule = Rule.SET
+        elif rule is Rule.UNIQUE and top in (Shape.LIST, Shape.OPAQUE):
+            return _merge_unknown_lists(definitions, shapes, context)
+
+    def above_other_than(*wanted: Shape) -> list[Definition]:
+        return replace_below(definitions, [shape in wanted for shape in shapes], context)
+
+    if rule in LIST_RULES and top in (Shape.LIST, Shape.OPAQUE):
+        return merge_lists(above_other_than(Shape.LIST, Shape.OPAQUE), context, rule)
+    if rule is Rule.COLONS and not context.declared and set(shapes) <= _SEARCH_PATHS:
+        return merge_strings(definitions, context, rule)
+    if rule in STRING_RULES and top in (Shape.STRING, Shape.OPAQUE):
+        return merge_strings(above_other_than(Shape.STRING, Shape.OPAQUE), context, rule)
+    if rule is Rule.ANY and top is Shape.BOOL:
+        return any_true(above_other_than(Shape.BOOL), context)
+    if top not in (Shape.SET, Shape.OPAQUE):
+        return highest(definitions, context)
+    if context.schema.opaque is Opaque.JOINS or context.declared is Rule.ATTRS:
+        return _open(above_other_than(Shape.SET, Shape.OPAQUE), context, merge_sets)
+    return _merge_alike(definitions, context)
+
+
+def _merge_unknown_lists(
+    definitions: list[Definition], shapes: list[Shape], context: Context
+) -> Expr:
+    """Unite lists that no schema names. A command line among them overrides, or is overridden."""
+    suits = [
+        shape in (Shape.LIST, Shape.OPAQUE) and not _has_option(each.value)
+        for each, shape in zip(definitions, shapes, strict=True)
+    ]
+    if not suits[-1]:
+        return highest(definitions, context)
+    definitions = replace_below(definitions, suits, context)
+    if len({context.run.identities.of(each.value) for each in definitions}) > 1:
+        return merge_lists(definitions, context, Rule.UNIQUE)
+    value = highest(definitions, context)  # as it is written, repeats and all
+    context.applied = Rule.UNIQUE
+    return value
+
+
+def _has_option(expr: Expr, steps: int = 4) -> bool:
+    """Whether an item of the list starts with `-`."""
+    core = resolved(expr)
+    if type(core) is ListLit:
+        strings = (strip_parens(item.value) for item in core.items)
+        return any(type(x) is Str and str(pieces(x)[0]).startswith("-") for x in strings)
+    inner = core.operands if type(core) is Chain else core.arguments if type(core) is Apply else ()
+    return bool(steps) and any(_has_option(each, steps - 1) for each in inner)
+
+
+def _are_literals(definitions: list[Definition]) -> bool:
+    for each in definitions:  # noqa: SIM110 - a generator costs more, and most values come here
+        if type(each.value) is not SetLit:
+            return False
+    return True
+
+
+def _merge_alike(definitions: list[Definition], context: Context) -> Expr:
+    """Merge sets with sets, and a known call with others of its kind. Override the rest."""
+    kinds = [_kinds(each.value, context.schema) for each in definitions]
+    if not kinds[-1]:
+        return highest(definitions, context)
+    alike = replace_below(definitions, [bool(each & kinds[-1]) for each in kinds], context)
+    value = alike[0].value
+    is_lone_expression = len(alike) == 1 and kinds[-1] == {Shape.SET} and type(value) is not SetLit
+    if is_lone_expression and context.schema.opaque is Opaque.REPLACES:
+        return highest(alike, context)
+    return _open(alike, context, merge_sets)
+
+
+def _kinds(value: Expr, schema: Schema) -> set[Hashable]:
+    """List what the value can merge as: a set, or a known call."""
+    core = resolved(value)
+    if type(core) is SetLit:
+        return {Shape.SET}
+    operands = joined_sets(core)
+    kinds: set[Hashable] = {Shape.SET} if operands[1:] else set()
+    for operand in operands:
+        if found := find_call(resolved(operand), schema):
+            kinds.add(found.identity)
+            if found.call.absorbs_sets:
+                kinds.add(Shape.SET)
+    return kinds
+
+
+def _merge_callable(definitions: list[Definition], context: Context, body: Schema) -> Expr:
+    """Merge functions with each other, and with partial layers that give only the result."""
+    is_function = [shape_of(each.value) is Shape.FUNCTION for each in definitions]
+    suits = [
+        function or body.opaque is Opaque.CONFLICTS or bool(_kinds(each.value, body))
+        for each, function in zip(definitions, is_function, strict=True)
+    ]
+    if not suits[-1]:
+        return highest(definitions, context)
+    definitions = replace_below(definitions, suits, context)
+    functions = [each for each in definitions if shape_of(each.value) is Shape.FUNCTION]
+    if not functions:
+        return context.within(body).merge([each.derive(each.value) for each in definitions])
+    return _open(definitions, context, merge_functions, functions)
+
+
+def _left(definitions: list[Definition]) -> list[Definition]:
+    return [each for each in definitions if not each.absorbed]
+
+
+def _open(
+    definitions: list[Definition],
+    context: Context,
+    merge: Merge,
+    only: list[Definition] | None = None,
+) -> Expr:
+    """Go through enclosing scopes and variables, and then `merge` what they lead to."""
+    opening = only or definitions
+    values = [strip_parens(each.value) for each in opening]
+    if any(isinstance(value, EnclosingScope) for value in values):
+        return in_scopes(opening, context, lambda *_: merge_value(_left(definitions), context))
+    named = [each for each, value in zip(opening, values, strict=True) if binding_of(value)]
+    if named:
+        return merge_through_variables(definitions, named, context)
+    for each in opening:
+        each.value = unwrap_parens(each.value)
+    return merge(definitions, context)

@@ -1,0 +1,67 @@
+"""Builds the schema of a file whose main set is the argument of a call, such as `run { ... }`."""
+
+from functools import partial
+
+from resolvers.analysis.lookup import binding_of, callee
+from resolvers.engine.definitions.calls import find_call
+from resolvers.engine.model.schema import Call, Context, Opaque, Schema, Share, Shares
+from resolvers.engine.model.scoped import ScopedDefinition
+from resolvers.nixpkgs.fields import OPTIONS
+from resolvers.syntax import build
+from resolvers.syntax.tree import Apply, Expr, Select, SetLit, Str, Var, strip_parens, strip_scopes
+
+
+def configuring_call(name: str, arity: int, settings: Schema) -> Call:
+    def identify(call: Apply) -> bool | None:
+        is_named = len(call.arguments) == arity and callee(call) == name
+        return (is_named and type(call.arguments[-1]) is not Str) or None
+
+    return Call(identify, (settings,), absorbs_sets=True, takes_suffix=True)
+
+
+def file_around(call: Call) -> Schema:
+    result = Schema(opaque=Opaque.CONFLICTS, calls=(call,))
+    body = Schema(opaque=Opaque.CONFLICTS, calls=(call,), share=partial(_share, result))
+    return Schema(body=body, dialect=OPTIONS)
+
+
+def _share(result: Schema, scoped_definitions: list[ScopedDefinition], _: Context) -> Shares:
+    """Share the `let` bindings that hold the call, and those that hold its settings."""
+    calls = Share("call", (), result)
+    settings = Share("settings", (), result.calls[0].arguments[-1])
+    held = {
+        scoped: [b for b in scoped.bindings if find_call(b.value, result)]
+        for scoped in scoped_definitions
+    }
+    shares = {binding: calls for bindings in held.values() for binding in bindings}
+    if shares:
+        uses = {_selected(scoped.definition.value) for scoped in scoped_definitions if held[scoped]}
+        name = str(next(reversed(shares)).name)
+        for scoped in scoped_definitions:
+            if not held[scoped] and (value := _as_held(scoped.definition.value, result, uses)):
+                binding = build.let_binding(name, value)
+                scoped.scopes.append(build.let([binding], value))
+                scoped.definition.absorbed = True
+                shares[binding] = calls
+    for scoped in scoped_definitions:
+        for expr in [scoped.definition.value, *(binding.value for binding in held[scoped])]:
+            found = find_call(strip_scopes(expr), result)
+            argument = strip_parens(found.apply.arguments[-1]) if found else None
+            holder = binding_of(argument) if type(argument) is Var else None
+            if holder and type(strip_scopes(holder.value)) is SetLit:
+                shares[holder] = settings
+    return shares
+
+
+def _selected(expr: Expr) -> object:
+    return expr.names if type(expr) is Select else () if type(expr) is Var else None
+
+
+def _as_held(body: Expr, result: Schema, uses: set[object]) -> Expr | None:
+    """Return what a layer that binds no call adds to the shared one: its settings or its call."""
+    if type(body) is SetLit:
+        return None if any(map(result.calls[0].identify, body.source.calls)) else body
+    found = find_call(body, result)
+    if found and len(found.suffix) <= 1 and (_selected(body) or ()) in uses:
+        return found.apply
+    return None

@@ -1,0 +1,30 @@
+"""Any file that gives a set, such as an overlay."""
+
+from dataclasses import replace
+
+from resolvers.engine.compose.joiners import under_arguments
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.schema import Context, Merger, Opaque, Schema
+from resolvers.files.shells import CALLS
+from resolvers.nixpkgs.fields import MAIN_STYLE, PLAIN
+from resolvers.nixpkgs.overlays import OVERLAYS, build_on_each_other
+from resolvers.syntax.tree import Expr
+
+_RESULT = Schema(main=True, opaque=Opaque.JOINS, style=MAIN_STYLE, calls=CALLS)
+
+_FILE = Schema(body=_RESULT)
+
+
+def _merge_file(definitions: list[Definition], context: Context) -> Expr:
+    """Blend the layers, unless they are overlays that have to apply one after the other."""
+    if definitions[1:] and build_on_each_other(definitions):
+        context.run.record.main_sets.append({each.rank for each in definitions})
+        return OVERLAYS.merge(definitions, context)
+    return context.engine.merge_value(definitions, context.within(_FILE))
+
+
+MERGER = Merger(
+    "deep",
+    Schema(merge=_merge_file, dialect=replace(PLAIN, default=Schema(calls=CALLS))),
+    under_arguments,
+)

@@ -1,0 +1,20 @@
+"""nix/env.nix: named lists of packages."""
+
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.schema import Context, Dialect, Merger, Opaque, Schema
+from resolvers.nixpkgs.fields import FIELDS, MAIN_STYLE
+from resolvers.request.rules import Rule
+from resolvers.shells.tools import items_of, warn_of_two_versions
+
+
+def _warn_of_two_versions(definitions: list[Definition], context: Context) -> None:
+    warn_of_two_versions([list(items_of(each.value)) for each in definitions], context)
+
+
+_CATEGORY = Schema(warns_of_loss=True, prepare=_warn_of_two_versions)
+_CATEGORIES = Schema(main=True, opaque=Opaque.JOINS, style=MAIN_STYLE)
+_ALL_LISTS_ARE_SETS = Dialect(
+    fields={"enable": FIELDS["enable"]}, lists=Rule.SET, default=_CATEGORY
+)
+
+MERGER = Merger("env", Schema(body=_CATEGORIES, dialect=_ALL_LISTS_ARE_SETS))

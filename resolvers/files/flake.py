@@ -1,0 +1,77 @@
+"""flake.nix: the file as a whole. The package `flake` has its inputs and outputs."""
+
+import json
+from dataclasses import replace
+
+from resolvers.engine.compose.additive import are_equal
+from resolvers.engine.compose.joiners import with_joiners
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.schema import Context, Merger, Opaque, Schema
+from resolvers.flake.arguments import accepting_inputs
+from resolvers.flake.imports import with_all_arguments
+from resolvers.flake.inputs import INPUTS, check_follows, keep_implicit_inputs
+from resolvers.flake.schema import OUTPUTS
+from resolvers.nixpkgs.fields import MAIN_STYLE, PLAIN
+from resolvers.request.rules import Rule
+from resolvers.syntax import build
+from resolvers.syntax.strings import literal_value
+from resolvers.syntax.tree import Expr, Lambda, SetLit, strip_scopes, unwrap_parens, with_leading
+
+
+def _finish(flake: Expr, context: Context) -> Expr:
+    """Check the inputs, complete the imports, define the joiners, and accept every input."""
+    if type(flake) is not SetLit:
+        return flake
+    entry, declared = flake.fields.get("outputs"), flake.fields.get("inputs")
+    inputs = declared.value.fields if declared and type(declared.value) is SetLit else {}
+    check_follows(inputs, context)
+    if entry is None or type(outputs := strip_scopes(entry.value)) is not Lambda:
+        return flake
+    body = with_all_arguments(outputs.body, context.run)
+    outputs = replace(outputs, body=with_joiners(body, context.run))
+    finished = accepting_inputs(outputs, ["self", *inputs], context.run)
+    value = build.inside_scopes(entry.value, lambda old: with_leading(finished, old.leading))
+    return replace(flake, fields=flake.fields | {"outputs": replace(entry, value=value)})
+
+
+def _as_lists(definitions: list[Definition], context: Context) -> None:
+    """Turn a string of words in `nixConfig` into a list, so that it can merge with one."""
+    if not are_equal(definitions, context):
+        for each in definitions:
+            if (text := literal_value(unwrap_parens(each.value))) is not None:
+                words = " ".join(
+                    json.dumps(x, ensure_ascii=False).replace("$", "\\$") for x in text.split()
+                )
+                each.value = context.run.snippet(f"[ {words} ]", each.value.source)
+
+
+_WORDS = Schema(Rule.SET, prepare=_as_lists)
+
+
+def _setting(name: str) -> Schema | None:
+    return (
+        _WORDS
+        if name.startswith("extra-") or name.endswith(("substituters", "public-keys"))
+        else None
+    )
+
+
+_FLAKE = Schema(
+    main=True,
+    opaque=Opaque.CONFLICTS,
+    dialect=PLAIN,
+    style=MAIN_STYLE,
+    prepare=keep_implicit_inputs,
+    first_names=("description", "nixConfig", "inputs", "outputs"),
+    fields={
+        "nixConfig": Schema(by_name=_setting),
+        "inputs": INPUTS,
+        "outputs": OUTPUTS,
+    },
+)
+
+MERGER = Merger(
+    "flake",
+    _FLAKE,
+    lambda root, context: build.inside_scopes(root, lambda flake: _finish(flake, context)),
+)

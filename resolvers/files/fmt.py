@@ -1,0 +1,7 @@
+"""nix/fmt.nix: the settings that treefmt-nix's `evalModule` is given."""
+
+from resolvers.engine.model.schema import Merger
+from resolvers.files.configured import configuring_call, file_around
+from resolvers.libraries.treefmt import TREEFMT
+
+MERGER = Merger("fmt", file_around(configuring_call("evalModule", 2, TREEFMT.settings)))

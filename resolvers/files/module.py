@@ -1,0 +1,97 @@
+"""NixOS, home-manager and devenv modules."""
+
+from dataclasses import replace
+
+from resolvers.engine.definitions.properties import is_property
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.schema import Consumer, Context, Dialect, Merger, Opaque, Schema
+from resolvers.engine.rules.functions import accepting
+from resolvers.engine.scopes.enclosing import in_scopes
+from resolvers.engine.values import merge_by_shape
+from resolvers.nixpkgs.config import function_named
+from resolvers.nixpkgs.fields import MAIN_STYLE, PLAIN
+from resolvers.nixpkgs.modules import in_one_form, lengthen
+from resolvers.request.rules import Rule
+from resolvers.syntax import build
+from resolvers.syntax.tree import Binder, Expr, Lambda, Role, strip_scopes
+
+_MUST_AGREE = Schema(opaque=Opaque.CONFLICTS)
+_DECLARATIONS = Schema(
+    opaque=Opaque.CONFLICTS, dialect=Dialect(Consumer.OPTIONS, {}, _MUST_AGREE, lists=Rule.LAST)
+)
+_LISTED = Schema(Rule.UNIQUE, dialect=Dialect())
+_NOT_CONFIG = {
+    **dict.fromkeys(("imports", "disabledModules"), _LISTED),
+    **dict.fromkeys(("_class", "_file", "key", "freeformType", "options"), _DECLARATIONS),
+}
+
+
+def _merge_modules(definitions: list[Definition], context: Context) -> Expr:
+    return in_scopes(definitions, context, _merge_in_one_form)
+
+
+def _merge_in_one_form(definitions: list[Definition], context: Context) -> Expr:
+    in_one_form(definitions, context)
+    if any(is_property(each.value) for each in definitions):
+        for each in definitions:
+            lengthen(each)
+    return merge_by_shape(definitions, context)
+
+
+def _take_lib(root: Expr, context: Context) -> Expr:
+    """Give the module the argument `lib`, if the merge has written `lib.mkMerge`."""
+    lib = context.run.needed.get("lib")
+    if lib is None:
+        return root
+    if type(strip_scopes(root)) is not Lambda:
+        root = build.function(Binder("", Role.PARAMETER, lib.source, 0, lib.scope), root)
+    return build.inside_scopes(root, lambda function: accepting(function, [lib]))
+
+
+_TEXT = Schema(is_text=True)
+_TEXT_ENDINGS = (
+    "Commands",
+    "Config",
+    "Extra",
+    "Hook",
+    "Init",
+    "Script",
+    "enterShell",
+    "enterTest",
+    "initContent",
+    "postStart",
+    "preStart",
+    "script",
+    "text",
+)
+
+
+def _script_named(name: str) -> Schema | None:
+    """Take an option for text if its name ends as those of the type `lines` usually do."""
+    return _TEXT if name.endswith(_TEXT_ENDINGS) else None
+
+
+def _in_nixpkgs_config(name: str) -> Schema:
+    """Merge as plain Nix here: the module system reads no `mkMerge` in `nixpkgs.config`."""
+    return replace(function_named(name) or Schema(), dialect=PLAIN)
+
+
+_OPTIONS = {"nixpkgs": Schema(fields={"config": Schema(by_name=_in_nixpkgs_config)})}
+_MODULE = Schema(
+    main=True,
+    opaque=Opaque.CONFLICTS,
+    style=MAIN_STYLE,
+    first_names=("imports", "options", "config"),
+    fields={
+        **_NOT_CONFIG,
+        **_OPTIONS,
+        "config": Schema(fields=_OPTIONS, transparent=True, style=MAIN_STYLE),
+    },
+    merge=_merge_modules,
+)
+
+MERGER = Merger(
+    "module",
+    Schema(body=_MODULE, dialect=Dialect(Consumer.MODULES, by_name=_script_named, lists=Rule.LIST)),
+    _take_lib,
+)

@@ -1,0 +1,269 @@
+"""nix/packages.nix: sub-blocks of packages, joined by a final `//` chain.
+
+    let all = { core = with stable; { inherit git; }; web = with edge; { inherit bun; }; };
+    in with all; core // web
+
+`core` and `web` are *sub-blocks*, and `all` is their *holder*. A set with no name in the chain is a
+*flat set*.
+"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from heapq import heapify, heappop, heappush
+
+from resolvers.analysis.lookup import resolved
+from resolvers.common.ordering import numbered, weave
+from resolvers.common.text import alphabetical
+from resolvers.engine.definitions.properties import peek_priority
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.schema import Context, Merger, Opaque, Schema, Share, Shares
+from resolvers.engine.rules.chains import warn_of_shallow_join
+from resolvers.engine.scopes.enclosing import around, line_up_scopes, merge_shared_binding
+from resolvers.files.sub_blocks import Block, PackageLayer, read_layer
+from resolvers.nixpkgs.fields import MAIN_STYLE, PLAIN
+from resolvers.request.rules import Rule
+from resolvers.syntax import build
+from resolvers.syntax.notes import distinct
+from resolvers.syntax.tree import Apply, Binding, Expr, Role, Scope, Style, with_leading, within
+
+_BLOCK = Schema(
+    opaque=Opaque.JOINS,
+    # A package that the layer builds itself is more than a choice of version.
+    others=Schema(Rule.LAST, warns_of_loss=lambda value: type(resolved(value)) is Apply),
+    first_names=(),
+    style=Style(braces=True, expanded=True, inherit_last=True),
+)
+_BLOCKS = Schema(opaque=Opaque.JOINS, style=MAIN_STYLE, first_names=(), others=_BLOCK)
+
+# For each package, the block that it must come from, and the other blocks that still have it.
+_Contests = dict[str, tuple[Block, list[Block]]]
+
+
+def _merge_packages(definitions: list[Definition], context: Context) -> Expr:
+    layers = [read_layer(each, context) for each in definitions]
+    _drop_outranked_holders(layers)
+    _unite_flat_sets(layers)
+    _keep_private_blocks_apart(layers, context)
+    _drop_losing_blocks(layers, context)
+    contests = _choose_packages(layers, context)
+    shares, strays = _shares(layers)
+    merged_scopes = line_up_scopes([layer.scoped for layer in layers], shares, context)
+
+    def merge_body() -> Expr:
+        for binding, share in shares.items():
+            let_binding = merged_scopes.merged_of[binding]
+            if not let_binding.entry:
+                merge_shared_binding(let_binding, context.at(share.path, share.schema), strays)
+        return _chain(layers, contests, context)
+
+    return around(merged_scopes, context, merge_body)
+
+
+def _drop_outranked_holders(layers: list[PackageLayer]) -> None:
+    """Export nothing of a holder that another layer's priority replaces whole."""
+    priorities = {layer: peek_priority(layer.holder) for layer in layers if layer.holder}
+    for layer, priority in priorities.items():
+        if priority > min(priorities.values()):
+            layer.chain = [
+                block for block in layer.chain if block.is_let_bound or not block.binding
+            ]
+            layer.private = []
+
+
+def _unite_flat_sets(layers: list[PackageLayer]) -> None:
+    """Make the flat sets one sub-block. If a layer has several, make one for each package set."""
+    flat = [[block for block in layer.chain if block.is_flat] for layer in layers]
+    by_package_set = any(blocks[1:] for blocks in flat)
+    for blocks in flat:
+        keys = numbered(block.package_set if by_package_set else None for block in blocks)
+        for block, key in zip(blocks, keys, strict=True):
+            block.key = key
+
+
+def _keep_private_blocks_apart(layers: list[PackageLayer], context: Context) -> None:
+    """Rename a sub-block that its layer does not export, if another layer exports that name."""
+    exported = {block.name for layer in layers for block in layer.chain}
+    for layer in layers:
+        for block in layer.private:
+            if block.name in exported and block.binding:
+                block.rename(
+                    context.run.fresh_name(block.name, block.mention.source), context.run.rewrites
+                )
+
+
+def _drop_losing_blocks(layers: list[PackageLayer], context: Context) -> None:
+    """Drop the sub-blocks that lose whole: to a priority, or to one from another package set."""
+    namesakes: dict[str, list[Block]] = {}
+    for layer in layers:
+        for block in dict.fromkeys([*layer.chain, *layer.private]):
+            if block.binding:
+                namesakes.setdefault(block.written_name, []).append(block)
+    for name, blocks in namesakes.items():
+        best = min(block.priority for block in blocks)
+        for block in blocks:
+            block.is_lost = block.priority > best and block.name == name
+        sourced = [block for block in blocks if block.package_set is not None and not block.is_lost]
+        others = [block for block in sourced if block.package_set != sourced[-1].package_set]
+        if others:
+            context.at((name,), _BLOCK).conflict(
+                [block.definition for block in (*others, sourced[-1])],
+                "is a sub-block that the layers fill from different package sets.",
+                "Give each package set a sub-block of its own name.",
+            )
+        for block in others:
+            if block.binding and block.name == sourced[-1].name:
+                block.is_lost = True
+                context.withdraw(block.binding)
+
+
+def _choose_packages(layers: list[PackageLayer], context: Context) -> _Contests:
+    """Give each package to the strongest layer that exports it. Drop a loser that nothing names."""
+    offers: dict[str, list[tuple[PackageLayer, Block, Binding]]] = {}
+    for layer in layers:
+        for block in layer.chain:
+            if not block.is_lost:
+                for name, binding in block.packages.items():
+                    offers.setdefault(name, []).append((layer, block, binding))
+    contests: _Contests = {}
+    for name, rivals in offers.items():
+        if all(block.key == rivals[0][1].key for _, block, _ in rivals):
+            continue
+        exports = {layer: (block, binding) for layer, block, binding in rivals}
+        ranked = context.run.weakest_first(exports.items(), lambda x: x[1][0].mention.source)
+        top, (winner, target) = min(reversed(ranked), key=lambda x: x[1][0].priority_of(x[1][1]))
+        kept = {
+            block.key: block
+            for layer, block, binding in rivals
+            if block.key != winner.key and (layer is top or layer.names(block, binding))
+        }
+        for _, block, binding in rivals:
+            if block.key != winner.key and block.key not in kept:
+                context.run.rewrites.redirect(
+                    binding, Definition.of(binding, block.definition), target
+                )
+        if kept:
+            contests[name] = winner, list(kept.values())
+    return contests
+
+
+def _shares(layers: list[PackageLayer]) -> tuple[Shares, list[Definition]]:
+    """Share the holders, or with no holder the sub-blocks' own `let` bindings.
+
+    If some layers have a holder, the others' sub-blocks move into it. Those are returned too.
+    """
+    holders = [layer.holder for layer in layers if layer.holder]
+    shares: Shares = dict.fromkeys(holders, Share("sub-blocks", (), _BLOCKS))
+    strays = []
+    for layer in layers:
+        loose = [block.binding for block in layer.chain if block.binding and block.is_let_bound]
+        if not holders:
+            shares |= {b: Share(b.name, (str(b.name),), _BLOCK) for b in loose}
+        elif loose:
+            layer.scoped.unbind(loose)
+            for binder in filter(None, (binding.binder for binding in loose)):
+                binder.role, binder.holder = Role.FIELD, holders[-1].binder
+            moved = build.set_of(layer.scoped.definition.value, loose, Scope(None))
+            strays.append(Definition(moved, moved.start))
+    return shares, strays
+
+
+def _chain(layers: list[PackageLayer], contests: _Contests, context: Context) -> Expr:
+    """Build the final `//` chain, in an order in which each package comes from its winner."""
+    namesakes: dict[Hashable, list[Block]] = {}
+    for block in (block for layer in layers for block in layer.chain):
+        namesakes.setdefault(block.key, []).append(block)
+    namesakes = {key: same for key, same in namesakes.items() if not _is_emptied(same, context)}
+    unknown = [blocks for blocks in namesakes.values() if any(x.is_opaque for x in blocks)]
+    if unknown or layers[0].scoped.definition.written.source.is_kept:
+        order = weave([x.key for x in layer.chain if x.key in namesakes] for layer in layers)
+        for blocks in unknown:
+            if len(blocks) < len(layers):
+                warn_of_shallow_join([block.definition for block in blocks], context)
+    else:
+        order = sorted(namesakes, key=lambda key: _position(namesakes[key][-1]))
+    position = {key: at for at, key in enumerate(_winners_last(order, contests))}
+    pinned = [
+        _pin(name, winner, context)
+        for name, (winner, losers) in sorted(contests.items())
+        if any(position[loser.key] > position[winner.key] for loser in losers)
+    ]
+    pinned_names = {each.name for each in pinned}
+    order = _winners_last(
+        order, {name: x for name, x in contests.items() if name not in pinned_names}
+    )
+    operands = [_operand(namesakes[key], context) for key in order]
+    if pinned:
+        operands.append(replace(build.set_of(operands[-1], pinned), style=_BLOCK.style))
+    return build.chain("//", operands, like=layers[0].scoped.definition.value)
+
+
+def _is_emptied(blocks: list[Block], context: Context) -> bool:
+    """Whether a flat set has lost all its packages. A named sub-block stays even then."""
+    is_edit = context.run.settings.layout == "keep"
+
+    def adds_only_braces(block: Block) -> bool:
+        return is_edit and block.is_flat and not block.mention.source.is_kept
+
+    return all(
+        not block.binding
+        and (block.packages or adds_only_braces(block))
+        and context.run.rewrites.withdrawn.issuperset(block.packages.values())
+        and not block.mention.leading
+        and not within(block.mention.source.comments, block.mention)
+        for block in blocks
+    )
+
+
+def _position(block: Block) -> tuple[object, ...]:
+    return not block.binding, not block.name, alphabetical(block.name)
+
+
+def _winners_last(order: list[Hashable], contests: _Contests) -> list[Hashable]:
+    """Change the order as little as it takes for each winner to come after its losers."""
+    position = {key: at for at, key in enumerate(order)}
+    before: list[set[int]] = [set() for _ in order]
+    after: list[set[int]] = [set() for _ in order]
+    for winner, losers in contests.values():
+        for loser in losers:
+            before[position[winner.key]].add(position[loser.key])
+            after[position[loser.key]].add(position[winner.key])
+    ready = [at for at in range(len(order)) if not before[at]]
+    heapify(ready)
+    placed: dict[int, None] = {}
+    while len(placed) < len(order):
+        # In a cycle, any will do: `_pin` then names the packages that come out wrong.
+        at = heappop(ready) if ready else next(n for n in range(len(order)) if n not in placed)
+        placed[at] = None
+        for later in after[at]:
+            before[later].discard(at)
+            if not before[later] and later not in placed:
+                heappush(ready, later)
+    return [order[at] for at in placed]
+
+
+def _operand(blocks: list[Block], context: Context) -> Expr:
+    top = blocks[-1]
+    if top.is_flat:
+        return context.within(_BLOCK).merge([block.definition for block in blocks])
+    mention = min(
+        reversed(blocks), key=lambda x: (x.is_let_bound, not x.mention.source.is_kept)
+    ).mention
+    return with_leading(mention, distinct(block.mention.leading for block in blocks))
+
+
+def _pin(name: str, winner: Block, context: Context) -> Binding:
+    """Build `inherit (winner) name;`, for a package that no order of the chain gets right."""
+    if winner.binding:
+        return Binding(
+            name,
+            build.select(with_leading(winner.mention, ()), name),
+            winner.mention.start,
+            inherits=True,
+        )
+    binding = winner.packages[name]
+    return Binding(name, with_leading(binding.value, ()), binding.start, inherits=binding.inherits)
+
+
+_RESULT = Schema(main=True, opaque=Opaque.JOINS, merge=_merge_packages)
+
+MERGER = Merger("packages", Schema(body=_RESULT, dialect=PLAIN))

@@ -1,0 +1,197 @@
+"""Finds the sub-blocks in one layer of nix/packages.nix."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from resolvers.analysis.lookup import binding_of, constant, resolved
+from resolvers.common.data import mutable
+from resolvers.engine.definitions.marks import take_marks_from
+from resolvers.engine.definitions.operands import chain_operands
+from resolvers.engine.definitions.properties import peek_priority, unmarked
+from resolvers.engine.definitions.scopes import peel
+from resolvers.engine.definitions.variables import inline
+from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition
+from resolvers.engine.model.run import Rewrites
+from resolvers.engine.model.schema import Context
+from resolvers.engine.model.scoped import ScopedDefinition
+from resolvers.syntax import build
+from resolvers.syntax.scope import is_identifier, set_of_with
+from resolvers.syntax.tree import (
+    Binding,
+    Chain,
+    EnclosingScope,
+    Expr,
+    Select,
+    SetLit,
+    Var,
+    With,
+    joined_sets,
+    strip_parens,
+    strip_scopes,
+    unwrap_parens,
+)
+
+
+@mutable
+class Block:
+    """A sub-block, or a flat set. That has no `binding`, and is named after its package set."""
+
+    definition: Definition
+    mention: Expr
+    binding: Binding | None
+    name: str = ""
+    written_name: str = ""
+    key: Hashable = None
+    package_set: int | None = None
+    packages: dict[str, Binding] = field(default_factory=dict)
+    is_opaque: bool = False  # it may have more packages than those
+    is_let_bound: bool = False  # bound by `let`, not in the set of sub-blocks
+    is_lost: bool = False
+
+    @property
+    def is_flat(self) -> bool:
+        return not (self.binding or self.is_opaque)
+
+    @property
+    def priority(self) -> int:
+        return peek_priority(self.binding) if self.binding else NORMAL_PRIORITY
+
+    def rename(self, name: str, rewrites: Rewrites) -> None:
+        if self.binding:
+            self.name = self.key = name
+            rewrites.replaced[self.binding] = [replace(self.binding, name=name)]
+            if self.binding.binder:
+                self.binding.binder.name = name
+
+    def priority_of(self, package: Binding) -> int:
+        marks = take_marks_from(self.definition.notes, self.definition.marks)[1]
+        return peek_priority(package, Definition(self.mention, 0, marks=marks))
+
+
+@dataclass(eq=False, repr=False)  # with no slots, for its cached property
+class PackageLayer:
+    """One layer's sub-blocks: those in its final `chain`, and the `private` ones that are not."""
+
+    scoped: ScopedDefinition
+    holder: Binding | None
+    chain: list[Block]
+    private: list[Block]
+
+    def names(self, block: Block, package: Binding) -> bool:
+        """Whether anything in the layer but its final chain may refer to this package."""
+        if package.binder and package.binder.uses:
+            return True
+        selected = self._selected.get(block.binding, ()) if block.binding else ()
+        return package.name in selected or None in selected
+
+    @cached_property
+    def _selected(self) -> dict[Binding | None, set[str | None]]:
+        """The names selected from each binding. None stands for any, where it is used whole."""
+        in_chain = {block.mention.start for block in self.chain}
+        literal = strip_scopes(self.holder.value) if self.holder else None
+        found: dict[Binding | None, set[str | None]] = {}
+        for variable in self.scoped.definition.value.source.variables:
+            if variable.start not in in_chain:
+                target, path = binding_of(variable), variable.selected
+                if target is self.holder and type(literal) is SetLit and path:
+                    target, path = literal.fields.get(path[0]), path[1:]
+                found.setdefault(target, set()).add(constant(path[0]) if path else None)
+        return found
+
+
+def read_layer(definition: Definition, context: Context) -> PackageLayer:
+    _export_bare_blocks(definition)
+    scoped = peel(definition)
+    if type(resolved(definition.value)) is Chain and binding_of(definition.value):
+        inline(definition, context.run)
+        scoped.scopes += peel(definition).scopes
+    if type(definition.value) is SetLit:
+        _give_back_withs(scoped)
+
+    mentions = [_mention(each) for each in chain_operands(definition.value, "//")]
+    holder = _holder(scoped, mentions)
+    held = strip_scopes(holder.value) if holder else None
+    fields = dict.fromkeys(held.fields.values()) if type(held) is SetLit else {}
+    let_bindings = set(scoped.bindings)
+    chain = []
+    for mention in mentions:
+        binding = binding_of(mention)
+        is_block = (binding in fields or binding in let_bindings) and binding is not holder
+        chain.append(_block(mention, binding if is_block else None, context))
+        chain[-1].is_let_bound = is_block and binding in let_bindings
+    exported = {block.binding for block in chain}
+    private = [_block(each.value, each, context) for each in fields if each not in exported]
+    return PackageLayer(scoped, holder, chain, private)
+
+
+def _mention(operand: Expr) -> Expr:
+    """Drop an operand's parentheses, but not those of `(a.b or c.b)`, as renaming writes it."""
+    core = unwrap_parens(operand)
+    return operand if isinstance(core, Select) and core.default else core
+
+
+def _export_bare_blocks(definition: Definition) -> None:
+    """Give a partial layer of only `name = with set; { ... };` the chain that exports them."""
+    literal = definition.value
+    root = literal.source.root
+    if type(literal) is not SetLit or not (root and root.start == literal.start and literal.fields):
+        return
+    if not all(map(_is_sub_block, literal.fields.values())):
+        return
+    let_bindings = [build.as_let_binding(each) for each in literal.fields.values()]
+    mentions: list[Expr] = [build.use(each) for each in let_bindings]
+    chain = Chain(literal.source, literal.start, literal.start, "//", mentions)
+    let = build.let(let_bindings, chain)
+    definition.value = replace(
+        let, let_bindings=replace(let.let_bindings, dangling=literal.dangling)
+    )
+
+
+def _is_sub_block(binding: Binding) -> bool:
+    value, name = binding.value, binding.name
+    is_opened_set = type(strip_parens(value)) is With and type(strip_scopes(value)) is SetLit
+    return is_opened_set and isinstance(name, str) and is_identifier(name)
+
+
+def _give_back_withs(scoped: ScopedDefinition) -> None:
+    """Count the `with` of `with pkgs; { ... }` as the flat set's own, not as the file's."""
+    while scoped.scopes and type(last := scoped.scopes[-1]) is With and last.scope.known is None:
+        scoped.definition.value = scoped.scopes.pop()
+
+
+def _holder(scoped: ScopedDefinition, mentions: list[Expr]) -> Binding | None:
+    let_bindings = {strip_parens(binding.value): binding for binding in scoped.bindings}
+    for mention in mentions:
+        literal: Expr | None = None
+        if type(mention) is Var and mention.withs:
+            literal = set_of_with(mention.withs[0])
+        elif type(mention) is Select and len(mention.names) == 1:
+            base = binding_of(strip_parens(mention.base))
+            literal = strip_parens(base.value) if base and binding_of(mention) else None
+        if literal and literal in let_bindings:
+            return let_bindings[literal]
+    return None
+
+
+def _block(mention: Expr, binding: Binding | None, context: Context) -> Block:
+    definition = Definition.of(binding) if binding else Definition(mention, mention.start)
+    block = Block(definition, mention, binding)
+    bare = unmarked if binding else strip_parens
+    value = bare(definition.value)
+    while isinstance(value, EnclosingScope):
+        if type(value) is With:
+            block.package_set = context.run.identities.of(value.environment)
+            block.name = value.environment.text
+        value = bare(value.body)
+    core = resolved(value) if binding else value
+    for operand in joined_sets(core):
+        literal = resolved(operand) if binding else operand
+        fields = literal.fields if type(literal) is SetLit else {}
+        block.packages |= {name: each for name, each in fields.items() if isinstance(name, str)}
+        block.is_opaque |= type(literal) is not SetLit or any(type(n) is not str for n in fields)
+    if binding:
+        block.key = block.name = block.written_name = str(binding.name)
+    elif block.is_opaque:
+        block.key, block.packages = context.run.identities.of(mention), {}
+    return block

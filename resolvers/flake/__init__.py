@@ -1,0 +1,1 @@
+"""A flake's inputs, and its outputs in whichever style they are written."""

@@ -1,0 +1,57 @@
+"""Gives the merged `outputs` the arguments that it needs."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from resolvers.analysis.usage import names_used
+from resolvers.engine.model.run import Run
+from resolvers.engine.rules.functions import accepting
+from resolvers.syntax import build
+from resolvers.syntax.scope import is_identifier
+from resolvers.syntax.tree import Expr, Lambda, Role
+from resolvers.syntax.walk import variables_in
+
+
+def accepting_inputs(outputs: Lambda, inputs: Collection[object], run: Run) -> Expr:
+    """Give `outputs` an argument for each input, since Nix passes it all of them."""
+    own = run.needed.get("self")
+    binders = [own] if own and own in names_used(outputs.body) else []
+    if outputs.formals is not None and not outputs.ellipsis:
+        names = [name for name in inputs if isinstance(name, str) and is_identifier(name)]
+        outputs = replace(outputs, ellipsis=len(names) < len(inputs))
+        binders += [build.parameter(name, outputs, Role.ARGUMENT) for name in names]
+    complete = accepting(outputs, binders) if binders else outputs
+    return _as_kept(complete, inputs, run) if type(complete) is Lambda else complete
+
+
+def _as_kept(outputs: Lambda, inputs: Collection[object], run: Run) -> Lambda:
+    """Leave the kept layer's line of arguments as it is, if the merged body can do with it.
+
+    Under `{ self, ... }@inputs:`, another layer's `crane` is then written `inputs.crane`.
+    """
+    kept = build.as_read(outputs)
+    if type(kept) is not Lambda or not kept.source.is_kept or not _is_on_one_line(kept):
+        return outputs
+    names = {each.binder.name for each in kept.formals or ()}
+    own = [each for each in outputs.formals or () if each.binder.symbol.name in names]
+    new = [each for each in outputs.formals or () if each not in own]
+    if kept.formals is not None and not kept.ellipsis:
+        is_enough = not new and names.issuperset(inputs) and not outputs.whole.symbol.name
+        return replace(outputs, ellipsis=False) if is_enough else outputs
+    # An argument that `inputs` does not declare is itself the declaration of an input.
+    if any(x.default or x.notes.has_comments or x.binder.symbol.name not in inputs for x in new):
+        return outputs
+    symbols = {each.binder.symbol for each in new}
+    used = {x for y in variables_in(outputs.body) if (x := y.binder) and x.symbol in symbols}
+    if used and not (kept.whole.name and kept.whole.name == outputs.whole.symbol.name != "_"):
+        return outputs
+    for binder in used:
+        run.rewrites.substituted[binder] = build.select(
+            build.reference(kept.whole), binder.symbol.name
+        )
+    return replace(outputs, formals=None if kept.formals is None else own)
+
+
+def _is_on_one_line(function: Lambda) -> bool:
+    """Whether the arguments stand on one line. On several, a new one changes none of them."""
+    return "\n" not in function.source.text[function.start : function.formals_end]

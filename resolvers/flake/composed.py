@@ -1,0 +1,123 @@
+"""Step 5, the last resort: joins outputs at evaluation, where they could not be blended.
+
+    mergeOutputs { devShells = mergeEach (mergeEach mergeShells); } [ ONE ANOTHER ]
+
+The engine never sees the entries of such sides meet, so their contests are decided here.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+
+from resolvers.analysis.identity import ValueIdentities
+from resolvers.analysis.lookup import resolved
+from resolvers.common.patterns import Path
+from resolvers.engine.compose import joiners
+from resolvers.engine.compose.additive import Additive, Group, applied, are_equal
+from resolvers.engine.compose.joiners import without_joiners
+from resolvers.engine.definitions.properties import peek_priority
+from resolvers.engine.model.definition import Definition, name_text
+from resolvers.engine.model.schema import Context, Schema
+from resolvers.engine.rules.last import override
+from resolvers.flake.normalise.old_names import is_alias
+from resolvers.flake.read.form import Form, entries_of
+from resolvers.flake.read.layers import read_form
+from resolvers.flake.read.loops import loop_of
+from resolvers.flake.read.modules import hidden_in
+from resolvers.syntax import build
+from resolvers.syntax.tree import Binding, Expr
+
+_ONE_WINS = ("apps", "checks", "packages")
+_ADD_UP = ("devShells", "nixosModules", "overlays")
+# For each entry, the index of each side that has it, and that side's binding.
+_Contests = dict[Path, list[tuple[int, Binding]]]
+
+
+def decide_outputs(groups: list[Group], context: Context) -> list[Group]:
+    """Decide the contests between whole sets of outputs."""
+    if len(context.run.sources) == 1:
+        return groups
+    contests: _Contests = {}
+    for side, group in enumerate(groups):
+        for each in group:
+            each.value = without_joiners(each.value, context.run)
+            form = read_form(each)
+            for output in form.names:
+                for entry in form.entries(output).bindings:
+                    contests.setdefault((output, name_text(entry.name)), []).append((side, entry))
+    _decide(contests, context)
+    return groups
+
+
+def decide_systems(groups: list[Group], context: Context) -> list[Group]:
+    """Decide the contests between the values of one output, such as `packages`."""
+    contests: _Contests = {}
+    if len(context.run.sources) > 1:
+        for side, group in enumerate(groups):
+            values = [value for each in group for value in _by_system(each.value)]
+            for entry in (each for value in values for each in entries_of(value).bindings):
+                contests.setdefault((name_text(entry.name),), []).append((side, entry))
+    _decide(contests, context)
+    return groups
+
+
+def _by_system(output: Expr) -> list[Expr]:
+    loop = loop_of(resolved(output))
+    return [loop.body] if loop else [each.value for each in entries_of(output).bindings]
+
+
+def rules_for(
+    additive_of: Callable[[str], Additive | None], groups: list[Group], context: Context
+) -> list[Binding]:
+    """Build the table of `mergeOutputs`: the joiner of each output that two sides may give."""
+    sides = [[read_form(each) for each in group] for group in groups]
+    counts: Counter[str] = Counter(dict.fromkeys(_ADD_UP, 0))
+    unknown = 0
+    for forms in sides:
+        hidden = [hidden_in(each, context.run.identities) for each in forms]
+        names = {output for each in hidden for output, _ in each.entries}
+        for form in forms:
+            names |= {
+                name_text(x.name) for x in (*form.plain, *form.outputs.bindings) if not is_alias(x)
+            }
+            names |= {name for each in form.other_loops for name in each.outputs.names}
+        is_unknown = any(each.is_opaque for each in forms) or any(each.causes for each in hidden)
+        unknown += is_unknown
+        counts.update(dict.fromkeys(names, int(not is_unknown)))
+    kinds = {
+        name: additive_of(name) for name, count in sorted(counts.items()) if count + unknown > 1
+    }
+    return [
+        build.field(name, applied(kind.joiners_for(groups, context), context.run))
+        for name, kind in kinds.items()
+        if kind and kind.joiners != (joiners.OUTPUTS,) and _are_sets(name, kind, sides, context)
+    ]
+
+
+def _are_sets(name: str, kind: Additive, sides: list[list[Form]], context: Context) -> bool:
+    """Whether each side has a set there. One function in place of a set can join nothing."""
+    outputs = (each for forms in sides for form in forms for each in form.plain)
+    given = [Definition.of(each) for each in outputs if each.name == name]
+    if not (kind.member and any(kind.member.is_one(each.value) for each in given)):
+        return True
+    if not are_equal(given, context):
+        context.child(name).conflict(
+            given, "is a function where a set is due.", f"Write it as `{name}.default`."
+        )
+    return False
+
+
+def _decide(contests: _Contests, context: Context) -> None:
+    values = ValueIdentities(context.run.budget)
+    for path, rivals in contests.items():
+        if len({side for side, _ in rivals}) == 1:
+            continue
+        holder = context.at((*context.path, *path[:-1]), context.schema)
+        best = min(peek_priority(entry) for _, entry in rivals)
+        for _, entry in rivals:
+            if peek_priority(entry) > best:
+                holder.withdraw(entry)
+        *weaker, winner = [entry for _, entry in rivals if peek_priority(entry) == best]
+        lost = [Definition.of(x) for x in weaker if not values.same(x.value, winner.value)]
+        if lost and (holder.path[-1] in _ONE_WINS or holder.path[-1].endswith("Configurations")):
+            inside = holder.at((*holder.path, path[-1]), Schema(warns_of_loss=True))
+            override(lost, Definition.of(winner), inside)

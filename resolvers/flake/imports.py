@@ -1,0 +1,41 @@
+"""Gives each import of a file that we merge the arguments that any layer passes to that file.
+
+The merged file takes the arguments of all its layers. Imports that meet are blended, which unites
+their arguments. This is for those that do not meet, as on two sides that are composed.
+"""
+
+from dataclasses import replace
+
+from resolvers.common.text import alphabetical
+from resolvers.engine.model.run import Run
+from resolvers.flake.sharing import imported_file
+from resolvers.syntax import build
+from resolvers.syntax.comments import NO_NOTES
+from resolvers.syntax.edits import Edits, nodes_in
+from resolvers.syntax.tree import Apply, Expr, SetLit, strip_parens
+
+
+def with_all_arguments(outputs: Expr, run: Run) -> Expr:
+    """Add to each import the arguments that only other layers pass."""
+    if sum(any(map(imported_file, each.calls)) for each in run.sources) < 2:
+        return outputs
+    by_file: dict[tuple[str, ...], list[SetLit]] = {}
+    for call in (each for each in nodes_in(outputs) if type(each) is Apply):
+        if (file := imported_file(call)) and type(x := strip_parens(call.arguments[-1])) is SetLit:
+            by_file.setdefault(file, []).append(x)
+    edits = Edits()
+    for arguments in by_file.values():
+        for own in arguments:
+            layers = {own.source, *(each.value.source for each in own.fields.values())}
+            missing = {
+                name: replace(entry, notes=NO_NOTES)
+                for other in arguments
+                for name, entry in other.fields.items()
+                if name not in own.fields and entry.value.source not in layers
+            }
+            if missing:
+                fields = sorted(
+                    (own.fields | missing).items(), key=lambda x: alphabetical(str(x[0]))
+                )
+                edits.replace(own, build.rebuilt(own, fields=dict(fields)))
+    return edits.apply(outputs) if edits else outputs

@@ -1,0 +1,143 @@
+"""Gives `devShell` and its like their new names, where another layer has the new one.
+
+devShell = shell;    becomes    devShells.default = shell;
+                                devShell = self.devShells.${system}.default;
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from resolvers.analysis.lookup import resolved, resolved_in_layer
+from resolvers.engine.compose import joiners
+from resolvers.engine.compose.joiners import joiner, joiner_named_by
+from resolvers.engine.model.run import Run
+from resolvers.flake.normalise.scopes import system_in
+from resolvers.flake.read.form import Form, Section
+from resolvers.flake.read.layers import edited, read_form
+from resolvers.libraries.flake_utils import OLD_NAMES, OLD_PER_SYSTEM
+from resolvers.syntax import build
+from resolvers.syntax.comments import NO_NOTES
+from resolvers.syntax.edits import Edits, nodes_in
+from resolvers.syntax.tree import Apply, Binding, Expr, Name, Role, Select, SetLit
+
+
+def with_new_names(forms: Sequence[Form], run: Run) -> list[Form]:
+    """Rename each old output in every layer that has it, if it has to meet a new one."""
+    forms = list(forms)
+    for old in OLD_NAMES:
+        if any(old in x.names or (old == "devShell" and x.is_opaque) for x in forms):
+            forms = _with_new_name(old, forms, run)
+    return forms
+
+
+def is_alias(output: Binding) -> bool:
+    """Whether it is an old name that only points to the new one."""
+    new = OLD_NAMES.get(str(output.name))
+    selections = (x for x in nodes_in(output.value) if isinstance(x, Select)) if new else ()
+    return any(new in each.names and each.names[-1] == "default" for each in selections)
+
+
+def _with_new_name(old: str, forms: list[Form], run: Run) -> list[Form]:
+    written = {x: [*x.outputs.at(old), *(y for y in x.plain if y.name == old)] for x in forms}
+    modern = {form for form in forms if _has_default(form, OLD_NAMES[old])}
+    # A shell is renamed sooner, so that a later stage finds all shells in one place. So is a
+    # package that other code reads, which may have to stay under a name of its own.
+    may_be_modern = modern | {
+        form
+        for form in forms
+        if (form.module and old in OLD_PER_SYSTEM)
+        or (form.is_opaque and not written[form])
+        or (old == "devShell" and "devShells" in form.names)
+        or (old == "devShell" and written[form] and any(x.is_opaque for x in forms))
+        or (old == "defaultPackage" and written[form] and any(x.reads(old) for x in forms))
+    }
+    # An old name that a layer keeps beside the new one may be what its `default` is made of.
+    needs_alias = not any(written[form] for form in modern)
+    # Once one layer's shell has moved to the new name, all have to, or they would not meet.
+    moves = any(written[x] and x not in modern and may_be_modern - {x} for x in forms)
+    result = []
+    for form in forms:
+        if form in modern or not (may_be_modern - {form} or (moves and written[form])):
+            result.append(form)
+        elif written[form] and (edits := _renaming(form, old, needs_alias, run)):
+            result.append(edited(form, edits))
+            needs_alias = False
+        elif old == "devShell" and (written[form] or _may_hide_a_shell(form)):
+            result.append(_renamed_at_evaluation(form, run))
+        else:
+            result.append(form)
+    return result
+
+
+def _has_default(form: Form, output: str) -> bool:
+    entries = form.entries(output)
+    return "default" in entries.names or not entries.complete
+
+
+def _may_hide_a_shell(form: Form) -> bool:
+    core = resolved(form.value)
+    is_composed = type(core) is Apply and joiner_named_by(core.function)
+    return form.is_opaque and "devShells" not in form.names and not is_composed
+
+
+def _renaming(form: Form, old: str, needs_alias: bool, run: Run) -> Edits | None:
+    """The edits that rename the output. None if the text does not show how."""
+    new = OLD_NAMES[old]
+    section = next((each for each in form.sections if old in each.outputs.names), None)
+    if section and not (section.loop or section.entry):
+        return None  # flake-parts rejects it as it is
+    outputs = [section.entry] if section and section.entry else form.outputs.at(old)
+    output = (outputs or [each for each in form.plain if each.name == old])[0]
+
+    def pointer(*system: Name) -> Expr:
+        return build.select(run.need("self", Role.ARGUMENT), new, *system, "default")
+
+    def as_default(value: Expr) -> Expr:
+        return build.set_of(value, [Binding("default", value, output.start, output.notes)])
+
+    is_read = bool(output.binder and output.binder.uses)
+    found = _new_and_alias(output, section, is_read, as_default, pointer)
+    if found is None or (section and new in form.plain_names):
+        return None
+    entries = [Binding(new, found[0], output.start)]
+    if is_read:
+        entries.append(replace(output, notes=NO_NOTES))
+    elif needs_alias:
+        entries.append(Binding(old, found[1], output.start))
+    edits = Edits()
+    edits.change_binding(output, lambda _: entries)
+    return edits
+
+
+def _new_and_alias(
+    output: Binding,
+    section: Section | None,
+    is_read: bool,
+    as_default: Callable[[Expr], Expr],
+    pointer: Callable[..., Expr],
+) -> tuple[Expr, Expr] | None:
+    """The value for the new name, and the one for the old name that points to it."""
+    value = build.use(output) if is_read else output.value
+    if output.name not in OLD_PER_SYSTEM:
+        return as_default(value), pointer()
+    if section and section.loop:
+        if (system := system_in(section)) is None:
+            return None
+        alias = pointer(build.interpolated(system))
+        if section.entry is None:
+            return as_default(value), alias
+        loop = section.loop
+        return loop.with_body(build.inside_lets(loop.body, as_default)), loop.with_body(alias)
+    by_system = resolved_in_layer(output.value)
+    if type(by_system) is not SetLit:
+        return None
+    entries = by_system.fields.values()
+    defaults = [replace(each, value=as_default(each.value), inherits=False) for each in entries]
+    aliases = [Binding(each.name, pointer(each.name), each.start) for each in entries]
+    return build.set_of(by_system, defaults), build.set_of(by_system, aliases)
+
+
+def _renamed_at_evaluation(form: Form, run: Run) -> Form:
+    function = joiner(joiners.DEFAULT_SHELL, run)
+    value = build.inside_scopes(form.value, lambda x: build.call(function, x, like=x))
+    return read_form(form.definition, value)

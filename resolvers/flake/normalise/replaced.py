@@ -1,0 +1,224 @@
+"""Lets a shell keep the tools of its layer's own package, when another layer replaces that.
+
+packages.default = crate;                      packages.default-rust = crate;
+inputsFrom = [ self'.packages.default ];  ->   inputsFrom = [ self'.packages.default-rust ];
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from resolvers.analysis.identity import ValueIdentities
+from resolvers.analysis.lookup import is_global, names_on, resolved, resolved_in_layer
+from resolvers.analysis.systems import is_system
+from resolvers.engine.definitions.properties import is_property, peek_priority
+from resolvers.engine.model.run import Run
+from resolvers.flake.normalise.scopes import system_in
+from resolvers.flake.read.form import Form
+from resolvers.flake.read.layers import edited
+from resolvers.flake.read.modules import hidden_in
+from resolvers.flake.sharing import imported_file
+from resolvers.libraries.flake_parts import MODULE_ENTRIES
+from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
+from resolvers.libraries.tools import TOOLS
+from resolvers.nixpkgs.package_sets import package_set_of
+from resolvers.syntax import build
+from resolvers.syntax.comments import NO_NOTES
+from resolvers.syntax.edits import Edits, nodes_in
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    Item,
+    ListLit,
+    Name,
+    Role,
+    Select,
+    Var,
+    strip_parens,
+)
+from resolvers.syntax.walk import variables_in
+
+_OWN_OUTPUTS = ((), ("self",), ("self'",), ("config",), ("inputs", "self"), ("self", "outputs"))
+_SHELL_OPTIONS = {"devShell", "devShells", *(path[0] for path in MODULE_ENTRIES)}
+_BUILT = ("packages", "checks")
+
+
+class Mention(NamedTuple):
+    """A reference to one of the flake's own outputs. `at` is the index of the entry's name."""
+
+    node: Expr
+    output: str
+    name: str | None = None  # None where the whole output is used
+    at: int = 0
+
+
+def keep_tools_of_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
+    """Keep under a new name each package or check that a shell refers to, and that will lose."""
+    mentions = {form: list(_mentions_in_shells(form)) for form in forms}
+    if not any(mentions.values()):
+        return list(forms)
+    given = {x: y for form in forms for each in form.sections for x, y in each.given.items()}
+    values = ValueIdentities(run.budget, given, _package_set_key)
+    offers: dict[tuple[str, object], list[Binding]] = {}
+    for form in run.weakest_first(forms, lambda each: each.source):
+        for output in _BUILT:
+            for entry in _entries(form, output):
+                offers.setdefault((output, entry.name), []).append(entry)
+    lost = {x for rivals in offers.values() for x in rivals if _is_lost(x, rivals, values)}
+    doubtful = _may_lose_to_a_file(forms, run) - lost
+    return [edited(x, _keeping(x, mentions[x], lost, doubtful, run)) for x in forms]
+
+
+def _may_lose_to_a_file(forms: Sequence[Form], run: Run) -> set[Binding]:
+    """Find each default package that a stronger layer's imported file may define too."""
+    hiders = [each for each in forms if hidden_in(each, run.identities).causes]
+    weaker = (x for x in forms if any(run.outranks(each.source, x.source) for each in hiders))
+    defaults = (entry for each in weaker for entry in each.entries("packages").at("default"))
+    return {each for each in defaults if not is_property(each.value)}
+
+
+def _package_set_key(expr: Expr) -> object:
+    found = package_set_of(expr)
+    return found and (found.input, found.attribute)
+
+
+def _entries(form: Form, output: str) -> list[Binding]:
+    return form.entries(output).bindings
+
+
+def _is_lost(entry: Binding, rivals: list[Binding], values: ValueIdentities) -> bool:
+    """Whether another value wins. A placeholder, such as `throw "Name it"`, is there to lose."""
+    winner, value = min(reversed(rivals), key=peek_priority), resolved_in_layer(entry.value)
+    if winner is entry or is_property(entry.value):
+        return False
+    calls = [x for each in (entry, winner) if type(x := resolved(each.value)) is Apply]
+    if len(calls) == 2 and any(all(map(tool.identify, calls)) for tool in TOOLS):
+        return False  # their settings merge
+    if len(calls) == 2 and any(map(imported_file, calls)):
+        return False  # in house style, the file is what merges
+    is_placeholder = any(is_global(use, "abort", "throw") for use in variables_in(value))
+    return not is_placeholder and not values.same(winner.value, entry.value)
+
+
+def _keeping(
+    form: Form, mentions: list[Mention], lost: set[Binding], doubtful: set[Binding], run: Run
+) -> Edits:
+    """Give each entry that loses, or may, a second name, and point the shells at that name."""
+    edits, at_risk = Edits(), lost | doubtful
+    kept: dict[Binding, str] = {}
+    for mention in mentions:
+        entries = {each.name: each for each in _entries(form, mention.output)}
+        if mention.name is None:
+            chain = wanted = [each for each in entries.values() if each in lost]
+        else:
+            chain = _aliased_by(entries.get(mention.name), entries)
+            wanted = chain[-1:] if not at_risk.isdisjoint(chain) else []
+        for entry in (each for each in wanted if isinstance(each.name, str)):
+            if entry in at_risk and entry not in kept:
+                name = kept[entry] = run.fresh_name(str(entry.name), form.source)
+                pointer = None if entry in lost else _pointer(name, mention, form, run)
+                edits.change_binding(entry, partial(_with_second_name, name, pointer))
+                run.record.remark(
+                    f"`{entry.name}` of {form.source.name} was renamed to `{name}`, since its "
+                    "shell takes tools from it and another layer "
+                    + ("replaces it." if entry in lost else "may replace it.")
+                )
+            if mention.name:
+                renamed = partial(_renamed, kept.get(entry, str(entry.name)), mention)
+                if listed := lost.isdisjoint(chain) and _list_with(mention.node, form):
+                    edits.change(listed, partial(_with_both, mention.node, renamed))
+                else:
+                    edits.change(mention.node, renamed)
+    return edits
+
+
+def _pointer(name: str, mention: Mention, form: Form, run: Run) -> Expr | None:
+    """Refer to the package of this name from beside it, if the system can be named there."""
+    section = next((each for each in form.sections if "packages" in each.outputs.names), None)
+    if section and (system := system_in(section)):
+        return build.select(
+            run.need("self", Role.ARGUMENT), "packages", build.interpolated(system), name
+        )
+    base = mention.node.base if isinstance(mention.node, Select) else None
+    is_argument = form.module and type(base) is Var and base.name in ("self'", "config")
+    return build.select(base, "packages", name) if base and is_argument else None
+
+
+def _with_second_name(name: str, pointer: Expr | None, entry: Binding) -> list[Binding]:
+    """Copy the entry under the name. With a pointer, the value stands only there."""
+    copy = Binding(name, entry.value, entry.start, entry.notes)
+    return [replace(entry, value=pointer, notes=NO_NOTES) if pointer else entry, copy]
+
+
+def _list_with(node: Expr, form: Form) -> ListLit | None:
+    lists = (each for each in nodes_in(form.value) if type(each) is ListLit)
+    return next((x for x in lists if any(item.value is node for item in x.items)), None)
+
+
+def _with_both(node: Expr, renamed: Callable[[Any], Expr], listed: ListLit) -> Expr:
+    """Add the new name before the old one, which may or may not come to mean another package."""
+    items = []
+    for item in listed.items:
+        items += [Item(renamed(node), item.notes), Item(node)] if item.value is node else [item]
+    return build.rebuilt(listed, items=items)
+
+
+def _aliased_by(entry: Binding | None, entries: dict[Name, Binding]) -> list[Binding]:
+    """The entry, and each one that it is only another name for."""
+    chain: list[Binding] = []
+    while entry and entry not in chain:
+        chain.append(entry)
+        mention = mention_of(strip_parens(entry.value))
+        entry = entries.get(mention.name) if mention and mention.name else None
+    return chain
+
+
+def _renamed(name: str, mention: Mention, node: Select) -> Expr:
+    """Rewrite a mention so that it refers to the entry of this name."""
+    names = list(node.names)
+    if names[mention.at] != mention.name:  # `defaultPackage.${system}`
+        names[mention.at : mention.at + 2] = mention.output, names[mention.at + 1], name
+    else:
+        names[mention.at] = name
+    return replace(build.select(node.base, *names, default=node.default), leading=node.leading)
+
+
+def _mentions_in_shells(form: Form) -> Iterator[Mention]:
+    """The flake's own packages and checks that a shell refers to, also through `let` bindings."""
+    waiting = [each.value for each in form.outputs.bindings if each.name in _SHELL_OPTIONS]
+    seen: set[Binding] = set()
+    while waiting:
+        bases: set[Expr] = set()
+        for node in nodes_in(waiting.pop()):
+            mention = None if node in bases else mention_of(node)
+            if mention:
+                yield mention
+                bases.add(node.base if isinstance(node, Select) else node)
+            binder = node.binder if type(node) is Var and node not in bases else None
+            if binder and binder.role is Role.LET and (held := binder.binding) and held not in seen:
+                seen.add(held)
+                waiting.append(held.value)
+
+
+def mention_of(node: Expr) -> Mention | None:
+    """Recognise a reference to the flake's own packages or checks, through `self` or its like."""
+    if not isinstance(node, Select):
+        return None
+    base = node.base
+    is_output = type(base) is Var and base.name in _BUILT and base.binder and base.binder.binding
+    start = [base.name] if type(base) is Var and is_output else names_on(base)
+    path = [(-1, name) for name in start if not is_system(name)]
+    path += [(n, x) for n, x in enumerate(node.names) if isinstance(x, str) and not is_system(x)]
+    for index, (at, output) in enumerate(path):
+        if tuple(name for _, name in path[:index]) not in _OWN_OUTPUTS:
+            return None
+        if output == "defaultPackage" and 0 <= at < len(node.names) - 1:
+            return Mention(node, OLD_PER_SYSTEM[output], "default", at)
+        if output in _BUILT:
+            if not path[index + 1 :]:
+                return Mention(node, output)
+            at, name = path[index + 1]
+            return Mention(node, output, name, at) if at >= 0 else None
+    return None

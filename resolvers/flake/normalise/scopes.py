@@ -1,0 +1,181 @@
+"""The names that a section's outputs can see, as `let` bindings that can be moved with them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from resolvers.analysis.identity import link
+from resolvers.analysis.lookup import binding_of, resolved_in_layer
+from resolvers.analysis.usage import names_used
+from resolvers.engine.model.run import Run
+from resolvers.engine.model.scoped import let_bindings_of
+from resolvers.flake.read.form import Section
+from resolvers.nixpkgs.package_sets import is_native_nixpkgs
+from resolvers.syntax import build
+from resolvers.syntax.tree import (
+    Assert,
+    Binder,
+    Binding,
+    EnclosingScope,
+    Expr,
+    Role,
+    Select,
+    SetLit,
+    Var,
+    With,
+    joined_sets,
+    strip_parens,
+    unwrap_parens,
+)
+from resolvers.syntax.walk import variables_in
+
+_SYSTEM_OF_PACKAGES = ("stdenv", "hostPlatform", "system")
+
+
+def system_in(section: Section) -> Expr | None:
+    """How the section's body can say "this system": by a parameter, or through `pkgs`."""
+    outside = section.loop.given if section.loop else {}
+    given = {binder: value for binder, value in section.given.items() if binder not in outside}
+    for binder, value in given.items():
+        if value is None:
+            return _named(binder, "system")
+    for binder, value in given.items():
+        if value and is_native_nixpkgs(value):
+            return system_of(_named(binder, "pkgs"))
+    return None
+
+
+def system_of(packages: Expr) -> Expr:
+    base = build.select(packages, *_SYSTEM_OF_PACKAGES[:-1])
+    return build.select(base, _SYSTEM_OF_PACKAGES[-1])
+
+
+def _named(binder: Binder, name: str) -> Var:
+    """A use of a parameter, which gets a real name if it is only a `_`."""
+    if binder.symbol.name.startswith("_") and not binder.uses:
+        link([binder, build.parameter(name, build.reference(binder))])
+    return build.reference(binder)
+
+
+def make_one(binders: Iterable[Binder], parameter: Binder) -> None:
+    """Let the parameter stand for these, whether they were parameters or `let` bindings."""
+    binders = list(binders)
+    for binder in binders:
+        if binder.symbol is not parameter.symbol:
+            binder.role, binder.holder, binder.binding = Role.PARAMETER, None, None
+            if binder.symbol.role is Role.LET:
+                binder.symbol.role, binder.symbol.binding = Role.PARAMETER, None
+    link([*binders, parameter], [parameter.name])
+
+
+def given_as_bindings(section: Section, system: Binder) -> list[Binding]:
+    """Turn the section's parameters into `let` bindings, and make `system` its system.
+
+    forAll ({ pkgs, system }: body)    gives    pkgs = import nixpkgs { inherit system; };
+    """
+    make_one((binder for binder, value in section.given.items() if value is None), system)
+    bindings = list(section.loop.let_bindings) if section.loop else []
+    fields: dict[Expr, Binding] = {}
+    for literal in map(resolved_in_layer, section.loop.passed if section.loop else ()):
+        if type(literal) is SetLit and literal.scope:
+            fields |= {each.value: each for each in literal.fields.values() if each.binder}
+    bindings += [
+        build.as_let_binding(field)
+        for value, field in fields.items()
+        if (field.binder and field.binder.uses) or value in section.given.values()
+    ]
+    for binder, value in section.given.items():
+        if value is None or not binder.uses:
+            continue
+        value = build.use(fields[value]) if value in fields else value
+        meant = value.binder if type(value) is Var and not value.withs else None
+        if meant and meant.name == binder.name:
+            binder.role, binder.holder, binder.binding = meant.role, meant.holder, meant.binding
+            link([binder, meant])
+        else:
+            bindings.append(build.let_binding(binder.name, build.without_comments(value), binder))
+    return bindings
+
+
+def is_this_system(expr: Expr, system: Binder, steps: int = 4) -> bool:
+    """Whether the expression is the system of this loop, by any name, or through `pkgs`."""
+    value = resolved_in_layer(expr)
+    if type(value) is Var:
+        return bool(value.binder and value.binder.symbol is system.symbol)
+    if not isinstance(value, Select) or value.names[-1] != "system":
+        return False
+    base = value.base
+    while isinstance(base, Select) and base.names[-1] in _SYSTEM_OF_PACKAGES:
+        base = base.base
+    return set(value.names) <= set(_SYSTEM_OF_PACKAGES) and is_native_nixpkgs(base)
+
+
+def flattened(body: Expr, system: Binder, run: Run) -> tuple[list[Binding], list[Binding]]:
+    """A set of outputs, as its `let` bindings and as outputs that each stand on their own.
+
+    An output that its siblings read, as in a `rec` set, is read from `self` instead.
+    """
+    bindings: list[Binding] = []
+    outputs: list[Binding] = []
+
+    def take_apart(expr: Expr, around: Sequence[EnclosingScope]) -> None:
+        expr = unwrap_parens(expr)
+        if isinstance(expr, EnclosingScope):
+            own = let_bindings_of(expr)
+            bindings.extend(own.fields.values() if own else ())
+            take_apart(expr.body, around if own else [*around, expr])
+        elif type(expr) is SetLit:
+            outputs.extend(_on_its_own(each, around) for each in expr.fields.values())
+        elif binding := binding_of(expr):
+            take_apart(binding.value, around)
+        else:
+            for operand in joined_sets(expr):
+                take_apart(operand, around)
+
+    take_apart(body, ())
+    for at, output in enumerate(outputs):
+        value = strip_parens(output.value)
+        held = value.binder.binding if type(value) is Var and value.binder else None
+        is_exported = held in bindings and held is not None and held.name == output.name
+        outputs[at] = replace(output, binder=None)
+        if held and is_exported:
+            bindings.remove(held)
+            notes = held.notes if held.notes.has_comments else output.notes
+            outputs[at] = replace(held, binder=None, notes=notes)
+        merged = build.select(run.need("self", Role.ARGUMENT), output.name, build.splice(system))
+        for binder in filter(None, [output.binder, held.binder if held and is_exported else None]):
+            if binder.uses:
+                bindings.append(build.let_binding(str(output.name), merged, binder))
+    return bindings, outputs
+
+
+def _on_its_own(output: Binding, around: Sequence[EnclosingScope]) -> Binding:
+    """The output inside each `with` that it relies on, and each `assert`."""
+    withs = {scope for use in variables_in(output.value) for scope in use.withs}
+    needed = [x for x in around if type(x) is Assert or (type(x) is With and x.scope in withs)]
+    if not needed or type(strip_parens(output.value)) is Var:
+        return output
+    value = build.enclosed([build.without_comments(each) for each in needed], output.value)
+    return replace(output, value=value, inherits=False)
+
+
+def needed_by(users: Iterable[Expr], bindings: Sequence[Binding]) -> list[Binding]:
+    """The bindings that the users refer to, directly or through each other, in their order."""
+    by_symbol = {each.binder.symbol: each for each in bindings if each.binder}
+    needed: set[Binding] = set()
+    waiting = list(users)
+    while waiting:
+        used = (by_symbol.get(x) for x in names_used(waiting.pop()) if isinstance(x, Binder))
+        new = set(filter(None, used)) - needed
+        needed |= new
+        waiting += [each.value for each in new]
+    return [each for each in bindings if each in needed]
+
+
+def scope_of(body: Expr) -> list[Binding]:
+    """The bindings of the `let`s and `with rec`s that the expression starts with."""
+    bindings: list[Binding] = []
+    while isinstance(body := strip_parens(body), EnclosingScope):
+        if own := let_bindings_of(body):
+            bindings += own.fields.values()
+        body = body.body
+    return bindings

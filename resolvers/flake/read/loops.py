@@ -1,0 +1,159 @@
+"""Recognises a loop: a call that runs a callback once for each system.
+
+The function that is called may be flake-utils', or one that the flake makes itself. It is known by
+what it does. We run it on two markers for the systems, with a callback that only records its
+arguments, and look at the result:
+
+    { SYSTEM = result; }                   as `genAttrs` gives: the callback makes one output
+    { OUTPUT.SYSTEM = result.OUTPUT; }     as `eachSystem` gives: it makes a set of outputs
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+from resolvers.analysis.evaluator import OutOfStepsError, Thunk
+from resolvers.analysis.lookup import resolved_in_layer
+from resolvers.analysis.usage import names_used
+from resolvers.common.data import frozen
+from resolvers.engine.model.schema import Call, Schema
+from resolvers.flake.read.library import MARKERS, OUTPUT, Probe, Result
+from resolvers.request.rules import Rule
+from resolvers.syntax import build
+from resolvers.syntax.tree import Apply, Binder, Binding, Expr, Lambda, Var, strip_parens
+
+# The value of each of some parameters. None stands for the system.
+Given = dict[Binder, Expr | None]
+
+
+@frozen
+class Loop:
+    """A call of a per-system function, and what it does."""
+
+    call: Apply
+    callback_at: int  # which of the call's arguments the callback is
+    makes_all_outputs: bool  # the callback gives a set of outputs, not the value of one
+    systems: Expr
+    named_by: Expr | None  # the `eachDefaultSystem` that implies `systems`, if one does
+    parameters: Sequence[Lambda]  # the callback: a function for each argument that it takes
+    passed: Sequence[Expr]  # those arguments
+    given: Given  # the parameters inside the per-system function that `passed` needs
+    let_bindings: Sequence[Binding]  # and the bindings there that it needs
+
+    @property
+    def body(self) -> Expr:
+        return self.parameters[-1].body
+
+    @property
+    def head(self) -> list[Expr]:
+        """The function and its arguments, less the callback."""
+        others = (x for at, x in enumerate(self.call.arguments) if at != self.callback_at)
+        return [self.call.function, *others]
+
+    def is_system(self, expr: Expr) -> bool:
+        """Whether something that is passed is the system itself."""
+        value = resolved_in_layer(expr)
+        symbols = {binder.symbol for binder, each in self.given.items() if each is None}
+        return type(value) is Var and bool(value.binder and value.binder.symbol in symbols)
+
+    def with_body(self, body: Expr) -> Apply:
+        """The same loop and the same parameters, around another body."""
+        for function in reversed(self.parameters):
+            body = build.rebuilt(function, body=body)
+        return self.with_callback(body, like=self.call)
+
+    def with_callback(self, callback: Expr, like: Expr | None = None) -> Apply:
+        """The same loop, around another callback."""
+        head = [build.without_comments(each) for each in (self.call.function, *self.call.arguments)]
+        head[self.callback_at + 1] = callback
+        return build.call(*head, like=like or callback)
+
+
+def loop_of(expr: Expr) -> Loop | None:
+    """The loop that the expression is, if it is one with a callback in sight."""
+    if type(expr) is not Apply:
+        return None
+    for at in reversed(range(len(expr.arguments))):
+        if type(callback := resolved_in_layer(expr.arguments[at])) is Lambda:
+            try:
+                return _run(expr, at, callback)
+            except (OutOfStepsError, RecursionError):
+                return None
+    return None
+
+
+def loop_calls(result: Schema) -> tuple[Call, Call]:
+    """How the engine merges loops that each make one output: their callbacks' results merge."""
+
+    def has_callback_at(at: int, call: Apply) -> bool | None:
+        loop = loop_of(call)
+        is_there = loop and loop.callback_at == len(call.arguments) + at
+        return bool(loop and is_there and not loop.makes_all_outputs) or None
+
+    callback = Schema(body=result, parameters=("system",))
+    last = Call(partial(has_callback_at, -1), (callback,))
+    return last, Call(partial(has_callback_at, -2), (callback, Schema(Rule.LAST)))
+
+
+def _run(call: Apply, at: int, callback: Lambda) -> Loop | None:
+    probe = Probe(build.parameter("system", call))
+    arguments = [Thunk(each) for each in call.arguments]
+    arguments[at] = Thunk(value=Result())
+    by_system = probe.call(probe.evaluate(call.function, {}), *arguments)
+    makes_all = isinstance(by_system, dict) and by_system.keys() == {OUTPUT}
+    if isinstance(by_system, dict) and makes_all:
+        by_system = probe.force(by_system[OUTPUT])
+    if not (isinstance(by_system, dict) and by_system.keys() == set(MARKERS) and probe.systems):
+        return None
+    needs = [_Needs(probe, marker, makes_all) for marker in MARKERS]
+    if not all(each.trace(probe.force(by_system[each.marker])) for each in needs):
+        return None
+    parameters = [callback]
+    while len(parameters) < len(needs[0].passed):
+        if type(inner := strip_parens(parameters[-1].body)) is not Lambda:
+            return None
+        parameters.append(inner)
+    found = needs[0].passed, needs[0].given, needs[0].let_bindings
+    return Loop(call, at, makes_all, probe.systems, probe.named_by, parameters, *found)
+
+
+class _Needs:
+    """What the callback is passed for one marker, as Nix that can be moved elsewhere."""
+
+    def __init__(self, probe: Probe, marker: str, makes_all: bool) -> None:
+        self._probe, self.marker, self._makes_all = probe, marker, makes_all
+        self.passed: list[Expr] = []
+        self.given: Given = {probe.system: None}
+        self.let_bindings: list[Binding] = []
+
+    def trace(self, result: object) -> bool:
+        """Note the arguments of a result. False if it is none, or if they cannot be moved."""
+        if not isinstance(result, Result) or result.is_output != self._makes_all:
+            return False
+        for argument in result.arguments:
+            if argument.expr is None and self._probe.force(argument) == self.marker:
+                self.passed.append(build.reference(self._probe.system))
+            elif argument.expr and self._trace_variables(argument):
+                self.passed.append(argument.expr)
+            else:
+                return False
+        self.let_bindings.sort(key=lambda each: each.start)
+        return bool(self.passed)
+
+    def _trace_variables(self, thunk: Thunk) -> bool:
+        used = names_used(thunk.expr) if thunk.expr else set()
+        for binder, bound in thunk.environment.items():
+            self._probe.spend()
+            if binder not in used or binder in self.given or bound.binding in self.let_bindings:
+                continue
+            if bound.binding:
+                self.let_bindings.append(bound.binding)
+            elif self._probe.force(bound) == self.marker:
+                self.given[binder] = None
+                continue
+            elif bound.expr:
+                self.given[binder] = bound.expr
+            else:
+                return False
+            if not self._trace_variables(bound):
+                return False
+        return True

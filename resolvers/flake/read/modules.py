@@ -1,0 +1,124 @@
+"""What a flake-parts layer gets from modules, which may define outputs out of our sight."""
+
+from collections.abc import Hashable, Sequence
+
+from resolvers.analysis.identity import Identities
+from resolvers.analysis.lookup import from_inputs, resolved
+from resolvers.common.data import frozen
+from resolvers.engine.definitions.properties import is_property
+from resolvers.flake.read.form import Form, entries_of, settings_of, together
+from resolvers.libraries import flake_parts
+from resolvers.libraries.flake_parts import PER_SYSTEM
+from resolvers.libraries.tool import Tool
+from resolvers.libraries.tools import TOOLS
+from resolvers.syntax.tree import Binder, Expr, Lambda, ListLit
+
+PKGS = ("_module.args", "pkgs")  # as an entry of `Hidden`
+_MODULE_ARGUMENTS = ("inputs", "lib", "self")
+_PER_SYSTEM_ARGUMENTS = ("lib", "pkgs", "system")
+
+
+@frozen
+class Hidden:
+    """What one layer's modules may define: these entries, or with `causes` anything at all."""
+
+    entries: set[tuple[str, str]]
+    causes: dict[Hashable, Expr]  # the files, and by their names the options that we do not know
+    argument_modules: set[Hashable]  # those written in place that set only `_module.args`
+
+    def may_define(self, output: str, name: str) -> bool:
+        return bool(self.causes) or (output, name) in self.entries
+
+    def beside(self, other: "Hidden") -> "Hidden":
+        """What the other layer does not already live with."""
+        causes = {key: each for key, each in self.causes.items() if key not in other.causes}
+        modules = self.argument_modules - other.argument_modules
+        return Hidden(self.entries - other.entries, causes, modules)
+
+
+def hidden_in(form: Form, identities: Identities) -> Hidden:
+    """Work out what the layer's modules may define. A layer with no flake-parts hides nothing."""
+    if form.module is None:
+        return Hidden(set(), {}, set())
+    options = form.outputs
+    own = [each for each in form.module.imports if not from_inputs(each)[1:]]
+    causes: dict[Hashable, Expr] = {identities.of(x): x for x in own if not _sets_only_arguments(x)}
+    for option in options.bindings:
+        is_extension = option.name == "imports" and has_shell_extension(form)
+        if option.name not in flake_parts.KNOWN_OPTIONS and not is_extension:
+            causes[option.name] = option.value
+    if not form.module.is_complete:
+        causes[identities.of(form.module.call)] = form.module.call
+    entries = {("checks", tool.check) for tool in TOOLS if has_module(form, tool)}
+    argument_modules: set[Hashable] = {identities.of(x) for x in own if _sets_only_arguments(x)}
+    if argument_modules:
+        entries.add(PKGS)
+    for path, outputs in flake_parts.MODULE_ENTRIES.items():
+        for option in options.at(*path):
+            named = entries_of(option.value)
+            names = named.names if named.complete else {"default", *named.names}
+            entries |= {(output, name) for output in outputs for name in names}
+    return Hidden(entries, causes, argument_modules)
+
+
+def _sets_only_arguments(module: Expr) -> bool:
+    """Whether a module is written in place, and defines no output: only `_module.args`."""
+    settings = settings_of(module)
+    per_system = together([settings_of(each.value) for each in settings.at("perSystem")])
+    is_complete = settings.complete and per_system.complete
+    return is_complete and settings.names == {"perSystem"} and per_system.names == {"_module"}
+
+
+def has_module(form: Form, tool: Tool) -> bool:
+    """Whether the layer imports the tool's module of flake-parts, or sets its option."""
+    if form.module is None:
+        return False
+    imported = (from_inputs(each) for each in form.module.imports)
+    return tool.option[0] in form.outputs.names or any(map(tool.is_module, imported))
+
+
+def has_shell_extension(form: Form) -> bool:
+    """Whether `perSystem` already adds to the shells that its modules define."""
+    lists = (resolved(each.value) for each in form.outputs.at("imports"))
+    modules = (item.value for each in lists if type(each) is ListLit for item in each.items)
+    return any(map(flake_parts.extends_shells, modules))
+
+
+def needs_modules(form: Form) -> bool:
+    """Whether the layer cannot do without flake-parts, and so cannot be a guest."""
+    module = form.module
+    if module is None:
+        return False
+    arguments = entries_of(module.call.arguments[0])
+    module_arguments = [entries_of(each.value) for each in form.outputs.at("_module", "args")]
+    return (
+        bool(module.imports)
+        or not (module.is_complete and arguments.complete and arguments.names == {"inputs"})
+        or not module.settings.names <= {"flake", "imports", "perSystem", "systems"}
+        or not form.outputs.names <= PER_SYSTEM | {"_module"}
+        or any(not each.complete or each.names != {"pkgs"} for each in module_arguments)
+        or any(type(resolved(each.value)) is Lambda for each in module.settings.at("flake"))
+        or not _takes_only(resolved(module.call.arguments[-1]), _MODULE_ARGUMENTS)
+        or not _takes_only(module.per_system, _PER_SYSTEM_ARGUMENTS)
+        or any(map(is_property, form.source.calls))
+    )
+
+
+def selected_from(binder: Binder, depth: int) -> list[tuple[str, ...]] | None:
+    """The paths that the layer selects from an argument. None if it is used in any other way."""
+    uses = [use.selected[:depth] for use in binder.source.variables if use.binder is binder]
+    paths = [tuple(name for name in path if isinstance(name, str)) for path in uses]
+    is_known = all(len(path) == depth and path[-1] in PER_SYSTEM for path in paths)
+    return list(dict.fromkeys(paths)) if is_known else None
+
+
+def _takes_only(function: Expr | None, names: Sequence[str]) -> bool:
+    if type(function) is not Lambda:
+        return True
+    views = {"config": 1, "self'": 1, "inputs'": 2} if "system" in names else {}
+    return not function.whole.uses and all(
+        not binder.uses
+        or binder.name in names
+        or (binder.name in views and selected_from(binder, views[binder.name]) is not None)
+        for binder in (each.binder for each in function.formals or ())
+    )

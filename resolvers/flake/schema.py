@@ -1,0 +1,233 @@
+"""Step 4: the table by which the engine merges a flake's outputs, once they are in one style."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import partial
+
+from resolvers.analysis.lookup import callee, resolved
+from resolvers.engine.compose import joiners
+from resolvers.engine.compose.additive import Additive, Group, are_equal
+from resolvers.engine.definitions.calls import find_call
+from resolvers.engine.definitions.operands import chain_operands
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.schema import Call, Consumer, Context, Items, Opaque, Schema
+from resolvers.engine.rules.last import highest
+from resolvers.engine.values import merge_by_shape
+from resolvers.flake.composed import decide_outputs, decide_systems, rules_for
+from resolvers.flake.outputs import in_one_style
+from resolvers.flake.read.loops import loop_calls, loop_of
+from resolvers.flake.sharing import IMPORT_FILE, share_bindings, share_outputs
+from resolvers.flake.shell_sets import added_to_a_set
+from resolvers.libraries.flake_parts import PER_SYSTEM_OPTIONS, extends_shells, is_mk_flake
+from resolvers.libraries.tools import TOOLS
+from resolvers.nixpkgs.fields import COLLECTION, IN_ORDER, MAIN_STYLE, PLAIN, UNION
+from resolvers.nixpkgs.modules import MODULES, module_of
+from resolvers.nixpkgs.overlays import OVERLAYS
+from resolvers.nixpkgs.package_sets import IMPORT_INPUT
+from resolvers.request.rules import Rule
+from resolvers.shells.blend import additive_shell, shell_calls
+from resolvers.shells.join import joined_briefly
+from resolvers.shells.stdenv import STDENV
+from resolvers.syntax.tree import Apply, Expr, SetLit, Style, last_name
+
+_SHELL_CALLS = shell_calls(IN_ORDER)
+_CALLS = (*_SHELL_CALLS, IMPORT_FILE, IMPORT_INPUT, *(tool.call for tool in TOOLS))
+_VALUE = Schema(calls=_CALLS)
+_PACKAGE = replace(_VALUE, warns_of_loss=True)
+_FLAKE = replace(PLAIN, default=_VALUE, share=share_bindings)
+_IN_PARTS = replace(_FLAKE, consumer=Consumer.OPTIONS)
+SHELL = replace(additive_shell(Schema(calls=_SHELL_CALLS)), shortcut=joined_briefly)
+
+
+def _have_the_same_opaque_operands(schema: Schema, group: Group, context: Context) -> bool:
+    """Whether the sets can be joined by `//` without hiding what a layer could see."""
+    outlines = set()
+    for each in group:
+        operands = [resolved(x) for x in chain_operands(resolved(each.value), "//")]
+        calls = {x: find_call(x, schema) for x in operands if type(x) is not SetLit}
+        opaque = tuple(y.identity if y else context.run.identities.of(x) for x, y in calls.items())
+        names = (name for x in operands if type(x) is SetLit and opaque for name in x.fields)
+        outlines.add((opaque, frozenset(names)))
+    return len(outlines) == 1
+
+
+def _sets_of(
+    member: Additive, blended: Schema, can_blend: Callable[[Group, Context], bool]
+) -> Additive:
+    names = (joiners.EACH, *member.joiners)
+    return Additive(names, blended, can_blend, base=member.base, member=member)
+
+
+def _each(member: Additive, *calls: Call) -> Additive:
+    """Describe a set of things that add up, such as `devShells` for one system."""
+    blended = Schema(opaque=Opaque.JOINS, calls=calls, others=member.schema)
+    return _sets_of(member, blended, partial(_have_the_same_opaque_operands, blended))
+
+
+def _have_distinct_systems(sets: list[Expr], context: Context) -> bool:
+    """Whether no dynamic name can turn out to be another's, which Nix would reject."""
+    names = {
+        context.run.identities.of_name(binding.name)
+        for each in sets
+        if type(each) is SetLit
+        for binding in each.fields.values()
+    }
+    return len(names) == 1 or all(isinstance(name, str) for name in names)
+
+
+def _head(call: Apply, context: Context) -> Hashable:
+    """The function and the arguments, less the callback."""
+    loop = loop_of(call)
+    head = loop.head if loop else [call.function, *call.arguments[:-1]]
+    return tuple(map(context.run.identities.of, head))
+
+
+def _by_system(value: Schema, member: Additive | None) -> Additive:
+    """Describe an output that has a `value` for each system."""
+    loops = loop_calls(value)
+    blended = Schema(others=value, calls=(*_CALLS, *loops))
+
+    def can_blend(group: Group, context: Context) -> bool:
+        cores = [resolved(each.value) for each in group]
+        if are_equal(group, context):
+            return True
+        if all(type(core) is SetLit for core in cores):
+            return _have_distinct_systems(cores, context)
+        found = [x for core in cores if (x := find_call(core, blended))]
+        if len(found) < len(cores) or len({each.identity for each in found}) > 1:
+            return False
+        return found[0].call not in loops or len({_head(x.apply, context) for x in found}) == 1
+
+    if member:
+        return replace(_sets_of(member, blended, can_blend), arrange=decide_systems)
+    # `mergeOutputs` alone would take a set with a package named `type` for a package.
+    names = (joiners.EACH, joiners.OUTPUTS) if value.others else (joiners.OUTPUTS,)
+    return Additive(names, blended, can_blend, arrange=decide_systems)
+
+
+_SHELLS = replace(_each(SHELL, IMPORT_FILE), shortcut=added_to_a_set)
+_COLLECTION = Schema(opaque=Opaque.JOINS, calls=(IMPORT_FILE,), others=_PACKAGE)
+_FOR_ONE_SYSTEM = {
+    **dict.fromkeys(("bundlers", "checks", "legacyPackages", "packages"), _COLLECTION),
+    "apps": replace(_COLLECTION, others=Schema(Rule.LAST, warns_of_loss=True)),
+    "defaultApp": Schema(Rule.LAST, warns_of_loss=True),
+    "defaultPackage": _PACKAGE,
+    "formatter": _VALUE,
+    "devShell": SHELL.schema,
+    "devShells": _SHELLS.schema,
+}
+_MEMBERS = {"devShell": SHELL, "devShells": _SHELLS}
+_MODULE_SET = _each(MODULES)
+_ADDITIVE = {
+    "overlay": OVERLAYS,
+    "overlays": _each(OVERLAYS),
+    **{name: _by_system(schema, _MEMBERS.get(name)) for name, schema in _FOR_ONE_SYSTEM.items()},
+}
+
+
+def _additive_of(name: str) -> Additive | None:
+    if name.endswith(("Modules", "modules")):
+        return _MODULE_SET
+    return MODULES if name.endswith("Module") else _ADDITIVE.get(name)
+
+
+def _builds_a_system(call: Apply) -> str | None:
+    name = callee(call)
+    is_known = name in ("darwinSystem", "homeManagerConfiguration", "nixosSystem")
+    return name if is_known and len(call.arguments) == 1 else None
+
+
+def _merge_other_output(definitions: list[Definition], context: Context) -> Expr:
+    """Merge an output that we know nothing of. Loops blend only if they are the same loop."""
+    calls = [x for each in definitions if type(x := resolved(each.value)) is Apply and loop_of(x)]
+    if len({_head(each, context) for each in calls}) > 1:
+        return highest(definitions, context)
+    return merge_by_shape(definitions, context)
+
+
+_SYSTEM = Call(_builds_a_system, (Schema(opaque=Opaque.JOINS, fields={"modules": IN_ORDER}),))
+_CONFIGURATIONS = Schema(opaque=Opaque.JOINS, others=Schema(calls=(_SYSTEM,), warns_of_loss=True))
+_OTHER_OUTPUT = Schema(
+    calls=(*_CALLS, *loop_calls(_VALUE)), merge=_merge_other_output, warns_of_loss=True
+)
+_SCHEMAS = {each: each.schema for each in (*_ADDITIVE.values(), MODULES, _MODULE_SET)}
+
+
+def _output(name: str) -> Schema:
+    if found := _additive_of(name):
+        return _SCHEMAS[found]
+    if name.endswith("Configurations"):
+        return _CONFIGURATIONS
+    return COLLECTION if name == "templates" else _OTHER_OUTPUT
+
+
+_PLAIN_OUTPUTS = Schema(opaque=Opaque.JOINS, by_name=_output)
+_PER_SYSTEM = Schema(
+    opaque=Opaque.JOINS, fields=_FOR_ONE_SYSTEM, share=share_outputs, style=Style(braces=True)
+)
+
+
+def _named(*names: str) -> Callable[[Apply], bool | None]:
+    return lambda call: last_name(call.function) in names or None
+
+
+# `lib.mkOption { apply = shells: shells // { ... }; }`, which has no name in the attribute path.
+_APPLY = Schema(body=Schema(opaque=Opaque.JOINS, others=SHELL.schema), transparent=True)
+_EXTENSION = Schema(calls=(Call(_named("mkOption"), (Schema(fields={"apply": _APPLY}),)),))
+_EXTENSIONS = Items(
+    extends_shells, Schema(fields={"options": Schema(others=_EXTENSION, transparent=True)})
+)
+_PER_SYSTEM_FIELDS = {
+    **_FOR_ONE_SYSTEM,
+    **PER_SYSTEM_OPTIONS,
+    "imports": replace(IN_ORDER, items=_EXTENSIONS),
+}
+_PER_SYSTEM_MODULE = module_of(replace(_PER_SYSTEM, fields=_PER_SYSTEM_FIELDS))
+_DECLARATIONS: Schema = Schema(
+    opaque=Opaque.CONFLICTS,
+    calls=(Call(_named("mkPerSystemOption"), (_PER_SYSTEM_MODULE,)),),
+    by_name=lambda _: _DECLARATIONS,
+)
+_PARTS_SETTINGS = Schema(
+    opaque=Opaque.JOINS,
+    first_names=("imports", "systems"),
+    fields={
+        "systems": UNION,
+        "options": _DECLARATIONS,
+        "perSystem": replace(_PER_SYSTEM_MODULE, transparent=True),
+        "flake": replace(_PLAIN_OUTPUTS, transparent=True),
+    },
+)
+PARTS_MODULE = module_of(replace(_PARTS_SETTINGS, main=True, style=MAIN_STYLE), _IN_PARTS)
+_MK_FLAKE = Call(
+    is_mk_flake,
+    (
+        Schema(opaque=Opaque.JOINS, fields={"specialArgs": COLLECTION}),
+        module_of(_PARTS_SETTINGS, _IN_PARTS),
+    ),
+    goes_first=True,  # it gives every standard output, even an empty one, which must hide no other
+)
+
+
+def _makes_all_outputs(call: Apply) -> bool | None:
+    loop = loop_of(call)
+    return (
+        bool(loop and loop.makes_all_outputs and loop.callback_at == len(call.arguments) - 1)
+        or None
+    )
+
+
+_ALL_OUTPUTS = Call(
+    _makes_all_outputs, (Schema(body=_PER_SYSTEM, parameters=("system",)),), shows_keys=True
+)
+_WHOLE = Additive(
+    (joiners.OUTPUTS,),
+    replace(_PLAIN_OUTPUTS, calls=(_MK_FLAKE, _ALL_OUTPUTS), share=share_outputs),
+    are_equal,
+    partition=in_one_style,
+    arrange=decide_outputs,
+    base=STDENV,
+    rules=partial(rules_for, _additive_of),
+)
+
+OUTPUTS = Schema(dialect=_FLAKE, body=_WHOLE.schema)

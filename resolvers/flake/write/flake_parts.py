@@ -1,0 +1,146 @@
+"""Writes a guest as a module of flake-parts, for the engine to merge into the host's `mkFlake`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from resolvers.analysis.usage import names_used
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.run import Run
+from resolvers.flake.normalise.guests import is_empty, system_of_guest
+from resolvers.flake.normalise.scopes import flattened, make_one, needed_by, scope_of
+from resolvers.flake.read.form import Form
+from resolvers.flake.read.layers import edited, read_form
+from resolvers.flake.write.callbacks import without_bindings
+from resolvers.libraries.flake_parts import PER_SYSTEM
+from resolvers.nixpkgs.package_sets import is_native_nixpkgs, package_set_of
+from resolvers.syntax import build
+from resolvers.syntax.edits import Edits
+from resolvers.syntax.tree import Apply, Binder, Binding, Expr, Role, strip_parens
+
+
+class Flake:
+    """The host's call of `mkFlake`, and the arguments of `perSystem` that new code may use."""
+
+    def __init__(self, call: Apply) -> None:
+        self.call = call
+        self._arguments: dict[str, Binder] = {}
+
+    def argument(self, name: str) -> Binder:
+        new = build.parameter(name, self.call, Role.ARGUMENT)
+        return self._arguments.setdefault(name, new)
+
+    def of(self, name: str, *path: str) -> Expr:
+        """Such as `lib.mkOption`."""
+        base = build.reference(self.argument(name))
+        return build.select(base, *path) if path else base
+
+    def called_with(self, *settings: Binding, near: Expr) -> Expr:
+        head = self.call.function, self.call.arguments[0]
+        return build.call(
+            *map(build.without_comments, head), build.set_of(near, settings), like=near
+        )
+
+    def per_system(self, form: Form, *settings: Binding) -> Definition:
+        """One more module of a layer. It sees the layer's bindings once the two are merged."""
+        body = build.set_of(form.value, settings)
+        return form.definition.derive(self.called_with(_per_system([], body), near=body))
+
+    def with_arguments(self, definitions: Sequence[Definition]) -> list[Definition]:
+        """Add a module that takes each argument that the others use."""
+        used = set().union(*(names_used(each.value) for each in definitions))
+        arguments = [each for each in self._arguments.values() if each.symbol in used]
+        if not arguments:
+            return list(definitions)
+        near = definitions[-1].value
+        taking = _per_system(arguments, build.set_of(near, ()))
+        return [*definitions, definitions[-1].derive(self.called_with(taking, near=taking.value))]
+
+
+def _per_system(arguments: Sequence[Binder], body: Expr) -> Binding:
+    return build.field("perSystem", build.pattern(arguments, body))
+
+
+def as_module(guest: Form, flake: Flake, has_plain_pkgs: bool, run: Run) -> Form:
+    """The guest as a call of `mkFlake`. `has_plain_pkgs` says that `pkgs` is nixpkgs, natively."""
+    plain: list[Expr] = [each for each in guest.literals if not is_empty(each)]
+    settings = []
+    if guest.style is not None and guest.sections[0].loop:
+        system = system_of_guest(guest)
+        body, others = _split(guest.sections[0].body, guest, system, run)
+        plain += [build.set_of(body, others)] if others else []
+        if has_plain_pkgs:
+            given = [each for each in scope_of(body) if _is_plain_nixpkgs(each, others)]
+            body = without_bindings(body, given)
+            make_one((each.binder for each in given if each.binder), flake.argument("pkgs"))
+        make_one([system], flake.argument("system"))
+        settings.append(_per_system([], body))
+    if plain:
+        settings.append(build.field("flake", build.chain("//", plain)))
+    call = flake.called_with(*settings, near=build.set_of(guest.value, ()))
+    return read_form(guest.definition, build.enclosed(guest.scopes, call))
+
+
+def kept_systems(guests: Sequence[Form]) -> Expr | None:
+    """Refer to the `let` binding that holds the kept layer's list of systems, if a guest has it."""
+    for guest in (each for each in guests if each.source.is_kept):
+        for binding in guest.let_bindings:
+            if strip_parens(binding.value) is guest.sections[0].systems:
+                return build.use(binding)
+    return None
+
+
+def with_systems(forms: Sequence[Form], listed: Expr) -> list[Form]:
+    """Put this list in the place of each module's `systems`."""
+    result = []
+    for form in forms:
+        edits = Edits()
+        if own := form.sections[0].systems:
+            edits.replace(own, listed)
+        result.append(edited(form, edits))
+    return result
+
+
+def has_plain_pkgs(forms: Sequence[Form]) -> bool:
+    """Whether no layer in sight makes `pkgs` anything but the input `nixpkgs`, for this system."""
+    chosen = (x.value for form in forms for x in form.outputs.at("_module", "args", "pkgs"))
+    found = [is_native_nixpkgs(each) and package_set_of(each) for each in chosen]
+    return all(each and each.input == "nixpkgs" for each in found)
+
+
+def _is_plain_nixpkgs(binding: Binding, others: Sequence[Binding]) -> bool:
+    found = package_set_of(binding.value)
+    is_read_outside = any(
+        binding.binder and binding.binder.symbol in names_used(x.value) for x in others
+    )
+    is_nixpkgs = found and found[:3] == ("nixpkgs", "legacyPackages", None) and found.settings == {}
+    return bool(is_nixpkgs) and not is_read_outside
+
+
+def _split(body: Expr, guest: Form, system: Binder, run: Run) -> tuple[Expr, list[Binding]]:
+    """The body with the outputs that `perSystem` takes, and the others as plain outputs.
+
+    image = x;    ->    image = builtins.mapAttrs (system: _: x) self.packages;
+    """
+    others = [each for each in guest.outputs.bindings if each.name not in PER_SYSTEM]
+    if not others:
+        return body, []
+    if any(each.binder and each.binder.uses for each in guest.outputs.bindings):
+        bindings, outputs = flattened(body, system, run)
+        others = [each for each in outputs if each.name not in PER_SYSTEM]
+        rest = build.set_of(body, [each for each in outputs if each not in others])
+        body = build.with_let_bindings(rest, bindings)
+    else:
+        bindings, edits = scope_of(body), Edits()
+        for each in others:
+            edits.remove(each)
+        body = edits.apply(body)
+    map_attrs = build.select(build.word(body, "builtins"), "mapAttrs")
+    by_system = build.select(run.need("self", Role.ARGUMENT), "packages")
+
+    def for_each_system(output: Binding) -> Binding:
+        value = build.with_let_bindings(output.value, needed_by([output.value], bindings))
+        callback = build.function(system, build.function(build.placeholder(value), value))
+        value = build.call(map_attrs, callback, by_system)
+        return replace(output, value=value, inherits=False, binder=None)
+
+    return body, list(map(for_each_system, others))

@@ -1,0 +1,217 @@
+"""Keeps flake-parts from rejecting what one layer defines beside another's hidden definitions.
+
+A layer that imports `./nix` may define any shell or package there, and flake-parts takes only one
+definition of each. So the others' definitions are written to evaluate in either case. The default
+shell is added to whichever shell the modules give, and everything else gets a priority.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from resolvers.analysis.lookup import constant
+from resolvers.common.text import excerpt
+from resolvers.engine.compose import joiners
+from resolvers.engine.compose.additive import applied
+from resolvers.engine.definitions.properties import is_property, peek_priority
+from resolvers.engine.model.definition import Definition, text_of
+from resolvers.engine.model.run import Run
+from resolvers.engine.model.schema import Context
+from resolvers.flake.normalise.scopes import flattened
+from resolvers.flake.read.form import Form
+from resolvers.flake.read.layers import edited
+from resolvers.flake.read.modules import PKGS, Hidden, has_shell_extension, hidden_in
+from resolvers.flake.write.flake_parts import Flake
+from resolvers.libraries import flake_parts
+from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE, with_priority
+from resolvers.shells.join import as_module_of
+from resolvers.syntax import build
+from resolvers.syntax.comments import NO_NOTES
+from resolvers.syntax.edits import Edits
+from resolvers.syntax.tree import Binding, SetLit, Var, strip_parens, strip_scopes
+
+_ONE_DEFINITION_EACH = ("apps", "checks", "devShells", "packages")
+
+
+def beside_hidden(
+    forms: Sequence[Form], flake: Flake, context: Context
+) -> tuple[list[Form], list[Definition]]:
+    """Edit each layer that may clash with another's modules. Also return the new modules."""
+    run = context.run
+    hidden = {form: hidden_in(form, run.identities) for form in forms}
+    hiders = [form for form in forms if hidden[form].causes or hidden[form].entries]
+    result, modules = [], []
+    extended: dict[Form, None] = {}
+    for form in forms:
+        rivals = {x: hidden[x].beside(hidden[form]) for x in hiders if x is not form}
+        rivals = {x: own for x, own in rivals.items() if own.causes or own.entries}
+        if not rivals:
+            result.append(form)
+            continue
+        layer = _Layer(_without_rec(form, flake, run), rivals, flake, context)
+        result.append(layer.edited())
+        modules += [flake.per_system(form, each) for each in layer.extensions]
+        extended |= dict.fromkeys(layer.extended)
+    if not any(map(has_shell_extension, forms)):
+        for form in list(extended)[-1:]:
+            is_sure = ("devShells", "default") in hidden[form].entries and not hidden[form].causes
+            empty = build.call(flake.of("pkgs", "mkShellNoCC"), build.set_of(form.value, ()))
+            theirs = flake_parts.own_default_shell(
+                flake.of("lib"), None if is_sure else empty, form.value
+            )
+            modules.append(flake.per_system(form, theirs))
+    return result, modules
+
+
+def _without_rec(form: Form, flake: Flake, run: Run) -> Form:
+    """Take a `rec` set of outputs apart, so that no sibling sees an entry inside a priority."""
+    outputs, edits = form.outputs, Edits()
+    is_read = any(
+        (each.binder and each.binder.uses) or type(strip_parens(each.value)) is Var
+        for each in outputs.bindings
+        if each.name in flake_parts.PER_SYSTEM
+    )
+    if is_read and outputs.complete:
+        body = form.sections[0].body
+        bindings, entries = flattened(body, flake.argument("system"), run)
+        edits.replace(body, build.with_let_bindings(build.set_of(body, entries), bindings))
+    return edited(form, edits)
+
+
+class _Layer:
+    """The edits to one layer, beside the `rivals` whose modules may define what it does."""
+
+    def __init__(self, form: Form, rivals: dict[Form, Hidden], flake: Flake, context: Context):
+        self._form, self._rivals, self._flake, self._context = form, rivals, flake, context
+        self._edits = Edits()
+        self._doubtful: dict[Form, list[str]] = {}
+        self.extensions: list[Binding] = []
+        self.extended: list[Form] = []
+
+    def edited(self) -> Form:
+        for output in self._form.outputs.bindings:
+            if output.name == "formatter":
+                self._rank(output, self._rival("formatter", ""), "formatter")
+            elif output.name in _ONE_DEFINITION_EACH:
+                self._entries(str(output.name), output)
+        for pkgs in self._form.outputs.at("_module", "args", "pkgs"):
+            if any(
+                x.may_define(*PKGS) and not y.outputs.at("_module", "args", "pkgs")
+                for y, x in self._rivals.items()
+            ):
+                self._keep_private(pkgs)
+        for rival, names in self._doubtful.items():
+            key, module = next(iter(self._rivals[rival].causes.items()))
+            cause = excerpt(key if isinstance(key, str) else text_of(module), 40)
+            self._context.warn(
+                f"cannot be checked against `{cause}` of {rival.source.name}. If that defines "
+                f"{', '.join(f'`{name}`' for name in names)} too, only the stronger layer's is "
+                "used. To keep both, rename one."
+            )
+        return edited(self._form, self._edits)
+
+    def _rival(self, output: str, name: str) -> Form | None:
+        """The layer whose modules may define the entry. One that shows it cannot also hide it."""
+        for form, hidden in reversed(self._rivals.items()):
+            shown = form.outputs.at(*filter(None, (output, name)))
+            is_plain = any(peek_priority(each) not in (OVER_A_FILE, UNDER_A_FILE) for each in shown)
+            if hidden.may_define(output, name) and not is_plain:
+                return form
+        return None
+
+    def _priority(self, rival: Form) -> int:
+        is_stronger = self._context.run.outranks(self._form.source, rival.source)
+        return OVER_A_FILE if is_stronger else UNDER_A_FILE
+
+    def _rank(self, entry: Binding, rival: Form | None, name: str) -> None:
+        """Give the entry a priority, so that the rival's modules may define it too."""
+        if rival is None or is_property(strip_scopes(entry.value)):
+            return
+        priority, run = self._priority(rival), self._context.run
+        if self._rivals[rival].causes:
+            self._doubtful.setdefault(rival, []).append(name)
+        else:
+            # Other code of its layer may rely on this entry, and none on the module's.
+            priority = OVER_A_FILE
+
+        def ranked(new: Binding) -> list[Binding]:
+            value = with_priority(self._flake.of("lib"), priority, new.value, run)
+            return [replace(new, value=value, inherits=False)]
+
+        self._edits.change_binding(entry, ranked)
+
+    def _entries(self, output: str, binding: Binding) -> None:
+        literal = strip_scopes(binding.value)
+        is_read = type(literal) is SetLit and any(
+            x.binder and x.binder.uses for x in literal.fields.values()
+        )
+        if type(literal) is not SetLit or is_read:
+            self._opaque(output, binding)
+            return
+        for entry in literal.fields.values():
+            name = constant(entry.name) or ""
+            rival = self._rival(output, name)
+            if rival and (output, name) == ("devShells", "default"):
+                self._extend(binding, literal, entry, rival)
+            elif not self._context.run.is_fresh(name):
+                self._rank(entry, rival, f"{output}.{name or '${...}'}")
+
+    def _extend(self, output: Binding, literal: SetLit, shell: Binding, rival: Form) -> None:
+        """Add the layer's default shell to the one that the rival's modules may define."""
+        value = build.inside_scopes(output.value, lambda _: shell.value)
+        notes = (
+            shell.notes
+            if shell.notes.has_comments or literal.fields.keys() - {"default"}
+            else output.notes
+        )
+        self._edits.remove(shell if len(literal.fields) > 1 else output)
+        for path in flake_parts.MODULE_SHELLS:
+            module = (
+                as_module_of(value, path[0] == "devenv")
+                if rival.outputs.at(*path, "default")
+                else None
+            )
+            if module:
+                self.extensions.append(build.nested((*path, "default"), module, notes))
+                return
+        if self._form.source.is_kept:  # its lines stay about where they are
+            binding = replace(build.let_binding("ownShell", value), notes=notes)
+            self._edits.change(
+                self._form.sections[0].body,
+                lambda body: build.with_let_bindings(body, [binding], last=True),
+            )
+            value, notes = build.use(binding), NO_NOTES
+        entry = Binding("default", value, shell.start, notes)
+        self.extensions.append(flake_parts.shell_extension(self._flake.of("lib"), entry))
+        self.extended.append(rival)
+
+    def _opaque(self, output: str, binding: Binding) -> None:
+        """Give a set whose names are opaque its priority, or join it, at evaluation."""
+        rival, run = self._rival(output, "default"), self._context.run
+        if rival is None:
+            return
+        lib = self._flake.of("lib")
+        if output == "devShells" and not any(map(has_shell_extension, self._rivals)):
+            join = applied((joiners.EACH, joiners.SHELLS), run)
+            self.extensions.append(flake_parts.shells_joined_with(lib, join, binding.value))
+            self._edits.remove(binding)
+            return
+        entry = build.parameter("entry", binding.value)
+        ranked = with_priority(lib, self._priority(rival), build.reference(entry), run)
+        function = build.function(build.placeholder(ranked), build.function(entry, ranked))
+        value = build.call(build.select(lib, "mapAttrs"), function, binding.value)
+        self._edits.change_binding(binding, lambda new: [replace(new, value=value, inherits=False)])
+
+    def _keep_private(self, pkgs: Binding) -> None:
+        """Turn `_module.args.pkgs = x;` into `let pkgs = x; in`, which no file can contest."""
+        module = self._form.module
+        function = module.per_system if module else None
+        formals = (function.formals if function else None) or ()
+        self._edits.remove(pkgs)
+        own = next((each for each in formals if each.binder.name == "pkgs"), None)
+        if function is None or own is None:
+            return
+        binding = replace(build.let_binding("pkgs", pkgs.value, own.binder), notes=pkgs.notes)
+        own.binder.binding = binding
+        rest = [each for each in formals if each is not own]
+        self._edits.change(function.body, lambda body: build.with_let_bindings(body, [binding]))
+        self._edits.change(function, lambda new: build.rebuilt(new, formals=rest))

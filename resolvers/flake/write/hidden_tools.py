@@ -1,0 +1,88 @@
+"""Lets a layer's call of a tool meet settings that another layer has in files of flake-parts.
+
+A layer that has the tool's input, and uses it nowhere in sight, all but surely imports the tool's
+module in one of its files. The module is a path, so importing it a second time does no harm:
+
+    imports = [ ./nix ];    ->    imports = [ ./nix treefmt-nix.flakeModule ];
+
+The calls can then become options of that module.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from resolvers.analysis.lookup import from_inputs, reached, resolved, resolved_in_layer
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.run import Run
+from resolvers.engine.model.schema import Context
+from resolvers.flake.inputs import declared_inputs
+from resolvers.flake.read.form import Form
+from resolvers.flake.read.layers import edited
+from resolvers.flake.read.modules import has_module
+from resolvers.flake.write.flake_parts import Flake
+from resolvers.flake.write.tools import Site
+from resolvers.libraries.tool import Tool
+from resolvers.nixpkgs.modules import OVER_A_FILE, with_priority
+from resolvers.syntax import build
+from resolvers.syntax.edits import Edits
+from resolvers.syntax.tree import Expr, ListLit, Select
+
+
+class Hider(NamedTuple):
+    """A layer whose files seem to import a tool's module from this input."""
+
+    form: Form
+    input: Expr
+    imports: ListLit
+
+
+def hider_among(users: Sequence[Form], sites: Mapping[Form, Site], tool: Tool) -> Hider | None:
+    """Find the one user that does not call the tool, if it has the input that another calls."""
+    others = [each for each in users if each not in sites]
+    if len(others) != 1:
+        return None
+    (form,) = others
+    if has_module(form, tool) or any(map(tool.identify, form.source.calls)):
+        return None
+    declared = declared_inputs(form.source.root).names if form.source.root else set()
+    lists = [resolved(x.value) for x in form.module.settings.at("imports")] if form.module else []
+    if not lists or type(lists[0]) is not ListLit:
+        return None
+    for function in (reached(each.call)[0] for each in sites.values()):
+        names = from_inputs(function)[:1]
+        if names and names[0] in declared and tool.is_module((names[0], "flakeModule")):
+            return Hider(form, _input_of(function), lists[0])
+    return None
+
+
+def _input_of(expr: Expr) -> Expr:
+    """Cut a path such as `inputs.treefmt-nix.lib.evalModule` down to `inputs.treefmt-nix`."""
+    expr = resolved_in_layer(expr)
+    if not isinstance(expr, Select):
+        return build.without_comments(expr)
+    if len(from_inputs(expr)) > len(expr.names):
+        return _input_of(expr.base)
+    return build.select(build.without_comments(expr.base), expr.names[0])
+
+
+def with_module_in_sight(hider: Hider) -> Form:
+    """Add the tool's module to the layer's `imports`."""
+    module = build.select(hider.input, "flakeModule")
+    (item,) = build.list_of(hider.imports, [module]).items
+    edits = Edits()
+    edits.replace(hider.imports, build.rebuilt(hider.imports, items=(*hider.imports.items, item)))
+    return edited(hider.form, edits)
+
+
+def ranked_check(form: Form, tool: Tool, flake: Flake, run: Run) -> Definition:
+    """Give the module's check a priority, in case the files define one of that name instead."""
+    check = with_priority(flake.of("lib"), OVER_A_FILE, tool.check_from(flake.of("config")), run)
+    return flake.per_system(form, build.nested(("checks", tool.check), check))
+
+
+def warn_of_guess(hider: Hider, tool: Tool, context: Context) -> None:
+    context.warn(
+        f"has the settings of {tool.title} in its flake-parts module, which the files of "
+        f"{hider.form.source.name} seem to use. If they call {tool.title} themselves, some "
+        f"{tool.gives}s may be lost. Have them use the module."
+    )

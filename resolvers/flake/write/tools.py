@@ -1,0 +1,297 @@
+"""Makes the layers' settings for treefmt meet, and those for git hooks, however each is written.
+
+A project has one formatter and one set of hooks. So each layer's call of the tool becomes a `let`
+binding in the place where the others' are, and the engine merges those. If a layer uses the tool's
+module of flake-parts, the calls become settings of that module instead.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from resolvers.analysis.lookup import resolved
+from resolvers.analysis.usage import names_used
+from resolvers.engine.definitions.properties import is_property
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.run import Run
+from resolvers.flake.normalise.guests import system_of_guest
+from resolvers.flake.normalise.replaced import mention_of
+from resolvers.flake.normalise.scopes import needed_by, scope_of, system_in
+from resolvers.flake.read.form import Form, OutputStyle, Section, settings_of
+from resolvers.flake.read.layers import edited, section_of, tables_in
+from resolvers.flake.read.loops import Loop
+from resolvers.flake.read.modules import has_module, hidden_in
+from resolvers.flake.write.callbacks import in_loop, served_by
+from resolvers.flake.write.flake_parts import Flake
+from resolvers.libraries.tool import Tool
+from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE, with_priority
+from resolvers.syntax import build
+from resolvers.syntax.edits import Edits, nodes_in
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    Inherited,
+    Lambda,
+    Let,
+    Name,
+    Select,
+    SetLit,
+    Var,
+    strip_parens,
+    strip_scopes,
+)
+
+
+class Site(NamedTuple):
+    """A layer's call of a tool."""
+
+    call: Apply
+    section: Section  # the output or the table that it lies in
+    body: Expr  # where a binding can be added that all uses of the call see
+    inner: list[Binding]  # the bindings between there and the call that its settings need
+
+    def moved(self, value: Expr) -> Expr:
+        """The call or its settings, ready to stand at the start of `body`."""
+        return build.with_let_bindings(build.without_comments(value), self.inner)
+
+
+def site_in(form: Form, tool: Tool) -> Site | None:
+    """The layer's one call of the tool, if its settings can be moved."""
+    if not any(map(tool.identify, form.source.calls)):
+        return None
+    tables = [section_of(loop, table) for table, loop in tables_in(form).items()]
+    sites = []
+    for section in (*form.sections, *tables):
+        body = form.value if section.style is OutputStyle.ONE_SYSTEM else section.body
+        calls = [x for x in nodes_in(body) if type(x) is Apply and tool.identify(x)]
+        sites += [(call, section, body) for call in calls]
+    if form.style is OutputStyle.ALL_OUTPUTS:  # a dissolved table may still stand beside its copy
+        sites = [each for each in sites if each[1] is form.sections[0]]
+    if len({call for call, *_ in sites}) != 1:
+        return None
+    call, section, body = sites[0]
+    used, inner = names_used(call), []
+    for node in nodes_in(strip_scopes(body)):
+        literal = node.let_bindings if type(node) is Let else node
+        if type(literal) is SetLit and literal.scope and call in nodes_in(node):
+            inner += [each for each in literal.fields.values() if each.value is not call]
+        if type(node) is Lambda and call in nodes_in(node):
+            binders = [node.whole, *(each.binder for each in node.formals or ())]
+            if any(each.symbol in used for each in binders):
+                return None
+    return Site(call, section, body, needed_by([call], list(dict.fromkeys(inner))))
+
+
+def as_bindings(
+    tool: Tool, sites: dict[Form, Site], host: Form | None, run: Run
+) -> dict[Form, Form]:
+    """Bind each call where the engine will find the others. Returns the layers that change."""
+    functions = {tool.identify(each.call) for each in sites.values()}
+    paths = {_path_of(site, form) for form, site in sites.items()}
+    is_mixed = len(functions) > 1
+    if not is_mixed and len(paths) == 1 and None not in paths:
+        return {}  # they are the values of one attribute, and merge there
+    loop = None
+    if host and host.style is OutputStyle.PER_OUTPUT:
+        loop = (sites[host].section if host in sites else host.sections[0]).loop
+    has_file = any(not _is_in_sight(tool, each.call) for each in sites.values())
+    changed = {}
+    for form, site in sites.items():
+        call, suffix = tool.in_general_form(site.call) if is_mixed else (site.call, ())
+        edits = Edits()
+        if has_file:
+            lib = build.select(build.without_comments(call.arguments[0]), "lib")
+            call = _beside_a_file(tool, call, lib, _priority(form, sites, run), run)
+        if loop:
+            _into_table(tool, form, site, call, suffix, None if form is host else loop, edits, run)
+        else:
+            result = _into_binding(tool, site, call, suffix, edits)
+            for node, path in _reads_through_checks(form, site):
+                edits.replace(node, build.select(build.use(result), *path))
+        changed[form] = edited(form, edits)
+    return changed
+
+
+def _path_of(site: Site, form: Form) -> tuple[object, ...] | None:
+    """Return the attribute that the call is the value of, if it stands directly in an output."""
+    for output in form.outputs.bindings:
+        entries = strip_scopes(output.value)
+        for entry in (output, *(entries.fields.values() if type(entries) is SetLit else ())):
+            value = strip_scopes(entry.value)
+            if site.call in (value, strip_parens(value.base) if type(value) is Select else None):
+                return output.name, entry.name, value.names if type(value) is Select else ()
+    return None
+
+
+def _is_in_sight(tool: Tool, call: Apply) -> bool:
+    settings = settings_of(call.arguments[-1])
+    return settings.complete and "imports" not in settings.names
+
+
+def _priority(form: Form, rivals: Iterable[Form], run: Run) -> int:
+    is_outranked = any(run.outranks(each.source, form.source) for each in rivals)
+    return UNDER_A_FILE if is_outranked else OVER_A_FILE
+
+
+def _rank_single_values(
+    tool: Tool, settings: Expr, lib: Expr, priority: int, edits: Edits, run: Run
+) -> None:
+    """Give a priority to each single value that a file of settings is likely to have too."""
+    for entry in (each for name in tool.single for each in settings_of(settings).at(name)):
+        if not is_property(strip_parens(entry.value)):
+            edits.replace(entry.value, with_priority(lib, priority, entry.value, run))
+
+
+def _beside_a_file(tool: Tool, call: Apply, lib: Expr, priority: int, run: Run) -> Apply:
+    edits = Edits()
+    _rank_single_values(tool, call.arguments[-1], lib, priority, edits, run)
+    new = edits.apply(call) if edits else call
+    return new if type(new) is Apply else call
+
+
+def _reads_through_checks(form: Form, site: Site) -> list[tuple[Select, tuple[Name, ...]]]:
+    """Find each `self.checks.${system}.NAME.PATH` that reads the call's result, with its PATH."""
+    names = {x.name for x in form.entries("checks").bindings if resolved(x.value) is site.call}
+    if not names:
+        return []
+    reads = []
+    for section in form.sections:
+        for node in nodes_in(section.body):
+            if not isinstance(node, Select) or node.default:
+                continue
+            base = strip_parens(node.base)
+            mention = mention_of(base if type(node) is Inherited else node)
+            if mention and mention.output == "checks" and mention.name in names:
+                rest = node.names if type(node) is Inherited else node.names[mention.at + 1 :]
+                reads += [(node, rest)] if rest else []
+    return reads
+
+
+def _selected(base: Expr, names: Sequence[str]) -> Expr:
+    return build.select(base, *names) if names else base
+
+
+def _into_binding(
+    tool: Tool, site: Site, call: Apply, suffix: Sequence[str], edits: Edits
+) -> Binding:
+    """Give the call a `let` binding of its own, unless it has one."""
+    holder = next((x for x in scope_of(site.body) if strip_parens(x.value) is site.call), None)
+    if holder and not suffix:
+        if call is not site.call:
+            edits.replace(site.call, call)
+        return holder
+    binding = build.let_binding(tool.binding_name, site.moved(call))
+    edits.replace(site.call, _selected(build.use(binding), suffix))
+    edits.change(site.body, lambda body: build.with_let_bindings(body, [binding], last=True))
+    return binding
+
+
+def _into_table(
+    tool: Tool,
+    form: Form,
+    site: Site,
+    call: Apply,
+    suffix: Sequence[str],
+    hosts_loop: Loop | None,
+    edits: Edits,
+    run: Run,
+) -> None:
+    """Give the call a table with an entry for each system, and point its uses at that."""
+    section, scope = site.section, scope_of(site.body)
+    is_table = section not in form.sections
+    if is_table and not suffix and strip_scopes(site.body) is site.call:
+        if call is not site.call:
+            edits.replace(site.call, call)
+        return
+    holder = next((each for each in scope if strip_parens(each.value) is site.call), None)
+    value = site.moved(call)
+    served = served_by(hosts_loop, scope, run) if hosts_loop else {}
+    value = build.with_let_bindings(
+        value, needed_by([value], [x for x in scope if x not in served and x is not holder])
+    )
+    if hosts_loop:
+        system: Expr | None = build.reference(system_of_guest(form))
+        value = in_loop(hosts_loop, system_of_guest(form), value, served)
+    else:
+        system, value = system_in(section), section.loop.with_body(value) if section.loop else value
+    if system is None:
+        return
+    table = build.let_binding(str(holder.name) if holder else tool.binding_name, value)
+
+    def entry() -> Expr:
+        return build.select(build.use(table), build.interpolated(system), *suffix)
+
+    edits.replace(site.call, entry())
+    for node in nodes_in(site.body):
+        if holder and type(node) is Var and node.binder is holder.binder:
+            edits.replace(node, entry())
+    for node, path in _reads_through_checks(form, site):
+        reader = next(each for each in form.sections if node in nodes_in(each.body))
+        if own := system if hosts_loop else system_in(reader):
+            edits.replace(
+                node, build.select(build.select(build.use(table), build.interpolated(own)), *path)
+            )
+    edits.change(form.value, lambda outputs: build.with_let_bindings(outputs, [table], last=True))
+
+
+def as_options(
+    tool: Tool, sites: dict[Form, Site], forms: Sequence[Form], flake: Flake, run: Run
+) -> tuple[dict[Form, Form], list[Definition]]:
+    """Turn each call into settings of the tool's module. Returns the layers, and new modules."""
+    owners = [each for each in forms if has_module(each, tool)]
+    hiders = [each for each in owners if hidden_in(each, run.identities).causes]
+    calls_a_file = any(not _is_in_sight(tool, each.call) for each in sites.values())
+    changed, modules = {}, []
+    if hiders and calls_a_file:
+        modules += _over_two_files(tool, owners, flake, run)
+    if calls_a_file:
+        for form in (each for each in owners if each not in sites):
+            edits, priority = Edits(), _priority(form, sites, run)
+            for option in form.outputs.at(*tool.option):
+                _rank_single_values(tool, option.value, flake.of("lib"), priority, edits, run)
+            changed[form] = edited(form, edits)
+    for form, site in sites.items():
+        call, suffix = tool.in_general_form(site.call)
+        if hiders or calls_a_file:
+            call = _beside_a_file(
+                tool, call, flake.of("lib"), _priority(form, [*sites, *owners], run), run
+            )
+        modules.append(
+            flake.per_system(form, build.nested(tool.option, site.moved(call.arguments[-1])))
+        )
+        changed[form] = edited(form, _reading_options(tool, form, site, suffix, flake))
+    return changed, modules
+
+
+def _over_two_files(tool: Tool, owners: Sequence[Form], flake: Flake, run: Run) -> list[Definition]:
+    """Define each single value that is not in sight, since two files may disagree on it."""
+    modules = []
+    for name, text in tool.single.items():
+        if not any(each.outputs.at(*tool.option, name) for each in owners):
+            value = with_priority(flake.of("lib"), OVER_A_FILE, build.string(flake.call, text), run)
+            modules.append(flake.per_system(owners[0], build.nested((*tool.option, name), value)))
+    return modules
+
+
+def _reading_options(
+    tool: Tool, form: Form, site: Site, suffix: Sequence[str], flake: Flake
+) -> Edits:
+    """The edits that make each use of the call's result read the module's options."""
+    edits, config = Edits(), flake.of("config")
+
+    def is_result(expr: Expr) -> bool:
+        return resolved(expr) is site.call
+
+    selections = (x for x in nodes_in(site.body) if isinstance(x, Select) and not x.default)
+    reads = [(x, (*suffix, *x.names)) for x in selections if is_result(x.base)]
+    through_checks = _reads_through_checks(form, site)
+    for node, path in (*reads, *through_checks):
+        if found := tool.from_options(config, path):
+            edits.replace(node, found)
+    uses = sum("checks" in (use.name, *use.selected[:2]) for use in form.source.variables)
+    is_read = uses > len({strip_parens(node.base) for node, _ in through_checks})
+    edits.replace(site.call, tool.from_options(config, suffix) or tool.result_from(config, is_read))
+    for check in form.outputs.at("checks", tool.check):
+        if not is_read and any(map(is_result, nodes_in(check.value))):
+            edits.remove(check)  # the module gives this one itself
+    return edits

@@ -1,0 +1,1 @@
+"""How the values of nixpkgs itself merge: package sets, overlays, `config` and modules."""

@@ -1,0 +1,33 @@
+"""The schemas that a field gets by its name, wherever it stands."""
+
+from dataclasses import replace
+
+from resolvers.engine.model.schema import Consumer, Dialect, Opaque, Schema
+from resolvers.request.rules import Rule
+from resolvers.syntax.tree import Style
+
+UNION = Schema(Rule.SET)
+IN_ORDER = Schema(Rule.UNIQUE)
+SCRIPT = Schema(Rule.LINES)
+COLLECTION = Schema(opaque=Opaque.JOINS)
+_COMMAND_LINE = Schema(lists=Rule.LAST)
+
+FIELDS = {
+    "enable": Schema(Rule.ANY),
+    **dict.fromkeys(("excludes", "includes", "stages", "types_or", "exclude_types"), UNION),
+    "extraPackages": UNION,
+    "imports": IN_ORDER,
+    "overlays": Schema(Rule.UNIQUE, is_chained=True),
+    **dict.fromkeys(("args", "extra_args", "options", "command"), _COMMAND_LINE),
+    "types": _COMMAND_LINE,  # a hook's must all match, so uniting them would narrow it
+}
+
+
+def _flags(name: str) -> Schema | None:
+    return _COMMAND_LINE if name.endswith("Flags") else None
+
+
+PLAIN = Dialect(Consumer.NIX, FIELDS, by_name=_flags)
+OPTIONS = replace(PLAIN, consumer=Consumer.OPTIONS)
+
+MAIN_STYLE = Style(braces=True, spaced=True, expanded=True)

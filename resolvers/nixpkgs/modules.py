@@ -1,0 +1,96 @@
+"""nixpkgs' module system. A module has a long form, `config = { ... }`, or a short one."""
+
+from dataclasses import replace
+
+from resolvers.analysis.lookup import resolved
+from resolvers.analysis.shapes import Shape, shape_of
+from resolvers.engine.compose import joiners
+from resolvers.engine.compose.additive import Additive, are_equal
+from resolvers.engine.definitions.properties import is_property
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.run import Run
+from resolvers.engine.model.schema import Context, Dialect, Schema
+from resolvers.nixpkgs.fields import OPTIONS
+from resolvers.syntax import build
+from resolvers.syntax.tree import (
+    EnclosingScope,
+    Expr,
+    SetLit,
+    strip_parens,
+    unwrap_parens,
+    with_leading,
+)
+
+NOT_CONFIG = frozenset(
+    {"imports", "disabledModules", "_class", "_file", "key", "freeformType", "options"}
+)
+
+
+# The priorities that let a definition stand beside one that a file may have. A file is unlikely to
+# use these numbers itself, as it might `mkForce` and `mkDefault`, and equal ones would conflict.
+OVER_A_FILE, UNDER_A_FILE = 90, 1100
+
+
+def with_priority(lib: Expr, priority: int, value: Expr, run: Run) -> Expr:
+    """Build `lib.mkOverride PRIORITY value`."""
+    number = run.snippet(str(priority), value.source)
+    near = build.set_of(value, ())
+    return build.call(build.select(lib, "mkOverride"), number, value, like=near)
+
+
+def as_module(settings: Schema) -> Schema:
+    """Make a schema that takes the same settings in a module's long form or its short one."""
+    config = replace(settings, transparent=True, main=False)
+    return replace(settings, fields={**settings.fields, "config": config}, prepare=in_one_form)
+
+
+def module_of(settings: Schema, dialect: Dialect | None = None) -> Schema:
+    """Make the schema of a module with these settings: a set, a function or a path."""
+    return Schema(body=as_module(settings), dialect=dialect, prepare=_import_the_unreadable)
+
+
+def in_one_form(definitions: list[Definition], _: Context) -> None:
+    """Bring all modules into the long form, if any layer has it or needs it."""
+    if any(_has(x, "config") or _has(x, "options") for x in definitions):
+        for each in definitions:
+            if not isinstance(strip_parens(each.value), EnclosingScope):
+                lengthen(each)
+
+
+def lengthen(definition: Definition) -> None:
+    """Rewrite a module in its long form.
+
+    { imports = [ a ]; x = 1; }    becomes    { imports = [ a ]; config = { x = 1; }; }
+    """
+    module = definition.value if is_property(definition.value) else resolved(definition.value)
+    if is_property(module):
+        definition.value = build.set_of(module, [build.field("config", module)])
+    elif type(module) is SetLit and not (
+        _has(definition, "config") or module.fields.keys() <= NOT_CONFIG
+    ):
+        outside = [b for b in module.fields.values() if b.name in NOT_CONFIG]
+        inside = [b for b in module.fields.values() if b.name not in NOT_CONFIG]
+        config = replace(build.set_of(module, inside, module.scope), dangling=module.dangling)
+        long = build.set_of(module, [*outside, build.field("config", config)])
+        definition.value = with_leading(long, module.leading)
+
+
+def _has(definition: Definition, name: str) -> bool:
+    module = resolved(definition.value)
+    return type(module) is SetLit and name in module.fields
+
+
+def _import_the_unreadable(definitions: list[Definition], context: Context) -> None:
+    """Turn each opaque module into `{ imports = [ MODULE ]; }`, which can merge with others."""
+    if len({context.run.identities.of(each.value) for each in definitions}) > 1:
+        for each in definitions:
+            if shape_of(each.value) in (Shape.PATH, Shape.OPAQUE) and not is_property(
+                resolved(each.value)
+            ):
+                imports = build.field(
+                    "imports", build.list_of(each.value, [unwrap_parens(each.value)])
+                )
+                each.value = build.set_of(each.value, [imports])
+
+
+MODULES = Additive((joiners.MODULES,), Schema(dialect=OPTIONS), are_equal)

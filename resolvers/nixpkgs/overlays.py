@@ -1,0 +1,64 @@
+"""nixpkgs' overlays. They apply in order: a later one's `prev` has an earlier one's packages."""
+
+from resolvers.analysis.lookup import constant, resolved
+from resolvers.engine.compose import joiners
+from resolvers.engine.compose.additive import Additive, Group, are_equal
+from resolvers.engine.compose.joiners import joiner_named_by
+from resolvers.engine.model.schema import Context, Opaque, Schema
+from resolvers.nixpkgs.fields import PLAIN
+from resolvers.syntax.tree import Apply, Lambda, SetLit
+from resolvers.syntax.walk import variables_in
+
+_PACKAGES = Schema(opaque=Opaque.JOINS, others=Schema(warns_of_loss=True))
+# `nix flake check` insists on these names.
+_OVERLAY = Schema(body=_PACKAGES, dialect=PLAIN, parameters=("final", "prev"))
+
+
+def _can_blend(group: Group, context: Context) -> bool:
+    """Whether the overlays can be one: none builds on a package that a lower one defines."""
+    defined: set[str] = set()
+    for each in group:
+        outer = resolved(each.value)
+        inner = resolved(outer.body) if type(outer) is Lambda else None
+        packages = resolved(inner.body if type(inner) is Lambda else outer)
+        if type(packages) is not SetLit or any(type(x) is not str for x in packages.fields):
+            return are_equal(group, context)
+        if type(inner) is Lambda and (inner.formals is not None or _builds_on(inner, defined)):
+            return are_equal(group, context)
+        defined.update(map(str, packages.fields))
+    return True
+
+
+def build_on_each_other(group: Group) -> bool:
+    """Whether all are overlays, and one takes from `prev` a package that a lower one defines."""
+    defined: set[str] = set()
+    is_chained = False
+    for each in group:
+        outer = resolved(each.value)
+        inner = resolved(outer.body) if type(outer) is Lambda else None
+        packages = resolved(inner.body) if type(inner) is Lambda and inner.formals is None else None
+        if type(inner) is Lambda and type(packages) is SetLit:
+            is_chained |= _builds_on(inner, defined)
+            defined.update(map(str, packages.fields))
+        elif type(outer) is Apply and joiner_named_by(outer.function) == joiners.OVERLAYS:
+            is_chained = True
+        else:
+            return False
+    return is_chained
+
+
+def _builds_on(overlay: Lambda, packages: set[str]) -> bool:
+    for use in variables_in(overlay):
+        if use.binder is overlay.whole:
+            name = constant(use.selected[0]) if use.selected else None
+            # `with prev;` or `inherit (prev)` may take any name that the overlay has.
+            if name in packages or (name is None and _names_one_of(overlay, packages)):
+                return True
+    return False
+
+
+def _names_one_of(overlay: Lambda, packages: set[str]) -> bool:
+    return any(name in overlay.text for name in packages)
+
+
+OVERLAYS = Additive((joiners.OVERLAYS,), _OVERLAY, _can_blend)

@@ -1,0 +1,175 @@
+"""The package sets that a flake takes from its inputs, such as `import nixpkgs { ... }`."""
+
+from functools import partial
+from typing import NamedTuple
+
+from resolvers.analysis.identity import ValueIdentities
+from resolvers.analysis.lookup import (
+    constant,
+    from_inputs,
+    is_global,
+    names_on,
+    reached,
+    resolved,
+    resolved_in_layer,
+)
+from resolvers.analysis.systems import is_system
+from resolvers.engine.compose.additive import are_equal
+from resolvers.engine.model.definition import Definition, name_text
+from resolvers.engine.model.record import names_of
+from resolvers.engine.model.run import Run
+from resolvers.engine.model.schema import Call, Context, Opaque, Schema
+from resolvers.engine.rules.last import highest, replace_below
+from resolvers.engine.values import merge_by_shape
+from resolvers.nixpkgs.config import CONFIG
+from resolvers.nixpkgs.fields import PLAIN
+from resolvers.syntax.tree import Apply, Expr, ListLit, Name, SetLit, strip_parens
+
+_PLATFORM = ("system", "localSystem")
+
+
+class PackageSet(NamedTuple):
+    """Where a package set comes from, and for which system."""
+
+    input: Name
+    attribute: str  # `legacyPackages`, for an import too
+    system: str | None  # if the layer fixes it
+    imported: Apply | None = None
+
+    @property
+    def settings(self) -> dict[str, Expr] | None:
+        """What it is imported with, by dotted name. None if that cannot be read."""
+        given = resolved_in_layer(self.imported.arguments[-1]) if self.imported else None
+        if type(given) is not SetLit:
+            return None if given else {}
+        found = {str(x.name): x.value for x in given.fields.values() if x.name not in _PLATFORM}
+        if (
+            type(config := resolved_in_layer(found.get("config", given))) is SetLit
+            and config is not given
+        ):
+            del found["config"]
+            found |= {f"config.{x.name}": x.value for x in config.fields.values()}
+        return {name: x for name, x in found.items() if not _is_empty_list(resolved_in_layer(x))}
+
+
+def _is_empty_list(expr: Expr) -> bool:
+    return type(expr) is ListLit and not expr.items
+
+
+def package_set_of(expr: Expr) -> PackageSet | None:
+    """Recognise `input.attr.${system}`, `import input { ... }`, or an alias of one."""
+    expr = resolved_in_layer(expr)
+    if type(expr) is Apply:
+        name, arguments = _imported_input(expr), resolved_in_layer(expr.arguments[-1])
+        given = arguments.fields.get("system") if type(arguments) is SetLit else None
+        fixed = constant(given.value) if given else None
+        return PackageSet(name, "legacyPackages", fixed, expr) if name else None
+    match from_inputs(expr):
+        case [name, str(attribute), system] if not isinstance(system, str) or is_system(system):
+            return PackageSet(name, attribute, constant(system))
+    return None
+
+
+def can_share(lower: PackageSet, higher: PackageSet, run: Run) -> bool:
+    """Whether one package set can serve both layers, with nothing lost that the lower one sets."""
+    low, high = lower.settings, higher.settings
+    is_for_one_system = (lower.system and higher.system) in (None, lower.system)
+    if lower.attribute != higher.attribute or not is_for_one_system:
+        return False
+    same = partial(_are_the_same, ValueIdentities(run.budget))
+    if low is None or high is None:
+        return same(lower.imported, higher.imported)
+    if not same(low.get("crossSystem"), high.get("crossSystem")):
+        return False
+    if lower.input != higher.input:
+        weak, strong = (high, low) if run.settings.owner_wins else (low, high)
+        is_package_set = lower.attribute in ("legacyPackages", "packages")
+        return is_package_set and all(same(x, strong.get(name)) for name, x in weak.items())
+    return "config" not in low.keys() & high.keys() or same(low["config"], high["config"])
+
+
+def _are_the_same(values: ValueIdentities, one: Expr | None, other: Expr | None) -> bool:
+    return one is other or bool(one and other and values.same(one, other))
+
+
+def serves(passed: Expr, wanted: Expr, run: Run) -> bool:
+    """Whether the package set `passed` has every setting of the package set `wanted`."""
+    own, other = package_set_of(passed), package_set_of(wanted)
+    if not (own and other and own[:2] == other[:2] and own.system is other.system is None):
+        return False
+    given, asked = own.settings, other.settings
+    if given is None or asked is None:
+        return resolved_in_layer(passed) is resolved_in_layer(wanted)
+    same = partial(_are_the_same, ValueIdentities(run.budget))
+    return all(same(given.get(name), asked.get(name)) for name in {*asked, "crossSystem"})
+
+
+def is_native_nixpkgs(expr: Expr) -> bool:
+    """Whether it is nixpkgs for the system that it is asked for, and not for a target of that."""
+    found = package_set_of(expr)
+    if found is None:
+        path = names_on(expr)
+        return path[-2:-1] == ["legacyPackages"] and path[-1] in ("extend", "appendOverlays")
+    return found.attribute == "legacyPackages" and "crossSystem" not in (found.settings or ())
+
+
+def import_target(call: Apply) -> Expr | None:
+    """Return the `X` of `import X arguments`."""
+    is_import = len(call.arguments) == 2 and is_global(call.function, "import")
+    return strip_parens(call.arguments[0]) if is_import else None
+
+
+def _imported_input(call: Apply) -> Name | None:
+    function, arguments = reached(call)
+    is_import = len(arguments) == 2 and is_global(function, "import")
+    path = from_inputs(arguments[0]) if is_import else []
+    return path[0] if len(path) == 1 else None
+
+
+def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
+    """Take the strongest layer's input, with all that any layer passes to its `import`."""
+    package_sets = {each: package_set_of(each.value) for each in definitions}
+    strongest = context.run.weakest_first(definitions, lambda each: each.written.source)[-1]
+    top = package_sets[strongest]
+    if top is None or are_equal(definitions, context):
+        return merge_by_shape(definitions, context)
+    kept = definitions[0].value
+    if kept.source.is_kept and all(serves(kept, x.value, context.run) for x in definitions[1:]):
+        return merge_by_shape(definitions[:1], context)
+    is_same_input = [
+        found is not None and found.input == top.input for found in package_sets.values()
+    ]
+    if not all(is_same_input):
+        context.warn(
+            f"comes from `{name_text(top.input)}` for all, as {names_of([strongest])} has it."
+        )
+    definitions = replace_below(definitions, is_same_input, context)
+    imports = {
+        x: found.imported for x in definitions if (found := package_sets[x]) and found.imported
+    }
+    if not imports:
+        return highest(definitions, context)
+    for each in definitions:
+        each.overridden = each not in imports
+    if len({context.run.identities.of(call) for call in imports.values()}) == 1:
+        return merge_by_shape(list(imports)[-1:], context)
+    for each, call in imports.items():
+        each.value = call
+    return merge_by_shape(list(imports), context)
+
+
+def _one_platform(definitions: list[Definition], context: Context) -> None:
+    """Leave out `system` if any layer passes `localSystem`, since nixpkgs rejects both at once."""
+    given = [x for each in definitions if type(x := resolved(each.value)) is SetLit]
+    if any("localSystem" in each.fields for each in given):
+        context.run.rewrites.withdrawn.update(
+            x.fields["system"] for x in given if "system" in x.fields
+        )
+
+
+_ARGUMENTS = Schema(
+    opaque=Opaque.JOINS, dialect=PLAIN, fields={"config": CONFIG}, prepare=_one_platform
+)
+IMPORT_INPUT = Call(_imported_input, (_ARGUMENTS,))
+
+PACKAGE_SET = Schema(merge=_merge_package_set, calls=(IMPORT_INPUT,))

@@ -1,0 +1,1 @@
+"""Turns the merged tree into checked text: renaming, the layout `keep`, and the self-check."""

@@ -1,0 +1,46 @@
+"""The layout `keep`: the lowest layer's text, edited until it says what the merged tree does."""
+
+from resolvers.output.keep import expressions, functions, lists, sets
+from resolvers.output.keep.editor import Editor, NodeEditor
+from resolvers.output.keep.page import Page
+from resolvers.request.limits import Budget
+from resolvers.syntax import tree
+from resolvers.syntax.comments import Comments
+from resolvers.syntax.printer.layout import print_file
+from resolvers.syntax.printer.lines import comments_at_end
+from resolvers.syntax.printer.slices import Edit
+
+_NODE_EDITORS: dict[type[tree.Expr], NodeEditor] = {
+    tree.Apply: expressions.edit_call,
+    tree.Assert: expressions.edit_assertion,
+    tree.Chain: expressions.edit_chain,
+    tree.Lambda: functions.edit_function,
+    tree.Let: sets.edit_let,
+    tree.ListLit: lists.edit_list,
+    tree.Select: expressions.edit_selection,
+    tree.SetLit: sets.edit_set,
+    tree.With: expressions.edit_with,
+}
+
+
+def edit_file(root: tree.Expr, dangling: Comments, kept: tree.Expr, budget: Budget) -> str:
+    """Edit the text of the layer whose root is `kept`, until it says what `root` does."""
+    page = Page(kept.source)
+    editor = Editor(page, budget, _NODE_EDITORS)
+    edits = _edits(editor, root, dangling, kept)
+    if edits and kept.source.is_bare:  # a file that needs braces around it has no layout to keep
+        return print_file(root, dangling)
+    content = page.with_edits(edits)
+    # The merge may have moved a comment out of text that has now gone.
+    if lost := [each for each in editor.spared if each.text.partition("\n")[0] not in content]:
+        page.forget(lost)
+        content = page.with_edits(_edits(Editor(page, budget, _NODE_EDITORS), root, dangling, kept))
+    return content
+
+
+def _edits(editor: Editor, root: tree.Expr, dangling: Comments, kept: tree.Expr) -> list[Edit]:
+    edits, page = editor.patch(root, kept), editor.page
+    if added := editor.unsaid(dangling):
+        end = page.previous_end(len(page.text))
+        edits.append((end, end, "\n" + comments_at_end(added, page.edge)))
+    return edits

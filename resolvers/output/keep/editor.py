@@ -1,0 +1,227 @@
+"""Walks the merged tree beside the kept layer's, and prints anew only where the two differ."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import takewhile
+from typing import Any
+
+from resolvers.engine.definitions.marks import take_marks
+from resolvers.engine.model.definition import NO_MARKS
+from resolvers.output.keep.page import Page
+from resolvers.output.keep.rows import Rows
+from resolvers.request.limits import Budget
+from resolvers.syntax import build
+from resolvers.syntax.comments import Comment, Comments, paragraphs
+from resolvers.syntax.printer import layout
+from resolvers.syntax.printer.indent import Indent
+from resolvers.syntax.printer.lines import comments_before
+from resolvers.syntax.printer.precedence import Level, level_of
+from resolvers.syntax.printer.slices import Edit, Kept, edited, reindented
+from resolvers.syntax.reader import read
+from resolvers.syntax.strings import indentation, is_indented, raw_texts
+from resolvers.syntax.tree import (
+    Apply,
+    Chain,
+    Expr,
+    Item,
+    Joined,
+    Let,
+    ListLit,
+    Paren,
+    Renamed,
+    Select,
+    SetLit,
+    Source,
+    Str,
+    Var,
+    strip_parens,
+    with_leading,
+)
+from resolvers.syntax.walk import children_of, is_span, map_children
+
+# Gives the edits that turn the old node's text into the new node's, or None if it cannot.
+NodeEditor = Callable[["Editor", Any, Any], list[Edit] | None]
+
+
+class Editor:
+    """Makes the edits that turn the text of a node of the kept layer into that of a merged node."""
+
+    def __init__(self, page: Page, budget: Budget, node_editors: Mapping[type[Expr], NodeEditor]):
+        self.page = page
+        self.spared: list[Comment] = []  # not written, since the text has them
+        self.rows: dict[object, Rows] = {}  # of each set and `inherit` that gets or loses any
+        self._budget = budget
+        self._node_editors = node_editors
+        self._edited: dict[tuple[Expr, int], list[Edit] | None] = {}
+
+    def patch(self, new: Expr, old: Expr, level: Level = Level.LOOSE) -> list[Edit]:
+        """Make the edits from `old` to `new`. `level` is how tightly the result has to bind."""
+        if new is old and type(new) is not SetLit:  # a set may have entries outside its braces
+            return []
+        self._budget.check_time()
+        leading = old.leading
+        while type(old) is Paren and not (is_span(new) and self._stands_for(new, old)):
+            old, level = old.inner, Level.LOOSE
+            leading += old.leading
+        edits = self._edit_in_place(new, old)
+        if edits is None and level is Level.LOOSE and self._goes_above_comments(new, old):
+            start, indent = old.leading[0].start, self.page.indent_of_line(old.start)
+            text = layout.render(self.with_kept(new, old), indent)
+            return [self.page.apart(start, old.end, text)]
+        if edits is None:
+            edits = self._replace(with_leading(new, ()), old, level, leading)
+        elif not is_span(new) and type(new) is not type(old) and level_of(new) < level:
+            edits = parenthesised(old, edits)
+        return self.comments(new.leading, leading, old.start, edits) + edits
+
+    def home(self, node: Expr) -> Expr | None:
+        """The node of the text that this one is, or stands in for."""
+        old = node.original if type(node) is Renamed else build.as_read(node)
+        return old if old and old.source is self.page.source else None
+
+    def position(self, node: Expr) -> int | None:
+        """Find where in the text the node comes from, or else its first child that is there."""
+        if home := self.home(node):
+            return home.start
+        found = () if is_span(node) else map(self.position, children_of(node))
+        return next((at for at in found if at is not None), None)
+
+    def unsaid(self, comments: Comments) -> Comments:
+        """Leave out each paragraph of comments, or start of one, that the text already has."""
+        added: Comments = ()
+        for paragraph in paragraphs(comments):
+            said = list(takewhile(self.page.says, paragraph))
+            self.spared += said
+            added += paragraph[len(said) :]
+        return added
+
+    def comments(self, new: Comments, old: Comments, at: int, made: list[Edit]) -> list[Edit]:
+        """Adds comments above a position. Of those that were there, only a mark can go."""
+        if not (new or old):
+            return []
+        page, edits = self.page, []
+        added = self.unsaid(tuple(each for each in new if each.marks is None))
+        marks = tuple(
+            each
+            for each in old
+            if each.marks is not None and not any(a <= each.start < b for a, b, _ in made)
+        )
+        if take_marks(new, NO_MARKS)[1] != take_marks(marks, NO_MARKS)[1]:
+            added += tuple(each for each in new if each.marks is not None)
+            edits = [page.without(each) for each in marks]
+        if added:
+            is_first = page.starts_line(at)
+            indent = page.indent_of_line(at) if is_first else page.indent_of_line(at).deeper
+            text = comments_before(tuple(replace(each, breaks=1) for each in added), indent)
+            edits.append(
+                (at, at, text) if is_first else (page.previous_end(at), at, indent.newline + text)
+            )
+        return edits
+
+    def with_kept(self, node: Expr, around: Expr | None = None) -> Expr:
+        """Prepare a node for printing, so that each child from the kept layer keeps its text.
+
+        A child that lies in `around` is being wrapped where it stands, and is not reindented.
+        """
+        if type(node) is Var or isinstance(node, Select) or (old := self.home(node)) is None:
+            return self._with_kept_children(node, around)
+        if not is_span(node):
+            old = strip_parens(old)
+        is_alike = is_span(node) or type(node) is type(old)
+        if not is_alike or (edits := self._edit_in_place(node, old)) is None:
+            return self._with_kept_children(node, around)
+        text = edited(self.page.text, old.start, old.end, edits)
+        own = self.page.indent_of_line(old.start)
+        stays = bool(around and around.start <= old.start < around.end) and old.is_multiline
+
+        def write(indent: Indent) -> str:
+            if stays or indent.width == own.width or "\n" not in text:
+                return text
+            return self._moved(own.margin(own.width) + text, indent)
+
+        return Kept(old.source, old.start, old.end, old, write, stays, leading=node.leading)
+
+    def _moved(self, code: str, indent: Indent) -> str:
+        """Reindent edited code. It is parsed again, to tell which of its lines lie in a string."""
+        source = self.page.source
+        root = read(Source(source.path, replace(source.layer, content=code), 0), self._budget).root
+        return reindented(root, indent, []) if root else code
+
+    def _with_kept_children(self, node: Expr, around: Expr | None) -> Expr:
+        self._budget.check_time()
+        if is_span(node):
+            return node
+        return map_children(
+            node, lambda x: self.with_kept(x, None if type(node) is SetLit else around)
+        )
+
+    def _goes_above_comments(self, new: Expr, old: Expr) -> bool:
+        """Whether a new `let` encloses the old node, whose comments have to stay right above it."""
+        if type(new) is not Let or not old.leading or new.body.leading != old.leading:
+            return False
+        return self.page.starts_line(old.leading[0].start) and self._stands_for(new.body, old)
+
+    def _stands_for(self, new: Expr, old: Expr) -> bool:
+        home = self.home(new)
+        if home and not is_span(new):
+            home = strip_parens(home)
+        return home is not None and (home.start, home.end) == (old.start, old.end)
+
+    def _edit_in_place(self, new: Expr, old: Expr) -> list[Edit] | None:
+        if is_span(new):
+            if not self._stands_for(new, old):
+                return None
+            if type(new) is not Renamed:
+                return []
+            return layout.edits_in(new, self.page.indent_of_line(old.start))
+        node_editor, key = self._node_editors.get(type(new)), (new, old.start)
+        if not node_editor:
+            return None
+        if type(new) is not Chain and not (type(new) is type(old) and self._stands_for(new, old)):
+            return None
+        if key not in self._edited:
+            self._edited[key] = node_editor(self, new, old)
+        return self._edited[key]
+
+    def _replace(self, new: Expr, old: Expr, level: Level, leading: Comments) -> list[Edit]:
+        page, start = self.page, old.start
+        indent = page.indent_of_line(start)
+        if type(old) is Str and type(new) is Apply and leading and not leading[-1].breaks:
+            # `/* bash */` names the language of the string, which is now inside a call.
+            start, leading = leading[-1].start, leading[:-1]
+        if type(new) is Joined and type(old) is Str and is_indented(old) and old.is_multiline:
+            text = layout.joined_text(new, indent, indentation(raw_texts(old)))
+        else:
+            node = _without(self.with_kept(new, old), leading)
+            text = layout.term(node, indent, level)
+            opens_here = layout.stays_on_line(node) or layout.holds_kept_lines(node)
+            if "\n" in text and not (opens_here or page.starts_line(start) or level > Level.LOOSE):
+                start, indent = page.previous_end(start), indent.deeper
+                text = indent.newline + layout.render(node, indent)
+            elif old.is_multiline and type(new) is Apply and self.position(new) is not None:
+                # Old lines now stand inside a new call. Take the layout that moves fewer of them.
+                lines = set(old.text.split("\n"))
+                texts = text, layout.term(node, indent.compact(), level)
+                text = max(texts, key=lambda each: len(lines.intersection(each.split("\n"))))
+        return [] if text == old.text else [page.apart(start, old.end, text)]
+
+
+def parenthesised(old: Expr, edits: list[Edit]) -> list[Edit]:
+    return [(old.start, old.start, "("), *edits, (old.end, old.end, ")")]
+
+
+def _without(node: Expr, standing: Comments) -> Expr:
+    """Drop from a new node the comments that still stand before the text that it replaces."""
+    texts = {each.text for each in standing if each.marks is None}
+    if not texts:
+        return node
+
+    def others(comments: Comments) -> Comments:
+        return tuple(each for each in comments if each.text not in texts)
+
+    if type(node) is ListLit:
+        items = [Item(x.value, replace(x.notes, before=others(x.notes.before))) for x in node.items]
+        node = replace(node, items=items)
+    elif not is_span(node) and type(node) is not SetLit:
+        node = map_children(node, lambda child: _without(child, standing))
+    return with_leading(node, others(node.leading))

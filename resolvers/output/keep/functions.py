@@ -1,0 +1,144 @@
+"""Edits a function: its parameter's name, its arguments and its body."""
+
+from collections.abc import Sequence
+
+from resolvers.common.ordering import insertion_points
+from resolvers.common.text import alphabetical
+from resolvers.output.keep.editor import Editor
+from resolvers.output.keep.page import Page
+from resolvers.output.keep.rows import comments_of
+from resolvers.syntax.notes import group_order
+from resolvers.syntax.printer.layout import default_text
+from resolvers.syntax.printer.lines import comments_before
+from resolvers.syntax.printer.slices import Edit
+from resolvers.syntax.tree import Formal, Lambda
+
+_ELLIPSIS = "..."
+
+
+def edit_function(editor: Editor, new: Lambda, old: Lambda) -> list[Edit] | None:
+    page = editor.page
+    own = {page.word_at(each.binder.start): each for each in old.formals or ()}
+    merged = {each.binder.symbol.name: each for each in new.formals or ()}
+    is_narrower = (old.ellipsis and not new.ellipsis) or not own.keys() <= merged.keys()
+    if is_narrower or (old.formals is not None and new.formals is None):
+        return None
+    editor.page.headings.update(x.start for each in own.values() for x in each.notes.label)
+    edits = _edit_name(page, new, old)
+    for name, formal in own.items():
+        if merged[name] is not formal:
+            edits += _edit_formal(editor, merged[name], formal)
+    points = insertion_points(
+        list(own), list(merged), lambda x: group_order(merged[x].notes), alphabetical
+    )
+    more = [_ELLIPSIS] * (new.formals is not None and new.ellipsis and not old.ellipsis)
+    if more:
+        points.setdefault((next(reversed(own), None), False), [])
+    for (anchor, is_before), names in points.items():
+        added = [merged[name] for name in names]
+        if anchor is None:
+            edits.append(_first_formals(page, new, old, added, more))
+        else:
+            is_last = anchor == next(reversed(own)) and not is_before
+            edits += _beside(editor, own[anchor], is_before, added, more * is_last)
+    if new.formals is not None and old.formals is None and not points:
+        edits.append(_first_formals(page, new, old, [], []))
+    return (
+        edits + editor.comments(new.dangling, (), old.start, []) + editor.patch(new.body, old.body)
+    )
+
+
+def _edit_name(page: Page, new: Lambda, old: Lambda) -> list[Edit]:
+    name, at = new.whole.symbol.name, old.whole.start
+    written = page.word_at(at) if old.whole.name or old.formals is None else ""
+    if name == written:
+        return []
+    if written:
+        end = at + len(written)
+        return [(at, end, name), *_space_after_colon(page, end)]
+    if new.alias_first:
+        return [(old.start, old.start, f"{name}@")]
+    at = old.formals_end
+    while page.text[at := page.next_token(at)] != "}":
+        at += 1  # past a comma, and each dot
+    return [(at + 1, at + 1, f"@{name}"), *_space_after_colon(page, at + 1)]
+
+
+def _space_after_colon(page: Page, name_end: int) -> list[Edit]:
+    """Separate a new name's colon from the body, since Nix reads `inputs:let` as a URI."""
+    body = name_end + 1
+    is_tight = page.text[name_end] == ":" and not page.text[body].isspace()
+    return [(body, body, " ")] * is_tight
+
+
+def _edit_formal(editor: Editor, new: Formal, old: Formal) -> list[Edit]:
+    page, start = editor.page, old.binder.start
+    edits = []
+    if new.default and old.default:
+        edits = editor.patch(new.default, old.default)
+    elif new.default:
+        end = _end_of(page, old)
+        edits = [(end, end, default_text(new, page.indent_of_line(start)))]
+    return editor.comments(comments_of(new.notes), comments_of(old.notes), start, []) + edits
+
+
+def _end_of(page: Page, formal: Formal) -> int:
+    start = formal.binder.start
+    return formal.default.end if formal.default else start + len(page.word_at(start))
+
+
+def _texts(page: Page, formals: Sequence[Formal], at: int) -> list[str]:
+    """Write each argument with its comments, which end in a line break."""
+    indent, texts = page.indent_of_line(at), []
+    for each in formals:
+        comments = comments_before(comments_of(each.notes), indent, blank_lines=False)
+        texts.append(comments + each.binder.symbol.name + default_text(each, indent))
+    return texts
+
+
+def _first_formals(
+    page: Page, new: Lambda, old: Lambda, added: list[Formal], more: list[str]
+) -> Edit:
+    text = ", ".join(_texts(page, added, old.start) + more)
+    if old.formals is None:
+        at = old.start + len(page.word_at(old.start))
+        pattern = f"{{ {text} }}" if text else "{ }"
+        return at, at, f"@{pattern}" if new.whole.symbol.name else pattern
+    if old.ellipsis:
+        at = page.next_token(old.formals_end)
+        gap = page.indent_of_line(at).newline if page.starts_line(at) else " "
+        return at, at, f"{text},{gap}"
+    return page.apart(old.formals_end, old.formals_end, f" {text}")
+
+
+def _beside(
+    editor: Editor, anchor: Formal, is_before: bool, added: list[Formal], more: list[str]
+) -> list[Edit]:
+    """Add arguments next to one: on its line, or one a line with a comma before or after each."""
+    page = editor.page
+    start, end = anchor.binder.start, _end_of(page, anchor)
+    texts, following = _texts(page, added, start), page.next_token(end)
+    has_comma, previous = page.text[following] == ",", page.previous_end(start) - 1
+    has_leading_commas = page.text[previous] == "," and page.starts_line(previous)
+    line_end = page.line_end(
+        following + 1 if has_comma and not page.breaks(end, following) else end
+    )
+    has_leading_commas = (has_leading_commas and line_end is not None) or (
+        has_comma and page.starts_line(following)
+    )
+    if has_leading_commas or line_end is None or not page.starts_line(start):
+        comma = following if has_comma and page.starts_line(following) else previous
+        gap = page.indent_of_line(comma).newline + ", " if has_leading_commas else ", "
+        if is_before:
+            return [(start, start, "".join(text + gap for text in texts))]
+        at = (page.line_end(end) if has_leading_commas else None) or end
+        text = "".join(gap + each for each in (texts if has_comma else texts + more))
+        return [(at, at, text), (following + 1, following + 1, " ..." * len(more) * has_comma)]
+    newline = page.indent_of_line(start).newline
+    lines = "".join(f"{newline}{text}," for text in texts) + "".join(newline + x for x in more)
+    if is_before:
+        at = page.line_start(page.top_of(start)) - 1
+        return [(at, at, lines)]
+    if has_comma:
+        return [(line_end, line_end, lines)]
+    return [(end, end, ","), (line_end, line_end, lines.removesuffix(","))]

@@ -1,0 +1,74 @@
+"""Writes a new entry as its relatives are written: dotted or nested, on one line or on many."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+from resolvers.output.keep.mentions import Mention
+from resolvers.syntax.comments import NO_NOTES
+from resolvers.syntax.printer.indent import Indent
+from resolvers.syntax.printer.layout import WIDTH, binding_rows, item_text
+from resolvers.syntax.printer.slices import Kept
+from resolvers.syntax.tree import Binding, Expr, ListLit, SetLit
+from resolvers.syntax.walk import dotted_entry
+
+_MOST_DOTTED_LINES = 3
+
+
+class Notation:
+    """The way in which the entries of one set are written."""
+
+    def __init__(self, relatives: Collection[list[Mention]]) -> None:
+        mentions = [each for own in relatives for each in own]
+        values = [each.binding.value for each in mentions if each.is_leaf]
+        self._sets = [each for each in values if type(each) is SetLit and each.fields]
+        self._lists = [each for each in values if type(each) is ListLit and each.items[1:]]
+        self._is_dotted = len(values) < len(mentions)
+        self._repeats_names = any(own[1:] for own in relatives)
+
+    def of(self, entry: Binding, indent: Indent) -> list[Binding]:
+        """Rewrite a new entry in this notation, as one entry for each statement."""
+        value = entry.value
+        alike = (
+            self._sets if type(value) is SetLit else self._lists if type(value) is ListLit else []
+        )
+        if type(value) is SetLit and self._is_dotted:
+            leaves = [entry] if alike else list(_leaves(entry))
+            return leaves if self._repeats_names or len(leaves) <= _MOST_DOTTED_LINES else [entry]
+        if not alike:
+            return [entry]
+        if not any(each.is_multiline for each in alike) and (text := _on_one_line(value, indent)):
+            like = alike[0]
+            kept = Kept(like.source, like.start, like.end, like, lambda _: text, stays=False)
+            return [replace(entry, value=kept)]
+        if type(value) is SetLit:
+            value = replace(value, style=replace(value.style, braces=True))
+        return [replace(entry, value=value)]
+
+
+def _leaves(entry: Binding) -> Iterator[Binding]:
+    value = entry.value
+    if type(value) is not SetLit or not value.fields or type(entry.name) is not str:
+        yield entry
+        return
+    leaves = [leaf for each in value.fields.values() for leaf in _leaves(each)]
+    leaves.sort(key=lambda leaf: type(leaf.value) is SetLit)  # `url` before `inputs.x.follows`
+    split = [replace(entry, value=replace(value, fields={x.name: x})) for x in leaves]
+    if all(map(dotted_entry, split)):
+        yield split[0]
+        yield from (
+            replace(each, notes=replace(NO_NOTES, label=entry.notes.label)) for each in split[1:]
+        )
+    else:
+        yield entry
+
+
+def _on_one_line(value: Expr, indent: Indent) -> str | None:
+    if type(value) is SetLit and not (value.scope or value.dangling):
+        pair, rows = "{}", binding_rows(value.fields.values(), value.style, indent)
+    elif type(value) is ListLit and not value.dangling:
+        pair, rows = "[]", [(item_text(x.value, indent), x.notes) for x in value.items]
+    else:
+        return None
+    text = " ".join([pair[0], *(text for text, _ in rows), pair[1]])
+    has_comments = value.leading or any(notes.has_comments for _, notes in rows)
+    return None if has_comments or "\n" in text or len(text) > WIDTH else text

@@ -1,0 +1,234 @@
+"""Works out how a variable can reach its binder in the output, past any binder that shadows it."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+
+from resolvers.common.text import excerpt
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.record import Problem
+from resolvers.engine.model.run import Run
+from resolvers.request.errors import ConflictError, ResolveError
+from resolvers.syntax import build
+from resolvers.syntax.scope import GLOBALS, lookup
+from resolvers.syntax.tree import (
+    Binder,
+    Binding,
+    Expr,
+    Lambda,
+    Let,
+    Role,
+    Scope,
+    SetLit,
+    Var,
+    With,
+    with_leading,
+)
+
+
+class Names:
+    """The scopes of the output, and the renamings and aliases that have been chosen so far.
+
+    `changed` has the symbols that this walk has changed. While it has any, the walk starts again.
+    """
+
+    def __init__(self, run: Run, visit: Callable[[Expr, Scope], Expr]) -> None:
+        self.run = run
+        self.changed: dict[Binder, None] = {}
+        # Free variables of a layer that the output binds, each with its new meaning.
+        self.rebound: dict[Var, Var] = {}
+        self.owners: dict[Scope, Lambda | With | Binding] = {}
+        self.aliases_in: dict[Lambda | Binding, list[Binding]] = {}
+        self.closed: set[With] = set()  # each `with rec { }` that has to become a `let`
+        self._visit = visit
+        self._renamable: set[Binder] = set()
+        self._aliases: dict[Binder, Binding] = {}
+        self._numbers: dict[Expr | None, int | None] = {None: None}
+        self._fields: dict[Binding, Binder] = {}
+        self._values: dict[Binder, Expr] = {}
+
+    def enter(self, node: Lambda | Let | SetLit, parent: Scope) -> Scope:
+        """Make the scope of a function, `let` or `rec` set, renaming one of any two namesakes."""
+        scope = Scope(parent)
+        if isinstance(node, Lambda):
+            binders = [node.whole, *(formal.binder for formal in node.formals or ())]
+        else:
+            entries = (node.let_bindings if isinstance(node, Let) else node).fields.values()
+            binders = [x.binder or self._field(x) for x in entries if isinstance(x.name, str)]
+            self._values.update({x.binder.symbol: x.value for x in entries if x.binder})
+        for binder in binders:
+            symbol = binder.symbol
+            if symbol.role in (Role.LET, Role.PARAMETER) and not isinstance(node, SetLit):
+                self._renamable.add(symbol)
+            other = scope.names.setdefault(symbol.name, symbol)
+            if other is not symbol:
+                self._rename_one_of(other, symbol)
+                scope.names.update({other.name: other, symbol.name: symbol})
+        return scope
+
+    def keys_of_with(self, node: With) -> Collection[object] | None:
+        """List the names that a `with` is known to give, with those that other layers add."""
+        known, opens = node.scope.known, node.environment
+        binder = opens.binder if type(opens) is Var else None
+        value = self._values.get(binder.symbol) if binder and binder.shared else None
+        return {*known, *value.fields} if known is not None and type(value) is SetLit else known
+
+    def _field(self, entry: Binding) -> Binder:
+        """Make a binder for an entry that has come to stand in another layer's `rec` set."""
+        binder = Binder(str(entry.name), Role.FIELD, self.run.sources[-1], 0, Scope(None))
+        return self._fields.setdefault(entry, binder)
+
+    def replacement(self, variable: Var, scope: Scope) -> Expr | None:
+        """Return what to write for the variable, or None if it is right as it stands."""
+        binder = variable.binder
+        if binder and binder in self.run.rewrites.substituted:
+            value = self.run.rewrites.substituted[binder]
+            if value is None:
+                raise self.unreachable(binder, variable)
+            return self._visit(with_leading(value, ()), scope)
+        if variable.withs:
+            if self._has_the_same_withs(variable, scope) or self._renames_shadowing(
+                variable, scope
+            ):
+                return None
+            return self._qualified(variable, scope)
+        if binder:
+            node = self._reach(binder, scope, variable)
+            if node is None and binder.symbol.name != variable.name:
+                return build.reference(binder.symbol)
+            return node
+        if variable.name in GLOBALS and (shadowing := lookup(scope, variable.name)[0]):
+            if shadowing in self._renamable:
+                self._rename_one_of(shadowing)
+            elif lookup(scope, "builtins")[0]:
+                raise self.unreachable(shadowing, variable)
+            return build.select(build.word(variable, "builtins"), variable.name)
+        if variable.name not in GLOBALS:
+            self._rebind(variable, *lookup(scope, variable.name))
+        return None
+
+    def _renames_shadowing(self, variable: Var, scope: Scope) -> bool:
+        """Rename a higher layer's binder that captures a kept variable. False if there is none."""
+        shadowing = lookup(scope, variable.name)[0] if variable.source.is_kept else None
+        if (
+            shadowing is None
+            or shadowing.source.is_kept
+            or shadowing is (variable.binder and variable.binder.symbol)
+        ):
+            return False
+        return shadowing in self.changed or (
+            shadowing.role is Role.LET and self._rename_one_of(shadowing)
+        )
+
+    def _qualified(self, variable: Var, scope: Scope) -> Expr | None:
+        """Write a variable from `with` as a selection: `pkgs.jq`, or `edge.jq or pkgs.jq`."""
+        node = self._path_to(variable.binder, scope, variable) if variable.binder else None
+        sets = {self._number(each.environment): each.environment for each in variable.withs}
+        for each in filter(None, reversed(sets.values())):
+            node = build.select(
+                self._visit(with_leading(each, ()), scope), variable.name, default=node
+            )
+        return node
+
+    def _has_the_same_withs(self, variable: Var, scope: Scope) -> bool:
+        """Whether the output asks the same sets for this name as its layer did."""
+        found, withs = lookup(scope, variable.name)
+        own, new = self._sets(variable.withs), self._sets(withs)
+        if variable.binder:
+            return found is not None and found.symbol is variable.binder.symbol and own == new
+        if len(new) > len(own) and own == new[: len(own)]:
+            self._rebind(variable, found, withs)
+        return own == new[: len(own)]
+
+    def _rebind(self, variable: Var, binder: Binder | None, withs: tuple[Scope, ...]) -> None:
+        self.rebound[variable] = replace(variable, binder=binder, withs=withs)
+
+    def _sets(self, withs: tuple[Scope, ...]) -> list[int | None]:
+        if len(withs) == 1:
+            return [self._number(withs[0].environment)]
+        return list(dict.fromkeys([self._number(each.environment) for each in withs]))
+
+    def _number(self, environment: Expr | None) -> int | None:
+        if environment not in self._numbers and environment:
+            self._numbers[environment] = self.run.identities.of(environment)
+        return self._numbers[environment]
+
+    def _path_to(self, binder: Binder, scope: Scope, variable: Var) -> Expr:
+        return self._reach(binder, scope, variable) or build.reference(binder.symbol)
+
+    def _reach(self, binder: Binder, scope: Scope, variable: Var) -> Expr | None:
+        """Find a way to refer to the binder from this scope. None if its own name will do."""
+        symbol = binder.symbol
+        shadowing, withs = lookup(scope, symbol.name)
+        if (shadowing and shadowing.symbol is symbol and not withs) or symbol in self.changed:
+            return None
+        home: Scope | None = scope
+        while home is not None and home.names.get(symbol.name) is not symbol:
+            home = home.parent
+        if home is None:
+            if binder.role is not Role.FIELD or binder.holder is None:
+                raise self.unreachable(binder, variable)
+            return build.select(self._path_to(binder.holder, scope, variable), symbol.name)
+        owner = self.owners.get(home)
+        if type(owner) is With and (withs or shadowing is None):
+            self.closed.add(owner)  # no `with` hides a `let`
+            self.changed[symbol] = None
+        elif shadowing and shadowing not in self.changed:
+            # The kept layer's names stay wherever an alias can stand in for the other.
+            may_alias = type(owner) is Lambda and not variable.source.is_kept
+            if self._rename_one_of(
+                *(x for x in (shadowing, symbol) if not (may_alias and x.source.is_kept))
+            ):
+                return None
+            if owner is None and home.environment:  # a `with rec { }` inside a span
+                return build.select(
+                    self._visit(with_leading(home.environment, ()), scope), symbol.name
+                )
+            return self._alias(symbol, scope, owner)
+        return None
+
+    def _rename_one_of(self, *symbols: Binder) -> bool:
+        """Give one of the symbols a fresh name. False if none can be renamed.
+
+        The choice disturbs as little as it can: a symbol of the kept layer comes last, a private
+        binding goes before a shared one, and a lower layer's before a higher one's.
+        """
+        candidates = [symbol for symbol in symbols if symbol in self._renamable]
+        if not candidates:
+            return False
+        symbol = min(
+            candidates,
+            key=lambda x: (x.source.is_kept, x.role is Role.PARAMETER, x.shared, x.source.rank),
+        )
+        old = symbol.name
+        symbol.name = self.run.fresh_name(old, symbol.source)
+        self.changed[symbol] = None
+        self.run.record.remark(
+            f"`{excerpt(old)}` of {symbol.source.name} was renamed to `{symbol.name}`, "
+            "since another layer gives that name another meaning."
+        )
+        return True
+
+    def _alias(self, symbol: Binder, scope: Scope, owner: Lambda | With | Binding | None) -> Expr:
+        """Bind `let name-template = name; in` for a shadowed symbol that cannot be renamed."""
+        if symbol not in self._aliases:
+            name = self.run.fresh_name(symbol.name, symbol.source)
+            self._aliases[symbol] = build.let_binding(name, build.reference(symbol))
+        alias = self._aliases[symbol]
+        if lookup(scope, str(alias.name))[0] is not alias.binder:
+            if isinstance(owner, Lambda | Binding):
+                self.aliases_in.setdefault(owner, []).append(alias)
+            self.changed[symbol] = None
+        return build.use(alias)
+
+    def unreachable(self, binder: Binder, variable: Var | None) -> ResolveError:
+        """Make the conflict for a binder that a variable has no way to refer to."""
+        binding_site = Expr(binder.source, binder.start, binder.start + len(binder.name))
+        sides = [Definition(x, x.start) for x in (binding_site, variable) if x and not x.is_built]
+        layers = ", ".join(source.name for source in self.run.sources)
+        problem = Problem(
+            (binder.name,),
+            f"cannot be reached from where it is used, once {layers} are merged.",
+            sides,
+            "Move it to a `let` at the top of the file.",
+        )
+        return self.run.record.error(ConflictError, [problem])

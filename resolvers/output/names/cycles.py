@@ -1,0 +1,95 @@
+"""Finds values that would depend on themselves, where no one layer has them so."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+
+from resolvers.analysis.lookup import is_global
+from resolvers.common.text import excerpt
+from resolvers.engine.model.definition import Definition, name_text
+from resolvers.engine.model.record import Problem
+from resolvers.engine.model.run import Run
+from resolvers.request.errors import ConflictError
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    Inherited,
+    Lambda,
+    Name,
+    SetLit,
+    Var,
+    strip_scopes,
+)
+from resolvers.syntax.walk import variables_in
+
+_Edges = dict[Binding, dict[Binding, Var]]
+
+
+def check_cycles(let_bindings: SetLit, run: Run) -> None:
+    """Raise a conflict if a merged `let` or `rec` set has a cycle that no one layer has.
+
+    Nix is lazy, so a nested set counts entry by entry.
+    """
+    homes = {each.binder.symbol: each for each in let_bindings.fields.values() if each.binder}
+    edges: _Edges = {}
+    for leaf in _leaves(let_bindings.fields.values()):
+        for variable in _read_at_once(leaf.value):
+            target = homes.get(variable.binder.symbol) if variable.binder else None
+            for each in _leaves([_selected(target, variable.selected)] if target else []):
+                run.budget.check_time()
+                edges.setdefault(leaf, {}).setdefault(each, variable)
+    ranks = {variable.source.rank for uses in edges.values() for variable in uses.values()}
+    if len(ranks) < 2 or not _cycle(edges):
+        return
+    for rank in ranks:  # a layer's own recursion is its author's business
+        while cycle := _cycle(edges, rank):
+            run.budget.check_time()
+            del edges[cycle[0]][cycle[1]]
+    if cycle := _cycle(edges):
+        uses = [edges[one][other] for one, other in pairwise(cycle)]
+        sides = [Definition(x, x.start) for x in sorted(uses, key=lambda x: x.source.rank)]
+        through = " -> ".join(excerpt(name_text(each.name)) for each in cycle[:8])
+        what = f"would depend on itself once the layers are merged: {through}."
+        problem = Problem((name_text(cycle[0].name),), what, sides, "Take out one of these uses.")
+        raise run.record.error(ConflictError, [problem])
+
+
+def _leaves(entries: Iterable[Binding]) -> Iterator[Binding]:
+    for entry in entries:
+        if type(entry.value) is SetLit:
+            yield from _leaves(entry.value.fields.values())
+        else:
+            yield entry
+
+
+def _selected(entry: Binding, names: tuple[Name, ...]) -> Binding:
+    for name in names:
+        if type(entry.value) is not SetLit or name not in entry.value.fields:
+            break
+        entry = entry.value.fields[name]
+    return entry
+
+
+def _read_at_once(value: Expr) -> list[Var]:
+    """List the variables that the value needs. A function or an import may never read its own."""
+    core = strip_scopes(value)
+    if type(core) is Lambda or (type(core) is Apply and is_global(core.function, "import")):
+        return []
+    if type(core) is Inherited and type(core.base) is Var:
+        return [replace(core.base, selected=core.names)]
+    return variables_in(value)
+
+
+def _cycle(edges: _Edges, rank: int | None = None) -> list[Binding]:
+    """Find one cycle, from an entry back to it, through the uses of one layer or of all."""
+    graph = {
+        entry: [other for other, use in uses.items() if rank in (None, use.source.rank)]
+        for entry, uses in edges.items()
+    }
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return list(reversed(error.args[1]))
+    return []

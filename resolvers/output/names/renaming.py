@@ -1,0 +1,295 @@
+"""Makes every name in the merged tree mean what it meant in its layer.
+
+The merge links each variable to its binder, and pays no heed to their names. This walk applies
+Nix's own scoping to the output. Where a variable would be captured, it qualifies the variable,
+renames a `let` binding, or adds an alias, in that order of preference. After the last two it starts
+again, from the same tree.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from resolvers.engine.model.run import Run
+from resolvers.output.names.capture import Names
+from resolvers.output.names.cycles import check_cycles
+from resolvers.output.names.sorting import sorted_and_deduplicated, sorted_by_dynamic_name
+from resolvers.syntax import build
+from resolvers.syntax.comments import Notes
+from resolvers.syntax.tree import (
+    Apply,
+    Assert,
+    Binding,
+    Chain,
+    Expr,
+    If,
+    Inherited,
+    Item,
+    Joined,
+    Lambda,
+    Let,
+    ListLit,
+    Renamed,
+    Scope,
+    Select,
+    SetLit,
+    Splice,
+    Str,
+    Var,
+    With,
+    with_leading,
+    within,
+)
+from resolvers.syntax.walk import is_span
+
+_MOST_WALKS = 16
+
+
+def avoid_capture(root: Expr, run: Run) -> Expr:
+    """Return the tree with each captured variable mended.
+
+    let tool = go; in [ tool ]    and    let tool = bun; in [ tool ]
+    give    let tool-base = go; tool = bun; in [ tool-base tool ]
+    """
+    renamer = _Renamer(run)
+    for _ in range(_MOST_WALKS):
+        renamer.names.changed.clear()
+        renamer.names.rebound.clear()
+        renamed = renamer.visit(root, Scope(None))
+        if not renamer.names.changed:
+            return renamed
+    raise renamer.names.unreachable(next(iter(renamer.names.changed)), None)
+
+
+class _Renamer:
+    """Walks the merged tree. Each method returns its node, or a copy with some new names."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.names = Names(run, self.visit)
+
+    def visit(self, node: Expr, scope: Scope) -> Expr:
+        if type(node) is Var:
+            return self._variable(node, scope)
+        if type(node) is Str and not node.splices:
+            return node
+        if is_span(node):
+            return self._span(node, scope)
+        return _VISITORS[type(node)](self, node, scope)
+
+    def _all(self, nodes: Sequence[Expr], scope: Scope) -> Sequence[Expr]:
+        visited = [self.visit(node, scope) for node in nodes]
+        return nodes if visited == list(nodes) else visited
+
+    def _variable(self, variable: Var, scope: Scope) -> Expr:
+        if variable.start == variable.end and not variable.binder:
+            return variable
+        replacement = self.names.replacement(variable, scope)
+        if replacement is None:
+            return variable
+        if variable.is_built:
+            return with_leading(replacement, variable.leading)
+        return _renamed(variable, {variable: replacement})
+
+    def _span(self, expr: Expr, scope: Scope) -> Expr:
+        """Mend the variables of an expression that is printed as it was read."""
+        self.run.budget.check_time()
+        grafted: dict[Scope, Scope] = {}
+
+        def graft(inner: Scope | None) -> Scope:
+            """The scopes inside the span, on top of those that it now stands in."""
+            if inner is None or not expr.start <= inner.start < expr.end:
+                return scope
+            if inner not in grafted:
+                parent = graft(inner.parent)
+                grafted[inner] = Scope(parent, -1, inner.names, inner.environment, inner.known)
+            return grafted[inner]
+
+        replacements = {}
+        for variable in within(expr.source.variables, expr):
+            binder = variable.binder
+            if (
+                binder
+                and not binder.is_bound_by_with
+                and expr.start <= binder.scope.start < expr.end
+            ):
+                continue
+            replacement = self.names.replacement(variable, graft(variable.scope))
+            if replacement and variable.inherited_at:
+                replacement = (
+                    self.names.replacement(variable, graft(variable.inherited_at[1])) or replacement
+                )
+            if replacement:
+                replacements[variable] = replacement
+        return _renamed(expr, replacements) if replacements else expr
+
+    def set_(self, node: SetLit, scope: Scope) -> SetLit:
+        return self._entries(node, self.names.enter(node, scope) if node.scope else scope, scope)
+
+    def _entries(self, node: SetLit, inner: Scope, outer: Scope) -> SetLit:
+        changed = {}
+        if inner is not outer and node.is_built and len(self.run.sources) > 1:
+            check_cycles(node, self.run)
+        for key, entry in node.fields.items():
+            name, value = entry.name, entry.value
+            if not isinstance(name, str):
+                name = self.visit(name, inner)
+            if inner is outer:
+                inherited = None
+                value = self.visit(value, inner)
+            else:
+                self.names.owners[inner] = entry
+                inherited = self._inherited(entry, outer)
+                value = inherited or self._aliased(entry, value, inner)
+            if (
+                value is not entry.value
+                or name is not entry.name
+                or (inherited and not entry.inherits)
+            ):
+                inherits = _still_inherits(entry) or inherited is not None
+                changed[key] = replace(entry, name=name, value=value, inherits=inherits)
+        if not changed:
+            return node
+        fields, is_sorted = node.fields | changed, not node.style.keeps_blank_lines
+        if is_sorted and any(x.name is not node.fields[key].name for key, x in changed.items()):
+            fields = sorted_by_dynamic_name(fields)
+        return build.rebuilt(node, fields=fields)
+
+    def _inherited(self, entry: Binding, outer: Scope) -> Expr | None:
+        """Return the value if the entry must be `inherit x;`, which alone sees an outer `x`."""
+        value = entry.value
+        if type(value) is not Var or entry in self.names.aliases_in:
+            return None
+        binder = value.binder
+        name = binder.symbol.name if binder else value.name
+        if name != entry.final_name or (
+            binder and entry.binder and binder.symbol is entry.binder.symbol
+        ):
+            return None
+        renamed = self._variable(value, outer)
+        replacement = renamed.replacements[value] if type(renamed) is Renamed else renamed
+        is_kept = type(replacement) is Var and (
+            not replacement.binder or replacement.binder.symbol.name == name
+        )
+        return renamed if is_kept else None
+
+    def _aliased(self, owner: Lambda | Binding, value: Expr, scope: Scope) -> Expr:
+        for alias in self.names.aliases_in.get(owner, ()):
+            value = build.let([alias], value)
+        return self.visit(value, scope)
+
+    def let(self, node: Let, scope: Scope) -> Expr:
+        inner = self.names.enter(node, scope)
+        let_bindings, body = (
+            self._entries(node.let_bindings, inner, scope),
+            self.visit(node.body, inner),
+        )
+        return _changed(node, let_bindings=let_bindings, body=body)
+
+    def with_(self, node: With, scope: Scope) -> Expr:
+        opens = node.environment
+        if not node.scope.names or type(opens) is not SetLit:
+            environment = self.visit(opens, scope)
+            inner = Scope(scope, environment=opens, known=self.names.keys_of_with(node))
+            return _changed(node, environment=environment, body=self.visit(node.body, inner))
+        as_let = Let(node.source, node.start, node.start, node.body, opens, leading=node.leading)
+        if node in self.names.closed:
+            return self.let(as_let, scope)
+        inner = self.names.enter(as_let, scope)
+        let_bindings = self._entries(opens, inner, scope)
+        inner = Scope(scope, names=inner.names, environment=Expr(node.source, 0, 0), known=())
+        self.names.owners[inner] = node
+        return _changed(node, environment=let_bindings, body=self.visit(node.body, inner))
+
+    def function(self, node: Lambda, scope: Scope) -> Expr:
+        inner = self.names.enter(node, scope)
+        self.names.owners[inner] = node
+        body, formals = self._aliased(node, node.body, inner), node.formals
+        if formals and any(each.default for each in formals):
+            formals = [
+                replace(x, default=x.default and self.visit(x.default, inner)) for x in formals
+            ]
+        return _changed(node, body=body, formals=formals)
+
+    def list_(self, node: ListLit, scope: Scope) -> Expr:
+        rebound = len(self.names.rebound)
+        values = [self.visit(item.value, scope) for item in node.items]
+        if rebound == len(self.names.rebound) and values == [item.value for item in node.items]:
+            return node
+        items = [Item(value, item.notes) for value, item in zip(values, node.items, strict=True)]
+        return build.rebuilt(
+            node, items=sorted_and_deduplicated(items, node.items, node.sections, self.names)
+        )
+
+    def call(self, node: Apply, scope: Scope) -> Expr:
+        function = self.visit(node.function, scope)
+        return _changed(node, function=function, arguments=self._all(node.arguments, scope))
+
+    def select(self, node: Select, scope: Scope) -> Expr:
+        base, default = (
+            self.visit(node.base, scope),
+            node.default and self.visit(node.default, scope),
+        )
+        names = tuple(x if isinstance(x, str) else self.visit(x, scope) for x in node.names)
+        return _changed(node, base=base, names=names, default=default)
+
+    def chain(self, node: Chain, scope: Scope) -> Expr:
+        rebound, operands = len(self.names.rebound), self._all(node.operands, scope)
+        if not node.sections or (rebound == len(self.names.rebound) and operands is node.operands):
+            return _changed(node, operands=operands)
+        items = [Item(with_leading(each, ()), Notes(each.leading)) for each in operands]
+        items = sorted_and_deduplicated(
+            items, list(map(Item, node.operands)), node.sections, self.names
+        )
+        chain = build.chain(
+            node.operator, [with_leading(x.value, x.notes.before) for x in items], node
+        )
+        return with_leading(chain, node.leading + chain.leading)
+
+    def string(self, node: Joined, scope: Scope) -> Expr:
+        parts = [x if isinstance(x, str) else self.visit(x, scope) for x in node.pieces]
+        return _changed(node, pieces=parts)
+
+    def splice(self, node: Splice, scope: Scope) -> Expr:
+        return _changed(node, inner=self.visit(node.inner, scope))
+
+    def if_(self, node: If, scope: Scope) -> Expr:
+        condition, then, otherwise = self._all([node.condition, node.then, node.otherwise], scope)
+        return _changed(node, condition=condition, then=then, otherwise=otherwise)
+
+    def assert_(self, node: Assert, scope: Scope) -> Expr:
+        body = self.visit(node.body, scope)
+        return _changed(node, body=body, condition=self.visit(node.condition, scope))
+
+
+def _still_inherits(entry: Binding) -> bool:
+    binder = entry.value.binder if type(entry.value) is Var else None
+    return entry.inherits and (not binder or binder.symbol.name == entry.final_name)
+
+
+def _changed(node: Expr, **children: object) -> Expr:
+    for name, child in children.items():
+        if child != getattr(node, name):
+            return build.rebuilt(node, **children)
+    return node
+
+
+def _renamed(expr: Expr, replacements: dict[Var, Expr]) -> Renamed:
+    return Renamed(expr.source, expr.start, expr.end, expr, replacements, leading=expr.leading)
+
+
+_VISITORS: dict[type[Expr], Callable[[_Renamer, Any, Scope], Expr]] = {
+    Apply: _Renamer.call,
+    Assert: _Renamer.assert_,
+    Chain: _Renamer.chain,
+    If: _Renamer.if_,
+    Inherited: _Renamer.select,
+    Joined: _Renamer.string,
+    Lambda: _Renamer.function,
+    Let: _Renamer.let,
+    ListLit: _Renamer.list_,
+    Select: _Renamer.select,
+    SetLit: _Renamer.set_,
+    Splice: _Renamer.splice,
+    With: _Renamer.with_,
+}

@@ -1,0 +1,219 @@
+"""Reads the output again and compares it with the merged tree, so that no misprint gets out."""
+
+from dataclasses import replace
+
+from resolvers.analysis.lookup import constant
+from resolvers.analysis.sorting import renamed_text
+from resolvers.common.patterns import Path, dotted
+from resolvers.common.text import excerpt
+from resolvers.engine.definitions.marks import take_marks_from
+from resolvers.engine.model.definition import NO_MARKS, Marks, name_text
+from resolvers.engine.model.record import Record
+from resolvers.engine.model.run import Run
+from resolvers.request.errors import InternalError, NixSyntaxError
+from resolvers.request.layers import Layer
+from resolvers.syntax.reader import read
+from resolvers.syntax.scope import GLOBALS
+from resolvers.syntax.tree import (
+    Apply,
+    Assert,
+    Binding,
+    Chain,
+    Expr,
+    If,
+    Joined,
+    Lambda,
+    Let,
+    ListLit,
+    Other,
+    Paren,
+    Renamed,
+    Select,
+    SetLit,
+    Source,
+    Str,
+    Var,
+    With,
+    strip_parens,
+    within,
+)
+from resolvers.syntax.walk import children_of, is_span
+
+_MOST_WARNINGS = 100
+_LEAVES = frozenset({Var, Str, Other})
+_COMPARED_BY_CHILD = frozenset({Apply, Assert, Chain, Lambda, Let, ListLit, With})
+
+
+def check(merged: Expr, content: str, run: Run) -> Source:
+    """Raise an `InternalError` unless the text says what the tree does. Return it parsed."""
+    path = run.sources[0].path
+    try:
+        output = read(Source(path, Layer("the output", 0, content), 0), run.budget)
+    except NixSyntaxError as error:
+        raise _fault(path, str(error)) from error
+    check_names(output, run)
+    comparison = _Comparison(path, any(each.is_kept for each in run.sources))
+    _check_winners(run.record, comparison.names_in_both(merged, output.root))
+    return output
+
+
+def _fault(path: str, problem: str) -> InternalError:
+    return InternalError(
+        f"{excerpt(path)}: the merged file failed its self-check: {problem}\n"
+        "This is a fault in nix-resolver. Please report it, with the layers."
+    )
+
+
+def check_names(output: Source, run: Run) -> None:
+    """Raise if the output has a free variable that no layer had. Warn of any that one had."""
+    if unbound := {x.name for x in output.variables if x.binder is None and not x.withs} - GLOBALS:
+        uses = [x for layer in run.sources for x in layer.variables if _is_free(x)]
+        allowed = {x.name: x for x in reversed(uses) if x.name not in GLOBALS}
+        for name in sorted(unbound & allowed.keys())[:_MOST_WARNINGS]:
+            use = allowed[name]
+            run.record.warnings.append(
+                f"`{excerpt(name)}` is used by {use.source.name}, line "
+                f"{use.source.locate(use.start).line}, but nothing in the merged file defines it."
+            )
+        # The engine may write `mkMerge` and its like beside a function that is itself undefined.
+        if (
+            lost := unbound
+            - allowed.keys()
+            - ({"mkMerge", "mkOverride", "eachSystem"} if allowed else set())
+        ):
+            raise _fault(output.path, f"`{excerpt(min(lost))}` is no longer defined.")
+
+
+def _is_free(variable: Var) -> bool:
+    """Whether its layer defines neither the name, nor any set that it could come from."""
+    sets = (scope.environment for scope in variable.withs)
+    return variable.binder is None and all(
+        type(each) is Var and each.binder is None and not each.withs for each in sets
+    )
+
+
+def _check_winners(record: Record, found: set[object]) -> None:
+    """Raise unless every attribute that a definition won is among the names `found`."""
+    for decided in record.decided:
+        if decided.path and decided.path[-1] not in found and not decided.is_elsewhere:
+            winners = [each.written for each in decided.definitions if not each.overridden]
+            # What the kept layer says may stay in a span, which is not taken apart.
+            if winners and not (winners[0].source.is_kept or "${" in decided.path[-1]):
+                raise _fault(record.file, f"`{excerpt(dotted(decided.path))}` is missing.")
+
+
+class _Comparison:
+    """Walks the merged tree beside the output's, as far as the printer took it apart."""
+
+    def __init__(self, file: str, is_edited: bool) -> None:
+        self._file, self._is_edited = file, is_edited
+        self._names: set[object] = set()
+
+    def names_in_both(self, merged: Expr, output: Expr | None) -> set[object]:
+        self._compare(merged, output, ())
+        return self._names
+
+    def _compare(self, merged: Expr, output: Expr | None, path: Path) -> None:
+        if type(output) is Paren:
+            output = strip_parens(output)
+        if type(merged) is SetLit and type(output) is SetLit:
+            self._compare_sets(merged, output, path)
+        elif output is None or not _may_print_as(merged, output):
+            raise self._differs(path, "is not what was merged")
+        elif type(merged) is Select and merged.is_built and isinstance(output, Select):
+            if type(merged.base) is Apply:
+                self._compare(merged.base, output.base, path)
+        elif type(merged) in _COMPARED_BY_CHILD and not is_span(merged):
+            own, printed = children_of(merged), children_of(output)
+            if type(merged) is Lambda:
+                own, printed = _by_argument(merged), _by_argument(output)
+            elif type(merged) is Apply:
+                own = _of_call(merged)
+                printed = _of_call(output)[-len(own) :]
+                if not own[0].is_built:  # it may be a call too, which takes further arguments now
+                    own, printed = own[1:], printed[1:]
+            if len(own) != len(printed):
+                raise self._differs(path, "has lost or gained an expression")
+            for child, other in zip(own, printed, strict=True):
+                self._compare(child, other, path)
+        elif not _has_the_same_words(merged, output):
+            raise self._differs(path, "is not what was merged")
+
+    def _compare_sets(self, merged: SetLit, output: SetLit, path: Path) -> None:
+        dynamic = [each for each in output.fields.values() if type(each.name) is not str]
+        for entry in merged.fields.values():
+            name, value = entry.name if entry.binder is None else entry.final_name, entry.value
+            printed = output.fields.get(name) if isinstance(name, str) else _take(name, dynamic)
+            if not isinstance(name, str):
+                known = constant(name.original if type(name) is Renamed else name)
+                name = name_text(name) if known is None else known
+            if printed is None:
+                raise self._differs((*path, name), "is missing")
+            self._names.update((name, entry.name))
+            if self._is_edited and _marks(entry) != _marks(printed):
+                raise self._differs((*path, name), "has lost or gained a mark")
+            if type(value) not in _LEAVES or value.text != printed.value.text:
+                self._compare(value, printed.value, (*path, name))
+        if len(merged.fields) != len(output.fields):
+            raise self._differs(path, "has gained an entry")
+
+    def _differs(self, path: Path, how: str) -> InternalError:
+        return _fault(self._file, f"`{excerpt(dotted(path))}` {how}." if path else f"it {how}.")
+
+
+def _marks(entry: Binding) -> Marks:
+    """Read the marks among the entry's comments. An edit could separate one from its entry."""
+    marks = take_marks_from(entry.notes, NO_MARKS)[1]
+    return marks if type(entry.value) is SetLit else replace(marks, recursive=False)
+
+
+def _of_call(call: Expr) -> list[Expr]:
+    """List the function and the arguments. A call of a call is one call."""
+    call = strip_parens(call)
+    return [*_of_call(call.function), *call.arguments] if type(call) is Apply else [call]
+
+
+def _by_argument(function: Expr) -> list[Expr]:
+    """List a function's defaults and body, in an order that no layout changes."""
+    if not isinstance(function, Lambda):
+        return []
+    formals = sorted(function.formals or (), key=lambda each: each.binder.symbol.name)
+    return [*(each.default for each in formals if each.default), function.body]
+
+
+def _take(name: Expr, dynamic: list[Binding]) -> Binding | None:
+    """Remove and return the dynamic entry whose name is written alike, or else the first."""
+    text = renamed_text(name) if dynamic[1:] else None
+    at = next((n for n, each in enumerate(dynamic) if name_text(each.name) == text), 0)
+    return dynamic.pop(at) if dynamic else None
+
+
+def _has_the_same_words(merged: Expr, output: Expr) -> bool:
+    """Whether a node that was printed whole came out the same, but for its layout."""
+    if type(merged) is Renamed:
+        is_name = type(merged.original) is Var
+        if not (is_name and all(type(x) in (Var, Select) for x in merged.replacements.values())):
+            return True  # a new name inside it may have turned an `inherit` into an assignment
+    elif type(merged) is not Var and not is_span(merged):
+        return True
+    own, printed = renamed_text(strip_parens(merged)), output.text
+    return own == printed or _words(own, merged) == _words(printed, output)
+
+
+def _words(text: str, node: Expr) -> list[str]:
+    """Split a node's text into words, less its parentheses and the marks that an edit may move."""
+    for mark in (each for each in within(node.source.comments, node) if each.marks):
+        text = text.replace(mark.text, "")
+    return text.replace(").", ".").replace("(", " ").replace(")", " ").replace("${", "${ ").split()
+
+
+def _may_print_as(merged: Expr, output: Expr) -> bool:
+    """Whether the output has the kind of node that the merged one is printed as."""
+    if type(merged) is Renamed:
+        merged = merged.original
+        if type(strip_parens(merged)) is Var:
+            return True
+    merged = strip_parens(merged)
+    if isinstance(merged, Select):
+        return isinstance(output, Select)
+    return type(output) is {Joined: Str, If: Other}.get(type(merged), type(merged))

@@ -1,0 +1,141 @@
+"""Chooses the merger for a Nix file that several folders have, by its content and its use."""
+
+import posixpath
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from resolvers.analysis.lookup import resolved
+from resolvers.flake.read.form import entries_of, settings_of, together
+from resolvers.libraries.git_hooks import GIT_HOOKS
+from resolvers.libraries.treefmt import TREEFMT
+from resolvers.project.references import Reference, Use
+from resolvers.request.dispatch import FALLBACK, SHELL, name_for
+from resolvers.request.settings import Settings
+from resolvers.shells.mkshell import builder_of
+from resolvers.syntax.tree import Apply, Expr, Lambda, Select, SetLit, Source, last_name
+
+FLAKE_PARTS = "flake-parts"
+_MODULE_FILES = ("configuration.nix", "devenv.nix", "home.nix")
+_OF_FLAKE_PARTS = {"flake", "imports", "options", "perSystem", "systems"}
+_OF_A_FLAKE = {"description", "inputs", "nixConfig", "outputs"}
+
+
+class Version(NamedTuple):
+    """One folder's version of a Nix file, and the references to it from that folder."""
+
+    source: Source
+    references: Sequence[Reference]
+
+
+def merger_for(versions: Sequence[Version]) -> str | None:
+    """Name the merger that can make one file of them, which still suits all that use it."""
+    written = [each for each in versions if each.source.root]
+    kinds = {_kind(each) for each in written}
+    if kinds == {FLAKE_PARTS, "module"}:
+        names = (settings_of(x.source.root).names for x in written if x.source.root)
+        return "module" if all(each <= _OF_FLAKE_PARTS for each in names) else None
+    if len(kinds) != 1:
+        return None
+    kind = kinds.pop()
+    # The flake's merger unites the arguments of each import of the six.
+    is_one_of_six = kind == name_for(versions[0].source.path, Settings())
+    if not all(_suits_callers(x, y, is_one_of_six) for x in written for y in written):
+        return None
+    return "module" if kind == FLAKE_PARTS else kind
+
+
+def is_flake(source: Source) -> bool:
+    """Whether the file has only what a flake has at its top, such as `inputs`."""
+    entries = entries_of(source.root) if source.root else None
+    return bool(entries and entries.names and entries.names <= _OF_A_FLAKE)
+
+
+def is_flake_compat(source: Source) -> bool:
+    """Whether the file only hands the flake to `nix-shell` or `nix-build`."""
+    result = resolved(source.root) if source.root else None
+    return type(result) is Select and result.names[0] in ("shellNix", "defaultNix")
+
+
+def defined_once(source: Source) -> set[tuple[str, ...]]:
+    """List what a module of flake-parts defines that no second module may define."""
+    modules = settings_of(source.root).at("perSystem") if source.root else []
+    outputs = together([settings_of(each.value) for each in modules])
+    paths = ("apps",), ("checks",), ("devShells",), ("packages",), ("_module", "args")
+    found = {
+        (*x, name) for x in paths for y in outputs.at(*x) for name in entries_of(y.value).names
+    }
+    if outputs.at("devshells", "default") or outputs.at("devenv", "shells", "default"):
+        found.add(("devShells", "default"))
+    return found | {(name,) for name in outputs.names & {"formatter"}}
+
+
+def _kind(version: Version) -> str | None:
+    """Tell what the file is, by its name, its content and its callers. None if that is unknown."""
+    source, root = version.source, version.source.root
+    if root is None:
+        return None
+    names, by_path = settings_of(root).names, name_for(source.path, Settings())
+    under = {each.under[-2:] for each in version.references}
+    is_module = any(each.use is Use.MODULE for each in version.references)
+    if "perSystem" in names and by_path != "flake":
+        return FLAKE_PARTS
+    if by_path == "flake":
+        return by_path
+    result = _result(root)
+    is_set = type(result) is SetLit
+    is_for_treefmt = "treefmt" in source.path or any("treefmt" in each for each in under)
+    if is_set and ("projectRootFile" in names or (is_for_treefmt and "programs" in names)):
+        return "fmt"
+    if is_set and (is_module or "imports" in names or _name(source) in _MODULE_FILES):
+        return "module"
+    if by_path != FALLBACK:
+        return by_path
+    if (is_set and "hooks" in names) or (type(result) is Apply and GIT_HOOKS.identify(result)):
+        return "pre-commit"
+    if is_set and any(each[-1:] == ("hooks",) for each in under):
+        return "deep"
+    call = resolved(result.base) if type(result) is Select else result
+    if type(call) is Apply and TREEFMT.identify(call):
+        return "fmt"
+    return SHELL if _is_shell(result, source) else None
+
+
+def _name(source: Source) -> str:
+    return posixpath.basename(source.path)
+
+
+def _result(root: Expr) -> Expr:
+    core = resolved(root)
+    return resolved(core.body) if type(core) is Lambda else core
+
+
+def _is_shell(result: Expr, source: Source) -> bool:
+    if type(result) is not Apply:
+        return False
+    is_derived = last_name(result.function) in ("overrideAttrs", "mergeShells", "onFirstStdenv")
+    return builder_of(result) is not None or (is_derived and _name(source) == "shell.nix")
+
+
+def _suits_callers(own: Version, other: Version, are_arguments_united: bool) -> bool:
+    """Whether the code that calls `own` can call a file that also needs what `other` needs."""
+    uses = {each.use for each in own.references} - {Use.MODULE, Use.OTHER}
+    is_for_nix_shell = _name(own.source) == "shell.nix" and not own.references
+    if not (uses or is_for_nix_shell) or own.source.root is None or other.source.root is None:
+        return True
+    mine, theirs = resolved(own.source.root), resolved(other.source.root)
+    if type(theirs) is not Lambda:
+        return not (are_arguments_united and other.references and type(mine) is Lambda)
+    if type(mine) is not Lambda:
+        return is_for_nix_shell and not _required(theirs)
+    if (mine.formals is None) != (theirs.formals is None):
+        return False
+    their_uses = {each.use for each in other.references}
+    if are_arguments_united and uses == their_uses == {Use.IMPORT}:
+        return True
+    if their_uses == {Use.CALL_PACKAGE} and uses and Use.IMPORT not in uses:
+        return True  # nixpkgs has all that the other needs
+    return _required(theirs) <= {each.binder.name for each in mine.formals or ()}
+
+
+def _required(function: Lambda) -> set[str]:
+    return {each.binder.name for each in function.formals or () if each.default is None}

@@ -1,0 +1,20 @@
+"""Chooses the merger for a path: by the setting `mergers`, or else by the file's name."""
+
+from resolvers.common.patterns import best_match, file_segments
+from resolvers.request.settings import Settings
+
+_IN_THE_HOUSE_FOLDER = ("env", "fmt", "packages", "shells", "pre-commit")
+
+FALLBACK = "last"
+SHELL = "shell"  # for a `shell.nix`; only `add` can tell that a file is one
+MERGER_NAMES = ("flake", *_IN_THE_HOUSE_FOLDER, "deep", "module", FALLBACK)
+BY_PATH: dict[tuple[str, ...], str] = {
+    ("flake.nix",): "flake",
+    **{("nix", f"{name}.nix"): name for name in _IN_THE_HOUSE_FOLDER},
+}
+
+
+def name_for(path: str, settings: Settings) -> str:
+    segments = file_segments(path)
+    chosen = best_match(settings.mergers, segments)
+    return chosen or BY_PATH.get(segments[-1:]) or BY_PATH.get(segments[-2:], FALLBACK)

@@ -1,0 +1,1 @@
+"""Reads a development shell of any library into one `Shell`, and joins several."""

@@ -1,0 +1,58 @@
+"""Chooses which of the composed shells gives the result its one stdenv."""
+
+from collections.abc import Iterator
+
+from resolvers.analysis.lookup import callee, resolved
+from resolvers.analysis.shapes import Shape, shape_of
+from resolvers.engine.compose.additive import Base, Group
+from resolvers.engine.compose.joiners import FIRST_STDENV, joiner_named_by
+from resolvers.engine.model.record import names_of
+from resolvers.engine.model.schema import Context
+from resolvers.shells.mkshell import Builder, builder_of
+from resolvers.syntax.tree import Apply, Binding, Expr, Select, Var, within
+from resolvers.syntax.walk import children_of, variables_in
+
+
+def _stdenv_giver(groups: list[Group], context: Context) -> Group:
+    """Pick the last group that has chosen a stdenv, or else the last that may have."""
+    choosers = [group for group in groups if any(_chooses(each.value) for each in group)]
+    for group in choosers[:-1]:
+        context.warn(f"may lose the stdenv that {names_of(group)} has chosen.")
+    opaque = [group for group in groups if any(_may_choose(each.value) for each in group)]
+    return (choosers or opaque or groups)[-1]
+
+
+def _chooses(expr: Expr) -> bool:
+    return any(builder_of(call) is Builder.CHOSEN_STDENV for call in _calls_in_reach(expr))
+
+
+def _may_choose(expr: Expr) -> bool:
+    """Whether the shell may have a stdenv of its own: it is from a file, or is a derivation."""
+    call = resolved(expr)
+    return type(call) is Apply and (
+        callee(call) == "mkDerivation" or Shape.PATH in map(shape_of, call.arguments)
+    )
+
+
+def _calls_in_reach(expr: Expr) -> Iterator[Apply]:
+    """Yield the calls in the expression, and in the `let` bindings and shells that it names."""
+    waiting: list[Expr] = [expr]
+    seen: set[Binding] = set()
+    is_alias = type(resolved(expr)) is Select
+    while waiting:
+        value = waiting.pop()
+        if value.is_built and type(value) is not Var:
+            waiting += children_of(value)
+            continue
+        yield from within(value.source.calls_in_order, value)
+        for use in (each for each in variables_in(value) if not joiner_named_by(each)):
+            # An old name that points to `default` stands beside it, and brings nothing new.
+            is_pointer = use.selected[-1:] == ("default",) and not is_alias
+            if "devShells" in use.selected and not is_pointer:
+                yield from use.source.calls
+            elif use.binder and (let_binding := use.binder.binding) and let_binding not in seen:
+                seen.add(let_binding)
+                waiting.append(let_binding.value)
+
+
+STDENV = Base(_stdenv_giver, FIRST_STDENV)

@@ -1,0 +1,462 @@
+"""Lays nodes out as nixfmt (RFC 166) would leave them.
+
+Each function returns a node's text for a first line that is already indented by `indent`.
+"""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+from typing import Any
+
+from resolvers.syntax.comments import NO_NOTES, Comments, Notes
+from resolvers.syntax.printer import quoting
+from resolvers.syntax.printer.indent import Indent
+from resolvers.syntax.printer.lines import Line, block, comments_at_end, comments_before
+from resolvers.syntax.printer.precedence import Level, level_of
+from resolvers.syntax.printer.slices import (
+    Edit,
+    Kept,
+    reindented,
+    replacement_edits,
+    starts_its_line,
+)
+from resolvers.syntax.tree import (
+    Apply,
+    Assert,
+    Binding,
+    Chain,
+    Expr,
+    Formal,
+    If,
+    Inherited,
+    Joined,
+    Lambda,
+    Let,
+    ListLit,
+    Paren,
+    Renamed,
+    Select,
+    SetLit,
+    Splice,
+    Str,
+    Style,
+    Var,
+    With,
+    with_leading,
+)
+from resolvers.syntax.walk import children_of, dotted_entry, is_span
+
+WIDTH = 100
+_EDGE = Indent()
+_MOST_INLINE_ARGUMENTS = 2
+_MOST_INLINE_INHERITS = 3
+_HUGGING = frozenset({Joined, ListLit, Paren, SetLit, Str})
+_EDITED = (Kept, Renamed)
+_ITEMS = Style()
+_LET_BINDINGS = Style(braces=True, expanded=True, keeps_blank_lines=True)
+
+
+def print_file(root: Expr, dangling: Comments) -> str:
+    return (
+        render(root, _EDGE) + ("\n" + comments_at_end(dangling, _EDGE) if dangling else "") + "\n"
+    )
+
+
+def render(node: Expr, indent: Indent) -> str:
+    text = _span(node, indent) if is_span(node) else _RENDERERS[type(node)](node, indent)
+    return comments_before(node.leading, indent) + text if node.leading else text
+
+
+def _fits(text: str) -> bool:
+    return len(text) <= WIDTH and "\n" not in text
+
+
+def _breaks_first(node: Expr) -> bool:
+    return any(comment.breaks or "\n" in comment.text for comment in node.leading)
+
+
+def _hugs(node: Expr) -> bool:
+    """Whether the node opens on the line of what precedes it."""
+    if node.leading and _breaks_first(node):
+        return False
+    return type(node.original if isinstance(node, _EDITED) else node) in _HUGGING
+
+
+def term(node: Expr, indent: Indent, level: Level) -> str:
+    """The node, in parentheses if it binds more loosely than `level`."""
+    if level_of(node) >= level and not (node.leading and _breaks_first(node)):
+        return render(node, indent)
+    return _in_parentheses(node, indent)
+
+
+def _in_parentheses(node: Expr, indent: Indent) -> str:
+    if not _breaks_first(node) and stays_on_line(node):
+        return f"({render(node, indent)})"
+    if indent.step and holds_kept_lines(node):
+        return f"({indent.newline}{render(node, indent)}{indent.newline})"
+    text = render(node, indent.deeper)
+    if _fits(text):
+        return f"({text})"
+    return _enclosed(text, indent)
+
+
+def holds_kept_lines(node: Expr) -> bool:
+    """Whether it holds lines that keep their place, so that what surrounds them is not indented."""
+    if type(node) is Kept:
+        return node.stays
+    return (
+        not is_span(node)
+        and type(node) is not SetLit
+        and any(map(holds_kept_lines, children_of(node)))
+    )
+
+
+def _enclosed(text: str, indent: Indent) -> str:
+    return f"({indent.deeper.newline}{text}{indent.newline})"
+
+
+def stays_on_line(node: Expr) -> bool:
+    """Whether a node that spans lines may begin after `=` or `(`."""
+    if is_span(node):
+        return not node.is_multiline or _hugs(node) or not starts_its_line(node)
+    match node:
+        case Lambda():
+            return node.formals is None and _leads_to_bracket(node.body)
+        case With():
+            return _leads_to_bracket(node)
+        case Let() | Assert() | Chain() | If():
+            return False
+        case Apply():
+            return not _is_tall(node)
+    return True
+
+
+def _leads_to_bracket(node: Expr) -> bool:
+    if type(node) is Lambda and node.is_built and node.formals is None and not node.leading:
+        return _leads_to_bracket(node.body)
+    if type(node) is With and _is_plain_with(node) and not node.leading:
+        return _body_stays_inline(node)
+    return _hugs(node)
+
+
+def _is_plain_with(node: With) -> bool:
+    return not (is_span(node) or node.scope.names)
+
+
+def _span(node: Expr, indent: Indent) -> str:
+    if type(node) is Kept:
+        return node.write(indent)
+    if type(node) is not Renamed:
+        text = node.source.text[node.start : node.end]
+        return reindented(node, indent, []) if "\n" in text else text
+    return reindented(node.original, indent, edits_in(node, indent))
+
+
+def edits_in(node: Renamed, indent: Indent) -> list[Edit]:
+    edits: list[Edit] = []
+    for variable, replacement in node.replacements.items():
+        text = term(replacement, indent, Level.BASE if variable.selected else Level.ARGUMENT)
+        edits += replacement_edits(variable, text, node.original)
+    return edits
+
+
+def _selection(node: Select, indent: Indent) -> str:
+    names = ".".join([name_text(name, indent) for name in node.names])
+    text = f"{term(node.base, indent, Level.BASE)}.{names}"
+    return f"{text} or {term(node.default, indent, Level.ARGUMENT)}" if node.default else text
+
+
+def _is_tall(call: Apply) -> bool:
+    """Whether an argument before the last spans lines, so that each gets a line of its own."""
+    return any("\n" in term(argument, _EDGE, Level.ARGUMENT) for argument in call.arguments[:-1])
+
+
+def _call(node: Apply, indent: Indent) -> str:
+    function = term(node.function, indent, Level.CALL)
+    gap, inner = (indent.deeper.newline, indent.deeper) if _is_tall(node) else (" ", indent)
+    parts = [function, *(term(each, inner, Level.ARGUMENT) for each in node.arguments)]
+    text, last = gap.join(parts), node.arguments[-1]
+    if len(text) > WIDTH and "\n" not in text and type(last) is Lambda and last.is_built:
+        return " ".join([*parts[:-1], _enclosed(render(last, indent.deeper), indent)])
+    return text
+
+
+def _operation(node: Chain, indent: Indent) -> str:
+    parts = [
+        (
+            comments_before(operand.leading, indent),
+            term(with_leading(operand, ()), indent, Level.CALL),
+        )
+        for operand in node.operands
+    ]
+    line = f" {node.operator} ".join(comments + text for comments, text in parts)
+    if _fits(line) and not _breaks_first(node):
+        return line
+    rest = (f"{indent.newline}{comments}{node.operator} {text}" for comments, text in parts[1:])
+    return "".join((*parts[0], *rest))
+
+
+def joined_text(node: Joined, indent: Indent, margin: int | None = None) -> str:
+    width = indent.deeper.width if margin is None else margin
+    texts = [piece for piece in node.pieces if isinstance(piece, str)]
+    splices = [render(piece, indent.deeper) for piece in node.pieces if isinstance(piece, Expr)]
+    text = quoting.indented(texts, splices, width, indent.width) if node.prefers_indented else None
+    return text or quoting.quoted(texts, splices)
+
+
+def _list(node: ListLit, indent: Indent) -> str:
+    if indent.step and holds_kept_lines(node):
+        rows = [(item_text(each.value, indent), each.notes) for each in node.items]
+        return f"[{block(rows, node.dangling, indent)}{indent.newline}]"
+    rows = [(item_text(each.value, indent.deeper), each.notes) for each in node.items]
+    return _bracketed("[]", rows, node.dangling, indent, _ITEMS)
+
+
+def item_text(node: Expr, indent: Indent) -> str:
+    if type(node) is Renamed and type(node.original) is Var and not node.leading:
+        replacement = node.replacements[node.original]
+        if type(replacement) is Select:  # even `a.b or c` needs no parentheses here
+            return render(replacement, indent)
+    return term(node, indent, Level.ARGUMENT)
+
+
+def _set(node: SetLit, indent: Indent, is_value: bool = False) -> str:
+    rows = binding_rows(node.fields.values(), node.style, indent.deeper)
+    style = node.style
+    if len(rows) == 1 and (is_value or node.was_multiline or node.is_multiline):
+        return "rec " * bool(node.scope) + _block("{}", rows, node.dangling, indent, style)
+    return "rec " * bool(node.scope) + _bracketed("{}", rows, node.dangling, indent, style)
+
+
+def _bracketed(
+    pair: str, rows: list[Line], dangling: Comments, indent: Indent, style: Style
+) -> str:
+    opener, closer = pair[0], pair[1]
+    if not rows and not dangling:
+        return f"{opener} {closer}"
+    if len(rows) == 1 and not (dangling or style.expanded or rows[0][1].has_comments):
+        line = f"{opener} {rows[0][0]} {closer}"
+        if _fits(line):
+            return line
+    return _block(pair, rows, dangling, indent, style)
+
+
+def _block(pair: str, rows: list[Line], dangling: Comments, indent: Indent, style: Style) -> str:
+    as_read = style.keeps_blank_lines or style.inherit_last
+    body = block(rows, dangling, indent.deeper, spaced=style.spaced, as_read=as_read)
+    return f"{pair[0]}{body}{indent.newline}{pair[1]}"
+
+
+def binding_rows(entries: Collection[Binding], style: Style, indent: Indent) -> list[Line]:
+    """Write a row for each assignment, and one for all names that are inherited from one set."""
+    if not [x for x in entries if x.inherits or x.notes.heading] and not style.inherit_last:
+        return [_assignment(entry, indent) for entry in entries]
+    return list(_statements(entries, style, indent))
+
+
+def _statements(entries: Collection[Binding], style: Style, indent: Indent) -> Iterator[Line]:
+    statements: dict[object, list[Binding]] = {}
+    run = 0
+    for entry in entries:
+        origin = inherited_from(entry, indent) if entry.inherits else None
+        if origin is None:
+            statements[entry] = [entry]
+            run += style.keeps_blank_lines  # `let` bindings keep their order
+        else:
+            statements.setdefault((origin, run), []).append(entry)
+    ordered = list(statements.items())
+    if style.inherit_last:
+        ordered.sort(key=lambda statement: isinstance(statement[0], tuple))
+    said: set[tuple[str, ...]] = set()
+    assigned = False
+    for key, members in ordered:
+        heading = _heading(members, said) if members[1:] or members[0].notes.heading else ()
+        if isinstance(key, tuple):
+            text, notes = _inherit(key[0], members, indent)
+        else:
+            text, notes = _assignment(members[0], indent)
+        if style.inherit_last:
+            if notes.spaced != (spaced := assigned and isinstance(key, tuple)):
+                notes = replace(notes, spaced=spaced)
+            assigned = not isinstance(key, tuple)
+        yield text, replace(notes, before=heading + notes.before) if heading else notes
+
+
+def _heading(members: list[Binding], said: set[tuple[str, ...]]) -> Comments:
+    heading: Comments = ()
+    for member in members:
+        if member.notes.heading:
+            texts = tuple(comment.text for comment in member.notes.heading)
+            if texts not in said:
+                said.add(texts)
+                heading += member.notes.heading
+    return heading
+
+
+def inherited_from(entry: Binding, indent: Indent) -> str | None:
+    """Write what follows `inherit`: ` (base)`, or nothing. None if it must be an assignment."""
+    value, name = entry.value, entry.final_name
+    if type(value) is Renamed and type(value.original) is Var:
+        value = value.replacements[value.original]
+    if type(value) is Var:
+        return "" if _variable(value, indent) == name else None
+    is_laid_out = not is_span(value)
+    if isinstance(value, Select) and is_laid_out and value.names == (name,) and not value.default:
+        return f" ({render(value.base, indent)})"
+    return None
+
+
+def _variable(node: Var, _: Indent) -> str:
+    return node.binder.symbol.name if node.binder and node.start == node.end else node.name
+
+
+def _inherit(origin: str, members: list[Binding], indent: Indent) -> Line:
+    rows = [(name_text(member.final_name, indent), member.notes) for member in members]
+    first = members[0].notes
+    notes = Notes(spaced=True) if first.spaced else NO_NOTES
+    line = f"inherit{origin} {' '.join(name for name, _ in rows)};"
+    if len(rows) == 1 and not (first.before or first.label or first.fence):
+        return line, replace(notes, after=first.after)
+    commented = any(each.before or each.after or each.label or each.fence for _, each in rows)
+    if len(rows) <= _MOST_INLINE_INHERITS and not commented and _fits(line):
+        return line, notes
+    return f"inherit{origin}{block(rows, (), indent.deeper)}{indent.deeper.newline};", notes
+
+
+def name_text(name: str | Expr, indent: Indent) -> str:
+    return quoting.attribute_name(name) if isinstance(name, str) else render(name, indent)
+
+
+def _assignment(entry: Binding, indent: Indent) -> Line:
+    path, notes = name_text(entry.final_name, indent), entry.notes
+    while type(entry.value) is SetLit and (inner := dotted_entry(entry)):
+        entry = inner
+        path += "." + name_text(entry.final_name, indent)
+        if notes.spaced:  # it would be read as the inner entry's, and so not printed again
+            notes = replace(notes, spaced=False)
+        if entry.notes is not NO_NOTES:
+            before = notes.before + notes.after + entry.notes.before
+            if not entry.notes.after:
+                before = notes.before + entry.notes.before
+            after, fence = entry.notes.after or notes.after, notes.fence or entry.notes.fence
+            notes = replace(notes, before=before, after=after, fence=fence)
+    return f"{path} ={_value(entry.value, indent, len(path))};", notes
+
+
+def _value(node: Expr, indent: Indent, taken: int) -> str:
+    """What follows the `=`."""
+    if not node.leading and is_span(node) and "\n" not in (text := node.text):
+        return " " + (_span(node, indent) if isinstance(node, _EDITED) else text)
+    if type(node) is SetLit and not node.leading:
+        return " " + _set(node, indent, is_value=True)
+    if indent.is_compact and type(node) is Lambda and node.is_built and not node.leading:
+        head = _head(node, indent)
+        gap = " " if _hugs(node.body) else indent.newline
+        return f" {head}:{gap}{render(node.body, indent)}"
+    if type(node) is With and _is_plain_with(node) and _is_sub_block(node.body):
+        return " " + _in_parentheses(node, indent)
+    if not (node.leading and _breaks_first(node)) and stays_on_line(node):
+        return " " + render(node, indent)
+    text = render(node, indent.deeper)
+    breaks = type(node) is Lambda and node.is_built and node.formals is not None
+    if not breaks and "\n" not in text and taken + len(text) + len(" = ;") <= WIDTH:
+        return " " + text
+    return indent.deeper.newline + text
+
+
+def _function(node: Lambda, indent: Indent) -> str:
+    head = _head(node, indent) + ":"
+    if node.formals is None and _leads_to_bracket(node.body):
+        return f"{head} {render(node.body, indent)}"
+    body = render(node.body, indent)
+    inner = node.body
+    if node.formals is None and type(inner) is Lambda and inner.is_built and not inner.leading:
+        return f"{head}{' ' if inner.formals is None else indent.newline}{body}"
+    line = f"{head} {body}"
+    return line if indent.width and _fits(line) else head + indent.newline + body
+
+
+def _head(node: Lambda, indent: Indent) -> str:
+    alias = node.whole.symbol.name
+    if node.formals is None:
+        return alias
+    rows = [
+        (each.binder.symbol.name + default_text(each, indent.deeper), each.notes)
+        for each in node.formals
+    ]
+    ellipsis = [("...", NO_NOTES)] * node.ellipsis
+    text = " ".join(filter(None, ["{", ", ".join(name for name, _ in rows + ellipsis), "}"]))
+    plain = not any(each.default or each.notes.has_comments for each in node.formals)
+    is_long = len(rows) > _MOST_INLINE_ARGUMENTS and not indent.is_compact
+    if node.dangling or not plain or is_long or not _fits(text):
+        lines = block([(name + ",", notes) for name, notes in rows], node.dangling, indent.deeper)
+        text = "{" + lines + block(ellipsis, (), indent.deeper) + indent.newline + "}"
+    if not alias:
+        return text
+    return f"{alias}@{text}" if node.alias_first else f"{text}@{alias}"
+
+
+def default_text(formal: Formal, indent: Indent) -> str:
+    return f" ? {render(formal.default, indent)}" if formal.default else ""
+
+
+def _let(node: Let, indent: Indent) -> str:
+    rows = binding_rows(node.let_bindings.fields.values(), _LET_BINDINGS, indent.deeper)
+    let_bindings = block(rows, node.let_bindings.dangling, indent.deeper, as_read=True)
+    # Kept text that opened at the end of a line still does.
+    is_hugging = type(node.body) is Kept and node.body.stays and not starts_its_line(node.body)
+    gap = " " if is_hugging and not node.body.leading else indent.newline
+    return f"let{let_bindings}{indent.newline}in{gap}{render(node.body, indent)}"
+
+
+def _with(node: With, indent: Indent) -> str:
+    if node.scope.names and type(let_bindings := node.environment) is SetLit:
+        rows = binding_rows(let_bindings.fields.values(), _LET_BINDINGS, indent.deeper)
+        head = f"with rec {_bracketed('{}', rows, let_bindings.dangling, indent, _LET_BINDINGS)};"
+        return head + indent.newline + render(node.body, indent)
+    head, body = f"with {render(node.environment, indent)};", render(node.body, indent)
+    inline = _body_stays_inline(node) or (
+        indent.width and _fits(f"{head} {body}") and not _is_block(node.body)
+    )
+    return f"{head} {body}" if inline else head + indent.newline + body
+
+
+def _is_sub_block(node: Expr) -> bool:
+    return type(node) is SetLit and node.style.inherit_last
+
+
+def _is_block(node: Expr) -> bool:
+    return type(node) is SetLit and node.style.expanded
+
+
+def _body_stays_inline(node: With) -> bool:
+    return _hugs(node.body) and not _is_block(node.body)
+
+
+def _assertion(node: Assert, indent: Indent) -> str:
+    return f"assert {render(node.condition, indent)};{indent.newline}{render(node.body, indent)}"
+
+
+def _conditional(node: If, indent: Indent) -> str:
+    condition, then, otherwise = (render(each, indent.deeper) for each in children_of(node))
+    if _fits(line := f"if {condition} then {then} else {otherwise}"):
+        return line
+    inner = indent.deeper.newline
+    return f"if {condition} then{inner}{then}{indent.newline}else{inner}{otherwise}"
+
+
+_RENDERERS: dict[type[Expr], Callable[[Any, Indent], str]] = {
+    Apply: _call,
+    Assert: _assertion,
+    Chain: _operation,
+    If: _conditional,
+    Inherited: _selection,
+    Joined: joined_text,
+    Lambda: _function,
+    Let: _let,
+    ListLit: _list,
+    Select: _selection,
+    SetLit: _set,
+    Splice: lambda node, indent: f"${{{render(node.inner, indent)}}}",
+    Var: _variable,
+    With: _with,
+}

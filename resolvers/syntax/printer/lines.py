@@ -1,0 +1,74 @@
+"""Writes the comments, labels and blank lines around the rows of a set, list or pattern."""
+
+from collections.abc import Iterable
+
+from resolvers.syntax.comments import Comment, Comments, Notes
+from resolvers.syntax.printer.indent import Indent
+
+Line = tuple[str, Notes]
+
+
+def comment_text(comment: Comment, indent: Indent) -> str:
+    if "\n" not in comment.text:
+        return comment.text
+    first, *rest = (line.rstrip(" \t") for line in comment.text.split("\n"))
+    moved = [first]
+    for line in rest:
+        text = line.lstrip(" ")
+        width = max(0, len(line) - len(text) - comment.indent + indent.width)
+        moved.append(text and " " * width + text)
+    return "\n".join(moved)
+
+
+def comments_before(comments: Comments, indent: Indent, blank_lines: bool = True) -> str:
+    """The comments, each followed by what separates it from the next thing."""
+    gaps = (" ", indent.newline, "\n" * blank_lines + indent.newline)
+    return "".join(comment_text(c, indent) + gaps[c.breaks] for c in comments)
+
+
+def comments_at_end(comments: Comments, indent: Indent) -> str:
+    """Comments that nothing follows."""
+    return comments_before(comments[:-1], indent) + comment_text(comments[-1], indent)
+
+
+def block(
+    rows: Iterable[Line],
+    dangling: Comments,
+    indent: Indent,
+    *,
+    spaced: bool = False,
+    as_read: bool = False,
+) -> str:
+    """One row a line, each after a line break. `as_read` keeps the blank lines that rows had."""
+    start = indent.newline
+    parts: list[str] = []
+    label: list[list[str]] = []
+    fence: Comments = ()
+    for text, notes in rows:
+        if not (label or fence or notes.before or notes.after or notes.label or notes.fence):
+            blank = parts and (spaced or (as_read and notes.spaced))
+            parts.append("\n" + start + text if blank else start + text)
+            continue
+        own = [comment.words for comment in notes.label]
+        is_new_region = own != label or _texts(notes.fence) != _texts(fence)
+        if fence and is_new_region:
+            parts += (start, comment_text(fence[1], indent))
+        if parts and (spaced or own != label or (as_read and notes.spaced)):
+            parts.append("\n")
+        parts.append(start)
+        if own != label:
+            parts.append(comments_before(notes.label, indent))
+        if is_new_region:
+            parts.append(comments_before(notes.fence[:1], indent))
+        label, fence = own, notes.fence
+        parts += (comments_before(notes.before, indent, blank_lines=not label), text)
+        parts += (" " + comment_text(comment, indent) for comment in notes.after)
+    if fence:
+        parts += (start, comment_text(fence[1], indent))
+    if dangling:
+        parts += ("\n" if parts and spaced else "", start, comments_at_end(dangling, indent))
+    return "".join(parts)
+
+
+def _texts(comments: Comments) -> list[str]:
+    return [comment.text for comment in comments]
