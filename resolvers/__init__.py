@@ -23,6 +23,7 @@ __all__ = [
     "ConflictError",
     "Contribution",
     "Decision",
+    "Diagnostic",
     "Explanation",
     "InternalError",
     "Layer",

@@ -9,6 +9,7 @@ from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.definition import Definition, text_of
 from resolvers.engine.model.record import Decided
 from resolvers.pipeline import Outcome
+from resolvers.request.diagnostics import Diagnostic
 from resolvers.request.errors import ResolveError
 from resolvers.request.layers import Layer
 from resolvers.request.limits import Budget, Limits
@@ -51,6 +52,7 @@ class Explanation:
     merger: str
     decisions: tuple[Decision, ...]
     warnings: tuple[str, ...]
+    diagnostics: tuple[Diagnostic, ...] = ()  # the same as `warnings`, for a program
 
 
 def explanation_of(path: str, outcome: Outcome) -> Explanation:
@@ -60,7 +62,14 @@ def explanation_of(path: str, outcome: Outcome) -> Explanation:
             by_path.setdefault(decided.path, []).append(decided)
     ordered = sorted(by_path.items(), key=lambda item: list(map(alphabetical, item[0])))
     decisions = tuple(_decision(attribute, decided) for attribute, decided in ordered)
-    return Explanation(path, outcome.content, outcome.merger, decisions, outcome.warnings)
+    return Explanation(
+        path,
+        outcome.content,
+        outcome.merger,
+        decisions,
+        outcome.warnings,
+        outcome.record.diagnostics,
+    )
 
 
 def _holds_a_value(decided: Decided) -> bool:

@@ -14,11 +14,12 @@ from resolvers.engine.files import MergedFile, merge_files
 from resolvers.engine.model.record import Record
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Merger
-from resolvers.output import selfcheck
+from resolvers.output import reporting, selfcheck
 from resolvers.output.names.renaming import avoid_capture
+from resolvers.request.diagnostics import Code
 from resolvers.request.dispatch import FALLBACK, MERGER_NAMES, name_for
 from resolvers.request.errors import ConflictError, LimitError, RequestError
-from resolvers.request.layers import Layer, lowest_first
+from resolvers.request.layers import Layer, OwnedLayer, lowest_first
 from resolvers.request.limits import Budget, Limits
 from resolvers.request.settings import Settings, read_settings
 from resolvers.syntax.printer.layout import print_file
@@ -41,13 +42,12 @@ class Outcome:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.record.warnings))
+        return tuple(self.record.warned)
 
 
 def load_all() -> None:
     """Import every merger and layout now, so that no request to a server waits for one."""
     import_module("resolvers.output.keep")
-    import_module("resolvers.output.reporting")
     for name in {*MERGER_NAMES, files.FLAKE_MODULE} - {FALLBACK}:
         files.load(name)
 
@@ -60,12 +60,13 @@ def run(path: str, layers: Iterable[Layer], config: object, limits: Limits) -> O
     name = name_for(path, settings)
     if name == FALLBACK:
         outcome = Outcome(ordered[-1].content, FALLBACK, Record(path))
-        outcome.record.warnings += _dropped(path, ordered, settings)
+        _warn_of_dropped(path, ordered, settings, outcome.record)
     else:
         outcome = merge_with(name, path, ordered, settings, budget)
     if settings.warnings != "log":
         _report(outcome, path, ordered, settings, budget)
-    outcome.record.warnings[:0] = settings.ignored
+    for message in settings.ignored:
+        outcome.record.warn(Code.SETTING_IGNORED, "{}", message)
     return outcome
 
 
@@ -73,27 +74,25 @@ def _report(
     outcome: Outcome, path: str, layers: list[Layer], settings: Settings, budget: Budget
 ) -> None:
     """Apply the setting `warnings` to the outcome."""
-    from resolvers.output import reporting
-
     if settings.warnings == "error":
         reporting.refuse_losses(outcome.record, layers)
         return
     if outcome.merger != FALLBACK:
         outcome.content = reporting.without_repeats(path, outcome.content, budget)
-    outcome.content = reporting.with_comments(outcome.content, outcome.record, layers)
+    outcome.content = reporting.with_comments(outcome.content, outcome.record)
 
 
-def _dropped(path: str, layers: list[Layer], settings: Settings) -> list[str]:
+def _warn_of_dropped(path: str, layers: list[Layer], settings: Settings, record: Record) -> None:
     """Warn of Nix that the fallback has dropped, unless a setting asks for the fallback."""
     lost = [each for each in layers if each.content != layers[-1].content and each.content.strip()]
-    chosen = best_match(settings.mergers, file_segments(path))
-    if chosen or not (lost and path.endswith(".nix")):
-        return []
-    names = " and ".join(each.name for each in lost)
-    return [
-        f"No merger is set for {excerpt(path)}, so the file of {names} was dropped. To merge it, "
-        "map its path to `deep` or `module` in `config.mergers`."
-    ]
+    if lost and path.endswith(".nix") and not best_match(settings.mergers, file_segments(path)):
+        record.warn(
+            Code.FILE_DROPPED,
+            "No merger is set for {}, so the file of {} was dropped. To merge it, "
+            "map its path to `deep` or `module` in `config.mergers`.",
+            excerpt(path),
+            [Source(path, each, 0) for each in lost],
+        )
 
 
 def _checked(path: str, layers: list[Layer], limits: Limits) -> list[Layer]:
@@ -147,7 +146,8 @@ def _merge(
         if settings.conflicts != "highest" or len(layers) == 1:
             raise
         outcome = _merge(path, layers[-1:], name, settings, budget)
-        outcome.record.warnings.append(f"Only {run.sources[-1].name} was taken. {conflict}")
+        taken = "Only {} was taken. {}"
+        outcome.record.warn(Code.CONFLICT_SETTLED, taken, run.sources[-1], str(conflict))
         return outcome
     return Outcome(_write(merged, merger, run), merger.name, run.record)
 
@@ -201,9 +201,15 @@ def _merged_until_final(output: Source, merger: Merger, run: Run) -> Source:
 
 
 def _read(path: str, layers: list[Layer], settings: Settings, budget: Budget) -> list[Source]:
-    """Parse the layers. Under `keep`, the lowest that has any code becomes the kept layer."""
+    """Parse the layers, and give each its strength.
+
+    Under `keep`, the lowest that has any code becomes the kept layer.
+    """
     sources, is_kept = [], settings.layout == "keep"
     for rank, layer in enumerate(layers):
-        sources.append(read(Source(path, layer, rank, is_kept), budget))
+        source = Source(path, layer, rank, is_kept)
+        if is_kept and isinstance(layer, OwnedLayer):
+            source.is_owned, source.strength = True, layer.strength
+        sources.append(read(source, budget))
         is_kept = is_kept and not sources[-1].root
     return sources

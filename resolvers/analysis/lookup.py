@@ -1,7 +1,7 @@
 """Resolves variables to what they are bound to, as far as the text tells."""
 
 from resolvers.syntax import build
-from resolvers.syntax.scope import is_outermost_function, set_of_with
+from resolvers.syntax.scope import set_of_with
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import (
     Apply,
@@ -116,41 +116,3 @@ def reached(call: Apply) -> tuple[Expr, list[Expr]]:
         arguments[:0] = function.arguments
         function = resolved_in_layer(function.function)
     return function, arguments
-
-
-def names_on(expr: Expr, steps: int = _MOST_STEPS) -> list[str]:
-    """The names by which a value is reached, outermost first: `crane mkLib devShell`."""
-    expr = resolved_in_layer(expr)
-    if type(expr) is Var:
-        opens = expr.withs[0].environment if len(expr.withs) == 1 and steps else None
-        return [*(names_on(opens, steps - 1) if opens else ()), expr.name]
-    if isinstance(expr, Select) and steps:
-        return [*names_on(expr.base, steps - 1), *(x for x in expr.names if isinstance(x, str))]
-    if type(expr) is Apply and steps:
-        is_import = is_global(expr.function, "import")
-        return names_on(expr.arguments[0] if is_import else expr.function, steps - 1)
-    return []
-
-
-def from_inputs(expr: Expr, steps: int = 8) -> list[Name]:
-    """The path from the file's argument to the expression, or nothing if it has none."""
-    expr = resolved_in_layer(expr)
-    if isinstance(expr, Select) and not expr.default and steps:
-        base = resolved_in_layer(expr.base)
-        start = from_inputs(base, steps - 1)
-        return list(expr.names) if _is_all_inputs(base) else start and [*start, *expr.names]
-    if type(expr) is not Var:
-        return []
-    if expr.withs:
-        opens = expr.withs[0].environment if len(expr.withs) == 1 else None
-        return [expr.name] if opens and _is_all_inputs(resolved_in_layer(opens)) else []
-    binder = expr.binder
-    is_input = not binder or (binder.role is Role.ARGUMENT and is_outermost_function(binder.scope))
-    return [expr.name] if is_input else []
-
-
-def _is_all_inputs(expr: Expr) -> bool:
-    binder = expr.binder if type(expr) is Var else None
-    if binder and binder.role is Role.PARAMETER:
-        return is_outermost_function(binder.scope)
-    return bool(binder and binder.role is Role.ARGUMENT and binder.name == "inputs")

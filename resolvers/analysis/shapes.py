@@ -7,6 +7,7 @@ from resolvers.syntax.tree import (
     Apply,
     Chain,
     Expr,
+    If,
     Joined,
     Lambda,
     ListLit,
@@ -62,8 +63,8 @@ def shape_of(expr: Expr) -> Shape:
         return Shape.LIST
     if isinstance(core, Select) and last_name(core).lower().endswith("buildinputs"):
         return Shape.LIST
-    if type(core) is Other and core.kind == "if_expression":
-        branches = (strip_scopes(each) for each in core.children[2:] if isinstance(each, Expr))
+    if type(core) is If:
+        branches = map(strip_scopes, (core.then, core.otherwise))
         return Shape.LIST if any(type(each) is ListLit for each in branches) else Shape.OPAQUE
     if type(core) is Other:
         number = core.children[-1] if core.children[0] == "-" else core

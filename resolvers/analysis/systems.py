@@ -1,11 +1,18 @@
 """Recognises the names of systems, such as `x86_64-linux`, and lists of them."""
 
-from resolvers.analysis.lookup import resolved
+from resolvers.analysis.inputs import Address
+from resolvers.analysis.lookup import constant, resolved, resolved_in_layer
+from resolvers.analysis.origin import origin_of
 from resolvers.syntax.strings import literal_value
-from resolvers.syntax.tree import Expr, ListLit
+from resolvers.syntax.tree import Apply, Chain, Expr, ListLit, last_name
 
 _PROCESSORS = "x86_64 aarch64 i686 armv5tel armv6l armv7l riscv64 powerpc64le"
 _SYSTEMS = {f"{cpu}-{os}" for cpu in _PROCESSORS.split() for os in ("linux", "darwin", "freebsd")}
+
+
+# The attributes of nixpkgs and flake-utils that lead to lists of systems.
+_LISTS = {"allSystems", "defaultSystems", "doubles", "flakeExposed", "legacyPackages", "platforms"}
+_REGISTERED = (Address("", "systems"),)
 
 
 def is_system(name: object) -> bool:
@@ -16,3 +23,31 @@ def names_systems(expr: Expr) -> bool:
     core = resolved(expr)
     items = core.items if type(core) is ListLit else []
     return bool(items) and all(is_system(literal_value(item.value)) for item in items)
+
+
+def is_list_of_systems(expr: Expr, steps: int = 4) -> bool:
+    """Whether the text shows that it is one: by an item, or by where the list comes from."""
+    listed, origin = resolved(resolved_in_layer(expr)), origin_of(expr)
+    if type(listed) in (Chain, ListLit) and listed.is_built:
+        return True  # the merge has written it, in place of a list of systems
+    if type(listed) is ListLit:
+        return any(is_system(constant(x.value) or last_name(x.value)) for x in listed.items)
+    if not _LISTS.isdisjoint(origin.path) or origin.address in _REGISTERED:
+        return True
+    if origin.address and origin.address.owner == "nix-systems":
+        return True
+    inner = listed.operands if type(listed) is Chain else ()
+    inner = listed.arguments if type(listed) is Apply else inner
+    return bool(steps) and any(is_list_of_systems(each, steps - 1) for each in inner)
+
+
+def systems_at(address: str) -> frozenset[str] | None:
+    """The systems that an input of nix-systems lists, such as `github:nix-systems/default`."""
+    name = address.lower().partition("nix-systems/")[2].partition("/")[0]
+    if name.startswith("default"):
+        kernel = name.removeprefix("default")
+        return frozenset(each for each in DEFAULT_SYSTEMS if each.endswith(kernel)) or None
+    return frozenset({name}) if is_system(name) else None
+
+
+DEFAULT_SYSTEMS = frozenset({"aarch64-darwin", "aarch64-linux", "x86_64-darwin", "x86_64-linux"})

@@ -13,6 +13,7 @@ from resolvers.engine.model.definition import NO_MARKS, Definition
 from resolvers.engine.model.record import Decided
 from resolvers.engine.model.schema import Consumer, Context, Opaque
 from resolvers.engine.priorities import keep_best, partition
+from resolvers.engine.rules.branches import under_mk_if
 from resolvers.engine.scopes.enclosing import in_scopes
 from resolvers.engine.values import merge_value
 from resolvers.request.errors import LimitError
@@ -171,6 +172,14 @@ def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
     if context.declared:
         check_type(winners, context)
     groups = partition(winners, context)
+    is_for_options = context.dialect.consumer is Consumer.OPTIONS
+    if (
+        groups[1:]
+        and is_for_options
+        and context.schema.adds_up
+        and (value := under_mk_if(winners, context))
+    ):
+        return _entry(value, winners, ())
     if len(groups) > 1 and context.dialect.consumer is Consumer.NIX:
         context.conflict(
             winners,
@@ -188,7 +197,7 @@ def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
         rules.add(context.applied)
     kept = [[each for each in group if not each.overridden] for group in groups]
     is_single = rules <= {Rule.LAST, Rule.ANY} and context.schema.opaque is Opaque.REPLACES
-    if groups[1:] and is_single and context.dialect.consumer is Consumer.OPTIONS:
+    if groups[1:] and is_single and is_for_options:
         let_the_highest_win(kept, context)
     pairs = zip(values, kept, strict=True)
     items = [

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from resolvers.engine.attribute import merge_attribute
 from resolvers.engine.checks import check_required
-from resolvers.engine.definitions.marks import check_spelling, idle_marks
+from resolvers.engine.definitions.marks import check_spelling, warn_of_idle_marks
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.record import Problem, Record
 from resolvers.engine.model.run import Run
@@ -29,7 +29,7 @@ def merge_files(merger: Merger, run: Run) -> MergedFile:
     """Merge the run's layers by the merger's schema, and raise any conflict that was found."""
     for source in run.sources:
         check_spelling(source)
-        run.record.warnings += idle_marks(source)
+        warn_of_idle_marks(source, run.record)
     roots = [unwrap_parens(source.root) for source in run.sources if source.root]
     definitions = [Definition(with_leading(root, ()), root.start) for root in roots]
     context = Context(run, _ENGINE, (), merger.file, merger.file.dialect or Dialect())

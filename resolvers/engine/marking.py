@@ -77,7 +77,7 @@ def library_function(name: str, definitions: list[Definition], context: Context)
     if context.dialect.consumer is Consumer.MODULES:
         return build.select(context.run.need("lib", Role.ARGUMENT), name)
     own = (call for each in definitions for call in each.marks.calls)
-    others = (call for each in definitions for call in each.written.source.calls)
+    others = (call for each in definitions for call in each.source.calls)
     libraries = (library_of(call.function) for call in chain(own, filter(is_property, others)))
     library = next(filter(None, libraries), None)
     return (

@@ -23,7 +23,7 @@ def for_sources(name: str, sources: Sequence[Source]) -> Merger:
 
 
 def _has_per_system(source: Source) -> bool:
-    if source.root is None or "perSystem" not in source.text:
+    if source.root is None:
         return False
     core = resolved(source.root)
     module = resolved(core.body) if type(core) is Lambda else core

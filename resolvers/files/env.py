@@ -4,11 +4,12 @@ from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Dialect, Merger, Opaque, Schema
 from resolvers.nixpkgs.fields import FIELDS, MAIN_STYLE
 from resolvers.request.rules import Rule
-from resolvers.shells.tools import items_of, warn_of_two_versions
+from resolvers.shells.shell import items_of
+from resolvers.shells.tools import warn_of_two_versions
 
 
 def _warn_of_two_versions(definitions: list[Definition], context: Context) -> None:
-    warn_of_two_versions([list(items_of(each.value)) for each in definitions], context)
+    warn_of_two_versions([x for each in definitions for x in items_of(each.value)], context)
 
 
 _CATEGORY = Schema(warns_of_loss=True, prepare=_warn_of_two_versions)

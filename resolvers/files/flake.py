@@ -9,7 +9,7 @@ from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Merger, Opaque, Schema
 from resolvers.flake.arguments import accepting_inputs
 from resolvers.flake.imports import with_all_arguments
-from resolvers.flake.inputs import INPUTS, check_follows, keep_implicit_inputs
+from resolvers.flake.inputs import INPUTS, check_follows, prepare_inputs
 from resolvers.flake.schema import OUTPUTS
 from resolvers.nixpkgs.fields import MAIN_STYLE, PLAIN
 from resolvers.request.rules import Rule
@@ -61,7 +61,7 @@ _FLAKE = Schema(
     opaque=Opaque.CONFLICTS,
     dialect=PLAIN,
     style=MAIN_STYLE,
-    prepare=keep_implicit_inputs,
+    prepare=prepare_inputs,
     first_names=("description", "nixConfig", "inputs", "outputs"),
     fields={
         "nixConfig": Schema(by_name=_setting),

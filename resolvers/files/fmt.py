@@ -3,5 +3,6 @@
 from resolvers.engine.model.schema import Merger
 from resolvers.files.configured import configuring_call, file_around
 from resolvers.libraries.treefmt import TREEFMT
+from resolvers.tools.settings import AS_ARGUMENT
 
-MERGER = Merger("fmt", file_around(configuring_call("evalModule", 2, TREEFMT.settings)))
+MERGER = Merger("fmt", file_around(configuring_call("evalModule", 2, AS_ARGUMENT[TREEFMT])))

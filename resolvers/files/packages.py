@@ -118,18 +118,18 @@ def _drop_losing_blocks(layers: list[PackageLayer], context: Context) -> None:
 
 def _choose_packages(layers: list[PackageLayer], context: Context) -> _Contests:
     """Give each package to the strongest layer that exports it. Drop a loser that nothing names."""
-    offers: dict[str, list[tuple[PackageLayer, Block, Binding]]] = {}
+    candidates: dict[str, list[tuple[PackageLayer, Block, Binding]]] = {}
     for layer in layers:
         for block in layer.chain:
             if not block.is_lost:
                 for name, binding in block.packages.items():
-                    offers.setdefault(name, []).append((layer, block, binding))
+                    candidates.setdefault(name, []).append((layer, block, binding))
     contests: _Contests = {}
-    for name, rivals in offers.items():
+    for name, rivals in candidates.items():
         if all(block.key == rivals[0][1].key for _, block, _ in rivals):
             continue
         exports = {layer: (block, binding) for layer, block, binding in rivals}
-        ranked = context.run.weakest_first(exports.items(), lambda x: x[1][0].mention.source)
+        ranked = sorted(exports.items(), key=lambda x: x[1][0].mention.source.strength)
         top, (winner, target) = min(reversed(ranked), key=lambda x: x[1][0].priority_of(x[1][1]))
         kept = {
             block.key: block
@@ -174,7 +174,7 @@ def _chain(layers: list[PackageLayer], contests: _Contests, context: Context) ->
         namesakes.setdefault(block.key, []).append(block)
     namesakes = {key: same for key, same in namesakes.items() if not _is_emptied(same, context)}
     unknown = [blocks for blocks in namesakes.values() if any(x.is_opaque for x in blocks)]
-    if unknown or layers[0].scoped.definition.written.source.is_kept:
+    if unknown or layers[0].scoped.definition.source.is_kept:
         order = weave([x.key for x in layer.chain if x.key in namesakes] for layer in layers)
         for blocks in unknown:
             if len(blocks) < len(layers):

@@ -1,16 +1,14 @@
 """A file that gives one shell, such as `shell.nix`."""
 
-from dataclasses import replace
-
 from resolvers.engine.compose.joiners import under_arguments
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Merger, Opaque, Schema
 from resolvers.nixpkgs.fields import IN_ORDER, PLAIN
-from resolvers.shells.blend import additive_shell, shell_calls
-from resolvers.shells.join import joined_briefly
+from resolvers.shells.join import additive_shell
+from resolvers.shells.schemas import shell_calls
 from resolvers.syntax.tree import Expr
 
-_SHELL = replace(additive_shell(Schema(calls=shell_calls(IN_ORDER))), shortcut=joined_briefly)
+_SHELL = additive_shell(Schema(calls=shell_calls(IN_ORDER)))
 
 
 def _merge_shells(definitions: list[Definition], context: Context) -> Expr:

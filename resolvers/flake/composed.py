@@ -8,6 +8,7 @@ The engine never sees the entries of such sides meet, so their contests are deci
 from collections import Counter
 from collections.abc import Callable
 
+from resolvers.analysis.entries import entries_of
 from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.lookup import resolved
 from resolvers.common.patterns import Path
@@ -15,16 +16,17 @@ from resolvers.engine.compose import joiners
 from resolvers.engine.compose.additive import Additive, Group, applied, are_equal
 from resolvers.engine.compose.joiners import without_joiners
 from resolvers.engine.definitions.properties import peek_priority
-from resolvers.engine.model.definition import Definition, name_text
+from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Schema
 from resolvers.engine.rules.last import override
 from resolvers.flake.normalise.old_names import is_alias
-from resolvers.flake.read.form import Form, entries_of
+from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import read_form
 from resolvers.flake.read.loops import loop_of
 from resolvers.flake.read.modules import hidden_in
+from resolvers.flake.styles import STYLES
 from resolvers.syntax import build
-from resolvers.syntax.tree import Binding, Expr
+from resolvers.syntax.tree import Binding, Expr, name_text
 
 _ONE_WINS = ("apps", "checks", "packages")
 _ADD_UP = ("devShells", "nixosModules", "overlays")
@@ -40,7 +42,7 @@ def decide_outputs(groups: list[Group], context: Context) -> list[Group]:
     for side, group in enumerate(groups):
         for each in group:
             each.value = without_joiners(each.value, context.run)
-            form = read_form(each)
+            form = read_form(each, STYLES)
             for output in form.names:
                 for entry in form.entries(output).bindings:
                     contests.setdefault((output, name_text(entry.name)), []).append((side, entry))
@@ -69,7 +71,7 @@ def rules_for(
     additive_of: Callable[[str], Additive | None], groups: list[Group], context: Context
 ) -> list[Binding]:
     """Build the table of `mergeOutputs`: the joiner of each output that two sides may give."""
-    sides = [[read_form(each) for each in group] for group in groups]
+    sides = [[read_form(each, STYLES) for each in group] for group in groups]
     counts: Counter[str] = Counter(dict.fromkeys(_ADD_UP, 0))
     unknown = 0
     for forms in sides:

@@ -11,8 +11,9 @@ from resolvers.engine.model.run import Run
 from resolvers.flake.sharing import imported_file
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES
-from resolvers.syntax.edits import Edits, nodes_in
+from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Apply, Expr, SetLit, strip_parens
+from resolvers.syntax.walk import nodes_in
 
 
 def with_all_arguments(outputs: Expr, run: Run) -> Expr:

@@ -1,21 +1,24 @@
 """A flake's `inputs`."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 
+from resolvers.analysis.entries import entries_of
+from resolvers.analysis.inputs import arguments_of_outputs, declared_inputs, share_inputs
 from resolvers.analysis.lookup import is_global, resolved
+from resolvers.analysis.origin import Origin, from_inputs, input_uses
 from resolvers.common.patterns import Path
 from resolvers.engine.definitions.properties import peek_priority
-from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition, name_text
-from resolvers.engine.model.record import Problem, names_of
+from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition, weakest_first
+from resolvers.engine.model.record import Problem
 from resolvers.engine.model.schema import Context, Opaque, Schema
 from resolvers.engine.values import merge_by_shape
-from resolvers.flake.read.form import Entries, entries_of
-from resolvers.libraries.tools import TOOLS
+from resolvers.request.diagnostics import Code
 from resolvers.request.errors import ConflictError
 from resolvers.syntax import build
 from resolvers.syntax.strings import literal_value
-from resolvers.syntax.tree import Binding, Expr, Lambda, Name, Role, SetLit, Source, Style, Var
+from resolvers.syntax.tree import Binding, Expr, SetLit, Source, Style, name_text
+from resolvers.tools.calls import module_key, recognise_forks
 
 _BESIDE_THE_SOURCE = ("flake", "inputs")
 # Any other attribute of a source, such as `ref` or `submodules`, only refines one.
@@ -48,7 +51,7 @@ def _choose_source(definitions: list[Definition], context: Context) -> None:
     """Leave out what is left of each weaker source, since a source is replaced as one."""
     sources = {
         each: source
-        for each in context.run.weakest_first(definitions, lambda x: x.written.source)
+        for each in weakest_first(definitions)
         if (source := [x for x in _fields(each, context) if x.name not in _BESIDE_THE_SOURCE])
     }
     priorities = {x: min(peek_priority(b, x) for b in source) for x, source in sources.items()}
@@ -64,10 +67,16 @@ def _choose_source(definitions: list[Definition], context: Context) -> None:
         if each not in naming and is_stronger:
             if "type" not in names:
                 context.warn(
-                    f"gets `{name_text(source[0].name)}` from {names_of([each])}, which Nix takes "
-                    "only beside `type`. Put it into the `url`, or give the input a `type`."
+                    Code.INPUT_REFINED,
+                    "gets `{}` from {}, which Nix takes only beside `type`. "
+                    "Put it into the `url`, or give the input a `type`.",
+                    name_text(source[0].name),
+                    each,
                 )
             continue
+        if each in naming and _differ(source, sources[winner], context):
+            said = "has the source that {} gives it, and not that of {}."
+            context.warn(Code.INPUT_REPLACED, said, winner, each)
         lost = [context.withdraw(b, each) for b in source if b.name not in names]
         if (
             lost
@@ -77,11 +86,16 @@ def _choose_source(definitions: list[Definition], context: Context) -> None:
             context.conflict([each, winner], "has different sources.")
 
 
+def _differ(one: list[Binding], other: list[Binding], context: Context) -> bool:
+    mine, theirs = ({x.name: context.run.identities.of(x.value) for x in y} for y in (one, other))
+    return mine != theirs
+
+
 def _keep_owners_pin(definitions: list[Definition], context: Context) -> None:
     """Leave out what a template adds to an owner's input, since Nix would then lock it anew."""
     owner, *others = definitions
     own = {each.name for each in _fields(owner, context)}
-    if context.run.is_winning_owner(owner.written.source) and not own.isdisjoint(_NAME_A_SOURCE):
+    if owner.source.wins_from_below and not own.isdisjoint(_NAME_A_SOURCE):
         for each in others:
             for field in _fields(each, context):
                 is_overridden = field.name in own and field.name != "inputs"
@@ -89,10 +103,12 @@ def _keep_owners_pin(definitions: list[Definition], context: Context) -> None:
                     context.withdraw(field, each)
 
 
-def keep_implicit_inputs(flakes: list[Definition], context: Context) -> None:
-    """Let no template declare an input that a winning owner takes from the flake registry."""
+def prepare_inputs(flakes: list[Definition], context: Context) -> None:
+    """Let each layer know all inputs, and no template declare one that an owner has undeclared."""
+    share_inputs(context.run.by_strength)
+    recognise_forks(context.run.sources)
     owner, *others = flakes
-    if not context.run.is_winning_owner(owner.written.source):
+    if not owner.source.wins_from_below:
         return
     implicit = arguments_of_outputs(owner.value) - declared_inputs(owner.value).names
     for each in others:
@@ -108,18 +124,6 @@ def keep_implicit_inputs(flakes: list[Definition], context: Context) -> None:
             context.run.rewrites.withdrawn.update(entries_of(each.value).at("inputs"))
 
 
-def declared_inputs(flake: Expr) -> Entries:
-    """The entries of the flake's `inputs`."""
-    declared = entries_of(flake).at("inputs")
-    return entries_of(declared[0].value) if declared else Entries([], True)
-
-
-def arguments_of_outputs(flake: Expr) -> set[str]:
-    """The names that `outputs` takes. Nix treats each as an input, declared or not."""
-    functions = (resolved(each.value) for each in entries_of(flake).at("outputs"))
-    return {x.binder.name for y in functions if type(y) is Lambda for x in y.formals or ()}
-
-
 def _keep_outputs(definitions: list[Definition], context: Context) -> None:
     """Leave out `flake = false` if a layer that does not say so uses the input's outputs."""
     plain = {
@@ -128,47 +132,40 @@ def _keep_outputs(definitions: list[Definition], context: Context) -> None:
         for field in _fields(each, context)
         if field.name == "flake" and is_global(resolved(field.value), "false")
     }
-    others = set(context.run.sources) - {each.written.source for each in plain}
+    others = set(context.run.sources) - {each.source for each in plain}
     is_direct = len(context.path) == 2
     if plain and is_direct and any(_uses_outputs(each, context.path[-1]) for each in others):
         for each, field in plain.items():
             context.withdraw(field, each)
 
 
-def paths_from_inputs(source: Source) -> Iterator[tuple[Name, ...]]:
-    """Each path that the layer selects from an input, starting with the input's name."""
-    for use in source.variables:
-        if use.name == "inputs":
-            yield use.selected
-        elif use.binder is None or use.binder.role is Role.ARGUMENT:
-            yield use.name, *use.selected
-
-
 def _uses_outputs(source: Source, name: str) -> bool:
-    is_called = any(type(x.function) is Var and x.function.name == name for x in source.calls)
-    paths = (each for each in paths_from_inputs(source) if each[:1] == (name,) and each[1:])
-    return is_called or any(each[1] not in _OF_A_SOURCE_TREE for each in paths)
+    is_called = any(from_inputs(each.function) == [name] for each in source.calls)
+    paths = (each.steps for each in input_uses(source) if each.input == name and each.steps)
+    return is_called or any(each[0] not in _OF_A_SOURCE_TREE for each in paths)
 
 
 def _one_input_for_each_module(definitions: list[Definition], context: Context) -> None:
-    """Let a tool's second input follow its first, where layers import its module from both.
+    """Let a library's second input follow its first, where layers import its module from both.
 
     flake-parts rejects a module that is imported through two inputs that are locked apart.
     """
-    sources = context.run.weakest_first(context.run.sources, lambda each: each)
-    for tool in TOOLS:
-        paths = (x for each in sources for x in paths_from_inputs(each) if tool.is_module(x))
-        *others, winner = [each[0] for each in paths] or [""]
-        for each in definitions:
-            for field in _fields(each, context):
-                if field.name != winner and field.name in others:
-                    follows = build.field("follows", build.string(field.value, name_text(winner)))
-                    value = build.set_of(field.value, [follows])
-                    context.run.rewrites.replaced[field] = [replace(field, value=value)]
-                    context.run.record.remark(
-                        f"The input `{name_text(field.name)}` now follows `{name_text(winner)}`, "
-                        f"since both give the module of {tool.title}."
-                    )
+    importers: dict[Hashable, list[Origin]] = {}
+    for use in (each for source in context.run.by_strength for each in input_uses(source)):
+        if key := module_key(use):
+            importers.setdefault(key, []).append(use)
+    for *others, strongest in importers.values():
+        winner = strongest.input or ""
+        names = {each.input for each in others if each.source is not strongest.source} - {winner}
+        for field in (x for each in definitions for x in _fields(each, context) if x.name in names):
+            follows = build.field("follows", build.string(field.value, winner))
+            value = build.set_of(field.value, [follows])
+            context.run.rewrites.replaced[field] = [replace(field, value=value)]
+            context.run.record.warn(
+                Code.INPUT_FOLLOWS,
+                "The input `{}` of {} now follows `{}`, since both give the same module.",
+                *(name_text(field.name), field.value, winner),
+            )
 
 
 def check_follows(inputs: Mapping[object, Binding], context: Context) -> None:

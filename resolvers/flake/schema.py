@@ -5,38 +5,43 @@ from dataclasses import replace
 from functools import partial
 
 from resolvers.analysis.lookup import callee, resolved
+from resolvers.analysis.origin import origin_of
+from resolvers.common.patterns import Path
 from resolvers.engine.compose import joiners
 from resolvers.engine.compose.additive import Additive, Group, are_equal
 from resolvers.engine.definitions.calls import find_call
 from resolvers.engine.definitions.operands import chain_operands
-from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.definition import Definition, printed_of
 from resolvers.engine.model.schema import Call, Consumer, Context, Items, Opaque, Schema
 from resolvers.engine.rules.last import highest
 from resolvers.engine.values import merge_by_shape
 from resolvers.flake.composed import decide_outputs, decide_systems, rules_for
 from resolvers.flake.outputs import in_one_style
 from resolvers.flake.read.loops import loop_calls, loop_of
+from resolvers.flake.read.modules import is_mk_flake
+from resolvers.flake.read.shell_extensions import extends_shells
 from resolvers.flake.sharing import IMPORT_FILE, share_bindings, share_outputs
 from resolvers.flake.shell_sets import added_to_a_set
-from resolvers.libraries.flake_parts import PER_SYSTEM_OPTIONS, extends_shells, is_mk_flake
-from resolvers.libraries.tools import TOOLS
+from resolvers.libraries import TOOLS
 from resolvers.nixpkgs.fields import COLLECTION, IN_ORDER, MAIN_STYLE, PLAIN, UNION
 from resolvers.nixpkgs.modules import MODULES, module_of
 from resolvers.nixpkgs.overlays import OVERLAYS
-from resolvers.nixpkgs.package_sets import IMPORT_INPUT
+from resolvers.nixpkgs.package_sets import IMPORT_INPUT, PACKAGE_SET
 from resolvers.request.rules import Rule
-from resolvers.shells.blend import additive_shell, shell_calls
-from resolvers.shells.join import joined_briefly
+from resolvers.shells.join import additive_shell
+from resolvers.shells.schemas import SHELL_MODULES, shell_calls
 from resolvers.shells.stdenv import STDENV
 from resolvers.syntax.tree import Apply, Expr, SetLit, Style, last_name
+from resolvers.tools.calls import module_key
+from resolvers.tools.settings import AS_OPTION, TOOL_CALLS
 
 _SHELL_CALLS = shell_calls(IN_ORDER)
-_CALLS = (*_SHELL_CALLS, IMPORT_FILE, IMPORT_INPUT, *(tool.call for tool in TOOLS))
+_CALLS = (*_SHELL_CALLS, IMPORT_FILE, IMPORT_INPUT, *(TOOL_CALLS[tool] for tool in TOOLS))
 _VALUE = Schema(calls=_CALLS)
 _PACKAGE = replace(_VALUE, warns_of_loss=True)
 _FLAKE = replace(PLAIN, default=_VALUE, share=share_bindings)
 _IN_PARTS = replace(_FLAKE, consumer=Consumer.OPTIONS)
-SHELL = replace(additive_shell(Schema(calls=_SHELL_CALLS)), shortcut=joined_briefly)
+SHELL = additive_shell(Schema(calls=_SHELL_CALLS))
 
 
 def _have_the_same_opaque_operands(schema: Schema, group: Group, context: Context) -> bool:
@@ -177,9 +182,24 @@ _EXTENSION = Schema(calls=(Call(_named("mkOption"), (Schema(fields={"apply": _AP
 _EXTENSIONS = Items(
     extends_shells, Schema(fields={"options": Schema(others=_EXTENSION, transparent=True)})
 )
+
+
+def _option(path: Path, schema: Schema) -> tuple[str, Schema]:
+    """Make the field of `perSystem` that has this schema at the end of the path."""
+    return path[0], Schema(fields=dict([_option(path[1:], schema)])) if path[1:] else schema
+
+
+# A module that layers reach in different ways is imported once.
+_MODULES_OF_INPUTS = Items(
+    lambda item: module_key(origin_of(item)), Schema(merge=lambda same, _: printed_of(same).value)
+)
 _PER_SYSTEM_FIELDS = {
     **_FOR_ONE_SYSTEM,
-    **PER_SYSTEM_OPTIONS,
+    **dict(_option(tool.option, schema) for tool, schema in AS_OPTION.items()),
+    **dict(_option(x.option, Schema(others=schema)) for x, schema in SHELL_MODULES.items()),
+    "_module": Schema(
+        fields={"args": Schema(fields={"pkgs": PACKAGE_SET}, others=Schema(warns_of_loss=True))}
+    ),
     "imports": replace(IN_ORDER, items=_EXTENSIONS),
 }
 _PER_SYSTEM_MODULE = module_of(replace(_PER_SYSTEM, fields=_PER_SYSTEM_FIELDS))
@@ -192,6 +212,7 @@ _PARTS_SETTINGS = Schema(
     opaque=Opaque.JOINS,
     first_names=("imports", "systems"),
     fields={
+        "imports": replace(IN_ORDER, items=_MODULES_OF_INPUTS),
         "systems": UNION,
         "options": _DECLARATIONS,
         "perSystem": replace(_PER_SYSTEM_MODULE, transparent=True),

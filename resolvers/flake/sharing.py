@@ -2,14 +2,16 @@
 
 from dataclasses import replace
 
+from resolvers.analysis.lookup import resolved
 from resolvers.analysis.systems import names_systems
 from resolvers.common.patterns import file_segments
 from resolvers.engine.model.run import Rewrites
 from resolvers.engine.model.schema import Call, Context, Opaque, Schema, Share, Shares
 from resolvers.engine.model.scoped import ScopedDefinition
 from resolvers.flake.read.loops import loop_calls, loop_of
+from resolvers.libraries import TOOLS
+from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.tool import Tool
-from resolvers.libraries.tools import TOOLS
 from resolvers.nixpkgs.fields import PLAIN, UNION
 from resolvers.nixpkgs.package_sets import PACKAGE_SET, can_share, import_target, package_set_of
 from resolvers.request.dispatch import BY_PATH
@@ -22,6 +24,7 @@ from resolvers.syntax.tree import (
     Other,
     Role,
     Scope,
+    Select,
     SetLit,
     Var,
     With,
@@ -29,6 +32,8 @@ from resolvers.syntax.tree import (
     strip_parens,
     strip_scopes,
 )
+from resolvers.tools.calls import function_of
+from resolvers.tools.settings import TOOL_CALLS
 
 
 def imported_file(call: Apply) -> tuple[str, ...] | None:
@@ -45,8 +50,8 @@ _IMPORT = Schema(calls=(IMPORT_FILE,))
 
 
 def _tool_in_a_table(tool: Tool) -> Schema:
-    value = Schema(calls=(tool.call,))
-    return Schema(calls=(tool.call, *loop_calls(value)))
+    value = Schema(calls=(TOOL_CALLS[tool],))
+    return Schema(calls=(TOOL_CALLS[tool], *loop_calls(value)))
 
 
 _TOOLS = {tool: _tool_in_a_table(tool) for tool in TOOLS}
@@ -59,7 +64,7 @@ def share_bindings(layers: list[ScopedDefinition], context: Context) -> Shares:
         return {}
     shares = _package_sets(bindings, context) | _imports(layers, context)
     others = [each for each in bindings if each not in shares]
-    if not context.run.settings.owner_wins:
+    if not context.run.sources[0].wins_from_below:
         for binding in (each for each in others if names_systems(each.value)):
             path = (*context.path, str(binding.name))
             shares[binding] = Share(("systems", binding.name), path, UNION, may_go=True)
@@ -74,7 +79,7 @@ def _tools(bindings: list[Binding], context: Context) -> Shares:
         loop = loop_of(value)
         if type(call := strip_scopes(loop.body) if loop else value) is Apply:
             for tool in TOOLS:
-                if function := tool.identify(call):
+                if function := function_of(tool, call):
                     found.setdefault((tool, function, bool(loop)), []).append(binding)
     return {
         binding: Share(key, (*context.path, str(alike[0].name)), _TOOLS[key[0]], may_go=True)
@@ -99,10 +104,19 @@ def share_outputs(layers: list[ScopedDefinition], context: Context) -> Shares:
     ):
         child = context.child(str(binding.name))
         share = shares.get(binding)
+        if share is None and _is_a_helper_too(binding, context):
+            continue
         if share is None or share.schema is not _IMPORT:
             share = Share(("output", binding.name), child.path, child.schema)
         shares[binding] = replace(share, path=child.path, schema=child.schema)
     return shares
+
+
+def _is_a_helper_too(binding: Binding, context: Context) -> bool:
+    """Whether an exported binding holds one thing that its layer's other code relies on."""
+    is_standard = binding.name in context.schema.fields or binding.name in PER_SYSTEM
+    is_read = binding.binder is not None and binding.binder.uses > 1
+    return is_read and not is_standard and isinstance(resolved(binding.value), Apply | Select)
 
 
 def _package_sets(bindings: list[Binding], context: Context) -> Shares:

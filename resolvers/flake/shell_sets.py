@@ -11,8 +11,8 @@ from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.scopes import scope_of
 from resolvers.flake.sharing import imported_file
 from resolvers.request.rules import Rule
-from resolvers.shells.extension import arguments_of
-from resolvers.shells.mkshell import CRANES, builder_of
+from resolvers.shells.builders import CRANES, builder_of, head_of
+from resolvers.shells.shell import read_shell
 from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, Binding, Expr, SetLit, strip_parens, strip_scopes
 
@@ -32,8 +32,7 @@ def added_to_a_set(sets: Additive, definitions: Group, context: Context) -> Expr
     if not empties or len(empties) > _MOST_SHELLS or not sets.can_blend(opaque, context):
         return None
 
-    inside = context.within(context.schema)
-    inside.is_elsewhere, inside.merged_scopes = True, None
+    inside = context.elsewhere(context.schema)
     shells = build.let_binding(_SHELLS, sets.blend(opaque, inside))
     bases = [
         build.field(name, build.select(build.use(shells), name, default=empty))
@@ -79,9 +78,13 @@ def _emptied(entry: Binding) -> Expr | None:
     """Turn `pkgs.mkShell { ... }` into `pkgs.mkShell { }`, if that can stand outside the entry."""
     call = strip_scopes(entry.value)
     is_read = entry.binder is not None and entry.binder.uses
-    if type(call) is not Apply or is_read or not arguments_of(call) or builder_of(call) in CRANES:
+    if (
+        type(call) is not Apply
+        or is_read
+        or not read_shell(call).arguments
+        or builder_of(call) in CRANES
+    ):
         return None
-    head = map(build.without_comments, (call.function, *call.arguments[:-1]))
-    empty = build.call(*head, build.set_of(call, ()))
+    empty = build.call(*head_of(call), build.set_of(call, ()))
     own = {each.binder.symbol for each in scope_of(entry.value) if each.binder}
     return empty if own.isdisjoint(names_used(empty)) else None

@@ -1,18 +1,19 @@
 """numtide's devshell: `pkgs.devshell.mkShell`, and its flake-parts module. Both take a module."""
 
-from resolvers.analysis.lookup import names_on, reached
-from resolvers.engine.model.schema import Call, Opaque, Schema
-from resolvers.libraries import devenv
-from resolvers.nixpkgs.fields import IN_ORDER, OPTIONS, SCRIPT
-from resolvers.nixpkgs.modules import module_of
-from resolvers.shells.mkshell import takes_module
-from resolvers.syntax.tree import Apply
+from resolvers.engine.model.schema import Opaque, Schema
+from resolvers.libraries.shell_library import ShellLibrary, Variables
+from resolvers.nixpkgs.fields import IN_ORDER, SCRIPT
 
 _LISTS = dict.fromkeys(("packages", "packagesFrom"), IN_ORDER)
 _SCRIPTS = Schema(others=Schema(fields={"text": SCRIPT}))
 
-SHELL = module_of(
-    Schema(
+DEVSHELL = ShellLibrary(
+    repositories=("devshell",),
+    entry_points=(("devshell", "mkShell"),),
+    own_arguments=("imports", "commands", "devshell", "packagesFrom", "motd"),
+    modules_at=None,
+    option=("devshells",),
+    settings=Schema(
         opaque=Opaque.JOINS,
         fields={
             **_LISTS,
@@ -21,17 +22,10 @@ SHELL = module_of(
             "bash": Schema(others=SCRIPT),
         },
     ),
-    OPTIONS,
+    tools=(("packages",), ("devshell", "packages")),
+    scripts=(("devshell", "startup", "shellHook", "text"), ("bash", "extra")),
+    variables=Variables.PAIRS,
+    has_compiler=False,
+    can_be_overridden=False,
+    synonyms={"name": ("devshell", "name"), "motd": ("devshell", "motd")},
 )
-
-
-def _identify(call: Apply) -> bool | None:
-    function, arguments = reached(call)
-    path = names_on(function)
-    is_ours = any("devshell" in each for each in path[:-1]) or (
-        takes_module(call) and not devenv.MK_SHELL.identify(call)
-    )
-    return (len(arguments) == 1 and path[-1:] == ["mkShell"] and is_ours) or None
-
-
-MK_SHELL = Call(_identify, (SHELL,))

@@ -2,10 +2,9 @@
 
 from resolvers.engine.model.schema import Opaque, Schema
 from resolvers.libraries.tool import Tool
-from resolvers.nixpkgs.fields import COLLECTION, MAIN_STYLE, OPTIONS
-from resolvers.nixpkgs.modules import module_of
-from resolvers.syntax import build
-from resolvers.syntax.tree import Str, Style
+from resolvers.nixpkgs.fields import COLLECTION, MAIN_STYLE
+from resolvers.request.diagnostics import Code
+from resolvers.syntax.tree import Style
 
 _SETTINGS = Schema(
     main=True,
@@ -20,24 +19,25 @@ _SETTINGS = Schema(
 TREEFMT = Tool(
     title="treefmt",
     gives="formatter",
-    words=("treefmt",),
+    loss=Code.FORMATTER_LOST,
+    repositories=("treefmt-nix",),
     file="nix/fmt.nix",
     binding_name="treefmtEval",
-    settings=module_of(_SETTINGS, OPTIONS),
+    settings=_SETTINGS,
+    is_module=True,
+    entries="programs",
     arity=2,
     functions={
         "evalModule": (),
         "mkWrapper": ("config", "build", "wrapper"),
         "mkConfigFile": ("config", "build", "configFile"),
     },
-    is_function=lambda call: type(call.arguments[-1]) is not Str,
+    own_setting=None,
+    overrides=(),
     single={"projectRootFile": "flake.nix"},
     option=("treefmt",),
     check="treefmt",
-    check_from=lambda config: build.call(
-        build.select(config, "treefmt", "build", "check"),
-        build.select(config, "treefmt", "projectRoot"),
-    ),
+    check_call=(("treefmt", "build", "check"), ("treefmt", "projectRoot")),
     exposed={},
     result=None,
 )

@@ -1,7 +1,9 @@
 """The schemas that a field gets by its name, wherever it stands."""
 
+import re
 from dataclasses import replace
 
+from resolvers.engine.compose import joiners
 from resolvers.engine.model.schema import Consumer, Dialect, Opaque, Schema
 from resolvers.request.rules import Rule
 from resolvers.syntax.tree import Style
@@ -31,3 +33,16 @@ PLAIN = Dialect(Consumer.NIX, FIELDS, by_name=_flags)
 OPTIONS = replace(PLAIN, consumer=Consumer.OPTIONS)
 
 MAIN_STYLE = Style(braces=True, spaced=True, expanded=True)
+
+
+_SEARCH_PATH = re.compile(joiners.SEARCH_PATHS)
+
+
+_COLONS = Schema(Rule.COLONS)
+
+
+def search_path(name: str) -> Schema | None:
+    return _COLONS if _SEARCH_PATH.fullmatch(name) else None
+
+
+VARIABLES = Schema(opaque=Opaque.JOINS, by_name=search_path)

@@ -38,10 +38,24 @@ def with_priority(lib: Expr, priority: int, value: Expr, run: Run) -> Expr:
     return build.call(build.select(lib, "mkOverride"), number, value, like=near)
 
 
+def each_with_priority(lib: Expr, priority: int, entries: Expr, run: Run) -> Expr:
+    """Build `lib.mapAttrs (_: entry: lib.mkOverride PRIORITY entry) entries`."""
+    entry = build.parameter("entry", entries)
+    ranked = with_priority(lib, priority, build.reference(entry), run)
+    function = build.function(build.placeholder(ranked), build.function(entry, ranked))
+    return build.call(build.select(lib, "mapAttrs"), function, entries)
+
+
 def as_module(settings: Schema) -> Schema:
     """Make a schema that takes the same settings in a module's long form or its short one."""
     config = replace(settings, transparent=True, main=False)
-    return replace(settings, fields={**settings.fields, "config": config}, prepare=in_one_form)
+
+    def prepare(definitions: list[Definition], context: Context) -> None:
+        in_one_form(definitions, context)
+        if settings.prepare:
+            settings.prepare(definitions, context)
+
+    return replace(settings, fields={**settings.fields, "config": config}, prepare=prepare)
 
 
 def module_of(settings: Schema, dialect: Dialect | None = None) -> Schema:

@@ -1,13 +1,15 @@
 """nixpkgs' overlays. They apply in order: a later one's `prev` has an earlier one's packages."""
 
+from resolvers.analysis.entries import entries_of
 from resolvers.analysis.lookup import constant, resolved
 from resolvers.engine.compose import joiners
 from resolvers.engine.compose.additive import Additive, Group, are_equal
 from resolvers.engine.compose.joiners import joiner_named_by
+from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.schema import Context, Opaque, Schema
 from resolvers.nixpkgs.fields import PLAIN
-from resolvers.syntax.tree import Apply, Lambda, SetLit
-from resolvers.syntax.walk import variables_in
+from resolvers.syntax.tree import Apply, Expr, Lambda, ListLit, Name, SetLit
+from resolvers.syntax.walk import names_in, variables_in
 
 _PACKAGES = Schema(opaque=Opaque.JOINS, others=Schema(warns_of_loss=True))
 # `nix flake check` insists on these names.
@@ -58,7 +60,19 @@ def _builds_on(overlay: Lambda, packages: set[str]) -> bool:
 
 
 def _names_one_of(overlay: Lambda, packages: set[str]) -> bool:
-    return any(name in overlay.text for name in packages)
+    return not packages.isdisjoint(names_in(overlay))
 
 
 OVERLAYS = Additive((joiners.OVERLAYS,), _OVERLAY, _can_blend)
+
+
+def packages_defined(overlays: Expr) -> dict[Name, Expr]:
+    """Map each package that a list of overlays defines anew to the overlay that does so."""
+    defined: dict[Name, Expr] = {}
+    for listed in map(resolved, chain_operands(resolved(overlays), "++")):
+        for outer in (resolved(x.value) for x in listed.items) if type(listed) is ListLit else ():
+            inner = resolved(outer.body) if type(outer) is Lambda else None
+            if type(inner) is Lambda:
+                names = entries_of(inner.body).names
+                defined |= {name: outer for name in names if not _builds_on(inner, {name})}
+    return defined

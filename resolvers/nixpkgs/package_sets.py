@@ -1,29 +1,25 @@
 """The package sets that a flake takes from its inputs, such as `import nixpkgs { ... }`."""
 
+from collections.abc import Hashable
 from functools import partial
 from typing import NamedTuple
 
 from resolvers.analysis.identity import ValueIdentities
-from resolvers.analysis.lookup import (
-    constant,
-    from_inputs,
-    is_global,
-    names_on,
-    reached,
-    resolved,
-    resolved_in_layer,
-)
+from resolvers.analysis.inputs import followed
+from resolvers.analysis.lookup import constant, is_global, reached, resolved, resolved_in_layer
+from resolvers.analysis.origin import from_inputs, origin_of
 from resolvers.analysis.systems import is_system
 from resolvers.engine.compose.additive import are_equal
-from resolvers.engine.model.definition import Definition, name_text
-from resolvers.engine.model.record import names_of
+from resolvers.engine.model.definition import Definition, weakest_first
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Call, Context, Opaque, Schema
 from resolvers.engine.rules.last import highest, replace_below
 from resolvers.engine.values import merge_by_shape
 from resolvers.nixpkgs.config import CONFIG
 from resolvers.nixpkgs.fields import PLAIN
-from resolvers.syntax.tree import Apply, Expr, ListLit, Name, SetLit, strip_parens
+from resolvers.nixpkgs.overlays import packages_defined
+from resolvers.request.diagnostics import Code
+from resolvers.syntax.tree import Apply, Expr, ListLit, Name, SetLit, name_text, strip_parens
 
 _PLATFORM = ("system", "localSystem")
 
@@ -65,8 +61,10 @@ def package_set_of(expr: Expr) -> PackageSet | None:
         fixed = constant(given.value) if given else None
         return PackageSet(name, "legacyPackages", fixed, expr) if name else None
     match from_inputs(expr):
-        case [name, str(attribute), system] if not isinstance(system, str) or is_system(system):
-            return PackageSet(name, attribute, constant(system))
+        case [str(name), str(attribute), system] if not isinstance(system, str) or is_system(
+            system
+        ):
+            return PackageSet(followed(expr.source, name), attribute, constant(system))
     return None
 
 
@@ -81,18 +79,32 @@ def can_share(lower: PackageSet, higher: PackageSet, run: Run) -> bool:
         return same(lower.imported, higher.imported)
     if not same(low.get("crossSystem"), high.get("crossSystem")):
         return False
+    if _have_rival_overlays(low.get("overlays"), high.get("overlays"), run):
+        return False
     if lower.input != higher.input:
-        weak, strong = (high, low) if run.settings.owner_wins else (low, high)
+        weak, strong = (high, low) if run.sources[0].wins_from_below else (low, high)
         is_package_set = lower.attribute in ("legacyPackages", "packages")
         return is_package_set and all(same(x, strong.get(name)) for name, x in weak.items())
     return "config" not in low.keys() & high.keys() or same(low["config"], high["config"])
+
+
+def _have_rival_overlays(one: Expr | None, other: Expr | None, run: Run) -> bool:
+    """Whether overlays of both lists define one package, and neither builds on the other's."""
+    if one is None or other is None:
+        return False
+    values, mine, theirs = (
+        ValueIdentities(run.budget),
+        packages_defined(one),
+        packages_defined(other),
+    )
+    return any(not values.same(mine[name], theirs[name]) for name in mine.keys() & theirs.keys())
 
 
 def _are_the_same(values: ValueIdentities, one: Expr | None, other: Expr | None) -> bool:
     return one is other or bool(one and other and values.same(one, other))
 
 
-def serves(passed: Expr, wanted: Expr, run: Run) -> bool:
+def has_settings_of(passed: Expr, wanted: Expr, run: Run) -> bool:
     """Whether the package set `passed` has every setting of the package set `wanted`."""
     own, other = package_set_of(passed), package_set_of(wanted)
     if not (own and other and own[:2] == other[:2] and own.system is other.system is None):
@@ -108,8 +120,8 @@ def is_native_nixpkgs(expr: Expr) -> bool:
     """Whether it is nixpkgs for the system that it is asked for, and not for a target of that."""
     found = package_set_of(expr)
     if found is None:
-        path = names_on(expr)
-        return path[-2:-1] == ["legacyPackages"] and path[-1] in ("extend", "appendOverlays")
+        path = origin_of(expr).path
+        return path[-2:-1] == ("legacyPackages",) and path[-1] in ("extend", "appendOverlays")
     return found.attribute == "legacyPackages" and "crossSystem" not in (found.settings or ())
 
 
@@ -123,25 +135,30 @@ def _imported_input(call: Apply) -> Name | None:
     function, arguments = reached(call)
     is_import = len(arguments) == 2 and is_global(function, "import")
     path = from_inputs(arguments[0]) if is_import else []
-    return path[0] if len(path) == 1 else None
+    return followed(call.source, str(path[0])) if len(path) == 1 else None
 
 
 def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
     """Take the strongest layer's input, with all that any layer passes to its `import`."""
     package_sets = {each: package_set_of(each.value) for each in definitions}
-    strongest = context.run.weakest_first(definitions, lambda each: each.written.source)[-1]
+    strongest = weakest_first(definitions)[-1]
     top = package_sets[strongest]
     if top is None or are_equal(definitions, context):
         return merge_by_shape(definitions, context)
     kept = definitions[0].value
-    if kept.source.is_kept and all(serves(kept, x.value, context.run) for x in definitions[1:]):
+    if kept.source.is_kept and all(
+        has_settings_of(kept, x.value, context.run) for x in definitions[1:]
+    ):
         return merge_by_shape(definitions[:1], context)
     is_same_input = [
         found is not None and found.input == top.input for found in package_sets.values()
     ]
     if not all(is_same_input):
         context.warn(
-            f"comes from `{name_text(top.input)}` for all, as {names_of([strongest])} has it."
+            Code.PACKAGE_SET_REPLACED,
+            "comes from `{}` for all, as {} has it.",
+            name_text(top.input),
+            strongest,
         )
     definitions = replace_below(definitions, is_same_input, context)
     imports = {
@@ -173,3 +190,9 @@ _ARGUMENTS = Schema(
 IMPORT_INPUT = Call(_imported_input, (_ARGUMENTS,))
 
 PACKAGE_SET = Schema(merge=_merge_package_set, calls=(IMPORT_INPUT,))
+
+
+def package_set_key(expr: Expr) -> Hashable | None:
+    """Give one key to all package sets of one input, for `ValueIdentities`."""
+    found = package_set_of(expr)
+    return found and (found.input, found.attribute)

@@ -7,9 +7,11 @@ from resolvers.analysis.sorting import renamed_text
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
 from resolvers.engine.definitions.marks import take_marks_from
-from resolvers.engine.model.definition import NO_MARKS, Marks, name_text
+from resolvers.engine.model.definition import NO_MARKS, Marks
 from resolvers.engine.model.record import Record
 from resolvers.engine.model.run import Run
+from resolvers.engine.model.wording import AtLine
+from resolvers.request.diagnostics import Code
 from resolvers.request.errors import InternalError, NixSyntaxError
 from resolvers.request.layers import Layer
 from resolvers.syntax.reader import read
@@ -34,6 +36,7 @@ from resolvers.syntax.tree import (
     Str,
     Var,
     With,
+    name_text,
     strip_parens,
     within,
 )
@@ -41,7 +44,7 @@ from resolvers.syntax.walk import children_of, is_span
 
 _MOST_WARNINGS = 100
 _LEAVES = frozenset({Var, Str, Other})
-_COMPARED_BY_CHILD = frozenset({Apply, Assert, Chain, Lambda, Let, ListLit, With})
+_COMPARED_BY_CHILD = frozenset({Apply, Assert, Chain, If, Lambda, Let, ListLit, With})
 
 
 def check(merged: Expr, content: str, run: Run) -> Source:
@@ -71,9 +74,11 @@ def check_names(output: Source, run: Run) -> None:
         allowed = {x.name: x for x in reversed(uses) if x.name not in GLOBALS}
         for name in sorted(unbound & allowed.keys())[:_MOST_WARNINGS]:
             use = allowed[name]
-            run.record.warnings.append(
-                f"`{excerpt(name)}` is used by {use.source.name}, line "
-                f"{use.source.locate(use.start).line}, but nothing in the merged file defines it."
+            run.record.warn(
+                Code.UNDEFINED_NAME,
+                "`{}` is used by {}, but nothing in the merged file defines it.",
+                excerpt(name),
+                AtLine(use.source, use.start),
             )
         # The engine may write `mkMerge` and its like beside a function that is itself undefined.
         if (
@@ -216,4 +221,4 @@ def _may_print_as(merged: Expr, output: Expr) -> bool:
     merged = strip_parens(merged)
     if isinstance(merged, Select):
         return isinstance(output, Select)
-    return type(output) is {Joined: Str, If: Other}.get(type(merged), type(merged))
+    return type(output) is (Str if type(merged) is Joined else type(merged))

@@ -3,7 +3,7 @@
 import posixpath
 from collections.abc import Mapping
 
-from resolvers.project.kinds import Version, is_flake
+from resolvers.project.kinds import Version, has_only_flake_entries
 from resolvers.project.references import Reference, references_in, with_new_paths
 from resolvers.request.errors import LimitError, NixSyntaxError
 from resolvers.request.layers import Layer
@@ -76,4 +76,4 @@ def read_if_valid(path: str, text: str, limits: Limits) -> Source | None:
 def is_partial_flake(text: str, limits: Limits) -> bool:
     """Whether a lone file has only what a flake has at its top, such as `inputs`."""
     source = read_if_valid("", text, limits)
-    return source is not None and is_flake(source)
+    return source is not None and has_only_flake_entries(source)

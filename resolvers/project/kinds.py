@@ -4,15 +4,16 @@ import posixpath
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from resolvers.analysis.entries import entries_of, settings_of, together
 from resolvers.analysis.lookup import resolved
-from resolvers.flake.read.form import entries_of, settings_of, together
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.treefmt import TREEFMT
 from resolvers.project.references import Reference, Use
 from resolvers.request.dispatch import FALLBACK, SHELL, name_for
 from resolvers.request.settings import Settings
-from resolvers.shells.mkshell import builder_of
+from resolvers.shells.builders import builder_of
 from resolvers.syntax.tree import Apply, Expr, Lambda, Select, SetLit, Source, last_name
+from resolvers.tools.calls import function_of
 
 FLAKE_PARTS = "flake-parts"
 _MODULE_FILES = ("configuration.nix", "devenv.nix", "home.nix")
@@ -44,7 +45,7 @@ def merger_for(versions: Sequence[Version]) -> str | None:
     return "module" if kind == FLAKE_PARTS else kind
 
 
-def is_flake(source: Source) -> bool:
+def has_only_flake_entries(source: Source) -> bool:
     """Whether the file has only what a flake has at its top, such as `inputs`."""
     entries = entries_of(source.root) if source.root else None
     return bool(entries and entries.names and entries.names <= _OF_A_FLAKE)
@@ -90,12 +91,12 @@ def _kind(version: Version) -> str | None:
         return "module"
     if by_path != FALLBACK:
         return by_path
-    if (is_set and "hooks" in names) or (type(result) is Apply and GIT_HOOKS.identify(result)):
+    if (is_set and "hooks" in names) or (type(result) is Apply and function_of(GIT_HOOKS, result)):
         return "pre-commit"
     if is_set and any(each[-1:] == ("hooks",) for each in under):
         return "deep"
     call = resolved(result.base) if type(result) is Select else result
-    if type(call) is Apply and TREEFMT.identify(call):
+    if type(call) is Apply and function_of(TREEFMT, call):
         return "fmt"
     return SHELL if _is_shell(result, source) else None
 

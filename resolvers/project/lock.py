@@ -10,8 +10,9 @@ from copy import deepcopy
 from itertools import count
 from typing import Any, NamedTuple
 
+from resolvers.analysis.inputs import arguments_of_outputs, declared_inputs
 from resolvers.common.patterns import Path
-from resolvers.flake.inputs import arguments_of_outputs, declared_inputs, follows_in
+from resolvers.flake.inputs import follows_in
 from resolvers.project.folders import read_if_valid
 from resolvers.request.limits import Limits
 

@@ -8,14 +8,13 @@ from hashlib import sha256
 from itertools import count
 from typing import NamedTuple
 
-from resolvers.common.text import excerpt
 from resolvers.explanation import Explanation, explanation_of
 from resolvers.pipeline import merge_with
 from resolvers.project.folders import Folder
 from resolvers.project.kinds import defined_once, is_flake_compat, merger_for
 from resolvers.project.references import Use
 from resolvers.request.errors import ConflictError
-from resolvers.request.layers import Layer
+from resolvers.request.layers import Layer, NamedLayer, OwnedLayer
 from resolvers.request.limits import Budget, Limits
 from resolvers.request.settings import Settings
 
@@ -195,14 +194,13 @@ class _Planner:
         return plan
 
     def _merge(self, path: str, rivals: Sequence[Folder]) -> Explanation:
-        layers = [Layer(x.name, n, x.text(path) or "") for n, x in enumerate(rivals)]
-        is_owned = rivals[0] is self._project and bool(layers[0].content.strip())
-        settings = Settings(layout="keep", owner_wins=is_owned)
+        layers: list[Layer] = [
+            (OwnedLayer if x is self._project else NamedLayer)(x.name, n, x.text(path) or "")
+            for n, x in enumerate(rivals)
+        ]
+        settings = Settings(layout="keep")
         merger = self._merger(path, rivals) or "flake"
         outcome = merge_with(merger, path, layers, settings, Budget(self._limits))
-        warnings = outcome.record.warnings
-        for layer in layers:  # a layer's number means nothing to someone who runs `add`
-            warnings[:] = [each.replace(layer.name, excerpt(layer.template)) for each in warnings]
         return explanation_of(path, outcome)
 
 

@@ -11,6 +11,7 @@ from resolvers.syntax import tree
 from resolvers.syntax.positions import lines_of
 from resolvers.syntax.tree import Apply, Expr, Other, SetLit, Source, strip_parens
 from resolvers.syntax.walk import children_of
+from resolvers.tools.calls import function_of
 
 _LISTS_OF_MODULES = ("imports", "modules", "sharedModules")
 
@@ -99,7 +100,7 @@ def _paths_in_call(call: Apply, use: Use, under: tuple[str, ...]) -> _Found:
         uses[0] = Use.CALL_PACKAGE if is_plain else Use.CALL_WITH_MORE
     elif name == "mkFlake":
         uses[-1] = Use.MODULE
-    elif TREEFMT.identify(call):
+    elif function_of(TREEFMT, call):
         uses[-1], under = Use.MODULE, (*under, "treefmt")
     yield from _paths(call.function, Use.OTHER, under)
     for argument, own in zip(call.arguments, uses, strict=True):

@@ -1,5 +1,6 @@
 """A layer, which is one template's version of a file, and the order of several."""
 
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
@@ -19,6 +20,21 @@ class Layer:
     def name(self) -> str:
         """How a warning or an error names the layer."""
         return f"{excerpt(self.template)} (layer {self.layer})"
+
+
+class NamedLayer(Layer):
+    """A layer whose number would mean nothing to the person who reads a message."""
+
+    @property
+    def name(self) -> str:
+        return excerpt(self.template)
+
+
+@dataclass(frozen=True)
+class OwnedLayer(NamedLayer):
+    """A file of a project that templates are added to. It is the lowest, but may be stronger."""
+
+    strength: int = sys.maxsize
 
 
 def lowest_first(layers: Iterable[Layer]) -> list[Layer]:

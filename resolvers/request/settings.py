@@ -24,7 +24,6 @@ class Settings:
     required: list[Path] = field(default_factory=list)
     conflicts: str | None = None
     layout: str = "sorted"
-    owner_wins: bool = False  # the kept layer wins every disagreement; only `add` sets this
     warnings: str = "log"
     ignored: list[str] = field(default_factory=list)  # a warning for each thing that is no setting
 

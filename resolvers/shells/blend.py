@@ -1,37 +1,24 @@
 """Decides when shells blend, so that the result has every layer's tools, variables and scripts."""
 
 from dataclasses import replace
-from functools import partial
 
 from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.shapes import Shape, shape_of
-from resolvers.engine.compose import joiners
-from resolvers.engine.compose.additive import Additive, Group, are_equal
+from resolvers.engine.compose.additive import Group, are_equal
 from resolvers.engine.definitions.calls import find_call
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.record import names_of
-from resolvers.engine.model.schema import Call, Context, Schema
-from resolvers.libraries import devenv, devshell
-from resolvers.shells.mkshell import CRANES, Builder, builder_of, may_be_a_shell, mk_shell
-from resolvers.shells.stdenv import STDENV
+from resolvers.engine.model.schema import Context, Schema
+from resolvers.request.diagnostics import Code
+from resolvers.shells.builders import CRANES, Builder, builder_of, head_of, may_be_a_shell
+from resolvers.shells.stdenv import stdenv_key
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Apply, Expr, ListLit, SetLit, strip_scopes
 
 
-def shell_calls(tools: Schema) -> tuple[Call, ...]:
-    return mk_shell(tools), devenv.MK_SHELL, devshell.MK_SHELL
-
-
-def additive_shell(blended: Schema) -> Additive:
-    return Additive(
-        (joiners.SHELLS,), blended, partial(_can_blend, blended), unify=_unify, base=STDENV
-    )
-
-
-def _can_blend(schema: Schema, group: Group, context: Context) -> bool:
+def can_blend(schema: Schema, group: Group, context: Context) -> bool:
     """Whether the shells are of one library, with arguments in sight, or one is no shell at all."""
     is_no_shell = not all(may_be_a_shell(each.value) for each in group)
     return is_no_shell or _are_of_one_library(schema, group) or are_equal(group, context)
@@ -93,12 +80,12 @@ def _builder(definition: Definition) -> Builder | None:
     return builder_of(call) if type(call) is Apply else None
 
 
-def _unify(group: Group, context: Context) -> Group:
+def unify(group: Group, context: Context) -> Group:
     """Keep what each shell's builder gives, although only one of them builds the blend."""
     builders = {each: _builder(each) for each in group}
     choosers = [each for each in group if builders[each] is Builder.CHOSEN_STDENV]
-    if len({context.run.identities.of(_with_no_arguments(each)) for each in choosers}) > 1:
-        context.warn(f"can have one stdenv, and gets that of {names_of(choosers[-1:])}.")
+    if len({stdenv_key(resolved(each.value), context) for each in choosers}) > 1:
+        context.warn(Code.STDENV_LOST, "can have one stdenv, and gets that of {}.", choosers[-1])
     cranes = sorted((x for x in group if builders[x] in CRANES), key=lambda x: builders[x] or 0)
     if cranes:
         for each in (each for each in group if each not in cranes):
@@ -118,8 +105,7 @@ def _with_no_arguments(definition: Definition) -> Expr:
     call = resolved(definition.value)
     if type(call) is not Apply:
         return call
-    head = map(build.without_comments, (call.function, *call.arguments[:-1]))
-    return build.call(*head, build.set_of(call, ()))
+    return build.call(*head_of(call), build.set_of(call, ()))
 
 
 def _move_native_inputs(definition: Definition, context: Context) -> None:
@@ -144,6 +130,8 @@ def _keep_toolchains(others: Group, builder: Definition, context: Context) -> No
                 each.value if type(strip_scopes(each.value)) is Apply else resolved(each.value)
             )
             context.warn(
-                f"has the Rust toolchains of {names_of([each, builder])}. "
-                f"That of {names_of([builder])} comes first on `PATH`."
+                Code.TWO_VERSIONS,
+                "has the Rust toolchains of {}. That of {} comes first on `PATH`.",
+                [each, builder],
+                builder,
             )

@@ -1,29 +1,38 @@
 """Chooses which of the composed shells gives the result its one stdenv."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
-from resolvers.analysis.lookup import callee, resolved
+from resolvers.analysis.lookup import callee, reached, resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.compose.additive import Base, Group
 from resolvers.engine.compose.joiners import FIRST_STDENV, joiner_named_by
-from resolvers.engine.model.record import names_of
 from resolvers.engine.model.schema import Context
-from resolvers.shells.mkshell import Builder, builder_of
+from resolvers.request.diagnostics import Code
+from resolvers.shells.builders import Builder, builder_of
 from resolvers.syntax.tree import Apply, Binding, Expr, Select, Var, within
 from resolvers.syntax.walk import children_of, variables_in
 
 
 def _stdenv_giver(groups: list[Group], context: Context) -> Group:
     """Pick the last group that has chosen a stdenv, or else the last that may have."""
-    choosers = [group for group in groups if any(_chooses(each.value) for each in group)]
-    for group in choosers[:-1]:
-        context.warn(f"may lose the stdenv that {names_of(group)} has chosen.")
+    choosers = [group for group in groups if any(_choices(each.value) for each in group)]
+    chosen = [
+        {stdenv_key(x, context) for each in y for x in _choices(each.value)} for y in choosers
+    ]
+    for group in (x for x, own in zip(choosers, chosen, strict=True) if own != chosen[-1]):
+        context.warn(Code.STDENV_LOST, "may lose the stdenv that {} has chosen.", group)
     opaque = [group for group in groups if any(_may_choose(each.value) for each in group)]
     return (choosers or opaque or groups)[-1]
 
 
-def _chooses(expr: Expr) -> bool:
-    return any(builder_of(call) is Builder.CHOSEN_STDENV for call in _calls_in_reach(expr))
+def stdenv_key(call: Expr, context: Context) -> Hashable:
+    """Make a key that is equal for two calls of `mkShell.override` with the same changes."""
+    changes = reached(call)[1][:-1] if type(call) is Apply else []
+    return tuple(map(context.run.identities.of, changes))
+
+
+def _choices(expr: Expr) -> list[Apply]:
+    return [call for call in _calls_in_reach(expr) if builder_of(call) is Builder.CHOSEN_STDENV]
 
 
 def _may_choose(expr: Expr) -> bool:

@@ -1,27 +1,13 @@
 """Edits a tree. The result is a new tree that shares every node that no edit lies in."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from resolvers.syntax import build, tree
 from resolvers.syntax.strings import is_indented, pieces
 from resolvers.syntax.tree import Binding, Expr, Item, SetLit, with_leading
-from resolvers.syntax.walk import children_of
-
-
-def nodes_in(expr: Expr) -> Iterator[Expr]:
-    """Yield every node that an edit can reach. It cannot reach into an `if`, a `?` or a path."""
-    waiting = [expr]
-    while waiting:
-        expr = waiting.pop()
-        yield expr
-        if type(expr) is tree.Paren:
-            waiting.append(expr.inner)
-        elif type(expr) is tree.Str:
-            waiting += reversed(expr.splices)
-        elif type(expr) not in (tree.Other, tree.Renamed):
-            waiting += reversed(children_of(expr))
+from resolvers.syntax.walk import CHILD_FIELDS
 
 
 class Edits:
@@ -65,6 +51,8 @@ class Edits:
                 return expr if is_same else with_leading(inner, expr.leading + inner.leading)
             case tree.Str():
                 return self._string(expr)
+            case tree.Renamed() | tree.Other():
+                return expr  # it can be printed only as it was read
             case SetLit():
                 return self._set(expr)
             case tree.ListLit():
@@ -74,7 +62,7 @@ class Edits:
                 items = [Item(x, item.notes) for x, item in zip(values, expr.items, strict=True)]
                 return build.rebuilt(expr, items=items)
         changes = {}
-        for name in _CHILDREN.get(type(expr), ()):
+        for name in CHILD_FIELDS.get(type(expr), ()):
             if (new := self._child(old := getattr(expr, name))) is not old:
                 changes[name] = new
         return _rebuilt(expr, changes) if changes else expr
@@ -82,6 +70,9 @@ class Edits:
     def _child(self, child: object) -> object:
         if isinstance(child, Expr):
             return self.apply(child)
+        if isinstance(child, tree.Formal):
+            default = child.default and self.apply(child.default)
+            return child if default is child.default else replace(child, default=default)
         if not isinstance(child, list | tuple):
             return child
         new = tuple(map(self._child, child))
@@ -127,17 +118,3 @@ def _rebuilt(expr: Expr, changes: dict[str, object]) -> Expr:
         is_flat = type(new) is tree.Select and not base.leading
         return replace(new, base=base.base, names=base.names + new.names) if is_flat else new
     return new
-
-
-_CHILDREN: dict[type[Expr], tuple[str, ...]] = {
-    tree.Apply: ("function", "arguments"),
-    tree.Assert: ("condition", "body"),
-    tree.Chain: ("operands",),
-    tree.Inherited: ("base",),
-    tree.Joined: ("pieces",),
-    tree.Lambda: ("body",),
-    tree.Let: ("let_bindings", "body"),
-    tree.Select: ("base", "names", "default"),
-    tree.Splice: ("inner",),
-    tree.With: ("environment", "body"),
-}

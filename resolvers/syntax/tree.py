@@ -29,14 +29,20 @@ _Expr = TypeVar("_Expr", bound="Expr")
 class Source(LayerText):
     """One layer's text, and what the reader found in it.
 
-    Under the layout `keep`, the output is an edit of the one source that `is_kept`.
+    Of two sources that disagree, the one with the greater `strength` wins. Under the layout `keep`,
+    the output is an edit of the one source that `is_kept`. Under `add`, that one also `is_owned`:
+    it is a person's own work.
     """
 
     def __init__(self, path: str, layer: Layer, rank: int, is_kept: bool = False) -> None:
         super().__init__(path, layer, rank)
+        self.strength = rank
         self.is_kept = is_kept
+        self.is_owned = False
         self.statements: dict[int, list[Statement]] = {}  # if kept, by where their set starts
         self.root: Expr | None = None
+        self.inputs: dict[str, Expr] | None = None  # a flake's, once they have been looked up
+        self.forks: dict[str, str] = {}  # the repository that each such input is a fork of
         self.dangling: Comments = ()
         self.calls: list[Apply] = []
         self.loose_comments: list[Comment] = []  # those that no entry follows
@@ -45,6 +51,14 @@ class Source(LayerText):
         self.variables: list[Var] = []
         self.comments: list[Comment] = []
         self.multiline_strings: list[Str] = []
+
+    def outranks(self, other: Source) -> bool:
+        return self.strength > other.strength
+
+    @property
+    def wins_from_below(self) -> bool:
+        """Whether it is stronger than the layers above it, as a project is than its templates."""
+        return self.strength > self.rank
 
     @cached_property
     def calls_in_order(self) -> list[Apply]:
@@ -208,7 +222,7 @@ class Renamed(Expr):
 
 @frozen
 class Other(Expr):
-    """An expression that the merge never looks into: a number, a path, an `if`, `?`, `!` or `-`."""
+    """An expression that the merge never looks into: a number, a path, `?`, `!` or `-`."""
 
     kind: str
     children: tuple[Name, ...] = ()
@@ -216,7 +230,7 @@ class Other(Expr):
 
 @frozen
 class If(Expr):
-    """An `if` that was built. One that was read is `Other`."""
+    """`if condition then then else otherwise`."""
 
     condition: Expr
     then: Expr
@@ -425,3 +439,7 @@ def last_name(expr: Expr) -> str:
     if isinstance(expr, Select) and isinstance(name := expr.names[-1], str):
         return name
     return ""
+
+
+def name_text(name: Name) -> str:
+    return name if isinstance(name, str) else name.text

@@ -1,6 +1,6 @@
-"""Walks the children of a node. A span has none, since it is printed as it was read."""
+"""Walks the tree. One table says which children each kind of node has."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -9,6 +9,29 @@ from resolvers.syntax.tree import Binding, Expr, Inherited, ListLit, SetLit, Var
 
 _Entry = TypeVar("_Entry", Binding, tree.Item)
 _LAID_OUT = frozenset({ListLit, SetLit, Inherited})
+
+# The fields that hold a node's children, in the order of the text.
+CHILD_FIELDS: dict[type[Expr], tuple[str, ...]] = {
+    tree.Apply: ("function", "arguments"),
+    tree.Assert: ("condition", "body"),
+    tree.Chain: ("operands",),
+    tree.If: ("condition", "then", "otherwise"),
+    tree.Inherited: ("base",),
+    tree.Joined: ("pieces",),
+    tree.Lambda: ("formals", "body"),
+    tree.Let: ("let_bindings", "body"),
+    tree.ListLit: ("items",),
+    tree.Other: ("children",),
+    tree.Paren: ("inner",),
+    tree.Select: ("base", "names", "default"),
+    tree.SetLit: ("fields",),
+    tree.Splice: ("inner",),
+    tree.Str: ("splices",),
+    tree.With: ("environment", "body"),
+}
+_LEFT_AS_WRITTEN = frozenset(
+    {"children", "default", "formals", "inner", "names", "pieces", "splices"}
+)
 
 
 def is_span(expr: Expr) -> bool:
@@ -19,14 +42,35 @@ def is_span(expr: Expr) -> bool:
 
 
 def children_of(expr: Expr) -> list[Expr]:
-    """The expressions directly inside one that is no span, in the order of the text."""
-    return [each for each in _CHILDREN[type(expr)](expr) if isinstance(each, Expr)]
+    """The expressions directly inside this one, in the order of the text."""
+    children: list[object] = []
+    for name in CHILD_FIELDS.get(type(expr), ()):
+        held = getattr(expr, name)
+        if name == "fields":
+            children += [x for each in held.values() for x in (each.name, each.value)]
+        elif name == "items":
+            children += [each.value for each in held]
+        elif name == "formals":
+            children += [each.default for each in held or ()]
+        else:
+            children += held if isinstance(held, list | tuple) else (held,)
+    return [each for each in children if isinstance(each, Expr)]
+
+
+def nodes_in(expr: Expr) -> Iterator[Expr]:
+    """Yield the expression and every node inside it, in the order of the text."""
+    waiting = [expr]
+    while waiting:
+        yield (expr := waiting.pop())
+        waiting += reversed(children_of(expr))
 
 
 def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
     """Copy the node with each child changed, but for names and what a string interpolates."""
     changes: dict[str, Any] = {}
-    for name in _FIELDS.get(type(expr), ()):
+    for name in CHILD_FIELDS.get(type(expr), ()):
+        if name in _LEFT_AS_WRITTEN or type(expr) is Inherited:
+            continue
         old = getattr(expr, name)
         if name == "fields":
             new: object = {key: _with_value(each, change) for key, each in old.items()}
@@ -67,31 +111,16 @@ def variables_in(expr: Expr) -> list[Var]:
     return within(expr.source.variables, expr)
 
 
-_FIELDS: dict[type[Expr], tuple[str, ...]] = {
-    tree.Apply: ("function", "arguments"),
-    tree.Assert: ("condition", "body"),
-    tree.Chain: ("operands",),
-    tree.If: ("condition", "then", "otherwise"),
-    tree.Lambda: ("body",),
-    tree.Let: ("let_bindings", "body"),
-    tree.ListLit: ("items",),
-    tree.Select: ("base",),
-    tree.SetLit: ("fields",),
-    tree.With: ("environment", "body"),
-}
-_CHILDREN: dict[type[Expr], Callable[[Any], Sequence[object]]] = {
-    tree.Apply: lambda x: (x.function, *x.arguments),
-    tree.Assert: lambda x: (x.condition, x.body),
-    tree.Chain: lambda x: x.operands,
-    tree.If: lambda x: (x.condition, x.then, x.otherwise),
-    tree.Inherited: lambda x: (x.base,),
-    tree.Joined: lambda x: x.pieces,
-    tree.Lambda: lambda x: (*(formal.default for formal in x.formals or ()), x.body),
-    tree.Let: lambda x: (x.let_bindings, x.body),
-    tree.ListLit: lambda x: [item.value for item in x.items],
-    tree.Select: lambda x: (x.base, *x.names, x.default),
-    tree.SetLit: lambda x: [each for b in x.fields.values() for each in (b.name, b.value)],
-    tree.Splice: lambda x: (x.inner,),
-    tree.Var: lambda _: (),
-    tree.With: lambda x: (x.environment, x.body),
-}
+def names_in(expr: Expr) -> set[str]:
+    """Collect every name in the code: of variables, arguments, entries and selected attributes."""
+    names: set[object] = set()
+    for node in nodes_in(expr):
+        if type(node) is Var:
+            names.add(node.name)
+        elif isinstance(node, tree.Select):
+            names.update(node.names)
+        elif type(node) is SetLit:
+            names.update(each.name for each in node.fields.values())
+        elif type(node) is tree.Lambda:
+            names.update([node.whole.name, *(each.binder.name for each in node.formals or ())])
+    return {each for each in names if isinstance(each, str)}

@@ -94,7 +94,7 @@ def test_what_is_not_merged_comes_through_as_written(expression):
     [
         ("{\n  a = 1;\n  a = 2;\n}", 3, 3),
         ("{ a = 1; a.b = 2; }", 1, 10),
-        ("{ a.b.c = 1; a = { b.d = 2; }; }", 1, 20),
+        ("{ a.b.c = 1; a = { b.c = 2; }; }", 1, 20),
         ("{ x = f { a = 1; inherit a; }; }", 1, 26),
         ("{ a, a }: { }", 1, 6),
         ("{ a }@a: { }", 1, 7),

@@ -218,6 +218,7 @@ def test_an_overlay_stays_before_one_that_builds_on_it(layout):
 
 def test_a_plain_formatter_that_replaces_a_treefmt_from_a_file_is_said():
     hiding = parts("imports = [ ./formatter.nix ];")
+    hiding = hiding.replace("{", '{ inputs.treefmt.url = "github:numtide/treefmt-nix";', 1)
     plain = written("opaque", {"formatter": "pkgs.alejandra"}).replace(", treefmt", "")
     assert "no longer runs the treefmt of base" in warnings_of(PATH, hiding, plain)
 

@@ -15,6 +15,7 @@ let
     inherit genAttrs mapAttrs mkOverride;
     mkDefault = mkOverride 1000;
     mkOption = given: given;
+    optionals = condition: list: if condition then list else [ ];
     getName = package: package.pname;
     nixosSystem = given: given // { _type = "configuration"; };
     systems.flakeExposed = defaultSystems;
@@ -84,13 +85,14 @@ let
     mkShell { packages = config.packages or [ ]; env = config.env or { }; shellHook = config.enterShell or ""; } // { inherit config; };
   numtideShell = pkgs: modules:
     let
-      given = only "devshell" [ "packages" "env" "bash" "devshell" ] (configOf { inherit pkgs; } modules);
+      given = only "devshell" [ "packages" "env" "bash" "devshell" "name" ] (configOf { inherit pkgs; } modules);
+      name = merged "name" (filter (x: x != null) [ given.name or null given.devshell.name or null ] ++ [ (lib.mkDefault "devshell") ]);
       shellHook = lines (
         map (x: "use ${x}") given.packages or [ ] ++ map (x: "export ${x.name}=${x.value}") given.env or [ ]
         ++ map (x: x.text) (attrValues given.devshell.startup or { }) ++ [ given.bash.extra or "" ]
       );
     in
-    { type = "derivation"; inherit shellHook; drvAttrs = { inherit shellHook; }; flakeApp = "app"; };
+    { type = "derivation"; NAME = name; inherit shellHook; drvAttrs = { inherit shellHook; }; flakeApp = "app"; };
   # The formatter is a list of the programs that it runs.
   treefmtOf = pkgs: modules:
     let
@@ -151,7 +153,7 @@ let
             (mapAttrs (_: x: numtideShell pkgs [ x ]) (valueOf "devshells"))
           ]);
           treefmt = treefmtOf pkgs (definitions "treefmt");
-          pre-commit = { inherit (hooks) shellHook; settings = { run = hooks; inherit (hooks) enabledPackages; }; };
+          pre-commit = { inherit (hooks) shellHook; installationScript = hooks.shellHook; settings = { run = hooks; inherit (hooks) enabledPackages; }; };
           formatter = with' "formatter" ([ (mkOverride 2000 null) ] ++ has "treefmt" (lib.mkDefault config.treefmt.build.wrapper));
           checks = with' "checks" ([ { } ] ++ has "treefmt" { treefmt = removeAttrs config.treefmt [ "build" ]; } ++ has "pre-commit" { pre-commit = hooks; });
         });
@@ -177,7 +179,7 @@ let
     # The real one drops `nativeBuildInputs` too.
     crane.mkLib = _: { devShell = given: mkShell (removeAttrs given [ "checks" "nativeBuildInputs" ] // { packages = [ "cargo" ] ++ given.packages or [ ]; }); };
     devenv = { lib.mkShell = { pkgs, inputs, modules }: devenvShell pkgs modules; flakeModule.adds = "devenv"; };
-    numtide.flakeModule.adds = "devshells";
+    numtide = { flakeModule.adds = "devshells"; inherit (nixpkgs) lib; legacyPackages = mapAttrs (_: pkgs: pkgs.devshell) nixpkgs.legacyPackages; };
     treefmt = {
       flakeModule.adds = "treefmt";
       lib.evalModule = pkgs: module: { config = treefmtOf pkgs [ module ]; };

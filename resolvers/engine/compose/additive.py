@@ -74,7 +74,7 @@ class Additive:
     @property
     def schema(self) -> Schema:
         """The schema that has the engine merge an attribute in this way."""
-        return replace(self.blended, merge=self.merge, body=None, prepare=None)
+        return replace(self.blended, merge=self.merge, adds_up=True, body=None, prepare=None)
 
     def merge(self, definitions: Group, context: Context) -> Expr:
         """Blend the definitions into one value, or compose the groups that do not blend."""
@@ -91,7 +91,7 @@ class Additive:
         groups = self._groups(definitions, calls, context)
         if len(groups) == 1 and not calls:
             return self.blend(groups[0], context)
-        groups = context.run.weakest_first(groups, lambda group: group[0].written.source)
+        groups = sorted(groups, key=lambda group: group[0].source.strength)
         written = list(calls.values())
         head, items = self._call(self.arrange(groups, context), written, context)
         context.applied = Rule.COMPOSED

@@ -5,6 +5,9 @@ from dataclasses import replace
 
 from resolvers.common.text import excerpt, nearest
 from resolvers.engine.model.definition import Marks
+from resolvers.engine.model.record import Record
+from resolvers.engine.model.wording import AtLine
+from resolvers.request.diagnostics import Code
 from resolvers.syntax.comments import Comment, Comments, Notes
 from resolvers.syntax.tree import Source
 
@@ -39,14 +42,15 @@ def check_spelling(source: Source) -> None:
             )
 
 
-def idle_marks(source: Source) -> list[str]:
-    """Word a warning for each mark that no binding or item follows."""
-    return [
-        f"`{excerpt(comment.text)}` in {source.name}, line {source.locate(comment.start).line}, "
-        "applies to nothing. Put it above a binding, or at the end of its line."
-        for comment in source.loose_comments
-        if comment.marks is not None
-    ]
+def warn_of_idle_marks(source: Source, record: Record) -> None:
+    """Warn of each mark that no binding or item follows."""
+    for comment in (each for each in source.loose_comments if each.marks is not None):
+        record.warn(
+            Code.IDLE_MARK,
+            "`{}` in {}, applies to nothing. Put it above a binding, or at the end of its line.",
+            excerpt(comment.text),
+            AtLine(source, comment.start),
+        )
 
 
 def take_marks(comments: Comments, marks: Marks) -> tuple[Comments, Marks]:

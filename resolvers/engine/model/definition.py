@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from resolvers.request.errors import Location
 from resolvers.syntax.comments import NO_NOTES, Comments, Notes
 from resolvers.syntax.printer.indent import Indent
 from resolvers.syntax.printer.layout import render
-from resolvers.syntax.tree import Apply, Binding, Expr, Name, SetLit
+from resolvers.syntax.tree import Apply, Binding, Expr, SetLit, Source, name_text
 
 NORMAL_PRIORITY = 100
 NORMAL_ORDER = 1000
@@ -98,6 +98,10 @@ class Definition:
         return Marks(priority, recursive=marks.recursive, in_merge=marks.in_merge)
 
     @property
+    def source(self) -> Source:
+        return self.written.source
+
+    @property
     def rank(self) -> int:
         return self.written.source.rank
 
@@ -107,6 +111,19 @@ class Definition:
 
 
 _Entry = TypeVar("_Entry", Binding, Definition)
+
+
+class _OfALayer(Protocol):
+    @property
+    def source(self) -> Source: ...
+
+
+_Side = TypeVar("_Side", bound=_OfALayer)
+
+
+def weakest_first(sides: Iterable[_Side]) -> list[_Side]:
+    """Sort things of several layers, given lowest first, so that the one that wins is last."""
+    return sorted(sides, key=lambda each: each.source.strength)
 
 
 def printed_of(equals: Sequence[_Entry]) -> _Entry:
@@ -123,7 +140,3 @@ def text_of(expr: Expr) -> str:
         fields = (f"{name_text(b.name)} = {text_of(b.value)}; " for b in expr.fields.values())
         return f"{{ {''.join(fields)}}}"
     return (expr.origin or expr).text or render(expr, Indent())
-
-
-def name_text(name: Name) -> str:
-    return name if isinstance(name, str) else name.text

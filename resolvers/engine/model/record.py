@@ -6,10 +6,12 @@ from typing import NamedTuple
 from resolvers.common.data import mutable
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
-from resolvers.engine.model.definition import Definition, name_text, text_of
+from resolvers.engine.model.definition import Definition, text_of
+from resolvers.engine.model.wording import Filler, locations_in, with_names, without_names
+from resolvers.request.diagnostics import Code, Diagnostic
 from resolvers.request.errors import ConflictError, Location, NixTypeError, ResolveError
 from resolvers.request.rules import Rule
-from resolvers.syntax.tree import Binding
+from resolvers.syntax.tree import Binding, name_text
 
 _MOST_REPORTED = 100
 
@@ -37,6 +39,14 @@ class Problem(NamedTuple):
     remedy: str
 
 
+class Warned(NamedTuple):
+    """A diagnostic, its attribute, and its message without the layers' names."""
+
+    diagnostic: Diagnostic
+    path: Path
+    anonymous: str
+
+
 class Record:
     """Every decision, warning and problem of one merge."""
 
@@ -44,9 +54,7 @@ class Record:
         self.file = excerpt(file)
         self.decided: list[Decided] = []
         self.unaffected: list[Unaffected] = []
-        self.warnings: list[str] = []
-        self.remarks: set[str] = set()  # the warnings that tell of no loss and no doubt
-        self._paths: dict[str, Path] = {}  # for each warning that is about an attribute
+        self.warned: dict[str, Warned] = {}  # by message, so that each is given once
         self.conflicts: list[Problem] = []
         self.broken_types: list[Problem] = []
         # For each merge of a main set, the ranks of the layers that took part.
@@ -65,25 +73,23 @@ class Record:
             for each, rule in entries
         ]
 
-    def warn(self, path: Path, what: str) -> None:
-        """Warn of a loss or a doubt at an attribute."""
-        self.warnings.append(f"{_subject(path)} {what}")
-        self._paths[self.warnings[-1]] = path
+    def warn(self, code: Code, sentence: str, *fillers: Filler, path: Path = ()) -> None:
+        """Add a diagnostic. Each `{}` of the sentence takes one of the fillers."""
+        message, sources = with_names(sentence, fillers), locations_in(fillers)
+        diagnostic = Diagnostic(code.value, code.severity, message, dotted(path), sources)
+        self.warned.setdefault(message, Warned(diagnostic, path, without_names(sentence, fillers)))
 
     @property
-    def losses(self) -> list[str]:
-        """The warnings that tell of a loss or a doubt, each once."""
-        return [each for each in dict.fromkeys(self.warnings) if each not in self.remarks]
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        return tuple(each.diagnostic for each in self.warned.values())
 
-    def definitions_at(self, warning: str) -> list[Definition]:
-        """The layers' definitions of the attribute that a warning is about."""
-        path = self._paths.get(warning)
+    @property
+    def risks(self) -> list[Warned]:
+        """The losses and the doubts."""
+        return [each for each in self.warned.values() if each.diagnostic.severity != "note"]
+
+    def definitions_at(self, path: Path) -> list[Definition]:
         return [x for each in self.decided if path and each.path == path for x in each.definitions]
-
-    def remark(self, text: str) -> None:
-        """Warn of something that loses nothing, such as a new name."""
-        self.warnings.append(text)
-        self.remarks.add(text)
 
     def raise_problems(self) -> None:
         if self.broken_types:
@@ -95,10 +101,10 @@ class Record:
         lines: list[str] = []
         sources: list[Location] = []
         for problem in problems[:_MOST_REPORTED]:
-            lines.append(f"{self.file}: {_subject(problem.path)} {problem.what}")
+            lines.append(f"{self.file}: {subject_of(problem.path)} {problem.what}")
             for side in problem.sides:
                 at, value = side.location, excerpt(text_of(side.written))
-                lines.append(f"  {side.written.source.name}, line {at.line}: {value}")
+                lines.append(f"  {side.source.name}, line {at.line}: {value}")
                 sources.append(at)
             lines.append(problem.remedy)
         if unreported := len(problems[_MOST_REPORTED:]):
@@ -106,9 +112,5 @@ class Record:
         return kind("\n".join(lines), sources)
 
 
-def names_of(definitions: Sequence[Definition]) -> str:
-    return " and ".join(dict.fromkeys(each.written.source.name for each in definitions))
-
-
-def _subject(path: Path) -> str:
+def subject_of(path: Path) -> str:
     return f"`{excerpt(dotted(path), 200)}`" if path else "The file"

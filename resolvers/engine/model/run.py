@@ -1,10 +1,10 @@
 """The state of one merge: its layers and settings, and what it has decided so far."""
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import field, replace
 from itertools import chain
-from typing import TypeVar
 
 from resolvers.analysis.identity import Identities
 from resolvers.common.data import frozen, mutable
@@ -18,11 +18,11 @@ from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.reader import read
 from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.tree import Binder, Binding, Expr, Role, Scope, SetLit, Source, Var
+from resolvers.syntax.walk import names_in
 
 _NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9_]+")
 _UUID = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}", re.IGNORECASE)
 _LONGEST_SUFFIX = 40
-_Item = TypeVar("_Item")
 
 
 @mutable
@@ -58,6 +58,14 @@ class Rewrites:
             x.value.source is expr.source and expr.start <= x.start < expr.end for x in moved
         )
 
+    @contextmanager
+    def for_now(self) -> Iterator[None]:
+        """Undo, at the end, the changes to the entries of sets that are noted meanwhile."""
+        rivals = {key: list(each) for key, each in self.rivals.items()}
+        before = set(self.withdrawn), rivals, dict(self.replaced)
+        yield
+        self.withdrawn, self.rivals, self.replaced = before
+
     def notes_of(self, binding: Binding) -> Notes:
         return NO_NOTES if binding in self.silenced else binding.notes
 
@@ -75,22 +83,12 @@ class Run:
     # Names that the output needs and that no layer may have, such as `lib`. The merger binds them.
     needed: dict[str, Binder] = field(default_factory=dict)
     _fresh_names: set[str] = field(default_factory=set)
+    _written_names: set[str] = field(default_factory=set)
 
-    def is_winning_owner(self, source: Source) -> bool:
-        """Whether the layer wins every disagreement although it is the lowest."""
-        return self.settings.owner_wins and source.is_kept
-
-    def outranks(self, one: Source, other: Source) -> bool:
-        """Whether the first layer wins where the two disagree."""
-        return (self.is_winning_owner(one), one.rank) > (self.is_winning_owner(other), other.rank)
-
-    def weakest_first(
-        self, items: Iterable[_Item], source: Callable[[_Item], Source]
-    ) -> list[_Item]:
-        """Sort things of several layers, given lowest first, so that the one that wins is last."""
-        if not self.settings.owner_wins:
-            return list(items)
-        return sorted(items, key=lambda each: source(each).is_kept)
+    @property
+    def by_strength(self) -> list[Source]:
+        """The sources, with the one that wins a disagreement last."""
+        return sorted(self.sources, key=lambda each: each.strength)
 
     def need(self, name: str, role: Role) -> Var:
         """Refer to a name that the merger will have to bind, such as `lib` or a joiner."""
@@ -103,7 +101,9 @@ class Run:
     def snippet(self, code: str, near: Source | None = None) -> Expr:
         """Parse Nix that the merge itself adds, as if the layer `near` had written it."""
         top = near or self.sources[-1]
-        root = read(Source(top.path, replace(top.layer, content=code), top.rank), self.budget).root
+        source = Source(top.path, replace(top.layer, content=code), top.rank)
+        source.strength = top.strength
+        root = read(source, self.budget).root
         if root is None:
             raise ValueError("a snippet needs code")
         return root
@@ -118,11 +118,9 @@ class Run:
         stem = _NOT_IN_A_NAME.sub("-", f"{old}-{suffix}")
         stem = stem.strip("-") if stem[0].isalpha() or stem[0] == "_" else "_" + stem.strip("-")
         name, number = stem, 1
-        while (
-            name in self._fresh_names
-            or name in GLOBALS
-            or any(name in x.text for x in self.sources)
-        ):
+        if not self._written_names:
+            self._written_names.update(*(names_in(x.root) for x in self.sources if x.root), GLOBALS)
+        while name in self._fresh_names or name in self._written_names:
             self.budget.check_time()
             number += 1
             name = f"{stem}-{number}"

@@ -11,10 +11,12 @@ from enum import Enum, auto
 
 from resolvers.common.data import frozen, mutable
 from resolvers.common.patterns import Path, best_match
-from resolvers.engine.model.definition import Definition, name_text
-from resolvers.engine.model.record import Decided, Problem, names_of
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.record import Decided, Problem, subject_of
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.scoped import ScopedDefinition
+from resolvers.engine.model.wording import Filler
+from resolvers.request.diagnostics import Code
 from resolvers.request.rules import Rule
 from resolvers.syntax.tree import (
     Apply,
@@ -23,6 +25,7 @@ from resolvers.syntax.tree import (
     Expr,
     Style,
     Var,
+    name_text,
     strip_parens,
     with_leading,
 )
@@ -70,6 +73,8 @@ class Schema:
     # A list's items build on those before them, so a new one stays before a shared one if its
     # layer has it so.
     is_chained: bool = False
+    # The values add up, but a module system takes only one, so `mkMerge` cannot join them.
+    adds_up: bool = False
     # Which items of a list merge with each other.
     items: Items | None = None
     # The calls that merge here, because their arguments are configuration.
@@ -278,7 +283,7 @@ class Context:
     def conflict(self, sides: Sequence[Definition], what: str, remedy: str = "") -> None:
         """Report a conflict. The caller goes on with the highest side, to find any others."""
         if self.run.settings.conflicts == "highest":
-            self.warn(f"{what} The side of {names_of(sides[-1:])} was taken.")
+            self.warn(Code.CONFLICT_SETTLED, "{} The side of {} was taken.", what, sides[-1])
             return
         pin = "`# merge: force`" if self.dialect.consumer is Consumer.NIX else "`lib.mkForce`"
         remedy = remedy or f"Make them agree, or mark the one that should win with {pin}."
@@ -293,6 +298,13 @@ class Context:
         self.run.record.decided.append(Decided(path, Rule.LAST, [definition], self.is_elsewhere))
         return definition
 
-    def warn(self, what: str) -> None:
-        """Warn of a loss or a doubt. `what` continues a sentence that starts with the path."""
-        self.run.record.warn(self.path, what)
+    def warn(self, code: Code, predicate: str, *fillers: Filler) -> None:
+        """Add a diagnostic. `predicate` continues a sentence that starts with the path."""
+        subject = subject_of(self.path)
+        self.run.record.warn(code, "{} " + predicate, subject, *fillers, path=self.path)
+
+    def elsewhere(self, schema: Schema, *path: str) -> Context:
+        """Make the context of a value that is merged here, and printed in another place."""
+        inside = self.at((*self.path, *path), schema)
+        inside.is_elsewhere, inside.merged_scopes = True, None
+        return inside

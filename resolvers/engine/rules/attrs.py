@@ -5,16 +5,16 @@ from typing import Any
 
 from resolvers.analysis.identity import link
 from resolvers.engine.groups import group_of, in_its_group, with_labels
-from resolvers.engine.model.definition import NO_MARKS, Definition, name_text
-from resolvers.engine.model.record import names_of
+from resolvers.engine.model.definition import NO_MARKS, Definition
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Consumer, Context, Schema
 from resolvers.engine.rules.fast_path import agreed, is_unaffected
+from resolvers.request.diagnostics import Code
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES, as_member
 from resolvers.syntax.notes import distinct
-from resolvers.syntax.tree import Binder, Binding, Expr, Scope, Select, SetLit, Var
+from resolvers.syntax.tree import Binder, Binding, Expr, Scope, Select, SetLit, Var, name_text
 from resolvers.syntax.walk import is_span
 
 _Group = list[tuple[Binding, Definition]]  # one name's bindings, each with the set's definition
@@ -96,7 +96,9 @@ def _warn_of_dynamic_names(groups: dict[str | int, _Group], context: Context) ->
     dynamic = [group for key, group in groups.items() if type(key) is int]
     if len({frozenset(parent.rank for _, parent in group) for group in dynamic}) > 1:
         sides = sorted((parent for group in dynamic for _, parent in group), key=lambda x: x.rank)
-        context.warn(f"has computed names of {names_of(sides)}. Nix rejects two that are equal.")
+        context.warn(
+            Code.COMPUTED_NAMES, "has computed names of {}. Nix rejects two that are equal.", sides
+        )
 
 
 def _in_order(names: dict[Binding, str], schema: Schema, has_groups: bool) -> dict[object, Binding]:

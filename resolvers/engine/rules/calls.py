@@ -4,8 +4,8 @@ from functools import partial
 
 from resolvers.analysis.lookup import reached
 from resolvers.engine.model.operand import FoundCall, Invocation
-from resolvers.engine.model.record import names_of
 from resolvers.engine.model.schema import Call, Context
+from resolvers.request.diagnostics import Code
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct
 from resolvers.syntax.tree import Apply, Expr, Select, unwrap_parens, with_leading
@@ -21,7 +21,7 @@ def merge_calls(call: Call, invocations: list[Invocation], context: Context) -> 
     if not made:
         return arguments[-1]
     prefer = call.preference
-    ranked = context.run.weakest_first(made, lambda found: found.apply.source)
+    ranked = sorted(made, key=lambda found: found.apply.source.strength)
     chosen = max(reversed(ranked), key=lambda found: prefer(found.apply)) if prefer else ranked[-1]
     _warn_of_lost_suffixes(invocations, chosen, context)
     first = made[0].apply
@@ -71,4 +71,6 @@ def _warn_of_lost_suffixes(
         x.definition for x in invocations if x.found and _selected(x.found) != _selected(chosen)
     ]
     if lost:
-        context.warn(f"no longer uses the call's result in the way of {names_of(lost)}.")
+        context.warn(
+            Code.VALUE_REPLACED, "no longer uses the call's result in the way of {}.", lost
+        )

@@ -12,12 +12,12 @@ from resolvers.common.ordering import numbered, weave
 from resolvers.engine.definitions.operands import LITERAL, operands_of
 from resolvers.engine.model.definition import Definition, printed_of
 from resolvers.engine.model.operand import Invocation, Operand
-from resolvers.engine.model.record import names_of
 from resolvers.engine.model.schema import Context
 from resolvers.engine.rules.attrs import merge_literals
 from resolvers.engine.rules.calls import merge_calls
 from resolvers.engine.rules.last import keep_inner_comments
 from resolvers.engine.scopes.enclosing import in_scopes
+from resolvers.request.diagnostics import Code
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct
@@ -53,7 +53,7 @@ def _absorb_bare_sets(chains: list[list[Operand]], context: Context) -> None:
         if made or is_main:
             for chain in chains:
                 definition = chain[0].definition
-                calls = definition.written.source.calls if is_main else []
+                calls = definition.source.calls if is_main else []
                 if len(chain) == 1 and chain[0].literal and not any(map(call.identify, calls)):
                     invocation = Invocation(definition.derive(definition.value), [definition.value])
                     chain[0] = Operand(
@@ -159,8 +159,10 @@ def _warn_of_unknown_keys(slots: list[Slot], context: Context) -> None:
 
 def warn_of_shallow_join(opaque: list[Definition], context: Context) -> None:
     context.warn(
-        f"is partly computed in {names_of(opaque)}. It is joined with `//`, so an entry that "
-        "both sides have is replaced, not merged."
+        Code.SHALLOW_JOIN,
+        "is partly computed in {}. It is joined with `//`, so an entry that "
+        "both sides have is replaced, not merged.",
+        opaque,
     )
 
 

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from resolvers.analysis.identity import link
 from resolvers.analysis.lookup import resolved
 from resolvers.common.text import alphabetical, excerpt
-from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.definition import Definition, weakest_first
 from resolvers.engine.model.schema import Context
+from resolvers.request.diagnostics import Code
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct, group_order, unite
 from resolvers.syntax.tree import Binder, Expr, Formal, Lambda
@@ -76,12 +77,15 @@ def _formal(namesakes: list[Formal], context: Context) -> Formal:
         return namesakes[0]
     defaults = [formal.default for formal in namesakes if formal.default]
     binder = link(formal.binder for formal in namesakes)
-    defaults = context.run.weakest_first(defaults, lambda each: each.source)
+    defaults = weakest_first(defaults)
     for each in defaults:
         if not context.run.identities.same(each, defaults[-1]):
-            context.run.record.warnings.append(
-                f"The default of the argument `{excerpt(binder.name)}` in {each.source.name} "
-                f"is replaced by that of {defaults[-1].source.name}."
+            context.run.record.warn(
+                Code.DEFAULT_REPLACED,
+                "The default of the argument `{}` in {} is replaced by that of {}.",
+                excerpt(binder.name),
+                each,
+                defaults[-1],
             )
     return Formal(
         binder,

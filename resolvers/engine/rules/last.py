@@ -3,18 +3,18 @@
 from resolvers.analysis.lookup import is_global, resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.definitions.calls import find_call
-from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.record import names_of
+from resolvers.engine.model.definition import Definition, weakest_first
 from resolvers.engine.model.schema import Consumer, Context, Opaque
+from resolvers.request.diagnostics import Code
 from resolvers.request.rules import AGREEING_RULES, Rule
 from resolvers.syntax.notes import comments_only_in
-from resolvers.syntax.tree import Expr, Source
+from resolvers.syntax.tree import Expr
 
 
 def highest(definitions: list[Definition], context: Context) -> Expr:
     """Pick the strongest layer's value, and mark the different ones as overridden."""
     context.applied = context.rule if context.rule in AGREEING_RULES else Rule.LAST
-    *lower, top = context.run.weakest_first(definitions, _source)
+    *lower, top = weakest_first(definitions)
     if lower:
         identities = context.run.identities
         number = identities.of(top.value)
@@ -31,7 +31,7 @@ def highest(definitions: list[Definition], context: Context) -> Expr:
 
 def any_true(definitions: list[Definition], context: Context) -> Expr:
     """Pick `true` if any layer says so."""
-    if context.run.is_winning_owner(_source(definitions[0])):
+    if definitions[0].source.wins_from_below:
         return highest(definitions, context)
     context.applied = Rule.ANY
     truths = [each for each in definitions if is_global(resolved(each.value), "true")]
@@ -47,7 +47,7 @@ def replace_below(
     """Keep the highest run of definitions that `suits` a rule, and override all below it."""
     if all(suits):
         return definitions
-    if context.run.is_winning_owner(_source(owner := definitions[0])):
+    if (owner := definitions[0]).source.wins_from_below:
         kept = [x for x, suited in zip(definitions, suits, strict=True) if suited and suits[0]]
         override([each for each in definitions[1:] if each not in kept], owner, context)
         return kept or [owner]
@@ -78,22 +78,18 @@ def override(losers: list[Definition], winner: Definition, context: Context) -> 
     elif (
         context.dialect.consumer is Consumer.MODULES
         and context.rule is None
-        and not context.run.settings.owner_wins
+        and not any(each.source.is_owned for each in sides)
     ):
         context.conflict(sides, "has different values at the same priority.")
     elif any(_is_missed(each, context) for each in losers) or (
         is_structure and context.rule is not Rule.LAST and shapes != {Shape.LIST}
     ):
-        context.warn(f"of {names_of(losers)} is replaced whole by that of {names_of([winner])}.")
+        context.warn(Code.VALUE_REPLACED, "of {} is replaced whole by that of {}.", losers, winner)
 
 
 def keep_inner_comments(equal: Definition, printed: Definition) -> None:
     """Move the comments that only an unprinted, equal value has above the entry."""
     equal.add_comments(comments_only_in(equal.value, printed.value))
-
-
-def _source(definition: Definition) -> Source:
-    return definition.written.source
 
 
 def _is_missed(loser: Definition, context: Context) -> bool:

@@ -2,21 +2,22 @@
 
 import re
 
-from resolvers.analysis.lookup import resolved
+from resolvers.analysis.lookup import callee, resolved
 from resolvers.analysis.shapes import Shape, shape_of
-from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.record import names_of
+from resolvers.engine.model.definition import Definition, weakest_first
 from resolvers.engine.model.schema import Context
 from resolvers.engine.rules.last import keep_inner_comments
+from resolvers.request.diagnostics import Code
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct
 from resolvers.syntax.strings import Pieces, is_indented, pieces
 from resolvers.syntax.tree import (
+    Apply,
     Chain,
     Expr,
+    If,
     Joined,
-    Other,
     Select,
     Str,
     strip_parens,
@@ -26,7 +27,7 @@ from resolvers.syntax.tree import (
 
 _SEPARATORS = {Rule.LINES: "\n", Rule.COMMAS: ",", Rule.COLONS: ":"}
 # Not `exec 3>log`, which only redirects. An indented one is inside an `if` or a function.
-_EXEC = re.compile(r"exec +(?![0-9]*[<>&])\S")
+_EXEC = re.compile(r"(?:^|(?:;|&&) *)exec +(?![0-9]*[<>&])[^;\s][^;]*;?$")
 _Kept = list[tuple[Definition, Pieces]]
 
 
@@ -38,7 +39,7 @@ def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -
     if rule is Rule.LINES:
         kept = _new_scripts(definitions, context)
     else:
-        strongest_first = context.run.weakest_first(definitions, lambda x: x.written.source)[::-1]
+        strongest_first = weakest_first(definitions)[::-1]
         present = [each for each in strongest_first if shape_of(each.value) is not Shape.NULL]
         kept = _new_items(present if rule is Rule.COLONS else definitions, separator, context)
     owners = list(dict.fromkeys(each for each, _ in kept)) or definitions[-1:]
@@ -74,7 +75,8 @@ def _new_scripts(definitions: list[Definition], context: Context) -> _Kept:
     for each, own in _with_exec_last(definitions, context):
         text = _fingerprint(own, context).strip("\n")
         whole = f"\n{text}\n"
-        if not text or joined.startswith(whole) or joined.endswith(whole):
+        is_added_again = definitions[0].source.is_owned and whole in joined
+        if not text or joined.startswith(whole) or joined.endswith(whole) or is_added_again:
             continue
         if whole.startswith(joined):  # it repeats all that came before, and goes on
             kept, joined = [], "\n"
@@ -87,32 +89,48 @@ def _with_exec_last(definitions: list[Definition], context: Context) -> _Kept:
     """Put a script that ends with `exec` last, and cut the `exec` off any other."""
     scripts = [(each, _pieces(each.value)) for each in definitions]
     ending = [script for script in scripts if _without_exec(script[1]) is not None]
+    scripts.sort(key=lambda script: _may_end_with_exec(script[1]))
     if not ending:
         return scripts
-    *weaker, last = context.run.weakest_first(ending, lambda x: x[0].written.source)
+    *weaker, last = sorted(ending, key=lambda x: x[0].source.strength)
     cut = {each: _without_exec(own) or [""] for each, own in weaker}
     lost = [x for x, own in weaker if _exec_of(own, context) != _exec_of(last[1], context)]
     if lost:
-        context.warn(f"can end with one `exec`, so that of {names_of(lost)} is left out.")
+        context.warn(Code.EXEC_LOST, "can end with one `exec`, so that of {} is left out.", lost)
     return [*((x, cut.get(x, own)) for x, own in scripts if x is not last[0]), last]
 
 
 def _exec_of(script: Pieces, context: Context) -> str:
-    return _fingerprint(script, context).strip().rpartition("\n")[2].strip()
+    found = _EXEC.search(_fingerprint(script, context).strip().rpartition("\n")[2])
+    return found[0].strip(";& ") if found else ""
 
 
 def _without_exec(script: Pieces) -> Pieces | None:
-    """The script less its last line, if that line starts another program in the shell's place."""
+    """The script less its last command, if that starts another program in the shell's place."""
     text = "".join(x if isinstance(x, str) else "\0" for x in script).rstrip()
     before, _, line = text.rpartition("\n")
-    if not _EXEC.match(line):
+    found = _EXEC.search(line)
+    first = line[: found.start()] if found else ""
+    if found is None or line[0].isspace() or "#" in first or any(first.count(x) % 2 for x in "\"'"):
         return None
+    before = "\n".join(filter(None, [before, first]))
     splices = iter([each for each in script if not isinstance(each, str)])
     return [x for part in before.split("\0") for x in (part, next(splices, ""))][:-1]
 
 
+def _may_end_with_exec(script: Pieces) -> bool:
+    """Whether the script ends in a variable or a condition that holds such a script."""
+    *_, last = ["", *(x for x in script if not isinstance(x, str) or x.strip())]
+    core = None if isinstance(last, str) else resolved(last)
+    if type(core) is If:
+        return ends_with_exec(core.then) or ends_with_exec(core.otherwise)
+    if type(core) is Apply and callee(core) == "optionalString":
+        return ends_with_exec(core.arguments[-1])
+    return core is not None and ends_with_exec(core)
+
+
 def ends_with_exec(script: Expr) -> bool:
-    return _without_exec(_pieces(script)) is not None
+    return _without_exec(_pieces(resolved(script))) is not None
 
 
 def _new_items(definitions: list[Definition], separator: str, context: Context) -> _Kept:
@@ -154,10 +172,8 @@ def _pieces(expr: Expr) -> Pieces:
 def _may_be_no_string(expr: Expr, steps: int = 4) -> bool:
     """Whether it can be `null` or a list, which a variable may be but an interpolation may not."""
     core = resolved(expr)
-    if type(core) is Other and core.kind == "if_expression" and steps:
-        return any(
-            _may_be_no_string(x, steps - 1) for x in core.children[2:] if isinstance(x, Expr)
-        )
+    if type(core) is If and steps:
+        return any(_may_be_no_string(x, steps - 1) for x in (core.then, core.otherwise))
     is_null = type(core) is Select and core.default and shape_of(core.default) is Shape.NULL
     return bool(is_null) or shape_of(core) in (Shape.NULL, Shape.LIST)
 

@@ -121,7 +121,7 @@ def _binding_for(dropped: With, run: Run) -> Let | None:
 
 def _keeper_of_withs(scoped_definitions: list[ScopedDefinition]) -> ScopedDefinition | None:
     """Choose whose `with`s stay: the kept layer's, or else the lowest that relies on any."""
-    if scoped_definitions[0].definition.written.source.is_kept:
+    if scoped_definitions[0].definition.source.is_kept:
         return scoped_definitions[0]
     has_with = [
         any(type(each) is With and each.scope.known is None for each in scoped.scopes)

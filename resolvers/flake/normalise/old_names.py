@@ -13,12 +13,13 @@ from resolvers.engine.compose.joiners import joiner, joiner_named_by
 from resolvers.engine.model.run import Run
 from resolvers.flake.normalise.scopes import system_in
 from resolvers.flake.read.form import Form, Section
-from resolvers.flake.read.layers import edited, read_form
+from resolvers.flake.read.layers import edited, with_value
 from resolvers.libraries.flake_utils import OLD_NAMES, OLD_PER_SYSTEM
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES
-from resolvers.syntax.edits import Edits, nodes_in
+from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Apply, Binding, Expr, Name, Role, Select, SetLit
+from resolvers.syntax.walk import nodes_in
 
 
 def with_new_names(forms: Sequence[Form], run: Run) -> list[Form]:
@@ -140,4 +141,4 @@ def _new_and_alias(
 def _renamed_at_evaluation(form: Form, run: Run) -> Form:
     function = joiner(joiners.DEFAULT_SHELL, run)
     value = build.inside_scopes(form.value, lambda x: build.call(function, x, like=x))
-    return read_form(form.definition, value)
+    return with_value(form, value)

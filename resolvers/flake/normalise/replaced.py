@@ -10,22 +10,25 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from resolvers.analysis.identity import ValueIdentities
-from resolvers.analysis.lookup import is_global, names_on, resolved, resolved_in_layer
+from resolvers.analysis.lookup import is_global, resolved, resolved_in_layer
+from resolvers.analysis.origin import origin_of
 from resolvers.analysis.systems import is_system
 from resolvers.engine.definitions.properties import is_property, peek_priority
+from resolvers.engine.model.definition import weakest_first
 from resolvers.engine.model.run import Run
 from resolvers.flake.normalise.scopes import system_in
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited
 from resolvers.flake.read.modules import hidden_in
 from resolvers.flake.sharing import imported_file
+from resolvers.libraries import TOOLS
 from resolvers.libraries.flake_parts import MODULE_ENTRIES
 from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
-from resolvers.libraries.tools import TOOLS
-from resolvers.nixpkgs.package_sets import package_set_of
+from resolvers.nixpkgs.package_sets import package_set_key
+from resolvers.request.diagnostics import Code
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES
-from resolvers.syntax.edits import Edits, nodes_in
+from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import (
     Apply,
     Binding,
@@ -38,9 +41,10 @@ from resolvers.syntax.tree import (
     Var,
     strip_parens,
 )
-from resolvers.syntax.walk import variables_in
+from resolvers.syntax.walk import nodes_in, variables_in
+from resolvers.tools.calls import function_of
 
-_OWN_OUTPUTS = ((), ("self",), ("self'",), ("config",), ("inputs", "self"), ("self", "outputs"))
+_OWN_OUTPUTS = ((), ("self",), ("self'",), ("config",), ("self", "outputs"))
 _SHELL_OPTIONS = {"devShell", "devShells", *(path[0] for path in MODULE_ENTRIES)}
 _BUILT = ("packages", "checks")
 
@@ -60,28 +64,23 @@ def keep_tools_of_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
     if not any(mentions.values()):
         return list(forms)
     given = {x: y for form in forms for each in form.sections for x, y in each.given.items()}
-    values = ValueIdentities(run.budget, given, _package_set_key)
-    offers: dict[tuple[str, object], list[Binding]] = {}
-    for form in run.weakest_first(forms, lambda each: each.source):
+    values = ValueIdentities(run.budget, given, package_set_key)
+    candidates: dict[tuple[str, object], list[Binding]] = {}
+    for form in weakest_first(forms):
         for output in _BUILT:
             for entry in _entries(form, output):
-                offers.setdefault((output, entry.name), []).append(entry)
-    lost = {x for rivals in offers.values() for x in rivals if _is_lost(x, rivals, values)}
+                candidates.setdefault((output, entry.name), []).append(entry)
+    lost = {x for rivals in candidates.values() for x in rivals if _is_lost(x, rivals, values)}
     doubtful = _may_lose_to_a_file(forms, run) - lost
     return [edited(x, _keeping(x, mentions[x], lost, doubtful, run)) for x in forms]
 
 
 def _may_lose_to_a_file(forms: Sequence[Form], run: Run) -> set[Binding]:
     """Find each default package that a stronger layer's imported file may define too."""
-    hiders = [each for each in forms if hidden_in(each, run.identities).causes]
-    weaker = (x for x in forms if any(run.outranks(each.source, x.source) for each in hiders))
+    importers = [each for each in forms if hidden_in(each, run.identities).causes]
+    weaker = (x for x in forms if any(each.source.outranks(x.source) for each in importers))
     defaults = (entry for each in weaker for entry in each.entries("packages").at("default"))
     return {each for each in defaults if not is_property(each.value)}
-
-
-def _package_set_key(expr: Expr) -> object:
-    found = package_set_of(expr)
-    return found and (found.input, found.attribute)
 
 
 def _entries(form: Form, output: str) -> list[Binding]:
@@ -94,7 +93,7 @@ def _is_lost(entry: Binding, rivals: list[Binding], values: ValueIdentities) -> 
     if winner is entry or is_property(entry.value):
         return False
     calls = [x for each in (entry, winner) if type(x := resolved(each.value)) is Apply]
-    if len(calls) == 2 and any(all(map(tool.identify, calls)) for tool in TOOLS):
+    if len(calls) == 2 and any(all(function_of(tool, x) for x in calls) for tool in TOOLS):
         return False  # their settings merge
     if len(calls) == 2 and any(map(imported_file, calls)):
         return False  # in house style, the file is what merges
@@ -120,10 +119,14 @@ def _keeping(
                 name = kept[entry] = run.fresh_name(str(entry.name), form.source)
                 pointer = None if entry in lost else _pointer(name, mention, form, run)
                 edits.change_binding(entry, partial(_with_second_name, name, pointer))
-                run.record.remark(
-                    f"`{entry.name}` of {form.source.name} was renamed to `{name}`, since its "
-                    "shell takes tools from it and another layer "
-                    + ("replaces it." if entry in lost else "may replace it.")
+                run.record.warn(
+                    Code.RENAMED,
+                    "`{}` of {} was renamed to `{}`, since its shell takes tools from it and "
+                    "another layer {} it.",
+                    str(entry.name),
+                    entry.value,
+                    name,
+                    "replaces" if entry in lost else "may replace",
                 )
             if mention.name:
                 renamed = partial(_renamed, kept.get(entry, str(entry.name)), mention)
@@ -202,21 +205,27 @@ def _mentions_in_shells(form: Form) -> Iterator[Mention]:
                 waiting.append(held.value)
 
 
-def mention_of(node: Expr) -> Mention | None:
-    """Recognise a reference to the flake's own packages or checks, through `self` or its like."""
+def _path_to(base: Expr) -> Sequence[str]:
+    """The names before a selection. A value that is not the flake's own has one that none has."""
+    origin = origin_of(base)
+    return origin.path if origin.root or origin.is_all_inputs else ("", *origin.path)
+
+
+def mention_of(node: Expr, outputs: Sequence[str] = _BUILT) -> Mention | None:
+    """Recognise a reference to the flake's own outputs, through `self` or its like."""
     if not isinstance(node, Select):
         return None
     base = node.base
-    is_output = type(base) is Var and base.name in _BUILT and base.binder and base.binder.binding
-    start = [base.name] if type(base) is Var and is_output else names_on(base)
+    is_output = type(base) is Var and base.name in outputs and base.binder and base.binder.binding
+    start = [base.name] if type(base) is Var and is_output else _path_to(base)
     path = [(-1, name) for name in start if not is_system(name)]
     path += [(n, x) for n, x in enumerate(node.names) if isinstance(x, str) and not is_system(x)]
     for index, (at, output) in enumerate(path):
         if tuple(name for _, name in path[:index]) not in _OWN_OUTPUTS:
             return None
-        if output == "defaultPackage" and 0 <= at < len(node.names) - 1:
+        if OLD_PER_SYSTEM.get(output) in outputs and 0 <= at < len(node.names) - 1:
             return Mention(node, OLD_PER_SYSTEM[output], "default", at)
-        if output in _BUILT:
+        if output in outputs:
             if not path[index + 1 :]:
                 return Mention(node, output)
             at, name = path[index + 1]

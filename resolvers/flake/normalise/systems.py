@@ -3,27 +3,21 @@
 from collections.abc import Hashable, Sequence
 
 from resolvers.analysis.identity import ValueIdentities
-from resolvers.analysis.lookup import (
-    constant,
-    from_inputs,
-    is_global,
-    names_on,
-    resolved,
-    resolved_in_layer,
-)
-from resolvers.analysis.systems import is_system
+from resolvers.analysis.inputs import declared_inputs
+from resolvers.analysis.lookup import constant, is_global, resolved, resolved_in_layer
+from resolvers.analysis.origin import from_inputs, input_uses, origin_of
+from resolvers.analysis.systems import DEFAULT_SYSTEMS, is_system, systems_at
 from resolvers.common.data import frozen
 from resolvers.common.ordering import is_sorted
 from resolvers.engine.definitions.operands import chain_operands
-from resolvers.engine.model.record import names_of
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context
-from resolvers.flake.inputs import declared_inputs, paths_from_inputs
-from resolvers.flake.read.form import Form, OutputStyle
+from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited, tables_in
-from resolvers.libraries import flake_utils
-from resolvers.libraries.flake_utils import BEYOND_NIXPKGS, DEFAULT_SYSTEMS, EXPOSED_SYSTEMS
+from resolvers.flake.read.probe import on_systems
+from resolvers.libraries.flake_utils import BEYOND_NIXPKGS, EXPOSED_SYSTEMS
 from resolvers.nixpkgs.package_sets import package_set_of
+from resolvers.request.diagnostics import Code
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Apply, Expr, Item, ListLit, SetLit, Source, last_name
@@ -63,7 +57,7 @@ class SystemReader:
 
     def __init__(self, run: Run) -> None:
         self._values = ValueIdentities(run.budget)
-        self._sources = run.weakest_first((x for x in run.sources if x.root), lambda each: each)
+        self._sources = [each for each in run.by_strength if each.root]
         self._inputs = {each: declared_inputs(each.root) for each in run.sources if each.root}
 
     def of_layer(self, form: Form) -> Systems:
@@ -113,7 +107,7 @@ class SystemReader:
         """The systems that an input lists, as the strongest of these layers declares it."""
         for inputs in (self._inputs[each] for each in reversed(sources)):
             if urls := inputs.at(*path, "url"):
-                return flake_utils.systems_at(constant(urls[0].value) or "")
+                return systems_at(constant(urls[0].value) or "")
             if path[1:] and (follows := inputs.at(*path, "follows")):
                 return self._listed_by(sources, constant(follows[0].value) or "")
         return None
@@ -124,12 +118,12 @@ def _has_all_of_nixpkgs(listed: Expr) -> bool:
     return type(listed) is Apply and is_names and last_name(listed.arguments[0]) == "legacyPackages"
 
 
-def systems_for(forms: Sequence[Form], reader: SystemReader, run: Run) -> Systems:
+def systems_for(forms: Sequence[Form], reader: SystemReader) -> Systems:
     """The systems of the merged outputs: those of all layers, or of an owner who wins."""
     wanted = NO_SYSTEMS
     for form in forms:
         own = reader.of_layer(form)
-        if own and run.is_winning_owner(form.source):
+        if own and form.source.wins_from_below:
             return own
         wanted |= own
     return wanted
@@ -147,10 +141,12 @@ def can_run_on(form: Form, wanted: Systems, reader: SystemReader) -> bool:
     )
     if any(type(x) is SetLit and x.fields and all(map(is_system, x.fields)) for x in tables):
         return False  # it looks its system up in a table that has only some
-    beyond = [x for x, _ in gained.lists.values() if not BEYOND_NIXPKGS.isdisjoint(names_on(x))]
+    beyond = [
+        x for x, _ in gained.lists.values() if not BEYOND_NIXPKGS.isdisjoint(origin_of(x).path)
+    ]
     if beyond and not (_is_lazy(form) and all(_has_given_pkgs(x.source) for x in beyond)):
         return False
-    if gained.lists and form.style is OutputStyle.ONE_SYSTEM and _names_an_inputs_system(form):
+    if gained.lists and not form.sections[0].style.has_a_loop and _names_an_inputs_system(form):
         return False  # few inputs have outputs for more than the default systems
     return not any(_reads_by_system(form, name) for name in form.plain_names)
 
@@ -166,8 +162,8 @@ def _is_lazy(form: Form) -> bool:
 def _names_an_inputs_system(form: Form) -> bool:
     """Whether the layer reads an input for one system, as in `other.packages.x86_64-linux`."""
     return any(
-        {"self", "legacyPackages"}.isdisjoint(path) and any(map(is_system, path[2:]))
-        for path in paths_from_inputs(form.source)
+        {"self", "legacyPackages"}.isdisjoint(use.path) and any(map(is_system, use.steps[1:]))
+        for use in input_uses(form.source)
     )
 
 
@@ -178,12 +174,8 @@ def _has_given_pkgs(source: Source) -> bool:
 
 
 def _reads_by_system(form: Form, output: str) -> bool:
-    for use in form.source.variables:
-        match (use.name, *use.selected):
-            case ("self", name, system, *_) | ("inputs", "self", name, system, *_):
-                if name == output and not isinstance(system, str):
-                    return True
-    return False
+    paths = (each.steps for each in input_uses(form.source) if each.input == "self")
+    return any(x[:1] == (output,) and x[1:] and not isinstance(x[1], str) for x in paths)
 
 
 def widened(forms: Sequence[Form], reader: SystemReader, context: Context) -> list[Form]:
@@ -191,14 +183,18 @@ def widened(forms: Sequence[Form], reader: SystemReader, context: Context) -> li
 
     eachDefaultSystem f    becomes    eachSystem (defaultSystems ++ [ "riscv64-linux" ]) f
     """
-    wanted = systems_for(forms, reader, context.run)
+    wanted = systems_for(forms, reader)
     gaining = [x.definition for x in forms if (own := reader.of_layer(x)) and wanted - own]
     losing = [each.definition for each in forms if reader.of_layer(each) - wanted]
     if losing:
-        context.warn(f"keeps the project's systems, though {names_of(losing)} had others too.")
-    elif gaining and not context.run.settings.owner_wins:
         context.warn(
-            f"unites the layers' systems, so the code of {names_of(gaining)} may run on more."
+            Code.SYSTEMS_CHANGED, "keeps the project's systems, though {} had others too.", losing
+        )
+    elif gaining and not any(each.source.wins_from_below for each in forms):
+        context.warn(
+            Code.SYSTEMS_CHANGED,
+            "unites the layers' systems, so the code of {} may run on more.",
+            gaining,
         )
     return [edited(form, _widening(form, wanted, reader, context.run)) for form in forms]
 
@@ -207,9 +203,9 @@ def _widening(form: Form, wanted: Systems, reader: SystemReader, run: Run) -> Ed
     edits = Edits()
     loops = [*(each.loop for each in form.sections if each.loop), *tables_in(form).values()]
     lists = {loop.named_by or loop.systems: loop.systems for loop in loops}
-    if form.style is OutputStyle.FLAKE_PARTS and (own := form.sections[0].systems):
+    if form.module and (own := form.sections[0].systems):
         lists[resolved_in_layer(own)] = resolved_in_layer(own)
-    has_owner = any(map(run.is_winning_owner, run.sources))
+    has_owner = run.sources[0].wins_from_below
     for node, listed in lists.items():
         present = reader.once_merged(listed)
         gives_way = has_owner and not form.source.is_kept and bool(present - wanted)
@@ -218,7 +214,7 @@ def _widening(form: Form, wanted: Systems, reader: SystemReader, run: Run) -> Ed
         covers = any(known >= present.names for _, known in (wanted - present).lists.values())
         is_replaced = gives_way or (covers and not present.lists and not form.source.is_kept)
         new = list_of(wanted, listed) if is_replaced else _extended(listed, wanted - present)
-        edits.replace(node, new if node is listed else flake_utils.on_systems(node, new))
+        edits.replace(node, new if node is listed else on_systems(node, new))
     return edits
 
 

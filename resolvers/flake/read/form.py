@@ -1,74 +1,30 @@
-"""The one form that every layer's outputs are read into."""
+"""The one form that every layer's outputs are read into, and what a style has to do with it."""
 
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from enum import IntEnum
 from typing import NamedTuple
 
-from resolvers.analysis.lookup import constant, resolved
+from resolvers.analysis.entries import Entries, entries_of, together
+from resolvers.analysis.origin import origin_of
 from resolvers.common.data import frozen
-from resolvers.engine.model.definition import Definition, name_text
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.run import Run
+from resolvers.engine.model.schema import Context
 from resolvers.engine.model.scoped import ScopedDefinition
 from resolvers.flake.read.loops import Given, Loop
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.syntax.tree import (
     Apply,
+    Binder,
     Binding,
     EnclosingScope,
     Expr,
     Lambda,
     SetLit,
     Source,
-    joined_sets,
 )
-
-
-class OutputStyle(IntEnum):
-    """How a layer gives an output for each system. A greater one is more general."""
-
-    ONE_SYSTEM = 1  # packages.x86_64-linux = ...;
-    PER_OUTPUT = 2  # packages = forAllSystems (pkgs: ...);
-    ALL_OUTPUTS = 3  # eachDefaultSystem (system: { packages = ...; })
-    FLAKE_PARTS = 4  # perSystem = { pkgs, ... }: { packages = ...; };
-
-
-class Entries(NamedTuple):
-    """The entries that the text shows of a set. Unless they are `complete`, it may have more."""
-
-    bindings: list[Binding]
-    complete: bool
-
-    @property
-    def names(self) -> set[str]:
-        return {constant(each.name) or name_text(each.name) for each in self.bindings}
-
-    def at(self, *path: str) -> list[Binding]:
-        """The bindings at an attribute path."""
-        found = [each for each in self.bindings if constant(each.name) == path[0]]
-        return [x for y in found for x in entries_of(y.value).at(*path[1:])] if path[1:] else found
-
-
-def entries_of(expr: Expr, steps: int = 8) -> Entries:
-    """The entries of a set, through variables and `//`."""
-    core = resolved(expr)
-    if type(core) is SetLit:
-        bindings = list(core.fields.values())
-        return Entries(bindings, all(constant(each.name) is not None for each in bindings))
-    operands = joined_sets(core)
-    if len(operands) == 1 or not steps:
-        return Entries([], False)
-    return together([entries_of(each, steps - 1) for each in operands])
-
-
-def together(found: Sequence[Entries]) -> Entries:
-    return Entries([x for each in found for x in each.bindings], all(x.complete for x in found))
-
-
-def settings_of(module: Expr) -> Entries:
-    """The entries of a module, in its long form or its short one."""
-    core = resolved(module)
-    own = entries_of(core.body if type(core) is Lambda else core)
-    outside = Entries([each for each in own.bindings if each.name != "config"], own.complete)
-    return together([outside, *(entries_of(each.value) for each in own.at("config"))])
 
 
 @frozen
@@ -81,7 +37,9 @@ class Section:
     outputs: Entries  # each with its value for one system
     given: Given  # the parameters that `body` can see
     loop: Loop | None = None
-    entry: Binding | None = None  # the one output that it is the value of, in the first two styles
+    entry: Binding | None = (
+        None  # the one output that it is the value of, if each output is given on its own
+    )
 
 
 @frozen
@@ -108,10 +66,11 @@ class Form:
     other_loops: Sequence[Section]  # of several that each make a set of outputs, all but the first
     module: Module | None
     is_opaque: bool  # it may give outputs that are not in sight
+    styles: Sequence[OutputStyle]  # those that it was read with
 
     @property
     def source(self) -> Source:
-        return self.definition.written.source
+        return self.definition.source
 
     @property
     def style(self) -> OutputStyle | None:
@@ -123,10 +82,9 @@ class Form:
 
     def reads(self, output: str) -> bool:
         """Whether the layer takes one of the flake's outputs from `self`, or its like."""
-        return any(
-            output in use.selected[:2] and use.name in ("self", "self'", "config", "inputs")
-            for use in self.source.variables
-        )
+        uses = (each for each in self.source.variables if output in each.selected[:2])
+        origins = (origin_of(each) for each in uses)
+        return any(x.is_all_inputs or x.root in ("self", "self'", "config") for x in origins)
 
     @property
     def outputs(self) -> Entries:
@@ -150,3 +108,78 @@ class Form:
             is_spelled_out = output in PER_SYSTEM and by_system.complete
             values += [x.value for x in by_system.bindings] if is_spelled_out else [each.value]
         return together([entries_of(value) for value in values])
+
+
+class OperandForm(NamedTuple):
+    """What one operand of a layer's `//` chain gives."""
+
+    section: Section
+    operands: list[Entries]  # the sets of outputs that it joins
+    plain: Sequence[Binding] = ()
+    module: Module | None = None
+
+
+class Guest(NamedTuple):
+    """A layer in no style: its outputs for one system, and what stands around those."""
+
+    body: Expr
+    scopes: Sequence[EnclosingScope]
+    plain: Sequence[Expr] = ()  # further sets of outputs that are not for a system
+
+
+@frozen
+class Hosting:
+    """Neighbouring layers that become one set of outputs. With no host, they merge as they are."""
+
+    forms: Sequence[Form]
+    host: Form | None = None
+
+    @property
+    def guests(self) -> list[Form]:
+        """The layers whose sections have to move into the host's style."""
+        others = (each for each in self.forms if self.host and each is not self.host)
+        return [each for each in others if each.style and each.style.has_to_move(each, self)]
+
+
+@frozen
+class Ready:
+    """The layers of a hosting, once all have the same systems and each guest is in no style."""
+
+    forms: list[Form]
+    at: int  # the index of the host
+    guests: Sequence[int]
+    systems: Expr | None  # the list of all systems, if any layer names some
+    kept_systems: Expr | None  # a name for that list, if the kept layer is a guest and binds it
+
+
+class OutputStyle(ABC):
+    """A way in which a flake gives an output for each system. Each file of `styles/` has one."""
+
+    has_a_loop = True  # its code does not know which system it is for
+    has_separate_outputs = False  # each output stands on its own, with room for tables between them
+
+    def read_operand(self, expr: Expr) -> OperandForm | None:
+        """Read a call that gives a set of outputs, if it is in this style."""
+        return None
+
+    def read_outputs(self, outputs: list[Binding]) -> list[Section]:
+        """Find those in this style among the outputs of a plain set."""
+        return []
+
+    def has_to_move(self, form: Form, hosting: Hosting) -> bool:
+        return True
+
+    def can_move(self, form: Form) -> bool:
+        return not form.other_loops
+
+    @abstractmethod
+    def as_guest(self, form: Form, system: Binder, run: Run) -> Guest:
+        """Take the layer's outputs out of this style, for the system that `system` binds."""
+
+    @abstractmethod
+    def can_host(self, hosting: Hosting, run: Run) -> bool:
+        """Whether every guest can be written in this style, with nothing lost."""
+
+    @abstractmethod
+    def write(self, ready: Ready, context: Context) -> list[Definition]:
+        """Write the guests in this style, and return the definitions for the engine to merge."""

@@ -1,32 +1,21 @@
 """Reads a layer's outputs: each operand of its `//` chain is a set, a loop, or `mkFlake`."""
 
-from collections.abc import Hashable
-from dataclasses import replace
+from collections.abc import Collection, Hashable, Sequence
 
-from resolvers.analysis.lookup import binding_of, constant, names_on, resolved, resolved_in_layer
-from resolvers.analysis.systems import is_system
+from resolvers.analysis.entries import Entries, entries_of, together
+from resolvers.analysis.lookup import binding_of, constant, resolved_in_layer
+from resolvers.analysis.origin import origin_of
+from resolvers.analysis.systems import is_list_of_systems
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.definition import Definition
-from resolvers.flake.read.form import (
-    Entries,
-    Form,
-    Module,
-    OutputStyle,
-    Section,
-    entries_of,
-    settings_of,
-)
+from resolvers.flake.read.form import Form, Module, OutputStyle, Section
 from resolvers.flake.read.loops import Given, Loop, loop_of
-from resolvers.libraries.flake_parts import PER_SYSTEM, is_mk_flake
-from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import (
-    Apply,
     Binding,
     EnclosingScope,
     Expr,
-    Lambda,
     ListLit,
     SetLit,
     joined_sets,
@@ -36,46 +25,55 @@ from resolvers.syntax.tree import (
 _MOST_VARIABLES = 16  # bindings may form a cycle
 
 
-def read_form(definition: Definition, value: Expr | None = None) -> Form:
+def read_form(
+    definition: Definition, styles: Sequence[OutputStyle], value: Expr | None = None
+) -> Form:
     """Take apart the definition's outputs, or the `value` that has been made of them."""
     value = value or definition.value
-    reader = _Reader()
+    reader = _Reader(styles)
     reader.read(value)
-    names = [name for each in reader.operands for name in each]
+    names = [name for each in reader.operands for name in each.names]
+    reader.is_opaque |= not together(reader.operands).complete
     is_opaque = reader.is_opaque or len(names) > len(set(names))  # `//` hides an output
     plain = [entry for literal in reader.literals for entry in literal.fields.values()]
     sections, others = reader.sections[:1], reader.sections[1:]
     if not (sections or is_opaque):
-        sections = _per_output(plain) or _on_one_system(plain)
+        sections = next(filter(None, (each.read_outputs(plain) for each in styles)), [])
     plain = [each for each in plain if all(each is not x.entry for x in sections)]
     found = reader.scopes, reader.literals, plain + reader.plain, sections, others, reader.module
-    return Form(definition, value, *found, is_opaque)
+    return Form(definition, value, *found, is_opaque, styles)
 
 
 def edited(form: Form, edits: Edits) -> Form:
     """Apply edits to a layer's outputs, and read the result."""
-    return read_form(form.definition, edits.apply(form.value)) if edits else form
+    return with_value(form, edits.apply(form.value)) if edits else form
+
+
+def with_value(form: Form, value: Expr) -> Form:
+    """Read the outputs that have been made of the layer's."""
+    return read_form(form.definition, form.styles, value)
 
 
 def tables_in(form: Form) -> dict[Binding, Loop]:
     """The `let` bindings that hold a value for each system, such as `pkgsFor`."""
     calls = {each.loop.call for each in form.sections if each.loop}
     loops = {each: loop_of(strip_parens(each.value)) for each in form.let_bindings}
+    known = {outline_of(each.systems) for each in form.sections}
     return {
         table: loop
         for table, loop in loops.items()
         if loop and not loop.makes_all_outputs and loop.call not in calls
+        if is_over_systems(loop.systems, known)
     }
 
 
-def section_of(loop: Loop, entry: Binding) -> Section:
+def section_of(style: OutputStyle, loop: Loop, entry: Binding) -> Section:
     """The section of one output, or of a table, whose value is a loop."""
     output = Entries([Binding(entry.name, loop.body, entry.start, entry.notes)], True)
-    style = OutputStyle.PER_OUTPUT
-    return Section(style, loop.systems, loop.body, output, _given_by(loop), loop, entry)
+    return Section(style, loop.systems, loop.body, output, given_by(loop), loop, entry)
 
 
-def _given_by(loop: Loop) -> Given:
+def given_by(loop: Loop) -> Given:
     """The value of each parameter that the loop's body can see."""
     given = dict(loop.given)
     for function, passed in zip(loop.parameters, loop.passed, strict=True):
@@ -94,13 +92,14 @@ def _given_by(loop: Loop) -> Given:
 class _Reader:
     """Gathers what the operands of one layer's outputs give."""
 
-    def __init__(self) -> None:
+    def __init__(self, styles: Sequence[OutputStyle]) -> None:
+        self._styles = styles
         self.scopes: list[EnclosingScope] = []
         self.literals: list[SetLit] = []
         self.plain: list[Binding] = []  # under `flake`, in flake-parts
         self.sections: list[Section] = []
         self.module: Module | None = None
-        self.operands: list[set[str]] = []  # the names of the outputs that each gives
+        self.operands: list[Entries] = []  # the outputs that each gives
         self.is_opaque = False
 
     def read(self, expr: Expr, variables: int = _MOST_VARIABLES) -> None:
@@ -115,82 +114,28 @@ class _Reader:
             self.read(binding.value, variables // 2)
         elif type(expr) is SetLit:
             self.literals.append(expr)
-            self._gives(entries_of(expr))
-        elif type(expr) is Apply and is_mk_flake(expr) and not self.sections:
-            self._flake_parts(expr)
-        elif (loop := loop_of(expr)) and loop.makes_all_outputs:
-            for operand in chain_operands(resolved(loop.body), "//"):
-                self._gives(entries_of(operand))
-            found = loop.systems, loop.body, entries_of(loop.body), _given_by(loop)
-            self.sections.append(Section(OutputStyle.ALL_OUTPUTS, *found, loop))
+            self.operands.append(entries_of(expr))
         else:
-            self.is_opaque = True
-
-    def _gives(self, outputs: Entries) -> None:
-        self.operands.append(outputs.names)
-        self.is_opaque |= not outputs.complete
-
-    def _flake_parts(self, call: Apply) -> None:
-        settings = settings_of(call.arguments[-1])
-        values = {each.name: each.value for each in settings.bindings}
-        nothing = build.set_of(call, ())
-        plain = settings_of(values.get("flake", nothing))
-        outputs = settings_of(values.get("perSystem", nothing))
-        listed = resolved(values.get("imports", build.list_of(call, ())))
-        imports = [each.value for each in listed.items] if type(listed) is ListLit else [listed]
-        body = strip_parens(values.get("perSystem", nothing))
-        function = body if type(body) is Lambda else None
-        formals = (function.formals if function else None) or ()
-        given: Given = {each.binder: None for each in formals if each.binder.name == "system"}
-
-        is_complete = settings.complete and plain.complete and outputs.complete
-        self.module = Module(call, settings, imports, function, is_complete)
-        self.plain += plain.bindings
-        self.operands.append(plain.names | outputs.names)
-        body = function.body if function else body
-        section = Section(OutputStyle.FLAKE_PARTS, values.get("systems"), body, outputs, given)
-        self.sections.append(section)
+            found = next(filter(None, (each.read_operand(expr) for each in self._styles)), None)
+            if found is None or (found.module and self.sections):
+                self.is_opaque = True
+                return
+            self.sections.append(found.section)
+            self.operands += found.operands
+            self.plain += found.plain
+            self.module = self.module or found.module
 
 
-def _per_output(outputs: list[Binding]) -> list[Section]:
-    """Find the outputs that are loops. One that is for other systems than the rest is left out."""
-    loops = {each: loop_of(resolved_in_layer(each.value)) for each in outputs}
-    sections = [section_of(y, x) for x, y in loops.items() if y and not y.makes_all_outputs]
-    if len(sections) < 2:
-        return sections
-    main = max(sections, key=lambda each: not each.outputs.names.isdisjoint(_SHELLS))
-    return [each for each in sections if _outline(each) == _outline(main)]
+def is_over_systems(listed: Expr, known: Collection[Hashable]) -> bool:
+    """Whether a loop's list shows systems, or has one of the outlines that are `known` to."""
+    return is_list_of_systems(listed) or outline_of(listed) in known
 
 
-_SHELLS = ("devShell", "devShells")
-
-
-def _outline(section: Section) -> Hashable:
+def outline_of(systems: Expr | None) -> Hashable:
     """What tells one list of systems from another, within a layer."""
-    lists = chain_operands(section.systems, "++") if section.systems else []
+    lists = chain_operands(systems, "++") if systems else []
     return frozenset(
-        constant(item.value) or tuple(names_on(item.value))
+        constant(item.value) or origin_of(item.value).path or build.as_read(item.value)
         for each in map(resolved_in_layer, lists)
         for item in (each if type(each) is ListLit else build.list_of(each, [each])).items
     )
-
-
-def _on_one_system(outputs: list[Binding]) -> list[Section]:
-    """The outputs for each system, if they all spell out the same one."""
-    spelled_out: dict[Binding, Binding] = {}
-    for output in outputs:
-        by_system = strip_parens(output.value)
-        if output.name in PER_SYSTEM or output.name in OLD_PER_SYSTEM:
-            if type(by_system) is not SetLit or len(by_system.fields) != 1:
-                return []
-            (spelled_out[output],) = by_system.fields.values()
-    systems = {constant(each.name) for each in spelled_out.values()}
-    if len(systems) != 1 or not is_system(system := systems.pop()):
-        return []
-    sections = []
-    for output, inner in spelled_out.items():
-        notes = inner.notes if inner.notes.has_comments else output.notes
-        own = Entries([replace(output, value=inner.value, notes=notes, binder=None)], True)
-        listed = build.list_of(inner.value, [build.string(inner.value, str(system))])
-        sections.append(Section(OutputStyle.ONE_SYSTEM, listed, inner.value, own, {}, None, output))
-    return sections

@@ -16,7 +16,7 @@ from resolvers.analysis.lookup import resolved_in_layer
 from resolvers.analysis.usage import names_used
 from resolvers.common.data import frozen
 from resolvers.engine.model.schema import Call, Schema
-from resolvers.flake.read.library import MARKERS, OUTPUT, Probe, Result
+from resolvers.flake.read.probe import MARKERS, OUTPUT, Probe, Result
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, Binder, Binding, Expr, Lambda, Var, strip_parens

@@ -2,16 +2,20 @@
 
 from collections.abc import Hashable, Sequence
 
+from resolvers.analysis.entries import entries_of, settings_of, together
 from resolvers.analysis.identity import Identities
-from resolvers.analysis.lookup import from_inputs, resolved
+from resolvers.analysis.lookup import reached, resolved
+from resolvers.analysis.origin import from_inputs, origin_of
 from resolvers.common.data import frozen
 from resolvers.engine.definitions.properties import is_property
-from resolvers.flake.read.form import Form, entries_of, settings_of, together
-from resolvers.libraries import flake_parts
+from resolvers.flake.read.form import Form
+from resolvers.flake.read.shell_extensions import extends_shells
+from resolvers.libraries import TOOLS, flake_parts
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.tool import Tool
-from resolvers.libraries.tools import TOOLS
-from resolvers.syntax.tree import Binder, Expr, Lambda, ListLit
+from resolvers.syntax.tree import Apply, Binder, Expr, Lambda, ListLit, Other, last_name
+from resolvers.syntax.walk import nodes_in
+from resolvers.tools.calls import is_module_of
 
 PKGS = ("_module.args", "pkgs")  # as an entry of `Hidden`
 _MODULE_ARGUMENTS = ("inputs", "lib", "self")
@@ -35,6 +39,17 @@ class Hidden:
         modules = self.argument_modules - other.argument_modules
         return Hidden(self.entries - other.entries, causes, modules)
 
+    def against(self, other: "Hidden") -> "Hidden":
+        """The same, and each folder that both import, since they bring different files to it."""
+        own = self.beside(other)
+        folders = {key: each for key, each in self.causes.items() if _may_be_a_folder(each)}
+        return Hidden(own.entries, own.causes | folders, own.argument_modules)
+
+
+def _may_be_a_folder(cause: Expr) -> bool:
+    paths = (x for x in nodes_in(resolved(cause)) if type(x) is Other and x.kind == "path")
+    return type(resolved(cause)) is Apply and any(not x.text.endswith(".nix") for x in paths)
+
 
 def hidden_in(form: Form, identities: Identities) -> Hidden:
     """Work out what the layer's modules may define. A layer with no flake-parts hides nothing."""
@@ -47,6 +62,8 @@ def hidden_in(form: Form, identities: Identities) -> Hidden:
         is_extension = option.name == "imports" and has_shell_extension(form)
         if option.name not in flake_parts.KNOWN_OPTIONS and not is_extension:
             causes[option.name] = option.value
+    for partitions in form.module.settings.at("partitions"):
+        causes[partitions.name] = partitions.value
     if not form.module.is_complete:
         causes[identities.of(form.module.call)] = form.module.call
     entries = {("checks", tool.check) for tool in TOOLS if has_module(form, tool)}
@@ -73,15 +90,15 @@ def has_module(form: Form, tool: Tool) -> bool:
     """Whether the layer imports the tool's module of flake-parts, or sets its option."""
     if form.module is None:
         return False
-    imported = (from_inputs(each) for each in form.module.imports)
-    return tool.option[0] in form.outputs.names or any(map(tool.is_module, imported))
+    is_imported = any(is_module_of(tool, origin_of(each)) for each in form.module.imports)
+    return is_imported or tool.option[0] in form.outputs.names
 
 
 def has_shell_extension(form: Form) -> bool:
     """Whether `perSystem` already adds to the shells that its modules define."""
     lists = (resolved(each.value) for each in form.outputs.at("imports"))
     modules = (item.value for each in lists if type(each) is ListLit for item in each.items)
-    return any(map(flake_parts.extends_shells, modules))
+    return any(map(extends_shells, modules))
 
 
 def needs_modules(form: Form) -> bool:
@@ -122,3 +139,7 @@ def _takes_only(function: Expr | None, names: Sequence[str]) -> bool:
         or (binder.name in views and selected_from(binder, views[binder.name]) is not None)
         for binder in (each.binder for each in function.formals or ())
     )
+
+
+def is_mk_flake(call: Apply) -> bool | None:
+    return (len(call.arguments) == 2 and last_name(reached(call)[0]) == "mkFlake") or None

@@ -9,13 +9,13 @@ from resolvers.analysis.usage import names_used
 from resolvers.engine.model.run import Run
 from resolvers.flake.normalise.scopes import make_one, scope_of, system_of
 from resolvers.flake.read.loops import Loop
-from resolvers.nixpkgs.package_sets import is_native_nixpkgs, serves
+from resolvers.nixpkgs.package_sets import has_settings_of, is_native_nixpkgs
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Binder, Binding, Expr, Let, Role, SetLit, with_leading
 
 
-class Offer(NamedTuple):
+class Passed(NamedTuple):
     """Something that a loop passes: a whole argument, or the field `name` of one."""
 
     position: int
@@ -24,41 +24,43 @@ class Offer(NamedTuple):
 
 
 # A guest's bindings that the host's loop makes needless, each with what it passes instead.
-Served = dict[Binding, Offer]
+Supplied = dict[Binding, Passed]
 
 
-def offers_of(loop: Loop) -> Iterator[Offer]:
+def passed_by(loop: Loop) -> Iterator[Passed]:
     for position, passed in enumerate(loop.passed):
         literal = resolved_in_layer(passed)
         if type(literal) is SetLit:
             fields = literal.fields.values()
-            yield from (Offer(position, x.name, x.value) for x in fields if isinstance(x.name, str))
+            yield from (
+                Passed(position, x.name, x.value) for x in fields if isinstance(x.name, str)
+            )
         else:
-            yield Offer(position, None, passed)
+            yield Passed(position, None, passed)
 
 
-def offers_system(loop: Loop) -> bool:
-    return any(loop.is_system(each.value) for each in offers_of(loop))
+def passes_a_system(loop: Loop) -> bool:
+    return any(loop.is_system(each.value) for each in passed_by(loop))
 
 
-def can_serve(loop: Loop) -> bool:
+def can_host_a_callback(loop: Loop) -> bool:
     """Whether a callback can find out its system."""
-    return offers_system(loop) or any(is_native_nixpkgs(each.value) for each in offers_of(loop))
+    return passes_a_system(loop) or any(is_native_nixpkgs(each.value) for each in passed_by(loop))
 
 
-def served_by(loop: Loop, bindings: Sequence[Binding], run: Run) -> Served:
+def supplied_by(loop: Loop, bindings: Sequence[Binding], run: Run) -> Supplied:
     """The guest's package sets that the loop passes anyway."""
-    offers = list(offers_of(loop))
+    arguments = list(passed_by(loop))
     return {
-        binding: offer
+        binding: argument
         for binding in bindings
-        for offer in reversed(offers)
-        if serves(offer.value, binding.value, run)
+        for argument in reversed(arguments)
+        if has_settings_of(argument.value, binding.value, run)
     }
 
 
 def in_loop(
-    loop: Loop, system: Binder, body: Expr, served: Served, meets_own: bool = False
+    loop: Loop, system: Binder, body: Expr, supplied: Supplied, meets_own: bool = False
 ) -> Expr:
     """A call of the host's loop, for a body that is written for one `system`.
 
@@ -66,18 +68,18 @@ def in_loop(
 
     `meets_own` says that it will merge with the loop's own callback, which is to gain no `...`.
     """
-    body = without_bindings(body, list(served))
+    body = without_bindings(body, list(supplied))
     used = names_used(body)
-    wanted: dict[Offer, list[Binder]] = {}
-    for binding, offer in served.items():
+    wanted: dict[Passed, list[Binder]] = {}
+    for binding, argument in supplied.items():
         if binding.binder and binding.binder.symbol in used:
-            wanted.setdefault(offer, []).append(binding.binder)
-    offers = list(offers_of(loop))
-    own = next((each for each in offers if loop.is_system(each.value)), None)
+            wanted.setdefault(argument, []).append(binding.binder)
+    arguments = list(passed_by(loop))
+    own = next((each for each in arguments if loop.is_system(each.value)), None)
     if system.symbol in used and own:
         wanted[own] = [system]
     elif system.symbol in used:
-        packages = next(each for each in offers if is_native_nixpkgs(each.value))
+        packages = next(each for each in arguments if is_native_nixpkgs(each.value))
         wanted.setdefault(packages, []).append(pkgs := build.parameter("pkgs", body))
         alias = Binding(
             "system", system_of(build.reference(pkgs)), body.start, inherits=True, binder=system
@@ -87,18 +89,18 @@ def in_loop(
     for position in reversed(range(len(loop.passed))):
         parameters, callback = [], loop.parameters[position]
         if meets_own and callback.formals is not None and not callback.ellipsis:
-            wanted = {x: [] for x in offers if x.position == position and x.name} | wanted
-        for offer, binders in wanted.items():
-            if offer.position == position:
-                name = offer.name or ("system" if offer == own else "pkgs")
+            wanted = {x: [] for x in arguments if x.position == position and x.name} | wanted
+        for argument, binders in wanted.items():
+            if argument.position == position:
+                name = argument.name or ("system" if argument == own else "pkgs")
                 parameters.append(
-                    build.parameter(name, body, Role.ARGUMENT if offer.name else Role.PARAMETER)
+                    build.parameter(name, body, Role.ARGUMENT if argument.name else Role.PARAMETER)
                 )
                 make_one(binders, parameters[-1])
         if parameters and parameters[0].role is Role.ARGUMENT:
-            passed = sum(each.position == position for each in offers)
+            passed = sum(each.position == position for each in arguments)
             body = replace(build.pattern(parameters, body), ellipsis=len(parameters) < passed)
-        elif any(each.name for each in offers if each.position == position):
+        elif any(each.name for each in arguments if each.position == position):
             body = build.pattern([], body)
         else:
             body = build.function(parameters[0] if parameters else build.placeholder(body), body)

@@ -9,7 +9,7 @@ from resolvers.engine.model.run import Run
 from resolvers.flake.normalise.guests import is_empty, system_of_guest
 from resolvers.flake.normalise.scopes import flattened, make_one, needed_by, scope_of
 from resolvers.flake.read.form import Form
-from resolvers.flake.read.layers import edited, read_form
+from resolvers.flake.read.layers import edited, with_value
 from resolvers.flake.write.callbacks import without_bindings
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.nixpkgs.package_sets import is_native_nixpkgs, package_set_of
@@ -77,7 +77,7 @@ def as_module(guest: Form, flake: Flake, has_plain_pkgs: bool, run: Run) -> Form
     if plain:
         settings.append(build.field("flake", build.chain("//", plain)))
     call = flake.called_with(*settings, near=build.set_of(guest.value, ()))
-    return read_form(guest.definition, build.enclosed(guest.scopes, call))
+    return with_value(guest, build.enclosed(guest.scopes, call))
 
 
 def kept_systems(guests: Sequence[Form]) -> Expr | None:

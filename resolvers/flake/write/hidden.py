@@ -20,14 +20,23 @@ from resolvers.flake.normalise.scopes import flattened
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited
 from resolvers.flake.read.modules import PKGS, Hidden, has_shell_extension, hidden_in
+from resolvers.flake.read.shell_extensions import (
+    own_default_shell,
+    shell_extension,
+    shells_joined_with,
+)
 from resolvers.flake.write.flake_parts import Flake
-from resolvers.libraries import flake_parts
-from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE, with_priority
-from resolvers.shells.join import as_module_of
+from resolvers.libraries import SHELL_LIBRARIES, flake_parts
+from resolvers.libraries.shell_library import ShellLibrary
+from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE, each_with_priority, with_priority
+from resolvers.request.diagnostics import Code
+from resolvers.shells.modules import as_module_of
+from resolvers.shells.shell import read_settings_as_shell, read_shell
+from resolvers.shells.tools import rival_environments
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.edits import Edits
-from resolvers.syntax.tree import Binding, SetLit, Var, strip_parens, strip_scopes
+from resolvers.syntax.tree import Binding, Expr, SetLit, Var, strip_parens, strip_scopes
 
 _ONE_DEFINITION_EACH = ("apps", "checks", "devShells", "packages")
 
@@ -38,11 +47,11 @@ def beside_hidden(
     """Edit each layer that may clash with another's modules. Also return the new modules."""
     run = context.run
     hidden = {form: hidden_in(form, run.identities) for form in forms}
-    hiders = [form for form in forms if hidden[form].causes or hidden[form].entries]
+    importers = [form for form in forms if hidden[form].causes or hidden[form].entries]
     result, modules = [], []
     extended: dict[Form, None] = {}
     for form in forms:
-        rivals = {x: hidden[x].beside(hidden[form]) for x in hiders if x is not form}
+        rivals = {x: hidden[x].against(hidden[form]) for x in importers if x is not form}
         rivals = {x: own for x, own in rivals.items() if own.causes or own.entries}
         if not rivals:
             result.append(form)
@@ -55,9 +64,7 @@ def beside_hidden(
         for form in list(extended)[-1:]:
             is_sure = ("devShells", "default") in hidden[form].entries and not hidden[form].causes
             empty = build.call(flake.of("pkgs", "mkShellNoCC"), build.set_of(form.value, ()))
-            theirs = flake_parts.own_default_shell(
-                flake.of("lib"), None if is_sure else empty, form.value
-            )
+            theirs = own_default_shell(flake.of("lib"), None if is_sure else empty, form.value)
             modules.append(flake.per_system(form, theirs))
     return result, modules
 
@@ -103,9 +110,12 @@ class _Layer:
             key, module = next(iter(self._rivals[rival].causes.items()))
             cause = excerpt(key if isinstance(key, str) else text_of(module), 40)
             self._context.warn(
-                f"cannot be checked against `{cause}` of {rival.source.name}. If that defines "
-                f"{', '.join(f'`{name}`' for name in names)} too, only the stronger layer's is "
-                "used. To keep both, rename one."
+                Code.HIDDEN_DEFINITION,
+                "cannot be checked against `{}` of {}. If that defines {} too, only the stronger "
+                "layer's is used. To keep both, rename one.",
+                cause,
+                module,
+                ", ".join(f"`{name}`" for name in names),
             )
         return edited(self._form, self._edits)
 
@@ -119,7 +129,7 @@ class _Layer:
         return None
 
     def _priority(self, rival: Form) -> int:
-        is_stronger = self._context.run.outranks(self._form.source, rival.source)
+        is_stronger = self._form.source.outranks(rival.source)
         return OVER_A_FILE if is_stronger else UNDER_A_FILE
 
     def _rank(self, entry: Binding, rival: Form | None, name: str) -> None:
@@ -164,15 +174,13 @@ class _Layer:
             else output.notes
         )
         self._edits.remove(shell if len(literal.fields) > 1 else output)
-        for path in flake_parts.MODULE_SHELLS:
-            module = (
-                as_module_of(value, path[0] == "devenv")
-                if rival.outputs.at(*path, "default")
-                else None
-            )
-            if module:
-                self.extensions.append(build.nested((*path, "default"), module, notes))
-                return
+        for library in SHELL_LIBRARIES:
+            path = (*library.option, "default")
+            for theirs in rival.outputs.at(*path):
+                if module := as_module_of(library, value):
+                    self.extensions.append(build.nested(path, module, notes))
+                    return
+                value = self._with_room_for(value, library, theirs)
         if self._form.source.is_kept:  # its lines stay about where they are
             binding = replace(build.let_binding("ownShell", value), notes=notes)
             self._edits.change(
@@ -181,8 +189,25 @@ class _Layer:
             )
             value, notes = build.use(binding), NO_NOTES
         entry = Binding("default", value, shell.start, notes)
-        self.extensions.append(flake_parts.shell_extension(self._flake.of("lib"), entry))
+        self.extensions.append(shell_extension(self._flake.of("lib"), entry))
         self.extended.append(rival)
+
+    def _with_room_for(self, shell: Expr, library: ShellLibrary, theirs: Binding) -> Expr:
+        """Move to the rival's module what would be lost behind it: environments, and a script."""
+        own, other, edits = (
+            read_shell(shell),
+            read_settings_as_shell(library, theirs.value),
+            Edits(),
+        )
+        path = (*library.option, "default")
+        if own.arguments and other.ends_with_exec:
+            for script in own.scripts:
+                edits.remove(script)
+                self.extensions.append(build.nested((*path, *library.scripts[0]), script.value))
+        if tools := rival_environments(own, other):
+            listed = build.list_of(tools[0], tools)
+            self.extensions.append(build.nested((*path, *library.tools[0]), listed))
+        return edits.apply(shell) if edits else shell
 
     def _opaque(self, output: str, binding: Binding) -> None:
         """Give a set whose names are opaque its priority, or join it, at evaluation."""
@@ -192,13 +217,10 @@ class _Layer:
         lib = self._flake.of("lib")
         if output == "devShells" and not any(map(has_shell_extension, self._rivals)):
             join = applied((joiners.EACH, joiners.SHELLS), run)
-            self.extensions.append(flake_parts.shells_joined_with(lib, join, binding.value))
+            self.extensions.append(shells_joined_with(lib, join, binding.value))
             self._edits.remove(binding)
             return
-        entry = build.parameter("entry", binding.value)
-        ranked = with_priority(lib, self._priority(rival), build.reference(entry), run)
-        function = build.function(build.placeholder(ranked), build.function(entry, ranked))
-        value = build.call(build.select(lib, "mapAttrs"), function, binding.value)
+        value = each_with_priority(lib, self._priority(rival), binding.value, run)
         self._edits.change_binding(binding, lambda new: [replace(new, value=value, inherits=False)])
 
     def _keep_private(self, pkgs: Binding) -> None:

@@ -11,24 +11,26 @@ The calls can then become options of that module.
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from resolvers.analysis.lookup import from_inputs, reached, resolved, resolved_in_layer
+from resolvers.analysis.inputs import declared_inputs
+from resolvers.analysis.lookup import reached, resolved, resolved_in_layer
+from resolvers.analysis.origin import from_inputs, origin_of
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context
-from resolvers.flake.inputs import declared_inputs
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited
 from resolvers.flake.read.modules import has_module
 from resolvers.flake.write.flake_parts import Flake
-from resolvers.flake.write.tools import Site
+from resolvers.flake.write.tools import ToolCall
 from resolvers.libraries.tool import Tool
 from resolvers.nixpkgs.modules import OVER_A_FILE, with_priority
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Expr, ListLit, Select
+from resolvers.tools.calls import check_from, is_called_in
 
 
-class Hider(NamedTuple):
+class Importer(NamedTuple):
     """A layer whose files seem to import a tool's module from this input."""
 
     form: Form
@@ -36,22 +38,23 @@ class Hider(NamedTuple):
     imports: ListLit
 
 
-def hider_among(users: Sequence[Form], sites: Mapping[Form, Site], tool: Tool) -> Hider | None:
+def importer_among(
+    users: Sequence[Form], tool_calls: Mapping[Form, ToolCall], tool: Tool
+) -> Importer | None:
     """Find the one user that does not call the tool, if it has the input that another calls."""
-    others = [each for each in users if each not in sites]
+    others = [each for each in users if each not in tool_calls]
     if len(others) != 1:
         return None
     (form,) = others
-    if has_module(form, tool) or any(map(tool.identify, form.source.calls)):
+    if has_module(form, tool) or is_called_in(tool, form.source):
         return None
     declared = declared_inputs(form.source.root).names if form.source.root else set()
     lists = [resolved(x.value) for x in form.module.settings.at("imports")] if form.module else []
     if not lists or type(lists[0]) is not ListLit:
         return None
-    for function in (reached(each.call)[0] for each in sites.values()):
-        names = from_inputs(function)[:1]
-        if names and names[0] in declared and tool.is_module((names[0], "flakeModule")):
-            return Hider(form, _input_of(function), lists[0])
+    for function in (reached(each.call)[0] for each in tool_calls.values()):
+        if origin_of(function).input in declared:
+            return Importer(form, _input_of(function), lists[0])
     return None
 
 
@@ -65,24 +68,28 @@ def _input_of(expr: Expr) -> Expr:
     return build.select(build.without_comments(expr.base), expr.names[0])
 
 
-def with_module_in_sight(hider: Hider) -> Form:
+def with_module_in_sight(importer: Importer) -> Form:
     """Add the tool's module to the layer's `imports`."""
-    module = build.select(hider.input, "flakeModule")
-    (item,) = build.list_of(hider.imports, [module]).items
+    module = build.select(importer.input, "flakeModule")
+    (item,) = build.list_of(importer.imports, [module]).items
     edits = Edits()
-    edits.replace(hider.imports, build.rebuilt(hider.imports, items=(*hider.imports.items, item)))
-    return edited(hider.form, edits)
+    edits.replace(
+        importer.imports, build.rebuilt(importer.imports, items=(*importer.imports.items, item))
+    )
+    return edited(importer.form, edits)
 
 
 def ranked_check(form: Form, tool: Tool, flake: Flake, run: Run) -> Definition:
     """Give the module's check a priority, in case the files define one of that name instead."""
-    check = with_priority(flake.of("lib"), OVER_A_FILE, tool.check_from(flake.of("config")), run)
+    check = with_priority(flake.of("lib"), OVER_A_FILE, check_from(tool, flake.of("config")), run)
     return flake.per_system(form, build.nested(("checks", tool.check), check))
 
 
-def warn_of_guess(hider: Hider, tool: Tool, context: Context) -> None:
+def warn_of_guess(importer: Importer, tool: Tool, context: Context) -> None:
     context.warn(
-        f"has the settings of {tool.title} in its flake-parts module, which the files of "
-        f"{hider.form.source.name} seem to use. If they call {tool.title} themselves, some "
-        f"{tool.gives}s may be lost. Have them use the module."
+        tool.loss,
+        f"has the settings of {tool.title} in its flake-parts module, which the files of {{}} seem "
+        f"to use. If they call {tool.title} themselves, some {tool.gives}s may be lost. "
+        "Have them use the module.",
+        importer.imports,
     )

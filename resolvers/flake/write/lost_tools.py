@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from resolvers.engine.model.record import names_of
+from resolvers.engine.model.definition import weakest_first
 from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.scopes import needed_by, scope_of
 from resolvers.flake.read.form import Form
@@ -10,29 +10,34 @@ from resolvers.flake.read.layers import edited
 from resolvers.flake.read.modules import has_module, hidden_in
 from resolvers.libraries.tool import Tool
 from resolvers.libraries.treefmt import TREEFMT
-from resolvers.syntax.edits import Edits, nodes_in
+from resolvers.request.diagnostics import Code
+from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Apply, Other, Select, SetLit
+from resolvers.syntax.walk import nodes_in
+from resolvers.tools.calls import function_of, has_input, is_called_in
 
 
 def uses(form: Form, tool: Tool, context: Context) -> bool:
     """Whether the layer sets the tool up: in sight, in a file that we merge, or out of sight."""
-    if has_module(form, tool) or tool.is_called_in(form.source):
+    if has_module(form, tool) or is_called_in(tool, form.source):
         return True
     paths = (x.arguments[0] for x in form.source.calls if type(x.arguments[0]) is Other)
     return any(each.text.endswith(tool.file) for each in paths) or _may_hide(form, tool, context)
 
 
 def _may_hide(form: Form, tool: Tool, context: Context) -> bool:
-    """Whether the layer has outputs out of sight, and names the tool, as in its `inputs`."""
+    """Whether the layer has outputs out of sight, and has the tool among its inputs."""
     is_hidden = form.is_opaque or bool(hidden_in(form, context.run.identities).causes)
-    return is_hidden and any(word in form.source.text for word in tool.words)
+    return is_hidden and has_input(tool, form.source)
 
 
 def warn_of_lost(tool: Tool, apart: Sequence[Form], context: Context) -> None:
     sides = [each.definition for each in apart]
     context.warn(
-        f"sets up {tool.title} for {names_of(sides)} in ways that cannot be joined, so some "
-        f"{tool.gives}s may be lost. Move the settings of all into one place."
+        tool.loss,
+        f"sets up {tool.title} for {{}} in ways that cannot be joined, so some "
+        f"{tool.gives}s may be lost. Move the settings of all into one place.",
+        sides,
     )
 
 
@@ -45,13 +50,16 @@ def with_one_formatter(forms: Sequence[Form], context: Context) -> list[Form]:
     rivals = [x for x in forms if x in in_sight or (in_sight and _may_hide(x, TREEFMT, context))]
     if len(rivals) < 2:
         return list(forms)
-    *weaker, strongest = context.run.weakest_first(rivals, lambda each: each.source)
+    *weaker, strongest = weakest_first(rivals)
     is_treefmt = {each: _formats_with_treefmt(each, context) for each in rivals}
     lost = [each.definition for each in weaker if is_treefmt[each] and not is_treefmt[strongest]]
     if lost:
         context.child("formatter").warn(
-            f"is that of {strongest.source.name}, so `nix fmt` no longer runs the treefmt of "
-            f"{names_of(lost)}. To keep both, enable the formatter as one of treefmt's `programs`."
+            Code.FORMATTER_LOST,
+            "is that of {}, so `nix fmt` no longer runs the treefmt of {}. "
+            "To keep both, enable the formatter as one of treefmt's `programs`.",
+            strongest.definition,
+            lost,
         )
     if _sets_formatter(strongest) or strongest not in in_sight:
         return list(forms)
@@ -76,7 +84,10 @@ def _without_formatter(form: Form, winner: Form, context: Context) -> Form:
             context.withdraw(entry or output)
             edits.remove(entry or output)
             context.child("formatter").warn(
-                f"of {form.source.name} is replaced by the treefmt of {winner.source.name}."
+                Code.FORMATTER_LOST,
+                "of {} is replaced by the treefmt of {}.",
+                output.value,
+                winner.definition,
             )
     return edited(form, edits)
 
@@ -89,7 +100,7 @@ def _formats_with_treefmt(form: Form, context: Context) -> bool:
     values = [each.value for each in outputs]
     values += [each.value for each in needed_by(values, scope)]
     return any(
-        (type(node) is Apply and bool(TREEFMT.identify(node)))
+        (type(node) is Apply and bool(function_of(TREEFMT, node)))
         or (type(node) is Other and node.text.endswith(TREEFMT.file))
         or (isinstance(node, Select) and node.names[0] == "treefmt")
         for value in values

@@ -14,11 +14,12 @@ from resolvers.flake.normalise.guests import system_of_guest
 from resolvers.flake.normalise.scopes import needed_by, scope_of
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited
-from resolvers.flake.write.callbacks import offers_of
-from resolvers.nixpkgs.package_sets import PACKAGE_SET, can_share, package_set_of, serves
+from resolvers.flake.write.callbacks import passed_by
+from resolvers.nixpkgs.package_sets import PACKAGE_SET, can_share, has_settings_of, package_set_of
 from resolvers.syntax import build
-from resolvers.syntax.edits import Edits, nodes_in
+from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Binding, Expr
+from resolvers.syntax.walk import nodes_in
 
 
 def with_one_package_set(host: Form, guests: Sequence[Form], context: Context) -> dict[Form, Form]:
@@ -29,7 +30,7 @@ def with_one_package_set(host: Form, guests: Sequence[Form], context: Context) -
         for x in host.sections
     ):
         return {}
-    for passed in (resolved_in_layer(each.value) for each in offers_of(loop)):
+    for passed in (resolved_in_layer(each.value) for each in passed_by(loop)):
         systems = [
             x for x, value in loop.given.items() if value is None and x.symbol in names_used(passed)
         ]
@@ -41,11 +42,10 @@ def with_one_package_set(host: Form, guests: Sequence[Form], context: Context) -
         link([*map(system_of_guest, movable), systems[0]])
         values = [passed, *(resolved_in_layer(binding.value) for binding, _ in movable.values())]
         sides = sorted((Definition(each, each.start) for each in values), key=lambda x: x.rank)
-        inside = context.at((*context.path, "pkgs"), PACKAGE_SET)
-        inside.is_elsewhere, inside.merged_scopes = True, None
+        inside = context.elsewhere(PACKAGE_SET, "pkgs")
         united, edits = inside.merge(sides), Edits()
         edits.replace(passed, united)
-        changed = {guest: _served(guest, *found, united) for guest, found in movable.items()}
+        changed = {guest: _supplied(guest, *found, united) for guest, found in movable.items()}
         return changed | {host: edited(host, edits)}
     return {}
 
@@ -57,7 +57,9 @@ def _movable(guest: Form, passed: Expr, context: Context) -> tuple[Binding, list
         own = package_set_of(binding.value)
         if not (own and theirs and own.imported and own.input == theirs.input):
             continue
-        if serves(passed, binding.value, context.run) or not can_share(own, theirs, context.run):
+        if has_settings_of(passed, binding.value, context.run) or not can_share(
+            own, theirs, context.run
+        ):
             continue
         needed = needed_by([own.imported], scope)
         system = system_of_guest(guest).symbol
@@ -66,7 +68,7 @@ def _movable(guest: Form, passed: Expr, context: Context) -> tuple[Binding, list
     return None
 
 
-def _served(guest: Form, binding: Binding, hoisted: list[Binding], united: Expr) -> Form:
+def _supplied(guest: Form, binding: Binding, hoisted: list[Binding], united: Expr) -> Form:
     edits = Edits()
     edits.replace(binding.value, united)
     for each in hoisted:

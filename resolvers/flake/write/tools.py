@@ -8,6 +8,7 @@ module of flake-parts, the calls become settings of that module instead.
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from resolvers.analysis.entries import settings_of
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.usage import names_used
 from resolvers.engine.definitions.properties import is_property
@@ -16,16 +17,16 @@ from resolvers.engine.model.run import Run
 from resolvers.flake.normalise.guests import system_of_guest
 from resolvers.flake.normalise.replaced import mention_of
 from resolvers.flake.normalise.scopes import needed_by, scope_of, system_in
-from resolvers.flake.read.form import Form, OutputStyle, Section, settings_of
+from resolvers.flake.read.form import Form, Section
 from resolvers.flake.read.layers import edited, section_of, tables_in
 from resolvers.flake.read.loops import Loop
 from resolvers.flake.read.modules import has_module, hidden_in
-from resolvers.flake.write.callbacks import in_loop, served_by
+from resolvers.flake.write.callbacks import in_loop, supplied_by
 from resolvers.flake.write.flake_parts import Flake
 from resolvers.libraries.tool import Tool
-from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE, with_priority
+from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE, each_with_priority, with_priority
 from resolvers.syntax import build
-from resolvers.syntax.edits import Edits, nodes_in
+from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import (
     Apply,
     Binding,
@@ -40,9 +41,17 @@ from resolvers.syntax.tree import (
     strip_parens,
     strip_scopes,
 )
+from resolvers.syntax.walk import nodes_in
+from resolvers.tools.calls import (
+    from_options,
+    function_of,
+    in_general_form,
+    is_called_in,
+    result_from,
+)
 
 
-class Site(NamedTuple):
+class ToolCall(NamedTuple):
     """A layer's call of a tool."""
 
     call: Apply
@@ -55,21 +64,22 @@ class Site(NamedTuple):
         return build.with_let_bindings(build.without_comments(value), self.inner)
 
 
-def site_in(form: Form, tool: Tool) -> Site | None:
+def tool_call_in(form: Form, tool: Tool) -> ToolCall | None:
     """The layer's one call of the tool, if its settings can be moved."""
-    if not any(map(tool.identify, form.source.calls)):
+    if not is_called_in(tool, form.source):
         return None
-    tables = [section_of(loop, table) for table, loop in tables_in(form).items()]
-    sites = []
+    tables = [section_of(form.style, y, x) for x, y in tables_in(form).items() if form.style]
+    tool_calls = []
     for section in (*form.sections, *tables):
-        body = form.value if section.style is OutputStyle.ONE_SYSTEM else section.body
-        calls = [x for x in nodes_in(body) if type(x) is Apply and tool.identify(x)]
-        sites += [(call, section, body) for call in calls]
-    if form.style is OutputStyle.ALL_OUTPUTS:  # a dissolved table may still stand beside its copy
-        sites = [each for each in sites if each[1] is form.sections[0]]
-    if len({call for call, *_ in sites}) != 1:
+        body = section.body if section.style.has_a_loop or section in tables else form.value
+        calls = [x for x in nodes_in(body) if type(x) is Apply and function_of(tool, x)]
+        tool_calls += [(call, section, body) for call in calls]
+    if form.style and not (form.style.has_separate_outputs or form.module):
+        # A dissolved table may still stand beside its copy.
+        tool_calls = [each for each in tool_calls if each[1] is form.sections[0]]
+    if len({call for call, *_ in tool_calls}) != 1:
         return None
-    call, section, body = sites[0]
+    call, section, body = tool_calls[0]
     used, inner = names_used(call), []
     for node in nodes_in(strip_scopes(body)):
         literal = node.let_bindings if type(node) is Let else node
@@ -79,46 +89,51 @@ def site_in(form: Form, tool: Tool) -> Site | None:
             binders = [node.whole, *(each.binder for each in node.formals or ())]
             if any(each.symbol in used for each in binders):
                 return None
-    return Site(call, section, body, needed_by([call], list(dict.fromkeys(inner))))
+    return ToolCall(call, section, body, needed_by([call], list(dict.fromkeys(inner))))
 
 
 def as_bindings(
-    tool: Tool, sites: dict[Form, Site], host: Form | None, run: Run
+    tool: Tool, tool_calls: dict[Form, ToolCall], host: Form | None, run: Run
 ) -> dict[Form, Form]:
     """Bind each call where the engine will find the others. Returns the layers that change."""
-    functions = {tool.identify(each.call) for each in sites.values()}
-    paths = {_path_of(site, form) for form, site in sites.items()}
+    functions = {function_of(tool, each.call) for each in tool_calls.values()}
+    paths = {_path_of(tool_call, form) for form, tool_call in tool_calls.items()}
     is_mixed = len(functions) > 1
     if not is_mixed and len(paths) == 1 and None not in paths:
         return {}  # they are the values of one attribute, and merge there
     loop = None
-    if host and host.style is OutputStyle.PER_OUTPUT:
-        loop = (sites[host].section if host in sites else host.sections[0]).loop
-    has_file = any(not _is_in_sight(tool, each.call) for each in sites.values())
+    if host and host.style and host.style.has_separate_outputs and host.style.has_a_loop:
+        loop = (tool_calls[host].section if host in tool_calls else host.sections[0]).loop
+    has_file = any(not _is_in_sight(tool, each.call) for each in tool_calls.values())
     changed = {}
-    for form, site in sites.items():
-        call, suffix = tool.in_general_form(site.call) if is_mixed else (site.call, ())
+    for form, tool_call in tool_calls.items():
+        call, suffix = in_general_form(tool, tool_call.call) if is_mixed else (tool_call.call, ())
         edits = Edits()
         if has_file:
             lib = build.select(build.without_comments(call.arguments[0]), "lib")
-            call = _beside_a_file(tool, call, lib, _priority(form, sites, run), run)
+            call = _beside_a_file(tool, call, lib, _priority(form, tool_calls, run), run)
         if loop:
-            _into_table(tool, form, site, call, suffix, None if form is host else loop, edits, run)
+            _into_table(
+                tool, form, tool_call, call, suffix, None if form is host else loop, edits, run
+            )
         else:
-            result = _into_binding(tool, site, call, suffix, edits)
-            for node, path in _reads_through_checks(form, site):
+            result = _into_binding(tool, tool_call, call, suffix, edits)
+            for node, path in _reads_through_checks(form, tool_call):
                 edits.replace(node, build.select(build.use(result), *path))
         changed[form] = edited(form, edits)
     return changed
 
 
-def _path_of(site: Site, form: Form) -> tuple[object, ...] | None:
+def _path_of(tool_call: ToolCall, form: Form) -> tuple[object, ...] | None:
     """Return the attribute that the call is the value of, if it stands directly in an output."""
     for output in form.outputs.bindings:
         entries = strip_scopes(output.value)
         for entry in (output, *(entries.fields.values() if type(entries) is SetLit else ())):
             value = strip_scopes(entry.value)
-            if site.call in (value, strip_parens(value.base) if type(value) is Select else None):
+            if tool_call.call in (
+                value,
+                strip_parens(value.base) if type(value) is Select else None,
+            ):
                 return output.name, entry.name, value.names if type(value) is Select else ()
     return None
 
@@ -129,7 +144,7 @@ def _is_in_sight(tool: Tool, call: Apply) -> bool:
 
 
 def _priority(form: Form, rivals: Iterable[Form], run: Run) -> int:
-    is_outranked = any(run.outranks(each.source, form.source) for each in rivals)
+    is_outranked = any(each.source.outranks(form.source) for each in rivals)
     return UNDER_A_FILE if is_outranked else OVER_A_FILE
 
 
@@ -149,9 +164,9 @@ def _beside_a_file(tool: Tool, call: Apply, lib: Expr, priority: int, run: Run) 
     return new if type(new) is Apply else call
 
 
-def _reads_through_checks(form: Form, site: Site) -> list[tuple[Select, tuple[Name, ...]]]:
+def _reads_through_checks(form: Form, tool_call: ToolCall) -> list[tuple[Select, tuple[Name, ...]]]:
     """Find each `self.checks.${system}.NAME.PATH` that reads the call's result, with its PATH."""
-    names = {x.name for x in form.entries("checks").bindings if resolved(x.value) is site.call}
+    names = {x.name for x in form.entries("checks").bindings if resolved(x.value) is tool_call.call}
     if not names:
         return []
     reads = []
@@ -172,24 +187,26 @@ def _selected(base: Expr, names: Sequence[str]) -> Expr:
 
 
 def _into_binding(
-    tool: Tool, site: Site, call: Apply, suffix: Sequence[str], edits: Edits
+    tool: Tool, tool_call: ToolCall, call: Apply, suffix: Sequence[str], edits: Edits
 ) -> Binding:
     """Give the call a `let` binding of its own, unless it has one."""
-    holder = next((x for x in scope_of(site.body) if strip_parens(x.value) is site.call), None)
+    holder = next(
+        (x for x in scope_of(tool_call.body) if strip_parens(x.value) is tool_call.call), None
+    )
     if holder and not suffix:
-        if call is not site.call:
-            edits.replace(site.call, call)
+        if call is not tool_call.call:
+            edits.replace(tool_call.call, call)
         return holder
-    binding = build.let_binding(tool.binding_name, site.moved(call))
-    edits.replace(site.call, _selected(build.use(binding), suffix))
-    edits.change(site.body, lambda body: build.with_let_bindings(body, [binding], last=True))
+    binding = build.let_binding(tool.binding_name, tool_call.moved(call))
+    edits.replace(tool_call.call, _selected(build.use(binding), suffix))
+    edits.change(tool_call.body, lambda body: build.with_let_bindings(body, [binding], last=True))
     return binding
 
 
 def _into_table(
     tool: Tool,
     form: Form,
-    site: Site,
+    tool_call: ToolCall,
     call: Apply,
     suffix: Sequence[str],
     hosts_loop: Loop | None,
@@ -197,21 +214,21 @@ def _into_table(
     run: Run,
 ) -> None:
     """Give the call a table with an entry for each system, and point its uses at that."""
-    section, scope = site.section, scope_of(site.body)
+    section, scope = tool_call.section, scope_of(tool_call.body)
     is_table = section not in form.sections
-    if is_table and not suffix and strip_scopes(site.body) is site.call:
-        if call is not site.call:
-            edits.replace(site.call, call)
+    if is_table and not suffix and strip_scopes(tool_call.body) is tool_call.call:
+        if call is not tool_call.call:
+            edits.replace(tool_call.call, call)
         return
-    holder = next((each for each in scope if strip_parens(each.value) is site.call), None)
-    value = site.moved(call)
-    served = served_by(hosts_loop, scope, run) if hosts_loop else {}
+    holder = next((each for each in scope if strip_parens(each.value) is tool_call.call), None)
+    value = tool_call.moved(call)
+    supplied = supplied_by(hosts_loop, scope, run) if hosts_loop else {}
     value = build.with_let_bindings(
-        value, needed_by([value], [x for x in scope if x not in served and x is not holder])
+        value, needed_by([value], [x for x in scope if x not in supplied and x is not holder])
     )
     if hosts_loop:
         system: Expr | None = build.reference(system_of_guest(form))
-        value = in_loop(hosts_loop, system_of_guest(form), value, served)
+        value = in_loop(hosts_loop, system_of_guest(form), value, supplied)
     else:
         system, value = system_in(section), section.loop.with_body(value) if section.loop else value
     if system is None:
@@ -221,11 +238,11 @@ def _into_table(
     def entry() -> Expr:
         return build.select(build.use(table), build.interpolated(system), *suffix)
 
-    edits.replace(site.call, entry())
-    for node in nodes_in(site.body):
+    edits.replace(tool_call.call, entry())
+    for node in nodes_in(tool_call.body):
         if holder and type(node) is Var and node.binder is holder.binder:
             edits.replace(node, entry())
-    for node, path in _reads_through_checks(form, site):
+    for node, path in _reads_through_checks(form, tool_call):
         reader = next(each for each in form.sections if node in nodes_in(each.body))
         if own := system if hosts_loop else system_in(reader):
             edits.replace(
@@ -235,32 +252,42 @@ def _into_table(
 
 
 def as_options(
-    tool: Tool, sites: dict[Form, Site], forms: Sequence[Form], flake: Flake, run: Run
+    tool: Tool, tool_calls: dict[Form, ToolCall], forms: Sequence[Form], flake: Flake, run: Run
 ) -> tuple[dict[Form, Form], list[Definition]]:
     """Turn each call into settings of the tool's module. Returns the layers, and new modules."""
     owners = [each for each in forms if has_module(each, tool)]
-    hiders = [each for each in owners if hidden_in(each, run.identities).causes]
-    calls_a_file = any(not _is_in_sight(tool, each.call) for each in sites.values())
+    importers = [each for each in owners if hidden_in(each, run.identities).causes]
+    calls_a_file = any(not _is_in_sight(tool, each.call) for each in tool_calls.values())
     changed, modules = {}, []
-    if hiders and calls_a_file:
+    if importers and calls_a_file:
         modules += _over_two_files(tool, owners, flake, run)
     if calls_a_file:
-        for form in (each for each in owners if each not in sites):
-            edits, priority = Edits(), _priority(form, sites, run)
+        for form in (each for each in owners if each not in tool_calls):
+            edits, priority = Edits(), _priority(form, tool_calls, run)
             for option in form.outputs.at(*tool.option):
                 _rank_single_values(tool, option.value, flake.of("lib"), priority, edits, run)
             changed[form] = edited(form, edits)
-    for form, site in sites.items():
-        call, suffix = tool.in_general_form(site.call)
-        if hiders or calls_a_file:
+    for form, tool_call in tool_calls.items():
+        call, suffix = in_general_form(tool, tool_call.call)
+        if importers or calls_a_file:
             call = _beside_a_file(
-                tool, call, flake.of("lib"), _priority(form, [*sites, *owners], run), run
+                tool, call, flake.of("lib"), _priority(form, [*tool_calls, *owners], run), run
             )
-        modules.append(
-            flake.per_system(form, build.nested(tool.option, site.moved(call.arguments[-1])))
-        )
-        changed[form] = edited(form, _reading_options(tool, form, site, suffix, flake))
+        edits = _reading_options(tool, form, tool_call, suffix, flake)
+        settings = _over_the_defaults(tool, edits.apply(call.arguments[-1]), flake, run)
+        modules.append(flake.per_system(form, build.nested(tool.option, tool_call.moved(settings))))
+        changed[form] = edited(form, edits)
     return changed, modules
+
+
+def _over_the_defaults(tool: Tool, settings: Expr, flake: Flake, run: Run) -> Expr:
+    """Give a priority to each entry that the call took in place of a default of the module."""
+    edits = Edits()
+    for entry in (each for name in tool.overrides for each in settings_of(settings).at(name)):
+        edits.replace(
+            entry.value, each_with_priority(flake.of("lib"), OVER_A_FILE, entry.value, run)
+        )
+    return edits.apply(settings) if edits else settings
 
 
 def _over_two_files(tool: Tool, owners: Sequence[Form], flake: Flake, run: Run) -> list[Definition]:
@@ -274,23 +301,25 @@ def _over_two_files(tool: Tool, owners: Sequence[Form], flake: Flake, run: Run) 
 
 
 def _reading_options(
-    tool: Tool, form: Form, site: Site, suffix: Sequence[str], flake: Flake
+    tool: Tool, form: Form, tool_call: ToolCall, suffix: Sequence[str], flake: Flake
 ) -> Edits:
     """The edits that make each use of the call's result read the module's options."""
     edits, config = Edits(), flake.of("config")
 
     def is_result(expr: Expr) -> bool:
-        return resolved(expr) is site.call
+        return resolved(expr) is tool_call.call
 
-    selections = (x for x in nodes_in(site.body) if isinstance(x, Select) and not x.default)
+    selections = (x for x in nodes_in(tool_call.body) if isinstance(x, Select) and not x.default)
     reads = [(x, (*suffix, *x.names)) for x in selections if is_result(x.base)]
-    through_checks = _reads_through_checks(form, site)
+    through_checks = _reads_through_checks(form, tool_call)
     for node, path in (*reads, *through_checks):
-        if found := tool.from_options(config, path):
+        if found := from_options(tool, config, path):
             edits.replace(node, found)
     uses = sum("checks" in (use.name, *use.selected[:2]) for use in form.source.variables)
     is_read = uses > len({strip_parens(node.base) for node, _ in through_checks})
-    edits.replace(site.call, tool.from_options(config, suffix) or tool.result_from(config, is_read))
+    edits.replace(
+        tool_call.call, from_options(tool, config, suffix) or result_from(tool, config, is_read)
+    )
     for check in form.outputs.at("checks", tool.check):
         if not is_read and any(map(is_result, nodes_in(check.value))):
             edits.remove(check)  # the module gives this one itself

@@ -14,6 +14,7 @@ _NODE_EDITORS: dict[type[tree.Expr], NodeEditor] = {
     tree.Apply: expressions.edit_call,
     tree.Assert: expressions.edit_assertion,
     tree.Chain: expressions.edit_chain,
+    tree.If: expressions.edit_conditional,
     tree.Lambda: functions.edit_function,
     tree.Let: sets.edit_let,
     tree.ListLit: lists.edit_list,
@@ -30,11 +31,13 @@ def edit_file(root: tree.Expr, dangling: Comments, kept: tree.Expr, budget: Budg
     edits = _edits(editor, root, dangling, kept)
     if edits and kept.source.is_bare:  # a file that needs braces around it has no layout to keep
         return print_file(root, dangling)
-    content = page.with_edits(edits)
+    content = page.with_edits(edits, budget)
     # The merge may have moved a comment out of text that has now gone.
     if lost := [each for each in editor.spared if each.text.partition("\n")[0] not in content]:
         page.forget(lost)
-        content = page.with_edits(_edits(Editor(page, budget, _NODE_EDITORS), root, dangling, kept))
+        content = page.with_edits(
+            _edits(Editor(page, budget, _NODE_EDITORS), root, dangling, kept), budget
+        )
     return content
 
 

@@ -1,4 +1,4 @@
-"""Edits calls, operators, selections, `with` and `assert`, child by child."""
+"""Edits calls, operators, selections, `if`, `with` and `assert`, child by child."""
 
 from functools import partial
 
@@ -7,7 +7,8 @@ from resolvers.output.keep.lists import match_up
 from resolvers.syntax.printer.layout import WIDTH, term
 from resolvers.syntax.printer.precedence import Level, level_of
 from resolvers.syntax.printer.slices import Edit
-from resolvers.syntax.tree import Apply, Assert, Chain, Expr, Select, With
+from resolvers.syntax.tree import Apply, Assert, Chain, Expr, If, Select, With
+from resolvers.syntax.walk import children_of
 
 
 def edit_call(editor: Editor, new: Apply, old: Apply) -> list[Edit] | None:
@@ -75,3 +76,8 @@ def edit_with(editor: Editor, new: With, old: With) -> list[Edit]:
 
 def edit_assertion(editor: Editor, new: Assert, old: Assert) -> list[Edit]:
     return editor.patch(new.condition, old.condition) + editor.patch(new.body, old.body)
+
+
+def edit_conditional(editor: Editor, new: If, old: If) -> list[Edit]:
+    pairs = zip(children_of(new), children_of(old), strict=True)
+    return [edit for pair in pairs for edit in editor.patch(*pair)]

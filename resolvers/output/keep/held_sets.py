@@ -7,8 +7,9 @@ with other layers' bindings. Left so, every line of the set would move.
 from dataclasses import replace
 
 from resolvers.syntax import build
-from resolvers.syntax.edits import Edits, nodes_in
+from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Expr, Let, SetLit, Var, With
+from resolvers.syntax.walk import nodes_in
 
 
 def with_held_sets(root: Expr, kept: Expr) -> Expr:

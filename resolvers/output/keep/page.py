@@ -3,11 +3,14 @@
 import re
 from bisect import bisect_left
 from collections.abc import Iterable
+from dataclasses import replace
 
+from resolvers.request.limits import Budget
 from resolvers.syntax.comments import Comment
 from resolvers.syntax.positions import BYTE_ORDER_MARK
 from resolvers.syntax.printer.indent import Indent, indentation_of, width_of
 from resolvers.syntax.printer.slices import Edit, edited
+from resolvers.syntax.reader import read
 from resolvers.syntax.tree import Source
 
 _SPACES = re.compile(r"[ \t]*")
@@ -111,7 +114,7 @@ class Page:
             start = self.line_start(start) - 1
         return start, end, ""
 
-    def with_edits(self, edits: list[Edit]) -> str:
+    def with_edits(self, edits: list[Edit], budget: Budget) -> str:
         """Apply the edits to the file as it was saved, with its byte-order mark and line ends."""
         content = self.source.layer.content
         offset = int(content.startswith(BYTE_ORDER_MARK))
@@ -123,8 +126,23 @@ class Page:
             def saved(at: int) -> int:
                 return at + offset + bisect_left(pairs, at)
 
-            edits = [(saved(a), saved(b), text.replace("\n", line_end)) for a, b, text in edits]
+            ended = self._with_line_ends(edits, line_end, budget) if line_end != "\n" else edits
+            edits = [(saved(start), saved(end), text) for start, end, text in ended]
         return edited(content, 0, len(content), edits)
+
+    def _with_line_ends(self, edits: list[Edit], line_end: str, budget: Budget) -> list[Edit]:
+        """End each new line as the file does, but in a string, where Nix would keep a CR."""
+        layer = replace(self.source.layer, content=edited(self.text, 0, len(self.text), edits))
+        strings = read(Source(self.source.path, layer, 0), budget).multiline_strings
+        in_strings = {at for each in strings for at in range(each.start, each.end)}
+        result, done, position = [], 0, 0
+        for start, end, text in sorted(edits, key=lambda edit: edit[:2]):
+            position += max(0, start - done)
+            numbered = enumerate(text, position)
+            chars = (line_end if x == "\n" and at not in in_strings else x for at, x in numbered)
+            result.append((start, end, "".join(chars)))
+            done, position = max(done, end), position + len(text)
+        return result
 
 
 def _end_of(pattern: re.Pattern[str], text: str, at: int) -> int:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from resolvers.common.ordering import insertion_points
 from resolvers.common.text import alphabetical
 from resolvers.engine.definitions.marks import take_marks_from
-from resolvers.engine.model.definition import NO_MARKS, name_text
+from resolvers.engine.model.definition import NO_MARKS
 from resolvers.output.keep.editor import Editor
 from resolvers.output.keep.lists import has_line_break
 from resolvers.output.keep.mentions import Mention, mentions_in, row_of
@@ -19,7 +19,7 @@ from resolvers.syntax.printer import layout
 from resolvers.syntax.printer.indent import Indent
 from resolvers.syntax.printer.lines import Line
 from resolvers.syntax.printer.slices import Edit
-from resolvers.syntax.tree import Binding, Expr, Let, Name, SetLit, Statement, Style
+from resolvers.syntax.tree import Binding, Expr, Let, Name, SetLit, Statement, Style, name_text
 
 _AS_WRITTEN = Style(keeps_blank_lines=True)
 

@@ -7,6 +7,7 @@ from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.record import Problem
 from resolvers.engine.model.run import Run
+from resolvers.request.diagnostics import Code
 from resolvers.request.errors import ConflictError, ResolveError
 from resolvers.syntax import build
 from resolvers.syntax.scope import GLOBALS, lookup
@@ -202,9 +203,12 @@ class Names:
         old = symbol.name
         symbol.name = self.run.fresh_name(old, symbol.source)
         self.changed[symbol] = None
-        self.run.record.remark(
-            f"`{excerpt(old)}` of {symbol.source.name} was renamed to `{symbol.name}`, "
-            "since another layer gives that name another meaning."
+        self.run.record.warn(
+            Code.RENAMED,
+            "`{}` of {} was renamed to `{}`, since another layer gives that name another meaning.",
+            excerpt(old),
+            Expr(symbol.source, symbol.start, symbol.start),
+            symbol.name,
         )
         return True
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from resolvers.analysis.lookup import is_global
 from resolvers.common.text import excerpt
-from resolvers.engine.model.definition import Definition, name_text
+from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.record import Problem
 from resolvers.engine.model.run import Run
 from resolvers.request.errors import ConflictError
@@ -20,6 +20,7 @@ from resolvers.syntax.tree import (
     Name,
     SetLit,
     Var,
+    name_text,
     strip_scopes,
 )
 from resolvers.syntax.walk import variables_in

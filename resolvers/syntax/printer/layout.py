@@ -441,6 +441,9 @@ def _conditional(node: If, indent: Indent) -> str:
     if _fits(line := f"if {condition} then {then} else {otherwise}"):
         return line
     inner = indent.deeper.newline
+    if type(node.otherwise) is If and node.otherwise.is_built and not node.otherwise.leading:
+        inner_if = render(node.otherwise, indent)
+        return f"if {condition} then{inner}{then}{indent.newline}else {inner_if}"
     return f"if {condition} then{inner}{then}{indent.newline}else{inner}{otherwise}"
 
 

@@ -19,6 +19,7 @@ from resolvers.syntax.tree import (
     Binder,
     Chain,
     Expr,
+    If,
     Item,
     Lambda,
     Let,
@@ -125,6 +126,10 @@ class _Reader(Reading):
                 children.append(self.expression(part, scope, depth))
         self.trivia.take(end)  # they stay in the slice
         return Other(self.source, start, end, node.type, tuple(children))
+
+    def if_(self, node: Node, scope: Scope, depth: int) -> If:
+        condition, then, otherwise = [self.expression(x, scope, depth) for x in self.children(node)]
+        return If(self.source, *node.byte_range, condition, then, otherwise)
 
     def paren(self, node: Node, scope: Scope, depth: int) -> Paren:
         start, end = node.byte_range
@@ -277,7 +282,7 @@ _READERS: dict[str, Callable[[_Reader, Node, Scope, int], Expr]] = {
     "function_expression": _Reader.function,
     "has_attr_expression": _Reader.other,
     "hpath_expression": _Reader.path,
-    "if_expression": _Reader.other,
+    "if_expression": _Reader.if_,
     "indented_string_expression": _Reader.string,
     "integer_expression": _Reader.number,
     "interpolation": _Reader.splice,

@@ -37,7 +37,12 @@ def define(target: SetLit, path: list[Name], binding: Binding, seen_from: Scope)
     earlier = target.fields.get(binding.name)
     if earlier is None:
         _add(target, binding)
-        return
+    else:
+        _join(earlier, path, binding, seen_from)
+
+
+def _join(earlier: Binding, path: list[Name], binding: Binding, seen_from: Scope) -> None:
+    """Add the entries of a later set to those of an earlier one, at any depth, as Nix 2.26 does."""
     target = _joinable(earlier, path, binding)
     later = unwrap_parens(binding.value)
     if type(later) is not SetLit:
@@ -47,10 +52,11 @@ def define(target: SetLit, path: list[Name], binding: Binding, seen_from: Scope)
     if target.scope is not None:
         _move_into(target.scope, binding, seen_from)
     for field in later.fields.values():
-        if field.name in target.fields:
-            raise _duplicate([*path, field.name], target.fields[field.name], field)
         complete(field, "binder", None)
-        _add(target, field)
+        if field.name in target.fields:
+            _join(target.fields[field.name], [*path, field.name], field, target.scope or seen_from)
+        else:
+            _add(target, field)
     complete(target, "dangling", target.dangling + later.dangling)
     before = earlier.notes.before + binding.notes.before + later.leading + binding.notes.after
     complete(earlier, "notes", replace(earlier.notes, before=before))

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from functools import partial, reduce
 
 from resolvers.analysis.evaluator import OPAQUE, Evaluator, Primitive, Thunk
+from resolvers.analysis.lookup import library_of
+from resolvers.analysis.systems import is_list_of_systems
 from resolvers.analysis.usage import names_used
-from resolvers.libraries.flake_utils import default_systems, may_name_systems
 from resolvers.syntax import build
 from resolvers.syntax.tree import Binder, Expr, Var, last_name, strip_scopes
 
@@ -64,9 +65,13 @@ class Probe(Evaluator):
         return [Thunk(value=marker) for marker in MARKERS]
 
     def items(self, thunk: Thunk) -> list[Thunk] | None:
-        if (source := self.source_of(thunk)) and may_name_systems(source):
+        """The items of a list. One that has systems, or is opaque, is taken for the systems."""
+        source = self.source_of(thunk)
+        if source and is_list_of_systems(source):
             return self.markers_for(source)
         value = self.force(thunk)
+        if source and value is OPAQUE:
+            return self.markers_for(source)
         return value if isinstance(value, list) else None
 
     def set_in(self, thunk: Thunk) -> Attributes | None:
@@ -229,3 +234,20 @@ _LIBRARY = {
     "eachDefaultSystem": _on_default_systems(_each_system),
     "eachDefaultSystemMap": _on_default_systems(_gen_attrs),
 }
+
+
+def default_systems(function: Expr) -> Expr:
+    """The list that `eachDefaultSystem` or `eachDefaultSystemMap` runs on."""
+    return _beside(function, "defaultSystems")
+
+
+def on_systems(function: Expr, systems: Expr) -> Expr:
+    """Turn `lib.eachDefaultSystem` into `lib.eachSystem systems`."""
+    return build.call(_beside(function, last_name(function).replace("Default", "")), systems)
+
+
+def _beside(function: Expr, name: str) -> Expr:
+    library = library_of(function)
+    if library is None:
+        return build.word(function, name)
+    return build.select(build.without_comments(library), name)

@@ -1,0 +1,103 @@
+"""Reads where a flake's inputs come from, as far as its `inputs` say."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from resolvers.analysis.entries import Entries, entries_of
+from resolvers.analysis.lookup import constant, resolved
+from resolvers.syntax.tree import Expr, Lambda, SetLit, Source
+
+_FORGES = ("github", "gitlab", "sourcehut")
+_MOST_FOLLOWS = 8
+
+
+class Address(NamedTuple):
+    """The repository that an input is fetched from, in lower case, less any branch or revision."""
+
+    owner: str
+    repository: str
+
+    @property
+    def is_nixpkgs(self) -> bool:
+        return "nixpkgs" in self.repository and "lib" not in self.repository
+
+
+def declared_inputs(flake: Expr) -> Entries:
+    """The entries of the flake's `inputs`."""
+    declared = entries_of(flake).at("inputs")
+    return entries_of(declared[0].value) if declared else Entries([], True)
+
+
+def arguments_of_outputs(flake: Expr) -> set[str]:
+    """The names that `outputs` takes. Nix treats each as an input, declared or not."""
+    functions = (resolved(each.value) for each in entries_of(flake).at("outputs"))
+    return {x.binder.name for y in functions if type(y) is Lambda for x in y.formals or ()}
+
+
+def is_flake(source: Source) -> bool:
+    """Whether the file is a flake, so that the arguments of its function are inputs."""
+    return (
+        type(root := source.root and resolved(source.root)) is SetLit and "outputs" in root.fields
+    )
+
+
+def inputs_of(source: Source) -> dict[str, Expr]:
+    """The declaration of each input that the layer can name."""
+    if source.inputs is None:
+        declared = declared_inputs(source.root).bindings if source.root else []
+        source.inputs = {str(each.name): each.value for each in declared}
+    return source.inputs
+
+
+def share_inputs(sources: Sequence[Source]) -> None:
+    """Let each layer know the inputs that only others declare, as a partial layer needs to."""
+    everyones = {name: x for each in sources for name, x in inputs_of(each).items()}
+    for each in sources:
+        each.inputs = everyones | inputs_of(each)
+
+
+def followed(source: Source, name: str) -> str:
+    """The input that this one is another name for, or else its own name."""
+    for _ in range(_MOST_FOLLOWS):
+        target = _setting(source, name, "follows")
+        if not target or "/" in target:
+            break
+        name = target
+    return name
+
+
+def address_of(source: Source, name: str) -> Address:
+    """Find an input's address. Nix looks one that is not declared up by its name."""
+    if name in source.forks:
+        return Address("", source.forks[name])
+    name = followed(source, name)
+    if repository := _setting(source, name, "repo"):
+        return Address(_setting(source, name, "owner").lower(), repository.lower())
+    follows = _setting(source, name, "follows").rpartition("/")[2]
+    return parse_address(_setting(source, name, "url") or follows or name)
+
+
+def parse_address(url: str) -> Address:
+    """Read a flake reference, such as `github:NixOS/nixpkgs/nixos-24.05`."""
+    try:
+        parts = urlsplit(url.lower())
+    except ValueError:
+        return Address("", url)
+    path = [each for each in parts.path.split("/") if each] or [""]
+    if parts.scheme in ("", "flake") and not url.startswith((".", "/")):
+        return Address("", path[0])
+    if parts.netloc.endswith("nixos.org"):  # a channel
+        return Address("nixos", "nixpkgs")
+    if parts.netloc.endswith("flakehub.com"):
+        path = path[1:3] or path
+    elif parts.scheme in _FORGES or "archive" in path[2:3]:
+        path = path[:2]
+    owner, repository = ["", *path][-2:]
+    return Address(owner, repository.removesuffix(".git"))
+
+
+def _setting(source: Source, name: str, setting: str) -> str:
+    declared = inputs_of(source).get(name)
+    found = entries_of(declared).at(setting) if declared else []
+    return (constant(found[0].value) if found else None) or ""

@@ -1,0 +1,56 @@
+"""The style with one loop around all outputs: `eachDefaultSystem (system: { packages = ...; })`."""
+
+from resolvers.analysis.entries import entries_of
+from resolvers.analysis.lookup import resolved
+from resolvers.engine.compose.additive import Group
+from resolvers.engine.definitions.operands import chain_operands
+from resolvers.engine.model.run import Run
+from resolvers.engine.model.schema import Context
+from resolvers.flake.normalise.guests import each_once, passes_system, system_of_guest
+from resolvers.flake.normalise.scopes import given_as_bindings, scope_of
+from resolvers.flake.read.form import Form, Guest, Hosting, OperandForm, OutputStyle, Ready, Section
+from resolvers.flake.read.layers import given_by
+from resolvers.flake.read.loops import loop_of
+from resolvers.flake.write.callbacks import in_loop, supplied_by
+from resolvers.flake.write.loops import fit_in_one_loop, written_by
+from resolvers.syntax import build
+from resolvers.syntax.edits import Edits
+from resolvers.syntax.tree import Binder, Expr
+
+
+class AllOutputs(OutputStyle):
+    def read_operand(self, expr: Expr) -> OperandForm | None:
+        loop = loop_of(expr)
+        if not (loop and loop.makes_all_outputs):
+            return None
+        section = Section(
+            self, loop.systems, loop.body, entries_of(loop.body), given_by(loop), loop
+        )
+        return OperandForm(
+            section, list(map(entries_of, chain_operands(resolved(loop.body), "//")))
+        )
+
+    def as_guest(self, form: Form, system: Binder, run: Run) -> Guest:
+        section = form.sections[0]
+        bindings = each_once(given_as_bindings(section, system), system, run)
+        return Guest(build.with_let_bindings(section.body, bindings), form.scopes)
+
+    def can_host(self, hosting: Hosting, run: Run) -> bool:
+        return fit_in_one_loop(hosting, run)
+
+    def write(self, ready: Ready, context: Context) -> Group:
+        return written_by(_written_for, ready, context)
+
+
+def _written_for(host: Form, guest: Form, run: Run) -> Expr:
+    """Put the guest's outputs into the host's loop."""
+    section, loop, edits = guest.sections[0], host.sections[0].loop, Edits()
+    if section.loop is None or loop is None:
+        raise ValueError("a guest and its host have a loop")
+    call = section.loop.call
+    if passes_system(loop):
+        edits.replace(call, loop.with_callback(call.arguments[section.loop.callback_at], like=call))
+    else:
+        supplied = supplied_by(loop, scope_of(section.body), run)
+        edits.replace(call, in_loop(loop, system_of_guest(guest), section.body, supplied))
+    return edits.apply(guest.value)

@@ -1,0 +1,245 @@
+"""The style of flake-parts: `mkFlake { inherit inputs; } { perSystem = { pkgs, ... }: ...; }`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import permutations
+
+from resolvers.analysis.entries import Entries, entries_of, settings_of, together
+from resolvers.analysis.identity import link
+from resolvers.analysis.lookup import resolved
+from resolvers.analysis.origin import origin_of
+from resolvers.engine.compose.additive import Group
+from resolvers.engine.model.run import Run
+from resolvers.engine.model.schema import Context
+from resolvers.flake.normalise.old_names import is_alias
+from resolvers.flake.normalise.scopes import make_one
+from resolvers.flake.read.form import (
+    Form,
+    Guest,
+    Hosting,
+    Module,
+    OperandForm,
+    OutputStyle,
+    Ready,
+    Section,
+)
+from resolvers.flake.read.loops import Given
+from resolvers.flake.read.modules import hidden_in, is_mk_flake, needs_modules, selected_from
+from resolvers.flake.write.flake_parts import Flake, as_module, has_plain_pkgs, with_systems
+from resolvers.flake.write.hidden import beside_hidden
+from resolvers.flake.write.loops import fit_in_one_loop
+from resolvers.flake.write.shared_tools import definitions_of, with_shared_tools
+from resolvers.libraries import SHELL_LIBRARIES
+from resolvers.libraries.flake_parts import ALWAYS_GIVEN, HOLDS_PACKAGES, PER_SYSTEM
+from resolvers.syntax import build
+from resolvers.syntax.edits import Edits
+from resolvers.syntax.tree import (
+    Apply,
+    Binder,
+    Binding,
+    EnclosingScope,
+    Expr,
+    Lambda,
+    ListLit,
+    Role,
+    SetLit,
+    Var,
+    joined_sets,
+    last_name,
+    strip_parens,
+)
+
+
+class FlakeParts(OutputStyle):
+    def read_operand(self, expr: Expr) -> OperandForm | None:
+        if not (type(call := expr) is Apply and is_mk_flake(call)):
+            return None
+        settings = settings_of(call.arguments[-1])
+        values = {each.name: each.value for each in settings.bindings}
+        nothing = build.set_of(call, ())
+        plain = settings_of(values.get("flake", nothing))
+        outputs = settings_of(values.get("perSystem", nothing))
+        listed = resolved(values.get("imports", build.list_of(call, ())))
+        imports = [each.value for each in listed.items] if type(listed) is ListLit else [listed]
+        body = strip_parens(values.get("perSystem", nothing))
+        function = body if type(body) is Lambda else None
+        formals = (function.formals if function else None) or ()
+        given: Given = {each.binder: None for each in formals if each.binder.name == "system"}
+
+        is_complete = settings.complete and plain.complete and outputs.complete
+        body = function.body if function else body
+        section = Section(self, values.get("systems"), body, outputs, given)
+        # What is out of sight here does not make the layer opaque: `hidden_in` accounts for it.
+        shown = Entries([*plain.bindings, *outputs.bindings], True)
+        module = Module(call, settings, imports, function, is_complete)
+        return OperandForm(section, [shown], plain.bindings, module)
+
+    def has_to_move(self, form: Form, hosting: Hosting) -> bool:
+        return not (hosting.host and hosting.host.module)
+
+    def can_move(self, form: Form) -> bool:
+        return super().can_move(form) and not needs_modules(form)
+
+    def as_guest(self, form: Form, system: Binder, run: Run) -> Guest:
+        module = _module_of(form)
+        scopes = [*form.scopes, *_module_scopes(module, run)]
+        plain = [x for each in module.settings.at("flake") for x in _literals(each.value)]
+        return Guest(_per_system(form, module, system, run), scopes, plain)
+
+    def can_host(self, hosting: Hosting, run: Run) -> bool:
+        return fit_in_one_loop(hosting, run) and _suits_flake_parts(
+            hosting.forms, hosting.guests, run
+        )
+
+    def write(self, ready: Ready, context: Context) -> Group:
+        """Write every layer as a call of `mkFlake`."""
+        forms, at = ready.forms, ready.at
+        flake, is_plain = Flake(_module_of(forms[at]).call), has_plain_pkgs(forms)
+        forms = [x if x.module else as_module(x, flake, is_plain, context.run) for x in forms]
+        forms, settings = with_shared_tools(forms, forms[at], flake, context)
+        forms, extensions = beside_hidden(forms, flake, context)
+        if ready.kept_systems:
+            forms = with_systems(forms, ready.kept_systems)
+        if ready.systems and not any(each.sections[0].systems for each in forms):
+            listed = build.field("systems", ready.kept_systems or ready.systems)
+            settings.append(
+                forms[at].definition.derive(flake.called_with(listed, near=listed.value))
+            )
+        definitions = [*definitions_of(forms), *settings, *extensions]
+        return flake.with_arguments(sorted(definitions, key=lambda each: each.rank))
+
+
+def _module_of(form: Form) -> Module:
+    if form.module is None:
+        raise ValueError("a layer in this style has a module")
+    return form.module
+
+
+def _module_scopes(module: Module, run: Run) -> list[EnclosingScope]:
+    """What a module's arguments stand for, and the scopes that it opens."""
+    scopes: list[EnclosingScope] = []
+    value = strip_parens(module.call.arguments[-1])
+    while True:
+        if isinstance(value, EnclosingScope):
+            scopes.append(value)
+            value = strip_parens(value.body)
+        elif type(value) is Lambda:
+            scopes.append(build.let(_arguments(value, module, None, run), value))
+            value = strip_parens(value.body)
+        elif type(value) is Var and type(inner := resolved(value)) is not Var:
+            value = inner
+        else:
+            return scopes
+
+
+def _per_system(form: Form, module: Module, system: Binder, run: Run) -> Expr:
+    """The body of `perSystem`, with a `let` binding for each argument that it uses."""
+    section = form.sections[0]
+    make_one(section.given, system)
+    chosen = section.outputs.at("_module", "args", "pkgs")
+    bindings = (
+        _arguments(module.per_system, module, system, run, *chosen) if module.per_system else []
+    )
+    edits = Edits()
+    for each in section.outputs.at("_module"):
+        edits.remove(each)
+    body = edits.apply(section.body)
+    if long_form := entries_of(body).at("config"):
+        body = build.inside_scopes(body, lambda _: long_form[0].value)
+    return build.with_let_bindings(body, bindings)
+
+
+def _arguments(
+    function: Lambda, module: Module, system: Binder | None, run: Run, pkgs: Binding | None = None
+) -> list[Binding]:
+    """Bind each argument of a module that it uses to what flake-parts would pass for it."""
+    inputs = build.without_comments(entries_of(module.call.arguments[0]).at("inputs")[0].value)
+    own = run.need("self", Role.ARGUMENT)
+    here = [build.splice(system)] if system else []
+
+    def view(binder: Binder, base: Expr, depth: int) -> Expr:
+        paths = selected_from(binder, depth) or []
+        return build.set_of(base, [build.nested(x, build.select(base, *x, *here)) for x in paths])
+
+    values: dict[str, Callable[[Binder], Expr]] = {
+        "inputs": lambda _: inputs,
+        "self": lambda _: own,
+        "lib": lambda _: build.select(build.select(inputs, "nixpkgs"), "lib"),
+        "pkgs": lambda _: (
+            pkgs.value if pkgs else build.select(inputs, "nixpkgs", "legacyPackages", *here)
+        ),
+        "config": lambda binder: view(binder, own, 1),
+        "self'": lambda binder: view(binder, own, 1),
+        "inputs'": lambda binder: view(binder, inputs, 2),
+    }
+    bindings = []
+    for binder in (each.binder for each in function.formals or ()):
+        if binder.uses and binder.name in values:
+            value = values[binder.name](binder)
+            if type(value) is Var and value.binder and value.name == binder.name:
+                binder.role, binder.holder, binder.scope = (
+                    value.binder.role,
+                    None,
+                    value.binder.scope,
+                )
+                link([binder, value.binder])
+            else:
+                binding = build.let_binding(binder.name, value, binder)
+                bindings.append(replace(binding, inherits=binder.name == "lib"))
+                binder.binding = bindings[-1]
+    return bindings
+
+
+def _literals(value: Expr) -> list[Expr]:
+    core = strip_parens(value)
+    is_long = type(core) is SetLit and "config" in core.fields
+    return [each.value for each in entries_of(core).at("config")] if is_long else [value]
+
+
+def _suits_flake_parts(forms: Sequence[Form], guests: Sequence[Form], run: Run) -> bool:
+    """Whether flake-parts would accept what all these layers define, in one `mkFlake`."""
+    hidden = [hidden_in(each, run.identities) for each in forms if each.module]
+    for one, other in permutations(hidden, 2):
+        mine, theirs = one.beside(other), other.beside(one)
+        may_have_a_shell = mine.causes or any(output == "devShells" for output, _ in mine.entries)
+        if may_have_a_shell and theirs.causes:
+            return False  # neither definition is in sight, so neither can be given a priority
+        if mine.argument_modules and (theirs.causes or theirs.argument_modules):
+            return False  # both may define `pkgs`, and each layer's code needs its own
+    kinds = {x for each in forms for x in SHELL_LIBRARIES if x.option[0] in each.outputs.names}
+    unusual = [
+        each.name
+        for form in guests
+        for each in form.outputs.bindings
+        if each.name not in PER_SYSTEM and each.name != "_module" and not is_alias(each)
+    ]
+    plain = (each for form in forms for each in form.plain if each.name in ALWAYS_GIVEN)
+    return (
+        len(kinds) < 2
+        and len(unusual) == len(set(unusual) - ALWAYS_GIVEN)
+        and not any(type(resolved(each.value)) is Lambda for each in plain)
+        and all(map(_has_only_packages, guests))
+    )
+
+
+def _has_only_packages(form: Form) -> bool:
+    """Whether the outputs hold no nested sets, which `perSystem` would reject.
+
+    Where they are opaque, only `packages` is in doubt: Nix itself has no use for a nested check.
+    """
+    for output in (each for each in form.outputs.bindings if each.name in HOLDS_PACKAGES):
+        operands = joined_sets(resolved(output.value))
+        entries = together([entries_of(_if_present(each)) for each in operands])
+        is_flat = entries.complete or "flattenTree" in origin_of(resolved(output.value)).path
+        if output.name == "packages" and not (is_flat or origin_of(output.value).input == "self"):
+            return False
+        if any(type(resolved(each.value)) is SetLit for each in entries.bindings):
+            return False
+    return True
+
+
+def _if_present(operand: Expr) -> Expr:
+    """Take the set out of `optionalAttrs condition set`."""
+    core = resolved(operand)
+    is_optional = type(core) is Apply and last_name(core.function) == "optionalAttrs"
+    return core.arguments[-1] if type(core) is Apply and is_optional else operand

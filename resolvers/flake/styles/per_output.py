@@ -1,0 +1,160 @@
+"""The style with a loop for each output: `packages = forAllSystems (pkgs: { ... });`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from resolvers.analysis.lookup import resolved_in_layer
+from resolvers.analysis.usage import names_used
+from resolvers.engine.compose.additive import Group
+from resolvers.engine.model.run import Run
+from resolvers.engine.model.schema import Context
+from resolvers.flake.normalise.guests import each_once, out_of_lets
+from resolvers.flake.normalise.scopes import given_as_bindings, needed_by
+from resolvers.flake.read.form import Form, Guest, Hosting, OutputStyle, Ready, Section
+from resolvers.flake.read.layers import is_over_systems, outline_of, section_of
+from resolvers.flake.read.loops import Loop, loop_of
+from resolvers.flake.write.callbacks import Supplied, in_loop, supplied_by
+from resolvers.flake.write.loops import as_separate_outputs, written_by
+from resolvers.libraries.flake_parts import PER_SYSTEM
+from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
+from resolvers.syntax import build
+from resolvers.syntax.tree import IMPLIED, Binder, Binding, Expr, Select, SetLit
+from resolvers.syntax.walk import nodes_in
+
+_SHELLS = ("devShell", "devShells")
+_FOR_EACH_SYSTEM = PER_SYSTEM | OLD_PER_SYSTEM.keys()
+_WORTH_A_TABLE = 14  # nodes that would otherwise stand twice
+
+
+class PerOutput(OutputStyle):
+    has_separate_outputs = True
+
+    def read_outputs(self, outputs: list[Binding]) -> list[Section]:
+        """Find the outputs that are loops, less any that is for other systems than the rest."""
+        calls = {each: loop_of(resolved_in_layer(each.value)) for each in outputs}
+        loops = {x: loop for x, loop in calls.items() if loop and not loop.makes_all_outputs}
+        outlines = {each: outline_of(loop.systems) for each, loop in loops.items()}
+        known = {outlines[each] for each in loops if each.name in _FOR_EACH_SYSTEM}
+        loops = {x: loop for x, loop in loops.items() if is_over_systems(loop.systems, known)}
+        main = max(loops, key=lambda each: each.name in _SHELLS, default=None)
+        return [
+            section_of(self, y, x)
+            for x, y in loops.items()
+            if main and outlines[x] == outlines[main]
+        ]
+
+    def as_guest(self, form: Form, system: Binder, run: Run) -> Guest:
+        return Guest(_all_outputs(form.sections, system, run), form.scopes)
+
+    def can_host(self, hosting: Hosting, run: Run) -> bool:
+        return True  # each output is a value of its own, which can be composed on its own
+
+    def write(self, ready: Ready, context: Context) -> Group:
+        return written_by(_written_for, ready, context)
+
+
+def _written_for(host: Form, guest: Form, run: Run) -> Expr:
+    main = next(each.loop for each in host.sections if each.loop)
+    return as_separate_outputs(guest, partial(_per_output, host, main, run=run), run)
+
+
+def _all_outputs(sections: Sequence[Section], system: Binder, run: Run) -> Expr:
+    """One callback in place of one for each output."""
+    bindings: list[Binding] = []
+    outputs = []
+    for section in sections:
+        bindings += given_as_bindings(section, system)
+        (output,) = section.outputs.bindings
+        if loop := section.loop:
+            comments = output.notes.before + loop.call.leading + loop.parameters[0].leading
+            output = replace(output, notes=replace(output.notes, before=comments))
+        own, output = out_of_lets(output)
+        bindings += own
+        value = output.value
+        if type(value) is SetLit and len(value.fields) == 1 and not value.scope:
+            value = replace(build.rebuilt(value), origin=None, style=IMPLIED)  # `packages.default`
+        outputs.append(replace(output, value=value))
+    return build.with_let_bindings(
+        build.set_of(outputs[0].value, outputs), each_once(bindings, system, run)
+    )
+
+
+def _per_output(
+    host: Form,
+    main: Loop,
+    system: Binder,
+    bindings: list[Binding],
+    outputs: list[Binding],
+    run: Run,
+) -> tuple[list[Binding], list[Binding]]:
+    """Give each output a loop of its own, with the bindings that it needs.
+
+    Those that several outputs need stand once, in a table that each of them looks up:
+
+        shared = forAll (pkgs: let crate = ...; in { inherit crate; });
+        packages = forAll (pkgs: let inherit (shared.${system}) crate; in { default = crate; });
+    """
+    loops = {x.entry.name: x.loop for x in host.sections if x.entry and x.loop}
+    supplied = {loop: supplied_by(loop, bindings, run) for loop in {main, *loops.values()}}
+    own = [each for each in bindings if each not in supplied[main]]
+    table, lookups = _table(main, system, own, outputs, supplied[main], run)
+    bindings = [lookups.get(each, each) for each in bindings]
+    written = []
+    for output in outputs:
+        loop = loops.get(output.name, main)
+        body = _with_needs(output.value, bindings, supplied[loop])
+        value = in_loop(loop, system, body, supplied[loop], meets_own=output.name in loops)
+        written.append(replace(output, value=value, inherits=False))
+    return table, written
+
+
+def _with_needs(value: Expr, bindings: Sequence[Binding], supplied: Supplied) -> Expr:
+    own = [each for each in bindings if each not in supplied]
+    return build.with_let_bindings(value, needed_by([value], own))
+
+
+def _table(
+    loop: Loop,
+    system: Binder,
+    own: list[Binding],
+    outputs: list[Binding],
+    supplied: Supplied,
+    run: Run,
+) -> tuple[list[Binding], dict[Binding, Binding]]:
+    """Build the table of the bindings that several outputs need, and the lookup of each in it."""
+    needs = [needed_by([each.value], own) for each in outputs]
+    repeated = [each for each in own if sum(each in needed for needed in needs) > 1]
+    size = sum(
+        len(list(nodes_in(each.value))) * (sum(each in x for x in needs) - 1) for each in repeated
+    )
+    if size < _WORTH_A_TABLE:
+        return [], {}
+    repeated = [each for each in repeated if not _is_alias(each)]
+    inside = needed_by([each.value for each in repeated], own)
+    users = [each.value for each in (*outputs, *own) if each not in repeated and each not in inside]
+    users += [each.value for each in inside if each not in repeated]
+    used = set().union(*map(names_used, users))
+    exported = [each for each in repeated if each.binder and each.binder.symbol in used]
+    near = outputs[0].value
+    result = build.set_of(
+        near, [Binding(x.name, build.use(x), x.start, inherits=True) for x in exported]
+    )
+    body = build.let([each for each in own if each in repeated or each in inside], result)
+    table = build.let_binding(
+        run.fresh_name("shared", near.source), in_loop(loop, system, body, supplied)
+    )
+    entry = build.select(build.use(table), build.splice(system))
+    lookups = {
+        each: Binding(
+            each.name, build.select(entry, each.name), each.start, inherits=True, binder=each.binder
+        )
+        for each in exported
+    }
+    for binder in filter(None, (each.binder for each in exported)):
+        binder.shared = True  # so that the engine does not copy its value back
+    return [table], lookups
+
+
+def _is_alias(binding: Binding) -> bool:
+    return isinstance(binding.value, Select) and binding.value.is_built

@@ -1,0 +1,41 @@
+"""What the engine has to know of a library that makes shells from modules."""
+
+from collections.abc import Mapping
+from dataclasses import field
+from enum import Enum, auto
+
+from resolvers.common.data import frozen
+from resolvers.common.patterns import Path
+from resolvers.engine.model.schema import Schema
+
+
+class Variables(Enum):
+    """How a plain shell's variables are written in a library's settings."""
+
+    PAIRS = auto()  # env = [ { name = "A"; value = "b"; } ];
+    SET = auto()  # env.A = "b";
+    APART = auto()  # as SET, but its own modules set some and reject a second value
+
+
+@frozen
+class ShellLibrary:
+    """One library's table. `shells/` reads and writes its shells by this alone."""
+
+    # A call is the library's if it ends in `mkShell`, and one of these three shows it.
+    repositories: tuple[str, ...]  # the names of its repository
+    entry_points: tuple[Path, ...]  # ends of an attribute path that only it has
+    own_arguments: tuple[str, ...]  # arguments that only its function takes
+
+    modules_at: str | None  # the argument that lists its modules; None if it takes one module
+    option: Path  # the option of flake-parts' `perSystem` that makes a shell of each name under it
+    settings: Schema  # how two of its modules merge
+
+    # Where a module has these. A plain shell's are written to the first path of each.
+    tools: tuple[Path, ...]
+    scripts: tuple[Path, ...]
+    variables: Variables
+
+    has_compiler: bool
+    can_be_overridden: bool  # its shells have `overrideAttrs`
+    # Settings that it copies to another, so that only one of the two may be defined.
+    synonyms: Mapping[str, Path] = field(default_factory=dict)

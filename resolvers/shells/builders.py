@@ -1,0 +1,94 @@
+"""Tells which function makes a shell: nixpkgs' `mkShell`, crane's `devShell`, or a library's."""
+
+from enum import IntEnum
+
+from resolvers.analysis.entries import Entries, entries_of
+from resolvers.analysis.inputs import address_of, inputs_of
+from resolvers.analysis.lookup import reached, resolved
+from resolvers.analysis.origin import Origin, origin_of
+from resolvers.analysis.shapes import Shape, shape_of
+from resolvers.libraries import SHELL_LIBRARIES, rust
+from resolvers.libraries.shell_library import ShellLibrary, Variables
+from resolvers.syntax import build
+from resolvers.syntax.tree import Apply, Expr, ListLit, Select, Var, joined_sets
+
+
+class Builder(IntEnum):
+    """The function that makes a shell. A greater one gives all that a lesser one does."""
+
+    NO_COMPILER = 1
+    COMPILER = 2
+    CRANE = 3
+    CRANE_WITH_TOOLCHAIN = 4
+    CHOSEN_STDENV = 5
+
+
+CRANES = (Builder.CRANE, Builder.CRANE_WITH_TOOLCHAIN)
+
+
+def library_of_shell(call: Apply) -> ShellLibrary | None:
+    """Tell which library the call is a shell of, if it is one that takes modules."""
+    function, arguments = reached(call)
+    origin = origin_of(function)
+    if len(arguments) != 1 or not origin.ends_in("mkShell"):
+        return None
+    given = entries_of(arguments[0])
+    has_pairs = any(type(each.value) is ListLit for each in given.at("env"))
+    for library in SHELL_LIBRARIES:
+        if (
+            origin.repository in library.repositories
+            or any(origin.ends_in(*each) for each in library.entry_points)
+            or not given.names.isdisjoint(library.own_arguments)
+            or (has_pairs and library.variables is Variables.PAIRS)
+        ):
+            return library
+    return None
+
+
+def builder_of(call: Apply) -> Builder | None:
+    """Tell which builder of plain shells the call uses. None if it is not a call of one."""
+    function, arguments = reached(call)
+    origin = origin_of(function)
+    path = origin.path
+    if len(arguments) == 1 and origin.ends_in("devShell"):
+        if "overrideToolchain" in path:
+            return Builder.CRANE_WITH_TOOLCHAIN
+        is_crane = origin.repository == rust.CRANE or not rust.CRANE_LIBRARIES.isdisjoint(path)
+        return Builder.CRANE if is_crane else None
+    override = arguments[0] if len(arguments) == 2 and origin.ends_in("override") else None
+    *owner, name = (path[:-1] if override else path) or ("",)
+    if name not in ("mkShell", "mkShellNoCC") or (arguments[1:] and not override):
+        return None
+    if owner[-1:] == ["lib"] or library_of_shell(call) or _may_be_a_fork(function, origin):
+        return None
+    changes = entries_of(override) if override else Entries([], True)
+    for stdenv in changes.at("stdenv"):
+        has_none = origin_of(stdenv.value).ends_in("stdenvNoCC")
+        return Builder.NO_COMPILER if has_none else Builder.CHOSEN_STDENV
+    if not changes.complete:
+        return Builder.CHOSEN_STDENV
+    return Builder.COMPILER if name == "mkShell" else Builder.NO_COMPILER
+
+
+def _may_be_a_fork(function: Expr, origin: Origin) -> bool:
+    """Whether `mkShell` comes from an input that is used for nothing else, beside a nixpkgs."""
+    address = origin.address
+    if address is None or address.is_nixpkgs or origin.path[:1] != ("legacyPackages",):
+        return False
+    addresses = (address_of(origin.source, each) for each in inputs_of(origin.source))
+    base = function.base if isinstance(function, Select) else None
+    is_shared = type(base) is Var and base.binder and base.binder.binding and base.binder.uses > 1
+    return not is_shared and any(each.is_nixpkgs for each in addresses)
+
+
+def head_of(call: Apply) -> list[Expr]:
+    """The function and all arguments but the last, for a second call of the same builder."""
+    return [build.without_comments(each) for each in (call.function, *call.arguments[:-1])]
+
+
+def may_be_a_shell(value: Expr) -> bool:
+    """Whether the value may be a derivation, as `shell` and `shell // { ... }` may."""
+    return any(shape_of(resolved(each)) is Shape.OPAQUE for each in joined_sets(resolved(value)))
+
+
+_ONLY_IN_MODULES = ("modules", "imports", "commands", "devshell", "packagesFrom", "motd")

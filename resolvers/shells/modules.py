@@ -1,0 +1,99 @@
+"""Writes a plain shell as a module of a library, where that loses nothing."""
+
+from dataclasses import replace
+from functools import partial
+
+from resolvers.analysis.lookup import resolved
+from resolvers.analysis.shapes import Shape, shape_of
+from resolvers.libraries.shell_library import ShellLibrary, Variables
+from resolvers.shells.builders import Builder
+from resolvers.shells.shell import Shell, read_shell
+from resolvers.syntax import build
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    If,
+    ListLit,
+    SetLit,
+    strip_scopes,
+    unwrap_parens,
+)
+
+
+def as_module_of(library: ShellLibrary, expr: Expr) -> Expr | None:
+    """The shell as one of the library's modules, if it is one or is plain enough to be one."""
+    shell, call = read_shell(expr), strip_scopes(expr)
+    if type(call) is not Apply:
+        return None
+    if shell.library is library:
+        is_module = not library.modules_at and type(strip_scopes(call.arguments[-1])) is SetLit
+        return build.inside_scopes(expr, lambda _: call.arguments[-1]) if is_module else None
+    if not _can_be_a_module(library, shell):
+        return None
+    module = build.inside_scopes(call.arguments[-1], partial(_module, library, shell))
+    return build.inside_scopes(expr, lambda _: module)
+
+
+def as_call(library: ShellLibrary, function: Expr, module: Expr) -> Expr:
+    """Pass a module to the library's function."""
+    if library.modules_at:
+        listed = build.field(library.modules_at, build.list_of(module, [module]))
+        module = build.set_of(module, [listed])
+    return build.call(build.without_comments(function), module, like=module)
+
+
+def _can_be_a_module(library: ShellLibrary, shell: Shell) -> bool:
+    if not shell.is_movable or shell.relies_on_venv or shell.builder is None:
+        return False
+    if shell.variables and library.variables is Variables.APART:
+        return False
+    return (
+        shell.builder <= (Builder.COMPILER if library.has_compiler else Builder.NO_COMPILER)
+        and all(_is_flat_list(each.value) for each in shell.tool_lists)
+        and all(
+            str(x.name).isupper() and shape_of(x.value) is Shape.STRING for x in shell.variables
+        )
+        and shell.settings.names.isdisjoint(
+            {"propagatedBuildInputs", "propagatedNativeBuildInputs"}
+        )
+    )
+
+
+def _is_flat_list(tools: Expr) -> bool:
+    """Whether a list is in sight, and no item of it shows a sign of being `null` or a list.
+
+    `mkShell` takes those among its tools, but a module's `packages` does not.
+    """
+    listed = resolved(tools)
+    if type(listed) is not ListLit:
+        return False
+    items = [resolved(each.value) for each in listed.items]
+    is_conditional = any(type(x) is If for x in items)
+    return not is_conditional and not any(shape_of(x) in (Shape.LIST, Shape.NULL) for x in items)
+
+
+def _module(library: ShellLibrary, shell: Shell, given: Expr) -> Expr:
+    """The arguments of `mkShell`, under the names that the library has for them."""
+    entries = []
+    if lists := shell.tool_lists:
+        value = build.chain("++", [unwrap_parens(each.value) for each in lists])
+        entries.append(build.nested(library.tools[0], value, lists[0].notes))
+    entries += [build.nested(library.scripts[0], each.value, each.notes) for each in shell.scripts]
+    if variables := [replace(each, binder=None) for each in shell.variables]:
+        write = _as_pairs if library.variables is Variables.PAIRS else build.set_of
+        entries.append(build.field("env", write(given, variables)))
+    dangling = given.dangling if type(given) is SetLit else ()
+    return replace(build.set_of(given, entries), dangling=dangling)
+
+
+def _as_pairs(near: Expr, variables: list[Binding]) -> Expr:
+    """The variables as a list: `[ { name = "A"; value = "b"; } ]`."""
+    pairs = (
+        [
+            build.field("name", build.string(near, str(each.name))),
+            replace(each, name="value", inherits=False),
+        ]
+        for each in variables
+    )
+    return build.list_of(near, [build.set_of(near, each) for each in pairs])

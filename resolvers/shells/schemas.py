@@ -1,0 +1,92 @@
+"""The tables by which the engine blends the settings of shells of one library."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.schema import Call, Context, Items, Opaque, Schema
+from resolvers.libraries import SHELL_LIBRARIES
+from resolvers.libraries.shell_library import ShellLibrary
+from resolvers.nixpkgs.fields import IN_ORDER, OPTIONS, PLAIN, SCRIPT, VARIABLES, search_path
+from resolvers.nixpkgs.modules import module_of
+from resolvers.shells import modes
+from resolvers.shells.builders import builder_of, library_of_shell
+from resolvers.shells.scripts import warn_of_clashes
+from resolvers.shells.shell import Shell, read_settings_as_shell
+from resolvers.shells.tools import warn_of_two_versions, with_one_environment
+from resolvers.syntax.tree import Lambda, SetLit, strip_parens
+
+
+def reconcile(shells: Mapping[Definition, Shell], context: Context) -> None:
+    """Keep one shell's tools and scripts from hiding another's, or else warn of it."""
+    with_one_environment(shells, context)
+    warn_of_two_versions([tool for each in shells.values() for tool in each.tools], context)
+    warn_of_clashes(list(shells.values()), context)
+
+
+def _read(library: ShellLibrary | None, definitions: list[Definition]) -> dict[Definition, Shell]:
+    return {each: read_settings_as_shell(library, each.value) for each in definitions}
+
+
+def _prepare_arguments(definitions: list[Definition], context: Context) -> None:
+    reconcile(_read(None, definitions), context)
+    shells = _read(None, definitions).values()
+    modes.keep_the_venv(shells, context)
+    modes.keep_variables_exported(shells, context)
+    modes.warn_of_strict_deps(shells, context)
+    modes.one_place_for_each_variable(definitions, context)
+
+
+def _prepare_modules(
+    library: ShellLibrary, definitions: list[Definition], context: Context
+) -> None:
+    reconcile(_read(library, definitions), context)
+    modes.one_name_for_each_setting(library, _read(library, definitions).values(), context)
+
+
+def _mk_shell(tools: Schema) -> Call:
+    """Describe the calls of `mkShell`. `tools` is the schema of the lists that fill `PATH`."""
+    arguments = Schema(
+        opaque=Opaque.JOINS,
+        dialect=PLAIN,
+        fields={
+            **dict.fromkeys(("buildInputs", "nativeBuildInputs", "packages", "inputsFrom"), tools),
+            **dict.fromkeys(("propagatedBuildInputs", "propagatedNativeBuildInputs"), IN_ORDER),
+            **dict.fromkeys(("env", "checks", "passthru"), VARIABLES),
+            **dict.fromkeys(
+                ("shellHook", "preShellHook", "postShellHook", "postVenvCreation"), SCRIPT
+            ),
+        },
+        by_name=search_path,
+        prepare=_prepare_arguments,
+    )
+    return Call(
+        lambda call: bool(builder_of(call)) or None,
+        (arguments,),
+        preference=lambda call: builder_of(call) or 0,
+    )
+
+
+def _call_of(library: ShellLibrary) -> Call:
+    argument = SHELL_MODULES[library]
+    if library.modules_at:
+        # The modules that layers write in place blend, so that one's value can yield to another's.
+        in_place = Items(lambda x: type(strip_parens(x)) in (Lambda, SetLit) or None, argument)
+        argument = Schema(
+            dialect=PLAIN, fields={library.modules_at: replace(IN_ORDER, items=in_place)}
+        )
+    return Call(lambda call: library_of_shell(call) is library or None, (argument,))
+
+
+SHELL_MODULES = {
+    library: module_of(
+        replace(library.settings, prepare=partial(_prepare_modules, library)), OPTIONS
+    )
+    for library in SHELL_LIBRARIES
+}
+
+
+def shell_calls(tools: Schema) -> tuple[Call, ...]:
+    """Describe the calls that make shells, with `mkShell` first."""
+    return _mk_shell(tools), *map(_call_of, SHELL_LIBRARIES)

@@ -1,0 +1,149 @@
+"""The one `Shell` value, and how a shell of any library is read into it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from resolvers.analysis.entries import Entries, entries_of, settings_of, together
+from resolvers.analysis.lookup import callee, resolved, resolved_in_layer
+from resolvers.analysis.origin import origin_of
+from resolvers.common.data import frozen
+from resolvers.engine.definitions.operands import chain_operands
+from resolvers.engine.rules.strings import ends_with_exec
+from resolvers.libraries.shell_library import ShellLibrary
+from resolvers.shells.builders import CRANES, Builder, builder_of, library_of_shell
+from resolvers.syntax import build
+from resolvers.syntax.strings import literal_value
+from resolvers.syntax.tree import Apply, Binding, Expr, If, ListLit, SetLit, strip_scopes
+
+# In the order in which `PATH` has them.
+TOOL_LISTS = ("packages", "nativeBuildInputs", "buildInputs")
+INPUT_LISTS = (
+    "buildInputs",
+    "nativeBuildInputs",
+    "propagatedBuildInputs",
+    "propagatedNativeBuildInputs",
+)
+VENV = "venvShellHook"
+_NOT_VARIABLES = (*INPUT_LISTS, "checks", "env", "inputsFrom", "packages", "shellHook")
+_MOST_VARIABLES = 4
+
+
+class Listed(NamedTuple):
+    """An item of a list, which is there while all its `conditions` hold."""
+
+    value: Expr
+    conditions: tuple[Expr, ...] = ()
+
+
+@frozen
+class Shell:
+    """What the text shows of a shell. An opaque one has no `settings`."""
+
+    call: Apply | None
+    builder: Builder | None  # of a plain shell, which is one that takes `mkShell`'s arguments
+    library: ShellLibrary | None  # of one that takes modules
+    settings: Entries  # the arguments of a plain shell, or the entries of the modules
+
+    @property
+    def tool_lists(self) -> list[Binding]:
+        paths = self.library.tools if self.library else [(name,) for name in TOOL_LISTS]
+        return [each for path in paths for each in self.settings.at(*path)]
+
+    @property
+    def tools(self) -> list[Listed]:
+        return [item for each in self.tool_lists for item in items_of(each.value)]
+
+    @property
+    def scripts(self) -> list[Binding]:
+        paths = self.library.scripts if self.library else [("shellHook",)]
+        found = (each for path in paths for each in self.settings.at(*path))
+        return [each for each in found if literal_value(resolved(each.value)) != ""]
+
+    @property
+    def variables(self) -> list[Binding]:
+        """The entries of `env`, and the arguments that `mkShell` only passes on."""
+        beside = [] if self.library else self.settings.bindings
+        env = together([entries_of(each.value) for each in self.settings.at("env")])
+        return [*(each for each in beside if each.name not in _NOT_VARIABLES), *env.bindings]
+
+    @property
+    def ends_with_exec(self) -> bool:
+        return any(ends_with_exec(each.value) for each in self.scripts)
+
+    @property
+    def relies_on_venv(self) -> bool:
+        """Whether it has `venvShellHook`, which acts only while `shellHook` is empty."""
+        return not self.scripts and any(origin_of(x.value).ends_in(VENV) for x in self.tools)
+
+    @property
+    def takes_from_others(self) -> bool:
+        return self.builder in CRANES or "inputsFrom" in self.settings.names
+
+    @property
+    def arguments(self) -> SetLit | None:
+        """The arguments of a plain shell, if all of them are written in the call."""
+        given = strip_scopes(self.call.arguments[-1]) if self.call and self.builder else None
+        if type(given) is not SetLit or not all(isinstance(name, str) for name in given.fields):
+            return None
+        env = given.fields.get("env")
+        return given if env is None or type(strip_scopes(env.value)) is SetLit else None
+
+    @property
+    def is_movable(self) -> bool:
+        """Whether each argument can be moved to another shell on its own."""
+        envs = [each.value for each in self.settings.at("env")]
+        return (
+            self.arguments is not None
+            and not self.takes_from_others
+            and not any(each.binder and each.binder.uses for each in self.settings.bindings)
+            and all(type(each) is SetLit and not each.scope for each in envs)
+        )
+
+
+def read_shell(expr: Expr) -> Shell:
+    """Read a shell of any library."""
+    call = resolved(expr)
+    if type(call) is not Apply:
+        return Shell(None, None, None, Entries([], False))
+    library, builder = library_of_shell(call), builder_of(call)
+    modules = [call.arguments[-1]] if library or builder else []
+    if library and library.modules_at:
+        lists = entries_of(call.arguments[-1]).at(library.modules_at)
+        modules = [item.value for each in lists for item in items_of(each.value)]
+    read = settings_of if library else entries_of
+    return Shell(call, builder, library, together(list(map(read, modules))))
+
+
+def read_settings_as_shell(library: ShellLibrary | None, settings: Expr) -> Shell:
+    """Read a library's module, or with no library the arguments of `mkShell`."""
+    return Shell(None, None, library, settings_of(settings) if library else entries_of(settings))
+
+
+def items_of(listed: Expr, variables: int = _MOST_VARIABLES) -> Iterator[Listed]:
+    """Yield the items that the text shows of a list, through `++`, variables and conditions."""
+    for operand in chain_operands(strip_scopes(listed), "++"):
+        core = strip_scopes(operand)
+        if type(core) is ListLit:
+            yield from (Listed(each.value) for each in core.items)
+        elif not variables:
+            continue
+        elif (bound := resolved_in_layer(core)) is not core or chain_operands(core, "++")[1:]:
+            yield from items_of(bound, variables - 1)
+        else:
+            for condition, inner in _branches(core):
+                for each in items_of(inner, variables - 1):
+                    yield Listed(each.value, (condition, *each.conditions))
+
+
+def _branches(core: Expr) -> list[tuple[Expr, Expr]]:
+    """Split a conditional list into its lists, each with the condition under which it counts."""
+    if type(core) is If:
+        otherwise = build.chain("==", [core.condition, build.word(core, "false")])
+        return [(core.condition, core.then), (otherwise, core.otherwise)]
+    if type(core) is Apply and len(core.arguments) == 2:
+        condition, inner = core.arguments
+        if callee(core) == "optional":
+            return [(condition, build.list_of(inner, [inner]))]
+        if callee(core) in ("optionals", "mkIf"):
+            return [(condition, inner)]
+    return []

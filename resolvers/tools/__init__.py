@@ -1,0 +1,1 @@
+"""Recognises the calls of treefmt and git hooks, and merges their settings."""

@@ -1,0 +1,114 @@
+"""Recognises a tool's calls and its module, and turns what one gives into what the other does."""
+
+from collections.abc import Hashable, Sequence
+
+from resolvers.analysis.inputs import address_of, arguments_of_outputs, declared_inputs
+from resolvers.analysis.lookup import library_of, reached, resolved
+from resolvers.analysis.origin import Origin, from_inputs, origin_of
+from resolvers.common.patterns import Path
+from resolvers.libraries import TOOLS
+from resolvers.libraries.tool import Tool
+from resolvers.syntax import build
+from resolvers.syntax.tree import Apply, Binding, Expr, Name, SetLit, Source, Str, last_name
+
+
+def function_of(tool: Tool, call: Apply) -> str | None:
+    """The name of the function, if the call is one of the tool's."""
+    function, arguments = reached(call)
+    name = last_name(function) if len(call.arguments) == tool.arity else ""
+    if name not in tool.functions or type(given := resolved(arguments[-1])) is Str:
+        return None
+    if tool.own_setting is None or (type(given) is SetLit and tool.own_setting in given.fields):
+        return name
+    is_from_a_library = from_inputs(function)[1:2] == ["lib"]
+    return (
+        name if is_from_a_library and (type(given) is not SetLit or "src" in given.fields) else None
+    )
+
+
+def is_called_in(tool: Tool, source: Source) -> bool:
+    return any(function_of(tool, each) for each in source.calls)
+
+
+def has_input(tool: Tool, source: Source) -> bool:
+    """Whether the flake has the tool's repository among its inputs."""
+    root = source.root
+    names = declared_inputs(root).names | arguments_of_outputs(root) if root else set()
+    return any(address_of(source, each).repository in tool.repositories for each in names)
+
+
+def recognise_forks(sources: Sequence[Source]) -> None:
+    """Take each input by which a layer calls a tool for that tool, whatever its address."""
+    calls = [each for source in sources for each in source.calls]
+    forks = {
+        name: tool.repositories[0]
+        for tool in TOOLS
+        for call in calls
+        if function_of(tool, call) and (name := origin_of(call).input)
+    }
+    for source in sources:
+        source.forks = forks
+
+
+def is_module_of(tool: Tool, origin: Origin) -> bool:
+    """Whether the value is the tool's module of flake-parts."""
+    return flake_module_of(origin) is not None and origin.repository in tool.repositories
+
+
+def flake_module_of(origin: Origin) -> str | None:
+    """Name the module of flake-parts that an input gives. `flakeModule` is `default`."""
+    match origin.steps if origin.input and not origin.is_called else ():
+        case ("flakeModule",):
+            return "default"
+        case ("flakeModules", str(name)) | ("modules", "flake", str(name)):
+            return name
+    return None
+
+
+def in_general_form(tool: Tool, call: Apply) -> tuple[Apply, Path]:
+    """Rewrite a shortcut as the main function. Also return what to select from its result.
+
+    mkWrapper pkgs settings    becomes    (evalModule pkgs settings).config.build.wrapper
+    """
+    suffix, library = tool.functions[function_of(tool, call) or ""], library_of(call.function)
+    if not (suffix and library):
+        return call, ()
+    function = build.select(build.without_comments(library), next(iter(tool.functions)))
+    return build.rebuilt(call, function=function), suffix
+
+
+def from_options(tool: Tool, config: Expr, path: Sequence[Name]) -> Expr | None:
+    """What a path in a call's result is among the module's options, if it is there."""
+    if path[:1] == ("config",):
+        return build.select(config, *tool.option, *path[1:])
+    if not path or path[0] not in tool.exposed:
+        return None
+    (*holder, name), *older = tool.exposed[str(path[0])]
+    default = build.select(config, *older[0], *path[1:]) if older else None
+    return build.select(build.select(config, *holder), name, *path[1:], default=default)
+
+
+def result_from(tool: Tool, config: Expr, is_whole: bool) -> Expr:
+    """A call's result, made of the module's options. `is_whole` asks for all that it has."""
+    options = build.select(config, *tool.option)
+    if tool.result is None:
+        return build.set_of(options, [build.field("config", options)])
+    result = build.select(config, *tool.option, tool.result)
+    exposed = [
+        Binding(name, from_options(tool, config, (name,)) or options, config.start, inherits=True)
+        for name in tool.exposed
+    ]
+    return build.chain("//", [result, build.set_of(options, exposed)]) if is_whole else result
+
+
+def check_from(tool: Tool, config: Expr) -> Expr:
+    """The value of the check that the tool's module adds."""
+    function, *arguments = [build.select(config, *path) for path in tool.check_call]
+    return build.call(function, *arguments) if arguments else function
+
+
+def module_key(origin: Origin) -> Hashable | None:
+    """Make a key that is equal for all ways to reach one module of flake-parts."""
+    if (name := flake_module_of(origin)) is None:
+        return None
+    return next((x for x in TOOLS if is_module_of(x, origin)), origin.address), name

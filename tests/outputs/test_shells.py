@@ -1,0 +1,194 @@
+"""A shell has every layer's tools and scripts, whichever library makes it and however it is spelt."""
+
+import pytest
+
+from resolvers import explain, resolve
+from tests.support.flakes import (  # fmt: skip
+    UTILS,
+    X86,
+    default_shell,
+    given_by,
+    outputs,
+    parts,
+    with_shell,
+    written,
+)
+from tests.support.merging import flat, layers, merge
+
+PATH = "flake.nix"
+FLASK, RICH = (f"(pkgs.python3.withPackages (ps: [ ps.{name} ]))" for name in ("flask", "rich"))
+ON_LINUX = f'(pkgs.system == "{X86}")'
+DARWIN = "aarch64-darwin"
+
+
+def plain(arguments):
+    return with_shell(f"pkgs.mkShell {{ {arguments} }}")
+
+
+def devenv(module):
+    return with_shell(
+        f"devenv.lib.mkShell {{ inherit inputs pkgs; modules = [ {{ {module} }} ]; }}"
+    )
+
+
+def with_input(text, name, url):
+    return text.replace("{", f'{{ inputs.{name}.url = "{url}";', 1)
+
+
+def codes(*texts, path=PATH):
+    return {x.code for x in explain(path, layers(*texts)).diagnostics if x.severity != "note"}
+
+
+@pytest.mark.parametrize("url", ["github:numtide/devshell", "git+https://example.org/me/shells"])
+def test_a_devshell_is_known_under_any_name_and_a_fork_is_not_taken_for_nixpkgs(url):
+    theirs = with_shell("numtide.legacyPackages.${system}.mkShell { packages = [ pkgs.jq ]; }")
+    theirs = with_input(with_input(theirs, "numtide", url), "nixpkgs", "github:NixOS/nixpkgs")
+    shell = default_shell(theirs, plain("packages = [ pkgs.hugo ];"))
+    assert (shell["script"], shell["tools"]) == (["use jq"], ["hugo"])
+
+
+def test_devshells_two_names_for_one_setting_compete():
+    one, other = (with_shell(f"pkgs.devshell.mkShell {{ {x}; }}") for x in ('name = "a"', 'devshell.name = "b"'))  # fmt: skip
+    assert default_shell(one, other)["variables"]["NAME"] == "b"
+    assert default_shell(other, one)["variables"]["NAME"] == "a"
+
+
+@pytest.mark.parametrize("more", ["", 'MODE = "plain";'])
+def test_devenvs_python_does_not_hide_that_of_a_plain_shell(more):
+    shell = default_shell(
+        devenv(f"packages = [ {FLASK} ];"), plain(f"packages = [ {RICH} ]; {more}")
+    )
+    assert shell["tools"] == ["python3 flask rich"]
+
+
+@pytest.mark.parametrize("more", ["", 'MODE = "plain";'])
+def test_devenvs_exec_cuts_off_no_other_script(more):
+    shell = default_shell(devenv('enterShell = "exec zsh";'), plain(f'shellHook = "hi"; {more}'))
+    assert shell["script"] == ["hi", "exec zsh"]
+
+
+def test_an_exec_in_a_module_of_flake_parts_cuts_off_no_other_script():
+    theirs = parts("imports = [ devenv.flakeModule ];", 'devenv.shells.default.enterShell = "exec zsh";')  # fmt: skip
+    assert default_shell(theirs, plain('shellHook = "hi"; MODE = "a";'))["script"] == ["hi", "exec zsh"]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("script", "wanted"),
+    [
+        ("echo hi; exec zsh", ["other", "echo hi; exec zsh"]),
+        ("test -t 0 && exec zsh", ["other", "test -t 0 && exec zsh"]),
+        ("echo 'a; exec b'", ["echo 'a; exec b'", "other"]),
+        ("echo hi; exec 3>log", ["echo hi; exec 3>log", "other"]),
+    ],
+)
+def test_a_script_comes_last_if_its_last_command_is_exec(script, wanted):
+    assert default_shell(plain(f'shellHook = "{script}";'), plain('shellHook = "other";'))["script"] == wanted  # fmt: skip
+
+
+@pytest.mark.parametrize("layout", ["sorted", "keep"])
+def test_a_shell_under_if_is_joined_in_each_branch(layout):
+    then = f'pkgs.mkShell {{ packages = [ {FLASK} ]; shellHook = "exec zsh"; env.A = "1"; }}'
+    texts = (
+        with_shell(f"if {ON_LINUX} then {then} else pkgs.mkShell {{ packages = [ pkgs.jq ]; }}"),
+        plain(f'packages = [ {RICH} ]; shellHook = "hi"; A = "2";'),
+    )
+    (given,) = given_by(resolve(PATH, layers(*texts), {"layout": layout}))
+    linux, darwin = (given["devShells"][each]["default"] for each in (X86, DARWIN))
+    assert (linux["tools"], linux["script"]) == (["python3 flask rich"], ["hi", "exec zsh"])
+    assert (darwin["tools"], darwin["variables"]) == (["jq", "python3 rich"], {"A": "2"})
+
+
+@pytest.mark.parametrize("order", [list, reversed])
+def test_a_python_under_optionals_joins_while_its_condition_holds(order):
+    texts = [plain(f"packages = pkgs.lib.optionals {ON_LINUX} [ {FLASK} ];"), plain(f"packages = [ {RICH} ];")]  # fmt: skip
+    shells = outputs(*order(texts))["devShells"]
+    assert sorted(shells[X86]["default"]["tools"][0].split()) == ["flask", "python3", "rich"]
+    assert shells[DARWIN]["default"]["tools"] == ["python3 rich"]
+
+
+def test_a_shell_under_mk_if_joins_while_its_condition_holds():
+    shell = "pkgs.mkShell { packages = [ pkgs.%s ]; }"
+    lower = parts(per_system=f"devShells.default = pkgs.lib.mkIf {ON_LINUX} ({shell % 'gdb'});")
+    higher = parts(per_system=f"devShells.default = {shell % 'jq'};")
+    assert default_shell(lower, higher)["tools"] == ["gdb", "jq"]
+    assert f"else {shell % 'jq'}" in flat(merge(PATH, lower, higher))
+
+
+def test_shells_that_would_include_each_other_each_get_the_tools_of_both():
+    def layer(own, alias, tool):
+        shell = f"{own} = pkgs.mkShell {{ packages = [ pkgs.{tool} ]; }};"
+        return written(UTILS, {"devShells": f"{{ {shell} {alias} = self.devShells.${{system}}.{own}; }}"})  # fmt: skip
+
+    shells = outputs(layer("ci", "default", "jq"), layer("default", "ci", "go"))["devShells"][X86]
+    assert shells["ci"]["tools"] == shells["default"]["tools"] == ["jq", "go"]
+
+
+def test_two_overlays_that_define_one_toolchain_each_serve_their_own_layer():
+    def layer(version):
+        overlay = f'(final: prev: {{ rustToolchain = "rust {version}"; }})'
+        pkgs = f"import nixpkgs {{ inherit system; overlays = [ {overlay} ]; }}"
+        return with_shell("pkgs.mkShell { packages = [ pkgs.rustToolchain ]; }", pkgs=pkgs)
+
+    assert default_shell(layer(1), layer(2))["tools"] == ["rust 1", "rust 2"]
+
+
+def test_a_predicate_that_is_dotted_in_one_layer_and_nested_in_another_gives_a_final_file():
+    def layer(config):
+        pkgs = f"_module.args.pkgs = import nixpkgs {{ inherit system; {config} }};"
+        shell = 'devShells.default = pkgs.mkShell { packages = map pkgs.unfreeNamed [ "a" "b" ]; };'
+        return parts(per_system=pkgs + shell).replace("{ pkgs,", "{ pkgs, system,")
+
+    dotted = layer('config.allowUnfreePredicate = pkg: builtins.elem (nixpkgs.lib.getName pkg) [ "a" ];')  # fmt: skip
+    nested = layer('config = { allowUnfreePredicate = pkg:\n builtins.elem (nixpkgs.lib.getName pkg) [\n "b"\n ];\n };')  # fmt: skip
+    assert default_shell(dotted, nested)["tools"] == default_shell(nested, dotted)["tools"] == ["a", "b"]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("lower", "higher", "wanted"),
+    [
+        ('shellHook = "export PYTHONPATH=a";', 'PYTHONPATH = "b";', {"search-path-reset"}),
+        ('shellHook = "export PATH=a:$PATH";', 'shellHook = "PATH=b";', {"search-path-reset"}),
+        ('shellHook = "export PYTHONPATH=a:$PYTHONPATH";', 'PYTHONPATH = "b";', set()),
+        ("shellHook = \"trap 'a' EXIT\";", 'shellHook = "b; trap c INT 0";', {"two-traps"}),
+        ("shellHook = \"trap 'a' EXIT\";", 'shellHook = "# trap b EXIT\\ntrap c INT";', set()),
+        ("packages = [ pkgs.rust-bin.stable.latest.default ];", "packages = [ pkgs.rustc ];", {"two-versions"}),
+        ("packages = [ pkgs.rust-bin.beta.latest.default ];", "packages = [ pkgs.rust-bin.beta.latest.default pkgs.jq ];", set()),
+        ("packages = let java = pkgs.jdk17; in [ java ];", "packages = [ pkgs.jdk21 ];", {"two-versions"}),
+    ],
+)  # fmt: skip
+def test_a_warning_is_given_where_and_only_where_something_is_at_risk(lower, higher, wanted):
+    assert codes(plain(lower), plain(higher)) == wanted
+
+
+def test_one_stdenv_and_one_input_under_two_names_lose_nothing():
+    one = with_shell("(pkgs.mkShell.override { stdenv = pkgs.clangStdenv; }) { }")
+    other = with_shell("with pkgs; mkShell.override { stdenv = clangStdenv; } { A = 1; }", pkgs="edge.legacyPackages.${system}")  # fmt: skip
+    assert codes(one, other.replace("{", '{ inputs.edge.follows = "nixpkgs";', 1)) == set()
+
+
+@pytest.mark.parametrize(
+    ("lower", "higher", "wanted"),
+    [
+        ("nixfmt.enable = true;", "alejandra.enable = true;", {"two-formatters"}),
+        ("nixfmt.enable = true;", "shfmt.enable = true;", set()),
+        ("black.enable = true; ruff-format.enable = true;", "black.enable = true;", set()),
+    ],
+)
+def test_two_formatters_for_the_same_files_are_said(lower, higher, wanted):
+    assert codes(*(f"programs = {{ {x} }};" for x in (lower, higher)), path="nix/fmt.nix") == wanted
+
+
+def test_a_programs_includes_add_to_the_defaults_that_another_layer_relies_on():
+    texts = "programs.shfmt.enable = true;", 'programs.shfmt = { enable = true; includes = [ "bin/*" ]; };'  # fmt: skip
+    merged = flat(merge("nix/fmt.nix", *texts))
+    assert 'programs = { shfmt.enable = true; }; settings.formatter.shfmt.includes = [ "bin/*" ];' in merged  # fmt: skip
+
+
+def test_a_module_is_imported_once_however_it_is_reached():
+    texts = (parts(f"imports = [ devenv.{x} ];") for x in ("flakeModule", "flakeModules.default"))
+    assert merge(PATH, *texts).count("devenv.flakeModule") == 1
+
+
+def test_a_list_of_systems_may_be_in_a_file_of_any_name():
+    lower = plain("packages = [ pkgs.jq ];").replace("eachDefaultSystem", "eachSystem (import ./a.nix)")  # fmt: skip
+    assert "packages = [ pkgs.jq pkgs.go ];" in flat(merge(PATH, lower, plain("packages = [ pkgs.go ];")))  # fmt: skip
