@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from resolvers import pipeline
 from resolvers.explanation import Contribution, Decision, Explanation, explanation_of
+from resolvers.request.diagnostics import Diagnostic
 from resolvers.request.dispatch import MERGER_NAMES, name_for
 from resolvers.request.errors import (
     ConflictError,

@@ -139,7 +139,7 @@ def test_a_predicate_that_is_dotted_in_one_layer_and_nested_in_another_gives_a_f
         return parts(per_system=pkgs + shell).replace("{ pkgs,", "{ pkgs, system,")
 
     dotted = layer('config.allowUnfreePredicate = pkg: builtins.elem (nixpkgs.lib.getName pkg) [ "a" ];')  # fmt: skip
-    nested = layer('config = { allowUnfreePredicate = pkg:\n builtins.elem (nixpkgs.lib.getName pkg) [\n "b"\n ];\n };')  # fmt: skip
+    nested = layer('config = { allowUnfreePredicate = pkg:\n builtins.elem (nixpkgs.lib.getName pkg) [ "b" ];\n };')  # fmt: skip
     assert default_shell(dotted, nested)["tools"] == default_shell(nested, dotted)["tools"] == ["a", "b"]  # fmt: skip
 
 

@@ -358,7 +358,9 @@ def _value(node: Expr, indent: Indent, taken: int) -> str:
         return " " + render(node, indent)
     text = render(node, indent.deeper)
     breaks = type(node) is Lambda and node.is_built and node.formals is not None
-    if not breaks and "\n" not in text and taken + len(text) + len(" = ;") <= WIDTH:
+    # A later merge reads a function or an `if` as a span, and one line of that stays beside `=`.
+    fits = type(node) in (If, Lambda) or taken + len(text) + len(" = ;") <= WIDTH
+    if not breaks and "\n" not in text and fits:
         return " " + text
     return indent.deeper.newline + text
 
