@@ -24,7 +24,8 @@ _EXAMPLES = {
 exit status: 0; 1 for a refused merge or a difference; 2 for wrong usage or a failed write""",
     "add": """
   nix-resolver add templates#python github:the-nix-way/dev-templates#node
-  nix-resolver add ../templates/go --diff
+  nix-resolver add ../templates/go --only dev --diff
+  nix-resolver add ../templates/node --shell web --exclude '*.md'
   nix-resolver add addition.nix --into project --verify""",
     "completion": """
   nix-resolver completion bash > ~/.local/share/bash-completion/completions/nix-resolver
@@ -114,6 +115,21 @@ def _declare_add(add: argparse.ArgumentParser) -> None:
     add.add_argument("--into", default=".", metavar="DIR", help="the project (default: .)")
     add.add_argument("--diff", action="store_true", help="write nothing; show the differences")
     add.add_argument("--verify", action="store_true", help="have Nix evaluate the result first")
+    add.add_argument("--only", choices=("dev",), help="take just shells, formatter and hooks")
+    add.add_argument(
+        "--exclude",
+        action="append",
+        default=[],
+        metavar="PATTERN",
+        help="leave files out, as .gitignore would; may be repeated",
+    )
+    add.add_argument(
+        "--prefer",
+        choices=("project", "template"),
+        default="project",
+        help="who wins a disagreement (default: project)",
+    )
+    add.add_argument("--shell", metavar="NAME", help="a name for the template's default shell")
     add_options(add, "limits", MERGE_LIMITS)
 
 

@@ -7,7 +7,7 @@ from resolvers.common.patterns import Path, attribute_segments, dotted, matches
 from resolvers.common.text import alphabetical
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.definition import Definition, text_of
-from resolvers.engine.model.record import Decided
+from resolvers.engine.model.record import Decided, Record
 from resolvers.pipeline import Outcome
 from resolvers.request.diagnostics import Diagnostic
 from resolvers.request.errors import ResolveError
@@ -56,20 +56,18 @@ class Explanation:
 
 
 def explanation_of(path: str, outcome: Outcome) -> Explanation:
+    record, content = outcome.record, outcome.content
+    found = decisions_of(record), outcome.warnings, record.diagnostics
+    return Explanation(path, content, outcome.merger, *found)
+
+
+def decisions_of(record: Record) -> tuple[Decision, ...]:
     by_path: dict[Path, list[Decided]] = {}
-    for decided in outcome.record.all_decided():
+    for decided in record.all_decided():
         if decided.path and _holds_a_value(decided):
             by_path.setdefault(decided.path, []).append(decided)
     ordered = sorted(by_path.items(), key=lambda item: list(map(alphabetical, item[0])))
-    decisions = tuple(_decision(attribute, decided) for attribute, decided in ordered)
-    return Explanation(
-        path,
-        outcome.content,
-        outcome.merger,
-        decisions,
-        outcome.warnings,
-        outcome.record.diagnostics,
-    )
+    return tuple(_decision(attribute, decided) for attribute, decided in ordered)
 
 
 def _holds_a_value(decided: Decided) -> bool:

@@ -100,13 +100,17 @@ def _checked(path: str, layers: list[Layer], limits: Limits) -> list[Layer]:
         raise RequestError("There are no files to merge. Send at least one.")
     if len(path) > _LONGEST_PATH:
         raise RequestError(f"The path is longer than {_LONGEST_PATH} characters.")
-    if len(layers) > limits.files:
-        message = f"There are {len(layers)} files, more than the limit of {limits.files}."
-        raise LimitError(message, limit="files")
+    check_count(len(layers), limits)
     return layers
 
 
-def _check_size(path: str, layers: list[Layer], limits: Limits) -> None:
+def check_count(files: int, limits: Limits) -> None:
+    if files > limits.files:
+        message = f"There are {files} files, more than the limit of {limits.files}."
+        raise LimitError(message, limit="files")
+
+
+def check_size(path: str, layers: list[Layer], limits: Limits) -> None:
     size = sum(len(layer.content.encode(errors="replace")) for layer in layers)
     if size > limits.nix_bytes:
         raise LimitError(
@@ -120,7 +124,7 @@ def merge_with(
     name: str, path: str, layers: list[Layer], settings: Settings, budget: Budget
 ) -> Outcome:
     """Merge layers, given lowest first, by the merger of this name."""
-    _check_size(path, layers, budget.limits)
+    check_size(path, layers, budget.limits)
     # Python's default of 1000 frames is too few for the nesting that the limits allow.
     frames = min(budget.limits.depth * _FRAMES_PER_LEVEL + 1000, _MOST_FRAMES)
     if sys.getrecursionlimit() < frames:

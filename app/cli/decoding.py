@@ -11,6 +11,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# The parser takes only UTF-8, so a character for private use stands in for each stray byte.
+_FROM_STAND_INS = {0x10FE00 + byte: 0xDC00 + byte for byte in range(0x80, 0x100)}
+_TO_STAND_INS = {escape: chr(stand_in) for stand_in, escape in _FROM_STAND_INS.items()} | {
+    each: "".join(chr(0x10FE00 + byte) for byte in chr(each).encode()) for each in _FROM_STAND_INS
+}
 
 
 def decoded(data: bytes, path: Path) -> str:
@@ -25,6 +30,18 @@ def decoded(data: bytes, path: Path) -> str:
             f"{encoding.upper()}. The file may be in a legacy encoding such as Windows-1252, and "
             "which one cannot be told. Save it as UTF-8."
         ) from None
+
+
+def decoded_whole(data: bytes, path: Path) -> str:
+    """Decode a file that may have stray bytes, as Nix and git allow. `encoded` gives them back."""
+    if _encoding(data) != "utf-8":
+        return decoded(data, path)
+    text = data.decode(errors="surrogateescape")
+    return text if text.isascii() else text.translate(_TO_STAND_INS)
+
+
+def encoded(text: str) -> bytes:
+    return text.translate(_FROM_STAND_INS).encode(errors="surrogateescape")
 
 
 def _encoding(data: bytes) -> str:

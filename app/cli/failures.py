@@ -22,6 +22,8 @@ def status_of(command: Callable[[], int]) -> int:
         return command()
     except RefusedError as error:
         reasons, status = error.args, error.status
+    except MemoryError:
+        reasons, status = ("There is not enough memory for these files.",), RefusedError.status
     except BrokenPipeError:  # the reader has seen enough
         return UsageError.status
     except OSError as error:

@@ -21,14 +21,3 @@ def deferred() -> Iterator[Callable[[], None]]:
         yield stop_if_asked
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-@contextmanager
-def ignored() -> Iterator[None]:
-    """Ignore the signals, here and in any process that is started."""
-    before = {each: signal.signal(each, signal.SIG_IGN) for each in _SIGNALS}
-    try:
-        yield
-    finally:
-        for each, handler in before.items():
-            signal.signal(each, handler)

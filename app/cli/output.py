@@ -2,17 +2,19 @@
 
 import difflib
 import os
-import secrets
 import stat
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Protocol
 
 from .failures import RefusedError, shown
 from .interrupts import deferred
 
+TEMPORARY = ".nix-resolver-"  # how the name of each temporary file begins
 _OWNER = 0o700
+_MOST_CHUNKS_IN_A_DIFF = 8
 
 
 class Wanted(Protocol):
@@ -59,10 +61,16 @@ def check_targets(targets: Targets) -> None:
         raise RefusedError(*reasons)
 
 
-def write(targets: Targets, opens_folders: bool = False) -> None:
+def write(
+    targets: Targets,
+    opens_folders: bool = False,
+    check: Callable[[Path], None] = lambda _: None,
+    finish: Callable[[], None] = lambda: None,
+) -> None:
     """Write all targets, or none if one fails or Ctrl-C is pressed.
 
     `opens_folders` allows writing into a read-only folder, as an earlier merge may have left one.
+    `check` is called just before each target is replaced, and `finish` after all. Either may fail.
     """
     staged: dict[Path, Path] = {}
     modes = {x: y.mode for x, y in targets.items() if y.is_folder and y.mode is not None}
@@ -73,6 +81,7 @@ def write(targets: Targets, opens_folders: bool = False) -> None:
             for missing in reversed([x for x in (folder, *folder.parents) if not x.exists()]):
                 missing.mkdir(modes.get(missing, 0o777) | _OWNER)
                 undo.callback(missing.rmdir)
+                _give_away(missing, missing.parent)
             if opens_folders and (mode := mode_of(target.parent)) & _OWNER != _OWNER:
                 target.parent.chmod(mode | _OWNER)
                 undo.callback(target.parent.chmod, mode)
@@ -81,9 +90,12 @@ def write(targets: Targets, opens_folders: bool = False) -> None:
                 staged[target] = _beside(target)
                 undo.callback(staged[target].unlink, missing_ok=True)
                 _make(staged[target], wanted, target, stop_if_asked)
+                _give_away(staged[target], target if os.path.lexists(target) else folder)
         stop_if_asked()
         for target, temporary in staged.items():
+            check(target)
             _put_in_place(temporary, target, undo, leftovers)
+        finish()
         undo.pop_all()
         leftovers.close()
         for folder in sorted(modes, reverse=True):
@@ -91,7 +103,15 @@ def write(targets: Targets, opens_folders: bool = False) -> None:
 
 
 def _beside(target: Path) -> Path:
-    return target.with_name(f".nix-resolver-{secrets.token_hex(8)}")
+    return target.with_name(TEMPORARY + os.urandom(8).hex())
+
+
+def _give_away(new: Path, like: Path) -> None:
+    """Give a new file the owner of the one that it replaces, or of its folder, if that is allowed."""
+    wanted = like.lstat()
+    if os.geteuid() == 0 or not like.is_dir():
+        with suppress(OSError):
+            os.chown(new, wanted.st_uid, wanted.st_gid, follow_symlinks=False)
 
 
 def _put_in_place(temporary: Path, target: Path, undo: ExitStack, leftovers: ExitStack) -> None:
@@ -149,8 +169,11 @@ def diff(target: Path, wanted: Wanted, name: object = None) -> Iterator[str]:
         kind = f"a link to {shown(wanted.link)}" if wanted.link else kind
         yield f"{name} would become {kind}\n"
         return
-    old, new = target.read_bytes() if target.exists() else b"", b"".join(wanted.chunks())
-    if not (new or target.exists()):
+    sides = chunks_of(target) if target.exists() else iter(()), wanted.chunks()
+    old, new = (b"".join(islice(each, _MOST_CHUNKS_IN_A_DIFF)) for each in sides)
+    if any(next(each, None) for each in sides):
+        yield f"Large file {name} would change\n"
+    elif not (new or target.exists()):
         yield f"{name} would become an empty file\n"
     elif old == new:
         yield f"{name} would get the mode {wanted.mode or 0:o}\n"

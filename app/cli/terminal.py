@@ -92,14 +92,24 @@ def show_diff(lines: Iterable[str]) -> None:
 
 def show_paragraphs(paragraphs: Iterable[Paragraph], beside_output: bool) -> None:
     """Print a summary, in at most 80 columns. `beside_output` sends it to standard error."""
+    if not streams.is_terminal(sys.stderr if beside_output else sys.stdout):
+        lines = (x + y for each in paragraphs for x, y in _wrapped(each, _WIDEST_SUMMARY))
+        data = "".join(f"{each}\n" for each in lines).encode(errors="backslashreplace")
+        (streams.emit_error if beside_output else streams.emit)(data)
+        return
     from rich.text import Text
 
     with printing(to_errors=beside_output) as console:
         width = max(2 * _LABEL_WIDTH, min(console.width, _WIDEST_SUMMARY))
         for each in paragraphs:
-            indent = _LABEL_WIDTH if each.label or each.is_continued else 0
-            lines = textwrap.wrap(each.text, width - indent, break_on_hyphens=False)
-            for at, line in enumerate(lines):
-                label = ("" if at else f"  {each.label}").ljust(indent)[:indent]
-                text = Text.assemble((label, each.style), (line, "" if indent else each.style))
+            for label, line in _wrapped(each, width):
+                text = Text.assemble((label, each.style), (line, "" if label else each.style))
                 console.print(text, soft_wrap=True)
+
+
+def _wrapped(paragraph: Paragraph, width: int) -> Iterator[tuple[str, str]]:
+    """Yield each line of a paragraph, with what stands to the left of it."""
+    indent = _LABEL_WIDTH if paragraph.label or paragraph.is_continued else 0
+    lines = textwrap.wrap(paragraph.text, width - indent, break_on_hyphens=False)
+    for at, line in enumerate(lines):
+        yield ("" if at else f"  {paragraph.label}").ljust(indent)[:indent], line

@@ -17,7 +17,6 @@ from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import Binder, Binding, Expr, Name, SetLit
 
 OPAQUE = object()
-_STEPS = 2000
 
 Environment = Mapping[Binder, "Thunk"]
 
@@ -65,9 +64,9 @@ class Primitive:
 class Evaluator:
     """One evaluation. A set is a `dict` of thunks, a list a `list` of them, a string a `str`."""
 
-    def __init__(self, library: Mapping[str, Primitive]) -> None:
+    def __init__(self, library: Mapping[str, Primitive], steps: int) -> None:
         self._library = library
-        self._steps = _STEPS
+        self._steps = steps
 
     def spend(self, steps: int = 1) -> None:
         self._steps -= steps

@@ -78,6 +78,10 @@ def address_of(source: Source, name: str) -> Address:
     return parse_address(_setting(source, name, "url") or follows or name)
 
 
+def url_of(source: Source, name: str) -> str:
+    return _setting(source, name, "url")
+
+
 def parse_address(url: str) -> Address:
     """Read a flake reference, such as `github:NixOS/nixpkgs/nixos-24.05`."""
     try:

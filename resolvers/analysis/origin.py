@@ -85,7 +85,8 @@ def input_uses(source: Source) -> Iterator[Origin]:
 
 
 def _of_variable(variable: Var, steps: int) -> Origin:
-    source, binder = variable.source, variable.binder
+    binder = variable.binder
+    source = binder.source if binder else variable.source
     if variable.withs:
         opens = variable.withs[0].environment if len(variable.withs) == 1 else None
         return (origin_of(opens, steps - 1) if opens else Origin(source)).then(variable.name)

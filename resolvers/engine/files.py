@@ -15,7 +15,7 @@ from resolvers.syntax.comments import Comments
 from resolvers.syntax.notes import distinct
 from resolvers.syntax.tree import Expr, SetLit, unwrap_parens, with_leading
 
-_ENGINE = Engine(merge_attribute, merge_value)
+ENGINE = Engine(merge_attribute, merge_value)
 
 
 class MergedFile(NamedTuple):
@@ -32,7 +32,7 @@ def merge_files(merger: Merger, run: Run) -> MergedFile:
         warn_of_idle_marks(source, run.record)
     roots = [unwrap_parens(source.root) for source in run.sources if source.root]
     definitions = [Definition(with_leading(root, ()), root.start) for root in roots]
-    context = Context(run, _ENGINE, (), merger.file, merger.file.dialect or Dialect())
+    context = Context(run, ENGINE, (), merger.file, merger.file.dialect or Dialect())
     root = context.merge(definitions) if definitions else SetLit(run.sources[0], 0, 0, {})
 
     check_required(run)

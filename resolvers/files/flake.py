@@ -9,7 +9,7 @@ from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Merger, Opaque, Schema
 from resolvers.flake.arguments import accepting_inputs
 from resolvers.flake.imports import with_all_arguments
-from resolvers.flake.inputs import INPUTS, check_follows, prepare_inputs
+from resolvers.flake.inputs import INPUTS_OF_A_FLAKE, check_follows, prepare_inputs
 from resolvers.flake.schema import OUTPUTS
 from resolvers.nixpkgs.fields import MAIN_STYLE, PLAIN
 from resolvers.request.rules import Rule
@@ -56,6 +56,7 @@ def _setting(name: str) -> Schema | None:
     )
 
 
+NIX_CONFIG = Schema(by_name=_setting)
 _FLAKE = Schema(
     main=True,
     opaque=Opaque.CONFLICTS,
@@ -64,8 +65,8 @@ _FLAKE = Schema(
     prepare=prepare_inputs,
     first_names=("description", "nixConfig", "inputs", "outputs"),
     fields={
-        "nixConfig": Schema(by_name=_setting),
-        "inputs": INPUTS,
+        "nixConfig": NIX_CONFIG,
+        "inputs": INPUTS_OF_A_FLAKE,
         "outputs": OUTPUTS,
     },
 )

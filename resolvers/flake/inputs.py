@@ -210,7 +210,7 @@ def follows_in(
 _INPUT: Schema = Schema(
     merge=_merge_input, by_name=lambda name: Schema(others=_INPUT) if name == "inputs" else None
 )
-INPUTS = Schema(
+INPUTS_OF_A_FLAKE = Schema(
     opaque=Opaque.CONFLICTS,
     fields={"self": Schema()},  # it holds settings, and no source
     others=_INPUT,

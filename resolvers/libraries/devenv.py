@@ -10,6 +10,7 @@ DEVENV = ShellLibrary(
     own_arguments=("modules",),
     modules_at="modules",
     option=("devenv", "shells"),
+    plain_call="input.lib.mkShell {\n  inherit inputs pkgs;\n  modules = [ module ];\n}",
     settings=Schema(
         opaque=Opaque.JOINS,
         fields={

@@ -13,6 +13,7 @@ DEVSHELL = ShellLibrary(
     own_arguments=("imports", "commands", "devshell", "packagesFrom", "motd"),
     modules_at=None,
     option=("devshells",),
+    plain_call="input.legacyPackages.${system}.mkShell module",
     settings=Schema(
         opaque=Opaque.JOINS,
         fields={

@@ -10,3 +10,10 @@ FENIX_TOOLCHAINS = frozenset(
 )
 CRANE = "crane"
 CRANE_LIBRARIES = frozenset({"craneLib", "mkLib", "overrideToolchain"})
+
+
+# The packages that the overlay of each of these repositories defines.
+OVERLAY_NAMES = {
+    "fenix": {"fenix", "rust-analyzer-nightly"},
+    "rust-overlay": {"latest", "rust-bin", "rustChannelOf", "rustChannelOfTargets", "rustChannels"},
+}

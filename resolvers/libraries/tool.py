@@ -22,6 +22,7 @@ class Tool:
     settings: Schema
     is_module: bool  # the call takes a module, and not only a set
     entries: str  # the setting that holds its programs or hooks
+    entry_point: Path  # of its main function, from its input; `${system}` stands for the system
     arity: int  # of its functions, whose last argument is the settings
     # Each function, and the path in the first one's result that gives the same.
     functions: Mapping[str, Path]
@@ -34,6 +35,8 @@ class Tool:
     overrides: tuple[str, ...]
 
     option: Path  # the option of `perSystem` that takes the settings
+    module_options: tuple[str, ...]  # settings that only that module has
+    call_defaults: Mapping[str, str]  # Nix for each setting that only that module fills in
     check: str  # the check that the module adds
     check_call: tuple[Path, ...]  # its value: an option, applied to the further ones
     # The attributes of a call's result that are options too, each with that option,

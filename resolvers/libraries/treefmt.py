@@ -26,6 +26,7 @@ TREEFMT = Tool(
     settings=_SETTINGS,
     is_module=True,
     entries="programs",
+    entry_point=("lib", "evalModule"),
     arity=2,
     functions={
         "evalModule": (),
@@ -36,6 +37,8 @@ TREEFMT = Tool(
     overrides=(),
     single={"projectRootFile": "flake.nix"},
     option=("treefmt",),
+    module_options=("flakeCheck", "flakeFormatter", "pkgs", "projectRoot"),
+    call_defaults={"projectRootFile": '"flake.nix"'},
     check="treefmt",
     check_call=(("treefmt", "build", "check"), ("treefmt", "projectRoot")),
     exposed={},

@@ -1,79 +1,114 @@
-"""The Nix files of the project or of one template, and how they refer to each other."""
+"""The Nix files of the project or of one template. Each is read when it is first asked for."""
 
 import posixpath
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 
-from resolvers.project.kinds import Version, has_only_flake_entries
-from resolvers.project.references import Reference, references_in, with_new_paths
-from resolvers.request.errors import LimitError, NixSyntaxError
-from resolvers.request.layers import Layer
+from resolvers.analysis.inputs import address_of, arguments_of_outputs, inputs_of
+from resolvers.common.text import excerpt
+from resolvers.pipeline import check_size
+from resolvers.project.references import Reference, references_in
+from resolvers.request.errors import NixSyntaxError
+from resolvers.request.layers import NamedLayer, OwnedLayer
 from resolvers.request.limits import Budget, Limits
 from resolvers.syntax.reader import read
-from resolvers.syntax.tree import Source
+from resolvers.syntax.tree import Expr, Source
+
+FLAKE = "flake.nix"
+# What a folder's path leads to, as the command finds it. None if there is no file there.
+Reader = Callable[[str], str | None]
 
 
 class Folder:
-    """The text of some Nix files by path, and the new names that some of them get."""
+    """The text of Nix files by path, with the changes that are planned so far.
 
-    def __init__(self, name: str, files: Mapping[str, str], limits: Limits) -> None:
-        self.name, self.files, self._limits = name, dict(files), limits
-        self.renamed: dict[str, str] = {}
-        self._left_out: set[str] = set()
+    `list_files` gives the Nix files under a folder, and `follow` the path that a link leads to.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        read_text: Reader,
+        limits: Limits,
+        list_files: Callable[[str], Iterable[str]] = lambda _: (),
+        follow: Callable[[str], str] = lambda path: path,
+    ) -> None:
+        self.name, self.limits = name, limits
+        self.changed: dict[str, str] = {}
+        self.nothing = Source("", NamedLayer(name, 0, ""), 0)
+        self.follow = follow
+        self._read, self._list = cache(read_text), list_files
         self._sources: dict[str, Source | None] = {}
-
-    def leave_out(self, path: str) -> None:
-        self._left_out.add(path)
-
-    def left_out(self, path: str) -> bool:
-        return path in self._left_out
-
-    def source(self, path: str) -> Source | None:
-        """Read a file. One that is missing, too large or not valid Nix gives None."""
-        if path in self.files and path not in self._sources:
-            self._sources[path] = read_if_valid(path, self.files[path], self._limits)
-        return self._sources.get(path)
-
-    def references(self, path: str) -> list[Reference]:
-        source = self.source(path)
-        return references_in(source) if source else []
-
-    def version(self, path: str) -> Version | None:
-        """The file, with every reference to it. None if it cannot be read."""
-        name = posixpath.basename(path)
-        suspects = (x for x, text in self.files.items() if name in text or name == "default.nix")
-        found = [x for each in suspects for x in self.references(each) if x.target == path]
-        source = self.source(path)
-        return Version(source, found) if source else None
+        self._faults: dict[str, str] = {}
 
     def text(self, path: str) -> str | None:
-        """What the folder has at this path once its files are renamed."""
-        return None if path in self.renamed or path not in self.files else self.rewritten(path)
+        path = self.follow(path)
+        return self.changed[path] if path in self.changed else self._read(path)
 
-    def rewritten(self, path: str) -> str:
-        """The file's text, with its references following the files that are renamed."""
-        source = self.source(path) if self.renamed else None
-        return with_new_paths(source, self.renamed) if source else self.files[path]
+    def write(self, path: str, text: str) -> None:
+        path = self.follow(path)
+        self._sources.pop(path, None)
+        if text == self._read(path):
+            self.changed.pop(path, None)
+        else:
+            self.changed[path] = text
 
-    def is_copied_as(self, text: str, path: str) -> bool:
-        """Whether the text is this file's, apart from the names of the files that it refers to."""
-        copy = read_if_valid(path, text, self._limits)
-        targets = zip(self.references(path), references_in(copy) if copy else (), strict=False)
-        source = self.source(path)
-        moved = {old.target: new.target for old, new in targets if old.target != new.target}
-        return text == (with_new_paths(source, moved) if source else self.files[path])
+    def restore(self, changed: Mapping[str, str]) -> None:
+        """Go back to the changes that were planned at some earlier time."""
+        self.changed, self._sources = dict(changed), {}
 
+    def source(self, path: str) -> Source | None:
+        """Parse a file, ready to be edited. One that is missing or not valid Nix gives None."""
+        path = self.follow(path)
+        if path not in self._sources:
+            self._sources[path] = None
+            if (text := self.text(path)) is not None:
+                layer = OwnedLayer(self.name, 0, text)
+                check_size(path, [layer], self.limits)
+                source = Source(path, layer, 0, is_kept=True)
+                source.is_owned = True
+                try:
+                    self._sources[path] = read(source, Budget(self.limits))
+                except NixSyntaxError as error:
+                    self._faults[path] = f"is not valid Nix, on line {error.sources[0].line}"
+                if not text:
+                    self._faults[path] = "is empty, too large or not a file"
+        return self._sources[path]
 
-def read_if_valid(path: str, text: str, limits: Limits) -> Source | None:
-    """Parse a file. One that is too large or not valid Nix gives None."""
-    if len(text) > limits.nix_bytes:
-        return None
-    try:
-        return read(Source(path, Layer("", 0, text), 0), Budget(limits))
-    except (NixSyntaxError, LimitError, RecursionError):
-        return None
+    def model(self, code: str) -> Expr | None:
+        """Parse Nix that stands for what a library does. It belongs to no file."""
+        return read(Source("", NamedLayer(self.name, 0, code), 0), Budget(self.limits)).root
 
+    def file_at(self, path: str) -> str:
+        """The file that `import` reads for a path, which for a folder is its `default.nix`."""
+        return path if path.endswith(".nix") else posixpath.normpath(f"{path}/default.nix")
 
-def is_partial_flake(text: str, limits: Limits) -> bool:
-    """Whether a lone file has only what a flake has at its top, such as `inputs`."""
-    source = read_if_valid("", text, limits)
-    return source is not None and has_only_flake_entries(source)
+    def files_under(self, folder: str) -> list[str]:
+        return [] if folder.startswith(".") else sorted(self._list(folder))
+
+    def why_unread(self, path: str) -> str:
+        why = "lies outside the project" if path.startswith("..") else "is missing"
+        return f"{excerpt(path)} {self._faults.get(path, why)}"
+
+    def references(self, path: str) -> list[Reference]:
+        source = self.source(path) if path.endswith(".nix") else None
+        return references_in(source) if source else []
+
+    def reached_from(self, paths: Iterable[str]) -> set[str]:
+        """Collect the paths, and all that the Nix files among them refer to, however indirectly."""
+        found, waiting = set(), list(paths)
+        while waiting:
+            if (path := waiting.pop()) not in found and not path.startswith(".."):
+                found.add(path)
+                waiting += [self.follow(path), *(each.target for each in self.references(path))]
+        return found
+
+    @property
+    def nixpkgs(self) -> str:
+        """Name the input that the flake takes its packages from."""
+        flake = self.source(FLAKE)
+        if flake is None or flake.root is None:
+            return "nixpkgs"
+        names = [*inputs_of(flake), *sorted(arguments_of_outputs(flake.root))]
+        found = (each for each in names if address_of(flake, each).is_nixpkgs)
+        return "nixpkgs" if "nixpkgs" in names else next(found, "nixpkgs")

@@ -4,8 +4,11 @@ import posixpath
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from resolvers.analysis.entries import entries_of, settings_of, together
+from resolvers.analysis.entries import Entries, entries_of, settings_of, together
 from resolvers.analysis.lookup import resolved
+from resolvers.analysis.systems import is_system
+from resolvers.libraries.flake_parts import PER_SYSTEM
+from resolvers.libraries.flake_utils import OLD_NAMES, OLD_PER_SYSTEM
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.treefmt import TREEFMT
 from resolvers.project.references import Reference, Use
@@ -18,6 +21,7 @@ from resolvers.tools.calls import function_of
 FLAKE_PARTS = "flake-parts"
 _MODULE_FILES = ("configuration.nix", "devenv.nix", "home.nix")
 _OF_FLAKE_PARTS = {"flake", "imports", "options", "perSystem", "systems"}
+_OUTPUTS = PER_SYSTEM | OLD_NAMES.keys() | {"nixosModules", "overlays"}
 _OF_A_FLAKE = {"description", "inputs", "nixConfig", "outputs"}
 
 
@@ -45,10 +49,27 @@ def merger_for(versions: Sequence[Version]) -> str | None:
     return "module" if kind == FLAKE_PARTS else kind
 
 
-def has_only_flake_entries(source: Source) -> bool:
-    """Whether the file has only what a flake has at its top, such as `inputs`."""
-    entries = entries_of(source.root) if source.root else None
-    return bool(entries and entries.names and entries.names <= _OF_A_FLAKE)
+def as_a_flake(source: Source) -> str | None:
+    """The text of the flake that a lone file is a part of. None if it is something else.
+
+    The file may have what a flake has at its top, or only outputs, with or without braces.
+    """
+    entries = entries_of(source.root) if source.root else Entries([], False)
+    if entries.names and entries.names <= _OF_A_FLAKE:
+        return source.layer.content
+    if not (entries.names and entries.names <= _OUTPUTS):
+        return None
+    keys = {name for each in entries.bindings for name in entries_of(each.value).names}
+    if entries.names.isdisjoint(PER_SYSTEM | OLD_PER_SYSTEM.keys()) or any(map(is_system, keys)):
+        return f"{{ outputs = {{ self, nixpkgs, ... }}:\n{source.text}\n; }}"
+    loop = "utils.lib.eachDefaultSystem (system: let pkgs = nixpkgs.legacyPackages.${system}; in"
+    return f"""{{
+  inputs.utils.url = "github:numtide/flake-utils";
+  outputs = {{ self, nixpkgs, utils }}: {loop}
+{source.text}
+  );
+}}
+"""
 
 
 def is_flake_compat(source: Source) -> bool:
@@ -84,7 +105,7 @@ def _kind(version: Version) -> str | None:
         return by_path
     result = _result(root)
     is_set = type(result) is SetLit
-    is_for_treefmt = "treefmt" in source.path or any("treefmt" in each for each in under)
+    is_for_treefmt = any("treefmt" in each for each in under)
     if is_set and ("projectRootFile" in names or (is_for_treefmt and "programs" in names)):
         return "fmt"
     if is_set and (is_module or "imports" in names or _name(source) in _MODULE_FILES):

@@ -5,18 +5,34 @@ name, or by a path of inputs from the root, which is what `follows` becomes.
 """
 
 import json
-from collections.abc import Collection, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import deepcopy
 from itertools import count
 from typing import Any, NamedTuple
+from urllib.parse import unquote
 
-from resolvers.analysis.inputs import arguments_of_outputs, declared_inputs
+from resolvers.analysis.entries import entries_of
+from resolvers.analysis.inputs import arguments_of_outputs, declared_inputs, inputs_of
+from resolvers.analysis.lookup import constant, resolved
 from resolvers.common.patterns import Path
 from resolvers.flake.inputs import follows_in
-from resolvers.project.folders import read_if_valid
-from resolvers.request.limits import Limits
+from resolvers.syntax.tree import Source
 
 _VERSIONS = range(5, 8)  # those that Nix reads; they differ only in what a node may say
+_NO_PART_OF_AN_ADDRESS = {
+    "",
+    "dir",
+    "file",
+    "flake",
+    "git",
+    "indirect",
+    "path",
+    "ref",
+    "rev",
+    "tarball",
+}
+NO_PINS = b'{"nodes": {"root": {}}, "root": "root", "version": 7}'
 
 Node = dict[str, Any]
 Edge = str | list[str]
@@ -50,49 +66,125 @@ class Lock:
         return _edges(self.nodes[self.root])
 
 
+class Input(NamedTuple):
+    """What a flake says of one input."""
+
+    words: frozenset[str] | None = None  # those of its address; None stands for any address
+    is_flake: bool | None = None
+
+
 class Inputs(NamedTuple):
-    """What the merged flake says of its inputs."""
+    """What the merged flake says of its inputs. `new` names those that a template has brought."""
 
-    names: Collection[str]
-    follows: Mapping[Path, Path]
+    declared: Mapping[str, Input]
+    new: Collection[str]
+    follows: Mapping[Path, Path] | None = None  # None trusts those of the locks
 
 
-def inputs_of(flake: str, limits: Limits) -> Inputs:
-    """Read the names of a flake's inputs, and which of them follow others."""
-    source = read_if_valid("flake.nix", flake, limits)
-    if source is None or source.root is None:
-        return Inputs((), {})
-    declared = declared_inputs(source.root)
-    follows = {path: target for path, (target, _) in follows_in(declared.bindings)}
-    return Inputs(declared.names | arguments_of_outputs(source.root), follows)
+def inputs_after(before: Source | None, after: Source | None) -> Inputs:
+    """Read the inputs of the merged flake, and tell which of them it did not have so before."""
+    if after is None or after.root is None:
+        return Inputs({}, (), {})
+    old, declared = _declared(before), _declared(after)
+    new = {x for x, each in declared.items() if x not in old or old[x].words != each.words}
+    follows = {x: y for x, (y, _) in follows_in(declared_inputs(after.root).bindings)}
+    return Inputs(declared, new, follows)
+
+
+def _declared(flake: Source | None) -> dict[str, Input]:
+    if flake is None or flake.root is None:
+        return {}
+    found = {name: Input(_words([name]), True) for name in arguments_of_outputs(flake.root)}
+    for name, value in inputs_of(flake).items():
+        entries = entries_of(value)
+        texts = [constant(x.value) for x in entries.bindings if x.name != "follows"]
+        is_flake = all(resolved(each.value).text != "false" for each in entries.at("flake"))
+        found[name] = Input(_words(filter(None, texts)) or _words([name]), is_flake)
+    return found
+
+
+def _words(texts: Iterable[str]) -> frozenset[str]:
+    """The words of an address, which are the same for a URL and for the set that Nix makes of it."""
+    words = (x for each in texts for x in re.split(r"[/:?&=+]", unquote(each).lower()))
+    return frozenset(words) - _NO_PART_OF_AN_ADDRESS
 
 
 def merged_lock(own: Lock, others: Sequence[Lock], wanted: Inputs) -> bytes:
-    """Return `own`, with a pin for each wanted input that it lacks. The last of `others` wins."""
-    nodes, inputs = deepcopy(own.nodes), dict(own.inputs)
-    for other in reversed(others):
-        for name, edge in other.inputs.items():
-            if name in wanted.names and name not in inputs:
-                inputs[name] = _copied(edge, (name,), other, nodes, wanted.follows)
-    if inputs == own.inputs:
+    """Return `own`, with the pins of the new inputs. The last of `others` that fits one gives it."""
+    nodes = deepcopy(own.nodes)
+    inputs = nodes[own.root]["inputs"] = dict(own.inputs)
+    for name, declared in wanted.declared.items():
+        givers = [x for x in reversed(others) if _fits(x, name, declared, wanted)]
+        is_pinned = name in inputs and _fits(own, name, declared, wanted)
+        if name in wanted.new and givers and not is_pinned:
+            inputs[name] = _copied(givers[0].inputs[name], (name,), givers[0], nodes, wanted)
+        if isinstance(edge := inputs.get(name), str):
+            _set_flake(nodes[edge], name, declared, others, nodes, wanted)
+    # Nix trusts each `follows` of a lock. An input with no pin, it locks anew.
+    while loose := [
+        x for x in inputs if inputs[x] != own.inputs.get(x) and _is_loose(x, nodes, own.root)
+    ]:
+        del inputs[loose[0]]
+    live = {own.root, *(x for each in inputs.values() for x in _reached(each, nodes))}
+    kept = {name: node for name, node in nodes.items() if name in live}
+    if inputs == own.inputs and all(node == own.nodes.get(x) for x, node in kept.items()):
         return own.data
-    nodes[own.root]["inputs"] = inputs
-    _drop_loose_follows(nodes, own)
-    text = json.dumps(own.document | {"nodes": nodes}, ensure_ascii=False, indent=2, sort_keys=True)
+    text = json.dumps(own.document | {"nodes": kept}, ensure_ascii=False, indent=2, sort_keys=True)
     newline = "\r\n" if b"\r\n" in own.data else "\n"
     return (text + "\n").replace("\n", newline).encode()
 
 
-def _copied(
-    edge: Edge, path: Path, other: Lock, nodes: dict[str, Node], follows: Mapping[Path, Path]
-) -> Edge:
+def broken_follows(lock: Lock, wanted: Inputs) -> list[Path]:
+    """List what new inputs follow, though a pinned input has no input of that name."""
+    return [
+        target
+        for path, target in (wanted.follows or {}).items()
+        if path[0] in wanted.new and target[1:] and target[0] not in wanted.new
+        if isinstance(lock.inputs.get(target[0]), str)
+        if _target(list(target), lock.nodes, lock.root, len(lock.nodes)) is None
+    ]
+
+
+def _fits(lock: Lock, name: str, declared: Input, wanted: Inputs) -> bool:
+    """Whether the lock pins the input at the address that the flake has, and as that says."""
+    edge, follows = lock.inputs.get(name), wanted.follows
+    if edge is None or follows is None:
+        return edge is not None
+    if isinstance(edge, list) or (name,) in follows:
+        return isinstance(edge, list) and tuple(edge) == follows.get((name,))
+    original = lock.nodes[edge].get("original")
+    values = original.values() if isinstance(original, dict) else ()
+    if _words(each for each in values if isinstance(each, str)) != declared.words:
+        return False
+    inner = _edges(lock.nodes[edge]).items()
+    return all(isinstance(y, str) or y[:1] == [name] or (name, x) in follows for x, y in inner)
+
+
+def _set_flake(
+    node: Node,
+    name: str,
+    declared: Input,
+    others: Sequence[Lock],
+    nodes: dict[str, Node],
+    wanted: Inputs,
+) -> None:
+    """Make a pin that was of plain files one of a flake, with the inputs that a template's has."""
+    if declared.is_flake and node.get("flake") is False:
+        del node["flake"]
+        for other in others:
+            if isinstance(edge := other.inputs.get(name), str) and _edges(other.nodes[edge]):
+                inner = _edges(other.nodes[edge]).items()
+                node["inputs"] = {x: _copied(y, (name, x), other, nodes, wanted) for x, y in inner}
+
+
+def _copied(edge: Edge, path: Path, other: Lock, nodes: dict[str, Node], wanted: Inputs) -> Edge:
     """Copy what the edge leads to into `nodes`, under free names, and return the new edge."""
     names: dict[str, str] = {}
     waiting: list[tuple[Node, Path]] = []
 
     def copy(edge: Edge, path: Path) -> Edge:
-        if path in follows:
-            return list(follows[path])
+        if wanted.follows and path in wanted.follows:
+            return list(wanted.follows[path])
         if isinstance(edge, list) or edge == other.root:
             return edge if isinstance(edge, list) else []
         if edge not in names:
@@ -110,13 +202,21 @@ def _copied(
     return new
 
 
-def _drop_loose_follows(nodes: dict[str, Node], own: Lock) -> None:
-    """Unpin each new input that follows one that the project's pins lack. Nix then locks it."""
-    for name, node in nodes.items():
-        present = _edges(own.nodes.get(name, {}))
-        for key, edge in list(_edges(node).items()):
-            if key not in present and _target(edge, nodes, own.root, len(nodes) + 1) is None:
-                del node["inputs"][key]
+def _reached(edge: Edge, nodes: Mapping[str, Node]) -> set[str]:
+    """Name the nodes that an edge leads to, however indirectly, but through no `follows`."""
+    found, waiting = set(), [edge]
+    while waiting:
+        if isinstance(name := waiting.pop(), str) and name not in found:
+            found.add(name)
+            waiting += _edges(nodes[name]).values()
+    return found
+
+
+def _is_loose(name: str, nodes: Mapping[str, Node], root: str) -> bool:
+    """Whether an input, or any input below it, follows one that the lock lacks."""
+    edge = _edges(nodes[root])[name]
+    edges = [edge, *(x for each in _reached(edge, nodes) for x in _edges(nodes[each]).values())]
+    return any(_target(each, nodes, root, len(nodes) + 1) is None for each in edges)
 
 
 def _target(edge: Edge, nodes: Mapping[str, Node], root: str, steps: int) -> str | None:

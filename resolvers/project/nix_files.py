@@ -1,213 +1,332 @@
-"""Decides what becomes of each Nix file of the templates: it is copied, merged or renamed."""
+"""Decides what becomes of each Nix file of the templates: it is edited in, merged, copied or left."""
 
+import os
 import posixpath
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+import sys
+import textwrap
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
 from hashlib import sha256
-from itertools import count
 from typing import NamedTuple
 
-from resolvers.explanation import Explanation, explanation_of
-from resolvers.pipeline import merge_with
-from resolvers.project.folders import Folder
-from resolvers.project.kinds import defined_once, is_flake_compat, merger_for
-from resolvers.project.references import Use
-from resolvers.request.errors import ConflictError
+from resolvers.analysis.entries import settings_of
+from resolvers.analysis.evaluator import OutOfStepsError
+from resolvers.analysis.inputs import address_of, inputs_of, is_flake
+from resolvers.common.text import excerpt
+from resolvers.libraries.devenv import DEVENV
+from resolvers.pipeline import check_count, merge_with
+from resolvers.project.choices import Choices, Report
+from resolvers.project.clashes import Clashes, are_alike
+from resolvers.project.editing.grafting import graft, graft_shell
+from resolvers.project.editing.places import slug
+from resolvers.project.editing.sides import Sides
+from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.kinds import is_flake_compat
+from resolvers.project.linking.values import OutOfReachError
+from resolvers.project.pruning import without_dead_inputs, without_its_own_words
+from resolvers.request.dispatch import FALLBACK, name_for
+from resolvers.request.errors import ConflictError, RequestError
 from resolvers.request.layers import Layer, NamedLayer, OwnedLayer
 from resolvers.request.limits import Budget, Limits
 from resolvers.request.settings import Settings
+from resolvers.syntax.reader import read
+from resolvers.syntax.tree import Source
 
 PROJECT = "the project"
-FLAKE = "flake.nix"
 # Users' files hold this comment, so its wording never changes.
 _ADDED = "# Added by nix-resolver: "
 _DIGEST_LENGTH = 10
+_LONE_SHELLS = {"devenv.nix": DEVENV, "shell.nix": None}
+_FIRST_FLAKE = """{
+  outputs =
+    { nixpkgs, ... }:
+    let
+      forAllSystems =
+        f: nixpkgs.lib.genAttrs nixpkgs.lib.systems.flakeExposed (system: f nixpkgs.legacyPackages.${system});
+    in
+    {
+      devShells = forAllSystems (pkgs: { });
+    };
+}
+"""
 
 
-class Template(NamedTuple):
-    """The text of a template's Nix files, by path."""
+class NixTemplate(NamedTuple):
+    """A template's Nix files."""
 
-    name: str
-    files: Mapping[str, str]
+    folder: Folder
+    paths: Collection[str]
+
+
+@dataclass
+class Taken:
+    """What comes of one template's files. Paths are from the project's root."""
+
+    renamed: dict[str, str] = field(default_factory=dict)  # the new path of each that gets one
+    copied: set[str] = field(default_factory=set)  # the Nix files that are written as new ones
+    needed: set[str] = field(default_factory=set)  # all that the Nix which is taken refers to
+    dead: set[str] = field(default_factory=set)  # all that only Nix which stays behind refers to
+    left_alone: list[str] = field(default_factory=list)
 
 
 @dataclass
 class Plan:
-    """What the templates' Nix files come to. Paths are from the project's root."""
+    """What the templates' Nix files come to. The new texts are in the project's `changed`."""
 
-    files: dict[str, str] = field(default_factory=dict)  # the text of each that is to be written
-    merges: list[Explanation] = field(default_factory=list)
-    renamed: dict[str, str] = field(default_factory=dict)  # the old path of each new one
-    left_out: list[str] = field(default_factory=list)
+    taken: list[Taken] = field(default_factory=list)  # for each template
+    report: Report = field(default_factory=Report)
 
 
-def plan_nix_files(
-    project: Callable[[str], str | None], templates: Sequence[Template], limits: Limits
-) -> Plan:
-    """Plan the addition. `project` gives the text of one of the project's files, if it has it.
-
-    Adding a template again must change nothing. Where a second merge would, as after two shells
-    were joined in Nix, the file gets a comment with a digest of what was added.
-    """
-    plan = _Planner(project, templates, limits).plan()
-
-    def result(path: str) -> str | None:
-        return plan.files.get(path, project(path))
-
-    changing: set[str] = set()
-    if plan.merges:
-        for again in [templates, *([each] for each in templates if templates[1:])]:
-            changing |= _Planner(result, again, limits).paths_that_change()
-    for path in sorted(changing & {each.path for each in plan.merges}):
-        text = result(path) or ""
-        newline = "\r\n" if "\r\n" in text else "\n"
-        versions = (each for each in templates if path in each.files)
-        lines = [f"{_ADDED}{_slug(x.name)} {_digest(x.files[path])}" for x in versions]
-        new = "".join(each + newline for each in lines if each not in text)
-        plan.files[path] = text + ("" if text.endswith("\n") else newline) + new
+def plan_nix_files(project: Folder, templates: Sequence[NixTemplate], choices: Choices) -> Plan:
+    """Plan the addition of each template, the strongest first unless the project is to give way."""
+    for path, versions in Counter(x for each in templates for x in each.paths).items():
+        check_count(versions + (project.text(path) is not None), project.limits)
+    order = list(templates if choices.prefers_template else reversed(templates))
+    additions = {each.folder: _Addition(project, each, choices) for each in order}
+    plan = Plan()
+    for addition in additions.values():
+        addition.make()
+    for template in templates:
+        plan.taken.append(additions[template.folder].taken)
+        plan.report.extend(additions[template.folder].report)
+    for template in order if project.changed else ():
+        _make_final(project, template, choices)
     return plan
+
+
+def _make_final(project: Folder, template: NixTemplate, choices: Choices) -> None:
+    """Mark each file that adding the template again would change, as after shells were composed."""
+    before = dict(project.changed)
+    if choices.prefers_template:
+        choices = replace(choices, prefers_template=False)
+    again = _Addition(project, template, choices)
+    with suppress(ConflictError):
+        again.make()
+    is_changed = project.changed != before
+    project.restore(before)
+    for path in again.merged if is_changed else ():
+        text, line = project.text(path) or "", _marker(template.folder, again.merged[path])
+        newline = "\r\n" if "\r\n" in text else "\n"
+        project.write(path, text + ("" if text.endswith("\n") else newline) + line + newline)
+
+
+def _marker(template: Folder, path: str) -> str:
+    return f"{_ADDED}{slug(template.name)} {_digest(template.text(path) or '')}"
 
 
 def _digest(text: str) -> str:
     return sha256(" ".join(text.split()).encode(errors="replace")).hexdigest()[:_DIGEST_LENGTH]
 
 
-def _slug(name: str) -> str:
-    return re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:40] or "template"
+class _Addition:
+    """The addition of one template."""
 
+    def __init__(self, project: Folder, template: NixTemplate, choices: Choices) -> None:
+        self._project, self._template, self._choices = project, template.folder, choices
+        self._paths = set(template.paths)
+        self.taken, self.report = Taken(), Report()
+        self.merged: dict[str, str] = {}  # each file that a merge has changed, and with which
 
-class _Planner:
-    """Renames files until each path that several folders still have can be merged."""
+    def make(self) -> None:
+        reached = self._template.reached_from([FLAKE]) if FLAKE in self._paths else set()
+        sides = self._grafted() if FLAKE in self._paths else None
+        clashes, taken = Clashes(self._project, self._template, self._paths), self.taken
+        if sides is None:
+            paths = {x for x in self._paths if not (self._choices.only_dev and x not in reached)}
+        else:
+            self.report.extend(sides.report)
+            if sides.brings_more:
+                self.report.notes.append(
+                    f"{excerpt(self._template.name)} brings more than tools. "
+                    "`--only dev` takes just its shells, formatter and hooks."
+                )
+            live = self._template.reached_from(sides.paths)
+            clashes.renamed = {old: new for old, new in sides.renamed.items() if old in live}
+            modules = self._template.reached_from(sides.lost_paths) & self._paths
+            shared = {x for x in modules if clashes.clashes(x) and clashes.merger_of(x)}
+            loose = set() if self._choices.only_dev else self._paths - reached
+            paths = (live & self._paths) | shared | {x for x in loose if not self._is_a_shim(x)}
+            taken.needed = live
+            taken.dead = {"flake.lock"} if self._project.text(FLAKE) is None else set()
+            taken.dead |= (reached | self._paths) - self._template.reached_from([*paths, *live])
+        self._take(paths, clashes)
 
-    def __init__(
-        self, project: Callable[[str], str | None], templates: Sequence[Template], limits: Limits
-    ) -> None:
-        self._read, self._limits = project, limits
-        self._paths = sorted({path for each in templates for path in each.files})
-        own = {path: project(path) for path in (FLAKE, *self._paths)}
-        files = {path: text for path, text in own.items() if text is not None}
-        self._project = Folder(PROJECT, files, limits)
-        self._templates = [Folder(each.name, each.files, limits) for each in templates]
-
-    def paths_that_change(self) -> set[str]:
-        try:
-            plan = self.plan()
-        except ConflictError:
-            return {FLAKE}
-        return {plan.renamed.get(path, path) for path in plan.files}
-
-    def plan(self) -> Plan:
-        # A new name changes the files that refer to it, which may then differ in their turn.
-        while True:
-            for path in self._paths:
-                if len(rivals := self._rivals(path)) > 1 and not self._merger(path, rivals):
-                    self._rename(path, rivals)
-                    break
+    def _grafted(self) -> Sides | None:
+        """Edit the flake's parts into the project. None if the files have to be merged whole."""
+        project, template = self._project, self._template
+        before, reason = dict(project.changed), "both sides are in house style"
+        clashes = Clashes(project, template, self._paths)
+        clashes.rename(self._paths - {FLAKE}, lambda _: None)
+        steps = self._steps()
+        for path, step in steps.items():
+            if project.text(path) is None:
+                project.write(FLAKE, _FIRST_FLAKE)
+            if are_alike(project.text(path) or "", template.text(FLAKE) or ""):
+                return None
+            sides = Sides(project, template, self._choices, clashes.renamed)
+            try:
+                if not self._is_marked(path, FLAKE):
+                    step(sides)
+            except OutOfReachError as error:
+                reason = str(error)
+            except (ConflictError, OutOfStepsError, RecursionError):
+                reason = "the flakes cannot be taken apart"
             else:
-                if plan := self._merged():
-                    return plan
+                self.merged[path] = FLAKE
+                return sides
+            finally:
+                self._note_problems(sides)
+            project.restore(before)
+        if os.environ.get("WHY"):
+            print("WHY", reason, file=sys.stderr)
+        if self._choices.is_in_part:
+            raise RequestError(
+                f"{excerpt(template.name)} cannot be added in part, since {reason}. "
+                "Add it whole, with neither --only nor --shell."
+            )
+        for path in steps.keys() - {FLAKE}:
+            self.report.notes.append(
+                f"{path} gained nothing, since {reason}. The flake was copied."
+            )
+        return None
 
-    def _rivals(self, path: str) -> list[Folder]:
-        """The folders that still have a version of their own of this path, lowest first."""
-        own = self._project.text(path)
-        by_text = {} if own is None else {own: self._project}
-        for each in self._templates:
-            text = each.text(path)
-            if text is None or (own and _ADDED in own and _digest(each.files[path]) in own):
-                continue
-            if not (each.left_out(path) or any(_are_alike(text, other) for other in by_text)):
-                by_text[text] = each
-        return list(by_text.values())
+    def _steps(self) -> dict[str, Callable[[Sides], None]]:
+        """Map each file of the project that could take the flake's parts to the way to do so."""
+        has_flake = self._project.text(FLAKE) is not None
+        lone = [x for x in _LONE_SHELLS if not has_flake and self._project.text(x) is not None]
+        steps: dict[str, Callable[[Sides], None]] = {
+            path: partial(graft_shell, path=path, library=_LONE_SHELLS[path]) for path in lone[:1]
+        }
+        if self._choices.is_in_part or (has_flake and not self._is_in_house_style()):
+            steps[FLAKE] = graft
+        return steps
 
-    def _merger(self, path: str, rivals: Sequence[Folder]) -> str | None:
-        if posixpath.basename(path) == FLAKE:
-            return "flake"
-        versions = [x for each in rivals if (x := each.version(path))]
-        merger = merger_for(versions) if len(versions) == len(rivals) else None
-        return None if merger == "module" and self._imports_clash(path, rivals) else merger
+    def _note_problems(self, sides: Sides) -> None:
+        for folder, linker in ((self._project, sides.own), (self._template, sides.theirs)):
+            self.report.notes += [
+                f"In {excerpt(folder.name)}, {each}, so it was not followed."
+                for each in linker.problems
+            ]
 
-    def _imports_clash(self, path: str, rivals: Sequence[Folder]) -> bool:
-        """Whether the modules lead to two files that both define what flake-parts takes once."""
-        definers: dict[tuple[str, ...], set[str]] = {}
-        for folder in rivals:
-            for file, entries in self._modules_under(path, folder):
-                for entry in entries:
-                    definers.setdefault(entry, set()).add(file)
-        return any(len(files) > 1 for files in definers.values())
+    def _is_in_house_style(self) -> bool:
+        """Whether both sides have some of the six files, which merge path by path."""
+        shared = (x for x in self._paths - {FLAKE} if name_for(x, Settings()) != FALLBACK)
+        return any(
+            self._project.text(x) is not None
+            and x.endswith(("env.nix", "packages.nix", "shells.nix"))
+            and not self._is_a_module(x)
+            for x in shared
+        )
 
-    def _modules_under(
-        self, path: str, folder: Folder
-    ) -> Iterator[tuple[str, set[tuple[str, ...]]]]:
-        waiting, seen = [path], {path}
-        while waiting:
-            file = waiting.pop()
-            if folder is self._project and (text := self._read(file)) is not None:
-                folder.files.setdefault(file, text)
-            if source := folder.source(file):
-                yield folder.renamed.get(file, file), defined_once(source)
-                new = {x.target for x in folder.references(file) if x.use is Use.MODULE} - seen
-                seen |= new
-                waiting += sorted(new)
+    def _is_a_module(self, path: str) -> bool:
+        sources = (each.source(path) for each in (self._project, self._template))
+        return any(x and x.root and "perSystem" in settings_of(x.root).names for x in sources)
 
-    def _rename(self, path: str, rivals: Sequence[Folder]) -> None:
-        """Give each version but the strongest a new name."""
-        keeper = rivals[0] if rivals[0] is self._project else rivals[-1]
-        for folder in (each for each in rivals if each is not keeper):
-            sources = [each.source(path) for each in (folder, keeper)]
-            if all(each and is_flake_compat(each) for each in sources):
-                folder.leave_out(path)
-                continue
-            twins = [x for x in self._templates if x.text(path) == folder.text(path)]
-            new = next(x for x in _new_names(path, folder.name) if self._is_free(x, path, folder))
-            for each in twins:
-                each.renamed[path] = new
+    def _is_a_shim(self, path: str) -> bool:
+        source = self._template.source(path)
+        return source is not None and is_flake_compat(source)
 
-    def _is_free(self, new: str, path: str, folder: Folder) -> bool:
-        """Whether nothing has the name, or the project has it from an earlier addition."""
-        if new in self._paths or any(new in each.renamed.values() for each in self._templates):
-            return False
-        present = self._read(new)
-        return present is None or folder.is_copied_as(present, path)
+    def _is_marked(self, path: str, theirs: str) -> bool:
+        """Whether the project's file has the comment that says the template's is in it."""
+        source, digest = self._project.source(path), _digest(self._template.text(theirs) or "")
+        comments = (each.text for each in source.comments) if source else ()
+        return any(each.startswith(_ADDED) and each.endswith(digest) for each in comments)
 
-    def _merged(self) -> Plan | None:
-        """The plan, or None if a merge was refused and its file has been renamed instead."""
-        plan = Plan()
-        for path in self._paths:
-            rivals = self._rivals(path)
-            if len(rivals) > 1:
+    def _take(self, paths: set[str], clashes: Clashes) -> None:
+        """Merge, rename or copy each of these files."""
+        project, taken = self._project, self.taken
+        paths = {x for x in paths if not (clashes.clashes(x) and self._is_marked(x, x))}
+        own_shims = (
+            x
+            for x in paths
+            if clashes.clashes(x) and (y := project.source(x)) and is_flake_compat(y)
+        )
+        taken.left_alone = sorted(filter(self._is_a_shim, own_shims))
+        paths -= set(taken.left_alone)
+        refused: set[str] = set()
+        before = dict(project.changed)
+        while True:
+            clashes.rename(paths, lambda path: None if path in refused else clashes.merger_of(path))
+            report, failed = Report(), set()
+            for path in sorted(x for x in paths - clashes.renamed.keys() if clashes.clashes(x)):
                 try:
-                    plan.merges.append(self._merge(path, rivals))
+                    self._merge(path, clashes, report)
                 except ConflictError:
                     if posixpath.basename(path) == FLAKE:
                         raise
-                    self._rename(path, rivals)
-                    return None
-            text = plan.merges[-1].content if rivals[1:] else rivals and rivals[0].text(path)
-            if isinstance(text, str) and text != self._project.text(path):
-                plan.files[path] = text
-        for folder in self._templates:
-            plan.left_out += filter(folder.left_out, self._paths)
-            for old, new in folder.renamed.items():
-                if self._read(new) is None:
-                    plan.files[new], plan.renamed[new] = folder.rewritten(old), old
-        return plan
+                    failed.add(path)
+            if not failed:
+                break
+            refused.update(failed)
+            project.restore(before)
+        self.report.extend(report)
+        for path in paths:
+            if project.text(new := clashes.renamed.get(path, path)) is None:
+                project.write(new, self._as_a_file(path, clashes.text(path)))
+                taken.copied.add(path)
+        taken.renamed = clashes.renamed
+        taken.needed |= self._template.reached_from(
+            paths & {FLAKE, "devenv.nix", "shell.nix", "default.nix"}
+        )
 
-    def _merge(self, path: str, rivals: Sequence[Folder]) -> Explanation:
-        layers: list[Layer] = [
-            (OwnedLayer if x is self._project else NamedLayer)(x.name, n, x.text(path) or "")
-            for n, x in enumerate(rivals)
+    def _as_a_file(self, path: str, text: str) -> str:
+        """Complete bare bindings, which are a layer but no file that Nix can read."""
+        source = (
+            self._template.source(path)
+            if posixpath.basename(path) == FLAKE or "{" not in text[:1]
+            else None
+        )
+        if source is None or source.root is None:
+            return text
+        if source.is_bare:
+            text = f"{{\n{textwrap.indent(text.strip(), '  ')}\n}}\n"
+        if posixpath.basename(path) == FLAKE and not is_flake(source):
+            layers = [NamedLayer("", 0, text), NamedLayer("", 1, "{ outputs = inputs: { }; }")]
+            return merge_with(
+                "flake",
+                path,
+                list[Layer](layers),
+                Settings(layout="keep"),
+                Budget(self._project.limits),
+            ).content
+        return text
+
+    def _merge(self, path: str, clashes: Clashes, report: Report) -> None:
+        project, text = self._project, self._project.text(path) or ""
+        strength = 0 if self._choices.prefers_template else sys.maxsize
+        theirs = clashes.text(path)
+        merger = clashes.merger_of(path) or "flake"
+        if merger == "flake":
+            theirs = without_its_own_words(
+                self._template.name, theirs, project.source(path), project.limits
+            )
+        layers = [
+            OwnedLayer(project.name, 0, text, strength),
+            NamedLayer(self._template.name, 1, theirs),
         ]
-        settings = Settings(layout="keep")
-        merger = self._merger(path, rivals) or "flake"
-        outcome = merge_with(merger, path, layers, settings, Budget(self._limits))
-        return explanation_of(path, outcome)
+        outcome = merge_with(
+            merger, path, list[Layer](layers), Settings(layout="keep"), Budget(project.limits)
+        )
+        content = outcome.content
+        if merger == "flake":
+            content = without_dead_inputs(
+                content, project.source(path), self._template.source(path), project.limits
+            )
+            if "flake-parts" in _repositories(content, project.limits) - _repositories(
+                text, project.limits
+            ):
+                report.notes.append(
+                    f"{excerpt(self._template.name)} has a module with no plain form, so the flake now uses flake-parts."
+                )
+        report.take(path, outcome.record)
+        if content != text:
+            project.write(path, content)
+            self.merged[path] = path
 
 
-def _are_alike(one: str, other: str) -> bool:
-    return one.lstrip("\ufeff").strip().splitlines() == other.lstrip("\ufeff").strip().splitlines()
-
-
-def _new_names(path: str, template: str) -> Iterator[str]:
-    stem = f"{path.removesuffix('.nix')}-{_slug(template)}"
-    return (f"{stem}.nix" if number == 1 else f"{stem}-{number}.nix" for number in count(1))
+def _repositories(flake: str, limits: Limits) -> set[str]:
+    source = read(Source(FLAKE, Layer("", 0, flake), 0), Budget(limits))
+    return {address_of(source, name).repository for name in inputs_of(source)}

@@ -1,11 +1,13 @@
 """Finds the paths by which a Nix file refers to other files, and rewrites them."""
 
 import posixpath
+import re
 from collections.abc import Iterator, Mapping
 from enum import Enum, auto
 from typing import NamedTuple
 
-from resolvers.analysis.lookup import callee
+from resolvers.analysis.lookup import callee, is_global, resolved
+from resolvers.analysis.origin import origin_of
 from resolvers.libraries.treefmt import TREEFMT
 from resolvers.syntax import tree
 from resolvers.syntax.positions import lines_of
@@ -13,6 +15,7 @@ from resolvers.syntax.tree import Apply, Expr, Other, SetLit, Source, strip_pare
 from resolvers.syntax.walk import children_of
 from resolvers.tools.calls import function_of
 
+_TAIL = re.compile(r"/[\w./+-]+")
 _LISTS_OF_MODULES = ("imports", "modules", "sharedModules")
 
 
@@ -27,69 +30,105 @@ class Use(Enum):
 
 
 class Reference(NamedTuple):
-    """A relative path in a Nix file."""
+    """A path in a Nix file: `./a.nix`, or the `/a.nix` of `./. + "/a.nix"` or `"${self}/a.nix"`."""
 
-    node: Other
+    start: int
+    text: str
     target: str  # the file, from the project's root
     use: Use
     under: tuple[str, ...]  # the attributes that it stands in, and the libraries that it goes to
 
+    def leading_to(self, path: str) -> str:
+        """The text that names another file of the same folder."""
+        old = self.text
+        folder = posixpath.dirname(old) if old.endswith(".nix") else old.removesuffix("/.")
+        return f"{folder.removesuffix('/')}/{posixpath.basename(path)}"
+
 
 def references_in(source: Source) -> list[Reference]:
     """List the file's relative paths. A folder that is imported stands for its `default.nix`."""
-    if source.root is None:
-        return []
-    found = []
-    for node, use, under in _paths(source.root, Use.OTHER, ()):
-        if node.text.startswith(("/", "<", "~")) or len(node.children) > 1:
-            continue
-        target = posixpath.normpath(posixpath.join(posixpath.dirname(source.path), node.text))
-        if use is not Use.OTHER and not target.endswith(".nix"):
-            target = posixpath.normpath(f"{target}/default.nix")
-        found.append(Reference(node, target, use, under))
-    return found
+    return list(_paths(source.root, Use.OTHER, ())) if source.root else []
 
 
 def with_new_paths(source: Source, renamed: Mapping[str, str]) -> str:
     """Return the file's text, with each reference to a renamed file following it."""
     lines = lines_of(source.layer.content)
     moved = (each for each in references_in(source) if each.target in renamed)
-    for reference in sorted(moved, key=lambda each: -each.node.start):
-        old, at = reference.node.text, source.locate(reference.node.start)
-        folder = posixpath.dirname(old) if old.endswith(".nix") else old.removesuffix("/.")
-        new = f"{folder}/{posixpath.basename(renamed[reference.target])}"
+    for reference in sorted(moved, key=lambda each: -each.start):
+        at, new = source.locate(reference.start), reference.leading_to(renamed[reference.target])
         line, start = lines[at.line - 1], at.column - 1
-        lines[at.line - 1] = line[:start] + new + line[start + len(old) :]
+        lines[at.line - 1] = line[:start] + new + line[start + len(reference.text) :]
     return "".join(lines)
 
 
-_Found = Iterator[tuple[Other, Use, tuple[str, ...]]]
+def _paths(expr: Expr, use: Use, under: tuple[str, ...]) -> Iterator[Reference]:
+    if written := _written_path(expr):
+        start, text, folder = written
+        target = posixpath.normpath(f"{folder}/{text}")
+        if use is not Use.OTHER and not target.endswith(".nix"):
+            target = posixpath.normpath(f"{target}/default.nix")
+        yield Reference(start, text, target, use, under)
+    elif type(expr) is Apply:
+        yield from _paths_in_call(expr, use, under)
+    elif type(expr) is SetLit:
+        for entry in expr.fields.values():
+            inner = Use.MODULE if entry.name in _LISTS_OF_MODULES else Use.OTHER
+            name = entry.name if isinstance(entry.name, str) else ""
+            yield from _paths(entry.value, inner, (*under, name))
+    elif type(expr) is tree.Str:
+        yield from _paths_in_string(expr, under)
+    else:
+        is_sum = type(expr) is tree.Chain and expr.operator == "+"
+        for child in children_of(expr):
+            yield from _paths(child, Use.OTHER if is_sum else use, under)
 
 
-def _paths(expr: Expr, use: Use, under: tuple[str, ...]) -> _Found:
-    match expr:
-        case Other(kind="path"):
-            yield expr, use, under
-        case Apply():
-            yield from _paths_in_call(expr, use, under)
-        case SetLit():
-            for entry in expr.fields.values():
-                inner = Use.MODULE if entry.name in _LISTS_OF_MODULES else Use.OTHER
-                name = entry.name if isinstance(entry.name, str) else ""
-                yield from _paths(entry.value, inner, (*under, name))
-        case tree.Str():
-            for splice in expr.splices:
-                yield from _paths(splice, Use.OTHER, under)
-        case tree.Paren():
-            yield from _paths(expr.inner, use, under)
-        case _:
-            children = expr.children if type(expr) is Other else children_of(expr)
-            is_sum = type(expr) is tree.Chain and expr.operator == "+"
-            for child in (each for each in children if isinstance(each, Expr)):
-                yield from _paths(child, Use.OTHER if is_sum else use, under)
+def _written_path(expr: Expr) -> tuple[int, str, str] | None:
+    """If the expression is a path: where its text starts, that text, and the folder it is from."""
+    if type(expr) is Other and expr.kind == "path":
+        if expr.text.startswith(("/", "<", "~")):
+            return None
+        text = expr.text if len(expr.children) == 1 else posixpath.dirname(str(expr.children[0]))
+        return expr.start, text, posixpath.dirname(expr.source.path) or "."
+    if type(expr) is tree.Chain and expr.operator == "+" and len(expr.operands) == 2:
+        folder, tail = _folder_of(expr.operands[0]), strip_parens(expr.operands[1])
+        if folder and type(tail) is tree.Str and _TAIL.fullmatch(tail.text[1:-1]):
+            return tail.start + 1, tail.text[1:-1], folder
+    if (
+        type(expr) is tree.Str
+        and len(expr.splices) == 1
+        and expr.splices[0].start == expr.start + 1
+    ):
+        folder, start = _folder_of(expr.splices[0].inner), expr.splices[0].end
+        if folder and _TAIL.fullmatch(text := expr.source.text[start : expr.end - 1]):
+            return start, text, folder
+    return None
 
 
-def _paths_in_call(call: Apply, use: Use, under: tuple[str, ...]) -> _Found:
+def _paths_in_string(string: tree.Str, under: tuple[str, ...]) -> Iterator[Reference]:
+    """Find the paths in a script, such as `source ${self}/env.sh`."""
+    for splice in string.splices:
+        folder, tail = _folder_of(splice.inner), _TAIL.match(string.source.text, splice.end)
+        if folder and tail:
+            yield Reference(
+                splice.end, tail[0], posixpath.normpath(folder + tail[0]), Use.OTHER, under
+            )
+        else:
+            yield from _paths(splice.inner, Use.OTHER, under)
+
+
+def _folder_of(expr: Expr) -> str | None:
+    """The folder that a path, or `self`, stands for."""
+    value = resolved(expr)
+    if type(value) is Apply and is_global(value.function, "toString"):
+        value = resolved(value.arguments[0])
+    if origin_of(value).path in (("self",), ("self", "outPath")):
+        return "."
+    written = _written_path(value) if type(value) is Other else None
+    return written and f"{written[2]}/{written[1]}"
+
+
+def _paths_in_call(call: Apply, use: Use, under: tuple[str, ...]) -> Iterator[Reference]:
     name = callee(call)
     uses = [use if name in ("optional", "optionals") else Use.OTHER for _ in call.arguments]
     if name in ("import", "importApply"):

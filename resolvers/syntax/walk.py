@@ -124,3 +124,23 @@ def names_in(expr: Expr) -> set[str]:
         elif type(node) is tree.Lambda:
             names.update([node.whole.name, *(each.binder.name for each in node.formals or ())])
     return {each for each in names if isinstance(each, str)}
+
+
+def ancestors(root: Expr, node: Expr) -> list[Expr]:
+    """List the expressions around a node, from the root down."""
+    parents: dict[Expr, Expr] = {}
+    for each in nodes_in(root):
+        if each is node:
+            break
+        parents.update(dict.fromkeys(children_of(each), each))
+    around = []
+    while node in parents:
+        around.append(node := parents[node])
+    return around[::-1]
+
+
+def binders_of(node: Expr) -> list[tree.Binder]:
+    """List the names that a function, a `let`, a `with rec` or a `rec` set binds."""
+    holder = node.let_bindings if type(node) is tree.Let else node
+    scope = holder.scope if isinstance(holder, SetLit | With | tree.Lambda) else None
+    return list(scope.names.values()) if scope else []

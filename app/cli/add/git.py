@@ -1,42 +1,114 @@
-"""Asks and tells git about a project's files, if the project is in a repository."""
+"""Asks and tells git about the files of a folder that lies in a repository."""
 
 import os
 import subprocess
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
+
+from ..failures import RefusedError, shown
+
+_SUBMODULE, _OUTSIDE_THE_CHECKOUT = "160000", "S"
+# Git sets these for a hook. They would lead our commands to the wrong repository.
+_OF_ANOTHER_REPOSITORY = ("GIT_DIR", "GIT_INDEX_FILE", "GIT_WORK_TREE", "GIT_COMMON_DIR")
 
 
-def mark_as_added(root: Path, paths: Sequence[str]) -> bool:
-    """Mark new files with `git add --intent-to-add`, since Nix sees no untracked file.
-
-    A file that git ignores stays untracked, unless Nix has to read it. False means that git failed.
-    """
-    if not (paths and is_repository(root)):
-        return True
-    ignored = set(_listed(_run(root, "check-ignore", "--stdin", "-z", paths=paths)))
-    wanted = [x for x in paths if x not in ignored or x.endswith((".nix", "flake.lock"))]
-    add = "add", "--intent-to-add", "--force", "--pathspec-from-file=-", "--pathspec-file-nul"
-    return not wanted or _run(root, "--literal-pathspecs", *add, paths=wanted) is not None
+class Tracked(NamedTuple):
+    is_submodule: bool
+    is_checked_out: bool  # a sparse checkout has only some files
 
 
-def is_repository(root: Path) -> bool:
-    return _run(root, "rev-parse", "--is-inside-work-tree") == b"true\n"
+class Repository:
+    """The repository around `folder`. All paths are from that folder."""
+
+    def __init__(self, folder: Path, top: Path) -> None:
+        self.folder, self.top = folder, top
+
+    @cached_property
+    def tracked(self) -> dict[str, Tracked]:
+        found = {}
+        for line in _listed(self._run("ls-files", "-z", "-t", "--stage")):
+            facts, _, path = line.partition("\t")
+            tag, mode, *_ = facts.split()
+            found[path] = Tracked(mode == _SUBMODULE, tag != _OUTSIDE_THE_CHECKOUT)
+        return found
+
+    def ignored_among(self, paths: Collection[str]) -> set[str]:
+        """Tell which of these paths are untracked, and ignored."""
+        untracked = [each for each in paths if each not in self.tracked]
+        command = "check-ignore", "--no-index", "--stdin", "-z"
+        return (
+            set(_listed(self._run(*command, paths=untracked, is_fine=(0, 1))))
+            if untracked
+            else set()
+        )
+
+    def ignored_files(self) -> set[str]:
+        """List the untracked files that are ignored. A folder stands for all that it has."""
+        command = "ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory"
+        return {each.removesuffix("/") for each in _listed(self._run(*command))}
+
+    def content(self, path: str) -> bytes:
+        return self._run("cat-file", "blob", f":./{path}")
+
+    def mark_as_added(self, paths: Collection[str]) -> None:
+        """Mark files with `git add --intent-to-add`, since Nix sees no untracked file."""
+        if paths:
+            is_sparse = self._run("config", "--bool", "core.sparseCheckout", is_fine=(0, 1))
+            options = ["--force", "--pathspec-from-file=-", "--pathspec-file-nul"]
+            options += ["--sparse"] if is_sparse == b"true\n" else []
+            self._run("--literal-pathspecs", "add", "--intent-to-add", *options, paths=paths)
+
+    def _run(
+        self, *arguments: str, paths: Iterable[str] = (), is_fine: Collection[int] = (0,)
+    ) -> bytes:
+        done = _git(self.folder, *arguments, paths=paths)
+        if done.returncode not in is_fine:
+            reason = os.fsdecode(done.stderr).strip().partition("\n")[0]
+            raise RefusedError(f"git failed, so the project is as it was: {shown(reason)}")
+        return done.stdout
 
 
-def tracked_files(root: Path) -> list[str]:
-    return _listed(_run(root, "ls-files", "-z"))
-
-
-def _listed(output: bytes | None) -> list[str]:
-    return [os.fsdecode(each).removeprefix("./") for each in (output or b"").split(b"\0") if each]
-
-
-def _run(root: Path, *arguments: str, paths: Iterable[str] = ()) -> bytes | None:
-    """Return what git prints, or None if it fails or is not installed."""
-    listed = b"".join(b"./" + os.fsencode(each) + b"\0" for each in paths)
-    try:
-        command = ["git", *arguments]
-        done = subprocess.run(command, cwd=root, input=listed, capture_output=True)  # noqa: S603
-    except FileNotFoundError:
+def repository_of(folder: Path) -> Repository | None:
+    """Find the repository that a folder lies in. None if there is none, or no git."""
+    if not any((each / ".git").exists() for each in (folder, *folder.parents)):
         return None
-    return None if done.returncode else done.stdout
+    try:
+        done = _git(folder, "rev-parse", "--show-toplevel")
+    except (FileNotFoundError, PermissionError):
+        return None
+    top = Path(os.fsdecode(done.stdout.removesuffix(b"\n")))
+    return None if done.returncode else Repository(folder, top)
+
+
+def commit_all(folder: Path) -> None:
+    """Make a scratch folder a repository with one commit, on the branch `main`."""
+    settings = ("user.name=-", "user.email=-", "commit.gpgsign=false", "core.autocrlf=false")
+    options = [x for each in (*settings, f"core.hooksPath={os.devnull}") for x in ("-c", each)]
+    for step in (
+        ("init", "--quiet", "--initial-branch=main", "--template="),
+        ("add", "--all", "--force"),
+        ("commit", "--quiet", "--allow-empty", "--message=copy"),
+    ):
+        Repository(folder, folder)._run(*options, *step)
+
+
+def _listed(output: bytes) -> list[str]:
+    return [os.fsdecode(each).removeprefix("./") for each in output.split(b"\0") if each]
+
+
+def _git(
+    folder: Path, *arguments: str, paths: Iterable[str] = ()
+) -> "subprocess.CompletedProcess[bytes]":
+    # As root, git would take the index over, or refuse to work in another's repository.
+    owner = folder.stat() if os.geteuid() == 0 else None
+    return subprocess.run(  # noqa: S603 - with no shell
+        ["git", *arguments],  # noqa: S607 - the user's own
+        cwd=folder,
+        env={x: y for x, y in os.environ.items() if x not in _OF_ANOTHER_REPOSITORY},
+        input=b"".join(b"./" + os.fsencode(each) + b"\0" for each in paths),
+        capture_output=True,
+        user=owner.st_uid if owner and owner.st_uid else None,
+        group=owner.st_gid if owner and owner.st_uid else None,
+    )

@@ -1,21 +1,57 @@
 """The project that templates are added to. Only the paths that are asked for are looked at."""
 
 import os
-from pathlib import Path
+import unicodedata
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path, PurePosixPath
 
-from ..decoding import decoded
-from ..failures import UsageError, shown
+from resolvers import Limits
+
+from ..decoding import decoded_whole
+from ..failures import RefusedError, UsageError, shown
+from .git import repository_of
+
+# A lock, a `.gitignore` or a `devenv.yaml` may be as large as a request.
+LARGEST_OTHER_FILE = 10 * 2**20
 
 
 class Project:
-    def __init__(self, folder: str) -> None:
-        self.root = Path(folder).resolve()
-        if not self.root.is_dir():
-            raise UsageError(f"{shown(folder)} is not a folder. Make it first.")
+    """The project's files. It remembers what it has read, to tell if that changes meanwhile."""
 
-    def file(self, path: str) -> Path:
-        """Where the path leads, through the project's own links."""
+    def __init__(self, folder: str, limits: Limits) -> None:
+        self.root, self.limits = Path(folder).resolve(), limits
+        self.nearest = next(each for each in (self.root, *self.root.parents) if each.exists())
+        if not self.nearest.is_dir():
+            raise UsageError(f"{shown(folder)} is not a folder.")
+        self.repository = repository_of(self.nearest)
+        self._seen: dict[Path, bytes] = {}
+        self._names_in = cache(_names_in)
+        self.file = cache(self._file)
+
+    def _file(self, path: str) -> Path:
+        """Find where the path leads, through the project's own links."""
         return Path(os.path.realpath(self.root / path))
+
+    def follow(self, path: str) -> str:
+        """The path of the file that a link leads to. Any other path stays as it is."""
+        file = self.file(path)
+        return file.relative_to(self.root).as_posix() if file.is_relative_to(self.root) else path
+
+    def in_git(self, path: str) -> str:
+        """The path as the repository has it."""
+        return (self.root / self.follow(path)).relative_to(self.nearest).as_posix()
+
+    def is_tracked(self, path: str) -> bool:
+        return self.repository is not None and self.in_git(path) in self.repository.tracked
+
+    def is_outside_the_checkout(self, path: str) -> bool:
+        """Whether the project has the file, though a sparse checkout leaves it out."""
+        entry = self.repository.tracked.get(self.in_git(path)) if self.repository else None
+        return entry is not None and not entry.is_checked_out and not self.file(path).exists()
+
+    def has(self, path: str) -> bool:
+        return self.file(path).exists() or self.is_outside_the_checkout(path)
 
     def obstacle(self, path: str) -> str | None:
         """Say why no file can be written at this path, if none can."""
@@ -23,22 +59,85 @@ class Project:
         inside = file.relative_to(self.root).parts if file.is_relative_to(self.root) else None
         if inside is None or ".git" in map(str.lower, inside):
             return "leads out of the project's own files, by a link"
+        folders = [self.root.joinpath(*inside[:n]) for n in range(1, len(inside))]
+        written = [self.root / path, *map(self.root.joinpath, PurePosixPath(path).parents[:-1])]
         if (file.exists() and not file.is_file()) or any(
-            each.is_symlink() and not each.exists()
-            for each in (self.root / path, *(self.root / path).parents)
+            each.is_symlink() and not each.exists() for each in written
         ):
             return "is not a file in the project"
-        if any(each.exists() and not each.is_dir() for each in file.parents):
+        if any(each.exists() and not each.is_dir() for each in folders):
             return "lies in a folder that is a file in the project"
+        if any(self._is_another_repository(each) for each in folders):
+            return "lies in a submodule"
+        twin = self._names_in(file.parent).get(folded(file.name), file.name)
+        if twin != file.name and not file.exists():
+            return f"differs only in case from the project's {shown(twin)}"
         return None
 
     def content(self, path: str) -> bytes | None:
+        """Read a file. Refuse one that is over the limit."""
         file = self.file(path)
-        return None if self.obstacle(path) or not file.exists() else file.read_bytes()
+        if self.obstacle(path) or not self.has(path):
+            return None
+        if self.repository and not file.exists():
+            return self.repository.content(self.in_git(path))
+        if file not in self._seen:
+            self._seen[file] = read_within_limits(file, path, self.limits)
+        return self._seen[file]
 
     def text(self, path: str) -> str | None:
-        """The text of a Nix file. A name that something else has taken gives an empty text."""
-        if self.obstacle(path):
+        """The text of a Nix file. It is empty if that is too large, or no file has the name."""
+        if self.obstacle(path) or is_too_large(self.file(path), path, self.limits):
             return ""
         content = self.content(path)
-        return None if content is None else decoded(content, Path(path))
+        return None if content is None else decoded_whole(content, Path(path))
+
+    def nix_files_under(self, folder: str) -> Iterator[str]:
+        for file in self.file(folder).rglob("*.nix"):
+            if file.is_relative_to(self.root):
+                yield file.relative_to(self.root).as_posix()
+
+    def check_unchanged(self, file: Path) -> None:
+        """Refuse to replace a file that is no longer as it was read."""
+        seen = self._seen.get(file)
+        is_same = (
+            file.is_file() and file.stat().st_size == len(seen or b"") and file.read_bytes() == seen
+        )
+        if not is_same and (seen is not None or os.path.lexists(file)):
+            path = shown(file.relative_to(self.root))
+            raise RefusedError(f"{path} has changed meanwhile, so nothing was written. Try again.")
+
+    def _is_another_repository(self, folder: Path) -> bool:
+        if self.repository is None:
+            return False
+        entry = self.repository.tracked.get(folder.relative_to(self.nearest).as_posix())
+        return (folder / ".git").exists() or (entry is not None and entry.is_submodule)
+
+
+def folded(path: str) -> str:
+    """The path as macOS compares it."""
+    return unicodedata.normalize("NFD", path).casefold()
+
+
+def _names_in(folder: Path) -> dict[str, str]:
+    return {folded(each.name): each.name for each in folder.iterdir()} if folder.is_dir() else {}
+
+
+def is_too_large(file: Path, path: str, limits: Limits) -> bool:
+    most = limits.nix_bytes if path.endswith(".nix") else LARGEST_OTHER_FILE
+    return file.is_file() and file.stat().st_size > most
+
+
+def check_size(file: Path, path: str, limits: Limits) -> None:
+    if is_too_large(file, path, limits):
+        remedy = "Raise --max-nix-bytes, or leave" if path.endswith(".nix") else "Leave"
+        size = file.stat().st_size
+        raise RefusedError(
+            f"{shown(path)} has {size} bytes, which is too large to merge. "
+            f"{remedy} it out with --exclude."
+        )
+
+
+def read_within_limits(file: Path, path: str, limits: Limits) -> bytes:
+    check_size(file, path, limits)
+    return file.read_bytes()

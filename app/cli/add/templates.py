@@ -1,18 +1,24 @@
 """Finds the files of a template: in a folder, in one `.nix` file, or behind a flake reference."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from resolvers import Limits, merger_name
-from resolvers.project.folders import is_partial_flake
+from resolvers import merger_name
+from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.gitignore import is_ignored
+from resolvers.project.kinds import as_a_flake
 from resolvers.request.dispatch import FALLBACK
+from resolvers.syntax.positions import BYTE_ORDER_MARK
 
 from .. import terminal
-from ..decoding import decoded
+from ..decoding import decoded_whole
 from ..failures import UsageError, shown
-from .nix import fetch_template
+from ..nix import fetch_template, welcome_text
+from ..output import TEMPORARY
+from .git import repository_of
+from .project import Project, check_size
 
 _NEVER_TAKEN = (".git", ".direnv")
 
@@ -22,17 +28,50 @@ class Template:
     """A template's files and links, by their path in the project."""
 
     name: str
+    root: Path
     files: dict[str, Path] = field(default_factory=dict)
-    refused: dict[str, str] = field(default_factory=dict)  # paths that are not taken, and why
+    left_out: dict[str, str] = field(default_factory=dict)  # paths that are not taken, and why
+    excluded: set[str] = field(default_factory=set)  # those of them that the user has chosen
+    shared_links: set[str] = field(default_factory=set)  # those that the project has too
+    flake: str | None = None  # the flake that a lone file is a part of
+    welcome: str = ""
+
+    def leave_out(self, path: str, why: str) -> None:
+        self.files.pop(path, None)
+        self.left_out[path] = why
+
+    def text(self, path: str) -> str:
+        """The text of a Nix file, less a byte-order mark, which Nix rejects."""
+        if path == FLAKE and self.flake is not None:
+            return self.flake
+        file = self.files[path]
+        return decoded_whole(file.read_bytes(), file).removeprefix(BYTE_ORDER_MARK)
+
+    def follow(self, path: str) -> str:
+        """The path of the file that a link leads to."""
+        file = Path(os.path.realpath(self.root / path))
+        return file.relative_to(self.root).as_posix() if file.is_relative_to(self.root) else path
 
 
-def open_template(argument: str, scratch: Path, project: Path, limits: Limits) -> Template:
+def open_template(
+    argument: str, scratch: Path, project: Project, excluded: Sequence[str]
+) -> Template:
     """Read a template. One that has to be fetched goes into the folder `scratch`."""
     given = Path(argument)
     if given.is_dir():
-        return _from_folder(Path(os.path.abspath(given)).name, given.resolve(), project)  # noqa: PTH100
-    if given.is_file():
-        return _from_file(given, limits)
+        name = Path(os.path.abspath(given)).name  # noqa: PTH100 - a link keeps its name
+        template = _from_folder(name, given.resolve(), project.root, _ignored_in(given.resolve()))
+    elif given.is_file():
+        template = _from_file(given, project)
+    else:
+        template = _from_reference(argument, scratch, project.root)
+    template.excluded = {x for x in template.files if excluded and is_ignored(excluded, x)}
+    for path in template.excluded:
+        template.leave_out(path, "--exclude leaves out")
+    return template
+
+
+def _from_reference(argument: str, scratch: Path, project: Path) -> Template:
     if argument.startswith("-") or not ("#" in argument or ":" in argument):
         raise UsageError(
             f"{shown(argument)} is no folder and no file. "
@@ -40,44 +79,67 @@ def open_template(argument: str, scratch: Path, project: Path, limits: Limits) -
         )
     with terminal.waiting(f"Fetching {shown(argument)}"):
         fetch_template(argument, scratch)
+        welcome = welcome_text(argument)
     flake, _, attribute = argument.partition("#")
     name = attribute or flake.partition("?")[0].rstrip("/").rpartition("/")[2].rpartition(":")[2]
-    return _from_folder(name.removeprefix("templates."), scratch, project)
-
-
-def _from_file(file: Path, limits: Limits) -> Template:
-    if file.suffix != ".nix":
-        raise UsageError(f"{shown(file)} is a file, but not a `.nix` file. Pass its folder.")
-    path = file.name
-    if is_partial_flake(decoded(file.read_bytes(), file), limits):
-        path = "flake.nix"
-    elif path != "flake.nix" and merger_name(f"nix/{path}") != FALLBACK:
-        path = f"nix/{path}"
-    folders = [each.name for each in file.resolve().parents if each.name != "nix"]
-    is_usual_name = Path(path).name == file.name and folders
-    return Template(folders[0] if is_usual_name else file.stem, {path: file.resolve()})
-
-
-def _from_folder(name: str, root: Path, project: Path) -> Template:
-    template = Template(name or "template")
-    if not root.exists():  # `nix flake new` makes no folder for a template that has no files
-        return template
-    for file in _walk(root, project):
-        path = file.relative_to(root).as_posix()
-        if file.is_symlink() and not _stays_inside(file, root):
-            template.refused[path] = "is a link that leads out of the project"
-        elif file.is_symlink() or file.is_file():
-            template.files[path] = file
-        else:
-            template.refused[path] = "is neither a file nor a link"
+    template = _from_folder(name.removeprefix("templates."), scratch, project, ())
+    template.welcome = welcome
     return template
 
 
-def _walk(root: Path, project: Path) -> Iterator[Path]:
+def _from_file(file: Path, project: Project) -> Template:
+    if file.suffix != ".nix":
+        raise UsageError(f"{shown(file)} is a file, but not a `.nix` file. Pass its folder.")
+    path, real = file.name, file.resolve()
+    check_size(real, path, project.limits)
+    text = Template("", real.parent, {path: real}).text(path)
+    source = Folder(file.stem, {path: text}.get, project.limits).source(path)
+    flake = as_a_flake(source) if source else None
+    if flake is not None:
+        path = FLAKE
+    elif path != FLAKE and merger_name(f"nix/{path}") != FALLBACK:
+        path = f"nix/{path}"
+    folders = [each.name for each in real.parents if each.name != "nix"]
+    is_usual_name = Path(path).name == file.name and folders
+    return Template(
+        folders[0] if is_usual_name else file.stem, real.parent, {path: real}, flake=flake
+    )
+
+
+def _ignored_in(root: Path) -> set[str]:
+    """List what git ignores in a checkout. A folder that it ignores whole is no part of that."""
+    repository = repository_of(root)
+    if repository is None or (
+        repository.top != root and not repository.tracked and repository.ignored_among(["."])
+    ):
+        return set()
+    return repository.ignored_files()
+
+
+def _from_folder(name: str, root: Path, project: Path, ignored: Collection[str]) -> Template:
+    template = Template(name or "template", root)
+    if not root.exists():  # `nix flake new` makes no folder for a template that has no files
+        return template
+    for file in _walk(root, {project, *map(root.joinpath, ignored)}):
+        path = file.relative_to(root).as_posix()
+        if file.is_symlink() and not _stays_inside(file, root):
+            template.leave_out(path, "is a link that leads out of the project")
+        elif file.is_symlink() or file.is_file():
+            template.files[path] = file
+        else:
+            template.leave_out(path, "is neither a file nor a link")
+    return template
+
+
+def _walk(root: Path, skipped: Collection[Path]) -> Iterator[Path]:
     waiting = [root]
     while waiting:
         for file in sorted(waiting.pop().iterdir()):
-            if file.name.lower() in _NEVER_TAKEN or file == project:
+            if (
+                file.name.lower() in _NEVER_TAKEN
+                or file.name.startswith(TEMPORARY)
+                or file in skipped
+            ):
                 continue
             if file.is_dir() and not file.is_symlink():
                 waiting.append(file)

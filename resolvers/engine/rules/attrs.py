@@ -4,6 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from resolvers.analysis.identity import link
+from resolvers.common.ordering import is_sorted
+from resolvers.common.text import alphabetical
 from resolvers.engine.groups import group_of, in_its_group, with_labels
 from resolvers.engine.model.definition import NO_MARKS, Definition
 from resolvers.engine.model.run import Run
@@ -65,11 +67,14 @@ def merge_literals(definitions: list[Definition], context: Context) -> Expr:
         context.applied = Rule.LAST if len(literals) == 1 else Rule.ATTRS
 
     near = literals[0]
+    fields = _in_order(entries, schema, any(x.source.comments for x in literals))
+    if near.source.is_owned and not _is_kept_sorted(near):
+        fields = {each.name: each for each in entries}
     return SetLit(
         near.source,
         near.start,
         near.start,
-        _in_order(entries, schema, any(x.source.comments for x in literals)),
+        fields,
         Scope(None) if recursive else None,
         distinct([literal.dangling for literal in literals]) if has_comments else (),
         schema.style,
@@ -77,6 +82,12 @@ def merge_literals(definitions: list[Definition], context: Context) -> Expr:
         leading=distinct([literal.leading for literal in literals]) if has_comments else (),
         origin=build.as_read(near),
     )
+
+
+def _is_kept_sorted(literal: SetLit) -> bool:
+    """Whether its author has sorted the set. Two entries are in order by chance too often."""
+    names = [alphabetical(name_text(each.name)) for each in literal.fields.values()]
+    return len(names) > 2 and is_sorted(names)
 
 
 def _by_name(

@@ -49,6 +49,9 @@ def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -
     if len(owners) == 1:
         return owners[0].value
 
+    is_for_a_person = rule is Rule.LINES and definitions[0].source.is_owned
+    if is_for_a_person:
+        kept, separator = [(each, _as_lines(own)) for each, own in kept], ""
     parts: list[str | Expr] = [""]
     for index, (each, own) in enumerate(kept):
         for piece in [separator * bool(index), *own]:
@@ -58,11 +61,17 @@ def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -
             elif isinstance(last := parts[-1], str):
                 parts[-1] = last + piece
     values = [unwrap_parens(each.value) for each in owners]
-    indented = any(type(value) is Str and is_indented(value) for value in values)
+    indented = is_for_a_person or any(type(value) is Str and is_indented(value) for value in values)
     near, leading = values[0], distinct(x.leading for x in values if type(x) is Str)
     return Joined(
         near.source, near.start, near.start, parts, indented, leading=leading, origin=near
     )
+
+
+def _as_lines(script: Pieces) -> Pieces:
+    """The script with one line break at its end."""
+    *rest, last = script
+    return [*rest, last.rstrip("\n") + "\n"] if isinstance(last, str) else [*script, "\n"]
 
 
 def _new_scripts(definitions: list[Definition], context: Context) -> _Kept:

@@ -14,6 +14,7 @@ from resolvers.syntax.tree import Binder, Expr, Var, last_name, strip_scopes
 MARKERS = ("<one system>", "<another system>")
 OUTPUT = "<an output>"
 
+_STEPS = 2000
 Attributes = dict[str, Thunk]
 
 
@@ -30,8 +31,8 @@ class Probe(Evaluator):
     `named_by` is the node that names `eachDefaultSystem` or its like, if that implied the list.
     """
 
-    def __init__(self, system: Binder) -> None:
-        super().__init__(_LIBRARY)
+    def __init__(self, system: Binder, steps: int = _STEPS) -> None:
+        super().__init__(LIBRARY, steps)
         self.system = system
         self.systems: Expr | None = None
         self.named_by: Expr | None = None
@@ -210,7 +211,7 @@ def _on_default_systems(run: Callable[[Probe, Thunk, Thunk], object]) -> Primiti
     return Primitive(1, run_on_them)
 
 
-_LIBRARY = {
+LIBRARY = {
     "attrNames": _plain(1, _attr_names),
     "const": _plain(2, lambda probe, value, _: probe.force(value)),
     "flip": _plain(3, lambda probe, f, a, b: probe.call(probe.force(f), b, a)),

@@ -121,7 +121,8 @@ class Editor:
     def with_kept(self, node: Expr, around: Expr | None = None) -> Expr:
         """Prepare a node for printing, so that each child from the kept layer keeps its text.
 
-        A child that lies in `around` is being wrapped where it stands, and is not reindented.
+        A child that lies in `around` is being wrapped where it stands. It is not reindented, so
+        that an update touches few lines, unless a person will read the diff.
         """
         if type(node) is Var or isinstance(node, Select) or (old := self.home(node)) is None:
             return self._with_kept_children(node, around)
@@ -132,7 +133,8 @@ class Editor:
             return self._with_kept_children(node, around)
         text = edited(self.page.text, old.start, old.end, edits)
         own = self.page.indent_of_line(old.start)
-        stays = bool(around and around.start <= old.start < around.end) and old.is_multiline
+        is_wrapped = bool(around and around.start <= old.start < around.end)
+        stays = is_wrapped and old.is_multiline and not old.source.is_owned
 
         def write(indent: Indent) -> str:
             if stays or indent.width == own.width or "\n" not in text:

@@ -45,12 +45,12 @@ _NEVER_CHAINED = {"==": 0, "!=": 0, "<": 1, "<=": 1, ">": 1, ">=": 1}
 _URI_START = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]*:[a-zA-Z0-9%/?:@&=+$,_.!~*'-]")
 
 
-def read(source: Source, budget: Budget) -> Source:
-    """Fill in the source's tree, with every variable resolved."""
+def read(source: Source, budget: Budget, around: Scope | None = None) -> Source:
+    """Fill in the source's tree, with every variable resolved. It can see the names `around` it."""
     root = parse(source, budget)
     reader = _Reader(source, budget)
     for node in reader.children(root):
-        source.root = reader.expression(node, Scope(None), 0)
+        source.root = reader.expression(node, Scope(around), 0)
     source.dangling = reader.trivia.dangling((), len(source.text))
     source.comments.sort(key=attrgetter("start"))
     source.multiline_strings.sort(key=attrgetter("start"))

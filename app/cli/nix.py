@@ -1,11 +1,20 @@
 """Runs the user's own Nix: to fetch a template, and to evaluate a project."""
 
 import json
+import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
+from urllib.parse import quote
 
-from ..failures import UsageError, shown
+from resolvers import Limits
+from resolvers.analysis.inputs import address_of, inputs_of
+from resolvers.libraries.devenv import DEVENV
+from resolvers.project.folders import FLAKE, Folder
+
+from .decoding import decoded_whole
+from .failures import UsageError, shown
 
 # Nothing is built, and no flake may change Nix's settings.
 _OPTIONS = (
@@ -15,7 +24,7 @@ _OPTIONS = (
 )
 # The project is an input of this flake, and Nix never reads the `nixConfig` of an input.
 _PROBE = """{
-  inputs.project = { type = "path"; path = PATH; };
+  inputs.project.url = URL;
   outputs = { self, project }:
     let
       own = name: project.outputs.${name}.${SYSTEM} or { };
@@ -25,6 +34,7 @@ _PROBE = """{
 }
 """
 _MOST_LINES = 12
+_ASKS_FOR_IMPURE = re.compile(rb"^[^#\n]*--(impure|no-pure-eval)\b", re.MULTILINE)
 
 
 def need_nix(purpose: str, instead: str) -> None:
@@ -43,22 +53,51 @@ def fetch_template(reference: str, folder: Path) -> None:
         raise UsageError(f"Nix could not fetch {shown(reference)}:\n{_error(done)}")
 
 
-def fault_of(project: Path, scratch: Path) -> str | None:
-    """Evaluate the flake's shells, checks and formatter. Return Nix's error, if there is one."""
+def welcome_text(reference: str) -> str:
+    """The text that a template has for its new users, if any."""
+    flake, _, name = reference.partition("#")
+    attribute = name if name.startswith("templates.") else f"templates.{name or 'default'}"
+    done = _run("eval", "--raw", "--no-write-lock-file", f"{flake}#{attribute}.welcomeText")
+    return "" if done.returncode else done.stdout
+
+
+def fault_of(tree: Path, folder: Path, scratch: Path) -> str | None:
+    """Evaluate the shells, checks and formatter of the flake in a folder of a tree.
+
+    Return Nix's error, if there is one. A tree that is a repository counts as it is committed.
+    """
     system = _run("eval", "--impure", "--raw", "--expr", "builtins.currentSystem")
     if system.returncode:
         return _error(system)
-    probe = _PROBE.replace("SYSTEM", _string(system.stdout)).replace("PATH", _string(str(project)))
+    url = f"path:{quote(os.fsencode(tree / folder))}"
+    if (tree / ".git").exists():
+        inner = f"&dir={quote(os.fsencode(folder))}" if folder.parts else ""
+        url = f"git+file://{quote(os.fsencode(tree))}?ref=main{inner}"
     scratch.mkdir()
+    probe = _PROBE.replace("SYSTEM", _string(system.stdout)).replace("URL", _string(url))
     (scratch / "flake.nix").write_text(probe, encoding="utf-8")
-    done = _run("eval", "--json", "--no-write-lock-file", "path:.#evaluated", folder=scratch)
+    options = ["--json", "--no-write-lock-file", *["--impure"] * _is_impure(tree / folder)]
+    done = _run(
+        "eval", *options, f"path:{quote(os.fsencode(scratch))}#evaluated", folder=tree / folder
+    )
     return _error(done) if done.returncode else None
+
+
+def _is_impure(project: Path) -> bool:
+    """Whether the project is entered with `--impure`: its `.envrc` says so, or it uses devenv."""
+    envrc, flake = (
+        x.read_bytes() if x.is_file() else b"" for x in (project / ".envrc", project / FLAKE)
+    )
+    source = Folder("", lambda _: decoded_whole(flake, project), Limits()).source(FLAKE)
+    used = {address_of(source, name).repository for name in inputs_of(source)} if source else set()
+    return bool(_ASKS_FOR_IMPURE.search(envrc)) or not used.isdisjoint(DEVENV.repositories)
 
 
 def _run(*arguments: str, folder: Path | None = None) -> "subprocess.CompletedProcess[str]":
     return subprocess.run(  # noqa: S603 - with no shell
         ["nix", *_OPTIONS, *arguments],  # noqa: S607 - the user's own
         cwd=folder,
+        env=os.environ | ({"PWD": str(folder)} if folder else {}),
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,

@@ -1,0 +1,139 @@
+"""Decides what becomes of a template's files that are not Nix."""
+
+import filecmp
+import posixpath
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from resolvers.common.text import excerpt
+from resolvers.project import lock
+from resolvers.project.choices import Choices, Loss
+from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.gitignore import joined_ignores
+from resolvers.project.nix_files import PROJECT
+
+from ..decoding import decoded_whole, encoded
+from ..failures import RefusedError, shown
+from .changes import Change, Changes
+from .project import Project, read_within_limits
+
+
+class Version(NamedTuple):
+    """One template's file at a path."""
+
+    template: str
+    file: Path
+    link: str | None
+
+
+class OtherFiles:
+    """Plans one path at a time. `nix` is the project's Nix, as it will be."""
+
+    def __init__(self, project: Project, nix: Folder, changes: Changes, choices: Choices) -> None:
+        self._project, self._nix, self._changes, self._choices = project, nix, changes, choices
+
+    def take(self, path: str, versions: Sequence[Version]) -> None:
+        joiners = {
+            ".gitignore": self._gitignore,
+            "flake.lock": self._lock,
+            "devenv.yaml": self._devenv,
+        }
+        join = joiners.get(posixpath.basename(path))
+        files = [each for each in versions if each.file.is_file()]
+        is_link = versions[-1].link and not self._project.has(path)
+        if join is None or is_link or not files:
+            self._copy(path, versions)
+            return
+        own = self._project.content(path)
+        theirs = [
+            (x.template, read_within_limits(x.file, path, self._project.limits)) for x in files
+        ]
+        data = join(path, own, theirs)
+        if data is not None and data != own:
+            self._changes.files[path] = Change(data, files[-1].file if own is None else None)
+
+    def _warn(self, path: str, warning: str) -> None:
+        self._changes.warnings.append((path, warning))
+
+    def _copy(self, path: str, versions: Sequence[Version]) -> None:
+        *earlier, last = versions
+        if self._project.has(path):
+            if not all(_are_alike(self._project.file(path), each.file) for each in versions):
+                self._changes.left_alone.append(path)
+            return
+        self._changes.files[path] = Change(None, last.file, last.link)
+        for other in (each for each in earlier if not _are_alike(last.file, each.file)):
+            self._warn(
+                path, f"That of {shown(other.template)} gave way to that of {shown(last.template)}."
+            )
+
+    def _gitignore(
+        self, path: str, own: bytes | None, theirs: list[tuple[str, bytes]]
+    ) -> bytes | None:
+        first = theirs.pop(0)[1] if own is None else own
+        if b"\0" in first:
+            self._warn(path, "It is not UTF-8, as git needs it to be, so it gained nothing.")
+            return first
+        text = decoded_whole(first, Path(path))
+        for name, data in theirs:
+            text, negations, refused = joined_ignores(text, decoded_whole(data, Path(path)))
+            self._changes.losses += [Loss(path, "pattern", each, name) for each in refused]
+            for each in negations if own else ():
+                self._warn(
+                    path,
+                    f"The new line `{excerpt(each)}` may show git a file that you had it ignore.",
+                )
+        return encoded(text)
+
+    def _devenv(
+        self, path: str, own: bytes | None, theirs: list[tuple[str, bytes]]
+    ) -> bytes | None:
+        from resolvers.project.devenv_yaml import YamlError, joined_settings  # YAML is slow to load
+
+        first = theirs.pop()[1] if own is None else own
+        before = text = decoded_whole(first, Path(path))
+        for name, data in reversed(theirs):
+            try:
+                text = joined_settings(text, decoded_whole(data, Path(path)))
+            except YamlError as error:
+                raise RefusedError(
+                    f"{shown(path)} of the project or of {shown(name)} {error}. "
+                    "Mend it, or leave it out with --exclude."
+                ) from None
+        return first if text == before else encoded(text)
+
+    def _lock(self, path: str, own: bytes | None, theirs: list[tuple[str, bytes]]) -> bytes | None:
+        flake, project = posixpath.join(posixpath.dirname(path), FLAKE), self._project
+        before = Folder(PROJECT, project.text, project.limits).source(flake)
+        wanted = lock.inputs_after(before, self._nix.source(flake))
+        locks = [x for name, data in theirs if (x := self._read_lock(path, name, data))]
+        base = self._read_lock(path, PROJECT, lock.NO_PINS if own is None else own)
+        if base is None:
+            return None
+        merged = lock.Lock(lock.merged_lock(base, locks, wanted))
+        for target in lock.broken_follows(merged, wanted):
+            raise RefusedError(
+                f"A new input follows `{excerpt('/'.join(target))}`, but the project's "
+                f"`{excerpt(target[0])}` has no such input. The project is as it was."
+            )
+        if (
+            own is None
+            and locks
+            and before is None
+            and len(locks) == 1
+            and merged.inputs.keys() == locks[0].inputs.keys()
+        ):
+            return locks[0].data
+        return None if merged.data is lock.NO_PINS else merged.data
+
+    def _read_lock(self, path: str, name: str, data: bytes) -> lock.Lock | None:
+        try:
+            return lock.Lock(data)
+        except lock.LockError as error:
+            self._warn(path, f"That of {shown(name)} {error}, so it was left alone.")
+            return None
+
+
+def _are_alike(one: Path, other: Path) -> bool:
+    return one.is_file() and other.is_file() and filecmp.cmp(one, other, shallow=False)

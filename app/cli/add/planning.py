@@ -1,0 +1,180 @@
+"""Works out every change to the project, before anything is written."""
+
+import filecmp
+import os
+import posixpath
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import PurePosixPath
+
+from resolvers.project.choices import Choices
+from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.nix_files import PROJECT, NixTemplate, Taken, plan_nix_files
+
+from ..decoding import encoded
+from ..failures import RefusedError, shown
+from .changes import Change, Changes
+from .other_files import OtherFiles, Version
+from .project import Project, check_size, folded, is_too_large
+from .templates import Template
+
+_WITH_ONLY_DEV = (".gitignore", ".envrc", "flake.lock", "devenv.yaml")
+
+
+def changes_for(project: Project, templates: Sequence[Template], choices: Choices) -> Changes:
+    _leave_out_the_unwritable(project, templates)
+    own = Folder(PROJECT, project.text, project.limits, project.nix_files_under, project.follow)
+    nix = [_nix_files(each, project) for each in templates]
+    plan = plan_nix_files(own, nix, choices)
+    changes = Changes(losses=plan.report.losses, notes=plan.report.notes)
+    changes.warnings = [
+        (x, y.message) for x, y in plan.report.warnings if own.follow(x) in own.changed
+    ]
+    changes.files = {path: Change(encoded(text)) for path, text in own.changed.items()}
+    changes.has_flake = own.text(FLAKE) is not None
+    versions: dict[str, list[Version]] = {}
+    for template, files, taken in zip(templates, nix, plan.taken, strict=True):
+        _note_nix_files(template, taken, project, changes)
+        for path in _other_paths(template, files.paths, taken, choices):
+            version = Version(template.name, template.files[path], _link(template, path, taken))
+            versions.setdefault(path, []).append(version)
+    others = OtherFiles(project, own, changes, choices)
+    for path in sorted(versions):
+        others.take(path, versions[path])
+    for path in changes.merged:
+        if not project.has(path):  # a first flake, which no template has in that form
+            changes.files[path] = Change(changes.files[path].data, project.root / path)
+    for template, taken in zip(templates, plan.taken, strict=True):
+        _check_needed(template, taken, project, changes)
+    changes.needed |= {x for x in changes.added if x.endswith((".nix", "flake.lock"))}
+    changes.needed |= {FLAKE} & changes.files.keys()
+    _check_merged(project, changes)
+    return changes
+
+
+def _leave_out_the_unwritable(project: Project, templates: Sequence[Template]) -> None:
+    paths = {path for each in templates for path in each.files}
+    spellings: dict[str, str] = {}
+    for template in templates:
+        for path, file in list(template.files.items()):
+            own, obstacle = project.root / path, project.obstacle(path)
+            if own.is_symlink() and file.is_symlink() and own.readlink() == file.readlink():
+                template.shared_links.add(path)
+                continue
+            if any(str(each) in paths for each in PurePosixPath(path).parents):
+                obstacle = "lies in a folder that is a file or a link in another template"
+            if (twin := spellings.setdefault(folded(path), path)) != path and not project.has(path):
+                obstacle = f"differs only in case from {shown(twin)}"
+            if obstacle and path == FLAKE:
+                raise RefusedError(f"{path} {obstacle}, so nothing can be added to it.")
+            if obstacle:
+                template.leave_out(path, obstacle)
+
+
+def _nix_files(template: Template, project: Project) -> NixTemplate:
+    """Tell which files are read as Nix. A link and a large file are copied, if they can be."""
+    paths, links = set(), {}
+    for path, file in template.files.items():
+        if file.is_symlink() and (path in template.shared_links or not project.has(path)):
+            links[path] = template.follow(path)
+        elif path.endswith(".nix") and file.is_file():
+            sides = (file, project.file(path))
+            if not any(is_too_large(each, path, project.limits) for each in sides):
+                paths.add(path)
+            elif sides[1].exists() and not filecmp.cmp(*sides, shallow=False):
+                for each in sides:
+                    check_size(each, path, project.limits)
+
+    def follow(path: str) -> str:
+        is_in_a_link = any(str(each) in links for each in PurePosixPath(path).parents)
+        return template.follow(path) if is_in_a_link else links.get(path, path)
+
+    def read_text(path: str) -> str | None:
+        return template.text(path) if path in paths else None
+
+    def under(folder: str) -> Iterator[str]:
+        return (each for each in paths if each.startswith(f"{folder}/"))
+
+    return NixTemplate(Folder(template.name, read_text, project.limits, under, follow), paths)
+
+
+def _note_nix_files(template: Template, taken: Taken, project: Project, changes: Changes) -> None:
+    for path in taken.copied:
+        new = project.follow(taken.renamed.get(path, path))
+        changes.files[new] = Change(changes.files[new].data, template.files[path])
+        if path in taken.renamed:
+            changes.renamed[new] = path
+    changes.left_alone += taken.left_alone
+    said = (x for x in template.left_out.items() if x[0] not in template.excluded)
+    changes.warnings += [(path, f"It {why}, so it was left out.") for path, why in said]
+
+
+def _other_paths(
+    template: Template, nix: Collection[str], taken: Taken, choices: Choices
+) -> Iterator[str]:
+    """Yield the template's other files, less those that only Nix which stays behind refers to."""
+    for path in sorted(template.files.keys() - nix - template.shared_links):
+        is_needed = _is_among(path, taken.needed - {"."})
+        if path not in taken.dead and (is_needed or not choices.only_dev or path in _WITH_ONLY_DEV):
+            yield path
+
+
+def _is_among(path: str, paths: Collection[str]) -> bool:
+    """Whether the path, or a folder that it lies in, is one of these."""
+    return path in paths or any(str(each) in paths for each in PurePosixPath(path).parents)
+
+
+def _link(template: Template, path: str, taken: Taken) -> str | None:
+    """What a link will lead to: the same file, by whichever name that has in the project."""
+    if not template.files[path].is_symlink():
+        return None
+    if new := taken.renamed.get(template.follow(path)):
+        return posixpath.relpath(f"/{new}", f"/{posixpath.dirname(path)}")
+    return str(template.files[path].readlink())
+
+
+def _check_needed(template: Template, taken: Taken, project: Project, changes: Changes) -> None:
+    """Note each file that the template's Nix reads, and refuse if Nix would not see one."""
+    needed = taken.needed - {"."}
+
+    def refuse(path: str, why: str) -> RefusedError:
+        return RefusedError(
+            f"{shown(template.name)} reads {shown(path)}, which {why}. The project is as it was."
+        )
+
+    for path, why in template.left_out.items():
+        is_stood_in_for = not project.obstacle(path) and project.has(path)
+        if _is_among(path, needed) and not is_stood_in_for:
+            is_one_of_a_folder = path in template.excluded and path not in needed
+            others = (
+                x
+                for x in template.files
+                if _is_among(x, needed & set(map(str, PurePosixPath(path).parents)))
+            )
+            if not (is_one_of_a_folder and any(others)):
+                raise refuse(path, why)
+    for old in (each for each in template.files if _is_among(each, needed)):
+        path = taken.renamed.get(old, old)
+        if path in changes.files:
+            changes.needed.add(path)
+        elif project.is_outside_the_checkout(path):
+            raise refuse(path, "lies outside your sparse checkout")
+        elif project.repository and project.has(path) and not project.is_tracked(path):
+            is_a_copy = project.file(path).is_file() and filecmp.cmp(
+                project.file(path), template.files[old], shallow=False
+            )
+            if not is_a_copy and project.repository.ignored_among([project.in_git(path)]):
+                raise refuse(
+                    path, "git ignores. If yours is no secret, run `git add --force` on it"
+                )
+            changes.needed.add(path)
+
+
+def _check_merged(project: Project, changes: Changes) -> None:
+    for path in changes.merged:
+        if project.is_outside_the_checkout(path):
+            why = "lies outside your sparse checkout. Run `git sparse-checkout add` for its folder"
+        elif os.geteuid() not in (0, project.file(path).stat().st_uid):
+            why = "belongs to another user, and would become yours"
+        else:
+            continue
+        raise RefusedError(f"{shown(path)} has to change, but {why}. The project is as it was.")

@@ -1,0 +1,98 @@
+"""Writes the changes into the project: one run at a time, and whole or not at all."""
+
+import fcntl
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from .. import interrupts, output, streams
+from .changes import Changes
+from .git import repository_of
+from .project import LARGEST_OTHER_FILE, Project
+
+# While files are written, this one lists them, so that the next run can tidy up after a kill.
+_JOURNAL = f"{output.TEMPORARY}journal"
+_LITTER = re.compile(re.escape(output.TEMPORARY) + "[0-9a-f]{16}")
+
+
+@contextmanager
+def alone_in(project: Project) -> Iterator[None]:
+    """Wait until no other run works in the project's repository, and keep the others waiting."""
+    folder = os.open(project.repository.top if project.repository else project.nearest, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            streams.tell("Waiting for another `nix-resolver add` in this project.")
+            fcntl.flock(folder, fcntl.LOCK_EX)
+        except OSError:
+            pass  # some network file systems have no locks; a changed file is still refused
+        yield
+    finally:
+        os.close(folder)
+
+
+def tidy_up(project: Project) -> None:
+    """Remove the temporary files of a run that was killed, and mark the files that it wrote."""
+    journal = project.root / _JOURNAL
+    if journal.is_symlink() or not journal.is_file():
+        return
+    with journal.open("rb") as stream:
+        listed = map(os.fsdecode, stream.read(LARGEST_OTHER_FILE).split(b"\0"))
+    paths = [
+        each
+        for each in listed
+        if each and project.follow(each) == each and not project.obstacle(each)
+    ]
+    folders = {project.root / each for path in paths for each in Path(path).parents}
+    for folder in sorted(filter(Path.is_dir, folders), reverse=True):
+        for file in (each for each in folder.iterdir() if _LITTER.fullmatch(each.name)):
+            file.unlink()
+        with suppress(OSError):  # it is not empty
+            folder.rmdir()
+    if repository := repository_of(project.root):
+        written = {each for each in paths if (project.root / each).exists()}
+        repository.mark_as_added(
+            written - repository.tracked.keys() - repository.ignored_among(written)
+        )
+    journal.unlink()
+
+
+def write(project: Project, changes: Changes) -> None:
+    """Write the files and mark them for git. If either fails, the project is as it was."""
+    # The files that refer to others come last, so that a second run can finish a killed one's work.
+    paths = [*changes.added, *changes.merged]
+    targets = {project.file(path): changes.files[path] for path in paths}
+    journal = (project.root if project.root.exists() else project.nearest) / _JOURNAL
+
+    def mark() -> None:
+        if project.repository:
+            project.repository.mark_as_added(to_be_marked(project, changes))
+
+    with interrupts.deferred():
+        try:
+            with suppress(FileExistsError, PermissionError), journal.open("xb") as stream:
+                stream.write(
+                    b"\0".join(os.fsencode(x.relative_to(journal.parent)) for x in targets)
+                )
+            output.write(targets, check=project.check_unchanged, finish=mark)
+        finally:
+            journal.unlink(missing_ok=True)
+
+
+def to_be_marked(project: Project, changes: Changes) -> set[str]:
+    """Name, as git does, each new file that it does not ignore, and each file that Nix reads."""
+    if project.repository is None:
+        return set()
+    new = {_in_git(project, each) for each in changes.added}
+    needed = {_in_git(project, each) for each in changes.needed}
+    wanted = needed | (new - project.repository.ignored_among(new))
+    return wanted - project.repository.tracked.keys()
+
+
+def _in_git(project: Project, path: str) -> str:
+    # A link is marked itself, and not what it leads to.
+    folder, _, name = path.rpartition("/")
+    return (Path(project.in_git(folder or ".")) / name).as_posix()

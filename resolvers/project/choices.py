@@ -1,0 +1,50 @@
+"""What the owner of a project has chosen, and what an addition has to tell them."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from resolvers.engine.model.record import Record
+from resolvers.explanation import decisions_of
+from resolvers.request.diagnostics import Code, Diagnostic
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    only_dev: bool = False
+    prefers_template: bool = False
+    shell: str | None = None  # the name that the template's default shell gets
+
+    @property
+    def is_in_part(self) -> bool:
+        """Whether a template has to be taken apart for this."""
+        return self.only_dev or self.shell is not None
+
+
+class Loss(NamedTuple):
+    """A value that is not in the result."""
+
+    path: str
+    attribute: str
+    value: str
+    template: str  # whose value it was
+
+
+@dataclass
+class Report:
+    losses: list[Loss] = field(default_factory=list)
+    warnings: list[tuple[str, Diagnostic]] = field(default_factory=list)  # each with its path
+    notes: list[str] = field(default_factory=list)
+
+    def extend(self, other: "Report") -> None:
+        self.losses += other.losses
+        self.warnings += other.warnings
+        self.notes += other.notes
+
+    def take(self, path: str, record: Record) -> None:
+        """Note what one merge has left out, and what it warns of."""
+        for decision in decisions_of(record):
+            lost = (each for each in decision.definitions if each.outcome == "overridden")
+            self.losses += [Loss(path, decision.attribute, x.value, x.template) for x in lost]
+        # A replaced value is among the losses already.
+        said = (Code.VALUE_REPLACED, Code.INPUT_REPLACED)
+        self.warnings += [(path, each) for each in record.diagnostics if each.code not in said]

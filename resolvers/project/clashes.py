@@ -1,0 +1,114 @@
+"""Decides what becomes of a template's Nix file where the project has another at its path."""
+
+import posixpath
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import cached_property, partial
+from itertools import count
+
+from resolvers.project.editing.places import slug
+from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.kinds import Version, defined_once, merger_for
+from resolvers.project.references import Reference, Use, references_in, with_new_paths
+from resolvers.syntax.positions import BYTE_ORDER_MARK
+
+
+class Clashes:
+    """Merges what can be merged. Any other file gets a new name, and its references follow."""
+
+    def __init__(self, project: Folder, template: Folder, paths: Collection[str]) -> None:
+        self._project, self._template, self._paths = project, template, set(paths)
+        self.renamed: dict[str, str] = {}
+        self._referrers = _by_target(template, paths)
+
+    def rename(self, paths: Iterable[str], merger_of: Callable[[str], str | None]) -> None:
+        """Rename each file that clashes and has no merger, and then each that this makes differ."""
+        waiting = sorted(paths, reverse=True)
+        among = set(waiting)
+        while waiting:
+            path = waiting.pop()
+            if path not in self.renamed and self.clashes(path) and not merger_of(path):
+                self.renamed[path] = next(
+                    filter(partial(self._is_free, path), self._new_names(path))
+                )
+                waiting += [x for x, _ in self._referrers.get(path, ()) if x in among]
+
+    def clashes(self, path: str) -> bool:
+        own = self._project.text(path)
+        return own is not None and not are_alike(own, self.text(path))
+
+    def text(self, path: str) -> str:
+        """The template's file, with its references following the files that are renamed."""
+        template = self._template
+        targets = {
+            x.target: template.follow(x.target) for x in template.references(path) if self.renamed
+        }
+        moved = {
+            old: self.renamed[real]
+            for old, real in targets.items()
+            if real in self.renamed and posixpath.dirname(old) == posixpath.dirname(real)
+        }
+        source = template.source(path) if moved else None
+        return with_new_paths(source, moved) if source else template.text(path) or ""
+
+    def merger_of(self, path: str) -> str | None:
+        """Name the merger that can make one file of both, which still suits all that use it."""
+        if posixpath.basename(path) == FLAKE:
+            return "flake"
+        own, theirs = self._project.source(path), self._template.source(path)
+        if own is None or theirs is None:
+            return None
+        versions = [
+            Version(source, [each for _, each in referrers.get(path, ())])
+            for source, referrers in ((own, self._own_referrers), (theirs, self._referrers))
+        ]
+        merger = merger_for(versions)
+        return None if merger == "module" and self._imports_clash(path) else merger
+
+    @cached_property
+    def _own_referrers(self) -> dict[str, list[tuple[str, Reference]]]:
+        return _by_target(self._project, {FLAKE, *self._paths})
+
+    def _imports_clash(self, path: str) -> bool:
+        """Whether the modules lead to two files that both define what flake-parts takes once."""
+        definers: dict[tuple[str, ...], set[str]] = {}
+        for folder, names in ((self._project, {}), (self._template, self.renamed)):
+            waiting, seen = [path], {path}
+            while waiting:
+                if source := folder.source(file := waiting.pop()):
+                    for entry in defined_once(source):
+                        definers.setdefault(entry, set()).add(names.get(file, file))
+                    new = {x.target for x in folder.references(file) if x.use is Use.MODULE} - seen
+                    seen |= new
+                    waiting += sorted(new)
+        return any(len(files) > 1 for files in definers.values())
+
+    def _new_names(self, path: str) -> Iterator[str]:
+        stem = f"{path.removesuffix('.nix')}-{slug(self._template.name)}"
+        return (f"{stem}.nix" if number == 1 else f"{stem}-{number}.nix" for number in count(1))
+
+    def _is_free(self, path: str, new: str) -> bool:
+        """Whether nothing has the name, or the project has it from an earlier addition."""
+        if new in self._paths:
+            return False
+        present, source = self._project.text(new), self._template.source(path)
+        if present is None or source is None:
+            return present is None or are_alike(present, self._template.text(path) or "")
+        pairs = zip(references_in(source), self._project.references(new), strict=False)
+        moved = {old.target: copy.target for old, copy in pairs if old.target != copy.target}
+        return are_alike(present, with_new_paths(source, moved))
+
+
+def _by_target(folder: Folder, paths: Iterable[str]) -> dict[str, list[tuple[str, Reference]]]:
+    """Map each file to the references to it, each with the file that has it."""
+    found: dict[str, list[tuple[str, Reference]]] = {}
+    for path in sorted(paths):
+        for each in folder.references(path):
+            found.setdefault(folder.follow(each.target), []).append((path, each))
+    return found
+
+
+def are_alike(one: str, other: str) -> bool:
+    return (
+        one.lstrip(BYTE_ORDER_MARK).strip().splitlines()
+        == other.lstrip(BYTE_ORDER_MARK).strip().splitlines()
+    )

@@ -1,0 +1,51 @@
+"""Pieces of Nix text, and how they are put together."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.project.editing.dead_comments import dead_among
+from resolvers.project.linking.values import Entry
+from resolvers.syntax.comments import NO_NOTES, Notes
+from resolvers.syntax.printer.quoting import attribute_name
+
+
+class Snippet(NamedTuple):
+    """Nix text. Its further lines are indented as if the first began after `margin`."""
+
+    text: str
+    is_atom: bool = True
+    margin: str = ""
+
+    @property
+    def atom(self) -> str:
+        return self.text if self.is_atom else f"({self.text})"
+
+
+def entry(path: Sequence[str], code: Snippet, notes: Notes = NO_NOTES) -> str:
+    """Write a binding on lines of its own, as an `inherit` if it can be one."""
+    name, base = path[-1], code.text.removesuffix(f".{path[-1]}")
+    line = f"{'.'.join(map(attribute_name, path))} = {code.text};"
+    if len(path) == 1 and code.text == name:
+        line = f"inherit {name};"
+    elif len(path) == 1 and base != code.text and code.is_atom and name == "shellHook":
+        line = f"inherit ({base}) {name};"
+    return commented(code.margin + line, notes)
+
+
+def commented(line: str, notes: Notes, in_list: bool = False) -> str:
+    """Put a line between its comments, less those that are commented-out code."""
+    before = notes.heading + notes.before
+    dead = [*dead_among(before, in_list), *dead_among(notes.after, False)]
+    above = "".join(f"\n{each.text}" for each in before if each not in dead)
+    beside = "".join(f" {each.text}" for each in notes.after if each not in dead)
+    return f"{above}\n{line}{beside}"
+
+
+def set_of(entries: Iterable[str]) -> Snippet:
+    return Snippet("{" + "".join(entries) + "\n}")
+
+
+def notes_of(thunk: Thunk) -> Notes:
+    binding = thunk.written if type(thunk) is Entry else thunk.binding
+    return binding.notes if binding else NO_NOTES

@@ -1,0 +1,246 @@
+"""Makes one edit: merges code from the template into a value of the project, where that stands."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.identity import Identities
+from resolvers.analysis.inputs import inputs_of
+from resolvers.analysis.usage import names_used
+from resolvers.common.ordering import is_sorted
+from resolvers.common.patterns import Path
+from resolvers.common.text import alphabetical
+from resolvers.engine.compose.joiners import with_joiners
+from resolvers.engine.files import ENGINE
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.record import Record
+from resolvers.engine.model.run import Run
+from resolvers.engine.model.schema import Context, Schema
+from resolvers.files.flake import NIX_CONFIG
+from resolvers.flake.inputs import INPUTS_OF_A_FLAKE
+from resolvers.flake.normalise.scopes import needed_by
+from resolvers.nixpkgs.fields import PLAIN
+from resolvers.output import selfcheck
+from resolvers.output.keep import edit_file
+from resolvers.output.names.renaming import avoid_capture
+from resolvers.project.editing.code import Snippet, entry, set_of
+from resolvers.project.editing.places import Parameter, Place
+from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.transplant import Transplant
+from resolvers.project.folders import FLAKE
+from resolvers.project.linking.values import Site, Symbol
+from resolvers.request.layers import NamedLayer
+from resolvers.request.limits import Budget
+from resolvers.request.settings import Settings
+from resolvers.syntax import build
+from resolvers.syntax.edits import Edits
+from resolvers.syntax.printer.quoting import attribute_name
+from resolvers.syntax.reader import read
+from resolvers.syntax.scope import is_identifier
+from resolvers.syntax.tree import (
+    Binder,
+    Binding,
+    Expr,
+    Formal,
+    Lambda,
+    Let,
+    Role,
+    Scope,
+    SetLit,
+    Source,
+    With,
+    with_leading,
+)
+
+Write = Callable[[Transplant], Snippet]
+_INPUTS = Schema(fields={"inputs": INPUTS_OF_A_FLAKE, "nixConfig": NIX_CONFIG})
+
+
+class Edit(NamedTuple):
+    """What to do at a site."""
+
+    write: Write
+    schema: Schema | None = None  # how the code merges with what is there; None replaces that
+    path: Path = ()  # of the site, in messages
+    is_for_a_system: bool = True
+    binds: str | None = None  # the code becomes a `let` binding of this name, and the site stays
+
+
+def make(sides: Sides, site: Site, edit: Edit) -> None:
+    """Make an edit, and those in other places that its code needs."""
+    trial = Transplant(Place(sides, site), edit.is_for_a_system, {})
+    edit.write(trial)
+    place = Place(sides, site, trial.bare_names)
+    transplant = Transplant(place, edit.is_for_a_system, trial.uses)
+    used = _merge(place, edit.write(transplant), edit)
+    passed = {x: y.passed for x, y in place.parameters.items() if y.passed and x in used}
+    if used is not _UNCHANGED:
+        sides.paths |= transplant.paths
+        for caller in {each for each, _ in passed.values()}:
+            _pass(sides, caller, {name: symbol for name, (_, symbol) in passed.items()})
+    sides.look_again()
+    for name in sorted(place.inputs) if used is not _UNCHANGED else ():
+        declare(sides, name)
+
+
+def merge_into_flake(sides: Sides, code: Write) -> None:
+    """Merge entries into the top of `flake.nix`, beside `outputs`."""
+    flake = sides.project.source(FLAKE)
+    if flake and flake.root:
+        make(sides, sides.own.inside(Site(flake.root, {})), Edit(code, _INPUTS, (), False))
+
+
+def declare(sides: Sides, name: str) -> None:
+    """Give the project one of the template's inputs, unless it has it."""
+    flake = sides.project.source(FLAKE)
+    if flake is None or flake.root is None or name in inputs_of(flake):
+        return
+    if name in sides.registry_inputs:
+        return
+    lines, needed = sides.inputs.declaration(
+        sides.template.nixpkgs if name == sides.project.nixpkgs else name
+    )
+    function = sides.own.thunk_at(Thunk(flake.root), "outputs")
+    if function and type(outputs := function.expr) is Lambda and outputs.formals is not None:
+        if not (lines and outputs.ellipsis) and name not in outputs.scope.names:
+            _accept(sides, outputs, name)
+    if lines:
+        merge_into_flake(
+            sides,
+            lambda _: Snippet(f"{{ inputs.{attribute_name(name)} = {{ {' '.join(lines)} }}; }}"),
+        )
+    for each in needed:
+        declare(sides, each)
+
+
+def _accept(sides: Sides, outputs: Lambda, name: str) -> None:
+    """Have `outputs` take an input, as Nix demands even of one that it never uses."""
+    edits, source = Edits(), outputs.source
+    binder = Binder(name, Role.ARGUMENT, source, outputs.start, outputs.scope)
+    formals = [*(outputs.formals or ()), *([Formal(binder)] if is_identifier(name) else [])]
+    ellipsis = outputs.ellipsis or not is_identifier(name)
+    edits.change(outputs, lambda old: build.rebuilt(old, formals=formals, ellipsis=ellipsis))
+    _write(sides, edits, _new_run(sides, source, source))
+    sides.look_again()
+
+
+def _pass(sides: Sides, arguments: Site, symbols: Mapping[str, Symbol]) -> None:
+    def write(transplant: Transplant) -> Snippet:
+        return set_of(entry([x], Snippet(transplant.place.write(y))) for x, y in symbols.items())
+
+    make(sides, arguments, Edit(write, Schema()))
+
+
+_UNCHANGED: set[str] = set()
+
+
+def _new_run(sides: Sides, own: Source, other: Source) -> Run:
+    budget = Budget(sides.project.limits)
+    return Run([own, other], Settings(layout="keep"), budget, Record(own.path), Identities(budget))
+
+
+def _merge(place: Place, code: Snippet, edit: Edit) -> set[str]:
+    """Merge the code into the place's file. Return the new names that the result uses."""
+    sides, node = place.sides, place.site.expr
+    if edit.binds:
+        place.helpers[edit.binds] = f"\n{code.margin}{edit.binds} = {code.text};"
+        code = Snippet(edit.binds)
+    parameters = {name: _binder(name, each, node) for name, each in place.parameters.items()}
+    helpers, value = _parsed(place, code, parameters)
+    run, edits = _new_run(sides, node.source, value.source), Edits()
+    if edit.schema:
+        context = Context(
+            run, ENGINE, edit.path, edit.schema, edit.schema.dialect or PLAIN, is_elsewhere=True
+        )
+        value = context.merge(
+            [Definition(with_leading(node, ()), node.start), Definition(value, value.start)]
+        )
+        run.record.raise_problems()
+        value = with_joiners(value, run)
+    if not edit.binds:
+        edits.replace(node, value)
+    helpers = needed_by([value], helpers)
+    used = set().union(*(names_used(each) for each in (value, *(x.value for x in helpers))))
+    _bind(place, helpers, edits)
+    taken = {name: binder for name, binder in parameters.items() if binder.symbol in used}
+    for name, binder in taken.items():
+        default = place.parameters[name].default
+        formal = Formal(binder, run.snippet(default) if default else None)
+        edits.change(place.parameters[name].function, partial(_with_formal, formal))
+    is_changed = _write(sides, edits, run)
+    sides.report.take(node.source.path, run.record)
+    return set(taken) if is_changed else _UNCHANGED
+
+
+def _binder(name: str, parameter: Parameter, near: Expr) -> Binder:
+    function = parameter.function
+    if type(function) is not Lambda:
+        return Binder(name, Role.ARGUMENT, near.source, near.start, Scope(None, of_function=True))
+    return Binder(
+        name, Role.ARGUMENT, near.source, function.start, function.scope, holder=function.whole
+    )
+
+
+def _parsed(
+    place: Place, code: Snippet, parameters: dict[str, Binder]
+) -> tuple[list[Binding], Expr]:
+    """Parse the code as if it stood at the place. Return its helpers, and its value."""
+    sides, own = place.sides, place.site.expr.source
+    # Positions tell which scope lies inside which expression, so the two texts must not overlap.
+    text = (
+        f"{' ' * len(own.text)}\nlet{''.join(place.helpers.values())}\nin\n{code.margin}{code.text}"
+    )
+    source = Source(own.path, NamedLayer(sides.template.name, 1, text), 1)
+    own.strength = 0 if sides.choices.prefers_template else 2
+    root = read(
+        source, Budget(sides.project.limits), Scope(_scope_at(place), names=parameters)
+    ).root
+    if type(root) is not Let:
+        raise TypeError("the code is in a `let`")
+    return list(root.let_bindings.fields.values()), root.body
+
+
+def _scope_at(place: Place) -> Scope | None:
+    for node in reversed(place.around):
+        if type(node) is With and place.site.expr.start < node.body.start:
+            continue
+        holder = node.let_bindings if type(node) is Let else node
+        if isinstance(holder, SetLit | With | Lambda) and holder.scope:
+            return holder.scope
+    return None
+
+
+def _bind(place: Place, helpers: list[Binding], edits: Edits) -> None:
+    """Put the helpers into the nearest `let`, or into a new one in the nearest function."""
+    if not helpers:
+        return
+    hosts = [each for each in place.around if isinstance(each, Let | Lambda)]
+    host = hosts[-1] if hosts else (place.around or [place.site.expr])[0]
+    body = host.body if type(host) is Lambda else host
+    edits.change(body, lambda old: build.with_let_bindings(old, helpers, last=True))
+
+
+def _with_formal(formal: Formal, function: Expr) -> Expr:
+    if type(function) is not Lambda:
+        module = build.pattern([formal.binder], build.without_comments(function))
+        return with_leading(module, function.leading)
+    formals = [*(function.formals or ()), formal]
+    if len(formals) > 3 and is_sorted(alphabetical(x.binder.name) for x in formals[:-1]):
+        formals.sort(key=lambda each: alphabetical(each.binder.name))
+    if function.formals is None:
+        return replace(build.pattern([formal.binder], function.body), leading=function.leading)
+    return build.rebuilt(function, formals=formals)
+
+
+def _write(sides: Sides, edits: Edits, run: Run) -> bool:
+    """Apply the edits to the project's file, check the text, and say whether that has changed."""
+    source = run.sources[0]
+    if source.root is None:
+        return False
+    root = avoid_capture(edits.apply(source.root), run)
+    text = edit_file(root, source.dangling, source.root, run.budget)
+    selfcheck.check(root, text, run)
+    sides.project.write(source.path, text)
+    return text != source.layer.content

@@ -1,0 +1,328 @@
+"""The steps that add a template's flake to a project: tools, outputs, shells, and then settings."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+from resolvers.analysis.entries import entries_of
+from resolvers.analysis.evaluator import Closure, Thunk
+from resolvers.analysis.inputs import inputs_of, url_of
+from resolvers.analysis.systems import is_system
+from resolvers.common.patterns import Path, dotted
+from resolvers.engine.definitions.properties import peek_priority
+from resolvers.engine.model.definition import NORMAL_PRIORITY, text_of
+from resolvers.libraries import TOOLS
+from resolvers.libraries.flake_parts import PER_SYSTEM
+from resolvers.libraries.flake_utils import OLD_NAMES, OLD_PER_SYSTEM
+from resolvers.libraries.shell_library import ShellLibrary
+from resolvers.nixpkgs.package_sets import IMPORT_INPUT
+from resolvers.project.choices import Loss
+from resolvers.project.editing.code import Snippet, entry, notes_of, set_of
+from resolvers.project.editing.edit import Edit, make, merge_into_flake
+from resolvers.project.editing.outputs import put_for_each_system, put_plain
+from resolvers.project.editing.packages import PermissionMissingError
+from resolvers.project.editing.places import ToolMissingError
+from resolvers.project.editing.shell_parts import LinkedShell, linked_shell
+from resolvers.project.editing.shells import add_settings, add_shell, fits, own_shell
+from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.tools import merge_settings, set_up
+from resolvers.project.editing.transplant import Transplant
+from resolvers.project.folders import FLAKE
+from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.models import default_packages, settings_in
+from resolvers.project.linking.values import (
+    SELF,
+    SYSTEM,
+    Attrs,
+    Entry,
+    File,
+    Opaque,
+    OutOfReachError,
+    Site,
+    Symbol,
+)
+from resolvers.syntax.printer.quoting import quoted
+from resolvers.syntax.tree import Expr
+
+# In this order, since a later one may refer to an earlier one.
+_FIRST = ("overlays", "overlay", "packages", "defaultPackage", "formatter", "checks", "apps")
+_SHELLS = ("devShells", "devShell")
+_NEW_NAMES = {new: old for old, new in OLD_NAMES.items()}
+_MOST_TRIES = 4
+
+
+def graft(sides: Sides) -> None:
+    """Make all edits. Raises `OutOfReachError` if one cannot be made where its thing lives."""
+    outputs = sides.theirs.set_at(sides.theirs.own_outputs)
+    if outputs is None or outputs.is_open:
+        raise OutOfReachError("the template has outputs that only its own modules or inputs show")
+    if not any(_is_for_each_system(sides.theirs, each) for each in outputs.values()):
+        raise OutOfReachError("the template has no style to leave behind")
+    _check_project(sides)
+    entered = _entered_package(sides)
+    values = list(_values(sides, outputs))
+    _choose_overlays(sides, values)
+    for _, thunk in (*values, *their_shells(sides).items()):
+        sides.fingerprints.of_thunk(sides.theirs, thunk)  # which finds the tools that it sets up
+    if shell := own_shell(sides, "default"):
+        sides.fingerprints.of_thunk(sides.own, shell)
+    for tool in TOOLS:
+        _with_needs(sides, partial(merge_settings, sides, tool))
+    for path, thunk in values:
+        _with_needs(sides, partial(_add_value, sides, path, thunk))
+    for name, thunk in their_shells(sides).items():
+        own_name = (sides.choices.shell or name) if name == "default" else name
+        _with_needs(sides, partial(_add_shell, sides, own_name, thunk, name, entered))
+    _add_flake_settings(sides)
+
+
+def graft_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:
+    """Add a template that gives only a shell to a `shell.nix`, or to a module of a library."""
+    outputs, shells = sides.theirs.set_at(sides.theirs.own_outputs), their_shells(sides)
+    if outputs is None or outputs.is_open or shells.keys() != {"default"}:
+        raise OutOfReachError("the template gives more than a shell")
+    _choose_overlays(sides, [])
+    shell = linked_shell(sides.theirs, shells["default"])
+    if any(_values(sides, outputs)) or sides.choices.shell or shell is None:
+        raise OutOfReachError("the template gives more than a shell")
+
+    def find() -> LinkedShell | None:
+        linker, file = sides.own, Thunk(value=File(path))
+        if library:
+            settings = settings_in(linker, file)
+            return None if settings is None else LinkedShell(settings, None, library)
+        value = linker.imported(File(path))
+        value = linker.call(value, Thunk(value=Attrs({}))) if type(value) is Closure else value
+        return linked_shell(linker, Thunk(value=value))
+
+    if (own := find()) is None or not fits(shell, own):
+        raise OutOfReachError("the shells are of different kinds")
+    _with_needs(sides, partial(add_settings, sides, find, shell, ()))
+
+
+def their_shells(sides: Sides) -> dict[str, Thunk]:
+    shells = sides.their_output("devShells", SYSTEM)
+    found = sides.theirs.set_at(shells)
+    if shells and (found is None or found.is_open):
+        raise OutOfReachError("the template computes its set of shells")
+    old = sides.their_output("devShell", SYSTEM)
+    return ({"default": old} if old else {}) | (found or {})
+
+
+def _check_project(sides: Sides) -> None:
+    own = sides.own
+    outputs, shells = own.set_at(own.own_outputs), sides.own_output("devShells")
+    if outputs is None:
+        raise OutOfReachError("the project's outputs are not in sight")
+    by_system = own.set_at(shells)
+    if by_system and len({own.definition_of(each).expr for each in by_system.values()}) > 1:
+        raise OutOfReachError("the project spells out a shell for each of several systems")
+    known = own.set_at(sides.own_output("devShells", SYSTEM))
+    may_hide_one = outputs.is_open or (shells is not None and (known is None or known.is_open))
+    if may_hide_one and not own_shell(sides, "default"):
+        raise OutOfReachError("the project may have a shell that is not in sight")
+
+
+def _entered_package(sides: Sides) -> Symbol | None:
+    """The project's default package, if that is what `nix develop` enters."""
+    if sides.own_output("packages", SYSTEM, "default"):
+        return Symbol(SELF, ("packages", SYSTEM, "default"))
+    return (
+        Symbol(SELF, ("defaultPackage", SYSTEM))
+        if sides.own_output("defaultPackage", SYSTEM)
+        else None
+    )
+
+
+def _is_for_each_system(linker: Linker, output: Thunk) -> bool:
+    keys = linker.set_at(output)
+    return bool(keys) and all(map(is_system, keys or ()))
+
+
+def _values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
+    """Yield each value that the template gives besides its shells, with its path."""
+    linker = sides.theirs
+    names = sorted(outputs, key=lambda x: _FIRST.index(x) if x in _FIRST else len(_FIRST))
+    for name in (each for each in names if each not in _SHELLS):
+        path: Path = (name, SYSTEM) if _is_for_each_system(linker, outputs[name]) else (name,)
+        thunk = sides.their_output(*path) or outputs[name]
+        entries = None if name in ("formatter", *OLD_NAMES) else linker.set_at(thunk)
+        if sides.choices.only_dev and name not in ("formatter", "checks"):
+            continue
+        if entries is None or entries.is_open:
+            if name in PER_SYSTEM - {"formatter"} or (name in PER_SYSTEM and SYSTEM not in path):
+                raise OutOfReachError(f"the template computes its `{name}`")
+            yield path, thunk
+            continue
+        for key, value in entries.items():
+            if not sides.choices.only_dev or _is_from_a_tool(linker.value(value)):
+                yield (*path, key), value
+
+
+def _is_from_a_tool(value: object) -> bool:
+    symbol = value.function if type(value) is Opaque else value
+    return type(symbol) is Symbol and any(symbol.root == each.title for each in TOOLS)
+
+
+def _rival(sides: Sides, path: Path) -> Thunk | None:
+    """The project's value at a path, under its old name or its new one."""
+    name, *rest = path
+    if name in OLD_NAMES:
+        return sides.own_output(*path) or sides.own_output(OLD_NAMES[name], *rest, "default")
+    if name in _NEW_NAMES and rest[-1:] == ["default"]:
+        return sides.own_output(*path) or sides.own_output(_NEW_NAMES[name], *rest[:-1])
+    return sides.own_output(*path)
+
+
+def _choose_overlays(sides: Sides, values: Sequence[tuple[Path, Thunk]]) -> None:
+    """Have each overlay that the project will not export reach the template's values one by one."""
+    linker = sides.theirs
+    exported = {
+        id(linker.value(thunk))
+        for path, thunk in values
+        if path[0] in ("overlays", "overlay")
+        if (rival := _rival(sides, path)) is None or sides.are_alike(rival, thunk)
+    }
+    linker.sees_into = lambda overlay: (
+        type(linker.value(overlay)) is Closure and id(linker.value(overlay)) not in exported
+    )
+
+
+def _add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
+    _check_marks(thunk)
+    if path[0] in OLD_PER_SYSTEM and sides.own.modules:  # flake-parts rejects the old names
+        path = OLD_PER_SYSTEM[path[0]], SYSTEM, "default"
+    rival, shown = _rival(sides, path), tuple(each for each in path if each != SYSTEM)
+
+    def write(transplant: Transplant) -> Snippet:
+        definition = _definition(sides, thunk)
+        return transplant.code(thunk, is_output=definition not in sides.brought)
+
+    holder = sides.own.set_at(sides.own_output(*path[:-1])) if path[1:] else None
+    may_be_hidden = (
+        path[-1] == "default"
+        and sides.own_output(*path[:-1])
+        and (holder is None or holder.is_open)
+    )
+    if rival and sides.are_alike(rival, thunk):
+        pass
+    elif rival and sides.choices.prefers_template and rival.expr and rival.expr.source.path:
+        sides.report.losses.append(
+            Loss(rival.expr.source.path, dotted(shown), text_of(rival.expr), sides.project.name)
+        )
+        make(
+            sides, Site(rival.expr, rival.environment), Edit(write, is_for_a_system=SYSTEM in path)
+        )
+    elif (rival and not (sides.choices.prefers_template and rival.expr)) or (
+        may_be_hidden and not rival
+    ):
+        if rival:
+            _check_marks(rival)
+        sides.gives_way(shown, thunk)
+        if SYSTEM not in path and thunk.expr:
+            sides.lost_paths |= {
+                x.target
+                for x in sides.template.references(thunk.expr.source.path)
+                if thunk.expr.start <= x.start < thunk.expr.end
+            }
+        return
+    elif SYSTEM in path:
+        put_for_each_system(sides, shown, write, notes_of(thunk))
+    else:
+        put_plain(sides, path, write, notes_of(thunk))
+    if type(sides.theirs.value(thunk)) is not Symbol and (definition := _definition(sides, thunk)):
+        sides.brought.setdefault(definition, Symbol(SELF, path))
+    if not rival and path[0] not in ("formatter", "checks"):
+        sides.brings_more = True
+
+
+def _definition(sides: Sides, thunk: Thunk) -> Expr | None:
+    found = sides.theirs.definition_of(thunk)
+    return sides.theirs.inside(Site(found.expr, found.environment)).expr if found.expr else None
+
+
+def _check_marks(thunk: Thunk) -> None:
+    if type(thunk) is Entry and thunk.written and peek_priority(thunk.written) != NORMAL_PRIORITY:
+        raise OutOfReachError("a mark decides between the outputs")
+
+
+def _add_shell(
+    sides: Sides, name: str, thunk: Thunk, their_name: str, entered: Symbol | None
+) -> None:
+    _check_marks(thunk)
+    if own := own_shell(sides, name):
+        _check_marks(own)
+    elif name == "default" and entered:
+
+        def write(transplant: Transplant) -> Snippet:
+            function = transplant.code(
+                Thunk(value=default_packages(sides.theirs).then("mkShell"))
+            ).text
+            return Snippet(
+                f"{function} {{\n  inputsFrom = [ {transplant.place.write(entered)} ];\n}}", False
+            )
+
+        put_for_each_system(sides, ("devShells", name), write)
+    else:
+        is_new = _definition(sides, thunk) not in sides.brought
+        put_for_each_system(
+            sides, ("devShells", name), lambda x: x.code(thunk, is_new), notes_of(thunk)
+        )
+        if definition := _definition(sides, thunk):
+            sides.brought.setdefault(definition, Symbol(SELF, ("devShells", SYSTEM, name)))
+        return
+    add_shell(sides, name, thunk, their_name)
+
+
+def _with_needs(sides: Sides, step: Callable[[], None], tries: int = _MOST_TRIES) -> None:
+    """Take a step. If it turns out to need a tool or a permission, add that first."""
+    before = dict(sides.project.changed)
+    try:
+        step()
+        return
+    except ToolMissingError as missing:
+        first = partial(set_up, sides, missing.tool)
+        sides.project.restore(before)
+        sides.look_again()
+    except PermissionMissingError as missing:
+        config = missing.config
+        edit = Edit(
+            lambda x: set_of([entry(["config"], x.code(config))]), IMPORT_INPUT.arguments[0]
+        )
+        first = partial(make, sides, missing.arguments, edit)
+    if not tries:
+        raise OutOfReachError("the template's tools depend on each other")
+    _with_needs(sides, first, tries - 1)
+    _with_needs(sides, step, tries - 1)
+
+
+def _add_flake_settings(sides: Sides) -> None:
+    """Merge `nixConfig`, and settle the description and the inputs that both sides have."""
+    own, theirs = sides.project.source(FLAKE), sides.template.source(FLAKE)
+    if not (own and own.root and theirs and theirs.root):
+        return
+    entries = sides.theirs.set_at(Thunk(theirs.root)) or Attrs({})
+    names = {"nixConfig", *({"description"} & entries_of(own.root).names)}
+    shared = [
+        x
+        for x in inputs_of(theirs)
+        if sides.inputs.name_for(x) in inputs_of(own) and url_of(theirs, x)
+    ]
+    differing = [
+        x
+        for x in shared
+        if url_of(theirs, x).lower() != url_of(own, sides.inputs.name_for(x)).lower()
+    ]
+    for name in shared:
+        is_source = entries_of(inputs_of(own)[sides.inputs.name_for(name)]).at("flake")
+        if is_source and not entries_of(inputs_of(theirs)[name]).at("flake"):
+            raise OutOfReachError(
+                "the project has an input as plain files, and the template as a flake"
+            )
+
+    def write(transplant: Transplant) -> Snippet:
+        lines = transplant.entries({name: each for name, each in entries.items() if name in names})
+        urls = {sides.inputs.name_for(x): quoted([url_of(theirs, x)], []) for x in differing}
+        return set_of([*lines, *(entry(["inputs", x, "url"], Snippet(y)) for x, y in urls.items())])
+
+    if differing or not names.isdisjoint(entries):
+        merge_into_flake(sides, write)

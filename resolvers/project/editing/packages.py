@@ -1,0 +1,141 @@
+"""Writes a template's packages, so that its overlays and `config` reach only its own values."""
+
+import textwrap
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from functools import partial
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.libraries import SHELL_LIBRARIES, rust
+from resolvers.project.editing.code import Snippet, entry
+from resolvers.project.editing.places import Place
+from resolvers.project.linking.values import (
+    INPUTS,
+    PACKAGES,
+    Attrs,
+    Opaque,
+    PackageSettings,
+    Site,
+    Symbol,
+)
+
+# These only allow packages, and change none. So they may go into the project's own `import`.
+_PERMISSIONS = {
+    *("allowBroken", "allowInsecure", "allowUnfree", "allowUnsupportedSystem"),
+    *("allowUnfreePredicate", "android_sdk", "permittedInsecurePackages"),
+}
+_THE_SAME_IN_ANY_SET = ("lib", "mkShell", "mkShellNoCC", "stdenv", "writeShellScriptBin")
+
+Helper = Callable[[object, str, Callable[[], Snippet], bool], Snippet]
+
+
+class PermissionMissingError(Exception):
+    """The project's `import` of nixpkgs, with these `arguments`, has yet to get this `config`."""
+
+    def __init__(self, arguments: Site, config: Thunk) -> None:
+        self.arguments, self.config = arguments, config
+
+
+class PackageWriter:
+    """Takes a package from the project's set where that has it, and else from a set of its own."""
+
+    def __init__(self, place: Place, code: Callable[[Thunk], Snippet], helper: Helper) -> None:
+        self._place, self._sides, self._code, self._helper = place, place.sides, code, helper
+
+    def write(self, theirs: Symbol) -> Snippet:
+        place, symbol = self._place, self._sides.in_the_project(theirs)
+        whole, path = Symbol(PACKAGES, symbol.path[:1]), symbol.path[1:]
+        own = place.packages(whole)
+        settings = theirs.settings if path[:1] not in [(x,) for x in _THE_SAME_IN_ANY_SET] else None
+        present = (own and own.settings) or PackageSettings()
+        overlays = self._overlays(theirs, present) if settings else []
+        config = settings and settings.config
+        if config and self._is_settled(config, present):
+            config = None
+        if config:
+            write = partial(self._imported, whole, overlays, config)
+            base = self._helper((PACKAGES, config, *overlays), PACKAGES, write, False)
+        elif overlays:
+            write = partial(self._extended, whole, overlays)
+            base = self._helper((PACKAGES, *overlays), PACKAGES, write, True)
+        elif own or not place.has_inputs():
+            return Snippet(place.write(symbol))
+        else:
+            name = (
+                PACKAGES
+                if whole.path[0] == self._sides.project.nixpkgs
+                else f"pkgs-{whole.path[0]}"
+            )
+            base = self._helper(whole, name, lambda: Snippet(place.write(whole)), True)
+        return Snippet(base.atom + place.suffix(path)) if path else base
+
+    def _overlays(self, theirs: Symbol, present: PackageSettings) -> list[Thunk]:
+        """List the overlays that the value needs, and that the project's set lacks."""
+        linker, whole = self._sides.theirs, replace(theirs, path=theirs.path[:1])
+        overlays = theirs.settings.overlays if theirs.settings else ()
+        name = theirs.path[1] if theirs.path[1:] and theirs.path[1] != "callPackage" else None
+        needed = 0
+        for at, overlay in enumerate(overlays):
+            names = self._names_in(whole, at)
+            if name is None or (not linker.sees_into(overlay) and (names is None or name in names)):
+                needed = at + 1
+        wanted = (x for x in overlays[:needed] if name is None or not linker.sees_into(x))
+        return [x for x in wanted if not any(self._sides.are_alike(y, x) for y in present.overlays)]
+
+    def _names_in(self, packages: Symbol, at: int) -> Collection[str] | None:
+        linker = self._sides.theirs
+        entries = linker.overlay_entries(packages, at)
+        if entries is not None:
+            return None if entries.is_open else entries
+        overlay = linker.value((packages.settings or PackageSettings()).overlays[at])
+        source = (
+            linker.force(overlay.arguments[0])
+            if type(overlay) is Opaque and overlay.callee == "import"
+            else overlay
+        )
+        if type(source) is not Symbol or source.root != INPUTS or not source.path:
+            return None
+        repository = linker.address(source.path[0]).repository
+        if any(repository in each.repositories for each in SHELL_LIBRARIES):
+            return {repository}
+        return rust.OVERLAY_NAMES.get(repository)
+
+    def _is_settled(self, config: Thunk, present: PackageSettings) -> bool:
+        """Whether the project's set has this `config`. Ask for it, if that changes no package."""
+        sides = self._sides
+        wanted, own = sides.theirs.set_at(config), sides.own.set_at(present.config) or Attrs({})
+        if wanted is None or wanted.is_open:
+            return False
+        missing = {
+            x for x, each in wanted.items() if x not in own or not sides.are_alike(own[x], each)
+        }
+        if missing and present.arguments and missing <= _PERMISSIONS - own.keys():
+            raise PermissionMissingError(present.arguments, config)
+        return not missing
+
+    def _extended(self, whole: Symbol, overlays: Sequence[Thunk]) -> Snippet:
+        codes = [self._reference(each).atom for each in overlays]
+        if len(codes) == 1:
+            return Snippet(f"{self._place.write(whole)}.extend {codes[0]}", False)
+        return Snippet(f"{self._place.write(whole)}.appendOverlays [ {' '.join(codes)} ]", False)
+
+    def _imported(self, whole: Symbol, overlays: Sequence[Thunk], config: Thunk) -> Snippet:
+        place = self._place
+        lines = [entry(["system"], Snippet(place.system()))]
+        settings = self._sides.theirs.set_at(config)
+        if settings is None or settings.is_open:
+            lines.append(entry(["config"], self._code(config)))
+        else:
+            lines += [entry(["config", name], self._code(each)) for name, each in settings.items()]
+        if overlays:
+            listed = " ".join(self._reference(each).atom for each in overlays)
+            lines.append(f"\noverlays = [ {listed} ];")
+        source = place.write(Symbol(INPUTS, whole.path))
+        return Snippet(f"import {source} {{{textwrap.indent(''.join(lines), '  ')}\n}}", False)
+
+    def _reference(self, overlay: Thunk) -> Snippet:
+        """Write an overlay, as a binding of its own if it has several lines."""
+        definition = self._sides.theirs.definition_of(overlay)
+        if definition.expr and definition.expr.is_multiline and definition is overlay:
+            return self._helper(overlay, "overlay", lambda: self._code(overlay), False)
+        return self._code(overlay)

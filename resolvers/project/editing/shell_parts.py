@@ -1,0 +1,194 @@
+"""Takes a linked shell apart, and tells which parts of a template's the project has already."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.libraries.shell_library import ShellLibrary
+from resolvers.project.editing.sides import Sides
+from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.models import settings_in
+from resolvers.project.linking.values import PACKAGES, Attrs, ListItems, Opaque, Site, Symbol
+from resolvers.shells.builders import Builder
+from resolvers.shells.shell import TOOL_LISTS, read_shell
+from resolvers.syntax.comments import NO_NOTES, Notes
+from resolvers.syntax.strings import pieces
+from resolvers.syntax.tree import Apply, Chain, Expr, Let, ListLit, SetLit, Str, Var
+from resolvers.syntax.walk import children_of
+
+_PLAIN_BUILDERS = ("mkShell", "mkShellNoCC")
+
+
+class LinkedShell(NamedTuple):
+    """A shell whose settings are in sight, in whichever file."""
+
+    settings: Attrs
+    builder: Builder | None = None
+    library: ShellLibrary | None = None
+    call: Site | None = None
+
+
+class Part(NamedTuple):
+    """An item of a list, or with `is_item` false a computed operand of `++`."""
+
+    site: Site
+    is_item: bool = True
+    notes: Notes = NO_NOTES
+
+
+def linked_shell(linker: Linker, thunk: Thunk, name: str = "") -> LinkedShell | None:
+    """Read a shell of any library. None if it is opaque."""
+    value = linker.value(thunk)
+    if type(value) is not Opaque or value.site is None or not value.arguments:
+        return None
+    if name in linker.option_shells and not value.site.expr.source.path:
+        library, module = linker.option_shells[name]
+        settings = settings_in(linker, module)
+        return None if settings is None else LinkedShell(settings, None, library)
+    shell, given = read_shell(value.site.expr), value.arguments[-1]
+    builder = shell.builder
+    if (
+        type(value.function) is Symbol
+        and value.function.root == PACKAGES
+        and len(value.function.path) == 2
+        and value.callee in _PLAIN_BUILDERS
+    ):
+        builder = Builder.COMPILER if value.callee == "mkShell" else Builder.NO_COMPILER
+    if shell.library and shell.library.modules_at:
+        modules = linker.value(linker.thunk_at(given, shell.library.modules_at))
+        if not isinstance(modules, list) or not modules:
+            return None
+        given = modules[-1]
+    settings = settings_in(linker, given) if shell.library else linker.set_at(given)
+    if settings is None or not (builder or shell.library):
+        return None
+    return LinkedShell(settings, builder, shell.library, value.site)
+
+
+def operands_of_list(
+    linker: Linker, thunk: Thunk, is_followed: Callable[[Expr], bool] = lambda _: True
+) -> Iterator[Site]:
+    """Yield the operands of a `++` chain, through each variable and import that `is_followed`."""
+    if thunk.expr is None:
+        return
+    expr, environment = site = linker.inside(Site(thunk.expr, thunk.environment))
+    if type(expr) is Chain and expr.operator == "++":
+        for operand in expr.operands:
+            yield from operands_of_list(linker, Thunk(operand, environment), is_followed)
+        return
+    if type(expr) is not ListLit and is_followed(expr):
+        here = Thunk(expr, environment)
+        if (definition := linker.definition_of(here)) is not here:
+            yield from operands_of_list(linker, definition, is_followed)
+            return
+        if type(value := linker.force(here)) is ListItems:
+            site = value.site
+    yield site
+
+
+def parts_of(linker: Linker, thunk: Thunk) -> Iterator[Part]:
+    for site in operands_of_list(linker, thunk):
+        value = None if type(site.expr) is ListLit else linker.evaluate(*site)
+        entries = (
+            linker.set_at(value.arguments[0])
+            if type(value) is Opaque and value.callee == "attrValues"
+            else None
+        )
+        if type(site.expr) is ListLit:
+            yield from (
+                Part(Site(x.value, site.environment), True, x.notes) for x in site.expr.items
+            )
+        elif entries is not None and not entries.is_open and all(x.expr for x in entries.values()):
+            yield from (Part(Site(x.expr, x.environment)) for x in entries.values() if x.expr)
+        else:
+            yield Part(site, False)
+
+
+def variables_of(linker: Linker, settings: Attrs) -> dict[str, Thunk]:
+    """The variables of a plain shell, beside `env` and in it."""
+    beside = {name: each for name, each in settings.items() if name.isupper()}
+    return beside | (linker.set_at(settings.get("env")) or {})
+
+
+def lines_of_text(sides: Sides, linker: Linker, thunk: Thunk, separator: str = "\n") -> list[str]:
+    """Split a script or a search path, with a number for each value that is not text."""
+    lines = (each.strip() for each in _text(sides, linker, thunk, 8).split(separator))
+    return [each for each in lines if each]
+
+
+def _text(sides: Sides, linker: Linker, thunk: Thunk, steps: int) -> str:
+    definition = linker.definition_of(thunk)
+    if definition.expr and steps:
+        expr, environment = linker.inside(Site(definition.expr, definition.environment))
+        is_sum = type(expr) is Chain and expr.operator == "+"
+        if type(expr) is Str or (type(expr) is Chain and is_sum):
+            parts = pieces(expr) if type(expr) is Str else children_of(expr)
+            return "".join(
+                x if isinstance(x, str) else _text(sides, linker, Thunk(x, environment), steps - 1)
+                for x in parts
+            )
+    return f"\0{sides.fingerprints.of_thunk(linker, thunk)}\0"
+
+
+def has_run(lines: Sequence[str], wanted: Sequence[str]) -> bool:
+    return "\n".join(["", *wanted, ""]) in "\n".join(["", *lines, ""]) or not wanted
+
+
+def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | None) -> bool:
+    """Whether code that joins shells has the template's already: whole, or each of its parts."""
+    number, linker = sides.fingerprints.of_thunk, sides.own
+    found = list(_values_in(linker, own, 3))
+    numbers = {number(linker, each) for each in found}
+    if number(sides.theirs, theirs) in numbers:
+        return True
+    if shell is None or (
+        shell.library is None and shell.builder not in (Builder.COMPILER, Builder.NO_COMPILER)
+    ):
+        return False
+    texts = [lines_of_text(sides, linker, each) for each in found if type(each.expr) is Str]
+    names = {
+        x.name for each in found if type(each.expr) is SetLit for x in each.expr.fields.values()
+    }
+
+    def is_there(name: str, thunk: Thunk) -> bool:
+        inner = sides.theirs.set_at(thunk)
+        if inner is not None:
+            return all(is_there(*each) for each in inner.items())
+        if name in (*TOOL_LISTS, "inputsFrom"):
+            return all(
+                number(sides.theirs, Thunk(*x.site)) in numbers
+                for x in parts_of(sides.theirs, thunk)
+            )
+        lines = lines_of_text(sides, sides.theirs, thunk)
+        is_variable = name.isupper() and name in names
+        return (
+            name == "name"
+            or is_variable
+            or number(sides.theirs, thunk) in numbers
+            or any(has_run(x, lines) for x in texts)
+        )
+
+    return all(is_there(*each) for each in shell.settings.items())
+
+
+def _values_in(linker: Linker, thunk: Thunk, steps: int) -> Iterator[Thunk]:
+    """Yield every value that is written in an expression, or in a shell that it names."""
+    thunk = linker.definition_of(thunk)
+    waiting = [Site(thunk.expr, thunk.environment)] if thunk.expr else []
+    while waiting:
+        expr, environment = site = waiting.pop()
+        yield (here := Thunk(*site))
+        if type(expr) is Let:
+            environment = linker.inside(site).environment
+            waiting.append(Site(expr.body, environment))
+            waiting += [Site(x.value, environment) for x in expr.let_bindings.fields.values()]
+            continue
+        waiting += [Site(each, environment) for each in children_of(expr)]
+        if (
+            steps
+            and type(expr) in (Var, Apply)
+            and (shell := linked_shell(linker, here))
+            and shell.call
+            and shell.call.expr is not expr
+        ):
+            yield from _values_in(linker, Thunk(*shell.call), steps - 1)

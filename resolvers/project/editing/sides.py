@@ -1,0 +1,87 @@
+"""The project and the template, both linked, and what is known of how they correspond."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.inputs import arguments_of_outputs, inputs_of
+from resolvers.common.patterns import Path, dotted
+from resolvers.engine.model.definition import text_of
+from resolvers.libraries.git_hooks import GIT_HOOKS
+from resolvers.project.choices import Choices, Loss, Report
+from resolvers.project.editing.input_names import InputNames
+from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.linking.fingerprints import Fingerprints
+from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.models import linked
+from resolvers.project.linking.values import INPUTS, PACKAGES, Symbol
+from resolvers.request.limits import Budget
+from resolvers.syntax.tree import Expr
+
+_INSTALLER = Symbol(GIT_HOOKS.title, ("installationScript",))
+
+
+class Sides:
+    """`own` is the project as it stands after the edits so far, and `theirs` is the template."""
+
+    def __init__(
+        self, project: Folder, template: Folder, choices: Choices, renamed: Mapping[str, str]
+    ) -> None:
+        self.project, self.template, self.choices, self.renamed = (
+            project,
+            template,
+            choices,
+            renamed,
+        )
+        self.own, self.theirs = linked(project), linked(template)
+        self.report = Report()
+        self.fingerprints = Fingerprints(Budget(project.limits), self._spelling)
+        self.inputs = InputNames(project, template)
+        # The template's values that are outputs of the project, each with the path to it.
+        self.brought: dict[Expr, Symbol] = {}
+        self.paths: set[str] = set()  # of the template's files, those that the new code refers to
+        self.lost_paths: set[str] = set()  # and those that only a module which gave way refers to
+        self.brings_more = False  # than shells, a formatter and checks
+        flake = project.source(FLAKE)
+        undeclared = (
+            arguments_of_outputs(flake.root) - inputs_of(flake).keys()
+            if flake and flake.root
+            else {"nixpkgs"}
+        )
+        self.registry_inputs = undeclared  # the project takes these from the registry
+        self._has_hooks_module = False
+        self.look_again()
+
+    def look_again(self) -> None:
+        """Link the project anew, once one of its files has changed."""
+        self.own = linked(self.project)
+        self.fingerprints.forget_values()
+        if self.own.own_outputs:
+            self.own.value(self.own.own_outputs)
+        self._has_hooks_module = any(x.tool is GIT_HOOKS and not x.call for x in self.own.tools)
+
+    def own_output(self, *path: str) -> Thunk | None:
+        return self.own.thunk_at(self.own.own_outputs, *path)
+
+    def their_output(self, *path: str) -> Thunk | None:
+        return self.theirs.thunk_at(self.theirs.own_outputs, *path)
+
+    def are_alike(self, own: Thunk, theirs: Thunk) -> bool:
+        number = self.fingerprints.of_thunk
+        return number(self.own, own) == number(self.theirs, theirs)
+
+    def in_the_project(self, symbol: Symbol) -> Symbol:
+        """Spell a symbol of the template as the project has it."""
+        if symbol.root in (INPUTS, PACKAGES) and symbol.path:
+            return replace(symbol, path=(self.inputs.name_for(symbol.path[0]), *symbol.path[1:]))
+        if symbol == _INSTALLER and not self._has_hooks_module:
+            return Symbol(symbol.root, ("shellHook",))
+        return symbol
+
+    def gives_way(self, path: Path, thunk: Thunk) -> None:
+        """Note that one of the template's values is left out."""
+        value = text_of(thunk.expr) if thunk.expr and thunk.expr.source.path else "..."
+        self.report.losses.append(Loss(FLAKE, dotted(path), value, self.template.name))
+
+    def _spelling(self, linker: Linker, symbol: Symbol) -> Symbol:
+        return self.in_the_project(symbol) if linker is self.theirs else symbol

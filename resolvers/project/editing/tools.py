@@ -1,0 +1,186 @@
+"""Gives the project a template's formatters and hooks: in its own settings, or as a new setup."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.common.patterns import Path
+from resolvers.engine.model.schema import Schema
+from resolvers.libraries.tool import Tool
+from resolvers.nixpkgs.fields import OPTIONS
+from resolvers.project.editing.code import Snippet, entry, set_of
+from resolvers.project.editing.edit import Edit, Write, make
+from resolvers.project.editing.outputs import body_of, sibling_of
+from resolvers.project.editing.places import Place, has_tool
+from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.transplant import Transplant
+from resolvers.project.linking.linker import Linker, united
+from resolvers.project.linking.models import default_packages, settings_in
+from resolvers.project.linking.values import (
+    INPUTS,
+    SELF,
+    SYSTEM,
+    Attrs,
+    File,
+    OutOfReachError,
+    Site,
+    Symbol,
+)
+from resolvers.syntax.walk import nodes_in
+from resolvers.tools.settings import AS_OPTION
+
+
+def merge_settings(sides: Sides, tool: Tool) -> None:
+    """Merge the template's settings into the project's, if both set the tool up."""
+    theirs = _their_settings(sides, tool) if has_tool(sides.own, tool) else None
+    if not theirs:
+        return
+    schema = AS_OPTION[tool].body or AS_OPTION[tool]
+    rest = _new_among(sides, _own_settings(sides, tool), theirs)
+    own = _own_settings(sides, tool)
+    inner = sides.own.set_at(own.get(tool.entries))
+    site = _literal_for(own, inner)
+    if tool.entries in rest and inner and inner.sites and not _lies_in(inner.sites[-1], site):
+        wanted = sides.theirs.set_at(rest.pop(tool.entries)) or Attrs({})
+        entries = replace(schema.fields[tool.entries], dialect=OPTIONS)
+        make(sides, inner.sites[-1], Edit(_writing(wanted), entries, (tool.entries,)))
+        own = _own_settings(sides, tool)
+        site = _literal_for(own, None)
+    if rest:
+        make(sides, site, Edit(_writing(rest), replace(schema, dialect=OPTIONS, main=False)))
+
+
+def set_up(sides: Sides, tool: Tool) -> None:
+    """Set the tool up with the template's settings, in the project's style."""
+    use = next(each for each in sides.theirs.tools if each.tool is tool)
+    if use.input is None:
+        raise OutOfReachError(f"the template's {tool.title} comes from no input")
+    source = Symbol(INPUTS, (sides.inputs.name_for(use.input),))
+    if sides.own.modules:
+        _as_a_module(sides, tool, source)
+        return
+
+    def call(transplant: Transplant) -> Snippet:
+        words = [transplant.place.write(source.then(*tool.entry_point))]
+        if tool.arity > 1:
+            words.append(transplant.code(Thunk(value=default_packages(sides.theirs))).atom)
+        settings = _settings_code(sides, tool, transplant, is_for_a_call=True)
+        return Snippet(" ".join([*words, settings.atom]), False, settings.margin)
+
+    if body := body_of(sides):
+        make(sides, body, Edit(call, binds=Place(sides, body).free_name(tool.binding_name)))
+        return
+    holder, key, around = sibling_of(sides)
+    name = Place(sides, holder).free_name(tool.binding_name)
+    if key:
+        make(sides, holder, Edit(call, binds=name))
+        return
+    make(sides, holder, Edit(lambda _: Snippet(around.format("null")), binds=name))
+    table = Place(sides, sibling_of(sides)[0]).visible[name]
+    if (new := sides.own.thunk_at(table, SYSTEM)) is None or new.expr is None:
+        raise OutOfReachError("the project's loop cannot be repeated")
+    make(sides, Site(new.expr, new.environment), Edit(call))
+
+
+def _as_a_module(sides: Sides, tool: Tool, source: Symbol) -> None:
+    def imports(transplant: Transplant) -> Snippet:
+        return Snippet(f"{{ imports = [ {transplant.place.write(source.then('flakeModule'))} ]; }}")
+
+    def option(transplant: Transplant) -> Snippet:
+        return set_of(
+            [entry(tool.option, _settings_code(sides, tool, transplant, is_for_a_call=False))]
+        )
+
+    if not (sides.own.modules[0].sites and body_of(sides)):
+        raise OutOfReachError("the project has no `perSystem` in sight")
+    make(sides, sides.own.modules[0].sites[-1], Edit(imports, Schema(), is_for_a_system=False))
+    if body := body_of(sides):
+        make(sides, body, Edit(option, Schema()))
+
+
+def _settings_code(
+    sides: Sides, tool: Tool, transplant: Transplant, is_for_a_call: bool
+) -> Snippet:
+    """Write all the template's settings. Those that it has in a file stay there."""
+    uses = [each for each in sides.theirs.tools if each.tool is tool]
+    if uses[0].call and (
+        type(sides.theirs.value(uses[0].settings[0])) is File
+        or (
+            is_for_a_call
+            and not uses[1:]
+            and type(sides.theirs.value(uses[0].settings[0])) is not Attrs
+        )
+    ):
+        return transplant.code(uses[0].settings[0])
+    settings = _their_settings(sides, tool)
+    lines = []
+    for name, code in tool.call_defaults.items():
+        if is_for_a_call and name not in settings:
+            lines.append(
+                entry(
+                    [name], Snippet(transplant.place.write(Symbol(SELF)) if code == SELF else code)
+                )
+            )
+        elif not is_for_a_call and code == SELF:
+            settings.pop(name, None)
+    if not is_for_a_call and not settings.keys().isdisjoint(tool.overrides):
+        raise OutOfReachError(f"the template overrides the defaults of {tool.title}")
+    return set_of([*lines, *transplant.entries(settings)])
+
+
+def _their_settings(sides: Sides, tool: Tool) -> Attrs:
+    settings = _settings(sides.theirs, tool)
+    if settings.is_open:
+        raise OutOfReachError(f"the template computes the settings of {tool.title}")
+    return Attrs({name: each for name, each in settings.items() if name not in tool.module_options})
+
+
+def _own_settings(sides: Sides, tool: Tool) -> Attrs:
+    has_tool(sides.own, tool)
+    return _settings(sides.own, tool)
+
+
+def _settings(linker: Linker, tool: Tool) -> Attrs:
+    modules = [x for each in linker.tools if each.tool is tool for x in each.settings]
+    found = [settings_in(linker, each) for each in modules]
+    sets = [Thunk(value=Attrs({}, is_open=True) if each is None else each) for each in found]
+    return linker.attributes(united(linker, sets) if sets else {}) or Attrs(
+        {}, is_open=None in found
+    )
+
+
+def _new_among(sides: Sides, own: Attrs, theirs: Attrs, path: Path = ()) -> dict[str, Thunk]:
+    """Leave out each setting that the project has too, and each single value that it wins."""
+    new: dict[str, Thunk] = {}
+    for name, thunk in theirs.items():
+        mine, inner = sides.own.set_at(own.get(name)), sides.theirs.set_at(thunk)
+        if name not in own:
+            new[name] = thunk
+        elif mine is not None and inner is not None and not inner.is_open:
+            if rest := _new_among(sides, mine, inner, (*path, name)):
+                new[name] = Thunk(value=Attrs(rest))
+        elif sides.are_alike(own[name], thunk) or (not path and name == "src"):
+            continue
+        elif sides.choices.prefers_template or isinstance(sides.theirs.value(thunk), list):
+            new[name] = thunk
+        else:
+            sides.gives_way((*path, name), thunk)
+    return new
+
+
+def _literal_for(settings: Attrs, entries: Attrs | None) -> Site:
+    """Choose the literal of the settings that has the tool's programs or hooks, if one does."""
+    if not settings.sites:
+        raise OutOfReachError("the project's settings of a tool are not in sight")
+    holding = (
+        x for x in settings.sites if entries and entries.sites and _lies_in(entries.sites[-1], x)
+    )
+    return next(holding, settings.sites[0])
+
+
+def _lies_in(inner: Site, outer: Site) -> bool:
+    return inner.expr in nodes_in(outer.expr)
+
+
+def _writing(entries: Mapping[str, Thunk]) -> Write:
+    return lambda transplant: set_of(transplant.entries(entries))

@@ -1,0 +1,379 @@
+"""Writes a template's code for a place in the project, so that it means there what it meant.
+
+The text stays as the template has it. Only what it refers to is written anew: a symbol as the place
+names it, a path from the place's file, and a helper in full or as a new `let` binding.
+"""
+
+import posixpath
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from resolvers.analysis.evaluator import Environment, Thunk
+from resolvers.analysis.systems import is_system
+from resolvers.common.text import excerpt
+from resolvers.project.editing.code import Snippet, commented, entry, notes_of, set_of
+from resolvers.project.editing.dead_comments import dead_among
+from resolvers.project.editing.packages import PackageWriter
+from resolvers.project.editing.places import Place, slug
+from resolvers.project.linking.values import (
+    PACKAGES,
+    SYSTEM,
+    Entry,
+    File,
+    Modelled,
+    Opaque,
+    OutOfReachError,
+    Site,
+    Symbol,
+    site_of,
+)
+from resolvers.project.references import Reference
+from resolvers.syntax import tree
+from resolvers.syntax.comments import NO_NOTES
+from resolvers.syntax.printer.precedence import Level, level_of
+from resolvers.syntax.printer.quoting import attribute_name
+from resolvers.syntax.printer.slices import Edit, edited, line_up_to
+from resolvers.syntax.tree import Expr, SetLit, Source, Statement, last_name, strip_parens
+from resolvers.syntax.walk import binders_of, children_of, variables_in
+
+_LOOSE_PARENTS = (SetLit, tree.Let, tree.Lambda, tree.Splice, tree.Paren, tree.If, tree.With)
+_PLAIN_WORD = re.compile(r"[\w.-]+")
+
+
+class Transplant:
+    """Writes the template's values for one place.
+
+    `uses` counts how often each helper was needed. Given those of a first try, a helper that has
+    one line and one use is written where it is used.
+    """
+
+    def __init__(self, place: Place, is_for_a_system: bool, uses: Mapping[object, int]) -> None:
+        self.place, self._sides, self._linker = place, place.sides, place.sides.theirs
+        self._is_for_a_system, self._known_uses = is_for_a_system, uses
+        self.uses: Counter[object] = Counter()
+        self.bare_names: set[str] = set()  # those left to a `with` in the code
+        self.paths: set[str] = set()
+        self._helpers: dict[object, str] = {}
+        self._local: set[str] = set()  # the names that the code itself binds, where it now stands
+        self._root = place.site.expr
+        self._opened: dict[str, None] = {}
+        self._packages = PackageWriter(place, self.code, self.helper)
+
+    def code(self, thunk: Thunk, is_output: bool = False) -> Snippet:
+        """Write a value. `is_output` asks for its definition, where it would be a reference."""
+        if known := self._known(self._linker.force(thunk)):
+            return known
+        thunk = self._linker.definition_of(thunk) if is_output else thunk
+        value = self._linker.force(thunk)
+        site = site_of(thunk) or (value.site if type(value) is Opaque else None)
+        if site is None and isinstance(value, dict):
+            return set_of(self.entries(value))
+        if site is None:
+            raise OutOfReachError("the template computes a value in a way that cannot be moved")
+        return self.at(site, is_output)
+
+    def at(self, site: Site, is_output: bool = False) -> Snippet:
+        """Write the expression at a site, less the `let` and `with` around it."""
+        expr, environment = site = self._linker.inside(site)
+        if type(expr) is SetLit and (expr.is_built or not expr.scope):
+            entries = self._linker.attributes(self._linker.evaluate(*site))
+            if entries is not None and not entries.is_open:
+                return set_of(self.entries(entries))
+        outer, self._root, self._opened = (self._root, self._opened), expr, {}
+        try:
+            code = self._replacement(expr, environment, is_output) or self._edited(
+                expr, environment
+            )
+            opened = "".join(f"with {each}; " for each in self._opened)
+            return Snippet(opened + code.text, False, code.margin) if opened else code
+        finally:
+            self._root, self._opened = outer
+
+    def entries(self, entries: Mapping[str, Thunk]) -> list[str]:
+        return [entry([name], self.code(each), notes_of(each)) for name, each in entries.items()]
+
+    def helper(
+        self, key: object, name: str, write: Callable[[], Snippet], is_short: bool
+    ) -> Snippet:
+        """Refer to a value by a new `let` binding, or else write it here."""
+        self.uses[key] += 1
+        if is_short and self._known_uses.get(key) == 1:
+            return write()
+        if key not in self._helpers:
+            own = self._helpers[key] = self.place.free_name(name)
+            outer, self._local, named = self._local, set(), len(self.place.named)
+            code = write()
+            self._local = outer
+            del self.place.named[named:]
+            notes = notes_of(key) if isinstance(key, Thunk) else NO_NOTES
+            self.place.helpers[own] = commented(f"{code.margin}{own} = {code.text};", notes)
+        return Snippet(self.place.use(self._helpers[key]))
+
+    def _known(self, value: object) -> Snippet | None:
+        """Write a value that means the same in any flake."""
+        if type(value) is Modelled:
+            return self.code(value.thunk)
+        if isinstance(value, str) and is_system(value) and self._is_for_a_system:
+            return Snippet(self.place.system())
+        if type(value) is not Symbol:
+            return None
+        if not self._is_for_a_system and (value.root == PACKAGES or SYSTEM in value.path):
+            return None
+        if value.root == PACKAGES:
+            return self._packages.write(value)
+        return Snippet(self.place.write(self._sides.in_the_project(value)))
+
+    def _reference(self, thunk: Thunk, name: str) -> Snippet:
+        """Write a use of a value that the template has under a name."""
+        sides, linker = self._sides, self._linker
+        if known := self._known(linker.force(thunk)):
+            return known
+        thunk = linker.definition_of(thunk)
+        if output := sides.brought.get(
+            linker.inside(Site(thunk.expr, thunk.environment)).expr if thunk.expr else self._root
+        ):
+            return Snippet(self.place.write(output))
+        is_short = thunk.expr is not None and not (thunk.expr.is_multiline or thunk.expr.is_built)
+        is_constant = is_short and isinstance(linker.force(thunk), str | int)
+        for own, bound in self.place.visible.items():
+            if (
+                bound.binding
+                and (own == name or not is_constant)
+                and own.startswith(name[:3])
+                and sides.are_alike(bound, thunk)
+            ):
+                return Snippet(self.place.use(own))
+        if name == "default":
+            name = f"{slug(sides.template.name)}-package"
+        is_passed = thunk.binding is None and type(thunk) is not Entry
+        return self.helper(thunk, name, lambda: self.code(thunk), is_short or is_passed)
+
+    def _replacement(
+        self, node: Expr, environment: Environment, is_output: bool = False
+    ) -> Snippet | None:
+        """Write a node anew if it refers to something, and see that no inner name captures that."""
+        named = len(self.place.named)
+        code = self._new_text(node, environment, is_output)
+        if code and code.text != node.text and not self._local.isdisjoint(self.place.named[named:]):
+            raise OutOfReachError("a name of the template hides one of the project")
+        return code
+
+    def _new_text(self, node: Expr, environment: Environment, is_output: bool) -> Snippet | None:
+        linker = self._linker
+        if not is_output and (output := self._sides.brought.get(node)):
+            return Snippet(self.place.write(output))
+        if type(node) is tree.Var:
+            return self._variable(node, environment)
+        if isinstance(node, tree.Select):
+            return self._selection(node, environment)
+        if type(node) is tree.Apply:
+            return self._known(linker.evaluate(node, environment))
+        if type(node) is tree.Other and type(file := linker.evaluate(node, environment)) is File:
+            return Snippet(self._path(node, file.path))
+        return None
+
+    def _variable(self, variable: tree.Var, environment: Environment) -> Snippet | None:
+        name, thunk = variable.name, self._linker.meaning(variable, environment)
+        withs = [each.environment for each in variable.withs if each.environment]
+        is_opened_here = bool(withs) and self._is_inside(withs[0])
+        may_stay = is_opened_here and name not in self.place.visible
+        if thunk:
+            named, code = len(self.place.named), self._reference(thunk, name)
+            if not (
+                may_stay and code.text == f"{self._opening(withs[0], environment).text}.{name}"
+            ):
+                return code
+            del self.place.named[named:]
+        elif variable.binder:
+            if not self._is_inside(
+                Expr(variable.source, variable.binder.start, variable.binder.start)
+            ):
+                raise OutOfReachError(f"the template's `{excerpt(name)}` cannot be moved")
+            return None
+        elif not may_stay:
+            sets = [self._nested(each, environment).atom for each in withs]
+            return Snippet(" or ".join(f"{each}.{name}" for each in sets), len(sets) == 1)
+        for outer in (each for each in reversed(withs) if not self._is_inside(each)):
+            value = self._linker.evaluate(outer, environment)
+            if not (
+                thunk
+                or (type(value) is Symbol and self.place.opens(self._sides.in_the_project(value)))
+            ):
+                self._opened[self._nested(outer, environment).text] = None
+        self.bare_names.add(name)
+        return None
+
+    def _opening(self, opened: Expr, environment: Environment) -> Snippet:
+        """Write the set of a `with`. Each package that needs more than the project's is qualified."""
+        value = self._linker.evaluate(opened, environment)
+        if type(value) is Symbol and value.root == PACKAGES and len(value.path) == 1:
+            return self._known(replace(value, settings=None)) or self._nested(opened, environment)
+        return self._nested(opened, environment)
+
+    def _selection(self, node: tree.Select, environment: Environment) -> Snippet | None:
+        thunk, rest = self._linker.follow(node, environment)
+        base, followed = strip_parens(node.base), node.names[: len(node.names) - len(rest)]
+        value = self._linker.force(thunk) if thunk else None
+        is_known = type(value) is Symbol or (isinstance(value, str) and is_system(value))
+        if (
+            thunk is None
+            or not followed
+            or (node.default and is_known)
+            or (type(base) is not tree.Var and not is_known)
+        ):
+            return (
+                None
+                if type(node) is tree.Select
+                else Snippet(f"{self._nested(base, environment).atom}.{node.names[0]}")
+            )
+        if is_known and not (code := self._known(value)) and thunk.expr is None:
+            return (
+                None
+                if type(node) is tree.Select
+                else Snippet(f"{self._nested(base, environment).atom}.{node.names[0]}")
+            )
+        name = next(
+            (x for x in reversed(followed) if isinstance(x, str) and not is_system(x)),
+            last_name(base),
+        )
+        code = self._reference(thunk, name)
+        if not rest:
+            return code
+        names = (
+            attribute_name(x) if isinstance(x, str) else self._nested(x, environment).text
+            for x in rest
+        )
+        default = f" or {self._nested(node.default, environment).atom}" if node.default else ""
+        return Snippet(".".join([code.atom, *names]) + default, not default)
+
+    def _path(self, node: tree.Other, path: str) -> str:
+        """Write a path from the place's file, to the name that its file has in the project."""
+        reference = self._references(node.source).get(node.start)
+        if reference:
+            target = self._sides.template.follow(reference.target)
+            self.paths.add(reference.target)
+            path = self._sides.renamed.get(target) or path
+        relative = posixpath.relpath(
+            f"/root/{path}", f"/root/{posixpath.dirname(self.place.site.expr.source.path)}"
+        )
+        return (
+            f"{relative}/."
+            if relative.endswith("..")
+            else relative
+            if relative.startswith("../")
+            else f"./{relative}"
+        )
+
+    def _references(self, source: Source) -> dict[int, Reference]:
+        return {each.start: each for each in self._sides.template.references(source.path)}
+
+    def _is_inside(self, expr: Expr) -> bool:
+        root = self._root
+        return expr.source is root.source and root.start <= expr.start < root.end
+
+    def _nested(self, expr: Expr, environment: Environment) -> Snippet:
+        """Write a part of the code that is being written, or of a `with` around it."""
+        if not self._is_inside(expr):
+            return self.at(Site(expr, environment))
+        return self._replacement(expr, environment) or self._edited(expr, environment)
+
+    def _edited(self, expr: Expr, environment: Environment) -> Snippet:
+        source, edits = expr.source, self._edits_below(expr, environment)
+        for start, reference in self._references(source).items():
+            if expr.start < start < expr.end and reference.text.startswith("/"):
+                self.paths.add(reference.target)
+                if new := self._sides.renamed.get(self._sides.template.follow(reference.target)):
+                    edits.append((start, start + len(reference.text), reference.leading_to(new)))
+        line = line_up_to(source, expr.start)
+        margin = line[: len(line) - len(line.lstrip())]
+        text = edited(source.text, expr.start, expr.end, edits)
+        return Snippet(text, level_of(expr) >= Level.ARGUMENT, margin)
+
+    def _edits_below(self, node: Expr, environment: Environment) -> list[Edit]:
+        outer, self._local = self._local, self._local | {each.name for each in binders_of(node)}
+        edits = _without_dead_comments(node)
+        children = children_of(node)
+        if type(node) is SetLit:
+            children = []
+            for statement in node.source.statements.get(node.start, ()):
+                if statement.inherits:
+                    edits += self._inherit(statement, environment, outer)
+                else:
+                    children += [
+                        x
+                        for x in (*statement.names, statement.bindings[0].value)
+                        if isinstance(x, Expr)
+                    ]
+        elif type(node) is tree.With:
+            opened, *children = children
+            edits.append((opened.start, opened.end, self._opening(opened, environment).text))
+        for child in children:
+            if (
+                type(child) is tree.Splice
+                and type(node) is tree.Str
+                and (word := self._word(child, environment))
+            ):
+                edits.append((child.start, child.end, word))
+            elif code := self._replacement(child, environment):
+                edits.append(
+                    (
+                        child.start,
+                        child.end,
+                        code.text if isinstance(node, _LOOSE_PARENTS) else code.atom,
+                    )
+                )
+            else:
+                edits += self._edits_below(child, environment)
+        self._local = outer
+        return edits
+
+    def _word(self, splice: tree.Splice, environment: Environment) -> str | None:
+        """The text of an interpolated constant that has no other use, such as a version."""
+        uses = [x.binder.uses for x in variables_in(splice) if x.binder]
+        value = self._linker.evaluate(splice, environment) if uses == [1] else None
+        is_word = isinstance(value, str) and _PLAIN_WORD.fullmatch(value) and not is_system(value)
+        return str(value) if is_word else None
+
+    def _inherit(
+        self, statement: Statement, environment: Environment, outer: set[str]
+    ) -> list[Edit]:
+        """Write an `inherit` anew, if any of its names now comes from elsewhere."""
+        inner, by_base, lines = self._local, dict[str, list[str]](), []
+        for binding in statement.bindings:
+            name = attribute_name(str(binding.name))
+            self._local = outer if type(binding.value) is tree.Var else inner
+            code = self._nested(binding.value, environment)
+            if code.text == name or (code.is_atom and code.text.endswith(f".{name}")):
+                by_base.setdefault(
+                    code.text[: -len(name) - 1] if code.text != name else "", []
+                ).append(name)
+            else:
+                lines.append(f"{name} = {code.text};")
+        self._local = inner
+        first = statement.bindings[0].value if statement.bindings else None
+        was = first.base.text if type(first) is tree.Inherited else ""
+        if not lines and by_base.keys() <= {was}:
+            return []
+        inherits = [f"inherit {f'({x}) ' if x else ''}{' '.join(y)};" for x, y in by_base.items()]
+        before = line_up_to(self._root.source, statement.start)
+        gap = " " if before.strip() else "\n" + before
+        return [(statement.start, statement.end, gap.join([*inherits, *lines]))]
+
+
+def _without_dead_comments(node: Expr) -> list[Edit]:
+    """Remove the lines of commented-out code between the entries of a set or a list."""
+    if type(node) is tree.ListLit:
+        runs = [*(each.notes.before for each in node.items), node.dangling]
+    elif type(node) is SetLit:
+        statements = node.source.statements.get(node.start, ())
+        runs = [*(x.notes.before for each in statements for x in each.bindings), node.dangling]
+    else:
+        return []
+    edits = []
+    for comment in (x for run in runs for x in dead_among(run, type(node) is tree.ListLit)):
+        before = line_up_to(node.source, comment.start)
+        if not before.strip() and node.start < comment.start < node.end:
+            edits.append((comment.start - len(before) - 1, comment.start + len(comment.text), ""))
+    return edits

@@ -1,0 +1,108 @@
+"""Tells whether the project already has a value of a template, however each of them spells it."""
+
+from collections.abc import Callable, Sequence
+
+from resolvers.analysis.evaluator import Environment, Thunk
+from resolvers.analysis.identity import Identities
+from resolvers.analysis.systems import is_system
+from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.values import SYSTEM, File, Modelled, Opaque, Site, Symbol, site_of
+from resolvers.request.limits import Budget
+from resolvers.syntax.tree import (
+    Apply,
+    Binder,
+    Expr,
+    Let,
+    Name,
+    Other,
+    Scope,
+    Select,
+    Source,
+    Var,
+    strip_parens,
+)
+
+
+class Fingerprints(Identities):
+    """Numbers the values of several folders, so that those that mean the same get one number.
+
+    A variable counts as its value, a symbol as itself, and a path to Nix as that file's code.
+    `spelling` gives a template's symbol as the project would have it.
+    """
+
+    def __init__(self, budget: Budget, spelling: Callable[[Linker, Symbol], Symbol]) -> None:
+        super().__init__(budget)
+        self._spelling = spelling
+        self._at: list[tuple[Linker, Environment]] = []
+        self._known: dict[Thunk | Source, int] = {}
+
+    def of_thunk(self, linker: Linker, thunk: Thunk) -> int:
+        if thunk not in self._known:
+            self._known[thunk] = self._number("itself")
+            self._known[thunk] = self._of_value(linker, thunk)
+        return self._known[thunk]
+
+    def of_site(self, linker: Linker, site: Site) -> int:
+        self._at.append((linker, site.environment))
+        try:
+            return self._of(site.expr, set())
+        finally:
+            self._at.pop()
+
+    def forget_values(self) -> None:
+        """Start anew, once the files have changed."""
+        self._known.clear()
+
+    def _of_value(self, linker: Linker, thunk: Thunk) -> int:
+        value = linker.force(thunk)
+        if type(value) is Modelled:
+            return self.of_thunk(linker, value.thunk)
+        if (known := self._of_known(linker, value)) is not None:
+            return known
+        site = site_of(thunk) or (value.site if type(value) is Opaque else None)
+        if site is None and isinstance(value, dict):
+            return self._number(frozenset((x, self.of_thunk(linker, y)) for x, y in value.items()))
+        return self.of_site(linker, site) if site else self._number("unknown")
+
+    def _of_known(self, linker: Linker, value: object) -> int | None:
+        if type(value) is Symbol:
+            return self._number(self._spelling(linker, value))
+        return self._number(SYSTEM) if isinstance(value, str) and is_system(value) else None
+
+    def _of(self, expr: Expr, local: set[Scope]) -> int:
+        linker, environment = self._at[-1]
+        thunk: Thunk | None = None
+        rest: Sequence[Name] = ()
+        if type(expr) is Var:
+            thunk = linker.meaning(expr, environment)
+        elif isinstance(expr, Select) and not expr.default:
+            thunk, rest = linker.follow(expr, environment)
+        elif type(expr) is Apply:
+            value = linker.evaluate(expr, environment)
+            if type(value) is Modelled:
+                return self.of_thunk(linker, value.thunk)
+            if (known := self._of_known(linker, value)) is not None:
+                return known
+        elif type(expr) is Other and type(file := linker.evaluate(expr, environment)) is File:
+            return self._of_file(linker, file)
+        elif type(expr) is Let:
+            return self.of_site(linker, linker.inside(Site(expr, environment)))
+        if thunk is None or (isinstance(expr, Select) and thunk.expr is strip_parens(expr.base)):
+            return super()._of(expr, local)
+        number = self.of_thunk(linker, thunk)
+        for name in rest:
+            number = self._number(".", number, self._name(name, local))
+        return number
+
+    def _binder(self, binder: Binder) -> int:
+        return self._number("local", binder.name)
+
+    def _of_file(self, linker: Linker, file: File) -> int:
+        is_nix = file.path.endswith(".nix") and not file.path.startswith("..")
+        source = linker.folder.source(file.path) if is_nix else None
+        if source is None or source.root is None:
+            return self._number(file)
+        if source not in self._known:
+            self._known[source] = self._number("itself")
+            self._known[source] = self.of_site(linker, Site(source.root, {}))
+        return self._known[source]

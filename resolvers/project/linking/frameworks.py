@@ -1,0 +1,257 @@
+"""Links the flakes whose outputs a framework makes of files: flake-parts, and blueprint."""
+
+import posixpath
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.lookup import resolved
+from resolvers.common.patterns import Path
+from resolvers.libraries import SHELL_LIBRARIES, TOOLS, flake_parts
+from resolvers.libraries.flake_parts import PER_SYSTEM
+from resolvers.libraries.shell_library import ShellLibrary
+from resolvers.libraries.tool import Tool
+from resolvers.project.linking.linker import (
+    Linker,
+    called_module,
+    for_the_system,
+    this_system,
+    united,
+)
+from resolvers.project.linking.values import (
+    BUILTINS,
+    INPUTS,
+    LIB,
+    NO_ENTRIES,
+    PACKAGES,
+    SELF,
+    Arguments,
+    Attrs,
+    File,
+    Opaque,
+    Symbol,
+    ToolUse,
+)
+from resolvers.syntax.tree import Other
+from resolvers.syntax.walk import nodes_in
+
+_TOP_ARGUMENTS = ("inputs", "self", "lib")
+_PER_SYSTEM_ARGUMENTS = ("pkgs", "lib", "system", "config", "self'", "inputs'")
+_NOT_SETTINGS = {"imports", "options", "_file", "key"}
+_HOOKS_SHELL = """pkgs.mkShell {
+  inherit (hooks) shellHook;
+  packages = hooks.enabledPackages;
+}"""
+
+
+def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> object:
+    """The outputs of flake-parts' `mkFlake`, with those that the modules we know add."""
+    special = linker.set_at(given, "specialArgs") or NO_ENTRIES
+    values = {"inputs": Symbol(INPUTS), "self": Symbol(SELF), "lib": Symbol(LIB)}
+    passed = {name: Thunk(value=value) for name, value in values.items()} | dict(special)
+    passed["flake-parts-lib"] = Thunk(value=replace(function, path=function.path[:-1]))
+    linker.modules = _modules(linker, module, Arguments(passed.get, _TOP_ARGUMENTS), set())
+    settings = [_settings(linker, each) for each in linker.modules]
+    per_system = _PerSystem(linker, [each["perSystem"] for each in settings if "perSystem" in each])
+    plain = [each["flake"] for each in settings if "flake" in each]
+    outputs = united(linker, [*plain, Thunk(value=for_the_system(per_system.outputs()))])
+    has_others = any(x.keys() - {"flake", "perSystem", "systems", "debug"} for x in settings)
+    if type(outputs) is Attrs:
+        outputs.is_open |= has_others or not all(
+            library_of_module(linker, x) for x in linker.foreign_modules
+        )
+    return outputs
+
+
+def library_of_module(linker: Linker, module: Thunk) -> Tool | ShellLibrary | None:
+    """Tell which of the libraries that we know a module from an input belongs to."""
+    value = linker.value(module)
+    if type(value) is not Symbol or value.root != INPUTS:
+        return None
+    repository = linker.address(value.path[0]).repository
+    libraries: list[Tool | ShellLibrary] = [*TOOLS, *SHELL_LIBRARIES]
+    is_main = value.path[1:] in (("flakeModule",), ("flakeModules", "default"))
+    return next((x for x in libraries if is_main and repository in x.repositories), None)
+
+
+def _modules(linker: Linker, module: Thunk, arguments: Arguments, seen: set[File]) -> list[Attrs]:
+    """List a module and all that it imports. Any that cannot be read is noted as foreign."""
+    if type(file := linker.value(module)) is File:
+        if file in seen:
+            return []
+        seen.add(file)
+    own = called_module(linker, module, arguments)
+    if own is None:
+        linker.foreign_modules.append(module)
+        return [
+            y for x in _files_under(linker, module) for y in _modules(linker, x, arguments, seen)
+        ]
+    listed = linker.value(own["imports"]) if "imports" in own else []
+    imports = listed if isinstance(listed, list) else [own["imports"]]
+    return [own, *(x for each in imports for x in _modules(linker, each, arguments, seen))]
+
+
+def _files_under(linker: Linker, module: Thunk) -> list[Thunk]:
+    """List the Nix files in each folder that a computed list of modules is made from."""
+    if module.expr is None or type(linker.value(module)) is not Opaque:
+        return []
+    paths = (x for x in nodes_in(resolved(module.expr)) if type(x) is Other and x.kind == "path")
+    folders = dict.fromkeys(linker.evaluate(each, {}) for each in paths)
+    files = (
+        x for each in folders if type(each) is File for x in linker.folder.files_under(each.path)
+    )
+    return [Thunk(value=File(each)) for each in files]
+
+
+def _settings(linker: Linker, module: Attrs) -> Attrs:
+    """The settings of a module, in its long form or its short one."""
+    if "config" in module:
+        return linker.set_at(module["config"]) or Attrs({}, is_open=True)
+    entries = {name: each for name, each in module.items() if name not in _NOT_SETTINGS}
+    return Attrs(entries, module.sites, module.is_open)
+
+
+class _PerSystem:
+    """All definitions of `perSystem`, and what the modules of the libraries make of them."""
+
+    def __init__(self, linker: Linker, definitions: Sequence[Thunk]) -> None:
+        self._linker = linker
+        self._config = Thunk(compute=self._options)
+        arguments = Arguments(self._argument, _PER_SYSTEM_ARGUMENTS)
+        modules = (x for each in definitions for x in _modules(linker, each, arguments, set()))
+        self._bodies = [_settings(linker, each) for each in modules]
+        linker.bodies += self._bodies
+        self._inputs = {
+            library: value.path[0]
+            for each in linker.foreign_modules
+            if (library := library_of_module(linker, each))
+            and type(value := linker.value(each)) is Symbol
+        }
+        for tool in TOOLS:
+            settings = self._definitions(*tool.option)
+            if settings or tool in self._inputs:
+                linker.tools.append(ToolUse(tool, settings, None, self._inputs.get(tool)))
+
+    def outputs(self) -> Attrs:
+        options = self._linker.set_at(self._config) or Attrs({})
+        has_others = (
+            bool(options.keys() - flake_parts.KNOWN_OPTIONS) or "process-compose" in options
+        )
+        entries = {name: each for name, each in options.items() if name in PER_SYSTEM}
+        return Attrs(entries, is_open=options.is_open or has_others)
+
+    def _definitions(self, *path: str) -> list[Thunk]:
+        found = (self._linker.thunk_at(Thunk(value=each), *path) for each in self._bodies)
+        return list(filter(None, found))
+
+    def _argument(self, name: str) -> Thunk:
+        return Thunk(compute=lambda: self._linker.force(self._passed(name)))
+
+    def _passed(self, name: str) -> Thunk:
+        linker = self._linker
+        if chosen := self._definitions("_module", "args", name):
+            return Thunk(value=linker.value(chosen[-1]))
+        values = {
+            "pkgs": Thunk(value=Symbol(PACKAGES, ("nixpkgs",))),
+            "lib": Thunk(value=Symbol(LIB)),
+            "system": this_system(),
+            "config": self._config,
+            "self'": self._config,
+            "inputs'": Thunk(value=Arguments(self._input_for_the_system, ())),
+        }
+        return values.get(name) or Thunk(value=Opaque())
+
+    def _input_for_the_system(self, name: str) -> Thunk:
+        def output(kind: str) -> Thunk:
+            symbol = Symbol(INPUTS, (name, kind))
+            return Thunk(value=self._linker.select(symbol, str(this_system().value)))
+
+        return Thunk(value=Arguments(output, ()))
+
+    def _options(self) -> object:
+        """The value of `config`: what the modules of libraries define, and then the flake's own."""
+        sets = [*self._from_libraries(), *self._bodies]
+        options = united(self._linker, [Thunk(value=each) for each in sets or [Attrs({})]])
+        if type(options) is Attrs:
+            self._linker.per_system_options = options
+            for use in (each for each in self._linker.tools if each.call is None):
+                options[use.tool.option[0]] = self._option_of(use.tool)
+        return options
+
+    def _option_of(self, tool: Tool) -> Thunk:
+        result = Symbol(tool.title)
+        if tool.result is None:
+            return Thunk(value=result.then("config"))
+        entries = {
+            name: Thunk(value=result.then(name)) for name in ("shellHook", "installationScript")
+        }
+        shell = self._linker.modelled(_HOOKS_SHELL, pkgs=self._argument("pkgs"), hooks=result)
+        return Thunk(
+            value=Attrs(
+                {**entries, "settings": Thunk(value=result.then("config")), "devShell": shell}
+            )
+        )
+
+    def _from_libraries(self) -> Iterator[dict[str, Thunk]]:
+        linker = self._linker
+        for use in (each for each in linker.tools if each.call is None):
+            result = Symbol(use.tool.title)
+            if use.tool.result:
+                yield _nested(("checks", use.tool.check), linker.modelled("result", result=result))
+                continue
+            check = linker.modelled(
+                "result.config.build.check self", result=result, self=Symbol(SELF)
+            )
+            if not self._is_off(*use.tool.option, "flakeCheck"):
+                yield _nested(("checks", use.tool.check), check)
+            if not self._is_off(*use.tool.option, "flakeFormatter"):
+                yield {"formatter": linker.modelled("result.config.build.wrapper", result=result)}
+        for library in (each for each in SHELL_LIBRARIES if each in self._inputs):
+            shells = [
+                linker.set_at(each) or NO_ENTRIES for each in self._definitions(*library.option)
+            ]
+            for name, module in ((x, y) for each in shells for x, y in each.items()):
+                values = {"pkgs": self._argument("pkgs"), "system": this_system(), "module": module}
+                source = Symbol(INPUTS, (self._inputs[library],))
+                shell = linker.modelled(
+                    library.plain_call, input=source, inputs=Symbol(INPUTS), **values
+                )
+                linker.option_shells[name] = library, module
+                yield _nested(("devShells", name), shell)
+
+    def _is_off(self, *path: str) -> bool:
+        values = map(self._linker.value, self._definitions(*path))
+        return Symbol(BUILTINS, ("false",)) in values
+
+
+def _nested(path: Path, thunk: Thunk) -> dict[str, Thunk]:
+    return {path[0]: Thunk(value=_nested(path[1:], thunk)) if path[1:] else thunk}
+
+
+def blueprint(linker: Linker, _: Symbol, given: Thunk) -> object:
+    """The default shell and the formatter that numtide's blueprint finds in a folder."""
+    prefix = linker.value(linker.thunk_at(given, "prefix"))
+    folder = prefix.path if type(prefix) is File else prefix if isinstance(prefix, str) else "."
+    values = {
+        "pkgs": Symbol(PACKAGES, ("nixpkgs",)),
+        "inputs": Symbol(INPUTS),
+        "flake": Symbol(SELF),
+    }
+    passed = {name: Thunk(value=value) for name, value in values.items()} | {
+        "system": this_system()
+    }
+    arguments = Thunk(value=Arguments(passed.get, tuple(passed)))
+    outputs = []
+    for name, path in _BLUEPRINT_FILES.items():
+        file = File(posixpath.normpath(posixpath.join(folder, name)))
+        if linker.folder.source(file.path):
+            thunk = linker.later(Thunk(value=linker.imported(file)), arguments)
+            outputs.append(_nested(path, thunk))
+    return for_the_system(Attrs({x: y for each in outputs for x, y in each.items()}, is_open=True))
+
+
+_BLUEPRINT_FILES = {
+    "devshell.nix": ("devShells", "default"),
+    "devshells/default.nix": ("devShells", "default"),
+    "formatter.nix": ("formatter",),
+}

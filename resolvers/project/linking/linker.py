@@ -1,0 +1,508 @@
+"""Evaluates a project's files as far as an edit needs, for one system and with no Nix.
+
+What comes from an input stays a `Symbol`, and a call that we do not know stays `Opaque`. Files are
+read only when a value in them is asked for.
+"""
+
+import posixpath
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+from resolvers.analysis.evaluator import OPAQUE, Closure, Environment, Primitive, Thunk
+from resolvers.analysis.inputs import Address, address_of
+from resolvers.analysis.systems import is_list_of_systems, is_system
+from resolvers.common.patterns import Path
+from resolvers.common.text import excerpt
+from resolvers.engine.compose.joiners import joiner_named_by
+from resolvers.engine.model.scoped import let_bindings_of
+from resolvers.flake.read.probe import Probe
+from resolvers.libraries.git_hooks import GIT_HOOKS
+from resolvers.libraries.shell_library import ShellLibrary
+from resolvers.libraries.tool import Tool
+from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.linking.values import (
+    BUILTINS,
+    INPUTS,
+    LIB,
+    NO_ENTRIES,
+    PACKAGES,
+    SELF,
+    SYSTEM,
+    Arguments,
+    Attrs,
+    Entry,
+    File,
+    ListItems,
+    LoopSystem,
+    Modelled,
+    Opaque,
+    PackageSettings,
+    Site,
+    Symbol,
+    ToolUse,
+    site_of,
+)
+from resolvers.request.layers import Layer
+from resolvers.syntax import tree
+from resolvers.syntax.strings import pieces
+from resolvers.syntax.tree import Binder, Expr, Name, Role, Scope, SetLit, Source, strip_parens
+
+_STEPS = 400_000
+_MOST_ALIASES = 16
+_LOOP = LoopSystem("x86_64-linux")
+_SYSTEM_OF_PACKAGES = ("stdenv", "hostPlatform", "buildPlatform", "system")
+_PLAIN_SETTINGS = {"system", "localSystem", "overlays", "config"}
+_MAKE_NO_DIFFERENCE = ("mkDefault", "mkForce", "mkOverride", "mkBefore", "mkAfter")
+_BEING_FORCED = Opaque()
+
+# A function's number of arguments, or 0 for any, and what gives the value of a call of it.
+Model = tuple[int, Callable[..., object]]
+
+
+class Linker(Probe):
+    """The evaluation of one folder. `models` has the functions that it knows, by their last name."""
+
+    def __init__(self, folder: Folder, models: Mapping[str, Model]) -> None:
+        super().__init__(Binder("system", Role.PARAMETER, folder.nothing, 0, Scope(None)), _STEPS)
+        self.folder, self._models = folder, models
+        self.own_outputs: Thunk | None = None
+        self.bodies: list[Attrs] = []  # the sets in which a loop around all outputs has them
+        self.tools: list[ToolUse] = []
+        self.modules: list[Attrs] = []  # of flake-parts, the flake's own first
+        self.foreign_modules: list[Thunk] = []  # those from inputs, and those that are opaque
+        self.option_shells: dict[str, tuple[ShellLibrary, Thunk]] = {}  # with their modules
+        self.per_system_options: Attrs | None = None  # the `config` of flake-parts' `perSystem`
+        self.problems: dict[str, None] = {}
+        # Whether a package that this overlay defines counts as that definition, and not by its name.
+        self.sees_into: Callable[[Thunk], bool] = lambda _: False
+        self.bare_modules: dict[Expr, Arguments] = {}  # those that are no function, but could be
+        self._overlays: dict[Thunk, Attrs | None] = {}
+        self._files: dict[str, Thunk] = {}
+        self._entered: list[tree.Lambda] = []
+
+    def value(self, thunk: Thunk | None) -> object:
+        """Force a thunk, and look through any priority that it has."""
+        value = self.force(thunk) if thunk else None
+        while True:
+            if type(value) is Modelled:
+                value = self.force(value.thunk)
+            elif type(value) is Opaque and value.callee in _MAKE_NO_DIFFERENCE:
+                value = self.force(value.arguments[-1])
+            else:
+                return value
+
+    def set_at(self, thunk: Thunk | None, *path: str) -> Attrs | None:
+        found = self.thunk_at(thunk, *path)
+        return self.attributes(self.value(found)) if found else None
+
+    def thunk_at(self, thunk: Thunk | None, *path: str) -> Thunk | None:
+        for name in path:
+            attributes = self.attributes(self.value(thunk)) or NO_ENTRIES
+            thunk = attributes.get(key_in(attributes, name))
+        return thunk
+
+    def force(self, thunk: Thunk) -> object:
+        if thunk.value is None:
+            self.spend()
+            thunk.value = _BEING_FORCED
+            try:
+                value = thunk.compute() if thunk.compute else OPAQUE
+                if thunk.expr and not thunk.compute:
+                    value = self.evaluate(thunk.expr, thunk.environment)
+            finally:
+                thunk.value = None
+            thunk.value = (
+                Opaque(site_of(thunk)) if value is OPAQUE or value is _BEING_FORCED else value
+            )
+        return thunk.value
+
+    def attributes(self, value: object) -> Attrs | None:
+        if (
+            type(value) is Opaque
+            and value.callee in ("optionalAttrs", "mkIf")
+            and value.arguments[1:]
+        ):
+            inner = self.attributes(self.force(value.arguments[1]))
+            return Attrs(inner or {}, is_open=True)
+        if isinstance(value, dict):
+            return value if type(value) is Attrs else Attrs(value)
+        return None
+
+    def items(self, thunk: Thunk) -> list[Thunk] | None:
+        """The items of a list. A list of systems, and an opaque one, has the one of the loop."""
+        value = self.force(thunk)
+        if isinstance(value, list) and not any(is_system(self._text(each)) for each in value):
+            return value
+        is_systems = isinstance(value, list | Symbol) or bool(
+            thunk.expr and is_list_of_systems(thunk.expr)
+        )
+        is_from_a_call = type(value) is Opaque and value.callee in ("filter", "import")
+        return [Thunk(value=_LOOP)] if is_systems or is_from_a_call else None
+
+    def set_in(self, thunk: Thunk) -> dict[str, Thunk] | None:
+        value = self.force(thunk)
+        if type(value) is Symbol and value.path[-1:] == ("legacyPackages",):
+            return {_LOOP: Thunk(value=self.select(value, _LOOP))}
+        return self.attributes(value)
+
+    def later(self, function: Thunk, *arguments: Thunk) -> Thunk:
+        """Call a function lazily. The result is written where the function's body is."""
+        closure = self.force(function)
+        if type(closure) is Closure and len(arguments) == 1:
+            inner = self._bind_arguments(closure, arguments[0])
+            return Thunk(closure.function.body, inner)
+        return super().later(function, *arguments)
+
+    def updated(self, values: list[object]) -> object:
+        sets = [self.attributes(each) for each in values]
+        known = [each for each in sets if each is not None]
+        if not known:
+            return OPAQUE
+        entries = {name: thunk for each in known for name, thunk in each.items()}
+        is_open = len(known) < len(sets) or any(each.is_open for each in known)
+        return Attrs(entries, [site for each in known for site in each.sites], is_open)
+
+    def evaluate(self, expr: Expr, environment: Environment) -> object:
+        match expr:
+            case tree.Var():
+                found = self.meaning(expr, environment)
+                return self.force(found) if found else OPAQUE
+            case tree.Select():
+                found, rest = self.follow(expr, environment)
+                if rest and expr.default and self._is_closed(found):
+                    return self.evaluate(expr.default, environment)
+                return OPAQUE if rest or found is None else self.force(found)
+            case tree.With() if expr.scope.names and type(expr.environment) is SetLit:
+                return self.evaluate(expr.body, self._bind(expr.environment, environment))
+            case tree.Other(kind="path"):
+                return self._path(expr)
+            case tree.ListLit():
+                return ListItems(
+                    [Thunk(x.value, environment) for x in expr.items], Site(expr, environment)
+                )
+            case tree.Other(kind="int"):
+                return int(expr.text)
+            case tree.Chain(operator="+"):
+                return self._sum([self.evaluate(each, environment) for each in expr.operands])
+            case tree.Str() if expr.splices:
+                parts = (
+                    x if isinstance(x, str) else self.evaluate(x, environment) for x in pieces(expr)
+                )
+                return self._sum([each for each in parts if each != ""])
+            case tree.Apply() if joiner_named_by(expr.function):
+                return self._composed(expr, environment)
+        value = super().evaluate(expr, environment)
+        if type(expr) is tree.Apply and type(value) is Opaque and value.site is None:
+            value.site = Site(expr, environment)
+        if type(expr) is tree.Apply and self.tools and self.tools[-1].call is _NOT_YET:
+            self.tools[-1].call = Site(expr, environment)
+        return Opaque(Site(expr, environment)) if value is OPAQUE else value
+
+    def meaning(self, variable: tree.Var, environment: Environment) -> Thunk | None:
+        """What a variable stands for, if the files show it."""
+        unknown = []
+        for scope in (each for each in variable.withs if each.environment):
+            value = self.evaluate(scope.environment or variable, environment)
+            attributes = self.attributes(value)
+            if attributes is not None and variable.name in attributes:
+                return attributes[variable.name]
+            if attributes is None or attributes.is_open:
+                unknown.append(value)
+        if variable.binder:
+            return environment.get(variable.binder.symbol)
+        if not variable.withs:
+            return Thunk(value=Symbol(BUILTINS, (variable.name,) * (variable.name != BUILTINS)))
+        is_one_set = len({each if type(each) is Symbol else id(each) for each in unknown}) == 1
+        return self.selected(Thunk(value=unknown[0]), variable.name) if is_one_set else None
+
+    def follow(
+        self, expr: tree.Select, environment: Environment
+    ) -> tuple[Thunk | None, Sequence[Name]]:
+        """Follow a selection as far as the files show. Return what it reaches, and the names left."""
+        base = strip_parens(expr.base)
+        thunk = (
+            self.meaning(base, environment) if type(base) is tree.Var else Thunk(base, environment)
+        )
+        for at, name in enumerate(expr.names):
+            key = name if isinstance(name, str) else self.evaluate(name, environment)
+            found = self.selected(thunk, key) if thunk and isinstance(key, str) else None
+            if found is None:
+                return thunk, expr.names[at:]
+            thunk = found
+        return thunk, ()
+
+    def selected(self, thunk: Thunk, name: str) -> Thunk | None:
+        value = self.force(thunk)
+        if type(value) is Arguments:
+            return value.lookup(name)
+        if value == Symbol(SELF) and self.own_outputs and name != INPUTS:
+            if name == "outputs":
+                return self.own_outputs
+            if own := self.thunk_at(self.own_outputs, name):
+                return own
+        if type(value) is Symbol:
+            return self._from_an_overlay(value, name) or Thunk(value=self.select(value, name))
+        attributes = self.attributes(value) or NO_ENTRIES
+        return attributes.get(key_in(attributes, name))
+
+    def select(self, symbol: Symbol, name: str) -> object:
+        """Select from a symbol, and give the one spelling to what has several."""
+        found = symbol.then(SYSTEM if is_system(name) else name)
+        root, path = found.root, found.path
+        if (root, path) in ((INPUTS, (SELF,)), (SELF, (INPUTS,))):
+            return Symbol(name)
+        if root == INPUTS and len(path) > 1 and self._is_package_input(path):
+            if path[1:] == ("legacyPackages", SYSTEM):
+                return Symbol(PACKAGES, path[:1])
+        if root == INPUTS and path[1:2] == (LIB,) and path[2:] != ("nixosSystem",):
+            if "nixpkgs" in self.address(path[0]).repository and not path[3:]:
+                return Symbol(LIB, path[2:])
+        if root == LIB and path == ("nixosSystem",):
+            return Symbol(INPUTS, (self.folder.nixpkgs, LIB, name))
+        if root == PACKAGES and path[1:] in ((LIB,), (PACKAGES,)):
+            return Symbol(LIB) if name == LIB else symbol
+        if root == PACKAGES and name == "system" and set(path[1:]) <= set(_SYSTEM_OF_PACKAGES):
+            return _LOOP
+        if root == GIT_HOOKS.title and path[:1] == ("config",) and len(path) == 2:
+            if name in (*GIT_HOOKS.exposed, "installationScript", GIT_HOOKS.result):
+                return Symbol(root, () if name == GIT_HOOKS.result else (name,))
+        return found
+
+    def inside(self, site: Site) -> Site:
+        """Step into the parentheses, `let` and `with` around a value."""
+        expr, environment = strip_parens(site.expr), site.environment
+        if type(expr) is tree.Let:
+            return self.inside(Site(expr.body, self._bind(expr.let_bindings, environment)))
+        if type(expr) is tree.With:
+            own = let_bindings_of(expr)
+            return self.inside(
+                Site(expr.body, self._bind(own, environment) if own else environment)
+            )
+        return Site(expr, environment)
+
+    def definition_of(self, thunk: Thunk) -> Thunk:
+        """Follow a value through its variables and selections, to where it is written."""
+        for _ in range(_MOST_ALIASES):
+            site = self.inside(Site(thunk.expr, thunk.environment)) if thunk.expr else None
+            found: Thunk | None = None
+            if site and type(site.expr) is tree.Var:
+                found = self.meaning(site.expr, site.environment)
+            elif site and isinstance(site.expr, tree.Select) and not site.expr.default:
+                found, rest = self.follow(site.expr, site.environment)
+                found = None if rest else found
+            if found is None or found.expr is None:
+                break
+            thunk = found
+        return thunk
+
+    def address(self, name: str) -> Address:
+        return address_of(self.folder.source(FLAKE) or self.folder.nothing, name)
+
+    def call_once(self, function: object, argument: Thunk) -> object:
+        if isinstance(function, Closure | Primitive):
+            return super().call_once(function, argument)
+        arguments: tuple[Thunk, ...] = (argument,)
+        if type(function) is Opaque and type(function.function) is Symbol:
+            arguments, function = (*function.arguments, argument), function.function
+        call = Opaque(None, function, arguments)
+        is_an_input = type(function) is Symbol and function.root == INPUTS and not function.path[1:]
+        name = self.address(call.callee).repository if is_an_input else call.callee
+        arity, run = self._models.get(name, (0, None))
+        result = run(self, function, *arguments) if run and arity in (0, len(arguments)) else OPAQUE
+        return call if result is OPAQUE or result is None else result
+
+    def imported(self, target: object) -> object:
+        """The value of a file. A missing one, one outside the project and a cycle are opaque."""
+        if type(target) is not File:
+            return OPAQUE
+        path = self.folder.file_at(target.path)
+        source = None if path.startswith("..") else self.folder.source(path)
+        if source is None or source.root is None:
+            self.problems[self.folder.why_unread(path)] = None
+            return OPAQUE
+        thunk = self._files.setdefault(path, Thunk(source.root))
+        if thunk.value is _BEING_FORCED:
+            self.problems[f"{excerpt(path)} imports itself"] = None
+        return self.force(thunk)
+
+    def packages_from(self, name: str, given: Thunk) -> object:
+        """The package set that `import INPUT given` is, if it is one for the system of the loop."""
+        arguments = self.attributes(self.force(given))
+        if arguments is None or arguments.is_open or not arguments.keys() <= _PLAIN_SETTINGS:
+            return OPAQUE
+        systems = [arguments[each] for each in ("system", "localSystem") if each in arguments]
+        if not all(is_system(self._text(self.thunk_at(x, "system") or x)) for x in systems):
+            return OPAQUE
+        overlays = self.force(arguments["overlays"]) if "overlays" in arguments else []
+        config = arguments.get("config")
+        if not isinstance(overlays, list):
+            return OPAQUE
+        site = arguments.sites[0] if arguments.sites else None
+        settings = PackageSettings(
+            tuple(overlays), None if self.set_at(config) == {} else config, site
+        )
+        return Symbol(PACKAGES, (name,), settings)
+
+    def note_call_of(self, tool: Tool, settings: Thunk, function: Symbol) -> None:
+        """Note a call of a tool, which is the `Apply` that is being evaluated."""
+        if not any(x.settings[0].expr is settings.expr for x in self.tools if x.settings):
+            name = function.path[0] if function.root == INPUTS else None
+            self.tools.append(ToolUse(tool, [settings], _NOT_YET, name))
+
+    def modelled(self, code: str, **values: object) -> Thunk:
+        """Make a thunk of Nix that we write ourselves, with these values for its variables."""
+        function = self.folder.model(f"{{ {', '.join(values)} }}:\n{code}")
+        given = {x: y if isinstance(y, Thunk) else Thunk(value=y) for x, y in values.items()}
+        return self.later(Thunk(function), Thunk(value=given))
+
+    def _composed(self, call: tree.Apply, environment: Environment) -> object:
+        """Read what an earlier merge has composed as its sides, of which the last is the owner's."""
+        sides = self.evaluate(call.arguments[-1], environment)
+        if not isinstance(sides, list):
+            return sides  # `withDefaultShell`
+        if any(isinstance(self.value(each), dict) for each in sides):
+            return united(self, sides)
+        return Opaque(Site(call, environment))
+
+    def overlay_entries(self, packages: Symbol, at: int) -> Attrs | None:
+        """What one of a package set's overlays defines, if that is in sight."""
+        settings = packages.settings or PackageSettings()
+        if (overlay := settings.overlays[at]) not in self._overlays:
+            below = replace(packages, settings=replace(settings, overlays=settings.overlays[:at]))
+            function = self.value(overlay)
+            function = self.imported(function) if type(function) is File else function
+            value = self.call(function, Thunk(value=packages), Thunk(value=below))
+            self._overlays[overlay] = self.attributes(value)
+        return self._overlays[overlay]
+
+    def _from_an_overlay(self, packages: Symbol, name: str) -> Thunk | None:
+        overlays = (
+            packages.settings.overlays if packages.settings and len(packages.path) == 1 else ()
+        )
+        for at in reversed(range(len(overlays))):
+            if self.sees_into(overlays[at]) and name in (
+                own := self.overlay_entries(packages, at) or NO_ENTRIES
+            ):
+                return own[name]
+        return None
+
+    def _is_package_input(self, path: Path) -> bool:
+        address = self.address(path[0])
+        return address.is_nixpkgs or path[0] == "nixpkgs"
+
+    def _is_closed(self, thunk: Thunk | None) -> bool:
+        attributes = self.attributes(self.force(thunk)) if thunk else None
+        return attributes is not None and not attributes.is_open
+
+    def _text(self, thunk: Thunk) -> str | None:
+        value = self.force(thunk)
+        return value if isinstance(value, str) else None
+
+    def _path(self, path: tree.Other) -> object:
+        if path.text.startswith("<"):
+            return Symbol(INPUTS, (path.text.strip("<>"),))
+        if path.text.startswith(("/", "~")) or path.children[1:]:
+            return OPAQUE
+        folder = posixpath.dirname(path.source.path)
+        return File(posixpath.normpath(posixpath.join(folder, path.text)))
+
+    def _sum(self, parts: list[object]) -> object:
+        first, *rest = parts or [""]
+        if not rest and isinstance(first, str):
+            return first
+        if not all(isinstance(each, str) for each in rest):
+            return OPAQUE
+        tail = "".join(map(str, rest))
+        if rest and (type(first) is File or first == Symbol(SELF)):
+            return File(posixpath.normpath((first.path if type(first) is File else ".") + tail))
+        return first + tail if isinstance(first, str) else OPAQUE
+
+    def _set(self, literal: SetLit, environment: Environment) -> object:
+        inner = self._bind(literal, environment) if literal.scope else environment
+        self.spend(len(literal.fields))
+        site = Site(literal, environment)
+        attributes = Attrs({}, [site])
+        for binding in literal.fields.values():
+            if (name := self._name(binding.name, inner)) is None:
+                attributes.is_open = True
+                continue
+            entry = Entry(binding.value, inner, written=binding, holder=site)
+            if binding.binder and isinstance(inner, dict):
+                inner[binding.binder.symbol] = entry
+            attributes[name] = entry
+        return attributes
+
+    def _enter(self, closure: Closure, argument: Thunk) -> object:
+        function = closure.function
+        if function is function.source.root and self._entered.count(function) > 1:
+            self.problems[f"{excerpt(function.source.path)} imports itself"] = None
+            return OPAQUE
+        self._entered.append(function)
+        try:
+            return self.evaluate(function.body, self._bind_arguments(closure, argument))
+        finally:
+            self._entered.pop()
+
+    def _bind_arguments(self, closure: Closure, argument: Thunk) -> Environment:
+        function = closure.function
+        self.spend(len(function.formals or ()) + len(closure.environment) // 10)
+        inner = {**closure.environment, function.whole.symbol: argument}
+        for formal in function.formals or ():
+            given = self.selected(argument, formal.binder.name)
+            default = Thunk(formal.default, inner) if formal.default else Thunk(value=Opaque())
+            inner[formal.binder.symbol] = given or default
+        return inner
+
+
+_NOT_YET = Site(Expr(Source("", Layer("", 0, ""), 0), 0, 0), {})
+
+
+def key_in(attributes: Collection[str], name: str) -> str:
+    """The key under which a set has a name. One system stands for any that the set has."""
+    if name in attributes or not (name == SYSTEM or is_system(name)):
+        return name
+    systems = [each for each in attributes if is_system(each)]
+    return _LOOP if _LOOP in systems else next(iter(systems), name)
+
+
+def this_system() -> Thunk:
+    return Thunk(value=_LOOP)
+
+
+def united(linker: Linker, thunks: Sequence[Thunk]) -> object:
+    """Unite sets at every depth. Of several other values, the last is taken."""
+    sets = [linker.attributes(linker.value(each)) for each in thunks]
+    known = [each for each in sets if each is not None]
+    if not known:
+        return linker.force(thunks[-1])
+    by_name: dict[str, list[Thunk]] = {}
+    for each in known:
+        for name, thunk in each.items():
+            by_name.setdefault(key_in(by_name, name), []).append(thunk)
+    entries = {
+        name: Thunk(compute=partial(united, linker, same)) if same[1:] else same[0]
+        for name, same in by_name.items()
+    }
+    is_open = len(known) < len(sets) or any(each.is_open for each in known)
+    return Attrs(entries, [site for each in known for site in each.sites], is_open)
+
+
+def for_the_system(outputs: Attrs) -> Attrs:
+    """Turn the outputs for one system into a flake's: `NAME` becomes `NAME.SYSTEM`."""
+    entries = {name: Thunk(value=Attrs({_LOOP: each})) for name, each in outputs.items()}
+    return Attrs(entries, is_open=outputs.is_open)
+
+
+def called_module(linker: Linker, module: Thunk, arguments: Arguments) -> Attrs | None:
+    """The set that a module gives. It may be a set, a function or a path to either."""
+    value = linker.value(module)
+    value = linker.imported(value) if type(value) is File else value
+    if type(value) is Closure:
+        return linker.attributes(linker.call(value, Thunk(value=arguments)))
+    if type(value) is Attrs and value.sites:
+        source = value.sites[0].expr.source
+        is_a_file = module.expr is None or module.expr.source is not source
+        if (root := source.root if is_a_file else module.expr) and not root.is_built:
+            linker.bare_modules[root] = arguments
+    return linker.attributes(value)

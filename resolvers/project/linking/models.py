@@ -1,0 +1,190 @@
+"""What the functions do that lead from one file to another, or from an input to a known value."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from resolvers.analysis.evaluator import OPAQUE, Closure, Primitive, Thunk
+from resolvers.flake.read.probe import LIBRARY
+from resolvers.libraries import TOOLS
+from resolvers.libraries.tool import Tool
+from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.linking.frameworks import blueprint, mk_flake
+from resolvers.project.linking.linker import (
+    Linker,
+    Model,
+    called_module,
+    for_the_system,
+    this_system,
+    united,
+)
+from resolvers.project.linking.values import (
+    INPUTS,
+    LIB,
+    PACKAGES,
+    Arguments,
+    Attrs,
+    File,
+    Modelled,
+    Opaque,
+    PackageSettings,
+    Symbol,
+)
+
+_PASSED_TO_TOOLS = ("pkgs", "lib")
+
+
+def linked(folder: Folder) -> Linker:
+    """Start to link a folder. If it has a flake, `own_outputs` are that flake's."""
+    linker = Linker(folder, _MODELS)
+    flake = folder.source(FLAKE)
+    if flake and (
+        function := linker.thunk_at(Thunk(flake.root), "outputs") if flake.root else None
+    ):
+        linker.own_outputs = linker.later(function, Thunk(value=Symbol(INPUTS)))
+    return linker
+
+
+def default_packages(linker: Linker) -> Symbol:
+    return Symbol(PACKAGES, (linker.folder.nixpkgs,))
+
+
+def settings_in(linker: Linker, module: Thunk) -> Attrs | None:
+    """The settings of a tool's or a shell's module, which may be a set, a function or a path."""
+    values = {"pkgs": default_packages(linker), "lib": Symbol(LIB), "inputs": Symbol(INPUTS)}
+    passed = {name: Thunk(value=value) for name, value in values.items()}
+    attributes = called_module(linker, module, Arguments(passed.get, _PASSED_TO_TOOLS))
+    if attributes is not None and attributes.keys() == {"config"}:
+        return linker.set_at(attributes["config"])
+    return attributes
+
+
+def _import(linker: Linker, _: Symbol, target: Thunk) -> object:
+    return linker.imported(linker.force(target))
+
+
+def _import_with(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> object:
+    """`import nixpkgs { ... }`. Outside a flake, whatever is fetched and so called is nixpkgs."""
+    source = linker.force(target)
+    if type(source) is Symbol and source.root == INPUTS and len(source.path) == 1:
+        is_nixpkgs = linker.address(source.path[0]).is_nixpkgs or source.path == ("nixpkgs",)
+        return linker.packages_from(source.path[0], given) if is_nixpkgs else OPAQUE
+    is_pinned = linker.own_outputs is None and type(source) is Opaque
+    return linker.packages_from(linker.folder.nixpkgs, given) if is_pinned else OPAQUE
+
+
+def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> object:
+    own, value = linker.set_at(given), linker.force(target)
+    if function.root != PACKAGES or len(function.path) != 2 or own is None:
+        return OPAQUE
+    packages = replace(function, path=function.path[:1])
+
+    def lookup(name: str) -> Thunk:
+        return own.get(name) or Thunk(value=linker.select(packages, name))
+
+    value = linker.imported(value) if type(value) is File else value
+    if type(value) is not Closure:
+        return OPAQUE
+    return linker.call(value, Thunk(value=Arguments(lookup, ("lib", "pkgs"), own, packages)))
+
+
+def _with_overlays(linker: Linker, function: Symbol, given: Thunk) -> object:
+    overlays = [given] if function.path[-1] == "extend" else linker.force(given)
+    if function.root != PACKAGES or len(function.path) != 2 or not isinstance(overlays, list):
+        return OPAQUE
+    settings = function.settings or PackageSettings()
+    settings = replace(settings, overlays=(*settings.overlays, *overlays))
+    return Symbol(PACKAGES, function.path[:1], settings)
+
+
+def _to_string(linker: Linker, _: Symbol, given: Thunk) -> object:
+    value = linker.force(given)
+    return str(value) if isinstance(value, int | str) else OPAQUE
+
+
+def _each_system(linker: Linker, _: Symbol, *arguments: Thunk) -> object:
+    body = linker.set_at(linker.later(arguments[-1], this_system()))
+    if body is None:
+        return OPAQUE
+    linker.bodies.append(body)
+    return for_the_system(body)
+
+
+def _each_default_system_map(linker: Linker, _: Symbol, callback: Thunk) -> object:
+    return {str(linker.force(this_system())): linker.later(callback, this_system())}
+
+
+def _recursive_update(linker: Linker, _: Symbol, one: Thunk, other: Thunk) -> object:
+    return united(linker, [one, other])
+
+
+def _mk_merge(linker: Linker, _: Symbol, listed: Thunk) -> object:
+    items = linker.force(listed)
+    return united(linker, items) if isinstance(items, list) and items else OPAQUE
+
+
+def _import_apply(linker: Linker, _: Symbol, target: Thunk, given: Thunk) -> object:
+    return linker.call(linker.imported(linker.force(target)), given)
+
+
+def _mk_app(linker: Linker, function: Symbol, given: Thunk) -> object:
+    """flake-utils' `mkApp`, for which a project need not gain that input."""
+    arguments = linker.set_at(given)
+    if function.root != INPUTS or not arguments or "drv" not in arguments:
+        return OPAQUE
+    path = "/bin/${name}" if "name" in arguments else "/bin/${drv.pname or drv.name}"
+    path = "${exePath}" if "exePath" in arguments else path
+    return Modelled(
+        linker.modelled(f'{{ type = "app"; program = "${{drv}}{path}"; }}', **arguments)
+    )
+
+
+def _flatten_tree(linker: Linker, function: Symbol, given: Thunk) -> object:
+    values = [linker.value(each) for each in (linker.set_at(given) or {}).values()]
+    return Modelled(given) if values and not any(isinstance(x, dict) for x in values) else OPAQUE
+
+
+def _tool(tool: Tool, linker: Linker, function: Symbol, *arguments: Thunk) -> object:
+    if function.root != INPUTS:
+        return OPAQUE
+    own = linker.set_at(arguments[-1]) if tool.own_setting else None
+    is_known = linker.address(function.path[0]).repository in tool.repositories
+    if tool.own_setting and not (is_known or tool.own_setting in (own or ())):
+        return OPAQUE
+    linker.note_call_of(tool, arguments[-1], function)
+    return Symbol(tool.title, tool.functions[function.path[-1]])
+
+
+def _of_the_probe(primitive: Primitive) -> Model:
+    return primitive.arity, lambda linker, _, *arguments: primitive.run(linker, None, *arguments)
+
+
+def _by_count(*runs: Callable[..., object]) -> Model:
+    """Make a model of a function that gives something for each number of arguments."""
+    return (
+        0,
+        lambda linker, function, *given: (
+            runs[len(given) - 1](linker, function, *given) if len(given) <= len(runs) else OPAQUE
+        ),
+    )
+
+
+_MODELS: dict[str, Model] = {
+    **{name: _of_the_probe(primitive) for name, primitive in LIBRARY.items()},
+    **{name: (tool.arity, partial(_tool, tool)) for tool in TOOLS for name in tool.functions},
+    "appendOverlays": (1, _with_overlays),
+    "blueprint": (1, blueprint),
+    "callPackage": (2, _call_package),
+    "eachDefaultSystem": (1, _each_system),
+    "eachDefaultSystemMap": (1, _each_default_system_map),
+    "eachSystem": (2, _each_system),
+    "extend": (1, _with_overlays),
+    "flattenTree": (1, _flatten_tree),
+    "import": _by_count(_import, _import_with),
+    "importApply": (2, _import_apply),
+    "mkApp": (1, _mk_app),
+    "mkFlake": (2, mk_flake),
+    "mkMerge": (1, _mk_merge),
+    "recursiveUpdate": (2, _recursive_update),
+    "toString": (1, _to_string),
+}

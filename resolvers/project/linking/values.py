@@ -1,0 +1,147 @@
+"""The values that linking gives. Each knows where in the files it is written."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from resolvers.analysis.evaluator import Environment, Thunk
+from resolvers.common.data import frozen, mutable
+from resolvers.common.patterns import Path
+from resolvers.libraries.tool import Tool
+from resolvers.syntax.tree import Binding, Expr
+
+# In a symbol's path, this stands for whichever system the code runs on.
+SYSTEM = "${system}"
+# The roots of symbols, besides the titles of the tools.
+INPUTS, SELF, LIB, BUILTINS, PACKAGES = "inputs", "self", "lib", "builtins", "pkgs"
+
+
+class Site(NamedTuple):
+    """An expression in a file, with the values of the variables that it can see."""
+
+    expr: Expr
+    environment: Environment
+
+
+class LoopSystem(str):
+    """The system that a loop passes. Any real name will do, so that `self.packages` has it."""
+
+
+class File(NamedTuple):
+    """A path, from the root of the project."""
+
+    path: str
+
+
+@mutable
+class Entry(Thunk):
+    """The value of one entry of a set literal."""
+
+    written: Binding | None = None
+    holder: Site | None = None
+
+
+class Attrs(dict[str, Thunk]):
+    """A set. `sites` are the literals in which a new entry would always take effect."""
+
+    def __init__(
+        self, entries: Mapping[str, Thunk], sites: Sequence[Site] = (), is_open: bool = False
+    ) -> None:
+        super().__init__(entries)
+        self.sites = list(sites)
+        self.is_open = is_open  # it may have other entries, or may lack some of these
+
+
+NO_ENTRIES = Attrs({})
+
+
+class ListItems(list[Thunk]):
+    """The items of a list literal."""
+
+    def __init__(self, items: Iterable[Thunk], site: Site) -> None:
+        super().__init__(items)
+        self.site = site
+
+
+@mutable
+class Arguments:
+    """What `callPackage` or a module system passes: whatever a function asks for.
+
+    `offered` are the names that it is sure to have. With `packages`, it has every package too.
+    """
+
+    lookup: Callable[[str], Thunk | None]
+    offered: Sequence[str]
+    given: Attrs | None = None  # what the caller passes itself
+    packages: Symbol | None = None
+
+
+@mutable
+class Opaque:
+    """A value that linking cannot see into. For a call, the `function` and `arguments` are known."""
+
+    site: Site | None = None
+    function: object = None
+    arguments: tuple[Thunk, ...] = ()
+
+    @property
+    def callee(self) -> str:
+        """The last name of the function, if that is known."""
+        return (
+            self.function.path[-1] if type(self.function) is Symbol and self.function.path else ""
+        )
+
+
+@frozen
+class PackageSettings:
+    """What a package set is imported with."""
+
+    overlays: tuple[Thunk, ...] = ()
+    config: Thunk | None = None
+    arguments: Site | None = None
+
+
+@mutable
+class ToolUse:
+    """One setup of a tool: its call, or with no `call` its module of flake-parts."""
+
+    tool: Tool
+    settings: list[Thunk]
+    call: Site | None = None
+    input: str | None = None
+
+
+@dataclass(frozen=True)
+class Symbol:
+    """A value that means the same in any flake: a path from an input, a package set or a tool.
+
+    The first name of a path from `INPUTS` or `PACKAGES` is the input's.
+    """
+
+    root: str
+    path: Path = ()
+    settings: PackageSettings | None = field(default=None, compare=False)
+
+    def then(self, *names: str) -> Symbol:
+        return replace(self, path=(*self.path, *names))
+
+    def after(self, start: Symbol) -> Path | None:
+        """The names that lead from `start` to this symbol, if any do."""
+        is_below = self.root == start.root and self.path[: len(start.path)] == start.path
+        return self.path[len(start.path) :] if is_below else None
+
+
+class Modelled(NamedTuple):
+    """The result of a library's function, as plain Nix that does the same without the library."""
+
+    thunk: Thunk
+
+
+class OutOfReachError(Exception):
+    """The edit cannot be made in the files where things live. The message says what is in the way."""
+
+
+def site_of(thunk: Thunk) -> Site | None:
+    return Site(thunk.expr, thunk.environment) if thunk.expr else None
