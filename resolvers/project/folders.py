@@ -77,7 +77,9 @@ class Folder:
 
     def model(self, code: str) -> Expr | None:
         """Parse Nix that stands for what a library does. It belongs to no file."""
-        return read(Source("", NamedLayer(self.name, 0, code), 0), Budget(self.limits)).root
+        return read(
+            Source("", NamedLayer(self.name, 0, code), 0, is_kept=True), Budget(self.limits)
+        ).root
 
     def file_at(self, path: str) -> str:
         """The file that `import` reads for a path, which for a folder is its `default.nix`."""

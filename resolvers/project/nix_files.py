@@ -1,6 +1,5 @@
 """Decides what becomes of each Nix file of the templates: it is edited in, merged, copied or left."""
 
-import os
 import posixpath
 import sys
 import textwrap
@@ -128,6 +127,7 @@ class _Addition:
         self._project, self._template, self._choices = project, template.folder, choices
         self._paths = set(template.paths)
         self.taken, self.report = Taken(), Report()
+        self._why_whole = ""
         self.merged: dict[str, str] = {}  # each file that a merge has changed, and with which
 
     def make(self) -> None:
@@ -153,6 +153,8 @@ class _Addition:
             taken.dead = {"flake.lock"} if self._project.text(FLAKE) is None else set()
             taken.dead |= (reached | self._paths) - self._template.reached_from([*paths, *live])
         self._take(paths, clashes)
+        if self._why_whole and FLAKE in self.merged:
+            self.report.notes.append(f"The flakes were merged whole, since {self._why_whole}.")
 
     def _grafted(self) -> Sides | None:
         """Edit the flake's parts into the project. None if the files have to be merged whole."""
@@ -180,8 +182,8 @@ class _Addition:
             finally:
                 self._note_problems(sides)
             project.restore(before)
-        if os.environ.get("WHY"):
-            print("WHY", reason, file=sys.stderr)
+        if FLAKE in steps and not self._choices.is_in_part:
+            self._why_whole = reason
         if self._choices.is_in_part:
             raise RequestError(
                 f"{excerpt(template.name)} cannot be added in part, since {reason}. "

@@ -9,6 +9,9 @@ from resolvers.project.linking.values import Entry
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.printer.quoting import attribute_name
 
+# After a bracket, this says that the lines inside are yet to be indented.
+UNARRANGED = "\t"
+
 
 class Snippet(NamedTuple):
     """Nix text. Its further lines are indented as if the first began after `margin`."""
@@ -43,7 +46,11 @@ def commented(line: str, notes: Notes, in_list: bool = False) -> str:
 
 
 def set_of(entries: Iterable[str]) -> Snippet:
-    return Snippet("{" + "".join(entries) + "\n}")
+    return Snippet(f"{{{UNARRANGED}{''.join(entries)}\n}}")
+
+
+def list_of(items: Iterable[str]) -> Snippet:
+    return Snippet(f"[{UNARRANGED}{''.join(items)}\n]")
 
 
 def notes_of(thunk: Thunk) -> Notes:

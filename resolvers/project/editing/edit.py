@@ -25,12 +25,12 @@ from resolvers.nixpkgs.fields import PLAIN
 from resolvers.output import selfcheck
 from resolvers.output.keep import edit_file
 from resolvers.output.names.renaming import avoid_capture
-from resolvers.project.editing.code import Snippet, entry, set_of
+from resolvers.project.editing.code import UNARRANGED, Snippet, entry, set_of
 from resolvers.project.editing.places import Parameter, Place
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
-from resolvers.project.linking.values import Site, Symbol
+from resolvers.project.linking.values import SELF, Site, Symbol
 from resolvers.request.layers import NamedLayer
 from resolvers.request.limits import Budget
 from resolvers.request.settings import Settings
@@ -46,6 +46,7 @@ from resolvers.syntax.tree import (
     Formal,
     Lambda,
     Let,
+    ListLit,
     Role,
     Scope,
     SetLit,
@@ -53,6 +54,7 @@ from resolvers.syntax.tree import (
     With,
     with_leading,
 )
+from resolvers.syntax.walk import nodes_in
 
 Write = Callable[[Transplant], Snippet]
 _INPUTS = Schema(fields={"inputs": INPUTS_OF_A_FLAKE, "nixConfig": NIX_CONFIG})
@@ -78,7 +80,7 @@ def make(sides: Sides, site: Site, edit: Edit) -> None:
     passed = {x: y.passed for x, y in place.parameters.items() if y.passed and x in used}
     if used is not _UNCHANGED:
         sides.paths |= transplant.paths
-        for caller in {each for each, _ in passed.values()}:
+        for caller in {each.expr: each for each, _ in passed.values()}.values():
             _pass(sides, caller, {name: symbol for name, (_, symbol) in passed.items()})
     sides.look_again()
     for name in sorted(place.inputs) if used is not _UNCHANGED else ():
@@ -197,7 +199,11 @@ def _parsed(
     root = read(
         source, Budget(sides.project.limits), Scope(_scope_at(place), names=parameters)
     ).root
-    if type(root) is not Let:
+    edits = Edits()
+    for node in nodes_in(root) if root else ():
+        if isinstance(node, SetLit | ListLit) and node.text[1:2] == UNARRANGED:
+            edits.change(node, build.rebuilt)
+    if root is None or type(root := edits.apply(root)) is not Let:
         raise TypeError("the code is in a `let`")
     return list(root.let_bindings.fields.values()), root.body
 
@@ -229,6 +235,8 @@ def _with_formal(formal: Formal, function: Expr) -> Expr:
     formals = [*(function.formals or ()), formal]
     if len(formals) > 3 and is_sorted(alphabetical(x.binder.name) for x in formals[:-1]):
         formals.sort(key=lambda each: alphabetical(each.binder.name))
+    if formal.binder.name == SELF:
+        formals.sort(key=lambda each: each is not formal)
     if function.formals is None:
         return replace(build.pattern([formal.binder], function.body), leading=function.leading)
     return build.rebuilt(function, formals=formals)

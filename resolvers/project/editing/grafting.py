@@ -281,8 +281,7 @@ def _with_needs(sides: Sides, step: Callable[[], None], tries: int = _MOST_TRIES
         return
     except ToolMissingError as missing:
         first = partial(set_up, sides, missing.tool)
-        sides.project.restore(before)
-        sides.look_again()
+        sides.go_back(before)
     except PermissionMissingError as missing:
         config = missing.config
         edit = Edit(

@@ -1,20 +1,20 @@
 """Gives the project an output that it lacks, beside its relatives and in their style."""
 
+from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.systems import is_system
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
 from resolvers.engine.model import schema
 from resolvers.engine.model.schema import Schema
-from resolvers.flake.read.loops import Loop, loop_of
 from resolvers.libraries.flake_parts import PER_SYSTEM
-from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
 from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.edit import Edit, Write, make
 from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE
-from resolvers.project.linking.values import SYSTEM, Attrs, Entry, OutOfReachError, Site
+from resolvers.project.linking.values import NO_ENTRIES, SYSTEM, Attrs, Entry, OutOfReachError, Site
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.printer.quoting import attribute_name
-from resolvers.syntax.tree import SetLit, name_text, strip_parens
+from resolvers.syntax.tree import Apply, Expr, Lambda, SetLit, name_text, strip_parens
 
 # A set that two of these share is the first one's.
 _OUTPUTS = ("packages", "devShells", "apps", "checks")
@@ -29,10 +29,18 @@ def put_for_each_system(sides: Sides, path: Path, write: Write, notes: Notes = N
         edit = Edit(lambda x: set_of([entry(inner, write(x), notes)]), _JOINED, path[: -len(inner)])
         make(sides, site, edit)
 
+    if sides.own_output(output, SYSTEM) and (site := _own_literal(sides, output)):
+        before = dict(sides.project.changed)
+        try:
+            at(site, *names)
+        except OutOfReachError:
+            if site.expr.source.path == FLAKE or sides.own.modules:
+                raise
+            sides.go_back(before)
+        else:
+            return
     present = sides.own_output(output, SYSTEM)
-    if present and (site := _own_literal(sides, output)):
-        at(site, *names)
-    elif present and not sides.own.modules and present.expr:
+    if present and not sides.own.modules and present.expr:
         at(sides.own.inside(Site(present.expr, present.environment)), *names)
     elif body := body_of(sides):
         if sides.own.modules and output not in PER_SYSTEM:
@@ -41,18 +49,22 @@ def put_for_each_system(sides: Sides, path: Path, write: Write, notes: Notes = N
     elif sides.own_output(output):
         raise OutOfReachError(f"the project computes `{excerpt(output)}`")
     else:
-        holder, name, around = sibling_of(sides)
-        skeleton = (
-            f"{{\n{attribute_name(output)}{name} = {around.format('{ }' if names else 'null')};\n}}"
-        )
+        holder, key, around = sibling_of(sides)
+        skeleton = f"{{\n{attribute_name(output)}{key} = {around.format('{ }')};\n}}"
         make(sides, holder, Edit(lambda _: Snippet(skeleton), _JOINED))
-        new = sides.own_output(output, SYSTEM)
-        if new is None or new.expr is None:
-            raise OutOfReachError("the project's loop cannot be repeated")
+        new = placeholder_in(sides, sides.own_output(output, SYSTEM))
         if names:
-            at(Site(new.expr, new.environment), *names)
+            at(new, *names)
         else:
-            make(sides, Site(new.expr, new.environment), Edit(write))
+            make(sides, new, Edit(write))
+
+
+def placeholder_in(sides: Sides, thunk: Thunk | None) -> Site:
+    """Find the `{ }` that a new loop has as its body."""
+    empty = sides.own.set_at(thunk)
+    if empty is None or empty or not empty.sites:
+        raise OutOfReachError("the project's loop cannot be repeated")
+    return empty.sites[0]
 
 
 def put_plain(sides: Sides, path: Path, write: Write, notes: Notes) -> None:
@@ -95,32 +107,33 @@ def sibling_of(sides: Sides) -> tuple[Site, str, str]:
 
     Return the set that has it, what follows its name, and its value with `{}` for the body.
     """
-    for name in ("devShells", "devShell", "packages", *PER_SYSTEM, *OLD_PER_SYSTEM):
+    others = sides.own.set_at(sides.own.own_outputs) or ()
+    for name in ("devShells", "devShell", "packages", *sorted(PER_SYSTEM), *others):
         output = sides.own_output(name)
         if type(output) is not Entry or output.holder is None or output.expr is None:
             continue
-        if loop := loop_of(strip_parens(output.expr)):
-            return output.holder, "", _around_the_body(loop)
-        systems = sides.own.set_at(output) or Attrs({})
-        only = next(iter(systems.values())) if len(systems) == 1 else None
-        if type(only) is Entry and only.written and type(output.expr) is SetLit:
+        systems, call = sides.own.set_at(output) or NO_ENTRIES, strip_parens(output.expr)
+        if not (systems and all(map(is_system, systems))):
+            continue
+        if type(call) is Apply and type(callback := strip_parens(call.arguments[-1])) is Lambda:
+            return output.holder, "", _around_the_body(call, callback)
+        only, *more = systems.values()
+        if type(only) is Entry and only.written and type(call) is SetLit and not more:
             return output.holder, f".{name_text(only.written.name)}", "{}"
     raise OutOfReachError("the project has no output for each system to go by")
 
 
-def _around_the_body(loop: Loop) -> str:
-    def plain(text: str) -> str:
-        return text.replace("{", "{{").replace("}", "}}")
-
+def _around_the_body(call: Apply, callback: Expr) -> str:
     heads = []
-    for function in loop.parameters:
-        names = [each.binder.name for each in function.formals or ()] + ["..."] * function.ellipsis
+    while type(callback) is Lambda:
+        names = [each.binder.name for each in callback.formals or ()] + ["..."] * callback.ellipsis
         heads.append(
-            function.whole.name if function.formals is None else f"{{ {', '.join(names)} }}"
+            callback.whole.name if callback.formals is None else f"{{ {', '.join(names)} }}"
         )
-    words = [plain(each.text) for each in (loop.call.function, *loop.call.arguments)]
-    words[loop.callback_at + 1] = f"({plain(': '.join(heads))}: {{}})"
-    return " ".join(words)
+        callback = callback.body
+    words = [each.text for each in (call.function, *call.arguments[:-1])]
+    start = f"{' '.join(words)} ({': '.join(heads)}: "
+    return start.replace("{", "{{").replace("}", "}}") + "{})"
 
 
 def _own_literal(sides: Sides, output: str) -> Site | None:

@@ -300,7 +300,7 @@ class Place:
 
     def _through_an_output(self, tool: Tool, symbol: Symbol) -> str | None:
         """Write a tool's value by way of the formatter or the check that it is."""
-        if not has_tool(self._linker, tool):
+        if tool not in self.sides.set_up and not has_tool(self._linker, tool):
             raise ToolMissingError(tool)
         checks = self._linker.set_at(self.sides.own_output("checks", SYSTEM)) or NO_ENTRIES
         for path in [("formatter", SYSTEM), *(("checks", SYSTEM, name) for name in checks)]:

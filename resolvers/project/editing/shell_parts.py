@@ -8,12 +8,20 @@ from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import settings_in
-from resolvers.project.linking.values import PACKAGES, Attrs, ListItems, Opaque, Site, Symbol
+from resolvers.project.linking.values import (
+    PACKAGES,
+    Attrs,
+    ListItems,
+    Opaque,
+    OutOfReachError,
+    Site,
+    Symbol,
+)
 from resolvers.shells.builders import Builder
 from resolvers.shells.shell import TOOL_LISTS, read_shell
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.strings import pieces
-from resolvers.syntax.tree import Apply, Chain, Expr, Let, ListLit, SetLit, Str, Var
+from resolvers.syntax.tree import Apply, Chain, Expr, Let, ListLit, SetLit, Str, Var, strip_parens
 from resolvers.syntax.walk import children_of
 
 _PLAIN_BUILDERS = ("mkShell", "mkShellNoCC")
@@ -70,7 +78,7 @@ def operands_of_list(
 ) -> Iterator[Site]:
     """Yield the operands of a `++` chain, through each variable and import that `is_followed`."""
     if thunk.expr is None:
-        return
+        raise OutOfReachError("several modules define a list of the shell")
     expr, environment = site = linker.inside(Site(thunk.expr, thunk.environment))
     if type(expr) is Chain and expr.operator == "++":
         for operand in expr.operands:
@@ -94,7 +102,7 @@ def parts_of(linker: Linker, thunk: Thunk) -> Iterator[Part]:
             if type(value) is Opaque and value.callee == "attrValues"
             else None
         )
-        if type(site.expr) is ListLit:
+        if type(site.expr) is ListLit and not _needs_its_withs(linker, site):
             yield from (
                 Part(Site(x.value, site.environment), True, x.notes) for x in site.expr.items
             )
@@ -192,3 +200,12 @@ def _values_in(linker: Linker, thunk: Thunk, steps: int) -> Iterator[Thunk]:
             and shell.call.expr is not expr
         ):
             yield from _values_in(linker, Thunk(*shell.call), steps - 1)
+
+
+def _needs_its_withs(linker: Linker, site: Site) -> bool:
+    """Whether a list has a name that any of several `with` around it may give."""
+    items = (
+        (strip_parens(each.value) for each in site.expr.items) if type(site.expr) is ListLit else ()
+    )
+    names = (each for each in items if type(each) is Var and each.binder is None and each.withs[1:])
+    return any(linker.meaning(each, site.environment) is None for each in names)

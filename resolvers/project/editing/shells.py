@@ -5,12 +5,12 @@ from dataclasses import replace
 from itertools import groupby
 
 from resolvers.analysis.evaluator import Thunk
-from resolvers.common.patterns import Path
+from resolvers.common.patterns import Path, dotted
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Schema
 from resolvers.libraries.shell_library import ShellLibrary, Variables
 from resolvers.nixpkgs.fields import IN_ORDER, OPTIONS, search_path
-from resolvers.project.editing.code import Snippet, commented, entry, notes_of, set_of
+from resolvers.project.editing.code import Snippet, commented, entry, list_of, notes_of, set_of
 from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.places import Place
 from resolvers.project.editing.shell_parts import (
@@ -43,13 +43,15 @@ from resolvers.shells.schemas import SHELL_MODULES, shell_calls
 from resolvers.shells.shell import TOOL_LISTS, VENV, items_of
 from resolvers.shells.tools import warn_of_two_versions
 from resolvers.syntax.printer.quoting import quoted
-from resolvers.syntax.tree import Apply, Expr, ListLit, Str, Var
+from resolvers.syntax.tree import Apply, Expr, ListLit, Str, Var, last_name
+from resolvers.syntax.walk import nodes_in
 
 _SHELL_CALLS = shell_calls(IN_ORDER)
 _WHOLE = additive_shell(Schema(calls=_SHELL_CALLS)).schema
 _ARGUMENTS = _SHELL_CALLS[0].arguments[0]
 _PLAIN = (Builder.COMPILER, Builder.NO_COMPILER)
 _LISTS = ("inputsFrom", *TOOL_LISTS, "propagatedBuildInputs", "propagatedNativeBuildInputs")
+_WITH_PACKAGES = {"withPackages", "ghcWithPackages"}
 _HOUSE_LISTS = "nix/env.nix"
 
 
@@ -82,8 +84,7 @@ def add_shell(sides: Sides, name: str, theirs: Thunk, their_name: str) -> None:
             try:
                 add_settings(sides, find, shell, ("devShells", name))
             except OutOfReachError:
-                sides.project.restore(before)
-                sides.look_again()
+                sides.go_back(before)
             else:
                 return
         elif present.call and present.call.expr.source.path == FLAKE:
@@ -166,7 +167,7 @@ def fits(shell: LinkedShell, own: LinkedShell) -> bool:
         )
         most = Builder.COMPILER if own.library.has_compiler else Builder.NO_COMPILER
         return is_simple and shell.builder is not None and shell.builder <= most
-    return shell.builder in _PLAIN
+    return shell.builder in _PLAIN or (shell.builder in CRANES and shell.builder is own.builder)
 
 
 def _join_whole(
@@ -194,6 +195,12 @@ def _new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[str, 
         for x, each in lists.items()
         for y in parts_of(sides.own, each)
     }
+    environments = [
+        names
+        for each in lists.values()
+        for x in parts_of(sides.own, each)
+        if (names := _names_with(sides.own, x))
+    ]
     on_path = [each for each in TOOL_LISTS if each in own.settings]
     if "strictDeps" in own.settings or own.builder in CRANES:
         on_path = ["packages"]
@@ -201,9 +208,9 @@ def _new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[str, 
     for name in (each for each in shell.settings if each in _LISTS):
         target = (on_path or ["packages"])[0] if name in TOOL_LISTS[:2] else name
         for part in parts_of(sides.theirs, shell.settings[name]):
-            if (
-                key := (name == "inputsFrom", number(sides.theirs, Thunk(*part.site)))
-            ) not in present:
+            key = name == "inputsFrom", number(sides.theirs, Thunk(*part.site))
+            names = _names_with(sides.theirs, part)
+            if key not in present and not (names and any(names <= each for each in environments)):
                 present.add(key)
                 new.setdefault(target, []).append(part)
     return new
@@ -257,10 +264,12 @@ def _needs_the_whole_shell(sides: Sides, own: LinkedShell, lists: Mapping[str, l
         if name in own.settings
         for x in parts_of(sides.own, own.settings[name])
     }
-    return VENV in theirs | mine or bool(theirs & mine & {"withPackages", "ghcWithPackages"})
+    return VENV in theirs | mine or bool(theirs & mine & _WITH_PACKAGES)
 
 
 def _kind(linker: Linker, part: Part) -> str:
+    if any(last_name(each) == VENV for each in nodes_in(part.site.expr)):
+        return VENV
     value = linker.evaluate(*part.site)
     return (
         value.callee
@@ -269,6 +278,19 @@ def _kind(linker: Linker, part: Part) -> str:
         if type(value) is Symbol and value.path
         else ""
     )
+
+
+def _names_with(linker: Linker, part: Part) -> set[str]:
+    """The names of a `withPackages`: its interpreter's, and those of the packages that it lists."""
+    value = linker.evaluate(*part.site)
+    if not (
+        type(value) is Opaque and value.callee in _WITH_PACKAGES and type(value.function) is Symbol
+    ):
+        return set()
+    chosen = linker.definition_of(value.arguments[0]).expr
+    lists = [each for each in nodes_in(chosen) if type(each) is ListLit] if chosen else []
+    names = {last_name(x.value) or x.value.text for each in lists for x in each.items}
+    return names and {dotted(value.function.path[1:]), *names}
 
 
 def _add_tools(sides: Sides, find: Find, name: str, parts: list[Part], path: Path) -> bool:
@@ -347,7 +369,7 @@ def _list(transplant: Transplant, parts: Sequence[Part]) -> Snippet:
             lines = (
                 commented(code.margin + code.atom, notes, in_list=True) for code, notes in codes
             )
-            operands.append(f"[{''.join(lines)}\n]")
+            operands.append(list_of(lines).text)
         else:
             operands += [
                 f"\n{x.margin}{x.atom if x.text.startswith(('if ', 'with ')) else x.text}"

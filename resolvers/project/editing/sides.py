@@ -8,6 +8,7 @@ from resolvers.analysis.inputs import arguments_of_outputs, inputs_of
 from resolvers.common.patterns import Path, dotted
 from resolvers.engine.model.definition import text_of
 from resolvers.libraries.git_hooks import GIT_HOOKS
+from resolvers.libraries.tool import Tool
 from resolvers.project.choices import Choices, Loss, Report
 from resolvers.project.editing.input_names import InputNames
 from resolvers.project.folders import FLAKE, Folder
@@ -35,12 +36,13 @@ class Sides:
         )
         self.own, self.theirs = linked(project), linked(template)
         self.report = Report()
-        self.fingerprints = Fingerprints(Budget(project.limits), self._spelling)
+        self.fingerprints = Fingerprints(Budget(project.limits), self.theirs, self._spelling)
         self.inputs = InputNames(project, template)
         # The template's values that are outputs of the project, each with the path to it.
         self.brought: dict[Expr, Symbol] = {}
         self.paths: set[str] = set()  # of the template's files, those that the new code refers to
         self.lost_paths: set[str] = set()  # and those that only a module which gave way refers to
+        self.set_up: set[Tool] = set()  # the tools that the project has gained
         self.brings_more = False  # than shells, a formatter and checks
         flake = project.source(FLAKE)
         undeclared = (
@@ -59,6 +61,11 @@ class Sides:
         if self.own.own_outputs:
             self.own.value(self.own.own_outputs)
         self._has_hooks_module = any(x.tool is GIT_HOOKS and not x.call for x in self.own.tools)
+
+    def go_back(self, changed: Mapping[str, str]) -> None:
+        """Undo the edits since the project had these changes."""
+        self.project.restore(changed)
+        self.look_again()
 
     def own_output(self, *path: str) -> Thunk | None:
         return self.own.thunk_at(self.own.own_outputs, *path)

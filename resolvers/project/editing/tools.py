@@ -6,11 +6,14 @@ from dataclasses import replace
 from resolvers.analysis.evaluator import Thunk
 from resolvers.common.patterns import Path
 from resolvers.engine.model.schema import Schema
+from resolvers.libraries import TOOLS
+from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.tool import Tool
+from resolvers.libraries.treefmt import TREEFMT
 from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.edit import Edit, Write, make
-from resolvers.project.editing.outputs import body_of, sibling_of
+from resolvers.project.editing.outputs import body_of, placeholder_in, sibling_of
 from resolvers.project.editing.places import Place, has_tool
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
@@ -55,6 +58,7 @@ def set_up(sides: Sides, tool: Tool) -> None:
     use = next(each for each in sides.theirs.tools if each.tool is tool)
     if use.input is None:
         raise OutOfReachError(f"the template's {tool.title} comes from no input")
+    sides.set_up.add(tool)
     source = Symbol(INPUTS, (sides.inputs.name_for(use.input),))
     if sides.own.modules:
         _as_a_module(sides, tool, source)
@@ -75,11 +79,9 @@ def set_up(sides: Sides, tool: Tool) -> None:
     if key:
         make(sides, holder, Edit(call, binds=name))
         return
-    make(sides, holder, Edit(lambda _: Snippet(around.format("null")), binds=name))
+    make(sides, holder, Edit(lambda _: Snippet(around.format("{ }")), binds=name))
     table = Place(sides, sibling_of(sides)[0]).visible[name]
-    if (new := sides.own.thunk_at(table, SYSTEM)) is None or new.expr is None:
-        raise OutOfReachError("the project's loop cannot be repeated")
-    make(sides, Site(new.expr, new.environment), Edit(call))
+    make(sides, placeholder_in(sides, sides.own.thunk_at(table, SYSTEM)), Edit(call))
 
 
 def _as_a_module(sides: Sides, tool: Tool, source: Symbol) -> None:
@@ -132,6 +134,12 @@ def _their_settings(sides: Sides, tool: Tool) -> Attrs:
     settings = _settings(sides.theirs, tool)
     if settings.is_open:
         raise OutOfReachError(f"the template computes the settings of {tool.title}")
+    if tool is GIT_HOOKS and _needs_its_formatter_named(sides, settings):
+        wrapper = Symbol(TREEFMT.title, ("config", "build", "wrapper"))
+        hook = sides.theirs.modelled("{ hooks.treefmt.package = wrapper; }", wrapper=wrapper)
+        settings = (
+            sides.theirs.attributes(united(sides.theirs, [Thunk(value=settings), hook])) or settings
+        )
     return Attrs({name: each for name, each in settings.items() if name not in tool.module_options})
 
 
@@ -154,12 +162,14 @@ def _new_among(sides: Sides, own: Attrs, theirs: Attrs, path: Path = ()) -> dict
     new: dict[str, Thunk] = {}
     for name, thunk in theirs.items():
         mine, inner = sides.own.set_at(own.get(name)), sides.theirs.set_at(thunk)
+        if not path and any(name in each.call_defaults for each in TOOLS):
+            continue  # it says where the project's root is
         if name not in own:
             new[name] = thunk
         elif mine is not None and inner is not None and not inner.is_open:
             if rest := _new_among(sides, mine, inner, (*path, name)):
                 new[name] = Thunk(value=Attrs(rest))
-        elif sides.are_alike(own[name], thunk) or (not path and name == "src"):
+        elif sides.are_alike(own[name], thunk):
             continue
         elif sides.choices.prefers_template or isinstance(sides.theirs.value(thunk), list):
             new[name] = thunk
@@ -184,3 +194,11 @@ def _lies_in(inner: Site, outer: Site) -> bool:
 
 def _writing(entries: Mapping[str, Thunk]) -> Write:
     return lambda transplant: set_of(transplant.entries(entries))
+
+
+def _needs_its_formatter_named(sides: Sides, settings: Attrs) -> bool:
+    """Whether the hook `treefmt` gets its package from a module that the project will not have."""
+    hook = sides.theirs.set_at(Thunk(value=settings), "hooks", "treefmt")
+    is_by_modules = {each.tool for each in sides.theirs.tools if each.call is None} >= {*TOOLS}
+    will_be = sides.own.modules and all(each.call is None for each in sides.own.tools)
+    return is_by_modules and not will_be and bool(hook) and "package" not in (hook or ())

@@ -7,19 +7,22 @@ names it, a path from the place's file, and a helper in full or as a new `let` b
 import posixpath
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from resolvers.analysis.evaluator import Environment, Thunk
 from resolvers.analysis.systems import is_system
+from resolvers.common.patterns import Path
 from resolvers.common.text import excerpt
-from resolvers.project.editing.code import Snippet, commented, entry, notes_of, set_of
+from resolvers.project.editing.code import Snippet, commented, entry, list_of, notes_of, set_of
 from resolvers.project.editing.dead_comments import dead_among
 from resolvers.project.editing.packages import PackageWriter
 from resolvers.project.editing.places import Place, slug
 from resolvers.project.linking.values import (
     PACKAGES,
+    SELF,
     SYSTEM,
+    Attrs,
     Entry,
     File,
     Modelled,
@@ -35,7 +38,8 @@ from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.printer.precedence import Level, level_of
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.printer.slices import Edit, edited, line_up_to
-from resolvers.syntax.tree import Expr, SetLit, Source, Statement, last_name, strip_parens
+from resolvers.syntax.scope import is_identifier
+from resolvers.syntax.tree import Expr, Name, SetLit, Source, Statement, last_name, strip_parens
 from resolvers.syntax.walk import binders_of, children_of, variables_in
 
 _LOOSE_PARENTS = (SetLit, tree.Let, tree.Lambda, tree.Splice, tree.Paren, tree.If, tree.With)
@@ -70,6 +74,8 @@ class Transplant:
         site = site_of(thunk) or (value.site if type(value) is Opaque else None)
         if site is None and isinstance(value, dict):
             return set_of(self.entries(value))
+        if site is None and isinstance(value, list):
+            return list_of(f"\n{x.margin}{x.atom}" for x in map(self.code, value))
         if site is None:
             raise OutOfReachError("the template computes a value in a way that cannot be moved")
         return self.at(site, is_output)
@@ -91,8 +97,22 @@ class Transplant:
         finally:
             self._root, self._opened = outer
 
-    def entries(self, entries: Mapping[str, Thunk]) -> list[str]:
-        return [entry([name], self.code(each), notes_of(each)) for name, each in entries.items()]
+    def entries(self, entries: Mapping[str, Thunk], path: Path = ()) -> list[str]:
+        """Write bindings. Those that the template has with dots, such as `a.enable`, keep them."""
+        lines = []
+        for name, thunk in entries.items():
+            is_dotted = thunk.expr is None or (type(thunk.expr) is SetLit and thunk.expr.is_built)
+            inner = self._linker.force(thunk) if is_dotted else None
+            if (
+                type(inner) is Attrs
+                and inner
+                and not inner.is_open
+                and (thunk.expr or len(inner) == 1)
+            ):
+                lines += self.entries(inner, (*path, name))
+            else:
+                lines.append(entry([*path, name], self.code(thunk), notes_of(thunk)))
+        return lines
 
     def helper(
         self, key: object, name: str, write: Callable[[], Snippet], is_short: bool
@@ -111,16 +131,20 @@ class Transplant:
             self.place.helpers[own] = commented(f"{code.margin}{own} = {code.text};", notes)
         return Snippet(self.place.use(self._helpers[key]))
 
+    def _is_portable(self, value: object) -> bool:
+        """Whether the value is a symbol or the system, and means something at the place."""
+        if type(value) is Symbol:
+            return self._is_for_a_system or not (value.root == PACKAGES or SYSTEM in value.path)
+        return self._is_for_a_system and isinstance(value, str) and is_system(value)
+
     def _known(self, value: object) -> Snippet | None:
         """Write a value that means the same in any flake."""
         if type(value) is Modelled:
             return self.code(value.thunk)
-        if isinstance(value, str) and is_system(value) and self._is_for_a_system:
-            return Snippet(self.place.system())
+        if not self._is_portable(value):
+            return None
         if type(value) is not Symbol:
-            return None
-        if not self._is_for_a_system and (value.root == PACKAGES or SYSTEM in value.path):
-            return None
+            return Snippet(self.place.system())
         if value.root == PACKAGES:
             return self._packages.write(value)
         return Snippet(self.place.write(self._sides.in_the_project(value)))
@@ -128,8 +152,12 @@ class Transplant:
     def _reference(self, thunk: Thunk, name: str) -> Snippet:
         """Write a use of a value that the template has under a name."""
         sides, linker = self._sides, self._linker
+        named = len(self.place.named)
         if known := self._known(linker.force(thunk)):
-            return known
+            if known.text == name or self._local.isdisjoint(self.place.named[named:]):
+                return known
+            del self.place.named[named:]  # the code has a name that would capture it
+            return self.helper(linker.definition_of(thunk), name, lambda: self.code(thunk), False)
         thunk = linker.definition_of(thunk)
         if output := sides.brought.get(
             linker.inside(Site(thunk.expr, thunk.environment)).expr if thunk.expr else self._root
@@ -192,15 +220,13 @@ class Transplant:
             ):
                 raise OutOfReachError(f"the template's `{excerpt(name)}` cannot be moved")
             return None
-        elif not may_stay:
+        elif name in self.place.visible or not (is_opened_here or type(self._root) is tree.ListLit):
             sets = [self._nested(each, environment).atom for each in withs]
             return Snippet(" or ".join(f"{each}.{name}" for each in sets), len(sets) == 1)
         for outer in (each for each in reversed(withs) if not self._is_inside(each)):
             value = self._linker.evaluate(outer, environment)
-            if not (
-                thunk
-                or (type(value) is Symbol and self.place.opens(self._sides.in_the_project(value)))
-            ):
+            is_open = type(value) is Symbol and self.place.opens(self._sides.in_the_project(value))
+            if not (thunk or (is_open and not self._opened)):
                 self._opened[self._nested(outer, environment).text] = None
         self.bare_names.add(name)
         return None
@@ -213,40 +239,42 @@ class Transplant:
         return self._nested(opened, environment)
 
     def _selection(self, node: tree.Select, environment: Environment) -> Snippet | None:
-        thunk, rest = self._linker.follow(node, environment)
-        base, followed = strip_parens(node.base), node.names[: len(node.names) - len(rest)]
-        value = self._linker.force(thunk) if thunk else None
+        linker, base = self._linker, strip_parens(node.base)
+        thunk, rest = linker.follow(node, environment)
+        followed = node.names[: len(node.names) - len(rest)]
+        value = linker.force(thunk) if thunk else None
         is_known = type(value) is Symbol or (isinstance(value, str) and is_system(value))
-        if (
-            thunk is None
-            or not followed
-            or (node.default and is_known)
-            or (type(base) is not tree.Var and not is_known)
-        ):
-            return (
-                None
-                if type(node) is tree.Select
-                else Snippet(f"{self._nested(base, environment).atom}.{node.names[0]}")
-            )
-        if is_known and not (code := self._known(value)) and thunk.expr is None:
-            return (
-                None
-                if type(node) is tree.Select
-                else Snippet(f"{self._nested(base, environment).atom}.{node.names[0]}")
-            )
-        name = next(
-            (x for x in reversed(followed) if isinstance(x, str) and not is_system(x)),
-            last_name(base),
-        )
-        code = self._reference(thunk, name)
+        whole = linker.meaning(base, environment) if type(base) is tree.Var else None
+        if rest and isinstance(value, dict) and whole and linker.force(whole) == Symbol(SELF):
+            self._check_is_brought(node.names)
+            thunk = None
+        if rest and value is not None and value is linker.per_system_options:
+            raise OutOfReachError("the template reads an option of a module that is not in sight")
+        if is_known:
+            stays = node.default or (thunk and thunk.expr is None and not self._is_portable(value))
+        else:  # a set that comes along anyway need not be taken apart
+            stays = whole is None or linker.definition_of(whole) in self._known_uses
+        if thunk is None or not followed or stays:
+            if type(node) is tree.Select:
+                return None
+            return Snippet(f"{self._nested(base, environment).atom}.{node.names[0]}")
+        names = (x for x in reversed(followed) if isinstance(x, str) and not is_system(x))
+        code = self._reference(thunk, next(names, last_name(base)))
         if not rest:
             return code
-        names = (
+        keys = (
             attribute_name(x) if isinstance(x, str) else self._nested(x, environment).text
             for x in rest
         )
         default = f" or {self._nested(node.default, environment).atom}" if node.default else ""
-        return Snippet(".".join([code.atom, *names]) + default, not default)
+        return Snippet(".".join([code.atom, *keys]) + default, not default)
+
+    def _check_is_brought(self, names: Sequence[Name]) -> None:
+        """See that a path from `self`, which cannot be followed, leads to no output that gave way."""
+        lost = {each.attribute for each in self._sides.report.losses}
+        is_computed = not isinstance(names[1] if names[1:] else "", str)
+        if self._sides.choices.only_dev or (is_computed and f"{names[0]}.{names[-1]}" in lost):
+            raise OutOfReachError("the template refers to an output of its own that stays behind")
 
     def _path(self, node: tree.Other, path: str) -> str:
         """Write a path from the place's file, to the name that its file has in the project."""
@@ -312,8 +340,8 @@ class Transplant:
         for child in children:
             if (
                 type(child) is tree.Splice
-                and type(node) is tree.Str
                 and (word := self._word(child, environment))
+                and (type(node) is tree.Str or is_identifier(word))
             ):
                 edits.append((child.start, child.end, word))
             elif code := self._replacement(child, environment):

@@ -18,7 +18,9 @@ from resolvers.syntax.tree import (
     Scope,
     Select,
     Source,
+    Str,
     Var,
+    last_name,
     strip_parens,
 )
 
@@ -30,9 +32,11 @@ class Fingerprints(Identities):
     `spelling` gives a template's symbol as the project would have it.
     """
 
-    def __init__(self, budget: Budget, spelling: Callable[[Linker, Symbol], Symbol]) -> None:
+    def __init__(
+        self, budget: Budget, template: Linker, spelling: Callable[[Linker, Symbol], Symbol]
+    ) -> None:
         super().__init__(budget)
-        self._spelling = spelling
+        self._template, self._spelling = template, spelling
         self._at: list[tuple[Linker, Environment]] = []
         self._known: dict[Thunk | Source, int] = {}
 
@@ -62,6 +66,8 @@ class Fingerprints(Identities):
         site = site_of(thunk) or (value.site if type(value) is Opaque else None)
         if site is None and isinstance(value, dict):
             return self._number(frozenset((x, self.of_thunk(linker, y)) for x, y in value.items()))
+        if site is None and isinstance(value, list):
+            return self._number("[", *(self.of_thunk(linker, each) for each in value))
         return self.of_site(linker, site) if site else self._number("unknown")
 
     def _of_known(self, linker: Linker, value: object) -> int | None:
@@ -75,7 +81,16 @@ class Fingerprints(Identities):
         rest: Sequence[Name] = ()
         if type(expr) is Var:
             thunk = linker.meaning(expr, environment)
-        elif isinstance(expr, Select) and not expr.default:
+            opened = next((each.environment for each in expr.withs if each.environment), None)
+            if thunk is None and expr.binder is None and opened:  # take it to be the innermost's
+                thunk = linker.selected(Thunk(opened, environment), expr.name)
+                if thunk is None:
+                    return self._number(".", self._of(opened, local), self._name(expr.name, local))
+        elif type(expr) is Str and isinstance(text := linker.evaluate(expr, environment), str):
+            return self._number("text", text)
+        elif isinstance(expr, Select) and (
+            not expr.default or last_name(expr.default) == expr.names[-1]
+        ):
             thunk, rest = linker.follow(expr, environment)
         elif type(expr) is Apply:
             value = linker.evaluate(expr, environment)
@@ -94,12 +109,19 @@ class Fingerprints(Identities):
             number = self._number(".", number, self._name(name, local))
         return number
 
+    def _name(self, name: Name, local: set[Scope]) -> str | int:
+        linker, environment = self._at[-1]
+        text = name if isinstance(name, str) else linker.evaluate(name, environment)
+        return super()._name(text if isinstance(text, str) else name, local)
+
     def _binder(self, binder: Binder) -> int:
         return self._number("local", binder.name)
 
     def _of_file(self, linker: Linker, file: File) -> int:
         is_nix = file.path.endswith(".nix") and not file.path.startswith("..")
         source = linker.folder.source(file.path) if is_nix else None
+        if is_nix and linker is not self._template and linker.folder.text(file.path) is None:
+            return self._of_file(self._template, file)  # it is yet to be copied
         if source is None or source.root is None:
             return self._number(file)
         if source not in self._known:

@@ -52,7 +52,11 @@ def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> o
     passed["flake-parts-lib"] = Thunk(value=replace(function, path=function.path[:-1]))
     linker.modules = _modules(linker, module, Arguments(passed.get, _TOP_ARGUMENTS), set())
     settings = [_settings(linker, each) for each in linker.modules]
-    per_system = _PerSystem(linker, [each["perSystem"] for each in settings if "perSystem" in each])
+    declared = [
+        x for each in linker.modules if (x := linker.thunk_at(each.get("options"), "perSystem"))
+    ]
+    defined = [each["perSystem"] for each in settings if "perSystem" in each]
+    per_system = _PerSystem(linker, [*declared, *defined])
     plain = [each["flake"] for each in settings if "flake" in each]
     outputs = united(linker, [*plain, Thunk(value=for_the_system(per_system.outputs()))])
     has_others = any(x.keys() - {"flake", "perSystem", "systems", "debug"} for x in settings)
@@ -118,9 +122,14 @@ class _PerSystem:
         self._linker = linker
         self._config = Thunk(compute=self._options)
         arguments = Arguments(self._argument, _PER_SYSTEM_ARGUMENTS)
-        modules = (x for each in definitions for x in _modules(linker, each, arguments, set()))
+        modules = [x for each in definitions for x in _modules(linker, each, arguments, set())]
+        self._declared = {x for each in modules for x in linker.set_at(each.get("options")) or ()}
         self._bodies = [_settings(linker, each) for each in modules]
-        linker.bodies += self._bodies
+        linker.bodies += [
+            x
+            for x, y in zip(self._bodies, modules, strict=True)
+            if "options" not in y or "config" in y
+        ]
         self._inputs = {
             library: value.path[0]
             for each in linker.foreign_modules
@@ -134,9 +143,8 @@ class _PerSystem:
 
     def outputs(self) -> Attrs:
         options = self._linker.set_at(self._config) or Attrs({})
-        has_others = (
-            bool(options.keys() - flake_parts.KNOWN_OPTIONS) or "process-compose" in options
-        )
+        unknown = options.keys() - flake_parts.KNOWN_OPTIONS - self._declared
+        has_others = bool(unknown) or "process-compose" in options
         entries = {name: each for name, each in options.items() if name in PER_SYSTEM}
         return Attrs(entries, is_open=options.is_open or has_others)
 

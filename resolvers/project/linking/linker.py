@@ -147,12 +147,19 @@ class Linker(Probe):
         return self.attributes(value)
 
     def later(self, function: Thunk, *arguments: Thunk) -> Thunk:
-        """Call a function lazily. The result is written where the function's body is."""
-        closure = self.force(function)
-        if type(closure) is Closure and len(arguments) == 1:
-            inner = self._bind_arguments(closure, arguments[0])
-            return Thunk(closure.function.body, inner)
-        return super().later(function, *arguments)
+        """Call a function lazily. The result is written in its body, or in that of its callback."""
+        for at, argument in enumerate(arguments):
+            if type(closure := self.force(function)) is not Closure:
+                return super().later(function, *arguments[at:])
+            function = Thunk(closure.function.body, self._bind_arguments(closure, argument))
+        site = site_of(function)
+        call, environment = self.inside(site) if site else (None, {})
+        if type(call) is tree.Apply and type(callback := call.function) is tree.Var:
+            is_passed = callback.binder is not None and callback.binder.role is Role.PARAMETER
+            found = self.meaning(callback, environment) if is_passed else None
+            if found and type(self.force(found)) is Closure:
+                return self.later(found, *(Thunk(each, environment) for each in call.arguments))
+        return function
 
     def updated(self, values: list[object]) -> object:
         sets = [self.attributes(each) for each in values]
@@ -350,7 +357,7 @@ class Linker(Probe):
             name = function.path[0] if function.root == INPUTS else None
             self.tools.append(ToolUse(tool, [settings], _NOT_YET, name))
 
-    def modelled(self, code: str, **values: object) -> Thunk:
+    def modelled(self, code: str, /, **values: object) -> Thunk:
         """Make a thunk of Nix that we write ourselves, with these values for its variables."""
         function = self.folder.model(f"{{ {', '.join(values)} }}:\n{code}")
         given = {x: y if isinstance(y, Thunk) else Thunk(value=y) for x, y in values.items()}
@@ -471,11 +478,11 @@ def this_system() -> Thunk:
 
 
 def united(linker: Linker, thunks: Sequence[Thunk]) -> object:
-    """Unite sets at every depth. Of several other values, the last is taken."""
+    """Unite sets at every depth, as a module system would."""
     sets = [linker.attributes(linker.value(each)) for each in thunks]
     known = [each for each in sets if each is not None]
     if not known:
-        return linker.force(thunks[-1])
+        return _added_up(linker, thunks)
     by_name: dict[str, list[Thunk]] = {}
     for each in known:
         for name, thunk in each.items():
@@ -486,6 +493,14 @@ def united(linker: Linker, thunks: Sequence[Thunk]) -> object:
     }
     is_open = len(known) < len(sets) or any(each.is_open for each in known)
     return Attrs(entries, [site for each in known for site in each.sites], is_open)
+
+
+def _added_up(linker: Linker, thunks: Sequence[Thunk]) -> object:
+    """Join lists. Of several other values, which of them counts is unknown unless they are equal."""
+    values = [linker.value(each) for each in thunks]
+    if values[1:] and all(isinstance(each, list) for each in values):
+        return [x for each in values if isinstance(each, list) for x in each]
+    return linker.force(thunks[-1]) if all(each == values[-1] for each in values) else Opaque()
 
 
 def for_the_system(outputs: Attrs) -> Attrs:

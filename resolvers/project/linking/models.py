@@ -184,6 +184,7 @@ _MODELS: dict[str, Model] = {
     "importApply": (2, _import_apply),
     "mkApp": (1, _mk_app),
     "mkFlake": (2, mk_flake),
+    "mkPerSystemOption": (1, lambda _, __, module: Modelled(module)),
     "mkMerge": (1, _mk_merge),
     "recursiveUpdate": (2, _recursive_update),
     "toString": (1, _to_string),
