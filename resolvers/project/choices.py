@@ -1,5 +1,6 @@
 """What the owner of a project has chosen, and what an addition has to tell them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -40,11 +41,11 @@ class Report:
         self.warnings += other.warnings
         self.notes += other.notes
 
-    def take(self, path: str, record: Record) -> None:
+    def take(self, path: str, record: Record, ignored: Collection[Code] = ()) -> None:
         """Note what one merge has left out, and what it warns of."""
         for decision in decisions_of(record):
             lost = (each for each in decision.definitions if each.outcome == "overridden")
             self.losses += [Loss(path, decision.attribute, x.value, x.template) for x in lost]
         # A replaced value is among the losses already.
-        said = (Code.VALUE_REPLACED, Code.INPUT_REPLACED)
+        said = (Code.VALUE_REPLACED, Code.INPUT_REPLACED, *ignored)
         self.warnings += [(path, each) for each in record.diagnostics if each.code not in said]

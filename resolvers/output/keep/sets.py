@@ -191,6 +191,15 @@ class _Entries:
         return self._rows(mention).insert(row, is_before, write, self._is_spaced)
 
     def _write(self, entries: list[Binding], prefix: str, indent: Indent) -> list[Line]:
+        if not (self._page.source.is_owned and self._is_spaced):
+            return self._lines(entries, prefix, indent)
+        # The lines of one entry, such as `a.url` and `a.inputs.b.follows`, stay together.
+        groups = (enumerate(self._lines([each], prefix, indent)) for each in entries)
+        return [
+            (text, replace(notes, spaced=not at)) for each in groups for at, (text, notes) in each
+        ]
+
+    def _lines(self, entries: list[Binding], prefix: str, indent: Indent) -> list[Line]:
         kept = [replace(each, value=self._editor.with_kept(each.value)) for each in entries]
         in_notation = (
             kept if "${" in prefix else [x for y in kept for x in self._notation.of(y, indent)]

@@ -19,6 +19,12 @@ class Snippet(NamedTuple):
     text: str
     is_atom: bool = True
     margin: str = ""
+    starts_line: bool = False
+
+    def bound_to(self, name: str) -> str:
+        if self.starts_line and not self.text.startswith(("{", "[", "''")):
+            return f"{self.margin[2:]}{name} =\n{self.margin}{self.text};"
+        return f"{self.margin}{name} = {self.text};"
 
     @property
     def atom(self) -> str:
@@ -28,12 +34,12 @@ class Snippet(NamedTuple):
 def entry(path: Sequence[str], code: Snippet, notes: Notes = NO_NOTES) -> str:
     """Write a binding on lines of its own, as an `inherit` if it can be one."""
     name, base = path[-1], code.text.removesuffix(f".{path[-1]}")
-    line = f"{'.'.join(map(attribute_name, path))} = {code.text};"
+    line = code.bound_to(".".join(map(attribute_name, path)))
     if len(path) == 1 and code.text == name:
         line = f"inherit {name};"
     elif len(path) == 1 and base != code.text and code.is_atom and name == "shellHook":
         line = f"inherit ({base}) {name};"
-    return commented(code.margin + line, notes)
+    return commented(line, notes)
 
 
 def commented(line: str, notes: Notes, in_list: bool = False) -> str:

@@ -31,6 +31,7 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.values import SELF, Site, Symbol
+from resolvers.request.diagnostics import Code
 from resolvers.request.layers import NamedLayer
 from resolvers.request.limits import Budget
 from resolvers.request.settings import Settings
@@ -42,6 +43,7 @@ from resolvers.syntax.scope import is_identifier
 from resolvers.syntax.tree import (
     Binder,
     Binding,
+    Chain,
     Expr,
     Formal,
     Lambda,
@@ -67,6 +69,7 @@ class Edit(NamedTuple):
     schema: Schema | None = None  # how the code merges with what is there; None replaces that
     path: Path = ()  # of the site, in messages
     is_for_a_system: bool = True
+    appends: bool = False  # the code is a list that follows what is there, after `++`
     binds: str | None = None  # the code becomes a `let` binding of this name, and the site stays
 
 
@@ -147,7 +150,7 @@ def _merge(place: Place, code: Snippet, edit: Edit) -> set[str]:
     """Merge the code into the place's file. Return the new names that the result uses."""
     sides, node = place.sides, place.site.expr
     if edit.binds:
-        place.helpers[edit.binds] = f"\n{code.margin}{edit.binds} = {code.text};"
+        place.helpers[edit.binds] = f"\n{code.bound_to(edit.binds)}"
         code = Snippet(edit.binds)
     parameters = {name: _binder(name, each, node) for name, each in place.parameters.items()}
     helpers, value = _parsed(place, code, parameters)
@@ -161,6 +164,9 @@ def _merge(place: Place, code: Snippet, edit: Edit) -> set[str]:
         )
         run.record.raise_problems()
         value = with_joiners(value, run)
+    if edit.appends:
+        own = node.operands if type(node) is Chain and node.operator == "++" else [node]
+        value = build.chain("++", [*own, value], like=node if own[1:] else None)
     if not edit.binds:
         edits.replace(node, value)
     helpers = needed_by([value], helpers)
@@ -172,7 +178,10 @@ def _merge(place: Place, code: Snippet, edit: Edit) -> set[str]:
         formal = Formal(binder, run.snippet(default) if default else None)
         edits.change(place.parameters[name].function, partial(_with_formal, formal))
     is_changed = _write(sides, edits, run)
-    sides.report.take(node.source.path, run.record)
+    # The engine sees one file, and doubts a `//` whose other side linking has seen whole.
+    whole = sides.own.attributes(sides.own.evaluate(*place.site))
+    is_seen = whole is not None and not whole.is_open
+    sides.report.take(node.source.path, run.record, [Code.SHALLOW_JOIN] * is_seen)
     return set(taken) if is_changed else _UNCHANGED
 
 

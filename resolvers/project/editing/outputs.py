@@ -98,7 +98,7 @@ def settings_site(sides: Sides) -> Site:
 def body_of(sides: Sides) -> Site | None:
     """The literal that has all outputs for one system: the one with the shells, if there are several."""
     bodies = [each for each in sides.own.bodies if each.sites]
-    bodies.sort(key=lambda x: (x.sites[0].expr.source.path != FLAKE, "devShells" not in x))
+    bodies.sort(key=lambda x: (_remoteness(x.sites[0])[0], "devShells" not in x))
     return bodies[0].sites[-1] if bodies else None
 
 
@@ -145,4 +145,9 @@ def _own_literal(sides: Sides, output: str) -> Site | None:
     before = _OUTPUTS[: _OUTPUTS.index(output)] if output in _OUTPUTS else _OUTPUTS
     others = {each.expr for name in before for each in sites(name)}
     own = [each for each in sites(output) if each.expr not in others and each.expr.source.path]
-    return next((x for x in reversed(own) if x.expr.source.path == FLAKE), own[-1] if own else None)
+    return min(reversed(own), key=_remoteness, default=None)
+
+
+def _remoteness(site: Site) -> tuple[bool, int]:
+    path = site.expr.source.path
+    return path != FLAKE, path.count("/")

@@ -55,9 +55,11 @@ class PackageWriter:
         if config:
             write = partial(self._imported, whole, overlays, config)
             base = self._helper((PACKAGES, config, *overlays), PACKAGES, write, False)
+        elif overlays and (name := self._set_with(whole, overlays)):
+            base = Snippet(place.use(name))
         elif overlays:
             write = partial(self._extended, whole, overlays)
-            base = self._helper((PACKAGES, *overlays), PACKAGES, write, True)
+            base = self._helper((PACKAGES, *overlays), PACKAGES, write, False)
         elif own or not place.has_inputs():
             return Snippet(place.write(symbol))
         else:
@@ -68,6 +70,14 @@ class PackageWriter:
             )
             base = self._helper(whole, name, lambda: Snippet(place.write(whole)), True)
         return Snippet(base.atom + place.suffix(path)) if path else base
+
+    def _set_with(self, whole: Symbol, overlays: Sequence[Thunk]) -> str | None:
+        """Name a package set that the place has, whose last overlays are these."""
+        for name, settings in self._place.package_sets(whole):
+            last = settings.overlays[-len(overlays) :]
+            if len(last) == len(overlays) and all(map(self._sides.are_alike, last, overlays)):
+                return name
+        return None
 
     def _overlays(self, theirs: Symbol, present: PackageSettings) -> list[Thunk]:
         """List the overlays that the value needs, and that the project's set lacks."""

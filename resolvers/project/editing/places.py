@@ -30,6 +30,7 @@ from resolvers.project.linking.values import (
     Attrs,
     LoopSystem,
     OutOfReachError,
+    PackageSettings,
     Site,
     Symbol,
 )
@@ -131,6 +132,12 @@ class Place:
         opened = (x for x in self.opened() if type(x) is Symbol and x == wanted)
         return next(itertools.chain(ways, opened), None)
 
+    def package_sets(self, wanted: Symbol) -> Iterator[tuple[str, PackageSettings]]:
+        """Yield each variable that is a package set of this input, with its settings."""
+        for way in self._ways:
+            if way.symbol == wanted and way.symbol.settings and not (way.path or way.parameter):
+                yield way.name, way.symbol.settings
+
     def write(self, symbol: Symbol) -> str:
         """Write a symbol of the project, by the shortest way that the place has or can get."""
         if symbol.root in (INPUTS, PACKAGES) and symbol.path:
@@ -186,7 +193,7 @@ class Place:
                 ways += [each._replace(parameter=Parameter(function)) for each in found]
             elif arguments == Symbol(INPUTS) and SELF not in self._taken:
                 ways.append(_Way(SELF, (), Symbol(SELF), Parameter(function)))
-        return ways
+        return sorted(ways, key=lambda each: (each.parameter is not None, each.name != PACKAGES))
 
     def _ways_by(self, name: str, thunk: Thunk) -> Iterator[_Way]:
         linker, value = self._linker, self._linker.force(thunk)

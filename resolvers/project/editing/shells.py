@@ -32,6 +32,7 @@ from resolvers.project.linking.values import (
     PACKAGES,
     SYSTEM,
     Attrs,
+    Entry,
     Opaque,
     OutOfReachError,
     Site,
@@ -109,7 +110,10 @@ def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> No
     lists = _new_parts(sides, own, shell)
     if not _needs_the_whole_shell(sides, own, lists):
         for name in [each for each in lists if each in TOOL_LISTS]:
-            if _add_tools(sides, find, name, lists[name], path):
+            items = [each for each in lists[name] if each.is_item]
+            if items and _add_tools(sides, find, name, items, path):
+                lists[name] = [each for each in lists[name] if not each.is_item]
+            if not lists[name] or _append(sides, _found(find), name, lists[name]):
                 del lists[name]
     own = _found(find)
     values = _new_values(sides, own, shell)
@@ -295,14 +299,24 @@ def _names_with(linker: Linker, part: Part) -> set[str]:
 
 def _add_tools(sides: Sides, find: Find, name: str, parts: list[Part], path: Path) -> bool:
     """Add items to a list literal that only this shell has. False if it has no such list."""
-    if not all(each.is_item for each in parts) or not (
-        site := _list_site(sides, _found(find), name, path)
-    ):
+    if not (site := _list_site(sides, _found(find), name, path)):
         return False
     if site.expr.source.path.endswith(_HOUSE_LISTS):
         _register(sides, site, parts)
         site = _list_site(sides, _found(find), name, path) or site
     make(sides, site, Edit(lambda x: _list(x, parts), _TOOLS, (*path, name)))
+    return True
+
+
+def _append(sides: Sides, shell: LinkedShell, name: str, parts: list[Part]) -> bool:
+    """Add computed lists as the template has them. False if the shell has nowhere for them."""
+    own = shell.settings.get(name)
+    if any(each.is_item for each in parts) or type(own) is not Entry or own.expr is None:
+        return False
+    if own.written is None or own.written.inherits:
+        return False
+    site = sides.own.inside(Site(own.expr, own.environment))
+    make(sides, site, Edit(lambda x: _list(x, parts), appends=True))
     return True
 
 

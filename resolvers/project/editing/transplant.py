@@ -128,7 +128,7 @@ class Transplant:
             self._local = outer
             del self.place.named[named:]
             notes = notes_of(key) if isinstance(key, Thunk) else NO_NOTES
-            self.place.helpers[own] = commented(f"{code.margin}{own} = {code.text};", notes)
+            self.place.helpers[own] = commented(code.bound_to(own), notes)
         return Snippet(self.place.use(self._helpers[key]))
 
     def _is_portable(self, value: object) -> bool:
@@ -175,7 +175,11 @@ class Transplant:
                 return Snippet(self.place.use(own))
         if name == "default":
             name = f"{slug(sides.template.name)}-package"
-        is_passed = thunk.binding is None and type(thunk) is not Entry
+        is_passed = (
+            thunk.binding is None
+            and type(thunk) is not Entry
+            and not (thunk.expr and thunk.expr.is_multiline)
+        )
         return self.helper(thunk, name, lambda: self.code(thunk), is_short or is_passed)
 
     def _replacement(
@@ -223,11 +227,11 @@ class Transplant:
         elif name in self.place.visible or not (is_opened_here or type(self._root) is tree.ListLit):
             sets = [self._nested(each, environment).atom for each in withs]
             return Snippet(" or ".join(f"{each}.{name}" for each in sets), len(sets) == 1)
-        for outer in (each for each in reversed(withs) if not self._is_inside(each)):
-            value = self._linker.evaluate(outer, environment)
-            is_open = type(value) is Symbol and self.place.opens(self._sides.in_the_project(value))
-            if not (thunk or (is_open and not self._opened)):
-                self._opened[self._nested(outer, environment).text] = None
+        outside = [each for each in reversed(withs) if not (thunk or self._is_inside(each))]
+        value = self._linker.evaluate(outside[0], environment) if outside else None
+        is_open = type(value) is Symbol and self.place.opens(self._sides.in_the_project(value))
+        for outer in outside[is_open:]:
+            self._opened[self._nested(outer, environment).text] = None
         self.bare_names.add(name)
         return None
 
@@ -317,7 +321,9 @@ class Transplant:
         line = line_up_to(source, expr.start)
         margin = line[: len(line) - len(line.lstrip())]
         text = edited(source.text, expr.start, expr.end, edits)
-        return Snippet(text, level_of(expr) >= Level.ARGUMENT, margin)
+        return Snippet(
+            text, level_of(expr) >= Level.ARGUMENT, margin, expr.is_multiline and line == margin
+        )
 
     def _edits_below(self, node: Expr, environment: Environment) -> list[Edit]:
         outer, self._local = self._local, self._local | {each.name for each in binders_of(node)}

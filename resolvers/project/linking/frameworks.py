@@ -32,7 +32,7 @@ from resolvers.project.linking.values import (
     Symbol,
     ToolUse,
 )
-from resolvers.syntax.tree import Other
+from resolvers.syntax.tree import Chain, Other, strip_parens
 from resolvers.syntax.walk import nodes_in
 
 _TOP_ARGUMENTS = ("inputs", "self", "lib")
@@ -90,9 +90,18 @@ def _modules(linker: Linker, module: Thunk, arguments: Arguments, seen: set[File
         return [
             y for x in _files_under(linker, module) for y in _modules(linker, x, arguments, seen)
         ]
-    listed = linker.value(own["imports"]) if "imports" in own else []
-    imports = listed if isinstance(listed, list) else [own["imports"]]
+    imports = _imports(linker, own["imports"]) if "imports" in own else []
     return [own, *(x for each in imports for x in _modules(linker, each, arguments, seen))]
+
+
+def _imports(linker: Linker, listed: Thunk) -> list[Thunk]:
+    """List the modules of `imports`. A computed operand of `++` counts as one."""
+    if isinstance(items := linker.value(listed), list):
+        return items
+    expr = strip_parens(listed.expr) if listed.expr else None
+    if type(expr) is not Chain or expr.operator != "++":
+        return [listed]
+    return [x for each in expr.operands for x in _imports(linker, Thunk(each, listed.environment))]
 
 
 def _files_under(linker: Linker, module: Thunk) -> list[Thunk]:
