@@ -11,22 +11,27 @@ from .cli import streams
 from .options import BODY_LIMIT, MERGE_LIMITS, SERVER, add_options
 
 _DEFAULT_COLUMNS = 80
-_MERGERS = "flake, env, fmt, packages, shells, pre-commit, deep, module or last"
+_MERGERS = "flake, env, fmt, packages, shells, pre-commit, deep, module, lock, gitignore or last"
 _LAYOUTS = "print anew (default), or edit the lowest layer"
 
 _EXAMPLES = {
     "nix-resolver": """
+  nix-resolver serve
+  nix-resolver check templates/*
   nix-resolver add templates#python
   nix-resolver merge base/nix/env.nix go/nix/env.nix
   nix-resolver explain base/flake.nix go/flake.nix
-  nix-resolver serve
 
-exit status: 0; 1 for a refused merge or a difference; 2 for wrong usage or a failed write""",
+exit status: 0; 1 for a refusal, a finding or a difference; 2 for wrong usage or a failed write""",
     "add": """
   nix-resolver add templates#python github:the-nix-way/dev-templates#node
   nix-resolver add ../templates/go --only dev --diff
   nix-resolver add ../templates/node --shell web --exclude '*.md'
   nix-resolver add addition.nix --into project --verify""",
+    "check": """
+  nix-resolver check templates/*
+  nix-resolver check go node --base base --config cyan.yaml --verify
+  nix-resolver check templates/* --allow formatter-lost --json""",
     "completion": """
   nix-resolver completion bash > ~/.local/share/bash-completion/completions/nix-resolver
   nix-resolver completion zsh > ~/.zfunc/_nix-resolver
@@ -133,6 +138,19 @@ def _declare_add(add: argparse.ArgumentParser) -> None:
     add_options(add, "limits", MERGE_LIMITS)
 
 
+def _declare_check(check: argparse.ArgumentParser) -> None:
+    check.add_argument("templates", nargs="+", metavar="TEMPLATE", help="folders, lowest first")
+    check.add_argument("--base", metavar="TEMPLATE", help="a folder under every combination")
+    check.add_argument("--config", metavar="FILE", help="settings: JSON, or a cyan.yaml")
+    check.add_argument("--verify", action="store_true", help="have Nix evaluate each result")
+    check.add_argument(
+        "--allow", action="append", default=[], metavar="CODE", help="accept this kind of finding"
+    )
+    check.add_argument("--json", action="store_true", help="print JSON")
+    check.set_defaults(merger=None, layout=None)
+    add_options(check, "limits", MERGE_LIMITS)
+
+
 def _declare_layers(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "layers", nargs="+", metavar="LAYER", help="files (- is standard input), or folders"
@@ -176,6 +194,7 @@ def _declare_completion(completion: argparse.ArgumentParser) -> None:
 
 _SUBCOMMANDS = {
     "add": ("add templates to a project, and take nothing from it", _declare_add),
+    "check": ("tell which templates do not go together", _declare_check),
     "merge": ("merge files or folders, lowest layer first", _declare_merge),
     "explain": ("show who defined each attribute, and who won", _declare_explain),
     "resolve": ("answer one request from standard input, as the server would", _declare_resolve),

@@ -40,6 +40,11 @@ def _run(options: argparse.Namespace) -> int:
 
         gc.enable()
         return add(options)
+    if options.command == "check":
+        from .cli.check.command import check
+
+        gc.enable()
+        return check(options)
     from .cli import commands
 
     gc.enable()

@@ -17,7 +17,7 @@ from resolvers.engine.model.schema import Merger
 from resolvers.output import reporting, selfcheck
 from resolvers.output.names.renaming import avoid_capture
 from resolvers.request.diagnostics import Code
-from resolvers.request.dispatch import FALLBACK, MERGER_NAMES, name_for
+from resolvers.request.dispatch import FALLBACK, FOR_NIX, FOR_OTHER_FORMATS, MERGER_NAMES, name_for
 from resolvers.request.errors import ConflictError, LimitError, RequestError
 from resolvers.request.layers import Layer, OwnedLayer, lowest_first
 from resolvers.request.limits import Budget, Limits
@@ -48,7 +48,7 @@ class Outcome:
 def load_all() -> None:
     """Import every merger and layout now, so that no request to a server waits for one."""
     import_module("resolvers.output.keep")
-    for name in {*MERGER_NAMES, files.FLAKE_MODULE} - {FALLBACK}:
+    for name in (*FOR_NIX, files.FLAKE_MODULE):
         files.load(name)
 
 
@@ -61,6 +61,8 @@ def run(path: str, layers: Iterable[Layer], config: object, limits: Limits) -> O
     if name == FALLBACK:
         outcome = Outcome(ordered[-1].content, FALLBACK, Record(path))
         _warn_of_dropped(path, ordered, settings, outcome.record)
+    elif name in FOR_OTHER_FORMATS:
+        outcome = _merge_other_format(name, path, ordered, budget)
     else:
         outcome = merge_with(name, path, ordered, settings, budget)
     if settings.warnings != "log":
@@ -70,6 +72,14 @@ def run(path: str, layers: Iterable[Layer], config: object, limits: Limits) -> O
     return outcome
 
 
+def _merge_other_format(name: str, path: str, layers: list[Layer], budget: Budget) -> Outcome:
+    from resolvers.formats.mergers import MERGERS  # few requests need them
+
+    check_size(path, layers, budget.limits)
+    sources, record = [Source(path, x, rank) for rank, x in enumerate(layers)], Record(path)
+    return Outcome(MERGERS[name](sources, record, budget), name, record)
+
+
 def _report(
     outcome: Outcome, path: str, layers: list[Layer], settings: Settings, budget: Budget
 ) -> None:
@@ -77,7 +87,7 @@ def _report(
     if settings.warnings == "error":
         reporting.refuse_losses(outcome.record, layers)
         return
-    if outcome.merger != FALLBACK:
+    if outcome.merger in FOR_NIX:
         outcome.content = reporting.without_repeats(path, outcome.content, budget)
     outcome.content = reporting.with_comments(outcome.content, outcome.record)
 

@@ -73,7 +73,7 @@ def _results(options: Namespace, out: Path | None) -> list[Result]:
         raise UsageError("Folders need a place to go: give -o OUT.")
     else:
         contests = from_folders(list(map(Path, options.layers)), out, config)
-    return merge_all(terminal.with_progress(contests), config, limits_from(options))
+    return merge_all(terminal.with_progress(contests, len(contests)), config, limits_from(options))
 
 
 def _layers_among(targets: dict[Path, Result], results: list[Result]) -> list[Path]:

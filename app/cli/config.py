@@ -48,8 +48,12 @@ class Config:
         chosen = best_match(read_settings(entry.config, MERGER_NAMES).mergers, file_segments(path))
         return chosen or (None if (name := merger_name(path)) == FALLBACK else name)
 
+    def is_sent(self, path: str) -> bool:
+        """Whether CyanPrint would send the path to us."""
+        return self._entry(path) is not None
+
     def why_unmerged(self, path: str) -> str:
-        if self._entry(path) is None:
+        if not self.is_sent(path):
             return f"{shown(self._file)} does not send it to a Nix resolver."
         if self.merger == FALLBACK or self.merger_for(path) or not path.endswith(".nix"):
             return ""

@@ -2,7 +2,7 @@
 
 import filecmp
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -85,12 +85,11 @@ def from_files(layers: list[str], path: str | None, out: Path | None, config: Co
         if not (path or named or config.merger or len(set(piped)) == 1):
             raise UsageError("A pipe has no name to choose a merger by. Give --merger or --path.")
         path = path or (named[-1].name if named else streams.STANDARD)
-    versions = [
-        Version(
-            _template(Path(x), path) if data is None else f"pipe{n + 1}", n, Path(x), None, data
-        )
-        for n, (x, data) in enumerate(zip(layers, piped, strict=True))
-    ]
+    numbered = list(enumerate(zip(layers, piped, strict=True)))
+    names = _told_apart(
+        [_template(Path(x), path) if y is None else (f"pipe{n + 1}",) for n, (x, y) in numbered]
+    )
+    versions = [Version(names[n], n, Path(x), None, data) for n, (x, data) in numbered]
     return Contest(path, versions, path, config.merger or config.merger_for(path))
 
 
@@ -121,26 +120,43 @@ def _path_of(files: list[Path], config: Config) -> str | None:
     return paths[-1] if paths else None
 
 
-def _template(file: Path, path: str) -> str:
-    """`base` for `base/nix/env.nix`, `base/env.nix` and `base.nix`."""
+def _template(file: Path, path: str) -> tuple[str, ...]:
+    """The layer's own path, which ends in `base` for `base/nix/env.nix` and for `base.nix`."""
     parts, tail = list(_absolute(file).parts[1:]), file_segments(path)
     if not tail or parts[-1] != tail[-1]:
-        return file.stem
+        return (*parts[:-1], file.stem)
     for segment in reversed(tail):
         if parts[1:] and parts[-1] == segment:
             parts.pop()
-    return parts[-1]
+    return tuple(parts)
+
+
+def _told_apart(paths: Sequence[tuple[str, ...]]) -> list[str]:
+    """Name each path by as much of its end as tells it from the others."""
+
+    def name(path: tuple[str, ...]) -> str:
+        others = [each for each in paths if each != path]
+        lengths = (n for n in range(1, len(path)) if all(x[-n:] != path[-n:] for x in others))
+        return "/".join(path[-next(lengths, len(path)) :])
+
+    return list(map(name, paths))
+
+
+def names_of_folders(folders: Sequence[Path]) -> list[str]:
+    """Name each layer after its folder, or after the one above where several are called `nix`."""
+    paths = [_absolute(each).parts[1:] for each in folders]
+    are_house_folders = sum(each[-1:] == (_HOUSE_FOLDER,) for each in paths) > 1
+    is_below = (are_house_folders and each[-1:] == (_HOUSE_FOLDER,) for each in paths)
+    return _told_apart([x[:-1] if y else x for x, y in zip(paths, is_below, strict=True)])
 
 
 def from_folders(folders: list[Path], out: Path | None, config: Config) -> list[Contest]:
     project: dict[str, list[Version]] = {}
     skipped = out.resolve() if out else None
     is_house_folder = [_absolute(folder).name == _HOUSE_FOLDER for folder in folders]
-    for number, folder in enumerate(folders):
-        own = _absolute(folder)
-        template = (
-            own.parent if sum(is_house_folder) > 1 and is_house_folder[number] else own
-        ).name
+    for number, (folder, template) in enumerate(
+        zip(folders, names_of_folders(folders), strict=True)
+    ):
         for file in _walk(folder, skipped):
             path = file.relative_to(folder).as_posix()
             project.setdefault(path, []).append(Version(template, number, file, folder))

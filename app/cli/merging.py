@@ -84,7 +84,9 @@ def _merge(contest: Contest, config: Config, limits: Limits) -> Result:
         what = f"The file of {lost} is replaced by that of {shown(highest.template)}."
         why = config.why_unmerged(contest.known_as)
         return Result(contest, None, (f"{what} {why}".rstrip(),) if lost else ())
-    layers = [Layer(x.template, x.layer, decoded(_inside(x).content(), x.file)) for x in versions]
+    layers = [
+        Layer(x.template, x.layer, decoded(inside_its_layer(x).content(), x.file)) for x in versions
+    ]
     settings = config.settings(contest.known_as, contest.merger)
     explanation = explain(contest.path, layers, settings, limits=limits)
     empty = [x for x, layer in zip(versions, layers, strict=True) if not (x.root or layer.content)]
@@ -113,7 +115,8 @@ def _is_taken_as_it_is(path: str, versions: list[Version]) -> bool:
     return bool(folders) or len(versions) == 1 or (len(links) == 1 and None not in links)
 
 
-def _inside(version: Version) -> Version:
+def inside_its_layer(version: Version) -> Version:
+    """Return the version. Refuse a link that leads out of its layer."""
     if version.root and version.file.is_symlink():
         target = Path(os.path.realpath(version.file))
         if not (target.is_relative_to(version.root.resolve()) and target.is_file()):

@@ -9,7 +9,6 @@ from pathlib import Path
 from urllib.parse import quote
 
 from resolvers import Limits
-from resolvers.analysis.inputs import address_of, inputs_of
 from resolvers.libraries.devenv import DEVENV
 from resolvers.project.folders import FLAKE, Folder
 
@@ -88,8 +87,7 @@ def _is_impure(project: Path) -> bool:
     envrc, flake = (
         x.read_bytes() if x.is_file() else b"" for x in (project / ".envrc", project / FLAKE)
     )
-    source = Folder("", lambda _: decoded_whole(flake, project), Limits()).source(FLAKE)
-    used = {address_of(source, name).repository for name in inputs_of(source)} if source else set()
+    used = Folder("", lambda _: decoded_whole(flake, project), Limits()).repositories
     return bool(_ASKS_FOR_IMPURE.search(envrc)) or not used.isdisjoint(DEVENV.repositories)
 
 

@@ -4,7 +4,7 @@ import io
 import os
 import sys
 import textwrap
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NamedTuple, TextIO, TypeVar
 
@@ -53,12 +53,14 @@ def show_text(text: str) -> None:
     streams.emit(text.encode(errors="surrogateescape"))
 
 
-def with_progress(items: Collection[_Item]) -> Iterator[_Item]:
-    if not streams.is_terminal(sys.stderr) or len(items) == 1:
+def with_progress(items: Iterable[_Item], count: int) -> Iterator[_Item]:
+    if not streams.is_terminal(sys.stderr) or count == 1:
         return iter(items)
     from rich.progress import track
 
-    return iter(track(items, "Merging", console=_console(sys.stderr), transient=True))
+    # With no thread to refresh it, since `check` forks meanwhile.
+    console = _console(sys.stderr)
+    return iter(track(items, "Merging", count, auto_refresh=False, console=console, transient=True))
 
 
 @contextmanager

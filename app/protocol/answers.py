@@ -10,13 +10,14 @@ from resolvers.explanation import explanation_of
 from ..refusals import message_of
 from .requests import read_request
 
+WARNINGS_HEADER = "Nix-Resolver-Warnings"
 _STATUS = {"request": 400, "internal": 500}
 _LIMITS_OF_SIZE = ("body_bytes", "nix_bytes", "files")
 _LONGEST_TITLE = 2000
 
 
 class Answer(NamedTuple):
-    """All but `status` and `body` is for the log, or for choosing where to run."""
+    """All but `status`, `body` and `risks` is for the log, or for choosing where to run."""
 
     status: int
     body: bytes
@@ -26,6 +27,7 @@ class Answer(NamedTuple):
     limit: str | None = None
     fault: str = ""
     warnings: Sequence[str] = ()
+    risks: int = 0  # how many of them are losses or doubts
 
 
 def answer(body: bytes, explaining: bool, limits: Limits) -> Answer:
@@ -37,7 +39,9 @@ def answer(body: bytes, explaining: bool, limits: Limits) -> Answer:
         result: object = {"path": request.path, "content": outcome.content}
         if explaining:
             result = explanation_of(request.path, outcome)
-        answered = Answer(200, _json(result), warnings=outcome.warnings)
+        answered = Answer(
+            200, _json(result), warnings=outcome.warnings, risks=len(outcome.record.risks)
+        )
     except ResolveError as error:
         answered = refusal_for(error)
     except MemoryError:

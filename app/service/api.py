@@ -17,7 +17,7 @@ from resolvers.common.text import excerpt
 from resolvers.pipeline import load_all
 
 from .. import __version__
-from ..protocol.answers import Answer, refusal
+from ..protocol.answers import WARNINGS_HEADER, Answer, refusal
 from .lanes import Lanes
 from .worker import die_with
 
@@ -110,7 +110,9 @@ def create_app(options: Namespace, supervisor: int) -> FastAPI:
 
 
 def _response(answer: Answer) -> Response:
-    if answer.status == 200 or answer.layers or answer.status == 400:
+    if answer.status == 200:
+        return Response(answer.body, 200, {WARNINGS_HEADER: str(answer.risks)}, _JSON)
+    if answer.layers or answer.status == 400:
         return Response(answer.body, answer.status, media_type=_JSON)
     headers = {"Connection": "close"} | ({"Retry-After": "1"} if answer.status == 503 else {})
     return _EarlyRefusal(answer.body, answer.status, headers, _JSON)

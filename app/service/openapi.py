@@ -6,6 +6,7 @@ from pydantic import TypeAdapter
 
 from resolvers import Explanation
 
+from ..protocol.answers import WARNINGS_HEADER
 from ..protocol.wire import Health, MergeRequest, Refusal, Resolved
 
 _REFERENCE = "#/components/schemas/{model}"
@@ -71,5 +72,7 @@ def describe(document: dict[str, Any]) -> dict[str, Any]:
             }
             for status, description in _ERRORS.items():
                 responses[status] = {"description": description, **content(Refusal)}
+            counted = {"description": "The losses and doubts.", "schema": {"type": "integer"}}
+            responses["200"]["headers"] = {WARNINGS_HEADER: counted}
             responses["503"]["headers"] = {"Retry-After": {"schema": {"type": "integer"}}}
     return document

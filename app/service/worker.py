@@ -17,7 +17,8 @@ _SET_PARENT_DEATH_SIGNAL = 1
 _SECONDS_OF_GRACE = 5
 _LEAST_MEMORY = 2**30
 _MEMORY_PER_BYTE = 512
-_MOST_KEPT_KIB = 256 * 1024
+# In the unit of `ru_maxrss`, which is a byte on macOS and a kibibyte elsewhere.
+_MOST_KEPT = 256 * 2**20 // (1 if sys.platform == "darwin" else 1024)
 
 
 def die_with(parent: int) -> None:
@@ -52,7 +53,7 @@ def _answer_one() -> None:
     answered = answer(body, explaining, limits)
     signal.alarm(0)
     # Python seldom gives memory back, so a worker that has needed much is replaced.
-    is_spent = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss > _MOST_KEPT_KIB
+    is_spent = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss > _MOST_KEPT
     reply = pickle.dumps((answered, is_spent))
     sys.stdout.buffer.write(len(reply).to_bytes(LENGTH_BYTES) + reply)
     sys.stdout.buffer.flush()

@@ -106,6 +106,12 @@ class Folder:
         return found
 
     @property
+    def repositories(self) -> set[str]:
+        """Name the repositories that the flake's inputs come from."""
+        flake = self.source(FLAKE)
+        return {address_of(flake, name).repository for name in inputs_of(flake)} if flake else set()
+
+    @property
     def nixpkgs(self) -> str:
         """Name the input that the flake takes its packages from."""
         flake = self.source(FLAKE)

@@ -13,26 +13,24 @@ from typing import NamedTuple
 
 from resolvers.analysis.entries import settings_of
 from resolvers.analysis.evaluator import OutOfStepsError
-from resolvers.analysis.inputs import address_of, inputs_of, is_flake
+from resolvers.analysis.inputs import is_flake
 from resolvers.common.text import excerpt
 from resolvers.libraries.devenv import DEVENV
 from resolvers.pipeline import check_count, merge_with
 from resolvers.project.choices import Choices, Report
 from resolvers.project.clashes import Clashes, are_alike
-from resolvers.project.editing.grafting import graft, graft_shell
+from resolvers.project.editing.grafting import graft, graft_shell, keep_entered_package
 from resolvers.project.editing.places import slug
 from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE, Folder
-from resolvers.project.kinds import is_flake_compat
+from resolvers.project.kinds import FLAKE_PARTS, is_flake_compat
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.pruning import without_dead_inputs, without_its_own_words
 from resolvers.request.dispatch import FALLBACK, name_for
 from resolvers.request.errors import ConflictError, RequestError
 from resolvers.request.layers import Layer, NamedLayer, OwnedLayer
-from resolvers.request.limits import Budget, Limits
+from resolvers.request.limits import Budget
 from resolvers.request.settings import Settings
-from resolvers.syntax.reader import read
-from resolvers.syntax.tree import Source
 
 PROJECT = "the project"
 # Users' files hold this comment, so its wording never changes.
@@ -184,6 +182,10 @@ class _Addition:
             project.restore(before)
         if FLAKE in steps and not self._choices.is_in_part:
             self._why_whole = reason
+            try:
+                keep_entered_package(Sides(project, template, self._choices, {}))
+            except (OutOfReachError, ConflictError, OutOfStepsError, RecursionError):
+                project.restore(before)
         if self._choices.is_in_part:
             raise RequestError(
                 f"{excerpt(template.name)} cannot be added in part, since {reason}. "
@@ -297,38 +299,25 @@ class _Addition:
         return text
 
     def _merge(self, path: str, clashes: Clashes, report: Report) -> None:
-        project, text = self._project, self._project.text(path) or ""
-        strength = 0 if self._choices.prefers_template else sys.maxsize
-        theirs = clashes.text(path)
-        merger = clashes.merger_of(path) or "flake"
+        project, template = self._project, self._template
+        text, own, theirs = project.text(path) or "", project.source(path), clashes.text(path)
+        merger, had_parts = clashes.merger_of(path) or "flake", FLAKE_PARTS in project.repositories
         if merger == "flake":
-            theirs = without_its_own_words(
-                self._template.name, theirs, project.source(path), project.limits
-            )
-        layers = [
-            OwnedLayer(project.name, 0, text, strength),
-            NamedLayer(self._template.name, 1, theirs),
-        ]
+            theirs = without_its_own_words(template.name, theirs, own, project.limits)
+        strength = 0 if self._choices.prefers_template else sys.maxsize
+        layers = [OwnedLayer(project.name, 0, text, strength), NamedLayer(template.name, 1, theirs)]
         outcome = merge_with(
-            merger, path, list[Layer](layers), Settings(layout="keep"), Budget(project.limits)
+            merger, path, [*layers], Settings(layout="keep"), Budget(project.limits)
         )
         content = outcome.content
         if merger == "flake":
-            content = without_dead_inputs(
-                content, project.source(path), self._template.source(path), project.limits
-            )
-            if "flake-parts" in _repositories(content, project.limits) - _repositories(
-                text, project.limits
-            ):
-                report.notes.append(
-                    f"{excerpt(self._template.name)} has a module with no plain form, so the flake now uses flake-parts."
-                )
+            content = without_dead_inputs(content, own, template.source(path), project.limits)
         report.take(path, outcome.record)
         if content != text:
             project.write(path, content)
             self.merged[path] = path
-
-
-def _repositories(flake: str, limits: Limits) -> set[str]:
-    source = read(Source(FLAKE, Layer("", 0, flake), 0), Budget(limits))
-    return {address_of(source, name).repository for name in inputs_of(source)}
+        if FLAKE_PARTS in project.repositories and not had_parts:
+            report.notes.append(
+                f"{excerpt(template.name)} has a module with no plain form, "
+                "so the flake now uses flake-parts."
+            )

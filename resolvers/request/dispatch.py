@@ -7,7 +7,9 @@ _IN_THE_HOUSE_FOLDER = ("env", "fmt", "packages", "shells", "pre-commit")
 
 FALLBACK = "last"
 SHELL = "shell"  # for a `shell.nix`; only `add` can tell that a file is one
-MERGER_NAMES = ("flake", *_IN_THE_HOUSE_FOLDER, "deep", "module", FALLBACK)
+FOR_NIX = ("flake", *_IN_THE_HOUSE_FOLDER, "deep", "module")
+FOR_OTHER_FORMATS = ("lock", "gitignore")
+MERGER_NAMES = (*FOR_NIX, *FOR_OTHER_FORMATS, FALLBACK)
 BY_PATH: dict[tuple[str, ...], str] = {
     ("flake.nix",): "flake",
     **{("nix", f"{name}.nix"): name for name in _IN_THE_HOUSE_FOLDER},

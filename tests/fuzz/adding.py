@@ -3,7 +3,7 @@
 import json
 
 from resolvers import InternalError, ResolveError
-from resolvers.project.lock import Inputs, Lock, LockError, merged_lock
+from resolvers.formats.lock import Inputs, Lock, LockError, merged_lock
 from resolvers.project.nix_files import Template, plan_nix_files
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from resolvers.common.text import excerpt
-from resolvers.project import lock
+from resolvers.formats import lock
+from resolvers.formats.gitignore import joined_ignores
 from resolvers.project.choices import Choices, Loss
 from resolvers.project.folders import FLAKE, Folder
-from resolvers.project.gitignore import joined_ignores
 from resolvers.project.nix_files import PROJECT
 
 from ..decoding import decoded_whole, encoded
@@ -89,7 +89,7 @@ class OtherFiles:
     def _devenv(
         self, path: str, own: bytes | None, theirs: list[tuple[str, bytes]]
     ) -> bytes | None:
-        from resolvers.project.devenv_yaml import YamlError, joined_settings  # YAML is slow to load
+        from resolvers.formats.devenv_yaml import YamlError, joined_settings  # YAML is slow to load
 
         first = theirs.pop()[1] if own is None else own
         before = text = decoded_whole(first, Path(path))

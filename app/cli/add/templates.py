@@ -1,16 +1,16 @@
 """Finds the files of a template: in a folder, in one `.nix` file, or behind a flake reference."""
 
+import codecs
 import os
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from resolvers import merger_name
+from resolvers.formats.gitignore import is_ignored
 from resolvers.project.folders import FLAKE, Folder
-from resolvers.project.gitignore import is_ignored
 from resolvers.project.kinds import as_a_flake
 from resolvers.request.dispatch import FALLBACK
-from resolvers.syntax.positions import BYTE_ORDER_MARK
 
 from .. import terminal
 from ..decoding import decoded_whole
@@ -45,7 +45,7 @@ class Template:
         if path == FLAKE and self.flake is not None:
             return self.flake
         file = self.files[path]
-        return decoded_whole(file.read_bytes(), file).removeprefix(BYTE_ORDER_MARK)
+        return decoded_whole(file.read_bytes().removeprefix(codecs.BOM_UTF8), file)
 
     def follow(self, path: str) -> str:
         """The path of the file that a link leads to."""

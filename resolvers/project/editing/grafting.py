@@ -252,16 +252,7 @@ def _add_shell(
     if own := own_shell(sides, name):
         _check_marks(own)
     elif name == "default" and entered:
-
-        def write(transplant: Transplant) -> Snippet:
-            function = transplant.code(
-                Thunk(value=default_packages(sides.theirs).then("mkShell"))
-            ).text
-            return Snippet(
-                f"{function} {{\n  inputsFrom = [ {transplant.place.write(entered)} ];\n}}", False
-            )
-
-        put_for_each_system(sides, ("devShells", name), write)
+        _add_first_shell(sides, entered)
     else:
         is_new = _definition(sides, thunk) not in sides.brought
         put_for_each_system(
@@ -271,6 +262,24 @@ def _add_shell(
             sides.brought.setdefault(definition, Symbol(SELF, ("devShells", SYSTEM, name)))
         return
     add_shell(sides, name, thunk, their_name)
+
+
+def keep_entered_package(sides: Sides) -> None:
+    """Before the flakes are merged whole, make a shell of what `nix develop` enters so far."""
+    theirs = sides.theirs.set_at(sides.theirs.own_outputs)
+    may_have_one = theirs is None or theirs.is_open or not theirs.keys().isdisjoint(_SHELLS)
+    _check_project(sides)
+    if may_have_one and not own_shell(sides, "default") and (entered := _entered_package(sides)):
+        _add_first_shell(sides, entered)
+
+
+def _add_first_shell(sides: Sides, entered: Symbol) -> None:
+    def write(transplant: Transplant) -> Snippet:
+        function = transplant.code(Thunk(value=default_packages(sides.theirs).then("mkShell")))
+        inputs = f"inputsFrom = [ {transplant.place.write(entered)} ];"
+        return Snippet(f"{function.text} {{\n  {inputs}\n}}", False)
+
+    put_for_each_system(sides, ("devShells", "default"), write)
 
 
 def _with_needs(sides: Sides, step: Callable[[], None], tries: int = _MOST_TRIES) -> None:

@@ -153,7 +153,9 @@ class _PerSystem:
     def outputs(self) -> Attrs:
         options = self._linker.set_at(self._config) or Attrs({})
         unknown = options.keys() - flake_parts.KNOWN_OPTIONS - self._declared
-        has_others = bool(unknown) or "process-compose" in options
+        shells = (x for each in SHELL_LIBRARIES for x in self._definitions(*each.option))
+        are_computed = any(x is None or x.is_open for x in map(self._linker.set_at, shells))
+        has_others = bool(unknown) or "process-compose" in options or are_computed
         entries = {name: each for name, each in options.items() if name in PER_SYSTEM}
         return Attrs(entries, is_open=options.is_open or has_others)
 

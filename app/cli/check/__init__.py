@@ -1,0 +1,1 @@
+"""`check`: tells an author which of their templates do not go together."""

@@ -1,0 +1,124 @@
+"""Merges one combination of templates as CyanPrint would, and lists what is wrong with it."""
+
+import posixpath
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from resolvers import Layer, Limits, Location, ResolveError, pipeline
+from resolvers.request.diagnostics import Code
+
+from ...refusals import message_of
+from ..failures import shown
+from ..nix import fault_of
+from .collection import Collection, Combination, File
+from .findings import DOES_NOT_EVALUATE, ERROR, UNREADABLE, Finding
+
+_MERGER_BY_NAME = {".gitignore": "gitignore", "flake.lock": "lock"}
+
+
+def findings_of(
+    collection: Collection, combination: Combination, limits: Limits, verifies: bool
+) -> list[Finding]:
+    """`verifies` has Nix evaluate the result, unless a merge is refused."""
+    members = (*collection.base, *combination)
+    merged: dict[str, str] = {}
+    findings: list[Finding] = []
+    for file in collection.files:
+        numbers = [each for each in members if each in file.versions]
+        # A smaller combination has the same versions, unless each of the last two has one.
+        is_new = sum(each in file.versions for each in combination) >= min(len(combination), 2)
+        if numbers and (is_new or verifies):
+            found = list(_merge(collection, file, numbers, limits, merged))
+            findings += found if is_new else [x for x in found if x.severity == ERROR]
+    is_refused = any(each.severity == ERROR for each in findings)
+    if verifies and not is_refused and (fault := _fault_of(collection, members, merged)):
+        message = f"The result does not evaluate:\n{fault}"
+        findings.append(Finding("flake.nix", DOES_NOT_EVALUATE, ERROR, message))
+    return findings
+
+
+def _merge(
+    collection: Collection, file: File, numbers: list[int], limits: Limits, merged: dict[str, str]
+) -> Iterator[Finding]:
+    layers = [Layer(collection.names[x], at, file.versions[x].text) for at, x in enumerate(numbers)]
+    if faults := [
+        (x, file.versions[n].fault)
+        for x, n in zip(layers, numbers, strict=True)
+        if file.versions[n].fault
+    ]:
+        yield from (
+            Finding(file.path, UNREADABLE, ERROR, y, "", (_start_of(x),)) for x, y in faults
+        )
+        return
+    if file.merger is None:
+        yield from _dropped(file, layers)
+        return
+    try:
+        outcome = pipeline.run(file.path, layers, file.settings, limits)
+    except ResolveError as error:
+        yield Finding(file.path, error.code, ERROR, message_of(error), "", error.sources)
+        return
+    if layers[1:]:
+        merged[file.path] = outcome.content
+    for each in (x for x in outcome.record.diagnostics if x.severity != "note"):
+        yield Finding(
+            file.path, each.code, each.severity, each.message, each.attribute, each.sources
+        )
+
+
+def _dropped(file: File, layers: list[Layer]) -> Iterator[Finding]:
+    *lower, highest = layers
+    if not (lost := [each for each in lower if each.content != highest.content]):
+        return
+    merger = _MERGER_BY_NAME.get(posixpath.basename(file.path))
+    merger = f"`{merger}`" if merger else "`deep` or `module`" if file.path.endswith(".nix") else ""
+    remedy = (
+        f"To merge it, map its path to {merger} in `config.mergers`."
+        if merger
+        else "Give each its own path."
+    )
+    why = "No merger takes it." if file.is_sent else "`files` does not send it to a Nix resolver."
+    message = f"The file of {shown(lost[0].template)} is replaced by that of {shown(highest.template)}. {why} {remedy}"
+    yield Finding(
+        file.path,
+        Code.FILE_DROPPED.value,
+        "loss",
+        message,
+        "",
+        tuple(map(_start_of, (lost[0], highest))),
+    )
+
+
+def _start_of(layer: Layer) -> Location:
+    return Location(layer.template, layer.layer, 1, 1)
+
+
+def _fault_of(collection: Collection, members: Combination, merged: dict[str, str]) -> str | None:
+    with TemporaryDirectory(prefix="nix-resolver-") as folder:
+        tree = Path(folder).resolve() / "project"
+        for number in members:
+            _lay(collection.folders[number], tree)
+        for path, text in merged.items():
+            (tree / path).unlink()
+            (tree / path).write_bytes(text.encode())
+        return (
+            fault_of(tree, Path(), tree.with_name("probe"))
+            if (tree / "flake.nix").exists()
+            else None
+        )
+
+
+def _lay(folder: Path, copy: Path) -> None:
+    """Copy a folder over what is there, and never through a link."""
+    if copy.is_symlink() or copy.is_file():
+        copy.unlink()
+    copy.mkdir(exist_ok=True)
+    for file in (each for each in folder.iterdir() if each.name != ".git"):
+        target = copy / file.name
+        if file.is_dir() and not file.is_symlink():
+            _lay(file, target)
+        elif (file.is_symlink() or file.is_file()) and (target.is_symlink() or not target.is_dir()):
+            target.unlink(missing_ok=True)
+            shutil.copy(file, target, follow_symlinks=False)

@@ -1,0 +1,1 @@
+"""Merges the files beside the Nix: `flake.lock`, `.gitignore` and `devenv.yaml`."""
