@@ -119,8 +119,11 @@ def explain(options: Namespace) -> int:
         content = only.content().decode(errors="replace")
         explanations = [Explanation(only.contest.path, content, FALLBACK, (), only.warnings)]
     if pattern := options.attribute:
+        patterns = pattern, f"outputs.{pattern}"
         explanations = [
-            replace(each, decisions=tuple(x for x in each.decisions if x.matches(pattern)))
+            replace(
+                each, decisions=tuple(x for x in each.decisions if any(map(x.matches, patterns)))
+            )
             for each in explanations
         ]
         if not any(each.decisions for each in explanations):

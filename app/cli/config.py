@@ -52,6 +52,10 @@ class Config:
         """Whether CyanPrint would send the path to us."""
         return self._entry(path) is not None
 
+    def goes_elsewhere(self, path: str) -> bool:
+        """Whether CyanPrint would send the path to another resolver."""
+        return not self.is_sent(path) and any(each.covers(path) for each in self._entries)
+
     def why_unmerged(self, path: str) -> str:
         if not self.is_sent(path):
             return f"{shown(self._file)} does not send it to a Nix resolver."

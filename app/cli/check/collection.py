@@ -43,7 +43,12 @@ class Collection:
     def __init__(
         self, folders: Sequence[str], base: str | None, config: Config, most_bytes: int
     ) -> None:
-        self.folders = [Path(each) for each in ([base] if base else []) + list(folders)]
+        # `templates/*` may also give the base, or a README.
+        given = [
+            *map(Path, [base] if base else []),
+            *(x for x in map(Path, folders) if not x.is_file()),
+        ]
+        self.folders = list({each.resolve(): each for each in given}.values())
         for folder in (each for each in self.folders if not each.is_dir()):
             raise UsageError(f"{shown(folder)} is not a folder. Each template is one.")
         self.names = names_of_folders(self.folders)
@@ -52,7 +57,8 @@ class Collection:
         self.files: list[File] = []
         for contest in from_folders(self.folders, None, config):
             is_merged = contest.merger not in (None, FALLBACK)
-            is_contested = contest.merger is None and contest.versions[1:]
+            is_left = contest.merger is None and not config.goes_elsewhere(contest.known_as)
+            is_contested = is_left and contest.versions[1:]
             if (is_merged or is_contested) and not all(x.is_folder for x in contest.versions):
                 versions = {
                     x.layer: _read(x, most_bytes) if is_merged else _digest(x)

@@ -77,7 +77,7 @@ def _dropped(file: File, layers: list[Layer]) -> Iterator[Finding]:
     remedy = (
         f"To merge it, map its path to {merger} in `config.mergers`."
         if merger
-        else "Give each its own path."
+        else "Make them equal, or give each its own path."
     )
     why = "No merger takes it." if file.is_sent else "`files` does not send it to a Nix resolver."
     message = f"The file of {shown(lost[0].template)} is replaced by that of {shown(highest.template)}. {why} {remedy}"
