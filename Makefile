@@ -17,6 +17,7 @@ test: .venv/has-test
 
 snapshots: .venv/has-test
 	$(BIN)/python -m tests.support.life_sized
+	$(BIN)/python -m tests.support.projects
 
 lint: .venv/has-ci
 	$(BIN)/ruff check .

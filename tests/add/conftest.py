@@ -1,8 +1,12 @@
+import json
+import os
 import subprocess
+from contextlib import contextmanager
 
 import pytest
 
-from tests.support.command import run, write
+from tests.support.command import environment, run, write
+from tests.support.server import COMMAND
 from tests.support.tools import need
 
 
@@ -48,13 +52,37 @@ class Workshop:
 
     def program(self, *command, cwd=None):
         need(command[0], {"nix": "nix-bin"}.get(command[0], command[0]))
-        environment = {"PATH": "/usr/bin:/bin", **self.variables}
+        environment = {"PATH": os.environ["PATH"], **self.variables}
         command = [need(command[0], ""), *command[1:]]
         done = subprocess.run(
             command, cwd=cwd or self.project, env=environment, capture_output=True, text=True
         )
         assert done.returncode == 0, done.stderr
         return done.stdout
+
+    def commit(self, folder="project"):
+        who = "-c", "user.name=A", "-c", "user.email=a@example.org"
+        for step in (
+            ["init", "-qb", "main"],
+            ["add", "-A"],
+            ["commit", "-qm", "-", "--allow-empty"],
+        ):
+            self.program("git", *who, *step, cwd=self.root / folder)
+
+    def gives(self, attribute):
+        """What Nix makes of an output of the project, of which it sees only what git knows."""
+        return json.loads(self.nix("eval", "--json", "--no-write-lock-file", f".#{attribute}"))
+
+    @contextmanager
+    def started(self, *arguments, **variables):
+        command = [*COMMAND, "add", *arguments]
+        options = {"cwd": self.project, "env": environment(**(self.variables | variables))}
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, **options) as process:
+            try:
+                yield process
+                process.wait(60)
+            finally:
+                process.kill()
 
     def nix(self, *arguments, cwd=None):
         features = "--extra-experimental-features", "nix-command flakes"

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support.fixtures import ROOT
 from tests.support.flakes import ARM, UTILS, X86, given_by, parts, shell, with_shell, written
 from tests.support.merging import flat
 from tests.support.nix import evaluate, value_of
@@ -34,7 +35,7 @@ def test_the_project_wins_every_disagreement_and_the_rest_adds_up(shop, wrapper,
     assert (sorted(made["tools"]), made["variables"]) == (["bun", "go"], {"MODE": "go"})
     assert (given["packages"][X86]["default"], given["formatter"][X86]) == ("go", "go")
     assert evaluate("(x: [ x.description x.inputs.nixpkgs.url ])", [merged]) == [["go", "go"]]
-    assert 'gave way description = "bun" (web)' in said
+    assert 'description = "bun" (web)' in said.partition("gave way")[2]
 
 
 def test_the_projects_own_package_set_builds_its_shell(shop):
@@ -55,7 +56,7 @@ def test_a_template_moves_to_systems_that_we_do_not_know(shop):
 
 def test_the_project_keeps_its_systems(shop):
     shop.write(project={"flake.nix": flake("go", "genAttrs")})
-    assert "keeps the project's systems" in shop.add_twice(web={"flake.nix": flake("bun")})
+    shop.add_twice(web={"flake.nix": flake("bun")})
     assert set(given_by(shop.files()["flake.nix"])[0]["devShells"]) == {X86, ARM}
 
 
@@ -160,12 +161,20 @@ def test_a_second_shim_of_flake_compat_is_not_brought_in(shop):
     assert "left alone shell.nix" in shop.add_twice(web={"shell.nix": "(import ./b { }).shellNix"})
 
 
-def test_only_a_file_that_a_second_merge_would_change_records_what_was_added(shop):
+def test_a_template_is_known_again_with_no_comment(shop):
     shop.write(project={"flake.nix": with_shell(shell("mkShell", "go"))})
     shop.add_twice(web={"flake.nix": with_shell(shell("mkShell", "bun"))})
-    assert "nix-resolver" not in shop.files()["flake.nix"]
     shop.add_twice(ops={"flake.nix": with_shell(shell("file", "jq"))})
-    assert "# Added by nix-resolver: ops " in shop.files()["flake.nix"]
+    assert "nix-resolver" not in shop.files()["flake.nix"]
+
+
+def test_the_comment_that_an_earlier_release_wrote_keeps_its_effect(shop):
+    stored = ROOT / "fixtures/stored/added"
+    text = (stored / "project/flake.nix").read_text()
+    assert "# Added by nix-resolver: ops " in text
+    # Without the comment, the tool that the owner has since removed would come back.
+    shop.write(project={"flake.nix": text.replace("pkgs.jq", "")})
+    assert "Nothing to add" in shop.add(stored / "ops").out
 
 
 @pytest.mark.parametrize("save", [lambda x: "\ufeff" + x.replace("\n", "\r\n"), str.rstrip])

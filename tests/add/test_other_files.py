@@ -31,9 +31,11 @@ def test_gitignore_gains_the_lines_that_it_lacks(shop, own, wanted):
     assert shop.files()[".gitignore"] == wanted
 
 
-def test_a_line_that_may_expose_an_ignored_file_is_said(shop):
-    shop.write(project={".gitignore": ".env\n"})
-    assert "`!.env` may show git a file" in shop.add_twice(web={".gitignore": "!.env\n"})
+def test_a_line_that_may_expose_an_ignored_file_is_said_or_left_out(shop):
+    shop.write(project={".gitignore": ".env\n*.key\n"})
+    said = shop.add_twice(web={".gitignore": "!.env\n!test.key\n"})
+    assert "`!test.key` may show git a file" in said and "pattern = !.env (web)" in said
+    assert shop.files()[".gitignore"] == ".env\n*.key\n!test.key\n"
 
 
 def test_new_files_are_marked_for_git_unless_it_ignores_them(shop):
@@ -120,3 +122,46 @@ def test_the_summary_fits_80_columns_and_cannot_drive_the_terminal(shop):
 
 def test_a_misspelt_folder_is_not_taken_for_a_flake_reference(shop):
     assert "is no folder and no file" in shop.add("../wbe", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("own", "theirs", "wanted"),
+    [
+        ("a\n\n# Logs\nlog/*\n!log/keep\n", "keep\n", "a\n\nkeep\n\n# Logs\nlog/*\n!log/keep\n"),
+        ("!.idea/a\n", ".idea/\n", ".idea/\n!/.idea/\n/.idea/*\n\n!.idea/a\n"),
+        ("*.log\n", "*.log\n!keep.log\n", "*.log\n!keep.log\n"),
+        ("build\t\n", "build\nIcon\r\r\n", "build\t\nbuild\nIcon\r\r\n"),
+    ],
+)
+def test_new_patterns_go_where_each_side_keeps_its_meaning(shop, own, theirs, wanted):
+    shop.write(project={".gitignore": own})
+    shop.add_twice(web={".gitignore": theirs})
+    assert shop.files()[".gitignore"] == wanted
+
+
+@pytest.mark.parametrize(
+    ("own", "wanted"),
+    [
+        (
+            "inputs:\n    a:\n        url: mine # pinned\n\n# Parts\nimports:\n  - ./x\n",
+            "inputs:\n    a:\n        url: mine # pinned\n    b:\n      url: b\n\n# Parts\nimports:\n  - ./x\n  - ./y\n",
+        ),
+        ("inputs: {a: {url: mine}}", "inputs:\n  a:\n    url: mine\n  b:\n    url: b\nimports:\n- ./y\n"),
+        ("# Empty\r\nimports:\r\n", "# Empty\r\nimports:\r\n- ./y\r\ninputs:\r\n  a:\r\n    url: a\r\n  b:\r\n    url: b\r\n"),
+    ],
+)  # fmt: skip
+def test_devenv_yaml_gains_inputs_and_imports_and_keeps_its_lines(shop, own, wanted):
+    shop.write(project={"devenv.yaml": own})
+    shop.add_twice(web={"devenv.yaml": "inputs: {a: {url: a}, b: {url: b}}\nimports: [./y]\n"})
+    assert shop.files()["devenv.yaml"] == wanted
+
+
+def test_a_devenv_yaml_that_is_not_yaml_is_refused(shop):
+    shop.write(project={"devenv.yaml": "a: ["}, web={"devenv.yaml": "imports: [./y]"})
+    assert "is not valid YAML" in shop.add("../web", status=1).err
+
+
+def test_rich_is_not_loaded_where_the_output_is_no_terminal(shop):
+    shop.write(web={"a": ""})
+    loaded = shop.add("../web", PYTHONPROFILEIMPORTTIME="1").err
+    assert "resolvers" in loaded and " rich" not in loaded

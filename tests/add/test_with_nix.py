@@ -57,9 +57,10 @@ def test_a_lock_that_cannot_be_read_is_left_alone_and_named(shop, lock, why, who
 
 
 def test_a_flake_reference_is_fetched_by_nix_with_no_shell(shop):
-    listing = '{ templates.go = { path = ./go; description = "Go"; }; }'
+    listing = '{ templates.go = { path = ./go; description = "Go"; welcomeText = "Run go."; }; }'
     shop.write(templates=flake(shop, listing) | {"go/go.mod": "module x"})
-    assert "Added go." in shop.add(f"path:{shop.root}/templates#go").out
+    said = shop.add(f"path:{shop.root}/templates#go").out
+    assert "Added go." in said and "welcome     Run go." in said
     assert shop.files() == {"go.mod": "module x"}
     failed = shop.add(f"path:{shop.root}/templates#$(touch planted)", status=2)
     assert "Nix could not fetch" in failed.err
@@ -96,3 +97,84 @@ def test_verify_writes_nothing_if_only_the_result_fails(shop):
 def test_verify_says_when_the_project_did_not_evaluate_either(shop):
     shop.write(project=with_check(shop, "a", 'throw "x"'), web=with_check(shop, "b", SHELL))
     assert "not verified" in shop.add("../web", "--verify").out
+
+
+def test_an_input_that_becomes_a_flake_is_one_in_the_lock_too(shop):
+    locked(shop, base=flake(shop, '{ lib = "base"; }'))
+    locked(shop, dep=flake(shop, "{ lib = all.base.lib; }", base="base"))
+    own = flake(shop, "{ lib.mine = 1; }", "inputs.dep.flake = false;", dep="dep")
+    locked(shop, project=own, web=flake(shop, "{ lib.theirs = all.dep.lib; }", dep="dep"))
+    shop.add_twice(web={})
+    given = shop.nix("eval", "--json", "--no-update-lock-file", "path:.#lib")
+    assert json.loads(given) == {"mine": 1, "theirs": "base"}
+
+
+def test_the_pin_of_another_address_is_not_taken(shop):
+    shop.write(fork=flake(shop, '{ lib = "fork"; }'), upstream=flake(shop, '{ lib = "upstream"; }'))
+    locked(shop, web=flake(shop, "{ lib.a = all.dep.lib; }", dep="upstream", new="upstream"))
+    shop.write(project=flake(shop, dep="fork"))
+    shop.add_twice(web=flake(shop, "{ lib.a = all.dep.lib; }", dep="upstream", new="fork"))
+    assert "upstream" not in shop.files().get("flake.lock", "")
+
+
+def with_followers(shop, own, follows):
+    locked(shop, base=flake(shop, '{ lib = "base"; }'))
+    locked(
+        shop, dep=flake(shop, "{ lib = all.base.lib; }", base="base"), kit=flake(shop, core="base")
+    )
+    line = f'inputs.dep.inputs.base.follows = "{follows}";'
+    locked(
+        shop,
+        project=flake(shop, **own),
+        web=flake(shop, "{ lib = all.dep.lib; }", line, dep="dep", base="base", kit="dep"),
+    )
+
+
+def test_an_input_that_follows_one_with_no_pin_is_left_for_nix_to_lock(shop):
+    with_followers(shop, {"kit": "kit"}, "base")
+    shop.write(project=flake(shop, kit="kit", base="base"))
+    shop.add_twice(web={})
+    assert shop.gives("lib") == "base"
+
+
+def test_a_follows_that_leads_nowhere_in_the_project_is_refused(shop):
+    with_followers(shop, {"kit": "kit"}, "kit/base")
+    assert "follows `kit/base`" in shop.add("../web", status=1).err
+
+
+def checking(shop, value):
+    return with_check(shop, "b", SHELL.replace("{", f"{{ x = {value};", 1))
+
+
+@pytest.mark.parametrize(
+    ("value", "files"),
+    [
+        ("self.shortRev", {}),
+        (
+            'if builtins.getEnv "HOME" == "" then throw "pure" else 1',
+            {".envrc": "use flake . --impure"},
+        ),
+    ],
+)
+def test_verify_sees_the_project_as_it_will_be_entered_once_committed(shop, value, files):
+    shop.write(project=with_check(shop, "a", SHELL), web=checking(shop, value) | files)
+    shop.commit()
+    assert "Nix evaluated" in shop.add("../web", "--verify").out
+
+
+def test_verify_sees_the_whole_repository_from_a_folder_in_it(shop):
+    own = checking(shop, "builtins.readFile ../VERSION")["flake.nix"]
+    shop.write(
+        project={"sub/flake.nix": own, "VERSION": "1"}, web=with_check(shop, "c", 'throw "no good"')
+    )
+    shop.commit()
+    assert "no good" in shop.add("../web", "--into", "sub", "--verify", status=1).err
+
+
+def test_verify_sees_no_file_that_git_will_not(shop):
+    web = checking(shop, 'builtins.readFile (builtins.concatStringsSep "/" [ self "name" ])')
+    shop.write(
+        project=with_check(shop, "a", SHELL) | {".gitignore": "name"}, web=web | {"name": ""}
+    )
+    shop.commit()
+    assert "does not evaluate" in shop.add("../web", "--verify", status=1).err

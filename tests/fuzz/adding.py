@@ -1,10 +1,13 @@
-"""What the fuzzer holds `add` to: its merge of locks, and its plan for the Nix files."""
+"""What the fuzzer holds `add` to: its merge of locks, and its edits of a project's Nix files."""
 
 import json
 
 from resolvers import InternalError, ResolveError
-from resolvers.formats.lock import Inputs, Lock, LockError, merged_lock
-from resolvers.project.nix_files import Template, plan_nix_files
+from resolvers.formats.lock import Input, Inputs, Lock, LockError, merged_lock
+from resolvers.project.choices import Choices
+from resolvers.project.folders import Folder
+from resolvers.project.nix_files import PROJECT, NixTemplate, plan_nix_files
+from tests.support.projects import FOLDERS, files_in
 
 
 def _lock(**inputs):
@@ -19,28 +22,63 @@ LOCK_SEEDS = [
     [_lock(utils={"systems": "systems"}, systems={}), _lock(parts={"lib": "systems"}, systems={})],
     [_lock(), _lock(a={"b": "b"}, b={"a": "a", "up": []}), _lock(c={"x": ["a", "b"]}, a={})],
 ]
+# The first line of each text says whose file it is, such as `template/flake.nix`.
+PROJECT_SEEDS = [
+    [
+        f"{side}/{path}\n{text}"
+        for side, folder in (("project", own), ("template", theirs))
+        for path, text in files_in(folder / side).items()
+    ]
+    for own in FOLDERS
+    for theirs in FOLDERS[-2:]
+]
 
 
 def check_locks(texts):
-    """The project's pins stay, the result is a lock, and adding the same again changes nothing."""
+    """The project's pins stay, the result is a lock, and adding the same again takes none away."""
     try:
         own, *others = [Lock(each.encode()) for each in texts]
     except LockError:
         return
-    wanted = Inputs({x for each in others for x in each.inputs}, {("utils", "nixpkgs"): ("a",)})
+    names = [x for each in others for x in each.inputs]
+    wanted = Inputs(dict.fromkeys(names, Input()), names)
     merged = Lock(merged_lock(own, others, wanted))
     assert own.inputs.items() <= merged.inputs.items()
-    assert all(merged.nodes[name] == node for name, node in own.nodes.items() if name != own.root)
+    pins = (x for x in own.inputs.values() if isinstance(x, str) and x != own.root)
+    assert all(merged.nodes[name] == own.nodes[name] for name in pins)
     assert Lock(merged_lock(merged, others, wanted)).inputs.items() >= merged.inputs.items()
 
 
 def check_addition(path, texts, limits):
+    _check({path: texts[0]}, [{path: each} for each in texts[1:]], limits)
+
+
+def check_project(texts, limits):
+    """Add a template to a project, both of several files that import each other."""
+    files = dict(each.partition("\n")[::2] for each in texts)
+    project, template = (
+        {
+            x.removeprefix(side): y
+            for x, y in files.items()
+            if x.startswith(side) and x.endswith(".nix")
+        }
+        for side in ("project/", "template/")
+    )
+    _check(project, [template], limits)
+
+
+def _check(project, templates, limits):
     """Adding the same templates again changes nothing."""
-    project = {path: texts[0]}
-    templates = [Template(f"t{n}", {path: text}) for n, text in enumerate(texts[1:])]
+
+    def changes():
+        folder = Folder(PROJECT, project.get, limits)
+        nix = [NixTemplate(Folder(f"t{n}", x.get, limits), x) for n, x in enumerate(templates)]
+        plan_nix_files(folder, nix, Choices())
+        return folder.changed
+
     try:
-        project |= plan_nix_files(project.get, templates, limits).files
-        again = plan_nix_files(project.get, templates, limits).files
+        project |= changes()
+        again = changes()
     except InternalError:
         raise
     except ResolveError:

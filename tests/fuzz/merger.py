@@ -15,7 +15,13 @@ import atheris
 with atheris.instrument_imports(include=["resolvers"]):
     from resolvers import InternalError, Layer, LimitError, Limits, ResolveError, explain, resolve
     from resolvers.pipeline import load_all
-    from tests.fuzz.adding import LOCK_SEEDS, check_addition, check_locks
+    from tests.fuzz.adding import (
+        LOCK_SEEDS,
+        PROJECT_SEEDS,
+        check_addition,
+        check_locks,
+        check_project,
+    )
 
     load_all()  # a merger is imported when it is first used, which would be too late for atheris
 
@@ -24,7 +30,7 @@ from tests.support.fixtures import FIXTURES
 from tests.support.generated import PATHS, random_layer, spell
 from tests.support.nix import parses
 
-_PATHS = [*PATHS.values(), "deep.nix", "module.nix", "flake.lock"]
+_PATHS = [*PATHS.values(), "deep.nix", "module.nix", "flake.lock", "a project"]
 _MERGERS = {"deep.nix": "deep", "module.nix": "module"}
 _SETTINGS = [
     {},
@@ -52,6 +58,8 @@ def check(data):
     texts = data[1:].decode(errors="replace").split("\f")
     if path == "flake.lock":
         check_locks(texts)
+    elif path == "a project":
+        check_project(texts, _LIMITS)
     elif settings is None:
         check_addition(path, texts, _LIMITS)
     else:
@@ -102,6 +110,8 @@ def seeds():
         yield "flake.nix", [layer.content for layer in life_sized.layers_in(folder)]
     for texts in LOCK_SEEDS:
         yield "flake.lock", texts
+    for texts in PROJECT_SEEDS:
+        yield "a project", texts
 
 
 def main(test=check):

@@ -164,3 +164,19 @@ def test_a_request_is_one_log_line_with_no_contents_and_no_control_characters():
     assert "status=422" in refused
     assert "secret" not in merged + refused
     assert "\x1b" not in error.json["error"]
+
+
+def test_warnings_come_as_data_and_the_document_says_so(server):
+    body = request(
+        "nix/env.nix", layers("{ p }: { jdk = p.a; }", "{ p }: { jdk = p.b; }"), {"odd": 1}
+    )
+    assert server.send(body).headers["Nix-Resolver-Warnings"] == "1"
+    assert server.send({"files": [FILE]}).headers["Nix-Resolver-Warnings"] == "0"
+    loss, note = server.send(body, "/api/explain").json["diagnostics"]
+    assert (loss["code"], loss["attribute"], note["severity"]) == ("value-replaced", "jdk", "note")
+    document = server.get("/openapi.json").json
+    assert (
+        "Nix-Resolver-Warnings"
+        in document["paths"]["/api/resolve"]["post"]["responses"]["200"]["headers"]
+    )
+    assert document["components"]["schemas"]["Diagnostic"]["properties"].keys() == loss.keys()

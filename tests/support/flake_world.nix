@@ -56,7 +56,11 @@ let
     "treefmt.nix" = { projectRootFile = "flake.nix"; programs.from-a-file.enable = true; };
   };
   called = arguments: module:
-    if isFunction module then module arguments else if isPath module then files.${baseNameOf module} or { } else module;
+    if isFunction module then module arguments
+    else if isPath module && builtins.pathExists module then called arguments (load module)
+    else if isPath module then files.${baseNameOf module} or { }
+    else module;
+  load = target: if isPath target then builtins.scopedImport { import = load; } target else pkgsFor;
   settings = arguments: module:
     let set = called arguments module; in
     if set ? config then (only "a module with `config`" [ "config" "imports" ] set).config // intersectAttrs { imports = 0; } set else set;
@@ -104,9 +108,12 @@ let
     let names = enabled given.hooks or { }; in
     { type = "derivation"; shellHook = "install ${toString names}"; enabledPackages = names; };
 
+  tools = [ "delve" "go_1_24" "gopls" "nodejs" "nodejs_22" "pkg-config" "pnpm" "postgresql" "ruff" "sqlite" "uv" ];
   pkgsFor = given:
     let
-      plain = pkgs: genAttrs [ "bun" "gdb" "git" "go" "hello" "hugo" "jq" "just" "ruby" ] (name: name) // {
+      plain = pkgs: genAttrs [ "bun" "gdb" "git" "go" "hello" "hugo" "jq" "just" "ruby" ] (name: name) // genAttrs tools (name: name) // {
+        inherit pkgs;
+        buildGoModule = given: pkgs.stdenv.mkDerivation (given // { nativeBuildInputs = [ pkgs.go ] ++ given.nativeBuildInputs or [ ]; });
         inherit lib mkShell;
         system = given.system or given.localSystem;
         stdenv = stdenvOf "gcc" // { hostPlatform = { inherit (pkgs) system; }; };
@@ -117,7 +124,9 @@ let
         gcc = if given ? crossSystem then "cross gcc" else "gcc";
         mkShellNoCC = mkShellOn "none";
         clangStdenv = stdenvOf "clang";
-        callPackage = file: arguments: mkShellOn (if baseNameOf file == "clang.nix" then "clang" else "gcc") arguments;
+        callPackage = file: arguments:
+          if builtins.pathExists file then load file (intersectAttrs (functionArgs (load file)) pkgs // arguments)
+          else mkShellOn (if baseNameOf file == "clang.nix" then "clang" else "gcc") arguments;
         devshell.mkShell = module: numtideShell pkgs [ module ];
         extend = overlay: pkgsFor (given // { overlays = given.overlays or [ ] ++ [ overlay ]; });
       };
@@ -201,7 +210,7 @@ let
     else if name == "overlays" then mapAttrs (_: shown "overlay") value
     else if name == "overlay" then
       let pkgs = pkgsFor { system = "x86_64-linux"; overlays = [ value ]; }; in
-      intersectAttrs (value pkgs pkgs) pkgs
+      mapAttrs shown (intersectAttrs (value pkgs pkgs) pkgs)
     else if name == "nixosModules" then mapAttrs (_: imported) value
     else if name == "nixosModule" then imported value
     else if isAttrs value then mapAttrs shown value
@@ -210,10 +219,12 @@ let
   imported = module:
     let set = called { } module; in
     if set ? imports then concatLists (foldl' (later: x: [ (imported x) ] ++ later) [ ] set.imports) else [ set ];
+  # A project in a folder gets only the inputs that it declares, under their usual names.
+  inputsOf = flake: intersectAttrs flake.inputs (libraries // { flake-parts = libraries.parts; flake-utils = libraries.utils; treefmt-nix = libraries.treefmt; });
 in
 file:
 let
-  flake = file (target: if isPath target then _: { default = mkShell { packages = [ "from a file" ]; }; } else pkgsFor);
-  self = flake.outputs (libraries // { inherit self; });
+  flake = if isPath file then load file else file (target: if isPath target then _: { default = mkShell { packages = [ "from a file" ]; }; } else pkgsFor);
+  self = flake.outputs ((if isPath file then inputsOf flake else libraries) // { inherit self; });
 in
 shown "" self

@@ -68,7 +68,8 @@ class PackageWriter:
                 if whole.path[0] == self._sides.project.nixpkgs
                 else f"pkgs-{whole.path[0]}"
             )
-            base = self._helper(whole, name, lambda: Snippet(place.write(whole)), True)
+            is_short = path != ("mkShell",)  # a shell's tools will need the name too
+            base = self._helper(whole, name, lambda: Snippet(place.write(whole)), is_short)
         return Snippet(base.atom + place.suffix(path)) if path else base
 
     def _set_with(self, whole: Symbol, overlays: Sequence[Thunk]) -> str | None:

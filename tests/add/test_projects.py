@@ -1,0 +1,169 @@
+"""`add` edits a project of several files as its owner would."""
+
+import shutil
+
+import pytest
+
+from tests.support.flakes import X86
+from tests.support.projects import FOLDERS, files_in, given_by
+
+BY_NAME = {each.name: each for each in FOLDERS}
+
+
+def start_with(shop, name, template=None):
+    shutil.copytree(BY_NAME[name] / "project", shop.project, dirs_exist_ok=True)
+    shutil.copytree(BY_NAME[template or name] / "template", shop.root / "web")
+
+
+def default_shell(project):
+    return given_by(project)["devShells"][X86]["default"]
+
+
+@pytest.mark.parametrize("name", BY_NAME)
+def test_the_result_is_its_snapshot(shop, name):
+    start_with(shop, name)
+    shop.add_twice(web={})
+    assert shop.files() == files_in(BY_NAME[name] / "expected"), "If right, `make snapshots`."
+
+
+@pytest.mark.parametrize("template", ["shell-in-a-file", "no-shell"])
+@pytest.mark.parametrize("name", BY_NAME)
+def test_both_sides_take_effect_in_the_projects_style_and_it_ships_the_same(shop, name, template):
+    start_with(shop, name, template)
+    before, theirs, text = given_by(shop.project), default_shell(shop.root / "web"), shop.files()
+    own = (
+        before.get("devShells", {}).get(X86, {}).get("default")
+        or before["packages"][X86]["default"]
+    )
+    shop.add_twice(web={})
+    after, shell = given_by(shop.project), default_shell(shop.project)
+    assert {*own["tools"], *theirs["tools"]} == set(shell["tools"])
+    assert shell["variables"] == theirs["variables"] | own["variables"]
+    assert {*" ".join(own["script"] + theirs["script"]).split()} == {
+        *" ".join(shell["script"]).split()
+    }
+    assert before["packages"][X86].items() <= after["packages"][X86].items()
+    assert after.get("overlays") == before.get("overlays")
+    assert ("ruff-format" in (after.get("formatter", {}).get(X86) or "")) == (
+        template != "no-shell"
+    )
+    assert shop.files().keys() == text.keys()
+    for word in ("flake-parts", "flake-utils", "overrideAttrs", "nix-resolver", "pyright"):
+        assert (word in "".join(shop.files().values())) == (word in "".join(text.values()))
+
+
+def shell_flake(settings, more=""):
+    return f"""{{
+  inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+  outputs = {{ self, nixpkgs }}:
+    let each = f: nixpkgs.lib.genAttrs [ "{X86}" ] (system: f nixpkgs.legacyPackages.${{system}}); in
+    {{
+      devShells = each (pkgs: {{ default = pkgs.mkShell {{ {settings} }}; }});
+      {more}
+    }};
+}}
+"""
+
+
+BUN = shell_flake('packages = [ pkgs.bun ]; MODE = "web";')
+WITH_A_PACKAGE = shell_flake(
+    "packages = [ pkgs.bun ]; NOTES = builtins.readFile ./notes;",
+    "packages = each (pkgs: { site = import ./site.nix pkgs; });",
+)
+
+
+def test_a_template_that_brings_packages_points_to_only_dev_which_leaves_them(shop):
+    start_with(shop, "shell-in-a-file")
+    files = {"flake.nix": WITH_A_PACKAGE, "site.nix": "pkgs: pkgs.hugo", "README.md": ""}
+    shop.write(site=files | {"notes": "x", ".envrc": "use flake"})
+    before = shop.files()
+    assert "--only dev" in shop.add("../site", "--diff", status=1).err
+    shop.add("../site", "--only", "dev")
+    assert shop.files().keys() - before.keys() == {"notes", ".envrc"}
+    assert shop.files()["flake.nix"] == before["flake.nix"]
+    assert default_shell(shop.project)["variables"] == {"NOTES": "x"}
+
+
+def test_exclude_reads_patterns_as_git_does_and_refuses_to_drop_what_nix_reads(shop):
+    shop.write(site=dict.fromkeys(("a.md", "keep.md", "docs/a", "src/docs", "src/b.md"), ""))
+    shop.add("../site", *("--exclude", "*.md", "--exclude", "!keep.md", "--exclude", "docs/"))
+    assert shop.files().keys() == {"keep.md", "src/docs"}
+    shop.write(site={"flake.nix": WITH_A_PACKAGE, "site.nix": "pkgs: pkgs.hugo"})
+    assert "reads site.nix" in shop.add("../site", "--exclude", "site.*", status=1).err
+
+
+@pytest.mark.parametrize(("flags", "mode"), [([], "own"), (["--prefer", "template"], "web")])
+def test_prefer_chooses_who_wins(shop, flags, mode):
+    shop.write(project={"flake.nix": shell_flake('MODE = "own";')}, web={"flake.nix": BUN})
+    shop.add("../web", *flags)
+    shell = default_shell(shop.project)
+    assert (shell["tools"], shell["variables"]) == (["bun"], {"MODE": mode})
+
+
+def test_shell_names_the_templates_shell_and_leaves_the_projects(shop):
+    start_with(shop, "shell-in-a-file")
+    shop.write(site={"flake.nix": BUN})
+    before = default_shell(shop.project)
+    shop.add("../site", "--shell", "front end")
+    shells = given_by(shop.project)["devShells"][X86]
+    assert (shells["default"], shells["front end"]["tools"]) == (before, ["bun"])
+    assert "Nothing to add" in shop.add("../site", "--shell", "front end").out
+
+
+@pytest.mark.parametrize(
+    ("path", "text"),
+    [
+        ("shell.nix", "{ pkgs ? import <nixpkgs> { } }: pkgs.mkShell { packages = [ pkgs.git ]; }"),
+        ("devenv.nix", "{ pkgs, ... }: { packages = [ pkgs.git ]; }"),
+    ],
+)
+def test_a_project_with_no_flake_gets_the_tools_in_its_file_or_is_told(shop, path, text):
+    shop.write(project={path: text})
+    shop.add_twice(web={"flake.nix": BUN, "flake.lock": "{}"})
+    assert shop.files().keys() == {path} and "[ pkgs.git pkgs.bun ]" in shop.files()[path]
+    shop.write(site={"flake.nix": WITH_A_PACKAGE})
+    assert f"{path} gained nothing" in shop.add("../site").out
+
+
+def test_a_name_keeps_the_set_that_its_with_gave_it(shop):
+    shop.write(project={"flake.nix": shell_flake("packages = with pkgs; [ git ];")})
+    lists = "packages = with pkgs; [ go ] ++ (with stdenv; [ name jq ]);"
+    shop.add_twice(web={"flake.nix": shell_flake(lists)})
+    assert default_shell(shop.project)["tools"] == ["git", "go", "gcc", "jq"]
+
+
+def test_lists_that_several_modules_define_add_up(shop):
+    start_with(shop, "no-shell", "shell-in-a-file")
+    module = "{ perSystem = _: { treefmt.settings.excludes = [ NAME ]; }; }"
+    flake = (shop.root / "web/flake.nix").read_text().replace("./nix/p", "./a.nix ./b.nix ./nix/p")
+    shop.add_twice(
+        web={"flake.nix": flake} | {f"{x}.nix": module.replace("NAME", f'"{x}.txt"') for x in "ab"}
+    )
+    assert '"a.txt" "b.txt"' in " ".join(shop.files()["flake.nix"].split())
+
+
+def test_flakes_that_are_merged_whole_keep_the_tools_of_the_default_package(shop):
+    start_with(shop, "no-shell")
+    computed = shell_flake(
+        "packages = [ pkgs.bun ];", 'checks = each (pkgs: { ${toString [ "a" ]} = 1; });'
+    )
+    assert "merged whole" in shop.add_twice(site={"flake.nix": computed})
+    assert set(default_shell(shop.project)["tools"]) == {"bun", "go", "pkg-config", "sqlite"}
+
+
+@pytest.mark.parametrize(
+    ("files", "target", "words"),
+    [
+        ({"a.nix": "import ./b.nix", "b.nix": "import ./a.nix"}, "./a.nix", "a.nix imports itself"),
+        ({"a.nix": "x: import ./a.nix x"}, "./a.nix", "a.nix imports itself"),
+        ({}, "./a.nix", "a.nix is missing"),
+        ({"a.nix": "{"}, "./a.nix", "a.nix is not valid Nix, on line 1"),
+        ({"../a.nix": "pkgs: pkgs.mkShell { }"}, "../a.nix", "../a.nix lies outside the project"),
+    ],
+)
+def test_an_import_that_cannot_be_followed_is_named_and_left(shop, files, target, words):
+    own = shell_flake("").replace("pkgs.mkShell {  }", f"import {target} pkgs")
+    shop.write(project={"flake.nix": own, **files})
+    assert words in shop.add_twice(web={"flake.nix": BUN})
+    assert f"import {target} pkgs" in shop.files()["flake.nix"]
+    assert all((shop.project / path).read_text() == text for path, text in files.items())

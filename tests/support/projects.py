@@ -1,0 +1,34 @@
+"""The life-sized projects. Run this module, as `make snapshots` does, to record them anew.
+
+Each has the folders `project` and `template`, and `expected`: the project after `add`.
+"""
+
+import shutil
+
+from tests.support.command import run
+from tests.support.fixtures import ROOT
+from tests.support.nix import evaluate
+
+FOLDERS = sorted((ROOT / "fixtures/projects").iterdir())
+
+
+def files_in(folder):
+    found = (each for each in folder.rglob("*") if each.is_file())
+    return {each.relative_to(folder).as_posix(): each.read_text() for each in sorted(found)}
+
+
+def given_by(project):
+    """The outputs of the flake in a folder, with its real files and the stand-ins for its inputs."""
+    return evaluate("(import {}/flake_world.nix)", [project / "flake.nix"])[0]
+
+
+if __name__ == "__main__":
+    from tempfile import TemporaryDirectory
+
+    for each in FOLDERS:
+        with TemporaryDirectory() as scratch:  # outside our own repository
+            shutil.copytree(each / "project", scratch, dirs_exist_ok=True)
+            print(run("add", each / "template", "--into", scratch).out)
+            shutil.rmtree(each / "expected", ignore_errors=True)
+            shutil.copytree(scratch, each / "expected")
+            (each / "expected").chmod(0o755)
