@@ -1,18 +1,27 @@
-"""Times what starts the command: the CyanPrint 4 resolver, and `add`. It needs Node and git."""
+"""Times the CyanPrint 4 resolver, `add` and `check`. It needs Node and git.
+
+The argument, if any, is a project for `add` to be timed on. It is copied, and not changed.
+"""
 
 import os
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
+from itertools import permutations
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
 from benchmarks.workload import life_sized_flakes, request, scaffold
+from resolvers import Layer, ResolveError, resolve
 
 _ROUNDS = 15
 _IGNORED_FILES = 20_000
+_TRACKED_FILES = 2_000
+_TEMPLATES = 40
+_PROJECTS = Path(__file__).parents[1] / "fixtures/projects"
 _RESOLVER = Path(__file__).parents[1] / "cyanprint4/index.mjs"
 _ENVIRONMENT = {**os.environ, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
 # Prints the milliseconds that the calls take, one after the other, as CyanPrint makes them.
@@ -48,48 +57,77 @@ def _resolver() -> None:
     )
 
 
-def _project(folder: Path, ignored_files: int) -> Path:
-    folder.mkdir()
-    for number in range(ignored_files):
-        file = folder / f"node_modules/package-{number // 20}/file-{number}.js"
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.touch()
+def _large_project(folder: Path) -> Path:
+    """A project of several Nix files, beside many that Nix never reads."""
+    shutil.copytree(_PROJECTS / "flake-parts-modules/project", folder)
+    (folder / ".gitignore").write_text("node_modules\n")
+    for top, count in (("node_modules", _IGNORED_FILES), ("src", _TRACKED_FILES)):
+        for number in range(count):
+            file = folder / f"{top}/package-{number // 20}/file-{number}.js"
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.touch()
     return folder
 
 
-def _add_ms(project: Path, flake: str) -> float:
-    shutil.rmtree(project / ".git", ignore_errors=True)
-    (project / ".envrc").unlink(missing_ok=True)
-    (project / ".gitignore").write_text("node_modules\n")
-    (project / "flake.nix").write_text(flake)
-    _run("git", "init", folder=project)
+def _add_ms(project: Path) -> float:
     began = perf_counter()
-    _run("nix-resolver", "add", "../template", folder=project)
-    return (perf_counter() - began) * 1000
+    _run("nix-resolver", "add", _PROJECTS / "no-shell/template", folder=project)
+    taken = perf_counter() - began
+    _run("git", "checkout", "--", ".", folder=project)
+    return taken * 1000
 
 
-def _add(root: Path) -> None:
-    own, theirs = life_sized_flakes(2)
-    (root / "template").mkdir()
-    for name, text in {
-        "flake.nix": theirs,
-        ".gitignore": "result\n",
-        ".envrc": "use flake\n",
-    }.items():
-        (root / "template" / name).write_text(text)
-    projects = _project(root / "bare", 0), _project(root / "full", _IGNORED_FILES)
-    rounds = [[_add_ms(each, own) for each in projects] for _ in range(_ROUNDS)]
-    bare, full = map(median, zip(*rounds, strict=True))
+def _add(root: Path, given: Path | None) -> None:
+    bare, large = root / "bare", root / "large"
+    bare.mkdir()
+    (bare / "flake.nix").write_text(life_sized_flakes(1)[0])
+    if given:
+        shutil.copytree(given, large, symlinks=True, ignore=shutil.ignore_patterns(".git"))
+    else:
+        _large_project(large)
+    for project in (bare, large):
+        _run("git", "init", folder=project)
+        _run("git", "add", "--all", folder=project)
+    rounds = [[_add_ms(bare), _add_ms(large)] for _ in range(_ROUNDS)]
+    short, long = map(median, zip(*rounds, strict=True))
     print(
-        f"`add` takes {bare:.0f} ms in a bare project, and {full:.0f} ms beside",
-        f"{_IGNORED_FILES:,} ignored files: {full / bare:.2f} times.",
+        f"`add` takes {short:.0f} ms on a bare flake, and {long:.0f} ms on",
+        f"{given.name if given else 'a large project'}: {long / short:.2f} times.",
+    )
+
+
+def _check_once(folders: list[Path]) -> tuple[float, float]:
+    """The seconds that `check` takes, and the MiB of its largest process."""
+    began, command = perf_counter(), ["nix-resolver", "check", *folders]
+    process = subprocess.Popen(command, env=_ENVIRONMENT, stdout=subprocess.DEVNULL)
+    _, _, used = os.wait4(process.pid, 0)
+    return perf_counter() - began, used.ru_maxrss / 1024
+
+
+def _check(root: Path) -> None:
+    flakes = life_sized_flakes(_TEMPLATES)
+    folders = [root / f"template-{number}" for number in range(_TEMPLATES)]
+    for folder, text in zip(folders, flakes, strict=True):
+        folder.mkdir()
+        (folder / "flake.nix").write_text(text)
+    began = perf_counter()
+    for texts in (flakes, *([each] for each in flakes), *permutations(flakes, 2)):
+        with suppress(ResolveError):
+            resolve("flake.nix", [Layer(f"t{n}", n, text) for n, text in enumerate(texts)])
+    serial = perf_counter() - began
+    (seconds, memory), (_, less) = _check_once(folders), _check_once(folders[: _TEMPLATES // 4])
+    print(
+        f"`check` takes {seconds:.1f} s for {_TEMPLATES} templates, and the same merges one by one",
+        f"{serial:.1f} s: {seconds / serial:.2f} times. Its largest process has {memory:.0f} MiB,",
+        f"and {less:.0f} MiB for a quarter of the templates.",
     )
 
 
 def main() -> None:
-    _resolver()
     with TemporaryDirectory() as folder:
-        _add(Path(folder))
+        _resolver()
+        _add(Path(folder), Path(sys.argv[1]) if sys.argv[1:] else None)
+        _check(Path(folder))
 
 
 if __name__ == "__main__":

@@ -107,7 +107,7 @@ def _beside(target: Path) -> Path:
 
 
 def _give_away(new: Path, like: Path) -> None:
-    """Give a new file the owner of the one that it replaces, or of its folder, if that is allowed."""
+    """Give a new file the owner of the one that it replaces, or of its folder, if we may."""
     wanted = like.lstat()
     if os.geteuid() == 0 or not like.is_dir():
         with suppress(OSError):

@@ -104,13 +104,13 @@ def _declared(flake: Source | None) -> dict[str, Input]:
 
 
 def _words(texts: Iterable[str]) -> frozenset[str]:
-    """The words of an address, which are the same for a URL and for the set that Nix makes of it."""
+    """The words of an address. A URL has the same as the set that Nix makes of it."""
     words = (x for each in texts for x in re.split(r"[/:?&=+]", unquote(each).lower()))
     return frozenset(words) - _NO_PART_OF_AN_ADDRESS
 
 
 def merged_lock(own: Lock, others: Sequence[Lock], wanted: Inputs) -> bytes:
-    """Return `own`, with the pins of the new inputs. The last of `others` that fits one gives it."""
+    """Return `own`, with a pin for each new input from the last of `others` that fits it."""
     nodes = deepcopy(own.nodes)
     inputs = nodes[own.root]["inputs"] = dict(own.inputs)
     for name, declared in wanted.declared.items():

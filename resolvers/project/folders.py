@@ -4,7 +4,7 @@ import posixpath
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 
-from resolvers.analysis.inputs import address_of, arguments_of_outputs, inputs_of
+from resolvers.analysis.inputs import Address, address_of, arguments_of_outputs, inputs_of
 from resolvers.common.text import excerpt
 from resolvers.pipeline import check_size
 from resolvers.project.references import Reference, references_in
@@ -104,6 +104,10 @@ class Folder:
                 found.add(path)
                 waiting += [self.follow(path), *(each.target for each in self.references(path))]
         return found
+
+    def address(self, name: str) -> Address:
+        """Find where one of the flake's inputs comes from."""
+        return address_of(self.source(FLAKE) or self.nothing, name)
 
     @property
     def repositories(self) -> set[str]:

@@ -1,4 +1,4 @@
-"""Decides what becomes of each Nix file of the templates: it is edited in, merged, copied or left."""
+"""Decides what becomes of each Nix file of a template: it is grafted, merged, copied or left."""
 
 import posixpath
 import sys
@@ -41,8 +41,9 @@ _FIRST_FLAKE = """{
   outputs =
     { nixpkgs, ... }:
     let
+      inherit (nixpkgs) lib;
       forAllSystems =
-        f: nixpkgs.lib.genAttrs nixpkgs.lib.systems.flakeExposed (system: f nixpkgs.legacyPackages.${system});
+        f: lib.genAttrs lib.systems.flakeExposed (system: f nixpkgs.legacyPackages.${system});
     in
     {
       devShells = forAllSystems (pkgs: { });
@@ -209,10 +210,10 @@ class _Addition:
         return steps
 
     def _note_problems(self, sides: Sides) -> None:
-        for folder, linker in ((self._project, sides.own), (self._template, sides.theirs)):
+        both = (self._project, sides.own_problems), (self._template, sides.theirs.problems)
+        for folder, problems in both:
             self.report.notes += [
-                f"In {excerpt(folder.name)}, {each}, so it was not followed."
-                for each in linker.problems
+                f"In {excerpt(folder.name)}, {each}, so it was not followed." for each in problems
             ]
 
     def _is_in_house_style(self) -> bool:

@@ -43,7 +43,7 @@ def test_both_sides_take_effect_in_the_projects_style_and_it_ships_the_same(shop
         *" ".join(shell["script"]).split()
     }
     assert before["packages"][X86].items() <= after["packages"][X86].items()
-    assert after.get("overlays") == before.get("overlays")
+    assert after.get("overlays", {}) == before.get("overlays", {})
     assert ("ruff-format" in (after.get("formatter", {}).get(X86) or "")) == (
         template != "no-shell"
     )

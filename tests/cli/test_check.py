@@ -52,7 +52,9 @@ def test_a_loss_is_reported_once_with_its_place_and_its_combinations(check):
     assert first["templates"] == [["jvm", "next"], ["go", "jvm", "next"]]
     assert (first["attribute"], second["templates"]) == ("jdk", [["next", "jvm"]])
     said = check("go", "jvm", "next", status=1)
-    assert "jvm/nix/env.nix:3:3: loss: value-replaced" in said and "# merge: default" in said
+    assert "jvm/nix/env.nix:3:3: loss: value-replaced" in said and "# merge: default" in " ".join(
+        said.split()
+    )
 
 
 def test_allow_accepts_a_kind_and_refuses_an_unknown_one(check):

@@ -143,6 +143,15 @@ def test_explain(server):
             {"attribute": "a", "rule": "last", "definitions": [definition | {"outcome": "kept"}]}
         ],
         "warnings": ["`config.x` is not a setting, so it was ignored."],
+        "diagnostics": [
+            {
+                "code": "setting-ignored",
+                "severity": "note",
+                "message": "`config.x` is not a setting, so it was ignored.",
+                "attribute": "",
+                "sources": [],
+            }
+        ],
     }
 
 

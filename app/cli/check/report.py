@@ -20,7 +20,9 @@ _MOST_COMBINATIONS = 3
 _MARKS = {ERROR: ("x", "red"), "loss": ("!", "yellow"), "doubt": ("?", "cyan"), "": (".", "green")}
 # For the codes whose own message says nothing of what to do.
 _REMEDIES: dict[str, str] = {
-    Code.VALUE_REPLACED: "Give the values different names, or mark the one that may lose with `# merge: default`.",
+    Code.VALUE_REPLACED: (
+        "Give the values different names, or mark the weaker one `# merge: default`."
+    ),
 }
 
 

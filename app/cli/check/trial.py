@@ -80,7 +80,8 @@ def _dropped(file: File, layers: list[Layer]) -> Iterator[Finding]:
         else "Make them equal, or give each its own path."
     )
     why = "No merger takes it." if file.is_sent else "`files` does not send it to a Nix resolver."
-    message = f"The file of {shown(lost[0].template)} is replaced by that of {shown(highest.template)}. {why} {remedy}"
+    loser, winner = shown(lost[0].template), shown(highest.template)
+    message = f"The file of {loser} is replaced by that of {winner}. {why} {remedy}"
     yield Finding(
         file.path,
         Code.FILE_DROPPED.value,

@@ -2,7 +2,10 @@
 
 import re
 
+from resolvers.syntax import tree
 from resolvers.syntax.comments import Comment, Comments, paragraphs
+from resolvers.syntax.printer.slices import Edit, line_up_to
+from resolvers.syntax.tree import Expr, SetLit
 
 # The text of a comment is no Nix, so only its looks can tell.
 _CODE = re.compile(
@@ -21,3 +24,20 @@ def dead_among(comments: Comments, in_list: bool) -> list[Comment]:
 def _is_code(comment: Comment, in_list: bool) -> bool:
     line = " ".join(comment.words).partition(" #")[0]
     return bool(_CODE.fullmatch(line) or (in_list and _ITEM.fullmatch(line)))
+
+
+def without_dead_comments(node: Expr) -> list[Edit]:
+    """Remove the lines of commented-out code between the entries of a set or a list."""
+    if type(node) is tree.ListLit:
+        runs = [*(each.notes.before for each in node.items), node.dangling]
+    elif type(node) is SetLit:
+        statements = node.source.statements.get(node.start, ())
+        runs = [*(x.notes.before for each in statements for x in each.bindings), node.dangling]
+    else:
+        return []
+    edits = []
+    for comment in (x for run in runs for x in dead_among(run, type(node) is tree.ListLit)):
+        before = line_up_to(node.source, comment.start)
+        if not before.strip() and node.start < comment.start < node.end:
+            edits.append((comment.start - len(before) - 1, comment.start + len(comment.text), ""))
+    return edits

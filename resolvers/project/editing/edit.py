@@ -109,7 +109,8 @@ def declare(sides: Sides, name: str) -> None:
     )
     function = sides.own.thunk_at(Thunk(flake.root), "outputs")
     if function and type(outputs := function.expr) is Lambda and outputs.formals is not None:
-        if not (lines and outputs.ellipsis) and name not in outputs.scope.names:
+        is_accepted = (lines and outputs.ellipsis) or name in outputs.scope.names
+        if not is_accepted:
             _accept(sides, outputs, name)
     if lines:
         merge_into_flake(

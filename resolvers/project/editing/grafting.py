@@ -226,7 +226,16 @@ def _add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
             }
         return
     elif SYSTEM in path:
-        put_for_each_system(sides, shown, write, notes_of(thunk))
+        before = dict(sides.project.changed)
+        try:
+            put_for_each_system(sides, shown, write, notes_of(thunk))
+        except OutOfReachError:
+            # The tool's settings are merged. Its check is not worth converting the flake for.
+            if path[0] != "checks" or not _is_from_a_tool(sides.theirs.value(thunk)):
+                raise
+            sides.go_back(before)
+            sides.gives_way(shown, thunk)
+            return
     else:
         put_plain(sides, path, write, notes_of(thunk))
     if type(sides.theirs.value(thunk)) is not Symbol and (definition := _definition(sides, thunk)):

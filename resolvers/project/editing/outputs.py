@@ -96,7 +96,7 @@ def settings_site(sides: Sides) -> Site:
 
 
 def body_of(sides: Sides) -> Site | None:
-    """The literal that has all outputs for one system: the one with the shells, if there are several."""
+    """The literal that has all outputs for one system. Of several, the one with the shells."""
     bodies = [each for each in sides.own.bodies if each.sites]
     bodies.sort(key=lambda x: (_remoteness(x.sites[0])[0], "devShells" not in x))
     return bodies[0].sites[-1] if bodies else None

@@ -106,7 +106,7 @@ class PackageWriter:
         )
         if type(source) is not Symbol or source.root != INPUTS or not source.path:
             return None
-        repository = linker.address(source.path[0]).repository
+        repository = linker.folder.address(source.path[0]).repository
         if any(repository in each.repositories for each in SHELL_LIBRARIES):
             return {repository}
         return rust.OVERLAY_NAMES.get(repository)

@@ -87,7 +87,7 @@ class Place:
 
     def free_name(self, wanted: str) -> str:
         """Choose a name for something new, which hides nothing that the file uses."""
-        wanted = wanted if is_identifier(wanted) else slug(self.sides.template.name)
+        wanted = wanted if is_identifier(wanted) else f"template-{slug(wanted)}"
         longer = f"{wanted}-{slug(self.sides.template.name)}"
         numbered = (f"{longer}-{number}" for number in count(2))
         names = itertools.chain([wanted, longer], numbered)
@@ -285,9 +285,8 @@ class Place:
         if root == PACKAGES and self.has_inputs():
             return self.write(Symbol(INPUTS, (path[0], "legacyPackages", SYSTEM, *path[1:])))
         if root == INPUTS and path and (function := self._names_its_inputs()):
-            if is_identifier(path[0]) and (
-                path[0] in self.parameters or path[0] not in self._taken
-            ):
+            is_free = path[0] in self.parameters or path[0] not in self._taken
+            if is_free and is_identifier(path[0]):
                 return self._take(path[0], Parameter(function)) + self.suffix(path[1:])
         if root == INPUTS and (way := self._best(lambda each: each.symbol == Symbol(SELF))):
             own = self._follow(way, (INPUTS, *path))
@@ -329,7 +328,8 @@ class Place:
             or not given.sites
         ):
             raise OutOfReachError(
-                f"{excerpt(self.site.expr.source.path)} has no way to `{dotted((symbol.root, *symbol.path))}`"
+                f"{excerpt(self.site.expr.source.path)} has no way to "
+                f"`{dotted((symbol.root, *symbol.path))}`"
             )
         if symbol.root in (INPUTS, PACKAGES, SELF):
             start = replace(symbol, path=() if symbol.root == SELF else symbol.path[:1])

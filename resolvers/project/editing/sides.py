@@ -53,6 +53,7 @@ class Sides:
         self.registry_inputs = undeclared  # the project takes these from the registry
         self._has_hooks_module = False
         self.look_again()
+        self.own_problems = self.own.problems  # later, it refers to files that are yet to be copied
 
     def look_again(self) -> None:
         """Link the project anew, once one of its files has changed."""
@@ -87,7 +88,9 @@ class Sides:
 
     def gives_way(self, path: Path, thunk: Thunk) -> None:
         """Note that one of the template's values is left out."""
-        value = text_of(thunk.expr) if thunk.expr and thunk.expr.source.path else "..."
+        known = self.theirs.value(thunk)
+        unwritten = known.root if type(known) is Symbol else "what a module makes"
+        value = text_of(thunk.expr) if thunk.expr and thunk.expr.source.path else unwritten
         self.report.losses.append(Loss(FLAKE, dotted(path), value, self.template.name))
 
     def _spelling(self, linker: Linker, symbol: Symbol) -> Symbol:

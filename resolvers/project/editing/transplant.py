@@ -15,7 +15,7 @@ from resolvers.analysis.systems import is_system
 from resolvers.common.patterns import Path
 from resolvers.common.text import excerpt
 from resolvers.project.editing.code import Snippet, commented, entry, list_of, notes_of, set_of
-from resolvers.project.editing.dead_comments import dead_among
+from resolvers.project.editing.dead_comments import without_dead_comments
 from resolvers.project.editing.packages import PackageWriter
 from resolvers.project.editing.places import Place, slug
 from resolvers.project.linking.values import (
@@ -236,7 +236,7 @@ class Transplant:
         return None
 
     def _opening(self, opened: Expr, environment: Environment) -> Snippet:
-        """Write the set of a `with`. Each package that needs more than the project's is qualified."""
+        """Write the set of a `with`. A package that needs another set is then qualified."""
         value = self._linker.evaluate(opened, environment)
         if type(value) is Symbol and value.root == PACKAGES and len(value.path) == 1:
             return self._known(replace(value, settings=None)) or self._nested(opened, environment)
@@ -274,7 +274,7 @@ class Transplant:
         return Snippet(".".join([code.atom, *keys]) + default, not default)
 
     def _check_is_brought(self, names: Sequence[Name]) -> None:
-        """See that a path from `self`, which cannot be followed, leads to no output that gave way."""
+        """See that a computed path from `self` leads to no output that gave way."""
         lost = {each.attribute for each in self._sides.report.losses}
         is_computed = not isinstance(names[1] if names[1:] else "", str)
         if self._sides.choices.only_dev or (is_computed and f"{names[0]}.{names[-1]}" in lost):
@@ -327,7 +327,7 @@ class Transplant:
 
     def _edits_below(self, node: Expr, environment: Environment) -> list[Edit]:
         outer, self._local = self._local, self._local | {each.name for each in binders_of(node)}
-        edits = _without_dead_comments(node)
+        edits = without_dead_comments(node)
         children = children_of(node)
         if type(node) is SetLit:
             children = []
@@ -394,20 +394,3 @@ class Transplant:
         before = line_up_to(self._root.source, statement.start)
         gap = " " if before.strip() else "\n" + before
         return [(statement.start, statement.end, gap.join([*inherits, *lines]))]
-
-
-def _without_dead_comments(node: Expr) -> list[Edit]:
-    """Remove the lines of commented-out code between the entries of a set or a list."""
-    if type(node) is tree.ListLit:
-        runs = [*(each.notes.before for each in node.items), node.dangling]
-    elif type(node) is SetLit:
-        statements = node.source.statements.get(node.start, ())
-        runs = [*(x.notes.before for each in statements for x in each.bindings), node.dangling]
-    else:
-        return []
-    edits = []
-    for comment in (x for run in runs for x in dead_among(run, type(node) is tree.ListLit)):
-        before = line_up_to(node.source, comment.start)
-        if not before.strip() and node.start < comment.start < node.end:
-            edits.append((comment.start - len(before) - 1, comment.start + len(comment.text), ""))
-    return edits

@@ -11,13 +11,9 @@ from resolvers.libraries import SHELL_LIBRARIES, TOOLS, flake_parts
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.libraries.tool import Tool
-from resolvers.project.linking.linker import (
-    Linker,
-    called_module,
-    for_the_system,
-    this_system,
-    united,
-)
+from resolvers.project.linking.linker import Linker, united
+from resolvers.project.linking.modules import called_module, for_the_system
+from resolvers.project.linking.symbols import selected_from
 from resolvers.project.linking.values import (
     BUILTINS,
     INPUTS,
@@ -31,6 +27,7 @@ from resolvers.project.linking.values import (
     Opaque,
     Symbol,
     ToolUse,
+    this_system,
 )
 from resolvers.syntax.tree import Chain, Other, strip_parens
 from resolvers.syntax.walk import nodes_in
@@ -72,7 +69,7 @@ def library_of_module(linker: Linker, module: Thunk) -> Tool | ShellLibrary | No
     value = linker.value(module)
     if type(value) is not Symbol or value.root != INPUTS:
         return None
-    repository = linker.address(value.path[0]).repository
+    repository = linker.folder.address(value.path[0]).repository
     libraries: list[Tool | ShellLibrary] = [*TOOLS, *SHELL_LIBRARIES]
     is_main = value.path[1:] in (("flakeModule",), ("flakeModules", "default"))
     return next((x for x in libraries if is_main and repository in x.repositories), None)
@@ -183,7 +180,7 @@ class _PerSystem:
     def _input_for_the_system(self, name: str) -> Thunk:
         def output(kind: str) -> Thunk:
             symbol = Symbol(INPUTS, (name, kind))
-            return Thunk(value=self._linker.select(symbol, str(this_system().value)))
+            return Thunk(value=selected_from(symbol, str(this_system().value), self._linker.folder))
 
         return Thunk(value=Arguments(output, ()))
 

@@ -4,43 +4,39 @@ What comes from an input stays a `Symbol`, and a call that we do not know stays 
 read only when a value in them is asked for.
 """
 
-import posixpath
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 from resolvers.analysis.evaluator import OPAQUE, Closure, Environment, Primitive, Thunk
-from resolvers.analysis.inputs import Address, address_of
 from resolvers.analysis.systems import is_list_of_systems, is_system
-from resolvers.common.patterns import Path
 from resolvers.common.text import excerpt
 from resolvers.engine.compose.joiners import joiner_named_by
 from resolvers.engine.model.scoped import let_bindings_of
 from resolvers.flake.read.probe import Probe
-from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.libraries.tool import Tool
-from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.folders import Folder
+from resolvers.project.linking.paths import sum_of, value_of_path
+from resolvers.project.linking.symbols import selected_from
 from resolvers.project.linking.values import (
     BUILTINS,
     INPUTS,
-    LIB,
+    LOOP,
     NO_ENTRIES,
-    PACKAGES,
     SELF,
-    SYSTEM,
     Arguments,
     Attrs,
     Entry,
     File,
     ListItems,
-    LoopSystem,
     Modelled,
     Opaque,
     PackageSettings,
     Site,
     Symbol,
     ToolUse,
+    key_in,
     site_of,
 )
 from resolvers.request.layers import Layer
@@ -50,9 +46,6 @@ from resolvers.syntax.tree import Binder, Expr, Name, Role, Scope, SetLit, Sourc
 
 _STEPS = 400_000
 _MOST_ALIASES = 16
-_LOOP = LoopSystem("x86_64-linux")
-_SYSTEM_OF_PACKAGES = ("stdenv", "hostPlatform", "buildPlatform", "system")
-_PLAIN_SETTINGS = {"system", "localSystem", "overlays", "config"}
 _MAKE_NO_DIFFERENCE = ("mkDefault", "mkForce", "mkOverride", "mkBefore", "mkAfter")
 _BEING_FORCED = Opaque()
 
@@ -61,7 +54,7 @@ Model = tuple[int, Callable[..., object]]
 
 
 class Linker(Probe):
-    """The evaluation of one folder. `models` has the functions that it knows, by their last name."""
+    """The evaluation of one folder. `models` has the known functions, by their last name."""
 
     def __init__(self, folder: Folder, models: Mapping[str, Model]) -> None:
         super().__init__(Binder("system", Role.PARAMETER, folder.nothing, 0, Scope(None)), _STEPS)
@@ -74,7 +67,7 @@ class Linker(Probe):
         self.option_shells: dict[str, tuple[ShellLibrary, Thunk]] = {}  # with their modules
         self.per_system_options: Attrs | None = None  # the `config` of flake-parts' `perSystem`
         self.problems: dict[str, None] = {}
-        # Whether a package that this overlay defines counts as that definition, and not by its name.
+        # Whether a package of this overlay counts as its definition, and not by its name.
         self.sees_into: Callable[[Thunk], bool] = lambda _: False
         self.bare_modules: dict[Expr, Arguments] = {}  # those that are no function, but could be
         self._overlays: dict[Thunk, Attrs | None] = {}
@@ -132,18 +125,18 @@ class Linker(Probe):
     def items(self, thunk: Thunk) -> list[Thunk] | None:
         """The items of a list. A list of systems, and an opaque one, has the one of the loop."""
         value = self.force(thunk)
-        if isinstance(value, list) and not any(is_system(self._text(each)) for each in value):
+        if isinstance(value, list) and not any(is_system(self.text(each)) for each in value):
             return value
         is_systems = isinstance(value, list | Symbol) or bool(
             thunk.expr and is_list_of_systems(thunk.expr)
         )
         is_from_a_call = type(value) is Opaque and value.callee in ("filter", "import")
-        return [Thunk(value=_LOOP)] if is_systems or is_from_a_call else None
+        return [Thunk(value=LOOP)] if is_systems or is_from_a_call else None
 
     def set_in(self, thunk: Thunk) -> dict[str, Thunk] | None:
         value = self.force(thunk)
         if type(value) is Symbol and value.path[-1:] == ("legacyPackages",):
-            return {_LOOP: Thunk(value=self.select(value, _LOOP))}
+            return {LOOP: Thunk(value=selected_from(value, LOOP, self.folder))}
         return self.attributes(value)
 
     def later(self, function: Thunk, *arguments: Thunk) -> Thunk:
@@ -183,7 +176,7 @@ class Linker(Probe):
             case tree.With() if expr.scope.names and type(expr.environment) is SetLit:
                 return self.evaluate(expr.body, self._bind(expr.environment, environment))
             case tree.Other(kind="path"):
-                return self._path(expr)
+                return value_of_path(expr)
             case tree.ListLit():
                 return ListItems(
                     [Thunk(x.value, environment) for x in expr.items], Site(expr, environment)
@@ -191,12 +184,12 @@ class Linker(Probe):
             case tree.Other(kind="int"):
                 return int(expr.text)
             case tree.Chain(operator="+"):
-                return self._sum([self.evaluate(each, environment) for each in expr.operands])
+                return sum_of([self.evaluate(each, environment) for each in expr.operands])
             case tree.Str() if expr.splices:
                 parts = (
                     x if isinstance(x, str) else self.evaluate(x, environment) for x in pieces(expr)
                 )
-                return self._sum([each for each in parts if each != ""])
+                return sum_of([each for each in parts if each != ""])
             case tree.Apply() if joiner_named_by(expr.function):
                 return self._composed(expr, environment)
         value = super().evaluate(expr, environment)
@@ -226,7 +219,7 @@ class Linker(Probe):
     def follow(
         self, expr: tree.Select, environment: Environment
     ) -> tuple[Thunk | None, Sequence[Name]]:
-        """Follow a selection as far as the files show. Return what it reaches, and the names left."""
+        """Follow a selection as far as the files show. Return its end, and the names left."""
         base = strip_parens(expr.base)
         thunk = (
             self.meaning(base, environment) if type(base) is tree.Var else Thunk(base, environment)
@@ -249,32 +242,11 @@ class Linker(Probe):
             if own := self.thunk_at(self.own_outputs, name):
                 return own
         if type(value) is Symbol:
-            return self._from_an_overlay(value, name) or Thunk(value=self.select(value, name))
+            return self._from_an_overlay(value, name) or Thunk(
+                value=selected_from(value, name, self.folder)
+            )
         attributes = self.attributes(value) or NO_ENTRIES
         return attributes.get(key_in(attributes, name))
-
-    def select(self, symbol: Symbol, name: str) -> object:
-        """Select from a symbol, and give the one spelling to what has several."""
-        found = symbol.then(SYSTEM if is_system(name) else name)
-        root, path = found.root, found.path
-        if (root, path) in ((INPUTS, (SELF,)), (SELF, (INPUTS,))):
-            return Symbol(name)
-        if root == INPUTS and len(path) > 1 and self._is_package_input(path):
-            if path[1:] == ("legacyPackages", SYSTEM):
-                return Symbol(PACKAGES, path[:1])
-        if root == INPUTS and path[1:2] == (LIB,) and path[2:] != ("nixosSystem",):
-            if "nixpkgs" in self.address(path[0]).repository and not path[3:]:
-                return Symbol(LIB, path[2:])
-        if root == LIB and path == ("nixosSystem",):
-            return Symbol(INPUTS, (self.folder.nixpkgs, LIB, name))
-        if root == PACKAGES and path[1:] in ((LIB,), (PACKAGES,)):
-            return Symbol(LIB) if name == LIB else symbol
-        if root == PACKAGES and name == "system" and set(path[1:]) <= set(_SYSTEM_OF_PACKAGES):
-            return _LOOP
-        if root == GIT_HOOKS.title and path[:1] == ("config",) and len(path) == 2:
-            if name in (*GIT_HOOKS.exposed, "installationScript", GIT_HOOKS.result):
-                return Symbol(root, () if name == GIT_HOOKS.result else (name,))
-        return found
 
     def inside(self, site: Site) -> Site:
         """Step into the parentheses, `let` and `with` around a value."""
@@ -303,9 +275,6 @@ class Linker(Probe):
             thunk = found
         return thunk
 
-    def address(self, name: str) -> Address:
-        return address_of(self.folder.source(FLAKE) or self.folder.nothing, name)
-
     def call_once(self, function: object, argument: Thunk) -> object:
         if isinstance(function, Closure | Primitive):
             return super().call_once(function, argument)
@@ -314,7 +283,7 @@ class Linker(Probe):
             arguments, function = (*function.arguments, argument), function.function
         call = Opaque(None, function, arguments)
         is_an_input = type(function) is Symbol and function.root == INPUTS and not function.path[1:]
-        name = self.address(call.callee).repository if is_an_input else call.callee
+        name = self.folder.address(call.callee).repository if is_an_input else call.callee
         arity, run = self._models.get(name, (0, None))
         result = run(self, function, *arguments) if run and arity in (0, len(arguments)) else OPAQUE
         return call if result is OPAQUE or result is None else result
@@ -333,24 +302,6 @@ class Linker(Probe):
             self.problems[f"{excerpt(path)} imports itself"] = None
         return self.force(thunk)
 
-    def packages_from(self, name: str, given: Thunk) -> object:
-        """The package set that `import INPUT given` is, if it is one for the system of the loop."""
-        arguments = self.attributes(self.force(given))
-        if arguments is None or arguments.is_open or not arguments.keys() <= _PLAIN_SETTINGS:
-            return OPAQUE
-        systems = [arguments[each] for each in ("system", "localSystem") if each in arguments]
-        if not all(is_system(self._text(self.thunk_at(x, "system") or x)) for x in systems):
-            return OPAQUE
-        overlays = self.force(arguments["overlays"]) if "overlays" in arguments else []
-        config = arguments.get("config")
-        if not isinstance(overlays, list):
-            return OPAQUE
-        site = arguments.sites[0] if arguments.sites else None
-        settings = PackageSettings(
-            tuple(overlays), None if self.set_at(config) == {} else config, site
-        )
-        return Symbol(PACKAGES, (name,), settings)
-
     def note_call_of(self, tool: Tool, settings: Thunk, function: Symbol) -> None:
         """Note a call of a tool, which is the `Apply` that is being evaluated."""
         if not any(x.settings[0].expr is settings.expr for x in self.tools if x.settings):
@@ -364,7 +315,7 @@ class Linker(Probe):
         return self.later(Thunk(function), Thunk(value=given))
 
     def _composed(self, call: tree.Apply, environment: Environment) -> object:
-        """Read what an earlier merge has composed as its sides, of which the last is the owner's."""
+        """Read what an earlier merge has composed. Its last side is the owner's."""
         sides = self.evaluate(call.arguments[-1], environment)
         if not isinstance(sides, list):
             return sides  # `withDefaultShell`
@@ -394,36 +345,13 @@ class Linker(Probe):
                 return own[name]
         return None
 
-    def _is_package_input(self, path: Path) -> bool:
-        address = self.address(path[0])
-        return address.is_nixpkgs or path[0] == "nixpkgs"
-
     def _is_closed(self, thunk: Thunk | None) -> bool:
         attributes = self.attributes(self.force(thunk)) if thunk else None
         return attributes is not None and not attributes.is_open
 
-    def _text(self, thunk: Thunk) -> str | None:
+    def text(self, thunk: Thunk) -> str | None:
         value = self.force(thunk)
         return value if isinstance(value, str) else None
-
-    def _path(self, path: tree.Other) -> object:
-        if path.text.startswith("<"):
-            return Symbol(INPUTS, (path.text.strip("<>"),))
-        if path.text.startswith(("/", "~")) or path.children[1:]:
-            return OPAQUE
-        folder = posixpath.dirname(path.source.path)
-        return File(posixpath.normpath(posixpath.join(folder, path.text)))
-
-    def _sum(self, parts: list[object]) -> object:
-        first, *rest = parts or [""]
-        if not rest and isinstance(first, str):
-            return first
-        if not all(isinstance(each, str) for each in rest):
-            return OPAQUE
-        tail = "".join(map(str, rest))
-        if rest and (type(first) is File or first == Symbol(SELF)):
-            return File(posixpath.normpath((first.path if type(first) is File else ".") + tail))
-        return first + tail if isinstance(first, str) else OPAQUE
 
     def _set(self, literal: SetLit, environment: Environment) -> object:
         inner = self._bind(literal, environment) if literal.scope else environment
@@ -465,18 +393,6 @@ class Linker(Probe):
 _NOT_YET = Site(Expr(Source("", Layer("", 0, ""), 0), 0, 0), {})
 
 
-def key_in(attributes: Collection[str], name: str) -> str:
-    """The key under which a set has a name. One system stands for any that the set has."""
-    if name in attributes or not (name == SYSTEM or is_system(name)):
-        return name
-    systems = [each for each in attributes if is_system(each)]
-    return _LOOP if _LOOP in systems else next(iter(systems), name)
-
-
-def this_system() -> Thunk:
-    return Thunk(value=_LOOP)
-
-
 def united(linker: Linker, thunks: Sequence[Thunk]) -> object:
     """Unite sets at every depth, as a module system would."""
     sets = [linker.attributes(linker.value(each)) for each in thunks]
@@ -496,28 +412,8 @@ def united(linker: Linker, thunks: Sequence[Thunk]) -> object:
 
 
 def _added_up(linker: Linker, thunks: Sequence[Thunk]) -> object:
-    """Join lists. Of several other values, which of them counts is unknown unless they are equal."""
+    """Join lists. Several other values are opaque unless they are equal."""
     values = [linker.value(each) for each in thunks]
     if values[1:] and all(isinstance(each, list) for each in values):
         return [x for each in values if isinstance(each, list) for x in each]
     return linker.force(thunks[-1]) if all(each == values[-1] for each in values) else Opaque()
-
-
-def for_the_system(outputs: Attrs) -> Attrs:
-    """Turn the outputs for one system into a flake's: `NAME` becomes `NAME.SYSTEM`."""
-    entries = {name: Thunk(value=Attrs({_LOOP: each})) for name, each in outputs.items()}
-    return Attrs(entries, is_open=outputs.is_open)
-
-
-def called_module(linker: Linker, module: Thunk, arguments: Arguments) -> Attrs | None:
-    """The set that a module gives. It may be a set, a function or a path to either."""
-    value = linker.value(module)
-    value = linker.imported(value) if type(value) is File else value
-    if type(value) is Closure:
-        return linker.attributes(linker.call(value, Thunk(value=arguments)))
-    if type(value) is Attrs and value.sites:
-        source = value.sites[0].expr.source
-        is_a_file = module.expr is None or module.expr.source is not source
-        if (root := source.root if is_a_file else module.expr) and not root.is_built:
-            linker.bare_modules[root] = arguments
-    return linker.attributes(value)

@@ -5,19 +5,15 @@ from dataclasses import replace
 from functools import partial
 
 from resolvers.analysis.evaluator import OPAQUE, Closure, Primitive, Thunk
+from resolvers.analysis.systems import is_system
 from resolvers.flake.read.probe import LIBRARY
 from resolvers.libraries import TOOLS
 from resolvers.libraries.tool import Tool
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.frameworks import blueprint, mk_flake
-from resolvers.project.linking.linker import (
-    Linker,
-    Model,
-    called_module,
-    for_the_system,
-    this_system,
-    united,
-)
+from resolvers.project.linking.linker import Linker, Model, united
+from resolvers.project.linking.modules import called_module, for_the_system
+from resolvers.project.linking.symbols import selected_from
 from resolvers.project.linking.values import (
     INPUTS,
     LIB,
@@ -29,8 +25,10 @@ from resolvers.project.linking.values import (
     Opaque,
     PackageSettings,
     Symbol,
+    this_system,
 )
 
+_PLAIN_SETTINGS = {"system", "localSystem", "overlays", "config"}
 _PASSED_TO_TOOLS = ("pkgs", "lib")
 
 
@@ -67,10 +65,29 @@ def _import_with(linker: Linker, function: Symbol, target: Thunk, given: Thunk) 
     """`import nixpkgs { ... }`. Outside a flake, whatever is fetched and so called is nixpkgs."""
     source = linker.force(target)
     if type(source) is Symbol and source.root == INPUTS and len(source.path) == 1:
-        is_nixpkgs = linker.address(source.path[0]).is_nixpkgs or source.path == ("nixpkgs",)
-        return linker.packages_from(source.path[0], given) if is_nixpkgs else OPAQUE
+        is_nixpkgs = linker.folder.address(source.path[0]).is_nixpkgs or source.path == ("nixpkgs",)
+        return _packages_from(linker, source.path[0], given) if is_nixpkgs else OPAQUE
     is_pinned = linker.own_outputs is None and type(source) is Opaque
-    return linker.packages_from(linker.folder.nixpkgs, given) if is_pinned else OPAQUE
+    return _packages_from(linker, linker.folder.nixpkgs, given) if is_pinned else OPAQUE
+
+
+def _packages_from(linker: Linker, name: str, given: Thunk) -> object:
+    """The package set that `import INPUT given` is, if it is one for the system of the loop."""
+    arguments = linker.attributes(linker.force(given))
+    if arguments is None or arguments.is_open or not arguments.keys() <= _PLAIN_SETTINGS:
+        return OPAQUE
+    systems = [arguments[each] for each in ("system", "localSystem") if each in arguments]
+    if not all(is_system(linker.text(linker.thunk_at(x, "system") or x)) for x in systems):
+        return OPAQUE
+    overlays = linker.force(arguments["overlays"]) if "overlays" in arguments else []
+    config = arguments.get("config")
+    if not isinstance(overlays, list):
+        return OPAQUE
+    site = arguments.sites[0] if arguments.sites else None
+    settings = PackageSettings(
+        tuple(overlays), None if linker.set_at(config) == {} else config, site
+    )
+    return Symbol(PACKAGES, (name,), settings)
 
 
 def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> object:
@@ -80,7 +97,7 @@ def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk)
     packages = replace(function, path=function.path[:1])
 
     def lookup(name: str) -> Thunk:
-        return own.get(name) or Thunk(value=linker.select(packages, name))
+        return own.get(name) or Thunk(value=selected_from(packages, name, linker.folder))
 
     value = linker.imported(value) if type(value) is File else value
     if type(value) is not Closure:
@@ -148,7 +165,7 @@ def _tool(tool: Tool, linker: Linker, function: Symbol, *arguments: Thunk) -> ob
     if function.root != INPUTS:
         return OPAQUE
     own = linker.set_at(arguments[-1]) if tool.own_setting else None
-    is_known = linker.address(function.path[0]).repository in tool.repositories
+    is_known = linker.folder.address(function.path[0]).repository in tool.repositories
     if tool.own_setting and not (is_known or tool.own_setting in (own or ())):
         return OPAQUE
     linker.note_call_of(tool, arguments[-1], function)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from resolvers.analysis.evaluator import Environment, Thunk
+from resolvers.analysis.systems import is_system
 from resolvers.common.data import frozen, mutable
 from resolvers.common.patterns import Path
 from resolvers.libraries.tool import Tool
@@ -27,6 +28,9 @@ class Site(NamedTuple):
 
 class LoopSystem(str):
     """The system that a loop passes. Any real name will do, so that `self.packages` has it."""
+
+
+LOOP = LoopSystem("x86_64-linux")
 
 
 class File(NamedTuple):
@@ -80,7 +84,7 @@ class Arguments:
 
 @mutable
 class Opaque:
-    """A value that linking cannot see into. For a call, the `function` and `arguments` are known."""
+    """A value that linking cannot see into. Of a call, it knows the function and arguments."""
 
     site: Site | None = None
     function: object = None
@@ -140,8 +144,20 @@ class Modelled(NamedTuple):
 
 
 class OutOfReachError(Exception):
-    """The edit cannot be made in the files where things live. The message says what is in the way."""
+    """The edit cannot be made where its thing lives. The message says what is in the way."""
 
 
 def site_of(thunk: Thunk) -> Site | None:
     return Site(thunk.expr, thunk.environment) if thunk.expr else None
+
+
+def key_in(attributes: Collection[str], name: str) -> str:
+    """The key under which a set has a name. One system stands for any that the set has."""
+    if name in attributes or not (name == SYSTEM or is_system(name)):
+        return name
+    systems = [each for each in attributes if is_system(each)]
+    return LOOP if LOOP in systems else next(iter(systems), name)
+
+
+def this_system() -> Thunk:
+    return Thunk(value=LOOP)

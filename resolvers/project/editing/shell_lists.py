@@ -1,0 +1,243 @@
+"""Adds the tools that the project's shell lacks to the list where its owner would put them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.common.patterns import Path, dotted
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.schema import Context, Schema
+from resolvers.nixpkgs.fields import IN_ORDER
+from resolvers.project.editing.code import Snippet, commented, entry, list_of, set_of
+from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.places import Place
+from resolvers.project.editing.shell_parts import (
+    LinkedShell,
+    Part,
+    linked_shell,
+    operands_of_list,
+    parts_of,
+)
+from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.transplant import Transplant
+from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.values import (
+    PACKAGES,
+    SYSTEM,
+    Attrs,
+    Entry,
+    Opaque,
+    OutOfReachError,
+    Site,
+    Symbol,
+)
+from resolvers.shells.builders import CRANES
+from resolvers.shells.shell import TOOL_LISTS, VENV, items_of
+from resolvers.shells.tools import warn_of_two_versions
+from resolvers.syntax.tree import Expr, ListLit, Var, last_name
+from resolvers.syntax.walk import nodes_in
+
+LISTS = ("inputsFrom", *TOOL_LISTS, "propagatedBuildInputs", "propagatedNativeBuildInputs")
+
+
+_WITH_PACKAGES = {"withPackages", "ghcWithPackages"}
+
+
+_HOUSE_LISTS = "nix/env.nix"
+
+
+def _warn_of_two_versions(definitions: list[Definition], context: Context) -> None:
+    warn_of_two_versions([x for each in definitions for x in items_of(each.value)], context)
+
+
+_TOOLS = replace(IN_ORDER, prepare=_warn_of_two_versions)
+
+
+# Finds the project's shell anew, since each edit gives new trees.
+Find = Callable[[], LinkedShell | None]
+
+
+def found_by(find: Find) -> LinkedShell:
+    if (shell := find()) is None or not shell.settings.sites:
+        raise OutOfReachError("the project's shell is not in sight")
+    return shell
+
+
+def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[str, list[Part]]:
+    """Sort what the project lacks of the template's lists, by the list that it goes into."""
+    present = _Present(sides)
+    for path in own.library.tools if own.library else [(each,) for each in LISTS]:
+        listed = sides.own.thunk_at(Thunk(value=own.settings), *path)
+        for part in parts_of(sides.own, listed) if listed else ():
+            present.add(sides.own, path[-1], part)
+    on_path = [each for each in TOOL_LISTS if each in own.settings]
+    if "strictDeps" in own.settings or own.builder in CRANES:
+        on_path = ["packages"]
+    new: dict[str, list[Part]] = {}
+    for name in (each for each in shell.settings if each in LISTS):
+        target = (on_path or ["packages"])[0] if name in TOOL_LISTS[:2] else name
+        for part in parts_of(sides.theirs, shell.settings[name]):
+            if present.add(sides.theirs, name, part):
+                new.setdefault(target, []).append(part)
+    return new
+
+
+class _Present:
+    """The tools that a shell has, in whichever of its lists and however they are spelt."""
+
+    def __init__(self, sides: Sides) -> None:
+        self._number = sides.fingerprints.of_thunk
+        self._tools: set[tuple[bool, int]] = set()
+        self._environments: list[set[str]] = []
+
+    def add(self, linker: Linker, name: str, part: Part) -> bool:
+        """Note a part of the list of this name, and say whether it has anything new."""
+        expr, environment = part.site
+        is_a_list = type(expr) is ListLit and not part.is_item
+        values = (
+            [each.value for each in expr.items] if type(expr) is ListLit and is_a_list else [expr]
+        )
+        tools = {
+            (name == "inputsFrom", self._number(linker, Thunk(x, environment))) for x in values
+        }
+        names = _names_with(linker, part)
+        is_there = tools <= self._tools or (names and any(names <= x for x in self._environments))
+        self._tools |= tools
+        self._environments.append(names)
+        return not is_there
+
+
+def needs_the_whole_shell(sides: Sides, own: LinkedShell, lists: Mapping[str, list[Part]]) -> bool:
+    """Whether a tool of one side changes how one of the other, or a script, has to be written."""
+    theirs = {_kind(sides.theirs, x) for each in lists.values() for x in each}
+    mine = {
+        _kind(sides.own, x)
+        for name in TOOL_LISTS
+        if name in own.settings
+        for x in parts_of(sides.own, own.settings[name])
+    }
+    return VENV in theirs | mine or bool(theirs & mine & _WITH_PACKAGES)
+
+
+def _kind(linker: Linker, part: Part) -> str:
+    if any(last_name(each) == VENV for each in nodes_in(part.site.expr)):
+        return VENV
+    value = linker.evaluate(*part.site)
+    return (
+        value.callee
+        if type(value) is Opaque
+        else value.path[-1]
+        if type(value) is Symbol and value.path
+        else ""
+    )
+
+
+def _names_with(linker: Linker, part: Part) -> set[str]:
+    """The names of a `withPackages`: its interpreter's, and those of the packages that it lists."""
+    value = linker.evaluate(*part.site)
+    if not (
+        type(value) is Opaque and value.callee in _WITH_PACKAGES and type(value.function) is Symbol
+    ):
+        return set()
+    chosen = linker.definition_of(value.arguments[0]).expr
+    lists = [each for each in nodes_in(chosen) if type(each) is ListLit] if chosen else []
+    names = {last_name(x.value) or x.value.text for each in lists for x in each.items}
+    return names and {dotted(value.function.path[1:]), *names}
+
+
+def add_tools(sides: Sides, find: Find, name: str, parts: list[Part], path: Path) -> bool:
+    """Add items to a list literal that only this shell has. False if it has no such list."""
+    if not (site := _list_site(sides, found_by(find), name, path)):
+        return False
+    if site.expr.source.path.endswith(_HOUSE_LISTS):
+        _register(sides, site, parts)
+        site = _list_site(sides, found_by(find), name, path) or site
+    make(sides, site, Edit(lambda x: list_code(x, parts), _TOOLS, (*path, name)))
+    return True
+
+
+def append_lists(sides: Sides, shell: LinkedShell, name: str, parts: list[Part]) -> bool:
+    """Add computed lists as the template has them. False if the shell has nowhere for them."""
+    own = shell.settings.get(name)
+    if any(each.is_item for each in parts) or type(own) is not Entry or own.expr is None:
+        return False
+    if own.written is None or own.written.inherits:
+        return False
+    site = sides.own.inside(Site(own.expr, own.environment))
+    make(sides, site, Edit(lambda x: list_code(x, parts), appends=True))
+    return True
+
+
+def _list_site(sides: Sides, shell: LinkedShell, name: str, path: Path) -> Site | None:
+    linker = sides.own
+    if name not in shell.settings:
+        return None
+
+    def literals(thunk: Thunk, is_followed: Callable[[Expr], bool]) -> list[Site]:
+        return [x for x in operands_of_list(linker, thunk, is_followed) if type(x.expr) is ListLit]
+
+    listed = shell.settings[name]
+    own = literals(listed, lambda _: False) or literals(
+        listed,
+        lambda x: type(x) is Var and bool(x.binder and x.binder.binding and x.binder.uses == 1),
+    )
+    if own:
+        return own[-1]
+    shells = linker.set_at(sides.own_output("devShells", SYSTEM)) or Attrs({})
+    others = filter(
+        None, (linked_shell(linker, each) for key, each in shells.items() if key != path[-1])
+    )
+    shared = {
+        x.expr
+        for y in others
+        for z in TOOL_LISTS
+        if z in y.settings
+        for x in literals(y.settings[z], lambda _: True)
+    }
+    categories = (
+        x for x in literals(listed, lambda _: True) if x.expr.source.path.endswith(_HOUSE_LISTS)
+    )
+    return next((each for each in categories if each.expr not in shared), None)
+
+
+def _register(sides: Sides, category: Site, parts: list[Part]) -> None:
+    """In house style, name each new package in the sub-block that has nixpkgs' packages."""
+    wanted = Symbol(PACKAGES, (sides.project.nixpkgs,))
+    registry = sides.own.attributes(next(iter(Place(sides, category).opened()), None))
+    blocks = [x for x in (registry.sites if registry else ()) if Place(sides, x).opens(wanted)]
+    values = (sides.theirs.evaluate(*each.site) for each in parts)
+    plain = [
+        x
+        for x in values
+        if type(x) is Symbol
+        and not (x.settings and x.settings.config)
+        and all(map(sides.theirs.sees_into, x.settings.overlays if x.settings else ()))
+    ]
+    paths = (sides.in_the_project(each).after(wanted) or () for each in plain)
+    names = [x[0] for x in paths if len(x) == 1 and x[0] not in (registry or ())]
+    if blocks and names:
+
+        def write(transplant: Transplant) -> Snippet:
+            return set_of(
+                entry([x], Snippet(transplant.place.write(wanted.then(x)))) for x in names
+            )
+
+        make(sides, blocks[-1], Edit(write, Schema()))
+
+
+def list_code(transplant: Transplant, parts: Sequence[Part]) -> Snippet:
+    operands = []
+    for is_item, run in groupby(parts, lambda each: each.is_item):
+        codes = [(transplant.at(each.site), each.notes) for each in run]
+        if is_item:
+            lines = (
+                commented(code.margin + code.atom, notes, in_list=True) for code, notes in codes
+            )
+            operands.append(list_of(lines).text)
+        else:
+            operands += [
+                f"\n{x.margin}{x.atom if x.text.startswith(('if ', 'with ')) else x.text}"
+                for x, _ in codes
+            ]
+    return Snippet(" ++ ".join(operands), len(operands) == 1)
