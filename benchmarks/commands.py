@@ -98,7 +98,7 @@ def _add(root: Path, given: Path | None) -> None:
 
 def _check_once(folders: list[Path]) -> tuple[float, float]:
     """The seconds that `check` takes, and the MiB of its largest process."""
-    began, command = perf_counter(), ["nix-resolver", "check", *folders]
+    began, command = perf_counter(), ["nix-resolver", "check", *map(str, folders)]
     process = subprocess.Popen(command, env=_ENVIRONMENT, stdout=subprocess.DEVNULL)
     _, _, used = os.wait4(process.pid, 0)
     return perf_counter() - began, used.ru_maxrss / 1024

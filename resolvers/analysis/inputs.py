@@ -1,6 +1,7 @@
 """Reads where a flake's inputs come from, as far as its `inputs` say."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -54,7 +55,7 @@ def share_inputs(sources: Sequence[Source]) -> None:
     """Let each layer know the inputs that only others declare, as a partial layer needs to."""
     everyones = {name: x for each in sources for name, x in inputs_of(each).items()}
     for each in sources:
-        each.inputs = everyones | inputs_of(each)
+        each.inputs, each.urls, each.builders = everyones | inputs_of(each), {}, {}
 
 
 def followed(source: Source, name: str) -> str:
@@ -71,17 +72,22 @@ def address_of(source: Source, name: str) -> Address:
     """Find an input's address. Nix looks one that is not declared up by its name."""
     if name in source.forks:
         return Address("", source.forks[name])
-    name = followed(source, name)
+    if name not in source.urls:
+        source.urls[name] = _whole_url(source, followed(source, name))
+    return parse_address(source.urls[name])
+
+
+def _whole_url(source: Source, name: str) -> str:
     if repository := _setting(source, name, "repo"):
-        return Address(_setting(source, name, "owner").lower(), repository.lower())
-    follows = _setting(source, name, "follows").rpartition("/")[2]
-    return parse_address(_setting(source, name, "url") or follows or name)
+        return f"github:{_setting(source, name, 'owner')}/{repository}"
+    return url_of(source, name) or _setting(source, name, "follows").rpartition("/")[2] or name
 
 
 def url_of(source: Source, name: str) -> str:
     return _setting(source, name, "url")
 
 
+@lru_cache(256)
 def parse_address(url: str) -> Address:
     """Read a flake reference, such as `github:NixOS/nixpkgs/nixos-24.05`."""
     try:

@@ -31,7 +31,7 @@ class Origin(NamedTuple):
     @property
     def path(self) -> tuple[str, ...]:
         """The names by which the value is reached, less those that are computed."""
-        return tuple(each for each in (self.root, *self.steps) if isinstance(each, str))
+        return tuple([each for each in (self.root, *self.steps) if type(each) is str])
 
     @property
     def address(self) -> Address | None:
@@ -50,7 +50,7 @@ class Origin(NamedTuple):
             return _of_input(self.source, name)._replace(is_called=self.is_called)
         if name == "inputs" and self.path == ("self",):
             return Origin(self.source, is_all_inputs=True)
-        return self._replace(steps=(*self.steps, name), is_all_inputs=False)
+        return Origin(self.source, self.input, self.root, (*self.steps, name), self.is_called)
 
 
 def origin_of(expr: Expr, steps: int = _MOST_STEPS) -> Origin:

@@ -29,14 +29,17 @@ CRANES = (Builder.CRANE, Builder.CRANE_WITH_TOOLCHAIN)
 def library_of_shell(call: Apply) -> ShellLibrary | None:
     """Tell which library the call is a shell of, if it is one that takes modules."""
     function, arguments = reached(call)
-    origin = origin_of(function)
-    if len(arguments) != 1 or not origin.ends_in("mkShell"):
+    return _library_of(origin_of(function), arguments[0]) if len(arguments) == 1 else None
+
+
+def _library_of(origin: Origin, argument: Expr) -> ShellLibrary | None:
+    if not origin.ends_in("mkShell"):
         return None
-    given = entries_of(arguments[0])
+    given, repository = entries_of(argument), origin.repository
     has_pairs = any(type(each.value) is ListLit for each in given.at("env"))
     for library in SHELL_LIBRARIES:
         if (
-            origin.repository in library.repositories
+            repository in library.repositories
             or any(origin.ends_in(*each) for each in library.entry_points)
             or not given.names.isdisjoint(library.own_arguments)
             or (has_pairs and library.variables is Variables.PAIRS)
@@ -47,6 +50,13 @@ def library_of_shell(call: Apply) -> ShellLibrary | None:
 
 def builder_of(call: Apply) -> Builder | None:
     """Tell which builder of plain shells the call uses. None if it is not a call of one."""
+    known = call.source.builders
+    if call not in known:
+        known[call] = _builder_of(call) or 0
+    return Builder(known[call]) if known[call] else None
+
+
+def _builder_of(call: Apply) -> Builder | None:
     function, arguments = reached(call)
     origin = origin_of(function)
     path = origin.path
@@ -59,7 +69,11 @@ def builder_of(call: Apply) -> Builder | None:
     *owner, name = (path[:-1] if override else path) or ("",)
     if name not in ("mkShell", "mkShellNoCC") or (arguments[1:] and not override):
         return None
-    if owner[-1:] == ["lib"] or library_of_shell(call) or _may_be_a_fork(function, origin):
+    if (
+        owner[-1:] == ["lib"]
+        or (not override and _library_of(origin, arguments[0]))
+        or _may_be_a_fork(function, origin)
+    ):
         return None
     changes = entries_of(override) if override else Entries([], True)
     for stdenv in changes.at("stdenv"):

@@ -32,6 +32,9 @@ _VERSION = re.compile(r"[-_]?[0-9][0-9_]*$")
 
 def warn_of_two_versions(tools: Iterable[Listed], context: Context) -> None:
     """Warn where one layer has `jdk17` and another `jdk21`. Both stay, and the first is found."""
+    tools = list(tools)
+    if len({tool.source for tool, _ in tools}) < 2:
+        return
     families: dict[str, dict[Hashable, list[Expr]]] = {}
     values = ValueIdentities(context.run.budget, key_of=package_set_key)
     for tool, _ in tools:

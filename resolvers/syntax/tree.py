@@ -42,6 +42,8 @@ class Source(LayerText):
         self.statements: dict[int, list[Statement]] = {}  # if kept, by where their set starts
         self.root: Expr | None = None
         self.inputs: dict[str, Expr] | None = None  # a flake's, once they have been looked up
+        self.urls: dict[str, str] = {}  # of the inputs that have been looked up
+        self.builders: dict[Apply, int] = {}  # of the calls that have been looked up; 0 is none
         self.forks: dict[str, str] = {}  # the repository that each such input is a fork of
         self.dangling: Comments = ()
         self.calls: list[Apply] = []
