@@ -12,6 +12,7 @@ from resolvers.syntax.tree import Binding, Expr, ListLit, SetLit
 from resolvers.syntax.walk import dotted_entry
 
 _MOST_DOTTED_LINES = 3
+_MOST_REPEATS = 5  # of a name that is new to an owner's file
 
 
 class Notation:
@@ -23,6 +24,7 @@ class Notation:
         self._sets = [each for each in values if type(each) is SetLit and each.fields]
         self._lists = [each for each in values if type(each) is ListLit and each.items[1:]]
         self._is_dotted = len(values) < len(mentions)
+        self._is_owned = any(each.binding.value.source.is_owned for each in mentions)
         self._repeats_names = any(own[1:] for own in relatives)
 
     def of(self, entry: Binding, indent: Indent) -> list[Binding]:
@@ -33,7 +35,9 @@ class Notation:
         )
         if type(value) is SetLit and self._is_dotted:
             leaves = [entry] if alike else list(_leaves(entry))
-            return leaves if self._repeats_names or len(leaves) <= _MOST_DOTTED_LINES else [entry]
+            is_short = not self._is_owned or len(leaves) <= _MOST_REPEATS
+            is_dotted = (self._repeats_names and is_short) or len(leaves) <= _MOST_DOTTED_LINES
+            return leaves if is_dotted else [entry]
         if not alike:
             return [entry]
         if not any(each.is_multiline for each in alike) and (text := _on_one_line(value, indent)):

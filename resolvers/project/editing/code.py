@@ -21,6 +21,11 @@ class Snippet(NamedTuple):
     margin: str = ""
     starts_line: bool = False
 
+    def unarranged(self) -> "Snippet":
+        """The same, with the lines of a list left to be laid out at its new place."""
+        is_long = self.text.startswith("[\n")
+        return self._replace(text=f"[{UNARRANGED}{self.text[1:]}") if is_long else self
+
     def bound_to(self, name: str) -> str:
         if self.starts_line and not self.text.startswith(("{", "[", "''")):
             return f"{self.margin[2:]}{name} =\n{self.margin}{self.text};"

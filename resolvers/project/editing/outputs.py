@@ -145,6 +145,8 @@ def _own_literal(sides: Sides, output: str) -> Site | None:
     before = _OUTPUTS[: _OUTPUTS.index(output)] if output in _OUTPUTS else _OUTPUTS
     others = {each.expr for name in before for each in sites(name)}
     own = [each for each in sites(output) if each.expr not in others and each.expr.source.path]
+    if sides.own.modules and own[1:]:  # a module that has one entry is about that one
+        own = [x for x in own if type(x.expr) is SetLit and len(x.expr.fields) > 1]
     return min(reversed(own), key=_remoteness, default=None)
 
 

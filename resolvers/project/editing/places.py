@@ -301,7 +301,10 @@ class Place:
         return any(x.symbol == wanted and not x.path for x in self._ways) or not self.has_inputs()
 
     def has_inputs(self) -> bool:
-        has_a_way = any(x.symbol.root == INPUTS or x.symbol == Symbol(SELF) for x in self._ways)
+        has_a_way = any(
+            (x.symbol.root == INPUTS and not x.symbol.path[1:]) or x.symbol == Symbol(SELF)
+            for x in self._ways
+        )
         return has_a_way or self._names_its_inputs() is not None
 
     def _through_an_output(self, tool: Tool, symbol: Symbol) -> str | None:

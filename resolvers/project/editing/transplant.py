@@ -39,10 +39,20 @@ from resolvers.syntax.printer.precedence import Level, level_of
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.printer.slices import Edit, edited, line_up_to
 from resolvers.syntax.scope import is_identifier
-from resolvers.syntax.tree import Expr, Name, SetLit, Source, Statement, last_name, strip_parens
+from resolvers.syntax.tree import (
+    Expr,
+    Name,
+    SetLit,
+    Source,
+    Statement,
+    last_name,
+    strip_parens,
+    strip_scopes,
+)
 from resolvers.syntax.walk import binders_of, children_of, variables_in
 
 _LOOSE_PARENTS = (SetLit, tree.Let, tree.Lambda, tree.Splice, tree.Paren, tree.If, tree.With)
+_FEW = 3
 _PLAIN_WORD = re.compile(r"[\w.-]+")
 
 
@@ -120,7 +130,7 @@ class Transplant:
         """Refer to a value by a new `let` binding, or else write it here."""
         self.uses[key] += 1
         if is_short and self._known_uses.get(key) == 1:
-            return write()
+            return write().unarranged()
         if key not in self._helpers:
             own = self._helpers[key] = self.place.free_name(name)
             outer, self._local, named = self._local, set(), len(self.place.named)
@@ -163,7 +173,7 @@ class Transplant:
             linker.inside(Site(thunk.expr, thunk.environment)).expr if thunk.expr else self._root
         ):
             return Snippet(self.place.write(output))
-        is_short = thunk.expr is not None and not (thunk.expr.is_multiline or thunk.expr.is_built)
+        is_short = thunk.expr is not None and _is_short(thunk.expr)
         is_constant = is_short and isinstance(linker.force(thunk), str | int)
         for own, bound in self.place.visible.items():
             if (
@@ -394,3 +404,10 @@ class Transplant:
         before = line_up_to(self._root.source, statement.start)
         gap = " " if before.strip() else "\n" + before
         return [(statement.start, statement.end, gap.join([*inherits, *lines]))]
+
+
+def _is_short(expr: Expr) -> bool:
+    """Whether the value fits on a line, as a list of a few names does however it is written."""
+    if type(listed := strip_scopes(expr)) is tree.ListLit and len(listed.items) <= _FEW:
+        return not any(each.value.is_multiline for each in listed.items)
+    return not (expr.is_multiline or expr.is_built)
