@@ -45,7 +45,13 @@ def started(*arguments: str, checkout: Path | None = None) -> Iterator[Server]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     began = time.perf_counter()
-    command = [sys.executable, *arguments, "--port", str(port)]
+    own = checkout / ".venv/bin/python" if checkout else None  # it may be another version
+    command = [
+        str(own) if own and own.exists() else sys.executable,
+        *arguments,
+        "--port",
+        str(port),
+    ]
     with subprocess.Popen(command, cwd=checkout, stderr=subprocess.DEVNULL) as process:
         try:
             server = Server(process, port)

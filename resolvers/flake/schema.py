@@ -22,6 +22,7 @@ from resolvers.flake.read.modules import is_mk_flake
 from resolvers.flake.read.shell_extensions import extends_shells
 from resolvers.flake.sharing import IMPORT_FILE, share_bindings, share_outputs
 from resolvers.flake.shell_sets import added_to_a_set
+from resolvers.flake.styles import STYLES
 from resolvers.libraries import TOOLS
 from resolvers.nixpkgs.fields import COLLECTION, IN_ORDER, MAIN_STYLE, PLAIN, UNION
 from resolvers.nixpkgs.modules import MODULES, module_of
@@ -231,11 +232,8 @@ _MK_FLAKE = Call(
 
 
 def _makes_all_outputs(call: Apply) -> bool | None:
-    loop = loop_of(call)
-    return (
-        bool(loop and loop.makes_all_outputs and loop.callback_at == len(call.arguments) - 1)
-        or None
-    )
+    loops = filter(None, (each.loop_in(call) for each in STYLES))
+    return any(each.callback_at == len(call.arguments) - 1 for each in loops) or None
 
 
 _ALL_OUTPUTS = Call(

@@ -12,10 +12,13 @@ from itertools import takewhile
 
 import pytest
 
+from app.cli.check.findings import CODES
 from resolvers import ResolveError, explain, resolve
+from resolvers.request.diagnostics import Code
 from tests.support.command import run, write
 from tests.support.fixtures import FIXTURES, ROOT
 from tests.support.merging import flat, layers
+from tests.support.projects import files_in
 
 README = (ROOT / "README.md").read_text()
 # `make test` is what runs this. The others need an engine, a cluster or a published repository.
@@ -51,6 +54,37 @@ def test_an_example_gives_what_it_shows(path, config, text):
         with pytest.raises(ResolveError) as refusal:
             resolve(*arguments)
         assert flat(str(refusal.value)) == flat(re.sub(r"(?m)^#", "", shown))
+
+
+def test_the_manual_explains_every_code():
+    rows = re.findall(r"(?m)^\| `(\S+)` \| (\w+) \|", (ROOT / "docs/diagnostics.md").read_text())
+    assert {(each.value, each.severity) for each in Code} <= set(rows)
+    assert {code for code, _ in rows} == CODES
+
+
+def test_the_page_on_adding_shows_what_its_fixture_gains():
+    folder = ROOT / "fixtures/projects/shell-in-a-file"
+    before, after = files_in(folder / "project"), files_in(folder / "expected")
+    gained = [
+        x for path in after for x in after[path].splitlines() if x not in before[path].splitlines()
+    ]
+    (shown,) = re.findall(r"```diff\n(.*?)```", (ROOT / "docs/adding.md").read_text(), re.DOTALL)
+    assert sorted(x[1:] for x in shown.splitlines() if x.startswith("+")) == sorted(gained)
+
+
+def test_the_guide_shows_what_check_prints(tmp_path):
+    tools = {
+        "base": "dev = [ pkgs.git ];",
+        "android": "jdk = pkgs.jdk17;",
+        "kotlin": "jdk = pkgs.jdk21;",
+    }
+    write(
+        tmp_path,
+        {f"templates/{x}/nix/env.nix": f"{{ pkgs }}:\n{{\n  {y}\n}}\n" for x, y in tools.items()},
+    )
+    folders = [f"templates/{each}" for each in sorted(tools)]
+    said = run("check", *folders, "--base", "templates/base", cwd=tmp_path).out
+    assert f"```text\n{said}```" in (ROOT / "docs/templates.md").read_text()
 
 
 def test_every_link_leads_somewhere():
@@ -104,6 +138,9 @@ def test_the_readmes_commands_work_in_a_fresh_copy(tmp_path):
             printed = list(takewhile(lambda line: "is listening" not in line, server.stdout))
             curl = next(line for line in printed if "curl" in line)
             assert json.loads(shell(curl))["content"] == FIXTURES[0].expected
+            (session,) = blocks("console")
+            command, _, answer = session.removeprefix("$ ").strip().rpartition("\n")
+            assert shell(command.replace("5553", port)) == answer
         finally:
             os.killpg(server.pid, signal.SIGTERM)
 

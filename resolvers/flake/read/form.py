@@ -158,6 +158,10 @@ class OutputStyle(ABC):
     has_a_loop = True  # its code does not know which system it is for
     has_separate_outputs = False  # each output stands on its own, with room for tables between them
 
+    def loop_in(self, expr: Expr) -> Loop | None:
+        """Read a loop of this style around all outputs. The engine blends their callbacks."""
+        return None
+
     def read_operand(self, expr: Expr) -> OperandForm | None:
         """Read a call that gives a set of outputs, if it is in this style."""
         return None

@@ -10,7 +10,7 @@ from resolvers.flake.normalise.guests import each_once, passes_system, system_of
 from resolvers.flake.normalise.scopes import given_as_bindings, scope_of
 from resolvers.flake.read.form import Form, Guest, Hosting, OperandForm, OutputStyle, Ready, Section
 from resolvers.flake.read.layers import given_by
-from resolvers.flake.read.loops import loop_of
+from resolvers.flake.read.loops import Loop, loop_of
 from resolvers.flake.write.callbacks import in_loop, supplied_by
 from resolvers.flake.write.loops import fit_in_one_loop, written_by
 from resolvers.syntax import build
@@ -19,9 +19,12 @@ from resolvers.syntax.tree import Binder, Expr
 
 
 class AllOutputs(OutputStyle):
-    def read_operand(self, expr: Expr) -> OperandForm | None:
+    def loop_in(self, expr: Expr) -> Loop | None:
         loop = loop_of(expr)
-        if not (loop and loop.makes_all_outputs):
+        return loop if loop and loop.makes_all_outputs else None
+
+    def read_operand(self, expr: Expr) -> OperandForm | None:
+        if (loop := self.loop_in(expr)) is None:
             return None
         section = Section(
             self, loop.systems, loop.body, entries_of(loop.body), given_by(loop), loop
