@@ -11,7 +11,7 @@ from tests.support.server import request
 
 def test_every_folder_is_a_case_of_test_cyan_yaml():
     folders = {each.name for each in (ROOT / "fixtures").iterdir() if each.is_dir()}
-    assert folders - {"life-sized", "stored"} == {fixture.name for fixture in FIXTURES}
+    assert folders - {"life-sized", "projects", "stored"} == {fixture.name for fixture in FIXTURES}
 
 
 @for_each_fixture

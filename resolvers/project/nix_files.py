@@ -18,7 +18,7 @@ from resolvers.common.text import excerpt
 from resolvers.libraries.devenv import DEVENV
 from resolvers.pipeline import check_count, merge_with
 from resolvers.project.choices import Choices, Report
-from resolvers.project.clashes import Clashes, are_alike
+from resolvers.project.clashes import Clashes
 from resolvers.project.editing.grafting import graft, graft_shell, keep_entered_package
 from resolvers.project.editing.places import slug
 from resolvers.project.editing.sides import Sides
@@ -165,7 +165,9 @@ class _Addition:
         for path, step in steps.items():
             if project.text(path) is None:
                 project.write(FLAKE, _FIRST_FLAKE)
-            if are_alike(project.text(path) or "", template.text(FLAKE) or ""):
+            if path == FLAKE and not any(
+                map(clashes.clashes, template.reached_from([FLAKE]) & self._paths)
+            ):
                 return None
             sides = Sides(project, template, self._choices, clashes.renamed)
             try:

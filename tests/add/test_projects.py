@@ -167,3 +167,13 @@ def test_an_import_that_cannot_be_followed_is_named_and_left(shop, files, target
     assert words in shop.add_twice(web={"flake.nix": BUN})
     assert f"import {target} pkgs" in shop.files()["flake.nix"]
     assert all((shop.project / path).read_text() == text for path, text in files.items())
+
+
+def test_two_flakes_of_one_text_may_differ_in_the_files_that_they_import(shop):
+    theirs = files_in(BY_NAME["shell-in-a-file"] / "template")
+    shop.write(
+        project=theirs | {"nix/python.nix": theirs["nix/python.nix"].replace("pkgs.uv", "pkgs.jq")}
+    )
+    shop.add_twice(web=theirs)
+    assert default_shell(shop.project)["tools"] == ["ruff", "jq", "uv"]
+    assert "nix-resolver" not in "".join(shop.files().values())
