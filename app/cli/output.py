@@ -81,7 +81,7 @@ def write(
             for missing in reversed([x for x in (folder, *folder.parents) if not x.exists()]):
                 missing.mkdir(modes.get(missing, 0o777) | _OWNER)
                 undo.callback(missing.rmdir)
-                _give_away(missing, missing.parent)
+                give_away(missing, missing.parent)
             if opens_folders and (mode := mode_of(target.parent)) & _OWNER != _OWNER:
                 target.parent.chmod(mode | _OWNER)
                 undo.callback(target.parent.chmod, mode)
@@ -90,7 +90,7 @@ def write(
                 staged[target] = _beside(target)
                 undo.callback(staged[target].unlink, missing_ok=True)
                 _make(staged[target], wanted, target, stop_if_asked)
-                _give_away(staged[target], target if os.path.lexists(target) else folder)
+                give_away(staged[target], target if os.path.lexists(target) else folder)
         stop_if_asked()
         for target, temporary in staged.items():
             check(target)
@@ -106,7 +106,7 @@ def _beside(target: Path) -> Path:
     return target.with_name(TEMPORARY + os.urandom(8).hex())
 
 
-def _give_away(new: Path, like: Path) -> None:
+def give_away(new: Path, like: Path) -> None:
     """Give a new file the owner of the one that it replaces, or of its folder, if we may."""
     wanted = like.lstat()
     if os.geteuid() == 0 or not like.is_dir():

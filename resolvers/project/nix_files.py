@@ -26,7 +26,7 @@ from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.kinds import FLAKE_PARTS, is_flake_compat
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.pruning import without_dead_inputs, without_its_own_words
-from resolvers.request.dispatch import FALLBACK, name_for
+from resolvers.request.dispatch import name_for
 from resolvers.request.errors import ConflictError, RequestError
 from resolvers.request.layers import Layer, NamedLayer, OwnedLayer
 from resolvers.request.limits import Budget
@@ -130,30 +130,39 @@ class _Addition:
         self.merged: dict[str, str] = {}  # each file that a merge has changed, and with which
 
     def make(self) -> None:
-        reached = self._template.reached_from([FLAKE]) if FLAKE in self._paths else set()
-        sides = self._grafted() if FLAKE in self._paths else None
-        clashes, taken = Clashes(self._project, self._template, self._paths), self.taken
+        has_flake = FLAKE in self._paths
+        reached = self._template.reached_from([FLAKE]) if has_flake else set()
+        sides = self._grafted() if has_flake else None
+        clashes = Clashes(self._project, self._template, self._paths)
         if sides is None:
-            paths = {x for x in self._paths if not (self._choices.only_dev and x not in reached)}
+            self._take(self._paths & reached if self._choices.only_dev else self._paths, clashes)
         else:
-            self.report.extend(sides.report)
-            if sides.brings_more:
-                self.report.notes.append(
-                    f"{excerpt(self._template.name)} brings more than tools. "
-                    "`--only dev` takes just its shells, formatter and hooks."
-                )
-            live = self._template.reached_from(sides.paths)
-            clashes.renamed = {old: new for old, new in sides.renamed.items() if old in live}
-            modules = self._template.reached_from(sides.lost_paths) & self._paths
-            shared = {x for x in modules if clashes.clashes(x) and clashes.merger_of(x)}
-            loose = set() if self._choices.only_dev else self._paths - reached
-            paths = (live & self._paths) | shared | {x for x in loose if not self._is_a_shim(x)}
-            taken.needed = live
-            taken.dead = {"flake.lock"} if self._project.text(FLAKE) is None else set()
-            taken.dead |= (reached | self._paths) - self._template.reached_from([*paths, *live])
-        self._take(paths, clashes)
+            self._report_on(sides)
+            self._take(self._still_wanted(sides, reached, clashes), clashes)
         if self._why_whole and FLAKE in self.merged:
             self.report.notes.append(f"The flakes were merged whole, since {self._why_whole}.")
+
+    def _report_on(self, sides: Sides) -> None:
+        self.report.extend(sides.report)
+        if sides.brings_more:
+            self.report.notes.append(
+                f"{excerpt(self._template.name)} brings more than tools. "
+                "`--only dev` takes just its shells, formatter and hooks."
+            )
+
+    def _still_wanted(self, sides: Sides, reached: set[str], clashes: Clashes) -> set[str]:
+        """Choose the Nix files to take after a graft. `reached` are those that the flake read."""
+        template, taken = self._template, self.taken
+        live = taken.needed = template.reached_from(sides.paths)
+        clashes.renamed = {old: new for old, new in sides.renamed.items() if old in live}
+        # A module that gave way still adds up with the project's, if both are at one path.
+        modules = template.reached_from(sides.lost_paths) & self._paths
+        shared = {x for x in modules if clashes.clashes(x) and clashes.merger_of(x)}
+        loose = set() if self._choices.only_dev else self._paths - reached
+        paths = (live & self._paths) | shared | {x for x in loose if not _is_a_shim(template, x)}
+        taken.dead = {"flake.lock"} if self._project.text(FLAKE) is None else set()
+        taken.dead |= (reached | self._paths) - template.reached_from([*paths, *live])
+        return paths
 
     def _grafted(self) -> Sides | None:
         """Edit the flake's parts into the project. None if the files have to be merged whole."""
@@ -219,22 +228,17 @@ class _Addition:
             ]
 
     def _is_in_house_style(self) -> bool:
-        """Whether both sides have some of the six files, which merge path by path."""
-        shared = (x for x in self._paths - {FLAKE} if name_for(x, Settings()) != FALLBACK)
+        """Whether both sides have house files of tools or shells, which merge path by path."""
+        mergers = {path: name_for(path, Settings()) for path in self._paths}
         return any(
-            self._project.text(x) is not None
-            and x.endswith(("env.nix", "packages.nix", "shells.nix"))
-            and not self._is_a_module(x)
-            for x in shared
+            self._project.text(path) is not None and not self._is_a_module(path)
+            for path, merger in mergers.items()
+            if merger in ("env", "packages", "shells")
         )
 
     def _is_a_module(self, path: str) -> bool:
         sources = (each.source(path) for each in (self._project, self._template))
         return any(x and x.root and "perSystem" in settings_of(x.root).names for x in sources)
-
-    def _is_a_shim(self, path: str) -> bool:
-        source = self._template.source(path)
-        return source is not None and is_flake_compat(source)
 
     def _is_marked(self, path: str, theirs: str) -> bool:
         """Whether the project's file has the comment that says the template's is in it."""
@@ -246,12 +250,8 @@ class _Addition:
         """Merge, rename or copy each of these files."""
         project, taken = self._project, self.taken
         paths = {x for x in paths if not (clashes.clashes(x) and self._is_marked(x, x))}
-        own_shims = (
-            x
-            for x in paths
-            if clashes.clashes(x) and (y := project.source(x)) and is_flake_compat(y)
-        )
-        taken.left_alone = sorted(filter(self._is_a_shim, own_shims))
+        shims = (x for x in paths if clashes.clashes(x) and _is_a_shim(project, x))
+        taken.left_alone = sorted(x for x in shims if _is_a_shim(self._template, x))
         paths -= set(taken.left_alone)
         refused: set[str] = set()
         before = dict(project.changed)
@@ -272,34 +272,12 @@ class _Addition:
         self.report.extend(report)
         for path in paths:
             if project.text(new := clashes.renamed.get(path, path)) is None:
-                project.write(new, self._as_a_file(path, clashes.text(path)))
+                project.write(new, _completed(self._template, path, clashes.text(path)))
                 taken.copied.add(path)
         taken.renamed = clashes.renamed
         taken.needed |= self._template.reached_from(
             paths & {FLAKE, "devenv.nix", "shell.nix", "default.nix"}
         )
-
-    def _as_a_file(self, path: str, text: str) -> str:
-        """Complete bare bindings, which are a layer but no file that Nix can read."""
-        source = (
-            self._template.source(path)
-            if posixpath.basename(path) == FLAKE or "{" not in text[:1]
-            else None
-        )
-        if source is None or source.root is None:
-            return text
-        if source.is_bare:
-            text = f"{{\n{textwrap.indent(text.strip(), '  ')}\n}}\n"
-        if posixpath.basename(path) == FLAKE and not is_flake(source):
-            layers = [NamedLayer("", 0, text), NamedLayer("", 1, "{ outputs = inputs: { }; }")]
-            return merge_with(
-                "flake",
-                path,
-                list[Layer](layers),
-                Settings(layout="keep"),
-                Budget(self._project.limits),
-            ).content
-        return text
 
     def _merge(self, path: str, clashes: Clashes, report: Report) -> None:
         project, template = self._project, self._template
@@ -324,3 +302,24 @@ class _Addition:
                 f"{excerpt(template.name)} has a module with no plain form, "
                 "so the flake now uses flake-parts."
             )
+
+
+def _is_a_shim(folder: Folder, path: str) -> bool:
+    source = folder.source(path)
+    return source is not None and is_flake_compat(source)
+
+
+def _completed(template: Folder, path: str, text: str) -> str:
+    """Complete bare bindings or a partial flake, which merge but which Nix cannot read."""
+    is_a_flake = posixpath.basename(path) == FLAKE
+    source = template.source(path) if is_a_flake or not text.startswith("{") else None
+    if source is None or source.root is None:
+        return text
+    if source.is_bare:
+        text = f"{{\n{textwrap.indent(text.strip(), '  ')}\n}}\n"
+    if not is_a_flake or is_flake(source):
+        return text
+    layers = [Layer("", 0, text), Layer("", 1, "{ outputs = inputs: { }; }")]
+    return merge_with(
+        "flake", path, layers, Settings(layout="keep"), Budget(template.limits)
+    ).content

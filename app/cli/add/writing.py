@@ -4,7 +4,7 @@ import fcntl
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from .. import interrupts, output, streams
@@ -50,8 +50,7 @@ def tidy_up(project: Project) -> None:
     for folder in sorted(filter(Path.is_dir, folders), reverse=True):
         for file in (each for each in folder.iterdir() if _LITTER.fullmatch(each.name)):
             file.unlink()
-        with suppress(OSError):  # it is not empty
-            folder.rmdir()
+        _remove_if_empty(folder)
     if repository := repository_of(project.root):
         written = {each for each in paths if (project.root / each).exists()}
         repository.mark_as_added(
@@ -65,21 +64,28 @@ def write(project: Project, changes: Changes) -> None:
     # The files that refer to others come last, so that a second run can finish a killed one's work.
     paths = [*changes.added, *changes.merged]
     targets = {project.file(path): changes.files[path] for path in paths}
-    journal = (project.root if project.root.exists() else project.nearest) / _JOURNAL
+    journal = project.root / _JOURNAL
 
     def mark() -> None:
         if project.repository:
             project.repository.mark_as_added(to_be_marked(project, changes))
 
-    with interrupts.deferred():
-        try:
-            with suppress(FileExistsError, PermissionError), journal.open("xb") as stream:
-                stream.write(
-                    b"\0".join(os.fsencode(x.relative_to(journal.parent)) for x in targets)
-                )
-            output.write(targets, check=project.check_unchanged, finish=mark)
-        finally:
-            journal.unlink(missing_ok=True)
+    with interrupts.deferred(), ExitStack() as afterwards:
+        for folder in reversed(
+            [x for x in (project.root, *project.root.parents) if not x.exists()]
+        ):
+            folder.mkdir()
+            output.give_away(folder, folder.parent)
+            afterwards.callback(_remove_if_empty, folder)
+        with suppress(FileExistsError, PermissionError), journal.open("xb") as stream:
+            afterwards.callback(journal.unlink)
+            stream.write(b"\0".join(os.fsencode(x.relative_to(project.root)) for x in targets))
+        output.write(targets, check=project.check_unchanged, finish=mark)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def to_be_marked(project: Project, changes: Changes) -> set[str]:
