@@ -1,4 +1,4 @@
-ARG BASE=python:3.11.14-slim-bookworm
+ARG BASE=python:3.13.9-slim-bookworm
 
 FROM ${BASE} AS build
 WORKDIR /source
@@ -9,7 +9,7 @@ COPY pyproject.toml README.md LICENSE ./
 COPY resolvers resolvers
 COPY app app
 RUN /opt/nix-resolver/bin/pip install --no-cache-dir --no-deps . \
-    && /opt/nix-resolver/bin/pip uninstall --yes pip setuptools \
+    && /opt/nix-resolver/bin/pip uninstall --yes pip \
     && python3 -m compileall -q -f --invalidation-mode unchecked-hash /opt/nix-resolver/lib
 
 FROM ${BASE}

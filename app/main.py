@@ -9,6 +9,7 @@ from .arguments import parse, parser_for
 from .cli.failures import status_of
 
 _INTERRUPTED = 130
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000  # `add` keeps nearly all the trees that it builds
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -38,8 +39,12 @@ def _run(options: argparse.Namespace) -> int:
     if options.command == "add":
         from .cli.add.command import add
 
+        gc.freeze()
+        gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
         gc.enable()
-        return add(options)
+        status = add(options)
+        gc.freeze()
+        return status
     if options.command == "check":
         from .cli.check.command import check
 

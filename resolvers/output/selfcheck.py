@@ -47,11 +47,14 @@ _LEAVES = frozenset({Var, Str, Other})
 _COMPARED_BY_CHILD = frozenset({Apply, Assert, Chain, If, Lambda, Let, ListLit, With})
 
 
-def check(merged: Expr, content: str, run: Run) -> Source:
-    """Raise an `InternalError` unless the text says what the tree does. Return it parsed."""
+def check(merged: Expr, content: str, run: Run, into: Source | None = None) -> Source:
+    """Raise an `InternalError` unless the text says what the tree does.
+
+    Return it parsed, as the source `into` if one is given.
+    """
     path = run.sources[0].path
     try:
-        output = read(Source(path, Layer("the output", 0, content), 0), run.budget)
+        output = read(into or Source(path, Layer("the output", 0, content), 0), run.budget)
     except NixSyntaxError as error:
         raise _fault(path, str(error)) from error
     check_names(output, run)

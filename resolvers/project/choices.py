@@ -14,6 +14,7 @@ class Choices:
     only_dev: bool = False
     prefers_template: bool = False
     shell: str | None = None  # the name that the template's default shell gets
+    is_a_trial: bool = False  # the template is in, and the question is only whether that shows
 
     @property
     def is_in_part(self) -> bool:

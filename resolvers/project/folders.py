@@ -39,19 +39,30 @@ class Folder:
         self.follow = follow
         self._read, self._list = cache(read_text), list_files
         self._sources: dict[str, Source | None] = {}
+        self._models: dict[str, Expr | None] = {}
+        self._references: dict[Source, list[Reference]] = {}
         self._faults: dict[str, str] = {}
 
     def text(self, path: str) -> str | None:
         path = self.follow(path)
         return self.changed[path] if path in self.changed else self._read(path)
 
-    def write(self, path: str, text: str) -> None:
+    def write(self, path: str, text: str, parsed: Source | None = None) -> None:
+        """Plan a file's new text. `parsed` is that text, if it has been read for editing."""
         path = self.follow(path)
         self._sources.pop(path, None)
+        if parsed:
+            self._sources[path] = parsed
         if text == self._read(path):
             self.changed.pop(path, None)
         else:
             self.changed[path] = text
+
+    def unread(self, path: str, text: str) -> Source:
+        """Make the source that a file with this text is edited as."""
+        source = Source(path, OwnedLayer(self.name, 0, text), 0, is_kept=True)
+        source.is_owned = True
+        return source
 
     def restore(self, changed: Mapping[str, str]) -> None:
         """Go back to the changes that were planned at some earlier time."""
@@ -63,10 +74,8 @@ class Folder:
         if path not in self._sources:
             self._sources[path] = None
             if (text := self.text(path)) is not None:
-                layer = OwnedLayer(self.name, 0, text)
-                check_size(path, [layer], self.limits)
-                source = Source(path, layer, 0, is_kept=True)
-                source.is_owned = True
+                source = self.unread(path, text)
+                check_size(path, [source.layer], self.limits)
                 try:
                     self._sources[path] = read(source, Budget(self.limits))
                 except NixSyntaxError as error:
@@ -77,9 +86,10 @@ class Folder:
 
     def model(self, code: str) -> Expr | None:
         """Parse Nix that stands for what a library does. It belongs to no file."""
-        return read(
-            Source("", NamedLayer(self.name, 0, code), 0, is_kept=True), Budget(self.limits)
-        ).root
+        if code not in self._models:
+            source = Source("", NamedLayer(self.name, 0, code), 0, is_kept=True)
+            self._models[code] = read(source, Budget(self.limits)).root
+        return self._models[code]
 
     def file_at(self, path: str) -> str:
         """The file that `import` reads for a path, which for a folder is its `default.nix`."""
@@ -94,7 +104,9 @@ class Folder:
 
     def references(self, path: str) -> list[Reference]:
         source = self.source(path) if path.endswith(".nix") else None
-        return references_in(source) if source else []
+        if source and source not in self._references:
+            self._references[source] = references_in(source)
+        return self._references[source] if source else []
 
     def reached_from(self, paths: Iterable[str]) -> set[str]:
         """Collect the paths, and all that the Nix files among them refer to, however indirectly."""

@@ -98,14 +98,13 @@ def plan_nix_files(project: Folder, templates: Sequence[NixTemplate], choices: C
 def _make_final(project: Folder, template: NixTemplate, choices: Choices) -> None:
     """Mark each file that adding the template again would change, as after shells were composed."""
     before = dict(project.changed)
-    if choices.prefers_template:
-        choices = replace(choices, prefers_template=False)
-    again = _Addition(project, template, choices)
+    again = _Addition(project, template, replace(choices, prefers_template=False, is_a_trial=True))
     with suppress(ConflictError):
         again.make()
-    is_changed = project.changed != before
+    if project.changed == before:
+        return
     project.restore(before)
-    for path in again.merged if is_changed else ():
+    for path in again.merged:
         text, line = project.text(path) or "", _marker(template.folder, again.merged[path])
         newline = "\r\n" if "\r\n" in text else "\n"
         project.write(path, text + ("" if text.endswith("\n") else newline) + line + newline)

@@ -127,16 +127,19 @@ def names_in(expr: Expr) -> set[str]:
 
 
 def ancestors(root: Expr, node: Expr) -> list[Expr]:
-    """List the expressions around a node, from the root down."""
-    parents: dict[Expr, Expr] = {}
-    for each in nodes_in(root):
-        if each is node:
-            break
-        parents.update(dict.fromkeys(children_of(each), each))
-    around = []
-    while node in parents:
-        around.append(node := parents[node])
-    return around[::-1]
+    """List the nodes around one, outermost first."""
+
+    def is_around(each: Expr) -> bool:
+        return each.start <= node.start <= each.end
+
+    waiting: list[tuple[Expr, ...]] = [(root,)]
+    while waiting:
+        *around, last = path = waiting.pop()
+        if last is node:
+            return around
+        # The spans only tell where to look first, since a set of dotted names has none.
+        waiting += [(*path, each) for each in sorted(children_of(last), key=is_around)]
+    return []
 
 
 def binders_of(node: Expr) -> list[tree.Binder]:

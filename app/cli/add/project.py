@@ -27,7 +27,7 @@ class Project:
         self.repository = repository_of(self.nearest)
         self._seen: dict[Path, bytes] = {}
         self._names_in = cache(_names_in)
-        self.file = cache(self._file)
+        self.file, self.obstacle = cache(self._file), cache(self._obstacle)
 
     def _file(self, path: str) -> Path:
         """Find where the path leads, through the project's own links."""
@@ -53,7 +53,7 @@ class Project:
     def has(self, path: str) -> bool:
         return self.file(path).exists() or self.is_outside_the_checkout(path)
 
-    def obstacle(self, path: str) -> str | None:
+    def _obstacle(self, path: str) -> str | None:
         """Say why no file can be written at this path, if none can."""
         file = self.file(path)
         inside = file.relative_to(self.root).parts if file.is_relative_to(self.root) else None
@@ -69,8 +69,7 @@ class Project:
             return "lies in a folder that is a file in the project"
         if any(self._is_another_repository(each) for each in folders):
             return "lies in a submodule"
-        twin = self._names_in(file.parent).get(folded(file.name), file.name)
-        if twin != file.name and not file.exists():
+        if not file.exists() and (twin := self._names_in(file.parent).get(folded(file.name))):
             return f"differs only in case from the project's {shown(twin)}"
         return None
 

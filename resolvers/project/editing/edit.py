@@ -259,6 +259,6 @@ def _write(sides: Sides, edits: Edits, run: Run) -> bool:
         return False
     root = avoid_capture(edits.apply(source.root), run)
     text = edit_file(root, source.dangling, source.root, run.budget)
-    selfcheck.check(root, text, run)
-    sides.project.write(source.path, text)
+    parsed = selfcheck.check(root, text, run, sides.project.unread(source.path, text))
+    sides.project.write(source.path, text, parsed)
     return text != source.layer.content

@@ -20,7 +20,7 @@ from resolvers.project.editing.code import Snippet, entry, notes_of, set_of
 from resolvers.project.editing.edit import Edit, make, merge_into_flake
 from resolvers.project.editing.outputs import put_for_each_system, put_plain
 from resolvers.project.editing.packages import PermissionMissingError
-from resolvers.project.editing.places import ToolMissingError
+from resolvers.project.editing.places import ToolMissingError, has_tool
 from resolvers.project.editing.shell_parts import LinkedShell, linked_shell
 from resolvers.project.editing.shells import add_settings, add_shell, fits, own_shell
 from resolvers.project.editing.sides import Sides
@@ -63,7 +63,8 @@ def graft(sides: Sides) -> None:
     _choose_overlays(sides, values)
     for _, thunk in (*values, *their_shells(sides).items()):
         sides.fingerprints.of_thunk(sides.theirs, thunk)  # which finds the tools that it sets up
-    if shell := own_shell(sides, "default"):
+    is_unsure = not all(has_tool(sides.own, each.tool) for each in sides.theirs.tools)
+    if is_unsure and (shell := own_shell(sides, "default")):
         sides.fingerprints.of_thunk(sides.own, shell)
     for tool in TOOLS:
         _with_needs(sides, partial(merge_settings, sides, tool))
@@ -72,7 +73,8 @@ def graft(sides: Sides) -> None:
     for name, thunk in their_shells(sides).items():
         own_name = (sides.choices.shell or name) if name == "default" else name
         _with_needs(sides, partial(_add_shell, sides, own_name, thunk, name, entered))
-    _add_flake_settings(sides)
+    if not sides.choices.is_a_trial:
+        _add_flake_settings(sides)
 
 
 def graft_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:

@@ -34,9 +34,11 @@ class Sides:
             choices,
             renamed,
         )
-        self.own, self.theirs = linked(project), linked(template)
+        self.theirs = linked(template)
         self.report = Report()
-        self.fingerprints = Fingerprints(Budget(project.limits), self.theirs, self._spelling)
+        self.fingerprints = Fingerprints(
+            Budget(project.limits), self.theirs, set(renamed.values()), self._spelling
+        )
         self.inputs = InputNames(project, template)
         # The template's values that are outputs of the project, each with the path to it.
         self.brought: dict[Expr, Symbol] = {}

@@ -1,6 +1,6 @@
 """Tells whether the project already has a value of a template, however each of them spells it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from resolvers.analysis.evaluator import Environment, Thunk
 from resolvers.analysis.identity import Identities
@@ -33,10 +33,14 @@ class Fingerprints(Identities):
     """
 
     def __init__(
-        self, budget: Budget, template: Linker, spelling: Callable[[Linker, Symbol], Symbol]
+        self,
+        budget: Budget,
+        template: Linker,
+        new_paths: Collection[str],
+        spelling: Callable[[Linker, Symbol], Symbol],
     ) -> None:
         super().__init__(budget)
-        self._template, self._spelling = template, spelling
+        self._template, self._new_paths, self._spelling = template, new_paths, spelling
         self._at: list[tuple[Linker, Environment]] = []
         self._known: dict[Thunk | Source, int] = {}
 
@@ -119,7 +123,9 @@ class Fingerprints(Identities):
 
     def _of_file(self, linker: Linker, file: File) -> int:
         is_nix = file.path.endswith(".nix") and not file.path.startswith("..")
-        source = linker.folder.source(file.path) if is_nix else None
+        # A file of the project can only equal a template's that has, or would get, its name.
+        is_comparable = file.path in self._new_paths or self._template.folder.text(file.path)
+        source = linker.folder.source(file.path) if is_nix and is_comparable else None
         if is_nix and linker is not self._template and linker.folder.text(file.path) is None:
             return self._of_file(self._template, file)  # it is yet to be copied
         if source is None or source.root is None:
