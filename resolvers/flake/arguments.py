@@ -49,7 +49,11 @@ def _as_kept(outputs: Lambda, inputs: Collection[object], run: Run) -> Lambda:
         run.rewrites.substituted[binder] = build.select(
             build.reference(kept.whole), binder.symbol.name
         )
-    return replace(outputs, formals=None if kept.formals is None else own)
+    if kept.formals is not None:
+        return replace(outputs, formals=own)
+    # `_` has lost its name beside the other layers' arguments, and now needs it again.
+    whole = outputs.whole if outputs.whole.symbol.name else build.parameter("_", kept)
+    return replace(outputs, whole=whole, formals=None)
 
 
 def _is_on_one_line(function: Lambda) -> bool:

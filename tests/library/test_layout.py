@@ -301,3 +301,11 @@ def test_no_layer_captures_a_name_of_another(random):
     else:
         *each, together = values_of(*map(called, [*texts, merged]))
         assert together == united(each)
+
+
+@pytest.mark.parametrize("arguments", ["{ d, ... }", "{ ... }", "{ self, d }"])
+def test_outputs_that_ignore_their_argument_keep_doing_so(arguments):
+    own = '{\n  inputs.d.url = "d";\n  outputs = _: {\n    a = 1;\n  };\n}\n'
+    other = f"{{ outputs = {arguments}: {{ b = 2; }}; }}"
+    merged = resolve("flake.nix", layers(own, other), {"layout": "keep"})
+    assert merged == own.replace("a = 1;\n", "a = 1;\n    b = 2;\n")

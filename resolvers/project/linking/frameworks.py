@@ -67,7 +67,7 @@ def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> o
 def library_of_module(linker: Linker, module: Thunk) -> Tool | ShellLibrary | None:
     """Tell which of the libraries that we know a module from an input belongs to."""
     value = linker.value(module)
-    if type(value) is not Symbol or value.root != INPUTS:
+    if type(value) is not Symbol or value.root != INPUTS or not value.path:
         return None
     repository = linker.folder.address(value.path[0]).repository
     libraries: list[Tool | ShellLibrary] = [*TOOLS, *SHELL_LIBRARIES]
