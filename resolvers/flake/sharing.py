@@ -215,6 +215,8 @@ def _bind_outputs(
     moved = [binding for binding in fields if _file_of(binding) in files]
     if result.scope and (moved or not exported.isdisjoint(result.fields)):
         moved = [binding for binding in fields if not binding.inherits]
+        # An `inherit` stays, so the values that move read what it inherits.
+        rewrites.substituted |= {x.binder: x.value for x in fields if x.inherits and x.binder}
     moved = [binding for binding in moved if isinstance(binding.name, str)]
     if not moved:
         return
@@ -227,7 +229,8 @@ def _bind_outputs(
         binding.name: Binding(binding.name, build.use(each), binding.start, inherits=True)
         for binding, each in zip(moved, let_bindings, strict=True)
     }
-    is_recursive = any(binding.binder and binding.binder.uses for binding in entries.values())
+    binders = (each.binder for each in entries.values() if not each.inherits)
+    is_recursive = any(each and each.uses for each in binders)
     scoped.definition.value = build.rebuilt(
         result, fields=entries, scope=result.scope if is_recursive else None
     )
