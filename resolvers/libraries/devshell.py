@@ -28,5 +28,6 @@ DEVSHELL = ShellLibrary(
     variables=Variables.PAIRS,
     has_compiler=False,
     can_be_overridden=False,
+    needs_only_its_script=True,
     synonyms={"name": ("devshell", "name"), "motd": ("devshell", "motd")},
 )

@@ -38,5 +38,6 @@ class ShellLibrary:
 
     has_compiler: bool
     can_be_overridden: bool  # its shells have `overrideAttrs`
+    needs_only_its_script: bool = False  # so a plain shell gets all of it through `inputsFrom`
     # Settings that it copies to another, so that only one of the two may be defined.
     synonyms: Mapping[str, Path] = field(default_factory=dict)

@@ -15,7 +15,7 @@ from resolvers.project.references import Reference, Use
 from resolvers.request.dispatch import FALLBACK, SHELL, name_for
 from resolvers.request.settings import Settings
 from resolvers.shells.builders import builder_of
-from resolvers.syntax.tree import Apply, Expr, Lambda, Select, SetLit, Source, last_name
+from resolvers.syntax.tree import Apply, Expr, If, Lambda, Select, SetLit, Source, last_name
 from resolvers.tools.calls import function_of
 
 FLAKE_PARTS = "flake-parts"
@@ -74,7 +74,12 @@ def as_a_flake(source: Source) -> str | None:
 
 def is_flake_compat(source: Source) -> bool:
     """Whether the file only hands the flake to `nix-shell` or `nix-build`."""
-    result = resolved(source.root) if source.root else None
+    return source.root is not None and _selects_from_compat(source.root)
+
+
+def _selects_from_compat(value: Expr) -> bool:
+    if type(result := resolved(value)) is If:  # the other branch has `builtins.getFlake`
+        return any(map(_selects_from_compat, (result.then, result.otherwise)))
     return type(result) is Select and result.names[0] in ("shellNix", "defaultNix")
 
 

@@ -25,7 +25,7 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.kinds import FLAKE_PARTS, is_flake_compat
 from resolvers.project.linking.values import OutOfReachError
-from resolvers.project.pruning import without_dead_inputs, without_its_own_words
+from resolvers.project.pruning import without_dead_code, without_dead_inputs, without_its_own_words
 from resolvers.request.dispatch import name_for
 from resolvers.request.errors import ConflictError, RequestError
 from resolvers.request.layers import Layer, NamedLayer, OwnedLayer
@@ -291,6 +291,7 @@ class _Addition:
         )
         content = outcome.content
         if merger == "flake":
+            content = without_dead_code(content, own, project.limits)
             content = without_dead_inputs(content, own, template.source(path), project.limits)
         report.take(path, outcome.record)
         if content != text:

@@ -8,6 +8,8 @@ from resolvers.analysis.lookup import resolved
 from resolvers.analysis.origin import input_uses, origin_of
 from resolvers.flake.inputs import follows_in
 from resolvers.output.keep import edit_file
+from resolvers.output.keep.page import Page
+from resolvers.project.editing.dead_comments import without_dead_comments
 from resolvers.project.folders import FLAKE
 from resolvers.request.layers import NamedLayer
 from resolvers.request.limits import Budget, Limits
@@ -15,6 +17,7 @@ from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.reader import read
 from resolvers.syntax.tree import Binding, Lambda, SetLit, Source
+from resolvers.syntax.walk import nodes_in
 
 
 def without_its_own_words(name: str, template: str, project: Source | None, limits: Limits) -> str:
@@ -23,16 +26,10 @@ def without_its_own_words(name: str, template: str, project: Source | None, limi
     if type(root := source.root) is not SetLit or source.is_bare or not is_flake(source):
         return template
     text = "\n" * source.text.count("\n", 0, root.start) + source.text[root.start :]
-    has_one = project and project.root and "description" in entries_of(project.root).names
-    return (
-        text
-        if has_one
-        else _without(
-            _read(name, text, limits),
-            entries_of(_read(name, text, limits).root or root).at("description"),
-            limits,
-        )
-    )
+    if project and project.root and "description" in entries_of(project.root).names:
+        return text
+    source = _read(name, text, limits)
+    return _without(source, entries_of(source.root or root).at("description"), limits)
 
 
 def without_dead_inputs(
@@ -53,6 +50,16 @@ def without_dead_inputs(
     dead = brought - _used_inputs(source) - followed
     entries = [each for each in declared_inputs(source.root).bindings if each.name in dead]
     return _without(source, entries, limits) if entries else merged
+
+
+def without_dead_code(merged: str, project: Source | None, limits: Limits) -> str:
+    """Remove the commented-out code that the project did not have."""
+    source = _read("", merged, limits)
+    own = {each.text for each in project.comments} if project else set()
+    nodes = nodes_in(source.root) if source.root else ()
+    edits = (x for each in nodes for x in without_dead_comments(each))
+    new = [(start, end, "") for start, end, _ in edits if source.text[start:end].strip() not in own]
+    return Page(source).with_edits(new, Budget(limits)) if new else merged
 
 
 def _read(name: str, text: str, limits: Limits) -> Source:

@@ -177,3 +177,22 @@ def test_two_flakes_of_one_text_may_differ_in_the_files_that_they_import(shop):
     shop.add_twice(web=theirs)
     assert default_shell(shop.project)["tools"] == ["ruff", "jq", "uv"]
     assert "nix-resolver" not in "".join(shop.files().values())
+
+
+def test_flakes_that_are_merged_whole_gain_no_description_or_commented_out_code(shop):
+    shop.write(project={"flake.nix": BUN.replace("  outputs", "  # old = 1;\n  outputs")})
+    computed = shell_flake("", "# unused = 2;\n      checks = each (_: builtins.head [ { } ]);")
+    described = computed.replace("  outputs", '  description = "A template";\n  outputs')
+    assert "merged whole" in shop.add_twice(site={"flake.nix": described})
+    text = shop.files()["flake.nix"]
+    assert "# old = 1;" in text and "unused" not in text and "description" not in text
+
+
+def test_a_default_gives_way_where_a_module_out_of_sight_may_define_it(shop):
+    start_with(shop, "shell-in-a-file")
+    theirs = (shop.root / "web/flake.nix").read_text()
+    own = theirs.replace("imports = [", "imports = [ inputs.flake-parts.flakeModules.easyOverlay")
+    shutil.copytree(shop.root / "web", shop.project, dirs_exist_ok=True)
+    shop.write(project={"flake.nix": own})
+    said = shop.add_twice(site={"flake.nix": shell_flake("", "overlays.default = _: _: { };")})
+    assert "gave way overlays.default" in said and shop.files()["flake.nix"] == own

@@ -38,6 +38,7 @@ let
       derivationOf stdenv (removeAttrs given [ "inputsFrom" "packages" ] // {
         nativeBuildInputs = given.packages or [ ] ++ inputsOf "nativeBuildInputs";
         buildInputs = inputsOf "buildInputs";
+        shellHook = lines (builtins.catAttrs "shellHook" (foldl' (rest: x: [ x ] ++ rest) [ given ] given.inputsFrom or [ ]));
         propagatedBuildInputs = [ ];
         propagatedNativeBuildInputs = [ ];
       });

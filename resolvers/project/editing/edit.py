@@ -1,6 +1,6 @@
 """Makes one edit: merges code from the template into a value of the project, where that stands."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from resolvers.engine.files import ENGINE
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.record import Record
 from resolvers.engine.model.run import Run
-from resolvers.engine.model.schema import Context, Schema
+from resolvers.engine.model.schema import Context, Opaque, Schema
 from resolvers.files.flake import NIX_CONFIG
 from resolvers.flake.inputs import INPUTS_OF_A_FLAKE
 from resolvers.flake.normalise.scopes import needed_by
@@ -30,7 +30,7 @@ from resolvers.project.editing.places import Parameter, Place
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
-from resolvers.project.linking.values import SELF, Site, Symbol
+from resolvers.project.linking.values import SELF, Site
 from resolvers.request.diagnostics import Code
 from resolvers.request.layers import NamedLayer
 from resolvers.request.limits import Budget
@@ -71,6 +71,7 @@ class Edit(NamedTuple):
     is_for_a_system: bool = True
     appends: bool = False  # the code is a list that follows what is there, after `++`
     binds: str | None = None  # the code becomes a `let` binding of this name, and the site stays
+    settled: Sequence[Code] = ()  # the engine's warnings that do not hold for this code
 
 
 def make(sides: Sides, site: Site, edit: Edit) -> None:
@@ -80,11 +81,9 @@ def make(sides: Sides, site: Site, edit: Edit) -> None:
     place = Place(sides, site, trial.bare_names)
     transplant = Transplant(place, edit.is_for_a_system, trial.uses)
     used = _merge(place, edit.write(transplant), edit)
-    passed = {x: y.passed for x, y in place.parameters.items() if y.passed and x in used}
     if used is not _UNCHANGED:
         sides.paths |= transplant.paths
-        for caller in {each.expr: each for each, _ in passed.values()}.values():
-            _pass(sides, caller, {name: symbol for name, (_, symbol) in passed.items()})
+        _pass(sides, transplant, used)
     sides.look_again()
     for name in sorted(place.inputs) if used is not _UNCHANGED else ():
         declare(sides, name)
@@ -132,11 +131,20 @@ def _accept(sides: Sides, outputs: Lambda, name: str) -> None:
     sides.look_again()
 
 
-def _pass(sides: Sides, arguments: Site, symbols: Mapping[str, Symbol]) -> None:
-    def write(transplant: Transplant) -> Snippet:
-        return set_of(entry([x], Snippet(transplant.place.write(y))) for x, y in symbols.items())
+def _pass(sides: Sides, inner: Transplant, used: Collection[str]) -> None:
+    """Have the caller of an edited file pass each new parameter that the file uses."""
+    passed = {x: each for x, each in inner.place.parameters.items() if each.caller and x in used}
 
-    make(sides, arguments, Edit(write, Schema()))
+    def write(transplant: Transplant) -> Snippet:
+        return set_of(
+            entry([name], Snippet(transplant.place.write(each.symbol)))
+            if each.symbol
+            else entry([name], inner.left_to_the_caller[name](transplant))
+            for name, each in passed.items()
+        )
+
+    if caller := next((each.caller for each in passed.values()), None):
+        make(sides, caller, Edit(write, Schema(opaque=Opaque.JOINS), settled=[Code.SHALLOW_JOIN]))
 
 
 _UNCHANGED: set[str] = set()
@@ -182,7 +190,7 @@ def _merge(place: Place, code: Snippet, edit: Edit) -> set[str]:
     # The engine sees one file, and doubts a `//` whose other side linking has seen whole.
     whole = sides.own.attributes(sides.own.evaluate(*place.site))
     is_seen = whole is not None and not whole.is_open
-    sides.report.take(node.source.path, run.record, [Code.SHALLOW_JOIN] * is_seen)
+    sides.report.take(node.source.path, run.record, [*edit.settled, *[Code.SHALLOW_JOIN] * is_seen])
     return set(taken) if is_changed else _UNCHANGED
 
 

@@ -21,7 +21,6 @@ from resolvers.project.editing.edit import Edit, make, merge_into_flake
 from resolvers.project.editing.outputs import put_for_each_system, put_plain
 from resolvers.project.editing.packages import PermissionMissingError
 from resolvers.project.editing.places import ToolMissingError, has_tool
-from resolvers.project.editing.shell_parts import LinkedShell, linked_shell
 from resolvers.project.editing.shells import add_settings, add_shell, fits, own_shell
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.tools import merge_settings, set_up
@@ -29,6 +28,7 @@ from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages, settings_in
+from resolvers.project.linking.shells import LinkedShell, linked_shell
 from resolvers.project.linking.values import (
     SELF,
     SYSTEM,
@@ -96,7 +96,7 @@ def graft_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:
         value = linker.call(value, Thunk(value=Attrs({}))) if type(value) is Closure else value
         return linked_shell(linker, Thunk(value=value))
 
-    if (own := find()) is None or not fits(shell, own):
+    if (own := find()) is None or not fits(sides, shell, own):
         raise OutOfReachError("the shells are of different kinds")
     _with_needs(sides, partial(add_settings, sides, find, shell, ()))
 
@@ -199,12 +199,6 @@ def _add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
         definition = _definition(sides, thunk)
         return transplant.code(thunk, is_output=definition not in sides.brought)
 
-    holder = sides.own.set_at(sides.own_output(*path[:-1])) if path[1:] else None
-    may_be_hidden = (
-        path[-1] == "default"
-        and sides.own_output(*path[:-1])
-        and (holder is None or holder.is_open)
-    )
     if rival and sides.are_alike(rival, thunk):
         pass
     elif rival and sides.choices.prefers_template and rival.expr and rival.expr.source.path:
@@ -215,7 +209,7 @@ def _add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
             sides, Site(rival.expr, rival.environment), Edit(write, is_for_a_system=SYSTEM in path)
         )
     elif (rival and not (sides.choices.prefers_template and rival.expr)) or (
-        may_be_hidden and not rival
+        not rival and _may_be_hidden(sides, path)
     ):
         if rival:
             _check_marks(rival)
@@ -244,6 +238,13 @@ def _add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
         sides.brought.setdefault(definition, Symbol(SELF, path))
     if not rival and path[0] not in ("formatter", "checks"):
         sides.brings_more = True
+
+
+def _may_be_hidden(sides: Sides, path: Path) -> bool:
+    """Whether the project may define this `default` in code that is out of sight."""
+    holders = (sides.own_output(*path[:depth]) for depth in reversed(range(len(path))))
+    nearest = sides.own.set_at(next(filter(None, holders), None))
+    return path[-1] == "default" and (nearest is None or nearest.is_open)
 
 
 def _definition(sides: Sides, thunk: Thunk) -> Expr | None:

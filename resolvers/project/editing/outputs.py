@@ -116,17 +116,21 @@ def sibling_of(sides: Sides) -> tuple[Site, str, str]:
         if not (systems and all(map(is_system, systems))):
             continue
         if type(call) is Apply and type(callback := strip_parens(call.arguments[-1])) is Lambda:
-            return output.holder, "", _around_the_body(call, callback)
+            passed = next(iter(systems.values())).environment.get(callback.whole.symbol)
+            is_in_sight = type(sides.own.value(passed)) is Attrs
+            return output.holder, "", _around_the_body(call, callback, is_in_sight)
         only, *more = systems.values()
         if type(only) is Entry and only.written and type(call) is SetLit and not more:
             return output.holder, f".{name_text(only.written.name)}", "{}"
     raise OutOfReachError("the project has no output for each system to go by")
 
 
-def _around_the_body(call: Apply, callback: Expr) -> str:
+def _around_the_body(call: Apply, callback: Expr, is_argument_in_sight: bool) -> str:
+    """Copy a loop. From an argument in sight, the new body will take just the names it needs."""
     heads = []
     while type(callback) is Lambda:
         names = [each.binder.name for each in callback.formals or ()] + ["..."] * callback.ellipsis
+        names = ["..."] if callback.ellipsis and is_argument_in_sight else names
         heads.append(
             callback.whole.name if callback.formals is None else f"{{ {', '.join(names)} }}"
         )

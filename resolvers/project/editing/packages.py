@@ -54,13 +54,13 @@ class PackageWriter:
             config = None
         if config:
             write = partial(self._imported, whole, overlays, config)
-            base = self._helper((PACKAGES, config, *overlays), PACKAGES, write, False)
+            base = self._helper(self._key(config, *overlays), PACKAGES, write, False)
         elif overlays and (name := self._set_with(whole, overlays)):
             base = Snippet(place.use(name))
         elif overlays:
             write = partial(self._extended, whole, overlays)
-            base = self._helper((PACKAGES, *overlays), PACKAGES, write, False)
-        elif own or not place.has_inputs():
+            base = self._helper(self._key(*overlays), PACKAGES, write, False)
+        elif not place.is_roundabout(whole):
             return Snippet(place.write(symbol))
         else:
             name = (
@@ -71,6 +71,11 @@ class PackageWriter:
             is_short = path != ("mkShell",)  # a shell's tools will need the name too
             base = self._helper(whole, name, lambda: Snippet(place.write(whole)), is_short)
         return Snippet(base.atom + place.suffix(path)) if path else base
+
+    def _key(self, *settings: Thunk) -> object:
+        """Identify a package set by its settings, which each loop of the template makes anew."""
+        number = partial(self._sides.fingerprints.of_thunk, self._sides.theirs)
+        return (PACKAGES, *map(number, settings))
 
     def _set_with(self, whole: Symbol, overlays: Sequence[Thunk]) -> str | None:
         """Name a package set that the place has, whose last overlays are these."""

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import count
@@ -28,7 +28,7 @@ from resolvers.project.linking.values import (
     SYSTEM,
     Arguments,
     Attrs,
-    LoopSystem,
+    Entry,
     OutOfReachError,
     PackageSettings,
     Site,
@@ -36,12 +36,15 @@ from resolvers.project.linking.values import (
 )
 from resolvers.syntax.printer.quoting import attribute_name, quoted
 from resolvers.syntax.scope import GLOBALS, is_identifier
-from resolvers.syntax.tree import Expr, Lambda, With
+from resolvers.syntax.tree import Apply, Expr, Lambda, SetLit, With, strip_parens
 from resolvers.syntax.walk import ancestors, binders_of
 
 _SYSTEM_OF_PACKAGES = ("stdenv", "hostPlatform", "system")
 # What a file that is also called with no arguments gets for a tool's value, and under which name.
-_PASSED_ON = {"wrapper": ("treefmt", "null"), "shellHook": ("shellHook", '""')}
+_PASSED_ON = {
+    "wrapper": ("treefmt", "null"),
+    **dict.fromkeys(("shellHook", "installationScript"), ("shellHook", '""')),
+}
 
 
 class ToolMissingError(Exception):
@@ -51,11 +54,16 @@ class ToolMissingError(Exception):
         self.tool = tool
 
 
+class OtherCallersError(OutOfReachError):
+    """The file would need a new argument, and one of its callers has no way to pass that."""
+
+
 class Parameter(NamedTuple):
-    """A name that a function around the place has to take. With `passed`, its caller gives it."""
+    """A name that a function around the place has to take."""
 
     function: Expr  # or a module that is no function yet
-    passed: tuple[Site, Symbol] | None = None
+    caller: Site | None = None  # the arguments of the call, if that has yet to pass the name
+    symbol: Symbol | None = None  # what it is to pass
     default: str | None = None
 
 
@@ -84,6 +92,7 @@ class Place:
         self.named: list[str] = []  # each variable that was written
         in_use = {each.name for each in source.variables if each.binder is None}
         self._taken = {*self.visible, *in_use, *reserved, *GLOBALS}
+        self._new: set[str] = set()  # the names that `free_name` has given out
 
     def free_name(self, wanted: str) -> str:
         """Choose a name for something new, which hides nothing that the file uses."""
@@ -91,8 +100,10 @@ class Place:
         longer = f"{wanted}-{slug(self.sides.template.name)}"
         numbered = (f"{longer}-{number}" for number in count(2))
         names = itertools.chain([wanted, longer], numbered)
-        name = next(x for x in names if x not in self._taken and is_identifier(x))
+        in_the_way = self._taken | {each.name for each in self._ways}
+        name = next(x for x in names if x not in in_the_way and is_identifier(x))
         self._taken.add(name)
+        self._new.add(name)
         return name
 
     def use(self, name: str, *path: str) -> str:
@@ -110,17 +121,21 @@ class Place:
         for name, thunk in self.visible.items():
             if isinstance(value := self._linker.force(thunk), str) and is_system(value):
                 return self.use(name)
-        for function, arguments in self._callers():
-            if type(arguments) is Arguments and "system" in arguments.offered:
-                return self._take("system", Parameter(function))
+        for name, thunk, function in self._offers():
+            if name == "system" and is_system(self._linker.text(thunk)):
+                return self._take(name, Parameter(function))
         if way := self._best(lambda x: x.symbol.root == PACKAGES and len(x.symbol.path) == 1):
             return self._follow(way, _SYSTEM_OF_PACKAGES)
-        outputs = self._linker.set_at(self._linker.own_outputs) or NO_ENTRIES
-        keys = (x for each in outputs.values() for x in self._linker.set_at(each) or ())
-        fixed = {each for each in keys if is_system(each)}
-        if len(fixed) != 1 or any(type(each) is LoopSystem for each in fixed):
-            raise OutOfReachError("the project's code has no name for its system")
-        return quoted([fixed.pop()], [])
+        if fixed := self._system_around() or only_system_of(self._linker):
+            return quoted([fixed], [])
+        raise OutOfReachError("the project's code has no name for its system")
+
+    def _system_around(self) -> str | None:
+        """The system that the place lies under, as in `devShells.x86_64-linux = ...`."""
+        inside = {*self.around, self.site.expr}
+        entries = (x for each in self.around if type(each) is SetLit for x in each.fields.values())
+        names = (each.name for each in entries if each.value in inside)
+        return next((each for each in names if isinstance(each, str) and is_system(each)), None)
 
     def opens(self, symbol: Symbol) -> bool:
         """Whether the innermost `with` around the place is of this set."""
@@ -131,6 +146,12 @@ class Place:
         ways = (each.symbol for each in self._ways if each.symbol == wanted)
         opened = (x for x in self.opened() if type(x) is Symbol and x == wanted)
         return next(itertools.chain(ways, opened), None)
+
+    def is_roundabout(self, packages: Symbol) -> bool:
+        """Whether the way to a package set is longer than one name, as `pkgsFor.${system}` is."""
+        ways = [each for each in self._ways if each.symbol == packages]
+        is_direct = packages in self.opened() or any(not each.path for each in ways)
+        return not is_direct and (bool(ways) or self.has_inputs())
 
     def package_sets(self, wanted: Symbol) -> Iterator[tuple[str, PackageSettings]]:
         """Yield each variable that is a package set of this input, with its settings."""
@@ -180,19 +201,29 @@ class Place:
         ) is self.site.expr and root in self._linker.bare_modules:
             yield root, self._linker.bare_modules[root]
 
+    def _offers(self) -> Iterator[tuple[str, Thunk, Expr]]:
+        """Yield each name that a function around the place is passed and could take."""
+        calls = (each for each in self.around if type(each) is Apply)
+        callbacks = {strip_parens(x) for each in calls for x in each.arguments}
+        for function, arguments in self._callers():
+            offered: Mapping[str, Thunk | None] = {}
+            if type(arguments) is Arguments:
+                offered = {name: arguments.lookup(name) for name in arguments.offered}
+            elif type(arguments) is Attrs and function in callbacks:  # which have one caller
+                offered = arguments
+            elif arguments == Symbol(INPUTS):
+                offered = {SELF: Thunk(value=Symbol(SELF))}
+            for name, thunk in offered.items():
+                is_free = name not in self._taken or name in self.parameters
+                if thunk and is_free and is_identifier(name):
+                    yield name, thunk, function
+
     @cached_property
     def _ways(self) -> list[_Way]:
         """All ways to a symbol: by the names in scope, and then by those that a caller offers."""
         ways = [x for name, thunk in self.visible.items() for x in self._ways_by(name, thunk)]
-        for function, arguments in self._callers():
-            if type(arguments) is Arguments:
-                offered = (
-                    (x, arguments.lookup(x)) for x in arguments.offered if x not in self._taken
-                )
-                found = (x for name, thunk in offered if thunk for x in self._ways_by(name, thunk))
-                ways += [each._replace(parameter=Parameter(function)) for each in found]
-            elif arguments == Symbol(INPUTS) and SELF not in self._taken:
-                ways.append(_Way(SELF, (), Symbol(SELF), Parameter(function)))
+        for name, thunk, function in self._offers():
+            ways += [x._replace(parameter=Parameter(function)) for x in self._ways_by(name, thunk)]
         return sorted(ways, key=lambda each: (each.parameter is not None, each.name != PACKAGES))
 
     def _ways_by(self, name: str, thunk: Thunk) -> Iterator[_Way]:
@@ -243,10 +274,8 @@ class Place:
         for function, arguments in self._callers():
             if type(arguments) is not Arguments or arguments.packages is None:
                 continue
-            is_free = name in self.parameters or name not in {
-                *self._taken,
-                *(arguments.given or ()),
-            }
+            given = self._linker.set_at(arguments.given) or NO_ENTRIES
+            is_free = name in self.parameters or name not in {*self._taken, *given}
             if package.after(arguments.packages) and is_free and is_identifier(name):
                 return _Way(name, (), start, Parameter(function))
         return None
@@ -264,7 +293,7 @@ class Place:
     def _through_with(self, symbol: Symbol) -> str | None:
         """Write a package by its bare name, where the innermost `with` has it."""
         name = symbol.path[1] if symbol.root == PACKAGES and symbol.path[1:] else ""
-        if not is_identifier(name) or name in {*self.visible, *self.helpers, *GLOBALS}:
+        if not is_identifier(name) or name in {*self.visible, *self._new, *GLOBALS}:
             return None
         for opened in self.opened()[:1]:
             entry = self._linker.selected(Thunk(value=opened), name)
@@ -319,39 +348,40 @@ class Place:
                 return self.write(Symbol(SELF, (*path, *rest)))
         return None
 
+    def from_the_caller(self, wanted: str, default: str) -> str:
+        """Give the file an optional parameter, for the flake to pass."""
+        root, caller = self._file_and_caller(f"`{wanted}`")
+        return self._take(self.free_name(wanted), Parameter(root, caller, default=default))
+
     def _passed_in(self, symbol: Symbol) -> str:
         """Have the file's caller pass a value that the file has no way to."""
-        root = self.site.expr.source.root
-        given = next((y for x, y in self._callers() if x is root), None)
-        given = given.given if type(given) is Arguments else given
-        if (
-            type(root) is not Lambda
-            or root.formals is None
-            or type(given) is not Attrs
-            or not given.sites
-        ):
-            raise OutOfReachError(
-                f"{excerpt(self.site.expr.source.path)} has no way to "
-                f"`{dotted((symbol.root, *symbol.path))}`"
-            )
+        root, caller = self._file_and_caller(f"`{dotted((symbol.root, *symbol.path))}`")
         if symbol.root in (INPUTS, PACKAGES, SELF):
             start = replace(symbol, path=() if symbol.root == SELF else symbol.path[:1])
-            wanted, default = (
-                (start.path[0] if symbol.root == INPUTS and start.path else symbol.root),
-                None,
-            )
+            wanted = start.path[0] if symbol.root == INPUTS and start.path else symbol.root
+            default = None
         else:
             start, last = symbol, (symbol.root, *symbol.path)[-1]
             wanted, default = _PASSED_ON.get(last, (last, None))
-        has_other_callers = all(x.default for x in root.formals) or self._is_imported_twice()
-        if has_other_callers and default is None:
-            raise OutOfReachError(f"{excerpt(root.source.path)} has other callers")
-        known = (
-            x for x, each in self.parameters.items() if each.passed and each.passed[1] == start
-        )
+        if not (all(each.default for each in root.formals or ()) or self._is_imported_twice()):
+            default = None
+        elif default is None:
+            raise OtherCallersError(f"{excerpt(root.source.path)} has other callers")
+        known = (name for name, each in self.parameters.items() if each.symbol == start)
         name = next(known, None) or self.free_name(wanted)
-        passed = Parameter(root, (given.sites[-1], start), default if has_other_callers else None)
-        return self._take(name, passed) + self.suffix(symbol.after(start) or ())
+        parameter = Parameter(root, caller, start, default)
+        return self._take(name, parameter) + self.suffix(symbol.after(start) or ())
+
+    def _file_and_caller(self, needed: str) -> tuple[Lambda, Site]:
+        """The function that the place's file is, and the argument that it is called with."""
+        source = self.site.expr.source
+        if type(root := source.root) is Lambda and root.formals is not None:
+            given = self.site.environment.get(root.whole.symbol)
+            passed = self._linker.value(given)
+            given = passed.given if type(passed) is Arguments else given
+            if given and given.expr and self._linker.set_at(given) is not None:
+                return root, self._linker.inside(Site(given.expr, given.environment))
+        raise OutOfReachError(f"{excerpt(source.path)} has no way to {needed}")
 
     def _is_imported_twice(self) -> bool:
         project, path = self.sides.project, self.site.expr.source.path
@@ -361,6 +391,19 @@ class Place:
     def _system_key(self) -> str:
         system = self.system()
         return system.strip('"') if system.startswith('"') else f"${{{system}}}"
+
+
+def only_system_of(linker: Linker) -> str | None:
+    """The system of a flake that has no loop, and writes all its outputs under that one name."""
+    outputs = (linker.set_at(linker.own_outputs) or NO_ENTRIES).values()
+    by_system = (x for each in outputs for x in (linker.set_at(each) or NO_ENTRIES).items())
+    written = {
+        each.written.name if type(each) is Entry and each.written else None
+        for name, each in by_system
+        if is_system(name)
+    }
+    only = written.pop() if len(written) == 1 else None
+    return only if isinstance(only, str) else None
 
 
 def has_tool(linker: Linker, tool: Tool) -> bool:

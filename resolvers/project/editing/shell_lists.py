@@ -11,18 +11,19 @@ from resolvers.engine.model.schema import Context, Schema
 from resolvers.nixpkgs.fields import IN_ORDER
 from resolvers.project.editing.code import Snippet, commented, entry, list_of, set_of
 from resolvers.project.editing.edit import Edit, make
-from resolvers.project.editing.places import Place
+from resolvers.project.editing.places import OtherCallersError, Place
 from resolvers.project.editing.shell_parts import (
-    LinkedShell,
     Part,
-    linked_shell,
     operands_of_list,
     parts_of,
 )
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
+from resolvers.project.folders import FLAKE
 from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.shells import LinkedShell, Takes, linked_shell
 from resolvers.project.linking.values import (
+    BUILTINS,
     PACKAGES,
     SYSTEM,
     Attrs,
@@ -39,11 +40,7 @@ from resolvers.syntax.tree import Expr, ListLit, Var, last_name
 from resolvers.syntax.walk import nodes_in
 
 LISTS = ("inputsFrom", *TOOL_LISTS, "propagatedBuildInputs", "propagatedNativeBuildInputs")
-
-
 _WITH_PACKAGES = {"withPackages", "ghcWithPackages"}
-
-
 _HOUSE_LISTS = "nix/env.nix"
 
 
@@ -66,29 +63,57 @@ def found_by(find: Find) -> LinkedShell:
 
 def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[str, list[Part]]:
     """Sort what the project lacks of the template's lists, by the list that it goes into."""
-    present = _Present(sides)
+    is_strict = _is_strict(sides.own, own)
+    present = _Present(sides, is_strict)
     for path in own.library.tools if own.library else [(each,) for each in LISTS]:
         listed = sides.own.thunk_at(Thunk(value=own.settings), *path)
         for part in parts_of(sides.own, listed) if listed else ():
             present.add(sides.own, path[-1], part)
-    on_path = [each for each in TOOL_LISTS if each in own.settings]
-    if "strictDeps" in own.settings or own.builder in CRANES:
-        on_path = ["packages"]
+    on_path = _list_on_path(own, is_strict)
+    targets: dict[str, Sequence[str]] = dict.fromkeys(TOOL_LISTS[:2], (on_path,))
+    if is_strict and not _is_strict(sides.theirs, shell):
+        targets["buildInputs"] = on_path, "buildInputs"  # each may be a tool, or a library
     new: dict[str, list[Part]] = {}
     for name in (each for each in shell.settings if each in LISTS):
-        target = (on_path or ["packages"])[0] if name in TOOL_LISTS[:2] else name
         for part in parts_of(sides.theirs, shell.settings[name]):
-            if present.add(sides.theirs, name, part):
-                new.setdefault(target, []).append(part)
+            for target in targets.get(name, (name,)):
+                if present.add(sides.theirs, target, part):
+                    is_passed = _has_to_be_passed(sides, own, part)
+                    new.setdefault(target, []).append(part._replace(is_passed=is_passed))
     return new
+
+
+def _is_strict(linker: Linker, shell: LinkedShell) -> bool:
+    """Whether the shell may have `strictDeps`, which takes its `buildInputs` off `PATH`."""
+    value = linker.value(shell.settings.get("strictDeps"))
+    return value not in (None, Symbol(BUILTINS, ("false",)))
+
+
+def _list_on_path(shell: LinkedShell, is_strict: bool) -> str:
+    """Choose the list for a new tool: the first that the shell has of those that fill `PATH`."""
+    lists = TOOL_LISTS[:1] if shell.builder in CRANES else TOOL_LISTS[: 2 if is_strict else 3]
+    usual = lists[0 if shell.takes is Takes.SHELL else 1]
+    return next((each for each in lists if each in shell.settings), usual)
+
+
+def _has_to_be_passed(sides: Sides, own: LinkedShell, part: Part) -> bool:
+    """Whether a tool needs what only the flake has, in a file that `nix-shell` reads too."""
+    if not own.settings.sites or own.settings.sites[0].expr.source.path == FLAKE:
+        return False
+    try:
+        Transplant(Place(sides, own.settings.sites[0]), True, {}).at(part.site)
+    except OtherCallersError:
+        return True
+    return False
 
 
 class _Present:
     """The tools that a shell has, in whichever of its lists and however they are spelt."""
 
-    def __init__(self, sides: Sides) -> None:
+    def __init__(self, sides: Sides, is_strict: bool) -> None:
         self._number = sides.fingerprints.of_thunk
-        self._tools: set[tuple[bool, int]] = set()
+        self._apart = ("inputsFrom", "buildInputs") if is_strict else ("inputsFrom",)
+        self._tools: set[tuple[str, int]] = set()
         self._environments: list[set[str]] = []
 
     def add(self, linker: Linker, name: str, part: Part) -> bool:
@@ -98,9 +123,8 @@ class _Present:
         values = (
             [each.value for each in expr.items] if type(expr) is ListLit and is_a_list else [expr]
         )
-        tools = {
-            (name == "inputsFrom", self._number(linker, Thunk(x, environment))) for x in values
-        }
+        kind = name if name in self._apart else "PATH"
+        tools = {(kind, self._number(linker, Thunk(each, environment))) for each in values}
         names = _names_with(linker, part)
         is_there = tools <= self._tools or (names and any(names <= x for x in self._environments))
         self._tools |= tools
@@ -226,9 +250,11 @@ def _register(sides: Sides, category: Site, parts: list[Part]) -> None:
         make(sides, blocks[-1], Edit(write, Schema()))
 
 
-def list_code(transplant: Transplant, parts: Sequence[Part]) -> Snippet:
+def list_code(transplant: Transplant, parts: Sequence[Part], name: str = "packages") -> Snippet:
+    """Write the parts as one list, for the shell's list of this name."""
     operands = []
-    for is_item, run in groupby(parts, lambda each: each.is_item):
+    passed = [each._replace(is_passed=False) for each in parts if each.is_passed]
+    for is_item, run in groupby((x for x in parts if not x.is_passed), lambda x: x.is_item):
         codes = [(transplant.at(each.site), each.notes) for each in run]
         if is_item:
             lines = (
@@ -240,4 +266,8 @@ def list_code(transplant: Transplant, parts: Sequence[Part]) -> Snippet:
                 f"\n{x.margin}{x.atom if x.text.startswith(('if ', 'with ')) else x.text}"
                 for x, _ in codes
             ]
+    if passed:
+        wanted = "extraShells" if name == "inputsFrom" else "extraPackages"
+        operands.append(transplant.place.from_the_caller(wanted, "[ ]"))
+        transplant.left_to_the_caller[operands[-1]] = lambda outer: list_code(outer, passed)
     return Snippet(" ++ ".join(operands), len(operands) == 1)

@@ -4,36 +4,37 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from resolvers.analysis.evaluator import Thunk
-from resolvers.libraries.shell_library import ShellLibrary
+from resolvers.analysis.lookup import callee
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.models import settings_in
+from resolvers.project.linking.models import default_packages
+from resolvers.project.linking.shells import LinkedShell, linked_shell
 from resolvers.project.linking.values import (
-    PACKAGES,
     Attrs,
     ListItems,
     Opaque,
     OutOfReachError,
     Site,
-    Symbol,
 )
 from resolvers.shells.builders import Builder
-from resolvers.shells.shell import TOOL_LISTS, read_shell
+from resolvers.shells.shell import TOOL_LISTS
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.strings import pieces
-from resolvers.syntax.tree import Apply, Chain, Expr, Let, ListLit, SetLit, Str, Var, strip_parens
+from resolvers.syntax.tree import (
+    Apply,
+    Chain,
+    Expr,
+    Let,
+    ListLit,
+    SetLit,
+    Str,
+    Var,
+    strip_parens,
+    strip_scopes,
+)
 from resolvers.syntax.walk import children_of
 
-_PLAIN_BUILDERS = ("mkShell", "mkShellNoCC")
-
-
-class LinkedShell(NamedTuple):
-    """A shell whose settings are in sight, in whichever file."""
-
-    settings: Attrs
-    builder: Builder | None = None
-    library: ShellLibrary | None = None
-    call: Site | None = None
+_CONDITIONAL_LISTS = ("optional", "optionals")
 
 
 class Part(NamedTuple):
@@ -42,35 +43,7 @@ class Part(NamedTuple):
     site: Site
     is_item: bool = True
     notes: Notes = NO_NOTES
-
-
-def linked_shell(linker: Linker, thunk: Thunk, name: str = "") -> LinkedShell | None:
-    """Read a shell of any library. None if it is opaque."""
-    value = linker.value(thunk)
-    if type(value) is not Opaque or value.site is None or not value.arguments:
-        return None
-    if name in linker.option_shells and not value.site.expr.source.path:
-        library, module = linker.option_shells[name]
-        settings = settings_in(linker, module)
-        return None if settings is None else LinkedShell(settings, None, library)
-    shell, given = read_shell(value.site.expr), value.arguments[-1]
-    builder = shell.builder
-    if (
-        type(value.function) is Symbol
-        and value.function.root == PACKAGES
-        and len(value.function.path) == 2
-        and value.callee in _PLAIN_BUILDERS
-    ):
-        builder = Builder.COMPILER if value.callee == "mkShell" else Builder.NO_COMPILER
-    if shell.library and shell.library.modules_at:
-        modules = linker.value(linker.thunk_at(given, shell.library.modules_at))
-        if not isinstance(modules, list) or not modules:
-            return None
-        given = modules[-1]
-    settings = settings_in(linker, given) if shell.library else linker.set_at(given)
-    if settings is None or not (builder or shell.library):
-        return None
-    return LinkedShell(settings, builder, shell.library, value.site)
+    is_passed: bool = False  # the shell's file has no way to it, so that file's caller passes it
 
 
 def operands_of_list(
@@ -103,13 +76,20 @@ def parts_of(linker: Linker, thunk: Thunk) -> Iterator[Part]:
             else None
         )
         if type(site.expr) is ListLit and not _needs_its_withs(linker, site):
-            yield from (
-                Part(Site(x.value, site.environment), True, x.notes) for x in site.expr.items
-            )
+            for item in site.expr.items:
+                if _is_a_list(item.value):  # `mkShell` flattens it, but `makeLibraryPath` won't
+                    yield from parts_of(linker, Thunk(item.value, site.environment))
+                else:
+                    yield Part(Site(item.value, site.environment), True, item.notes)
         elif entries is not None and not entries.is_open and all(x.expr for x in entries.values()):
             yield from (Part(Site(x.expr, x.environment)) for x in entries.values() if x.expr)
         else:
             yield Part(site, False)
+
+
+def _is_a_list(item: Expr) -> bool:
+    core = strip_scopes(item)
+    return type(core) is ListLit or (type(core) is Apply and callee(core) in _CONDITIONAL_LISTS)
 
 
 def variables_of(linker: Linker, settings: Attrs) -> dict[str, Thunk]:
@@ -153,6 +133,8 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
         shell.library is None and shell.builder not in (Builder.COMPILER, Builder.NO_COMPILER)
     ):
         return False
+    if shell.builder is Builder.COMPILER and not _has_a_compiler(linker, found):
+        return False
     texts = [lines_of_text(sides, linker, each) for each in found if type(each.expr) is Str]
     names = {
         x.name for each in found if type(each.expr) is SetLit for x in each.expr.fields.values()
@@ -177,6 +159,13 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
         )
 
     return all(is_there(*each) for each in shell.settings.items())
+
+
+def _has_a_compiler(linker: Linker, joined: Sequence[Thunk]) -> bool:
+    """Whether any of the values that a shell is joined from brings a compiler."""
+    shells = filter(None, (linked_shell(linker, each) for each in joined))
+    builder = default_packages(linker).then("mkShell")
+    return builder in map(linker.value, joined) or any(each.has_compiler for each in shells)
 
 
 def _values_in(linker: Linker, thunk: Thunk, steps: int) -> Iterator[Thunk]:

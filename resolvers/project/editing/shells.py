@@ -1,6 +1,7 @@
 """Adds a template's shell to the project's, in the file where that is written."""
 
 from dataclasses import replace
+from functools import partial
 
 from resolvers.analysis.evaluator import Thunk
 from resolvers.common.patterns import Path
@@ -20,24 +21,24 @@ from resolvers.project.editing.shell_lists import (
     new_parts,
 )
 from resolvers.project.editing.shell_parts import (
-    LinkedShell,
     has_run,
     lines_of_text,
-    linked_shell,
     shows_all_of,
     variables_of,
 )
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
+from resolvers.project.linking.models import default_packages
+from resolvers.project.linking.shells import LinkedShell, Takes, branches_of, linked_shell
 from resolvers.project.linking.values import (
-    PACKAGES,
     SYSTEM,
+    Attrs,
     Opaque,
     OutOfReachError,
     Site,
-    Symbol,
 )
+from resolvers.request.diagnostics import Code
 from resolvers.shells.builders import CRANES, Builder
 from resolvers.shells.join import additive_shell
 from resolvers.shells.schemas import SHELL_MODULES, shell_calls
@@ -58,32 +59,38 @@ def own_shell(sides: Sides, name: str) -> Thunk | None:
 
 def add_shell(sides: Sides, name: str, theirs: Thunk, their_name: str) -> None:
     """Join the template's shell with the project's of this name, which must be there."""
-    own, before = own_shell(sides, name), dict(sides.project.changed)
-    shell = linked_shell(sides.theirs, theirs, their_name)
+    shell, before = linked_shell(sides.theirs, theirs, their_name), dict(sides.project.changed)
 
-    def find() -> LinkedShell | None:
-        found = own_shell(sides, name)
-        return linked_shell(sides.own, found, name) if found else None
+    def branch(at: int) -> LinkedShell | None:
+        return _own_branches(sides, name)[at]
 
-    if own and (present := find()) and not _is_shared(sides, name, present):
-        if shell and fits(shell, present):
-            try:
-                add_settings(sides, find, shell, ("devShells", name))
-            except OutOfReachError:
-                sides.go_back(before)
-            else:
-                return
-        elif present.call and present.call.expr.source.path == FLAKE:
-            own = Thunk(*present.call)
-    _join_whole(
-        sides,
-        name,
-        theirs,
-        shell,
-        own
-        if own and own.expr and sides.project.source(own.expr.source.path) is own.expr.source
-        else own_shell(sides, name),
-    )
+    present = _own_branches(sides, name)
+    wanted = [shell and own and _to_add(sides, name, shell, theirs, own) for own in present]
+    if all(wanted):
+        try:
+            for at, each in enumerate(filter(None, wanted)):
+                add_settings(sides, partial(branch, at), each, ("devShells", name))
+        except OutOfReachError:
+            sides.go_back(before)
+        else:
+            return
+    _join_whole(sides, name, theirs, shell)
+
+
+def _own_branches(sides: Sides, name: str) -> list[LinkedShell | None]:
+    own = own_shell(sides, name)
+    branches = branches_of(sides.own, own) if own else []
+    return [linked_shell(sides.own, each, name) for each in branches] or [None]
+
+
+def _to_add(
+    sides: Sides, name: str, shell: LinkedShell, whole: Thunk, own: LinkedShell
+) -> LinkedShell | None:
+    """The settings that give the project's shell all of the template's. None if none do."""
+    if shell.library and shell.library.needs_only_its_script and not own.library:
+        listed = sides.theirs.modelled("[ templateShell ]", templateShell=whole)
+        shell = LinkedShell(Attrs({"inputsFrom": listed}), Builder.NO_COMPILER)
+    return shell if not _is_shared(sides, name, own) and fits(sides, shell, own) else None
 
 
 def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> None:
@@ -92,6 +99,8 @@ def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> No
     if own.library:
         _add_to_module(sides, own, own.library, shell, path)
         return
+    _take_the_greater_builder(sides, own, shell)
+    own = found_by(find)
     lists = new_parts(sides, own, shell)
     if not needs_the_whole_shell(sides, own, lists):
         for name in [each for each in lists if each in TOOL_LISTS]:
@@ -104,43 +113,56 @@ def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> No
     values = _new_values(sides, own, shell)
 
     def write(transplant: Transplant) -> Snippet:
-        listed = [entry([name], list_code(transplant, parts)) for name, parts in lists.items()]
+        listed = [entry([x], list_code(transplant, parts, x)) for x, parts in lists.items()]
         return set_of(
             [*listed, *(entry(x, transplant.code(y), notes_of(y)) for x, y in values.items())]
         )
 
     if lists or values:
-        make(sides, own.settings.sites[0], Edit(write, _ARGUMENTS, path))
-    own = found_by(find)
-    if (
-        own.builder is Builder.NO_COMPILER
-        and shell.builder is Builder.COMPILER
-        and own.call
-        and type(call := own.call.expr) is Apply
-    ):
-        function = Symbol(PACKAGES, (sides.project.nixpkgs, "mkShell"))
-        if len(call.arguments) > 1:
-            raise OutOfReachError("the project's shell has no compiler")
-        make(
-            sides,
-            Site(call.function, own.call.environment),
-            Edit(lambda x: Snippet(x.place.write(function))),
-        )
+        # `new_parts` has seen to the tools that `strictDeps` would take off `PATH`.
+        settled = [Code.SHELL_MODE] * ("strictDeps" in own.settings)
+        make(sides, own.settings.sites[0], Edit(write, _ARGUMENTS, path, settled=settled))
+
+
+def _take_the_greater_builder(sides: Sides, own: LinkedShell, shell: LinkedShell) -> None:
+    """Have the template's function make the shell, if that gives more than the project's."""
+    if own.builder not in _PLAIN or shell.builder is None or shell.builder <= own.builder:
+        return
+    mine, theirs = _function_of(own), _function_of(shell)
+    if mine is None or theirs is None or own.takes is not Takes.SHELL:
+        raise OutOfReachError("the project's shell has no compiler")
+    if shell.builder in CRANES:
+        make(sides, mine, Edit(lambda each: each.at(theirs)))
+    else:
+        function = default_packages(sides.own).then("mkShell")
+        make(sides, mine, Edit(lambda each: Snippet(each.place.write(function))))
+
+
+def _function_of(shell: LinkedShell) -> Site | None:
+    """The function that makes the shell, if it takes nothing but the settings."""
+    if shell.call and type(call := shell.call.expr) is Apply and len(call.arguments) == 1:
+        return Site(call.function, shell.call.environment)
+    return None
 
 
 def _is_shared(sides: Sides, name: str, shell: LinkedShell) -> bool:
-    """Whether a function makes other shells of the same code, which an edit would change too."""
+    """Whether an edit of the shell's code would change another shell, or a package."""
+
+    def values(output: str) -> list[object]:
+        entries = sides.own.set_at(sides.own_output(output, SYSTEM)) or Attrs({})
+        return [sides.own.value(each) for each in entries.values()]
+
     own = sides.own.value(own_shell(sides, name))
-    others = map(
-        sides.own.value, (sides.own.set_at(sides.own_output("devShells", SYSTEM)) or {}).values()
-    )
-    calls = {x.site.expr for x in others if type(x) is Opaque and x is not own and x.site}
+    others = [each for each in values("devShells") if each is not own]
+    if shell.takes is not Takes.SHELL:
+        others += [*values("packages"), sides.own.value(sides.own_output("defaultPackage", SYSTEM))]
+    calls = {each.site.expr for each in others if type(each) is Opaque and each.site}
     return bool(shell.call and shell.call.expr in calls)
 
 
-def fits(shell: LinkedShell, own: LinkedShell) -> bool:
+def fits(sides: Sides, shell: LinkedShell, own: LinkedShell) -> bool:
     """Whether each setting of the template's shell can go into the project's."""
-    if shell.settings.is_open:
+    if shell.settings.is_open or shell.takes is Takes.OVERRIDES:
         return False
     if shell.library:
         return shell.library is own.library and shell.call is None
@@ -150,16 +172,36 @@ def fits(shell: LinkedShell, own: LinkedShell) -> bool:
         )
         most = Builder.COMPILER if own.library.has_compiler else Builder.NO_COMPILER
         return is_simple and shell.builder is not None and shell.builder <= most
-    return shell.builder in _PLAIN or (shell.builder in CRANES and shell.builder is own.builder)
+    if own.takes is Takes.OVERRIDES:
+        lists = new_parts(sides, own, shell)
+        needed = {*lists, *(each[0] for each in _new_values(sides, own, shell))}
+        is_simple = shell.builder in _PLAIN and not needs_the_whole_shell(sides, own, lists)
+        return is_simple and needed <= own.settings.keys() - {"env"}
+    if own.takes is Takes.DERIVATION:
+        return shell.builder in _PLAIN and "inputsFrom" not in shell.settings
+    if shell.builder in CRANES and own.builder in CRANES:
+        mine, theirs = _function_of(own), _function_of(shell)
+        is_alike = mine and theirs and sides.are_alike(Thunk(*mine), Thunk(*theirs))
+        return shell.builder is own.builder or bool(is_alike)
+    if shell.builder in CRANES:  # which drops `nativeBuildInputs`
+        may_have_them = own.settings.is_open or "nativeBuildInputs" in own.settings
+        return own.builder in _PLAIN and not may_have_them
+    return shell.builder in _PLAIN
 
 
-def _join_whole(
-    sides: Sides, name: str, theirs: Thunk, shell: LinkedShell | None, own: Thunk | None
-) -> None:
-    """Join the two shells as values, where the flake names the project's."""
+def _join_whole(sides: Sides, name: str, theirs: Thunk, shell: LinkedShell | None) -> None:
+    """Join the two shells as values, where the flake calls the project's builder or names it."""
+    own = own_shell(sides, name)
+    present = linked_shell(sides.own, own, name) if own else None
+    if present and present.call and present.takes is Takes.SHELL:
+        is_in_the_flake = present.call.expr.source.path == FLAKE
+        if is_in_the_flake and not _is_shared(sides, name, present):
+            own = Thunk(*present.call)
     if own is None or own.expr is None or not own.expr.source.path:
         raise OutOfReachError("a module defines the project's shell")
     if not shows_all_of(sides, own, theirs, shell):
+        if shell and shell.call and shell.builder in _PLAIN and not shell.settings.is_open:
+            theirs = Thunk(*shell.call)  # a shell in sight takes less code to join
         edit = Edit(lambda x: x.code(theirs, is_output=True), _WHOLE, ("devShells", name))
         make(sides, Site(own.expr, own.environment), edit)
 
@@ -176,7 +218,7 @@ def _new_values(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[Path
     for name, thunk in (*shell.settings.items(), *(env or {}).items()):
         value = sides.theirs.value(thunk)
         if (
-            name in (*LISTS, "env", "name")
+            name in (*LISTS, "env", "name", "strictDeps")
             or value in ([], {})
             or (name == "shellHook" and not lines_of_text(sides, sides.theirs, thunk))
         ):

@@ -33,6 +33,7 @@ from resolvers.project.linking.values import (
     site_of,
 )
 from resolvers.project.references import Reference
+from resolvers.shells.builders import builder_of
 from resolvers.syntax import tree
 from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.printer.precedence import Level, level_of
@@ -69,6 +70,7 @@ class Transplant:
         self.uses: Counter[object] = Counter()
         self.bare_names: set[str] = set()  # those left to a `with` in the code
         self.paths: set[str] = set()
+        self.left_to_the_caller: dict[str, Callable[[Transplant], Snippet]] = {}  # by parameter
         self._helpers: dict[object, str] = {}
         self._local: set[str] = set()  # the names that the code itself binds, where it now stands
         self._root = place.site.expr
@@ -80,8 +82,7 @@ class Transplant:
         if known := self._known(self._linker.force(thunk)):
             return known
         thunk = self._linker.definition_of(thunk) if is_output else thunk
-        value = self._linker.force(thunk)
-        site = site_of(thunk) or (value.site if type(value) is Opaque else None)
+        value, site = self._linker.force(thunk), self._site_of(thunk)
         if site is None and isinstance(value, dict):
             return set_of(self.entries(value))
         if site is None and isinstance(value, list):
@@ -141,6 +142,10 @@ class Transplant:
             self.place.helpers[own] = commented(code.bound_to(own), notes)
         return Snippet(self.place.use(self._helpers[key]))
 
+    def _site_of(self, thunk: Thunk) -> Site | None:
+        value = self._linker.force(thunk)
+        return site_of(thunk) or (value.site if type(value) is Opaque else None)
+
     def _is_portable(self, value: object) -> bool:
         """Whether the value is a symbol or the system, and means something at the place."""
         if type(value) is Symbol:
@@ -185,11 +190,9 @@ class Transplant:
                 return Snippet(self.place.use(own))
         if name == "default":
             name = f"{slug(sides.template.name)}-package"
-        is_passed = (
-            thunk.binding is None
-            and type(thunk) is not Entry
-            and not (thunk.expr and thunk.expr.is_multiline)
-        )
+        site = self._site_of(thunk)
+        is_passed = thunk.binding is None and type(thunk) is not Entry
+        is_passed = is_passed and not (site and site.expr.is_multiline)
         return self.helper(thunk, name, lambda: self.code(thunk), is_short or is_passed)
 
     def _replacement(
@@ -211,10 +214,23 @@ class Transplant:
         if isinstance(node, tree.Select):
             return self._selection(node, environment)
         if type(node) is tree.Apply:
-            return self._known(linker.evaluate(node, environment))
+            known = self._known(linker.evaluate(node, environment))
+            return known or self._without_empty_lists(node, environment)
         if type(node) is tree.Other and type(file := linker.evaluate(node, environment)) is File:
             return Snippet(self._path(node, file.path))
         return None
+
+    def _without_empty_lists(self, call: tree.Apply, environment: Environment) -> Snippet | None:
+        """Write a shell anew if it has a list that only shows where tools would go."""
+        given = call.arguments[-1]
+        if type(given) is not SetLit or given.scope or call.arguments[1:] or not builder_of(call):
+            return None
+        settings = self._linker.set_at(Thunk(given, environment))
+        kept = {x: each for x, each in (settings or {}).items() if self._linker.value(each) != []}
+        if settings is None or settings.is_open or len(kept) == len(settings) or self._local:
+            return None
+        function = self._nested(call.function, environment).atom
+        return Snippet(f"{function} {set_of(self.entries(kept)).text if kept else '{ }'}", False)
 
     def _variable(self, variable: tree.Var, environment: Environment) -> Snippet | None:
         name, thunk = variable.name, self._linker.meaning(variable, environment)
@@ -354,11 +370,8 @@ class Transplant:
             opened, *children = children
             edits.append((opened.start, opened.end, self._opening(opened, environment).text))
         for child in children:
-            if (
-                type(child) is tree.Splice
-                and (word := self._word(child, environment))
-                and (type(node) is tree.Str or is_identifier(word))
-            ):
+            word = self._word(child, environment) if type(child) is tree.Splice else None
+            if word and (type(node) is tree.Str or is_identifier(word)):
                 edits.append((child.start, child.end, word))
             elif code := self._replacement(child, environment):
                 edits.append(
@@ -375,10 +388,14 @@ class Transplant:
 
     def _word(self, splice: tree.Splice, environment: Environment) -> str | None:
         """The text of an interpolated constant that has no other use, such as a version."""
-        uses = [x.binder.uses for x in variables_in(splice) if x.binder]
-        value = self._linker.evaluate(splice, environment) if uses == [1] else None
-        is_word = isinstance(value, str) and _PLAIN_WORD.fullmatch(value) and not is_system(value)
-        return str(value) if is_word else None
+        variables = [each for each in variables_in(splice) if each.binder]
+        thunk = self._linker.meaning(variables[0], environment) if len(variables) == 1 else None
+        value = self._linker.evaluate(splice, environment) if thunk else None
+        if not (thunk and isinstance(value, str) and _PLAIN_WORD.fullmatch(value)):
+            return None
+        has_one_use = variables[0].binder and variables[0].binder.uses == 1
+        is_alone = has_one_use or self._known_uses.get(self._linker.definition_of(thunk)) == 1
+        return value if is_alone and not is_system(value) else None
 
     def _inherit(
         self, statement: Statement, environment: Environment, outer: set[str]

@@ -29,6 +29,8 @@ from resolvers.project.linking.values import (
 )
 
 _PLAIN_SETTINGS = {"system", "localSystem", "overlays", "config"}
+# A scope, such as `python3Packages`, may have any other name in place of nixpkgs' own.
+_IN_EVERY_SCOPE = ("lib", "mkShell", "mkShellNoCC", "pkgs", "stdenv", "stdenvNoCC")
 _PASSED_TO_TOOLS = ("pkgs", "lib")
 
 
@@ -92,17 +94,21 @@ def _packages_from(linker: Linker, name: str, given: Thunk) -> object:
 
 def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> object:
     own, value = linker.set_at(given), linker.force(target)
-    if function.root != PACKAGES or len(function.path) != 2 or own is None:
+    if function.root != PACKAGES or own is None:
         return OPAQUE
-    packages = replace(function, path=function.path[:1])
+    packages, is_of_a_scope = replace(function, path=function.path[:1]), len(function.path) > 2
 
     def lookup(name: str) -> Thunk:
-        return own.get(name) or Thunk(value=selected_from(packages, name, linker.folder))
+        if name in own:
+            return own[name]
+        is_known = not is_of_a_scope or name in _IN_EVERY_SCOPE
+        return Thunk(value=selected_from(packages, name, linker.folder) if is_known else Opaque())
 
     value = linker.imported(value) if type(value) is File else value
     if type(value) is not Closure:
         return OPAQUE
-    return linker.call(value, Thunk(value=Arguments(lookup, ("lib", "pkgs"), own, packages)))
+    arguments = Arguments(lookup, ("lib", "pkgs"), given, None if is_of_a_scope else packages)
+    return linker.call(value, Thunk(value=arguments))
 
 
 def _with_overlays(linker: Linker, function: Symbol, given: Thunk) -> object:

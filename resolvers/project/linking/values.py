@@ -26,11 +26,8 @@ class Site(NamedTuple):
     environment: Environment
 
 
-class LoopSystem(str):
-    """The system that a loop passes. Any real name will do, so that `self.packages` has it."""
-
-
-LOOP = LoopSystem("x86_64-linux")
+# The system that a loop passes. Any real name will do, so that `self.packages` has it.
+LOOP = "x86_64-linux"
 
 
 class File(NamedTuple):
@@ -78,7 +75,7 @@ class Arguments:
 
     lookup: Callable[[str], Thunk | None]
     offered: Sequence[str]
-    given: Attrs | None = None  # what the caller passes itself
+    given: Thunk | None = None  # what the caller passes itself
     packages: Symbol | None = None
 
 

@@ -1,0 +1,155 @@
+"""Finds the settings of a shell, whichever function makes it and in whichever file."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+from resolvers.analysis.evaluator import Closure, Thunk
+from resolvers.libraries.shell_library import ShellLibrary
+from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.models import settings_in
+from resolvers.project.linking.values import PACKAGES, Attrs, Opaque, Site, Symbol
+from resolvers.shells.builders import Builder
+from resolvers.shells.shell import read_shell
+from resolvers.syntax.tree import Apply, If, Lambda, Select, last_name, strip_parens
+
+# By their paths in nixpkgs.
+_BUILDERS = {
+    ("mkShell",): Builder.COMPILER,
+    ("mkShellNoCC",): Builder.NO_COMPILER,
+    ("stdenv", "mkDerivation"): Builder.COMPILER,
+    ("stdenvNoCC", "mkDerivation"): Builder.NO_COMPILER,
+}
+_WITH_A_COMPILER = (
+    *("buildGoModule", "buildPythonApplication", "buildPythonPackage", "buildRustPackage"),
+    *("mkDerivation", "shellFor"),
+)
+
+
+class Takes(Enum):
+    """What the settings of a shell are."""
+
+    SHELL = auto()  # the arguments of `mkShell`, or a library's module
+    DERIVATION = auto()  # those of `mkDerivation`, which knows no `packages` or `inputsFrom`
+    OVERRIDES = auto()  # those of `overrideAttrs`, each of which hides one that is out of sight
+
+
+class LinkedShell(NamedTuple):
+    """A shell whose settings are in sight."""
+
+    settings: Attrs
+    builder: Builder | None = None
+    library: ShellLibrary | None = None
+    call: Site | None = None
+    takes: Takes = Takes.SHELL
+
+    @property
+    def has_compiler(self) -> bool:
+        """Whether it is known to have one."""
+        if self.library:
+            return self.library.has_compiler
+        return self.builder not in (None, Builder.NO_COMPILER)
+
+
+def branches_of(linker: Linker, thunk: Thunk) -> list[Thunk]:
+    """List the values that an `if` chooses between. Any other value is the only one."""
+    value = linker.value(thunk)
+    if type(value) is not Opaque or value.site is None:
+        return [thunk]
+    choice, environment = linker.inside(value.site)
+    if type(choice) is not If:
+        return [thunk]
+    branches = (Thunk(each, environment) for each in (choice.then, choice.otherwise))
+    return [each for branch in branches for each in branches_of(linker, branch)]
+
+
+def linked_shell(linker: Linker, thunk: Thunk, name: str = "") -> LinkedShell | None:
+    """Read a shell of any library. None if it is opaque."""
+    value = linker.value(thunk)
+    if type(value) is not Opaque or value.site is None:
+        return None
+    if not value.arguments:
+        passed = _passed_through(linker, value.site)
+        return linked_shell(linker, passed) if passed else None
+    if name in linker.option_shells and not value.site.expr.source.path:
+        library, module = linker.option_shells[name]
+        settings = settings_in(linker, module)
+        return None if settings is None else LinkedShell(settings, None, library)
+    if value.callee in ("mkDerivation", "shellFor"):
+        return _derivation(linker, value)
+    return _overridden(linker, value, value.site) or _shell(linker, value, value.site)
+
+
+def _shell(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
+    shell, given = read_shell(site.expr), call.arguments[-1]
+    builder = _builder_of(call) or shell.builder
+    if shell.library and shell.library.modules_at:
+        modules = linker.value(linker.thunk_at(given, shell.library.modules_at))
+        if not isinstance(modules, list) or not modules:
+            return None
+        given = modules[-1]
+    settings = settings_in(linker, given) if shell.library else linker.set_at(given)
+    if settings is None or not (builder or shell.library):
+        return None
+    return LinkedShell(settings, builder, shell.library, site)
+
+
+def _derivation(linker: Linker, call: Opaque) -> LinkedShell | None:
+    """Read a derivation that builds nothing, and so can only be meant as a shell."""
+    given = linker.set_at(call.arguments[-1])
+    if given is None or given.is_open or not given.keys().isdisjoint(("src", "srcs")):
+        return None
+    # The `packages` of `shellFor` is a function that picks Haskell packages.
+    settings = Attrs({x: each for x, each in given.items() if x != "packages"}, given.sites)
+    return LinkedShell(settings, _builder_of(call), None, call.site, Takes.DERIVATION)
+
+
+def _overridden(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
+    """Read `base.overrideAttrs (old: { ... })`, where that function is written in place."""
+    if type(site.expr) is not Apply or type(strip_parens(site.expr.arguments[-1])) is not Lambda:
+        return None
+    function = strip_parens(site.expr.function)
+    if type(function) is not Select or function.names[-1] != "overrideAttrs":
+        return None
+    base, rest = linker.follow(function, site.environment)
+    builder = _builder_behind(linker.value(base)) if len(rest) == 1 else None
+    if not (settings := _arguments_of(linker, call)):
+        return None
+    return LinkedShell(settings, builder or Builder.NO_COMPILER, None, site, Takes.OVERRIDES)
+
+
+def _builder_behind(base: object) -> Builder | None:
+    if type(base) is not Opaque:
+        return None
+    # An earlier join has written `if base.stdenv.hasCC or false then base else ...`.
+    chosen = strip_parens(base.site.expr) if base.site else None
+    is_ensured = type(chosen) is If and last_name(chosen.condition) == "hasCC"
+    return Builder.COMPILER if is_ensured else _builder_of(base)
+
+
+def _passed_through(linker: Linker, site: Site) -> Thunk | None:
+    """Find what `package.devShell` selects, in the `passthru` of that package."""
+    selection, environment = linker.inside(site)
+    if type(selection) is not Select:
+        return None
+    package, rest = linker.follow(selection, environment)
+    call, names = linker.value(package), [each for each in rest if each != "passthru"]
+    if type(call) is not Opaque or not call.arguments or len(names) != 1:
+        return None
+    arguments = Thunk(value=_arguments_of(linker, call) or Attrs({}))
+    return linker.thunk_at(arguments, "passthru", names[0]) if isinstance(names[0], str) else None
+
+
+def _arguments_of(linker: Linker, call: Opaque) -> Attrs | None:
+    """The last argument of a call: a set, or a function from `old` or `finalAttrs` to one."""
+    given = linker.value(call.arguments[-1])
+    while type(given) is Closure:
+        given = linker.call(given, Thunk(value=Opaque()))
+    return linker.attributes(given)
+
+
+def _builder_of(call: Opaque) -> Builder | None:
+    """Tell what a function of nixpkgs gives a shell, if that is known."""
+    if type(call.function) is not Symbol or call.function.root != PACKAGES:
+        return None
+    with_its_own = Builder.CHOSEN_STDENV if call.callee in _WITH_A_COMPILER else None
+    return _BUILDERS.get(call.function.path[1:], with_its_own)

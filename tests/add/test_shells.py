@@ -1,0 +1,174 @@
+"""A template's shell goes into the project's, however that is made and wherever it is written."""
+
+import pytest
+
+from tests.support.flakes import ARM, X86
+from tests.support.projects import given_by
+
+PLAIN = "nixpkgs.legacyPackages.${system}"
+
+
+def flake_of(shell, more="", pkgs=PLAIN, inputs=()):
+    urls = "".join(f'inputs.{name}.url = "github:{where}";' for name, where in dict(inputs).items())
+    return f"""{{
+  inputs.nixpkgs.url = "github:NixOS/nixpkgs"; {urls}
+  outputs = {{ self, nixpkgs, ... }}@inputs:
+    let each = f: nixpkgs.lib.genAttrs [ "{X86}" "{ARM}" ] (system: f ({pkgs})); in
+    {{
+      devShells = each (pkgs: {{ default = {shell}; }});
+      {more}
+    }};
+}}
+"""
+
+
+BUN = flake_of('pkgs.mkShell { packages = [ pkgs.bun ]; shellHook = "bun i"; }')
+FROM_AN_INPUT = flake_of(
+    "pkgs.mkShell { packages = [ pkgs.jq inputs.edge.legacyPackages.${pkgs.system}.bun ]; }",
+    inputs={"edge": "example/edge"},
+)
+PACKAGE = 'pkgs.buildGoModule { pname = "app"; src = ./.; MORE }'
+
+
+def added(shop, project, template=BUN, system=X86):
+    """Add a template, and give the default shell. No joining code or marker may come with it."""
+    files = project if isinstance(project, dict) else {"flake.nix": project}
+    shop.write(project=files)
+    shop.said = shop.add_twice(web={"flake.nix": template})
+    before, after = "".join(files.values()), "".join(shop.files().values())
+    assert all(after.count(x) == before.count(x) for x in ("overrideAttrs", "nix-resolver"))
+    return given_by(shop.project)["devShells"][system]["default"]
+
+
+@pytest.mark.parametrize(
+    "shell",
+    [
+        'pkgs.stdenv.mkDerivation { name = "shell"; buildInputs = [ pkgs.go ]; }',
+        'pkgs.clangStdenv.mkDerivation { name = "shell"; nativeBuildInputs = [ pkgs.go ]; }',
+        f"({PACKAGE.replace('MORE', '')}).overrideAttrs "
+        '(old: { nativeBuildInputs = old.nativeBuildInputs ++ [ ]; shellHook = ""; })',
+        f"({PACKAGE.replace('MORE', 'passthru.dev = pkgs.mkShell { packages = [ pkgs.go ]; };')}).dev",
+        f'if pkgs.system == "{X86}" then pkgs.mkShell {{ packages = [ pkgs.go ]; }} '
+        "else pkgs.mkShellNoCC { buildInputs = [ pkgs.go ]; }",
+    ],
+)
+@pytest.mark.parametrize("system", [X86, ARM])
+def test_the_tools_go_where_the_shell_has_its_own(shop, shell, system):
+    result = added(shop, flake_of(shell), system=system)
+    assert (result["tools"], result["script"]) == (["go", "bun"], ["bun i"])
+    assert result["stdenv"] == ("clang" if "clang" in shell else "gcc")
+
+
+@pytest.mark.parametrize(
+    "package",
+    [
+        'pkgs.stdenv.mkDerivation { name = "app"; buildInputs = [ pkgs.go ]; }',
+        f"({PACKAGE.replace('MORE', '')}).overrideAttrs "
+        '(_: { buildInputs = [ ]; shellHook = ""; })',
+    ],
+)
+def test_a_shell_that_is_a_package_too_ships_as_it_was(shop, package):
+    packages = f"packages = each (pkgs: {{ default = {package}; }});"
+    shop.write(project={"flake.nix": flake_of("self.packages.${pkgs.system}.default", packages)})
+    before = given_by(shop.project)["packages"]
+    shop.add_twice(web={"flake.nix": BUN})
+    after = given_by(shop.project)
+    assert after["packages"] == before
+    assert set(after["devShells"][X86]["default"]["tools"]) == {"go", "bun"}
+
+
+def test_a_file_that_nix_shell_reads_too_is_passed_the_tools_that_need_an_input(shop):
+    text = "{ pkgs ? import <nixpkgs> { } }: pkgs.mkShell { packages = [ pkgs.go ]; }"
+    project = {"flake.nix": flake_of("import ./shell.nix { inherit pkgs; }"), "shell.nix": text}
+    assert added(shop, project, FROM_AN_INPUT)["tools"] == ["go", "jq", "bun"]
+    assert "extraPackages ? [ ]" in shop.files()["shell.nix"]
+
+
+def test_arguments_that_two_calls_share_gain_nothing(shop):
+    more = "packages = each (pkgs: { default = import ./app.nix (given pkgs); });"
+    flake = flake_of("import ./dev.nix (given pkgs)", more)
+    project = {
+        "flake.nix": flake.replace("let each", "let given = pkgs: { inherit pkgs; }; each"),
+        "dev.nix": "{ pkgs }: pkgs.mkShell { packages = [ pkgs.go ]; }",
+        "app.nix": "{ pkgs }: pkgs.hello",
+    }
+    assert added(shop, project, FROM_AN_INPUT)["tools"] == ["go", "jq", "bun"]
+    assert given_by(shop.project)["packages"][X86] == {"default": "hello"}
+
+
+OVERLAID = flake_of(
+    "pkgs.mkShell { packages = with pkgs; [ bun ]; }",
+    pkgs=f'{PLAIN}.extend (_: prev: {{\n bun = toString [\n "new" prev.bun ]; }})',
+)
+EXTENDED = flake_of(
+    "pkgs.mkShell { packages = [ pkgs.bun ]; }",
+    pkgs=f'{PLAIN}.extend (builtins.head [ (_: _: {{ bun = "new bun"; }}) ])',
+)
+
+
+@pytest.mark.parametrize("template", [OVERLAID, EXTENDED])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "{ mkShell, go }: mkShell { packages = [ go ]; }",
+        "{ pkgs }: pkgs.mkShell { packages = with pkgs; [ go ]; }",
+    ],
+)
+def test_a_new_binding_hides_no_name_that_its_value_needs(shop, text, template):
+    project = {"flake.nix": flake_of("pkgs.callPackage ./dev.nix { }"), "dev.nix": text}
+    assert added(shop, project, template)["tools"] == ["go", "new bun"]
+
+
+def test_a_callback_takes_what_it_is_passed_and_names_no_one_system(shop):
+    passed = f"rec {{ pkgs = {PLAIN}; inherit (pkgs) mkShell; }}"
+    own = flake_of("mkShell { }", pkgs=passed).replace("(pkgs:", "({ mkShell, ... }:")
+    template = flake_of("pkgs.mkShell { HERE = pkgs.system; }", "formatter = each (x: x.jq);")
+    assert added(shop, own, template, ARM)["variables"] == {"HERE": ARM}
+    assert "formatter = each ({ pkgs, ... }: pkgs.jq);" in shop.files()["flake.nix"]
+
+
+def test_a_loop_that_passes_no_system_is_not_taken_for_one_system(shop):
+    own = flake_of("pkgs.mkShell { }", pkgs=f"{{ inherit ({PLAIN}) mkShell; }}")
+    shop.write(project={"flake.nix": own})
+    shop.add_twice(web={"flake.nix": flake_of("pkgs.mkShell { HERE = pkgs.system; }")})
+    assert given_by(shop.project)["devShells"][ARM]["default"]["variables"] == {"HERE": ARM}
+
+
+def test_under_strict_deps_a_build_input_is_both_on_the_path_and_linked(shop):
+    own = flake_of("pkgs.mkShell { strictDeps = true; nativeBuildInputs = [ pkgs.go ]; }")
+    added(shop, own, flake_of("pkgs.mkShell { buildInputs = [ pkgs.ruby ]; }"))
+    text = " ".join(shop.files()["flake.nix"].split())
+    assert "nativeBuildInputs = [ pkgs.go pkgs.ruby ]" in text
+    assert " buildInputs = [ pkgs.ruby ]" in text and "warning" not in shop.said
+
+
+def test_a_templates_strict_deps_takes_no_tool_off_the_path(shop):
+    own = flake_of("pkgs.mkShell { buildInputs = [ pkgs.go ]; }")
+    added(shop, own, flake_of("pkgs.mkShell { strictDeps = true; packages = [ pkgs.ruby ]; }"))
+    assert "strictDeps" not in shop.files()["flake.nix"]
+
+
+def test_a_nested_list_arrives_flat_for_code_that_reads_the_list(shop):
+    own = flake_of("pkgs.mkShell rec { packages = [ pkgs.go ]; ALL = builtins.length packages; }")
+    template = flake_of("pkgs.mkShell { packages = [ (with pkgs; [ bun jq ]) ]; }")
+    assert added(shop, own, template)["variables"] == {"ALL": 3}
+
+
+def test_numtides_devshell_is_one_more_of_the_shells_inputs(shop):
+    made = "inputs.numtide.legacyPackages.${pkgs.system}.mkShell { packages = [ pkgs.bun ]; }"
+    template = flake_of(made, inputs={"numtide": "numtide/devshell"})
+    result = added(shop, flake_of("pkgs.mkShell { packages = [ pkgs.go ]; }"), template)
+    assert (result["tools"], result["script"]) == (["go"], ["use bun"])
+
+
+def test_crane_makes_the_shell_and_its_empty_list_stays_behind(shop):
+    made = "(inputs.crane.mkLib pkgs).devShell { packages = [ ]; }"
+    template = flake_of(made, inputs={"crane": "ipetkov/crane"})
+    result = added(shop, flake_of("pkgs.mkShell { buildInputs = [ pkgs.go ]; }"), template)
+    assert result["tools"] == ["cargo", "go"] and "[ ]" not in shop.files()["flake.nix"]
+
+
+def test_a_shell_that_is_out_of_sight_gains_the_compiler_of_an_empty_one(shop):
+    shop.write(project={"flake.nix": flake_of("builtins.head [ (pkgs.mkShellNoCC { }) ]")})
+    shop.add_twice(web={"flake.nix": flake_of("pkgs.mkShell { packages = [ ]; }")})
+    assert given_by(shop.project)["devShells"][X86]["default"]["stdenv"] == "gcc"
