@@ -172,3 +172,23 @@ def test_a_shell_that_is_out_of_sight_gains_the_compiler_of_an_empty_one(shop):
     shop.write(project={"flake.nix": flake_of("builtins.head [ (pkgs.mkShellNoCC { }) ]")})
     shop.add_twice(web={"flake.nix": flake_of("pkgs.mkShell { packages = [ ]; }")})
     assert given_by(shop.project)["devShells"][X86]["default"]["stdenv"] == "gcc"
+
+
+@pytest.mark.parametrize(
+    "linux",
+    [f'"{X86}"', f"nixpkgs.legacyPackages.{X86}", f'import nixpkgs {{ system = "{X86}"; }}'],
+)
+@pytest.mark.parametrize("passed", ["system", PLAIN])
+def test_a_name_for_one_system_is_not_used_in_a_loop(shop, linux, passed):
+    own = flake_of("(import nixpkgs { system = x.system or x; }).mkShell { }", pkgs=passed)
+    own = own.replace("let each", f"let linux = {linux}; each").replace("(pkgs:", "(x:")
+    template = flake_of("pkgs.mkShell { HERE = pkgs.system; TOOL = pkgs.stdenv.hostPlatform; }")
+    result = added(shop, own, template, ARM)
+    assert result["variables"] == {"HERE": ARM, "TOOL": {"system": ARM}}
+
+
+def test_a_system_that_a_template_spells_out_beside_its_loop_stays(shop):
+    template = flake_of("pkgs.mkShell { TARGET = linux.stdenv.hostPlatform; NAME = name; }")
+    names = f'let name = "{X86}"; linux = nixpkgs.legacyPackages.{X86}; each'
+    result = added(shop, flake_of("pkgs.mkShell { }"), template.replace("let each", names), ARM)
+    assert result["variables"] == {"TARGET": {"system": X86}, "NAME": X86}

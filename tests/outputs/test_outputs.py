@@ -313,6 +313,8 @@ def test_explain_shows_a_composed_value_with_each_side():
 def test_an_output_of_a_rec_set_may_read_one_that_is_inherited(layout):
     own = f"inherit lib; again = lib; checks.{X86} = packages.{X86}; packages.{X86}.a = 1;"
     other = written("genAttrs", {"checks": "{ b = 2; }"})
-    merged = merge(PATH, flake(f"let lib = 3; in rec {{ {own} }}"), other, config={"layout": layout})
+    merged = merge(
+        PATH, flake(f"let lib = 3; in rec {{ {own} }}"), other, config={"layout": layout}
+    )
     (result,) = given_by(merged)
     assert (result["again"], result["checks"][X86]) == (3, {"a": 1, "b": 2})

@@ -26,8 +26,9 @@ from resolvers.output import selfcheck
 from resolvers.output.keep import edit_file
 from resolvers.output.names.renaming import avoid_capture
 from resolvers.project.editing.code import UNARRANGED, Snippet, entry, set_of
-from resolvers.project.editing.places import Parameter, Place
+from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.surroundings import Parameter
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.values import SELF, Site

@@ -18,10 +18,10 @@ from resolvers.project.editing.code import Snippet, commented, entry, list_of, n
 from resolvers.project.editing.dead_comments import without_dead_comments
 from resolvers.project.editing.packages import PackageWriter
 from resolvers.project.editing.places import Place, slug
+from resolvers.project.linking.models import fixed_systems_of
 from resolvers.project.linking.values import (
     PACKAGES,
     SELF,
-    SYSTEM,
     Attrs,
     Entry,
     File,
@@ -30,6 +30,8 @@ from resolvers.project.linking.values import (
     OutOfReachError,
     Site,
     Symbol,
+    is_fixed,
+    is_for_a_system,
     site_of,
 )
 from resolvers.project.references import Reference
@@ -64,9 +66,9 @@ class Transplant:
     one line and one use is written where it is used.
     """
 
-    def __init__(self, place: Place, is_for_a_system: bool, uses: Mapping[object, int]) -> None:
+    def __init__(self, place: Place, has_a_system: bool, uses: Mapping[object, int]) -> None:
         self.place, self._sides, self._linker = place, place.sides, place.sides.theirs
-        self._is_for_a_system, self._known_uses = is_for_a_system, uses
+        self._has_a_system, self._known_uses = has_a_system, uses
         self.uses: Counter[object] = Counter()
         self.bare_names: set[str] = set()  # those left to a `with` in the code
         self.paths: set[str] = set()
@@ -148,9 +150,10 @@ class Transplant:
 
     def _is_portable(self, value: object) -> bool:
         """Whether the value is a symbol or the system, and means something at the place."""
-        if type(value) is Symbol:
-            return self._is_for_a_system or not (value.root == PACKAGES or SYSTEM in value.path)
-        return self._is_for_a_system and isinstance(value, str) and is_system(value)
+        if not is_for_a_system(value):
+            return type(value) is Symbol
+        # Beside a loop, a system that is spelt out is meant as it stands.
+        return self._has_a_system and bool(not is_fixed(value) or fixed_systems_of(self._linker))
 
     def _known(self, value: object) -> Snippet | None:
         """Write a value that means the same in any flake."""

@@ -36,6 +36,8 @@ from resolvers.project.linking.values import (
     Site,
     Symbol,
     ToolUse,
+    as_written,
+    is_fixed,
     key_in,
     site_of,
 )
@@ -193,6 +195,8 @@ class Linker(Probe):
             case tree.Apply() if joiner_named_by(expr.function):
                 return self._composed(expr, environment)
         value = super().evaluate(expr, environment)
+        if type(expr) is tree.Str and isinstance(value, str):
+            return as_written(value)
         if type(expr) is tree.Apply and type(value) is Opaque and value.site is None:
             value.site = Site(expr, environment)
         if type(expr) is tree.Apply and self.tools and self.tools[-1].call is _NOT_YET:
@@ -225,8 +229,8 @@ class Linker(Probe):
             self.meaning(base, environment) if type(base) is tree.Var else Thunk(base, environment)
         )
         for at, name in enumerate(expr.names):
-            key = name if isinstance(name, str) else self.evaluate(name, environment)
-            found = self.selected(thunk, key) if thunk and isinstance(key, str) else None
+            key = self._name(name, environment)
+            found = self.selected(thunk, key) if thunk and key is not None else None
             if found is None:
                 return thunk, expr.names[at:]
             thunk = found
@@ -246,7 +250,10 @@ class Linker(Probe):
                 value=selected_from(value, name, self.folder)
             )
         attributes = self.attributes(value) or NO_ENTRIES
-        return attributes.get(key_in(attributes, name))
+        found = attributes.get(key_in(attributes, name))
+        if found and is_fixed(name) and type(symbol := self.force(found)) is Symbol:
+            return replace(found, value=replace(symbol, is_fixed=True))
+        return found
 
     def inside(self, site: Site) -> Site:
         """Step into the parentheses, `let` and `with` around a value."""
@@ -352,6 +359,9 @@ class Linker(Probe):
     def text(self, thunk: Thunk) -> str | None:
         value = self.force(thunk)
         return value if isinstance(value, str) else None
+
+    def _name(self, name: Name, environment: Environment) -> str | None:
+        return as_written(name) if isinstance(name, str) else super()._name(name, environment)
 
     def _set(self, literal: SetLit, environment: Environment) -> object:
         inner = self._bind(literal, environment) if literal.scope else environment

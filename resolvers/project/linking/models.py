@@ -25,6 +25,7 @@ from resolvers.project.linking.values import (
     Opaque,
     PackageSettings,
     Symbol,
+    is_fixed,
     this_system,
 )
 
@@ -47,6 +48,13 @@ def linked(folder: Folder) -> Linker:
 
 def default_packages(linker: Linker) -> Symbol:
     return Symbol(PACKAGES, (linker.folder.nixpkgs,))
+
+
+def fixed_systems_of(linker: Linker) -> set[str]:
+    """The systems that a flake spells out for its outputs. There are none if it has a loop."""
+    outputs = (linker.set_at(linker.own_outputs) or Attrs({})).values()
+    systems = [x for each in outputs for x in linker.set_at(each) or () if is_system(x)]
+    return set(systems) if all(map(is_fixed, systems)) else set()
 
 
 def settings_in(linker: Linker, module: Thunk) -> Attrs | None:
@@ -78,8 +86,9 @@ def _packages_from(linker: Linker, name: str, given: Thunk) -> object:
     arguments = linker.attributes(linker.force(given))
     if arguments is None or arguments.is_open or not arguments.keys() <= _PLAIN_SETTINGS:
         return OPAQUE
-    systems = [arguments[each] for each in ("system", "localSystem") if each in arguments]
-    if not all(is_system(linker.text(linker.thunk_at(x, "system") or x)) for x in systems):
+    chosen = (arguments[each] for each in ("system", "localSystem") if each in arguments)
+    systems = [linker.text(linker.thunk_at(each, "system") or each) for each in chosen]
+    if not all(map(is_system, systems)):
         return OPAQUE
     overlays = linker.force(arguments["overlays"]) if "overlays" in arguments else []
     config = arguments.get("config")
@@ -89,7 +98,7 @@ def _packages_from(linker: Linker, name: str, given: Thunk) -> object:
     settings = PackageSettings(
         tuple(overlays), None if linker.set_at(config) == {} else config, site
     )
-    return Symbol(PACKAGES, (name,), settings)
+    return Symbol(PACKAGES, (name,), settings, any(map(is_fixed, systems)))
 
 
 def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> object:
@@ -117,7 +126,7 @@ def _with_overlays(linker: Linker, function: Symbol, given: Thunk) -> object:
         return OPAQUE
     settings = function.settings or PackageSettings()
     settings = replace(settings, overlays=(*settings.overlays, *overlays))
-    return Symbol(PACKAGES, function.path[:1], settings)
+    return replace(function, path=function.path[:1], settings=settings)
 
 
 def _to_string(linker: Linker, _: Symbol, given: Thunk) -> object:

@@ -1,10 +1,21 @@
 """Gives one spelling to each symbol that has several, such as `pkgs.lib` and `nixpkgs.lib`."""
 
+from dataclasses import replace
+
 from resolvers.analysis.systems import is_system
-from resolvers.common.patterns import Path
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.project.folders import Folder
-from resolvers.project.linking.values import INPUTS, LIB, LOOP, PACKAGES, SELF, SYSTEM, Symbol
+from resolvers.project.linking.values import (
+    INPUTS,
+    LIB,
+    LOOP,
+    PACKAGES,
+    SELF,
+    SYSTEM,
+    FixedSystem,
+    Symbol,
+    is_fixed,
+)
 
 _SYSTEM_OF_PACKAGES = {"stdenv", "hostPlatform", "buildPlatform", "system"}
 _OF_HOOKS = (*GIT_HOOKS.exposed, "installationScript", GIT_HOOKS.result)
@@ -13,26 +24,27 @@ _OF_HOOKS = (*GIT_HOOKS.exposed, "installationScript", GIT_HOOKS.result)
 def selected_from(symbol: Symbol, name: str, folder: Folder) -> object:
     """Select a name from a symbol of this folder."""
     found = symbol.then(SYSTEM if is_system(name) else name)
+    found = replace(found, is_fixed=True) if is_fixed(name) else found
     root, path = found.root, found.path
     if (root, path) in ((INPUTS, (SELF,)), (SELF, (INPUTS,))):
         return Symbol(name)
     if root == INPUTS and path[1:]:
-        return _from_nixpkgs(path, folder) or found
+        return _from_nixpkgs(found, folder) or found
     if root == LIB and path == ("nixosSystem",):
         return Symbol(INPUTS, (folder.nixpkgs, LIB, name))
     if root == PACKAGES and path[1:] in ((LIB,), (PACKAGES,)):
         return Symbol(LIB) if name == LIB else symbol
     if root == PACKAGES and name == "system" and set(path[1:]) <= _SYSTEM_OF_PACKAGES:
-        return LOOP
+        return FixedSystem(LOOP) if found.is_fixed else LOOP
     if root == GIT_HOOKS.title and path[:-1] == ("config",) and name in _OF_HOOKS:
         return Symbol(root, () if name == GIT_HOOKS.result else (name,))
     return found
 
 
-def _from_nixpkgs(path: Path, folder: Folder) -> Symbol | None:
+def _from_nixpkgs(symbol: Symbol, folder: Folder) -> Symbol | None:
     """The package set or the library that a path from an input leads to, if it is nixpkgs."""
-    name, rest, address = path[0], path[1:], folder.address(path[0])
+    name, rest, address = symbol.path[0], symbol.path[1:], folder.address(symbol.path[0])
     if rest == ("legacyPackages", SYSTEM) and (address.is_nixpkgs or name == "nixpkgs"):
-        return Symbol(PACKAGES, (name,))
+        return Symbol(PACKAGES, (name,), is_fixed=symbol.is_fixed)
     is_of_the_library = rest[0] == LIB and not rest[2:] and rest[1:] != ("nixosSystem",)
     return Symbol(LIB, rest[1:]) if is_of_the_library and "nixpkgs" in address.repository else None

@@ -30,6 +30,10 @@ class Site(NamedTuple):
 LOOP = "x86_64-linux"
 
 
+class FixedSystem(str):
+    """A system that a file spells out, and so stays the same in every turn of a loop."""
+
+
 class File(NamedTuple):
     """A path, from the root of the project."""
 
@@ -124,6 +128,7 @@ class Symbol:
     root: str
     path: Path = ()
     settings: PackageSettings | None = field(default=None, compare=False)
+    is_fixed: bool = field(default=False, compare=False)  # it is for a `FixedSystem`
 
     def then(self, *names: str) -> Symbol:
         return replace(self, path=(*self.path, *names))
@@ -154,6 +159,22 @@ def key_in(attributes: Collection[str], name: str) -> str:
         return name
     systems = [each for each in attributes if is_system(each)]
     return LOOP if LOOP in systems else next(iter(systems), name)
+
+
+def as_written(text: str) -> str:
+    """The value of a string or a name that a file has as it is."""
+    return FixedSystem(text) if is_system(text) else text
+
+
+def is_fixed(value: object) -> bool:
+    return type(value) is FixedSystem or (type(value) is Symbol and value.is_fixed)
+
+
+def is_for_a_system(value: object) -> bool:
+    """Whether the value is a system, or a symbol that differs from one to the next."""
+    if type(value) is Symbol:
+        return value.root == PACKAGES or SYSTEM in value.path
+    return isinstance(value, str) and is_system(value)
 
 
 def this_system() -> Thunk:

@@ -1,0 +1,203 @@
+"""What surrounds a place in one of the project's files: its names, functions and `with`s."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from itertools import chain
+from typing import NamedTuple
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.systems import is_system
+from resolvers.common.patterns import Path
+from resolvers.common.text import excerpt
+from resolvers.libraries.flake_parts import PER_SYSTEM
+from resolvers.project.editing.sides import Sides
+from resolvers.project.folders import FLAKE
+from resolvers.project.linking.models import fixed_systems_of
+from resolvers.project.linking.values import (
+    INPUTS,
+    PACKAGES,
+    SELF,
+    SYSTEM,
+    Arguments,
+    Attrs,
+    OutOfReachError,
+    PackageSettings,
+    Site,
+    Symbol,
+    is_fixed,
+    is_for_a_system,
+)
+from resolvers.syntax.scope import GLOBALS, is_identifier
+from resolvers.syntax.tree import Apply, Expr, Lambda, SetLit, With, strip_parens
+from resolvers.syntax.walk import ancestors, binders_of
+
+
+class Parameter(NamedTuple):
+    """A name that a function around the place has to take."""
+
+    function: Expr  # or a module that is no function yet
+    caller: Site | None = None  # the arguments of the call, if that has yet to pass the name
+    symbol: Symbol | None = None  # what it is to pass
+    default: str | None = None
+
+
+class Way(NamedTuple):
+    """A name, or a path from one, that leads to a symbol."""
+
+    name: str
+    path: Path
+    symbol: Symbol
+    parameter: Parameter | None = None
+
+
+class Surroundings:
+    """What the code at one site can see. `visible` has the names in scope, innermost first."""
+
+    def __init__(self, sides: Sides, site: Site) -> None:
+        self.sides, self.site, self._linker = sides, site, sides.own
+        source = site.expr.source
+        if source.root is None or sides.project.source(source.path) is not source:
+            raise OutOfReachError("a value comes from a library")
+        self.around = ancestors(source.root, site.expr)
+        self.visible: dict[str, Thunk] = {}
+        for binder in (each for node in reversed(self.around) for each in binders_of(node)):
+            if thunk := site.environment.get(binder.symbol):
+                self.visible.setdefault(binder.name, thunk)
+        unbound = (each.name for each in source.variables if each.binder is None)
+        self.in_use = {*self.visible, *unbound, *GLOBALS}
+
+    def opened(self) -> list[object]:
+        """The set of each `with` around the place, innermost first."""
+        withs = (x for x in reversed(self.around) if type(x) is With and not x.scope.names)
+        inside = (x for x in withs if x.body.start <= self.site.expr.start)
+        return [self._linker.evaluate(x.environment, self.site.environment) for x in inside]
+
+    def opens(self, symbol: Symbol) -> bool:
+        """Whether the innermost `with` around the place is of this set."""
+        return self.opened()[:1] == [symbol]
+
+    def callers(self) -> Iterator[tuple[Expr, object]]:
+        """Each function around the place that can take more names, with what it is passed."""
+        here, bare_modules = self.site.expr, self._linker.bare_modules
+        for node in reversed([*self.around, here]):
+            if type(node) is Lambda and (given := self.site.environment.get(node.whole.symbol)):
+                if node.formals is not None or not node.whole.uses:
+                    yield node, self._linker.force(given)
+            elif node in bare_modules and (node is not here or node is here.source.root):
+                yield node, bare_modules[node]
+
+    @cached_property
+    def offers(self) -> list[tuple[str, Thunk, Expr]]:
+        """Each name that a function around the place is passed and could take."""
+        calls = (each for each in self.around if type(each) is Apply)
+        callbacks = {strip_parens(x) for each in calls for x in each.arguments}
+        offers = []
+        for function, arguments in self.callers():
+            offered: Mapping[str, Thunk | None] = {}
+            if type(arguments) is Arguments:
+                offered = {name: arguments.lookup(name) for name in arguments.offered}
+            elif type(arguments) is Attrs and function in callbacks:  # which have one caller
+                offered = arguments
+            elif arguments == Symbol(INPUTS):
+                offered = {SELF: Thunk(value=Symbol(SELF))}
+            free = (name for name in offered if name not in self.in_use and is_identifier(name))
+            offers += [(name, thunk, function) for name in free if (thunk := offered[name])]
+        return offers
+
+    @cached_property
+    def ways(self) -> list[Way]:
+        """All ways to a symbol: by the names in scope, and then by those that a caller offers."""
+        ways = [x for name, thunk in self.visible.items() for x in self._ways_by(name, thunk)]
+        for name, thunk, function in self.offers:
+            ways += [x._replace(parameter=Parameter(function)) for x in self._ways_by(name, thunk)]
+        ways = [each for each in ways if each.path or self._holds_here(each.symbol)]
+        return sorted(ways, key=lambda each: (each.parameter is not None, each.name != PACKAGES))
+
+    def _ways_by(self, name: str, thunk: Thunk) -> Iterator[Way]:
+        linker, value = self._linker, self._linker.force(thunk)
+        if type(value) is Symbol:
+            yield Way(name, (), value)
+        elif isinstance(value, dict) and value and all(map(is_system, value)):
+            if type(entry := linker.force(next(iter(value.values())))) is Symbol:
+                yield Way(name, (SYSTEM,), entry)
+        elif value is linker.per_system_options:
+            if name != "config" or "self'" not in self.visible:
+                yield from (Way(name, (x,), Symbol(SELF, (x, SYSTEM))) for x in PER_SYSTEM)
+            for use in (each for each in linker.tools if each.call is None and name == "config"):
+                tool, result = use.tool, Symbol(use.tool.title)
+                yield Way(name, tool.option, result.then("config"))
+                for key, (option, *older) in tool.exposed.items():
+                    yield Way(name, option, result.then(key))
+                    yield from (Way(name, each, result.then(each[-1])) for each in older)
+                if tool.result:
+                    yield Way(name, (*tool.option, tool.result), result)
+
+    @cached_property
+    def _is_in_a_loop(self) -> bool:
+        thunks = (*self.visible.values(), *(thunk for _, thunk, _ in self.offers))
+        return any(is_for_a_system(x) and not is_fixed(x) for x in map(self._linker.force, thunks))
+
+    def _holds_here(self, value: object) -> bool:
+        """Whether the value is right for whichever system the place's code runs on."""
+        return not (is_fixed(value) and self._is_in_a_loop)
+
+    def name_of_the_system(self) -> str | None:
+        values = ((name, self._linker.text(thunk)) for name, thunk in self.visible.items())
+        return next((name for name, x in values if is_system(x) and self._holds_here(x)), None)
+
+    def fixed_system(self) -> str | None:
+        """The system that the place lies under, or else the only one of a flake with no loop."""
+        inside = {*self.around, self.site.expr}
+        entries = (x for each in self.around if type(each) is SetLit for x in each.fields.values())
+        keys = (x.name for x in entries if x.value in inside and isinstance(x.name, str))
+        systems = {each for each in keys if is_system(each)} or fixed_systems_of(self._linker)
+        return min(systems) if len(systems) == 1 else None
+
+    def packages(self, wanted: Symbol) -> Symbol | None:
+        """The project's own package set that would be written for this one, with its settings."""
+        ways = (each.symbol for each in self.ways if each.symbol == wanted)
+        opened = (x for x in self.opened() if type(x) is Symbol and x == wanted)
+        return next(chain(ways, opened), None)
+
+    def package_sets(self, wanted: Symbol) -> Iterator[tuple[str, PackageSettings]]:
+        """Yield each variable that is a package set of this input, with its settings."""
+        for way in self.ways:
+            if way.symbol == wanted and way.symbol.settings and not (way.path or way.parameter):
+                yield way.name, way.symbol.settings
+
+    def is_roundabout(self, packages: Symbol) -> bool:
+        """Whether the way to a package set is longer than one name, as `pkgsFor.${system}` is."""
+        ways = [each for each in self.ways if each.symbol == packages]
+        is_direct = packages in self.opened() or any(not each.path for each in ways)
+        return not is_direct and (bool(ways) or self.has_inputs())
+
+    def has_inputs(self) -> bool:
+        symbols = (each.symbol for each in self.ways)
+        has_a_way = any((x.root == INPUTS and not x.path[1:]) or x == Symbol(SELF) for x in symbols)
+        return has_a_way or self.names_its_inputs() is not None
+
+    def names_its_inputs(self) -> Expr | None:
+        """The flake's `outputs`, if the place is in that and it has its inputs as arguments."""
+        for function, arguments in self.callers():
+            if arguments == Symbol(INPUTS) and type(function) is Lambda:
+                is_by_name = function.formals is not None and not function.whole.name
+                return function if is_by_name else None
+        return None
+
+    def file_and_caller(self, needed: str) -> tuple[Lambda, Site]:
+        """The function that the place's file is, and the argument that it is called with."""
+        source = self.site.expr.source
+        if type(root := source.root) is Lambda and root.formals is not None:
+            given = self.site.environment.get(root.whole.symbol)
+            passed = self._linker.value(given)
+            given = passed.given if type(passed) is Arguments else given
+            if given and given.expr and self._linker.set_at(given) is not None:
+                return root, self._linker.inside(Site(given.expr, given.environment))
+        raise OutOfReachError(f"{excerpt(source.path)} has no way to {needed}")
+
+    def has_other_callers(self, file: Lambda) -> bool:
+        """Whether the file is imported twice, or needs no argument and so is for `nix-shell`."""
+        project = self.sides.project
+        paths = project.reached_from([FLAKE, "default.nix", "shell.nix"])
+        targets = [each.target for path in paths for each in project.references(path)]
+        return targets.count(file.source.path) > 1 or all(x.default for x in file.formals or ())
