@@ -144,3 +144,11 @@ def _paths_in_call(call: Apply, use: Use, under: tuple[str, ...]) -> Iterator[Re
     yield from _paths(call.function, Use.OTHER, under)
     for argument, own in zip(call.arguments, uses, strict=True):
         yield from _paths(argument, own, under)
+
+
+def relative_path(target: str, file: str) -> str:
+    """Write the Nix path by which a file refers to the target. Both are from the project's root."""
+    relative = posixpath.relpath(f"/root/{target}", f"/root/{posixpath.dirname(file)}")
+    if relative.endswith(".."):
+        return f"{relative}/."
+    return relative if relative.startswith("../") else f"./{relative}"

@@ -41,10 +41,16 @@ def entry(path: Sequence[str], code: Snippet, notes: Notes = NO_NOTES) -> str:
     name, base = path[-1], code.text.removesuffix(f".{path[-1]}")
     line = code.bound_to(".".join(map(attribute_name, path)))
     if len(path) == 1 and code.text == name:
-        line = f"inherit {name};"
+        line = inherit("", [name])
     elif len(path) == 1 and base != code.text and code.is_atom and name == "shellHook":
-        line = f"inherit ({base}) {name};"
+        line = inherit(base, [name])
     return commented(line, notes)
+
+
+def inherit(base: str, names: Sequence[str]) -> str:
+    """Write an `inherit` from an atom, or with no `base` from the scope."""
+    base = base[1:-1] if base.startswith("(") and base.endswith(")") else base
+    return f"inherit {f'({base}) ' if base else ''}{' '.join(names)};"
 
 
 def commented(line: str, notes: Notes, in_list: bool = False) -> str:

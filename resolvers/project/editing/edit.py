@@ -77,13 +77,15 @@ class Edit(NamedTuple):
 
 def make(sides: Sides, site: Site, edit: Edit) -> None:
     """Make an edit, and those in other places that its code needs."""
-    trial = Transplant(Place(sides, site), edit.is_for_a_system, {})
+    trial = Transplant(Place(sides, site), edit.is_for_a_system)
     edit.write(trial)
     place = Place(sides, site, trial.bare_names)
-    transplant = Transplant(place, edit.is_for_a_system, trial.uses)
+    transplant = Transplant(place, edit.is_for_a_system, trial)
     used = _merge(place, edit.write(transplant), edit)
     if used is not _UNCHANGED:
         sides.paths |= transplant.paths
+        if site.expr.source.path == FLAKE and edit.is_for_a_system:
+            sides.helpers += transplant.helpers.written
         _pass(sides, transplant, used)
     sides.look_again()
     for name in sorted(place.inputs) if used is not _UNCHANGED else ():

@@ -1,6 +1,6 @@
 """The steps that add a template's flake to a project: tools, outputs, shells, and then settings."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
 from resolvers.analysis.entries import entries_of
@@ -23,6 +23,7 @@ from resolvers.project.editing.packages import PermissionMissingError
 from resolvers.project.editing.places import ToolMissingError, has_tool
 from resolvers.project.editing.shells import add_settings, add_shell, fits, own_shell
 from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.tables import repeated_helpers, share
 from resolvers.project.editing.tools import merge_settings, set_up
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
@@ -66,15 +67,25 @@ def graft(sides: Sides) -> None:
     is_unsure = not all(has_tool(sides.own, each.tool) for each in sides.theirs.tools)
     if is_unsure and (shell := own_shell(sides, "default")):
         sides.fingerprints.of_thunk(sides.own, shell)
+    _add_outputs(sides, values, entered)
+    if helpers := repeated_helpers(sides):
+        sides.start_over()
+        _with_needs(sides, partial(share, sides, helpers))
+        _add_outputs(sides, values, entered)
+    if not sides.choices.is_a_trial:
+        _add_flake_settings(sides)
+
+
+def _add_outputs(
+    sides: Sides, values: Sequence[tuple[Path, Thunk]], entered: Symbol | None
+) -> None:
     for tool in TOOLS:
         _with_needs(sides, partial(merge_settings, sides, tool))
     for path, thunk in values:
         _with_needs(sides, partial(_add_value, sides, path, thunk))
-    for name, thunk in their_shells(sides).items():
+    for name, thunk in _bases_first(sides, their_shells(sides)):
         own_name = (sides.choices.shell or name) if name == "default" else name
         _with_needs(sides, partial(_add_shell, sides, own_name, thunk, name, entered))
-    if not sides.choices.is_a_trial:
-        _add_flake_settings(sides)
 
 
 def graft_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:
@@ -108,6 +119,20 @@ def their_shells(sides: Sides) -> dict[str, Thunk]:
         raise OutOfReachError("the template computes its set of shells")
     old = sides.their_output("devShell", SYSTEM)
     return ({"default": old} if old else {}) | (found or {})
+
+
+def _bases_first(sides: Sides, shells: Mapping[str, Thunk]) -> list[tuple[str, Thunk]]:
+    """Put each shell after those that it takes inputs from, so that it can refer to them."""
+
+    def depth(thunk: Thunk, most: int) -> int:
+        shell = linked_shell(sides.theirs, thunk) if most else None
+        listed = sides.theirs.value(shell.settings.get("inputsFrom")) if shell else None
+        items = listed if isinstance(listed, list) else []
+        bases = [each for each in items if _definition(sides, each) in own]
+        return max((depth(each, most - 1) + 1 for each in bases), default=0)
+
+    own = {_definition(sides, each) for each in shells.values()}
+    return sorted(shells.items(), key=lambda each: depth(each[1], _MOST_TRIES))
 
 
 def _check_project(sides: Sides) -> None:

@@ -207,7 +207,8 @@ class Place(Surroundings):
             wanted = start.path[0] if symbol.root == INPUTS and start.path else symbol.root
             default = None
         else:
-            start, last = symbol, (symbol.root, *symbol.path)[-1]
+            names = (each.binding_name for each in TOOLS if each.title == symbol.root)
+            start, last = symbol, (next(names, symbol.root), *symbol.path)[-1]
             wanted, default = _PASSED_ON.get(last, (last, None))
         if not self.has_other_callers(root):
             default = None

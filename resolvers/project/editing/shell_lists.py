@@ -36,11 +36,12 @@ from resolvers.project.linking.values import (
 from resolvers.shells.builders import CRANES
 from resolvers.shells.shell import TOOL_LISTS, VENV, items_of
 from resolvers.shells.tools import warn_of_two_versions
-from resolvers.syntax.tree import Expr, ListLit, Var, last_name
+from resolvers.syntax.tree import Expr, ListLit, Role, Var, last_name
 from resolvers.syntax.walk import nodes_in
 
 LISTS = ("inputsFrom", *TOOL_LISTS, "propagatedBuildInputs", "propagatedNativeBuildInputs")
 _WITH_PACKAGES = {"withPackages", "ghcWithPackages"}
+_PASSED_AS = {"inputsFrom": "extraShells", "buildInputs": "extraBuildInputs"}
 _HOUSE_LISTS = "nix/env.nix"
 
 
@@ -101,7 +102,7 @@ def _has_to_be_passed(sides: Sides, own: LinkedShell, part: Part) -> bool:
     if not own.settings.sites or own.settings.sites[0].expr.source.path == FLAKE:
         return False
     try:
-        Transplant(Place(sides, own.settings.sites[0]), True, {}).at(part.site)
+        Transplant(Place(sides, own.settings.sites[0]), True).at(part.site)
     except OtherCallersError:
         return True
     return False
@@ -170,7 +171,26 @@ def _names_with(linker: Linker, part: Part) -> set[str]:
     return names and {dotted(value.function.path[1:]), *names}
 
 
-def add_tools(sides: Sides, find: Find, name: str, parts: list[Part], path: Path) -> bool:
+def add_to_list(sides: Sides, find: Find, name: str, parts: list[Part], path: Path) -> list[Part]:
+    """Add parts to one of the shell's lists. Return those that it has no place for."""
+    passed = [each._replace(is_passed=False) for each in parts if each.is_passed]
+    if passed and (site := _list_that_is_passed(sides, found_by(find), name)):
+        make(sides, site, Edit(lambda x: list_code(x, passed), _TOOLS, (*path, name)))
+        parts = [each for each in parts if not each.is_passed]
+    items = [each for each in parts if each.is_item and not each.is_passed]
+    if items and _add_items(sides, find, name, items, path):
+        parts = [each for each in parts if each.is_passed or not each.is_item]
+    elif items:
+        return parts
+    own = found_by(find).settings.get(name)
+    if not parts or type(own) is not Entry or own.written is None or own.written.inherits:
+        return parts
+    site = sides.own.inside(Site(own.written.value, own.environment))
+    make(sides, site, Edit(lambda x: list_code(x, parts, name), appends=True))
+    return []
+
+
+def _add_items(sides: Sides, find: Find, name: str, parts: list[Part], path: Path) -> bool:
     """Add items to a list literal that only this shell has. False if it has no such list."""
     if not (site := _list_site(sides, found_by(find), name, path)):
         return False
@@ -181,16 +201,15 @@ def add_tools(sides: Sides, find: Find, name: str, parts: list[Part], path: Path
     return True
 
 
-def append_lists(sides: Sides, shell: LinkedShell, name: str, parts: list[Part]) -> bool:
-    """Add computed lists as the template has them. False if the shell has nowhere for them."""
-    own = shell.settings.get(name)
-    if any(each.is_item for each in parts) or type(own) is not Entry or own.expr is None:
-        return False
-    if own.written is None or own.written.inherits:
-        return False
-    site = sides.own.inside(Site(own.expr, own.environment))
-    make(sides, site, Edit(lambda x: list_code(x, parts), appends=True))
-    return True
+def _list_that_is_passed(sides: Sides, shell: LinkedShell, name: str) -> Site | None:
+    """Find a part of the list that the flake already passes to the shell's file."""
+    listed = shell.settings.get(name)
+    for expr, environment in operands_of_list(sides.own, listed, lambda _: False) if listed else ():
+        is_argument = type(expr) is Var and expr.binder and expr.binder.role is Role.ARGUMENT
+        given = sides.own.meaning(expr, environment) if type(expr) is Var and is_argument else None
+        if type(given) is Entry and given.expr and given.expr.source.path == FLAKE:
+            return Site(given.expr, given.environment)
+    return None
 
 
 def _list_site(sides: Sides, shell: LinkedShell, name: str, path: Path) -> Site | None:
@@ -267,7 +286,7 @@ def list_code(transplant: Transplant, parts: Sequence[Part], name: str = "packag
                 for x, _ in codes
             ]
     if passed:
-        wanted = "extraShells" if name == "inputsFrom" else "extraPackages"
+        wanted = _PASSED_AS.get(name, "extraPackages")
         operands.append(transplant.place.from_the_caller(wanted, "[ ]"))
         transplant.left_to_the_caller[operands[-1]] = lambda outer: list_code(outer, passed)
     return Snippet(" ++ ".join(operands), len(operands) == 1)

@@ -13,8 +13,7 @@ from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.shell_lists import (
     LISTS,
     Find,
-    add_tools,
-    append_lists,
+    add_to_list,
     found_by,
     list_code,
     needs_the_whole_shell,
@@ -30,7 +29,13 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import default_packages
-from resolvers.project.linking.shells import LinkedShell, Takes, branches_of, linked_shell
+from resolvers.project.linking.shells import (
+    LinkedShell,
+    Takes,
+    branches_of,
+    linked_shell,
+    with_bases_unfolded,
+)
 from resolvers.project.linking.values import (
     SYSTEM,
     Attrs,
@@ -64,11 +69,13 @@ def add_shell(sides: Sides, name: str, theirs: Thunk, their_name: str) -> None:
     def branch(at: int) -> LinkedShell | None:
         return _own_branches(sides, name)[at]
 
-    present = _own_branches(sides, name)
-    wanted = [shell and own and _to_add(sides, name, shell, theirs, own) for own in present]
-    if all(wanted):
+    steps = [
+        _steps(sides, name, own, theirs, shell) if own and shell else []
+        for own in _own_branches(sides, name)
+    ]
+    if all(steps):
         try:
-            for at, each in enumerate(filter(None, wanted)):
+            for at, each in ((at, x) for at, own in enumerate(steps) for x in own):
                 add_settings(sides, partial(branch, at), each, ("devShells", name))
         except OutOfReachError:
             sides.go_back(before)
@@ -83,14 +90,16 @@ def _own_branches(sides: Sides, name: str) -> list[LinkedShell | None]:
     return [linked_shell(sides.own, each, name) for each in branches] or [None]
 
 
-def _to_add(
-    sides: Sides, name: str, shell: LinkedShell, whole: Thunk, own: LinkedShell
-) -> LinkedShell | None:
-    """The settings that give the project's shell all of the template's. None if none do."""
+def _steps(
+    sides: Sides, name: str, own: LinkedShell, whole: Thunk, shell: LinkedShell
+) -> list[LinkedShell]:
+    """List the settings that give the project's shell all of the template's, if any do."""
+    steps = with_bases_unfolded(sides.theirs, shell)
     if shell.library and shell.library.needs_only_its_script and not own.library:
         listed = sides.theirs.modelled("[ templateShell ]", templateShell=whole)
-        shell = LinkedShell(Attrs({"inputsFrom": listed}), Builder.NO_COMPILER)
-    return shell if not _is_shared(sides, name, own) and fits(sides, shell, own) else None
+        steps = [LinkedShell(Attrs({"inputsFrom": listed}), Builder.NO_COMPILER)]
+    do_fit = not _is_shared(sides, name, own) and all(fits(sides, each, own) for each in steps)
+    return steps if do_fit else []
 
 
 def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> None:
@@ -103,12 +112,9 @@ def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> No
     own = found_by(find)
     lists = new_parts(sides, own, shell)
     if not needs_the_whole_shell(sides, own, lists):
-        for name in [each for each in lists if each in TOOL_LISTS]:
-            items = [each for each in lists[name] if each.is_item]
-            if items and add_tools(sides, find, name, items, path):
-                lists[name] = [each for each in lists[name] if not each.is_item]
-            if not lists[name] or append_lists(sides, found_by(find), name, lists[name]):
-                del lists[name]
+        for name in (each for each in TOOL_LISTS if each in lists):
+            if rest := add_to_list(sides, find, name, lists.pop(name), path):
+                lists[name] = rest
     own = found_by(find)
     values = _new_values(sides, own, shell)
 

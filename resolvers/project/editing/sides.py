@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.inputs import arguments_of_outputs, inputs_of
@@ -22,30 +23,27 @@ from resolvers.syntax.tree import Expr
 _INSTALLER = Symbol(GIT_HOOKS.title, ("installationScript",))
 
 
+class Helper(NamedTuple):
+    """A value of the template that has been written as a `let` binding."""
+
+    thunk: Thunk
+    name: str
+    lines: int
+
+
 class Sides:
     """`own` is the project as it stands after the edits so far, and `theirs` is the template."""
 
     def __init__(
         self, project: Folder, template: Folder, choices: Choices, renamed: Mapping[str, str]
     ) -> None:
-        self.project, self.template, self.choices, self.renamed = (
-            project,
-            template,
-            choices,
-            renamed,
-        )
+        self.project, self.template = project, template
+        self.choices, self.renamed = choices, renamed
         self.theirs = linked(template)
-        self.report = Report()
         self.fingerprints = Fingerprints(
             Budget(project.limits), self.theirs, set(renamed.values()), self._spelling
         )
         self.inputs = InputNames(project, template)
-        # The template's values that are outputs of the project, each with the path to it.
-        self.brought: dict[Expr, Symbol] = {}
-        self.paths: set[str] = set()  # of the template's files, those that the new code refers to
-        self.lost_paths: set[str] = set()  # and those that only a module which gave way refers to
-        self.set_up: set[Tool] = set()  # the tools that the project has gained
-        self.brings_more = False  # than shells, a formatter and checks
         flake = project.source(FLAKE)
         undeclared = (
             arguments_of_outputs(flake.root) - inputs_of(flake).keys()
@@ -54,8 +52,25 @@ class Sides:
         )
         self.registry_inputs = undeclared  # the project takes these from the registry
         self._has_hooks_module = False
+        self._at_first = dict(project.changed)
+        self._forget_the_edits()
         self.look_again()
         self.own_problems = self.own.problems  # later, it refers to files that are yet to be copied
+
+    def _forget_the_edits(self) -> None:
+        self.report = Report()
+        # The template's values that are outputs of the project, each with the path to it.
+        self.brought: dict[Expr, Symbol] = {}
+        self.paths: set[str] = set()  # of the template's files, those that the new code refers to
+        self.lost_paths: set[str] = set()  # and those that only a module which gave way refers to
+        self.set_up: set[Tool] = set()  # the tools that the project has gained
+        self.helpers: list[Helper] = []  # each time that the flake gained one
+        self.brings_more = False  # than shells, a formatter and checks
+
+    def start_over(self) -> None:
+        """Undo all edits, and forget what was noted of them."""
+        self._forget_the_edits()
+        self.go_back(self._at_first)
 
     def look_again(self) -> None:
         """Link the project anew, once one of its files has changed."""

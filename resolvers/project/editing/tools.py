@@ -13,16 +13,16 @@ from resolvers.libraries.treefmt import TREEFMT
 from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.edit import Edit, Write, make
-from resolvers.project.editing.outputs import body_of, placeholder_in, sibling_of
-from resolvers.project.editing.places import Place, has_tool
+from resolvers.project.editing.outputs import body_of
+from resolvers.project.editing.places import has_tool
 from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.tables import bind_for_each_system
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.linking.linker import Linker, united
 from resolvers.project.linking.models import default_packages, settings_in
 from resolvers.project.linking.values import (
     INPUTS,
     SELF,
-    SYSTEM,
     Attrs,
     File,
     OutOfReachError,
@@ -71,17 +71,7 @@ def set_up(sides: Sides, tool: Tool) -> None:
         settings = _settings_code(sides, tool, transplant, is_for_a_call=True)
         return Snippet(" ".join([*words, settings.atom]), False, settings.margin)
 
-    if body := body_of(sides):
-        make(sides, body, Edit(call, binds=Place(sides, body).free_name(tool.binding_name)))
-        return
-    holder, key, around = sibling_of(sides)
-    name = Place(sides, holder).free_name(tool.binding_name)
-    if key:
-        make(sides, holder, Edit(call, binds=name))
-        return
-    make(sides, holder, Edit(lambda _: Snippet(around.format("{ }")), binds=name))
-    table = Place(sides, sibling_of(sides)[0]).visible[name]
-    make(sides, placeholder_in(sides, sides.own.thunk_at(table, SYSTEM)), Edit(call))
+    bind_for_each_system(sides, tool.binding_name, call)
 
 
 def _as_a_module(sides: Sides, tool: Tool, source: Symbol) -> None:

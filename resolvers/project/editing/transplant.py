@@ -4,21 +4,22 @@ The text stays as the template has it. Only what it refers to is written anew: a
 names it, a path from the place's file, and a helper in full or as a new `let` binding.
 """
 
-import posixpath
 import re
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import Self
 
 from resolvers.analysis.evaluator import Environment, Thunk
 from resolvers.analysis.systems import is_system
 from resolvers.common.patterns import Path
 from resolvers.common.text import excerpt
-from resolvers.project.editing.code import Snippet, commented, entry, list_of, notes_of, set_of
+from resolvers.project.editing.code import Snippet, entry, inherit, list_of, notes_of, set_of
 from resolvers.project.editing.dead_comments import without_dead_comments
+from resolvers.project.editing.helpers import Helpers
 from resolvers.project.editing.packages import PackageWriter
 from resolvers.project.editing.places import Place, slug
 from resolvers.project.linking.models import fixed_systems_of
+from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import (
     PACKAGES,
     SELF,
@@ -34,10 +35,9 @@ from resolvers.project.linking.values import (
     is_for_a_system,
     site_of,
 )
-from resolvers.project.references import Reference
+from resolvers.project.references import Reference, relative_path
 from resolvers.shells.builders import builder_of
 from resolvers.syntax import tree
-from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.printer.precedence import Level, level_of
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.printer.slices import Edit, edited, line_up_to
@@ -60,30 +60,27 @@ _PLAIN_WORD = re.compile(r"[\w.-]+")
 
 
 class Transplant:
-    """Writes the template's values for one place.
+    """Writes the template's values for one place. `trial` is an earlier try at the same code."""
 
-    `uses` counts how often each helper was needed. Given those of a first try, a helper that has
-    one line and one use is written where it is used.
-    """
-
-    def __init__(self, place: Place, has_a_system: bool, uses: Mapping[object, int]) -> None:
+    def __init__(self, place: Place, has_a_system: bool, trial: Self | None = None) -> None:
         self.place, self._sides, self._linker = place, place.sides, place.sides.theirs
-        self._has_a_system, self._known_uses = has_a_system, uses
-        self.uses: Counter[object] = Counter()
+        self._has_a_system = has_a_system
+        self.helpers: Helpers = Helpers(place, trial.helpers.uses if trial else {})
         self.bare_names: set[str] = set()  # those left to a `with` in the code
         self.paths: set[str] = set()
         self.left_to_the_caller: dict[str, Callable[[Transplant], Snippet]] = {}  # by parameter
-        self._helpers: dict[object, str] = {}
         self._local: set[str] = set()  # the names that the code itself binds, where it now stands
         self._root = place.site.expr
         self._opened: dict[str, None] = {}
-        self._packages = PackageWriter(place, self.code, self.helper)
+        self._packages = PackageWriter(place, self.code, self._helper)
 
     def code(self, thunk: Thunk, is_output: bool = False) -> Snippet:
         """Write a value. `is_output` asks for its definition, where it would be a reference."""
         if known := self._known(self._linker.force(thunk)):
             return known
         thunk = self._linker.definition_of(thunk) if is_output else thunk
+        if is_output and thunk.binding and (path := self.helpers.entry_like(thunk)):
+            return Snippet(self.place.use(*path))
         value, site = self._linker.force(thunk), self._site_of(thunk)
         if site is None and isinstance(value, dict):
             return set_of(self.entries(value))
@@ -110,10 +107,22 @@ class Transplant:
         finally:
             self._root, self._opened = outer
 
+    def binding(self, thunk: Thunk, name: str) -> Snippet:
+        """Refer to a value by a new `let` binding, however few its uses."""
+        return self._helper(thunk, name, lambda: self.code(thunk), False)
+
     def entries(self, entries: Mapping[str, Thunk], path: Path = ()) -> list[str]:
         """Write bindings. Those that the template has with dots, such as `a.enable`, keep them."""
+        outputs = {name: x for name, each in entries.items() if (x := self._output_for(each))}
+        bases = {replace(x, path=x.path[:-1]) for name, x in outputs.items() if x.path[-1] == name}
+        inherited = [name for name, each in outputs.items() if each.path[-1] == name]
         lines = []
-        for name, thunk in entries.items():
+        if path or len(bases) != 1 or len(inherited) < _FEW:
+            inherited = []
+        else:  # as for `checks = self.checks.${system}`, where the project's own stay out
+            names = "".join(f"\n  {attribute_name(each)}" for each in inherited)
+            lines.append(f"\ninherit ({self.place.write(bases.pop())}){names}\n  ;")
+        for name, thunk in (each for each in entries.items() if each[0] not in inherited):
             is_dotted = thunk.expr is None or (type(thunk.expr) is SetLit and thunk.expr.is_built)
             inner = self._linker.force(thunk) if is_dotted else None
             if (
@@ -127,22 +136,20 @@ class Transplant:
                 lines.append(entry([*path, name], self.code(thunk), notes_of(thunk)))
         return lines
 
-    def helper(
+    def _helper(
         self, key: object, name: str, write: Callable[[], Snippet], is_short: bool
     ) -> Snippet:
         """Refer to a value by a new `let` binding, or else write it here."""
-        self.uses[key] += 1
-        if is_short and self._known_uses.get(key) == 1:
-            return write().unarranged()
-        if key not in self._helpers:
-            own = self._helpers[key] = self.place.free_name(name)
-            outer, self._local, named = self._local, set(), len(self.place.named)
+
+        def outside_the_code() -> Snippet:
+            outer, self._local = self._local, set()
             code = write()
             self._local = outer
-            del self.place.named[named:]
-            notes = notes_of(key) if isinstance(key, Thunk) else NO_NOTES
-            self.place.helpers[own] = commented(code.bound_to(own), notes)
-        return Snippet(self.place.use(self._helpers[key]))
+            return code
+
+        if self.helpers.count(key) == 1 and is_short:
+            return write().unarranged()
+        return self.helpers.bound(key, name, outside_the_code)
 
     def _site_of(self, thunk: Thunk) -> Site | None:
         value = self._linker.force(thunk)
@@ -175,28 +182,30 @@ class Transplant:
             if known.text == name or self._local.isdisjoint(self.place.named[named:]):
                 return known
             del self.place.named[named:]  # the code has a name that would capture it
-            return self.helper(linker.definition_of(thunk), name, lambda: self.code(thunk), False)
+            return self.binding(linker.definition_of(thunk), name)
         thunk = linker.definition_of(thunk)
-        if output := sides.brought.get(
-            linker.inside(Site(thunk.expr, thunk.environment)).expr if thunk.expr else self._root
-        ):
+        if output := self._output_for(thunk):
             return Snippet(self.place.write(output))
         is_short = thunk.expr is not None and _is_short(thunk.expr)
-        is_constant = is_short and isinstance(linker.force(thunk), str | int)
-        for own, bound in self.place.visible.items():
-            if (
-                bound.binding
-                and (own == name or not is_constant)
-                and own.startswith(name[:3])
-                and sides.are_alike(bound, thunk)
-            ):
-                return Snippet(self.place.use(own))
+        if own := self.helpers.binding_like(thunk, name, is_short):
+            return Snippet(self.place.use(own))
         if name == "default":
-            name = f"{slug(sides.template.name)}-package"
+            kind = "shell" if linked_shell(linker, thunk) else "package"
+            name = f"{slug(sides.template.name)}-{kind}"
+        if path := self.helpers.entry_like(thunk, name):
+            return self._helper(
+                thunk, name, lambda: Snippet(self.place.use(*path)), _is_once(thunk)
+            )
         site = self._site_of(thunk)
         is_passed = thunk.binding is None and type(thunk) is not Entry
         is_passed = is_passed and not (site and site.expr.is_multiline)
-        return self.helper(thunk, name, lambda: self.code(thunk), is_short or is_passed)
+        may_go = (is_short and _is_once(thunk)) or is_passed
+        return self._helper(thunk, name, lambda: self.code(thunk), may_go)
+
+    def _output_for(self, thunk: Thunk) -> Symbol | None:
+        """The output of the project that this value of the template has become."""
+        site = site_of(self._linker.definition_of(thunk))
+        return self._sides.brought.get(self._linker.inside(site).expr) if site else None
 
     def _replacement(
         self, node: Expr, environment: Environment, is_output: bool = False
@@ -286,7 +295,7 @@ class Transplant:
         if is_known:
             stays = node.default or (thunk and thunk.expr is None and not self._is_portable(value))
         else:  # a set that comes along anyway need not be taken apart
-            stays = whole is None or linker.definition_of(whole) in self._known_uses
+            stays = whole is None or linker.definition_of(whole) in self.helpers.known_uses
         if thunk is None or not followed or stays:
             if type(node) is tree.Select:
                 return None
@@ -316,16 +325,7 @@ class Transplant:
             target = self._sides.template.follow(reference.target)
             self.paths.add(reference.target)
             path = self._sides.renamed.get(target) or path
-        relative = posixpath.relpath(
-            f"/root/{path}", f"/root/{posixpath.dirname(self.place.site.expr.source.path)}"
-        )
-        return (
-            f"{relative}/."
-            if relative.endswith("..")
-            else relative
-            if relative.startswith("../")
-            else f"./{relative}"
-        )
+        return relative_path(path, self.place.site.expr.source.path)
 
     def _references(self, source: Source) -> dict[int, Reference]:
         return {each.start: each for each in self._sides.template.references(source.path)}
@@ -396,8 +396,7 @@ class Transplant:
         value = self._linker.evaluate(splice, environment) if thunk else None
         if not (thunk and isinstance(value, str) and _PLAIN_WORD.fullmatch(value)):
             return None
-        has_one_use = variables[0].binder and variables[0].binder.uses == 1
-        is_alone = has_one_use or self._known_uses.get(self._linker.definition_of(thunk)) == 1
+        is_alone = _is_once(self._linker.definition_of(thunk))
         return value if is_alone and not is_system(value) else None
 
     def _inherit(
@@ -420,7 +419,7 @@ class Transplant:
         was = first.base.text if type(first) is tree.Inherited else ""
         if not lines and by_base.keys() <= {was}:
             return []
-        inherits = [f"inherit {f'({x}) ' if x else ''}{' '.join(y)};" for x, y in by_base.items()]
+        inherits = [inherit(base, names) for base, names in by_base.items()]
         before = line_up_to(self._root.source, statement.start)
         gap = " " if before.strip() else "\n" + before
         return [(statement.start, statement.end, gap.join([*inherits, *lines]))]
@@ -431,3 +430,9 @@ def _is_short(expr: Expr) -> bool:
     if type(listed := strip_scopes(expr)) is tree.ListLit and len(listed.items) <= _FEW:
         return not any(each.value.is_multiline for each in listed.items)
     return not (expr.is_multiline or expr.is_built)
+
+
+def _is_once(thunk: Thunk) -> bool:
+    """Whether the template has no second use of the value, for which it would need its name."""
+    binder = thunk.binding.binder if thunk.binding else None
+    return binder is None or binder.uses == 1

@@ -21,6 +21,7 @@ from resolvers.project.linking.values import (
     NO_ENTRIES,
     PACKAGES,
     SELF,
+    Alias,
     Arguments,
     Attrs,
     File,
@@ -161,7 +162,12 @@ class _PerSystem:
         return list(filter(None, found))
 
     def _argument(self, name: str) -> Thunk:
-        return Thunk(compute=lambda: self._linker.force(self._passed(name)))
+        def written() -> Thunk | None:
+            chosen = self._definitions("_module", "args", name)[-1:]
+            linker = self._linker
+            return next((x for x in chosen if x.expr and linker.force(x) is linker.value(x)), None)
+
+        return Alias(compute=lambda: self._linker.force(self._passed(name)), find=written)
 
     def _passed(self, name: str) -> Thunk:
         linker = self._linker

@@ -25,6 +25,7 @@ from resolvers.project.linking.values import (
     LOOP,
     NO_ENTRIES,
     SELF,
+    Alias,
     Arguments,
     Attrs,
     Entry,
@@ -271,13 +272,13 @@ class Linker(Probe):
         """Follow a value through its variables and selections, to where it is written."""
         for _ in range(_MOST_ALIASES):
             site = self.inside(Site(thunk.expr, thunk.environment)) if thunk.expr else None
-            found: Thunk | None = None
+            found = thunk.find() if type(thunk) is Alias else None
             if site and type(site.expr) is tree.Var:
                 found = self.meaning(site.expr, site.environment)
             elif site and isinstance(site.expr, tree.Select) and not site.expr.default:
                 found, rest = self.follow(site.expr, site.environment)
                 found = None if rest else found
-            if found is None or found.expr is None:
+            if found is None or not (found.expr or (type(found) is Alias and found.find())):
                 break
             thunk = found
         return thunk

@@ -79,6 +79,22 @@ def linked_shell(linker: Linker, thunk: Thunk, name: str = "") -> LinkedShell | 
     return _overridden(linker, value, value.site) or _shell(linker, value, value.site)
 
 
+def with_bases_unfolded(linker: Linker, shell: LinkedShell) -> list[LinkedShell]:
+    """List the shells that a module makes for `inputsFrom`, and then the shell without them.
+
+    A flake with no such module has no name for them, but can have their tools and scripts.
+    """
+    listed = None if shell.library else linker.value(shell.settings.get("inputsFrom"))
+    bases = [linked_shell(linker, each) for each in listed] if isinstance(listed, list) else []
+    modelled = [x for x in bases if x and x.builder and x.call and not x.call.expr.source.path]
+    if not bases or len(modelled) < len(bases):
+        return [shell]
+    rest = {name: each for name, each in shell.settings.items() if name != "inputsFrom"}
+    settings = Attrs(rest, shell.settings.sites, shell.settings.is_open)
+    unfolded = [each._replace(builder=Builder.NO_COMPILER) for each in modelled]
+    return [*unfolded, shell._replace(settings=settings)]
+
+
 def _shell(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
     shell, given = read_shell(site.expr), call.arguments[-1]
     builder = _builder_of(call) or shell.builder

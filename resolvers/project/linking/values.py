@@ -48,6 +48,13 @@ class Entry(Thunk):
     holder: Site | None = None
 
 
+@mutable
+class Alias(Thunk):
+    """A value that another thunk has, as a module's argument has that of `_module.args`."""
+
+    find: Callable[[], Thunk | None] = lambda: None
+
+
 class Attrs(dict[str, Thunk]):
     """A set. `sites` are the literals in which a new entry would always take effect."""
 

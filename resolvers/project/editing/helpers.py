@@ -1,0 +1,65 @@
+"""The `let` bindings that a template's code needs at its new place, or finds there."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.common.patterns import Path
+from resolvers.project.editing.code import Snippet, commented, inherit, notes_of
+from resolvers.project.editing.places import Place
+from resolvers.project.editing.sides import Helper
+from resolvers.project.linking.values import NO_ENTRIES, SYSTEM
+from resolvers.syntax.comments import NO_NOTES
+
+
+class Helpers:
+    """Counts and binds the helpers of one edit. `known_uses` are the counts of an earlier try."""
+
+    def __init__(self, place: Place, known_uses: Mapping[object, int]) -> None:
+        self._place, self._sides, self.known_uses = place, place.sides, known_uses
+        self.uses: Counter[object] = Counter()
+        self.written: list[Helper] = []
+        self._names: dict[object, str] = {}
+
+    def count(self, key: object) -> int | None:
+        """Note one use of a helper. Return how many it has in all, if that is known."""
+        self.uses[key] += 1
+        return self.known_uses.get(key)
+
+    def bound(self, key: object, name: str, write: Callable[[], Snippet]) -> Snippet:
+        """Refer to a helper by its binding, which the first use writes."""
+        place = self._place
+        if key not in self._names:
+            own = self._names[key] = place.free_name(name)
+            named, code = len(place.named), write()
+            del place.named[named:]
+            notes = notes_of(key) if isinstance(key, Thunk) else NO_NOTES
+            base = code.text.removesuffix(f".{own}")
+            if code.is_atom and base != code.text and "\n" not in base:
+                place.helpers[own] = commented(inherit(base, [own]), NO_NOTES)
+            else:
+                place.helpers[own] = commented(code.bound_to(own), notes)
+            if isinstance(key, Thunk):
+                self.written.append(Helper(key, name, code.text.count("\n") + 1))
+        return Snippet(place.use(self._names[key]))
+
+    def binding_like(self, thunk: Thunk, name: str, is_short: bool) -> str | None:
+        """Name a binding in scope that has the same value, and a name like this one."""
+        # Two equal constants, such as versions, are seldom the same thing.
+        is_constant = is_short and isinstance(self._sides.theirs.force(thunk), str | int)
+        for own, bound in self._place.visible.items():
+            is_like = own == name or (not is_constant and own.startswith(name[:3]))
+            if bound.binding and is_like and self._sides.are_alike(bound, thunk):
+                return own
+        return None
+
+    def entry_like(self, thunk: Thunk, name: str | None = None) -> Path | None:
+        """The path to the same value in a table that is in scope, such as `rust.${system}.src`."""
+        linker = self._sides.own
+        name = name or str(thunk.binding and thunk.binding.name)
+        for table, bound in self._place.visible.items():
+            if bound.binding and isinstance(linker.force(bound), dict):
+                entries = linker.set_at(bound, SYSTEM) or NO_ENTRIES
+                if name in entries and self._sides.are_alike(entries[name], thunk):
+                    return table, SYSTEM, name
+        return None

@@ -1,0 +1,53 @@
+"""Binds a value for each system once, in a flake that has a loop of its own for each output.
+
+rust = forAllSystems (pkgs: let commonArgs = { ... }; in { inherit commonArgs; });
+"""
+
+from collections.abc import Mapping
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.project.editing.code import Snippet, entry, set_of
+from resolvers.project.editing.edit import Edit, Write, make
+from resolvers.project.editing.outputs import body_of, placeholder_in, sibling_of
+from resolvers.project.editing.places import Place, slug
+from resolvers.project.editing.sides import Helper, Sides
+from resolvers.project.editing.transplant import Transplant
+from resolvers.project.linking.values import SYSTEM
+
+_LINES_OF_A_TABLE = 6  # less than this is shorter repeated
+
+
+def bind_for_each_system(sides: Sides, wanted: str, write: Write) -> None:
+    """Give the flake a `let` binding that all its outputs for a system can read."""
+    if body := body_of(sides):
+        make(sides, body, Edit(write, binds=Place(sides, body).free_name(wanted)))
+        return
+    holder, key, around = sibling_of(sides)
+    name = Place(sides, holder).free_name(wanted)
+    if key:
+        make(sides, holder, Edit(write, binds=name))
+        return
+    make(sides, holder, Edit(lambda _: Snippet(around.format("{ }")), binds=name))
+    table = Place(sides, sibling_of(sides)[0]).visible[name]
+    make(sides, placeholder_in(sides, sides.own.thunk_at(table, SYSTEM)), Edit(write))
+
+
+def repeated_helpers(sides: Sides) -> dict[str, Thunk]:
+    """Find the helpers that the edits have written into several loops, if that is much code."""
+    if body_of(sides):
+        return {}
+    copies: dict[int, list[Helper]] = {}
+    for each in sides.helpers:
+        copies.setdefault(sides.fingerprints.of_thunk(sides.theirs, each.thunk), []).append(each)
+    repeated = [each for _, *others in copies.values() for each in others]
+    is_much = sum(each.lines for each in repeated) > _LINES_OF_A_TABLE
+    return {each.name: each.thunk for each in repeated} if is_much else {}
+
+
+def share(sides: Sides, helpers: Mapping[str, Thunk]) -> None:
+    """Put helpers into one table, where later edits will find them."""
+
+    def write(transplant: Transplant) -> Snippet:
+        return set_of(entry([x], transplant.binding(each, x)) for x, each in helpers.items())
+
+    bind_for_each_system(sides, slug(sides.template.name), write)
