@@ -96,7 +96,8 @@ class Folder:
         return path if path.endswith(".nix") else posixpath.normpath(f"{path}/default.nix")
 
     def files_under(self, folder: str) -> list[str]:
-        return [] if folder.startswith(".") else sorted(self._list(folder))
+        planned = (each for each in self.changed if each.startswith(f"{folder}/"))
+        return [] if folder.startswith(".") else sorted({*self._list(folder), *planned})
 
     def why_unread(self, path: str) -> str:
         why = "lies outside the project" if path.startswith("..") else "is missing"

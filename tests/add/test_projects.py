@@ -196,3 +196,39 @@ def test_a_default_gives_way_where_a_module_out_of_sight_may_define_it(shop):
     shop.write(project={"flake.nix": own})
     said = shop.add_twice(site={"flake.nix": shell_flake("", "overlays.default = _: _: { };")})
     assert "gave way overlays.default" in said and shop.files()["flake.nix"] == own
+
+
+BLUEPRINT = """{
+  inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+  inputs.blueprint.url = "github:numtide/blueprint";
+  outputs = inputs: inputs.blueprint { inherit inputs; prefix = "nix"; };
+}
+"""
+
+
+@pytest.mark.parametrize("has_a_shell", [True, False])
+def test_a_project_of_blueprint_gains_a_file_for_each_new_output(shop, has_a_shell):
+    own = {"flake.nix": BLUEPRINT, "nix/packages/app/default.nix": "{ pkgs }: pkgs.hello"}
+    shell = {"nix/devshells/default.nix": "{ pkgs }: pkgs.mkShell { packages = [ pkgs.go ]; }"}
+    shop.write(project=own | (shell if has_a_shell else {}))
+    shutil.copytree(BY_NAME["shell-in-a-file"] / "template", shop.root / "web")
+    packages = 'packages = each (pkgs: rec { site = toString [ pkgs.hugo ]; all = "${site}!"; });'
+    shop.add_twice(web={}, site={"flake.nix": shell_flake("", packages)})
+    result = given_by(shop.project)
+    assert result["packages"][X86] == {"app": "hello", "site": "hugo", "all": "hugo!"}
+    assert "ruff-format" in result["formatter"][X86]
+    assert default_shell(shop.project)["tools"] == [*["go"] * has_a_shell, "ruff", "uv"]
+    assert "perSystem.self.site" in shop.files()["nix/packages/all.nix"]
+    assert BLUEPRINT.splitlines()[3] in shop.files()["flake.nix"].splitlines()
+
+
+def test_a_helper_that_several_loops_need_is_written_once(shop):
+    long = "toString [\n" + "".join(f'  "{each}"\n' for each in "abcdefg") + "]"
+    outputs = (f"{x} = each (pkgs: {{ a = letters + pkgs.jq; }});" for x in ("packages", "checks"))
+    template = shell_flake("LETTERS = letters;", " ".join(outputs))
+    shop.write(project={"flake.nix": BUN})
+    shop.add_twice(site={"flake.nix": template.replace("let each", f"let letters = {long}; each")})
+    result = given_by(shop.project)
+    assert result["packages"][X86] == result["checks"][X86] == {"a": "a b c d e f gjq"}
+    assert default_shell(shop.project)["variables"]["LETTERS"] == "a b c d e f g"
+    assert shop.files()["flake.nix"].count('"g"') == 1

@@ -192,3 +192,20 @@ def test_a_system_that_a_template_spells_out_beside_its_loop_stays(shop):
     names = f'let name = "{X86}"; linux = nixpkgs.legacyPackages.{X86}; each'
     result = added(shop, flake_of("pkgs.mkShell { }"), template.replace("let each", names), ARM)
     assert result["variables"] == {"TARGET": {"system": X86}, "NAME": X86}
+
+
+def test_crane_becomes_an_input_of_a_shell_whose_list_it_would_drop(shop):
+    made = '(inputs.crane.mkLib pkgs).devShell { packages = [ pkgs.jq ]; MODE = "rust"; }'
+    template = flake_of(made, inputs={"crane": "ipetkov/crane"})
+    result = added(shop, flake_of("pkgs.mkShell { nativeBuildInputs = [ pkgs.go ]; }"), template)
+    assert (result["tools"], result["variables"]) == (["go", "cargo", "jq"], {"MODE": "rust"})
+
+
+def test_a_second_template_adds_to_the_list_that_the_file_is_passed(shop):
+    text = "{ pkgs ? import <nixpkgs> { } }: pkgs.mkShell { packages = [ pkgs.go ]; }"
+    project = {"flake.nix": flake_of("import ./shell.nix { inherit pkgs; }"), "shell.nix": text}
+    added(shop, project, FROM_AN_INPUT)
+    once = shop.files()["shell.nix"]
+    shop.add_twice(more={"flake.nix": FROM_AN_INPUT.replace(".bun", ".ruby")})
+    tools = given_by(shop.project)["devShells"][X86]["default"]["tools"]
+    assert tools == ["go", "jq", "bun", "ruby"] and shop.files()["shell.nix"] == once

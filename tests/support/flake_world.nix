@@ -185,6 +185,20 @@ let
       eachSystemMap = genAttrs;
       eachDefaultSystemMap = genAttrs defaultSystems;
     };
+    # Of its files, only those that `add` reads and writes.
+    blueprint = { inputs, prefix }:
+      let
+        root = inputs.self.root + "/${prefix}";
+        forSystem = system:
+          let
+            scope = { inherit inputs system; flake = inputs.self; pkgs = nixpkgs.legacyPackages.${system}; perSystem.self = filesIn "packages"; };
+            call = file: load file (intersectAttrs (functionArgs (load file)) scope);
+            filesIn = folder: if !builtins.pathExists (root + "/${folder}") then { } else
+              listToAttrs (map (file: { name = builtins.replaceStrings [ ".nix" ] [ "" ] file; value = call (root + "/${folder}/${file}"); }) (attrNames (builtins.readDir (root + "/${folder}"))));
+          in
+          { checks = filesIn "checks"; devShells = filesIn "devshells"; packages = filesIn "packages"; formatter = if builtins.pathExists (root + "/formatter.nix") then call (root + "/formatter.nix") else "nixfmt-tree"; };
+      in
+      eachSystem defaultSystems forSystem;
     parts.lib = { inherit mkFlake; };
     # The real one drops `nativeBuildInputs` too.
     crane.mkLib = _: { devShell = given: mkShell (removeAttrs given [ "checks" "nativeBuildInputs" ] // { packages = [ "cargo" ] ++ given.packages or [ ]; }); };
@@ -226,6 +240,6 @@ in
 file:
 let
   flake = if isPath file then load file else file (target: if isPath target then _: { default = mkShell { packages = [ "from a file" ]; }; } else pkgsFor);
-  self = flake.outputs ((if isPath file then inputsOf flake else libraries) // { inherit self; });
+  self = flake.outputs ((if isPath file then inputsOf flake else libraries) // { self = self // lib.optionalAttrs (isPath file) { root = dirOf file; }; });
 in
 shown "" self

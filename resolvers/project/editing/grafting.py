@@ -144,7 +144,8 @@ def _check_project(sides: Sides) -> None:
     if by_system and len({own.definition_of(each).expr for each in by_system.values()}) > 1:
         raise OutOfReachError("the project spells out a shell for each of several systems")
     known = own.set_at(sides.own_output("devShells", SYSTEM))
-    may_hide_one = outputs.is_open or (shells is not None and (known is None or known.is_open))
+    is_computed = shells is not None and (known is None or known.is_open)
+    may_hide_one = is_computed or (outputs.is_open and not own.blueprint)
     if may_hide_one and not own_shell(sides, "default"):
         raise OutOfReachError("the project may have a shell that is not in sight")
 

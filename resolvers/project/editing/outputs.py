@@ -7,10 +7,11 @@ from resolvers.common.text import excerpt
 from resolvers.engine.model import schema
 from resolvers.engine.model.schema import Schema
 from resolvers.libraries.flake_parts import PER_SYSTEM
-from resolvers.project.editing.code import Snippet, entry, set_of
+from resolvers.project.editing.code import Snippet, commented, entry, set_of
 from resolvers.project.editing.edit import Edit, Write, make
 from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE
+from resolvers.project.linking.blueprint import file_for
 from resolvers.project.linking.values import NO_ENTRIES, SYSTEM, Attrs, Entry, OutOfReachError, Site
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.printer.quoting import attribute_name
@@ -24,6 +25,9 @@ _JOINED: Schema = Schema(opaque=schema.Opaque.JOINS, by_name=lambda _: _JOINED)
 def put_for_each_system(sides: Sides, path: Path, write: Write, notes: Notes = NO_NOTES) -> None:
     """Add an output such as `formatter`, or an entry such as `packages.hello`."""
     output, *names = path
+    if sides.own.blueprint:
+        _put_in_a_file(sides, sides.own.blueprint, path, write, notes)
+        return
 
     def at(site: Site, *inner: str) -> None:
         edit = Edit(lambda x: set_of([entry(inner, write(x), notes)]), _JOINED, path[: -len(inner)])
@@ -57,6 +61,16 @@ def put_for_each_system(sides: Sides, path: Path, write: Write, notes: Notes = N
             at(new, *names)
         else:
             make(sides, new, Edit(write))
+
+
+def _put_in_a_file(sides: Sides, root: str, path: Path, write: Write, notes: Notes) -> None:
+    """Add an output as the file that blueprint reads for it."""
+    file = file_for(root, path)
+    if file is None or sides.project.text(file) is not None or sides.template.text(file):
+        raise OutOfReachError(f"blueprint has no file for `{excerpt(dotted(path))}`")
+    sides.project.write(file, commented("{ ... }:\n{ }\n", Notes(notes.before)).lstrip())
+    sides.look_again()
+    make(sides, placeholder_in(sides, sides.own_output(path[0], SYSTEM, *path[1:])), Edit(write))
 
 
 def placeholder_in(sides: Sides, thunk: Thunk | None) -> Site:

@@ -1,7 +1,9 @@
 """Adds a template's shell to the project's, in the file where that is written."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 from resolvers.analysis.evaluator import Thunk
 from resolvers.common.patterns import Path
@@ -69,13 +71,12 @@ def add_shell(sides: Sides, name: str, theirs: Thunk, their_name: str) -> None:
     def branch(at: int) -> LinkedShell | None:
         return _own_branches(sides, name)[at]
 
-    steps = [
-        _steps(sides, name, own, theirs, shell) if own and shell else []
-        for own in _own_branches(sides, name)
-    ]
-    if all(steps):
+    for steps in _ways_to_add(sides, theirs, shell) if shell else ():
+        present = _own_branches(sides, name)
+        if not all(own and _takes(sides, name, own, steps) for own in present):
+            continue
         try:
-            for at, each in ((at, x) for at, own in enumerate(steps) for x in own):
+            for at, each in product(range(len(present)), steps):
                 add_settings(sides, partial(branch, at), each, ("devShells", name))
         except OutOfReachError:
             sides.go_back(before)
@@ -90,16 +91,21 @@ def _own_branches(sides: Sides, name: str) -> list[LinkedShell | None]:
     return [linked_shell(sides.own, each, name) for each in branches] or [None]
 
 
-def _steps(
-    sides: Sides, name: str, own: LinkedShell, whole: Thunk, shell: LinkedShell
-) -> list[LinkedShell]:
-    """List the settings that give the project's shell all of the template's, if any do."""
-    steps = with_bases_unfolded(sides.theirs, shell)
-    if shell.library and shell.library.needs_only_its_script and not own.library:
-        listed = sides.theirs.modelled("[ templateShell ]", templateShell=whole)
-        steps = [LinkedShell(Attrs({"inputsFrom": listed}), Builder.NO_COMPILER)]
-    do_fit = not _is_shared(sides, name, own) and all(fits(sides, each, own) for each in steps)
-    return steps if do_fit else []
+def _ways_to_add(sides: Sides, whole: Thunk, shell: LinkedShell) -> Iterator[list[LinkedShell]]:
+    """Yield settings that give a shell all of the template's: its own, or it in `inputsFrom`."""
+    yield with_bases_unfolded(sides.theirs, shell)
+    inputs = {"inputsFrom": sides.theirs.modelled("[ templateShell ]", templateShell=whole)}
+    if shell.library and shell.library.needs_only_its_script:
+        yield [LinkedShell(Attrs(inputs), Builder.NO_COMPILER)]
+    elif shell.builder in CRANES and not shell.settings.is_open:
+        # `inputsFrom` brings the lists and the script, but no variable.
+        brought = (*LISTS, "checks", "shellHook")
+        variables = {name: each for name, each in shell.settings.items() if name not in brought}
+        yield [LinkedShell(Attrs(inputs | variables), Builder.COMPILER)]
+
+
+def _takes(sides: Sides, name: str, own: LinkedShell, steps: Sequence[LinkedShell]) -> bool:
+    return not _is_shared(sides, name, own) and all(fits(sides, each, own) for each in steps)
 
 
 def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> None:
@@ -135,9 +141,9 @@ def _take_the_greater_builder(sides: Sides, own: LinkedShell, shell: LinkedShell
     if own.builder not in _PLAIN or shell.builder is None or shell.builder <= own.builder:
         return
     mine, theirs = _function_of(own), _function_of(shell)
-    if mine is None or theirs is None or own.takes is not Takes.SHELL:
+    if mine is None or own.takes is not Takes.SHELL:
         raise OutOfReachError("the project's shell has no compiler")
-    if shell.builder in CRANES:
+    if shell.builder in CRANES and theirs:
         make(sides, mine, Edit(lambda each: each.at(theirs)))
     else:
         function = default_packages(sides.own).then("mkShell")

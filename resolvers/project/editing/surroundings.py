@@ -120,6 +120,9 @@ class Surroundings:
         elif isinstance(value, dict) and value and all(map(is_system, value)):
             if type(entry := linker.force(next(iter(value.values())))) is Symbol:
                 yield Way(name, (SYSTEM,), entry)
+        elif type(value) is Attrs and linker.blueprint and SELF in value:  # its `perSystem`
+            if type(entry := linker.force(value[SELF])) is Symbol:
+                yield Way(name, (SELF,), entry)
         elif value is linker.per_system_options:
             if name != "config" or "self'" not in self.visible:
                 yield from (Way(name, (x,), Symbol(SELF, (x, SYSTEM))) for x in PER_SYSTEM)

@@ -13,7 +13,7 @@ from resolvers.libraries.treefmt import TREEFMT
 from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.edit import Edit, Write, make
-from resolvers.project.editing.outputs import body_of
+from resolvers.project.editing.outputs import body_of, put_for_each_system
 from resolvers.project.editing.places import has_tool
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.tables import bind_for_each_system
@@ -23,6 +23,7 @@ from resolvers.project.linking.models import default_packages, settings_in
 from resolvers.project.linking.values import (
     INPUTS,
     SELF,
+    SYSTEM,
     Attrs,
     File,
     OutOfReachError,
@@ -71,7 +72,29 @@ def set_up(sides: Sides, tool: Tool) -> None:
         settings = _settings_code(sides, tool, transplant, is_for_a_call=True)
         return Snippet(" ".join([*words, settings.atom]), False, settings.margin)
 
-    bind_for_each_system(sides, tool.binding_name, call)
+    if sides.own.blueprint:
+        _as_an_output(sides, tool, call)
+    else:
+        bind_for_each_system(sides, tool.binding_name, call)
+
+
+def _as_an_output(sides: Sides, tool: Tool, call: Write) -> None:
+    """Where the flake has no `let` to share, write the call in the output that it is for."""
+    checks = sides.theirs.set_at(sides.their_output("checks", SYSTEM)) or Attrs({})
+    outputs: dict[Path, Thunk | None] = {("formatter",): sides.their_output("formatter", SYSTEM)}
+    outputs |= {("checks", name): each for name, each in checks.items()}
+    values = {path: sides.theirs.value(each) for path, each in outputs.items()}
+    uses = {x: y.path for x, y in values.items() if type(y) is Symbol and y.root == tool.title}
+    if tool.result and not uses:
+        uses = {("checks", tool.check): ()}
+    free = [path for path in uses if not sides.own_output(path[0], SYSTEM, *path[1:])]
+
+    def write(transplant: Transplant) -> Snippet:
+        code, suffix = call(transplant), transplant.place.suffix(uses[free[0]])
+        return Snippet(code.atom + suffix, True, code.margin) if suffix else code
+
+    if free:
+        put_for_each_system(sides, free[0], write)
 
 
 def _as_a_module(sides: Sides, tool: Tool, source: Symbol) -> None:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
+from resolvers.analysis.entries import entries_of
 from resolvers.analysis.evaluator import Environment, Thunk
 from resolvers.analysis.systems import is_system
 from resolvers.common.patterns import Path
@@ -19,7 +20,7 @@ from resolvers.project.editing.helpers import Helpers
 from resolvers.project.editing.packages import PackageWriter
 from resolvers.project.editing.places import Place, slug
 from resolvers.project.linking.models import fixed_systems_of
-from resolvers.project.linking.shells import linked_shell
+from resolvers.project.linking.shells import filled_settings, linked_shell
 from resolvers.project.linking.values import (
     PACKAGES,
     SELF,
@@ -36,7 +37,6 @@ from resolvers.project.linking.values import (
     site_of,
 )
 from resolvers.project.references import Reference, relative_path
-from resolvers.shells.builders import builder_of
 from resolvers.syntax import tree
 from resolvers.syntax.printer.precedence import Level, level_of
 from resolvers.syntax.printer.quoting import attribute_name
@@ -234,12 +234,8 @@ class Transplant:
 
     def _without_empty_lists(self, call: tree.Apply, environment: Environment) -> Snippet | None:
         """Write a shell anew if it has a list that only shows where tools would go."""
-        given = call.arguments[-1]
-        if type(given) is not SetLit or given.scope or call.arguments[1:] or not builder_of(call):
-            return None
-        settings = self._linker.set_at(Thunk(given, environment))
-        kept = {x: each for x, each in (settings or {}).items() if self._linker.value(each) != []}
-        if settings is None or settings.is_open or len(kept) == len(settings) or self._local:
+        kept, given = filled_settings(self._linker, call, environment), call.arguments[-1]
+        if kept is None or self._local or len(kept) == len(entries_of(given).names):
             return None
         function = self._nested(call.function, environment).atom
         return Snippet(f"{function} {set_of(self.entries(kept)).text if kept else '{ }'}", False)

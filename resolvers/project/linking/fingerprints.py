@@ -6,6 +6,7 @@ from resolvers.analysis.evaluator import Environment, Thunk
 from resolvers.analysis.identity import Identities
 from resolvers.analysis.systems import is_system
 from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.shells import filled_settings
 from resolvers.project.linking.values import SYSTEM, File, Modelled, Opaque, Site, Symbol, site_of
 from resolvers.request.limits import Budget
 from resolvers.syntax.tree import (
@@ -102,6 +103,9 @@ class Fingerprints(Identities):
                 return self.of_thunk(linker, value.thunk)
             if (known := self._of_known(linker, value)) is not None:
                 return known
+            if not local and (settings := filled_settings(linker, expr, environment)) is not None:
+                given = self.of_thunk(linker, Thunk(value=settings))
+                return self._number("shell", self._of(expr.function, local), given)
         elif type(expr) is Other and type(file := linker.evaluate(expr, environment)) is File:
             return self._of_file(linker, file)
         elif type(expr) is Let:

@@ -10,7 +10,8 @@ from resolvers.flake.read.probe import LIBRARY
 from resolvers.libraries import TOOLS
 from resolvers.libraries.tool import Tool
 from resolvers.project.folders import FLAKE, Folder
-from resolvers.project.linking.frameworks import blueprint, mk_flake
+from resolvers.project.linking.blueprint import blueprint
+from resolvers.project.linking.flake_parts import mk_flake
 from resolvers.project.linking.linker import Linker, Model, united
 from resolvers.project.linking.modules import called_module, for_the_system
 from resolvers.project.linking.symbols import selected_from

@@ -3,14 +3,14 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
-from resolvers.analysis.evaluator import Closure, Thunk
+from resolvers.analysis.evaluator import Closure, Environment, Thunk
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import settings_in
 from resolvers.project.linking.values import PACKAGES, Attrs, Opaque, Site, Symbol
-from resolvers.shells.builders import Builder
+from resolvers.shells.builders import Builder, builder_of
 from resolvers.shells.shell import read_shell
-from resolvers.syntax.tree import Apply, If, Lambda, Select, last_name, strip_parens
+from resolvers.syntax.tree import Apply, If, Lambda, Select, SetLit, last_name, strip_parens
 
 # By their paths in nixpkgs.
 _BUILDERS = {
@@ -95,9 +95,20 @@ def with_bases_unfolded(linker: Linker, shell: LinkedShell) -> list[LinkedShell]
     return [*unfolded, shell._replace(settings=settings)]
 
 
+def filled_settings(linker: Linker, call: Apply, environment: Environment) -> Attrs | None:
+    """The settings of a plain shell, less each list that only shows where tools would go."""
+    given = call.arguments[-1]
+    if type(given) is not SetLit or given.scope or call.arguments[1:] or not builder_of(call):
+        return None
+    settings = linker.set_at(Thunk(given, environment))
+    if settings is None or settings.is_open:
+        return None
+    return Attrs({name: each for name, each in settings.items() if linker.value(each) != []})
+
+
 def _shell(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
     shell, given = read_shell(site.expr), call.arguments[-1]
-    builder = _builder_of(call) or shell.builder
+    builder = _builder_called(call) or shell.builder
     if shell.library and shell.library.modules_at:
         modules = linker.value(linker.thunk_at(given, shell.library.modules_at))
         if not isinstance(modules, list) or not modules:
@@ -116,7 +127,7 @@ def _derivation(linker: Linker, call: Opaque) -> LinkedShell | None:
         return None
     # The `packages` of `shellFor` is a function that picks Haskell packages.
     settings = Attrs({x: each for x, each in given.items() if x != "packages"}, given.sites)
-    return LinkedShell(settings, _builder_of(call), None, call.site, Takes.DERIVATION)
+    return LinkedShell(settings, _builder_called(call), None, call.site, Takes.DERIVATION)
 
 
 def _overridden(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
@@ -139,7 +150,7 @@ def _builder_behind(base: object) -> Builder | None:
     # An earlier join has written `if base.stdenv.hasCC or false then base else ...`.
     chosen = strip_parens(base.site.expr) if base.site else None
     is_ensured = type(chosen) is If and last_name(chosen.condition) == "hasCC"
-    return Builder.COMPILER if is_ensured else _builder_of(base)
+    return Builder.COMPILER if is_ensured else _builder_called(base)
 
 
 def _passed_through(linker: Linker, site: Site) -> Thunk | None:
@@ -163,7 +174,7 @@ def _arguments_of(linker: Linker, call: Opaque) -> Attrs | None:
     return linker.attributes(given)
 
 
-def _builder_of(call: Opaque) -> Builder | None:
+def _builder_called(call: Opaque) -> Builder | None:
     """Tell what a function of nixpkgs gives a shell, if that is known."""
     if type(call.function) is not Symbol or call.function.root != PACKAGES:
         return None

@@ -1,6 +1,5 @@
-"""Links the flakes whose outputs a framework makes of files: flake-parts, and blueprint."""
+"""Links a flake whose outputs flake-parts makes of modules."""
 
-import posixpath
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -248,32 +247,3 @@ class _PerSystem:
 
 def _nested(path: Path, thunk: Thunk) -> dict[str, Thunk]:
     return {path[0]: Thunk(value=_nested(path[1:], thunk)) if path[1:] else thunk}
-
-
-def blueprint(linker: Linker, _: Symbol, given: Thunk) -> object:
-    """The default shell and the formatter that numtide's blueprint finds in a folder."""
-    prefix = linker.value(linker.thunk_at(given, "prefix"))
-    folder = prefix.path if type(prefix) is File else prefix if isinstance(prefix, str) else "."
-    values = {
-        "pkgs": Symbol(PACKAGES, ("nixpkgs",)),
-        "inputs": Symbol(INPUTS),
-        "flake": Symbol(SELF),
-    }
-    passed = {name: Thunk(value=value) for name, value in values.items()} | {
-        "system": this_system()
-    }
-    arguments = Thunk(value=Arguments(passed.get, tuple(passed)))
-    outputs = []
-    for name, path in _BLUEPRINT_FILES.items():
-        file = File(posixpath.normpath(posixpath.join(folder, name)))
-        if linker.folder.source(file.path):
-            thunk = linker.later(Thunk(value=linker.imported(file)), arguments)
-            outputs.append(_nested(path, thunk))
-    return for_the_system(Attrs({x: y for each in outputs for x, y in each.items()}, is_open=True))
-
-
-_BLUEPRINT_FILES = {
-    "devshell.nix": ("devShells", "default"),
-    "devshells/default.nix": ("devShells", "default"),
-    "formatter.nix": ("formatter",),
-}
