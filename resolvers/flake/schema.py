@@ -217,7 +217,7 @@ _PARTS_SETTINGS = Schema(
         "systems": UNION,
         "options": _DECLARATIONS,
         "perSystem": replace(_PER_SYSTEM_MODULE, transparent=True),
-        "flake": replace(_PLAIN_OUTPUTS, transparent=True),
+        "flake": replace(_PLAIN_OUTPUTS, body=_PLAIN_OUTPUTS, transparent=True),
     },
 )
 PARTS_MODULE = module_of(replace(_PARTS_SETTINGS, main=True, style=MAIN_STYLE), _IN_PARTS)

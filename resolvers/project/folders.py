@@ -15,6 +15,7 @@ from resolvers.syntax.reader import read
 from resolvers.syntax.tree import Expr, Source
 
 FLAKE = "flake.nix"
+_ONLY_THE_LIBRARY = "nixpkgs.lib"
 # What a folder's path leads to, as the command finds it. None if there is no file there.
 Reader = Callable[[str], str | None]
 
@@ -130,10 +131,12 @@ class Folder:
 
     @property
     def nixpkgs(self) -> str:
-        """Name the input that the flake takes its packages from."""
+        """Name the input that the flake takes its packages from, or would."""
         flake = self.source(FLAKE)
         if flake is None or flake.root is None:
             return "nixpkgs"
         names = [*inputs_of(flake), *sorted(arguments_of_outputs(flake.root))]
         found = (each for each in names if address_of(flake, each).is_nixpkgs)
+        if address_of(flake, "nixpkgs").repository == _ONLY_THE_LIBRARY:
+            return next(found, "nixpkgs-full")
         return "nixpkgs" if "nixpkgs" in names else next(found, "nixpkgs")

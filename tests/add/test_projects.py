@@ -232,3 +232,26 @@ def test_a_helper_that_several_loops_need_is_written_once(shop):
     assert result["packages"][X86] == result["checks"][X86] == {"a": "a b c d e f gjq"}
     assert default_shell(shop.project)["variables"]["LETTERS"] == "a b c d e f g"
     assert shop.files()["flake.nix"].count('"g"') == 1
+
+
+@pytest.mark.parametrize("nixpkgs", ["NixOS/nixpkgs", "nix-community/nixpkgs.lib"])
+def test_a_flake_with_no_output_for_a_system_gains_a_plain_loop(shop, nixpkgs):
+    outputs = "{ self, nixpkgs }: { nixosModules.default = { }; }"
+    own = f'{{ inputs.nixpkgs.url = "github:{nixpkgs}"; outputs = {outputs}; }}'
+    shop.write(project={"flake.nix": own})
+    shutil.copytree(BY_NAME["shell-in-a-file"] / "template", shop.root / "web")
+    shop.add_twice(web={})
+    text = shop.files()["flake.nix"]
+    assert default_shell(shop.project)["tools"] == ["ruff", "uv"]
+    assert text.count("genAttrs") == 1 and "flake-parts" not in text
+    assert ("nixpkgs-full.legacyPackages" in text) == nixpkgs.endswith(".lib")
+
+
+def test_a_loop_whose_callback_comes_first_is_copied(shop):
+    loop = "builtins.mapAttrs (system: pkgs: BODY) nixpkgs.legacyPackages"
+    packages = loop.replace("BODY", "{ a = pkgs.hello; }")
+    own = BUN[: BUN.index("let each")] + f"{{ packages = {packages}; }};\n}}\n"
+    shop.write(project={"flake.nix": own})
+    shop.add_twice(site={"flake.nix": BUN})
+    assert default_shell(shop.project)["tools"] == ["bun"]
+    assert shop.files()["flake.nix"].count("builtins.mapAttrs (system: pkgs:") == 2

@@ -209,3 +209,9 @@ def test_a_second_template_adds_to_the_list_that_the_file_is_passed(shop):
     shop.add_twice(more={"flake.nix": FROM_AN_INPUT.replace(".bun", ".ruby")})
     tools = given_by(shop.project)["devShells"][X86]["default"]["tools"]
     assert tools == ["go", "jq", "bun", "ruby"] and shop.files()["shell.nix"] == once
+
+
+def test_no_tool_goes_into_packages_where_only_mk_shell_would_read_it(shop):
+    overrides = '_: { packages = [ ]; buildInputs = [ ]; shellHook = ""; }'
+    own = flake_of(f"(pkgs.mkShell {{ }}).overrideAttrs ({overrides})")
+    assert added(shop, own)["tools"] == ["bun"]

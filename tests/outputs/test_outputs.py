@@ -318,3 +318,9 @@ def test_an_output_of_a_rec_set_may_read_one_that_is_inherited(layout):
     )
     (result,) = given_by(merged)
     assert (result["again"], result["checks"][X86]) == (3, {"a": 1, "b": 2})
+
+
+def test_the_option_flake_may_be_a_function():
+    as_a_function = parts("flake = { lib, ... }: { systems = lib.systems.flakeExposed; };")
+    merged = outputs(as_a_function, parts("flake.answer = 42;"))
+    assert (X86 in merged["systems"], merged["answer"]) == (True, 42)

@@ -167,13 +167,28 @@ let
           formatter = with' "formatter" ([ (mkOverride 2000 null) ] ++ has "treefmt" (lib.mkDefault config.treefmt.build.wrapper));
           checks = with' "checks" ([ { } ] ++ has "treefmt" { treefmt = removeAttrs config.treefmt [ "build" ]; } ++ has "pre-commit" { pre-commit = hooks; });
         });
-      plain = foldl' (a: b: a // b) { } (inTops "flake");
+      plain = foldl' (a: b: a // b) { } (map (called { inherit lib; }) (inTops "flake"));
       bySystem = name: zipAttrsWith (_: x: if name == "formatter" then builtins.head x else once x) [
         (genAttrs top.systems (system: (forSystem system).${name}))
         plain.${name} or { }
       ];
     in
     { overlays = { }; nixosModules = { }; } // plain // genAttrs standard bySystem;
+
+  # numtide's blueprint, for only those of its files that `add` reads and writes.
+  blueprint = { inputs, prefix }:
+    let
+      root = inputs.self.root + "/${prefix}";
+      forSystem = system:
+        let
+          scope = { inherit inputs system; flake = inputs.self; pkgs = nixpkgs.legacyPackages.${system}; perSystem.self = filesIn "packages"; };
+          call = file: load file (intersectAttrs (functionArgs (load file)) scope);
+          filesIn = folder: if !builtins.pathExists (root + "/${folder}") then { } else
+            listToAttrs (map (file: { name = builtins.replaceStrings [ ".nix" ] [ "" ] file; value = call (root + "/${folder}/${file}"); }) (attrNames (builtins.readDir (root + "/${folder}"))));
+        in
+        { checks = filesIn "checks"; devShells = filesIn "devshells"; packages = filesIn "packages"; formatter = if builtins.pathExists (root + "/formatter.nix") then call (root + "/formatter.nix") else "nixfmt-tree"; };
+    in
+    eachSystem defaultSystems forSystem;
 
   libraries = {
     inherit nixpkgs;
@@ -185,20 +200,6 @@ let
       eachSystemMap = genAttrs;
       eachDefaultSystemMap = genAttrs defaultSystems;
     };
-    # Of its files, only those that `add` reads and writes.
-    blueprint = { inputs, prefix }:
-      let
-        root = inputs.self.root + "/${prefix}";
-        forSystem = system:
-          let
-            scope = { inherit inputs system; flake = inputs.self; pkgs = nixpkgs.legacyPackages.${system}; perSystem.self = filesIn "packages"; };
-            call = file: load file (intersectAttrs (functionArgs (load file)) scope);
-            filesIn = folder: if !builtins.pathExists (root + "/${folder}") then { } else
-              listToAttrs (map (file: { name = builtins.replaceStrings [ ".nix" ] [ "" ] file; value = call (root + "/${folder}/${file}"); }) (attrNames (builtins.readDir (root + "/${folder}"))));
-          in
-          { checks = filesIn "checks"; devShells = filesIn "devshells"; packages = filesIn "packages"; formatter = if builtins.pathExists (root + "/formatter.nix") then call (root + "/formatter.nix") else "nixfmt-tree"; };
-      in
-      eachSystem defaultSystems forSystem;
     parts.lib = { inherit mkFlake; };
     # The real one drops `nativeBuildInputs` too.
     crane.mkLib = _: { devShell = given: mkShell (removeAttrs given [ "checks" "nativeBuildInputs" ] // { packages = [ "cargo" ] ++ given.packages or [ ]; }); };
@@ -235,7 +236,7 @@ let
     let set = called { } module; in
     if set ? imports then concatLists (foldl' (later: x: [ (imported x) ] ++ later) [ ] set.imports) else [ set ];
   # A project in a folder gets only the inputs that it declares, under their usual names.
-  inputsOf = flake: intersectAttrs flake.inputs (libraries // { flake-parts = libraries.parts; flake-utils = libraries.utils; treefmt-nix = libraries.treefmt; });
+  inputsOf = flake: intersectAttrs flake.inputs (libraries // { inherit blueprint; flake-parts = libraries.parts; flake-utils = libraries.utils; nixpkgs-full = nixpkgs; treefmt-nix = libraries.treefmt; });
 in
 file:
 let

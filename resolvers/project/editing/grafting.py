@@ -3,9 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
-from resolvers.analysis.entries import entries_of
 from resolvers.analysis.evaluator import Closure, Thunk
-from resolvers.analysis.inputs import inputs_of, url_of
 from resolvers.analysis.systems import is_system
 from resolvers.common.patterns import Path, dotted
 from resolvers.engine.definitions.properties import peek_priority
@@ -17,7 +15,8 @@ from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.nixpkgs.package_sets import IMPORT_INPUT
 from resolvers.project.choices import Loss
 from resolvers.project.editing.code import Snippet, entry, notes_of, set_of
-from resolvers.project.editing.edit import Edit, make, merge_into_flake
+from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.flake_settings import add_flake_settings
 from resolvers.project.editing.outputs import put_for_each_system, put_plain
 from resolvers.project.editing.packages import PermissionMissingError
 from resolvers.project.editing.places import ToolMissingError, has_tool
@@ -26,7 +25,6 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.tables import repeated_helpers, share
 from resolvers.project.editing.tools import merge_settings, set_up
 from resolvers.project.editing.transplant import Transplant
-from resolvers.project.folders import FLAKE
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages, settings_in
 from resolvers.project.linking.shells import LinkedShell, linked_shell
@@ -41,7 +39,6 @@ from resolvers.project.linking.values import (
     Site,
     Symbol,
 )
-from resolvers.syntax.printer.quoting import quoted
 from resolvers.syntax.tree import Expr
 
 # In this order, since a later one may refer to an earlier one.
@@ -73,7 +70,7 @@ def graft(sides: Sides) -> None:
         _with_needs(sides, partial(share, sides, helpers))
         _add_outputs(sides, values, entered)
     if not sides.choices.is_a_trial:
-        _add_flake_settings(sides)
+        add_flake_settings(sides)
 
 
 def _add_outputs(
@@ -339,36 +336,3 @@ def _with_needs(sides: Sides, step: Callable[[], None], tries: int = _MOST_TRIES
         raise OutOfReachError("the template's tools depend on each other")
     _with_needs(sides, first, tries - 1)
     _with_needs(sides, step, tries - 1)
-
-
-def _add_flake_settings(sides: Sides) -> None:
-    """Merge `nixConfig`, and settle the description and the inputs that both sides have."""
-    own, theirs = sides.project.source(FLAKE), sides.template.source(FLAKE)
-    if not (own and own.root and theirs and theirs.root):
-        return
-    entries = sides.theirs.set_at(Thunk(theirs.root)) or Attrs({})
-    names = {"nixConfig", *({"description"} & entries_of(own.root).names)}
-    shared = [
-        x
-        for x in inputs_of(theirs)
-        if sides.inputs.name_for(x) in inputs_of(own) and url_of(theirs, x)
-    ]
-    differing = [
-        x
-        for x in shared
-        if url_of(theirs, x).lower() != url_of(own, sides.inputs.name_for(x)).lower()
-    ]
-    for name in shared:
-        is_source = entries_of(inputs_of(own)[sides.inputs.name_for(name)]).at("flake")
-        if is_source and not entries_of(inputs_of(theirs)[name]).at("flake"):
-            raise OutOfReachError(
-                "the project has an input as plain files, and the template as a flake"
-            )
-
-    def write(transplant: Transplant) -> Snippet:
-        lines = transplant.entries({name: each for name, each in entries.items() if name in names})
-        urls = {sides.inputs.name_for(x): quoted([url_of(theirs, x)], []) for x in differing}
-        return set_of([*lines, *(entry(["inputs", x, "url"], Snippet(y)) for x, y in urls.items())])
-
-    if differing or not names.isdisjoint(entries):
-        merge_into_flake(sides, write)

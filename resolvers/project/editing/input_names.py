@@ -37,8 +37,9 @@ class InputNames:
         A `follows` of one of its own inputs is dropped unless the project has what it follows.
         """
         declared = inputs_of(self._theirs).get(theirs)
-        if declared is None:
-            return [], []
+        if declared is None:  # the registry knows it, by that name alone
+            is_renamed = self.name_for(theirs) != theirs
+            return [f"url = {quoted([theirs], [])};"] * is_renamed, []
         lines, needed = [], []
         for path, value in _leaves(declared, ()):
             text = value.text

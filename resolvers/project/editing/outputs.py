@@ -1,7 +1,6 @@
 """Gives the project an output that it lacks, beside its relatives and in their style."""
 
 from resolvers.analysis.evaluator import Thunk
-from resolvers.analysis.systems import is_system
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
 from resolvers.engine.model import schema
@@ -9,13 +8,14 @@ from resolvers.engine.model.schema import Schema
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.project.editing.code import Snippet, commented, entry, set_of
 from resolvers.project.editing.edit import Edit, Write, make
+from resolvers.project.editing.loops import loop_to_copy
 from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.blueprint import file_for
-from resolvers.project.linking.values import NO_ENTRIES, SYSTEM, Attrs, Entry, OutOfReachError, Site
+from resolvers.project.linking.values import SYSTEM, Attrs, OutOfReachError, Site
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.printer.quoting import attribute_name
-from resolvers.syntax.tree import Apply, Expr, Lambda, SetLit, name_text, strip_parens
+from resolvers.syntax.tree import SetLit
 
 # A set that two of these share is the first one's.
 _OUTPUTS = ("packages", "devShells", "apps", "checks")
@@ -53,9 +53,9 @@ def put_for_each_system(sides: Sides, path: Path, write: Write, notes: Notes = N
     elif sides.own_output(output):
         raise OutOfReachError(f"the project computes `{excerpt(output)}`")
     else:
-        holder, key, around = sibling_of(sides)
-        skeleton = f"{{\n{attribute_name(output)}{key} = {around.format('{ }')};\n}}"
-        make(sides, holder, Edit(lambda _: Snippet(skeleton), _JOINED))
+        loop = loop_to_copy(sides)
+        skeleton = f"{{\n{attribute_name(output)}{loop.key} = {loop.around('{ }')};\n}}"
+        make(sides, loop.holder, Edit(lambda _: Snippet(skeleton), _JOINED))
         new = placeholder_in(sides, sides.own_output(output, SYSTEM))
         if names:
             at(new, *names)
@@ -114,44 +114,6 @@ def body_of(sides: Sides) -> Site | None:
     bodies = [each for each in sides.own.bodies if each.sites]
     bodies.sort(key=lambda x: (_remoteness(x.sites[0])[0], "devShells" not in x))
     return bodies[0].sites[-1] if bodies else None
-
-
-def sibling_of(sides: Sides) -> tuple[Site, str, str]:
-    """Find an output to copy the style of.
-
-    Return the set that has it, what follows its name, and its value with `{}` for the body.
-    """
-    others = sides.own.set_at(sides.own.own_outputs) or ()
-    for name in ("devShells", "devShell", "packages", *sorted(PER_SYSTEM), *others):
-        output = sides.own_output(name)
-        if type(output) is not Entry or output.holder is None or output.expr is None:
-            continue
-        systems, call = sides.own.set_at(output) or NO_ENTRIES, strip_parens(output.expr)
-        if not (systems and all(map(is_system, systems))):
-            continue
-        if type(call) is Apply and type(callback := strip_parens(call.arguments[-1])) is Lambda:
-            passed = next(iter(systems.values())).environment.get(callback.whole.symbol)
-            is_in_sight = type(sides.own.value(passed)) is Attrs
-            return output.holder, "", _around_the_body(call, callback, is_in_sight)
-        only, *more = systems.values()
-        if type(only) is Entry and only.written and type(call) is SetLit and not more:
-            return output.holder, f".{name_text(only.written.name)}", "{}"
-    raise OutOfReachError("the project has no output for each system to go by")
-
-
-def _around_the_body(call: Apply, callback: Expr, is_argument_in_sight: bool) -> str:
-    """Copy a loop. From an argument in sight, the new body will take just the names it needs."""
-    heads = []
-    while type(callback) is Lambda:
-        names = [each.binder.name for each in callback.formals or ()] + ["..."] * callback.ellipsis
-        names = ["..."] if callback.ellipsis and is_argument_in_sight else names
-        heads.append(
-            callback.whole.name if callback.formals is None else f"{{ {', '.join(names)} }}"
-        )
-        callback = callback.body
-    words = [each.text for each in (call.function, *call.arguments[:-1])]
-    start = f"{' '.join(words)} ({': '.join(heads)}: "
-    return start.replace("{", "{{").replace("}", "}}") + "{})"
 
 
 def _own_literal(sides: Sides, output: str) -> Site | None:

@@ -71,7 +71,7 @@ def add_shell(sides: Sides, name: str, theirs: Thunk, their_name: str) -> None:
     def branch(at: int) -> LinkedShell | None:
         return _own_branches(sides, name)[at]
 
-    for steps in _ways_to_add(sides, theirs, shell) if shell else ():
+    for steps in _ways_to_add(sides, theirs, shell, branch(0)) if shell else ():
         present = _own_branches(sides, name)
         if not all(own and _takes(sides, name, own, steps) for own in present):
             continue
@@ -91,9 +91,13 @@ def _own_branches(sides: Sides, name: str) -> list[LinkedShell | None]:
     return [linked_shell(sides.own, each, name) for each in branches] or [None]
 
 
-def _ways_to_add(sides: Sides, whole: Thunk, shell: LinkedShell) -> Iterator[list[LinkedShell]]:
+def _ways_to_add(
+    sides: Sides, whole: Thunk, shell: LinkedShell, own: LinkedShell | None
+) -> Iterator[list[LinkedShell]]:
     """Yield settings that give a shell all of the template's: its own, or it in `inputsFrom`."""
-    yield with_bases_unfolded(sides.theirs, shell)
+    unfolded = with_bases_unfolded(sides.theirs, shell)
+    lacks_them = unfolded[1:] and own and "inputsFrom" in new_parts(sides, own, shell)
+    yield unfolded if lacks_them else [shell]
     inputs = {"inputsFrom": sides.theirs.modelled("[ templateShell ]", templateShell=whole)}
     if shell.library and shell.library.needs_only_its_script:
         yield [LinkedShell(Attrs(inputs), Builder.NO_COMPILER)]

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from resolvers.analysis.evaluator import Thunk
 from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.edit import Edit, Write, make
-from resolvers.project.editing.outputs import body_of, placeholder_in, sibling_of
+from resolvers.project.editing.loops import loop_to_copy
+from resolvers.project.editing.outputs import body_of, placeholder_in
 from resolvers.project.editing.places import Place, slug
 from resolvers.project.editing.sides import Helper, Sides
 from resolvers.project.editing.transplant import Transplant
@@ -22,13 +23,13 @@ def bind_for_each_system(sides: Sides, wanted: str, write: Write) -> None:
     if body := body_of(sides):
         make(sides, body, Edit(write, binds=Place(sides, body).free_name(wanted)))
         return
-    holder, key, around = sibling_of(sides)
-    name = Place(sides, holder).free_name(wanted)
-    if key:
-        make(sides, holder, Edit(write, binds=name))
+    loop = loop_to_copy(sides)
+    name = Place(sides, loop.holder).free_name(wanted)
+    if loop.key:
+        make(sides, loop.holder, Edit(write, binds=name))
         return
-    make(sides, holder, Edit(lambda _: Snippet(around.format("{ }")), binds=name))
-    table = Place(sides, sibling_of(sides)[0]).visible[name]
+    make(sides, loop.holder, Edit(lambda _: Snippet(loop.around("{ }")), binds=name))
+    table = Place(sides, loop_to_copy(sides).holder).visible[name]
     make(sides, placeholder_in(sides, sides.own.thunk_at(table, SYSTEM)), Edit(write))
 
 

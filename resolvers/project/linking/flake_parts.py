@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.evaluator import Closure, Thunk
 from resolvers.analysis.lookup import resolved
 from resolvers.common.patterns import Path
 from resolvers.libraries import SHELL_LIBRARIES, TOOLS, flake_parts
@@ -54,7 +54,7 @@ def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> o
     ]
     defined = [each["perSystem"] for each in settings if "perSystem" in each]
     per_system = _PerSystem(linker, [*declared, *defined])
-    plain = [each["flake"] for each in settings if "flake" in each]
+    plain = [_plain_outputs(linker, each["flake"]) for each in settings if "flake" in each]
     outputs = united(linker, [*plain, Thunk(value=for_the_system(per_system.outputs()))])
     has_others = any(x.keys() - {"flake", "perSystem", "systems", "debug"} for x in settings)
     if type(outputs) is Attrs:
@@ -62,6 +62,14 @@ def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> o
             library_of_module(linker, x) for x in linker.foreign_modules
         )
     return outputs
+
+
+def _plain_outputs(linker: Linker, option: Thunk) -> Thunk:
+    """The value of `flake`. It may be a function, which is passed none of the flake's arguments."""
+    if type(linker.value(option)) is not Closure:
+        return option
+    arguments = Arguments({"lib": Thunk(value=Symbol(LIB))}.get, ("lib",))
+    return Thunk(value=called_module(linker, option, arguments) or Opaque())
 
 
 def library_of_module(linker: Linker, module: Thunk) -> Tool | ShellLibrary | None:

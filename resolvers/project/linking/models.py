@@ -91,7 +91,7 @@ def _packages_from(linker: Linker, name: str, given: Thunk) -> object:
     systems = [linker.text(linker.thunk_at(each, "system") or each) for each in chosen]
     if not all(map(is_system, systems)):
         return OPAQUE
-    overlays = linker.force(arguments["overlays"]) if "overlays" in arguments else []
+    overlays = _overlays_in(linker, arguments["overlays"]) if "overlays" in arguments else []
     config = arguments.get("config")
     if not isinstance(overlays, list):
         return OPAQUE
@@ -100,6 +100,14 @@ def _packages_from(linker: Linker, name: str, given: Thunk) -> object:
         tuple(overlays), None if linker.set_at(config) == {} else config, site
     )
     return Symbol(PACKAGES, (name,), settings, any(map(is_fixed, systems)))
+
+
+def _overlays_in(linker: Linker, listed: Thunk) -> object:
+    """The value of a list of overlays, which may be `attrValues self.overlays`."""
+    value = linker.force(listed)
+    is_of_a_set = type(value) is Opaque and value.callee == "attrValues"
+    entries = linker.set_at(value.arguments[0]) if type(value) is Opaque and is_of_a_set else None
+    return value if entries is None or entries.is_open else [entries[x] for x in sorted(entries)]
 
 
 def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> object:

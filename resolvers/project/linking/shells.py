@@ -74,7 +74,7 @@ def linked_shell(linker: Linker, thunk: Thunk, name: str = "") -> LinkedShell | 
         library, module = linker.option_shells[name]
         settings = settings_in(linker, module)
         return None if settings is None else LinkedShell(settings, None, library)
-    if value.callee in ("mkDerivation", "shellFor"):
+    if value.callee == "mkDerivation" or _is_for_haskell(value):
         return _derivation(linker, value)
     return _overridden(linker, value, value.site) or _shell(linker, value, value.site)
 
@@ -125,9 +125,18 @@ def _derivation(linker: Linker, call: Opaque) -> LinkedShell | None:
     given = linker.set_at(call.arguments[-1])
     if given is None or given.is_open or not given.keys().isdisjoint(("src", "srcs")):
         return None
-    # The `packages` of `shellFor` is a function that picks Haskell packages.
-    settings = Attrs({x: each for x, each in given.items() if x != "packages"}, given.sites)
-    return LinkedShell(settings, _builder_called(call), None, call.site, Takes.DERIVATION)
+    builder = Builder.CHOSEN_STDENV if _is_for_haskell(call) else _builder_called(call)
+    return LinkedShell(_of_a_derivation(given), builder, None, call.site, Takes.DERIVATION)
+
+
+def _is_for_haskell(call: Opaque) -> bool:
+    written = call.site.expr if call.site else None
+    return type(written) is Apply and last_name(written.function) == "shellFor"
+
+
+def _of_a_derivation(given: Attrs) -> Attrs:
+    """Leave out `packages`, which only `mkShell` reads as a list of tools."""
+    return Attrs({x: each for x, each in given.items() if x != "packages"}, given.sites)
 
 
 def _overridden(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
@@ -139,8 +148,9 @@ def _overridden(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
         return None
     base, rest = linker.follow(function, site.environment)
     builder = _builder_behind(linker.value(base)) if len(rest) == 1 else None
-    if not (settings := _arguments_of(linker, call)):
+    if not (given := _arguments_of(linker, call)) or given.is_open:
         return None
+    settings = _of_a_derivation(given)
     return LinkedShell(settings, builder or Builder.NO_COMPILER, None, site, Takes.OVERRIDES)
 
 

@@ -1,0 +1,100 @@
+"""Finds the way in which a flake writes an output for each system, for a new one to copy."""
+
+from typing import NamedTuple
+
+from resolvers.analysis.systems import is_system
+from resolvers.libraries.flake_parts import PER_SYSTEM
+from resolvers.project.editing.code import Snippet
+from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.places import Place
+from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.transplant import Transplant
+from resolvers.project.folders import FLAKE
+from resolvers.project.linking.values import (
+    LIB,
+    NO_ENTRIES,
+    Attrs,
+    Entry,
+    Opaque,
+    OutOfReachError,
+    Site,
+    Symbol,
+)
+from resolvers.syntax.tree import Apply, Expr, Lambda, SetLit, name_text, strip_parens
+
+_FIRST_LOOP = "forAllSystems"
+
+
+class Loop(NamedTuple):
+    """The text of an output for each system, less its name and its value for one system."""
+
+    holder: Site  # the set that has such outputs
+    start: str = ""
+    end: str = ""
+    key: str = ""  # where the system is spelt out, it follows the output's name
+
+    def around(self, body: str) -> str:
+        return self.start + body + self.end
+
+
+def loop_to_copy(sides: Sides) -> Loop:
+    """Find an output to copy the style of. A flake that has none gets a function for that."""
+    outputs = sides.own.set_at(sides.own.own_outputs) or NO_ENTRIES
+    by_system = {name: sides.own.set_at(each) or NO_ENTRIES for name, each in outputs.items()}
+    by_system = {name: x for name, x in by_system.items() if x and all(map(is_system, x))}
+    for name in ("devShells", "devShell", "packages", *sorted(PER_SYSTEM), *by_system):
+        output = outputs.get(name)
+        if type(output) is Entry and (loop := _loop_of(sides, output, by_system.get(name))):
+            return loop
+    holders = [each for each in outputs.sites if each.expr.source.path == FLAKE]
+    if outputs.is_open or not holders:
+        raise OutOfReachError("the project has no output for each system to go by")
+    return _first_loop(sides, holders[-1])
+
+
+def _loop_of(sides: Sides, output: Entry, by_system: Attrs | None) -> Loop | None:
+    if not (by_system and output.holder and output.expr):
+        return None
+    (body, *more), call = by_system.values(), strip_parens(output.expr)
+    if type(call) is SetLit and type(body) is Entry and body.written and not more:
+        return Loop(output.holder, key=f".{name_text(body.written.name)}")
+    if type(call) is not Apply:
+        return None
+    for at, callback in reversed(list(enumerate(map(strip_parens, call.arguments)))):
+        if type(callback) is Lambda:
+            passed = sides.own.value(body.environment.get(callback.whole.symbol))
+            before = " ".join(each.text for each in (call.function, *call.arguments[:at]))
+            after = "".join(f" {each.text}" for each in call.arguments[at + 1 :])
+            head = _head_of(callback, is_argument_in_sight=type(passed) is Attrs)
+            return Loop(output.holder, f"{before} ({head}", f"){after}")
+    return None
+
+
+def _head_of(callback: Expr, is_argument_in_sight: bool) -> str:
+    """Copy the parameters. From an argument in sight, a new body takes just the names it needs."""
+    head = ""
+    while type(callback) is Lambda:
+        names = [each.binder.name for each in callback.formals or ()]
+        if callback.ellipsis:
+            names = ["..."] if is_argument_in_sight else [*names, "..."]
+        head += callback.whole.name if callback.formals is None else f"{{ {', '.join(names)} }}"
+        head, callback = f"{head}: ", callback.body
+    return head
+
+
+def _first_loop(sides: Sides, holder: Site) -> Loop:
+    """Loop with a `genAttrs` that the flake has given its systems, or else add such a binding."""
+    place = Place(sides, holder)
+    for name, thunk in place.visible.items():
+        call = sides.own.value(thunk)
+        is_a_loop = type(call) is Opaque and call.callee == "genAttrs"
+        items = sides.own.items(call.arguments[0]) if type(call) is Opaque and is_a_loop else None
+        if items and all(is_system(sides.own.text(each)) for each in items):
+            return Loop(holder, f"{name} (system: ", ")")
+
+    def write(transplant: Transplant) -> Snippet:
+        words = (Symbol(LIB, ("genAttrs",)), Symbol(LIB, ("systems", "flakeExposed")))
+        return Snippet(" ".join(map(transplant.place.write, words)), False)
+
+    make(sides, holder, Edit(write, binds=place.free_name(_FIRST_LOOP), is_for_a_system=False))
+    return loop_to_copy(sides)
