@@ -255,3 +255,18 @@ def test_a_loop_whose_callback_comes_first_is_copied(shop):
     shop.add_twice(site={"flake.nix": BUN})
     assert default_shell(shop.project)["tools"] == ["bun"]
     assert shop.files()["flake.nix"].count("builtins.mapAttrs (system: pkgs:") == 2
+
+
+def test_a_module_that_is_no_function_takes_what_its_new_binding_needs(shop):
+    own = """{
+      inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+      inputs.flake-parts.url = "github:hercules-ci/flake-parts";
+      outputs = inputs: inputs.flake-parts.lib.mkFlake { inherit inputs; } {
+        systems = [ "x86_64-linux" ];
+        perSystem = { packages.one = 1; };
+      };
+    }"""
+    packages = "packages = each (pkgs: let x = toString [ pkgs.jq ]; in { two = x + x; });"
+    shop.write(project={"flake.nix": own})
+    assert "whole" not in shop.add_twice(site={"flake.nix": shell_flake("", packages)})
+    assert given_by(shop.project)["packages"][X86] == {"one": 1, "two": "jqjq"}

@@ -243,7 +243,8 @@ def _bind(place: Place, helpers: list[Binding], edits: Edits) -> None:
     """Put the helpers into the nearest `let`, or into a new one in the nearest function."""
     if not helpers:
         return
-    hosts = [each for each in place.around if isinstance(each, Let | Lambda)]
+    modules = place.sides.own.bare_modules  # which may be about to become functions
+    hosts = [x for x in place.around if isinstance(x, Let | Lambda) or x in modules]
     host = hosts[-1] if hosts else (place.around or [place.site.expr])[0]
     body = host.body if type(host) is Lambda else host
     edits.change(body, lambda old: build.with_let_bindings(old, helpers, last=True))

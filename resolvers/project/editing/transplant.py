@@ -205,7 +205,11 @@ class Transplant:
     def _output_for(self, thunk: Thunk) -> Symbol | None:
         """The output of the project that this value of the template has become."""
         site = site_of(self._linker.definition_of(thunk))
-        return self._sides.brought.get(self._linker.inside(site).expr) if site else None
+        return self._output_at(self._linker.inside(site).expr) if site else None
+
+    def _output_at(self, definition: Expr) -> Symbol | None:
+        output = self._sides.brought.get(definition)
+        return output if self._is_portable(output) else None
 
     def _replacement(
         self, node: Expr, environment: Environment, is_output: bool = False
@@ -219,7 +223,7 @@ class Transplant:
 
     def _new_text(self, node: Expr, environment: Environment, is_output: bool) -> Snippet | None:
         linker = self._linker
-        if not is_output and (output := self._sides.brought.get(node)):
+        if not is_output and (output := self._output_at(node)):
             return Snippet(self.place.write(output))
         if type(node) is tree.Var:
             return self._variable(node, environment)
