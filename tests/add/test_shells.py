@@ -84,6 +84,30 @@ def test_a_file_that_nix_shell_reads_too_is_passed_the_tools_that_need_an_input(
     assert "extraPackages ? [ ]" in shop.files()["shell.nix"]
 
 
+def test_it_is_passed_such_variables_and_scripts_too(shop):
+    text = '{ pkgs ? import <nixpkgs> { } }: pkgs.mkShell { shellHook = "go env"; }'
+    project = {"flake.nix": flake_of("import ./shell.nix { inherit pkgs; }"), "shell.nix": text}
+    bun = "inputs.edge.legacyPackages.${pkgs.system}.bun"
+    made = f'pkgs.mkShell {{ env.TOOL = {bun}; shellHook = "${{{bun}}} i"; }}'
+    result = added(shop, project, flake_of(made, inputs={"edge": "example/edge"}))
+    assert (result["variables"], result["script"]) == ({"TOOL": "bun"}, ["go env", "bun i"])
+    assert "TOOL ? null" in shop.files()["shell.nix"]
+
+
+def test_a_file_that_takes_only_the_packages_gets_its_own_copy_of_an_overlay(shop):
+    project = {
+        "flake.nix": flake_of("import ./dev.nix pkgs"),
+        "dev.nix": "pkgs: pkgs.mkShell { packages = [ pkgs.go ]; }",
+    }
+    overlay = 'overlays.default = _: prev: { bun = "new " + prev.bun; };'
+    template = flake_of(
+        "pkgs.mkShell { packages = [ pkgs.bun ]; }",
+        overlay,
+        f"{PLAIN}.extend self.overlays.default",
+    )
+    assert added(shop, project, template)["tools"] == ["go", "new bun"]
+
+
 def test_arguments_that_two_calls_share_gain_nothing(shop):
     more = "packages = each (pkgs: { default = import ./app.nix (given pkgs); });"
     flake = flake_of("import ./dev.nix (given pkgs)", more)

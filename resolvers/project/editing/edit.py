@@ -1,6 +1,6 @@
 """Makes one edit: merges code from the template into a value of the project, where that stands."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -29,7 +29,7 @@ from resolvers.project.editing.code import UNARRANGED, Snippet, entry, set_of
 from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.surroundings import Parameter
-from resolvers.project.editing.transplant import Transplant
+from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.values import SELF, Site
 from resolvers.request.diagnostics import Code
@@ -59,7 +59,6 @@ from resolvers.syntax.tree import (
 )
 from resolvers.syntax.walk import nodes_in
 
-Write = Callable[[Transplant], Snippet]
 _INPUTS = Schema(fields={"inputs": INPUTS_OF_A_FLAKE, "nixConfig": NIX_CONFIG})
 
 

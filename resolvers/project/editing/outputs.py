@@ -7,9 +7,10 @@ from resolvers.engine.model import schema
 from resolvers.engine.model.schema import Schema
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.project.editing.code import Snippet, commented, entry, set_of
-from resolvers.project.editing.edit import Edit, Write, make
+from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.loops import loop_to_copy
 from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.transplant import Write
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.blueprint import file_for
 from resolvers.project.linking.values import SYSTEM, Attrs, OutOfReachError, Site

@@ -30,6 +30,7 @@ from resolvers.project.linking.values import (
 )
 from resolvers.syntax.printer.quoting import attribute_name, quoted
 from resolvers.syntax.scope import GLOBALS, is_identifier
+from resolvers.syntax.tree import Lambda
 
 _SYSTEM_OF_PACKAGES = ("stdenv", "hostPlatform", "system")
 # What a file that is also called with no arguments gets for a tool's value, and under which name.
@@ -196,12 +197,12 @@ class Place(Surroundings):
 
     def from_the_caller(self, wanted: str, default: str) -> str:
         """Give the file an optional parameter, for the flake to pass."""
-        root, caller = self.file_and_caller(f"`{wanted}`")
+        root, caller = self._caller_for(f"`{wanted}`")
         return self._take(self.free_name(wanted), Parameter(root, caller, default=default))
 
     def _passed_in(self, symbol: Symbol) -> str:
         """Have the file's caller pass a value that the file has no way to."""
-        root, caller = self.file_and_caller(f"`{dotted((symbol.root, *symbol.path))}`")
+        root, caller = self._caller_for(f"`{dotted((symbol.root, *symbol.path))}`")
         if symbol.root in (INPUTS, PACKAGES, SELF):
             start = replace(symbol, path=() if symbol.root == SELF else symbol.path[:1])
             wanted = start.path[0] if symbol.root == INPUTS and start.path else symbol.root
@@ -218,6 +219,11 @@ class Place(Surroundings):
         name = next(known, None) or self.free_name(wanted)
         parameter = Parameter(root, caller, start, default)
         return self._take(name, parameter) + self.suffix(symbol.after(start) or ())
+
+    def _caller_for(self, needed: str) -> tuple[Lambda, Site]:
+        if self.file_and_caller is None:
+            raise OutOfReachError(f"{excerpt(self.site.expr.source.path)} has no way to {needed}")
+        return self.file_and_caller
 
     def _system_key(self) -> str:
         system = self.system()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 
 from resolvers.analysis.evaluator import Thunk
@@ -11,14 +12,14 @@ from resolvers.engine.model.schema import Context, Schema
 from resolvers.nixpkgs.fields import IN_ORDER
 from resolvers.project.editing.code import Snippet, commented, entry, list_of, set_of
 from resolvers.project.editing.edit import Edit, make
-from resolvers.project.editing.places import OtherCallersError, Place
+from resolvers.project.editing.places import Place
 from resolvers.project.editing.shell_parts import (
     Part,
     operands_of_list,
     parts_of,
 )
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.transplant import Transplant
+from resolvers.project.editing.transplant import Transplant, has_to_be_passed
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.shells import LinkedShell, Takes, linked_shell
@@ -98,14 +99,8 @@ def _list_on_path(shell: LinkedShell, is_strict: bool) -> str:
 
 
 def _has_to_be_passed(sides: Sides, own: LinkedShell, part: Part) -> bool:
-    """Whether a tool needs what only the flake has, in a file that `nix-shell` reads too."""
-    if not own.settings.sites or own.settings.sites[0].expr.source.path == FLAKE:
-        return False
-    try:
-        Transplant(Place(sides, own.settings.sites[0]), True).at(part.site)
-    except OtherCallersError:
-        return True
-    return False
+    sites = own.settings.sites
+    return bool(sites) and has_to_be_passed(sides, sites[0], lambda each: each.at(part.site))
 
 
 class _Present:
@@ -287,6 +282,6 @@ def list_code(transplant: Transplant, parts: Sequence[Part], name: str = "packag
             ]
     if passed:
         wanted = _PASSED_AS.get(name, "extraPackages")
-        operands.append(transplant.place.from_the_caller(wanted, "[ ]"))
-        transplant.left_to_the_caller[operands[-1]] = lambda outer: list_code(outer, passed)
+        parameter = transplant.from_the_caller(wanted, "[ ]", partial(list_code, parts=passed))
+        operands.append(parameter.text)
     return Snippet(" ++ ".join(operands), len(operands) == 1)

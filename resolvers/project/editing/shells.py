@@ -28,7 +28,7 @@ from resolvers.project.editing.shell_parts import (
     variables_of,
 )
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.transplant import Transplant
+from resolvers.project.editing.transplant import Transplant, has_to_be_passed
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.shells import (
@@ -130,14 +130,26 @@ def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> No
 
     def write(transplant: Transplant) -> Snippet:
         listed = [entry([x], list_code(transplant, parts, x)) for x, parts in lists.items()]
-        return set_of(
-            [*listed, *(entry(x, transplant.code(y), notes_of(y)) for x, y in values.items())]
-        )
+        return set_of([*listed, *(_setting(transplant, *each) for each in values.items())])
 
     if lists or values:
         # `new_parts` has seen to the tools that `strictDeps` would take off `PATH`.
         settled = [Code.SHELL_MODE] * ("strictDeps" in own.settings)
         make(sides, own.settings.sites[0], Edit(write, _ARGUMENTS, path, settled=settled))
+
+
+def _setting(transplant: Transplant, path: Path, value: Thunk) -> str:
+    """Write a variable or a script. One that the file has no way to is passed to it."""
+    name, place = path[-1], transplant.place
+
+    def write(where: Transplant) -> Snippet:
+        return where.code(value)
+
+    # `mkShell` leaves a variable that is null unset, but rejects one in `env`.
+    default = '""' if name == "shellHook" else "null" if name.isupper() else None
+    if default and not search_path(name) and has_to_be_passed(place.sides, place.site, write):
+        return entry([name], transplant.from_the_caller(name, default, write), notes_of(value))
+    return entry(path, write(transplant), notes_of(value))
 
 
 def _take_the_greater_builder(sides: Sides, own: LinkedShell, shell: LinkedShell) -> None:

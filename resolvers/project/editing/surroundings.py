@@ -8,7 +8,6 @@ from typing import NamedTuple
 from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.systems import is_system
 from resolvers.common.patterns import Path
-from resolvers.common.text import excerpt
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE
@@ -187,16 +186,18 @@ class Surroundings:
                 return function if is_by_name else None
         return None
 
-    def file_and_caller(self, needed: str) -> tuple[Lambda, Site]:
-        """The function that the place's file is, and the argument that it is called with."""
-        source = self.site.expr.source
-        if type(root := source.root) is Lambda and root.formals is not None:
-            given = self.site.environment.get(root.whole.symbol)
-            passed = self._linker.value(given)
-            given = passed.given if type(passed) is Arguments else given
-            if given and given.expr and self._linker.set_at(given) is not None:
-                return root, self._linker.inside(Site(given.expr, given.environment))
-        raise OutOfReachError(f"{excerpt(source.path)} has no way to {needed}")
+    @cached_property
+    def file_and_caller(self) -> tuple[Lambda, Site] | None:
+        """The function that the place's file is, and the set that it is called with."""
+        root = self.site.expr.source.root
+        if type(root) is not Lambda or root.formals is None:
+            return None
+        given = self.site.environment.get(root.whole.symbol)
+        passed = self._linker.value(given)
+        given = passed.given if type(passed) is Arguments else given
+        if not (given and given.expr) or self._linker.set_at(given) is None:
+            return None
+        return root, self._linker.inside(Site(given.expr, given.environment))
 
     def has_other_callers(self, file: Lambda) -> bool:
         """Whether the file is imported twice, or needs no argument and so is for `nix-shell`."""

@@ -12,12 +12,12 @@ from resolvers.libraries.tool import Tool
 from resolvers.libraries.treefmt import TREEFMT
 from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.project.editing.code import Snippet, entry, set_of
-from resolvers.project.editing.edit import Edit, Write, make
+from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.outputs import body_of, put_for_each_system
 from resolvers.project.editing.places import has_tool
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.tables import bind_for_each_system
-from resolvers.project.editing.transplant import Transplant
+from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.linking.linker import Linker, united
 from resolvers.project.linking.models import default_packages, settings_in
 from resolvers.project.linking.values import (

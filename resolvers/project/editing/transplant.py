@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Self
 
 from resolvers.analysis.entries import entries_of
-from resolvers.analysis.evaluator import Environment, Thunk
+from resolvers.analysis.evaluator import Closure, Environment, Thunk
 from resolvers.analysis.systems import is_system
 from resolvers.common.patterns import Path
 from resolvers.common.text import excerpt
@@ -18,7 +18,9 @@ from resolvers.project.editing.code import Snippet, entry, inherit, list_of, not
 from resolvers.project.editing.dead_comments import without_dead_comments
 from resolvers.project.editing.helpers import Helpers
 from resolvers.project.editing.packages import PackageWriter
-from resolvers.project.editing.places import Place, slug
+from resolvers.project.editing.places import OtherCallersError, Place, slug
+from resolvers.project.editing.sides import Sides
+from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import fixed_systems_of
 from resolvers.project.linking.shells import filled_settings, linked_shell
 from resolvers.project.linking.values import (
@@ -68,7 +70,7 @@ class Transplant:
         self.helpers: Helpers = Helpers(place, trial.helpers.uses if trial else {})
         self.bare_names: set[str] = set()  # those left to a `with` in the code
         self.paths: set[str] = set()
-        self.left_to_the_caller: dict[str, Callable[[Transplant], Snippet]] = {}  # by parameter
+        self.left_to_the_caller: dict[str, Write] = {}  # by parameter
         self._local: set[str] = set()  # the names that the code itself binds, where it now stands
         self._root = place.site.expr
         self._opened: dict[str, None] = {}
@@ -106,6 +108,12 @@ class Transplant:
             return Snippet(opened + code.text, False, code.margin) if opened else code
         finally:
             self._root, self._opened = outer
+
+    def from_the_caller(self, name: str, default: str, write: "Write") -> Snippet:
+        """Refer to a new parameter of the place's file, for which its caller writes the value."""
+        name = self.place.from_the_caller(name, default)
+        self.left_to_the_caller[name] = write
+        return Snippet(name)
 
     def binding(self, thunk: Thunk, name: str) -> Snippet:
         """Refer to a value by a new `let` binding, however few its uses."""
@@ -191,6 +199,7 @@ class Transplant:
             return Snippet(self.place.use(own))
         if name == "default":
             kind = "shell" if linked_shell(linker, thunk) else "package"
+            kind = "overlay" if type(linker.value(thunk)) is Closure else kind
             name = f"{slug(sides.template.name)}-{kind}"
         if path := self.helpers.entry_like(thunk, name):
             return self._helper(
@@ -209,7 +218,8 @@ class Transplant:
 
     def _output_at(self, definition: Expr) -> Symbol | None:
         output = self._sides.brought.get(definition)
-        return output if self._is_portable(output) else None
+        is_in_reach = output and (self.place.has_inputs() or self.place.file_and_caller)
+        return output if is_in_reach and self._is_portable(output) else None
 
     def _replacement(
         self, node: Expr, environment: Environment, is_output: bool = False
@@ -423,6 +433,19 @@ class Transplant:
         before = line_up_to(self._root.source, statement.start)
         gap = " " if before.strip() else "\n" + before
         return [(statement.start, statement.end, gap.join([*inherits, *lines]))]
+
+
+Write = Callable[[Transplant], Snippet]
+
+
+def has_to_be_passed(sides: Sides, place: Site, write: Write) -> bool:
+    """Whether code needs what only the flake has, in a file that `nix-shell` reads too."""
+    try:
+        if place.expr.source.path != FLAKE:
+            write(Transplant(Place(sides, place), True))
+    except OtherCallersError:
+        return True
+    return False
 
 
 def _is_short(expr: Expr) -> bool:
