@@ -239,3 +239,51 @@ def test_no_tool_goes_into_packages_where_only_mk_shell_would_read_it(shop):
     overrides = '_: { packages = [ ]; buildInputs = [ ]; shellHook = ""; }'
     own = flake_of(f"(pkgs.mkShell {{ }}).overrideAttrs ({overrides})")
     assert added(shop, own)["tools"] == ["bun"]
+
+
+LOOPS = {
+    "listToAttrs": "builtins.listToAttrs (map (name: { inherit name; value = f (on name); }) all)",
+    "a variable": "builtins.mapAttrs (_: x: x) (nixpkgs.lib.genAttrs all (name: f (on name)))",
+    "a function": "nixpkgs.lib.genAttrs all (name: builtins.head [ (f (on name)) ])",
+}
+
+
+@pytest.mark.parametrize("loop", LOOPS)
+def test_no_edit_goes_into_the_function_that_all_outputs_loop_with(shop, loop):
+    own = f"""{{
+      inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+      outputs = {{ self, nixpkgs }}:
+        let all = [ "{X86}" ]; on = system: {PLAIN}; each = f: {LOOPS[loop]}; in
+        {{
+          packages = each (pkgs: builtins.head [ {{ own = pkgs.go; }} ]);
+          checks = each (pkgs: builtins.head [ {{ own = pkgs.git; }} ]);
+          devShell = each (pkgs: builtins.head [ (pkgs.mkShell {{ packages = [ pkgs.go ]; }}) ]);
+        }};
+    }}"""
+    shop.write(project={"flake.nix": own})
+    more = "packages = each (pkgs: { site = pkgs.hugo; });"
+    shop.add_twice(web={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.bun ]; }", more)})
+    result = given_by(shop.project)
+    assert result["packages"][X86] == {"own": "go", "site": "hugo"}
+    assert result["checks"][X86] == {"own": "git"}
+    shells = result.get("devShells", {X86: {"default": result["devShell"][X86]}})
+    assert set(shells[X86]["default"]["tools"]) == {"go", "bun"}
+
+
+def test_a_file_gets_the_hooks_of_a_module_from_that_and_not_from_its_check(shop):
+    own = f"""{{
+      inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+      inputs.flake-parts.url = "github:hercules-ci/flake-parts";
+      outputs = inputs: inputs.flake-parts.lib.mkFlake {{ inherit inputs; }} {{
+        systems = [ "{X86}" ];
+        perSystem = {{ pkgs, ... }}: {{
+          devShells.default = pkgs.callPackage ./dev.nix {{ inherit inputs; }};
+        }};
+      }};
+    }}"""
+    project = {"flake.nix": own, "dev.nix": "{ pkgs, inputs }: pkgs.mkShell { }"}
+    run = "inputs.git-hooks.lib.${pkgs.system}.run { src = ./.; hooks.typos.enable = true; }"
+    made = f"pkgs.mkShell {{ inherit ({run}) shellHook; }}"
+    template = flake_of(made, inputs={"git-hooks": "cachix/git-hooks.nix"})
+    assert added(shop, project, template)["script"] == ["install typos"]
+    assert "checks" not in shop.files()["dev.nix"]  # the real one has no `shellHook`

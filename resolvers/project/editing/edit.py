@@ -31,7 +31,7 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.surroundings import Parameter
 from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.folders import FLAKE
-from resolvers.project.linking.values import SELF, Site
+from resolvers.project.linking.values import SELF, OutOfReachError, Site
 from resolvers.request.diagnostics import Code
 from resolvers.request.layers import NamedLayer
 from resolvers.request.limits import Budget
@@ -76,6 +76,8 @@ class Edit(NamedTuple):
 
 def make(sides: Sides, site: Site, edit: Edit) -> None:
     """Make an edit, and those in other places that its code needs."""
+    if sides.is_in_every_output(site):
+        raise OutOfReachError("the project's loop changes what its callback gives")
     trial = Transplant(Place(sides, site), edit.is_for_a_system)
     edit.write(trial)
     place = Place(sides, site, trial.bare_names)

@@ -188,10 +188,12 @@ class Place(Surroundings):
         if tool not in self.sides.set_up and not has_tool(self._linker, tool):
             raise ToolMissingError(tool)
         checks = self._linker.set_at(self.sides.own_output("checks", SYSTEM)) or NO_ENTRIES
+        # The check that a module makes lacks what a call adds to it, such as `shellHook`.
+        is_called = not any(x.tool is tool and x.call is None for x in self._linker.tools)
         for path in [("formatter", SYSTEM), *(("checks", SYSTEM, name) for name in checks)]:
             value = self._linker.value(self.sides.own_output(*path))
             rest = symbol.after(value) if type(value) is Symbol else None
-            if rest is not None and self.has_inputs():
+            if rest is not None and self.has_inputs() and (is_called or not rest):
                 return self.write(Symbol(SELF, (*path, *rest)))
         return None
 

@@ -16,7 +16,7 @@ from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.fingerprints import Fingerprints
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import linked
-from resolvers.project.linking.values import INPUTS, PACKAGES, Symbol
+from resolvers.project.linking.values import INPUTS, PACKAGES, SYSTEM, Site, Symbol, site_of
 from resolvers.request.limits import Budget
 from resolvers.syntax.tree import Expr
 
@@ -87,6 +87,13 @@ class Sides:
 
     def own_output(self, *path: str) -> Thunk | None:
         return self.own.thunk_at(self.own.own_outputs, *path)
+
+    def is_in_every_output(self, site: Site) -> bool:
+        """Whether the site is in a loop's own code, and so gives more outputs than one."""
+        names = self.own.set_at(self.own.own_outputs) or ()
+        sites = (site_of(each) for name in names if (each := self.own_output(name, SYSTEM)))
+        own = [x for x in sites if x and site.expr in (x.expr, self.own.inside(x).expr)]
+        return len({id(each.environment) for each in own}) > 1
 
     def their_output(self, *path: str) -> Thunk | None:
         return self.theirs.thunk_at(self.theirs.own_outputs, *path)

@@ -96,7 +96,9 @@ class Linker(Probe):
     def thunk_at(self, thunk: Thunk | None, *path: str) -> Thunk | None:
         for name in path:
             attributes = self.attributes(self.value(thunk)) or NO_ENTRIES
-            thunk = attributes.get(key_in(attributes, name))
+            thunk = attributes.get(key := key_in(attributes, name))
+            if thunk and is_system(key):
+                thunk = attributes[key] = self._out_of_the_loop(thunk)
         return thunk
 
     def force(self, thunk: Thunk) -> object:
@@ -149,14 +151,19 @@ class Linker(Probe):
             if type(closure := self.force(function)) is not Closure:
                 return super().later(function, *arguments[at:])
             function = Thunk(closure.function.body, self._bind_arguments(closure, argument))
-        site = site_of(function)
-        call, environment = self.inside(site) if site else (None, {})
-        if type(call) is tree.Apply and type(callback := call.function) is tree.Var:
-            is_passed = callback.binder is not None and callback.binder.role is Role.PARAMETER
-            found = self.meaning(callback, environment) if is_passed else None
-            if found and type(self.force(found)) is Closure:
-                return self.later(found, *(Thunk(each, environment) for each in call.arguments))
-        return function
+        return self._out_of_the_loop(function)
+
+    def _out_of_the_loop(self, thunk: Thunk) -> Thunk:
+        """Leave a loop's own code, which all outputs share, for the code that it was given."""
+        site = site_of(thunk)
+        value, environment = self.inside(site) if site else (None, {})
+        head = value.function if type(value) is tree.Apply else value
+        if type(head) is not tree.Var or not head.binder or head.binder.role is not Role.PARAMETER:
+            return thunk
+        passed = self.meaning(head, environment)
+        if passed and type(value) is tree.Apply and type(self.force(passed)) is Closure:
+            return self.later(passed, *(Thunk(each, environment) for each in value.arguments))
+        return self._out_of_the_loop(passed) if passed and passed.expr and head is value else thunk
 
     def updated(self, values: list[object]) -> object:
         sets = [self.attributes(each) for each in values]
