@@ -270,3 +270,14 @@ def test_a_module_that_is_no_function_takes_what_its_new_binding_needs(shop):
     shop.write(project={"flake.nix": own})
     assert "whole" not in shop.add_twice(site={"flake.nix": shell_flake("", packages)})
     assert given_by(shop.project)["packages"][X86] == {"one": 1, "two": "jqjq"}
+
+
+def test_a_new_package_stays_out_of_a_set_that_the_overlay_gives_too(shop):
+    outputs = (
+        "packages = each (import ./all.nix); overlays.default = final: _: import ./all.nix final;"
+    )
+    shop.write(project={"flake.nix": shell_flake("", outputs), "all.nix": "p: { own = p.go; }"})
+    shop.add_twice(site={"flake.nix": shell_flake("", "packages = each (p: { site = p.hugo; });")})
+    result = given_by(shop.project)
+    assert result["packages"][X86] == {"own": "go", "site": "hugo"}
+    assert result["overlays"]["default"] == {"own": "go"}

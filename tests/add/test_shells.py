@@ -270,6 +270,18 @@ def test_no_edit_goes_into_the_function_that_all_outputs_loop_with(shop, loop):
     assert set(shells[X86]["default"]["tools"]) == {"go", "bun"}
 
 
+def test_a_shell_in_a_loop_of_list_to_attrs_is_edited_in_place(shop):
+    loop = f"builtins.listToAttrs (map (system: {{ name = system; value = f {PLAIN}; }}) all)"
+    own = flake_of("import ./dev.nix pkgs")
+    start, end = own.index("nixpkgs.lib.genAttrs"), own.index("; in")
+    own = f'{own[:start]}{loop}; all = [ "{X86}" ]{own[end:]}'
+    project = {
+        "flake.nix": own,
+        "dev.nix": "pkgs: pkgs.mkShell { packages = [ pkgs.go ]; }",
+    }
+    assert added(shop, project)["tools"] == ["go", "bun"]
+
+
 def test_a_file_gets_the_hooks_of_a_module_from_that_and_not_from_its_check(shop):
     own = f"""{{
       inputs.nixpkgs.url = "github:NixOS/nixpkgs";
@@ -287,3 +299,44 @@ def test_a_file_gets_the_hooks_of_a_module_from_that_and_not_from_its_check(shop
     template = flake_of(made, inputs={"git-hooks": "cachix/git-hooks.nix"})
     assert added(shop, project, template)["script"] == ["install typos"]
     assert "checks" not in shop.files()["dev.nix"]  # the real one has no `shellHook`
+
+
+@pytest.mark.parametrize(
+    "settings",
+    ["common", "(common // { })", "(common // { packages = [ ]; })", '({ A = "a"; } // common)'],
+)
+def test_settings_that_a_package_has_too_stay_as_they_are(shop, settings):
+    package = "packages = each (pkgs: { default = pkgs.stdenv.mkDerivation (common pkgs); });"
+    own = flake_of(f"pkgs.mkShell {settings.replace('common', '(common pkgs)')}", package)
+    common = 'let common = pkgs: { buildInputs = [ pkgs.go ]; shellHook = "go env"; }; each'
+    shop.write(project={"flake.nix": own.replace("let each", common)})
+    before = given_by(shop.project)["packages"]
+    shop.add_twice(web={"flake.nix": BUN.replace("shellHook", 'MODE = "web"; shellHook')})
+    after = given_by(shop.project)
+    shell = after["devShells"][X86]["default"]
+    assert after["packages"] == before
+    assert (set(shell["tools"]), shell["script"]) == ({"go", "bun"}, ["go env", "bun i"])
+    assert shell["variables"]["MODE"] == "web"
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "{ packages = [ pkgs.go ]; } // nixpkgs.lib.optionalAttrs true { A = 1; }",
+        'builtins.head [ { A = 1; } ] // { packages = [ pkgs.go ]; shellHook = ""; }',
+    ],
+)
+def test_a_shell_of_several_sets_gains_the_tools_in_its_own(shop, settings):
+    result = added(shop, flake_of(f"pkgs.mkShell ({settings})"))
+    assert (result["tools"], result["variables"]) == (["go", "bun"], {"A": 1})
+
+
+@pytest.mark.parametrize("settings", ["OPAQUE // { A = 1; }", "{ A = 1; } // OPAQUE"])
+def test_a_new_setting_hides_none_that_is_out_of_sight(shop, settings):
+    opaque = 'builtins.head [ { packages = [ pkgs.go ]; shellHook = "go env"; } ]'
+    shop.write(
+        project={"flake.nix": flake_of(f"pkgs.mkShell ({settings})".replace("OPAQUE", opaque))}
+    )
+    shop.add_twice(web={"flake.nix": BUN})
+    result = given_by(shop.project)["devShells"][X86]["default"]
+    assert (set(result["tools"]), result["script"]) == ({"go", "bun"}, ["go env", "bun i"])

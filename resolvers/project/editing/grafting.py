@@ -20,6 +20,7 @@ from resolvers.project.editing.flake_settings import add_flake_settings
 from resolvers.project.editing.outputs import put_for_each_system, put_plain
 from resolvers.project.editing.packages import PermissionMissingError
 from resolvers.project.editing.places import ToolMissingError, has_tool
+from resolvers.project.editing.shell_lists import found_by
 from resolvers.project.editing.shells import add_settings, add_shell, fits, own_shell
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.tables import repeated_helpers, share
@@ -104,9 +105,12 @@ def graft_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:
         value = linker.call(value, Thunk(value=Attrs({}))) if type(value) is Closure else value
         return linked_shell(linker, Thunk(value=value))
 
-    if (own := find()) is None or not fits(sides, shell, own):
-        raise OutOfReachError("the shells are of different kinds")
-    _with_needs(sides, partial(add_settings, sides, find, shell, ()))
+    def add() -> None:
+        if not fits(sides, shell, found_by(find)):
+            raise OutOfReachError("the shells are of different kinds")
+        add_settings(sides, find, shell, ())
+
+    _with_needs(sides, add)
 
 
 def their_shells(sides: Sides) -> dict[str, Thunk]:

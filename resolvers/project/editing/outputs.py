@@ -13,10 +13,11 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Write
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.blueprint import file_for
+from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.values import SYSTEM, Attrs, OutOfReachError, Site
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.printer.quoting import attribute_name
-from resolvers.syntax.tree import SetLit
+from resolvers.syntax.tree import Expr, SetLit
 
 # A set that two of these share is the first one's.
 _OUTPUTS = ("packages", "devShells", "apps", "checks")
@@ -46,7 +47,10 @@ def put_for_each_system(sides: Sides, path: Path, write: Write, notes: Notes = N
             return
     present = sides.own_output(output, SYSTEM)
     if present and not sides.own.modules and present.expr:
-        at(sides.own.inside(Site(present.expr, present.environment)), *names)
+        site = sides.own.inside(Site(present.expr, present.environment))
+        if site.expr in _literals_of_overlays(sides):
+            raise OutOfReachError(f"the project's `{excerpt(output)}` are those of its overlay")
+        at(site, *names)
     elif body := body_of(sides):
         if sides.own.modules and output not in PER_SYSTEM:
             raise OutOfReachError(f"flake-parts has no option for `{excerpt(output)}`")
@@ -124,11 +128,20 @@ def _own_literal(sides: Sides, output: str) -> Site | None:
         return (sides.own.set_at(sides.own_output(name, SYSTEM)) or Attrs({})).sites
 
     before = _OUTPUTS[: _OUTPUTS.index(output)] if output in _OUTPUTS else _OUTPUTS
-    others = {each.expr for name in before for each in sites(name)}
+    others = {each.expr for name in before for each in sites(name)} | _literals_of_overlays(sides)
     own = [each for each in sites(output) if each.expr not in others and each.expr.source.path]
     if sides.own.modules and own[1:]:  # a module that has one entry is about that one
         own = [x for x in own if type(x.expr) is SetLit and len(x.expr.fields) > 1]
     return min(reversed(own), key=_remoteness, default=None)
+
+
+def _literals_of_overlays(sides: Sides) -> set[Expr]:
+    """The sets that the project's overlays give, in which a new package would be shipped."""
+    linker, packages = sides.own, Thunk(value=default_packages(sides.own))
+    overlays = [*(linker.set_at(sides.own_output("overlays")) or {}).values()]
+    overlays += filter(None, [sides.own_output("overlay")])
+    given = (linker.set_at(linker.later(each, packages, packages)) for each in overlays)
+    return {site.expr for each in given if each is not None for site in each.sites}
 
 
 def _remoteness(site: Site) -> tuple[bool, int]:

@@ -95,7 +95,7 @@ def _list_on_path(shell: LinkedShell, is_strict: bool) -> str:
     """Choose the list for a new tool: the first that the shell has of those that fill `PATH`."""
     lists = TOOL_LISTS[:1] if shell.builder in CRANES else TOOL_LISTS[: 2 if is_strict else 3]
     usual = lists[0 if shell.takes is Takes.SHELL else 1]
-    return next((each for each in lists if each in shell.settings), usual)
+    return next((each for each in lists if each in shell.settings and shell.can_set(each)), usual)
 
 
 def _has_to_be_passed(sides: Sides, own: LinkedShell, part: Part) -> bool:

@@ -1,9 +1,8 @@
 """Adds a template's shell to the project's, in the file where that is written."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import product
 
 from resolvers.analysis.evaluator import Thunk
 from resolvers.common.patterns import Path
@@ -66,23 +65,37 @@ def own_shell(sides: Sides, name: str) -> Thunk | None:
 
 def add_shell(sides: Sides, name: str, theirs: Thunk, their_name: str) -> None:
     """Join the template's shell with the project's of this name, which must be there."""
-    shell, before = linked_shell(sides.theirs, theirs, their_name), dict(sides.project.changed)
+    shell = linked_shell(sides.theirs, theirs, their_name)
+    ways = _ways_to_add(sides, theirs, shell) if shell else ()
+    if not any(_is_added(sides, name, each) for each in ways):
+        _join_whole(sides, name, theirs, shell)
+
+
+def _is_added(sides: Sides, name: str, shell: LinkedShell) -> bool:
+    """Try to put the settings into each branch of the project's shell."""
+    before = dict(sides.project.changed)
 
     def branch(at: int) -> LinkedShell | None:
         return _own_branches(sides, name)[at]
 
-    for steps in _ways_to_add(sides, theirs, shell, branch(0)) if shell else ():
-        present = _own_branches(sides, name)
-        if not all(own and _takes(sides, name, own, steps) for own in present):
-            continue
-        try:
-            for at, each in product(range(len(present)), steps):
-                add_settings(sides, partial(branch, at), each, ("devShells", name))
-        except OutOfReachError:
-            sides.go_back(before)
-        else:
-            return
-    _join_whole(sides, name, theirs, shell)
+    try:
+        for at in range(len(_own_branches(sides, name))):
+            find = partial(branch, at)
+            for step in _steps(sides, found_by(find), shell):
+                own = found_by(find)
+                if _is_shared(sides, name, own) or not fits(sides, step, own):
+                    raise OutOfReachError("the shells are of different kinds")
+                add_settings(sides, find, step, ("devShells", name))
+    except OutOfReachError:
+        sides.go_back(before)
+        return False
+    return True
+
+
+def _steps(sides: Sides, own: LinkedShell, shell: LinkedShell) -> list[LinkedShell]:
+    unfolded = with_bases_unfolded(sides.theirs, shell)
+    lacks_its_bases = unfolded[1:] and "inputsFrom" in new_parts(sides, own, shell)
+    return unfolded if lacks_its_bases else [shell]
 
 
 def _own_branches(sides: Sides, name: str) -> list[LinkedShell | None]:
@@ -91,25 +104,17 @@ def _own_branches(sides: Sides, name: str) -> list[LinkedShell | None]:
     return [linked_shell(sides.own, each, name) for each in branches] or [None]
 
 
-def _ways_to_add(
-    sides: Sides, whole: Thunk, shell: LinkedShell, own: LinkedShell | None
-) -> Iterator[list[LinkedShell]]:
+def _ways_to_add(sides: Sides, whole: Thunk, shell: LinkedShell) -> Iterator[LinkedShell]:
     """Yield settings that give a shell all of the template's: its own, or it in `inputsFrom`."""
-    unfolded = with_bases_unfolded(sides.theirs, shell)
-    lacks_them = unfolded[1:] and own and "inputsFrom" in new_parts(sides, own, shell)
-    yield unfolded if lacks_them else [shell]
+    yield shell
     inputs = {"inputsFrom": sides.theirs.modelled("[ templateShell ]", templateShell=whole)}
     if shell.library and shell.library.needs_only_its_script:
-        yield [LinkedShell(Attrs(inputs), Builder.NO_COMPILER)]
+        yield LinkedShell(Attrs(inputs), Builder.NO_COMPILER)
     elif shell.builder in CRANES and not shell.settings.is_open:
         # `inputsFrom` brings the lists and the script, but no variable.
         brought = (*LISTS, "checks", "shellHook")
         variables = {name: each for name, each in shell.settings.items() if name not in brought}
-        yield [LinkedShell(Attrs(inputs | variables), Builder.COMPILER)]
-
-
-def _takes(sides: Sides, name: str, own: LinkedShell, steps: Sequence[LinkedShell]) -> bool:
-    return not _is_shared(sides, name, own) and all(fits(sides, each, own) for each in steps)
+        yield LinkedShell(Attrs(inputs | variables), Builder.COMPILER)
 
 
 def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> None:
@@ -200,13 +205,12 @@ def fits(sides: Sides, shell: LinkedShell, own: LinkedShell) -> bool:
         )
         most = Builder.COMPILER if own.library.has_compiler else Builder.NO_COMPILER
         return is_simple and shell.builder is not None and shell.builder <= most
-    if own.takes is Takes.OVERRIDES:
-        lists = new_parts(sides, own, shell)
-        needed = {*lists, *(each[0] for each in _new_values(sides, own, shell))}
-        is_simple = shell.builder in _PLAIN and not needs_the_whole_shell(sides, own, lists)
-        return is_simple and needed <= own.settings.keys() - {"env"}
-    if own.takes is Takes.DERIVATION:
-        return shell.builder in _PLAIN and "inputsFrom" not in shell.settings
+    lists = new_parts(sides, own, shell)
+    if not all(map(own.can_set, (*lists, *(each[0] for each in _new_values(sides, own, shell))))):
+        return False
+    if own.takes is not Takes.SHELL:
+        may_clash = own.takes is Takes.OVERRIDES and needs_the_whole_shell(sides, own, lists)
+        return shell.builder in _PLAIN and "inputsFrom" not in lists and not may_clash
     if shell.builder in CRANES and own.builder in CRANES:
         mine, theirs = _function_of(own), _function_of(shell)
         is_alike = mine and theirs and sides.are_alike(Thunk(*mine), Thunk(*theirs))

@@ -82,8 +82,9 @@ class Sides:
 
     def go_back(self, changed: Mapping[str, str]) -> None:
         """Undo the edits since the project had these changes."""
-        self.project.restore(changed)
-        self.look_again()
+        if self.project.changed != changed:
+            self.project.restore(changed)
+            self.look_again()
 
     def own_output(self, *path: str) -> Thunk | None:
         return self.own.thunk_at(self.own.own_outputs, *path)

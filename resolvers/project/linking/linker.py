@@ -97,8 +97,8 @@ class Linker(Probe):
         for name in path:
             attributes = self.attributes(self.value(thunk)) or NO_ENTRIES
             thunk = attributes.get(key := key_in(attributes, name))
-            if thunk and is_system(key):
-                thunk = attributes[key] = self._out_of_the_loop(thunk)
+            if thunk and is_system(key) and (given := self._out_of_the_loop(thunk)) is not thunk:
+                thunk = Thunk(given.expr, given.environment, partial(self.force, thunk))
         return thunk
 
     def force(self, thunk: Thunk) -> object:

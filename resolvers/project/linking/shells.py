@@ -1,5 +1,6 @@
 """Finds the settings of a shell, whichever function makes it and in whichever file."""
 
+from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ from resolvers.analysis.evaluator import Closure, Environment, Thunk
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import settings_in
+from resolvers.project.linking.own_parts import own_part
 from resolvers.project.linking.values import PACKAGES, Attrs, Opaque, Site, Symbol
 from resolvers.shells.builders import Builder, builder_of
 from resolvers.shells.shell import read_shell
@@ -30,7 +32,7 @@ class Takes(Enum):
 
     SHELL = auto()  # the arguments of `mkShell`, or a library's module
     DERIVATION = auto()  # those of `mkDerivation`, which knows no `packages` or `inputsFrom`
-    OVERRIDES = auto()  # those of `overrideAttrs`, each of which hides one that is out of sight
+    OVERRIDES = auto()  # those of `overrideAttrs`, on top of some that are out of sight
 
 
 class LinkedShell(NamedTuple):
@@ -41,6 +43,7 @@ class LinkedShell(NamedTuple):
     library: ShellLibrary | None = None
     call: Site | None = None
     takes: Takes = Takes.SHELL
+    can_set: Callable[[str], bool] = lambda _: True  # in the one site that `settings` have
 
     @property
     def has_compiler(self) -> bool:
@@ -114,19 +117,21 @@ def _shell(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
         if not isinstance(modules, list) or not modules:
             return None
         given = modules[-1]
-    settings = settings_in(linker, given) if shell.library else linker.set_at(given)
-    if settings is None or not (builder or shell.library):
-        return None
-    return LinkedShell(settings, builder, shell.library, site)
+    if shell.library:
+        settings = settings_in(linker, given)
+        return None if settings is None else LinkedShell(settings, builder, shell.library, site)
+    own = own_part(linker, given) if builder else None
+    return own and LinkedShell(own.entries, builder, None, site, can_set=own.can_set)
 
 
 def _derivation(linker: Linker, call: Opaque) -> LinkedShell | None:
     """Read a derivation that builds nothing, and so can only be meant as a shell."""
-    given = linker.set_at(call.arguments[-1])
-    if given is None or given.is_open or not given.keys().isdisjoint(("src", "srcs")):
+    own = own_part(linker, call.arguments[-1])
+    if own is None or own.entries.is_open or not own.entries.keys().isdisjoint(("src", "srcs")):
         return None
     builder = Builder.CHOSEN_STDENV if _is_for_haskell(call) else _builder_called(call)
-    return LinkedShell(_of_a_derivation(given), builder, None, call.site, Takes.DERIVATION)
+    settings = _of_a_derivation(own.entries)
+    return LinkedShell(settings, builder, None, call.site, Takes.DERIVATION, own.can_set)
 
 
 def _is_for_haskell(call: Opaque) -> bool:
@@ -148,10 +153,16 @@ def _overridden(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
         return None
     base, rest = linker.follow(function, site.environment)
     builder = _builder_behind(linker.value(base)) if len(rest) == 1 else None
-    if not (given := _arguments_of(linker, call)) or given.is_open:
+    own = own_part(linker, linker.later(call.arguments[-1], Thunk(value=Opaque())))
+    if own is None or not own.entries:
         return None
-    settings = _of_a_derivation(given)
-    return LinkedShell(settings, builder or Builder.NO_COMPILER, None, site, Takes.OVERRIDES)
+    settings = _of_a_derivation(own.entries)
+
+    def can_set(name: str) -> bool:  # any other would hide a setting of the base
+        return name in settings and name != "env" and own.can_set(name)
+
+    builder = builder or Builder.NO_COMPILER
+    return LinkedShell(settings, builder, None, site, Takes.OVERRIDES, can_set)
 
 
 def _builder_behind(base: object) -> Builder | None:

@@ -1,0 +1,64 @@
+"""Finds the part of a call's argument that no other call has, as in `commonArgs // { ... }`."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.lookup import callee
+from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.values import Attrs, Opaque, Site
+from resolvers.syntax.tree import Apply, Chain, SetLit, Var
+
+
+class OwnPart(NamedTuple):
+    """`entries` are all of the argument's, but their only site is the literal that is its own."""
+
+    entries: Attrs
+    can_set: Callable[[str], bool]  # whether an entry there would take effect, and hide no other
+
+
+def own_part(linker: Linker, argument: Thunk) -> OwnPart | None:
+    """Read a set that may be joined by `//`. None if no part of it is in sight."""
+    if (whole := linker.set_at(argument)) is None:
+        return None
+    operands = list(_operands(linker, argument))
+    literals = [at for at, each in enumerate(operands) if type(each.expr) is SetLit]
+    if not literals:
+        return OwnPart(Attrs(whole, (), whole.is_open), lambda _: False)
+    at = literals[-1]
+    names = [_names_of(linker, each) for each in operands]
+    earlier, own, later = names[:at], linker.set_at(Thunk(*operands[at])) or (), names[at + 1 :]
+
+    def can_set(name: str) -> bool:
+        if name in own:  # whatever out of sight replaces it would replace the owner's too
+            return not any(name in each for each in later if each)
+        return all(each is not None and name not in each for each in (*earlier, *later))
+
+    return OwnPart(Attrs(whole, [operands[at]], whole.is_open), can_set)
+
+
+def _operands(linker: Linker, value: Thunk) -> Iterator[Site]:
+    """Yield the operands of `//`, through each variable that has no other use."""
+    if value.expr is None:
+        return
+    expr, environment = site = linker.inside(Site(value.expr, value.environment))
+    is_private = type(expr) is Var and expr.binder and expr.binder.binding and expr.binder.uses == 1
+    if type(expr) is Chain and expr.operator == "//":
+        for operand in expr.operands:
+            yield from _operands(linker, Thunk(operand, environment))
+    elif type(expr) is Apply and callee(expr) == "recursiveUpdate":
+        for operand in expr.arguments:
+            yield from _operands(linker, Thunk(operand, environment))
+    elif type(expr) is Var and is_private and (bound := linker.meaning(expr, environment)):
+        yield from _operands(linker, bound)
+    else:
+        yield site
+
+
+def _names_of(linker: Linker, operand: Site) -> set[str] | None:
+    """All names that an operand may have. None if they are not known."""
+    value = linker.value(Thunk(*operand))
+    if type(value) is Opaque and value.callee == "optionalAttrs":
+        value = linker.value(value.arguments[-1])
+    entries = linker.attributes(value)
+    return None if entries is None or entries.is_open else set(entries)
