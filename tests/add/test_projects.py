@@ -281,3 +281,21 @@ def test_a_new_package_stays_out_of_a_set_that_the_overlay_gives_too(shop):
     result = given_by(shop.project)
     assert result["packages"][X86] == {"own": "go", "site": "hugo"}
     assert result["overlays"]["default"] == {"own": "go"}
+
+
+def test_an_option_that_no_module_defines_has_its_default(shop):
+    template = """{
+      inputs.flake-parts.url = "github:hercules-ci/flake-parts";
+      outputs = inputs: inputs.flake-parts.lib.mkFlake { inherit inputs; } {
+        perSystem = { config, lib, pkgs, ... }: {
+          options.web.runtime = lib.mkOption { default = pkgs.nodejs; };
+          options.web.linter = lib.mkOption { default = pkgs.jq; };
+          config.web.linter = pkgs.ruff;
+          config.devShells.default = pkgs.mkShell { packages = with config.web; [ runtime linter ]; };
+        };
+      };
+    }"""
+    shop.write(project={"flake.nix": BUN})
+    shop.add_twice(site={"flake.nix": template})
+    assert default_shell(shop.project)["tools"] == ["bun", "nodejs", "ruff"]
+    assert "flake-parts" not in shop.files()["flake.nix"]

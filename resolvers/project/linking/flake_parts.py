@@ -121,6 +121,10 @@ def _files_under(linker: Linker, module: Thunk) -> list[Thunk]:
     return [Thunk(value=File(each)) for each in files]
 
 
+def _is_in_sight(linker: Linker, foreign: Thunk) -> bool:
+    return bool(library_of_module(linker, foreign) or _files_under(linker, foreign))
+
+
 def _settings(linker: Linker, module: Attrs) -> Attrs:
     """The settings of a module, in its long form or its short one."""
     if "config" in module:
@@ -137,7 +141,8 @@ class _PerSystem:
         self._config = Thunk(compute=self._options)
         arguments = Arguments(self._argument, _PER_SYSTEM_ARGUMENTS)
         modules = [x for each in definitions for x in _modules(linker, each, arguments, set())]
-        self._declared = {x for each in modules for x in linker.set_at(each.get("options")) or ()}
+        self._declarations = [each["options"] for each in modules if "options" in each]
+        self._declared = {x for each in self._declarations for x in linker.set_at(each) or ()}
         self._bodies = [_settings(linker, each) for each in modules]
         linker.bodies += [
             x
@@ -202,6 +207,10 @@ class _PerSystem:
         sets = [*self._from_libraries(), *self._bodies]
         options = united(self._linker, [Thunk(value=each) for each in sets or [Attrs({})]])
         if type(options) is Attrs:
+            # A module that is out of sight may define any option.
+            if all(_is_in_sight(self._linker, each) for each in self._linker.foreign_modules):
+                for each in self._declarations:
+                    options = _with_defaults(self._linker, options, each)
             self._linker.per_system_options = options
             for use in (each for each in self._linker.tools if each.call is None):
                 options[use.tool.option[0]] = self._option_of(use.tool)
@@ -251,6 +260,21 @@ class _PerSystem:
     def _is_off(self, *path: str) -> bool:
         values = map(self._linker.value, self._definitions(*path))
         return Symbol(BUILTINS, ("false",)) in values
+
+
+def _with_defaults(linker: Linker, values: Attrs, declarations: Thunk) -> Attrs:
+    """Add the default of each declared option that no module defines."""
+    entries = dict(values)
+    for name, declared in (linker.set_at(declarations) or NO_ENTRIES).items():
+        option, inner = linker.value(declared), linker.set_at(values.get(name))
+        if type(option) is Opaque and option.callee == "mkOption" and name not in values:
+            given = linker.set_at(option.arguments[0]) or NO_ENTRIES
+            if "default" in given and "apply" not in given and not values.is_open:
+                entries[name] = given["default"]
+        elif type(option) is Attrs and (inner is not None or name not in values):
+            below = NO_ENTRIES if inner is None else inner
+            entries[name] = Thunk(value=_with_defaults(linker, below, declared))
+    return Attrs(entries, values.sites, values.is_open)
 
 
 def _nested(path: Path, thunk: Thunk) -> dict[str, Thunk]:
