@@ -299,3 +299,18 @@ def test_an_option_that_no_module_defines_has_its_default(shop):
     shop.add_twice(site={"flake.nix": template})
     assert default_shell(shop.project)["tools"] == ["bun", "nodejs", "ruff"]
     assert "flake-parts" not in shop.files()["flake.nix"]
+
+
+def test_hooks_that_only_the_shell_uses_are_found_after_other_edits(shop):
+    def with_tools(program, hook):
+        run = f"git-hooks.lib.${{pkgs.system}}.run {{ src = ./.; hooks.{hook}.enable = true; }}"
+        wrapper = f"treefmt-nix.lib.mkWrapper pkgs {{ programs.{program}.enable = true; }}"
+        flake = shell_flake(f"inherit ({run}) shellHook;", f"formatter = each (pkgs: {wrapper});")
+        inputs = 'inputs.git-hooks.url = "github:cachix/git-hooks.nix";'
+        inputs += ' inputs.treefmt-nix.url = "github:numtide/treefmt-nix";'
+        flake = flake.replace("  outputs", f"  {inputs}\n  outputs")
+        return {"flake.nix": flake.replace("nixpkgs }", "nixpkgs, git-hooks, treefmt-nix }")}
+
+    shop.write(project=with_tools("gofmt", "govet"))
+    shop.add_twice(web=with_tools("prettier", "eslint"))
+    assert default_shell(shop.project)["script"] == ["install eslint govet"]

@@ -19,7 +19,7 @@ from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.flake_settings import add_flake_settings
 from resolvers.project.editing.outputs import put_for_each_system, put_plain
 from resolvers.project.editing.packages import PermissionMissingError
-from resolvers.project.editing.places import ToolMissingError, has_tool
+from resolvers.project.editing.places import ToolMissingError
 from resolvers.project.editing.shell_lists import found_by
 from resolvers.project.editing.shells import add_settings, add_shell, fits, own_shell
 from resolvers.project.editing.sides import Sides
@@ -62,9 +62,6 @@ def graft(sides: Sides) -> None:
     _choose_overlays(sides, values)
     for _, thunk in (*values, *their_shells(sides).items()):
         sides.fingerprints.of_thunk(sides.theirs, thunk)  # which finds the tools that it sets up
-    is_unsure = not all(has_tool(sides.own, each.tool) for each in sides.theirs.tools)
-    if is_unsure and (shell := own_shell(sides, "default")):
-        sides.fingerprints.of_thunk(sides.own, shell)
     _add_outputs(sides, values, entered)
     if helpers := repeated_helpers(sides):
         sides.start_over()

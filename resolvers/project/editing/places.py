@@ -14,7 +14,6 @@ from resolvers.libraries import TOOLS
 from resolvers.libraries.tool import Tool
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.surroundings import Parameter, Surroundings, Way
-from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.values import (
     BUILTINS,
     INPUTS,
@@ -185,7 +184,7 @@ class Place(Surroundings):
 
     def _through_an_output(self, tool: Tool, symbol: Symbol) -> str | None:
         """Write a tool's value by way of the formatter or the check that it is."""
-        if tool not in self.sides.set_up and not has_tool(self._linker, tool):
+        if tool not in self.sides.set_up and not self.sides.has_tool(tool):
             raise ToolMissingError(tool)
         checks = self._linker.set_at(self.sides.own_output("checks", SYSTEM)) or NO_ENTRIES
         # The check that a module makes lacks what a call adds to it, such as `shellHook`.
@@ -230,15 +229,6 @@ class Place(Surroundings):
     def _system_key(self) -> str:
         system = self.system()
         return system.strip('"') if system.startswith('"') else f"${{{system}}}"
-
-
-def has_tool(linker: Linker, tool: Tool) -> bool:
-    """Whether the flake sets the tool up for its formatter, its checks or its shells."""
-    outputs = linker.own_outputs
-    linker.value(linker.thunk_at(outputs, "formatter", SYSTEM))
-    for check in (linker.set_at(outputs, "checks", SYSTEM) or NO_ENTRIES).values():
-        linker.value(check)
-    return any(each.tool is tool for each in linker.tools)
 
 
 def slug(name: str) -> str:

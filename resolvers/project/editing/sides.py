@@ -16,7 +16,15 @@ from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.fingerprints import Fingerprints
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import linked
-from resolvers.project.linking.values import INPUTS, PACKAGES, SYSTEM, Site, Symbol, site_of
+from resolvers.project.linking.values import (
+    INPUTS,
+    NO_ENTRIES,
+    PACKAGES,
+    SYSTEM,
+    Site,
+    Symbol,
+    site_of,
+)
 from resolvers.request.limits import Budget
 from resolvers.syntax.tree import Expr
 
@@ -89,6 +97,21 @@ class Sides:
     def own_output(self, *path: str) -> Thunk | None:
         return self.own.thunk_at(self.own.own_outputs, *path)
 
+    def has_tool(self, tool: Tool) -> bool:
+        """Whether the project sets the tool up for its formatter, its checks or its shells."""
+
+        def is_found() -> bool:  # a call is noted when linking gets to it
+            return any(each.tool is tool for each in self.own.tools)
+
+        checks = self.own.set_at(self.own_output("checks", SYSTEM)) or NO_ENTRIES
+        for each in (self.own_output("formatter", SYSTEM), *checks.values()):
+            self.own.value(each)
+        shells = self.own.set_at(self.own_output("devShells", SYSTEM)) or NO_ENTRIES
+        for each in () if is_found() else (*shells.values(), self.own_output("devShell", SYSTEM)):
+            if each:
+                self.fingerprints.of_thunk(self.own, each)
+        return is_found()
+
     def is_in_every_output(self, site: Site) -> bool:
         """Whether the site is in a loop's own code, and so gives more outputs than one."""
         names = self.own.set_at(self.own.own_outputs) or ()
@@ -105,7 +128,7 @@ class Sides:
 
     def in_the_project(self, symbol: Symbol) -> Symbol:
         """Spell a symbol of the template as the project has it."""
-        if symbol.root in (INPUTS, PACKAGES) and symbol.path:
+        if symbol.root in (INPUTS, NO_ENTRIES, PACKAGES) and symbol.path:
             return replace(symbol, path=(self.inputs.name_for(symbol.path[0]), *symbol.path[1:]))
         if symbol == _INSTALLER and not self._has_hooks_module:
             return Symbol(symbol.root, ("shellHook",))

@@ -14,7 +14,6 @@ from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.outputs import body_of, put_for_each_system
-from resolvers.project.editing.places import has_tool
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.tables import bind_for_each_system
 from resolvers.project.editing.transplant import Transplant, Write
@@ -36,7 +35,8 @@ from resolvers.tools.settings import AS_OPTION
 
 def merge_settings(sides: Sides, tool: Tool) -> None:
     """Merge the template's settings into the project's, if both set the tool up."""
-    theirs = _their_settings(sides, tool) if has_tool(sides.own, tool) else None
+    do_both = any(each.tool is tool for each in sides.theirs.tools) and sides.has_tool(tool)
+    theirs = _their_settings(sides, tool) if do_both else None
     if not theirs:
         return
     schema = AS_OPTION[tool].body or AS_OPTION[tool]
@@ -157,7 +157,7 @@ def _their_settings(sides: Sides, tool: Tool) -> Attrs:
 
 
 def _own_settings(sides: Sides, tool: Tool) -> Attrs:
-    has_tool(sides.own, tool)
+    sides.has_tool(tool)
     return _settings(sides.own, tool)
 
 
