@@ -37,13 +37,17 @@ class Snippet(NamedTuple):
 
 
 def entry(path: Sequence[str], code: Snippet, notes: Notes = NO_NOTES) -> str:
-    """Write a binding on lines of its own, as an `inherit` if it can be one."""
-    name, base = path[-1], code.text.removesuffix(f".{path[-1]}")
-    line = code.bound_to(".".join(map(attribute_name, path)))
-    if len(path) == 1 and code.text == name:
-        line = inherit("", [name])
-    elif len(path) == 1 and base != code.text and code.is_atom and name == "shellHook":
-        line = inherit(base, [name])
+    """Write a binding on lines of its own, as an `inherit` where people would write one."""
+    if len(path) == 1 and path[0] in (code.text, "shellHook"):
+        return inherited(path[0], code, notes)
+    return commented(code.bound_to(".".join(map(attribute_name, path))), notes)
+
+
+def inherited(name: str, code: Snippet, notes: Notes = NO_NOTES) -> str:
+    """Write a binding as an `inherit`, if its value is that name or ends in it."""
+    base = "" if code.text == name else code.text.removesuffix(f".{name}")
+    is_selected = base != code.text and code.is_atom and "\n" not in base
+    line = inherit(base, [name]) if is_selected else code.bound_to(attribute_name(name))
     return commented(line, notes)
 
 

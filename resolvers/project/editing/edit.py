@@ -25,7 +25,7 @@ from resolvers.nixpkgs.fields import PLAIN
 from resolvers.output import selfcheck
 from resolvers.output.keep import edit_file
 from resolvers.output.names.renaming import avoid_capture
-from resolvers.project.editing.code import UNARRANGED, Snippet, entry, set_of
+from resolvers.project.editing.code import UNARRANGED, Snippet, entry, inherited, set_of
 from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.surroundings import Parameter
@@ -141,7 +141,7 @@ def _pass(sides: Sides, inner: Transplant, used: Collection[str]) -> None:
 
     def write(transplant: Transplant) -> Snippet:
         return set_of(
-            entry([name], Snippet(transplant.place.write(each.symbol)))
+            inherited(name, Snippet(transplant.place.write(each.symbol)))
             if each.symbol
             else entry([name], inner.left_to_the_caller[name](transplant))
             for name, each in passed.items()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 from resolvers.analysis.evaluator import Thunk
 from resolvers.common.patterns import Path
-from resolvers.project.editing.code import Snippet, commented, inherit, notes_of
+from resolvers.project.editing.code import Snippet, inherited, notes_of
 from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Helper
 from resolvers.project.linking.values import NO_ENTRIES, SYSTEM
@@ -33,12 +33,9 @@ class Helpers:
             own = self._names[key] = place.free_name(name)
             named, code = len(place.named), write()
             del place.named[named:]
-            notes = notes_of(key) if isinstance(key, Thunk) else NO_NOTES
-            base = code.text.removesuffix(f".{own}")
-            if code.is_atom and base != code.text and "\n" not in base:
-                place.helpers[own] = commented(inherit(base, [own]), NO_NOTES)
-            else:
-                place.helpers[own] = commented(code.bound_to(own), notes)
+            is_defined_here = not code.text.endswith(f".{own}")
+            notes = notes_of(key) if isinstance(key, Thunk) and is_defined_here else NO_NOTES
+            place.helpers[own] = inherited(own, code, notes)
             if isinstance(key, Thunk):
                 self.written.append(Helper(key, name, code.text.count("\n") + 1))
         return Snippet(place.use(self._names[key]))

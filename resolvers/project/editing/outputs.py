@@ -130,8 +130,9 @@ def _own_literal(sides: Sides, output: str) -> Site | None:
     before = _OUTPUTS[: _OUTPUTS.index(output)] if output in _OUTPUTS else _OUTPUTS
     others = {each.expr for name in before for each in sites(name)} | _literals_of_overlays(sides)
     own = [each for each in sites(output) if each.expr not in others and each.expr.source.path]
-    if sides.own.modules and own[1:]:  # a module that has one entry is about that one
-        own = [x for x in own if type(x.expr) is SetLit and len(x.expr.fields) > 1]
+    if sides.own.modules and own[1:]:  # a module is about its own entries, unless it has `default`
+        names = [(x, x.expr.fields) for x in own if type(x.expr) is SetLit]
+        own = [x for x, y in names if "default" in y] or [x for x, y in names if len(y) > 1]
     return min(reversed(own), key=_remoteness, default=None)
 
 
