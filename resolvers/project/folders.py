@@ -129,6 +129,13 @@ class Folder:
         flake = self.source(FLAKE)
         return {address_of(flake, name).repository for name in inputs_of(flake)} if flake else set()
 
+    def has_input(self, name: str) -> bool:
+        """Whether the flake declares the input, or takes it from the registry."""
+        flake = self.source(FLAKE)
+        if flake is None or flake.root is None:
+            return name == "nixpkgs"
+        return name in inputs_of(flake) or name in arguments_of_outputs(flake.root)
+
     @property
     def nixpkgs(self) -> str:
         """Name the input that the flake takes its packages from, or would."""

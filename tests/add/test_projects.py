@@ -314,3 +314,10 @@ def test_hooks_that_only_the_shell_uses_are_found_after_other_edits(shop):
     shop.write(project=with_tools("gofmt", "govet"))
     shop.add_twice(web=with_tools("prettier", "eslint"))
     assert default_shell(shop.project)["script"] == ["install eslint govet"]
+
+
+def test_two_flakes_with_no_loop_and_no_nixpkgs_gain_neither(shop):
+    shop.write(project={"flake.nix": "{ outputs = _: { lib.own = 1; }; }"})
+    shop.add_twice(site={"flake.nix": f"{{ outputs = _: {{ packages.{X86}.a = 2; }}; }}"})
+    text = shop.files()["flake.nix"]
+    assert f"packages.{X86}.a = 2" in text and "nixpkgs" not in text

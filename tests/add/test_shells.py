@@ -340,3 +340,10 @@ def test_a_new_setting_hides_none_that_is_out_of_sight(shop, settings):
     shop.add_twice(web={"flake.nix": BUN})
     result = given_by(shop.project)["devShells"][X86]["default"]
     assert (set(result["tools"]), result["script"]) == ({"go", "bun"}, ["go env", "bun i"])
+
+
+def test_a_template_is_known_again_under_the_overrides_of_a_later_one(shop):
+    added(shop, flake_of("pkgs.mkShell { packages = [ pkgs.git ]; }"))
+    shop.add_twice(other={"flake.nix": flake_of("builtins.head [ (pkgs.mkShell { }) ]")})
+    assert "overrideAttrs" in shop.files()["flake.nix"]
+    assert "Nothing to add" in shop.add("../web").out

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from resolvers.analysis.inputs import address_of, arguments_of_outputs, followed, inputs_of, url_of
+from resolvers.analysis.inputs import address_of, followed, inputs_of, url_of
 from resolvers.analysis.lookup import constant, resolved
 from resolvers.common.patterns import Path
 from resolvers.libraries import SHELL_LIBRARIES, TOOLS
@@ -25,12 +25,6 @@ class InputNames:
             self._names[theirs] = self._match(followed(self._theirs, theirs))
         return self._names[theirs]
 
-    def has(self, name: str) -> bool:
-        flake = self._project.source(FLAKE)
-        if flake is None or flake.root is None:
-            return name == "nixpkgs"
-        return name in inputs_of(flake) or name in arguments_of_outputs(flake.root)
-
     def declaration(self, theirs: str) -> tuple[list[str], list[str]]:
         """The lines that declare an input, from its name on, and the inputs that those follow.
 
@@ -47,7 +41,7 @@ class InputNames:
                 first, slash, rest = target.partition("/")
                 name = self.name_for(first)
                 # The project's input of that name may have other inputs than the template's.
-                if path[1:] and (rest or not self.has(name)):
+                if path[1:] and (rest or not self._project.has_input(name)):
                     continue
                 text = quoted([name + slash + rest], [])
                 needed.append(name)
@@ -60,7 +54,7 @@ class InputNames:
         own = self._project.source(FLAKE) or self._project.nothing
         if theirs == self._template.nixpkgs:
             return self._project.nixpkgs
-        if self.has(theirs):
+        if self._project.has_input(theirs):
             return theirs
         address = address_of(self._theirs, theirs)
         libraries: list[Tool | ShellLibrary] = [*TOOLS, *SHELL_LIBRARIES]

@@ -10,6 +10,7 @@ from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
+from resolvers.project.linking.models import fixed_systems_of
 from resolvers.project.linking.values import (
     LIB,
     NO_ENTRIES,
@@ -47,7 +48,9 @@ def loop_to_copy(sides: Sides) -> Loop:
         if type(output) is Entry and (loop := _loop_of(sides, output, by_system.get(name))):
             return loop
     holders = [each for each in outputs.sites if each.expr.source.path == FLAKE]
-    if outputs.is_open or not holders:
+    # Such a function needs nixpkgs, and a template that spells its system out needs none.
+    has_nixpkgs = any(each.has_input(each.nixpkgs) for each in (sides.project, sides.template))
+    if outputs.is_open or not holders or not has_nixpkgs or fixed_systems_of(sides.theirs):
         raise OutOfReachError("the project has no output for each system to go by")
     return _first_loop(sides, holders[-1])
 

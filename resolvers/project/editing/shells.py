@@ -65,7 +65,11 @@ def own_shell(sides: Sides, name: str) -> Thunk | None:
 
 def add_shell(sides: Sides, name: str, theirs: Thunk, their_name: str) -> None:
     """Join the template's shell with the project's of this name, which must be there."""
-    shell = linked_shell(sides.theirs, theirs, their_name)
+    shell, own = linked_shell(sides.theirs, theirs, their_name), own_shell(sides, name)
+    # An earlier join may have put the template's tools under these overrides.
+    has_a_base = any(x and x.takes is Takes.OVERRIDES for x in _own_branches(sides, name))
+    if own and has_a_base and shows_all_of(sides, own, theirs, shell):
+        return
     ways = _ways_to_add(sides, theirs, shell) if shell else ()
     if not any(_is_added(sides, name, each) for each in ways):
         _join_whole(sides, name, theirs, shell)
