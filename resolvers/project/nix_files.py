@@ -4,7 +4,7 @@ import posixpath
 import sys
 import textwrap
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -15,11 +15,17 @@ from resolvers.analysis.entries import settings_of
 from resolvers.analysis.evaluator import OutOfStepsError
 from resolvers.analysis.inputs import is_flake
 from resolvers.common.text import excerpt
+from resolvers.explanation import decisions_of
 from resolvers.libraries.devenv import DEVENV
 from resolvers.pipeline import check_count, merge_with
 from resolvers.project.choices import Choices, Report
 from resolvers.project.clashes import Clashes
-from resolvers.project.editing.grafting import graft, graft_shell, keep_entered_package
+from resolvers.project.editing.grafting import (
+    OUT_OF_SIGHT,
+    graft,
+    graft_shell,
+    keep_entered_package,
+)
 from resolvers.project.editing.places import slug
 from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE, Folder
@@ -30,6 +36,7 @@ from resolvers.request.dispatch import name_for
 from resolvers.request.errors import ConflictError, RequestError
 from resolvers.request.layers import Layer, NamedLayer, OwnedLayer
 from resolvers.request.limits import Budget
+from resolvers.request.rules import Rule
 from resolvers.request.settings import Settings
 
 PROJECT = "the project"
@@ -91,6 +98,8 @@ def plan_nix_files(project: Folder, templates: Sequence[NixTemplate], choices: C
         plan.taken.append(additions[template.folder].taken)
         plan.report.extend(additions[template.folder].report)
     for template in order if project.changed else ():
+        if additions[template.folder].is_hard_to_know_again:
+            _mark(project, template.folder, {FLAKE: FLAKE})
         _make_final(project, template, choices)
     return plan
 
@@ -104,8 +113,13 @@ def _make_final(project: Folder, template: NixTemplate, choices: Choices) -> Non
     if project.changed == before:
         return
     project.restore(before)
-    for path in again.merged:
-        text, line = project.text(path) or "", _marker(template.folder, again.merged[path])
+    _mark(project, template.folder, again.merged)
+
+
+def _mark(project: Folder, template: Folder, merged: Mapping[str, str]) -> None:
+    """End each of the project's files in the marker of the template's that was merged into it."""
+    for path, theirs in merged.items():
+        text, line = project.text(path) or "", _marker(template, theirs)
         newline = "\r\n" if "\r\n" in text else "\n"
         project.write(path, text + ("" if text.endswith("\n") else newline) + line + newline)
 
@@ -125,8 +139,13 @@ class _Addition:
         self._project, self._template, self._choices = project, template.folder, choices
         self._paths = set(template.paths)
         self.taken, self.report = Taken(), Report()
-        self._why_whole = ""
+        self._why_whole, self._is_composed = "", False
         self.merged: dict[str, str] = {}  # each file that a merge has changed, and with which
+
+    @property
+    def is_hard_to_know_again(self) -> bool:
+        """Whether a flake was joined in that linking could not find once others are added."""
+        return self._why_whole == OUT_OF_SIGHT and self._is_composed and FLAKE in self.merged
 
     def make(self) -> None:
         has_flake = FLAKE in self._paths
@@ -294,6 +313,7 @@ class _Addition:
             content = without_dead_code(content, own, project.limits)
             content = without_dead_inputs(content, own, template.source(path), project.limits)
         report.take(path, outcome.record)
+        self._is_composed |= any(x.rule == Rule.COMPOSED for x in decisions_of(outcome.record))
         if content != text:
             project.write(path, content)
             self.merged[path] = path

@@ -66,6 +66,7 @@ def shell_flake(settings, more=""):
 
 
 BUN = shell_flake('packages = [ pkgs.bun ]; MODE = "web";')
+FORMATTER = "formatter = each (pkgs: pkgs.jq);"
 WITH_A_PACKAGE = shell_flake(
     "packages = [ pkgs.bun ]; NOTES = builtins.readFile ./notes;",
     "packages = each (pkgs: { site = import ./site.nix pkgs; });",
@@ -321,3 +322,19 @@ def test_two_flakes_with_no_loop_and_no_nixpkgs_gain_neither(shop):
     shop.add_twice(site={"flake.nix": f"{{ outputs = _: {{ packages.{X86}.a = 2; }}; }}"})
     text = shop.files()["flake.nix"]
     assert f"packages.{X86}.a = 2" in text and "nixpkgs" not in text
+
+
+def test_a_template_is_known_again_after_a_later_one_was_merged_whole(shop):
+    hidden = """{
+      inputs.flake-parts.url = "github:hercules-ci/flake-parts";
+      outputs = inputs: inputs.flake-parts.lib.mkFlake { inherit inputs; } {
+        systems = [ "x86_64-linux" ];
+        imports = [ (builtins.head [ ./module.nix ]) ];
+      };
+    }"""
+    module = "{ perSystem = { pkgs, ... }: { devShells.default = pkgs.mkShell { A = 1; }; }; }"
+    shop.write(project={"flake.nix": shell_flake("packages = [ pkgs.go ];")})
+    shop.add_twice(web={"flake.nix": shell_flake("packages = [ pkgs.bun ];", FORMATTER)})
+    assert "merged whole" in shop.add_twice(site={"flake.nix": hidden, "module.nix": module})
+    assert "Nothing to add" in shop.add("../web").out
+    assert set(default_shell(shop.project)["tools"]) == {"go", "bun"}

@@ -44,5 +44,5 @@ def add_flake_settings(sides: Sides) -> None:
         urls = {sides.inputs.name_for(x): quoted([url_of(theirs, x)], []) for x in differing}
         return set_of([*lines, *(entry(["inputs", x, "url"], Snippet(y)) for x, y in urls.items())])
 
-    if differing or not names.isdisjoint(entries):
+    if (differing or not names.isdisjoint(entries)) and not sides.choices.is_a_trial:
         merge_into_flake(sides, write)

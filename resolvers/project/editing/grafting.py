@@ -12,6 +12,7 @@ from resolvers.libraries import TOOLS
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.flake_utils import OLD_NAMES, OLD_PER_SYSTEM
 from resolvers.libraries.shell_library import ShellLibrary
+from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE
 from resolvers.nixpkgs.package_sets import IMPORT_INPUT
 from resolvers.project.choices import Loss
 from resolvers.project.editing.code import Snippet, entry, notes_of, set_of
@@ -21,7 +22,13 @@ from resolvers.project.editing.outputs import put_for_each_system, put_plain
 from resolvers.project.editing.packages import PermissionMissingError
 from resolvers.project.editing.places import ToolMissingError
 from resolvers.project.editing.shell_lists import found_by
-from resolvers.project.editing.shells import add_settings, add_shell, fits, own_shell
+from resolvers.project.editing.shells import (
+    add_settings,
+    add_shell,
+    fits,
+    is_under_a_join,
+    own_shell,
+)
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.tables import repeated_helpers, share
 from resolvers.project.editing.tools import merge_settings, set_up
@@ -47,19 +54,21 @@ _FIRST = ("overlays", "overlay", "packages", "defaultPackage", "formatter", "che
 _SHELLS = ("devShells", "devShell")
 _NEW_NAMES = {new: old for old, new in OLD_NAMES.items()}
 _MOST_TRIES = 4
+OUT_OF_SIGHT = "the template has outputs that only its own modules or inputs show"
 
 
 def graft(sides: Sides) -> None:
     """Make all edits. Raises `OutOfReachError` if one cannot be made where its thing lives."""
     outputs = sides.theirs.set_at(sides.theirs.own_outputs)
     if outputs is None or outputs.is_open:
-        raise OutOfReachError("the template has outputs that only its own modules or inputs show")
+        raise OutOfReachError(OUT_OF_SIGHT)
     if not any(_is_for_each_system(sides.theirs, each) for each in outputs.values()):
         raise OutOfReachError("the template has no style to leave behind")
-    _check_project(sides)
     entered = _entered_package(sides)
     values = list(_values(sides, outputs))
     _choose_overlays(sides, values)
+    if _shells_to_add(sides) or not their_shells(sides):
+        _check_project(sides)
     for _, thunk in (*values, *their_shells(sides).items()):
         sides.fingerprints.of_thunk(sides.theirs, thunk)  # which finds the tools that it sets up
     _add_outputs(sides, values, entered)
@@ -67,8 +76,7 @@ def graft(sides: Sides) -> None:
         sides.start_over()
         _with_needs(sides, partial(share, sides, helpers))
         _add_outputs(sides, values, entered)
-    if not sides.choices.is_a_trial:
-        add_flake_settings(sides)
+    add_flake_settings(sides)
 
 
 def _add_outputs(
@@ -78,9 +86,17 @@ def _add_outputs(
         _with_needs(sides, partial(merge_settings, sides, tool))
     for path, thunk in values:
         _with_needs(sides, partial(_add_value, sides, path, thunk))
-    for name, thunk in _bases_first(sides, their_shells(sides)):
-        own_name = (sides.choices.shell or name) if name == "default" else name
+    for name, own_name, thunk in _shells_to_add(sides):
         _with_needs(sides, partial(_add_shell, sides, own_name, thunk, name, entered))
+
+
+def _shells_to_add(sides: Sides) -> list[tuple[str, str, Thunk]]:
+    """List the template's shells, each after its name there and its name in the project."""
+    named = (
+        (name, (sides.choices.shell or name) if name == "default" else name, thunk)
+        for name, thunk in _bases_first(sides, their_shells(sides))
+    )
+    return [(x, own, thunk) for x, own, thunk in named if not is_under_a_join(sides, own, thunk, x)]
 
 
 def graft_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:
@@ -277,7 +293,9 @@ def _definition(sides: Sides, thunk: Thunk) -> Expr | None:
 
 
 def _check_marks(thunk: Thunk) -> None:
-    if type(thunk) is Entry and thunk.written and peek_priority(thunk.written) != NORMAL_PRIORITY:
+    # An earlier merge writes the last two, which rank a value against a file's and nothing else.
+    plain = NORMAL_PRIORITY, OVER_A_FILE, UNDER_A_FILE
+    if type(thunk) is Entry and thunk.written and peek_priority(thunk.written) not in plain:
         raise OutOfReachError("a mark decides between the outputs")
 
 

@@ -8,7 +8,7 @@ from resolvers.analysis.lookup import callee
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
-from resolvers.project.linking.shells import LinkedShell, linked_shell
+from resolvers.project.linking.shells import LinkedShell, linked_shell, with_bases_unfolded
 from resolvers.project.linking.values import (
     Attrs,
     ListItems,
@@ -158,7 +158,8 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
             or any(has_run(x, lines) for x in texts)
         )
 
-    return all(is_there(*each) for each in shell.settings.items())
+    spellings = [shell], with_bases_unfolded(sides.theirs, shell)
+    return any(all(is_there(*y) for x in each for y in x.settings.items()) for each in spellings)
 
 
 def _has_a_compiler(linker: Linker, joined: Sequence[Thunk]) -> bool:

@@ -63,6 +63,17 @@ def own_shell(sides: Sides, name: str) -> Thunk | None:
     return sides.own_output("devShells", SYSTEM, name) or old
 
 
+def is_under_a_join(sides: Sides, name: str, theirs: Thunk, their_name: str) -> bool:
+    """Whether the template's shell is in one that a later template has put out of sight."""
+    linker, own = sides.own, own_shell(sides, name)
+    shells = linker.set_at(sides.own_output("devShells", SYSTEM))
+    joined = list(linker.shell_extensions)
+    if own and own.expr is None and shells:  # several sets define it
+        joined += filter(None, (linker.thunk_at(Thunk(*each), name) for each in shells.sites))
+    shell = linked_shell(sides.theirs, theirs, their_name) if joined else None
+    return any(shows_all_of(sides, each, theirs, shell) for each in joined)
+
+
 def add_shell(sides: Sides, name: str, theirs: Thunk, their_name: str) -> None:
     """Join the template's shell with the project's of this name, which must be there."""
     shell, own = linked_shell(sides.theirs, theirs, their_name), own_shell(sides, name)

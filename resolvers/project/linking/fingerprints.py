@@ -66,6 +66,8 @@ class Fingerprints(Identities):
         value = linker.force(thunk)
         if type(value) is Modelled:
             return self.of_thunk(linker, value.thunk)
+        if type(value) is Opaque and value.callee == "mkOverride" and value.arguments[1:]:
+            return self.of_thunk(linker, value.arguments[-1])
         if (known := self._of_known(linker, value)) is not None:
             return known
         site = site_of(thunk) or (value.site if type(value) is Opaque else None)

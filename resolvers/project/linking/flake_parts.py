@@ -143,6 +143,8 @@ class _PerSystem:
         modules = [x for each in definitions for x in _modules(linker, each, arguments, set())]
         self._declarations = [each["options"] for each in modules if "options" in each]
         self._declared = {x for each in self._declarations for x in linker.set_at(each) or ()}
+        extensions = (linker.thunk_at(each, "devShells") for each in self._declarations)
+        linker.shell_extensions += filter(None, extensions)
         self._bodies = [_settings(linker, each) for each in modules]
         linker.bodies += [
             x

@@ -69,6 +69,7 @@ class Linker(Probe):
         self.foreign_modules: list[Thunk] = []  # those from inputs, and those that are opaque
         self.option_shells: dict[str, tuple[ShellLibrary, Thunk]] = {}  # with their modules
         self.per_system_options: Attrs | None = None  # the `config` of flake-parts' `perSystem`
+        self.shell_extensions: list[Thunk] = []  # each declaration of the option `devShells`
         self.blueprint: str | None = None  # the folder in which that library finds the outputs
         self.problems: dict[str, None] = {}
         # Whether a package of this overlay counts as its definition, and not by its name.
