@@ -338,3 +338,12 @@ def test_a_template_is_known_again_after_a_later_one_was_merged_whole(shop):
     assert "merged whole" in shop.add_twice(site={"flake.nix": hidden, "module.nix": module})
     assert "Nothing to add" in shop.add("../web").out
     assert set(default_shell(shop.project)["tools"]) == {"go", "bun"}
+
+
+def test_new_packages_stand_beside_flatten_tree_where_they_can_read_each_other(shop):
+    call = "utils.lib.flattenTree { own = pkgs.go; }"
+    own = shell_flake("", f"packages = each (pkgs: {call});").replace("self, ", "self, utils, ")
+    packages = "packages = each (pkgs: rec { a = toString [ pkgs.jq ]; b = a; own = 1; });"
+    shop.write(project={"flake.nix": own})
+    said = shop.add_twice(site={"flake.nix": shell_flake("", packages)})
+    assert f"{call} // {{" in shop.files()["flake.nix"] and "gave way packages.own" in said

@@ -118,6 +118,8 @@ class Linker(Probe):
         return thunk.value
 
     def attributes(self, value: object) -> Attrs | None:
+        if type(value) is Modelled:
+            return self.attributes(self.force(value.thunk))
         if (
             type(value) is Opaque
             and value.callee in ("optionalAttrs", "mkIf")

@@ -181,8 +181,11 @@ def _mk_app(linker: Linker, function: Symbol, given: Thunk) -> object:
 
 
 def _flatten_tree(linker: Linker, function: Symbol, given: Thunk) -> object:
-    values = [linker.value(each) for each in (linker.set_at(given) or {}).values()]
-    return Modelled(given) if values and not any(isinstance(x, dict) for x in values) else OPAQUE
+    """flake-utils' `flattenTree`. It forces each value, so it is no site for a new entry."""
+    entries = linker.set_at(given)
+    if not entries or any(isinstance(linker.value(each), dict) for each in entries.values()):
+        return OPAQUE
+    return Modelled(Thunk(value=Attrs(entries, (), entries.is_open)))
 
 
 def _tool(tool: Tool, linker: Linker, function: Symbol, *arguments: Thunk) -> object:
