@@ -54,6 +54,7 @@ _FIRST = ("overlays", "overlay", "packages", "defaultPackage", "formatter", "che
 _SHELLS = ("devShells", "devShell")
 _NEW_NAMES = {new: old for old, new in OLD_NAMES.items()}
 _MOST_TRIES = 4
+_DEEPEST_BASE = 4  # steps through `inputsFrom`, which may lead in a circle
 OUT_OF_SIGHT = "the template has outputs that only its own modules or inputs show"
 
 
@@ -146,7 +147,7 @@ def _bases_first(sides: Sides, shells: Mapping[str, Thunk]) -> list[tuple[str, T
         return max((depth(each, most - 1) + 1 for each in bases), default=0)
 
     own = {_definition(sides, each) for each in shells.values()}
-    return sorted(shells.items(), key=lambda each: depth(each[1], _MOST_TRIES))
+    return sorted(shells.items(), key=lambda each: depth(each[1], _DEEPEST_BASE))
 
 
 def _check_project(sides: Sides) -> None:

@@ -128,7 +128,7 @@ class Sides:
 
     def in_the_project(self, symbol: Symbol) -> Symbol:
         """Spell a symbol of the template as the project has it."""
-        if symbol.root in (INPUTS, NO_ENTRIES, PACKAGES) and symbol.path:
+        if symbol.root in (INPUTS, PACKAGES) and symbol.path:
             return replace(symbol, path=(self.inputs.name_for(symbol.path[0]), *symbol.path[1:]))
         if symbol == _INSTALLER and not self._has_hooks_module:
             return Symbol(symbol.root, ("shellHook",))

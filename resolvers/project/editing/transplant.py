@@ -30,13 +30,13 @@ from resolvers.project.linking.values import (
     Entry,
     File,
     Modelled,
-    Opaque,
     OutOfReachError,
     Site,
     Symbol,
     is_fixed,
     is_for_a_system,
     site_of,
+    site_with,
 )
 from resolvers.project.references import Reference, relative_path
 from resolvers.syntax import tree
@@ -83,7 +83,8 @@ class Transplant:
         thunk = self._linker.definition_of(thunk) if is_output else thunk
         if is_output and thunk.binding and (path := self.helpers.entry_like(thunk)):
             return Snippet(self.place.use(*path))
-        value, site = self._linker.force(thunk), self._site_of(thunk)
+        value = self._linker.force(thunk)
+        site = site_with(thunk, value)
         if site is None and isinstance(value, dict):
             return set_of(self.entries(value))
         if site is None and isinstance(value, list):
@@ -159,10 +160,6 @@ class Transplant:
             return write().unarranged()
         return self.helpers.bound(key, name, outside_the_code)
 
-    def _site_of(self, thunk: Thunk) -> Site | None:
-        value = self._linker.force(thunk)
-        return site_of(thunk) or (value.site if type(value) is Opaque else None)
-
     def _is_portable(self, value: object) -> bool:
         """Whether the value is a symbol or the system, and means something at the place."""
         if not is_for_a_system(value):
@@ -205,7 +202,7 @@ class Transplant:
             return self._helper(
                 thunk, name, lambda: Snippet(self.place.use(*path)), _is_once(thunk)
             )
-        site = self._site_of(thunk)
+        site = site_with(thunk, linker.force(thunk))
         is_passed = thunk.binding is None and type(thunk) is not Entry
         is_passed = is_passed and not (site and site.expr.is_multiline)
         may_go = (is_short and _is_once(thunk)) or is_passed

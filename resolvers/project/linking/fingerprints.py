@@ -7,7 +7,7 @@ from resolvers.analysis.identity import Identities
 from resolvers.analysis.systems import is_system
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.shells import filled_settings
-from resolvers.project.linking.values import SYSTEM, File, Modelled, Opaque, Site, Symbol, site_of
+from resolvers.project.linking.values import SYSTEM, File, Modelled, Opaque, Site, Symbol, site_with
 from resolvers.request.limits import Budget
 from resolvers.syntax.tree import (
     Apply,
@@ -70,7 +70,7 @@ class Fingerprints(Identities):
             return self.of_thunk(linker, value.arguments[-1])
         if (known := self._of_known(linker, value)) is not None:
             return known
-        site = site_of(thunk) or (value.site if type(value) is Opaque else None)
+        site = site_with(thunk, value)
         if site is None and isinstance(value, dict):
             return self._number(frozenset((x, self.of_thunk(linker, y)) for x, y in value.items()))
         if site is None and isinstance(value, list):

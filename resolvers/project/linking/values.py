@@ -168,6 +168,11 @@ def key_in(attributes: Collection[str], name: str) -> str:
     return LOOP if LOOP in systems else next(iter(systems), name)
 
 
+def site_with(thunk: Thunk, value: object) -> Site | None:
+    """Where the thunk is written, or else where the opaque value that it has is."""
+    return site_of(thunk) or (value.site if type(value) is Opaque else None)
+
+
 def as_written(text: str) -> str:
     """The value of a string or a name that a file has as it is."""
     return FixedSystem(text) if is_system(text) else text
