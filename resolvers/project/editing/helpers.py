@@ -60,3 +60,9 @@ class Helpers:
                 if name in entries and self._sides.are_alike(entries[name], thunk):
                     return table, SYSTEM, name
         return None
+
+
+def has_one_use(thunk: Thunk) -> bool:
+    """Whether the template has no second use of the value, for which it would need its name."""
+    binder = thunk.binding.binder if thunk.binding else None
+    return binder is None or binder.uses == 1

@@ -1,0 +1,308 @@
+"""Edits the text of one expression of a template, for its new place in the project.
+
+The text stays as the template has it. Only what it refers to is written anew: each variable, each
+selection, and each path.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Protocol
+
+from resolvers.analysis.entries import entries_of
+from resolvers.analysis.evaluator import Environment, Thunk
+from resolvers.analysis.systems import is_system
+from resolvers.common.text import excerpt
+from resolvers.project.editing.code import Snippet, inherit, set_of
+from resolvers.project.editing.dead_comments import without_dead_comments
+from resolvers.project.editing.helpers import Helpers, has_one_use
+from resolvers.project.editing.places import Place
+from resolvers.project.linking.shells import filled_settings
+from resolvers.project.linking.values import (
+    PACKAGES,
+    SELF,
+    File,
+    OutOfReachError,
+    Site,
+    Symbol,
+)
+from resolvers.project.references import Reference, relative_path
+from resolvers.syntax import tree
+from resolvers.syntax.printer.precedence import Level, level_of
+from resolvers.syntax.printer.quoting import attribute_name
+from resolvers.syntax.printer.slices import Edit, edited, line_up_to
+from resolvers.syntax.scope import is_identifier
+from resolvers.syntax.tree import (
+    Expr,
+    Name,
+    SetLit,
+    Source,
+    Statement,
+    last_name,
+    strip_parens,
+)
+from resolvers.syntax.walk import binders_of, children_of, variables_in
+
+_LOOSE_PARENTS = (SetLit, tree.Let, tree.Lambda, tree.Splice, tree.Paren, tree.If, tree.With)
+_PLAIN_WORD = re.compile(r"[\w.-]+")
+
+
+class Values(Protocol):
+    """Writes the values that the text refers to. `Transplant` explains each member."""
+
+    place: Place
+    helpers: Helpers
+    bare_names: set[str]
+    paths: set[str]
+    local: set[str]
+
+    def at(self, site: Site) -> Snippet: ...
+    def entries(self, entries: Mapping[str, Thunk]) -> list[str]: ...
+    def is_portable(self, value: object) -> bool: ...
+    def known(self, value: object) -> Snippet | None: ...
+    def output_at(self, definition: Expr) -> Symbol | None: ...
+    def reference(self, thunk: Thunk, name: str) -> Snippet: ...
+
+
+class Rewrite:
+    """The new text of the expression `root`."""
+
+    def __init__(self, values: Values, root: Expr) -> None:
+        self._values, self._place, self._root = values, values.place, root
+        self._sides, self._linker = values.place.sides, values.place.sides.theirs
+        self._opened: dict[str, None] = {}  # the set of each outer `with` that the text needs
+
+    def whole(self, environment: Environment, is_output: bool) -> Snippet:
+        """Write all of it. `is_output` asks for its definition, where it would be a reference."""
+        root = self._root
+        code = self._replacement(root, environment, is_output) or self._edited(root, environment)
+        opened = "".join(f"with {each}; " for each in self._opened)
+        return Snippet(opened + code.text, False, code.margin) if opened else code
+
+    def _replacement(
+        self, node: Expr, environment: Environment, is_output: bool = False
+    ) -> Snippet | None:
+        """Write a node anew if it refers to something, and see that no inner name captures that."""
+        named = len(self._place.named)
+        code = self._new_text(node, environment, is_output)
+        if (
+            code
+            and code.text != node.text
+            and not self._values.local.isdisjoint(self._place.named[named:])
+        ):
+            raise OutOfReachError("a name of the template hides one of the project")
+        return code
+
+    def _new_text(self, node: Expr, environment: Environment, is_output: bool) -> Snippet | None:
+        linker = self._linker
+        if not is_output and (output := self._values.output_at(node)):
+            return Snippet(self._place.write(output))
+        if type(node) is tree.Var:
+            return self._variable(node, environment)
+        if isinstance(node, tree.Select):
+            return self._selection(node, environment)
+        if type(node) is tree.Apply:
+            known = self._values.known(linker.evaluate(node, environment))
+            return known or self._without_empty_lists(node, environment)
+        if type(node) is tree.Other and type(file := linker.evaluate(node, environment)) is File:
+            return Snippet(self._path(node, file.path))
+        return None
+
+    def _without_empty_lists(self, call: tree.Apply, environment: Environment) -> Snippet | None:
+        """Write a shell anew if it has a list that only shows where tools would go."""
+        kept, given = filled_settings(self._linker, call, environment), call.arguments[-1]
+        if kept is None or self._values.local or len(kept) == len(entries_of(given).names):
+            return None
+        function = self._nested(call.function, environment).atom
+        return Snippet(
+            f"{function} {set_of(self._values.entries(kept)).text if kept else '{ }'}", False
+        )
+
+    def _variable(self, variable: tree.Var, environment: Environment) -> Snippet | None:
+        name, thunk = variable.name, self._linker.meaning(variable, environment)
+        withs = [each.environment for each in variable.withs if each.environment]
+        is_opened_here = bool(withs) and self._is_inside(withs[0])
+        may_stay = is_opened_here and name not in self._place.visible
+        if thunk:
+            named, code = len(self._place.named), self._values.reference(thunk, name)
+            if not (
+                may_stay and code.text == f"{self._opening(withs[0], environment).text}.{name}"
+            ):
+                return code
+            del self._place.named[named:]
+        elif variable.binder:
+            if not self._is_inside(
+                Expr(variable.source, variable.binder.start, variable.binder.start)
+            ):
+                raise OutOfReachError(f"the template's `{excerpt(name)}` cannot be moved")
+            return None
+        elif name in self._place.visible or not (
+            is_opened_here or type(self._root) is tree.ListLit
+        ):
+            sets = [self._nested(each, environment).atom for each in withs]
+            return Snippet(" or ".join(f"{each}.{name}" for each in sets), len(sets) == 1)
+        outside = [each for each in reversed(withs) if not (thunk or self._is_inside(each))]
+        value = self._linker.evaluate(outside[0], environment) if outside else None
+        is_open = type(value) is Symbol and self._place.opens(self._sides.in_the_project(value))
+        for outer in outside[is_open:]:
+            self._opened[self._nested(outer, environment).text] = None
+        self._values.bare_names.add(name)
+        return None
+
+    def _opening(self, opened: Expr, environment: Environment) -> Snippet:
+        """Write the set of a `with`. A package that needs another set is then qualified."""
+        value = self._linker.evaluate(opened, environment)
+        if type(value) is Symbol and value.root == PACKAGES and len(value.path) == 1:
+            return self._values.known(replace(value, settings=None)) or self._nested(
+                opened, environment
+            )
+        return self._nested(opened, environment)
+
+    def _selection(self, node: tree.Select, environment: Environment) -> Snippet | None:
+        linker, base = self._linker, strip_parens(node.base)
+        thunk, rest = linker.follow(node, environment)
+        followed = node.names[: len(node.names) - len(rest)]
+        value = linker.force(thunk) if thunk else None
+        is_known = type(value) is Symbol or (isinstance(value, str) and is_system(value))
+        whole = linker.meaning(base, environment) if type(base) is tree.Var else None
+        if rest and isinstance(value, dict) and whole and linker.force(whole) == Symbol(SELF):
+            self._check_is_brought(node.names)
+            thunk = None
+        if rest and value is not None and value is linker.per_system_options:
+            raise OutOfReachError("the template reads an option of a module that is not in sight")
+        if is_known:
+            stays = node.default or (
+                thunk and thunk.expr is None and not self._values.is_portable(value)
+            )
+        else:  # a set that comes along anyway need not be taken apart
+            stays = whole is None or linker.definition_of(whole) in self._values.helpers.known_uses
+        if thunk is None or not followed or stays:
+            if type(node) is tree.Select:
+                return None
+            return Snippet(f"{self._nested(base, environment).atom}.{node.names[0]}")
+        names = (x for x in reversed(followed) if isinstance(x, str) and not is_system(x))
+        code = self._values.reference(thunk, next(names, last_name(base)))
+        if not rest:
+            return code
+        keys = (
+            attribute_name(x) if isinstance(x, str) else self._nested(x, environment).text
+            for x in rest
+        )
+        default = f" or {self._nested(node.default, environment).atom}" if node.default else ""
+        return Snippet(".".join([code.atom, *keys]) + default, not default)
+
+    def _check_is_brought(self, names: Sequence[Name]) -> None:
+        """See that a computed path from `self` leads to no output that gave way."""
+        lost = {each.attribute for each in self._sides.report.losses}
+        is_computed = not isinstance(names[1] if names[1:] else "", str)
+        if self._sides.choices.only_dev or (is_computed and f"{names[0]}.{names[-1]}" in lost):
+            raise OutOfReachError("the template refers to an output of its own that stays behind")
+
+    def _path(self, node: tree.Other, path: str) -> str:
+        """Write a path from the place's file, to the name that its file has in the project."""
+        reference = self._references(node.source).get(node.start)
+        if reference:
+            target = self._sides.template.follow(reference.target)
+            self._values.paths.add(reference.target)
+            path = self._sides.renamed.get(target) or path
+        return relative_path(path, self._place.site.expr.source.path)
+
+    def _references(self, source: Source) -> dict[int, Reference]:
+        return {each.start: each for each in self._sides.template.references(source.path)}
+
+    def _is_inside(self, expr: Expr) -> bool:
+        root = self._root
+        return expr.source is root.source and root.start <= expr.start < root.end
+
+    def _nested(self, expr: Expr, environment: Environment) -> Snippet:
+        """Write a part of the code that is being written, or of a `with` around it."""
+        if not self._is_inside(expr):
+            return self._values.at(Site(expr, environment))
+        return self._replacement(expr, environment) or self._edited(expr, environment)
+
+    def _edited(self, expr: Expr, environment: Environment) -> Snippet:
+        source, edits = expr.source, self._edits_below(expr, environment)
+        for start, reference in self._references(source).items():
+            if expr.start < start < expr.end and reference.text.startswith("/"):
+                self._values.paths.add(reference.target)
+                if new := self._sides.renamed.get(self._sides.template.follow(reference.target)):
+                    edits.append((start, start + len(reference.text), reference.leading_to(new)))
+        line = line_up_to(source, expr.start)
+        margin = line[: len(line) - len(line.lstrip())]
+        text = edited(source.text, expr.start, expr.end, edits)
+        return Snippet(
+            text, level_of(expr) >= Level.ARGUMENT, margin, expr.is_multiline and line == margin
+        )
+
+    def _edits_below(self, node: Expr, environment: Environment) -> list[Edit]:
+        outer, self._values.local = (
+            self._values.local,
+            self._values.local | {each.name for each in binders_of(node)},
+        )
+        edits = without_dead_comments(node)
+        children = children_of(node)
+        if type(node) is SetLit:
+            children = []
+            for statement in node.source.statements.get(node.start, ()):
+                if statement.inherits:
+                    edits += self._inherit(statement, environment, outer)
+                else:
+                    children += [
+                        x
+                        for x in (*statement.names, statement.bindings[0].value)
+                        if isinstance(x, Expr)
+                    ]
+        elif type(node) is tree.With:
+            opened, *children = children
+            edits.append((opened.start, opened.end, self._opening(opened, environment).text))
+        for child in children:
+            word = self._word(child, environment) if type(child) is tree.Splice else None
+            if word and (type(node) is tree.Str or is_identifier(word)):
+                edits.append((child.start, child.end, word))
+            elif code := self._replacement(child, environment):
+                edits.append(
+                    (
+                        child.start,
+                        child.end,
+                        code.text if isinstance(node, _LOOSE_PARENTS) else code.atom,
+                    )
+                )
+            else:
+                edits += self._edits_below(child, environment)
+        self._values.local = outer
+        return edits
+
+    def _word(self, splice: tree.Splice, environment: Environment) -> str | None:
+        """The text of an interpolated constant that has no other use, such as a version."""
+        variables = [each for each in variables_in(splice) if each.binder]
+        thunk = self._linker.meaning(variables[0], environment) if len(variables) == 1 else None
+        value = self._linker.evaluate(splice, environment) if thunk else None
+        if not (thunk and isinstance(value, str) and _PLAIN_WORD.fullmatch(value)):
+            return None
+        is_alone = has_one_use(self._linker.definition_of(thunk))
+        return value if is_alone and not is_system(value) else None
+
+    def _inherit(
+        self, statement: Statement, environment: Environment, outer: set[str]
+    ) -> list[Edit]:
+        """Write an `inherit` anew, if any of its names now comes from elsewhere."""
+        inner, by_base, lines = self._values.local, dict[str, list[str]](), []
+        for binding in statement.bindings:
+            name = attribute_name(str(binding.name))
+            self._values.local = outer if type(binding.value) is tree.Var else inner
+            code = self._nested(binding.value, environment)
+            if code.text == name or (code.is_atom and code.text.endswith(f".{name}")):
+                by_base.setdefault(
+                    code.text[: -len(name) - 1] if code.text != name else "", []
+                ).append(name)
+            else:
+                lines.append(f"{name} = {code.text};")
+        self._values.local = inner
+        first = statement.bindings[0].value if statement.bindings else None
+        was = first.base.text if type(first) is tree.Inherited else ""
+        if not lines and by_base.keys() <= {was}:
+            return []
+        inherits = [inherit(base, names) for base, names in by_base.items()]
+        before = line_up_to(self._root.source, statement.start)
+        gap = " " if before.strip() else "\n" + before
+        return [(statement.start, statement.end, gap.join([*inherits, *lines]))]
