@@ -23,6 +23,11 @@ class Address(NamedTuple):
     def is_nixpkgs(self) -> bool:
         return "nixpkgs" in self.repository and "lib" not in self.repository
 
+    @property
+    def is_only_the_library(self) -> bool:
+        """Whether it is the copy of nixpkgs' `lib`, which has no packages."""
+        return self.repository == "nixpkgs.lib"
+
 
 def declared_inputs(flake: Expr) -> Entries:
     """The entries of the flake's `inputs`."""

@@ -4,7 +4,12 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from resolvers.analysis.entries import entries_of
-from resolvers.analysis.inputs import arguments_of_outputs, declared_inputs, share_inputs
+from resolvers.analysis.inputs import (
+    address_of,
+    arguments_of_outputs,
+    declared_inputs,
+    share_inputs,
+)
 from resolvers.analysis.lookup import is_global, resolved
 from resolvers.analysis.origin import Origin, from_inputs, input_uses
 from resolvers.common.patterns import Path
@@ -41,21 +46,42 @@ def _fields(definition: Definition, context: Context) -> list[Binding]:
 
 def _merge_input(definitions: list[Definition], context: Context) -> Expr:
     if definitions[1:]:
+        _keep_packages(definitions, context)
         _choose_source(definitions, context)
         _keep_outputs(definitions, context)
         _keep_owners_pin(definitions, context)
     return merge_by_shape(definitions, context)
 
 
+def _source_of(definition: Definition, context: Context) -> list[Binding]:
+    return [each for each in _fields(definition, context) if each.name not in _BESIDE_THE_SOURCE]
+
+
+def _names_a_source(fields: Iterable[Binding]) -> bool:
+    return any(each.name in _NAME_A_SOURCE for each in fields)
+
+
+def _keep_packages(definitions: list[Definition], context: Context) -> None:
+    """Leave out an unmarked nixpkgs.lib where another layer has nixpkgs, which holds it too."""
+    if len(context.path) != 2:
+        return
+    naming = (each for each in definitions if _names_a_source(_fields(each, context)))
+    addresses = {each: address_of(each.source, context.path[-1]) for each in weakest_first(naming)}
+    whole = [each for each, address in addresses.items() if address.is_nixpkgs]
+    for each in (x for x, address in addresses.items() if whole and address.is_only_the_library):
+        source = _source_of(each, context)
+        if all(peek_priority(field, each) >= NORMAL_PRIORITY for field in source):
+            said = "has the source that {} gives it, since that of {} has no packages."
+            context.warn(Code.INPUT_REPLACED, said, whole[-1], each)
+            for field in source:
+                context.withdraw(field, each)
+
+
 def _choose_source(definitions: list[Definition], context: Context) -> None:
     """Leave out what is left of each weaker source, since a source is replaced as one."""
-    sources = {
-        each: source
-        for each in weakest_first(definitions)
-        if (source := [x for x in _fields(each, context) if x.name not in _BESIDE_THE_SOURCE])
-    }
+    sources = {x: source for x in weakest_first(definitions) if (source := _source_of(x, context))}
     priorities = {x: min(peek_priority(b, x) for b in source) for x, source in sources.items()}
-    naming = [x for x, source in sources.items() if any(b.name in _NAME_A_SOURCE for b in source)]
+    naming = [x for x, source in sources.items() if _names_a_source(source)]
     if not naming:
         return
     winner, order = min(reversed(naming), key=priorities.__getitem__), list(sources)

@@ -15,7 +15,6 @@ from resolvers.syntax.reader import read
 from resolvers.syntax.tree import Expr, Source
 
 FLAKE = "flake.nix"
-_ONLY_THE_LIBRARY = "nixpkgs.lib"
 # What a folder's path leads to, as the command finds it. None if there is no file there.
 Reader = Callable[[str], str | None]
 
@@ -144,6 +143,6 @@ class Folder:
             return "nixpkgs"
         names = [*inputs_of(flake), *sorted(arguments_of_outputs(flake.root))]
         found = (each for each in names if address_of(flake, each).is_nixpkgs)
-        if address_of(flake, "nixpkgs").repository == _ONLY_THE_LIBRARY:
+        if address_of(flake, "nixpkgs").is_only_the_library:
             return next(found, "nixpkgs-full")
         return "nixpkgs" if "nixpkgs" in names else next(found, "nixpkgs")

@@ -21,7 +21,7 @@ from resolvers.pipeline import check_count, merge_with
 from resolvers.project.choices import Choices, Report
 from resolvers.project.clashes import Clashes
 from resolvers.project.editing.grafting import (
-    OUT_OF_SIGHT,
+    HiddenOutputsError,
     graft,
     graft_shell,
     keep_entered_package,
@@ -139,13 +139,15 @@ class _Addition:
         self._project, self._template, self._choices = project, template.folder, choices
         self._paths = set(template.paths)
         self.taken, self.report = Taken(), Report()
-        self._why_whole, self._is_composed = "", False
+        self._why_whole: OutOfReachError | None = None
+        self._is_composed = False
         self.merged: dict[str, str] = {}  # each file that a merge has changed, and with which
 
     @property
     def is_hard_to_know_again(self) -> bool:
         """Whether a flake was joined in that linking could not find once others are added."""
-        return self._why_whole == OUT_OF_SIGHT and self._is_composed and FLAKE in self.merged
+        is_hidden = isinstance(self._why_whole, HiddenOutputsError)
+        return is_hidden and self._is_composed and FLAKE in self.merged
 
     def make(self) -> None:
         has_flake = FLAKE in self._paths
@@ -185,7 +187,7 @@ class _Addition:
     def _grafted(self) -> Sides | None:
         """Edit the flake's parts into the project. None if the files have to be merged whole."""
         project, template = self._project, self._template
-        before, reason = dict(project.changed), "both sides are in house style"
+        before, reason = dict(project.changed), OutOfReachError("both sides are in house style")
         clashes = Clashes(project, template, self._paths)
         clashes.rename(self._paths - {FLAKE}, lambda _: None)
         steps = self._steps()
@@ -201,9 +203,9 @@ class _Addition:
                 if not self._is_marked(path, FLAKE):
                     step(sides)
             except OutOfReachError as error:
-                reason = str(error)
+                reason = error
             except (ConflictError, OutOfStepsError, RecursionError):
-                reason = "the flakes cannot be taken apart"
+                reason = OutOfReachError("the flakes cannot be taken apart")
             else:
                 self.merged[path] = FLAKE
                 return sides

@@ -11,11 +11,12 @@ cannot be moved one by one, it stays whole in a `let`, and its attributes are ad
 from collections.abc import Sequence
 from dataclasses import replace
 
-from resolvers.analysis.lookup import callee, resolved
+from resolvers.analysis.lookup import resolved
 from resolvers.analysis.origin import origin_of
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.run import Run
+from resolvers.nixpkgs.builders import gives_a_compiler
 from resolvers.nixpkgs.fields import search_path
 from resolvers.shells.builders import Builder, head_of
 from resolvers.shells.shell import INPUT_LISTS, TOOL_LISTS, VENV, Shell, read_shell
@@ -32,8 +33,6 @@ from resolvers.syntax.tree import (
     last_name,
     unwrap_parens,
 )
-
-_HAVE_A_COMPILER = ("mkDerivation", "shellFor", "developPackage")
 
 
 def extended(base: Expr, added: Expr, base_wins: bool, run: Run) -> Expr:
@@ -228,7 +227,7 @@ class _Extension:
 
 def _has_a_compiler(shell: Expr) -> bool:
     if type(shell) is Apply:
-        return callee(shell) in _HAVE_A_COMPILER
+        return gives_a_compiler(origin_of(shell.function).path)
     return origin_of(shell).path[:1] == ("config",) and last_name(shell) == "devShell"
 
 

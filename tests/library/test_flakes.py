@@ -64,6 +64,17 @@ def test_an_inputs_source_is_replaced_as_one():
     assert merged_value(PATH, lower, higher)["inputs"]["a"] == wanted
 
 
+def test_nixpkgs_is_not_replaced_by_its_library_unless_a_mark_says_so():
+    whole = 'inputs.nixpkgs.url = "github:NixOS/nixpkgs";'
+    library = 'inputs.nixpkgs.url = "github:nix-community/nixpkgs.lib";'
+
+    def url(*texts):
+        return merged_value(PATH, *texts)["inputs"]["nixpkgs"]["url"]
+
+    assert url(whole, library) == url(library, whole) == "github:NixOS/nixpkgs"
+    assert url(whole, f"{library} # merge: force") == "github:nix-community/nixpkgs.lib"
+
+
 def test_a_forced_source_stays_whole():
     merged = merged_value(
         PATH, 'inputs.a.url = "pinned"; # merge: force', 'inputs.a.follows = "b";'

@@ -61,3 +61,19 @@ def test_a_stdenv_is_kept_in_stages_beside_an_old_spelling():
     old = written(UTILS, {"devShell": "pkgs.devshell.mkShell { packages = [ pkgs.jq ]; }"})
     staged = merge(PATH, with_shell(CLANG, "fold"), old)
     assert default_shell(staged, with_shell(shell("mkShell", "bun")))["stdenv"] == "clang"
+
+
+@pytest.mark.parametrize(
+    ("function", "wanted"),
+    [
+        ("pkgs.stdenvNoCC.mkDerivation", "gcc"),
+        ("(let stdenv = pkgs.stdenvNoCC; in stdenv.mkDerivation)", "gcc"),
+        ("(builtins.head [ pkgs.stdenvNoCC ]).mkDerivation", "gcc"),
+        ("pkgs.clangStdenv.mkDerivation", "clang"),
+    ],
+)
+def test_a_plain_shell_keeps_a_compiler_beside_any_derivation(function, wanted):
+    own = with_shell(f"{function} {{ buildInputs = [ pkgs.go ]; }}")
+    for texts in permutations([own, with_shell(shell("mkShell", "bun"))]):
+        made = default_shell(*texts)
+        assert (made["stdenv"], set(made["tools"])) == (wanted, {"go", "bun"})

@@ -125,6 +125,7 @@ let
         gcc = if given ? crossSystem then "cross gcc" else "gcc";
         mkShellNoCC = mkShellOn "none";
         clangStdenv = stdenvOf "clang";
+        stdenvNoCC = stdenvOf "none";
         callPackage = file: arguments:
           if builtins.pathExists file then load file (intersectAttrs (functionArgs (load file)) pkgs // arguments)
           else mkShellOn (if baseNameOf file == "clang.nix" then "clang" else "gcc") arguments;

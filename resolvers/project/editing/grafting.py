@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 from resolvers.analysis.evaluator import Closure, Thunk
 from resolvers.analysis.systems import is_system
@@ -26,7 +27,7 @@ from resolvers.project.editing.shells import (
     add_settings,
     add_shell,
     fits,
-    is_under_a_join,
+    is_joined_already,
     own_shell,
 )
 from resolvers.project.editing.sides import Sides
@@ -55,49 +56,66 @@ _SHELLS = ("devShells", "devShell")
 _NEW_NAMES = {new: old for old, new in OLD_NAMES.items()}
 _MOST_TRIES = 4
 _DEEPEST_BASE = 4  # steps through `inputsFrom`, which may lead in a circle
-OUT_OF_SIGHT = "the template has outputs that only its own modules or inputs show"
+
+
+class HiddenOutputsError(OutOfReachError):
+    """Linking cannot tell which outputs the template has."""
+
+
+class _Shell(NamedTuple):
+    """A shell of the template."""
+
+    name: str  # in the project
+    thunk: Thunk
+    their_name: str
 
 
 def graft(sides: Sides) -> None:
     """Make all edits. Raises `OutOfReachError` if one cannot be made where its thing lives."""
     outputs = sides.theirs.set_at(sides.theirs.own_outputs)
     if outputs is None or outputs.is_open:
-        raise OutOfReachError(OUT_OF_SIGHT)
+        raise HiddenOutputsError(
+            "the template has outputs that only its own modules or inputs show"
+        )
     if not any(_is_for_each_system(sides.theirs, each) for each in outputs.values()):
         raise OutOfReachError("the template has no style to leave behind")
     entered = _entered_package(sides)
     values = list(_values(sides, outputs))
     _choose_overlays(sides, values)
-    if _shells_to_add(sides) or not their_shells(sides):
+    shells = _shells_to_add(sides)
+    if shells or not their_shells(sides):
         _check_project(sides)
     for _, thunk in (*values, *their_shells(sides).items()):
         sides.fingerprints.of_thunk(sides.theirs, thunk)  # which finds the tools that it sets up
-    _add_outputs(sides, values, entered)
+    _add_outputs(sides, values, shells, entered)
     if helpers := repeated_helpers(sides):
         sides.start_over()
         _with_needs(sides, partial(share, sides, helpers))
-        _add_outputs(sides, values, entered)
+        _add_outputs(sides, values, shells, entered)
     add_flake_settings(sides)
 
 
 def _add_outputs(
-    sides: Sides, values: Sequence[tuple[Path, Thunk]], entered: Symbol | None
+    sides: Sides,
+    values: Sequence[tuple[Path, Thunk]],
+    shells: Sequence[_Shell],
+    entered: Symbol | None,
 ) -> None:
     for tool in TOOLS:
         _with_needs(sides, partial(merge_settings, sides, tool))
     for path, thunk in values:
         _with_needs(sides, partial(_add_value, sides, path, thunk))
-    for name, own_name, thunk in _shells_to_add(sides):
-        _with_needs(sides, partial(_add_shell, sides, own_name, thunk, name, entered))
+    for shell in shells:
+        _with_needs(sides, partial(_add_shell, sides, shell, entered))
 
 
-def _shells_to_add(sides: Sides) -> list[tuple[str, str, Thunk]]:
-    """List the template's shells, each after its name there and its name in the project."""
-    named = (
-        (name, (sides.choices.shell or name) if name == "default" else name, thunk)
+def _shells_to_add(sides: Sides) -> list[_Shell]:
+    """List the template's shells, less those that an earlier join has brought."""
+    shells = (
+        _Shell((sides.choices.shell or name) if name == "default" else name, thunk, name)
         for name, thunk in _bases_first(sides, their_shells(sides))
     )
-    return [(x, own, thunk) for x, own, thunk in named if not is_under_a_join(sides, own, thunk, x)]
+    return [each for each in shells if not is_joined_already(sides, *each)]
 
 
 def graft_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:
@@ -300,9 +318,8 @@ def _check_marks(thunk: Thunk) -> None:
         raise OutOfReachError("a mark decides between the outputs")
 
 
-def _add_shell(
-    sides: Sides, name: str, thunk: Thunk, their_name: str, entered: Symbol | None
-) -> None:
+def _add_shell(sides: Sides, shell: _Shell, entered: Symbol | None) -> None:
+    name, thunk, their_name = shell
     _check_marks(thunk)
     if own := own_shell(sides, name):
         _check_marks(own)

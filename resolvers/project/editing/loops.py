@@ -10,7 +10,6 @@ from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
-from resolvers.project.linking.models import fixed_systems_of
 from resolvers.project.linking.values import (
     LIB,
     NO_ENTRIES,
@@ -26,7 +25,7 @@ from resolvers.syntax.tree import Apply, Expr, Lambda, SetLit, name_text, strip_
 _FIRST_LOOP = "forAllSystems"
 
 
-class Loop(NamedTuple):
+class LoopText(NamedTuple):
     """The text of an output for each system, less its name and its value for one system."""
 
     holder: Site  # the set that has such outputs
@@ -38,7 +37,7 @@ class Loop(NamedTuple):
         return self.start + body + self.end
 
 
-def loop_to_copy(sides: Sides) -> Loop:
+def loop_to_copy(sides: Sides) -> LoopText:
     """Find an output to copy the style of. A flake that has none gets a function for that."""
     outputs = sides.own.set_at(sides.own.own_outputs) or NO_ENTRIES
     by_system = {name: sides.own.set_at(each) or NO_ENTRIES for name, each in outputs.items()}
@@ -50,17 +49,17 @@ def loop_to_copy(sides: Sides) -> Loop:
     holders = [each for each in outputs.sites if each.expr.source.path == FLAKE]
     # Such a function needs nixpkgs, and a template that spells its system out needs none.
     has_nixpkgs = any(each.has_input(each.nixpkgs) for each in (sides.project, sides.template))
-    if outputs.is_open or not holders or not has_nixpkgs or fixed_systems_of(sides.theirs):
+    if outputs.is_open or not holders or not has_nixpkgs or sides.their_fixed_systems:
         raise OutOfReachError("the project has no output for each system to go by")
     return _first_loop(sides, holders[-1])
 
 
-def _loop_of(sides: Sides, output: Entry, by_system: Attrs | None) -> Loop | None:
+def _loop_of(sides: Sides, output: Entry, by_system: Attrs | None) -> LoopText | None:
     if not (by_system and output.holder and output.expr):
         return None
     (body, *more), call = by_system.values(), strip_parens(output.expr)
     if type(call) is SetLit and type(body) is Entry and body.written and not more:
-        return Loop(output.holder, key=f".{name_text(body.written.name)}")
+        return LoopText(output.holder, key=f".{name_text(body.written.name)}")
     if type(call) is not Apply:
         return None
     for at, callback in reversed(list(enumerate(map(strip_parens, call.arguments)))):
@@ -69,7 +68,7 @@ def _loop_of(sides: Sides, output: Entry, by_system: Attrs | None) -> Loop | Non
             before = " ".join(each.text for each in (call.function, *call.arguments[:at]))
             after = "".join(f" {each.text}" for each in call.arguments[at + 1 :])
             head = _head_of(callback, is_argument_in_sight=type(passed) is Attrs)
-            return Loop(output.holder, f"{before} ({head}", f"){after}")
+            return LoopText(output.holder, f"{before} ({head}", f"){after}")
     return None
 
 
@@ -85,7 +84,7 @@ def _head_of(callback: Expr, is_argument_in_sight: bool) -> str:
     return head
 
 
-def _first_loop(sides: Sides, holder: Site) -> Loop:
+def _first_loop(sides: Sides, holder: Site) -> LoopText:
     """Loop with a `genAttrs` that the flake has given its systems, or else add such a binding."""
     place = Place(sides, holder)
     for name, thunk in place.visible.items():
@@ -93,7 +92,7 @@ def _first_loop(sides: Sides, holder: Site) -> Loop:
         is_a_loop = type(call) is Opaque and call.callee == "genAttrs"
         items = sides.own.items(call.arguments[0]) if type(call) is Opaque and is_a_loop else None
         if items and all(is_system(sides.own.text(each)) for each in items):
-            return Loop(holder, f"{name} (system: ", ")")
+            return LoopText(holder, f"{name} (system: ", ")")
 
     def write(transplant: Transplant) -> Snippet:
         words = (Symbol(LIB, ("genAttrs",)), Symbol(LIB, ("systems", "flakeExposed")))

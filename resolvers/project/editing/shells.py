@@ -63,24 +63,22 @@ def own_shell(sides: Sides, name: str) -> Thunk | None:
     return sides.own_output("devShells", SYSTEM, name) or old
 
 
-def is_under_a_join(sides: Sides, name: str, theirs: Thunk, their_name: str) -> bool:
-    """Whether the template's shell is in one that a later template has put out of sight."""
+def is_joined_already(sides: Sides, name: str, theirs: Thunk, their_name: str) -> bool:
+    """Whether the template's shell is in one that an earlier join has put out of sight."""
     linker, own = sides.own, own_shell(sides, name)
     shells = linker.set_at(sides.own_output("devShells", SYSTEM))
     joined = list(linker.shell_extensions)
     if own and own.expr is None and shells:  # several sets define it
         joined += filter(None, (linker.thunk_at(Thunk(*each), name) for each in shells.sites))
+    if own and any(each and each.takes is Takes.OVERRIDES for each in _own_branches(sides, name)):
+        joined.append(own)
     shell = linked_shell(sides.theirs, theirs, their_name) if joined else None
     return any(shows_all_of(sides, each, theirs, shell) for each in joined)
 
 
 def add_shell(sides: Sides, name: str, theirs: Thunk, their_name: str) -> None:
     """Join the template's shell with the project's of this name, which must be there."""
-    shell, own = linked_shell(sides.theirs, theirs, their_name), own_shell(sides, name)
-    # An earlier join may have put the template's tools under these overrides.
-    has_a_base = any(x and x.takes is Takes.OVERRIDES for x in _own_branches(sides, name))
-    if own and has_a_base and shows_all_of(sides, own, theirs, shell):
-        return
+    shell = linked_shell(sides.theirs, theirs, their_name)
     ways = _ways_to_add(sides, theirs, shell) if shell else ()
     if not any(_is_added(sides, name, each) for each in ways):
         _join_whole(sides, name, theirs, shell)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 from resolvers.analysis.evaluator import Thunk
@@ -15,7 +16,7 @@ from resolvers.project.editing.input_names import InputNames
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.fingerprints import Fingerprints
 from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.models import linked
+from resolvers.project.linking.models import fixed_systems_of, linked
 from resolvers.project.linking.values import (
     INPUTS,
     NO_ENTRIES,
@@ -121,6 +122,10 @@ class Sides:
 
     def their_output(self, *path: str) -> Thunk | None:
         return self.theirs.thunk_at(self.theirs.own_outputs, *path)
+
+    @cached_property
+    def their_fixed_systems(self) -> set[str]:
+        return fixed_systems_of(self.theirs)
 
     def are_alike(self, own: Thunk, theirs: Thunk) -> bool:
         number = self.fingerprints.of_thunk

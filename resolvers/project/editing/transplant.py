@@ -17,7 +17,6 @@ from resolvers.project.editing.places import OtherCallersError, Place, slug
 from resolvers.project.editing.rewriting import Rewrite
 from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE
-from resolvers.project.linking.models import fixed_systems_of
 from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import (
     PACKAGES,
@@ -137,7 +136,7 @@ class Transplant:
         if not is_for_a_system(value):
             return type(value) is Symbol
         # Beside a loop, a system that is spelt out is meant as it stands.
-        return self._has_a_system and bool(not is_fixed(value) or fixed_systems_of(self._linker))
+        return self._has_a_system and bool(not is_fixed(value) or self._sides.their_fixed_systems)
 
     def known(self, value: object) -> Snippet | None:
         """Write a value that means the same in any flake."""

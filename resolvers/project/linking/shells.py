@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from resolvers.analysis.evaluator import Closure, Environment, Thunk
 from resolvers.libraries.shell_library import ShellLibrary
+from resolvers.nixpkgs.builders import gives_a_compiler
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import settings_in
 from resolvers.project.linking.own_parts import own_part
@@ -21,10 +22,6 @@ _BUILDERS = {
     ("stdenv", "mkDerivation"): Builder.COMPILER,
     ("stdenvNoCC", "mkDerivation"): Builder.NO_COMPILER,
 }
-_WITH_A_COMPILER = (
-    *("buildGoModule", "buildPythonApplication", "buildPythonPackage", "buildRustPackage"),
-    *("mkDerivation", "shellFor"),
-)
 
 
 class Takes(Enum):
@@ -199,5 +196,5 @@ def _builder_called(call: Opaque) -> Builder | None:
     """Tell what a function of nixpkgs gives a shell, if that is known."""
     if type(call.function) is not Symbol or call.function.root != PACKAGES:
         return None
-    with_its_own = Builder.CHOSEN_STDENV if call.callee in _WITH_A_COMPILER else None
+    with_its_own = Builder.CHOSEN_STDENV if gives_a_compiler(call.function.path) else None
     return _BUILDERS.get(call.function.path[1:], with_its_own)

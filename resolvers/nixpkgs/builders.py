@@ -1,0 +1,16 @@
+"""Which of nixpkgs' functions give their derivation a C compiler."""
+
+from resolvers.common.patterns import Path
+
+_WITH_A_COMPILER = (
+    *("buildGoModule", "buildPythonApplication", "buildPythonPackage", "buildRustPackage"),
+    *("developPackage", "shellFor"),
+)
+
+
+def gives_a_compiler(function: Path) -> bool:
+    """Whether the function at this path, such as `stdenv.mkDerivation`, is known to give one."""
+    *owner, name = function or ("",)
+    if name == "mkDerivation":  # of a stdenv that is out of sight, nothing is known
+        return bool(owner) and owner[-1].lower().endswith("stdenv")
+    return name in _WITH_A_COMPILER
