@@ -4,6 +4,37 @@ from resolvers.engine.model.schema import Opaque, Schema
 from resolvers.libraries.shell_library import ShellLibrary, Variables
 from resolvers.nixpkgs.fields import IN_ORDER, SCRIPT, VARIABLES
 
+_OF_LANGUAGES = {
+    "deno": ("DENO_DIR", "DENO_INSTALL_ROOT"),
+    "dotnet": ("DOTNET_ROOT", "LD_LIBRARY_PATH"),
+    "go": ("GOPATH", "GOROOT", "GOTOOLCHAIN"),
+    "helm": ("HELM_PLUGINS",),
+    "java": ("JAVA_HOME",),
+    "php": ("PHPFPMDIR",),
+    "python": ("NIX_PYTHONPATH", "POETRY_VIRTUALENVS_", "PYTHONPATH", "UV_PROJECT_", "UV_PYTHON_"),
+    "ruby": ("BUNDLE_PATH", "GEM_HOME"),
+    "rust": ("CARGO_PROFILE_", "CARGO_UNSTABLE_", "RUSTDOCFLAGS", "RUSTFLAGS", "RUST_SRC_PATH"),
+    "swift": ("CC",),
+    "typst": ("TYPST_FONT_PATHS",),
+}
+# Most services name their variables after themselves.
+_OF_SERVICES = {
+    name: (name.upper(),)
+    for name in (
+        *("blackfire", "elasticsearch", "garage", "kafka", "minio", "mongodb", "mosquitto"),
+        *("mysql", "nats", "opensearch", "redis", "rustfs", "temporal", "varnish", "vault"),
+    )
+} | {
+    "cockroachdb": ("COCKROACH_",),
+    "couchdb": ("ERL_FLAGS",),
+    "influxdb": ("INFLUX_",),
+    "keycloak": ("KC_",),
+    "meilisearch": ("MEILI_",),
+    "postgres": ("PGDATA", "PGHOST", "PGPORT"),
+    "rabbitmq": ("ERL_EPMD_", "RABBITMQ_"),
+    "trafficserver": ("TS_RUNROOT",),
+}
+
 DEVENV = ShellLibrary(
     repositories=("devenv",),
     entry_points=(),
@@ -24,4 +55,12 @@ DEVENV = ShellLibrary(
     variables=Variables.APART,
     has_compiler=True,
     can_be_overridden=True,
+    own_variables={
+        **{("languages", name): starts for name, starts in _OF_LANGUAGES.items()},
+        **{("services", name): starts for name, starts in _OF_SERVICES.items()},
+        ("android",): ("ANDROID_", "DART_ROOT", "FLUTTER_ROOT", "GRADLE_OPTS"),
+        ("certificates",): ("CAROOT", "NODE_EXTRA_CA_CERTS"),
+        ("delta",): ("GIT_PAGER",),
+        ("difftastic",): ("GIT_EXTERNAL_DIFF",),
+    },
 )

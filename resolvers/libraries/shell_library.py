@@ -41,3 +41,5 @@ class ShellLibrary:
     needs_only_its_script: bool = False  # so a plain shell gets all of it through `inputsFrom`
     # Settings that it copies to another, so that only one of the two may be defined.
     synonyms: Mapping[str, Path] = field(default_factory=dict)
+    # For a setting, how the names start of the variables that it may set.
+    own_variables: Mapping[Path, tuple[str, ...]] = field(default_factory=dict)

@@ -6,6 +6,7 @@ from resolvers.nixpkgs.fields import COLLECTION, MAIN_STYLE
 from resolvers.request.diagnostics import Code
 from resolvers.syntax.tree import Style
 
+WRAPPER = ("config", "build", "wrapper")  # the `treefmt` command, with the settings built in
 _SETTINGS = Schema(
     main=True,
     opaque=Opaque.JOINS,
@@ -30,7 +31,7 @@ TREEFMT = Tool(
     arity=2,
     functions={
         "evalModule": (),
-        "mkWrapper": ("config", "build", "wrapper"),
+        "mkWrapper": WRAPPER,
         "mkConfigFile": ("config", "build", "configFile"),
     },
     own_setting=None,

@@ -42,6 +42,9 @@ class Report:
         self.warnings += other.warnings
         self.notes += other.notes
 
+    def warn(self, path: str, code: Code, message: str) -> None:
+        self.warnings.append((path, Diagnostic(code.value, code.severity, message, "", ())))
+
     def take(self, path: str, record: Record, ignored: Collection[Code] = ()) -> None:
         """Note what one merge has left out, and what it warns of."""
         for decision in decisions_of(record):

@@ -3,24 +3,7 @@
 import pytest
 
 from tests.support.flakes import ARM, X86
-from tests.support.projects import given_by
-
-PLAIN = "nixpkgs.legacyPackages.${system}"
-
-
-def flake_of(shell, more="", pkgs=PLAIN, inputs=()):
-    urls = "".join(f'inputs.{name}.url = "github:{where}";' for name, where in dict(inputs).items())
-    return f"""{{
-  inputs.nixpkgs.url = "github:NixOS/nixpkgs"; {urls}
-  outputs = {{ self, nixpkgs, ... }}@inputs:
-    let each = f: nixpkgs.lib.genAttrs [ "{X86}" "{ARM}" ] (system: f ({pkgs})); in
-    {{
-      devShells = each (pkgs: {{ default = {shell}; }});
-      {more}
-    }};
-}}
-"""
-
+from tests.support.projects import PLAIN, flake_of, given_by
 
 BUN = flake_of('pkgs.mkShell { packages = [ pkgs.bun ]; shellHook = "bun i"; }')
 FROM_AN_INPUT = flake_of(

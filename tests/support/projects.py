@@ -7,9 +7,25 @@ import shutil
 
 from tests.support.command import run
 from tests.support.fixtures import ROOT
+from tests.support.flakes import ARM, X86
 from tests.support.nix import evaluate
 
 FOLDERS = sorted((ROOT / "fixtures/projects").iterdir())
+PLAIN = "nixpkgs.legacyPackages.${system}"
+
+
+def flake_of(shell, more="", pkgs=PLAIN, inputs=()):
+    urls = "".join(f'inputs.{name}.url = "github:{where}";' for name, where in dict(inputs).items())
+    return f"""{{
+  inputs.nixpkgs.url = "github:NixOS/nixpkgs"; {urls}
+  outputs = {{ self, nixpkgs, ... }}@inputs:
+    let each = f: nixpkgs.lib.genAttrs [ "{X86}" "{ARM}" ] (system: f ({pkgs})); in
+    {{
+      devShells = each (pkgs: {{ default = {shell}; }});
+      {more}
+    }};
+}}
+"""
 
 
 def files_in(folder):

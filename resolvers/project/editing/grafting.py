@@ -35,8 +35,8 @@ from resolvers.project.editing.tables import repeated_helpers, share
 from resolvers.project.editing.tools import merge_settings, set_up
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.models import default_packages, settings_in
-from resolvers.project.linking.shells import LinkedShell, linked_shell
+from resolvers.project.linking.models import default_packages
+from resolvers.project.linking.shells import LinkedShell, linked_shell, shell_of_modules
 from resolvers.project.linking.values import (
     SELF,
     SYSTEM,
@@ -131,8 +131,7 @@ def graft_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:
     def find() -> LinkedShell | None:
         linker, file = sides.own, Thunk(value=File(path))
         if library:
-            settings = settings_in(linker, file)
-            return None if settings is None else LinkedShell(settings, None, library)
+            return shell_of_modules(linker, library, [file])
         value = linker.imported(File(path))
         value = linker.call(value, Thunk(value=Attrs({}))) if type(value) is Closure else value
         return linked_shell(linker, Thunk(value=value))

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
+from itertools import groupby, product
 
 from resolvers.analysis.evaluator import Thunk
 from resolvers.common.patterns import Path, dotted
+from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Schema
+from resolvers.libraries.treefmt import TREEFMT, WRAPPER
 from resolvers.nixpkgs.fields import IN_ORDER
 from resolvers.project.editing.code import Snippet, commented, entry, list_of, set_of
 from resolvers.project.editing.edit import Edit, make
@@ -22,6 +24,7 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant, has_to_be_passed
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.shells import LinkedShell, Takes, linked_shell
 from resolvers.project.linking.values import (
     BUILTINS,
@@ -34,6 +37,7 @@ from resolvers.project.linking.values import (
     Site,
     Symbol,
 )
+from resolvers.request.diagnostics import Code
 from resolvers.shells.builders import CRANES
 from resolvers.shells.shell import TOOL_LISTS, VENV, items_of
 from resolvers.shells.tools import warn_of_two_versions
@@ -67,8 +71,9 @@ def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[str, l
     """Sort what the project lacks of the template's lists, by the list that it goes into."""
     is_strict = _is_strict(sides.own, own)
     present = _Present(sides, is_strict)
-    for path in own.library.tools if own.library else [(each,) for each in LISTS]:
-        listed = sides.own.thunk_at(Thunk(value=own.settings), *path)
+    paths = own.library.tools if own.library else [(each,) for each in LISTS]
+    for module, path in product(own.modules, paths):
+        listed = sides.own.thunk_at(Thunk(value=module), *path)
         for part in parts_of(sides.own, listed) if listed else ():
             present.add(sides.own, path[-1], part)
     on_path = _list_on_path(own, is_strict)
@@ -131,13 +136,29 @@ class _Present:
 def needs_the_whole_shell(sides: Sides, own: LinkedShell, lists: Mapping[str, list[Part]]) -> bool:
     """Whether a tool of one side changes how one of the other, or a script, has to be written."""
     theirs = {_kind(sides.theirs, x) for each in lists.values() for x in each}
-    mine = {
-        _kind(sides.own, x)
-        for name in TOOL_LISTS
-        if name in own.settings
-        for x in parts_of(sides.own, own.settings[name])
-    }
+    mine = {_kind(sides.own, each) for each in _tools_of(sides, own)}
     return VENV in theirs | mine or bool(theirs & mine & _WITH_PACKAGES)
+
+
+def warn_of_a_bare_treefmt(sides: Sides, own: LinkedShell, lists: Mapping[str, list[Part]]) -> None:
+    """Warn if the project's `pkgs.treefmt` would hide the template's, which has its settings."""
+    new = (sides.theirs.evaluate(*x.site) for each in lists.values() for x in each)
+    if Symbol(TREEFMT.title, WRAPPER) not in new:
+        return
+    present = (sides.own.evaluate(*each.site) for each in _tools_of(sides, own))
+    if default_packages(sides.own).then("treefmt") in present:
+        template = excerpt(sides.template.name)
+        sides.report.warn(
+            own.settings.sites[0].expr.source.path,
+            Code.TWO_VERSIONS,
+            f"Your shell has `treefmt`, which hides the formatter of {template} "
+            "on `PATH`. Remove yours to have the command do what `nix fmt` does.",
+        )
+
+
+def _tools_of(sides: Sides, own: LinkedShell) -> list[Part]:
+    lists = (own.settings[name] for name in TOOL_LISTS if name in own.settings)
+    return [each for listed in lists for each in parts_of(sides.own, listed)]
 
 
 def _kind(linker: Linker, part: Part) -> str:

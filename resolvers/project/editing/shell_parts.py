@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.lookup import callee
+from resolvers.nixpkgs.fields import IN_ORDER, search_path
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
@@ -17,6 +18,7 @@ from resolvers.project.linking.values import (
     Site,
 )
 from resolvers.shells.builders import Builder
+from resolvers.shells.schemas import shell_calls
 from resolvers.shells.shell import TOOL_LISTS
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.strings import pieces
@@ -34,6 +36,8 @@ from resolvers.syntax.tree import (
 )
 from resolvers.syntax.walk import children_of
 
+SHELL_CALLS = shell_calls(IN_ORDER)
+SHELL_ARGUMENTS = SHELL_CALLS[0].arguments[0]
 _CONDITIONAL_LISTS = ("optional", "optionals")
 
 
@@ -118,7 +122,18 @@ def _text(sides: Sides, linker: Linker, thunk: Thunk, steps: int) -> str:
     return f"\0{sides.fingerprints.of_thunk(linker, thunk)}\0"
 
 
-def has_run(lines: Sequence[str], wanted: Sequence[str]) -> bool:
+def has_setting(sides: Sides, name: str, own: Thunk, theirs: Thunk) -> bool:
+    """Whether the project's value is the template's, or has all of it where values add up."""
+    separator = ":" if search_path(name) else "\n"
+    lines = (
+        lines_of_text(sides, sides.own, own, separator),
+        lines_of_text(sides, sides.theirs, theirs, separator),
+    )
+    adds_up = search_path(name) or name in SHELL_ARGUMENTS.fields
+    return sides.are_alike(own, theirs) or bool(adds_up and _has_run(*lines))
+
+
+def _has_run(lines: Sequence[str], wanted: Sequence[str]) -> bool:
     return "\n".join(["", *wanted, ""]) in "\n".join(["", *lines, ""]) or not wanted
 
 
@@ -155,11 +170,14 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
             name == "name"
             or is_variable
             or number(sides.theirs, thunk) in numbers
-            or any(has_run(x, lines) for x in texts)
+            or any(_has_run(x, lines) for x in texts)
         )
 
     spellings = [shell], with_bases_unfolded(sides.theirs, shell)
-    return any(all(is_there(*y) for x in each for y in x.settings.items()) for each in spellings)
+    return any(
+        all(is_there(*setting) for x in each for module in x.modules for setting in module.items())
+        for each in spellings
+    )
 
 
 def _has_a_compiler(linker: Linker, joined: Sequence[Thunk]) -> bool:

@@ -1,16 +1,15 @@
 """Adds a template's shell to the project's, in the file where that is written."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 from resolvers.analysis.evaluator import Thunk
 from resolvers.common.patterns import Path
 from resolvers.engine.model.schema import Schema
-from resolvers.libraries.shell_library import ShellLibrary, Variables
-from resolvers.nixpkgs.fields import IN_ORDER, OPTIONS, search_path
+from resolvers.nixpkgs.fields import search_path
 from resolvers.project.editing.code import Snippet, entry, notes_of, set_of
 from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.modules import disagree
 from resolvers.project.editing.shell_lists import (
     LISTS,
     Find,
@@ -19,12 +18,15 @@ from resolvers.project.editing.shell_lists import (
     list_code,
     needs_the_whole_shell,
     new_parts,
+    warn_of_a_bare_treefmt,
 )
+from resolvers.project.editing.shell_modules import add_to_module, fits_in_a_module
 from resolvers.project.editing.shell_parts import (
-    has_run,
+    SHELL_ARGUMENTS,
+    SHELL_CALLS,
+    has_setting,
     lines_of_text,
     shows_all_of,
-    variables_of,
 )
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant, has_to_be_passed
@@ -33,6 +35,7 @@ from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.shells import (
     LinkedShell,
     Takes,
+    as_one_module,
     branches_of,
     linked_shell,
     with_bases_unfolded,
@@ -47,14 +50,10 @@ from resolvers.project.linking.values import (
 from resolvers.request.diagnostics import Code
 from resolvers.shells.builders import CRANES, Builder
 from resolvers.shells.join import additive_shell
-from resolvers.shells.schemas import SHELL_MODULES, shell_calls
 from resolvers.shells.shell import TOOL_LISTS
-from resolvers.syntax.printer.quoting import quoted
 from resolvers.syntax.tree import Apply, Str
 
-_SHELL_CALLS = shell_calls(IN_ORDER)
-_WHOLE = additive_shell(Schema(calls=_SHELL_CALLS)).schema
-_ARGUMENTS = _SHELL_CALLS[0].arguments[0]
+_WHOLE = additive_shell(Schema(calls=SHELL_CALLS)).schema
 _PLAIN = (Builder.COMPILER, Builder.NO_COMPILER)
 
 
@@ -106,6 +105,9 @@ def _is_added(sides: Sides, name: str, shell: LinkedShell) -> bool:
 
 
 def _steps(sides: Sides, own: LinkedShell, shell: LinkedShell) -> list[LinkedShell]:
+    # The engine would join the two as they are, blind to what their files define.
+    if shell.library and disagree(sides, own.modules, shell.modules):
+        return [as_one_module(sides.theirs, shell)]
     unfolded = with_bases_unfolded(sides.theirs, shell)
     lacks_its_bases = unfolded[1:] and "inputsFrom" in new_parts(sides, own, shell)
     return unfolded if lacks_its_bases else [shell]
@@ -134,11 +136,12 @@ def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> No
     """Add the tools, variables and scripts that the project's shell lacks."""
     own = found_by(find)
     if own.library:
-        _add_to_module(sides, own, own.library, shell, path)
+        add_to_module(sides, find, own.library, shell, path)
         return
     _take_the_greater_builder(sides, own, shell)
     own = found_by(find)
     lists = new_parts(sides, own, shell)
+    warn_of_a_bare_treefmt(sides, own, lists)
     if not needs_the_whole_shell(sides, own, lists):
         for name in (each for each in TOOL_LISTS if each in lists):
             if rest := add_to_list(sides, find, name, lists.pop(name), path):
@@ -153,7 +156,7 @@ def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> No
     if lists or values:
         # `new_parts` has seen to the tools that `strictDeps` would take off `PATH`.
         settled = [Code.SHELL_MODE] * ("strictDeps" in own.settings)
-        make(sides, own.settings.sites[0], Edit(write, _ARGUMENTS, path, settled=settled))
+        make(sides, own.settings.sites[0], Edit(write, SHELL_ARGUMENTS, path, settled=settled))
 
 
 def _setting(transplant: Transplant, path: Path, value: Thunk) -> str:
@@ -213,11 +216,7 @@ def fits(sides: Sides, shell: LinkedShell, own: LinkedShell) -> bool:
     if shell.library:
         return shell.library is own.library and shell.call is None
     if own.library:
-        is_simple = all(
-            x.isupper() or x in (*TOOL_LISTS, "env", "name", "shellHook") for x in shell.settings
-        )
-        most = Builder.COMPILER if own.library.has_compiler else Builder.NO_COMPILER
-        return is_simple and shell.builder is not None and shell.builder <= most
+        return fits_in_a_module(sides, shell, own, own.library)
     lists = new_parts(sides, own, shell)
     if not all(map(own.can_set, (*lists, *(each[0] for each in _new_values(sides, own, shell))))):
         return False
@@ -268,7 +267,7 @@ def _new_values(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[Path
             or (name == "shellHook" and not lines_of_text(sides, sides.theirs, thunk))
         ):
             continue
-        if name in present and _has(sides, name, present[name], thunk):
+        if name in present and has_setting(sides, name, present[name], thunk):
             continue
         is_in_env = name not in shell.settings
         if name.isupper() and own_env is not None and type(thunk.expr) is Str:
@@ -278,58 +277,3 @@ def _new_values(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[Path
         )
         new[("env", name) if is_in_env else (name,)] = thunk
     return new
-
-
-def _has(sides: Sides, name: str, own: Thunk, theirs: Thunk) -> bool:
-    separator = ":" if search_path(name) else "\n"
-    lines = (
-        lines_of_text(sides, sides.own, own, separator),
-        lines_of_text(sides, sides.theirs, theirs, separator),
-    )
-    adds_up = search_path(name) or name in _ARGUMENTS.fields
-    return sides.are_alike(own, theirs) or bool(adds_up and has_run(*lines))
-
-
-def _add_to_module(
-    sides: Sides, own: LinkedShell, library: ShellLibrary, shell: LinkedShell, path: Path
-) -> None:
-    """Write the template's settings under the names that the library has for them."""
-    settings, schema = (
-        Thunk(value=own.settings),
-        SHELL_MODULES[library].body or SHELL_MODULES[library],
-    )
-    if shell.library:
-        values: dict[Path, Thunk] = {
-            (x,): y
-            for x, y in shell.settings.items()
-            if not (x in own.settings and sides.are_alike(own.settings[x], y))
-        }
-        parts, variables = [], {}
-    else:
-        parts = [x for each in new_parts(sides, own, shell).values() for x in each]
-        variables, values = variables_of(sides.theirs, shell.settings), {}
-        scripts = [x for each in library.scripts if (x := sides.own.thunk_at(settings, *each))]
-        script = shell.settings.get("shellHook")
-        if (
-            script
-            and lines_of_text(sides, sides.theirs, script)
-            and not any(_has(sides, "shellHook", x, script) for x in scripts)
-        ):
-            values[library.scripts[0]] = script
-
-    def write(transplant: Transplant) -> Snippet:
-        lines = [entry(library.tools[0], list_code(transplant, parts))] if parts else []
-        codes = {name: transplant.code(each) for name, each in variables.items()}
-        if codes and library.variables is Variables.PAIRS:
-            pairs = (
-                set_of([entry(["name"], Snippet(quoted([x], []))), entry(["value"], y)])
-                for x, y in codes.items()
-            )
-            lines.append(entry(["env"], Snippet(f"[ {' '.join(each.text for each in pairs)} ]")))
-        else:
-            lines += [entry(["env", name], code) for name, code in codes.items()]
-        return set_of(
-            [*lines, *(entry(x, transplant.code(y), notes_of(y)) for x, y in values.items())]
-        )
-
-    make(sides, own.settings.sites[0], Edit(write, replace(schema, dialect=OPTIONS), path))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 from resolvers.analysis.evaluator import Thunk
 from resolvers.common.patterns import Path
@@ -9,16 +10,23 @@ from resolvers.engine.model.schema import Schema
 from resolvers.libraries import TOOLS
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.tool import Tool
-from resolvers.libraries.treefmt import TREEFMT
+from resolvers.libraries.treefmt import TREEFMT, WRAPPER
 from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.modules import merge_where_defined
 from resolvers.project.editing.outputs import body_of, put_for_each_system
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.tables import bind_for_each_system
 from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.linking.linker import Linker, united
-from resolvers.project.linking.models import default_packages, settings_in
+from resolvers.project.linking.models import default_packages
+from resolvers.project.linking.settings import (
+    OPAQUE_MODULE,
+    ModuleSettings,
+    settings_in,
+    united_settings,
+)
 from resolvers.project.linking.values import (
     INPUTS,
     SELF,
@@ -36,22 +44,27 @@ from resolvers.tools.settings import AS_OPTION
 def merge_settings(sides: Sides, tool: Tool) -> None:
     """Merge the template's settings into the project's, if both set the tool up."""
     do_both = any(each.tool is tool for each in sides.theirs.tools) and sides.has_tool(tool)
-    theirs = _their_settings(sides, tool) if do_both else None
+    theirs = _their_settings(sides, tool, follows_imports=True) if do_both else None
     if not theirs:
         return
     schema = AS_OPTION[tool].body or AS_OPTION[tool]
+    whole = replace(schema, dialect=OPTIONS, main=False)
+    if sides.choices.prefers_template:
+        new = _new_among(sides, _own_settings(sides, tool), theirs)
+        wanted: dict[Path, Thunk] = {(name,): each for name, each in new.items()}
+        merge_where_defined(sides, partial(_own_modules, sides, tool), wanted, whole, ())
     rest = _new_among(sides, _own_settings(sides, tool), theirs)
     own = _own_settings(sides, tool)
     inner = sides.own.set_at(own.get(tool.entries))
     site = _literal_for(own, inner)
     if tool.entries in rest and inner and inner.sites and not _lies_in(inner.sites[-1], site):
-        wanted = sides.theirs.set_at(rest.pop(tool.entries)) or Attrs({})
+        listed = sides.theirs.set_at(rest.pop(tool.entries)) or Attrs({})
         entries = replace(schema.fields[tool.entries], dialect=OPTIONS)
-        make(sides, inner.sites[-1], Edit(_writing(wanted), entries, (tool.entries,)))
+        make(sides, inner.sites[-1], Edit(_writing(listed), entries, (tool.entries,)))
         own = _own_settings(sides, tool)
         site = _literal_for(own, None)
     if rest:
-        make(sides, site, Edit(_writing(rest), replace(schema, dialect=OPTIONS, main=False)))
+        make(sides, site, Edit(_writing(rest), whole))
 
 
 def set_up(sides: Sides, tool: Tool) -> None:
@@ -127,7 +140,7 @@ def _settings_code(
         )
     ):
         return transplant.code(uses[0].settings[0])
-    settings = _their_settings(sides, tool)
+    settings = _their_settings(sides, tool, follows_imports=False)
     lines = []
     for name, code in tool.call_defaults.items():
         if is_for_a_call and name not in settings:
@@ -143,12 +156,19 @@ def _settings_code(
     return set_of([*lines, *transplant.entries(settings)])
 
 
-def _their_settings(sides: Sides, tool: Tool) -> Attrs:
-    settings = _settings(sides.theirs, tool)
+def _their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
+    """With `follows_imports`, the settings of imported modules take the place of `imports`."""
+    modules: list[Attrs] = []
+    for found in _setups(sides.theirs, tool):
+        if follows_imports and found.shows_all_imports:
+            modules += found.unfolded
+        else:
+            modules.append(found.own)
+    settings = united_settings(sides.theirs, modules)
     if settings.is_open:
         raise OutOfReachError(f"the template computes the settings of {tool.title}")
     if tool is GIT_HOOKS and _needs_its_formatter_named(sides, settings):
-        wrapper = Symbol(TREEFMT.title, ("config", "build", "wrapper"))
+        wrapper = Symbol(TREEFMT.title, WRAPPER)
         hook = sides.theirs.modelled("{ hooks.treefmt.package = wrapper; }", wrapper=wrapper)
         settings = (
             sides.theirs.attributes(united(sides.theirs, [Thunk(value=settings), hook])) or settings
@@ -157,17 +177,18 @@ def _their_settings(sides: Sides, tool: Tool) -> Attrs:
 
 
 def _own_settings(sides: Sides, tool: Tool) -> Attrs:
-    sides.has_tool(tool)
-    return _settings(sides.own, tool)
+    return united_settings(sides.own, _own_modules(sides, tool))
 
 
-def _settings(linker: Linker, tool: Tool) -> Attrs:
+def _own_modules(sides: Sides, tool: Tool) -> list[Attrs]:
+    """List the project's modules, each after those that it imports."""
+    sides.has_tool(tool)  # which has linking find its calls
+    return [x for each in _setups(sides.own, tool) for x in (*each.imported, each.own)]
+
+
+def _setups(linker: Linker, tool: Tool) -> list[ModuleSettings]:
     modules = [x for each in linker.tools if each.tool is tool for x in each.settings]
-    found = [settings_in(linker, each) for each in modules]
-    sets = [Thunk(value=Attrs({}, is_open=True) if each is None else each) for each in found]
-    return linker.attributes(united(linker, sets) if sets else {}) or Attrs(
-        {}, is_open=None in found
-    )
+    return [settings_in(linker, each) or OPAQUE_MODULE for each in modules]
 
 
 def _new_among(sides: Sides, own: Attrs, theirs: Attrs, path: Path = ()) -> dict[str, Thunk]:

@@ -1,6 +1,6 @@
 """Links a flake whose outputs flake-parts makes of modules."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from resolvers.analysis.evaluator import Closure, Thunk
@@ -11,7 +11,12 @@ from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.libraries.tool import Tool
 from resolvers.project.linking.linker import Linker, united
-from resolvers.project.linking.modules import called_module, for_the_system
+from resolvers.project.linking.modules import (
+    called_module,
+    for_the_system,
+    settings_of,
+    with_imports,
+)
 from resolvers.project.linking.symbols import selected_from
 from resolvers.project.linking.values import (
     BUILTINS,
@@ -29,12 +34,11 @@ from resolvers.project.linking.values import (
     ToolUse,
     this_system,
 )
-from resolvers.syntax.tree import Chain, Other, strip_parens
+from resolvers.syntax.tree import Other
 from resolvers.syntax.walk import nodes_in
 
 _TOP_ARGUMENTS = ("inputs", "self", "lib")
 _PER_SYSTEM_ARGUMENTS = ("pkgs", "lib", "system", "config", "self'", "inputs'")
-_NOT_SETTINGS = {"imports", "options", "_file", "key"}
 _HOOKS_SHELL = """pkgs.mkShell {
   inherit (hooks) shellHook;
   packages = hooks.enabledPackages;
@@ -47,8 +51,8 @@ def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> o
     values = {"inputs": Symbol(INPUTS), "self": Symbol(SELF), "lib": Symbol(LIB)}
     passed = {name: Thunk(value=value) for name, value in values.items()} | dict(special)
     passed["flake-parts-lib"] = Thunk(value=replace(function, path=function.path[:-1]))
-    linker.modules = _modules(linker, module, Arguments(passed.get, _TOP_ARGUMENTS), set())
-    settings = [_settings(linker, each) for each in linker.modules]
+    linker.modules = _modules(linker, module, Arguments(passed.get, _TOP_ARGUMENTS))
+    settings = [settings_of(linker, each) for each in linker.modules]
     declared = [
         x for each in linker.modules if (x := linker.thunk_at(each.get("options"), "perSystem"))
     ]
@@ -83,30 +87,14 @@ def library_of_module(linker: Linker, module: Thunk) -> Tool | ShellLibrary | No
     return next((x for x in libraries if is_main and repository in x.repositories), None)
 
 
-def _modules(linker: Linker, module: Thunk, arguments: Arguments, seen: set[File]) -> list[Attrs]:
+def _modules(linker: Linker, module: Thunk, arguments: Arguments) -> list[Attrs]:
     """List a module and all that it imports. Any that cannot be read is noted as foreign."""
-    if type(file := linker.value(module)) is File:
-        if file in seen:
-            return []
-        seen.add(file)
-    own = called_module(linker, module, arguments)
-    if own is None:
-        linker.foreign_modules.append(module)
-        return [
-            y for x in _files_under(linker, module) for y in _modules(linker, x, arguments, seen)
-        ]
-    imports = _imports(linker, own["imports"]) if "imports" in own else []
-    return [own, *(x for each in imports for x in _modules(linker, each, arguments, seen))]
 
+    def instead(opaque: Thunk) -> Iterable[Thunk]:
+        linker.foreign_modules.append(opaque)
+        return _files_under(linker, opaque)
 
-def _imports(linker: Linker, listed: Thunk) -> list[Thunk]:
-    """List the modules of `imports`. A computed operand of `++` counts as one."""
-    if isinstance(items := linker.value(listed), list):
-        return items
-    expr = strip_parens(listed.expr) if listed.expr else None
-    if type(expr) is not Chain or expr.operator != "++":
-        return [listed]
-    return [x for each in expr.operands for x in _imports(linker, Thunk(each, listed.environment))]
+    return with_imports(linker, module, arguments, instead)
 
 
 def _files_under(linker: Linker, module: Thunk) -> list[Thunk]:
@@ -125,14 +113,6 @@ def _is_in_sight(linker: Linker, foreign: Thunk) -> bool:
     return bool(library_of_module(linker, foreign) or _files_under(linker, foreign))
 
 
-def _settings(linker: Linker, module: Attrs) -> Attrs:
-    """The settings of a module, in its long form or its short one."""
-    if "config" in module:
-        return linker.set_at(module["config"]) or Attrs({}, is_open=True)
-    entries = {name: each for name, each in module.items() if name not in _NOT_SETTINGS}
-    return Attrs(entries, module.sites, module.is_open)
-
-
 class _PerSystem:
     """All definitions of `perSystem`, and what the modules of the libraries make of them."""
 
@@ -140,12 +120,12 @@ class _PerSystem:
         self._linker = linker
         self._config = Thunk(compute=self._options)
         arguments = Arguments(self._argument, _PER_SYSTEM_ARGUMENTS)
-        modules = [x for each in definitions for x in _modules(linker, each, arguments, set())]
+        modules = [x for each in definitions for x in _modules(linker, each, arguments)]
         self._declarations = [each["options"] for each in modules if "options" in each]
         self._declared = {x for each in self._declarations for x in linker.set_at(each) or ()}
         extensions = (linker.thunk_at(each, "devShells") for each in self._declarations)
         linker.shell_extensions += filter(None, extensions)
-        self._bodies = [_settings(linker, each) for each in modules]
+        self._bodies = [settings_of(linker, each) for each in modules]
         linker.bodies += [
             x
             for x, y in zip(self._bodies, modules, strict=True)

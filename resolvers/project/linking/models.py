@@ -13,11 +13,10 @@ from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.blueprint import blueprint
 from resolvers.project.linking.flake_parts import mk_flake
 from resolvers.project.linking.linker import Linker, Model, united
-from resolvers.project.linking.modules import called_module, for_the_system
+from resolvers.project.linking.modules import for_the_system
 from resolvers.project.linking.symbols import selected_from
 from resolvers.project.linking.values import (
     INPUTS,
-    LIB,
     PACKAGES,
     Arguments,
     Attrs,
@@ -33,7 +32,6 @@ from resolvers.project.linking.values import (
 _PLAIN_SETTINGS = {"system", "localSystem", "overlays", "config"}
 # A scope, such as `python3Packages`, may have any other name in place of nixpkgs' own.
 _IN_EVERY_SCOPE = ("lib", "mkShell", "mkShellNoCC", "pkgs", "stdenv", "stdenvNoCC")
-_PASSED_TO_TOOLS = ("pkgs", "lib")
 
 
 def linked(folder: Folder) -> Linker:
@@ -56,16 +54,6 @@ def fixed_systems_of(linker: Linker) -> set[str]:
     outputs = (linker.set_at(linker.own_outputs) or Attrs({})).values()
     systems = [x for each in outputs for x in linker.set_at(each) or () if is_system(x)]
     return set(systems) if all(map(is_fixed, systems)) else set()
-
-
-def settings_in(linker: Linker, module: Thunk) -> Attrs | None:
-    """The settings of a tool's or a shell's module, which may be a set, a function or a path."""
-    values = {"pkgs": default_packages(linker), "lib": Symbol(LIB), "inputs": Symbol(INPUTS)}
-    passed = {name: Thunk(value=value) for name, value in values.items()}
-    attributes = called_module(linker, module, Arguments(passed.get, _PASSED_TO_TOOLS))
-    if attributes is not None and attributes.keys() == {"config"}:
-        return linker.set_at(attributes["config"])
-    return attributes
 
 
 def _import(linker: Linker, _: Symbol, target: Thunk) -> object:

@@ -1,8 +1,13 @@
 """What module systems and loops do with linked sets."""
 
+from collections.abc import Callable, Iterable
+
 from resolvers.analysis.evaluator import Closure, Thunk
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.values import LOOP, Arguments, Attrs, File
+from resolvers.syntax.tree import Chain, strip_parens
+
+_NOT_SETTINGS = {"imports", "options", "_file", "key"}
 
 
 def for_the_system(outputs: Attrs) -> Attrs:
@@ -23,3 +28,44 @@ def called_module(linker: Linker, module: Thunk, arguments: Arguments) -> Attrs 
         if (root := source.root if is_a_file else module.expr) and not root.is_built:
             linker.bare_modules[root] = arguments
     return linker.attributes(value)
+
+
+def settings_of(linker: Linker, module: Attrs) -> Attrs:
+    """The settings of a module, in its long form or its short one."""
+    if "config" in module:
+        inner = linker.set_at(module["config"])
+        return (
+            Attrs({}, is_open=True) if inner is None else Attrs(inner, inner.sites, inner.is_open)
+        )
+    entries = {name: each for name, each in module.items() if name not in _NOT_SETTINGS}
+    return Attrs(entries, module.sites, module.is_open)
+
+
+def with_imports(
+    linker: Linker, module: Thunk, arguments: Arguments, instead: Callable[[Thunk], Iterable[Thunk]]
+) -> list[Attrs]:
+    """List a module and all that it imports. `instead` gives those that stand for an opaque one."""
+    seen: set[File] = set()
+
+    def under(module: Thunk) -> list[Attrs]:
+        if type(file := linker.value(module)) is File:
+            if file in seen:
+                return []
+            seen.add(file)
+        own = called_module(linker, module, arguments)
+        if own is None:
+            return [x for each in instead(module) for x in under(each)]
+        imports = _imports(linker, own["imports"]) if "imports" in own else []
+        return [own, *(x for each in imports for x in under(each))]
+
+    return under(module)
+
+
+def _imports(linker: Linker, listed: Thunk) -> list[Thunk]:
+    """List the modules of `imports`. A computed operand of `++` counts as one."""
+    if isinstance(items := linker.value(listed), list):
+        return items
+    expr = strip_parens(listed.expr) if listed.expr else None
+    if type(expr) is not Chain or expr.operator != "++":
+        return [listed]
+    return [x for each in expr.operands for x in _imports(linker, Thunk(each, listed.environment))]

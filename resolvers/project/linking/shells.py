@@ -1,6 +1,6 @@
 """Finds the settings of a shell, whichever function makes it and in whichever file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -8,8 +8,8 @@ from resolvers.analysis.evaluator import Closure, Environment, Thunk
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.nixpkgs.builders import gives_a_compiler
 from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.models import settings_in
 from resolvers.project.linking.own_parts import own_part
+from resolvers.project.linking.settings import OPAQUE_MODULE, settings_in, united_settings
 from resolvers.project.linking.values import PACKAGES, Attrs, Opaque, Site, Symbol
 from resolvers.shells.builders import Builder, builder_of
 from resolvers.shells.shell import read_shell
@@ -41,6 +41,11 @@ class LinkedShell(NamedTuple):
     call: Site | None = None
     takes: Takes = Takes.SHELL
     can_set: Callable[[str], bool] = lambda _: True  # in the one site that `settings` have
+    other_modules: Sequence[Attrs] = ()  # of a library's shell, besides that of `settings`
+
+    @property
+    def modules(self) -> list[Attrs]:
+        return [self.settings, *self.other_modules]
 
     @property
     def has_compiler(self) -> bool:
@@ -72,11 +77,31 @@ def linked_shell(linker: Linker, thunk: Thunk, name: str = "") -> LinkedShell | 
         return linked_shell(linker, passed) if passed else None
     if name in linker.option_shells and not value.site.expr.source.path:
         library, module = linker.option_shells[name]
-        settings = settings_in(linker, module)
-        return None if settings is None else LinkedShell(settings, None, library)
+        return shell_of_modules(linker, library, [module], value)
     if value.callee == "mkDerivation" or _is_for_haskell(value):
         return _derivation(linker, value)
     return _overridden(linker, value, value.site) or _shell(linker, value, value.site)
+
+
+def shell_of_modules(
+    linker: Linker, library: ShellLibrary, modules: Sequence[Thunk], call: Opaque | None = None
+) -> LinkedShell | None:
+    """Read a library's shell. Its `settings` are those of the last module."""
+    given = linker.thunk_at(call.arguments[-1], PACKAGES) if call and library.modules_at else None
+    packages = linker.value(given)
+    packages = packages if type(packages) is Symbol and packages.root == PACKAGES else None
+    *others, last = [settings_in(linker, each, packages) for each in modules] or [None]
+    if last is None:
+        return None
+    rest = [x for each in others for x in (each or OPAQUE_MODULE).unfolded]
+    return LinkedShell(last.own, None, library, other_modules=[*last.unfolded[:-1], *rest])
+
+
+def as_one_module(linker: Linker, shell: LinkedShell) -> LinkedShell:
+    """Unite the modules of a library's shell, so that none is left in a file."""
+    settings = united_settings(linker, shell.modules)
+    settings.pop("imports", None)
+    return LinkedShell(settings, None, shell.library)
 
 
 def with_bases_unfolded(linker: Linker, shell: LinkedShell) -> list[LinkedShell]:
@@ -109,14 +134,13 @@ def filled_settings(linker: Linker, call: Apply, environment: Environment) -> At
 def _shell(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
     shell, given = read_shell(site.expr), call.arguments[-1]
     builder = _builder_called(call) or shell.builder
-    if shell.library and shell.library.modules_at:
-        modules = linker.value(linker.thunk_at(given, shell.library.modules_at))
-        if not isinstance(modules, list) or not modules:
-            return None
-        given = modules[-1]
-    if shell.library:
-        settings = settings_in(linker, given)
-        return None if settings is None else LinkedShell(settings, builder, shell.library, site)
+    if library := shell.library:
+        at = library.modules_at
+        modules = linker.value(linker.thunk_at(given, at)) if at else [given]
+        found = shell_of_modules(
+            linker, library, modules if isinstance(modules, list) else [], call
+        )
+        return found and found._replace(builder=builder, call=site)
     own = own_part(linker, given) if builder else None
     return own and LinkedShell(own.entries, builder, None, site, can_set=own.can_set)
 

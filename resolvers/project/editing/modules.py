@@ -1,0 +1,72 @@
+"""Merges a setting into the module that defines it, where the project has several modules.
+
+A module system rejects two different values for one option, even in different modules.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import product
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.common.patterns import Path
+from resolvers.engine.model.schema import Schema
+from resolvers.project.editing.code import Snippet, entry, notes_of, set_of
+from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.transplant import Transplant
+from resolvers.project.linking.values import Attrs, OutOfReachError
+
+Settings = Mapping[Path, Thunk]
+
+
+def merge_where_defined(
+    sides: Sides,
+    find: Callable[[], Sequence[Attrs]],
+    settings: Settings,
+    schema: Schema,
+    path: Path,
+) -> Settings:
+    """Merge each setting that one of the modules has too, and return the others.
+
+    `find` lists the project's modules anew, since each edit gives new trees.
+    """
+    count = len(find())
+    for at in range(count if count > 1 else 0):
+        module = find()[at]
+        parts = [x for each in settings.items() for x in _parts(sides, module, *each)]
+        if contested := {name: thunk for name, thunk, rival in parts if rival}:
+            if not module.sites:
+                raise OutOfReachError("a module of the project is not in sight")
+            make(sides, module.sites[0], Edit(partial(_code, contested), schema, path))
+            settings = {name: thunk for name, thunk, rival in parts if not rival}
+    return settings
+
+
+def disagree(sides: Sides, own: Sequence[Attrs], theirs: Sequence[Attrs]) -> bool:
+    """Whether a module of the project and one of the template give a setting different values."""
+    settings = [((name,), thunk) for each in theirs for name, thunk in each.items()]
+    return any(
+        rival and not sides.are_alike(rival, thunk)
+        for module, setting in product(own, settings)
+        for _, thunk, rival in _parts(sides, module, *setting)
+    )
+
+
+def entries_for(settings: Settings, transplant: Transplant) -> list[str]:
+    return [entry(path, transplant.code(each), notes_of(each)) for path, each in settings.items()]
+
+
+def _code(settings: Settings, transplant: Transplant) -> Snippet:
+    return set_of(entries_for(settings, transplant))
+
+
+def _parts(
+    sides: Sides, module: Attrs, path: Path, thunk: Thunk
+) -> Iterator[tuple[Path, Thunk, Thunk | None]]:
+    """Take a setting apart as far as the module has it, each part with its rival there, if any."""
+    own, inner = sides.own.thunk_at(Thunk(value=module), *path), sides.theirs.set_at(thunk)
+    if own and inner and not inner.is_open:
+        for name, each in inner.items():
+            yield from _parts(sides, module, (*path, name), each)
+    else:  # lists add up across modules
+        yield path, thunk, None if isinstance(sides.theirs.value(thunk), list) else own

@@ -1,0 +1,97 @@
+"""Adds a template's shell to one that a library, such as devenv, makes of modules."""
+
+from dataclasses import replace
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.common.patterns import Path
+from resolvers.libraries.shell_library import ShellLibrary, Variables
+from resolvers.nixpkgs.fields import OPTIONS
+from resolvers.project.editing.code import Snippet, entry, set_of
+from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.modules import Settings, entries_for, merge_where_defined
+from resolvers.project.editing.shell_lists import Find, found_by, list_code, new_parts
+from resolvers.project.editing.shell_parts import has_setting, lines_of_text, variables_of
+from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.transplant import Transplant
+from resolvers.project.linking.shells import LinkedShell
+from resolvers.shells.builders import Builder
+from resolvers.shells.schemas import SHELL_MODULES
+from resolvers.shells.shell import TOOL_LISTS
+from resolvers.syntax.printer.quoting import quoted
+
+_PLAIN_SETTINGS = (*TOOL_LISTS, "env", "name", "shellHook")
+
+
+def fits_in_a_module(
+    sides: Sides, shell: LinkedShell, own: LinkedShell, library: ShellLibrary
+) -> bool:
+    """Whether each setting of the template's plain shell can go into the project's modules."""
+    most = Builder.COMPILER if library.has_compiler else Builder.NO_COMPILER
+    if shell.builder is None or shell.builder > most:
+        return False
+    if not all(name.isupper() or name in _PLAIN_SETTINGS for name in shell.settings):
+        return False
+    variables = variables_of(sides.theirs, shell.settings)
+    if library.variables is Variables.PAIRS:  # of which the last wins, whoever has written it
+        return not (variables and any("env" in each for each in own.other_modules))
+    return not any(
+        name.startswith(starts)
+        for setting, starts in library.own_variables.items()
+        if _definitions(sides, own, setting)
+        for name in variables
+    )
+
+
+def add_to_module(
+    sides: Sides, find: Find, library: ShellLibrary, shell: LinkedShell, path: Path
+) -> None:
+    """Write the template's settings under the names that the library has for them."""
+    schema = replace(SHELL_MODULES[library].body or SHELL_MODULES[library], dialect=OPTIONS)
+    settings = _new_settings(sides, found_by(find), library, shell)
+    settings = merge_where_defined(sides, lambda: found_by(find).modules, settings, schema, path)
+    own = found_by(find)
+    lists = {} if shell.library else new_parts(sides, own, shell)
+    parts = [x for each in lists.values() for x in each]
+    has_pairs = library.variables is Variables.PAIRS and not shell.library
+    pairs = variables_of(sides.theirs, shell.settings) if has_pairs else {}
+
+    def write(transplant: Transplant) -> Snippet:
+        lines = [entry(library.tools[0], list_code(transplant, parts))] if parts else []
+        if pairs:
+            listed = " ".join(_pair(transplant, *each) for each in pairs.items())
+            lines.append(entry(["env"], Snippet(f"[ {listed} ]")))
+        return set_of([*lines, *entries_for(settings, transplant)])
+
+    make(sides, own.settings.sites[0], Edit(write, schema, path))
+
+
+def _new_settings(
+    sides: Sides, own: LinkedShell, library: ShellLibrary, shell: LinkedShell
+) -> Settings:
+    """Find what the project lacks, apart from a plain shell's tools and its variables as pairs."""
+    if shell.library:
+        return {
+            (name,): thunk
+            for name, thunk in shell.settings.items()
+            if not any(sides.are_alike(each, thunk) for each in _definitions(sides, own, (name,)))
+        }
+    new: dict[Path, Thunk] = {}
+    if library.variables is not Variables.PAIRS:
+        new |= {("env", x): each for x, each in variables_of(sides.theirs, shell.settings).items()}
+    script = shell.settings.get("shellHook")
+    if script and lines_of_text(sides, sides.theirs, script):
+        scripts = (x for each in library.scripts for x in _definitions(sides, own, each))
+        if not any(has_setting(sides, "shellHook", each, script) for each in scripts):
+            new[library.scripts[0]] = script
+    return new
+
+
+def _definitions(sides: Sides, own: LinkedShell, path: Path) -> list[Thunk]:
+    """List what each of the project's modules gives a setting."""
+    found = (sides.own.thunk_at(Thunk(value=each), *path) for each in own.modules)
+    return [each for each in found if each]
+
+
+def _pair(transplant: Transplant, name: str, value: Thunk) -> str:
+    written = Snippet(quoted([name], []))
+    return set_of([entry(["name"], written), entry(["value"], transplant.code(value))]).text

@@ -1,0 +1,66 @@
+"""Reads the module that a tool or a shell is set up with, and the modules that it imports."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.project.linking.linker import Linker, united
+from resolvers.project.linking.models import default_packages
+from resolvers.project.linking.modules import settings_of, with_imports
+from resolvers.project.linking.values import INPUTS, LIB, Arguments, Attrs, Symbol
+
+_ALWAYS_PASSED = ("pkgs", "lib")
+
+
+class ModuleSettings(NamedTuple):
+    """The settings of a module, and those of each module in sight that it imports."""
+
+    own: Attrs  # with its `imports`
+    imported: list[Attrs]
+    shows_all_imports: bool
+
+    @property
+    def unfolded(self) -> list[Attrs]:
+        """All of them with no `imports`, its own last. An open set stands for any opaque ones."""
+        own = {name: each for name, each in self.own.items() if name != "imports"}
+        opaque = [] if self.shows_all_imports else [Attrs({}, is_open=True)]
+        return [*opaque, *self.imported, Attrs(own, self.own.sites, self.own.is_open)]
+
+
+OPAQUE_MODULE = ModuleSettings(Attrs({}, is_open=True), [], False)
+
+
+def settings_in(
+    linker: Linker, module: Thunk, packages: Symbol | None = None
+) -> ModuleSettings | None:
+    """Read a module, which may be a set, a function or a path. None if it is opaque.
+
+    `packages` is the package set that it is passed, if that is not plain nixpkgs.
+    """
+    values = {
+        "pkgs": packages or default_packages(linker),
+        "lib": Symbol(LIB),
+        "inputs": Symbol(INPUTS),
+    }
+    passed = {name: Thunk(value=value) for name, value in values.items()}
+    opaque: list[Thunk] = []
+
+    def note(each: Thunk) -> list[Thunk]:
+        opaque.append(each)
+        return []
+
+    modules = with_imports(linker, module, Arguments(passed.get, _ALWAYS_PASSED), note)
+    if not modules:
+        return None
+    own, *imported = (settings_of(linker, each) for each in modules)
+    if listed := modules[0].get("imports"):
+        own = Attrs({"imports": listed, **own}, own.sites, own.is_open)
+    # Settings cannot be moved away from the options that they are for.
+    own.is_open |= any("options" in each for each in modules)
+    return ModuleSettings(own, imported, not opaque)
+
+
+def united_settings(linker: Linker, modules: Sequence[Attrs]) -> Attrs:
+    sets = [Thunk(value=each) for each in modules]
+    found = linker.attributes(united(linker, sets)) if sets else None
+    return Attrs({}) if found is None else found
