@@ -53,27 +53,16 @@ def test_a_variable_that_a_language_of_devenv_sets_stays_out_of_env(shop, name, 
     assert (f'{name} = base.drvAttrs.{name} or "x"' in text) != is_in_the_module
 
 
-def treefmt(width, program, is_imported, tools=""):
-    settings = f"{{ programs.shfmt = {{ enable = true; indent_size = {width}; }}; programs.{program}.enable = true; }}"
-    module = f"{{ imports = [ ./{program}.nix ]; }}" if is_imported else settings
-    more = f"formatter = each (pkgs: inputs.treefmt.lib.mkWrapper pkgs {module});"
-    shell = f"pkgs.mkShell {{ packages = [ {tools} ]; }}"
-    flake = flake_of(shell, more, inputs={"treefmt": "numtide/treefmt-nix"})
-    return {"flake.nix": flake} | ({f"{program}.nix": settings} if is_imported else {})
+def test_the_project_wins_a_variable_under_a_condition(shop):
+    shop.write(project=devenv('{ env = nixpkgs.lib.mkIf true { MODE = "own"; }; }'))
+    shop.add_twice(web={"flake.nix": PLAIN})
+    assert 'MODE = base.drvAttrs.MODE or "theirs"' in shop.files()["flake.nix"]
 
 
-@pytest.mark.parametrize("imported", [(True, False), (False, True), (True, True)])
-@pytest.mark.parametrize(("prefer", "width"), [("project", 4), ("template", 2)])
-def test_a_setting_of_treefmt_is_settled_across_imports(shop, imported, prefer, width):
-    shop.write(project=treefmt(4, "nixfmt", imported[0]), web=treefmt(2, "ruff", imported[1]))
-    shop.add("../web", "--prefer", prefer)
-    text = "".join(shop.files().values())
-    assert text.count("indent_size") == text.count(f"indent_size = {width}") == 1
-    assert given_by(shop.project)["formatter"][X86] == "treefmt nixfmt ruff shfmt"
-
-
-@pytest.mark.parametrize(("own", "is_hidden"), [("pkgs.treefmt", True), ("pkgs.go", False)])
-def test_a_bare_treefmt_that_hides_the_formatter_is_warned_of(shop, own, is_hidden):
-    shop.write(project={"flake.nix": flake_of(f"pkgs.mkShell {{ packages = [ {own} ]; }}")})
-    said = shop.add_twice(web=treefmt(2, "ruff", False, "self.formatter.${pkgs.system}"))
-    assert ("hides the formatter of web" in said) == is_hidden
+def test_the_project_wins_a_variable_of_devshell(shop):
+    own = 'inputs.numtide.legacyPackages.${pkgs.system}.mkShell { env = [ { name = "MODE"; value = "own"; } ]; }'
+    shop.write(project={"flake.nix": flake_of(own, inputs={"numtide": "numtide/devshell"})})
+    theirs = flake_of('pkgs.mkShellNoCC { MODE = "theirs"; PORT = "1"; }')
+    assert 'env.MODE = "theirs"' in shop.add_twice(web={"flake.nix": theirs})
+    script = given_by(shop.project)["devShells"][X86]["default"]["script"]
+    assert script == ["export MODE=own", "export PORT=1"]

@@ -330,3 +330,33 @@ def test_a_template_is_known_again_under_the_overrides_of_a_later_one(shop):
     shop.add_twice(other={"flake.nix": flake_of("builtins.head [ (pkgs.mkShell { }) ]")})
     assert "overrideAttrs" in shop.files()["flake.nix"]
     assert "Nothing to add" in shop.add("../web").out
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        '{ env = { A = "a"; } // (nixpkgs.lib.optionalAttrs true { MODE = "own"; PYTHONPATH = "/own"; }); }',
+        "{ env = import ./env.nix; }",
+        "{ env = builtins.head [ (import ./env.nix) ]; }",
+        '(nixpkgs.lib.recursiveUpdate { env = import ./env.nix; } { env.A = "a"; })',
+    ],
+)
+def test_the_project_keeps_the_variables_of_a_computed_env(shop, settings):
+    own = {"env.nix": '{ MODE = "own"; PYTHONPATH = "/own"; }'}
+    shop.write(project=own | {"flake.nix": flake_of(f"pkgs.mkShell {settings}")})
+    theirs = 'pkgs.mkShell { env = { MODE = "theirs"; PYTHONPATH = "/theirs"; }; }'
+    shop.add_twice(web={"flake.nix": flake_of(theirs)})
+    variables = given_by(shop.project)["devShells"][X86]["default"]["variables"]
+    assert (variables["MODE"], variables["PYTHONPATH"]) == ("own", "/own:/theirs")
+
+
+def test_a_package_that_only_a_variable_names_is_still_added_as_a_tool(shop):
+    own = '(pkgs.mkShell { }).overrideAttrs (_: { RUNTIME = "${pkgs.bun}"; })'
+    shop.write(project={"flake.nix": flake_of(own)})
+    shop.add_twice(web={"flake.nix": flake_of("pkgs.mkShellNoCC { packages = [ pkgs.bun ]; }")})
+    assert given_by(shop.project)["devShells"][X86]["default"]["tools"] == ["bun"]
+
+
+def test_tools_go_into_the_operand_that_has_the_shells_own(shop):
+    own = 'let common = { packages = [ pkgs.go ]; }; in pkgs.mkShell (common // { name = "x"; })'
+    assert added(shop, flake_of(own))["tools"] == ["go", "bun"]

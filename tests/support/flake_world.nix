@@ -14,11 +14,13 @@ let
   lib = {
     inherit genAttrs mapAttrs mkOverride;
     mkDefault = mkOverride 1000;
+    mkMerge = contents: { inherit contents; };
     mkOption = given: given;
     optionals = condition: list: if condition then list else [ ];
     getName = package: package.pname;
     nixosSystem = given: given // { _type = "configuration"; };
     systems.flakeExposed = defaultSystems;
+    recursiveUpdate = one: other: one // mapAttrs (name: x: if isAttrs x && one ? ${name} then lib.recursiveUpdate one.${name} x else x) other;
     optionalAttrs = condition: set: if condition then set else { };
     platforms.unix = defaultSystems ++ [ "i686-openbsd" ];
   };
@@ -69,8 +71,9 @@ let
     let set = settings arguments module; in
     [ (removeAttrs set [ "imports" ]) ] ++ concatMap (modulesIn arguments) set.imports or [ ];
   # As the module system: the best priority wins, sets and lists add up, and anything else is defined once.
-  merged = name: definitions:
+  merged = name: given:
     let
+      definitions = concatMap (x: x.contents or [ x ]) given;
       best = foldl' (a: x: if x.priority or 100 < a then x.priority or 100 else a) 9999 definitions;
       values = map (x: x.content or x) (filter (x: x.priority or 100 == best) definitions);
       first = builtins.head values;

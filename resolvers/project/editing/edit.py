@@ -26,6 +26,7 @@ from resolvers.output import selfcheck
 from resolvers.output.keep import edit_file
 from resolvers.output.names.renaming import avoid_capture
 from resolvers.project.editing.code import UNARRANGED, Snippet, entry, inherited, set_of
+from resolvers.project.editing.joins import Join
 from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.surroundings import Parameter
@@ -44,7 +45,6 @@ from resolvers.syntax.scope import is_identifier
 from resolvers.syntax.tree import (
     Binder,
     Binding,
-    Chain,
     Expr,
     Formal,
     Lambda,
@@ -69,7 +69,7 @@ class Edit(NamedTuple):
     schema: Schema | None = None  # how the code merges with what is there; None replaces that
     path: Path = ()  # of the site, in messages
     is_for_a_system: bool = True
-    appends: bool = False  # the code is a list that follows what is there, after `++`
+    join: Join | None = None  # with no `schema`, puts the code beside what is there
     binds: str | None = None  # the code becomes a `let` binding of this name, and the site stays
     settled: Sequence[Code] = ()  # the engine's warnings that do not hold for this code
 
@@ -177,9 +177,8 @@ def _merge(place: Place, code: Snippet, edit: Edit) -> set[str]:
         )
         run.record.raise_problems()
         value = with_joiners(value, run)
-    if edit.appends:
-        own = node.operands if type(node) is Chain and node.operator == "++" else [node]
-        value = build.chain("++", [*own, value], like=node if own[1:] else None)
+    if edit.join:
+        value = edit.join(node, value)
     if not edit.binds:
         edits.replace(node, value)
     helpers = needed_by([value], helpers)

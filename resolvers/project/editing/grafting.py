@@ -7,7 +7,6 @@ from typing import NamedTuple
 from resolvers.analysis.evaluator import Closure, Thunk
 from resolvers.analysis.systems import is_system
 from resolvers.common.patterns import Path, dotted
-from resolvers.engine.definitions.properties import peek_priority
 from resolvers.engine.model.definition import NORMAL_PRIORITY, text_of
 from resolvers.libraries import TOOLS
 from resolvers.libraries.flake_parts import PER_SYSTEM
@@ -32,7 +31,8 @@ from resolvers.project.editing.shells import (
 )
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.tables import repeated_helpers, share
-from resolvers.project.editing.tools import merge_settings, set_up
+from resolvers.project.editing.tool_settings import merge_settings
+from resolvers.project.editing.tools import set_up
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
@@ -41,12 +41,12 @@ from resolvers.project.linking.values import (
     SELF,
     SYSTEM,
     Attrs,
-    Entry,
     File,
     Opaque,
     OutOfReachError,
     Site,
     Symbol,
+    priority_of,
 )
 from resolvers.syntax.tree import Expr
 
@@ -313,7 +313,7 @@ def _definition(sides: Sides, thunk: Thunk) -> Expr | None:
 def _check_marks(thunk: Thunk) -> None:
     # An earlier merge writes the last two, which rank a value against a file's and nothing else.
     plain = NORMAL_PRIORITY, OVER_A_FILE, UNDER_A_FILE
-    if type(thunk) is Entry and thunk.written and peek_priority(thunk.written) not in plain:
+    if priority_of(thunk) not in plain:
         raise OutOfReachError("a mark decides between the outputs")
 
 

@@ -14,6 +14,7 @@ from resolvers.libraries.treefmt import TREEFMT, WRAPPER
 from resolvers.nixpkgs.fields import IN_ORDER
 from resolvers.project.editing.code import Snippet, commented, entry, list_of, set_of
 from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.joins import appended
 from resolvers.project.editing.places import Place
 from resolvers.project.editing.shell_parts import (
     Part,
@@ -202,7 +203,7 @@ def add_to_list(sides: Sides, find: Find, name: str, parts: list[Part], path: Pa
     if not parts or type(own) is not Entry or own.written is None or own.written.inherits:
         return parts
     site = sides.own.inside(Site(own.written.value, own.environment))
-    make(sides, site, Edit(lambda x: list_code(x, parts, name), appends=True))
+    make(sides, site, Edit(lambda x: list_code(x, parts, name), join=appended))
     return []
 
 

@@ -10,7 +10,12 @@ from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.modules import Settings, entries_for, merge_where_defined
 from resolvers.project.editing.shell_lists import Find, found_by, list_code, new_parts
-from resolvers.project.editing.shell_parts import has_setting, lines_of_text, variables_of
+from resolvers.project.editing.shell_parts import (
+    has_setting,
+    hides_a_rival,
+    lines_of_text,
+    variables_of,
+)
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.linking.shells import LinkedShell
@@ -32,8 +37,10 @@ def fits_in_a_module(
     if not all(name.isupper() or name in _PLAIN_SETTINGS for name in shell.settings):
         return False
     variables = variables_of(sides.theirs, shell.settings)
-    if library.variables is Variables.PAIRS:  # of which the last wins, whoever has written it
-        return not (variables and any("env" in each for each in own.other_modules))
+    if library.variables is Variables.PAIRS:
+        return True
+    if any(hides_a_rival(sides.own, each, variables) for each in own.modules):
+        return False
     return not any(
         name.startswith(starts)
         for setting, starts in library.own_variables.items()
@@ -53,7 +60,7 @@ def add_to_module(
     lists = {} if shell.library else new_parts(sides, own, shell)
     parts = [x for each in lists.values() for x in each]
     has_pairs = library.variables is Variables.PAIRS and not shell.library
-    pairs = variables_of(sides.theirs, shell.settings) if has_pairs else {}
+    pairs = _new_pairs(sides, own, shell, path) if has_pairs else {}
 
     def write(transplant: Transplant) -> Snippet:
         lines = [entry(library.tools[0], list_code(transplant, parts))] if parts else []
@@ -83,6 +90,23 @@ def _new_settings(
         scripts = (x for each in library.scripts for x in _definitions(sides, own, each))
         if not any(has_setting(sides, "shellHook", each, script) for each in scripts):
             new[library.scripts[0]] = script
+    return new
+
+
+def _new_pairs(sides: Sides, own: LinkedShell, shell: LinkedShell, path: Path) -> dict[str, Thunk]:
+    """Find the template's variables that are to be set. Of two pairs of one name, the last wins."""
+    linker = sides.own
+    lists = (linker.value(each) for each in _definitions(sides, own, ("env",)))
+    pairs = (linker.set_at(x) for each in lists if isinstance(each, list) for x in each)
+    present = {linker.text(x["name"]): x.get("value") for x in pairs if x and "name" in x}
+    new = {}
+    for name, thunk in variables_of(sides.theirs, shell.settings).items():
+        if (rival := present.get(name)) and sides.are_alike(rival, thunk):
+            continue
+        if name in present and not sides.choices.prefers_template:
+            sides.gives_way((*path, "env", name), thunk)
+        else:
+            new[name] = thunk
     return new
 
 

@@ -1,14 +1,16 @@
 """Takes a linked shell apart, and tells which parts of a template's the project has already."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
+from resolvers.analysis.entries import entries_of
 from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.lookup import callee
 from resolvers.nixpkgs.fields import IN_ORDER, search_path
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
+from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.shells import LinkedShell, linked_shell, with_bases_unfolded
 from resolvers.project.linking.values import (
     Attrs,
@@ -34,7 +36,7 @@ from resolvers.syntax.tree import (
     strip_parens,
     strip_scopes,
 )
-from resolvers.syntax.walk import children_of
+from resolvers.syntax.walk import children_of, nodes_in
 
 SHELL_CALLS = shell_calls(IN_ORDER)
 SHELL_ARGUMENTS = SHELL_CALLS[0].arguments[0]
@@ -102,6 +104,15 @@ def variables_of(linker: Linker, settings: Attrs) -> dict[str, Thunk]:
     return beside | (linker.set_at(settings.get("env")) or {})
 
 
+def hides_a_rival(linker: Linker, settings: Attrs, variables: Collection[str]) -> bool:
+    """Whether a computed `env` may set one of the variables, where an edit could not see that."""
+    env = settings.get("env")
+    if env is None or (env.expr and entries_of(env.expr).complete):
+        return False
+    names = names_in(linker, env)
+    return any(names is None or each in names for each in variables)
+
+
 def lines_of_text(sides: Sides, linker: Linker, thunk: Thunk, separator: str = "\n") -> list[str]:
     """Split a script or a search path, with a number for each value that is not text."""
     lines = (each.strip() for each in _text(sides, linker, thunk, 8).split(separator))
@@ -124,16 +135,15 @@ def _text(sides: Sides, linker: Linker, thunk: Thunk, steps: int) -> str:
 
 def has_setting(sides: Sides, name: str, own: Thunk, theirs: Thunk) -> bool:
     """Whether the project's value is the template's, or has all of it where values add up."""
-    separator = ":" if search_path(name) else "\n"
-    lines = (
-        lines_of_text(sides, sides.own, own, separator),
-        lines_of_text(sides, sides.theirs, theirs, separator),
-    )
     adds_up = search_path(name) or name in SHELL_ARGUMENTS.fields
-    return sides.are_alike(own, theirs) or bool(adds_up and _has_run(*lines))
+    return sides.are_alike(own, theirs) or bool(adds_up and _has_text(sides, name, own, theirs))
 
 
-def _has_run(lines: Sequence[str], wanted: Sequence[str]) -> bool:
+def _has_text(sides: Sides, name: str, own: Thunk, theirs: Thunk) -> bool:
+    """Whether the template's lines, or the items of its search path, are a run of the project's."""
+    separator = ":" if search_path(name) else "\n"
+    lines = lines_of_text(sides, sides.own, own, separator)
+    wanted = lines_of_text(sides, sides.theirs, theirs, separator)
     return "\n".join(["", *wanted, ""]) in "\n".join(["", *lines, ""]) or not wanted
 
 
@@ -150,10 +160,12 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
         return False
     if shell.builder is Builder.COMPILER and not _has_a_compiler(linker, found):
         return False
-    texts = [lines_of_text(sides, linker, each) for each in found if type(each.expr) is Str]
-    names = {
-        x.name for each in found if type(each.expr) is SetLit for x in each.expr.fields.values()
-    }
+    texts = [each for each in found if type(each.expr) is Str]
+    fields = [x for each in found if type(each.expr) is SetLit for x in each.expr.fields.values()]
+    names = {each.name for each in fields}
+    # A package that only a variable or a script names is not on `PATH`.
+    in_texts = {x for each in fields if _is_text(str(each.name)) for x in nodes_in(each.value)}
+    tools = {number(linker, each) for each in found if each.expr not in in_texts}
 
     def is_there(name: str, thunk: Thunk) -> bool:
         inner = sides.theirs.set_at(thunk)
@@ -161,23 +173,26 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
             return all(is_there(*each) for each in inner.items())
         if name in (*TOOL_LISTS, "inputsFrom"):
             return all(
-                number(sides.theirs, Thunk(*x.site)) in numbers
-                for x in parts_of(sides.theirs, thunk)
+                number(sides.theirs, Thunk(*x.site)) in tools for x in parts_of(sides.theirs, thunk)
             )
-        lines = lines_of_text(sides, sides.theirs, thunk)
-        is_variable = name.isupper() and name in names
-        return (
+        gives_way = name.isupper() and not (search_path(name) or sides.choices.prefers_template)
+        if (
             name == "name"
-            or is_variable
+            or (gives_way and name in names)
             or number(sides.theirs, thunk) in numbers
-            or any(_has_run(x, lines) for x in texts)
-        )
+        ):
+            return True
+        return any(_has_text(sides, name, each, thunk) for each in texts)
 
     spellings = [shell], with_bases_unfolded(sides.theirs, shell)
     return any(
         all(is_there(*setting) for x in each for module in x.modules for setting in module.items())
         for each in spellings
     )
+
+
+def _is_text(setting: str) -> bool:
+    return setting.isupper() or setting in ("env", "shellHook")
 
 
 def _has_a_compiler(linker: Linker, joined: Sequence[Thunk]) -> bool:

@@ -25,6 +25,7 @@ from resolvers.project.editing.shell_parts import (
     SHELL_ARGUMENTS,
     SHELL_CALLS,
     has_setting,
+    hides_a_rival,
     lines_of_text,
     shows_all_of,
 )
@@ -217,8 +218,10 @@ def fits(sides: Sides, shell: LinkedShell, own: LinkedShell) -> bool:
         return shell.library is own.library and shell.call is None
     if own.library:
         return fits_in_a_module(sides, shell, own, own.library)
-    lists = new_parts(sides, own, shell)
-    if not all(map(own.can_set, (*lists, *(each[0] for each in _new_values(sides, own, shell))))):
+    lists, values = new_parts(sides, own, shell), _new_values(sides, own, shell)
+    if not all(map(own.can_set, (*lists, *(each[0] for each in values)))):
+        return False
+    if hides_a_rival(sides.own, own.settings, [x[-1] for x in values if x[-1].isupper()]):
         return False
     if own.takes is not Takes.SHELL:
         may_clash = own.takes is Takes.OVERRIDES and needs_the_whole_shell(sides, own, lists)

@@ -7,6 +7,7 @@ from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.lookup import callee
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.values import Attrs, Opaque, Site
+from resolvers.shells.shell import TOOL_LISTS
 from resolvers.syntax.tree import Apply, Chain, SetLit, Var
 
 
@@ -22,11 +23,12 @@ def own_part(linker: Linker, argument: Thunk) -> OwnPart | None:
     if (whole := linker.set_at(argument)) is None:
         return None
     operands = list(_operands(linker, argument))
+    names = [_names_of(linker, each) for each in operands]
     literals = [at for at, each in enumerate(operands) if type(each.expr) is SetLit]
     if not literals:
         return OwnPart(Attrs(whole, (), whole.is_open), lambda _: False)
-    at = literals[-1]
-    names = [_names_of(linker, each) for each in operands]
+    with_tools = [at for at in literals if not (names[at] or set()).isdisjoint(TOOL_LISTS)]
+    at = (with_tools or literals)[-1]
     earlier, own, later = names[:at], linker.set_at(Thunk(*operands[at])) or (), names[at + 1 :]
 
     def can_set(name: str) -> bool:
@@ -35,6 +37,15 @@ def own_part(linker: Linker, argument: Thunk) -> OwnPart | None:
         return all(each is not None and name not in each for each in (*earlier, *later))
 
     return OwnPart(Attrs(whole, [operands[at]], whole.is_open), can_set)
+
+
+def names_in(linker: Linker, value: Thunk) -> set[str] | None:
+    """All names that a set may have, under whatever condition. None if they are not known."""
+    whole = linker.set_at(value)
+    if whole is not None and not whole.is_open:
+        return set(whole)
+    names = [_names_of(linker, each) for each in _operands(linker, value)]
+    return {x for each in names for x in each or ()} if names and None not in names else None
 
 
 def _operands(linker: Linker, value: Thunk) -> Iterator[Site]:
@@ -58,7 +69,7 @@ def _operands(linker: Linker, value: Thunk) -> Iterator[Site]:
 def _names_of(linker: Linker, operand: Site) -> set[str] | None:
     """All names that an operand may have. None if they are not known."""
     value = linker.value(Thunk(*operand))
-    if type(value) is Opaque and value.callee == "optionalAttrs":
+    if type(value) is Opaque and value.callee in ("optionalAttrs", "mkIf"):
         value = linker.value(value.arguments[-1])
     entries = linker.attributes(value)
     return None if entries is None or entries.is_open else set(entries)

@@ -10,6 +10,8 @@ from resolvers.analysis.evaluator import Environment, Thunk
 from resolvers.analysis.systems import is_system
 from resolvers.common.data import frozen, mutable
 from resolvers.common.patterns import Path
+from resolvers.engine.definitions.properties import peek_priority
+from resolvers.engine.model.definition import NORMAL_PRIORITY
 from resolvers.libraries.tool import Tool
 from resolvers.syntax.tree import Binding, Expr
 
@@ -158,6 +160,12 @@ class OutOfReachError(Exception):
 
 def site_of(thunk: Thunk) -> Site | None:
     return Site(thunk.expr, thunk.environment) if thunk.expr else None
+
+
+def priority_of(thunk: Thunk) -> int:
+    """The priority that a mark gives an entry."""
+    written = thunk.written if type(thunk) is Entry else None
+    return peek_priority(written) if written else NORMAL_PRIORITY
 
 
 def key_in(attributes: Collection[str], name: str) -> str:

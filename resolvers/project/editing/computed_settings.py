@@ -1,0 +1,111 @@
+"""Adds settings to a set that is computed, as in `hooks = genAttrs names f`.
+
+The engine would join such a set by `//`, and an entry of the template would then replace the
+project's whole.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+from resolvers.analysis.entries import entries_of
+from resolvers.analysis.evaluator import Thunk
+from resolvers.common.patterns import Path, dotted
+from resolvers.common.text import excerpt
+from resolvers.engine.definitions.properties import is_property
+from resolvers.libraries.tool import Tool
+from resolvers.project.editing import joins
+from resolvers.project.editing.code import Snippet, list_of
+from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.modules import disagree
+from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.transplant import Transplant
+from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.own_parts import names_in
+from resolvers.project.linking.values import LIB, Attrs, Entry, OutOfReachError, Site, Symbol
+from resolvers.request.diagnostics import Code
+from resolvers.syntax.tree import strip_scopes
+
+
+def join_where_computed(
+    sides: Sides, tool: Tool, find: Callable[[], Sequence[Attrs]], settings: Mapping[str, Thunk]
+) -> dict[str, Thunk]:
+    """Add each set of settings that the engine could not merge, and return the others.
+
+    `find` lists the project's modules anew, since each edit gives new trees.
+    """
+
+    def rest_of(at: int, path: Path, settings: Mapping[str, Thunk]) -> dict[str, Thunk]:
+        rest = {}
+        for name, thunk in settings.items():
+            here = (*path, name)
+            own = sides.own.thunk_at(Thunk(value=find()[at]), *here)
+            wanted = sides.theirs.set_at(thunk)
+            is_a_set = wanted is not None or here == (tool.entries,)
+            if own is None or own.expr is None or not is_a_set:
+                rest[name] = thunk
+            elif (
+                wanted is not None and not wanted.is_open and _is_spelt_out(sides, tool, here, own)
+            ):
+                inner = rest_of(at, here, wanted)
+                if inner == wanted:
+                    rest[name] = thunk
+                elif inner:
+                    rest[name] = Thunk(value=Attrs(inner))
+            else:
+                _join(sides, here, Site(own.expr, own.environment), thunk)
+        return rest
+
+    rest = dict(settings)
+    for at in range(len(find())):
+        rest = rest_of(at, (), rest)
+    return rest
+
+
+def _is_spelt_out(sides: Sides, tool: Tool, path: Path, own: Thunk) -> bool:
+    """Whether an edit sees all entries of the set: in place, or for the tool's own in a file."""
+    if own.expr and entries_of(own.expr).complete:
+        return True
+    entries = sides.own.set_at(own)
+    if path != (tool.entries,) or not entries or entries.is_open or len(entries.sites) != 1:
+        return False
+    return all(type(x) is Entry and x.holder == entries.sites[0] for x in entries.values())
+
+
+def _join(sides: Sides, path: Path, site: Site, theirs: Thunk) -> None:
+    """Join two sets by `//`, or by `mkMerge` where that is needed and known to be accepted."""
+    linker, own = sides.own, Thunk(*site)
+    mine, wanted = linker.set_at(own), sides.theirs.set_at(theirs)
+    names, their_names = names_in(linker, own), names_in(sides.theirs, theirs)
+    shared = None if names is None or their_names is None else names & their_names
+    is_plain = not (_is_a_property(linker, own) or _is_a_property(sides.theirs, theirs))
+    if shared == set() and is_plain:
+        edit = Edit(lambda x: x.code(theirs), join=joins.updated)
+    elif shared is not None and not disagree(sides, [mine or Attrs({})], [wanted or Attrs({})]):
+        edit = Edit(partial(_as_a_definition, theirs), join=joins.as_first_definition)
+    elif is_plain:
+        is_stronger = sides.choices.prefers_template
+        edit = Edit(
+            lambda x: x.code(theirs), join=joins.updated if is_stronger else joins.as_defaults
+        )
+        winner = excerpt(sides.template.name) if is_stronger else "the project"
+        sides.report.warn(
+            site.expr.source.path,
+            Code.SHALLOW_JOIN,
+            f"`{excerpt(dotted(path))}` is partly computed. It is joined with `//`, so an entry "
+            f"that both sides have is that of {winner} alone.",
+        )
+    else:
+        raise OutOfReachError(f"`{excerpt(dotted(path))}` stands under a condition")
+    make(sides, site, edit)
+
+
+def _is_a_property(linker: Linker, value: Thunk) -> bool:
+    """Whether only a module system can read the set, so that `//` would hide an entry from it."""
+    written = linker.definition_of(value).expr
+    return written is not None and is_property(strip_scopes(written))
+
+
+def _as_a_definition(settings: Thunk, transplant: Transplant) -> Snippet:
+    code = transplant.code(settings)
+    listed = list_of([f"\n{code.margin}{code.atom}"])
+    return Snippet(f"{transplant.place.write(Symbol(LIB, ('mkMerge',)))} {listed.text}", False)

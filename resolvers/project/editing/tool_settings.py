@@ -1,0 +1,124 @@
+"""Merges a template's formatters and hooks into the settings that the project has for them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.libraries import TOOLS
+from resolvers.libraries.git_hooks import GIT_HOOKS
+from resolvers.libraries.tool import Tool
+from resolvers.libraries.treefmt import TREEFMT, WRAPPER
+from resolvers.nixpkgs.fields import OPTIONS
+from resolvers.project.editing.code import set_of
+from resolvers.project.editing.computed_settings import join_where_computed
+from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.modules import merge_where_defined
+from resolvers.project.editing.new_settings import new_among
+from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.transplant import Write
+from resolvers.project.linking.linker import Linker, united
+from resolvers.project.linking.settings import (
+    OPAQUE_MODULE,
+    ModuleSettings,
+    settings_in,
+    united_settings,
+)
+from resolvers.project.linking.values import (
+    Attrs,
+    OutOfReachError,
+    Site,
+    Symbol,
+)
+from resolvers.syntax.walk import nodes_in
+from resolvers.tools.settings import AS_OPTION
+
+
+def merge_settings(sides: Sides, tool: Tool) -> None:
+    """Merge the template's settings into the project's, if both set the tool up."""
+    do_both = any(each.tool is tool for each in sides.theirs.tools) and sides.has_tool(tool)
+    theirs = their_settings(sides, tool, follows_imports=True) if do_both else None
+    if not theirs:
+        return
+    schema = AS_OPTION[tool].body or AS_OPTION[tool]
+    whole, modules = (
+        replace(schema, dialect=OPTIONS, main=False),
+        partial(_own_modules, sides, tool),
+    )
+    rest = new_among(sides, tool, _own_settings(sides, tool), theirs)
+    rest = join_where_computed(sides, tool, modules, rest)
+    if sides.choices.prefers_template:
+        merge_where_defined(sides, modules, {(x,): each for x, each in rest.items()}, whole, ())
+        rest = new_among(sides, tool, _own_settings(sides, tool), rest)
+    own = _own_settings(sides, tool)
+    inner = sides.own.set_at(own.get(tool.entries))
+    site = _literal_for(own, inner)
+    if tool.entries in rest and inner and inner.sites and not _lies_in(inner.sites[-1], site):
+        listed = sides.theirs.set_at(rest.pop(tool.entries)) or Attrs({})
+        entries = replace(schema.fields[tool.entries], dialect=OPTIONS)
+        make(sides, inner.sites[-1], Edit(_writing(listed), entries, (tool.entries,)))
+        own = _own_settings(sides, tool)
+        site = _literal_for(own, None)
+    if rest:
+        make(sides, site, Edit(_writing(rest), whole))
+
+
+def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
+    """With `follows_imports`, the settings of imported modules take the place of `imports`."""
+    modules: list[Attrs] = []
+    for found in _setups(sides.theirs, tool):
+        if follows_imports and found.shows_all_imports:
+            modules += found.unfolded
+        else:
+            modules.append(found.own)
+    settings = united_settings(sides.theirs, modules)
+    if settings.is_open:
+        raise OutOfReachError(f"the template computes the settings of {tool.title}")
+    if tool is GIT_HOOKS and _needs_its_formatter_named(sides, settings):
+        wrapper = Symbol(TREEFMT.title, WRAPPER)
+        hook = sides.theirs.modelled("{ hooks.treefmt.package = wrapper; }", wrapper=wrapper)
+        settings = (
+            sides.theirs.attributes(united(sides.theirs, [Thunk(value=settings), hook])) or settings
+        )
+    return Attrs({name: each for name, each in settings.items() if name not in tool.module_options})
+
+
+def _own_settings(sides: Sides, tool: Tool) -> Attrs:
+    return united_settings(sides.own, _own_modules(sides, tool))
+
+
+def _own_modules(sides: Sides, tool: Tool) -> list[Attrs]:
+    """List the project's modules, each after those that it imports."""
+    sides.has_tool(tool)  # which has linking find its calls
+    return [x for each in _setups(sides.own, tool) for x in (*each.imported, each.own)]
+
+
+def _setups(linker: Linker, tool: Tool) -> list[ModuleSettings]:
+    modules = [x for each in linker.tools if each.tool is tool for x in each.settings]
+    return [settings_in(linker, each) or OPAQUE_MODULE for each in modules]
+
+
+def _literal_for(settings: Attrs, entries: Attrs | None) -> Site:
+    """Choose the literal of the settings that has the tool's programs or hooks, if one does."""
+    if not settings.sites:
+        raise OutOfReachError("the project's settings of a tool are not in sight")
+    holding = (
+        x for x in settings.sites if entries and entries.sites and _lies_in(entries.sites[-1], x)
+    )
+    return next(holding, settings.sites[0])
+
+
+def _lies_in(inner: Site, outer: Site) -> bool:
+    return inner.expr in nodes_in(outer.expr)
+
+
+def _writing(entries: Mapping[str, Thunk]) -> Write:
+    return lambda transplant: set_of(transplant.entries(entries))
+
+
+def _needs_its_formatter_named(sides: Sides, settings: Attrs) -> bool:
+    """Whether the hook `treefmt` gets its package from a module that the project will not have."""
+    hook = sides.theirs.set_at(Thunk(value=settings), "hooks", "treefmt")
+    is_by_modules = {each.tool for each in sides.theirs.tools if each.call is None} >= {*TOOLS}
+    will_be = sides.own.modules and all(each.call is None for each in sides.own.tools)
+    return is_by_modules and not will_be and bool(hook) and "package" not in (hook or ())

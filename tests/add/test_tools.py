@@ -1,0 +1,80 @@
+"""The settings of treefmt add up, however each side computes or imports them."""
+
+import pytest
+
+from tests.support.flakes import X86
+from tests.support.projects import flake_of, given_by
+
+
+def treefmt(module, tools="", **files):
+    formatter = (
+        f"formatter = each (pkgs: with pkgs.lib; inputs.treefmt.lib.mkWrapper pkgs ({module}));"
+    )
+    shell = f"pkgs.mkShell {{ packages = [ {tools} ]; }}"
+    flake = flake_of(shell, formatter, inputs={"treefmt": "numtide/treefmt-nix"})
+    return {"flake.nix": flake} | {f"{name}.nix": text for name, text in files.items()}
+
+
+def with_shfmt(width, program, is_imported=False, tools=""):
+    module = f"{{ programs.shfmt = {{ enable = true; indent_size = {width}; }}; programs.{program}.enable = true; }}"
+    if is_imported:
+        return treefmt(f"{{ imports = [ ./{program}.nix ]; }}", tools, **{program: module})
+    return treefmt(module, tools)
+
+
+def programs(shop):
+    return given_by(shop.project)["formatter"][X86].split()[1:]
+
+
+@pytest.mark.parametrize("imported", [(True, False), (False, True), (True, True)])
+@pytest.mark.parametrize(("prefer", "width"), [("project", 4), ("template", 2)])
+def test_a_setting_is_settled_across_imports(shop, imported, prefer, width):
+    shop.write(project=with_shfmt(4, "nixfmt", imported[0]), web=with_shfmt(2, "ruff", imported[1]))
+    shop.add("../web", "--prefer", prefer)
+    text = "".join(shop.files().values())
+    assert text.count("indent_size") == text.count(f"indent_size = {width}") == 1
+    assert programs(shop) == ["nixfmt", "ruff", "shfmt"]
+
+
+GENERATED = 'genAttrs [ "nixfmt" "shfmt" ] (_: { enable = true; })'
+COMPUTED = [
+    f"{{ programs = {GENERATED}; }}",
+    f"let programs = {GENERATED}; in {{ inherit programs; }}",
+    "{ programs = mapAttrs (_: x: x // { enable = true; }) { nixfmt = { }; shfmt = { }; }; }",
+    "{ programs = { nixfmt.enable = true; } // optionalAttrs true { shfmt.enable = true; }; }",
+    "{ programs = { nixfmt.enable = true; } // optionalAttrs false { shfmt.enable = true; }; }",
+    "{ programs = { nixfmt.enable = true; shfmt.enable = mkDefault false; }; }",
+]
+
+
+@pytest.mark.parametrize("module", COMPUTED)
+def test_a_program_of_both_stays_on_where_the_project_computes_its_own(shop, module):
+    shop.write(project=treefmt(module))
+    assert "warning" not in shop.add_twice(web=with_shfmt(2, "ruff"))
+    assert programs(shop) == ["nixfmt", "ruff", "shfmt"]
+    text = shop.files()["flake.nix"]
+    assert "indent_size = 2" in text and "nix-resolver" not in text
+
+
+@pytest.mark.parametrize("module", COMPUTED)
+def test_the_programs_that_a_template_computes_arrive(shop, module):
+    shop.write(project=with_shfmt(4, "ruff"))
+    shop.add_twice(web=treefmt(module))
+    assert programs(shop) == ["nixfmt", "ruff", "shfmt"]
+    assert "indent_size = 4" in shop.files()["flake.nix"]
+
+
+@pytest.mark.parametrize("is_the_projects", [True, False])
+def test_opaque_programs_are_kept_beside_the_others_with_a_warning(shop, is_the_projects):
+    opaque = treefmt("{ programs = builtins.head [ { nixfmt.enable = true; } ]; }")
+    own, theirs = [opaque, with_shfmt(2, "ruff")][:: 1 if is_the_projects else -1]
+    shop.write(project=own)
+    assert "that of the project alone" in shop.add_twice(web=theirs)
+    assert programs(shop) == ["nixfmt", "ruff", "shfmt"]
+
+
+@pytest.mark.parametrize(("own", "is_hidden"), [("pkgs.treefmt", True), ("pkgs.go", False)])
+def test_a_bare_treefmt_that_hides_the_formatter_is_warned_of(shop, own, is_hidden):
+    shop.write(project={"flake.nix": flake_of(f"pkgs.mkShell {{ packages = [ {own} ]; }}")})
+    said = shop.add_twice(web=with_shfmt(2, "ruff", tools="self.formatter.${pkgs.system}"))
+    assert ("hides the formatter of web" in said) == is_hidden
