@@ -46,6 +46,10 @@ def merge_attribute(definitions: list[Definition], context: Context) -> Binding:
     if not (first.value.source.is_kept and _add_nothing(definitions, context)):
         return _merge(definitions, context)
     written = Binding("", first.value, first.start, first.notes, first.inherits)
+    # An owner's marks are for whatever reads that value, which may be a module system of theirs.
+    is_the_owners = first.value.source.is_owned and len(definitions) == 1
+    if is_the_owners and _has_marks(first.value) and not context.run.rewrites.touch(first.value):
+        return written
     needed = len(context.run.needed)
     merged = _merge(definitions, context)  # for its checks and its record
     if merged.value is written.value or not _may_stay(written.value, context):
@@ -71,12 +75,12 @@ def _add_nothing(definitions: list[Definition], context: Context) -> bool:
 
 def _may_stay(value: Expr, context: Context) -> bool:
     """Whether the kept layer's value can stay as written: nothing inside it has to change."""
-    calls = (
-        within(value.source.calls_in_order, value)
-        if context.dialect.consumer is Consumer.NIX
-        else ()
-    )
-    return not (context.run.rewrites.touch(value) or any(map(is_property, calls)))
+    loses_marks = context.dialect.consumer is Consumer.NIX and _has_marks(value)
+    return not (loses_marks or context.run.rewrites.touch(value))
+
+
+def _has_marks(value: Expr) -> bool:
+    return any(map(is_property, within(value.source.calls_in_order, value)))
 
 
 def _merge(definitions: list[Definition], context: Context) -> Binding:

@@ -2,6 +2,7 @@
 
 from resolvers.analysis.systems import DEFAULT_SYSTEMS
 
+FLAKE_UTILS = "flake-utils"
 # What `lib.systems.flakeExposed` has in every release of nixpkgs.
 EXPOSED_SYSTEMS = DEFAULT_SYSTEMS - {"x86_64-darwin"}
 # Lists such as `lib.platforms.unix` have systems that `legacyPackages` lacks.

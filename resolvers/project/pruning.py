@@ -3,10 +3,17 @@
 from collections.abc import Sequence
 
 from resolvers.analysis.entries import entries_of
-from resolvers.analysis.inputs import arguments_of_outputs, declared_inputs, inputs_of, is_flake
+from resolvers.analysis.inputs import (
+    address_of,
+    arguments_of_outputs,
+    declared_inputs,
+    inputs_of,
+    is_flake,
+)
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.origin import input_uses, origin_of
 from resolvers.flake.inputs import follows_in
+from resolvers.libraries.flake_utils import FLAKE_UTILS
 from resolvers.output.keep import edit_file
 from resolvers.output.keep.page import Page
 from resolvers.project.editing.dead_comments import without_dead_comments
@@ -42,8 +49,12 @@ def without_dead_inputs(
     brought = (
         _used_inputs(template) - inputs_of(project).keys() - arguments_of_outputs(project.root)
     )
-    if source.root is None or _passes_all_inputs(source):
+    if source.root is None:
         return merged
+    if _passes_all_inputs(source):
+        # A library may look for an input there by itself, but none looks for flake-utils.
+        loops = {each for each in brought if address_of(template, each).repository == FLAKE_UTILS}
+        brought = set() if _passes_all_inputs(template) else loops
     followed = {
         path[0] for _, (path, _) in follows_in(declared_inputs(source.root).bindings) if path
     }

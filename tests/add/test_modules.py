@@ -66,3 +66,95 @@ def test_the_project_wins_a_variable_of_devshell(shop):
     assert 'env.MODE = "theirs"' in shop.add_twice(web={"flake.nix": theirs})
     script = given_by(shop.project)["devShells"][X86]["default"]["script"]
     assert script == ["export MODE=own", "export PORT=1"]
+
+
+def parts(per_system, module="", **inputs):
+    urls = "".join(f'inputs.{name}.url = "github:{where}";' for name, where in inputs.items())
+    imports = " ".join(f"inputs.{name}.flakeModule" for name in inputs)
+    return f"""{{
+  inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+  inputs.flake-parts.url = "github:hercules-ci/flake-parts"; {urls}
+  outputs = inputs: inputs.flake-parts.lib.mkFlake {{ inherit inputs; }} {{
+    imports = [ {imports} {module} ];
+    systems = [ "{X86}" ];
+    perSystem = {{ config, lib, pkgs, ... }}: {per_system};
+  }};
+}}
+"""
+
+
+def test_the_project_wins_a_variable_in_another_module_of_flake_parts(shop):
+    own = "{ devenv.shells.default.packages = [ pkgs.go ]; }"
+    other = '{ perSystem.devenv.shells.default.env.MODE = "own"; }'
+    flake = parts(own, "./part.nix", devenv="cachix/devenv")
+    shop.write(project={"flake.nix": flake, "part.nix": other})
+    assert "merged whole" not in shop.add_twice(web={"flake.nix": PLAIN})
+    assert shop.files() == {
+        "flake.nix": flake.replace("pkgs.go", "pkgs.go pkgs.bun"),
+        "part.nix": other,
+    }
+
+
+GO = "devShells.default = pkgs.mkShell { packages = [ pkgs.go ]; };"
+
+
+@pytest.mark.parametrize(
+    "per_system",
+    [f"lib.mkMerge [ {{ {GO} }} ]", f"{{ {GO} }} // lib.optionalAttrs true {{ checks = {{ }}; }}"],
+)
+def test_per_system_may_be_computed_with_its_own_lib(shop, per_system):
+    shop.write(project={"flake.nix": parts(per_system)})
+    shop.add_twice(web={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.bun ]; }")})
+    assert shop.files()["flake.nix"] == parts(per_system.replace("pkgs.go", "pkgs.go pkgs.bun"))
+
+
+@pytest.mark.parametrize(
+    "marked",
+    [
+        "lib.mkForce pkgs.jq",
+        "lib.mkMerge [ (lib.mkIf true { a = pkgs.jq; }) { b = lib.mkDefault pkgs.go; } ]",
+    ],
+)
+@pytest.mark.parametrize("is_flake_parts", [True, False])
+def test_the_owners_marks_stay_as_they_are_written(shop, marked, is_flake_parts):
+    entry = f"legacyPackages.own = {marked};"
+    plain = flake_of("pkgs.mkShell { }", f"inherit (nixpkgs) lib; {entry}").replace("  {\n", "  rec {\n")  # fmt: skip
+    shop.write(project={"flake.nix": parts(f"{{ {entry} }}") if is_flake_parts else plain})
+    theirs = flake_of("pkgs.mkShell { }", "checks = each (pkgs: { a = pkgs.hello; });")
+    assert "merged whole" not in shop.add_twice(web={"flake.nix": theirs})
+    assert entry in shop.files()["flake.nix"] and "hello" in shop.files()["flake.nix"]
+
+
+@pytest.mark.parametrize("own", ["config.pre-commit.devShell", "config.treefmt.build.devShell"])
+def test_the_shell_of_a_tool_becomes_an_input_of_a_new_one(shop, own):
+    tools = {"hooks": "cachix/git-hooks.nix", "treefmt": "numtide/treefmt-nix"}
+    flake = parts(f"{{ devShells.default = {own}; }}", **tools)
+    shop.write(project={"flake.nix": flake}, same={"flake.nix": flake})
+    assert "Nothing to add" in shop.add("../same").out
+    shop.add_twice(web={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.bun ]; }")})
+    wanted = f"pkgs.mkShell {{ inputsFrom = [ {own} ]; packages = [ pkgs.bun ]; }};"
+    assert wanted in " ".join(shop.files()["flake.nix"].split())
+
+
+def test_settings_under_a_condition_get_a_second_definition(shop):
+    def flake(settings):
+        return {"flake.nix": parts(f"{{ treefmt = {settings}; }}", treefmt="numtide/treefmt-nix")}
+
+    own = "lib.mkIf pkgs.stdenv.isLinux { programs.shfmt.indent_size = 4; }"
+    shop.write(project=flake(own))
+    shop.add_twice(web=flake("{ programs.shfmt = { enable = true; indent_size = 2; }; }"))
+    text = " ".join(shop.files()["flake.nix"].split())
+    assert f"treefmt = lib.mkMerge [ ({own}) {{ programs.shfmt.enable = true; }} ];" in text
+
+
+def test_a_flake_that_is_merged_whole_gains_no_flake_utils_that_nothing_uses(shop):
+    theirs = """{
+      inputs.flake-utils.url = "github:numtide/flake-utils";
+      outputs = { nixpkgs, flake-utils, ... }: flake-utils.lib.eachDefaultSystem (system: {
+        packages = nixpkgs.lib.optionalAttrs true { inherit (nixpkgs.legacyPackages.${system}) jq; };
+      });
+    }"""
+    shop.write(project={"flake.nix": parts(f"{{ {GO} }}")})
+    assert "merged whole" in shop.add_twice(web={"flake.nix": theirs})
+    assert "flake-utils" not in shop.files()["flake.nix"]
+    assert given_by(shop.project)["packages"][X86] == {"jq": "jq"}

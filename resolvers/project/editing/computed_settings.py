@@ -81,7 +81,7 @@ def _join(sides: Sides, path: Path, site: Site, theirs: Thunk) -> None:
     if shared == set() and is_plain:
         edit = Edit(lambda x: x.code(theirs), join=joins.updated)
     elif shared is not None and not disagree(sides, [mine or Attrs({})], [wanted or Attrs({})]):
-        edit = Edit(partial(_as_a_definition, theirs), join=joins.as_first_definition)
+        edit = Edit(partial(_as_a_definition, theirs), join=joins.as_first_item)
     elif is_plain:
         is_stronger = sides.choices.prefers_template
         edit = Edit(

@@ -21,7 +21,7 @@ from resolvers.engine.model.schema import Context, Opaque, Schema
 from resolvers.files.flake import NIX_CONFIG
 from resolvers.flake.inputs import INPUTS_OF_A_FLAKE
 from resolvers.flake.normalise.scopes import needed_by
-from resolvers.nixpkgs.fields import PLAIN
+from resolvers.nixpkgs.fields import OPTIONS, PLAIN
 from resolvers.output import selfcheck
 from resolvers.output.keep import edit_file
 from resolvers.output.names.renaming import avoid_capture
@@ -169,9 +169,8 @@ def _merge(place: Place, code: Snippet, edit: Edit) -> set[str]:
     helpers, value = _parsed(place, code, parameters)
     run, edits = _new_run(sides, node.source, value.source), Edits()
     if edit.schema:
-        context = Context(
-            run, ENGINE, edit.path, edit.schema, edit.schema.dialect or PLAIN, is_elsewhere=True
-        )
+        dialect = edit.schema.dialect or (OPTIONS if sides.own.modules else PLAIN)
+        context = Context(run, ENGINE, edit.path, edit.schema, dialect, is_elsewhere=True)
         value = context.merge(
             [Definition(with_leading(node, ()), node.start), Definition(value, value.start)]
         )

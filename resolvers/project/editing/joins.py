@@ -3,7 +3,9 @@
 from collections.abc import Callable
 
 from resolvers.syntax import build
-from resolvers.syntax.tree import Apply, Chain, Expr, ListLit
+from resolvers.syntax.edits import Edits
+from resolvers.syntax.tree import Chain, Expr, ListLit
+from resolvers.syntax.walk import nodes_in
 
 # Makes one value of the project's and the code.
 Join = Callable[[Expr, Expr], Expr]
@@ -24,11 +26,11 @@ def as_defaults(own: Expr, code: Expr) -> Expr:
     return build.chain("//", [code, own])
 
 
-def as_first_definition(own: Expr, code: Expr) -> Expr:
-    """`mkMerge [ own x ]`, where the code is `mkMerge [ x ]`."""
-    if type(code) is not Apply or type(listed := code.arguments[0]) is not ListLit:
-        raise TypeError("the code is a call of `mkMerge`")
-    return build.call(code.function, build.list_of(code, [own, *(x.value for x in listed.items)]))
+def as_first_item(own: Expr, code: Expr) -> Expr:
+    """The code, with `own` at the start of its first list: `mkMerge [ own x ]`."""
+    listed, edits = next(each for each in nodes_in(code) if type(each) is ListLit), Edits()
+    edits.replace(listed, build.list_of(listed, [own, *(each.value for each in listed.items)]))
+    return edits.apply(code)
 
 
 def _after(operator: str, own: Expr, code: Expr) -> Expr:

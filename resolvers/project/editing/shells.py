@@ -9,6 +9,7 @@ from resolvers.engine.model.schema import Schema
 from resolvers.nixpkgs.fields import search_path
 from resolvers.project.editing.code import Snippet, entry, notes_of, set_of
 from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.joins import as_first_item
 from resolvers.project.editing.modules import disagree
 from resolvers.project.editing.shell_lists import (
     LISTS,
@@ -38,6 +39,7 @@ from resolvers.project.linking.shells import (
     Takes,
     as_one_module,
     branches_of,
+    is_shell_of_a_tool,
     linked_shell,
     with_bases_unfolded,
 )
@@ -79,8 +81,7 @@ def is_joined_already(sides: Sides, name: str, theirs: Thunk, their_name: str) -
 def add_shell(sides: Sides, name: str, theirs: Thunk, their_name: str) -> None:
     """Join the template's shell with the project's of this name, which must be there."""
     shell = linked_shell(sides.theirs, theirs, their_name)
-    ways = _ways_to_add(sides, theirs, shell) if shell else ()
-    if not any(_is_added(sides, name, each) for each in ways):
+    if not any(_is_added(sides, name, each) for each in _ways_to_add(sides, theirs, shell)):
         _join_whole(sides, name, theirs, shell)
 
 
@@ -92,6 +93,8 @@ def _is_added(sides: Sides, name: str, shell: LinkedShell) -> bool:
         return _own_branches(sides, name)[at]
 
     try:
+        _wrap_shell_of_a_tool(sides, name)
+        wrapped = dict(sides.project.changed)
         for at in range(len(_own_branches(sides, name))):
             find = partial(branch, at)
             for step in _steps(sides, found_by(find), shell):
@@ -102,7 +105,22 @@ def _is_added(sides: Sides, name: str, shell: LinkedShell) -> bool:
     except OutOfReachError:
         sides.go_back(before)
         return False
+    if sides.project.changed == wrapped:  # there was nothing to add
+        sides.go_back(before)
     return True
+
+
+def _wrap_shell_of_a_tool(sides: Sides, name: str) -> None:
+    """Make `config.pre-commit.devShell` an input of a new shell, which can take more."""
+    own = own_shell(sides, name)
+    if own and own.expr and is_shell_of_a_tool(sides.own, own):
+        function = default_packages(sides.own).then("mkShell")
+
+        def write(transplant: Transplant) -> Snippet:
+            settings = set_of([entry(["inputsFrom"], Snippet("[ ]"))])
+            return Snippet(f"{transplant.place.write(function)} {settings.text}", False)
+
+        make(sides, Site(own.expr, own.environment), Edit(write, join=as_first_item))
 
 
 def _steps(sides: Sides, own: LinkedShell, shell: LinkedShell) -> list[LinkedShell]:
@@ -120,11 +138,15 @@ def _own_branches(sides: Sides, name: str) -> list[LinkedShell | None]:
     return [linked_shell(sides.own, each, name) for each in branches] or [None]
 
 
-def _ways_to_add(sides: Sides, whole: Thunk, shell: LinkedShell) -> Iterator[LinkedShell]:
+def _ways_to_add(sides: Sides, whole: Thunk, shell: LinkedShell | None) -> Iterator[LinkedShell]:
     """Yield settings that give a shell all of the template's: its own, or it in `inputsFrom`."""
-    yield shell
+    if shell:
+        yield shell
     inputs = {"inputsFrom": sides.theirs.modelled("[ templateShell ]", templateShell=whole)}
-    if shell.library and shell.library.needs_only_its_script:
+    if shell is None:
+        if is_shell_of_a_tool(sides.theirs, whole):
+            yield LinkedShell(Attrs(inputs), Builder.COMPILER)
+    elif shell.library and shell.library.needs_only_its_script:
         yield LinkedShell(Attrs(inputs), Builder.NO_COMPILER)
     elif shell.builder in CRANES and not shell.settings.is_open:
         # `inputsFrom` brings the lists and the script, but no variable.

@@ -5,18 +5,20 @@ from dataclasses import replace
 from functools import partial
 
 from resolvers.analysis.evaluator import Thunk
+from resolvers.engine.model.schema import Schema
 from resolvers.libraries import TOOLS
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.tool import Tool
 from resolvers.libraries.treefmt import TREEFMT, WRAPPER
 from resolvers.nixpkgs.fields import OPTIONS
-from resolvers.project.editing.code import set_of
+from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.computed_settings import join_where_computed
 from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.modules import merge_where_defined
 from resolvers.project.editing.new_settings import new_among
+from resolvers.project.editing.outputs import body_of
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.transplant import Write
+from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.linking.linker import Linker, united
 from resolvers.project.linking.settings import (
     OPAQUE_MODULE,
@@ -51,6 +53,9 @@ def merge_settings(sides: Sides, tool: Tool) -> None:
         merge_where_defined(sides, modules, {(x,): each for x, each in rest.items()}, whole, ())
         rest = new_among(sides, tool, _own_settings(sides, tool), rest)
     own = _own_settings(sides, tool)
+    if not own.sites:
+        _define_again(sides, tool, rest)
+        return
     inner = sides.own.set_at(own.get(tool.entries))
     site = _literal_for(own, inner)
     if tool.entries in rest and inner and inner.sites and not _lies_in(inner.sites[-1], site):
@@ -61,6 +66,20 @@ def merge_settings(sides: Sides, tool: Tool) -> None:
         site = _literal_for(own, None)
     if rest:
         make(sides, site, Edit(_writing(rest), whole))
+
+
+def _define_again(sides: Sides, tool: Tool, settings: Mapping[str, Thunk]) -> None:
+    """Give the option of flake-parts a definition, where it has none or only under a condition."""
+    is_called = any(each.tool is tool and each.call for each in sides.own.tools)
+    body = body_of(sides)
+    if is_called or body is None or OPAQUE_MODULE in _setups(sides.own, tool):
+        raise OutOfReachError("the project's settings of a tool are not in sight")
+
+    def write(transplant: Transplant) -> Snippet:
+        return set_of([entry(tool.option, set_of(transplant.entries(settings)))])
+
+    if settings:
+        make(sides, body, Edit(write, Schema()))
 
 
 def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
@@ -100,8 +119,6 @@ def _setups(linker: Linker, tool: Tool) -> list[ModuleSettings]:
 
 def _literal_for(settings: Attrs, entries: Attrs | None) -> Site:
     """Choose the literal of the settings that has the tool's programs or hooks, if one does."""
-    if not settings.sites:
-        raise OutOfReachError("the project's settings of a tool are not in sight")
     holding = (
         x for x in settings.sites if entries and entries.sites and _lies_in(entries.sites[-1], x)
     )

@@ -119,6 +119,10 @@ class _PerSystem:
     def __init__(self, linker: Linker, definitions: Sequence[Thunk]) -> None:
         self._linker = linker
         self._config = Thunk(compute=self._options)
+        # Reading a module may ask for an argument, as `lib.mkMerge [ ... ]` does.
+        self._bodies: list[Attrs] = []
+        self._declarations: list[Thunk] = []
+        self._inputs: dict[Tool | ShellLibrary, str] = {}
         arguments = Arguments(self._argument, _PER_SYSTEM_ARGUMENTS)
         modules = [x for each in definitions for x in _modules(linker, each, arguments)]
         self._declarations = [each["options"] for each in modules if "options" in each]
@@ -227,16 +231,21 @@ class _PerSystem:
             if not self._is_off(*use.tool.option, "flakeFormatter"):
                 yield {"formatter": linker.modelled("result.config.build.wrapper", result=result)}
         for library in (each for each in SHELL_LIBRARIES if each in self._inputs):
-            shells = [
-                linker.set_at(each) or NO_ENTRIES for each in self._definitions(*library.option)
-            ]
-            for name, module in ((x, y) for each in shells for x, y in each.items()):
+            by_name: dict[str, list[Thunk]] = {}
+            for each in self._definitions(*library.option):
+                for name, module in (linker.set_at(each) or NO_ENTRIES).items():
+                    by_name.setdefault(name, []).append(module)
+            for name, modules in by_name.items():
+                module, *more = modules
+                module = (
+                    linker.modelled("{ inherit imports; }", imports=modules) if more else module
+                )
                 values = {"pkgs": self._argument("pkgs"), "system": this_system(), "module": module}
                 source = Symbol(INPUTS, (self._inputs[library],))
                 shell = linker.modelled(
                     library.plain_call, input=source, inputs=Symbol(INPUTS), **values
                 )
-                linker.option_shells[name] = library, module
+                linker.option_shells[name] = library, modules
                 yield _nested(("devShells", name), shell)
 
     def _is_off(self, *path: str) -> bool:

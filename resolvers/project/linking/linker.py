@@ -67,7 +67,7 @@ class Linker(Probe):
         self.tools: list[ToolUse] = []
         self.modules: list[Attrs] = []  # of flake-parts, the flake's own first
         self.foreign_modules: list[Thunk] = []  # those from inputs, and those that are opaque
-        self.option_shells: dict[str, tuple[ShellLibrary, Thunk]] = {}  # with their modules
+        self.option_shells: dict[str, tuple[ShellLibrary, list[Thunk]]] = {}  # and modules
         self.per_system_options: Attrs | None = None  # the `config` of flake-parts' `perSystem`
         self.shell_extensions: list[Thunk] = []  # each declaration of the option `devShells`
         self.blueprint: str | None = None  # the folder in which that library finds the outputs

@@ -5,6 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from resolvers.analysis.evaluator import Closure, Environment, Thunk
+from resolvers.libraries import TOOLS
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.nixpkgs.builders import gives_a_compiler
 from resolvers.project.linking.linker import Linker
@@ -76,8 +77,8 @@ def linked_shell(linker: Linker, thunk: Thunk, name: str = "") -> LinkedShell | 
         passed = _passed_through(linker, value.site)
         return linked_shell(linker, passed) if passed else None
     if name in linker.option_shells and not value.site.expr.source.path:
-        library, module = linker.option_shells[name]
-        return shell_of_modules(linker, library, [module], value)
+        library, modules = linker.option_shells[name]
+        return shell_of_modules(linker, library, modules, value)
     if value.callee == "mkDerivation" or _is_for_haskell(value):
         return _derivation(linker, value)
     return _overridden(linker, value, value.site) or _shell(linker, value, value.site)
@@ -86,15 +87,31 @@ def linked_shell(linker: Linker, thunk: Thunk, name: str = "") -> LinkedShell | 
 def shell_of_modules(
     linker: Linker, library: ShellLibrary, modules: Sequence[Thunk], call: Opaque | None = None
 ) -> LinkedShell | None:
-    """Read a library's shell. Its `settings` are those of the last module."""
+    """Read a library's shell. Its `settings` are those of the last module that lists tools."""
     given = linker.thunk_at(call.arguments[-1], PACKAGES) if call and library.modules_at else None
     packages = linker.value(given)
     packages = packages if type(packages) is Symbol and packages.root == PACKAGES else None
-    *others, last = [settings_in(linker, each, packages) for each in modules] or [None]
-    if last is None:
+    found = [settings_in(linker, each, packages) for each in modules]
+    with_tools = [x for x in found if x and linker.thunk_at(Thunk(value=x.own), *library.tools[0])]
+    main = (with_tools or found or [None])[-1]
+    if main is None:
         return None
-    rest = [x for each in others for x in (each or OPAQUE_MODULE).unfolded]
-    return LinkedShell(last.own, None, library, other_modules=[*last.unfolded[:-1], *rest])
+    rest = [x for each in found if each is not main for x in (each or OPAQUE_MODULE).unfolded]
+    return LinkedShell(main.own, None, library, other_modules=[*main.unfolded[:-1], *rest])
+
+
+def is_shell_of_a_tool(linker: Linker, thunk: Thunk) -> bool:
+    """Whether it is the `devShell` of treefmt or of git hooks, which sets no variable."""
+    value = linker.value(thunk)
+    if type(value) is Symbol:
+        return value.path[-1:] == ("devShell",) and any(value.root == x.title for x in TOOLS)
+    shell = linked_shell(linker, thunk)
+    return shell is not None and _is_modelled(shell)
+
+
+def _is_modelled(shell: LinkedShell) -> bool:
+    """Whether it is a plain shell that a library's module makes."""
+    return bool(shell.builder and shell.call and not shell.call.expr.source.path)
 
 
 def as_one_module(linker: Linker, shell: LinkedShell) -> LinkedShell:
@@ -111,7 +128,7 @@ def with_bases_unfolded(linker: Linker, shell: LinkedShell) -> list[LinkedShell]
     """
     listed = None if shell.library else linker.value(shell.settings.get("inputsFrom"))
     bases = [linked_shell(linker, each) for each in listed] if isinstance(listed, list) else []
-    modelled = [x for x in bases if x and x.builder and x.call and not x.call.expr.source.path]
+    modelled = [x for x in bases if x and _is_modelled(x)]
     if not bases or len(modelled) < len(bases):
         return [shell]
     rest = {name: each for name, each in shell.settings.items() if name != "inputsFrom"}
