@@ -360,3 +360,30 @@ def test_a_package_that_only_a_variable_names_is_still_added_as_a_tool(shop):
 def test_tools_go_into_the_operand_that_has_the_shells_own(shop):
     own = 'let common = { packages = [ pkgs.go ]; }; in pkgs.mkShell (common // { name = "x"; })'
     assert added(shop, flake_of(own))["tools"] == ["go", "bun"]
+
+
+def test_a_value_keeps_its_fallback(shop):
+    theirs = flake_of(
+        """let version = self.rev or "dirty"; in pkgs.mkShell {
+          packages = [ (inputs.edge.legacyPackages.${pkgs.system}.missing or pkgs.bun) ];
+          shellHook = pkgs.missing or "echo ${version}";
+        }""",
+        "formatter = each (pkgs: pkgs.missing or pkgs.jq);",
+        inputs={"edge": "example/edge"},
+    )
+    shell = added(shop, flake_of("pkgs.mkShell { }"), theirs)
+    assert (shell["tools"], shell["script"]) == (["bun"], ["echo dirty"])
+    assert given_by(shop.project)["formatter"][X86] == "jq"
+    assert "example/edge" in shop.files()["flake.nix"]
+
+
+@pytest.mark.parametrize(
+    "own", ["{ default = pkgs.go; }", "removeAttrs { default = pkgs.go; } [ ]"]
+)
+def test_computed_packages_of_a_template_replace_none_of_the_projects(shop, own):
+    def flake(packages):
+        return {"flake.nix": flake_of("pkgs.mkShell { }", f"packages = each (pkgs: {packages});")}
+
+    shop.write(project=flake(own))
+    shop.add_twice(web=flake("builtins.head [ { default = pkgs.bun; cli = pkgs.jq; } ]"))
+    assert given_by(shop.project)["packages"][X86] == {"default": "go", "cli": "jq"}

@@ -65,13 +65,16 @@ def _slots(chains: list[list[Operand]]) -> list[Slot]:
     """Put the layers' operands into slots, in an order that keeps each layer's precedence."""
     anchors: dict[Hashable, Slot] = {}
     orders = []
-    for chain in chains:
+    # The last operand wins, so under `add` the project's come last.
+    for chain in sorted(chains, key=lambda each: each[0].definition.source.wins_from_below):
         _set_shadowed_apart(chain)
         fixed = [operand for operand in chain if operand.key != LITERAL]
         for key, operand in zip(numbered(each.key for each in fixed), fixed, strict=True):
             operand.key = key
             anchors.setdefault(key, []).append(operand)
         orders.append([operand.key for operand in fixed])
+    for slot in anchors.values():
+        slot.sort(key=lambda each: not each.definition.source.wins_from_below)
     leading = [key for key, slot in anchors.items() if slot[0].call and slot[0].call.goes_first]
     order = weave([leading, *orders])
     position = {key: at for at, key in enumerate(order)}
@@ -94,13 +97,15 @@ def _slots(chains: list[list[Operand]]) -> list[Slot]:
 
 
 def _allowed_gaps(literal: Operand, anchors: list[Slot], first: int, last: int) -> range:
-    """Find where a literal may stand: after lower layers' opaque sets, before higher ones'."""
+    """Find where a literal may stand: after lower or weaker opaque sets, and before others."""
     unknown = [at for at in range(first, last) if not anchors[at][0].shows_keys]
+    own = literal.definition
     for at in unknown:
         lowest = anchors[at][0]
-        if lowest.definition.rank <= literal.definition.rank or (
-            lowest.call and lowest.call.goes_first
-        ):
+        is_weaker = lowest.definition.rank <= own.rank or own.source.outranks(
+            lowest.definition.source
+        )
+        if is_weaker or (lowest.call and lowest.call.goes_first):
             first = at + 1
     return range(first, next((at for at in unknown if at >= first), last) + 1)
 

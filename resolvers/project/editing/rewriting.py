@@ -19,6 +19,7 @@ from resolvers.project.editing.helpers import Helpers, has_one_use
 from resolvers.project.editing.places import Place
 from resolvers.project.linking.shells import filled_settings
 from resolvers.project.linking.values import (
+    INPUTS,
     PACKAGES,
     SELF,
     File,
@@ -176,6 +177,10 @@ class Rewrite:
             )
         else:  # a set that comes along anyway need not be taken apart
             stays = whole is None or linker.definition_of(whole) in self._values.helpers.known_uses
+        if stays and whole and linker.force(whole) == Symbol(INPUTS) and node.names[1:]:
+            # The input has to be declared, and may have another name in the project.
+            followed, rest = node.names[:1], node.names[1:]
+            thunk, stays = linker.selected(whole, str(followed[0])), False
         if thunk is None or not followed or stays:
             if type(node) is tree.Select:
                 return None

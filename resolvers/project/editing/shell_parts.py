@@ -172,7 +172,7 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
         if inner is not None:
             return all(is_there(*each) for each in inner.items())
         if name in (*TOOL_LISTS, "inputsFrom"):
-            return all(
+            return number(sides.theirs, thunk) in tools or all(
                 number(sides.theirs, Thunk(*x.site)) in tools for x in parts_of(sides.theirs, thunk)
             )
         gives_way = name.isupper() and not (search_path(name) or sides.choices.prefers_template)

@@ -18,7 +18,7 @@ from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.libraries.tool import Tool
 from resolvers.project.folders import Folder
 from resolvers.project.linking.paths import sum_of, value_of_path
-from resolvers.project.linking.symbols import selected_from
+from resolvers.project.linking.symbols import may_be_missing, selected_from
 from resolvers.project.linking.values import (
     BUILTINS,
     INPUTS,
@@ -183,10 +183,7 @@ class Linker(Probe):
                 found = self.meaning(expr, environment)
                 return self.force(found) if found else OPAQUE
             case tree.Select():
-                found, rest = self.follow(expr, environment)
-                if rest and expr.default and self._is_closed(found):
-                    return self.evaluate(expr.default, environment)
-                return OPAQUE if rest or found is None else self.force(found)
+                return self._selection(expr, environment)
             case tree.With() if expr.scope.names and type(expr.environment) is SetLit:
                 return self.evaluate(expr.body, self._bind(expr.environment, environment))
             case tree.Other(kind="path"):
@@ -363,6 +360,15 @@ class Linker(Probe):
             ):
                 return own[name]
         return None
+
+    def _selection(self, expr: tree.Select, environment: Environment) -> object:
+        found, rest = self.follow(expr, environment)
+        if rest and expr.default and self._is_closed(found):
+            return self.evaluate(expr.default, environment)
+        if rest or found is None:
+            return OPAQUE
+        value = self.force(found)
+        return OPAQUE if expr.default and found.expr is None and may_be_missing(value) else value
 
     def _is_closed(self, thunk: Thunk | None) -> bool:
         attributes = self.attributes(self.force(thunk)) if thunk else None
