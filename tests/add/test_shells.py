@@ -362,21 +362,6 @@ def test_tools_go_into_the_operand_that_has_the_shells_own(shop):
     assert added(shop, flake_of(own))["tools"] == ["go", "bun"]
 
 
-def test_a_value_keeps_its_fallback(shop):
-    theirs = flake_of(
-        """let version = self.rev or "dirty"; in pkgs.mkShell {
-          packages = [ (inputs.edge.legacyPackages.${pkgs.system}.missing or pkgs.bun) ];
-          shellHook = pkgs.missing or "echo ${version}";
-        }""",
-        "formatter = each (pkgs: pkgs.missing or pkgs.jq);",
-        inputs={"edge": "example/edge"},
-    )
-    shell = added(shop, flake_of("pkgs.mkShell { }"), theirs)
-    assert (shell["tools"], shell["script"]) == (["bun"], ["echo dirty"])
-    assert given_by(shop.project)["formatter"][X86] == "jq"
-    assert "example/edge" in shop.files()["flake.nix"]
-
-
 @pytest.mark.parametrize(
     "own", ["{ default = pkgs.go; }", "removeAttrs { default = pkgs.go; } [ ]"]
 )

@@ -8,6 +8,8 @@ A *slot* is one operand of the result, and holds the layers' operands that merge
 from collections.abc import Hashable
 from itertools import pairwise
 
+from resolvers.analysis.entries import entries_of
+from resolvers.analysis.lookup import callee
 from resolvers.common.ordering import numbered, weave
 from resolvers.engine.definitions.operands import LITERAL, operands_of
 from resolvers.engine.model.definition import Definition, printed_of
@@ -21,7 +23,7 @@ from resolvers.request.diagnostics import Code
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct
-from resolvers.syntax.tree import Binding, Expr, with_leading
+from resolvers.syntax.tree import Apply, Binding, Expr, strip_scopes, with_leading
 
 Slot = list[Operand]
 
@@ -65,8 +67,12 @@ def _slots(chains: list[list[Operand]]) -> list[Slot]:
     """Put the layers' operands into slots, in an order that keeps each layer's precedence."""
     anchors: dict[Hashable, Slot] = {}
     orders = []
-    # The last operand wins, so under `add` the project's come last.
-    for chain in sorted(chains, key=lambda each: each[0].definition.source.wins_from_below):
+    # The last operand wins, so under `add` the project's follow any that could have its names.
+    owner, *others = chains
+    goes_last = owner[0].definition.source.wins_from_below and any(
+        _hides_its_names(operand) for chain in others for operand in chain
+    )
+    for chain in [*others, owner] if goes_last else chains:
         _set_shadowed_apart(chain)
         fixed = [operand for operand in chain if operand.key != LITERAL]
         for key, operand in zip(numbered(each.key for each in fixed), fixed, strict=True):
@@ -102,12 +108,21 @@ def _allowed_gaps(literal: Operand, anchors: list[Slot], first: int, last: int) 
     own = literal.definition
     for at in unknown:
         lowest = anchors[at][0]
-        is_weaker = lowest.definition.rank <= own.rank or own.source.outranks(
-            lowest.definition.source
+        other = lowest.definition
+        is_weaker = other.rank <= own.rank or (
+            own.source.outranks(other.source) and _hides_its_names(lowest)
         )
         if is_weaker or (lowest.call and lowest.call.goes_first):
             first = at + 1
     return range(first, next((at for at in unknown if at >= first), last) + 1)
+
+
+def _hides_its_names(operand: Operand) -> bool:
+    """Whether the text does not show the names of an operand, even under a condition."""
+    value = strip_scopes(operand.definition.value)
+    if type(value) is Apply and callee(value) == "optionalAttrs":
+        return not entries_of(value.arguments[-1]).complete
+    return not (operand.literal or operand.shows_keys)
 
 
 def _set_shadowed_apart(chain: list[Operand]) -> None:

@@ -292,7 +292,8 @@ def _add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
             return
     else:
         put_plain(sides, path, write, notes_of(thunk))
-    if type(sides.theirs.value(thunk)) is not Symbol and (definition := _definition(sides, thunk)):
+    is_shared = type(sides.theirs.value(thunk)) is not Symbol and sides.has_on_each_system(path[0])
+    if is_shared and (definition := _definition(sides, thunk)):
         sides.brought.setdefault(definition, Symbol(SELF, path))
     if not rival and path[0] not in ("formatter", "checks"):
         sides.brings_more = True

@@ -46,7 +46,7 @@ class Helpers:
         is_constant = is_short and isinstance(self._sides.theirs.force(thunk), str | int)
         for own, bound in self._place.visible.items():
             is_like = own == name or (not is_constant and own.startswith(name[:3]))
-            if bound.binding and is_like and self._sides.are_alike(bound, thunk):
+            if bound.binding and is_like and self._can_stand_for(bound, thunk):
                 return own
         return None
 
@@ -57,9 +57,17 @@ class Helpers:
         for table, bound in self._place.visible.items():
             if bound.binding and isinstance(linker.force(bound), dict):
                 entries = linker.set_at(bound, SYSTEM) or NO_ENTRIES
-                if name in entries and self._sides.are_alike(entries[name], thunk):
+                if name in entries and self._can_stand_for(entries[name], thunk):
                     return table, SYSTEM, name
         return None
+
+    def _can_stand_for(self, own: Thunk, theirs: Thunk) -> bool:
+        """Whether the values are alike, and the project's holds on each system of the place."""
+        sides, is_for_one = self._sides, self._sides.fingerprints.is_for_one_system
+        if not sides.are_alike(own, theirs):
+            return False
+        is_narrower = is_for_one(sides.own, own) and not is_for_one(sides.theirs, theirs)
+        return not (is_narrower and self._place.is_in_a_loop)
 
 
 def has_one_use(thunk: Thunk) -> bool:

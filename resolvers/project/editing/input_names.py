@@ -1,10 +1,13 @@
 """Matches a template's inputs with the project's, and writes the declaration of a new one."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
-from resolvers.analysis.inputs import address_of, followed, inputs_of, url_of
+from resolvers.analysis.inputs import address_of, declared_inputs, followed, inputs_of, url_of
 from resolvers.analysis.lookup import constant, resolved
+from resolvers.analysis.origin import input_uses
 from resolvers.common.patterns import Path
+from resolvers.flake.inputs import follows_in
 from resolvers.libraries import SHELL_LIBRARIES, TOOLS
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.libraries.tool import Tool
@@ -24,6 +27,17 @@ class InputNames:
         if theirs not in self._names:
             self._names[theirs] = self._match(followed(self._theirs, theirs))
         return self._names[theirs]
+
+    @cached_property
+    def unnamed(self) -> set[str]:
+        """The template's inputs that it can reach only through the set of them all."""
+        paths = (each for each in self._template.reached_from([FLAKE]) if each.endswith(".nix"))
+        files = filter(None, map(self._template.source, paths))
+        named = {use.input for each in files for use in input_uses(each)}
+        declared = declared_inputs(self._theirs.root).bindings if self._theirs.root else []
+        named |= {path[0] for _, (path, _) in follows_in(declared) if path}
+        names = inputs_of(self._theirs).keys() - named - {self._template.nixpkgs, "self"}
+        return set(map(self.name_for, names))
 
     def declaration(self, theirs: str) -> tuple[list[str], list[str]]:
         """The lines that declare an input, from its name on, and the inputs that those follow.

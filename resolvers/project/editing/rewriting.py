@@ -4,6 +4,7 @@ The text stays as the template has it. Only what it refers to is written anew: e
 selection, and each path.
 """
 
+import posixpath
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -212,6 +213,20 @@ class Rewrite:
             path = self._sides.renamed.get(target) or path
         return relative_path(path, self._place.site.expr.source.path)
 
+    def _folder_of_path(self, node: tree.Other) -> list[Edit]:
+        """Have the start of a path such as `./hosts/${name}.nix` lead to the same folder."""
+        reference, file = (
+            self._references(node.source).get(node.start),
+            self._place.site.expr.source,
+        )
+        if reference is None:
+            return []
+        self._values.paths.add(reference.target)
+        if posixpath.dirname(file.path) == posixpath.dirname(node.source.path):
+            return []
+        folder = posixpath.join(posixpath.dirname(node.source.path), reference.text)
+        return [(node.start, node.start + len(reference.text), relative_path(folder, file.path))]
+
     def _references(self, source: Source) -> dict[int, Reference]:
         return {each.start: each for each in self._sides.template.references(source.path)}
 
@@ -235,9 +250,9 @@ class Rewrite:
         line = line_up_to(source, expr.start)
         margin = line[: len(line) - len(line.lstrip())]
         text = edited(source.text, expr.start, expr.end, edits)
-        return Snippet(
-            text, level_of(expr) >= Level.ARGUMENT, margin, expr.is_multiline and line == margin
-        )
+        has_a_default = isinstance(expr, tree.Select) and expr.default is not None
+        is_atom = level_of(expr) >= Level.ARGUMENT and not has_a_default
+        return Snippet(text, is_atom, margin, expr.is_multiline and line == margin)
 
     def _edits_below(self, node: Expr, environment: Environment) -> list[Edit]:
         outer, self._values.local = (
@@ -257,6 +272,8 @@ class Rewrite:
                         for x in (*statement.names, statement.bindings[0].value)
                         if isinstance(x, Expr)
                     ]
+        elif type(node) is tree.Other and node.kind == "path":
+            edits += self._folder_of_path(node)
         elif type(node) is tree.With:
             opened, *children = children
             edits.append((opened.start, opened.end, self._opening(opened, environment).text))

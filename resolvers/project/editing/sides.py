@@ -17,6 +17,7 @@ from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.fingerprints import Fingerprints
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import fixed_systems_of, linked
+from resolvers.project.linking.sets import is_spelt_out
 from resolvers.project.linking.values import (
     INPUTS,
     NO_ENTRIES,
@@ -119,6 +120,11 @@ class Sides:
         sites = (site_of(each) for name in names if (each := self.own_output(name, SYSTEM)))
         own = [x for x in sites if x and site.expr in (x.expr, self.own.inside(x).expr)]
         return len({id(each.environment) for each in own}) > 1
+
+    def has_on_each_system(self, output: str) -> bool:
+        """Whether a new entry of this output is there on each system that the project has."""
+        by_system = self.own.set_at(self.own_output(output)) or NO_ENTRIES
+        return not is_spelt_out(by_system, SYSTEM) or len(fixed_systems_of(self.own)) == 1
 
     def their_output(self, *path: str) -> Thunk | None:
         return self.theirs.thunk_at(self.theirs.own_outputs, *path)

@@ -135,13 +135,13 @@ class Surroundings:
                     yield Way(name, (*tool.option, tool.result), result)
 
     @cached_property
-    def _is_in_a_loop(self) -> bool:
+    def is_in_a_loop(self) -> bool:
         thunks = (*self.visible.values(), *(thunk for _, thunk, _ in self.offers))
         return any(is_for_a_system(x) and not is_fixed(x) for x in map(self._linker.force, thunks))
 
     def _holds_here(self, value: object) -> bool:
         """Whether the value is right for whichever system the place's code runs on."""
-        return not (is_fixed(value) and self._is_in_a_loop)
+        return not (is_fixed(value) and self.is_in_a_loop)
 
     def name_of_the_system(self) -> str | None:
         values = ((name, self._linker.text(thunk)) for name, thunk in self.visible.items())

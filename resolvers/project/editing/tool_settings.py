@@ -19,7 +19,8 @@ from resolvers.project.editing.new_settings import new_among
 from resolvers.project.editing.outputs import body_of
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant, Write
-from resolvers.project.linking.linker import Linker, united
+from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.sets import united
 from resolvers.project.linking.settings import (
     OPAQUE_MODULE,
     ModuleSettings,

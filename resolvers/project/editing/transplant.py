@@ -19,6 +19,7 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import (
+    INPUTS,
     PACKAGES,
     Attrs,
     Entry,
@@ -148,6 +149,8 @@ class Transplant:
             return Snippet(self.place.system())
         if value.root == PACKAGES:
             return self._packages.write(value)
+        if value == Symbol(INPUTS):  # code out of sight may look for any of them
+            self.place.inputs |= self._sides.inputs.unnamed
         return Snippet(self.place.write(self._sides.in_the_project(value)))
 
     def reference(self, thunk: Thunk, name: str) -> Snippet:

@@ -7,7 +7,16 @@ from resolvers.analysis.identity import Identities
 from resolvers.analysis.systems import is_system
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.shells import filled_settings
-from resolvers.project.linking.values import SYSTEM, File, Modelled, Opaque, Site, Symbol, site_with
+from resolvers.project.linking.values import (
+    SYSTEM,
+    File,
+    Modelled,
+    Opaque,
+    Site,
+    Symbol,
+    is_fixed,
+    site_with,
+)
 from resolvers.request.limits import Budget
 from resolvers.syntax.tree import (
     Apply,
@@ -44,12 +53,25 @@ class Fingerprints(Identities):
         self._template, self._new_paths, self._spelling = template, new_paths, spelling
         self._at: list[tuple[Linker, Environment]] = []
         self._known: dict[Thunk | Source, int] = {}
+        self._waiting: list[Thunk] = []  # those whose numbers are being worked out
+        self._for_one_system: set[Thunk] = set()
 
     def of_thunk(self, linker: Linker, thunk: Thunk) -> int:
         if thunk not in self._known:
             self._known[thunk] = self._number("itself")
-            self._known[thunk] = self._of_value(linker, thunk)
+            self._waiting.append(thunk)
+            try:
+                self._known[thunk] = self._of_value(linker, thunk)
+            finally:
+                self._waiting.pop()
+        elif thunk in self._for_one_system:
+            self._for_one_system.update(self._waiting)
         return self._known[thunk]
+
+    def is_for_one_system(self, linker: Linker, thunk: Thunk) -> bool:
+        """Whether the value uses a system that is spelt out, which its number does not show."""
+        self.of_thunk(linker, thunk)
+        return thunk in self._for_one_system
 
     def of_site(self, linker: Linker, site: Site) -> int:
         self._at.append((linker, site.environment))
@@ -78,6 +100,8 @@ class Fingerprints(Identities):
         return self.of_site(linker, site) if site else self._number("unknown")
 
     def _of_known(self, linker: Linker, value: object) -> int | None:
+        if is_fixed(value):
+            self._for_one_system.update(self._waiting)
         if type(value) is Symbol:
             return self._number(self._spelling(linker, value))
         return self._number(SYSTEM) if isinstance(value, str) and is_system(value) else None

@@ -10,13 +10,14 @@ from resolvers.libraries import SHELL_LIBRARIES, TOOLS, flake_parts
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.libraries.tool import Tool
-from resolvers.project.linking.linker import Linker, united
+from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.modules import (
     called_module,
     for_the_system,
     settings_of,
     with_imports,
 )
+from resolvers.project.linking.sets import united
 from resolvers.project.linking.symbols import selected_from
 from resolvers.project.linking.values import (
     BUILTINS,

@@ -18,6 +18,7 @@ from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.libraries.tool import Tool
 from resolvers.project.folders import Folder
 from resolvers.project.linking.paths import sum_of, value_of_path
+from resolvers.project.linking.sets import is_in_doubt, united, updated_sets
 from resolvers.project.linking.symbols import may_be_missing, selected_from
 from resolvers.project.linking.values import (
     BUILTINS,
@@ -126,7 +127,7 @@ class Linker(Probe):
             and value.arguments[1:]
         ):
             inner = self.attributes(self.force(value.arguments[1]))
-            return Attrs(inner or {}, is_open=True)
+            return Attrs(inner or {}, is_open=True, doubtful=set(inner or ()))
         if isinstance(value, dict):
             return value if type(value) is Attrs else Attrs(value)
         return None
@@ -169,13 +170,8 @@ class Linker(Probe):
         return self._out_of_the_loop(passed) if passed and passed.expr and head is value else thunk
 
     def updated(self, values: list[object]) -> object:
-        sets = [self.attributes(each) for each in values]
-        known = [each for each in sets if each is not None]
-        if not known:
-            return OPAQUE
-        entries = {name: thunk for each in known for name, thunk in each.items()}
-        is_open = len(known) < len(sets) or any(each.is_open for each in known)
-        return Attrs(entries, [site for each in known for site in each.sites], is_open)
+        result = updated_sets([self.attributes(each) for each in values])
+        return OPAQUE if result is None else result
 
     def evaluate(self, expr: Expr, environment: Environment) -> object:
         match expr:
@@ -219,7 +215,7 @@ class Linker(Probe):
             value = self.evaluate(scope.environment or variable, environment)
             attributes = self.attributes(value)
             if attributes is not None and variable.name in attributes:
-                return attributes[variable.name]
+                return None if variable.name in attributes.doubtful else attributes[variable.name]
             if attributes is None or attributes.is_open:
                 unknown.append(value)
         if variable.binder:
@@ -240,7 +236,7 @@ class Linker(Probe):
         for at, name in enumerate(expr.names):
             key = self._name(name, environment)
             found = self.selected(thunk, key) if thunk and key is not None else None
-            if found is None:
+            if found is None or (thunk and key and is_in_doubt(self._set_of(thunk), key, name)):
                 return thunk, expr.names[at:]
             thunk = found
         return thunk, ()
@@ -363,16 +359,22 @@ class Linker(Probe):
 
     def _selection(self, expr: tree.Select, environment: Environment) -> object:
         found, rest = self.follow(expr, environment)
-        if rest and expr.default and self._is_closed(found):
+        if rest and expr.default and self._lacks(found, self._name(rest[0], environment)):
             return self.evaluate(expr.default, environment)
         if rest or found is None:
             return OPAQUE
         value = self.force(found)
         return OPAQUE if expr.default and found.expr is None and may_be_missing(value) else value
 
-    def _is_closed(self, thunk: Thunk | None) -> bool:
-        attributes = self.attributes(self.force(thunk)) if thunk else None
-        return attributes is not None and not attributes.is_open
+    def _lacks(self, thunk: Thunk | None, name: str | None) -> bool:
+        """Whether a set is sure not to have a name."""
+        entries = self._set_of(thunk) if thunk else None
+        if entries is None or entries.is_open or name is None:
+            return False
+        return key_in(entries, name) not in entries
+
+    def _set_of(self, thunk: Thunk) -> Attrs | None:
+        return self.attributes(self.force(thunk))
 
     def text(self, thunk: Thunk) -> str | None:
         value = self.force(thunk)
@@ -419,29 +421,3 @@ class Linker(Probe):
 
 
 _NOT_YET = Site(Expr(Source("", Layer("", 0, ""), 0), 0, 0), {})
-
-
-def united(linker: Linker, thunks: Sequence[Thunk]) -> object:
-    """Unite sets at every depth, as a module system would."""
-    sets = [linker.attributes(linker.value(each)) for each in thunks]
-    known = [each for each in sets if each is not None]
-    if not known:
-        return _added_up(linker, thunks)
-    by_name: dict[str, list[Thunk]] = {}
-    for each in known:
-        for name, thunk in each.items():
-            by_name.setdefault(key_in(by_name, name), []).append(thunk)
-    entries = {
-        name: Thunk(compute=partial(united, linker, same)) if same[1:] else same[0]
-        for name, same in by_name.items()
-    }
-    is_open = len(known) < len(sets) or any(each.is_open for each in known)
-    return Attrs(entries, [site for each in known for site in each.sites], is_open)
-
-
-def _added_up(linker: Linker, thunks: Sequence[Thunk]) -> object:
-    """Join lists. Several other values are opaque unless they are equal."""
-    values = [linker.value(each) for each in thunks]
-    if values[1:] and all(isinstance(each, list) for each in values):
-        return [x for each in values if isinstance(each, list) for x in each]
-    return linker.force(thunks[-1]) if all(each == values[-1] for each in values) else Opaque()

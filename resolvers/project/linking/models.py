@@ -12,8 +12,9 @@ from resolvers.libraries.tool import Tool
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.blueprint import blueprint
 from resolvers.project.linking.flake_parts import mk_flake
-from resolvers.project.linking.linker import Linker, Model, united
+from resolvers.project.linking.linker import Linker, Model
 from resolvers.project.linking.modules import for_the_system
+from resolvers.project.linking.sets import united
 from resolvers.project.linking.symbols import selected_from
 from resolvers.project.linking.values import (
     INPUTS,

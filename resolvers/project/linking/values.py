@@ -61,11 +61,16 @@ class Attrs(dict[str, Thunk]):
     """A set. `sites` are the literals in which a new entry would always take effect."""
 
     def __init__(
-        self, entries: Mapping[str, Thunk], sites: Sequence[Site] = (), is_open: bool = False
+        self,
+        entries: Mapping[str, Thunk],
+        sites: Sequence[Site] = (),
+        is_open: bool = False,
+        doubtful: Collection[str] = (),
     ) -> None:
         super().__init__(entries)
         self.sites = list(sites)
         self.is_open = is_open  # it may have other entries, or may lack some of these
+        self.doubtful = doubtful  # the names that it may lack, or may have another value for
 
 
 NO_ENTRIES = Attrs({})
