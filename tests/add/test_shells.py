@@ -372,3 +372,26 @@ def test_computed_packages_of_a_template_replace_none_of_the_projects(shop, own)
     shop.write(project=flake(own))
     shop.add_twice(web=flake("builtins.head [ { default = pkgs.bun; cli = pkgs.jq; } ]"))
     assert given_by(shop.project)["packages"][X86] == {"default": "go", "cli": "jq"}
+
+
+NEVER = "pkgs.lib.optionalAttrs false"
+IN_BUN = 'packages = [ pkgs.bun ]; MODE = "a"; shellHook = "bun i";'
+
+
+@pytest.mark.parametrize(
+    "own",
+    [
+        f"{{ default = pkgs.mkShell ({{ }} // {NEVER} {{ {IN_BUN} }}); }}",
+        f'{{ default = pkgs.mkShell {{ env = {NEVER} {{ MODE = "a"; }}; }}; }}',
+        f"{{ default = pkgs.mkShell {{ }}; }} // {NEVER} {{ default = pkgs.mkShell {{ }}; }}",
+    ],
+)
+def test_what_the_project_has_under_a_condition_does_not_count_as_there(shop, own):
+    shop.write(project={"flake.nix": flake_of("SHELL").replace("{ default = SHELL; }", own)})
+    shop.add_twice(web={"flake.nix": flake_of(f"pkgs.mkShell {{ {IN_BUN} }}")})
+    assert given_by(shop.project)["devShells"] == given_by(shop.root / "web")["devShells"]
+
+
+def test_under_strict_deps_a_propagated_library_is_no_tool(shop):
+    own = "pkgs.mkShell { strictDeps = true; propagatedBuildInputs = [ pkgs.bun ]; }"
+    assert added(shop, flake_of(own))["tools"] == ["bun"]

@@ -26,6 +26,7 @@ from resolvers.project.editing.transplant import Transplant, has_to_be_passed
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
+from resolvers.project.linking.sets import unconditional
 from resolvers.project.linking.shells import LinkedShell, Takes, linked_shell
 from resolvers.project.linking.values import (
     BUILTINS,
@@ -74,7 +75,7 @@ def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[str, l
     present = _Present(sides, is_strict)
     paths = own.library.tools if own.library else [(each,) for each in LISTS]
     for module, path in product(own.modules, paths):
-        listed = sides.own.thunk_at(Thunk(value=module), *path)
+        listed = sides.own.thunk_at(Thunk(value=unconditional(module)), *path)
         for part in parts_of(sides.own, listed) if listed else ():
             present.add(sides.own, path[-1], part)
     on_path = _list_on_path(own, is_strict)
@@ -114,7 +115,8 @@ class _Present:
 
     def __init__(self, sides: Sides, is_strict: bool) -> None:
         self._number = sides.fingerprints.of_thunk
-        self._apart = ("inputsFrom", "buildInputs") if is_strict else ("inputsFrom",)
+        libraries = ("buildInputs", "propagatedBuildInputs") if is_strict else ()
+        self._apart = ("inputsFrom", *libraries)  # the lists that do not fill `PATH`
         self._tools: set[tuple[str, int]] = set()
         self._environments: list[set[str]] = []
 

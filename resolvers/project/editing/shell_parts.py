@@ -41,6 +41,7 @@ from resolvers.syntax.walk import children_of, nodes_in
 SHELL_CALLS = shell_calls(IN_ORDER)
 SHELL_ARGUMENTS = SHELL_CALLS[0].arguments[0]
 _CONDITIONAL_LISTS = ("optional", "optionals")
+_CONDITIONS = (*_CONDITIONAL_LISTS, "mkIf", "optionalAttrs", "optionalString")
 
 
 class Part(NamedTuple):
@@ -203,7 +204,7 @@ def _has_a_compiler(linker: Linker, joined: Sequence[Thunk]) -> bool:
 
 
 def _values_in(linker: Linker, thunk: Thunk, steps: int) -> Iterator[Thunk]:
-    """Yield every value that is written in an expression, or in a shell that it names."""
+    """Yield each value under no condition in an expression, or in a shell that it names."""
     thunk = linker.definition_of(thunk)
     waiting = [Site(thunk.expr, thunk.environment)] if thunk.expr else []
     while waiting:
@@ -213,6 +214,8 @@ def _values_in(linker: Linker, thunk: Thunk, steps: int) -> Iterator[Thunk]:
             environment = linker.inside(site).environment
             waiting.append(Site(expr.body, environment))
             waiting += [Site(x.value, environment) for x in expr.let_bindings.fields.values()]
+            continue
+        if type(expr) is Apply and callee(expr) in _CONDITIONS:
             continue
         waiting += [Site(each, environment) for each in children_of(expr)]
         if (

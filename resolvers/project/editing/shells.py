@@ -34,6 +34,7 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant, has_to_be_passed
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import default_packages
+from resolvers.project.linking.sets import unconditional
 from resolvers.project.linking.shells import (
     LinkedShell,
     Takes,
@@ -44,6 +45,7 @@ from resolvers.project.linking.shells import (
     with_bases_unfolded,
 )
 from resolvers.project.linking.values import (
+    NO_ENTRIES,
     SYSTEM,
     Attrs,
     Opaque,
@@ -281,7 +283,7 @@ def _new_values(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[Path
     if "env" in shell.settings and (env is None or env.is_open):
         raise OutOfReachError("the template computes its variables")
     own_env = sides.own.set_at(own.settings.get("env"))
-    present = {**own.settings, **(own_env or {})}
+    present = unconditional(own.settings) | unconditional(own_env or NO_ENTRIES)
     has_plain_ones = any(name.isupper() for name in own.settings)
     new: dict[Path, Thunk] = {}
     for name, thunk in (*shell.settings.items(), *(env or {}).items()):

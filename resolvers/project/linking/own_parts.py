@@ -6,6 +6,7 @@ from typing import NamedTuple
 from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.lookup import callee
 from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.sets import unconditional
 from resolvers.project.linking.values import Attrs, Opaque, Site
 from resolvers.shells.shell import TOOL_LISTS
 from resolvers.syntax.tree import Apply, Chain, SetLit, Var
@@ -22,11 +23,12 @@ def own_part(linker: Linker, argument: Thunk) -> OwnPart | None:
     """Read a set that may be joined by `//`. None if no part of it is in sight."""
     if (whole := linker.set_at(argument)) is None:
         return None
+    conditional = whole.keys() - unconditional(whole).keys()
     operands = list(_operands(linker, argument))
     names = [_names_of(linker, each) for each in operands]
     literals = [at for at, each in enumerate(operands) if type(each.expr) is SetLit]
     if not literals:
-        return OwnPart(Attrs(whole, (), whole.is_open), lambda _: False)
+        return OwnPart(Attrs(whole, (), whole.is_open, conditional), lambda _: False)
     with_tools = [at for at in literals if not (names[at] or set()).isdisjoint(TOOL_LISTS)]
     at = (with_tools or literals)[-1]
     earlier, own, later = names[:at], linker.set_at(Thunk(*operands[at])) or (), names[at + 1 :]
@@ -36,7 +38,7 @@ def own_part(linker: Linker, argument: Thunk) -> OwnPart | None:
             return not any(name in each for each in later if each)
         return all(each is not None and name not in each for each in (*earlier, *later))
 
-    return OwnPart(Attrs(whole, [operands[at]], whole.is_open), can_set)
+    return OwnPart(Attrs(whole, [operands[at]], whole.is_open, conditional), can_set)
 
 
 def names_in(linker: Linker, value: Thunk) -> set[str] | None:

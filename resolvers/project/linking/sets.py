@@ -29,10 +29,21 @@ def updated_sets(operands: Sequence[Attrs | None]) -> Attrs | None:
         if each is None:
             doubtful = set(entries)
         else:
-            entries |= each
+            # Of two values that a condition chooses between, neither is the entry's.
+            rivals = entries.keys() & (each.keys() - unconditional(each).keys())
+            entries |= each | {name: Thunk(value=Opaque()) for name in rivals}
             doubtful = (doubtful - each.keys()) | set(each.doubtful)
     is_open = len(known) < len(operands) or any(each.is_open for each in known)
     return Attrs(entries, [site for each in known for site in each.sites], is_open, doubtful)
+
+
+def unconditional(entries: Attrs) -> dict[str, Thunk]:
+    """The entries that stand under no condition."""
+    return {
+        name: each
+        for name, each in entries.items()
+        if name not in entries.doubtful or (type(each) is Entry and each.holder in entries.sites)
+    }
 
 
 def is_spelt_out(entries: Attrs, key: str) -> bool:
