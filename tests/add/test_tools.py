@@ -64,6 +64,13 @@ def test_the_programs_that_a_template_computes_arrive(shop, module):
     assert "indent_size = 4" in shop.files()["flake.nix"]
 
 
+def test_a_preferred_template_switches_no_computed_program_off(shop):
+    own = 'genAttrs [ "nixfmt" "shfmt" ] (_: { enable = true; indent_size = 4; })'
+    shop.write(project=treefmt(f"{{ programs = {own}; }}"), web=with_shfmt(2, "ruff"))
+    shop.add("../web", "--prefer", "template")
+    assert programs(shop) == ["nixfmt", "ruff", "shfmt"]
+
+
 @pytest.mark.parametrize("is_the_projects", [True, False])
 def test_opaque_programs_are_kept_beside_the_others_with_a_warning(shop, is_the_projects):
     opaque = treefmt("{ programs = builtins.head [ { nixfmt.enable = true; } ]; }")

@@ -43,9 +43,7 @@ def join_where_computed(
             is_a_set = wanted is not None or here == (tool.entries,)
             if own is None or own.expr is None or not is_a_set:
                 rest[name] = thunk
-            elif (
-                wanted is not None and not wanted.is_open and _is_spelt_out(sides, tool, here, own)
-            ):
+            elif wanted is not None and not wanted.is_open and _is_shown(sides, tool, here, own):
                 inner = rest_of(at, here, wanted)
                 if inner == wanted:
                     rest[name] = thunk
@@ -61,7 +59,7 @@ def join_where_computed(
     return rest
 
 
-def _is_spelt_out(sides: Sides, tool: Tool, path: Path, own: Thunk) -> bool:
+def _is_shown(sides: Sides, tool: Tool, path: Path, own: Thunk) -> bool:
     """Whether an edit sees all entries of the set: in place, or for the tool's own in a file."""
     if own.expr and entries_of(own.expr).complete:
         return True
@@ -78,15 +76,14 @@ def _join(sides: Sides, path: Path, site: Site, theirs: Thunk) -> None:
     names, their_names = names_in(linker, own), names_in(sides.theirs, theirs)
     shared = None if names is None or their_names is None else names & their_names
     is_plain = not (_is_a_property(linker, own) or _is_a_property(sides.theirs, theirs))
+    is_stronger = sides.choices.prefers_template
     if shared == set() and is_plain:
         edit = Edit(lambda x: x.code(theirs), join=joins.updated)
     elif shared is not None and not disagree(sides, [mine or Attrs({})], [wanted or Attrs({})]):
         edit = Edit(partial(_as_a_definition, theirs), join=joins.as_first_item)
-    elif is_plain:
-        is_stronger = sides.choices.prefers_template
-        edit = Edit(
-            lambda x: x.code(theirs), join=joins.updated if is_stronger else joins.as_defaults
-        )
+    elif is_plain and not (is_stronger and mine):  # `theirs` lacks what the project has too
+        join = joins.updated if is_stronger else joins.as_defaults
+        edit = Edit(lambda x: x.code(theirs), join=join)
         winner = excerpt(sides.template.name) if is_stronger else "the project"
         sides.report.warn(
             site.expr.source.path,
@@ -95,7 +92,7 @@ def _join(sides: Sides, path: Path, site: Site, theirs: Thunk) -> None:
             f"that both sides have is that of {winner} alone.",
         )
     else:
-        raise OutOfReachError(f"`{excerpt(dotted(path))}` stands under a condition")
+        raise OutOfReachError(f"`{excerpt(dotted(path))}` is computed")
     make(sides, site, edit)
 
 

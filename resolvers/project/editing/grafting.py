@@ -1,24 +1,27 @@
 """The steps that add a template's flake to a project: tools, outputs, shells, and then settings."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
 from resolvers.analysis.evaluator import Closure, Thunk
-from resolvers.analysis.systems import is_system
-from resolvers.common.patterns import Path, dotted
-from resolvers.engine.model.definition import NORMAL_PRIORITY, text_of
+from resolvers.common.patterns import Path
 from resolvers.libraries import TOOLS
-from resolvers.libraries.flake_parts import PER_SYSTEM
-from resolvers.libraries.flake_utils import OLD_NAMES, OLD_PER_SYSTEM
 from resolvers.libraries.shell_library import ShellLibrary
-from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE
 from resolvers.nixpkgs.package_sets import IMPORT_INPUT
-from resolvers.project.choices import Loss
 from resolvers.project.editing.code import Snippet, entry, notes_of, set_of
 from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.flake_settings import add_flake_settings
-from resolvers.project.editing.outputs import put_for_each_system, put_plain
+from resolvers.project.editing.output_values import (
+    SHELLS,
+    add_value,
+    check_marks,
+    choose_overlays,
+    definition_of,
+    is_for_each_system,
+    their_values,
+)
+from resolvers.project.editing.outputs import put_for_each_system
 from resolvers.project.editing.packages import PermissionMissingError
 from resolvers.project.editing.places import ToolMissingError
 from resolvers.project.editing.shell_lists import found_by
@@ -34,7 +37,6 @@ from resolvers.project.editing.tables import repeated_helpers, share
 from resolvers.project.editing.tool_settings import merge_settings
 from resolvers.project.editing.tools import set_up
 from resolvers.project.editing.transplant import Transplant
-from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.shells import LinkedShell, linked_shell, shell_of_modules
 from resolvers.project.linking.values import (
@@ -42,18 +44,10 @@ from resolvers.project.linking.values import (
     SYSTEM,
     Attrs,
     File,
-    Opaque,
     OutOfReachError,
-    Site,
     Symbol,
-    priority_of,
 )
-from resolvers.syntax.tree import Expr
 
-# In this order, since a later one may refer to an earlier one.
-_FIRST = ("overlays", "overlay", "packages", "defaultPackage", "formatter", "checks", "apps")
-_SHELLS = ("devShells", "devShell")
-_NEW_NAMES = {new: old for old, new in OLD_NAMES.items()}
 _MOST_TRIES = 4
 _DEEPEST_BASE = 4  # steps through `inputsFrom`, which may lead in a circle
 
@@ -77,11 +71,11 @@ def graft(sides: Sides) -> None:
         raise HiddenOutputsError(
             "the template has outputs that only its own modules or inputs show"
         )
-    if not any(_is_for_each_system(sides.theirs, each) for each in outputs.values()):
+    if not any(is_for_each_system(sides.theirs, each) for each in outputs.values()):
         raise OutOfReachError("the template has no style to leave behind")
     entered = _entered_package(sides)
-    values = list(_values(sides, outputs))
-    _choose_overlays(sides, values)
+    values = list(their_values(sides, outputs))
+    choose_overlays(sides, values)
     shells = _shells_to_add(sides)
     if shells or not their_shells(sides):
         _check_project(sides)
@@ -104,7 +98,7 @@ def _add_outputs(
     for tool in TOOLS:
         _with_needs(sides, partial(merge_settings, sides, tool))
     for path, thunk in values:
-        _with_needs(sides, partial(_add_value, sides, path, thunk))
+        _with_needs(sides, partial(add_value, sides, path, thunk))
     for shell in shells:
         _with_needs(sides, partial(_add_shell, sides, shell, entered))
 
@@ -123,9 +117,9 @@ def graft_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:
     outputs, shells = sides.theirs.set_at(sides.theirs.own_outputs), their_shells(sides)
     if outputs is None or outputs.is_open or shells.keys() != {"default"}:
         raise OutOfReachError("the template gives more than a shell")
-    _choose_overlays(sides, [])
+    choose_overlays(sides, [])
     shell = linked_shell(sides.theirs, shells["default"])
-    if any(_values(sides, outputs)) or sides.choices.shell or shell is None:
+    if any(their_values(sides, outputs)) or sides.choices.shell or shell is None:
         raise OutOfReachError("the template gives more than a shell")
 
     def find() -> LinkedShell | None:
@@ -160,10 +154,10 @@ def _bases_first(sides: Sides, shells: Mapping[str, Thunk]) -> list[tuple[str, T
         shell = linked_shell(sides.theirs, thunk) if most else None
         listed = sides.theirs.value(shell.settings.get("inputsFrom")) if shell else None
         items = listed if isinstance(listed, list) else []
-        bases = [each for each in items if _definition(sides, each) in own]
+        bases = [each for each in items if definition_of(sides, each) in own]
         return max((depth(each, most - 1) + 1 for each in bases), default=0)
 
-    own = {_definition(sides, each) for each in shells.values()}
+    own = {definition_of(sides, each) for each in shells.values()}
     return sorted(shells.items(), key=lambda each: depth(each[1], _DEEPEST_BASE))
 
 
@@ -193,144 +187,19 @@ def _entered_package(sides: Sides) -> Symbol | None:
     )
 
 
-def _is_for_each_system(linker: Linker, output: Thunk) -> bool:
-    keys = linker.set_at(output)
-    return bool(keys) and all(map(is_system, keys or ()))
-
-
-def _values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
-    """Yield each value that the template gives besides its shells, with its path."""
-    linker = sides.theirs
-    names = sorted(outputs, key=lambda x: _FIRST.index(x) if x in _FIRST else len(_FIRST))
-    for name in (each for each in names if each not in _SHELLS):
-        path: Path = (name, SYSTEM) if _is_for_each_system(linker, outputs[name]) else (name,)
-        thunk = sides.their_output(*path) or outputs[name]
-        entries = None if name in ("formatter", *OLD_NAMES) else linker.set_at(thunk)
-        if sides.choices.only_dev and name not in ("formatter", "checks"):
-            continue
-        if entries is None or entries.is_open:
-            if name in PER_SYSTEM - {"formatter"} or (name in PER_SYSTEM and SYSTEM not in path):
-                raise OutOfReachError(f"the template computes its `{name}`")
-            yield path, thunk
-            continue
-        for key, value in entries.items():
-            if not sides.choices.only_dev or _is_from_a_tool(linker.value(value)):
-                yield (*path, key), value
-
-
-def _is_from_a_tool(value: object) -> bool:
-    symbol = value.function if type(value) is Opaque else value
-    return type(symbol) is Symbol and any(symbol.root == each.title for each in TOOLS)
-
-
-def _rival(sides: Sides, path: Path) -> Thunk | None:
-    """The project's value at a path, under its old name or its new one."""
-    name, *rest = path
-    if name in OLD_NAMES:
-        return sides.own_output(*path) or sides.own_output(OLD_NAMES[name], *rest, "default")
-    if name in _NEW_NAMES and rest[-1:] == ["default"]:
-        return sides.own_output(*path) or sides.own_output(_NEW_NAMES[name], *rest[:-1])
-    return sides.own_output(*path)
-
-
-def _choose_overlays(sides: Sides, values: Sequence[tuple[Path, Thunk]]) -> None:
-    """Have each overlay that the project will not export reach the template's values one by one."""
-    linker = sides.theirs
-    exported = {
-        id(linker.value(thunk))
-        for path, thunk in values
-        if path[0] in ("overlays", "overlay")
-        if (rival := _rival(sides, path)) is None or sides.are_alike(rival, thunk)
-    }
-    linker.sees_into = lambda overlay: (
-        type(linker.value(overlay)) is Closure and id(linker.value(overlay)) not in exported
-    )
-
-
-def _add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
-    _check_marks(thunk)
-    if path[0] in OLD_PER_SYSTEM and sides.own.modules:  # flake-parts rejects the old names
-        path = OLD_PER_SYSTEM[path[0]], SYSTEM, "default"
-    rival, shown = _rival(sides, path), tuple(each for each in path if each != SYSTEM)
-
-    def write(transplant: Transplant) -> Snippet:
-        definition = _definition(sides, thunk)
-        return transplant.code(thunk, is_output=definition not in sides.brought)
-
-    if rival and sides.are_alike(rival, thunk):
-        pass
-    elif rival and sides.choices.prefers_template and rival.expr and rival.expr.source.path:
-        sides.report.losses.append(
-            Loss(rival.expr.source.path, dotted(shown), text_of(rival.expr), sides.project.name)
-        )
-        make(
-            sides, Site(rival.expr, rival.environment), Edit(write, is_for_a_system=SYSTEM in path)
-        )
-    elif (rival and not (sides.choices.prefers_template and rival.expr)) or (
-        not rival and _may_be_hidden(sides, path)
-    ):
-        if rival:
-            _check_marks(rival)
-        sides.gives_way(shown, thunk)
-        if SYSTEM not in path and thunk.expr:
-            sides.lost_paths |= {
-                x.target
-                for x in sides.template.references(thunk.expr.source.path)
-                if thunk.expr.start <= x.start < thunk.expr.end
-            }
-        return
-    elif SYSTEM in path:
-        before = dict(sides.project.changed)
-        try:
-            put_for_each_system(sides, shown, write, notes_of(thunk))
-        except OutOfReachError:
-            # The tool's settings are merged. Its check is not worth converting the flake for.
-            if path[0] != "checks" or not _is_from_a_tool(sides.theirs.value(thunk)):
-                raise
-            sides.go_back(before)
-            sides.gives_way(shown, thunk)
-            return
-    else:
-        put_plain(sides, path, write, notes_of(thunk))
-    is_shared = type(sides.theirs.value(thunk)) is not Symbol and sides.has_on_each_system(path[0])
-    if is_shared and (definition := _definition(sides, thunk)):
-        sides.brought.setdefault(definition, Symbol(SELF, path))
-    if not rival and path[0] not in ("formatter", "checks"):
-        sides.brings_more = True
-
-
-def _may_be_hidden(sides: Sides, path: Path) -> bool:
-    """Whether the project may define this `default` in code that is out of sight."""
-    holders = (sides.own_output(*path[:depth]) for depth in reversed(range(len(path))))
-    nearest = sides.own.set_at(next(filter(None, holders), None))
-    return path[-1] == "default" and (nearest is None or nearest.is_open)
-
-
-def _definition(sides: Sides, thunk: Thunk) -> Expr | None:
-    found = sides.theirs.definition_of(thunk)
-    return sides.theirs.inside(Site(found.expr, found.environment)).expr if found.expr else None
-
-
-def _check_marks(thunk: Thunk) -> None:
-    # An earlier merge writes the last two, which rank a value against a file's and nothing else.
-    plain = NORMAL_PRIORITY, OVER_A_FILE, UNDER_A_FILE
-    if priority_of(thunk) not in plain:
-        raise OutOfReachError("a mark decides between the outputs")
-
-
 def _add_shell(sides: Sides, shell: _Shell, entered: Symbol | None) -> None:
     name, thunk, their_name = shell
-    _check_marks(thunk)
+    check_marks(thunk)
     if own := own_shell(sides, name):
-        _check_marks(own)
+        check_marks(own)
     elif name == "default" and entered:
         _add_first_shell(sides, entered)
     else:
-        is_new = _definition(sides, thunk) not in sides.brought
+        is_new = definition_of(sides, thunk) not in sides.brought
         put_for_each_system(
             sides, ("devShells", name), lambda x: x.code(thunk, is_new), notes_of(thunk)
         )
-        if definition := _definition(sides, thunk):
+        if definition := definition_of(sides, thunk):
             sides.brought.setdefault(definition, Symbol(SELF, ("devShells", SYSTEM, name)))
         return
     add_shell(sides, name, thunk, their_name)
@@ -339,7 +208,7 @@ def _add_shell(sides: Sides, shell: _Shell, entered: Symbol | None) -> None:
 def keep_entered_package(sides: Sides) -> None:
     """Before the flakes are merged whole, make a shell of what `nix develop` enters so far."""
     theirs = sides.theirs.set_at(sides.theirs.own_outputs)
-    may_have_one = theirs is None or theirs.is_open or not theirs.keys().isdisjoint(_SHELLS)
+    may_have_one = theirs is None or theirs.is_open or not theirs.keys().isdisjoint(SHELLS)
     _check_project(sides)
     if may_have_one and not own_shell(sides, "default") and (entered := _entered_package(sides)):
         _add_first_shell(sides, entered)

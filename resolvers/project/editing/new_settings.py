@@ -8,55 +8,44 @@ from resolvers.engine.model.definition import NORMAL_PRIORITY
 from resolvers.libraries import TOOLS
 from resolvers.libraries.tool import Tool
 from resolvers.project.editing.sides import Sides
-from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.settings import united_settings
-from resolvers.project.linking.values import NO_ENTRIES, Attrs, priority_of
+from resolvers.project.linking.sets import unconditional
+from resolvers.project.linking.values import Attrs, priority_of
 
 
 def new_among(
     sides: Sides, tool: Tool, own: Attrs, theirs: Mapping[str, Thunk]
 ) -> dict[str, Thunk]:
     """Leave out each setting that the project has too, and each single value that it wins."""
-    linker = sides.own
 
-    def under(path: Path, own: Attrs, certain: Attrs, theirs: Mapping[str, Thunk]) -> Attrs:
-        new = Attrs({})
+    def under(path: Path, own: Attrs, theirs: Mapping[str, Thunk], is_sure: bool) -> Attrs:
+        """`is_sure` says that the project has the set at this path under no condition."""
+        new, sure = Attrs({}), unconditional(own) if is_sure else {}
         for name, thunk in theirs.items():
             here = (*path, name)
-            mine, inner = linker.set_at(own.get(name)), sides.theirs.set_at(thunk)
+            mine, inner = sides.own.set_at(own.get(name)), sides.theirs.set_at(thunk)
             if name not in own:
                 new[name] = thunk
             elif mine is not None and inner is not None and not inner.is_open:
-                if rest := under(
-                    here, mine, _certain(linker, linker.set_at(certain.get(name))), inner
-                ):
+                if rest := under(here, mine, inner, name in sure):
                     new[name] = Thunk(value=rest)
             elif _holds(sides, own[name], thunk):
-                if name not in certain:
+                if name not in sure:
                     new[name] = thunk
-            elif (
-                sides.choices.prefers_template
-                or any(priority_of(each) != NORMAL_PRIORITY for each in (own[name], thunk))
-                or here == (tool.entries,)
-                or isinstance(sides.theirs.value(thunk), list)
-            ):
+            elif here == (tool.entries,) or not _gives_way(sides, own[name], thunk):
                 new[name] = thunk
             else:
                 sides.gives_way(here, thunk)
         return new
 
     roots = {name for each in TOOLS for name in each.call_defaults}  # say where the project is
-    return under(
-        (), own, _certain(linker, own), {x: y for x, y in theirs.items() if x not in roots}
-    )
+    return under((), own, {x: each for x, each in theirs.items() if x not in roots}, True)
 
 
-def _certain(linker: Linker, settings: Attrs | None) -> Attrs:
-    """The entries that a set has under any condition."""
-    if settings is None or not settings.is_open:
-        return settings or NO_ENTRIES
-    literals = (linker.set_at(Thunk(*each)) for each in settings.sites)
-    return united_settings(linker, [each for each in literals if each])
+def _gives_way(sides: Sides, own: Thunk, theirs: Thunk) -> bool:
+    """Whether the template's value simply loses. The engine settles lists and marks."""
+    is_marked = any(priority_of(each) != NORMAL_PRIORITY for each in (own, theirs))
+    is_a_list = isinstance(sides.theirs.value(theirs), list)
+    return not (sides.choices.prefers_template or is_marked or is_a_list)
 
 
 def _holds(sides: Sides, own: Thunk, theirs: Thunk) -> bool:

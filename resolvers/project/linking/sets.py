@@ -86,7 +86,7 @@ def united(linker: Evaluation, thunks: Sequence[Thunk]) -> object:
         for name, same in by_name.items()
     }
     is_open = len(known) < len(sets) or any(each.is_open for each in known)
-    doubtful = {name for each in known for name in each.doubtful}
+    doubtful = entries.keys() - {x for each in known for x in each if x not in each.doubtful}
     return Attrs(entries, [site for each in known for site in each.sites], is_open, doubtful)
 
 
