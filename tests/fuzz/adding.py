@@ -1,13 +1,14 @@
 """What the fuzzer holds `add` to: its merge of locks, and its edits of a project's Nix files."""
 
 import json
+from itertools import permutations
 
 from resolvers import InternalError, ResolveError
 from resolvers.formats.lock import Input, Inputs, Lock, LockError, merged_lock
 from resolvers.project.choices import Choices
 from resolvers.project.folders import Folder
 from resolvers.project.nix_files import PROJECT, NixTemplate, plan_nix_files
-from tests.support.projects import FOLDERS, files_in
+from tests.support.projects import FOLDERS, files_in, flake_of
 
 
 def _lock(**inputs):
@@ -22,15 +23,34 @@ LOCK_SEEDS = [
     [_lock(utils={"systems": "systems"}, systems={}), _lock(parts={"lib": "systems"}, systems={})],
     [_lock(), _lock(a={"b": "b"}, b={"a": "a", "up": []}), _lock(c={"x": ["a", "b"]}, a={})],
 ]
+_SPREAD_OUT = {
+    "flake.nix": flake_of(
+        "inputs.devenv.lib.mkShell { inherit inputs pkgs; modules = [ { imports = [ ./env.nix ]; } ]; }",
+        "formatter = each (pkgs: inputs.treefmt.lib.mkWrapper pkgs { imports = [ ./fmt.nix ]; });",
+        inputs={"devenv": "cachix/devenv", "treefmt": "numtide/treefmt-nix"},
+    ),
+    "env.nix": '{ pkgs, ... }: { env.MODE = "a"; packages = [ pkgs.go ]; }',
+    "fmt.nix": '{ lib, ... }: { programs = lib.genAttrs [ "shfmt" ] (_: { enable = true; }); }',
+}
+_CONDITIONAL = {
+    "flake.nix": flake_of(
+        'pkgs.mkShell ({ MODE = self.rev or "b"; } // pkgs.lib.optionalAttrs c { packages = [ ]; })',
+        "formatter = each (pkgs: inputs.treefmt.lib.mkWrapper pkgs { programs.shfmt.indent = 2; });",
+        inputs={"treefmt": "numtide/treefmt-nix"},
+    )
+}
+_PAIRS = [
+    *permutations((_SPREAD_OUT, _CONDITIONAL)),
+    *((files_in(x / "project"), files_in(y / "template")) for x in FOLDERS for y in FOLDERS[-2:]),
+]
 # The first line of each text says whose file it is, such as `template/flake.nix`.
 PROJECT_SEEDS = [
     [
         f"{side}/{path}\n{text}"
-        for side, folder in (("project", own), ("template", theirs))
-        for path, text in files_in(folder / side).items()
+        for side, files in zip(("project", "template"), pair, strict=True)
+        for path, text in files.items()
     ]
-    for own in FOLDERS
-    for theirs in FOLDERS[-2:]
+    for pair in _PAIRS
 ]
 
 
