@@ -18,6 +18,7 @@ from resolvers.project.linking.values import (
     site_with,
 )
 from resolvers.request.limits import Budget
+from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import (
     Apply,
     Binder,
@@ -117,8 +118,8 @@ class Fingerprints(Identities):
                 thunk = linker.selected(Thunk(opened, environment), expr.name)
                 if thunk is None:
                     return self._number(".", self._of(opened, local), self._name(expr.name, local))
-        elif type(expr) is Str and isinstance(text := linker.evaluate(expr, environment), str):
-            return self._number("text", text)
+        elif type(expr) is Str:
+            return self._of_string(expr, local)
         elif isinstance(expr, Select) and (
             not expr.default or last_name(expr.default) == expr.names[-1]
         ):
@@ -142,6 +143,23 @@ class Fingerprints(Identities):
         for name in rest:
             number = self._number(".", number, self._name(name, local))
         return number
+
+    def _of_string(self, string: Str, local: set[Scope]) -> int:
+        """Number a string as if each interpolation of a known text were written out."""
+        linker, environment = self._at[-1]
+        if isinstance(whole := linker.evaluate(string, environment), str):
+            return self._number("text", whole)
+        parts: list[str | int] = []
+        text = ""
+        for piece in pieces(string):
+            if isinstance(piece, str):
+                text += piece
+            elif isinstance(x := linker.evaluate(piece, environment), str) and not is_system(x):
+                text += x
+            else:
+                parts += text, self._of(piece, local)
+                text = ""
+        return self._number("text", *parts, text)
 
     def _name(self, name: Name, local: set[Scope]) -> str | int:
         linker, environment = self._at[-1]
