@@ -36,13 +36,13 @@ class Workshop:
         assert done.returncode == status, done.err
         return done
 
-    def add_twice(self, **templates):
+    def add_twice(self, *flags, **templates):
         """Add the templates, and see that adding them again changes nothing."""
         self.write(**templates)
         folders = [f"../{name}" for name in templates]
-        done, once = self.add(*folders), self.files()
+        done, once = self.add(*folders, *flags), self.files()
         for again in (folders, *([each] for each in folders)):
-            assert "Nothing to add" in self.add(*again).out
+            assert "Nothing to add" in self.add(*again, *flags).out
         assert self.files() == once
         return " ".join(done.out.split())
 

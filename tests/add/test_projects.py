@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from tests.support.flakes import X86
-from tests.support.projects import FOLDERS, files_in, given_by
+from tests.support.projects import FOLDERS, files_in, flake_of, given_by
 
 BY_NAME = {each.name: each for each in FOLDERS}
 
@@ -197,6 +197,35 @@ def test_a_default_gives_way_where_a_module_out_of_sight_may_define_it(shop):
     shop.write(project={"flake.nix": own})
     said = shop.add_twice(site={"flake.nix": shell_flake("", "overlays.default = _: _: { };")})
     assert "gave way overlays.default" in said and shop.files()["flake.nix"] == own
+    assert "may define `overlays.default` in code that is out of sight" in said
+
+
+def with_packages(packages):
+    return {"flake.nix": flake_of("pkgs.mkShell { }", f"packages = each (pkgs: {packages});")}
+
+
+@pytest.mark.parametrize("visible", ["", "{ seen = pkgs.git; } // "])
+@pytest.mark.parametrize(
+    ("name", "flags", "expected"),
+    [
+        ("own", [], {"own": "go", "default": "jq"}),
+        ("default", [], {"default": "go"}),
+        ("default", ["--prefer", "template"], {"default": "jq"}),
+    ],
+)
+def test_nix_chooses_the_default_of_a_computed_set(shop, visible, name, flags, expected):
+    shop.write(project=with_packages(f"{visible}builtins.head [ {{ {name} = pkgs.go; }} ]"))
+    said = shop.add_twice(*flags, site=with_packages("{ default = pkgs.jq; more = pkgs.bun; }"))
+    assert "gave way" not in said and "merged whole" not in said
+    others = {"more": "bun"} | ({"seen": "git"} if visible else {})
+    assert given_by(shop.project)["packages"][X86] == expected | others
+
+
+def test_a_default_is_added_beside_conditional_outputs_of_other_names(shop):
+    conditional = "    } // nixpkgs.lib.optionalAttrs (nixpkgs ? lib) { lib.a = 1; };"
+    shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }").replace("    };", conditional)})
+    shop.add_twice(site=with_packages("{ default = pkgs.jq; }"))
+    assert given_by(shop.project)["packages"][X86] == {"default": "jq"}
 
 
 BLUEPRINT = """{

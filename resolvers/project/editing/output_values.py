@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from resolvers.analysis.evaluator import Closure, Thunk
 from resolvers.analysis.systems import is_system
 from resolvers.common.patterns import Path, dotted
+from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import NORMAL_PRIORITY, text_of
 from resolvers.libraries import TOOLS
 from resolvers.libraries.flake_parts import PER_SYSTEM
@@ -13,10 +14,11 @@ from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE
 from resolvers.project.choices import Loss
 from resolvers.project.editing.code import Snippet, notes_of
 from resolvers.project.editing.edit import Edit, make
-from resolvers.project.editing.outputs import put_for_each_system, put_plain
+from resolvers.project.editing.outputs import put_beside_computed, put_for_each_system, put_plain
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.transplant import Transplant
+from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.values import (
     SELF,
     SYSTEM,
@@ -94,7 +96,7 @@ def add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
     check_marks(thunk)
     if path[0] in OLD_PER_SYSTEM and sides.own.modules:  # flake-parts rejects the old names
         path = OLD_PER_SYSTEM[path[0]], SYSTEM, "default"
-    rival, shown = _rival(sides, path), tuple(each for each in path if each != SYSTEM)
+    rival, shown = _rival(sides, path), _shown(path)
 
     def write(transplant: Transplant) -> Snippet:
         definition = definition_of(sides, thunk)
@@ -109,18 +111,12 @@ def add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
         make(
             sides, Site(rival.expr, rival.environment), Edit(write, is_for_a_system=SYSTEM in path)
         )
-    elif (rival and not (sides.choices.prefers_template and rival.expr)) or (
-        not rival and _may_be_hidden(sides, path)
-    ):
-        if rival:
-            check_marks(rival)
-        sides.gives_way(shown, thunk)
-        if SYSTEM not in path and thunk.expr:
-            sides.lost_paths |= {
-                x.target
-                for x in sides.template.references(thunk.expr.source.path)
-                if thunk.expr.start <= x.start < thunk.expr.end
-            }
+    elif rival and not (sides.choices.prefers_template and rival.expr):
+        check_marks(rival)
+        _give_way(sides, path, thunk)
+        return
+    elif not rival and _may_be_hidden(sides, path):
+        _add_unless_hidden(sides, path, thunk, write)
         return
     elif SYSTEM in path:
         before = dict(sides.project.changed)
@@ -131,7 +127,7 @@ def add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
             if path[0] != "checks" or not _is_from_a_tool(sides.theirs.value(thunk)):
                 raise
             sides.go_back(before)
-            sides.gives_way(shown, thunk)
+            _give_way(sides, path, thunk)
             return
     else:
         put_plain(sides, path, write, notes_of(thunk))
@@ -142,11 +138,49 @@ def add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
         sides.brings_more = True
 
 
+def _shown(path: Path) -> Path:
+    return tuple(each for each in path if each != SYSTEM)
+
+
+def _give_way(sides: Sides, path: Path, thunk: Thunk) -> None:
+    """Leave a value out, and with a module or an overlay the files that only it refers to."""
+    sides.gives_way(_shown(path), thunk)
+    if SYSTEM not in path and thunk.expr:
+        sides.lost_paths |= {
+            x.target
+            for x in sides.template.references(thunk.expr.source.path)
+            if thunk.expr.start <= x.start < thunk.expr.end
+        }
+
+
 def _may_be_hidden(sides: Sides, path: Path) -> bool:
     """Whether the project may define this `default` in code that is out of sight."""
-    holders = (sides.own_output(*path[:depth]) for depth in reversed(range(len(path))))
-    nearest = sides.own.set_at(next(filter(None, holders), None))
-    return path[-1] == "default" and (nearest is None or nearest.is_open)
+    if path[-1] != "default":
+        return False
+    for depth in reversed(range(len(path))):
+        if holder := sides.own_output(*path[:depth]):
+            entries = sides.own.set_at(holder)
+            if entries is not None and not entries.is_open:
+                return False
+            names = None if path[depth] == SYSTEM else names_in(sides.own, holder)
+            return names is None or path[depth] in names
+    return True
+
+
+def _add_unless_hidden(sides: Sides, path: Path, thunk: Thunk, write: Write) -> None:
+    """Have Nix choose between a `default` and the one that the project may have, or else say so."""
+    before, name = dict(sides.project.changed), excerpt(dotted(_shown(path)))
+    try:
+        put_beside_computed(sides, path, write, notes_of(thunk))
+    except OutOfReachError:
+        sides.go_back(before)
+        _give_way(sides, path, thunk)
+        sides.report.notes.append(
+            f"Your flake may define `{name}` in code that is out of sight. "
+            f"If it does not, copy that of {excerpt(sides.template.name)}."
+        )
+    else:
+        sides.brings_more |= path[0] != "checks"
 
 
 def definition_of(sides: Sides, thunk: Thunk) -> Expr | None:

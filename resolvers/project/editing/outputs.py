@@ -6,6 +6,7 @@ from resolvers.common.text import excerpt
 from resolvers.engine.model import schema
 from resolvers.engine.model.schema import Schema
 from resolvers.libraries.flake_parts import PER_SYSTEM
+from resolvers.project.editing import joins
 from resolvers.project.editing.code import Snippet, commented, entry, set_of
 from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.loops import loop_to_copy
@@ -66,6 +67,22 @@ def put_for_each_system(sides: Sides, path: Path, write: Write, notes: Notes = N
             at(new, *names)
         else:
             make(sides, new, Edit(write))
+
+
+def put_beside_computed(sides: Sides, path: Path, write: Write, notes: Notes) -> None:
+    """Add an entry to a computed set that may have it already. The stronger side then wins."""
+    holder = sides.own_output(*path[:-1]) if path[1:] else None
+    if sides.own.modules or not (holder and holder.expr and holder.expr.source.path):
+        raise OutOfReachError(f"the project has no one place for `{excerpt(path[0])}`")
+    site = sides.own.inside(Site(holder.expr, holder.environment))
+    if site.expr in _literals_of_overlays(sides):
+        raise OutOfReachError(f"the project's `{excerpt(path[0])}` are those of its overlay")
+    edit = Edit(
+        lambda x: set_of([entry(path[-1:], write(x), notes)]),
+        is_for_a_system=SYSTEM in path,
+        join=joins.updated if sides.choices.prefers_template else joins.as_defaults,
+    )
+    make(sides, site, edit)
 
 
 def _put_in_a_file(sides: Sides, root: str, path: Path, write: Write, notes: Notes) -> None:
