@@ -15,7 +15,6 @@ from resolvers.project.linking.flake_parts import mk_flake
 from resolvers.project.linking.linker import Linker, Model
 from resolvers.project.linking.modules import for_the_system
 from resolvers.project.linking.sets import united
-from resolvers.project.linking.symbols import selected_from
 from resolvers.project.linking.values import (
     INPUTS,
     PACKAGES,
@@ -109,7 +108,8 @@ def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk)
         if name in own:
             return own[name]
         is_known = not is_of_a_scope or name in _IN_EVERY_SCOPE
-        return Thunk(value=selected_from(packages, name, linker.folder) if is_known else Opaque())
+        found = linker.selected(Thunk(value=packages), name) if is_known else None
+        return found or Thunk(value=Opaque())
 
     value = linker.imported(value) if type(value) is File else value
     if type(value) is not Closure:
