@@ -26,6 +26,7 @@ from resolvers.project.editing.grafting import (
     graft_shell,
     keep_entered_package,
 )
+from resolvers.project.editing.output_values import contested_overlays
 from resolvers.project.editing.places import slug
 from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE, Folder
@@ -140,6 +141,7 @@ class _Addition:
         self._paths = set(template.paths)
         self.taken, self.report = Taken(), Report()
         self._why_whole: OutOfReachError | None = None
+        self._joined_overlays: list[str] = []  # in a whole merge
         self._is_composed = False
         self.merged: dict[str, str] = {}  # each file that a merge has changed, and with which
 
@@ -161,6 +163,11 @@ class _Addition:
             self._take(self._still_wanted(sides, reached, clashes), clashes)
         if self._why_whole and FLAKE in self.merged:
             self.report.notes.append(f"The flakes were merged whole, since {self._why_whole}.")
+            self.report.notes += [
+                f"The overlay that you export now holds `{excerpt(each)}` of "
+                f"{excerpt(self._template.name)} too."
+                for each in self._joined_overlays
+            ]
 
     def _report_on(self, sides: Sides) -> None:
         self.report.extend(sides.report)
@@ -215,7 +222,9 @@ class _Addition:
         if FLAKE in steps and not self._choices.is_in_part:
             self._why_whole = reason
             try:
-                keep_entered_package(Sides(project, template, self._choices, {}))
+                sides = Sides(project, template, self._choices, {})
+                self._joined_overlays = contested_overlays(sides)
+                keep_entered_package(sides)
             except (OutOfReachError, ConflictError, OutOfStepsError, RecursionError):
                 project.restore(before)
         if self._choices.is_in_part:

@@ -15,8 +15,9 @@ from resolvers.syntax.comments import NO_NOTES
 class Helpers:
     """Counts and binds the helpers of one edit. `known_uses` are the counts of an earlier try."""
 
-    def __init__(self, place: Place, known_uses: Mapping[object, int]) -> None:
+    def __init__(self, place: Place, has_a_system: bool, known_uses: Mapping[object, int]) -> None:
         self._place, self._sides, self.known_uses = place, place.sides, known_uses
+        self._has_a_system = has_a_system
         self.uses: Counter[object] = Counter()
         self.written: list[Helper] = []
         self._names: dict[object, str] = {}
@@ -52,6 +53,8 @@ class Helpers:
 
     def entry_like(self, thunk: Thunk, name: str | None = None) -> Path | None:
         """The path to the same value in a table that is in scope, such as `rust.${system}.src`."""
+        if not self._has_a_system:
+            return None
         linker = self._sides.own
         name = name or str(thunk.binding and thunk.binding.name)
         for table, bound in self._place.visible.items():

@@ -91,6 +91,17 @@ def choose_overlays(sides: Sides, values: Sequence[tuple[Path, Thunk]]) -> None:
     )
 
 
+def contested_overlays(sides: Sides) -> list[str]:
+    """Name the template's overlays for which the project exports another under the same name."""
+    names = sides.theirs.set_at(sides.their_output("overlays")) or ()
+    return [
+        dotted(path)
+        for path in (("overlay",), *(("overlays", name) for name in names))
+        if (thunk := sides.their_output(*path)) and (rival := _rival(sides, path))
+        if not sides.are_alike(rival, thunk)
+    ]
+
+
 def add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
     """Add one value, or settle it against the project's."""
     check_marks(thunk)

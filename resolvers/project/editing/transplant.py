@@ -49,7 +49,7 @@ class Transplant:
     def __init__(self, place: Place, has_a_system: bool, trial: Self | None = None) -> None:
         self.place, self._sides, self._linker = place, place.sides, place.sides.theirs
         self._has_a_system = has_a_system
-        self.helpers: Helpers = Helpers(place, trial.helpers.uses if trial else {})
+        self.helpers: Helpers = Helpers(place, has_a_system, trial.helpers.uses if trial else {})
         self.bare_names: set[str] = set()  # those left to a `with` in the code
         self.paths: set[str] = set()  # of the template's files that the code refers to
         self.left_to_the_caller: dict[str, Write] = {}  # by parameter
