@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.flakes import ARM, X86
-from tests.support.projects import PLAIN, flake_of, given_by
+from tests.support.projects import flake_of, given_by
 
 IN_A_FILE = {
     "flake.nix": flake_of("import ./nix/shell.nix { inherit pkgs; }"),
@@ -68,62 +68,3 @@ def test_a_value_is_known_again_after_its_names_were_written_out(shop):
     written = shop.files()["flake.nix"].replace("${name}", "serve")
     shop.write(project={"flake.nix": written})
     assert "gave way" not in shop.add("../web").out
-
-
-def with_overlay(name, more=""):
-    filler = "".join(f"\n        {name}-{number} = prev.jq;" for number in range(8))
-    overlay = f"overlays.default = final: prev: {{\n        {name} = prev.go;{filler}\n      }};"
-    pkgs = "import nixpkgs { inherit system; overlays = [ self.overlays.default ]; }"
-    return {"flake.nix": flake_of(f"pkgs.mkShell {{ A = pkgs.{name}; }}", overlay + more, pkgs)}
-
-
-def test_an_output_for_no_system_takes_nothing_from_a_table_for_each_system(shop):
-    more = """
-      packages = each (pkgs: { web = (builtins.head [ pkgs ]).web; });
-      checks = each (pkgs: { web = (builtins.head [ pkgs ]).web-0; });
-      lib.count = builtins.length [ self.overlays.default ];"""
-    shop.write(project=with_overlay("own"))
-    said = shop.add_twice(web=with_overlay("web", more))
-    assert "merged whole" not in said and "gave way overlays.default" in said
-    given = given_by(shop.project)
-    assert (given["checks"][X86], given["lib"]) == ({"web": "jq"}, {"count": 1})
-    assert "web" not in given["overlays"]["default"]
-
-
-@pytest.mark.parametrize("name", ["own", "web"])
-def test_a_whole_merge_says_that_it_changed_an_exported_overlay(shop, name):
-    shop.write(project=with_overlay("own"))
-    said = shop.add_twice(web=with_overlay(name, "checks = each (_: builtins.head [ { } ]);"))
-    assert "merged whole" in said
-    assert ("now holds `overlays.default` of web" in said) == (name == "web")
-
-
-@pytest.mark.parametrize("is_exported", [True, False])
-@pytest.mark.parametrize(
-    "shell",
-    [
-        "pkgs.callPackage ./dev.nix { }",
-        "import ./dev.nix { inherit (pkgs) mkShell tool; }",
-        "import ./dev.nix pkgs",
-        "with pkgs; callPackage ./dev.nix { }",
-        "pkgs.callPackage ({ mkShell, tool }: mkShell { packages = [ tool ]; }) { }",
-        "pkgs.callPackage ({ pkgs }: pkgs.mkShell { packages = [ pkgs.tool ]; }) { }",
-        "pkgs.callPackage ({ callPackage }: callPackage ./dev.nix { }) { }",
-        "let inherit (pkgs) tool; in pkgs.mkShell { packages = [ tool ]; }",
-        "pkgs.mkShell { packages = builtins.attrValues { inherit (pkgs) tool; }; }",
-        'pkgs.mkShell { packages = map (name: pkgs.${name}) [ "tool" ]; }',
-        'pkgs.mkShell { packages = [ pkgs.${builtins.head [ "tool" ]} ]; }',
-        "pkgs.mkShell { packages = [ (pkgs.tool or pkgs.jq) ]; }",
-        "pkgs.mkShell { packages = [ pkgs.pkgs.tool ]; }",
-    ],
-)
-def test_a_package_comes_from_the_overlay_however_it_is_reached(shop, shell, is_exported):
-    overlay = "_: prev: { tool = prev.bun; }"
-    pkgs = f"{PLAIN}.extend ({'self.overlays.default' if is_exported else overlay})"
-    template = {
-        "flake.nix": flake_of(shell, f"overlays.default = {overlay};" * is_exported, pkgs),
-        "dev.nix": "{ mkShell, tool, ... }: mkShell { packages = [ tool ]; }",
-    }
-    shop.write(project={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.go ]; }")})
-    shop.add_twice(web=template)
-    assert set(given_by(shop.project)["devShells"][X86]["default"]["tools"]) == {"go", "bun"}

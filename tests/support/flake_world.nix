@@ -122,6 +122,7 @@ let
         system = given.system or given.localSystem;
         stdenv = stdenvOf "gcc" // { hostPlatform = { inherit (pkgs) system; }; };
         python3.withPackages = choose: "python3 ${toString (choose (genAttrs [ "flask" "rich" ] (name: name)))}";
+        python3Packages = foldl' (all: extension: all // extension all all) pkgs.python3.pkgs or { } pkgs.pythonPackagesExtensions or [ ];
         venvShellHook = "venvShellHook";
         unfreeNamed = pname: if (given.config.allowUnfreePredicate or (_: false)) { inherit pname; } then pname else throw "${pname} is not allowed";
         unfree = if given.config.allowUnfree or false then "unfree" else throw "unfree is not allowed";
@@ -133,7 +134,8 @@ let
           if builtins.pathExists file then load file (intersectAttrs (functionArgs (load file)) pkgs // arguments)
           else mkShellOn (if baseNameOf file == "clang.nix" then "clang" else "gcc") arguments;
         devshell.mkShell = module: numtideShell pkgs [ module ];
-        extend = overlay: pkgsFor (given // { overlays = given.overlays or [ ] ++ [ overlay ]; });
+        extend = overlay: pkgs.appendOverlays [ overlay ];
+        appendOverlays = more: pkgsFor (given // { overlays = given.overlays or [ ] ++ more; });
       };
     in
     assert !(given ? system && given ? localSystem);

@@ -33,9 +33,11 @@ def files_in(folder):
     return {each.relative_to(folder).as_posix(): each.read_text() for each in sorted(found)}
 
 
-def given_by(project):
+def given_by(project, *path):
     """The outputs of the flake in a folder, with its real files and the stand-ins for its inputs."""
-    return evaluate("(import {}/flake_world.nix)", [project / "flake.nix"])[0]
+    selected = "".join(f".{name}" for name in path)
+    function = f"(file: (import {{}}/flake_world.nix file){selected})"
+    return evaluate(function, [project / "flake.nix"])[0]
 
 
 if __name__ == "__main__":

@@ -86,7 +86,7 @@ def choose_overlays(sides: Sides, values: Sequence[tuple[Path, Thunk]]) -> None:
         if path[0] in ("overlays", "overlay")
         if (rival := _rival(sides, path)) is None or sides.are_alike(rival, thunk)
     }
-    linker.sees_into = lambda overlay: (
+    linker.overlays.sees_into = lambda overlay: (
         type(linker.value(overlay)) is Closure and id(linker.value(overlay)) not in exported
     )
 

@@ -1,19 +1,16 @@
 """Writes a template's packages, so that its overlays and `config` reach only its own values."""
 
 import textwrap
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from resolvers.analysis.evaluator import Thunk
-from resolvers.libraries import SHELL_LIBRARIES, rust
 from resolvers.project.editing.code import Snippet, entry
 from resolvers.project.editing.places import Place
 from resolvers.project.linking.values import (
     INPUTS,
     PACKAGES,
     Attrs,
-    Opaque,
     PackageSettings,
     Site,
     Symbol,
@@ -24,6 +21,7 @@ _PERMISSIONS = {
     *("allowBroken", "allowInsecure", "allowUnfree", "allowUnsupportedSystem"),
     *("allowUnfreePredicate", "android_sdk", "permittedInsecurePackages"),
 }
+# Unless an overlay names one.
 _THE_SAME_IN_ANY_SET = ("lib", "mkShell", "mkShellNoCC", "stdenv", "writeShellScriptBin")
 
 Helper = Callable[[object, str, Callable[[], Snippet], bool], Snippet]
@@ -46,7 +44,9 @@ class PackageWriter:
         place, symbol = self._place, self._sides.in_the_project(theirs)
         whole, path = Symbol(PACKAGES, symbol.path[:1]), symbol.path[1:]
         own = place.packages(whole)
-        settings = theirs.settings if path[:1] not in [(x,) for x in _THE_SAME_IN_ANY_SET] else None
+        is_basic = bool(path) and path[0] in _THE_SAME_IN_ANY_SET
+        is_plain = is_basic and not self._sides.theirs.overlays.is_named(theirs)
+        settings = None if is_plain else theirs.settings
         present = (own and own.settings) or PackageSettings()
         overlays = self._overlays(theirs, present) if settings else []
         config = settings and settings.config
@@ -87,34 +87,8 @@ class PackageWriter:
 
     def _overlays(self, theirs: Symbol, present: PackageSettings) -> list[Thunk]:
         """List the overlays that the value needs, and that the project's set lacks."""
-        linker, whole = self._sides.theirs, replace(theirs, path=theirs.path[:1])
-        overlays = theirs.settings.overlays if theirs.settings else ()
-        name = theirs.path[1] if theirs.path[1:] and theirs.path[1] != "callPackage" else None
-        needed = 0
-        for at, overlay in enumerate(overlays):
-            names = self._names_in(whole, at)
-            if name is None or (not linker.sees_into(overlay) and (names is None or name in names)):
-                needed = at + 1
-        wanted = (x for x in overlays[:needed] if name is None or not linker.sees_into(x))
+        wanted = self._sides.theirs.overlays.needed_for(theirs)
         return [x for x in wanted if not any(self._sides.are_alike(y, x) for y in present.overlays)]
-
-    def _names_in(self, packages: Symbol, at: int) -> Collection[str] | None:
-        linker = self._sides.theirs
-        entries = linker.overlay_entries(packages, at)
-        if entries is not None:
-            return None if entries.is_open else entries
-        overlay = linker.value((packages.settings or PackageSettings()).overlays[at])
-        source = (
-            linker.force(overlay.arguments[0])
-            if type(overlay) is Opaque and overlay.callee == "import"
-            else overlay
-        )
-        if type(source) is not Symbol or source.root != INPUTS or not source.path:
-            return None
-        repository = linker.folder.address(source.path[0]).repository
-        if any(repository in each.repositories for each in SHELL_LIBRARIES):
-            return {repository}
-        return rust.OVERLAY_NAMES.get(repository)
 
     def _is_settled(self, config: Thunk, present: PackageSettings) -> bool:
         """Whether the project's set has this `config`. Ask for it, if that changes no package."""

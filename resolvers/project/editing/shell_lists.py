@@ -274,7 +274,7 @@ def _register(sides: Sides, category: Site, parts: list[Part]) -> None:
         for x in values
         if type(x) is Symbol
         and not (x.settings and x.settings.config)
-        and all(map(sides.theirs.sees_into, x.settings.overlays if x.settings else ()))
+        and not sides.theirs.overlays.needed_for(x)
     ]
     paths = (sides.in_the_project(each).after(wanted) or () for each in plain)
     names = [x[0] for x in paths if len(x) == 1 and x[0] not in (registry or ())]

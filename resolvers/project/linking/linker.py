@@ -17,6 +17,7 @@ from resolvers.flake.read.probe import Probe
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.libraries.tool import Tool
 from resolvers.project.folders import Folder
+from resolvers.project.linking.overlays import Overlays, holder_of
 from resolvers.project.linking.paths import sum_of, value_of_path
 from resolvers.project.linking.sets import is_in_doubt, united, updated_sets
 from resolvers.project.linking.symbols import may_be_missing, selected_from
@@ -34,7 +35,6 @@ from resolvers.project.linking.values import (
     ListItems,
     Modelled,
     Opaque,
-    PackageSettings,
     Site,
     Symbol,
     ToolUse,
@@ -73,10 +73,8 @@ class Linker(Probe):
         self.shell_extensions: list[Thunk] = []  # each declaration of the option `devShells`
         self.blueprint: str | None = None  # the folder in which that library finds the outputs
         self.problems: dict[str, None] = {}
-        # Whether a package of this overlay counts as its definition, and not by its name.
-        self.sees_into: Callable[[Thunk], bool] = lambda _: False
+        self.overlays = Overlays(self)
         self.bare_modules: dict[Expr, Arguments] = {}  # those that are no function, but could be
-        self._overlays: dict[Thunk, Attrs | None] = {}
         self._files: dict[str, Thunk] = {}
         self._entered: list[tree.Lambda] = []
 
@@ -251,8 +249,8 @@ class Linker(Probe):
             if own := self.thunk_at(self.own_outputs, name):
                 return own
         if type(value) is Symbol:
-            return self._from_an_overlay(value, name) or Thunk(
-                value=selected_from(value, name, self.folder)
+            return self.overlays.definition(value, name) or Thunk(
+                value=selected_from(holder_of(value, name), name, self.folder)
             )
         attributes = self.attributes(value) or NO_ENTRIES
         found = attributes.get(key_in(attributes, name))
@@ -334,28 +332,6 @@ class Linker(Probe):
         if any(isinstance(self.value(each), dict) for each in sides):
             return united(self, sides)
         return Opaque(Site(call, environment))
-
-    def overlay_entries(self, packages: Symbol, at: int) -> Attrs | None:
-        """What one of a package set's overlays defines, if that is in sight."""
-        settings = packages.settings or PackageSettings()
-        if (overlay := settings.overlays[at]) not in self._overlays:
-            below = replace(packages, settings=replace(settings, overlays=settings.overlays[:at]))
-            function = self.value(overlay)
-            function = self.imported(function) if type(function) is File else function
-            value = self.call(function, Thunk(value=packages), Thunk(value=below))
-            self._overlays[overlay] = self.attributes(value)
-        return self._overlays[overlay]
-
-    def _from_an_overlay(self, packages: Symbol, name: str) -> Thunk | None:
-        overlays = (
-            packages.settings.overlays if packages.settings and len(packages.path) == 1 else ()
-        )
-        for at in reversed(range(len(overlays))):
-            if self.sees_into(overlays[at]) and name in (
-                own := self.overlay_entries(packages, at) or NO_ENTRIES
-            ):
-                return own[name]
-        return None
 
     def _selection(self, expr: tree.Select, environment: Environment) -> object:
         found, rest = self.follow(expr, environment)

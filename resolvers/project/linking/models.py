@@ -123,7 +123,7 @@ def _with_overlays(linker: Linker, function: Symbol, given: Thunk) -> object:
     if function.root != PACKAGES or len(function.path) != 2 or not isinstance(overlays, list):
         return OPAQUE
     settings = function.settings or PackageSettings()
-    settings = replace(settings, overlays=(*settings.overlays, *overlays))
+    settings = replace(settings, overlays=(*settings.overlays, *overlays), final=None)
     return replace(function, path=function.path[:1], settings=settings)
 
 

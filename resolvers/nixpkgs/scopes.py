@@ -1,0 +1,17 @@
+"""The sets of packages for one language, which nixpkgs names after it: `python3Packages`."""
+
+_SCOPE = "Packages"
+_EXTENSIONS = "PackagesExtensions"
+
+
+def is_made_from(name: str, other: str) -> bool:
+    """Whether an overlay that changes `other` also changes the packages in `name`.
+
+    `python3Packages` is made from `python3`, and every Python from `pythonPackagesExtensions`.
+    """
+    is_a_source = other.endswith(_EXTENSIONS) or (name.endswith(_SCOPE) and _SCOPE not in other)
+    return is_a_source and _language(name) == _language(other)
+
+
+def _language(name: str) -> str:
+    return name.partition(_SCOPE)[0].rstrip("0123456789_")

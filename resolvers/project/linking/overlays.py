@@ -1,0 +1,115 @@
+"""Tells which of a package set's overlays a package comes from."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import Protocol
+
+from resolvers.analysis.evaluator import Thunk
+from resolvers.libraries import SHELL_LIBRARIES, rust
+from resolvers.nixpkgs.scopes import is_made_from
+from resolvers.project.folders import Folder
+from resolvers.project.linking.sets import Evaluation
+from resolvers.project.linking.values import INPUTS, Attrs, File, Opaque, PackageSettings, Symbol
+
+# These hand on any package of the set. An overlay's `prev` has those of its `final`.
+_OF_THE_WHOLE_SET = ("callPackage", "callPackages", "newScope", "pkgs")
+
+
+class Calls(Evaluation, Protocol):
+    """What this needs of a `Linker`."""
+
+    folder: Folder
+
+    def call(self, function: object, *arguments: Thunk) -> object: ...
+    def imported(self, target: object) -> object: ...
+
+
+class Overlays:
+    """The overlays of one folder's package sets."""
+
+    def __init__(self, linker: Calls) -> None:
+        self._linker = linker
+        # Whether a package of this overlay counts as its definition, and not by its name.
+        self.sees_into: Callable[[Thunk], bool] = lambda _: False
+        self._known: dict[object, Attrs | None] = {}
+
+    def definition(self, packages: Symbol, name: str) -> Thunk | None:
+        """Find a package in an overlay that is seen into, if nothing can replace it."""
+        overlays = _settings(packages).overlays
+        if packages.path[1:] or not any(map(self.sees_into, overlays)):
+            return None
+        at = self._last_to_define(packages, name)
+        if at is None or not self.sees_into(overlays[at]):
+            return None
+        entries = self._entries(packages, at)
+        return entries.get(name) if entries and name not in entries.doubtful else None
+
+    def needed_for(self, value: Symbol) -> list[Thunk]:
+        """List the overlays without which a path from a package set may give something else."""
+        overlays, packages = _settings(value).overlays, replace(value, path=value.path[:1])
+        if not value.path[1:] or (name := value.path[1]) in _OF_THE_WHOLE_SET:
+            return list(overlays)
+        if (last := self._last_to_define(packages, name)) is None:
+            return []
+        if self._input_of(overlays[last]) is None:  # the flake's own code may read any package
+            return list(overlays)
+        return [
+            overlay
+            for at, overlay in enumerate(overlays[: last + 1])
+            if not self.sees_into(overlay) or self._may_define(packages, at, name)
+        ]
+
+    def is_named(self, value: Symbol) -> bool:
+        """Whether an overlay visibly defines the package that a path starts with."""
+        packages = replace(value, path=value.path[:1])
+        places = range(len(_settings(value).overlays))
+        return any(value.path[1] in (self._entries(packages, at) or ()) for at in places)
+
+    def _last_to_define(self, packages: Symbol, name: str) -> int | None:
+        places = reversed(range(len(_settings(packages).overlays)))
+        return next((at for at in places if self._may_define(packages, at, name)), None)
+
+    def _may_define(self, packages: Symbol, at: int, name: str) -> bool:
+        if (entries := self._entries(packages, at)) is not None:
+            return entries.is_open or any(x == name or is_made_from(name, x) for x in entries)
+        source = self._input_of(_settings(packages).overlays[at])
+        names = _names_from(self._linker.folder.address(source).repository) if source else None
+        return names is None or name in names
+
+    def _entries(self, packages: Symbol, at: int) -> Attrs | None:
+        """What one of a package set's overlays defines, if that is in sight."""
+        linker, whole = self._linker, _settings(packages).final or _settings(packages)
+        key = packages.path, whole.overlays, whole.config, at
+        if key not in self._known:
+            self._known[key] = None  # the overlay may read `final` to make its names
+            below = replace(whole, overlays=whole.overlays[:at], final=whole)
+            final, prev = (Thunk(value=replace(packages, settings=x)) for x in (whole, below))
+            function = linker.value(whole.overlays[at])
+            function = linker.imported(function) if type(function) is File else function
+            self._known[key] = linker.attributes(linker.call(function, final, prev))
+        return self._known[key]
+
+    def _input_of(self, overlay: Thunk) -> str | None:
+        source = self._linker.value(overlay)
+        if type(source) is Opaque and source.callee == "import":
+            source = self._linker.force(source.arguments[0])
+        is_an_input = type(source) is Symbol and source.root == INPUTS
+        return source.path[0] if type(source) is Symbol and is_an_input and source.path else None
+
+
+def holder_of(packages: Symbol, name: str) -> Symbol:
+    """The set that really has this name: for `prev.callPackage`, the overlay's `final`."""
+    final = _settings(packages).final
+    is_shared = final and name in _OF_THE_WHOLE_SET and not packages.path[1:]
+    return replace(packages, settings=final) if is_shared else packages
+
+
+def _settings(packages: Symbol) -> PackageSettings:
+    return packages.settings or PackageSettings()
+
+
+def _names_from(repository: str) -> Collection[str] | None:
+    """The packages that the overlay of a repository defines, if they are known."""
+    if any(repository in each.repositories for each in SHELL_LIBRARIES):
+        return {repository}
+    return rust.OVERLAY_NAMES.get(repository)

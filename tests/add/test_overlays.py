@@ -1,0 +1,129 @@
+"""A template's overlays reach its own values, and leave what the project ships alone."""
+
+import pytest
+
+from tests.support.flakes import ARM, X86
+from tests.support.projects import PLAIN, flake_of, given_by
+
+TOOL = "(_: prev: { tool = prev.bun; })"
+ON_A_MAC = f'prev.lib.optionalAttrs (prev.system == "{ARM}")'
+
+
+def with_overlay(name, more=""):
+    filler = "".join(f"\n        {name}-{number} = prev.jq;" for number in range(8))
+    overlay = f"overlays.default = final: prev: {{\n        {name} = prev.go;{filler}\n      }};"
+    pkgs = "import nixpkgs { inherit system; overlays = [ self.overlays.default ]; }"
+    return {"flake.nix": flake_of(f"pkgs.mkShell {{ A = pkgs.{name}; }}", overlay + more, pkgs)}
+
+
+def test_an_output_for_no_system_takes_nothing_from_a_table_for_each_system(shop):
+    more = """
+      packages = each (pkgs: { web = (builtins.head [ pkgs ]).web; });
+      checks = each (pkgs: { web = (builtins.head [ pkgs ]).web-0; });
+      lib.count = builtins.length [ self.overlays.default ];"""
+    shop.write(project=with_overlay("own"))
+    said = shop.add_twice(web=with_overlay("web", more))
+    assert "merged whole" not in said and "gave way overlays.default" in said
+    given = given_by(shop.project)
+    assert (given["checks"][X86], given["lib"]) == ({"web": "jq"}, {"count": 1})
+    assert "web" not in given["overlays"]["default"]
+
+
+@pytest.mark.parametrize("name", ["own", "web"])
+def test_a_whole_merge_says_that_it_changed_an_exported_overlay(shop, name):
+    shop.write(project=with_overlay("own"))
+    said = shop.add_twice(web=with_overlay(name, "checks = each (_: builtins.head [ { } ]);"))
+    assert "merged whole" in said
+    assert ("now holds `overlays.default` of web" in said) == (name == "web")
+
+
+@pytest.mark.parametrize("is_exported", [True, False])
+@pytest.mark.parametrize(
+    "shell",
+    [
+        "pkgs.callPackage ./dev.nix { }",
+        "import ./dev.nix { inherit (pkgs) mkShell tool; }",
+        "import ./dev.nix pkgs",
+        "with pkgs; callPackage ./dev.nix { }",
+        "pkgs.callPackage ({ mkShell, tool }: mkShell { packages = [ tool ]; }) { }",
+        "pkgs.callPackage ({ pkgs }: pkgs.mkShell { packages = [ pkgs.tool ]; }) { }",
+        "pkgs.callPackage ({ callPackage }: callPackage ./dev.nix { }) { }",
+        "let inherit (pkgs) tool; in pkgs.mkShell { packages = [ tool ]; }",
+        "pkgs.mkShell { packages = builtins.attrValues { inherit (pkgs) tool; }; }",
+        'pkgs.mkShell { packages = map (name: pkgs.${name}) [ "tool" ]; }',
+        'pkgs.mkShell { packages = [ pkgs.${builtins.head [ "tool" ]} ]; }',
+        "pkgs.mkShell { packages = [ (pkgs.tool or pkgs.jq) ]; }",
+        "pkgs.mkShell { packages = [ pkgs.pkgs.tool ]; }",
+    ],
+)
+def test_a_package_comes_from_the_overlay_however_it_is_reached(shop, shell, is_exported):
+    overlay = "_: prev: { tool = prev.bun; }"
+    pkgs = f"{PLAIN}.extend ({'self.overlays.default' if is_exported else overlay})"
+    template = {
+        "flake.nix": flake_of(shell, f"overlays.default = {overlay};" * is_exported, pkgs),
+        "dev.nix": "{ mkShell, tool, ... }: mkShell { packages = [ tool ]; }",
+    }
+    shop.write(project={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.go ]; }")})
+    shop.add_twice(web=template)
+    assert set(given_by(shop.project)["devShells"][X86]["default"]["tools"]) == {"go", "bun"}
+
+
+@pytest.mark.parametrize(
+    "overlays",
+    [
+        f'{TOOL} (builtins.head [ (_: prev: {{ tool = prev.tool + " later"; }}) ])',
+        f"{TOOL} self.overlays.later",
+        f'{TOOL} (_: _: {{ a = 1; }} // builtins.head [ {{ tool = "hidden"; }} ])',
+        f'{TOOL} (_: prev: {ON_A_MAC} {{ tool = "mac"; }})',
+        f'(_: prev: {{ tool = prev.bun; }} // {ON_A_MAC} {{ tool = "mac"; }})',
+        '(_: prev: { tool = prev.bun; } // builtins.head [ { tool = "hidden"; } ])',
+        "(_: prev: builtins.head [ { tool = prev.bun; } ])",
+        '(_: prev: { tool = prev.callPackage ./tool.nix { }; jq = "own jq"; })',
+        '(_: prev: { tool = prev.pkgs.jq; jq = "own jq"; })',
+        '(final: _: { tool = final.jq; }) (_: prev: { tool = prev.tool + "!"; jq = "own jq"; })',
+        'self.overlays.first (_: _: { jq = "own jq"; })',
+    ],
+)
+def test_a_package_is_what_all_overlays_make_of_it(shop, overlays):
+    exported = """
+      overlays.first = final: _: { tool = final.jq; };
+      overlays.later = _: prev: { tool = prev.tool or "" + " later"; };"""
+    pkgs = f"import nixpkgs {{ inherit system; overlays = [ {overlays} ]; }}"
+    template = flake_of("pkgs.mkShell { TOOL = pkgs.tool; }", exported, pkgs)
+    shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }")})
+    said = shop.add_twice(web={"flake.nix": template, "tool.nix": "{ jq }: builtins.head [ jq ]"})
+    assert "merged whole" not in said
+    assert given_by(shop.project)["devShells"] == given_by(shop.root / "web")["devShells"]
+
+
+def test_an_overlay_of_two_package_sets_is_read_for_each(shop):
+    shell = """
+      let
+        overlay = _: prev: { tool = prev.jq; };
+        one = pkgs.extend overlay;
+        other = (pkgs.extend (_: _: { jq = "own jq"; })).extend overlay;
+      in
+      pkgs.mkShell { ONE = one.tool; OTHER = other.tool; }"""
+    shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }")})
+    shop.add_twice(web={"flake.nix": flake_of(shell)})
+    variables = given_by(shop.project)["devShells"][X86]["default"]["variables"]
+    assert variables == {"ONE": "jq", "OTHER": "own jq"}
+
+
+@pytest.mark.parametrize(
+    ("entry", "value"),
+    [
+        ('python3 = prev.python3 // { pkgs.own = "own"; }', "python3Packages.own"),
+        ('pythonPackagesExtensions = [ (_: _: { own = "own"; }) ]', "python3Packages.own"),
+        ('stdenv = prev.stdenv // { name = "own"; }', "stdenv.name"),
+    ],
+)
+@pytest.mark.parametrize("is_exported", [True, False])
+def test_an_overlay_reaches_what_nixpkgs_makes_of_its_entries(shop, entry, value, is_exported):
+    overlay = f"_: prev: {{ {entry}; }}"
+    pkgs = f"{PLAIN}.extend ({'self.overlays.default' if is_exported else overlay})"
+    exported = f"overlays.default = {overlay};" * is_exported
+    template = flake_of(f"pkgs.mkShell {{ VALUE = pkgs.{value}; }}", exported, pkgs)
+    shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }")})
+    shop.add_twice(web={"flake.nix": template})
+    assert given_by(shop.project, "devShells")[X86]["default"]["variables"] == {"VALUE": "own"}
