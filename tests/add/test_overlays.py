@@ -127,3 +127,65 @@ def test_an_overlay_reaches_what_nixpkgs_makes_of_its_entries(shop, entry, value
     shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }")})
     shop.add_twice(web={"flake.nix": template})
     assert given_by(shop.project, "devShells")[X86]["default"]["variables"] == {"VALUE": "own"}
+
+
+def applying(listed):
+    return f"""{{
+  inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+  outputs = {{ self, nixpkgs }}@inputs:
+    let
+      inherit (nixpkgs) lib;
+      own = {{ own = _: prev: {{ own = prev.jq; }}; }};
+      pkgs = import nixpkgs {{ system = "{X86}"; overlays = {listed}; }};
+    in
+    {{
+      overlays = own;
+      packages.{X86}.default = pkgs.go;
+      devShells.{X86}.default = pkgs.mkShell {{ packages = [ pkgs.own ]; }};
+    }};
+}}
+"""
+
+
+CHANGES_GO = {
+    "flake.nix": flake_of(
+        "pkgs.mkShell { packages = [ pkgs.go ]; }",
+        "overlays.default = _: prev: { go = prev.bun; };",
+        f"{PLAIN}.extend self.overlays.default",
+    )
+}
+
+
+@pytest.mark.parametrize(
+    "listed",
+    [
+        "builtins.attrValues self.overlays",
+        "lib.attrValues own",
+        "with lib; attrValues inputs.self.outputs.overlays",
+        "let all = self.overlays; in lib.mapAttrsToList (_: each: each) all",
+        'builtins.attrValues (removeAttrs self.overlays [ "old" ] // { })',
+        "map (name: self.overlays.${name}) (builtins.attrNames self.overlays)",
+        "import ./overlays.nix { inherit (self) outputs; }",
+    ],
+)
+def test_a_project_that_applies_all_its_overlays_gains_none(shop, listed):
+    in_a_file = "{ outputs }: builtins.attrValues outputs.overlays"
+    shop.write(project={"flake.nix": applying(listed), "overlays.nix": in_a_file})
+    said = shop.add_twice(web=CHANGES_GO)
+    assert "gave way overlays.default" in said and "applies every overlay" in said
+    given = given_by(shop.project)
+    assert (list(given["overlays"]), given["packages"][X86]) == (["own"], {"default": "go"})
+    assert set(given["devShells"][X86]["default"]["tools"]) == {"jq", "bun"}
+
+
+@pytest.mark.parametrize(
+    "listed",
+    ["[ self.overlays.own ]", "[ own.own ] ++ builtins.attrValues (nixpkgs.overlays or { })"],
+)
+def test_a_project_that_names_its_overlays_gains_the_templates(shop, listed):
+    shop.write(project={"flake.nix": applying(listed)})
+    assert "gave way overlays" not in shop.add_twice(web=CHANGES_GO)
+    given = given_by(shop.project)
+    assert list(given["overlays"]) == ["default", "own"]
+    assert given["packages"][X86] == {"default": "go"}
+    assert set(given["devShells"][X86]["default"]["tools"]) == {"jq", "bun"}

@@ -12,7 +12,8 @@ let
   defaultSystems = [ "aarch64-darwin" "aarch64-linux" "x86_64-darwin" "x86_64-linux" ];
   mkOverride = priority: content: { _type = "override"; inherit priority content; };
   lib = {
-    inherit genAttrs mapAttrs mkOverride;
+    inherit attrValues genAttrs mapAttrs mkOverride;
+    mapAttrsToList = f: set: attrValues (mapAttrs f set);
     mkDefault = mkOverride 1000;
     mkMerge = contents: { inherit contents; };
     mkOption = given: given;
@@ -247,6 +248,6 @@ in
 file:
 let
   flake = if isPath file then load file else file (target: if isPath target then _: { default = mkShell { packages = [ "from a file" ]; }; } else pkgsFor);
-  self = flake.outputs ((if isPath file then inputsOf flake else libraries) // { self = self // lib.optionalAttrs (isPath file) { root = dirOf file; }; });
+  self = flake.outputs ((if isPath file then inputsOf flake else libraries) // { self = self // lib.optionalAttrs (isPath file) { root = dirOf file; outputs = self; }; });
 in
 shown "" self

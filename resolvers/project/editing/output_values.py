@@ -18,6 +18,7 @@ from resolvers.project.editing.outputs import put_beside_computed, put_for_each_
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.listings import is_listed
 from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.values import (
     SELF,
@@ -83,12 +84,18 @@ def choose_overlays(sides: Sides, values: Sequence[tuple[Path, Thunk]]) -> None:
     exported = {
         id(linker.value(thunk))
         for path, thunk in values
-        if path[0] in ("overlays", "overlay")
+        if path[0] in ("overlays", "overlay") and not _would_be_applied(sides, path)
         if (rival := _rival(sides, path)) is None or sides.are_alike(rival, thunk)
     }
     linker.overlays.sees_into = lambda overlay: (
         type(linker.value(overlay)) is Closure and id(linker.value(overlay)) not in exported
     )
+
+
+def _would_be_applied(sides: Sides, path: Path) -> bool:
+    """Whether this is a new overlay, which the project would apply to its own packages."""
+    is_new = path[0] == "overlays" and not _rival(sides, path)
+    return is_new and not sides.choices.prefers_template and is_listed(sides.own, "overlays")
 
 
 def contested_overlays(sides: Sides) -> list[str]:
@@ -125,6 +132,13 @@ def add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
     elif rival and not (sides.choices.prefers_template and rival.expr):
         check_marks(rival)
         _give_way(sides, path, thunk)
+        return
+    elif _would_be_applied(sides, path):
+        _give_way(sides, path, thunk)
+        sides.report.notes.append(
+            f"Your flake applies every overlay that it exports, so `{excerpt(dotted(path))}` "
+            "would have changed your own packages."
+        )
         return
     elif not rival and _may_be_hidden(sides, path):
         _add_unless_hidden(sides, path, thunk, write)
