@@ -137,7 +137,7 @@ def add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
         _give_way(sides, path, thunk)
         sides.report.notes.append(
             f"Your flake applies every overlay that it exports, so `{excerpt(dotted(path))}` "
-            "would have changed your own packages."
+            "could have changed your own packages."
         )
         return
     elif not rival and _may_be_hidden(sides, path):
