@@ -3,13 +3,15 @@
 import gc
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from itertools import product
+from statistics import median
 from time import perf_counter
 
 from benchmarks.workload import env, life_sized_flakes, pre_commit
 from resolvers import Layer, resolve
 
-_ROUNDS = 7
+_ROUNDS = 15
 _GROWING: dict[str, tuple[str, int, Callable[[int], list[str]]]] = {
     "Entries": ("nix/pre-commit.nix", 100, lambda n: [pre_commit(tag, n) for tag in "ab"]),
     "Layers": ("nix/pre-commit.nix", 20, lambda n: [pre_commit(f"l{x}", 3) for x in range(n)]),
@@ -18,33 +20,40 @@ _GROWING: dict[str, tuple[str, int, Callable[[int], list[str]]]] = {
 }
 
 
-def _measure(path: str, texts: list[str], layout: str) -> tuple[float, float]:
-    """Milliseconds, and MiB at the peak. As in the server's worker, the collector is off."""
-    layers = [Layer(f"t{n}", n, text) for n, text in enumerate(texts)]
-    times, config = [], {"layout": layout}
-    for _ in range(_ROUNDS):
-        gc.collect()
-        began = perf_counter()
-        resolve(path, layers, config)
-        times.append(perf_counter() - began)
+def _milliseconds(merge: Callable[[], str]) -> float:
+    gc.collect()
+    began = perf_counter()
+    merge()
+    return (perf_counter() - began) * 1000
+
+
+def _peak_mib(merge: Callable[[], str]) -> float:
     tracemalloc.start()
-    resolve(path, layers, config)
+    merge()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return min(times) * 1000, peak / 2**20
+    return peak / 2**20
+
+
+def _merge_of(path: str, texts: list[str], layout: str) -> Callable[[], str]:
+    layers = [Layer(f"t{n}", n, text) for n, text in enumerate(texts)]
+    return partial(resolve, path, layers, {"layout": layout})
 
 
 def main() -> None:
-    gc.disable()
+    gc.disable()  # as in the server's worker
     print("| Ten times the | From | Layout | Time, ms | Ratio | Memory, MiB | Ratio |")
     print("|---" * 7 + "|")
     for (name, (path, size, make)), layout in product(_GROWING.items(), ("sorted", "keep")):
-        (time, memory), (more_time, more_memory) = (
-            _measure(path, make(n * size), layout) for n in (1, 10)
-        )
+        small, large = (_merge_of(path, make(n * size), layout) for n in (1, 10))
+        # In turns, since a machine's speed drifts.
+        turns = [(_milliseconds(small), _milliseconds(large)) for _ in range(_ROUNDS)]
+        time, more_time = map(median, zip(*turns, strict=True))
+        ratio = median(more / less for less, more in turns)
+        memory, more_memory = _peak_mib(small), _peak_mib(large)
         print(
             f"| {name} | {size} | `{layout}` | {time:.0f} to {more_time:.0f} "
-            f"| {more_time / time:.1f} | {memory:.1f} to {more_memory:.1f} "
+            f"| {ratio:.1f} | {memory:.1f} to {more_memory:.1f} "
             f"| {more_memory / memory:.1f} |"
         )
 
