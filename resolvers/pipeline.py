@@ -15,6 +15,7 @@ from resolvers.engine.model.record import Record
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Merger
 from resolvers.output import reporting, selfcheck
+from resolvers.output.bracket_marks import without_stray_marks
 from resolvers.output.names.renaming import avoid_capture
 from resolvers.request.diagnostics import Code
 from resolvers.request.dispatch import FALLBACK, FOR_NIX, FOR_OTHER_FORMATS, MERGER_NAMES, name_for
@@ -172,7 +173,10 @@ def _new_run(sources: list[Source], settings: Settings, budget: Budget) -> Run:
 
 def _merged(merger: Merger, run: Run) -> MergedFile:
     merged = merge_files(merger, run)
-    return merged._replace(root=avoid_capture(merged.root, run))
+    root = avoid_capture(merged.root, run)
+    if any(each.bracket_marks for each in run.sources):
+        root = without_stray_marks(root)
+    return merged._replace(root=root)
 
 
 def _write(merged: MergedFile, merger: Merger, run: Run) -> str:

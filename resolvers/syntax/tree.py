@@ -48,6 +48,8 @@ class Source(LayerText):
         self.dangling: Comments = ()
         self.calls: list[Apply] = []
         self.loose_comments: list[Comment] = []  # those that no entry follows
+        # Each mark such as `a = [ # merge: force`, by its position, and where its binding starts.
+        self.bracket_marks: dict[int, int] = {}
         self.has_comment_in_a_binding = False  # between its start and its value
         # These three are in the order of the text.
         self.variables: list[Var] = []
@@ -216,10 +218,14 @@ class Joined(Expr):
 
 @frozen
 class Renamed(Expr):
-    """A span as it was read, but with `replacements` for some of its variables."""
+    """A span as it was read, but with `replacements` for some of its variables.
+
+    The comments in `dropped` are left out.
+    """
 
     original: Expr
     replacements: dict[Var, Expr]
+    dropped: Comments = ()
 
 
 @frozen

@@ -102,6 +102,41 @@ def test_a_mark_after_the_bracket_of_an_unmerged_call_does_not_multiply(text):
     assert merge(FMT, text.replace("X", "f { # merge: force\n }")).count("merge: force") == 2
 
 
+@pytest.mark.parametrize("layout", ["sorted", "keep"])
+@pytest.mark.parametrize("marked_is_lower", [True, False])
+def test_a_mark_after_a_bracket_orders_its_value_and_does_not_mark_the_joined_one(
+    layout, marked_is_lower
+):
+    hooks = ['toString [ # merge: after\n "b" ]', '"a"'][:: 1 if marked_is_lower else -1]
+    texts = [f"{{ pkgs }}: {{ s = pkgs.mkShell {{ shellHook = {hook}; }}; }}" for hook in hooks]
+    config = {"layout": layout}
+    assert merged_value(SHELLS, *texts, config=config)["s"]["shellHook"].split() == ["a", "b"]
+    assert "merge:" not in merge(SHELLS, *texts, config=config)
+
+
+@pytest.mark.parametrize("layout", ["sorted", "keep"])
+@pytest.mark.parametrize("marked_is_lower", [True, False])
+@pytest.mark.parametrize(
+    ("marked", "other"),
+    [
+        (" = import ./s.nix { # merge: after\n a = 1; }", ".default = p.mkShell { b = 1; }"),
+        (".default = import ./s.nix { # merge: before\n a = 1; }", ".default = p.mkShell { b = 1; }"),
+        (".default = p.mkShell { # merge: after\n a = 1; }", ".default = import ./s.nix { }"),
+    ],
+)  # fmt: skip
+def test_a_mark_after_a_bracket_does_not_move_into_a_new_binding(
+    marked, other, marked_is_lower, layout
+):
+    texts = [
+        "{ outputs = { nixpkgs, ... }: let p = nixpkgs.legacyPackages.x86_64-linux; in {\n"
+        f"devShells.x86_64-linux{shells};\n}}; }}"
+        for shells in (marked, other)[:: 1 if marked_is_lower else -1]
+    ]
+    merged = flat(merge("flake.nix", *texts, config={"layout": layout}))
+    assert "{ a = 1; }" in merged
+    assert "let # merge:" not in merged
+
+
 def test_a_priority_on_an_item_is_refused():
     error = refusal(ENV, "a = [\n  x # merge: force\n];")
     assert (error.code, error.sources[0].line) == ("syntax", 2)

@@ -7,6 +7,7 @@ from typing import Any
 
 from resolvers.engine.definitions.marks import take_marks
 from resolvers.engine.model.definition import NO_MARKS
+from resolvers.output.bracket_marks import marks_of_outer_binding
 from resolvers.output.keep.page import Page
 from resolvers.output.keep.rows import Rows
 from resolvers.request.limits import Budget
@@ -16,7 +17,7 @@ from resolvers.syntax.printer import layout
 from resolvers.syntax.printer.indent import Indent
 from resolvers.syntax.printer.lines import comments_before
 from resolvers.syntax.printer.precedence import Level, level_of
-from resolvers.syntax.printer.slices import Edit, Kept, edited, reindented
+from resolvers.syntax.printer.slices import Edit, Kept, edited, reindented, removal
 from resolvers.syntax.reader import read
 from resolvers.syntax.strings import indentation, is_indented, raw_texts
 from resolvers.syntax.tree import (
@@ -131,6 +132,8 @@ class Editor:
         is_alike = is_span(node) or type(node) is type(old)
         if not is_alike or (edits := self._edit_in_place(node, old)) is None:
             return self._with_kept_children(node, around)
+        if not is_span(node):
+            edits = [*edits, *(removal(x, old.source) for x in marks_of_outer_binding(old))]
         text = edited(self.page.text, old.start, old.end, edits)
         own = self.page.indent_of_line(old.start)
         is_wrapped = bool(around and around.start <= old.start < around.end)

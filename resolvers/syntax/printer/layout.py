@@ -16,6 +16,7 @@ from resolvers.syntax.printer.slices import (
     Edit,
     Kept,
     reindented,
+    removal,
     replacement_edits,
     starts_its_line,
 )
@@ -152,7 +153,7 @@ def _span(node: Expr, indent: Indent) -> str:
 
 
 def edits_in(node: Renamed, indent: Indent) -> list[Edit]:
-    edits: list[Edit] = []
+    edits = [removal(comment, node.source) for comment in node.dropped]
     for variable, replacement in node.replacements.items():
         text = term(replacement, indent, Level.BASE if variable.selected else Level.ARGUMENT)
         edits += replacement_edits(variable, text, node.original)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import accumulate
 
 from resolvers.common.data import frozen
+from resolvers.syntax.comments import Comment
 from resolvers.syntax.printer.indent import Indent, indentation_of, width_of
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.strings import indentation, is_indented, raw_texts
@@ -40,6 +41,13 @@ def replacement_edits(variable: Var, text: str, inside: Expr) -> list[Edit]:
         return [(end - len(alone), end, assignment)]
     start = variable.start - (whole[variable.start - 1] == " ")
     return [(start, variable.end, ""), (end, end, f" {assignment}")]
+
+
+def removal(comment: Comment, source: Source) -> Edit:
+    """Remove a comment that follows code on its line, and the spaces before it."""
+    before = line_up_to(source, comment.start)
+    spaces = len(before) - len(before.rstrip())
+    return comment.start - spaces, comment.start + len(comment.text), ""
 
 
 def reindented(expr: Expr, indent: Indent, edits: list[Edit]) -> str:

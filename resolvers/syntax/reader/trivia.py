@@ -81,6 +81,7 @@ class Trivia:
             taken.append(self._comment(*heappop(self.waiting)))
         self._source.comments += taken
         if taken and taken[0].marks and self._follows_opening_bracket(taken[0]):
+            self._source.bracket_marks[taken[0].start] = self._binding_start
             self._opening_marks.append(taken.pop(0))
         return tuple(taken)
 
