@@ -15,7 +15,7 @@ from resolvers.analysis.lookup import resolved
 from resolvers.common.ordering import numbered, weave
 from resolvers.common.text import alphabetical
 from resolvers.engine.definitions.properties import peek_priority
-from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.definition import Definition, Marks
 from resolvers.engine.model.schema import Context, Merger, Opaque, Schema, Share, Shares
 from resolvers.engine.rules.chains import warn_of_shallow_join
 from resolvers.engine.scopes.enclosing import around, line_up_scopes, merge_shared_binding
@@ -163,7 +163,9 @@ def _shares(layers: list[PackageLayer]) -> tuple[Shares, list[Definition]]:
             for binder in filter(None, (binding.binder for binding in loose)):
                 binder.role, binder.holder = Role.FIELD, holders[-1].binder
             moved = build.set_of(layer.scoped.definition.value, loose, Scope(None))
-            strays.append(Definition(moved, moved.start))
+            # They were in no holder, so they neither replace one nor give way to one.
+            marks = Marks(min(map(peek_priority, holders)))
+            strays.append(Definition(moved, moved.start, marks=marks))
     return shares, strays
 
 

@@ -106,3 +106,13 @@ def test_a_forced_set_of_sub_blocks_replaces_the_others_whole():
     lower = file("old", old="with a; { inherit go; }")
     higher = file("new", new="with z; { inherit jq; }").replace("all =", "\n# merge: force\nall =")
     assert merged_value(PATH, lower, higher) == {"jq": "z.jq"}
+
+
+@pytest.mark.parametrize("layout", ["sorted", "keep"])
+@pytest.mark.parametrize("mark", ["force", "default"])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_holders_priority_spares_the_blocks_of_a_layer_with_no_holder(layout, mark, direction):
+    loose = "{ a, z }: let one = with a; { inherit go; }; in one"
+    held = file("two", two="with z; { inherit jq; }").replace("let", f"let\n# merge: {mark}\n")
+    merged = merged_value(PATH, *[loose, held][::direction], config={"layout": layout})
+    assert merged == {"go": "a.go", "jq": "z.jq"}
