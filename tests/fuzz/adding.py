@@ -87,12 +87,18 @@ def check_project(texts, limits):
     _check(project, [template], limits)
 
 
+def _folder(name, files, limits):
+    return Folder(
+        name, files.get, limits, lambda top: [x for x in files if x.startswith(f"{top}/")]
+    )
+
+
 def _check(project, templates, limits):
     """Adding the same templates again changes nothing."""
 
     def changes():
-        folder = Folder(PROJECT, project.get, limits)
-        nix = [NixTemplate(Folder(f"t{n}", x.get, limits), x) for n, x in enumerate(templates)]
+        folder = _folder(PROJECT, project, limits)
+        nix = [NixTemplate(_folder(f"t{n}", x, limits), x) for n, x in enumerate(templates)]
         plan_nix_files(folder, nix, Choices())
         return folder.changed
 
