@@ -173,10 +173,7 @@ def _new_run(sources: list[Source], settings: Settings, budget: Budget) -> Run:
 
 def _merged(merger: Merger, run: Run) -> MergedFile:
     merged = merge_files(merger, run)
-    root = avoid_capture(merged.root, run)
-    if any(each.bracket_marks for each in run.sources):
-        root = without_stray_marks(root)
-    return merged._replace(root=root)
+    return merged._replace(root=without_stray_marks(avoid_capture(merged.root, run), run))
 
 
 def _write(merged: MergedFile, merger: Merger, run: Run) -> str:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from resolvers.engine.definitions.marks import take_marks, take_marks_from
 from resolvers.engine.model.definition import NO_MARKS, Marks
+from resolvers.engine.model.run import Run
 from resolvers.syntax.comments import Comments
 from resolvers.syntax.tree import Binding, Expr, Joined, Let, Renamed, SetLit, Splice, With, within
 from resolvers.syntax.walk import is_span, map_children
@@ -19,20 +20,25 @@ def marks_of_outer_binding(node: Expr) -> Comments:
     return tuple(each for each in comments if owners.get(each.start, node.start) < node.start)
 
 
-def without_stray_marks(node: Expr, marks: Marks = NO_MARKS) -> Expr:
-    """Drop each such mark that the binding now around it does not have. `marks` are that one's."""
+def without_stray_marks(root: Expr, run: Run) -> Expr:
+    """Drop each such mark that the binding now around it does not have."""
+    return _cleaned(root, NO_MARKS) if any(each.bracket_marks for each in run.sources) else root
+
+
+def _cleaned(node: Expr, marks: Marks) -> Expr:
+    """Do so below a node. `marks` are those of the binding around it."""
     if is_span(node):
-        return _span_without_stray_marks(node, marks)
+        return _cleaned_span(node, marks)
     if type(node) is Joined:
-        pieces = [x if isinstance(x, str) else without_stray_marks(x, marks) for x in node.pieces]
+        pieces = [x if isinstance(x, str) else _cleaned(x, marks) for x in node.pieces]
         return replace(node, pieces=pieces)
     if type(node) is Splice:
-        return replace(node, inner=without_stray_marks(node.inner, marks))
+        return replace(node, inner=_cleaned(node.inner, marks))
     own = {each.value: take_marks_from(each.notes, NO_MARKS)[1] for each in _bindings_of(node)}
-    return map_children(node, lambda child: without_stray_marks(child, own.get(child, marks)))
+    return map_children(node, lambda child: _cleaned(child, own.get(child, marks)))
 
 
-def _span_without_stray_marks(node: Expr, marks: Marks) -> Expr:
+def _cleaned_span(node: Expr, marks: Marks) -> Expr:
     stray = tuple(x for x in marks_of_outer_binding(node) if take_marks((x,), marks)[1] != marks)
     if not stray:
         return node

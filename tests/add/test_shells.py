@@ -395,3 +395,11 @@ def test_what_the_project_has_under_a_condition_does_not_count_as_there(shop, ow
 def test_under_strict_deps_a_propagated_library_is_no_tool(shop):
     own = "pkgs.mkShell { strictDeps = true; propagatedBuildInputs = [ pkgs.bun ]; }"
     assert added(shop, flake_of(own))["tools"] == ["bun"]
+
+
+def test_a_mark_after_a_bracket_stays_with_the_shell_that_is_extended(shop):
+    shell = "builtins.head [ # merge: after\n (pkgs.mkShell { packages = [ pkgs.go ]; }) ]"
+    shop.write(project={"flake.nix": flake_of(shell)})
+    assert "merged whole" not in shop.add_twice(web={"flake.nix": BUN})
+    assert given_by(shop.project)["devShells"][X86]["default"]["tools"] == ["go", "bun"]
+    assert shop.files()["flake.nix"].count("# merge: after") == 1

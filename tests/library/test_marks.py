@@ -144,3 +144,9 @@ def test_a_priority_on_an_item_is_refused():
 
 def test_other_comments_with_a_colon_are_no_marks():
     assert "# note: force" in merge(ENV, "# note: force\na = [ ];")
+
+
+def test_a_mark_that_is_written_twice_moves_to_its_items_once():
+    lower = "{\n  # merge: before\n  a = [ # merge: before\n    1\n  ];\n}"
+    merged = merge(ENV, lower, "a = [ 2 ];", config={"layout": "keep"})
+    assert flat(merged) == "{ a = [ # merge: before 1 2 ]; }"

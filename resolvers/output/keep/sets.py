@@ -8,6 +8,7 @@ from resolvers.common.ordering import insertion_points
 from resolvers.common.text import alphabetical
 from resolvers.engine.definitions.marks import take_marks_from
 from resolvers.engine.model.definition import NO_MARKS
+from resolvers.output.bracket_marks import marks_of_outer_binding
 from resolvers.output.keep.editor import Editor
 from resolvers.output.keep.lists import has_line_break
 from resolvers.output.keep.mentions import Mention, mentions_in, row_of
@@ -134,6 +135,8 @@ class _Entries:
             comments += value.leading
         if notes is not own.notes or comments:
             old: Comments = comments_of(own.notes) if first.is_leaf else ()
+            if old:  # its notes lack a mark after a bracket that repeats one above
+                old += tuple(x for x in marks_of_outer_binding(own.value) if x not in old)
             edits += editor.comments(comments, old, first.statement.start, edits)
         if isinstance(name := entry.final_name, Expr) and isinstance(first.name, Expr):
             edits += editor.patch(name, first.name)

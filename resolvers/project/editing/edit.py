@@ -23,6 +23,7 @@ from resolvers.flake.inputs import INPUTS_OF_A_FLAKE
 from resolvers.flake.normalise.scopes import needed_by
 from resolvers.nixpkgs.fields import OPTIONS, PLAIN
 from resolvers.output import selfcheck
+from resolvers.output.bracket_marks import without_stray_marks
 from resolvers.output.keep import edit_file
 from resolvers.output.names.renaming import avoid_capture
 from resolvers.project.editing.code import UNARRANGED, Snippet, entry, inherited, set_of
@@ -268,7 +269,7 @@ def _write(sides: Sides, edits: Edits, run: Run) -> bool:
     source = run.sources[0]
     if source.root is None:
         return False
-    root = avoid_capture(edits.apply(source.root), run)
+    root = without_stray_marks(avoid_capture(edits.apply(source.root), run), run)
     text = edit_file(root, source.dangling, source.root, run.budget)
     parsed = selfcheck.check(root, text, run, sides.project.unread(source.path, text))
     sides.project.write(source.path, text, parsed)
