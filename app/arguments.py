@@ -27,7 +27,7 @@ exit status: 0; 1 for a refusal, a finding or a difference; 2 for wrong usage or
   nix-resolver add templates#python github:the-nix-way/dev-templates#node
   nix-resolver add ../templates/go --only dev --diff
   nix-resolver add ../templates/node --shell web --exclude '*.md'
-  nix-resolver add addition.nix --into project --verify""",
+  nix-resolver add addition.nix --into project --no-verify""",
     "check": """
   nix-resolver check templates/*
   nix-resolver check go node --base base --config cyan.yaml --verify
@@ -110,6 +110,15 @@ class _Parser(argparse.ArgumentParser):
             super()._print_message(message, sys.stderr)
 
 
+def _declare_verifying(command: argparse.ArgumentParser, when_asked: str) -> None:
+    """With neither flag, `verify` is None: Nix checks the result where it can."""
+    flags = command.add_mutually_exclusive_group()
+    flags.add_argument("--verify", action="store_true", default=None, help=when_asked)
+    flags.add_argument(
+        "--no-verify", dest="verify", action="store_false", help="do not have Nix check the result"
+    )
+
+
 def _declare_add(add: argparse.ArgumentParser) -> None:
     add.add_argument(
         "templates",
@@ -119,7 +128,7 @@ def _declare_add(add: argparse.ArgumentParser) -> None:
     )
     add.add_argument("--into", default=".", metavar="DIR", help="the project (default: .)")
     add.add_argument("--diff", action="store_true", help="write nothing; show the differences")
-    add.add_argument("--verify", action="store_true", help="have Nix evaluate the result first")
+    _declare_verifying(add, "insist on Nix, even with --diff, and allow a template --impure")
     add.add_argument("--only", choices=("dev",), help="take just shells, formatter and hooks")
     add.add_argument(
         "--exclude",
@@ -142,7 +151,7 @@ def _declare_check(check: argparse.ArgumentParser) -> None:
     check.add_argument("templates", nargs="+", metavar="TEMPLATE", help="folders, lowest first")
     check.add_argument("--base", metavar="TEMPLATE", help="a folder under every combination")
     check.add_argument("--config", metavar="FILE", help="settings: JSON, or a cyan.yaml")
-    check.add_argument("--verify", action="store_true", help="have Nix evaluate each result")
+    _declare_verifying(check, "insist on Nix, and verify every pair too")
     check.add_argument(
         "--allow", action="append", default=[], metavar="CODE", help="accept this kind of finding"
     )

@@ -71,7 +71,7 @@ def _large_project(folder: Path) -> Path:
 
 def _add_ms(project: Path) -> float:
     began = perf_counter()
-    _run("nix-resolver", "add", _PROJECTS / "no-shell/template", folder=project)
+    _run("nix-resolver", "add", "--no-verify", _PROJECTS / "no-shell/template", folder=project)
     taken = perf_counter() - began
     _run("git", "checkout", "--", ".", folder=project)
     return taken * 1000
@@ -98,7 +98,7 @@ def _add(root: Path, given: Path | None) -> None:
 
 def _check_once(folders: list[Path]) -> tuple[float, float]:
     """The seconds that `check` takes, and the MiB of its largest process."""
-    began, command = perf_counter(), ["nix-resolver", "check", *map(str, folders)]
+    began, command = perf_counter(), ["nix-resolver", "check", "--no-verify", *map(str, folders)]
     process = subprocess.Popen(command, env=_ENVIRONMENT, stdout=subprocess.DEVNULL)
     _, _, used = os.wait4(process.pid, 0)
     return perf_counter() - began, used.ru_maxrss / 1024

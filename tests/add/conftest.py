@@ -10,6 +10,11 @@ from tests.support.server import COMMAND
 from tests.support.tools import need
 
 
+def offline(arguments):
+    """Most flakes here name inputs on GitHub, which Nix would fetch in order to verify."""
+    return arguments if "--verify" in arguments else (*arguments, "--no-verify")
+
+
 class Workshop:
     """A folder that holds a project and its templates, and a Nix store of its own."""
 
@@ -32,7 +37,7 @@ class Workshop:
             write(self.root / name, files)
 
     def add(self, *arguments, status=0, **variables):
-        done = run("add", *arguments, cwd=self.project, **(self.variables | variables))
+        done = run("add", *offline(arguments), cwd=self.project, **(self.variables | variables))
         assert done.returncode == status, done.err
         return done
 
@@ -75,7 +80,7 @@ class Workshop:
 
     @contextmanager
     def started(self, *arguments, **variables):
-        command = [*COMMAND, "add", *arguments]
+        command = [*COMMAND, "add", *offline(arguments)]
         options = {"cwd": self.project, "env": environment(**(self.variables | variables))}
         with subprocess.Popen(command, stdout=subprocess.DEVNULL, **options) as process:
             try:

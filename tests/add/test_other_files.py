@@ -102,7 +102,7 @@ def test_diff_writes_nothing(shop):
 def test_a_failed_write_leaves_the_project_as_it_was(shop):
     shop.write(project={".gitignore": "a\n"}, web={".gitignore": "b\n", "z/large": "x" * 9000})
     done = subprocess.run(
-        [*COMMAND, "add", "web", "--into", "project"],
+        [*COMMAND, "add", "web", "--into", "project", "--no-verify"],
         cwd=shop.root,
         env=environment(PYTHONDONTWRITEBYTECODE="1"),
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)),

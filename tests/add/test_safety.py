@@ -55,7 +55,8 @@ def test_of_two_runs_at_once_the_second_waits(shop):
     with shop.started("../web", "--verify", PATH=with_a_step_before_nix(shop, wait)) as first:
         eventually((shop.root / "began").exists)
         options = {"cwd": shop.project, "env": environment(), "stderr": subprocess.PIPE}
-        with subprocess.Popen([*COMMAND, "add", "../other"], **options) as second:
+        command = [*COMMAND, "add", "../other", "--no-verify"]
+        with subprocess.Popen(command, **options) as second:
             assert b"Waiting" in second.stderr.readline()
             (shop.root / "go").touch()
     assert (first.returncode, second.returncode) == (0, 0)
@@ -277,7 +278,7 @@ def test_a_file_that_is_larger_than_memory_gets_an_answer(shop, path, flags, sta
     shop.write(project=own, web={path: "1"})
     os.truncate(shop.root / "web" / path, 2**30)
     done = subprocess.run(
-        [*COMMAND, "add", "../web", *flags],
+        [*COMMAND, "add", "../web", "--no-verify", *flags],
         cwd=shop.project,
         env=environment(),
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**29, 2**29)),
