@@ -22,6 +22,7 @@ from resolvers.request.dispatch import FALLBACK, FOR_NIX, FOR_OTHER_FORMATS, MER
 from resolvers.request.errors import ConflictError, LimitError, RequestError
 from resolvers.request.layers import Layer, OwnedLayer, lowest_first
 from resolvers.request.limits import Budget, Limits
+from resolvers.request.policy import KEPT_TEMPLATE, TEMPLATE
 from resolvers.request.settings import Settings, read_settings
 from resolvers.syntax.printer.layout import print_file
 from resolvers.syntax.reader import read
@@ -179,10 +180,12 @@ def _merged(merger: Merger, run: Run) -> MergedFile:
 def _write(merged: MergedFile, merger: Merger, run: Run) -> str:
     """Print the merged tree in the layout that is asked for, and check the text."""
     first, *others = [each for each in run.sources if each.root or each.comments] or run.sources[:1]
-    if first.is_kept and not others:
+    if first.policy.keeps_text and not others:
         selfcheck.check_names(first, run)
         return first.layer.content
-    if kept := next((each.root for each in run.sources if each.is_kept and each.root), None):
+    if kept := next(
+        (each.root for each in run.sources if each.policy.keeps_text and each.root), None
+    ):
         from resolvers.output.keep import edit_file
         from resolvers.output.keep.held_sets import with_held_sets
 
@@ -216,15 +219,13 @@ def _merged_until_final(output: Source, merger: Merger, run: Run) -> Source:
 
 
 def _read(path: str, layers: list[Layer], settings: Settings, budget: Budget) -> list[Source]:
-    """Parse the layers, and give each its strength.
+    """Parse the layers, and give each its policy.
 
     Under `keep`, the lowest that has any code becomes the kept layer.
     """
-    sources, is_kept = [], settings.layout == "keep"
+    sources, keeps_text = [], settings.layout == "keep"
     for rank, layer in enumerate(layers):
-        source = Source(path, layer, rank, is_kept)
-        if is_kept and isinstance(layer, OwnedLayer):
-            source.is_owned, source.strength = True, layer.strength
-        sources.append(read(source, budget))
-        is_kept = is_kept and not sources[-1].root
+        kept = layer.policy if isinstance(layer, OwnedLayer) else KEPT_TEMPLATE
+        sources.append(read(Source(path, layer, rank, kept if keeps_text else TEMPLATE), budget))
+        keeps_text = keeps_text and not sources[-1].root
     return sources

@@ -28,10 +28,10 @@ def link(binders: Iterable[Binder], preferred: Collection[str] = ()) -> Binder:
 def _claim_to_name(binder: Binder, preferred: Collection[str]) -> tuple[bool, ...]:
     """Rank a binder for giving its name to a symbol. One that cannot be renamed ranks first."""
     is_placeholder = binder.name.startswith("_") and not binder.uses
-    is_kept = binder.source.is_kept and bool(binder.name) and not is_placeholder
+    is_kept = binder.source.policy.keeps_text and bool(binder.name) and not is_placeholder
     is_preferred = binder.name in preferred
     is_real = bool(binder.name), not is_placeholder
-    return binder.role in _FIXED, is_kept, is_preferred, *is_real, binder.source.is_kept
+    return binder.role in _FIXED, is_kept, is_preferred, *is_real, binder.source.policy.keeps_text
 
 
 class Identities:
@@ -54,7 +54,9 @@ class Identities:
 
     def as_kept(self, chosen: Expr, among: Iterable[Expr]) -> Expr:
         """Return the kept layer's way to write the chosen value, if it has one."""
-        return next((x for x in among if x.source.is_kept and self.same(x, chosen)), chosen)
+        return next(
+            (x for x in among if x.source.policy.keeps_text and self.same(x, chosen)), chosen
+        )
 
     def of_name(self, name: Name) -> str | int:
         return self._name(name, set())

@@ -43,11 +43,11 @@ _NEVER_MARKS = frozenset({Lambda, ListLit, Other, SetLit, Str})
 def merge_attribute(definitions: list[Definition], context: Context) -> Binding:
     """Merge the definitions of one attribute, lowest first, into its value and comments."""
     first = definitions[0]
-    if not (first.value.source.is_kept and _add_nothing(definitions, context)):
+    if not (first.value.source.policy.keeps_text and _add_nothing(definitions, context)):
         return _merge(definitions, context)
     written = Binding("", first.value, first.start, first.notes, first.inherits)
     # An owner's marks are for whatever reads that value, which may be a module system of theirs.
-    is_the_owners = first.value.source.is_owned and len(definitions) == 1
+    is_the_owners = first.value.source.policy.is_project and len(definitions) == 1
     if is_the_owners and _has_marks(first.value) and not context.run.rewrites.touch(first.value):
         return written
     needed = len(context.run.needed)

@@ -176,7 +176,7 @@ def _chain(layers: list[PackageLayer], contests: _Contests, context: Context) ->
         namesakes.setdefault(block.key, []).append(block)
     namesakes = {key: same for key, same in namesakes.items() if not _is_emptied(same, context)}
     unknown = [blocks for blocks in namesakes.values() if any(x.is_opaque for x in blocks)]
-    if unknown or layers[0].scoped.definition.source.is_kept:
+    if unknown or layers[0].scoped.definition.source.policy.keeps_text:
         order = weave([x.key for x in layer.chain if x.key in namesakes] for layer in layers)
         for blocks in unknown:
             if len(blocks) < len(layers):
@@ -204,7 +204,7 @@ def _is_emptied(blocks: list[Block], context: Context) -> bool:
     is_edit = context.run.settings.layout == "keep"
 
     def adds_only_braces(block: Block) -> bool:
-        return is_edit and block.is_flat and not block.mention.source.is_kept
+        return is_edit and block.is_flat and not block.mention.source.policy.keeps_text
 
     return all(
         not block.binding
@@ -248,7 +248,7 @@ def _operand(blocks: list[Block], context: Context) -> Expr:
     if top.is_flat:
         return context.within(_BLOCK).merge([block.definition for block in blocks])
     mention = min(
-        reversed(blocks), key=lambda x: (x.is_let_bound, not x.mention.source.is_kept)
+        reversed(blocks), key=lambda x: (x.is_let_bound, not x.mention.source.policy.keeps_text)
     ).mention
     return with_leading(mention, distinct(block.mention.leading for block in blocks))
 

@@ -30,7 +30,7 @@ def _as_kept(outputs: Lambda, inputs: Collection[object], run: Run) -> Lambda:
     Under `{ self, ... }@inputs:`, another layer's `crane` is then written `inputs.crane`.
     """
     kept = build.as_read(outputs)
-    if type(kept) is not Lambda or not kept.source.is_kept or not _is_on_one_line(kept):
+    if type(kept) is not Lambda or not kept.source.policy.keeps_text or not _is_on_one_line(kept):
         return outputs
     names = {each.binder.name for each in kept.formals or ()}
     own = [each for each in outputs.formals or () if each.binder.symbol.name in names]

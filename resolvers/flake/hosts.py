@@ -74,7 +74,7 @@ def _outline(form: Form, run: Run) -> object:
 
 def _candidates(forms: Sequence[Form]) -> Iterator[Form]:
     """The kept layer, and then the best of each style, the most general style first."""
-    kept = [each for each in forms if each.source.is_kept and each.sections]
+    kept = [each for each in forms if each.source.policy.keeps_text and each.sections]
     yield from kept
     if any(each.module for each in kept):
         return  # its owner chose flake-parts, and keeps it even if that means composing
@@ -104,7 +104,7 @@ def _is_better_left_whole(guest: Form, host: Form, run: Run) -> bool:
 
     If both its shell and the host's are opaque, joiners are written in either case.
     """
-    if not (guest.source.is_kept and hidden_in(host, run.identities).causes):
+    if not (guest.source.policy.keeps_text and hidden_in(host, run.identities).causes):
         return False
     shells = [*guest.entries("devShells").at("default"), *guest.outputs.at("devShell")]
     has_a_tool = any(is_called_in(tool, guest.source) for tool in TOOLS)

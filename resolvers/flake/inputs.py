@@ -121,7 +121,7 @@ def _keep_owners_pin(definitions: list[Definition], context: Context) -> None:
     """Leave out what a template adds to an owner's input, since Nix would then lock it anew."""
     owner, *others = definitions
     own = {each.name for each in _fields(owner, context)}
-    if owner.source.wins_from_below and not own.isdisjoint(_NAME_A_SOURCE):
+    if owner.source.policy.wins and not own.isdisjoint(_NAME_A_SOURCE):
         for each in others:
             for field in _fields(each, context):
                 is_overridden = field.name in own and field.name != "inputs"
@@ -134,7 +134,7 @@ def prepare_inputs(flakes: list[Definition], context: Context) -> None:
     share_inputs(context.run.by_strength)
     recognise_forks(context.run.sources)
     owner, *others = flakes
-    if not owner.source.wins_from_below:
+    if not owner.source.policy.wins:
         return
     implicit = arguments_of_outputs(owner.value) - declared_inputs(owner.value).names
     for each in others:

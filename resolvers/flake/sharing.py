@@ -64,7 +64,7 @@ def share_bindings(layers: list[ScopedDefinition], context: Context) -> Shares:
         return {}
     shares = _package_sets(bindings, context) | _imports(layers, context)
     others = [each for each in bindings if each not in shares]
-    if not context.run.sources[0].wins_from_below:
+    if not context.run.sources[0].policy.wins:
         for binding in (each for each in others if names_systems(each.value)):
             path = (*context.path, str(binding.name))
             shares[binding] = Share(("systems", binding.name), path, UNION, may_go=True)

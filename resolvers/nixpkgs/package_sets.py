@@ -82,7 +82,7 @@ def can_share(lower: PackageSet, higher: PackageSet, run: Run) -> bool:
     if _have_rival_overlays(low.get("overlays"), high.get("overlays"), run):
         return False
     if lower.input != higher.input:
-        weak, strong = (high, low) if run.sources[0].wins_from_below else (low, high)
+        weak, strong = (high, low) if run.sources[0].policy.wins else (low, high)
         is_package_set = lower.attribute in ("legacyPackages", "packages")
         return is_package_set and all(same(x, strong.get(name)) for name, x in weak.items())
     return "config" not in low.keys() & high.keys() or same(low["config"], high["config"])
@@ -146,7 +146,7 @@ def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
     if top is None or are_equal(definitions, context):
         return merge_by_shape(definitions, context)
     kept = definitions[0].value
-    if kept.source.is_kept and all(
+    if kept.source.policy.keeps_text and all(
         has_settings_of(kept, x.value, context.run) for x in definitions[1:]
     ):
         return merge_by_shape(definitions[:1], context)

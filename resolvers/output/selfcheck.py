@@ -58,7 +58,7 @@ def check(merged: Expr, content: str, run: Run, into: Source | None = None) -> S
     except NixSyntaxError as error:
         raise _fault(path, str(error)) from error
     check_names(output, run)
-    comparison = _Comparison(path, any(each.is_kept for each in run.sources))
+    comparison = _Comparison(path, any(each.policy.keeps_text for each in run.sources))
     _check_winners(run.record, comparison.names_in_both(merged, output.root))
     return output
 
@@ -106,7 +106,7 @@ def _check_winners(record: Record, found: set[object]) -> None:
         if decided.path and decided.path[-1] not in found and not decided.is_elsewhere:
             winners = [each.written for each in decided.definitions if not each.overridden]
             # What the kept layer says may stay in a span, which is not taken apart.
-            if winners and not (winners[0].source.is_kept or "${" in decided.path[-1]):
+            if winners and not (winners[0].source.policy.keeps_text or "${" in decided.path[-1]):
                 raise _fault(record.file, f"`{excerpt(dotted(decided.path))}` is missing.")
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from resolvers.engine.model.record import Record
 from resolvers.explanation import decisions_of
 from resolvers.request.diagnostics import Code, Diagnostic
+from resolvers.request.policy import PROJECT, YIELDING_PROJECT, Policy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,6 +16,11 @@ class Choices:
     prefers_template: bool = False
     shell: str | None = None  # the name that the template's default shell gets
     is_a_trial: bool = False  # the template is in, and the question is only whether that shows
+
+    @property
+    def policy(self) -> Policy:
+        """How the engine treats the project's own files."""
+        return YIELDING_PROJECT if self.prefers_template else PROJECT
 
     @property
     def is_in_part(self) -> bool:

@@ -11,6 +11,7 @@ from resolvers.project.references import Reference, references_in
 from resolvers.request.errors import NixSyntaxError
 from resolvers.request.layers import NamedLayer, OwnedLayer
 from resolvers.request.limits import Budget, Limits
+from resolvers.request.policy import KEPT_TEMPLATE, PROJECT
 from resolvers.syntax.reader import read
 from resolvers.syntax.tree import Expr, Source
 
@@ -60,9 +61,7 @@ class Folder:
 
     def unread(self, path: str, text: str) -> Source:
         """Make the source that a file with this text is edited as."""
-        source = Source(path, OwnedLayer(self.name, 0, text), 0, is_kept=True)
-        source.is_owned = True
-        return source
+        return Source(path, OwnedLayer(self.name, 0, text), 0, PROJECT)
 
     def restore(self, changed: Mapping[str, str]) -> None:
         """Go back to the changes that were planned at some earlier time."""
@@ -87,7 +86,7 @@ class Folder:
     def model(self, code: str) -> Expr | None:
         """Parse Nix that stands for what a library does. It belongs to no file."""
         if code not in self._models:
-            source = Source("", NamedLayer(self.name, 0, code), 0, is_kept=True)
+            source = Source("", NamedLayer(self.name, 0, code), 0, KEPT_TEMPLATE)
             self._models[code] = read(source, Budget(self.limits)).root
         return self._models[code]
 

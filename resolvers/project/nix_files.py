@@ -1,7 +1,6 @@
 """Decides what becomes of each Nix file of a template: it is grafted, merged, copied or left."""
 
 import posixpath
-import sys
 import textwrap
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -314,8 +313,8 @@ class _Addition:
         merger, had_parts = clashes.merger_of(path) or "flake", FLAKE_PARTS in project.repositories
         if merger == "flake":
             theirs = without_its_own_words(template.name, theirs, own, project.limits)
-        strength = 0 if self._choices.prefers_template else sys.maxsize
-        layers = [OwnedLayer(project.name, 0, text, strength), NamedLayer(template.name, 1, theirs)]
+        policy = self._choices.policy
+        layers = [OwnedLayer(project.name, 0, text, policy), NamedLayer(template.name, 1, theirs)]
         outcome = merge_with(
             merger, path, [*layers], Settings(layout="keep"), Budget(project.limits)
         )

@@ -20,6 +20,7 @@ from resolvers.project.editing.dead_comments import without_dead_comments
 from resolvers.project.folders import FLAKE
 from resolvers.request.layers import NamedLayer
 from resolvers.request.limits import Budget, Limits
+from resolvers.request.policy import KEPT_TEMPLATE
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.reader import read
@@ -74,7 +75,7 @@ def without_dead_code(merged: str, project: Source | None, limits: Limits) -> st
 
 
 def _read(name: str, text: str, limits: Limits) -> Source:
-    return read(Source(FLAKE, NamedLayer(name, 0, text), 0, is_kept=True), Budget(limits))
+    return read(Source(FLAKE, NamedLayer(name, 0, text), 0, KEPT_TEMPLATE), Budget(limits))
 
 
 def _used_inputs(source: Source) -> set[str]:

@@ -1,11 +1,11 @@
 """A layer, which is one template's version of a file, and the order of several."""
 
-import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
 
 from resolvers.common.text import alphabetical, excerpt
+from resolvers.request.policy import PROJECT, Policy
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class NamedLayer(Layer):
 class OwnedLayer(NamedLayer):
     """A file of a project that templates are added to. It is the lowest, but may be stronger."""
 
-    strength: int = sys.maxsize
+    policy: Policy = PROJECT
 
 
 def lowest_first(layers: Iterable[Layer]) -> list[Layer]:

@@ -40,7 +40,7 @@ def extended(base: Expr, added: Expr, base_wins: bool, run: Run) -> Expr:
     shell = read_shell(added)
     extension = _Extension(unwrap_parens(base), shell, base_wins, run)
     # The owner's shell stays as the owner wrote it.
-    if shell.is_movable and not resolved(added).source.is_kept and type(added) is not Var:
+    if shell.is_movable and not resolved(added).source.policy.keeps_text and type(added) is not Var:
         return build.inside_scopes(added, lambda _: extension.by_arguments())
     return extension.by_attributes(unwrap_parens(added))
 

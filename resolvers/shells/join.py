@@ -58,7 +58,9 @@ def _join(extends: bool, shells: Additive, definitions: Group, context: Context)
         return None
     # The owner's shell stays in the `let` binding that it has.
     is_named = (
-        len(in_sight) == 1 and in_sight[0].value.source.is_kept and type(in_sight[0].value) is Var
+        len(in_sight) == 1
+        and in_sight[0].value.source.policy.keeps_text
+        and type(in_sight[0].value) is Var
     )
     if not is_named:
         for each in in_sight:

@@ -8,6 +8,7 @@ renames binders.
 
 from __future__ import annotations
 
+import sys
 from bisect import bisect_left
 from collections.abc import Collection, Sequence
 from dataclasses import field, replace
@@ -18,6 +19,7 @@ from typing import TypeVar
 
 from resolvers.common.data import frozen, mutable
 from resolvers.request.layers import Layer
+from resolvers.request.policy import TEMPLATE, Policy
 from resolvers.syntax.comments import NO_NOTES, Comment, Comments, Notes
 from resolvers.syntax.positions import LayerText
 
@@ -29,16 +31,12 @@ _Expr = TypeVar("_Expr", bound="Expr")
 class Source(LayerText):
     """One layer's text, and what the reader found in it.
 
-    Of two sources that disagree, the one with the greater `strength` wins. Under the layout `keep`,
-    the output is an edit of the one source that `is_kept`. Under `add`, that one also `is_owned`:
-    it is a person's own work.
+    Of two sources that disagree, the one with the greater `strength` wins.
     """
 
-    def __init__(self, path: str, layer: Layer, rank: int, is_kept: bool = False) -> None:
+    def __init__(self, path: str, layer: Layer, rank: int, policy: Policy = TEMPLATE) -> None:
         super().__init__(path, layer, rank)
-        self.strength = rank
-        self.is_kept = is_kept
-        self.is_owned = False
+        self.policy = policy
         self.statements: dict[int, list[Statement]] = {}  # if kept, by where their set starts
         self.root: Expr | None = None
         self.inputs: dict[str, Expr] | None = None  # a flake's, once they have been looked up
@@ -60,9 +58,8 @@ class Source(LayerText):
         return self.strength > other.strength
 
     @property
-    def wins_from_below(self) -> bool:
-        """Whether it is stronger than the layers above it, as a project is than its templates."""
-        return self.strength > self.rank
+    def strength(self) -> int:
+        return sys.maxsize if self.policy.wins else self.rank
 
     @cached_property
     def calls_in_order(self) -> list[Apply]:

@@ -128,7 +128,7 @@ def weakest_first(sides: Iterable[_Side]) -> list[_Side]:
 
 def printed_of(equals: Sequence[_Entry]) -> _Entry:
     """Choose which of several equal values is printed: the kept layer's, or else the highest."""
-    return equals[0 if equals[0].value.source.is_kept else -1]
+    return equals[0 if equals[0].value.source.policy.keeps_text else -1]
 
 
 def text_of(expr: Expr) -> str:

@@ -12,6 +12,7 @@ from resolvers.common.patterns import file_segments
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.record import Record
 from resolvers.request.limits import Budget
+from resolvers.request.policy import Policy
 from resolvers.request.settings import Settings
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES, Notes
@@ -101,8 +102,9 @@ class Run:
     def snippet(self, code: str, near: Source | None = None) -> Expr:
         """Parse Nix that the merge itself adds, as if the layer `near` had written it."""
         top = near or self.sources[-1]
-        source = Source(top.path, replace(top.layer, content=code), top.rank)
-        source.strength = top.strength
+        source = Source(
+            top.path, replace(top.layer, content=code), top.rank, Policy(wins=top.policy.wins)
+        )
         root = read(source, self.budget).root
         if root is None:
             raise ValueError("a snippet needs code")

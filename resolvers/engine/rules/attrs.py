@@ -68,8 +68,8 @@ def merge_literals(definitions: list[Definition], context: Context) -> Expr:
 
     near = literals[0]
     fields = _in_order(entries, schema, any(x.source.comments for x in literals))
-    is_an_addition = context.run.sources[0].is_owned
-    if is_an_addition and not (near.source.is_owned and _is_kept_sorted(near)):
+    is_an_addition = context.run.sources[0].policy.is_project
+    if is_an_addition and not (near.source.policy.is_project and _is_kept_sorted(near)):
         fields = {each.name: each for each in entries}
     return SetLit(
         near.source,

@@ -25,12 +25,14 @@ def merge_calls(call: Call, invocations: list[Invocation], context: Context) -> 
     chosen = max(reversed(ranked), key=lambda found: prefer(found.apply)) if prefer else ranked[-1]
     _warn_of_lost_suffixes(invocations, chosen, context)
     first = made[0].apply
-    is_kept = first.source.is_kept and _have_one_head(first, chosen.apply, len(arguments), context)
+    is_kept = first.source.policy.keeps_text and _have_one_head(
+        first, chosen.apply, len(arguments), context
+    )
     written = first if is_kept else chosen.apply
     head = written.function, *written.arguments[: -len(arguments) or None]
     as_kept = partial(context.run.identities.as_kept, among=(first.function, *first.arguments))
     merged = build.call(*map(as_kept, head), *arguments, like=first)
-    is_alike = first.source.is_kept and _have_one_suffix(made[0], chosen)
+    is_alike = first.source.policy.keeps_text and _have_one_suffix(made[0], chosen)
     return _with_suffix(merged, made[0] if is_alike else chosen, made)
 
 

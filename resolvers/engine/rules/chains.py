@@ -69,7 +69,7 @@ def _slots(chains: list[list[Operand]]) -> list[Slot]:
     orders = []
     # The last operand wins, so under `add` the project's follow any that could have its names.
     owner, *others = chains
-    goes_last = owner[0].definition.source.wins_from_below and any(
+    goes_last = owner[0].definition.source.policy.wins and any(
         _hides_its_names(operand) for chain in others for operand in chain
     )
     for chain in [*others, owner] if goes_last else chains:
@@ -80,7 +80,7 @@ def _slots(chains: list[list[Operand]]) -> list[Slot]:
             anchors.setdefault(key, []).append(operand)
         orders.append([operand.key for operand in fixed])
     for slot in anchors.values():
-        slot.sort(key=lambda each: not each.definition.source.wins_from_below)
+        slot.sort(key=lambda each: not each.definition.source.policy.wins)
     leading = [key for key, slot in anchors.items() if slot[0].call and slot[0].call.goes_first]
     order = weave([leading, *orders])
     position = {key: at for at, key in enumerate(order)}

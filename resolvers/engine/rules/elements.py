@@ -28,7 +28,7 @@ class Element:
 
     @property
     def is_kept(self) -> bool:
-        return self.value.source.is_kept
+        return self.value.source.policy.keeps_text
 
     def section(self, rule: Rule = Rule.SET) -> tuple[Any, ...]:
         """Make the key that sorts before the text does. Neighbours with equal keys are sorted."""

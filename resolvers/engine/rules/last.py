@@ -21,7 +21,7 @@ def highest(definitions: list[Definition], context: Context) -> Expr:
         losers = [each for each in lower if identities.of(each.value) != number]
         if losers:
             override(losers, top, context)
-        if definitions[0].value.source.is_kept and not definitions[0].overridden:
+        if definitions[0].value.source.policy.keeps_text and not definitions[0].overridden:
             top, *lower = definitions
         for each in lower:
             if not each.overridden:
@@ -31,7 +31,7 @@ def highest(definitions: list[Definition], context: Context) -> Expr:
 
 def any_true(definitions: list[Definition], context: Context) -> Expr:
     """Pick `true` if any layer says so."""
-    if definitions[0].source.wins_from_below:
+    if definitions[0].source.policy.wins:
         return highest(definitions, context)
     context.applied = Rule.ANY
     truths = [each for each in definitions if is_global(resolved(each.value), "true")]
@@ -47,7 +47,7 @@ def replace_below(
     """Keep the highest run of definitions that `suits` a rule, and override all below it."""
     if all(suits):
         return definitions
-    if (owner := definitions[0]).source.wins_from_below:
+    if (owner := definitions[0]).source.policy.wins:
         kept = [x for x, suited in zip(definitions, suits, strict=True) if suited and suits[0]]
         override([each for each in definitions[1:] if each not in kept], owner, context)
         return kept or [owner]
@@ -78,7 +78,7 @@ def override(losers: list[Definition], winner: Definition, context: Context) -> 
     elif (
         context.dialect.consumer is Consumer.MODULES
         and context.rule is None
-        and not any(each.source.is_owned for each in sides)
+        and not any(each.source.policy.is_project for each in sides)
     ):
         context.conflict(sides, "has different values at the same priority.")
     elif any(_is_missed(each, context) for each in losers) or (

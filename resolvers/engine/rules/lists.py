@@ -103,7 +103,7 @@ def _merge_elements(definitions: list[Definition], context: Context, rule: Rule)
             )
         else:
             own = list(dict.fromkeys(element.holder for element in run if element.holder))
-            own.sort(key=lambda holder: not holder.source.is_kept)
+            own.sort(key=lambda holder: not holder.source.policy.keeps_text)
             operands.append(_literal(run, own, (), usual, context, rule))
     chain = build.chain("++", operands, like=definitions[0].value)
     if type(chain) is not Chain or len(operands) == 1 or rule is Rule.LIST:
@@ -147,7 +147,11 @@ def _last_holders(lists: list[list[Element]], holders: list[Expr]) -> list[Expr]
     own = {element.holder for element in lists[-1]}
     earlier = {element.holder for run in lists[:-1] for element in run} - own
     left = [holder for holder in holders if holder not in earlier]
-    return sorted(left, key=lambda x: not (x in own or x.source.is_kept)) if earlier else left
+    return (
+        sorted(left, key=lambda x: not (x in own or x.source.policy.keeps_text))
+        if earlier
+        else left
+    )
 
 
 def _runs(

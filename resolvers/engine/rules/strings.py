@@ -49,7 +49,7 @@ def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -
     if len(owners) == 1:
         return owners[0].value
 
-    is_for_a_person = rule is Rule.LINES and definitions[0].source.is_owned
+    is_for_a_person = rule is Rule.LINES and definitions[0].source.policy.is_project
     if is_for_a_person:
         kept, separator = [(each, _as_lines(own)) for each, own in kept], ""
     parts: list[str | Expr] = [""]
@@ -84,7 +84,7 @@ def _new_scripts(definitions: list[Definition], context: Context) -> _Kept:
     for each, own in _with_exec_last(definitions, context):
         text = _fingerprint(own, context).strip("\n")
         whole = f"\n{text}\n"
-        is_added_again = definitions[0].source.is_owned and whole in joined
+        is_added_again = definitions[0].source.policy.is_project and whole in joined
         if not text or joined.startswith(whole) or joined.endswith(whole) or is_added_again:
             continue
         if whole.startswith(joined):  # it repeats all that came before, and goes on

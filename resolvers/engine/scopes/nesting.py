@@ -87,7 +87,7 @@ def nest(frames: list[Frame], body: Expr) -> Expr:
 def _around(body: Expr, frame: Frame) -> Expr:
     leading = distinct([each.leading for each in (*frame.scopes, *frame.sets)])
     near, top = (frame.scopes[0], frame.scopes[-1]) if frame.scopes else (body, None)
-    top = frame.scopes[0] if top and near.source.is_kept else top
+    top = frame.scopes[0] if top and near.source.policy.keeps_text else top
     span, origin = (near.source, near.start, near.start), top and build.as_read(near)
     if type(top) is Assert:
         return Assert(*span, body, top.condition, leading=leading, origin=origin)
@@ -121,7 +121,7 @@ def _binding_for(dropped: With, run: Run) -> Let | None:
 
 def _keeper_of_withs(scoped_definitions: list[ScopedDefinition]) -> ScopedDefinition | None:
     """Choose whose `with`s stay: the kept layer's, or else the lowest that relies on any."""
-    if scoped_definitions[0].definition.source.is_kept:
+    if scoped_definitions[0].definition.source.policy.keeps_text:
         return scoped_definitions[0]
     has_with = [
         any(type(each) is With and each.scope.known is None for each in scoped.scopes)

@@ -123,7 +123,7 @@ def systems_for(forms: Sequence[Form], reader: SystemReader) -> Systems:
     wanted = NO_SYSTEMS
     for form in forms:
         own = reader.of_layer(form)
-        if own and form.source.wins_from_below:
+        if own and form.source.policy.wins:
             return own
         wanted |= own
     return wanted
@@ -190,7 +190,7 @@ def widened(forms: Sequence[Form], reader: SystemReader, context: Context) -> li
         context.warn(
             Code.SYSTEMS_CHANGED, "keeps the project's systems, though {} had others too.", losing
         )
-    elif gaining and not any(each.source.wins_from_below for each in forms):
+    elif gaining and not any(each.source.policy.wins for each in forms):
         context.warn(
             Code.SYSTEMS_CHANGED,
             "unites the layers' systems, so the code of {} may run on more.",
@@ -205,14 +205,16 @@ def _widening(form: Form, wanted: Systems, reader: SystemReader, run: Run) -> Ed
     lists = {loop.named_by or loop.systems: loop.systems for loop in loops}
     if form.module and (own := form.sections[0].systems):
         lists[resolved_in_layer(own)] = resolved_in_layer(own)
-    has_owner = run.sources[0].wins_from_below
+    has_owner = run.sources[0].policy.wins
     for node, listed in lists.items():
         present = reader.once_merged(listed)
-        gives_way = has_owner and not form.source.is_kept and bool(present - wanted)
+        gives_way = has_owner and not form.source.policy.keeps_text and bool(present - wanted)
         if _has_all_of_nixpkgs(listed) or not wanted or not (gives_way or wanted - present):
             continue
         covers = any(known >= present.names for _, known in (wanted - present).lists.values())
-        is_replaced = gives_way or (covers and not present.lists and not form.source.is_kept)
+        is_replaced = gives_way or (
+            covers and not present.lists and not form.source.policy.keeps_text
+        )
         new = list_of(wanted, listed) if is_replaced else _extended(listed, wanted - present)
         edits.replace(node, new if node is listed else on_systems(node, new))
     return edits

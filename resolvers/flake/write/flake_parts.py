@@ -82,7 +82,7 @@ def as_module(guest: Form, flake: Flake, has_plain_pkgs: bool, run: Run) -> Form
 
 def kept_systems(guests: Sequence[Form]) -> Expr | None:
     """Refer to the `let` binding that holds the kept layer's list of systems, if a guest has it."""
-    for guest in (each for each in guests if each.source.is_kept):
+    for guest in (each for each in guests if each.source.policy.keeps_text):
         for binding in guest.let_bindings:
             if strip_parens(binding.value) is guest.sections[0].systems:
                 return build.use(binding)

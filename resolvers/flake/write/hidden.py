@@ -181,7 +181,7 @@ class _Layer:
                     self.extensions.append(build.nested(path, module, notes))
                     return
                 value = self._with_room_for(value, library, theirs)
-        if self._form.source.is_kept:  # its lines stay about where they are
+        if self._form.source.policy.keeps_text:  # its lines stay about where they are
             binding = replace(build.let_binding("ownShell", value), notes=notes)
             self._edits.change(
                 self._form.sections[0].body,

@@ -137,7 +137,7 @@ class Editor:
         text = edited(self.page.text, old.start, old.end, edits)
         own = self.page.indent_of_line(old.start)
         is_wrapped = bool(around and around.start <= old.start < around.end)
-        stays = is_wrapped and old.is_multiline and not old.source.is_owned
+        stays = is_wrapped and old.is_multiline and not old.source.policy.is_project
 
         def write(indent: Indent) -> str:
             if stays or indent.width == own.width or "\n" not in text:

@@ -24,7 +24,7 @@ class Notation:
         self._sets = [each for each in values if type(each) is SetLit and each.fields]
         self._lists = [each for each in values if type(each) is ListLit and each.items[1:]]
         self._is_dotted = len(values) < len(mentions)
-        self._is_owned = any(each.binding.value.source.is_owned for each in mentions)
+        self._is_project = any(each.binding.value.source.policy.is_project for each in mentions)
         self._repeats_names = any(own[1:] for own in relatives)
 
     def of(self, entry: Binding, indent: Indent) -> list[Binding]:
@@ -35,7 +35,7 @@ class Notation:
         )
         if type(value) is SetLit and self._is_dotted:
             leaves = [entry] if alike else list(_leaves(entry))
-            is_short = not self._is_owned or len(leaves) <= _MOST_REPEATS
+            is_short = not self._is_project or len(leaves) <= _MOST_REPEATS
             is_dotted = (self._repeats_names and is_short) or len(leaves) <= _MOST_DOTTED_LINES
             return leaves if is_dotted else [entry]
         if not alike:

@@ -54,7 +54,7 @@ class Rows:
                 if is_before:
                     return page.apart(anchor.start, anchor.start, text + " ")
                 return page.apart(anchor.end, anchor.end, " " + text)
-        is_grouped = any(notes.spaced for _, notes in lines[:1]) and page.source.is_owned
+        is_grouped = any(notes.spaced for _, notes in lines[:1]) and page.source.policy.is_project
         text = block(lines, (), indent, spaced=spaced and not is_grouped, as_read=True)
         is_new_group = group_order(written[0][1]) != group_order(anchor.notes)
         gap = "\n" * (spaced or (is_new_group and bool(written[0][1].label or anchor.notes.label)))

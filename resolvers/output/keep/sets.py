@@ -194,7 +194,7 @@ class _Entries:
         return self._rows(mention).insert(row, is_before, write, self._is_spaced)
 
     def _write(self, entries: list[Binding], prefix: str, indent: Indent) -> list[Line]:
-        if not (self._page.source.is_owned and self._is_spaced):
+        if not (self._page.source.policy.is_project and self._is_spaced):
             return self._lines(entries, prefix, indent)
         # The lines of one entry, such as `a.url` and `a.inputs.b.follows`, stay together.
         groups = (enumerate(self._lines([each], prefix, indent)) for each in entries)

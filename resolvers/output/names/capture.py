@@ -109,10 +109,10 @@ class Names:
 
     def _renames_shadowing(self, variable: Var, scope: Scope) -> bool:
         """Rename a higher layer's binder that captures a kept variable. False if there is none."""
-        shadowing = lookup(scope, variable.name)[0] if variable.source.is_kept else None
+        shadowing = lookup(scope, variable.name)[0] if variable.source.policy.keeps_text else None
         if (
             shadowing is None
-            or shadowing.source.is_kept
+            or shadowing.source.policy.keeps_text
             or shadowing is (variable.binder and variable.binder.symbol)
         ):
             return False
@@ -175,9 +175,9 @@ class Names:
             self.changed[symbol] = None
         elif shadowing and shadowing not in self.changed:
             # The kept layer's names stay wherever an alias can stand in for the other.
-            may_alias = type(owner) is Lambda and not variable.source.is_kept
+            may_alias = type(owner) is Lambda and not variable.source.policy.keeps_text
             if self._rename_one_of(
-                *(x for x in (shadowing, symbol) if not (may_alias and x.source.is_kept))
+                *(x for x in (shadowing, symbol) if not (may_alias and x.source.policy.keeps_text))
             ):
                 return None
             if owner is None and home.environment:  # a `with rec { }` inside a span
@@ -198,7 +198,12 @@ class Names:
             return False
         symbol = min(
             candidates,
-            key=lambda x: (x.source.is_kept, x.role is Role.PARAMETER, x.shared, x.source.rank),
+            key=lambda x: (
+                x.source.policy.keeps_text,
+                x.role is Role.PARAMETER,
+                x.shared,
+                x.source.rank,
+            ),
         )
         old = symbol.name
         symbol.name = self.run.fresh_name(old, symbol.source)

@@ -216,7 +216,7 @@ def _parsed(
         f"{' ' * len(own.text)}\nlet{''.join(place.helpers.values())}\nin\n{code.margin}{code.text}"
     )
     source = Source(own.path, NamedLayer(sides.template.name, 1, text), 1)
-    own.strength = 0 if sides.choices.prefers_template else 2
+    own.policy = sides.choices.policy
     root = read(
         source, Budget(sides.project.limits), Scope(_scope_at(place), names=parameters)
     ).root

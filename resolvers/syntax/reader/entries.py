@@ -43,7 +43,9 @@ def read_bindings(
     scope, previous_end, trivia = target.scope or outer, target.start, reader.trivia
     assignments: list[Binding] = []
     written = (
-        reader.source.statements.setdefault(target.start, []) if reader.source.is_kept else None
+        reader.source.statements.setdefault(target.start, [])
+        if reader.source.policy.keeps_text
+        else None
     )
     statements, quiet_until = reader.children(parts[0]) if parts else [], 0
     for node, next_start in with_next_start(statements, target.end):
