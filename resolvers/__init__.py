@@ -17,7 +17,7 @@ from resolvers.request.errors import (
     ResolveError,
 )
 from resolvers.request.layers import Layer
-from resolvers.request.limits import Limits
+from resolvers.request.limits import Limits, within
 from resolvers.request.settings import read_settings
 
 __all__ = [
@@ -55,7 +55,10 @@ def explain(
     path: str, layers: Iterable[Layer], config: object = None, *, limits: Limits | None = None
 ) -> Explanation:
     """Merge as `resolve` does, and also say who defined each attribute and who won."""
-    return explanation_of(path, pipeline.run(path, layers, config, limits or Limits()))
+    limits = limits or Limits()
+    return within(
+        limits, lambda: explanation_of(path, pipeline.run(path, layers, config, limits)), path
+    )
 
 
 def merger_name(path: str, config: object = None) -> str:

@@ -12,7 +12,6 @@ from resolvers.pipeline import Outcome
 from resolvers.request.diagnostics import Diagnostic
 from resolvers.request.errors import ResolveError
 from resolvers.request.layers import Layer
-from resolvers.request.limits import Budget, Limits
 from resolvers.request.rules import Rule
 from resolvers.syntax.reader import read
 from resolvers.syntax.tree import ListLit, Source, strip_scopes
@@ -100,7 +99,7 @@ def _shown(definition: Definition, is_alone: bool) -> Contribution:
 def items_in(value: str) -> list[str]:
     """Split the text of a list into that of its items. A computed list is one item."""
     try:
-        root = read(Source("", Layer("", 0, value), 0), Budget(Limits())).root
+        root = read(Source("", Layer("", 0, value), 0)).root
     except ResolveError:
         return [value]
     operands = chain_operands(strip_scopes(root), "++") if root else []

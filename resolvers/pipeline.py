@@ -1,6 +1,5 @@
 """Takes one request through all steps: sort, dispatch, read, merge, rename, print, self-check."""
 
-import sys
 from collections.abc import Iterable
 from importlib import import_module
 
@@ -21,7 +20,7 @@ from resolvers.request.diagnostics import Code
 from resolvers.request.dispatch import FALLBACK, FOR_NIX, FOR_OTHER_FORMATS, MERGER_NAMES, name_for
 from resolvers.request.errors import ConflictError, LimitError, RequestError
 from resolvers.request.layers import Layer, OwnedLayer, lowest_first
-from resolvers.request.limits import Budget, Limits
+from resolvers.request.limits import Limits, current_limits, within
 from resolvers.request.policy import KEPT_TEMPLATE, TEMPLATE
 from resolvers.request.settings import Settings, read_settings
 from resolvers.syntax.printer.layout import print_file
@@ -29,8 +28,6 @@ from resolvers.syntax.reader import read
 from resolvers.syntax.tree import Source
 
 _LONGEST_PATH = 4096
-_FRAMES_PER_LEVEL = 40
-_MOST_FRAMES = 20_000
 _MOST_PASSES = 3  # of merging a result again
 
 
@@ -49,6 +46,7 @@ class Outcome:
 
 def load_all() -> None:
     """Import every merger and layout now, so that no request to a server waits for one."""
+    import_module("ctypes")  # for the time limit
     import_module("resolvers.output.keep")
     for name in (*FOR_NIX, files.FLAKE_MODULE):
         files.load(name)
@@ -56,41 +54,42 @@ def load_all() -> None:
 
 def run(path: str, layers: Iterable[Layer], config: object, limits: Limits) -> Outcome:
     """Merge the layers of a path, as the settings in `config` ask."""
-    budget = Budget(limits)
+    return within(limits, lambda: _run(path, layers, config), path)
+
+
+def _run(path: str, layers: Iterable[Layer], config: object) -> Outcome:
     settings = read_settings(config, MERGER_NAMES)
-    ordered = lowest_first(_checked(path, list(layers), limits))
+    ordered = lowest_first(_checked(path, list(layers)))
     name = name_for(path, settings)
     if name == FALLBACK:
         outcome = Outcome(ordered[-1].content, FALLBACK, Record(path))
         _warn_of_dropped(path, ordered, settings, outcome.record)
     elif name in FOR_OTHER_FORMATS:
-        outcome = _merge_other_format(name, path, ordered, budget)
+        outcome = _merge_other_format(name, path, ordered)
     else:
-        outcome = merge_with(name, path, ordered, settings, budget)
+        outcome = merge_with(name, path, ordered, settings)
     if settings.warnings != "log":
-        _report(outcome, path, ordered, settings, budget)
+        _report(outcome, path, ordered, settings)
     for message in settings.ignored:
         outcome.record.warn(Code.SETTING_IGNORED, "{}", message)
     return outcome
 
 
-def _merge_other_format(name: str, path: str, layers: list[Layer], budget: Budget) -> Outcome:
+def _merge_other_format(name: str, path: str, layers: list[Layer]) -> Outcome:
     from resolvers.formats.mergers import MERGERS  # few requests need them
 
-    check_size(path, layers, budget.limits)
+    check_size(path, layers)
     sources, record = [Source(path, x, rank) for rank, x in enumerate(layers)], Record(path)
-    return Outcome(MERGERS[name](sources, record, budget), name, record)
+    return Outcome(MERGERS[name](sources, record), name, record)
 
 
-def _report(
-    outcome: Outcome, path: str, layers: list[Layer], settings: Settings, budget: Budget
-) -> None:
+def _report(outcome: Outcome, path: str, layers: list[Layer], settings: Settings) -> None:
     """Apply the setting `warnings` to the outcome."""
     if settings.warnings == "error":
         reporting.refuse_losses(outcome.record, layers)
         return
     if outcome.merger in FOR_NIX:
-        outcome.content = reporting.without_repeats(path, outcome.content, budget)
+        outcome.content = reporting.without_repeats(path, outcome.content)
     outcome.content = reporting.with_comments(outcome.content, outcome.record)
 
 
@@ -107,22 +106,24 @@ def _warn_of_dropped(path: str, layers: list[Layer], settings: Settings, record:
         )
 
 
-def _checked(path: str, layers: list[Layer], limits: Limits) -> list[Layer]:
+def _checked(path: str, layers: list[Layer]) -> list[Layer]:
     if not layers:
         raise RequestError("There are no files to merge. Send at least one.")
     if len(path) > _LONGEST_PATH:
         raise RequestError(f"The path is longer than {_LONGEST_PATH} characters.")
-    check_count(len(layers), limits)
+    check_count(len(layers))
     return layers
 
 
-def check_count(files: int, limits: Limits) -> None:
+def check_count(files: int) -> None:
+    limits = current_limits()
     if files > limits.files:
         message = f"There are {files} files, more than the limit of {limits.files}."
         raise LimitError(message, limit="files")
 
 
-def check_size(path: str, layers: list[Layer], limits: Limits) -> None:
+def check_size(path: str, layers: list[Layer]) -> None:
+    limits = current_limits()
     size = sum(len(layer.content.encode(errors="replace")) for layer in layers)
     if size > limits.nix_bytes:
         raise LimitError(
@@ -132,44 +133,25 @@ def check_size(path: str, layers: list[Layer], limits: Limits) -> None:
         )
 
 
-def merge_with(
-    name: str, path: str, layers: list[Layer], settings: Settings, budget: Budget
-) -> Outcome:
+def merge_with(name: str, path: str, layers: list[Layer], settings: Settings) -> Outcome:
     """Merge layers, given lowest first, by the merger of this name."""
-    check_size(path, layers, budget.limits)
-    # Python's default of 1000 frames is too few for the nesting that the limits allow.
-    frames = min(budget.limits.depth * _FRAMES_PER_LEVEL + 1000, _MOST_FRAMES)
-    if sys.getrecursionlimit() < frames:
-        sys.setrecursionlimit(frames)
-    try:
-        return _merge(path, layers, name, settings, budget)
-    except RecursionError:
-        raise LimitError(
-            f"{excerpt(path)}: expressions or variables lead deeper than the limit of "
-            f"{budget.limits.depth} levels allows.",
-            limit="depth",
-        ) from None
-
-
-def _merge(
-    path: str, layers: list[Layer], name: str, settings: Settings, budget: Budget
-) -> Outcome:
-    run = _new_run(_read(path, layers, settings, budget), settings, budget)
+    check_size(path, layers)
+    run = _new_run(_read(path, layers, settings), settings)
     merger = files.for_sources(name, run.sources)
     try:
         merged = _merged(merger, run)
     except ConflictError as conflict:
         if settings.conflicts != "highest" or len(layers) == 1:
             raise
-        outcome = _merge(path, layers[-1:], name, settings, budget)
+        outcome = merge_with(name, path, layers[-1:], settings)
         taken = "Only {} was taken. {}"
         outcome.record.warn(Code.CONFLICT_SETTLED, taken, run.sources[-1], str(conflict))
         return outcome
     return Outcome(_write(merged, merger, run), merger.name, run.record)
 
 
-def _new_run(sources: list[Source], settings: Settings, budget: Budget) -> Run:
-    return Run(sources, settings, budget, Record(sources[0].path), Identities(budget))
+def _new_run(sources: list[Source], settings: Settings) -> Run:
+    return Run(sources, settings, Record(sources[0].path), Identities())
 
 
 def _merged(merger: Merger, run: Run) -> MergedFile:
@@ -190,7 +172,7 @@ def _write(merged: MergedFile, merger: Merger, run: Run) -> str:
         from resolvers.output.keep.held_sets import with_held_sets
 
         root = with_held_sets(merged.root, kept)
-        content = edit_file(root, merged.dangling, kept, run.budget)
+        content = edit_file(root, merged.dangling, kept)
         return selfcheck.check(root, content, run).layer.content
     output = selfcheck.check(merged.root, print_file(*merged), run)
     has_undefined_name = bool(others) and any(map(has_free_variable, run.sources))
@@ -210,7 +192,7 @@ def _merged_until_final(output: Source, merger: Merger, run: Run) -> Source:
     Only there does a layer's undefined name have a meaning, or a comment that has moved.
     """
     for _ in range(_MOST_PASSES):
-        again = _new_run([output], run.settings, run.budget)
+        again = _new_run([output], run.settings)
         merged = _merged(merger, again)
         if (content := print_file(*merged)) == output.layer.content:
             break
@@ -218,7 +200,7 @@ def _merged_until_final(output: Source, merger: Merger, run: Run) -> Source:
     return output
 
 
-def _read(path: str, layers: list[Layer], settings: Settings, budget: Budget) -> list[Source]:
+def _read(path: str, layers: list[Layer], settings: Settings) -> list[Source]:
     """Parse the layers, and give each its policy.
 
     Under `keep`, the lowest that has any code becomes the kept layer.
@@ -226,6 +208,6 @@ def _read(path: str, layers: list[Layer], settings: Settings, budget: Budget) ->
     sources, keeps_text = [], settings.layout == "keep"
     for rank, layer in enumerate(layers):
         kept = layer.policy if isinstance(layer, OwnedLayer) else KEPT_TEMPLATE
-        sources.append(read(Source(path, layer, rank, kept if keeps_text else TEMPLATE), budget))
+        sources.append(read(Source(path, layer, rank, kept if keeps_text else TEMPLATE)))
         keeps_text = keeps_text and not sources[-1].root
     return sources

@@ -8,7 +8,6 @@ import subprocess
 from pathlib import Path
 from urllib.parse import quote
 
-from resolvers import Limits
 from resolvers.libraries.devenv import DEVENV
 from resolvers.project.folders import FLAKE, Folder
 
@@ -87,7 +86,7 @@ def _is_impure(project: Path) -> bool:
     envrc, flake = (
         x.read_bytes() if x.is_file() else b"" for x in (project / ".envrc", project / FLAKE)
     )
-    used = Folder("", lambda _: decoded_whole(flake, project), Limits()).repositories
+    used = Folder("", lambda _: decoded_whole(flake, project)).repositories
     return bool(_ASKS_FOR_IMPURE.search(envrc)) or not used.isdisjoint(DEVENV.repositories)
 
 

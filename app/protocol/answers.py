@@ -2,13 +2,15 @@
 
 import json
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from resolvers import LimitError, Limits, Location, ResolveError, merger_name, pipeline
 from resolvers.explanation import explanation_of
+from resolvers.request.limits import within
 
 from ..refusals import message_of
-from .requests import read_request
+from .requests import Request, read_request
 
 WARNINGS_HEADER = "Nix-Resolver-Warnings"
 _STATUS = {"request": 400, "internal": 500}
@@ -35,13 +37,7 @@ def answer(body: bytes, explaining: bool, limits: Limits) -> Answer:
     try:
         request = read_request(body)
         merger = merger_name(request.path, request.config)
-        outcome = pipeline.run(*request, limits)
-        result: object = {"path": request.path, "content": outcome.content}
-        if explaining:
-            result = explanation_of(request.path, outcome)
-        answered = Answer(
-            200, _json(result), warnings=outcome.warnings, risks=len(outcome.record.risks)
-        )
+        answered = within(limits, partial(_merged, request, explaining, limits), request.path)
     except ResolveError as error:
         answered = refusal_for(error)
     except MemoryError:
@@ -55,6 +51,14 @@ def answer(body: bytes, explaining: bool, limits: Limits) -> Answer:
     if request is None:
         return answered
     return answered._replace(path=request.path, merger=merger, layers=len(request.layers))
+
+
+def _merged(request: Request, explaining: bool, limits: Limits) -> Answer:
+    outcome = pipeline.run(*request, limits)
+    result: object = {"path": request.path, "content": outcome.content}
+    if explaining:
+        result = explanation_of(request.path, outcome)
+    return Answer(200, _json(result), warnings=outcome.warnings, risks=len(outcome.record.risks))
 
 
 def refusal(status: int, code: str, message: str, sources: Sequence[Location] = ()) -> Answer:

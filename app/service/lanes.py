@@ -24,7 +24,7 @@ CLIENT_LEFT = Answer(499, b"")
 
 _SMALL_NIX_BYTES = 64 * 1024
 _SMALL_SECONDS = 0.1
-_SMALL_DEPTH = 32  # printing cannot be interrupted, and deep indentation makes it slow
+_SMALL_DEPTH = 32  # deep indentation makes a result large
 _SMALL_JSON_BYTES = 128 * 1024  # outside strings
 _LARGE_BODY_BYTES = 512 * 1024
 _LARGE_BODIES_AT_ONCE = 8

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 
 from resolvers.analysis.lookup import constant
-from resolvers.request.limits import Budget
 from resolvers.syntax import tree
 from resolvers.syntax.scope import is_outermost_function
 from resolvers.syntax.strings import pieces
@@ -40,9 +39,8 @@ class Identities:
     `rebound` maps each free variable of a layer to the same variable as the output binds it.
     """
 
-    def __init__(self, budget: Budget, rebound: Mapping[Var, Var] | None = None) -> None:
+    def __init__(self, rebound: Mapping[Var, Var] | None = None) -> None:
         self._rebound = rebound
-        self._budget = budget
         self._numbers: dict[Hashable, int] = {}
         self._resolving: set[Binder] = set()
 
@@ -78,7 +76,6 @@ class Identities:
         """Number an expression. `local` gathers its own scopes, whose names count as written."""
         if type(expr) is Var:
             return self._variable(self._rebound.get(expr, expr) if self._rebound else expr, local)
-        self._budget.check_time()
         match expr:
             case tree.Paren() | tree.Splice():
                 return self._of(expr.inner, local)
@@ -155,11 +152,10 @@ class ValueIdentities(Identities):
 
     def __init__(
         self,
-        budget: Budget,
         given: Mapping[Binder, Expr | None] | None = None,
         key_of: Callable[[Expr], Hashable | None] = lambda _: None,
     ) -> None:
-        super().__init__(budget)
+        super().__init__()
         self._given, self._key_of = given or {}, key_of
         self._known: dict[Binder, int] = {}
 

@@ -17,6 +17,7 @@ from resolvers.engine.rules.branches import under_mk_if
 from resolvers.engine.scopes.enclosing import in_scopes
 from resolvers.engine.values import merge_value
 from resolvers.request.errors import LimitError
+from resolvers.request.limits import current_limits
 from resolvers.request.rules import Rule
 from resolvers.syntax.comments import NO_NOTES, SPACED, Comments
 from resolvers.syntax.notes import unite
@@ -115,12 +116,11 @@ def _merge(definitions: list[Definition], context: Context) -> Binding:
 
 
 def _check_limits(definitions: list[Definition], context: Context) -> None:
-    budget = context.run.budget
-    budget.check_time()
-    if context.depth > (budget.limits.depth + 1) * _CONTEXTS_PER_LEVEL:
+    deepest = current_limits().depth
+    if context.depth > (deepest + 1) * _CONTEXTS_PER_LEVEL:
         raise LimitError(
             f"{context.run.record.file}: following the variables leads deeper than the limit of "
-            f"{budget.limits.depth} levels.",
+            f"{deepest} levels.",
             [each.location for each in definitions],
             "depth",
         )

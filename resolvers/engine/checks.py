@@ -39,7 +39,6 @@ def check_required(run: Run) -> None:
     defined = {path for decided in run.record.all_decided() for path in _paths(decided)}
     layers = " or ".join(source.name for source in run.sources)
     for pattern in run.settings.required:
-        run.budget.check_time()
         wanted = [pattern]
         if any("*" in part for part in pattern[:-1]):
             parents = sorted(path for path in defined if matches(pattern[:-1], path))

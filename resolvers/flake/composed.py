@@ -109,7 +109,7 @@ def _are_sets(name: str, kind: Additive, sides: list[list[Form]], context: Conte
 
 
 def _decide(contests: _Contests, context: Context) -> None:
-    values = ValueIdentities(context.run.budget)
+    values = ValueIdentities()
     for path, rivals in contests.items():
         if len({side for side, _ in rivals}) == 1:
             continue

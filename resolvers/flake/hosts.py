@@ -24,7 +24,6 @@ def hostings_of(forms: Sequence[Form], reader: SystemReader, run: Run) -> list[H
         return [hosting]
     hostings: list[Hosting] = []
     for form in forms:
-        run.budget.check_time()
         if hostings and (hosting := _hosting([*hostings[-1].forms, form], reader, run)):
             hostings[-1] = hosting
         else:
@@ -53,7 +52,7 @@ def _hosting(forms: Sequence[Form], reader: SystemReader, run: Run) -> Hosting |
 
 def _have_one_loop(forms: Sequence[Form], run: Run) -> bool:
     """Whether all wrap each of their outputs in the same function, so that none has to move."""
-    values = ValueIdentities(run.budget)
+    values = ValueIdentities()
     loops = [each.loop for form in forms for each in form.sections if each.loop]
     heads = {tuple(map(values.of, each.head)) for each in loops}
     return len(heads) == 1 and all(

@@ -203,7 +203,6 @@ def check_follows(inputs: Mapping[object, Binding], context: Context) -> None:
         path = start
         passed: list[Path] = []
         while hop := next((path[:n] for n in range(1, len(path) + 1) if path[:n] in follows), None):
-            context.run.budget.check_time()
             if hop in passed:
                 sides = [Definition.of(follows[each][1]) for each in passed[passed.index(hop) :]]
                 if len({each.rank for each in sides}) == 1:

@@ -194,7 +194,7 @@ def _inline_bound_sets(scoped: ScopedDefinition, context: Context) -> None:
                 enclosing.scope.names = literal.scope.names
                 for binder in literal.scope.names.values():
                     binder.role, binder.holder = Role.LET, None
-                resolve_variables(enclosing.source, context.run.budget)
+                resolve_variables(enclosing.source)
 
 
 def _bind_outputs(

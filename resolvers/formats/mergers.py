@@ -7,15 +7,13 @@ from resolvers.engine.model.record import Record
 from resolvers.formats.gitignore import joined_ignores
 from resolvers.formats.lock import Input, Inputs, Lock, LockError, merged_lock
 from resolvers.request.diagnostics import Code
-from resolvers.request.limits import Budget
 from resolvers.syntax.tree import Source
 
 
-def merge_ignores(sources: Sequence[Source], record: Record, budget: Budget) -> str:
+def merge_ignores(sources: Sequence[Source], record: Record) -> str:
     *lower, highest = sources
     text = highest.layer.content
     for source in reversed(lower):
-        budget.check_time()
         text, _, refused = joined_ignores(text, source.layer.content)
         for each in refused:
             sentence = "`{}` of {} is left out, since a higher layer ignores that."
@@ -23,13 +21,12 @@ def merge_ignores(sources: Sequence[Source], record: Record, budget: Budget) -> 
     return text
 
 
-def merge_locks(sources: Sequence[Source], record: Record, budget: Budget) -> str:
+def merge_locks(sources: Sequence[Source], record: Record) -> str:
     locks = {each: _read(each) for each in sources if each.layer.content.strip()}
     if not locks:
         return sources[-1].layer.content
     pins: dict[str, tuple[Source, object]] = {}
     for source, lock in reversed(locks.items()):
-        budget.check_time()
         for name, edge in lock.inputs.items():
             pin = lock.nodes[edge].get("locked") if isinstance(edge, str) else edge
             winner, kept = pins.setdefault(name, (source, pin))

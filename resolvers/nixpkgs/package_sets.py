@@ -74,7 +74,7 @@ def can_share(lower: PackageSet, higher: PackageSet, run: Run) -> bool:
     is_for_one_system = (lower.system and higher.system) in (None, lower.system)
     if lower.attribute != higher.attribute or not is_for_one_system:
         return False
-    same = partial(_are_the_same, ValueIdentities(run.budget))
+    same = partial(_are_the_same, ValueIdentities())
     if low is None or high is None:
         return same(lower.imported, higher.imported)
     if not same(low.get("crossSystem"), high.get("crossSystem")):
@@ -93,7 +93,7 @@ def _have_rival_overlays(one: Expr | None, other: Expr | None, run: Run) -> bool
     if one is None or other is None:
         return False
     values, mine, theirs = (
-        ValueIdentities(run.budget),
+        ValueIdentities(),
         packages_defined(one),
         packages_defined(other),
     )
@@ -112,7 +112,7 @@ def has_settings_of(passed: Expr, wanted: Expr, run: Run) -> bool:
     given, asked = own.settings, other.settings
     if given is None or asked is None:
         return resolved_in_layer(passed) is resolved_in_layer(wanted)
-    same = partial(_are_the_same, ValueIdentities(run.budget))
+    same = partial(_are_the_same, ValueIdentities())
     return all(same(given.get(name), asked.get(name)) for name in {*asked, "crossSystem"})
 
 

@@ -7,7 +7,6 @@ from resolvers.engine.model.definition import text_of
 from resolvers.engine.model.record import Record, Warned
 from resolvers.request.errors import ConflictError, Location
 from resolvers.request.layers import Layer
-from resolvers.request.limits import Budget
 from resolvers.syntax.positions import BYTE_ORDER_MARK
 from resolvers.syntax.reader import read
 from resolvers.syntax.tree import Source
@@ -38,11 +37,11 @@ def with_comments(content: str, record: Record) -> str:
     return content[:start] + new + content[start:]
 
 
-def without_repeats(path: str, content: str, budget: Budget) -> str:
+def without_repeats(path: str, content: str) -> str:
     """Drop each of our comments that stands twice, because two earlier merges wrote it."""
     if content.count(_PREFIX) < 2:
         return content
-    source = read(Source(path, Layer("", 0, content), 0), budget)
+    source = read(Source(path, Layer("", 0, content), 0))
     seen: set[str] = set()
     lines = content.split("\n")
     repeats = set()

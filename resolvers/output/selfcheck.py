@@ -54,7 +54,7 @@ def check(merged: Expr, content: str, run: Run, into: Source | None = None) -> S
     """
     path = run.sources[0].path
     try:
-        output = read(into or Source(path, Layer("the output", 0, content), 0), run.budget)
+        output = read(into or Source(path, Layer("the output", 0, content), 0))
     except NixSyntaxError as error:
         raise _fault(path, str(error)) from error
     check_names(output, run)

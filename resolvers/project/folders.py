@@ -10,7 +10,6 @@ from resolvers.pipeline import check_size
 from resolvers.project.references import Reference, references_in
 from resolvers.request.errors import NixSyntaxError
 from resolvers.request.layers import NamedLayer, OwnedLayer
-from resolvers.request.limits import Budget, Limits
 from resolvers.request.policy import KEPT_TEMPLATE, PROJECT
 from resolvers.syntax.reader import read
 from resolvers.syntax.tree import Expr, Source
@@ -30,11 +29,10 @@ class Folder:
         self,
         name: str,
         read_text: Reader,
-        limits: Limits,
         list_files: Callable[[str], Iterable[str]] = lambda _: (),
         follow: Callable[[str], str] = lambda path: path,
     ) -> None:
-        self.name, self.limits = name, limits
+        self.name = name
         self.changed: dict[str, str] = {}
         self.nothing = Source("", NamedLayer(name, 0, ""), 0)
         self.follow = follow
@@ -74,9 +72,9 @@ class Folder:
             self._sources[path] = None
             if (text := self.text(path)) is not None:
                 source = self.unread(path, text)
-                check_size(path, [source.layer], self.limits)
+                check_size(path, [source.layer])
                 try:
-                    self._sources[path] = read(source, Budget(self.limits))
+                    self._sources[path] = read(source)
                 except NixSyntaxError as error:
                     self._faults[path] = f"is not valid Nix, on line {error.sources[0].line}"
                 if not text:
@@ -87,7 +85,7 @@ class Folder:
         """Parse Nix that stands for what a library does. It belongs to no file."""
         if code not in self._models:
             source = Source("", NamedLayer(self.name, 0, code), 0, KEPT_TEMPLATE)
-            self._models[code] = read(source, Budget(self.limits)).root
+            self._models[code] = read(source).root
         return self._models[code]
 
     def file_at(self, path: str) -> str:

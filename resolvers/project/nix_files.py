@@ -35,7 +35,6 @@ from resolvers.project.pruning import without_dead_code, without_dead_inputs, wi
 from resolvers.request.dispatch import name_for
 from resolvers.request.errors import ConflictError, RequestError
 from resolvers.request.layers import Layer, NamedLayer, OwnedLayer
-from resolvers.request.limits import Budget
 from resolvers.request.rules import Rule
 from resolvers.request.settings import Settings
 
@@ -88,7 +87,7 @@ class Plan:
 def plan_nix_files(project: Folder, templates: Sequence[NixTemplate], choices: Choices) -> Plan:
     """Plan the addition of each template, the strongest first unless the project is to give way."""
     for path, versions in Counter(x for each in templates for x in each.paths).items():
-        check_count(versions + (project.text(path) is not None), project.limits)
+        check_count(versions + (project.text(path) is not None))
     order = list(templates if choices.prefers_template else reversed(templates))
     additions = {each.folder: _Addition(project, each, choices) for each in order}
     plan = Plan()
@@ -312,16 +311,14 @@ class _Addition:
         text, own, theirs = project.text(path) or "", project.source(path), clashes.text(path)
         merger, had_parts = clashes.merger_of(path) or "flake", FLAKE_PARTS in project.repositories
         if merger == "flake":
-            theirs = without_its_own_words(template.name, theirs, own, project.limits)
+            theirs = without_its_own_words(template.name, theirs, own)
         policy = self._choices.policy
         layers = [OwnedLayer(project.name, 0, text, policy), NamedLayer(template.name, 1, theirs)]
-        outcome = merge_with(
-            merger, path, [*layers], Settings(layout="keep"), Budget(project.limits)
-        )
+        outcome = merge_with(merger, path, [*layers], Settings(layout="keep"))
         content = outcome.content
         if merger == "flake":
-            content = without_dead_code(content, own, project.limits)
-            content = without_dead_inputs(content, own, template.source(path), project.limits)
+            content = without_dead_code(content, own)
+            content = without_dead_inputs(content, own, template.source(path))
         report.take(path, outcome.record)
         self._is_composed |= any(x.rule == Rule.COMPOSED for x in decisions_of(outcome.record))
         if content != text:
@@ -350,6 +347,4 @@ def _completed(template: Folder, path: str, text: str) -> str:
     if not is_a_flake or is_flake(source):
         return text
     layers = [Layer("", 0, text), Layer("", 1, "{ outputs = inputs: { }; }")]
-    return merge_with(
-        "flake", path, layers, Settings(layout="keep"), Budget(template.limits)
-    ).content
+    return merge_with("flake", path, layers, Settings(layout="keep")).content

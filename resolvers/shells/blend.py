@@ -120,7 +120,7 @@ def _move_native_inputs(definition: Definition, context: Context) -> None:
 
 def _keep_toolchains(others: Group, builder: Definition, context: Context) -> None:
     """Take the Rust of each other `craneLib` through `inputsFrom`, behind the builder's own."""
-    values = ValueIdentities(context.run.budget)
+    values = ValueIdentities()
     for each in others:
         bare, given = _with_no_arguments(each), _given(each)
         if type(given) is SetLit and not values.same(bare, _with_no_arguments(builder)):

@@ -36,7 +36,7 @@ def warn_of_two_versions(tools: Iterable[Listed], context: Context) -> None:
     if len({tool.source for tool, _ in tools}) < 2:
         return
     families: dict[str, dict[Hashable, list[Expr]]] = {}
-    values = ValueIdentities(context.run.budget, key_of=package_set_key)
+    values = ValueIdentities(key_of=package_set_key)
     for tool, _ in tools:
         if _is_rust_toolchain(origin := origin_of(tool)):
             version = values.of(tool)

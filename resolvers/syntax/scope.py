@@ -3,7 +3,6 @@
 import re
 
 from resolvers.common.data import complete
-from resolvers.request.limits import Budget
 from resolvers.syntax.tree import Binder, Role, Scope, SetLit, Source, Var, strip_parens
 
 KEYWORDS = frozenset({"assert", "else", "if", "in", "inherit", "let", "rec", "then", "with"})
@@ -14,7 +13,6 @@ GLOBALS = frozenset(
     | {"true", "__curPos", "__findFile", "__nixPath"}
 )
 _IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_'-]*")
-_LOOKUPS_PER_CHECK = 64
 
 
 def is_identifier(name: str) -> bool:
@@ -44,11 +42,9 @@ def lookup(innermost: Scope, name: str) -> tuple[Binder | None, tuple[Scope, ...
     return None, asked
 
 
-def resolve_variables(source: Source, budget: Budget) -> None:
+def resolve_variables(source: Source) -> None:
     """Point each variable of the source to its binder, and count the binders' uses."""
-    for count, variable in enumerate(source.variables):
-        if not count % _LOOKUPS_PER_CHECK:
-            budget.check_time()
+    for variable in source.variables:
         binder, withs = lookup(variable.scope, variable.name)
         if binder is not variable.binder:
             if variable.binder is not None:

@@ -8,6 +8,7 @@ from resolvers.formats.lock import Input, Inputs, Lock, LockError, merged_lock
 from resolvers.project.choices import Choices
 from resolvers.project.folders import Folder
 from resolvers.project.nix_files import PROJECT, NixTemplate, plan_nix_files
+from resolvers.request.limits import within
 from tests.support.projects import FOLDERS, files_in, flake_of
 
 
@@ -87,24 +88,22 @@ def check_project(texts, limits):
     _check(project, [template], limits)
 
 
-def _folder(name, files, limits):
-    return Folder(
-        name, files.get, limits, lambda top: [x for x in files if x.startswith(f"{top}/")]
-    )
+def _folder(name, files):
+    return Folder(name, files.get, lambda top: [x for x in files if x.startswith(f"{top}/")])
 
 
 def _check(project, templates, limits):
     """Adding the same templates again changes nothing."""
 
     def changes():
-        folder = _folder(PROJECT, project, limits)
-        nix = [NixTemplate(_folder(f"t{n}", x, limits), x) for n, x in enumerate(templates)]
+        folder = _folder(PROJECT, project)
+        nix = [NixTemplate(_folder(f"t{n}", x), x) for n, x in enumerate(templates)]
         plan_nix_files(folder, nix, Choices())
         return folder.changed
 
     try:
-        project |= changes()
-        again = changes()
+        project |= within(limits, changes)
+        again = within(limits, changes)
     except InternalError:
         raise
     except ResolveError:

@@ -4,7 +4,6 @@ import re
 
 from resolvers import Layer, ResolveError, explain
 from resolvers.analysis.inputs import declared_inputs
-from resolvers.request.limits import Budget, Limits
 from resolvers.syntax.reader import read
 from resolvers.syntax.tree import Role, Source
 
@@ -17,7 +16,7 @@ _FIXED = {"self", "nixpkgs"}
 
 
 def parsed(text):
-    return read(Source("flake.nix", Layer("", 0, text), 0), Budget(Limits()))
+    return read(Source("flake.nix", Layer("", 0, text), 0))
 
 
 def with_comments(text):

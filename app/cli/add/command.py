@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 
 from resolvers import ResolveError
 from resolvers.project.choices import Choices
+from resolvers.request.limits import within
 
 from ...refusals import limits_from, message_of
 from .. import output, terminal
@@ -43,7 +44,7 @@ def add(options: Namespace) -> int:
             if not options.diff:
                 stack.enter_context(writing.alone_in(project))
                 writing.tidy_up(project)
-            changes = changes_for(project, templates, choices)
+            changes = within(project.limits, lambda: changes_for(project, templates, choices))
         except ResolveError as error:
             raise RefusedError(message_of(error), "The project is as it was.") from None
         summary = summary_of(changes, templates, not options.diff)

@@ -105,7 +105,7 @@ class OtherFiles:
 
     def _lock(self, path: str, own: bytes | None, theirs: list[tuple[str, bytes]]) -> bytes | None:
         flake, project = posixpath.join(posixpath.dirname(path), FLAKE), self._project
-        before = Folder(PROJECT, project.text, project.limits).source(flake)
+        before = Folder(PROJECT, project.text).source(flake)
         wanted = lock.inputs_after(before, self._nix.source(flake))
         locks = [x for name, data in theirs if (x := self._read_lock(path, name, data))]
         base = self._read_lock(path, PROJECT, lock.NO_PINS if own is None else own)

@@ -22,7 +22,7 @@ _WITH_ONLY_DEV = (".gitignore", ".envrc", "flake.lock", "devenv.yaml")
 
 def changes_for(project: Project, templates: Sequence[Template], choices: Choices) -> Changes:
     _leave_out_the_unwritable(project, templates)
-    own = Folder(PROJECT, project.text, project.limits, project.nix_files_under, project.follow)
+    own = Folder(PROJECT, project.text, project.nix_files_under, project.follow)
     nix = [_nix_files(each, project) for each in templates]
     plan = plan_nix_files(own, nix, choices)
     changes = Changes(losses=plan.report.losses, notes=plan.report.notes)
@@ -94,7 +94,7 @@ def _nix_files(template: Template, project: Project) -> NixTemplate:
     def under(folder: str) -> Iterator[str]:
         return (each for each in paths if each.startswith(f"{folder}/"))
 
-    return NixTemplate(Folder(template.name, read_text, project.limits, under, follow), paths)
+    return NixTemplate(Folder(template.name, read_text, under, follow), paths)
 
 
 def _note_nix_files(template: Template, taken: Taken, project: Project, changes: Changes) -> None:

@@ -11,6 +11,7 @@ from resolvers.formats.gitignore import is_ignored
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.kinds import as_a_flake
 from resolvers.request.dispatch import FALLBACK
+from resolvers.request.limits import within
 
 from .. import terminal
 from ..decoding import decoded_whole
@@ -62,7 +63,7 @@ def open_template(
         name = Path(os.path.abspath(given)).name  # noqa: PTH100 - a link keeps its name
         template = _from_folder(name, given.resolve(), project.root, _ignored_in(given.resolve()))
     elif given.is_file():
-        template = _from_file(given, project)
+        template = within(project.limits, lambda: _from_file(given, project))
     else:
         template = _from_reference(argument, scratch, project.root)
     template.excluded = {x for x in template.files if excluded and is_ignored(excluded, x)}
@@ -93,7 +94,7 @@ def _from_file(file: Path, project: Project) -> Template:
     path, real = file.name, file.resolve()
     check_size(real, path, project.limits)
     text = Template("", real.parent, {path: real}).text(path)
-    source = Folder(file.stem, {path: text}.get, project.limits).source(path)
+    source = Folder(file.stem, {path: text}.get).source(path)
     flake = as_a_flake(source) if source else None
     if flake is not None:
         path = FLAKE

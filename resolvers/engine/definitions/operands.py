@@ -6,6 +6,7 @@ from resolvers.engine.definitions.variables import inline
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.operand import FoundCall, Invocation, Operand
 from resolvers.engine.model.schema import Context
+from resolvers.request.limits import current_limits
 from resolvers.syntax.notes import unite
 from resolvers.syntax.tree import (
     Chain,
@@ -45,7 +46,7 @@ def operands_of(definition: Definition, context: Context, inlines: bool) -> list
     while waiting:
         expr, steps = waiting.pop()
         own = definition.derive(unwrap_parens(expr))
-        may_inline = inlines and steps < context.run.budget.limits.depth
+        may_inline = inlines and steps < current_limits().depth
         if may_inline and binding_of(own.value) and _opens(resolved(expr), context):
             inline(own, context.run)
             definition.notes = unite([definition.notes, own.notes])

@@ -70,7 +70,6 @@ def flatten(definition: Definition, context: Context, inlines: bool) -> list[Def
             continue
         if not (type(call) is Apply and is_property(call)):
             return [definition]
-        context.run.budget.check_time()
         if callee(call) == "mkMerge":
             return _merged(definition, call, context, inlines)
         marks = _with_property(definition.marks, call, context.dialect.consumer)

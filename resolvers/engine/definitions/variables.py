@@ -10,7 +10,6 @@ from resolvers.syntax.tree import unwrap_parens
 
 def inline(definition: Definition, run: Run) -> None:
     """Replace a variable by the value that it is bound to."""
-    run.budget.check_time()
     variable = unwrap_parens(definition.value)
     if (binding := binding_of(variable)) is None:
         return

@@ -11,7 +11,6 @@ from resolvers.common.data import frozen, mutable
 from resolvers.common.patterns import file_segments
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.record import Record
-from resolvers.request.limits import Budget
 from resolvers.request.policy import Policy
 from resolvers.request.settings import Settings
 from resolvers.syntax import build
@@ -77,7 +76,6 @@ class Run:
 
     sources: list[Source]
     settings: Settings
-    budget: Budget
     record: Record
     identities: Identities
     rewrites: Rewrites = field(default_factory=Rewrites)
@@ -105,7 +103,7 @@ class Run:
         source = Source(
             top.path, replace(top.layer, content=code), top.rank, Policy(wins=top.policy.wins)
         )
-        root = read(source, self.budget).root
+        root = read(source).root
         if root is None:
             raise ValueError("a snippet needs code")
         return root
@@ -123,7 +121,6 @@ class Run:
         if not self._written_names:
             self._written_names.update(*(names_in(x.root) for x in self.sources if x.root), GLOBALS)
         while name in self._fresh_names or name in self._written_names:
-            self.budget.check_time()
             number += 1
             name = f"{stem}-{number}"
         self._fresh_names.add(name)

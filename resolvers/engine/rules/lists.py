@@ -94,7 +94,6 @@ def _merge_elements(definitions: list[Definition], context: Context, rule: Rule)
 
     operands = []
     for run in runs:
-        context.run.budget.check_time()
         if run and not run[0].holder:
             operands.append(_operand(run[0], usual))
         elif run is lists[-1]:

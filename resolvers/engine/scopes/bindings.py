@@ -82,7 +82,6 @@ def live_bindings(
             waiting.append((let_binding, let_binding.frame))
     needs: dict[MergedBinding, list[MergedBinding]] = {}
     while waiting:
-        run.budget.check_time()
         let_binding, latest = waiting.pop()
         if let_binding not in needs or latest < let_binding.frame:
             let_binding.frame = min(let_binding.frame, latest)

@@ -64,7 +64,7 @@ def keep_tools_of_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
     if not any(mentions.values()):
         return list(forms)
     given = {x: y for form in forms for each in form.sections for x, y in each.given.items()}
-    values = ValueIdentities(run.budget, given, package_set_key)
+    values = ValueIdentities(given, package_set_key)
     candidates: dict[tuple[str, object], list[Binding]] = {}
     for form in weakest_first(forms):
         for output in _BUILT:

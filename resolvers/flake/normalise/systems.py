@@ -56,7 +56,7 @@ class SystemReader:
     """Finds out which systems a list has. That may depend on a layer's `inputs`."""
 
     def __init__(self, run: Run) -> None:
-        self._values = ValueIdentities(run.budget)
+        self._values = ValueIdentities()
         self._sources = [each for each in run.by_strength if each.root]
         self._inputs = {each: declared_inputs(each.root) for each in run.sources if each.root}
 

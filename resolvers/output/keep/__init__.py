@@ -3,7 +3,6 @@
 from resolvers.output.keep import expressions, functions, lists, sets
 from resolvers.output.keep.editor import Editor, NodeEditor
 from resolvers.output.keep.page import Page
-from resolvers.request.limits import Budget
 from resolvers.syntax import tree
 from resolvers.syntax.comments import Comments
 from resolvers.syntax.printer.layout import print_file
@@ -24,20 +23,18 @@ _NODE_EDITORS: dict[type[tree.Expr], NodeEditor] = {
 }
 
 
-def edit_file(root: tree.Expr, dangling: Comments, kept: tree.Expr, budget: Budget) -> str:
+def edit_file(root: tree.Expr, dangling: Comments, kept: tree.Expr) -> str:
     """Edit the text of the layer whose root is `kept`, until it says what `root` does."""
     page = Page(kept.source)
-    editor = Editor(page, budget, _NODE_EDITORS)
+    editor = Editor(page, _NODE_EDITORS)
     edits = _edits(editor, root, dangling, kept)
     if edits and kept.source.is_bare:  # a file that needs braces around it has no layout to keep
         return print_file(root, dangling)
-    content = page.with_edits(edits, budget)
+    content = page.with_edits(edits)
     # The merge may have moved a comment out of text that has now gone.
     if lost := [each for each in editor.spared if each.text.partition("\n")[0] not in content]:
         page.forget(lost)
-        content = page.with_edits(
-            _edits(Editor(page, budget, _NODE_EDITORS), root, dangling, kept), budget
-        )
+        content = page.with_edits(_edits(Editor(page, _NODE_EDITORS), root, dangling, kept))
     return content
 
 

@@ -10,7 +10,6 @@ from resolvers.engine.model.definition import NO_MARKS
 from resolvers.output.bracket_marks import marks_of_outer_binding
 from resolvers.output.keep.page import Page
 from resolvers.output.keep.rows import Rows
-from resolvers.request.limits import Budget
 from resolvers.syntax import build
 from resolvers.syntax.comments import Comment, Comments, paragraphs
 from resolvers.syntax.printer import layout
@@ -47,11 +46,10 @@ NodeEditor = Callable[["Editor", Any, Any], list[Edit] | None]
 class Editor:
     """Makes the edits that turn the text of a node of the kept layer into that of a merged node."""
 
-    def __init__(self, page: Page, budget: Budget, node_editors: Mapping[type[Expr], NodeEditor]):
+    def __init__(self, page: Page, node_editors: Mapping[type[Expr], NodeEditor]):
         self.page = page
         self.spared: list[Comment] = []  # not written, since the text has them
         self.rows: dict[object, Rows] = {}  # of each set and `inherit` that gets or loses any
-        self._budget = budget
         self._node_editors = node_editors
         self._edited: dict[tuple[Expr, int], list[Edit] | None] = {}
 
@@ -59,7 +57,6 @@ class Editor:
         """Make the edits from `old` to `new`. `level` is how tightly the result has to bind."""
         if new is old and type(new) is not SetLit:  # a set may have entries outside its braces
             return []
-        self._budget.check_time()
         leading = old.leading
         while type(old) is Paren and not (is_span(new) and self._stands_for(new, old)):
             old, level = old.inner, Level.LOOSE
@@ -149,11 +146,10 @@ class Editor:
     def _moved(self, code: str, indent: Indent) -> str:
         """Reindent edited code. It is parsed again, to tell which of its lines lie in a string."""
         source = self.page.source
-        root = read(Source(source.path, replace(source.layer, content=code), 0), self._budget).root
+        root = read(Source(source.path, replace(source.layer, content=code), 0)).root
         return reindented(root, indent, []) if root else code
 
     def _with_kept_children(self, node: Expr, around: Expr | None) -> Expr:
-        self._budget.check_time()
         if is_span(node):
             return node
         return map_children(

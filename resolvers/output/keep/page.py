@@ -5,7 +5,6 @@ from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import replace
 
-from resolvers.request.limits import Budget
 from resolvers.syntax.comments import Comment
 from resolvers.syntax.positions import BYTE_ORDER_MARK
 from resolvers.syntax.printer.indent import Indent, indentation_of, width_of
@@ -114,7 +113,7 @@ class Page:
             start = self.line_start(start) - 1
         return start, end, ""
 
-    def with_edits(self, edits: list[Edit], budget: Budget) -> str:
+    def with_edits(self, edits: list[Edit]) -> str:
         """Apply the edits to the file as it was saved, with its byte-order mark and line ends."""
         content = self.source.layer.content
         offset = int(content.startswith(BYTE_ORDER_MARK))
@@ -126,14 +125,14 @@ class Page:
             def saved(at: int) -> int:
                 return at + offset + bisect_left(pairs, at)
 
-            ended = self._with_line_ends(edits, line_end, budget) if line_end != "\n" else edits
+            ended = self._with_line_ends(edits, line_end) if line_end != "\n" else edits
             edits = [(saved(start), saved(end), text) for start, end, text in ended]
         return edited(content, 0, len(content), edits)
 
-    def _with_line_ends(self, edits: list[Edit], line_end: str, budget: Budget) -> list[Edit]:
+    def _with_line_ends(self, edits: list[Edit], line_end: str) -> list[Edit]:
         """End each new line as the file does, but in a string, where Nix would keep a CR."""
         layer = replace(self.source.layer, content=edited(self.text, 0, len(self.text), edits))
-        strings = read(Source(self.source.path, layer, 0), budget).multiline_strings
+        strings = read(Source(self.source.path, layer, 0)).multiline_strings
         in_strings = {at for each in strings for at in range(each.start, each.end)}
         result, done, position = [], 0, 0
         for start, end, text in sorted(edits, key=lambda edit: edit[:2]):

@@ -39,14 +39,12 @@ def check_cycles(let_bindings: SetLit, run: Run) -> None:
         for variable in _read_at_once(leaf.value):
             target = homes.get(variable.binder.symbol) if variable.binder else None
             for each in _leaves([_selected(target, variable.selected)] if target else []):
-                run.budget.check_time()
                 edges.setdefault(leaf, {}).setdefault(each, variable)
     ranks = {variable.source.rank for uses in edges.values() for variable in uses.values()}
     if len(ranks) < 2 or not _cycle(edges):
         return
     for rank in ranks:  # a layer's own recursion is its author's business
         while cycle := _cycle(edges, rank):
-            run.budget.check_time()
             del edges[cycle[0]][cycle[1]]
     if cycle := _cycle(edges):
         uses = [edges[one][other] for one, other in pairwise(cycle)]

@@ -93,7 +93,6 @@ class _Renamer:
 
     def _span(self, expr: Expr, scope: Scope) -> Expr:
         """Mend the variables of an expression that is printed as it was read."""
-        self.run.budget.check_time()
         grafted: dict[Scope, Scope] = {}
 
         def graft(inner: Scope | None) -> Scope:

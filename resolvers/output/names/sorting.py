@@ -20,7 +20,7 @@ def sorted_and_deduplicated(
     """Drop the items that are equal in the output, and sort each section by its final text."""
     if not sections:
         return items
-    number = Identities(names.run.budget, names.rebound).of
+    number = Identities(names.rebound).of
     once: dict[int, tuple[Item, object]] = {}
     for item, original, section in zip(items, originals, sections, strict=True):
         key = number(original.value)

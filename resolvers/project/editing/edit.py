@@ -36,7 +36,6 @@ from resolvers.project.folders import FLAKE
 from resolvers.project.linking.values import SELF, OutOfReachError, Site
 from resolvers.request.diagnostics import Code
 from resolvers.request.layers import NamedLayer
-from resolvers.request.limits import Budget
 from resolvers.request.settings import Settings
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
@@ -156,8 +155,7 @@ _UNCHANGED: set[str] = set()
 
 
 def _new_run(sides: Sides, own: Source, other: Source) -> Run:
-    budget = Budget(sides.project.limits)
-    return Run([own, other], Settings(layout="keep"), budget, Record(own.path), Identities(budget))
+    return Run([own, other], Settings(layout="keep"), Record(own.path), Identities())
 
 
 def _merge(place: Place, code: Snippet, edit: Edit) -> set[str]:
@@ -217,9 +215,7 @@ def _parsed(
     )
     source = Source(own.path, NamedLayer(sides.template.name, 1, text), 1)
     own.policy = sides.choices.policy
-    root = read(
-        source, Budget(sides.project.limits), Scope(_scope_at(place), names=parameters)
-    ).root
+    root = read(source, Scope(_scope_at(place), names=parameters)).root
     edits = Edits()
     for node in nodes_in(root) if root else ():
         if isinstance(node, SetLit | ListLit) and node.text[1:2] == UNARRANGED:
@@ -270,7 +266,7 @@ def _write(sides: Sides, edits: Edits, run: Run) -> bool:
     if source.root is None:
         return False
     root = without_stray_marks(avoid_capture(edits.apply(source.root), run), run)
-    text = edit_file(root, source.dangling, source.root, run.budget)
+    text = edit_file(root, source.dangling, source.root)
     parsed = selfcheck.check(root, text, run, sides.project.unread(source.path, text))
     sides.project.write(source.path, text, parsed)
     return text != source.layer.content

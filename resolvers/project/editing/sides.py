@@ -27,7 +27,6 @@ from resolvers.project.linking.values import (
     Symbol,
     site_of,
 )
-from resolvers.request.limits import Budget
 from resolvers.syntax.tree import Expr
 
 _INSTALLER = Symbol(GIT_HOOKS.title, ("installationScript",))
@@ -50,9 +49,7 @@ class Sides:
         self.project, self.template = project, template
         self.choices, self.renamed = choices, renamed
         self.theirs = linked(template)
-        self.fingerprints = Fingerprints(
-            Budget(project.limits), self.theirs, set(renamed.values()), self._spelling
-        )
+        self.fingerprints = Fingerprints(self.theirs, set(renamed.values()), self._spelling)
         self.inputs = InputNames(project, template)
         flake = project.source(FLAKE)
         undeclared = (

@@ -17,7 +17,6 @@ from resolvers.project.linking.values import (
     is_fixed,
     site_with,
 )
-from resolvers.request.limits import Budget
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import (
     Apply,
@@ -45,12 +44,11 @@ class Fingerprints(Identities):
 
     def __init__(
         self,
-        budget: Budget,
         template: Linker,
         new_paths: Collection[str],
         spelling: Callable[[Linker, Symbol], Symbol],
     ) -> None:
-        super().__init__(budget)
+        super().__init__()
         self._template, self._new_paths, self._spelling = template, new_paths, spelling
         self._at: list[tuple[Linker, Environment]] = []
         self._known: dict[Thunk | Source, int] = {}

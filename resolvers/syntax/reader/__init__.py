@@ -7,7 +7,6 @@ from operator import attrgetter
 from tree_sitter import Node
 
 from resolvers.common.data import complete
-from resolvers.request.limits import Budget
 from resolvers.syntax.reader.entries import Pattern, declare, read_bindings, read_formals
 from resolvers.syntax.reader.parser import parse
 from resolvers.syntax.reader.reading import Reading
@@ -45,10 +44,10 @@ _NEVER_CHAINED = {"==": 0, "!=": 0, "<": 1, "<=": 1, ">": 1, ">=": 1}
 _URI_START = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]*:[a-zA-Z0-9%/?:@&=+$,_.!~*'-]")
 
 
-def read(source: Source, budget: Budget, around: Scope | None = None) -> Source:
+def read(source: Source, around: Scope | None = None) -> Source:
     """Fill in the source's tree, with every variable resolved. It can see the names `around` it."""
-    root = parse(source, budget)
-    reader = _Reader(source, budget)
+    root = parse(source)
+    reader = _Reader(source)
     for node in reader.children(root):
         source.root = reader.expression(node, Scope(around), 0)
     source.dangling = reader.trivia.dangling((), len(source.text))
@@ -57,15 +56,15 @@ def read(source: Source, budget: Budget, around: Scope | None = None) -> Source:
     for scope in reader.withs:
         if (literal := set_of_with(scope)) is not None:
             scope.known = literal.fields
-    resolve_variables(source, budget)
+    resolve_variables(source)
     return source
 
 
 class _Reader(Reading):
     """Reads one file. Each method reads one kind of tree-sitter's nodes."""
 
-    def __init__(self, source: Source, budget: Budget) -> None:
-        super().__init__(source, budget, _READERS)
+    def __init__(self, source: Source) -> None:
+        super().__init__(source, _READERS)
         self.withs: list[Scope] = []
 
     def variable(self, node: Node, scope: Scope, _: int) -> Var:
@@ -168,7 +167,6 @@ class _Reader(Reading):
         operator = self.operator(node)
         operands, waiting = [], self.children(node)[::-1]
         while waiting:
-            self.budget.check_time()
             part = waiting.pop()
             inner = self.operator(part)
             if inner in _NEVER_CHAINED and _NEVER_CHAINED[inner] == _NEVER_CHAINED.get(operator):

@@ -25,8 +25,6 @@ from resolvers.syntax.tree import (
     Var,
 )
 
-_BYTES_PER_CHECK = 1 << 14
-
 
 class Pattern(NamedTuple):
     """A function's `{ a, b ? 1, ... }`."""
@@ -51,8 +49,7 @@ def read_bindings(
     for node, next_start in with_next_start(statements, target.end):
         start, end = node.byte_range
         if next_start > quiet_until:
-            reader.budget.check_time()
-            quiet_until = min(trivia.quiet_until(start), start + _BYTES_PER_CHECK)
+            quiet_until = trivia.quiet_until(start)
         if node.type != "binding":
             statement = Item(target, trivia.above(start, previous_end))
             inherited, stray = _read_inherit(reader, node, outer, scope, depth)

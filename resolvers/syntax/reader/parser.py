@@ -12,7 +12,7 @@ from itertools import accumulate, takewhile
 from tree_sitter import LogType, Node, Parser
 
 from resolvers.common.text import printable
-from resolvers.request.limits import Budget, too_slow
+from resolvers.request.limits import uninterrupted
 from resolvers.syntax.positions import LayerText
 from resolvers.syntax.reader.grammar import NIX
 
@@ -31,14 +31,14 @@ _LOGGED_POSITION = re.compile(r"row:(\d+), col:(\d+)")
 _LONGEST_TRACED = 1 << 18
 
 
-def parse(source: LayerText, budget: Budget) -> Node:
+def parse(source: LayerText) -> Node:
     """The tree of the source, which is given braces if it is only bindings."""
     if "\0" in source.text:
         raise source.syntax_error(source.text.index("\0"), "Nix has no NUL character.")
-    plain = _Attempt(source.text, budget)
+    plain = _Attempt(source.text)
     if plain.is_valid:
         return plain.root
-    braced = _Attempt("{" + source.text + "\n}", budget)
+    braced = _Attempt("{" + source.text + "\n}")
     if braced.is_valid:
         source.add_braces()
         return braced.root
@@ -54,43 +54,45 @@ def parse(source: LayerText, budget: Budget) -> Node:
 class _Attempt:
     """One parse of a text, with the stand-ins in it."""
 
-    def __init__(self, text: str, budget: Budget) -> None:
+    def __init__(self, text: str) -> None:
         for form, stand_in in _STAND_INS.items():
             text = text.replace(form, stand_in)
         is_plain = text.isascii() and not text.encode().translate(None, _CODE)
         data = bytearray(text if is_plain else _NEVER_CODE.sub("`", text), "ascii")
-        commas = list(_final_commas(text, budget))
+        commas = list(_final_commas(text))
         for comma in commas:
             data[comma] = ord(" ")
-        self._text, self._data, self._budget = text, bytes(data), budget
-        root = self._run(Parser(NIX), None if len(data) <= _ALWAYS_QUICK else budget.is_spent)
+        self._text, self._data = text, bytes(data)
+        is_quick = len(data) <= _ALWAYS_QUICK
+        root = Parser(NIX).parse(self._data).root_node if is_quick else self._run(Parser(NIX))
         if root is None:
-            raise too_slow(budget.limits)
+            raise ValueError("the parser stopped before the time limit")
         self.root = root
         self._errors, self._empty_inherits = self._find_errors()
-        strays = (at for at in commas if not _may_be_blank(root, at, budget))
+        strays = (at for at in commas if not _may_be_blank(root, at))
         self._stray_comma = None if self._errors else next(strays, None)
         self.is_valid = not self._errors and self._stray_comma is None
 
-    def _run(self, parser: Parser, is_over: Callable[[], bool] | None) -> Node | None:
-        """Parse the text, or return None once `is_over`. Only the callback form can be stopped."""
+    def _run(self, parser: Parser, is_done: Callable[[], bool] = lambda: False) -> Node | None:
+        """Parse the text, or return None once `is_done`. Only the callback form can be stopped."""
         data = self._data  # the tree keeps the callback, and a cycle through it is never freed
-        if is_over is None:
-            return parser.parse(data).root_node
-        try:
-            return parser.parse(
-                lambda offset, _: data[offset : offset + _CHUNK],
-                progress_callback=lambda *_: is_over(),
-            ).root_node
-        except ValueError:
-            return None
+
+        def parse_until(is_overdue: Callable[[], bool]) -> Node | None:
+            try:
+                return parser.parse(
+                    lambda offset, _: data[offset : offset + _CHUNK],
+                    progress_callback=lambda *_: is_done() or is_overdue(),
+                ).root_node
+            except ValueError:
+                return None
+
+        return uninterrupted(parse_until)
 
     def _find_errors(self) -> tuple[list[int], set[int]]:
         """Where each error node starts, and the `;` of each `inherit;`, which is valid Nix."""
         errors, empty_inherits = [], set()
         waiting = [self.root] if self.root.has_error else []
         while waiting:
-            self._budget.check_time()
             node = waiting.pop()
             faulty = [child for child in node.children if child.has_error or child.is_error]
             if node.is_error or not faulty:
@@ -121,17 +123,15 @@ class _Attempt:
 
         if len(self._text) <= _LONGEST_TRACED:
             parser = Parser(NIX, logger=trace)
-            self._run(parser, lambda: bool(found) or self._budget.is_spent())
-        self._budget.check_time()
+            self._run(parser, lambda: bool(found))
         return found[0] if found else min(self._errors)
 
 
-def _final_commas(text: str, budget: Budget) -> Iterator[int]:
+def _final_commas(text: str) -> Iterator[int]:
     """Each comma that may end a function's arguments. The tree confirms it, in `_may_be_blank`."""
     for match in _COMMA_BEFORE_BRACE_OR_COMMENT.finditer(text):
         at = match.end()
         while text.startswith(("#", "/*"), at):
-            budget.check_time()
             closer, opener = ("\n", 1) if text[at] == "#" else ("*/", 2)
             end = text.find(closer, at + opener)
             at = _after_spaces(text, end + len(closer)) if end >= 0 else len(text)
@@ -144,8 +144,7 @@ def _after_spaces(text: str, at: int) -> int:
     return found.start() if found else len(text)
 
 
-def _may_be_blank(root: Node, comma: int, budget: Budget) -> bool:
-    budget.check_time()
+def _may_be_blank(root: Node, comma: int) -> bool:
     node = root.descendant_for_byte_range(comma, comma + 1) or root
     if node.type != "formals":
         return node.type in _TEXT_KINDS

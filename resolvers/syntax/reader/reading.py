@@ -7,7 +7,7 @@ from tree_sitter import Node
 from resolvers.common.data import complete
 from resolvers.common.text import excerpt
 from resolvers.request.errors import LimitError
-from resolvers.request.limits import Budget
+from resolvers.request.limits import current_limits
 from resolvers.syntax.reader.trivia import Trivia
 from resolvers.syntax.scope import KEYWORDS
 from resolvers.syntax.strings import literal_value
@@ -17,12 +17,10 @@ from resolvers.syntax.tree import Expr, Name, Scope, Source, Splice
 class Reading:
     """The state of reading one file. `depth` counts the brackets and names around a node."""
 
-    def __init__(
-        self, source: Source, budget: Budget, readers: Mapping[str, Callable[..., Expr]]
-    ) -> None:
+    def __init__(self, source: Source, readers: Mapping[str, Callable[..., Expr]]) -> None:
         self.source = source
         self.text = source.text
-        self.budget = budget
+        self._deepest = current_limits().depth
         self.trivia = Trivia(source)
         self.children = self.trivia.children
         self._readers = readers
@@ -43,8 +41,7 @@ class Reading:
         return expr
 
     def deeper(self, node: Node, depth: int, levels: int = 1) -> int:
-        self.budget.check_time()
-        limit = self.budget.limits.depth
+        limit = self._deepest
         if depth + levels > limit:
             at = self.source.locate(node.start_byte)
             raise LimitError(
