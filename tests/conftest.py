@@ -1,8 +1,11 @@
+import compileall
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("tests.support")
 
+from tests.support.fixtures import ROOT  # noqa: E402
 from tests.support.server import serving  # noqa: E402
 
 settings.register_profile(
@@ -13,6 +16,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart():
+    """Under PYTHONDONTWRITEBYTECODE, each process that a test starts would compile anew."""
+    for package in ("app", "resolvers"):
+        compileall.compile_dir(ROOT / package, quiet=1)
 
 
 @pytest.fixture(scope="session")

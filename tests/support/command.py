@@ -4,7 +4,11 @@ import os
 import subprocess
 
 from tests.support.fixtures import ROOT
+from tests.support.forked import run_forked
 from tests.support.server import COMMAND
+
+# A fork is too late for these variables, so a test that sets one gets a new Python.
+_READ_AT_START_UP = ("PYTHON", "LC_", "LANG", "TMPDIR")
 
 
 def environment(**more):
@@ -14,10 +18,11 @@ def environment(**more):
 
 def run(*arguments, cwd=None, **variables):
     """`out` and `err` are the two streams as text. No failure may show a traceback."""
-    command = [*COMMAND, *map(str, arguments)]
-    done = subprocess.run(
-        command, cwd=cwd, env=environment(**variables), capture_output=True, timeout=60
-    )
+    words, env = [*map(str, arguments)], environment(**variables)
+    if any(name.startswith(_READ_AT_START_UP) for name in variables):
+        done = subprocess.run([*COMMAND, *words], cwd=cwd, env=env, capture_output=True, timeout=60)
+    else:
+        done = run_forked(words, cwd, env, timeout=60)
     done.out, done.err = done.stdout.decode(errors="replace"), done.stderr.decode()
     assert "Traceback" not in done.err
     return done
