@@ -173,6 +173,7 @@ def _declare_layers(command: argparse.ArgumentParser) -> None:
 def _declare_merge(merge: argparse.ArgumentParser) -> None:
     _declare_layers(merge)
     merge.add_argument("-o", "--out", help="the file or folder to write (default: -)")
+    merge.add_argument("--force", action="store_true", help="in a folder, replace your own files")
     merge.add_argument("--check", action="store_true", help="write nothing; fail if OUT differs")
     merge.add_argument("--diff", action="store_true", help="like --check, and show the differences")
     add_options(merge, "limits", MERGE_LIMITS)

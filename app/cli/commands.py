@@ -43,11 +43,17 @@ def merge(options: Namespace) -> int:
     if is_compared:
         return _compare(different, options.diff)
     overwritten = _layers_among(different, results)
-    replaced = [x for x, each in different.items() if _replaces_foreign_file(x, each)]
+    replaced = [file for file, result in different.items() if _replaces_foreign_file(file, result)]
+    if replaced and are_folders(options.layers) and not options.force:
+        raise RefusedError(
+            *(f"{shown(file)} came from no layer, and would be replaced." for file in replaced),
+            "Nothing was written. Use --force to replace files, or `nix-resolver add` to add a "
+            "template to a project and keep them.",
+        )
     output.write(different, opens_folders=are_folders(options.layers))
     for file in replaced:
         streams.warn(shown(file), "It came from no layer, and was replaced.")
-    if replaced:
+    if replaced and not options.force:
         streams.tell("To add a template to a project and keep its files, use `nix-resolver add`.")
     for layer in overwritten:
         streams.tell(f"{shown(layer)} is a layer, and now holds the result.")
@@ -55,12 +61,19 @@ def merge(options: Namespace) -> int:
 
 
 def _replaces_foreign_file(target: Path, result: Result) -> bool:
-    """Whether writing loses content that neither the result nor any layer has."""
-    if result.is_folder or result.link or not target.is_file():
+    """Whether writing loses a file or link that neither the result nor any layer has."""
+    if result.is_folder or not os.path.lexists(target):
         return False
-    layers = (Result(replace(result.contest, versions=[x])) for x in result.contest.versions)
-    readable = (x for x in layers if x.highest.piped is not None or x.highest.file.is_file())
-    return all(output.has_other_content(target, each) for each in (result, *readable))
+    versions = result.contest.versions
+    if target.is_symlink():
+        return all(version.link != target.readlink() for version in versions)
+    files = [
+        Result(replace(result.contest, versions=[version]))
+        for version in versions
+        if version.piped is not None or version.file.is_file()
+    ]
+    contents = files if result.link else [result, *files]
+    return all(output.has_other_content(target, content) for content in contents)
 
 
 def _results(options: Namespace, out: Path | None) -> list[Result]:

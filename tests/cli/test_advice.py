@@ -11,11 +11,13 @@ LAYERS = {
 }
 
 
-def test_merge_names_each_file_that_it_replaces_and_no_layer_had(tmp_path):
+def test_merge_replaces_a_file_that_no_layer_had_only_by_force(tmp_path):
     write(tmp_path, {"go/a": "new", "go/b": "same", "go/c": "", "out/a": "mine", "out/b": "same"})
     done = run("merge", "go", "-o", "out", cwd=tmp_path)
-    assert (done.returncode, done.err.count("came from no layer")) == (0, 1)
-    assert "out/a" in done.err and "nix-resolver add" in done.err
+    assert (done.returncode, done.err.count("came from no layer")) == (1, 1)
+    assert "out/a" in done.err and "--force" in done.err and "nix-resolver add" in done.err
+    assert (tmp_path / "out/a").read_text() == "mine" and not (tmp_path / "out/c").exists()
+    assert run("merge", "go", "-o", "out", "--force", cwd=tmp_path).returncode == 0
     assert run("merge", "go", "-o", "out", cwd=tmp_path).err == ""
 
 

@@ -56,7 +56,7 @@ def test_a_link_never_makes_us_write_outside(here):
     (here / "out/nix").symlink_to("../outside")
     assert "out/nix is a link" in merge(here).err
     (here / "out/nix").unlink()
-    assert merge(here).returncode == 0
+    assert run("merge", "base", "web", "-o", "out", "--force", cwd=here).returncode == 0
     assert (here / "out/note").read_text() == "new"
 
     (here / "base/escape").symlink_to(here / "outside")
@@ -78,7 +78,7 @@ def test_a_link_is_merged_only_if_it_stays_in_its_layer(here):
 def test_a_file_is_replaced_and_not_written_into(here):
     write(here, {"out/nix/env.nix": "old"})
     with (here / "out/nix/env.nix").open() as reader:
-        merge(here)
+        assert run("merge", "base", "web", "-o", "out", "--force", cwd=here).returncode == 0
         assert reader.read() == "old"
     assert [each.name for each in (here / "out/nix").iterdir()] == ["env.nix"]
 
