@@ -6,32 +6,23 @@ name, or by a path of inputs from the root, which is what `follows` becomes.
 
 import json
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from copy import deepcopy
 from itertools import count
 from typing import Any, NamedTuple
-from urllib.parse import unquote
+from urllib.parse import parse_qsl, unquote
 
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.inputs import arguments_of_outputs, declared_inputs, inputs_of
 from resolvers.analysis.lookup import constant, resolved
 from resolvers.common.patterns import Path
 from resolvers.flake.inputs import follows_in
-from resolvers.syntax.tree import Source
+from resolvers.syntax.tree import Source, name_text
 
 _VERSIONS = range(5, 8)  # those that Nix reads; they differ only in what a node may say
-_NO_PART_OF_AN_ADDRESS = {
-    "",
-    "dir",
-    "file",
-    "flake",
-    "git",
-    "indirect",
-    "path",
-    "ref",
-    "rev",
-    "tarball",
-}
+_NO_PART_OF_AN_ADDRESS = {"", "file", "flake", "git", "indirect", "path", "tarball"}
+_BOOLEANS = {"true": True, "false": False}
+_MOST_FOLLOWS = 100  # in a row; a longer chain is taken for a cycle
 NO_PINS = b'{"nodes": {"root": {}}, "root": "root", "version": 7}'
 
 Node = dict[str, Any]
@@ -94,19 +85,34 @@ def inputs_after(before: Source | None, after: Source | None) -> Inputs:
 def _declared(flake: Source | None) -> dict[str, Input]:
     if flake is None or flake.root is None:
         return {}
-    found = {name: Input(_words([name]), True) for name in arguments_of_outputs(flake.root)}
+    found = {name: Input(_words({"id": name}), True) for name in arguments_of_outputs(flake.root)}
     for name, value in inputs_of(flake).items():
-        entries = entries_of(value)
-        texts = [constant(x.value) for x in entries.bindings if x.name != "follows"]
-        is_flake = all(resolved(each.value).text != "false" for each in entries.at("flake"))
-        found[name] = Input(_words(filter(None, texts)) or _words([name]), is_flake)
+        attributes = {
+            name_text(entry.name): constant(entry.value)
+            or _BOOLEANS.get(resolved(entry.value).text)
+            for entry in entries_of(value).bindings
+            if entry.name != "follows"
+        }
+        is_flake = attributes.pop("flake", True) is not False
+        found[name] = Input(_words(attributes) or _words({"id": name}), is_flake)
     return found
 
 
-def _words(texts: Iterable[str]) -> frozenset[str]:
-    """The words of an address. A URL has the same as the set that Nix makes of it."""
-    words = (x for each in texts for x in re.split(r"[/:?&=+]", unquote(each).lower()))
-    return frozenset(words) - _NO_PART_OF_AN_ADDRESS
+def _words(address: Mapping[str, object]) -> frozenset[str]:
+    """Collect the words of an input's address, which are the same however it is spelt.
+
+    `{ url = "git+https://a.org/b?submodules=1"; }` and the lock's `{"type": "git", "url":
+    "https://a.org/b", "submodules": true}` both have `https`, `a.org`, `b` and `submodules`.
+    """
+    words: set[str] = set()
+    for name, value in address.items():
+        if value in (True, "1"):
+            words.add(name.lower())
+        elif isinstance(value, str | int) and value not in (False, "0"):
+            place, _, query = str(value).partition("?")
+            words.update(re.split(r"[/:=+ ]", unquote(place).lower()))
+            words |= _words(dict(parse_qsl(query)))
+    return frozenset(words - _NO_PART_OF_AN_ADDRESS)
 
 
 def merged_lock(own: Lock, others: Sequence[Lock], wanted: Inputs) -> bytes:
@@ -124,7 +130,8 @@ def merged_lock(own: Lock, others: Sequence[Lock], wanted: Inputs) -> bytes:
     while loose := [
         x for x in inputs if inputs[x] != own.inputs.get(x) and _is_loose(x, nodes, own.root)
     ]:
-        del inputs[loose[0]]
+        for name in loose:
+            del inputs[name]
     live = {own.root, *(x for each in inputs.values() for x in _reached(each, nodes))}
     kept = {name: node for name, node in nodes.items() if name in live}
     if inputs == own.inputs and all(node == own.nodes.get(x) for x, node in kept.items()):
@@ -141,7 +148,7 @@ def broken_follows(lock: Lock, wanted: Inputs) -> list[Path]:
         for path, target in (wanted.follows or {}).items()
         if path[0] in wanted.new and target[1:] and target[0] not in wanted.new
         if isinstance(lock.inputs.get(target[0]), str)
-        if _target(list(target), lock.nodes, lock.root, len(lock.nodes)) is None
+        if _target(list(target), lock.nodes, lock.root) is None
     ]
 
 
@@ -153,8 +160,7 @@ def _fits(lock: Lock, name: str, declared: Input, wanted: Inputs) -> bool:
     if isinstance(edge, list) or (name,) in follows:
         return isinstance(edge, list) and tuple(edge) == follows.get((name,))
     original = lock.nodes[edge].get("original")
-    values = original.values() if isinstance(original, dict) else ()
-    if _words(each for each in values if isinstance(each, str)) != declared.words:
+    if not isinstance(original, dict) or _words(original) != declared.words:
         return False
     inner = _edges(lock.nodes[edge]).items()
     return all(isinstance(y, str) or y[:1] == [name] or (name, x) in follows for x, y in inner)
@@ -216,14 +222,14 @@ def _is_loose(name: str, nodes: Mapping[str, Node], root: str) -> bool:
     """Whether an input, or any input below it, follows one that the lock lacks."""
     edge = _edges(nodes[root])[name]
     edges = [edge, *(x for each in _reached(edge, nodes) for x in _edges(nodes[each]).values())]
-    return any(_target(each, nodes, root, len(nodes) + 1) is None for each in edges)
+    return any(_target(each, nodes, root) is None for each in edges)
 
 
-def _target(edge: Edge, nodes: Mapping[str, Node], root: str, steps: int) -> str | None:
-    """The name of the node that an edge leads to, through at most so many `follows`."""
+def _target(edge: Edge, nodes: Mapping[str, Node], root: str) -> str | None:
+    """The name of the node that an edge leads to, through any `follows` on the way."""
     if isinstance(edge, str):
         return edge
-    at, path = root, list(edge)
+    at, path, steps = root, list(edge), _MOST_FOLLOWS
     while path:
         found = _edges(nodes[at]).get(path.pop(0))
         if found is None or (isinstance(found, list) and not steps):
