@@ -1,6 +1,6 @@
 """Patterns over file paths and attribute paths. Matching never backtracks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 Path = tuple[str, ...]
@@ -25,16 +25,20 @@ def dotted(path: Path) -> str:
     return ".".join(f'"{part}"' if "." in part and part[0] not in '$"' else part for part in path)
 
 
-def matches(pattern: Path, path: Sequence[str]) -> bool:
-    """Whether the pattern matches. `**` is any number of segments, and `*` any text in one."""
+def matches(
+    pattern: Path, path: Sequence[str], matches_one: Callable[[str, str], bool] | None = None
+) -> bool:
+    """Whether the pattern matches. `**` is any number of segments, and `*` any text in one.
+
+    `matches_one` replaces the test of one segment, for patterns that have more than `*`.
+    """
+    matches_one = matches_one or _matches_segment
     reached = {0}
     for part in pattern:
         if part == "**":
             reached = set(range(min(reached), len(path) + 1))
         else:
-            reached = {
-                at + 1 for at in reached if at < len(path) and _matches_segment(part, path[at])
-            }
+            reached = {at + 1 for at in reached if at < len(path) and matches_one(part, path[at])}
         if not reached:
             return False
     return len(path) in reached

@@ -1,53 +1,71 @@
 """Gives a `.gitignore` the patterns of another, so that those of both keep their meaning.
 
 The last pattern that matches a path decides, and a *negation*, which begins with `!`, un-ignores
-it. So the new patterns go above the file's first negation, or to its end if it has none.
+it. So the new patterns go above every line of the owner's that they could overrule: the first
+negation, and the first pattern that a new negation could undo. With neither, they go to the end.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from resolvers.formats.ignore_patterns import ignores_itself, is_ignored, may_overlap, pattern_of
 from resolvers.syntax.positions import BYTE_ORDER_MARK
 
 
 class Joined(NamedTuple):
+    """The joined text, and the negations that were left out because the owner ignores that."""
+
     text: str
-    negations: list[str]  # the new ones, which may show git a file that it ignored
-    refused: list[str]  # the negations of a pattern that the file has
+    refused: list[str]
 
 
-def joined_ignores(own: str, other: str) -> Joined:
-    """Return `own` with the patterns of `other`. A comment comes along with those below it."""
-    mark = BYTE_ORDER_MARK if own.startswith(BYTE_ORDER_MARK) else ""
-    lines = _lines(own)
-    patterns = list(map(_pattern, lines))
-    at = _place_in(lines)
-    above, below = set(patterns[:at]), set(patterns[at:])
-    new: list[str] = []
-    comments: list[str] = []
-    negations: list[str] = []
-    refused: list[str] = []
-    for line in _lines(other):
-        pattern = _pattern(line)
-        if not pattern:
-            comments = [*comments, line.removesuffix("\r")] if line.startswith("#") else []
-        elif pattern.startswith("!") and pattern not in below and pattern[1:] in above | below:
-            refused.append(pattern)
-        elif pattern not in below and (negations or pattern not in above):
-            gap = [""] if comments and (new or (at and lines[at - 1].strip())) else []
-            new += [*gap, *comments, pattern]
-            negations += [pattern] if pattern.startswith("!") else []
-            comments = []
+def joined_ignores(
+    text: str,
+    other: str,
+    owners: Sequence[str],
+    uncovers_a_file: Callable[[str], bool] = lambda _: False,
+) -> Joined:
+    """Return `text` with the patterns of `other`. A comment comes along with those below it.
+
+    `owners` are the patterns of `text` that no new negation may undo; under `add`, the rest came
+    from earlier templates. `uncovers_a_file` tells whether a negation would undo a pattern of
+    another file, such as `.git/info/exclude`.
+    """
+    lines, patterns = _lines(text), patterns_in(text)
+    present, protected = set(patterns), set(owners)
+    negations = [line for line in patterns_in(other) if line[:1] == "!" and line not in present]
+    refused = [
+        negation
+        for negation in negations
+        if is_ignored(owners, path_named_by(negation)) or uncovers_a_file(negation)
+    ]
+    taken = set(negations) - set(refused)
+
+    def must_come_later(pattern: str) -> bool:
+        return pattern.startswith("!") or (
+            pattern in protected and any(may_overlap(pattern, negation) for negation in taken)
+        )
+
+    at = next((n for n, line in enumerate(patterns) if line and must_come_later(line)), len(lines))
+    while 0 < at < len(lines) and lines[at - 1].strip():  # up to the start of its paragraph
+        at -= 1
+    new = _new_lines(other, set(patterns[:at]), {*patterns[at:], *refused})
     if not new:
-        return Joined(own, [], refused)
+        return Joined(text, refused)
+    if not new[0] and not (at and lines[at - 1].strip()):
+        del new[0]
     new += [*_reopened(patterns, new), *([""] if lines[at:] else [])]
-    # Git drops one carriage return from a line's end, so a pattern that ends in one needs two.
-    is_crlf = bool(lines) and all(each.endswith("\r") for each in own.split("\n")[:-1] or [""])
-    new = [each + "\r" if is_crlf or each.endswith("\r") else each for each in new]
-    if is_crlf and not (lines[at:] or own.endswith(("\n", "\r"))):
-        lines[-1] += "\r"
-    text = mark + "".join(f"{each}\n" for each in (*lines[:at], *new, *lines[at:]))
-    return Joined(text, negations, refused)
+    return Joined(_inserted(text, at, new), refused)
+
+
+def patterns_in(text: str) -> list[str]:
+    """List the pattern of each line. That of a comment is empty."""
+    return list(map(pattern_of, _lines(text)))
+
+
+def path_named_by(negation: str) -> str:
+    """Read a negation as a path, such as `.envrc` for `!/.envrc`. A `*` stays, as a letter."""
+    return negation[1:].removeprefix("**/").lstrip("/")
 
 
 def _lines(text: str) -> list[str]:
@@ -55,59 +73,51 @@ def _lines(text: str) -> list[str]:
     return text.removesuffix("\n").split("\n") if text else []
 
 
-def _pattern(line: str) -> str:
-    """Read a line as git does. A comment gives no pattern."""
-    line = line.removesuffix("\r")
-    bare = line.rstrip(" ")
-    is_escaped = (len(bare) - len(bare.rstrip("\\"))) % 2
-    return "" if line.startswith("#") else line[: len(bare) + is_escaped]
+def _new_lines(other: str, above: set[str], needless: set[str]) -> list[str]:
+    """List the patterns of `other` to insert, with their comments and a blank line before those.
+
+    A pattern that stands `above` the place is needed again once a new negation has come between.
+    """
+    new: list[str] = []
+    comments: list[str] = []
+    has_negation = False
+    for line in _lines(other):
+        pattern = pattern_of(line)
+        if not pattern:
+            comments = [*comments, line.removesuffix("\r")] if line.startswith("#") else []
+        elif pattern not in needless and (has_negation or pattern not in above):
+            new += ["", *comments, pattern] if comments else [pattern]
+            has_negation = has_negation or pattern.startswith("!")
+            comments = []
+    return new
 
 
-def _place_in(lines: Sequence[str]) -> int:
-    """Find the start of the paragraph that has the first negation, or else the end."""
-    at = next((n for n, line in enumerate(lines) if line.startswith("!")), len(lines))
-    while 0 < at < len(lines) and lines[at - 1].strip():
-        at -= 1
-    return at
+def _inserted(text: str, at: int, new: Sequence[str]) -> str:
+    """Insert lines before line number `at`, with the line ends that the text has."""
+    mark, lines = BYTE_ORDER_MARK if text.startswith(BYTE_ORDER_MARK) else "", _lines(text)
+    is_crlf = bool(lines) and all(line.endswith("\r") for line in text.split("\n")[:-1] or [""])
+    # Git drops one carriage return from a line's end, so a pattern that ends in one needs two.
+    new = [line + "\r" if is_crlf or line.endswith("\r") else line for line in new]
+    if is_crlf and not (lines[at:] or text.endswith(("\n", "\r"))):
+        lines[-1] += "\r"
+    return mark + "".join(f"{line}\n" for line in (*lines[:at], *new, *lines[at:]))
 
 
 def _reopened(own: Sequence[str], new: Sequence[str]) -> Iterator[str]:
     """Ignore the content of a folder in its stead, where `own` un-ignores a path inside it.
 
-    Git never looks into a folder that is ignored, so a negation would have no effect there.
+    Git never looks into a folder that is ignored, so `!.idea/a` would have no effect after
+    `.idea/`. It does after `!/.idea/` and `/.idea/*`.
     """
-    paths = (each[1:].strip("/").split("/") for each in own if each.startswith("!"))
-    folders = sorted(
-        {"/".join(x[:n]) for x in paths for n in range(1, len(x)) if "**" not in x[:n]}
-    )
-    if not folders:
-        return
-    opened: list[str] = []
-    for folder in folders:
-        was_open = not any(
-            _ignores(own, each) for each in folders if f"{folder}/".startswith(f"{each}/")
-        )
-        if was_open and _ignores([*new, *opened], folder):
-            opened += [f"!/{folder}/", f"/{folder}/*"]
-    yield from opened
-
-
-def _ignores(patterns: Sequence[str], folder: str) -> bool:
-    """Whether the last pattern that matches the folder itself ignores it."""
-    from wcmatch import glob  # slow to import, and few files have such a negation
-
-    for pattern in filter(None, reversed(patterns)):
-        text = pattern.removeprefix("!").removesuffix("/")
-        text = text.removeprefix("/") if "/" in text else f"**/{text}"
-        text += "/*" if text.endswith("/**") else ""
-        if glob.globmatch(folder, text, flags=glob.GLOBSTAR | glob.DOTGLOB | glob.FORCEUNIX):
-            return not pattern.startswith("!")
-    return False
-
-
-def is_ignored(patterns: Sequence[str], path: str) -> bool:
-    """Whether lines of a `.gitignore` ignore a file, or a folder that it lies in."""
-    read, names = list(map(_pattern, patterns)), path.split("/")
-    folders = ("/".join(names[:n]) for n in range(1, len(names)))
-    for_files = [each for each in read if not each.endswith("/")]
-    return any(_ignores(read, each) for each in folders) or _ignores(for_files, path)
+    paths = (pattern[1:].strip("/").split("/") for pattern in own if pattern.startswith("!"))
+    folders = {
+        "/".join(names[:depth]) + "/"
+        for names in paths
+        for depth in range(1, len(names))
+        if "**" not in names[:depth]
+    }
+    patterns = list(map(pattern_of, new))
+    for folder in sorted(folders):
+        if ignores_itself(patterns, folder) and not is_ignored(own, folder):
+            patterns += [f"!/{folder}", f"/{folder}*"]
+            yield from patterns[-2:]

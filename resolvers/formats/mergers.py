@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from resolvers.common.text import excerpt
 from resolvers.engine.model.record import Record
-from resolvers.formats.gitignore import joined_ignores
+from resolvers.formats.gitignore import joined_ignores, patterns_in
 from resolvers.formats.lock import Input, Inputs, Lock, LockError, merged_lock
 from resolvers.request.diagnostics import Code
 from resolvers.syntax.tree import Source
@@ -14,7 +14,7 @@ def merge_ignores(sources: Sequence[Source], record: Record) -> str:
     *lower, highest = sources
     text = highest.layer.content
     for source in reversed(lower):
-        text, _, refused = joined_ignores(text, source.layer.content)
+        text, refused = joined_ignores(text, source.layer.content, patterns_in(text))
         for each in refused:
             sentence = "`{}` of {} is left out, since a higher layer ignores that."
             record.warn(Code.VALUE_REPLACED, sentence, excerpt(each), source)

@@ -31,11 +31,26 @@ def test_gitignore_gains_the_lines_that_it_lacks(shop, own, wanted):
     assert shop.files()[".gitignore"] == wanted
 
 
-def test_a_line_that_may_expose_an_ignored_file_is_said_or_left_out(shop):
-    shop.write(project={".gitignore": ".env\n*.key\n"})
-    said = shop.add_twice(web={".gitignore": "!.env\n!test.key\n"})
-    assert "`!test.key` may show git a file" in said and "pattern = !.env (web)" in said
-    assert shop.files()[".gitignore"] == ".env\n*.key\n!test.key\n"
+@pytest.mark.parametrize(
+    ("own", "theirs"),
+    [
+        ({".gitignore": ".env*\n"}, {".gitignore": ".env*\n!.envrc\n"}),
+        ({".gitignore": ".envrc\n"}, {".gitignore": "*rc\n!.e*\n"}),
+        ({".gitignore": ".envrc\n"}, {"sub/.gitignore": "!.envrc\n"}),
+        ({".gitignore": ".envrc\n"}, {"sub/.gitignore": "!.*\n"}),
+        ({".git/info/exclude": ".envrc\n"}, {".gitignore": "!**/.envrc\n"}),
+    ],
+)
+def test_what_the_project_ignores_stays_ignored(shop, own, theirs):
+    shop.program("git", "init", "--quiet")
+    shop.write(project=own | {"sub/.envrc": "secret"}, web=theirs)
+    shop.add("../web")
+    assert shop.program("git", "check-ignore", "sub/.envrc") == "sub/.envrc\n"
+
+
+def test_a_negation_that_is_left_out_is_named(shop):
+    shop.write(project={".gitignore": "*.key\n"})
+    assert "pattern = !test.key (web)" in shop.add_twice(web={".gitignore": "a\n!test.key\n"})
 
 
 def test_new_files_are_marked_for_git_unless_it_ignores_them(shop):
@@ -129,7 +144,7 @@ def test_a_misspelt_folder_is_not_taken_for_a_flake_reference(shop):
     [
         ("a\n\n# Logs\nlog/*\n!log/keep\n", "keep\n", "a\n\nkeep\n\n# Logs\nlog/*\n!log/keep\n"),
         ("!.idea/a\n", ".idea/\n", ".idea/\n!/.idea/\n/.idea/*\n\n!.idea/a\n"),
-        ("*.log\n", "*.log\n!keep.log\n", "*.log\n!keep.log\n"),
+        ("*.o\n", "*.log\n!keep.log\n", "*.o\n*.log\n!keep.log\n"),
         ("build\t\n", "build\nIcon\r\r\n", "build\t\nbuild\nIcon\r\r\n"),
     ],
 )

@@ -110,17 +110,17 @@ def test_a_checkout_brings_no_file_that_git_ignores_there(shop):
 
 
 @pytest.mark.parametrize("code", ["./data/a.txt", '"${self}/data/a.txt"', '"${./data}/a.txt"'])
-def test_nix_sees_a_file_that_the_project_ignores(shop, code):
+def test_a_new_file_that_nix_reads_and_the_project_ignores_is_refused(shop, code):
     web = reading(f"builtins.readFile {code}") | {"data/a.txt": "theirs", "unread.txt": ""}
     committed(shop, OWN | {".gitignore": "*.txt\n"}, web)
-    shop.add("../web")
-    assert shop.gives("lib") == BOTH and "unread" not in shop.program("git", "ls-files")
+    assert "read data/a.txt, which git ignores" in shop.add("../web", status=1).err
+    assert shop.program("git", "status", "--porcelain", "--ignored") == ""
 
 
 def test_an_ignored_file_of_the_project_is_never_marked_for_a_template(shop):
     web = reading("builtins.readFile ./.env") | {".env": "theirs"}
     committed(shop, OWN | {".gitignore": ".env\n", ".env": "secret"}, web)
-    assert "reads .env, which git ignores" in shop.add("../web", status=1).err
+    assert "read .env, which git ignores" in shop.add("../web", status=1).err
 
 
 def test_an_untracked_file_that_nix_has_to_read_is_marked(shop):

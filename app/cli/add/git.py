@@ -56,7 +56,7 @@ class Repository:
         """Mark files with `git add --intent-to-add`, since Nix sees no untracked file."""
         if paths:
             is_sparse = self._run("config", "--bool", "core.sparseCheckout", is_fine=(0, 1))
-            options = ["--force", "--pathspec-from-file=-", "--pathspec-file-nul"]
+            options = ["--pathspec-from-file=-", "--pathspec-file-nul"]
             options += ["--sparse"] if is_sparse == b"true\n" else []
             self._run("--literal-pathspecs", "add", "--intent-to-add", *options, paths=paths)
 

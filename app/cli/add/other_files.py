@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from resolvers.common.text import excerpt
 from resolvers.formats import lock
-from resolvers.formats.gitignore import joined_ignores
+from resolvers.formats.gitignore import joined_ignores, patterns_in
 from resolvers.project.choices import Choices, Loss
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.nix_files import PROJECT
@@ -16,6 +16,7 @@ from resolvers.project.nix_files import PROJECT
 from ..decoding import decoded_whole, encoded
 from ..failures import RefusedError, shown
 from .changes import Change, Changes
+from .ignoring import GITIGNORE, IgnoredElsewhere
 from .project import Project, read_within_limits
 
 
@@ -35,7 +36,7 @@ class OtherFiles:
 
     def take(self, path: str, versions: Sequence[Version]) -> None:
         joiners = {
-            ".gitignore": self._gitignore,
+            GITIGNORE: self._gitignore,
             "flake.lock": self._lock,
             "devenv.yaml": self._devenv,
         }
@@ -71,19 +72,17 @@ class OtherFiles:
     def _gitignore(
         self, path: str, own: bytes | None, theirs: list[tuple[str, bytes]]
     ) -> bytes | None:
-        first = theirs.pop(0)[1] if own is None else own
-        if b"\0" in first:
+        if b"\0" in (own or b""):
             self._warn(path, "It is not UTF-8, as git needs it to be, so it gained nothing.")
-            return first
-        text = decoded_whole(first, Path(path))
+            return own
+        text = decoded_whole(own or b"", Path(path))
+        owners = patterns_in(text)
+        elsewhere = IgnoredElsewhere(self._project, posixpath.dirname(path), owners)
         for name, data in theirs:
-            text, negations, refused = joined_ignores(text, decoded_whole(data, Path(path)))
-            self._changes.losses += [Loss(path, "pattern", each, name) for each in refused]
-            for each in negations if own else ():
-                self._warn(
-                    path,
-                    f"The new line `{excerpt(each)}` may show git a file that you had it ignore.",
-                )
+            other = decoded_whole(data, Path(path))
+            joined, refused = joined_ignores(text, other, owners, elsewhere.is_uncovered_by)
+            text = joined if text or refused else other  # a first file is copied whole
+            self._changes.losses += [Loss(path, "pattern", line, name) for line in refused]
         return encoded(text)
 
     def _devenv(

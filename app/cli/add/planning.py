@@ -13,6 +13,7 @@ from resolvers.project.nix_files import PROJECT, NixTemplate, Taken, plan_nix_fi
 from ..decoding import encoded
 from ..failures import RefusedError, shown
 from .changes import Change, Changes
+from .ignoring import refuse_ignored_files
 from .other_files import OtherFiles, Version
 from .project import Project, check_size, folded, is_too_large
 from .templates import Template
@@ -45,8 +46,8 @@ def changes_for(project: Project, templates: Sequence[Template], choices: Choice
             changes.files[path] = Change(changes.files[path].data, project.root / path)
     for template, taken in zip(templates, plan.taken, strict=True):
         _check_needed(template, taken, project, changes)
-    changes.needed |= {x for x in changes.added if x.endswith((".nix", "flake.lock"))}
     changes.needed |= {FLAKE} & changes.files.keys()
+    refuse_ignored_files(project, own, changes)
     _check_merged(project, changes)
     return changes
 
@@ -159,13 +160,6 @@ def _check_needed(template: Template, taken: Taken, project: Project, changes: C
         elif project.is_outside_the_checkout(path):
             raise refuse(path, "lies outside your sparse checkout")
         elif project.repository and project.has(path) and not project.is_tracked(path):
-            is_a_copy = project.file(path).is_file() and filecmp.cmp(
-                project.file(path), template.files[old], shallow=False
-            )
-            if not is_a_copy and project.repository.ignored_among([project.in_git(path)]):
-                raise refuse(
-                    path, "git ignores. If yours is no secret, run `git add --force` on it"
-                )
             changes.needed.add(path)
 
 

@@ -20,8 +20,10 @@ class Project:
     """The project's files. It remembers what it has read, to tell if that changes meanwhile."""
 
     def __init__(self, folder: str, limits: Limits) -> None:
-        self.root, self.limits = Path(folder).resolve(), limits
-        self.nearest = next(each for each in (self.root, *self.root.parents) if each.exists())
+        self.root, self.limits = Path(os.path.realpath(folder)), limits
+        self.nearest = next(
+            each for each in (self.root, *self.root.parents) if os.path.lexists(each)
+        )
         if not self.nearest.is_dir():
             raise UsageError(f"{shown(folder)} is not a folder.")
         self.repository = repository_of(self.nearest)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from resolvers import merger_name
-from resolvers.formats.gitignore import is_ignored
+from resolvers.formats.ignore_patterns import is_ignored, pattern_of
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.kinds import as_a_flake
 from resolvers.request.dispatch import FALLBACK
@@ -66,7 +66,8 @@ def open_template(
         template = within(project.limits, lambda: _from_file(given, project))
     else:
         template = _from_reference(argument, scratch, project.root)
-    template.excluded = {x for x in template.files if excluded and is_ignored(excluded, x)}
+    patterns = list(map(pattern_of, excluded))
+    template.excluded = {path for path in template.files if patterns and is_ignored(patterns, path)}
     for path in template.excluded:
         template.leave_out(path, "--exclude leaves out")
     return template

@@ -89,13 +89,11 @@ def _remove_if_empty(folder: Path) -> None:
 
 
 def to_be_marked(project: Project, changes: Changes) -> set[str]:
-    """Name, as git does, each new file that it does not ignore, and each file that Nix reads."""
+    """Name, as git does, each new file and each file that Nix reads, unless git ignores it."""
     if project.repository is None:
         return set()
-    new = {_in_git(project, each) for each in changes.added}
-    needed = {_in_git(project, each) for each in changes.needed}
-    wanted = needed | (new - project.repository.ignored_among(new))
-    return wanted - project.repository.tracked.keys()
+    paths = {_in_git(project, path) for path in (*changes.added, *changes.needed)}
+    return paths - project.repository.tracked.keys() - project.repository.ignored_among(paths)
 
 
 def _in_git(project: Project, path: str) -> str:
