@@ -79,9 +79,9 @@ def _parsed(path: Path) -> object:
     except (ValueError, RecursionError) as error:
         if path.suffix.lower() == ".json":
             raise UsageError(f"{shown(path)} is not JSON: {excerpt(str(error))}.") from None
-    import yaml
+    from ruamel.yaml import YAML
 
     try:
-        return yaml.safe_load(text)
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        return YAML(typ="safe", pure=True).load(text)
+    except Exception as error:  # noqa: BLE001 - a bad `!!timestamp` raises no error of YAML's
         raise UsageError(f"{shown(path)} is not YAML: {excerpt(str(error), 200)}") from None

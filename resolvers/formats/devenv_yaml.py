@@ -1,85 +1,144 @@
-"""Gives a `devenv.yaml` the inputs, imports and settings of another. Its own lines stay."""
+"""Merges two versions of `devenv.yaml`, the file where devenv lists a project's inputs and imports.
 
+Mappings are merged at any depth, and lists gain the items that they lack. So `imports: [./db]` and
+`imports: [./web]` give `imports: [./db, ./web]`.
+
+ruamel.yaml parses the owner's file and prints what is new, which then goes in at the positions
+that the parser gave. To have it print the whole file would drop the comments above a `---`, and
+put a new entry below the comment that heads the next setting.
+"""
+
+import sys
 import textwrap
+from copy import copy
+from io import StringIO
 from typing import Any
 
-import yaml
+from ruamel.yaml import YAML
+from ruamel.yaml.events import AliasEvent
+from ruamel.yaml.nodes import CollectionNode, MappingNode, Node
 
+from resolvers.common.patterns import Path
 from resolvers.syntax.positions import BYTE_ORDER_MARK
+from resolvers.syntax.printer.slices import Edit, edited
 
-Settings = dict[str, Any]
+# Together these say where an input comes from, so they are never mixed from two files.
+_SOURCE_OF_AN_INPUT = {"url", "follows", "flake"}
+
+Lost = list[tuple[Path, object]]
 
 
 class YamlError(Exception):
-    """A file that we cannot read. The message completes "It ..."."""
+    """A file that we cannot merge. The message completes a sentence that begins with its name."""
 
 
-def joined_settings(own: str, other: str) -> str:
-    """Return `own` with what only `other` has. Of two values for one setting, its own stays."""
-    wanted, text = _read(own), own.removeprefix(BYTE_ORDER_MARK).replace("\r\n", "\n")
-    for key, value in _read(other).items():
-        if not (new := _missing(wanted[key], value) if wanted.get(key) is not None else value):
-            continue
-        present = wanted.get(key)
-        wanted[key] = new if not present else present + new if type(new) is list else present | new
-        text = _with(text, key, new, wanted[key])
-    if wanted == _read(own):
-        return own
-    if not _says(text, wanted):  # as where anchors tie its parts together
-        text = _dump(wanted)
-    return text.replace("\n", "\r\n") if "\r\n" in own else text
+def joined_settings(own: str, other: str, other_wins: bool) -> tuple[str, Lost]:
+    """Return the text `own` with the settings of `other`, and each value that lost to another."""
+    text = own.removeprefix(BYTE_ORDER_MARK).replace("\r\n", "\n")
+    text += "\n" if text and not text.endswith("\n") else ""
+    settings, merge = _read(text), _Merge(text, other_wins)
+    root = _yaml().compose(text)
+    merge.mappings(root if isinstance(root, MappingNode) else None, settings, _read(other), ())
+    if not merge.edits:
+        return own, merge.lost
+    text = edited(text, 0, len(text), merge.edits)
+    if _read(text) != settings:
+        raise YamlError("is written in a form of YAML that cannot be edited")
+    return text.replace("\n", "\r\n" if "\r\n" in own else "\n"), merge.lost
 
 
-def _read(text: str) -> Settings:
+class _Merge:
+    """Collects the edits that one merge makes to the owner's text, and the values that lost."""
+
+    def __init__(self, text: str, other_wins: bool) -> None:
+        self._text, self._other_wins = text, other_wins
+        self.edits: list[Edit] = []
+        self.lost: Lost = []
+
+    def mappings(self, node: Node | None, own: Any, other: Any, path: Path) -> None:
+        """Give the mapping `own`, which was read from `node`, the settings of `other`."""
+        nodes = (
+            {name.value: self._placed(name, value) for name, value in node.value} if node else {}
+        )
+        has_source = path[-2:-1] == ("inputs",) and _SOURCE_OF_AN_INPUT & own.keys()
+        new = {}
+        for key, value in other.items():
+            present, inner, at = own.get(key), (*path, str(key)), nodes.get(key)
+            if value in (present, None):
+                continue
+            if at is None and key not in own and not (has_source and key in _SOURCE_OF_AN_INPUT):
+                new[key] = value
+            elif at and isinstance(present, dict) and isinstance(value, dict):
+                self.mappings(at, present, value, inner)
+            elif at and isinstance(present, list) and isinstance(value, list):
+                present += (items := [item for item in value if item not in present])
+                self._append(at, items)
+            elif (
+                at and (present is None or self._other_wins) and not isinstance(at, CollectionNode)
+            ):
+                start, end = at.start_mark.index, at.end_mark.index
+                self.edits.append((start, end, " " * (start == end) + _on_one_line([value])))
+                self.lost += [] if present is None else [(inner, present)]
+                own[key] = value
+            else:
+                self.lost.append((inner, value))
+        own.update(new)
+        self._append(node, new)
+
+    def _placed(self, name: Node, value: Node) -> Node:
+        """Move an empty value, as in `imports:`, to its colon. The parser puts it further on."""
+        if value.start_mark.index == value.end_mark.index:
+            value.start_mark = value.end_mark = copy(name.end_mark)
+            value.end_mark.index = self._text.find(":", name.end_mark.index) + 1
+        return value
+
+    def _append(self, node: Node | None, entries: object) -> None:
+        """Write entries after the last one of a mapping or list, or else at the end of the file."""
+        if not entries:
+            return
+        if node is None:
+            at, text = len(self._text), _printed(entries)
+        elif isinstance(node, CollectionNode) and node.flow_style:
+            at = self._last_value(node).end_mark.index if node.value else node.end_mark.index - 1
+            text = ", " * bool(node.value) + _on_one_line(entries)
+        else:
+            last = node
+            while isinstance(last, CollectionNode) and not last.flow_style:
+                last = self._last_value(last)
+            at = self._text.index("\n", last.end_mark.index - 1) + 1
+            text = textwrap.indent(_printed(entries), " " * node.start_mark.column)
+        self.edits.append((at, at, text))
+
+    def _last_value(self, collection: CollectionNode) -> Node:
+        last = collection.value[-1]
+        return self._placed(*last) if isinstance(collection, MappingNode) else last
+
+
+def _yaml() -> YAML:
+    return YAML(typ="safe", pure=True)
+
+
+def _read(text: str) -> dict[object, object]:
     try:
         # An alias can stand for more than fits in memory.
-        if any(isinstance(each, yaml.AliasEvent) for each in yaml.parse(text, yaml.SafeLoader)):
-            raise YamlError("has aliases")
-        settings = yaml.safe_load(text)
-    except (yaml.YAMLError, RecursionError, ValueError):
+        has_alias = any(isinstance(event, AliasEvent) for event in _yaml().parse(text))
+        settings = None if has_alias else _yaml().load(text)
+    except Exception:  # noqa: BLE001 - a bad `!!timestamp` or `!!bool` raises no error of YAML's
         raise YamlError("is not valid YAML") from None
+    if has_alias:
+        raise YamlError("has aliases")
     if not isinstance(settings, dict | None):
         raise YamlError("has no settings at its top")
     return settings or {}
 
 
-def _says(text: str, wanted: Settings) -> bool:
-    try:
-        return _read(text) == wanted
-    except YamlError:
-        return False
+def _printed(value: object, in_brackets: bool = False) -> str:
+    yaml, text = YAML(), StringIO()
+    yaml.default_flow_style, yaml.width = in_brackets, sys.maxsize
+    yaml.dump(value, text)
+    return text.getvalue()
 
 
-def _missing(own: object, other: object) -> object:
-    if isinstance(own, dict) and isinstance(other, dict):
-        return {name: value for name, value in other.items() if name not in own}
-    if isinstance(own, list) and isinstance(other, list):
-        return [each for each in other if each not in own]
-    return None
-
-
-def _with(text: str, key: str, new: object, whole: object) -> str:
-    """Write the new entries after the last of a setting's, or else write the setting whole."""
-    root = yaml.compose(text, yaml.SafeLoader)
-    lines = (text.removesuffix("\n") + "\n" if text else "").splitlines(keepends=True)
-    found = [
-        (x, y)
-        for x, y in (root.value if isinstance(root, yaml.MappingNode) else ())
-        if x.value == key
-    ]
-    if not found:
-        return "".join(lines) + _dump({key: whole})
-    name, value = found[-1]
-    if not isinstance(value, yaml.CollectionNode) or value.flow_style:
-        lines[name.start_mark.line : value.end_mark.line + 1] = [_dump({key: whole})]
-        return "".join(lines)
-    last = value
-    while isinstance(last, yaml.CollectionNode) and not last.flow_style:
-        last = last.value[-1][1] if isinstance(last, yaml.MappingNode) else last.value[-1]
-    end = last.end_mark.line + bool(last.end_mark.column)
-    lines.insert(end, textwrap.indent(_dump(new), " " * value.start_mark.column))
-    return "".join(lines)
-
-
-def _dump(value: object) -> str:
-    return yaml.safe_dump(value, sort_keys=False, allow_unicode=True)
+def _on_one_line(collection: object) -> str:
+    """Write the entries of a mapping or list as they stand between its brackets: `a, b`."""
+    return _printed(collection, in_brackets=True).strip()[1:-1]

@@ -161,8 +161,8 @@ def test_new_patterns_go_where_each_side_keeps_its_meaning(shop, own, theirs, wa
             "inputs:\n    a:\n        url: mine # pinned\n\n# Parts\nimports:\n  - ./x\n",
             "inputs:\n    a:\n        url: mine # pinned\n    b:\n      url: b\n\n# Parts\nimports:\n  - ./x\n  - ./y\n",
         ),
-        ("inputs: {a: {url: mine}}", "inputs:\n  a:\n    url: mine\n  b:\n    url: b\nimports:\n- ./y\n"),
-        ("# Empty\r\nimports:\r\n", "# Empty\r\nimports:\r\n- ./y\r\ninputs:\r\n  a:\r\n    url: a\r\n  b:\r\n    url: b\r\n"),
+        ("inputs: {a: {url: mine}}", "inputs: {a: {url: mine}, b: {url: b}}\nimports:\n- ./y\n"),
+        ("# Empty\r\nimports:\r\n", "# Empty\r\nimports: [./y]\r\ninputs:\r\n  a:\r\n    url: a\r\n  b:\r\n    url: b\r\n"),
     ],
 )  # fmt: skip
 def test_devenv_yaml_gains_inputs_and_imports_and_keeps_its_lines(shop, own, wanted):
@@ -171,8 +171,26 @@ def test_devenv_yaml_gains_inputs_and_imports_and_keeps_its_lines(shop, own, wan
     assert shop.files()["devenv.yaml"] == wanted
 
 
-def test_a_devenv_yaml_that_is_not_yaml_is_refused(shop):
-    shop.write(project={"devenv.yaml": "a: ["}, web={"devenv.yaml": "imports: [./y]"})
+def test_devenv_yaml_merges_at_any_depth_but_an_input_keeps_its_source(shop):
+    own = "# schema\n---\ninputs:\n  a:\n    follows: b # mine\n\nnixpkgs:\n  permitted: [ old ]\n"
+    theirs = "inputs: {a: {url: a, overlays: [default]}}\nnixpkgs: {permitted: [new, old]}\n"
+    shop.write(project={"devenv.yaml": own})
+    assert "inputs.a.url = a (web)" in shop.add_twice(web={"devenv.yaml": theirs})
+    wanted = own.replace("mine\n", "mine\n    overlays:\n    - default\n").replace(
+        "old", "old, new"
+    )
+    assert shop.files()["devenv.yaml"] == wanted
+
+
+def test_a_preferred_template_wins_a_setting_of_devenv(shop):
+    shop.write(project={"devenv.yaml": "allowUnfree: false # why\n"})
+    shop.add_twice("--prefer", "template", web={"devenv.yaml": "allowUnfree: true\n"})
+    assert shop.files()["devenv.yaml"] == "allowUnfree: true # why\n"
+
+
+@pytest.mark.parametrize("text", ["a: [", "when: !!timestamp soon", "a: !!bool maybe"])
+def test_a_devenv_yaml_that_is_not_yaml_is_refused(shop, text):
+    shop.write(project={"devenv.yaml": text}, web={"devenv.yaml": "imports: [./y]"})
     assert "is not valid YAML" in shop.add("../web", status=1).err
 
 

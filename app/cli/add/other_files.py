@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from resolvers.common.patterns import dotted
 from resolvers.common.text import excerpt
 from resolvers.formats import lock
 from resolvers.formats.gitignore import joined_ignores, patterns_in
@@ -90,16 +91,23 @@ class OtherFiles:
     ) -> bytes | None:
         from resolvers.formats.devenv_yaml import YamlError, joined_settings  # YAML is slow to load
 
+        prefers_template = own is not None and self._choices.prefers_template
         first = theirs.pop()[1] if own is None else own
         before = text = decoded_whole(first, Path(path))
-        for name, data in reversed(theirs):
+        for name, data in theirs if prefers_template else reversed(theirs):
             try:
-                text = joined_settings(text, decoded_whole(data, Path(path)))
+                text, lost = joined_settings(
+                    text, decoded_whole(data, Path(path)), prefers_template
+                )
             except YamlError as error:
                 raise RefusedError(
                     f"{shown(path)} of the project or of {shown(name)} {error}. "
                     "Mend it, or leave it out with --exclude."
                 ) from None
+            loser = PROJECT if prefers_template else name
+            self._changes.losses += [
+                Loss(path, dotted(at), str(value), loser) for at, value in lost
+            ]
         return first if text == before else encoded(text)
 
     def _lock(self, path: str, own: bytes | None, theirs: list[tuple[str, bytes]]) -> bytes | None:
