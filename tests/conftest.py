@@ -1,8 +1,12 @@
 import compileall
+import gc
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Under PYTHONDONTWRITEBYTECODE, pytest would rewrite the assertions of every test at every run.
+sys.dont_write_bytecode = False
 pytest.register_assert_rewrite("tests.support")
 
 from tests.support.fixtures import ROOT  # noqa: E402
@@ -22,6 +26,12 @@ def pytest_sessionstart():
     """Under PYTHONDONTWRITEBYTECODE, each process that a test starts would compile anew."""
     for package in ("app", "resolvers"):
         compileall.compile_dir(ROOT / package, quiet=1)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the modules and the tests, which live to the end."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,7 @@ import resource
 import shutil
 import signal
 import subprocess
+import time
 
 import pytest
 
@@ -70,7 +71,7 @@ def stopped_midway(shop, number, has_begun):
     committed(shop, OWN, THEIRS | MANY)
     with shop.started("../web") as process:
         while not has_begun() and process.poll() is None:
-            pass
+            time.sleep(0.0005)
         process.send_signal(number)
 
 

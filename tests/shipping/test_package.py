@@ -9,6 +9,7 @@ import pytest
 from tests.support.fixtures import FIXTURES, ROOT
 from tests.support.merging import layers
 from tests.support.server import request, serving
+from tests.support.tools import COMPILE_ON_FIRST_USE
 
 _NOT_SOURCE = shutil.ignore_patterns(".*cache", ".git", ".venv", "__pycache__", "*.egg-info")
 
@@ -22,6 +23,8 @@ def call(*command, cwd):
 @pytest.mark.parametrize("form", ["wheel", "sdist", "git"])
 def test_an_installed_package_works(form, tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONPATH", raising=False)
+    for name, value in COMPILE_ON_FIRST_USE.items():
+        monkeypatch.setenv(name, value)
     source = shutil.copytree(ROOT, tmp_path / "source", ignore=_NOT_SOURCE)
     if form == "git":
         author = ["-c", "user.name=test", "-c", "user.email=test@example.com"]
@@ -31,8 +34,9 @@ def test_an_installed_package_works(form, tmp_path, monkeypatch):
     else:
         call(sys.executable, "-m", "build", f"--{form}", "--outdir", tmp_path / "dist", cwd=source)
         (package,) = (tmp_path / "dist").iterdir()
-    call(sys.executable, "-m", "venv", "env", cwd=tmp_path)
-    call("env/bin/pip", "install", "-c", ROOT / "requirements.txt", package, cwd=tmp_path)
+    call(sys.executable, "-m", "venv", "--without-pip", "env", cwd=tmp_path)
+    pip = sys.executable, "-m", "pip", "--python", "env/bin/python"
+    call(*pip, "install", "-c", ROOT / "requirements.txt", package, cwd=tmp_path)
     shutil.rmtree(source)
     (site,) = tmp_path.glob("env/lib/*/site-packages")
     (site / "app").mkdir()  # another project's

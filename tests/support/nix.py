@@ -1,35 +1,79 @@
 """Asks the real Nix."""
 
+import atexit
 import json
 import subprocess
+import threading
+from functools import cache
+from itertools import count
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from tests.support.tools import need
 
 WORLD = Path(__file__).with_name("world.nix")
+_SECONDS = 60
+_NO_STORE = "--store", "dummy://"
+
+
+class _Repl:
+    """One `nix repl` for all tests, since to start Nix takes far longer than most evaluations."""
+
+    def __init__(self):
+        self._folder, self._numbers = TemporaryDirectory(), count()
+        self._process = subprocess.Popen(
+            [need("nix", "nix-bin"), "--extra-experimental-features", "nix-command", "repl", *_NO_STORE],
+            env={"HOME": self._folder.name},  # it keeps a history there
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+        )  # fmt: skip
+        atexit.register(self._process.communicate)
+
+    def json_of(self, text):
+        """The value of an expression as JSON, or None if Nix gives none."""
+        if self._process.poll() is not None:
+            return None
+        # Nix remembers each file that it has read, so every question gets a new one.
+        file = Path(self._folder.name, f"{next(self._numbers)}.nix")
+        file.write_bytes(text.encode())
+        question = f'builtins.trace ("answer " + (it: builtins.deepSeq it (builtins.toJSON it)) (import {file})) 0\n'
+        self._process.stdin.write(f'{question}builtins.trace "end" 0\n'.encode())
+        self._process.stdin.flush()
+        answer, watchdog = None, threading.Timer(_SECONDS, self._process.kill)
+        watchdog.start()
+        while (line := self._process.stderr.readline()) not in (b"trace: end\n", b""):
+            if line.startswith(b"trace: answer "):
+                answer = line.removeprefix(b"trace: answer ")
+        watchdog.cancel()
+        return answer
+
+
+_repl = cache(_Repl)
 
 
 def _instantiate(*arguments, text):
-    command = [
-        need("nix-instantiate", "nix-bin"),
-        "--store",
-        "dummy://",
-        "--readonly-mode",
-        *arguments,
-        "-",
-    ]
-    return subprocess.run(command, input=text.encode(), capture_output=True, timeout=60)
+    command = [need("nix-instantiate", "nix-bin"), *_NO_STORE, "--readonly-mode", *arguments, "-"]
+    return subprocess.run(command, input=text.encode(), capture_output=True, timeout=_SECONDS)
 
 
 def parses(text):
     """Whether Nix accepts the text, given that every name is defined."""
-    return _instantiate("--parse", text=f"with {{ }}; (\n{text}\n)").returncode == 0
+    enclosed = f"with {{ }}; (\n{text}\n)"
+    if _repl().json_of(f"let unused = {enclosed}; in true"):
+        return True
+    return _instantiate("--parse", text=enclosed).returncode == 0
 
 
 def evaluate(function, files):
-    """`function` applied to each file. `{}` in it stands for this folder."""
+    """`function` applied to each file, which is Nix or a `Path`. `{}` in it stands for this folder.
+
+    A new Nix answers for a path, whose files may have changed, and says why an evaluation fails.
+    """
     listed = " ".join(f"(\n{file}\n)" for file in files)
     text = f"map {function.format(WORLD.parent)} [ {listed} ]"
+    if not any(isinstance(file, Path) for file in files) and (answer := _repl().json_of(text)):
+        return json.loads(answer)
     done = _instantiate("--eval", "--strict", "--json", text=text)
     assert done.returncode == 0, f"{done.stderr.decode()}\n{listed}"
     return json.loads(done.stdout)
