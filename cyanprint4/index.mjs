@@ -1,18 +1,22 @@
-// Hands each file to one `nix-resolver resolve --stream`, since starting Python is most of the work.
+// The resolver for CyanPrint 4, which calls `resolver` for each file that several templates write.
+// The merge itself is done by the command `nix-resolver resolve --stream`, which reads one JSON request
+// a line and writes one reply a line. One process answers all files, since starting Python is slow.
 
-const NOT_INSTALLED =
-  'This template merges Nix files with the command `nix-resolver`, which is not on PATH. ' +
+const HOW_TO_INSTALL =
   'Install it with Python 3.11 or later: run `pipx install .` in a clone of nix-resolver, ' +
   'or `pipx install git+URL` with the address of its repository.';
-const WRONG_USAGE = 2;
+const NOT_INSTALLED = 'This template merges Nix files with the command `nix-resolver`, which is not on PATH.';
+const TOO_OLD = 'This template needs version 1.1.0 or later of the command `nix-resolver`. The one on PATH is older.';
+const UNKNOWN_ARGUMENT = /unrecognized arguments|invalid choice/; // as argparse words it
 const NEWLINE = 10;
 const MINUTE = 60_000;
 
 // A `.env` in the working folder sets our environment. PYTHONPATH or LD_PRELOAD would choose code.
 const isHarmless = ([name]) => name === 'PATH' || name === 'HOME' || name.startsWith('NIX_RESOLVER_MAX_');
 
-// Both of these start a process, tell `on` what it writes and how it ends, and give its input.
-// An idle process must not keep CyanPrint from exiting, so they let go of it for good.
+// These two start a process, one with Bun's interface and one with Node's. They call `on.output` and
+// `on.warning` with what it writes and `on.end` when it ends, and they return its standard input.
+// An idle process must not keep CyanPrint from exiting, so they `unref` it.
 
 function startInBun(command, env, on) {
   const child = Bun.spawn(command, { env, stdin: 'pipe', stdout: 'pipe', stderr: 'pipe' });
@@ -60,9 +64,9 @@ class Command {
   hasEnded = false;
   hasAnswered = false;
 
-  constructor(flags) {
+  constructor() {
     const env = Object.fromEntries(Object.entries(process.env).filter(isHarmless));
-    this.#input = start(['nix-resolver', 'resolve', ...flags], env, {
+    this.#input = start(['nix-resolver', 'resolve', '--stream'], env, {
       output: chunk => {
         this.#output.push(chunk);
         // The warnings were written before the reply, so one more turn of the loop has read them.
@@ -74,12 +78,11 @@ class Command {
   }
 
   /** Sends a request, and gives the `reply` and `warnings`, or the `status` or `error` of a failure. */
-  ask(request, isLast) {
+  ask(request) {
     const timer = setInterval(() => {}, MINUTE); // keeps us running while a call waits
     return new Promise(resolve => {
       this.#waiting = resolve;
       this.#input.write(`${request}\n`);
-      if (isLast) this.#input.end();
     }).finally(() => clearInterval(timer));
   }
 
@@ -89,7 +92,7 @@ class Command {
   }
 
   #settle(outcome) {
-    const [output, warnings] = [this.#output, this.#warnings].map(each => Buffer.concat(each.splice(0)).toString());
+    const [output, warnings] = [this.#output, this.#warnings].map(chunks => Buffer.concat(chunks.splice(0)).toString());
     const reply = parsed(output);
     this.hasAnswered ||= reply !== null;
     if (reply === null && !this.hasEnded) this.#input.end();
@@ -108,31 +111,26 @@ function parsed(output) {
 }
 
 // CyanPrint may load this module once for each call, so its copies share one process.
-const shared = (globalThis[Symbol.for('nix-resolver.stream')] ??= {
-  command: null,
-  canStream: true,
-  turn: Promise.resolve(),
-});
+const shared = (globalThis[Symbol.for('nix-resolver.stream')] ??= { command: null, turn: Promise.resolve() });
 
+/** Asks the shared process, and starts one if none is running. */
 async function answerTo(request) {
-  if (!shared.canStream) return new Command([]).ask(request, true);
-  if (!shared.command || shared.command.hasEnded) shared.command = new Command(['--stream']);
+  if (!shared.command || shared.command.hasEnded) shared.command = new Command();
   const wasIdle = shared.command.hasAnswered;
-  const outcome = await shared.command.ask(request, false);
-  if (outcome.reply) return outcome;
-  if (wasIdle) return answerTo(request); // it may have died before this request, so a new one tries
-  if (outcome.status !== WRONG_USAGE) return outcome;
-  shared.canStream = false; // an earlier release
-  return answerTo(request);
+  const outcome = await shared.command.ask(request);
+  // A process that was idle may have died before this request, so a new one tries.
+  return wasIdle && !outcome.reply ? answerTo(request) : outcome;
 }
 
+/** Merges the versions of one file into `{ path, content }`, or throws the reason why it cannot. */
 export async function resolver({ config, files }) {
   const request = JSON.stringify({ config, files });
   // Bun throws where it cannot start the command. That must not fail the calls that wait their turn.
   const answered = shared.turn.then(() => answerTo(request)).catch(error => ({ error }));
   shared.turn = answered;
   const { reply, warnings, status, error } = await answered;
-  if (error) throw error.code === 'ENOENT' ? new Error(NOT_INSTALLED) : error;
+  if (error) throw error.code === 'ENOENT' ? new Error(`${NOT_INSTALLED} ${HOW_TO_INSTALL}`) : error;
+  if (!reply && UNKNOWN_ARGUMENT.test(warnings)) throw new Error(`${TOO_OLD} ${HOW_TO_INSTALL}`);
   if (typeof reply?.content !== 'string') {
     throw new Error(reply?.error ?? `nix-resolver gave no answer (${status}). ${warnings}`.trim());
   }

@@ -16,7 +16,7 @@ spec:
       terminationGracePeriodSeconds: 45
       containers:
         - name: nix-resolver
-          image: YOUR_REGISTRY/nix-resolver:1.0.0
+          image: YOUR_REGISTRY/nix-resolver:1.1.0
           env:
             - { name: NIX_RESOLVER_MAX_HEAVY_REQUESTS, value: "2" }
           ports:

@@ -12,7 +12,7 @@ spec:
     seccompProfile: { type: RuntimeDefault }
   initContainers:
     - name: nix-resolver
-      image: YOUR_REGISTRY/nix-resolver:1.0.0
+      image: YOUR_REGISTRY/nix-resolver:1.1.0
       restartPolicy: Always # a sidecar: up before the client starts, and stopped after it ends
       env:
         - { name: NIX_RESOLVER_MAX_HEAVY_REQUESTS, value: "1" }

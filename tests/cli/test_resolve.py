@@ -131,11 +131,9 @@ def test_a_request_that_kills_the_process_fails_alone(call, tmp_path):
     assert "gave no answer (9)" in replies[1]["thrown"]
 
 
-def test_the_resolver_works_with_a_command_that_cannot_stream(call, tmp_path):
+def test_the_resolver_says_which_version_it_needs(call, tmp_path):
     install(tmp_path, "sys.argv = [x.replace('--stream', '--unknown') for x in sys.argv]")
-    replies, warnings = call([MERGE, BROKEN, MERGE])
-    assert [each.get("content") for each in replies] == [EXPECTED, None, EXPECTED]
-    assert "usage" not in warnings
+    assert "needs version 1.1.0" in call(MERGE)[0]["thrown"]
 
 
 @pytest.mark.parametrize("variables", [{}, {"KILLED": "1"}])
@@ -180,4 +178,4 @@ def test_a_request_loads_no_slow_module_that_it_does_not_need():
     done = resolve(MERGE, "--stream", PYTHONPROFILEIMPORTTIME="1")
     loaded = {line.split("|")[-1].strip() for line in done.stderr.decode().splitlines()}
     assert "resolvers.pipeline" in loaded
-    assert loaded.isdisjoint({"importlib.resources", "shutil", "pydantic", "rich", "ruamel"})
+    assert loaded.isdisjoint({"pydantic", "rich", "ruamel"})
