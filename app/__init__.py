@@ -1,3 +1,14 @@
-"""The ways in: the command line and the HTTP service. Nothing here is a Python interface."""
+"""The program around the library `resolvers`: the command line (`cli`) and the server (`service`).
 
-__version__ = "1.0.0"
+It reads files, arguments and requests, and knows no Nix. Nothing here is a Python interface.
+"""
+
+import atexit
+import gc
+
+__version__ = "1.1.0"
+
+# Imports and merges make many objects and little garbage. So each of our processes seldom looks for
+# garbage, and not at all as it exits.
+gc.set_threshold(50_000)
+atexit.register(gc.freeze)

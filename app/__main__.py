@@ -1,3 +1,6 @@
-from .main import main
+"""Runs the command as `python -m`. The workers of the server load it under another name."""
 
-raise SystemExit(main())
+if __name__ == "__main__":
+    from .main import main
+
+    raise SystemExit(main())

@@ -1,16 +1,12 @@
 """The command's arguments and help."""
 
 import argparse
-import os
 import sys
-from collections.abc import Sequence
-from contextlib import suppress
 
 from . import __version__
 from .cli import streams
 from .options import BODY_LIMIT, MERGE_LIMITS, SERVER, add_options
 
-_DEFAULT_COLUMNS = 80
 _MERGERS = "flake, env, fmt, packages, shells, pre-commit, deep, module, lock, gitignore or last"
 _LAYOUTS = "print anew (default), or edit the lowest layer"
 
@@ -55,55 +51,32 @@ exit status: 0; 1 for a refusal, a finding or a difference; 2 for wrong usage or
 }
 
 
-def parse(arguments: Sequence[str]) -> argparse.Namespace:
-    """Parse the arguments. Where they begin with a subcommand, the others are not built."""
-    named = [name for name in arguments[:1] if name in _SUBCOMMANDS]
-    return parser_for(named).parse_args(arguments)
-
-
-def parser_for(names: Sequence[str] = ()) -> argparse.ArgumentParser:
-    """Build the parser of these subcommands, or of all."""
+def build_parser() -> argparse.ArgumentParser:
+    """Build the parser of the command and all its subcommands."""
     parser = _Parser(
         prog="nix-resolver",
         description="Merge layered Nix files into one, losing nothing.",
         epilog="examples:" + _EXAMPLES["nix-resolver"],
-        formatter_class=_Formatter,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"nix-resolver {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name in names or _SUBCOMMANDS:
-        summary, declare = _SUBCOMMANDS[name]
+    for name, (summary, declare) in _SUBCOMMANDS.items():
         command = commands.add_parser(
             name,
             help=summary,
             description=f"{summary.capitalize()}.",
             epilog="examples:" + _EXAMPLES[name],
-            formatter_class=_Formatter,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
         declare(command)
     return parser
 
 
-class _Formatter(argparse.RawDescriptionHelpFormatter):
-    """Fits the help to the terminal as argparse does, but spares each start its slow `shutil`."""
-
-    def __init__(self, prog: str) -> None:
-        super().__init__(prog, width=_columns() - 2)
-
-
-def _columns() -> int:
-    with suppress(ValueError):
-        if (columns := int(os.environ.get("COLUMNS", ""))) > 0:
-            return columns
-    with suppress(OSError):
-        return os.get_terminal_size().columns or _DEFAULT_COLUMNS
-    return _DEFAULT_COLUMNS
-
-
 class _Parser(argparse.ArgumentParser):
     def _print_message(self, message: str, file: object = None) -> None:
-        """argparse would ignore a failure to write the help or the version."""
+        """Fail if the help or the version cannot be written. argparse would ignore that."""
         if file is sys.stdout:
             streams.emit(message.encode())
         else:

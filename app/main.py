@@ -1,21 +1,18 @@
 """The `nix-resolver` command. Each subcommand imports what it needs only when it runs."""
 
 import argparse
-import gc
-import sys
 from collections.abc import Sequence
 
-from .arguments import parse, parser_for
+from .arguments import build_parser
 from .cli.failures import status_of
 
 _INTERRUPTED = 130
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000  # `add` keeps nearly all the trees that it builds
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    given = sys.argv[1:] if arguments is None else arguments
+    """Run the command with these arguments, or those of the process. Return its exit status."""
     try:
-        return status_of(lambda: _run(parse(given)))
+        return status_of(lambda: _run(build_parser().parse_args(arguments)))
     except KeyboardInterrupt:
         return _INTERRUPTED
 
@@ -25,32 +22,22 @@ def _run(options: argparse.Namespace) -> int:
         from .service.start import serve
 
         return serve(options)
-    gc.disable()  # the imports make many objects, and no garbage
     if options.command == "resolve":
         from .cli.resolve import resolve
 
-        status = resolve(options)
-        gc.freeze()  # the process ends, and a last collection would only delay that
-        return status
+        return resolve(options)
     if options.command == "completion":
         from .cli.completion import print_script
 
-        return print_script(parser_for(), options.shell)
+        return print_script(build_parser(), options.shell)
     if options.command == "add":
         from .cli.add.command import add
 
-        gc.freeze()
-        gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
-        gc.enable()
-        status = add(options)
-        gc.freeze()
-        return status
+        return add(options)
     if options.command == "check":
         from .cli.check.command import check
 
-        gc.enable()
         return check(options)
     from .cli import commands
 
-    gc.enable()
     return commands.merge(options) if options.command == "merge" else commands.explain(options)

@@ -1,14 +1,11 @@
 """`resolve`: requests from standard input, and their answers on standard output."""
 
-import gc
 from argparse import Namespace
 
 from ..protocol.answers import answer, refusal_for, too_large
 from ..refusals import limits_from
 from . import streams
 from .failures import RefusedError, shown
-
-_OBJECTS_WORTH_COLLECTING = 200_000
 
 
 def resolve(options: Namespace) -> int:
@@ -19,8 +16,6 @@ def resolve(options: Namespace) -> int:
     for line in streams.read_lines(most):
         if line.strip():
             status = max(status, _answer(line, options))
-        if gc.get_count()[0] > _OBJECTS_WORTH_COLLECTING:  # the collector is off during a merge
-            gc.collect()
     return status
 
 

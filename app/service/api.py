@@ -1,11 +1,9 @@
 """The routes."""
 
 import asyncio
-import gc
 import json
 import logging
 from argparse import Namespace
-from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from time import perf_counter
 
@@ -24,20 +22,12 @@ from .worker import die_with
 _JSON = "application/json"
 _HEALTHY = b'{"Status":"OK","Message":"OK"}'
 _SECONDS_TO_LINGER = 2
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
 
 _log = logging.getLogger("nix-resolver")
 
 
 class _Api(FastAPI):
-    """`shortcuts` has the routes for POST that skip FastAPI's layers, which they do not use."""
-
-    shortcuts: Mapping[str, Callable[[Request], Awaitable[Response]]]
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        route = self.shortcuts.get(scope["path"]) if scope["method"] == "POST" else None
-        handler = await route(Request(scope, receive)) if route else super().__call__
-        await handler(scope, receive, send)
+    """FastAPI, with an OpenAPI document that also has the bodies, errors and examples."""
 
     def openapi(self) -> dict[str, object]:
         from .openapi import describe  # only those who ask pay for it
@@ -100,12 +90,6 @@ def create_app(options: Namespace, supervisor: int) -> FastAPI:
         _log_request(json.dumps(excerpt(request.scope["path"])), answer, 0)
         return Response(answer.body, answer.status, error.headers, _JSON)
 
-    app.shortcuts = {"/api/resolve": resolve, "/api/explain": explain}
-
-    # What exists now lives as long as the server, and a request's trees die together.
-    gc.freeze()
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
-    gc.enable()
     return app
 
 

@@ -17,8 +17,8 @@ from resolvers import LimitError
 
 from ..protocol.answers import Answer, answer, refusal, refusal_for, too_large
 from ..refusals import limits_from
-from .pool import Pool
 from .turns import BusyError, Turns
+from .worker import answer_in_a_worker
 
 CLIENT_LEFT = Answer(499, b"")
 
@@ -44,7 +44,6 @@ class Lanes:
         queue = options.max_queued_requests, limits.seconds
         self._memory = Turns(max(_LARGE_BODIES_AT_ONCE, 2 * options.max_heavy_requests), *queue)
         self._workers = Turns(options.max_heavy_requests, *queue)
-        self._pool = Pool(limits)
         self._thread, self._worked = asyncio.Lock(), 0.0
 
     async def answer(self, request: Request, explaining: bool) -> Answer:
@@ -109,7 +108,7 @@ class Lanes:
 
     async def _in_a_worker(self, body: bytes, explaining: bool) -> Answer:
         async with self._workers.take():
-            return await self._pool.answer(body, explaining)
+            return await answer_in_a_worker(body, explaining, self._limits)
 
 
 def _is_flat(body: bytes) -> bool:

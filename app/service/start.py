@@ -1,6 +1,5 @@
 """Starts the server."""
 
-import gc
 import os
 import signal
 import socket
@@ -39,7 +38,6 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 def _run(listener: socket.socket, options: Namespace) -> None:
-    gc.disable()  # imports make many objects and no garbage; `create_app` turns it on again
     import uvicorn
     from uvicorn.supervisors import Multiprocess
 
@@ -62,5 +60,4 @@ def _run(listener: socket.socket, options: Namespace) -> None:
     if options.workers == 1:
         uvicorn.Server(config).run([listener])
     else:
-        gc.enable()
         Multiprocess(config, [listener]).run()

@@ -74,10 +74,12 @@ def test_a_request_waits_no_longer_than_its_time_limit():
     assert last.refuses(503, "busy", "waited 1 s", "--max-heavy-requests")
 
 
-def test_a_killed_worker_fails_only_its_own_request():
+def test_a_request_whose_worker_is_killed_twice_fails_alone():
     with serving("--max-heavy-requests", "2", *PATIENT) as server, ThreadPoolExecutor() as pool:
         with server.connect(raw_request(SLOW)) as doomed:
-            (worker,) = eventually(server.children)
+            (first,) = eventually(server.children)
+            os.kill(int(first), signal.SIGKILL)
+            (worker,) = eventually(lambda: set(server.children()) - {first})
             others = [pool.submit(server.send, HEAVY) for _ in range(6)]
             os.kill(int(worker), signal.SIGKILL)
             assert reply_on(doomed).refuses(500, "internal")
@@ -97,7 +99,7 @@ def test_no_process_outlives_a_killed_server(servers):
         assert server.send(HEAVY).status == 200
         eventually(
             lambda: any(
-                "worker import" in Path("/proc", x, "cmdline").read_text()
+                "to_process" in Path("/proc", x, "cmdline").read_text()
                 for x in descendants(server.process.pid)
             )
         )

@@ -9,13 +9,14 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import accumulate, takewhile
 
-from tree_sitter import LogType, Node, Parser
+import tree_sitter_nix
+from tree_sitter import Language, LogType, Node, Parser
 
 from resolvers.common.text import printable
 from resolvers.request.limits import uninterrupted
 from resolvers.syntax.positions import LayerText
-from resolvers.syntax.reader.grammar import NIX
 
+NIX = Language(tree_sitter_nix.language())
 _CHUNK = 1 << 16
 _ALWAYS_QUICK = 1 << 13  # bytes: even in quadratic time, these take a fraction of a second
 
