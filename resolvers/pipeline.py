@@ -1,12 +1,12 @@
 """Takes one request through all steps: sort, dispatch, read, merge, rename, print, self-check."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from importlib import import_module
 
 from resolvers import files
 from resolvers.analysis.identity import Identities
 from resolvers.analysis.usage import has_free_variable
-from resolvers.common.data import mutable
 from resolvers.common.patterns import best_match, file_segments
 from resolvers.common.text import excerpt
 from resolvers.engine.files import MergedFile, merge_files
@@ -31,7 +31,7 @@ _LONGEST_PATH = 4096
 _MOST_PASSES = 3  # of merging a result again
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Outcome:
     """The merged text, the name of the merger that made it, and the record of the merge."""
 

@@ -8,10 +8,9 @@ no input can make it hang.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
 
 from resolvers.analysis.lookup import binding_of
-from resolvers.common.data import mutable
 from resolvers.syntax import tree
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import Binder, Binding, Expr, Name, SetLit
@@ -25,7 +24,7 @@ class OutOfStepsError(Exception):
     """The evaluation has used up its budget."""
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Thunk:
     """A value that is computed when it is first needed.
 
@@ -40,7 +39,7 @@ class Thunk:
     value: object = None
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Closure:
     """A function of the layer, with the variables that it can see."""
 
@@ -48,7 +47,7 @@ class Closure:
     environment: Environment
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Primitive:
     """A function written in Python, with the arguments that it has so far.
 

@@ -10,9 +10,6 @@ from typing import TypeVar, dataclass_transform
 
 _Class = TypeVar("_Class")
 
-# Only for the reader, which learns some things about a node after it has made it.
-complete = setattr
-
 
 @dataclass_transform(eq_default=False, field_specifiers=(field,))
 def mutable(cls: type[_Class]) -> type[_Class]:

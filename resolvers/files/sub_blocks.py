@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from resolvers.analysis.lookup import binding_of, constant, resolved
-from resolvers.common.data import mutable
 from resolvers.engine.definitions.marks import take_marks_from
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.definitions.properties import peek_priority, unmarked
@@ -33,7 +32,7 @@ from resolvers.syntax.tree import (
 )
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Block:
     """A sub-block, or a flat set. That has no `binding`, and is named after its package set."""
 

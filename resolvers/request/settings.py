@@ -1,9 +1,8 @@
 """Reads the request's `config`. Users store these settings, so their meaning never changes."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
 
-from resolvers.common.data import mutable
 from resolvers.common.patterns import Path, attribute_segments, file_segments
 from resolvers.common.text import excerpt, nearest, printable
 from resolvers.request.errors import RequestError
@@ -15,7 +14,7 @@ _MOST_PATTERNS = 256
 _LONGEST_PATTERN = 256
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Settings:
     """The settings of one merge. `docs/marks-and-settings.md` says what each does."""
 

@@ -1,15 +1,13 @@
 """Comments, the entries that they belong to, and the groups that they label."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import takewhile
-
-from resolvers.common.data import frozen
 
 _MOST_WORDS_IN_A_LABEL = 5
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Comment:
     """One comment. `breaks` counts the line breaks between it and what follows, up to 2."""
 
@@ -32,7 +30,7 @@ class Comment:
 Comments = tuple[Comment, ...]
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Notes:
     """The comments around an entry.
 

@@ -2,7 +2,6 @@
 
 import re
 
-from resolvers.common.data import complete
 from resolvers.syntax.tree import Binder, Role, Scope, SetLit, Source, Var, strip_parens
 
 KEYWORDS = frozenset({"assert", "else", "if", "in", "inherit", "let", "rec", "then", "with"})
@@ -51,9 +50,9 @@ def resolve_variables(source: Source) -> None:
                 variable.binder.uses -= 1
             if binder is not None:
                 binder.uses += 1
-            complete(variable, "binder", binder)
+            variable.binder = binder
         if withs or variable.withs:
-            complete(variable, "withs", withs)
+            variable.withs = withs
 
 
 def is_outermost_function(own: Scope) -> bool:

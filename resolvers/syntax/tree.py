@@ -11,13 +11,12 @@ from __future__ import annotations
 import sys
 from bisect import bisect_left
 from collections.abc import Collection, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
 from operator import attrgetter
 from typing import TypeVar
 
-from resolvers.common.data import frozen, mutable
 from resolvers.request.layers import Layer
 from resolvers.request.policy import TEMPLATE, Policy
 from resolvers.syntax.comments import NO_NOTES, Comment, Comments, Notes
@@ -75,7 +74,7 @@ class Role(Enum):
     FIELD = auto()  # in any other `rec { }`
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Binder:
     """One definition of a variable's name, in a function, a `let` or a `rec` set.
 
@@ -106,7 +105,7 @@ class Binder:
         return binder
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Scope:
     """The names that a function, `let`, `rec` or `with` adds.
 
@@ -122,7 +121,7 @@ class Scope:
     of_function: bool = False
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Expr:
     """An expression. `leading` holds the comments before it."""
 
@@ -149,7 +148,7 @@ class Expr:
 Name = str | Expr
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Var(Expr):
     """A variable. It means the entry of the first of `withs` that has its name, or else `binder`.
 
@@ -165,7 +164,7 @@ class Var(Expr):
     inherited_at: tuple[int, Scope] | None = None
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Select(Expr):
     """`base.a.b`, or `base.a.b or default`."""
 
@@ -174,7 +173,7 @@ class Select(Expr):
     default: Expr | None = None
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Inherited(Select):
     """One name of `inherit (base) ...;`."""
 
@@ -183,7 +182,7 @@ class Inherited(Select):
         return f"{self.base.text}.{self.source.text[self.start : self.end]}"
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Apply(Expr):
     """A call, with all its arguments: `f a b`."""
 
@@ -191,21 +190,21 @@ class Apply(Expr):
     arguments: Sequence[Expr]
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Str(Expr):
     """A string or a bare URI. `splices` are its `${...}` parts."""
 
     splices: tuple[Splice, ...] = ()
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Splice(Expr):
     """`${inner}`, in a string or as a dynamic name."""
 
     inner: Expr
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Joined(Expr):
     """A string that was built: text and interpolations in turn."""
 
@@ -213,7 +212,7 @@ class Joined(Expr):
     prefers_indented: bool = False
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Renamed(Expr):
     """A span as it was read, but with `replacements` for some of its variables.
 
@@ -225,7 +224,7 @@ class Renamed(Expr):
     dropped: Comments = ()
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Other(Expr):
     """An expression that the merge never looks into: a number, a path, `?`, `!` or `-`."""
 
@@ -233,7 +232,7 @@ class Other(Expr):
     children: tuple[Name, ...] = ()
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class If(Expr):
     """`if condition then then else otherwise`."""
 
@@ -242,14 +241,14 @@ class If(Expr):
     otherwise: Expr
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Paren(Expr):
     """`(inner)`."""
 
     inner: Expr
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Chain(Expr):
     """Two or more operands of one operator."""
 
@@ -258,7 +257,7 @@ class Chain(Expr):
     sections: Sequence[object] = ()  # as in a list
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Item:
     """One item of a list, with its comments."""
 
@@ -266,7 +265,7 @@ class Item:
     notes: Notes = NO_NOTES
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class ListLit(Expr):
     """A list literal. `dangling` holds the comments after its last item.
 
@@ -279,7 +278,7 @@ class ListLit(Expr):
     sections: Sequence[object] = ()
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Binding:
     """One entry of a set or a `let`.
 
@@ -301,7 +300,7 @@ class Binding:
         return self.binder.symbol.name if self.binder else self.name
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Statement:
     """An assignment or an `inherit` as it is written. `spans` says where each of `names` stands."""
 
@@ -313,7 +312,7 @@ class Statement:
     inherits: bool = False
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Style:
     """How a set is printed."""
 
@@ -328,7 +327,7 @@ AS_READ = Style(braces=True, keeps_blank_lines=True)
 IMPLIED = Style(keeps_blank_lines=True)
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class SetLit(Expr):
     """A set literal, with each name once, however it was written. Only a `rec` set has a scope.
 
@@ -343,21 +342,21 @@ class SetLit(Expr):
     was_multiline: bool = False
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class EnclosingScope(Expr):
     """A `let`, `with` or `assert` around a `body`."""
 
     body: Expr
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Let(EnclosingScope):
     """`let ... in body`."""
 
     let_bindings: SetLit
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class With(EnclosingScope):
     """`with environment; body`."""
 
@@ -365,14 +364,14 @@ class With(EnclosingScope):
     scope: Scope
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Assert(EnclosingScope):
     """`assert condition; body`."""
 
     condition: Expr
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Formal:
     """One name in a function's pattern: the `a ? 1` of `{ a ? 1 }:`."""
 
@@ -381,7 +380,7 @@ class Formal:
     notes: Notes = NO_NOTES
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Lambda(Expr):
     """A function. `whole` binds its whole argument, and has an empty name if nothing names that."""
 

@@ -1,11 +1,10 @@
 """Merges values that add up, such as shells: blended where that is safe, and else composed."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from resolvers.analysis.lookup import resolved
-from resolvers.common.data import frozen
 from resolvers.engine.compose.joiners import OUTPUTS, joiner, joiner_named_by
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.run import Run
@@ -42,7 +41,7 @@ class Base(NamedTuple):
     adapter: str  # the joiner that makes it the first instead
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Additive:
     """How to merge one kind of value that adds up, such as a shell or an overlay.
 

@@ -1,14 +1,14 @@
 """What the engine finds in a value by its schema: known calls, and operands of `//`."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 
-from resolvers.common.data import frozen, mutable
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Call
 from resolvers.syntax.tree import Apply, Expr, Select, SetLit
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class FoundCall:
     """A call that a layer makes, of a kind that the schema knows.
 
@@ -21,7 +21,7 @@ class FoundCall:
     suffix: list[Select | Apply]
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Invocation:
     """What one layer passes to a call. It has no `found` if the layer does not make the call."""
 
@@ -30,7 +30,7 @@ class Invocation:
     found: FoundCall | None = None
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Operand:
     """One operand of a layer's `//` chain. Operands with equal keys merge."""
 

@@ -1,9 +1,9 @@
 """The engine's account of a merge. Errors, `explain` and the self-check all read this."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from resolvers.common.data import mutable
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import Definition, text_of
@@ -16,7 +16,7 @@ from resolvers.syntax.tree import Binding, name_text
 _MOST_REPORTED = 100
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Decided:
     """The definitions of one attribute, and the rule that merged them."""
 

@@ -6,10 +6,9 @@ A table may hold steps, which are given the context, so the two are defined toge
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from resolvers.common.data import frozen, mutable
 from resolvers.common.patterns import Path, best_match
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.record import Decided, Problem, subject_of
@@ -49,7 +48,7 @@ class Consumer(Enum):
     MODULES = auto()  # the result must be what the module system would make of the layers
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Schema:
     """How the values of one attribute merge, and which schemas hold inside them."""
 
@@ -103,7 +102,7 @@ class Schema:
     share: Callable[[list[ScopedDefinition], Context], Shares] | None = None
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Dialect:
     """The defaults that hold at every depth, where a schema says nothing."""
 
@@ -112,7 +111,7 @@ class Dialect:
     # The schema of an entry, by its exact name.
     fields: Mapping[str, Schema] = field(default_factory=dict)
     # The schema of an entry that nothing else has one for.
-    default: Schema = Schema()
+    default: Schema = field(default_factory=Schema)
     # The schema of an entry, by a test on its name.
     by_name: Callable[[str], Schema | None] | None = None
     # The rule for a list that no schema has one for.
@@ -121,7 +120,7 @@ class Dialect:
     share: Callable[[list[ScopedDefinition], Context], Shares] | None = None
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Call:
     """A kind of call. Two merge if `identify` gives both the same answer, and not None."""
 
@@ -134,7 +133,7 @@ class Call:
     preference: Callable[[Apply], int] | None = None  # outranks the layer, in choosing the function
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Items:
     """Items of a list that merge. Two do if `identify` gives both the same answer, and not None."""
 
@@ -142,7 +141,7 @@ class Items:
     schema: Schema
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Merger:
     """How one kind of file merges. `finish` may change the merged tree before it is printed."""
 
@@ -151,7 +150,7 @@ class Merger:
     finish: Callable[[Expr, Context], Expr] | None = None
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Share:
     """Says that a `let` binding is shared between layers.
 
@@ -168,7 +167,7 @@ class Share:
 Shares = dict[Binding, Share]
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class MergedBinding:
     """One `let` binding of the output, and the layers' `bindings` that it stands for."""
 
@@ -206,7 +205,7 @@ class MergedScopes:
         return self.merged_of.get(binding) if binding else None
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Engine:
     """The engine's two entry points. Rules call back through these, since it imports them."""
 
@@ -214,7 +213,7 @@ class Engine:
     merge_value: Callable[[list[Definition], Context], Expr]
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Context:
     """One attribute that is being merged."""
 

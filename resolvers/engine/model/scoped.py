@@ -1,15 +1,14 @@
 """The `let`, `with` and `assert` around one definition."""
 
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from resolvers.common.data import mutable
 from resolvers.engine.model.definition import Definition
 from resolvers.syntax import build
 from resolvers.syntax.tree import Binding, EnclosingScope, Let, SetLit, With, unwrap_parens
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class ScopedDefinition:
     """A definition, and the enclosing scopes that were taken off its value, outermost first."""
 

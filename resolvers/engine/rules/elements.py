@@ -1,13 +1,12 @@
 """Orders the elements of a merged list, and inserts new ones among those of the kept layer."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
 from resolvers.analysis.identity import Identities
 from resolvers.analysis.sorting import sort_key
-from resolvers.common.data import mutable
 from resolvers.common.ordering import insertion_points, is_sorted
 from resolvers.request.rules import Rule
 from resolvers.syntax.comments import Notes
@@ -16,7 +15,7 @@ from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.tree import Expr, Select, Var
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Element:
     """An item of the list literal `holder`, or with no holder an opaque operand of `++`."""
 

@@ -1,13 +1,13 @@
 """Widens each layer's list of systems, so that no layer loses one in the merged flake."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 
 from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.inputs import declared_inputs
 from resolvers.analysis.lookup import constant, is_global, resolved, resolved_in_layer
 from resolvers.analysis.origin import from_inputs, input_uses, origin_of
 from resolvers.analysis.systems import DEFAULT_SYSTEMS, is_system, systems_at
-from resolvers.common.data import frozen
 from resolvers.common.ordering import is_sorted
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.run import Run
@@ -25,7 +25,7 @@ from resolvers.syntax.tree import Apply, Expr, Item, ListLit, SetLit, Source, la
 _OF_NIXPKGS = "all that nixpkgs exposes"
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Systems:
     """Some systems: those that we know by name, and the lists that may have others."""
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from resolvers.analysis.entries import Entries, entries_of, together
 from resolvers.analysis.origin import origin_of
-from resolvers.common.data import frozen
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context
@@ -27,7 +27,7 @@ from resolvers.syntax.tree import (
 )
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Section:
     """Outputs that a layer gives for each of some systems, in one scope."""
 
@@ -42,7 +42,7 @@ class Section:
     )
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Module:
     """The argument of flake-parts' `mkFlake`."""
 
@@ -53,7 +53,7 @@ class Module:
     is_complete: bool  # all that it defines is in sight, but for what it imports
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Form:
     """One layer's outputs, taken apart. Its nodes are those of `value`."""
 
@@ -127,7 +127,7 @@ class Guest(NamedTuple):
     plain: Sequence[Expr] = ()  # further sets of outputs that are not for a system
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Hosting:
     """Neighbouring layers that become one set of outputs. With no host, they merge as they are."""
 
@@ -141,7 +141,7 @@ class Hosting:
         return [each for each in others if each.style and each.style.has_to_move(each, self)]
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Ready:
     """The layers of a hosting, once all have the same systems and each guest is in no style."""
 

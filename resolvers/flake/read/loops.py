@@ -9,12 +9,12 @@ arguments, and look at the result:
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
 from resolvers.analysis.evaluator import OutOfStepsError, Thunk
 from resolvers.analysis.lookup import resolved_in_layer
 from resolvers.analysis.usage import names_used
-from resolvers.common.data import frozen
 from resolvers.engine.model.schema import Call, Schema
 from resolvers.flake.read.probe import MARKERS, OUTPUT, Probe, Result
 from resolvers.request.rules import Rule
@@ -25,7 +25,7 @@ from resolvers.syntax.tree import Apply, Binder, Binding, Expr, Lambda, Var, str
 Given = dict[Binder, Expr | None]
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Loop:
     """A call of a per-system function, and what it does."""
 

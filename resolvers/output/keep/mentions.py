@@ -1,11 +1,12 @@
 """Finds where the text names each entry of a set, which may be spread over dotted statements."""
 
-from resolvers.common.data import frozen
+from dataclasses import dataclass
+
 from resolvers.output.keep.rows import Row
 from resolvers.syntax.tree import Binding, Name, SetLit, Statement, strip_parens
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Mention:
     """One name in a statement, which stands between the braces of `holder`."""
 

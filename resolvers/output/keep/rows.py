@@ -1,10 +1,9 @@
 """Adds and removes the rows of a set, a list or an `inherit`, in the manner of their neighbours."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from resolvers.common.data import frozen
 from resolvers.output.keep.page import Page
 from resolvers.syntax.comments import NO_NOTES, Comments, Notes
 from resolvers.syntax.notes import group_order
@@ -16,7 +15,7 @@ from resolvers.syntax.printer.slices import Edit
 Write = Callable[[Indent], list[Line]]
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Row:
     """One statement, list item or inherited name in the text, with its comments."""
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from resolvers.analysis.evaluator import Environment, Thunk
 from resolvers.analysis.systems import is_system
-from resolvers.common.data import frozen, mutable
 from resolvers.common.patterns import Path
 from resolvers.engine.definitions.properties import peek_priority
 from resolvers.engine.model.definition import NORMAL_PRIORITY
@@ -42,7 +41,7 @@ class File(NamedTuple):
     path: str
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Entry(Thunk):
     """The value of one entry of a set literal."""
 
@@ -50,7 +49,7 @@ class Entry(Thunk):
     holder: Site | None = None
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Alias(Thunk):
     """A value that another thunk has, as a module's argument has that of `_module.args`."""
 
@@ -84,7 +83,7 @@ class ListItems(list[Thunk]):
         self.site = site
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Arguments:
     """What `callPackage` or a module system passes: whatever a function asks for.
 
@@ -97,7 +96,7 @@ class Arguments:
     packages: Symbol | None = None
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Opaque:
     """A value that linking cannot see into. Of a call, it knows the function and arguments."""
 
@@ -113,7 +112,7 @@ class Opaque:
         )
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class PackageSettings:
     """What a package set is imported with."""
 
@@ -123,7 +122,7 @@ class PackageSettings:
     final: PackageSettings | None = None  # for an overlay's `prev`, those of the whole set
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class ToolUse:
     """One setup of a tool: its call, or with no `call` its module of flake-parts."""
 

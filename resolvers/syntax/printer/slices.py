@@ -2,9 +2,9 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import accumulate
 
-from resolvers.common.data import frozen
 from resolvers.syntax.comments import Comment
 from resolvers.syntax.printer.indent import Indent, indentation_of, width_of
 from resolvers.syntax.printer.quoting import attribute_name
@@ -14,7 +14,7 @@ from resolvers.syntax.tree import Expr, Source, Str, Var, within
 Edit = tuple[int, int, str]
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Kept(Expr):
     """Text of the kept layer, inside something new. If it `stays`, it is not reindented."""
 

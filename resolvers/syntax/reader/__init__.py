@@ -6,7 +6,6 @@ from operator import attrgetter
 
 from tree_sitter import Node
 
-from resolvers.common.data import complete
 from resolvers.syntax.reader.entries import Pattern, declare, read_bindings, read_formals
 from resolvers.syntax.reader.parser import parse
 from resolvers.syntax.reader.reading import Reading
@@ -141,9 +140,9 @@ class _Reader(Reading):
         base = self.expression(parts[0], scope, depth)
         names = tuple(self.names(parts[1], scope, depth))
         if type(base) is Var:
-            complete(base, "selected", names)
+            base.selected = names
         if self.trivia.waiting:
-            complete(base, "leading", base.leading + self.trivia.take(parts[1].end_byte))
+            base.leading = base.leading + self.trivia.take(parts[1].end_byte)
         default = self.expression(parts[2], scope, depth) if parts[2:] else None
         return Select(self.source, start, end, base, names, default)
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from tree_sitter import Node
 
-from resolvers.common.data import complete
 from resolvers.common.text import excerpt
 from resolvers.syntax.comments import NO_NOTES, SPACED, Comments, Notes
 from resolvers.syntax.reader.nested_sets import define
@@ -88,7 +87,7 @@ def read_bindings(
             written.append(Statement(start, end, path, spans, [binding]))
         define(target, path, binding, scope)
     if trivia.waiting or trivia.may_have_fences:
-        complete(target, "dangling", target.dangling + trivia.dangling(assignments, target.end))
+        target.dangling = target.dangling + trivia.dangling(assignments, target.end)
 
 
 def _define_inherited(
@@ -97,14 +96,14 @@ def _define_inherited(
     if len(inherited) != 1 or inherited[0].notes.after:
         stray += notes.after
     elif notes.after:
-        complete(inherited[0], "notes", replace(inherited[0].notes, after=notes.after))
+        inherited[0].notes = replace(inherited[0].notes, after=notes.after)
     heading = notes.before + stray
     for binding in inherited:
         if heading or notes.spaced:
-            complete(binding, "notes", replace(binding.notes, heading=heading, spaced=notes.spaced))
+            binding.notes = replace(binding.notes, heading=heading, spaced=notes.spaced)
         define(target, [binding.name], binding, scope)
     if not inherited:
-        complete(target, "dangling", target.dangling + heading)
+        target.dangling = target.dangling + heading
 
 
 def _read_inherit(
@@ -136,7 +135,7 @@ def _read_inherit(
         previous_end = reader.trivia.finish(inherited[-1], stop, next_start)
     if base is not None:
         stray = base.leading
-        complete(base, "leading", ())
+        base.leading = ()
     dangling = reader.trivia.dangling(inherited, end) if reader.trivia.may_have_fences else ()
     return inherited, stray + label_groups(inherited) + dangling
 

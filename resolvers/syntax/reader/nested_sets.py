@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from resolvers.common.data import complete
 from resolvers.common.text import excerpt
 from resolvers.request.errors import NixSyntaxError
 from resolvers.syntax.tree import (
@@ -52,14 +51,14 @@ def _join(earlier: Binding, path: list[Name], binding: Binding, seen_from: Scope
     if target.scope is not None:
         _move_into(target.scope, binding, seen_from)
     for field in later.fields.values():
-        complete(field, "binder", None)
+        field.binder = None
         if field.name in target.fields:
             _join(target.fields[field.name], [*path, field.name], field, target.scope or seen_from)
         else:
             _add(target, field)
-    complete(target, "dangling", target.dangling + later.dangling)
+    target.dangling = target.dangling + later.dangling
     before = earlier.notes.before + binding.notes.before + later.leading + binding.notes.after
-    complete(earlier, "notes", replace(earlier.notes, before=before))
+    earlier.notes = replace(earlier.notes, before=before)
 
 
 def _add(target: SetLit, binding: Binding) -> None:
@@ -68,14 +67,14 @@ def _add(target: SetLit, binding: Binding) -> None:
         binder = target.scope.names[binding.name] = Binder(
             binding.name, Role.FIELD, target.source, binding.start, target.scope, binding
         )
-        complete(binding, "binder", binder)
+        binding.binder = binder
 
 
 def _joinable(earlier: Binding, path: list[Name], later: Binding) -> SetLit:
     value = unwrap_parens(earlier.value)
     if type(value) is not SetLit:
         raise _duplicate(path, earlier, later)
-    complete(earlier, "value", value)
+    earlier.value = value
     return value
 
 
@@ -84,7 +83,7 @@ def _move_into(rec: Scope, binding: Binding, seen_from: Scope) -> None:
     for variable in within(binding.value.source.variables, binding.value):
         scope = variable.scope
         if scope is seen_from:
-            complete(variable, "scope", rec)
+            variable.scope = rec
             continue
         while scope is not rec and scope.parent is not None:
             if scope.parent is seen_from:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 
 from tree_sitter import Node
 
-from resolvers.common.data import complete
 from resolvers.common.text import excerpt
 from resolvers.request.errors import LimitError
 from resolvers.request.limits import current_limits
@@ -30,14 +29,14 @@ class Reading:
             return self._readers[node.type](self, node, scope, depth)
         leading = self.trivia.take(node.start_byte)
         expr = self._readers[node.type](self, node, scope, depth)
-        complete(expr, "leading", leading)
+        expr.leading = leading
         return expr
 
     def closed(self, node: Node, scope: Scope, depth: int, end: int) -> Expr:
         """An expression that also owns the comments between it and its closing token."""
         expr = self.expression(node, scope, depth)
         if self.trivia.waiting:
-            complete(expr, "leading", expr.leading + self.trivia.take(end))
+            expr.leading = expr.leading + self.trivia.take(end)
         return expr
 
     def deeper(self, node: Node, depth: int, levels: int = 1) -> int:

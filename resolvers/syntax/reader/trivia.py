@@ -7,7 +7,6 @@ from operator import attrgetter
 
 from tree_sitter import Node
 
-from resolvers.common.data import complete
 from resolvers.syntax.comments import NO_NOTES, SPACED, Comment, Comments, Notes, labelled
 from resolvers.syntax.reader.fences import fenced, may_have_fences
 from resolvers.syntax.tree import Binding, Formal, Item, Source
@@ -32,7 +31,7 @@ def label_groups(entries: Sequence[Noted]) -> Comments:
         return ()
     all_notes, unused = labelled(entry.notes for entry in entries)
     for entry, notes in zip(entries, all_notes, strict=True):
-        complete(entry, "notes", notes)
+        entry.notes = notes
     return unused
 
 
@@ -91,7 +90,7 @@ class Trivia:
         if self.may_have_fences:
             all_notes, dangling = fenced([entry.notes for entry in entries], dangling)
             for entry, notes in zip(entries, all_notes, strict=True):
-                complete(entry, "notes", notes)
+                entry.notes = notes
         self._source.loose_comments += dangling
         return dangling
 
@@ -125,7 +124,7 @@ class Trivia:
             after += self.take(end)
         if inside or after:
             before = entry.notes.before + inside
-            complete(entry, "notes", replace(entry.notes, before=before, after=tuple(after)))
+            entry.notes = replace(entry.notes, before=before, after=tuple(after))
         return end
 
     def _comment(self, start: int, end: int) -> Comment:
