@@ -62,6 +62,7 @@ MERGE_LIMITS = (
     Option("max_depth", _count, "200", "nesting of brackets and attribute paths"),
     Option("max_seconds", _seconds, "10", "time for one merge"),
 )
+VERIFY_LIMIT = Option("max_verify_seconds", _seconds, "120", "time for Nix to verify one result")
 BODY_LIMIT = Option("max_body_bytes", _count, "10485760", "size of a request's body")
 SERVER = (
     Option("host", str, "127.0.0.1", "address to listen on"),
@@ -87,5 +88,6 @@ def add_options(parser: argparse.ArgumentParser, title: str, options: Iterable[O
 
 
 def how_to_raise(limit: str) -> str:
-    option = next(each for each in (*MERGE_LIMITS, *SERVER) if each.name == f"max_{limit}")
+    options = (*MERGE_LIMITS, VERIFY_LIMIT, *SERVER)
+    option = next(option for option in options if option.name == f"max_{limit}")
     return f"To raise the limit, use {option.flag} or {option.variable}."

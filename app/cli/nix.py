@@ -1,17 +1,12 @@
 """Runs the user's own Nix: to fetch a template, and to evaluate a project."""
 
-import json
 import os
-import re
 import shutil
 import subprocess
+import time
 from pathlib import Path
-from urllib.parse import quote
 
-from resolvers.libraries.devenv import DEVENV
-from resolvers.project.folders import FLAKE, Folder
-
-from .decoding import decoded_whole
+from ..options import how_to_raise
 from .failures import UsageError, shown
 
 # Nothing is built, and no flake may change Nix's settings.
@@ -20,19 +15,27 @@ _OPTIONS = (
     *("--option", "accept-flake-config", "false"),
     *("--option", "allow-import-from-derivation", "false"),
 )
-# The project is an input of this flake, and Nix never reads the `nixConfig` of an input.
-_PROBE = """{
-  inputs.project.url = URL;
-  outputs = { self, project }:
-    let
-      own = name: project.outputs.${name}.${SYSTEM} or { };
-      sets = builtins.concatMap (name: builtins.attrValues (own name)) [ "devShells" "checks" ];
-    in
-    { evaluated = map (x: x.drvPath or null) (sets ++ map own [ "devShell" "formatter" ]); };
-}
-"""
 _MOST_LINES = 12
-_ASKS_FOR_IMPURE = re.compile(rb"^[^#\n]*--(impure|no-pure-eval)\b", re.MULTILINE)
+
+
+class UnverifiedError(Exception):
+    """Nix can't judge the result. The argument says why."""
+
+
+class TimeLimit:
+    """The time that one verification may take, from now."""
+
+    def __init__(self, seconds: float) -> None:
+        self._end = time.monotonic() + seconds
+
+    def seconds_left(self) -> float:
+        if (seconds := self._end - time.monotonic()) <= 0:
+            raise self.passed()
+        return seconds
+
+    @staticmethod
+    def passed() -> UnverifiedError:
+        return UnverifiedError(f"Nix took too long. {how_to_raise('verify_seconds')[:-1]}")
 
 
 def need_nix(purpose: str, instead: str) -> None:
@@ -46,66 +49,44 @@ def fetch_template(reference: str, folder: Path) -> None:
         f"Fetching {shown(reference)}",
         "Install Nix, or download the template and pass its folder: nix-resolver add ../FOLDER",
     )
-    done = _run("flake", "new", "--template", reference, str(folder))
+    done = run_nix("flake", "new", "--template", reference, str(folder))
     if done.returncode:
-        raise UsageError(f"Nix could not fetch {shown(reference)}:\n{_error(done)}")
+        raise UsageError(f"Nix could not fetch {shown(reference)}:\n{error_of(done.stderr)}")
 
 
 def welcome_text(reference: str) -> str:
     """The text that a template has for its new users, if any."""
     flake, _, name = reference.partition("#")
     attribute = name if name.startswith("templates.") else f"templates.{name or 'default'}"
-    done = _run("eval", "--raw", "--no-write-lock-file", f"{flake}#{attribute}.welcomeText")
+    done = run_nix("eval", "--raw", "--no-write-lock-file", f"{flake}#{attribute}.welcomeText")
     return "" if done.returncode else done.stdout
 
 
-def fault_of(tree: Path, folder: Path, scratch: Path) -> str | None:
-    """Evaluate the shells, checks and formatter of the flake in a folder of a tree.
-
-    Return Nix's error, if there is one. A tree that is a repository counts as it is committed.
-    """
-    system = _run("eval", "--impure", "--raw", "--expr", "builtins.currentSystem")
-    if system.returncode:
-        return _error(system)
-    url = f"path:{quote(os.fsencode(tree / folder))}"
-    if (tree / ".git").exists():
-        inner = f"&dir={quote(os.fsencode(folder))}" if folder.parts else ""
-        url = f"git+file://{quote(os.fsencode(tree))}?ref=main{inner}"
-    scratch.mkdir()
-    probe = _PROBE.replace("SYSTEM", _string(system.stdout)).replace("URL", _string(url))
-    (scratch / "flake.nix").write_text(probe, encoding="utf-8")
-    options = ["--json", "--no-write-lock-file", *["--impure"] * _is_impure(tree / folder)]
-    done = _run(
-        "eval", *options, f"path:{quote(os.fsencode(scratch))}#evaluated", folder=tree / folder
-    )
-    return _error(done) if done.returncode else None
+def run_nix(
+    *arguments: str, folder: Path | None = None, limit: TimeLimit | None = None
+) -> "subprocess.CompletedProcess[str]":
+    try:
+        return subprocess.run(  # noqa: S603 - with no shell
+            ["nix", *_OPTIONS, *arguments],  # noqa: S607 - the user's own
+            cwd=folder,
+            env=environment_without_git() | ({"PWD": str(folder)} if folder else {}),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=limit.seconds_left() if limit else None,
+        )
+    except subprocess.TimeoutExpired:
+        raise TimeLimit.passed() from None
 
 
-def _is_impure(project: Path) -> bool:
-    """Whether the project is entered with `--impure`: its `.envrc` says so, or it uses devenv."""
-    envrc, flake = (
-        x.read_bytes() if x.is_file() else b"" for x in (project / ".envrc", project / FLAKE)
-    )
-    used = Folder("", lambda _: decoded_whole(flake, project)).repositories
-    return bool(_ASKS_FOR_IMPURE.search(envrc)) or not used.isdisjoint(DEVENV.repositories)
+def environment_without_git() -> dict[str, str]:
+    """Leave out what git sets for a hook, which would lead it to the wrong repository."""
+    unwanted = ("GIT_DIR", "GIT_INDEX_FILE", "GIT_WORK_TREE", "GIT_COMMON_DIR")
+    return {name: value for name, value in os.environ.items() if name not in unwanted}
 
 
-def _run(*arguments: str, folder: Path | None = None) -> "subprocess.CompletedProcess[str]":
-    return subprocess.run(  # noqa: S603 - with no shell
-        ["nix", *_OPTIONS, *arguments],  # noqa: S607 - the user's own
-        cwd=folder,
-        env=os.environ | ({"PWD": str(folder)} if folder else {}),
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        errors="replace",
-    )
-
-
-def _string(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False).replace("$", "\\$")
-
-
-def _error(done: "subprocess.CompletedProcess[str]") -> str:
-    lines = done.stderr[max(0, done.stderr.rfind("error:")) :].splitlines()
-    return "\n".join(f"  {shown(each)}" for each in [x for x in lines if x.strip()][:_MOST_LINES])
+def error_of(said: str) -> str:
+    """Take Nix's last error from all that it said, and indent it."""
+    lines = filter(str.strip, said[max(0, said.rfind("error:")) :].splitlines())
+    return "\n".join(f"  {shown(line)}" for line in list(lines)[:_MOST_LINES])

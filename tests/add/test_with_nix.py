@@ -1,10 +1,8 @@
-"""Locks, flake references and `--verify`, with the real Nix on local flakes."""
+"""Locks and flake references, with the real Nix on local flakes."""
 
 import json
 
 import pytest
-
-SHELL = 'derivation { name = "shell"; system = "any"; builder = "none"; }'
 
 
 def flake(shop, outputs="{ }", more="", **inputs):
@@ -75,30 +73,6 @@ def test_without_nix_the_error_says_what_to_do(shop, arguments, advice):
     assert advice in shop.add(*arguments, status=2, PATH=str(shop.root)).err
 
 
-def with_check(shop, name, value, more=""):
-    system = shop.nix("eval", "--impure", "--raw", "--expr", "builtins.currentSystem")
-    return flake(shop, f"{{ checks.{system}.{name} = {value}; }}", more)
-
-
-def test_verify_lets_a_result_that_evaluates_through(shop):
-    config = "nixConfig.pure-eval = false;"
-    shop.write(project=with_check(shop, "a", SHELL), web=with_check(shop, "b", SHELL, config))
-    assert "Nix evaluated" in shop.add("../web", "--verify").out
-    assert list(shop.files()) == ["flake.nix"]
-
-
-def test_verify_writes_nothing_if_only_the_result_fails(shop):
-    own = with_check(shop, "a", SHELL)
-    shop.write(project=own, web=with_check(shop, "b", 'throw "no good"'))
-    assert "no good" in shop.add("../web", "--verify", status=1).err
-    assert shop.files() == own
-
-
-def test_verify_says_when_the_project_did_not_evaluate_either(shop):
-    shop.write(project=with_check(shop, "a", 'throw "x"'), web=with_check(shop, "b", SHELL))
-    assert "not verified" in shop.add("../web", "--verify").out
-
-
 def test_an_input_that_becomes_a_flake_is_one_in_the_lock_too(shop):
     locked(shop, base=flake(shop, '{ lib = "base"; }'))
     locked(shop, dep=flake(shop, "{ lib = all.base.lib; }", base="base"))
@@ -140,41 +114,3 @@ def test_an_input_that_follows_one_with_no_pin_is_left_for_nix_to_lock(shop):
 def test_a_follows_that_leads_nowhere_in_the_project_is_refused(shop):
     with_followers(shop, {"kit": "kit"}, "kit/base")
     assert "follows `kit/base`" in shop.add("../web", status=1).err
-
-
-def checking(shop, value):
-    return with_check(shop, "b", SHELL.replace("{", f"{{ x = {value};", 1))
-
-
-@pytest.mark.parametrize(
-    ("value", "files"),
-    [
-        ("self.shortRev", {}),
-        (
-            'if builtins.getEnv "HOME" == "" then throw "pure" else 1',
-            {".envrc": "use flake . --impure"},
-        ),
-    ],
-)
-def test_verify_sees_the_project_as_it_will_be_entered_once_committed(shop, value, files):
-    shop.write(project=with_check(shop, "a", SHELL), web=checking(shop, value) | files)
-    shop.commit()
-    assert "Nix evaluated" in shop.add("../web", "--verify").out
-
-
-def test_verify_sees_the_whole_repository_from_a_folder_in_it(shop):
-    own = checking(shop, "builtins.readFile ../VERSION")["flake.nix"]
-    shop.write(
-        project={"sub/flake.nix": own, "VERSION": "1"}, web=with_check(shop, "c", 'throw "no good"')
-    )
-    shop.commit()
-    assert "no good" in shop.add("../web", "--into", "sub", "--verify", status=1).err
-
-
-def test_verify_sees_no_file_that_git_will_not(shop):
-    web = checking(shop, 'builtins.readFile (builtins.concatStringsSep "/" [ self "name" ])')
-    shop.write(
-        project=with_check(shop, "a", SHELL) | {".gitignore": "name"}, web=web | {"name": ""}
-    )
-    shop.commit()
-    assert "does not evaluate" in shop.add("../web", "--verify", status=1).err

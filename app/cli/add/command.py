@@ -9,6 +9,7 @@ from resolvers import ResolveError
 from resolvers.project.choices import Choices
 from resolvers.request.limits import within
 
+from ...options import VERIFY_LIMIT
 from ...refusals import limits_from, message_of
 from .. import output, terminal
 from ..failures import RefusedError, UsageError
@@ -20,7 +21,6 @@ from .planning import changes_for
 from .project import Project
 from .summary import next_step, summary_of
 from .templates import open_template
-from .verify import verify
 
 
 def add(options: Namespace) -> int:
@@ -48,8 +48,12 @@ def add(options: Namespace) -> int:
         except ResolveError as error:
             raise RefusedError(message_of(error), "The project is as it was.") from None
         summary = summary_of(changes, templates, not options.diff)
-        if options.verify and changes.files:
-            summary.append(Paragraph("verify", verify(project, changes, scratch), "bold"))
+        if changes.files and (not options.diff if options.verify is None else options.verify):
+            from .verify import Verification  # slow to import, and `--no-verify` needs none
+
+            edit = Verification(project, templates, changes, choices.shell, bool(options.verify))
+            said = edit.run(scratch, float(VERIFY_LIMIT.default))
+            summary += [Paragraph("verify", line, "bold") for line in said]
         if options.diff:
             _show_diff(project, changes)
         elif changes.files or writing.to_be_marked(project, changes):

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..failures import RefusedError, shown
+from ..nix import environment_without_git
 
 _SUBMODULE, _OUTSIDE_THE_CHECKOUT = "160000", "S"
-# Git sets these for a hook. They would lead our commands to the wrong repository.
-_OF_ANOTHER_REPOSITORY = ("GIT_DIR", "GIT_INDEX_FILE", "GIT_WORK_TREE", "GIT_COMMON_DIR")
 
 
 class Tracked(NamedTuple):
@@ -82,18 +81,6 @@ def repository_of(folder: Path) -> Repository | None:
     return None if done.returncode else Repository(folder, top)
 
 
-def commit_all(folder: Path) -> None:
-    """Make a scratch folder a repository with one commit, on the branch `main`."""
-    settings = ("user.name=-", "user.email=-", "commit.gpgsign=false", "core.autocrlf=false")
-    options = [x for each in (*settings, f"core.hooksPath={os.devnull}") for x in ("-c", each)]
-    for step in (
-        ("init", "--quiet", "--initial-branch=main", "--template="),
-        ("add", "--all", "--force"),
-        ("commit", "--quiet", "--allow-empty", "--message=copy"),
-    ):
-        Repository(folder, folder)._run(*options, *step)
-
-
 def _listed(output: bytes) -> list[str]:
     return [os.fsdecode(each).removeprefix("./") for each in output.split(b"\0") if each]
 
@@ -106,7 +93,7 @@ def _git(
     return subprocess.run(  # noqa: S603 - with no shell
         ["git", *arguments],  # noqa: S607 - the user's own
         cwd=folder,
-        env={x: y for x, y in os.environ.items() if x not in _OF_ANOTHER_REPOSITORY},
+        env=environment_without_git(),
         input=b"".join(b"./" + os.fsencode(each) + b"\0" for each in paths),
         capture_output=True,
         user=owner.st_uid if owner and owner.st_uid else None,

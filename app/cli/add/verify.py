@@ -1,71 +1,185 @@
-"""`--verify`: has Nix evaluate a copy of the result before the project is touched."""
+"""Has Nix compare the project before and after the changes, while nothing is written yet."""
 
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from resolvers.project.folders import FLAKE
+from resolvers.project.nix_files import PROJECT
 
-from .. import output, terminal
-from ..failures import RefusedError
-from ..nix import fault_of
-from .changes import Changes
-from .git import Repository, commit_all
+from .. import terminal
+from ..decoding import encoded
+from ..failures import RefusedError, UsageError, shown
+from ..nix import TimeLimit, UnverifiedError
+from ..verifier.demands import Verdict, circumstance_of, verify
+from ..verifier.evaluation import SHELLS, WHOLE_FLAKE, Evaluator, Outputs
+from ..verifier.sides import Side, asks_for_impurity
+from ..verifier.snapshots import File, Snapshot, Tree, commit
+from .changes import Change, Changes
+from .git import Repository
 from .project import Project
+from .templates import Template
 from .writing import to_be_marked
 
 _NEVER_READ_BY_NIX = (".git", ".direnv", "node_modules")
+_MOST_NAMED = 4
 
 
-def verify(project: Project, changes: Changes, scratch: Path) -> str:
-    """Refuse a result that does not evaluate although the project did. Otherwise say what held."""
-    if FLAKE not in changes.files and not project.has(FLAKE):
-        return "The result is not verified: the project has no flake."
-    with terminal.waiting("Evaluating"):
-        fault = _fault_of(project, changes, scratch / "after")
-        if fault is None:
-            return "Nix evaluated the shells, checks and formatter of the result."
-        before = Changes(needed={FLAKE})
-        if not project.has(FLAKE) or not _fault_of(project, before, scratch / "before"):
-            raise RefusedError(f"The result does not evaluate, so nothing was written:\n{fault}")
-    return "The result is not verified: the project did not evaluate before, either."
+class Verification(NamedTuple):
+    """An edit that is planned, and how the user wants it verified."""
+
+    project: Project
+    templates: Sequence[Template]
+    changes: Changes
+    shell: str | None  # the name that `--shell` gives the templates' default shell
+    insists: bool  # `--verify`
+
+    def run(self, scratch: Path, seconds: float) -> list[str]:
+        """Refuse an edit that fails a demand. Otherwise say what was verified, and what not."""
+        if FLAKE not in self.changes.files and not self.project.has(FLAKE):
+            if self.insists:
+                raise UsageError("--verify needs a flake, and the result has none.")
+            return ["not verified: the project has no flake."]
+        if not shutil.which("nix"):
+            return ["not verified: the command `nix` is not on PATH."]
+        try:
+            with terminal.waiting("Nix is checking the result. To skip this, use --no-verify"):
+                return self._verify(scratch, TimeLimit(seconds))
+        except UnverifiedError as error:
+            first, *details = str(error).split("\n")
+            return [" ".join([f"not verified: {first}", *details[:1]]).removesuffix(".") + "."]
+        except OSError as error:
+            return [f"not verified: {shown(error.filename or 'its copy')}: {error.strerror}."]
+
+    def _verify(self, scratch: Path, limit: TimeLimit) -> list[str]:
+        trees = [*_before_and_after(self.project, self.changes), *map(_tree_of, self.templates)]
+        before, after, *originals = commit(trees, scratch / "snapshots", limit)
+        nix, sides = Evaluator(self.project.nearest, limit), []
+        if self.project.has(FLAKE):
+            nix, outputs = _evaluate_project(before, nix)
+            sides.append(Side(PROJECT, before, self._lost(PROJECT), outputs, is_project=True))
+        sides += [
+            Side(
+                shown(template.name),
+                flake,
+                self._lost(template.name),
+                default_shell=self.shell or "default",
+                must_evaluate=self.insists,
+            )
+            for template, flake in zip(self.templates, originals, strict=True)
+            if FLAKE in flake.tree.files
+        ]
+        verdict, notes = verify(after, sides, nix), []
+        is_in_doubt = verdict.failures or verdict.doubts
+        if is_in_doubt and not nix.is_impure and any(map(asks_for_impurity, originals)):
+            if self.insists:
+                verdict = verify(after, sides, replace(nix, is_impure=True))
+                notes = ["`nix develop` will need --impure."]
+            else:
+                notes = ["The template asks for `nix develop --impure`. --verify allows that."]
+        if verdict.failures:
+            reasons = [reason for _, reason in verdict.failures[:_MOST_NAMED]]
+            advice = "To add it all the same, use --no-verify."
+            raise RefusedError(*reasons, " ".join(["Nothing was written.", *notes, advice]))
+        return [*_said_of(verdict, sides), *notes]
+
+    def _lost(self, name: str) -> list[tuple[str, str]]:
+        losses = self.changes.losses
+        return [(loss.attribute, loss.value) for loss in losses if loss.template == name]
 
 
-def _fault_of(project: Project, changes: Changes, scratch: Path) -> str | None:
-    """Evaluate what Nix would see: in a repository, all of that as it would be committed."""
-    repository, copy = project.repository, scratch / "copy"
+def _evaluate_project(project: Snapshot, nix: Evaluator) -> tuple[Evaluator, Outputs]:
+    """Evaluate purely, unless the project's own shells need `--impure`. Tell which it was."""
+    outputs = nix.outputs(project, catches=True)
+    errors = outputs.errors.items()
+    broken = {name: error for name, error in errors if name.startswith((SHELLS, WHOLE_FLAKE))}
+    if broken and not any(map(circumstance_of, broken.values())):
+        impure_nix = replace(nix, is_impure=True)
+        impure = impure_nix.outputs(project, catches=True)
+        if broken.keys() - impure.errors.keys():
+            nix, outputs = impure_nix, impure
+    if outputs.errors and not outputs.evaluated:
+        error = next(iter(outputs.errors.values()))
+        why = f", since {reason}" if (reason := circumstance_of(error)) else f".\n{error.strip()}"
+        raise UnverifiedError(f"the project did not evaluate before the edit{why}")
+    return nix, outputs
+
+
+def _said_of(verdict: Verdict, sides: Sequence[Side]) -> Iterator[str]:
+    if count := len(verdict.outputs.evaluated):
+        yield f"Nix evaluated {count} output{'s' if count > 1 else ''}, and found nothing lost."
+    elif not verdict.doubts:
+        yield "not verified: the flake has no shell, check, package or app for this system."
+    broken = (name for side in sides if side.outputs for name in side.outputs.errors)
+    doubts = [*verdict.doubts, *(f"{name}, which did not evaluate before" for name in broken)]
+    if doubts:
+        more = f"; and {len(doubts) - _MOST_NAMED} more" if doubts[_MOST_NAMED:] else ""
+        yield f"not verified: {shown('; '.join(doubts[:_MOST_NAMED]))}{more}."
+
+
+def _before_and_after(project: Project, changes: Changes) -> tuple[Tree, Tree]:
+    """List what Nix would see: in a repository, all of that as it would be committed."""
+    repository = project.repository
     top = repository.top if repository else project.root
-    copy.mkdir(parents=True)
     written = {project.file(path): change for path, change in changes.files.items()}
     if repository:
-        whole = Repository(top, top)
-        marked = {project.nearest / each for each in to_be_marked(project, changes)}
-        seen = {*map(top.joinpath, whole.tracked), *marked}
-        written = {file: change for file, change in written.items() if file in seen}
-        for path in (
-            x for x, each in whole.tracked.items() if not (each.is_checked_out or each.is_submodule)
-        ):
-            (copy / path).parent.mkdir(parents=True, exist_ok=True)
-            (copy / path).write_bytes(whole.content(path))
-    _copy(seen if repository else _walk(top), top, copy)
-    output.write({copy / file.relative_to(top): change for file, change in written.items()})
-    if repository:
-        commit_all(copy)
-    return fault_of(copy, project.root.relative_to(top), scratch / "probe")
+        before = dict(_tracked_files(top))
+        marked = {project.nearest / path for path in to_be_marked(project, changes)}
+        before |= _on_disk([*marked, project.root / FLAKE])
+        written = {file: new for file, new in written.items() if file in before or file in marked}
+    else:
+        before = _on_disk(list(_walk(top)))
+    after = before | {
+        file: _as_written(change, before.get(file)) for file, change in written.items()
+    }
+
+    def tree(files: Mapping[Path, File]) -> Tree:
+        by_path = {path.relative_to(top).as_posix(): file for path, file in files.items()}
+        return Tree(by_path, project.root.relative_to(top).as_posix())
+
+    return tree(before), tree(after)
 
 
-def _copy(files: Iterable[Path], root: Path, copy: Path) -> None:
-    for file in (each for each in files if each.is_symlink() or each.is_file()):
-        target = copy / file.relative_to(root)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        target.unlink(missing_ok=True)
-        shutil.copy(file, target, follow_symlinks=False)
+def _tracked_files(top: Path) -> Iterator[tuple[Path, File]]:
+    """Yield the files of a repository, with those of its submodules."""
+    repository = Repository(top, top)
+    for path, entry in repository.tracked.items():
+        file = top / path
+        if entry.is_submodule:
+            yield from _tracked_files(file) if (file / ".git").exists() else ()
+        elif entry.is_checked_out:
+            yield from _on_disk([file]).items()
+        else:
+            yield file, File(repository.content(path))
+
+
+def _on_disk(paths: Sequence[Path]) -> dict[Path, File]:
+    return {path: File.on_disk(path) for path in paths if path.is_symlink() or path.is_file()}
+
+
+def _as_written(change: Change, old: File | None) -> File:
+    if change.link:
+        return File.link(change.link)
+    original = change.original
+    model = File.on_disk(original.resolve()) if original and original.is_file() else old
+    return model if model and change.data is None else File(change.data or b"", *(model or ())[1:])
+
+
+def _tree_of(template: Template) -> Tree:
+    files = {path: File.on_disk(file) for path, file in template.files.items()}
+    if template.flake is not None:
+        files[FLAKE] = File(encoded(template.flake))
+    return Tree(files)
 
 
 def _walk(root: Path) -> Iterator[Path]:
     waiting = [root] if root.exists() else []
     while waiting:
-        for file in (x for x in waiting.pop().iterdir() if x.name not in _NEVER_READ_BY_NIX):
+        for file in waiting.pop().iterdir():
+            if file.name in _NEVER_READ_BY_NIX:
+                continue
             if file.is_dir() and not file.is_symlink():
                 waiting.append(file)
             else:

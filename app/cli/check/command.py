@@ -47,7 +47,7 @@ def check(options: Namespace) -> int:
             "Pass the folders that have flake.nix or nix/, or map other paths with --config."
         )
     findings = Findings()
-    results = _results(collection, limits, options.verify)
+    results = _results(collection, limits, bool(options.verify))
     for combination, found in terminal.with_progress(results, collection.count):
         findings.add(combination, (each for each in found if each.code not in options.allow))
     listed = findings.listed()

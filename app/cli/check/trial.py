@@ -1,7 +1,6 @@
 """Merges one combination of templates as CyanPrint would, and lists what is wrong with it."""
 
 import posixpath
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,7 +10,9 @@ from resolvers.request.diagnostics import Code
 
 from ...refusals import message_of
 from ..failures import shown
-from ..nix import fault_of
+from ..nix import TimeLimit
+from ..verifier import snapshots
+from ..verifier.evaluation import Evaluator
 from .collection import Collection, Combination, File
 from .findings import DOES_NOT_EVALUATE, ERROR, UNREADABLE, Finding
 
@@ -97,29 +98,15 @@ def _start_of(layer: Layer) -> Location:
 
 
 def _fault_of(collection: Collection, members: Combination, merged: dict[str, str]) -> str | None:
+    files = {
+        file.relative_to(collection.folders[number]).as_posix(): snapshots.File.on_disk(file)
+        for number in members
+        for file in collection.folders[number].rglob("*")
+        if file.is_file() and ".git" not in file.parts
+    } | {path: snapshots.File(text.encode()) for path, text in merged.items()}
+    if "flake.nix" not in files:
+        return None
     with TemporaryDirectory(prefix="nix-resolver-") as folder:
-        tree = Path(folder).resolve() / "project"
-        for number in members:
-            _lay(collection.folders[number], tree)
-        for path, text in merged.items():
-            (tree / path).unlink()
-            (tree / path).write_bytes(text.encode())
-        return (
-            fault_of(tree, Path(), tree.with_name("probe"))
-            if (tree / "flake.nix").exists()
-            else None
-        )
-
-
-def _lay(folder: Path, copy: Path) -> None:
-    """Copy a folder over what is there, and never through a link."""
-    if copy.is_symlink() or copy.is_file():
-        copy.unlink()
-    copy.mkdir(exist_ok=True)
-    for file in (each for each in folder.iterdir() if each.name != ".git"):
-        target = copy / file.name
-        if file.is_dir() and not file.is_symlink():
-            _lay(file, target)
-        elif (file.is_symlink() or file.is_file()) and (target.is_symlink() or not target.is_dir()):
-            target.unlink(missing_ok=True)
-            shutil.copy(file, target, follow_symlinks=False)
+        scratch, limit = Path(folder).resolve(), TimeLimit(120)
+        (flake,) = snapshots.commit([snapshots.Tree(files)], scratch / "snapshots", limit)
+        return next(iter(Evaluator(scratch, limit).outputs(flake).errors.values()), None)

@@ -1,0 +1,100 @@
+"""Reads the `.drv` files that Nix writes as it evaluates, and tells how two recipes differ."""
+
+import ast
+import json
+import re
+from collections.abc import Collection
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from ..nix import UnverifiedError, error_of, run_nix
+
+_HASH = re.compile(r"[0-9a-z]{32}-")
+_SHORTEST_REVISION = 5
+
+
+class Derivation(NamedTuple):
+    """What is built: the paths of the derivations that it needs, and its attributes as text."""
+
+    inputs: list[str]
+    attributes: dict[str, str]
+
+    @property
+    def name(self) -> str:
+        return self.attributes.get("name", "")
+
+
+@lru_cache(4096)
+def read_derivation(path: str) -> Derivation:
+    """Read the file itself, whose format is the same in every Nix, as that of its JSON is not."""
+    if Path(path).exists():
+        text = Path(path).read_text(encoding="utf-8", errors="replace")
+    elif (done := run_nix("store", "cat", path)).returncode == 0:  # the store lies elsewhere
+        text = done.stdout
+    else:
+        raise UnverifiedError(f"Nix did not store what it evaluated:\n{error_of(done.stderr)}")
+    _, inputs, *_, builder, arguments, pairs = ast.literal_eval(text.removeprefix("Derive"))
+    attributes = {"builder": builder, "args": " ".join(arguments), **dict(pairs)}
+    if "__json" in attributes:  # with `__structuredAttrs`, a shell exports only what is in `env`
+        structured = json.loads(attributes.pop("__json"))
+        exported = structured.pop("env", {})
+        for name, value in structured.items():
+            attributes[f"attribute {name}" if name.isupper() else name] = _as_text(value)
+        attributes |= {name: _as_text(value) for name, value in exported.items()}
+    return Derivation([path for path, _ in inputs], attributes)
+
+
+def _as_text(value: object) -> str:
+    """Write a value as Nix would for a builder: `[ "a" "b" ]` is `a b`, and `true` is `1`."""
+    if isinstance(value, list):
+        return " ".join(map(_as_text, value))
+    return "" if value is None or value is False else "1" if value is True else str(value)
+
+
+class Recipes:
+    """Compares what two versions of a project build, but for what any edit changes.
+
+    That is the hash of the source and of all that is made from it, and the commit's revision.
+    `free` are derivations that are meant to change, such as a shell that a package exposes.
+    """
+
+    def __init__(
+        self, revisions: Collection[str], source_hashes: Collection[str], free: Collection[str]
+    ) -> None:
+        abbreviated = (f"{revision[:_SHORTEST_REVISION]}[0-9a-f]*" for revision in revisions)
+        hashes = map(re.escape, filter(None, source_hashes))
+        self._incidental = re.compile("|".join([_HASH.pattern, *hashes, *abbreviated]))
+        self._free = free
+        self._differences: dict[tuple[str, str], str | None] = {}
+
+    def essence(self, text: str) -> str:
+        return self._incidental.sub("", text)
+
+    def difference(self, old_paths: Collection[str], new_paths: Collection[str]) -> str | None:
+        """Name one difference between two sets of derivations, at any depth. None if alike."""
+        gone, come = sorted({*old_paths} - {*new_paths}), sorted({*new_paths} - {*old_paths})
+        for old in (path for path in gone if path not in self._free):
+            namesakes = [new for new in come if self.essence(new) == self.essence(old)]
+            differences = [self._between(old, new) for new in namesakes]
+            if not differences:
+                return f"it is no longer made with {read_derivation(old).name}"
+            if all(differences):
+                return differences[0]
+        return None
+
+    def _between(self, old_path: str, new_path: str) -> str | None:
+        if (old_path, new_path) not in self._differences:
+            old, new = read_derivation(old_path), read_derivation(new_path)
+            changed = [
+                name
+                for name in sorted({*old.attributes, *new.attributes})
+                if self.essence(old.attributes.get(name, ""))
+                != self.essence(new.attributes.get(name, ""))
+            ]
+            self._differences[old_path, new_path] = (
+                f"`{changed[0]}` of {self.essence(old.name)} has changed"
+                if changed
+                else self.difference(old.inputs, new.inputs)
+            )
+        return self._differences[old_path, new_path]

@@ -1,0 +1,178 @@
+"""Finds the tools, variables, scripts and hooks of a side that the merged shells lack."""
+
+import re
+from collections.abc import Iterator, Mapping
+from functools import cache
+from itertools import groupby
+
+from resolvers.common.text import excerpt
+from resolvers.nixpkgs.fields import search_path
+
+from .derivations import read_derivation
+from .evaluation import SHELLS, Evaluator, Outputs
+from .shells import Fact, Shell, tool_named
+from .sides import Side, nix_files_of
+from .snapshots import Snapshot
+
+_DEFAULT_SHELL = f"{SHELLS}.default"
+_DEFAULT_PACKAGE = "packages.default"
+# Where a rule overrides one of these, the facts that it held can't be told from its text.
+_HOLDERS = {
+    "tool": ("packages", "buildInputs", "nativeBuildInputs", "inputsFrom", "commands", "stdenv"),
+    "variable": ("env",),
+    "line": ("shellHook", "enterShell", "inputsFrom", "text", "motd"),
+    "hook": ("hooks", "pre-commit", "git-hooks", "shellHook"),
+}
+_SHORTEST_OWN_LINE = 10  # `fi` and `exit 1` stand in any flake
+_MOST_NAMED = 6
+
+
+class ShellComparison:
+    """Compares the shells of each side with those of the result. `doubts` names any it can't."""
+
+    def __init__(
+        self, result: Snapshot, merged: Outputs, alone: Mapping[Side, Outputs], nix: Evaluator
+    ) -> None:
+        self._result, self._merged, self._alone, self._nix = result, merged, alone, nix
+        self._shell_at = cache(Shell)
+        self._repinned = cache(self._with_the_results_inputs)
+        self.doubts: list[str] = []
+
+    def losses_of(self, side: Side) -> Iterator[tuple[str, str]]:
+        """Yield the name of each shell of the result that lacks something, and say what."""
+        outputs = self._alone[side]
+        if outputs.errors and not side.outputs and not outputs.of_kind(SHELLS):
+            outputs = self._repinned(side)  # its own inputs may be out of reach
+            if not outputs.of_kind(SHELLS):
+                self.doubts.append(f"the shells of {side.name}, which does not evaluate alone")
+        # Where there is no default shell, `nix develop` enters the default package.
+        for name in sorted({*outputs.of_kind(SHELLS), *[_DEFAULT_SHELL] * side.is_project}):
+            new_name = f"{SHELLS}.{side.default_shell}" if name == _DEFAULT_SHELL else name
+            own, merged = self._shell(outputs, name), self._shell(self._merged, new_name)
+            if own is None or side.lost_output(name) or self._merged.error_for(new_name):
+                continue
+            if merged is None:
+                if not side.outputs and self._merged.of_kind(SHELLS):
+                    yield new_name, f"{name} of {side.name} is not in the result."
+                continue
+            is_a_package = name not in outputs.evaluated
+            if lost := self._lost(side, name, own, merged, is_a_package):
+                yield new_name, f"{new_name} lacks {_listed(lost)} of {side.name}."
+
+    def _shell(self, outputs: Outputs, name: str) -> Shell | None:
+        output = outputs.evaluated.get(name)
+        if output is None and name == _DEFAULT_SHELL and outputs.error_for(name) is None:
+            output = outputs.evaluated.get(_DEFAULT_PACKAGE)
+        return self._shell_at(output.derivations[0]) if output and output.derivations else None
+
+    def _lost(
+        self, side: Side, name: str, own: Shell, merged: Shell, is_a_package: bool
+    ) -> set[Fact]:
+        def missing_from(shell: Shell) -> set[Fact]:
+            missing = (shell.facts - merged.offered) | self._changed_variables(shell, merged)
+            missing = {fact for fact in missing if _is_due(fact, side, shell, merged)}
+            return {fact for fact in missing if fact.kind == "tool" or not is_a_package}
+
+        if not (lost := missing_from(own)):
+            return lost
+        # Under the result's pins a tool may have another name, and a library another script.
+        # So that reading counts, but for an attribute that the result's `mkShell` drops whole.
+        outputs = self._repinned(side)
+        if repinned := self._shell(outputs, name):
+            kept = {fact.attribute for fact in repinned.facts}
+            dropped = {fact for fact in lost if fact.attribute not in kept}
+            lost = dropped | missing_from(repinned)
+            own = repinned
+        if not side.is_project:
+            lost -= self._of_own_outputs(outputs, own)
+            lost -= self._renamed_tools(lost, merged)
+        return lost
+
+    def _with_the_results_inputs(self, side: Side) -> Outputs:
+        """Evaluate a side again, with each of its inputs replaced by the result's counterpart."""
+        own, merged = nix_files_of(side.flake), nix_files_of(self._result)
+        by_address = {merged.address(name): name for name in self._merged.inputs}
+        names = {name: name for name in self._merged.inputs if own.has_input(name)}
+        for name in self._alone[side].inputs:
+            is_the_same = name in names and own.address(name) == merged.address(name)
+            if not is_the_same and own.address(name) in by_address:
+                names[name] = by_address[own.address(name)]
+        return self._nix.outputs(side.flake, catches=True, inputs_from=(self._result, names))
+
+    def _shells_of_all_sides(self) -> list[Shell]:
+        return [
+            self._shell_at(path)
+            for outputs in self._alone.values()
+            for output in outputs.of_kind(SHELLS).values()
+            for path in output.derivations
+        ]
+
+    def _changed_variables(self, own: Shell, merged: Shell) -> set[Fact]:
+        """Find variables whose value is lost, and not to another side. Search paths add up."""
+        changed = set()
+        for name in own.values.keys() & merged.values.keys():
+            rivals = [] if search_path(name) else self._shells_of_all_sides()
+            values = (shell.values[name] for shell in (own, *rivals) if name in shell.values)
+            if not any(value <= merged.values[name] for value in values):
+                changed |= {fact for fact in own.facts if fact.attribute == name}
+        return changed
+
+    def _of_own_outputs(self, outputs: Outputs, shell: Shell) -> set[Fact]:
+        """Find what a template's shell has from its own formatter and packages, which may stay.
+
+        With `inputsFrom = [ sample ]` it has the helpers that build the sample, too.
+        """
+        facts = set()
+        for output in outputs.of_kind("formatter", "packages", "checks").values():
+            for path in output.derivations:
+                facts.add(tool_named(read_derivation(path).name))
+                of_package = self._shell_at(path).facts
+                tools = {fact for fact in of_package if fact.kind == "tool"}
+                if tools and tools <= shell.facts:
+                    facts |= of_package
+        return facts
+
+    def _renamed_tools(self, lost: set[Fact], merged: Shell) -> set[Fact]:
+        """Excuse the missing tools if as many came from nowhere, as by `terraform = opentofu`."""
+        known = {fact for shell in self._shells_of_all_sides() for fact in shell.facts}
+        strangers = [fact for fact in merged.facts - known if fact.kind == "tool"]
+        missing = {fact for fact in lost if fact.kind == "tool"}
+        return missing if len(missing) <= len(strangers) else set()
+
+
+def _is_due(fact: Fact, side: Side, own: Shell, merged: Shell) -> bool:
+    """Whether the result has to have the fact: the side asked for it, and no rule overrode it."""
+    if fact.is_generated:
+        is_telling = fact.kind != "line" or len(fact.label) >= _SHORTEST_OWN_LINE
+        as_a_word = rf"(?<!\w){re.escape(fact.label)}(?!\w)"
+        if not (is_telling and re.search(as_a_word, side.flake.code)):
+            return False
+    if fact.kind == "line" and fact.text.startswith("exec "):  # a script can end in only one
+        return not any(other.text.startswith("exec ") for other in merged.facts)
+    kind = "hook" if fact in own.hook_tools else fact.kind
+    for path, (_, value) in zip(side.lost_paths, side.gave_way, strict=True):
+        if path[-1] in (*_HOLDERS[kind], *_HOLDERS[fact.kind]) or fact.label in path:
+            return False
+        if fact.kind == "line" and fact.label in value:
+            return False
+        names = re.findall(r"[a-z]{2,}", f"{value} {' '.join(path[-2:])}".lower())
+        if fact.kind in ("tool", "hook") and any(_is_part(name, fact.text) for name in names):
+            return False
+    return True
+
+
+def _is_part(name: str, tool: str) -> bool:
+    """Whether a name in Nix may stand for a tool, as `jdk` does for `openjdk`."""
+    return any(part.endswith(name) for part in tool.lower().split("-"))
+
+
+def _listed(facts: set[Fact]) -> str:
+    """Name the facts by kind, as in "the tools `go`, `jq` and the variable `PORT`"."""
+    phrases = []
+    ordered = sorted(facts, key=lambda fact: (fact.kind, fact.label))
+    for kind, same in groupby(ordered, lambda fact: fact.kind):
+        labels = [f"`{excerpt(fact.label, 50)}`" for fact in same]
+        noun = ("script's line" if kind == "line" else kind) + ("s" if labels[1:] else "")
+        more = f" and {len(labels) - _MOST_NAMED} more" if labels[_MOST_NAMED:] else ""
+        phrases.append(f"the {noun} {', '.join(labels[:_MOST_NAMED])}{more}")
+    return " and ".join(phrases)

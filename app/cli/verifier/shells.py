@@ -1,0 +1,172 @@
+"""Reads what a shell gives its user from its derivation: tools, variables, script and git hooks.
+
+Hashes and versions are left out, so that a shell compares alike under two pins of nixpkgs.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal
+
+from .derivations import Derivation, read_derivation
+
+_TOOL_LISTS = (
+    *("nativeBuildInputs", "propagatedNativeBuildInputs"),
+    *("buildInputs", "propagatedBuildInputs"),
+)
+_SCRIPTS = ("shellHook", "preShellHook", "postShellHook", "postVenvCreation")
+# Where `buildEnv` and `symlinkJoin` list the packages that they hold.
+_MEMBER_LISTS = ("pkgs", "chosenOutputs", "paths")
+# nixpkgs and devenv derive these from other settings, and not in every version.
+_DERIVED = ("NIX_HARDENING_ENABLE", "NIX_MAIN_PROGRAM", "DEVENV_")
+_DEEPEST_PART = 6
+
+_STORE_PATH = re.compile(r"""/[^\s:;"'=]*?/[0-9a-z]{32}-([\w+.?=-]+)((?:/[\w+.@-]+)*)""")
+_VERSION = re.compile(r"-[^a-zA-Z].*|\d+(\.\d+)+")
+_EXPORT = re.compile(r"export (\w+)=(.*)")
+
+
+@dataclass(frozen=True)
+class Fact:
+    """One thing that a shell has. Facts compare by kind and text alone."""
+
+    kind: Literal["tool", "variable", "line", "hook"]
+    text: str
+    label: str = field(compare=False)  # the text as a person would know it
+    attribute: str = field(compare=False)  # that of the derivation which it comes from
+    is_generated: bool = field(default=False, compare=False)  # a library may have written it
+
+
+class Shell:
+    """The facts of a shell, and the value of each of its variables."""
+
+    def __init__(self, path: str) -> None:
+        self._derivation, self._parts = read_derivation(path), _parts_of(path)
+        self._by_output = {part.attributes.get("out"): part for part in self._parts}
+        self._packages = {
+            read_derivation(needed).name
+            for part in (self._derivation, *self._parts)
+            for needed in part.inputs
+        }
+        self.values = {
+            name: self._words(value)
+            for name, value in self._derivation.attributes.items()
+            if _is_a_variable(name) and value
+        }
+        self.hooks = list(self._hooks())
+        self.facts = {*self._tools(), *self._variables(), *self._lines()}
+        self.facts |= {Fact("hook", hook["id"], hook["id"], "hooks") for hook in self.hooks}
+
+    @property
+    def offered(self) -> set[Fact]:
+        """The facts, and also those in any script that the shell's library has written for it."""
+        scripts = (part.attributes.get("text", "") for part in self._parts)
+        return self.facts | {fact for text in scripts for fact in self._in_script(text, "", True)}
+
+    @property
+    def hook_tools(self) -> set[Fact]:
+        """The programs that the git hooks run, and those that run the hooks."""
+        commands = " ".join(f"{hook.get('entry')} {hook.get('package')}" for hook in self.hooks)
+        names = [name for name, _ in _STORE_PATH.findall(commands)]
+        return {tool_named(name) for name in (*names, "pre-commit", "prek") if self.hooks}
+
+    def _listed(self) -> Iterator[tuple[str, re.Match[str]]]:
+        for attribute in _TOOL_LISTS:
+            for found in _STORE_PATH.finditer(self._derivation.attributes.get(attribute, "")):
+                yield attribute, found
+
+    @property
+    def _is_from_a_library(self) -> bool:
+        """Whether it has git hooks, or keeps its tools in a profile as devenv and devshell do."""
+        profiles = (part for part in self._parts if part.name.endswith(("-profile", "-dir")))
+        return bool(self.hooks) or any(map(_members, profiles))
+
+    def _tools(self) -> Iterator[Fact]:
+        """Yield each tool. Of an environment such as `python3.withPackages`, yield its members."""
+        listed = [
+            (attribute, found)
+            for attribute, found in self._listed()
+            if found[0] not in self._by_output or not _members(self._by_output[found[0]])
+        ]
+        listed += [("profile", found) for part in self._parts for found in _members(part)]
+        is_from_a_library = self._is_from_a_library
+        for attribute, found in listed:
+            if found[1] in self._packages or _VERSION.search(found[1]):  # not a plain file
+                is_a_script = found[0] in self._by_output
+                yield tool_named(found[1], attribute, is_from_a_library and is_a_script)
+
+    def _variables(self) -> Iterator[Fact]:
+        is_from_a_library = self._is_from_a_library
+        return (Fact("variable", name, name, name, is_from_a_library) for name in self.values)
+
+    def _lines(self) -> Iterator[Fact]:
+        for attribute in _SCRIPTS:
+            script = self._derivation.attributes.get(attribute, "")
+            yield from self._in_script(script, attribute, self._is_from_a_library)
+        for part in self._parts:
+            if part.name.endswith("env.bash"):  # numtide's devshell sources this file
+                yield from self._in_script(part.attributes.get("text", ""), "shellHook", True)
+
+    def _in_script(self, script: str, attribute: str, is_generated: bool) -> Iterator[Fact]:
+        """Yield each line. `export A=b` also sets a variable, and `export PATH=` adds tools."""
+        for line in map(str.strip, script.split("\n")):
+            if exported := _EXPORT.fullmatch(line):
+                yield Fact("variable", exported[1], exported[1], attribute, is_generated)
+                if exported[1] == "PATH":
+                    for name, _ in _STORE_PATH.findall(line):
+                        yield tool_named(name, attribute, is_generated=True)
+            if line and not line.startswith("#"):
+                label = _STORE_PATH.sub(r"${\1}\2", line)
+                text = re.sub(r"\d+(\.\d+)+", "", " ".join(_STORE_PATH.sub("…", line).split()))
+                yield Fact("line", text, label, attribute, is_generated)
+
+    def _words(self, value: str) -> set[str]:
+        """Split a value as a search path or a list of flags. A file of the project has no name."""
+
+        def plain(found: re.Match[str]) -> str:
+            is_a_package = found[1] in self._packages or _VERSION.search(found[1])
+            return tool_named(found[1]).text if is_a_package else "…"
+
+        return set(re.findall(r"[^\s:]+", _STORE_PATH.sub(plain, value)))
+
+    def _hooks(self) -> Iterator[dict[str, str]]:
+        for part in self._parts:
+            if part.name.endswith("pre-commit-config.json") and "rawJSON" in part.attributes:
+                for repository in json.loads(part.attributes["rawJSON"]).get("repos", ()):
+                    yield from repository.get("hooks", ())
+
+
+def tool_named(name: str, attribute: str = "", is_generated: bool = False) -> Fact:
+    """Make the fact of a tool from its derivation's name: `python3.12-pip-24.0` is `python-pip`."""
+    label = re.sub(r"-[^a-zA-Z].*", "", name)
+    return Fact("tool", re.sub(r"[\d._]+", "", label), label, attribute, is_generated)
+
+
+def _is_a_variable(name: str) -> bool:
+    """Tell `PORT` and `http_proxy` from the settings of `mkDerivation`, such as `strictDeps`."""
+    is_a_name = name.isidentifier() and not name.startswith(("__", *_DERIVED))
+    return is_a_name and (name.isupper() or "_" in name)
+
+
+def _members(part: Derivation) -> list[re.Match[str]]:
+    listed = " ".join(part.attributes.get(attribute, "") for attribute in _MEMBER_LISTS)
+    return list(_STORE_PATH.finditer(listed))
+
+
+def _parts_of(path: str) -> list[Derivation]:
+    """Find the scripts, settings files and profiles that a shell is made of, short of packages."""
+    parts: dict[str, Derivation] = {}
+    edge = [read_derivation(path)]
+    for _ in range(_DEEPEST_PART):
+        needed = {path: read_derivation(path) for part in edge for path in part.inputs}
+        new = {path: part for path, part in needed.items() if path not in parts and _is_glue(part)}
+        parts |= new
+        edge = list(new.values())
+    return list(parts.values())
+
+
+def _is_glue(derivation: Derivation) -> bool:
+    """Whether it only ties packages together, and is neither a package nor a `stdenv`."""
+    is_a_package = not {"src", "srcs", "version", "outputHash"}.isdisjoint(derivation.attributes)
+    return bool(_members(derivation)) or not (is_a_package or "stdenv-" in derivation.name)

@@ -1,0 +1,66 @@
+"""A flake that went into a merge, and what the merge rules let it lose."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from resolvers.libraries.devenv import DEVENV
+from resolvers.project.folders import Folder
+
+from .evaluation import Outputs
+from .snapshots import Snapshot
+
+_ASKS_FOR_IMPURE = re.compile(r"^[^#\n]*--(impure|no-pure-eval)\b", re.MULTILINE)
+_OLD_SPELLINGS = {
+    "devShell": "devShells.default",
+    "defaultPackage": "packages.default",
+    "defaultApp": "apps.default",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """A project or a template.
+
+    With `outputs`, the result must keep every one of those. Without, the result takes only some,
+    and just the shells are compared.
+    """
+
+    name: str
+    flake: Snapshot
+    # The dotted path and the text of each value that a rule overrode.
+    gave_way: Sequence[tuple[str, str]] = ()
+    outputs: Outputs | None = None
+    is_project: bool = False  # its packages and apps must be built as before
+    default_shell: str = "default"  # the name that its default shell has in the result
+    must_evaluate: bool = False  # an output that it brings may not fail, even if it does alone
+
+    @cached_property
+    def lost_paths(self) -> list[list[str]]:
+        """Split the path of each overridden value into its names."""
+        return [path.replace('"', "").split(".") for path, _ in self.gave_way]
+
+    @property
+    def lost_an_input(self) -> bool:
+        return any(path[0] == "inputs" for path in self.lost_paths)
+
+    def lost_output(self, name: str) -> bool:
+        """Whether a rule overrode an output such as `packages.default`, as a whole."""
+        kind, _, own_name = name.partition(".")
+        for path in self.lost_paths:
+            if any(_OLD_SPELLINGS.get(step) == name for step in path[-2:]):
+                return True
+            if kind in path[-3:] and (path[-1] in (kind, own_name) or not own_name):
+                return True
+        return False
+
+
+def nix_files_of(flake: Snapshot) -> Folder:
+    return Folder("", flake.tree.text)
+
+
+def asks_for_impurity(flake: Snapshot) -> bool:
+    """Whether the flake is entered with `--impure`: its `.envrc` says so, or it uses devenv."""
+    uses_devenv = not nix_files_of(flake).repositories.isdisjoint(DEVENV.repositories)
+    return uses_devenv or bool(_ASKS_FOR_IMPURE.search(flake.tree.text(".envrc") or ""))
