@@ -21,7 +21,8 @@ _SHAPES = {
 
 def check_type(winners: list[Definition], context: Context) -> None:
     wanted = _SHAPES.get(context.declared) if context.declared else None
-    broken = [each for each in winners if shape_of(each.value) not in (wanted, Shape.OPAQUE)]
+    allowed = {wanted, Shape.OPAQUE, Shape.LIST if context.declared is Rule.WORDS else wanted}
+    broken = [each for each in winners if shape_of(each.value) not in allowed]
     if wanted and broken:
         found = shape_of(broken[0].value).value
         what = f"is declared as `{context.declared}`, so it must be {wanted.value}, not {found}."

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 
-from resolvers.analysis.lookup import binding_of, resolved
+from resolvers.analysis.lookup import binding_of, is_global, resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.analysis.systems import names_systems
 from resolvers.engine.definitions.calls import find_call
@@ -12,7 +12,7 @@ from resolvers.engine.rules.attrs import merge_literals
 from resolvers.engine.rules.chains import merge_sets
 from resolvers.engine.rules.functions import merge_functions
 from resolvers.engine.rules.last import any_true, highest, replace_below
-from resolvers.engine.rules.lists import merge_lists
+from resolvers.engine.rules.lists import merge_lists, merge_word_lists
 from resolvers.engine.rules.strings import merge_strings
 from resolvers.engine.scopes.enclosing import in_scopes
 from resolvers.engine.variables import merge_through_variables, merge_where_bound
@@ -32,7 +32,7 @@ from resolvers.syntax.tree import (
 )
 
 # What Nix can make the text of a variable from.
-_SEARCH_PATHS = {Shape.STRING, Shape.OPAQUE, Shape.NULL, Shape.LIST, Shape.PATH}
+_VARIABLES = {Shape.STRING, Shape.OPAQUE, Shape.NULL, Shape.LIST, Shape.PATH}
 Merge = Callable[[list[Definition], Context], Expr]
 
 
@@ -75,10 +75,14 @@ def merge_by_shape(definitions: list[Definition], context: Context) -> Expr:
 
     if rule in LIST_RULES and top in (Shape.LIST, Shape.OPAQUE):
         return merge_lists(above_other_than(Shape.LIST, Shape.OPAQUE), context, rule)
-    if rule is Rule.COLONS and not context.declared and set(shapes) <= _SEARCH_PATHS:
+    if rule is Rule.WORDS and set(shapes) == {Shape.LIST}:
+        return merge_word_lists(definitions, context)
+    if rule in (Rule.COLONS, Rule.WORDS) and not context.declared and set(shapes) <= _VARIABLES:
         return merge_strings(definitions, context, rule)
     if rule in STRING_RULES and top in (Shape.STRING, Shape.OPAQUE):
         return merge_strings(above_other_than(Shape.STRING, Shape.OPAQUE), context, rule)
+    if rule is Rule.ANY and any(is_global(resolved(each.value), "true") for each in definitions):
+        return any_true(definitions, context)
     if rule is Rule.ANY and top is Shape.BOOL:
         return any_true(above_other_than(Shape.BOOL), context)
     if top not in (Shape.SET, Shape.OPAQUE):
@@ -131,7 +135,8 @@ def _merge_alike(definitions: list[Definition], context: Context) -> Expr:
     alike = replace_below(definitions, [bool(each & kinds[-1]) for each in kinds], context)
     value = alike[0].value
     is_lone_expression = len(alike) == 1 and kinds[-1] == {Shape.SET} and type(value) is not SetLit
-    if is_lone_expression and context.schema.opaque is Opaque.REPLACES:
+    is_taken_whole = is_lone_expression and context.schema.opaque is Opaque.REPLACES
+    if is_taken_whole and not context.run.rewrites.touch(value):
         return highest(alike, context)
     return _open(alike, context, merge_sets)
 

@@ -36,7 +36,8 @@ def merge_through_variables(
             uses = sum(binder.uses for binder in let_binding.binders)
             if not let_binding.entry and let_bindings.count(let_binding) == uses:
                 return _merge_in(let_binding, definitions, context, merged_scopes)
-    if len({context.run.identities.of(each.value) for each in definitions}) == 1:
+    is_one_value = len({context.run.identities.of(each.value) for each in definitions}) == 1
+    if is_one_value and not context.run.rewrites.touch(named[0].value):
         return highest(definitions, context)
     for each in named:
         inline(each, context.run)

@@ -28,7 +28,7 @@ from resolvers.flake.styles import STYLES
 from resolvers.flake.write.flake_parts import (
     kept_systems,
 )
-from resolvers.flake.write.lost_tools import uses, warn_of_lost, with_one_formatter
+from resolvers.flake.write.lost_tools import refuse_two_setups, uses, with_one_formatter
 from resolvers.flake.write.shared_tools import definitions_of, with_shared_tools
 from resolvers.libraries import TOOLS
 from resolvers.nixpkgs.package_sets import package_set_of
@@ -57,19 +57,19 @@ def in_one_style(runs: Sequence[Group], context: Context) -> list[Group]:
         for neighbours in runs
         for hosting in hostings_of([by_definition[each] for each in neighbours], systems, run)
     ]
-    _warn_of_tools_apart(hostings, context)
+    _refuse_tools_apart(hostings, context)
     return [_written(hosting, systems, context) for hosting in hostings]
 
 
-def _warn_of_tools_apart(hostings: Sequence[Hosting], context: Context) -> None:
-    """Warn of each tool that two hostings set up, since composed sides share no settings."""
+def _refuse_tools_apart(hostings: Sequence[Hosting], context: Context) -> None:
+    """Report each tool that two hostings set up, since composed sides share no settings."""
     if len(hostings) < 2:
         return
     for tool in TOOLS:
         firsts = (next((x for x in y.forms if uses(x, tool, context)), None) for y in hostings)
         users = list(filter(None, firsts))
         if len({each.source for each in users}) > 1:
-            warn_of_lost(tool, users, context)
+            refuse_two_setups(tool, users, context)
 
 
 def _written(hosting: Hosting, systems: SystemReader, context: Context) -> Group:

@@ -6,7 +6,6 @@ from functools import partial
 
 from resolvers.analysis.lookup import callee, resolved
 from resolvers.analysis.origin import origin_of
-from resolvers.common.patterns import Path
 from resolvers.engine.compose import joiners
 from resolvers.engine.compose.additive import Additive, Group, are_equal
 from resolvers.engine.definitions.calls import find_call
@@ -24,7 +23,7 @@ from resolvers.flake.sharing import IMPORT_FILE, share_bindings, share_outputs
 from resolvers.flake.shell_sets import added_to_a_set
 from resolvers.flake.styles import STYLES
 from resolvers.libraries import TOOLS
-from resolvers.nixpkgs.fields import COLLECTION, IN_ORDER, MAIN_STYLE, PLAIN, UNION
+from resolvers.nixpkgs.fields import COLLECTION, IN_ORDER, MAIN_STYLE, PLAIN, UNION, at_path
 from resolvers.nixpkgs.modules import MODULES, module_of
 from resolvers.nixpkgs.overlays import OVERLAYS
 from resolvers.nixpkgs.package_sets import IMPORT_INPUT, PACKAGE_SET
@@ -185,19 +184,14 @@ _EXTENSIONS = Items(
 )
 
 
-def _option(path: Path, schema: Schema) -> tuple[str, Schema]:
-    """Make the field of `perSystem` that has this schema at the end of the path."""
-    return path[0], Schema(fields=dict([_option(path[1:], schema)])) if path[1:] else schema
-
-
 # A module that layers reach in different ways is imported once.
 _MODULES_OF_INPUTS = Items(
     lambda item: module_key(origin_of(item)), Schema(merge=lambda same, _: printed_of(same).value)
 )
 _PER_SYSTEM_FIELDS = {
     **_FOR_ONE_SYSTEM,
-    **dict(_option(tool.option, schema) for tool, schema in AS_OPTION.items()),
-    **dict(_option(x.option, Schema(others=schema)) for x, schema in SHELL_MODULES.items()),
+    **dict(at_path(tool.option, schema) for tool, schema in AS_OPTION.items()),
+    **dict(at_path(x.option, Schema(others=schema)) for x, schema in SHELL_MODULES.items()),
     "_module": Schema(
         fields={"args": Schema(fields={"pkgs": PACKAGE_SET}, others=Schema(warns_of_loss=True))}
     ),

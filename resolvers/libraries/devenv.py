@@ -1,7 +1,12 @@
-"""devenv: `devenv.lib.mkShell { inputs, pkgs, modules }`, and its flake-parts module."""
+"""devenv: `devenv.lib.mkShell { inputs, pkgs, modules }`, and its flake-parts module.
+
+The old names are those of the options at revision 5844e78c.
+"""
 
 from resolvers.engine.model.schema import Opaque, Schema
+from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.shell_library import ShellLibrary, Variables
+from resolvers.libraries.treefmt import TREEFMT
 from resolvers.nixpkgs.fields import IN_ORDER, SCRIPT, VARIABLES
 
 _OF_LANGUAGES = {
@@ -34,6 +39,29 @@ _OF_SERVICES = {
     "rabbitmq": ("ERL_EPMD_", "RABBITMQ_"),
     "trafficserver": ("TS_RUNROOT",),
 }
+_ONCE_OUTSIDE_SERVICES = (
+    *("adminer", "blackfire", "caddy", "cassandra", "elasticsearch", "memcached", "mongodb"),
+    *("mysql", "postgres", "rabbitmq", "redis"),
+)
+_OLD_NAMES = {
+    **{f"{name}.enable": f"services.{name}.enable" for name in _ONCE_OUTSIDE_SERVICES},
+    **{
+        f"process.{name}": f"process.manager.{name}"
+        for name in ("after", "before", "implementation")
+    },
+    "configurations": "machines",
+    "devenv.cliVersion": "devenv.cli.version",
+    "languages.haskell.languageServer": "languages.haskell.lsp.package",
+    "languages.helm.languageServer.*": "languages.helm.lsp.*",
+    "languages.rust.packages": "languages.rust.toolchain",
+    "languages.zig.zls.package": "languages.zig.lsp.package",
+    "pre-commit": "git-hooks",
+    "process-managers": "process.managers",
+    "process.process-compose.port": "process.managers.process-compose.port",
+    "process.process-compose.tui": "process.managers.process-compose.tui.enable",
+    "process.process-compose.unix-socket": "process.managers.process-compose.unixSocket.path",
+    "processManagerCommand": "process.manager.command",
+}
 
 DEVENV = ShellLibrary(
     repositories=("devenv",),
@@ -55,6 +83,12 @@ DEVENV = ShellLibrary(
     variables=Variables.APART,
     has_compiler=True,
     can_be_overridden=True,
+    old_names=_OLD_NAMES,
+    tool_options={
+        ("git-hooks",): GIT_HOOKS,
+        ("pre-commit",): GIT_HOOKS,
+        ("treefmt", "config"): TREEFMT,
+    },
     own_variables={
         **{("languages", name): starts for name, starts in _OF_LANGUAGES.items()},
         **{("services", name): starts for name, starts in _OF_SERVICES.items()},

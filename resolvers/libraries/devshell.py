@@ -3,6 +3,7 @@
 from resolvers.engine.model.schema import Opaque, Schema
 from resolvers.libraries.shell_library import ShellLibrary, Variables
 from resolvers.nixpkgs.fields import IN_ORDER, SCRIPT
+from resolvers.request.rules import Rule
 
 _LISTS = dict.fromkeys(("packages", "packagesFrom"), IN_ORDER)
 _SCRIPTS = Schema(others=Schema(fields={"text": SCRIPT}))
@@ -18,7 +19,7 @@ DEVSHELL = ShellLibrary(
         opaque=Opaque.JOINS,
         fields={
             **_LISTS,
-            **dict.fromkeys(("commands", "env"), IN_ORDER),
+            **dict.fromkeys(("commands", "env"), Schema(Rule.NAMED)),
             "devshell": Schema(fields={**_LISTS, "startup": _SCRIPTS, "interactive": _SCRIPTS}),
             "bash": Schema(others=SCRIPT),
         },
@@ -29,5 +30,6 @@ DEVSHELL = ShellLibrary(
     has_compiler=False,
     can_be_overridden=False,
     needs_only_its_script=True,
-    synonyms={"name": ("devshell", "name"), "motd": ("devshell", "motd")},
+    takes_two_versions=False,
+    old_names={"name": "devshell.name", "motd": "devshell.motd"},
 )

@@ -1,24 +1,65 @@
-"""git-hooks.nix: `run SETTINGS`, and its module of flake-parts."""
+"""git-hooks.nix: `run SETTINGS`, and its module of flake-parts.
+
+The old names and the defaults are those of the options at revision 43b3c1a.
+"""
 
 from resolvers.engine.model.schema import Opaque, Schema
 from resolvers.libraries.tool import Tool
 from resolvers.nixpkgs.fields import COLLECTION, MAIN_STYLE
-from resolvers.request.diagnostics import Code
 
 _HOOKS = Schema(opaque=Opaque.JOINS, style=MAIN_STYLE, others=COLLECTION)
 _SETTINGS = Schema(main=True, opaque=Opaque.JOINS, style=MAIN_STYLE, fields={"hooks": _HOOKS})
 
+# When a hook runs if it has no `stages`, and its project no `default_stages`.
+DEFAULT_STAGES = ("pre-commit",)
+_STAGES = {
+    **dict.fromkeys(("commitizen", "conform", "convco", "gitlint"), ("commit-msg",)),
+    **dict.fromkeys(
+        (
+            "check-added-large-files",
+            "check-executables-have-shebangs",
+            "check-shebang-scripts-are-executable",
+            "trim-trailing-whitespace",
+        ),
+        ("pre-commit", "pre-push", "manual"),
+    ),
+    "gptcommit": ("prepare-commit-msg",),
+}
+_JAVASCRIPT = ("javascript", "jsx", "ts", "tsx")
+_C = ("c", "c++", "c#", "objective-c")
+_FILE_TYPES = {
+    **dict.fromkeys(("biome", "rome"), (*_JAVASCRIPT, "json")),
+    **dict.fromkeys(("denolint", "oxfmt", "oxlint"), _JAVASCRIPT),
+    **dict.fromkeys(("cljfmt", "zprint"), ("clojure", "clojurescript", "edn")),
+    "bats": ("bats", "bash"),
+    "clang-format": (*_C, "cuda", "java", "javascript", "json", "proto"),
+    "clang-tidy": _C,
+    "denofmt": (*_JAVASCRIPT, "markdown", "json"),
+}
 
 GIT_HOOKS = Tool(
     title="git-hooks.nix",
-    gives="hook",
-    loss=Code.HOOK_LOST,
     repositories=("git-hooks.nix", "pre-commit-hooks.nix", "git-hooks", "pre-commit-hooks"),
     file="nix/pre-commit.nix",
     binding_name="gitHooks",
     settings=_SETTINGS,
     is_module=False,
     entries="hooks",
+    old_names={
+        **{
+            f"settings.{hook}.config": f"hooks.{hook}.settings.configuration"
+            for hook in ("lua-ls", "markdownlint", "typos", "vale")
+        },
+        "settings.rome.*": "hooks.biome.settings.*",
+        "settings.*.package": "hooks.*.package",
+        "settings.*.*": "hooks.*.settings.*",
+    },
+    defaults={
+        "after": {"cabal-fmt": ("hpack",)},
+        "excludes": {"terraform-validate": (r"\.terraform/.*$",)},
+        "stages": _STAGES,
+        "types_or": _FILE_TYPES,
+    },
     entry_point=("lib", "${system}", "run"),
     arity=1,
     functions={"run": ()},

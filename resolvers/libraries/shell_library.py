@@ -7,6 +7,8 @@ from enum import Enum, auto
 from resolvers.common.data import frozen
 from resolvers.common.patterns import Path
 from resolvers.engine.model.schema import Schema
+from resolvers.libraries.tool import Tool
+from resolvers.nixpkgs.options import OldNames
 
 
 class Variables(Enum):
@@ -39,7 +41,9 @@ class ShellLibrary:
     has_compiler: bool
     can_be_overridden: bool  # its shells have `overrideAttrs`
     needs_only_its_script: bool = False  # so a plain shell gets all of it through `inputsFrom`
-    # Settings that it copies to another, so that only one of the two may be defined.
-    synonyms: Mapping[str, Path] = field(default_factory=dict)
+    takes_two_versions: bool = True  # of one tool, whose files have the same names
+    old_names: OldNames = field(default_factory=dict)  # of its options
+    # The options that take the settings of treefmt or of git hooks.
+    tool_options: Mapping[Path, Tool] = field(default_factory=dict)
     # For a setting, how the names start of the variables that it may set.
     own_variables: Mapping[Path, tuple[str, ...]] = field(default_factory=dict)

@@ -5,16 +5,14 @@ from collections.abc import Mapping, Sequence
 from resolvers.common.data import frozen
 from resolvers.common.patterns import Path
 from resolvers.engine.model.schema import Schema
-from resolvers.request.diagnostics import Code
+from resolvers.nixpkgs.options import OldNames
 
 
 @frozen
 class Tool:
     """The table of a library that is set up by a call, or through its module of flake-parts."""
 
-    title: str  # its name, in a warning
-    gives: str  # what a user gets from it, in a warning
-    loss: Code  # of the warning that some of that may be lost
+    title: str  # its name, in a message
     repositories: tuple[str, ...]  # the names of its repository
     file: str  # where house style keeps its settings
     binding_name: str  # for a `let` binding of the call
@@ -22,6 +20,9 @@ class Tool:
     settings: Schema
     is_module: bool  # the call takes a module, and not only a set
     entries: str  # the setting that holds its programs or hooks
+    old_names: OldNames  # of its options
+    # The lists that a program or a hook has by default, and loses if a layer gives it that list.
+    defaults: Mapping[str, Mapping[str, Sequence[str]]]
     entry_point: Path  # of its main function, from its input; `${system}` stands for the system
     arity: int  # of its functions, whose last argument is the settings
     # Each function, and the path in the first one's result that gives the same.

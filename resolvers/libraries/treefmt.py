@@ -1,9 +1,11 @@
-"""treefmt-nix: `evalModule pkgs MODULE`, its shortcuts, and its module of flake-parts."""
+"""treefmt-nix: `evalModule pkgs MODULE`, its shortcuts, and its module of flake-parts.
+
+The old names and the defaults are those of the options at revision ae79109.
+"""
 
 from resolvers.engine.model.schema import Opaque, Schema
 from resolvers.libraries.tool import Tool
 from resolvers.nixpkgs.fields import COLLECTION, MAIN_STYLE
-from resolvers.request.diagnostics import Code
 from resolvers.syntax.tree import Style
 
 WRAPPER = ("config", "build", "wrapper")  # the `treefmt` command, with the settings built in
@@ -16,17 +18,25 @@ _SETTINGS = Schema(
         "settings": Schema(opaque=Opaque.JOINS, fields={"formatter": COLLECTION}),
     },
 )
+_GO_PROGRAMS = ("gofmt", "gofumpt", "goimports", "golangci-lint", "golines")
 
 TREEFMT = Tool(
     title="treefmt",
-    gives="formatter",
-    loss=Code.FORMATTER_LOST,
     repositories=("treefmt-nix",),
     file="nix/fmt.nix",
     binding_name="treefmtEval",
     settings=_SETTINGS,
     is_module=True,
     entries="programs",
+    old_names={
+        "settings.global.excludes": "settings.excludes",
+        "settings.global.on-unmatched": "settings.on-unmatched",
+        "programs.ruff.enable": "programs.ruff-check.enable",
+        "programs.ruff.check": "programs.ruff-check.enable",
+        "programs.ruff.format": "programs.ruff-format.enable",
+        "settings.formatter.*.priority": "programs.*.priority",
+    },
+    defaults={"excludes": dict.fromkeys(_GO_PROGRAMS, ("vendor/*",))},
     entry_point=("lib", "evalModule"),
     arity=2,
     functions={

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from resolvers.common.patterns import Path
 from resolvers.engine.compose import joiners
 from resolvers.engine.model.schema import Consumer, Dialect, Opaque, Schema
 from resolvers.request.rules import Rule
@@ -45,4 +46,18 @@ def search_path(name: str) -> Schema | None:
     return _COLONS if _SEARCH_PATH.fullmatch(name) else None
 
 
-VARIABLES = Schema(opaque=Opaque.JOINS, by_name=search_path)
+_FLAGS = re.compile(joiners.FLAGS)
+WORDS = Schema(Rule.WORDS)
+
+
+def variable_named(name: str) -> Schema | None:
+    """Look up the schema of a shell's variable that adds up: a search path, or flags."""
+    return search_path(name) or (WORDS if _FLAGS.fullmatch(name) else None)
+
+
+VARIABLES = Schema(opaque=Opaque.JOINS, by_name=variable_named)
+
+
+def at_path(path: Path, schema: Schema) -> tuple[str, Schema]:
+    """Make the field of a schema that has the given schema at the end of this path."""
+    return path[0], Schema(fields=dict([at_path(path[1:], schema)])) if path[1:] else schema

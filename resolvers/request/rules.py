@@ -11,9 +11,11 @@ class Rule(StrEnum):
     SET = "set"
     UNIQUE = "unique"
     LIST = "list"
+    NAMED = "named"
     LINES = "lines"
     COMMAS = "commas"
     COLONS = "colons"
+    WORDS = "words"
     LAST = "last"
     BOOL = "bool"
     INT = "int"
@@ -22,6 +24,6 @@ class Rule(StrEnum):
 
 
 DECLARABLE = [rule for rule in Rule if rule is not Rule.COMPOSED]
-LIST_RULES = frozenset({Rule.SET, Rule.UNIQUE, Rule.LIST})
-STRING_RULES = frozenset({Rule.LINES, Rule.COMMAS, Rule.COLONS})
+LIST_RULES = frozenset({Rule.SET, Rule.UNIQUE, Rule.LIST, Rule.NAMED})
+STRING_RULES = frozenset({Rule.LINES, Rule.COMMAS, Rule.COLONS, Rule.WORDS})
 AGREEING_RULES = frozenset({Rule.BOOL, Rule.INT, Rule.STR})

@@ -17,8 +17,9 @@ from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.run import Run
 from resolvers.nixpkgs.builders import gives_a_compiler
-from resolvers.nixpkgs.fields import search_path
+from resolvers.nixpkgs.fields import WORDS, search_path, variable_named
 from resolvers.shells.builders import Builder, head_of
+from resolvers.shells.modes import is_strict
 from resolvers.shells.shell import INPUT_LISTS, TOOL_LISTS, VENV, Shell, read_shell
 from resolvers.syntax import build
 from resolvers.syntax.strings import is_indented, pieces
@@ -175,6 +176,8 @@ class _Extension:
 
     def _list(self, name: Name, own: Expr) -> Expr:
         sides = self._in_order(self._of_old(name, build.list_of(own, ())), own)
+        if name == "nativeBuildInputs" and is_strict(self._added):
+            sides.append(self._of_old("buildInputs", build.list_of(own, ())))  # to stay on `PATH`
         return build.chain("++", [x for each in sides for x in chain_operands(each, "++")])
 
     def _venv(self) -> list[Binding]:
@@ -214,6 +217,11 @@ class _Extension:
         if search_path(name):
             theirs = self._base.use("drvAttrs", name, default=build.string(own, ""))
             own = _joined_path([theirs, own] if self._base_wins else [own, theirs], self._run)
+        elif variable_named(name) is WORDS:
+            theirs = self._base.use("drvAttrs", name, default=build.list_of(own, ()))
+            own = build.call(
+                build.word(own, "toString"), build.list_of(own, self._in_order(theirs, own))
+            )
         elif shape_of(written) is Shape.LIST and not name.isupper():
             own = self._list(name, own)
         elif name in ("passthru", "meta"):

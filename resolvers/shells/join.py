@@ -18,13 +18,14 @@ from resolvers.engine.definitions.variables import inline
 from resolvers.engine.model.definition import weakest_first
 from resolvers.engine.model.schema import Context, Schema
 from resolvers.engine.rules.branches import in_each_branch
-from resolvers.request.diagnostics import Code
+from resolvers.engine.rules.strings import refuse_two_execs
 from resolvers.request.rules import Rule
 from resolvers.shells.blend import can_blend, unify
 from resolvers.shells.builders import may_be_a_shell
 from resolvers.shells.extension import extended
 from resolvers.shells.modules import as_call, as_module_of
 from resolvers.shells.schemas import reconcile
+from resolvers.shells.scripts import refuse_clashes
 from resolvers.shells.shell import Shell, read_shell
 from resolvers.shells.stdenv import STDENV
 from resolvers.syntax import build
@@ -39,7 +40,7 @@ def additive_shell(blended: Schema, extends: bool = True) -> Additive:
         partial(can_blend, blended),
         shortcut=partial(_join, extends),
         unify=unify,
-        arrange=_warn_of_exec,
+        arrange=_refuse_lost_scripts,
         base=STDENV,
     )
 
@@ -71,6 +72,10 @@ def _join(extends: bool, shells: Additive, definitions: Group, context: Context)
         if _as_modules(in_sight, read_shell(others[-1].value)):
             return shells.blend(definitions, context)
     reconcile({each: read_shell(each.value) for each in definitions}, context)
+    if all(
+        any(read_shell(side.value).ends_with_exec for side in group) for group in (in_sight, others)
+    ):
+        refuse_two_execs(definitions, context)
     inside = context.elsewhere(context.schema)
     base = shells.blend(others, inside)
     added = in_sight[0].value if is_named else shells.blend(in_sight, inside)
@@ -99,10 +104,16 @@ def _as_modules(plain: Group, other: Shell) -> bool:
     return True
 
 
-def _warn_of_exec(groups: list[Group], context: Context) -> list[Group]:
-    """Warn of a script that ends the shell's start before a composed one has run."""
-    for each in (each for group in groups[:-1] for each in group):
-        if read_shell(each.value).ends_with_exec and len(context.run.sources) > 1:
-            said = "has a script of {} that ends with `exec`, so that of {} may not run."
-            context.warn(Code.EXEC_LOST, said, each, groups[-1])
+def _refuse_lost_scripts(groups: list[Group], context: Context) -> list[Group]:
+    """Report what `mergeShells` cannot keep: it runs the scripts as they are, in layer order."""
+    if len(context.run.sources) > 1:
+        shells = {side: read_shell(side.value) for group in groups for side in group}
+        refuse_clashes(list(shells.values()), context)
+        for at, group in enumerate(groups):
+            ending = [side for side in group if shells[side].ends_with_exec]
+            later = [side for other in groups[at + 1 :] for side in other]
+            if ending and any(
+                shells[side].scripts or not shells[side].settings.complete for side in later
+            ):
+                refuse_two_execs([*ending, *later], context)
     return groups

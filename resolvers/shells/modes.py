@@ -3,12 +3,11 @@
 from collections.abc import Collection
 from dataclasses import replace
 
+from resolvers.analysis.entries import together
 from resolvers.analysis.lookup import is_global, resolved
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
-from resolvers.libraries.shell_library import ShellLibrary
-from resolvers.request.diagnostics import Code
-from resolvers.shells.shell import VENV, Shell
+from resolvers.shells.shell import TOOL_LISTS, VENV, Shell
 from resolvers.syntax import build
 from resolvers.syntax.tree import Binding, Expr, Name, SetLit, strip_scopes
 
@@ -37,42 +36,43 @@ def keep_variables_exported(shells: Collection[Shell], context: Context) -> None
         return
     for shell in (each for each in shells if not _switches(each, "__structuredAttrs")):
         for entry in (each for each in shell.settings.bindings if str(each.name).isupper()):
-            is_read = entry.binder and entry.binder.uses
-            exported = build.set_of(entry.value, [replace(entry, binder=None)])
-            moved = Binding("env", exported, entry.start)
-            context.run.rewrites.replaced[entry] = [moved]
-            if is_read:
-                context.warn(
-                    Code.SHELL_MODE,
-                    "may not export `{}` of {}, since it has `__structuredAttrs`.",
-                    str(entry.name),
-                    entry.value,
+            if entry.binder and entry.binder.uses:
+                switches = together([other.settings for other in shells]).at("__structuredAttrs")
+                context.conflict(
+                    [Definition.of(side) for side in (entry, *switches)],
+                    f"has `__structuredAttrs`, under which `{entry.name}` would not be exported.",
+                    "Move the variables of the `rec` set into `env = rec { ... };`.",
                 )
-                del context.run.rewrites.replaced[entry]
+                continue
+            exported = build.set_of(entry.value, [replace(entry, binder=None)])
+            context.run.rewrites.replaced[entry] = [Binding("env", exported, entry.start)]
 
 
-def warn_of_strict_deps(shells: Collection[Shell], context: Context) -> None:
-    strict = [each for shell in shells for each in _switches(shell, "strictDeps")]
-    others = [each for each in shells if not _switches(each, "strictDeps")]
-    if strict and (lax := [x.value for each in others for x in each.settings.at("buildInputs")]):
-        context.warn(
-            Code.SHELL_MODE,
-            "has `strictDeps` from {}, which takes the `buildInputs` of {} off `PATH`. "
-            "Move those that are tools to `packages`.",
-            strict,
-            lax,
-        )
+def is_strict(shell: Shell) -> bool:
+    """Whether the shell has `strictDeps`, which takes its `buildInputs` off `PATH`."""
+    return bool(_switches(shell, "strictDeps"))
 
 
-def one_name_for_each_setting(
-    library: ShellLibrary, shells: Collection[Shell], context: Context
-) -> None:
-    """Make a setting compete with its synonym, since the library rejects two different values."""
-    for name, path in library.synonyms.items():
-        targets = [each for shell in shells for each in shell.settings.at(*path)]
-        for entry in (each for shell in shells for each in shell.settings.at(name)):
-            if targets and entry not in context.run.rewrites.withdrawn:
-                context.run.rewrites.redirect(entry, Definition.of(entry), targets[-1])
+def keep_tools_on_path(shells: Collection[Shell], context: Context) -> None:
+    """List a layer's `buildInputs` as tools too, if another layer sets `strictDeps`.
+
+    Each may be a tool or a library, so they also stay where they are.
+
+        buildInputs = [ go ];    becomes    buildInputs = [ go ]; packages = [ go ];
+    """
+    strict = together([shell.settings for shell in shells if is_strict(shell)])
+    if not strict.bindings:
+        return
+    on_path = next((name for name in TOOL_LISTS[:2] if name in strict.names), "packages")
+    for shell in (shell for shell in shells if not is_strict(shell)):
+        for entry in (*shell.settings.at("buildInputs"), *shell.settings.at("inputsFrom")):
+            tools = build.without_comments(entry.value)
+            if entry.name == "inputsFrom":
+                take = context.run.snippet(
+                    "builtins.concatMap (drv: drv.buildInputs or [ ])", tools.source
+                )
+                tools = build.call(take, tools)
+            context.run.rewrites.add_beside(entry, build.field(on_path, tools))
 
 
 def one_place_for_each_variable(definitions: list[Definition], context: Context) -> None:

@@ -4,25 +4,49 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
+from resolvers.analysis.entries import settings_of
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Call, Context, Items, Opaque, Schema
 from resolvers.libraries import SHELL_LIBRARIES
 from resolvers.libraries.shell_library import ShellLibrary
-from resolvers.nixpkgs.fields import IN_ORDER, OPTIONS, PLAIN, SCRIPT, VARIABLES, search_path
+from resolvers.nixpkgs.fields import (
+    IN_ORDER,
+    OPTIONS,
+    PLAIN,
+    SCRIPT,
+    VARIABLES,
+    at_path,
+    variable_named,
+)
 from resolvers.nixpkgs.modules import module_of
+from resolvers.nixpkgs.options import merge_old_and_new_names
+from resolvers.request.rules import Rule
 from resolvers.shells import modes
 from resolvers.shells.builders import builder_of, library_of_shell
-from resolvers.shells.scripts import warn_of_clashes
+from resolvers.shells.scripts import refuse_clashes
 from resolvers.shells.shell import Shell, read_settings_as_shell
-from resolvers.shells.tools import warn_of_two_versions, with_one_environment
+from resolvers.shells.tools import (
+    warn_of_two_versions,
+    with_one_environment,
+    with_stronger_version_first,
+)
 from resolvers.syntax.tree import Lambda, SetLit, strip_parens
+from resolvers.tools.settings import AS_OPTION
 
 
-def reconcile(shells: Mapping[Definition, Shell], context: Context) -> None:
-    """Keep one shell's tools and scripts from hiding another's, or else warn of it."""
+def reconcile(
+    shells: Mapping[Definition, Shell], context: Context, order_versions: bool = True
+) -> None:
+    """Keep one shell's tools and scripts from hiding another's, or else refuse the merge."""
     with_one_environment(shells, context)
-    warn_of_two_versions([tool for each in shells.values() for tool in each.tools], context)
-    warn_of_clashes(list(shells.values()), context)
+    shells = {
+        definition: shell.read_again(definition.value) for definition, shell in shells.items()
+    }
+    if order_versions:
+        with_stronger_version_first(shells, context)
+    else:
+        warn_of_two_versions([tool for shell in shells.values() for tool in shell.tools], context)
+    refuse_clashes(list(shells.values()), context)
 
 
 def _read(library: ShellLibrary | None, definitions: list[Definition]) -> dict[Definition, Shell]:
@@ -30,11 +54,12 @@ def _read(library: ShellLibrary | None, definitions: list[Definition]) -> dict[D
 
 
 def _prepare_arguments(definitions: list[Definition], context: Context) -> None:
-    reconcile(_read(None, definitions), context)
+    are_lists_sorted = context.schema_of("packages").rule is Rule.SET
+    reconcile(_read(None, definitions), context, order_versions=not are_lists_sorted)
     shells = _read(None, definitions).values()
     modes.keep_the_venv(shells, context)
     modes.keep_variables_exported(shells, context)
-    modes.warn_of_strict_deps(shells, context)
+    modes.keep_tools_on_path(shells, context)
     modes.one_place_for_each_variable(definitions, context)
 
 
@@ -42,7 +67,8 @@ def _prepare_modules(
     library: ShellLibrary, definitions: list[Definition], context: Context
 ) -> None:
     reconcile(_read(library, definitions), context)
-    modes.one_name_for_each_setting(library, _read(library, definitions).values(), context)
+    layers = [settings_of(definition.value) for definition in definitions]
+    merge_old_and_new_names(library.old_names, layers, context)
 
 
 def _mk_shell(tools: Schema) -> Call:
@@ -58,7 +84,7 @@ def _mk_shell(tools: Schema) -> Call:
                 ("shellHook", "preShellHook", "postShellHook", "postVenvCreation"), SCRIPT
             ),
         },
-        by_name=search_path,
+        by_name=variable_named,
         prepare=_prepare_arguments,
     )
     return Call(
@@ -79,12 +105,13 @@ def _call_of(library: ShellLibrary) -> Call:
     return Call(lambda call: library_of_shell(call) is library or None, (argument,))
 
 
-SHELL_MODULES = {
-    library: module_of(
-        replace(library.settings, prepare=partial(_prepare_modules, library)), OPTIONS
-    )
-    for library in SHELL_LIBRARIES
-}
+def _module_of(library: ShellLibrary) -> Schema:
+    tools = dict(at_path(path, AS_OPTION[tool]) for path, tool in library.tool_options.items())
+    fields, prepare = {**library.settings.fields, **tools}, partial(_prepare_modules, library)
+    return module_of(replace(library.settings, fields=fields, prepare=prepare), OPTIONS)
+
+
+SHELL_MODULES = {library: _module_of(library) for library in SHELL_LIBRARIES}
 
 
 def shell_calls(tools: Schema) -> tuple[Call, ...]:

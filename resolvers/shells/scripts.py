@@ -1,4 +1,4 @@
-"""Warns where one layer's script undoes what another layer has set up."""
+"""Refuses a merge in which one layer's script would undo what another layer has set up."""
 
 import re
 import shlex
@@ -8,60 +8,75 @@ from itertools import takewhile
 
 from resolvers.analysis.lookup import resolved
 from resolvers.common.text import excerpt
+from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
 from resolvers.nixpkgs.fields import search_path
-from resolvers.request.diagnostics import Code
 from resolvers.shells.shell import Shell
 from resolvers.syntax.strings import pieces
-from resolvers.syntax.tree import Chain, Expr, Joined, Name, Str
+from resolvers.syntax.tree import Binding, Chain, Expr, Joined, Name, Str
 
 _ASSIGNMENT = re.compile(r"(?:^|[;&]\s*)(?:export\s+)?([A-Z_]+)=([^;\n]*)", re.MULTILINE)
 _TRAP = re.compile(r"(?:^|[;&])\s*trap\s.*", re.MULTILINE)
 
 
-def warn_of_clashes(shells: Sequence[Shell], context: Context) -> None:
-    """Warn of a search path that a script resets, and of a signal that two scripts trap."""
-    scripts = [(each.value, _text(each.value)) for shell in shells for each in shell.scripts]
-    setters: dict[Name, list[Expr]] = {}
-    for variable in (each for shell in shells for each in shell.variables):
-        setters.setdefault(variable.name, []).append(variable.value)
-    traps: dict[str, Expr] = {}
-    seen: set[int] = set()
-    for script, text in scripts:
-        if (number := context.run.identities.of(script)) in seen:
-            continue
-        seen.add(number)
+def refuse_clashes(shells: Sequence[Shell], context: Context) -> None:
+    """Report a search path that a script resets, and a signal that two scripts trap."""
+    # For each variable and signal, who has set it so far, and to which text if a script did.
+    settings: dict[Name, list[tuple[Binding, str | None]]] = {}
+    for variable in (variable for shell in shells for variable in shell.variables):
+        settings.setdefault(variable.name, []).append((variable, None))
+
+    def undone_by(script: Binding, name: str, text: str) -> list[Definition]:
+        """Note a setting. Return the other layers' different ones, followed by the script."""
+        earlier = settings.setdefault(name, [])
+        others = [
+            setter
+            for setter, other_text in earlier
+            if setter.value.source is not script.value.source and other_text != text
+        ]
+        earlier.append((script, text))
+        return [Definition.of(side) for side in (*others, script)] if others else []
+
+    scripts: dict[int, Binding] = {}
+    for script in (script for shell in shells for script in shell.scripts):
+        scripts.setdefault(context.run.identities.of(script.value), script)
+    for script in scripts.values():
+        text = _text(script.value, context)
         for name, value in _ASSIGNMENT.findall(text):
-            others = [each for each in setters.get(name, ()) if each.source is not script.source]
-            if others and search_path(name) and not re.search(rf"\$\{{?{name}\b", value):
-                context.warn(
-                    Code.SEARCH_PATH_RESET,
-                    "has a script of {} that resets `{}`, which {} sets too. Append to it instead.",
-                    *(script, name, others),
+            sides = undone_by(script, name, value)
+            if sides and search_path(name) and not re.search(rf"\$\{{?{name}\b", value):
+                context.conflict(
+                    sides,
+                    f"has a script that resets `{name}`, which another layer sets too.",
+                    f'Have the script add to it, as in `export {name}="new:${name}"`.',
                 )
-            setters.setdefault(name, []).append(script)
-        for signal in _trapped(text):
-            if (first := traps.setdefault(signal, script)).source is not script.source:
-                context.warn(
-                    Code.TWO_TRAPS,
-                    "has scripts of {} that each `trap` {}. Only the last trap runs.",
-                    *([first, script], excerpt(signal)),
+        for signal, command in _traps(text):
+            if sides := undone_by(script, f"trap {signal}", command):
+                context.conflict(
+                    sides,
+                    f"has scripts that each `trap` {excerpt(signal)}, and only the last would run.",
+                    "Put both commands into one layer's `trap`.",
                 )
 
 
-def _text(script: Expr) -> str:
-    """The script's lines without their indentation, and with a word for what is interpolated."""
+def _text(script: Expr, context: Context) -> str:
+    """The script's lines without their indentation, and with a word for each interpolation."""
     core = resolved(script)
     operands = core.operands if type(core) is Chain and core.operator == "+" else [core]
     strings = [x for each in operands if isinstance(x := resolved(each), Str | Joined)]
-    text = "".join(x if isinstance(x, str) else "VALUE" for each in strings for x in pieces(each))
+    text = "".join(
+        part if isinstance(part, str) else f"VALUE{context.run.identities.of(part)}"
+        for string in strings
+        for part in pieces(string)
+    )
     lines = (each.strip() for each in text.split("\n"))
     return "\n".join(each for each in lines if not each.startswith("#"))
 
 
-def _trapped(script: str) -> Iterator[str]:
+def _traps(script: str) -> Iterator[tuple[str, str]]:
+    """Yield each signal that the script traps, with its command."""
     for line in _TRAP.findall(script):
         with suppress(ValueError):  # its command goes on in further lines
             words = shlex.split(line.lstrip(";& "), comments=True)
             for name in takewhile(str.isalnum, (each.rstrip(";") for each in words[2:])):
-                yield "EXIT" if name == "0" else name.upper().removeprefix("SIG")
+                yield "EXIT" if name == "0" else name.upper().removeprefix("SIG"), words[1]

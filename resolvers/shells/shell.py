@@ -43,6 +43,12 @@ class Shell:
     builder: Builder | None  # of a plain shell, which is one that takes `mkShell`'s arguments
     library: ShellLibrary | None  # of one that takes modules
     settings: Entries  # the arguments of a plain shell, or the entries of the modules
+    is_fhs: bool = False  # `(buildFHSEnv { ... }).env`, whose script starts a sandbox by `exec`
+
+    def read_again(self, value: Expr) -> "Shell":
+        """Read the shell, or its settings, from the value that an edit has made of it."""
+        is_whole_shell = self.call or not self.settings.bindings
+        return read_shell(value) if is_whole_shell else read_settings_as_shell(self.library, value)
 
     @property
     def tool_lists(self) -> list[Binding]:
@@ -68,7 +74,7 @@ class Shell:
 
     @property
     def ends_with_exec(self) -> bool:
-        return any(ends_with_exec(each.value) for each in self.scripts)
+        return self.is_fhs or any(ends_with_exec(each.value) for each in self.scripts)
 
     @property
     def relies_on_venv(self) -> bool:
@@ -104,7 +110,9 @@ def read_shell(expr: Expr) -> Shell:
     """Read a shell of any library."""
     call = resolved(expr)
     if type(call) is not Apply:
-        return Shell(None, None, None, Entries([], False))
+        *_, builder_name, selected = "", "", *origin_of(call).path
+        is_fhs = builder_name.startswith("buildFHS") and selected == "env"
+        return Shell(None, None, None, Entries([], False), is_fhs)
     library, builder = library_of_shell(call), builder_of(call)
     modules = [call.arguments[-1]] if library or builder else []
     if library and library.modules_at:

@@ -1,22 +1,24 @@
 """Finds the tools of a shell, and keeps one layer's from hiding another's on `PATH`."""
 
 import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 
 from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.lookup import reached, resolved, resolved_in_layer
 from resolvers.analysis.origin import Origin, origin_of
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Call, Context, Opaque, Schema
+from resolvers.engine.model.wording import Filler
 from resolvers.libraries import rust
 from resolvers.nixpkgs.package_sets import package_set_key
 from resolvers.request.diagnostics import Code
 from resolvers.request.rules import Rule
-from resolvers.shells.shell import Listed, Shell
+from resolvers.shells.shell import TOOL_LISTS, Listed, Shell, items_of
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import (
     Apply,
+    Binding,
     Expr,
     Lambda,
     ListLit,
@@ -30,35 +32,96 @@ _MOST_CONDITIONAL = 3  # each doubles the code
 _VERSION = re.compile(r"[-_]?[0-9][0-9_]*$")
 
 
-def warn_of_two_versions(tools: Iterable[Listed], context: Context) -> None:
-    """Warn where one layer has `jdk17` and another `jdk21`. Both stay, and the first is found."""
+def rival_versions(tools: Iterable[Listed], context: Context) -> Iterator[list[Listed]]:
+    """Group the tools that are versions of one, as `jdk17` and `jdk21` are, or Rust toolchains.
+
+    A group is left out if one layer has all its versions, and so has chosen their order itself.
+    """
     tools = list(tools)
-    if len({tool.source for tool, _ in tools}) < 2:
+    if len({tool.value.source for tool in tools}) < 2:
         return
-    families: dict[str, dict[Hashable, list[Expr]]] = {}
+    families: dict[str, dict[Hashable, list[Listed]]] = {}
     values = ValueIdentities(key_of=package_set_key)
-    for tool, _ in tools:
-        if _is_rust_toolchain(origin := origin_of(tool)):
-            version = values.of(tool)
-            families.setdefault(_RUST, {}).setdefault(version, []).append(tool)
-        elif origin.path and not origin.is_called:
-            name = origin.path[-1]
-            families.setdefault(_VERSION.sub("", name), {}).setdefault(name, []).append(tool)
-    for family, versions in families.items():
-        havers = [{each.source for each in own} for own in versions.values()]
-        if len(versions) < 2 or set.intersection(*havers):
-            continue
-        firsts = [own[0] for own in versions.values()]
-        if family == _RUST:
-            said = "has the Rust toolchains of {}. Only the first on `PATH` is found."
-            context.warn(Code.TWO_VERSIONS, said, firsts)
-        else:
-            sides = " and ".join(["`{}` of {}"] * len(versions))
-            context.warn(
-                Code.TWO_VERSIONS,
-                f"has {sides}, which may be one tool. Only the first on `PATH` is found.",
-                *(x for each in firsts for x in (origin_of(each).path[-1], each)),
+    for tool in tools:
+        if name := _versioned_name(tool.value):
+            version = values.of(tool.value) if name == _RUST else name
+            families.setdefault(_VERSION.sub("", name), {}).setdefault(version, []).append(tool)
+    for versions in families.values():
+        layers = [{tool.value.source for tool in same} for same in versions.values()]
+        if len(versions) > 1 and not set.intersection(*layers):
+            yield [tool for same in versions.values() for tool in same]
+
+
+def _versioned_name(tool: Expr) -> str | None:
+    """Name a tool with its version: `python312`, also for `python312.withPackages f`."""
+    origin, call = origin_of(tool), resolved_in_layer(tool)
+    if _is_rust_toolchain(origin):
+        return _RUST
+    if type(call) is Apply and len(interpreter := _interpreter(call) or ()) == 2:
+        return interpreter[0]
+    return origin.path[-1] if origin.path and not origin.is_called else None
+
+
+def warn_of_two_versions(tools: Iterable[Listed], context: Context) -> None:
+    """Warn where one layer has `jdk17` and another `jdk21`, in lists that keep no order."""
+    for rivals in rival_versions(tools, context):
+        _warn(rivals, "Only the first on `PATH` is found.", context)
+
+
+def _warn(rivals: Sequence[Listed], outcome: str, context: Context) -> None:
+    named = {(_versioned_name(tool.value) or "", tool.value.source): tool.value for tool in rivals}
+    sides = " and ".join("{} of {}" if name == _RUST else "`{}` of {}" for name, _ in named)
+    fillers: list[Filler] = []
+    for (name, _), tool in named.items():
+        fillers += name, tool
+    context.warn(Code.TWO_VERSIONS, f"has {sides}, which may be one tool. {outcome}", *fillers)
+
+
+def with_stronger_version_first(shells: Mapping[Definition, Shell], context: Context) -> None:
+    """Have `PATH` find the strongest layer's version of a tool.
+
+    [ nodejs_20 ]    and    [ nodejs_22 ]    give    [ nodejs_22 nodejs_20 ]
+    """
+    lists = [listed for shell in shells.values() for listed in shell.tool_lists]
+    lists.sort(key=lambda listed: TOOL_LISTS.index(str(listed.name)))
+    list_of = {tool: listed for listed in lists for tool in items_of(listed.value)}
+    on_path = list(list_of)
+    holds_both = all(
+        not shell.library or shell.library.takes_two_versions for shell in shells.values()
+    )
+    for rivals in rival_versions(on_path, context):
+        rivals.sort(key=on_path.index)
+        strongest = max(rivals, key=lambda tool: tool.value.source.strength)
+        if not (holds_both or strongest.conditions):
+            _warn(rivals, "The shell can hold only one, which is the stronger layer's.", context)
+            _remove(
+                [tool.value for tool in rivals if tool.value.source is not strongest.value.source],
+                shells,
             )
+            continue
+        _warn(rivals, "The stronger layer's comes first on `PATH`.", context)
+        if not context.run.identities.same(rivals[0].value, strongest.value):
+            ahead: Expr = build.list_of(strongest.value, [build.without_comments(strongest.value)])
+            for condition in strongest.conditions:
+                ahead = build.conditional(unwrap_parens(condition), ahead, build.list_of(ahead, ()))
+            first, replaced = list_of[rivals[0]], context.run.rewrites.replaced
+            replaced[first] = [
+                Binding(first.name, ahead, first.start),
+                *replaced.get(first, [first]),
+            ]
+
+
+def _remove(tools: Sequence[Expr], definitions: Iterable[Definition]) -> None:
+    """Take these items out of the lists that the definitions hold or name."""
+    for definition in definitions:
+        edits, shell = Edits(), resolved(definition.value)
+        for node in nodes_in(shell):
+            if type(node) is ListLit and any(item.value in tools for item in node.items):
+                items = [item for item in node.items if item.value not in tools]
+                edits.replace(node, build.rebuilt(node, items=items))
+        if edits:
+            is_written_here = strip_scopes(definition.value) is shell
+            definition.value = edits.apply(definition.value if is_written_here else shell)
 
 
 def _is_rust_toolchain(origin: Origin) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 
-from resolvers.analysis.inputs import address_of, arguments_of_outputs, declared_inputs
+from resolvers.analysis.inputs import address_of, declared_inputs
 from resolvers.analysis.lookup import library_of, reached, resolved
 from resolvers.analysis.origin import Origin, from_inputs, origin_of
 from resolvers.common.patterns import Path
@@ -31,9 +31,8 @@ def is_called_in(tool: Tool, source: Source) -> bool:
 
 
 def has_input(tool: Tool, source: Source) -> bool:
-    """Whether the flake has the tool's repository among its inputs."""
-    root = source.root
-    names = declared_inputs(root).names | arguments_of_outputs(root) if root else set()
+    """Whether the flake declares an input that comes from the tool's repository."""
+    names = declared_inputs(source.root).names if source.root else set()
     return any(address_of(source, each).repository in tool.repositories for each in names)
 
 

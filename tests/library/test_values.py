@@ -12,8 +12,8 @@ FMT, ENV, SHELLS, HOOKS = "nix/fmt.nix", "nix/env.nix", "nix/shells.nix", "nix/p
     [
         ("enable", ["true", "false"], True),
         ("enable", ["false", "false"], False),
-        ("enable", ["true", "1 == 2"], False),
-        ("enable", ["true", "1 == 1", "false"], False),
+        ("enable", ["true", "1 == 2"], True),
+        ("enable", ["1 == 1", "false"], False),
         ("excludes", ['[ "b" "C" ]', "[ ''b'' \"a\" ]"], ["a", "b", "C"]),
         ("imports", ["[ 3 1 ]", "[ 2 3 ]"], [3, 1, 2]),
         ("args", ['[ "-z" ]', '[ "-b" "-a" "-b" ]'], ["-b", "-a", "-b"]),

@@ -106,10 +106,9 @@ def test_hooks_meet_those_of_the_module_that_a_file_imports():
     assert default_shell(*texts)["script"] == ["install NAME hidden"]
 
 
-def test_a_file_that_calls_treefmt_itself_still_evaluates_and_the_doubt_is_said():
+def test_a_file_that_calls_treefmt_itself_still_evaluates():
     texts = hiding("fmt-by-hand.nix", "treefmt"), TREEFMTS["bound"]
     assert outputs(*texts)["formatter"][X86] == "treefmt NAME"
-    assert "some formatters may be lost" in warnings_of(PATH, *texts)
 
 
 def test_treefmt_replaces_a_plain_formatter_and_the_reverse_is_said():

@@ -13,7 +13,7 @@ from tests.support.flakes import (  # fmt: skip
     with_shell,
     written,
 )
-from tests.support.merging import flat, layers, merge
+from tests.support.merging import flat, layers, merge, refusal
 
 PATH = "flake.nix"
 FLASK, RICH = (f"(pkgs.python3.withPackages (ps: [ ps.{name} ]))" for name in ("flask", "rich"))
@@ -146,10 +146,7 @@ def test_a_predicate_that_is_dotted_in_one_layer_and_nested_in_another_gives_a_f
 @pytest.mark.parametrize(
     ("lower", "higher", "wanted"),
     [
-        ('shellHook = "export PYTHONPATH=a";', 'PYTHONPATH = "b";', {"search-path-reset"}),
-        ('shellHook = "export PATH=a:$PATH";', 'shellHook = "PATH=b";', {"search-path-reset"}),
         ('shellHook = "export PYTHONPATH=a:$PYTHONPATH";', 'PYTHONPATH = "b";', set()),
-        ("shellHook = \"trap 'a' EXIT\";", 'shellHook = "b; trap c INT 0";', {"two-traps"}),
         ("shellHook = \"trap 'a' EXIT\";", 'shellHook = "# trap b EXIT\\ntrap c INT";', set()),
         ("packages = [ pkgs.rust-bin.stable.latest.default ];", "packages = [ pkgs.rustc ];", {"two-versions"}),
         ("packages = [ pkgs.rust-bin.beta.latest.default ];", "packages = [ pkgs.rust-bin.beta.latest.default pkgs.jq ];", set()),
@@ -158,6 +155,21 @@ def test_a_predicate_that_is_dotted_in_one_layer_and_nested_in_another_gives_a_f
 )  # fmt: skip
 def test_a_warning_is_given_where_and_only_where_something_is_at_risk(lower, higher, wanted):
     assert codes(plain(lower), plain(higher)) == wanted
+
+
+@pytest.mark.parametrize(
+    ("lower", "higher", "cause"),
+    [
+        ('shellHook = "export PYTHONPATH=a";', 'PYTHONPATH = "b";', "resets `PYTHONPATH`"),
+        ('shellHook = "export PATH=a:$PATH";', 'shellHook = "PATH=b";', "resets `PATH`"),
+        ("shellHook = \"trap 'a' EXIT\";", 'shellHook = "b; trap c INT 0";', "`trap` EXIT"),
+        ('shellHook = "exec a";', 'shellHook = "if b; then exec c; fi";', "ends with `exec`"),
+    ],
+)
+def test_a_script_that_would_undo_another_layers_is_refused(lower, higher, cause):
+    error = refusal(PATH, plain(lower), plain(higher))
+    assert cause in str(error)
+    assert {source.template for source in error.sources} == {"base", "web"}
 
 
 def test_one_stdenv_and_one_input_under_two_names_lose_nothing():

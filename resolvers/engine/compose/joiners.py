@@ -23,6 +23,11 @@ SEARCH_PATHS = (
     "|XDG_.*_DIRS"
 )
 
+# Flags for a compiler or a runtime, which add up in layer order.
+FLAGS = (
+    "(NIX_|CGO_|HOST_|TARGET_|CARGO_BUILD_|CARGO_TARGET_.*_)?(C|CPP|CXX|F|GO|LD|RUST|RUSTDOC)FLAGS(_.*)?"
+    "|(GRADLE|JAVA|MAVEN|SBT)_OPTS|(JAVA_TOOL|NODE)_OPTIONS|BINDGEN_EXTRA_CLANG_ARGS|(ERL_A|MAKE)FLAGS"
+)
 _PURPOSES = {
     OUTPUTS: "Joins sets at any depth. The last wins a value, unless `rules` has its name.",
     EACH: "Joins sets, with `merge` for the names that several have.",

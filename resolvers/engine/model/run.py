@@ -7,6 +7,7 @@ from dataclasses import field, replace
 from itertools import chain
 
 from resolvers.analysis.identity import Identities
+from resolvers.analysis.lookup import resolved
 from resolvers.common.data import frozen, mutable
 from resolvers.common.patterns import file_segments
 from resolvers.engine.model.definition import Definition
@@ -44,6 +45,10 @@ class Rewrites:
         self.withdrawn.add(binding)
         self.rivals.setdefault(to, []).append(definition)
 
+    def add_beside(self, binding: Binding, *new: Binding) -> None:
+        """Add entries to the set that has this binding. One of the same name merges with it."""
+        self.replaced[binding] = [*self.replaced.get(binding, [binding]), *new]
+
     def entries(self, literal: SetLit) -> Collection[Binding]:
         """List the set's entries, with these changes made. A name that is there twice merges."""
         if not (self.withdrawn or self.replaced):
@@ -52,10 +57,12 @@ class Rewrites:
         return [each for each in entries if each not in self.withdrawn]
 
     def touch(self, expr: Expr) -> bool:
-        """Whether a binding inside the expression is left out, replaced or contested."""
+        """Whether a binding in the expression, or in the set that it names, is to change."""
         moved = chain(self.withdrawn, self.replaced, self.rivals)
         return any(
-            x.value.source is expr.source and expr.start <= x.start < expr.end for x in moved
+            binding.value.source is value.source and value.start <= binding.start < value.end
+            for binding in moved
+            for value in (expr, resolved(expr))
         )
 
     @contextmanager

@@ -1,14 +1,19 @@
-"""The rules `set`, `unique` and `list`. A list is a `++` chain of literals and opaque lists."""
+"""The rules `set`, `unique`, `list` and `named`.
+
+A list is a `++` chain of literals and opaque lists.
+"""
 
 from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
 
+from resolvers.analysis.entries import entries_of
+from resolvers.analysis.lookup import constant
 from resolvers.common.ordering import threaded
 from resolvers.engine.definitions.marks import order_comment, take_marks, take_marks_from
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.definition import NORMAL_ORDER, Definition, Marks
-from resolvers.engine.model.schema import Context, Items
+from resolvers.engine.model.schema import Context, Items, Schema
 from resolvers.engine.rules.elements import Element, are_kept_apart, in_set_order, shorten_as_kept
 from resolvers.engine.scopes.enclosing import in_scopes
 from resolvers.request.rules import Rule
@@ -35,11 +40,13 @@ from resolvers.syntax.walk import is_span, variables_in
 
 
 def merge_lists(definitions: list[Definition], context: Context, rule: Rule) -> Expr:
-    """Merge lists by one of the three rules.
+    """Merge lists by one of these rules.
 
     [ a ] ++ x    and    [ b a ]    give under `set`    x ++ [ a b ]
     """
     context.applied = rule
+    if rule is Rule.NAMED:
+        rule, context = Rule.UNIQUE, context.within(Schema(items=_BY_NAME))
     scoped = [each for each in definitions if _is_list_in_a_scope(each.value)]
     if not scoped:
         return _merge_elements(definitions, context, rule)
@@ -53,6 +60,30 @@ def merge_lists(definitions: list[Definition], context: Context, rule: Rule) -> 
         ]
     node = in_scopes(scoped, context, lambda *_: _merge_elements(definitions, context, rule))
     return _without_repeated_with(node, context)
+
+
+def merge_word_lists(definitions: list[Definition], context: Context) -> Expr:
+    """Append lists of flags. A repeated list counts once, but a repeated word, as `-C`, stays."""
+    distinct_lists: dict[int, Definition] = {}
+    for definition in definitions:
+        distinct_lists.setdefault(context.run.identities.of(definition.value), definition)
+    merged = merge_lists(list(distinct_lists.values()), context, Rule.LIST)
+    context.applied = Rule.WORDS
+    return merged
+
+
+def _name_of_item(item: Expr) -> str | None:
+    """Read the `name` of `{ name = "lint"; ... }`, unless the item adds to one of that name.
+
+    devshell's `env` adds to a variable by `prefix`, or by an `eval` that reads the variable.
+    """
+    entries = entries_of(item)
+    name = next((constant(entry.value) for entry in entries.at("name")), None)
+    reads_itself = any(str(name) in entry.value.text for entry in entries.at("eval"))
+    return None if reads_itself or "prefix" in entries.names else name
+
+
+_BY_NAME = Items(_name_of_item, Schema(Rule.LAST, warns_of_loss=True))
 
 
 def _merge_elements(definitions: list[Definition], context: Context, rule: Rule) -> Expr:

@@ -1,4 +1,4 @@
-"""The rules `lines`, `commas` and `colons`: strings are joined, and a repeat counts once."""
+"""The rules `lines`, `words`, `commas` and `colons`: strings are joined, each only once."""
 
 import re
 
@@ -25,9 +25,14 @@ from resolvers.syntax.tree import (
     with_leading,
 )
 
-_SEPARATORS = {Rule.LINES: "\n", Rule.COMMAS: ",", Rule.COLONS: ":"}
+_SEPARATORS = {Rule.LINES: "\n", Rule.COMMAS: ",", Rule.COLONS: ":", Rule.WORDS: " "}
 # Not `exec 3>log`, which only redirects. An indented one is inside an `if` or a function.
 _EXEC = re.compile(r"(?:^|(?:;|&&) *)exec +(?![0-9]*[<>&])[^;\s][^;]*;?$")
+# An `if` or a `case` that no other encloses, and an `exec` of a program inside one.
+_BRANCHING = re.compile(r"(?:^|; *)(?:if|case)\s", re.MULTILINE)
+_EXEC_IN_A_BRANCH = re.compile(
+    r"(?:^|[;&|)]|\bthen|\belse)[ \t]*exec +(?![0-9]*[<>&])", re.MULTILINE
+)
 _Kept = list[tuple[Definition, Pieces]]
 
 
@@ -37,7 +42,11 @@ def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -
         return definitions[0].value
     separator = _SEPARATORS[rule]
     if rule is Rule.LINES:
-        kept = _new_scripts(definitions, context)
+        kept = _new_texts(_with_exec_last(definitions, context), separator, context)
+        kept = _with_each_interpolated_script_once(kept, context)
+    elif rule is Rule.WORDS:
+        texts = [(definition, _pieces(definition.value)) for definition in definitions]
+        kept = _new_texts(texts, separator, context)
     else:
         strongest_first = weakest_first(definitions)[::-1]
         present = [each for each in strongest_first if shape_of(each.value) is not Shape.NULL]
@@ -74,31 +83,52 @@ def _as_lines(script: Pieces) -> Pieces:
     return [*rest, last.rstrip("\n") + "\n"] if isinstance(last, str) else [*script, "\n"]
 
 
-def _new_scripts(definitions: list[Definition], context: Context) -> _Kept:
-    """Leave out each script that the joined text already starts or ends with.
+def _new_texts(texts: _Kept, separator: str, context: Context) -> _Kept:
+    """Leave out each script, or string of flags, that the joined text already starts or ends with.
 
     In the middle of a script the same lines may do something else, so only its ends count.
     """
     kept: _Kept = []
-    joined = "\n"
-    for each, own in _with_exec_last(definitions, context):
-        text = _fingerprint(own, context).strip("\n")
-        whole = f"\n{text}\n"
-        is_added_again = definitions[0].source.policy.is_project and whole in joined
+    joined = separator
+    for each, own in texts:
+        text = _fingerprint(own, context).strip(separator)
+        whole = separator + text + separator
+        is_added_again = context.run.sources[0].policy.is_project and whole in joined
         if not text or joined.startswith(whole) or joined.endswith(whole) or is_added_again:
             continue
         if whole.startswith(joined):  # it repeats all that came before, and goes on
-            kept, joined = [], "\n"
+            kept, joined = [], separator
         kept.append((each, own))
-        joined += text + "\n"
+        joined += text + separator
     return kept
+
+
+def _with_each_interpolated_script_once(scripts: _Kept, context: Context) -> _Kept:
+    """Leave out a line that is only `${script}`, if an earlier layer has that line too."""
+    seen: set[int] = set()
+    result: _Kept = []
+    for definition, script in scripts:
+        lines = _split(script, "\n")
+        alone = [[part for part in line if not isinstance(part, str) or part] for line in lines]
+        numbers = [
+            context.run.identities.of(parts[0])
+            if len(parts) == 1 and isinstance(parts[0], Expr)
+            else None
+            for parts in alone
+        ]
+        new = [line for line, number in zip(lines, numbers, strict=True) if number not in seen]
+        seen.update(number for number in numbers if number is not None)
+        if text := [part for line in new for part in ("\n", *line)][1:]:
+            result.append((definition, script if len(new) == len(lines) else text))
+    return result
 
 
 def _with_exec_last(definitions: list[Definition], context: Context) -> _Kept:
     """Put a script that ends with `exec` last, and cut the `exec` off any other."""
     scripts = [(each, _pieces(each.value)) for each in definitions]
     ending = [script for script in scripts if _without_exec(script[1]) is not None]
-    scripts.sort(key=lambda script: _may_end_with_exec(script[1]))
+    scripts.sort(key=lambda script: _may_end_with_exec(script[1]) or _execs_in_a_branch(script[1]))
+    _refuse_script_after_exec(scripts, context)
     if not ending:
         return scripts
     *weaker, last = sorted(ending, key=lambda x: x[0].source.strength)
@@ -107,6 +137,34 @@ def _with_exec_last(definitions: list[Definition], context: Context) -> _Kept:
     if lost:
         context.warn(Code.EXEC_LOST, "can end with one `exec`, so that of {} is left out.", lost)
     return [*((x, cut.get(x, own)) for x, own in scripts if x is not last[0]), last]
+
+
+def _execs_in_a_branch(script: Pieces) -> bool:
+    """Whether the script ends with an `if` or a `case` of the shell that holds an `exec`."""
+    text = "".join(part if isinstance(part, str) else "\0" for part in script).strip()
+    if not text.rstrip(";").endswith(("fi", "esac")):
+        return False
+    openings = [found.start() for found in _BRANCHING.finditer(text)]
+    return bool(openings and _EXEC_IN_A_BRANCH.search(text, openings[-1]))
+
+
+def _refuse_script_after_exec(scripts: _Kept, context: Context) -> None:
+    """Report two different scripts that both have to come last, where neither can be cut."""
+    ending = {
+        _fingerprint(script, context).strip(): (definition, _execs_in_a_branch(script))
+        for definition, script in scripts
+        if _execs_in_a_branch(script) or _without_exec(script) is not None
+    }
+    if len(ending) > 1 and any(is_in_a_branch for _, is_in_a_branch in ending.values()):
+        refuse_two_execs([definition for definition, _ in ending.values()], context)
+
+
+def refuse_two_execs(sides: list[Definition], context: Context) -> None:
+    context.conflict(
+        sides,
+        "has a script that ends with `exec`, so another layer's script would not run.",
+        "Remove the `exec`, or give each layer a shell of its own.",
+    )
 
 
 def _exec_of(script: Pieces, context: Context) -> str:
@@ -139,7 +197,8 @@ def _may_end_with_exec(script: Pieces) -> bool:
 
 
 def ends_with_exec(script: Expr) -> bool:
-    return _without_exec(_pieces(resolved(script))) is not None
+    parts = _pieces(resolved(script))
+    return _without_exec(parts) is not None or _execs_in_a_branch(parts)
 
 
 def _new_items(definitions: list[Definition], separator: str, context: Context) -> _Kept:

@@ -4,8 +4,9 @@ from collections.abc import Hashable, Sequence
 
 from resolvers.analysis.entries import entries_of, settings_of, together
 from resolvers.analysis.identity import Identities
-from resolvers.analysis.lookup import reached, resolved
+from resolvers.analysis.lookup import callee, reached, resolved
 from resolvers.analysis.origin import from_inputs, origin_of
+from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.common.data import frozen
 from resolvers.engine.definitions.properties import is_property
 from resolvers.flake.read.form import Form
@@ -118,7 +119,23 @@ def needs_modules(form: Form) -> bool:
         or not _takes_only(resolved(module.call.arguments[-1]), _MODULE_ARGUMENTS)
         or not _takes_only(module.per_system, _PER_SYSTEM_ARGUMENTS)
         or any(map(is_property, form.source.calls))
+        or not _has_whole_apps(form)
     )
+
+
+def _has_whole_apps(form: Form) -> bool:
+    """Whether each app has what flake-parts would fill in: a `type`, and text as `program`."""
+    apps = form.entries("apps")
+    for app in (entries_of(binding.value) for binding in apps.bindings):
+        programs = [resolved(program.value) for program in app.at("program")]
+        is_text = all(
+            shape_of(program) is Shape.STRING
+            or (type(program) is Apply and callee(program) in ("getExe", "getExe'", "toString"))
+            for program in programs
+        )
+        if "type" not in app.names or not is_text:
+            return False
+    return apps.complete
 
 
 def selected_from(binder: Binder, depth: int) -> list[tuple[str, ...]] | None:

@@ -24,6 +24,7 @@ from resolvers.flake.write.flake_parts import Flake
 from resolvers.flake.write.tools import ToolCall
 from resolvers.libraries.tool import Tool
 from resolvers.nixpkgs.modules import OVER_A_FILE, with_priority
+from resolvers.request.diagnostics import Code
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Expr, ListLit, Select
@@ -87,9 +88,8 @@ def ranked_check(form: Form, tool: Tool, flake: Flake, run: Run) -> Definition:
 
 def warn_of_guess(importer: Importer, tool: Tool, context: Context) -> None:
     context.warn(
-        tool.loss,
-        f"has the settings of {tool.title} in its flake-parts module, which the files of {{}} seem "
-        f"to use. If they call {tool.title} themselves, some {tool.gives}s may be lost. "
-        "Have them use the module.",
+        Code.HIDDEN_DEFINITION,
+        f"has the settings of {tool.title} in its flake-parts module, which the files of {{}} are "
+        "taken to use.",
         importer.imports,
     )

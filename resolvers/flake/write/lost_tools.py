@@ -31,13 +31,11 @@ def _may_hide(form: Form, tool: Tool, context: Context) -> bool:
     return is_hidden and has_input(tool, form.source)
 
 
-def warn_of_lost(tool: Tool, apart: Sequence[Form], context: Context) -> None:
-    sides = [each.definition for each in apart]
-    context.warn(
-        tool.loss,
-        f"sets up {tool.title} for {{}} in ways that cannot be joined, so some "
-        f"{tool.gives}s may be lost. Move the settings of all into one place.",
-        sides,
+def refuse_two_setups(tool: Tool, apart: Sequence[Form], context: Context) -> None:
+    context.conflict(
+        [form.definition for form in apart],
+        f"sets up {tool.title} in ways that cannot be joined, and only one would take effect.",
+        f"Have each layer set it up once, in flake.nix itself, or all in {tool.file}.",
     )
 
 

@@ -9,7 +9,7 @@ from resolvers.flake.read.form import Form
 from resolvers.flake.read.modules import has_module
 from resolvers.flake.write import hidden_tools, tools
 from resolvers.flake.write.flake_parts import Flake
-from resolvers.flake.write.lost_tools import uses, warn_of_lost
+from resolvers.flake.write.lost_tools import refuse_two_setups, uses
 from resolvers.libraries import TOOLS
 from resolvers.libraries.tool import Tool
 from resolvers.tools.calls import is_called_in
@@ -35,7 +35,7 @@ def with_shared_tools(
             hidden_tools.warn_of_guess(importer, tool, context)
         owners = [each for each in users if has_module(each, tool)]
         if len({*tool_calls, *owners}) < len(users) and not _import_one_file(users, tool):
-            warn_of_lost(tool, users, context)
+            refuse_two_setups(tool, users, context)
         if flake and owners:
             changed, settings = tools.as_options(tool, tool_calls, forms, flake, context.run)
             modules += settings
