@@ -181,7 +181,7 @@ def test_an_interrupt_leaves_out_as_it_was(here, number):
     write(here, {"out/nix/env.nix": "old", "web/z/sparse": ""})
     os.truncate(here / "web/z/sparse", 2**34)
     with subprocess.Popen(
-        [*COMMAND, "merge", "base", "web", "-o", "out"],
+        [*COMMAND, "merge", "base", "web", "-o", "out", "--force"],
         cwd=here,
         env=environment(),
         stderr=subprocess.PIPE,
