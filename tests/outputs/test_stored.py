@@ -38,5 +38,6 @@ def test_a_further_layer_adds_to_each_joined_output(layout, style, is_lowest):
     *own, together = map(facts, given_by(*texts, merged))
     due = {key: value for each in own for key, value in each.items() if X86 in key or len(key) == 2}
     assert {key: together.get(key) for key in due} == due
-    assert [definitions_of(each, merged) for each in JOINERS] == [1] * len(JOINERS)
+    # The stored `mergeShells` has an older text, so it stays beside today's.
+    assert [definitions_of(name, merged) for name in JOINERS] == [1, 1, 2, 1, 1, 1, 1]
     assert "mergeShells-" not in merged

@@ -202,8 +202,7 @@ class Additive:
         function = written[0].function if written else joiner(OUTPUTS, context.run)
         if len(context.run.sources) == 1 and tables:
             return [function, tables[0]]
-        edited = [each for each in own if not all(map(joiner_named_by, variables_in(each.value)))]
-        rules = {each.name: each for each in (*own, *self.rules(groups, context), *edited)}
+        rules = {each.name: each for each in (*own, *self.rules(groups, context))}
         return [function, build.set_of(function, rules.values())]
 
 
@@ -245,7 +244,9 @@ def _joiners_in(function: Expr, arguments: Sequence[Expr]) -> tuple[str | None, 
     name = joiner_named_by(function)
     inner = strip_parens(arguments[0]) if len(arguments) == 1 else None
     if name == OUTPUTS:
-        return (name if type(inner) is SetLit else None,)
+        # A call with a rule that is not ours stays whole, so that the rule joins what it did.
+        is_ours = type(inner) is SetLit and all(map(joiner_named_by, variables_in(inner)))
+        return (name if is_ours else None,)
     if type(inner) is Apply:
         return name, *_joiners_in(inner.function, inner.arguments)
     return name, *map(joiner_named_by, map(strip_parens, arguments))

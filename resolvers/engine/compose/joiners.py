@@ -1,8 +1,8 @@
 """The joining functions, or joiners: Nix that joins at evaluation what could not be blended.
 
 Each takes a list, lowest layer first, and needs only builtins. Users' files hold these functions,
-and a later merge knows them by their text. So when a text changes here, `_EARLIER` gets the old
-one.
+and a later merge knows them by their text. One with another text, as an earlier release may have
+written, is an ordinary `let` binding: it stays, and the flake that calls it keeps its effect.
 """
 
 from dataclasses import replace
@@ -137,9 +137,6 @@ else
 }
 _LONGEST = 4 * max(map(len, _CODE.values()))
 _NAMES = {"".join(code.split()): name for name, code in _CODE.items()}
-# The SHA-256 of each text that an earlier release wrote, less its whitespace.
-_EARLIER = {"6c1655e4ead6f81049f0c9346047d8083e3c17e74ca61b746fab809d0bb0b8e2": SHELLS}
-_SHORTEST_EARLIER = 800
 
 
 def joiner_named_by(expr: Expr) -> str | None:
@@ -165,10 +162,8 @@ def with_joiners(body: Expr, run: Run) -> Expr:
     for name in (each for each in _CODE if each in run.needed):
         if name not in present:
             binding = added[object()] = _read(name, run)
-        elif not _is_current(binding := fields[present[name]]):
-            new = _read(name, run)
-            link(filter(None, [new.binder, binding.binder]))
-            fields[present[name]] = replace(binding, value=new.value)
+        else:
+            binding = fields[present[name]]
         link(filter(None, [run.needed[name], binding.binder]))
     if added and fields:
         key, first = next(iter(fields.items()))
@@ -199,19 +194,11 @@ def under_arguments(root: Expr, context: Context) -> Expr:
 
 
 def _name_of(let_binding: Binding) -> str | None:
-    """Tell which joiner the binding defines, as this release or an earlier one wrote it."""
+    """Tell which joiner the binding defines, by comparing its text with ours."""
     value = let_binding.value
     is_candidate = type(value) is Lambda and value.end - value.start < _LONGEST
     text = "".join(value.text.split()) if is_candidate else ""
-    if text in _NAMES or len(text) < _SHORTEST_EARLIER:
-        return _NAMES.get(text)
-    from hashlib import sha256  # slow to import, and seldom needed
-
-    return _EARLIER.get(sha256(text.encode(errors="replace")).hexdigest())
-
-
-def _is_current(binding: Binding) -> bool:
-    return "".join(binding.value.text.split()) in _NAMES
+    return _NAMES.get(text)
 
 
 def _read(name: str, run: Run) -> Binding:
