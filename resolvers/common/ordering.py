@@ -16,9 +16,6 @@ def weave(orders: Iterable[Sequence[_Key]]) -> list[_Key]:
     """
     order: list[_Key] = []
     for own_order in orders:
-        if not order:
-            order = list(dict.fromkeys(own_order))
-            continue
         positions, own = {key: at for at, key in enumerate(order)}, dict.fromkeys(own_order)
         woven: list[_Key] = []
         waiting: list[_Key] = []

@@ -51,8 +51,7 @@ def resolve_variables(source: Source) -> None:
             if binder is not None:
                 binder.uses += 1
             variable.binder = binder
-        if withs or variable.withs:
-            variable.withs = withs
+        variable.withs = withs
 
 
 def is_outermost_function(own: Scope) -> bool:

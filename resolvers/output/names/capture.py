@@ -144,8 +144,6 @@ class Names:
         self.rebound[variable] = replace(variable, binder=binder, withs=withs)
 
     def _sets(self, withs: tuple[Scope, ...]) -> list[int | None]:
-        if len(withs) == 1:
-            return [self._number(withs[0].environment)]
         return list(dict.fromkeys([self._number(each.environment) for each in withs]))
 
     def _number(self, environment: Expr | None) -> int | None:

@@ -6,9 +6,7 @@ renames a `let` binding, or adds an alias, in that order of preference. After th
 again, from the same tree.
 """
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 from resolvers.engine.model.run import Run
 from resolvers.output.names.capture import Names
@@ -17,30 +15,23 @@ from resolvers.output.names.sorting import sorted_and_deduplicated, sorted_by_dy
 from resolvers.syntax import build
 from resolvers.syntax.comments import Notes
 from resolvers.syntax.tree import (
-    Apply,
-    Assert,
     Binding,
     Chain,
     Expr,
-    If,
-    Inherited,
     Item,
-    Joined,
     Lambda,
     Let,
     ListLit,
     Renamed,
     Scope,
-    Select,
     SetLit,
-    Splice,
     Str,
     Var,
     With,
     with_leading,
     within,
 )
-from resolvers.syntax.walk import is_span
+from resolvers.syntax.walk import CHILD_FIELDS, is_span
 
 _MOST_WALKS = 16
 
@@ -75,11 +66,22 @@ class _Renamer:
             return node
         if is_span(node):
             return self._span(node, scope)
-        return _VISITORS[type(node)](self, node, scope)
-
-    def _all(self, nodes: Sequence[Expr], scope: Scope) -> Sequence[Expr]:
-        visited = [self.visit(node, scope) for node in nodes]
-        return nodes if visited == list(nodes) else visited
+        match node:
+            case SetLit():
+                return self._entries(
+                    node, self.names.enter(node, scope) if node.scope else scope, scope
+                )
+            case Let():
+                return self._let(node, scope)
+            case With():
+                return self._with(node, scope)
+            case Lambda():
+                return self._function(node, scope)
+            case ListLit():
+                return self._list(node, scope)
+            case Chain() if node.sections:
+                return self._chain(node, scope)
+        return self._children(node, scope)
 
     def _variable(self, variable: Var, scope: Scope) -> Expr:
         if variable.start == variable.end and not variable.binder:
@@ -121,9 +123,6 @@ class _Renamer:
             if replacement:
                 replacements[variable] = replacement
         return _renamed(expr, replacements) if replacements else expr
-
-    def set_(self, node: SetLit, scope: Scope) -> SetLit:
-        return self._entries(node, self.names.enter(node, scope) if node.scope else scope, scope)
 
     def _entries(self, node: SetLit, inner: Scope, outer: Scope) -> SetLit:
         changed = {}
@@ -177,7 +176,7 @@ class _Renamer:
             value = build.let([alias], value)
         return self.visit(value, scope)
 
-    def let(self, node: Let, scope: Scope) -> Expr:
+    def _let(self, node: Let, scope: Scope) -> Expr:
         inner = self.names.enter(node, scope)
         let_bindings, body = (
             self._entries(node.let_bindings, inner, scope),
@@ -185,7 +184,7 @@ class _Renamer:
         )
         return _changed(node, let_bindings=let_bindings, body=body)
 
-    def with_(self, node: With, scope: Scope) -> Expr:
+    def _with(self, node: With, scope: Scope) -> Expr:
         opens = node.environment
         if not node.scope.names or type(opens) is not SetLit:
             environment = self.visit(opens, scope)
@@ -193,14 +192,14 @@ class _Renamer:
             return _changed(node, environment=environment, body=self.visit(node.body, inner))
         as_let = Let(node.source, node.start, node.start, node.body, opens, leading=node.leading)
         if node in self.names.closed:
-            return self.let(as_let, scope)
+            return self._let(as_let, scope)
         inner = self.names.enter(as_let, scope)
         let_bindings = self._entries(opens, inner, scope)
         inner = Scope(scope, names=inner.names, environment=Expr(node.source, 0, 0), known=())
         self.names.owners[inner] = node
         return _changed(node, environment=let_bindings, body=self.visit(node.body, inner))
 
-    def function(self, node: Lambda, scope: Scope) -> Expr:
+    def _function(self, node: Lambda, scope: Scope) -> Expr:
         inner = self.names.enter(node, scope)
         self.names.owners[inner] = node
         body, formals = self._aliased(node, node.body, inner), node.formals
@@ -210,7 +209,7 @@ class _Renamer:
             ]
         return _changed(node, body=body, formals=formals)
 
-    def list_(self, node: ListLit, scope: Scope) -> Expr:
+    def _list(self, node: ListLit, scope: Scope) -> Expr:
         rebound = len(self.names.rebound)
         values = [self.visit(item.value, scope) for item in node.items]
         if rebound == len(self.names.rebound) and values == [item.value for item in node.items]:
@@ -220,22 +219,23 @@ class _Renamer:
             node, items=sorted_and_deduplicated(items, node.items, node.sections, self.names)
         )
 
-    def call(self, node: Apply, scope: Scope) -> Expr:
-        function = self.visit(node.function, scope)
-        return _changed(node, function=function, arguments=self._all(node.arguments, scope))
+    def _children(self, node: Expr, scope: Scope) -> Expr:
+        """Visit the children of a node that binds no name, such as a call or an `if`."""
 
-    def select(self, node: Select, scope: Scope) -> Expr:
-        base, default = (
-            self.visit(node.base, scope),
-            node.default and self.visit(node.default, scope),
-        )
-        names = tuple(x if isinstance(x, str) else self.visit(x, scope) for x in node.names)
-        return _changed(node, base=base, names=names, default=default)
+        def visited(child: object) -> object:
+            if isinstance(child, list | tuple):
+                new = tuple(map(visited, child))
+                return child if new == tuple(child) else new
+            return self.visit(child, scope) if isinstance(child, Expr) else child
 
-    def chain(self, node: Chain, scope: Scope) -> Expr:
-        rebound, operands = len(self.names.rebound), self._all(node.operands, scope)
-        if not node.sections or (rebound == len(self.names.rebound) and operands is node.operands):
-            return _changed(node, operands=operands)
+        fields = CHILD_FIELDS[type(node)]
+        return _changed(node, **{name: visited(getattr(node, name)) for name in fields})
+
+    def _chain(self, node: Chain, scope: Scope) -> Expr:
+        rebound = len(self.names.rebound)
+        operands = [self.visit(operand, scope) for operand in node.operands]
+        if rebound == len(self.names.rebound) and operands == list(node.operands):
+            return node
         items = [Item(with_leading(each, ()), Notes(each.leading)) for each in operands]
         items = sorted_and_deduplicated(
             items, list(map(Item, node.operands)), node.sections, self.names
@@ -244,21 +244,6 @@ class _Renamer:
             node.operator, [with_leading(x.value, x.notes.before) for x in items], node
         )
         return with_leading(chain, node.leading + chain.leading)
-
-    def string(self, node: Joined, scope: Scope) -> Expr:
-        parts = [x if isinstance(x, str) else self.visit(x, scope) for x in node.pieces]
-        return _changed(node, pieces=parts)
-
-    def splice(self, node: Splice, scope: Scope) -> Expr:
-        return _changed(node, inner=self.visit(node.inner, scope))
-
-    def if_(self, node: If, scope: Scope) -> Expr:
-        condition, then, otherwise = self._all([node.condition, node.then, node.otherwise], scope)
-        return _changed(node, condition=condition, then=then, otherwise=otherwise)
-
-    def assert_(self, node: Assert, scope: Scope) -> Expr:
-        body = self.visit(node.body, scope)
-        return _changed(node, body=body, condition=self.visit(node.condition, scope))
 
 
 def _still_inherits(entry: Binding) -> bool:
@@ -275,20 +260,3 @@ def _changed(node: Expr, **children: object) -> Expr:
 
 def _renamed(expr: Expr, replacements: dict[Var, Expr]) -> Renamed:
     return Renamed(expr.source, expr.start, expr.end, expr, replacements, leading=expr.leading)
-
-
-_VISITORS: dict[type[Expr], Callable[[_Renamer, Any, Scope], Expr]] = {
-    Apply: _Renamer.call,
-    Assert: _Renamer.assert_,
-    Chain: _Renamer.chain,
-    If: _Renamer.if_,
-    Inherited: _Renamer.select,
-    Joined: _Renamer.string,
-    Lambda: _Renamer.function,
-    Let: _Renamer.let,
-    ListLit: _Renamer.list_,
-    Select: _Renamer.select,
-    SetLit: _Renamer.set_,
-    Splice: _Renamer.splice,
-    With: _Renamer.with_,
-}

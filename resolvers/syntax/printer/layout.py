@@ -146,10 +146,9 @@ def _is_plain_with(node: With) -> bool:
 def _span(node: Expr, indent: Indent) -> str:
     if type(node) is Kept:
         return node.write(indent)
-    if type(node) is not Renamed:
-        text = node.source.text[node.start : node.end]
-        return reindented(node, indent, []) if "\n" in text else text
-    return reindented(node.original, indent, edits_in(node, indent))
+    if type(node) is Renamed:
+        return reindented(node.original, indent, edits_in(node, indent))
+    return reindented(node, indent, [])
 
 
 def edits_in(node: Renamed, indent: Indent) -> list[Edit]:
@@ -222,10 +221,9 @@ def item_text(node: Expr, indent: Indent) -> str:
 
 def _set(node: SetLit, indent: Indent, is_value: bool = False) -> str:
     rows = binding_rows(node.fields.values(), node.style, indent.deeper)
-    style = node.style
-    if len(rows) == 1 and (is_value or node.was_multiline or node.is_multiline):
-        return "rec " * bool(node.scope) + _block("{}", rows, node.dangling, indent, style)
-    return "rec " * bool(node.scope) + _bracketed("{}", rows, node.dangling, indent, style)
+    is_open = len(rows) == 1 and (is_value or node.was_multiline or node.is_multiline)
+    write = _block if is_open else _bracketed
+    return "rec " * bool(node.scope) + write("{}", rows, node.dangling, indent, node.style)
 
 
 def _bracketed(

@@ -10,7 +10,7 @@ from resolvers.syntax.reader.entries import Pattern, declare, read_bindings, rea
 from resolvers.syntax.reader.parser import parse
 from resolvers.syntax.reader.reading import Reading
 from resolvers.syntax.reader.trivia import label_groups, with_next_start
-from resolvers.syntax.scope import KEYWORDS, resolve_variables, set_of_with
+from resolvers.syntax.scope import resolve_variables, set_of_with
 from resolvers.syntax.tree import (
     Apply,
     Assert,
@@ -68,9 +68,7 @@ class _Reader(Reading):
 
     def variable(self, node: Node, scope: Scope, _: int) -> Var:
         start, end = node.byte_range
-        name = self.text[start:end]
-        if name in KEYWORDS:
-            self.identifier(node)
+        name = self.identifier(node)
         if name == "or" and node.parent and node.parent.child_by_field_name("argument") != node:
             raise self.source.syntax_error(start, "`or` can be a variable only as an argument.")
         variable = Var(self.source, start, end, name, scope)

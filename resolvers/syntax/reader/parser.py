@@ -18,11 +18,9 @@ from resolvers.syntax.positions import LayerText
 
 NIX = Language(tree_sitter_nix.language())
 _CHUNK = 1 << 16
-_ALWAYS_QUICK = 1 << 13  # bytes: even in quadratic time, these take a fraction of a second
 
 # Each stand-in is harmless in a string or a comment, and has the original's shape in code.
 _STAND_INS = {"|>": "||", "<|": "||", "~/${": "./${"}
-_CODE = bytes([9, 10, *range(32, 127)])
 _NEVER_CODE = re.compile(r"[^\t\n -~]")
 _COMMA_BEFORE_BRACE_OR_COMMENT = re.compile(r",\s*+(?=[}#/])")
 _NOT_SPACE = re.compile(r"\S")
@@ -58,14 +56,12 @@ class _Attempt:
     def __init__(self, text: str) -> None:
         for form, stand_in in _STAND_INS.items():
             text = text.replace(form, stand_in)
-        is_plain = text.isascii() and not text.encode().translate(None, _CODE)
-        data = bytearray(text if is_plain else _NEVER_CODE.sub("`", text), "ascii")
+        data = bytearray(_NEVER_CODE.sub("`", text), "ascii")
         commas = list(_final_commas(text))
         for comma in commas:
             data[comma] = ord(" ")
         self._text, self._data = text, bytes(data)
-        is_quick = len(data) <= _ALWAYS_QUICK
-        root = Parser(NIX).parse(self._data).root_node if is_quick else self._run(Parser(NIX))
+        root = self._run(Parser(NIX))
         if root is None:
             raise ValueError("the parser stopped before the time limit")
         self.root = root
