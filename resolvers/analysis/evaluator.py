@@ -1,170 +1,300 @@
-"""A small lazy evaluator for Nix, which finds out what a layer's own function does.
+"""A small lazy evaluator for Nix, with which both a merge and `add` read a flake.
 
-It knows functions, `let`, `with`, sets, lists, strings, `//` and `++`, and the library functions
-that it is given by name. Anything else evaluates to `OPAQUE`. It stops after a budget of steps, so
-no input can make it hang.
+It knows functions, `let`, `with`, sets, lists, strings, paths, `+`, `//` and `++`, and the library
+functions that it has a *model* of. Anything else is `Opaque`. It needs no Nix and fetches nothing,
+and it stops after a budget of steps, so no input can make it hang.
+
+What lies outside the code is left to a subclass: which lists hold systems, and what an input gives.
+`flake/read/probe.py` answers that for a merge, which sees one file, and `project/linking/linker.py`
+for `add`, which sees a folder.
 """
 
-from __future__ import annotations
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-
-from resolvers.analysis.lookup import binding_of
+from resolvers.analysis.paths import sum_of, value_of_path
+from resolvers.analysis.sets import is_in_doubt, updated_sets
+from resolvers.analysis.values import (
+    BUILTINS,
+    INPUTS,
+    LIB,
+    PACKAGES,
+    SELF,
+    Arguments,
+    Attrs,
+    Entry,
+    ListItems,
+    Modelled,
+    Opaque,
+    Site,
+    Symbol,
+    Value,
+    as_written,
+    is_fixed,
+    key_in,
+    site_of,
+)
+from resolvers.analysis.values import Closure as Closure
+from resolvers.analysis.values import Environment as Environment
+from resolvers.analysis.values import Thunk as Thunk
 from resolvers.syntax import tree
 from resolvers.syntax.strings import pieces
-from resolvers.syntax.tree import Binder, Binding, Expr, Name, SetLit
+from resolvers.syntax.tree import Expr, Name, SetLit, strip_parens
 
-OPAQUE = object()
+# A library's function, written in Python. It has its number of arguments, or 0 for any, and what
+# computes a call from the evaluator, the function's `Symbol` and the arguments' thunks. Where that
+# gives None, the call is opaque.
+Model = tuple[int, Callable[..., Value | None]]
 
-Environment = Mapping[Binder, "Thunk"]
+_PRIORITIES = ("mkDefault", "mkForce", "mkOverride", "mkBefore", "mkAfter")
+_CONDITIONS = ("optionalAttrs", "mkIf")
+_CHARACTERS_IN_A_STEP = 100
+BEING_FORCED = Opaque()  # the value of a thunk while it is computed, so that a cycle ends
 
 
 class OutOfStepsError(Exception):
     """The evaluation has used up its budget."""
 
 
-@dataclass(slots=True, eq=False, repr=False)
-class Thunk:
-    """A value that is computed when it is first needed.
+class Evaluator(ABC):
+    """One evaluation. `models` has the known functions by their last name, such as `genAttrs`."""
 
-    It comes from `expr` in `environment`, or else from `compute`. `binding` is the `let` binding or
-    `rec` field that it is the value of.
-    """
+    def __init__(self, models: Mapping[str, Model], steps: int) -> None:
+        self._models, self._steps = models, steps
 
-    expr: Expr | None = None
-    environment: Environment = field(default_factory=dict)
-    compute: Callable[[], object] | None = None
-    binding: Binding | None = None
-    value: object = None
+    @abstractmethod
+    def items(self, listed: Thunk) -> list[Thunk] | None:
+        """The items that a function such as `map` runs on, also for a list of systems."""
 
+    @abstractmethod
+    def set_in(self, thunk: Thunk) -> Mapping[str, Thunk] | None:
+        """The set that `mapAttrs` runs on. It chooses the systems of `nixpkgs.legacyPackages`."""
 
-@dataclass(slots=True, eq=False, repr=False)
-class Closure:
-    """A function of the layer, with the variables that it can see."""
+    @abstractmethod
+    def from_outside(self, holder: Value, name: str) -> Thunk | None:
+        """Select an attribute from a value that is no set in sight, such as an input."""
 
-    function: tree.Lambda
-    environment: Environment
-
-
-@dataclass(slots=True, eq=False, repr=False)
-class Primitive:
-    """A function written in Python, with the arguments that it has so far.
-
-    `run` takes the evaluator, the node that names the function, and `arity` thunks.
-    """
-
-    arity: int
-    run: Callable[..., object]
-    node: Expr | None = None
-    arguments: tuple[Thunk, ...] = ()
-
-
-class Evaluator:
-    """One evaluation. A set is a `dict` of thunks, a list a `list` of them, a string a `str`."""
-
-    def __init__(self, library: Mapping[str, Primitive], steps: int) -> None:
-        self._library = library
-        self._steps = steps
+    def model_name(self, call: Opaque) -> str:
+        """The name under which `models` would have the function of a call."""
+        return call.callee
 
     def spend(self, steps: int = 1) -> None:
+        """Take steps from the budget, and raise `OutOfStepsError` once it is used up."""
         self._steps -= steps
         if self._steps < 0:
             raise OutOfStepsError
 
-    def force(self, thunk: Thunk) -> object:
+    def force(self, thunk: Thunk) -> Value:
+        """Compute a thunk's value, once. One that depends on itself is opaque."""
         if thunk.value is None:
             self.spend()
-            if thunk.compute:
-                thunk.value = thunk.compute()
-            elif thunk.expr:
-                thunk.value = self.evaluate(thunk.expr, thunk.environment)
+            thunk.value = BEING_FORCED
+            try:
+                value = thunk.compute() if thunk.compute else None
+                if thunk.expr and not thunk.compute:
+                    value = self.evaluate(thunk.expr, thunk.environment)
+            finally:
+                thunk.value = None
+            is_unknown = value is BEING_FORCED
+            thunk.value = Opaque(site_of(thunk)) if value is None or is_unknown else value
         return thunk.value
 
-    def attributes(self, value: object) -> dict[str, Thunk] | None:
-        """The value as a set. A subclass may know more kinds of value that are one."""
-        return value if isinstance(value, dict) else None
+    def value(self, thunk: Thunk | None) -> Value | None:
+        """Force a thunk, and look through a priority: `mkForce [ a ]` gives the list."""
+        value = self.force(thunk) if thunk else None
+        while True:
+            if type(value) is Modelled:
+                value = self.force(value.thunk)
+            elif type(value) is Opaque and value.callee in _PRIORITIES:
+                value = self.force(value.arguments[-1])
+            else:
+                return value
 
-    def call(self, function: object, *arguments: Thunk) -> object:
-        for argument in arguments:
-            self.spend()
-            function = self.call_once(function, argument)
-        return function
+    def text(self, thunk: Thunk) -> str | None:
+        """The thunk's value, if it is a string."""
+        value = self.force(thunk)
+        return value if isinstance(value, str) else None
 
-    def call_once(self, function: object, argument: Thunk) -> object:
-        if isinstance(function, Closure):
-            return self._enter(function, argument)
-        if not isinstance(function, Primitive):
-            return OPAQUE
-        arguments = (*function.arguments, argument)
-        if len(arguments) < function.arity:
-            return Primitive(function.arity, function.run, function.node, arguments)
-        return function.run(self, function.node, *arguments)
+    def attributes(self, value: Value | None) -> Attrs | None:
+        """The value as a set. That of `mkIf condition { ... }` has all its entries in doubt."""
+        if type(value) is Modelled:
+            return self.attributes(self.force(value.thunk))
+        if type(value) is Opaque and value.callee in _CONDITIONS and value.arguments[1:]:
+            inner = self.attributes(self.force(value.arguments[1]))
+            return Attrs(inner or {}, is_open=True, doubtful=set(inner or ()))
+        return value if type(value) is Attrs else None
 
-    def evaluate(self, expr: Expr, environment: Environment) -> object:
+    def evaluate(self, expr: Expr, environment: Environment) -> Value:
+        """Compute an expression's value. One that cannot be computed is `Opaque`, at its site."""
         self.spend()
+        value = self._compute(expr, environment)
+        return Opaque(Site(expr, environment)) if value is None else value
+
+    def _compute(self, expr: Expr, environment: Environment) -> Value | None:
         match expr:
             case tree.Var():
-                thunk = self.lookup(expr, environment)
-                return self.force(thunk) if thunk else self._from_library(expr.name, expr)
-            case tree.Paren() | tree.Splice():
-                return self.evaluate(expr.inner, environment)
+                found = self.meaning(expr, environment)
+                return self.force(found) if found else None
             case tree.Select():
-                return self._select(expr, environment)
+                return self._selection(expr, environment)
             case tree.Apply():
-                arguments = (Thunk(each, environment) for each in expr.arguments)
-                return self.call(self.evaluate(expr.function, environment), *arguments)
+                return self._application(expr, environment)
             case tree.Lambda():
                 return Closure(expr, environment)
+            case tree.Paren() | tree.Splice():
+                return self.evaluate(expr.inner, environment)
             case tree.Let():
                 return self.evaluate(expr.body, self._bind(expr.let_bindings, environment))
+            case tree.With() if expr.scope.names and type(expr.environment) is SetLit:
+                return self.evaluate(expr.body, self._bind(expr.environment, environment))
             case tree.With() | tree.Assert():
                 return self.evaluate(expr.body, environment)
             case SetLit():
                 return self._set(expr, environment)
             case tree.ListLit():
                 self.spend(len(expr.items))
-                return [Thunk(item.value, environment) for item in expr.items]
+                items = [Thunk(item.value, environment) for item in expr.items]
+                return ListItems(items, Site(expr, environment))
             case tree.Str() | tree.Joined():
-                texts = [self._name(each, environment) for each in pieces(expr)]
-                self.spend(sum(len(text or "") for text in texts) // 100)
-                return OPAQUE if None in texts else "".join(filter(None, texts))
-            case tree.Chain():
-                return self._chain(expr, environment)
-        return OPAQUE
+                return self._sum([piece for piece in pieces(expr) if piece != ""], environment)
+            case tree.Chain(operator="+"):
+                return self._sum(expr.operands, environment)
+            case tree.Chain(operator="//"):
+                return self.updated([self.evaluate(part, environment) for part in expr.operands])
+            case tree.Chain(operator="++"):
+                return self._joined([self.evaluate(part, environment) for part in expr.operands])
+            case tree.Other(kind="path"):
+                return value_of_path(expr)
+            case tree.Other(kind="int"):
+                return int(expr.text)
+        return None
 
-    def lookup(self, variable: tree.Var, environment: Environment) -> Thunk | None:
-        """What the variable is bound to, if the text shows it."""
-        binder = variable.binder
-        if binder and binder.symbol in environment:
-            return environment[binder.symbol]
-        binding = binder.binding if binder else binding_of(variable)
-        return Thunk(binding.value, environment) if binding else None
+    def meaning(self, variable: tree.Var, environment: Environment) -> Thunk | None:
+        """What a variable stands for, if the files show it. `go` in `with pkgs;` is `pkgs.go`."""
+        unknown = []
+        for opened in filter(None, (scope.environment for scope in variable.withs)):
+            value = self.evaluate(opened, environment)
+            attributes = self.attributes(value)
+            if attributes is not None and variable.name in attributes:
+                return None if variable.name in attributes.doubtful else attributes[variable.name]
+            if attributes is None or attributes.is_open:
+                unknown.append(value)
+        if variable.binder:
+            return environment.get(variable.binder.symbol)
+        if not variable.withs:
+            return Thunk(value=Symbol(BUILTINS, (variable.name,) * (variable.name != BUILTINS)))
+        is_one_set = len({value if type(value) is Symbol else id(value) for value in unknown}) == 1
+        return self.selected(Thunk(value=unknown[0]), variable.name) if is_one_set else None
 
-    def _from_library(self, name: Name, node: Expr) -> object:
-        found = self._library.get(name) if isinstance(name, str) else None
-        return Primitive(found.arity, found.run, node) if found else OPAQUE
+    def follow(
+        self, expr: tree.Select, environment: Environment
+    ) -> tuple[Thunk | None, Sequence[Name]]:
+        """Follow `a.b.c` as far as is sure. Return the value reached, and the names left."""
+        base = strip_parens(expr.base)
+        thunk = (
+            self.meaning(base, environment) if type(base) is tree.Var else Thunk(base, environment)
+        )
+        for at, name in enumerate(expr.names):
+            key = self._name(name, environment)
+            found = self.selected(thunk, key) if thunk and key is not None else None
+            if found is None or (thunk and key and is_in_doubt(self._set_of(thunk), key, name)):
+                return thunk, expr.names[at:]
+            thunk = found
+        return thunk, ()
 
-    def _name(self, name: Name, environment: Environment) -> str | None:
-        value = name if isinstance(name, str) else self.evaluate(name, environment)
-        return value if isinstance(value, str) else None
+    def selected(self, thunk: Thunk, name: str) -> Thunk | None:
+        """Select one attribute from a value. None if it has none of that name, or may have none."""
+        value = self.force(thunk)
+        if type(value) is Arguments:
+            return value.lookup(name)
+        if (attributes := self.attributes(value)) is None:
+            return self.from_outside(value, name)
+        found = attributes.get(key_in(attributes, name))
+        if found and is_fixed(name) and type(symbol := self.force(found)) is Symbol:
+            return replace(found, value=replace(symbol, is_fixed=True))
+        return found
 
-    def _select(self, expr: tree.Select, environment: Environment) -> object:
-        value = self.evaluate(expr.base, environment)
-        if value is OPAQUE:
-            # What the flake takes from `self` is its own, and may do anything under any name.
-            is_own = "self" in (tree.last_name(expr.base), expr.names[0])
-            return OPAQUE if is_own else self._from_library(expr.names[-1], expr)
-        for name in expr.names:
-            attributes, key = self.attributes(value), self._name(name, environment)
-            if attributes is None or key is None:
-                return OPAQUE
-            if key not in attributes:
-                return self.evaluate(expr.default, environment) if expr.default else OPAQUE
-            value = self.force(attributes[key])
+    def call(self, function: Value | None, *arguments: Thunk) -> Value:
+        """Apply a function. The call of one that is neither in the files nor modelled is opaque."""
+        result = Opaque() if function is None else function
+        for argument in arguments:
+            self.spend()
+            if type(result) is Closure:
+                result = self._enter(result, argument)
+            else:
+                result = self._call_from_outside(result, argument)
+        return result
+
+    def later(self, function: Thunk, *arguments: Thunk) -> Thunk:
+        """Make the thunk of a call."""
+        return Thunk(compute=lambda: self.call(self.force(function), *arguments))
+
+    def updated(self, values: Sequence[Value]) -> Attrs | None:
+        """Join values by `//`."""
+        operands = [self.attributes(value) for value in values]
+        self.spend(sum(len(operand or ()) for operand in operands))
+        return updated_sets(operands)
+
+    def united(self, thunks: Sequence[Thunk]) -> Value | None:
+        """Unite sets at every depth and join lists, as a module system would.
+
+        Several values of any other kind give None, unless they are equal.
+        """
+        values = [self.value(thunk) for thunk in thunks]
+        known = [found for found in map(self.attributes, values) if found is not None]
+        if not known:
+            joined = self._joined(values) if values[1:] else None
+            are_equal = all(value == values[-1] for value in values)
+            return self.force(thunks[-1]) if joined is None and are_equal else joined
+        by_name: dict[str, list[Thunk]] = {}
+        for attributes in known:
+            self.spend(len(attributes))
+            for name, thunk in attributes.items():
+                by_name.setdefault(key_in(by_name, name), []).append(thunk)
+        entries = {
+            name: Thunk(compute=partial(self.united, same)) if same[1:] else same[0]
+            for name, same in by_name.items()
+        }
+        is_open = len(known) < len(values) or any(part.is_open for part in known)
+        sure = {name for part in known for name in part if name not in part.doubtful}
+        sites = [site for part in known for site in part.sites]
+        return Attrs(entries, sites, is_open, entries.keys() - sure)
+
+    def _application(self, call: tree.Apply, environment: Environment) -> Value | None:
+        arguments = (Thunk(argument, environment) for argument in call.arguments)
+        value = self.call(self.evaluate(call.function, environment), *arguments)
+        if type(value) is Opaque and value.site is None and value is not BEING_FORCED:
+            value.site = Site(call, environment)
         return value
 
-    def _bind(self, literal: SetLit, outer: Environment) -> Environment:
+    def _call_from_outside(self, function: Value, argument: Thunk) -> Value:
+        """Give a library's function one more argument, and run its model once it has them all."""
+        arguments: tuple[Thunk, ...] = (argument,)
+        if type(function) is Opaque and type(function.function) is Symbol:
+            arguments, function = (*function.arguments, argument), function.function
+        call = Opaque(None, function, arguments)
+        arity, run = self._models.get(self.model_name(call), (0, None))
+        result = run(self, function, *arguments) if run and arity in (0, len(arguments)) else None
+        return call if result is None else result
+
+    def _enter(self, closure: Closure, argument: Thunk) -> Value:
+        return self.evaluate(closure.function.body, self._bind_arguments(closure, argument))
+
+    def _bind_arguments(self, closure: Closure, argument: Thunk) -> Environment:
+        """The variables that a function's body sees when it is called with this argument."""
+        function = closure.function
+        self.spend(len(function.formals or ()) + len(closure.environment) // 10)
+        inner = {**closure.environment, function.whole.symbol: argument}
+        for formal in function.formals or ():
+            given = self.selected(argument, formal.binder.name)
+            default = Thunk(formal.default, inner) if formal.default else Thunk(value=Opaque())
+            inner[formal.binder.symbol] = given or default
+        return inner
+
+    def _bind(self, literal: SetLit, outer: Environment) -> dict[tree.Binder, Thunk]:
+        """The variables inside a `let` or a `rec` set."""
         self.spend(len(literal.fields) + len(outer) // 10)
         inner = dict(outer)
         for binding in literal.fields.values():
@@ -172,44 +302,62 @@ class Evaluator:
                 inner[binding.binder.symbol] = Thunk(binding.value, inner, binding=binding)
         return inner
 
-    def _set(self, literal: SetLit, environment: Environment) -> object:
+    def _selection(self, expr: tree.Select, environment: Environment) -> Value | None:
+        found, rest = self.follow(expr, environment)
+        if rest and expr.default and self._lacks(found, self._name(rest[0], environment)):
+            return self.evaluate(expr.default, environment)
+        if rest or found is None:
+            return None
+        value = self.force(found)
+        return None if expr.default and found.expr is None and _may_be_missing(value) else value
+
+    def _lacks(self, thunk: Thunk | None, name: str | None) -> bool:
+        """Whether a set is sure not to have a name."""
+        entries = self._set_of(thunk) if thunk else None
+        if entries is None or entries.is_open or name is None:
+            return False
+        return key_in(entries, name) not in entries
+
+    def _set_of(self, thunk: Thunk) -> Attrs | None:
+        return self.attributes(self.force(thunk))
+
+    def _name(self, name: Name, environment: Environment) -> str | None:
+        value = as_written(name) if isinstance(name, str) else self.evaluate(name, environment)
+        return value if isinstance(value, str) else None
+
+    def _set(self, literal: SetLit, environment: Environment) -> Attrs:
         inner = self._bind(literal, environment) if literal.scope else environment
         self.spend(len(literal.fields))
-        attributes = {}
+        site = Site(literal, environment)
+        attributes = Attrs({}, [site])
         for binding in literal.fields.values():
             if (name := self._name(binding.name, inner)) is None:
-                return OPAQUE
-            attributes[name] = Thunk(binding.value, inner)
+                attributes.is_open = True
+                continue
+            entry = Entry(binding.value, inner, written=binding, holder=site)
+            if binding.binder and isinstance(inner, dict):
+                inner[binding.binder.symbol] = entry
+            attributes[name] = entry
         return attributes
 
-    def _chain(self, chain: tree.Chain, environment: Environment) -> object:
-        if chain.operator not in ("//", "++"):
-            return OPAQUE
-        values = [self.evaluate(each, environment) for each in chain.operands]
-        if chain.operator == "++":
-            lists = [each for each in values if isinstance(each, list)]
-            self.spend(sum(map(len, lists)))
-            return [x for each in lists for x in each] if len(lists) == len(values) else OPAQUE
-        return self.updated(values)
+    def _sum(self, parts: Sequence[Name], environment: Environment) -> Value | None:
+        values = [
+            as_written(part) if isinstance(part, str) else self.evaluate(part, environment)
+            for part in parts
+        ]
+        length = sum(len(value) for value in values if isinstance(value, str))
+        self.spend(length // _CHARACTERS_IN_A_STEP)
+        return sum_of([value for value in values if value != ""])
 
-    def updated(self, values: list[object]) -> object:
-        """The values joined by `//`."""
-        joined: dict[str, Thunk] = {}
-        for value in values:
-            if (attributes := self.attributes(value)) is None:
-                return OPAQUE
-            self.spend(len(attributes))
-            joined |= attributes
-        return joined
+    def _joined(self, values: Sequence[Value | None]) -> list[Thunk] | None:
+        """Join values by `++`. None unless all of them are lists."""
+        lists = [value for value in values if isinstance(value, list)]
+        self.spend(sum(map(len, lists)))
+        return [item for items in lists for item in items] if len(lists) == len(values) else None
 
-    def _enter(self, closure: Closure, argument: Thunk) -> object:
-        function = closure.function
-        self.spend(len(function.formals or ()) + len(closure.environment) // 10)
-        inner = {**closure.environment, function.whole.symbol: argument}
-        given = self.attributes(self.force(argument)) if function.formals else {}
-        if given is None:
-            return OPAQUE
-        for formal in function.formals or ():
-            fallback = Thunk(formal.default, inner) if formal.default else Thunk(value=OPAQUE)
-            inner[formal.binder.symbol] = given.get(formal.binder.name, fallback)
-        return self.evaluate(function.body, inner)
+
+def _may_be_missing(value: Value) -> bool:
+    """Whether only Nix can tell that a symbol exists, as for `pkgs.a or b` and `self.rev or c`."""
+    if type(value) is not Symbol:
+        return False
+    return value.root in (SELF, LIB) or (value.root in (INPUTS, PACKAGES) and len(value.path) > 1)

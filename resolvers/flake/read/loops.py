@@ -12,11 +12,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from resolvers.analysis.evaluator import OutOfStepsError, Thunk
+from resolvers.analysis.evaluator import OutOfStepsError
 from resolvers.analysis.lookup import resolved_in_layer
 from resolvers.analysis.usage import names_used
+from resolvers.analysis.values import Thunk, Value
 from resolvers.engine.model.schema import Call, Schema
-from resolvers.flake.read.probe import MARKERS, OUTPUT, Probe, Result
+from resolvers.flake.read.probe import (
+    CALLBACK,
+    MARKERS,
+    OUTPUT,
+    Probe,
+    binding_at,
+    callback_arguments,
+)
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, Binder, Binding, Expr, Lambda, Var, strip_parens
@@ -97,12 +105,12 @@ def loop_calls(result: Schema) -> tuple[Call, Call]:
 def _run(call: Apply, at: int, callback: Lambda) -> Loop | None:
     probe = Probe(build.parameter("system", call))
     arguments = [Thunk(each) for each in call.arguments]
-    arguments[at] = Thunk(value=Result())
-    by_system = probe.call(probe.evaluate(call.function, {}), *arguments)
-    makes_all = isinstance(by_system, dict) and by_system.keys() == {OUTPUT}
-    if isinstance(by_system, dict) and makes_all:
-        by_system = probe.force(by_system[OUTPUT])
-    if not (isinstance(by_system, dict) and by_system.keys() == set(MARKERS) and probe.systems):
+    arguments[at] = Thunk(value=CALLBACK)
+    by_system = probe.attributes(probe.call(probe.evaluate(call.function, {}), *arguments))
+    makes_all = by_system is not None and by_system.keys() == {OUTPUT}
+    if by_system and makes_all:
+        by_system = probe.attributes(probe.force(by_system[OUTPUT]))
+    if not (by_system and by_system.keys() == set(MARKERS) and probe.systems):
         return None
     needs = [_Needs(probe, marker, makes_all) for marker in MARKERS]
     if not all(each.trace(probe.force(by_system[each.marker])) for each in needs):
@@ -125,11 +133,9 @@ class _Needs:
         self.given: Given = {probe.system: None}
         self.let_bindings: list[Binding] = []
 
-    def trace(self, result: object) -> bool:
+    def trace(self, result: Value) -> bool:
         """Note the arguments of a result. False if it is none, or if they cannot be moved."""
-        if not isinstance(result, Result) or result.is_output != self._makes_all:
-            return False
-        for argument in result.arguments:
+        for argument in callback_arguments(result, self._makes_all):
             if argument.expr is None and self._probe.force(argument) == self.marker:
                 self.passed.append(build.reference(self._probe.system))
             elif argument.expr and self._trace_variables(argument):
@@ -143,10 +149,11 @@ class _Needs:
         used = names_used(thunk.expr) if thunk.expr else set()
         for binder, bound in thunk.environment.items():
             self._probe.spend()
-            if binder not in used or binder in self.given or bound.binding in self.let_bindings:
+            binding = binding_at(binder, bound)
+            if binder not in used or binder in self.given or binding in self.let_bindings:
                 continue
-            if bound.binding:
-                self.let_bindings.append(bound.binding)
+            if binding:
+                self.let_bindings.append(binding)
             elif self._probe.force(bound) == self.marker:
                 self.given[binder] = None
                 continue

@@ -75,7 +75,7 @@ def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[str, l
     present = _Present(sides, is_strict)
     paths = own.library.tools if own.library else [(each,) for each in LISTS]
     for module, path in product(own.modules, paths):
-        listed = sides.own.thunk_at(Thunk(value=unconditional(module)), *path)
+        listed = sides.own.thunk_at(Thunk(value=Attrs(unconditional(module))), *path)
         for part in parts_of(sides.own, listed) if listed else ():
             present.add(sides.own, path[-1], part)
     on_path = _list_on_path(own, is_strict)

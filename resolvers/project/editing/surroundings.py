@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.systems import is_system
+from resolvers.analysis.values import Value
 from resolvers.common.patterns import Path
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.project.editing.sides import Sides
@@ -65,7 +66,7 @@ class Surroundings:
         unbound = (each.name for each in source.variables if each.binder is None)
         self.in_use = {*self.visible, *unbound, *GLOBALS}
 
-    def opened(self) -> list[object]:
+    def opened(self) -> list[Value]:
         """The set of each `with` around the place, innermost first."""
         withs = (x for x in reversed(self.around) if type(x) is With and not x.scope.names)
         inside = (x for x in withs if x.body.start <= self.site.expr.start)

@@ -25,7 +25,7 @@ _FORMATTER = "formatter.nix"
 _SHELLS_IN_TOML = ("devshell.toml", "devshells/default.toml")
 
 
-def blueprint(linker: Linker, _: Symbol, given: Thunk) -> object:
+def blueprint(linker: Linker, _: Symbol, given: Thunk) -> Attrs:
     """The shells, packages, checks and formatter that blueprint finds in a folder."""
     prefix = linker.value(linker.thunk_at(given, "prefix"))
     root = prefix.path if type(prefix) is File else prefix if isinstance(prefix, str) else "."

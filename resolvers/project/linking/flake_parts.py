@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from resolvers.analysis.evaluator import Closure, Thunk
 from resolvers.analysis.lookup import resolved
+from resolvers.analysis.values import Value
 from resolvers.common.patterns import Path
 from resolvers.libraries import SHELL_LIBRARIES, TOOLS, flake_parts
 from resolvers.libraries.flake_parts import PER_SYSTEM
@@ -17,7 +18,6 @@ from resolvers.project.linking.modules import (
     settings_of,
     with_imports,
 )
-from resolvers.project.linking.sets import united
 from resolvers.project.linking.symbols import selected_from
 from resolvers.project.linking.values import (
     BUILTINS,
@@ -46,7 +46,7 @@ _HOOKS_SHELL = """pkgs.mkShell {
 }"""
 
 
-def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> object:
+def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> Value | None:
     """The outputs of flake-parts' `mkFlake`, with those that the modules we know add."""
     special = linker.set_at(given, "specialArgs") or NO_ENTRIES
     values = {"inputs": Symbol(INPUTS), "self": Symbol(SELF), "lib": Symbol(LIB)}
@@ -60,7 +60,7 @@ def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> o
     defined = [each["perSystem"] for each in settings if "perSystem" in each]
     per_system = _PerSystem(linker, [*declared, *defined])
     plain = [_plain_outputs(linker, each["flake"]) for each in settings if "flake" in each]
-    outputs = united(linker, [*plain, Thunk(value=for_the_system(per_system.outputs()))])
+    outputs = linker.united([*plain, Thunk(value=for_the_system(per_system.outputs()))])
     has_others = any(x.keys() - {"flake", "perSystem", "systems", "debug"} for x in settings)
     if type(outputs) is Attrs:
         outputs.is_open |= has_others or not all(
@@ -189,10 +189,10 @@ class _PerSystem:
 
         return Thunk(value=Arguments(output, ()))
 
-    def _options(self) -> object:
+    def _options(self) -> Value | None:
         """The value of `config`: what the modules of libraries define, and then the flake's own."""
         sets = [*self._from_libraries(), *self._bodies]
-        options = united(self._linker, [Thunk(value=each) for each in sets or [Attrs({})]])
+        options = self._linker.united([Thunk(value=each) for each in sets or [Attrs({})]])
         if type(options) is Attrs:
             # A module that is out of sight may define any option.
             if all(_is_in_sight(self._linker, each) for each in self._linker.foreign_modules):
@@ -217,7 +217,7 @@ class _PerSystem:
             )
         )
 
-    def _from_libraries(self) -> Iterator[dict[str, Thunk]]:
+    def _from_libraries(self) -> Iterator[Attrs]:
         linker = self._linker
         for use in (each for each in linker.tools if each.call is None):
             result = Symbol(use.tool.title)
@@ -230,7 +230,9 @@ class _PerSystem:
             if not self._is_off(*use.tool.option, "flakeCheck"):
                 yield _nested(("checks", use.tool.check), check)
             if not self._is_off(*use.tool.option, "flakeFormatter"):
-                yield {"formatter": linker.modelled("result.config.build.wrapper", result=result)}
+                yield Attrs(
+                    {"formatter": linker.modelled("result.config.build.wrapper", result=result)}
+                )
         for library in (each for each in SHELL_LIBRARIES if each in self._inputs):
             by_name: dict[str, list[Thunk]] = {}
             for each in self._definitions(*library.option):
@@ -269,5 +271,5 @@ def _with_defaults(linker: Linker, values: Attrs, declarations: Thunk) -> Attrs:
     return Attrs(entries, values.sites, values.is_open)
 
 
-def _nested(path: Path, thunk: Thunk) -> dict[str, Thunk]:
-    return {path[0]: Thunk(value=_nested(path[1:], thunk)) if path[1:] else thunk}
+def _nested(path: Path, thunk: Thunk) -> Attrs:
+    return Attrs({path[0]: Thunk(value=_nested(path[1:], thunk)) if path[1:] else thunk})

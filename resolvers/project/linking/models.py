@@ -4,19 +4,20 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from resolvers.analysis.evaluator import OPAQUE, Closure, Primitive, Thunk
+from resolvers.analysis.evaluator import Closure, Model, Thunk
+from resolvers.analysis.functions import FUNCTIONS
 from resolvers.analysis.systems import is_system
-from resolvers.flake.read.probe import LIBRARY
+from resolvers.analysis.values import Value
 from resolvers.libraries import TOOLS
 from resolvers.libraries.tool import Tool
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.blueprint import blueprint
 from resolvers.project.linking.flake_parts import mk_flake
-from resolvers.project.linking.linker import Linker, Model
+from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.modules import for_the_system
-from resolvers.project.linking.sets import united
 from resolvers.project.linking.values import (
     INPUTS,
+    LOOP,
     PACKAGES,
     Arguments,
     Attrs,
@@ -56,33 +57,33 @@ def fixed_systems_of(linker: Linker) -> set[str]:
     return set(systems) if all(map(is_fixed, systems)) else set()
 
 
-def _import(linker: Linker, _: Symbol, target: Thunk) -> object:
+def _import(linker: Linker, _: Symbol, target: Thunk) -> Value | None:
     return linker.imported(linker.force(target))
 
 
-def _import_with(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> object:
+def _import_with(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> Value | None:
     """`import nixpkgs { ... }`. Outside a flake, whatever is fetched and so called is nixpkgs."""
     source = linker.force(target)
     if type(source) is Symbol and source.root == INPUTS and len(source.path) == 1:
         is_nixpkgs = linker.folder.address(source.path[0]).is_nixpkgs or source.path == ("nixpkgs",)
-        return _packages_from(linker, source.path[0], given) if is_nixpkgs else OPAQUE
+        return _packages_from(linker, source.path[0], given) if is_nixpkgs else None
     is_pinned = linker.own_outputs is None and type(source) is Opaque
-    return _packages_from(linker, linker.folder.nixpkgs, given) if is_pinned else OPAQUE
+    return _packages_from(linker, linker.folder.nixpkgs, given) if is_pinned else None
 
 
-def _packages_from(linker: Linker, name: str, given: Thunk) -> object:
+def _packages_from(linker: Linker, name: str, given: Thunk) -> Value | None:
     """The package set that `import INPUT given` is, if it is one for the system of the loop."""
     arguments = linker.attributes(linker.force(given))
     if arguments is None or arguments.is_open or not arguments.keys() <= _PLAIN_SETTINGS:
-        return OPAQUE
+        return None
     chosen = (arguments[each] for each in ("system", "localSystem") if each in arguments)
     systems = [linker.text(linker.thunk_at(each, "system") or each) for each in chosen]
     if not all(map(is_system, systems)):
-        return OPAQUE
+        return None
     overlays = _overlays_in(linker, arguments["overlays"]) if "overlays" in arguments else []
     config = arguments.get("config")
     if not isinstance(overlays, list):
-        return OPAQUE
+        return None
     site = arguments.sites[0] if arguments.sites else None
     settings = PackageSettings(
         tuple(overlays), None if linker.set_at(config) == {} else config, site
@@ -90,7 +91,7 @@ def _packages_from(linker: Linker, name: str, given: Thunk) -> object:
     return Symbol(PACKAGES, (name,), settings, any(map(is_fixed, systems)))
 
 
-def _overlays_in(linker: Linker, listed: Thunk) -> object:
+def _overlays_in(linker: Linker, listed: Thunk) -> Value | None:
     """The value of a list of overlays, which may be `attrValues self.overlays`."""
     value = linker.force(listed)
     is_of_a_set = type(value) is Opaque and value.callee == "attrValues"
@@ -98,10 +99,10 @@ def _overlays_in(linker: Linker, listed: Thunk) -> object:
     return value if entries is None or entries.is_open else [entries[x] for x in sorted(entries)]
 
 
-def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> object:
+def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> Value | None:
     own, value = linker.set_at(given), linker.force(target)
     if function.root != PACKAGES or own is None:
-        return OPAQUE
+        return None
     packages, is_of_a_scope = replace(function, path=function.path[:1]), len(function.path) > 2
 
     def lookup(name: str) -> Thunk:
@@ -111,57 +112,53 @@ def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk)
         found = linker.selected(Thunk(value=packages), name) if is_known else None
         return found or Thunk(value=Opaque())
 
-    value = linker.imported(value) if type(value) is File else value
-    if type(value) is not Closure:
-        return OPAQUE
+    recipe = linker.imported(value) if type(value) is File else value
+    if type(recipe) is not Closure:
+        return None
     arguments = Arguments(lookup, ("lib", "pkgs"), given, None if is_of_a_scope else packages)
-    return linker.call(value, Thunk(value=arguments))
+    return linker.call(recipe, Thunk(value=arguments))
 
 
-def _with_overlays(linker: Linker, function: Symbol, given: Thunk) -> object:
+def _with_overlays(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
     overlays = [given] if function.path[-1] == "extend" else linker.force(given)
     if function.root != PACKAGES or len(function.path) != 2 or not isinstance(overlays, list):
-        return OPAQUE
+        return None
     settings = function.settings or PackageSettings()
     settings = replace(settings, overlays=(*settings.overlays, *overlays), final=None)
     return replace(function, path=function.path[:1], settings=settings)
 
 
-def _to_string(linker: Linker, _: Symbol, given: Thunk) -> object:
+def _to_string(linker: Linker, _: Symbol, given: Thunk) -> Value | None:
     value = linker.force(given)
-    return str(value) if isinstance(value, int | str) else OPAQUE
+    return str(value) if isinstance(value, int | str) else None
 
 
-def _each_system(linker: Linker, _: Symbol, *arguments: Thunk) -> object:
+def _each_system(linker: Linker, _: Symbol, *arguments: Thunk) -> Value | None:
     body = linker.set_at(linker.later(arguments[-1], this_system()))
     if body is None:
-        return OPAQUE
+        return None
     linker.bodies.append(body)
     return for_the_system(body)
 
 
-def _each_default_system_map(linker: Linker, _: Symbol, callback: Thunk) -> object:
-    return {str(linker.force(this_system())): linker.later(callback, this_system())}
+def _each_default_system_map(linker: Linker, _: Symbol, callback: Thunk) -> Value | None:
+    return Attrs({LOOP: linker.later(callback, this_system())})
 
 
-def _recursive_update(linker: Linker, _: Symbol, one: Thunk, other: Thunk) -> object:
-    return united(linker, [one, other])
-
-
-def _mk_merge(linker: Linker, _: Symbol, listed: Thunk) -> object:
+def _mk_merge(linker: Linker, _: Symbol, listed: Thunk) -> Value | None:
     items = linker.force(listed)
-    return united(linker, items) if isinstance(items, list) and items else OPAQUE
+    return linker.united(items) if isinstance(items, list) and items else None
 
 
-def _import_apply(linker: Linker, _: Symbol, target: Thunk, given: Thunk) -> object:
+def _import_apply(linker: Linker, _: Symbol, target: Thunk, given: Thunk) -> Value | None:
     return linker.call(linker.imported(linker.force(target)), given)
 
 
-def _mk_app(linker: Linker, function: Symbol, given: Thunk) -> object:
+def _mk_app(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
     """flake-utils' `mkApp`, for which a project need not gain that input."""
     arguments = linker.set_at(given)
     if function.root != INPUTS or not arguments or "drv" not in arguments:
-        return OPAQUE
+        return None
     path = "/bin/${name}" if "name" in arguments else "/bin/${drv.pname or drv.name}"
     path = "${exePath}" if "exePath" in arguments else path
     return Modelled(
@@ -169,41 +166,37 @@ def _mk_app(linker: Linker, function: Symbol, given: Thunk) -> object:
     )
 
 
-def _flatten_tree(linker: Linker, function: Symbol, given: Thunk) -> object:
+def _flatten_tree(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
     """flake-utils' `flattenTree`. It forces each value, so it is no site for a new entry."""
     entries = linker.set_at(given)
     if not entries or any(isinstance(linker.value(each), dict) for each in entries.values()):
-        return OPAQUE
+        return None
     return Modelled(Thunk(value=Attrs(entries, (), entries.is_open)))
 
 
-def _tool(tool: Tool, linker: Linker, function: Symbol, *arguments: Thunk) -> object:
+def _tool(tool: Tool, linker: Linker, function: Symbol, *arguments: Thunk) -> Value | None:
     if function.root != INPUTS:
-        return OPAQUE
+        return None
     own = linker.set_at(arguments[-1]) if tool.own_setting else None
     is_known = linker.folder.address(function.path[0]).repository in tool.repositories
     if tool.own_setting and not (is_known or tool.own_setting in (own or ())):
-        return OPAQUE
+        return None
     linker.note_call_of(tool, arguments[-1], function)
     return Symbol(tool.title, tool.functions[function.path[-1]])
 
 
-def _of_the_probe(primitive: Primitive) -> Model:
-    return primitive.arity, lambda linker, _, *arguments: primitive.run(linker, None, *arguments)
-
-
-def _by_count(*runs: Callable[..., object]) -> Model:
+def _by_count(*runs: Callable[..., Value | None]) -> Model:
     """Make a model of a function that gives something for each number of arguments."""
     return (
         0,
         lambda linker, function, *given: (
-            runs[len(given) - 1](linker, function, *given) if len(given) <= len(runs) else OPAQUE
+            runs[len(given) - 1](linker, function, *given) if len(given) <= len(runs) else None
         ),
     )
 
 
 _MODELS: dict[str, Model] = {
-    **{name: _of_the_probe(primitive) for name, primitive in LIBRARY.items()},
+    **FUNCTIONS,
     **{name: (tool.arity, partial(_tool, tool)) for tool in TOOLS for name in tool.functions},
     "appendOverlays": (1, _with_overlays),
     "blueprint": (1, blueprint),
@@ -219,6 +212,5 @@ _MODELS: dict[str, Model] = {
     "mkFlake": (2, mk_flake),
     "mkPerSystemOption": (1, lambda _, __, module: Modelled(module)),
     "mkMerge": (1, _mk_merge),
-    "recursiveUpdate": (2, _recursive_update),
     "toString": (1, _to_string),
 }

@@ -2,33 +2,25 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from typing import Protocol
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.evaluator import Evaluator, Thunk
+from resolvers.analysis.values import Value
 from resolvers.libraries import SHELL_LIBRARIES, rust
 from resolvers.nixpkgs.scopes import is_made_from
 from resolvers.project.folders import Folder
-from resolvers.project.linking.sets import Evaluation
 from resolvers.project.linking.values import INPUTS, Attrs, File, Opaque, PackageSettings, Symbol
 
 # These hand on any package of the set. An overlay's `prev` has those of its `final`.
 _OF_THE_WHOLE_SET = ("callPackage", "callPackages", "newScope", "pkgs")
 
 
-class Calls(Evaluation, Protocol):
-    """What this needs of a `Linker`."""
-
-    folder: Folder
-
-    def call(self, function: object, *arguments: Thunk) -> object: ...
-    def imported(self, target: object) -> object: ...
-
-
 class Overlays:
     """The overlays of one folder's package sets."""
 
-    def __init__(self, linker: Calls) -> None:
-        self._linker = linker
+    def __init__(
+        self, linker: Evaluator, folder: Folder, imported: Callable[[File], Value | None]
+    ) -> None:
+        self._linker, self._folder, self._imported = linker, folder, imported
         # Whether a package of this overlay counts as its definition, and not by its name.
         self.sees_into: Callable[[Thunk], bool] = lambda _: False
         self._known: dict[object, Attrs | None] = {}
@@ -73,7 +65,7 @@ class Overlays:
         if (entries := self._entries(packages, at)) is not None:
             return entries.is_open or any(x == name or is_made_from(name, x) for x in entries)
         source = self._input_of(_settings(packages).overlays[at])
-        names = _names_from(self._linker.folder.address(source).repository) if source else None
+        names = _names_from(self._folder.address(source).repository) if source else None
         return names is None or name in names
 
     def _entries(self, packages: Symbol, at: int) -> Attrs | None:
@@ -85,7 +77,7 @@ class Overlays:
             below = replace(whole, overlays=whole.overlays[:at], final=whole)
             final, prev = (Thunk(value=replace(packages, settings=x)) for x in (whole, below))
             function = linker.value(whole.overlays[at])
-            function = linker.imported(function) if type(function) is File else function
+            function = self._imported(function) if type(function) is File else function
             self._known[key] = linker.attributes(linker.call(function, final, prev))
         return self._known[key]
 

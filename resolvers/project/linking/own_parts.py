@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.lookup import callee
+from resolvers.analysis.sets import unconditional
 from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.sets import unconditional
 from resolvers.project.linking.values import Attrs, Opaque, Site
 from resolvers.shells.shell import TOOL_LISTS
 from resolvers.syntax.tree import Apply, Chain, SetLit, Var

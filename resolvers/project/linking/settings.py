@@ -7,7 +7,6 @@ from resolvers.analysis.evaluator import Thunk
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.modules import settings_of, with_imports
-from resolvers.project.linking.sets import united
 from resolvers.project.linking.values import INPUTS, LIB, Arguments, Attrs, Symbol
 
 _ALWAYS_PASSED = ("pkgs", "lib")
@@ -63,5 +62,5 @@ def settings_in(
 
 def united_settings(linker: Linker, modules: Sequence[Attrs]) -> Attrs:
     sets = [Thunk(value=each) for each in modules]
-    found = linker.attributes(united(linker, sets)) if sets else None
+    found = linker.attributes(linker.united(sets)) if sets else None
     return Attrs({}) if found is None else found

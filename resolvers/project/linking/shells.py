@@ -5,6 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from resolvers.analysis.evaluator import Closure, Environment, Thunk
+from resolvers.analysis.values import Value
 from resolvers.libraries import TOOLS
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.nixpkgs.builders import gives_a_compiler
@@ -203,7 +204,7 @@ def _overridden(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
     return LinkedShell(settings, builder, None, site, Takes.OVERRIDES, can_set)
 
 
-def _builder_behind(base: object) -> Builder | None:
+def _builder_behind(base: Value | None) -> Builder | None:
     if type(base) is not Opaque:
         return None
     # An earlier join has written `if base.stdenv.hasCC or false then base else ...`.

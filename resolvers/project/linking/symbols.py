@@ -21,7 +21,7 @@ _SYSTEM_OF_PACKAGES = {"stdenv", "hostPlatform", "buildPlatform", "system"}
 _OF_HOOKS = (*GIT_HOOKS.exposed, "installationScript", GIT_HOOKS.result)
 
 
-def selected_from(symbol: Symbol, name: str, folder: Folder) -> object:
+def selected_from(symbol: Symbol, name: str, folder: Folder) -> Symbol | str:
     """Select a name from a symbol of this folder."""
     found = symbol.then(SYSTEM if is_system(name) else name)
     found = replace(found, is_fixed=True) if is_fixed(name) else found
@@ -48,10 +48,3 @@ def _from_nixpkgs(symbol: Symbol, folder: Folder) -> Symbol | None:
         return Symbol(PACKAGES, (name,), is_fixed=symbol.is_fixed)
     is_of_the_library = rest[0] == LIB and not rest[2:] and rest[1:] != ("nixosSystem",)
     return Symbol(LIB, rest[1:]) if is_of_the_library and "nixpkgs" in address.repository else None
-
-
-def may_be_missing(value: object) -> bool:
-    """Whether only Nix can tell that a symbol exists, as for `pkgs.a or b` and `self.rev or c`."""
-    if type(value) is not Symbol:
-        return False
-    return value.root in (SELF, LIB) or (value.root in (INPUTS, PACKAGES) and len(value.path) > 1)
