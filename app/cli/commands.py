@@ -77,7 +77,7 @@ def _replaces_foreign_file(target: Path, result: Result) -> bool:
 
 
 def _results(options: Namespace, out: Path | None) -> list[Result]:
-    config = Config(options)
+    config = Config(options.config, options.merger, options.layout)
     if not are_folders(options.layers):
         contests = [from_files(options.layers, options.path, out, config)]
     elif options.path:

@@ -1,7 +1,6 @@
 """The settings for each path: from `--config`, `--merger` and `--layout`."""
 
 import json
-from argparse import Namespace
 from pathlib import Path
 
 from resolvers import RequestError, merger_name
@@ -12,17 +11,20 @@ from resolvers.request.settings import read_settings
 
 from .decoding import decoded
 from .failures import RefusedError, UsageError, shown
-from .manifests import Entry, entries_of
+from .manifests import Entry, entries_of, is_named_for_nix
 
 
 class Config:
-    def __init__(self, options: Namespace) -> None:
-        self._file = Path(options.config) if options.config else None
+    """What a file of settings, or a `cyan.yaml`, says about each path. The flags come on top."""
+
+    def __init__(
+        self, file: str | Path | None, merger: str | None = None, layout: str | None = None
+    ) -> None:
+        self._file = Path(file) if file else None
         document = _parsed(self._file) if self._file else None
         entries = entries_of(document, self._file) if self._file else None
         self._entries = [Entry(document)] if entries is None else entries
-        self._layout: str | None = options.layout
-        self.merger: str | None = options.merger
+        self._layout, self.merger = layout, merger
         if self.merger not in (None, *MERGER_NAMES):
             names = ", ".join(MERGER_NAMES)
             raise UsageError(f"--merger cannot be `{shown(self.merger)}`. Choose one of {names}.")
@@ -54,7 +56,21 @@ class Config:
 
     def goes_elsewhere(self, path: str) -> bool:
         """Whether CyanPrint would send the path to another resolver."""
-        return not self.is_sent(path) and any(each.covers(path) for each in self._entries)
+        entry = self._first_for(path)
+        if entry and entry.resolver and not path.endswith(".nix"):
+            return not is_named_for_nix(entry.resolver)
+        return entry is not None and not entry.is_ours
+
+    def entry_as_text(self, path: str) -> str:
+        """Write the resolver and `config` for the path, so that equal ones have equal text."""
+        entry = self._first_for(path)
+        config = json.dumps(entry.config or {}, sort_keys=True, default=str) if entry else ""
+        return f"{entry.resolver}, config: {config}" if entry else "no entry"
+
+    @property
+    def line_of_entries(self) -> int:
+        lines = self._file.read_bytes().splitlines() if self._file else []
+        return next((at for at, line in enumerate(lines, 1) if line.startswith(b"resolvers")), 1)
 
     def why_unmerged(self, path: str) -> str:
         if not self.is_sent(path):
@@ -63,9 +79,12 @@ class Config:
             return ""
         return "It has no merger. Choose one with --merger, such as `deep` or `module`."
 
-    def _entry(self, path: str) -> Entry | None:
+    def _first_for(self, path: str) -> Entry | None:
         """As in CyanPrint, the first that matches takes the file, whichever resolver it names."""
-        entry = next((each for each in self._entries if each.covers(path)), None)
+        return next((entry for entry in self._entries if entry.covers(path)), None)
+
+    def _entry(self, path: str) -> Entry | None:
+        entry = self._first_for(path)
         return entry if entry and entry.is_ours else None
 
 

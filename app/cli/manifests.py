@@ -13,9 +13,12 @@ _ONLY_IN_A_MANIFEST = ("cyanprint", "kind", "username", "name")
 
 
 class Entry(NamedTuple):
+    """One item under `resolvers`. Bare settings count as one that covers every path."""
+
     config: object
     is_ours: bool = True
     covers: Callable[[str], bool] = lambda _: True
+    resolver: str = ""  # with its owner and version
 
 
 def entries_of(document: object, file: Path) -> list[Entry] | None:
@@ -31,12 +34,18 @@ def entries_of(document: object, file: Path) -> list[Entry] | None:
     listed = document["resolvers"] or []
     if not isinstance(listed, list) or not all(isinstance(each, dict) for each in listed):
         raise UsageError(f"{shown(file)}: `resolvers` must be a list of entries with `files`.")
-    named = ["nix" in str(x.get("ref", x.get("resolver"))).rpartition("/")[2] for x in listed]
+    names = [str(entry.get("ref", entry.get("resolver", ""))) for entry in listed]
+    has_a_nix_one = any(map(is_named_for_nix, names))
     return [
-        Entry(each.get("config"), is_ours, _matcher(each, is_ours, file))
-        for each, is_nix in zip(listed, named, strict=True)
-        for is_ours in [is_nix or not any(named)]
+        Entry(entry.get("config"), is_ours, _matcher(entry, is_ours, file), name)
+        for entry, name in zip(listed, names, strict=True)
+        for is_ours in [is_named_for_nix(name) or not has_a_nix_one]
     ]
+
+
+def is_named_for_nix(resolver: str) -> bool:
+    """Authors publish us under a name of their own, such as `acme/nix@1`."""
+    return "nix" in resolver.rpartition("/")[2]
 
 
 def _matcher(entry: dict[str, Any], is_ours: bool, file: Path) -> Callable[[str], bool]:

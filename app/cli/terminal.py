@@ -53,14 +53,17 @@ def show_text(text: str) -> None:
     streams.emit(text.encode(errors="surrogateescape"))
 
 
-def with_progress(items: Iterable[_Item], count: int) -> Iterator[_Item]:
-    if not streams.is_terminal(sys.stderr) or count == 1:
+def with_progress(items: Iterable[_Item], count: int, label: str = "") -> Iterator[_Item]:
+    """Show a bar on a terminal. Without a label, one item alone is too quick to need it."""
+    if not streams.is_terminal(sys.stderr) or (count == 1 and not label):
         return iter(items)
     from rich.progress import track
 
     # With no thread to refresh it, since `check` forks meanwhile.
     console = _console(sys.stderr)
-    return iter(track(items, "Merging", count, auto_refresh=False, console=console, transient=True))
+    return iter(
+        track(items, label or "Merging", count, auto_refresh=False, console=console, transient=True)
+    )
 
 
 @contextmanager

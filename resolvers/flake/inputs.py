@@ -100,15 +100,12 @@ def _choose_source(definitions: list[Definition], context: Context) -> None:
                     each,
                 )
             continue
-        if each in naming and _differ(source, sources[winner], context):
+        is_unmarked = priorities[each] == priorities[winner]
+        if each in naming and is_unmarked and _differ(source, sources[winner], context):
             said = "has the source that {} gives it, and not that of {}."
             context.warn(Code.INPUT_REPLACED, said, winner, each)
         lost = [context.withdraw(b, each) for b in source if b.name not in names]
-        if (
-            lost
-            and priorities[each] == priorities[winner]
-            and context.run.settings.conflicts == "error"
-        ):
+        if lost and is_unmarked and context.run.settings.conflicts == "error":
             context.conflict([each, winner], "has different sources.")
 
 

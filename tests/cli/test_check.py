@@ -3,15 +3,18 @@
 import json
 import os
 import pty
+import select
+import signal
 import subprocess
 
 import pytest
 
 from tests.support.command import environment, run, write
 from tests.support.server import COMMAND
+from tests.support.tiny_nixpkgs import flake_on, nixpkgs
 from tests.support.tools import need
 
-ENV = "nix/env.nix"
+ENV, HOOKS, PACKAGES = "nix/env.nix", "nix/pre-commit.nix", "nix/packages.nix"
 
 
 def env(text):
@@ -103,27 +106,193 @@ def test_folders_of_one_name_are_told_apart(check, tmp_path):
         assert "a/template:3" in said and "b/template:3" in said
 
 
-def test_verify_finds_a_pair_that_fails_though_its_members_evaluate(check, tmp_path):
-    need("nix", "nix-bin")
+def hooks(text):
+    return "{ pre-commit-lib }:\npre-commit-lib.run {\n  TEXT\n}\n".replace("TEXT", text)
 
-    def flake(name, value):
-        systems = ("x86_64-linux", "aarch64-linux")
-        checks = " ".join(f"checks.{each}.{name} = {value};" for each in systems)
-        return {f"{name}/flake.nix": f"{{ outputs = {{ self }}: {{ {checks} }}; }}"}
 
-    picky = 'if builtins.pathExists ./other then throw "no good" else { }'
-    write(
-        tmp_path, flake("a", picky) | flake("b", "{ }") | flake("c", 'throw "x"') | {"b/other": ""}
-    )
-    store = {f"NIX_{x.upper()}_DIR": str(tmp_path / x) for x in ("store", "state", "log")}
-    variables = store | {
-        "HOME": str(tmp_path),
-        "NIX_CONFIG": "build-users-group =",
-        "NIX_REMOTE": "",
+def packages(text, block="tools"):
+    file = "{ pkgs }:\nlet all = { BLOCK = with pkgs; {\n  TEXT\n}; }; in with all; BLOCK\n"
+    return file.replace("TEXT", text).replace("BLOCK", block)
+
+
+def found(report):
+    return [(finding["code"], finding["attribute"]) for finding in report["findings"]]
+
+
+@pytest.mark.parametrize(
+    ("path", "one", "other", "attribute"),
+    [
+        (HOOKS, hooks('hooks.a.entry = "go";'), hooks('hooks.a.entry = "bun";'), "hooks.a.entry"),
+        (
+            HOOKS,
+            hooks('hooks.a.args = [ "-v" ];'),
+            hooks('hooks.a.args = [ "-q" ];'),
+            "hooks.a.args",
+        ),
+        (PACKAGES, packages("jdk = jdk17;"), packages("jdk = jdk21;"), "jdk"),
+        (PACKAGES, packages("jdk = jdk17;"), packages("jdk = jdk21;", "others"), "jdk"),
+    ],
+)
+def test_an_override_is_one_finding_unless_it_is_meant(
+    check, tmp_path, path, one, other, attribute
+):
+    write(tmp_path, {f"one/{path}": one, f"other/{path}": other})
+    (only,) = check("one", "other", "--json", status=1)["findings"]
+    assert only["code"] == "value-overridden" and only["attribute"].endswith(attribute)
+    assert only["templates"] == [["one", "other"], ["other", "one"]]
+    check("other", "--base", "one", status=0)
+    write(tmp_path, {f"one/{path}": one.replace("\n  ", "\n  # merge: default\n  ")})
+    check("one", "other", status=0)
+
+
+def test_words_for_people_and_the_sources_of_inputs_may_differ(check, tmp_path):
+    flake = '{ description = "NAME"; inputs.a.url = "github:a/NAME"; outputs = _: { }; }'
+    for name in ("one", "other"):
+        files = {"flake.nix": flake, HOOKS: hooks('hooks.a.name = "NAME";')}
+        write(tmp_path / name, {path: text.replace("NAME", name) for path, text in files.items()})
+    check("one", "other", "--no-verify", status=0)
+
+
+def cyanprint(tool, root="template", entry="{ref: acme/nix@1, files: ['**/*.nix']}"):
+    return {
+        "cyan.yaml": f"cyanprint: 4\nname: {tool}\nresolvers: [{entry}]\n",
+        "cyan.ts": f"files: [{{ root: '{root}' }}] // {tool}",
+        "README.md": tool,
+        f"expected/{ENV}": "not Nix",
+        f"{root}/{ENV}": env(f"jdk = pkgs.{tool};"),
     }
-    said = check("a", "b", "c", "--verify", status=1, **variables)
-    assert said.count("does-not-evaluate") == 1 and "in: a + b, b + a\n" in said
-    assert "c does not evaluate alone" in said
+
+
+def test_a_cyanprint_template_gives_only_the_folder_that_its_script_names(check, tmp_path):
+    write(tmp_path / "one", cyanprint("jdk17"))
+    write(tmp_path / "other", cyanprint("jdk21", "files"))
+    write(tmp_path / "group", {"cyan.yaml": "kind: template-group", "README.md": ""})
+    assert "other/files/nix/env.nix:3:3" in check("one", "other", "group", status=1)
+    check("one", "other", "group", "--allow", "value-replaced", status=0)
+    (tmp_path / "one/cyan.ts").unlink()
+    assert "there is Nix in expected, template" in check("one", "other", status=2)
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        "{ref: acme/nix, files: ['**/*.nix']}",
+        "{ref: acme/nix@1, files: ['**/*.nix'], config: {layout: keep}}",
+        "{ref: acme/nix@1, files: ['*.nix']}",
+        "",
+    ],
+)
+def test_entries_that_differ_are_a_finding(check, tmp_path, entry):
+    write(tmp_path / "one", cyanprint("jdk17"))
+    write(tmp_path / "other", cyanprint("jdk21", entry=entry))
+    assert found(check("one", "other", "--json", status=1)) == [("entries-differ", "resolvers")]
+    assert "one/cyan.yaml:3:1" in check("one", "other", status=1)
+
+
+HOUSE = {
+    "flake.nix": """{
+      outputs = { pkgs, ... }: rec {
+        packages = import ./nix/packages.nix { inherit pkgs; };
+        env = import ./nix/env.nix { inherit packages; };
+      };
+    }""",
+    PACKAGES: packages("inherit git;"),
+    ENV: "{ packages }: with packages; { dev = [ git ]; }",
+}
+
+
+@pytest.mark.parametrize(
+    ("path", "text", "findings"),
+    [
+        (PACKAGES, "{ stable }: { inherit (stable) go; }", [("argument-mismatch", "stable")]),
+        (PACKAGES, "{ pkgs, stable ? pkgs }: { inherit (stable) go; }", []),
+        (ENV, "{ packages }: with packages; { ci = [ git go ]; }", [("not-exported", "go")]),
+        (ENV, "{ packages }: { ci = [ packages.go ]; }", [("not-exported", "go")]),
+        (ENV, "{ packages }: { ci = [ (packages.go or null) ]; }", []),
+        (
+            "flake.nix",
+            HOUSE["flake.nix"].replace("pkgs;", "pkgs; a = 1;"),
+            [("argument-mismatch", "a")],
+        ),
+    ],
+)
+def test_house_files_must_fit_together(check, tmp_path, path, text, findings):
+    write(tmp_path / "base", HOUSE)
+    write(tmp_path / "top", {path: text})
+    report = check("top", "--base", "base", "--no-verify", "--json", status=int(bool(findings)))
+    assert found(report) == findings
+
+
+@pytest.fixture
+def verified(check, tmp_path):
+    """Write flakes on a local nixpkgs, and check them with a Nix store of the test's own."""
+    need("nix", "nix-bin")
+    write(tmp_path / "old", nixpkgs())
+    write(tmp_path / "new", nixpkgs('bun = make { name = "bun-1"; };'))
+    write(tmp_path / "narrow", nixpkgs(drops_variables=True))
+    store = {f"NIX_{kind}_DIR": str(tmp_path / kind) for kind in ("STORE", "STATE", "LOG")}
+    private = {"HOME": str(tmp_path), "NIX_CONFIG": "build-users-group =", "NIX_REMOTE": ""}
+
+    def verified(*flags, status, **templates):
+        for name, (pin, shell) in templates.items():
+            write(tmp_path / name, flake_on(tmp_path / pin, shell))
+        return check(*templates, *flags, status=status, **store, **private)
+
+    return verified
+
+
+def test_nix_checks_all_together_and_with_verify_each_pair(verified):
+    templates = {"a": ("old", "packages = [ pkgs.go ];"), "b": ("new", "packages = [ pkgs.bun ];")}
+    assert "not verified" not in verified(status=0, **templates)
+    said = verified("--verify", status=1, **templates)
+    assert "attribute 'bun' missing" in said and "in: b + a\n" in said
+
+
+def test_nix_finds_a_variable_that_the_merged_shell_drops(verified):
+    said = verified(status=1, a=("old", 'GOFLAGS = "-v";'), b=("narrow", "packages = [ pkgs.go ];"))
+    assert "lost-in-effect" in said and "`GOFLAGS` of a" in said
+
+
+def test_a_template_that_fails_alone_is_not_verified_and_under_verify_a_finding(verified):
+    templates = {"a": ("old", "packages = [ pkgs.bun ];"), "b": ("old", "")}
+    assert "not verified: a: devShells.default does not evaluate" in verified(status=0, **templates)
+    assert "in: a\n" in verified("--verify", status=1, **templates)
+
+
+def test_verify_needs_a_flake(check):
+    need("nix", "nix-bin")
+    assert "no template has one" in check("go", "web", "--verify", status=2)
+
+
+def test_a_loop_of_links_is_named(check, tmp_path):
+    (tmp_path / "loop").symlink_to("loop")
+    assert "loop is not a folder" in check("go", "loop", status=2)
+    (tmp_path / "go/flake.nix").symlink_to("flake.nix")
+    assert "unreadable" in check("go", "web", status=1)
+
+
+@pytest.mark.parametrize(
+    ("victim", "how", "status"),
+    [
+        ("command", signal.SIGTERM, 143),
+        ("command", signal.SIGKILL, -9),
+        ("worker", signal.SIGKILL, 2),
+    ],
+)
+def test_nothing_outlives_a_check_that_is_stopped(tmp_path, victim, how, status):
+    """A slow `nix` names its worker through a pipe, which closes when that `nix` ends."""
+    nix = f"#!/bin/sh\nexec >{tmp_path}/alive; echo $PPID; exec sleep 90"
+    write(tmp_path, {"a/flake.nix": "{ outputs = _: { }; }", "bin/nix": nix})
+    os.mkfifo(tmp_path / "alive")
+    (tmp_path / "bin/nix").chmod(0o755)
+    variables = environment(PATH=f"{tmp_path}/bin:{os.environ['PATH']}", TMPDIR=str(tmp_path))
+    options = {"cwd": tmp_path, "env": variables, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*COMMAND, "check", "a"], **options) as command:
+        with (tmp_path / "alive").open() as alive:
+            worker = int(alive.readline())
+            os.kill(worker if victim == "worker" else command.pid, how)
+            assert select.select([alive], [], [], 30)[0] and alive.read() == ""
+        assert command.wait(30) == status and b"Traceback" not in command.stderr.read()
 
 
 def test_a_terminal_gets_a_grid(check, tmp_path):

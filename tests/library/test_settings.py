@@ -62,7 +62,7 @@ def test_strict_mode_reports_every_conflict_at_once():
     lower = 'a = 1;\nb = "x";\nsame = 0;\nenable = true;\nlow = 1; # merge: default'
     higher = 'b = "y";\na = 2;\nsame = (0);\nenable = false;\nlow = 2;'
     error = refusal(FMT, lower, higher, config={"conflicts": "error"})
-    remedy = "Make them agree, or mark the one that should win with `lib.mkForce`."
+    remedy = "Make them agree, or mark the one that should win with `# merge: force`."
     assert str(error).splitlines() == [
         "nix/fmt.nix: `a` has different values.",
         "  base (layer 0), line 1: 1",

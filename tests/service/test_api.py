@@ -113,7 +113,7 @@ def test_a_title_says_the_whole_of_it_on_one_line(server):
     reply = server.send(request("nix/fmt.nix", layers("a = 1;", "a = 2;"), {"conflicts": "error"}))
     assert reply.json["title"] == (
         "nix/fmt.nix: `a` has different values. [base (layer 0), line 1: 1] [web (layer 1), line 1: 2] "
-        "Make them agree, or mark the one that should win with `lib.mkForce`."
+        "Make them agree, or mark the one that should win with `# merge: force`."
     )
 
 

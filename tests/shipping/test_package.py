@@ -48,6 +48,7 @@ def test_an_installed_package_works(form, tmp_path, monkeypatch):
     assert call(command, "merge", *files, cwd=tmp_path) == fixture.expected
     assert call(command, "--version", cwd=tmp_path).startswith("nix-resolver 1.")
     assert (site / "resolvers/py.typed").exists()
+    assert (site / "nix_resolver/cli/verifier/probe.nix").exists()
     with serving(command=[command], cwd=tmp_path) as server:
         heavy = "#" * 2**20 + "\n{ }\n"
         assert server.send(request(fixture.path, layers(heavy))).json["content"] == heavy

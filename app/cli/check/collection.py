@@ -1,80 +1,67 @@
-"""An author's templates, with each file that may be merged read once."""
+"""An author's templates, with each file that matters to the check read once."""
 
 import hashlib
+import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import permutations
 from pathlib import Path
 from typing import NamedTuple
 
+from resolvers import merger_name
 from resolvers.request.dispatch import FALLBACK
 
 from ..config import Config
 from ..decoding import decoded
-from ..failures import RefusedError, UsageError, shown
-from ..layers import Version, from_folders, names_of_folders
+from ..failures import RefusedError, shown
+from ..layers import Contest, Version, from_folders, names_of_folders
 from ..merging import inside_its_layer
+from .templates import open_template
 
 # The numbers of some templates, lowest first. The base is not among them.
 Combination = tuple[int, ...]
 
 
 class Content(NamedTuple):
-    """One template's version of a path."""
+    """One template's version of a path, and what its settings say about that path."""
 
     text: str  # or only what tells it from others, where no merger takes the path
-    fault: str = ""  # why it cannot be read
-
-
-@dataclass(frozen=True)
-class File:
-    """One path, and the versions of it by the number of their template."""
-
-    path: str
-    versions: dict[int, Content]
+    fault: str  # why it cannot be read
     merger: str | None
-    settings: object
-    is_sent: bool  # whether the `cyan.yaml` sends it to a Nix resolver
+    known_as: str  # the path that chooses its settings
 
 
 class Collection:
     """The templates. If there is a base, it has the number 0."""
 
     def __init__(
-        self, folders: Sequence[str], base: str | None, config: Config, most_bytes: int
+        self, folders: Sequence[str], base: str | None, config: str | None, most_bytes: int
     ) -> None:
         # `templates/*` may also give the base, or a README.
-        given = [
-            *map(Path, [base] if base else []),
-            *(x for x in map(Path, folders) if not x.is_file()),
-        ]
-        self.folders = list({each.resolve(): each for each in given}.values())
-        for folder in (each for each in self.folders if not each.is_dir()):
-            raise UsageError(f"{shown(folder)} is not a folder. Each template is one.")
-        self.names = names_of_folders(self.folders)
+        given = [*([base] if base else []), *(name for name in folders if not Path(name).is_file())]
+        unique = list({os.path.realpath(name): Path(name) for name in given}.values())
+        self.names = names_of_folders(unique)
+        self.templates = list(map(open_template, self.names, unique))
         self.base: Combination = (0,) if base else ()
-        self.numbers = range(len(self.base), len(self.folders))
-        self.files: list[File] = []
-        for contest in from_folders(self.folders, None, config):
-            is_merged = contest.merger not in (None, FALLBACK)
-            is_left = contest.merger is None and not config.goes_elsewhere(contest.known_as)
-            is_contested = is_left and contest.versions[1:]
-            if (is_merged or is_contested) and not all(x.is_folder for x in contest.versions):
-                versions = {
-                    x.layer: _read(x, most_bytes) if is_merged else _digest(x)
-                    for x in contest.versions
-                }
-                settings = config.settings(contest.known_as, contest.merger)
-                is_sent = config.is_sent(contest.known_as)
-                self.files.append(File(contest.path, versions, contest.merger, settings, is_sent))
+        self.numbers = range(len(self.base), len(unique))
+        shared = Config(config)
+        self.configs = [shared if config else own.manifest or shared for own in self.templates]
+        # Both are by path, and then by the number of the template.
+        self.on_disk: dict[str, dict[int, Contest]] = {}
+        for number, template in enumerate(self.templates):
+            roots = [template.root] if template.root else []
+            for found in from_folders(roots, None, self.configs[number]):
+                self.on_disk.setdefault(found.path, {})[number] = found
+        self.files = {
+            path: contents
+            for path, versions in sorted(self.on_disk.items())
+            if (contents := _contents_of(path, versions, most_bytes))
+        }
+        self.house_paths = [path for path in self.files if merger_name(path) != FALLBACK]
 
     @property
     def count(self) -> int:
         """How many combinations there are."""
         return len(self.numbers) ** 2 + len(self.base) + (len(self.numbers) > 2)
-
-    def alone(self) -> list[Combination]:
-        return [*([()] if self.base else []), *((each,) for each in self.numbers)]
 
     def together(self) -> Iterator[Combination]:
         """Yield all templates in the order given, and each pair in both orders."""
@@ -82,24 +69,50 @@ class Collection:
             yield tuple(self.numbers)  # first, since it takes longest
         yield from permutations(self.numbers, 2)
 
+    def is_whole(self, combination: Combination) -> bool:
+        """Whether these are all templates, in the order given."""
+        return combination == tuple(self.numbers)
+
     def names_in(self, combination: Combination) -> list[str]:
-        return [self.names[each] for each in (*self.base, *combination)]
+        return [self.names[number] for number in (*self.base, *combination)]
+
+    def title_of(self, combination: Combination) -> str:
+        names = map(shown, self.names_in(combination))
+        return "all together" if combination[2:] else " + ".join(names)
 
 
-def _read(version: Version, most_bytes: int) -> Content:
+def _contents_of(path: str, found: dict[int, Contest], most_bytes: int) -> dict[int, Content]:
+    """Read a path that may be merged, or that several templates write. Skip any other."""
+    mergers = {merger_name(path), *(contest.merger for contest in found.values())}
+    is_text = bool(mergers - {None, FALLBACK})
+    versions = {number: contest.versions[0] for number, contest in found.items()}
+    if not (is_text or len(found) > 1) or all(version.is_folder for version in versions.values()):
+        return {}
+    return {
+        number: Content(
+            *(_read(version, most_bytes) if is_text else (_digest(version), "")),
+            found[number].merger,
+            found[number].known_as,
+        )
+        for number, version in versions.items()
+    }
+
+
+def _read(version: Version, most_bytes: int) -> tuple[str, str]:
+    """Return the text, or else why there is none."""
     try:
         if not inside_its_layer(version).file.is_file():
-            return Content("", f"{shown(version.file)} has to be merged, but is not a file.")
+            return "", f"{shown(version.file)} has to be merged, but is not a file."
         with version.file.open("rb") as stream:
             data = stream.read(most_bytes + 1)
         # The merge refuses what is over the limit, whatever it says.
-        return Content("?" * len(data) if len(data) > most_bytes else decoded(data, version.file))
+        return "?" * len(data) if len(data) > most_bytes else decoded(data, version.file), ""
     except RefusedError as error:
-        return Content("", error.args[0])
+        return "", error.args[0]
 
 
-def _digest(version: Version) -> Content:
+def _digest(version: Version) -> str:
     if version.link or not version.file.is_file():
-        return Content(f"no file: {version.link}")
+        return f"no file: {version.link}"
     with version.file.open("rb") as stream:
-        return Content(hashlib.file_digest(stream, "sha256").hexdigest())
+        return hashlib.file_digest(stream, "sha256").hexdigest()

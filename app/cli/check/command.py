@@ -1,35 +1,39 @@
 """The steps of `check`: read the templates, try each combination on every core, and report."""
 
-import gc
-import multiprocessing
-import os
+import shutil
 import signal
+import sys
 from argparse import Namespace
-from collections import deque
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
-from itertools import islice
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from resolvers import Limits
 from resolvers.pipeline import load_all
+from resolvers.request.diagnostics import Code
 
+from ...options import VERIFY_LIMIT
 from ...refusals import limits_from
 from .. import streams, terminal
-from ..config import Config
 from ..failures import RefusedError, UsageError, shown
 from ..nix import need_nix
+from ..verifier.evaluation import WHOLE_FLAKE
 from .collection import Collection, Combination
-from .findings import CODES, DOES_NOT_EVALUATE, Finding, Findings
+from .findings import CODES, ERROR, Findings
 from .report import show_json, show_report
-from .trial import findings_of
+from .trial import Trial
+from .verifying import FLAKE, Evaluated, Result, Verifier
+from .workers import Mapper, on_every_core
 
-_BATCH = 8  # combinations that a worker takes at once
-_BATCHES_AHEAD = 4  # for each worker
+_BATCH = 8  # combinations that a worker takes at once, where Nix is not run
+_TERMINATED = 128 + signal.SIGTERM
 
-_Trial = tuple[Combination, bool]  # and whether Nix is to evaluate it
-_Result = tuple[Combination, list[Finding]]
-# Workers are forked, and find this in their memory.
-_shared: list[tuple[Collection, Limits]] = []
+
+class _Task(NamedTuple):
+    combination: Combination
+    members: list[Evaluated] | None  # what Nix is to compare it with. With None, Nix is not run.
 
 
 def check(options: Namespace) -> int:
@@ -37,76 +41,88 @@ def check(options: Namespace) -> int:
         raise UsageError(
             f"--allow cannot be `{shown(code)}`. Choose from {', '.join(sorted(CODES))}."
         )
-    if options.verify:
-        need_nix("--verify", "Install Nix, or leave the flag out.")
     limits = limits_from(options)
-    collection = Collection(options.templates, options.base, Config(options), limits.nix_bytes)
-    if not any(each.path.endswith(".nix") for each in collection.files):
+    collection = Collection(options.templates, options.base, options.config, limits.nix_bytes)
+    if not any(path.endswith(".nix") for path in collection.files):
         raise UsageError(
             "There is no Nix file to check: none has a merger, and no two templates share one. "
             "Pass the folders that have flake.nix or nix/, or map other paths with --config."
         )
-    findings = Findings()
-    results = _results(collection, limits, bool(options.verify))
-    for combination, found in terminal.with_progress(results, collection.count):
-        findings.add(combination, (each for each in found if each.code not in options.allow))
+    findings, has_verified = Findings(), False
+    verifies = options.verify is not False and _can_verify(collection, bool(options.verify))
+    doubts: dict[str, list[str]] = {}  # the combinations that have each
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))  # so that `with` tidies up
+    load_all()
+    with TemporaryDirectory(prefix="nix-resolver-", ignore_cleanup_errors=True) as folder:
+        scratch = Path(folder).resolve()
+        verifier = Verifier(scratch, float(VERIFY_LIMIT.default), bool(options.verify))
+        work = partial(_try, collection, limits, verifier)
+        with on_every_core(work, collection.count, scratch) as in_order:
+            results = _results(collection, in_order, verifies, verifier.insists)
+            label = "Nix is checking (--no-verify skips this)" if verifies else ""
+            for result in terminal.with_progress(results, collection.count, label):
+                kept = (found for found in result.findings if found.code not in options.allow)
+                findings.add(result.combination, kept)
+                has_verified |= bool(result.evaluated and result.evaluated.outputs.evaluated)
+                for doubt in result.doubts:
+                    doubts.setdefault(doubt, []).append(collection.title_of(result.combination))
     listed = findings.listed()
+    for doubt, (title, *others) in doubts.items():
+        streams.tell(f"not verified: {title}{f' and {len(others)} more' * bool(others)}: {doubt}")
     (show_json if options.json else show_report)(collection, listed)
+    if options.verify and not (listed or has_verified):
+        raise UsageError("--verify was given, and Nix could evaluate nothing.")
     return RefusedError.status if listed else 0
 
 
-def _results(collection: Collection, limits: Limits, verifies: bool) -> Iterator[_Result]:
-    """Try each template alone, and then the others. Those evaluate only if their members do."""
-    _shared[:] = [(collection, limits)]
-    load_all()
-    gc.freeze()  # so that the workers share these pages
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    workers = min(cores, collection.count)
-    broken: set[int] = set()
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _ignore_interrupts)
-    try:
-        for combination, found in _tried(
-            pool, workers, ((x, verifies) for x in collection.alone())
-        ):
-            # With a base that evaluates, one template is a combination already.
-            is_a_member = not (collection.base and combination) or 0 in broken
-            if any(each.code == DOES_NOT_EVALUATE for each in found):
-                broken.update(combination or collection.base)
-                if is_a_member:
-                    names = " + ".join(map(shown, collection.names_in(combination)))
-                    streams.tell(
-                        f"{names} does not evaluate alone, so nothing with it is verified."
-                    )
-            yield (
-                combination,
-                [x for x in found if not (is_a_member and x.code == DOES_NOT_EVALUATE)],
-            )
-        trials = (
-            (x, verifies and broken.isdisjoint((*collection.base, *x)))
-            for x in collection.together()
-        )
-        yield from _tried(pool, workers, trials)
-    finally:
-        pool.shutdown(cancel_futures=True)
+def _can_verify(collection: Collection, insists: bool) -> bool:
+    if insists:
+        need_nix("--verify", "Install Nix, or leave the flag out.")
+    if FLAKE not in collection.on_disk:
+        if insists:
+            raise UsageError("--verify needs a flake.nix, and no template has one.")
+        streams.tell("not verified: no template has a flake.nix.")
+    elif not shutil.which("nix"):
+        streams.tell("not verified: the command `nix` is not on PATH.")
+    else:
+        return True
+    return False
 
 
-def _tried(pool: ProcessPoolExecutor, workers: int, trials: Iterable[_Trial]) -> Iterator[_Result]:
-    """Yield the results in order. Only a few batches wait at any time, however many there are."""
-    trials, waiting = iter(trials), deque[Future[list[_Result]]]()
-    while batch := list(islice(trials, 1 if len(waiting) < workers else _BATCH)):
-        waiting.append(pool.submit(_try, batch))
-        if len(waiting) > workers * _BATCHES_AHEAD:
-            yield from waiting.popleft().result()
-    for each in waiting:
-        yield from each.result()
+def _results(
+    collection: Collection, in_order: Mapper[_Task, Result], verifies: bool, verifies_pairs: bool
+) -> Iterator[Result]:
+    """Try the base, then each template on it, and then the others. Each builds on those before."""
+    passed: dict[Combination, Evaluated] = {}
+    failed: set[Combination] = set()
+
+    def task_of(combination: Combination) -> _Task:
+        is_wanted = verifies_pairs or not combination[1:] or collection.is_whole(combination)
+        parts: list[Combination] = [(n,) for n in combination] if combination[1:] else [()]
+        if not (verifies and is_wanted and failed.isdisjoint([(), *parts])):
+            return _Task(combination, None)
+        return _Task(combination, [passed[part] for part in parts if part in passed])
+
+    base: list[Combination] = [()] if collection.base else []
+    for stage in (base, [(number,) for number in collection.numbers]):
+        for result in in_order(map(task_of, stage), 1):
+            evaluated = result.evaluated
+            if evaluated and WHOLE_FLAKE not in evaluated.outputs.errors:
+                passed[result.combination] = evaluated
+            elif evaluated or result.doubts:
+                failed.add(result.combination)
+                result.doubts.append("so nothing that builds on it is verified either.")
+            yield result
+    yield from in_order(map(task_of, collection.together()), 1 if verifies_pairs else _BATCH)
 
 
-def _try(batch: list[_Trial]) -> list[_Result]:
-    ((collection, limits),) = _shared
-    return [(each, findings_of(collection, each, limits, verifies)) for each, verifies in batch]
-
-
-def _ignore_interrupts() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command itself stops its workers
+def _try(collection: Collection, limits: Limits, verifier: Verifier, task: _Task) -> Result:
+    trial = Trial(collection, task.combination, limits)
+    result = Result(task.combination, list(trial.run(merges_all=task.members is not None)))
+    # Nix would only repeat an error, or the loss of a whole Nix file.
+    if task.members is not None and not any(
+        found.severity == ERROR or (found.code == Code.FILE_DROPPED and found.path.endswith(".nix"))
+        for found in result.findings
+    ):
+        verifier.judge(trial, task.members, result)
+    return result

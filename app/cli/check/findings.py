@@ -5,22 +5,21 @@ from dataclasses import dataclass, field
 
 from resolvers import Location
 from resolvers.request.diagnostics import Code
+from resolvers.review.overrides import VALUE_OVERRIDDEN
+from resolvers.review.wiring import ARGUMENT_MISMATCH, NOT_EXPORTED
 
 from .collection import Combination
 
-ERROR = "error"
+ERROR, LOSS = "error", "loss"
 DOES_NOT_EVALUATE = "does-not-evaluate"
+ENTRIES_DIFFER = "entries-differ"
+LOST_IN_EFFECT = "lost-in-effect"
 UNREADABLE = "unreadable"
 CODES = {
     *Code,
-    "conflict",
-    "internal",
-    "limit",
-    "request",
-    "syntax",
-    "type",
-    DOES_NOT_EVALUATE,
-    UNREADABLE,
+    *("conflict", "internal", "limit", "request", "syntax", "type"),
+    *(ARGUMENT_MISMATCH, DOES_NOT_EVALUATE, ENTRIES_DIFFER, LOST_IN_EFFECT),
+    *(NOT_EXPORTED, UNREADABLE, VALUE_OVERRIDDEN),
 }
 
 
@@ -34,19 +33,19 @@ class Finding:
     message: str
     attribute: str = ""
     sources: tuple[Location, ...] = ()
+    # What it is about, where that makes it the same finding whichever templates have it.
+    subject: Hashable = None
     combinations: list[Combination] = field(default_factory=list)
 
     @property
     def identity(self) -> Hashable:
         """What makes it the same finding in another combination, or in another order.
 
-        A loss is its loser's, whoever wins. A dropped file is one finding for its path.
+        A loss is its loser's, whoever wins.
         """
-        places = [(each.template, each.line, each.column) for each in self.sources]
-        if self.code == Code.FILE_DROPPED:
-            return self.path, self.code
-        where = frozenset(places[:1] if self.severity == "loss" else places)
-        return self.path, self.code, self.attribute, where or self.message
+        places = [(source.template, source.line, source.column) for source in self.sources]
+        where = frozenset(places[:1] if self.severity == LOSS else places)
+        return self.path, self.code, self.subject or (self.attribute, where or self.message)
 
 
 class Findings:
@@ -56,25 +55,20 @@ class Findings:
         self._by_identity: dict[Hashable, Finding] = {}
 
     def add(self, combination: Combination, findings: Iterable[Finding]) -> None:
-        for identity, each in {x.identity: x for x in findings}.items():
-            known = self._by_identity.setdefault(identity, each)
+        for identity, finding in {found.identity: found for found in findings}.items():
+            known = self._by_identity.setdefault(identity, finding)
             if known.combinations and len(combination) < min(map(len, known.combinations)):
-                each.combinations = known.combinations
-                known = self._by_identity[identity] = each
+                finding.combinations = known.combinations
+                known = self._by_identity[identity] = finding
             known.combinations.append(combination)
 
     def listed(self) -> list[Finding]:
         """List errors first, and then by kind and place."""
-        order = {ERROR: 0, "loss": 1}
-        for each in self._by_identity.values():
-            each.combinations.sort(key=lambda x: (len(x), x))
-        return sorted(
-            self._by_identity.values(),
-            key=lambda x: (
-                order.get(x.severity, 2),
-                x.path,
-                x.code,
-                x.attribute,
-                x.combinations[0],
-            ),
-        )
+
+        def position(finding: Finding) -> tuple[object, ...]:
+            rank = {ERROR: 0, LOSS: 1}.get(finding.severity, 2)
+            return rank, finding.code, finding.path, finding.attribute, finding.combinations[0]
+
+        for finding in self._by_identity.values():
+            finding.combinations.sort(key=lambda combination: (len(combination), combination))
+        return sorted(self._by_identity.values(), key=position)

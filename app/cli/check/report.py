@@ -6,29 +6,37 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
-from itertools import groupby
 
 from resolvers.request.diagnostics import Code
+from resolvers.review.overrides import VALUE_OVERRIDDEN
 
 from .. import streams, terminal
 from ..failures import shown
 from .collection import Collection, Combination
-from .findings import ERROR, Finding
+from .findings import DOES_NOT_EVALUATE, ERROR, LOST_IN_EFFECT, Finding
+from .templates import MANIFEST
 
 _WIDTH = 100
 _MOST_COMBINATIONS = 3
 _MARKS = {ERROR: ("x", "red"), "loss": ("!", "yellow"), "doubt": ("?", "cyan"), "": (".", "green")}
 # For the codes whose own message says nothing of what to do.
+_CHOOSE = "Give the values different names, or mark the one that should yield `# merge: default`."
 _REMEDIES: dict[str, str] = {
-    Code.VALUE_REPLACED: (
-        "Give the values different names, or mark the weaker one `# merge: default`."
+    Code.VALUE_REPLACED: _CHOOSE,
+    VALUE_OVERRIDDEN: _CHOOSE,
+    DOES_NOT_EVALUATE: (
+        "Often a template needs another version of an input than the one that wins. "
+        "To read the result, run `nix-resolver merge` on these templates."
     ),
+    LOST_IN_EFFECT: "Give these templates the same inputs, and the same way of making a shell.",
 }
 
 
 def show_json(collection: Collection, findings: Sequence[Finding]) -> None:
     def document(finding: Finding) -> dict[str, object]:
         fields = asdict(finding)
+        del fields["subject"]
+        fields["message"] = _with_remedy(finding)
         fields["templates"] = list(map(collection.names_in, fields.pop("combinations")))
         return fields
 
@@ -38,32 +46,30 @@ def show_json(collection: Collection, findings: Sequence[Finding]) -> None:
 
 
 def show_report(collection: Collection, findings: Sequence[Finding]) -> None:
-    lines = []
-    for code, same in groupby(findings, lambda each: each.code):
-        lines += [line for each in same for line in _lines(collection, each)]
-        lines += (
-            [*textwrap.wrap(f"For {code}: {_REMEDIES[code]}", _WIDTH), ""]
-            if code in _REMEDIES
-            else []
-        )
-    terminal.show_text("".join(f"{each}\n" for each in lines))
+    lines = (line for finding in findings for line in _lines(collection, finding))
+    terminal.show_text("".join(f"{line}\n" for line in lines))
     if streams.is_terminal(sys.stdout) and len(collection.numbers) > 1:
         _show_grid(collection, findings)
     terminal.show_text(_totals(collection, findings) + "\n")
 
 
+def _with_remedy(finding: Finding) -> str:
+    return "\n".join(filter(None, (finding.message, _REMEDIES.get(finding.code))))
+
+
 def _count_files(collection: Collection) -> int:
-    return sum(len(each.versions) for each in collection.files if each.merger)
+    return sum(map(len, collection.files.values()))
 
 
 def _lines(collection: Collection, finding: Finding) -> Iterator[str]:
     place = shown(finding.path)
     if finding.sources:
         first = finding.sources[0]
-        folder = collection.folders[collection.names.index(first.template)]
+        template = collection.templates[collection.names.index(first.template)]
+        folder = template.root if template.root and finding.path != MANIFEST else template.folder
         place = f"{shown(folder / finding.path)}:{first.line}:{first.column}"
     yield f"{place}: {finding.severity}: {finding.code}"
-    for line in finding.message.split("\n"):
+    for line in _with_remedy(finding).split("\n"):
         is_quoted = line.startswith(" ")
         yield from (
             [f"  {line}"]
@@ -72,25 +78,17 @@ def _lines(collection: Collection, finding: Finding) -> Iterator[str]:
                 line, _WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
             )
         )
-    named = [_name(collection, each) for each in finding.combinations[:_MOST_COMBINATIONS]]
+    named = list(map(collection.title_of, finding.combinations[:_MOST_COMBINATIONS]))
     more = len(finding.combinations) - len(named)
     yield f"  in: {', '.join(named)}{f', and {more} more' if more else ''}"
     yield ""
-
-
-def _name(collection: Collection, combination: Combination) -> str:
-    return (
-        "all together"
-        if combination[2:]
-        else " + ".join(map(shown, collection.names_in(combination)))
-    )
 
 
 def _totals(collection: Collection, findings: Sequence[Finding]) -> str:
     def counted(number: int, noun: str) -> str:
         return f"{number} {noun}{'' if number == 1 else 'es' if noun == 'loss' else 's'}"
 
-    kinds = Counter(each.severity for each in findings)
+    kinds = Counter(finding.severity for finding in findings)
     found = ", ".join(counted(number, kind) for kind, number in kinds.items()) or "no findings"
     checked = counted(_count_files(collection), "file"), counted(collection.count, "combination")
     advice = " To accept a kind, pass --allow CODE." if findings else ""
@@ -105,18 +103,18 @@ def _show_grid(collection: Collection, findings: Sequence[Finding]) -> None:
     for finding in findings:  # they come worst first
         for combination in finding.combinations:
             worst.setdefault(combination, finding.severity)
-    numbers, names = collection.numbers, [shown(each)[-24:] for each in collection.names]
-    labels = {x: str(at) for at, x in enumerate(numbers, 1)}
-    digits, width = len(str(len(numbers))), max(len(names[each]) for each in numbers)
+    numbers, names = collection.numbers, [shown(name)[-24:] for name in collection.names]
+    labels = {number: str(at) for at, number in enumerate(numbers, 1)}
+    digits, width = len(str(len(numbers))), max(len(names[number]) for number in numbers)
     with terminal.printing() as console:
         for place in range(digits):  # a column's number stands upright
-            head = " ".join(labels[each].rjust(digits)[place] for each in numbers)
+            head = " ".join(labels[number].rjust(digits)[place] for number in numbers)
             console.print(" " * (digits + width + 3) + head, style="dim", soft_wrap=True)
         for lower in numbers:
             row = Text(f"{labels[lower]:>{digits}} {names[lower]:<{width}} ")
             for higher in numbers:
-                found = {worst.get(x) for x in ((), (lower,), (higher,), (lower, higher))}
-                mark, style = next((y for x, y in _MARKS.items() if x in found), _MARKS[""])
+                found = set(map(worst.get, [(), (lower,), (higher,), (lower, higher)]))
+                mark, style = _MARKS[next(filter(found.__contains__, _MARKS), "")]
                 row.append(f" {mark}", style)
             console.print(row, soft_wrap=True)
         console.print(

@@ -2,111 +2,146 @@
 
 import posixpath
 from collections.abc import Iterator
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from dataclasses import dataclass, field
 
-from resolvers import Layer, Limits, Location, ResolveError, pipeline
-from resolvers.request.diagnostics import Code
+from resolvers import Layer, Limits, Location, ResolveError, merger_name, pipeline
+from resolvers.request.diagnostics import Code, Diagnostic
+from resolvers.request.dispatch import FALLBACK
+from resolvers.review.overrides import overrides_in
+from resolvers.review.wiring import miswirings_in
 
 from ...refusals import message_of
 from ..failures import shown
-from ..nix import TimeLimit
-from ..verifier import snapshots
-from ..verifier.evaluation import Evaluator
-from .collection import Collection, Combination, File
-from .findings import DOES_NOT_EVALUATE, ERROR, UNREADABLE, Finding
+from .collection import Collection, Combination
+from .findings import ENTRIES_DIFFER, ERROR, LOSS, UNREADABLE, Finding
+from .templates import MANIFEST
 
 _MERGER_BY_NAME = {".gitignore": "gitignore", "flake.lock": "lock"}
 
 
-def findings_of(
-    collection: Collection, combination: Combination, limits: Limits, verifies: bool
-) -> list[Finding]:
-    """`verifies` has Nix evaluate the result, unless a merge is refused."""
-    members = (*collection.base, *combination)
-    merged: dict[str, str] = {}
-    findings: list[Finding] = []
-    for file in collection.files:
-        numbers = [each for each in members if each in file.versions]
-        # A smaller combination has the same versions, unless each of the last two has one.
-        is_new = sum(each in file.versions for each in combination) >= min(len(combination), 2)
-        if numbers and (is_new or verifies):
-            found = list(_merge(collection, file, numbers, limits, merged))
-            findings += found if is_new else [x for x in found if x.severity == ERROR]
-    is_refused = any(each.severity == ERROR for each in findings)
-    if verifies and not is_refused and (fault := _fault_of(collection, members, merged)):
-        message = f"The result does not evaluate:\n{fault}"
-        findings.append(Finding("flake.nix", DOES_NOT_EVALUATE, ERROR, message))
-    return findings
+@dataclass
+class Trial:
+    """One combination. `outcomes` holds the merge of each path, once `run` has made it."""
+
+    collection: Collection
+    combination: Combination
+    limits: Limits
+    outcomes: dict[str, pipeline.Outcome] = field(default_factory=dict)
+
+    @property
+    def members(self) -> Combination:
+        return (*self.collection.base, *self.combination)
+
+    def run(self, merges_all: bool) -> Iterator[Finding]:
+        """Skip a path whose versions a smaller combination has too, unless `merges_all`."""
+        for path, versions in self.collection.files.items():
+            numbers = [number for number in self.members if number in versions]
+            writers = sum(number in versions for number in self.combination)
+            if numbers and writers >= min(len(self.combination), 2):
+                yield from self._merge(path, numbers)
+            elif numbers and merges_all:
+                yield from (
+                    found for found in self._merge(path, numbers) if found.severity == ERROR
+                )
+        yield from self._miswirings()
+
+    def _miswirings(self) -> Iterator[Finding]:
+        collection, files = self.collection, dict[str, list[Layer]]()
+        for path in collection.house_paths:
+            for number in filter(collection.files[path].__contains__, self.members):
+                text = collection.files[path][number].text
+                files.setdefault(path, []).append(Layer(collection.names[number], number, text))
+        is_complete = bool(collection.base) or collection.is_whole(self.combination)
+        for path, code, message, name, place in miswirings_in(files, is_complete, self.limits):
+            yield Finding(path, code, ERROR, message, name, (place,))
+
+    def _merge(self, path: str, numbers: list[int]) -> Iterator[Finding]:
+        collection, versions = self.collection, self.collection.files[path]
+        layers = [
+            Layer(collection.names[number], rank, versions[number].text)
+            for rank, number in enumerate(numbers)
+        ]
+        faults = [
+            Finding(path, UNREADABLE, ERROR, versions[number].fault, "", (_start_of(layer),))
+            for layer, number in zip(layers, numbers, strict=True)
+            if versions[number].fault
+        ]
+        is_contested = len({layer.content for layer in layers}) > 1
+        if stops := faults or (is_contested and list(self._differing_entries(path, numbers))):
+            yield from stops
+            return
+        chooser = max(reversed(numbers), key=lambda n: bool(collection.templates[n].manifest))
+        config, (*_, merger, known_as) = collection.configs[chooser], versions[chooser]
+        if merger is None and is_contested and not config.goes_elsewhere(known_as):
+            yield _dropped(path, layers, config.is_sent(known_as))
+        if merger in (None, FALLBACK):
+            return
+        try:
+            outcome = pipeline.run(path, layers, config.settings(known_as, merger), self.limits)
+        except ResolveError as error:
+            yield Finding(path, error.code, ERROR, message_of(error), "", error.sources)
+            return
+        if layers[1:]:
+            self.outcomes[path] = outcome
+        for risk, *_ in outcome.record.risks:
+            yield _finding_of(path, risk)
+        for override in overrides_in(
+            outcome.record, collection.names[0] if collection.base else None
+        ):
+            # A package's path starts with its sub-block, which differs with the order of templates.
+            package = outcome.merger == "packages" and override.attribute.rpartition(".")[2]
+            yield _finding_of(path, override, subject=package or override.attribute)
+
+    def _differing_entries(self, path: str, numbers: list[int]) -> Iterator[Finding]:
+        """CyanPrint calls a resolver only if all that write the path name it with one `config`."""
+        templates = [self.collection.templates[number] for number in numbers]
+        by_entry = {
+            template.manifest.entry_as_text(path): template
+            for template in templates
+            if template.manifest
+        }
+        if len(by_entry) > 1:
+            lines = [
+                f"The entries under `resolvers` differ for {shown(path)}, so CyanPrint calls no "
+                "resolver, and keeps only the last template's file. Give each template the same "
+                "resolver, version and `config`, and this path among its `files`.",
+                *(f"  {shown(owner.name)}: {shown(entry)}" for entry, owner in by_entry.items()),
+            ]
+            places = tuple(
+                Location(owner.name, templates.index(owner), owner.manifest.line_of_entries, 1)
+                for owner in by_entry.values()
+                if owner.manifest
+            )
+            message, subject = "\n".join(lines), frozenset(by_entry)
+            yield Finding(MANIFEST, ENTRIES_DIFFER, ERROR, message, "resolvers", places, subject)
 
 
-def _merge(
-    collection: Collection, file: File, numbers: list[int], limits: Limits, merged: dict[str, str]
-) -> Iterator[Finding]:
-    layers = [Layer(collection.names[x], at, file.versions[x].text) for at, x in enumerate(numbers)]
-    if faults := [
-        (x, file.versions[n].fault)
-        for x, n in zip(layers, numbers, strict=True)
-        if file.versions[n].fault
-    ]:
-        yield from (
-            Finding(file.path, UNREADABLE, ERROR, y, "", (_start_of(x),)) for x, y in faults
-        )
-        return
-    if file.merger is None:
-        yield from _dropped(file, layers)
-        return
-    try:
-        outcome = pipeline.run(file.path, layers, file.settings, limits)
-    except ResolveError as error:
-        yield Finding(file.path, error.code, ERROR, message_of(error), "", error.sources)
-        return
-    if layers[1:]:
-        merged[file.path] = outcome.content
-    for each in (x for x in outcome.record.diagnostics if x.severity != "note"):
-        yield Finding(
-            file.path, each.code, each.severity, each.message, each.attribute, each.sources
-        )
-
-
-def _dropped(file: File, layers: list[Layer]) -> Iterator[Finding]:
-    *lower, highest = layers
-    if not (lost := [each for each in lower if each.content != highest.content]):
-        return
-    merger = _MERGER_BY_NAME.get(posixpath.basename(file.path))
-    merger = f"`{merger}`" if merger else "`deep` or `module`" if file.path.endswith(".nix") else ""
-    remedy = (
-        f"To merge it, map its path to {merger} in `config.mergers`."
-        if merger
-        else "Make them equal, or give each its own path."
+def _finding_of(path: str, said: Diagnostic, subject: str | None = None) -> Finding:
+    return Finding(
+        path, said.code, said.severity, said.message, said.attribute, said.sources, subject
     )
-    why = "No merger takes it." if file.is_sent else "`files` does not send it to a Nix resolver."
-    loser, winner = shown(lost[0].template), shown(highest.template)
-    message = f"The file of {loser} is replaced by that of {winner}. {why} {remedy}"
-    yield Finding(
-        file.path,
-        Code.FILE_DROPPED.value,
-        "loss",
-        message,
-        "",
-        tuple(map(_start_of, (lost[0], highest))),
+
+
+def _dropped(path: str, layers: list[Layer], is_sent: bool) -> Finding:
+    winner = layers[-1]
+    loser = next(layer for layer in layers if layer.content != winner.content)
+    merger = _MERGER_BY_NAME.get(posixpath.basename(path))
+    merger = f"`{merger}`" if merger else "`deep` or `module`" if path.endswith(".nix") else ""
+    if merger_name(path) != FALLBACK:
+        remedy = "To merge it, add its path to `files`."
+    elif merger:
+        also = "" if is_sent else "add its path to `files`, and "
+        remedy = f"To merge it, {also}map its path to {merger} in `config.mergers`."
+    else:
+        remedy = "Make them equal, give each its own path, or name a resolver for it."
+    why = "No merger takes it." if is_sent else "No entry under `resolvers` covers it."
+    message = (
+        f"The file of {shown(loser.template)} is replaced by that of {shown(winner.template)}. "
+        f"{why} {remedy}"
     )
+    places = _start_of(loser), _start_of(winner)
+    return Finding(path, Code.FILE_DROPPED.value, LOSS, message, "", places, path)
 
 
 def _start_of(layer: Layer) -> Location:
     return Location(layer.template, layer.layer, 1, 1)
-
-
-def _fault_of(collection: Collection, members: Combination, merged: dict[str, str]) -> str | None:
-    files = {
-        file.relative_to(collection.folders[number]).as_posix(): snapshots.File.on_disk(file)
-        for number in members
-        for file in collection.folders[number].rglob("*")
-        if file.is_file() and ".git" not in file.parts
-    } | {path: snapshots.File(text.encode()) for path, text in merged.items()}
-    if "flake.nix" not in files:
-        return None
-    with TemporaryDirectory(prefix="nix-resolver-") as folder:
-        scratch, limit = Path(folder).resolve(), TimeLimit(120)
-        (flake,) = snapshots.commit([snapshots.Tree(files)], scratch / "snapshots", limit)
-        return next(iter(Evaluator(scratch, limit).outputs(flake).errors.values()), None)

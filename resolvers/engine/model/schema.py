@@ -284,8 +284,7 @@ class Context:
         if self.run.settings.conflicts == "highest":
             self.warn(Code.CONFLICT_SETTLED, "{} The side of {} was taken.", what, sides[-1])
             return
-        pin = "`# merge: force`" if self.dialect.consumer is Consumer.NIX else "`lib.mkForce`"
-        remedy = remedy or f"Make them agree, or mark the one that should win with {pin}."
+        remedy = remedy or "Make them agree, or mark the one that should win with `# merge: force`."
         self.run.record.conflicts.append(Problem(self.path, what, sides, remedy))
 
     def withdraw(self, binding: Binding, parent: Definition | None = None) -> Definition:

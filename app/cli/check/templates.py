@@ -1,0 +1,75 @@
+"""Finds the files of a template, which in a CyanPrint template lie in a folder below it."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ..config import Config
+from ..failures import UsageError, shown
+
+MANIFEST = "cyan.yaml"
+_SCRIPTS = (".ts", ".js", ".mjs", ".py", ".cs")
+_QUOTED_FOLDER = re.compile(r"""["'`](?:\./)?(\w[\w./-]*)["'`]""")
+
+
+class Template(NamedTuple):
+    """A folder that the author has named. `root` holds the files that a project gets from it."""
+
+    name: str
+    folder: Path
+    root: Path | None
+    manifest: Config | None  # what its own `cyan.yaml` says
+
+
+def open_template(name: str, folder: Path) -> Template:
+    if not folder.is_dir():
+        raise UsageError(f"{shown(folder)} is not a folder. Each template is one.")
+    if not (folder / MANIFEST).is_file():
+        return Template(name, folder, folder, None)
+    return Template(name, folder, _root_of(folder), Config(folder / MANIFEST))
+
+
+def _root_of(folder: Path) -> Path | None:
+    """Choose among the folders that the template's script names, or else among all in it.
+
+    The script is not run, since it asks questions. A group of templates has no files: None.
+    """
+    named = {folder / name for name in _quoted_in_scripts(folder) if os.path.isdir(folder / name)}  # noqa: PTH112 - no error for a long name
+    below = {path for path in folder.iterdir() if path.is_dir() and not _is_ignored(path.name)}
+    # A `nix` folder beside the manifest belongs to the template's own flake.
+    candidates = (named or below) - {folder / "nix"}
+    with_nix = sorted(path for path in candidates if _has_nix(path))
+    if len(with_nix) == 1:
+        return with_nix[0]
+    if with_nix or (not named and _has_nix(folder)):
+        names = ", ".join(shown(path.relative_to(folder)) for path in with_nix)
+        choices = f"there is Nix in {names}" if with_nix else "none below it has Nix"
+        raise UsageError(
+            f"It is unclear which folder of the template {shown(folder)} holds its files: "
+            f"{choices}. Pass the folders of files instead, "
+            f"with --config {shown(folder / MANIFEST)}."
+        )
+    return min(named, default=None)
+
+
+def _quoted_in_scripts(folder: Path) -> Iterator[str]:
+    """Yield each string that may be a folder. CyanPrint 3 keeps its scripts in `cyan/`."""
+    for file in (*folder.iterdir(), *_files_under(folder / "cyan")):
+        if file.suffix in _SCRIPTS and file.is_file():
+            yield from _QUOTED_FOLDER.findall(file.read_text(encoding="utf-8", errors="replace"))
+
+
+def _has_nix(folder: Path) -> bool:
+    return any(file.suffix == ".nix" for file in _files_under(folder))
+
+
+def _files_under(folder: Path) -> Iterator[Path]:
+    for parent, folders, files in os.walk(folder):
+        folders[:] = [name for name in folders if not _is_ignored(name)]
+        yield from (Path(parent, name) for name in files)
+
+
+def _is_ignored(name: str) -> bool:
+    return name.startswith(".") or name == "node_modules"

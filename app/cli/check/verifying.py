@@ -1,0 +1,120 @@
+"""Has Nix compare the project that a combination gives with those that its members give alone."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import mkdtemp
+from typing import NamedTuple
+
+from resolvers import Location
+from resolvers.explanation import decisions_of
+
+from ..failures import shown
+from ..nix import TimeLimit, UnverifiedError
+from ..verifier.demands import Verdict, verify
+from ..verifier.evaluation import Evaluator, Outputs
+from ..verifier.sides import Side, asks_for_impurity
+from ..verifier.snapshots import File, Snapshot, Tree, commit
+from .collection import Combination
+from .findings import DOES_NOT_EVALUATE, ERROR, LOSS, LOST_IN_EFFECT, Finding
+from .trial import Trial
+
+FLAKE = "flake.nix"
+
+
+class Evaluated(NamedTuple):
+    """What Nix made of a combination, against which larger ones are compared."""
+
+    combination: Combination
+    flake: Snapshot
+    outputs: Outputs
+
+
+@dataclass
+class Result:
+    """What the check of one combination gave. `doubts` say what is not verified, and why."""
+
+    combination: Combination
+    findings: list[Finding]
+    doubts: list[str] = field(default_factory=list)
+    evaluated: Evaluated | None = None
+
+
+@dataclass(frozen=True)
+class Verifier:
+    scratch: Path
+    seconds: float
+    insists: bool  # `--verify`
+
+    def judge(self, trial: Trial, members: Sequence[Evaluated], result: Result) -> None:
+        """Add to the result what Nix finds. With no flake, there is nothing to add."""
+        tree = _tree_of(trial, trial.members)
+        if FLAKE not in tree.files:
+            return
+        try:
+            flake, verdict = self._verify(trial, tree, members)
+        except UnverifiedError as error:
+            result.doubts.append(str(error))
+            return
+        result.evaluated = Evaluated(trial.combination, flake, verdict.outputs)
+        result.doubts += verdict.doubts
+        # A template that fails by itself may be meant to lie on another, or have gaps to fill in.
+        if members or self.insists:
+            result.findings += _findings_in(verdict, trial)
+        else:
+            result.doubts += [reason for _, reason in verdict.failures]
+
+    def _verify(
+        self, trial: Trial, tree: Tree, members: Sequence[Evaluated]
+    ) -> tuple[Snapshot, Verdict]:
+        limit, folder = TimeLimit(self.seconds), Path(mkdtemp(dir=self.scratch))
+        # A template is evaluated on the base. Its shells count as its own flake has them, too.
+        is_on_the_base = trial.collection.base and len(trial.combination) == 1
+        own = _tree_of(trial, trial.combination if is_on_the_base else ())
+        flake, alone = commit([tree, own], folder / "snapshots", limit)
+        lost = list(_losses_in(trial))
+
+        def side(names: list[str], flake: Snapshot, outputs: Outputs | None) -> Side:
+            gave_way = [(attribute, value) for name, attribute, value in lost if name in names]
+            return Side(shown(names[-1]), flake, gave_way, outputs)
+
+        names_in = trial.collection.names_in
+        sides = [side(names_in(known.combination), known.flake, known.outputs) for known in members]
+        if FLAKE in own.files and FLAKE in trial.outcomes:
+            sides.append(side(names_in(trial.combination)[-1:], alone, None))
+        nix = Evaluator(folder, limit, is_impure=self.insists and asks_for_impurity(flake))
+        return flake, verify(flake, sides, nix)
+
+
+def _tree_of(trial: Trial, numbers: Combination) -> Tree:
+    """Lay these templates over one another. If they are all members, lay the merges on top."""
+    files = {
+        path: File.on_disk(file)
+        for path, found in trial.collection.on_disk.items()
+        for file in (found[number].versions[0].file for number in numbers if number in found)
+        if file.is_symlink() or file.is_file()
+    }
+    merged = trial.outcomes.items() if numbers == trial.members else ()
+    return Tree(files | {path: File(outcome.content.encode()) for path, outcome in merged})
+
+
+def _losses_in(trial: Trial) -> Iterator[tuple[str, str, str]]:
+    """Yield the template, attribute and text of each value that a rule overrode."""
+    for outcome in trial.outcomes.values():
+        for decision in decisions_of(outcome.record):
+            for definition in decision.definitions:
+                if definition.outcome == "overridden":
+                    yield definition.template, decision.attribute, definition.value
+
+
+def _findings_in(verdict: Verdict, trial: Trial) -> Iterator[Finding]:
+    highest = next(n for n in reversed(trial.members) if n in trial.collection.on_disk[FLAKE])
+    places = (Location(trial.collection.names[highest], trial.members.index(highest), 1, 1),)
+    for name, reason in verdict.failures:
+        if error := verdict.outputs.errors.get(name):
+            # One fault often breaks every shell, and the error's place differs by combination.
+            subject = re.sub(r"/\S+", "", error.partition("\n")[0])
+            yield Finding(FLAKE, DOES_NOT_EVALUATE, ERROR, reason, name, places, subject)
+        else:
+            yield Finding(FLAKE, LOST_IN_EFFECT, LOSS, reason, name, places, reason)

@@ -1,0 +1,41 @@
+"""Finds where one template's value overrides another's, which a merge does without a word.
+
+With `hooks.test.entry = "go test";` in one template and `hooks.test.entry = "pnpm test";` in the
+next, the result is valid, and runs one template's command on the other's files.
+"""
+
+from collections.abc import Iterator
+
+from resolvers.common.patterns import dotted
+from resolvers.common.text import excerpt
+from resolvers.engine.model.definition import Definition, text_of
+from resolvers.engine.model.record import Record
+from resolvers.request.diagnostics import Diagnostic
+
+VALUE_OVERRIDDEN = "value-overridden"
+_WORDS_FOR_PEOPLE = ("description", "longDescription", "name", "help", "category", "motd")
+
+
+def overrides_in(record: Record, base: str | None) -> Iterator[Diagnostic]:
+    """Leave out what the merge has warned of, what the base lost, and what a mark decided."""
+    warned = {warning.path for warning in record.risks}
+    for decided in record.decided:
+        kept = [definition for definition in decided.definitions if not definition.overridden]
+        names = decided.path
+        if not (kept and names) or len(kept) == len(decided.definitions) or names in warned:
+            continue
+        if names[0] == "inputs" or names[-1] in _WORDS_FOR_PEOPLE:
+            continue
+        winner, attribute = kept[-1], dotted(names)
+        for loser in decided.definitions:
+            is_unmarked = loser.overridden and loser.marks.priority == winner.marks.priority
+            if is_unmarked and loser.location.template not in (base, winner.location.template):
+                title = f"`{excerpt(attribute)}` has two values, and the result has only the last:"
+                message = "\n".join([title, _quoted(loser), _quoted(winner)])
+                places = loser.location, winner.location
+                yield Diagnostic(VALUE_OVERRIDDEN, "loss", message, attribute, places)
+
+
+def _quoted(definition: Definition) -> str:
+    place = definition.location
+    return f"  {excerpt(place.template)}, line {place.line}: {excerpt(text_of(definition.written))}"
