@@ -1,4 +1,8 @@
-"""Decides whether two expressions are equal: their trees are, once names are resolved."""
+"""Decides whether two expressions are equal: their trees are, once names are resolved.
+
+Each expression gets a number, and equal ones get the same. Spacing, comments and the order of a
+set's entries make no difference, and `pkgs.go` equals `go` under `with pkgs;`.
+"""
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 
@@ -13,11 +17,11 @@ _FIXED = (Role.ARGUMENT, Role.FIELD)
 
 
 def link(binders: Iterable[Binder], preferred: Collection[str] = ()) -> Binder:
-    """Make the binders one symbol in the output, and return the binder whose name it gets."""
+    """Make several layers' variables one in the merged file. Return the one whose name it gets."""
     symbols = [binder.symbol for binder in binders]
     chosen = symbols[-1]
     if len(symbols) > 1:
-        chosen = max(reversed(symbols), key=lambda x: _claim_to_name(x, preferred))
+        chosen = max(reversed(symbols), key=lambda symbol: _claim_to_name(symbol, preferred))
         for symbol in symbols:
             if symbol is not chosen:
                 symbol.linked_to = chosen
@@ -25,7 +29,10 @@ def link(binders: Iterable[Binder], preferred: Collection[str] = ()) -> Binder:
 
 
 def _claim_to_name(binder: Binder, preferred: Collection[str]) -> tuple[bool, ...]:
-    """Rank a binder for giving its name to a symbol. One that cannot be renamed ranks first."""
+    """Rank a variable for giving its name to those that are linked with it. The greatest wins.
+
+    An argument such as `{ pkgs }:` ranks first, since callers rely on its name.
+    """
     is_placeholder = binder.name.startswith("_") and not binder.uses
     is_kept = binder.source.policy.keeps_text and bool(binder.name) and not is_placeholder
     is_preferred = binder.name in preferred
@@ -36,7 +43,8 @@ def _claim_to_name(binder: Binder, preferred: Collection[str]) -> tuple[bool, ..
 class Identities:
     """Numbers expressions, so that equal ones get equal numbers.
 
-    `rebound` maps each free variable of a layer to the same variable as the output binds it.
+    A layer may use a variable that only another layer defines. `rebound` maps each such use to
+    that variable as the merged file defines it.
     """
 
     def __init__(self, rebound: Mapping[Var, Var] | None = None) -> None:
@@ -45,18 +53,28 @@ class Identities:
         self._resolving: set[Binder] = set()
 
     def of(self, expr: Expr) -> int:
+        """The number of an expression."""
         return self._of(expr, set())
 
     def same(self, one: Expr, other: Expr) -> bool:
         return self.of(one) == self.of(other)
 
     def as_kept(self, chosen: Expr, among: Iterable[Expr]) -> Expr:
-        """Return the kept layer's way to write the chosen value, if it has one."""
+        """Return an expression equal to `chosen` from a layer whose text is kept, else `chosen`.
+
+        With the layout `keep`, that spares the layer an edit which would change no meaning.
+        """
         return next(
-            (x for x in among if x.source.policy.keeps_text and self.same(x, chosen)), chosen
+            (
+                spelling
+                for spelling in among
+                if spelling.source.policy.keeps_text and self.same(spelling, chosen)
+            ),
+            chosen,
         )
 
     def of_name(self, name: Name) -> str | int:
+        """An attribute's name as text, or the number of a computed one such as `${name}`."""
         return self._name(name, set())
 
     def _number(self, *parts: Hashable) -> int:
@@ -73,7 +91,11 @@ class Identities:
         return self._of(name, local)
 
     def _of(self, expr: Expr, local: set[Scope]) -> int:
-        """Number an expression. `local` gathers its own scopes, whose names count as written."""
+        """Number an expression.
+
+        `local` gathers the scopes inside it. A variable that one of them binds, as `a` in `a: a`,
+        is compared by its name.
+        """
         if type(expr) is Var:
             return self._variable(self._rebound.get(expr, expr) if self._rebound else expr, local)
         match expr:
@@ -105,7 +127,9 @@ class Identities:
                 )
                 head = expr.whole.name, expr.formals is None, formals or None, expr.ellipsis
                 return self._number(head, self._of(expr.body, local))
-        children = [x if isinstance(x, str) else self._of(x, local) for x in _children(expr)]
+        children = [
+            child if isinstance(child, str) else self._of(child, local) for child in _children(expr)
+        ]
         return self._number("Str" if type(expr) is tree.Joined else type(expr).__name__, *children)
 
     def _variable(self, variable: Var, local: set[Scope]) -> int:
@@ -116,7 +140,10 @@ class Identities:
             bound = self._number("local", binder.name)
         else:
             bound = self._binder(binder)
-        sets = [self._of(x.environment, local) if x.environment else None for x in variable.withs]
+        sets = [
+            self._of(scope.environment, local) if scope.environment else None
+            for scope in variable.withs
+        ]
         for environment in reversed(dict.fromkeys(sets)):
             selected = self._number(".", environment, variable.name)
             bound = selected if bound is None else self._number("or", selected, 1, bound)

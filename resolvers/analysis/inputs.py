@@ -1,4 +1,10 @@
-"""Reads where a flake's inputs come from, as far as its `inputs` say."""
+"""Reads where a flake's inputs come from, as far as its `inputs` say.
+
+    inputs.hooks.url = "github:cachix/git-hooks.nix";
+
+gives the input `hooks` the address `Address("cachix", "git-hooks.nix")`. A library is known by that
+address, whatever the flake calls it.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -37,8 +43,13 @@ def declared_inputs(flake: Expr) -> Entries:
 
 def arguments_of_outputs(flake: Expr) -> set[str]:
     """The names that `outputs` takes. Nix treats each as an input, declared or not."""
-    functions = (resolved(each.value) for each in entries_of(flake).at("outputs"))
-    return {x.binder.name for y in functions if type(y) is Lambda for x in y.formals or ()}
+    functions = (resolved(outputs.value) for outputs in entries_of(flake).at("outputs"))
+    return {
+        formal.binder.name
+        for function in functions
+        if type(function) is Lambda
+        for formal in function.formals or ()
+    }
 
 
 def is_flake(source: Source) -> bool:
@@ -52,19 +63,24 @@ def inputs_of(source: Source) -> dict[str, Expr]:
     """The declaration of each input that the layer can name."""
     if source.inputs is None:
         declared = declared_inputs(source.root).bindings if source.root else []
-        source.inputs = {str(each.name): each.value for each in declared}
+        source.inputs = {str(entry.name): entry.value for entry in declared}
     return source.inputs
 
 
 def share_inputs(sources: Sequence[Source]) -> None:
-    """Let each layer know the inputs that only others declare, as a partial layer needs to."""
-    everyones = {name: x for each in sources for name, x in inputs_of(each).items()}
-    for each in sources:
-        each.inputs, each.urls, each.builders = everyones | inputs_of(each), {}, {}
+    """Let each layer know the inputs that only others declare, since it may use them too.
+
+    Of two declarations of one name, a layer sees its own, and else that of the later source.
+    """
+    everyones = {
+        name: declaration for source in sources for name, declaration in inputs_of(source).items()
+    }
+    for source in sources:
+        source.inputs, source.urls, source.builders = everyones | inputs_of(source), {}, {}
 
 
 def followed(source: Source, name: str) -> str:
-    """The input that this one is another name for, or else its own name."""
+    """The input that this one `follows`, or else its own name."""
     for _ in range(_MOST_FOLLOWS):
         target = _setting(source, name, "follows")
         if not target or "/" in target:
@@ -89,6 +105,7 @@ def _whole_url(source: Source, name: str) -> str:
 
 
 def url_of(source: Source, name: str) -> str:
+    """The input's `url`, or the empty string if the text shows none."""
     return _setting(source, name, "url")
 
 
@@ -99,7 +116,7 @@ def parse_address(url: str) -> Address:
         parts = urlsplit(url.lower())
     except ValueError:
         return Address("", url)
-    path = [each for each in parts.path.split("/") if each] or [""]
+    path = [segment for segment in parts.path.split("/") if segment] or [""]
     if parts.scheme in ("", "flake") and not url.startswith((".", "/")):
         return Address("", path[0])
     if parts.netloc.endswith("nixos.org"):  # a channel

@@ -1,4 +1,10 @@
-"""Resolves variables to what they are bound to, as far as the text tells."""
+"""Resolves variables to what they are bound to, as far as the text tells. It calls no function.
+
+    let tools = { go = [ pkgs.go ]; }; in tools.go    resolves to    [ pkgs.go ]
+
+A binding is *shared* once the merge has made it one with another layer's, as it does with `pkgs`.
+Its own layer's text then no longer tells its value in the merged file.
+"""
 
 from resolvers.syntax import build
 from resolvers.syntax.scope import set_of_with
@@ -93,6 +99,7 @@ def callee(call: Apply) -> str:
 
 
 def is_global(expr: Expr, *names: str) -> bool:
+    """Whether it is one of these names of Nix itself, such as `import`, and is not rebound."""
     return type(expr) is Var and expr.name in names and expr.binder is None
 
 
@@ -108,7 +115,10 @@ def library_of(function: Expr) -> Expr | None:
 
 
 def reached(call: Apply) -> tuple[Expr, list[Expr]]:
-    """The function that is called, and all its arguments, through aliases and partial calls."""
+    """The function that is called, and all its arguments, through aliases and partial calls.
+
+    let each = eachSystem systems; in each f    gives    eachSystem, [systems, f]
+    """
     function, arguments = resolved_in_layer(call.function), list(call.arguments)
     for _ in range(_MOST_STEPS):
         if type(function) is not Apply:

@@ -19,7 +19,10 @@ _MOST_STEPS = 16  # bindings may form a cycle
 
 
 class Origin(NamedTuple):
-    """Where a value comes from."""
+    """Where a value comes from: a start, and the attributes in `steps` that are selected from it.
+
+    The start is an `input`, a `root`, both, or with `is_all_inputs` the set of all inputs.
+    """
 
     source: Source
     input: str | None = None  # outside a flake, an argument of the file stands for an input
@@ -31,7 +34,7 @@ class Origin(NamedTuple):
     @property
     def path(self) -> tuple[str, ...]:
         """The names by which the value is reached, less those that are computed."""
-        return tuple([each for each in (self.root, *self.steps) if type(each) is str])
+        return tuple([step for step in (self.root, *self.steps) if type(step) is str])
 
     @property
     def address(self) -> Address | None:

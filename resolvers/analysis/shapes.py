@@ -1,4 +1,7 @@
-"""Tells what kind of value an expression is, as far as the text shows."""
+"""Tells what kind of value an expression is, as far as the text shows.
+
+`[ a ] ++ b` and `lib.optional c d` are lists, and `f a` is opaque: it may be anything.
+"""
 
 from enum import Enum
 
@@ -65,7 +68,7 @@ def shape_of(expr: Expr) -> Shape:
         return Shape.LIST
     if type(core) is If:
         branches = map(strip_scopes, (core.then, core.otherwise))
-        return Shape.LIST if any(type(each) is ListLit for each in branches) else Shape.OPAQUE
+        return Shape.LIST if any(type(branch) is ListLit for branch in branches) else Shape.OPAQUE
     if type(core) is Other:
         number = core.children[-1] if core.children[0] == "-" else core
         return _BY_SYNTAX.get(number.kind if type(number) is Other else "", Shape.OPAQUE)

@@ -1,4 +1,8 @@
-"""Makes the text by which an item of a list sorts."""
+"""Makes the text by which an item of a list sorts, for lists whose order means nothing.
+
+A merge may rename variables, and the key is the item's text after that. So the list is still in
+order when the result is merged again.
+"""
 
 from dataclasses import replace
 

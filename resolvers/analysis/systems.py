@@ -20,25 +20,28 @@ def is_system(name: object) -> bool:
 
 
 def names_systems(expr: Expr) -> bool:
+    """Whether it is a list that spells out systems and nothing else."""
     core = resolved(expr)
     items = core.items if type(core) is ListLit else []
     return bool(items) and all(is_system(literal_value(item.value)) for item in items)
 
 
 def is_list_of_systems(expr: Expr, steps: int = 4) -> bool:
-    """Whether the text shows that it is one: by an item, or by where the list comes from."""
+    """Whether an item of the list is a system, or it comes from `lib.platforms` or the like."""
     listed, origin = resolved(resolved_in_layer(expr)), origin_of(expr)
     if type(listed) in (Chain, ListLit) and listed.is_built:
         return True  # the merge has written it, in place of a list of systems
     if type(listed) is ListLit:
-        return any(is_system(constant(x.value) or last_name(x.value)) for x in listed.items)
+        return any(
+            is_system(constant(item.value) or last_name(item.value)) for item in listed.items
+        )
     if not _LISTS.isdisjoint(origin.path) or origin.address in _REGISTERED:
         return True
     if origin.address and origin.address.owner == "nix-systems":
         return True
     inner = listed.operands if type(listed) is Chain else ()
     inner = listed.arguments if type(listed) is Apply else inner
-    return bool(steps) and any(is_list_of_systems(each, steps - 1) for each in inner)
+    return bool(steps) and any(is_list_of_systems(part, steps - 1) for part in inner)
 
 
 def systems_at(address: str) -> frozenset[str] | None:
@@ -46,7 +49,7 @@ def systems_at(address: str) -> frozenset[str] | None:
     name = address.lower().partition("nix-systems/")[2].partition("/")[0]
     if name.startswith("default"):
         kernel = name.removeprefix("default")
-        return frozenset(each for each in DEFAULT_SYSTEMS if each.endswith(kernel)) or None
+        return frozenset(system for system in DEFAULT_SYSTEMS if system.endswith(kernel)) or None
     return frozenset({name}) if is_system(name) else None
 
 

@@ -1,4 +1,4 @@
-"""Finds the free variables of an expression, and of a layer."""
+"""Finds the variables that an expression uses, and those that a layer uses but does not define."""
 
 from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.tree import Binder, Expr, Role, Scope, SetLit, Source, Var
@@ -6,7 +6,10 @@ from resolvers.syntax.walk import children_of, variables_in
 
 
 def names_used(expr: Expr) -> set[Binder | str]:
-    """Collect the symbols that the expression refers to, and as strings its undefined names."""
+    """Collect the variables that the expression refers to: binders, and names for undefined ones.
+
+    A name under `with pkgs;` counts as a use of `pkgs`.
+    """
     used: set[Binder | str] = set()
     fields: set[Binder] = set()
     declared: set[Binder] = set()
@@ -15,7 +18,7 @@ def names_used(expr: Expr) -> set[Binder | str]:
     while waiting:
         expr = waiting.pop()
         if type(expr) is SetLit and expr.scope:
-            declared.update(each.binder.symbol for each in expr.fields.values() if each.binder)
+            declared.update(entry.binder.symbol for entry in expr.fields.values() if entry.binder)
         if expr.start == expr.end and type(expr) is not Var:
             waiting += children_of(expr)
             continue
@@ -31,11 +34,16 @@ def names_used(expr: Expr) -> set[Binder | str]:
                     withs.add(scope)
                     waiting.append(scope.environment)
     # A field that was left behind in its `rec` set is reached through the binding of that set.
-    return used | {f.holder.symbol for f in fields if f.holder and f.symbol not in declared}
+    return used | {
+        field.holder.symbol for field in fields if field.holder and field.symbol not in declared
+    }
 
 
 def has_free_variable(source: Source) -> bool:
-    """Whether it uses a variable, or an entry of a set of its own, that it does not define."""
+    """Whether the layer uses a variable, or an entry of a set of its own, that it does not define.
+
+    `let tools = { }; in tools.go` does, and makes sense only if another layer adds `go`.
+    """
     for use in source.variables:
         if use.binder is None:
             if not (use.withs or use.name in GLOBALS):

@@ -1,4 +1,9 @@
-"""The one form that every layer's outputs are read into, and what a style has to do with it."""
+"""The one form that every layer's outputs are read into, and what a style has to do with it.
+
+A *style* is a way to give outputs for each system, such as `eachDefaultSystem (system: ...)`. The
+*host* is the layer whose style the merged flake gets. The others are *guests*: their outputs are
+taken out of their own style and written in the host's.
+"""
 
 from __future__ import annotations
 
@@ -82,18 +87,20 @@ class Form:
 
     def reads(self, output: str) -> bool:
         """Whether the layer takes one of the flake's outputs from `self`, or its like."""
-        uses = (each for each in self.source.variables if output in each.selected[:2])
-        origins = (origin_of(each) for each in uses)
-        return any(x.is_all_inputs or x.root in ("self", "self'", "config") for x in origins)
+        uses = (use for use in self.source.variables if output in use.selected[:2])
+        origins = (origin_of(use) for use in uses)
+        return any(
+            origin.is_all_inputs or origin.root in ("self", "self'", "config") for origin in origins
+        )
 
     @property
     def outputs(self) -> Entries:
         """The outputs of all sections."""
-        return together([each.outputs for each in self.sections])
+        return together([section.outputs for section in self.sections])
 
     @property
     def plain_names(self) -> set[str]:
-        others = [each.outputs for each in self.other_loops]
+        others = [section.outputs for section in self.other_loops]
         return together([Entries(list(self.plain), True), *others]).names
 
     @property
@@ -102,11 +109,13 @@ class Form:
 
     def entries(self, output: str) -> Entries:
         """What an output such as `packages` or `overlays` holds, on any system."""
-        values = [each.value for each in self.outputs.at(output)]
-        for each in (x for x in self.plain if x.name == output):
-            by_system = entries_of(each.value)
+        values = [binding.value for binding in self.outputs.at(output)]
+        for binding in (candidate for candidate in self.plain if candidate.name == output):
+            by_system = entries_of(binding.value)
             is_spelled_out = output in PER_SYSTEM and by_system.complete
-            values += [x.value for x in by_system.bindings] if is_spelled_out else [each.value]
+            values += (
+                [entry.value for entry in by_system.bindings] if is_spelled_out else [binding.value]
+            )
         return together([entries_of(value) for value in values])
 
 
@@ -137,8 +146,8 @@ class Hosting:
     @property
     def guests(self) -> list[Form]:
         """The layers whose sections have to move into the host's style."""
-        others = (each for each in self.forms if self.host and each is not self.host)
-        return [each for each in others if each.style and each.style.has_to_move(each, self)]
+        others = (form for form in self.forms if self.host and form is not self.host)
+        return [form for form in others if form.style and form.style.has_to_move(form, self)]
 
 
 @dataclass(slots=True, eq=False, repr=False)

@@ -1,4 +1,9 @@
-"""Reads a layer's outputs: each operand of its `//` chain is a set, a loop, or `mkFlake`."""
+"""Reads a layer's outputs: each operand of its `//` chain is a set, a loop, or `mkFlake`.
+
+    eachDefaultSystem (system: { packages = ...; }) // { overlays = ...; }
+
+gives a `Form` with one section, which has `packages`, and the plain output `overlays`.
+"""
 
 from collections.abc import Collection, Hashable, Sequence
 
@@ -32,14 +37,16 @@ def read_form(
     value = value or definition.value
     reader = _Reader(styles)
     reader.read(value)
-    names = [name for each in reader.operands for name in each.names]
+    names = [name for operand in reader.operands for name in operand.names]
     reader.is_opaque |= not together(reader.operands).complete
     is_opaque = reader.is_opaque or len(names) > len(set(names))  # `//` hides an output
     plain = [entry for literal in reader.literals for entry in literal.fields.values()]
     sections, others = reader.sections[:1], reader.sections[1:]
     if not (sections or is_opaque):
-        sections = next(filter(None, (each.read_outputs(plain) for each in styles)), [])
-    plain = [each for each in plain if all(each is not x.entry for x in sections)]
+        sections = next(filter(None, (style.read_outputs(plain) for style in styles)), [])
+    plain = [
+        binding for binding in plain if all(binding is not section.entry for section in sections)
+    ]
     found = reader.scopes, reader.literals, plain + reader.plain, sections, others, reader.module
     return Form(definition, value, *found, is_opaque, styles)
 
@@ -56,9 +63,9 @@ def with_value(form: Form, value: Expr) -> Form:
 
 def tables_in(form: Form) -> dict[Binding, Loop]:
     """The `let` bindings that hold a value for each system, such as `pkgsFor`."""
-    calls = {each.loop.call for each in form.sections if each.loop}
-    loops = {each: loop_of(strip_parens(each.value)) for each in form.let_bindings}
-    known = {outline_of(each.systems) for each in form.sections}
+    calls = {section.loop.call for section in form.sections if section.loop}
+    loops = {binding: loop_of(strip_parens(binding.value)) for binding in form.let_bindings}
+    known = {outline_of(section.systems) for section in form.sections}
     return {
         table: loop
         for table, loop in loops.items()
@@ -116,7 +123,7 @@ class _Reader:
             self.literals.append(expr)
             self.operands.append(entries_of(expr))
         else:
-            found = next(filter(None, (each.read_operand(expr) for each in self._styles)), None)
+            found = next(filter(None, (style.read_operand(expr) for style in self._styles)), None)
             if found is None or (found.module and self.sections):
                 self.is_opaque = True
                 return
@@ -127,15 +134,15 @@ class _Reader:
 
 
 def is_over_systems(listed: Expr, known: Collection[Hashable]) -> bool:
-    """Whether a loop's list shows systems, or has one of the outlines that are `known` to."""
+    """Whether a list visibly holds systems, or its `outline_of` is among those `known` to."""
     return is_list_of_systems(listed) or outline_of(listed) in known
 
 
 def outline_of(systems: Expr | None) -> Hashable:
-    """What tells one list of systems from another, within a layer."""
+    """Make a key that is equal for two lists of one layer that name the same systems."""
     lists = chain_operands(systems, "++") if systems else []
     return frozenset(
         constant(item.value) or origin_of(item.value).path or build.as_read(item.value)
-        for each in map(resolved_in_layer, lists)
-        for item in (each if type(each) is ListLit else build.list_of(each, [each])).items
+        for part in map(resolved_in_layer, lists)
+        for item in (part if type(part) is ListLit else build.list_of(part, [part])).items
     )

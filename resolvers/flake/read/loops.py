@@ -54,13 +54,15 @@ class Loop:
     @property
     def head(self) -> list[Expr]:
         """The function and its arguments, less the callback."""
-        others = (x for at, x in enumerate(self.call.arguments) if at != self.callback_at)
+        others = (
+            argument for at, argument in enumerate(self.call.arguments) if at != self.callback_at
+        )
         return [self.call.function, *others]
 
     def is_system(self, expr: Expr) -> bool:
         """Whether something that is passed is the system itself."""
         value = resolved_in_layer(expr)
-        symbols = {binder.symbol for binder, each in self.given.items() if each is None}
+        symbols = {binder.symbol for binder, passed in self.given.items() if passed is None}
         return type(value) is Var and bool(value.binder and value.binder.symbol in symbols)
 
     def with_body(self, body: Expr) -> Apply:
@@ -71,7 +73,7 @@ class Loop:
 
     def with_callback(self, callback: Expr, like: Expr | None = None) -> Apply:
         """The same loop, around another callback."""
-        head = [build.without_comments(each) for each in (self.call.function, *self.call.arguments)]
+        head = [build.without_comments(word) for word in (self.call.function, *self.call.arguments)]
         head[self.callback_at + 1] = callback
         return build.call(*head, like=like or callback)
 
@@ -104,7 +106,7 @@ def loop_calls(result: Schema) -> tuple[Call, Call]:
 
 def _run(call: Apply, at: int, callback: Lambda) -> Loop | None:
     probe = Probe(build.parameter("system", call))
-    arguments = [Thunk(each) for each in call.arguments]
+    arguments = [Thunk(argument) for argument in call.arguments]
     arguments[at] = Thunk(value=CALLBACK)
     by_system = probe.attributes(probe.call(probe.evaluate(call.function, {}), *arguments))
     makes_all = by_system is not None and by_system.keys() == {OUTPUT}
@@ -113,7 +115,7 @@ def _run(call: Apply, at: int, callback: Lambda) -> Loop | None:
     if not (by_system and by_system.keys() == set(MARKERS) and probe.systems):
         return None
     needs = [_Needs(probe, marker, makes_all) for marker in MARKERS]
-    if not all(each.trace(probe.force(by_system[each.marker])) for each in needs):
+    if not all(need.trace(probe.force(by_system[need.marker])) for need in needs):
         return None
     parameters = [callback]
     while len(parameters) < len(needs[0].passed):
@@ -142,7 +144,7 @@ class _Needs:
                 self.passed.append(argument.expr)
             else:
                 return False
-        self.let_bindings.sort(key=lambda each: each.start)
+        self.let_bindings.sort(key=lambda binding: binding.start)
         return bool(self.passed)
 
     def _trace_variables(self, thunk: Thunk) -> bool:

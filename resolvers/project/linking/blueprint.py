@@ -1,4 +1,7 @@
-"""Links a flake whose outputs numtide's blueprint makes of files, one file for each."""
+"""Links a flake whose outputs numtide's blueprint makes of files, one file for each.
+
+`packages/hello.nix` gives `packages.SYSTEM.hello`, and `devshell.nix` gives the default shell.
+"""
 
 import posixpath
 
@@ -33,7 +36,7 @@ def blueprint(linker: Linker, _: Symbol, given: Thunk) -> Attrs:
     # A package that read its siblings from `flake` would depend on itself.
     siblings = Attrs({SELF: Thunk(value=Symbol(SELF, ("packages", SYSTEM)))}, is_open=True)
     values = {"pkgs": Symbol(PACKAGES, ("nixpkgs",)), "inputs": Symbol(INPUTS)}
-    passed = {name: Thunk(value=each) for name, each in values.items()} | {
+    passed = {name: Thunk(value=value) for name, value in values.items()} | {
         "flake": Thunk(value=Symbol(SELF)),
         "perSystem": Thunk(value=siblings),
         "system": this_system(),
@@ -43,7 +46,7 @@ def blueprint(linker: Linker, _: Symbol, given: Thunk) -> Attrs:
     def called(path: str) -> Thunk:
         return linker.later(Thunk(value=linker.imported(File(path))), arguments)
 
-    has_toml = any(folder.text(_under(root, each)) is not None for each in _SHELLS_IN_TOML)
+    has_toml = any(folder.text(_under(root, path)) is not None for path in _SHELLS_IN_TOML)
     outputs = {}
     for output in _FOLDERS:
         entries = {name: called(path) for name, path in _files_of(folder, root, output).items()}

@@ -1,4 +1,11 @@
-"""Links a flake whose outputs flake-parts makes of modules."""
+"""Links a flake whose outputs flake-parts makes of modules.
+
+    mkFlake { inherit inputs; } { perSystem = { pkgs, ... }: { packages.go = pkgs.go; }; }
+
+gives `packages.SYSTEM.go`, as in any other flake. The modules of the libraries that we know add
+their outputs too, such as treefmt's `formatter`. Any other module from an input is *foreign*, and
+may add anything.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -53,18 +60,20 @@ def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> V
     passed = {name: Thunk(value=value) for name, value in values.items()} | dict(special)
     passed["flake-parts-lib"] = Thunk(value=replace(function, path=function.path[:-1]))
     linker.modules = _modules(linker, module, Arguments(passed.get, _TOP_ARGUMENTS))
-    settings = [settings_of(linker, each) for each in linker.modules]
+    settings = [settings_of(linker, found) for found in linker.modules]
     declared = [
-        x for each in linker.modules if (x := linker.thunk_at(each.get("options"), "perSystem"))
+        declaration
+        for found in linker.modules
+        if (declaration := linker.thunk_at(found.get("options"), "perSystem"))
     ]
-    defined = [each["perSystem"] for each in settings if "perSystem" in each]
+    defined = [own["perSystem"] for own in settings if "perSystem" in own]
     per_system = _PerSystem(linker, [*declared, *defined])
-    plain = [_plain_outputs(linker, each["flake"]) for each in settings if "flake" in each]
+    plain = [_plain_outputs(linker, own["flake"]) for own in settings if "flake" in own]
     outputs = linker.united([*plain, Thunk(value=for_the_system(per_system.outputs()))])
-    has_others = any(x.keys() - {"flake", "perSystem", "systems", "debug"} for x in settings)
+    has_others = any(own.keys() - {"flake", "perSystem", "systems", "debug"} for own in settings)
     if type(outputs) is Attrs:
         outputs.is_open |= has_others or not all(
-            library_of_module(linker, x) for x in linker.foreign_modules
+            library_of_module(linker, foreign) for foreign in linker.foreign_modules
         )
     return outputs
 
@@ -85,7 +94,9 @@ def library_of_module(linker: Linker, module: Thunk) -> Tool | ShellLibrary | No
     repository = linker.folder.address(value.path[0]).repository
     libraries: list[Tool | ShellLibrary] = [*TOOLS, *SHELL_LIBRARIES]
     is_main = value.path[1:] in (("flakeModule",), ("flakeModules", "default"))
-    return next((x for x in libraries if is_main and repository in x.repositories), None)
+    return next(
+        (library for library in libraries if is_main and repository in library.repositories), None
+    )
 
 
 def _modules(linker: Linker, module: Thunk, arguments: Arguments) -> list[Attrs]:
@@ -102,15 +113,23 @@ def _files_under(linker: Linker, module: Thunk) -> list[Thunk]:
     """List the Nix files in each folder that a computed list of modules is made from."""
     if module.expr is None or type(linker.value(module)) is not Opaque:
         return []
-    paths = (x for x in nodes_in(resolved(module.expr)) if type(x) is Other and x.kind == "path")
-    folders = dict.fromkeys(linker.evaluate(each, {}) for each in paths)
-    files = (
-        x for each in folders if type(each) is File for x in linker.folder.files_under(each.path)
+    paths = (
+        node
+        for node in nodes_in(resolved(module.expr))
+        if type(node) is Other and node.kind == "path"
     )
-    return [Thunk(value=File(each)) for each in files]
+    folders = dict.fromkeys(linker.evaluate(path, {}) for path in paths)
+    files = (
+        file
+        for folder in folders
+        if type(folder) is File
+        for file in linker.folder.files_under(folder.path)
+    )
+    return [Thunk(value=File(file)) for file in files]
 
 
 def _is_in_sight(linker: Linker, foreign: Thunk) -> bool:
+    """Whether a module that cannot be read is a known library's, or is made of files that can."""
     return bool(library_of_module(linker, foreign) or _files_under(linker, foreign))
 
 
@@ -125,22 +144,28 @@ class _PerSystem:
         self._declarations: list[Thunk] = []
         self._inputs: dict[Tool | ShellLibrary, str] = {}
         arguments = Arguments(self._argument, _PER_SYSTEM_ARGUMENTS)
-        modules = [x for each in definitions for x in _modules(linker, each, arguments)]
-        self._declarations = [each["options"] for each in modules if "options" in each]
-        self._declared = {x for each in self._declarations for x in linker.set_at(each) or ()}
-        extensions = (linker.thunk_at(each, "devShells") for each in self._declarations)
+        modules = [
+            found for definition in definitions for found in _modules(linker, definition, arguments)
+        ]
+        self._declarations = [module["options"] for module in modules if "options" in module]
+        self._declared = {
+            name for declaration in self._declarations for name in linker.set_at(declaration) or ()
+        }
+        extensions = (
+            linker.thunk_at(declaration, "devShells") for declaration in self._declarations
+        )
         linker.shell_extensions += filter(None, extensions)
-        self._bodies = [settings_of(linker, each) for each in modules]
+        self._bodies = [settings_of(linker, module) for module in modules]
         linker.bodies += [
-            x
-            for x, y in zip(self._bodies, modules, strict=True)
-            if "options" not in y or "config" in y
+            body
+            for body, module in zip(self._bodies, modules, strict=True)
+            if "options" not in module or "config" in module
         ]
         self._inputs = {
             library: value.path[0]
-            for each in linker.foreign_modules
-            if (library := library_of_module(linker, each))
-            and type(value := linker.value(each)) is Symbol
+            for foreign in linker.foreign_modules
+            if (library := library_of_module(linker, foreign))
+            and type(value := linker.value(foreign)) is Symbol
         }
         for tool in TOOLS:
             settings = self._definitions(*tool.option)
@@ -148,23 +173,40 @@ class _PerSystem:
                 linker.tools.append(ToolUse(tool, settings, None, self._inputs.get(tool)))
 
     def outputs(self) -> Attrs:
+        """The outputs for one system. The set is open if an unknown option may add to them."""
         options = self._linker.set_at(self._config) or Attrs({})
         unknown = options.keys() - flake_parts.KNOWN_OPTIONS - self._declared
-        shells = (x for each in SHELL_LIBRARIES for x in self._definitions(*each.option))
-        are_computed = any(x is None or x.is_open for x in map(self._linker.set_at, shells))
+        shells = (
+            definition
+            for library in SHELL_LIBRARIES
+            for definition in self._definitions(*library.option)
+        )
+        are_computed = any(
+            named is None or named.is_open for named in map(self._linker.set_at, shells)
+        )
         has_others = bool(unknown) or "process-compose" in options or are_computed
-        entries = {name: each for name, each in options.items() if name in PER_SYSTEM}
+        entries = {name: option for name, option in options.items() if name in PER_SYSTEM}
         return Attrs(entries, is_open=options.is_open or has_others)
 
     def _definitions(self, *path: str) -> list[Thunk]:
-        found = (self._linker.thunk_at(Thunk(value=each), *path) for each in self._bodies)
+        """List the value that each module gives the option at this path."""
+        found = (self._linker.thunk_at(Thunk(value=body), *path) for body in self._bodies)
         return list(filter(None, found))
 
     def _argument(self, name: str) -> Thunk:
+        """An argument of `perSystem`, such as `pkgs`, which leads to its `_module.args` if any."""
+
         def written() -> Thunk | None:
             chosen = self._definitions("_module", "args", name)[-1:]
             linker = self._linker
-            return next((x for x in chosen if x.expr and linker.force(x) is linker.value(x)), None)
+            return next(
+                (
+                    thunk
+                    for thunk in chosen
+                    if thunk.expr and linker.force(thunk) is linker.value(thunk)
+                ),
+                None,
+            )
 
         return Alias(compute=lambda: self._linker.force(self._passed(name)), find=written)
 
@@ -192,18 +234,19 @@ class _PerSystem:
     def _options(self) -> Value | None:
         """The value of `config`: what the modules of libraries define, and then the flake's own."""
         sets = [*self._from_libraries(), *self._bodies]
-        options = self._linker.united([Thunk(value=each) for each in sets or [Attrs({})]])
+        options = self._linker.united([Thunk(value=entries) for entries in sets or [Attrs({})]])
         if type(options) is Attrs:
             # A module that is out of sight may define any option.
-            if all(_is_in_sight(self._linker, each) for each in self._linker.foreign_modules):
-                for each in self._declarations:
-                    options = _with_defaults(self._linker, options, each)
+            if all(_is_in_sight(self._linker, foreign) for foreign in self._linker.foreign_modules):
+                for declaration in self._declarations:
+                    options = _with_defaults(self._linker, options, declaration)
             self._linker.per_system_options = options
-            for use in (each for each in self._linker.tools if each.call is None):
+            for use in (use for use in self._linker.tools if use.call is None):
                 options[use.tool.option[0]] = self._option_of(use.tool)
         return options
 
     def _option_of(self, tool: Tool) -> Thunk:
+        """The value of `config.treefmt` or `config.pre-commit`."""
         result = Symbol(tool.title)
         if tool.result is None:
             return Thunk(value=result.then("config"))
@@ -218,8 +261,9 @@ class _PerSystem:
         )
 
     def _from_libraries(self) -> Iterator[Attrs]:
+        """Yield the checks, formatter and shells that the known modules define."""
         linker = self._linker
-        for use in (each for each in linker.tools if each.call is None):
+        for use in (use for use in linker.tools if use.call is None):
             result = Symbol(use.tool.title)
             if use.tool.result:
                 yield _nested(("checks", use.tool.check), linker.modelled("result", result=result))
@@ -233,10 +277,10 @@ class _PerSystem:
                 yield Attrs(
                     {"formatter": linker.modelled("result.config.build.wrapper", result=result)}
                 )
-        for library in (each for each in SHELL_LIBRARIES if each in self._inputs):
+        for library in (library for library in SHELL_LIBRARIES if library in self._inputs):
             by_name: dict[str, list[Thunk]] = {}
-            for each in self._definitions(*library.option):
-                for name, module in (linker.set_at(each) or NO_ENTRIES).items():
+            for definition in self._definitions(*library.option):
+                for name, module in (linker.set_at(definition) or NO_ENTRIES).items():
                     by_name.setdefault(name, []).append(module)
             for name, modules in by_name.items():
                 module, *more = modules

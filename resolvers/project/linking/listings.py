@@ -1,4 +1,8 @@
-"""Finds code that goes through every entry of one of the flake's own outputs."""
+"""Finds code that goes through every entry of one of the flake's own outputs.
+
+With `overlays = attrValues self.overlays;`, an overlay that `add` exports would change the
+project's packages too.
+"""
 
 from resolvers.analysis.lookup import callee, resolved
 from resolvers.analysis.origin import origin_of
@@ -25,11 +29,13 @@ def is_listed(linker: Linker, output: str) -> bool:
             return True
         if isinstance(value, Apply | Chain):
             parts = value.arguments if isinstance(value, Apply) else value.operands
-            return steps > 0 and any(holds_it(each, steps - 1) for each in parts)
+            return steps > 0 and any(holds_it(part, steps - 1) for part in parts)
         # Outside the flake, an argument may stand for `self` under any name.
         is_foreign = value.source.path == FLAKE and origin_of(value).input not in (None, "self")
         return last_name(value) == output and not is_foreign
 
-    sources = (folder.source(x) for x in folder.reached_from([FLAKE]) if x.endswith(".nix"))
+    sources = (
+        folder.source(path) for path in folder.reached_from([FLAKE]) if path.endswith(".nix")
+    )
     calls = (call for source in sources if source for call in source.calls)
-    return any(callee(each) in _LIST_A_SET and holds_it(each.arguments[-1]) for each in calls)
+    return any(callee(call) in _LIST_A_SET and holds_it(call.arguments[-1]) for call in calls)

@@ -1,4 +1,12 @@
-"""What the functions do that lead from one file to another, or from an input to a known value."""
+"""Models of the functions that lead from one file to another, or from an input to a known value.
+
+A *model* is a Python function that stands for one of a Nix library, since no input is fetched.
+
+    pkgs.callPackage ./shell.nix { }    evaluates that file, with packages for its arguments
+    import nixpkgs { inherit system; }  gives a symbol for the package set
+
+A model gives None where it cannot see into its arguments, and the call is then opaque.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -47,13 +55,16 @@ def linked(folder: Folder) -> Linker:
 
 
 def default_packages(linker: Linker) -> Symbol:
+    """The package set of the flake's nixpkgs, with no overlay and no `config`."""
     return Symbol(PACKAGES, (linker.folder.nixpkgs,))
 
 
 def fixed_systems_of(linker: Linker) -> set[str]:
     """The systems that a flake spells out for its outputs. There are none if it has a loop."""
     outputs = (linker.set_at(linker.own_outputs) or Attrs({})).values()
-    systems = [x for each in outputs for x in linker.set_at(each) or () if is_system(x)]
+    systems = [
+        name for output in outputs for name in linker.set_at(output) or () if is_system(name)
+    ]
     return set(systems) if all(map(is_fixed, systems)) else set()
 
 
@@ -76,8 +87,8 @@ def _packages_from(linker: Linker, name: str, given: Thunk) -> Value | None:
     arguments = linker.attributes(linker.force(given))
     if arguments is None or arguments.is_open or not arguments.keys() <= _PLAIN_SETTINGS:
         return None
-    chosen = (arguments[each] for each in ("system", "localSystem") if each in arguments)
-    systems = [linker.text(linker.thunk_at(each, "system") or each) for each in chosen]
+    chosen = (arguments[setting] for setting in ("system", "localSystem") if setting in arguments)
+    systems = [linker.text(linker.thunk_at(choice, "system") or choice) for choice in chosen]
     if not all(map(is_system, systems)):
         return None
     overlays = _overlays_in(linker, arguments["overlays"]) if "overlays" in arguments else []
@@ -96,7 +107,9 @@ def _overlays_in(linker: Linker, listed: Thunk) -> Value | None:
     value = linker.force(listed)
     is_of_a_set = type(value) is Opaque and value.callee == "attrValues"
     entries = linker.set_at(value.arguments[0]) if type(value) is Opaque and is_of_a_set else None
-    return value if entries is None or entries.is_open else [entries[x] for x in sorted(entries)]
+    return (
+        value if entries is None or entries.is_open else [entries[name] for name in sorted(entries)]
+    )
 
 
 def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> Value | None:
@@ -167,9 +180,9 @@ def _mk_app(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
 
 
 def _flatten_tree(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
-    """flake-utils' `flattenTree`. It forces each value, so it is no site for a new entry."""
+    """flake-utils' `flattenTree`. It forces each value, so a new entry must not go into it."""
     entries = linker.set_at(given)
-    if not entries or any(isinstance(linker.value(each), dict) for each in entries.values()):
+    if not entries or any(isinstance(linker.value(entry), dict) for entry in entries.values()):
         return None
     return Modelled(Thunk(value=Attrs(entries, (), entries.is_open)))
 
@@ -186,7 +199,7 @@ def _tool(tool: Tool, linker: Linker, function: Symbol, *arguments: Thunk) -> Va
 
 
 def _by_count(*runs: Callable[..., Value | None]) -> Model:
-    """Make a model of a function that gives something for each number of arguments."""
+    """Make a model of a function such as `import`, with one run for each number of arguments."""
     return (
         0,
         lambda linker, function, *given: (

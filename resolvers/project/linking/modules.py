@@ -1,4 +1,9 @@
-"""What module systems and loops do with linked sets."""
+"""Reads the modules of a module system, such as flake-parts' or devenv's, through their `imports`.
+
+A module may be a set, a function or a path. It has its settings in a short form or a long one:
+
+    { imports = [ ./a.nix ]; x = 1; }    or    { imports = [ ./a.nix ]; config.x = 1; }
+"""
 
 from collections.abc import Callable, Iterable
 
@@ -12,7 +17,7 @@ _NOT_SETTINGS = {"imports", "options", "_file", "key"}
 
 def for_the_system(outputs: Attrs) -> Attrs:
     """Turn the outputs for one system into a flake's: `NAME` becomes `NAME.SYSTEM`."""
-    entries = {name: Thunk(value=Attrs({LOOP: each})) for name, each in outputs.items()}
+    entries = {name: Thunk(value=Attrs({LOOP: output})) for name, output in outputs.items()}
     return Attrs(entries, is_open=outputs.is_open)
 
 
@@ -37,7 +42,7 @@ def settings_of(linker: Linker, module: Attrs) -> Attrs:
         return (
             Attrs({}, is_open=True) if inner is None else Attrs(inner, inner.sites, inner.is_open)
         )
-    entries = {name: each for name, each in module.items() if name not in _NOT_SETTINGS}
+    entries = {name: setting for name, setting in module.items() if name not in _NOT_SETTINGS}
     return Attrs(entries, module.sites, module.is_open)
 
 
@@ -54,9 +59,9 @@ def with_imports(
             seen.add(file)
         own = called_module(linker, module, arguments)
         if own is None:
-            return [x for each in instead(module) for x in under(each)]
+            return [found for stand_in in instead(module) for found in under(stand_in)]
         imports = _imports(linker, own["imports"]) if "imports" in own else []
-        return [own, *(x for each in imports for x in under(each))]
+        return [own, *(found for imported in imports for found in under(imported))]
 
     return under(module)
 
@@ -68,4 +73,8 @@ def _imports(linker: Linker, listed: Thunk) -> list[Thunk]:
     expr = strip_parens(listed.expr) if listed.expr else None
     if type(expr) is not Chain or expr.operator != "++":
         return [listed]
-    return [x for each in expr.operands for x in _imports(linker, Thunk(each, listed.environment))]
+    return [
+        module
+        for operand in expr.operands
+        for module in _imports(linker, Thunk(operand, listed.environment))
+    ]

@@ -1,4 +1,11 @@
-"""Tells which of a package set's overlays a package comes from."""
+"""Tells which of a package set's overlays a package comes from.
+
+    import nixpkgs { overlays = [ (final: prev: { go = prev.go_1_22; }) ]; }
+
+`add` must not let a template's overlay change the project's packages. So it writes the template's
+`pkgs.go` as its definition, `pkgs.go_1_22`, where that is sure. Otherwise it brings along the
+overlays that the package needs, for the template's values alone.
+"""
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -26,7 +33,7 @@ class Overlays:
         self._known: dict[object, Attrs | None] = {}
 
     def definition(self, packages: Symbol, name: str) -> Thunk | None:
-        """Find a package in an overlay that is seen into, if nothing can replace it."""
+        """Find a package's definition in an overlay of `sees_into`, if no other can replace it."""
         overlays = _settings(packages).overlays
         if packages.path[1:] or not any(map(self.sees_into, overlays)):
             return None
@@ -62,8 +69,11 @@ class Overlays:
         return next((at for at in places if self._may_define(packages, at, name)), None)
 
     def _may_define(self, packages: Symbol, at: int, name: str) -> bool:
+        """Whether the overlay at this index may change the package. An unknown one may."""
         if (entries := self._entries(packages, at)) is not None:
-            return entries.is_open or any(x == name or is_made_from(name, x) for x in entries)
+            return entries.is_open or any(
+                defined == name or is_made_from(name, defined) for defined in entries
+            )
         source = self._input_of(_settings(packages).overlays[at])
         names = _names_from(self._folder.address(source).repository) if source else None
         return names is None or name in names
@@ -75,13 +85,16 @@ class Overlays:
         if key not in self._known:
             self._known[key] = None  # the overlay may read `final` to make its names
             below = replace(whole, overlays=whole.overlays[:at], final=whole)
-            final, prev = (Thunk(value=replace(packages, settings=x)) for x in (whole, below))
+            final, prev = (
+                Thunk(value=replace(packages, settings=settings)) for settings in (whole, below)
+            )
             function = linker.value(whole.overlays[at])
             function = self._imported(function) if type(function) is File else function
             self._known[key] = linker.attributes(linker.call(function, final, prev))
         return self._known[key]
 
     def _input_of(self, overlay: Thunk) -> str | None:
+        """Name the input that an overlay comes from, as in `import rust-overlay`."""
         source = self._linker.value(overlay)
         if type(source) is Opaque and source.callee == "import":
             source = self._linker.force(source.arguments[0])
@@ -102,6 +115,6 @@ def _settings(packages: Symbol) -> PackageSettings:
 
 def _names_from(repository: str) -> Collection[str] | None:
     """The packages that the overlay of a repository defines, if they are known."""
-    if any(repository in each.repositories for each in SHELL_LIBRARIES):
+    if any(repository in library.repositories for library in SHELL_LIBRARIES):
         return {repository}
     return rust.OVERLAY_NAMES.get(repository)

@@ -1,4 +1,9 @@
-"""Finds the part of a call's argument that no other call has, as in `commonArgs // { ... }`."""
+"""Finds the part of a call's argument that no other call has.
+
+    mkShell (commonArgs // { packages = [ go ]; })
+
+A new tool has to go into the second set, since `commonArgs` may also build the project's package.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -13,7 +18,7 @@ from resolvers.syntax.tree import Apply, Chain, SetLit, Var
 
 
 class OwnPart(NamedTuple):
-    """`entries` are all of the argument's, but their only site is the literal that is its own."""
+    """A call's argument. `entries` has all its entries, and as its site the unshared literal."""
 
     entries: Attrs
     can_set: Callable[[str], bool]  # whether an entry there would take effect, and hide no other
@@ -25,8 +30,8 @@ def own_part(linker: Linker, argument: Thunk) -> OwnPart | None:
         return None
     conditional = whole.keys() - unconditional(whole).keys()
     operands = list(_operands(linker, argument))
-    names = [_names_of(linker, each) for each in operands]
-    literals = [at for at, each in enumerate(operands) if type(each.expr) is SetLit]
+    names = [_names_of(linker, operand) for operand in operands]
+    literals = [at for at, operand in enumerate(operands) if type(operand.expr) is SetLit]
     if not literals:
         return OwnPart(Attrs(whole, (), whole.is_open, conditional), lambda _: False)
     with_tools = [at for at in literals if not (names[at] or set()).isdisjoint(TOOL_LISTS)]
@@ -35,8 +40,8 @@ def own_part(linker: Linker, argument: Thunk) -> OwnPart | None:
 
     def can_set(name: str) -> bool:
         if name in own:  # whatever out of sight replaces it would replace the owner's too
-            return not any(name in each for each in later if each)
-        return all(each is not None and name not in each for each in (*earlier, *later))
+            return not any(name in known for known in later if known)
+        return all(known is not None and name not in known for known in (*earlier, *later))
 
     return OwnPart(Attrs(whole, [operands[at]], whole.is_open, conditional), can_set)
 
@@ -46,8 +51,10 @@ def names_in(linker: Linker, value: Thunk) -> set[str] | None:
     whole = linker.set_at(value)
     if whole is not None and not whole.is_open:
         return set(whole)
-    names = [_names_of(linker, each) for each in _operands(linker, value)]
-    return {x for each in names for x in each or ()} if names and None not in names else None
+    names = [_names_of(linker, operand) for operand in _operands(linker, value)]
+    return (
+        {name for known in names for name in known or ()} if names and None not in names else None
+    )
 
 
 def _operands(linker: Linker, value: Thunk) -> Iterator[Site]:

@@ -1,4 +1,7 @@
-"""Reads the module that a tool or a shell is set up with, and the modules that it imports."""
+"""Reads the module that a tool or a shell is set up with, and the modules that it imports.
+
+For `treefmt-nix.lib.evalModule pkgs ./treefmt.nix`, that is the settings in `treefmt.nix`.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,8 +24,11 @@ class ModuleSettings(NamedTuple):
 
     @property
     def unfolded(self) -> list[Attrs]:
-        """All of them with no `imports`, its own last. An open set stands for any opaque ones."""
-        own = {name: each for name, each in self.own.items() if name != "imports"}
+        """List the settings of each module without `imports`, this module's last.
+
+        If some import cannot be read, the list starts with an empty set that is open.
+        """
+        own = {name: setting for name, setting in self.own.items() if name != "imports"}
         opaque = [] if self.shows_all_imports else [Attrs({}, is_open=True)]
         return [*opaque, *self.imported, Attrs(own, self.own.sites, self.own.is_open)]
 
@@ -45,22 +51,23 @@ def settings_in(
     passed = {name: Thunk(value=value) for name, value in values.items()}
     opaque: list[Thunk] = []
 
-    def note(each: Thunk) -> list[Thunk]:
-        opaque.append(each)
+    def note(unreadable: Thunk) -> list[Thunk]:
+        opaque.append(unreadable)
         return []
 
     modules = with_imports(linker, module, Arguments(passed.get, _ALWAYS_PASSED), note)
     if not modules:
         return None
-    own, *imported = (settings_of(linker, each) for each in modules)
+    own, *imported = (settings_of(linker, found) for found in modules)
     if listed := modules[0].get("imports"):
         own = Attrs({"imports": listed, **own}, own.sites, own.is_open)
     # Settings cannot be moved away from the options that they are for.
-    own.is_open |= any("options" in each for each in modules)
+    own.is_open |= any("options" in found for found in modules)
     return ModuleSettings(own, imported, not opaque)
 
 
 def united_settings(linker: Linker, modules: Sequence[Attrs]) -> Attrs:
-    sets = [Thunk(value=each) for each in modules]
+    """Unite the settings of several modules at every depth, as their module system would."""
+    sets = [Thunk(value=module) for module in modules]
     found = linker.attributes(linker.united(sets)) if sets else None
     return Attrs({}) if found is None else found

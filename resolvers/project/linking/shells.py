@@ -1,4 +1,8 @@
-"""Finds the settings of a shell, whichever function makes it and in whichever file."""
+"""Finds the settings of a shell, whichever function makes it and in whichever file.
+
+For `devShells.default = import ./shell.nix { inherit pkgs; }`, they are the arguments of the
+`mkShell` in that file. A shell of a library, such as devenv, has them in modules.
+"""
 
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
@@ -35,7 +39,11 @@ class Takes(Enum):
 
 
 class LinkedShell(NamedTuple):
-    """A shell whose settings are in sight."""
+    """A shell whose settings the files show.
+
+    A plain shell has a `builder`, such as `mkShell`, and one made of modules has a `library`.
+    `can_set` tells whether a new setting of some name would take effect in `settings`.
+    """
 
     settings: Attrs
     builder: Builder | None = None
@@ -51,7 +59,7 @@ class LinkedShell(NamedTuple):
 
     @property
     def has_compiler(self) -> bool:
-        """Whether it is known to have one."""
+        """Whether the shell is known to have a C compiler."""
         if self.library:
             return self.library.has_compiler
         return self.builder not in (None, Builder.NO_COMPILER)
@@ -65,8 +73,8 @@ def branches_of(linker: Linker, thunk: Thunk) -> list[Thunk]:
     choice, environment = linker.inside(value.site)
     if type(choice) is not If:
         return [thunk]
-    branches = (Thunk(each, environment) for each in (choice.then, choice.otherwise))
-    return [each for branch in branches for each in branches_of(linker, branch)]
+    branches = (Thunk(branch, environment) for branch in (choice.then, choice.otherwise))
+    return [leaf for branch in branches for leaf in branches_of(linker, branch)]
 
 
 def linked_shell(linker: Linker, thunk: Thunk, name: str = "") -> LinkedShell | None:
@@ -92,12 +100,19 @@ def shell_of_modules(
     given = linker.thunk_at(call.arguments[-1], PACKAGES) if call and library.modules_at else None
     packages = linker.value(given)
     packages = packages if type(packages) is Symbol and packages.root == PACKAGES else None
-    found = [settings_in(linker, each, packages) for each in modules]
-    with_tools = [x for x in found if x and linker.thunk_at(Thunk(value=x.own), *library.tools[0])]
+    found = [settings_in(linker, module, packages) for module in modules]
+    with_tools = [
+        read for read in found if read and linker.thunk_at(Thunk(value=read.own), *library.tools[0])
+    ]
     main = (with_tools or found or [None])[-1]
     if main is None:
         return None
-    rest = [x for each in found if each is not main for x in (each or OPAQUE_MODULE).unfolded]
+    rest = [
+        unfolded
+        for read in found
+        if read is not main
+        for unfolded in (read or OPAQUE_MODULE).unfolded
+    ]
     return LinkedShell(main.own, None, library, other_modules=[*main.unfolded[:-1], *rest])
 
 
@@ -105,13 +120,13 @@ def is_shell_of_a_tool(linker: Linker, thunk: Thunk) -> bool:
     """Whether it is the `devShell` of treefmt or of git hooks, which sets no variable."""
     value = linker.value(thunk)
     if type(value) is Symbol:
-        return value.path[-1:] == ("devShell",) and any(value.root == x.title for x in TOOLS)
+        return value.path[-1:] == ("devShell",) and any(value.root == tool.title for tool in TOOLS)
     shell = linked_shell(linker, thunk)
     return shell is not None and _is_modelled(shell)
 
 
 def _is_modelled(shell: LinkedShell) -> bool:
-    """Whether it is a plain shell that a library's module makes."""
+    """Whether it is a plain shell that no file has, as `config.pre-commit.devShell` is."""
     return bool(shell.builder and shell.call and not shell.call.expr.source.path)
 
 
@@ -123,30 +138,33 @@ def as_one_module(linker: Linker, shell: LinkedShell) -> LinkedShell:
 
 
 def with_bases_unfolded(linker: Linker, shell: LinkedShell) -> list[LinkedShell]:
-    """List the shells that a module makes for `inputsFrom`, and then the shell without them.
+    """Split `inputsFrom = [ config.pre-commit.devShell ]` off a shell, as shells of their own.
 
-    A flake with no such module has no name for them, but can have their tools and scripts.
+    A project without flake-parts has no name for such a shell, but can have its tools and script.
+    The last of the list is the shell itself, less `inputsFrom`.
     """
     listed = None if shell.library else linker.value(shell.settings.get("inputsFrom"))
-    bases = [linked_shell(linker, each) for each in listed] if isinstance(listed, list) else []
-    modelled = [x for x in bases if x and _is_modelled(x)]
+    bases = [linked_shell(linker, base) for base in listed] if isinstance(listed, list) else []
+    modelled = [base for base in bases if base and _is_modelled(base)]
     if not bases or len(modelled) < len(bases):
         return [shell]
-    rest = {name: each for name, each in shell.settings.items() if name != "inputsFrom"}
+    rest = {name: setting for name, setting in shell.settings.items() if name != "inputsFrom"}
     settings = Attrs(rest, shell.settings.sites, shell.settings.is_open)
-    unfolded = [each._replace(builder=Builder.NO_COMPILER) for each in modelled]
+    unfolded = [base._replace(builder=Builder.NO_COMPILER) for base in modelled]
     return [*unfolded, shell._replace(settings=settings)]
 
 
 def filled_settings(linker: Linker, call: Apply, environment: Environment) -> Attrs | None:
-    """The settings of a plain shell, less each list that only shows where tools would go."""
+    """The settings of a call of `mkShell`, less each empty list such as `packages = [ ];`."""
     given = call.arguments[-1]
     if type(given) is not SetLit or given.scope or call.arguments[1:] or not builder_of(call):
         return None
     settings = linker.set_at(Thunk(given, environment))
     if settings is None or settings.is_open:
         return None
-    return Attrs({name: each for name, each in settings.items() if linker.value(each) != []})
+    return Attrs(
+        {name: setting for name, setting in settings.items() if linker.value(setting) != []}
+    )
 
 
 def _shell(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
@@ -180,7 +198,9 @@ def _is_for_haskell(call: Opaque) -> bool:
 
 def _of_a_derivation(given: Attrs) -> Attrs:
     """Leave out `packages`, which only `mkShell` reads as a list of tools."""
-    return Attrs({x: each for x, each in given.items() if x != "packages"}, given.sites)
+    return Attrs(
+        {name: setting for name, setting in given.items() if name != "packages"}, given.sites
+    )
 
 
 def _overridden(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
@@ -205,6 +225,7 @@ def _overridden(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
 
 
 def _builder_behind(base: Value | None) -> Builder | None:
+    """Tell which builder has made the shell that `overrideAttrs` is called on."""
     if type(base) is not Opaque:
         return None
     # An earlier join has written `if base.stdenv.hasCC or false then base else ...`.
@@ -219,7 +240,7 @@ def _passed_through(linker: Linker, site: Site) -> Thunk | None:
     if type(selection) is not Select:
         return None
     package, rest = linker.follow(selection, environment)
-    call, names = linker.value(package), [each for each in rest if each != "passthru"]
+    call, names = linker.value(package), [name for name in rest if name != "passthru"]
     if type(call) is not Opaque or not call.arguments or len(names) != 1:
         return None
     arguments = Thunk(value=_arguments_of(linker, call) or Attrs({}))

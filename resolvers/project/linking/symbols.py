@@ -1,4 +1,7 @@
-"""Gives one spelling to each symbol that has several, such as `pkgs.lib` and `nixpkgs.lib`."""
+"""Gives one spelling to each symbol that has several, so that equal values are seen to be equal.
+
+`pkgs.lib` and `nixpkgs.lib` both become `Symbol(LIB)`, and `self.inputs` becomes `Symbol(INPUTS)`.
+"""
 
 from dataclasses import replace
 
