@@ -21,7 +21,7 @@ _EXAMPLES = {
 exit status: 0; 1 for a refusal, a finding or a difference; 2 for wrong usage or a failed write""",
     "add": """
   nix-resolver add templates#python github:the-nix-way/dev-templates#node
-  nix-resolver add ../templates/go --only dev --diff
+  nix-resolver add ../templates/go --all --diff
   nix-resolver add ../templates/node --shell web --exclude '*.md'
   nix-resolver add addition.nix --into project --no-verify""",
     "check": """
@@ -102,7 +102,9 @@ def _declare_add(add: argparse.ArgumentParser) -> None:
     add.add_argument("--into", default=".", metavar="DIR", help="the project (default: .)")
     add.add_argument("--diff", action="store_true", help="write nothing; show the differences")
     _declare_verifying(add, "insist on Nix, even with --diff, and allow a template --impure")
-    add.add_argument("--only", choices=("dev",), help="take just shells, formatter and hooks")
+    extent = add.add_mutually_exclusive_group()
+    extent.add_argument("--all", action="store_true", help="take packages, apps and all files too")
+    extent.add_argument("--only", choices=("dev",), help="take only the tools, in any project")
     add.add_argument(
         "--exclude",
         action="append",

@@ -7,6 +7,7 @@ from resolvers.engine.model.schema import Opaque, Schema
 from resolvers.libraries.tool import Tool
 from resolvers.nixpkgs.fields import COLLECTION, MAIN_STYLE
 
+HOOKS_CONFIG = ".pre-commit-config.yaml"  # the installer makes this link, and replaces no file
 _HOOKS = Schema(opaque=Opaque.JOINS, style=MAIN_STYLE, others=COLLECTION)
 _SETTINGS = Schema(main=True, opaque=Opaque.JOINS, style=MAIN_STYLE, fields={"hooks": _HOOKS})
 

@@ -15,7 +15,6 @@ class Choices:
     only_dev: bool = False
     prefers_template: bool = False
     shell: str | None = None  # the name that the template's default shell gets
-    is_a_trial: bool = False  # the template is in, and the question is only whether that shows
 
     @property
     def policy(self) -> Policy:
@@ -42,11 +41,13 @@ class Report:
     losses: list[Loss] = field(default_factory=list)
     warnings: list[tuple[str, Diagnostic]] = field(default_factory=list)  # each with its path
     notes: list[str] = field(default_factory=list)
+    stayed_behind: list[str] = field(default_factory=list)  # outputs that are no tools
 
     def extend(self, other: "Report") -> None:
         self.losses += other.losses
         self.warnings += other.warnings
         self.notes += other.notes
+        self.stayed_behind += other.stayed_behind
 
     def warn(self, path: str, code: Code, message: str) -> None:
         self.warnings.append((path, Diagnostic(code.value, code.severity, message, "", ())))

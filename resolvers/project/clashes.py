@@ -5,8 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import cached_property, partial
 from itertools import count
 
-from resolvers.project.editing.places import slug
-from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.folders import FLAKE, Folder, slug
 from resolvers.project.kinds import Version, defined_once, merger_for
 from resolvers.project.references import Reference, Use, references_in, with_new_paths
 from resolvers.syntax.positions import BYTE_ORDER_MARK
@@ -15,10 +14,12 @@ from resolvers.syntax.positions import BYTE_ORDER_MARK
 class Clashes:
     """Merges what can be merged. Any other file gets a new name, and its references follow."""
 
-    def __init__(self, project: Folder, template: Folder, paths: Collection[str]) -> None:
-        self._project, self._template, self._paths = project, template, set(paths)
+    def __init__(
+        self, project: Folder, template: Folder, paths: Collection[str], data: Collection[str]
+    ) -> None:
+        self.project, self.template, self._paths = project, template, {*paths, *data}
         self.renamed: dict[str, str] = {}
-        self._referrers = _by_target(template, paths)
+        self._nix_paths, self._referrers = paths, _by_target(template, paths)
 
     def rename(self, paths: Iterable[str], merger_of: Callable[[str], str | None]) -> None:
         """Rename each file that clashes and has no merger, and then each that this makes differ."""
@@ -33,12 +34,12 @@ class Clashes:
                 waiting += [x for x, _ in self._referrers.get(path, ()) if x in among]
 
     def clashes(self, path: str) -> bool:
-        own = self._project.text(path)
+        own = self.project.text(path)
         return own is not None and not are_alike(own, self.text(path))
 
     def text(self, path: str) -> str:
         """The template's file, with its references following the files that are renamed."""
-        template = self._template
+        template = self.template
         targets = {
             x.target: template.follow(x.target) for x in template.references(path) if self.renamed
         }
@@ -54,7 +55,7 @@ class Clashes:
         """Name the merger that can make one file of both, which still suits all that use it."""
         if posixpath.basename(path) == FLAKE:
             return "flake"
-        own, theirs = self._project.source(path), self._template.source(path)
+        own, theirs = self.project.source(path), self.template.source(path)
         if own is None or theirs is None:
             return None
         versions = [
@@ -66,12 +67,12 @@ class Clashes:
 
     @cached_property
     def _own_referrers(self) -> dict[str, list[tuple[str, Reference]]]:
-        return _by_target(self._project, {FLAKE, *self._paths})
+        return _by_target(self.project, {FLAKE, *self._nix_paths})
 
     def _imports_clash(self, path: str) -> bool:
         """Whether the modules lead to two files that both define what flake-parts takes once."""
         definers: dict[tuple[str, ...], set[str]] = {}
-        for folder, names in ((self._project, {}), (self._template, self.renamed)):
+        for folder, names in ((self.project, {}), (self.template, self.renamed)):
             waiting, seen = [path], {path}
             while waiting:
                 if source := folder.source(file := waiting.pop()):
@@ -83,17 +84,21 @@ class Clashes:
         return any(len(files) > 1 for files in definers.values())
 
     def _new_names(self, path: str) -> Iterator[str]:
-        stem = f"{path.removesuffix('.nix')}-{slug(self._template.name)}"
-        return (f"{stem}.nix" if number == 1 else f"{stem}-{number}.nix" for number in count(1))
+        """Yield `default-go.nix`, `default-go-2.nix` and so on, for the template `go`."""
+        stem, extension = posixpath.splitext(path)
+        for number in count(1):
+            suffix = f"-{number}" if number > 1 else ""
+            yield f"{stem}-{slug(self.template.name)}{suffix}{extension}"
 
     def _is_free(self, path: str, new: str) -> bool:
         """Whether nothing has the name, or the project has it from an earlier addition."""
         if new in self._paths:
             return False
-        present, source = self._project.text(new), self._template.source(path)
+        present = self.project.text(new)
+        source = self.template.source(path) if path in self._nix_paths else None
         if present is None or source is None:
-            return present is None or are_alike(present, self._template.text(path) or "")
-        pairs = zip(references_in(source), self._project.references(new), strict=False)
+            return present is None or are_alike(present, self.template.text(path) or "")
+        pairs = zip(references_in(source), self.project.references(new), strict=False)
         moved = {old.target: copy.target for old, copy in pairs if old.target != copy.target}
         return are_alike(present, with_new_paths(source, moved))
 

@@ -1,10 +1,11 @@
 """The Nix files of the project or of one template. Each is read when it is first asked for."""
 
 import posixpath
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 
-from resolvers.analysis.inputs import Address, address_of, arguments_of_outputs, inputs_of
+from resolvers.analysis.inputs import Address, address_of, arguments_of_outputs, inputs_of, url_of
 from resolvers.common.text import excerpt
 from resolvers.pipeline import check_size
 from resolvers.project.references import Reference, references_in
@@ -17,6 +18,14 @@ from resolvers.syntax.tree import Expr, Source
 FLAKE = "flake.nix"
 # What a folder's path leads to, as the command finds it. None if there is no file there.
 Reader = Callable[[str], str | None]
+# A file that starts so is used only from outside: nothing in it is ever read or edited.
+# Users' files hold this comment, so its wording never changes.
+SEALED = "# Kept whole by nix-resolver:"
+
+
+def slug(name: str) -> str:
+    """Make a template's name fit for the name of a file or a variable."""
+    return re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:40] or "template"
 
 
 class Folder:
@@ -45,6 +54,20 @@ class Folder:
     def text(self, path: str) -> str | None:
         path = self.follow(path)
         return self.changed[path] if path in self.changed else self._read(path)
+
+    def with_files(self, texts: Mapping[str, str]) -> "Folder":
+        """Make a folder like this one, which has these files too, or in place of its own."""
+        return Folder(
+            self.name, lambda path: texts.get(path) or self.text(path), self._list, self.follow
+        )
+
+    def original(self, path: str) -> str | None:
+        """The text of a file, with none of the planned changes."""
+        return self._read(self.follow(path))
+
+    def is_sealed(self, path: str) -> bool:
+        """Whether `add` wrote the file to be used whole, as the comment on its first line says."""
+        return (self.text(path) or "").startswith(SEALED)
 
     def write(self, path: str, text: str, parsed: Source | None = None) -> None:
         """Plan a file's new text. `parsed` is that text, if it has been read for editing."""
@@ -106,14 +129,28 @@ class Folder:
             self._references[source] = references_in(source)
         return self._references[source] if source else []
 
-    def reached_from(self, paths: Iterable[str]) -> set[str]:
-        """Collect the paths, and all that the Nix files among them refer to, however indirectly."""
+    def reached_from(self, paths: Iterable[str], with_folders: bool = False) -> set[str]:
+        """Collect the paths, and all that the Nix files among them refer to, however indirectly.
+
+        `with_folders` also collects the Nix files in each folder, as for `import-tree ./modules`.
+        """
         found, waiting = set(), list(paths)
         while waiting:
-            if (path := waiting.pop()) not in found and not path.startswith(".."):
-                found.add(path)
-                waiting += [self.follow(path), *(each.target for each in self.references(path))]
+            if (path := waiting.pop()) in found or path.startswith(".."):
+                continue
+            found.add(path)
+            waiting += [self.follow(path), *(named.target for named in self.references(path))]
+            if path == FLAKE and (flake := self.source(FLAKE)):
+                waiting += filter(None, map(self.folder_of_input, inputs_of(flake)))
+            elif with_folders and not path.endswith(".nix"):
+                waiting += self.files_under(path)
         return found
+
+    def folder_of_input(self, name: str) -> str | None:
+        """The folder of an input that lies in the project, such as `path:./tools`."""
+        path = url_of(self.source(FLAKE) or self.nothing, name).partition("?")[0]
+        is_relative = path.startswith(("./", "path:")) and not path.startswith("path:/")
+        return posixpath.normpath(path.removeprefix("path:")) if is_relative else None
 
     def address(self, name: str) -> Address:
         """Find where one of the flake's inputs comes from."""

@@ -41,7 +41,8 @@ class Reference(NamedTuple):
     def leading_to(self, path: str) -> str:
         """The text that names another file of the same folder."""
         old = self.text
-        folder = posixpath.dirname(old) if old.endswith(".nix") else old.removesuffix("/.")
+        names_the_file = posixpath.basename(old) == posixpath.basename(self.target)
+        folder = posixpath.dirname(old) if names_the_file else old.removesuffix("/.")
         return f"{folder.removesuffix('/')}/{posixpath.basename(path)}"
 
 

@@ -21,6 +21,7 @@ class Workshop:
     def __init__(self, root):
         self.root, self.project = root, root / "project"
         self.project.mkdir()
+        self.flags = []  # for each run of `add`
         self.variables = {
             "HOME": str(root / "home"),
             "XDG_CACHE_HOME": str(root / "home/cache"),
@@ -37,9 +38,14 @@ class Workshop:
             write(self.root / name, files)
 
     def add(self, *arguments, status=0, **variables):
-        done = run("add", *offline(arguments), cwd=self.project, **(self.variables | variables))
+        done = run(
+            "add", *self._flagged(arguments), cwd=self.project, **(self.variables | variables)
+        )
         assert done.returncode == status, done.err
         return done
+
+    def _flagged(self, arguments):
+        return offline(arguments if "--only" in arguments else (*arguments, *self.flags))
 
     def add_twice(self, *flags, **templates):
         """Add the templates, and see that adding them again changes nothing."""
@@ -80,7 +86,7 @@ class Workshop:
 
     @contextmanager
     def started(self, *arguments, **variables):
-        command = [*COMMAND, "add", *offline(arguments)]
+        command = [*COMMAND, "add", *self._flagged(arguments)]
         options = {"cwd": self.project, "env": environment(**(self.variables | variables))}
         with subprocess.Popen(command, stdout=subprocess.DEVNULL, **options) as process:
             try:
@@ -97,3 +103,9 @@ class Workshop:
 @pytest.fixture
 def shop(tmp_path):
     return Workshop(tmp_path.resolve())
+
+
+@pytest.fixture
+def with_all(shop):
+    """Each `add` of the test takes everything, as `--all` has it do."""
+    shop.flags = ["--all"]

@@ -121,7 +121,7 @@ def test_the_owners_marks_stay_as_they_are_written(shop, marked, is_flake_parts)
     plain = flake_of("pkgs.mkShell { }", f"inherit (nixpkgs) lib; {entry}").replace("  {\n", "  rec {\n")  # fmt: skip
     shop.write(project={"flake.nix": parts(f"{{ {entry} }}") if is_flake_parts else plain})
     theirs = flake_of("pkgs.mkShell { }", "checks = each (pkgs: { a = pkgs.hello; });")
-    assert "merged whole" not in shop.add_twice(web={"flake.nix": theirs})
+    assert "one piece" not in shop.add_twice("--all", web={"flake.nix": theirs})
     assert entry in shop.files()["flake.nix"] and "hello" in shop.files()["flake.nix"]
 
 
@@ -147,7 +147,7 @@ def test_settings_under_a_condition_get_a_second_definition(shop):
     assert f"treefmt = lib.mkMerge [ ({own}) {{ programs.shfmt.enable = true; }} ];" in text
 
 
-def test_a_flake_that_is_merged_whole_gains_no_flake_utils_that_nothing_uses(shop):
+def test_packages_under_a_condition_bring_no_flake_utils(shop):
     theirs = """{
       inputs.flake-utils.url = "github:numtide/flake-utils";
       outputs = { nixpkgs, flake-utils, ... }: flake-utils.lib.eachDefaultSystem (system: {
@@ -155,6 +155,6 @@ def test_a_flake_that_is_merged_whole_gains_no_flake_utils_that_nothing_uses(sho
       });
     }"""
     shop.write(project={"flake.nix": parts(f"{{ {GO} }}")})
-    assert "merged whole" in shop.add_twice(web={"flake.nix": theirs})
+    shop.add_twice("--all", web={"flake.nix": theirs})
     assert "flake-utils" not in shop.files()["flake.nix"]
     assert given_by(shop.project)["packages"][X86] == {"jq": "jq"}

@@ -7,6 +7,8 @@ from tests.support.flakes import ARM, UTILS, X86, given_by, parts, shell, with_s
 from tests.support.merging import flat
 from tests.support.nix import evaluate, value_of
 
+pytestmark = pytest.mark.usefixtures("with_all")
+
 NOTHING = "{ outputs = _: { }; }\n"
 
 
@@ -24,7 +26,7 @@ def using(code):
     return f"{{ outputs = {{ pkgs, ... }}: {{ lib.used = {code}; }}; }}\n"
 
 
-@pytest.mark.parametrize("wrapper", [UTILS, "passes pkgs", "flake-parts", "spelled", "opaque"])
+@pytest.mark.parametrize("wrapper", [UTILS, "passes pkgs", "flake-parts", "spelled"])
 @pytest.mark.parametrize("kind", ["mkShell", "file"])
 def test_the_project_wins_every_disagreement_and_the_rest_adds_up(shop, wrapper, kind):
     shop.write(project={"flake.nix": flake("go", wrapper, kind)})
@@ -36,6 +38,17 @@ def test_the_project_wins_every_disagreement_and_the_rest_adds_up(shop, wrapper,
     assert (given["packages"][X86]["default"], given["formatter"][X86]) == ("go", "go")
     assert evaluate("(x: [ x.description x.inputs.nixpkgs.url ])", [merged]) == [["go", "go"]]
     assert 'description = "bun" (web)' in said.partition("gave way")[2]
+
+
+def test_a_project_whose_outputs_are_out_of_sight_is_told_what_to_add_by_hand(shop):
+    own = {"flake.nix": flake("go", "opaque")}
+    shop.write(project=own, web={"flake.nix": flake("bun")})
+    said = flat(shop.add("../web", status=1).err)
+    assert (
+        "Add this by hand:" in said
+        and "devShells.default = pkgs.mkShell { packages = [ pkgs.bun ];" in said
+    )
+    assert shop.files() == own
 
 
 def test_the_projects_own_package_set_builds_its_shell(shop):
@@ -187,5 +200,5 @@ def test_the_projects_way_of_saving_is_followed(shop, save):
 def test_a_refusal_names_both_sides_and_leaves_the_project_as_it_was(shop):
     shop.write(project={"flake.nix": NOTHING}, web={"flake.nix": "{ outputs = 1; }", "new": ""})
     said = flat(shop.add("../web", status=1).err)
-    assert "the project" in said and "web" in said
+    assert "web cannot be added" in said and "The project is as it was" in said
     assert shop.files() == {"flake.nix": NOTHING}

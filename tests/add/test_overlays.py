@@ -5,6 +5,8 @@ import pytest
 from tests.support.flakes import ARM, X86
 from tests.support.projects import PLAIN, flake_of, given_by
 
+pytestmark = pytest.mark.usefixtures("with_all")
+
 TOOL = "(_: prev: { tool = prev.bun; })"
 ON_A_MAC = f'prev.lib.optionalAttrs (prev.system == "{ARM}")'
 
@@ -23,18 +25,18 @@ def test_an_output_for_no_system_takes_nothing_from_a_table_for_each_system(shop
       lib.count = builtins.length [ self.overlays.default ];"""
     shop.write(project=with_overlay("own"))
     said = shop.add_twice(web=with_overlay("web", more))
-    assert "merged whole" not in said and "gave way overlays.default" in said
+    assert "one piece" not in said and "gave way overlays.default" in said
     given = given_by(shop.project)
     assert (given["checks"][X86], given["lib"]) == ({"web": "jq"}, {"count": 1})
     assert "web" not in given["overlays"]["default"]
 
 
 @pytest.mark.parametrize("name", ["own", "web"])
-def test_a_whole_merge_says_that_it_changed_an_exported_overlay(shop, name):
+def test_a_template_with_computed_outputs_leaves_the_exported_overlay_as_it_was(shop, name):
     shop.write(project=with_overlay("own"))
-    said = shop.add_twice(web=with_overlay(name, "checks = each (_: builtins.head [ { } ]);"))
-    assert "merged whole" in said
-    assert ("now holds `overlays.default` of web" in said) == (name == "web")
+    before = given_by(shop.project)["overlays"]
+    shop.add_twice(web=with_overlay(name, "checks = each (_: builtins.head [ { } ]);"))
+    assert given_by(shop.project)["overlays"] == before
 
 
 @pytest.mark.parametrize("is_exported", [True, False])

@@ -7,6 +7,8 @@ import pytest
 from tests.support.flakes import X86
 from tests.support.projects import FOLDERS, files_in, flake_of, given_by
 
+pytestmark = pytest.mark.usefixtures("with_all")
+
 BY_NAME = {each.name: each for each in FOLDERS}
 
 
@@ -73,13 +75,14 @@ WITH_A_PACKAGE = shell_flake(
 )
 
 
-def test_a_template_that_brings_packages_points_to_only_dev_which_leaves_them(shop):
+def test_with_no_flag_a_project_takes_only_the_tools_and_hears_of_the_rest(shop):
+    shop.flags = []
     start_with(shop, "shell-in-a-file")
     files = {"flake.nix": WITH_A_PACKAGE, "site.nix": "pkgs: pkgs.hugo", "README.md": ""}
     shop.write(site=files | {"notes": "x", ".envrc": "use flake"})
     before = shop.files()
-    assert "--only dev" in shop.add("../site", "--diff", status=1).err
-    shop.add("../site", "--only", "dev")
+    said = " ".join(shop.add("../site").out.split())
+    assert "not taken packages.site, README.md, site.nix. `--all` takes these too." in said
     assert shop.files().keys() - before.keys() == {"notes", ".envrc"}
     assert shop.files()["flake.nix"] == before["flake.nix"]
     assert default_shell(shop.project)["variables"] == {"NOTES": "x"}
@@ -143,12 +146,12 @@ def test_lists_that_several_modules_define_add_up(shop):
     assert '"a.txt" "b.txt"' in " ".join(shop.files()["flake.nix"].split())
 
 
-def test_flakes_that_are_merged_whole_keep_the_tools_of_the_default_package(shop):
+def test_a_template_with_computed_names_keeps_the_tools_of_the_default_package(shop):
     start_with(shop, "no-shell")
     computed = shell_flake(
         "packages = [ pkgs.bun ];", 'checks = each (pkgs: { ${toString [ "a" ]} = 1; });'
     )
-    assert "merged whole" in shop.add_twice(site={"flake.nix": computed})
+    shop.add_twice(site={"flake.nix": computed})
     assert set(default_shell(shop.project)["tools"]) == {"bun", "go", "pkg-config", "sqlite"}
 
 
@@ -180,11 +183,11 @@ def test_two_flakes_of_one_text_may_differ_in_the_files_that_they_import(shop):
     assert "nix-resolver" not in "".join(shop.files().values())
 
 
-def test_flakes_that_are_merged_whole_gain_no_description_or_commented_out_code(shop):
+def test_a_template_with_computed_checks_brings_no_description_or_commented_out_code(shop):
     shop.write(project={"flake.nix": BUN.replace("  outputs", "  # old = 1;\n  outputs")})
     computed = shell_flake("", "# unused = 2;\n      checks = each (_: builtins.head [ { } ]);")
     described = computed.replace("  outputs", '  description = "A template";\n  outputs')
-    assert "merged whole" in shop.add_twice(site={"flake.nix": described})
+    shop.add_twice(site={"flake.nix": described})
     text = shop.files()["flake.nix"]
     assert "# old = 1;" in text and "unused" not in text and "description" not in text
 
@@ -307,10 +310,11 @@ def test_a_new_package_stays_out_of_a_set_that_the_overlay_gives_too(shop):
         "packages = each (import ./all.nix); overlays.default = final: _: import ./all.nix final;"
     )
     shop.write(project={"flake.nix": shell_flake("", outputs), "all.nix": "p: { own = p.go; }"})
-    shop.add_twice(site={"flake.nix": shell_flake("", "packages = each (p: { site = p.hugo; });")})
-    result = given_by(shop.project)
-    assert result["packages"][X86] == {"own": "go", "site": "hugo"}
-    assert result["overlays"]["default"] == {"own": "go"}
+    shop.write(site={"flake.nix": shell_flake("", "packages = each (p: { site = p.hugo; });")})
+    assert "`packages` are those of its overlay" in " ".join(
+        shop.add("../site", status=1).err.split()
+    )
+    assert shop.files()["all.nix"] == "p: { own = p.go; }"
 
 
 def test_an_option_that_no_module_defines_has_its_default(shop):
@@ -353,7 +357,7 @@ def test_two_flakes_with_no_loop_and_no_nixpkgs_gain_neither(shop):
     assert f"packages.{X86}.a = 2" in text and "nixpkgs" not in text
 
 
-def test_a_template_is_known_again_after_a_later_one_was_merged_whole(shop):
+def test_a_template_is_known_again_after_a_later_one_came_in_one_piece(shop):
     hidden = """{
       inputs.flake-parts.url = "github:hercules-ci/flake-parts";
       outputs = inputs: inputs.flake-parts.lib.mkFlake { inherit inputs; } {
@@ -364,7 +368,7 @@ def test_a_template_is_known_again_after_a_later_one_was_merged_whole(shop):
     module = "{ perSystem = { pkgs, ... }: { devShells.default = pkgs.mkShell { A = 1; }; }; }"
     shop.write(project={"flake.nix": shell_flake("packages = [ pkgs.go ];")})
     shop.add_twice(web={"flake.nix": shell_flake("packages = [ pkgs.bun ];", FORMATTER)})
-    assert "merged whole" in shop.add_twice(site={"flake.nix": hidden, "module.nix": module})
+    assert "one piece" in shop.add_twice(site={"flake.nix": hidden, "module.nix": module})
     assert "Nothing to add" in shop.add("../web").out
     assert set(default_shell(shop.project)["tools"]) == {"go", "bun"}
 

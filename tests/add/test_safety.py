@@ -13,6 +13,8 @@ from tests.support.command import environment, write
 from tests.support.server import COMMAND, eventually
 from tests.support.tools import need
 
+pytestmark = pytest.mark.usefixtures("with_all")
+
 
 def flake(outputs):
     return {"flake.nix": f"{{\n  outputs = {{ self, ... }}: {{\n    {outputs}\n  }};\n}}\n"}
@@ -56,7 +58,7 @@ def test_of_two_runs_at_once_the_second_waits(shop):
     with shop.started("../web", "--verify", PATH=with_a_step_before_nix(shop, wait)) as first:
         eventually((shop.root / "began").exists)
         options = {"cwd": shop.project, "env": environment(), "stderr": subprocess.PIPE}
-        command = [*COMMAND, "add", "../other", "--no-verify"]
+        command = [*COMMAND, "add", "../other", "--all", "--no-verify"]
         with subprocess.Popen(command, **options) as second:
             assert b"Waiting" in second.stderr.readline()
             (shop.root / "go").touch()
@@ -119,13 +121,20 @@ def test_a_new_file_that_nix_reads_and_the_project_ignores_is_refused(shop, code
 
 
 def test_an_ignored_file_of_the_project_is_never_marked_for_a_template(shop):
-    web = reading("builtins.readFile ./.env") | {".env": "theirs"}
+    web = reading("builtins.readFile ./.env") | {".env": "secret"}
     committed(shop, OWN | {".gitignore": ".env\n", ".env": "secret"}, web)
     assert "read .env, which git ignores" in shop.add("../web", status=1).err
 
 
+def test_a_data_file_that_both_have_comes_in_under_a_new_name(shop):
+    web = reading("builtins.readFile ./name.txt") | {"name.txt": "theirs"}
+    committed(shop, OWN | {"name.txt": "mine"}, web)
+    assert "name.txt as name-web.txt" in shop.add_twice(web={})
+    assert shop.gives("lib") == BOTH and shop.files()["name.txt"] == "mine"
+
+
 def test_an_untracked_file_that_nix_has_to_read_is_marked(shop):
-    committed(shop, OWN, reading("builtins.readFile ./name") | {"name": "web"})
+    committed(shop, OWN, reading("builtins.readFile ./name") | {"name": "theirs"})
     shop.write(project={"name": "theirs"})
     shop.add("../web")
     assert shop.gives("lib") == BOTH

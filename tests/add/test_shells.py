@@ -136,9 +136,11 @@ def test_a_callback_takes_what_it_is_passed_and_names_no_one_system(shop):
 
 def test_a_loop_that_passes_no_system_is_not_taken_for_one_system(shop):
     own = flake_of("pkgs.mkShell { }", pkgs=f"{{ inherit ({PLAIN}) mkShell; }}")
-    shop.write(project={"flake.nix": own})
-    shop.add_twice(web={"flake.nix": flake_of("pkgs.mkShell { HERE = pkgs.system; }")})
-    assert given_by(shop.project)["devShells"][ARM]["default"]["variables"] == {"HERE": ARM}
+    shop.write(
+        project={"flake.nix": own},
+        web={"flake.nix": flake_of("pkgs.mkShell { HERE = pkgs.system; }")},
+    )
+    assert "no name for its system" in " ".join(shop.add("../web", status=1).err.split())
 
 
 def test_under_strict_deps_a_build_input_is_both_on_the_path_and_linked(shop):
@@ -245,7 +247,13 @@ def test_no_edit_goes_into_the_function_that_all_outputs_loop_with(shop, loop):
     }}"""
     shop.write(project={"flake.nix": own})
     more = "packages = each (pkgs: { site = pkgs.hugo; });"
-    shop.add_twice(web={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.bun ]; }", more)})
+    shop.write(web={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.bun ]; }", more)})
+    if loop == "a function":
+        assert "changes what its callback gives" in " ".join(
+            shop.add("../web", status=1).err.split()
+        )
+        return
+    shop.add_twice("--all", web={})
     result = given_by(shop.project)
     assert result["packages"][X86] == {"own": "go", "site": "hugo"}
     assert result["checks"][X86] == {"own": "git"}
@@ -370,7 +378,7 @@ def test_computed_packages_of_a_template_replace_none_of_the_projects(shop, own)
         return {"flake.nix": flake_of("pkgs.mkShell { }", f"packages = each (pkgs: {packages});")}
 
     shop.write(project=flake(own))
-    shop.add_twice(web=flake("builtins.head [ { default = pkgs.bun; cli = pkgs.jq; } ]"))
+    shop.add_twice("--all", web=flake("builtins.head [ { default = pkgs.bun; cli = pkgs.jq; } ]"))
     assert given_by(shop.project)["packages"][X86] == {"default": "go", "cli": "jq"}
 
 
@@ -383,13 +391,19 @@ IN_BUN = 'packages = [ pkgs.bun ]; MODE = "a"; shellHook = "bun i";'
     [
         f"{{ default = pkgs.mkShell ({{ }} // {NEVER} {{ {IN_BUN} }}); }}",
         f'{{ default = pkgs.mkShell {{ env = {NEVER} {{ MODE = "a"; }}; }}; }}',
-        f"{{ default = pkgs.mkShell {{ }}; }} // {NEVER} {{ default = pkgs.mkShell {{ }}; }}",
     ],
 )
 def test_what_the_project_has_under_a_condition_does_not_count_as_there(shop, own):
     shop.write(project={"flake.nix": flake_of("SHELL").replace("{ default = SHELL; }", own)})
     shop.add_twice(web={"flake.nix": flake_of(f"pkgs.mkShell {{ {IN_BUN} }}")})
     assert given_by(shop.project)["devShells"] == given_by(shop.root / "web")["devShells"]
+
+
+def test_a_project_whose_condition_chooses_between_two_shells_is_refused(shop):
+    own = "{ default = pkgs.mkShell { }; } // pkgs.lib.optionalAttrs false { default = pkgs.mkShell { }; }"
+    shop.write(project={"flake.nix": flake_of("SHELL").replace("{ default = SHELL; }", own)})
+    shop.write(web={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.bun ]; }")})
+    assert "has no one place" in " ".join(shop.add("../web", status=1).err.split())
 
 
 def test_under_strict_deps_a_propagated_library_is_no_tool(shop):

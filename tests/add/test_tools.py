@@ -72,11 +72,11 @@ def test_a_preferred_template_switches_no_computed_program_off(shop):
 
 
 @pytest.mark.parametrize("is_the_projects", [True, False])
-def test_opaque_programs_are_kept_beside_the_others_with_a_warning(shop, is_the_projects):
+def test_opaque_programs_are_kept_beside_the_others(shop, is_the_projects):
     opaque = treefmt("{ programs = builtins.head [ { nixfmt.enable = true; } ]; }")
     own, theirs = [opaque, with_shfmt(2, "ruff")][:: 1 if is_the_projects else -1]
     shop.write(project=own)
-    assert "that of the project alone" in shop.add_twice(web=theirs)
+    assert "warning" not in shop.add_twice(web=theirs)
     assert programs(shop) == ["nixfmt", "ruff", "shfmt"]
 
 

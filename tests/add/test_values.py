@@ -53,7 +53,7 @@ def test_a_loop_uses_nothing_that_was_added_for_one_system(shop):
         in
         { checks.tool = tool; devShells.default = pkgs.mkShell { TOOL = tool; }; });
     }"""
-    shop.add_twice(web={"flake.nix": template})
+    shop.add_twice("--all", web={"flake.nix": template})
     given = given_by(shop.project)
     assert given["checks"][X86]["tool"] == f"jq {X86}"
     assert given["devShells"][ARM]["default"]["variables"] == {"TOOL": f"jq {ARM}"}
@@ -63,8 +63,8 @@ def test_a_value_is_known_again_after_its_names_were_written_out(shop):
     app = 'let name = "serve"; in { type = "app"; program = "${pkgs.bun}/bin/${name}"; }'
     shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }")})
     apps = f"apps = each (pkgs: {{ default = {app}; }});"
-    shop.add_twice(web={"flake.nix": flake_of("pkgs.mkShell { }", apps)})
+    shop.add_twice("--all", web={"flake.nix": flake_of("pkgs.mkShell { }", apps)})
     assert given_by(shop.project)["apps"][X86]["default"]["program"] == "bun/bin/serve"
     written = shop.files()["flake.nix"].replace("${name}", "serve")
     shop.write(project={"flake.nix": written})
-    assert "gave way" not in shop.add("../web").out
+    assert "gave way" not in shop.add("../web", "--all").out

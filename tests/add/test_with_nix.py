@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+pytestmark = pytest.mark.usefixtures("with_all")
+
 
 def flake(shop, outputs="{ }", more="", **inputs):
     urls = "".join(f'inputs.{x}.url = "path:{shop.root}/{y}"; ' for x, y in inputs.items())
@@ -73,14 +75,14 @@ def test_without_nix_the_error_says_what_to_do(shop, arguments, advice):
     assert advice in shop.add(*arguments, status=2, PATH=str(shop.root)).err
 
 
-def test_an_input_that_becomes_a_flake_is_one_in_the_lock_too(shop):
+def test_an_input_that_the_project_reads_as_plain_files_stays_so(shop):
     locked(shop, base=flake(shop, '{ lib = "base"; }'))
     locked(shop, dep=flake(shop, "{ lib = all.base.lib; }", base="base"))
     own = flake(shop, "{ lib.mine = 1; }", "inputs.dep.flake = false;", dep="dep")
     locked(shop, project=own, web=flake(shop, "{ lib.theirs = all.dep.lib; }", dep="dep"))
     shop.add_twice(web={})
-    given = shop.nix("eval", "--json", "--no-update-lock-file", "path:.#lib")
-    assert json.loads(given) == {"mine": 1, "theirs": "base"}
+    assert "inputs.dep.flake = false;" in shop.files()["flake.nix"]
+    assert shop.gives("lib") == {"mine": 1, "theirs": "base"}
 
 
 def test_the_pin_of_another_address_is_not_taken(shop):
@@ -113,4 +115,6 @@ def test_an_input_that_follows_one_with_no_pin_is_left_for_nix_to_lock(shop):
 
 def test_a_follows_that_leads_nowhere_in_the_project_is_refused(shop):
     with_followers(shop, {"kit": "kit"}, "kit/base")
+    follower = 'inputs.base.follows = "kit/base";'
+    locked(shop, web=flake(shop, "{ lib = all.base.lib; }", follower, kit="dep"))
     assert "follows `kit/base`" in shop.add("../web", status=1).err

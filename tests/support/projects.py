@@ -46,7 +46,7 @@ if __name__ == "__main__":
     for each in FOLDERS:
         with TemporaryDirectory() as scratch:  # outside our own repository
             shutil.copytree(each / "project", scratch, dirs_exist_ok=True)
-            print(run("add", each / "template", "--into", scratch, "--no-verify").out)
+            print(run("add", each / "template", "--into", scratch, "--all", "--no-verify").out)
             shutil.rmtree(each / "expected", ignore_errors=True)
             shutil.copytree(scratch, each / "expected")
             (each / "expected").chmod(0o755)

@@ -43,6 +43,7 @@ class Changes:
     files: dict[str, Change] = field(default_factory=dict)
     renamed: dict[str, str] = field(default_factory=dict)  # the old path of each new one
     left_alone: list[str] = field(default_factory=list)  # where the project's file differs
+    stayed_behind: list[str] = field(default_factory=list)  # outputs and files that are no tools
     needed: set[str] = field(default_factory=set)  # the files that the templates' Nix reads
     has_flake: bool = True
     losses: list[Loss] = field(default_factory=list)

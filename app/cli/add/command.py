@@ -7,6 +7,8 @@ from tempfile import TemporaryDirectory
 
 from resolvers import ResolveError
 from resolvers.project.choices import Choices
+from resolvers.project.folders import FLAKE
+from resolvers.project.nix_files import LONE_SHELLS
 from resolvers.request.limits import within
 
 from ...options import VERIFY_LIMIT
@@ -29,8 +31,9 @@ def add(options: Namespace) -> int:
         need_nix("--verify", "Install Nix, or leave the flag out.")
     if options.shell == "":
         raise UsageError("--shell needs a name.")
+    has_nix = any(map(project.has, (FLAKE, *LONE_SHELLS)))
     choices = Choices(
-        only_dev=options.only == "dev",
+        only_dev=options.only == "dev" or (has_nix and not options.all),
         prefers_template=options.prefer == "template",
         shell=None if options.shell == "default" else options.shell,
     )

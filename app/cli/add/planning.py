@@ -6,9 +6,10 @@ import posixpath
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import PurePosixPath
 
-from resolvers.project.choices import Choices
+from resolvers.project.choices import Choices, Report
+from resolvers.project.file_merging import Taken
 from resolvers.project.folders import FLAKE, Folder
-from resolvers.project.nix_files import PROJECT, NixTemplate, Taken, plan_nix_files
+from resolvers.project.nix_files import PROJECT, NixTemplate, plan_nix_files
 
 from ..decoding import encoded
 from ..failures import RefusedError, shown
@@ -25,26 +26,32 @@ def changes_for(project: Project, templates: Sequence[Template], choices: Choice
     _leave_out_the_unwritable(project, templates)
     own = Folder(PROJECT, project.text, project.nix_files_under, project.follow)
     nix = [_nix_files(each, project) for each in templates]
-    plan = plan_nix_files(own, nix, choices)
-    changes = Changes(losses=plan.report.losses, notes=plan.report.notes)
+    plan, report = plan_nix_files(own, nix, choices), Report()
+    for taken in plan:
+        report.extend(taken.report)
+    changes = Changes(losses=report.losses, notes=report.notes, stayed_behind=report.stayed_behind)
     changes.warnings = [
-        (x, y.message) for x, y in plan.report.warnings if own.follow(x) in own.changed
+        (path, said.message) for path, said in report.warnings if own.follow(path) in own.changed
     ]
     changes.files = {path: Change(encoded(text)) for path, text in own.changed.items()}
     changes.has_flake = own.text(FLAKE) is not None
     versions: dict[str, list[Version]] = {}
-    for template, files, taken in zip(templates, nix, plan.taken, strict=True):
+    for template, files, taken in zip(templates, nix, plan, strict=True):
         _note_nix_files(template, taken, project, changes)
         for path in _other_paths(template, files.paths, taken, choices):
             version = Version(template.name, template.files[path], _link(template, path, taken))
-            versions.setdefault(path, []).append(version)
+            versions.setdefault(taken.renamed.get(path, path), []).append(version)
+        if choices.only_dev:
+            unread = template.files.keys() - taken.needed - versions.keys() - {FLAKE, "flake.lock"}
+            changes.stayed_behind += sorted(path for path in unread if not project.has(path))
     others = OtherFiles(project, own, changes, choices)
     for path in sorted(versions):
         others.take(path, versions[path])
     for path in changes.merged:
-        if not project.has(path):  # a first flake, which no template has in that form
+        if not project.has(path):  # a file of our own making, such as a first flake
+            changes.needed.add(path)
             changes.files[path] = Change(changes.files[path].data, project.root / path)
-    for template, taken in zip(templates, plan.taken, strict=True):
+    for template, taken in zip(templates, plan, strict=True):
         _check_needed(template, taken, project, changes)
     changes.needed |= {FLAKE} & changes.files.keys()
     refuse_ignored_files(project, own, changes)
@@ -73,7 +80,7 @@ def _leave_out_the_unwritable(project: Project, templates: Sequence[Template]) -
 
 def _nix_files(template: Template, project: Project) -> NixTemplate:
     """Tell which files are read as Nix. A link and a large file are copied, if they can be."""
-    paths, links = set(), {}
+    paths, data, links = set(), set(), {}
     for path, file in template.files.items():
         if file.is_symlink() and (path in template.shared_links or not project.has(path)):
             links[path] = template.follow(path)
@@ -84,26 +91,31 @@ def _nix_files(template: Template, project: Project) -> NixTemplate:
             elif sides[1].exists() and not filecmp.cmp(*sides, shallow=False):
                 for each in sides:
                     check_size(each, path, project.limits)
+        elif (
+            file.is_file()
+            and path not in _WITH_ONLY_DEV
+            and not is_too_large(file, path, project.limits)
+        ):
+            data.add(path)
 
     def follow(path: str) -> str:
         is_in_a_link = any(str(each) in links for each in PurePosixPath(path).parents)
         return template.follow(path) if is_in_a_link else links.get(path, path)
 
     def read_text(path: str) -> str | None:
-        return template.text(path) if path in paths else None
+        return template.text(path) if path in paths or path in data else None
 
     def under(folder: str) -> Iterator[str]:
         return (each for each in paths if each.startswith(f"{folder}/"))
 
-    return NixTemplate(Folder(template.name, read_text, under, follow), paths)
+    return NixTemplate(Folder(template.name, read_text, under, follow), paths, data)
 
 
 def _note_nix_files(template: Template, taken: Taken, project: Project, changes: Changes) -> None:
     for path in taken.copied:
         new = project.follow(taken.renamed.get(path, path))
         changes.files[new] = Change(changes.files[new].data, template.files[path])
-        if path in taken.renamed:
-            changes.renamed[new] = path
+    changes.renamed |= {new: old for old, new in taken.renamed.items() if not project.has(new)}
     changes.left_alone += taken.left_alone
     said = (x for x in template.left_out.items() if x[0] not in template.excluded)
     changes.warnings += [(path, f"It {why}, so it was left out.") for path, why in said]

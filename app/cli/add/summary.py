@@ -34,6 +34,7 @@ def summary_of(
         *_files("added", "green", new),
         *_files("renamed", "green", renamed),
         *_files("left alone", "", left_alone, len(left_alone)),
+        *_stayed_behind(list(dict.fromkeys(changes.stayed_behind))),
         *_under("gave way", "red", _losses(changes.losses)),
         *(
             Paragraph("warning", f"{shown(x)}: {y}", "yellow")
@@ -63,6 +64,12 @@ def _files(
     if paths:
         more = f", and {len(paths) - most} more" if len(paths) > most else ""
         yield Paragraph(label, ", ".join(map(shown, paths[:most])) + more, style)
+
+
+def _stayed_behind(names: list[str]) -> Iterator[Paragraph]:
+    """Name the outputs and files that are no tools, and the flag that takes them."""
+    for paragraph in _files("not taken", "", names, _MOST_VALUES):
+        yield paragraph._replace(text=f"{paragraph.text}. `--all` takes these too.")
 
 
 def _under(label: str, style: str, lines: Iterable[str]) -> Iterator[Paragraph]:

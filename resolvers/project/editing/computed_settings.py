@@ -17,12 +17,12 @@ from resolvers.project.editing import joins
 from resolvers.project.editing.code import Snippet, list_of
 from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.modules import disagree
+from resolvers.project.editing.shell_parts import shows_value
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.values import LIB, Attrs, Entry, OutOfReachError, Site, Symbol
-from resolvers.request.diagnostics import Code
 from resolvers.syntax.tree import strip_scopes
 
 
@@ -70,30 +70,30 @@ def _is_shown(sides: Sides, tool: Tool, path: Path, own: Thunk) -> bool:
 
 
 def _join(sides: Sides, path: Path, site: Site, theirs: Thunk) -> None:
-    """Join two sets by `//`, or by `mkMerge` where that is needed and known to be accepted."""
+    """Join two sets by `//` if they share no name, and else at every depth."""
     linker, own = sides.own, Thunk(*site)
+    if shows_value(sides, own, theirs):
+        return
     mine, wanted = linker.set_at(own), sides.theirs.set_at(theirs)
     names, their_names = names_in(linker, own), names_in(sides.theirs, theirs)
     shared = None if names is None or their_names is None else names & their_names
     is_plain = not (_is_a_property(linker, own) or _is_a_property(sides.theirs, theirs))
-    is_stronger = sides.choices.prefers_template
     if shared == set() and is_plain:
-        edit = Edit(lambda x: x.code(theirs), join=joins.updated)
+        edit = Edit(lambda transplant: transplant.code(theirs), join=joins.updated)
     elif shared is not None and not disagree(sides, [mine or Attrs({})], [wanted or Attrs({})]):
         edit = Edit(partial(_as_a_definition, theirs), join=joins.as_first_item)
-    elif is_plain and not (is_stronger and mine):  # `theirs` lacks what the project has too
-        join = joins.updated if is_stronger else joins.as_defaults
-        edit = Edit(lambda x: x.code(theirs), join=join)
-        winner = excerpt(sides.template.name) if is_stronger else "the project"
-        sides.report.warn(
-            site.expr.source.path,
-            Code.SHALLOW_JOIN,
-            f"`{excerpt(dotted(path))}` is partly computed. It is joined with `//`, so an entry "
-            f"that both sides have is that of {winner} alone.",
-        )
+    elif is_plain:  # `mkMerge` would reject a setting that both have
+        is_stronger = sides.choices.prefers_template
+        join = joins.as_first_argument if is_stronger else joins.as_last_argument
+        edit = Edit(partial(_as_an_update, theirs), join=join)
     else:
         raise OutOfReachError(f"`{excerpt(dotted(path))}` is computed")
     make(sides, site, edit)
+
+
+def _as_an_update(settings: Thunk, transplant: Transplant) -> Snippet:
+    code, function = transplant.code(settings), Symbol(LIB, ("recursiveUpdate",))
+    return Snippet(f"{transplant.place.write(function)} {code.atom}", False, code.margin)
 
 
 def _is_a_property(linker: Linker, value: Thunk) -> bool:

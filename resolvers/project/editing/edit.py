@@ -107,14 +107,15 @@ def declare(sides: Sides, name: str) -> None:
         return
     if name in sides.registry_inputs:
         return
-    lines, needed = sides.inputs.declaration(
-        sides.template.nixpkgs if name == sides.project.nixpkgs else name
-    )
+    theirs = sides.inputs.in_the_template(name)
+    lines, needed = sides.inputs.declaration(theirs)
     function = sides.own.thunk_at(Thunk(flake.root), "outputs")
     if function and type(outputs := function.expr) is Lambda and outputs.formals is not None:
         is_accepted = (lines and outputs.ellipsis) or name in outputs.scope.names
         if not is_accepted:
             _accept(sides, outputs, name)
+    if folder := sides.template.folder_of_input(theirs):
+        sides.paths.add(folder)
     if lines:
         merge_into_flake(
             sides,

@@ -4,13 +4,12 @@ from resolvers.analysis.entries import entries_of
 from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.inputs import inputs_of, url_of
 from resolvers.project.editing.code import Snippet, entry, set_of
-from resolvers.project.editing.edit import merge_into_flake
+from resolvers.project.editing.edit import declare, merge_into_flake
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.values import (
     Attrs,
-    OutOfReachError,
 )
 from resolvers.syntax.printer.quoting import quoted
 
@@ -32,17 +31,17 @@ def add_flake_settings(sides: Sides) -> None:
         for x in shared
         if url_of(theirs, x).lower() != url_of(own, sides.inputs.name_for(x)).lower()
     ]
-    for name in shared:
-        is_source = entries_of(inputs_of(own)[sides.inputs.name_for(name)]).at("flake")
-        if is_source and not entries_of(inputs_of(theirs)[name]).at("flake"):
-            raise OutOfReachError(
-                "the project has an input as plain files, and the template as a flake"
-            )
+    for name in sorted(inputs_of(theirs).keys() & sides.registry_inputs):
+        if url := sides.theirs.thunk_at(Thunk(theirs.root), "inputs", name, "url"):
+            sides.gives_way(("inputs", name, "url"), url)
 
     def write(transplant: Transplant) -> Snippet:
         lines = transplant.entries({name: each for name, each in entries.items() if name in names})
         urls = {sides.inputs.name_for(x): quoted([url_of(theirs, x)], []) for x in differing}
         return set_of([*lines, *(entry(["inputs", x, "url"], Snippet(y)) for x, y in urls.items())])
 
-    if (differing or not names.isdisjoint(entries)) and not sides.choices.is_a_trial:
+    if differing or not names.isdisjoint(entries):
         merge_into_flake(sides, write)
+    if not sides.theirs.set_at(sides.theirs.own_outputs) and not sides.theirs.modules:
+        for name in inputs_of(theirs):  # a partial flake may have nothing but inputs
+            declare(sides, sides.inputs.name_for(name))

@@ -1,6 +1,6 @@
 """The steps that add a template's flake to a project: tools, outputs, shells, and then settings."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -13,13 +13,13 @@ from resolvers.project.editing.code import Snippet, entry, notes_of, set_of
 from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.flake_settings import add_flake_settings
 from resolvers.project.editing.output_values import (
-    SHELLS,
+    add_computed_set,
     add_value,
-    check_marks,
     choose_overlays,
     definition_of,
-    is_for_each_system,
+    rank_of,
     their_values,
+    without_priority,
 )
 from resolvers.project.editing.outputs import put_for_each_system
 from resolvers.project.editing.packages import PermissionMissingError
@@ -37,9 +37,12 @@ from resolvers.project.editing.tables import repeated_helpers, share
 from resolvers.project.editing.tool_settings import merge_settings
 from resolvers.project.editing.tools import set_up
 from resolvers.project.editing.transplant import Transplant
+from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import default_packages
+from resolvers.project.linking.outputs import shells_of
 from resolvers.project.linking.shells import LinkedShell, linked_shell, shell_of_modules
 from resolvers.project.linking.values import (
+    NO_ENTRIES,
     SELF,
     SYSTEM,
     Attrs,
@@ -47,13 +50,11 @@ from resolvers.project.linking.values import (
     OutOfReachError,
     Symbol,
 )
+from resolvers.project.markers import is_marked, with_marker
+from resolvers.syntax.tree import Chain, strip_parens
 
 _MOST_TRIES = 4
 _DEEPEST_BASE = 4  # steps through `inputsFrom`, which may lead in a circle
-
-
-class HiddenOutputsError(OutOfReachError):
-    """Linking cannot tell which outputs the template has."""
 
 
 class _Shell(NamedTuple):
@@ -66,19 +67,13 @@ class _Shell(NamedTuple):
 
 def graft(sides: Sides) -> None:
     """Make all edits. Raises `OutOfReachError` if one cannot be made where its thing lives."""
-    outputs = sides.theirs.set_at(sides.theirs.own_outputs)
-    if outputs is None or outputs.is_open:
-        raise HiddenOutputsError(
-            "the template has outputs that only its own modules or inputs show"
-        )
-    if not any(is_for_each_system(sides.theirs, each) for each in outputs.values()):
-        raise OutOfReachError("the template has no style to leave behind")
+    outputs = _their_outputs(sides)
     entered = _entered_package(sides)
     values = list(their_values(sides, outputs))
     choose_overlays(sides, values)
     shells = _shells_to_add(sides)
-    if shells or not their_shells(sides):
-        _check_project(sides)
+    if values or shells:
+        _check_project(sides, [shell.name for shell in shells])
     for _, thunk in (*values, *their_shells(sides).items()):
         sides.fingerprints.of_thunk(sides.theirs, thunk)  # which finds the tools that it sets up
     _add_outputs(sides, values, shells, entered)
@@ -87,6 +82,18 @@ def graft(sides: Sides) -> None:
         _with_needs(sides, partial(share, sides, helpers))
         _add_outputs(sides, values, shells, entered)
     add_flake_settings(sides)
+
+
+def _their_outputs(sides: Sides) -> Attrs:
+    """The template's outputs. Refuse if code out of sight may give more that is to be taken."""
+    outputs = sides.theirs.set_at(sides.theirs.own_outputs)
+    if sides.theirs.own_outputs is None:  # a partial flake
+        return NO_ENTRIES
+    # A second definition of the default shell would be an error, so no module has one.
+    is_enough = sides.choices.only_dev and "default" in their_shells(sides)
+    if outputs is None or (outputs.is_open and not (is_enough or sides.theirs.blueprint)):
+        raise OutOfReachError("the template has outputs that only its own modules or inputs show")
+    return outputs
 
 
 def _add_outputs(
@@ -98,9 +105,20 @@ def _add_outputs(
     for tool in TOOLS:
         _with_needs(sides, partial(merge_settings, sides, tool))
     for path, thunk in values:
-        _with_needs(sides, partial(add_value, sides, path, thunk))
+        _with_needs(sides, partial(add_value, sides, path, thunk, entered is not None))
     for shell in shells:
         _with_needs(sides, partial(_add_shell, sides, shell, entered))
+    if their_shells(sides).is_open:
+        add_computed_set(sides, "devShells", _other_shells(sides), False)
+
+
+def _other_shells(sides: Sides) -> Thunk:
+    """The shells of a stand-in that are out of sight: the first operand of its `//`."""
+    listed = sides.their_output("devShells", SYSTEM)
+    chain = strip_parens(listed.expr) if listed and listed.expr else None
+    if listed is None or type(chain) is not Chain:
+        raise TypeError("a stand-in joins its shells by `//`")
+    return Thunk(chain.operands[0], listed.environment)
 
 
 def _shells_to_add(sides: Sides) -> list[_Shell]:
@@ -109,17 +127,24 @@ def _shells_to_add(sides: Sides) -> list[_Shell]:
         _Shell((sides.choices.shell or name) if name == "default" else name, thunk, name)
         for name, thunk in _bases_first(sides, their_shells(sides))
     )
-    return [each for each in shells if not is_joined_already(sides, *each)]
+    unmarked = (shell for shell in shells if not is_marked(sides.project, FLAKE, _id(sides, shell)))
+    return [shell for shell in unmarked if not is_joined_already(sides, *shell)]
+
+
+def _id(sides: Sides, shell: _Shell) -> str:
+    """The text whose digest stands for this shell of this template in a marker."""
+    return f"{sides.template.text(FLAKE)} {shell.their_name} {shell.name}"
 
 
 def graft_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:
-    """Add a template that gives only a shell to a `shell.nix`, or to a module of a library."""
-    outputs, shells = sides.theirs.set_at(sides.theirs.own_outputs), their_shells(sides)
-    if outputs is None or outputs.is_open or shells.keys() != {"default"}:
-        raise OutOfReachError("the template gives more than a shell")
+    """Add a template's default shell to a `shell.nix`, or to a module of a library."""
+    outputs, shells = _their_outputs(sides), their_shells(sides)
     choose_overlays(sides, [])
-    shell = linked_shell(sides.theirs, shells["default"])
-    if any(their_values(sides, outputs)) or sides.choices.shell or shell is None:
+    shell = linked_shell(sides.theirs, shells["default"]) if shells.keys() == {"default"} else None
+    values = dict(their_values(sides, outputs))
+    if formatter := values.pop(("formatter", SYSTEM), None):  # only a flake has `nix fmt`
+        sides.gives_way(("formatter",), formatter)
+    if values or sides.choices.shell or shell is None:
         raise OutOfReachError("the template gives more than a shell")
 
     def find() -> LinkedShell | None:
@@ -138,13 +163,12 @@ def graft_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:
     _with_needs(sides, add)
 
 
-def their_shells(sides: Sides) -> dict[str, Thunk]:
-    shells = sides.their_output("devShells", SYSTEM)
-    found = sides.theirs.set_at(shells)
-    if shells and (found is None or found.is_open):
+def their_shells(sides: Sides) -> Attrs:
+    """The template's shells that are in sight, by name."""
+    shells = shells_of(sides.theirs)
+    if shells.is_open and not sides.is_for_a_stand_in:
         raise OutOfReachError("the template computes its set of shells")
-    old = sides.their_output("devShell", SYSTEM)
-    return ({"default": old} if old else {}) | (found or {})
+    return shells
 
 
 def _bases_first(sides: Sides, shells: Mapping[str, Thunk]) -> list[tuple[str, Thunk]]:
@@ -161,19 +185,21 @@ def _bases_first(sides: Sides, shells: Mapping[str, Thunk]) -> list[tuple[str, T
     return sorted(shells.items(), key=lambda each: depth(each[1], _DEEPEST_BASE))
 
 
-def _check_project(sides: Sides) -> None:
+def _check_project(sides: Sides, names: Collection[str]) -> None:
+    """Refuse a project in which shells of these names have no one place."""
     own = sides.own
-    outputs, shells = own.set_at(own.own_outputs), sides.own_output("devShells")
+    outputs, by_system = own.set_at(own.own_outputs), own.set_at(sides.own_output("devShells"))
     if outputs is None:
         raise OutOfReachError("the project's outputs are not in sight")
-    by_system = own.set_at(shells)
-    if by_system and len({own.definition_of(each).expr for each in by_system.values()}) > 1:
+    bodies = {own.definition_of(body).expr for body in (by_system or {}).values()}
+    if names and len(bodies) > 1:
         raise OutOfReachError("the project spells out a shell for each of several systems")
-    known = own.set_at(sides.own_output("devShells", SYSTEM))
-    is_computed = shells is not None and (known is None or known.is_open)
-    may_hide_one = is_computed or (outputs.is_open and not own.blueprint)
-    if may_hide_one and not own_shell(sides, "default"):
-        raise OutOfReachError("the project may have a shell that is not in sight")
+    may_hide_one = shells_of(own).is_open or (outputs.is_open and not own.blueprint)
+    if "default" in names and may_hide_one and not own_shell(sides, "default"):
+        raise OutOfReachError(
+            "the project may have a default shell that is not in sight "
+            "(`--shell NAME` would add the template's beside it)"
+        )
 
 
 def _entered_package(sides: Sides) -> Symbol | None:
@@ -188,30 +214,25 @@ def _entered_package(sides: Sides) -> Symbol | None:
 
 
 def _add_shell(sides: Sides, shell: _Shell, entered: Symbol | None) -> None:
-    name, thunk, their_name = shell
-    check_marks(thunk)
-    if own := own_shell(sides, name):
-        check_marks(own)
-    elif name == "default" and entered:
+    name, marked, their_name = shell
+    own, thunk = own_shell(sides, name), without_priority(sides.theirs, marked)
+    if own and rank_of(own) != rank_of(marked):
+        add_value(sides, ("devShells", SYSTEM, name), marked, False)
+        return
+    if own is None and name == "default" and entered:
         _add_first_shell(sides, entered)
-    else:
+    elif own is None:
         is_new = definition_of(sides, thunk) not in sides.brought
         put_for_each_system(
-            sides, ("devShells", name), lambda x: x.code(thunk, is_new), notes_of(thunk)
+            sides, ("devShells", name), lambda place: place.code(thunk, is_new), notes_of(marked)
         )
         if definition := definition_of(sides, thunk):
             sides.brought.setdefault(definition, Symbol(SELF, ("devShells", SYSTEM, name)))
         return
-    add_shell(sides, name, thunk, their_name)
-
-
-def keep_entered_package(sides: Sides) -> None:
-    """Before the flakes are merged whole, make a shell of what `nix develop` enters so far."""
-    theirs = sides.theirs.set_at(sides.theirs.own_outputs)
-    may_have_one = theirs is None or theirs.is_open or not theirs.keys().isdisjoint(SHELLS)
-    _check_project(sides)
-    if may_have_one and not own_shell(sides, "default") and (entered := _entered_package(sides)):
-        _add_first_shell(sides, entered)
+    if not add_shell(sides, name, thunk, their_name):
+        flake = sides.project.text(FLAKE) or ""
+        sides.project.write(FLAKE, with_marker(flake, sides.template, _id(sides, shell)))
+        sides.look_again()
 
 
 def _add_first_shell(sides: Sides, entered: Symbol) -> None:

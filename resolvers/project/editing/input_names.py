@@ -3,17 +3,20 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+from resolvers.analysis.entries import entries_of
 from resolvers.analysis.inputs import address_of, declared_inputs, followed, inputs_of, url_of
-from resolvers.analysis.lookup import constant, resolved
+from resolvers.analysis.lookup import constant, is_global, resolved
 from resolvers.analysis.origin import input_uses
 from resolvers.common.patterns import Path
 from resolvers.flake.inputs import follows_in
 from resolvers.libraries import SHELL_LIBRARIES, TOOLS
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.libraries.tool import Tool
-from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.folders import FLAKE, Folder, slug
 from resolvers.syntax.printer.quoting import attribute_name, quoted
-from resolvers.syntax.tree import Expr, SetLit, name_text
+from resolvers.syntax.tree import Expr, SetLit, Source, name_text
+
+_LOCAL = ("path:", "git+file:", "/", ".")
 
 
 class InputNames:
@@ -27,6 +30,12 @@ class InputNames:
         if theirs not in self._names:
             self._names[theirs] = self._match(followed(self._theirs, theirs))
         return self._names[theirs]
+
+    def in_the_template(self, name: str) -> str:
+        """The template's name for an input that the project is to gain under this name."""
+        named = (theirs for theirs in inputs_of(self._theirs) if self.name_for(theirs) == name)
+        own = (theirs for theirs in named if followed(self._theirs, theirs) == theirs)
+        return self._template.nixpkgs if name == self._project.nixpkgs else next(own, name)
 
     @cached_property
     def unnamed(self) -> set[str]:
@@ -68,22 +77,40 @@ class InputNames:
         own = self._project.source(FLAKE) or self._project.nothing
         if theirs == self._template.nixpkgs:
             return self._project.nixpkgs
-        if self._project.has_input(theirs):
-            return theirs
         address = address_of(self._theirs, theirs)
         libraries: list[Tool | ShellLibrary] = [*TOOLS, *SHELL_LIBRARIES]
         names = next(
             (x.repositories for x in libraries if address.repository in x.repositories), ()
         )
-        for name in inputs_of(own):
+        is_a_flake = not _is_plain_files(self._theirs, theirs)
+        usable = [
+            name for name in inputs_of(own) if not (is_a_flake and _is_plain_files(own, name))
+        ]
+        rival = address_of(own, theirs)
+        # Two folders on this machine may be two versions of one thing, whatever their names.
+        is_remote = not url_of(self._theirs, theirs).startswith(_LOCAL)
+        is_another = bool(is_remote and address.owner and rival.owner)
+        is_another = is_another and rival.repository not in (address.repository, *names)
+        is_unusable = is_another or (theirs in inputs_of(own) and theirs not in usable)
+        if self._project.has_input(theirs) and not is_unusable:
+            return theirs
+        for name in usable:
             other = address_of(own, name)
-            if address.is_nixpkgs:  # another branch of it is another set of packages
-                is_same = url_of(own, name).lower() == url_of(self._theirs, theirs).lower()
+            if address.is_nixpkgs or not address.owner:  # another branch has other packages
+                url = url_of(self._theirs, theirs).lower()
+                is_same = bool(url) and url_of(own, name).lower() == url
             else:
-                is_same = other.repository in names or (other == address and bool(address.owner))
+                is_same = other.repository in names or other == address
             if is_same:
                 return name
-        return theirs
+        return f"{theirs}-{slug(self._template.name)}" if is_unusable else theirs
+
+
+def _is_plain_files(flake: Source, name: str) -> bool:
+    """Whether an input has `flake = false`, so that it has no outputs."""
+    declared = inputs_of(flake).get(name)
+    settings = entries_of(declared).at("flake") if declared else []
+    return any(is_global(resolved(setting.value), "false") for setting in settings)
 
 
 def _leaves(value: Expr, path: Path) -> Iterator[tuple[Path, Expr]]:

@@ -1,10 +1,10 @@
 """Ways to put a template's code beside a value of the project that stays whole."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
-from resolvers.syntax.tree import Chain, Expr, ListLit
+from resolvers.syntax.tree import Apply, Chain, Expr, ListLit
 from resolvers.syntax.walk import nodes_in
 
 # Makes one value of the project's and the code.
@@ -31,6 +31,22 @@ def as_first_item(own: Expr, code: Expr) -> Expr:
     listed, edits = next(each for each in nodes_in(code) if type(each) is ListLit), Edits()
     edits.replace(listed, build.list_of(listed, [own, *(each.value for each in listed.items)]))
     return edits.apply(code)
+
+
+def as_first_argument(own: Expr, call: Expr) -> Expr:
+    """The code `f x`, as `f own x`."""
+    function, arguments = _parts_of(call)
+    return build.call(function, own, *arguments)
+
+
+def as_last_argument(own: Expr, call: Expr) -> Expr:
+    """The code `f x`, as `f x own`."""
+    function, arguments = _parts_of(call)
+    return build.call(function, *arguments, own)
+
+
+def _parts_of(call: Expr) -> tuple[Expr, Sequence[Expr]]:
+    return (call.function, call.arguments) if type(call) is Apply else (call, ())
 
 
 def _after(operator: str, own: Expr, code: Expr) -> Expr:

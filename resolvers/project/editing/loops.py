@@ -47,6 +47,8 @@ def loop_to_copy(sides: Sides) -> LoopText:
         if type(output) is Entry and (loop := _loop_of(sides, output, by_system.get(name))):
             return loop
     holders = [each for each in outputs.sites if each.expr.source.path == FLAKE]
+    if holders and len(sides.their_fixed_systems) == 1 and not outputs.is_open:
+        return LoopText(holders[-1], key=f".{min(sides.their_fixed_systems)}")
     # Such a function needs nixpkgs, and a template that spells its system out needs none.
     has_nixpkgs = any(each.has_input(each.nixpkgs) for each in (sides.project, sides.template))
     if outputs.is_open or not holders or not has_nixpkgs or sides.their_fixed_systems:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 from resolvers.analysis.evaluator import Closure, Thunk
-from resolvers.analysis.systems import is_system
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import NORMAL_PRIORITY, text_of
@@ -14,12 +13,20 @@ from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE
 from resolvers.project.choices import Loss
 from resolvers.project.editing.code import Snippet, notes_of
 from resolvers.project.editing.edit import Edit, make
-from resolvers.project.editing.outputs import put_beside_computed, put_for_each_system, put_plain
+from resolvers.project.editing.outputs import (
+    put_beside_computed,
+    put_for_each_system,
+    put_plain,
+    put_set,
+)
+from resolvers.project.editing.shell_parts import shows_value
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.listings import is_listed
+from resolvers.project.linking.outputs import is_for_each_system
 from resolvers.project.linking.own_parts import names_in
+from resolvers.project.linking.sets import unconditional
 from resolvers.project.linking.values import (
     SELF,
     SYSTEM,
@@ -30,6 +37,7 @@ from resolvers.project.linking.values import (
     Symbol,
     priority_of,
 )
+from resolvers.syntax.printer.quoting import quoted
 from resolvers.syntax.tree import Expr
 
 # In this order, since a later one may refer to an earlier one.
@@ -38,29 +46,28 @@ SHELLS = ("devShells", "devShell")
 _NEW_NAMES = {new: old for old, new in OLD_NAMES.items()}
 
 
-def is_for_each_system(linker: Linker, output: Thunk) -> bool:
-    keys = linker.set_at(output)
-    return bool(keys) and all(map(is_system, keys or ()))
-
-
 def their_values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
-    """Yield each value that the template gives besides its shells, with its path."""
+    """Yield each value to take from the template besides its shells, with its path."""
+    for path, thunk in _all_values(sides, outputs):
+        is_a_tool = path[0] == "checks" and _is_from_a_tool(sides.theirs.value(thunk))
+        if is_a_tool or path[0] == "formatter" or not sides.choices.only_dev:
+            yield path, thunk
+        elif not ((rival := _rival(sides, path)) and sides.are_alike(rival, thunk)):
+            sides.report.stayed_behind.append(dotted(_shown(path)))
+
+
+def _all_values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
+    """Yield each entry of each output but the shells. A computed set counts as one value."""
     linker = sides.theirs
-    names = sorted(outputs, key=lambda x: _FIRST.index(x) if x in _FIRST else len(_FIRST))
-    for name in (each for each in names if each not in SHELLS):
+    names = sorted(outputs, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST))
+    for name in (name for name in names if name not in SHELLS):
         path: Path = (name, SYSTEM) if is_for_each_system(linker, outputs[name]) else (name,)
         thunk = sides.their_output(*path) or outputs[name]
         entries = None if name in ("formatter", *OLD_NAMES) else linker.set_at(thunk)
-        if sides.choices.only_dev and name not in ("formatter", "checks"):
-            continue
         if entries is None or entries.is_open:
-            if name in PER_SYSTEM - {"formatter"} or (name in PER_SYSTEM and SYSTEM not in path):
-                raise OutOfReachError(f"the template computes its `{name}`")
             yield path, thunk
-            continue
-        for key, value in entries.items():
-            if not sides.choices.only_dev or _is_from_a_tool(linker.value(value)):
-                yield (*path, key), value
+        if entries is not None and (not entries.is_open or sides.choices.only_dev):
+            yield from (((*path, key), value) for key, value in unconditional(entries).items())
 
 
 def _is_from_a_tool(value: object) -> bool:
@@ -98,39 +105,36 @@ def _would_be_applied(sides: Sides, path: Path) -> bool:
     return is_new and not sides.choices.prefers_template and is_listed(sides.own, "overlays")
 
 
-def contested_overlays(sides: Sides) -> list[str]:
-    """Name the template's overlays for which the project exports another under the same name."""
-    names = sides.theirs.set_at(sides.their_output("overlays")) or ()
-    return [
-        dotted(path)
-        for path in (("overlay",), *(("overlays", name) for name in names))
-        if (thunk := sides.their_output(*path)) and (rival := _rival(sides, path))
-        if not sides.are_alike(rival, thunk)
-    ]
-
-
-def add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
+def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool) -> None:
     """Add one value, or settle it against the project's."""
-    check_marks(thunk)
+    thunk = without_priority(sides.theirs, marked)
+    if path[0] in PER_SYSTEM and SYSTEM not in path:
+        raise OutOfReachError(f"the template computes its `{path[0]}`")
+    if path[0] in PER_SYSTEM - {"formatter"} and path[-1] == SYSTEM:
+        add_computed_set(sides, path[0], thunk, has_default_package)
+        return
     if path[0] in OLD_PER_SYSTEM and sides.own.modules:  # flake-parts rejects the old names
         path = OLD_PER_SYSTEM[path[0]], SYSTEM, "default"
     rival, shown = _rival(sides, path), _shown(path)
+    # `nix run` starts the default package only while there is no default app.
+    takes_over = has_default_package and shown in (("apps", "default"), ("defaultApp",))
 
     def write(transplant: Transplant) -> Snippet:
         definition = definition_of(sides, thunk)
         return transplant.code(thunk, is_output=definition not in sides.brought)
 
     if rival and sides.are_alike(rival, thunk):
-        pass
-    elif rival and sides.choices.prefers_template and rival.expr and rival.expr.source.path:
+        _note_files_left(sides, path, thunk)
+    elif rival and _beats(sides, marked, rival) and rival.expr and rival.expr.source.path:
         sides.report.losses.append(
             Loss(rival.expr.source.path, dotted(shown), text_of(rival.expr), sides.project.name)
         )
         make(
             sides, Site(rival.expr, rival.environment), Edit(write, is_for_a_system=SYSTEM in path)
         )
-    elif rival and not (sides.choices.prefers_template and rival.expr):
-        check_marks(rival)
+    elif (rival and not (_beats(sides, marked, rival) and rival.expr)) or (
+        takes_over and not sides.choices.prefers_template
+    ):
         _give_way(sides, path, thunk)
         return
     elif _would_be_applied(sides, path):
@@ -146,7 +150,7 @@ def add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
     elif SYSTEM in path:
         before = dict(sides.project.changed)
         try:
-            put_for_each_system(sides, shown, write, notes_of(thunk))
+            put_for_each_system(sides, shown, write, notes_of(marked))
         except OutOfReachError:
             # The tool's settings are merged. Its check is not worth converting the flake for.
             if path[0] != "checks" or not _is_from_a_tool(sides.theirs.value(thunk)):
@@ -155,12 +159,38 @@ def add_value(sides: Sides, path: Path, thunk: Thunk) -> None:
             _give_way(sides, path, thunk)
             return
     else:
-        put_plain(sides, path, write, notes_of(thunk))
+        put_plain(sides, path, write, notes_of(marked))
     is_shared = type(sides.theirs.value(thunk)) is not Symbol and sides.has_on_each_system(path[0])
     if is_shared and (definition := definition_of(sides, thunk)):
         sides.brought.setdefault(definition, Symbol(SELF, path))
-    if not rival and path[0] not in ("formatter", "checks"):
-        sides.brings_more = True
+
+
+def _beats(sides: Sides, theirs: Thunk, own: Thunk) -> bool:
+    """Whether the template's value wins: by a mark, or else because the owner has chosen so."""
+    if rank_of(theirs) == rank_of(own):
+        return sides.choices.prefers_template
+    return rank_of(theirs) < rank_of(own)
+
+
+def add_computed_set(sides: Sides, output: str, theirs: Thunk, has_default_package: bool) -> None:
+    """Add a set whose names only Nix can tell, as `theirs // own`, so that the project's win."""
+    definitions = [
+        sides.own_output(output, SYSTEM),
+        *(body.get(output) for body in sides.own.bodies),
+    ]
+    if any(own and shows_value(sides, own, theirs) for own in definitions):
+        return
+    # flake-parts would reject a name that another module defines too.
+    left_out = {*(sides.own.set_at(definitions[0]) or ())} if sides.own.modules else set()
+    if output == "apps" and has_default_package:
+        left_out.add("default")
+
+    def write(transplant: Transplant) -> Snippet:
+        code, names = transplant.code(theirs), [quoted([name], []) for name in sorted(left_out)]
+        without = f"removeAttrs {code.atom} [ {' '.join(names)} ]"
+        return Snippet(without, False, code.margin) if names else code
+
+    put_set(sides, output, write)
 
 
 def _shown(path: Path) -> Path:
@@ -168,8 +198,12 @@ def _shown(path: Path) -> Path:
 
 
 def _give_way(sides: Sides, path: Path, thunk: Thunk) -> None:
-    """Leave a value out, and with a module or an overlay the files that only it refers to."""
     sides.gives_way(_shown(path), thunk)
+    _note_files_left(sides, path, thunk)
+
+
+def _note_files_left(sides: Sides, path: Path, thunk: Thunk) -> None:
+    """Note the files of a module or an overlay that is not taken. They may still be merged."""
     if SYSTEM not in path and thunk.expr:
         sides.lost_paths |= {
             x.target
@@ -204,8 +238,6 @@ def _add_unless_hidden(sides: Sides, path: Path, thunk: Thunk, write: Write) -> 
             f"Your flake may define `{name}` in code that is out of sight. "
             f"If it does not, copy that of {excerpt(sides.template.name)}."
         )
-    else:
-        sides.brings_more |= path[0] != "checks"
 
 
 def definition_of(sides: Sides, thunk: Thunk) -> Expr | None:
@@ -214,9 +246,15 @@ def definition_of(sides: Sides, thunk: Thunk) -> Expr | None:
     return sides.theirs.inside(Site(found.expr, found.environment)).expr if found.expr else None
 
 
-def check_marks(thunk: Thunk) -> None:
-    """Leave an output that has a priority to the engine, which sees both flakes whole."""
-    # An earlier merge writes the last two, which rank a value against a file's and nothing else.
-    plain = NORMAL_PRIORITY, OVER_A_FILE, UNDER_A_FILE
-    if priority_of(thunk) not in plain:
-        raise OutOfReachError("a mark decides between the outputs")
+def rank_of(thunk: Thunk) -> int:
+    """The priority that a mark gives an output. The lowest number wins."""
+    # An earlier merge writes these two, which rank a value against a file's and nothing else.
+    priority = priority_of(thunk)
+    return NORMAL_PRIORITY if priority in (OVER_A_FILE, UNDER_A_FILE) else priority
+
+
+def without_priority(linker: Linker, thunk: Thunk) -> Thunk:
+    """The `x` of `lib.mkForce x`, which only a module system could read."""
+    call = linker.force(thunk)
+    is_marked = type(call) is Opaque and call.callee in ("mkDefault", "mkForce", "mkOverride")
+    return call.arguments[-1] if type(call) is Opaque and is_marked else thunk

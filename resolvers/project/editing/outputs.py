@@ -15,7 +15,7 @@ from resolvers.project.editing.transplant import Write
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.blueprint import file_for
 from resolvers.project.linking.models import default_packages
-from resolvers.project.linking.values import SYSTEM, Attrs, OutOfReachError, Site
+from resolvers.project.linking.values import SYSTEM, Attrs, OutOfReachError, Site, site_of
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.tree import Expr, SetLit
@@ -67,6 +67,19 @@ def put_for_each_system(sides: Sides, path: Path, write: Write, notes: Notes = N
             at(new, *names)
         else:
             make(sides, new, Edit(write))
+
+
+def put_set(sides: Sides, output: str, write: Write) -> None:
+    """Add a whole set to an output such as `packages`, beside the entries that it has."""
+    written = [sides.own_output(output, SYSTEM), *(body.get(output) for body in sides.own.bodies)]
+    sites = (site_of(thunk) for thunk in written if thunk and thunk.expr and thunk.expr.source.path)
+    if site := next(sites, None):
+        if (site := sides.own.inside(site)).expr in _literals_of_overlays(sides):
+            raise OutOfReachError(f"the project's `{excerpt(output)}` are those of its overlay")
+        join = joins.updated if sides.choices.prefers_template else joins.as_defaults
+        make(sides, site, Edit(write, join=join))
+    else:
+        put_for_each_system(sides, (output,), write)
 
 
 def put_beside_computed(sides: Sides, path: Path, write: Write, notes: Notes) -> None:

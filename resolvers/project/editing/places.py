@@ -1,7 +1,6 @@
 """Writes symbols at a place in one of the project's files, by names that it has or can get."""
 
 import itertools
-import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from itertools import count
@@ -14,6 +13,7 @@ from resolvers.libraries import TOOLS
 from resolvers.libraries.tool import Tool
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.surroundings import Parameter, Surroundings, Way
+from resolvers.project.folders import slug
 from resolvers.project.linking.values import (
     BUILTINS,
     INPUTS,
@@ -229,8 +229,3 @@ class Place(Surroundings):
     def _system_key(self) -> str:
         system = self.system()
         return system.strip('"') if system.startswith('"') else f"${{{system}}}"
-
-
-def slug(name: str) -> str:
-    """Make a template's name fit for a file's name or a variable's."""
-    return re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:40] or "template"

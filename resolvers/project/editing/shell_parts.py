@@ -148,6 +148,11 @@ def _has_text(sides: Sides, name: str, own: Thunk, theirs: Thunk) -> bool:
     return "\n".join(["", *wanted, ""]) in "\n".join(["", *lines, ""]) or not wanted
 
 
+def shows_value(sides: Sides, own: Thunk, theirs: Thunk) -> bool:
+    """Whether the template's value stands anywhere in the code of the project's."""
+    return any(sides.are_alike(part, theirs) for part in _values_in(sides.own, own, 0))
+
+
 def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | None) -> bool:
     """Whether code that joins shells has the template's already: whole, or each of its parts."""
     number, linker = sides.fingerprints.of_thunk, sides.own

@@ -80,11 +80,17 @@ def is_joined_already(sides: Sides, name: str, theirs: Thunk, their_name: str) -
     return any(shows_all_of(sides, each, theirs, shell) for each in joined)
 
 
-def add_shell(sides: Sides, name: str, theirs: Thunk, their_name: str) -> None:
-    """Join the template's shell with the project's of this name, which must be there."""
+def add_shell(sides: Sides, name: str, theirs: Thunk, their_name: str) -> bool:
+    """Join the template's shell with the project's of this name, which must be there.
+
+    Return whether the code shows that it is in, so that a later `add` will find it.
+    """
     shell = linked_shell(sides.theirs, theirs, their_name)
-    if not any(_is_added(sides, name, each) for each in _ways_to_add(sides, theirs, shell)):
-        _join_whole(sides, name, theirs, shell)
+    if any(_is_added(sides, name, way) for way in _ways_to_add(sides, theirs, shell)):
+        return True
+    _join_whole(sides, name, theirs, shell)
+    joined = own_shell(sides, name)
+    return joined is not None and shows_all_of(sides, joined, theirs, shell)
 
 
 def _is_added(sides: Sides, name: str, shell: LinkedShell) -> bool:
@@ -269,7 +275,7 @@ def _join_whole(sides: Sides, name: str, theirs: Thunk, shell: LinkedShell | Non
         if is_in_the_flake and not _is_shared(sides, name, present):
             own = Thunk(*present.call)
     if own is None or own.expr is None or not own.expr.source.path:
-        raise OutOfReachError("a module defines the project's shell")
+        raise OutOfReachError("the project's shell has no one place where it could be changed")
     if not shows_all_of(sides, own, theirs, shell):
         if shell and shell.call and shell.builder in _PLAIN and not shell.settings.is_open:
             theirs = Thunk(*shell.call)  # a shell in sight takes less code to join

@@ -44,12 +44,18 @@ class Sides:
     """`own` is the project as it stands after the edits so far, and `theirs` is the template."""
 
     def __init__(
-        self, project: Folder, template: Folder, choices: Choices, renamed: Mapping[str, str]
+        self,
+        project: Folder,
+        template: Folder,
+        choices: Choices,
+        renamed: Mapping[str, str],
+        whole: Folder | None,
     ) -> None:
         self.project, self.template = project, template
         self.choices, self.renamed = choices, renamed
+        self.is_for_a_stand_in = whole is not None  # `one_piece.py` explains stand-ins
         self.theirs = linked(template)
-        self.fingerprints = Fingerprints(self.theirs, set(renamed.values()), self._spelling)
+        self.fingerprints = Fingerprints(self.theirs, renamed, self._spelling)
         self.inputs = InputNames(project, template)
         flake = project.source(FLAKE)
         undeclared = (
@@ -72,7 +78,6 @@ class Sides:
         self.lost_paths: set[str] = set()  # and those that only a module which gave way refers to
         self.set_up: set[Tool] = set()  # the tools that the project has gained
         self.helpers: list[Helper] = []  # each time that the flake gained one
-        self.brings_more = False  # than shells, a formatter and checks
 
     def start_over(self) -> None:
         """Undo all edits, and forget what was noted of them."""

@@ -10,9 +10,10 @@ from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.loops import loop_to_copy
 from resolvers.project.editing.outputs import body_of, placeholder_in
-from resolvers.project.editing.places import Place, slug
+from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Helper, Sides
 from resolvers.project.editing.transplant import Transplant, Write
+from resolvers.project.folders import slug
 from resolvers.project.linking.values import SYSTEM
 
 _LINES_OF_A_TABLE = 6  # less than this is shorter repeated

@@ -13,10 +13,10 @@ from resolvers.common.patterns import Path
 from resolvers.project.editing.code import Snippet, entry, list_of, notes_of, set_of
 from resolvers.project.editing.helpers import Helpers, has_one_use
 from resolvers.project.editing.packages import PackageWriter
-from resolvers.project.editing.places import OtherCallersError, Place, slug
+from resolvers.project.editing.places import OtherCallersError, Place
 from resolvers.project.editing.rewriting import Rewrite
 from resolvers.project.editing.sides import Sides
-from resolvers.project.folders import FLAKE
+from resolvers.project.folders import FLAKE, slug
 from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import (
     INPUTS,

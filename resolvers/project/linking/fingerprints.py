@@ -1,6 +1,6 @@
 """Tells whether the project already has a value of a template, however each of them spells it."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from resolvers.analysis.evaluator import Environment, Thunk
 from resolvers.analysis.identity import Identities
@@ -45,11 +45,11 @@ class Fingerprints(Identities):
     def __init__(
         self,
         template: Linker,
-        new_paths: Collection[str],
+        renamed: Mapping[str, str],
         spelling: Callable[[Linker, Symbol], Symbol],
     ) -> None:
         super().__init__()
-        self._template, self._new_paths, self._spelling = template, new_paths, spelling
+        self._template, self._renamed, self._spelling = template, renamed, spelling
         self._at: list[tuple[Linker, Environment]] = []
         self._known: dict[Thunk | Source, int] = {}
         self._waiting: list[Thunk] = []  # those whose numbers are being worked out
@@ -168,14 +168,19 @@ class Fingerprints(Identities):
         return self._number("local", binder.name)
 
     def _of_file(self, linker: Linker, file: File) -> int:
+        if file.path != "." and self._template.folder.text(
+            main := linker.folder.file_at(file.path)
+        ):
+            file = File(main)  # a folder counts as its `default.nix`
         is_nix = file.path.endswith(".nix") and not file.path.startswith("..")
         # A file of the project can only equal a template's that has, or would get, its name.
-        is_comparable = file.path in self._new_paths or self._template.folder.text(file.path)
+        is_comparable = file.path in self._renamed.values() or self._template.folder.text(file.path)
         source = linker.folder.source(file.path) if is_nix and is_comparable else None
         if is_nix and linker is not self._template and linker.folder.text(file.path) is None:
             return self._of_file(self._template, file)  # it is yet to be copied
-        if source is None or source.root is None:
-            return self._number(file)
+        if source is None or source.root is None or linker.folder.is_sealed(file.path):
+            renamed = self._renamed.get(file.path) if linker is self._template else None
+            return self._number(File(renamed or file.path))
         if source not in self._known:
             self._known[source] = self._number("itself")
             self._known[source] = self.of_site(linker, Site(source.root, {}))

@@ -166,6 +166,8 @@ class Linker(Evaluator):
         if type(target) is not File:
             return None
         path = self.folder.file_at(target.path)
+        if not path.startswith("..") and self.folder.is_sealed(path):
+            return None
         source = None if path.startswith("..") else self.folder.source(path)
         if source is None or source.root is None:
             self.problems[self.folder.why_unread(path)] = None

@@ -1,0 +1,41 @@
+"""Words the refusal of a template that no safe edit can add, with the Nix to add by hand."""
+
+import textwrap
+
+from resolvers.analysis.inputs import inputs_of, url_of
+from resolvers.common.text import excerpt, printable
+from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.linking.models import linked
+from resolvers.project.linking.outputs import shells_of
+from resolvers.project.linking.values import SYSTEM
+from resolvers.request.errors import RequestError
+from resolvers.syntax.printer.quoting import attribute_name, quoted
+from resolvers.syntax.printer.slices import line_up_to
+
+_MOST_LINES = 40
+
+
+def refusal(project: Folder, template: Folder, reason: str) -> RequestError:
+    """Say why the template cannot be added, and show its new inputs, shells and formatter."""
+    flake, linker = template.source(FLAKE) or template.nothing, linked(template)
+    lines = [
+        f"inputs.{attribute_name(name)}.url = {quoted([url_of(flake, name)], [])};"
+        for name in inputs_of(flake)
+        if url_of(flake, name) and template.address(name).repository not in project.repositories
+    ]
+    values = {
+        f"devShells.{attribute_name(name)}": shell for name, shell in shells_of(linker).items()
+    }
+    if formatter := linker.thunk_at(linker.own_outputs, "formatter", SYSTEM):
+        values["formatter"] = formatter
+    for name, thunk in values.items():
+        value = linker.definition_of(thunk).expr
+        if value and value.source.path and not value.is_built:
+            line = line_up_to(value.source, value.start)
+            code = textwrap.dedent(line[: len(line) - len(line.lstrip())] + value.text)
+            lines += f"{name} = {code}; # from {value.source.path}".splitlines()
+    shown = [f"  {printable(line)}" for line in lines[:_MOST_LINES]]
+    shown += ["  ..."] if lines[_MOST_LINES:] else []
+    advice = "Add this by hand:" if shown else "Copy what you need from its flake.nix by hand."
+    said = f"{excerpt(template.name)} cannot be added, since {reason}. {advice}"
+    return RequestError("\n".join([said, *shown]))

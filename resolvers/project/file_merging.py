@@ -1,0 +1,116 @@
+"""Takes files of a template into the project: each is copied, merged, or given a new name.
+
+A file is merged where the project has one of the same kind at its path, such as two `shell.nix`.
+If the two turn out to conflict, the template's gets a new name instead.
+"""
+
+import posixpath
+import textwrap
+from dataclasses import dataclass, field
+
+from resolvers.analysis.inputs import is_flake
+from resolvers.explanation import decisions_of
+from resolvers.pipeline import merge_with
+from resolvers.project.choices import Choices, Report
+from resolvers.project.clashes import Clashes
+from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.kinds import is_flake_compat
+from resolvers.project.markers import is_marked, with_marker
+from resolvers.project.pruning import without_dead_code, without_its_own_words
+from resolvers.request.errors import ConflictError
+from resolvers.request.layers import Layer, NamedLayer, OwnedLayer
+from resolvers.request.rules import Rule
+from resolvers.request.settings import Settings
+
+
+@dataclass
+class Taken:
+    """What comes of one template's files. Paths are from the project's root."""
+
+    renamed: dict[str, str] = field(default_factory=dict)  # the new path of each that gets one
+    copied: set[str] = field(default_factory=set)  # the Nix files that are written as new ones
+    needed: set[str] = field(default_factory=set)  # all that the Nix which is taken refers to
+    dead: set[str] = field(default_factory=set)  # all that only Nix which stays behind refers to
+    left_alone: list[str] = field(default_factory=list)
+    report: Report = field(default_factory=Report)
+
+
+def take_files(paths: set[str], clashes: Clashes, choices: Choices, taken: Taken) -> None:
+    """Write these Nix files of the template into the project, and note in `taken` how."""
+    project, template = clashes.project, clashes.template
+    contested = set(filter(clashes.clashes, paths))
+    shims = {path for path in contested if is_a_shim(project, path) and is_a_shim(template, path)}
+    marked = {path for path in contested if is_marked(project, path, template.text(path) or "")}
+    paths = paths - shims - marked
+    taken.left_alone += sorted(shims)
+    taken.report.extend(_merge_or_rename(paths, clashes, choices))
+    for path in paths:
+        if project.text(new := clashes.renamed.get(path, path)) is None:
+            project.write(new, _completed(template, path, clashes.text(path)))
+            taken.copied.add(path)
+    taken.renamed = clashes.renamed
+
+
+def is_a_shim(folder: Folder, path: str) -> bool:
+    """Whether the file only hands the flake to `nix-shell` or `nix-build`."""
+    source = folder.source(path)
+    return source is not None and is_flake_compat(source)
+
+
+def _merge_or_rename(paths: set[str], clashes: Clashes, choices: Choices) -> Report:
+    """Merge each file that both sides have. A new name changes those that refer to the file."""
+    conflicting: set[str] = set()
+    while True:
+        clashes.rename(paths, lambda path: None if path in conflicting else clashes.merger_of(path))
+        report, merged, failed = Report(), dict[str, str](), set()
+        for path in sorted(filter(clashes.clashes, paths - clashes.renamed.keys())):
+            try:
+                so_far = clashes.project.with_files(merged)  # two paths may be links to one file
+                merged[so_far.follow(path)] = _merged(so_far, path, clashes, choices, report)
+            except ConflictError:
+                if posixpath.basename(path) == FLAKE:
+                    raise
+                failed.add(path)
+        if not failed:
+            break
+        conflicting.update(failed)
+    for path, text in merged.items():
+        clashes.project.write(path, text)
+    return report
+
+
+def _merged(project: Folder, path: str, clashes: Clashes, choices: Choices, report: Report) -> str:
+    """Merge the template's file into the project's, and return the new text."""
+    template, text = clashes.template, project.text(path) or ""
+    own, theirs = project.source(path), clashes.text(path)
+    merger = clashes.merger_of(path) or "flake"
+    if merger == "flake":
+        theirs = without_its_own_words(template.name, theirs, own)
+    layers: list[Layer] = [
+        OwnedLayer(project.name, 0, text, choices.policy),
+        NamedLayer(template.name, 1, theirs),
+    ]
+    outcome = merge_with(merger, path, layers, Settings(layout="keep"))
+    report.take(path, outcome.record)
+    merged = without_dead_code(outcome.content, own) if merger == "flake" else outcome.content
+    # A module keeps every definition, and composed code hides its parts. Either would take the
+    # template in a second time.
+    rules = {decision.rule for decision in decisions_of(outcome.record) if decision.definitions[1:]}
+    is_hidden = not rules.isdisjoint((Rule.COMPOSED, Rule.LIST))
+    if is_hidden and merged != text:
+        return with_marker(merged, template, template.text(path) or "")
+    return merged
+
+
+def _completed(template: Folder, path: str, text: str) -> str:
+    """Complete bare bindings or a partial flake, which merge but which Nix cannot read."""
+    is_a_flake = posixpath.basename(path) == FLAKE
+    source = template.source(path) if is_a_flake or not text.startswith("{") else None
+    if source is None or source.root is None:
+        return text
+    if source.is_bare:
+        text = f"{{\n{textwrap.indent(text.strip(), '  ')}\n}}\n"
+    if not is_a_flake or is_flake(source):
+        return text
+    layers = [Layer("", 0, text), Layer("", 1, "{ outputs = inputs: { }; }")]
+    return merge_with("flake", path, layers, Settings(layout="keep")).content

@@ -1,0 +1,205 @@
+"""Keeps a template that cannot be taken apart in one piece, in a file of its own.
+
+The template's `outputs` function goes unchanged into `flake-NAME.nix`. In place of the template, a
+small *stand-in* flake is then added in the usual way. It only refers to that file:
+
+    let go = import ./flake-go.nix { inherit self nixpkgs flake-parts; };
+    in { devShells.default = pkgs.mkShell { inputsFrom = [ go.devShells.${system}.default ]; }; }
+
+So the project gains a few lines in its own style, and the inputs that the template needs.
+"""
+
+import textwrap
+from collections.abc import Iterator
+
+from resolvers.analysis.entries import entries_of
+from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.inputs import arguments_of_outputs, inputs_of
+from resolvers.common.patterns import Path
+from resolvers.common.text import excerpt
+from resolvers.libraries.flake_parts import PER_SYSTEM
+from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
+from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
+from resolvers.libraries.treefmt import TREEFMT
+from resolvers.project.editing.grafting import graft
+from resolvers.project.editing.shell_lists import LISTS
+from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.tool_settings import merge_settings
+from resolvers.project.folders import FLAKE, SEALED, Folder, slug
+from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.models import linked
+from resolvers.project.linking.outputs import is_for_each_system, shells_of
+from resolvers.project.linking.shells import linked_shell
+from resolvers.project.linking.values import LOOP, NO_ENTRIES, SYSTEM, OutOfReachError
+from resolvers.shells.builders import Builder
+from resolvers.syntax.printer.quoting import attribute_name
+from resolvers.syntax.printer.slices import line_up_to
+from resolvers.syntax.scope import is_identifier
+from resolvers.syntax.tree import Lambda, SetLit, Source, strip_parens
+
+# Nix gives a flake a `self` that has its own outputs, beside the source of the repository.
+_CALLER = """{header} {name}. flake.nix passes the inputs.
+let
+  outputsOf =
+{function};
+in
+given:
+let
+  inputs = given // {{
+    self = given.self // outputs // {{ inherit inputs outputs; }};
+  }};
+  outputs = outputsOf inputs;
+in
+outputs
+"""
+_PLAIN_BUILDERS = {Builder.COMPILER: "mkShell", Builder.NO_COMPILER: "mkShellNoCC"}
+# `inputsFrom` brings these from a shell, and the last is no setting of the result.
+_CARRIED = (*LISTS, "shellHook", "env", "name")
+
+
+def path_of_piece(template: Folder) -> str:
+    """Name the file that holds the template's outputs. Beside `flake.nix`, its paths stay right."""
+    return f"flake-{slug(template.name)}.nix"
+
+
+def stand_in_for(template: Folder, only_dev: bool) -> Folder:
+    """Make the template anew, with its outputs in their own file and a flake that refers to it."""
+    flake = template.source(FLAKE)
+    written = entries_of(flake.root).at("outputs") if flake and flake.root else []
+    if not (flake and written and type(function := strip_parens(written[0].value)) is Lambda):
+        raise OutOfReachError("the template's `outputs` is no function")
+    name = slug(template.name) if is_identifier(slug(template.name)) else "template"
+    name = f"{name}-template" if name in ("inputs", "system", *inputs_of(flake)) else name
+    passed = " ".join(map(attribute_name, _inputs_to_pass(flake, function)))
+    lines = "\n".join(_outputs(linked(template), name, only_dev))
+    outputs = f"""inputs:
+let
+  {name} = import ./{path_of_piece(template)} {{ inherit (inputs) {passed}; }};
+  forAllSystems = inputs.{template.nixpkgs}.lib.genAttrs [ "{LOOP}" ];
+in
+{{
+{lines}
+}}"""
+    return template.with_files(
+        {
+            FLAKE: flake.text[: function.start] + outputs + flake.text[function.end :],
+            path_of_piece(template): _piece(template.name, flake, function),
+        }
+    )
+
+
+def graft_in_one_piece(sides: Sides, whole: Folder) -> None:
+    """Add the stand-in of the template `whole`, unless its piece would clash with the project."""
+    project, read = sides.project, whole.reached_from([FLAKE])
+    sets_up_hooks = not whole.repositories.isdisjoint(GIT_HOOKS.repositories)
+    has_hooks = sides.has_tool(GIT_HOOKS) or project.text(HOOKS_CONFIG) is not None
+    if sets_up_hooks and has_hooks:
+        raise OutOfReachError("its git hooks cannot be moved, and would replace the project's")
+    for folder in sorted(path for path in read if not path.endswith(".nix")):
+        theirs = set(whole.files_under(folder))
+        if theirs and not theirs.issuperset(project.files_under(folder)):
+            raise OutOfReachError(
+                f"it reads all of {excerpt(folder)}, where the project has Nix too"
+            )
+    graft(sides)
+    # The project's formatter wins over the piece's, but can have its programs.
+    settings = Sides(project, whole, sides.choices, sides.renamed, None)
+    settings.theirs.value(settings.their_output("formatter", SYSTEM))
+    merge_settings(settings, TREEFMT)
+    sides.paths |= settings.paths
+    sides.report.extend(settings.report)
+
+
+def _inputs_to_pass(flake: Source, function: Lambda) -> list[str]:
+    """Name the inputs that `outputs` can reach: all of them, unless it only takes some by name."""
+    named = arguments_of_outputs(flake.root or function)
+    reached = {*named, *inputs_of(flake)} if function.whole.uses or "self" in named else named
+    return ["self", *sorted(reached - {"self"})]
+
+
+def _piece(name: str, flake: Source, function: Lambda) -> str:
+    """Write the file that calls the template's `outputs` as Nix would."""
+    if type(flake.root) is SetLit and flake.root.scope:  # `rec`, whose entries it may read
+        code = f"({flake.root.text}).outputs"
+    else:
+        line = line_up_to(flake, function.start)
+        code = line[: len(line) - len(line.lstrip())] + function.text
+    # Indenting would change the strings of a function that has several lines.
+    code = code if "\n" in code else textwrap.indent(code.lstrip(), "    ")
+    return _CALLER.format(header=SEALED, name=slug(name), function=code)
+
+
+def _outputs(linker: Linker, piece: str, only_dev: bool) -> Iterator[str]:
+    """Yield a binding for each output of the stand-in. `piece` is the variable that has them."""
+    outputs = linker.set_at(linker.own_outputs)
+    are_hidden = outputs is None or outputs.is_open
+    shells = _shells(linker, piece, are_hidden, only_dev)
+    yield f"devShells = forAllSystems (system: {shells});"
+    names = {*(outputs or ()), *(("apps", "checks", "packages") if are_hidden else ())}
+    for name in sorted(names - {"devShell", "devShells"}):
+        output = (outputs or NO_ENTRIES).get(name)
+        if name in (*PER_SYSTEM, *OLD_PER_SYSTEM) or (
+            output and is_for_each_system(linker, output)
+        ):
+            value = _entries(linker, piece, (name, SYSTEM), are_hidden)
+            yield f"{attribute_name(name)} = forAllSystems (system: {value});"
+        else:
+            yield f"{attribute_name(name)} = {_entries(linker, piece, (name,), False)};"
+
+
+def _entries(linker: Linker, piece: str, path: Path, may_have_more: bool) -> str:
+    """Refer to an output: entry by entry where all are known, so that each is settled alone."""
+    whole = _selected(piece, path)
+    if path[0] in ("formatter", *OLD_PER_SYSTEM):
+        return whole
+    entries = linker.set_at(linker.own_outputs, *path)
+    if may_have_more:
+        return f"{whole} or {{ }}"
+    if entries is None or entries.is_open:
+        return whole
+    return (
+        "{ "
+        + "".join(f"{attribute_name(key)} = {_selected(whole, (key,))}; " for key in entries)
+        + "}"
+    )
+
+
+def _shells(linker: Linker, piece: str, are_outputs_hidden: bool, only_dev: bool) -> str:
+    """Write the stand-in's shells for one system."""
+    shells, packages = (
+        shells_of(linker),
+        f"inputs.{linker.folder.nixpkgs}.legacyPackages.${{system}}",
+    )
+    has_new_name = linker.thunk_at(linker.own_outputs, "devShells", SYSTEM, "default")
+    written = {}
+    for name, shell in shells.items():
+        is_old = name == "default" and not has_new_name
+        path = ("devShell", SYSTEM) if is_old else ("devShells", SYSTEM, name)
+        written[name] = _shell(linker, name, shell, _selected(piece, path), packages)
+    whole = _selected(piece, ("devShells", SYSTEM))
+    if "default" not in shells and (are_outputs_hidden or shells.is_open):
+        written["default"] = f"{whole}.default or ({packages}.mkShellNoCC {{ }})"
+    known = "".join(f"{attribute_name(name)} = {code};\n" for name, code in written.items())
+    may_have_more = shells.is_open or (are_outputs_hidden and not only_dev)
+    return f"({whole} or {{ }}) // {{\n{known}}}" if may_have_more else f"{{\n{known}}}"
+
+
+def _shell(linker: Linker, name: str, thunk: Thunk, reference: str, packages: str) -> str:
+    """Refer to a shell by `inputsFrom`, if the variables that this leaves out are all in sight."""
+    shell = linked_shell(linker, thunk, name)
+    if shell is None or shell.builder not in _PLAIN_BUILDERS or shell.settings.is_open:
+        return reference
+    env = linker.set_at(shell.settings.get("env")) if "env" in shell.settings else NO_ENTRIES
+    if env is None or env.is_open or "venvDir" in shell.settings:
+        return reference
+    variables = [attribute_name(key) for key in (*shell.settings, *env) if key not in _CARRIED]
+    lines = [
+        f"inputsFrom = [ {reference} ];",
+        *(f"{key} = {reference}.{key};" for key in variables),
+    ]
+    body = textwrap.indent("\n".join(lines), "  ")
+    return f"{packages}.{_PLAIN_BUILDERS[shell.builder]} {{\n{body}\n}}"
+
+
+def _selected(base: str, path: Path) -> str:
+    return ".".join([base, *(name if name == SYSTEM else attribute_name(name) for name in path)])
