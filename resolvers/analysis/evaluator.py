@@ -97,6 +97,8 @@ class Evaluator(ABC):
                     value = self.evaluate(thunk.expr, thunk.environment)
             finally:
                 thunk.value = None
+            if isinstance(value, list):  # a chain of `let` bindings can double one at each step
+                self.spend(len(value) // 20)
             is_unknown = value is BEING_FORCED
             thunk.value = Opaque(site_of(thunk)) if value is None or is_unknown else value
         return thunk.value

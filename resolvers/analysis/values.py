@@ -13,7 +13,6 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from resolvers.analysis.systems import is_system
-from resolvers.common.data import frozen, mutable
 from resolvers.common.patterns import Path
 from resolvers.syntax.tree import Binder, Binding, Expr, Lambda
 
@@ -35,7 +34,7 @@ class Site(NamedTuple):
     environment: Environment
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Thunk:
     """A value that is computed when it is first needed.
 
@@ -50,7 +49,7 @@ class Thunk:
     value: Value | None = None
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Entry(Thunk):
     """The value of one entry of a set literal. `written` is `a = 1;`, and `holder` is that set."""
 
@@ -58,7 +57,7 @@ class Entry(Thunk):
     holder: Site | None = None
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Alias(Thunk):
     """A value that another thunk has, as a module's `pkgs` has that of `_module.args.pkgs`."""
 
@@ -94,7 +93,8 @@ class Attrs(dict[str, Thunk]):
         doubtful: Collection[str] = (),
     ) -> None:
         super().__init__(entries)
-        self.sites = list(sites)
+        # Each counts once, in its last place, or a chain of `a // a` would double them.
+        self.sites = list({id(site): site for site in reversed(sites)}.values())[::-1]
         self.is_open = is_open  # it may have other entries, or may lack some of these
         self.doubtful = doubtful  # the names that it may lack, or may have another value for
 
@@ -102,7 +102,7 @@ class Attrs(dict[str, Thunk]):
 NO_ENTRIES = Attrs({})
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Closure:
     """A function that the files define, with the variables that it can see."""
 
@@ -110,7 +110,7 @@ class Closure:
     environment: Environment
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class PackageSettings:
     """What a package set is imported with: `import nixpkgs { overlays = ...; config = ...; }`."""
 
@@ -143,7 +143,7 @@ class Symbol:
         return self.path[len(start.path) :] if is_below else None
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Opaque:
     """A value that the evaluator cannot see into. Of a call, it has the function and arguments."""
 
@@ -159,7 +159,7 @@ class Opaque:
         )
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Arguments:
     """What `callPackage` or a module system passes: a set that has whatever a function asks for.
 

@@ -1,10 +1,9 @@
 """What the engine has to know of a library that makes shells from modules."""
 
 from collections.abc import Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from resolvers.common.data import frozen
 from resolvers.common.patterns import Path
 from resolvers.engine.model.schema import Schema
 from resolvers.libraries.tool import Tool
@@ -19,7 +18,7 @@ class Variables(Enum):
     APART = auto()  # as SET, but its own modules set some and reject a second value
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class ShellLibrary:
     """One library's table. `shells/` reads and writes its shells by this alone."""
 

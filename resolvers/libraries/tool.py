@@ -1,14 +1,14 @@
 """What the engine has to know of a tool: a library that a project sets up once."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
-from resolvers.common.data import frozen
 from resolvers.common.patterns import Path
 from resolvers.engine.model.schema import Schema
 from resolvers.nixpkgs.options import OldNames
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Tool:
     """The table of a library that is set up by a call, or through its module of flake-parts."""
 

@@ -1,12 +1,12 @@
 """The one `Shell` value, and how a shell of any library is read into it."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from resolvers.analysis.entries import Entries, entries_of, settings_of, together
 from resolvers.analysis.lookup import callee, resolved, resolved_in_layer
 from resolvers.analysis.origin import origin_of
-from resolvers.common.data import frozen
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.rules.strings import ends_with_exec
 from resolvers.libraries.shell_library import ShellLibrary
@@ -35,7 +35,7 @@ class Listed(NamedTuple):
     conditions: tuple[Expr, ...] = ()
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Shell:
     """What the text shows of a shell. An opaque one has no `settings`."""
 

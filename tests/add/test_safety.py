@@ -310,3 +310,33 @@ def test_many_clashing_files_each_get_a_new_name(shop):
     shop.add_twice(web=files("web"))
     renamed = {path.replace(".nix", "-web.nix"): text for path, text in files("web").items()}
     assert shop.files() == files("own") | renamed
+
+
+@pytest.mark.parametrize(
+    ("first", "step", "settings"),
+    [
+        ('"echo hello"', '"${@}${@}"', "{ shellHook = a40; }"),
+        ("{ packages = [ pkgs.git ]; }", "@ // @", "a40"),
+        ("{ packages = [ pkgs.git ]; }", "pkgs.lib.recursiveUpdate @ @", "a40"),
+    ],
+)
+def test_a_value_that_doubles_forty_times_takes_little_memory(shop, first, step, settings):
+    text = """{ outputs = { nixpkgs, ... }: let pkgs = nixpkgs.legacyPackages.x86_64-linux; CHAIN
+      in { devShells.x86_64-linux.default = pkgs.mkShell SETTINGS; }; }"""
+    chain = f"a0 = {first};" + "".join(
+        f"a{n + 1} = {step.replace('@', f'a{n}')};" for n in range(40)
+    )
+    shop.write(
+        project={"flake.nix": text.replace("CHAIN", "").replace("SETTINGS", "{ }")},
+        web={"flake.nix": text.replace("CHAIN", chain).replace("SETTINGS", settings)},
+    )
+    done = subprocess.run(
+        [*COMMAND, "add", "../web", "--no-verify"],
+        cwd=shop.project,
+        env=environment(),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**29, 2**29)),
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode in (0, 1) and "memory" not in done.stderr
+    assert "Traceback" not in done.stderr and "time limit" not in done.stderr

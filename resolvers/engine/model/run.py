@@ -3,12 +3,11 @@
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 from resolvers.analysis.identity import Identities
 from resolvers.analysis.lookup import resolved
-from resolvers.common.data import frozen, mutable
 from resolvers.common.patterns import file_segments
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.record import Record
@@ -26,7 +25,7 @@ _UUID = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}", re.IGNORECASE
 _LONGEST_SUFFIX = 40
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class Rewrites:
     """Pending changes to bindings, which are made when the engine reaches their set."""
 
@@ -77,7 +76,7 @@ class Rewrites:
         return NO_NOTES if binding in self.silenced else binding.notes
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Run:
     """One merge, from its parsed layers (`sources`, lowest first) to its merged tree."""
 

@@ -1,5 +1,7 @@
 """What `add` asks about an evaluated value, and what it notes while it evaluates."""
 
+from dataclasses import dataclass
+
 from resolvers.analysis.systems import is_system
 from resolvers.analysis.values import BUILTINS as BUILTINS
 from resolvers.analysis.values import INPUTS as INPUTS
@@ -25,13 +27,12 @@ from resolvers.analysis.values import Thunk, Value
 from resolvers.analysis.values import is_fixed as is_fixed
 from resolvers.analysis.values import key_in as key_in
 from resolvers.analysis.values import site_of as site_of
-from resolvers.common.data import mutable
 from resolvers.engine.definitions.properties import peek_priority
 from resolvers.engine.model.definition import NORMAL_PRIORITY
 from resolvers.libraries.tool import Tool
 
 
-@mutable
+@dataclass(slots=True, eq=False, repr=False)
 class ToolUse:
     """One setup of a tool such as treefmt: its call, or with no `call` its flake-parts module."""
 
