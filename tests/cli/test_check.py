@@ -260,8 +260,7 @@ def test_a_template_that_fails_alone_is_not_verified_and_under_verify_a_finding(
 
 
 def test_verify_needs_a_flake(check):
-    need("nix", "nix-bin")
-    assert "no template has one" in check("go", "web", "--verify", status=2)
+    assert "no template has a flake" in check("go", "web", "--verify", status=2)
 
 
 def test_a_loop_of_links_is_named(check, tmp_path):
@@ -281,7 +280,9 @@ def test_a_loop_of_links_is_named(check, tmp_path):
 )
 def test_nothing_outlives_a_check_that_is_stopped(tmp_path, victim, how, status):
     """A slow `nix` names its worker through a pipe, which closes when that `nix` ends."""
-    nix = f"#!/bin/sh\nexec >{tmp_path}/alive; echo $PPID; exec sleep 90"
+    nix = f"""#!/bin/sh
+    case "$*" in *currentSystem) exit;; esac
+    exec >{tmp_path}/alive; echo $PPID; exec sleep 90"""
     write(tmp_path, {"a/flake.nix": "{ outputs = _: { }; }", "bin/nix": nix})
     os.mkfifo(tmp_path / "alive")
     (tmp_path / "bin/nix").chmod(0o755)

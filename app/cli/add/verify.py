@@ -1,6 +1,5 @@
 """Has Nix compare the project before and after the changes, while nothing is written yet."""
 
-import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +13,7 @@ from ..decoding import encoded
 from ..failures import RefusedError, UsageError, shown
 from ..nix import TimeLimit, UnverifiedError
 from ..verifier.demands import Verdict, circumstance_of, verify
-from ..verifier.evaluation import SHELLS, WHOLE_FLAKE, Evaluator, Outputs
+from ..verifier.evaluation import SHELLS, WHOLE_FLAKE, Evaluator, Outputs, current_system
 from ..verifier.sides import Side, asks_for_impurity
 from ..verifier.snapshots import File, Snapshot, Tree, commit
 from .changes import Change, Changes
@@ -42,8 +41,6 @@ class Verification(NamedTuple):
             if self.insists:
                 raise UsageError("--verify needs a flake, and the result has none.")
             return ["not verified: the project has no flake."]
-        if not shutil.which("nix"):
-            return ["not verified: the command `nix` is not on PATH."]
         try:
             with terminal.waiting("Nix is checking the result. To skip this, use --no-verify"):
                 return self._verify(scratch, TimeLimit(seconds))
@@ -54,9 +51,9 @@ class Verification(NamedTuple):
             return [f"not verified: {shown(error.filename or 'its copy')}: {error.strerror}."]
 
     def _verify(self, scratch: Path, limit: TimeLimit) -> list[str]:
+        nix, sides = Evaluator(self.project.nearest, limit, current_system(limit)), []
         trees = [*_before_and_after(self.project, self.changes), *map(_tree_of, self.templates)]
         before, after, *originals = commit(trees, scratch / "snapshots", limit)
-        nix, sides = Evaluator(self.project.nearest, limit), []
         if self.project.has(FLAKE):
             nix, outputs = _evaluate_project(before, nix)
             sides.append(Side(PROJECT, before, self._lost(PROJECT), outputs, is_project=True))

@@ -1,13 +1,8 @@
 """The steps of `check`: read the templates, try each combination on every core, and report."""
 
-import shutil
-import signal
-import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from resolvers import Limits
@@ -18,8 +13,8 @@ from ...options import VERIFY_LIMIT
 from ...refusals import limits_from
 from .. import streams, terminal
 from ..failures import RefusedError, UsageError, shown
-from ..nix import need_nix
-from ..verifier.evaluation import WHOLE_FLAKE
+from ..nix import TimeLimit, UnverifiedError
+from ..verifier.evaluation import WHOLE_FLAKE, current_system
 from .collection import Collection, Combination
 from .findings import CODES, ERROR, Findings
 from .report import show_json, show_report
@@ -28,7 +23,6 @@ from .verifying import FLAKE, Evaluated, Result, Verifier
 from .workers import Mapper, on_every_core
 
 _BATCH = 8  # combinations that a worker takes at once, where Nix is not run
-_TERMINATED = 128 + signal.SIGTERM
 
 
 class _Task(NamedTuple):
@@ -49,23 +43,18 @@ def check(options: Namespace) -> int:
             "Pass the folders that have flake.nix or nix/, or map other paths with --config."
         )
     findings, has_verified = Findings(), False
-    verifies = options.verify is not False and _can_verify(collection, bool(options.verify))
+    verifier = None if options.verify is False else _verifier_for(collection, options)
     doubts: dict[str, list[str]] = {}  # the combinations that have each
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))  # so that `with` tidies up
     load_all()
-    with TemporaryDirectory(prefix="nix-resolver-", ignore_cleanup_errors=True) as folder:
-        scratch = Path(folder).resolve()
-        verifier = Verifier(scratch, float(VERIFY_LIMIT.default), bool(options.verify))
-        work = partial(_try, collection, limits, verifier)
-        with on_every_core(work, collection.count, scratch) as in_order:
-            results = _results(collection, in_order, verifies, verifier.insists)
-            label = "Nix is checking (--no-verify skips this)" if verifies else ""
-            for result in terminal.with_progress(results, collection.count, label):
-                kept = (found for found in result.findings if found.code not in options.allow)
-                findings.add(result.combination, kept)
-                has_verified |= bool(result.evaluated and result.evaluated.outputs.evaluated)
-                for doubt in result.doubts:
-                    doubts.setdefault(doubt, []).append(collection.title_of(result.combination))
+    with on_every_core(partial(_try, collection, limits, verifier), collection.count) as in_order:
+        label = "Nix is checking (--no-verify skips this)" if verifier else ""
+        results = _results(collection, in_order, verifier)
+        for result in terminal.with_progress(results, collection.count, label):
+            kept = (found for found in result.findings if found.code not in options.allow)
+            findings.add(result.combination, kept)
+            has_verified |= bool(result.evaluated and result.evaluated.outputs.evaluated)
+            for doubt in result.doubts:
+                doubts.setdefault(doubt, []).append(collection.title_of(result.combination))
     listed = findings.listed()
     for doubt, (title, *others) in doubts.items():
         streams.tell(f"not verified: {title}{f' and {len(others)} more' * bool(others)}: {doubt}")
@@ -75,31 +64,32 @@ def check(options: Namespace) -> int:
     return RefusedError.status if listed else 0
 
 
-def _can_verify(collection: Collection, insists: bool) -> bool:
-    if insists:
-        need_nix("--verify", "Install Nix, or leave the flag out.")
-    if FLAKE not in collection.on_disk:
-        if insists:
-            raise UsageError("--verify needs a flake.nix, and no template has one.")
-        streams.tell("not verified: no template has a flake.nix.")
-    elif not shutil.which("nix"):
-        streams.tell("not verified: the command `nix` is not on PATH.")
-    else:
-        return True
-    return False
+def _verifier_for(collection: Collection, options: Namespace) -> Verifier | None:
+    """If nothing can be verified, say why. Under `--verify` that is an error."""
+    seconds = float(VERIFY_LIMIT.default)
+    try:
+        if FLAKE not in collection.on_disk:
+            raise UnverifiedError("no template has a flake.nix")
+        return Verifier(current_system(TimeLimit(seconds)), seconds, bool(options.verify))
+    except UnverifiedError as error:
+        if options.verify:
+            raise UsageError(f"--verify was given, but {error}. Leave the flag out.") from None
+        streams.tell(f"not verified: {error}")
+        return None
 
 
 def _results(
-    collection: Collection, in_order: Mapper[_Task, Result], verifies: bool, verifies_pairs: bool
+    collection: Collection, in_order: Mapper[_Task, Result], verifier: Verifier | None
 ) -> Iterator[Result]:
     """Try the base, then each template on it, and then the others. Each builds on those before."""
     passed: dict[Combination, Evaluated] = {}
     failed: set[Combination] = set()
+    verifies_pairs = verifier is not None and verifier.insists
 
     def task_of(combination: Combination) -> _Task:
         is_wanted = verifies_pairs or not combination[1:] or collection.is_whole(combination)
         parts: list[Combination] = [(n,) for n in combination] if combination[1:] else [()]
-        if not (verifies and is_wanted and failed.isdisjoint([(), *parts])):
+        if not (verifier and is_wanted and failed.isdisjoint([(), *parts])):
             return _Task(combination, None)
         return _Task(combination, [passed[part] for part in parts if part in passed])
 
@@ -111,18 +101,19 @@ def _results(
                 passed[result.combination] = evaluated
             elif evaluated or result.doubts:
                 failed.add(result.combination)
-                result.doubts.append("so nothing that builds on it is verified either.")
+                result.doubts.append("nor is any combination that builds on it")
             yield result
     yield from in_order(map(task_of, collection.together()), 1 if verifies_pairs else _BATCH)
 
 
-def _try(collection: Collection, limits: Limits, verifier: Verifier, task: _Task) -> Result:
+def _try(collection: Collection, limits: Limits, verifier: Verifier | None, task: _Task) -> Result:
     trial = Trial(collection, task.combination, limits)
     result = Result(task.combination, list(trial.run(merges_all=task.members is not None)))
     # Nix would only repeat an error, or the loss of a whole Nix file.
-    if task.members is not None and not any(
+    is_broken = any(
         found.severity == ERROR or (found.code == Code.FILE_DROPPED and found.path.endswith(".nix"))
         for found in result.findings
-    ):
+    )
+    if verifier and task.members is not None and not is_broken:
         verifier.judge(trial, task.members, result)
     return result

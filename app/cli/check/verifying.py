@@ -43,7 +43,9 @@ class Result:
 
 @dataclass(frozen=True)
 class Verifier:
-    scratch: Path
+    """How the combinations are verified."""
+
+    system: str
     seconds: float
     insists: bool  # `--verify`
 
@@ -68,7 +70,8 @@ class Verifier:
     def _verify(
         self, trial: Trial, tree: Tree, members: Sequence[Evaluated]
     ) -> tuple[Snapshot, Verdict]:
-        limit, folder = TimeLimit(self.seconds), Path(mkdtemp(dir=self.scratch))
+        # Larger combinations read this folder too. The command removes it with its workers.
+        limit, folder = TimeLimit(self.seconds), Path(mkdtemp())
         # A template is evaluated on the base. Its shells count as its own flake has them, too.
         is_on_the_base = trial.collection.base and len(trial.combination) == 1
         own = _tree_of(trial, trial.combination if is_on_the_base else ())
@@ -83,7 +86,7 @@ class Verifier:
         sides = [side(names_in(known.combination), known.flake, known.outputs) for known in members]
         if FLAKE in own.files and FLAKE in trial.outcomes:
             sides.append(side(names_in(trial.combination)[-1:], alone, None))
-        nix = Evaluator(folder, limit, is_impure=self.insists and asks_for_impurity(flake))
+        nix = Evaluator(folder, limit, self.system, self.insists and asks_for_impurity(flake))
         return flake, verify(flake, sides, nix)
 
 

@@ -3,7 +3,9 @@
 import gc
 import multiprocessing
 import os
+import shutil
 import signal
+import sys
 import tempfile
 import threading
 from collections import deque
@@ -27,10 +29,10 @@ _work: list[Callable[[Any], Any]] = []  # a forked worker finds it in its memory
 
 
 @contextmanager
-def on_every_core(
-    work: Callable[[_Task], _Result], most: int, scratch: Path
-) -> Iterator[Mapper[_Task, _Result]]:
-    """Start at most `most` workers. They keep their temporary files in `scratch`."""
+def on_every_core(work: Callable[[_Task], _Result], most: int) -> Iterator[Mapper[_Task, _Result]]:
+    """Start at most `most` workers. Their temporary files are removed at the end."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))  # runs `finally`
+    scratch = Path(tempfile.mkdtemp(prefix="nix-resolver-")).resolve()
     _work[:] = [work]
     gc.freeze()  # so that the workers share these pages
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -65,6 +67,7 @@ def on_every_core(
         for end in lifeline:
             os.close(end)
         pool.shutdown()
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _become_a_worker(watched: int, held: int, scratch: Path) -> None:

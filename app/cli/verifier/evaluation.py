@@ -6,7 +6,6 @@ import secrets
 import shutil
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -55,6 +54,7 @@ class Evaluator:
 
     folder: Path
     limit: TimeLimit
+    system: str
     is_impure: bool = False
 
     def outputs(
@@ -71,8 +71,7 @@ class Evaluator:
         replaces inputs with another flake's: it maps each name here to the name there.
         """
         found, prefix = Outputs(), secrets.token_hex(8)
-        system = _system(self.limit)
-        plan = {"system": system, "kinds": list(kinds), "prefix": prefix, "catches": catches}
+        plan = {"system": self.system, "kinds": list(kinds), "prefix": prefix, "catches": catches}
         with TemporaryDirectory(prefix="nix-resolver-") as scratch:
             probe = Path(scratch).resolve()
             shutil.copyfile(Path(__file__).with_name("probe.nix"), probe / "probe.nix")
@@ -129,8 +128,10 @@ def _nix_string(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("$", "\\$")
 
 
-@cache
-def _system(limit: TimeLimit) -> str:
+def current_system(limit: TimeLimit) -> str:
+    """Call this before any other Nix: several at once fail to set up a store that is new."""
+    if not shutil.which("nix"):
+        raise UnverifiedError("the command `nix` is not on PATH")
     done = run_nix("eval", "--impure", "--raw", "--expr", "builtins.currentSystem", limit=limit)
     if done.returncode:
         raise UnverifiedError(f"Nix does not run:\n{error_of(done.stderr)}")
