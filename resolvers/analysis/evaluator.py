@@ -14,6 +14,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
+from resolvers.analysis.module_system import RANKING_PROPERTIES
 from resolvers.analysis.paths import sum_of, value_of_path
 from resolvers.analysis.sets import is_in_doubt, updated_sets
 from resolvers.analysis.values import (
@@ -48,8 +49,7 @@ from resolvers.syntax.tree import Expr, Name, SetLit, strip_parens
 # gives None, the call is opaque.
 Model = tuple[int, Callable[..., Value | None]]
 
-_PRIORITIES = ("mkDefault", "mkForce", "mkOverride", "mkBefore", "mkAfter")
-_CONDITIONS = ("optionalAttrs", "mkIf")
+CONDITIONAL_SETS = ("optionalAttrs", "mkIf")
 _CHARACTERS_IN_A_STEP = 100
 BEING_FORCED = Opaque()  # the value of a thunk while it is computed, so that a cycle ends
 
@@ -104,12 +104,14 @@ class Evaluator(ABC):
         return thunk.value
 
     def value(self, thunk: Thunk | None) -> Value | None:
-        """Force a thunk, and look through a priority: `mkForce [ a ]` gives the list."""
+        """Force a thunk, and look through a priority or an order: `mkForce [ a ]` is the list."""
         value = self.force(thunk) if thunk else None
         while True:
             if type(value) is Modelled:
                 value = self.force(value.thunk)
-            elif type(value) is Opaque and value.callee in _PRIORITIES:
+            elif type(value) is Opaque and RANKING_PROPERTIES.get(value.callee) == len(
+                value.arguments
+            ):
                 value = self.force(value.arguments[-1])
             else:
                 return value
@@ -123,7 +125,7 @@ class Evaluator(ABC):
         """The value as a set. That of `mkIf condition { ... }` has all its entries in doubt."""
         if type(value) is Modelled:
             return self.attributes(self.force(value.thunk))
-        if type(value) is Opaque and value.callee in _CONDITIONS and value.arguments[1:]:
+        if type(value) is Opaque and value.callee in CONDITIONAL_SETS and value.arguments[1:]:
             inner = self.attributes(self.force(value.arguments[1]))
             return Attrs(inner or {}, is_open=True, doubtful=set(inner or ()))
         return value if type(value) is Attrs else None

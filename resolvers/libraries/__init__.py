@@ -1,11 +1,30 @@
 """A table for each Nix library, read from its source: what it accepts, and how its values merge."""
 
+from resolvers.analysis.inputs import Address
 from resolvers.libraries.devenv import DEVENV
 from resolvers.libraries.devshell import DEVSHELL
 from resolvers.libraries.git_hooks import GIT_HOOKS
+from resolvers.libraries.shell_library import ShellLibrary
+from resolvers.libraries.tool import Tool
 from resolvers.libraries.treefmt import TREEFMT
 
 # The first that claims a call has it.
 SHELL_LIBRARIES = (DEVENV, DEVSHELL)
 # treefmt comes first, since the settings of a hook may name it.
 TOOLS = (TREEFMT, GIT_HOOKS)
+
+Library = Tool | ShellLibrary
+
+
+def library_at(address: Address) -> Library | None:
+    """Tell which library an input is, by the name of its repository. Any owner's fork counts."""
+    libraries: list[Library] = [*TOOLS, *SHELL_LIBRARIES]
+    return next((known for known in libraries if address.repository in known.repositories), None)
+
+
+def identity_of(address: Address) -> Library | Address:
+    """Make a key that is equal for inputs that are one library.
+
+    `cachix/pre-commit-hooks.nix` is the old name of `cachix/git-hooks.nix`, so they have one key.
+    """
+    return library_at(address) or address

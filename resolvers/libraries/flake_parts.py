@@ -1,6 +1,9 @@
 """flake-parts: what `mkFlake` takes, and what its common modules add."""
 
+from collections.abc import Sequence
+
 from resolvers.libraries import SHELL_LIBRARIES, TOOLS
+from resolvers.syntax.tree import Name
 
 PER_SYSTEM = frozenset({"apps", "checks", "devShells", "formatter", "legacyPackages", "packages"})
 # `perSystem` rejects anything but a package in these.
@@ -9,7 +12,7 @@ HOLDS_PACKAGES = ("checks", "devShells", "packages")
 ALWAYS_GIVEN = PER_SYSTEM | {"nixosConfigurations", "nixosModules", "overlays"}
 
 # The options of modules that make a shell for each name under them.
-MODULE_SHELLS = tuple(each.option for each in SHELL_LIBRARIES)
+MODULE_SHELLS = tuple(library.option for library in SHELL_LIBRARIES)
 # For some options of modules, the outputs that get an entry for each name under the option.
 MODULE_ENTRIES = {
     **dict.fromkeys(MODULE_SHELLS, ("devShells",)),
@@ -17,5 +20,17 @@ MODULE_ENTRIES = {
 }
 # Of any other option of `perSystem`, we cannot tell which outputs it defines.
 KNOWN_OPTIONS = (
-    PER_SYSTEM | {"_module"} | {x[0] for x in (*MODULE_ENTRIES, *(y.option for y in TOOLS))}
+    PER_SYSTEM
+    | {"_module"}
+    | {path[0] for path in (*MODULE_ENTRIES, *(tool.option for tool in TOOLS))}
 )
+
+
+def module_at(path: Sequence[Name]) -> str | None:
+    """Name the module of flake-parts at this path from an input. `flakeModule` is `default`."""
+    match path:
+        case ("flakeModule",):
+            return "default"
+        case ("flakeModules", str(name)) | ("modules", "flake", str(name)):
+            return name
+    return None

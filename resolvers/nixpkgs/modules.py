@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from resolvers.analysis.lookup import resolved
+from resolvers.analysis.module_system import NOT_CONFIG
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.compose import joiners
 from resolvers.engine.compose.additive import Additive, are_equal
@@ -20,11 +21,6 @@ from resolvers.syntax.tree import (
     unwrap_parens,
     with_leading,
 )
-
-NOT_CONFIG = frozenset(
-    {"imports", "disabledModules", "_class", "_file", "key", "freeformType", "options"}
-)
-
 
 # The priorities that let a definition stand beside one that a file may have. A file is unlikely to
 # use these numbers itself, as it might `mkForce` and `mkDefault`, and equal ones would conflict.

@@ -103,6 +103,3 @@ def head_of(call: Apply) -> list[Expr]:
 def may_be_a_shell(value: Expr) -> bool:
     """Whether the value may be a derivation, as `shell` and `shell // { ... }` may."""
     return any(shape_of(resolved(each)) is Shape.OPAQUE for each in joined_sets(resolved(value)))
-
-
-_ONLY_IN_MODULES = ("modules", "imports", "commands", "devshell", "packagesFrom", "motd")

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from resolvers.analysis.module_system import AFTER, BEFORE, DEFAULT, FORCE
 from resolvers.common.text import excerpt, nearest
 from resolvers.engine.model.definition import Marks
 from resolvers.engine.model.record import Record
@@ -10,8 +11,6 @@ from resolvers.engine.model.wording import AtLine
 from resolvers.request.diagnostics import Code
 from resolvers.syntax.comments import Comment, Comments, Notes
 from resolvers.syntax.tree import Source
-
-FORCE, DEFAULT, BEFORE, AFTER = 50, 1000, 500, 1500
 
 _PRIORITIES = {"force": FORCE, "default": DEFAULT}
 _ORDERS = {"before": BEFORE, "after": AFTER}

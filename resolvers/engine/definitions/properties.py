@@ -3,14 +3,8 @@
 from dataclasses import replace
 
 from resolvers.analysis.lookup import binding_of, callee, resolved
-from resolvers.engine.definitions.marks import (
-    AFTER,
-    BEFORE,
-    DEFAULT,
-    FORCE,
-    take_marks,
-    take_marks_from,
-)
+from resolvers.analysis.module_system import ORDERS, PRIORITIES, PROPERTIES
+from resolvers.engine.definitions.marks import take_marks, take_marks_from
 from resolvers.engine.model.definition import NO_MARKS, NORMAL_PRIORITY, Definition, Marks
 from resolvers.engine.model.schema import Consumer, Context
 from resolvers.syntax.comments import Notes
@@ -30,25 +24,9 @@ from resolvers.syntax.tree import (
     within,
 )
 
-_PRIORITIES = {
-    "mkVMOverride": 10,
-    "mkForce": FORCE,
-    "mkImageMediaOverride": 60,
-    "mkDefault": DEFAULT,
-    "mkOptionDefault": 1500,
-}
-_ORDERS = {"mkBefore": BEFORE, "mkAfter": AFTER}
-_ARGUMENTS = {
-    **dict.fromkeys([*_PRIORITIES, *_ORDERS, "mkMerge"], 1),
-    "mkOverride": 2,
-    "mkOrder": 2,
-    "mkIf": 2,
-    "mkAssert": 3,
-}
-
 
 def is_property(expr: Expr) -> bool:
-    return type(expr) is Apply and _ARGUMENTS.get(callee(expr)) == len(expr.arguments)
+    return type(expr) is Apply and PROPERTIES.get(callee(expr)) == len(expr.arguments)
 
 
 def flatten(definition: Definition, context: Context, inlines: bool) -> list[Definition]:
@@ -137,13 +115,13 @@ def _merged(
 def _with_property(marks: Marks, call: Apply, consumer: Consumer) -> Marks | None:
     """Add the call to the marks. None if it must stay, with an unknown number or misplaced."""
     name = callee(call)
-    is_order = name in _ORDERS or name == "mkOrder"
+    is_order = name in ORDERS or name == "mkOrder"
     is_misplaced = marks.order_call or (marks.priority_call and not is_order)
     if is_misplaced and consumer is not Consumer.NIX:
         return None
     if name in ("mkIf", "mkAssert"):
         return replace(marks, conditions=(*marks.conditions, call))
-    number = _PRIORITIES.get(name) or _ORDERS.get(name) or _integer(call.arguments[0])
+    number = PRIORITIES.get(name) or ORDERS.get(name) or _integer(call.arguments[0])
     if number is None:
         return None
     if is_order:

@@ -9,9 +9,7 @@ from resolvers.analysis.lookup import constant, is_global, resolved
 from resolvers.analysis.origin import input_uses
 from resolvers.common.patterns import Path
 from resolvers.flake.inputs import follows_in
-from resolvers.libraries import SHELL_LIBRARIES, TOOLS
-from resolvers.libraries.shell_library import ShellLibrary
-from resolvers.libraries.tool import Tool
+from resolvers.libraries import identity_of
 from resolvers.project.folders import FLAKE, Folder, slug
 from resolvers.syntax.printer.quoting import attribute_name, quoted
 from resolvers.syntax.tree import Expr, SetLit, Source, name_text
@@ -78,10 +76,6 @@ class InputNames:
         if theirs == self._template.nixpkgs:
             return self._project.nixpkgs
         address = address_of(self._theirs, theirs)
-        libraries: list[Tool | ShellLibrary] = [*TOOLS, *SHELL_LIBRARIES]
-        names = next(
-            (x.repositories for x in libraries if address.repository in x.repositories), ()
-        )
         is_a_flake = not _is_plain_files(self._theirs, theirs)
         usable = [
             name for name in inputs_of(own) if not (is_a_flake and _is_plain_files(own, name))
@@ -89,18 +83,19 @@ class InputNames:
         rival = address_of(own, theirs)
         # Two folders on this machine may be two versions of one thing, whatever their names.
         is_remote = not url_of(self._theirs, theirs).startswith(_LOCAL)
-        is_another = bool(is_remote and address.owner and rival.owner)
-        is_another = is_another and rival.repository not in (address.repository, *names)
+        is_alike = rival.repository == address.repository or identity_of(rival) == identity_of(
+            address
+        )
+        is_another = bool(is_remote and address.owner and rival.owner) and not is_alike
         is_unusable = is_another or (theirs in inputs_of(own) and theirs not in usable)
         if self._project.has_input(theirs) and not is_unusable:
             return theirs
         for name in usable:
-            other = address_of(own, name)
             if address.is_nixpkgs or not address.owner:  # another branch has other packages
                 url = url_of(self._theirs, theirs).lower()
                 is_same = bool(url) and url_of(own, name).lower() == url
             else:
-                is_same = other.repository in names or other == address
+                is_same = identity_of(address_of(own, name)) == identity_of(address)
             if is_same:
                 return name
         return f"{theirs}-{slug(self._template.name)}" if is_unusable else theirs

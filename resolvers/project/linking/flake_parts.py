@@ -14,9 +14,8 @@ from resolvers.analysis.evaluator import Closure, Thunk
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.values import Value
 from resolvers.common.patterns import Path
-from resolvers.libraries import SHELL_LIBRARIES, TOOLS, flake_parts
+from resolvers.libraries import SHELL_LIBRARIES, TOOLS, Library, flake_parts, library_at
 from resolvers.libraries.flake_parts import PER_SYSTEM
-from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.libraries.tool import Tool
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.modules import (
@@ -86,17 +85,13 @@ def _plain_outputs(linker: Linker, option: Thunk) -> Thunk:
     return Thunk(value=called_module(linker, option, arguments) or Opaque())
 
 
-def library_of_module(linker: Linker, module: Thunk) -> Tool | ShellLibrary | None:
+def library_of_module(linker: Linker, module: Thunk) -> Library | None:
     """Tell which of the libraries that we know a module from an input belongs to."""
     value = linker.value(module)
     if type(value) is not Symbol or value.root != INPUTS or not value.path:
         return None
-    repository = linker.folder.address(value.path[0]).repository
-    libraries: list[Tool | ShellLibrary] = [*TOOLS, *SHELL_LIBRARIES]
-    is_main = value.path[1:] in (("flakeModule",), ("flakeModules", "default"))
-    return next(
-        (library for library in libraries if is_main and repository in library.repositories), None
-    )
+    is_main = flake_parts.module_at(value.path[1:]) == "default"
+    return library_at(linker.folder.address(value.path[0])) if is_main else None
 
 
 def _modules(linker: Linker, module: Thunk, arguments: Arguments) -> list[Attrs]:
@@ -142,7 +137,7 @@ class _PerSystem:
         # Reading a module may ask for an argument, as `lib.mkMerge [ ... ]` does.
         self._bodies: list[Attrs] = []
         self._declarations: list[Thunk] = []
-        self._inputs: dict[Tool | ShellLibrary, str] = {}
+        self._inputs: dict[Library, str] = {}
         arguments = Arguments(self._argument, _PER_SYSTEM_ARGUMENTS)
         modules = [
             found for definition in definitions for found in _modules(linker, definition, arguments)

@@ -16,7 +16,7 @@ from resolvers.analysis.evaluator import Closure, Model, Thunk
 from resolvers.analysis.functions import FUNCTIONS
 from resolvers.analysis.systems import is_system
 from resolvers.analysis.values import Value
-from resolvers.libraries import TOOLS
+from resolvers.libraries import TOOLS, library_at
 from resolvers.libraries.tool import Tool
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.blueprint import blueprint
@@ -191,7 +191,7 @@ def _tool(tool: Tool, linker: Linker, function: Symbol, *arguments: Thunk) -> Va
     if function.root != INPUTS:
         return None
     own = linker.set_at(arguments[-1]) if tool.own_setting else None
-    is_known = linker.folder.address(function.path[0]).repository in tool.repositories
+    is_known = library_at(linker.folder.address(function.path[0])) is tool
     if tool.own_setting and not (is_known or tool.own_setting in (own or ())):
         return None
     linker.note_call_of(tool, arguments[-1], function)

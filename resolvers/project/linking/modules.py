@@ -8,11 +8,10 @@ A module may be a set, a function or a path. It has its settings in a short form
 from collections.abc import Callable, Iterable
 
 from resolvers.analysis.evaluator import Closure, Thunk
+from resolvers.analysis.module_system import NOT_CONFIG
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.values import LOOP, Arguments, Attrs, File
 from resolvers.syntax.tree import Chain, strip_parens
-
-_NOT_SETTINGS = {"imports", "options", "_file", "key"}
 
 
 def for_the_system(outputs: Attrs) -> Attrs:
@@ -42,7 +41,7 @@ def settings_of(linker: Linker, module: Attrs) -> Attrs:
         return (
             Attrs({}, is_open=True) if inner is None else Attrs(inner, inner.sites, inner.is_open)
         )
-    entries = {name: setting for name, setting in module.items() if name not in _NOT_SETTINGS}
+    entries = {name: setting for name, setting in module.items() if name not in NOT_CONFIG}
     return Attrs(entries, module.sites, module.is_open)
 
 

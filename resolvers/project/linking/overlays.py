@@ -11,8 +11,9 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from resolvers.analysis.evaluator import Evaluator, Thunk
+from resolvers.analysis.inputs import Address
 from resolvers.analysis.values import Value
-from resolvers.libraries import SHELL_LIBRARIES, rust
+from resolvers.libraries import SHELL_LIBRARIES, library_at, rust
 from resolvers.nixpkgs.scopes import is_made_from
 from resolvers.project.folders import Folder
 from resolvers.project.linking.values import INPUTS, Attrs, File, Opaque, PackageSettings, Symbol
@@ -75,7 +76,7 @@ class Overlays:
                 defined == name or is_made_from(name, defined) for defined in entries
             )
         source = self._input_of(_settings(packages).overlays[at])
-        names = _names_from(self._folder.address(source).repository) if source else None
+        names = _names_from(self._folder.address(source)) if source else None
         return names is None or name in names
 
     def _entries(self, packages: Symbol, at: int) -> Attrs | None:
@@ -113,8 +114,8 @@ def _settings(packages: Symbol) -> PackageSettings:
     return packages.settings or PackageSettings()
 
 
-def _names_from(repository: str) -> Collection[str] | None:
+def _names_from(address: Address) -> Collection[str] | None:
     """The packages that the overlay of a repository defines, if they are known."""
-    if any(repository in library.repositories for library in SHELL_LIBRARIES):
-        return {repository}
-    return rust.OVERLAY_NAMES.get(repository)
+    if library_at(address) in SHELL_LIBRARIES:
+        return {address.repository}
+    return rust.OVERLAY_NAMES.get(address.repository)

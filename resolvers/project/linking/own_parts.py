@@ -8,7 +8,7 @@ A new tool has to go into the second set, since `commonArgs` may also build the 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.evaluator import CONDITIONAL_SETS, Thunk
 from resolvers.analysis.lookup import callee
 from resolvers.analysis.sets import unconditional
 from resolvers.project.linking.linker import Linker
@@ -78,7 +78,7 @@ def _operands(linker: Linker, value: Thunk) -> Iterator[Site]:
 def _names_of(linker: Linker, operand: Site) -> set[str] | None:
     """All names that an operand may have. None if they are not known."""
     value = linker.value(Thunk(*operand))
-    if type(value) is Opaque and value.callee in ("optionalAttrs", "mkIf"):
+    if type(value) is Opaque and value.callee in CONDITIONAL_SETS:
         value = linker.value(value.arguments[-1])
     entries = linker.attributes(value)
     return None if entries is None or entries.is_open else set(entries)
