@@ -25,21 +25,21 @@ from resolvers.analysis.values import (
     SELF,
     Arguments,
     Attrs,
+    Closure,
     Entry,
+    Environment,
     ListItems,
     Modelled,
     Opaque,
     Site,
     Symbol,
+    Thunk,
     Value,
     as_written,
     is_fixed,
     key_in,
     site_of,
 )
-from resolvers.analysis.values import Closure as Closure
-from resolvers.analysis.values import Environment as Environment
-from resolvers.analysis.values import Thunk as Thunk
 from resolvers.syntax import tree
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import Expr, Name, SetLit, strip_parens

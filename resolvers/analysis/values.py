@@ -199,6 +199,6 @@ def as_written(text: str) -> str:
     return FixedSystem(text) if is_system(text) else text
 
 
-def is_fixed(value: object) -> bool:
+def is_fixed(value: Value | None) -> bool:
     """Whether the value is a system that a file spells out, or a symbol for such a system."""
     return type(value) is FixedSystem or (type(value) is Symbol and value.is_fixed)

@@ -3,11 +3,11 @@
 import textwrap
 
 from resolvers.analysis.inputs import inputs_of, url_of
+from resolvers.analysis.values import SYSTEM
 from resolvers.common.text import excerpt, printable
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.models import linked
 from resolvers.project.linking.outputs import shells_of
-from resolvers.project.linking.values import SYSTEM
 from resolvers.request.errors import RequestError
 from resolvers.syntax.printer.quoting import attribute_name, quoted
 from resolvers.syntax.printer.slices import line_up_to

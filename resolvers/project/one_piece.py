@@ -13,8 +13,8 @@ import textwrap
 from collections.abc import Iterator
 
 from resolvers.analysis.entries import entries_of
-from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.inputs import arguments_of_outputs, inputs_of
+from resolvers.analysis.values import LOOP, NO_ENTRIES, SYSTEM, Thunk
 from resolvers.common.patterns import Path
 from resolvers.common.text import excerpt
 from resolvers.libraries.flake_parts import PER_SYSTEM
@@ -30,7 +30,7 @@ from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import linked
 from resolvers.project.linking.outputs import is_for_each_system, shells_of
 from resolvers.project.linking.shells import linked_shell
-from resolvers.project.linking.values import LOOP, NO_ENTRIES, SYSTEM, OutOfReachError
+from resolvers.project.linking.values import OutOfReachError
 from resolvers.shells.builders import Builder
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.printer.slices import line_up_to

@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.values import Entry, Thunk
 from resolvers.project.editing.dead_comments import dead_among
-from resolvers.project.linking.values import Entry
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.printer.quoting import attribute_name
 

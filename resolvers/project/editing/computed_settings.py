@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from resolvers.analysis.entries import entries_of
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.values import LIB, Attrs, Entry, Site, Symbol, Thunk
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
 from resolvers.engine.definitions.properties import is_property
@@ -22,7 +22,7 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.own_parts import names_in
-from resolvers.project.linking.values import LIB, Attrs, Entry, OutOfReachError, Site, Symbol
+from resolvers.project.linking.values import OutOfReachError
 from resolvers.syntax.tree import strip_scopes
 
 

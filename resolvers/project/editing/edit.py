@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.identity import Identities
 from resolvers.analysis.inputs import inputs_of
 from resolvers.analysis.usage import names_used
+from resolvers.analysis.values import SELF, Site, Thunk
 from resolvers.common.ordering import is_sorted
 from resolvers.common.patterns import Path
 from resolvers.common.text import alphabetical
@@ -33,7 +33,7 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.surroundings import Parameter
 from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.folders import FLAKE
-from resolvers.project.linking.values import SELF, OutOfReachError, Site
+from resolvers.project.linking.values import OutOfReachError
 from resolvers.request.diagnostics import Code
 from resolvers.request.layers import NamedLayer
 from resolvers.request.settings import Settings

@@ -1,16 +1,13 @@
 """Merges what a template's flake has beside its outputs."""
 
 from resolvers.analysis.entries import entries_of
-from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.inputs import inputs_of, url_of
+from resolvers.analysis.values import Attrs, Thunk
 from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.edit import declare, merge_into_flake
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
-from resolvers.project.linking.values import (
-    Attrs,
-)
 from resolvers.syntax.printer.quoting import quoted
 
 

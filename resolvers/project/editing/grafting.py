@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from resolvers.analysis.evaluator import Closure, Thunk
+from resolvers.analysis.values import NO_ENTRIES, SELF, SYSTEM, Attrs, Closure, File, Symbol, Thunk
 from resolvers.common.patterns import Path
 from resolvers.libraries import TOOLS
 from resolvers.libraries.shell_library import ShellLibrary
@@ -41,15 +41,7 @@ from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.outputs import shells_of
 from resolvers.project.linking.shells import LinkedShell, linked_shell, shell_of_modules
-from resolvers.project.linking.values import (
-    NO_ENTRIES,
-    SELF,
-    SYSTEM,
-    Attrs,
-    File,
-    OutOfReachError,
-    Symbol,
-)
+from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.markers import is_marked, with_marker
 from resolvers.syntax.tree import Chain, strip_parens
 

@@ -3,12 +3,11 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.values import NO_ENTRIES, SYSTEM, Thunk
 from resolvers.common.patterns import Path
 from resolvers.project.editing.code import Snippet, inherited, notes_of
 from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Helper
-from resolvers.project.linking.values import NO_ENTRIES, SYSTEM
 from resolvers.syntax.comments import NO_NOTES
 
 

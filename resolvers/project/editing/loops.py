@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from resolvers.analysis.systems import is_system
+from resolvers.analysis.values import LIB, NO_ENTRIES, Attrs, Entry, Opaque, Site, Symbol
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.project.editing.code import Snippet
 from resolvers.project.editing.edit import Edit, make
@@ -10,16 +11,7 @@ from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
-from resolvers.project.linking.values import (
-    LIB,
-    NO_ENTRIES,
-    Attrs,
-    Entry,
-    Opaque,
-    OutOfReachError,
-    Site,
-    Symbol,
-)
+from resolvers.project.linking.values import OutOfReachError
 from resolvers.syntax.tree import Apply, Expr, Lambda, SetLit, name_text, strip_parens
 
 _FIRST_LOOP = "forAllSystems"

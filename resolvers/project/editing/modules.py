@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import product
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.values import Attrs, Thunk
 from resolvers.common.patterns import Path
 from resolvers.engine.model.schema import Schema
 from resolvers.project.editing.code import Snippet, entry, notes_of, set_of
 from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
-from resolvers.project.linking.values import Attrs, OutOfReachError
+from resolvers.project.linking.values import OutOfReachError
 
 Settings = Mapping[Path, Thunk]
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.sets import unconditional
+from resolvers.analysis.values import Attrs, Thunk
 from resolvers.common.patterns import Path
 from resolvers.engine.model.definition import NORMAL_PRIORITY
 from resolvers.libraries import TOOLS
 from resolvers.libraries.tool import Tool
 from resolvers.project.editing.sides import Sides
-from resolvers.project.linking.sets import unconditional
-from resolvers.project.linking.values import Attrs, priority_of
+from resolvers.project.linking.values import priority_of
 
 
 def new_among(

@@ -2,7 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 
-from resolvers.analysis.evaluator import Closure, Thunk
+from resolvers.analysis.sets import unconditional
+from resolvers.analysis.values import (
+    SELF,
+    SYSTEM,
+    Attrs,
+    Closure,
+    Opaque,
+    Site,
+    Symbol,
+    Thunk,
+    Value,
+)
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import NORMAL_PRIORITY, text_of
@@ -26,17 +37,7 @@ from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.listings import is_listed
 from resolvers.project.linking.outputs import is_for_each_system
 from resolvers.project.linking.own_parts import names_in
-from resolvers.project.linking.sets import unconditional
-from resolvers.project.linking.values import (
-    SELF,
-    SYSTEM,
-    Attrs,
-    Opaque,
-    OutOfReachError,
-    Site,
-    Symbol,
-    priority_of,
-)
+from resolvers.project.linking.values import OutOfReachError, priority_of
 from resolvers.syntax.printer.quoting import quoted
 from resolvers.syntax.tree import Expr
 
@@ -70,7 +71,7 @@ def _all_values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
             yield from (((*path, key), value) for key, value in unconditional(entries).items())
 
 
-def _is_from_a_tool(value: object) -> bool:
+def _is_from_a_tool(value: Value | None) -> bool:
     symbol = value.function if type(value) is Opaque else value
     return type(symbol) is Symbol and any(symbol.root == each.title for each in TOOLS)
 

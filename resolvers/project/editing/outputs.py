@@ -1,6 +1,6 @@
 """Gives the project an output that it lacks, beside its relatives and in their style."""
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.values import SYSTEM, Attrs, Site, Thunk, site_of
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
 from resolvers.engine.model import schema
@@ -15,7 +15,7 @@ from resolvers.project.editing.transplant import Write
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.blueprint import file_for
 from resolvers.project.linking.models import default_packages
-from resolvers.project.linking.values import SYSTEM, Attrs, OutOfReachError, Site, site_of
+from resolvers.project.linking.values import OutOfReachError
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.tree import Expr, SetLit

@@ -4,17 +4,9 @@ import textwrap
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.values import INPUTS, PACKAGES, Attrs, PackageSettings, Site, Symbol, Thunk
 from resolvers.project.editing.code import Snippet, entry
 from resolvers.project.editing.places import Place
-from resolvers.project.linking.values import (
-    INPUTS,
-    PACKAGES,
-    Attrs,
-    PackageSettings,
-    Site,
-    Symbol,
-)
 
 # These only allow packages, and change none. So they may go into the project's own `import`.
 _PERMISSIONS = {

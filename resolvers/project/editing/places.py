@@ -5,16 +5,8 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from itertools import count
 
-from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.systems import is_system
-from resolvers.common.patterns import dotted
-from resolvers.common.text import excerpt
-from resolvers.libraries import TOOLS
-from resolvers.libraries.tool import Tool
-from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.surroundings import Parameter, Surroundings, Way
-from resolvers.project.folders import slug
-from resolvers.project.linking.values import (
+from resolvers.analysis.values import (
     BUILTINS,
     INPUTS,
     LIB,
@@ -23,10 +15,18 @@ from resolvers.project.linking.values import (
     SELF,
     SYSTEM,
     Arguments,
-    OutOfReachError,
     Site,
     Symbol,
+    Thunk,
 )
+from resolvers.common.patterns import dotted
+from resolvers.common.text import excerpt
+from resolvers.libraries import TOOLS
+from resolvers.libraries.tool import Tool
+from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.surroundings import Parameter, Surroundings, Way
+from resolvers.project.folders import slug
+from resolvers.project.linking.values import OutOfReachError
 from resolvers.syntax.printer.quoting import attribute_name, quoted
 from resolvers.syntax.scope import GLOBALS, is_identifier
 from resolvers.syntax.tree import Lambda

@@ -11,23 +11,25 @@ from dataclasses import replace
 from typing import Protocol
 
 from resolvers.analysis.entries import entries_of
-from resolvers.analysis.evaluator import Environment, Thunk
 from resolvers.analysis.systems import is_system
+from resolvers.analysis.values import (
+    INPUTS,
+    PACKAGES,
+    SELF,
+    Environment,
+    File,
+    Site,
+    Symbol,
+    Thunk,
+    Value,
+)
 from resolvers.common.text import excerpt
 from resolvers.project.editing.code import Snippet, inherit, set_of
 from resolvers.project.editing.dead_comments import without_dead_comments
 from resolvers.project.editing.helpers import Helpers, has_one_use
 from resolvers.project.editing.places import Place
 from resolvers.project.linking.shells import filled_settings
-from resolvers.project.linking.values import (
-    INPUTS,
-    PACKAGES,
-    SELF,
-    File,
-    OutOfReachError,
-    Site,
-    Symbol,
-)
+from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.references import Reference, relative_path
 from resolvers.syntax import tree
 from resolvers.syntax.printer.precedence import Level, level_of
@@ -60,8 +62,8 @@ class Values(Protocol):
 
     def at(self, site: Site) -> Snippet: ...
     def entries(self, entries: Mapping[str, Thunk]) -> list[str]: ...
-    def is_portable(self, value: object) -> bool: ...
-    def known(self, value: object) -> Snippet | None: ...
+    def is_portable(self, value: Value | None) -> bool: ...
+    def known(self, value: Value | None) -> Snippet | None: ...
     def output_at(self, definition: Expr) -> Symbol | None: ...
     def reference(self, thunk: Thunk, name: str) -> Snippet: ...
 

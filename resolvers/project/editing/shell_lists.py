@@ -5,7 +5,18 @@ from dataclasses import replace
 from functools import partial
 from itertools import groupby, product
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.sets import unconditional
+from resolvers.analysis.values import (
+    BUILTINS,
+    PACKAGES,
+    SYSTEM,
+    Attrs,
+    Entry,
+    Opaque,
+    Site,
+    Symbol,
+    Thunk,
+)
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import Definition
@@ -26,19 +37,8 @@ from resolvers.project.editing.transplant import Transplant, has_to_be_passed
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
-from resolvers.project.linking.sets import unconditional
 from resolvers.project.linking.shells import LinkedShell, Takes, linked_shell
-from resolvers.project.linking.values import (
-    BUILTINS,
-    PACKAGES,
-    SYSTEM,
-    Attrs,
-    Entry,
-    Opaque,
-    OutOfReachError,
-    Site,
-    Symbol,
-)
+from resolvers.project.linking.values import OutOfReachError
 from resolvers.request.diagnostics import Code
 from resolvers.shells.builders import CRANES
 from resolvers.shells.shell import TOOL_LISTS, VENV, items_of

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.values import Thunk
 from resolvers.common.patterns import Path
 from resolvers.libraries.shell_library import ShellLibrary, Variables
 from resolvers.nixpkgs.fields import OPTIONS

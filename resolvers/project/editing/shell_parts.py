@@ -4,21 +4,15 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from resolvers.analysis.entries import entries_of
-from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.lookup import callee
+from resolvers.analysis.values import Attrs, ListItems, Opaque, Site, Thunk
 from resolvers.nixpkgs.fields import IN_ORDER, search_path
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.shells import LinkedShell, linked_shell, with_bases_unfolded
-from resolvers.project.linking.values import (
-    Attrs,
-    ListItems,
-    Opaque,
-    OutOfReachError,
-    Site,
-)
+from resolvers.project.linking.values import OutOfReachError
 from resolvers.shells.builders import Builder
 from resolvers.shells.schemas import shell_calls
 from resolvers.shells.shell import TOOL_LISTS

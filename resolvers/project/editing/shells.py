@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from functools import partial
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.sets import unconditional
+from resolvers.analysis.values import NO_ENTRIES, SYSTEM, Attrs, Opaque, Site, Thunk, Value
 from resolvers.common.patterns import Path
 from resolvers.engine.model.schema import Schema
 from resolvers.nixpkgs.fields import search_path
@@ -34,7 +35,6 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant, has_to_be_passed
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import default_packages
-from resolvers.project.linking.sets import unconditional
 from resolvers.project.linking.shells import (
     LinkedShell,
     Takes,
@@ -44,14 +44,7 @@ from resolvers.project.linking.shells import (
     linked_shell,
     with_bases_unfolded,
 )
-from resolvers.project.linking.values import (
-    NO_ENTRIES,
-    SYSTEM,
-    Attrs,
-    Opaque,
-    OutOfReachError,
-    Site,
-)
+from resolvers.project.linking.values import OutOfReachError
 from resolvers.request.diagnostics import Code
 from resolvers.shells.builders import CRANES, Builder
 from resolvers.shells.join import additive_shell
@@ -228,7 +221,7 @@ def _function_of(shell: LinkedShell) -> Site | None:
 def _is_shared(sides: Sides, name: str, shell: LinkedShell) -> bool:
     """Whether an edit of the shell's code would change another shell, or a package."""
 
-    def values(output: str) -> list[object]:
+    def values(output: str) -> list[Value | None]:
         entries = sides.own.set_at(sides.own_output(output, SYSTEM)) or Attrs({})
         return [sides.own.value(each) for each in entries.values()]
 

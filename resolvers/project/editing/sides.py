@@ -5,8 +5,18 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
-from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.inputs import arguments_of_outputs, inputs_of
+from resolvers.analysis.sets import is_spelt_out
+from resolvers.analysis.values import (
+    INPUTS,
+    NO_ENTRIES,
+    PACKAGES,
+    SYSTEM,
+    Site,
+    Symbol,
+    Thunk,
+    site_of,
+)
 from resolvers.common.patterns import Path, dotted
 from resolvers.engine.model.definition import text_of
 from resolvers.libraries.git_hooks import GIT_HOOKS
@@ -17,16 +27,6 @@ from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.fingerprints import Fingerprints
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import fixed_systems_of, linked
-from resolvers.project.linking.sets import is_spelt_out
-from resolvers.project.linking.values import (
-    INPUTS,
-    NO_ENTRIES,
-    PACKAGES,
-    SYSTEM,
-    Site,
-    Symbol,
-    site_of,
-)
 from resolvers.syntax.tree import Expr
 
 _INSTALLER = Symbol(GIT_HOOKS.title, ("installationScript",))

@@ -5,28 +5,27 @@ from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
-from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.systems import is_system
-from resolvers.analysis.values import Value
-from resolvers.common.patterns import Path
-from resolvers.libraries.flake_parts import PER_SYSTEM
-from resolvers.project.editing.sides import Sides
-from resolvers.project.folders import FLAKE
-from resolvers.project.linking.models import fixed_systems_of
-from resolvers.project.linking.values import (
+from resolvers.analysis.values import (
     INPUTS,
     PACKAGES,
     SELF,
     SYSTEM,
     Arguments,
     Attrs,
-    OutOfReachError,
     PackageSettings,
     Site,
     Symbol,
+    Thunk,
+    Value,
     is_fixed,
-    is_for_a_system,
 )
+from resolvers.common.patterns import Path
+from resolvers.libraries.flake_parts import PER_SYSTEM
+from resolvers.project.editing.sides import Sides
+from resolvers.project.folders import FLAKE
+from resolvers.project.linking.models import fixed_systems_of
+from resolvers.project.linking.values import OutOfReachError, is_for_a_system
 from resolvers.syntax.scope import GLOBALS, is_identifier
 from resolvers.syntax.tree import Apply, Expr, Lambda, SetLit, With, strip_parens
 from resolvers.syntax.walk import ancestors, binders_of
@@ -76,7 +75,7 @@ class Surroundings:
         """Whether the innermost `with` around the place is of this set."""
         return self.opened()[:1] == [symbol]
 
-    def callers(self) -> Iterator[tuple[Expr, object]]:
+    def callers(self) -> Iterator[tuple[Expr, Value]]:
         """Each function around the place that can take more names, with what it is passed."""
         here, bare_modules = self.site.expr, self._linker.bare_modules
         for node in reversed([*self.around, here]):
@@ -140,7 +139,7 @@ class Surroundings:
         thunks = (*self.visible.values(), *(thunk for _, thunk, _ in self.offers))
         return any(is_for_a_system(x) and not is_fixed(x) for x in map(self._linker.force, thunks))
 
-    def _holds_here(self, value: object) -> bool:
+    def _holds_here(self, value: Value | None) -> bool:
         """Whether the value is right for whichever system the place's code runs on."""
         return not (is_fixed(value) and self.is_in_a_loop)
 

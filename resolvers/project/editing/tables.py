@@ -5,7 +5,7 @@ rust = forAllSystems (pkgs: let commonArgs = { ... }; in { inherit commonArgs; }
 
 from collections.abc import Mapping
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.values import SYSTEM, Thunk
 from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.loops import loop_to_copy
@@ -14,7 +14,6 @@ from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Helper, Sides
 from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.folders import slug
-from resolvers.project.linking.values import SYSTEM
 
 _LINES_OF_A_TABLE = 6  # less than this is shorter repeated
 

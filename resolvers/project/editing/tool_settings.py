@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.values import Attrs, Site, Symbol, Thunk
 from resolvers.engine.model.schema import Schema
 from resolvers.libraries import TOOLS
 from resolvers.libraries.git_hooks import GIT_HOOKS
@@ -20,19 +20,13 @@ from resolvers.project.editing.outputs import body_of
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.sets import united
 from resolvers.project.linking.settings import (
     OPAQUE_MODULE,
     ModuleSettings,
     settings_in,
     united_settings,
 )
-from resolvers.project.linking.values import (
-    Attrs,
-    OutOfReachError,
-    Site,
-    Symbol,
-)
+from resolvers.project.linking.values import OutOfReachError
 from resolvers.syntax.walk import nodes_in
 from resolvers.tools.settings import AS_OPTION
 
@@ -98,7 +92,7 @@ def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
         wrapper = Symbol(TREEFMT.title, WRAPPER)
         hook = sides.theirs.modelled("{ hooks.treefmt.package = wrapper; }", wrapper=wrapper)
         settings = (
-            sides.theirs.attributes(united(sides.theirs, [Thunk(value=settings), hook])) or settings
+            sides.theirs.attributes(sides.theirs.united([Thunk(value=settings), hook])) or settings
         )
     return Attrs({name: each for name, each in settings.items() if name not in tool.module_options})
 

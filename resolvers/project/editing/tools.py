@@ -1,6 +1,6 @@
 """Sets up treefmt or git hooks in a project that has none, with a template's settings."""
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.values import INPUTS, SELF, SYSTEM, Attrs, File, Symbol, Thunk
 from resolvers.common.patterns import Path
 from resolvers.engine.model.schema import Schema
 from resolvers.libraries.tool import Tool
@@ -12,15 +12,7 @@ from resolvers.project.editing.tables import bind_for_each_system
 from resolvers.project.editing.tool_settings import their_settings
 from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.linking.models import default_packages
-from resolvers.project.linking.values import (
-    INPUTS,
-    SELF,
-    SYSTEM,
-    Attrs,
-    File,
-    OutOfReachError,
-    Symbol,
-)
+from resolvers.project.linking.values import OutOfReachError
 
 
 def set_up(sides: Sides, tool: Tool) -> None:

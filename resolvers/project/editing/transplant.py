@@ -8,7 +8,20 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Self
 
-from resolvers.analysis.evaluator import Closure, Thunk
+from resolvers.analysis.values import (
+    INPUTS,
+    PACKAGES,
+    Attrs,
+    Closure,
+    Entry,
+    Modelled,
+    Site,
+    Symbol,
+    Thunk,
+    Value,
+    is_fixed,
+    site_of,
+)
 from resolvers.common.patterns import Path
 from resolvers.project.editing.code import Snippet, entry, list_of, notes_of, set_of
 from resolvers.project.editing.helpers import Helpers, has_one_use
@@ -18,20 +31,7 @@ from resolvers.project.editing.rewriting import Rewrite
 from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE, slug
 from resolvers.project.linking.shells import linked_shell
-from resolvers.project.linking.values import (
-    INPUTS,
-    PACKAGES,
-    Attrs,
-    Entry,
-    Modelled,
-    OutOfReachError,
-    Site,
-    Symbol,
-    is_fixed,
-    is_for_a_system,
-    site_of,
-    site_with,
-)
+from resolvers.project.linking.values import OutOfReachError, is_for_a_system, site_with
 from resolvers.syntax import tree
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.tree import (
@@ -132,14 +132,14 @@ class Transplant:
             return write().unarranged()
         return self.helpers.bound(key, name, outside_the_code)
 
-    def is_portable(self, value: object) -> bool:
+    def is_portable(self, value: Value | None) -> bool:
         """Whether the value is a symbol or the system, and means something at the place."""
         if not is_for_a_system(value):
             return type(value) is Symbol
         # Beside a loop, a system that is spelt out is meant as it stands.
         return self._has_a_system and bool(not is_fixed(value) or self._sides.their_fixed_systems)
 
-    def known(self, value: object) -> Snippet | None:
+    def known(self, value: Value | None) -> Snippet | None:
         """Write a value that means the same in any flake."""
         if type(value) is Modelled:
             return self.code(value.thunk)

@@ -5,12 +5,7 @@
 
 import posixpath
 
-from resolvers.analysis.evaluator import Thunk
-from resolvers.common.patterns import Path
-from resolvers.project.folders import Folder
-from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.modules import for_the_system
-from resolvers.project.linking.values import (
+from resolvers.analysis.values import (
     INPUTS,
     PACKAGES,
     SELF,
@@ -19,8 +14,13 @@ from resolvers.project.linking.values import (
     Attrs,
     File,
     Symbol,
-    this_system,
+    Thunk,
 )
+from resolvers.common.patterns import Path
+from resolvers.project.folders import Folder
+from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.modules import for_the_system
+from resolvers.project.linking.values import this_system
 
 _FOLDERS = {"checks": "checks", "devShells": "devshells", "packages": "packages"}
 _DEFAULTS = {"devShells": "devshell.nix", "packages": "package.nix"}

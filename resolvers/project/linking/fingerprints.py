@@ -2,21 +2,23 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from resolvers.analysis.evaluator import Environment, Thunk
 from resolvers.analysis.identity import Identities
 from resolvers.analysis.systems import is_system
-from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.shells import filled_settings
-from resolvers.project.linking.values import (
+from resolvers.analysis.values import (
     SYSTEM,
+    Environment,
     File,
     Modelled,
     Opaque,
     Site,
     Symbol,
+    Thunk,
+    Value,
     is_fixed,
-    site_with,
 )
+from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.shells import filled_settings
+from resolvers.project.linking.values import site_with
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import (
     Apply,
@@ -98,7 +100,7 @@ class Fingerprints(Identities):
             return self._number("[", *(self.of_thunk(linker, each) for each in value))
         return self.of_site(linker, site) if site else self._number("unknown")
 
-    def _of_known(self, linker: Linker, value: object) -> int | None:
+    def _of_known(self, linker: Linker, value: Value | None) -> int | None:
         if is_fixed(value):
             self._for_one_system.update(self._waiting)
         if type(value) is Symbol:

@@ -10,9 +10,24 @@ may add anything.
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from resolvers.analysis.evaluator import Closure, Thunk
 from resolvers.analysis.lookup import resolved
-from resolvers.analysis.values import Value
+from resolvers.analysis.values import (
+    BUILTINS,
+    INPUTS,
+    LIB,
+    NO_ENTRIES,
+    PACKAGES,
+    SELF,
+    Alias,
+    Arguments,
+    Attrs,
+    Closure,
+    File,
+    Opaque,
+    Symbol,
+    Thunk,
+    Value,
+)
 from resolvers.common.patterns import Path
 from resolvers.libraries import SHELL_LIBRARIES, TOOLS, Library, flake_parts, library_at
 from resolvers.libraries.flake_parts import PER_SYSTEM
@@ -25,22 +40,7 @@ from resolvers.project.linking.modules import (
     with_imports,
 )
 from resolvers.project.linking.symbols import selected_from
-from resolvers.project.linking.values import (
-    BUILTINS,
-    INPUTS,
-    LIB,
-    NO_ENTRIES,
-    PACKAGES,
-    SELF,
-    Alias,
-    Arguments,
-    Attrs,
-    File,
-    Opaque,
-    Symbol,
-    ToolUse,
-    this_system,
-)
+from resolvers.project.linking.values import ToolUse, this_system
 from resolvers.syntax.tree import Other
 from resolvers.syntax.walk import nodes_in
 

@@ -12,10 +12,25 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from resolvers.analysis.evaluator import Closure, Model, Thunk
+from resolvers.analysis.evaluator import Model
 from resolvers.analysis.functions import FUNCTIONS
 from resolvers.analysis.systems import is_system
-from resolvers.analysis.values import Value
+from resolvers.analysis.values import (
+    INPUTS,
+    LOOP,
+    PACKAGES,
+    Arguments,
+    Attrs,
+    Closure,
+    File,
+    Modelled,
+    Opaque,
+    PackageSettings,
+    Symbol,
+    Thunk,
+    Value,
+    is_fixed,
+)
 from resolvers.libraries import TOOLS, library_at
 from resolvers.libraries.tool import Tool
 from resolvers.project.folders import FLAKE, Folder
@@ -23,20 +38,7 @@ from resolvers.project.linking.blueprint import blueprint
 from resolvers.project.linking.flake_parts import mk_flake
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.modules import for_the_system
-from resolvers.project.linking.values import (
-    INPUTS,
-    LOOP,
-    PACKAGES,
-    Arguments,
-    Attrs,
-    File,
-    Modelled,
-    Opaque,
-    PackageSettings,
-    Symbol,
-    is_fixed,
-    this_system,
-)
+from resolvers.project.linking.values import this_system
 
 _PLAIN_SETTINGS = {"system", "localSystem", "overlays", "config"}
 # A scope, such as `python3Packages`, may have any other name in place of nixpkgs' own.

@@ -7,10 +7,9 @@ A module may be a set, a function or a path. It has its settings in a short form
 
 from collections.abc import Callable, Iterable
 
-from resolvers.analysis.evaluator import Closure, Thunk
 from resolvers.analysis.module_system import NOT_CONFIG
+from resolvers.analysis.values import LOOP, Arguments, Attrs, Closure, File, Thunk
 from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.values import LOOP, Arguments, Attrs, File
 from resolvers.syntax.tree import Chain, strip_parens
 
 

@@ -1,9 +1,8 @@
 """Finds a linked flake's outputs, under their old names too."""
 
-from resolvers.analysis.evaluator import Thunk
 from resolvers.analysis.systems import is_system
+from resolvers.analysis.values import SYSTEM, Attrs, Thunk
 from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.values import SYSTEM, Attrs
 
 
 def is_for_each_system(linker: Linker, output: Thunk) -> bool:

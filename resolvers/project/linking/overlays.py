@@ -10,13 +10,21 @@ overlays that the package needs, for the template's values alone.
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
-from resolvers.analysis.evaluator import Evaluator, Thunk
+from resolvers.analysis.evaluator import Evaluator
 from resolvers.analysis.inputs import Address
-from resolvers.analysis.values import Value
+from resolvers.analysis.values import (
+    INPUTS,
+    Attrs,
+    File,
+    Opaque,
+    PackageSettings,
+    Symbol,
+    Thunk,
+    Value,
+)
 from resolvers.libraries import SHELL_LIBRARIES, library_at, rust
 from resolvers.nixpkgs.scopes import is_made_from
 from resolvers.project.folders import Folder
-from resolvers.project.linking.values import INPUTS, Attrs, File, Opaque, PackageSettings, Symbol
 
 # These hand on any package of the set. An overlay's `prev` has those of its `final`.
 _OF_THE_WHOLE_SET = ("callPackage", "callPackages", "newScope", "pkgs")

@@ -8,11 +8,11 @@ A new tool has to go into the second set, since `commonArgs` may also build the 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from resolvers.analysis.evaluator import CONDITIONAL_SETS, Thunk
+from resolvers.analysis.evaluator import CONDITIONAL_SETS
 from resolvers.analysis.lookup import callee
 from resolvers.analysis.sets import unconditional
+from resolvers.analysis.values import Attrs, Opaque, Site, Thunk
 from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.values import Attrs, Opaque, Site
 from resolvers.shells.shell import TOOL_LISTS
 from resolvers.syntax.tree import Apply, Chain, SetLit, Var
 

@@ -6,11 +6,10 @@ For `treefmt-nix.lib.evalModule pkgs ./treefmt.nix`, that is the settings in `tr
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from resolvers.analysis.evaluator import Thunk
+from resolvers.analysis.values import INPUTS, LIB, Arguments, Attrs, Symbol, Thunk
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.modules import settings_of, with_imports
-from resolvers.project.linking.values import INPUTS, LIB, Arguments, Attrs, Symbol
 
 _ALWAYS_PASSED = ("pkgs", "lib")
 

@@ -8,15 +8,23 @@ from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
-from resolvers.analysis.evaluator import Closure, Environment, Thunk
-from resolvers.analysis.values import Value
+from resolvers.analysis.values import (
+    PACKAGES,
+    Attrs,
+    Closure,
+    Environment,
+    Opaque,
+    Site,
+    Symbol,
+    Thunk,
+    Value,
+)
 from resolvers.libraries import TOOLS
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.nixpkgs.builders import gives_a_compiler
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.own_parts import own_part
 from resolvers.project.linking.settings import OPAQUE_MODULE, settings_in, united_settings
-from resolvers.project.linking.values import PACKAGES, Attrs, Opaque, Site, Symbol
 from resolvers.shells.builders import Builder, builder_of
 from resolvers.shells.shell import read_shell
 from resolvers.syntax.tree import Apply, If, Lambda, Select, SetLit, last_name, strip_parens

@@ -6,9 +6,7 @@
 from dataclasses import replace
 
 from resolvers.analysis.systems import is_system
-from resolvers.libraries.git_hooks import GIT_HOOKS
-from resolvers.project.folders import Folder
-from resolvers.project.linking.values import (
+from resolvers.analysis.values import (
     INPUTS,
     LIB,
     LOOP,
@@ -19,6 +17,8 @@ from resolvers.project.linking.values import (
     Symbol,
     is_fixed,
 )
+from resolvers.libraries.git_hooks import GIT_HOOKS
+from resolvers.project.folders import Folder
 
 _SYSTEM_OF_PACKAGES = {"stdenv", "hostPlatform", "buildPlatform", "system"}
 _OF_HOOKS = (*GIT_HOOKS.exposed, "installationScript", GIT_HOOKS.result)

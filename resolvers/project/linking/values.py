@@ -3,30 +3,18 @@
 from dataclasses import dataclass
 
 from resolvers.analysis.systems import is_system
-from resolvers.analysis.values import BUILTINS as BUILTINS
-from resolvers.analysis.values import INPUTS as INPUTS
-from resolvers.analysis.values import LIB as LIB
-from resolvers.analysis.values import LOOP as LOOP
-from resolvers.analysis.values import NO_ENTRIES as NO_ENTRIES
-from resolvers.analysis.values import PACKAGES as PACKAGES
-from resolvers.analysis.values import SELF as SELF
-from resolvers.analysis.values import SYSTEM as SYSTEM
-from resolvers.analysis.values import Alias as Alias
-from resolvers.analysis.values import Arguments as Arguments
-from resolvers.analysis.values import Attrs as Attrs
-from resolvers.analysis.values import Entry as Entry
-from resolvers.analysis.values import File as File
-from resolvers.analysis.values import FixedSystem as FixedSystem
-from resolvers.analysis.values import ListItems as ListItems
-from resolvers.analysis.values import Modelled as Modelled
-from resolvers.analysis.values import Opaque as Opaque
-from resolvers.analysis.values import PackageSettings as PackageSettings
-from resolvers.analysis.values import Site as Site
-from resolvers.analysis.values import Symbol as Symbol
-from resolvers.analysis.values import Thunk, Value
-from resolvers.analysis.values import is_fixed as is_fixed
-from resolvers.analysis.values import key_in as key_in
-from resolvers.analysis.values import site_of as site_of
+from resolvers.analysis.values import (
+    LOOP,
+    PACKAGES,
+    SYSTEM,
+    Entry,
+    Opaque,
+    Site,
+    Symbol,
+    Thunk,
+    Value,
+    site_of,
+)
 from resolvers.engine.definitions.properties import peek_priority
 from resolvers.engine.model.definition import NORMAL_PRIORITY
 from resolvers.libraries.tool import Tool
@@ -57,7 +45,7 @@ def site_with(thunk: Thunk, value: Value | None) -> Site | None:
     return site_of(thunk) or (value.site if type(value) is Opaque else None)
 
 
-def is_for_a_system(value: object) -> bool:
+def is_for_a_system(value: Value | None) -> bool:
     """Whether the value is a system, or a symbol that differs from one system to the next."""
     if type(value) is Symbol:
         return value.root == PACKAGES or SYSTEM in value.path
