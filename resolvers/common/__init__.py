@@ -1,1 +1,1 @@
-"""Small parts that know nothing of Nix."""
+"""Helpers that know nothing of Nix: combining orders, matching patterns, and quoting text."""

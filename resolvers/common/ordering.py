@@ -1,4 +1,8 @@
-"""Combines the orders in which several layers have put the same things."""
+"""Combines the orders in which several layers have put the same things.
+
+Two layers may both have the `let` bindings `a` and `b`, and each add one of its own. The result
+needs one order that respects both as far as it can. The things are any hashable keys.
+"""
 
 from bisect import bisect_right
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -12,7 +16,7 @@ def weave(orders: Iterable[Sequence[_Key]]) -> list[_Key]:
     """Combine several orders into one that has each key once.
 
     Where two orders disagree, the later one decides. A key that only the later one has goes as late
-    as it can.
+    as it can: `[a, b, c]` and `[b, new, a]` give `[b, c, new, a]`.
     """
     order: list[_Key] = []
     for own_order in orders:
@@ -32,7 +36,8 @@ def weave(orders: Iterable[Sequence[_Key]]) -> list[_Key]:
 def threaded(orders: Iterable[Sequence[_Key]]) -> list[_Key]:
     """Combine several orders into one, in which no key ever moves once it is there.
 
-    A new key goes last, unless its own order has it before a key that is already there.
+    So where two orders disagree, the earlier one decides. A new key goes last, unless its own order
+    has it before a key that is already there: `[a, b]` and `[new, b, a, z]` give `[new, a, b, z]`.
     """
     order: list[_Key] = []
     for own_order in orders:
@@ -55,40 +60,47 @@ def insertion_points(
     group: Callable[[_Key], Hashable],
     key: Callable[[_Key], Any],
 ) -> dict[tuple[_Key | None, bool], list[_Key]]:
-    """Find where the keys that only `merged` has go among those of `own`.
+    """Find where to insert the keys that only `merged` has, so that those of `own` need not move.
 
-    The result maps `(neighbour, True)` to the keys that go before that neighbour, and `(neighbour,
-    False)` to those that go after it. A group that is in the order of `merged`, or of `key`, stays
-    so. In any other group, new keys come last.
+    The result maps `(neighbour, True)` to the keys that go before that neighbour, and
+    `(neighbour, False)` to those that go after it. The neighbour is None if `own` is empty.
+
+    A new key goes among those for which `group` gives the same. If they are in the order of
+    `merged`, or sorted by `key`, they stay so. Otherwise it comes last in its group.
     """
-    positions = {each: at for at, each in enumerate(merged)}
+    positions = {item: at for at, item in enumerate(merged)}
     groups: dict[Hashable, list[_Key]] = {}
-    for each in own:
-        groups.setdefault(group(each), []).append(each)
+    for item in own:
+        groups.setdefault(group(item), []).append(item)
+    known = positions.__getitem__, key
     orders = {
-        name: next((x for x in (positions.__getitem__, key) if is_sorted(map(x, members))), None)
+        name: next((order for order in known if is_sorted(map(order, members))), None)
         for name, members in groups.items()
     }
     points: dict[tuple[_Key | None, bool], list[_Key]] = {}
     strangers, present = [], set(own)
-    for each in (each for each in merged if each not in present):
-        if members := groups.get(name := group(each)):
+    for item in (item for item in merged if item not in present):
+        if members := groups.get(name := group(item)):
             order = orders[name]
-            at = bisect_right(members, order(each), key=order) if order else len(members)
-            points.setdefault((members[max(0, at - 1)], not at), []).append(each)
+            at = bisect_right(members, order(item), key=order) if order else len(members)
+            points.setdefault((members[max(0, at - 1)], not at), []).append(item)
         else:
-            strangers.append(each)
+            strangers.append(item)
     if strangers:
         points.setdefault((own[-1] if own else None, False), []).extend(strangers)
     return points
 
 
 def is_sorted(keys: Iterable[Any]) -> bool:
+    """Whether no key is greater than the one after it."""
     return all(one <= other for one, other in pairwise(keys))
 
 
 def numbered(keys: Iterable[_Key]) -> list[tuple[_Key, int]]:
-    """Number the repeats of each key, so that the nth of one layer meets the nth of another."""
+    """Number the repeats of each key: `[a, b, a]` gives `[(a, 0), (b, 0), (a, 1)]`.
+
+    That lets the second `a` of one layer be matched with the second `a` of another.
+    """
     seen: dict[_Key, int] = {}
     result = []
     for key in keys:

@@ -1,4 +1,8 @@
-"""Patterns over file paths and attribute paths. Matching never backtracks."""
+"""Matches patterns such as `**/nix/*.nix` or `hooks.*.args` against file and attribute paths.
+
+A path and a pattern are both tuples of segments. Patterns come from users, so matching never
+backtracks, and no pattern can make it slow.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
@@ -8,6 +12,7 @@ _Value = TypeVar("_Value")
 
 
 def file_segments(path: str) -> Path:
+    """Split a file's path at its slashes of either kind. `./nix/env.nix` has two segments."""
     return tuple(part for part in path.replace("\\", "/").split("/") if part not in ("", "."))
 
 
@@ -22,6 +27,7 @@ def attribute_segments(path: str) -> Path:
 
 
 def dotted(path: Path) -> str:
+    """Write an attribute path as Nix does, with quotes around a name that has a dot."""
     return ".".join(f'"{part}"' if "." in part and part[0] not in '$"' else part for part in path)
 
 
@@ -45,17 +51,19 @@ def matches(
 
 
 def best_match(table: Iterable[tuple[Path, _Value]], path: Path) -> _Value | None:
-    """The value of the most specific pattern that matches."""
+    """Return the value of the most specific pattern that matches the path, or None if none does."""
     found = [(pattern, value) for pattern, value in table if matches(pattern, path)]
     return max(found, key=lambda entry: _specificity(entry[0]))[1] if found else None
 
 
 def _specificity(pattern: Path) -> tuple[int, int, int, Path]:
+    """Rank a pattern: more segments without `*` count first, then fewer `**`, then more letters."""
     literal = sum("*" not in part for part in pattern)
     return literal, -pattern.count("**"), len("".join(pattern).replace("*", "")), pattern
 
 
 def _matches_segment(part: str, segment: str) -> bool:
+    """Whether one segment of a pattern, such as `pre-*.nix`, matches one segment of a path."""
     if "*" not in part:
         return part == segment
     first, *middle, last = part.split("*")
