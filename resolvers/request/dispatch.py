@@ -1,4 +1,9 @@
-"""Chooses the merger for a path: by the setting `mergers`, or else by the file's name."""
+"""Chooses the merger for a path: by the setting `mergers`, or else by the file's name.
+
+A *merger* knows how to merge one kind of file. `flake.nix` has one, and so have five files in a
+folder `nix/`, such as `nix/env.nix`. Those six are called the house files. Any other path gets the
+fallback `last`, which takes the highest layer's file as it is.
+"""
 
 from resolvers.common.patterns import best_match, file_segments
 from resolvers.request.settings import Settings
@@ -17,6 +22,7 @@ BY_PATH: dict[tuple[str, ...], str] = {
 
 
 def name_for(path: str, settings: Settings) -> str:
+    """Name the merger for a path, such as `env` for `web/nix/env.nix`."""
     segments = file_segments(path)
     chosen = best_match(settings.mergers, segments)
     return chosen or BY_PATH.get(segments[-1:]) or BY_PATH.get(segments[-2:], FALLBACK)

@@ -1,4 +1,4 @@
-"""The errors by which a merge is refused."""
+"""The errors by which a merge is refused. All are a `ResolveError`, with a text and a `code`."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,7 +16,10 @@ class Location:
 
 
 class ResolveError(Exception):
-    """A refused merge. `str(error)` is written for a person, `code` for a program."""
+    """A refused merge. `str(error)` is written for a person, and `code` for a program.
+
+    `sources` are the positions in the layers that the error is about.
+    """
 
     code: ClassVar[str]
 

@@ -1,4 +1,4 @@
-"""A layer, which is one template's version of a file, and the order of several."""
+"""A layer, which is one template's version of a file, and the order in which several merge."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,7 +10,11 @@ from resolvers.request.policy import PROJECT, Policy
 
 @dataclass(frozen=True)
 class Layer:
-    """The `content` that `template` gives a file. A greater `layer` is higher."""
+    """The `content` that `template` gives a file.
+
+    A layer with a greater number in `layer` is *higher*, and wins where two values cannot both
+    stay.
+    """
 
     template: str
     layer: int
@@ -23,7 +27,7 @@ class Layer:
 
 
 class NamedLayer(Layer):
-    """A layer whose number would mean nothing to the person who reads a message."""
+    """A layer that messages name without its number, as under `add`, where the user gave none."""
 
     @property
     def name(self) -> str:
@@ -32,14 +36,21 @@ class NamedLayer(Layer):
 
 @dataclass(frozen=True)
 class OwnedLayer(NamedLayer):
-    """A file of a project that templates are added to. It is the lowest, but may be stronger."""
+    """A file of the project that `add` edits. It is the lowest layer,
+    but its policy may let it win.
+    """
 
     policy: Policy = PROJECT
 
 
 def lowest_first(layers: Iterable[Layer]) -> list[Layer]:
-    """Sort the layers into merge order. One that repeats the layer below it counts once."""
+    """Sort the layers into merge order. One with the same text as the layer below it is dropped.
+
+    Layers with equal numbers go by template and then by text, so the order of arrival never
+    matters.
+    """
     ordered = sorted(
-        layers, key=lambda x: (x.layer, alphabetical(x.template), alphabetical(x.content))
+        layers,
+        key=lambda layer: (layer.layer, alphabetical(layer.template), alphabetical(layer.content)),
     )
-    return [next(same) for _, same in groupby(ordered, key=lambda x: x.content)]
+    return [next(same) for _, same in groupby(ordered, key=lambda layer: layer.content)]

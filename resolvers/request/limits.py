@@ -58,6 +58,7 @@ class _Watchdog:
         return monotonic() > self._deadline
 
     def watch(self) -> None:
+        """Run in the watchdog's own thread. `is_working` is released when the work has ended."""
         seconds = min(max(self.limits.seconds, 0), TIMEOUT_MAX)
         while not self.is_working.acquire(timeout=seconds):
             import ctypes  # slow to import, and few merges get this far
@@ -102,6 +103,7 @@ def within(limits: Limits, work: Callable[[], _Result], path: str = "") -> _Resu
 
 
 def _watched(watchdog: _Watchdog, work: Callable[[], _Result]) -> _Result:
+    """Start the watchdog's thread, call `work`, and tell the watchdog when that has ended."""
     _watchdog.set(watchdog)
     with watchdog.is_working:
         try:
@@ -134,5 +136,6 @@ def current_limits() -> Limits:
 
 
 def too_slow(limits: Limits) -> LimitError:
+    """Make the error for a merge that has met the time limit."""
     message = f"The merge takes longer than the time limit of {limits.seconds:g} s."
     return LimitError(message, limit="seconds")

@@ -1,4 +1,8 @@
-"""The rules by which values merge. Each value is the name that `config.types` gives it."""
+"""The rules by which the layers' values for one attribute become one value.
+
+Under the rule `list`, for example, `[ a ]` and `[ b ]` give `[ a b ]`. Under `last` they give
+`[ b ]`. A user can choose a rule for an attribute by its name, in the setting `types`.
+"""
 
 from enum import StrEnum
 

@@ -1,4 +1,7 @@
-"""Reads the request's `config`. Users store these settings, so their meaning never changes."""
+"""Reads and checks the `config` of a request, such as `{"layout": "keep"}`.
+
+Users store these settings in their templates, so the meaning of one never changes.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -28,6 +31,10 @@ class Settings:
 
 
 def read_settings(config: object, merger_names: Collection[str]) -> Settings:
+    """Read `config`, which may be any JSON value. Raise a `RequestError` for a wrong setting.
+
+    `merger_names` are the values that `config.mergers` may have.
+    """
     settings = Settings()
     if not isinstance(config, Mapping):
         if config is not None:
@@ -58,6 +65,10 @@ def read_settings(config: object, merger_names: Collection[str]) -> Settings:
 
 
 def _unknown(key: str, seen: int) -> str:
+    """Word the warning for a key that is no setting, or refuse one that looks like a misspelling.
+
+    `seen` counts the unknown keys before this one.
+    """
     if seen >= _MOST_PATTERNS:
         raise RequestError(f"`config` has more than {_MOST_PATTERNS} keys that are no setting.")
     if meant := nearest(key, KEYS, _LIKE_A_MISSPELLING):
@@ -66,6 +77,7 @@ def _unknown(key: str, seen: int) -> str:
 
 
 def _table(key: str, value: object, names: Collection[str]) -> list[tuple[str, str]]:
+    """Check that the setting `key` maps patterns to some of `names`, and list its pairs."""
     if not isinstance(value, Mapping):
         raise RequestError(f"`config.{key}` must map patterns to one of {', '.join(names)}.")
     return [
@@ -75,7 +87,10 @@ def _table(key: str, value: object, names: Collection[str]) -> list[tuple[str, s
 
 
 def _patterns(key: str, values: Collection[object]) -> list[str]:
-    patterns = [x for x in values if isinstance(x, str) and 0 < len(x) <= _LONGEST_PATTERN]
+    """Check that the values are patterns, and that they are neither too many nor too long."""
+    patterns = [
+        value for value in values if isinstance(value, str) and 0 < len(value) <= _LONGEST_PATTERN
+    ]
     if len(patterns) != len(values) or len(patterns) > _MOST_PATTERNS:
         raise RequestError(
             f"`config.{key}` takes up to {_MOST_PATTERNS} paths, "
@@ -85,6 +100,7 @@ def _patterns(key: str, values: Collection[object]) -> list[str]:
 
 
 def _one_of(setting: str, value: object, names: Collection[str]) -> str:
+    """Check that the value is one of `names`. `setting` is how the error names the setting."""
     if not isinstance(value, str):
         raise RequestError(f"{setting} must be one of {', '.join(names)}.")
     if value not in names:
