@@ -12,8 +12,8 @@ from resolvers.formats.ignore_patterns import ignores_itself, is_ignored, may_ov
 from resolvers.syntax.positions import BYTE_ORDER_MARK
 
 
-class Joined(NamedTuple):
-    """The joined text, and the negations that were left out because the owner ignores that."""
+class JoinedIgnores(NamedTuple):
+    """The joined text, and the negations that were left out because they would uncover a file."""
 
     text: str
     refused: list[str]
@@ -24,7 +24,7 @@ def joined_ignores(
     other: str,
     owners: Sequence[str],
     uncovers_a_file: Callable[[str], bool] = lambda _: False,
-) -> Joined:
+) -> JoinedIgnores:
     """Return `text` with the patterns of `other`. A comment comes along with those below it.
 
     `owners` are the patterns of `text` that no new negation may undo; under `add`, the rest came
@@ -51,11 +51,11 @@ def joined_ignores(
         at -= 1
     new = _new_lines(other, set(patterns[:at]), {*patterns[at:], *refused})
     if not new:
-        return Joined(text, refused)
+        return JoinedIgnores(text, refused)
     if not new[0] and not (at and lines[at - 1].strip()):
         del new[0]
     new += [*_reopened(patterns, new), *([""] if lines[at:] else [])]
-    return Joined(_inserted(text, at, new), refused)
+    return JoinedIgnores(_inserted(text, at, new), refused)
 
 
 def patterns_in(text: str) -> list[str]:

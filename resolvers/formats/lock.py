@@ -1,7 +1,13 @@
 """Merges `flake.lock` files: the project's pins stay, and a template's are taken for new inputs.
 
-A lock is a graph. Each *node* pins one source, and its `inputs` lead to other nodes: by a node's
-name, or by a path of inputs from the root, which is what `follows` becomes.
+A lock is a graph. Each *node* pins one source to a revision, and has an *edge* for each of its own
+inputs. The root node stands for the flake itself. An edge is either the name of another node, or a
+path of inputs from the root, which is what `follows` becomes:
+
+    "root":  { "inputs": { "nixpkgs": "nixpkgs", "crane": "crane" } },
+    "crane": { "inputs": { "nixpkgs": ["nixpkgs"] }, "original": { ... }, "locked": { ... } }
+
+`original` is the address that the flake asked for, and `locked` is the revision that Nix found.
 """
 
 import json
@@ -30,16 +36,17 @@ Edge = str | list[str]
 
 
 class LockError(Exception):
-    """A lock that we cannot read. The message completes "It ..."."""
+    """A lock that we cannot read. The message completes a sentence that begins with its name."""
 
 
 class Lock:
-    """A `flake.lock` that has been checked: each name of a node leads to one."""
+    """A parsed `flake.lock`, in which every node that an edge names exists. `data` is its bytes."""
 
     def __init__(self, data: bytes) -> None:
         self.data = data
         try:
             self.document: dict[str, Any] = json.loads(data)
+            # Fail now on what could not be copied or written later, such as `NaN` or deep nesting.
             json.dumps(self.document, ensure_ascii=False, allow_nan=False, indent=2).encode()
             deepcopy(self.document)
         except (ValueError, RecursionError):
@@ -54,18 +61,23 @@ class Lock:
 
     @property
     def inputs(self) -> dict[str, Edge]:
+        """The edges of the root, by the names of the flake's inputs."""
         return _edges(self.nodes[self.root])
 
 
 class Input(NamedTuple):
-    """What a flake says of one input."""
+    """What `flake.nix` says of one input: its address, and whether it is a flake or plain files."""
 
     words: frozenset[str] | None = None  # those of its address; None stands for any address
     is_flake: bool | None = None
 
 
 class Inputs(NamedTuple):
-    """What the merged flake says of its inputs. `new` names those that a template has brought."""
+    """What the merged `flake.nix` says of its inputs.
+
+    `new` names those that a template has brought. `follows` has `("a", "b"): ("c",)` for a line
+    `inputs.a.inputs.b.follows = "c";`.
+    """
 
     declared: Mapping[str, Input]
     new: Collection[str]
@@ -73,16 +85,19 @@ class Inputs(NamedTuple):
 
 
 def inputs_after(before: Source | None, after: Source | None) -> Inputs:
-    """Read the inputs of the merged flake, and tell which of them it did not have so before."""
+    """Read the inputs of the merged flake. One is new if the flake `before` had no such address."""
     if after is None or after.root is None:
         return Inputs({}, (), {})
     old, declared = _declared(before), _declared(after)
-    new = {x for x, each in declared.items() if x not in old or old[x].words != each.words}
-    follows = {x: y for x, (y, _) in follows_in(declared_inputs(after.root).bindings)}
+    new = {name for name in declared if name not in old or old[name].words != declared[name].words}
+    follows = {path: to for path, (to, _) in follows_in(declared_inputs(after.root).bindings)}
     return Inputs(declared, new, follows)
 
 
 def _declared(flake: Source | None) -> dict[str, Input]:
+    """Read a flake's inputs. One that is only an argument of `outputs` has
+    its name as its address.
+    """
     if flake is None or flake.root is None:
         return {}
     found = {name: Input(_words({"id": name}), True) for name in arguments_of_outputs(flake.root)}
@@ -116,11 +131,16 @@ def _words(address: Mapping[str, object]) -> frozenset[str]:
 
 
 def merged_lock(own: Lock, others: Sequence[Lock], wanted: Inputs) -> bytes:
-    """Return `own`, with a pin for each new input from the last of `others` that fits it."""
+    """Return the bytes of `own`, with a pin for each new input from the
+    last of `others` that has it.
+
+    Nodes that no input leads to are dropped. If nothing changes, the bytes are exactly those of
+    `own`.
+    """
     nodes = deepcopy(own.nodes)
     inputs = nodes[own.root]["inputs"] = dict(own.inputs)
     for name, declared in wanted.declared.items():
-        givers = [x for x in reversed(others) if _fits(x, name, declared, wanted)]
+        givers = [lock for lock in reversed(others) if _fits(lock, name, declared, wanted)]
         is_pinned = name in inputs and _fits(own, name, declared, wanted)
         if name in wanted.new and givers and not is_pinned:
             inputs[name] = _copied(givers[0].inputs[name], (name,), givers[0], nodes, wanted)
@@ -128,13 +148,15 @@ def merged_lock(own: Lock, others: Sequence[Lock], wanted: Inputs) -> bytes:
             _set_flake(nodes[edge], name, declared, others, nodes, wanted)
     # Nix trusts each `follows` of a lock. An input with no pin, it locks anew.
     while loose := [
-        x for x in inputs if inputs[x] != own.inputs.get(x) and _is_loose(x, nodes, own.root)
+        name
+        for name in inputs
+        if inputs[name] != own.inputs.get(name) and _is_loose(name, nodes, own.root)
     ]:
         for name in loose:
             del inputs[name]
-    live = {own.root, *(x for each in inputs.values() for x in _reached(each, nodes))}
+    live = {own.root, *(reached for edge in inputs.values() for reached in _reached(edge, nodes))}
     kept = {name: node for name, node in nodes.items() if name in live}
-    if inputs == own.inputs and all(node == own.nodes.get(x) for x, node in kept.items()):
+    if inputs == own.inputs and all(node == own.nodes.get(name) for name, node in kept.items()):
         return own.data
     text = json.dumps(own.document | {"nodes": kept}, ensure_ascii=False, indent=2, sort_keys=True)
     newline = "\r\n" if b"\r\n" in own.data else "\n"
@@ -142,7 +164,10 @@ def merged_lock(own: Lock, others: Sequence[Lock], wanted: Inputs) -> bytes:
 
 
 def broken_follows(lock: Lock, wanted: Inputs) -> list[Path]:
-    """List what new inputs follow, though a pinned input has no input of that name."""
+    """List the targets of new `follows` that lead nowhere.
+
+    `follows = "crane/nixpkgs"` is broken if the project's pin of `crane` has no input `nixpkgs`.
+    """
     return [
         target
         for path, target in (wanted.follows or {}).items()
@@ -153,7 +178,9 @@ def broken_follows(lock: Lock, wanted: Inputs) -> list[Path]:
 
 
 def _fits(lock: Lock, name: str, declared: Input, wanted: Inputs) -> bool:
-    """Whether the lock pins the input at the address that the flake has, and as that says."""
+    """Whether the lock has a pin for this input with the address and
+    `follows` that the flake has.
+    """
     edge, follows = lock.inputs.get(name), wanted.follows
     if edge is None or follows is None:
         return edge is not None
@@ -163,7 +190,9 @@ def _fits(lock: Lock, name: str, declared: Input, wanted: Inputs) -> bool:
     if not isinstance(original, dict) or _words(original) != declared.words:
         return False
     inner = _edges(lock.nodes[edge]).items()
-    return all(isinstance(y, str) or y[:1] == [name] or (name, x) in follows for x, y in inner)
+    return all(
+        isinstance(to, str) or to[:1] == [name] or (name, key) in follows for key, to in inner
+    )
 
 
 def _set_flake(
@@ -174,17 +203,27 @@ def _set_flake(
     nodes: dict[str, Node],
     wanted: Inputs,
 ) -> None:
-    """Make a pin that was of plain files one of a flake, with the inputs that a template's has."""
+    """If the project pinned an input with `flake = false` and it is now a flake, make its node one.
+
+    A flake's node lists its own inputs, so those are copied from a template's lock.
+    """
     if declared.is_flake and node.get("flake") is False:
         del node["flake"]
         for other in others:
             if isinstance(edge := other.inputs.get(name), str) and _edges(other.nodes[edge]):
                 inner = _edges(other.nodes[edge]).items()
-                node["inputs"] = {x: _copied(y, (name, x), other, nodes, wanted) for x, y in inner}
+                node["inputs"] = {
+                    key: _copied(to, (name, key), other, nodes, wanted) for key, to in inner
+                }
 
 
 def _copied(edge: Edge, path: Path, other: Lock, nodes: dict[str, Node], wanted: Inputs) -> Edge:
-    """Copy what the edge leads to into `nodes`, under free names, and return the new edge."""
+    """Copy the nodes that an edge of `other` leads to into `nodes`,
+    and return the edge to the copy.
+
+    `path` is the edge's path of inputs from the root. A node whose name is taken gets a number, as
+    in `nixpkgs_2`. Where the merged flake has a `follows`, that replaces the node.
+    """
     names: dict[str, str] = {}
     waiting: list[tuple[Node, Path]] = []
 
@@ -195,7 +234,7 @@ def _copied(edge: Edge, path: Path, other: Lock, nodes: dict[str, Node], wanted:
             return edge if isinstance(edge, list) else []
         if edge not in names:
             numbered = (path[-1] if n == 1 else f"{path[-1]}_{n}" for n in count(1))
-            names[edge] = next(each for each in numbered if each not in nodes)
+            names[edge] = next(free for free in numbered if free not in nodes)
             nodes[names[edge]] = deepcopy(other.nodes[edge])
             waiting.append((nodes[names[edge]], path))
         return names[edge]
@@ -221,12 +260,12 @@ def _reached(edge: Edge, nodes: Mapping[str, Node]) -> set[str]:
 def _is_loose(name: str, nodes: Mapping[str, Node], root: str) -> bool:
     """Whether an input, or any input below it, follows one that the lock lacks."""
     edge = _edges(nodes[root])[name]
-    edges = [edge, *(x for each in _reached(edge, nodes) for x in _edges(nodes[each]).values())]
-    return any(_target(each, nodes, root) is None for each in edges)
+    below = (inner for node in _reached(edge, nodes) for inner in _edges(nodes[node]).values())
+    return any(_target(step, nodes, root) is None for step in (edge, *below))
 
 
 def _target(edge: Edge, nodes: Mapping[str, Node], root: str) -> str | None:
-    """The name of the node that an edge leads to, through any `follows` on the way."""
+    """Name the node that an edge leads to, through any `follows`. None if it leads nowhere."""
     if isinstance(edge, str):
         return edge
     at, path, steps = root, list(edge), _MOST_FOLLOWS
@@ -242,18 +281,22 @@ def _target(edge: Edge, nodes: Mapping[str, Node], root: str) -> str | None:
 
 
 def _edges(node: Node) -> dict[str, Edge]:
+    """Return a node's edges, by the names of its inputs."""
     edges: dict[str, Edge] = node.get("inputs", {})
     return edges
 
 
 def _is_graph(document: dict[str, Any]) -> bool:
+    """Whether the JSON has a root and nodes,
+    and each edge is a path or names a node that exists.
+    """
     nodes, root = document.get("nodes"), document.get("root")
     if not (isinstance(nodes, dict) and isinstance(root, str) and root in nodes):
         return False
 
     def is_edge(edge: object) -> bool:
         if isinstance(edge, list):
-            return all(isinstance(each, str) for each in edge)
+            return all(isinstance(step, str) for step in edge)
         return isinstance(edge, str) and edge in nodes
 
     return all(

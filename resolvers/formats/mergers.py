@@ -1,4 +1,8 @@
-"""The mergers `lock` and `gitignore`. The highest layer takes the place of `add`'s project."""
+"""The mergers `lock` and `gitignore`, which a request can choose in `config.mergers`.
+
+Each takes the layers lowest first, and returns the highest layer's text with what only the lower
+ones have. What had to be left out is a warning in the `Record` of the merge.
+"""
 
 from collections.abc import Sequence
 
@@ -11,18 +15,22 @@ from resolvers.syntax.tree import Source
 
 
 def merge_ignores(sources: Sequence[Source], record: Record) -> str:
+    """Give the highest layer's `.gitignore` the patterns of the lower ones."""
     *lower, highest = sources
     text = highest.layer.content
     for source in reversed(lower):
         text, refused = joined_ignores(text, source.layer.content, patterns_in(text))
-        for each in refused:
+        for negation in refused:
             sentence = "`{}` of {} is left out, since a higher layer ignores that."
-            record.warn(Code.VALUE_REPLACED, sentence, excerpt(each), source)
+            record.warn(Code.VALUE_REPLACED, sentence, excerpt(negation), source)
     return text
 
 
 def merge_locks(sources: Sequence[Source], record: Record) -> str:
-    locks = {each: _read(each) for each in sources if each.layer.content.strip()}
+    """Make a `flake.lock` with the inputs of all layers,
+    each pinned as the highest layer has it.
+    """
+    locks = {source: _read(source) for source in sources if source.layer.content.strip()}
     if not locks:
         return sources[-1].layer.content
     pins: dict[str, tuple[Source, object]] = {}
