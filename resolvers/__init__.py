@@ -1,4 +1,11 @@
-"""Merges layered Nix files. This module is the whole public interface; all below it may change."""
+"""Merges layered Nix files: several templates' versions of one file become one that has them all.
+
+    base, go = Layer("base", 0, "{ dev = [ git ]; }"), Layer("go", 1, "{ dev = [ go ]; }")
+    resolve("nix/env.nix", [base, go])
+
+gives a file with `dev = [ git go ];`. This module is the whole public interface, and all below it
+may change. `pipeline` is the place to start reading.
+"""
 
 from collections.abc import Iterable
 

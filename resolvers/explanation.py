@@ -1,4 +1,8 @@
-"""Turns the engine's record of a merge into what `explain` returns."""
+"""Builds what `explain` returns: for each attribute, what every layer said and which of them won.
+
+The engine notes each of its decisions in a `Record` as it merges. This module turns those notes
+into the public, plain data classes below.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -19,7 +23,11 @@ from resolvers.syntax.tree import ListLit, Source, strip_scopes
 
 @dataclass(frozen=True)
 class Contribution:
-    """What one layer says about an attribute, and what became of it."""
+    """What one layer says about an attribute, and what became of it.
+
+    A lower `priority` is stronger, as in NixOS modules. The outcome is `kept` for the only value
+    that counts, `merged` for one of several, and `overridden` for one that lost.
+    """
 
     template: str
     layer: int
@@ -44,7 +52,7 @@ class Decision:
 
 @dataclass(frozen=True)
 class Explanation:
-    """A merged file, and how it came about."""
+    """A merged file, with the decisions and warnings of its merge."""
 
     path: str
     content: str
@@ -55,12 +63,14 @@ class Explanation:
 
 
 def explanation_of(path: str, outcome: Outcome) -> Explanation:
+    """Explain a finished merge of the file at `path`."""
     record, content = outcome.record, outcome.content
     found = decisions_of(record), outcome.warnings, record.diagnostics
     return Explanation(path, content, outcome.merger, *found)
 
 
 def decisions_of(record: Record) -> tuple[Decision, ...]:
+    """List one decision for each attribute that holds a value, in alphabetical order."""
     by_path: dict[Path, list[Decided]] = {}
     for decided in record.all_decided():
         if decided.path and _holds_a_value(decided):
@@ -71,20 +81,35 @@ def decisions_of(record: Record) -> tuple[Decision, ...]:
 
 def _holds_a_value(decided: Decided) -> bool:
     """Whether to show the attribute. A set is shown through its entries, unless one lost whole."""
-    return decided.rule is not Rule.ATTRS or any(each.overridden for each in decided.definitions)
+    return decided.rule is not Rule.ATTRS or any(
+        definition.overridden for definition in decided.definitions
+    )
 
 
 def _decision(path: Path, records: list[Decided]) -> Decision:
-    """Make one decision of all records of a path. A function or a call on the way adds one."""
-    records = [each for each in records if each.rule is Rule.COMPOSED][-1:] or records
-    unique = {(x.rank, x.start): x for decided in records for x in decided.definitions}
+    """Make one decision of all the engine's notes on an attribute.
+
+    There are several where the value lies inside a function or a call, since each of those adds
+    one.
+    """
+    records = [decided for decided in records if decided.rule is Rule.COMPOSED][-1:] or records
+    unique = {
+        (definition.rank, definition.start): definition
+        for decided in records
+        for definition in decided.definitions
+    }
     definitions = [unique[key] for key in sorted(unique)]
-    is_alone = sum(not each.overridden for each in definitions) == 1
-    rule = next((each.rule for each in records if each.rule is not Rule.ATTRS), Rule.ATTRS)
-    return Decision(dotted(path), rule.value, tuple(_shown(each, is_alone) for each in definitions))
+    is_alone = sum(not definition.overridden for definition in definitions) == 1
+    rule = next((decided.rule for decided in records if decided.rule is not Rule.ATTRS), Rule.ATTRS)
+    return Decision(
+        dotted(path), rule.value, tuple(_shown(definition, is_alone) for definition in definitions)
+    )
 
 
 def _shown(definition: Definition, is_alone: bool) -> Contribution:
+    """Describe one layer's definition. `is_alone` says that only one
+    definition was not overridden.
+    """
     at = definition.location
     return Contribution(
         at.template,
@@ -97,7 +122,7 @@ def _shown(definition: Definition, is_alone: bool) -> Contribution:
 
 
 def items_in(value: str) -> list[str]:
-    """Split the text of a list into that of its items. A computed list is one item."""
+    """Split the text `[ a b ] ++ more` into the items `a`, `b` and `more`."""
     try:
         root = read(Source("", Layer("", 0, value), 0)).root
     except ResolveError:
@@ -105,5 +130,5 @@ def items_in(value: str) -> list[str]:
     operands = chain_operands(strip_scopes(root), "++") if root else []
     items = []
     for listed in map(strip_scopes, operands):
-        items += [each.value for each in listed.items] if type(listed) is ListLit else [listed]
-    return [" ".join(each.text.split()) for each in items]
+        items += [item.value for item in listed.items] if type(listed) is ListLit else [listed]
+    return [" ".join(item.text.split()) for item in items]

@@ -1,4 +1,9 @@
-"""Takes one request through all steps: sort, dispatch, read, merge, rename, print, self-check."""
+"""Takes the layers of one file through every step of a merge.
+
+It sorts the layers, chooses the merger for the path, parses each layer, and merges the trees. It
+then renames any variable that the merge would give another meaning, and prints the tree. Last, it
+parses its own output and compares that with the tree, which is called the self-check.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -33,7 +38,7 @@ _MOST_PASSES = 3  # of merging a result again
 
 @dataclass(slots=True, eq=False, repr=False)
 class Outcome:
-    """The merged text, the name of the merger that made it, and the record of the merge."""
+    """The merged text, the name of the merger that made it, and the record of what it decided."""
 
     content: str
     merger: str
@@ -53,7 +58,7 @@ def load_all() -> None:
 
 
 def run(path: str, layers: Iterable[Layer], config: object, limits: Limits) -> Outcome:
-    """Merge the layers of a path, as the settings in `config` ask."""
+    """Merge the layers of a path, under the limits and as the settings in `config` ask."""
     return within(limits, lambda: _run(path, layers, config), path)
 
 
@@ -76,15 +81,16 @@ def _run(path: str, layers: Iterable[Layer], config: object) -> Outcome:
 
 
 def _merge_other_format(name: str, path: str, layers: list[Layer]) -> Outcome:
+    """Merge layers that are not Nix: a `flake.lock` or a `.gitignore`."""
     from resolvers.formats.mergers import MERGERS  # few requests need them
 
     check_size(path, layers)
-    sources, record = [Source(path, x, rank) for rank, x in enumerate(layers)], Record(path)
+    sources, record = [Source(path, layer, rank) for rank, layer in enumerate(layers)], Record(path)
     return Outcome(MERGERS[name](sources, record), name, record)
 
 
 def _report(outcome: Outcome, path: str, layers: list[Layer], settings: Settings) -> None:
-    """Apply the setting `warnings` to the outcome."""
+    """Apply the setting `warnings`: refuse a merge that lost something, or say so in comments."""
     if settings.warnings == "error":
         reporting.refuse_losses(outcome.record, layers)
         return
@@ -94,19 +100,25 @@ def _report(outcome: Outcome, path: str, layers: list[Layer], settings: Settings
 
 
 def _warn_of_dropped(path: str, layers: list[Layer], settings: Settings, record: Record) -> None:
-    """Warn of Nix that the fallback has dropped, unless a setting asks for the fallback."""
-    lost = [each for each in layers if each.content != layers[-1].content and each.content.strip()]
+    """Warn where a Nix file has no merger, so that only its highest layer was taken.
+
+    There is no warning if `config.mergers` asks for just that.
+    """
+    lost = [
+        layer for layer in layers if layer.content != layers[-1].content and layer.content.strip()
+    ]
     if lost and path.endswith(".nix") and not best_match(settings.mergers, file_segments(path)):
         record.warn(
             Code.FILE_DROPPED,
             "No merger is set for {}, so the file of {} was dropped. To merge it, "
             "map its path to `deep` or `module` in `config.mergers`.",
             excerpt(path),
-            [Source(path, each, 0) for each in lost],
+            [Source(path, layer, 0) for layer in lost],
         )
 
 
 def _checked(path: str, layers: list[Layer]) -> list[Layer]:
+    """Return the layers, or refuse a request with none, with too many, or with too long a path."""
     if not layers:
         raise RequestError("There are no files to merge. Send at least one.")
     if len(path) > _LONGEST_PATH:
@@ -116,6 +128,7 @@ def _checked(path: str, layers: list[Layer]) -> list[Layer]:
 
 
 def check_count(files: int) -> None:
+    """Raise a `LimitError` if there are more files than the current limits allow."""
     limits = current_limits()
     if files > limits.files:
         message = f"There are {files} files, more than the limit of {limits.files}."
@@ -123,6 +136,7 @@ def check_count(files: int) -> None:
 
 
 def check_size(path: str, layers: list[Layer]) -> None:
+    """Raise a `LimitError` if the layers together have more bytes than the current limits allow."""
     limits = current_limits()
     size = sum(len(layer.content.encode(errors="replace")) for layer in layers)
     if size > limits.nix_bytes:
@@ -134,7 +148,10 @@ def check_size(path: str, layers: list[Layer]) -> None:
 
 
 def merge_with(name: str, path: str, layers: list[Layer], settings: Settings) -> Outcome:
-    """Merge layers, given lowest first, by the merger of this name."""
+    """Merge layers of Nix, given lowest first, by the merger of this name.
+
+    Under `"conflicts": "highest"`, a conflict gives the highest layer alone, with a warning.
+    """
     check_size(path, layers)
     run = _new_run(_read(path, layers, settings), settings)
     merger = files.for_sources(name, run.sources)
@@ -155,18 +172,26 @@ def _new_run(sources: list[Source], settings: Settings) -> Run:
 
 
 def _merged(merger: Merger, run: Run) -> MergedFile:
+    """Merge the parsed layers into one tree,
+    in which every variable means what it did in its layer.
+    """
     merged = merge_files(merger, run)
     return merged._replace(root=without_stray_marks(avoid_capture(merged.root, run), run))
 
 
 def _write(merged: MergedFile, merger: Merger, run: Run) -> str:
-    """Print the merged tree in the layout that is asked for, and check the text."""
-    first, *others = [each for each in run.sources if each.root or each.comments] or run.sources[:1]
+    """Print the merged tree, and check that the text says what the tree does.
+
+    Under the layout `keep`, the text is an edit of the lowest layer. Otherwise it is printed anew.
+    """
+    first, *others = [
+        source for source in run.sources if source.root or source.comments
+    ] or run.sources[:1]
     if first.policy.keeps_text and not others:
         selfcheck.check_names(first, run)
         return first.layer.content
     if kept := next(
-        (each.root for each in run.sources if each.policy.keeps_text and each.root), None
+        (source.root for source in run.sources if source.policy.keeps_text and source.root), None
     ):
         from resolvers.output.keep import edit_file
         from resolvers.output.keep.held_sets import with_held_sets
@@ -182,14 +207,18 @@ def _write(merged: MergedFile, merger: Merger, run: Run) -> str:
 
 
 def _has_comments_that_move(source: Source) -> bool:
-    """Whether a comment may be printed in a place where it is then read as something else."""
-    return source.has_comment_in_a_binding or any(each.marks for each in source.comments)
+    """Whether printing may move a comment, as in `a = /* why */ 1;`,
+    to where it is read otherwise.
+    """
+    return source.has_comment_in_a_binding or any(comment.marks for comment in source.comments)
 
 
 def _merged_until_final(output: Source, merger: Merger, run: Run) -> Source:
-    """Merge the output on its own until that changes nothing, as a later stage would.
+    """Merge the output on its own until that changes nothing.
 
-    Only there does a layer's undefined name have a meaning, or a comment that has moved.
+    CyanPrint may send a result back as a layer, and it must then stay as it is. That can take a
+    second pass where one layer defines a name that another left undefined, or where a comment has
+    moved.
     """
     for _ in range(_MOST_PASSES):
         again = _new_run([output], run.settings)
@@ -201,9 +230,8 @@ def _merged_until_final(output: Source, merger: Merger, run: Run) -> Source:
 
 
 def _read(path: str, layers: list[Layer], settings: Settings) -> list[Source]:
-    """Parse the layers, and give each its policy.
-
-    Under `keep`, the lowest that has any code becomes the kept layer.
+    """Parse the layers. Under the layout `keep`,
+    mark the lowest that has code as the one to edit.
     """
     sources, keeps_text = [], settings.layout == "keep"
     for rank, layer in enumerate(layers):
