@@ -20,7 +20,7 @@ from ruamel.yaml.nodes import CollectionNode, MappingNode, Node
 
 from resolvers.common.patterns import Path
 from resolvers.syntax.positions import BYTE_ORDER_MARK
-from resolvers.syntax.printer.slices import Edit, edited
+from resolvers.syntax.printer.slices import TextEdit, edited
 
 # Together these say where an input comes from, so they are never mixed from two files.
 _SOURCE_OF_AN_INPUT = {"url", "follows", "flake"}
@@ -52,7 +52,7 @@ class _Merge:
 
     def __init__(self, text: str, other_wins: bool) -> None:
         self._text, self._other_wins = text, other_wins
-        self.edits: list[Edit] = []
+        self.edits: list[TextEdit] = []
         self.lost: Lost = []
 
     def mappings(self, node: Node | None, own: Any, other: Any, path: Path) -> None:

@@ -1,4 +1,9 @@
-"""Builds nodes that no layer wrote. Each takes its layer and line from an expression `near` it."""
+"""Builds syntax nodes that no layer wrote, such as the `++` that joins two layers' lists.
+
+`call(select(word(near, "builtins"), "map"), f, items)` is the Nix `builtins.map f items`. A built
+node has no text, so it is laid out anew when printed. An error message still needs a layer and a
+line for it, which it takes from its first child or from an expression `near` it.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -36,7 +41,7 @@ _NOWHERE = Scope(None)
 
 
 def as_read(expr: Expr) -> Expr | None:
-    """The expression of a layer that this one is, or stands in for."""
+    """Return the parsed expression that this one is, or replaces. None if it is wholly new."""
     return expr.origin or (None if expr.is_built else expr)
 
 
@@ -56,20 +61,25 @@ def set_of(near: Expr, bindings: Iterable[Binding], scope: Scope | None = None) 
 
 
 def list_of(near: Expr, values: Iterable[Expr]) -> ListLit:
+    """Build `[ a b ]`."""
     return ListLit(near.source, near.start, near.start, [Item(value) for value in values])
 
 
 def field(name: str, value: Expr) -> Binding:
+    """Build the entry `name = value;` of a set."""
     return Binding(name, value, value.start)
 
 
 def let_binding(name: str, value: Expr, binder: Binder | None = None) -> Binding:
-    """A `let` binding. Given a `binder`, the variables that it bound now mean this value."""
+    """Build `name = value;` for a `let`. Given a `binder`, its variables now mean this value."""
     return as_let_binding(Binding(name, value, value.start, binder=binder))
 
 
 def as_let_binding(entry: Binding) -> Binding:
-    """Turn a set's entry into a `let` binding, with its position, comments and `rec` users."""
+    """Turn a set's entry into a `let` binding, with its position and comments.
+
+    If the set was `rec`, the variables that meant the entry now mean the binding.
+    """
     name, value = str(entry.name), entry.value
     binder = entry.binder or Binder(name, Role.LET, value.source, value.start, Scope(None))
     binding = Binding(name, value, entry.start, entry.notes, binder=binder)
@@ -78,14 +88,14 @@ def as_let_binding(entry: Binding) -> Binding:
 
 
 def reference(binder: Binder, leading: Comments = ()) -> Var:
-    """A mention of a binder, under whichever name that ends up with."""
+    """Build a variable that means this binder, under whichever name that ends up with."""
     return Var(
         binder.source, binder.start, binder.start, binder.name, _NOWHERE, binder, leading=leading
     )
 
 
 def use(binding: Binding) -> Var:
-    """Build one more reference to a `let` binding."""
+    """Build a variable that means this `let` binding, and count it among the binding's uses."""
     if binding.binder is None:
         raise ValueError("only a `let` binding can be used")
     binding.binder.uses += 1
@@ -93,16 +103,17 @@ def use(binding: Binding) -> Var:
 
 
 def word(near: Expr, name: str) -> Var:
-    """A name that no layer binds, such as `builtins`."""
+    """Build a name that no layer binds, such as `builtins` or `null`."""
     return Var(near.source, near.start, near.start, name, _NOWHERE)
 
 
 def let(bindings: Iterable[Binding], body: Expr) -> Let:
+    """Build `let bindings in body`."""
     return Let(body.source, body.start, body.start, body, set_of(body, bindings, Scope(None)))
 
 
 def inside_lets(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
-    """The same `let`s, around something made of what they enclose."""
+    """Change the body of `let a = 1; in body`, inside any number of `let`s, and keep those."""
     outer = unwrap_parens(expr)
     if type(outer) is not Let:
         return change(expr)
@@ -118,30 +129,34 @@ def inside_scopes(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
 
 
 def parameter(name: str, near: Expr, role: Role = Role.PARAMETER) -> Binder:
+    """Make the binder for an argument of a new function that uses it."""
     return Binder(name, role, near.source, near.start, Scope(None), uses=1)
 
 
 def splice(binder: Binder) -> Splice:
+    """Build `${name}` for a binder."""
     return interpolated(reference(binder))
 
 
 def function(whole: Binder, body: Expr) -> Lambda:
+    """Build `whole: body`."""
     return Lambda(body.source, body.start, body.start, body, whole.scope, whole)
 
 
 def select(base: Expr, *names: Name, default: Expr | None = None) -> Select:
+    """Build `base.a.b`, or `base.a.b or default`."""
     return Select(base.source, base.start, base.start, base, names, default)
 
 
 def call(callee: Expr, *arguments: Expr, like: Expr | None = None) -> Apply:
-    """Build a call. `like` is the call of a layer that it stands in for."""
+    """Build `callee a b`. `like` is the parsed call that it replaces, if there is one."""
     origin = like and as_read(like)
     near = like or callee
     return Apply(near.source, near.start, near.start, callee, arguments, origin=origin)
 
 
 def chain(operator: str, operands: Sequence[Expr], like: Expr | None = None) -> Expr:
-    """Join operands by an operator. A single one is returned as it is."""
+    """Build `a ++ b ++ c`, or the like for another operator. One operand is returned as it is."""
     if len(operands) == 1:
         return operands[0]
     near, origin = like or operands[0], like and as_read(like)
@@ -149,16 +164,17 @@ def chain(operator: str, operands: Sequence[Expr], like: Expr | None = None) -> 
 
 
 def string(near: Expr, text: str) -> Joined:
+    """Build a string with this value."""
     return Joined(near.source, near.start, near.start, [text])
 
 
 def with_entries(literal: SetLit, bindings: Iterable[Binding]) -> SetLit:
-    """The same set, with these entries in place of its own."""
+    """Copy the set, with these entries in place of its own."""
     return rebuilt(literal, fields=set_of(literal, bindings).fields)
 
 
 def nested(path: Sequence[str], value: Expr, notes: Notes = NO_NOTES) -> Binding:
-    """The binding `a.b.c = value;`."""
+    """Build the binding `a.b.c = value;`."""
     entry = Binding(path[-1], value, value.start, notes)
     for name in reversed(path[:-1]):
         entry = field(name, replace(set_of(value, [entry]), style=IMPLIED))
@@ -166,12 +182,12 @@ def nested(path: Sequence[str], value: Expr, notes: Notes = NO_NOTES) -> Binding
 
 
 def without_comments(expr: _Expr) -> _Expr:
-    """The expression for a second place, where the comments before it would be out of place."""
+    """Drop the comments before an expression, so that they do not repeat where it is used again."""
     return with_leading(expr, ())
 
 
 def enclosed(scopes: Sequence[EnclosingScope], body: Expr) -> Expr:
-    """The body inside these `let`, `with` and `assert`, of which the first is outermost."""
+    """Put the body inside these `let`, `with` and `assert`, of which the first is outermost."""
     for scope in reversed(scopes):
         body = rebuilt(scope, body=body)
     return body
@@ -188,19 +204,21 @@ def with_let_bindings(expr: Expr, bindings: Sequence[Binding], last: bool = Fals
 
 
 def pattern(binders: Iterable[Binder], body: Expr) -> Lambda:
-    """The function `{ a, b, ... }: body`."""
+    """Build the function `{ a, b, ... }: body`."""
     formals = [Formal(binder) for binder in binders]
     return replace(function(parameter("", body), body), formals=formals, ellipsis=True)
 
 
 def placeholder(near: Expr) -> Binder:
-    """A parameter that nothing uses."""
+    """Make the binder `_`, for an argument that nothing uses."""
     return Binder("_", Role.PARAMETER, near.source, near.start, Scope(None))
 
 
 def interpolated(inner: Expr) -> Splice:
+    """Build `${inner}`."""
     return Splice(inner.source, inner.start, inner.start, inner)
 
 
 def conditional(condition: Expr, then: Expr, otherwise: Expr) -> If:
+    """Build `if condition then ... else ...`."""
     return If(condition.source, condition.start, condition.start, condition, then, otherwise)

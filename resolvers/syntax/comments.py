@@ -1,4 +1,14 @@
-"""Comments, the entries that they belong to, and the groups that they label."""
+"""Comments, and how they belong to the entries of a set or list, so that they move with those.
+
+    # Linters
+    # It is slow, but thorough.
+    statix
+    deadnix # merge: after
+
+A few words that head a group of entries, like `# Linters`, are its *label*. They belong to every
+entry down to the next blank line. The sentence belongs to `statix` alone. A comment that begins
+with `merge:` is a *mark*, by which an author tells the merge what to do.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +19,11 @@ _MOST_WORDS_IN_A_LABEL = 5
 
 @dataclass(slots=True, eq=False, repr=False)
 class Comment:
-    """One comment. `breaks` counts the line breaks between it and what follows, up to 2."""
+    """One comment, with its `#` or `/* */`.
+
+    `breaks` counts the line breaks between it and what follows, so 2 means a blank line. `indent`
+    is that of its first line, which matters for a `/* */` of several lines.
+    """
 
     text: str
     start: int = 0
@@ -22,7 +36,7 @@ class Comment:
 
     @property
     def marks(self) -> str | None:
-        """What follows `merge:`, if the comment begins so."""
+        """The text after `merge:` if this comment is a mark, and otherwise None."""
         head, colon, rest = self.text.strip("#/* \t").partition(":")
         return rest if colon and head.strip() == "merge" else None
 
@@ -32,11 +46,12 @@ Comments = tuple[Comment, ...]
 
 @dataclass(slots=True, eq=False, repr=False)
 class Notes:
-    """The comments around an entry.
+    """The comments around one entry of a set, a list or a function's arguments.
 
-    `before` stands above it and `after` at the end of its line. `heading` stands above the whole
-    `inherit` that names it, and `label` above its group. `fence` is the two comments around its
-    region, such as those of `keep-sorted`. `spaced` says that a blank line comes first.
+    - `before` stands above it, and `after` at the end of its line.
+    - `label` stands above its group, and `heading` above the whole `inherit` that names it.
+    - `fence` is the pair around its region, such as `# keep-sorted start` and `# keep-sorted end`.
+    - `spaced` says that a blank line comes first.
     """
 
     before: Comments = ()
@@ -56,7 +71,10 @@ SPACED = Notes(spaced=True)
 
 
 def labelled(entries: Iterable[Notes]) -> tuple[list[Notes], Comments]:
-    """Each entry's notes with the label of its group, and the labels that have no entries."""
+    """Find the labels among the comments of consecutive entries, and give each entry its group's.
+
+    Return the new notes of each entry, and the labels that have no entries below them.
+    """
     result = []
     label: Comments = ()
     unused: list[Comment] = []
@@ -68,7 +86,9 @@ def labelled(entries: Iterable[Notes]) -> tuple[list[Notes], Comments]:
             continue
         kept: list[Comment] = []
         for paragraph in paragraphs(notes.before):
-            length = next((n for n, c in enumerate(paragraph) if not _is_label(c)), len(paragraph))
+            length = next(
+                (n for n, line in enumerate(paragraph) if not _is_label(line)), len(paragraph)
+            )
             if paragraph[-1].breaks > 1:
                 label = ()
                 (unused if length == len(paragraph) else kept).extend(paragraph)
@@ -80,21 +100,27 @@ def labelled(entries: Iterable[Notes]) -> tuple[list[Notes], Comments]:
 
 
 def as_member(notes: Notes) -> Notes:
-    """An assignment's notes, as they are read once it stands among the names of an `inherit`."""
+    """Convert the notes of `a = x.a;` for its new place among the names of `inherit (x) ...;`.
+
+    There a few words above it count as a label, as they would if that text were parsed.
+    """
     (read,), unused = labelled([notes])
     return replace(read, heading=read.heading + unused)
 
 
 def under_label(notes: Notes, label: Comments) -> Notes:
-    """The notes of an entry in a group. Words that would be read as its label become that."""
+    """Give an entry this label, unless its own first comment looks like one, which then takes over.
+
+    That is how the printed text would be read again.
+    """
     if not (label and notes.before and _is_label(notes.before[0])):
         return replace(notes, label=label)
-    own = tuple(replace(each, breaks=1) for each in takewhile(_is_label, notes.before))
+    own = tuple(replace(comment, breaks=1) for comment in takewhile(_is_label, notes.before))
     return replace(notes, before=notes.before[len(own) :], label=own)
 
 
 def paragraphs(comments: Sequence[Comment]) -> list[Comments]:
-    """The runs of comments that no blank line divides."""
+    """Split comments into the runs that no blank line divides."""
     ends = [n + 1 for n, comment in enumerate(comments[:-1]) if comment.breaks > 1]
     spans = zip([0, *ends], [*ends, len(comments)], strict=True)
     return [tuple(comments[start:end]) for start, end in spans if start < end]

@@ -1,4 +1,12 @@
-"""Edits a tree. The result is a new tree that shares every node that no edit lies in."""
+"""Edits a syntax tree: collect changes to some of its nodes, then apply them all at once.
+
+    edits = Edits()
+    edits.replace(old_list, new_list)
+    new_root = edits.apply(root)
+
+The old tree stays as it was. The new one shares every node that has no edit inside it, so those are
+still printed with the text that they had.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -29,15 +37,18 @@ class Edits:
         self._nodes.setdefault(node, []).append(change)
 
     def change_binding(self, old: Binding, change: Callable[[Binding], Sequence[Binding]]) -> None:
+        """Replace an entry of a set or `let` by the entries, if any, that `change` makes of it."""
         self._bindings[old] = change
 
     def remove(self, binding: Binding) -> None:
         self.change_binding(binding, lambda _: ())
 
     def add(self, literal: SetLit, *bindings: Binding) -> None:
+        """Add entries to the end of a set."""
         self.change(literal, lambda new: build.with_entries(new, [*new.fields.values(), *bindings]))
 
     def apply(self, expr: Expr) -> Expr:
+        """Return the expression with every change made that lies in it."""
         new = self._with_edited_children(expr)
         for change in self._nodes.get(expr, ()):
             new = change(new)
@@ -59,7 +70,9 @@ class Edits:
                 values = [self.apply(item.value) for item in expr.items]
                 if values == [item.value for item in expr.items]:
                     return expr
-                items = [Item(x, item.notes) for x, item in zip(values, expr.items, strict=True)]
+                items = [
+                    Item(value, item.notes) for value, item in zip(values, expr.items, strict=True)
+                ]
                 return build.rebuilt(expr, items=items)
         changes = {}
         for name in CHILD_FIELDS.get(type(expr), ()):
@@ -68,6 +81,7 @@ class Edits:
         return _rebuilt(expr, changes) if changes else expr
 
     def _child(self, child: object) -> object:
+        """Apply the edits to one field of a node, which may hold a node, an argument or several."""
         if isinstance(child, Expr):
             return self.apply(child)
         if isinstance(child, tree.Formal):
@@ -79,8 +93,9 @@ class Edits:
         return child if new == tuple(child) else new
 
     def _string(self, string: tree.Str) -> Expr:
+        """Apply the edits inside a string's `${}`."""
         old = pieces(string) if string.splices else []
-        new = [each if isinstance(each, str) else self.apply(each) for each in old]
+        new = [piece if isinstance(piece, str) else self.apply(piece) for piece in old]
         if new == old:
             return string
         span = string.source, string.start, string.start
@@ -109,6 +124,7 @@ def _is_emptied(old: Expr, new: Expr) -> bool:
 
 
 def _rebuilt(expr: Expr, changes: dict[str, object]) -> Expr:
+    """Copy a node with new children. `(f a) b` becomes `f a b`, and `(a.b).c` becomes `a.b.c`."""
     new = build.rebuilt(expr, **changes)
     if type(new) is tree.With:
         new.scope.environment = new.environment

@@ -1,4 +1,7 @@
-"""Unites the comments of several layers."""
+"""Combines the comments that several layers have on one entry, so that each is said once.
+
+If one layer has `git # for hooks` and another `git # for releases`, the merged `git` gets both.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -16,18 +19,21 @@ from resolvers.syntax.tree import Expr, within
 
 
 def distinct(runs: Iterable[Comments]) -> Comments:
-    """Join runs of comments, less each paragraph that an earlier run already has."""
+    """Join runs of comments, and leave out each paragraph that an earlier run already has."""
     kept: list[Comment] = []
     said = "\n"
     for run in runs:
         if run:
-            kept += [c for part in paragraphs(run) if _lines(part) not in said for c in part]
+            kept += [line for part in paragraphs(run) if _lines(part) not in said for line in part]
             said += _lines(run)
     return tuple(kept)
 
 
 def unite(all_notes: Sequence[Notes]) -> Notes:
-    """Unite the notes of an entry that several layers have. The first label decides its group."""
+    """Unite the comments of an entry that several layers have.
+
+    It joins the group of the first layer that has it under a label, such as `# Linters`.
+    """
     if len(all_notes) == 1:
         return all_notes[0]
     written = [notes for notes in all_notes if notes is not NO_NOTES and notes is not SPACED]
@@ -43,7 +49,10 @@ def unite(all_notes: Sequence[Notes]) -> Notes:
     united = Notes(
         before=distinct([*(notes.before for notes in written), tuple(marks)]),
         after=tuple(
-            sorted((c for c in after if c not in marks), key=lambda comment: comment.text[0] == "#")
+            sorted(
+                (note for note in after if note not in marks),
+                key=lambda comment: comment.text[0] == "#",
+            )
         ),
         heading=distinct(notes.heading for notes in written),
         spaced=all_notes[0].spaced,
@@ -53,7 +62,7 @@ def unite(all_notes: Sequence[Notes]) -> Notes:
 
 
 def comments_only_in(expr: Expr, other: Expr) -> Comments:
-    """List the comments in and before `expr` that `other` lacks."""
+    """List the comments in and before `expr` that `other` lacks, to keep them when `expr` goes."""
     own = (*expr.leading, *within(expr.source.comments, expr))
     if not own:
         return ()
@@ -62,11 +71,18 @@ def comments_only_in(expr: Expr, other: Expr) -> Comments:
 
 
 def group_order(notes: Notes) -> tuple[str, ...]:
-    """Make a group's sort key: no label first, then by label, with fenced regions last in each."""
+    """Make the key by which an entry's group is sorted among the others.
+
+    Entries under no label come first, and the rest go by their label, such as `# Linters`. Under
+    each label, those between comments such as `# keep-sorted start` and `end` come last.
+    """
     if not (notes.label or notes.fence):
         return ()
     return (*alphabetical(_lines(notes.label)), _lines(notes.fence))
 
 
 def _lines(comments: Comments) -> str:
+    """Write the words of each comment on a line,
+    so that comments compare whatever their spacing.
+    """
     return "\n" + "".join(" ".join(comment.words) + "\n" for comment in comments)

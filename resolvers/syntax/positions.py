@@ -1,4 +1,8 @@
-"""One layer's text, and how a position in it is shown to a person."""
+"""One layer's text as the parser sees it, and the line and column of a position in it.
+
+The parser's text differs from the file that was sent: it has no byte-order mark, its lines end in
+LF, and it may have gained braces. Messages still count in the file as it was sent.
+"""
 
 import re
 from bisect import bisect_right
@@ -33,7 +37,7 @@ class LayerText:
         self.is_bare = False
 
     def add_braces(self) -> None:
-        """Make bare bindings a set. Positions are still reported as in the file that was sent."""
+        """Put braces around a file that has only bindings, such as `a = 1;`, to make it a set."""
         self.text = "{" + self.text + "\n}"
         self._first_line_shift -= 1
         self.is_bare = True
@@ -47,6 +51,7 @@ class LayerText:
         return list(accumulate((len(line) + 1 for line in self.text.split("\n")), initial=0))
 
     def locate(self, position: int) -> Location:
+        """Turn an offset in `text` into a line and column of the file as it was sent."""
         line = bisect_right(self._line_starts, position)
         column = position - self._line_starts[line - 1] + 1
         if line == 1:
@@ -54,6 +59,7 @@ class LayerText:
         return Location(self.layer.template, self.layer.layer, line, column)
 
     def syntax_error(self, position: int, problem: str) -> NixSyntaxError:
+        """Make an error that quotes the line at the position, with a `^` below the place."""
         at = self.locate(position)
         lines = self.layer.content.replace("\r\n", "\n").replace("\r", "\n").split("\n")
         line = lines[min(at.line, len(lines)) - 1].replace("\t", " ")

@@ -1,4 +1,8 @@
-"""Nix's scoping rules. The reader applies them to a layer, and the merge to its output."""
+"""Nix's scoping rules: which definition a variable's name means.
+
+A function's argument, a `let` or a `rec` set always beats a `with`, however far out it is. So in
+`let a = 1; in with pkgs; [ a b ]`, `a` is the `let`'s, and only `b` is looked for in `pkgs`.
+"""
 
 import re
 
@@ -15,11 +19,16 @@ _IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_'-]*")
 
 
 def is_identifier(name: str) -> bool:
+    """Whether the name can be written without quotes."""
     return name not in KEYWORDS and _IDENTIFIER.fullmatch(name) is not None
 
 
 def lookup(innermost: Scope, name: str) -> tuple[Binder | None, tuple[Scope, ...]]:
-    """The name's binder, and the `with`s that are asked before it, innermost first."""
+    """Find what a name means in a scope.
+
+    Return its definition, if the file has one, and the `with`s that Nix would look in first,
+    innermost first. A `with` whose set is known to lack the name is left out.
+    """
     withs: tuple[Scope, ...] = ()
     scope: Scope | None = innermost
     while scope is not None:
@@ -55,6 +64,7 @@ def resolve_variables(source: Source) -> None:
 
 
 def is_outermost_function(own: Scope) -> bool:
+    """Whether the scope is that of a function which lies inside no other function."""
     scope = own.parent
     while scope is not None and not scope.of_function:
         scope = scope.parent
@@ -62,7 +72,10 @@ def is_outermost_function(own: Scope) -> bool:
 
 
 def set_of_with(scope: Scope) -> SetLit | None:
-    """The set that a `with` opens, if it is a literal or a `let` binding of one."""
+    """Find the set literal behind `with { a = 1; };` or `let s = { a = 1; }; in with s;`.
+
+    None if the text does not show all of the set's names.
+    """
     expr = strip_parens(scope.environment) if scope.environment else None
     if type(expr) is Var:
         binder, withs = lookup(expr.scope, expr.name)
@@ -70,4 +83,4 @@ def set_of_with(scope: Scope) -> SetLit | None:
             expr = strip_parens(binder.binding.value)
     if type(expr) is not SetLit:
         return None
-    return expr if scope.known is not None or all(type(x) is str for x in expr.fields) else None
+    return expr if scope.known is not None or all(type(key) is str for key in expr.fields) else None

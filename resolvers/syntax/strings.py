@@ -1,4 +1,7 @@
-"""The value of a string literal, as Nix computes it."""
+"""Computes the value of a string literal as Nix does, with its escapes and indentation removed.
+
+`"a\\n${b}"` has the *pieces* `a` with a line break, the expression `b`, and an empty text.
+"""
 
 import re
 
@@ -12,11 +15,12 @@ _INDENTED_ESCAPE = re.compile(r"(''['$]|''\\.)", re.DOTALL)
 
 
 def is_indented(string: Str) -> bool:
+    """Whether the string is written between `''`."""
     return string.source.text[string.start] == "'"
 
 
 def pieces(string: Str | Joined) -> Pieces:
-    """Text and interpolated expressions in turn, beginning and ending with text."""
+    """List the string's text and interpolated expressions in turn. The first and last are text."""
     if isinstance(string, Joined):
         return list(string.pieces)
     if string.source.text[string.start] not in "\"'":
@@ -33,7 +37,7 @@ def pieces(string: Str | Joined) -> Pieces:
 
 
 def literal_value(expr: Expr) -> str | None:
-    """The value of a string that interpolates nothing."""
+    """Return the value of a string that has no `${}`, and None for any other expression."""
     if type(expr) is Joined and len(expr.pieces) == 1 and isinstance(text := expr.pieces[0], str):
         return text
     if type(expr) is Str and not expr.splices and isinstance(value := pieces(expr)[0], str):
@@ -42,7 +46,7 @@ def literal_value(expr: Expr) -> str | None:
 
 
 def raw_texts(string: Str) -> list[str]:
-    """What is written between the quotes and the interpolations."""
+    """List what is written between the quotes and the `${}`s, with escapes as they stand."""
     quote = 2 if is_indented(string) else 1
     text, start, texts = string.source.text, string.start + quote, []
     for splice in string.splices:
@@ -52,13 +56,17 @@ def raw_texts(string: Str) -> list[str]:
 
 
 def indentation(texts: list[str]) -> int | None:
-    """The spaces that Nix strips from each line of a `''` string; None if it has only spaces."""
+    """Count the spaces that Nix strips from each line of a `''` string. None if it is blank."""
     lines = "$".join(texts).split("\n")
     widths = (len(line) - len(line.lstrip(" ")) for line in lines if line.strip(" "))
     return min(widths, default=None)
 
 
 def _without_indentation(texts: list[str]) -> list[str]:
+    """Turn the raw texts of a `''` string into their values.
+
+    Nix strips the common indentation, drops a blank first line, and empties a blank last one.
+    """
     width = indentation(texts)
     values = []
     for index, text in enumerate(texts):

@@ -1,9 +1,15 @@
-"""The syntax tree, which the reader and the merge both build. What neither looks into is `Other`.
+"""The nodes of the syntax tree, which the parser and the merge both build.
 
-A node that was read has a *span* of its source, and is printed as that text. One that was built has
-an empty span, and may name the node that it stands in for as its `origin`. An edit makes new nodes.
-Binders and scopes are the symbol table beside the tree, and those do change: a merge links and
-renames binders.
+`pkgs.mkShell { packages = [ go ]; }` is an `Apply` of a `Select` to a `SetLit`, which has one
+`Binding` whose value is a `ListLit`.
+
+A node that was parsed has a *span*: the `start` and `end` of its text in its `Source`. It is
+printed as that text. A node that the merge has built has an empty span, is laid out anew, and may
+name as its `origin` the parsed node that it replaces. Once a file is read its nodes do not change:
+an edit makes new ones. Nodes compare by identity.
+
+`Binder` and `Scope` are the symbol table beside the tree. They do change, since a merge links
+binders to each other and renames them.
 """
 
 from __future__ import annotations
@@ -28,9 +34,10 @@ _Expr = TypeVar("_Expr", bound="Expr")
 
 
 class Source(LayerText):
-    """One layer's text, and what the reader found in it.
+    """One layer's text with its tree, `root`, and indexes of its variables, calls and comments.
 
-    Of two sources that disagree, the one with the greater `strength` wins.
+    The parser fills these in. `root` stays None if the file has no code. `dangling` holds the
+    comments at the end of the file.
     """
 
     def __init__(self, path: str, layer: Layer, rank: int, policy: Policy = TEMPLATE) -> None:
@@ -54,14 +61,19 @@ class Source(LayerText):
         self.multiline_strings: list[Str] = []
 
     def outranks(self, other: Source) -> bool:
+        """Whether this layer wins a disagreement with the other."""
         return self.strength > other.strength
 
     @property
     def strength(self) -> int:
+        """The layer's index in the merge, or more than any index if its
+        policy says that it wins.
+        """
         return sys.maxsize if self.policy.wins else self.rank
 
     @cached_property
     def calls_in_order(self) -> list[Apply]:
+        """Every call in the file, by where it starts."""
         return sorted(self.calls, key=_START)
 
 
@@ -76,10 +88,10 @@ class Role(Enum):
 
 @dataclass(slots=True, eq=False, repr=False)
 class Binder:
-    """One definition of a variable's name, in a function, a `let` or a `rec` set.
+    """One definition of a variable's name: a function's argument, or a name in `let` or `rec { }`.
 
-    A merge links the binders that become one in its output. `symbol` is the one that stands for
-    them all, and has the name that is printed.
+    Where two layers both take `pkgs`, the output has one such argument, so the merge links their
+    binders. `uses` counts the variables that mean this binder.
     """
 
     name: str
@@ -99,6 +111,7 @@ class Binder:
 
     @property
     def symbol(self) -> Binder:
+        """The binder that stands for all those linked to this one. Its name is the one printed."""
         binder = self
         while binder.linked_to is not None:
             binder = binder.linked_to
@@ -107,10 +120,11 @@ class Binder:
 
 @dataclass(slots=True, eq=False, repr=False)
 class Scope:
-    """The names that a function, `let`, `rec` or `with` adds.
+    """The names that one function, `let`, `rec` set or `with` adds to those of its `parent`.
 
-    A `with` has an `environment`. Its `names` are those of a `with rec { }`; for any other set
-    whose keys can be read from the text, they are `known`.
+    The `environment` of `with pkgs;` is `pkgs`. Only `with rec { a = 1; };` has `names`, since it
+    is used like a `let`. For any other `with` of a set whose keys the text shows, `known` has those
+    keys.
     """
 
     parent: Scope | None
@@ -123,7 +137,9 @@ class Scope:
 
 @dataclass(slots=True, eq=False, repr=False)
 class Expr:
-    """An expression. `leading` holds the comments before it."""
+    """An expression, from `start` to `end` in the source's text,
+    under the comments in `leading`.
+    """
 
     source: Source
     start: int
@@ -141,6 +157,7 @@ class Expr:
 
     @property
     def is_built(self) -> bool:
+        """Whether the merge made this node, so that it has no text of its own."""
         return self.start == self.end
 
 
@@ -150,9 +167,11 @@ Name = str | Expr
 
 @dataclass(slots=True, eq=False, repr=False)
 class Var(Expr):
-    """A variable. It means the entry of the first of `withs` that has its name, or else `binder`.
+    """A variable, such as `git` in `with pkgs; [ git ]`.
 
-    `selected` is the attribute path that directly follows it, as in `pkgs.lib.mkForce`.
+    `withs` are the enclosing `with`s that may give its value, innermost first. If none of them has
+    the name, it means `binder`, which is None for a built-in or undefined name. `selected` is the
+    attribute path that directly follows it: `lib.mkForce` in `pkgs.lib.mkForce`.
     """
 
     name: str
@@ -175,7 +194,7 @@ class Select(Expr):
 
 @dataclass(slots=True, eq=False, repr=False)
 class Inherited(Select):
-    """One name of `inherit (base) ...;`."""
+    """The value of one name in `inherit (base) name;`, which means `base.name`."""
 
     @property
     def text(self) -> str:
@@ -206,7 +225,10 @@ class Splice(Expr):
 
 @dataclass(slots=True, eq=False, repr=False)
 class Joined(Expr):
-    """A string that was built: text and interpolations in turn."""
+    """A string that the merge has built. Its `pieces` are text and interpolations in turn.
+
+    With `prefers_indented`, it is printed between `''` if that keeps its value.
+    """
 
     pieces: Sequence[str | Expr]
     prefers_indented: bool = False
@@ -214,9 +236,9 @@ class Joined(Expr):
 
 @dataclass(slots=True, eq=False, repr=False)
 class Renamed(Expr):
-    """A span as it was read, but with `replacements` for some of its variables.
+    """An expression that is printed as the text of `original`, with some variables replaced.
 
-    The comments in `dropped` are left out.
+    So `f git` can become `f pkgs.git`, and keep its layout. The comments in `dropped` are left out.
     """
 
     original: Expr
@@ -250,7 +272,7 @@ class Paren(Expr):
 
 @dataclass(slots=True, eq=False, repr=False)
 class Chain(Expr):
-    """Two or more operands of one operator."""
+    """Two or more operands of one operator, as in `a ++ b ++ c`."""
 
     operator: str
     operands: Sequence[Expr]
@@ -269,8 +291,8 @@ class Item:
 class ListLit(Expr):
     """A list literal. `dangling` holds the comments after its last item.
 
-    A merged list has a key in `sections` for each item. Neighbours with equal keys are kept sorted,
-    and no item repeats.
+    In a merged list, `sections` has a key for each item. A run of items with equal keys is a
+    section, whose items are kept sorted, also after a renaming. Such a list has no item twice.
     """
 
     items: Sequence[Item]
@@ -280,10 +302,11 @@ class ListLit(Expr):
 
 @dataclass(slots=True, eq=False, repr=False)
 class Binding:
-    """One entry of a set or a `let`.
+    """One entry of a set or a `let`. In a `let` or a `rec` set, it has a `binder`.
 
-    `a.b = 1;` is a binding of `a` to an implied set, and its `written` is the binding of `b`. One
-    that `inherits` is printed as `inherit` while its value still ends in its name.
+    `a.b = 1;` is read as `a = { b = 1; };`. That inner set is called *implied*, and the `written`
+    of the binding of `a` is the binding of `b`. A binding that `inherits` is printed as `inherit`
+    while its value still ends in its name. A *mark* is a comment such as `# merge: force`.
     """
 
     name: Name
@@ -297,12 +320,16 @@ class Binding:
 
     @property
     def final_name(self) -> Name:
+        """The name to print, which differs from `name` if the binder has been renamed."""
         return self.binder.symbol.name if self.binder else self.name
 
 
 @dataclass(slots=True, eq=False, repr=False)
 class Statement:
-    """An assignment or an `inherit` as it is written. `spans` says where each of `names` stands."""
+    """One `a.b = 1;` or `inherit a b;` as it is written, for the edits that keep a file's text.
+
+    `names` are `a` and `b` in both, and `spans` says where each of them stands.
+    """
 
     start: int
     end: int
@@ -329,10 +356,10 @@ IMPLIED = Style(keeps_blank_lines=True)
 
 @dataclass(slots=True, eq=False, repr=False)
 class SetLit(Expr):
-    """A set literal, with each name once, however it was written. Only a `rec` set has a scope.
+    """A set literal. `a.b = 1; a.c = 2;` is one entry `a` in it. Only a `rec` set has a `scope`.
 
     `fields` is keyed by name. A merged `let` may have two bindings of one name until one is
-    renamed, so it has other keys.
+    renamed, so it has other keys. `dangling` holds the comments after the last entry.
     """
 
     fields: dict[object, Binding]
@@ -382,7 +409,11 @@ class Formal:
 
 @dataclass(slots=True, eq=False, repr=False)
 class Lambda(Expr):
-    """A function. `whole` binds its whole argument, and has an empty name if nothing names that."""
+    """A function: `name: body`, or `{ a, b ? 1, ... }@name: body`, which has `formals`.
+
+    `whole` binds `name`, and has an empty name if the function has none. `alias_first` says that it
+    is written `name@{ }`.
+    """
 
     body: Expr
     scope: Scope
@@ -396,18 +427,19 @@ class Lambda(Expr):
 
 
 def with_leading(expr: _Expr, comments: Comments) -> _Expr:
-    """The expression with these comments before it, in place of its own."""
+    """Return the expression with these comments before it, in place of its own."""
     return expr if comments == expr.leading else replace(expr, leading=comments)
 
 
 def strip_parens(expr: Expr) -> Expr:
+    """Return what lies inside any parentheses. The comments before those are left behind."""
     while type(expr) is Paren:
         expr = expr.inner
     return expr
 
 
 def strip_scopes(expr: Expr) -> Expr:
-    """What lies inside the parentheses, `let`, `with` and `assert`."""
+    """Return what lies inside any parentheses, `let`, `with` and `assert`."""
     while True:
         if type(expr) is Paren:
             expr = expr.inner
@@ -418,19 +450,21 @@ def strip_scopes(expr: Expr) -> Expr:
 
 
 def unwrap_parens(expr: Expr) -> Expr:
-    """Strip the parentheses for good: their comments move to the expression inside."""
+    """Return what lies inside any parentheses, with the comments before those moved to it."""
     while type(expr) is Paren:
         expr = with_leading(expr.inner, expr.leading + expr.inner.leading)
     return expr
 
 
 def joined_sets(expr: Expr) -> Sequence[Expr]:
-    """The operands of a `//` chain, or else the expression alone."""
+    """List the operands of `a // b // c`, or else the expression alone."""
     return expr.operands if type(expr) is Chain and expr.operator == "//" else [expr]
 
 
 def within(found: list[_Found], expr: Expr) -> list[_Found]:
-    """Slice out of one of a source's lists, such as `variables`, what lies in `expr`."""
+    """Slice out of a source's `variables`, `comments` or
+    `multiline_strings` those inside `expr`.
+    """
     first = bisect_left(found, expr.start, key=_START)
     return found[first : bisect_left(found, expr.end, first, key=_START)]
 
@@ -446,4 +480,5 @@ def last_name(expr: Expr) -> str:
 
 
 def name_text(name: Name) -> str:
+    """Return an attribute's name, or the code of a computed one such as `${system}`."""
     return name if isinstance(name, str) else name.text

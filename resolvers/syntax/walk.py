@@ -1,4 +1,7 @@
-"""Walks the tree. One table says which children each kind of node has."""
+"""Lists, searches and maps the nodes of a syntax tree.
+
+One table, `CHILD_FIELDS`, says which children each kind of node has.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -35,26 +38,29 @@ _LEFT_AS_WRITTEN = frozenset(
 
 
 def is_span(expr: Expr) -> bool:
-    """Whether the expression is kept as written. List and set literals are always laid out."""
+    """Whether the expression is printed by copying its text from its layer, and not laid out anew.
+
+    That holds for any parsed node but a set, a list, `with pkgs; [ ... ]` and an inherited name.
+    """
     if expr.start == expr.end or type(expr) in _LAID_OUT:
         return False
     return type(expr) is not With or type(expr.body) is not ListLit or bool(expr.scope.names)
 
 
 def children_of(expr: Expr) -> list[Expr]:
-    """The expressions directly inside this one, in the order of the text."""
+    """List the expressions directly inside this one, in the order of the text."""
     children: list[object] = []
     for name in CHILD_FIELDS.get(type(expr), ()):
         held = getattr(expr, name)
         if name == "fields":
-            children += [x for each in held.values() for x in (each.name, each.value)]
+            children += [part for entry in held.values() for part in (entry.name, entry.value)]
         elif name == "items":
-            children += [each.value for each in held]
+            children += [item.value for item in held]
         elif name == "formals":
-            children += [each.default for each in held or ()]
+            children += [formal.default for formal in held or ()]
         else:
             children += held if isinstance(held, list | tuple) else (held,)
-    return [each for each in children if isinstance(each, Expr)]
+    return [child for child in children if isinstance(child, Expr)]
 
 
 def nodes_in(expr: Expr) -> Iterator[Expr]:
@@ -66,16 +72,19 @@ def nodes_in(expr: Expr) -> Iterator[Expr]:
 
 
 def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
-    """Copy the node with each child changed, but for names and what a string interpolates."""
+    """Copy the node with `change` applied to each child, or return it if none changes.
+
+    Computed names, defaults, and what stands in parentheses or in a string's `${}` are left alone.
+    """
     changes: dict[str, Any] = {}
     for name in CHILD_FIELDS.get(type(expr), ()):
         if name in _LEFT_AS_WRITTEN or type(expr) is Inherited:
             continue
         old = getattr(expr, name)
         if name == "fields":
-            new: object = {key: _with_value(each, change) for key, each in old.items()}
+            new: object = {key: _with_value(entry, change) for key, entry in old.items()}
         elif name == "items":
-            new = [_with_value(each, change) for each in old]
+            new = [_with_value(item, change) for item in old]
         elif name == "let_bindings" or (
             name == "environment" and type(expr) is With and expr.scope.names
         ):
@@ -93,7 +102,10 @@ def _with_value(entry: _Entry, change: Callable[[Expr], Expr]) -> _Entry:
 
 
 def dotted_entry(entry: Binding) -> Binding | None:
-    """The only entry of this entry's set, if the two can be written as one dotted path."""
+    """Return the `b = 1;` of `a = { b = 1; };`, if the two may be printed as `a.b = 1;`.
+
+    They may not if the inner set has other entries, is `rec`, keeps its braces, or has comments.
+    """
     value = entry.value
     if type(value) is not SetLit or len(value.fields) != 1 or entry.marked:
         return None
@@ -104,6 +116,7 @@ def dotted_entry(entry: Binding) -> Binding | None:
 
 
 def variables_in(expr: Expr) -> list[Var]:
+    """List every variable in the expression, including those that it binds itself."""
     if type(expr) is Var:
         return [expr]
     if expr.start == expr.end or type(expr) is Inherited:
@@ -120,17 +133,17 @@ def names_in(expr: Expr) -> set[str]:
         elif isinstance(node, tree.Select):
             names.update(node.names)
         elif type(node) is SetLit:
-            names.update(each.name for each in node.fields.values())
+            names.update(entry.name for entry in node.fields.values())
         elif type(node) is tree.Lambda:
-            names.update([node.whole.name, *(each.binder.name for each in node.formals or ())])
-    return {each for each in names if isinstance(each, str)}
+            names.update([node.whole.name, *(formal.binder.name for formal in node.formals or ())])
+    return {name for name in names if isinstance(name, str)}
 
 
 def ancestors(root: Expr, node: Expr) -> list[Expr]:
-    """List the nodes around one, outermost first."""
+    """List the nodes that lie around `node` in the tree `root`, outermost first."""
 
-    def is_around(each: Expr) -> bool:
-        return each.start <= node.start <= each.end
+    def is_around(outer: Expr) -> bool:
+        return outer.start <= node.start <= outer.end
 
     waiting: list[tuple[Expr, ...]] = [(root,)]
     while waiting:
@@ -138,7 +151,7 @@ def ancestors(root: Expr, node: Expr) -> list[Expr]:
         if last is node:
             return around
         # The spans only tell where to look first, since a set of dotted names has none.
-        waiting += [(*path, each) for each in sorted(children_of(last), key=is_around)]
+        waiting += [(*path, child) for child in sorted(children_of(last), key=is_around)]
     return []
 
 

@@ -4,7 +4,7 @@ import re
 
 from resolvers.syntax import tree
 from resolvers.syntax.comments import Comment, Comments, paragraphs
-from resolvers.syntax.printer.slices import Edit, line_up_to
+from resolvers.syntax.printer.slices import TextEdit, line_up_to
 from resolvers.syntax.tree import Expr, SetLit
 
 # The text of a comment is no Nix, so only its looks can tell.
@@ -26,7 +26,7 @@ def _is_code(comment: Comment, in_list: bool) -> bool:
     return bool(_CODE.fullmatch(line) or (in_list and _ITEM.fullmatch(line)))
 
 
-def without_dead_comments(node: Expr) -> list[Edit]:
+def without_dead_comments(node: Expr) -> list[TextEdit]:
     """Remove the lines of commented-out code between the entries of a set or a list."""
     if type(node) is tree.ListLit:
         runs = [*(each.notes.before for each in node.items), node.dangling]

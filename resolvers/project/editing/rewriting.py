@@ -34,7 +34,7 @@ from resolvers.project.references import Reference, relative_path
 from resolvers.syntax import tree
 from resolvers.syntax.printer.precedence import Level, level_of
 from resolvers.syntax.printer.quoting import attribute_name
-from resolvers.syntax.printer.slices import Edit, edited, line_up_to
+from resolvers.syntax.printer.slices import TextEdit, edited, line_up_to
 from resolvers.syntax.scope import is_identifier
 from resolvers.syntax.tree import (
     Expr,
@@ -215,7 +215,7 @@ class Rewrite:
             path = self._sides.renamed.get(target) or path
         return relative_path(path, self._place.site.expr.source.path)
 
-    def _folder_of_path(self, node: tree.Other) -> list[Edit]:
+    def _folder_of_path(self, node: tree.Other) -> list[TextEdit]:
         """Have the start of a path such as `./hosts/${name}.nix` lead to the same folder."""
         reference, file = (
             self._references(node.source).get(node.start),
@@ -256,7 +256,7 @@ class Rewrite:
         is_atom = level_of(expr) >= Level.ARGUMENT and not has_a_default
         return Snippet(text, is_atom, margin, expr.is_multiline and line == margin)
 
-    def _edits_below(self, node: Expr, environment: Environment) -> list[Edit]:
+    def _edits_below(self, node: Expr, environment: Environment) -> list[TextEdit]:
         outer, self._values.local = (
             self._values.local,
             self._values.local | {each.name for each in binders_of(node)},
@@ -308,7 +308,7 @@ class Rewrite:
 
     def _inherit(
         self, statement: Statement, environment: Environment, outer: set[str]
-    ) -> list[Edit]:
+    ) -> list[TextEdit]:
         """Write an `inherit` anew, if any of its names now comes from elsewhere."""
         inner, by_base, lines = self._values.local, dict[str, list[str]](), []
         for binding in statement.bindings:

@@ -1,4 +1,4 @@
-"""The indentation of a line, and that of a file as its author keeps it."""
+"""Indentation: that of the line being printed, and that which a file's author uses."""
 
 from __future__ import annotations
 
@@ -10,9 +10,11 @@ _TAB = 2  # columns
 
 
 class Indent:
-    """The indentation of a line.
+    """The indentation of a line: `width` columns, written as spaces or as tabs.
 
-    `step` is the width of one level. Without one it is nixfmt's, and spans keep their own.
+    `step` is the width of one level in a file that is being edited. In a file that is printed anew
+    it is None: a level is then two spaces, and copied text keeps its inner indentation. `newline`
+    is a line break followed by this indentation.
     """
 
     def __init__(
@@ -23,16 +25,22 @@ class Indent:
 
     @cached_property
     def deeper(self) -> Indent:
+        """The indentation one level further in."""
         return self.at(self.width + (self.step or 2))
 
     def at(self, width: int) -> Indent:
+        """Make an indentation of the same style with another width."""
         return Indent(width, self.step, self._tabs, self.is_compact)
 
     def compact(self) -> Indent:
-        """The same, but a function's arguments stay on the line of its `=` and indent nothing."""
+        """Make the same indentation, for a layout that moves fewer of the file's existing lines.
+
+        In it, the arguments of `a = { pkgs, lib, ... }: body;` stay on the line of the `=`.
+        """
         return Indent(self.width, self.step, self._tabs, is_compact=True)
 
     def margin(self, width: int) -> str:
+        """Write so many columns, as tabs if the file uses those."""
         return "\t" * (width // _TAB) + " " * (width % _TAB) if self._tabs else " " * width
 
 
@@ -42,7 +50,10 @@ def width_of(line: str) -> int:
 
 
 def indentation_of(text: str) -> Indent:
-    """The left edge of a text, with the step that most of its lines take."""
+    """Find how a text is indented: by tabs, or by the step that most of its lines take.
+
+    The result has the width 0.
+    """
     lines = [line for line in text.split("\n", 400)[:400] if line.strip()]
     if sum(line[0] == "\t" for line in lines) > sum(line[0] == " " for line in lines):
         return Indent(0, _TAB, tabs=True)

@@ -1,6 +1,15 @@
-"""Lays nodes out as nixfmt (RFC 166) would leave them.
+"""Prints a syntax tree in the layout of nixfmt (RFC 166), so that formatting it changes nothing.
 
-Each function returns a node's text for a first line that is already indented by `indent`.
+Sets, lists and the nodes that the merge has built are laid out here. Any other parsed node is a
+*span*: its text is copied from its layer, and only reindented.
+
+Each function returns a node's text for a first line that is already indented by `indent`. A node
+*hugs* if it opens on the line of what precedes it, as the list does here:
+
+    packages = with pkgs; [
+      git
+      go
+    ];
 """
 
 from collections.abc import Callable, Collection, Iterator
@@ -13,8 +22,8 @@ from resolvers.syntax.printer.indent import Indent
 from resolvers.syntax.printer.lines import Line, block, comments_at_end, comments_before
 from resolvers.syntax.printer.precedence import Level, level_of
 from resolvers.syntax.printer.slices import (
-    Edit,
     Kept,
+    TextEdit,
     reindented,
     removal,
     replacement_edits,
@@ -57,12 +66,14 @@ _LET_BINDINGS = Style(braces=True, expanded=True, keeps_blank_lines=True)
 
 
 def print_file(root: Expr, dangling: Comments) -> str:
+    """Print a whole file. `dangling` has the comments at its end."""
     return (
         render(root, _EDGE) + ("\n" + comments_at_end(dangling, _EDGE) if dangling else "") + "\n"
     )
 
 
 def render(node: Expr, indent: Indent) -> str:
+    """Print any node, with the comments before it."""
     text = _span(node, indent) if is_span(node) else _RENDERERS[type(node)](node, indent)
     return comments_before(node.leading, indent) + text if node.leading else text
 
@@ -72,18 +83,19 @@ def _fits(text: str) -> bool:
 
 
 def _breaks_first(node: Expr) -> bool:
+    """Whether the comments before the node end in a line break, so that it starts on a new line."""
     return any(comment.breaks or "\n" in comment.text for comment in node.leading)
 
 
 def _hugs(node: Expr) -> bool:
-    """Whether the node opens on the line of what precedes it."""
+    """Whether the node is a set, list, string or parenthesis that can open at the end of a line."""
     if node.leading and _breaks_first(node):
         return False
     return type(node.original if isinstance(node, _EDITED) else node) in _HUGGING
 
 
 def term(node: Expr, indent: Indent, level: Level) -> str:
-    """The node, in parentheses if it binds more loosely than `level`."""
+    """Print the node, in parentheses if it binds more loosely than its position's `level` asks."""
     if level_of(node) >= level and not (node.leading and _breaks_first(node)):
         return render(node, indent)
     return _in_parentheses(node, indent)
@@ -101,7 +113,7 @@ def _in_parentheses(node: Expr, indent: Indent) -> str:
 
 
 def holds_kept_lines(node: Expr) -> bool:
-    """Whether it holds lines that keep their place, so that what surrounds them is not indented."""
+    """Whether the node wraps lines of an edited file that must not move, and so indents nothing."""
     if type(node) is Kept:
         return node.stays
     return (
@@ -112,6 +124,7 @@ def holds_kept_lines(node: Expr) -> bool:
 
 
 def _enclosed(text: str, indent: Indent) -> str:
+    """Put text on lines of its own between parentheses."""
     return f"({indent.deeper.newline}{text}{indent.newline})"
 
 
@@ -132,6 +145,7 @@ def stays_on_line(node: Expr) -> bool:
 
 
 def _leads_to_bracket(node: Expr) -> bool:
+    """Whether the node reaches an opening bracket on one line, as `x: y: with pkgs; [` does."""
     if type(node) is Lambda and node.is_built and node.formals is None and not node.leading:
         return _leads_to_bracket(node.body)
     if type(node) is With and _is_plain_with(node) and not node.leading:
@@ -140,10 +154,14 @@ def _leads_to_bracket(node: Expr) -> bool:
 
 
 def _is_plain_with(node: With) -> bool:
+    """Whether a `with` is laid out here, and is no `with rec { }`,
+    which is laid out like a `let`.
+    """
     return not (is_span(node) or node.scope.names)
 
 
 def _span(node: Expr, indent: Indent) -> str:
+    """Copy a parsed node's text."""
     if type(node) is Kept:
         return node.write(indent)
     if type(node) is Renamed:
@@ -151,7 +169,8 @@ def _span(node: Expr, indent: Indent) -> str:
     return reindented(node, indent, [])
 
 
-def edits_in(node: Renamed, indent: Indent) -> list[Edit]:
+def edits_in(node: Renamed, indent: Indent) -> list[TextEdit]:
+    """Make the edits that write a node's replaced variables, and remove its dropped comments."""
     edits = [removal(comment, node.source) for comment in node.dropped]
     for variable, replacement in node.replacements.items():
         text = term(replacement, indent, Level.BASE if variable.selected else Level.ARGUMENT)
@@ -173,7 +192,7 @@ def _is_tall(call: Apply) -> bool:
 def _call(node: Apply, indent: Indent) -> str:
     function = term(node.function, indent, Level.CALL)
     gap, inner = (indent.deeper.newline, indent.deeper) if _is_tall(node) else (" ", indent)
-    parts = [function, *(term(each, inner, Level.ARGUMENT) for each in node.arguments)]
+    parts = [function, *(term(argument, inner, Level.ARGUMENT) for argument in node.arguments)]
     text, last = gap.join(parts), node.arguments[-1]
     if len(text) > WIDTH and "\n" not in text and type(last) is Lambda and last.is_built:
         return " ".join([*parts[:-1], _enclosed(render(last, indent.deeper), indent)])
@@ -181,6 +200,7 @@ def _call(node: Apply, indent: Indent) -> str:
 
 
 def _operation(node: Chain, indent: Indent) -> str:
+    """Print `a ++ b` on one line if it fits, and otherwise with each operator starting a line."""
     parts = [
         (
             comments_before(operand.leading, indent),
@@ -196,6 +216,7 @@ def _operation(node: Chain, indent: Indent) -> str:
 
 
 def joined_text(node: Joined, indent: Indent, margin: int | None = None) -> str:
+    """Print a string that the merge has built. `margin` is the indentation of the lines in `''`."""
     width = indent.deeper.width if margin is None else margin
     texts = [piece for piece in node.pieces if isinstance(piece, str)]
     splices = [render(piece, indent.deeper) for piece in node.pieces if isinstance(piece, Expr)]
@@ -205,13 +226,14 @@ def joined_text(node: Joined, indent: Indent, margin: int | None = None) -> str:
 
 def _list(node: ListLit, indent: Indent) -> str:
     if indent.step and holds_kept_lines(node):
-        rows = [(item_text(each.value, indent), each.notes) for each in node.items]
+        rows = [(item_text(item.value, indent), item.notes) for item in node.items]
         return f"[{block(rows, node.dangling, indent)}{indent.newline}]"
-    rows = [(item_text(each.value, indent.deeper), each.notes) for each in node.items]
+    rows = [(item_text(item.value, indent.deeper), item.notes) for item in node.items]
     return _bracketed("[]", rows, node.dangling, indent, _ITEMS)
 
 
 def item_text(node: Expr, indent: Indent) -> str:
+    """Print one item of a list."""
     if type(node) is Renamed and type(node.original) is Var and not node.leading:
         replacement = node.replacements[node.original]
         if type(replacement) is Select:  # even `a.b or c` needs no parentheses here
@@ -220,6 +242,7 @@ def item_text(node: Expr, indent: Indent) -> str:
 
 
 def _set(node: SetLit, indent: Indent, is_value: bool = False) -> str:
+    """Print a set. One that `is_value` of a binding is never on one line, unless it is empty."""
     rows = binding_rows(node.fields.values(), node.style, indent.deeper)
     is_open = len(rows) == 1 and (is_value or node.was_multiline or node.is_multiline)
     write = _block if is_open else _bracketed
@@ -229,6 +252,7 @@ def _set(node: SetLit, indent: Indent, is_value: bool = False) -> str:
 def _bracketed(
     pair: str, rows: list[Line], dangling: Comments, indent: Indent, style: Style
 ) -> str:
+    """Put rows between the brackets of `pair`: on one line if there is only a short one."""
     opener, closer = pair[0], pair[1]
     if not rows and not dangling:
         return f"{opener} {closer}"
@@ -240,6 +264,7 @@ def _bracketed(
 
 
 def _block(pair: str, rows: list[Line], dangling: Comments, indent: Indent, style: Style) -> str:
+    """Put rows between the brackets of `pair`, one a line."""
     as_read = style.keeps_blank_lines or style.inherit_last
     body = block(rows, dangling, indent.deeper, spaced=style.spaced, as_read=as_read)
     return f"{pair[0]}{body}{indent.newline}{pair[1]}"
@@ -247,12 +272,16 @@ def _block(pair: str, rows: list[Line], dangling: Comments, indent: Indent, styl
 
 def binding_rows(entries: Collection[Binding], style: Style, indent: Indent) -> list[Line]:
     """Write a row for each assignment, and one for all names that are inherited from one set."""
-    if not [x for x in entries if x.inherits or x.notes.heading] and not style.inherit_last:
+    if (
+        not [entry for entry in entries if entry.inherits or entry.notes.heading]
+        and not style.inherit_last
+    ):
         return [_assignment(entry, indent) for entry in entries]
     return list(_statements(entries, style, indent))
 
 
 def _statements(entries: Collection[Binding], style: Style, indent: Indent) -> Iterator[Line]:
+    """Yield the rows of `binding_rows`, for entries among which some may be inherited."""
     statements: dict[object, list[Binding]] = {}
     run = 0
     for entry in entries:
@@ -281,6 +310,9 @@ def _statements(entries: Collection[Binding], style: Style, indent: Indent) -> I
 
 
 def _heading(members: list[Binding], said: set[tuple[str, ...]]) -> Comments:
+    """Collect the comments that stood above these entries' `inherit`s,
+    less those already `said`.
+    """
     heading: Comments = ()
     for member in members:
         if member.notes.heading:
@@ -305,27 +337,33 @@ def inherited_from(entry: Binding, indent: Indent) -> str | None:
 
 
 def _variable(node: Var, _: Indent) -> str:
+    """Print a variable. One that was built takes the final name of its binder."""
     return node.binder.symbol.name if node.binder and node.start == node.end else node.name
 
 
 def _inherit(origin: str, members: list[Binding], indent: Indent) -> Line:
+    """Print one `inherit`. `origin` is the ` (base)` that follows the keyword, or empty."""
     rows = [(name_text(member.final_name, indent), member.notes) for member in members]
     first = members[0].notes
     notes = Notes(spaced=True) if first.spaced else NO_NOTES
     line = f"inherit{origin} {' '.join(name for name, _ in rows)};"
     if len(rows) == 1 and not (first.before or first.label or first.fence):
         return line, replace(notes, after=first.after)
-    commented = any(each.before or each.after or each.label or each.fence for _, each in rows)
+    commented = any(
+        member.before or member.after or member.label or member.fence for _, member in rows
+    )
     if len(rows) <= _MOST_INLINE_INHERITS and not commented and _fits(line):
         return line, notes
     return f"inherit{origin}{block(rows, (), indent.deeper)}{indent.deeper.newline};", notes
 
 
 def name_text(name: str | Expr, indent: Indent) -> str:
+    """Print an attribute's name, which may be computed."""
     return quoting.attribute_name(name) if isinstance(name, str) else render(name, indent)
 
 
 def _assignment(entry: Binding, indent: Indent) -> Line:
+    """Print `name = value;`. A set of one entry becomes a dotted path, `a.b = 1;`, where it may."""
     path, notes = name_text(entry.final_name, indent), entry.notes
     while type(entry.value) is SetLit and (inner := dotted_entry(entry)):
         entry = inner
@@ -342,7 +380,7 @@ def _assignment(entry: Binding, indent: Indent) -> Line:
 
 
 def _value(node: Expr, indent: Indent, taken: int) -> str:
-    """What follows the `=`."""
+    """Print what follows the `=`, with its space or line break. The name has `taken` columns."""
     if not node.leading and is_span(node) and "\n" not in (text := node.text):
         return " " + (_span(node, indent) if isinstance(node, _EDITED) else text)
     if type(node) is SetLit and not node.leading:
@@ -377,16 +415,17 @@ def _function(node: Lambda, indent: Indent) -> str:
 
 
 def _head(node: Lambda, indent: Indent) -> str:
+    """Print what stands before a function's colon: `name`, or `{ a, b, ... }@name`."""
     alias = node.whole.symbol.name
     if node.formals is None:
         return alias
     rows = [
-        (each.binder.symbol.name + default_text(each, indent.deeper), each.notes)
-        for each in node.formals
+        (formal.binder.symbol.name + default_text(formal, indent.deeper), formal.notes)
+        for formal in node.formals
     ]
     ellipsis = [("...", NO_NOTES)] * node.ellipsis
     text = " ".join(filter(None, ["{", ", ".join(name for name, _ in rows + ellipsis), "}"]))
-    plain = not any(each.default or each.notes.has_comments for each in node.formals)
+    plain = not any(formal.default or formal.notes.has_comments for formal in node.formals)
     is_long = len(rows) > _MOST_INLINE_ARGUMENTS and not indent.is_compact
     if node.dangling or not plain or is_long or not _fits(text):
         lines = block([(name + ",", notes) for name, notes in rows], node.dangling, indent.deeper)
@@ -397,6 +436,7 @@ def _head(node: Lambda, indent: Indent) -> str:
 
 
 def default_text(formal: Formal, indent: Indent) -> str:
+    """Print the ` ? 1` of `{ a ? 1 }`, or nothing for an argument with no default."""
     return f" ? {render(formal.default, indent)}" if formal.default else ""
 
 
@@ -422,10 +462,15 @@ def _with(node: With, indent: Indent) -> str:
 
 
 def _is_sub_block(node: Expr) -> bool:
+    """Whether the node is a set in the style that has its `inherit`s last, as in `packages.nix`.
+
+    Under a `with`, such a set is printed in parentheses.
+    """
     return type(node) is SetLit and node.style.inherit_last
 
 
 def _is_block(node: Expr) -> bool:
+    """Whether the node is a set whose style never has it on one line."""
     return type(node) is SetLit and node.style.expanded
 
 
@@ -438,7 +483,7 @@ def _assertion(node: Assert, indent: Indent) -> str:
 
 
 def _conditional(node: If, indent: Indent) -> str:
-    condition, then, otherwise = (render(each, indent.deeper) for each in children_of(node))
+    condition, then, otherwise = (render(child, indent.deeper) for child in children_of(node))
     if _fits(line := f"if {condition} then {then} else {otherwise}"):
         return line
     inner = indent.deeper.newline

@@ -1,4 +1,8 @@
-"""Writes the comments, labels and blank lines around the rows of a set, list or pattern."""
+"""Prints the rows of a set, a list or a function's arguments, with their comments and blank lines.
+
+A row is one entry, already printed. Rows in one group share a *label*, such as `# Linters`, or a
+*fence*, such as `# keep-sorted start` and `end`. Those are written once for the group.
+"""
 
 from collections.abc import Iterable
 
@@ -9,6 +13,7 @@ Line = tuple[str, Notes]
 
 
 def comment_text(comment: Comment, indent: Indent) -> str:
+    """Print one comment. The later lines of a `/* */` move as far as its first line has."""
     if "\n" not in comment.text:
         return comment.text
     first, *rest = (line.rstrip(" \t") for line in comment.text.split("\n"))
@@ -21,13 +26,13 @@ def comment_text(comment: Comment, indent: Indent) -> str:
 
 
 def comments_before(comments: Comments, indent: Indent, blank_lines: bool = True) -> str:
-    """The comments, each followed by what separates it from the next thing."""
+    """Print comments that stand before code, each followed by its space or line breaks."""
     gaps = (" ", indent.newline, "\n" * blank_lines + indent.newline)
-    return "".join(comment_text(c, indent) + gaps[c.breaks] for c in comments)
+    return "".join(comment_text(comment, indent) + gaps[comment.breaks] for comment in comments)
 
 
 def comments_at_end(comments: Comments, indent: Indent) -> str:
-    """Comments that nothing follows."""
+    """Print comments that no code follows, with no line break after the last."""
     return comments_before(comments[:-1], indent) + comment_text(comments[-1], indent)
 
 
@@ -39,7 +44,10 @@ def block(
     spaced: bool = False,
     as_read: bool = False,
 ) -> str:
-    """One row a line, each after a line break. `as_read` keeps the blank lines that rows had."""
+    """Print one row a line, each after a line break, and then the comments in `dangling`.
+
+    `spaced` puts a blank line between all rows, and `as_read` keeps those that the rows had.
+    """
     start = indent.newline
     parts: list[str] = []
     label: list[list[str]] = []

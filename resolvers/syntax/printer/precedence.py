@@ -1,4 +1,4 @@
-"""How tightly a node binds, which decides where it needs parentheses."""
+"""Tells where an expression needs parentheses: `f x` does in `[ (f x) ]`, but not in `f x ++ y`."""
 
 from enum import IntEnum
 
@@ -7,7 +7,9 @@ from resolvers.syntax.printer.slices import Kept
 
 
 class Level(IntEnum):
-    """How tightly a node binds. A greater one needs parentheses in fewer positions."""
+    """How tightly a node binds. It needs parentheses in a position that
+    asks for a greater level.
+    """
 
     LOOSE = 0  # functions, `let`, `with`, `if`, operators
     CALL = 1
@@ -28,6 +30,7 @@ _LEVELS: dict[type[tree.Expr], Level] = {
 
 
 def level_of(expr: tree.Expr) -> Level:
+    """Tell how tightly an expression binds."""
     if (level := _LEVELS.get(type(expr))) is not None:
         return level
     match expr:

@@ -1,4 +1,7 @@
-"""Writes text into Nix so that it stays text."""
+"""Writes a value as a Nix string or name, escaped so that it stays text and never becomes code.
+
+The text `echo ${HOME}` becomes `"echo \\${HOME}"`.
+"""
 
 from collections.abc import Sequence
 
@@ -8,19 +11,23 @@ _QUOTED = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t
 
 
 def attribute_name(name: str) -> str:
+    """Write an attribute's name, in quotes unless it is an identifier."""
     return name if is_identifier(name) else quoted([name], [])
 
 
 def quoted(texts: Sequence[str], splices: Sequence[str]) -> str:
-    """A `"` string of `texts`, with the code of one of `splices` between each two."""
+    """Write a `"` string of `texts`, with the code of one of `splices` in
+    `${}` between each two.
+    """
     escaped = [text.translate(_QUOTED).replace("${", "\\${") for text in texts]
     return '"' + _interleave(escaped, splices, "\\") + '"'
 
 
 def indented(texts: Sequence[str], splices: Sequence[str], width: int, closing: int) -> str | None:
-    """The same as a `''` string, or None if that form would change the value.
+    """Write a `''` string of `texts`, with the code of one of `splices` in `${}` between each two.
 
-    Its lines are indented by `width`, and its closing quotes by `closing`.
+    Its lines are indented by `width`, and its closing quotes by `closing`. Return None if that form
+    would change the value, as when every line of the value begins with a space.
     """
     *lines, last = "$".join(texts).split("\n")
     if (
@@ -48,6 +55,9 @@ def indented(texts: Sequence[str], splices: Sequence[str], width: int, closing: 
 
 
 def _interleave(texts: Sequence[str], splices: Sequence[str], escape: str) -> str:
+    """Join escaped texts and `${splice}`s. `escape` is what escapes a `$`
+    in this kind of string.
+    """
     parts: list[str] = []
     for text, splice in zip(texts, splices, strict=False):
         # Nix reads `$${` as text, so the dollars before an interpolation are escaped.

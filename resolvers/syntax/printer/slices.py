@@ -1,4 +1,10 @@
-"""Prints a span of a layer at a new depth, without changing the value of any string in it."""
+"""Prints a parsed expression by copying its text, moved to a new indentation.
+
+Moving lines must not change the value of a string. The lines of a `''` string move together, since
+Nix strips their common indentation. Those of a `"` string stay where they are.
+
+Changes to the text are a list of `TextEdit`s, each a start, an end and the text to put there.
+"""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
@@ -11,12 +17,16 @@ from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.strings import indentation, is_indented, raw_texts
 from resolvers.syntax.tree import Expr, Source, Str, Var, within
 
-Edit = tuple[int, int, str]
+TextEdit = tuple[int, int, str]
 
 
 @dataclass(slots=True, eq=False, repr=False)
 class Kept(Expr):
-    """Text of the kept layer, inside something new. If it `stays`, it is not reindented."""
+    """A node whose text comes from the file that is being edited, inside a node that is new.
+
+    `write` gives that text for an indentation. If it `stays`, its lines keep the indentation that
+    they have, so that the diff is small.
+    """
 
     original: Expr
     write: Callable[[Indent], str]
@@ -24,15 +34,20 @@ class Kept(Expr):
 
 
 def line_up_to(source: Source, position: int) -> str:
+    """Return the start of the line that a position lies on, up to that position."""
     return source.text[source.text.rfind("\n", 0, position) + 1 : position]
 
 
 def starts_its_line(expr: Expr) -> bool:
+    """Whether only spaces stand before the expression on its first line."""
     return not line_up_to(expr.source, expr.start).strip()
 
 
-def replacement_edits(variable: Var, text: str, inside: Expr) -> list[Edit]:
-    """Replace a variable by a text. An inherited name becomes an assignment after its `inherit`."""
+def replacement_edits(variable: Var, text: str, inside: Expr) -> list[TextEdit]:
+    """Make the edits that replace a variable by a text, within the expression `inside`.
+
+    An inherited name cannot simply be replaced: `inherit a b;` becomes `inherit b; a = pkgs.a;`.
+    """
     if variable.inherited_at is None or variable is inside:
         return [(variable.start, variable.end, text)]
     whole, end = variable.source.text, variable.inherited_at[0]
@@ -43,22 +58,24 @@ def replacement_edits(variable: Var, text: str, inside: Expr) -> list[Edit]:
     return [(start, variable.end, ""), (end, end, f" {assignment}")]
 
 
-def removal(comment: Comment, source: Source) -> Edit:
-    """Remove a comment that follows code on its line, and the spaces before it."""
+def removal(comment: Comment, source: Source) -> TextEdit:
+    """Make the edit that removes a comment after code on its line, and the spaces before it."""
     before = line_up_to(source, comment.start)
     spaces = len(before) - len(before.rstrip())
     return comment.start - spaces, comment.start + len(comment.text), ""
 
 
-def reindented(expr: Expr, indent: Indent, edits: list[Edit]) -> str:
-    """Write the span with `edits` made, for a first line that is indented by `indent`."""
+def reindented(expr: Expr, indent: Indent, edits: list[TextEdit]) -> str:
+    """Copy the expression's text with `edits` made,
+    for a first line that is indented by `indent`.
+    """
     text = expr.source.text[expr.start : expr.end]
     if "\n" in text:
         edits += _margins(expr, text, indent)
     return edited(expr.source.text, expr.start, expr.end, edits) if edits else text
 
 
-def edited(text: str, done: int, stop: int, edits: list[Edit]) -> str:
+def edited(text: str, done: int, stop: int, edits: list[TextEdit]) -> str:
     """Apply edits to the text from `done` to `stop`. Insertions at one point keep their order."""
     parts: list[str] = []
     for start, end, replacement in sorted(edits, key=lambda edit: edit[:2]):
@@ -67,7 +84,8 @@ def edited(text: str, done: int, stop: int, edits: list[Edit]) -> str:
     return "".join(parts) + text[done:stop]
 
 
-def _margins(expr: Expr, text: str, indent: Indent) -> Iterator[Edit]:
+def _margins(expr: Expr, text: str, indent: Indent) -> Iterator[TextEdit]:
+    """Yield the edits that move each line after the first, and drop spaces at the ends of lines."""
     opening = line_up_to(expr.source, expr.start)
     first, step = width_of(opening), indent.step or 1
     own_step = indent.step and indentation_of(opening + text).step
@@ -92,7 +110,10 @@ def _margins(expr: Expr, text: str, indent: Indent) -> Iterator[Edit]:
 
 
 class _Margin:
-    """Moves the lines of one string from `old` spaces to `new`."""
+    """Gives the new indentation of a line in a string whose margin moves from `old` to `new`.
+
+    `closing` is set for the line that has only the closing `''`, which can go anywhere.
+    """
 
     def __init__(self, old: int = 0, new: int = 0, closing: int | None = None) -> None:
         self.old, self.new, self.closing = old, new, closing
@@ -108,7 +129,10 @@ class _Margin:
 def _string_margins(
     expr: Expr, breaks: list[int], indent: Indent, moved: Callable[[int], int]
 ) -> Iterator[tuple[int, _Margin]]:
-    """For each line break in the text of a string, what to do with the line after it."""
+    """Yield each of the line breaks `breaks` that lies in a string, with how to move the next line.
+
+    `moved` gives the new width of a line of code for its old width.
+    """
     for string in within(expr.source.multiline_strings, expr):
         texts = raw_texts(string)
         starts = [string.start, *(splice.end for splice in string.splices)]

@@ -1,4 +1,9 @@
-"""Turns tree-sitter's tree into ours, and refuses what the grammar accepts but Nix does not."""
+"""Parses a layer's text into our syntax tree. `read` is the only way in.
+
+tree-sitter does the parsing, in `parser`. This module converts its nodes into ours, gives each
+comment an owner, and links each variable to its definition. It also refuses what the grammar
+accepts but Nix does not, such as `a == b == c`.
+"""
 
 import re
 from collections.abc import Callable
@@ -44,7 +49,10 @@ _URI_START = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]*:[a-zA-Z0-9%/?:@&=+$,_.!~*'-]")
 
 
 def read(source: Source, around: Scope | None = None) -> Source:
-    """Fill in the source's tree, with every variable resolved. It can see the names `around` it."""
+    """Parse the source and fill in its tree, or raise a `NixSyntaxError`. Return the same source.
+
+    `around` has the names that the text can see, if it is a snippet that will go into another file.
+    """
     root = parse(source)
     reader = _Reader(source)
     for node in reader.children(root):
@@ -60,7 +68,10 @@ def read(source: Source, around: Scope | None = None) -> Source:
 
 
 class _Reader(Reading):
-    """Reads one file. Each method reads one kind of tree-sitter's nodes."""
+    """Converts one file's nodes. `_READERS` says which method takes which kind of node.
+
+    Each method gets tree-sitter's node, the scope that it stands in, and how deeply it is nested.
+    """
 
     def __init__(self, source: Source) -> None:
         super().__init__(source, _READERS)
@@ -113,6 +124,7 @@ class _Reader(Reading):
         return Other(self.source, start, end, "path", (*children, self.text[at:end]))
 
     def other(self, node: Node, scope: Scope, depth: int) -> Other:
+        """Read `!a`, `-a` or `a ? b`."""
         start, end = node.byte_range
         children: list[Name] = [self.text[start] if node.type == "unary_expression" else ""]
         for part in self.children(node):
@@ -124,7 +136,9 @@ class _Reader(Reading):
         return Other(self.source, start, end, node.type, tuple(children))
 
     def if_(self, node: Node, scope: Scope, depth: int) -> If:
-        condition, then, otherwise = [self.expression(x, scope, depth) for x in self.children(node)]
+        condition, then, otherwise = [
+            self.expression(part, scope, depth) for part in self.children(node)
+        ]
         return If(self.source, *node.byte_range, condition, then, otherwise)
 
     def paren(self, node: Node, scope: Scope, depth: int) -> Paren:
@@ -145,6 +159,7 @@ class _Reader(Reading):
         return Select(self.source, start, end, base, names, default)
 
     def apply(self, node: Node, scope: Scope, depth: int) -> Apply:
+        """Read `f a b`, which the grammar has as `(f a) b`, as one call."""
         start, end = node.byte_range
         nodes = []
         while node.type == "apply_expression":
@@ -161,6 +176,7 @@ class _Reader(Reading):
         return self.text[token.start_byte : token.end_byte] if token else ""
 
     def chain(self, node: Node, scope: Scope, depth: int) -> Chain:
+        """Read `a ++ b ++ c` as one node. It uses no recursion, since a chain may be very long."""
         operator = self.operator(node)
         operands, waiting = [], self.children(node)[::-1]
         while waiting:
@@ -194,6 +210,7 @@ class _Reader(Reading):
         return literal
 
     def legacy_let(self, node: Node, scope: Scope, depth: int) -> Other:
+        """Read the old form `let { body = 1; }`."""
         return Other(self.source, *node.byte_range, node.type, (self.set_(node, scope, depth),))
 
     def let(self, node: Node, scope: Scope, depth: int) -> Let:
@@ -210,6 +227,7 @@ class _Reader(Reading):
         return Let(self.source, start, end, self.expression(body, own, depth), let_bindings)
 
     def with_(self, node: Node, scope: Scope, depth: int) -> With:
+        """Read a `with`. The names of `with rec { a = 1; };` count as `let` bindings."""
         start, end = node.byte_range
         environment_node, body = self.children(node)
         environment = self.expression(environment_node, scope, depth)
@@ -260,6 +278,10 @@ class _Reader(Reading):
 
 
 def _make_let_bound(scope: Scope) -> None:
+    """Mark the scope's names as `let` bindings.
+
+    In `let s = rec { a = 1; }; in ...`, also note that `a` can be reached as `s.a`.
+    """
     for let_binding in scope.names.values():
         let_binding.role = Role.LET
         value = strip_parens(let_binding.binding.value) if let_binding.binding else None

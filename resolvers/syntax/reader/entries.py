@@ -1,4 +1,7 @@
-"""Reads the entries of a set, a `let` and a function's arguments, each with its comments."""
+"""Reads the entries of a set or a `let`, and a function's arguments, each with its comments.
+
+An entry is `a.b = 1;`, or one name of `inherit (pkgs) git go;`.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -37,6 +40,11 @@ class Pattern(NamedTuple):
 def read_bindings(
     reader: Reading, target: SetLit, parts: list[Node], outer: Scope, depth: int
 ) -> None:
+    """Read the statements between a set's braces, or between `let` and `in`, into `target`.
+
+    `parts` has tree-sitter's node for them, if there are any. `outer` is the scope around the set.
+    If the layer's text is to be edited, this also notes where each statement stands.
+    """
     scope, previous_end, trivia = target.scope or outer, target.start, reader.trivia
     assignments: list[Binding] = []
     written = (
@@ -55,8 +63,8 @@ def read_bindings(
             previous_end = trivia.finish(statement, end, next_start)
             _define_inherited(target, inherited, statement.notes, stray, scope)
             if written is not None:
-                spans = [(each.start, each.value.end) for each in inherited]
-                names = [each.name for each in inherited]
+                spans = [(entry.start, entry.value.end) for entry in inherited]
+                names = [entry.name for entry in inherited]
                 written.append(Statement(start, end, names, spans, inherited, inherits=True))
             continue
         # Most bindings have no comment near them, and are spared the search for one.
@@ -77,13 +85,15 @@ def read_bindings(
             marks = trivia.open_binding(start)
             value = reader.expression(value_node, scope, inner)
             # A value that is printed as written keeps its copy of the mark.
-            if marks := [x for x in marks if all(x.words != y.words for y in notes.before)]:
+            if marks := [
+                mark for mark in marks if all(mark.words != above.words for above in notes.before)
+            ]:
                 notes = replace(notes, before=(*notes.before, *marks))
             binding = Binding(path[-1], value, start, notes)
             previous_end = trivia.finish(binding, end, next_start)
         assignments.append(binding)
         if written is not None:
-            spans = [each.byte_range for each in path_node.named_children if not each.is_extra]
+            spans = [part.byte_range for part in path_node.named_children if not part.is_extra]
             written.append(Statement(start, end, path, spans, [binding]))
         define(target, path, binding, scope)
     if trivia.waiting or trivia.may_have_fences:
@@ -93,6 +103,11 @@ def read_bindings(
 def _define_inherited(
     target: SetLit, inherited: list[Binding], notes: Notes, stray: Comments, scope: Scope
 ) -> None:
+    """Add the names of one `inherit` to the set, with the comments of the whole statement.
+
+    `notes` stand around the statement, and `stray` inside it but beside no name. Both become the
+    `heading` of every name, so that they stay if only some of the names do.
+    """
     if len(inherited) != 1 or inherited[0].notes.after:
         stray += notes.after
     elif notes.after:
@@ -109,6 +124,10 @@ def _define_inherited(
 def _read_inherit(
     reader: Reading, node: Node, outer: Scope, scope: Scope, depth: int
 ) -> tuple[list[Binding], Comments]:
+    """Read `inherit a b;` or `inherit (base) a b;` into a binding for each name.
+
+    Also return the comments inside the statement that belong to none of them.
+    """
     *bases, names = reader.children(node)
     end = node.end_byte
     base = None
@@ -141,6 +160,9 @@ def _read_inherit(
 
 
 def read_formals(reader: Reading, node: Node, whole: Binder, depth: int) -> Pattern:
+    """Read `{ a, b ? 1, ... }`, and add its names to the scope of `whole`,
+    the function's argument.
+    """
     previous_end, end = node.byte_range
     formals: list[Formal] = []
     formals_end, ellipsis, scope = previous_end + 1, False, whole.scope
@@ -163,6 +185,7 @@ def read_formals(reader: Reading, node: Node, whole: Binder, depth: int) -> Patt
 
 
 def declare(binder: Binder) -> Binder:
+    """Add a function's argument to its scope, and refuse a second one of that name."""
     if binder.scope.names.setdefault(binder.name, binder) is not binder:
         problem = f"the function already has an argument `{excerpt(binder.name)}`."
         raise binder.source.syntax_error(binder.start, problem)

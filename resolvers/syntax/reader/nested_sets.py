@@ -1,4 +1,8 @@
-"""Joins `a.b = 1;` and `a = { c = 2; };` into one set as Nix does, and refuses what Nix does."""
+"""Builds nested sets from dotted names, as Nix's parser does.
+
+`a.b = 1; a = { c = 2; };` becomes the one entry `a = { b = 1; c = 2; };`. A name that is defined
+twice, as in `a = 1; a.b = 2;`, is a syntax error.
+"""
 
 from dataclasses import replace
 
@@ -18,7 +22,10 @@ from resolvers.syntax.tree import (
 
 
 def define(target: SetLit, path: list[Name], binding: Binding, seen_from: Scope) -> None:
-    """Add `binding` at `path`. Its value was read in the scope `seen_from`."""
+    """Add a binding to the set `target` at a dotted path, and make the sets on the way.
+
+    `seen_from` is the scope in which the binding's value was read.
+    """
     if len(path) == 1 and target.scope is None and binding.name not in target.fields:
         target.fields[binding.name] = binding
         return
@@ -62,6 +69,7 @@ def _join(earlier: Binding, path: list[Name], binding: Binding, seen_from: Scope
 
 
 def _add(target: SetLit, binding: Binding) -> None:
+    """Put a binding into a set. In a `rec` set or a `let`, it also defines a variable."""
     target.fields[binding.name] = binding
     if target.scope is not None and isinstance(binding.name, str):
         binder = target.scope.names[binding.name] = Binder(
@@ -71,6 +79,7 @@ def _add(target: SetLit, binding: Binding) -> None:
 
 
 def _joinable(earlier: Binding, path: list[Name], later: Binding) -> SetLit:
+    """Return the set that the earlier binding holds. Any other value cannot take more entries."""
     value = unwrap_parens(earlier.value)
     if type(value) is not SetLit:
         raise _duplicate(path, earlier, later)
@@ -79,7 +88,10 @@ def _joinable(earlier: Binding, path: list[Name], later: Binding) -> SetLit:
 
 
 def _move_into(rec: Scope, binding: Binding, seen_from: Scope) -> None:
-    """Let a binding that joins a `rec` set see that set's names."""
+    """Let a binding that joins a `rec` set see that set's names.
+
+    In `a = rec { b = 1; }; a.c = b;`, Nix takes the last `b` to be `a.b`.
+    """
     for variable in within(binding.value.source.variables, binding.value):
         scope = variable.scope
         if scope is seen_from:

@@ -1,8 +1,8 @@
-"""Runs tree-sitter on a stand-in for the text.
+"""Runs tree-sitter on a layer's text, and finds the position of a syntax error.
 
-The grammar rejects some valid Nix. So it parses a copy of equal length in which those forms are
-rewritten, and all text is then sliced from the original. The copy is ASCII, which also makes
-byte offsets equal to character offsets.
+The grammar rejects some valid Nix, such as the last comma of `{ a, b, }:` and the operator `|>`. So
+it parses a *stand-in*: a copy of equal length in which those forms are rewritten. All text is then
+sliced from the original. The copy is ASCII, so byte offsets equal character offsets.
 """
 
 import re
@@ -31,7 +31,10 @@ _LONGEST_TRACED = 1 << 18
 
 
 def parse(source: LayerText) -> Node:
-    """The tree of the source, which is given braces if it is only bindings."""
+    """Return tree-sitter's tree of the source, or raise a `NixSyntaxError`.
+
+    A file that has only bindings, such as `a = 1;`, is given braces and read as a set.
+    """
     if "\0" in source.text:
         raise source.syntax_error(source.text.index("\0"), "Nix has no NUL character.")
     plain = _Attempt(source.text)
@@ -51,7 +54,7 @@ def parse(source: LayerText) -> Node:
 
 
 class _Attempt:
-    """One parse of a text, with the stand-ins in it."""
+    """One parse of a text. Unless it `is_valid`, `first_fault` tells where it went wrong."""
 
     def __init__(self, text: str) -> None:
         for form, stand_in in _STAND_INS.items():
@@ -86,7 +89,9 @@ class _Attempt:
         return uninterrupted(parse_until)
 
     def _find_errors(self) -> tuple[list[int], set[int]]:
-        """Where each error node starts, and the `;` of each `inherit;`, which is valid Nix."""
+        """List where each error starts. Also give the `;` of each `inherit;`,
+        which is no error in Nix.
+        """
         errors, empty_inherits = [], set()
         waiting = [self.root] if self.root.has_error else []
         while waiting:
@@ -102,11 +107,17 @@ class _Attempt:
         return errors, empty_inherits
 
     def first_fault(self) -> int:
-        """Find the token that caused the first error. An error node may span the whole file."""
+        """Find the position of the token that caused the first error.
+
+        An error node may span the whole file. So this parses again, and reads in the parser's log
+        where it first had to recover.
+        """
         if self._stray_comma is not None:
             return self._stray_comma
         found: list[int] = []
-        line_starts = list(accumulate((len(x) + 1 for x in self._text.split("\n")), initial=0))
+        line_starts = list(
+            accumulate((len(line) + 1 for line in self._text.split("\n")), initial=0)
+        )
         stand_in, last_step = self._data.decode(), ""
 
         def trace(_: LogType, message: str) -> None:
@@ -125,7 +136,10 @@ class _Attempt:
 
 
 def _final_commas(text: str) -> Iterator[int]:
-    """Each comma that may end a function's arguments. The tree confirms it, in `_may_be_blank`."""
+    """Yield each comma that only spaces and comments part from a `}`, so that it can be blanked.
+
+    This is a guess from the text. `_may_be_blank` confirms it on the tree.
+    """
     for match in _COMMA_BEFORE_BRACE_OR_COMMENT.finditer(text):
         at = match.end()
         while text.startswith(("#", "/*"), at):
@@ -142,6 +156,9 @@ def _after_spaces(text: str, at: int) -> int:
 
 
 def _may_be_blank(root: Node, comma: int) -> bool:
+    """Whether a blanked comma followed a function's last argument,
+    or lay in a string or comment.
+    """
     node = root.descendant_for_byte_range(comma, comma + 1) or root
     if node.type != "formals":
         return node.type in _TEXT_KINDS

@@ -1,4 +1,7 @@
-"""The reader's state, and the steps that reading any kind of node takes."""
+"""The state of converting one file's tree-sitter nodes, and the steps that all kinds of node share.
+
+Those steps attach comments to an expression, enforce the limit on nesting, and read names.
+"""
 
 from collections.abc import Callable, Mapping
 
@@ -14,7 +17,11 @@ from resolvers.syntax.tree import Expr, Name, Scope, Source, Splice
 
 
 class Reading:
-    """The state of reading one file. `depth` counts the brackets and names around a node."""
+    """The state of reading one file. `readers` has a function for each kind of node.
+
+    In each method, `scope` is the scope that the node stands in, and `depth` counts the brackets
+    and dotted names around it.
+    """
 
     def __init__(self, source: Source, readers: Mapping[str, Callable[..., Expr]]) -> None:
         self.source = source
@@ -25,6 +32,7 @@ class Reading:
         self._readers = readers
 
     def expression(self, node: Node, scope: Scope, depth: int) -> Expr:
+        """Read any expression, with the comments that stand before it."""
         if not self.trivia.waiting:
             return self._readers[node.type](self, node, scope, depth)
         leading = self.trivia.take(node.start_byte)
@@ -33,13 +41,18 @@ class Reading:
         return expr
 
     def closed(self, node: Node, scope: Scope, depth: int, end: int) -> Expr:
-        """An expression that also owns the comments between it and its closing token."""
+        """Read an expression before a closing bracket at `end`,
+        with the comments on both its sides.
+        """
         expr = self.expression(node, scope, depth)
         if self.trivia.waiting:
             expr.leading = expr.leading + self.trivia.take(end)
         return expr
 
     def deeper(self, node: Node, depth: int, levels: int = 1) -> int:
+        """Return the depth of what lies inside the node,
+        or raise a `LimitError` if that is too deep.
+        """
         limit = self._deepest
         if depth + levels > limit:
             at = self.source.locate(node.start_byte)
@@ -52,6 +65,7 @@ class Reading:
         return depth + levels
 
     def identifier(self, node: Node) -> str:
+        """Read a bare name. The grammar would take a keyword for one."""
         start, end = node.byte_range
         name = self.text[start:end]
         if name in KEYWORDS:
@@ -59,6 +73,7 @@ class Reading:
         return name
 
     def names(self, path: Node, scope: Scope, depth: int) -> list[Name]:
+        """Read the names of an attribute path, such as `a."b".${c}`."""
         if path.child_count == 1:
             start, end = path.byte_range
             name = self.text[start:end]
@@ -67,6 +82,7 @@ class Reading:
         return [self.name(part, scope, depth) for part in self.children(path)]
 
     def name(self, node: Node, scope: Scope, depth: int) -> Name:
+        """Read one name of a path. It is a string unless it has to be computed, as `${c}` has."""
         if node.type == "identifier":
             return self.identifier(node)
         name = self._readers[node.type](self, node, scope, depth)

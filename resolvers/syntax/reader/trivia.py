@@ -1,4 +1,11 @@
-"""Hands out a file's comments as the reader passes them, each to exactly one owner."""
+"""Gives each comment of a file to exactly one entry or expression, as the file is read.
+
+tree-sitter lists a comment as an extra child of whichever node it falls in. Here it waits in a
+queue until the reader reaches its owner:
+
+    # This belongs to `a`, the next entry.
+    a = 1; # So does this, which is on its line.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -18,12 +25,17 @@ Noted = Binding | Formal | Item
 
 
 def with_next_start(nodes: list[Node], end: int) -> Iterable[tuple[Node, int]]:
-    """Each node, and where the comments that could be its own end."""
+    """Pair each node with where the next one starts, or with `end`.
+    Its comments lie before that.
+    """
     return zip(nodes, [*map(_START, nodes[1:]), end], strict=False)
 
 
 def label_groups(entries: Sequence[Noted]) -> Comments:
-    """Give each entry the label of its group, and return the labels that have no entries."""
+    """Give each entry the comment that heads its group, such as `# Linters`.
+
+    Return the comments of that kind which have no entries below them.
+    """
     for entry in entries:
         if entry.notes.before:
             break
@@ -36,7 +48,10 @@ def label_groups(entries: Sequence[Noted]) -> Comments:
 
 
 class Trivia:
-    """The comments that the reader has met, and that still wait for their owner."""
+    """The comments that the reader has met, and that still wait for their owner.
+
+    `waiting` is a heap of their starts and ends.
+    """
 
     def __init__(self, source: Source) -> None:
         self._source = source
@@ -49,7 +64,7 @@ class Trivia:
         self._opening_marks: list[Comment] = []
 
     def children(self, node: Node) -> list[Node]:
-        """The node's named children. Comments among them wait for their owner."""
+        """List the node's named children. The comments among them join the queue instead."""
         children = node.named_children
         if not self._may_have_comments:
             return children
@@ -64,7 +79,11 @@ class Trivia:
         return [child for child in children if not child.is_extra]
 
     def quiet_until(self, start: int) -> int:
-        """Find the first position from `start` on where a comment may begin. Ask in text order."""
+        """Find the first position from `start` on where a comment may begin.
+
+        Calls must come in the order of the text. With this, most bindings are spared all work on
+        comments, which saves about a twentieth of a merge.
+        """
         if self.waiting and self.waiting[0][0] < start:
             return start
         if self._next_hash < start:
@@ -74,7 +93,11 @@ class Trivia:
         return min(self._next_hash, self._next_slash)
 
     def take(self, before: int) -> Comments:
-        """The waiting comments that start before a position."""
+        """Remove and return the waiting comments that start before a position.
+
+        A mark just after a binding's bracket, as in `a = [ # merge: force`, goes to the binding
+        instead.
+        """
         taken = []
         while self.waiting and self.waiting[0][0] < before:
             taken.append(self._comment(*heappop(self.waiting)))
@@ -85,7 +108,10 @@ class Trivia:
         return tuple(taken)
 
     def dangling(self, entries: Sequence[Noted], end: int) -> Comments:
-        """The comments after the last entry, once the entries have their fences."""
+        """Take the comments between the last entry and the closing bracket at `end`.
+
+        A pair such as `# keep-sorted start` and `end` goes to the entries between the two instead.
+        """
         dangling = self.take(end) if self.waiting else ()
         if self.may_have_fences:
             all_notes, dangling = fenced([entry.notes for entry in entries], dangling)
@@ -104,14 +130,18 @@ class Trivia:
         return "\n" not in before and before.rstrip().endswith(("{", "[", "("))
 
     def above(self, start: int, previous_end: int) -> Notes:
-        """The notes of the entry at `start`."""
+        """Take the comments above the entry at `start`,
+        and note whether a blank line comes first.
+        """
         if self.waiting and self.waiting[0][0] < start:
             spaced = self._text.count("\n", previous_end, self.waiting[0][0]) > 1
             return Notes(self.take(start), spaced=spaced)
         return SPACED if self._text.count("\n", previous_end, start) > 1 else NO_NOTES
 
     def finish(self, entry: Noted, end: int, next_start: int) -> int:
-        """Give the entry the comments left in it and those on its line. Returns where they end."""
+        """Give the entry the comments left inside it and those on its line.
+        Return where they end.
+        """
         waiting, self._binding_start = self.waiting, -1
         if not waiting or waiting[0][0] >= next_start:
             return end
