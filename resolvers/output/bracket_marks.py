@@ -1,6 +1,13 @@
-"""Keeps a mark such as `a = f { # merge: after` from marking another binding than its own.
+"""Removes a `# merge:` comment that a merge has carried into the wrong binding.
 
-The mark stands in the text of the value, and a merge may move that text into a new binding.
+A *mark* after an opening bracket applies to the binding on that line:
+
+    a = f { # merge: force
+      x = 1;
+    };
+
+It lies inside the text of the value, which is copied as it is. If the merge moves that value into
+another binding, as in `b = f { # merge: force`, the next merge would take `b` to be forced.
 """
 
 from dataclasses import replace
@@ -14,32 +21,39 @@ from resolvers.syntax.walk import is_span, map_children
 
 
 def marks_of_outer_binding(node: Expr) -> Comments:
-    """Find the marks in a node's text that belong to the binding around it."""
+    """Find the marks inside a node's text that apply to a binding which starts before the node."""
     owners = node.source.bracket_marks
     comments = within(node.source.comments, node) if owners else []
-    return tuple(each for each in comments if owners.get(each.start, node.start) < node.start)
+    return tuple(
+        comment for comment in comments if owners.get(comment.start, node.start) < node.start
+    )
 
 
 def without_stray_marks(root: Expr, run: Run) -> Expr:
-    """Drop each such mark that the binding now around it does not have."""
-    return _cleaned(root, NO_MARKS) if any(each.bracket_marks for each in run.sources) else root
+    """Drop from the tree each mark after a bracket that the binding now around it does not have."""
+    return _cleaned(root, NO_MARKS) if any(source.bracket_marks for source in run.sources) else root
 
 
 def _cleaned(node: Expr, marks: Marks) -> Expr:
-    """Do so below a node. `marks` are those of the binding around it."""
+    """Drop the stray marks inside a node. `marks` are those of the binding around it."""
     if is_span(node):
         return _cleaned_span(node, marks)
     if type(node) is Joined:
-        pieces = [x if isinstance(x, str) else _cleaned(x, marks) for x in node.pieces]
+        pieces = [
+            piece if isinstance(piece, str) else _cleaned(piece, marks) for piece in node.pieces
+        ]
         return replace(node, pieces=pieces)
     if type(node) is Splice:
         return replace(node, inner=_cleaned(node.inner, marks))
-    own = {each.value: take_marks_from(each.notes, NO_MARKS)[1] for each in _bindings_of(node)}
+    own = {entry.value: take_marks_from(entry.notes, NO_MARKS)[1] for entry in _bindings_of(node)}
     return map_children(node, lambda child: _cleaned(child, own.get(child, marks)))
 
 
 def _cleaned_span(node: Expr, marks: Marks) -> Expr:
-    stray = tuple(x for x in marks_of_outer_binding(node) if take_marks((x,), marks)[1] != marks)
+    """Drop the stray marks from a node that is printed by copying its text."""
+    stray = tuple(
+        mark for mark in marks_of_outer_binding(node) if take_marks((mark,), marks)[1] != marks
+    )
     if not stray:
         return node
     if type(node) is Renamed:
@@ -48,6 +62,7 @@ def _cleaned_span(node: Expr, marks: Marks) -> Expr:
 
 
 def _bindings_of(node: Expr) -> list[Binding]:
+    """List the bindings of a set, a `let` or a `with { }`. Any other node has none."""
     if type(node) is Let:
         node = node.let_bindings
     elif type(node) is With:

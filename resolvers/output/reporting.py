@@ -1,4 +1,10 @@
-"""Applies the setting `warnings`: writes each loss or doubt into the file, or refuses the merge."""
+"""Applies the setting `warnings`, for callers such as CyanPrint 3 that never show a warning.
+
+It covers the warnings that say that something was lost, or may have been. With `"error"`, any of
+them refuses the merge. With `"comment"`, each becomes a line at the top of the merged file:
+
+    # nix-resolver: `jdk` of one layer is replaced whole by that of another layer. Lost: pkgs.jdk17
+"""
 
 from collections.abc import Sequence
 
@@ -19,18 +25,18 @@ _LONGEST_VALUE = 50
 def refuse_losses(record: Record, layers: Sequence[Layer]) -> None:
     """Raise a conflict that lists every loss and doubt, if there is one."""
     if risks := record.risks:
-        lines = [f"{record.file}: {each.diagnostic.message}" for each in risks]
+        lines = [f"{record.file}: {risk.diagnostic.message}" for risk in risks]
         lines.append('Settle this in the layers, or set `"warnings": "comment"` to go on.')
-        sources = [x.location for each in risks for x in record.definitions_at(each.path)]
-        sources = sources or [Location(each.template, each.layer, 1, 1) for each in layers]
+        sources = [side.location for risk in risks for side in record.definitions_at(risk.path)]
+        sources = sources or [Location(layer.template, layer.layer, 1, 1) for layer in layers]
         raise ConflictError("\n".join(lines), dict.fromkeys(sources))
 
 
 def with_comments(content: str, record: Record) -> str:
     """Put a comment at the top of the file for each loss or doubt that it does not yet name."""
-    comments = dict.fromkeys(_comment(each, record) for each in record.risks)
+    comments = dict.fromkeys(_comment(risk, record) for risk in record.risks)
     newline = "\r\n" if "\r\n" in content else "\n"
-    new = "".join(each + newline for each in comments if each not in content)
+    new = "".join(comment + newline for comment in comments if comment not in content)
     start = len(content) - len(content.removeprefix(BYTE_ORDER_MARK))
     while content.startswith("#!", start) and "\n" in content[start:]:  # as `nix-shell` scripts
         start = content.index("\n", start) + 1
@@ -45,7 +51,7 @@ def without_repeats(path: str, content: str) -> str:
     seen: set[str] = set()
     lines = content.split("\n")
     repeats = set()
-    for comment in (each for each in source.comments if each.text.startswith(_PREFIX)):
+    for comment in (comment for comment in source.comments if comment.text.startswith(_PREFIX)):
         at = source.locate(comment.start).line - 1
         if comment.text in seen and at < len(lines) and lines[at].strip() == comment.text:
             repeats.add(at)
@@ -54,7 +60,10 @@ def without_repeats(path: str, content: str) -> str:
 
 
 def _comment(warned: Warned, record: Record) -> str:
-    """Word a diagnostic without the layers' names and lines, and with the value that was lost."""
-    lost = [each for each in record.definitions_at(warned.path) if each.overridden]
+    """Word a warning as a comment, with the value that was lost.
+
+    It names no layer and no line, so that it stays true when the file is merged again.
+    """
+    lost = [side for side in record.definitions_at(warned.path) if side.overridden]
     value = f" Lost: {excerpt(text_of(lost[0].written), _LONGEST_VALUE)}" if lost else ""
     return _PREFIX + excerpt(warned.anonymous, _LONGEST_COMMENT) + value

@@ -1,4 +1,9 @@
-"""Reads the output again and compares it with the merged tree, so that no misprint gets out."""
+"""Parses the merged file again and compares it with the merged tree, so that no misprint gets out.
+
+It checks that the text is valid Nix, that it has the tree's entries and values, that no variable
+has lost its definition, and that every attribute which won is there. A failure is our own fault,
+and the caller gets an `InternalError` in place of a broken file.
+"""
 
 from dataclasses import replace
 
@@ -48,9 +53,9 @@ _COMPARED_BY_CHILD = frozenset({Apply, Assert, Chain, If, Lambda, Let, ListLit, 
 
 
 def check(merged: Expr, content: str, run: Run, into: Source | None = None) -> Source:
-    """Raise an `InternalError` unless the text says what the tree does.
+    """Raise an `InternalError` unless the text `content` says what the tree `merged` does.
 
-    Return it parsed, as the source `into` if one is given.
+    Return the text parsed, as the source `into` if one is given.
     """
     path = run.sources[0].path
     try:
@@ -58,7 +63,7 @@ def check(merged: Expr, content: str, run: Run, into: Source | None = None) -> S
     except NixSyntaxError as error:
         raise _fault(path, str(error)) from error
     check_names(output, run)
-    comparison = _Comparison(path, any(each.policy.keeps_text for each in run.sources))
+    comparison = _Comparison(path, any(source.policy.keeps_text for source in run.sources))
     _check_winners(run.record, comparison.names_in_both(merged, output.root))
     return output
 
@@ -71,10 +76,16 @@ def _fault(path: str, problem: str) -> InternalError:
 
 
 def check_names(output: Source, run: Run) -> None:
-    """Raise if the output has a free variable that no layer had. Warn of any that one had."""
-    if unbound := {x.name for x in output.variables if x.binder is None and not x.withs} - GLOBALS:
-        uses = [x for layer in run.sources for x in layer.variables if _is_free(x)]
-        allowed = {x.name: x for x in reversed(uses) if x.name not in GLOBALS}
+    """Check the variables that nothing in the output defines.
+
+    One that was undefined in its own layer gets a warning. Any other is a fault of the merge.
+    """
+    if (
+        unbound := {use.name for use in output.variables if use.binder is None and not use.withs}
+        - GLOBALS
+    ):
+        uses = [use for layer in run.sources for use in layer.variables if _is_free(use)]
+        allowed = {use.name: use for use in reversed(uses) if use.name not in GLOBALS}
         for name in sorted(unbound & allowed.keys())[:_MOST_WARNINGS]:
             use = allowed[name]
             run.record.warn(
@@ -93,35 +104,45 @@ def check_names(output: Source, run: Run) -> None:
 
 
 def _is_free(variable: Var) -> bool:
-    """Whether its layer defines neither the name, nor any set that it could come from."""
+    """Whether its layer defines neither the name,
+    nor the set of any `with` that it could come from.
+    """
     sets = (scope.environment for scope in variable.withs)
     return variable.binder is None and all(
-        type(each) is Var and each.binder is None and not each.withs for each in sets
+        type(opened) is Var and opened.binder is None and not opened.withs for opened in sets
     )
 
 
 def _check_winners(record: Record, found: set[object]) -> None:
-    """Raise unless every attribute that a definition won is among the names `found`."""
+    """Raise unless each attribute that the merge decided to keep is among the names `found`."""
     for decided in record.decided:
         if decided.path and decided.path[-1] not in found and not decided.is_elsewhere:
-            winners = [each.written for each in decided.definitions if not each.overridden]
+            winners = [side.written for side in decided.definitions if not side.overridden]
             # What the kept layer says may stay in a span, which is not taken apart.
             if winners and not (winners[0].source.policy.keeps_text or "${" in decided.path[-1]):
                 raise _fault(record.file, f"`{excerpt(dotted(decided.path))}` is missing.")
 
 
 class _Comparison:
-    """Walks the merged tree beside the output's, as far as the printer took it apart."""
+    """Walks the merged tree beside the tree of the output, and raises where they differ.
+
+    It goes only as deep as the printer took the tree apart. Copied text is compared word by word.
+    `is_edited` says that the output is an edit of a layer, whose `# merge:` marks are compared too.
+    """
 
     def __init__(self, file: str, is_edited: bool) -> None:
         self._file, self._is_edited = file, is_edited
         self._names: set[object] = set()
 
     def names_in_both(self, merged: Expr, output: Expr | None) -> set[object]:
+        """Compare the two trees, and return the names of all entries that were found in both."""
         self._compare(merged, output, ())
         return self._names
 
     def _compare(self, merged: Expr, output: Expr | None, path: Path) -> None:
+        """Compare one node with what was printed for it. `path` is its attribute path,
+        for the error.
+        """
         if type(output) is Paren:
             output = strip_parens(output)
         if type(merged) is SetLit and type(output) is SetLit:
@@ -148,7 +169,7 @@ class _Comparison:
             raise self._differs(path, "is not what was merged")
 
     def _compare_sets(self, merged: SetLit, output: SetLit, path: Path) -> None:
-        dynamic = [each for each in output.fields.values() if type(each.name) is not str]
+        dynamic = [entry for entry in output.fields.values() if type(entry.name) is not str]
         for entry in merged.fields.values():
             name, value = entry.name if entry.binder is None else entry.final_name, entry.value
             printed = output.fields.get(name) if isinstance(name, str) else _take(name, dynamic)
@@ -170,7 +191,7 @@ class _Comparison:
 
 
 def _marks(entry: Binding) -> Marks:
-    """Read the marks among the entry's comments. An edit could separate one from its entry."""
+    """Read the `# merge:` marks of an entry. An edit could have parted one from its entry."""
     marks = take_marks_from(entry.notes, NO_MARKS)[1]
     return marks if type(entry.value) is SetLit else replace(marks, recursive=False)
 
@@ -185,14 +206,17 @@ def _by_argument(function: Expr) -> list[Expr]:
     """List a function's defaults and body, in an order that no layout changes."""
     if not isinstance(function, Lambda):
         return []
-    formals = sorted(function.formals or (), key=lambda each: each.binder.symbol.name)
-    return [*(each.default for each in formals if each.default), function.body]
+    formals = sorted(function.formals or (), key=lambda formal: formal.binder.symbol.name)
+    return [*(formal.default for formal in formals if formal.default), function.body]
 
 
 def _take(name: Expr, dynamic: list[Binding]) -> Binding | None:
-    """Remove and return the dynamic entry whose name is written alike, or else the first."""
+    """Remove and return the entry whose computed name, such as `${a}`, is written like this one.
+
+    If there is none, take the first.
+    """
     text = renamed_text(name) if dynamic[1:] else None
-    at = next((n for n, each in enumerate(dynamic) if name_text(each.name) == text), 0)
+    at = next((n for n, entry in enumerate(dynamic) if name_text(entry.name) == text), 0)
     return dynamic.pop(at) if dynamic else None
 
 
@@ -200,7 +224,9 @@ def _has_the_same_words(merged: Expr, output: Expr) -> bool:
     """Whether a node that was printed whole came out the same, but for its layout."""
     if type(merged) is Renamed:
         is_name = type(merged.original) is Var
-        if not (is_name and all(type(x) in (Var, Select) for x in merged.replacements.values())):
+        if not (
+            is_name and all(type(new) in (Var, Select) for new in merged.replacements.values())
+        ):
             return True  # a new name inside it may have turned an `inherit` into an assignment
     elif type(merged) is not Var and not is_span(merged):
         return True
@@ -210,7 +236,7 @@ def _has_the_same_words(merged: Expr, output: Expr) -> bool:
 
 def _words(text: str, node: Expr) -> list[str]:
     """Split a node's text into words, less its parentheses and the marks that an edit may move."""
-    for mark in (each for each in within(node.source.comments, node) if each.marks):
+    for mark in (comment for comment in within(node.source.comments, node) if comment.marks):
         text = text.replace(mark.text, "")
     return text.replace(").", ".").replace("(", " ").replace(")", " ").replace("${", "${ ").split()
 

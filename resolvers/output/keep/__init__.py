@@ -1,4 +1,13 @@
-"""The layout `keep`: the lowest layer's text, edited until it says what the merged tree does."""
+"""The layout `keep`: writes a merge as a small edit of the lowest layer's text, the *kept layer*.
+
+The merged tree is compared with the kept layer's own tree. What is the same keeps its bytes, and
+what is new is written like its neighbours:
+
+    packages = [ git jq ];    becomes    packages = [ git go jq ];
+
+`editor` does the comparing, and hands each kind of node to a function in `sets`, `lists`,
+`functions` or `expressions`. They return `TextEdit`s: a start, an end, and the text to put there.
+"""
 
 from resolvers.output.keep import expressions, functions, lists, sets
 from resolvers.output.keep.editor import Editor, NodeEditor
@@ -7,7 +16,7 @@ from resolvers.syntax import tree
 from resolvers.syntax.comments import Comments
 from resolvers.syntax.printer.layout import print_file
 from resolvers.syntax.printer.lines import comments_at_end
-from resolvers.syntax.printer.slices import Edit
+from resolvers.syntax.printer.slices import TextEdit
 
 _NODE_EDITORS: dict[type[tree.Expr], NodeEditor] = {
     tree.Apply: expressions.edit_call,
@@ -24,7 +33,10 @@ _NODE_EDITORS: dict[type[tree.Expr], NodeEditor] = {
 
 
 def edit_file(root: tree.Expr, dangling: Comments, kept: tree.Expr) -> str:
-    """Edit the text of the layer whose root is `kept`, until it says what `root` does."""
+    """Edit the text of the layer whose tree is `kept`, until it says what the tree `root` does.
+
+    `dangling` has the comments that the merged file should end with.
+    """
     page = Page(kept.source)
     editor = Editor(page, _NODE_EDITORS)
     edits = _edits(editor, root, dangling, kept)
@@ -32,13 +44,16 @@ def edit_file(root: tree.Expr, dangling: Comments, kept: tree.Expr) -> str:
         return print_file(root, dangling)
     content = page.with_edits(edits)
     # The merge may have moved a comment out of text that has now gone.
-    if lost := [each for each in editor.spared if each.text.partition("\n")[0] not in content]:
+    if lost := [
+        comment for comment in editor.spared if comment.text.partition("\n")[0] not in content
+    ]:
         page.forget(lost)
         content = page.with_edits(_edits(Editor(page, _NODE_EDITORS), root, dangling, kept))
     return content
 
 
-def _edits(editor: Editor, root: tree.Expr, dangling: Comments, kept: tree.Expr) -> list[Edit]:
+def _edits(editor: Editor, root: tree.Expr, dangling: Comments, kept: tree.Expr) -> list[TextEdit]:
+    """Make the edits for the whole file, with any comments at its end that it lacks."""
     edits, page = editor.patch(root, kept), editor.page
     if added := editor.unsaid(dangling):
         end = page.previous_end(len(page.text))

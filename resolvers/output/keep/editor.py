@@ -1,4 +1,14 @@
-"""Walks the merged tree beside the kept layer's, and prints anew only where the two differ."""
+"""Makes the text edits that turn a node of the kept layer into the merged node that replaces it.
+
+The *kept layer* is the file whose text is being edited. Throughout, `old` is a node of its tree and
+`new` a node of the merged tree. There are three cases:
+
+- `new` is `old`, and nothing is written.
+- `new` is a changed copy of `old`, such as a list with one more item. A *node editor* for that kind
+  of node edits the text in place.
+- Otherwise `new` is printed in the place of `old`. The parts of it that come from the kept layer
+  still keep their text, as the list does when `[ a ]` becomes `lib.mkForce [ a ]`.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -16,7 +26,7 @@ from resolvers.syntax.printer import layout
 from resolvers.syntax.printer.indent import Indent
 from resolvers.syntax.printer.lines import comments_before
 from resolvers.syntax.printer.precedence import Level, level_of
-from resolvers.syntax.printer.slices import Edit, Kept, edited, reindented, removal
+from resolvers.syntax.printer.slices import Kept, TextEdit, edited, reindented, removal
 from resolvers.syntax.reader import read
 from resolvers.syntax.strings import indentation, is_indented, raw_texts
 from resolvers.syntax.tree import (
@@ -40,21 +50,23 @@ from resolvers.syntax.tree import (
 from resolvers.syntax.walk import children_of, is_span, map_children
 
 # Gives the edits that turn the old node's text into the new node's, or None if it cannot.
-NodeEditor = Callable[["Editor", Any, Any], list[Edit] | None]
+NodeEditor = Callable[["Editor", Any, Any], list[TextEdit] | None]
 
 
 class Editor:
-    """Makes the edits that turn the text of a node of the kept layer into that of a merged node."""
+    """Makes the edits for one file, whose text is `page`. `node_editors` has one for each kind."""
 
     def __init__(self, page: Page, node_editors: Mapping[type[Expr], NodeEditor]):
         self.page = page
         self.spared: list[Comment] = []  # not written, since the text has them
         self.rows: dict[object, Rows] = {}  # of each set and `inherit` that gets or loses any
         self._node_editors = node_editors
-        self._edited: dict[tuple[Expr, int], list[Edit] | None] = {}
+        self._edited: dict[tuple[Expr, int], list[TextEdit] | None] = {}
 
-    def patch(self, new: Expr, old: Expr, level: Level = Level.LOOSE) -> list[Edit]:
-        """Make the edits from `old` to `new`. `level` is how tightly the result has to bind."""
+    def patch(self, new: Expr, old: Expr, level: Level = Level.LOOSE) -> list[TextEdit]:
+        """Make the edits from `old` to `new`. If `new` binds less tightly than `level`,
+        it gets `( )`.
+        """
         if new is old and type(new) is not SetLit:  # a set may have entries outside its braces
             return []
         leading = old.leading
@@ -72,20 +84,25 @@ class Editor:
             edits = parenthesised(old, edits)
         return self.comments(new.leading, leading, old.start, edits) + edits
 
-    def home(self, node: Expr) -> Expr | None:
-        """The node of the text that this one is, or stands in for."""
+    def parsed_node(self, node: Expr) -> Expr | None:
+        """Return the node of the kept layer that this one is, or replaces.
+        None if there is none.
+        """
         old = node.original if type(node) is Renamed else build.as_read(node)
         return old if old and old.source is self.page.source else None
 
     def position(self, node: Expr) -> int | None:
-        """Find where in the text the node comes from, or else its first child that is there."""
-        if home := self.home(node):
-            return home.start
+        """Find where in the text the node comes from, or else its first child that does."""
+        if parsed := self.parsed_node(node):
+            return parsed.start
         found = () if is_span(node) else map(self.position, children_of(node))
         return next((at for at in found if at is not None), None)
 
     def unsaid(self, comments: Comments) -> Comments:
-        """Leave out each paragraph of comments, or start of one, that the text already has."""
+        """Return the comments that the file still lacks.
+
+        A paragraph that it has is left out, and so are the first lines of one that it has in part.
+        """
         added: Comments = ()
         for paragraph in paragraphs(comments):
             said = list(takewhile(self.page.says, paragraph))
@@ -93,36 +110,44 @@ class Editor:
             added += paragraph[len(said) :]
         return added
 
-    def comments(self, new: Comments, old: Comments, at: int, made: list[Edit]) -> list[Edit]:
-        """Adds comments above a position. Of those that were there, only a mark can go."""
+    def comments(
+        self, new: Comments, old: Comments, at: int, made: list[TextEdit]
+    ) -> list[TextEdit]:
+        """Make the edits that turn the comments `old` above the position `at` into `new`.
+
+        Comments are only added, but for `# merge:` marks, which are replaced if they differ. Marks
+        inside the text that the edits `made` replace are gone already.
+        """
         if not (new or old):
             return []
         page, edits = self.page, []
-        added = self.unsaid(tuple(each for each in new if each.marks is None))
+        added = self.unsaid(tuple(line for line in new if line.marks is None))
         marks = tuple(
-            each
-            for each in old
-            if each.marks is not None and not any(a <= each.start < b for a, b, _ in made)
+            line
+            for line in old
+            if line.marks is not None
+            and not any(start <= line.start < end for start, end, _ in made)
         )
         if take_marks(new, NO_MARKS)[1] != take_marks(marks, NO_MARKS)[1]:
-            added += tuple(each for each in new if each.marks is not None)
-            edits = [page.without(each) for each in marks]
+            added += tuple(line for line in new if line.marks is not None)
+            edits = [page.without(mark) for mark in marks]
         if added:
             is_first = page.starts_line(at)
             indent = page.indent_of_line(at) if is_first else page.indent_of_line(at).deeper
-            text = comments_before(tuple(replace(each, breaks=1) for each in added), indent)
+            text = comments_before(tuple(replace(line, breaks=1) for line in added), indent)
             edits.append(
                 (at, at, text) if is_first else (page.previous_end(at), at, indent.newline + text)
             )
         return edits
 
     def with_kept(self, node: Expr, around: Expr | None = None) -> Expr:
-        """Prepare a node for printing, so that each child from the kept layer keeps its text.
+        """Prepare a merged node for printing, so that each part from the kept layer keeps its text.
 
-        A child that lies in `around` is being wrapped where it stands. It is not reindented, so
-        that an update touches few lines, unless a person will read the diff.
+        `around` is the old node that it replaces. A part of that is being wrapped where it stands.
+        Its lines are not reindented, so that a later update conflicts with few of them. In a
+        person's own project they are, since looks matter more there.
         """
-        if type(node) is Var or isinstance(node, Select) or (old := self.home(node)) is None:
+        if type(node) is Var or isinstance(node, Select) or (old := self.parsed_node(node)) is None:
             return self._with_kept_children(node, around)
         if not is_span(node):
             old = strip_parens(old)
@@ -130,7 +155,7 @@ class Editor:
         if not is_alike or (edits := self._edit_in_place(node, old)) is None:
             return self._with_kept_children(node, around)
         if not is_span(node):
-            edits = [*edits, *(removal(x, old.source) for x in marks_of_outer_binding(old))]
+            edits = [*edits, *(removal(mark, old.source) for mark in marks_of_outer_binding(old))]
         text = edited(self.page.text, old.start, old.end, edits)
         own = self.page.indent_of_line(old.start)
         is_wrapped = bool(around and around.start <= old.start < around.end)
@@ -153,7 +178,7 @@ class Editor:
         if is_span(node):
             return node
         return map_children(
-            node, lambda x: self.with_kept(x, None if type(node) is SetLit else around)
+            node, lambda child: self.with_kept(child, None if type(node) is SetLit else around)
         )
 
     def _goes_above_comments(self, new: Expr, old: Expr) -> bool:
@@ -163,12 +188,14 @@ class Editor:
         return self.page.starts_line(old.leading[0].start) and self._stands_for(new.body, old)
 
     def _stands_for(self, new: Expr, old: Expr) -> bool:
-        home = self.home(new)
-        if home and not is_span(new):
-            home = strip_parens(home)
-        return home is not None and (home.start, home.end) == (old.start, old.end)
+        """Whether the merged node is the old one, or a changed copy of it."""
+        parsed = self.parsed_node(new)
+        if parsed and not is_span(new):
+            parsed = strip_parens(parsed)
+        return parsed is not None and (parsed.start, parsed.end) == (old.start, old.end)
 
-    def _edit_in_place(self, new: Expr, old: Expr) -> list[Edit] | None:
+    def _edit_in_place(self, new: Expr, old: Expr) -> list[TextEdit] | None:
+        """Make edits inside the old node's text, or return None if it has to be replaced whole."""
         if is_span(new):
             if not self._stands_for(new, old):
                 return None
@@ -184,7 +211,8 @@ class Editor:
             self._edited[key] = node_editor(self, new, old)
         return self._edited[key]
 
-    def _replace(self, new: Expr, old: Expr, level: Level, leading: Comments) -> list[Edit]:
+    def _replace(self, new: Expr, old: Expr, level: Level, leading: Comments) -> list[TextEdit]:
+        """Print the new node in the place of the old. The comments `leading` stay before it."""
         page, start = self.page, old.start
         indent = page.indent_of_line(start)
         if type(old) is Str and type(new) is Apply and leading and not leading[-1].breaks:
@@ -203,25 +231,29 @@ class Editor:
                 # Old lines now stand inside a new call. Take the layout that moves fewer of them.
                 lines = set(old.text.split("\n"))
                 texts = text, layout.term(node, indent.compact(), level)
-                text = max(texts, key=lambda each: len(lines.intersection(each.split("\n"))))
+                text = max(texts, key=lambda choice: len(lines.intersection(choice.split("\n"))))
         return [] if text == old.text else [page.apart(start, old.end, text)]
 
 
-def parenthesised(old: Expr, edits: list[Edit]) -> list[Edit]:
+def parenthesised(old: Expr, edits: list[TextEdit]) -> list[TextEdit]:
+    """Add to the edits those that put the old node in parentheses."""
     return [(old.start, old.start, "("), *edits, (old.end, old.end, ")")]
 
 
 def _without(node: Expr, standing: Comments) -> Expr:
     """Drop from a new node the comments that still stand before the text that it replaces."""
-    texts = {each.text for each in standing if each.marks is None}
+    texts = {comment.text for comment in standing if comment.marks is None}
     if not texts:
         return node
 
     def others(comments: Comments) -> Comments:
-        return tuple(each for each in comments if each.text not in texts)
+        return tuple(comment for comment in comments if comment.text not in texts)
 
     if type(node) is ListLit:
-        items = [Item(x.value, replace(x.notes, before=others(x.notes.before))) for x in node.items]
+        items = [
+            Item(item.value, replace(item.notes, before=others(item.notes.before)))
+            for item in node.items
+        ]
         node = replace(node, items=items)
     elif not is_span(node) and type(node) is not SetLit:
         node = map_children(node, lambda child: _without(child, standing))

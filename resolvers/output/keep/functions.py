@@ -1,4 +1,10 @@
-"""Edits a function: its parameter's name, its arguments and its body."""
+"""Edits the text of a function in place: its arguments, the name after their `@`, and its body.
+
+    { pkgs, ... }: body    becomes    { lib, pkgs, ... }@inputs: body
+
+A new argument is written as its neighbours are: on their line, or on its own with the comma before
+or after it. Arguments in braces are called *formals*, as in Nix's grammar.
+"""
 
 from collections.abc import Sequence
 
@@ -10,26 +16,32 @@ from resolvers.output.keep.rows import comments_of
 from resolvers.syntax.notes import group_order
 from resolvers.syntax.printer.layout import default_text
 from resolvers.syntax.printer.lines import comments_before
-from resolvers.syntax.printer.slices import Edit
+from resolvers.syntax.printer.slices import TextEdit
 from resolvers.syntax.tree import Formal, Lambda
 
 _ELLIPSIS = "..."
 
 
-def edit_function(editor: Editor, new: Lambda, old: Lambda) -> list[Edit] | None:
+def edit_function(editor: Editor, new: Lambda, old: Lambda) -> list[TextEdit] | None:
+    """Make the text edits from the function `old` to the merged `new`.
+
+    Return None if `new` accepts less than `old`, since nothing is removed in place.
+    """
     page = editor.page
-    own = {page.word_at(each.binder.start): each for each in old.formals or ()}
-    merged = {each.binder.symbol.name: each for each in new.formals or ()}
+    own = {page.word_at(formal.binder.start): formal for formal in old.formals or ()}
+    merged = {formal.binder.symbol.name: formal for formal in new.formals or ()}
     is_narrower = (old.ellipsis and not new.ellipsis) or not own.keys() <= merged.keys()
     if is_narrower or (old.formals is not None and new.formals is None):
         return None
-    editor.page.headings.update(x.start for each in own.values() for x in each.notes.label)
+    editor.page.headings.update(
+        line.start for formal in own.values() for line in formal.notes.label
+    )
     edits = _edit_name(page, new, old)
     for name, formal in own.items():
         if merged[name] is not formal:
             edits += _edit_formal(editor, merged[name], formal)
     points = insertion_points(
-        list(own), list(merged), lambda x: group_order(merged[x].notes), alphabetical
+        list(own), list(merged), lambda name: group_order(merged[name].notes), alphabetical
     )
     more = [_ELLIPSIS] * (new.formals is not None and new.ellipsis and not old.ellipsis)
     if more:
@@ -48,7 +60,8 @@ def edit_function(editor: Editor, new: Lambda, old: Lambda) -> list[Edit] | None
     )
 
 
-def _edit_name(page: Page, new: Lambda, old: Lambda) -> list[Edit]:
+def _edit_name(page: Page, new: Lambda, old: Lambda) -> list[TextEdit]:
+    """Rename the argument in `name:` or `{ }@name:`, or add the `@name`."""
     name, at = new.whole.symbol.name, old.whole.start
     written = page.word_at(at) if old.whole.name or old.formals is None else ""
     if name == written:
@@ -64,14 +77,15 @@ def _edit_name(page: Page, new: Lambda, old: Lambda) -> list[Edit]:
     return [(at + 1, at + 1, f"@{name}"), *_space_after_colon(page, at + 1)]
 
 
-def _space_after_colon(page: Page, name_end: int) -> list[Edit]:
+def _space_after_colon(page: Page, name_end: int) -> list[TextEdit]:
     """Separate a new name's colon from the body, since Nix reads `inputs:let` as a URI."""
     body = name_end + 1
     is_tight = page.text[name_end] == ":" and not page.text[body].isspace()
     return [(body, body, " ")] * is_tight
 
 
-def _edit_formal(editor: Editor, new: Formal, old: Formal) -> list[Edit]:
+def _edit_formal(editor: Editor, new: Formal, old: Formal) -> list[TextEdit]:
+    """Edit the default and the comments of an argument that the function already has."""
     page, start = editor.page, old.binder.start
     edits = []
     if new.default and old.default:
@@ -83,6 +97,7 @@ def _edit_formal(editor: Editor, new: Formal, old: Formal) -> list[Edit]:
 
 
 def _end_of(page: Page, formal: Formal) -> int:
+    """Find where an argument ends, with its default."""
     start = formal.binder.start
     return formal.default.end if formal.default else start + len(page.word_at(start))
 
@@ -90,15 +105,19 @@ def _end_of(page: Page, formal: Formal) -> int:
 def _texts(page: Page, formals: Sequence[Formal], at: int) -> list[str]:
     """Write each argument with its comments, which end in a line break."""
     indent, texts = page.indent_of_line(at), []
-    for each in formals:
-        comments = comments_before(comments_of(each.notes), indent, blank_lines=False)
-        texts.append(comments + each.binder.symbol.name + default_text(each, indent))
+    for formal in formals:
+        comments = comments_before(comments_of(formal.notes), indent, blank_lines=False)
+        texts.append(comments + formal.binder.symbol.name + default_text(formal, indent))
     return texts
 
 
 def _first_formals(
     page: Page, new: Lambda, old: Lambda, added: list[Formal], more: list[str]
-) -> Edit:
+) -> TextEdit:
+    """Add arguments to a function that names none in braces: `name:`, `{ }:` or `{ ... }:`.
+
+    `more` has the `...`, if that is to be added after them.
+    """
     text = ", ".join(_texts(page, added, old.start) + more)
     if old.formals is None:
         at = old.start + len(page.word_at(old.start))
@@ -113,8 +132,11 @@ def _first_formals(
 
 def _beside(
     editor: Editor, anchor: Formal, is_before: bool, added: list[Formal], more: list[str]
-) -> list[Edit]:
-    """Add arguments next to one: on its line, or one a line with a comma before or after each."""
+) -> list[TextEdit]:
+    """Add arguments before or after the argument `anchor`, in the style of the existing ones.
+
+    `more` has the `...`, if that is to be added after them.
+    """
     page = editor.page
     start, end = anchor.binder.start, _end_of(page, anchor)
     texts, following = _texts(page, added, start), page.next_token(end)
@@ -132,10 +154,12 @@ def _beside(
         if is_before:
             return [(start, start, "".join(text + gap for text in texts))]
         at = (page.line_end(end) if has_leading_commas else None) or end
-        text = "".join(gap + each for each in (texts if has_comma else texts + more))
+        text = "".join(gap + name for name in (texts if has_comma else texts + more))
         return [(at, at, text), (following + 1, following + 1, " ..." * len(more) * has_comma)]
     newline = page.indent_of_line(start).newline
-    lines = "".join(f"{newline}{text}," for text in texts) + "".join(newline + x for x in more)
+    lines = "".join(f"{newline}{text}," for text in texts) + "".join(
+        newline + dots for dots in more
+    )
     if is_before:
         at = page.line_start(page.top_of(start)) - 1
         return [(at, at, lines)]

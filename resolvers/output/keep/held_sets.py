@@ -1,7 +1,9 @@
-"""Puts a set back into the `let` binding that the kept layer holds it in.
+"""Restores a `let` of the edited file that the merge has read as a `with rec`.
 
-The merge reads `let out = rec { ... }; in with out;` as `with rec { ... };`, so that it can merge
-with other layers' bindings. Left so, every line of the set would move.
+    let out = rec { a = 1; }; in with out; body    is merged as    with rec { a = 1; }; body
+
+That lets the set's entries merge with other layers' bindings. But to print it so would move every
+line of the set, so the merged set is put back under its old name.
 """
 
 from dataclasses import replace
@@ -13,9 +15,9 @@ from resolvers.syntax.walk import nodes_in
 
 
 def with_held_sets(root: Expr, kept: Expr) -> Expr:
-    """Undo that reading in the merged tree, for each such `let` of the kept layer."""
+    """Restore each such `let` of the file whose tree is `kept`, in the merged tree `root`."""
     edits = Edits()
-    lets = {each.body: each for each in nodes_in(root) if type(each) is Let}
+    lets = {let.body: let for let in nodes_in(root) if type(let) is Let}
     for node in nodes_in(root):
         old = node.origin
         if not (type(node) is With and type(old) is With and type(node.environment) is SetLit):
@@ -26,10 +28,10 @@ def with_held_sets(root: Expr, kept: Expr) -> Expr:
             continue
         binding = replace(held, value=node.environment)
         home = next(
-            x
-            for x in nodes_in(kept)
-            if type(x) is Let and held.name in x.let_bindings.fields
-            if x.let_bindings.fields[held.name].binder is held.binder
+            let
+            for let in nodes_in(kept)
+            if type(let) is Let and held.name in let.let_bindings.fields
+            if let.let_bindings.fields[held.name].binder is held.binder
         )
         opening = replace(node, environment=name, scope=replace(node.scope, names={}))
         around = lets.get(node)

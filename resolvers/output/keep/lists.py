@@ -1,4 +1,9 @@
-"""Edits a list. The merge has put its items in their final order."""
+"""Edits the text of a list in place: inserts the new items, and removes those that are gone.
+
+    [ git jq ]    becomes    [ git go jq ]
+
+The merge has already put the items in their final order.
+"""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -11,19 +16,28 @@ from resolvers.syntax.printer.indent import Indent
 from resolvers.syntax.printer.layout import item_text
 from resolvers.syntax.printer.lines import Line
 from resolvers.syntax.printer.precedence import Level
-from resolvers.syntax.printer.slices import Edit
+from resolvers.syntax.printer.slices import TextEdit
 from resolvers.syntax.tree import Expr, Item, ListLit
 
 
-def edit_list(editor: Editor, new: ListLit, old: ListLit) -> list[Edit] | None:
-    matches = match_up(editor, [x.value for x in new.items], [x.value for x in old.items])
+def edit_list(editor: Editor, new: ListLit, old: ListLit) -> list[TextEdit] | None:
+    """Make the text edits from the list `old` to the merged `new`.
+
+    Return None if the list is better printed anew: when no item stays, or a list on one line would
+    break.
+    """
+    matches = match_up(
+        editor, [item.value for item in new.items], [item.value for item in old.items]
+    )
     if not old.items and not new.items and not editor.unsaid(new.dangling):
         return []
     if all(at is None for at in matches):
         return None
-    own = [Row(each.value.start, each.value.end, each.notes) for each in old.items]
+    own = [Row(item.value.start, item.value.end, item.notes) for item in old.items]
     rows, edits = Rows(editor.page, own, old.start, old.end), []
-    editor.page.headings.update(x.start for row in own for x in row.notes.label + row.notes.fence)
+    editor.page.headings.update(
+        line.start for row in own for line in row.notes.label + row.notes.fence
+    )
     above: Row | None = None
     waiting: list[Item] = []
     for item, at in zip(new.items, matches, strict=True):
@@ -55,8 +69,12 @@ def edit_list(editor: Editor, new: ListLit, old: ListLit) -> list[Edit] | None:
 
 
 def match_up(editor: Editor, new: Sequence[Expr], old: Sequence[Expr]) -> list[int | None]:
-    """Give each new node the index of the old one that it comes from, while their order agrees."""
-    starts, last = [each.start for each in old], -1
+    """For each merged node, give the index of the old node that it comes from,
+    or None if it is new.
+
+    A node that has moved before an earlier one counts as new.
+    """
+    starts, last = [node.start for node in old], -1
     matches: list[int | None] = []
     for node in new:
         position = editor.position(node)
@@ -67,9 +85,10 @@ def match_up(editor: Editor, new: Sequence[Expr], old: Sequence[Expr]) -> list[i
     return matches
 
 
-def has_line_break(edits: list[Edit]) -> bool:
+def has_line_break(edits: list[TextEdit]) -> bool:
+    """Whether any of the edits writes a line break."""
     return any("\n" in text for *_, text in edits)
 
 
 def _write(editor: Editor, items: list[Item], indent: Indent) -> list[Line]:
-    return [(item_text(editor.with_kept(each.value), indent), each.notes) for each in items]
+    return [(item_text(editor.with_kept(item.value), indent), item.notes) for item in items]

@@ -1,4 +1,9 @@
-"""Finds where the text names each entry of a set, which may be spread over dotted statements."""
+"""Finds each place where a file's text names an entry of a set.
+
+The tree has one entry for each name, but the text may spread it over several statements. In
+`inputs.a.url = "x"; inputs.b.url = "y";` the entry `inputs` has two *mentions*, and an edit of it
+has to know both.
+"""
 
 from dataclasses import dataclass
 
@@ -7,8 +12,11 @@ from resolvers.syntax.tree import Binding, Name, SetLit, Statement, strip_parens
 
 
 @dataclass(slots=True, eq=False, repr=False)
-class Mention:
-    """One name in a statement, which stands between the braces of `holder`."""
+class KeyMention:
+    """The name at `index` in a statement, which stands between the braces of the set `holder`.
+
+    The statement is either `a.b.c = 1;` or `inherit a b c;`.
+    """
 
     statement: Statement
     index: int
@@ -24,15 +32,17 @@ class Mention:
 
     @property
     def binding(self) -> Binding:
+        """The binding of this inherited name, or the one that has the assignment's value."""
         return self.statement.bindings[self.index if self.statement.inherits else 0]
 
     @property
     def is_leaf(self) -> bool:
+        """Whether the value follows this name directly, with no further name of a dotted path."""
         return self.statement.inherits or self.index == len(self.statement.names) - 1
 
     @property
     def literal(self) -> SetLit | None:
-        """The braces that follow its `=`."""
+        """The set in braces that follows this name's `=`, if one does."""
         value = strip_parens(self.binding.value) if self.is_leaf else None
         return value if type(value) is SetLit else None
 
@@ -42,19 +52,22 @@ class Mention:
         spans = () if self.statement.inherits else self.statement.spans[: self.index]
         return "".join(self.holder.source.text[start:end] + "." for start, end in spans)
 
-    def below(self) -> list["Mention"]:
+    def below(self) -> list["KeyMention"]:
+        """List the mentions one level down: the next name of the path, or those in the braces."""
         if not self.is_leaf:
-            return [Mention(self.statement, self.index + 1, self.holder)]
+            return [KeyMention(self.statement, self.index + 1, self.holder)]
         return mentions_in(literal) if (literal := self.literal) else []
 
 
-def mentions_in(literal: SetLit) -> list[Mention]:
+def mentions_in(literal: SetLit) -> list[KeyMention]:
+    """List the first name of each assignment between the set's braces, and each inherited name."""
     return [
-        Mention(statement, index, literal)
+        KeyMention(statement, index, literal)
         for statement in literal.source.statements[literal.start]
         for index in (range(len(statement.names)) if statement.inherits else (0,))
     ]
 
 
 def row_of(statement: Statement) -> Row:
-    return Row(statement.start, statement.end, *(each.notes for each in statement.bindings[:1]))
+    """Give the position and the comments of a statement."""
+    return Row(statement.start, statement.end, *(entry.notes for entry in statement.bindings[:1]))

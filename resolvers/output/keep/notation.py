@@ -1,9 +1,13 @@
-"""Writes a new entry as its relatives are written: dotted or nested, on one line or on many."""
+"""Writes a new entry of a set as the entries beside it are written.
+
+Beside `a.url = "x";`, a new `b = { url = "y"; };` becomes `b.url = "y";`. Beside `a = [ x y ];`, a
+new list stays on one line too.
+"""
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
-from resolvers.output.keep.mentions import Mention
+from resolvers.output.keep.mentions import KeyMention
 from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.printer.indent import Indent
 from resolvers.syntax.printer.layout import WIDTH, binding_rows, item_text
@@ -16,15 +20,20 @@ _MOST_REPEATS = 5  # of a name that is new to an owner's file
 
 
 class Notation:
-    """The way in which the entries of one set are written."""
+    """How the entries of one set are written: dotted or nested, and on one line or on many.
 
-    def __init__(self, relatives: Collection[list[Mention]]) -> None:
-        mentions = [each for own in relatives for each in own]
-        values = [each.binding.value for each in mentions if each.is_leaf]
-        self._sets = [each for each in values if type(each) is SetLit and each.fields]
-        self._lists = [each for each in values if type(each) is ListLit and each.items[1:]]
+    `relatives` has, for each existing entry, the places where the text names it.
+    """
+
+    def __init__(self, relatives: Collection[list[KeyMention]]) -> None:
+        mentions = [mention for own in relatives for mention in own]
+        values = [mention.binding.value for mention in mentions if mention.is_leaf]
+        self._sets = [value for value in values if type(value) is SetLit and value.fields]
+        self._lists = [value for value in values if type(value) is ListLit and value.items[1:]]
         self._is_dotted = len(values) < len(mentions)
-        self._is_project = any(each.binding.value.source.policy.is_project for each in mentions)
+        self._is_project = any(
+            mention.binding.value.source.policy.is_project for mention in mentions
+        )
         self._repeats_names = any(own[1:] for own in relatives)
 
     def of(self, entry: Binding, indent: Indent) -> list[Binding]:
@@ -40,7 +49,7 @@ class Notation:
             return leaves if is_dotted else [entry]
         if not alike:
             return [entry]
-        if not any(each.is_multiline for each in alike) and (text := _on_one_line(value, indent)):
+        if not any(other.is_multiline for other in alike) and (text := _on_one_line(value, indent)):
             like = alike[0]
             kept = Kept(like.source, like.start, like.end, like, lambda _: text, stays=False)
             return [replace(entry, value=kept)]
@@ -50,27 +59,29 @@ class Notation:
 
 
 def _leaves(entry: Binding) -> Iterator[Binding]:
+    """Split `a = { b = 1; c = 2; };` into `a.b = 1;` and `a.c = 2;`, if it can be written so."""
     value = entry.value
     if type(value) is not SetLit or not value.fields or type(entry.name) is not str:
         yield entry
         return
-    leaves = [leaf for each in value.fields.values() for leaf in _leaves(each)]
+    leaves = [leaf for inner in value.fields.values() for leaf in _leaves(inner)]
     leaves.sort(key=lambda leaf: type(leaf.value) is SetLit)  # `url` before `inputs.x.follows`
-    split = [replace(entry, value=replace(value, fields={x.name: x})) for x in leaves]
+    split = [replace(entry, value=replace(value, fields={leaf.name: leaf})) for leaf in leaves]
     if all(map(dotted_entry, split)):
         yield split[0]
         yield from (
-            replace(each, notes=replace(NO_NOTES, label=entry.notes.label)) for each in split[1:]
+            replace(leaf, notes=replace(NO_NOTES, label=entry.notes.label)) for leaf in split[1:]
         )
     else:
         yield entry
 
 
 def _on_one_line(value: Expr, indent: Indent) -> str | None:
+    """Print a set or list on one line. None if it has comments or does not fit."""
     if type(value) is SetLit and not (value.scope or value.dangling):
         pair, rows = "{}", binding_rows(value.fields.values(), value.style, indent)
     elif type(value) is ListLit and not value.dangling:
-        pair, rows = "[]", [(item_text(x.value, indent), x.notes) for x in value.items]
+        pair, rows = "[]", [(item_text(item.value, indent), item.notes) for item in value.items]
     else:
         return None
     text = " ".join([pair[0], *(text for text, _ in rows), pair[1]])

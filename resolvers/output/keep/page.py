@@ -1,4 +1,9 @@
-"""The text that is edited, and what lies between its tokens: spaces, line ends and comments."""
+"""The text of the file that is being edited, with what the syntax tree does not tell of it.
+
+An edit has to know where a line starts, how far it is indented, and where its comments lie. All
+positions are offsets in the text as the parser saw it, with LF line ends. `with_edits` carries the
+edits over to the file as it was saved.
+"""
 
 import re
 from bisect import bisect_left
@@ -8,7 +13,7 @@ from dataclasses import replace
 from resolvers.syntax.comments import Comment
 from resolvers.syntax.positions import BYTE_ORDER_MARK
 from resolvers.syntax.printer.indent import Indent, indentation_of, width_of
-from resolvers.syntax.printer.slices import Edit, edited
+from resolvers.syntax.printer.slices import TextEdit, edited
 from resolvers.syntax.reader import read
 from resolvers.syntax.tree import Source
 
@@ -20,33 +25,40 @@ _WIDEST_MARGIN = 1000
 
 
 class Page:
-    """The text of the kept layer, with questions about its lines and comments."""
+    """A file's text. `edge` is the indentation of its left edge, in the file's own style."""
 
     def __init__(self, source: Source) -> None:
         self.source, self.text = source, source.text
         self.edge = indentation_of(source.text)
         # Where the comments start that belong to a group of rows, and not to the row below them.
         self.headings: set[int] = set()
-        self._ends = {each.start: each.start + len(each.text) for each in source.comments}
+        self._ends = {
+            comment.start: comment.start + len(comment.text) for comment in source.comments
+        }
         self._starts = {end: start for start, end in self._ends.items()}
-        self._said = {tuple(each.words) for each in source.comments}
+        self._said = {tuple(comment.words) for comment in source.comments}
 
     def says(self, comment: Comment) -> bool:
+        """Whether the file has a comment with these words anywhere."""
         return tuple(comment.words) in self._said
 
     def forget(self, comments: Iterable[Comment]) -> None:
-        self._said -= {tuple(each.words) for each in comments}
+        """Make `says` deny these comments, because the edits remove the text that has them."""
+        self._said -= {tuple(comment.words) for comment in comments}
 
     def has(self, comment: Comment) -> bool:
+        """Whether this very comment is from this file, and not from another layer."""
         return comment.start in self._ends and self.text.startswith(comment.text, comment.start)
 
     def line_start(self, at: int) -> int:
         return self.text.rfind("\n", 0, at) + 1
 
     def starts_line(self, at: int) -> bool:
+        """Whether only spaces stand before the position on its line."""
         return _end_of(_SPACES, self.text, self.line_start(at)) >= at
 
     def breaks(self, start: int, end: int) -> bool:
+        """Whether a line ends between the two positions."""
         return self.text.find("\n", start, end) >= 0
 
     def indent_of_line(self, at: int) -> Indent:
@@ -54,6 +66,7 @@ class Page:
         return self.edge.at(width_of(self.text[start : min(at, start + _WIDEST_MARGIN)]))
 
     def column(self, at: int) -> Indent:
+        """Make the indentation that lines up with the position."""
         code = _end_of(_SPACES, self.text, self.line_start(at))
         return self.edge.at(self.indent_of_line(at).width + min(at - code, _WIDEST_MARGIN))
 
@@ -69,6 +82,7 @@ class Page:
         return _end_of(_SPACES, self.text, at)
 
     def next_token(self, at: int) -> int:
+        """Find where the next code starts, past any spaces, line breaks and comments."""
         while (at := _end_of(_BLANK, self.text, at)) in self._ends:
             at = self._ends[at]
         return at
@@ -86,7 +100,7 @@ class Page:
         return at if self.text[at : at + 1] in ("\n", "") else None
 
     def top_of(self, at: int) -> int:
-        """Where the row at a position starts, with the comments directly above it."""
+        """Find where the entry at a position starts, counting the comments directly above it."""
         top = at
         while (start := self._starts.get(end := self.previous_end(at))) is not None:
             if self.text.count("\n", end, at) > 1 or start in self.headings:
@@ -95,8 +109,10 @@ class Page:
             top = start if self.starts_line(start) else top
         return top
 
-    def apart(self, start: int, end: int, text: str) -> Edit:
-        """Make an edit, with spaces wherever it would run into its neighbours."""
+    def apart(self, start: int, end: int, text: str) -> TextEdit:
+        """Make an edit that writes `text` from `start` to `end`,
+        with a space where it would touch code.
+        """
         before, after = self.text[start - 1 : start], self.text[end : end + 1]
         if text[:1].strip() and before not in " \t\n([{=":
             text = " " + text
@@ -104,7 +120,8 @@ class Page:
             text += " "
         return start, end, text
 
-    def without(self, comment: Comment) -> Edit:
+    def without(self, comment: Comment) -> TextEdit:
+        """Make the edit that removes a comment, and its line if nothing else stands there."""
         start, end = comment.start, self._ends[comment.start]
         if not self.starts_line(start):
             return self.previous_end(start), end, ""
@@ -113,12 +130,12 @@ class Page:
             start = self.line_start(start) - 1
         return start, end, ""
 
-    def with_edits(self, edits: list[Edit]) -> str:
+    def with_edits(self, edits: list[TextEdit]) -> str:
         """Apply the edits to the file as it was saved, with its byte-order mark and line ends."""
         content = self.source.layer.content
         offset = int(content.startswith(BYTE_ORDER_MARK))
         if edits and (offset or "\r" in content):
-            pairs = [each.start() - n - offset for n, each in enumerate(_CRLF.finditer(content))]
+            pairs = [pair.start() - n - offset for n, pair in enumerate(_CRLF.finditer(content))]
             counts = {end: content.count(end) - len(pairs) for end in "\n\r"} | {"\r\n": len(pairs)}
             line_end = max(counts, key=counts.__getitem__)
 
@@ -129,16 +146,18 @@ class Page:
             edits = [(saved(start), saved(end), text) for start, end, text in ended]
         return edited(content, 0, len(content), edits)
 
-    def _with_line_ends(self, edits: list[Edit], line_end: str) -> list[Edit]:
+    def _with_line_ends(self, edits: list[TextEdit], line_end: str) -> list[TextEdit]:
         """End each new line as the file does, but in a string, where Nix would keep a CR."""
         layer = replace(self.source.layer, content=edited(self.text, 0, len(self.text), edits))
         strings = read(Source(self.source.path, layer, 0)).multiline_strings
-        in_strings = {at for each in strings for at in range(each.start, each.end)}
+        in_strings = {at for string in strings for at in range(string.start, string.end)}
         result, done, position = [], 0, 0
         for start, end, text in sorted(edits, key=lambda edit: edit[:2]):
             position += max(0, start - done)
             numbered = enumerate(text, position)
-            chars = (line_end if x == "\n" and at not in in_strings else x for at, x in numbered)
+            chars = (
+                line_end if char == "\n" and at not in in_strings else char for at, char in numbered
+            )
             result.append((start, end, "".join(chars)))
             done, position = max(done, end), position + len(text)
         return result

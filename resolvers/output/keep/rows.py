@@ -1,4 +1,11 @@
-"""Adds and removes the rows of a set, a list or an `inherit`, in the manner of their neighbours."""
+"""Inserts, replaces and removes the *rows* in a file's text, in the manner of their neighbours.
+
+A row is one statement of a set, one item of a list, or one name of an `inherit`. A new row shares a
+line where its neighbours do, as in `[ git go ]`, and otherwise gets its own, at their indentation.
+It never comes between a row and that row's comments.
+
+A caller passes new rows as a function `write`, which prints them for a given indentation.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,9 +17,9 @@ from resolvers.syntax.notes import group_order
 from resolvers.syntax.printer.indent import Indent
 from resolvers.syntax.printer.layout import WIDTH
 from resolvers.syntax.printer.lines import Line, block, comments_at_end
-from resolvers.syntax.printer.slices import Edit
+from resolvers.syntax.printer.slices import TextEdit
 
-Write = Callable[[Indent], list[Line]]
+WriteRows = Callable[[Indent], list[Line]]
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -25,11 +32,12 @@ class Row:
 
 
 def comments_of(notes: Notes) -> Comments:
+    """List the comments that belong to one row alone, and not to its group."""
     return notes.heading + notes.before + notes.after
 
 
 class Rows:
-    """The rows that the text has between `start` and `end`."""
+    """The rows of one set, list or `inherit`, which spans the text from `start` to `end`."""
 
     def __init__(self, page: Page, rows: Sequence[Row], start: int, end: int) -> None:
         self._page, self._first = page, rows[0].start
@@ -40,7 +48,14 @@ class Rows:
             self._line_of[row.start] = self._line_of[above.start] if is_beside else row.start
         self._shared = {first for start, first in self._line_of.items() if start != first}
 
-    def insert(self, anchor: Row, is_before: bool, write: Write, spaced: bool = False) -> Edit:
+    def insert(
+        self, anchor: Row, is_before: bool, write: WriteRows, spaced: bool = False
+    ) -> TextEdit:
+        """Make the edit that puts new rows before or after the row `anchor`.
+
+        `spaced` asks for blank lines between rows. A row under another label, such as `# Linters`,
+        gets one in any case.
+        """
         page, first = self._page, self._line_of[anchor.start]
         indent = page.column(first)
         written = write(indent)
@@ -65,7 +80,12 @@ class Rows:
                 return start, at, text + gap + indent.newline
             at = page.line_start(at) - 1
             return at, at, text + gap
-        end = max([anchor.end, *(x.start + len(x.text) for x in anchor.notes.after if page.has(x))])
+        end = max(
+            [
+                anchor.end,
+                *(note.start + len(note.text) for note in anchor.notes.after if page.has(note)),
+            ]
+        )
         if is_new_group and anchor.notes.fence and page.has(closer := anchor.notes.fence[1]):
             end = closer.start
         if (line_end := page.line_end(end)) is not None:
@@ -73,7 +93,7 @@ class Rows:
         is_closed = not (lines[-1][1].after or lines[-1][1].fence)
         return page.apart(end, end, gap + text + ("" if is_closed else indent.newline))
 
-    def replace(self, row: Row, write: Write) -> list[Edit]:
+    def replace(self, row: Row, write: WriteRows) -> list[TextEdit]:
         """Replace a row together with its comments, which the new text has too."""
         page = self._page
         indent, end = page.column(self._line_of[row.start]), page.line_end(row.end)
@@ -85,13 +105,13 @@ class Rows:
             text += indent.newline
         start = page.top_of(row.start)
         marks = [
-            page.without(each)
-            for each in _marks_of(row)
-            if not start <= each.start < (end or row.end)
+            page.without(mark)
+            for mark in _marks_of(row)
+            if not start <= mark.start < (end or row.end)
         ]
         return [*marks, (start, end or row.end, text)]
 
-    def append(self, last: Row, comments: Comments) -> list[Edit]:
+    def append(self, last: Row, comments: Comments) -> list[TextEdit]:
         """Add comments after the last row."""
         if not comments:
             return []
@@ -99,9 +119,12 @@ class Rows:
         text = indent.newline + comments_at_end(comments, indent)
         return [(last.end, last.end, text + indent.newline) if at is None else (at, at, text)]
 
-    def remove(self, row: Row) -> list[Edit]:
+    def remove(self, row: Row) -> list[TextEdit]:
+        """Make the edits that remove a row, with its comments and any blank
+        line that it leaves idle.
+        """
         page, end = self._page, self._page.line_end(row.end)
-        marks = [page.without(each) for each in _marks_of(row)]
+        marks = [page.without(mark) for mark in _marks_of(row)]
         if not page.starts_line(row.start):
             return [*marks, page.apart(page.previous_end(row.start), row.end, "")]
         if end is None:
@@ -116,14 +139,15 @@ class Rows:
 
     def _top(self, row: Row) -> int:
         """Find where a row starts with its comments and marks. Nothing may come between those."""
-        return min(map(self._page.top_of, [row.start, *(x.start for x in _marks_of(row))]))
+        return min(map(self._page.top_of, [row.start, *(mark.start for mark in _marks_of(row))]))
 
 
 def _marks_of(row: Row) -> Comments:
-    return tuple(each for each in comments_of(row.notes) if each.marks is not None)
+    """List the row's `# merge:` comments."""
+    return tuple(comment for comment in comments_of(row.notes) if comment.marks is not None)
 
 
 def _in_group(notes: Notes, anchor: Notes) -> Notes:
-    """Drop a new row's label and fence, if it joins the group that has them already."""
+    """Drop the comments that head a new row's group, if it joins an `anchor` that is under them."""
     is_in = (notes.label or notes.fence) and group_order(notes) == group_order(anchor)
     return replace(notes, label=(), fence=(), spaced=False) if is_in else notes

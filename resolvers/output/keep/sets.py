@@ -1,4 +1,11 @@
-"""Edits the entries of a set or a `let`."""
+"""Edits the text of a set or a `let` in place: changes, adds and removes its entries.
+
+    { a.x = 1; inherit (pkgs) git; }    becomes    { a.x = 1; a.y = 2; inherit (pkgs) git go; }
+
+One entry of the tree may be spread over several statements of the text, as `a` is here. Each place
+that names it is a *mention*. Each merged entry is matched with its mentions and edited there. An
+entry with none is inserted beside its neighbours, and a mention with no entry is removed.
+"""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
@@ -11,7 +18,7 @@ from resolvers.engine.model.definition import NO_MARKS
 from resolvers.output.bracket_marks import marks_of_outer_binding
 from resolvers.output.keep.editor import Editor
 from resolvers.output.keep.lists import has_line_break
-from resolvers.output.keep.mentions import Mention, mentions_in, row_of
+from resolvers.output.keep.mentions import KeyMention, mentions_in, row_of
 from resolvers.output.keep.notation import Notation
 from resolvers.output.keep.rows import Row, Rows, comments_of
 from resolvers.syntax.comments import NO_NOTES, Comments
@@ -19,13 +26,18 @@ from resolvers.syntax.notes import group_order
 from resolvers.syntax.printer import layout
 from resolvers.syntax.printer.indent import Indent
 from resolvers.syntax.printer.lines import Line
-from resolvers.syntax.printer.slices import Edit
+from resolvers.syntax.printer.slices import TextEdit
 from resolvers.syntax.tree import Binding, Expr, Let, Name, SetLit, Statement, Style, name_text
 
 _AS_WRITTEN = Style(keeps_blank_lines=True)
 
 
-def edit_set(editor: Editor, new: SetLit, old: SetLit) -> list[Edit] | None:
+def edit_set(editor: Editor, new: SetLit, old: SetLit) -> list[TextEdit] | None:
+    """Make the text edits from the set `old` to the merged `new`.
+
+    Return None if the set is better printed anew: when one of them is empty, or a set on one line
+    would break.
+    """
     mentions, page = mentions_in(old), editor.page
     if not (mentions and new.fields):
         is_same = not (mentions or new.fields or editor.unsaid(new.dangling))
@@ -40,43 +52,55 @@ def edit_set(editor: Editor, new: SetLit, old: SetLit) -> list[Edit] | None:
     return edits
 
 
-def edit_let(editor: Editor, new: Let, old: Let) -> list[Edit] | None:
+def edit_let(editor: Editor, new: Let, old: Let) -> list[TextEdit] | None:
+    """Make the text edits for the bindings and the body of a `let`,
+    or return None if it can't be.
+    """
     edits = edit_set(editor, new.let_bindings, old.let_bindings) if new.let_bindings.scope else None
     return None if edits is None else edits + editor.patch(new.body, old.body)
 
 
 class _Entries:
-    """The merged entries of one set, beside all that the text says of that set."""
+    """Makes the edits for one merged set, `new`, given the `mentions` of its entries in the text.
+
+    `old` is the set's own braces. It is None for a set that only dotted names imply, like the `a`
+    of `a.x = 1;`.
+    """
 
     def __init__(
-        self, editor: Editor, new: SetLit, mentions: list[Mention], old: SetLit | None
+        self, editor: Editor, new: SetLit, mentions: list[KeyMention], old: SetLit | None
     ) -> None:
         self._editor, self._page, self._new, self._mentions = editor, editor.page, new, mentions
-        self._by_name: dict[Name, list[Mention]] = {}
-        for each in mentions:
-            self._by_name.setdefault(each.name, []).append(each)
+        self._by_name: dict[Name, list[KeyMention]] = {}
+        for mention in mentions:
+            self._by_name.setdefault(mention.name, []).append(mention)
         self._own = self._claim(old)
 
-    def _claim(self, old: SetLit | None) -> dict[Binding, list[Mention]]:
-        """Match merged entries to their mentions: by binder first, since one may be renamed."""
+    def _claim(self, old: SetLit | None) -> dict[Binding, list[KeyMention]]:
+        """Match each merged entry with its mentions: by its binder first,
+        since it may be renamed.
+        """
         free, own = dict(self._by_name), {}
         entries = self._new.fields.values()
         if old and old.scope:
-            names = {x.binder.symbol: x.name for x in old.fields.values() if x.binder}
+            names = {
+                entry.binder.symbol: entry.name for entry in old.fields.values() if entry.binder
+            }
             for entry in entries:
                 if entry.binder and (name := names.get(entry.binder.symbol)) in free:
                     own[entry] = free.pop(name)
         dynamic = {name.start: name for name in free if isinstance(name, Expr)}
         for entry in entries:
             name = entry.final_name
-            if isinstance(name, Expr) and (home := self._editor.home(name)):
-                name = dynamic.get(home.start, name)
+            if isinstance(name, Expr) and (parsed := self._editor.parsed_node(name)):
+                name = dynamic.get(parsed.start, name)
             if entry not in own and name in free:
                 own[entry] = free.pop(name)
         return own
 
-    def edits(self) -> list[Edit]:
-        edits: list[Edit] = []
+    def edits(self) -> list[TextEdit]:
+        """Edit the entries that stay, insert the new ones, and remove those that are gone."""
+        edits: list[TextEdit] = []
         gone = dict(self._by_name)
         staying = []
         for entry, (first, *others) in self._own.items():
@@ -92,22 +116,24 @@ class _Entries:
                 gone[first.name] = others
             else:
                 edits.append(self._rows(first).insert(row, False, write))
-        if added := [each for each in self._new.fields.values() if each not in self._own]:
+        if added := [entry for entry in self._new.fields.values() if entry not in self._own]:
             edits[:0] = self._add(added, set(staying))  # before any mark that a row gets
-        edits += self._remove([each for mentions in gone.values() for each in mentions])
+        edits += self._remove([mention for mentions in gone.values() for mention in mentions])
         # A mark with no entry applies to nothing, but below a dotted entry it would to the next.
-        if dangling := self._editor.unsaid(tuple(x for x in self._new.dangling if not x.marks)):
+        if dangling := self._editor.unsaid(
+            tuple(line for line in self._new.dangling if not line.marks)
+        ):
             last = self._mentions[-1]
             edits += self._rows(last).append(row_of(last.statement), dangling)
         return edits
 
-    def _edit_entry(self, entry: Binding, mentions: list[Mention]) -> list[Edit] | None:
+    def _edit_entry(self, entry: Binding, mentions: list[KeyMention]) -> list[TextEdit] | None:
         """Edit an entry where it stands. None if it has to be written anew."""
         editor, first, value = self._editor, mentions[0], entry.value
         notes, own = entry.notes, first.binding
         if notes.label or notes.fence:
             groups = notes.label + notes.fence
-            self._page.headings.update(each.start for each in groups if self._page.has(each))
+            self._page.headings.update(line.start for line in groups if self._page.has(line))
         comments = comments_of(notes)
         if first.statement.inherits:
             is_same = value is own.value or self._origin(entry) == self._origin(own)
@@ -124,7 +150,7 @@ class _Entries:
                 return None
             edits = editor.patch(value, own.value)
         else:
-            below, literal = [x for each in mentions for x in each.below()], first.literal
+            below, literal = [inner for outer in mentions for inner in outer.below()], first.literal
             if type(value) is not SetLit or not (below and value.fields):
                 return None
             if bool(value.scope) != bool(literal and literal.scope) or entry.marked:
@@ -136,26 +162,34 @@ class _Entries:
         if notes is not own.notes or comments:
             old: Comments = comments_of(own.notes) if first.is_leaf else ()
             if old:  # its notes lack a mark after a bracket that repeats one above
-                old += tuple(x for x in marks_of_outer_binding(own.value) if x not in old)
+                old += tuple(mark for mark in marks_of_outer_binding(own.value) if mark not in old)
             edits += editor.comments(comments, old, first.statement.start, edits)
         if isinstance(name := entry.final_name, Expr) and isinstance(first.name, Expr):
             edits += editor.patch(name, first.name)
         elif name != first.name:
-            edits += [(*each.span, layout.name_text(name, self._page.edge)) for each in mentions]
+            edits += [
+                (*mention.span, layout.name_text(name, self._page.edge)) for mention in mentions
+            ]
         return edits
 
     def _origin(self, entry: Binding) -> str | None:
-        """What follows the `inherit` that would give the entry."""
+        """Write the ` (base)` of the entry's `inherit`, or "" for a plain one.
+        None for an assignment.
+        """
         if not entry.inherits:
             return None
         return layout.inherited_from(entry, self._page.edge)
 
-    def _add(self, added: list[Binding], staying: set[Binding]) -> list[Edit]:
+    def _add(self, added: list[Binding], staying: set[Binding]) -> list[TextEdit]:
         """Insert new entries: into an `inherit` from the same set, or among the assignments."""
         ordered = sorted(self._own, key=lambda entry: self._own[entry][0].span)
-        origins = {each: self._open_inherit(each) if each in staying else None for each in ordered}
+        origins = {
+            entry: self._open_inherit(entry) if entry in staying else None for entry in ordered
+        }
         joinable = set(origins.values())
-        origins |= {x: y if (y := self._origin(x)) in joinable else None for x in added}
+        origins |= {
+            entry: base if (base := self._origin(entry)) in joinable else None for entry in added
+        }
 
         def group(entry: Binding) -> Hashable:
             return origins[entry], group_order(entry.notes)
@@ -165,7 +199,7 @@ class _Entries:
         for origin in _grouped(added, origins):
             relatives, merged = own.get(origin, []), every[origin]
             points = insertion_points(
-                relatives, merged, group, lambda x: alphabetical(name_text(x.name))
+                relatives, merged, group, lambda entry: alphabetical(name_text(entry.name))
             )
             for (anchor, is_before), entries in points.items():
                 mention = (
@@ -180,35 +214,46 @@ class _Entries:
         return edits
 
     def _open_inherit(self, entry: Binding) -> str | None:
-        """The origin of the entry's `inherit`, if further names can join that."""
+        """Return the `_origin` of the entry's `inherit` if further names can join it,
+        or else None.
+        """
         first = self._own[entry][0]
-        is_marked = any(each.marks is not None for each in first.binding.notes.heading)
+        is_marked = any(comment.marks is not None for comment in first.binding.notes.heading)
         return self._origin(first.binding) if first.statement.inherits and not is_marked else None
 
     def _insert(
-        self, entries: list[Binding], mention: Mention, anchor: Binding | None, is_before: bool
-    ) -> Edit:
+        self, entries: list[Binding], mention: KeyMention, anchor: Binding | None, is_before: bool
+    ) -> TextEdit:
+        """Make the edit that writes new statements before or after the one that has the mention."""
         row, write = row_of(mention.statement), partial(self._write, entries, mention.prefix)
         if anchor and anchor.notes.label:
             row = replace(row, notes=replace(row.notes, label=anchor.notes.label))
         return self._rows(mention).insert(row, is_before, write, self._is_spaced)
 
     def _write(self, entries: list[Binding], prefix: str, indent: Indent) -> list[Line]:
+        """Print new entries as rows. Where the owner has blank lines between entries,
+        so do these.
+        """
         if not (self._page.source.policy.is_project and self._is_spaced):
             return self._lines(entries, prefix, indent)
         # The lines of one entry, such as `a.url` and `a.inputs.b.follows`, stay together.
-        groups = (enumerate(self._lines([each], prefix, indent)) for each in entries)
+        groups = (enumerate(self._lines([entry], prefix, indent)) for entry in entries)
         return [
-            (text, replace(notes, spaced=not at)) for each in groups for at, (text, notes) in each
+            (text, replace(notes, spaced=not at)) for lines in groups for at, (text, notes) in lines
         ]
 
     def _lines(self, entries: list[Binding], prefix: str, indent: Indent) -> list[Line]:
-        kept = [replace(each, value=self._editor.with_kept(each.value)) for each in entries]
+        """Print new entries in the notation of their neighbours,
+        each after a `prefix` such as `a.`.
+        """
+        kept = [replace(entry, value=self._editor.with_kept(entry.value)) for entry in entries]
         in_notation = (
-            kept if "${" in prefix else [x for y in kept for x in self._notation.of(y, indent)]
+            kept
+            if "${" in prefix
+            else [row for entry in kept for row in self._notation.of(entry, indent)]
         )
         if prefix:
-            in_notation = [replace(each, inherits=False) for each in in_notation]
+            in_notation = [replace(entry, inherits=False) for entry in in_notation]
         style = self._new.style if self._new.style.inherit_last else _AS_WRITTEN
         return [
             (prefix + text, notes)
@@ -223,29 +268,35 @@ class _Entries:
     def _is_spaced(self) -> bool:
         """Whether most entries have a blank line before them, other than for a label."""
         firsts = dict.fromkeys(mentions[0].statement for mentions in self._by_name.values())
-        notes = [row_of(each).notes for each in list(firsts)[1:]]
+        notes = [row_of(first).notes for first in list(firsts)[1:]]
         gaps = [
-            x.spaced for x in notes if not (x.before and x.before[0].start in self._page.headings)
+            note.spaced
+            for note in notes
+            if not (note.before and note.before[0].start in self._page.headings)
         ]
         if gaps:
             return 2 * sum(gaps) > len(gaps)
-        return self._new.style.spaced and all(self._page.breaks(x.start, x.end) for x in firsts)
+        return self._new.style.spaced and all(
+            self._page.breaks(first.start, first.end) for first in firsts
+        )
 
-    def _remove(self, removed: list[Mention]) -> list[Edit]:
-        by_statement: dict[Statement, list[Mention]] = {}
-        for each in removed:
-            by_statement.setdefault(each.statement, []).append(each)
+    def _remove(self, removed: list[KeyMention]) -> list[TextEdit]:
+        """Remove whole statements, or single names from an `inherit` that keeps others."""
+        by_statement: dict[Statement, list[KeyMention]] = {}
+        for mention in removed:
+            by_statement.setdefault(mention.statement, []).append(mention)
         edits = []
         for statement, mentions in by_statement.items():
             if len(mentions) == len(statement.bindings):
                 edits += self._rows(mentions[0]).remove(row_of(statement))
                 continue
-            for each in mentions:
-                notes = replace(each.binding.notes, heading=())
-                edits += self._names_in(statement).remove(Row(*each.span, notes))
+            for mention in mentions:
+                notes = replace(mention.binding.notes, heading=())
+                edits += self._names_in(statement).remove(Row(*mention.span, notes))
         return edits
 
-    def _rows(self, mention: Mention) -> Rows:
+    def _rows(self, mention: KeyMention) -> Rows:
+        """Return the statements of the braces that the mention stands in."""
         holder = mention.holder
         if holder not in self._editor.rows:
             rows = list(map(row_of, holder.source.statements[holder.start]))
@@ -253,6 +304,7 @@ class _Entries:
         return self._editor.rows[holder]
 
     def _names_in(self, inherit: Statement) -> Rows:
+        """Return the names of an `inherit`, as rows."""
         if inherit not in self._editor.rows:
             rows = [Row(*span, NO_NOTES) for span in inherit.spans]
             self._editor.rows[inherit] = Rows(self._page, rows, inherit.start, inherit.end)
@@ -262,13 +314,14 @@ class _Entries:
 def _grouped(
     entries: Iterable[Binding], origins: dict[Binding, str | None]
 ) -> dict[str | None, list[Binding]]:
+    """Group entries by the `inherit` that each is in, or will join. Assignments are under None."""
     groups: dict[str | None, list[Binding]] = {}
-    for each in entries:
-        groups.setdefault(origins[each], []).append(each)
+    for entry in entries:
+        groups.setdefault(origins[entry], []).append(entry)
     return groups
 
 
-def _is_one_path(value: Expr, mention: Mention) -> bool:
+def _is_one_path(value: Expr, mention: KeyMention) -> bool:
     """Whether the value has no entry but those on the rest of the mention's dotted path."""
     for name in mention.statement.names[mention.index + 1 :]:
         if type(value) is not SetLit or len(value.fields) != 1:
@@ -281,12 +334,16 @@ def _is_one_path(value: Expr, mention: Mention) -> bool:
 
 
 def _names(entries: list[Binding], indent: Indent) -> list[Line]:
+    """Print entries as names for an existing `inherit`."""
     return [
         (
-            layout.name_text(each.final_name, indent),
+            layout.name_text(entry.final_name, indent),
             replace(
-                each.notes, before=each.notes.heading + each.notes.before, heading=(), spaced=False
+                entry.notes,
+                before=entry.notes.heading + entry.notes.before,
+                heading=(),
+                spaced=False,
             ),
         )
-        for each in entries
+        for entry in entries
     ]

@@ -1,4 +1,15 @@
-"""Works out how a variable can reach its binder in the output, past any binder that shadows it."""
+"""Chooses what to write for a variable whose name would mean something else in the merged file.
+
+Each variable is linked to its *binder*: the argument or binding that defined it in its own layer.
+Binders that the merge has made one share a *symbol*, which has the name to print. Where Nix would
+find another definition under that name, there are three remedies:
+
+- Qualify a variable that came from a `with`: `jq` becomes `pkgs.jq`.
+- Rename one of two `let` bindings after its template: `tool` becomes `tool-base`.
+- Alias a name that callers rely on, such as an argument: `let pkgs-base = pkgs; in`.
+
+The *kept layer* is the one whose text is being edited, if any is. Its names change last.
+"""
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -29,7 +40,10 @@ from resolvers.syntax.tree import (
 class Names:
     """The scopes of the output, and the renamings and aliases that have been chosen so far.
 
-    `changed` has the symbols that this walk has changed. While it has any, the walk starts again.
+    `visit` mends the variables of an expression that a remedy copies into a scope. `changed` has
+    the symbols that this walk of the tree has renamed or aliased. While it has any, the walk starts
+    again. `owners` has the node in which each scope's aliases can be bound, and `aliases_in` has
+    those.
     """
 
     def __init__(self, run: Run, visit: Callable[[Expr, Scope], Expr]) -> None:
@@ -48,14 +62,23 @@ class Names:
         self._values: dict[Binder, Expr] = {}
 
     def enter(self, node: Lambda | Let | SetLit, parent: Scope) -> Scope:
-        """Make the scope of a function, `let` or `rec` set, renaming one of any two namesakes."""
+        """Make the output's scope for a function, `let` or `rec` set.
+
+        If two of its binders have one name, one of them is renamed.
+        """
         scope = Scope(parent)
         if isinstance(node, Lambda):
             binders = [node.whole, *(formal.binder for formal in node.formals or ())]
         else:
             entries = (node.let_bindings if isinstance(node, Let) else node).fields.values()
-            binders = [x.binder or self._field(x) for x in entries if isinstance(x.name, str)]
-            self._values.update({x.binder.symbol: x.value for x in entries if x.binder})
+            binders = [
+                entry.binder or self._field(entry)
+                for entry in entries
+                if isinstance(entry.name, str)
+            ]
+            self._values.update(
+                {entry.binder.symbol: entry.value for entry in entries if entry.binder}
+            )
         for binder in binders:
             symbol = binder.symbol
             if symbol.role in (Role.LET, Role.PARAMETER) and not isinstance(node, SetLit):
@@ -108,7 +131,11 @@ class Names:
         return None
 
     def _renames_shadowing(self, variable: Var, scope: Scope) -> bool:
-        """Rename a higher layer's binder that captures a kept variable. False if there is none."""
+        """Where another layer's `let` hides a `with` from a variable of the kept layer,
+        rename that.
+
+        Return whether it was renamed, so that the variable can stay as it is.
+        """
         shadowing = lookup(scope, variable.name)[0] if variable.source.policy.keeps_text else None
         if (
             shadowing is None
@@ -123,10 +150,10 @@ class Names:
     def _qualified(self, variable: Var, scope: Scope) -> Expr | None:
         """Write a variable from `with` as a selection: `pkgs.jq`, or `edge.jq or pkgs.jq`."""
         node = self._path_to(variable.binder, scope, variable) if variable.binder else None
-        sets = {self._number(each.environment): each.environment for each in variable.withs}
-        for each in filter(None, reversed(sets.values())):
+        sets = {self._number(outer.environment): outer.environment for outer in variable.withs}
+        for opened in filter(None, reversed(sets.values())):
             node = build.select(
-                self._visit(with_leading(each, ()), scope), variable.name, default=node
+                self._visit(with_leading(opened, ()), scope), variable.name, default=node
             )
         return node
 
@@ -141,10 +168,14 @@ class Names:
         return own == new[: len(own)]
 
     def _rebind(self, variable: Var, binder: Binder | None, withs: tuple[Scope, ...]) -> None:
+        """Note that a name which its own layer left undefined now has a
+        meaning from another layer.
+        """
         self.rebound[variable] = replace(variable, binder=binder, withs=withs)
 
     def _sets(self, withs: tuple[Scope, ...]) -> list[int | None]:
-        return list(dict.fromkeys([self._number(each.environment) for each in withs]))
+        """Number the sets that these `with`s open, each once. Equal sets have equal numbers."""
+        return list(dict.fromkeys([self._number(outer.environment) for outer in withs]))
 
     def _number(self, environment: Expr | None) -> int | None:
         if environment not in self._numbers and environment:
@@ -152,10 +183,14 @@ class Names:
         return self._numbers[environment]
 
     def _path_to(self, binder: Binder, scope: Scope, variable: Var) -> Expr:
+        """Build an expression that means the binder in this scope."""
         return self._reach(binder, scope, variable) or build.reference(binder.symbol)
 
     def _reach(self, binder: Binder, scope: Scope, variable: Var) -> Expr | None:
-        """Find a way to refer to the binder from this scope. None if its own name will do."""
+        """Find a way to refer to the binder from this scope, and rename or alias it if need be.
+
+        Return None if its own name will do, or will after the next walk.
+        """
         symbol = binder.symbol
         shadowing, withs = lookup(scope, symbol.name)
         if (shadowing and shadowing.symbol is symbol and not withs) or symbol in self.changed:
@@ -175,7 +210,11 @@ class Names:
             # The kept layer's names stay wherever an alias can stand in for the other.
             may_alias = type(owner) is Lambda and not variable.source.policy.keeps_text
             if self._rename_one_of(
-                *(x for x in (shadowing, symbol) if not (may_alias and x.source.policy.keeps_text))
+                *(
+                    rival
+                    for rival in (shadowing, symbol)
+                    if not (may_alias and rival.source.policy.keeps_text)
+                )
             ):
                 return None
             if owner is None and home.environment:  # a `with rec { }` inside a span
@@ -196,11 +235,11 @@ class Names:
             return False
         symbol = min(
             candidates,
-            key=lambda x: (
-                x.source.policy.keeps_text,
-                x.role is Role.PARAMETER,
-                x.shared,
-                x.source.rank,
+            key=lambda rival: (
+                rival.source.policy.keeps_text,
+                rival.role is Role.PARAMETER,
+                rival.shared,
+                rival.source.rank,
             ),
         )
         old = symbol.name
@@ -228,9 +267,13 @@ class Names:
         return build.use(alias)
 
     def unreachable(self, binder: Binder, variable: Var | None) -> ResolveError:
-        """Make the conflict for a binder that a variable has no way to refer to."""
+        """Make the conflict for a binder that the variable has no way to refer to."""
         binding_site = Expr(binder.source, binder.start, binder.start + len(binder.name))
-        sides = [Definition(x, x.start) for x in (binding_site, variable) if x and not x.is_built]
+        sides = [
+            Definition(side, side.start)
+            for side in (binding_site, variable)
+            if side and not side.is_built
+        ]
         layers = ", ".join(source.name for source in self.run.sources)
         problem = Problem(
             (binder.name,),

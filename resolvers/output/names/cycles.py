@@ -1,4 +1,9 @@
-"""Finds values that would depend on themselves, where no one layer has them so."""
+"""Refuses a merge whose bindings would depend on themselves, though no single layer's do.
+
+If one layer has `a = b;` and another has `b = a;`, each evaluates alone. In one `let`, Nix would
+stop with "infinite recursion". So this builds the graph of which binding uses which, and looks for
+a cycle that needs the uses of more than one layer.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -31,15 +36,15 @@ _Edges = dict[Binding, dict[Binding, Var]]
 def check_cycles(let_bindings: SetLit, run: Run) -> None:
     """Raise a conflict if a merged `let` or `rec` set has a cycle that no one layer has.
 
-    Nix is lazy, so a nested set counts entry by entry.
+    Nix is lazy, so a nested set counts entry by entry: `a.x = b; b = a.y;` is no cycle.
     """
-    homes = {each.binder.symbol: each for each in let_bindings.fields.values() if each.binder}
+    homes = {entry.binder.symbol: entry for entry in let_bindings.fields.values() if entry.binder}
     edges: _Edges = {}
     for leaf in _leaves(let_bindings.fields.values()):
         for variable in _read_at_once(leaf.value):
             target = homes.get(variable.binder.symbol) if variable.binder else None
-            for each in _leaves([_selected(target, variable.selected)] if target else []):
-                edges.setdefault(leaf, {}).setdefault(each, variable)
+            for needed in _leaves([_selected(target, variable.selected)] if target else []):
+                edges.setdefault(leaf, {}).setdefault(needed, variable)
     ranks = {variable.source.rank for uses in edges.values() for variable in uses.values()}
     if len(ranks) < 2 or not _cycle(edges):
         return
@@ -48,14 +53,17 @@ def check_cycles(let_bindings: SetLit, run: Run) -> None:
             del edges[cycle[0]][cycle[1]]
     if cycle := _cycle(edges):
         uses = [edges[one][other] for one, other in pairwise(cycle)]
-        sides = [Definition(x, x.start) for x in sorted(uses, key=lambda x: x.source.rank)]
-        through = " -> ".join(excerpt(name_text(each.name)) for each in cycle[:8])
+        sides = [
+            Definition(use, use.start) for use in sorted(uses, key=lambda use: use.source.rank)
+        ]
+        through = " -> ".join(excerpt(name_text(entry.name)) for entry in cycle[:8])
         what = f"would depend on itself once the layers are merged: {through}."
         problem = Problem((name_text(cycle[0].name),), what, sides, "Take out one of these uses.")
         raise run.record.error(ConflictError, [problem])
 
 
 def _leaves(entries: Iterable[Binding]) -> Iterator[Binding]:
+    """Yield the entries that are not sets, at any depth."""
     for entry in entries:
         if type(entry.value) is SetLit:
             yield from _leaves(entry.value.fields.values())
@@ -64,6 +72,7 @@ def _leaves(entries: Iterable[Binding]) -> Iterator[Binding]:
 
 
 def _selected(entry: Binding, names: tuple[Name, ...]) -> Binding:
+    """Follow the names of `entry.a.b` into nested sets, as far as the text shows them."""
     for name in names:
         if type(entry.value) is not SetLit or name not in entry.value.fields:
             break
@@ -72,7 +81,7 @@ def _selected(entry: Binding, names: tuple[Name, ...]) -> Binding:
 
 
 def _read_at_once(value: Expr) -> list[Var]:
-    """List the variables that the value needs. A function or an import may never read its own."""
+    """List the variables that evaluating the value needs. A function or `import` may need none."""
     core = strip_scopes(value)
     if type(core) is Lambda or (type(core) is Apply and is_global(core.function, "import")):
         return []

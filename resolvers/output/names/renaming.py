@@ -1,9 +1,12 @@
 """Makes every name in the merged tree mean what it meant in its layer.
 
-The merge links each variable to its binder, and pays no heed to their names. This walk applies
-Nix's own scoping to the output. Where a variable would be captured, it qualifies the variable,
-renames a `let` binding, or adds an alias, in that order of preference. After the last two it starts
-again, from the same tree.
+The merge links each variable to its *binder*, the argument or binding that defines it, and pays no
+heed to their names. This walk applies Nix's own scoping to the output. Where another definition
+would capture a variable, it qualifies the variable, renames a `let` binding, or adds an alias, in
+that order of preference. After the last two it starts again, from the same tree.
+
+    let tool = go; in [ tool ]    and    let tool = bun; in [ tool ]
+    give    let tool-base = go; tool = bun; in [ tool-base tool ]
 """
 
 from dataclasses import replace
@@ -37,11 +40,7 @@ _MOST_WALKS = 16
 
 
 def avoid_capture(root: Expr, run: Run) -> Expr:
-    """Return the tree with each captured variable mended.
-
-    let tool = go; in [ tool ]    and    let tool = bun; in [ tool ]
-    give    let tool-base = go; tool = bun; in [ tool-base tool ]
-    """
+    """Return the tree with each captured variable mended, or raise a conflict if one cannot be."""
     renamer = _Renamer(run)
     for _ in range(_MOST_WALKS):
         renamer.names.changed.clear()
@@ -53,7 +52,10 @@ def avoid_capture(root: Expr, run: Run) -> Expr:
 
 
 class _Renamer:
-    """Walks the merged tree. Each method returns its node, or a copy with some new names."""
+    """Walks the merged tree. Each method returns its node, or a copy with some new names.
+
+    `scope` is always the scope that the node stands in within the output.
+    """
 
     def __init__(self, run: Run) -> None:
         self.run = run
@@ -94,17 +96,17 @@ class _Renamer:
         return _renamed(variable, {variable: replacement})
 
     def _span(self, expr: Expr, scope: Scope) -> Expr:
-        """Mend the variables of an expression that is printed as it was read."""
-        grafted: dict[Scope, Scope] = {}
+        """Mend the variables of an expression that is printed by copying its text."""
+        copies: dict[Scope, Scope] = {}
 
-        def graft(inner: Scope | None) -> Scope:
-            """The scopes inside the span, on top of those that it now stands in."""
+        def in_output(inner: Scope | None) -> Scope:
+            """Copy the scopes inside the expression onto the one that it now stands in."""
             if inner is None or not expr.start <= inner.start < expr.end:
                 return scope
-            if inner not in grafted:
-                parent = graft(inner.parent)
-                grafted[inner] = Scope(parent, -1, inner.names, inner.environment, inner.known)
-            return grafted[inner]
+            if inner not in copies:
+                parent = in_output(inner.parent)
+                copies[inner] = Scope(parent, -1, inner.names, inner.environment, inner.known)
+            return copies[inner]
 
         replacements = {}
         for variable in within(expr.source.variables, expr):
@@ -115,16 +117,20 @@ class _Renamer:
                 and expr.start <= binder.scope.start < expr.end
             ):
                 continue
-            replacement = self.names.replacement(variable, graft(variable.scope))
+            replacement = self.names.replacement(variable, in_output(variable.scope))
             if replacement and variable.inherited_at:
                 replacement = (
-                    self.names.replacement(variable, graft(variable.inherited_at[1])) or replacement
+                    self.names.replacement(variable, in_output(variable.inherited_at[1]))
+                    or replacement
                 )
             if replacement:
                 replacements[variable] = replacement
         return _renamed(expr, replacements) if replacements else expr
 
     def _entries(self, node: SetLit, inner: Scope, outer: Scope) -> SetLit:
+        """Mend the entries of a set or `let`. `inner` is its own scope,
+        or `outer` if it has none.
+        """
         changed = {}
         if inner is not outer and node.is_built and len(self.run.sources) > 1:
             check_cycles(node, self.run)
@@ -149,12 +155,15 @@ class _Renamer:
         if not changed:
             return node
         fields, is_sorted = node.fields | changed, not node.style.keeps_blank_lines
-        if is_sorted and any(x.name is not node.fields[key].name for key, x in changed.items()):
+        if is_sorted and any(new.name is not node.fields[key].name for key, new in changed.items()):
             fields = sorted_by_dynamic_name(fields)
         return build.rebuilt(node, fields=fields)
 
     def _inherited(self, entry: Binding, outer: Scope) -> Expr | None:
-        """Return the value if the entry must be `inherit x;`, which alone sees an outer `x`."""
+        """Return the value if the entry has to be written `inherit a;`, and otherwise None.
+
+        In a `let` or `rec` set, `a = a;` would mean itself, and only `inherit` sees the outer `a`.
+        """
         value = entry.value
         if type(value) is not Var or entry in self.names.aliases_in:
             return None
@@ -172,6 +181,9 @@ class _Renamer:
         return renamed if is_kept else None
 
     def _aliased(self, owner: Lambda | Binding, value: Expr, scope: Scope) -> Expr:
+        """Mend a function's body or a binding's value,
+        under a `let` of the aliases that it needs.
+        """
         for alias in self.names.aliases_in.get(owner, ()):
             value = build.let([alias], value)
         return self.visit(value, scope)
@@ -185,6 +197,7 @@ class _Renamer:
         return _changed(node, let_bindings=let_bindings, body=body)
 
     def _with(self, node: With, scope: Scope) -> Expr:
+        """Mend a `with`. A `with rec { }` becomes a `let` where another name would hide its own."""
         opens = node.environment
         if not node.scope.names or type(opens) is not SetLit:
             environment = self.visit(opens, scope)
@@ -203,9 +216,10 @@ class _Renamer:
         inner = self.names.enter(node, scope)
         self.names.owners[inner] = node
         body, formals = self._aliased(node, node.body, inner), node.formals
-        if formals and any(each.default for each in formals):
+        if formals and any(formal.default for formal in formals):
             formals = [
-                replace(x, default=x.default and self.visit(x.default, inner)) for x in formals
+                replace(formal, default=formal.default and self.visit(formal.default, inner))
+                for formal in formals
             ]
         return _changed(node, body=body, formals=formals)
 
@@ -232,26 +246,31 @@ class _Renamer:
         return _changed(node, **{name: visited(getattr(node, name)) for name in fields})
 
     def _chain(self, node: Chain, scope: Scope) -> Expr:
+        """Mend a merged `a ++ b`, and sort its operands again if any has changed."""
         rebound = len(self.names.rebound)
         operands = [self.visit(operand, scope) for operand in node.operands]
         if rebound == len(self.names.rebound) and operands == list(node.operands):
             return node
-        items = [Item(with_leading(each, ()), Notes(each.leading)) for each in operands]
+        items = [Item(with_leading(operand, ()), Notes(operand.leading)) for operand in operands]
         items = sorted_and_deduplicated(
             items, list(map(Item, node.operands)), node.sections, self.names
         )
         chain = build.chain(
-            node.operator, [with_leading(x.value, x.notes.before) for x in items], node
+            node.operator, [with_leading(item.value, item.notes.before) for item in items], node
         )
         return with_leading(chain, node.leading + chain.leading)
 
 
 def _still_inherits(entry: Binding) -> bool:
+    """Whether `inherit a;` still says the right thing,
+    since the `a` that it means has that name.
+    """
     binder = entry.value.binder if type(entry.value) is Var else None
     return entry.inherits and (not binder or binder.symbol.name == entry.final_name)
 
 
 def _changed(node: Expr, **children: object) -> Expr:
+    """Copy the node with these children, or return it if they are the ones that it has."""
     for name, child in children.items():
         if child != getattr(node, name):
             return build.rebuilt(node, **children)

@@ -1,4 +1,8 @@
-"""Sorts and deduplicates by the names of the output, so that a second merge changes nothing."""
+"""Sorts lists and sets again after a renaming, so that merging the result again changes nothing.
+
+The merge sorts a list by the text of its items, and drops repeats. If `git` is later written as
+`pkgs.git`, it belongs in another place, and may now repeat an item that is already there.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +21,12 @@ from resolvers.syntax.tree import Binding, Expr, Item
 def sorted_and_deduplicated(
     items: list[Item], originals: Sequence[Item], sections: Sequence[object], names: Names
 ) -> list[Item]:
-    """Drop the items that are equal in the output, and sort each section by its final text."""
+    """Drop the items that are equal in the output, and sort the rest by their final text.
+
+    `originals` are the same items before renaming. `sections` has a key for each item, and only
+    neighbours with equal keys are sorted among each other. With no `sections`, the list keeps its
+    order.
+    """
     if not sections:
         return items
     number = Identities(names.rebound).of
@@ -33,15 +42,15 @@ def sorted_and_deduplicated(
             del once[key]
             own_section, notes = (
                 section,
-                replace(notes, before=tuple(x for x in notes.before if not x.marks)),
+                replace(notes, before=tuple(line for line in notes.before if not line.marks)),
             )
         once[key] = Item(first.value, unite([notes, item.notes])), own_section
     runs = ([item for item, _ in run] for _, run in groupby(once.values(), itemgetter(1)))
-    return [item for run in runs for item in sorted(run, key=lambda x: sort_key(x.value))]
+    return [item for run in runs for item in sorted(run, key=lambda item: sort_key(item.value))]
 
 
 def sorted_by_dynamic_name(fields: dict[object, Binding]) -> dict[object, Binding]:
-    """Sort entries such as `${name}` again by their text, which a renaming has changed."""
+    """Sort entries with computed names, such as `${name}`, by their text after a renaming."""
 
     def text(field: tuple[object, Binding]) -> tuple[str, ...]:
         written, renamed = field[0], field[1].name
