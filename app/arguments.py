@@ -5,7 +5,7 @@ import sys
 
 from . import __version__
 from .cli import streams
-from .options import BODY_LIMIT, MERGE_LIMITS, SERVER, add_options
+from .options import BODY_LIMIT, MERGE_LIMITS, SERVER, VERIFY_LIMIT, add_options
 
 _MERGERS = "flake, env, fmt, packages, shells, pre-commit, deep, module, lock, gitignore or last"
 _LAYOUTS = "print anew (default), or edit the lowest layer"
@@ -119,7 +119,7 @@ def _declare_add(add: argparse.ArgumentParser) -> None:
         help="who wins a disagreement (default: project)",
     )
     add.add_argument("--shell", metavar="NAME", help="a name for the template's default shell")
-    add_options(add, "limits", MERGE_LIMITS)
+    add_options(add, "limits", (*MERGE_LIMITS, VERIFY_LIMIT))
 
 
 def _declare_check(check: argparse.ArgumentParser) -> None:
@@ -131,8 +131,7 @@ def _declare_check(check: argparse.ArgumentParser) -> None:
         "--allow", action="append", default=[], metavar="CODE", help="accept this kind of finding"
     )
     check.add_argument("--json", action="store_true", help="print JSON")
-    check.set_defaults(merger=None, layout=None)
-    add_options(check, "limits", MERGE_LIMITS)
+    add_options(check, "limits", (*MERGE_LIMITS, VERIFY_LIMIT))
 
 
 def _declare_layers(command: argparse.ArgumentParser) -> None:

@@ -1,5 +1,7 @@
 """`add` has the real Nix compare the project before and after, with local inputs."""
 
+import os
+
 import pytest
 
 from tests.support.command import run
@@ -85,6 +87,13 @@ def test_a_project_that_did_not_evaluate_is_edited_and_not_verified(shop, flake,
 def test_without_nix_the_edit_is_made_and_not_verified(shop, flake, add):
     shop.write(project=flake(GIT), web=flake(GO))
     assert "not verified: the command `nix` is not on PATH" in add(PATH=str(shop.root))
+
+
+def test_past_its_time_limit_the_edit_is_made_and_not_verified(shop, flake, add):
+    shop.write(project=flake(GIT), web=flake(GO), bin={"nix": "#!/bin/sh\nexec sleep 90\n"})
+    (shop.root / "bin/nix").chmod(0o755)
+    said = add("--max-verify-seconds", "0.3", PATH=f"{shop.root}/bin:{os.environ['PATH']}")
+    assert "not verified: Nix took too long" in said
 
 
 def test_verify_needs_a_flake(shop, flake, add):

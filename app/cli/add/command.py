@@ -11,7 +11,6 @@ from resolvers.project.folders import FLAKE
 from resolvers.project.nix_files import LONE_SHELLS
 from resolvers.request.limits import within
 
-from ...options import VERIFY_LIMIT
 from ...refusals import limits_from, message_of
 from .. import output, terminal
 from ..failures import RefusedError, UsageError
@@ -55,7 +54,7 @@ def add(options: Namespace) -> int:
             from .verify import Verification  # slow to import, and `--no-verify` needs none
 
             edit = Verification(project, templates, changes, choices.shell, bool(options.verify))
-            said = edit.run(scratch, float(VERIFY_LIMIT.default))
+            said = edit.run(scratch, options.max_verify_seconds)
             summary += [Paragraph("verify", line, "bold") for line in said]
         if options.diff:
             _show_diff(project, changes)

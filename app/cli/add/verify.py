@@ -69,7 +69,7 @@ class Verification(NamedTuple):
             if FLAKE in flake.tree.files
         ]
         verdict, notes = verify(after, sides, nix), []
-        is_in_doubt = verdict.failures or verdict.doubts
+        is_in_doubt = verdict.failures or verdict.doubts or verdict.uncompared
         if is_in_doubt and not nix.is_impure and any(map(asks_for_impurity, originals)):
             if self.insists:
                 verdict = verify(after, sides, replace(nix, is_impure=True))
@@ -97,20 +97,24 @@ def _evaluate_project(project: Snapshot, nix: Evaluator) -> tuple[Evaluator, Out
         impure = impure_nix.outputs(project, catches=True)
         if broken.keys() - impure.errors.keys():
             nix, outputs = impure_nix, impure
-    if outputs.errors and not outputs.evaluated:
-        error = next(iter(outputs.errors.values()))
-        why = f", since {reason}" if (reason := circumstance_of(error)) else f".\n{error.strip()}"
-        raise UnverifiedError(f"the project did not evaluate before the edit{why}")
+    for name, error in () if outputs.evaluated else outputs.errors.items():
+        if (reason := circumstance_of(error)) or name == WHOLE_FLAKE:
+            why = f", since {reason}" if reason else f".\n{error.strip()}"
+            raise UnverifiedError(f"the project did not evaluate before the edit{why}")
     return nix, outputs
 
 
 def _said_of(verdict: Verdict, sides: Sequence[Side]) -> Iterator[str]:
+    broken = (name for side in sides if side.outputs for name in side.outputs.errors)
+    doubts = [
+        *verdict.doubts,
+        *(f"the shells of {side.name}, which fail alone" for side in verdict.uncompared),
+        *(f"{name}, which did not evaluate before" for name in broken),
+    ]
     if count := len(verdict.outputs.evaluated):
         yield f"Nix evaluated {count} output{'s' if count > 1 else ''}, and found nothing lost."
-    elif not verdict.doubts:
+    elif not doubts:
         yield "not verified: the flake has no shell, check, package or app for this system."
-    broken = (name for side in sides if side.outputs for name in side.outputs.errors)
-    doubts = [*verdict.doubts, *(f"{name}, which did not evaluate before" for name in broken)]
     if doubts:
         more = f"; and {len(doubts) - _MOST_NAMED} more" if doubts[_MOST_NAMED:] else ""
         yield f"not verified: {shown('; '.join(doubts[:_MOST_NAMED]))}{more}."

@@ -9,7 +9,6 @@ from resolvers import Limits
 from resolvers.pipeline import load_all
 from resolvers.request.diagnostics import Code
 
-from ...options import VERIFY_LIMIT
 from ...refusals import limits_from
 from .. import streams, terminal
 from ..failures import RefusedError, UsageError, shown
@@ -66,7 +65,7 @@ def check(options: Namespace) -> int:
 
 def _verifier_for(collection: Collection, options: Namespace) -> Verifier | None:
     """If nothing can be verified, say why. Under `--verify` that is an error."""
-    seconds = float(VERIFY_LIMIT.default)
+    seconds = options.max_verify_seconds
     try:
         if FLAKE not in collection.on_disk:
             raise UnverifiedError("no template has a flake.nix")

@@ -35,6 +35,7 @@ class Verdict:
 
     failures: list[tuple[str, str]] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    uncompared: list[Side] = field(default_factory=list)  # their shells do not evaluate alone
     outputs: Outputs = field(default_factory=Outputs)  # those of the result
 
 
@@ -57,7 +58,7 @@ def verify(result: Snapshot, sides: Sequence[Side], nix: Evaluator) -> Verdict:
         verdict.failures += comparison.losses_of(side)
         if side.is_project and side.outputs:
             verdict.failures += _changed_packages(side, side.outputs, result, verdict.outputs)
-    verdict.doubts += comparison.doubts
+    verdict.uncompared = comparison.unread
     return verdict
 
 

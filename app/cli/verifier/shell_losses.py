@@ -28,7 +28,7 @@ _MOST_NAMED = 6
 
 
 class ShellComparison:
-    """Compares the shells of each side with those of the result. `doubts` names any it can't."""
+    """Compares the shells of each side with those of the result."""
 
     def __init__(
         self, result: Snapshot, merged: Outputs, alone: Mapping[Side, Outputs], nix: Evaluator
@@ -36,7 +36,7 @@ class ShellComparison:
         self._result, self._merged, self._alone, self._nix = result, merged, alone, nix
         self._shell_at = cache(Shell)
         self._repinned = cache(self._with_the_results_inputs)
-        self.doubts: list[str] = []
+        self.unread: list[Side] = []  # those whose shells do not evaluate alone
 
     def losses_of(self, side: Side) -> Iterator[tuple[str, str]]:
         """Yield the name of each shell of the result that lacks something, and say what."""
@@ -44,7 +44,7 @@ class ShellComparison:
         if outputs.errors and not side.outputs and not outputs.of_kind(SHELLS):
             outputs = self._repinned(side)  # its own inputs may be out of reach
             if not outputs.of_kind(SHELLS):
-                self.doubts.append(f"the shells of {side.name}, which does not evaluate alone")
+                self.unread.append(side)
         # Where there is no default shell, `nix develop` enters the default package.
         for name in sorted({*outputs.of_kind(SHELLS), *[_DEFAULT_SHELL] * side.is_project}):
             new_name = f"{SHELLS}.{side.default_shell}" if name == _DEFAULT_SHELL else name
