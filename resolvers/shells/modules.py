@@ -1,5 +1,6 @@
 """Writes a plain shell as a module of a library, where that loses nothing."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -7,7 +8,7 @@ from resolvers.analysis.lookup import resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.libraries.shell_library import ShellLibrary, Variables
 from resolvers.shells.builders import Builder
-from resolvers.shells.shell import Shell, read_shell
+from resolvers.shells.shell import TOOL_LISTS, Shell, read_shell
 from resolvers.syntax import build
 from resolvers.syntax.tree import (
     Apply,
@@ -15,10 +16,14 @@ from resolvers.syntax.tree import (
     Expr,
     If,
     ListLit,
+    Select,
     SetLit,
     strip_scopes,
     unwrap_parens,
 )
+
+_SETTINGS_OF_ANY_SHELL = (*TOOL_LISTS, "env", "name", "shellHook")
+_MOST_BRANCHES = 4  # bindings may form a cycle
 
 
 def as_module_of(library: ShellLibrary, expr: Expr) -> Expr | None:
@@ -43,34 +48,45 @@ def as_call(library: ShellLibrary, function: Expr, module: Expr) -> Expr:
     return build.call(build.without_comments(function), module, like=module)
 
 
+def fits_library(
+    library: ShellLibrary, builder: Builder | None, names: Iterable[str], tools: Iterable[Expr]
+) -> bool:
+    """Whether a module of the library can say all that a plain shell does.
+
+    `names` are the arguments that the shell gives its builder, and `tools` the items of its lists.
+    """
+    most = Builder.COMPILER if library.has_compiler else Builder.NO_COMPILER
+    if builder is None or builder > most or any(map(_may_be_no_package, tools)):
+        return False
+    return all(name.isupper() or name in _SETTINGS_OF_ANY_SHELL for name in names)
+
+
+def _may_be_no_package(tool: Expr, steps: int = _MOST_BRANCHES) -> bool:
+    """Whether a tool may be `null` or a list. `mkShell` takes those, but a module does not."""
+    core = resolved(tool)
+    branches = [core.then, core.otherwise] if type(core) is If else []
+    branches += [core.default] if type(core) is Select and core.default else []
+    if shape_of(core) in (Shape.LIST, Shape.NULL) or (branches and not steps):
+        return True
+    return any(_may_be_no_package(branch, steps - 1) for branch in branches)
+
+
 def _can_be_a_module(library: ShellLibrary, shell: Shell) -> bool:
-    if not shell.is_movable or shell.relies_on_venv or shell.builder is None:
+    """Whether the shell fits the library, and its text shows all that has to be moved."""
+    if not shell.is_movable or shell.relies_on_venv:
         return False
     if shell.variables and library.variables is Variables.APART:
         return False
     return (
-        shell.builder <= (Builder.COMPILER if library.has_compiler else Builder.NO_COMPILER)
-        and all(_is_flat_list(each.value) for each in shell.tool_lists)
-        and all(
-            str(x.name).isupper() and shape_of(x.value) is Shape.STRING for x in shell.variables
+        fits_library(
+            library, shell.builder, shell.settings.names, (tool.value for tool in shell.tools)
         )
-        and shell.settings.names.isdisjoint(
-            {"propagatedBuildInputs", "propagatedNativeBuildInputs"}
+        and all(type(resolved(listed.value)) is ListLit for listed in shell.tool_lists)
+        and all(
+            str(variable.name).isupper() and shape_of(variable.value) is Shape.STRING
+            for variable in shell.variables
         )
     )
-
-
-def _is_flat_list(tools: Expr) -> bool:
-    """Whether a list is in sight, and no item of it shows a sign of being `null` or a list.
-
-    `mkShell` takes those among its tools, but a module's `packages` does not.
-    """
-    listed = resolved(tools)
-    if type(listed) is not ListLit:
-        return False
-    items = [resolved(each.value) for each in listed.items]
-    is_conditional = any(type(x) is If for x in items)
-    return not is_conditional and not any(shape_of(x) in (Shape.LIST, Shape.NULL) for x in items)
 
 
 def _module(library: ShellLibrary, shell: Shell, given: Expr) -> Expr:

@@ -129,7 +129,7 @@ def _keeping(
                     "replaces" if entry in lost else "may replace",
                 )
             if mention.name:
-                renamed = partial(_renamed, kept.get(entry, str(entry.name)), mention)
+                renamed = partial(renamed_mention, kept.get(entry, str(entry.name)), mention)
                 if listed := lost.isdisjoint(chain) and _list_with(mention.node, form):
                     edits.change(listed, partial(_with_both, mention.node, renamed))
                 else:
@@ -178,7 +178,7 @@ def _aliased_by(entry: Binding | None, entries: dict[Name, Binding]) -> list[Bin
     return chain
 
 
-def _renamed(name: str, mention: Mention, node: Select) -> Expr:
+def renamed_mention(name: str, mention: Mention, node: Select) -> Expr:
     """Rewrite a mention so that it refers to the entry of this name."""
     names = list(node.names)
     if names[mention.at] != mention.name:  # `defaultPackage.${system}`

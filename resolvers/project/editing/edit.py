@@ -1,6 +1,6 @@
 """Makes one edit: merges code from the template into a value of the project, where that stands."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -132,7 +132,13 @@ def _accept(sides: Sides, outputs: Lambda, name: str) -> None:
     formals = [*(outputs.formals or ()), *([Formal(binder)] if is_identifier(name) else [])]
     ellipsis = outputs.ellipsis or not is_identifier(name)
     edits.change(outputs, lambda old: build.rebuilt(old, formals=formals, ellipsis=ellipsis))
-    _write(sides, edits, _new_run(sides, source, source))
+    edit_files(sides, {source: edits})
+
+
+def edit_files(sides: Sides, edits: Mapping[Source, Edits]) -> None:
+    """Make edits to the project's files that need no code of the template."""
+    for source, of_the_file in edits.items():
+        _write(sides, of_the_file, _new_run(sides, source, source))
     sides.look_again()
 
 

@@ -13,6 +13,7 @@ from resolvers.analysis.values import (
     Symbol,
     Thunk,
     Value,
+    site_of,
 )
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
@@ -30,6 +31,7 @@ from resolvers.project.editing.outputs import (
     put_plain,
     put_set,
 )
+from resolvers.project.editing.replaced import keep_if_in_use
 from resolvers.project.editing.shell_parts import shows_value
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant, Write
@@ -130,9 +132,9 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
         sides.report.losses.append(
             Loss(rival.expr.source.path, dotted(shown), text_of(rival.expr), sides.project.name)
         )
-        make(
-            sides, Site(rival.expr, rival.environment), Edit(write, is_for_a_system=SYSTEM in path)
-        )
+        keep_if_in_use(sides, shown, rival)
+        if site := site_of(_rival(sides, path) or rival):
+            make(sides, site, Edit(write, is_for_a_system=SYSTEM in path))
     elif (rival and not (_beats(sides, marked, rival) and rival.expr)) or (
         takes_over and not sides.choices.prefers_template
     ):

@@ -1,5 +1,6 @@
 """Adds a template's shell to one that a library, such as devenv, makes of modules."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from resolvers.analysis.values import Thunk
@@ -14,27 +15,27 @@ from resolvers.project.editing.shell_parts import (
     has_setting,
     hides_a_rival,
     lines_of_text,
+    parts_of,
     variables_of,
 )
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
+from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.shells import LinkedShell
-from resolvers.shells.builders import Builder
+from resolvers.shells.modules import fits_library
 from resolvers.shells.schemas import SHELL_MODULES
-from resolvers.shells.shell import TOOL_LISTS
+from resolvers.shells.shell import TOOL_LISTS, items_of
 from resolvers.syntax.printer.quoting import quoted
-
-_PLAIN_SETTINGS = (*TOOL_LISTS, "env", "name", "shellHook")
+from resolvers.syntax.tree import Expr
 
 
 def fits_in_a_module(
     sides: Sides, shell: LinkedShell, own: LinkedShell, library: ShellLibrary
 ) -> bool:
     """Whether each setting of the template's plain shell can go into the project's modules."""
-    most = Builder.COMPILER if library.has_compiler else Builder.NO_COMPILER
-    if shell.builder is None or shell.builder > most:
-        return False
-    if not all(name.isupper() or name in _PLAIN_SETTINGS for name in shell.settings):
+    lists = (shell.settings[name] for name in TOOL_LISTS if name in shell.settings)
+    tools = (tool for listed in lists for tool in _tools_in(sides.theirs, listed))
+    if not fits_library(library, shell.builder, shell.settings, tools):
         return False
     variables = variables_of(sides.theirs, shell.settings)
     if library.variables is Variables.PAIRS:
@@ -47,6 +48,15 @@ def fits_in_a_module(
         if _definitions(sides, own, setting)
         for name in variables
     )
+
+
+def _tools_in(linker: Linker, listed: Thunk) -> Iterator[Expr]:
+    """Yield the items that the files show of a list of tools, also those under a condition."""
+    for part in parts_of(linker, listed):
+        if part.is_item:
+            yield linker.definition_of(Thunk(*part.site)).expr or part.site.expr
+        else:
+            yield from (tool.value for tool in items_of(part.site.expr))
 
 
 def add_to_module(

@@ -252,7 +252,7 @@ def fits(sides: Sides, shell: LinkedShell, own: LinkedShell) -> bool:
     if shell.builder in CRANES and own.builder in CRANES:
         mine, theirs = _function_of(own), _function_of(shell)
         is_alike = mine and theirs and sides.are_alike(Thunk(*mine), Thunk(*theirs))
-        return shell.builder is own.builder or bool(is_alike)
+        return shell.builder is own.builder is Builder.CRANE or bool(is_alike)
     if shell.builder in CRANES:  # which drops `nativeBuildInputs`
         may_have_them = own.settings.is_open or "nativeBuildInputs" in own.settings
         return own.builder in _PLAIN and not may_have_them

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
-from resolvers.analysis.values import Attrs, Site, Symbol, Thunk
+from resolvers.analysis.values import LIB, Attrs, Site, Symbol, Thunk
 from resolvers.engine.model.schema import Schema
 from resolvers.libraries import TOOLS
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.tool import Tool
 from resolvers.libraries.treefmt import TREEFMT, WRAPPER
 from resolvers.nixpkgs.fields import OPTIONS
+from resolvers.nixpkgs.modules import OVER_A_FILE
 from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.computed_settings import join_where_computed
 from resolvers.project.editing.edit import Edit, make
@@ -94,7 +95,28 @@ def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
         settings = (
             sides.theirs.attributes(sides.theirs.united([Thunk(value=settings), hook])) or settings
         )
+    if _moves_into_a_module(sides, tool):
+        for name in settings.keys() & tool.overrides:
+            settings[name] = _over_the_defaults(sides.theirs, tool, settings[name])
     return Attrs({name: each for name, each in settings.items() if name not in tool.module_options})
+
+
+def _moves_into_a_module(sides: Sides, tool: Tool) -> bool:
+    """Whether the template calls the tool, and the project takes its flake-parts module."""
+    own, theirs = (
+        any(use.tool is tool and use.call for use in linker.tools)
+        for linker in (sides.own, sides.theirs)
+    )
+    return bool(sides.own.modules) and theirs and not own
+
+
+def _over_the_defaults(linker: Linker, tool: Tool, setting: Thunk) -> Thunk:
+    """Give a priority to each entry of a set that a call takes in place of the module's default."""
+    entries = linker.set_at(setting)
+    if entries is None or entries.is_open:
+        raise OutOfReachError(f"the template overrides the defaults of {tool.title}")
+    ranked = partial(linker.modelled, f"lib.mkOverride {OVER_A_FILE} entry", lib=Symbol(LIB))
+    return Thunk(value=Attrs({name: ranked(entry=entry) for name, entry in entries.items()}))
 
 
 def _own_settings(sides: Sides, tool: Tool) -> Attrs:

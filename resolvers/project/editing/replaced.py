@@ -1,0 +1,64 @@
+"""Keeps a project's package under a new name, when a template's replaces it and it is in use.
+
+    packages.default = crate;                    packages.default-own = crate;
+    inputsFrom = [ self'.packages.default ];  -> inputsFrom = [ self'.packages.default-own ];
+
+A merge does the same for a weaker layer, in `flake/normalise/replaced.py`.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from itertools import count
+
+from resolvers.analysis.values import NO_ENTRIES, SYSTEM, Entry, Thunk
+from resolvers.common.text import excerpt
+from resolvers.flake.normalise.replaced import Mention, mention_of, renamed_mention
+from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
+from resolvers.project.editing.edit import edit_files
+from resolvers.project.editing.sides import Sides
+from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.linking.values import OutOfReachError
+from resolvers.syntax.edits import Edits
+from resolvers.syntax.tree import Binding, Select, Source
+from resolvers.syntax.walk import nodes_in
+
+
+def keep_if_in_use(sides: Sides, path: tuple[str, ...], own: Thunk) -> None:
+    """Give the project's value at this path a second name, and have its uses take that name."""
+    output, name = (
+        (OLD_PER_SYSTEM[path[0]], "default") if path[0] in OLD_PER_SYSTEM else (path[0], path[-1])
+    )
+    inside = set(nodes_in(own.expr)) if own.expr else set()
+    uses = [
+        mention
+        for mention in _mentions(sides.project)
+        if (mention.output, mention.name) == (output, name) and mention.node not in inside
+    ]
+    if not uses:
+        return
+    if type(own) is not Entry or own.written is None or own.written.name != name:
+        raise OutOfReachError(f"the project needs the `{output}.{excerpt(name)}` that would go")
+    taken = {*(sides.own.set_at(sides.own_output(output, SYSTEM)) or NO_ENTRIES)}
+    taken |= {*(sides.theirs.set_at(sides.their_output(output, SYSTEM)) or NO_ENTRIES)}
+    names = (f"{name}-own{number if number > 1 else ''}" for number in count(1))
+    new = next(free for free in names if free not in taken)
+    edits: dict[Source, Edits] = defaultdict(Edits)
+    edits[own.written.value.source].change_binding(
+        own.written, lambda entry: [entry, Binding(new, entry.value, entry.start)]
+    )
+    for use in uses:
+        edits[use.node.source].change(use.node, partial(renamed_mention, new, use))
+    edit_files(sides, edits)
+    sides.report.notes.append(
+        f"Your `{output}.{excerpt(name)}` is in use, and stays as `{output}.{excerpt(new)}`."
+    )
+
+
+def _mentions(project: Folder) -> Iterator[Mention]:
+    """Yield each reference to the flake's own packages and checks, in any of its files."""
+    for path in sorted(project.reached_from([FLAKE], with_folders=True)):
+        is_editable = path.endswith(".nix") and not project.is_sealed(path)
+        if is_editable and (source := project.source(path)) and source.root:
+            selections = (node for node in nodes_in(source.root) if type(node) is Select)
+            yield from filter(None, map(mention_of, selections))

@@ -1,0 +1,173 @@
+"""One table of cases, which a merge and `add` both have to get right.
+
+Each case has a lower flake and a higher one. They are merged as two layers, and the higher one is
+added to the lower as a template that wins. Nix must find the same outputs in both results.
+"""
+
+from typing import NamedTuple
+
+import pytest
+
+from tests.add.conftest import Workshop
+from tests.support.flakes import PATH, X86
+from tests.support.merging import merge
+from tests.support.projects import given_by
+
+_INPUTS = """
+  inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+  inputs.utils.url = "github:numtide/flake-utils";
+  inputs.parts.url = "github:hercules-ci/flake-parts";
+  inputs.crane.url = "github:ipetkov/crane";
+  inputs.devenv.url = "github:cachix/devenv";
+  inputs.numtide.url = "github:numtide/devshell";
+  inputs.treefmt.url = "github:numtide/treefmt-nix";
+  inputs.git-hooks.url = "github:cachix/git-hooks.nix";
+"""
+_LOOP = """{INPUTS
+  outputs = { self, nixpkgs, utils, ... }@inputs:
+    utils.lib.eachDefaultSystem (system:
+      let pkgs = nixpkgs.legacyPackages.${system}; in
+      {
+        BODY
+      });
+}
+"""
+_PARTS = """{INPUTS
+  outputs = inputs:
+    inputs.parts.lib.mkFlake { inherit inputs; } {
+      imports = [ IMPORTS ];
+      systems = [ "aarch64-darwin" "aarch64-linux" "x86_64-darwin" "x86_64-linux" ];
+      perSystem = { config, pkgs, ... }: {
+        BODY
+      };
+    };
+}
+"""
+
+
+def loop(body):
+    return _LOOP.replace("INPUTS", _INPUTS).replace("BODY", body)
+
+
+def parts(body, imports=""):
+    return _PARTS.replace("INPUTS", _INPUTS).replace("IMPORTS", imports).replace("BODY", body)
+
+
+def shell(settings):
+    return loop("devShells.default = pkgs.mkShell { SETTINGS };".replace("SETTINGS", settings))
+
+
+def treefmt(settings):
+    outputs = """
+      formatter = inputs.treefmt.lib.mkWrapper pkgs { SETTINGS };
+    """
+    return loop(outputs.replace("SETTINGS", settings).strip())
+
+
+class Case(NamedTuple):
+    lower: str
+    higher: str
+    wanted: dict  # maps the dotted path of a part of the outputs, less the system, to its value
+
+
+CASES = {
+    "tools, variables and scripts add up": Case(
+        shell('packages = [ pkgs.go ]; MODE = "go"; PORT = "80"; shellHook = "run go";'),
+        shell('packages = [ pkgs.bun ]; env.MODE = "bun"; shellHook = "run bun";'),
+        {
+            "devShells.default.tools": {"go", "bun"},
+            "devShells.default.variables": {"MODE": "bun", "PORT": "80"},
+            "devShells.default.script": {"run go", "run bun"},
+        },
+    ),
+    "a compiler is kept": Case(
+        loop("devShells.default = pkgs.mkShellNoCC { packages = [ pkgs.go ]; };"),
+        parts("devShells.default = pkgs.mkShell { packages = [ pkgs.bun ]; };"),
+        {"devShells.default.stdenv": "gcc", "devShells.default.tools": {"go", "bun"}},
+    ),
+    "an interpreter has the packages of both": Case(
+        shell("packages = [ (pkgs.python3.withPackages (ps: [ ps.flask ])) ];"),
+        shell("packages = [ (pkgs.python3.withPackages (ps: [ ps.rich ])) ];"),
+        {"devShells.default.tools": {"python3 flask rich"}},
+    ),
+    "devenv gets no null among its packages": Case(
+        loop("""devShells.default = inputs.devenv.lib.mkShell {
+          inherit inputs pkgs;
+          modules = [ { packages = [ pkgs.go ]; } ];
+        };"""),
+        shell("packages = [ pkgs.jq (if pkgs ? absent then pkgs.absent else null) ];"),
+        {"devShells.default.tools": {"go", "jq", None}},
+    ),
+    "nor one that an `or` gives": Case(
+        loop("""devShells.default = inputs.devenv.lib.mkShell {
+          inherit inputs pkgs;
+          modules = [ { packages = [ pkgs.go ]; } ];
+        };"""),
+        shell("packages = [ pkgs.jq ] ++ pkgs.lib.optionals true [ (pkgs.absent or null) ];"),
+        {"devShells.default.tools": {"go", "jq", None}},
+    ),
+    "a shell keeps the tools of its package that is replaced": Case(
+        loop("""packages.default = pkgs.stdenv.mkDerivation { name = "api"; nativeBuildInputs = [ pkgs.go ]; };
+        devShells.default = pkgs.mkShell { inputsFrom = [ self.packages.${system}.default ]; };"""),
+        loop("""packages.default = pkgs.stdenv.mkDerivation { name = "docs"; nativeBuildInputs = [ pkgs.hugo ]; };"""),
+        {"devShells.default.tools": {"go"}, "packages.default.tools": {"hugo"}},
+    ),
+    "so does a shell of flake-parts": Case(
+        parts("""packages.default = pkgs.stdenv.mkDerivation { name = "api"; nativeBuildInputs = [ pkgs.go ]; };
+        devShells.default = pkgs.mkShell { inputsFrom = [ config.packages.default ]; };"""),
+        loop("""packages.default = pkgs.hugo;
+        devShells.default = pkgs.mkShell { packages = [ pkgs.jq ]; };"""),
+        {"devShells.default.tools": {"go", "jq"}, "packages.default": "hugo"},
+    ),
+    "crane's shell keeps a list that crane would drop": Case(
+        shell("nativeBuildInputs = [ pkgs.go ];"),
+        loop("devShells.default = (inputs.crane.mkLib pkgs).devShell { packages = [ pkgs.jq ]; };"),
+        {"devShells.default.tools": {"cargo", "go", "jq"}},
+    ),
+    "a call of treefmt joins its module": Case(
+        parts("treefmt.programs.gofmt.enable = true;", "inputs.treefmt.flakeModule"),
+        treefmt('projectRootFile = "flake.nix"; programs.shfmt.enable = true;'),
+        {"formatter": "treefmt gofmt shfmt"},
+    ),
+    "an option's old name and its new one are one option": Case(
+        parts('treefmt.settings.on-unmatched = "warn";', "inputs.treefmt.flakeModule"),
+        parts('treefmt.settings.global.on-unmatched = "info";', "inputs.treefmt.flakeModule"),
+        {"checks.treefmt.settings": {"on-unmatched": "info"}},
+    ),
+    "a call of git hooks joins their module": Case(
+        parts(
+            """pre-commit.settings.hooks.statix.enable = true;
+            devShells.default = pkgs.mkShell { shellHook = config.pre-commit.installationScript; };""",
+            "inputs.git-hooks.flakeModule",
+        ),
+        loop("""checks.pre-commit = inputs.git-hooks.lib.${system}.run {
+          src = ./.;
+          tools.jq = pkgs.jq;
+          hooks.json.enable = true;
+        };"""),
+        {"devShells.default.script": {"install json statix"}},
+    ),
+}  # fmt: skip
+
+
+def merged(shop, case):
+    shop.write(project={PATH: merge(PATH, case.lower, case.higher)})
+
+
+def added(shop, case):
+    shop.write(project={PATH: case.lower})
+    shop.add_twice("--all", "--prefer", "template", web={PATH: case.higher})
+
+
+@pytest.mark.parametrize("join", [merged, added])
+@pytest.mark.parametrize("name", CASES)
+def test_both_flakes_take_effect(tmp_path, name, join):
+    shop = Workshop(tmp_path.resolve())
+    join(shop, CASES[name])
+    outputs = given_by(shop.project)
+    for path, wanted in CASES[name].wanted.items():
+        output, *names = path.split(".")
+        value = outputs[output][X86]
+        for step in names:
+            value = value[step]
+        assert (set(value) if isinstance(wanted, set) else value) == wanted, shop.files()[PATH]
