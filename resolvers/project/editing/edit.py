@@ -89,8 +89,8 @@ def make(sides: Sides, site: Site, edit: Edit) -> None:
             sides.helpers += transplant.helpers.written
         _pass(sides, transplant, used)
     sides.look_again()
-    for name in sorted(place.inputs) if used is not _UNCHANGED else ():
-        declare(sides, name)
+    if used is not _UNCHANGED:
+        declare(sides, sorted(place.inputs))
 
 
 def merge_into_flake(sides: Sides, code: Write) -> None:
@@ -100,37 +100,45 @@ def merge_into_flake(sides: Sides, code: Write) -> None:
         make(sides, sides.own.inside(Site(flake.root, {})), Edit(code, _INPUTS, (), False))
 
 
-def declare(sides: Sides, name: str) -> None:
-    """Give the project one of the template's inputs, unless it has it."""
+def declare(sides: Sides, names: Sequence[str]) -> None:
+    """Give the project those of the template's inputs that it lacks, and the ones they follow.
+
+    They go in by one edit, since each edit parses the whole flake again.
+    """
     flake = sides.project.source(FLAKE)
-    if flake is None or flake.root is None or name in inputs_of(flake):
+    if flake is None or flake.root is None:
         return
-    if name in sides.registry_inputs:
+    new = dict.fromkeys(name for name in names if name not in inputs_of(flake))
+    entries, followed = {}, []
+    for name in (name for name in new if name not in sides.registry_inputs):
+        theirs = sides.inputs.in_the_template(name)
+        entries[name], needed = sides.inputs.declaration(theirs, new)
+        followed += needed
+        if folder := sides.template.folder_of_input(theirs):
+            sides.paths.add(folder)
+    if not entries:
         return
-    theirs = sides.inputs.in_the_template(name)
-    lines, needed = sides.inputs.declaration(theirs)
     function = sides.own.thunk_at(Thunk(flake.root), "outputs")
     if function and type(outputs := function.expr) is Lambda and outputs.formals is not None:
-        is_accepted = (lines and outputs.ellipsis) or name in outputs.scope.names
-        if not is_accepted:
-            _accept(sides, outputs, name)
-    if folder := sides.template.folder_of_input(theirs):
-        sides.paths.add(folder)
-    if lines:
-        merge_into_flake(
-            sides,
-            lambda _: Snippet(f"{{ inputs.{attribute_name(name)} = {{ {' '.join(lines)} }}; }}"),
-        )
-    for each in needed:
-        declare(sides, each)
+        unnamed = [name for name in entries if name not in outputs.scope.names]
+        if refused := [name for name in unnamed if not (entries[name] and outputs.ellipsis)]:
+            _accept(sides, outputs, refused)
+    if code := " ".join(
+        f"inputs.{attribute_name(name)} = {{ {' '.join(lines)} }};"
+        for name, lines in entries.items()
+        if lines
+    ):
+        merge_into_flake(sides, lambda _: Snippet(f"{{ {code} }}"))
+    declare(sides, [name for name in followed if name not in new])
 
 
-def _accept(sides: Sides, outputs: Lambda, name: str) -> None:
-    """Have `outputs` take an input, as Nix demands even of one that it never uses."""
+def _accept(sides: Sides, outputs: Lambda, names: Sequence[str]) -> None:
+    """Have `outputs` take these inputs, as Nix demands even of one that it never uses."""
     edits, source = Edits(), outputs.source
-    binder = Binder(name, Role.ARGUMENT, source, outputs.start, outputs.scope)
-    formals = [*(outputs.formals or ()), *([Formal(binder)] if is_identifier(name) else [])]
-    ellipsis = outputs.ellipsis or not is_identifier(name)
+    formals = list(outputs.formals or ())
+    for name in filter(is_identifier, names):
+        formals.append(Formal(Binder(name, Role.ARGUMENT, source, outputs.start, outputs.scope)))
+    ellipsis = outputs.ellipsis or not all(map(is_identifier, names))
     edits.change(outputs, lambda old: build.rebuilt(old, formals=formals, ellipsis=ellipsis))
     edit_files(sides, {source: edits})
 

@@ -40,5 +40,5 @@ def add_flake_settings(sides: Sides) -> None:
     if differing or not names.isdisjoint(entries):
         merge_into_flake(sides, write)
     if not sides.theirs.set_at(sides.theirs.own_outputs) and not sides.theirs.modules:
-        for name in inputs_of(theirs):  # a partial flake may have nothing but inputs
-            declare(sides, sides.inputs.name_for(name))
+        # A partial flake may have nothing but inputs.
+        declare(sides, list(map(sides.inputs.name_for, inputs_of(theirs))))

@@ -1,6 +1,6 @@
 """Matches a template's inputs with the project's, and writes the declaration of a new one."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 
 from resolvers.analysis.entries import entries_of
@@ -46,10 +46,11 @@ class InputNames:
         names = inputs_of(self._theirs).keys() - named - {self._template.nixpkgs, "self"}
         return set(map(self.name_for, names))
 
-    def declaration(self, theirs: str) -> tuple[list[str], list[str]]:
+    def declaration(self, theirs: str, coming: Collection[str]) -> tuple[list[str], list[str]]:
         """The lines that declare an input, from its name on, and the inputs that those follow.
 
-        A `follows` of one of its own inputs is dropped unless the project has what it follows.
+        A `follows` of one of its own inputs is dropped unless the project has what it follows,
+        or that is among the inputs `coming` with it.
         """
         declared = inputs_of(self._theirs).get(theirs)
         if declared is None:  # the registry knows it, by that name alone
@@ -62,7 +63,7 @@ class InputNames:
                 first, slash, rest = target.partition("/")
                 name = self.name_for(first)
                 # The project's input of that name may have other inputs than the template's.
-                if path[1:] and (rest or not self._project.has_input(name)):
+                if path[1:] and (rest or not (name in coming or self._project.has_input(name))):
                     continue
                 text = quoted([name + slash + rest], [])
                 needed.append(name)
