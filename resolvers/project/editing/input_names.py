@@ -1,7 +1,7 @@
 """Matches a template's inputs with the project's, and writes the declaration of a new one."""
 
 from collections.abc import Collection, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.inputs import address_of, declared_inputs, followed, inputs_of, url_of
@@ -78,9 +78,6 @@ class InputNames:
             return self._project.nixpkgs
         address = address_of(self._theirs, theirs)
         is_a_flake = not _is_plain_files(self._theirs, theirs)
-        usable = [
-            name for name in inputs_of(own) if not (is_a_flake and _is_plain_files(own, name))
-        ]
         rival = address_of(own, theirs)
         # Two folders on this machine may be two versions of one thing, whatever their names.
         is_remote = not url_of(self._theirs, theirs).startswith(_LOCAL)
@@ -88,18 +85,28 @@ class InputNames:
             address
         )
         is_another = bool(is_remote and address.owner and rival.owner) and not is_alike
-        is_unusable = is_another or (theirs in inputs_of(own) and theirs not in usable)
+        is_unusable = is_another or (is_a_flake and _is_plain_files(own, theirs))
         if self._project.has_input(theirs) and not is_unusable:
             return theirs
-        for name in usable:
-            if address.is_nixpkgs or not address.owner:  # another branch has other packages
-                url = url_of(self._theirs, theirs).lower()
-                is_same = bool(url) and url_of(own, name).lower() == url
-            else:
-                is_same = identity_of(address_of(own, name)) == identity_of(address)
-            if is_same:
-                return name
-        return f"{theirs}-{slug(self._template.name)}" if is_unusable else theirs
+        by_url, by_identity = _inputs_by_source(own, is_a_flake)
+        if address.is_nixpkgs or not address.owner:  # another branch has other packages
+            url = url_of(self._theirs, theirs).lower()
+            same = by_url.get(url) if url else None
+        else:
+            same = by_identity.get(identity_of(address))
+        return same or (f"{theirs}-{slug(self._template.name)}" if is_unusable else theirs)
+
+
+@lru_cache(maxsize=2)
+def _inputs_by_source(flake: Source, only_flakes: bool) -> tuple[dict[str, str], dict[object, str]]:
+    """Index a flake's inputs by their URL, and by their repository. Of two, the first counts."""
+    names = [
+        name for name in inputs_of(flake) if not (only_flakes and _is_plain_files(flake, name))
+    ]
+    return (
+        {url_of(flake, name).lower(): name for name in reversed(names)},
+        {identity_of(address_of(flake, name)): name for name in reversed(names)},
+    )
 
 
 def _is_plain_files(flake: Source, name: str) -> bool:
