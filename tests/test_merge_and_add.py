@@ -10,7 +10,7 @@ import pytest
 
 from tests.add.conftest import Workshop
 from tests.support.flakes import PATH, X86
-from tests.support.merging import merge
+from tests.support.merging import flat, merge
 from tests.support.projects import given_by
 
 _INPUTS = """
@@ -150,6 +150,21 @@ CASES = {
 }  # fmt: skip
 
 
+_OWN_LOOP = """{INPUTS
+  outputs = { nixpkgs, ... }:
+    let
+      forAllSystems = f: nixpkgs.lib.genAttrs' [ "x86_64-linux" ] (system: {
+        name = system;
+        value = f nixpkgs.legacyPackages.${system};
+      });
+    in
+    {
+      devShells = forAllSystems (pkgs: { default = pkgs.mkShell { packages = [ pkgs.go ]; }; });
+    };
+}
+"""
+
+
 def merged(shop, case):
     shop.write(project={PATH: merge(PATH, case.lower, case.higher)})
 
@@ -171,3 +186,10 @@ def test_both_flakes_take_effect(tmp_path, name, join):
         for step in names:
             value = value[step]
         assert (set(value) if isinstance(wanted, set) else value) == wanted, shop.files()[PATH]
+
+
+@pytest.mark.parametrize("join", [merged, added])
+def test_a_loop_is_known_by_the_library_functions_that_it_is_made_of(tmp_path, join):
+    shop = Workshop(tmp_path.resolve())
+    join(shop, Case(_OWN_LOOP.replace("INPUTS", _INPUTS), shell("packages = [ pkgs.jq ];"), {}))
+    assert "packages = [ pkgs.go pkgs.jq ];" in flat(shop.files()[PATH])

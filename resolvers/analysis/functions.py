@@ -127,6 +127,12 @@ FUNCTIONS = {
     "foldAttrs": model(3, _fold_attrs),
     "forEach": model(2, lambda evaluator, listed, function: _map(evaluator, function, listed)),
     "genAttrs": model(2, gen_attrs),
+    "genAttrs'": model(
+        2,
+        lambda evaluator, listed, to_pair: _list_to_attrs(
+            evaluator, Thunk(value=_map(evaluator, to_pair, listed))
+        ),
+    ),
     "id": model(1, Evaluator.force),
     "listToAttrs": model(1, _list_to_attrs),
     "map": model(2, _map),
