@@ -1,4 +1,8 @@
-"""Tells whether the project already has a value of a template, however each of them spells it."""
+"""Tells whether the project already has a value of a template, however each of them spells it.
+
+A *fingerprint* is a number for a value. `with pkgs; [ go ]` in one file and `[ goTool ]` under
+`let goTool = nixpkgs.legacyPackages.${system}.go;` in another get the same.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -58,6 +62,7 @@ class Fingerprints(Identities):
         self._for_one_system: set[Thunk] = set()
 
     def of_thunk(self, linker: Linker, thunk: Thunk) -> int:
+        """The fingerprint of a value in the folder that `linker` has read."""
         if thunk not in self._known:
             self._known[thunk] = self._number("itself")
             self._waiting.append(thunk)
@@ -75,6 +80,7 @@ class Fingerprints(Identities):
         return thunk in self._for_one_system
 
     def of_site(self, linker: Linker, site: Site) -> int:
+        """The fingerprint of an expression, with its variables standing for their values."""
         self._at.append((linker, site.environment))
         try:
             return self._of(site.expr, set())
@@ -95,12 +101,15 @@ class Fingerprints(Identities):
             return known
         site = site_with(thunk, value)
         if site is None and isinstance(value, dict):
-            return self._number(frozenset((x, self.of_thunk(linker, y)) for x, y in value.items()))
+            return self._number(
+                frozenset((name, self.of_thunk(linker, entry)) for name, entry in value.items())
+            )
         if site is None and isinstance(value, list):
-            return self._number("[", *(self.of_thunk(linker, each) for each in value))
+            return self._number("[", *(self.of_thunk(linker, item) for item in value))
         return self.of_site(linker, site) if site else self._number("unknown")
 
     def _of_known(self, linker: Linker, value: Value | None) -> int | None:
+        """Number a symbol or a system. Any other value gives None."""
         if is_fixed(value):
             self._for_one_system.update(self._waiting)
         if type(value) is Symbol:
@@ -113,7 +122,7 @@ class Fingerprints(Identities):
         rest: Sequence[Name] = ()
         if type(expr) is Var:
             thunk = linker.meaning(expr, environment)
-            opened = next((each.environment for each in expr.withs if each.environment), None)
+            opened = next((scope.environment for scope in expr.withs if scope.environment), None)
             if thunk is None and expr.binder is None and opened:  # take it to be the innermost's
                 thunk = linker.selected(Thunk(opened, environment), expr.name)
                 if thunk is None:
@@ -154,8 +163,10 @@ class Fingerprints(Identities):
         for piece in pieces(string):
             if isinstance(piece, str):
                 text += piece
-            elif isinstance(x := linker.evaluate(piece, environment), str) and not is_system(x):
-                text += x
+            elif isinstance(known := linker.evaluate(piece, environment), str) and not is_system(
+                known
+            ):
+                text += known
             else:
                 parts += text, self._of(piece, local)
                 text = ""
@@ -170,6 +181,7 @@ class Fingerprints(Identities):
         return self._number("local", binder.name)
 
     def _of_file(self, linker: Linker, file: File) -> int:
+        """Number a Nix file by its code, and any other by the path that it has in the project."""
         if file.path != "." and self._template.folder.text(
             main := linker.folder.file_at(file.path)
         ):
