@@ -205,7 +205,7 @@ def test_a_folder_keeps_the_mode_of_its_highest_layer(here):
         (here / path).chmod(mode)
     for content in "12":
         write(here, {"base/fixed/a": content})
-        assert run("merge", "base", "web", "-o", "out", cwd=here).returncode == 0
+        assert run("merge", "base", "web", "-o", "out", "--force", cwd=here).returncode == 0
         for path, mode in modes.items():
             assert (here / "out" / path.partition("/")[2]).stat().st_mode & 0o777 == mode
     (here / "out/secrets").chmod(0o755)
