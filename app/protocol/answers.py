@@ -1,4 +1,8 @@
-"""From a request's body to its answer."""
+"""Answers one request: reads its JSON, runs the merge, and writes the result or the error as JSON.
+
+A result is `{"path": ..., "content": ...}`. No request raises an exception: a refusal, and even a
+fault of our own, becomes an answer with its HTTP status.
+"""
 
 import json
 from collections.abc import Sequence
@@ -19,7 +23,10 @@ _LONGEST_TITLE = 2000
 
 
 class Answer(NamedTuple):
-    """All but `status`, `body` and `risks` is for the log, or for choosing where to run."""
+    """An HTTP status with its JSON body, and facts about the request for the log.
+
+    `limit` names the limit that the request met, if any. `fault` says where our own code failed.
+    """
 
     status: int
     body: bytes
@@ -33,6 +40,7 @@ class Answer(NamedTuple):
 
 
 def answer(body: bytes, explaining: bool, limits: Limits) -> Answer:
+    """Answer the request in `body`. With `explaining`, also say who defined each attribute."""
     request, merger = None, "-"
     try:
         request = read_request(body)
@@ -62,13 +70,18 @@ def _merged(request: Request, explaining: bool, limits: Limits) -> Answer:
 
 
 def refusal(status: int, code: str, message: str, sources: Sequence[Location] = ()) -> Answer:
-    """Also a problem document (RFC 9457), which is all that CyanPrint 3 can decode."""
+    """Make an error's answer.
+
+    Besides our own fields it has those of a problem document (RFC 9457), since CyanPrint 3 can
+    decode no other error.
+    """
     problem = {"type": f"urn:nix-resolver:{code}", "status": status, "title": _title(message)}
     own = {"error": message, "code": code, "sources": sources}
     return Answer(status, _json({**own, **problem, "detail": message}))
 
 
 def refusal_for(error: ResolveError) -> Answer:
+    """Make the answer for a merge that the library has refused."""
     limit = error.limit if isinstance(error, LimitError) else None
     status = 413 if limit in _LIMITS_OF_SIZE else _STATUS.get(error.code, 422)
     refused = refusal(status, error.code, message_of(error), error.sources)
@@ -76,17 +89,22 @@ def refusal_for(error: ResolveError) -> Answer:
 
 
 def internal_fault(where: str) -> Answer:
+    """Make the answer for a fault of our own. `where` goes to the log, and not to the client."""
     message = "nix-resolver failed, through a fault of its own. Please report it, with the layers."
     return refusal(500, "internal", message)._replace(fault=where)
 
 
 def too_large(limit: int) -> LimitError:
+    """Make the error for a body of more than `limit` bytes."""
     message = f"The request's body is larger than the limit of {limit} bytes."
     return LimitError(message, limit="body_bytes")
 
 
 def _title(message: str) -> str:
-    """The message on one line. An indented line quotes a layer, or points into the line above."""
+    """Put a message on one line, which is all that CyanPrint 3 shows.
+
+    An indented line quotes a layer, and goes in brackets. The `^` that points into it is dropped.
+    """
     lines = (line for line in message.split("\n") if line.strip() != "^")
     title = " ".join(f"[{line.strip()}]" if line.startswith(" ") else line for line in lines)
     return title if len(title) <= _LONGEST_TITLE else title[: _LONGEST_TITLE - 3] + "..."

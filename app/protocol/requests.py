@@ -1,4 +1,8 @@
-"""Reads a request's body."""
+"""Reads and checks the JSON of a request to merge one file.
+
+There are two validators. A quick one accepts a request that is plainly valid. Any other goes to
+pydantic, which words the error. Importing pydantic takes a command from 128 to 354 ms.
+"""
 
 import json
 from codecs import BOM_UTF8
@@ -13,6 +17,8 @@ _SHAPE = '{"files": [{"path": ..., "content": ..., "origin": {"template": ..., "
 
 
 class Request(NamedTuple):
+    """One file's path, its version in each layer, and the settings, which may be any JSON value."""
+
     path: str
     layers: list[Layer]
     config: object
@@ -22,6 +28,7 @@ _Read = tuple[list[tuple[str, Layer]], object]
 
 
 def read_request(body: bytes) -> Request:
+    """Read a request's body, or raise a `RequestError` that says what is wrong with it."""
     body = body.removeprefix(BOM_UTF8)
     files, config = _plainly_valid(body) or _validated(body)
     path, first = files[0]
@@ -36,12 +43,15 @@ def read_request(body: bytes) -> Request:
 
 
 def _plainly_valid(body: bytes) -> _Read | None:
-    """pydantic takes longer to load than a merge takes, so it sees only what this does not pass."""
+    """Return each file's path and layer, and the settings. None if anything is amiss."""
     with suppress(ValueError, RecursionError, LookupError, TypeError):
         document = json.loads(body.decode())
         files = [
-            (x["path"], Layer(x["origin"]["template"], x["origin"]["layer"], x["content"]))
-            for x in document["files"]
+            (
+                file["path"],
+                Layer(file["origin"]["template"], file["origin"]["layer"], file["content"]),
+            )
+            for file in document["files"]
         ]
         for path, layer in files:
             "".join((path, layer.template, layer.content)).encode()  # text, with no lone surrogate
@@ -53,6 +63,7 @@ def _plainly_valid(body: bytes) -> _Read | None:
 
 
 def _validated(body: bytes) -> _Read:
+    """Have pydantic read the body. Raise a `RequestError` for the first problem that it finds."""
     from pydantic import ValidationError
 
     from .wire import MergeRequest
@@ -63,7 +74,8 @@ def _validated(body: bytes) -> _Read:
         problem = error.errors(include_url=False, include_input=False)[0]
     else:
         files = [
-            (x.path, Layer(x.origin.template, x.origin.layer, x.content)) for x in request.files
+            (file.path, Layer(file.origin.template, file.origin.layer, file.content))
+            for file in request.files
         ]
         return files, request.config
     where = ".".join(map(str, problem["loc"]))

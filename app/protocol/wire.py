@@ -1,4 +1,8 @@
-"""The JSON of requests and answers. Unknown fields are ignored."""
+"""The JSON of CyanPrint's requests and our answers, as pydantic models.
+
+They validate a request, and describe the routes in the OpenAPI document. Unknown fields are
+ignored.
+"""
 
 from typing import Annotated, Any, Literal
 
@@ -6,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from resolvers import Location
 
-Code = Literal["request", "limit", "syntax", "conflict", "type", "internal", "busy"]
+ErrorCode = Literal["request", "limit", "syntax", "conflict", "type", "internal", "busy"]
 
 
 class _Model(BaseModel):
@@ -45,7 +49,7 @@ class Refusal(_Model):
     error: Annotated[
         str, Field(description="For a person: what is wrong, and what would settle it.")
     ]
-    code: Code
+    code: ErrorCode
     sources: list[Location]
     type: Annotated[str, Field(description="This and the rest make it a problem document.")]
     status: int

@@ -1,4 +1,7 @@
-"""The routes."""
+"""The server's routes: `GET /` for its health, `POST /api/resolve` and `POST /api/explain`.
+
+Each request is logged on one line.
+"""
 
 import asyncio
 import json
@@ -37,7 +40,11 @@ class _Api(FastAPI):
 
 
 class _EarlyRefusal(Response):
-    """Sent while the body may still be coming. To close at once would reset it, unread."""
+    """A refusal that is sent while the request's body may still be arriving.
+
+    It reads on for a moment afterwards. To close at once would reset the connection, and the client
+    might never see the answer.
+    """
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         start = {"status": self.status_code, "headers": self.raw_headers}
@@ -51,6 +58,7 @@ class _EarlyRefusal(Response):
 
 
 def create_app(options: Namespace, supervisor: int) -> FastAPI:
+    """Build the application, in each server process. `supervisor` is the id of their parent."""
     if options.workers > 1:
         die_with(supervisor)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
@@ -94,6 +102,9 @@ def create_app(options: Namespace, supervisor: int) -> FastAPI:
 
 
 def _response(answer: Answer) -> Response:
+    """Wrap an answer for HTTP. One that came before the whole body was read
+    closes the connection.
+    """
     if answer.status == 200:
         return Response(answer.body, 200, {WARNINGS_HEADER: str(answer.risks)}, _JSON)
     if answer.layers or answer.status == 400:

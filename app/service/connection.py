@@ -1,4 +1,4 @@
-"""uvicorn's HTTP connection, with an end for clients that stall outside a request."""
+"""Extends uvicorn's HTTP connection, so that a client that stalls cannot hold it open for ever."""
 
 import asyncio
 
@@ -11,6 +11,8 @@ _PATIENCE_SECONDS = 10
 
 
 class Connection(H11Protocol):
+    """Drops a client that is too slow to send its headers, or to read an answer."""
+
     _timer: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
@@ -27,6 +29,7 @@ class Connection(H11Protocol):
         super().connection_lost(exc)
 
     def send_400_response(self, msg: str) -> None:
+        """Refuse broken HTTP with JSON, like any other error. uvicorn would send plain text."""
         if self.cycle is None or not self.cycle.response_started or self.cycle.response_complete:
             body = refusal(400, "request", "The request is not valid HTTP.").body
             self.transport.write(
@@ -41,6 +44,7 @@ class Connection(H11Protocol):
         self._timer = self.loop.call_later(_PATIENCE_SECONDS, self._end_if_stalled)
 
     def _end_if_stalled(self) -> None:
+        """Drop the connection, unless it is we who are still at work on its request."""
         if self.cycle is None or self.cycle.response_complete or self.flow.write_paused:
             self.transport.abort()
         else:

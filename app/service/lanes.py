@@ -1,8 +1,9 @@
-"""Where a request runs.
+"""Reads a request's body, and decides where it is merged: in the server itself, or in a worker.
 
-It is first tried in the server's own thread, which is fastest, under limits that keep that short.
-One that meets them waits for a worker: that keeps the server responsive, and can be killed at the
-deadline or when the client leaves.
+Every request is first tried in the server's own thread, which is fastest. That blocks all others,
+so it runs under small limits. A request that meets one of them is *heavy*, and waits its turn for a
+worker process. So health checks are always answered, and a heavy merge can be killed at its
+deadline or when its client leaves.
 """
 
 import asyncio
@@ -32,6 +33,8 @@ _SECONDS_OF_WORK, _SECONDS_OF_REST = 0.05, 0.001
 
 
 class Lanes:
+    """Answers the requests of one server process, and holds its queues."""
+
     def __init__(self, options: Namespace) -> None:
         limits = self._limits = limits_from(options)
         self._small_limits = replace(
@@ -47,6 +50,7 @@ class Lanes:
         self._thread, self._worked = asyncio.Lock(), 0.0
 
     async def answer(self, request: Request, explaining: bool) -> Answer:
+        """Read the request and merge it. With `explaining`, also say who defined each attribute."""
         try:
             async with AsyncExitStack() as held:
                 body = await self._body(request, held)
@@ -60,7 +64,10 @@ class Lanes:
             return refusal(503, "busy", str(error))
 
     async def _body(self, request: Request, held: AsyncExitStack) -> bytes:
-        """Counted as it arrives. A large one waits its turn before it takes more memory."""
+        """Read the body, and refuse it as soon as it is too large or too slow.
+
+        A large one first waits its turn, so that few are in memory at once. `held` keeps that turn.
+        """
         if int(request.headers.get("content-length", 0)) > self._body_bytes:
             raise too_large(self._body_bytes)
         chunks, size, seconds = [], 0, self._limits.seconds
@@ -81,7 +88,10 @@ class Lanes:
         return b"".join(chunks)
 
     async def _here(self, body: bytes, explaining: bool) -> Answer | None:
-        """None if it is heavy. Merges pause now and then, so that a health check gets through."""
+        """Merge in the server's own thread, under the small limits. None if the request is heavy.
+
+        After a run of merges there is a short pause, in which a health check gets through.
+        """
         await self._thread.acquire()
         began = monotonic()
         try:
@@ -97,6 +107,7 @@ class Lanes:
         return None if is_heavy else answered
 
     async def _while_awaited(self, request: Request, body: bytes, explaining: bool) -> Answer:
+        """Merge in a worker, and give up if the client disconnects meanwhile."""
         working = asyncio.ensure_future(self._in_a_worker(body, explaining))
         leaving = asyncio.ensure_future(request.receive())
         try:
@@ -112,7 +123,10 @@ class Lanes:
 
 
 def _is_flat(body: bytes) -> bool:
-    """Long strings are quick to decode, but millions of small values are not."""
+    """Whether the JSON is quick to decode, since little of it lies outside strings.
+
+    Long strings are quick, but millions of small values are not.
+    """
     if len(body) <= _SMALL_JSON_BYTES:
         return True
     parts = body.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"', _SMALL_JSON_BYTES // 2)

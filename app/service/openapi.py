@@ -1,4 +1,7 @@
-"""The bodies, errors and examples of the OpenAPI document."""
+"""Completes the OpenAPI document at `/openapi.json` with the bodies, errors and examples.
+
+FastAPI cannot infer those, since the routes read their own bodies.
+"""
 
 from typing import Any
 
@@ -23,6 +26,7 @@ _ERRORS = {
 def _example(
     summary: str, path: str, layers: dict[str, str], **config: object
 ) -> dict[str, object]:
+    """Build an example request, from each template's name and text."""
     files = [
         {"path": path, "content": content, "origin": {"template": template, "layer": layer}}
         for layer, (template, content) in enumerate(layers.items())
@@ -54,6 +58,7 @@ _EXAMPLES = {
 
 
 def describe(document: dict[str, Any]) -> dict[str, Any]:
+    """Add the request body and every answer to each route of FastAPI's document, and return it."""
     schemas = document.setdefault("components", {}).setdefault("schemas", {})
 
     def content(model: type, **more: object) -> dict[str, object]:

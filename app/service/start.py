@@ -1,4 +1,4 @@
-"""Starts the server."""
+"""The command `serve`: binds the port, and then runs uvicorn on it until a signal ends it."""
 
 import os
 import signal
@@ -13,6 +13,7 @@ _STAGES = 3  # a request arrives, waits its turn, and is merged
 
 
 def serve(options: Namespace) -> int:
+    """Serve until SIGTERM or Ctrl-C, and return the exit status."""
     # CyanPrint polls once a second. With the port bound before the slow imports, its first poll
     # waits for them instead of being refused.
     try:
@@ -38,6 +39,7 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 def _run(listener: socket.socket, options: Namespace) -> None:
+    """Import and run the server on a socket that already listens, in one process or in several."""
     import uvicorn
     from uvicorn.supervisors import Multiprocess
 

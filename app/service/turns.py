@@ -1,4 +1,8 @@
-"""A bounded queue for something that only a few requests can have at once."""
+"""A queue for something that only a few requests can have at once, such as a worker process.
+
+The queue has a limit on its length and on the time in it. Past either, a request is told that the
+server is busy.
+"""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -8,11 +12,13 @@ from ..options import how_to_raise
 
 
 class BusyError(Exception):
-    """Its text is for the client."""
+    """The queue is full, or the wait was too long. The text is for the client."""
 
 
 class Turns:
-    """First come, first served."""
+    """Lets `at_once` requests in, first come first served.
+    `most_waiting` more may wait `seconds`.
+    """
 
     def __init__(self, at_once: int, most_waiting: int, seconds: float) -> None:
         self._free = asyncio.Semaphore(at_once)
@@ -21,6 +27,9 @@ class Turns:
 
     @asynccontextmanager
     async def take(self) -> AsyncIterator[None]:
+        """Wait for a turn, and keep it during the `async with`.
+        Raise a `BusyError` if none comes.
+        """
         if self._free.locked() and self._waiting >= self._most_waiting:
             raise BusyError(
                 f"The queue is full, at its limit of {self._most_waiting} requests. "
