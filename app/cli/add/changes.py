@@ -1,6 +1,7 @@
-"""What adding templates does to a project."""
+"""The result of planning an `add`: the files to write, and what to tell the user about them."""
 
 import os
+import stat
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +13,9 @@ from ..output import chunks_of
 
 @dataclass(frozen=True)
 class Change:
-    """A file or link to write: with `data`, or else as a copy of the template's `original`."""
+    """A file or link to write. A file gets `data`,
+    or else is a copy of the template's `original`.
+    """
 
     data: bytes | None = None
     original: Path | None = None  # None where the project has the file, whose mode then stays
@@ -21,10 +24,13 @@ class Change:
 
     @property
     def mode(self) -> int | None:
-        """As for any new file, so that a template from the Nix store is not read-only."""
-        if self.link or not (
-            self.original and self.original.exists() and self.original.stat().st_mode & 0o100
-        ):
+        """The permissions of a copy of an executable file.
+        None gives any other file the usual ones.
+
+        The template's own are not copied, since one from the Nix store is read-only.
+        """
+        is_a_copy = not self.link and self.original and self.original.exists()
+        if not (is_a_copy and self.original and self.original.stat().st_mode & stat.S_IXUSR):
             return None
         os.umask(mask := os.umask(0))
         return 0o777 & ~mask
@@ -52,8 +58,10 @@ class Changes:
 
     @property
     def added(self) -> list[str]:
-        return sorted(path for path, each in self.files.items() if each.original)
+        """The paths that the project gains."""
+        return sorted(path for path, change in self.files.items() if change.original)
 
     @property
     def merged(self) -> list[str]:
-        return sorted(path for path, each in self.files.items() if not each.original)
+        """The paths that the project has, and whose content changes."""
+        return sorted(path for path, change in self.files.items() if not change.original)

@@ -22,17 +22,19 @@ GITIGNORE = ".gitignore"
 
 
 class IgnoredElsewhere:
-    """What is ignored in `folder`, though the `.gitignore` there may not say so.
+    """Tells what git ignores in `folder` by patterns outside that folder's own `.gitignore`.
 
-    The pattern may stand in a folder above, in `.git/info/exclude` or in the user's global file.
-    A negation in the folder's own `.gitignore` overrules all of those.
+    Such a pattern may stand in a folder above, in `.git/info/exclude` or in the user's global file.
+    A `!` line in the folder's own file would overrule all of those. `own` has that file's patterns.
     """
 
     def __init__(self, project: Project, folder: str, own: list[str]) -> None:
         self._project, self._folder, self._own = project, folder, own
 
     def is_uncovered_by(self, negation: str) -> bool:
-        """Whether the negation names such a path, or matches such a file that exists."""
+        """Whether a line such as `!.envrc` names a path that is so ignored,
+        or matches such a file.
+        """
         path = posixpath.join(self._folder, path_named_by(negation))
         return (self._is_a_path(path) and self._is_ignored(path)) or any(
             ignores_itself([negation[1:]], file) for file in self._existing

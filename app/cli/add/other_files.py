@@ -1,4 +1,8 @@
-"""Decides what becomes of a template's files that are not Nix."""
+"""Decides what `add` does with a template's files that are not Nix.
+
+`.gitignore`, `flake.lock` and `devenv.yaml` are merged into the project's. Any other file is copied
+if the project lacks it, and otherwise the project's own stays.
+"""
 
 import filecmp
 import posixpath
@@ -21,8 +25,8 @@ from .ignoring import GITIGNORE, IgnoredElsewhere
 from .project import Project, read_within_limits
 
 
-class Version(NamedTuple):
-    """One template's file at a path."""
+class TemplateFile(NamedTuple):
+    """One template's file at a path. `link` is where it will lead, if it is a symbolic link."""
 
     template: str
     file: Path
@@ -30,26 +34,33 @@ class Version(NamedTuple):
 
 
 class OtherFiles:
-    """Plans one path at a time. `nix` is the project's Nix, as it will be."""
+    """Plans one path at a time, and notes the result in `changes`.
+
+    `nix` has the project's Nix files as they will be afterwards, which a lock has to agree with.
+    Each merging method gets the project's bytes as `own`, or None, and each template's name and
+    bytes as `theirs`. It returns the new bytes, or None to write nothing.
+    """
 
     def __init__(self, project: Project, nix: Folder, changes: Changes, choices: Choices) -> None:
         self._project, self._nix, self._changes, self._choices = project, nix, changes, choices
 
-    def take(self, path: str, versions: Sequence[Version]) -> None:
+    def take(self, path: str, versions: Sequence[TemplateFile]) -> None:
+        """Plan a path that these templates have. They are given in order, and a later one wins."""
         joiners = {
             GITIGNORE: self._gitignore,
             "flake.lock": self._lock,
             "devenv.yaml": self._devenv,
         }
         join = joiners.get(posixpath.basename(path))
-        files = [each for each in versions if each.file.is_file()]
+        files = [version for version in versions if version.file.is_file()]
         is_link = versions[-1].link and not self._project.has(path)
         if join is None or is_link or not files:
             self._copy(path, versions)
             return
         own = self._project.content(path)
         theirs = [
-            (x.template, read_within_limits(x.file, path, self._project.limits)) for x in files
+            (version.template, read_within_limits(version.file, path, self._project.limits))
+            for version in files
         ]
         data = join(path, own, theirs)
         if data is not None and data != own:
@@ -58,14 +69,15 @@ class OtherFiles:
     def _warn(self, path: str, warning: str) -> None:
         self._changes.warnings.append((path, warning))
 
-    def _copy(self, path: str, versions: Sequence[Version]) -> None:
+    def _copy(self, path: str, versions: Sequence[TemplateFile]) -> None:
+        """Take the last template's file as it is, unless the project has the path."""
         *earlier, last = versions
         if self._project.has(path):
-            if not all(_are_alike(self._project.file(path), each.file) for each in versions):
+            if not all(_are_alike(self._project.file(path), version.file) for version in versions):
                 self._changes.left_alone.append(path)
             return
         self._changes.files[path] = Change(None, last.file, last.link)
-        for other in (each for each in earlier if not _are_alike(last.file, each.file)):
+        for other in (version for version in earlier if not _are_alike(last.file, version.file)):
             self._warn(
                 path, f"That of {shown(other.template)} gave way to that of {shown(last.template)}."
             )
@@ -73,6 +85,9 @@ class OtherFiles:
     def _gitignore(
         self, path: str, own: bytes | None, theirs: list[tuple[str, bytes]]
     ) -> bytes | None:
+        """Add the templates' patterns, but no `!` line that would uncover a
+        file the project ignores.
+        """
         if b"\0" in (own or b""):
             self._warn(path, "It is not UTF-8, as git needs it to be, so it gained nothing.")
             return own
@@ -89,6 +104,7 @@ class OtherFiles:
     def _devenv(
         self, path: str, own: bytes | None, theirs: list[tuple[str, bytes]]
     ) -> bytes | None:
+        """Add the templates' settings to `devenv.yaml`, and note each value that lost."""
         from resolvers.formats.devenv_yaml import YamlError, joined_settings  # YAML is slow to load
 
         prefers_template = own is not None and self._choices.prefers_template
@@ -111,10 +127,13 @@ class OtherFiles:
         return first if text == before else encoded(text)
 
     def _lock(self, path: str, own: bytes | None, theirs: list[tuple[str, bytes]]) -> bytes | None:
+        """Add the templates' pins for the inputs that the flake has gained.
+        The project's pins stay.
+        """
         flake, project = posixpath.join(posixpath.dirname(path), FLAKE), self._project
         before = Folder(PROJECT, project.text).source(flake)
         wanted = lock.inputs_after(before, self._nix.source(flake))
-        locks = [x for name, data in theirs if (x := self._read_lock(path, name, data))]
+        locks = [found for name, data in theirs if (found := self._read_lock(path, name, data))]
         base = self._read_lock(path, PROJECT, lock.NO_PINS if own is None else own)
         if base is None:
             return None
@@ -124,17 +143,15 @@ class OtherFiles:
                 f"A new input follows `{excerpt('/'.join(target))}`, but the project's "
                 f"`{excerpt(target[0])}` has no such input. The project is as it was."
             )
-        if (
-            own is None
-            and locks
-            and before is None
-            and len(locks) == 1
-            and merged.inputs.keys() == locks[0].inputs.keys()
-        ):
+        is_copied_whole = own is None and before is None and len(locks) == 1
+        if is_copied_whole and merged.inputs.keys() == locks[0].inputs.keys():
             return locks[0].data
         return None if merged.data is lock.NO_PINS else merged.data
 
     def _read_lock(self, path: str, name: str, data: bytes) -> lock.Lock | None:
+        """Parse the lock of the project or template `name`. Warn of a broken one,
+        and return None.
+        """
         try:
             return lock.Lock(data)
         except lock.LockError as error:

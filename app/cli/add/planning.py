@@ -1,4 +1,13 @@
-"""Works out every change to the project, before anything is written."""
+"""Works out every change that `add` makes to the project, before anything is written.
+
+It leaves out the templates' files that cannot be written, has the library merge the Nix, and plans
+the other files. Last, it refuses a result that would not work, as when the new Nix reads a file
+that git does not show to Nix.
+
+For each template the library returns a `Taken`, which says what it did with that template's files:
+which were copied or renamed, which the Nix reads (`needed`), and which only unused Nix read
+(`dead`).
+"""
 
 import filecmp
 import os
@@ -15,7 +24,7 @@ from ..decoding import encoded
 from ..failures import RefusedError, shown
 from .changes import Change, Changes
 from .ignoring import refuse_ignored_files
-from .other_files import OtherFiles, Version
+from .other_files import OtherFiles, TemplateFile
 from .project import Project, check_size, folded, is_too_large
 from .templates import Template
 
@@ -23,9 +32,10 @@ _WITH_ONLY_DEV = (".gitignore", ".envrc", "flake.lock", "devenv.yaml")
 
 
 def changes_for(project: Project, templates: Sequence[Template], choices: Choices) -> Changes:
+    """Plan the addition of these templates, or raise a `RefusedError`. `choices` has the flags."""
     _leave_out_the_unwritable(project, templates)
     own = Folder(PROJECT, project.text, project.nix_files_under, project.follow)
-    nix = [_nix_files(each, project) for each in templates]
+    nix = [_nix_files(template, project) for template in templates]
     plan, report = plan_nix_files(own, nix, choices), Report()
     for taken in plan:
         report.extend(taken.report)
@@ -35,11 +45,13 @@ def changes_for(project: Project, templates: Sequence[Template], choices: Choice
     ]
     changes.files = {path: Change(encoded(text)) for path, text in own.changed.items()}
     changes.has_flake = own.text(FLAKE) is not None
-    versions: dict[str, list[Version]] = {}
+    versions: dict[str, list[TemplateFile]] = {}
     for template, files, taken in zip(templates, nix, plan, strict=True):
         _note_nix_files(template, taken, project, changes)
         for path in _other_paths(template, files.paths, taken, choices):
-            version = Version(template.name, template.files[path], _link(template, path, taken))
+            version = TemplateFile(
+                template.name, template.files[path], _link(template, path, taken)
+            )
             versions.setdefault(taken.renamed.get(path, path), []).append(version)
         if choices.only_dev:
             unread = template.files.keys() - taken.needed - versions.keys() - {FLAKE, "flake.lock"}
@@ -60,7 +72,8 @@ def changes_for(project: Project, templates: Sequence[Template], choices: Choice
 
 
 def _leave_out_the_unwritable(project: Project, templates: Sequence[Template]) -> None:
-    paths = {path for each in templates for path in each.files}
+    """Drop from the templates each file that cannot be written at its path, and note why."""
+    paths = {path for template in templates for path in template.files}
     spellings: dict[str, str] = {}
     for template in templates:
         for path, file in list(template.files.items()):
@@ -68,7 +81,7 @@ def _leave_out_the_unwritable(project: Project, templates: Sequence[Template]) -
             if own.is_symlink() and file.is_symlink() and own.readlink() == file.readlink():
                 template.shared_links.add(path)
                 continue
-            if any(str(each) in paths for each in PurePosixPath(path).parents):
+            if any(str(folder) in paths for folder in PurePosixPath(path).parents):
                 obstacle = "lies in a folder that is a file or a link in another template"
             if (twin := spellings.setdefault(folded(path), path)) != path and not project.has(path):
                 obstacle = f"differs only in case from {shown(twin)}"
@@ -79,18 +92,21 @@ def _leave_out_the_unwritable(project: Project, templates: Sequence[Template]) -
 
 
 def _nix_files(template: Template, project: Project) -> NixTemplate:
-    """Tell which files are read as Nix. A link and a large file are copied, if they can be."""
+    """Present a template to the library: its Nix files, and the data files that those may read.
+
+    A link and a file that is too large are not among them, so they can only be copied.
+    """
     paths, data, links = set(), set(), {}
     for path, file in template.files.items():
         if file.is_symlink() and (path in template.shared_links or not project.has(path)):
             links[path] = template.follow(path)
         elif path.endswith(".nix") and file.is_file():
             sides = (file, project.file(path))
-            if not any(is_too_large(each, path, project.limits) for each in sides):
+            if not any(is_too_large(side, path, project.limits) for side in sides):
                 paths.add(path)
             elif sides[1].exists() and not filecmp.cmp(*sides, shallow=False):
-                for each in sides:
-                    check_size(each, path, project.limits)
+                for side in sides:
+                    check_size(side, path, project.limits)
         elif (
             file.is_file()
             and path not in _WITH_ONLY_DEV
@@ -99,32 +115,40 @@ def _nix_files(template: Template, project: Project) -> NixTemplate:
             data.add(path)
 
     def follow(path: str) -> str:
-        is_in_a_link = any(str(each) in links for each in PurePosixPath(path).parents)
+        is_in_a_link = any(str(folder) in links for folder in PurePosixPath(path).parents)
         return template.follow(path) if is_in_a_link else links.get(path, path)
 
     def read_text(path: str) -> str | None:
         return template.text(path) if path in paths or path in data else None
 
     def under(folder: str) -> Iterator[str]:
-        return (each for each in paths if each.startswith(f"{folder}/"))
+        return (path for path in paths if path.startswith(f"{folder}/"))
 
     return NixTemplate(Folder(template.name, read_text, under, follow), paths, data)
 
 
 def _note_nix_files(template: Template, taken: Taken, project: Project, changes: Changes) -> None:
+    """Note which of the template's Nix files were copied, renamed or left alone,
+    for the summary.
+    """
     for path in taken.copied:
         new = project.follow(taken.renamed.get(path, path))
         changes.files[new] = Change(changes.files[new].data, template.files[path])
     changes.renamed |= {new: old for old, new in taken.renamed.items() if not project.has(new)}
     changes.left_alone += taken.left_alone
-    said = (x for x in template.left_out.items() if x[0] not in template.excluded)
-    changes.warnings += [(path, f"It {why}, so it was left out.") for path, why in said]
+    for path, why in template.left_out.items():
+        if path not in template.excluded:
+            changes.warnings.append((path, f"It {why}, so it was left out."))
 
 
 def _other_paths(
     template: Template, nix: Collection[str], taken: Taken, choices: Choices
 ) -> Iterator[str]:
-    """Yield the template's other files, less those that only Nix which stays behind refers to."""
+    """Yield the template's files that are not Nix, and that come along.
+
+    One stays behind if only unused Nix reads it. Where only the tools are taken, so does any that
+    no Nix reads, except those in `_WITH_ONLY_DEV`.
+    """
     for path in sorted(template.files.keys() - nix - template.shared_links):
         is_needed = _is_among(path, taken.needed - {"."})
         if path not in taken.dead and (is_needed or not choices.only_dev or path in _WITH_ONLY_DEV):
@@ -133,11 +157,11 @@ def _other_paths(
 
 def _is_among(path: str, paths: Collection[str]) -> bool:
     """Whether the path, or a folder that it lies in, is one of these."""
-    return path in paths or any(str(each) in paths for each in PurePosixPath(path).parents)
+    return path in paths or any(str(folder) in paths for folder in PurePosixPath(path).parents)
 
 
 def _link(template: Template, path: str, taken: Taken) -> str | None:
-    """What a link will lead to: the same file, by whichever name that has in the project."""
+    """Return where a template's link will lead: to the same file, even if that gets a new name."""
     if not template.files[path].is_symlink():
         return None
     if new := taken.renamed.get(template.follow(path)):
@@ -158,14 +182,11 @@ def _check_needed(template: Template, taken: Taken, project: Project, changes: C
         is_stood_in_for = not project.obstacle(path) and project.has(path)
         if _is_among(path, needed) and not is_stood_in_for:
             is_one_of_a_folder = path in template.excluded and path not in needed
-            others = (
-                x
-                for x in template.files
-                if _is_among(x, needed & set(map(str, PurePosixPath(path).parents)))
-            )
-            if not (is_one_of_a_folder and any(others)):
+            folders = needed & set(map(str, PurePosixPath(path).parents))
+            has_other_files = any(_is_among(other, folders) for other in template.files)
+            if not (is_one_of_a_folder and has_other_files):
                 raise refuse(path, why)
-    for old in (each for each in template.files if _is_among(each, needed)):
+    for old in (name for name in template.files if _is_among(name, needed)):
         path = taken.renamed.get(old, old)
         if path in changes.files:
             changes.needed.add(path)
@@ -176,6 +197,7 @@ def _check_needed(template: Template, taken: Taken, project: Project, changes: C
 
 
 def _check_merged(project: Project, changes: Changes) -> None:
+    """Refuse if a file that has to change is not checked out, or belongs to another user."""
     for path in changes.merged:
         if project.is_outside_the_checkout(path):
             why = "lies outside your sparse checkout. Run `git sparse-checkout add` for its folder"

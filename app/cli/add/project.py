@@ -1,4 +1,8 @@
-"""The project that templates are added to. Only the paths that are asked for are looked at."""
+"""Reads the project that `add` edits, and tells where a file can be written in it.
+
+A project may be huge, so only the paths that are asked for are looked at. All paths are from the
+project's root, and its own symbolic links are followed.
+"""
 
 import os
 import unicodedata
@@ -17,12 +21,16 @@ LARGEST_OTHER_FILE = 10 * 2**20
 
 
 class Project:
-    """The project's files. It remembers what it has read, to tell if that changes meanwhile."""
+    """The project's files. It remembers what it has read, to tell if that changes meanwhile.
+
+    `root` may not exist yet, and `nearest` is then the closest folder above it that does. `file`
+    and `obstacle` are the cached forms of `_file` and `_obstacle`.
+    """
 
     def __init__(self, folder: str, limits: Limits) -> None:
         self.root, self.limits = Path(os.path.realpath(folder)), limits
         self.nearest = next(
-            each for each in (self.root, *self.root.parents) if os.path.lexists(each)
+            outer for outer in (self.root, *self.root.parents) if os.path.lexists(outer)
         )
         if not self.nearest.is_dir():
             raise UsageError(f"{shown(folder)} is not a folder.")
@@ -36,12 +44,14 @@ class Project:
         return Path(os.path.realpath(self.root / path))
 
     def follow(self, path: str) -> str:
-        """The path of the file that a link leads to. Any other path stays as it is."""
+        """Return the path of the file that a link in the project leads to,
+        or else the path itself.
+        """
         file = self.file(path)
         return file.relative_to(self.root).as_posix() if file.is_relative_to(self.root) else path
 
     def in_git(self, path: str) -> str:
-        """The path as the repository has it."""
+        """Return the path as `repository` names it, which is from `nearest`."""
         return (self.root / self.follow(path)).relative_to(self.nearest).as_posix()
 
     def is_tracked(self, path: str) -> bool:
@@ -53,10 +63,13 @@ class Project:
         return entry is not None and not entry.is_checked_out and not self.file(path).exists()
 
     def has(self, path: str) -> bool:
+        """Whether the project has something at the path, on disk or only in git's index."""
         return self.file(path).exists() or self.is_outside_the_checkout(path)
 
     def _obstacle(self, path: str) -> str | None:
-        """Say why no file can be written at this path, if none can."""
+        """Say why no file can be written at this path, in words that follow "It".
+        None if one can.
+        """
         file = self.file(path)
         inside = file.relative_to(self.root).parts if file.is_relative_to(self.root) else None
         if inside is None or ".git" in map(str.lower, inside):
@@ -64,19 +77,19 @@ class Project:
         folders = [self.root.joinpath(*inside[:n]) for n in range(1, len(inside))]
         written = [self.root / path, *map(self.root.joinpath, PurePosixPath(path).parents[:-1])]
         if (file.exists() and not file.is_file()) or any(
-            each.is_symlink() and not each.exists() for each in written
+            part.is_symlink() and not part.exists() for part in written
         ):
             return "is not a file in the project"
-        if any(each.exists() and not each.is_dir() for each in folders):
+        if any(outer.exists() and not outer.is_dir() for outer in folders):
             return "lies in a folder that is a file in the project"
-        if any(self._is_another_repository(each) for each in folders):
+        if any(self._is_another_repository(outer) for outer in folders):
             return "lies in a submodule"
         if not file.exists() and (twin := self._names_in(file.parent).get(folded(file.name))):
             return f"differs only in case from the project's {shown(twin)}"
         return None
 
     def content(self, path: str) -> bytes | None:
-        """Read a file. Refuse one that is over the limit."""
+        """Read a file, or return None if there is none. Refuse one that is too large."""
         file = self.file(path)
         if self.obstacle(path) or not self.has(path):
             return None
@@ -87,7 +100,10 @@ class Project:
         return self._seen[file]
 
     def text(self, path: str) -> str | None:
-        """The text of a Nix file. It is empty if that is too large, or no file has the name."""
+        """Read a Nix file, or return None if the path is free.
+
+        The text is empty if the file is too large, or if something that is no file is in the way.
+        """
         if self.obstacle(path) or is_too_large(self.file(path), path, self.limits):
             return ""
         content = self.content(path)
@@ -116,12 +132,13 @@ class Project:
 
 
 def folded(path: str) -> str:
-    """The path as macOS compares it."""
+    """Return a path as macOS compares it, whatever its case or Unicode form."""
     return unicodedata.normalize("NFD", path).casefold()
 
 
 def _names_in(folder: Path) -> dict[str, str]:
-    return {folded(each.name): each.name for each in folder.iterdir()} if folder.is_dir() else {}
+    """Map the `folded` form of each name in a folder to the name itself."""
+    return {folded(file.name): file.name for file in folder.iterdir()} if folder.is_dir() else {}
 
 
 def is_too_large(file: Path, path: str, limits: Limits) -> bool:
@@ -130,6 +147,7 @@ def is_too_large(file: Path, path: str, limits: Limits) -> bool:
 
 
 def check_size(file: Path, path: str, limits: Limits) -> None:
+    """Refuse a file that is too large to merge. `path` is its name in the project."""
     if is_too_large(file, path, limits):
         remedy = "Raise --max-nix-bytes, or leave" if path.endswith(".nix") else "Leave"
         size = file.stat().st_size

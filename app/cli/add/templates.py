@@ -1,4 +1,8 @@
-"""Finds the files of a template: in a folder, in one `.nix` file, or behind a flake reference."""
+"""Finds the files of a template that is named on the command line of `add`.
+
+A template is a folder, a single `.nix` file, or a flake reference such as `templates#go`, which the
+user's own Nix fetches.
+"""
 
 import codecs
 import os
@@ -26,7 +30,7 @@ _NEVER_TAKEN = (".git", ".direnv")
 
 @dataclass(eq=False)
 class Template:
-    """A template's files and links, by their path in the project."""
+    """A template's files and links, by the path that each would have in the project."""
 
     name: str
     root: Path
@@ -38,18 +42,21 @@ class Template:
     welcome: str = ""
 
     def leave_out(self, path: str, why: str) -> None:
+        """Drop a file from the template. `why` completes a sentence that begins with its path."""
         self.files.pop(path, None)
         self.left_out[path] = why
 
     def text(self, path: str) -> str:
-        """The text of a Nix file, less a byte-order mark, which Nix rejects."""
+        """Read a Nix file, without any byte-order mark, which Nix rejects."""
         if path == FLAKE and self.flake is not None:
             return self.flake
         file = self.files[path]
         return decoded_whole(file.read_bytes().removeprefix(codecs.BOM_UTF8), file)
 
     def follow(self, path: str) -> str:
-        """The path of the file that a link leads to."""
+        """Return the path of the file that a link in the template leads to,
+        or else the path itself.
+        """
         file = Path(os.path.realpath(self.root / path))
         return file.relative_to(self.root).as_posix() if file.is_relative_to(self.root) else path
 
@@ -57,7 +64,10 @@ class Template:
 def open_template(
     argument: str, scratch: Path, project: Project, excluded: Sequence[str]
 ) -> Template:
-    """Read a template. One that has to be fetched goes into the folder `scratch`."""
+    """Read a template, less the files that match a pattern in `excluded`.
+
+    One that has to be fetched goes into the folder `scratch`.
+    """
     given = Path(argument)
     if given.is_dir():
         name = Path(os.path.abspath(given)).name  # noqa: PTH100 - a link keeps its name
@@ -74,6 +84,7 @@ def open_template(
 
 
 def _from_reference(argument: str, scratch: Path, project: Path) -> Template:
+    """Fetch a template such as `templates#go` with `nix flake new`, and name it `go`."""
     if argument.startswith("-") or not ("#" in argument or ":" in argument):
         raise UsageError(
             f"{shown(argument)} is no folder and no file. "
@@ -90,6 +101,11 @@ def _from_reference(argument: str, scratch: Path, project: Path) -> Template:
 
 
 def _from_file(file: Path, project: Project) -> Template:
+    """Make a template of one file, and guess its path in the project.
+
+    A flake or a part of one is `flake.nix`, and a file such as `env.nix` goes into `nix/`. If the
+    file has such a usual name, the template is named after its folder.
+    """
     if file.suffix != ".nix":
         raise UsageError(f"{shown(file)} is a file, but not a `.nix` file. Pass its folder.")
     path, real = file.name, file.resolve()
@@ -101,7 +117,7 @@ def _from_file(file: Path, project: Project) -> Template:
         path = FLAKE
     elif path != FLAKE and merger_name(f"nix/{path}") != FALLBACK:
         path = f"nix/{path}"
-    folders = [each.name for each in real.parents if each.name != "nix"]
+    folders = [outer.name for outer in real.parents if outer.name != "nix"]
     is_usual_name = Path(path).name == file.name and folders
     return Template(
         folders[0] if is_usual_name else file.stem, real.parent, {path: real}, flake=flake
@@ -109,7 +125,10 @@ def _from_file(file: Path, project: Project) -> Template:
 
 
 def _ignored_in(root: Path) -> set[str]:
-    """List what git ignores in a checkout. A folder that it ignores whole is no part of that."""
+    """List what git ignores in a template's folder, such as build results and secrets.
+
+    If the folder is itself ignored by a repository around it, that does not count.
+    """
     repository = repository_of(root)
     if repository is None or (
         repository.top != root and not repository.tracked and repository.ignored_among(["."])
@@ -119,6 +138,7 @@ def _ignored_in(root: Path) -> set[str]:
 
 
 def _from_folder(name: str, root: Path, project: Path, ignored: Collection[str]) -> Template:
+    """List a folder's files, except those `ignored` and the project, which may lie inside it."""
     template = Template(name or "template", root)
     if not root.exists():  # `nix flake new` makes no folder for a template that has no files
         return template
@@ -134,6 +154,7 @@ def _from_folder(name: str, root: Path, project: Path, ignored: Collection[str])
 
 
 def _walk(root: Path, skipped: Collection[Path]) -> Iterator[Path]:
+    """Yield every file and link below the folder, except what git, direnv or we have left there."""
     waiting = [root]
     while waiting:
         for file in sorted(waiting.pop().iterdir()):

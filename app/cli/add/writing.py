@@ -1,4 +1,9 @@
-"""Writes the changes into the project: one run at a time, and whole or not at all."""
+"""Writes the changes of `add` into the project: one run at a time, and whole or not at all.
+
+New files are also *marked* with `git add --intent-to-add`, since Nix sees no untracked file. While
+it writes, a run keeps a journal of its paths, by which the next run tidies up if this one is
+killed.
+"""
 
 import fcntl
 import os
@@ -42,17 +47,17 @@ def tidy_up(project: Project) -> None:
     with journal.open("rb") as stream:
         listed = map(os.fsdecode, stream.read(LARGEST_OTHER_FILE).split(b"\0"))
     paths = [
-        each
-        for each in listed
-        if each and project.follow(each) == each and not project.obstacle(each)
+        path
+        for path in listed
+        if path and project.follow(path) == path and not project.obstacle(path)
     ]
-    folders = {project.root / each for path in paths for each in Path(path).parents}
+    folders = {project.root / outer for path in paths for outer in Path(path).parents}
     for folder in sorted(filter(Path.is_dir, folders), reverse=True):
-        for file in (each for each in folder.iterdir() if _LITTER.fullmatch(each.name)):
+        for file in (file for file in folder.iterdir() if _LITTER.fullmatch(file.name)):
             file.unlink()
         _remove_if_empty(folder)
     if repository := repository_of(project.root):
-        written = {each for each in paths if (project.root / each).exists()}
+        written = {path for path in paths if (project.root / path).exists()}
         repository.mark_as_added(
             written - repository.tracked.keys() - repository.ignored_among(written)
         )
@@ -72,14 +77,16 @@ def write(project: Project, changes: Changes) -> None:
 
     with interrupts.deferred(), ExitStack() as afterwards:
         for folder in reversed(
-            [x for x in (project.root, *project.root.parents) if not x.exists()]
+            [outer for outer in (project.root, *project.root.parents) if not outer.exists()]
         ):
             folder.mkdir()
             output.give_away(folder, folder.parent)
             afterwards.callback(_remove_if_empty, folder)
         with suppress(FileExistsError, PermissionError), journal.open("xb") as stream:
             afterwards.callback(journal.unlink)
-            stream.write(b"\0".join(os.fsencode(x.relative_to(project.root)) for x in targets))
+            stream.write(
+                b"\0".join(os.fsencode(file.relative_to(project.root)) for file in targets)
+            )
         output.write(targets, check=project.check_unchanged, finish=mark)
 
 
@@ -89,7 +96,7 @@ def _remove_if_empty(folder: Path) -> None:
 
 
 def to_be_marked(project: Project, changes: Changes) -> set[str]:
-    """Name, as git does, each new file and each file that Nix reads, unless git ignores it."""
+    """List the untracked files that are new or that Nix reads, less those that git ignores."""
     if project.repository is None:
         return set()
     paths = {_in_git(project, path) for path in (*changes.added, *changes.needed)}
@@ -97,6 +104,7 @@ def to_be_marked(project: Project, changes: Changes) -> set[str]:
 
 
 def _in_git(project: Project, path: str) -> str:
+    """Return the path as git names it. For a link, that is the link and not what it leads to."""
     # A link is marked itself, and not what it leads to.
     folder, _, name = path.rpartition("/")
     return (Path(project.in_git(folder or ".")) / name).as_posix()
