@@ -1,4 +1,7 @@
-"""The command's arguments and help."""
+"""Declares the subcommands of `nix-resolver`, with their flags, help texts and examples.
+
+The flags that an environment variable can also set, such as the limits, come from `options`.
+"""
 
 import argparse
 import sys
@@ -135,6 +138,7 @@ def _declare_check(check: argparse.ArgumentParser) -> None:
 
 
 def _declare_layers(command: argparse.ArgumentParser) -> None:
+    """Declare the arguments that `merge` and `explain` share."""
     command.add_argument(
         "layers", nargs="+", metavar="LAYER", help="files (- is standard input), or folders"
     )

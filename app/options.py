@@ -1,4 +1,8 @@
-"""What has a flag and an environment variable. This loads before the port is bound."""
+"""The options that can be set by a flag or by an environment variable: limits, and the server's.
+
+`--max-seconds 5` and `NIX_RESOLVER_MAX_SECONDS=5` do the same, and the flag wins. This module
+imports nothing slow, since the server binds its port only after it has loaded.
+"""
 
 import argparse
 import math
@@ -42,6 +46,8 @@ def _log_level(text: str) -> str:
 
 
 class Option(NamedTuple):
+    """One option. `read` checks and converts its text, whether from the flag or the variable."""
+
     name: str
     read: Callable[[str], object]
     default: str
@@ -76,6 +82,7 @@ SERVER = (
 
 
 def add_options(parser: argparse.ArgumentParser, title: str, options: Iterable[Option]) -> None:
+    """Declare the options' flags, under this title in the help."""
     group = parser.add_argument_group(title)
     for option in options:
         group.add_argument(
@@ -88,6 +95,7 @@ def add_options(parser: argparse.ArgumentParser, title: str, options: Iterable[O
 
 
 def how_to_raise(limit: str) -> str:
+    """Tell a user how to raise the limit of this name, such as `seconds` or `files`."""
     options = (*MERGE_LIMITS, VERIFY_LIMIT, *SERVER)
     option = next(option for option in options if option.name == f"max_{limit}")
     return f"To raise the limit, use {option.flag} or {option.variable}."

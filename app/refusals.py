@@ -1,4 +1,7 @@
-"""Between the library and both ways in: its limits from our options, and its errors in words."""
+"""What the command line and the server both need in order to call the library.
+
+That is the limits of a merge, made from the flags, and the text for a merge that was refused.
+"""
 
 from argparse import Namespace
 
@@ -8,6 +11,7 @@ from .options import how_to_raise
 
 
 def limits_from(options: Namespace) -> Limits:
+    """Collect the parsed flags `--max-...` into the library's `Limits`."""
     return Limits(
         nix_bytes=options.max_nix_bytes,
         files=options.max_files,
@@ -17,4 +21,5 @@ def limits_from(options: Namespace) -> Limits:
 
 
 def message_of(error: ResolveError) -> str:
+    """Return the error's text. If a limit was met, add which flag raises it."""
     return f"{error} {how_to_raise(error.limit)}" if isinstance(error, LimitError) else str(error)

@@ -1,8 +1,13 @@
-"""`merge` and `explain`."""
+"""The commands `merge` and `explain`, whose layers are files or folders.
+
+Both merge the layers in memory first. `merge` then prints the result, writes it to `OUT`, or
+compares it with what is there. `explain` shows who defined each attribute, and who won.
+"""
 
 import json
 import os
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -14,11 +19,12 @@ from . import output, streams, terminal
 from .config import Config
 from .explanations import show_explanations
 from .failures import RefusedError, UsageError, shown
-from .layers import Version, are_folders, from_files, from_folders
-from .merging import Result, merge_all
+from .layers import LayerFile, are_folders, from_files, from_folders
+from .merging import MergedPath, merge_all
 
 
 def merge(options: Namespace) -> int:
+    """Run `merge`, and return its exit status."""
     is_printed = options.out in (None, "", streams.STANDARD)
     is_compared = options.check or options.diff
     if is_compared and is_printed:
@@ -33,13 +39,15 @@ def merge(options: Namespace) -> int:
         return 0
 
     if are_folders(options.layers):
-        targets = {Path(options.out, each.contest.path): each for each in results}
+        targets = {Path(options.out, result.contest.path): result for result in results}
         if not out.exists():
-            targets = {out: Result.of_folder(Path(options.layers[-1])), **targets}
+            targets = {out: MergedPath.of_folder(Path(options.layers[-1])), **targets}
     else:
         targets = {out: results[0]}
     output.check_targets(targets)
-    different = {target: each for target, each in targets.items() if output.differs(target, each)}
+    different = {
+        target: result for target, result in targets.items() if output.differs(target, result)
+    }
     if is_compared:
         return _compare(different, options.diff)
     overwritten = _layers_among(different, results)
@@ -60,7 +68,7 @@ def merge(options: Namespace) -> int:
     return 0
 
 
-def _replaces_foreign_file(target: Path, result: Result) -> bool:
+def _replaces_foreign_file(target: Path, result: MergedPath) -> bool:
     """Whether writing loses a file or link that neither the result nor any layer has."""
     if result.is_folder or not os.path.lexists(target):
         return False
@@ -68,7 +76,7 @@ def _replaces_foreign_file(target: Path, result: Result) -> bool:
     if target.is_symlink():
         return all(version.link != target.readlink() for version in versions)
     files = [
-        Result(replace(result.contest, versions=[version]))
+        MergedPath(replace(result.contest, versions=[version]))
         for version in versions
         if version.piped is not None or version.file.is_file()
     ]
@@ -76,7 +84,8 @@ def _replaces_foreign_file(target: Path, result: Result) -> bool:
     return all(output.has_other_content(target, content) for content in contents)
 
 
-def _results(options: Namespace, out: Path | None) -> list[Result]:
+def _results(options: Namespace, out: Path | None) -> list[MergedPath]:
+    """Merge the layers that the arguments name. There is one result for each path."""
     config = Config(options.config, options.merger, options.layout)
     if not are_folders(options.layers):
         contests = [from_files(options.layers, options.path, out, config)]
@@ -89,14 +98,20 @@ def _results(options: Namespace, out: Path | None) -> list[Result]:
     return merge_all(terminal.with_progress(contests, len(contests)), config, limits_from(options))
 
 
-def _layers_among(targets: dict[Path, Result], results: list[Result]) -> list[Path]:
-    """Those that writing will change. A file that would only be lost that way is not written."""
+def _layers_among(targets: dict[Path, MergedPath], results: list[MergedPath]) -> list[Path]:
+    """List the layers that writing the targets will change, as in `merge a.nix b.nix -o a.nix`.
 
-    def place(version: Version) -> Path:
+    Refuse if such a file has no merger, since it would just be replaced by the other.
+    """
+
+    def place(version: LayerFile) -> Path:
         return (version.root or version.file).resolve()
 
     layers = {
-        place(x): x.root or x.file for y in results for x in y.contest.versions if x.piped is None
+        place(version): version.root or version.file
+        for result in results
+        for version in result.contest.versions
+        if version.piped is None
     }
     changed: dict[Path, None] = {}
     for target, result in targets.items():
@@ -106,11 +121,12 @@ def _layers_among(targets: dict[Path, Result], results: list[Result]) -> list[Pa
                 f"{shown(layers[real])} is a layer with no merger, so it would be lost. "
                 "Choose one with --merger."
             )
-        changed |= {layers[each]: None for each in (real, *real.parents) if each in layers}
+        changed |= {layers[outer]: None for outer in (real, *real.parents) if outer in layers}
     return list(changed)
 
 
 def _compare(different: output.Targets, shows_diff: bool) -> int:
+    """Say which targets would change, or show how. The exit status is 1 if any would."""
     for target, result in different.items():
         if shows_diff:
             terminal.show_diff(output.diff(target, result))
@@ -120,6 +136,7 @@ def _compare(different: output.Targets, shows_diff: bool) -> int:
 
 
 def explain(options: Namespace) -> int:
+    """Run `explain`, and return its exit status."""
     results = _results(options, None)
     is_one_file = len(results) == 1 and not results[0].highest.root
     explanations = [result.explanation for result in results if result.explanation]
@@ -131,31 +148,30 @@ def explain(options: Namespace) -> int:
         (only,) = results
         content = only.content().decode(errors="replace")
         explanations = [Explanation(only.contest.path, content, FALLBACK, (), only.warnings)]
-    if pattern := options.attribute:
+    pattern = options.attribute
+    if pattern:
         patterns = pattern, f"outputs.{pattern}"
-        explanations = [
-            replace(
-                each, decisions=tuple(x for x in each.decisions if any(map(x.matches, patterns)))
-            )
-            for each in explanations
-        ]
-        if not any(each.decisions for each in explanations):
+        explanations = _only(explanations, lambda decision: any(map(decision.matches, patterns)))
+        if not any(file.decisions for file in explanations):
             streams.tell(f"no attribute matches `{shown(pattern)}`.")
     if options.overridden:
-        explanations = [
-            replace(each, decisions=tuple(filter(_has_a_loser, each.decisions)))
-            for each in explanations
-        ]
-        if not (options.json or any(each.decisions for each in explanations)):
+        explanations = _only(explanations, _has_a_loser)
+        if not (options.json or any(file.decisions for file in explanations)):
             streams.tell("nothing is overridden.")
     if options.json:
         documents = list(map(asdict, explanations))
         terminal.show_text(json.dumps(documents[0] if is_one_file else documents, indent=2) + "\n")
     else:
-        is_filtered = pattern or (options.overridden and not any(x.warnings for x in explanations))
-        show_explanations(x for x in explanations if x.decisions or not is_filtered)
+        has_warnings = any(file.warnings for file in explanations)
+        is_filtered = pattern or (options.overridden and not has_warnings)
+        show_explanations(file for file in explanations if file.decisions or not is_filtered)
     return 0
 
 
+def _only(files: list[Explanation], is_wanted: Callable[[Decision], bool]) -> list[Explanation]:
+    """Keep of each file's explanation only the decisions that are wanted."""
+    return [replace(file, decisions=tuple(filter(is_wanted, file.decisions))) for file in files]
+
+
 def _has_a_loser(decision: Decision) -> bool:
-    return any(each.outcome == "overridden" for each in decision.definitions)
+    return any(definition.outcome == "overridden" for definition in decision.definitions)

@@ -1,4 +1,7 @@
-"""`completion`: prints a static script, so that pressing Tab starts no Python."""
+"""The command `completion`, which prints a script that completes our flags in bash, zsh or fish.
+
+The script is static, so that pressing Tab starts no Python.
+"""
 
 from argparse import ArgumentParser, _SubParsersAction
 
@@ -15,8 +18,11 @@ _PATHS = {
 
 
 def print_script(parser: ArgumentParser, shell: str) -> int:
-    (commands,) = (each for each in parser._actions if isinstance(each, _SubParsersAction))
-    for argument in (each for command in commands.choices.values() for each in command._actions):
+    """Print the script for this shell. First tell shtab which arguments are paths or mergers."""
+    (commands,) = (action for action in parser._actions if isinstance(action, _SubParsersAction))
+    for argument in (
+        action for command in commands.choices.values() for action in command._actions
+    ):
         if argument.dest in _PATHS:
             argument.complete = _PATHS[argument.dest]
         elif argument.dest == "merger":

@@ -1,4 +1,10 @@
-"""Shows `explain`'s result to a person: a tree of attributes, and what each layer gave them."""
+"""Prints the result of `explain` for a person: a tree of attributes, and what each layer gave them.
+
+nix/env.nix (env)
+└── dev (set)
+    ├── merged      base:2  + git jq
+    └── merged      go:2    + go
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -17,6 +23,7 @@ _NARROWEST_VALUE = 12
 
 
 def show_explanations(explanations: Iterable[Explanation]) -> None:
+    """Print a tree for each merged file, and its warnings."""
     from rich.table import Table
     from rich.text import Text
     from rich.tree import Tree
@@ -25,20 +32,20 @@ def show_explanations(explanations: Iterable[Explanation]) -> None:
         for explanation in explanations:
             title = Text.assemble((printable(explanation.path), "bold"), f" ({explanation.merger})")
             tree = Tree(title)
-            everyone = [x for each in explanation.decisions for x in each.definitions]
-            width = max((len(_origin(each)) for each in everyone), default=0)
+            everyone = [side for decision in explanation.decisions for side in decision.definitions]
+            width = max((len(_origin(side)) for side in everyone), default=0)
             room = max(_NARROWEST_VALUE, console.width - width - _TREE_AND_OUTCOME)
             room = room if console.is_terminal else _LONGEST_VALUE
             for decision in explanation.decisions:
                 name = excerpt(decision.attribute, 200)
                 branch = tree.add(Text.assemble((name, "bold"), (f" ({decision.rule})", "dim")))
-                for each, outcome, items in _outcomes(decision):
-                    is_marked = each.priority != _NORMAL_PRIORITY
-                    marked = f"  [priority {each.priority}]" if is_marked else ""
-                    value = excerpt(each.value, max(_NARROWEST_VALUE, room - len(marked)))
+                for side, outcome, items in _outcomes(decision):
+                    is_marked = side.priority != _NORMAL_PRIORITY
+                    marked = f"  [priority {side.priority}]" if is_marked else ""
+                    value = excerpt(side.value, max(_NARROWEST_VALUE, room - len(marked)))
                     if items:
                         value = "+ " + " ".join(excerpt(item, room - 2) for item in items)
-                    head = Text.assemble((f"{outcome:<10}", _STYLES[outcome]), "  ", _origin(each))
+                    head = Text.assemble((f"{outcome:<10}", _STYLES[outcome]), "  ", _origin(side))
                     row = Table.grid()
                     row.add_column(width=width + 14, no_wrap=True)
                     row.add_column(overflow="fold")
@@ -50,21 +57,27 @@ def show_explanations(explanations: Iterable[Explanation]) -> None:
 
 
 def _outcomes(decision: Decision) -> Iterator[tuple[Contribution, str, list[str]]]:
-    """Yield each definition with its outcome, and the items that it was the first to bring."""
-    used = [each for each in decision.definitions if each.outcome != "overridden"]
+    """Yield each layer's definition, the word for what became of it, and the list items it added.
+
+    A definition that added nothing to another's is shown as `equal`. Those that lost come last.
+    """
+    used = [side for side in decision.definitions if side.outcome != "overridden"]
     is_list = decision.rule in LIST_RULES and len(used) > 1
     picks_one = decision.rule in ("last", "any", "bool", "int", "str")
-    values = [" ".join(each.value.split()) for each in used]
+    values = [" ".join(side.value.split()) for side in used]
     is_same = len(set(values)) == 1 and decision.rule != "list"
     seen: set[str] = set()
-    for each in used:
-        items = [x for x in items_in(each.value) if x not in seen] if is_list else []
+    for side in used:
+        items = [item for item in items_in(side.value) if item not in seen] if is_list else []
         if decision.rule != "list":  # the one rule that keeps repeats
             seen.update(items)
         is_equal = len(used) > 1 and (picks_one or is_same or (is_list and not items))
-        yield each, "equal" if is_equal else each.outcome, [] if is_equal else items
-    yield from ((x, x.outcome, []) for x in decision.definitions if x.outcome == "overridden")
+        yield side, "equal" if is_equal else side.outcome, [] if is_equal else items
+    yield from (
+        (side, side.outcome, []) for side in decision.definitions if side.outcome == "overridden"
+    )
 
 
 def _origin(definition: Contribution) -> str:
+    """Name a definition's template and line, as in `base:2`."""
     return f"{excerpt(definition.template, 30)}:{definition.line}"

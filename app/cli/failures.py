@@ -1,4 +1,7 @@
-"""Why a command stops, and with which exit status."""
+"""The errors that end a command, and how each becomes a message and an exit status.
+
+The status is 1 for a refusal, and 2 for wrong usage or a file that cannot be read or written.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,17 +10,19 @@ from . import streams
 
 
 class RefusedError(Exception):
-    """The merge cannot be done. Each argument is one reason."""
+    """The command cannot do what was asked. Each argument is one reason, for a line of its own."""
 
     status = 1
 
 
 class UsageError(RefusedError):
+    """The arguments are wrong."""
+
     status = 2
 
 
 def status_of(command: Callable[[], int]) -> int:
-    """Runs it, and tells why it failed."""
+    """Run a command and return its exit status. If it fails, say why on standard error."""
     try:
         return command()
     except RefusedError as error:
@@ -36,8 +41,8 @@ def status_of(command: Callable[[], int]) -> int:
 
 
 def shown(path: object) -> str:
-    from resolvers.common.text import (
-        printable,  # the library is slow to load, and `--help` needs none
-    )
+    """Turn a path or name into text for a message, with control characters escaped."""
+    # The library is slow to load, and `--help` needs none of it.
+    from resolvers.common.text import printable
 
     return printable(str(path))

@@ -1,4 +1,4 @@
-"""Holds Ctrl-C and its kin back while files are half written."""
+"""Holds back Ctrl-C, SIGTERM and SIGHUP while files are half written."""
 
 import signal
 from collections.abc import Callable, Iterator
@@ -9,8 +9,12 @@ _SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 
 @contextmanager
 def deferred() -> Iterator[Callable[[], None]]:
-    """Gives a function to call wherever it is safe to stop. The signal takes effect at the end."""
-    heeded = {each for each in _SIGNALS if signal.getsignal(each) is not signal.SIG_IGN}
+    """Block those signals during the `with`. One that arrives takes effect at its end.
+
+    The `with` gives a function to call wherever it is safe to stop early. That raises
+    `KeyboardInterrupt` if a signal is waiting.
+    """
+    heeded = {number for number in _SIGNALS if signal.getsignal(number) is not signal.SIG_IGN}
 
     def stop_if_asked() -> None:
         if signal.sigpending() & heeded:

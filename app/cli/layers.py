@@ -1,4 +1,12 @@
-"""Finds what the command's arguments give each path of the project."""
+"""Turns the layers named on the command line into the versions of each path that has to be merged.
+
+`merge base go` names two folders, so `base/nix/env.nix` and `go/nix/env.nix` are two versions of
+the path `nix/env.nix`. `merge a/env.nix b/env.nix` names two files, and their path has to be
+guessed, since it chooses the merger. Either way, each layer gets a short name for messages.
+
+The *house folder* is `nix/`, where files such as `env.nix` and `fmt.nix` have a merger of their
+own.
+"""
 
 import filecmp
 import os
@@ -16,8 +24,11 @@ _HOUSE_FOLDER = "nix"
 
 
 @dataclass(frozen=True)
-class Version:
-    """One layer's file, link or folder. `root` is the layer's own folder, if it is one."""
+class LayerFile:
+    """One layer's version of a path: a file, a link or a folder.
+
+    `root` is the layer's own folder, and None if the layer is a single file.
+    """
 
     template: str
     layer: int
@@ -36,7 +47,7 @@ class Version:
     def content(self) -> bytes:
         return self.file.read_bytes() if self.piped is None else self.piped
 
-    def equals(self, other: "Version") -> bool:
+    def equals(self, other: "LayerFile") -> bool:
         if self.link or other.link:
             return self.link == other.link
         if self.root:
@@ -46,10 +57,14 @@ class Version:
 
 @dataclass(frozen=True)
 class Contest:
-    """The versions of one path. `known_as` is the path that chooses its settings."""
+    """All the layers' versions of one path, lowest first, and the merger for them, if there is one.
+
+    Settings are looked up under `known_as`. That is `nix/env.nix` for the path `env.nix`, where the
+    layers are themselves folders named `nix`.
+    """
 
     path: str
-    versions: list[Version]
+    versions: list[LayerFile]
     known_as: str
     merger: str | None
 
@@ -63,6 +78,7 @@ def _absolute(path: Path) -> Path:
 
 
 def are_folders(layers: list[str]) -> bool:
+    """Whether the layers are folders, and not files. Refuse a mix, and a layer that is missing."""
     if layers.count(streams.STANDARD) > 1:
         raise UsageError("Only one layer can be standard input.")
     for layer in layers:
@@ -75,8 +91,9 @@ def are_folders(layers: list[str]) -> bool:
 
 
 def from_files(layers: list[str], path: str | None, out: Path | None, config: Config) -> Contest:
+    """Take these files as versions of one path: `path`, or else one guessed from their names."""
     piped = list(map(_piped, layers))
-    named = [Path(each) for each, data in zip(layers, piped, strict=True) if data is None]
+    named = [Path(layer) for layer, data in zip(layers, piped, strict=True) if data is None]
     if path:
         is_bare = len(file_segments(path)) == 1 and not config.merger_for(path)
         path = (_in_house_folder(path, config) if is_bare else None) or path
@@ -85,15 +102,20 @@ def from_files(layers: list[str], path: str | None, out: Path | None, config: Co
         if not (path or named or config.merger or len(set(piped)) == 1):
             raise UsageError("A pipe has no name to choose a merger by. Give --merger or --path.")
         path = path or (named[-1].name if named else streams.STANDARD)
-    numbered = list(enumerate(zip(layers, piped, strict=True)))
     names = _told_apart(
-        [_template(Path(x), path) if y is None else (f"pipe{n + 1}",) for n, (x, y) in numbered]
+        [
+            _template(Path(layer), path) if piped[at] is None else (f"pipe{at + 1}",)
+            for at, layer in enumerate(layers)
+        ]
     )
-    versions = [Version(names[n], n, Path(x), None, data) for n, (x, data) in numbered]
+    versions = [
+        LayerFile(names[at], at, Path(layer), None, piped[at]) for at, layer in enumerate(layers)
+    ]
     return Contest(path, versions, path, config.merger or config.merger_for(path))
 
 
 def _piped(layer: str) -> bytes | None:
+    """Read a layer that is standard input or a pipe. None for an ordinary file."""
     if layer == streams.STANDARD:
         return streams.read_input()
     is_named = Path(layer).is_file() and not layer.startswith(("/dev/fd/", "/dev/stdin"))
@@ -101,17 +123,22 @@ def _piped(layer: str) -> bytes | None:
 
 
 def _in_house_folder(name: str, config: Config) -> str | None:
+    """Return `nix/env.nix` for `env.nix`, or None if that path has no merger either."""
     path = f"{_HOUSE_FOLDER}/{name}"
     return path if config.merger_for(path) else None
 
 
 def _path_of(files: list[Path], config: Config) -> str | None:
-    """The shortest end of a file's own path that has a merger. Failing that, its name may do."""
+    """Guess the files' path in a project: the shortest end of their own paths that has a merger.
+
+    Failing that, try their names in the house folder. Refuse files that would get different
+    mergers.
+    """
     ends = [
         ["/".join(parts[start:]) for start in reversed(range(len(parts)))]
         for parts in (_absolute(file).parts[1:] for file in files)
     ]
-    paths = list(filter(None, (next(filter(config.merger_for, each), None) for each in ends)))
+    paths = list(filter(None, (next(filter(config.merger_for, tails), None) for tails in ends)))
     paths = paths or list(filter(None, (_in_house_folder(file.name, config) for file in files)))
     by_merger = {config.merger_for(path): path for path in paths}
     if len(by_merger) > 1 and not config.merger:
@@ -121,7 +148,9 @@ def _path_of(files: list[Path], config: Config) -> str | None:
 
 
 def _template(file: Path, path: str) -> tuple[str, ...]:
-    """The layer's own path, which ends in `base` for `base/nix/env.nix` and for `base.nix`."""
+    """Find the path that names a file's layer.
+    It ends in `base` for `base/nix/env.nix` and for `base.nix`.
+    """
     parts, tail = list(_absolute(file).parts[1:]), file_segments(path)
     if not tail or parts[-1] != tail[-1]:
         return (*parts[:-1], file.stem)
@@ -135,8 +164,10 @@ def _told_apart(paths: Sequence[tuple[str, ...]]) -> list[str]:
     """Name each path by as much of its end as tells it from the others."""
 
     def name(path: tuple[str, ...]) -> str:
-        others = [each for each in paths if each != path]
-        lengths = (n for n in range(1, len(path)) if all(x[-n:] != path[-n:] for x in others))
+        others = [other for other in paths if other != path]
+        lengths = (
+            n for n in range(1, len(path)) if all(other[-n:] != path[-n:] for other in others)
+        )
         return "/".join(path[-next(lengths, len(path)) :])
 
     return list(map(name, paths))
@@ -144,14 +175,15 @@ def _told_apart(paths: Sequence[tuple[str, ...]]) -> list[str]:
 
 def names_of_folders(folders: Sequence[Path]) -> list[str]:
     """Name each layer after its folder, or after the one above where several are called `nix`."""
-    paths = [_absolute(each).parts[1:] for each in folders]
-    are_house_folders = sum(each[-1:] == (_HOUSE_FOLDER,) for each in paths) > 1
-    is_below = (are_house_folders and each[-1:] == (_HOUSE_FOLDER,) for each in paths)
-    return _told_apart([x[:-1] if y else x for x, y in zip(paths, is_below, strict=True)])
+    paths = [_absolute(folder).parts[1:] for folder in folders]
+    if sum(path[-1:] == (_HOUSE_FOLDER,) for path in paths) > 1:
+        paths = [path[:-1] if path[-1:] == (_HOUSE_FOLDER,) else path for path in paths]
+    return _told_apart(paths)
 
 
 def from_folders(folders: list[Path], out: Path | None, config: Config) -> list[Contest]:
-    project: dict[str, list[Version]] = {}
+    """List every path that any of the folders has, with its versions. `out` is not looked into."""
+    project: dict[str, list[LayerFile]] = {}
     skipped = out.resolve() if out else None
     is_house_folder = [_absolute(folder).name == _HOUSE_FOLDER for folder in folders]
     for number, (folder, template) in enumerate(
@@ -159,7 +191,7 @@ def from_folders(folders: list[Path], out: Path | None, config: Config) -> list[
     ):
         for file in _walk(folder, skipped):
             path = file.relative_to(folder).as_posix()
-            project.setdefault(path, []).append(Version(template, number, file, folder))
+            project.setdefault(path, []).append(LayerFile(template, number, file, folder))
     contests = []
     for path, versions in sorted(project.items()):
         known_as, merger = path, config.merger_for(path)
@@ -171,6 +203,7 @@ def from_folders(folders: list[Path], out: Path | None, config: Config) -> list[
 
 
 def _walk(folder: Path, skipped: Path | None) -> Iterator[Path]:
+    """Yield every file, link and folder below this one, except `.git` and the folder `skipped`."""
     waiting = [folder]
     while waiting:
         for file in waiting.pop().iterdir():

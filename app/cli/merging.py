@@ -1,4 +1,8 @@
-"""Works out every file of the result, before anything is written."""
+"""Works out the content of every path for `merge` and `explain`, before anything is written.
+
+As in CyanPrint, a path is merged only if several layers have it and it has a merger. Any other
+takes the highest layer's file, link or folder as it is.
+"""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -12,24 +16,25 @@ from ..refusals import message_of
 from .config import Config
 from .decoding import decoded
 from .failures import RefusedError, shown
-from .layers import Contest, Version
+from .layers import Contest, LayerFile
 from .output import chunks_of, mode_of
 
 
 @dataclass(frozen=True)
-class Result:
-    """One path of the result: `highest` as it is, unless there is an `explanation` of a merge."""
+class MergedPath:
+    """What one path will hold: the text in `explanation`, or else the highest layer's version."""
 
     contest: Contest
     explanation: Explanation | None = None
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of_folder(cls, layer: Path) -> "Result":
-        return cls(Contest("", [Version("", 0, layer.resolve(), layer)], "", None))
+    def of_folder(cls, layer: Path) -> "MergedPath":
+        """Make the result for the output folder itself, which takes the mode of this layer's."""
+        return cls(Contest("", [LayerFile("", 0, layer.resolve(), layer)], "", None))
 
     @property
-    def highest(self) -> Version:
+    def highest(self) -> LayerFile:
         return self.contest.versions[-1]
 
     @property
@@ -38,25 +43,28 @@ class Result:
 
     @property
     def link(self) -> str | None:
+        """Where the path leads if it is a symbolic link, exactly as that is written."""
         is_link = not self.explanation and self.highest.link
         return os.readlink(self.highest.file) if is_link else None  # noqa: PTH115 - as written
 
     @property
     def mode(self) -> int | None:
+        """The permissions of the highest layer's file, if the layers are folders."""
         return mode_of(self.highest.file) if self.highest.root else None
 
     def content(self) -> bytes:
         return self.explanation.content.encode() if self.explanation else self.highest.content()
 
     def chunks(self) -> Iterator[bytes]:
+        """Yield the content in parts, since a file that is only copied may be very large."""
         if self.explanation or not self.highest.root:
             yield self.content()
         else:
             yield from chunks_of(self.highest.file)
 
 
-def merge_all(contests: Iterable[Contest], config: Config, limits: Limits) -> list[Result]:
-    """Raises one `RefusedError` with the reasons of every path that cannot be merged."""
+def merge_all(contests: Iterable[Contest], config: Config, limits: Limits) -> list[MergedPath]:
+    """Merge each path. Raise one `RefusedError` with the reasons of all that cannot be merged."""
     results = []
     reasons: list[str] = []
     for contest in contests:
@@ -75,48 +83,65 @@ def merge_all(contests: Iterable[Contest], config: Config, limits: Limits) -> li
     return results
 
 
-def _merge(contest: Contest, config: Config, limits: Limits) -> Result:
+def _merge(contest: Contest, config: Config, limits: Limits) -> MergedPath:
     *lower, highest = versions = contest.versions
     if highest.root and _is_taken_as_it_is(contest.path, versions):
-        return Result(contest)
+        return MergedPath(contest)
     if contest.merger in (None, FALLBACK):
-        lost = " and ".join(shown(each.template) for each in lower if not each.equals(highest))
+        lost = " and ".join(
+            shown(version.template) for version in lower if not version.equals(highest)
+        )
         what = f"The file of {lost} is replaced by that of {shown(highest.template)}."
         why = config.why_unmerged(contest.known_as)
-        return Result(contest, None, (f"{what} {why}".rstrip(),) if lost else ())
+        return MergedPath(contest, None, (f"{what} {why}".rstrip(),) if lost else ())
     layers = [
-        Layer(x.template, x.layer, decoded(inside_its_layer(x).content(), x.file)) for x in versions
+        Layer(
+            version.template,
+            version.layer,
+            decoded(inside_its_layer(version).content(), version.file),
+        )
+        for version in versions
     ]
     settings = config.settings(contest.known_as, contest.merger)
     explanation = explain(contest.path, layers, settings, limits=limits)
-    empty = [x for x, layer in zip(versions, layers, strict=True) if not (x.root or layer.content)]
-    return Result(contest, explanation, (*map(_is_empty, empty), *explanation.warnings))
+    empty = [
+        version
+        for version, layer in zip(versions, layers, strict=True)
+        if not (version.root or layer.content)
+    ]
+    return MergedPath(contest, explanation, (*map(_is_empty, empty), *explanation.warnings))
 
 
-def _is_empty(version: Version) -> str:
+def _is_empty(version: LayerFile) -> str:
+    """Word the warning for an empty layer, which is what `merge a.nix b.nix > a.nix` leaves."""
     return (
         f"The layer {shown(version.file)} is empty. If you sent the output there with `>`, "
         "the shell emptied it first: restore it, and use -o."
     )
 
 
-def _is_taken_as_it_is(path: str, versions: list[Version]) -> bool:
-    """As in CyanPrint, only a path that several templates write goes to a resolver."""
-    folders = [each for each in versions if each.is_folder]
-    if folders and (other := next((each for each in versions if each not in folders), None)):
+def _is_taken_as_it_is(path: str, versions: list[LayerFile]) -> bool:
+    """Whether there is nothing to merge: one layer has the path, or all have a folder or one link.
+
+    Refuse a path that is a folder in only some layers, or is a special file.
+    """
+    folders = [version for version in versions if version.is_folder]
+    if folders and (
+        other := next((version for version in versions if version not in folders), None)
+    ):
         raise RefusedError(
             f"{shown(path)} is a folder in {shown(folders[0].template)} "
             f"but not in {shown(other.template)}. Rename one of them."
         )
-    for each in versions:
-        if not (each.file.is_symlink() or each.file.is_file() or each.is_folder):
-            raise RefusedError(f"{shown(each.file)} is neither a file, a folder nor a link.")
-    links = {each.file.readlink() if each.file.is_symlink() else None for each in versions}
+    for version in versions:
+        if not (version.file.is_symlink() or version.file.is_file() or version.is_folder):
+            raise RefusedError(f"{shown(version.file)} is neither a file, a folder nor a link.")
+    links = {version.file.readlink() if version.file.is_symlink() else None for version in versions}
     return bool(folders) or len(versions) == 1 or (len(links) == 1 and None not in links)
 
 
-def inside_its_layer(version: Version) -> Version:
-    """Return the version. Refuse a link that leads out of its layer."""
+def inside_its_layer(version: LayerFile) -> LayerFile:
+    """Return the version, or refuse it if it is a link that leads out of its layer's folder."""
     if version.root and version.file.is_symlink():
         target = Path(os.path.realpath(version.file))
         if not (target.is_relative_to(version.root.resolve()) and target.is_file()):

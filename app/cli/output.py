@@ -1,4 +1,9 @@
-"""Writes files, links and folders all at once, or compares them with what is there."""
+"""Writes a set of files, links and folders, all or none.
+It can also compare them with what is there.
+
+Each file is first written under a temporary name beside its target. Only when all are ready are
+they renamed into place, and a failure even then puts the old ones back.
+"""
 
 import difflib
 import os
@@ -43,6 +48,7 @@ def mode_of(path: Path) -> int:
 
 
 def chunks_of(file: Path) -> Iterator[bytes]:
+    """Read a file one mebibyte at a time."""
     with file.open("rb") as stream:
         yield from iter(lambda: stream.read(2**20), b"")
 
@@ -73,12 +79,18 @@ def write(
     `check` is called just before each target is replaced, and `finish` after all. Either may fail.
     """
     staged: dict[Path, Path] = {}
-    modes = {x: y.mode for x, y in targets.items() if y.is_folder and y.mode is not None}
+    modes = {
+        target: wanted.mode
+        for target, wanted in targets.items()
+        if wanted.is_folder and wanted.mode is not None
+    }
     with deferred() as stop_if_asked, ExitStack() as leftovers, ExitStack() as undo:
         for target, wanted in targets.items():
             stop_if_asked()
             folder = target if wanted.is_folder else target.parent
-            for missing in reversed([x for x in (folder, *folder.parents) if not x.exists()]):
+            for missing in reversed(
+                [outer for outer in (folder, *folder.parents) if not outer.exists()]
+            ):
                 missing.mkdir(modes.get(missing, 0o777) | _OWNER)
                 undo.callback(missing.rmdir)
                 give_away(missing, missing.parent)
@@ -103,11 +115,15 @@ def write(
 
 
 def _beside(target: Path) -> Path:
+    """Make a new temporary name in the target's folder."""
     return target.with_name(TEMPORARY + os.urandom(8).hex())
 
 
 def give_away(new: Path, like: Path) -> None:
-    """Give a new file the owner of the one that it replaces, or of its folder, if we may."""
+    """Give a new file the owner of `like`: the file that it replaces, or its folder.
+
+    That matters when root edits a user's project. Where it is not allowed, nothing happens.
+    """
     wanted = like.lstat()
     if os.geteuid() == 0 or not like.is_dir():
         with suppress(OSError):
@@ -128,6 +144,7 @@ def _put_in_place(temporary: Path, target: Path, undo: ExitStack, leftovers: Exi
 
 
 def _make(file: Path, wanted: Wanted, target: Path, stop_if_asked: Callable[[], None]) -> None:
+    """Write the temporary `file` for a target. An error names the target, which the user knows."""
     if wanted.link:
         file.symlink_to(wanted.link)
         return
@@ -144,6 +161,7 @@ def _make(file: Path, wanted: Wanted, target: Path, stop_if_asked: Callable[[], 
 
 
 def differs(target: Path, wanted: Wanted) -> bool:
+    """Whether writing would change the target's kind, content, link or permissions."""
     if wanted.is_folder:
         return not target.is_dir() or mode_of(target) != wanted.mode
     if wanted.link or target.is_symlink():
@@ -159,7 +177,9 @@ def has_other_content(file: Path, wanted: Wanted) -> bool:
 
 
 def diff(target: Path, wanted: Wanted, name: object = None) -> Iterator[str]:
-    """Yield the lines that say how the target would change."""
+    """Yield the lines of a unified diff for the target,
+    or one sentence where no diff can show it.
+    """
     name = shown(name or target)
     if wanted.is_folder and target.is_dir():
         yield f"{name} would get the mode {wanted.mode or 0:o}\n"
@@ -170,8 +190,8 @@ def diff(target: Path, wanted: Wanted, name: object = None) -> Iterator[str]:
         yield f"{name} would become {kind}\n"
         return
     sides = chunks_of(target) if target.exists() else iter(()), wanted.chunks()
-    old, new = (b"".join(islice(each, _MOST_CHUNKS_IN_A_DIFF)) for each in sides)
-    if any(next(each, None) for each in sides):
+    old, new = (b"".join(islice(side, _MOST_CHUNKS_IN_A_DIFF)) for side in sides)
+    if any(next(side, None) for side in sides):
         yield f"Large file {name} would change\n"
     elif not (new or target.exists()):
         yield f"{name} would become an empty file\n"

@@ -1,4 +1,8 @@
-"""`resolve`: requests from standard input, and their answers on standard output."""
+"""The command `resolve`, which answers the server's JSON requests without a server.
+
+It reads a request from standard input and writes the answer to standard output. With `--stream` it
+does so for each line, which is how the resolver for CyanPrint 4 uses it.
+"""
 
 from argparse import Namespace
 
@@ -9,6 +13,7 @@ from .failures import RefusedError, shown
 
 
 def resolve(options: Namespace) -> int:
+    """Run `resolve`. The exit status is 1 if any request was refused."""
     most = options.max_body_bytes + 1
     if not options.stream:
         return _answer(streams.read_input(most), options)
@@ -20,6 +25,9 @@ def resolve(options: Namespace) -> int:
 
 
 def _answer(body: bytes, options: Namespace) -> int:
+    """Write the answer to one request, and its warnings to standard error.
+    Return its exit status.
+    """
     if len(body) > options.max_body_bytes:
         answered = refusal_for(too_large(options.max_body_bytes))
     else:

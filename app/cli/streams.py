@@ -1,4 +1,8 @@
-"""The standard streams. What cannot be written whole raises an error that names the stream."""
+"""Reads standard input, and writes standard output and standard error.
+
+A stream may be closed, full or non-blocking. What cannot be written whole raises an error that
+names the stream, so that a cut-off result never passes for a success.
+"""
 
 import errno
 import os
@@ -11,6 +15,7 @@ STANDARD = "-"
 
 
 def read_input(most: int = -1) -> bytes:
+    """Read standard input to its end, or `most` bytes of it."""
     return _input().read(most)
 
 
@@ -31,14 +36,17 @@ def _input() -> BinaryIO:
 
 
 def emit(data: bytes) -> None:
+    """Write to standard output."""
     _write(sys.stdout, data, "standard output")
 
 
 def tell(message: str) -> None:
+    """Write a line for the user to standard error, after the program's name."""
     emit_error(f"nix-resolver: {message}\n".encode(errors="backslashreplace"))
 
 
 def emit_error(data: bytes) -> None:
+    """Write to standard error, if the process has one."""
     if sys.stderr is not None:
         _write(sys.stderr, data, "standard error")
 
@@ -52,7 +60,10 @@ def is_terminal(stream: TextIO | None) -> bool:
 
 
 def _write(stream: TextIO | None, data: bytes, name: str) -> None:
-    """Not through Python's buffers, which may stop short in silence, or fail only at exit."""
+    """Write all the data to the stream's file descriptor.
+
+    Python's own buffers may stop short in silence, or fail only at exit.
+    """
     rest, number = memoryview(data), stream.fileno() if stream else -1
     while rest:
         try:

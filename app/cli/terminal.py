@@ -1,4 +1,8 @@
-"""What a person sees: colour and progress on a terminal, and plain text elsewhere."""
+"""Shows text, diffs, summaries and progress: in colour on a terminal, and plain in a pipe.
+
+Text from users' files is escaped, so that it cannot drive the terminal. The library rich is slow to
+import, so it is loaded only where it is needed.
+"""
 
 import io
 import os
@@ -23,7 +27,10 @@ _DIFF_STYLES = {"+": "green", "-": "red", "@": "cyan"}
 
 
 class Paragraph(NamedTuple):
-    """A line of a summary, which wraps beside its label. With no label it is a heading."""
+    """One entry of a summary: a text that wraps beside its label, such as `added` or `merged`.
+
+    With no label it is a heading. `style` is one of rich, such as `green`.
+    """
 
     label: str
     text: str
@@ -32,6 +39,7 @@ class Paragraph(NamedTuple):
 
 
 def _console(stream: TextIO, into: TextIO | None = None) -> "Console":
+    """Make a console of rich that suits `stream`. It writes to `into`, if that is given."""
     from rich.console import Console  # slow to import, and most merges never need it
 
     is_terminal = streams.is_terminal(stream)
@@ -47,7 +55,7 @@ def _console(stream: TextIO, into: TextIO | None = None) -> "Console":
 
 
 def show_text(text: str) -> None:
-    """A file's text, which must not be able to drive the terminal that shows it."""
+    """Print a file's text. On a terminal, its control characters are escaped."""
     if streams.is_terminal(sys.stdout):
         text = "".join(char if char in "\n\t" else printable(char) for char in text)
     streams.emit(text.encode(errors="surrogateescape"))
@@ -86,29 +94,38 @@ def printing(to_errors: bool = False) -> Iterator["Console"]:
 
 
 def show_diff(lines: Iterable[str]) -> None:
+    """Print the lines of a unified diff, in colour on a terminal."""
     if not streams.is_terminal(sys.stdout):
         show_text("".join(lines))
         return
     with printing() as console:
         for line in lines:
-            text = "".join(x if x == "\t" else printable(x) for x in line.removesuffix("\n"))
+            text = "".join(
+                char if char == "\t" else printable(char) for char in line.removesuffix("\n")
+            )
             console.print(text, style=_DIFF_STYLES.get(line[:1]), soft_wrap=True)
 
 
 def show_paragraphs(paragraphs: Iterable[Paragraph], beside_output: bool) -> None:
     """Print a summary, in at most 80 columns. `beside_output` sends it to standard error."""
     if not streams.is_terminal(sys.stderr if beside_output else sys.stdout):
-        lines = (x + y for each in paragraphs for x, y in _wrapped(each, _WIDEST_SUMMARY))
-        data = "".join(f"{each}\n" for each in lines).encode(errors="backslashreplace")
+        lines = (
+            label + line
+            for paragraph in paragraphs
+            for label, line in _wrapped(paragraph, _WIDEST_SUMMARY)
+        )
+        data = "".join(f"{line}\n" for line in lines).encode(errors="backslashreplace")
         (streams.emit_error if beside_output else streams.emit)(data)
         return
     from rich.text import Text
 
     with printing(to_errors=beside_output) as console:
         width = max(2 * _LABEL_WIDTH, min(console.width, _WIDEST_SUMMARY))
-        for each in paragraphs:
-            for label, line in _wrapped(each, width):
-                text = Text.assemble((label, each.style), (line, "" if label else each.style))
+        for paragraph in paragraphs:
+            for label, line in _wrapped(paragraph, width):
+                text = Text.assemble(
+                    (label, paragraph.style), (line, "" if label else paragraph.style)
+                )
                 console.print(text, soft_wrap=True)
 
 

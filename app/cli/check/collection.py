@@ -13,7 +13,7 @@ from resolvers.request.dispatch import FALLBACK
 from ..config import Config
 from ..decoding import decoded
 from ..failures import RefusedError, shown
-from ..layers import Contest, Version, from_folders, names_of_folders
+from ..layers import Contest, LayerFile, from_folders, names_of_folders
 from ..merging import inside_its_layer
 from .templates import open_template
 
@@ -98,7 +98,7 @@ def _contents_of(path: str, found: dict[int, Contest], most_bytes: int) -> dict[
     }
 
 
-def _read(version: Version, most_bytes: int) -> tuple[str, str]:
+def _read(version: LayerFile, most_bytes: int) -> tuple[str, str]:
     """Return the text, or else why there is none."""
     try:
         if not inside_its_layer(version).file.is_file():
@@ -111,7 +111,7 @@ def _read(version: Version, most_bytes: int) -> tuple[str, str]:
         return "", error.args[0]
 
 
-def _digest(version: Version) -> str:
+def _digest(version: LayerFile) -> str:
     if version.link or not version.file.is_file():
         return f"no file: {version.link}"
     with version.file.open("rb") as stream:
