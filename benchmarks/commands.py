@@ -1,13 +1,17 @@
-"""Times the CyanPrint 4 resolver, `add` and `check`. It needs Node and git.
+"""Times the CyanPrint 4 resolver, `add`, `check` and verifying. It needs Node and git.
 
-The argument, if any, is a project for `add` to be timed on. It is copied, and not changed.
+Folders that are given are copied, and not changed. See `--help`.
 """
 
+import argparse
 import os
+import resource
 import shutil
 import subprocess
 import sys
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from itertools import permutations
 from pathlib import Path
 from statistics import median
@@ -22,6 +26,7 @@ _IGNORED_FILES = 20_000
 _TRACKED_FILES = 2_000
 _TEMPLATES = 40
 _PROJECTS = Path(__file__).parents[1] / "fixtures/projects"
+_OURS = Path(sys.executable).with_name("nix-resolver")
 _RESOLVER = Path(__file__).parents[1] / "cyanprint4/index.mjs"
 _ENVIRONMENT = {**os.environ, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
 # Prints the milliseconds that the calls take, one after the other, as CyanPrint makes them.
@@ -32,6 +37,16 @@ const requests = readFileSync(0, 'utf8').split('\\n').map(line => JSON.parse(lin
 const began = performance.now();
 for (const each of requests) await resolver(each);
 console.log(performance.now() - began);
+"""
+# Forces what the verifier does: the shells, checks, packages, apps and formatter of this system.
+_OUTPUTS = """
+let
+  flake = builtins.getFlake "git+file://${toString ./.}";
+  of = kind: flake.outputs.${kind}.${builtins.currentSystem} or { };
+  kinds = [ "devShells" "checks" "packages" "apps" ];
+  sets = builtins.concatMap (kind: builtins.attrValues (of kind)) kinds;
+in
+map (output: output.drvPath or output.program or null) (sets ++ [ (of "formatter") ])
 """
 
 
@@ -69,31 +84,75 @@ def _large_project(folder: Path) -> Path:
     return folder
 
 
-def _add_ms(project: Path) -> float:
-    began = perf_counter()
-    _run("nix-resolver", "add", "--no-verify", _PROJECTS / "no-shell/template", folder=project)
-    taken = perf_counter() - began
-    _run("git", "checkout", "--", ".", folder=project)
-    return taken * 1000
+def _in_turns(runs: list[Callable[[], object]], rounds: int) -> list[tuple[float, float]]:
+    """Return the median seconds of each run, by the clock and of the processor."""
+
+    def timed(run: Callable[[], object]) -> tuple[float, float]:
+        began, used = perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        run()
+        return perf_counter() - began, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
+
+    by_run = zip(*([timed(run) for run in runs] for _ in range(rounds)), strict=True)
+    return [(median(t[0] for t in times), median(t[1] for t in times)) for times in by_run]
 
 
-def _add(root: Path, given: Path | None) -> None:
-    bare, large = root / "bare", root / "large"
+def _compare(what: str, ours: tuple[float, float], other: str, theirs: tuple[float, float]) -> None:
+    print(
+        f"{what} takes {ours[0]:.2f} s, and {other} {theirs[0]:.2f} s:",
+        f"{ours[0] / theirs[0]:.2f} times, or {ours[1] / theirs[1]:.2f} in processor time.",
+    )
+
+
+def _commit(project: Path, copy_of: Path | None = None) -> Path:
+    if copy_of:
+        shutil.copytree(copy_of, project, symlinks=True, ignore=shutil.ignore_patterns(".git"))
+    author = "-c", "user.name=-", "-c", "user.email=-"
+    for step in (["init"], ["add", "--all"], [*author, "commit", "--message=-"]):
+        _run("git", *step, folder=project)
+    return project
+
+
+def _add_and_undo(command: Path, project: Path, template: Path, *flags: str) -> bytes:
+    said = _run(command, "add", template, *flags, folder=project)
+    _run("git", "reset", "--hard", folder=project)
+    return said
+
+
+def _add(root: Path, given: Path | None, other: Path | None) -> None:
+    bare, template = root / "bare", _PROJECTS / "no-shell/template"
     bare.mkdir()
     (bare / "flake.nix").write_text(life_sized_flakes(1)[0])
-    if given:
-        shutil.copytree(given, large, symlinks=True, ignore=shutil.ignore_patterns(".git"))
-    else:
-        _large_project(large)
-    for project in (bare, large):
-        _run("git", "init", folder=project)
-        _run("git", "add", "--all", folder=project)
-    rounds = [[_add_ms(bare), _add_ms(large)] for _ in range(_ROUNDS)]
-    short, long = map(median, zip(*rounds, strict=True))
-    print(
-        f"`add` takes {short:.0f} ms on a bare flake, and {long:.0f} ms on",
-        f"{given.name if given else 'a large project'}: {long / short:.2f} times.",
-    )
+    _commit(bare)
+    large = _commit(root / "large", given) if given else _commit(_large_project(root / "large"))
+    runs = [
+        partial(_add_and_undo, _OURS, project, template, "--no-verify") for project in (bare, large)
+    ]
+    if other:
+        runs.append(partial(_add_and_undo, other, large, template, *_without_nix(other)))
+    short, long, *theirs = _in_turns([*runs], _ROUNDS)
+    what = f"`add --no-verify` on {given.name if given else 'a large project'}"
+    _compare(what, long, "on a bare flake", short)
+    for times in theirs:
+        _compare(what, long, "in the other checkout", times)
+
+
+def _without_nix(command: Path) -> list[str]:
+    """A release that has no `--no-verify` does not run Nix unasked."""
+    return ["--no-verify"] if b"--no-verify" in _run(command, "add", "--help") else []
+
+
+def _verifying(root: Path, given: Path, template: Path) -> None:
+    project = _commit(root / "verified", given)
+    add = partial(_add_and_undo, _OURS, project, template)
+    if b"not verified" in (said := add()):  # this also has Nix fetch the inputs
+        sys.exit(said.decode())
+    result = shutil.copytree(project, root / "result", symlinks=True)
+    _run(_OURS, "add", template, "--no-verify", folder=result)
+    nix = "nix", "--extra-experimental-features", "nix-command flakes", "eval", "--impure", "--json"
+    evaluate = partial(_run, *nix, "--expr", _OUTPUTS, folder=_commit(result))
+    verified, plain, evaluated = _in_turns([add, partial(add, "--no-verify"), evaluate], 5)
+    verifying = verified[0] - plain[0], verified[1] - plain[1]
+    _compare("Verifying", verifying, "one `nix eval` of the result", evaluated)
 
 
 def _check_once(folders: list[Path]) -> tuple[float, float]:
@@ -104,7 +163,7 @@ def _check_once(folders: list[Path]) -> tuple[float, float]:
     return perf_counter() - began, used.ru_maxrss / 1024
 
 
-def _check(root: Path) -> None:
+def _check(root: Path, other: Path | None) -> None:
     flakes = life_sized_flakes(_TEMPLATES)
     folders = [root / f"template-{number}" for number in range(_TEMPLATES)]
     for folder, text in zip(folders, flakes, strict=True):
@@ -121,13 +180,36 @@ def _check(root: Path) -> None:
         f"{serial:.1f} s: {seconds / serial:.2f} times. Its largest process has {memory:.0f} MiB,",
         f"and {less:.0f} MiB for a quarter of the templates.",
     )
+    if other:
+        commands = [_OURS, "check", "--no-verify"], [other, "check", *_without_nix(other)]
+        runs = [
+            partial(subprocess.run, [*words, *folders], capture_output=True) for words in commands
+        ]
+        ours, theirs = _in_turns([*runs], 3)
+        _compare("`check --no-verify`", ours, "in the other checkout", theirs)
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("project", nargs="?", type=Path, help="a project to time `add` on")
+    parser.add_argument("--against", type=Path, help="another checkout, with its own .venv")
+    parser.add_argument(
+        "--verify",
+        type=Path,
+        metavar="TEMPLATE",
+        help="time only the verifying of this addition to the project; Nix fetches their inputs",
+    )
+    options = parser.parse_args()
+    if options.verify and not options.project:
+        parser.error("--verify needs a project")
+    other = options.against and options.against.resolve() / ".venv/bin/nix-resolver"
     with TemporaryDirectory() as folder:
-        _resolver()
-        _add(Path(folder), Path(sys.argv[1]) if sys.argv[1:] else None)
-        _check(Path(folder))
+        if options.verify:
+            _verifying(Path(folder), options.project, options.verify.resolve())
+        else:
+            _resolver()
+            _add(Path(folder), options.project, other)
+            _check(Path(folder), other)
 
 
 if __name__ == "__main__":

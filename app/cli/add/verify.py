@@ -52,7 +52,10 @@ class Verification(NamedTuple):
 
     def _verify(self, scratch: Path, limit: TimeLimit) -> list[str]:
         nix, sides = Evaluator(self.project.nearest, limit, current_system(limit)), []
-        trees = [*_before_and_after(self.project, self.changes), *map(_tree_of, self.templates)]
+        trees = [
+            *_before_and_after(self.project, self.changes, limit),
+            *map(_tree_of, self.templates),
+        ]
         before, after, *originals = commit(trees, scratch / "snapshots", limit)
         if self.project.has(FLAKE):
             nix, outputs = _evaluate_project(before, nix)
@@ -120,7 +123,7 @@ def _said_of(verdict: Verdict, sides: Sequence[Side]) -> Iterator[str]:
         yield f"not verified: {shown('; '.join(doubts[:_MOST_NAMED]))}{more}."
 
 
-def _before_and_after(project: Project, changes: Changes) -> tuple[Tree, Tree]:
+def _before_and_after(project: Project, changes: Changes, limit: TimeLimit) -> tuple[Tree, Tree]:
     """List what Nix would see: in a repository, all of that as it would be committed."""
     repository = project.repository
     top = repository.top if repository else project.root
@@ -131,7 +134,7 @@ def _before_and_after(project: Project, changes: Changes) -> tuple[Tree, Tree]:
         before |= _on_disk([*marked, project.root / FLAKE])
         written = {file: new for file, new in written.items() if file in before or file in marked}
     else:
-        before = _on_disk(list(_walk(top)))
+        before = _on_disk(list(_walk(top, limit)))
     after = before | {
         file: _as_written(change, before.get(file)) for file, change in written.items()
     }
@@ -175,9 +178,9 @@ def _tree_of(template: Template) -> Tree:
     return Tree(files)
 
 
-def _walk(root: Path) -> Iterator[Path]:
+def _walk(root: Path, limit: TimeLimit) -> Iterator[Path]:
     waiting = [root] if root.exists() else []
-    while waiting:
+    while waiting and limit.seconds_left():
         for file in waiting.pop().iterdir():
             if file.name in _NEVER_READ_BY_NIX:
                 continue

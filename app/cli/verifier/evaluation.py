@@ -88,8 +88,8 @@ class Evaluator:
         options = ["--json", "--no-write-lock-file", *(["--impure"] if self.is_impure else [])]
         target = f"path:{quote(os.fsencode(probe))}#report"
         done = run_nix("eval", *options, target, folder=self.folder, limit=self.limit)
-        if done.returncode < 0:
-            raise UnverifiedError(f"Nix was ended by signal {-done.returncode}")
+        if done.returncode < 0 or "interrupted by the user" in done.stderr[-100:]:
+            raise UnverifiedError("Nix was ended by a signal")
         current, said = WHOLE_FLAKE, []
         for line in done.stderr.split("\n"):
             if not line.startswith(prefix):
