@@ -3,8 +3,17 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from resolvers.analysis.lookup import constant, resolved
-from resolvers.syntax.tree import Binding, Expr, Lambda, SetLit, joined_sets, name_text
+from resolvers.analysis.lookup import callee, constant, resolved
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    Lambda,
+    ListLit,
+    SetLit,
+    joined_sets,
+    name_text,
+)
 
 
 class Entries(NamedTuple):
@@ -33,6 +42,27 @@ def entries_of(expr: Expr, steps: int = 8) -> Entries:
     if len(operands) == 1 or not steps:
         return Entries([], False)
     return together([entries_of(each, steps - 1) for each in operands])
+
+
+def possible_names(expr: Expr) -> set[str] | None:
+    """Name all entries that a set can have, or return None if the text does not show them.
+
+    `genAttrs [ "a" ] f // optionalAttrs condition { b = 1; }` can have `a` and `b`.
+    """
+    names: set[str] = set()
+    for operand in map(resolved, joined_sets(resolved(expr))):
+        if type(operand) is Apply and len(operand.arguments) == 2:
+            first, second = map(resolved, operand.arguments)
+            if callee(operand) == "genAttrs" and type(first) is ListLit:
+                listed = {constant(item.value) for item in first.items}
+                if None not in listed:
+                    names.update(filter(None, listed))
+                    continue
+            operand = second if callee(operand) == "optionalAttrs" else operand
+        if not (entries := entries_of(operand)).complete:
+            return None
+        names |= entries.names
+    return names
 
 
 def together(found: Sequence[Entries]) -> Entries:

@@ -13,6 +13,7 @@ from resolvers.engine.model.definition import NO_MARKS, Definition
 from resolvers.engine.model.record import Decided
 from resolvers.engine.model.schema import Consumer, Context, Opaque
 from resolvers.engine.priorities import keep_best, partition
+from resolvers.engine.ranking import rank_single_values
 from resolvers.engine.rules.branches import under_mk_if
 from resolvers.engine.scopes.enclosing import in_scopes
 from resolvers.engine.values import merge_value
@@ -176,6 +177,8 @@ def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
     if context.declared:
         check_type(winners, context)
     groups = partition(winners, context)
+    if groups[1:] and context.schema.has_single_values:
+        rank_single_values(winners, context)
     is_for_options = context.dialect.consumer is Consumer.OPTIONS
     if (
         groups[1:]

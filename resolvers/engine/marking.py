@@ -3,14 +3,26 @@
 from dataclasses import replace
 from itertools import chain
 
-from resolvers.analysis.lookup import library_of
+from resolvers.analysis.entries import entries_of
+from resolvers.analysis.inputs import address_of, inputs_of
+from resolvers.analysis.lookup import library_of, resolved
 from resolvers.engine.definitions.marks import order_comment, priority_comment
 from resolvers.engine.definitions.properties import is_property
 from resolvers.engine.model.definition import NO_MARKS, NORMAL_ORDER, NORMAL_PRIORITY, Definition
 from resolvers.engine.model.schema import Consumer, Context
 from resolvers.syntax import build
 from resolvers.syntax.comments import Notes
-from resolvers.syntax.tree import Expr, Item, ListLit, Role, Select, unwrap_parens, with_leading
+from resolvers.syntax.tree import (
+    Expr,
+    Item,
+    Lambda,
+    ListLit,
+    Role,
+    Select,
+    Source,
+    unwrap_parens,
+    with_leading,
+)
 
 
 def with_marks(value: Expr, winners: list[Definition], context: Context) -> Item:
@@ -65,6 +77,11 @@ def let_the_highest_win(groups: list[list[Definition]], context: Context) -> Non
                 each.overridden = group[-1].marks.priority > min(certain)
 
 
+def join_by_mk_merge(sets: list[Expr], definitions: list[Definition], context: Context) -> Expr:
+    """Build `lib.mkMerge [ ONE ANOTHER ]`."""
+    return mk_merge(list(map(Item, sets)), definitions, context)
+
+
 def mk_merge(items: list[Item], definitions: list[Definition], context: Context) -> Expr:
     near = items[0].value
     items = [Item(unwrap_parens(each.value), each.notes) for each in items]
@@ -73,15 +90,37 @@ def mk_merge(items: list[Item], definitions: list[Definition], context: Context)
 
 
 def library_function(name: str, definitions: list[Definition], context: Context) -> Expr:
-    """Refer to `lib.NAME`: by a module's own `lib`, or by where the layers get their marks."""
+    """Refer to `lib.NAME`: by a module's own `lib`, as the layers do, or through nixpkgs."""
     if context.dialect.consumer is Consumer.MODULES:
         return build.select(context.run.need("lib", Role.ARGUMENT), name)
     own = (call for each in definitions for call in each.marks.calls)
-    others = (call for each in definitions for call in each.source.calls)
-    libraries = (library_of(call.function) for call in chain(own, filter(is_property, others)))
-    library = next(filter(None, libraries), None)
-    return (
-        build.select(with_leading(library, ()), name)
-        if library
-        else build.word(definitions[0].value, name)
+    others = (call for each in definitions for call in each.source.calls if is_property(call))
+    marks = [*own, *others]
+    libraries = chain(
+        (library_of(call.function) for call in marks), map(_lib_of, context.run.sources)
     )
+    if library := next(filter(None, libraries), None):
+        return build.select(with_leading(library, ()), name)
+    if not marks:
+        context.conflict(
+            definitions,
+            "has to be left to the module system, and the file has no `lib` to do that with.",
+            "Give the file the argument `pkgs` or `lib`, or write out what is computed.",
+        )
+    return build.word(definitions[0].value, name)
+
+
+def _lib_of(source: Source) -> Expr | None:
+    """Refer to nixpkgs' `lib` through an argument of the file, or of a flake's `outputs`."""
+    outputs = entries_of(source.root).at("outputs") if source.root else []
+    function = resolved(outputs[0].value) if outputs else source.root and resolved(source.root)
+    if type(function) is not Lambda:
+        return None
+    arguments = {formal.binder.name: formal.binder for formal in function.formals or ()}
+    for name in (*arguments, *inputs_of(source)):
+        if address_of(source, name).is_nixpkgs if outputs else name == "pkgs":
+            if name in arguments:
+                return build.select(build.reference(arguments[name]), "lib")
+            if function.whole.name not in ("", "_"):
+                return build.select(build.reference(function.whole), name, "lib")
+    return build.reference(arguments["lib"]) if "lib" in arguments else None

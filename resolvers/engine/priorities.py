@@ -82,7 +82,8 @@ def _marks_key(definition: Definition, context: Context) -> Hashable:
 
 def _turns(definitions: list[Definition], context: Context) -> list[int]:
     """Number each layer's own values for one attribute, so that a layer never overrides itself."""
-    if context.rule in (*LIST_RULES, *STRING_RULES, Rule.ANY) or context.schema.body:
+    adds_up = context.rule in (*LIST_RULES, *STRING_RULES, Rule.ANY)
+    if adds_up or context.schema.body or context.schema.join:
         return [0] * len(definitions)
     seen: dict[Hashable, dict[int, int]] = {}
     turns = []

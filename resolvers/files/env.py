@@ -6,14 +6,22 @@ from resolvers.nixpkgs.fields import FIELDS, MAIN_STYLE
 from resolvers.request.rules import Rule
 from resolvers.shells.shell import items_of
 from resolvers.shells.tools import warn_of_two_versions
+from resolvers.syntax import build
+from resolvers.syntax.tree import Expr
 
 
 def _warn_of_two_versions(definitions: list[Definition], context: Context) -> None:
     warn_of_two_versions([x for each in definitions for x in items_of(each.value)], context)
 
 
+def _join_categories(sets: list[Expr], _: list[Definition], context: Context) -> Expr:
+    """Build the call that unites the lists of each name, for sets that are computed."""
+    join = context.run.snippet("builtins.zipAttrsWith (_: builtins.concatLists)")
+    return build.call(join, build.list_of(sets[0], sets))
+
+
 _CATEGORY = Schema(warns_of_loss=True, prepare=_warn_of_two_versions)
-_CATEGORIES = Schema(main=True, opaque=Opaque.JOINS, style=MAIN_STYLE)
+_CATEGORIES = Schema(main=True, opaque=Opaque.JOINS, join=_join_categories, style=MAIN_STYLE)
 _ALL_LISTS_ARE_SETS = Dialect(
     fields={"enable": FIELDS["enable"]}, lists=Rule.SET, default=_CATEGORY
 )

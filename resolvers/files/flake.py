@@ -9,7 +9,12 @@ from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Merger, Opaque, Schema
 from resolvers.flake.arguments import accepting_inputs
 from resolvers.flake.imports import with_all_arguments
-from resolvers.flake.inputs import INPUTS_OF_A_FLAKE, check_follows, prepare_inputs
+from resolvers.flake.inputs import (
+    INPUTS_OF_A_FLAKE,
+    check_follows,
+    check_used_inputs,
+    prepare_inputs,
+)
 from resolvers.flake.schema import OUTPUTS
 from resolvers.nixpkgs.fields import MAIN_STYLE, PLAIN
 from resolvers.request.rules import Rule
@@ -25,6 +30,7 @@ def _finish(flake: Expr, context: Context) -> Expr:
     entry, declared = flake.fields.get("outputs"), flake.fields.get("inputs")
     inputs = declared.value.fields if declared and type(declared.value) is SetLit else {}
     check_follows(inputs, context)
+    check_used_inputs(inputs, context)
     if entry is None or type(outputs := strip_scopes(entry.value)) is not Lambda:
         return flake
     body = with_all_arguments(outputs.body, context.run)

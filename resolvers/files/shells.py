@@ -2,18 +2,34 @@
 
 from dataclasses import replace
 
-from resolvers.engine.compose.joiners import under_arguments
-from resolvers.engine.model.schema import Merger, Opaque, Schema
+from resolvers.engine.compose.joiners import EACH, SHELLS, joiner, under_arguments
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.schema import Context, Merger, Opaque, Schema
 from resolvers.nixpkgs.fields import MAIN_STYLE, PLAIN, UNION
 from resolvers.shells.join import additive_shell
 from resolvers.shells.schemas import shell_calls
+from resolvers.syntax import build
+from resolvers.syntax.tree import Expr
 
 CALLS = shell_calls(UNION)
 _SHELL = additive_shell(
     Schema(calls=(replace(CALLS[0], absorbs_sets=True), *CALLS[1:])), extends=False
 )
+
+
+def _join_shells(sets: list[Expr], _: list[Definition], context: Context) -> Expr:
+    """Build `mergeEach mergeShells [ ONE ANOTHER ]`, for sets of shells that are computed."""
+    functions = joiner(EACH, context.run), joiner(SHELLS, context.run)
+    return build.call(*functions, build.list_of(sets[0], sets))
+
+
 _SHELLS = Schema(
-    main=True, opaque=Opaque.JOINS, style=MAIN_STYLE, calls=CALLS, others=_SHELL.schema
+    main=True,
+    opaque=Opaque.JOINS,
+    join=_join_shells,
+    style=MAIN_STYLE,
+    calls=CALLS,
+    others=_SHELL.schema,
 )
 
 MERGER = Merger("shells", Schema(body=_SHELLS, dialect=PLAIN), under_arguments)

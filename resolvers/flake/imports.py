@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from resolvers.common.text import alphabetical
 from resolvers.engine.model.run import Run
-from resolvers.flake.sharing import imported_file
+from resolvers.nixpkgs.imports import imported_file
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.edits import Edits

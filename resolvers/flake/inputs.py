@@ -1,6 +1,6 @@
 """A flake's `inputs`."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from resolvers.analysis.entries import entries_of
@@ -13,6 +13,7 @@ from resolvers.analysis.inputs import (
 from resolvers.analysis.lookup import is_global, resolved
 from resolvers.analysis.origin import Origin, from_inputs, input_uses
 from resolvers.common.patterns import Path
+from resolvers.common.text import excerpt
 from resolvers.engine.definitions.properties import peek_priority
 from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition, weakest_first
 from resolvers.engine.model.record import Problem
@@ -92,12 +93,11 @@ def _choose_source(definitions: list[Definition], context: Context) -> None:
         )
         if each not in naming and is_stronger:
             if "type" not in names:
-                context.warn(
-                    Code.INPUT_REFINED,
-                    "gets `{}` from {}, which Nix takes only beside `type`. "
-                    "Put it into the `url`, or give the input a `type`.",
-                    name_text(source[0].name),
-                    each,
+                setting = name_text(source[0].name)
+                context.conflict(
+                    [winner, each],
+                    f"has a `{setting}` beside a `url`, which Nix rejects.",
+                    f"Give the whole `url` in the place of `{setting}`.",
                 )
             continue
         is_unmarked = priorities[each] == priorities[winner]
@@ -189,6 +189,19 @@ def _one_input_for_each_module(definitions: list[Definition], context: Context) 
                 "The input `{}` of {} now follows `{}`, since both give the same module.",
                 *(name_text(field.name), field.value, winner),
             )
+
+
+def check_used_inputs(inputs: Collection[object], context: Context) -> None:
+    """Refuse a priority on `inputs` that has dropped an input which `outputs` still uses."""
+    record = context.run.record
+    sides = record.definitions_at(("inputs",))
+    users = {side.source for side in record.definitions_at(("outputs",)) if not side.overridden}
+    for side in (side for side in sides if side.overridden and side.source in users):
+        used = {use.input or "" for use in input_uses(side.source)}
+        if dropped := sorted((used & entries_of(side.written).names).difference(inputs)):
+            what = f"has a priority that drops `{excerpt(dropped[0])}`, which `outputs` uses."
+            remedy = "Put the mark on each input that should win, and not on `inputs`."
+            raise record.error(ConflictError, [Problem(("inputs",), what, sides, remedy)])
 
 
 def check_follows(inputs: Mapping[object, Binding], context: Context) -> None:

@@ -12,8 +12,9 @@ from resolvers.engine.model.schema import Context
 from resolvers.flake.hosts import hostings_of
 from resolvers.flake.normalise.guests import as_guest, with_tables_dissolved
 from resolvers.flake.normalise.old_names import with_new_names
+from resolvers.flake.normalise.platforms import with_guarded_shells
 from resolvers.flake.normalise.priorities import without_outranked
-from resolvers.flake.normalise.replaced import keep_tools_of_replaced
+from resolvers.flake.normalise.replaced import keep_replaced
 from resolvers.flake.normalise.shell_cycles import without_shell_cycles
 from resolvers.flake.normalise.systems import (
     SystemReader,
@@ -28,7 +29,8 @@ from resolvers.flake.styles import STYLES
 from resolvers.flake.write.flake_parts import (
     kept_systems,
 )
-from resolvers.flake.write.lost_tools import refuse_two_setups, uses, with_one_formatter
+from resolvers.flake.write.formatters import with_one_formatter
+from resolvers.flake.write.lost_tools import refuse_hooks_beside_devenvs, refuse_two_setups, uses
 from resolvers.flake.write.shared_tools import definitions_of, with_shared_tools
 from resolvers.libraries import TOOLS
 from resolvers.nixpkgs.package_sets import package_set_of
@@ -47,7 +49,7 @@ def in_one_style(runs: Sequence[Group], context: Context) -> list[Group]:
     forms = without_outranked(forms, context)
     forms = with_new_names(forms, run)
     forms = without_shell_cycles(forms)
-    forms = keep_tools_of_replaced(forms, run)
+    forms = keep_replaced(forms, run)
     forms = with_one_formatter(forms, context)
 
     systems = SystemReader(run)
@@ -58,6 +60,7 @@ def in_one_style(runs: Sequence[Group], context: Context) -> list[Group]:
         for hosting in hostings_of([by_definition[each] for each in neighbours], systems, run)
     ]
     _refuse_tools_apart(hostings, context)
+    refuse_hooks_beside_devenvs(forms, context)
     return [_written(hosting, systems, context) for hosting in hostings]
 
 
@@ -80,7 +83,7 @@ def _written(hosting: Hosting, systems: SystemReader, context: Context) -> Group
     run, style, at = context.run, hosting.host.sections[0].style, hosting.forms.index(hosting.host)
     guests = list(map(hosting.forms.index, hosting.guests))
     wanted = systems_for(hosting.forms, systems)
-    forms = widened(hosting.forms, systems, context)
+    forms = widened(with_guarded_shells(hosting.forms, systems), systems, context)
     kept = kept_systems([forms[index] for index in guests]) if forms[at].module else None
     for index in guests:
         guest = as_guest(forms[index], run)

@@ -6,13 +6,13 @@ from functools import partial
 
 from resolvers.analysis.lookup import callee, resolved
 from resolvers.analysis.origin import origin_of
+from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.compose import joiners
 from resolvers.engine.compose.additive import Additive, Group, are_equal
 from resolvers.engine.definitions.calls import find_call
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.definition import Definition, printed_of
 from resolvers.engine.model.schema import Call, Consumer, Context, Items, Opaque, Schema
-from resolvers.engine.rules.last import highest
 from resolvers.engine.values import merge_by_shape
 from resolvers.flake.composed import decide_outputs, decide_systems, rules_for
 from resolvers.flake.outputs import in_one_style
@@ -24,6 +24,7 @@ from resolvers.flake.shell_sets import added_to_a_set
 from resolvers.flake.styles import STYLES
 from resolvers.libraries import TOOLS
 from resolvers.nixpkgs.fields import COLLECTION, IN_ORDER, MAIN_STYLE, PLAIN, UNION, at_path
+from resolvers.nixpkgs.imports import IMPORT_UNMERGED
 from resolvers.nixpkgs.modules import MODULES, module_of
 from resolvers.nixpkgs.overlays import OVERLAYS
 from resolvers.nixpkgs.package_sets import IMPORT_INPUT, PACKAGE_SET
@@ -32,7 +33,7 @@ from resolvers.shells.join import additive_shell
 from resolvers.shells.schemas import SHELL_MODULES, shell_calls
 from resolvers.shells.stdenv import STDENV
 from resolvers.syntax.tree import Apply, Expr, SetLit, Style, last_name
-from resolvers.tools.calls import module_key
+from resolvers.tools.calls import is_with_config, module_key
 from resolvers.tools.settings import AS_OPTION, TOOL_CALLS
 
 _SHELL_CALLS = shell_calls(IN_ORDER)
@@ -41,7 +42,7 @@ _VALUE = Schema(calls=_CALLS)
 _PACKAGE = replace(_VALUE, warns_of_loss=True)
 _FLAKE = replace(PLAIN, default=_VALUE, share=share_bindings)
 _IN_PARTS = replace(_FLAKE, consumer=Consumer.OPTIONS)
-SHELL = additive_shell(Schema(calls=_SHELL_CALLS))
+SHELL = additive_shell(Schema(calls=(*_SHELL_CALLS, IMPORT_UNMERGED)))
 
 
 def _have_the_same_opaque_operands(schema: Schema, group: Group, context: Context) -> bool:
@@ -87,10 +88,10 @@ def _head(call: Apply, context: Context) -> Hashable:
     return tuple(map(context.run.identities.of, head))
 
 
-def _by_system(value: Schema, member: Additive | None) -> Additive:
+def _by_system(value: Schema, member: Additive | None, *calls: Call) -> Additive:
     """Describe an output that has a `value` for each system."""
     loops = loop_calls(value)
-    blended = Schema(others=value, calls=(*_CALLS, *loops))
+    blended = Schema(others=value, calls=(*_CALLS, *calls, *loops))
 
     def can_blend(group: Group, context: Context) -> bool:
         cores = [resolved(each.value) for each in group]
@@ -117,7 +118,7 @@ _FOR_ONE_SYSTEM = {
     "apps": replace(_COLLECTION, others=Schema(Rule.LAST, warns_of_loss=True)),
     "defaultApp": Schema(Rule.LAST, warns_of_loss=True),
     "defaultPackage": _PACKAGE,
-    "formatter": _VALUE,
+    "formatter": Schema(calls=(*_CALLS, Call(is_with_config, (COLLECTION,)))),
     "devShell": SHELL.schema,
     "devShells": _SHELLS.schema,
 }
@@ -143,18 +144,28 @@ def _builds_a_system(call: Apply) -> str | None:
 
 
 def _merge_other_output(definitions: list[Definition], context: Context) -> Expr:
-    """Merge an output that we know nothing of. Loops blend only if they are the same loop."""
-    calls = [x for each in definitions if type(x := resolved(each.value)) is Apply and loop_of(x)]
-    if len({_head(each, context) for each in calls}) > 1:
-        return highest(definitions, context)
+    """Merge an output that we know nothing of.
+
+    If one layer shows that it is a set, and another's is computed, Nix joins them at any depth.
+    """
+    cores = [resolved(definition.value) for definition in definitions]
+    sets = [core for core in cores if type(core) is SetLit or loop_of(core)]
+    may_be_sets = all(shape_of(core) in (Shape.SET, Shape.OPAQUE) for core in cores)
+    is_a_set = may_be_sets and (bool(sets) or context.path[-1] in _SETS_OF_ANYTHING)
+    if is_a_set and not _ANY_SET.can_blend(definitions, context):
+        return _ANY_SET.merge(definitions, context)
     return merge_by_shape(definitions, context)
 
 
+_SETS_OF_ANYTHING = ("hydraJobs", "lib")
+_ANY_SET = _by_system(_VALUE, None, IMPORT_UNMERGED)
 _SYSTEM = Call(_builds_a_system, (Schema(opaque=Opaque.JOINS, fields={"modules": IN_ORDER}),))
 _CONFIGURATIONS = Schema(opaque=Opaque.JOINS, others=Schema(calls=(_SYSTEM,), warns_of_loss=True))
 _OTHER_OUTPUT = Schema(
     calls=(*_CALLS, *loop_calls(_VALUE)), merge=_merge_other_output, warns_of_loss=True
 )
+# A module system may read an output such as `colmena`, so `mkForce` and its like stay inside it.
+_UNKNOWN_OUTPUT = replace(_OTHER_OUTPUT, others=replace(_VALUE, dialect=_IN_PARTS))
 _SCHEMAS = {each: each.schema for each in (*_ADDITIVE.values(), MODULES, _MODULE_SET)}
 
 
@@ -163,7 +174,9 @@ def _output(name: str) -> Schema:
         return _SCHEMAS[found]
     if name.endswith("Configurations"):
         return _CONFIGURATIONS
-    return COLLECTION if name == "templates" else _OTHER_OUTPUT
+    if name == "templates":
+        return COLLECTION
+    return _OTHER_OUTPUT if name in _SETS_OF_ANYTHING else _UNKNOWN_OUTPUT
 
 
 _PLAIN_OUTPUTS = Schema(opaque=Opaque.JOINS, by_name=_output)

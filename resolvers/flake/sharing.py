@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.systems import names_systems
-from resolvers.common.patterns import file_segments
 from resolvers.engine.model.run import Rewrites
 from resolvers.engine.model.schema import Call, Context, Opaque, Schema, Share, Shares
 from resolvers.engine.model.scoped import ScopedDefinition
@@ -13,15 +12,14 @@ from resolvers.libraries import TOOLS
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.tool import Tool
 from resolvers.nixpkgs.fields import PLAIN, UNION
-from resolvers.nixpkgs.package_sets import PACKAGE_SET, can_share, import_target, package_set_of
-from resolvers.request.dispatch import BY_PATH
+from resolvers.nixpkgs.imports import imported_file
+from resolvers.nixpkgs.package_sets import PACKAGE_SET, can_share, package_set_of
 from resolvers.syntax import build
 from resolvers.syntax.scope import resolve_variables, set_of_with
 from resolvers.syntax.tree import (
     Apply,
     Binding,
     Name,
-    Other,
     Role,
     Scope,
     Select,
@@ -34,16 +32,6 @@ from resolvers.syntax.tree import (
 )
 from resolvers.tools.calls import function_of
 from resolvers.tools.settings import TOOL_CALLS
-
-
-def imported_file(call: Apply) -> tuple[str, ...] | None:
-    """The file that the call imports, if it is one that we merge."""
-    path = import_target(call)
-    if type(path) is Other and path.kind == "path":
-        segments = file_segments(path.text)
-        return segments if segments[-2:] in BY_PATH else None
-    return None
-
 
 IMPORT_FILE = Call(imported_file, (Schema(opaque=Opaque.JOINS, dialect=PLAIN),), takes_suffix=True)
 _IMPORT = Schema(calls=(IMPORT_FILE,))

@@ -9,7 +9,7 @@ from resolvers.analysis.usage import names_used
 from resolvers.engine.compose.additive import Additive, Group
 from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.scopes import scope_of
-from resolvers.flake.sharing import imported_file
+from resolvers.nixpkgs.imports import imported_file
 from resolvers.request.rules import Rule
 from resolvers.shells.builders import CRANES, builder_of, head_of
 from resolvers.shells.shell import read_shell

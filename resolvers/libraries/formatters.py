@@ -9,3 +9,16 @@ RIVALS = {
     "shell": ("beautysh", "shfmt"),
     "YAML": ("prettier", "yamlfmt"),
 }
+
+# For a package that a flake may give as its `formatter`, the program of treefmt-nix that runs it.
+PROGRAM_OF = {
+    **dict.fromkeys(("nixfmt", "nixfmt-classic", "nixfmt-rfc-style", "nixfmt-tree"), "nixfmt"),
+    **{
+        name: name
+        for name in (
+            *("alejandra", "beautysh", "biome", "black", "deadnix", "dprint", "fourmolu"),
+            *("gofumpt", "mdformat", "nixpkgs-fmt", "ormolu", "prettier", "rustfmt", "shfmt"),
+            *("statix", "stylua", "taplo", "yamlfmt", "yapf"),
+        )
+    },
+}

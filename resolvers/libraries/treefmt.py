@@ -3,9 +3,11 @@
 The old names and the defaults are those of the options at revision ae79109.
 """
 
+from dataclasses import replace
+
 from resolvers.engine.model.schema import Opaque, Schema
 from resolvers.libraries.tool import Tool
-from resolvers.nixpkgs.fields import COLLECTION, MAIN_STYLE
+from resolvers.nixpkgs.fields import ENTRIES, MAIN_STYLE
 from resolvers.syntax.tree import Style
 
 WRAPPER = ("config", "build", "wrapper")  # the `treefmt` command, with the settings built in
@@ -14,8 +16,8 @@ _SETTINGS = Schema(
     opaque=Opaque.JOINS,
     style=MAIN_STYLE,
     fields={
-        "programs": Schema(opaque=Opaque.JOINS, style=Style(braces=True), others=COLLECTION),
-        "settings": Schema(opaque=Opaque.JOINS, fields={"formatter": COLLECTION}),
+        "programs": replace(ENTRIES, style=Style(braces=True)),
+        "settings": replace(ENTRIES, others=None, fields={"formatter": ENTRIES}),
     },
 )
 _GO_PROGRAMS = ("gofmt", "gofumpt", "goimports", "golangci-lint", "golines")

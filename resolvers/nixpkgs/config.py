@@ -1,7 +1,9 @@
 """nixpkgs' `config`, whose functions add up: each predicate allows what it allows."""
 
 from functools import partial
+from typing import cast
 
+from resolvers.analysis.entries import entries_of
 from resolvers.analysis.identity import link
 from resolvers.engine.compose.additive import are_equal
 from resolvers.engine.definitions.operands import chain_operands
@@ -13,6 +15,8 @@ from resolvers.syntax import build
 from resolvers.syntax.tree import Expr, Lambda, unwrap_parens, with_leading
 
 _OPERATORS = {"Predicate": "||", "ackageOverrides": "//"}
+_INSECURE = "allowInsecurePredicate"
+_NAME_OF = 'pkg: pkg.name or "${pkg.pname}-${pkg.version}"'
 
 
 def _join(operator: str, definitions: list[Definition], context: Context) -> Expr:
@@ -46,4 +50,26 @@ def function_named(name: str) -> Schema | None:
     return next((schema for end, schema in _FUNCTIONS.items() if name.endswith(end)), None)
 
 
-CONFIG = Schema(opaque=Opaque.JOINS, by_name=function_named)
+def _keep_permitted_packages(definitions: list[Definition], context: Context) -> None:
+    """Write a layer's `permittedInsecurePackages` as a predicate too, if another layer has one.
+
+    nixpkgs reads the list only where there is no predicate.
+    """
+    layers = [entries_of(definition.value) for definition in definitions]
+    if any(_INSECURE in config.names for config in layers):
+        for config in (config for config in layers if _INSECURE not in config.names):
+            for listed in config.at("permittedInsecurePackages"):
+                predicate = _is_listed(listed.value, context)
+                context.run.rewrites.add_beside(listed, build.field(_INSECURE, predicate))
+
+
+def _is_listed(names: Expr, context: Context) -> Expr:
+    """Build the predicate that allows the packages which have one of these names."""
+    name_of = cast(Lambda, context.run.snippet(_NAME_OF, names.source))
+    elem = build.select(build.word(names, "builtins"), "elem")
+    return build.rebuilt(
+        name_of, body=build.call(elem, name_of.body, build.without_comments(names))
+    )
+
+
+CONFIG = Schema(opaque=Opaque.JOINS, by_name=function_named, prepare=_keep_permitted_packages)

@@ -19,7 +19,7 @@ from resolvers.nixpkgs.config import CONFIG
 from resolvers.nixpkgs.fields import PLAIN
 from resolvers.nixpkgs.overlays import packages_defined
 from resolvers.request.diagnostics import Code
-from resolvers.syntax.tree import Apply, Expr, ListLit, Name, SetLit, name_text, strip_parens
+from resolvers.syntax.tree import Apply, Expr, ListLit, Name, SetLit, name_text
 
 _PLATFORM = ("system", "localSystem")
 
@@ -123,12 +123,6 @@ def is_native_nixpkgs(expr: Expr) -> bool:
         path = origin_of(expr).path
         return path[-2:-1] == ("legacyPackages",) and path[-1] in ("extend", "appendOverlays")
     return found.attribute == "legacyPackages" and "crossSystem" not in (found.settings or ())
-
-
-def import_target(call: Apply) -> Expr | None:
-    """Return the `X` of `import X arguments`."""
-    is_import = len(call.arguments) == 2 and is_global(call.function, "import")
-    return strip_parens(call.arguments[0]) if is_import else None
 
 
 def _imported_input(call: Apply) -> Name | None:

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import takewhile
 
-from resolvers.analysis.lookup import resolved
+from resolvers.analysis.lookup import callee, resolved
 from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
 from resolvers.nixpkgs.fields import search_path
 from resolvers.shells.shell import Shell
 from resolvers.syntax.strings import pieces
-from resolvers.syntax.tree import Binding, Chain, Expr, Joined, Name, Str
+from resolvers.syntax.tree import Apply, Binding, Chain, Expr, Joined, Name, Str
 
 _ASSIGNMENT = re.compile(r"(?:^|[;&]\s*)(?:export\s+)?([A-Z_]+)=([^;\n]*)", re.MULTILINE)
 _TRAP = re.compile(r"(?:^|[;&])\s*trap\s.*", re.MULTILINE)
@@ -62,6 +62,8 @@ def refuse_clashes(shells: Sequence[Shell], context: Context) -> None:
 def _text(script: Expr, context: Context) -> str:
     """The script's lines without their indentation, and with a word for each interpolation."""
     core = resolved(script)
+    if type(core) is Apply and callee(core) == "optionalString":
+        core = resolved(core.arguments[-1])
     operands = core.operands if type(core) is Chain and core.operator == "+" else [core]
     strings = [x for each in operands if isinstance(x := resolved(each), Str | Joined)]
     text = "".join(

@@ -26,6 +26,11 @@ def function_of(tool: Tool, call: Apply) -> str | None:
     )
 
 
+def is_with_config(call: Apply) -> bool | None:
+    """Whether the call is nixpkgs' `treefmt.withConfig`, which makes a treefmt of its own kind."""
+    return origin_of(call.function).ends_in("treefmt", "withConfig") or None
+
+
 def is_called_in(tool: Tool, source: Source) -> bool:
     return any(function_of(tool, each) for each in source.calls)
 

@@ -8,6 +8,7 @@ from itertools import combinations
 from resolvers.analysis.entries import settings_of, together
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Call, Context, Schema
+from resolvers.engine.ranking import rank_single_values
 from resolvers.libraries import TOOLS
 from resolvers.libraries.formatters import RIVALS
 from resolvers.libraries.tool import Tool
@@ -15,7 +16,7 @@ from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.nixpkgs.modules import module_of
 from resolvers.nixpkgs.options import merge_old_and_new_names
 from resolvers.request.diagnostics import Code
-from resolvers.syntax.tree import Binding, Name
+from resolvers.syntax.tree import Binding, Expr, Name
 from resolvers.tools.calls import function_of
 from resolvers.tools.defaults import Entry, entries_in, keep_defaults
 
@@ -27,6 +28,17 @@ def _prepare(tool: Tool, definitions: list[Definition], context: Context) -> Non
     _warn_of_rivals(entries_in(tool, together(layers)), context.child(tool.entries))
     keep_defaults(tool, layers, context)
     merge_old_and_new_names(tool.old_names, layers, context)
+    if not context.run.sources[0].policy.is_project:  # `add` reads the files that are imported
+        rank_single_values(definitions, context, are_apart=False)
+
+
+def _refuse_computed(sets: list[Expr], definitions: list[Definition], context: Context) -> Expr:
+    context.conflict(
+        definitions,
+        "has settings that are computed as a whole, so those of another layer cannot join them.",
+        "Write the settings as a set, and list what is computed in its `imports`.",
+    )
+    return sets[-1]
 
 
 def _warn_of_rivals(entries: Iterable[Entry], context: Context) -> None:
@@ -50,9 +62,15 @@ def _warn_of_rivals(entries: Iterable[Entry], context: Context) -> None:
         )
 
 
-_SETS = {tool: replace(tool.settings, prepare=partial(_prepare, tool)) for tool in TOOLS}
+_SETS = {
+    tool: replace(tool.settings, prepare=partial(_prepare, tool), join=_refuse_computed)
+    for tool in TOOLS
+}
 # The settings of each tool: as its option of flake-parts takes them, and as its call does.
-AS_OPTION = {tool: module_of(schema, OPTIONS) for tool, schema in _SETS.items()}
+AS_OPTION = {
+    tool: replace(module_of(schema, OPTIONS), has_single_values=True)
+    for tool, schema in _SETS.items()
+}
 AS_ARGUMENT = {
     tool: AS_OPTION[tool] if tool.is_module else Schema(body=schema, dialect=OPTIONS)
     for tool, schema in _SETS.items()

@@ -193,14 +193,20 @@ def test_a_name_for_one_system_is_not_used_in_a_loop(shop, linux, passed):
     own = own.replace("let each", f"let linux = {linux}; each").replace("(pkgs:", "(x:")
     template = flake_of("pkgs.mkShell { HERE = pkgs.system; TOOL = pkgs.stdenv.hostPlatform; }")
     result = added(shop, own, template, ARM)
-    assert result["variables"] == {"HERE": ARM, "TOOL": {"system": ARM}}
+    assert result["variables"] == {
+        "HERE": ARM,
+        "TOOL": {"system": ARM, "isDarwin": True, "isLinux": False},
+    }
 
 
 def test_a_system_that_a_template_spells_out_beside_its_loop_stays(shop):
     template = flake_of("pkgs.mkShell { TARGET = linux.stdenv.hostPlatform; NAME = name; }")
     names = f'let name = "{X86}"; linux = nixpkgs.legacyPackages.{X86}; each'
     result = added(shop, flake_of("pkgs.mkShell { }"), template.replace("let each", names), ARM)
-    assert result["variables"] == {"TARGET": {"system": X86}, "NAME": X86}
+    assert result["variables"] == {
+        "TARGET": {"system": X86, "isDarwin": False, "isLinux": True},
+        "NAME": X86,
+    }
 
 
 def test_crane_becomes_an_input_of_a_shell_whose_list_it_would_drop(shop):

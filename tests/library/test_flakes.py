@@ -125,11 +125,12 @@ def test_every_import_of_a_merged_file_gets_every_layers_arguments():
     assert "again = import ./nix/env.nix { a = 2; b = 3; };" in merged
 
 
-def test_an_exported_helper_is_late_bound_with_a_rec_output():
+def test_an_exported_helper_merges_with_a_rec_output_and_keeps_its_own_package():
     lower = per_system("let packages = { a = 1; }; in { inherit packages; checks.x = packages.a; }")
     higher = per_system("rec { packages = { a = 2; b = apps.c; }; apps.c = 3; }")
     merged = outputs(lower, higher)
-    assert (merged["checks"][X86], merged["packages"][X86]) == ({"x": 2}, {"a": 2, "b": 3})
+    assert merged["checks"][X86] == {"x": 1}
+    assert merged["packages"][X86] == {"a": 2, "a-base": 1, "b": 3}
 
 
 @pytest.mark.parametrize("head", ["{ pkgs }", "{ pkgs, }", "{ }"])

@@ -54,12 +54,11 @@ def test_a_merged_chain_of_lists_comes_out_final(lists):
 
 
 def test_computed_names_sort_as_they_are_renamed():
-    def layer(tool):
-        name = '"git"' if tool == "git" else f'"" + pkgs.{tool}'
-        return written(UTILS, {"packages": f"let name = {name}; in {{ ${{name}} = 1; }}"})
+    def layer(name):
+        return written(UTILS, {"packages": "let name = " + name + "; in { ${name} = 1; }"})
 
-    tools = {"bun", "git", "go", "jq"}
-    assert set(outputs(*map(layer, sorted(tools)))["packages"][X86]) == tools
+    texts = map(layer, ['"jq"', '"" + pkgs.go', '"git"', '"bun"'])
+    assert set(outputs(*texts)["packages"][X86]) == {"bun", "git", "go", "jq"}
 
 
 def test_an_inherited_name_that_is_renamed_comes_out_final():

@@ -85,11 +85,11 @@ def test_bare_fields_join_a_shell():
     assert merged == {"a": {"x": 1, "y": 2}}
 
 
-def test_a_computed_collection_keeps_its_precedence_and_gets_a_warning():
+def test_a_computed_collection_keeps_its_precedence_and_gets_a_note():
     made = 'builtins.listToAttrs [ { name = "a"; value = 0; } { name = "b"; value = 0; } ]'
-    texts = f"hooks = {{ a = 1; }} // {made} // {{ b.x = 1; }};", "hooks = { b.y = 2; c = 3; };"
-    assert merged_value(HOOKS, *texts)["hooks"] == {"a": 0, "b": {"x": 1, "y": 2}, "c": 3}
-    assert "`hooks` is partly computed in base" in warnings_of(HOOKS, *texts)
+    texts = f"hooks.h = {{ a = 1; }} // {made} // {{ b.x = 1; }};", "hooks.h = { b.y = 2; c = 3; };"
+    assert merged_value(HOOKS, *texts)["hooks"]["h"] == {"a": 0, "b": {"x": 1, "y": 2}, "c": 3}
+    assert "`hooks.h` is partly computed in base" in warnings_of(HOOKS, *texts)
 
 
 def test_a_set_that_a_computed_value_replaces_gets_a_warning():

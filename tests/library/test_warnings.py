@@ -39,14 +39,12 @@ def test_a_comment_stays_a_comment(hostile):
 
 
 def test_a_lost_value_is_shown_where_the_merge_has_rewritten_it():
-    table = "fmt = each (s: treefmt.lib.evalModule nixpkgs.legacyPackages.${s} ./treefmt.nix);"
+    table = "sdk = each (s: nixpkgs.legacyPackages.${s}.sdk);"
     each = 'each = nixpkgs.lib.genAttrs [ "x86_64-linux" ];'
-    lower = flake(
-        f"let {each} {table} in {{ formatter = each (s: fmt.${{s}}.config.build.wrapper); }}"
-    )
-    higher = written(UTILS, {"formatter": "pkgs.alejandra"})
+    lower = flake(f"let {each} {table} in {{ packages = each (s: {{ a = sdk.${{s}}.bin; }}); }}")
+    higher = written(UTILS, {"packages": "{ a = pkgs.go; }"})
     merged = merge(PATH, lower, higher, config=COMMENT)
-    assert merged.splitlines()[0].endswith("Lost: fmt.config.build.wrapper")
+    assert merged.splitlines()[0].endswith("Lost: sdk.bin")
     decisions = explain(PATH, layers(lower, higher)).decisions
     assert all(each.value for decision in decisions for each in decision.definitions)
 

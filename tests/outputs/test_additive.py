@@ -152,7 +152,7 @@ def test_a_new_name_has_only_the_templates_bare_name(template, name):
             "b = [ ];",
             "`# merge: force` in base (layer 0), line 3",
         ),
-        (ENV, "{ docs ? true }: { }", "{ docs ? false }: { }", "argument `docs` in base (layer 0)"),
+        (ENV, "{ docs ? true }: { }", "{ docs ? false }: { }", "`docs` of base (layer 0)"),
         (
             "devenv.nix",
             "{ a = 1; }",

@@ -19,7 +19,7 @@ from tests.support.flakes import (
     with_shell,
     written,
 )
-from tests.support.merging import layers, merged_value, warnings_of
+from tests.support.merging import layers, merge, merged_value, refusal, warnings_of
 from tests.support.nix import evaluate
 
 LAYOUTS = ("sorted", "keep")
@@ -111,10 +111,28 @@ def test_a_file_that_calls_treefmt_itself_still_evaluates():
     assert outputs(*texts)["formatter"][X86] == "treefmt NAME"
 
 
-def test_treefmt_replaces_a_plain_formatter_and_the_reverse_is_said():
-    plain, module = written(UTILS, {"formatter": "pkgs.jq"}), TREEFMTS["module"]
-    assert outputs(plain, module)["formatter"][X86] == "treefmt NAME"
-    assert "`nix fmt` no longer runs the treefmt of base" in warnings_of(PATH, module, plain)
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_plain_formatter_becomes_a_program_of_the_treefmt(layout):
+    plain = written(UTILS, {"formatter": "pkgs.nixfmt-rfc-style"})
+    pairs = [pair for text in TREEFMTS.values() for pair in ((plain, text), (text, plain))]
+    merged = [resolve(PATH, layers(*pair), {"layout": layout}) for pair in pairs]
+    assert {given["formatter"][X86] for given in given_by(*merged)} == {"treefmt NAME nixfmt"}
+
+
+@pytest.mark.parametrize("settings", [_SETTINGS.replace("NAME", "alejandra"), "./alejandra.nix"])
+def test_of_a_plain_formatter_and_its_rival_in_the_treefmt_the_stronger_stays(settings):
+    plain = written(UTILS, {"formatter": "pkgs.nixfmt"})
+    treefmt = TREEFMTS["bound"].replace(_SETTINGS, settings)
+    merged = given_by(merge(PATH, treefmt, plain), merge(PATH, plain, treefmt))
+    assert [given["formatter"][X86] for given in merged] == ["treefmt nixfmt", "treefmt alejandra"]
+
+
+@pytest.mark.parametrize("other", ["pkgs.jq", "pkgs.treefmt.withConfig { }"])
+def test_a_formatter_that_cannot_join_the_treefmt_is_refused_until_it_is_marked(other):
+    unknown, module = written(UTILS, {"formatter": other}), TREEFMTS["module"]
+    assert "cannot be added" in str(refusal(PATH, module, unknown))
+    marked = unknown.replace("formatter =", "\n# merge: default\nformatter =")
+    assert outputs(module, marked)["formatter"][X86] == "treefmt NAME"
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -215,11 +233,11 @@ def test_an_overlay_stays_before_one_that_builds_on_it(layout):
     assert given["devShells"][X86]["default"]["tools"] == ["own", "new rust"]
 
 
-def test_a_plain_formatter_that_replaces_a_treefmt_from_a_file_is_said():
+def test_a_plain_formatter_beside_a_treefmt_that_is_out_of_sight_is_refused():
     hiding = parts("imports = [ ./formatter.nix ];")
     hiding = hiding.replace("{", '{ inputs.treefmt.url = "github:numtide/treefmt-nix";', 1)
     plain = written("opaque", {"formatter": "pkgs.alejandra"}).replace(", treefmt", "")
-    assert "no longer runs the treefmt of base" in warnings_of(PATH, hiding, plain)
+    assert "cannot be added" in str(refusal(PATH, hiding, plain))
 
 
 @pytest.mark.parametrize("file", ["package.nix", "empty.nix"])
@@ -352,7 +370,7 @@ def test_packages_that_are_partly_optional_fit_into_flake_parts():
     assert outputs(*texts)["packages"][X86] == {"a": "go", "b": "bun", "c": "jq"}
 
 
-def test_an_option_that_we_do_not_know_is_named_as_the_cause_of_a_doubt():
+def test_an_option_that_we_do_not_know_is_named_in_the_note():
     texts = parts(per_system="own-tools = { };"), written(UTILS, {"packages": "{ b = pkgs.bun; }"})
     assert "cannot be checked against `own-tools` of base" in warnings_of(PATH, *texts)
 

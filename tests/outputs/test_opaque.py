@@ -103,10 +103,10 @@ def test_a_module_in_imports_merges_with_what_another_layer_defines_too():
     assert "# the shell" in merge(PATH, *texts)
 
 
-def test_a_file_in_imports_that_may_define_a_second_shell_is_said():
+def test_a_file_in_imports_that_may_define_a_second_package_is_said():
     with_file = parts("imports = [ ./shell.nix ];")
     assert "cannot be checked against `./shell.nix` of base" in warnings_of(
-        PATH, with_file, parts(per_system="devShells.ci = pkgs.mkShell { };")
+        PATH, with_file, parts(per_system="packages.ci = pkgs.go;")
     )
     assert "shell.nix" not in warnings_of(PATH, with_file, parts(per_system="treefmt = { };"))
 
@@ -208,9 +208,9 @@ def test_a_variable_may_be_one_that_a_module_of_devenv_sets_too(order, wanted):
     assert default_shell(*texts[::order])["variables"] == {"MODE": wanted}
 
 
-def test_computed_names_of_two_layers_that_may_be_equal_are_said():
+def test_computed_names_of_two_layers_that_may_be_equal_are_refused():
     one, other = (written(UTILS, {"packages": f"{{ ${{pkgs.{x}}} = 1; }}"}) for x in ("go", "jq"))
-    assert "computed names of base (layer 0) and web (layer 1)" in warnings_of(PATH, one, other)
+    assert "computed names" in str(refusal(PATH, one, other))
     assert "computed names" not in warnings_of(PATH, one, one + "# the same\n")
 
 
@@ -234,9 +234,9 @@ def test_a_table_follows_a_wrapper_that_another_layer_widens_out_of_sight():
     assert set(outputs(lower, higher)["formatter"].values()) == {"go"}
 
 
-def test_a_check_that_is_lost_between_composed_sides_is_said():
+def test_checks_of_one_name_both_stay_between_composed_sides():
     texts = (written(x, {"checks": f"{{ hooks = pkgs.{y}; }}"}) for x, y in [("fold", "go"), (UTILS, "jq")])  # fmt: skip
-    assert "`outputs.checks.hooks` of base (layer 0) is replaced" in warnings_of(PATH, *texts)
+    assert outputs(*texts)["checks"][X86] == {"hooks": "jq", "hooks-base": "go"}
 
 
 @pytest.mark.parametrize("layout", ["sorted", "keep"])

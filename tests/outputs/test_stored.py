@@ -41,3 +41,10 @@ def test_a_further_layer_adds_to_each_joined_output(layout, style, is_lowest):
     # The stored `mergeShells` has an older text, so it stays beside today's.
     assert [definitions_of(name, merged) for name in JOINERS] == [1, 1, 2, 1, 1, 1, 1]
     assert "mergeShells-" not in merged
+
+
+def test_the_shells_that_format_4_joined_keep_their_effect_beside_another():
+    stored = (ROOT / "fixtures/stored/format-4.nix").read_text()
+    other = written(UTILS, {"devShells": "{ default = " + shell("file", "ruby", "GEMS") + "; }"})
+    *own, together = map(facts, given_by(stored, other, resolve(PATH, layers(stored, other))))
+    assert {key for layer in own for key in layer if X86 in key} <= together.keys()

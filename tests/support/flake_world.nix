@@ -18,6 +18,7 @@ let
     mkMerge = contents: { inherit contents; };
     mkOption = given: given;
     optionals = condition: list: if condition then list else [ ];
+    optionalString = condition: text: if condition then text else "";
     getName = package: package.pname;
     nixosSystem = given: given // { _type = "configuration"; };
     systems.flakeExposed = defaultSystems;
@@ -56,6 +57,8 @@ let
     "fmt-module.nix" = { imports = [ libraries.treefmt.flakeModule ]; perSystem.treefmt = { projectRootFile = ".git/config"; programs.hidden.enable = true; }; };
     "fmt-by-hand.nix".perSystem = { formatter = "by hand"; checks.treefmt = "by hand"; };
     "hooks-module.nix" = { imports = [ libraries.git-hooks.flakeModule ]; perSystem.pre-commit.settings.hooks.hidden.enable = true; };
+    "alejandra.nix".programs = { alejandra.enable = true; nixpkgs-fmt.enable = false; };
+    "ci.nix".perSystem = { pkgs, ... }: { devShells.ci = pkgs.mkShell { packages = [ "from a file" ]; }; };
     "language.nix".env.MODE = "from a file";
     "treefmt.nix" = { projectRootFile = "flake.nix"; programs.from-a-file.enable = true; };
   };
@@ -105,7 +108,7 @@ let
   # The formatter is a list of the programs that it runs.
   treefmtOf = pkgs: modules:
     let
-      config = configOf { inherit lib pkgs; } modules;
+      config = configOf { inherit config lib pkgs; } modules;
       wrapper = builtins.seq config.projectRootFile or null "treefmt ${toString (enabled config.programs or { })}";
     in
     config // { build = { inherit wrapper; check = _: wrapper; }; };
@@ -121,11 +124,12 @@ let
         buildGoModule = given: pkgs.stdenv.mkDerivation (given // { nativeBuildInputs = [ pkgs.go ] ++ given.nativeBuildInputs or [ ]; });
         inherit lib mkShell;
         system = given.system or given.localSystem;
-        stdenv = stdenvOf "gcc" // { hostPlatform = { inherit (pkgs) system; }; };
+        stdenv = stdenvOf "gcc" // { hostPlatform = rec { inherit (pkgs) system; isLinux = match ".*linux" system != null; isDarwin = !isLinux; }; };
         python3.withPackages = choose: "python3 ${toString (choose (genAttrs [ "flask" "rich" ] (name: name)))}";
         python3Packages = foldl' (all: extension: all // extension all all) pkgs.python3.pkgs or { } pkgs.pythonPackagesExtensions or [ ];
         venvShellHook = "venvShellHook";
         unfreeNamed = pname: if (given.config.allowUnfreePredicate or (_: false)) { inherit pname; } then pname else throw "${pname} is not allowed";
+        allowsInsecure = given.config.allowInsecurePredicate;
         unfree = if given.config.allowUnfree or false then "unfree" else throw "unfree is not allowed";
         gcc = if given ? crossSystem then "cross gcc" else "gcc";
         mkShellNoCC = mkShellOn "none";

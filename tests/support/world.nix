@@ -23,7 +23,7 @@ let
       inherit lib;
       mkShell = shell: shell // { compiler = true; };
       mkShellNoCC = shell: shell;
-      stdenv.hostPlatform = { inherit system; };
+      stdenv.hostPlatform = { inherit system; isLinux = true; isDarwin = true; };
       wrap = x: "${label}.wrap(${x})";
     };
 

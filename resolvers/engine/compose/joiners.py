@@ -25,9 +25,10 @@ SEARCH_PATHS = (
 
 # Flags for a compiler or a runtime, which add up in layer order.
 FLAGS = (
-    "(NIX_|CGO_|HOST_|TARGET_|CARGO_BUILD_|CARGO_TARGET_.*_)?(C|CPP|CXX|F|GO|LD|RUST|RUSTDOC)FLAGS(_.*)?"
-    "|(GRADLE|JAVA|MAVEN|SBT)_OPTS|(JAVA_TOOL|NODE)_OPTIONS|BINDGEN_EXTRA_CLANG_ARGS|(ERL_A|MAKE)FLAGS"
+    "(.*_)?(C|CPP|CXX|F|GO|LD|MAKE|RUST|RUSTDOC)FLAGS(_.*)?|(GRADLE|JAVA|MAVEN|SBT)_OPTS"
+    "|(JAVA_TOOL|NODE)_OPTIONS|BINDGEN_EXTRA_CLANG_ARGS|ERL_AFLAGS"
 )
+
 _PURPOSES = {
     OUTPUTS: "Joins sets at any depth. The last wins a value, unless `rules` has its name.",
     EACH: "Joins sets, with `merge` for the names that several have.",
@@ -89,11 +90,15 @@ let
       a ++ b
     else if is "SEARCH_PATHS" then
       builtins.concatStringsSep ":" (builtins.filter (x: x != "") (map toString [ b a ]))
+    else if is "FLAG_NAMES" && a != b then
+      toString [ a b ]
     else if is "passthru|meta" then
       a // b
     else
       b;
-  joined = builtins.zipAttrsWith (name: reduce (join name)) (map argumentsOf shells);
+  united = builtins.zipAttrsWith (name: reduce (join name)) (map argumentsOf shells);
+  # These would take the other shells' tools off PATH, and leave their variables unexported.
+  joined = removeAttrs united [ "strictDeps" "__structuredAttrs" ];
   # The last shell with a compiler gives the stdenv. numtide's devshell has none to give.
   rank = shell: if shell ? overrideAttrs then (if shell.stdenv.hasCC then 2 else 1) else 0;
   host = reduce (a: b: if rank a > rank b then a else b) shells;
@@ -106,7 +111,7 @@ if rank host > 0 then
 else
   added // derivation (host.drvAttrs // { inherit (joined) shellHook; })""".replace(
         "SEARCH_PATHS", SEARCH_PATHS
-    ),
+    ).replace("FLAG_NAMES", FLAGS),
     FIRST_STDENV: """
 merge: shells:
 let

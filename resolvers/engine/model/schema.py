@@ -56,6 +56,11 @@ class Schema:
     rule: Rule | None = None
     # What happens where a value that we cannot see into meets a different one.
     opaque: Opaque = Opaque.REPLACES
+    # Joins sets that add up, where `//` could drop an entry that a computed one has. It is given
+    # the sets, and the definitions that they were merged from.
+    join: Callable[[list[Expr], list[Definition], Context], Expr] | None = None
+    # Below it are options of which the module system takes one value, as a tool's settings are.
+    has_single_values: bool = False
     # The rule if `rule` is None and the values turn out to be lists.
     lists: Rule | None = None
     # The dialect from here down. With None, the one above still holds.
@@ -285,7 +290,9 @@ class Context:
             self.warn(Code.CONFLICT_SETTLED, "{} The side of {} was taken.", what, sides[-1])
             return
         remedy = remedy or "Make them agree, or mark the one that should win with `# merge: force`."
-        self.run.record.conflicts.append(Problem(self.path, what, sides, remedy))
+        problem, conflicts = Problem(self.path, what, sides, remedy), self.run.record.conflicts
+        if problem not in conflicts[-1:]:
+            conflicts.append(problem)
 
     def withdraw(self, binding: Binding, parent: Definition | None = None) -> Definition:
         """Leave out an entry of the set here, because of what another layer says elsewhere."""

@@ -11,7 +11,6 @@ from resolvers.engine.model.definition import NO_MARKS, Definition
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Consumer, Context, Schema
 from resolvers.engine.rules.fast_path import agreed, is_unaffected
-from resolvers.request.diagnostics import Code
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES, as_member
@@ -36,7 +35,7 @@ def merge_literals(definitions: list[Definition], context: Context) -> Expr:
             may_skip &= each.marks is NO_MARKS
     groups = _by_name(definitions, literals, run)
     if len(literals) > 1 and int in map(type, groups):
-        _warn_of_dynamic_names(groups, context)
+        _refuse_dynamic_names(groups, context)
     # Before any value is compared: a field means whichever value wins, in every layer.
     if recursive:
         for group in groups.values():
@@ -103,13 +102,15 @@ def _by_name(
     return groups
 
 
-def _warn_of_dynamic_names(groups: dict[str | int, _Group], context: Context) -> None:
-    """Warn where two layers have dynamic names in one set, since those may come out equal."""
+def _refuse_dynamic_names(groups: dict[str | int, _Group], context: Context) -> None:
+    """Report computed names of two layers in one set, since Nix rejects two that are equal."""
     dynamic = [group for key, group in groups.items() if type(key) is int]
     if len({frozenset(parent.rank for _, parent in group) for group in dynamic}) > 1:
-        sides = sorted((parent for group in dynamic for _, parent in group), key=lambda x: x.rank)
-        context.warn(
-            Code.COMPUTED_NAMES, "has computed names of {}. Nix rejects two that are equal.", sides
+        sides = [Definition.of(binding) for group in dynamic for binding, _ in group]
+        context.conflict(
+            sorted(sides, key=lambda side: side.rank),
+            "has computed names that may turn out to be equal, which Nix would reject.",
+            "Write the name out in one layer.",
         )
 
 

@@ -1,11 +1,11 @@
 """Merges the calls whose arguments a merger declares to be configuration."""
 
 from functools import partial
+from itertools import pairwise
 
 from resolvers.analysis.lookup import reached
 from resolvers.engine.model.operand import FoundCall, Invocation
 from resolvers.engine.model.schema import Call, Context
-from resolvers.request.diagnostics import Code
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct
 from resolvers.syntax.tree import Apply, Expr, Select, unwrap_parens, with_leading
@@ -23,7 +23,7 @@ def merge_calls(call: Call, invocations: list[Invocation], context: Context) -> 
     prefer = call.preference
     ranked = sorted(made, key=lambda found: found.apply.source.strength)
     chosen = max(reversed(ranked), key=lambda found: prefer(found.apply)) if prefer else ranked[-1]
-    _warn_of_lost_suffixes(invocations, chosen, context)
+    _refuse_different_suffixes(invocations, context)
     first = made[0].apply
     is_kept = first.source.policy.keeps_text and _have_one_head(
         first, chosen.apply, len(arguments), context
@@ -66,13 +66,12 @@ def _selected(found: FoundCall) -> list[object]:
     return [step.names for step in found.suffix if isinstance(step, Select)]
 
 
-def _warn_of_lost_suffixes(
-    invocations: list[Invocation], chosen: FoundCall, context: Context
-) -> None:
-    lost = [
-        x.definition for x in invocations if x.found and _selected(x.found) != _selected(chosen)
-    ]
-    if lost:
-        context.warn(
-            Code.VALUE_REPLACED, "no longer uses the call's result in the way of {}.", lost
+def _refuse_different_suffixes(invocations: list[Invocation], context: Context) -> None:
+    """Report layers that take different parts of the call's result, since each is relied on."""
+    suffixes = {each.definition: _selected(each.found) for each in invocations if each.found}
+    if any(one != other for one, other in pairwise(suffixes.values())):
+        context.conflict(
+            list(suffixes),
+            "is a different part of one call's result in each layer.",
+            "Select the same part in each layer.",
         )

@@ -6,15 +6,16 @@ A *slot* is one operand of the result, and holds the layers' operands that merge
 """
 
 from collections.abc import Hashable
-from itertools import pairwise
+from itertools import pairwise, permutations
 
-from resolvers.analysis.entries import entries_of
-from resolvers.analysis.lookup import callee
+from resolvers.analysis.entries import entries_of, possible_names
+from resolvers.analysis.lookup import callee, constant
 from resolvers.common.ordering import numbered, weave
 from resolvers.engine.definitions.operands import LITERAL, operands_of
 from resolvers.engine.model.definition import Definition, printed_of
 from resolvers.engine.model.operand import Invocation, Operand
 from resolvers.engine.model.schema import Context
+from resolvers.engine.ranking import rank_single_values
 from resolvers.engine.rules.attrs import merge_literals
 from resolvers.engine.rules.calls import merge_calls
 from resolvers.engine.rules.last import keep_inner_comments
@@ -31,6 +32,32 @@ Slot = list[Operand]
 def merge_sets(definitions: list[Definition], context: Context) -> Expr:
     chains = [operands_of(each, context, inlines=len(definitions) > 1) for each in definitions]
     _absorb_bare_sets(chains, context)
+    if not (context.schema.join and any(_may_drop(*pair) for pair in permutations(chains, 2))):
+        return _merge_chains(chains, definitions[0].value, context)
+    if context.schema.has_single_values:
+        rank_single_values(definitions, context)
+    alike: dict[Hashable, list[list[Operand]]] = {}
+    for chain in chains:
+        outline = tuple(operand.key for operand in chain if not operand.shows_keys)
+        alike.setdefault(outline, []).append(chain)
+    sets = [_merge_chains(own, own[0][0].definition.value, context) for own in alike.values()]
+    context.applied = Rule.COMPOSED
+    return context.schema.join(sets, definitions, context)
+
+
+def _may_drop(chain: list[Operand], other: list[Operand]) -> bool:
+    """Whether a computed operand that only the first chain has may share a name with the other."""
+    keys = {operand.key for operand in other}
+    for operand in chain:
+        if not operand.shows_keys and operand.key not in keys:
+            own = possible_names(operand.definition.value)
+            for theirs in (possible_names(rival.definition.value) for rival in other):
+                if theirs != set() and (own is None or theirs is None or own & theirs):
+                    return True
+    return False
+
+
+def _merge_chains(chains: list[list[Operand]], like: Expr, context: Context) -> Expr:
     is_uniform = (
         all(len(chain) == 1 for chain in chains) and len({chain[0].key for chain in chains}) == 1
     )
@@ -42,7 +69,7 @@ def merge_sets(definitions: list[Definition], context: Context) -> Expr:
     elif slots[0][0].is_opaque:
         context.applied = Rule.LAST
     merged = [_merge_slot(slot, context) for slot in slots]
-    return build.chain("//", merged, like=definitions[0].value)
+    return build.chain("//", merged, like=like)
 
 
 def _absorb_bare_sets(chains: list[list[Operand]], context: Context) -> None:
@@ -127,12 +154,14 @@ def _hides_its_names(operand: Operand) -> bool:
 
 def _set_shadowed_apart(chain: list[Operand]) -> None:
     """Keep a literal apart from a later one that has one of its names, since `//` is shallow."""
-    later: set[object] = set()
+    later: set[str | None] = set()
     for operand in reversed(chain):
         if operand.literal and operand.key == LITERAL:
-            if not later.isdisjoint(operand.literal.fields):
+            # All computed names count as one, `None`, since they may turn out to be equal.
+            names = {constant(binding.name) for binding in operand.literal.fields.values()}
+            if not later.isdisjoint(names):
                 operand.key = operand
-            later.update(operand.literal.fields)
+            later |= names
 
 
 def _bring_names_together(slots: list[Slot], context: Context) -> None:
@@ -181,7 +210,7 @@ def warn_of_shallow_join(opaque: list[Definition], context: Context) -> None:
     context.warn(
         Code.SHALLOW_JOIN,
         "is partly computed in {}. It is joined with `//`, so an entry that "
-        "both sides have is replaced, not merged.",
+        "both sides have is the stronger layer's.",
         opaque,
     )
 

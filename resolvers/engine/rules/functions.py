@@ -4,15 +4,15 @@ from collections.abc import Iterable
 
 from resolvers.analysis.identity import link
 from resolvers.analysis.lookup import resolved
-from resolvers.common.text import alphabetical, excerpt
+from resolvers.common.text import alphabetical
 from resolvers.engine.model.definition import Definition, weakest_first
-from resolvers.engine.model.schema import Context
-from resolvers.request.diagnostics import Code
+from resolvers.engine.model.schema import Context, Dialect, Schema
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct, group_order, unite
 from resolvers.syntax.tree import Binder, Expr, Formal, Lambda
 
 _MOST_PARAMETERS = 32
+_DEFAULT = Schema(dialect=Dialect(), warns_of_loss=True)
 
 
 def merge_functions(definitions: list[Definition], context: Context) -> Expr:
@@ -72,26 +72,18 @@ def sorted_formals(formals: Iterable[Formal]) -> list[Formal]:
 
 
 def _formal(namesakes: list[Formal], context: Context) -> Formal:
-    """Merge the layers' arguments of one name. The strongest default wins."""
+    """Merge the layers' arguments of one name. Their defaults merge as any other values do."""
     if len(namesakes) == 1:
         return namesakes[0]
     defaults = [formal.default for formal in namesakes if formal.default]
     binder = link(formal.binder for formal in namesakes)
-    defaults = weakest_first(defaults)
-    for each in defaults:
-        if not context.run.identities.same(each, defaults[-1]):
-            context.run.record.warn(
-                Code.DEFAULT_REPLACED,
-                "The default of the argument `{}` in {} is replaced by that of {}.",
-                excerpt(binder.name),
-                each,
-                defaults[-1],
-            )
-    return Formal(
-        binder,
-        context.run.identities.as_kept(defaults[-1], defaults) if defaults else None,
-        unite([formal.notes for formal in namesakes]),
-    )
+    identities, default = context.run.identities, None
+    if len(set(map(identities.of, defaults))) > 1:
+        inside = context.elsewhere(_DEFAULT, binder.name)
+        default = inside.merge([Definition(value, value.start) for value in defaults])
+    elif defaults:
+        default = identities.as_kept(weakest_first(defaults)[-1], defaults)
+    return Formal(binder, default, unite([formal.notes for formal in namesakes]))
 
 
 def _of_one_arity(definitions: list[Definition], context: Context) -> list[Definition]:

@@ -64,9 +64,9 @@ def override(losers: list[Definition], winner: Definition, context: Context) -> 
     shapes = {shape_of(each.value) for each in sides}
     calls = [find_call(resolved(each.value), context.schema) for each in sides]
     is_structure = bool(shapes & {Shape.SET, Shape.LIST, Shape.FUNCTION}) or any(calls)
-    if (
-        context.schema.opaque is not Opaque.REPLACES or context.schema.body
-    ) and context.declared is not Rule.LAST:
+    is_list_and_set = shapes >= {Shape.LIST, Shape.SET} and context.rule is not Rule.LAST
+    has_to_merge = context.schema.opaque is not Opaque.REPLACES or context.schema.body
+    if (has_to_merge or is_list_and_set) and context.declared is not Rule.LAST:
         context.conflict(
             sides,
             "is written in ways that cannot be combined.",

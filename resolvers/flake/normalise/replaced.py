@@ -1,10 +1,12 @@
-"""Lets a shell keep the tools of its layer's own package, when another layer replaces that.
+"""Keeps a package or a check under a new name, when another layer's replaces it.
 
-packages.default = crate;                      packages.default-rust = crate;
-inputsFrom = [ self'.packages.default ];  ->   inputsFrom = [ self'.packages.default-rust ];
+A package stays if its layer's other outputs refer to it. A check always stays, so that it runs.
+
+    packages.default = crate;                      packages.default-rust = crate;
+    inputsFrom = [ self'.packages.default ];  ->   inputsFrom = [ self'.packages.default-rust ];
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,14 +18,14 @@ from resolvers.analysis.systems import is_system
 from resolvers.engine.definitions.properties import is_property, peek_priority
 from resolvers.engine.model.definition import weakest_first
 from resolvers.engine.model.run import Run
+from resolvers.flake.normalise.old_names import is_alias
 from resolvers.flake.normalise.scopes import system_in
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited
 from resolvers.flake.read.modules import hidden_in
-from resolvers.flake.sharing import imported_file
 from resolvers.libraries import TOOLS
-from resolvers.libraries.flake_parts import MODULE_ENTRIES
 from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
+from resolvers.nixpkgs.imports import imported_file
 from resolvers.nixpkgs.package_sets import package_set_key
 from resolvers.request.diagnostics import Code
 from resolvers.syntax import build
@@ -45,7 +47,6 @@ from resolvers.syntax.walk import nodes_in, variables_in
 from resolvers.tools.calls import function_of
 
 _OWN_OUTPUTS = ((), ("self",), ("self'",), ("config",), ("self", "outputs"))
-_SHELL_OPTIONS = {"devShell", "devShells", *(path[0] for path in MODULE_ENTRIES)}
 _BUILT = ("packages", "checks")
 
 
@@ -58,21 +59,33 @@ class Mention(NamedTuple):
     at: int = 0
 
 
-def keep_tools_of_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
-    """Keep under a new name each package or check that a shell refers to, and that will lose."""
-    mentions = {form: list(_mentions_in_shells(form)) for form in forms}
-    if not any(mentions.values()):
+def keep_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
+    """Keep under a new name each check that will lose, and each such package that is in use."""
+    if len(forms) < 2:
         return list(forms)
     given = {x: y for form in forms for each in form.sections for x, y in each.given.items()}
     values = ValueIdentities(given, package_set_key)
     candidates: dict[tuple[str, object], list[Binding]] = {}
     for form in weakest_first(forms):
-        for output in _BUILT:
+        for output in (*_BUILT, "apps"):
             for entry in _entries(form, output):
                 candidates.setdefault((output, entry.name), []).append(entry)
     lost = {x for rivals in candidates.values() for x in rivals if _is_lost(x, rivals, values)}
     doubtful = _may_lose_to_a_file(forms, run) - lost
-    return [edited(x, _keeping(x, mentions[x], lost, doubtful, run)) for x in forms]
+    # A priority says that the other check is meant to go.
+    checks = {
+        check
+        for (output, _), rivals in candidates.items()
+        if output == "checks" and len(set(map(peek_priority, rivals))) == 1
+        for check in lost.intersection(rivals)
+    }
+    at_risk = {entry.value.source for entry in lost | doubtful}
+    return [
+        edited(form, _keeping(form, _mentions(form, lost, checks), lost, doubtful, run))
+        if form.source in at_risk
+        else form
+        for form in forms
+    ]
 
 
 def _may_lose_to_a_file(forms: Sequence[Form], run: Run) -> set[Binding]:
@@ -95,6 +108,8 @@ def _is_lost(entry: Binding, rivals: list[Binding], values: ValueIdentities) -> 
     calls = [x for each in (entry, winner) if type(x := resolved(each.value)) is Apply]
     if len(calls) == 2 and any(all(function_of(tool, x) for x in calls) for tool in TOOLS):
         return False  # their settings merge
+    if len(calls) == 2 and all(origin_of(call).ends_in("build", "check") for call in calls):
+        return False  # both check the one treefmt
     if len(calls) == 2 and any(map(imported_file, calls)):
         return False  # in house style, the file is what merges
     is_placeholder = any(is_global(use, "abort", "throw") for use in variables_in(value))
@@ -104,7 +119,7 @@ def _is_lost(entry: Binding, rivals: list[Binding], values: ValueIdentities) -> 
 def _keeping(
     form: Form, mentions: list[Mention], lost: set[Binding], doubtful: set[Binding], run: Run
 ) -> Edits:
-    """Give each entry that loses, or may, a second name, and point the shells at that name."""
+    """Give each entry that loses, or may, a second name, and point its mentions at that name."""
     edits, at_risk = Edits(), lost | doubtful
     kept: dict[Binding, str] = {}
     for mention in mentions:
@@ -118,11 +133,12 @@ def _keeping(
             if entry in at_risk and entry not in kept:
                 name = kept[entry] = run.fresh_name(str(entry.name), form.source)
                 pointer = None if entry in lost else _pointer(name, mention, form, run)
-                edits.change_binding(entry, partial(_with_second_name, name, pointer))
+                edits.change_binding(
+                    entry, partial(_with_second_name, name, pointer, mention.output)
+                )
                 run.record.warn(
                     Code.RENAMED,
-                    "`{}` of {} was renamed to `{}`, since its shell takes tools from it and "
-                    "another layer {} it.",
+                    "`{}` of {} was renamed to `{}`, since another layer {} it.",
                     str(entry.name),
                     entry.value,
                     name,
@@ -149,9 +165,16 @@ def _pointer(name: str, mention: Mention, form: Form, run: Run) -> Expr | None:
     return build.select(base, "packages", name) if base and is_argument else None
 
 
-def _with_second_name(name: str, pointer: Expr | None, entry: Binding) -> list[Binding]:
-    """Copy the entry under the name. With a pointer, the value stands only there."""
+def _with_second_name(
+    name: str, pointer: Expr | None, output: str, entry: Binding
+) -> list[Binding]:
+    """Copy the entry under the name. With a pointer, the value stands only there.
+
+    A check just changes its name, since it runs under any.
+    """
     copy = Binding(name, entry.value, entry.start, entry.notes)
+    if output == "checks" and not (entry.binder and entry.binder.uses):
+        return [copy]
     return [replace(entry, value=pointer, notes=NO_NOTES) if pointer else entry, copy]
 
 
@@ -188,21 +211,35 @@ def renamed_mention(name: str, mention: Mention, node: Select) -> Expr:
     return replace(build.select(node.base, *names, default=node.default), leading=node.leading)
 
 
-def _mentions_in_shells(form: Form) -> Iterator[Mention]:
-    """The flake's own packages and checks that a shell refers to, also through `let` bindings."""
-    waiting = [each.value for each in form.outputs.bindings if each.name in _SHELL_OPTIONS]
+def _mentions(form: Form, lost: set[Binding], kept_checks: set[Binding]) -> list[Mention]:
+    """Find where the outputs that stay refer to the flake's own packages and checks.
+
+    That may be through a `let` binding, or through a replaced package that stays for their sake.
+    """
+    checks = [check for check in _entries(form, "checks") if check in kept_checks]
+    mentions = [Mention(check.value, "checks") for check in checks[:1]]
+    gone = {node for entry in lost.difference(checks) for node in nodes_in(entry.value)}
+    outputs = (*form.outputs.bindings, *form.plain)
+    waiting = [output.value for output in outputs if not is_alias(output)]
     seen: set[Binding] = set()
     while waiting:
         bases: set[Expr] = set()
-        for node in nodes_in(waiting.pop()):
+        for node in (node for node in nodes_in(waiting.pop()) if node not in gone):
             mention = None if node in bases else mention_of(node)
+            reached = []
             if mention:
-                yield mention
+                mentions.append(mention)
                 bases.add(node.base if isinstance(node, Select) else node)
-            binder = node.binder if type(node) is Var and node not in bases else None
-            if binder and binder.role is Role.LET and (held := binder.binding) and held not in seen:
-                seen.add(held)
-                waiting.append(held.value)
+                entries = lost.intersection(_entries(form, mention.output))
+                reached = [entry for entry in entries if mention.name in (None, entry.name)]
+            elif type(node) is Var and node not in bases and node.binder:
+                held = node.binder.binding if node.binder.role is Role.LET else None
+                reached = [held] if held else []
+            for binding in (binding for binding in reached if binding not in seen):
+                seen.add(binding)
+                gone.difference_update(nodes_in(binding.value) if binding in lost else ())
+                waiting.append(binding.value)
+    return list({mention.node: mention for mention in mentions}.values())
 
 
 def _path_to(base: Expr) -> Sequence[str]:

@@ -97,9 +97,20 @@ def has_module(form: Form, tool: Tool) -> bool:
 
 def has_shell_extension(form: Form) -> bool:
     """Whether `perSystem` already adds to the shells that its modules define."""
+    return bool(_shell_extensions(form))
+
+
+def extended_shells(form: Form) -> set[str]:
+    """Name the shells of its modules that `perSystem` already adds to."""
+    functions = (node for module in _shell_extensions(form) for node in nodes_in(module))
+    apply = next((node for node in functions if type(node) is Lambda), None)
+    return entries_of(apply.body).names if apply else set()
+
+
+def _shell_extensions(form: Form) -> list[Expr]:
     lists = (resolved(each.value) for each in form.outputs.at("imports"))
     modules = (item.value for each in lists if type(each) is ListLit for item in each.items)
-    return any(map(extends_shells, modules))
+    return list(filter(extends_shells, modules))
 
 
 def needs_modules(form: Form) -> bool:

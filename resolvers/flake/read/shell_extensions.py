@@ -17,11 +17,11 @@ def shell_extension(lib: Expr, shell: Binding, shells: Binder | None = None) -> 
     return _applying(lib, shells, build.chain("//", [own, build.set_of(shell.value, [shell])]))
 
 
-def own_default_shell(lib: Expr, fallback: Expr | None, near: Expr) -> Binding:
-    """Build an extension that names the modules' default shell, for the other layers' to join."""
+def modules_shell(name: str, lib: Expr, fallback: Expr | None, near: Expr) -> Binding:
+    """Build an extension that names one of the modules' shells, for the other layers' to join."""
     shells = build.parameter("shells", near)
-    default = build.select(build.reference(shells), "default", default=fallback)
-    return shell_extension(lib, build.field("default", default), shells)
+    theirs = build.select(build.reference(shells), name, default=fallback)
+    return shell_extension(lib, build.field(name, theirs), shells)
 
 
 def shells_joined_with(lib: Expr, join: Expr, others: Expr) -> Binding:

@@ -206,6 +206,9 @@ def _suits_flake_parts(forms: Sequence[Form], guests: Sequence[Form], run: Run) 
             return False  # neither definition is in sight, so neither can be given a priority
         if mine.argument_modules and (theirs.causes or theirs.argument_modules):
             return False  # both may define `pkgs`, and each layer's code needs its own
+    with_overlay = [form for form in forms if "default" in form.entries("overlays").names]
+    if with_overlay and any(map(_has_easy_overlay, forms)):
+        return False
     kinds = {x for each in forms for x in SHELL_LIBRARIES if x.option[0] in each.outputs.names}
     unusual = [
         each.name
@@ -220,6 +223,12 @@ def _suits_flake_parts(forms: Sequence[Form], guests: Sequence[Form], run: Run) 
         and not any(type(resolved(each.value)) is Lambda for each in plain)
         and all(map(_has_only_packages, guests))
     )
+
+
+def _has_easy_overlay(form: Form) -> bool:
+    """Whether the layer imports flake-parts' `easyOverlay`, which defines `overlays.default`."""
+    imports = form.module.imports if form.module else ()
+    return any(origin_of(module).ends_in("easyOverlay") for module in imports)
 
 
 def _has_only_packages(form: Form) -> bool:

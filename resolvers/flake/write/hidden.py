@@ -1,8 +1,8 @@
 """Keeps flake-parts from rejecting what one layer defines beside another's hidden definitions.
 
 A layer that imports `./nix` may define any shell or package there, and flake-parts takes only one
-definition of each. So the others' definitions are written to evaluate in either case. The default
-shell is added to whichever shell the modules give, and everything else gets a priority.
+definition of each. So the others' definitions are written to evaluate in either case. A shell
+is added to whichever shell of that name the modules give, and everything else gets a priority.
 """
 
 from collections.abc import Sequence
@@ -19,9 +19,15 @@ from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.scopes import flattened
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited
-from resolvers.flake.read.modules import PKGS, Hidden, has_shell_extension, hidden_in
+from resolvers.flake.read.modules import (
+    PKGS,
+    Hidden,
+    extended_shells,
+    has_shell_extension,
+    hidden_in,
+)
 from resolvers.flake.read.shell_extensions import (
-    own_default_shell,
+    modules_shell,
     shell_extension,
     shells_joined_with,
 )
@@ -49,7 +55,7 @@ def beside_hidden(
     hidden = {form: hidden_in(form, run.identities) for form in forms}
     importers = [form for form in forms if hidden[form].causes or hidden[form].entries]
     result, modules = [], []
-    extended: dict[Form, None] = {}
+    extended: dict[str, Form] = {}
     for form in forms:
         rivals = {x: hidden[x].against(hidden[form]) for x in importers if x is not form}
         rivals = {x: own for x, own in rivals.items() if own.causes or own.entries}
@@ -59,12 +65,13 @@ def beside_hidden(
         layer = _Layer(_without_rec(form, flake, run), rivals, flake, context)
         result.append(layer.edited())
         modules += [flake.per_system(form, each) for each in layer.extensions]
-        extended |= dict.fromkeys(layer.extended)
-    if not any(map(has_shell_extension, forms)):
-        for form in list(extended)[-1:]:
-            is_sure = ("devShells", "default") in hidden[form].entries and not hidden[form].causes
+        extended |= layer.extended
+    joined_before = {name for form in forms for name in extended_shells(form)}
+    for name, form in extended.items():
+        if name not in joined_before:
+            is_sure = ("devShells", name) in hidden[form].entries and not hidden[form].causes
             empty = build.call(flake.of("pkgs", "mkShellNoCC"), build.set_of(form.value, ()))
-            theirs = own_default_shell(flake.of("lib"), None if is_sure else empty, form.value)
+            theirs = modules_shell(name, flake.of("lib"), None if is_sure else empty, form.value)
             modules.append(flake.per_system(form, theirs))
     return result, modules
 
@@ -92,7 +99,7 @@ class _Layer:
         self._edits = Edits()
         self._doubtful: dict[Form, list[str]] = {}
         self.extensions: list[Binding] = []
-        self.extended: list[Form] = []
+        self.extended: dict[str, Form] = {}  # for the name of a shell, whose modules may have it
 
     def edited(self) -> Form:
         for output in self._form.outputs.bindings:
@@ -157,25 +164,25 @@ class _Layer:
         if type(literal) is not SetLit or is_read:
             self._opaque(output, binding)
             return
+        extended = []
         for entry in literal.fields.values():
             name = constant(entry.name) or ""
             rival = self._rival(output, name)
-            if rival and (output, name) == ("devShells", "default"):
+            if rival and output == "devShells" and name:
                 self._extend(binding, literal, entry, rival)
+                extended.append(entry)
             elif not self._context.run.is_fresh(name):
                 self._rank(entry, rival, f"{output}.{name or '${...}'}")
+        for entry in [binding] if len(extended) == len(literal.fields) > 0 else extended:
+            self._edits.remove(entry)
 
     def _extend(self, output: Binding, literal: SetLit, shell: Binding, rival: Form) -> None:
-        """Add the layer's default shell to the one that the rival's modules may define."""
+        """Add the layer's shell to the one of that name that the rival's modules may define."""
         value = build.inside_scopes(output.value, lambda _: shell.value)
-        notes = (
-            shell.notes
-            if shell.notes.has_comments or literal.fields.keys() - {"default"}
-            else output.notes
-        )
-        self._edits.remove(shell if len(literal.fields) > 1 else output)
+        name = str(constant(shell.name))
+        notes = shell.notes if shell.notes.has_comments or len(literal.fields) > 1 else output.notes
         for library in SHELL_LIBRARIES:
-            path = (*library.option, "default")
+            path = (*library.option, name)
             for theirs in rival.outputs.at(*path):
                 if module := as_module_of(library, value):
                     self.extensions.append(build.nested(path, module, notes))
@@ -188,9 +195,9 @@ class _Layer:
                 lambda body: build.with_let_bindings(body, [binding], last=True),
             )
             value, notes = build.use(binding), NO_NOTES
-        entry = Binding("default", value, shell.start, notes)
+        entry = Binding(name, value, shell.start, notes)
         self.extensions.append(shell_extension(self._flake.of("lib"), entry))
-        self.extended.append(rival)
+        self.extended[name] = rival
 
     def _with_room_for(self, shell: Expr, library: ShellLibrary, theirs: Binding) -> Expr:
         """Move to the rival's module what would be lost behind it: environments, and a script."""
@@ -199,7 +206,7 @@ class _Layer:
             read_settings_as_shell(library, theirs.value),
             Edits(),
         )
-        path = (*library.option, "default")
+        path = (*library.option, str(constant(theirs.name)))
         if own.arguments and other.ends_with_exec:
             for script in own.scripts:
                 edits.remove(script)
@@ -215,7 +222,13 @@ class _Layer:
         if rival is None:
             return
         lib = self._flake.of("lib")
-        if output == "devShells" and not any(map(has_shell_extension, self._rivals)):
+        if output == "devShells" and any(map(has_shell_extension, self._rivals)):
+            self._context.child(output).conflict(
+                [rival.definition, Definition.of(binding)],
+                "is computed, and another layer already adds to the shells of imported modules.",
+                "Write each shell out, as in `devShells.default = ...;`.",
+            )
+        elif output == "devShells":
             join = applied((joiners.EACH, joiners.SHELLS), run)
             self.extensions.append(shells_joined_with(lib, join, binding.value))
             self._edits.remove(binding)

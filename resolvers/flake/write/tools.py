@@ -5,15 +5,15 @@ binding in the place where the others' are, and the engine merges those. If a la
 module of flake-parts, the calls become settings of that module instead.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from resolvers.analysis.entries import settings_of
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.usage import names_used
-from resolvers.engine.definitions.properties import is_property
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.run import Run
+from resolvers.engine.ranking import STRONGER, WEAKER, single_values
 from resolvers.flake.normalise.guests import system_of_guest
 from resolvers.flake.normalise.replaced import mention_of
 from resolvers.flake.normalise.scopes import needed_by, scope_of, system_in
@@ -24,7 +24,7 @@ from resolvers.flake.read.modules import has_module, hidden_in
 from resolvers.flake.write.callbacks import in_loop, supplied_by
 from resolvers.flake.write.flake_parts import Flake
 from resolvers.libraries.tool import Tool
-from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE, each_with_priority, with_priority
+from resolvers.nixpkgs.modules import OVER_A_FILE, each_with_priority, with_priority
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import (
@@ -104,14 +104,10 @@ def as_bindings(
     loop = None
     if host and host.style and host.style.has_separate_outputs and host.style.has_a_loop:
         loop = (tool_calls[host].section if host in tool_calls else host.sections[0]).loop
-    has_file = any(not _is_in_sight(tool, each.call) for each in tool_calls.values())
     changed = {}
     for form, tool_call in tool_calls.items():
         call, suffix = in_general_form(tool, tool_call.call) if is_mixed else (tool_call.call, ())
         edits = Edits()
-        if has_file:
-            lib = build.select(build.without_comments(call.arguments[0]), "lib")
-            call = _beside_a_file(tool, call, lib, _priority(form, tool_calls, run), run)
         if loop:
             _into_table(
                 tool, form, tool_call, call, suffix, None if form is host else loop, edits, run
@@ -143,25 +139,15 @@ def _is_in_sight(tool: Tool, call: Apply) -> bool:
     return settings.complete and "imports" not in settings.names
 
 
-def _priority(form: Form, rivals: Iterable[Form], run: Run) -> int:
-    is_outranked = any(each.source.outranks(form.source) for each in rivals)
-    return UNDER_A_FILE if is_outranked else OVER_A_FILE
-
-
 def _rank_single_values(
-    tool: Tool, settings: Expr, lib: Expr, priority: int, edits: Edits, run: Run
+    settings: Expr, form: Form, importers: Sequence[Form], flake: Flake, edits: Edits, run: Run
 ) -> None:
-    """Give a priority to each single value that a file of settings is likely to have too."""
-    for entry in (each for name in tool.single for each in settings_of(settings).at(name)):
-        if not is_property(strip_parens(entry.value)):
-            edits.replace(entry.value, with_priority(lib, priority, entry.value, run))
-
-
-def _beside_a_file(tool: Tool, call: Apply, lib: Expr, priority: int, run: Run) -> Apply:
-    edits = Edits()
-    _rank_single_values(tool, call.arguments[-1], lib, priority, edits, run)
-    new = edits.apply(call) if edits else call
-    return new if type(new) is Apply else call
+    """Give a priority to each single value, since another layer's files may have it too."""
+    rivals = [importer for importer in importers if importer is not form]
+    is_outranked = any(rival.source.outranks(form.source) for rival in rivals)
+    for _, setting in single_values(settings) if rivals else ():
+        priority = WEAKER if is_outranked or setting.name == "enable" else STRONGER
+        edits.replace(setting.value, with_priority(flake.of("lib"), priority, setting.value, run))
 
 
 def _reads_through_checks(form: Form, tool_call: ToolCall) -> list[tuple[Select, tuple[Name, ...]]]:
@@ -261,19 +247,15 @@ def as_options(
     changed, modules = {}, []
     if importers and calls_a_file:
         modules += _over_two_files(tool, owners, flake, run)
-    if calls_a_file:
-        for form in (each for each in owners if each not in tool_calls):
-            edits, priority = Edits(), _priority(form, tool_calls, run)
-            for option in form.outputs.at(*tool.option):
-                _rank_single_values(tool, option.value, flake.of("lib"), priority, edits, run)
-            changed[form] = edited(form, edits)
+    for form in (owner for owner in owners if owner not in tool_calls):
+        edits = Edits()
+        for option in form.outputs.at(*tool.option):
+            _rank_single_values(option.value, form, importers, flake, edits, run)
+        changed[form] = edited(form, edits)
     for form, tool_call in tool_calls.items():
         call, suffix = in_general_form(tool, tool_call.call)
-        if importers or calls_a_file:
-            call = _beside_a_file(
-                tool, call, flake.of("lib"), _priority(form, [*tool_calls, *owners], run), run
-            )
         edits = _reading_options(tool, form, tool_call, suffix, flake)
+        _rank_single_values(call.arguments[-1], form, importers, flake, edits, run)
         settings = _over_the_defaults(tool, edits.apply(call.arguments[-1]), flake, run)
         modules.append(flake.per_system(form, build.nested(tool.option, tool_call.moved(settings))))
         changed[form] = edited(form, edits)

@@ -1,0 +1,12 @@
+"""Common tools that nixpkgs has for Linux and for macOS alike, by their names less any version."""
+
+PORTABLE = frozenset(
+    {
+        *("alejandra", "bash", "bun", "cargo", "clang", "clippy", "cmake", "coreutils", "curl"),
+        *("deno", "fd", "gh", "git", "gnumake", "go", "golangci-lint", "gopls", "gotools"),
+        *("gradle", "hello", "jdk", "jq", "just", "maven", "meson", "nil", "ninja", "nixd"),
+        *("nixfmt", "nixpkgs-fmt", "nodejs", "openssl", "pkg-config", "pnpm", "postgresql"),
+        *("python", "ripgrep", "ruby", "ruff", "rust-analyzer", "rustc", "rustfmt", "shellcheck"),
+        *("sqlite", "typescript", "uv", "yarn", "zig", "zlib"),
+    }
+)

@@ -1,0 +1,158 @@
+"""Where two layers' outputs would undo each other, both are kept, or the merge is refused."""
+
+import pytest
+
+from resolvers import resolve
+from tests.support.flakes import (
+    ARM,
+    PATH,
+    UTILS,
+    X86,
+    default_shell,
+    flake,
+    outputs,
+    parts,
+    shell,
+    with_shell,
+    written,
+)
+from tests.support.merging import flat, layers, merge, merged_value, refusal
+from tests.support.nix import evaluate
+
+
+def plain(arguments, wrapper=UTILS):
+    return with_shell("pkgs.mkShell { " + arguments + " }", wrapper)
+
+
+def test_flags_add_up_however_each_layer_writes_them():
+    texts = plain('LDFLAGS = "-la";'), plain('env.LDFLAGS = "-lb";')
+    assert default_shell(*texts)["variables"] == {"LDFLAGS": "-la -lb"}
+    texts = plain('CFLAGS = [ "-I" "a" ];'), plain('CFLAGS = [ "-I" "b" ];')
+    assert default_shell(*texts)["variables"] == {"CFLAGS": ["-I", "a", "-I", "b"]}
+
+
+@pytest.mark.parametrize("other", ["mkShell", "file"])
+def test_flags_add_up_with_those_of_a_shell_from_a_file(other):
+    texts = with_shell(shell("file", "go", "CFLAGS")), with_shell(shell(other, "jq", "CFLAGS"))
+    assert default_shell(*texts)["variables"] == {"CFLAGS": "go jq"}
+
+
+def test_the_stronger_version_of_a_tool_comes_first():
+    texts = plain("packages = [ pkgs.jq pkgs.go ];"), plain("buildInputs = [ pkgs.go_1_24 ];")
+    assert default_shell(*texts)["tools"][0] == "go_1_24"
+
+
+def test_strict_deps_take_no_tool_of_another_layer_off_the_path():
+    merged = merge(PATH, plain("buildInputs = [ pkgs.go ];"), plain("strictDeps = true;"))
+    assert "packages = [ pkgs.go ];" in merged
+
+
+def test_a_layer_for_linux_alone_adds_its_own_packages_only_there():
+    linux = plain('packages = [ pkgs.gdb ]; GDB = "${pkgs.gdb}";', "spelled")
+    shells = outputs(linux, plain("packages = [ pkgs.jq ];"))["devShells"]
+    found = {x: (shells[x]["default"]["tools"], shells[x]["default"]["variables"]) for x in shells}
+    assert found[X86] == (["gdb", "jq"], {"GDB": "gdb"})
+    assert found[ARM] == (["jq"], {"GDB": ""})
+
+
+def test_commands_of_one_name_in_a_devshell_are_one():
+    made = 'pkgs.devshell.mkShell { commands = [ { name = "a"; command = "RUN"; } ]; }'
+    merged = merge(PATH, *(with_shell(made.replace("RUN", run)) for run in ("old", "new")))
+    assert ('"old"' in merged, '"new"' in merged) == (False, True)
+
+
+def test_a_named_shell_keeps_the_tools_that_an_imported_file_gives_it():
+    own = written(UTILS, {"devShells": "{ ci = pkgs.mkShell { packages = [ pkgs.go ]; }; }"})
+    first = resolve(
+        PATH, layers(parts("imports = [ ./ci.nix ];"), plain("packages = [ pkgs.jq ];"))
+    )
+    shells = outputs(first, own)["devShells"][X86]
+    assert (shells["ci"]["tools"], shells["default"]["tools"]) == (["from a file", "go"], ["jq"])
+
+
+def test_an_app_still_runs_its_own_layers_package():
+    app = '{ a = { type = "app"; program = self.packages.${system}.default; }; }'
+    lower = written(UTILS, {"packages": "{ default = pkgs.go; }", "apps": app})
+    given = outputs(lower, written(UTILS, {"packages": "{ default = pkgs.bun; }"}))
+    assert (given["apps"][X86]["a"]["program"], given["packages"][X86]["default"]) == ("go", "bun")
+
+
+def test_two_checks_of_one_name_both_stay():
+    texts = (written(UTILS, {"checks": "{ a = pkgs." + tool + "; }"}) for tool in ("go", "bun"))
+    assert outputs(*texts)["checks"][X86] == {"a": "bun", "a-base": "go"}
+
+
+def test_an_app_that_flake_parts_completes_stays_with_flake_parts():
+    texts = plain(""), parts(per_system="apps.a.program = pkgs.go;")
+    assert "mkFlake" in resolve(PATH, layers(*texts), {"layout": "keep"})
+
+
+def test_a_computed_lib_is_joined_with_another_layers():
+    texts = flake("{ lib = builtins.head [ { a.b = 1; } ]; }"), flake("{ lib.a.c = 2; }")
+    assert outputs(*texts)["lib"] == {"a": {"b": 1, "c": 2}}
+
+
+def test_a_priority_stays_a_function_in_an_output_that_a_module_system_may_read():
+    texts = flake("{ hive.a.b = nixpkgs.lib.mkForce 1; }"), flake("{ hive.a.c = 2; }")
+    assert "b = nixpkgs.lib.mkForce 1;" in merge(PATH, *texts)
+
+
+def test_the_overlay_of_easy_overlay_is_joined_with_another_default():
+    lower = parts("imports = [ parts.flakeModules.easyOverlay ];", "overlayAttrs = { };")
+    assert "mergeOverlays" in merge(PATH, lower, flake("{ overlays.default = _: _: { }; }"))
+
+
+def test_two_treefmts_of_nixpkgs_are_one():
+    made = "pkgs.treefmt.withConfig { runtimeInputs = [ TOOL ]; }"
+    texts = (written(UTILS, {"formatter": made.replace("TOOL", x)}) for x in ("pkgs.a", "pkgs.b"))
+    assert "runtimeInputs = [ pkgs.a pkgs.b ];" in flat(merge(PATH, *texts))
+
+
+def test_a_predicate_does_not_switch_off_a_list_of_insecure_packages():
+    def layer(config):
+        pkgs = "import nixpkgs { inherit system; config." + config + "; }"
+        allowed = 'map (name: pkgs.allowsInsecure { inherit name; }) [ "a-1" "b-1" "c-1" ]'
+        return written(UTILS, {"legacyPackages": "{ allowed = " + allowed + "; }"}, pkgs=pkgs)
+
+    listed, tested = 'permittedInsecurePackages = [ "a-1" ]', 'allowInsecurePredicate = p: p.name == "b-1"'  # fmt: skip
+    given = outputs(layer(listed), layer(tested))
+    assert given["legacyPackages"][X86]["allowed"] == [True, True, False]
+
+
+def test_a_script_that_both_layers_interpolate_runs_once():
+    layer = '{ pkgs, setup }: { a = pkgs.mkShell { shellHook = "${setup}\\nRUN"; }; }'
+    merged = merge("nix/shells.nix", layer.replace("RUN", "one"), layer.replace("RUN", "two"))
+    assert '"${setup}\\none\\ntwo"' in merged
+
+
+def test_computed_categories_and_computed_shells_add_up():
+    texts = "_: builtins.head [ { dev = [ 1 ]; } ]", "_: { dev = [ 2 ]; }"
+    assert merged_value("nix/env.nix", *texts) == {"dev": [1, 2]}
+    texts = "{ more }: more", "{ pkgs }: { a = pkgs.mkShell { }; }"
+    assert "mergeEach mergeShells [ more {" in flat(merge("nix/shells.nix", *texts))
+
+
+def test_the_defaults_of_an_argument_merge():
+    merged = merge("nix/env.nix", "{ a ? [ 1 ] }: { dev = a; }", "{ a ? [ 2 ] }: { dev = a; }")
+    assert evaluate("(file: (file {{ }}).dev)", [merged]) == [[1, 2]]
+
+
+_HOOKS = "git-hooks.lib.${system}.run { src = ./.; hooks.a.enable = true; }"
+_DEVENV = "devenv.lib.mkShell { inherit inputs pkgs; modules = [ { git-hooks.hooks.b.enable = true; } ]; }"
+
+
+@pytest.mark.parametrize(
+    ("lower", "higher", "cause"),
+    [
+        ("{ a = [ 1 ]; }", "{ a.b = 1; }", "cannot be combined"),
+        ('inputs.a.url = "github:a/b";', 'inputs.a.ref = "c";', "`ref` beside a `url`"),
+        ('{ inputs.a.url = "a"; outputs = { a, ... }: a.lib; }', '{\n# merge: force\ninputs = { b.url = "b"; }; }', "drops `a`"),
+        (written(UTILS, {"checks": "{ a = " + _HOOKS + "; }"}), with_shell(_DEVENV), "sets up git-hooks.nix"),
+        (plain("__structuredAttrs = true;"), with_shell('pkgs.mkShell rec { A = "a"; B = A; }'), "would not be exported"),
+    ],
+)  # fmt: skip
+def test_what_cannot_be_merged_is_refused_with_both_sides(lower, higher, cause):
+    error = refusal(PATH, lower, higher)
+    assert cause in str(error)
+    assert {source.template for source in error.sources} == {"base", "web"}
+    assert resolve(PATH, layers(lower, higher), {"conflicts": "highest"})
