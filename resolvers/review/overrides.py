@@ -11,6 +11,7 @@ from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import Definition, text_of
 from resolvers.engine.model.record import Record
 from resolvers.request.diagnostics import Diagnostic
+from resolvers.syntax.tree import Var
 
 VALUE_OVERRIDDEN = "value-overridden"
 _WORDS_FOR_PEOPLE = ("description", "longDescription", "name", "help", "category", "motd")
@@ -37,5 +38,8 @@ def overrides_in(record: Record, base: str | None) -> Iterator[Diagnostic]:
 
 
 def _quoted(definition: Definition) -> str:
-    place = definition.location
-    return f"  {excerpt(place.template)}, line {place.line}: {excerpt(text_of(definition.written))}"
+    """Show a value with its place. A `git` under `with stable;` is shown as `stable.git`."""
+    place, value = definition.location, definition.written
+    opened = value.withs[0].environment if type(value) is Var and value.withs else None
+    text = f"{opened.text}.{value.text}" if type(opened) is Var else text_of(value)
+    return f"  {excerpt(place.template)}, line {place.line}: {excerpt(text)}"

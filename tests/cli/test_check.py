@@ -153,6 +153,14 @@ def test_words_for_people_and_the_sources_of_inputs_may_differ(check, tmp_path):
     check("one", "other", "--no-verify", status=0)
 
 
+@pytest.mark.parametrize("mark", ["force", "default"])
+def test_an_input_that_a_mark_decides_gets_no_warning(tmp_path, mark):
+    flake = '{\n  inputs.a.url = "github:a/NAME"; # MARK\n  outputs = _: { };\n}'
+    write(tmp_path / "one", {"flake.nix": flake.replace("MARK", f"merge: {mark}")})
+    write(tmp_path / "other", {"flake.nix": flake.replace("NAME", "other")})
+    assert run("merge", "one/flake.nix", "other/flake.nix", cwd=tmp_path).err == ""
+
+
 def cyanprint(tool, root="template", entry="{ref: acme/nix@1, files: ['**/*.nix']}"):
     return {
         "cyan.yaml": f"cyanprint: 4\nname: {tool}\nresolvers: [{entry}]\n",

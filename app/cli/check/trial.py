@@ -88,9 +88,11 @@ class Trial:
         for override in overrides_in(
             outcome.record, collection.names[0] if collection.base else None
         ):
-            # A package's path starts with its sub-block, which differs with the order of templates.
+            # A package's sub-block, and a variable's `env`, differ with the order of the templates.
             package = outcome.merger == "packages" and override.attribute.rpartition(".")[2]
-            yield _finding_of(path, override, subject=package or override.attribute)
+            yield _finding_of(
+                path, override, subject=package or override.attribute.replace(".env.", ".")
+            )
 
     def _differing_entries(self, path: str, numbers: list[int]) -> Iterator[Finding]:
         """CyanPrint calls a resolver only if all that write the path name it with one `config`."""
