@@ -178,4 +178,4 @@ def test_a_request_loads_no_slow_module_that_it_does_not_need():
     done = resolve(MERGE, "--stream", PYTHONPROFILEIMPORTTIME="1")
     loaded = {line.split("|")[-1].strip() for line in done.stderr.decode().splitlines()}
     assert "resolvers.pipeline" in loaded
-    assert loaded.isdisjoint({"pydantic", "rich", "ruamel"})
+    assert loaded.isdisjoint({"importlib.resources", "pydantic", "rich", "ruamel"})

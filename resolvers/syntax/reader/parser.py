@@ -9,14 +9,13 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import accumulate, takewhile
 
-import tree_sitter_nix
-from tree_sitter import Language, LogType, Node, Parser
+from tree_sitter import LogType, Node, Parser
 
 from resolvers.common.text import printable
 from resolvers.request.limits import uninterrupted
 from resolvers.syntax.positions import LayerText
+from resolvers.syntax.reader.grammar import NIX
 
-NIX = Language(tree_sitter_nix.language())
 _CHUNK = 1 << 16
 
 # Each stand-in is harmless in a string or a comment, and has the original's shape in code.
