@@ -10,7 +10,7 @@ own.
 
 import filecmp
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from resolvers.common.patterns import file_segments
 from . import streams
 from .config import Config
 from .failures import UsageError, shown
+from .walking import is_folder, walk
 
 _HOUSE_FOLDER = "nix"
 
@@ -38,7 +39,7 @@ class LayerFile:
 
     @property
     def is_folder(self) -> bool:
-        return self.piped is None and _is_folder(self.file)
+        return self.piped is None and is_folder(self.file)
 
     @property
     def link(self) -> Path | None:
@@ -67,10 +68,6 @@ class Contest:
     versions: list[LayerFile]
     known_as: str
     merger: str | None
-
-
-def _is_folder(path: Path) -> bool:
-    return path.is_dir() and not path.is_symlink()
 
 
 def _absolute(path: Path) -> Path:
@@ -184,12 +181,16 @@ def names_of_folders(folders: Sequence[Path]) -> list[str]:
 def from_folders(folders: list[Path], out: Path | None, config: Config) -> list[Contest]:
     """List every path that any of the folders has, with its versions. `out` is not looked into."""
     project: dict[str, list[LayerFile]] = {}
-    skipped = out.resolve() if out else None
+    output = out.resolve() if out else None
+
+    def is_skipped(file: Path) -> bool:
+        return file.name == ".git" or (is_folder(file) and file.resolve() == output)
+
     is_house_folder = [_absolute(folder).name == _HOUSE_FOLDER for folder in folders]
     for number, (folder, template) in enumerate(
         zip(folders, names_of_folders(folders), strict=True)
     ):
-        for file in _walk(folder, skipped):
+        for file in walk(folder, is_skipped):
             path = file.relative_to(folder).as_posix()
             project.setdefault(path, []).append(LayerFile(template, number, file, folder))
     contests = []
@@ -200,16 +201,3 @@ def from_folders(folders: list[Path], out: Path | None, config: Config) -> list[
         merger = merger or (config.merger if path.endswith(".nix") else None)
         contests.append(Contest(path, versions, known_as, merger))
     return contests
-
-
-def _walk(folder: Path, skipped: Path | None) -> Iterator[Path]:
-    """Yield every file, link and folder below this one, except `.git` and the folder `skipped`."""
-    waiting = [folder]
-    while waiting:
-        for file in waiting.pop().iterdir():
-            is_folder = _is_folder(file)
-            if file.name == ".git" or (is_folder and file.resolve() == skipped):
-                continue
-            yield file
-            if is_folder:
-                waiting.append(file)

@@ -6,8 +6,9 @@ user's own Nix fetches.
 
 import codecs
 import os
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from itertools import filterfalse
 from pathlib import Path
 
 from resolvers import merger_name
@@ -22,6 +23,7 @@ from ..decoding import decoded_whole
 from ..failures import UsageError, shown
 from ..nix import fetch_template, welcome_text
 from ..output import TEMPORARY
+from ..walking import is_folder, walk
 from .git import repository_of
 from .project import Project, check_size
 
@@ -140,9 +142,13 @@ def _ignored_in(root: Path) -> set[str]:
 def _from_folder(name: str, root: Path, project: Path, ignored: Collection[str]) -> Template:
     """List a folder's files, except those `ignored` and the project, which may lie inside it."""
     template = Template(name or "template", root)
-    if not root.exists():  # `nix flake new` makes no folder for a template that has no files
-        return template
-    for file in _walk(root, {project, *map(root.joinpath, ignored)}):
+    skipped = {project, *map(root.joinpath, ignored)}
+
+    def is_skipped(file: Path) -> bool:
+        is_litter = file.name.lower() in _NEVER_TAKEN or file.name.startswith(TEMPORARY)
+        return is_litter or file in skipped
+
+    for file in filterfalse(is_folder, walk(root, is_skipped)):
         path = file.relative_to(root).as_posix()
         if file.is_symlink() and not _stays_inside(file, root):
             template.leave_out(path, "is a link that leads out of the project")
@@ -151,23 +157,6 @@ def _from_folder(name: str, root: Path, project: Path, ignored: Collection[str])
         else:
             template.leave_out(path, "is neither a file nor a link")
     return template
-
-
-def _walk(root: Path, skipped: Collection[Path]) -> Iterator[Path]:
-    """Yield every file and link below the folder, except what git, direnv or we have left there."""
-    waiting = [root]
-    while waiting:
-        for file in sorted(waiting.pop().iterdir()):
-            if (
-                file.name.lower() in _NEVER_TAKEN
-                or file.name.startswith(TEMPORARY)
-                or file in skipped
-            ):
-                continue
-            if file.is_dir() and not file.is_symlink():
-                waiting.append(file)
-            else:
-                yield file
 
 
 def _stays_inside(link: Path, root: Path) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import filterfalse, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from ..verifier.demands import Verdict, circumstance_of, verify
 from ..verifier.evaluation import SHELLS, WHOLE_FLAKE, Evaluator, Outputs, current_system
 from ..verifier.sides import Side, asks_for_impurity
 from ..verifier.snapshots import File, Snapshot, Tree, commit
+from ..walking import is_folder, walk
 from .changes import Change, Changes
 from .git import Repository
 from .project import Project
@@ -179,12 +181,6 @@ def _tree_of(template: Template) -> Tree:
 
 
 def _walk(root: Path, limit: TimeLimit) -> Iterator[Path]:
-    waiting = [root] if root.exists() else []
-    while waiting and limit.seconds_left():
-        for file in waiting.pop().iterdir():
-            if file.name in _NEVER_READ_BY_NIX:
-                continue
-            if file.is_dir() and not file.is_symlink():
-                waiting.append(file)
-            else:
-                yield file
+    """Yield the files and links that Nix may read, until the time is up."""
+    paths = walk(root, lambda path: path.name in _NEVER_READ_BY_NIX)
+    return filterfalse(is_folder, takewhile(lambda _: limit.seconds_left(), paths))
