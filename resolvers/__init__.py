@@ -24,7 +24,7 @@ from resolvers.request.errors import (
     ResolveError,
 )
 from resolvers.request.layers import Layer
-from resolvers.request.limits import Limits, within
+from resolvers.request.limits import Limits, under_limits
 from resolvers.request.settings import read_settings
 
 __all__ = [
@@ -63,7 +63,7 @@ def explain(
 ) -> Explanation:
     """Merge as `resolve` does, and also say who defined each attribute and who won."""
     limits = limits or Limits()
-    return within(
+    return under_limits(
         limits, lambda: explanation_of(path, pipeline.run(path, layers, config, limits)), path
     )
 

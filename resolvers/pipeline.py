@@ -25,7 +25,7 @@ from resolvers.request.diagnostics import Code
 from resolvers.request.dispatch import FALLBACK, FOR_NIX, FOR_OTHER_FORMATS, MERGER_NAMES, name_for
 from resolvers.request.errors import ConflictError, LimitError, RequestError
 from resolvers.request.layers import Layer, OwnedLayer, lowest_first
-from resolvers.request.limits import Limits, current_limits, within
+from resolvers.request.limits import Limits, current_limits, under_limits
 from resolvers.request.policy import KEPT_TEMPLATE, TEMPLATE
 from resolvers.request.settings import Settings, read_settings
 from resolvers.syntax.printer.layout import print_file
@@ -59,7 +59,7 @@ def load_all() -> None:
 
 def run(path: str, layers: Iterable[Layer], config: object, limits: Limits) -> Outcome:
     """Merge the layers of a path, under the limits and as the settings in `config` ask."""
-    return within(limits, lambda: _run(path, layers, config), path)
+    return under_limits(limits, lambda: _run(path, layers, config), path)
 
 
 def _run(path: str, layers: Iterable[Layer], config: object) -> Outcome:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from resolvers import LimitError, Limits, Location, ResolveError, merger_name, pipeline
 from resolvers.explanation import explanation_of
-from resolvers.request.limits import within
+from resolvers.request.limits import under_limits
 
 from ..refusals import message_of
 from .requests import Request, read_request
@@ -45,7 +45,7 @@ def answer(body: bytes, explaining: bool, limits: Limits) -> Answer:
     try:
         request = read_request(body)
         merger = merger_name(request.path, request.config)
-        answered = within(limits, partial(_merged, request, explaining, limits), request.path)
+        answered = under_limits(limits, partial(_merged, request, explaining, limits), request.path)
     except ResolveError as error:
         answered = refusal_for(error)
     except MemoryError:

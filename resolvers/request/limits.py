@@ -1,10 +1,10 @@
 """The limits on the size, depth and time of a merge, and the one place that enforces time.
 
-All work on users' files runs inside `within`. It starts a watchdog thread, which waits for the
-deadline and then raises an exception in the working thread, wherever that is, as Ctrl-C would. So
-no loop has to look at the clock. A signal would do the same, but only in the main thread.
+All work on users' files runs inside `under_limits`. It starts a watchdog thread, which waits for
+the deadline and then raises an exception in the working thread, wherever that is, as Ctrl-C would.
+So no loop has to look at the clock. A signal would do the same, but only in the main thread.
 
-Python delivers the exception between two bytecodes. Two rules follow for the code inside `within`:
+Python delivers the exception between two bytecodes. Two rules follow for the work:
 
 - It writes no files and changes no shared state, since it may stop at any point.
 - It makes no single call into C that can take long, such as a regular expression that backtracks.
@@ -75,10 +75,10 @@ class _Watchdog:
 _watchdog: ContextVar[_Watchdog | None] = ContextVar("watchdog", default=None)
 
 
-def within(limits: Limits, work: Callable[[], _Result], path: str = "") -> _Result:
+def under_limits(limits: Limits, work: Callable[[], _Result], path: str = "") -> _Result:
     """Call `work` under the limits, and raise a `LimitError` if it is too slow or too deep.
 
-    `path` is the file that the error names. Inside another call of `within`, the limits and the
+    `path` is the file that the error names. Inside another such call, the limits and the
     deadline of that one stay in force.
     """
     if _watchdog.get():
@@ -111,7 +111,7 @@ def _watched(watchdog: _Watchdog, work: Callable[[], _Result]) -> _Result:
             return work()
         finally:
             # No call comes before this assignment, so no interrupt can skip it. One that is
-            # already on its way arrives as the lock is released, which is still inside `within`.
+            # already on its way arrives as the lock is released, and so is still caught.
             with watchdog.may_interrupt:
                 watchdog.has_ended = True
 
@@ -130,7 +130,7 @@ def uninterrupted(work: Callable[[Callable[[], bool]], _Result]) -> _Result:
 
 
 def current_limits() -> Limits:
-    """Return the limits of the enclosing call of `within`, or else the default ones."""
+    """Return the limits of the enclosing call of `under_limits`, or else the default ones."""
     watchdog = _watchdog.get()
     return watchdog.limits if watchdog else Limits()
 

@@ -17,7 +17,7 @@ from resolvers.analysis.lookup import is_global, resolved
 from resolvers.common.text import excerpt
 from resolvers.request.errors import Location, ResolveError
 from resolvers.request.layers import Layer
-from resolvers.request.limits import Limits, within
+from resolvers.request.limits import Limits, under_limits
 from resolvers.syntax.reader import read
 from resolvers.syntax.tree import Apply, Expr, Lambda, Other, Role, Select, Source, Var, name_text
 from resolvers.syntax.walk import nodes_in
@@ -128,7 +128,7 @@ def _unexported_names(
 def _read(path: str, layer: Layer, limits: Limits) -> _Wires:
     source = Source(path, layer, 0)
     try:
-        return within(limits, lambda: _wires_in(path, read(source)))
+        return under_limits(limits, lambda: _wires_in(path, read(source)))
     except ResolveError:  # the merge reports it
         return _Wires(takes_any=True, exports_more=True)
 

@@ -8,7 +8,7 @@ from resolvers.formats.lock import Input, Inputs, Lock, LockError, merged_lock
 from resolvers.project.choices import Choices
 from resolvers.project.folders import Folder
 from resolvers.project.nix_files import PROJECT, NixTemplate, plan_nix_files
-from resolvers.request.limits import within
+from resolvers.request.limits import under_limits
 from tests.support.projects import FOLDERS, files_in, flake_of
 
 
@@ -102,8 +102,8 @@ def _check(project, templates, limits):
         return folder.changed
 
     try:
-        project |= within(limits, changes)
-        again = within(limits, changes)
+        project |= under_limits(limits, changes)
+        again = under_limits(limits, changes)
     except InternalError:
         raise
     except ResolveError:

@@ -9,7 +9,7 @@ from resolvers import ResolveError
 from resolvers.project.choices import Choices
 from resolvers.project.folders import FLAKE
 from resolvers.project.nix_files import LONE_SHELLS
-from resolvers.request.limits import within
+from resolvers.request.limits import under_limits
 
 from ...refusals import limits_from, message_of
 from .. import output, terminal
@@ -46,7 +46,7 @@ def add(options: Namespace) -> int:
             if not options.diff:
                 stack.enter_context(writing.alone_in(project))
                 writing.tidy_up(project)
-            changes = within(project.limits, lambda: changes_for(project, templates, choices))
+            changes = under_limits(project.limits, lambda: changes_for(project, templates, choices))
         except ResolveError as error:
             raise RefusedError(message_of(error), "The project is as it was.") from None
         summary = summary_of(changes, templates, not options.diff)

@@ -16,7 +16,7 @@ from resolvers.formats.ignore_patterns import is_ignored, pattern_of
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.kinds import as_a_flake
 from resolvers.request.dispatch import FALLBACK
-from resolvers.request.limits import within
+from resolvers.request.limits import under_limits
 
 from .. import terminal
 from ..decoding import decoded_whole
@@ -75,7 +75,7 @@ def open_template(
         name = Path(os.path.abspath(given)).name  # noqa: PTH100 - a link keeps its name
         template = _from_folder(name, given.resolve(), project.root, _ignored_in(given.resolve()))
     elif given.is_file():
-        template = within(project.limits, lambda: _from_file(given, project))
+        template = under_limits(project.limits, lambda: _from_file(given, project))
     else:
         template = _from_reference(argument, scratch, project.root)
     patterns = list(map(pattern_of, excluded))

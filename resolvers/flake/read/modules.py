@@ -1,13 +1,13 @@
 """What a flake-parts layer gets from modules, which may define outputs out of our sight."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 
 from resolvers.analysis.entries import entries_of, settings_of, together
 from resolvers.analysis.identity import Identities
 from resolvers.analysis.lookup import callee, reached, resolved
 from resolvers.analysis.origin import from_inputs, origin_of
 from resolvers.analysis.shapes import Shape, shape_of
-from resolvers.common.data import frozen
 from resolvers.engine.definitions.properties import is_property
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.shell_extensions import extends_shells
@@ -23,7 +23,7 @@ _MODULE_ARGUMENTS = ("inputs", "lib", "self")
 _PER_SYSTEM_ARGUMENTS = ("lib", "pkgs", "system")
 
 
-@frozen
+@dataclass(slots=True, eq=False, repr=False)
 class Hidden:
     """What one layer's modules may define: these entries, or with `causes` anything at all."""
 
