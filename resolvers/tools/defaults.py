@@ -20,7 +20,7 @@ from resolvers.libraries.git_hooks import DEFAULT_STAGES, GIT_HOOKS
 from resolvers.libraries.tool import Tool
 from resolvers.libraries.treefmt import TREEFMT
 from resolvers.syntax import build
-from resolvers.syntax.tree import Binding, Expr
+from resolvers.syntax.tree import Binding, Expr, Name
 
 
 class Entry(NamedTuple):
@@ -55,28 +55,34 @@ def shows_all_entries(tool: Tool, settings: Entries) -> bool:
     return "imports" not in settings.names and together([settings, *holders, *entries]).complete
 
 
-def keep_defaults(tool: Tool, layers: Sequence[Entries], context: Context) -> None:
-    """Write out each default that one layer relies on, and that another would replace."""
-    entries = [entry for settings in layers for entry in entries_in(tool, settings)]
-    for option, defaults in tool.defaults.items():
-        replaced = _names_with_own(option, entries)
+def keep_defaults(
+    tool: Tool, layers: Sequence[Entries], entries: Sequence[Entry], context: Context
+) -> None:
+    """Write out each default that one layer relies on, and that another would replace.
+
+    `entries` are the hooks or the programs of all these layers.
+    """
+    # For each list that has defaults, the hooks or programs for which a layer replaces them.
+    replaced: dict[Name, set[str]] = {option: set() for option in tool.defaults}
+    for entry in entries:
+        for option in entry.settings.bindings:
+            if option.name in replaced and peek_priority(option) == NORMAL_PRIORITY:
+                replaced[option.name].add(entry.name)
+    for name, defaults in tool.defaults.items():
+        at_risk = replaced[name] & defaults.keys()
         for entry in entries:
-            if entry.name in replaced & defaults.keys() and entry.relies_on_default(option):
-                _define(tool, entry, option, _strings(defaults[entry.name], entry.binding), context)
+            if entry.name in at_risk and entry.relies_on_default(name):
+                _define(tool, entry, name, _strings(defaults[entry.name], entry.binding), context)
     if tool is TREEFMT:
         _keep_default_includes(entries, context)
-    else:
-        _keep_default_stages(layers, _names_with_own("stages", entries), context)
-
-
-def _names_with_own(option: str, entries: Sequence[Entry]) -> set[str]:
-    """Name the hooks or programs for which a layer defines this option, with no priority."""
-    return {
+        return
+    staged = {
         entry.name
         for entry in entries
-        for binding in entry.settings.at(option)
-        if peek_priority(binding) == NORMAL_PRIORITY
+        if entry.name in replaced["stages"] and entry.relies_on_default("stages")
     }
+    if staged or together(layers).at("default_stages"):
+        _keep_default_stages(layers, staged, context)
 
 
 def _keep_default_includes(entries: Sequence[Entry], context: Context) -> None:

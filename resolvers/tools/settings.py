@@ -21,12 +21,14 @@ from resolvers.tools.calls import function_of
 from resolvers.tools.defaults import Entry, entries_in, keep_defaults
 
 _CHOOSES_FILES = {"files", "includes"}
+_HAVE_RIVALS = {name for names in RIVALS.values() for name in names}
 
 
 def _prepare(tool: Tool, definitions: list[Definition], context: Context) -> None:
     layers = [settings_of(definition.value) for definition in definitions]
-    _warn_of_rivals(entries_in(tool, together(layers)), context.child(tool.entries))
-    keep_defaults(tool, layers, context)
+    entries = list(entries_in(tool, together(layers)))
+    _warn_of_rivals(entries, context.child(tool.entries))
+    keep_defaults(tool, layers, entries, context)
     merge_old_and_new_names(tool.old_names, layers, context)
     if not context.run.sources[0].policy.is_project:  # `add` reads the files that are imported
         rank_single_values(definitions, context, are_apart=False)
@@ -44,7 +46,7 @@ def _refuse_computed(sets: list[Expr], definitions: list[Definition], context: C
 def _warn_of_rivals(entries: Iterable[Entry], context: Context) -> None:
     """Warn of two formatters for the same files, unless one layer has both."""
     enabled: dict[Name, list[Binding]] = {}
-    for entry in entries:
+    for entry in (entry for entry in entries if entry.name in _HAVE_RIVALS):
         is_there = entry.binding not in context.run.rewrites.withdrawn
         if is_there and entry.is_enabled and _CHOOSES_FILES.isdisjoint(entry.settings.names):
             enabled.setdefault(entry.name, []).append(entry.binding)
