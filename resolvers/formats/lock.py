@@ -27,6 +27,7 @@ from resolvers.syntax.tree import Source, name_text
 
 _VERSIONS = range(5, 8)  # those that Nix reads; they differ only in what a node may say
 _NO_PART_OF_AN_ADDRESS = {"", "file", "flake", "git", "indirect", "path", "tarball"}
+_FLAGS = {"allRefs", "exportIgnore", "lfs", "shallow", "submodules", "unpack", "verifyCommit"}
 _BOOLEANS = {"true": True, "false": False}
 _MOST_FOLLOWS = 100  # in a row; a longer chain is taken for a cycle
 NO_PINS = b'{"nodes": {"root": {}}, "root": "root", "version": 7}'
@@ -121,9 +122,9 @@ def _words(address: Mapping[str, object]) -> frozenset[str]:
     """
     words: set[str] = set()
     for name, value in address.items():
-        if value in (True, "1"):
-            words.add(name.lower())
-        elif isinstance(value, str | int) and value not in (False, "0"):
+        if name in _FLAGS:
+            words.update([name] if value in (True, "1") else [])
+        elif isinstance(value, str | int):
             place, _, query = str(value).partition("?")
             words.update(re.split(r"[/:=+ ]", unquote(place).lower()))
             words |= _words(dict(parse_qsl(query)))

@@ -1,5 +1,6 @@
 """`add` takes nothing from a project, and writes nowhere else."""
 
+import json
 import os
 import resource
 import subprocess
@@ -198,3 +199,29 @@ def test_rich_is_not_loaded_where_the_output_is_no_terminal(shop):
     shop.write(web={"a": ""})
     loaded = shop.add("../web", PYTHONPROFILEIMPORTTIME="1").err
     assert "resolvers" in loaded and " rich" not in loaded
+
+
+@pytest.mark.parametrize(
+    ("url", "original", "is_taken"),
+    [
+        ("git+https://a.org/b?submodules=1", {"url": "https://a.org/b", "submodules": True}, True),
+        ("git+https://a.org/b?shallow=0", {"url": "https://a.org/b", "shallow": False}, True),
+        ("git+https://a.org/b?ref=1", {"url": "https://a.org/b", "ref": "1"}, True),
+        ("git+https://a.org/b?submodules=1", {"url": "https://a.org/b"}, False),
+    ],
+)
+def test_a_templates_pin_is_taken_if_its_flags_are_those_of_the_flake(
+    shop, url, original, is_taken
+):
+    def lock(nodes):
+        root = {"inputs": {name: name for name in nodes}}
+        return json.dumps({"nodes": nodes | {"root": root}, "root": "root", "version": 7})
+
+    pin = {"original": {"type": "git", **original}, "locked": {"rev": "pinned"}}
+    flake = '{ inputs.dep.url = "URL"; outputs = { dep, ... }: { lib.a = dep.a; }; }'
+    shop.write(
+        project={"flake.nix": "{ outputs = { ... }: { lib.b = 1; }; }", "flake.lock": lock({})},
+        web={"flake.nix": flake.replace("URL", url), "flake.lock": lock({"dep": pin})},
+    )
+    shop.add("../web", "--all")
+    assert ("pinned" in shop.files()["flake.lock"]) == is_taken

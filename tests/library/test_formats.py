@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from resolvers import NixSyntaxError, explain, resolve
+from resolvers import LimitError, Limits, NixSyntaxError, explain, resolve
 from tests.support.merging import layers
 
 CONFIG = {"mergers": {"flake.lock": "lock", ".gitignore": "gitignore"}, "warnings": "comment"}
@@ -40,3 +40,10 @@ def test_ignore_patterns_add_up_and_the_highest_layer_wins():
 @pytest.mark.parametrize("path", CONFIG["mergers"])
 def test_the_fallback_stays_the_default(path):
     assert resolve(path, layers("low", "high")) == "high"
+
+
+def test_countless_negations_meet_the_time_limit():
+    negations = "".join(f"!d{n}/keep\n" for n in range(20_000))
+    patterns = "".join(f"*.e{n}\n" for n in range(20_000))
+    with pytest.raises(LimitError, match="time limit"):
+        resolve(".gitignore", layers(negations, patterns), CONFIG, limits=Limits(seconds=0.05))
