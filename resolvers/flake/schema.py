@@ -24,7 +24,7 @@ from resolvers.flake.shell_sets import added_to_a_set
 from resolvers.flake.styles import STYLES
 from resolvers.libraries import TOOLS
 from resolvers.nixpkgs.fields import COLLECTION, IN_ORDER, MAIN_STYLE, PLAIN, UNION, at_path
-from resolvers.nixpkgs.imports import IMPORT_UNMERGED
+from resolvers.nixpkgs.imports import call_files_as_the_strongest_does
 from resolvers.nixpkgs.modules import MODULES, module_of
 from resolvers.nixpkgs.overlays import OVERLAYS
 from resolvers.nixpkgs.package_sets import IMPORT_INPUT, PACKAGE_SET
@@ -42,7 +42,7 @@ _VALUE = Schema(calls=_CALLS)
 _PACKAGE = replace(_VALUE, warns_of_loss=True)
 _FLAKE = replace(PLAIN, default=_VALUE, share=share_bindings)
 _IN_PARTS = replace(_FLAKE, consumer=Consumer.OPTIONS)
-SHELL = additive_shell(Schema(calls=(*_SHELL_CALLS, IMPORT_UNMERGED)))
+SHELL = additive_shell(Schema(calls=_SHELL_CALLS))
 
 
 def _have_the_same_opaque_operands(schema: Schema, group: Group, context: Context) -> bool:
@@ -88,10 +88,10 @@ def _head(call: Apply, context: Context) -> Hashable:
     return tuple(map(context.run.identities.of, head))
 
 
-def _by_system(value: Schema, member: Additive | None, *calls: Call) -> Additive:
+def _by_system(value: Schema, member: Additive | None) -> Additive:
     """Describe an output that has a `value` for each system."""
     loops = loop_calls(value)
-    blended = Schema(others=value, calls=(*_CALLS, *calls, *loops))
+    blended = Schema(others=value, calls=(*_CALLS, *loops))
 
     def can_blend(group: Group, context: Context) -> bool:
         cores = [resolved(each.value) for each in group]
@@ -148,6 +148,7 @@ def _merge_other_output(definitions: list[Definition], context: Context) -> Expr
 
     If one layer shows that it is a set, and another's is computed, Nix joins them at any depth.
     """
+    call_files_as_the_strongest_does(definitions, context)
     cores = [resolved(definition.value) for definition in definitions]
     sets = [core for core in cores if type(core) is SetLit or loop_of(core)]
     may_be_sets = all(shape_of(core) in (Shape.SET, Shape.OPAQUE) for core in cores)
@@ -158,7 +159,7 @@ def _merge_other_output(definitions: list[Definition], context: Context) -> Expr
 
 
 _SETS_OF_ANYTHING = ("hydraJobs", "lib")
-_ANY_SET = _by_system(_VALUE, None, IMPORT_UNMERGED)
+_ANY_SET = _by_system(_VALUE, None)
 _SYSTEM = Call(_builds_a_system, (Schema(opaque=Opaque.JOINS, fields={"modules": IN_ORDER}),))
 _CONFIGURATIONS = Schema(opaque=Opaque.JOINS, others=Schema(calls=(_SYSTEM,), warns_of_loss=True))
 _OTHER_OUTPUT = Schema(

@@ -7,7 +7,7 @@ from resolvers.common.patterns import Path
 from resolvers.engine.compose import joiners
 from resolvers.engine.marking import join_by_mk_merge
 from resolvers.engine.model.schema import Consumer, Dialect, Opaque, Schema
-from resolvers.nixpkgs.imports import IMPORT_UNMERGED
+from resolvers.nixpkgs.imports import call_files_as_the_strongest_does
 from resolvers.request.rules import Rule
 from resolvers.syntax.tree import Style
 
@@ -16,7 +16,9 @@ IN_ORDER = Schema(Rule.UNIQUE)
 SCRIPT = Schema(Rule.LINES)
 COLLECTION = Schema(opaque=Opaque.JOINS)
 # The settings of one hook or program; and a set of those, where `//` would drop whole entries.
-SETTINGS = Schema(opaque=Opaque.JOINS, has_single_values=True, calls=(IMPORT_UNMERGED,))
+SETTINGS = Schema(
+    opaque=Opaque.JOINS, has_single_values=True, prepare=call_files_as_the_strongest_does
+)
 ENTRIES = replace(SETTINGS, join=join_by_mk_merge, others=SETTINGS)
 _COMMAND_LINE = Schema(lists=Rule.LAST)
 

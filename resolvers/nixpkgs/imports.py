@@ -1,15 +1,11 @@
-"""Recognises `import ./file.nix { ... }`, and merges two that import one file.
+"""Recognises `import ./file.nix { ... }`, and settles two layers' calls of one file."""
 
-A project has one file at each path. If that file is merged too, it takes the arguments of all
-layers. Otherwise it is the highest layer's, and may reject the arguments of another.
-"""
-
-from resolvers.analysis.lookup import is_global
+from resolvers.analysis.entries import entries_of
+from resolvers.analysis.lookup import is_global, resolved
 from resolvers.common.patterns import file_segments
-from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.schema import Call, Context, Schema
-from resolvers.engine.rules.last import highest
-from resolvers.engine.values import merge_by_shape
+from resolvers.engine.model.definition import Definition, weakest_first
+from resolvers.engine.model.schema import Context
+from resolvers.request.diagnostics import Code
 from resolvers.request.dispatch import BY_PATH
 from resolvers.syntax.tree import Apply, Expr, Other, strip_parens
 
@@ -30,13 +26,19 @@ def imported_file(call: Apply) -> tuple[str, ...] | None:
     return path if (path := _imported_path(call))[-2:] in BY_PATH else None
 
 
-def _unmerged_file(call: Apply) -> tuple[str, ...] | None:
-    return path if (path := _imported_path(call)) and path[-2:] not in BY_PATH else None
+def call_files_as_the_strongest_does(definitions: list[Definition], context: Context) -> None:
+    """Replace each import of a file by a stronger layer's, if that names other arguments.
 
-
-def _merge_arguments(definitions: list[Definition], context: Context) -> Expr:
-    """Take the highest layer's arguments, unless a setting may give the file a merger."""
-    return (merge_by_shape if context.run.settings.mergers else highest)(definitions, context)
-
-
-IMPORT_UNMERGED = Call(_unmerged_file, (Schema(merge=_merge_arguments, warns_of_loss=True),))
+    The project has one file at each path, which is the strongest layer's, and which may reject
+    other arguments. Calls with the same names both stay, as do those of a file that is merged.
+    """
+    strongest: dict[tuple[str, ...], tuple[Definition, set[str]]] = {}
+    for definition in [] if context.run.settings.mergers else weakest_first(definitions)[::-1]:
+        call = resolved(definition.value)
+        if type(call) is Apply and (path := _imported_path(call)) and not imported_file(call):
+            names = entries_of(call.arguments[-1]).names
+            winner, accepted = strongest.setdefault(path, (definition, names))
+            if names != accepted:
+                said = "imports one file in {} and {}, and passes it only what the second does."
+                context.warn(Code.VALUE_REPLACED, said, definition, winner)
+                definition.value = winner.value

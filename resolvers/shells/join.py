@@ -19,6 +19,7 @@ from resolvers.engine.model.definition import weakest_first
 from resolvers.engine.model.schema import Context, Schema
 from resolvers.engine.rules.branches import in_each_branch
 from resolvers.engine.rules.strings import refuse_two_execs
+from resolvers.nixpkgs.imports import call_files_as_the_strongest_does
 from resolvers.request.rules import Rule
 from resolvers.shells.blend import can_blend, unify
 from resolvers.shells.builders import may_be_a_shell
@@ -47,6 +48,7 @@ def additive_shell(blended: Schema, extends: bool = True) -> Additive:
 
 def _join(extends: bool, shells: Additive, definitions: Group, context: Context) -> Expr | None:
     """Join the shells in the first, third or fourth way. None leaves them to the other two."""
+    call_files_as_the_strongest_does(definitions, context)
     if are_equal(definitions, context):
         return None
     if branched := in_each_branch(definitions, context, _shows_a_shell):

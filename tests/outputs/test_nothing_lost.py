@@ -77,6 +77,20 @@ def test_an_app_still_runs_its_own_layers_package():
     assert (given["apps"][X86]["a"]["program"], given["packages"][X86]["default"]) == ("go", "bun")
 
 
+def test_a_rec_sibling_still_gets_its_own_layers_package():
+    lower = written(UTILS, {"packages": 'rec { default = pkgs.go; image = "with ${default}"; }'})
+    given = outputs(lower, written(UTILS, {"packages": "{ default = pkgs.bun; }"}))
+    assert given["packages"][X86] == {"default": "bun", "default-base": "go", "image": "with go"}
+
+
+def test_a_shell_file_is_called_twice_only_with_arguments_of_the_same_names():
+    def calls(*arguments):
+        texts = (with_shell("import ./shell.nix { " + given + " }") for given in arguments)
+        return merge(PATH, *texts).count("import ./shell.nix")
+
+    assert (calls("tool = 1;", "tool = 2;"), calls("old = 1;", "new = 1;")) == (2, 1)
+
+
 def test_two_checks_of_one_name_both_stay():
     texts = (written(UTILS, {"checks": "{ a = pkgs." + tool + "; }"}) for tool in ("go", "bun"))
     assert outputs(*texts)["checks"][X86] == {"a": "bun", "a-base": "go"}

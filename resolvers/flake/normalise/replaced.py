@@ -144,7 +144,10 @@ def _keeping(
                     name,
                     "replaces" if entry in lost else "may replace",
                 )
-            if mention.name:
+            if type(mention.node) is Var and mention.name:  # a sibling in a `rec` set
+                if pointer := _pointer(kept.get(entry, str(entry.name)), mention, form, run):
+                    edits.replace(mention.node, pointer)
+            elif mention.name:
                 renamed = partial(renamed_mention, kept.get(entry, str(entry.name)), mention)
                 if listed := lost.isdisjoint(chain) and _list_with(mention.node, form):
                     edits.change(listed, partial(_with_both, mention.node, renamed))
@@ -221,11 +224,15 @@ def _mentions(form: Form, lost: set[Binding], kept_checks: set[Binding]) -> list
     gone = {node for entry in lost.difference(checks) for node in nodes_in(entry.value)}
     outputs = (*form.outputs.bindings, *form.plain)
     waiting = [output.value for output in outputs if not is_alias(output)]
+    packages = lost.intersection(_entries(form, "packages"))
+    siblings = {package.binder for package in packages if package.binder}
     seen: set[Binding] = set()
     while waiting:
         bases: set[Expr] = set()
         for node in (node for node in nodes_in(waiting.pop()) if node not in gone):
             mention = None if node in bases else mention_of(node)
+            if type(node) is Var and node.binder in siblings:
+                mention = Mention(node, "packages", node.name)
             reached = []
             if mention:
                 mentions.append(mention)
