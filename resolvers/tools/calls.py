@@ -6,7 +6,8 @@ from resolvers.analysis.inputs import address_of, declared_inputs
 from resolvers.analysis.lookup import library_of, reached, resolved
 from resolvers.analysis.origin import Origin, from_inputs, origin_of
 from resolvers.common.patterns import Path
-from resolvers.libraries import TOOLS
+from resolvers.libraries import TOOLS, identity_of, library_at
+from resolvers.libraries.flake_parts import module_at
 from resolvers.libraries.tool import Tool
 from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, Binding, Expr, Name, SetLit, Source, Str, last_name
@@ -38,7 +39,7 @@ def is_called_in(tool: Tool, source: Source) -> bool:
 def has_input(tool: Tool, source: Source) -> bool:
     """Whether the flake declares an input that comes from the tool's repository."""
     names = declared_inputs(source.root).names if source.root else set()
-    return any(address_of(source, each).repository in tool.repositories for each in names)
+    return any(library_at(address_of(source, name)) is tool for name in names)
 
 
 def recognise_forks(sources: Sequence[Source]) -> None:
@@ -60,13 +61,8 @@ def is_module_of(tool: Tool, origin: Origin) -> bool:
 
 
 def flake_module_of(origin: Origin) -> str | None:
-    """Name the module of flake-parts that an input gives. `flakeModule` is `default`."""
-    match origin.steps if origin.input and not origin.is_called else ():
-        case ("flakeModule",):
-            return "default"
-        case ("flakeModules", str(name)) | ("modules", "flake", str(name)):
-            return name
-    return None
+    """Name the module of flake-parts that the value is, if it is one from an input."""
+    return module_at(origin.steps) if origin.input and not origin.is_called else None
 
 
 def in_general_form(tool: Tool, call: Apply) -> tuple[Apply, Path]:
@@ -113,6 +109,5 @@ def check_from(tool: Tool, config: Expr) -> Expr:
 
 def module_key(origin: Origin) -> Hashable | None:
     """Make a key that is equal for all ways to reach one module of flake-parts."""
-    if (name := flake_module_of(origin)) is None:
-        return None
-    return next((x for x in TOOLS if is_module_of(x, origin)), origin.address), name
+    name, address = flake_module_of(origin), origin.address
+    return (identity_of(address), name) if name is not None and address else None
