@@ -1,4 +1,7 @@
-"""Lists the entries that the text shows of a set or a module."""
+"""Lists the entries that the text shows of a set or a module.
+
+`{ a = 1; } // { b = 2; }` shows all its entries. `{ a = 1; } // f x` shows `a`, and may have more.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,12 +27,16 @@ class Entries(NamedTuple):
 
     @property
     def names(self) -> set[str]:
-        return {constant(each.name) or name_text(each.name) for each in self.bindings}
+        return {constant(binding.name) or name_text(binding.name) for binding in self.bindings}
 
     def at(self, *path: str) -> list[Binding]:
         """The bindings at an attribute path."""
-        found = [each for each in self.bindings if constant(each.name) == path[0]]
-        return [x for y in found for x in entries_of(y.value).at(*path[1:])] if path[1:] else found
+        found = [binding for binding in self.bindings if constant(binding.name) == path[0]]
+        return (
+            [inner for outer in found for inner in entries_of(outer.value).at(*path[1:])]
+            if path[1:]
+            else found
+        )
 
 
 def entries_of(expr: Expr, steps: int = 8) -> Entries:
@@ -37,11 +44,11 @@ def entries_of(expr: Expr, steps: int = 8) -> Entries:
     core = resolved(expr)
     if type(core) is SetLit:
         bindings = list(core.fields.values())
-        return Entries(bindings, all(constant(each.name) is not None for each in bindings))
+        return Entries(bindings, all(constant(binding.name) is not None for binding in bindings))
     operands = joined_sets(core)
     if len(operands) == 1 or not steps:
         return Entries([], False)
-    return together([entries_of(each, steps - 1) for each in operands])
+    return together([entries_of(operand, steps - 1) for operand in operands])
 
 
 def possible_names(expr: Expr) -> set[str] | None:
@@ -66,12 +73,17 @@ def possible_names(expr: Expr) -> set[str] | None:
 
 
 def together(found: Sequence[Entries]) -> Entries:
-    return Entries([x for each in found for x in each.bindings], all(x.complete for x in found))
+    return Entries(
+        [binding for entries in found for binding in entries.bindings],
+        all(entries.complete for entries in found),
+    )
 
 
 def settings_of(module: Expr) -> Entries:
     """The entries of a module, in its long form or its short one."""
     core = resolved(module)
     own = entries_of(core.body if type(core) is Lambda else core)
-    outside = Entries([each for each in own.bindings if each.name != "config"], own.complete)
-    return together([outside, *(entries_of(each.value) for each in own.at("config"))])
+    outside = Entries(
+        [binding for binding in own.bindings if binding.name != "config"], own.complete
+    )
+    return together([outside, *(entries_of(binding.value) for binding in own.at("config"))])

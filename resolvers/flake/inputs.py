@@ -1,4 +1,13 @@
-"""A flake's `inputs`."""
+"""Merges the `inputs` of flakes, and refuses a result whose inputs Nix would reject.
+
+An input's *source* is the attributes that say where it is fetched from, such as `url`, or `type`,
+`owner` and `repo`. The stronger layer's source replaces the other's whole. The rest adds up:
+
+    inputs.a = { url = "github:o/a"; inputs.b.follows = "b"; };
+    inputs.a.url = "github:p/a";
+
+Those two give `inputs.a = { url = "github:p/a"; inputs.b.follows = "b"; };`.
+"""
 
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -55,87 +64,111 @@ def _merge_input(definitions: list[Definition], context: Context) -> Expr:
 
 
 def _source_of(definition: Definition, context: Context) -> list[Binding]:
-    return [each for each in _fields(definition, context) if each.name not in _BESIDE_THE_SOURCE]
+    return [field for field in _fields(definition, context) if field.name not in _BESIDE_THE_SOURCE]
 
 
 def _names_a_source(fields: Iterable[Binding]) -> bool:
-    return any(each.name in _NAME_A_SOURCE for each in fields)
+    return any(field.name in _NAME_A_SOURCE for field in fields)
 
 
 def _keep_packages(definitions: list[Definition], context: Context) -> None:
     """Leave out an unmarked nixpkgs.lib where another layer has nixpkgs, which holds it too."""
     if len(context.path) != 2:
         return
-    naming = (each for each in definitions if _names_a_source(_fields(each, context)))
-    addresses = {each: address_of(each.source, context.path[-1]) for each in weakest_first(naming)}
-    whole = [each for each, address in addresses.items() if address.is_nixpkgs]
-    for each in (x for x, address in addresses.items() if whole and address.is_only_the_library):
-        source = _source_of(each, context)
-        if all(peek_priority(field, each) >= NORMAL_PRIORITY for field in source):
+    naming = (
+        definition for definition in definitions if _names_a_source(_fields(definition, context))
+    )
+    addresses = {
+        definition: address_of(definition.source, context.path[-1])
+        for definition in weakest_first(naming)
+    }
+    whole = [definition for definition, address in addresses.items() if address.is_nixpkgs]
+    for definition in (
+        candidate
+        for candidate, address in addresses.items()
+        if whole and address.is_only_the_library
+    ):
+        source = _source_of(definition, context)
+        if all(peek_priority(field, definition) >= NORMAL_PRIORITY for field in source):
             said = "has the source that {} gives it, since that of {} has no packages."
-            context.warn(Code.INPUT_REPLACED, said, whole[-1], each)
+            context.warn(Code.INPUT_REPLACED, said, whole[-1], definition)
             for field in source:
-                context.withdraw(field, each)
+                context.withdraw(field, definition)
 
 
 def _choose_source(definitions: list[Definition], context: Context) -> None:
-    """Leave out what is left of each weaker source, since a source is replaced as one."""
-    sources = {x: source for x in weakest_first(definitions) if (source := _source_of(x, context))}
-    priorities = {x: min(peek_priority(b, x) for b in source) for x, source in sources.items()}
-    naming = [x for x, source in sources.items() if _names_a_source(source)]
+    """Drop all of each weaker source, so that no `owner` is left beside the winner's `url`."""
+    sources = {
+        definition: source
+        for definition in weakest_first(definitions)
+        if (source := _source_of(definition, context))
+    }
+    priorities = {
+        definition: min(peek_priority(b, definition) for b in source)
+        for definition, source in sources.items()
+    }
+    naming = [definition for definition, source in sources.items() if _names_a_source(source)]
     if not naming:
         return
     winner, order = min(reversed(naming), key=priorities.__getitem__), list(sources)
     names = {binding.name for binding in sources[winner]}
-    for each, source in sources.items():
+    for definition, source in sources.items():
         is_stronger = (
-            order.index(each) > order.index(winner) and priorities[each] <= priorities[winner]
+            order.index(definition) > order.index(winner)
+            and priorities[definition] <= priorities[winner]
         )
-        if each not in naming and is_stronger:
+        if definition not in naming and is_stronger:
             if "type" not in names:
                 setting = name_text(source[0].name)
                 context.conflict(
-                    [winner, each],
+                    [winner, definition],
                     f"has a `{setting}` beside a `url`, which Nix rejects.",
                     f"Give the whole `url` in the place of `{setting}`.",
                 )
             continue
-        is_unmarked = priorities[each] == priorities[winner]
-        if each in naming and is_unmarked and _differ(source, sources[winner], context):
+        is_unmarked = priorities[definition] == priorities[winner]
+        if definition in naming and is_unmarked and _differ(source, sources[winner], context):
             said = "has the source that {} gives it, and not that of {}."
-            context.warn(Code.INPUT_REPLACED, said, winner, each)
-        lost = [context.withdraw(b, each) for b in source if b.name not in names]
+            context.warn(Code.INPUT_REPLACED, said, winner, definition)
+        lost = [context.withdraw(b, definition) for b in source if b.name not in names]
         if lost and is_unmarked and context.run.settings.conflicts == "error":
-            context.conflict([each, winner], "has different sources.")
+            context.conflict([definition, winner], "has different sources.")
 
 
 def _differ(one: list[Binding], other: list[Binding], context: Context) -> bool:
-    mine, theirs = ({x.name: context.run.identities.of(x.value) for x in y} for y in (one, other))
+    mine, theirs = (
+        {field.name: context.run.identities.of(field.value) for field in fields}
+        for fields in (one, other)
+    )
     return mine != theirs
 
 
 def _keep_owners_pin(definitions: list[Definition], context: Context) -> None:
-    """Leave out what a template adds to an owner's input, since Nix would then lock it anew."""
+    """Under `add`, leave a project's input as it is, since any change makes Nix lock it anew."""
     owner, *others = definitions
-    own = {each.name for each in _fields(owner, context)}
+    own = {field.name for field in _fields(owner, context)}
     if owner.source.policy.wins and not own.isdisjoint(_NAME_A_SOURCE):
-        for each in others:
-            for field in _fields(each, context):
+        for template in others:
+            for field in _fields(template, context):
                 is_overridden = field.name in own and field.name != "inputs"
-                if not is_overridden and peek_priority(field, each) >= NORMAL_PRIORITY:
-                    context.withdraw(field, each)
+                if not is_overridden and peek_priority(field, template) >= NORMAL_PRIORITY:
+                    context.withdraw(field, template)
 
 
 def prepare_inputs(flakes: list[Definition], context: Context) -> None:
-    """Let each layer know all inputs, and no template declare one that an owner has undeclared."""
+    """Let each layer know the inputs of all, before any output is read.
+
+    Under `add`, a project may take an input from the registry, by naming it in `outputs` alone. A
+    template's declaration of that input is dropped, so that the project keeps what it had.
+    """
     share_inputs(context.run.by_strength)
     recognise_forks(context.run.sources)
     owner, *others = flakes
     if not owner.source.policy.wins:
         return
     implicit = arguments_of_outputs(owner.value) - declared_inputs(owner.value).names
-    for each in others:
-        declared = declared_inputs(each.value)
+    for template in others:
+        declared = declared_inputs(template.value)
         rivals = [
             entry
             for entry in declared.bindings
@@ -144,28 +177,29 @@ def prepare_inputs(flakes: list[Definition], context: Context) -> None:
         for entry in rivals:
             context.child("inputs").withdraw(entry)
         if rivals and declared.complete and len(rivals) == len(declared.bindings):
-            context.run.rewrites.withdrawn.update(entries_of(each.value).at("inputs"))
+            context.run.rewrites.withdrawn.update(entries_of(template.value).at("inputs"))
 
 
 def _keep_outputs(definitions: list[Definition], context: Context) -> None:
     """Leave out `flake = false` if a layer that does not say so uses the input's outputs."""
     plain = {
-        each: field
-        for each in definitions
-        for field in _fields(each, context)
+        definition: field
+        for definition in definitions
+        for field in _fields(definition, context)
         if field.name == "flake" and is_global(resolved(field.value), "false")
     }
-    others = set(context.run.sources) - {each.source for each in plain}
+    others = set(context.run.sources) - {definition.source for definition in plain}
     is_direct = len(context.path) == 2
-    if plain and is_direct and any(_uses_outputs(each, context.path[-1]) for each in others):
-        for each, field in plain.items():
-            context.withdraw(field, each)
+    if plain and is_direct and any(_uses_outputs(source, context.path[-1]) for source in others):
+        for definition, field in plain.items():
+            context.withdraw(field, definition)
 
 
 def _uses_outputs(source: Source, name: str) -> bool:
-    is_called = any(from_inputs(each.function) == [name] for each in source.calls)
-    paths = (each.steps for each in input_uses(source) if each.input == name and each.steps)
-    return is_called or any(each[0] not in _OF_A_SOURCE_TREE for each in paths)
+    """Whether the layer needs the input as a flake, and not only for its files."""
+    is_called = any(from_inputs(call.function) == [name] for call in source.calls)
+    paths = (use.steps for use in input_uses(source) if use.input == name and use.steps)
+    return is_called or any(steps[0] not in _OF_A_SOURCE_TREE for steps in paths)
 
 
 def _one_input_for_each_module(definitions: list[Definition], context: Context) -> None:
@@ -174,13 +208,18 @@ def _one_input_for_each_module(definitions: list[Definition], context: Context) 
     flake-parts rejects a module that is imported through two inputs that are locked apart.
     """
     importers: dict[Hashable, list[Origin]] = {}
-    for use in (each for source in context.run.by_strength for each in input_uses(source)):
+    for use in (use for source in context.run.by_strength for use in input_uses(source)):
         if key := module_key(use):
             importers.setdefault(key, []).append(use)
     for *others, strongest in importers.values():
         winner = strongest.input or ""
-        names = {each.input for each in others if each.source is not strongest.source} - {winner}
-        for field in (x for each in definitions for x in _fields(each, context) if x.name in names):
+        names = {use.input for use in others if use.source is not strongest.source} - {winner}
+        for field in (
+            field
+            for definition in definitions
+            for field in _fields(definition, context)
+            if field.name in names
+        ):
             follows = build.field("follows", build.string(field.value, winner))
             value = build.set_of(field.value, [follows])
             context.run.rewrites.replaced[field] = [replace(field, value=value)]
@@ -214,13 +253,13 @@ def check_follows(inputs: Mapping[object, Binding], context: Context) -> None:
         passed: list[Path] = []
         while hop := next((path[:n] for n in range(1, len(path) + 1) if path[:n] in follows), None):
             if hop in passed:
-                sides = [Definition.of(follows[each][1]) for each in passed[passed.index(hop) :]]
-                if len({each.rank for each in sides}) == 1:
+                sides = [Definition.of(follows[step][1]) for step in passed[passed.index(hop) :]]
+                if len({side.rank for side in sides}) == 1:
                     break
                 problem = Problem(
                     ("inputs", hop[0]),
                     "would follow itself once the layers are merged.",
-                    sorted(sides, key=lambda each: each.rank),
+                    sorted(sides, key=lambda side: side.rank),
                     "Give one of these inputs a `url`.",
                 )
                 raise context.run.record.error(ConflictError, [problem])
@@ -232,9 +271,9 @@ def follows_in(
     inputs: Iterable[Binding], path: Path = ()
 ) -> Iterator[tuple[Path, tuple[Path, Binding]]]:
     """Yield each input that follows another, with the path that it follows and that binding."""
-    for each in inputs:
-        fields = each.value.fields if type(each.value) is SetLit else {}
-        own = (*path, name_text(each.name))
+    for declared in inputs:
+        fields = declared.value.fields if type(declared.value) is SetLit else {}
+        own = (*path, name_text(declared.name))
         follows = fields.get("follows")
         if follows and (target := literal_value(follows.value)) is not None:
             yield own, (tuple(filter(None, target.split("/"))), follows)

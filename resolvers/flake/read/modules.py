@@ -36,20 +36,22 @@ class Hidden:
 
     def beside(self, other: "Hidden") -> "Hidden":
         """What the other layer does not already live with."""
-        causes = {key: each for key, each in self.causes.items() if key not in other.causes}
+        causes = {key: cause for key, cause in self.causes.items() if key not in other.causes}
         modules = self.argument_modules - other.argument_modules
         return Hidden(self.entries - other.entries, causes, modules)
 
     def against(self, other: "Hidden") -> "Hidden":
         """The same, and each folder that both import, since they bring different files to it."""
         own = self.beside(other)
-        folders = {key: each for key, each in self.causes.items() if _may_be_a_folder(each)}
+        folders = {key: cause for key, cause in self.causes.items() if _may_be_a_folder(cause)}
         return Hidden(own.entries, own.causes | folders, own.argument_modules)
 
 
 def _may_be_a_folder(cause: Expr) -> bool:
-    paths = (x for x in nodes_in(resolved(cause)) if type(x) is Other and x.kind == "path")
-    return type(resolved(cause)) is Apply and any(not x.text.endswith(".nix") for x in paths)
+    paths = (
+        node for node in nodes_in(resolved(cause)) if type(node) is Other and node.kind == "path"
+    )
+    return type(resolved(cause)) is Apply and any(not path.text.endswith(".nix") for path in paths)
 
 
 def hidden_in(form: Form, identities: Identities) -> Hidden:
@@ -57,8 +59,10 @@ def hidden_in(form: Form, identities: Identities) -> Hidden:
     if form.module is None:
         return Hidden(set(), {}, set())
     options = form.outputs
-    own = [each for each in form.module.imports if not from_inputs(each)[1:]]
-    causes: dict[Hashable, Expr] = {identities.of(x): x for x in own if not _sets_only_arguments(x)}
+    own = [module for module in form.module.imports if not from_inputs(module)[1:]]
+    causes: dict[Hashable, Expr] = {
+        identities.of(module): module for module in own if not _sets_only_arguments(module)
+    }
     for option in options.bindings:
         is_extension = option.name == "imports" and has_shell_extension(form)
         if option.name not in flake_parts.KNOWN_OPTIONS and not is_extension:
@@ -68,7 +72,9 @@ def hidden_in(form: Form, identities: Identities) -> Hidden:
     if not form.module.is_complete:
         causes[identities.of(form.module.call)] = form.module.call
     entries = {("checks", tool.check) for tool in TOOLS if has_module(form, tool)}
-    argument_modules: set[Hashable] = {identities.of(x) for x in own if _sets_only_arguments(x)}
+    argument_modules: set[Hashable] = {
+        identities.of(module) for module in own if _sets_only_arguments(module)
+    }
     if argument_modules:
         entries.add(PKGS)
     for path, outputs in flake_parts.MODULE_ENTRIES.items():
@@ -82,7 +88,7 @@ def hidden_in(form: Form, identities: Identities) -> Hidden:
 def _sets_only_arguments(module: Expr) -> bool:
     """Whether a module is written in place, and defines no output: only `_module.args`."""
     settings = settings_of(module)
-    per_system = together([settings_of(each.value) for each in settings.at("perSystem")])
+    per_system = together([settings_of(binding.value) for binding in settings.at("perSystem")])
     is_complete = settings.complete and per_system.complete
     return is_complete and settings.names == {"perSystem"} and per_system.names == {"_module"}
 
@@ -91,7 +97,7 @@ def has_module(form: Form, tool: Tool) -> bool:
     """Whether the layer imports the tool's module of flake-parts, or sets its option."""
     if form.module is None:
         return False
-    is_imported = any(is_module_of(tool, origin_of(each)) for each in form.module.imports)
+    is_imported = any(is_module_of(tool, origin_of(module)) for module in form.module.imports)
     return is_imported or tool.option[0] in form.outputs.names
 
 
@@ -108,8 +114,8 @@ def extended_shells(form: Form) -> set[str]:
 
 
 def _shell_extensions(form: Form) -> list[Expr]:
-    lists = (resolved(each.value) for each in form.outputs.at("imports"))
-    modules = (item.value for each in lists if type(each) is ListLit for item in each.items)
+    lists = (resolved(binding.value) for binding in form.outputs.at("imports"))
+    modules = (item.value for listed in lists if type(listed) is ListLit for item in listed.items)
     return list(filter(extends_shells, modules))
 
 
@@ -119,14 +125,16 @@ def needs_modules(form: Form) -> bool:
     if module is None:
         return False
     arguments = entries_of(module.call.arguments[0])
-    module_arguments = [entries_of(each.value) for each in form.outputs.at("_module", "args")]
+    module_arguments = [entries_of(binding.value) for binding in form.outputs.at("_module", "args")]
     return (
         bool(module.imports)
         or not (module.is_complete and arguments.complete and arguments.names == {"inputs"})
         or not module.settings.names <= {"flake", "imports", "perSystem", "systems"}
         or not form.outputs.names <= PER_SYSTEM | {"_module"}
-        or any(not each.complete or each.names != {"pkgs"} for each in module_arguments)
-        or any(type(resolved(each.value)) is Lambda for each in module.settings.at("flake"))
+        or any(
+            not arguments.complete or arguments.names != {"pkgs"} for arguments in module_arguments
+        )
+        or any(type(resolved(binding.value)) is Lambda for binding in module.settings.at("flake"))
         or not _takes_only(resolved(module.call.arguments[-1]), _MODULE_ARGUMENTS)
         or not _takes_only(module.per_system, _PER_SYSTEM_ARGUMENTS)
         or any(map(is_property, form.source.calls))
@@ -165,7 +173,7 @@ def _takes_only(function: Expr | None, names: Sequence[str]) -> bool:
         not binder.uses
         or binder.name in names
         or (binder.name in views and selected_from(binder, views[binder.name]) is not None)
-        for binder in (each.binder for each in function.formals or ())
+        for binder in (formal.binder for formal in function.formals or ())
     )
 
 

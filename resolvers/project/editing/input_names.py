@@ -38,9 +38,9 @@ class InputNames:
     @cached_property
     def unnamed(self) -> set[str]:
         """The template's inputs that it can reach only through the set of them all."""
-        paths = (each for each in self._template.reached_from([FLAKE]) if each.endswith(".nix"))
+        paths = (path for path in self._template.reached_from([FLAKE]) if path.endswith(".nix"))
         files = filter(None, map(self._template.source, paths))
-        named = {use.input for each in files for use in input_uses(each)}
+        named = {use.input for file in files for use in input_uses(file)}
         declared = declared_inputs(self._theirs.root).bindings if self._theirs.root else []
         named |= {path[0] for _, (path, _) in follows_in(declared) if path}
         names = inputs_of(self._theirs).keys() - named - {self._template.nixpkgs, "self"}
