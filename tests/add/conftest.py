@@ -52,7 +52,7 @@ class Workshop:
         self.write(**templates)
         folders = [f"../{name}" for name in templates]
         done, once = self.add(*folders, *flags), self.files()
-        for again in (folders, *([each] for each in folders)):
+        for again in dict.fromkeys([tuple(folders), *zip(folders)]):  # all, and each alone
             assert "Nothing to add" in self.add(*again, *flags).out
         assert self.files() == once
         return " ".join(done.out.split())

@@ -4,6 +4,7 @@ import atexit
 import json
 import subprocess
 import threading
+from contextlib import suppress
 from functools import cache
 from itertools import count
 from pathlib import Path
@@ -38,8 +39,9 @@ class _Repl:
         file = Path(self._folder.name, f"{next(self._numbers)}.nix")
         file.write_bytes(text.encode())
         question = f'builtins.trace ("answer " + (it: builtins.deepSeq it (builtins.toJSON it)) (import {file})) 0\n'
-        self._process.stdin.write(f'{question}builtins.trace "end" 0\n'.encode())
-        self._process.stdin.flush()
+        with suppress(BrokenPipeError):  # this Nix has no `repl`
+            self._process.stdin.write(f'{question}builtins.trace "end" 0\n'.encode())
+            self._process.stdin.flush()
         answer, watchdog = None, threading.Timer(_SECONDS, self._process.kill)
         watchdog.start()
         while (line := self._process.stderr.readline()) not in (b"trace: end\n", b""):
