@@ -73,6 +73,7 @@ def possible_names(expr: Expr) -> set[str] | None:
 
 
 def together(found: Sequence[Entries]) -> Entries:
+    """The entries of several sets in one list, which is complete if each of them is."""
     return Entries(
         [binding for entries in found for binding in entries.bindings],
         all(entries.complete for entries in found),

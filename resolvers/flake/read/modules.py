@@ -1,4 +1,8 @@
-"""What a flake-parts layer gets from modules, which may define outputs out of our sight."""
+"""Tells what a flake-parts layer gets from modules, whose files a merge cannot see.
+
+With `imports = [ ./shell.nix ];`, the layer may define any output, such as `devShells.default`.
+flake-parts rejects a second definition, so another layer's has to be written with that in mind.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -35,13 +39,19 @@ class Hidden:
         return bool(self.causes) or (output, name) in self.entries
 
     def beside(self, other: "Hidden") -> "Hidden":
-        """What the other layer does not already live with."""
+        """Drop the imports and options that `other` has too.
+
+        A module that both layers import cannot conflict with either.
+        """
         causes = {key: cause for key, cause in self.causes.items() if key not in other.causes}
         modules = self.argument_modules - other.argument_modules
         return Hidden(self.entries - other.entries, causes, modules)
 
     def against(self, other: "Hidden") -> "Hidden":
-        """The same, and each folder that both import, since they bring different files to it."""
+        """Like `beside`, but keep each folder that both import, as in `import-tree ./modules`.
+
+        The layers may each bring other files to that folder.
+        """
         own = self.beside(other)
         folders = {key: cause for key, cause in self.causes.items() if _may_be_a_folder(cause)}
         return Hidden(own.entries, own.causes | folders, own.argument_modules)
@@ -120,7 +130,7 @@ def _shell_extensions(form: Form) -> list[Expr]:
 
 
 def needs_modules(form: Form) -> bool:
-    """Whether the layer cannot do without flake-parts, and so cannot be a guest."""
+    """Whether the layer's outputs would break if they were moved out of flake-parts."""
     module = form.module
     if module is None:
         return False
@@ -166,6 +176,7 @@ def selected_from(binder: Binder, depth: int) -> list[tuple[str, ...]] | None:
 
 
 def _takes_only(function: Expr | None, names: Sequence[str]) -> bool:
+    """Whether a module uses no arguments but these, and standard outputs of `config` or `self'`."""
     if type(function) is not Lambda:
         return True
     views = {"config": 1, "self'": 1, "inputs'": 2} if "system" in names else {}

@@ -1,6 +1,10 @@
-"""Matches a template's inputs with the project's, and writes the declaration of a new one."""
+"""Matches a template's inputs with the project's, and writes the declaration of a new one.
 
-from collections.abc import Collection, Iterator
+If the template calls flake-utils `utils` and the project calls it `flake-utils`, the template's
+code is written with the project's name, and the project gains no second input.
+"""
+
+from collections.abc import Collection, Hashable, Iterator
 from functools import cached_property, lru_cache
 
 from resolvers.analysis.entries import entries_of
@@ -18,6 +22,8 @@ _LOCAL = ("path:", "git+file:", "/", ".")
 
 
 class InputNames:
+    """The names that one template's inputs have in the project."""
+
     def __init__(self, project: Folder, template: Folder) -> None:
         self._project, self._template = project, template
         self._theirs = template.source(FLAKE) or template.nothing
@@ -73,6 +79,7 @@ class InputNames:
         return lines, needed
 
     def _match(self, theirs: str) -> str:
+        """Find the project's input of the same name, or else of the same source, or a new name."""
         own = self._project.source(FLAKE) or self._project.nothing
         if theirs == self._template.nixpkgs:
             return self._project.nixpkgs
@@ -81,9 +88,8 @@ class InputNames:
         rival = address_of(own, theirs)
         # Two folders on this machine may be two versions of one thing, whatever their names.
         is_remote = not url_of(self._theirs, theirs).startswith(_LOCAL)
-        is_alike = rival.repository == address.repository or identity_of(rival) == identity_of(
-            address
-        )
+        is_a_fork = rival.repository == address.repository
+        is_alike = is_a_fork or identity_of(rival) == identity_of(address)
         is_another = bool(is_remote and address.owner and rival.owner) and not is_alike
         is_unusable = is_another or (is_a_flake and _is_plain_files(own, theirs))
         if self._project.has_input(theirs) and not is_unusable:
@@ -98,7 +104,9 @@ class InputNames:
 
 
 @lru_cache(maxsize=2)
-def _inputs_by_source(flake: Source, only_flakes: bool) -> tuple[dict[str, str], dict[object, str]]:
+def _inputs_by_source(
+    flake: Source, only_flakes: bool
+) -> tuple[dict[str, str], dict[Hashable, str]]:
     """Index a flake's inputs by their URL, and by their repository. Of two, the first counts."""
     names = [
         name for name in inputs_of(flake) if not (only_flakes and _is_plain_files(flake, name))
