@@ -13,6 +13,7 @@ from resolvers.engine.model.schema import Consumer, Context
 from resolvers.syntax import build
 from resolvers.syntax.comments import Notes
 from resolvers.syntax.tree import (
+    Apply,
     Expr,
     Item,
     Lambda,
@@ -93,15 +94,19 @@ def library_function(name: str, definitions: list[Definition], context: Context)
     """Refer to `lib.NAME`: by a module's own `lib`, as the layers do, or through nixpkgs."""
     if context.dialect.consumer is Consumer.MODULES:
         return build.select(context.run.need("lib", Role.ARGUMENT), name)
-    own = (call for each in definitions for call in each.marks.calls)
-    others = (call for each in definitions for call in each.source.calls if is_property(call))
-    marks = [*own, *others]
+    marks = [call for each in definitions for call in each.marks.calls]
+    elsewhere: list[Apply] = []  # these come last, since their `lib` may be out of reach here
+    for definition in definitions:
+        for call in filter(is_property, definition.source.calls):
+            (marks if call.start <= definition.start < call.end else elsewhere).append(call)
     libraries = chain(
-        (library_of(call.function) for call in marks), map(_lib_of, context.run.sources)
+        (library_of(call.function) for call in marks),
+        map(_lib_of, context.run.sources),
+        (library_of(call.function) for call in elsewhere),
     )
     if library := next(filter(None, libraries), None):
         return build.select(with_leading(library, ()), name)
-    if not marks:
+    if not (marks or elsewhere):
         context.conflict(
             definitions,
             "has to be left to the module system, and the file has no `lib` to do that with.",

@@ -86,3 +86,8 @@ def test_a_setting_under_mk_if_gives_way_to_each_higher_layers():
 def test_files_that_give_different_parts_of_the_call_are_refused():
     wrapper = "{ pkgs, treefmt }: (treefmt.lib.evalModule pkgs { }).config.build.wrapper"
     assert "different part" in str(refusal(FMT, wrapper, treefmt("a = 1;")))
+
+
+def test_mk_merge_is_not_taken_from_a_lib_that_is_out_of_reach():
+    computed = run("a = { lib, ... }: lib.mkForce 1; hooks = pkgs.more;")
+    assert "hooks = pkgs.lib.mkMerge" in merge(HOOKS, computed, run("hooks.b.enable = true;"))
