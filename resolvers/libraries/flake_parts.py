@@ -18,12 +18,14 @@ MODULE_ENTRIES = {
     **dict.fromkeys(MODULE_SHELLS, ("devShells",)),
     ("process-compose",): ("checks", "packages"),
 }
-# Of any other option of `perSystem`, we cannot tell which outputs it defines.
-KNOWN_OPTIONS = (
+# The options of `perSystem` whose values we can work out.
+READABLE_OPTIONS = (
     PER_SYSTEM
     | {"_module"}
-    | {path[0] for path in (*MODULE_ENTRIES, *(tool.option for tool in TOOLS))}
+    | {path[0] for path in (*MODULE_SHELLS, *(tool.option for tool in TOOLS))}
 )
+# Of any other option of `perSystem`, we cannot tell which outputs it defines.
+KNOWN_OPTIONS = READABLE_OPTIONS | {path[0] for path in MODULE_ENTRIES}
 
 
 def module_at(path: Sequence[Name]) -> str | None:

@@ -10,10 +10,22 @@ FENIX_TOOLCHAINS = frozenset(
 )
 CRANE = "crane"
 CRANE_LIBRARIES = frozenset({"craneLib", "mkLib", "overrideToolchain"})
+# crane's functions that build from source, each with the tools that it adds to Rust's own.
+CRANE_TOOLS = {
+    **dict.fromkeys(("buildPackage", "cargoBuild", "cargoClippy", "cargoFmt"), ()),
+    **dict.fromkeys(("cargoDoc", "cargoDocTest", "cargoTest", "mkCargoDerivation"), ()),
+    "buildTrunkPackage": ("binaryen", "dart-sass", "trunk", "wasm-bindgen-cli"),
+    "cargoAudit": ("cargo-audit",),
+    "cargoDeny": ("cargo-deny",),
+    "cargoLlvmCov": ("cargo-llvm-cov",),
+    "cargoNextest": ("cargo-nextest",),
+    "cargoTarpaulin": ("cargo-tarpaulin",),
+    "taploFmt": ("taplo",),
+}
 
 
 # The packages that the overlay of each of these repositories defines.
 OVERLAY_NAMES = {
-    "fenix": {"fenix", "rust-analyzer-nightly"},
+    "fenix": {"fenix", "rust-analyzer-nightly", "vscode-extensions"},
     "rust-overlay": {"latest", "rust-bin", "rustChannelOf", "rustChannelOfTargets", "rustChannels"},
 }

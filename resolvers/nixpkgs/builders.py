@@ -14,3 +14,14 @@ def gives_a_compiler(function: Path) -> bool:
     if name == "mkDerivation":  # of a stdenv that is out of sight, nothing is known
         return bool(owner) and owner[-1].lower().endswith("stdenv")
     return name in _WITH_A_COMPILER
+
+
+# The tools that each function adds to a package. `owner` is the set that has the function.
+TOOLS_OF_BUILDERS = {
+    **dict.fromkeys(("buildPythonApplication", "buildPythonPackage"), "[ owner.python ]"),
+    "buildDunePackage": "[ owner.ocaml owner.dune_3 owner.findlib ]",
+    "buildGoModule": "[ pkgs.go ]",
+    "buildNpmPackage": "[ pkgs.nodejs ]",
+    "buildRustPackage": "[ pkgs.cargo pkgs.rustc ]",
+    "mkDerivation": "[ ]",
+}

@@ -147,7 +147,13 @@ class _Addition:
             return None
         if not choices.shell and not any(map(self._clashes().clashes, reached & self._paths)):
             return None  # the project began as this template
-        return self._edit_flake()
+        had_devenv, sides = "devenv" in project.repositories, self._edit_flake()
+        if "devenv" in project.repositories and not had_devenv:
+            sides.report.notes.append(
+                "The shell is now made by devenv, which needs `nix develop --impure`, "
+                "and `use flake . --impure` in .envrc."
+            )
+        return sides
 
     def _edit_project_with_no_flake(self) -> Sides | None:
         """Put the tools into `shell.nix` or `devenv.nix`, or else into a new flake."""

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.inputs import arguments_of_outputs, inputs_of
-from resolvers.analysis.values import LOOP, NO_ENTRIES, SYSTEM, Thunk
+from resolvers.analysis.values import NO_ENTRIES, SYSTEM, Thunk
 from resolvers.common.patterns import Path
 from resolvers.common.text import excerpt
 from resolvers.libraries.flake_parts import PER_SYSTEM
@@ -75,7 +75,7 @@ def stand_in_for(template: Folder, only_dev: bool) -> Folder:
     outputs = f"""inputs:
 let
   {name} = import ./{path_of_piece(template)} {{ inherit (inputs) {passed}; }};
-  forAllSystems = inputs.{template.nixpkgs}.lib.genAttrs [ "{LOOP}" ];
+  forAllSystems = with inputs.{template.nixpkgs}.lib; genAttrs systems.flakeExposed;
 in
 {{
 {lines}
@@ -175,7 +175,7 @@ def _shells(linker: Linker, piece: str, are_outputs_hidden: bool, only_dev: bool
     for name, shell in shells.items():
         is_old = name == "default" and not has_new_name
         path = ("devShell", SYSTEM) if is_old else ("devShells", SYSTEM, name)
-        written[name] = _shell(linker, name, shell, _selected(piece, path), packages)
+        written[name] = _shell(linker, shell, _selected(piece, path), packages)
     whole = _selected(piece, ("devShells", SYSTEM))
     if "default" not in shells and (are_outputs_hidden or shells.is_open):
         written["default"] = f"{whole}.default or ({packages}.mkShellNoCC {{ }})"
@@ -184,18 +184,21 @@ def _shells(linker: Linker, piece: str, are_outputs_hidden: bool, only_dev: bool
     return f"({whole} or {{ }}) // {{\n{known}}}" if may_have_more else f"{{\n{known}}}"
 
 
-def _shell(linker: Linker, name: str, thunk: Thunk, reference: str, packages: str) -> str:
-    """Refer to a shell by `inputsFrom`, if the variables that this leaves out are all in sight."""
-    shell = linked_shell(linker, thunk, name)
+def _shell(linker: Linker, thunk: Thunk, reference: str, packages: str) -> str:
+    """Refer to a shell by `inputsFrom`, if the variables that this leaves out are all in sight.
+
+    Each reference has an `or`, since the project may have systems that the template lacks.
+    """
+    shell, whole = linked_shell(linker, thunk), f"{reference} or ({packages}.mkShellNoCC {{ }})"
     if shell is None or shell.builder not in _PLAIN_BUILDERS or shell.settings.is_open:
-        return reference
+        return whole
     env = linker.set_at(shell.settings.get("env")) if "env" in shell.settings else NO_ENTRIES
     if env is None or env.is_open or "venvDir" in shell.settings:
-        return reference
+        return whole
     variables = [attribute_name(key) for key in (*shell.settings, *env) if key not in _CARRIED]
     lines = [
-        f"inputsFrom = [ {reference} ];",
-        *(f"{key} = {reference}.{key};" for key in variables),
+        f"inputsFrom = [ ({reference} or {{ }}) ];",
+        *(f'{key} = {reference}.{key} or "";' for key in variables),
     ]
     body = textwrap.indent("\n".join(lines), "  ")
     return f"{packages}.{_PLAIN_BUILDERS[shell.builder]} {{\n{body}\n}}"

@@ -28,6 +28,7 @@ from resolvers.syntax.tree import (
     Binding,
     Expr,
     Joined,
+    Lambda,
     Name,
     Str,
     Var,
@@ -200,6 +201,8 @@ class _Extension:
         return Joined(script.source, script.start, script.start, parts, is_block)
 
     def _variables(self, variables: Sequence[Binding]) -> list[Binding]:
+        if self._base.value.source.policy.is_project:  # the owner's shell keeps its name
+            variables = [variable for variable in variables if variable.name != "name"]
         written = {each.name: each.value for each in self._added.variables}
         changes = [self._variable(each, written[each.name]) for each in variables]
         if names := [str(each.name) for each in variables if str(each.name).isupper()]:
@@ -234,6 +237,9 @@ class _Extension:
 
 
 def _has_a_compiler(shell: Expr) -> bool:
+    if type(shell) is Apply and type(function := resolved(shell.function)) is Lambda:
+        body = resolved(function.body)  # as in `shellWith = python: pkgs.mkShell { ... };`
+        return not shell.arguments[1:] and read_shell(body).builder is Builder.COMPILER
     if type(shell) is Apply:
         return gives_a_compiler(origin_of(shell.function).path)
     return origin_of(shell).path[:1] == ("config",) and last_name(shell) == "devShell"

@@ -32,6 +32,11 @@ _MOST_CONDITIONAL = 3  # each doubles the code
 _VERSION = re.compile(r"[-_]?[0-9][0-9_]*$")
 
 
+def family_of(package: str) -> str:
+    """Take the version off a package's name: `go_1_23` is of the family `go`."""
+    return _VERSION.sub("", package)
+
+
 def rival_versions(tools: Iterable[Listed], context: Context) -> Iterator[list[Listed]]:
     """Group the tools that are versions of one, as `jdk17` and `jdk21` are, or Rust toolchains.
 
@@ -45,7 +50,7 @@ def rival_versions(tools: Iterable[Listed], context: Context) -> Iterator[list[L
     for tool in tools:
         if name := _versioned_name(tool.value):
             version = values.of(tool.value) if name == _RUST else name
-            families.setdefault(_VERSION.sub("", name), {}).setdefault(version, []).append(tool)
+            families.setdefault(family_of(name), {}).setdefault(version, []).append(tool)
     for versions in families.values():
         layers = [{tool.value.source for tool in same} for same in versions.values()]
         if len(versions) > 1 and not set.intersection(*layers):

@@ -56,10 +56,10 @@ def inherit(base: str, names: Sequence[str]) -> str:
     return f"inherit {f'({base}) ' if base else ''}{' '.join(names)};"
 
 
-def commented(line: str, notes: Notes, in_list: bool = False) -> str:
+def commented(line: str, notes: Notes) -> str:
     """Put a line between its comments, less those that are commented-out code."""
     before = notes.heading + notes.before
-    dead = [*dead_among(before, in_list), *dead_among(notes.after, False)]
+    dead = [*dead_among(before), *dead_among(notes.after)]
     above = "".join(f"\n{each.text}" for each in before if each not in dead)
     beside = "".join(f" {each.text}" for each in notes.after if each not in dead)
     return f"{above}\n{line}{beside}"

@@ -1,11 +1,11 @@
 """Tells commented-out code from comments that explain."""
 
 import re
+from collections.abc import Iterator
 
-from resolvers.syntax import tree
 from resolvers.syntax.comments import Comment, Comments, paragraphs
 from resolvers.syntax.printer.slices import TextEdit, line_up_to
-from resolvers.syntax.tree import Expr, SetLit
+from resolvers.syntax.tree import Expr, Item, ListLit, SetLit, Var
 
 # The text of a comment is no Nix, so only its looks can tell.
 _CODE = re.compile(
@@ -14,29 +14,49 @@ _CODE = re.compile(
 _ITEM = re.compile(r"[a-z][\w\'-]*")
 
 
-def dead_among(comments: Comments, in_list: bool) -> list[Comment]:
-    """List the paragraphs that have a line of code. In a list, one bare name is code too."""
+def dead_among(comments: Comments, has_bare_names: bool = False) -> list[Comment]:
+    """List the comments of each paragraph that has a line of code.
+
+    With `has_bare_names`, one word such as `# gopls` counts as code too.
+    """
     return [
-        x for each in paragraphs(comments) if any(_is_code(y, in_list) for y in each) for x in each
+        comment
+        for paragraph in paragraphs(comments)
+        if any(_is_code(line, has_bare_names) for line in paragraph)
+        for comment in paragraph
     ]
 
 
-def _is_code(comment: Comment, in_list: bool) -> bool:
+def comments_above(listed: ListLit) -> Iterator[tuple[Item, Comments, list[Comment]]]:
+    """Yield each item with the comments above it, and with those of them that are code.
+
+    A lone word that opens a group of items, as `# linters` does, is a label and no code.
+    """
+    label: Comments = ()
+    for index, item in enumerate(listed.items):
+        above = (item.notes.label if item.notes.label != label else ()) + item.notes.before
+        label, opens_a_group = item.notes.label, item.notes.spaced or index == 0
+        is_a_label = type(item.value) is not Var or (opens_a_group and not above[1:])
+        yield item, above, dead_among(above, not is_a_label)
+
+
+def _is_code(comment: Comment, has_bare_names: bool) -> bool:
     line = " ".join(comment.words).partition(" #")[0]
-    return bool(_CODE.fullmatch(line) or (in_list and _ITEM.fullmatch(line)))
+    return bool(_CODE.fullmatch(line) or (has_bare_names and _ITEM.fullmatch(line)))
 
 
 def without_dead_comments(node: Expr) -> list[TextEdit]:
     """Remove the lines of commented-out code between the entries of a set or a list."""
-    if type(node) is tree.ListLit:
-        runs = [*(each.notes.before for each in node.items), node.dangling]
+    if type(node) is ListLit:
+        dead = [comment for _, _, code in comments_above(node) for comment in code]
     elif type(node) is SetLit:
         statements = node.source.statements.get(node.start, ())
-        runs = [*(x.notes.before for each in statements for x in each.bindings), node.dangling]
+        bindings = (binding for statement in statements for binding in statement.bindings)
+        dead = [comment for binding in bindings for comment in dead_among(binding.notes.before)]
     else:
         return []
     edits = []
-    for comment in (x for run in runs for x in dead_among(run, type(node) is tree.ListLit)):
+    for comment in (*dead, *dead_among(node.dangling, type(node) is ListLit)):
         before = line_up_to(node.source, comment.start)
         if not before.strip() and node.start < comment.start < node.end:
             edits.append((comment.start - len(before) - 1, comment.start + len(comment.text), ""))

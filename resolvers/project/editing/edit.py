@@ -118,6 +118,8 @@ def declare(sides: Sides, names: Sequence[str]) -> None:
             sides.paths.add(folder)
     if not entries:
         return
+    if "flake-file" in sides.project.repositories:
+        raise OutOfReachError("flake-file writes your flake.nix, and would drop a new input")
     function = sides.own.thunk_at(Thunk(flake.root), "outputs")
     if function and type(outputs := function.expr) is Lambda and outputs.formals is not None:
         unnamed = [name for name in entries if name not in outputs.scope.names]

@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 from resolvers.analysis.values import NO_ENTRIES, SELF, SYSTEM, Attrs, Closure, File, Symbol, Thunk
 from resolvers.common.patterns import Path
+from resolvers.common.text import excerpt
 from resolvers.libraries import TOOLS
+from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.nixpkgs.package_sets import IMPORT_INPUT
 from resolvers.project.editing.code import Snippet, entry, notes_of, set_of
 from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.flake_settings import add_flake_settings
+from resolvers.project.editing.foreign_modules import add_foreign_modules
 from resolvers.project.editing.output_values import (
     add_computed_set,
     add_value,
@@ -43,7 +46,7 @@ from resolvers.project.linking.outputs import shells_of
 from resolvers.project.linking.shells import LinkedShell, linked_shell, shell_of_modules
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.markers import is_marked, with_marker
-from resolvers.syntax.tree import Chain, strip_parens
+from resolvers.syntax.tree import Chain, Expr, strip_parens
 
 _MOST_TRIES = 4
 _DEEPEST_BASE = 4  # steps through `inputsFrom`, which may lead in a circle
@@ -66,14 +69,32 @@ def graft(sides: Sides) -> None:
     shells = _shells_to_add(sides)
     if values or shells:
         _check_project(sides, [shell.name for shell in shells])
+    numbers: dict[Expr | None, int] = {}
     for _, thunk in (*values, *their_shells(sides).items()):
-        sides.fingerprints.of_thunk(sides.theirs, thunk)  # which finds the tools that it sets up
+        number = sides.fingerprints.of_thunk(sides.theirs, thunk)  # which also finds its tools
+        if numbers.setdefault(definition := definition_of(sides, thunk), number) != number:
+            sides.shared_definitions.add(definition)
     _add_outputs(sides, values, shells, entered)
     if helpers := repeated_helpers(sides):
         sides.start_over()
         _with_needs(sides, partial(share, sides, helpers))
         _add_outputs(sides, values, shells, entered)
+    if sides.reads_foreign_options:
+        add_foreign_modules(sides)
     add_flake_settings(sides)
+    _report_on_hooks(sides)
+
+
+def _report_on_hooks(sides: Sides) -> None:
+    """Say so if the template's git hooks stay behind, since the project has a file for its own."""
+    uses = (use for use in sides.theirs.tools if use.tool is GIT_HOOKS)
+    settings = [module for use in uses for module in use.settings]
+    if settings and not sides.theirs.installs_hooks and not sides.has_tool(GIT_HOOKS):
+        sides.gives_way(("hooks",), sides.theirs.thunk_at(settings[0], "hooks") or settings[0])
+        sides.report.notes.append(
+            f"The git hooks of {excerpt(sides.template.name)} stay behind, since they could not be "
+            f"installed over your {HOOKS_CONFIG}. Add those that you want to that file."
+        )
 
 
 def _their_outputs(sides: Sides) -> Attrs:
@@ -120,7 +141,7 @@ def _shells_to_add(sides: Sides) -> list[_Shell]:
         for name, thunk in _bases_first(sides, their_shells(sides))
     )
     unmarked = (shell for shell in shells if not is_marked(sides.project, FLAKE, _id(sides, shell)))
-    return [shell for shell in unmarked if not is_joined_already(sides, *shell)]
+    return [shell for shell in unmarked if not is_joined_already(sides, shell.name, shell.thunk)]
 
 
 def _id(sides: Sides, shell: _Shell) -> str:
@@ -206,7 +227,7 @@ def _entered_package(sides: Sides) -> Symbol | None:
 
 
 def _add_shell(sides: Sides, shell: _Shell, entered: Symbol | None) -> None:
-    name, marked, their_name = shell
+    name, marked = shell.name, shell.thunk
     own, thunk = own_shell(sides, name), without_priority(sides.theirs, marked)
     if own and rank_of(own) != rank_of(marked):
         add_value(sides, ("devShells", SYSTEM, name), marked, False)
@@ -218,10 +239,9 @@ def _add_shell(sides: Sides, shell: _Shell, entered: Symbol | None) -> None:
         put_for_each_system(
             sides, ("devShells", name), lambda place: place.code(thunk, is_new), notes_of(marked)
         )
-        if definition := definition_of(sides, thunk):
-            sides.brought.setdefault(definition, Symbol(SELF, ("devShells", SYSTEM, name)))
+        sides.bring(definition_of(sides, thunk), ("devShells", SYSTEM, name))
         return
-    if not add_shell(sides, name, thunk, their_name):
+    if not add_shell(sides, name, thunk):
         flake = sides.project.text(FLAKE) or ""
         sides.project.write(FLAKE, with_marker(flake, sides.template, _id(sides, shell)))
         sides.look_again()

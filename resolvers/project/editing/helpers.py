@@ -31,7 +31,10 @@ class Helpers:
         place = self._place
         if key not in self._names:
             own = self._names[key] = place.free_name(name)
-            named, code = len(place.named), write()
+            named, was_for_a_helper = len(place.named), place.is_for_a_helper
+            place.is_for_a_helper = True
+            code = write()
+            place.is_for_a_helper = was_for_a_helper
             del place.named[named:]
             is_defined_here = not code.text.endswith(f".{own}")
             notes = notes_of(key) if isinstance(key, Thunk) and is_defined_here else NO_NOTES

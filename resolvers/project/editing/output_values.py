@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from resolvers.analysis.sets import unconditional
 from resolvers.analysis.values import (
-    SELF,
+    LIB,
     SYSTEM,
     Attrs,
     Closure,
@@ -21,6 +21,8 @@ from resolvers.engine.model.definition import NORMAL_PRIORITY, text_of
 from resolvers.libraries import TOOLS
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.flake_utils import OLD_NAMES, OLD_PER_SYSTEM
+from resolvers.libraries.tool import Tool
+from resolvers.libraries.treefmt import TREEFMT
 from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE
 from resolvers.project.choices import Loss
 from resolvers.project.editing.code import Snippet, notes_of
@@ -32,6 +34,7 @@ from resolvers.project.editing.outputs import (
     put_set,
 )
 from resolvers.project.editing.replaced import keep_if_in_use
+from resolvers.project.editing.rivals import is_a_rival, package_name
 from resolvers.project.editing.shell_parts import shows_value
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant, Write
@@ -41,10 +44,11 @@ from resolvers.project.linking.outputs import is_for_each_system
 from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.values import OutOfReachError, priority_of
 from resolvers.syntax.printer.quoting import quoted
-from resolvers.syntax.tree import Expr
+from resolvers.syntax.tree import Chain, Expr, Str
 
 # In this order, since a later one may refer to an earlier one.
 _FIRST = ("overlays", "overlay", "packages", "defaultPackage", "formatter", "checks", "apps")
+_GIVE_A_PATH = ("getExe", "getExe'", "toString")
 SHELLS = ("devShells", "devShell")
 _NEW_NAMES = {new: old for old, new in OLD_NAMES.items()}
 
@@ -52,7 +56,7 @@ _NEW_NAMES = {new: old for old, new in OLD_NAMES.items()}
 def their_values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
     """Yield each value to take from the template besides its shells, with its path."""
     for path, thunk in _all_values(sides, outputs):
-        is_a_tool = path[0] == "checks" and _is_from_a_tool(sides.theirs.value(thunk))
+        is_a_tool = path[0] == "checks" and _tool_behind(sides.theirs.value(thunk))
         if is_a_tool or path[0] == "formatter" or not sides.choices.only_dev:
             yield path, thunk
         elif not ((rival := _rival(sides, path)) and sides.are_alike(rival, thunk)):
@@ -73,9 +77,12 @@ def _all_values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
             yield from (((*path, key), value) for key, value in unconditional(entries).items())
 
 
-def _is_from_a_tool(value: Value | None) -> bool:
+def _tool_behind(value: Value | None) -> Tool | None:
+    """The tool that a value such as `treefmtEval.config.build.check self` comes from."""
     symbol = value.function if type(value) is Opaque else value
-    return type(symbol) is Symbol and any(symbol.root == each.title for each in TOOLS)
+    return next(
+        (tool for tool in TOOLS if type(symbol) is Symbol and symbol.root == tool.title), None
+    )
 
 
 def _rival(sides: Sides, path: Path) -> Thunk | None:
@@ -118,6 +125,8 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
         return
     if path[0] in OLD_PER_SYSTEM and sides.own.modules:  # flake-parts rejects the old names
         path = OLD_PER_SYSTEM[path[0]], SYSTEM, "default"
+    if path[0] == "apps" and sides.theirs.modules and not sides.own.modules:
+        thunk = _as_a_plain_app(sides.theirs, thunk)
     rival, shown = _rival(sides, path), _shown(path)
     # `nix run` starts the default package only while there is no default app.
     takes_over = has_default_package and shown in (("apps", "default"), ("defaultApp",))
@@ -128,6 +137,9 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
 
     if rival and sides.are_alike(rival, thunk):
         _note_files_left(sides, path, thunk)
+    elif _is_unwanted(sides, path, thunk):
+        _give_way(sides, path, thunk)
+        return
     elif rival and _beats(sides, marked, rival) and rival.expr and rival.expr.source.path:
         sides.report.losses.append(
             Loss(rival.expr.source.path, dotted(shown), text_of(rival.expr), sides.project.name)
@@ -156,7 +168,7 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
             put_for_each_system(sides, shown, write, notes_of(marked))
         except OutOfReachError:
             # The tool's settings are merged. Its check is not worth converting the flake for.
-            if path[0] != "checks" or not _is_from_a_tool(sides.theirs.value(thunk)):
+            if path[0] != "checks" or not _tool_behind(sides.theirs.value(thunk)):
                 raise
             sides.go_back(before)
             _give_way(sides, path, thunk)
@@ -164,8 +176,40 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
     else:
         put_plain(sides, path, write, notes_of(marked))
     is_shared = type(sides.theirs.value(thunk)) is not Symbol and sides.has_on_each_system(path[0])
-    if is_shared and (definition := definition_of(sides, thunk)):
-        sides.brought.setdefault(definition, Symbol(SELF, path))
+    if is_shared:
+        sides.bring(definition_of(sides, thunk), path)
+
+
+def _is_unwanted(sides: Sides, path: Path, thunk: Thunk) -> bool:
+    """Whether this is a rival Nix formatter, or the check of a tool that the project won't run."""
+    tool = _tool_behind(sides.theirs.value(thunk))
+    if path[0] != "checks" or sides.choices.prefers_template:
+        return path[0] == "formatter" and is_a_rival(sides, package_name(sides.theirs, thunk))
+    if tool is TREEFMT:
+        return bool(sides.own_output("formatter", SYSTEM)) and not sides.has_tool(TREEFMT)
+    return tool is not None and not sides.theirs.installs_hooks
+
+
+def _as_a_plain_app(linker: Linker, app: Thunk) -> Thunk:
+    """Complete an app of flake-parts, which needs no `type`, and whose program may be a package."""
+    settings = linker.set_at(app)
+    if not settings or settings.is_open or "program" not in settings:
+        return app
+    program = linker.value(settings["program"])
+    written = linker.definition_of(settings["program"]).expr
+    is_a_path = isinstance(written, Str | Chain) or (
+        type(program) is Opaque and program.callee in _GIVE_A_PATH
+    )
+    if is_a_path and "type" in settings:
+        return app
+    code = "program" if is_a_path else "lib.getExe program"
+    plain = {
+        "type": linker.modelled('"app"'),
+        "program": linker.modelled(code, program=settings["program"], lib=Symbol(LIB)),
+    }
+    return Thunk(
+        value=Attrs(plain | {name: rest for name, rest in settings.items() if name not in plain})
+    )
 
 
 def _beats(sides: Sides, theirs: Thunk, own: Thunk) -> bool:

@@ -103,6 +103,8 @@ def _put_in_a_file(sides: Sides, root: str, path: Path, write: Write, notes: Not
     file = file_for(root, path)
     if file is None or sides.project.text(file) is not None or sides.template.text(file):
         raise OutOfReachError(f"blueprint has no file for `{excerpt(dotted(path))}`")
+    if sides.project.text(in_toml := f"{file.removesuffix('.nix')}.toml") is not None:
+        raise OutOfReachError(f"a new file would hide the project's {excerpt(in_toml)}")
     sides.project.write(file, commented("{ ... }:\n{ }\n", Notes(notes.before)).lstrip())
     sides.look_again()
     make(sides, placeholder_in(sides, sides.own_output(path[0], SYSTEM, *path[1:])), Edit(write))

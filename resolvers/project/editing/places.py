@@ -26,7 +26,7 @@ from resolvers.libraries.tool import Tool
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.surroundings import Parameter, Surroundings, Way
 from resolvers.project.folders import slug
-from resolvers.project.linking.values import OutOfReachError
+from resolvers.project.linking.values import OPTIONS, OutOfReachError
 from resolvers.syntax.printer.quoting import attribute_name, quoted
 from resolvers.syntax.scope import GLOBALS, is_identifier
 from resolvers.syntax.tree import Lambda
@@ -101,6 +101,10 @@ class Place(Surroundings):
         """Write a symbol of the project, by the shortest way that the place has or can get."""
         if symbol.root in (INPUTS, PACKAGES) and symbol.path:
             self.inputs.add(symbol.path[0])
+        if symbol.root == OPTIONS:
+            if not self._linker.modules:
+                raise OutOfReachError("the template reads an option of a module of flake-parts")
+            self.sides.reads_foreign_options = True
         if symbol.root == BUILTINS:
             is_global = symbol.path[:1] and symbol.path[0] in GLOBALS - self.visible.keys()
             return self.use(*symbol.path) if is_global else self.use(BUILTINS, *symbol.path)

@@ -113,9 +113,12 @@ class Rewrite:
         return None
 
     def _without_empty_lists(self, call: tree.Apply, environment: Environment) -> Snippet | None:
-        """Write a shell anew if it has a list that only shows where tools would go."""
+        """Write a shell anew if it has an empty list, or takes tools from a sample package."""
         kept, given = filled_settings(self._linker, call, environment), call.arguments[-1]
-        if kept is None or self._values.local or len(kept) == len(entries_of(given).names):
+        if kept is None or self._values.local:
+            return None
+        is_as_written = all(setting.expr and setting.expr.source.path for setting in kept.values())
+        if is_as_written and len(kept) == len(entries_of(given).names):
             return None
         function = self._nested(call.function, environment).atom
         return Snippet(
@@ -281,7 +284,7 @@ class Rewrite:
             edits.append((opened.start, opened.end, self._opening(opened, environment).text))
         for child in children:
             word = self._word(child, environment) if type(child) is tree.Splice else None
-            if word and (type(node) is tree.Str or is_identifier(word)):
+            if word is not None and (type(node) is tree.Str or is_identifier(word)):
                 edits.append((child.start, child.end, word))
             elif code := self._replacement(child, environment):
                 edits.append(
@@ -298,6 +301,8 @@ class Rewrite:
 
     def _word(self, splice: tree.Splice, environment: Environment) -> str | None:
         """The text of an interpolated constant that has no other use, such as a version."""
+        if not self._linker.installs_hooks and self._linker.evaluate(splice, environment) == "":
+            return ""
         variables = [each for each in variables_in(splice) if each.binder]
         thunk = self._linker.meaning(variables[0], environment) if len(variables) == 1 else None
         value = self._linker.evaluate(splice, environment) if thunk else None

@@ -8,6 +8,7 @@ from itertools import groupby, product
 from resolvers.analysis.sets import unconditional
 from resolvers.analysis.values import (
     BUILTINS,
+    LIB,
     PACKAGES,
     SYSTEM,
     Attrs,
@@ -23,10 +24,12 @@ from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Schema
 from resolvers.libraries.treefmt import TREEFMT, WRAPPER
 from resolvers.nixpkgs.fields import IN_ORDER
+from resolvers.nixpkgs.portable import PORTABLE
 from resolvers.project.editing.code import Snippet, commented, entry, list_of, set_of
 from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.joins import appended
 from resolvers.project.editing.places import Place
+from resolvers.project.editing.rivals import package_name
 from resolvers.project.editing.shell_parts import (
     Part,
     operands_of_list,
@@ -42,7 +45,7 @@ from resolvers.project.linking.values import OutOfReachError
 from resolvers.request.diagnostics import Code
 from resolvers.shells.builders import CRANES
 from resolvers.shells.shell import TOOL_LISTS, VENV, items_of
-from resolvers.shells.tools import warn_of_two_versions
+from resolvers.shells.tools import family_of, warn_of_two_versions
 from resolvers.syntax.tree import Expr, ListLit, Role, Var, last_name
 from resolvers.syntax.walk import nodes_in
 
@@ -76,7 +79,7 @@ def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[str, l
     paths = own.library.tools if own.library else [(each,) for each in LISTS]
     for module, path in product(own.modules, paths):
         listed = sides.own.thunk_at(Thunk(value=Attrs(unconditional(module))), *path)
-        for part in parts_of(sides.own, listed) if listed else ():
+        for part in parts_of(sides.own, listed, sides.guard) if listed else ():
             present.add(sides.own, path[-1], part)
     on_path = _list_on_path(own, is_strict)
     targets: dict[str, Sequence[str]] = dict.fromkeys(TOOL_LISTS[:2], (on_path,))
@@ -84,11 +87,15 @@ def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[str, l
         targets["buildInputs"] = on_path, "buildInputs"  # each may be a tool, or a library
     new: dict[str, list[Part]] = {}
     for name in (each for each in shell.settings if each in LISTS):
-        for part in parts_of(sides.theirs, shell.settings[name]):
+        for part in parts_of(sides.theirs, shell.settings[name], sides.guard):
+            is_portable = family_of(package_name(sides.theirs, Thunk(*part.site))) in PORTABLE
+            only_on = "" if is_portable else sides.guard
             for target in targets.get(name, (name,)):
                 if present.add(sides.theirs, target, part):
                     is_passed = _has_to_be_passed(sides, own, part)
-                    new.setdefault(target, []).append(part._replace(is_passed=is_passed))
+                    new.setdefault(target, []).append(
+                        part._replace(is_passed=is_passed, only_on=only_on)
+                    )
     return new
 
 
@@ -196,9 +203,9 @@ def add_to_list(sides: Sides, find: Find, name: str, parts: list[Part], path: Pa
     if passed and (site := _list_that_is_passed(sides, found_by(find), name)):
         make(sides, site, Edit(lambda x: list_code(x, passed), _TOOLS, (*path, name)))
         parts = [each for each in parts if not each.is_passed]
-    items = [each for each in parts if each.is_item and not each.is_passed]
+    items = [part for part in parts if part.is_item and not (part.is_passed or part.only_on)]
     if items and _add_items(sides, find, name, items, path):
-        parts = [each for each in parts if each.is_passed or not each.is_item]
+        parts = [part for part in parts if not any(part is item for item in items)]
     elif items:
         return parts
     own = found_by(find).settings.get(name)
@@ -292,20 +299,29 @@ def list_code(transplant: Transplant, parts: Sequence[Part], name: str = "packag
     """Write the parts as one list, for the shell's list of this name."""
     operands = []
     passed = [each._replace(is_passed=False) for each in parts if each.is_passed]
-    for is_item, run in groupby((x for x in parts if not x.is_passed), lambda x: x.is_item):
-        codes = [(transplant.at(each.site), each.notes) for each in run]
+    written_here = (part for part in parts if not part.is_passed)
+    for (is_item, only_on), run in groupby(written_here, lambda part: (part.is_item, part.only_on)):
+        codes = [(transplant.at(part.site), part.notes) for part in run]
+        guard = _guard(transplant, only_on) if only_on else ""
         if is_item:
-            lines = (
-                commented(code.margin + code.atom, notes, in_list=True) for code, notes in codes
+            lines = (commented(code.margin + code.atom, notes) for code, notes in codes)
+            operands.append(guard + list_of(lines).text)
+            continue
+        for code, _ in codes:
+            needs_parentheses = guard or code.text.startswith(("if ", "with "))
+            operands.append(
+                f"\n{code.margin}{guard}{code.atom if needs_parentheses else code.text}"
             )
-            operands.append(list_of(lines).text)
-        else:
-            operands += [
-                f"\n{x.margin}{x.atom if x.text.startswith(('if ', 'with ')) else x.text}"
-                for x, _ in codes
-            ]
     if passed:
         wanted = _PASSED_AS.get(name, "extraPackages")
         parameter = transplant.from_the_caller(wanted, "[ ]", partial(list_code, parts=passed))
         operands.append(parameter.text)
     return Snippet(" ++ ".join(operands), len(operands) == 1)
+
+
+def _guard(transplant: Transplant, test: str) -> str:
+    """Write the start of `lib.optionals pkgs.stdenv.hostPlatform.isDarwin [ ... ]`."""
+    platform = default_packages(transplant.place.sides.own).then("stdenv", "hostPlatform", test)
+    return "".join(
+        f"{transplant.place.write(word)} " for word in (Symbol(LIB, ("optionals",)), platform)
+    )

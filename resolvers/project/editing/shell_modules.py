@@ -10,8 +10,10 @@ from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.modules import Settings, entries_for, merge_where_defined
+from resolvers.project.editing.rivals import package_name
 from resolvers.project.editing.shell_lists import Find, found_by, list_code, new_parts
 from resolvers.project.editing.shell_parts import (
+    Part,
     has_setting,
     hides_a_rival,
     lines_of_text,
@@ -22,9 +24,11 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.shells import LinkedShell
+from resolvers.project.linking.values import OutOfReachError
 from resolvers.shells.modules import fits_library
 from resolvers.shells.schemas import SHELL_MODULES
 from resolvers.shells.shell import TOOL_LISTS, items_of
+from resolvers.shells.tools import family_of
 from resolvers.syntax.printer.quoting import quoted
 from resolvers.syntax.tree import Expr
 
@@ -69,6 +73,8 @@ def add_to_module(
     own = found_by(find)
     lists = {} if shell.library else new_parts(sides, own, shell)
     parts = [x for each in lists.values() for x in each]
+    if not library.takes_two_versions:
+        parts = _without_other_versions(sides, own, library, parts, path)
     has_pairs = library.variables is Variables.PAIRS and not shell.library
     pairs = _new_pairs(sides, own, shell, path) if has_pairs else {}
 
@@ -80,6 +86,25 @@ def add_to_module(
         return set_of([*lines, *entries_for(settings, transplant)])
 
     make(sides, own.settings.sites[0], Edit(write, schema, path))
+
+
+def _without_other_versions(
+    sides: Sides, own: LinkedShell, library: ShellLibrary, parts: list[Part], path: Path
+) -> list[Part]:
+    """Leave out `go_1_23` where the project has `go`, since a devshell cannot hold both."""
+    lists = (listed for option in library.tools for listed in _definitions(sides, own, option))
+    tools = (Thunk(*part.site) for listed in lists for part in parts_of(sides.own, listed))
+    families = {family_of(package_name(sides.own, tool)) for tool in tools} - {""}
+    rivals = [
+        part
+        for part in parts
+        if family_of(package_name(sides.theirs, Thunk(*part.site))) in families
+    ]
+    if rivals and sides.choices.prefers_template:
+        raise OutOfReachError("the project's shell has another version of a tool")
+    for part in rivals:
+        sides.gives_way((*path, package_name(sides.theirs, Thunk(*part.site))), Thunk(*part.site))
+    return [part for part in parts if part not in rivals]
 
 
 def _new_settings(

@@ -1,16 +1,20 @@
 """Takes a linked shell apart, and tells which parts of a template's the project has already."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.lookup import callee
 from resolvers.analysis.values import Attrs, ListItems, Opaque, Site, Thunk
+from resolvers.common.patterns import Path
 from resolvers.nixpkgs.fields import IN_ORDER, search_path
+from resolvers.project.editing.dead_comments import comments_above
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.own_parts import names_in
+from resolvers.project.linking.platforms import under_guard
 from resolvers.project.linking.shells import LinkedShell, linked_shell, with_bases_unfolded
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.shells.builders import Builder
@@ -45,6 +49,7 @@ class Part(NamedTuple):
     is_item: bool = True
     notes: Notes = NO_NOTES
     is_passed: bool = False  # the shell's file has no way to it, so that file's caller passes it
+    only_on: str = ""  # `isLinux` or `isDarwin`, if the part has to be guarded by that
 
 
 def operands_of_list(
@@ -68,7 +73,8 @@ def operands_of_list(
     yield site
 
 
-def parts_of(linker: Linker, thunk: Thunk) -> Iterator[Part]:
+def parts_of(linker: Linker, thunk: Thunk, guard: str = "") -> Iterator[Part]:
+    """Yield the items and computed operands of a list. Those under the `guard` count as its own."""
     for site in operands_of_list(linker, thunk):
         value = None if type(site.expr) is ListLit else linker.evaluate(*site)
         entries = (
@@ -77,11 +83,15 @@ def parts_of(linker: Linker, thunk: Thunk) -> Iterator[Part]:
             else None
         )
         if type(site.expr) is ListLit and not _needs_its_withs(linker, site):
-            for item in site.expr.items:
+            for item, above, dead in comments_above(site.expr):
                 if _is_a_list(item.value):  # `mkShell` flattens it, but `makeLibraryPath` won't
                     yield from parts_of(linker, Thunk(item.value, site.environment))
                 else:
-                    yield Part(Site(item.value, site.environment), True, item.notes)
+                    live = tuple(comment for comment in above if comment not in dead)
+                    notes = replace(item.notes, before=live)
+                    yield Part(Site(item.value, site.environment), True, notes)
+        elif guarded := under_guard(linker, value, guard):
+            yield from parts_of(linker, guarded)
         elif entries is not None and not entries.is_open and all(x.expr for x in entries.values()):
             yield from (Part(Site(x.expr, x.environment)) for x in entries.values() if x.expr)
         else:
@@ -144,13 +154,13 @@ def _has_text(sides: Sides, name: str, own: Thunk, theirs: Thunk) -> bool:
 
 def shows_value(sides: Sides, own: Thunk, theirs: Thunk) -> bool:
     """Whether the template's value stands anywhere in the code of the project's."""
-    return any(sides.are_alike(part, theirs) for part in _values_in(sides.own, own, 0))
+    return any(sides.are_alike(part, theirs) for part in _values_in(sides, own, 0))
 
 
 def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | None) -> bool:
     """Whether code that joins shells has the template's already: whole, or each of its parts."""
     number, linker = sides.fingerprints.of_thunk, sides.own
-    found = list(_values_in(linker, own, 3))
+    found = list(_values_in(sides, own, 3))
     numbers = {number(linker, each) for each in found}
     if number(sides.theirs, theirs) in numbers:
         return True
@@ -167,10 +177,16 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
     in_texts = {x for each in fields if _is_text(str(each.name)) for x in nodes_in(each.value)}
     tools = {number(linker, each) for each in found if each.expr not in in_texts}
 
-    def is_there(name: str, thunk: Thunk) -> bool:
-        inner = sides.theirs.set_at(thunk)
+    modules = [value for value in found if type(value.expr) is SetLit]
+
+    def is_there(path: Path, thunk: Thunk) -> bool:
+        inner, name = sides.theirs.set_at(thunk), path[-1]
         if inner is not None:
-            return all(is_there(*each) for each in inner.items())
+            return all(is_there((*path, key), value) for key, value in inner.items())
+        if path[1:] and path[0] != "env" and name not in TOOL_LISTS:
+            # A `true` says nothing without its place, as in `languages.go.enable`.
+            rivals = filter(None, (linker.thunk_at(module, *path) for module in modules))
+            return any(has_setting(sides, "shellHook", rival, thunk) for rival in rivals)
         if name in (*TOOL_LISTS, "inputsFrom"):
             return number(sides.theirs, thunk) in tools or all(
                 number(sides.theirs, Thunk(*x.site)) in tools for x in parts_of(sides.theirs, thunk)
@@ -186,8 +202,13 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
 
     spellings = [shell], with_bases_unfolded(sides.theirs, shell)
     return any(
-        all(is_there(*setting) for x in each for module in x.modules for setting in module.items())
-        for each in spellings
+        all(
+            is_there((name,), setting)
+            for step in steps
+            for module in step.modules
+            for name, setting in module.items()
+        )
+        for steps in spellings
     )
 
 
@@ -202,8 +223,9 @@ def _has_a_compiler(linker: Linker, joined: Sequence[Thunk]) -> bool:
     return builder in map(linker.value, joined) or any(each.has_compiler for each in shells)
 
 
-def _values_in(linker: Linker, thunk: Thunk, steps: int) -> Iterator[Thunk]:
+def _values_in(sides: Sides, thunk: Thunk, steps: int) -> Iterator[Thunk]:
     """Yield each value under no condition in an expression, or in a shell that it names."""
+    linker = sides.own
     thunk = linker.definition_of(thunk)
     waiting = [Site(thunk.expr, thunk.environment)] if thunk.expr else []
     while waiting:
@@ -214,7 +236,8 @@ def _values_in(linker: Linker, thunk: Thunk, steps: int) -> Iterator[Thunk]:
             waiting.append(Site(expr.body, environment))
             waiting += [Site(x.value, environment) for x in expr.let_bindings.fields.values()]
             continue
-        if type(expr) is Apply and callee(expr) in _CONDITIONS:
+        is_conditional = type(expr) is Apply and callee(expr) in _CONDITIONS
+        if is_conditional and not under_guard(linker, linker.force(here), sides.guard):
             continue
         waiting += [Site(each, environment) for each in children_of(expr)]
         if (
@@ -224,7 +247,7 @@ def _values_in(linker: Linker, thunk: Thunk, steps: int) -> Iterator[Thunk]:
             and shell.call
             and shell.call.expr is not expr
         ):
-            yield from _values_in(linker, Thunk(*shell.call), steps - 1)
+            yield from _values_in(sides, Thunk(*shell.call), steps - 1)
 
 
 def _needs_its_withs(linker: Linker, site: Site) -> bool:

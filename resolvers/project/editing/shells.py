@@ -49,7 +49,8 @@ from resolvers.request.diagnostics import Code
 from resolvers.shells.builders import CRANES, Builder
 from resolvers.shells.join import additive_shell
 from resolvers.shells.shell import TOOL_LISTS
-from resolvers.syntax.tree import Apply, Str
+from resolvers.syntax.tree import Apply, Str, last_name
+from resolvers.syntax.walk import nodes_in
 
 _WHOLE = additive_shell(Schema(calls=SHELL_CALLS)).schema
 _PLAIN = (Builder.COMPILER, Builder.NO_COMPILER)
@@ -60,7 +61,7 @@ def own_shell(sides: Sides, name: str) -> Thunk | None:
     return sides.own_output("devShells", SYSTEM, name) or old
 
 
-def is_joined_already(sides: Sides, name: str, theirs: Thunk, their_name: str) -> bool:
+def is_joined_already(sides: Sides, name: str, theirs: Thunk) -> bool:
     """Whether the template's shell is in one that an earlier join has put out of sight."""
     linker, own = sides.own, own_shell(sides, name)
     shells = linker.set_at(sides.own_output("devShells", SYSTEM))
@@ -69,24 +70,26 @@ def is_joined_already(sides: Sides, name: str, theirs: Thunk, their_name: str) -
         joined += filter(None, (linker.thunk_at(Thunk(*each), name) for each in shells.sites))
     if own and any(each and each.takes is Takes.OVERRIDES for each in _own_branches(sides, name)):
         joined.append(own)
-    shell = linked_shell(sides.theirs, theirs, their_name) if joined else None
+    shell = linked_shell(sides.theirs, theirs) if joined else None
     return any(shows_all_of(sides, each, theirs, shell) for each in joined)
 
 
-def add_shell(sides: Sides, name: str, theirs: Thunk, their_name: str) -> bool:
+def add_shell(sides: Sides, name: str, theirs: Thunk) -> bool:
     """Join the template's shell with the project's of this name, which must be there.
 
     Return whether the code shows that it is in, so that a later `add` will find it.
     """
-    shell = linked_shell(sides.theirs, theirs, their_name)
-    if any(_is_added(sides, name, way) for way in _ways_to_add(sides, theirs, shell)):
-        return True
+    shell = linked_shell(sides.theirs, theirs)
+    for wraps_a_library in (False, True):
+        ways = _ways_to_add(sides, theirs, shell)
+        if any(_is_added(sides, name, way, wraps_a_library) for way in ways):
+            return True
     _join_whole(sides, name, theirs, shell)
     joined = own_shell(sides, name)
     return joined is not None and shows_all_of(sides, joined, theirs, shell)
 
 
-def _is_added(sides: Sides, name: str, shell: LinkedShell) -> bool:
+def _is_added(sides: Sides, name: str, shell: LinkedShell, wraps_a_library: bool) -> bool:
     """Try to put the settings into each branch of the project's shell."""
     before = dict(sides.project.changed)
 
@@ -94,7 +97,9 @@ def _is_added(sides: Sides, name: str, shell: LinkedShell) -> bool:
         return _own_branches(sides, name)[at]
 
     try:
-        _wrap_shell_of_a_tool(sides, name)
+        if wraps_a_library and not (shell.builder and _is_all_in_its_script(sides, name)):
+            return False
+        _wrap(sides, name, wraps_a_library)
         wrapped = dict(sides.project.changed)
         for at in range(len(_own_branches(sides, name))):
             find = partial(branch, at)
@@ -111,10 +116,18 @@ def _is_added(sides: Sides, name: str, shell: LinkedShell) -> bool:
     return True
 
 
-def _wrap_shell_of_a_tool(sides: Sides, name: str) -> None:
-    """Make `config.pre-commit.devShell` an input of a new shell, which can take more."""
+def _is_all_in_its_script(sides: Sides, name: str) -> bool:
+    """Whether `inputsFrom` would carry all that is used of the project's shell, a devshell."""
+    shell, flake = _own_branches(sides, name)[0], sides.project.source(FLAKE)
+    if not (shell and shell.library and shell.library.needs_only_its_script and flake):
+        return False
+    return "flakeApp" not in map(last_name, nodes_in(flake.root) if flake.root else ())
+
+
+def _wrap(sides: Sides, name: str, always: bool) -> None:
+    """Make `config.pre-commit.devShell`, or `always` any shell, an input of a new `mkShell`."""
     own = own_shell(sides, name)
-    if own and own.expr and is_shell_of_a_tool(sides.own, own):
+    if own and own.expr and (always or is_shell_of_a_tool(sides.own, own)):
         function = default_packages(sides.own).then("mkShell")
 
         def write(transplant: Transplant) -> Snippet:
@@ -136,7 +149,7 @@ def _steps(sides: Sides, own: LinkedShell, shell: LinkedShell) -> list[LinkedShe
 def _own_branches(sides: Sides, name: str) -> list[LinkedShell | None]:
     own = own_shell(sides, name)
     branches = branches_of(sides.own, own) if own else []
-    return [linked_shell(sides.own, each, name) for each in branches] or [None]
+    return [linked_shell(sides.own, each) for each in branches] or [None]
 
 
 def _ways_to_add(sides: Sides, whole: Thunk, shell: LinkedShell | None) -> Iterator[LinkedShell]:
@@ -262,7 +275,7 @@ def fits(sides: Sides, shell: LinkedShell, own: LinkedShell) -> bool:
 def _join_whole(sides: Sides, name: str, theirs: Thunk, shell: LinkedShell | None) -> None:
     """Join the two shells as values, where the flake calls the project's builder or names it."""
     own = own_shell(sides, name)
-    present = linked_shell(sides.own, own, name) if own else None
+    present = linked_shell(sides.own, own) if own else None
     if present and present.call and present.takes is Takes.SHELL:
         is_in_the_flake = present.call.expr.source.path == FLAKE
         if is_in_the_flake and not _is_shared(sides, name, present):
@@ -284,6 +297,7 @@ def _new_values(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[Path
     own_env = sides.own.set_at(own.settings.get("env"))
     present = unconditional(own.settings) | unconditional(own_env or NO_ENTRIES)
     has_plain_ones = any(name.isupper() for name in own.settings)
+    bases = with_bases_unfolded(sides.own, own)[:-1]
     new: dict[Path, Thunk] = {}
     for name, thunk in (*shell.settings.items(), *(env or {}).items()):
         value = sides.theirs.value(thunk)
@@ -293,7 +307,12 @@ def _new_values(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[Path
             or (name == "shellHook" and not lines_of_text(sides, sides.theirs, thunk))
         ):
             continue
-        if name in present and has_setting(sides, name, present[name], thunk):
+        # `inputsFrom = [ config.pre-commit.devShell ]` runs the script of that shell.
+        rivals = [base.settings.get(name) for base in bases if name == "shellHook"]
+        if any(
+            rival and has_setting(sides, name, rival, thunk)
+            for rival in (present.get(name), *rivals)
+        ):
             continue
         is_in_env = name not in shell.settings
         if name.isupper() and own_env is not None and type(thunk.expr) is Str:

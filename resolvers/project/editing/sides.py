@@ -11,6 +11,7 @@ from resolvers.analysis.values import (
     INPUTS,
     NO_ENTRIES,
     PACKAGES,
+    SELF,
     SYSTEM,
     Site,
     Symbol,
@@ -19,7 +20,7 @@ from resolvers.analysis.values import (
 )
 from resolvers.common.patterns import Path, dotted
 from resolvers.engine.model.definition import text_of
-from resolvers.libraries.git_hooks import GIT_HOOKS
+from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
 from resolvers.libraries.tool import Tool
 from resolvers.project.choices import Choices, Loss, Report
 from resolvers.project.editing.input_names import InputNames
@@ -27,6 +28,8 @@ from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.fingerprints import Fingerprints
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import fixed_systems_of, linked
+from resolvers.project.linking.outputs import hooks_of_the_shell
+from resolvers.project.linking.platforms import guard_for
 from resolvers.syntax.tree import Expr
 
 _INSTALLER = Symbol(GIT_HOOKS.title, ("installationScript",))
@@ -55,6 +58,7 @@ class Sides:
         self.choices, self.renamed = choices, renamed
         self.is_for_a_stand_in = whole is not None  # `one_piece.py` explains stand-ins
         self.theirs = linked(template)
+        self.theirs.leaves_samples = choices.only_dev
         self.fingerprints = Fingerprints(self.theirs, renamed, self._spelling)
         self.inputs = InputNames(project, template)
         flake = project.source(FLAKE)
@@ -64,11 +68,16 @@ class Sides:
             else {"nixpkgs"}
         )
         self.registry_inputs = undeclared  # the project takes these from the registry
+        # The template's expressions that give several different outputs, as under `mapAttrs`.
+        self.shared_definitions: set[Expr | None] = set()
         self._has_hooks_module = False
         self._at_first = dict(project.changed)
         self._forget_the_edits()
         self.look_again()
         self.own_problems = self.own.problems  # later, it refers to files that are yet to be copied
+        # An installer replaces no file but its own link, and two would take turns at that link.
+        has_a_config = bool(project.text(HOOKS_CONFIG)) and not self.has_tool(GIT_HOOKS)
+        self.theirs.installs_hooks = not (has_a_config or hooks_of_the_shell(self.own))
 
     def _forget_the_edits(self) -> None:
         self.report = Report()
@@ -77,6 +86,7 @@ class Sides:
         self.paths: set[str] = set()  # of the template's files, those that the new code refers to
         self.lost_paths: set[str] = set()  # and those that only a module which gave way refers to
         self.set_up: set[Tool] = set()  # the tools that the project has gained
+        self.reads_foreign_options = False  # whether the new code does: see `foreign_modules.py`
         self.helpers: list[Helper] = []  # each time that the flake gained one
 
     def start_over(self) -> None:
@@ -114,6 +124,8 @@ class Sides:
         for each in () if is_found() else (*shells.values(), self.own_output("devShell", SYSTEM)):
             if each:
                 self.fingerprints.of_thunk(self.own, each)
+        if tool is GIT_HOOKS and not is_found() and (use := hooks_of_the_shell(self.own)):
+            self.own.tools.append(use)
         return is_found()
 
     def is_in_every_output(self, site: Site) -> bool:
@@ -132,6 +144,11 @@ class Sides:
         return self.theirs.thunk_at(self.theirs.own_outputs, *path)
 
     @cached_property
+    def guard(self) -> str:
+        """The test that the template's tools need, such as `isDarwin`. Mostly it is empty."""
+        return guard_for(self.theirs, self.own)
+
+    @cached_property
     def their_fixed_systems(self) -> set[str]:
         return fixed_systems_of(self.theirs)
 
@@ -147,6 +164,11 @@ class Sides:
             return Symbol(symbol.root, ("shellHook",))
         return symbol
 
+    def bring(self, definition: Expr | None, output: Path) -> None:
+        """Note that an expression of the template has become this output of the project."""
+        if definition and definition not in self.shared_definitions:
+            self.brought.setdefault(definition, Symbol(SELF, output))
+
     def gives_way(self, path: Path, thunk: Thunk) -> None:
         """Note that one of the template's values is left out."""
         known = self.theirs.value(thunk)
@@ -155,4 +177,7 @@ class Sides:
         self.report.losses.append(Loss(FLAKE, dotted(path), value, self.template.name))
 
     def _spelling(self, linker: Linker, symbol: Symbol) -> Symbol:
+        """The one spelling by which both sides' symbols are compared."""
+        if symbol == _INSTALLER:
+            return Symbol(symbol.root, ("shellHook",))
         return self.in_the_project(symbol) if linker is self.theirs else symbol

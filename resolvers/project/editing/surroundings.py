@@ -25,7 +25,7 @@ from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import fixed_systems_of
-from resolvers.project.linking.values import OutOfReachError, is_for_a_system
+from resolvers.project.linking.values import OPTIONS, OutOfReachError, is_for_a_system
 from resolvers.syntax.scope import GLOBALS, is_identifier
 from resolvers.syntax.tree import Apply, Expr, Lambda, SetLit, With, strip_parens
 from resolvers.syntax.walk import ancestors, binders_of
@@ -63,10 +63,13 @@ class Surroundings:
             if thunk := site.environment.get(binder.symbol):
                 self.visible.setdefault(binder.name, thunk)
         unbound = (each.name for each in source.variables if each.binder is None)
+        self.is_for_a_helper = False  # a new `let` binding may lie outside each `with` around it
         self.in_use = {*self.visible, *unbound, *GLOBALS}
 
     def opened(self) -> list[Value]:
         """The set of each `with` around the place, innermost first."""
+        if self.is_for_a_helper:
+            return []
         withs = (x for x in reversed(self.around) if type(x) is With and not x.scope.names)
         inside = (x for x in withs if x.body.start <= self.site.expr.start)
         return [self._linker.evaluate(x.environment, self.site.environment) for x in inside]
@@ -123,6 +126,8 @@ class Surroundings:
             if type(entry := linker.force(value[SELF])) is Symbol:
                 yield Way(name, (SELF,), entry)
         elif value is linker.per_system_options:
+            if name == "config":
+                yield Way(name, (), Symbol(OPTIONS))
             if name != "config" or "self'" not in self.visible:
                 yield from (Way(name, (x,), Symbol(SELF, (x, SYSTEM))) for x in PER_SYSTEM)
             for use in (each for each in linker.tools if each.call is None and name == "config"):

@@ -18,15 +18,16 @@ from resolvers.project.editing.edit import Edit, make
 from resolvers.project.editing.modules import merge_where_defined
 from resolvers.project.editing.new_settings import new_among
 from resolvers.project.editing.outputs import body_of
+from resolvers.project.editing.rivals import rivals_in
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.settings import (
     OPAQUE_MODULE,
-    ModuleSettings,
-    settings_in,
+    setups_of,
     united_settings,
 )
+from resolvers.project.linking.values import OPTIONS as FOREIGN
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.syntax.walk import nodes_in
 from resolvers.tools.settings import AS_OPTION
@@ -68,7 +69,7 @@ def _define_again(sides: Sides, tool: Tool, settings: Mapping[str, Thunk]) -> No
     """Give the option of flake-parts a definition, where it has none or only under a condition."""
     is_called = any(each.tool is tool and each.call for each in sides.own.tools)
     body = body_of(sides)
-    if is_called or body is None or OPAQUE_MODULE in _setups(sides.own, tool):
+    if is_called or body is None or OPAQUE_MODULE in setups_of(sides.own, tool):
         raise OutOfReachError("the project's settings of a tool are not in sight")
 
     def write(transplant: Transplant) -> Snippet:
@@ -79,16 +80,31 @@ def _define_again(sides: Sides, tool: Tool, settings: Mapping[str, Thunk]) -> No
 
 
 def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
-    """With `follows_imports`, the settings of imported modules take the place of `imports`."""
-    modules: list[Attrs] = []
-    for found in _setups(sides.theirs, tool):
-        if follows_imports and found.shows_all_imports:
+    """Gather the template's settings for a tool, less a rival of the project's Nix formatter.
+
+    With `follows_imports`, the settings of imported modules take the place of `imports`.
+    """
+    modules, rivals = list[Attrs](), rivals_in(sides, tool)
+    for found in setups_of(sides.theirs, tool):
+        if (follows_imports or rivals) and found.shows_all_imports:
             modules += found.unfolded
         else:
             modules.append(found.own)
     settings = united_settings(sides.theirs, modules)
     if settings.is_open:
         raise OutOfReachError(f"the template computes the settings of {tool.title}")
+    entries = sides.theirs.set_at(settings.get(tool.entries))
+    if rivals and entries and not entries.is_open:
+        for name, switch in rivals.items():
+            sides.gives_way((tool.entries, name, "enable"), switch)
+        kept = {name: entry for name, entry in entries.items() if name not in rivals}
+        settings = Attrs({**settings, tool.entries: Thunk(value=Attrs(kept))})
+    for name in tool.single:  # `flake.nix` will do for what a module such as flake-root finds
+        if (
+            type(value := sides.theirs.value(settings.get(name))) is Symbol
+            and value.root == FOREIGN
+        ):
+            settings = Attrs({key: setting for key, setting in settings.items() if key != name})
     if tool is GIT_HOOKS and _needs_its_formatter_named(sides, settings):
         wrapper = Symbol(TREEFMT.title, WRAPPER)
         hook = sides.theirs.modelled("{ hooks.treefmt.package = wrapper; }", wrapper=wrapper)
@@ -126,12 +142,7 @@ def _own_settings(sides: Sides, tool: Tool) -> Attrs:
 def _own_modules(sides: Sides, tool: Tool) -> list[Attrs]:
     """List the project's modules, each after those that it imports."""
     sides.has_tool(tool)  # which has linking find its calls
-    return [x for each in _setups(sides.own, tool) for x in (*each.imported, each.own)]
-
-
-def _setups(linker: Linker, tool: Tool) -> list[ModuleSettings]:
-    modules = [x for each in linker.tools if each.tool is tool for x in each.settings]
-    return [settings_in(linker, each) or OPAQUE_MODULE for each in modules]
+    return [x for each in setups_of(sides.own, tool) for x in (*each.imported, each.own)]
 
 
 def _literal_for(settings: Attrs, entries: Attrs | None) -> Site:

@@ -6,7 +6,9 @@ from resolvers.engine.model.schema import Schema
 from resolvers.libraries.tool import Tool
 from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.foreign_modules import import_module
 from resolvers.project.editing.outputs import body_of, put_for_each_system
+from resolvers.project.editing.rivals import rivals_in
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.tables import bind_for_each_system
 from resolvers.project.editing.tool_settings import their_settings
@@ -59,17 +61,12 @@ def _as_an_output(sides: Sides, tool: Tool, call: Write) -> None:
 
 
 def _as_a_module(sides: Sides, tool: Tool, source: Symbol) -> None:
-    def imports(transplant: Transplant) -> Snippet:
-        return Snippet(f"{{ imports = [ {transplant.place.write(source.then('flakeModule'))} ]; }}")
-
     def option(transplant: Transplant) -> Snippet:
         return set_of(
             [entry(tool.option, _settings_code(sides, tool, transplant, is_for_a_call=False))]
         )
 
-    if not (sides.own.modules[0].sites and body_of(sides)):
-        raise OutOfReachError("the project has no `perSystem` in sight")
-    make(sides, sides.own.modules[0].sites[-1], Edit(imports, Schema(), is_for_a_system=False))
+    import_module(sides, source.then("flakeModule"))
     if body := body_of(sides):
         make(sides, body, Edit(option, Schema()))
 
@@ -79,12 +76,16 @@ def _settings_code(
 ) -> Snippet:
     """Write all the template's settings. Those that it has in a file stay there."""
     uses = [each for each in sides.theirs.tools if each.tool is tool]
-    if uses[0].call and (
-        type(sides.theirs.value(uses[0].settings[0])) is File
-        or (
-            is_for_a_call
-            and not uses[1:]
-            and type(sides.theirs.value(uses[0].settings[0])) is not Attrs
+    if (
+        uses[0].call
+        and not rivals_in(sides, tool)
+        and (
+            type(sides.theirs.value(uses[0].settings[0])) is File
+            or (
+                is_for_a_call
+                and not uses[1:]
+                and type(sides.theirs.value(uses[0].settings[0])) is not Attrs
+            )
         )
     ):
         return transplant.code(uses[0].settings[0])

@@ -13,6 +13,7 @@ from resolvers.analysis.values import (
     Arguments,
     Attrs,
     File,
+    PackageSettings,
     Symbol,
     Thunk,
 )
@@ -35,7 +36,10 @@ def blueprint(linker: Linker, _: Symbol, given: Thunk) -> Attrs:
     linker.blueprint, folder = root, linker.folder
     # A package that read its siblings from `flake` would depend on itself.
     siblings = Attrs({SELF: Thunk(value=Symbol(SELF, ("packages", SYSTEM)))}, is_open=True)
-    values = {"pkgs": Symbol(PACKAGES, ("nixpkgs",)), "inputs": Symbol(INPUTS)}
+    overlays = linker.value(linker.thunk_at(given, "nixpkgs", "overlays"))
+    config = linker.thunk_at(given, "nixpkgs", "config")
+    settings = PackageSettings(tuple(overlays) if isinstance(overlays, list) else (), config)
+    values = {"pkgs": Symbol(PACKAGES, ("nixpkgs",), settings), "inputs": Symbol(INPUTS)}
     passed = {name: Thunk(value=value) for name, value in values.items()} | {
         "flake": Thunk(value=Symbol(SELF)),
         "perSystem": Thunk(value=siblings),

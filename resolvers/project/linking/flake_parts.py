@@ -44,6 +44,7 @@ from resolvers.project.linking.values import ToolUse, this_system
 from resolvers.syntax.tree import Other
 from resolvers.syntax.walk import nodes_in
 
+_OWN_SETTINGS = {"flake", "perSystem", "systems", "debug"}
 _TOP_ARGUMENTS = ("inputs", "self", "lib")
 _PER_SYSTEM_ARGUMENTS = ("pkgs", "lib", "system", "config", "self'", "inputs'")
 _HOOKS_SHELL = """pkgs.mkShell {
@@ -69,9 +70,11 @@ def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> V
     per_system = _PerSystem(linker, [*declared, *defined])
     plain = [_plain_outputs(linker, own["flake"]) for own in settings if "flake" in own]
     outputs = linker.united([*plain, Thunk(value=for_the_system(per_system.outputs()))])
-    has_others = any(own.keys() - {"flake", "perSystem", "systems", "debug"} for own in settings)
+    for own in (own for own in settings if "systems" in own):
+        linker.note_systems(own["systems"])
+    linker.has_foreign_settings = any(own.keys() - _OWN_SETTINGS for own in settings)
     if type(outputs) is Attrs:
-        outputs.is_open |= has_others or not all(
+        outputs.is_open |= linker.has_foreign_settings or not all(
             library_of_module(linker, foreign) for foreign in linker.foreign_modules
         )
     return outputs
@@ -170,7 +173,6 @@ class _PerSystem:
     def outputs(self) -> Attrs:
         """The outputs for one system. The set is open if an unknown option may add to them."""
         options = self._linker.set_at(self._config) or Attrs({})
-        unknown = options.keys() - flake_parts.KNOWN_OPTIONS - self._declared
         shells = (
             definition
             for library in SHELL_LIBRARIES
@@ -179,7 +181,7 @@ class _PerSystem:
         are_computed = any(
             named is None or named.is_open for named in map(self._linker.set_at, shells)
         )
-        has_others = bool(unknown) or "process-compose" in options or are_computed
+        has_others = bool(self._linker.foreign_options) or are_computed
         entries = {name: option for name, option in options.items() if name in PER_SYSTEM}
         return Attrs(entries, is_open=options.is_open or has_others)
 
@@ -236,6 +238,10 @@ class _PerSystem:
                 for declaration in self._declarations:
                     options = _with_defaults(self._linker, options, declaration)
             self._linker.per_system_options = options
+            known = flake_parts.READABLE_OPTIONS | self._declared
+            self._linker.foreign_options = {
+                name: option for name, option in options.items() if name not in known
+            }
             for use in (use for use in self._linker.tools if use.call is None):
                 options[use.tool.option[0]] = self._option_of(use.tool)
         return options
@@ -261,7 +267,9 @@ class _PerSystem:
         for use in (use for use in linker.tools if use.call is None):
             result = Symbol(use.tool.title)
             if use.tool.result:
-                yield _nested(("checks", use.tool.check), linker.modelled("result", result=result))
+                if not self._is_off(use.tool.option[0], "check", "enable"):
+                    check = linker.modelled("result", result=result)
+                    yield _nested(("checks", use.tool.check), check)
                 continue
             check = linker.modelled(
                 "result.config.build.check self", result=result, self=Symbol(SELF)
@@ -287,7 +295,7 @@ class _PerSystem:
                 shell = linker.modelled(
                     library.plain_call, input=source, inputs=Symbol(INPUTS), **values
                 )
-                linker.option_shells[name] = library, modules
+                linker.option_shells[shell] = library, modules
                 yield _nested(("devShells", name), shell)
 
     def _is_off(self, *path: str) -> bool:

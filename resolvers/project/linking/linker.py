@@ -28,21 +28,29 @@ from resolvers.analysis.values import (
     key_in,
     site_of,
 )
+from resolvers.common.patterns import Path
 from resolvers.common.text import excerpt
 from resolvers.engine.compose.joiners import joiner_named_by
 from resolvers.engine.model.scoped import let_bindings_of
+from resolvers.libraries.flake_parts import READABLE_OPTIONS
+from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.libraries.tool import Tool
 from resolvers.project.folders import Folder
 from resolvers.project.linking.overlays import Overlays, holder_of
 from resolvers.project.linking.symbols import selected_from
-from resolvers.project.linking.values import ToolUse
+from resolvers.project.linking.values import OPTIONS, ToolUse
 from resolvers.request.layers import Layer
 from resolvers.syntax import tree
 from resolvers.syntax.tree import Expr, Role, Source, strip_parens
 
 _STEPS = 600_000
 _MOST_ALIASES = 16
+_WITH_NO_HOOKS: dict[Path, str] = {
+    ("shellHook",): '""',
+    ("installationScript",): '""',
+    ("enabledPackages",): "[ ]",
+}
 
 
 class Linker(Evaluator):
@@ -56,10 +64,15 @@ class Linker(Evaluator):
         self.tools: list[ToolUse] = []
         self.modules: list[Attrs] = []  # of flake-parts, the flake's own first
         self.foreign_modules: list[Thunk] = []  # those from inputs, and those that are opaque
-        self.option_shells: dict[str, tuple[ShellLibrary, list[Thunk]]] = {}  # and modules
+        self.option_shells: dict[Thunk, tuple[ShellLibrary, list[Thunk]]] = {}  # and modules
         self.per_system_options: Attrs | None = None  # the `config` of flake-parts' `perSystem`
+        self.foreign_options: dict[str, Thunk] = {}  # in there, those of modules that we don't know
+        self.has_foreign_settings = False  # whether such a module is set up outside `perSystem` too
+        self.leaves_samples = False  # whether a shell counts as free of packages: see `samples.py`
+        self.installs_hooks = True  # if not, the installer of git hooks counts as an empty script
         self.shell_extensions: list[Thunk] = []  # each declaration of the option `devShells`
         self.blueprint: str | None = None  # the folder in which that library finds the outputs
+        self.systems: set[str | None] = set()  # of its loops; None for a list that is out of sight
         self.problems: dict[str, None] = {}
         self.overlays = Overlays(self, folder, self.imported)
         self.bare_modules: dict[Expr, Arguments] = {}  # those that are no function, but could be
@@ -87,7 +100,14 @@ class Linker(Evaluator):
             listed.expr and is_list_of_systems(listed.expr)
         )
         is_from_a_call = type(value) is Opaque and value.callee in ("filter", "import")
+        if is_systems:
+            self.note_systems(listed)
         return [Thunk(value=LOOP)] if is_systems or is_from_a_call else None
+
+    def note_systems(self, listed: Thunk | None) -> None:
+        """Note the systems that a loop runs over."""
+        value = self.value(listed)
+        self.systems.update(map(self.text, value) if isinstance(value, list) else [None])
 
     def set_in(self, thunk: Thunk) -> Mapping[str, Thunk] | None:
         value = self.force(thunk)
@@ -114,6 +134,19 @@ class Linker(Evaluator):
         if passed and type(value) is tree.Apply and type(self.force(passed)) is Closure:
             return self.later(passed, *(Thunk(each, environment) for each in value.arguments))
         return self._out_of_the_loop(passed) if passed and passed.expr and head is value else thunk
+
+    def selected(self, thunk: Thunk, name: str) -> Thunk | None:
+        """Select one attribute. An option of a module that we don't know is a symbol."""
+        options = self.per_system_options
+        if options is not None and self.foreign_modules and self.force(thunk) is options:
+            is_undeclared = name not in options and name not in READABLE_OPTIONS
+            if is_undeclared or name in self.foreign_options:
+                return Thunk(value=Symbol(OPTIONS, (name,)))
+        found = super().selected(thunk, name)
+        value = self.force(found) if found and not self.installs_hooks else None
+        if type(value) is Symbol and value.root == GIT_HOOKS.title and value.path in _WITH_NO_HOOKS:
+            return self.modelled(_WITH_NO_HOOKS[value.path])
+        return found
 
     def from_outside(self, holder: Value, name: str) -> Thunk | None:
         """Select from a symbol. `self` has the flake's outputs, and `pkgs` those of overlays."""

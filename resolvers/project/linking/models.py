@@ -153,6 +153,7 @@ def _each_system(linker: Linker, _: Symbol, *arguments: Thunk) -> Value | None:
     if body is None:
         return None
     linker.bodies.append(body)
+    linker.note_systems(arguments[0] if arguments[1:] else None)
     return for_the_system(body)
 
 
@@ -175,6 +176,10 @@ def _mk_app(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
     if function.root != INPUTS or not arguments or "drv" not in arguments:
         return None
     path = "/bin/${name}" if "name" in arguments else "/bin/${drv.pname or drv.name}"
+    package = linker.value(arguments["drv"])
+    calls = package.arguments if type(package) is Opaque else ()
+    if any(linker.thunk_at(given, "passthru", "exePath") for given in calls):
+        path = "${drv.exePath}"
     path = "${exePath}" if "exePath" in arguments else path
     return Modelled(
         linker.modelled(f'{{ type = "app"; program = "${{drv}}{path}"; }}', **arguments)

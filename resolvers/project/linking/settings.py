@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from resolvers.analysis.values import INPUTS, LIB, Arguments, Attrs, Symbol, Thunk
+from resolvers.libraries.tool import Tool
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.modules import settings_of, with_imports
@@ -36,7 +37,7 @@ OPAQUE_MODULE = ModuleSettings(Attrs({}, is_open=True), [], False)
 
 
 def settings_in(
-    linker: Linker, module: Thunk, packages: Symbol | None = None
+    linker: Linker, module: Thunk, packages: Symbol | None = None, may_be_a_function: bool = True
 ) -> ModuleSettings | None:
     """Read a module, which may be a set, a function or a path. None if it is opaque.
 
@@ -54,7 +55,8 @@ def settings_in(
         opaque.append(unreadable)
         return []
 
-    modules = with_imports(linker, module, Arguments(passed.get, _ALWAYS_PASSED), note)
+    arguments = Arguments(passed.get, _ALWAYS_PASSED if may_be_a_function else ())
+    modules = with_imports(linker, module, arguments, note)
     if not modules:
         return None
     own, *imported = (settings_of(linker, found) for found in modules)
@@ -63,6 +65,16 @@ def settings_in(
     # Settings cannot be moved away from the options that they are for.
     own.is_open |= any("options" in found for found in modules)
     return ModuleSettings(own, imported, not opaque)
+
+
+def setups_of(linker: Linker, tool: Tool) -> list[ModuleSettings]:
+    """Read the settings of each place that sets the tool up."""
+    return [
+        settings_in(linker, module, None, tool.is_module or not use.call) or OPAQUE_MODULE
+        for use in linker.tools
+        if use.tool is tool
+        for module in use.settings
+    ]
 
 
 def united_settings(linker: Linker, modules: Sequence[Attrs]) -> Attrs:

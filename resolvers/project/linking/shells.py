@@ -11,7 +11,6 @@ from typing import NamedTuple
 from resolvers.analysis.values import (
     PACKAGES,
     Attrs,
-    Closure,
     Environment,
     Opaque,
     Site,
@@ -24,9 +23,10 @@ from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.nixpkgs.builders import gives_a_compiler
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.own_parts import own_part
+from resolvers.project.linking.samples import arguments_of, without_samples
 from resolvers.project.linking.settings import OPAQUE_MODULE, settings_in, united_settings
-from resolvers.shells.builders import Builder, builder_of
-from resolvers.shells.shell import read_shell
+from resolvers.shells.builders import CRANES, Builder, builder_of
+from resolvers.shells.shell import TOOL_LISTS, read_shell
 from resolvers.syntax.tree import Apply, If, Lambda, Select, SetLit, last_name, strip_parens
 
 # By their paths in nixpkgs.
@@ -85,7 +85,7 @@ def branches_of(linker: Linker, thunk: Thunk) -> list[Thunk]:
     return [leaf for branch in branches for leaf in branches_of(linker, branch)]
 
 
-def linked_shell(linker: Linker, thunk: Thunk, name: str = "") -> LinkedShell | None:
+def linked_shell(linker: Linker, thunk: Thunk) -> LinkedShell | None:
     """Read a shell of any library. None if it is opaque."""
     value = linker.value(thunk)
     if type(value) is not Opaque or value.site is None:
@@ -93,9 +93,9 @@ def linked_shell(linker: Linker, thunk: Thunk, name: str = "") -> LinkedShell | 
     if not value.arguments:
         passed = _passed_through(linker, value.site)
         return linked_shell(linker, passed) if passed else None
-    if name in linker.option_shells and not value.site.expr.source.path:
-        library, modules = linker.option_shells[name]
-        return shell_of_modules(linker, library, modules, value)
+    for shell, (library, modules) in linker.option_shells.items():
+        if linker.value(shell) is value:
+            return shell_of_modules(linker, library, modules, value)
     if value.callee == "mkDerivation" or _is_for_haskell(value):
         return _derivation(linker, value)
     return _overridden(linker, value, value.site) or _shell(linker, value, value.site)
@@ -163,13 +163,14 @@ def with_bases_unfolded(linker: Linker, shell: LinkedShell) -> list[LinkedShell]
 
 
 def filled_settings(linker: Linker, call: Apply, environment: Environment) -> Attrs | None:
-    """The settings of a call of `mkShell`, less each empty list such as `packages = [ ];`."""
+    """The settings of a call of `mkShell`, less empty lists and sample packages."""
     given = call.arguments[-1]
     if type(given) is not SetLit or given.scope or call.arguments[1:] or not builder_of(call):
         return None
     settings = linker.set_at(Thunk(given, environment))
     if settings is None or settings.is_open:
         return None
+    settings = without_samples(linker, settings, builder_of(call) in CRANES)
     return Attrs(
         {name: setting for name, setting in settings.items() if linker.value(setting) != []}
     )
@@ -186,7 +187,10 @@ def _shell(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
         )
         return found and found._replace(builder=builder, call=site)
     own = own_part(linker, given) if builder else None
-    return own and LinkedShell(own.entries, builder, None, site, can_set=own.can_set)
+    if own is None:
+        return None
+    settings = without_samples(linker, own.entries, builder in CRANES)
+    return LinkedShell(settings, builder, None, site, can_set=own.can_set)
 
 
 def _derivation(linker: Linker, call: Opaque) -> LinkedShell | None:
@@ -196,7 +200,15 @@ def _derivation(linker: Linker, call: Opaque) -> LinkedShell | None:
         return None
     builder = Builder.CHOSEN_STDENV if _is_for_haskell(call) else _builder_called(call)
     settings = _of_a_derivation(own.entries)
-    return LinkedShell(settings, builder, None, call.site, Takes.DERIVATION, own.can_set)
+    # The `shellFor` of haskell.nix, unlike that of nixpkgs, takes no variable.
+    is_closed = _is_for_haskell(call) and not (
+        type(call.function) is Symbol and call.function.root == PACKAGES
+    )
+
+    def can_set(name: str) -> bool:
+        return own.can_set(name) and not (is_closed and name not in (*TOOL_LISTS, "shellHook"))
+
+    return LinkedShell(settings, builder, None, call.site, Takes.DERIVATION, can_set)
 
 
 def _is_for_haskell(call: Opaque) -> bool:
@@ -251,16 +263,8 @@ def _passed_through(linker: Linker, site: Site) -> Thunk | None:
     call, names = linker.value(package), [name for name in rest if name != "passthru"]
     if type(call) is not Opaque or not call.arguments or len(names) != 1:
         return None
-    arguments = Thunk(value=_arguments_of(linker, call) or Attrs({}))
+    arguments = Thunk(value=arguments_of(linker, call) or Attrs({}))
     return linker.thunk_at(arguments, "passthru", names[0]) if isinstance(names[0], str) else None
-
-
-def _arguments_of(linker: Linker, call: Opaque) -> Attrs | None:
-    """The last argument of a call: a set, or a function from `old` or `finalAttrs` to one."""
-    given = linker.value(call.arguments[-1])
-    while type(given) is Closure:
-        given = linker.call(given, Thunk(value=Opaque()))
-    return linker.attributes(given)
 
 
 def _builder_called(call: Opaque) -> Builder | None:

@@ -19,6 +19,9 @@ from resolvers.engine.definitions.properties import peek_priority
 from resolvers.engine.model.definition import NORMAL_PRIORITY
 from resolvers.libraries.tool import Tool
 
+# The root of the symbols for options of flake-parts that only a module out of sight can explain.
+OPTIONS = "config"
+
 
 @dataclass(slots=True, eq=False, repr=False)
 class ToolUse:

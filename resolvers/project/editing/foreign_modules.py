@@ -1,0 +1,42 @@
+"""Brings a template's modules of flake-parts that we know nothing of, if the new code reads them.
+
+A shell with `inputsFrom = [ config.mission-control.devShell ]` needs this in the project too:
+
+    imports = [ inputs.mission-control.flakeModule ];
+    perSystem = { ... }: { mission-control = { ... }; };
+"""
+
+from resolvers.analysis.values import INPUTS, Symbol
+from resolvers.engine.model.schema import Schema
+from resolvers.project.editing.code import Snippet, set_of
+from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.outputs import body_of
+from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.transplant import Transplant
+from resolvers.project.linking.flake_parts import library_of_module
+from resolvers.project.linking.values import OutOfReachError
+
+
+def add_foreign_modules(sides: Sides) -> None:
+    """Import each such module, and copy the template's settings for them."""
+    theirs = sides.theirs
+    unknown = (module for module in theirs.foreign_modules if not library_of_module(theirs, module))
+    for module in map(theirs.value, unknown):
+        if type(module) is not Symbol or module.root != INPUTS or theirs.has_foreign_settings:
+            raise OutOfReachError("the template reads an option of a module that is not in sight")
+        import_module(sides, sides.in_the_project(module))
+    if theirs.foreign_options and (body := body_of(sides)):
+        settings = theirs.foreign_options
+        make(sides, body, Edit(lambda transplant: set_of(transplant.entries(settings)), Schema()))
+
+
+def import_module(sides: Sides, module: Symbol) -> None:
+    """Add a module to the `imports` of the project's flake, unless it has it."""
+
+    def write(transplant: Transplant) -> Snippet:
+        return Snippet(f"{{ imports = [ {transplant.place.write(module)} ]; }}")
+
+    if not (sides.own.modules[0].sites and body_of(sides)):
+        raise OutOfReachError("the project has no `perSystem` in sight")
+    if module not in map(sides.own.value, sides.own.foreign_modules):
+        make(sides, sides.own.modules[0].sites[-1], Edit(write, Schema(), is_for_a_system=False))

@@ -1,0 +1,47 @@
+"""Tells whether a template's formatter for Nix is a rival of the project's.
+
+Two such formatters, as `alejandra` and `nixfmt` are, would undo each other's work. So the
+template's stays behind, whether it is its `formatter`, a program of treefmt or a git hook.
+"""
+
+from resolvers.analysis.values import BUILTINS, NO_ENTRIES, PACKAGES, SYSTEM, Symbol, Thunk
+from resolvers.libraries import TOOLS
+from resolvers.libraries.formatters import PROGRAM_OF, RIVALS
+from resolvers.libraries.tool import Tool
+from resolvers.project.editing.sides import Sides
+from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.settings import setups_of, united_settings
+
+
+def is_a_rival(sides: Sides, name: str) -> bool:
+    """Whether this package, program or hook formats Nix, and the project has another for that."""
+    if PROGRAM_OF.get(name) not in RIVALS["Nix"] or sides.choices.prefers_template:
+        return False
+    own = [name for tool in TOOLS if sides.has_tool(tool) for name in _enabled(sides.own, tool)]
+    own.append(package_name(sides.own, sides.own_output("formatter", SYSTEM)))
+    programs = set(map(PROGRAM_OF.get, own)) & set(RIVALS["Nix"])
+    return bool(programs) and PROGRAM_OF[name] not in programs
+
+
+def rivals_in(sides: Sides, tool: Tool) -> dict[str, Thunk]:
+    """Map each rival among the template's programs or hooks to its `enable`."""
+    enabled = _enabled(sides.theirs, tool)
+    return {name: switch for name, switch in enabled.items() if is_a_rival(sides, name)}
+
+
+def package_name(linker: Linker, package: Thunk | None) -> str:
+    """The name of a package of nixpkgs, such as `alejandra`. It is empty for any other value."""
+    value = linker.value(package)
+    return value.path[-1] if type(value) is Symbol and value.root == PACKAGES else ""
+
+
+def _enabled(linker: Linker, tool: Tool) -> dict[str, Thunk]:
+    """Map each program or hook that a flake switches on to its `enable`."""
+    modules = [module for setup in setups_of(linker, tool) for module in setup.unfolded]
+    entries = linker.set_at(united_settings(linker, modules).get(tool.entries)) or NO_ENTRIES
+    return {
+        name: switch
+        for name, entry in entries.items()
+        if (switch := linker.thunk_at(entry, "enable"))
+        and linker.value(switch) != Symbol(BUILTINS, ("false",))
+    }

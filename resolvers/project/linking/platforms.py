@@ -1,0 +1,33 @@
+"""Tells when a template's tools need a guard, since it is only for macOS or only for Linux.
+
+One tool that does not exist on a system makes the whole shell fail there. So such a template's
+tools go under `lib.optionals pkgs.stdenv.hostPlatform.isDarwin`, unless they run on both.
+"""
+
+from resolvers.analysis.values import Opaque, Symbol, Thunk, Value
+from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.models import fixed_systems_of
+
+_TESTS = {"linux": "isLinux", "darwin": "isDarwin"}
+
+
+def guard_for(template: Linker, project: Linker) -> str:
+    """`isDarwin` if the template is only for macOS and the project is not, and so on. Else ""."""
+    kernel = _only_kernel(template)
+    return _TESTS.get(kernel, "") if kernel != _only_kernel(project) else ""
+
+
+def under_guard(linker: Linker, value: Value | None, guard: str) -> Thunk | None:
+    """The list of `lib.optionals pkgs.stdenv.isDarwin LIST`, if the guard is that test."""
+    if type(value) is not Opaque or value.callee != "optionals" or not value.arguments[1:]:
+        return None
+    condition = linker.value(value.arguments[0])
+    is_the_guard = type(condition) is Symbol and condition.path[-1:] == (guard,)
+    return value.arguments[1] if is_the_guard else None
+
+
+def _only_kernel(linker: Linker) -> str:
+    """`linux` or `darwin`, if all of a flake's systems have that kernel."""
+    systems = fixed_systems_of(linker) | linker.systems
+    kernels = {(system or "").rpartition("-")[2] for system in systems}
+    return kernels.pop() if len(kernels) == 1 else ""

@@ -1,0 +1,119 @@
+"""Frees a template's shell from the template's sample package, whose source stays behind.
+
+    mkShell { inputsFrom = [ (buildGoModule { src = ./.; buildInputs = [ sqlite ]; }) ]; }
+
+counts as `mkShell { packages = [ pkgs.go ]; buildInputs = [ sqlite ]; }`. The same goes for the
+`checks` of crane's `devShell`.
+"""
+
+from resolvers.analysis.sets import unconditional
+from resolvers.analysis.values import PACKAGES, Attrs, Closure, Opaque, Symbol, Thunk
+from resolvers.libraries.rust import CRANE, CRANE_TOOLS
+from resolvers.nixpkgs.builders import TOOLS_OF_BUILDERS
+from resolvers.project.linking.linker import Linker
+from resolvers.syntax.tree import Apply, Select, last_name
+
+# Each list of a package, with the list of a shell that gives the same.
+_IN_A_SHELL = {
+    **dict.fromkeys(("nativeBuildInputs", "nativeCheckInputs", "build-system"), "packages"),
+    **dict.fromkeys(("buildInputs", "propagatedBuildInputs", "dependencies"), "buildInputs"),
+}
+# A list for a shell: its name in the package, its name in the shell, and its value.
+_Tools = tuple[str, str, Thunk]
+
+
+def without_samples(linker: Linker, settings: Attrs, has_rust: bool) -> Attrs:
+    """Put the tools of each sample package in its place. `has_rust` is true of crane's shells."""
+    if not linker.leaves_samples:
+        return settings
+    result, found = Attrs(settings, settings.sites, settings.is_open), list[_Tools]()
+    for name in ("inputsFrom", "checks"):
+        bases = _items(linker, settings.get(name))
+        tools = {base: _tools_of(linker, base, has_rust) for base in bases}
+        kept = [base for base in bases if tools[base] is None]
+        if len(kept) < len(bases):
+            del result[name]
+            found += [listed for base in bases for listed in tools[base] or ()]
+            # The check of a formatter or of hooks has no tool that a shell is meant to get.
+            kept = [base for base in kept if name != "checks" or not _is_a_tool(linker, base)]
+            found += [
+                ("base", "inputsFrom", linker.modelled("[ base ]", base=base)) for base in kept
+            ]
+    for name in dict.fromkeys(name for _, name, _ in found):
+        own = [(name, result[name])] if name in result else []
+        result[name] = _joined(
+            linker, own + [(old, tools) for old, new, tools in found if new == name]
+        )
+    return result
+
+
+def arguments_of(linker: Linker, call: Opaque) -> Attrs | None:
+    """The last argument of a call: a set, or a function from `old` or `finalAttrs` to one."""
+    given = linker.value(call.arguments[-1])
+    while type(given) is Closure:
+        given = linker.call(given, Thunk(value=Opaque()))
+    return linker.attributes(given)
+
+
+def _items(linker: Linker, collection: Thunk | None) -> list[Thunk]:
+    """List the items of a list, or the values of a set, which may be under `attrValues`."""
+    value = linker.value(collection)
+    if type(value) is Opaque and value.callee == "attrValues":
+        value = linker.value(value.arguments[0])
+    entries = linker.attributes(value)
+    return (
+        value
+        if isinstance(value, list)
+        else list(unconditional(entries).values())
+        if entries
+        else []
+    )
+
+
+def _is_a_tool(linker: Linker, check: Thunk) -> bool:
+    value = linker.value(check)
+    symbol = value.function if type(value) is Opaque else value
+    return type(symbol) is Symbol and any(symbol.root == use.tool.title for use in linker.tools)
+
+
+def _tools_of(linker: Linker, package: Thunk, has_rust: bool) -> list[_Tools] | None:
+    """List what a package gives a shell. None unless a known function builds it from source."""
+    call = linker.value(package)
+    if type(call) is not Opaque or not (call.arguments and call.site):
+        return None
+    implied, given = _of_the_builder(linker, call, has_rust), arguments_of(linker, call)
+    if implied is None or given is None or given.is_open or "src" not in given:
+        return None
+    lists = [(old, new, given[old]) for old, new in _IN_A_SHELL.items() if old in given]
+    lists.insert(0, ("tools", "packages", implied))
+    return [listed for listed in lists if linker.value(listed[2]) != []]
+
+
+def _of_the_builder(linker: Linker, call: Opaque, has_rust: bool) -> Thunk | None:
+    """List the tools that the function of a call adds by itself, as `buildGoModule` adds Go."""
+    function, site = call.function, call.site
+    if type(function) is Symbol and function.root == PACKAGES and call.callee in TOOLS_OF_BUILDERS:
+        owner = Symbol(PACKAGES, function.path[:-1], function.settings)
+        pkgs = Symbol(PACKAGES, function.path[:1], function.settings)
+        return linker.modelled(TOOLS_OF_BUILDERS[call.callee], pkgs=pkgs, owner=owner)
+    written = site.expr.function if site and type(site.expr) is Apply else None
+    if not (site and type(written) is Select and CRANE in linker.folder.repositories):
+        return None
+    if (tools := CRANE_TOOLS.get(last_name(written))) is None or written.names[1:]:
+        return None
+    rust = [] if has_rust else ["(craneLib.cargo or pkgs.cargo) (craneLib.rustc or pkgs.rustc)"]
+    return linker.modelled(
+        f"[ {' '.join([*rust, *(f'pkgs.{tool}' for tool in tools)])} ]",
+        pkgs=Symbol(PACKAGES, (linker.folder.nixpkgs,)),
+        craneLib=Thunk(written.base, site.environment),
+    )
+
+
+def _joined(linker: Linker, lists: list[tuple[str, Thunk]]) -> Thunk:
+    """Join lists by `++`. One that several packages share is taken once."""
+    operands: dict[str, Thunk] = {}
+    for name, listed in lists:
+        written = linker.definition_of(listed).expr
+        if all(linker.definition_of(other).expr is not written for other in operands.values()):
+            operands[f"{name}-{len(operands)}" if name in operands else name] = listed
+    return linker.modelled(" ++ ".join(operands), **operands)

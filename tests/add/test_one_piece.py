@@ -1,0 +1,93 @@
+"""A template with modules that only Nix can read is imported, or stays in a file of its own."""
+
+from tests.support.fixtures import ROOT
+from tests.support.flakes import ARM, X86
+from tests.support.projects import flake_of, given_by
+
+PARTS = """{
+  inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+  inputs.flake-parts.url = "github:hercules-ci/flake-parts";
+  INPUTS
+  outputs = inputs: inputs.flake-parts.lib.mkFlake { inherit inputs; } {
+    systems = [ "x86_64-linux" ];
+    MODULE
+  };
+}"""
+HIDDEN = {
+    "flake.nix": PARTS.replace("INPUTS", "").replace("MODULE", "imports = [ (builtins.head [ ./module.nix ]) ];"),
+    "module.nix": """{ perSystem = { pkgs, ... }: {
+      devShells.default = pkgs.mkShell { packages = [ pkgs.bun ]; MODE = "web"; shellHook = "bun i"; };
+    }; }""",
+}  # fmt: skip
+READS_A_MODULE = PARTS.replace("INPUTS", 'inputs.tasks.url = "github:a/tasks";').replace(
+    "MODULE",
+    """imports = [ inputs.tasks.flakeModule ];
+    perSystem = { config, pkgs, ... }: {
+      tasks.lint = "ruff";
+      devShells.default = pkgs.mkShell { inputsFrom = [ config.tasks.devShell ]; MODE = "web"; };
+    };""",
+)
+GO = "pkgs.mkShell { packages = [ pkgs.go ]; }"
+
+
+def shell_of(shop):
+    return given_by(shop.project, "devShells", X86, "default")
+
+
+def test_a_shell_out_of_sight_gives_its_tools_variables_and_script(shop):
+    shop.write(project={"flake.nix": flake_of(GO)})
+    assert "web stays in one piece" in shop.add_twice(web=HIDDEN)
+    shell = shell_of(shop)
+    assert (sorted(shell["tools"]), shell["variables"]) == (["bun", "go"], {"MODE": "web"})
+    assert shell["script"] == ["bun i"]
+    assert given_by(shop.project, "devShells", ARM, "default")["tools"] == ["go"]
+    assert "mkFlake" in shop.files()["flake-web.nix"] and "mkFlake" not in shop.files()["flake.nix"]
+
+
+def test_a_joining_function_goes_into_a_file_of_its_own(shop):
+    shop.write(project={"flake.nix": flake_of(f"builtins.head [ ({GO}) ]")})
+    shop.add_twice(web=HIDDEN)
+    assert "mergeShells = import ./nix/mergeShells.nix;" in shop.files()["flake.nix"]
+    assert sorted(shell_of(shop)["tools"]) == ["bun", "go"]
+
+
+def test_a_project_of_flake_parts_imports_the_module_that_the_shell_reads(shop):
+    own = "perSystem = { pkgs, ... }: { devShells.default = SHELL; };".replace("SHELL", GO)
+    shop.write(project={"flake.nix": PARTS.replace("INPUTS", "").replace("MODULE", own)})
+    shop.add_twice(web={"flake.nix": READS_A_MODULE})
+    assert list(shop.files()) == ["flake.nix"]
+    wanted = (
+        "imports = [ inputs.tasks.flakeModule ];",
+        'tasks.lint = "ruff";',
+        "[ config.tasks.devShell ]",
+    )
+    assert all(code in shop.files()["flake.nix"] for code in wanted)
+
+
+def test_another_project_refers_to_the_piece_as_the_manual_shows(shop):
+    shop.write(project={"flake.nix": flake_of(GO)})
+    shop.add_twice(web={"flake.nix": READS_A_MODULE})
+    text, manual = (
+        " ".join(shop.files()["flake.nix"].split()),
+        (ROOT / "docs/adding.md").read_text(),
+    )
+    for code in ("web = import ./flake-web.nix {", "inputsFrom = [ web.devShells.${"):
+        assert code in text and code in manual
+    assert '.default.MODE or "";' in text
+
+
+def test_a_piece_that_would_install_hooks_over_the_projects_is_refused(shop):
+    hooks = 'inputs.git-hooks.url = "github:cachix/git-hooks.nix"; outputs ='
+    template = HIDDEN | {"flake.nix": HIDDEN["flake.nix"].replace("outputs =", hooks)}
+    shop.write(
+        project={"flake.nix": flake_of(GO), ".pre-commit-config.yaml": "repos: []"}, web=template
+    )
+    assert "would replace the project's" in " ".join(shop.add("../web", status=1).err.split())
+
+
+def test_the_comment_at_the_top_of_a_piece_keeps_add_out_of_it(shop):
+    shop.write(project={"flake.nix": flake_of("import ./shell.nix pkgs")})
+    shop.write(project={"shell.nix": f"# Kept whole by nix-resolver: ops.\npkgs: {GO}\n"})
+    before = shop.files()["shell.nix"]
+    shop.add_twice(web={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.jq ]; }")})
+    assert shop.files()["shell.nix"] == before and shell_of(shop)["tools"] == ["go", "jq"]

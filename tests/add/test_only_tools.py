@@ -1,0 +1,163 @@
+"""With no flag, a project takes a template's tools, and nothing that would work against its own."""
+
+import pytest
+
+from tests.support.flakes import X86
+from tests.support.projects import flake_of, given_by
+
+HOOKS = {"git-hooks": "cachix/git-hooks.nix"}
+TREEFMT = {"treefmt": "numtide/treefmt-nix"}
+GIT = "pkgs.mkShell { packages = [ pkgs.git ]; }"
+SAMPLE = """packages = each (pkgs: {
+  default = pkgs.buildGoModule { src = ./sample; buildInputs = [ pkgs.sqlite ]; };
+});"""
+WITH_HOOKS = """
+let hooks = inputs.git-hooks.lib.${pkgs.system}.run { src = ./.; hooks = HOOKS; }; in
+pkgs.mkShell {
+  packages = [ pkgs.bun ] ++ hooks.enabledPackages;
+  shellHook = "${hooks.shellHook}\\nbun install";
+}"""
+
+
+def files(shell, more="", **options):
+    return {"flake.nix": flake_of(shell, more, **options)}
+
+
+def with_hooks(hooks):
+    return files(WITH_HOOKS.replace("HOOKS", hooks), inputs=HOOKS)
+
+
+def shell_of(shop, system=X86, name="default"):
+    return given_by(shop.project, "devShells", system, name)
+
+
+@pytest.mark.parametrize("name", ["default", "web"])
+@pytest.mark.parametrize(
+    "bases",
+    [
+        "[ self.packages.${pkgs.system}.default ]",
+        "builtins.attrValues self.packages.${pkgs.system}",
+    ],
+)
+def test_a_shell_gets_the_tools_of_the_sample_package_and_none_of_its_files(shop, bases, name):
+    shell = "pkgs.mkShell { inputsFrom = BASES; packages = [ pkgs.gopls ]; }".replace(
+        "BASES", bases
+    )
+    shop.write(project=files(GIT))
+    shop.add_twice("--shell", name, web=files(shell, SAMPLE) | {"sample/main.go": ""})
+    assert set(shell_of(shop, name=name)["tools"]) - {"git"} == {"go", "gopls", "sqlite"}
+    assert list(shop.files()) == ["flake.nix"] and "sample" not in shop.files()["flake.nix"]
+
+
+def test_a_shell_of_crane_gets_the_tools_of_its_checks(shop):
+    shell = """
+    let
+      craneLib = inputs.crane.mkLib pkgs;
+      common = { src = ./.; pname = builtins.readFile ./Cargo.toml; nativeBuildInputs = [ pkgs.pkg-config ]; };
+    in
+    craneLib.devShell { checks = { a = craneLib.buildPackage common; b = craneLib.cargoClippy (common // { }); }; }"""
+    shop.write(project=files(GIT))
+    shop.add_twice(web=files(shell, inputs={"crane": "ipetkov/crane"}) | {"Cargo.toml": ""})
+    assert sorted(shell_of(shop)["tools"]) == ["cargo", "git", "pkg-config"]
+    assert list(shop.files()) == ["flake.nix"]
+
+
+def test_a_library_that_reads_the_projects_folder_gets_its_manifest(shop):
+    shell = "pkgs.mkShell { packages = [ (pkgs.poetry2nix.mkPoetryEnv { projectDir = ./.; }) ]; }"
+    shop.write(project=files(GIT))
+    shop.add_twice(web=files(shell) | dict.fromkeys(("pyproject.toml", "poetry.lock", "a.py"), ""))
+    assert sorted(shop.files()) == ["flake.nix", "poetry.lock", "pyproject.toml"]
+
+
+def test_hooks_stay_behind_where_the_project_has_a_file_for_its_own(shop):
+    shop.write(project=files(GIT) | {".pre-commit-config.yaml": "repos: []\n"})
+    assert "over your .pre-commit-config.yaml" in shop.add_twice(
+        web=with_hooks("{ a.enable = true; }")
+    )
+    assert (shell_of(shop)["tools"], shell_of(shop)["script"]) == (["git", "bun"], ["bun install"])
+    assert "git-hooks" not in shop.files()["flake.nix"]
+
+
+@pytest.mark.parametrize("option", ["git-hooks", "pre-commit"])
+def test_hooks_join_those_of_devenv_and_bring_no_installer(shop, option):
+    own = "inputs.devenv.lib.mkShell { inherit inputs pkgs; modules = [ { OPTION.hooks.a.enable = true; } ]; }"
+    shop.write(project=files(own.replace("OPTION", option), inputs={"devenv": "cachix/devenv"}))
+    shop.add_twice(web=with_hooks("{ b.enable = true; }"))
+    text = shop.files()["flake.nix"]
+    assert f"{option}.hooks.b.enable = true;" in text and ".run" not in text
+
+
+@pytest.mark.parametrize(("own", "wanted"), [("alejandra", "b"), ("nixfmt-rfc-style", "b nixfmt")])
+def test_a_hook_that_would_undo_the_projects_formatter_stays_behind(shop, own, wanted):
+    project = flake_of(GIT, "formatter = each (pkgs: pkgs.NAME);".replace("NAME", own))
+    shop.write(project={"flake.nix": project})
+    shop.add_twice(web=with_hooks("{ b.enable = true; nixfmt.enable = true; }"))
+    assert shell_of(shop)["script"][0] == f"install {wanted}"
+
+
+def test_the_check_of_a_formatter_that_gave_way_stays_behind(shop):
+    treefmt = "(inputs.treefmt.lib.evalModule pkgs { programs.shfmt.enable = true; }).config.build"
+    more = "formatter = each (pkgs: T.wrapper); checks = each (pkgs: { format = T.check self; });"
+    shop.write(project=files(GIT, "formatter = each (pkgs: pkgs.jq);"))
+    shop.add_twice(web=files(GIT, more.replace("T.", f"{treefmt}."), inputs=TREEFMT))
+    assert "treefmt" not in shop.files()["flake.nix"]
+
+
+def test_a_template_for_macos_alone_breaks_no_shell_on_linux(shop):
+    template = """{
+      outputs = { nixpkgs, ... }: let pkgs = nixpkgs.legacyPackages.aarch64-darwin; in {
+        devShells.aarch64-darwin.default = pkgs.mkShell { packages = [ pkgs.jq pkgs.hugo ]; };
+      };
+    }"""
+    shop.write(project={"flake.nix": flake_of(GIT)})
+    shop.add_twice(web={"flake.nix": template})
+    assert shell_of(shop)["tools"] == ["git", "jq"]
+    assert shell_of(shop, "aarch64-darwin")["tools"] == ["git", "jq", "hugo"]
+
+
+def test_a_devshell_takes_no_second_version_of_a_tool(shop):
+    shop.write(project=files("pkgs.devshell.mkShell { packages = [ pkgs.go ]; }"))
+    said = shop.add_twice(web=files("pkgs.mkShellNoCC { packages = [ pkgs.go_1_24 pkgs.delve ]; }"))
+    assert shell_of(shop)["script"] == ["use go", "use delve"] and "go_1_24" in said
+
+
+def test_a_shell_that_is_changed_from_outside_keeps_its_name(shop):
+    shop.write(project=files('builtins.head [ (pkgs.mkShell { name = "mine"; }) ]'))
+    shop.add_twice(web=files('pkgs.mkShell { name = "starter"; packages = [ pkgs.jq ]; }'))
+    assert shell_of(shop)["tools"] == ["jq"] and "starter" not in shop.files()["flake.nix"]
+
+
+def test_shells_that_one_function_makes_stay_different(shop):
+    shells = "builtins.mapAttrs (_: tool: pkgs.mkShell { packages = [ tool ]; }) { a = pkgs.go; b = pkgs.jq; }"
+    shop.write(project=files(GIT))
+    shop.add_twice(web={"flake.nix": flake_of("SHELL").replace("{ default = SHELL; }", shells)})
+    assert [shell_of(shop, name=name)["tools"] for name in "ab"] == [["go"], ["jq"]]
+
+
+def test_a_label_comes_along_and_a_commented_out_tool_does_not(shop):
+    tools = "with pkgs; [\n  bun\n  # hugo\n  jq\n\n  # linters\n  ruff\n]"
+    shop.write(project=files("pkgs.mkShell {\npackages = [\n  pkgs.git\n];\n}"))
+    shop.add_twice(web=files("pkgs.mkShell { packages = TOOLS; }".replace("TOOLS", tools)))
+    assert "# linters" in shop.files()["flake.nix"] and "hugo" not in shop.files()["flake.nix"]
+
+
+def test_an_input_whose_name_the_project_uses_for_another_repository_gets_a_new_one(shop):
+    shell = "pkgs.mkShell { packages = [ inputs.rust.tool ]; }"
+    shop.write(project=files(shell, inputs={"rust": "nix-community/fenix"}))
+    shop.add_twice(web=files(shell, inputs={"rust": "oxalica/rust-overlay"}))
+    text = shop.files()["flake.nix"]
+    assert 'inputs.rust-web.url = "github:oxalica/rust-overlay";' in text
+    assert "[ inputs.rust.tool inputs.rust-web.tool ]" in " ".join(text.split())
+
+
+def test_the_folder_of_a_relative_input_comes_along(shop):
+    template = flake_of("pkgs.mkShell { packages = [ inputs.kit.tool ]; }", inputs={"kit": "X"})
+    kit = {"kit/flake.nix": '{ outputs = _: { tool = "tool"; }; }', "README.md": ""}
+    shop.write(project=files(GIT))
+    shop.add_twice(web={"flake.nix": template.replace("github:X", "path:./kit")} | kit)
+    assert sorted(shop.files()) == ["flake.nix", "kit/flake.nix"]
+
+
+def test_a_flake_that_is_generated_gains_no_input(shop):
+    shop.write(project=files(GIT, inputs={"flake-file": "vic/flake-file"}), web=with_hooks("{ }"))
+    assert "flake-file writes your flake.nix" in " ".join(shop.add("../web", status=1).err.split())
