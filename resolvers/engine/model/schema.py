@@ -289,7 +289,9 @@ class Context:
         if self.run.settings.conflicts == "highest":
             self.warn(Code.CONFLICT_SETTLED, "{} The side of {} was taken.", what, sides[-1])
             return
-        remedy = remedy or "Make them agree, or mark the one that should win with `# merge: force`."
+        # Only a module can always have `lib`, and there its other readers need the function.
+        mark = "lib.mkForce" if self.dialect.consumer is Consumer.MODULES else "# merge: force"
+        remedy = remedy or f"Make them agree, or mark the one that should win with `{mark}`."
         problem, conflicts = Problem(self.path, what, sides, remedy), self.run.record.conflicts
         if problem not in conflicts[-1:]:
             conflicts.append(problem)

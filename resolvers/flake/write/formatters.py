@@ -162,8 +162,8 @@ def _settings_for(
             for name, value in switches.items()
         )
         return run.snippet(f"{{ lib, ... }}: {{ {settings}}}", source)
-    has_a_rival = " || ".join(f"config.programs.{name}.enable" for name in rivals)
-    setting = f"programs.{program}.enable = lib.mkDefault (!({has_a_rival}));"
+    others = " ".join(f"config.programs.{name}.enable" for name in rivals)
+    setting = f"programs.{program}.enable = lib.mkDefault (!builtins.elem true [ {others} ]);"
     return run.snippet(f"{{ config, lib, ... }}: {{ {setting} }}", source)
 
 
