@@ -10,5 +10,5 @@ __version__ = "1.1.0"
 
 # Imports and merges make many objects and little garbage. So each of our processes seldom looks for
 # garbage, and not at all as it exits.
-gc.set_threshold(50_000)
+gc.set_threshold(100_000)
 atexit.register(gc.freeze)

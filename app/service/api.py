@@ -4,6 +4,7 @@ Each request is logged on one line.
 """
 
 import asyncio
+import gc
 import json
 import logging
 from argparse import Namespace
@@ -98,6 +99,10 @@ def create_app(options: Namespace, supervisor: int) -> FastAPI:
         _log_request(json.dumps(excerpt(request.scope["path"])), answer, 0)
         return Response(answer.body, answer.status, error.headers, _JSON)
 
+    # What exists now lives as long as the server. With the command's threshold, garbage would
+    # take a tenth more memory.
+    gc.freeze()
+    gc.set_threshold(20_000)
     return app
 
 
