@@ -186,7 +186,8 @@ def _is_unwanted(sides: Sides, path: Path, thunk: Thunk) -> bool:
     if path[0] != "checks" or sides.choices.prefers_template:
         return path[0] == "formatter" and is_a_rival(sides, package_name(sides.theirs, thunk))
     if tool is TREEFMT:
-        return bool(sides.own_output("formatter", SYSTEM)) and not sides.has_tool(TREEFMT)
+        formatter = sides.own_output("formatter", SYSTEM)
+        return formatter is not None and _tool_behind(sides.own.value(formatter)) is not TREEFMT
     return tool is not None and not sides.theirs.installs_hooks
 
 

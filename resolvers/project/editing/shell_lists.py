@@ -32,13 +32,13 @@ from resolvers.project.editing.places import Place
 from resolvers.project.editing.rivals import package_name
 from resolvers.project.editing.shell_parts import (
     Part,
-    operands_of_list,
     parts_of,
 )
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.transplant import Transplant, has_to_be_passed
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.lists import operands_of_list
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.shells import LinkedShell, Takes, linked_shell
 from resolvers.project.linking.values import OutOfReachError

@@ -1,22 +1,22 @@
 """Takes a linked shell apart, and tells which parts of a template's the project has already."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.lookup import callee
-from resolvers.analysis.values import Attrs, ListItems, Opaque, Site, Thunk
+from resolvers.analysis.values import Attrs, Opaque, Site, Thunk, site_of
 from resolvers.common.patterns import Path
 from resolvers.nixpkgs.fields import IN_ORDER, search_path
 from resolvers.project.editing.dead_comments import comments_above
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.lists import operands_of_list
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.platforms import under_guard
 from resolvers.project.linking.shells import LinkedShell, linked_shell, with_bases_unfolded
-from resolvers.project.linking.values import OutOfReachError
 from resolvers.shells.builders import Builder
 from resolvers.shells.schemas import shell_calls
 from resolvers.shells.shell import TOOL_LISTS
@@ -52,27 +52,6 @@ class Part(NamedTuple):
     only_on: str = ""  # `isLinux` or `isDarwin`, if the part has to be guarded by that
 
 
-def operands_of_list(
-    linker: Linker, thunk: Thunk, is_followed: Callable[[Expr], bool] = lambda _: True
-) -> Iterator[Site]:
-    """Yield the operands of a `++` chain, through each variable and import that `is_followed`."""
-    if thunk.expr is None:
-        raise OutOfReachError("several modules define a list of the shell")
-    expr, environment = site = linker.inside(Site(thunk.expr, thunk.environment))
-    if type(expr) is Chain and expr.operator == "++":
-        for operand in expr.operands:
-            yield from operands_of_list(linker, Thunk(operand, environment), is_followed)
-        return
-    if type(expr) is not ListLit and is_followed(expr):
-        here = Thunk(expr, environment)
-        if (definition := linker.definition_of(here)) is not here:
-            yield from operands_of_list(linker, definition, is_followed)
-            return
-        if type(value := linker.force(here)) is ListItems:
-            site = value.site
-    yield site
-
-
 def parts_of(linker: Linker, thunk: Thunk, guard: str = "") -> Iterator[Part]:
     """Yield the items and computed operands of a list. Those under the `guard` count as its own."""
     for site in operands_of_list(linker, thunk):
@@ -90,6 +69,8 @@ def parts_of(linker: Linker, thunk: Thunk, guard: str = "") -> Iterator[Part]:
                     live = tuple(comment for comment in above if comment not in dead)
                     notes = replace(item.notes, before=live)
                     yield Part(Site(item.value, site.environment), True, notes)
+        elif isinstance(value, list) and not site.expr.source.path:  # the tools of a sample
+            yield from (Part(item) for item in map(site_of, value) if item)
         elif guarded := under_guard(linker, value, guard):
             yield from parts_of(linker, guarded)
         elif entries is not None and not entries.is_open and all(x.expr for x in entries.values()):

@@ -31,7 +31,7 @@ from resolvers.project.editing.rewriting import Rewrite
 from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE, slug
 from resolvers.project.linking.shells import linked_shell
-from resolvers.project.linking.values import OutOfReachError, is_for_a_system, site_with
+from resolvers.project.linking.values import Inline, OutOfReachError, is_for_a_system, site_with
 from resolvers.syntax import tree
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.tree import (
@@ -155,6 +155,8 @@ class Transplant:
 
     def reference(self, thunk: Thunk, name: str) -> Snippet:
         """Write a use of a value that the template has under a name."""
+        if type(thunk) is Inline:
+            return self.code(thunk).unarranged()
         sides, linker = self._sides, self._linker
         named = len(self.place.named)
         if known := self.known(linker.force(thunk)):

@@ -29,6 +29,7 @@ from resolvers.syntax.tree import (
     Binder,
     Expr,
     Let,
+    ListLit,
     Name,
     Other,
     Scope,
@@ -144,6 +145,8 @@ class Fingerprints(Identities):
                 return self._number("shell", self._of(expr.function, local), given)
         elif type(expr) is Other and type(file := linker.evaluate(expr, environment)) is File:
             return self._of_file(linker, file)
+        elif type(expr) is ListLit:  # as a list that is written nowhere is numbered
+            return self._number("[", *(self._of(item.value, local) for item in expr.items))
         elif type(expr) is Let:
             return self.of_site(linker, linker.inside(Site(expr, environment)))
         if thunk is None or (isinstance(expr, Select) and thunk.expr is strip_parens(expr.base)):

@@ -131,6 +131,13 @@ def _is_in_sight(linker: Linker, foreign: Thunk) -> bool:
     return bool(library_of_module(linker, foreign) or _files_under(linker, foreign))
 
 
+def _only_unknown_input(linker: Linker) -> str | None:
+    """Name the input of the one module that we do not know, such as one that follows another's."""
+    unknown = [module for module in linker.foreign_modules if not library_of_module(linker, module)]
+    value = linker.value(unknown[0]) if len(unknown) == 1 else None
+    return value.path[0] if type(value) is Symbol and value.root == INPUTS and value.path else None
+
+
 class _PerSystem:
     """All definitions of `perSystem`, and what the modules of the libraries make of them."""
 
@@ -167,6 +174,8 @@ class _PerSystem:
         }
         for tool in TOOLS:
             settings = self._definitions(*tool.option)
+            if settings and tool not in self._inputs and (source := _only_unknown_input(linker)):
+                self._inputs[tool] = source  # no other module can have declared the option
             if settings or tool in self._inputs:
                 linker.tools.append(ToolUse(tool, settings, None, self._inputs.get(tool)))
 

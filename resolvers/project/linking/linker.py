@@ -28,7 +28,6 @@ from resolvers.analysis.values import (
     key_in,
     site_of,
 )
-from resolvers.common.patterns import Path
 from resolvers.common.text import excerpt
 from resolvers.engine.compose.joiners import joiner_named_by
 from resolvers.engine.model.scoped import let_bindings_of
@@ -46,11 +45,7 @@ from resolvers.syntax.tree import Expr, Role, Source, strip_parens
 
 _STEPS = 600_000
 _MOST_ALIASES = 16
-_WITH_NO_HOOKS: dict[Path, str] = {
-    ("shellHook",): '""',
-    ("installationScript",): '""',
-    ("enabledPackages",): "[ ]",
-}
+_WITH_NO_HOOKS = {"shellHook": '""', "installationScript": '""', "enabledPackages": "[ ]"}
 
 
 class Linker(Evaluator):
@@ -143,9 +138,9 @@ class Linker(Evaluator):
             if is_undeclared or name in self.foreign_options:
                 return Thunk(value=Symbol(OPTIONS, (name,)))
         found = super().selected(thunk, name)
-        value = self.force(found) if found and not self.installs_hooks else None
-        if type(value) is Symbol and value.root == GIT_HOOKS.title and value.path in _WITH_NO_HOOKS:
-            return self.modelled(_WITH_NO_HOOKS[value.path])
+        if found and not self.installs_hooks and name in _WITH_NO_HOOKS:
+            is_of_the_hooks = self.force(found) == Symbol(GIT_HOOKS.title, (name,))
+            return self.modelled(_WITH_NO_HOOKS[name]) if is_of_the_hooks else found
         return found
 
     def from_outside(self, holder: Value, name: str) -> Thunk | None:

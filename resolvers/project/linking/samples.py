@@ -6,20 +6,23 @@ counts as `mkShell { packages = [ pkgs.go ]; buildInputs = [ sqlite ]; }`. The s
 `checks` of crane's `devShell`.
 """
 
+from collections.abc import Hashable
+
 from resolvers.analysis.sets import unconditional
 from resolvers.analysis.values import PACKAGES, Attrs, Closure, Opaque, Symbol, Thunk
 from resolvers.libraries.rust import CRANE, CRANE_TOOLS
 from resolvers.nixpkgs.builders import TOOLS_OF_BUILDERS
 from resolvers.project.linking.linker import Linker
-from resolvers.syntax.tree import Apply, Select, last_name
+from resolvers.project.linking.lists import operands_of_list
+from resolvers.project.linking.values import Inline
+from resolvers.syntax.tree import Apply, Expr, Select, last_name
 
 # Each list of a package, with the list of a shell that gives the same.
 _IN_A_SHELL = {
     **dict.fromkeys(("nativeBuildInputs", "nativeCheckInputs", "build-system"), "packages"),
     **dict.fromkeys(("buildInputs", "propagatedBuildInputs", "dependencies"), "buildInputs"),
 }
-# A list for a shell: its name in the package, its name in the shell, and its value.
-_Tools = tuple[str, str, Thunk]
+_Tools = tuple[str, Thunk]  # a list, with the name that it has in a shell
 
 
 def without_samples(linker: Linker, settings: Attrs, has_rust: bool) -> Attrs:
@@ -36,14 +39,10 @@ def without_samples(linker: Linker, settings: Attrs, has_rust: bool) -> Attrs:
             found += [listed for base in bases for listed in tools[base] or ()]
             # The check of a formatter or of hooks has no tool that a shell is meant to get.
             kept = [base for base in kept if name != "checks" or not _is_a_tool(linker, base)]
-            found += [
-                ("base", "inputsFrom", linker.modelled("[ base ]", base=base)) for base in kept
-            ]
-    for name in dict.fromkeys(name for _, name, _ in found):
-        own = [(name, result[name])] if name in result else []
-        result[name] = _joined(
-            linker, own + [(old, tools) for old, new, tools in found if new == name]
-        )
+            found += [("inputsFrom", linker.modelled("kept", kept=kept))] if kept else []
+    for name in dict.fromkeys(name for name, _ in found):
+        lists = [result.get(name), *(listed for target, listed in found if target == name)]
+        result[name] = _joined(linker, name, list(filter(None, lists)))
     return result
 
 
@@ -84,9 +83,8 @@ def _tools_of(linker: Linker, package: Thunk, has_rust: bool) -> list[_Tools] | 
     implied, given = _of_the_builder(linker, call, has_rust), arguments_of(linker, call)
     if implied is None or given is None or given.is_open or "src" not in given:
         return None
-    lists = [(old, new, given[old]) for old, new in _IN_A_SHELL.items() if old in given]
-    lists.insert(0, ("tools", "packages", implied))
-    return [listed for listed in lists if linker.value(listed[2]) != []]
+    lists = [(new, given[old]) for old, new in _IN_A_SHELL.items() if old in given]
+    return [("packages", implied), *lists]
 
 
 def _of_the_builder(linker: Linker, call: Opaque, has_rust: bool) -> Thunk | None:
@@ -109,11 +107,16 @@ def _of_the_builder(linker: Linker, call: Opaque, has_rust: bool) -> Thunk | Non
     )
 
 
-def _joined(linker: Linker, lists: list[tuple[str, Thunk]]) -> Thunk:
-    """Join lists by `++`. One that several packages share is taken once."""
-    operands: dict[str, Thunk] = {}
-    for name, listed in lists:
-        written = linker.definition_of(listed).expr
-        if all(linker.definition_of(other).expr is not written for other in operands.values()):
-            operands[f"{name}-{len(operands)}" if name in operands else name] = listed
+def _joined(linker: Linker, name: str, lists: list[Thunk]) -> Thunk:
+    """Join lists into `[ items ] ++ computed`. What several packages share is taken once."""
+    items: dict[Hashable, Thunk] = {}
+    computed: dict[Expr, Inline] = {}
+    for site in (site for listed in lists for site in operands_of_list(linker, listed)):
+        if not isinstance(value := linker.evaluate(*site), list):
+            computed[site.expr] = Inline(*site)
+        for item in value if isinstance(value, list) else ():
+            known = linker.value(item)
+            items.setdefault(known if type(known) is Symbol else item.expr, item)
+    operands = {"items": Inline(value=list(items.values()))} if items or not computed else {}
+    operands |= {f"{name}{index or ''}": rest for index, rest in enumerate(computed.values())}
     return linker.modelled(" ++ ".join(operands), **operands)

@@ -33,6 +33,10 @@ class ToolUse:
     input: str | None = None
 
 
+class Inline(Thunk):
+    """A value in Nix that we write ourselves, which is spelt out in place, with no name."""
+
+
 class OutOfReachError(Exception):
     """The edit cannot be made where its thing lives. The message says what is in the way."""
 

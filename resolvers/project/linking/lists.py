@@ -1,0 +1,29 @@
+"""Takes apart a list that is joined by `++`, such as `[ go ] ++ optionals isLinux [ gdb ]`."""
+
+from collections.abc import Callable, Iterator
+
+from resolvers.analysis.values import ListItems, Site, Thunk
+from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.values import OutOfReachError
+from resolvers.syntax.tree import Chain, Expr, ListLit
+
+
+def operands_of_list(
+    linker: Linker, thunk: Thunk, is_followed: Callable[[Expr], bool] = lambda _: True
+) -> Iterator[Site]:
+    """Yield the operands of a `++` chain, through each variable and import that `is_followed`."""
+    if thunk.expr is None:
+        raise OutOfReachError("several modules define a list of the shell")
+    expr, environment = site = linker.inside(Site(thunk.expr, thunk.environment))
+    if type(expr) is Chain and expr.operator == "++":
+        for operand in expr.operands:
+            yield from operands_of_list(linker, Thunk(operand, environment), is_followed)
+        return
+    if type(expr) is not ListLit and is_followed(expr):
+        here = Thunk(expr, environment)
+        if (definition := linker.definition_of(here)) is not here:
+            yield from operands_of_list(linker, definition, is_followed)
+            return
+        if type(value := linker.force(here)) is ListItems:
+            site = value.site
+    yield site
