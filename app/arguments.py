@@ -30,7 +30,7 @@ exit status: 0; 1 for a refusal, a finding or a difference; 2 for wrong usage or
     "check": """
   nix-resolver check templates/*
   nix-resolver check go node --base base --config cyan.yaml --verify
-  nix-resolver check templates/* --allow formatter-lost --json""",
+  nix-resolver check templates/* --allow value-overridden --json""",
     "completion": """
   nix-resolver completion bash > ~/.local/share/bash-completion/completions/nix-resolver
   nix-resolver completion zsh > ~/.zfunc/_nix-resolver

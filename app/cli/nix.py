@@ -16,6 +16,7 @@ _OPTIONS = (
     *("--option", "allow-import-from-derivation", "false"),
 )
 _MOST_LINES = 12
+_LONGEST_LINE = 300  # a new Nix prints whole sets in its errors
 
 
 class UnverifiedError(Exception):
@@ -89,4 +90,4 @@ def environment_without_git() -> dict[str, str]:
 def error_of(said: str) -> str:
     """Take Nix's last error from all that it said, and indent it."""
     lines = filter(str.strip, said[max(0, said.rfind("error:")) :].splitlines())
-    return "\n".join(f"  {shown(line)}" for line in list(lines)[:_MOST_LINES])
+    return "\n".join(f"  {shown(line[:_LONGEST_LINE])}" for line in list(lines)[:_MOST_LINES])

@@ -10,6 +10,7 @@ from resolvers.common.patterns import dotted
 from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import Definition, text_of
 from resolvers.engine.model.record import Record
+from resolvers.nixpkgs.package_sets import package_set_of
 from resolvers.request.diagnostics import Diagnostic
 from resolvers.syntax.tree import Var
 
@@ -19,16 +20,20 @@ _WORDS_FOR_PEOPLE = ("description", "longDescription", "name", "help", "category
 
 def overrides_in(record: Record, base: str | None) -> Iterator[Diagnostic]:
     """Leave out what the merge has warned of, what the base lost, and what a mark decided."""
-    warned = {warning.path for warning in record.risks}
+    warned_places = {place for warning in record.risks for place in warning.diagnostic.sources}
     for decided in record.decided:
         kept = [definition for definition in decided.definitions if not definition.overridden]
         names = decided.path
-        if not (kept and names) or len(kept) == len(decided.definitions) or names in warned:
+        if not (kept and names) or len(kept) == len(decided.definitions):
             continue
         if names[0] == "inputs" or names[-1] in _WORDS_FOR_PEOPLE:
             continue
+        if package_set_of(kept[-1].written):  # the merge warns of it if the sets differ
+            continue
         winner, attribute = kept[-1], dotted(names)
         for loser in decided.definitions:
+            if warned_places >= {loser.location, winner.location}:
+                continue
             is_unmarked = loser.overridden and loser.marks.priority == winner.marks.priority
             if is_unmarked and loser.location.template not in (base, winner.location.template):
                 title = f"`{excerpt(attribute)}` has two values, and the result has only the last:"

@@ -62,7 +62,7 @@ def test_a_loss_is_reported_once_with_its_place_and_its_combinations(check):
 
 def test_allow_accepts_a_kind_and_refuses_an_unknown_one(check):
     assert "no findings" in check("jvm", "next", "--allow", "value-replaced", status=0)
-    assert "formatter-lost" in check("jvm", "--allow", "value-lost", status=2)
+    assert "value-overridden" in check("jvm", "--allow", "value-lost", status=2)
 
 
 def test_the_fault_of_one_template_is_one_finding(check, tmp_path):
