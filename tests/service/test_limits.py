@@ -145,7 +145,7 @@ def test_sigterm_finishes_the_requests_in_flight():
 
 
 def test_a_worker_that_died_while_idle_is_replaced():
-    heavy = request(FMT, layers("".join(f"a{n} = 1;" for n in range(20_000))))
+    heavy = request(FMT, layers("#" * 200_000 + "\na = 1;"))
     with serving() as server:
         for _ in range(4):
             assert server.send(heavy).status == 200

@@ -19,7 +19,6 @@ from tests.support.command import run, write
 from tests.support.fixtures import FIXTURES, ROOT
 from tests.support.merging import flat, layers
 from tests.support.projects import files_in
-from tests.support.tools import COMPILE_ON_FIRST_USE
 
 README = (ROOT / "README.md").read_text()
 # `make test` is what runs this. The others need an engine, a cluster or a published repository.
@@ -113,7 +112,7 @@ def test_the_recommended_entry_merges_the_six_files_and_hides_no_loss(page, tmp_
     assert "default.nix" in done.err
 
 
-def test_the_readmes_commands_work_in_a_fresh_copy(tmp_path):
+def test_the_readmes_commands_work_in_a_fresh_copy(tmp_path, quick_pip):
     copy = shutil.copytree(
         ROOT,
         tmp_path / "copy",
@@ -123,7 +122,7 @@ def test_the_readmes_commands_work_in_a_fresh_copy(tmp_path):
         port = str(probe.getsockname()[1])
     inherited = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "MAKEFLAGS")}
     environment = {**inherited, "PORT": port, "PATH": f"{copy}/.venv/bin:{os.environ['PATH']}"}
-    options = {"cwd": copy, "env": environment | COMPILE_ON_FIRST_USE, "text": True}
+    options = {"cwd": copy, "env": environment, "text": True}
 
     def shell(line):
         return subprocess.check_output(["sh", "-c", line], timeout=600, **options)

@@ -9,7 +9,6 @@ import pytest
 from tests.support.fixtures import FIXTURES, ROOT
 from tests.support.merging import layers
 from tests.support.server import request, serving
-from tests.support.tools import COMPILE_ON_FIRST_USE
 
 _NOT_SOURCE = shutil.ignore_patterns(".*cache", ".git", ".venv", "__pycache__", "*.egg-info")
 
@@ -21,10 +20,8 @@ def call(*command, cwd):
 
 
 @pytest.mark.parametrize("form", ["wheel", "sdist", "git"])
-def test_an_installed_package_works(form, tmp_path, monkeypatch):
+def test_an_installed_package_works(form, tmp_path, monkeypatch, quick_pip):
     monkeypatch.delenv("PYTHONPATH", raising=False)
-    for name, value in COMPILE_ON_FIRST_USE.items():
-        monkeypatch.setenv(name, value)
     source = shutil.copytree(ROOT, tmp_path / "source", ignore=_NOT_SOURCE)
     if form == "git":
         author = ["-c", "user.name=test", "-c", "user.email=test@example.com"]

@@ -5,10 +5,6 @@ import shutil
 
 import pytest
 
-# pip compiles every module that it installs, and the command imports few of them.
-# It reads `PIP_NO_COMPILE` as the value of `compile`.
-COMPILE_ON_FIRST_USE = {"PIP_NO_COMPILE": "0", "PYTHONDONTWRITEBYTECODE": ""}
-
 
 def need(program, debian_package=None):
     if not (path := shutil.which(program)):
