@@ -81,9 +81,7 @@ def decisions_of(record: Record) -> tuple[Decision, ...]:
 
 def _holds_a_value(decided: Decided) -> bool:
     """Whether to show the attribute. A set is shown through its entries, unless one lost whole."""
-    return decided.rule is not Rule.ATTRS or any(
-        definition.overridden for definition in decided.definitions
-    )
+    return decided.rule is not Rule.ATTRS or any(side.overridden for side in decided.definitions)
 
 
 def _decision(path: Path, records: list[Decided]) -> Decision:
@@ -93,17 +91,11 @@ def _decision(path: Path, records: list[Decided]) -> Decision:
     one.
     """
     records = [decided for decided in records if decided.rule is Rule.COMPOSED][-1:] or records
-    unique = {
-        (definition.rank, definition.start): definition
-        for decided in records
-        for definition in decided.definitions
-    }
+    unique = {(side.rank, side.start): side for decided in records for side in decided.definitions}
     definitions = [unique[key] for key in sorted(unique)]
     is_alone = sum(not definition.overridden for definition in definitions) == 1
     rule = next((decided.rule for decided in records if decided.rule is not Rule.ATTRS), Rule.ATTRS)
-    return Decision(
-        dotted(path), rule.value, tuple(_shown(definition, is_alone) for definition in definitions)
-    )
+    return Decision(dotted(path), rule.value, tuple(_shown(side, is_alone) for side in definitions))
 
 
 def _shown(definition: Definition, is_alone: bool) -> Contribution:

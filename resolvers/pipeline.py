@@ -105,7 +105,7 @@ def _warn_of_dropped(path: str, layers: list[Layer], settings: Settings, record:
     There is no warning if `config.mergers` asks for just that.
     """
     lost = [
-        layer for layer in layers if layer.content != layers[-1].content and layer.content.strip()
+        layer for layer in layers if layer.content.strip() and layer.content != layers[-1].content
     ]
     if lost and path.endswith(".nix") and not best_match(settings.mergers, file_segments(path)):
         record.warn(
@@ -184,9 +184,8 @@ def _write(merged: MergedFile, merger: Merger, run: Run) -> str:
 
     Under the layout `keep`, the text is an edit of the lowest layer. Otherwise it is printed anew.
     """
-    first, *others = [
-        source for source in run.sources if source.root or source.comments
-    ] or run.sources[:1]
+    written = [source for source in run.sources if source.root or source.comments]
+    first, *others = written or run.sources[:1]
     if first.policy.keeps_text and not others:
         selfcheck.check_names(first, run)
         return first.layer.content

@@ -45,9 +45,7 @@ def merge(options: Namespace) -> int:
     else:
         targets = {out: results[0]}
     output.check_targets(targets)
-    different = {
-        target: result for target, result in targets.items() if output.differs(target, result)
-    }
+    different = {file: result for file, result in targets.items() if output.differs(file, result)}
     if is_compared:
         return _compare(different, options.diff)
     overwritten = _layers_among(different, results)

@@ -4,6 +4,7 @@ The script is static, so that pressing Tab starts no Python.
 """
 
 from argparse import ArgumentParser, _SubParsersAction
+from itertools import chain
 
 import shtab
 
@@ -20,9 +21,7 @@ _PATHS = {
 def print_script(parser: ArgumentParser, shell: str) -> int:
     """Print the script for this shell. First tell shtab which arguments are paths or mergers."""
     (commands,) = (action for action in parser._actions if isinstance(action, _SubParsersAction))
-    for argument in (
-        action for command in commands.choices.values() for action in command._actions
-    ):
+    for argument in chain.from_iterable(command._actions for command in commands.choices.values()):
         if argument.dest in _PATHS:
             argument.complete = _PATHS[argument.dest]
         elif argument.dest == "merger":

@@ -73,9 +73,7 @@ def _outcomes(decision: Decision) -> Iterator[tuple[Contribution, str, list[str]
             seen.update(items)
         is_equal = len(used) > 1 and (picks_one or is_same or (is_list and not items))
         yield side, "equal" if is_equal else side.outcome, [] if is_equal else items
-    yield from (
-        (side, side.outcome, []) for side in decision.definitions if side.outcome == "overridden"
-    )
+    yield from ((side, side.outcome, []) for side in decision.definitions if side not in used)
 
 
 def _origin(definition: Contribution) -> str:

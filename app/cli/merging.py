@@ -88,9 +88,7 @@ def _merge(contest: Contest, config: Config, limits: Limits) -> MergedPath:
     if highest.root and _is_taken_as_it_is(contest.path, versions):
         return MergedPath(contest)
     if contest.merger in (None, FALLBACK):
-        lost = " and ".join(
-            shown(version.template) for version in lower if not version.equals(highest)
-        )
+        lost = " and ".join(shown(file.template) for file in lower if not file.equals(highest))
         what = f"The file of {lost} is replaced by that of {shown(highest.template)}."
         why = config.why_unmerged(contest.known_as)
         return MergedPath(contest, None, (f"{what} {why}".rstrip(),) if lost else ())
@@ -104,11 +102,7 @@ def _merge(contest: Contest, config: Config, limits: Limits) -> MergedPath:
     ]
     settings = config.settings(contest.known_as, contest.merger)
     explanation = explain(contest.path, layers, settings, limits=limits)
-    empty = [
-        version
-        for version, layer in zip(versions, layers, strict=True)
-        if not (version.root or layer.content)
-    ]
+    empty = [file for file in versions if not (file.root or file.content())]
     return MergedPath(contest, explanation, (*map(_is_empty, empty), *explanation.warnings))
 
 
@@ -126,9 +120,7 @@ def _is_taken_as_it_is(path: str, versions: list[LayerFile]) -> bool:
     Refuse a path that is a folder in only some layers, or is a special file.
     """
     folders = [version for version in versions if version.is_folder]
-    if folders and (
-        other := next((version for version in versions if version not in folders), None)
-    ):
+    if folders and (other := next((file for file in versions if not file.is_folder), None)):
         raise RefusedError(
             f"{shown(path)} is a folder in {shown(folders[0].template)} "
             f"but not in {shown(other.template)}. Rename one of them."

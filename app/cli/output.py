@@ -79,18 +79,13 @@ def write(
     `check` is called just before each target is replaced, and `finish` after all. Either may fail.
     """
     staged: dict[Path, Path] = {}
-    modes = {
-        target: wanted.mode
-        for target, wanted in targets.items()
-        if wanted.is_folder and wanted.mode is not None
-    }
+    folders = {target: wanted.mode for target, wanted in targets.items() if wanted.is_folder}
+    modes = {target: mode for target, mode in folders.items() if mode is not None}
     with deferred() as stop_if_asked, ExitStack() as leftovers, ExitStack() as undo:
         for target, wanted in targets.items():
             stop_if_asked()
             folder = target if wanted.is_folder else target.parent
-            for missing in reversed(
-                [outer for outer in (folder, *folder.parents) if not outer.exists()]
-            ):
+            for missing in missing_folders(folder):
                 missing.mkdir(modes.get(missing, 0o777) | _OWNER)
                 undo.callback(missing.rmdir)
                 give_away(missing, missing.parent)
@@ -112,6 +107,11 @@ def write(
         leftovers.close()
         for folder in sorted(modes, reverse=True):
             folder.chmod(modes[folder] | (folder.stat().st_mode & stat.S_ISGID))
+
+
+def missing_folders(folder: Path) -> list[Path]:
+    """List the folders that have to be made for this one to exist, outermost first."""
+    return [outer for outer in (*reversed(folder.parents), folder) if not outer.exists()]
 
 
 def _beside(target: Path) -> Path:

@@ -57,8 +57,12 @@ def _console(stream: TextIO, into: TextIO | None = None) -> "Console":
 def show_text(text: str) -> None:
     """Print a file's text. On a terminal, its control characters are escaped."""
     if streams.is_terminal(sys.stdout):
-        text = "".join(char if char in "\n\t" else printable(char) for char in text)
+        text = _escaped(text)
     streams.emit(text.encode(errors="surrogateescape"))
+
+
+def _escaped(text: str) -> str:
+    return "".join(char if char in "\n\t" else printable(char) for char in text)
 
 
 def with_progress(items: Iterable[_Item], count: int, label: str = "") -> Iterator[_Item]:
@@ -100,20 +104,14 @@ def show_diff(lines: Iterable[str]) -> None:
         return
     with printing() as console:
         for line in lines:
-            text = "".join(
-                char if char == "\t" else printable(char) for char in line.removesuffix("\n")
-            )
+            text = _escaped(line.removesuffix("\n"))
             console.print(text, style=_DIFF_STYLES.get(line[:1]), soft_wrap=True)
 
 
 def show_paragraphs(paragraphs: Iterable[Paragraph], beside_output: bool) -> None:
     """Print a summary, in at most 80 columns. `beside_output` sends it to standard error."""
     if not streams.is_terminal(sys.stderr if beside_output else sys.stdout):
-        lines = (
-            label + line
-            for paragraph in paragraphs
-            for label, line in _wrapped(paragraph, _WIDEST_SUMMARY)
-        )
+        lines = ("".join(line) for entry in paragraphs for line in _wrapped(entry, _WIDEST_SUMMARY))
         data = "".join(f"{line}\n" for line in lines).encode(errors="backslashreplace")
         (streams.emit_error if beside_output else streams.emit)(data)
         return

@@ -24,9 +24,7 @@ def marks_of_outer_binding(node: Expr) -> Comments:
     """Find the marks inside a node's text that apply to a binding which starts before the node."""
     owners = node.source.bracket_marks
     comments = within(node.source.comments, node) if owners else []
-    return tuple(
-        comment for comment in comments if owners.get(comment.start, node.start) < node.start
-    )
+    return tuple(mark for mark in comments if owners.get(mark.start, node.start) < node.start)
 
 
 def without_stray_marks(root: Expr, run: Run) -> Expr:
@@ -39,9 +37,7 @@ def _cleaned(node: Expr, marks: Marks) -> Expr:
     if is_span(node):
         return _cleaned_span(node, marks)
     if type(node) is Joined:
-        pieces = [
-            piece if isinstance(piece, str) else _cleaned(piece, marks) for piece in node.pieces
-        ]
+        pieces = [part if isinstance(part, str) else _cleaned(part, marks) for part in node.pieces]
         return replace(node, pieces=pieces)
     if type(node) is Splice:
         return replace(node, inner=_cleaned(node.inner, marks))

@@ -80,10 +80,8 @@ def check_names(output: Source, run: Run) -> None:
 
     One that was undefined in its own layer gets a warning. Any other is a fault of the merge.
     """
-    if (
-        unbound := {use.name for use in output.variables if use.binder is None and not use.withs}
-        - GLOBALS
-    ):
+    undefined = {use.name for use in output.variables if use.binder is None and not use.withs}
+    if unbound := undefined - GLOBALS:
         uses = [use for layer in run.sources for use in layer.variables if _is_free(use)]
         allowed = {use.name: use for use in reversed(uses) if use.name not in GLOBALS}
         for name in sorted(unbound & allowed.keys())[:_MOST_WARNINGS]:
@@ -95,11 +93,8 @@ def check_names(output: Source, run: Run) -> None:
                 AtLine(use.source, use.start),
             )
         # The engine may write `mkMerge` and its like beside a function that is itself undefined.
-        if (
-            lost := unbound
-            - allowed.keys()
-            - ({"mkMerge", "mkOverride", "eachSystem"} if allowed else set())
-        ):
+        written = {"mkMerge", "mkOverride", "eachSystem"} if allowed else set()
+        if lost := unbound - allowed.keys() - written:
             raise _fault(output.path, f"`{excerpt(min(lost))}` is no longer defined.")
 
 

@@ -89,7 +89,7 @@ def _table(key: str, value: object, names: Collection[str]) -> list[tuple[str, s
 def _patterns(key: str, values: Collection[object]) -> list[str]:
     """Check that the values are patterns, and that they are neither too many nor too long."""
     patterns = [
-        value for value in values if isinstance(value, str) and 0 < len(value) <= _LONGEST_PATTERN
+        text for text in values if isinstance(text, str) and 0 < len(text) <= _LONGEST_PATTERN
     ]
     if len(patterns) != len(values) or len(patterns) > _MOST_PATTERNS:
         raise RequestError(

@@ -31,6 +31,10 @@ class Comment:
     breaks: int = 1
 
     @property
+    def end(self) -> int:
+        return self.start + len(self.text)
+
+    @property
     def words(self) -> list[str]:
         return self.text.strip("#/* \t").split()
 
@@ -86,9 +90,7 @@ def labelled(entries: Iterable[Notes]) -> tuple[list[Notes], Comments]:
             continue
         kept: list[Comment] = []
         for paragraph in paragraphs(notes.before):
-            length = next(
-                (n for n, line in enumerate(paragraph) if not _is_label(line)), len(paragraph)
-            )
+            length = len(list(takewhile(_is_label, paragraph)))
             if paragraph[-1].breaks > 1:
                 label = ()
                 (unused if length == len(paragraph) else kept).extend(paragraph)

@@ -70,9 +70,7 @@ class Edits:
                 values = [self.apply(item.value) for item in expr.items]
                 if values == [item.value for item in expr.items]:
                     return expr
-                items = [
-                    Item(value, item.notes) for value, item in zip(values, expr.items, strict=True)
-                ]
+                items = list(map(Item, values, (item.notes for item in expr.items)))
                 return build.rebuilt(expr, items=items)
         changes = {}
         for name in CHILD_FIELDS.get(type(expr), ()):

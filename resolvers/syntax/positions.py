@@ -21,6 +21,11 @@ def lines_of(content: str) -> list[str]:
     return re.findall(r"[^\r\n]*(?:\r\n|\r|\n|$)", content)
 
 
+def starts_of_lines(text: str) -> list[int]:
+    """List the offset at which each line starts, in a text whose lines end in LF."""
+    return list(accumulate((len(line) + 1 for line in text.split("\n")), initial=0))
+
+
 class LayerText:
     """A layer's text, with LF line ends and no byte-order mark. Positions are offsets in `text`.
 
@@ -48,7 +53,7 @@ class LayerText:
 
     @cached_property
     def _line_starts(self) -> list[int]:
-        return list(accumulate((len(line) + 1 for line in self.text.split("\n")), initial=0))
+        return starts_of_lines(self.text)
 
     def locate(self, position: int) -> Location:
         """Turn an offset in `text` into a line and column of the file as it was sent."""

@@ -76,17 +76,13 @@ def write(project: Project, changes: Changes) -> None:
             project.repository.mark_as_added(to_be_marked(project, changes))
 
     with interrupts.deferred(), ExitStack() as afterwards:
-        for folder in reversed(
-            [outer for outer in (project.root, *project.root.parents) if not outer.exists()]
-        ):
+        for folder in output.missing_folders(project.root):
             folder.mkdir()
             output.give_away(folder, folder.parent)
             afterwards.callback(_remove_if_empty, folder)
         with suppress(FileExistsError, PermissionError), journal.open("xb") as stream:
             afterwards.callback(journal.unlink)
-            stream.write(
-                b"\0".join(os.fsencode(file.relative_to(project.root)) for file in targets)
-            )
+            stream.write(b"\0".join(os.fsencode(project.follow(path)) for path in paths))
         output.write(targets, check=project.check_unchanged, finish=mark)
 
 

@@ -44,9 +44,7 @@ def edit_file(root: tree.Expr, dangling: Comments, kept: tree.Expr) -> str:
         return print_file(root, dangling)
     content = page.with_edits(edits)
     # The merge may have moved a comment out of text that has now gone.
-    if lost := [
-        comment for comment in editor.spared if comment.text.partition("\n")[0] not in content
-    ]:
+    if lost := [line for line in editor.spared if line.text.partition("\n")[0] not in content]:
         page.forget(lost)
         content = page.with_edits(_edits(Editor(page, _NODE_EDITORS), root, dangling, kept))
     return content

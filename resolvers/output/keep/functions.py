@@ -157,9 +157,7 @@ def _beside(
         text = "".join(gap + name for name in (texts if has_comma else texts + more))
         return [(at, at, text), (following + 1, following + 1, " ..." * len(more) * has_comma)]
     newline = page.indent_of_line(start).newline
-    lines = "".join(f"{newline}{text}," for text in texts) + "".join(
-        newline + dots for dots in more
-    )
+    lines = "".join(newline + line for line in (*(f"{text}," for text in texts), *more))
     if is_before:
         at = page.line_start(page.top_of(start)) - 1
         return [(at, at, lines)]

@@ -31,9 +31,7 @@ class Notation:
         self._sets = [value for value in values if type(value) is SetLit and value.fields]
         self._lists = [value for value in values if type(value) is ListLit and value.items[1:]]
         self._is_dotted = len(values) < len(mentions)
-        self._is_project = any(
-            mention.binding.value.source.policy.is_project for mention in mentions
-        )
+        self._is_project = any(mention.holder.source.policy.is_project for mention in mentions)
         self._repeats_names = any(own[1:] for own in relatives)
 
     def of(self, entry: Binding, indent: Indent) -> list[Binding]:

@@ -32,9 +32,7 @@ class Page:
         self.edge = indentation_of(source.text)
         # Where the comments start that belong to a group of rows, and not to the row below them.
         self.headings: set[int] = set()
-        self._ends = {
-            comment.start: comment.start + len(comment.text) for comment in source.comments
-        }
+        self._ends = {comment.start: comment.end for comment in source.comments}
         self._starts = {end: start for start, end in self._ends.items()}
         self._said = {tuple(comment.words) for comment in source.comments}
 

@@ -81,10 +81,7 @@ class Rows:
             at = page.line_start(at) - 1
             return at, at, text + gap
         end = max(
-            [
-                anchor.end,
-                *(note.start + len(note.text) for note in anchor.notes.after if page.has(note)),
-            ]
+            [anchor.end, *(comment.end for comment in anchor.notes.after if page.has(comment))]
         )
         if is_new_group and anchor.notes.fence and page.has(closer := anchor.notes.fence[1]):
             end = closer.start

@@ -120,9 +120,8 @@ class _Entries:
             edits[:0] = self._add(added, set(staying))  # before any mark that a row gets
         edits += self._remove([mention for mentions in gone.values() for mention in mentions])
         # A mark with no entry applies to nothing, but below a dotted entry it would to the next.
-        if dangling := self._editor.unsaid(
-            tuple(line for line in self._new.dangling if not line.marks)
-        ):
+        comments = tuple(comment for comment in self._new.dangling if not comment.marks)
+        if dangling := self._editor.unsaid(comments):
             last = self._mentions[-1]
             edits += self._rows(last).append(row_of(last.statement), dangling)
         return edits
@@ -167,9 +166,8 @@ class _Entries:
         if isinstance(name := entry.final_name, Expr) and isinstance(first.name, Expr):
             edits += editor.patch(name, first.name)
         elif name != first.name:
-            edits += [
-                (*mention.span, layout.name_text(name, self._page.edge)) for mention in mentions
-            ]
+            text = layout.name_text(name, self._page.edge)
+            edits += [(*mention.span, text) for mention in mentions]
         return edits
 
     def _origin(self, entry: Binding) -> str | None:

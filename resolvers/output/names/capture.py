@@ -71,14 +71,9 @@ class Names:
             binders = [node.whole, *(formal.binder for formal in node.formals or ())]
         else:
             entries = (node.let_bindings if isinstance(node, Let) else node).fields.values()
-            binders = [
-                entry.binder or self._field(entry)
-                for entry in entries
-                if isinstance(entry.name, str)
-            ]
-            self._values.update(
-                {entry.binder.symbol: entry.value for entry in entries if entry.binder}
-            )
+            named = [entry for entry in entries if isinstance(entry.name, str)]
+            binders = [entry.binder or self._field(entry) for entry in named]
+            self._values |= {entry.binder.symbol: entry.value for entry in entries if entry.binder}
         for binder in binders:
             symbol = binder.symbol
             if symbol.role in (Role.LET, Role.PARAMETER) and not isinstance(node, SetLit):
@@ -269,11 +264,8 @@ class Names:
     def unreachable(self, binder: Binder, variable: Var | None) -> ResolveError:
         """Make the conflict for a binder that the variable has no way to refer to."""
         binding_site = Expr(binder.source, binder.start, binder.start + len(binder.name))
-        sides = [
-            Definition(side, side.start)
-            for side in (binding_site, variable)
-            if side and not side.is_built
-        ]
+        written = [side for side in (binding_site, variable) if side and not side.is_built]
+        sides = [Definition(side, side.start) for side in written]
         layers = ", ".join(source.name for source in self.run.sources)
         problem = Problem(
             (binder.name,),

@@ -272,10 +272,7 @@ def _block(pair: str, rows: list[Line], dangling: Comments, indent: Indent, styl
 
 def binding_rows(entries: Collection[Binding], style: Style, indent: Indent) -> list[Line]:
     """Write a row for each assignment, and one for all names that are inherited from one set."""
-    if (
-        not [entry for entry in entries if entry.inherits or entry.notes.heading]
-        and not style.inherit_last
-    ):
+    if not (style.inherit_last or any(entry.inherits or entry.notes.heading for entry in entries)):
         return [_assignment(entry, indent) for entry in entries]
     return list(_statements(entries, style, indent))
 

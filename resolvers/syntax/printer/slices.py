@@ -62,7 +62,7 @@ def removal(comment: Comment, source: Source) -> TextEdit:
     """Make the edit that removes a comment after code on its line, and the spaces before it."""
     before = line_up_to(source, comment.start)
     spaces = len(before) - len(before.rstrip())
-    return comment.start - spaces, comment.start + len(comment.text), ""
+    return comment.start - spaces, comment.end, ""
 
 
 def reindented(expr: Expr, indent: Indent, edits: list[TextEdit]) -> str:

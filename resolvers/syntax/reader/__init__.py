@@ -136,9 +136,8 @@ class _Reader(Reading):
         return Other(self.source, start, end, node.type, tuple(children))
 
     def if_(self, node: Node, scope: Scope, depth: int) -> If:
-        condition, then, otherwise = [
-            self.expression(part, scope, depth) for part in self.children(node)
-        ]
+        parts = [self.expression(part, scope, depth) for part in self.children(node)]
+        condition, then, otherwise = parts
         return If(self.source, *node.byte_range, condition, then, otherwise)
 
     def paren(self, node: Node, scope: Scope, depth: int) -> Paren:

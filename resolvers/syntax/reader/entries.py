@@ -85,9 +85,8 @@ def read_bindings(
             marks = trivia.open_binding(start)
             value = reader.expression(value_node, scope, inner)
             # A value that is printed as written keeps its copy of the mark.
-            if marks := [
-                mark for mark in marks if all(mark.words != above.words for above in notes.before)
-            ]:
+            above = [comment.words for comment in notes.before]
+            if marks := [mark for mark in marks if mark.words not in above]:
                 notes = replace(notes, before=(*notes.before, *marks))
             binding = Binding(path[-1], value, start, notes)
             previous_end = trivia.finish(binding, end, next_start)

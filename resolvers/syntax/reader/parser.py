@@ -7,13 +7,13 @@ sliced from the original. The copy is ASCII, so byte offsets equal character off
 
 import re
 from collections.abc import Callable, Iterator
-from itertools import accumulate, takewhile
+from itertools import takewhile
 
 from tree_sitter import LogType, Node, Parser
 
 from resolvers.common.text import printable
 from resolvers.request.limits import uninterrupted
-from resolvers.syntax.positions import LayerText
+from resolvers.syntax.positions import LayerText, starts_of_lines
 from resolvers.syntax.reader.grammar import NIX
 
 _CHUNK = 1 << 16
@@ -114,9 +114,7 @@ class _Attempt:
         if self._stray_comma is not None:
             return self._stray_comma
         found: list[int] = []
-        line_starts = list(
-            accumulate((len(line) + 1 for line in self._text.split("\n")), initial=0)
-        )
+        line_starts = starts_of_lines(self._text)
         stand_in, last_step = self._data.decode(), ""
 
         def trace(_: LogType, message: str) -> None:
