@@ -124,6 +124,11 @@ CASES = {
         loop("devShells.default = (inputs.crane.mkLib pkgs).devShell { packages = [ pkgs.jq ]; };"),
         {"devShells.default.tools": {"cargo", "go", "jq"}},
     ),
+    "the Rust toolchains of both are there": Case(
+        loop("""devShells.default = ((inputs.crane.mkLib pkgs).overrideToolchain "stable").devShell { };"""),
+        loop("""devShells.default = ((inputs.crane.mkLib pkgs).overrideToolchain "nightly").devShell { };"""),
+        {"devShells.default.tools": {"stable", "nightly"}},
+    ),
     "a call of treefmt joins its module": Case(
         parts("treefmt.programs.gofmt.enable = true;", "inputs.treefmt.flakeModule"),
         treefmt('projectRootFile = "flake.nix"; programs.shfmt.enable = true;'),

@@ -53,6 +53,12 @@ def is_strict(shell: Shell) -> bool:
     return bool(_switches(shell, "strictDeps"))
 
 
+def list_on_path(settings: Collection[str], is_strict: bool) -> str | None:
+    """Name the first of a shell's settings that is a list of tools for `PATH`, if it has one."""
+    lists = TOOL_LISTS[:2] if is_strict else TOOL_LISTS
+    return next((name for name in lists if name in settings), None)
+
+
 def keep_tools_on_path(shells: Collection[Shell], context: Context) -> None:
     """List a layer's `buildInputs` as tools too, if another layer sets `strictDeps`.
 
@@ -63,7 +69,7 @@ def keep_tools_on_path(shells: Collection[Shell], context: Context) -> None:
     strict = together([shell.settings for shell in shells if is_strict(shell)])
     if not strict.bindings:
         return
-    on_path = next((name for name in TOOL_LISTS[:2] if name in strict.names), "packages")
+    on_path = list_on_path(strict.names, is_strict=True) or "packages"
     for shell in (shell for shell in shells if not is_strict(shell)):
         for entry in (*shell.settings.at("buildInputs"), *shell.settings.at("inputsFrom")):
             tools = build.without_comments(entry.value)

@@ -24,6 +24,8 @@ INPUT_LISTS = (
     "propagatedNativeBuildInputs",
 )
 VENV = "venvShellHook"
+# The functions that give an interpreter some packages. Of two such tools, one hides the other.
+WITH_PACKAGES = frozenset({"withPackages", "ghcWithPackages"})
 _NOT_VARIABLES = (*INPUT_LISTS, "checks", "env", "inputsFrom", "packages", "shellHook")
 _MOST_VARIABLES = 4
 

@@ -13,7 +13,7 @@ from resolvers.libraries import rust
 from resolvers.nixpkgs.package_sets import package_set_key
 from resolvers.request.diagnostics import Code
 from resolvers.request.rules import Rule
-from resolvers.shells.shell import TOOL_LISTS, Listed, Shell, items_of
+from resolvers.shells.shell import TOOL_LISTS, WITH_PACKAGES, Listed, Shell, items_of
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import (
@@ -140,7 +140,7 @@ def _interpreter(call: Apply) -> tuple[str, ...] | None:
     """Name the interpreter of a `withPackages`: `python3` of `pkgs.python3.withPackages f`."""
     function, arguments = reached(call)
     *owner, name = origin_of(function).path or ("",)
-    if name not in ("withPackages", "ghcWithPackages") or len(arguments) != 1:
+    if name not in WITH_PACKAGES or len(arguments) != 1:
         return None
     is_nested = owner[-1:] == ["python"] or name == "ghcWithPackages"  # as in `python3.pkgs.python`
     own = [each for each in owner if each != "pkgs"][-2 if is_nested else -1 :]

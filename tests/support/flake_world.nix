@@ -213,7 +213,10 @@ let
     };
     parts.lib = { inherit mkFlake; };
     # The real one drops `nativeBuildInputs` too.
-    crane.mkLib = _: { devShell = given: mkShell (removeAttrs given [ "checks" "nativeBuildInputs" ] // { packages = [ "cargo" ] ++ given.packages or [ ]; }); };
+    crane.mkLib = _: fix (withRust: rust: {
+      overrideToolchain = withRust;
+      devShell = given: mkShell (removeAttrs given [ "checks" "nativeBuildInputs" ] // { packages = [ rust ] ++ given.packages or [ ]; });
+    }) "cargo";
     devenv = { lib.mkShell = { pkgs, inputs, modules }: devenvShell pkgs modules; flakeModule.adds = "devenv"; };
     numtide = { flakeModule.adds = "devshells"; inherit (nixpkgs) lib; legacyPackages = mapAttrs (_: pkgs: pkgs.devshell) nixpkgs.legacyPackages; };
     treefmt = {

@@ -44,13 +44,13 @@ from resolvers.project.linking.shells import LinkedShell, Takes, linked_shell
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.request.diagnostics import Code
 from resolvers.shells.builders import CRANES
-from resolvers.shells.shell import TOOL_LISTS, VENV, items_of
+from resolvers.shells.modes import list_on_path
+from resolvers.shells.shell import TOOL_LISTS, VENV, WITH_PACKAGES, items_of
 from resolvers.shells.tools import family_of, warn_of_two_versions
 from resolvers.syntax.tree import Expr, ListLit, Role, Var, last_name
 from resolvers.syntax.walk import nodes_in
 
 LISTS = ("inputsFrom", *TOOL_LISTS, "propagatedBuildInputs", "propagatedNativeBuildInputs")
-_WITH_PACKAGES = {"withPackages", "ghcWithPackages"}
 _PASSED_AS = {"inputsFrom": "extraShells", "buildInputs": "extraBuildInputs"}
 _HOUSE_LISTS = "nix/env.nix"
 
@@ -107,9 +107,9 @@ def _is_strict(linker: Linker, shell: LinkedShell) -> bool:
 
 def _list_on_path(shell: LinkedShell, is_strict: bool) -> str:
     """Choose the list for a new tool: the first that the shell has of those that fill `PATH`."""
-    lists = TOOL_LISTS[:1] if shell.builder in CRANES else TOOL_LISTS[: 2 if is_strict else 3]
-    usual = lists[0 if shell.takes is Takes.SHELL else 1]
-    return next((each for each in lists if each in shell.settings and shell.can_set(each)), usual)
+    usual = "packages" if shell.takes is Takes.SHELL else "nativeBuildInputs"
+    own = [] if shell.builder in CRANES else list(filter(shell.can_set, shell.settings))
+    return list_on_path(own, is_strict) or usual
 
 
 def _has_to_be_passed(sides: Sides, own: LinkedShell, part: Part) -> bool:
@@ -147,7 +147,7 @@ def needs_the_whole_shell(sides: Sides, own: LinkedShell, lists: Mapping[str, li
     """Whether a tool of one side changes how one of the other, or a script, has to be written."""
     theirs = {_kind(sides.theirs, x) for each in lists.values() for x in each}
     mine = {_kind(sides.own, each) for each in _tools_of(sides, own)}
-    return VENV in theirs | mine or bool(theirs & mine & _WITH_PACKAGES)
+    return VENV in theirs | mine or bool(theirs & mine & WITH_PACKAGES)
 
 
 def warn_of_a_bare_treefmt(sides: Sides, own: LinkedShell, lists: Mapping[str, list[Part]]) -> None:
@@ -188,7 +188,7 @@ def _names_with(linker: Linker, part: Part) -> set[str]:
     """The names of a `withPackages`: its interpreter's, and those of the packages that it lists."""
     value = linker.evaluate(*part.site)
     if not (
-        type(value) is Opaque and value.callee in _WITH_PACKAGES and type(value.function) is Symbol
+        type(value) is Opaque and value.callee in WITH_PACKAGES and type(value.function) is Symbol
     ):
         return set()
     chosen = linker.definition_of(value.arguments[0]).expr

@@ -49,7 +49,10 @@ _WITH_NO_HOOKS = {"shellHook": '""', "installationScript": '""', "enabledPackage
 
 
 class Linker(Evaluator):
-    """The evaluation of one folder, and what it has come across that an edit needs to know."""
+    """The evaluation of one folder, and what it has come across that an edit needs to know.
+
+    It is lazy, so a list such as `tools` has only what the values asked for so far have led to.
+    """
 
     def __init__(self, folder: Folder, models: Mapping[str, Model]) -> None:
         super().__init__(models, _STEPS)
@@ -75,10 +78,15 @@ class Linker(Evaluator):
         self._entered: list[tree.Lambda] = []
 
     def set_at(self, thunk: Thunk | None, *path: str) -> Attrs | None:
+        """The set at an attribute path of a value, if the files show one there."""
         found = self.thunk_at(thunk, *path)
         return self.attributes(self.value(found)) if found else None
 
     def thunk_at(self, thunk: Thunk | None, *path: str) -> Thunk | None:
+        """The value at an attribute path, such as `devShells`, `SYSTEM`, `default`.
+
+        Unlike a selection in the code, this also finds an entry that stands under a condition.
+        """
         for name in path:
             attributes = self.attributes(self.value(thunk)) or NO_ENTRIES
             thunk = attributes.get(key := key_in(attributes, name))
@@ -119,7 +127,10 @@ class Linker(Evaluator):
         return self._out_of_the_loop(function)
 
     def _out_of_the_loop(self, thunk: Thunk) -> Thunk:
-        """Leave a loop's own code, which all outputs share, for the code that it was given."""
+        """Step from a loop's own code into its callback, which is where an edit belongs.
+
+        With `forAll = f: genAttrs systems (system: f system)`, all outputs share `f system`.
+        """
         site = site_of(thunk)
         value, environment = self.inside(site) if site else (None, {})
         head = value.function if type(value) is tree.Apply else value
@@ -127,7 +138,9 @@ class Linker(Evaluator):
             return thunk
         passed = self.meaning(head, environment)
         if passed and type(value) is tree.Apply and type(self.force(passed)) is Closure:
-            return self.later(passed, *(Thunk(each, environment) for each in value.arguments))
+            return self.later(
+                passed, *(Thunk(argument, environment) for argument in value.arguments)
+            )
         return self._out_of_the_loop(passed) if passed and passed.expr and head is value else thunk
 
     def selected(self, thunk: Thunk, name: str) -> Thunk | None:
@@ -207,14 +220,17 @@ class Linker(Evaluator):
 
     def note_call_of(self, tool: Tool, settings: Thunk, function: Symbol) -> None:
         """Note a call of a tool, which is the `Apply` that is being evaluated."""
-        if not any(x.settings[0].expr is settings.expr for x in self.tools if x.settings):
+        if not any(use.settings[0].expr is settings.expr for use in self.tools if use.settings):
             name = function.path[0] if function.root == INPUTS else None
             self.tools.append(ToolUse(tool, [settings], _NOT_YET, name))
 
     def modelled(self, code: str, /, **values: Thunk | Value) -> Thunk:
         """Make a thunk of Nix that we write ourselves, with these values for its variables."""
         function = self.folder.model(f"{{ {', '.join(values)} }}:\n{code}")
-        given = {x: y if isinstance(y, Thunk) else Thunk(value=y) for x, y in values.items()}
+        given = {
+            name: value if isinstance(value, Thunk) else Thunk(value=value)
+            for name, value in values.items()
+        }
         return self.later(Thunk(function), Thunk(value=Attrs(given)))
 
     def _application(self, call: tree.Apply, environment: Environment) -> Value | None:
