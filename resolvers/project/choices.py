@@ -55,8 +55,16 @@ class Report:
     def take(self, path: str, record: Record, ignored: Collection[Code] = ()) -> None:
         """Note what one merge has left out, and what it warns of."""
         for decision in decisions_of(record):
-            lost = (each for each in decision.definitions if each.outcome == "overridden")
-            self.losses += [Loss(path, decision.attribute, x.value, x.template) for x in lost]
+            lost = (
+                definition
+                for definition in decision.definitions
+                if definition.outcome == "overridden"
+            )
+            self.losses += [
+                Loss(path, decision.attribute, loser.value, loser.template) for loser in lost
+            ]
         # A replaced value is among the losses already.
         said = (Code.VALUE_REPLACED, Code.INPUT_REPLACED, *ignored)
-        self.warnings += [(path, each) for each in record.diagnostics if each.code not in said]
+        self.warnings += [
+            (path, diagnostic) for diagnostic in record.diagnostics if diagnostic.code not in said
+        ]

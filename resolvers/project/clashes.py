@@ -31,7 +31,9 @@ class Clashes:
                 self.renamed[path] = next(
                     filter(partial(self._is_free, path), self._new_names(path))
                 )
-                waiting += [x for x, _ in self._referrers.get(path, ()) if x in among]
+                waiting += [
+                    referrer for referrer, _ in self._referrers.get(path, ()) if referrer in among
+                ]
 
     def clashes(self, path: str) -> bool:
         own = self.project.text(path)
@@ -41,7 +43,9 @@ class Clashes:
         """The template's file, with its references following the files that are renamed."""
         template = self.template
         targets = {
-            x.target: template.follow(x.target) for x in template.references(path) if self.renamed
+            reference.target: template.follow(reference.target)
+            for reference in template.references(path)
+            if self.renamed
         }
         moved = {
             old: self.renamed[real]
@@ -59,7 +63,7 @@ class Clashes:
         if own is None or theirs is None:
             return None
         versions = [
-            Version(source, [each for _, each in referrers.get(path, ())])
+            Version(source, [reference for _, reference in referrers.get(path, ())])
             for source, referrers in ((own, self._own_referrers), (theirs, self._referrers))
         ]
         merger = merger_for(versions)
@@ -78,7 +82,11 @@ class Clashes:
                 if source := folder.source(file := waiting.pop()):
                     for entry in defined_once(source):
                         definers.setdefault(entry, set()).add(names.get(file, file))
-                    new = {x.target for x in folder.references(file) if x.use is Use.MODULE} - seen
+                    new = {
+                        reference.target
+                        for reference in folder.references(file)
+                        if reference.use is Use.MODULE
+                    } - seen
                     seen |= new
                     waiting += sorted(new)
         return any(len(files) > 1 for files in definers.values())
@@ -107,8 +115,8 @@ def _by_target(folder: Folder, paths: Iterable[str]) -> dict[str, list[tuple[str
     """Map each file to the references to it, each with the file that has it."""
     found: dict[str, list[tuple[str, Reference]]] = {}
     for path in sorted(paths):
-        for each in folder.references(path):
-            found.setdefault(folder.follow(each.target), []).append((path, each))
+        for reference in folder.references(path):
+            found.setdefault(folder.follow(reference.target), []).append((path, reference))
     return found
 
 

@@ -116,7 +116,7 @@ class Folder:
         return path if path.endswith(".nix") else posixpath.normpath(f"{path}/default.nix")
 
     def files_under(self, folder: str) -> list[str]:
-        planned = (each for each in self.changed if each.startswith(f"{folder}/"))
+        planned = (path for path in self.changed if path.startswith(f"{folder}/"))
         return [] if folder.startswith(".") else sorted({*self._list(folder), *planned})
 
     def why_unread(self, path: str) -> str:
@@ -176,7 +176,7 @@ class Folder:
         if flake is None or flake.root is None:
             return "nixpkgs"
         names = [*inputs_of(flake), *sorted(arguments_of_outputs(flake.root))]
-        found = (each for each in names if address_of(flake, each).is_nixpkgs)
+        found = (name for name in names if address_of(flake, name).is_nixpkgs)
         if address_of(flake, "nixpkgs").is_only_the_library:
             return next(found, "nixpkgs-full")
         return "nixpkgs" if "nixpkgs" in names else next(found, "nixpkgs")

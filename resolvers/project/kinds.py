@@ -34,17 +34,19 @@ class Version(NamedTuple):
 
 def merger_for(versions: Sequence[Version]) -> str | None:
     """Name the merger that can make one file of them, which still suits all that use it."""
-    written = [each for each in versions if each.source.root]
-    kinds = {_kind(each) for each in written}
+    written = [version for version in versions if version.source.root]
+    kinds = {_kind(version) for version in written}
     if kinds == {FLAKE_PARTS, "module"}:
-        names = (settings_of(x.source.root).names for x in written if x.source.root)
-        return "module" if all(each <= _OF_FLAKE_PARTS for each in names) else None
+        names = (
+            settings_of(version.source.root).names for version in written if version.source.root
+        )
+        return "module" if all(settings <= _OF_FLAKE_PARTS for settings in names) else None
     if len(kinds) != 1:
         return None
     kind = kinds.pop()
     # The flake's merger unites the arguments of each import of the six.
     is_one_of_six = kind == name_for(versions[0].source.path, Settings())
-    if not all(_suits_callers(x, y, is_one_of_six) for x in written for y in written):
+    if not all(_suits_callers(own, other, is_one_of_six) for own in written for other in written):
         return None
     return "module" if kind == FLAKE_PARTS else kind
 
@@ -59,7 +61,7 @@ def as_a_flake(source: Source) -> str | None:
         return source.layer.content
     if not (entries.names and entries.names <= _OUTPUTS):
         return None
-    keys = {name for each in entries.bindings for name in entries_of(each.value).names}
+    keys = {name for binding in entries.bindings for name in entries_of(binding.value).names}
     if entries.names.isdisjoint(PER_SYSTEM | OLD_PER_SYSTEM.keys()) or any(map(is_system, keys)):
         return f"{{ outputs = {{ self, nixpkgs, ... }}:\n{source.text}\n; }}"
     loop = "utils.lib.eachDefaultSystem (system: let pkgs = nixpkgs.legacyPackages.${system}; in"
@@ -86,10 +88,13 @@ def _selects_from_compat(value: Expr) -> bool:
 def defined_once(source: Source) -> set[tuple[str, ...]]:
     """List what a module of flake-parts defines that no second module may define."""
     modules = settings_of(source.root).at("perSystem") if source.root else []
-    outputs = together([settings_of(each.value) for each in modules])
+    outputs = together([settings_of(module.value) for module in modules])
     paths = ("apps",), ("checks",), ("devShells",), ("packages",), ("_module", "args")
     found = {
-        (*x, name) for x in paths for y in outputs.at(*x) for name in entries_of(y.value).names
+        (*path, name)
+        for path in paths
+        for output in outputs.at(*path)
+        for name in entries_of(output.value).names
     }
     if outputs.at("devshells", "default") or outputs.at("devenv", "shells", "default"):
         found.add(("devShells", "default"))
@@ -102,15 +107,15 @@ def _kind(version: Version) -> str | None:
     if root is None:
         return None
     names, by_path = settings_of(root).names, name_for(source.path, Settings())
-    under = {each.under[-2:] for each in version.references}
-    is_module = any(each.use is Use.MODULE for each in version.references)
+    under = {reference.under[-2:] for reference in version.references}
+    is_module = any(reference.use is Use.MODULE for reference in version.references)
     if "perSystem" in names and by_path != "flake":
         return FLAKE_PARTS
     if by_path == "flake":
         return by_path
     result = _result(root)
     is_set = type(result) is SetLit
-    is_for_treefmt = any("treefmt" in each for each in under)
+    is_for_treefmt = any("treefmt" in attributes for attributes in under)
     if is_set and ("projectRootFile" in names or (is_for_treefmt and "programs" in names)):
         return "fmt"
     if is_set and (is_module or "imports" in names or _name(source) in _MODULE_FILES):
@@ -119,7 +124,7 @@ def _kind(version: Version) -> str | None:
         return by_path
     if (is_set and "hooks" in names) or (type(result) is Apply and function_of(GIT_HOOKS, result)):
         return "pre-commit"
-    if is_set and any(each[-1:] == ("hooks",) for each in under):
+    if is_set and any(attributes[-1:] == ("hooks",) for attributes in under):
         return "deep"
     call = resolved(result.base) if type(result) is Select else result
     if type(call) is Apply and function_of(TREEFMT, call):
@@ -145,7 +150,7 @@ def _is_shell(result: Expr, source: Source) -> bool:
 
 def _suits_callers(own: Version, other: Version, are_arguments_united: bool) -> bool:
     """Whether the code that calls `own` can call a file that also needs what `other` needs."""
-    uses = {each.use for each in own.references} - {Use.MODULE, Use.OTHER}
+    uses = {reference.use for reference in own.references} - {Use.MODULE, Use.OTHER}
     is_for_nix_shell = _name(own.source) == "shell.nix" and not own.references
     if not (uses or is_for_nix_shell) or own.source.root is None or other.source.root is None:
         return True
@@ -156,13 +161,13 @@ def _suits_callers(own: Version, other: Version, are_arguments_united: bool) -> 
         return is_for_nix_shell and not _required(theirs)
     if (mine.formals is None) != (theirs.formals is None):
         return False
-    their_uses = {each.use for each in other.references}
+    their_uses = {reference.use for reference in other.references}
     if are_arguments_united and uses == their_uses == {Use.IMPORT}:
         return True
     if their_uses == {Use.CALL_PACKAGE} and uses and Use.IMPORT not in uses:
         return True  # nixpkgs has all that the other needs
-    return _required(theirs) <= {each.binder.name for each in mine.formals or ()}
+    return _required(theirs) <= {formal.binder.name for formal in mine.formals or ()}
 
 
 def _required(function: Lambda) -> set[str]:
-    return {each.binder.name for each in function.formals or () if each.default is None}
+    return {formal.binder.name for formal in function.formals or () if formal.default is None}

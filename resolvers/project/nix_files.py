@@ -23,14 +23,14 @@ from resolvers.pipeline import check_count
 from resolvers.project.by_hand import refusal
 from resolvers.project.choices import Choices
 from resolvers.project.clashes import Clashes
-from resolvers.project.editing.grafting import graft, graft_shell
 from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.steps import add_flake, add_to_lone_shell
 from resolvers.project.file_merging import Taken, is_a_shim, take_files
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.joiner_files import move_joiners_out
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.markers import is_marked
-from resolvers.project.one_piece import graft_in_one_piece, path_of_piece, stand_in_for
+from resolvers.project.one_piece import add_in_one_piece, path_of_piece, stand_in_for
 from resolvers.request.dispatch import name_for
 from resolvers.request.settings import Settings
 from resolvers.syntax.printer.quoting import quoted
@@ -161,7 +161,7 @@ class _Addition:
         for path in [path for path in LONE_SHELLS if project.text(path) is not None][:1]:
             try:
                 return self._attempt(
-                    partial(graft_shell, path=path, library=LONE_SHELLS[path]), path
+                    partial(add_to_lone_shell, path=path, library=LONE_SHELLS[path]), path
                 )
             except OutOfReachError as reason:
                 notes.append(f"{path} gained nothing, since {reason}. The tools are in {FLAKE}.")
@@ -180,13 +180,13 @@ class _Addition:
         """Take the template's flake apart, or else refer to it in one piece, or else refuse."""
         whole = self._template
         try:
-            return self._attempt(graft, FLAKE)
+            return self._attempt(add_flake, FLAKE)
         except OutOfReachError as reason:
             why_whole = reason
         try:
             self._template = stand_in_for(whole, self._choices.only_dev)
             self._paths.add(path_of_piece(whole))
-            sides = self._attempt(partial(graft_in_one_piece, whole=whole), FLAKE, whole)
+            sides = self._attempt(partial(add_in_one_piece, whole=whole), FLAKE, whole)
         except OutOfReachError as reason:
             raise refusal(self._project, whole, str(reason)) from None
         if path_of_piece(whole) in sides.paths:

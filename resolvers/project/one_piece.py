@@ -21,9 +21,9 @@ from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
 from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
 from resolvers.libraries.treefmt import TREEFMT
-from resolvers.project.editing.grafting import graft
 from resolvers.project.editing.shell_lists import LISTS
 from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.steps import add_flake
 from resolvers.project.editing.tool_settings import merge_settings
 from resolvers.project.folders import FLAKE, SEALED, Folder, slug
 from resolvers.project.linking.linker import Linker
@@ -88,7 +88,7 @@ in
     )
 
 
-def graft_in_one_piece(sides: Sides, whole: Folder) -> None:
+def add_in_one_piece(sides: Sides, whole: Folder) -> None:
     """Add the stand-in of the template `whole`, unless its piece would clash with the project."""
     project, read = sides.project, whole.reached_from([FLAKE])
     sets_up_hooks = not whole.repositories.isdisjoint(GIT_HOOKS.repositories)
@@ -101,7 +101,7 @@ def graft_in_one_piece(sides: Sides, whole: Folder) -> None:
             raise OutOfReachError(
                 f"it reads all of {excerpt(folder)}, where the project has Nix too"
             )
-    graft(sides)
+    add_flake(sides)
     # The project's formatter wins over the piece's, but can have its programs.
     settings = Sides(project, whole, sides.choices, sides.renamed, None)
     settings.theirs.value(settings.their_output("formatter", SYSTEM))

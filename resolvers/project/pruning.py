@@ -33,9 +33,9 @@ def without_its_own_words(name: str, template: str, project: Source | None) -> s
 def without_dead_code(merged: str, project: Source | None) -> str:
     """Remove the commented-out code that the project did not have."""
     source = _read("", merged)
-    own = {each.text for each in project.comments} if project else set()
+    own = {comment.text for comment in project.comments} if project else set()
     nodes = nodes_in(source.root) if source.root else ()
-    edits = (x for each in nodes for x in without_dead_comments(each))
+    edits = (edit for node in nodes for edit in without_dead_comments(node))
     new = [(start, end, "") for start, end, _ in edits if source.text[start:end].strip() not in own]
     return Page(source).with_edits(new) if new else merged
 

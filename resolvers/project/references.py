@@ -54,8 +54,8 @@ def references_in(source: Source) -> list[Reference]:
 def with_new_paths(source: Source, renamed: Mapping[str, str]) -> str:
     """Return the file's text, with each reference to a renamed file following it."""
     lines = lines_of(source.layer.content)
-    moved = (each for each in references_in(source) if each.target in renamed)
-    for reference in sorted(moved, key=lambda each: -each.start):
+    moved = (reference for reference in references_in(source) if reference.target in renamed)
+    for reference in sorted(moved, key=lambda found: -found.start):
         at, new = source.locate(reference.start), reference.leading_to(renamed[reference.target])
         line, start = lines[at.line - 1], at.column - 1
         lines[at.line - 1] = line[:start] + new + line[start + len(reference.text) :]

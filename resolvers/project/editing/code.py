@@ -60,8 +60,8 @@ def commented(line: str, notes: Notes) -> str:
     """Put a line between its comments, less those that are commented-out code."""
     before = notes.heading + notes.before
     dead = [*dead_among(before), *dead_among(notes.after)]
-    above = "".join(f"\n{each.text}" for each in before if each not in dead)
-    beside = "".join(f" {each.text}" for each in notes.after if each not in dead)
+    above = "".join(f"\n{comment.text}" for comment in before if comment not in dead)
+    beside = "".join(f" {comment.text}" for comment in notes.after if comment not in dead)
     return f"{above}\n{line}{beside}"
 
 

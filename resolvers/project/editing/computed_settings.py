@@ -15,11 +15,11 @@ from resolvers.engine.definitions.properties import is_property
 from resolvers.libraries.tool import Tool
 from resolvers.project.editing import joins
 from resolvers.project.editing.code import Snippet, list_of
-from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.code_writer import CodeWriter
+from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.modules import disagree
 from resolvers.project.editing.shell_parts import shows_value
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.transplant import Transplant
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.values import OutOfReachError
@@ -66,7 +66,10 @@ def _is_shown(sides: Sides, tool: Tool, path: Path, own: Thunk) -> bool:
     entries = sides.own.set_at(own)
     if path != (tool.entries,) or not entries or entries.is_open or len(entries.sites) != 1:
         return False
-    return all(type(x) is Entry and x.holder == entries.sites[0] for x in entries.values())
+    return all(
+        type(setting) is Entry and setting.holder == entries.sites[0]
+        for setting in entries.values()
+    )
 
 
 def _join(sides: Sides, path: Path, site: Site, theirs: Thunk) -> None:
@@ -79,7 +82,7 @@ def _join(sides: Sides, path: Path, site: Site, theirs: Thunk) -> None:
     shared = None if names is None or their_names is None else names & their_names
     is_plain = not (_is_a_property(linker, own) or _is_a_property(sides.theirs, theirs))
     if shared == set() and is_plain:
-        edit = Edit(lambda transplant: transplant.code(theirs), join=joins.updated)
+        edit = Edit(lambda writer: writer.code(theirs), join=joins.updated)
     elif shared is not None and not disagree(sides, [mine or Attrs({})], [wanted or Attrs({})]):
         edit = Edit(partial(_as_a_definition, theirs), join=joins.as_first_item)
     elif is_plain:  # `mkMerge` would reject a setting that both have
@@ -88,12 +91,12 @@ def _join(sides: Sides, path: Path, site: Site, theirs: Thunk) -> None:
         edit = Edit(partial(_as_an_update, theirs), join=join)
     else:
         raise OutOfReachError(f"`{excerpt(dotted(path))}` is computed")
-    make(sides, site, edit)
+    apply_edit(sides, site, edit)
 
 
-def _as_an_update(settings: Thunk, transplant: Transplant) -> Snippet:
-    code, function = transplant.code(settings), Symbol(LIB, ("recursiveUpdate",))
-    return Snippet(f"{transplant.place.write(function)} {code.atom}", False, code.margin)
+def _as_an_update(settings: Thunk, writer: CodeWriter) -> Snippet:
+    code, function = writer.code(settings), Symbol(LIB, ("recursiveUpdate",))
+    return Snippet(f"{writer.place.write(function)} {code.atom}", False, code.margin)
 
 
 def _is_a_property(linker: Linker, value: Thunk) -> bool:
@@ -102,7 +105,7 @@ def _is_a_property(linker: Linker, value: Thunk) -> bool:
     return written is not None and is_property(strip_scopes(written))
 
 
-def _as_a_definition(settings: Thunk, transplant: Transplant) -> Snippet:
-    code = transplant.code(settings)
+def _as_a_definition(settings: Thunk, writer: CodeWriter) -> Snippet:
+    code = writer.code(settings)
     listed = list_of([f"\n{code.margin}{code.atom}"])
-    return Snippet(f"{transplant.place.write(Symbol(LIB, ('mkMerge',)))} {listed.text}", False)
+    return Snippet(f"{writer.place.write(Symbol(LIB, ('mkMerge',)))} {listed.text}", False)

@@ -27,11 +27,11 @@ from resolvers.output.bracket_marks import without_stray_marks
 from resolvers.output.keep import edit_file
 from resolvers.output.names.renaming import avoid_capture
 from resolvers.project.editing.code import UNARRANGED, Snippet, entry, inherited, set_of
+from resolvers.project.editing.code_writer import CodeWriter, Write
 from resolvers.project.editing.joins import Join
 from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.surroundings import Parameter
-from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.request.diagnostics import Code
@@ -74,21 +74,21 @@ class Edit(NamedTuple):
     settled: Sequence[Code] = ()  # the engine's warnings that do not hold for this code
 
 
-def make(sides: Sides, site: Site, edit: Edit) -> None:
+def apply_edit(sides: Sides, site: Site, edit: Edit) -> None:
     """Make an edit, and those in other places that its code needs."""
     if sides.is_in_every_output(site):
         raise OutOfReachError("the project's loop changes what its callback gives")
-    trial = Transplant(Place(sides, site), edit.is_for_a_system)
+    trial = CodeWriter(Place(sides, site), edit.is_for_a_system)
     edit.write(trial)
     place = Place(sides, site, trial.bare_names)
-    transplant = Transplant(place, edit.is_for_a_system, trial)
-    used = _merge(place, edit.write(transplant), edit)
+    writer = CodeWriter(place, edit.is_for_a_system, trial)
+    used = _merge(place, edit.write(writer), edit)
     if used is not _UNCHANGED:
-        sides.paths |= transplant.paths
+        sides.paths |= writer.paths
         if site.expr.source.path == FLAKE and edit.is_for_a_system:
-            sides.helpers += transplant.helpers.written
-        _pass(sides, transplant, used)
-    sides.look_again()
+            sides.helpers += writer.helpers.written
+        _pass(sides, writer, used)
+    sides.relink()
     if used is not _UNCHANGED:
         declare(sides, sorted(place.inputs))
 
@@ -97,7 +97,7 @@ def merge_into_flake(sides: Sides, code: Write) -> None:
     """Merge entries into the top of `flake.nix`, beside `outputs`."""
     flake = sides.project.source(FLAKE)
     if flake and flake.root:
-        make(sides, sides.own.inside(Site(flake.root, {})), Edit(code, _INPUTS, (), False))
+        apply_edit(sides, sides.own.inside(Site(flake.root, {})), Edit(code, _INPUTS, (), False))
 
 
 def declare(sides: Sides, names: Sequence[str]) -> None:
@@ -149,23 +149,29 @@ def edit_files(sides: Sides, edits: Mapping[Source, Edits]) -> None:
     """Make edits to the project's files that need no code of the template."""
     for source, of_the_file in edits.items():
         _write(sides, of_the_file, _new_run(sides, source, source))
-    sides.look_again()
+    sides.relink()
 
 
-def _pass(sides: Sides, inner: Transplant, used: Collection[str]) -> None:
+def _pass(sides: Sides, inner: CodeWriter, used: Collection[str]) -> None:
     """Have the caller of an edited file pass each new parameter that the file uses."""
-    passed = {x: each for x, each in inner.place.parameters.items() if each.caller and x in used}
+    passed = {
+        name: parameter
+        for name, parameter in inner.place.parameters.items()
+        if parameter.caller and name in used
+    }
 
-    def write(transplant: Transplant) -> Snippet:
+    def write(writer: CodeWriter) -> Snippet:
         return set_of(
-            inherited(name, Snippet(transplant.place.write(each.symbol)))
-            if each.symbol
-            else entry([name], inner.left_to_the_caller[name](transplant))
-            for name, each in passed.items()
+            inherited(name, Snippet(writer.place.write(parameter.symbol)))
+            if parameter.symbol
+            else entry([name], inner.left_to_the_caller[name](writer))
+            for name, parameter in passed.items()
         )
 
-    if caller := next((each.caller for each in passed.values()), None):
-        make(sides, caller, Edit(write, Schema(opaque=Opaque.JOINS), settled=[Code.SHALLOW_JOIN]))
+    if caller := next((parameter.caller for parameter in passed.values()), None):
+        apply_edit(
+            sides, caller, Edit(write, Schema(opaque=Opaque.JOINS), settled=[Code.SHALLOW_JOIN])
+        )
 
 
 _UNCHANGED: set[str] = set()
@@ -181,7 +187,9 @@ def _merge(place: Place, code: Snippet, edit: Edit) -> set[str]:
     if edit.binds:
         place.helpers[edit.binds] = f"\n{code.bound_to(edit.binds)}"
         code = Snippet(edit.binds)
-    parameters = {name: _binder(name, each, node) for name, each in place.parameters.items()}
+    parameters = {
+        name: _binder(name, parameter, node) for name, parameter in place.parameters.items()
+    }
     helpers, value = _parsed(place, code, parameters)
     run, edits = _new_run(sides, node.source, value.source), Edits()
     if edit.schema:
@@ -197,7 +205,9 @@ def _merge(place: Place, code: Snippet, edit: Edit) -> set[str]:
     if not edit.binds:
         edits.replace(node, value)
     helpers = needed_by([value], helpers)
-    used = set().union(*(names_used(each) for each in (value, *(x.value for x in helpers))))
+    used = set().union(
+        *(names_used(expr) for expr in (value, *(helper.value for helper in helpers)))
+    )
     _bind(place, helpers, edits)
     taken = {name: binder for name, binder in parameters.items() if binder.symbol in used}
     for name, binder in taken.items():
@@ -257,7 +267,7 @@ def _bind(place: Place, helpers: list[Binding], edits: Edits) -> None:
     if not helpers:
         return
     modules = place.sides.own.bare_modules  # which may be about to become functions
-    hosts = [x for x in place.around if isinstance(x, Let | Lambda) or x in modules]
+    hosts = [node for node in place.around if isinstance(node, Let | Lambda) or node in modules]
     host = hosts[-1] if hosts else (place.around or [place.site.expr])[0]
     body = host.body if type(host) is Lambda else host
     edits.change(body, lambda old: build.with_let_bindings(old, helpers, last=True))
@@ -268,10 +278,10 @@ def _with_formal(formal: Formal, function: Expr) -> Expr:
         module = build.pattern([formal.binder], build.without_comments(function))
         return with_leading(module, function.leading)
     formals = [*(function.formals or ()), formal]
-    if len(formals) > 3 and is_sorted(alphabetical(x.binder.name) for x in formals[:-1]):
-        formals.sort(key=lambda each: alphabetical(each.binder.name))
+    if len(formals) > 3 and is_sorted(alphabetical(old.binder.name) for old in formals[:-1]):
+        formals.sort(key=lambda other: alphabetical(other.binder.name))
     if formal.binder.name == SELF:
-        formals.sort(key=lambda each: each is not formal)
+        formals.sort(key=lambda other: other is not formal)
     if function.formals is None:
         return replace(build.pattern([formal.binder], function.body), leading=function.leading)
     return build.rebuilt(function, formals=formals)

@@ -4,9 +4,9 @@ from resolvers.analysis.entries import entries_of
 from resolvers.analysis.inputs import inputs_of, url_of
 from resolvers.analysis.values import Attrs, Thunk
 from resolvers.project.editing.code import Snippet, entry, set_of
+from resolvers.project.editing.code_writer import CodeWriter
 from resolvers.project.editing.edit import declare, merge_into_flake
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
 from resolvers.syntax.printer.quoting import quoted
 
@@ -19,23 +19,27 @@ def add_flake_settings(sides: Sides) -> None:
     entries = sides.theirs.set_at(Thunk(theirs.root)) or Attrs({})
     names = {"nixConfig", *({"description"} & entries_of(own.root).names)}
     shared = [
-        x
-        for x in inputs_of(theirs)
-        if sides.inputs.name_for(x) in inputs_of(own) and url_of(theirs, x)
+        name
+        for name in inputs_of(theirs)
+        if sides.inputs.name_for(name) in inputs_of(own) and url_of(theirs, name)
     ]
     differing = [
-        x
-        for x in shared
-        if url_of(theirs, x).lower() != url_of(own, sides.inputs.name_for(x)).lower()
+        name
+        for name in shared
+        if url_of(theirs, name).lower() != url_of(own, sides.inputs.name_for(name)).lower()
     ]
     for name in sorted(inputs_of(theirs).keys() & sides.registry_inputs):
         if url := sides.theirs.thunk_at(Thunk(theirs.root), "inputs", name, "url"):
-            sides.gives_way(("inputs", name, "url"), url)
+            sides.leave_out(("inputs", name, "url"), url)
 
-    def write(transplant: Transplant) -> Snippet:
-        lines = transplant.entries({name: each for name, each in entries.items() if name in names})
-        urls = {sides.inputs.name_for(x): quoted([url_of(theirs, x)], []) for x in differing}
-        return set_of([*lines, *(entry(["inputs", x, "url"], Snippet(y)) for x, y in urls.items())])
+    def write(writer: CodeWriter) -> Snippet:
+        lines = writer.entries({name: value for name, value in entries.items() if name in names})
+        urls = {
+            sides.inputs.name_for(name): quoted([url_of(theirs, name)], []) for name in differing
+        }
+        return set_of(
+            [*lines, *(entry(["inputs", name, "url"], Snippet(url)) for name, url in urls.items())]
+        )
 
     if differing or not names.isdisjoint(entries):
         merge_into_flake(sides, write)

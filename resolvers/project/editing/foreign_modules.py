@@ -9,10 +9,10 @@ A shell with `inputsFrom = [ config.mission-control.devShell ]` needs this in th
 from resolvers.analysis.values import INPUTS, Symbol
 from resolvers.engine.model.schema import Schema
 from resolvers.project.editing.code import Snippet, set_of
-from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.code_writer import CodeWriter
+from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.outputs import body_of
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.transplant import Transplant
 from resolvers.project.linking.flake_parts import library_of_module
 from resolvers.project.linking.values import OutOfReachError
 
@@ -27,16 +27,18 @@ def add_foreign_modules(sides: Sides) -> None:
         import_module(sides, sides.in_the_project(module))
     if theirs.foreign_options and (body := body_of(sides)):
         settings = theirs.foreign_options
-        make(sides, body, Edit(lambda transplant: set_of(transplant.entries(settings)), Schema()))
+        apply_edit(sides, body, Edit(lambda writer: set_of(writer.entries(settings)), Schema()))
 
 
 def import_module(sides: Sides, module: Symbol) -> None:
     """Add a module to the `imports` of the project's flake, unless it has it."""
 
-    def write(transplant: Transplant) -> Snippet:
-        return Snippet(f"{{ imports = [ {transplant.place.write(module)} ]; }}")
+    def write(writer: CodeWriter) -> Snippet:
+        return Snippet(f"{{ imports = [ {writer.place.write(module)} ]; }}")
 
     if not (sides.own.modules[0].sites and body_of(sides)):
         raise OutOfReachError("the project has no `perSystem` in sight")
     if module not in map(sides.own.value, sides.own.foreign_modules):
-        make(sides, sides.own.modules[0].sites[-1], Edit(write, Schema(), is_for_a_system=False))
+        apply_edit(
+            sides, sides.own.modules[0].sites[-1], Edit(write, Schema(), is_for_a_system=False)
+        )

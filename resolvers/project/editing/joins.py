@@ -28,8 +28,8 @@ def as_defaults(own: Expr, code: Expr) -> Expr:
 
 def as_first_item(own: Expr, code: Expr) -> Expr:
     """The code, with `own` at the start of its first list: `mkMerge [ own x ]`."""
-    listed, edits = next(each for each in nodes_in(code) if type(each) is ListLit), Edits()
-    edits.replace(listed, build.list_of(listed, [own, *(each.value for each in listed.items)]))
+    listed, edits = next(node for node in nodes_in(code) if type(node) is ListLit), Edits()
+    edits.replace(listed, build.list_of(listed, [own, *(item.value for item in listed.items)]))
     return edits.apply(code)
 
 

@@ -6,10 +6,10 @@ from resolvers.analysis.systems import is_system
 from resolvers.analysis.values import LIB, NO_ENTRIES, Attrs, Entry, Opaque, Site, Symbol
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.project.editing.code import Snippet
-from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.code_writer import CodeWriter
+from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.syntax.tree import Apply, Expr, Lambda, SetLit, name_text, strip_parens
@@ -32,17 +32,23 @@ class LoopText(NamedTuple):
 def loop_to_copy(sides: Sides) -> LoopText:
     """Find an output to copy the style of. A flake that has none gets a function for that."""
     outputs = sides.own.set_at(sides.own.own_outputs) or NO_ENTRIES
-    by_system = {name: sides.own.set_at(each) or NO_ENTRIES for name, each in outputs.items()}
-    by_system = {name: x for name, x in by_system.items() if x and all(map(is_system, x))}
+    by_system = {name: sides.own.set_at(output) or NO_ENTRIES for name, output in outputs.items()}
+    by_system = {
+        name: systems
+        for name, systems in by_system.items()
+        if systems and all(map(is_system, systems))
+    }
     for name in ("devShells", "devShell", "packages", *sorted(PER_SYSTEM), *by_system):
         output = outputs.get(name)
         if type(output) is Entry and (loop := _loop_of(sides, output, by_system.get(name))):
             return loop
-    holders = [each for each in outputs.sites if each.expr.source.path == FLAKE]
+    holders = [site for site in outputs.sites if site.expr.source.path == FLAKE]
     if holders and len(sides.their_fixed_systems) == 1 and not outputs.is_open:
         return LoopText(holders[-1], key=f".{min(sides.their_fixed_systems)}")
     # Such a function needs nixpkgs, and a template that spells its system out needs none.
-    has_nixpkgs = any(each.has_input(each.nixpkgs) for each in (sides.project, sides.template))
+    has_nixpkgs = any(
+        argument.has_input(argument.nixpkgs) for argument in (sides.project, sides.template)
+    )
     if outputs.is_open or not holders or not has_nixpkgs or sides.their_fixed_systems:
         raise OutOfReachError("the project has no output for each system to go by")
     return _first_loop(sides, holders[-1])
@@ -59,8 +65,8 @@ def _loop_of(sides: Sides, output: Entry, by_system: Attrs | None) -> LoopText |
     for at, callback in reversed(list(enumerate(map(strip_parens, call.arguments)))):
         if type(callback) is Lambda:
             passed = sides.own.value(body.environment.get(callback.whole.symbol))
-            before = " ".join(each.text for each in (call.function, *call.arguments[:at]))
-            after = "".join(f" {each.text}" for each in call.arguments[at + 1 :])
+            before = " ".join(argument.text for argument in (call.function, *call.arguments[:at]))
+            after = "".join(f" {formal.text}" for formal in call.arguments[at + 1 :])
             head = _head_of(callback, is_argument_in_sight=type(passed) is Attrs)
             return LoopText(output.holder, f"{before} ({head}", f"){after}")
     return None
@@ -70,7 +76,7 @@ def _head_of(callback: Expr, is_argument_in_sight: bool) -> str:
     """Copy the parameters. From an argument in sight, a new body takes just the names it needs."""
     head = ""
     while type(callback) is Lambda:
-        names = [each.binder.name for each in callback.formals or ()]
+        names = [item.binder.name for item in callback.formals or ()]
         if callback.ellipsis:
             names = ["..."] if is_argument_in_sight else [*names, "..."]
         head += callback.whole.name if callback.formals is None else f"{{ {', '.join(names)} }}"
@@ -85,12 +91,14 @@ def _first_loop(sides: Sides, holder: Site) -> LoopText:
         call = sides.own.value(thunk)
         is_a_loop = type(call) is Opaque and call.callee == "genAttrs"
         items = sides.own.items(call.arguments[0]) if type(call) is Opaque and is_a_loop else None
-        if items and all(is_system(sides.own.text(each)) for each in items):
+        if items and all(is_system(sides.own.text(item)) for item in items):
             return LoopText(holder, f"{name} (system: ", ")")
 
-    def write(transplant: Transplant) -> Snippet:
+    def write(writer: CodeWriter) -> Snippet:
         words = (Symbol(LIB, ("genAttrs",)), Symbol(LIB, ("systems", "flakeExposed")))
-        return Snippet(" ".join(map(transplant.place.write, words)), False)
+        return Snippet(" ".join(map(writer.place.write, words)), False)
 
-    make(sides, holder, Edit(write, binds=place.free_name(_FIRST_LOOP), is_for_a_system=False))
+    apply_edit(
+        sides, holder, Edit(write, binds=place.free_name(_FIRST_LOOP), is_for_a_system=False)
+    )
     return loop_to_copy(sides)

@@ -11,9 +11,9 @@ from resolvers.analysis.values import Attrs, Thunk
 from resolvers.common.patterns import Path
 from resolvers.engine.model.schema import Schema
 from resolvers.project.editing.code import Snippet, entry, notes_of, set_of
-from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.code_writer import CodeWriter
+from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.transplant import Transplant
 from resolvers.project.linking.values import OutOfReachError
 
 Settings = Mapping[Path, Thunk]
@@ -33,18 +33,18 @@ def merge_where_defined(
     count = len(find())
     for at in range(count if count > 1 else 0):
         module = find()[at]
-        parts = [x for each in settings.items() for x in _parts(sides, module, *each)]
+        parts = [part for setting in settings.items() for part in _parts(sides, module, *setting)]
         if contested := {name: thunk for name, thunk, rival in parts if rival}:
             if not module.sites:
                 raise OutOfReachError("a module of the project is not in sight")
-            make(sides, module.sites[0], Edit(partial(_code, contested), schema, path))
+            apply_edit(sides, module.sites[0], Edit(partial(_code, contested), schema, path))
             settings = {name: thunk for name, thunk, rival in parts if not rival}
     return settings
 
 
 def disagree(sides: Sides, own: Sequence[Attrs], theirs: Sequence[Attrs]) -> bool:
     """Whether a module of the project and one of the template give a setting different values."""
-    settings = [((name,), thunk) for each in theirs for name, thunk in each.items()]
+    settings = [((name,), thunk) for module in theirs for name, thunk in module.items()]
     return any(
         rival and not sides.are_alike(rival, thunk)
         for module, setting in product(own, settings)
@@ -52,12 +52,12 @@ def disagree(sides: Sides, own: Sequence[Attrs], theirs: Sequence[Attrs]) -> boo
     )
 
 
-def entries_for(settings: Settings, transplant: Transplant) -> list[str]:
-    return [entry(path, transplant.code(each), notes_of(each)) for path, each in settings.items()]
+def entries_for(settings: Settings, writer: CodeWriter) -> list[str]:
+    return [entry(path, writer.code(thunk), notes_of(thunk)) for path, thunk in settings.items()]
 
 
-def _code(settings: Settings, transplant: Transplant) -> Snippet:
-    return set_of(entries_for(settings, transplant))
+def _code(settings: Settings, writer: CodeWriter) -> Snippet:
+    return set_of(entries_for(settings, writer))
 
 
 def _parts(
@@ -66,7 +66,7 @@ def _parts(
     """Take a setting apart as far as the module has it, each part with its rival there, if any."""
     own, inner = sides.own.thunk_at(Thunk(value=module), *path), sides.theirs.set_at(thunk)
     if own and inner and not inner.is_open:
-        for name, each in inner.items():
-            yield from _parts(sides, module, (*path, name), each)
+        for name, value in inner.items():
+            yield from _parts(sides, module, (*path, name), value)
     else:  # lists add up across modules
         yield path, thunk, None if isinstance(sides.theirs.value(thunk), list) else own

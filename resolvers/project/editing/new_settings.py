@@ -34,16 +34,18 @@ def new_among(
             elif here == (tool.entries,) or not _gives_way(sides, own[name], thunk):
                 new[name] = thunk
             else:
-                sides.gives_way(here, thunk)
+                sides.leave_out(here, thunk)
         return new
 
-    roots = {name for each in TOOLS for name in each.call_defaults}  # say where the project is
-    return under((), own, {x: each for x, each in theirs.items() if x not in roots}, True)
+    roots = {name for known in TOOLS for name in known.call_defaults}  # say where the project is
+    return under(
+        (), own, {name: thunk for name, thunk in theirs.items() if name not in roots}, True
+    )
 
 
 def _gives_way(sides: Sides, own: Thunk, theirs: Thunk) -> bool:
     """Whether the template's value simply loses. The engine settles lists and marks."""
-    is_marked = any(priority_of(each) != NORMAL_PRIORITY for each in (own, theirs))
+    is_marked = any(priority_of(thunk) != NORMAL_PRIORITY for thunk in (own, theirs))
     is_a_list = isinstance(sides.theirs.value(theirs), list)
     return not (sides.choices.prefers_template or is_marked or is_a_list)
 
@@ -52,5 +54,5 @@ def _holds(sides: Sides, own: Thunk, theirs: Thunk) -> bool:
     """Whether the project's value is the template's, or is a list with all its items."""
     mine, wanted = sides.own.value(own), sides.theirs.value(theirs)
     if isinstance(mine, list) and isinstance(wanted, list) and own.expr is None:
-        return all(any(sides.are_alike(each, item) for each in mine) for item in wanted)
+        return all(any(sides.are_alike(present, item) for present in mine) for item in wanted)
     return sides.are_alike(own, theirs)

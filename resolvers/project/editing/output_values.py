@@ -26,7 +26,8 @@ from resolvers.libraries.treefmt import TREEFMT
 from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE
 from resolvers.project.choices import Loss
 from resolvers.project.editing.code import Snippet, notes_of
-from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.code_writer import CodeWriter, Write
+from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.outputs import (
     put_beside_computed,
     put_for_each_system,
@@ -37,7 +38,6 @@ from resolvers.project.editing.replaced import keep_if_in_use
 from resolvers.project.editing.rivals import is_a_rival, package_name
 from resolvers.project.editing.shell_parts import shows_value
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.listings import is_listed
 from resolvers.project.linking.outputs import is_for_each_system
@@ -131,9 +131,9 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
     # `nix run` starts the default package only while there is no default app.
     takes_over = has_default_package and shown in (("apps", "default"), ("defaultApp",))
 
-    def write(transplant: Transplant) -> Snippet:
+    def write(writer: CodeWriter) -> Snippet:
         definition = definition_of(sides, thunk)
-        return transplant.code(thunk, is_output=definition not in sides.brought)
+        return writer.code(thunk, is_output=definition not in sides.as_outputs)
 
     if rival and sides.are_alike(rival, thunk):
         _note_files_left(sides, path, thunk)
@@ -146,7 +146,7 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
         )
         keep_if_in_use(sides, shown, rival)
         if site := site_of(_rival(sides, path) or rival):
-            make(sides, site, Edit(write, is_for_a_system=SYSTEM in path))
+            apply_edit(sides, site, Edit(write, is_for_a_system=SYSTEM in path))
     elif (rival and not (_beats(sides, marked, rival) and rival.expr)) or (
         takes_over and not sides.choices.prefers_template
     ):
@@ -177,7 +177,7 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
         put_plain(sides, path, write, notes_of(marked))
     is_shared = type(sides.theirs.value(thunk)) is not Symbol and sides.has_on_each_system(path[0])
     if is_shared:
-        sides.bring(definition_of(sides, thunk), path)
+        sides.note_output(definition_of(sides, thunk), path)
 
 
 def _is_unwanted(sides: Sides, path: Path, thunk: Thunk) -> bool:
@@ -233,8 +233,8 @@ def add_computed_set(sides: Sides, output: str, theirs: Thunk, has_default_packa
     if output == "apps" and has_default_package:
         left_out.add("default")
 
-    def write(transplant: Transplant) -> Snippet:
-        code, names = transplant.code(theirs), [quoted([name], []) for name in sorted(left_out)]
+    def write(writer: CodeWriter) -> Snippet:
+        code, names = writer.code(theirs), [quoted([name], []) for name in sorted(left_out)]
         without = f"removeAttrs {code.atom} [ {' '.join(names)} ]"
         return Snippet(without, False, code.margin) if names else code
 
@@ -242,11 +242,11 @@ def add_computed_set(sides: Sides, output: str, theirs: Thunk, has_default_packa
 
 
 def _shown(path: Path) -> Path:
-    return tuple(each for each in path if each != SYSTEM)
+    return tuple(name for name in path if name != SYSTEM)
 
 
 def _give_way(sides: Sides, path: Path, thunk: Thunk) -> None:
-    sides.gives_way(_shown(path), thunk)
+    sides.leave_out(_shown(path), thunk)
     _note_files_left(sides, path, thunk)
 
 
@@ -254,9 +254,9 @@ def _note_files_left(sides: Sides, path: Path, thunk: Thunk) -> None:
     """Note the files of a module or an overlay that is not taken. They may still be merged."""
     if SYSTEM not in path and thunk.expr:
         sides.lost_paths |= {
-            x.target
-            for x in sides.template.references(thunk.expr.source.path)
-            if thunk.expr.start <= x.start < thunk.expr.end
+            reference.target
+            for reference in sides.template.references(thunk.expr.source.path)
+            if thunk.expr.start <= reference.start < thunk.expr.end
         }
 
 

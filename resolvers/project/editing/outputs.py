@@ -8,10 +8,10 @@ from resolvers.engine.model.schema import Schema
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.project.editing import joins
 from resolvers.project.editing.code import Snippet, commented, entry, set_of
-from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.code_writer import Write
+from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.loops import loop_to_copy
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.transplant import Write
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.blueprint import file_for
 from resolvers.project.linking.models import default_packages
@@ -33,8 +33,12 @@ def put_for_each_system(sides: Sides, path: Path, write: Write, notes: Notes = N
         return
 
     def at(site: Site, *inner: str) -> None:
-        edit = Edit(lambda x: set_of([entry(inner, write(x), notes)]), _JOINED, path[: -len(inner)])
-        make(sides, site, edit)
+        edit = Edit(
+            lambda writer: set_of([entry(inner, write(writer), notes)]),
+            _JOINED,
+            path[: -len(inner)],
+        )
+        apply_edit(sides, site, edit)
 
     if sides.own_output(output, SYSTEM) and (site := _own_literal(sides, output)):
         before = dict(sides.project.changed)
@@ -61,12 +65,12 @@ def put_for_each_system(sides: Sides, path: Path, write: Write, notes: Notes = N
     else:
         loop = loop_to_copy(sides)
         skeleton = f"{{\n{attribute_name(output)}{loop.key} = {loop.around('{ }')};\n}}"
-        make(sides, loop.holder, Edit(lambda _: Snippet(skeleton), _JOINED))
+        apply_edit(sides, loop.holder, Edit(lambda _: Snippet(skeleton), _JOINED))
         new = placeholder_in(sides, sides.own_output(output, SYSTEM))
         if names:
             at(new, *names)
         else:
-            make(sides, new, Edit(write))
+            apply_edit(sides, new, Edit(write))
 
 
 def put_set(sides: Sides, output: str, write: Write) -> None:
@@ -77,7 +81,7 @@ def put_set(sides: Sides, output: str, write: Write) -> None:
         if (site := sides.own.inside(site)).expr in _literals_of_overlays(sides):
             raise OutOfReachError(f"the project's `{excerpt(output)}` are those of its overlay")
         join = joins.updated if sides.choices.prefers_template else joins.as_defaults
-        make(sides, site, Edit(write, join=join))
+        apply_edit(sides, site, Edit(write, join=join))
     else:
         put_for_each_system(sides, (output,), write)
 
@@ -91,11 +95,11 @@ def put_beside_computed(sides: Sides, path: Path, write: Write, notes: Notes) ->
     if site.expr in _literals_of_overlays(sides):
         raise OutOfReachError(f"the project's `{excerpt(path[0])}` are those of its overlay")
     edit = Edit(
-        lambda x: set_of([entry(path[-1:], write(x), notes)]),
+        lambda writer: set_of([entry(path[-1:], write(writer), notes)]),
         is_for_a_system=SYSTEM in path,
         join=joins.updated if sides.choices.prefers_template else joins.as_defaults,
     )
-    make(sides, site, edit)
+    apply_edit(sides, site, edit)
 
 
 def _put_in_a_file(sides: Sides, root: str, path: Path, write: Write, notes: Notes) -> None:
@@ -106,8 +110,10 @@ def _put_in_a_file(sides: Sides, root: str, path: Path, write: Write, notes: Not
     if sides.project.text(in_toml := f"{file.removesuffix('.nix')}.toml") is not None:
         raise OutOfReachError(f"a new file would hide the project's {excerpt(in_toml)}")
     sides.project.write(file, commented("{ ... }:\n{ }\n", Notes(notes.before)).lstrip())
-    sides.look_again()
-    make(sides, placeholder_in(sides, sides.own_output(path[0], SYSTEM, *path[1:])), Edit(write))
+    sides.relink()
+    apply_edit(
+        sides, placeholder_in(sides, sides.own_output(path[0], SYSTEM, *path[1:])), Edit(write)
+    )
 
 
 def placeholder_in(sides: Sides, thunk: Thunk | None) -> Site:
@@ -135,8 +141,10 @@ def put_plain(sides: Sides, path: Path, write: Write, notes: Notes) -> None:
             site, inner = own.inside(Site(own.own_outputs.expr, own.own_outputs.environment)), path
         else:
             raise OutOfReachError("the project has no outputs")
-    edit = Edit(lambda x: set_of([entry(inner, write(x), notes)]), _JOINED, is_for_a_system=False)
-    make(sides, site, edit)
+    edit = Edit(
+        lambda writer: set_of([entry(inner, write(writer), notes)]), _JOINED, is_for_a_system=False
+    )
+    apply_edit(sides, site, edit)
 
 
 def settings_site(sides: Sides) -> Site:
@@ -148,8 +156,8 @@ def settings_site(sides: Sides) -> Site:
 
 def body_of(sides: Sides) -> Site | None:
     """The literal that has all outputs for one system. Of several, the one with the shells."""
-    bodies = [each for each in sides.own.bodies if each.sites]
-    bodies.sort(key=lambda x: (_remoteness(x.sites[0])[0], "devShells" not in x))
+    bodies = [body for body in sides.own.bodies if body.sites]
+    bodies.sort(key=lambda body: (_remoteness(body.sites[0])[0], "devShells" not in body))
     return bodies[0].sites[-1] if bodies else None
 
 
@@ -160,11 +168,13 @@ def _own_literal(sides: Sides, output: str) -> Site | None:
         return (sides.own.set_at(sides.own_output(name, SYSTEM)) or Attrs({})).sites
 
     before = _OUTPUTS[: _OUTPUTS.index(output)] if output in _OUTPUTS else _OUTPUTS
-    others = {each.expr for name in before for each in sites(name)} | _literals_of_overlays(sides)
-    own = [each for each in sites(output) if each.expr not in others and each.expr.source.path]
+    others = {site.expr for name in before for site in sites(name)} | _literals_of_overlays(sides)
+    own = [site for site in sites(output) if site.expr not in others and site.expr.source.path]
     if sides.own.modules and own[1:]:  # a module is about its own entries, unless it has `default`
-        names = [(x, x.expr.fields) for x in own if type(x.expr) is SetLit]
-        own = [x for x, y in names if "default" in y] or [x for x, y in names if len(y) > 1]
+        names = [(site, site.expr.fields) for site in own if type(site.expr) is SetLit]
+        own = [site for site, fields in names if "default" in fields] or [
+            site for site, fields in names if len(fields) > 1
+        ]
     return min(reversed(own), key=_remoteness, default=None)
 
 
@@ -173,8 +183,10 @@ def _literals_of_overlays(sides: Sides) -> set[Expr]:
     linker, packages = sides.own, Thunk(value=default_packages(sides.own))
     overlays = [*(linker.set_at(sides.own_output("overlays")) or {}).values()]
     overlays += filter(None, [sides.own_output("overlay")])
-    given = (linker.set_at(linker.later(each, packages, packages)) for each in overlays)
-    return {site.expr for each in given if each is not None for site in each.sites}
+    given = (linker.set_at(linker.later(overlay, packages, packages)) for overlay in overlays)
+    return {
+        site.expr for attributes in given if attributes is not None for site in attributes.sites
+    }
 
 
 def _remoteness(site: Site) -> tuple[bool, int]:

@@ -16,7 +16,7 @@ _PERMISSIONS = {
 # Unless an overlay names one.
 _THE_SAME_IN_ANY_SET = ("lib", "mkShell", "mkShellNoCC", "stdenv", "writeShellScriptBin")
 
-Helper = Callable[[object, str, Callable[[], Snippet], bool], Snippet]
+BindHelper = Callable[[object, str, Callable[[], Snippet], bool], Snippet]
 
 
 class PermissionMissingError(Exception):
@@ -29,7 +29,7 @@ class PermissionMissingError(Exception):
 class PackageWriter:
     """Takes a package from the project's set where that has it, and else from a set of its own."""
 
-    def __init__(self, place: Place, code: Callable[[Thunk], Snippet], helper: Helper) -> None:
+    def __init__(self, place: Place, code: Callable[[Thunk], Snippet], helper: BindHelper) -> None:
         self._place, self._sides, self._code, self._helper = place, place.sides, code, helper
 
     def write(self, theirs: Symbol) -> Snippet:
@@ -80,7 +80,11 @@ class PackageWriter:
     def _overlays(self, theirs: Symbol, present: PackageSettings) -> list[Thunk]:
         """List the overlays that the value needs, and that the project's set lacks."""
         wanted = self._sides.theirs.overlays.needed_for(theirs)
-        return [x for x in wanted if not any(self._sides.are_alike(y, x) for y in present.overlays)]
+        return [
+            overlay
+            for overlay in wanted
+            if not any(self._sides.are_alike(own, overlay) for own in present.overlays)
+        ]
 
     def _is_settled(self, config: Thunk, present: PackageSettings) -> bool:
         """Whether the project's set has this `config`. Ask for it, if that changes no package."""
@@ -89,14 +93,16 @@ class PackageWriter:
         if wanted is None or wanted.is_open:
             return False
         missing = {
-            x for x, each in wanted.items() if x not in own or not sides.are_alike(own[x], each)
+            name
+            for name, value in wanted.items()
+            if name not in own or not sides.are_alike(own[name], value)
         }
         if missing and present.arguments and missing <= _PERMISSIONS - own.keys():
             raise PermissionMissingError(present.arguments, config)
         return not missing
 
     def _extended(self, whole: Symbol, overlays: Sequence[Thunk]) -> Snippet:
-        codes = [self._reference(each).atom for each in overlays]
+        codes = [self._reference(overlay).atom for overlay in overlays]
         if len(codes) == 1:
             return Snippet(f"{self._place.write(whole)}.extend {codes[0]}", False)
         return Snippet(f"{self._place.write(whole)}.appendOverlays [ {' '.join(codes)} ]", False)
@@ -108,9 +114,11 @@ class PackageWriter:
         if settings is None or settings.is_open:
             lines.append(entry(["config"], self._code(config)))
         else:
-            lines += [entry(["config", name], self._code(each)) for name, each in settings.items()]
+            lines += [
+                entry(["config", name], self._code(value)) for name, value in settings.items()
+            ]
         if overlays:
-            listed = " ".join(self._reference(each).atom for each in overlays)
+            listed = " ".join(self._reference(overlay).atom for overlay in overlays)
             lines.append(f"\noverlays = [ {listed} ];")
         source = place.write(Symbol(INPUTS, whole.path))
         return Snippet(f"import {source} {{{textwrap.indent(''.join(lines), '  ')}\n}}", False)

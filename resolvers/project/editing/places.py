@@ -24,7 +24,7 @@ from resolvers.common.text import excerpt
 from resolvers.libraries import TOOLS
 from resolvers.libraries.tool import Tool
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.surroundings import Parameter, Surroundings, Way
+from resolvers.project.editing.surroundings import Parameter, Route, Surroundings
 from resolvers.project.folders import slug
 from resolvers.project.linking.values import OPTIONS, OutOfReachError
 from resolvers.syntax.printer.quoting import attribute_name, quoted
@@ -69,7 +69,7 @@ class Place(Surroundings):
         numbered = (f"{longer}-{number}" for number in count(2))
         names = itertools.chain([wanted, longer], numbered)
         in_the_way = self._taken | {name for name, _, _ in self.offers}
-        name = next(x for x in names if x not in in_the_way and is_identifier(x))
+        name = next(name for name in names if name not in in_the_way and is_identifier(name))
         self._taken.add(name)
         self._new.add(name)
         return name
@@ -81,7 +81,7 @@ class Place(Surroundings):
 
     def suffix(self, path: Sequence[str]) -> str:
         return "".join(
-            "." + (self._system_key() if x == SYSTEM else attribute_name(x)) for x in path
+            "." + (self._system_key() if name == SYSTEM else attribute_name(name)) for name in path
         )
 
     def system(self) -> str:
@@ -91,8 +91,10 @@ class Place(Surroundings):
         for name, thunk, function in self.offers:
             if name == "system" and is_system(self._linker.text(thunk)):
                 return self._take(name, Parameter(function))
-        if way := self._best(lambda x: x.symbol.root == PACKAGES and len(x.symbol.path) == 1):
-            return self._follow(way, _SYSTEM_OF_PACKAGES)
+        if route := self._best(
+            lambda route: route.symbol.root == PACKAGES and len(route.symbol.path) == 1
+        ):
+            return self._follow(route, _SYSTEM_OF_PACKAGES)
         if fixed := self.fixed_system():
             return quoted([fixed], [])
         raise OutOfReachError("the project's code has no name for its system")
@@ -110,20 +112,24 @@ class Place(Surroundings):
             return self.use(*symbol.path) if is_global else self.use(BUILTINS, *symbol.path)
         if bare := self._through_with(symbol):
             return bare
-        if way := self._best(lambda each: symbol.after(each.symbol) is not None, symbol):
-            return self._follow(way, symbol.after(way.symbol) or ())
+        if route := self._best(lambda route: symbol.after(route.symbol) is not None, symbol):
+            return self._follow(route, symbol.after(route.symbol) or ())
         if code := self._indirectly(symbol):
             return code
         return self._passed_in(symbol)
 
-    def _best(self, fits: Callable[[Way], bool], symbol: Symbol | None = None) -> Way | None:
-        def cost(way: Way) -> int:
-            rest = len(symbol.path) - len(way.symbol.path) if symbol else 0
-            return len(way.path) + rest + 2 * bool(way.parameter)
+    def _best(self, fits: Callable[[Route], bool], symbol: Symbol | None = None) -> Route | None:
+        def cost(route: Route) -> int:
+            rest = len(symbol.path) - len(route.symbol.path) if symbol else 0
+            return len(route.path) + rest + 2 * bool(route.parameter)
 
-        usable = (x for x in self.ways if not (x.parameter and self._is_spoken_for(x.name)))
-        ways = (x for x in usable if fits(x) and (symbol or SYSTEM not in x.path))
-        best = min(ways, key=cost, default=None)
+        usable = (
+            route
+            for route in self.routes
+            if not (route.parameter and self._is_spoken_for(route.name))
+        )
+        routes = (route for route in usable if fits(route) and (symbol or SYSTEM not in route.path))
+        best = min(routes, key=cost, default=None)
         is_package = symbol and symbol.root == PACKAGES and symbol.path[1:]
         if symbol and is_package and (best is None or best.parameter):
             return self._as_an_argument(symbol) or best
@@ -132,7 +138,7 @@ class Place(Surroundings):
     def _is_spoken_for(self, name: str) -> bool:
         return name in self._taken and name not in self.parameters
 
-    def _as_an_argument(self, package: Symbol) -> Way | None:
+    def _as_an_argument(self, package: Symbol) -> Route | None:
         """Take a package as an argument, if `callPackage` calls the function around the place."""
         name, start = package.path[1], replace(package, path=package.path[:2])
         for function, arguments in self.callers():
@@ -141,13 +147,13 @@ class Place(Surroundings):
             given = self._linker.set_at(arguments.given) or NO_ENTRIES
             is_free = not self._is_spoken_for(name) and name not in given
             if package.after(arguments.packages) and is_free and is_identifier(name):
-                return Way(name, (), start, Parameter(function))
+                return Route(name, (), start, Parameter(function))
         return None
 
-    def _follow(self, way: Way, rest: Sequence[str]) -> str:
-        if way.parameter:
-            self._take(way.name, way.parameter)
-        return self.use(way.name, *way.path, *rest)
+    def _follow(self, route: Route, rest: Sequence[str]) -> str:
+        if route.parameter:
+            self._take(route.name, route.parameter)
+        return self.use(route.name, *route.path, *rest)
 
     def _take(self, name: str, parameter: Parameter) -> str:
         self.parameters[name] = parameter
@@ -178,12 +184,12 @@ class Place(Surroundings):
         function = self.names_its_inputs() if root == INPUTS and path else None
         if function and is_identifier(path[0]) and not self._is_spoken_for(path[0]):
             return self._take(path[0], Parameter(function)) + self.suffix(path[1:])
-        if root == INPUTS and (way := self._best(lambda each: each.symbol == Symbol(SELF))):
-            own = self._follow(way, (INPUTS, *path))
-            return own if path else f"({own} // {{ self = {way.name}; }})"
-        if root == SELF and (way := self._best(lambda each: each.symbol == Symbol(INPUTS))):
-            return self._follow(way, (SELF, *path))
-        tool = next((each for each in TOOLS if each.title == root), None)
+        if root == INPUTS and (route := self._best(lambda route: route.symbol == Symbol(SELF))):
+            own = self._follow(route, (INPUTS, *path))
+            return own if path else f"({own} // {{ self = {route.name}; }})"
+        if root == SELF and (route := self._best(lambda route: route.symbol == Symbol(INPUTS))):
+            return self._follow(route, (SELF, *path))
+        tool = next((tool for tool in TOOLS if tool.title == root), None)
         return self._through_an_output(tool, symbol) if tool else None
 
     def _through_an_output(self, tool: Tool, symbol: Symbol) -> str | None:
@@ -192,7 +198,7 @@ class Place(Surroundings):
             raise ToolMissingError(tool)
         checks = self._linker.set_at(self.sides.own_output("checks", SYSTEM)) or NO_ENTRIES
         # The check that a module makes lacks what a call adds to it, such as `shellHook`.
-        is_called = not any(x.tool is tool and x.call is None for x in self._linker.tools)
+        is_called = not any(use.tool is tool and use.call is None for use in self._linker.tools)
         for path in [("formatter", SYSTEM), *(("checks", SYSTEM, name) for name in checks)]:
             value = self._linker.value(self.sides.own_output(*path))
             rest = symbol.after(value) if type(value) is Symbol else None
@@ -213,14 +219,14 @@ class Place(Surroundings):
             wanted = start.path[0] if symbol.root == INPUTS and start.path else symbol.root
             default = None
         else:
-            names = (each.binding_name for each in TOOLS if each.title == symbol.root)
+            names = (tool.binding_name for tool in TOOLS if tool.title == symbol.root)
             start, last = symbol, (next(names, symbol.root), *symbol.path)[-1]
             wanted, default = _PASSED_ON.get(last, (last, None))
         if not self.has_other_callers(root):
             default = None
         elif default is None:
             raise OtherCallersError(f"{excerpt(root.source.path)} has other callers")
-        known = (name for name, each in self.parameters.items() if each.symbol == start)
+        known = (name for name, parameter in self.parameters.items() if parameter.symbol == start)
         name = next(known, None) or self.free_name(wanted)
         parameter = Parameter(root, caller, start, default)
         return self._take(name, parameter) + self.suffix(symbol.after(start) or ())

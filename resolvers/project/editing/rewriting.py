@@ -52,7 +52,7 @@ _PLAIN_WORD = re.compile(r"[\w.-]+")
 
 
 class Values(Protocol):
-    """Writes the values that the text refers to. `Transplant` explains each member."""
+    """Writes the values that the text refers to. `CodeWriter` explains each member."""
 
     place: Place
     helpers: Helpers
@@ -80,7 +80,7 @@ class Rewrite:
         """Write all of it. `is_output` asks for its definition, where it would be a reference."""
         root = self._root
         code = self._replacement(root, environment, is_output) or self._edited(root, environment)
-        opened = "".join(f"with {each}; " for each in self._opened)
+        opened = "".join(f"with {opened}; " for opened in self._opened)
         return Snippet(opened + code.text, False, code.margin) if opened else code
 
     def _replacement(
@@ -127,7 +127,7 @@ class Rewrite:
 
     def _variable(self, variable: tree.Var, environment: Environment) -> Snippet | None:
         name, thunk = variable.name, self._linker.meaning(variable, environment)
-        withs = [each.environment for each in variable.withs if each.environment]
+        withs = [scope.environment for scope in variable.withs if scope.environment]
         is_opened_here = bool(withs) and self._is_inside(withs[0])
         may_stay = is_opened_here and name not in self._place.visible
         if thunk:
@@ -146,9 +146,9 @@ class Rewrite:
         elif name in self._place.visible or not (
             is_opened_here or type(self._root) is tree.ListLit
         ):
-            sets = [self._nested(each, environment).atom for each in withs]
-            return Snippet(" or ".join(f"{each}.{name}" for each in sets), len(sets) == 1)
-        outside = [each for each in reversed(withs) if not (thunk or self._is_inside(each))]
+            sets = [self._nested(scope, environment).atom for scope in withs]
+            return Snippet(" or ".join(f"{opened}.{name}" for opened in sets), len(sets) == 1)
+        outside = [scope for scope in reversed(withs) if not (thunk or self._is_inside(scope))]
         value = self._linker.evaluate(outside[0], environment) if outside else None
         is_open = type(value) is Symbol and self._place.opens(self._sides.in_the_project(value))
         for outer in outside[is_open:]:
@@ -191,20 +191,22 @@ class Rewrite:
             if type(node) is tree.Select:
                 return None
             return Snippet(f"{self._nested(base, environment).atom}.{node.names[0]}")
-        names = (x for x in reversed(followed) if isinstance(x, str) and not is_system(x))
+        names = (
+            name for name in reversed(followed) if isinstance(name, str) and not is_system(name)
+        )
         code = self._values.reference(thunk, next(names, last_name(base)))
         if not rest:
             return code
         keys = (
-            attribute_name(x) if isinstance(x, str) else self._nested(x, environment).text
-            for x in rest
+            attribute_name(key) if isinstance(key, str) else self._nested(key, environment).text
+            for key in rest
         )
         default = f" or {self._nested(node.default, environment).atom}" if node.default else ""
         return Snippet(".".join([code.atom, *keys]) + default, not default)
 
     def _check_is_brought(self, names: Sequence[Name]) -> None:
         """See that a computed path from `self` leads to no output that gave way."""
-        lost = {each.attribute for each in self._sides.report.losses}
+        lost = {loss.attribute for loss in self._sides.report.losses}
         is_computed = not isinstance(names[1] if names[1:] else "", str)
         if self._sides.choices.only_dev or (is_computed and f"{names[0]}.{names[-1]}" in lost):
             raise OutOfReachError("the template refers to an output of its own that stays behind")
@@ -233,7 +235,9 @@ class Rewrite:
         return [(node.start, node.start + len(reference.text), relative_path(folder, file.path))]
 
     def _references(self, source: Source) -> dict[int, Reference]:
-        return {each.start: each for each in self._sides.template.references(source.path)}
+        return {
+            reference.start: reference for reference in self._sides.template.references(source.path)
+        }
 
     def _is_inside(self, expr: Expr) -> bool:
         root = self._root
@@ -262,7 +266,7 @@ class Rewrite:
     def _edits_below(self, node: Expr, environment: Environment) -> list[TextEdit]:
         outer, self._values.local = (
             self._values.local,
-            self._values.local | {each.name for each in binders_of(node)},
+            self._values.local | {binder.name for binder in binders_of(node)},
         )
         edits = without_dead_comments(node)
         children = children_of(node)
@@ -273,9 +277,9 @@ class Rewrite:
                     edits += self._inherit(statement, environment, outer)
                 else:
                     children += [
-                        x
-                        for x in (*statement.names, statement.bindings[0].value)
-                        if isinstance(x, Expr)
+                        part
+                        for part in (*statement.names, statement.bindings[0].value)
+                        if isinstance(part, Expr)
                     ]
         elif type(node) is tree.Other and node.kind == "path":
             edits += self._folder_of_path(node)
@@ -303,7 +307,7 @@ class Rewrite:
         """The text of an interpolated constant that has no other use, such as a version."""
         if not self._linker.installs_hooks and self._linker.evaluate(splice, environment) == "":
             return ""
-        variables = [each for each in variables_in(splice) if each.binder]
+        variables = [variable for variable in variables_in(splice) if variable.binder]
         thunk = self._linker.meaning(variables[0], environment) if len(variables) == 1 else None
         value = self._linker.evaluate(splice, environment) if thunk else None
         if not (thunk and isinstance(value, str) and _PLAIN_WORD.fullmatch(value)):

@@ -26,16 +26,16 @@ from resolvers.libraries.treefmt import TREEFMT, WRAPPER
 from resolvers.nixpkgs.fields import IN_ORDER
 from resolvers.nixpkgs.portable import PORTABLE
 from resolvers.project.editing.code import Snippet, commented, entry, list_of, set_of
-from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.code_writer import CodeWriter, has_to_be_passed
+from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.joins import appended
 from resolvers.project.editing.places import Place
 from resolvers.project.editing.rivals import package_name
 from resolvers.project.editing.shell_parts import (
-    Part,
+    ListPart,
     parts_of,
 )
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.transplant import Transplant, has_to_be_passed
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.lists import operands_of_list
@@ -72,7 +72,7 @@ def found_by(find: Find) -> LinkedShell:
     return shell
 
 
-def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[str, list[Part]]:
+def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[str, list[ListPart]]:
     """Sort what the project lacks of the template's lists, by the list that it goes into."""
     is_strict = _is_strict(sides.own, own)
     present = _Present(sides, is_strict)
@@ -85,7 +85,7 @@ def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[str, l
     targets: dict[str, Sequence[str]] = dict.fromkeys(TOOL_LISTS[:2], (on_path,))
     if is_strict and not _is_strict(sides.theirs, shell):
         targets["buildInputs"] = on_path, "buildInputs"  # each may be a tool, or a library
-    new: dict[str, list[Part]] = {}
+    new: dict[str, list[ListPart]] = {}
     for name in (each for each in shell.settings if each in LISTS):
         for part in parts_of(sides.theirs, shell.settings[name], sides.guard):
             is_portable = family_of(package_name(sides.theirs, Thunk(*part.site))) in PORTABLE
@@ -112,7 +112,7 @@ def _list_on_path(shell: LinkedShell, is_strict: bool) -> str:
     return list_on_path(own, is_strict) or usual
 
 
-def _has_to_be_passed(sides: Sides, own: LinkedShell, part: Part) -> bool:
+def _has_to_be_passed(sides: Sides, own: LinkedShell, part: ListPart) -> bool:
     sites = own.settings.sites
     return bool(sites) and has_to_be_passed(sides, sites[0], lambda each: each.at(part.site))
 
@@ -127,7 +127,7 @@ class _Present:
         self._tools: set[tuple[str, int]] = set()
         self._environments: list[set[str]] = []
 
-    def add(self, linker: Linker, name: str, part: Part) -> bool:
+    def add(self, linker: Linker, name: str, part: ListPart) -> bool:
         """Note a part of the list of this name, and say whether it has anything new."""
         expr, environment = part.site
         is_a_list = type(expr) is ListLit and not part.is_item
@@ -143,14 +143,18 @@ class _Present:
         return not is_there
 
 
-def needs_the_whole_shell(sides: Sides, own: LinkedShell, lists: Mapping[str, list[Part]]) -> bool:
+def needs_the_whole_shell(
+    sides: Sides, own: LinkedShell, lists: Mapping[str, list[ListPart]]
+) -> bool:
     """Whether a tool of one side changes how one of the other, or a script, has to be written."""
     theirs = {_kind(sides.theirs, x) for each in lists.values() for x in each}
     mine = {_kind(sides.own, each) for each in _tools_of(sides, own)}
     return VENV in theirs | mine or bool(theirs & mine & WITH_PACKAGES)
 
 
-def warn_of_a_bare_treefmt(sides: Sides, own: LinkedShell, lists: Mapping[str, list[Part]]) -> None:
+def warn_of_a_bare_treefmt(
+    sides: Sides, own: LinkedShell, lists: Mapping[str, list[ListPart]]
+) -> None:
     """Warn if the project's `pkgs.treefmt` would hide the template's, which has its settings."""
     new = (sides.theirs.evaluate(*x.site) for each in lists.values() for x in each)
     if Symbol(TREEFMT.title, WRAPPER) not in new:
@@ -166,12 +170,12 @@ def warn_of_a_bare_treefmt(sides: Sides, own: LinkedShell, lists: Mapping[str, l
         )
 
 
-def _tools_of(sides: Sides, own: LinkedShell) -> list[Part]:
+def _tools_of(sides: Sides, own: LinkedShell) -> list[ListPart]:
     lists = (own.settings[name] for name in TOOL_LISTS if name in own.settings)
     return [each for listed in lists for each in parts_of(sides.own, listed)]
 
 
-def _kind(linker: Linker, part: Part) -> str:
+def _kind(linker: Linker, part: ListPart) -> str:
     if any(last_name(each) == VENV for each in nodes_in(part.site.expr)):
         return VENV
     value = linker.evaluate(*part.site)
@@ -184,7 +188,7 @@ def _kind(linker: Linker, part: Part) -> str:
     )
 
 
-def _names_with(linker: Linker, part: Part) -> set[str]:
+def _names_with(linker: Linker, part: ListPart) -> set[str]:
     """The names of a `withPackages`: its interpreter's, and those of the packages that it lists."""
     value = linker.evaluate(*part.site)
     if not (
@@ -197,11 +201,13 @@ def _names_with(linker: Linker, part: Part) -> set[str]:
     return names and {dotted(value.function.path[1:]), *names}
 
 
-def add_to_list(sides: Sides, find: Find, name: str, parts: list[Part], path: Path) -> list[Part]:
+def add_to_list(
+    sides: Sides, find: Find, name: str, parts: list[ListPart], path: Path
+) -> list[ListPart]:
     """Add parts to one of the shell's lists. Return those that it has no place for."""
     passed = [each._replace(is_passed=False) for each in parts if each.is_passed]
     if passed and (site := _list_that_is_passed(sides, found_by(find), name)):
-        make(sides, site, Edit(lambda x: list_code(x, passed), _TOOLS, (*path, name)))
+        apply_edit(sides, site, Edit(lambda x: list_code(x, passed), _TOOLS, (*path, name)))
         parts = [each for each in parts if not each.is_passed]
     items = [part for part in parts if part.is_item and not (part.is_passed or part.only_on)]
     if items and _add_items(sides, find, name, items, path):
@@ -212,18 +218,18 @@ def add_to_list(sides: Sides, find: Find, name: str, parts: list[Part], path: Pa
     if not parts or type(own) is not Entry or own.written is None or own.written.inherits:
         return parts
     site = sides.own.inside(Site(own.written.value, own.environment))
-    make(sides, site, Edit(lambda x: list_code(x, parts, name), join=appended))
+    apply_edit(sides, site, Edit(lambda x: list_code(x, parts, name), join=appended))
     return []
 
 
-def _add_items(sides: Sides, find: Find, name: str, parts: list[Part], path: Path) -> bool:
+def _add_items(sides: Sides, find: Find, name: str, parts: list[ListPart], path: Path) -> bool:
     """Add items to a list literal that only this shell has. False if it has no such list."""
     if not (site := _list_site(sides, found_by(find), name, path)):
         return False
     if site.expr.source.path.endswith(_HOUSE_LISTS):
         _register(sides, site, parts)
         site = _list_site(sides, found_by(find), name, path) or site
-    make(sides, site, Edit(lambda x: list_code(x, parts), _TOOLS, (*path, name)))
+    apply_edit(sides, site, Edit(lambda x: list_code(x, parts), _TOOLS, (*path, name)))
     return True
 
 
@@ -270,7 +276,7 @@ def _list_site(sides: Sides, shell: LinkedShell, name: str, path: Path) -> Site 
     return next((each for each in categories if each.expr not in shared), None)
 
 
-def _register(sides: Sides, category: Site, parts: list[Part]) -> None:
+def _register(sides: Sides, category: Site, parts: list[ListPart]) -> None:
     """In house style, name each new package in the sub-block that has nixpkgs' packages."""
     wanted = Symbol(PACKAGES, (sides.project.nixpkgs,))
     registry = sides.own.attributes(next(iter(Place(sides, category).opened()), None))
@@ -287,22 +293,20 @@ def _register(sides: Sides, category: Site, parts: list[Part]) -> None:
     names = [x[0] for x in paths if len(x) == 1 and x[0] not in (registry or ())]
     if blocks and names:
 
-        def write(transplant: Transplant) -> Snippet:
-            return set_of(
-                entry([x], Snippet(transplant.place.write(wanted.then(x)))) for x in names
-            )
+        def write(writer: CodeWriter) -> Snippet:
+            return set_of(entry([x], Snippet(writer.place.write(wanted.then(x)))) for x in names)
 
-        make(sides, blocks[-1], Edit(write, Schema()))
+        apply_edit(sides, blocks[-1], Edit(write, Schema()))
 
 
-def list_code(transplant: Transplant, parts: Sequence[Part], name: str = "packages") -> Snippet:
+def list_code(writer: CodeWriter, parts: Sequence[ListPart], name: str = "packages") -> Snippet:
     """Write the parts as one list, for the shell's list of this name."""
     operands = []
     passed = [each._replace(is_passed=False) for each in parts if each.is_passed]
     written_here = (part for part in parts if not part.is_passed)
     for (is_item, only_on), run in groupby(written_here, lambda part: (part.is_item, part.only_on)):
-        codes = [(transplant.at(part.site), part.notes) for part in run]
-        guard = _guard(transplant, only_on) if only_on else ""
+        codes = [(writer.at(part.site), part.notes) for part in run]
+        guard = _guard(writer, only_on) if only_on else ""
         if is_item:
             lines = (commented(code.margin + code.atom, notes) for code, notes in codes)
             operands.append(guard + list_of(lines).text)
@@ -314,14 +318,14 @@ def list_code(transplant: Transplant, parts: Sequence[Part], name: str = "packag
             )
     if passed:
         wanted = _PASSED_AS.get(name, "extraPackages")
-        parameter = transplant.from_the_caller(wanted, "[ ]", partial(list_code, parts=passed))
+        parameter = writer.from_the_caller(wanted, "[ ]", partial(list_code, parts=passed))
         operands.append(parameter.text)
     return Snippet(" ++ ".join(operands), len(operands) == 1)
 
 
-def _guard(transplant: Transplant, test: str) -> str:
+def _guard(writer: CodeWriter, test: str) -> str:
     """Write the start of `lib.optionals pkgs.stdenv.hostPlatform.isDarwin [ ... ]`."""
-    platform = default_packages(transplant.place.sides.own).then("stdenv", "hostPlatform", test)
+    platform = default_packages(writer.place.sides.own).then("stdenv", "hostPlatform", test)
     return "".join(
-        f"{transplant.place.write(word)} " for word in (Symbol(LIB, ("optionals",)), platform)
+        f"{writer.place.write(word)} " for word in (Symbol(LIB, ("optionals",)), platform)
     )

@@ -8,12 +8,13 @@ from resolvers.common.patterns import Path
 from resolvers.libraries.shell_library import ShellLibrary, Variables
 from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.project.editing.code import Snippet, entry, set_of
-from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.code_writer import CodeWriter
+from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.modules import Settings, entries_for, merge_where_defined
 from resolvers.project.editing.rivals import package_name
 from resolvers.project.editing.shell_lists import Find, found_by, list_code, new_parts
 from resolvers.project.editing.shell_parts import (
-    Part,
+    ListPart,
     has_setting,
     hides_a_rival,
     lines_of_text,
@@ -21,7 +22,6 @@ from resolvers.project.editing.shell_parts import (
     variables_of,
 )
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.transplant import Transplant
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.shells import LinkedShell
 from resolvers.project.linking.values import OutOfReachError
@@ -44,7 +44,7 @@ def fits_in_a_module(
     variables = variables_of(sides.theirs, shell.settings)
     if library.variables is Variables.PAIRS:
         return True
-    if any(hides_a_rival(sides.own, each, variables) for each in own.modules):
+    if any(hides_a_rival(sides.own, module, variables) for module in own.modules):
         return False
     return not any(
         name.startswith(starts)
@@ -72,25 +72,25 @@ def add_to_module(
     settings = merge_where_defined(sides, lambda: found_by(find).modules, settings, schema, path)
     own = found_by(find)
     lists = {} if shell.library else new_parts(sides, own, shell)
-    parts = [x for each in lists.values() for x in each]
+    parts = [part for parts_of_list in lists.values() for part in parts_of_list]
     if not library.takes_two_versions:
         parts = _without_other_versions(sides, own, library, parts, path)
     has_pairs = library.variables is Variables.PAIRS and not shell.library
     pairs = _new_pairs(sides, own, shell, path) if has_pairs else {}
 
-    def write(transplant: Transplant) -> Snippet:
-        lines = [entry(library.tools[0], list_code(transplant, parts))] if parts else []
+    def write(writer: CodeWriter) -> Snippet:
+        lines = [entry(library.tools[0], list_code(writer, parts))] if parts else []
         if pairs:
-            listed = " ".join(_pair(transplant, *each) for each in pairs.items())
+            listed = " ".join(_pair(writer, *pair) for pair in pairs.items())
             lines.append(entry(["env"], Snippet(f"[ {listed} ]")))
-        return set_of([*lines, *entries_for(settings, transplant)])
+        return set_of([*lines, *entries_for(settings, writer)])
 
-    make(sides, own.settings.sites[0], Edit(write, schema, path))
+    apply_edit(sides, own.settings.sites[0], Edit(write, schema, path))
 
 
 def _without_other_versions(
-    sides: Sides, own: LinkedShell, library: ShellLibrary, parts: list[Part], path: Path
-) -> list[Part]:
+    sides: Sides, own: LinkedShell, library: ShellLibrary, parts: list[ListPart], path: Path
+) -> list[ListPart]:
     """Leave out `go_1_23` where the project has `go`, since a devshell cannot hold both."""
     lists = (listed for option in library.tools for listed in _definitions(sides, own, option))
     tools = (Thunk(*part.site) for listed in lists for part in parts_of(sides.own, listed))
@@ -103,7 +103,7 @@ def _without_other_versions(
     if rivals and sides.choices.prefers_template:
         raise OutOfReachError("the project's shell has another version of a tool")
     for part in rivals:
-        sides.gives_way((*path, package_name(sides.theirs, Thunk(*part.site))), Thunk(*part.site))
+        sides.leave_out((*path, package_name(sides.theirs, Thunk(*part.site))), Thunk(*part.site))
     return [part for part in parts if part not in rivals]
 
 
@@ -115,15 +115,23 @@ def _new_settings(
         return {
             (name,): thunk
             for name, thunk in shell.settings.items()
-            if not any(sides.are_alike(each, thunk) for each in _definitions(sides, own, (name,)))
+            if not any(
+                sides.are_alike(definition, thunk)
+                for definition in _definitions(sides, own, (name,))
+            )
         }
     new: dict[Path, Thunk] = {}
     if library.variables is not Variables.PAIRS:
-        new |= {("env", x): each for x, each in variables_of(sides.theirs, shell.settings).items()}
+        new |= {
+            ("env", name): value
+            for name, value in variables_of(sides.theirs, shell.settings).items()
+        }
     script = shell.settings.get("shellHook")
     if script and lines_of_text(sides, sides.theirs, script):
-        scripts = (x for each in library.scripts for x in _definitions(sides, own, each))
-        if not any(has_setting(sides, "shellHook", each, script) for each in scripts):
+        scripts = (
+            defined for option in library.scripts for defined in _definitions(sides, own, option)
+        )
+        if not any(has_setting(sides, "shellHook", present, script) for present in scripts):
             new[library.scripts[0]] = script
     return new
 
@@ -131,15 +139,17 @@ def _new_settings(
 def _new_pairs(sides: Sides, own: LinkedShell, shell: LinkedShell, path: Path) -> dict[str, Thunk]:
     """Find the template's variables that are to be set. Of two pairs of one name, the last wins."""
     linker = sides.own
-    lists = (linker.value(each) for each in _definitions(sides, own, ("env",)))
-    pairs = (linker.set_at(x) for each in lists if isinstance(each, list) for x in each)
-    present = {linker.text(x["name"]): x.get("value") for x in pairs if x and "name" in x}
+    lists = (linker.value(listed) for listed in _definitions(sides, own, ("env",)))
+    pairs = (linker.set_at(item) for items in lists if isinstance(items, list) for item in items)
+    present = {
+        linker.text(pair["name"]): pair.get("value") for pair in pairs if pair and "name" in pair
+    }
     new = {}
     for name, thunk in variables_of(sides.theirs, shell.settings).items():
         if (rival := present.get(name)) and sides.are_alike(rival, thunk):
             continue
         if name in present and not sides.choices.prefers_template:
-            sides.gives_way((*path, "env", name), thunk)
+            sides.leave_out((*path, "env", name), thunk)
         else:
             new[name] = thunk
     return new
@@ -147,10 +157,10 @@ def _new_pairs(sides: Sides, own: LinkedShell, shell: LinkedShell, path: Path) -
 
 def _definitions(sides: Sides, own: LinkedShell, path: Path) -> list[Thunk]:
     """List what each of the project's modules gives a setting."""
-    found = (sides.own.thunk_at(Thunk(value=each), *path) for each in own.modules)
-    return [each for each in found if each]
+    found = (sides.own.thunk_at(Thunk(value=module), *path) for module in own.modules)
+    return [thunk for thunk in found if thunk]
 
 
-def _pair(transplant: Transplant, name: str, value: Thunk) -> str:
+def _pair(writer: CodeWriter, name: str, value: Thunk) -> str:
     written = Snippet(quoted([name], []))
-    return set_of([entry(["name"], written), entry(["value"], transplant.code(value))]).text
+    return set_of([entry(["name"], written), entry(["value"], writer.code(value))]).text

@@ -42,7 +42,7 @@ _CONDITIONAL_LISTS = ("optional", "optionals")
 _CONDITIONS = (*_CONDITIONAL_LISTS, "mkIf", "optionalAttrs", "optionalString")
 
 
-class Part(NamedTuple):
+class ListPart(NamedTuple):
     """An item of a list, or with `is_item` false a computed operand of `++`."""
 
     site: Site
@@ -52,7 +52,7 @@ class Part(NamedTuple):
     only_on: str = ""  # `isLinux` or `isDarwin`, if the part has to be guarded by that
 
 
-def parts_of(linker: Linker, thunk: Thunk, guard: str = "") -> Iterator[Part]:
+def parts_of(linker: Linker, thunk: Thunk, guard: str = "") -> Iterator[ListPart]:
     """Yield the items and computed operands of a list. Those under the `guard` count as its own."""
     for site in operands_of_list(linker, thunk):
         value = None if type(site.expr) is ListLit else linker.evaluate(*site)
@@ -68,15 +68,23 @@ def parts_of(linker: Linker, thunk: Thunk, guard: str = "") -> Iterator[Part]:
                 else:
                     live = tuple(comment for comment in above if comment not in dead)
                     notes = replace(item.notes, before=live)
-                    yield Part(Site(item.value, site.environment), True, notes)
+                    yield ListPart(Site(item.value, site.environment), True, notes)
         elif isinstance(value, list) and not site.expr.source.path:  # the tools of a sample
-            yield from (Part(item) for item in map(site_of, value) if item)
+            yield from (ListPart(item) for item in map(site_of, value) if item)
         elif guarded := under_guard(linker, value, guard):
             yield from parts_of(linker, guarded)
-        elif entries is not None and not entries.is_open and all(x.expr for x in entries.values()):
-            yield from (Part(Site(x.expr, x.environment)) for x in entries.values() if x.expr)
+        elif (
+            entries is not None
+            and not entries.is_open
+            and all(entry.expr for entry in entries.values())
+        ):
+            yield from (
+                ListPart(Site(entry.expr, entry.environment))
+                for entry in entries.values()
+                if entry.expr
+            )
         else:
-            yield Part(site, False)
+            yield ListPart(site, False)
 
 
 def _is_a_list(item: Expr) -> bool:
@@ -86,7 +94,7 @@ def _is_a_list(item: Expr) -> bool:
 
 def variables_of(linker: Linker, settings: Attrs) -> dict[str, Thunk]:
     """The variables of a plain shell, beside `env` and in it."""
-    beside = {name: each for name, each in settings.items() if name.isupper()}
+    beside = {name: value for name, value in settings.items() if name.isupper()}
     return beside | (linker.set_at(settings.get("env")) or {})
 
 
@@ -96,13 +104,13 @@ def hides_a_rival(linker: Linker, settings: Attrs, variables: Collection[str]) -
     if env is None or (env.expr and entries_of(env.expr).complete):
         return False
     names = names_in(linker, env)
-    return any(names is None or each in names for each in variables)
+    return any(names is None or value in names for value in variables)
 
 
 def lines_of_text(sides: Sides, linker: Linker, thunk: Thunk, separator: str = "\n") -> list[str]:
     """Split a script or a search path, with a number for each value that is not text."""
-    lines = (each.strip() for each in _text(sides, linker, thunk, 8).split(separator))
-    return [each for each in lines if each]
+    lines = (line.strip() for line in _text(sides, linker, thunk, 8).split(separator))
+    return [line for line in lines if line]
 
 
 def _text(sides: Sides, linker: Linker, thunk: Thunk, steps: int) -> str:
@@ -113,8 +121,10 @@ def _text(sides: Sides, linker: Linker, thunk: Thunk, steps: int) -> str:
         if type(expr) is Str or (type(expr) is Chain and is_sum):
             parts = pieces(expr) if type(expr) is Str else children_of(expr)
             return "".join(
-                x if isinstance(x, str) else _text(sides, linker, Thunk(x, environment), steps - 1)
-                for x in parts
+                part
+                if isinstance(part, str)
+                else _text(sides, linker, Thunk(part, environment), steps - 1)
+                for part in parts
             )
     return f"\0{sides.fingerprints.of_thunk(linker, thunk)}\0"
 
@@ -142,7 +152,7 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
     """Whether code that joins shells has the template's already: whole, or each of its parts."""
     number, linker = sides.fingerprints.of_thunk, sides.own
     found = list(_values_in(sides, own, 3))
-    numbers = {number(linker, each) for each in found}
+    numbers = {number(linker, value) for value in found}
     if number(sides.theirs, theirs) in numbers:
         return True
     if shell is None or (
@@ -151,12 +161,19 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
         return False
     if shell.builder is Builder.COMPILER and not _has_a_compiler(linker, found):
         return False
-    texts = [each for each in found if type(each.expr) is Str]
-    fields = [x for each in found if type(each.expr) is SetLit for x in each.expr.fields.values()]
-    names = {each.name for each in fields}
+    texts = [value for value in found if type(value.expr) is Str]
+    fields = [
+        field
+        for value in found
+        if type(value.expr) is SetLit
+        for field in value.expr.fields.values()
+    ]
+    names = {field.name for field in fields}
     # A package that only a variable or a script names is not on `PATH`.
-    in_texts = {x for each in fields if _is_text(str(each.name)) for x in nodes_in(each.value)}
-    tools = {number(linker, each) for each in found if each.expr not in in_texts}
+    in_texts = {
+        node for field in fields if _is_text(str(field.name)) for node in nodes_in(field.value)
+    }
+    tools = {number(linker, value) for value in found if value.expr not in in_texts}
 
     modules = [value for value in found if type(value.expr) is SetLit]
 
@@ -170,16 +187,13 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
             return any(has_setting(sides, "shellHook", rival, thunk) for rival in rivals)
         if name in (*TOOL_LISTS, "inputsFrom"):
             return number(sides.theirs, thunk) in tools or all(
-                number(sides.theirs, Thunk(*x.site)) in tools for x in parts_of(sides.theirs, thunk)
+                number(sides.theirs, Thunk(*part.site)) in tools
+                for part in parts_of(sides.theirs, thunk)
             )
-        gives_way = name.isupper() and not (search_path(name) or sides.choices.prefers_template)
-        if (
-            name == "name"
-            or (gives_way and name in names)
-            or number(sides.theirs, thunk) in numbers
-        ):
+        yields = name.isupper() and not (search_path(name) or sides.choices.prefers_template)
+        if name == "name" or (yields and name in names) or number(sides.theirs, thunk) in numbers:
             return True
-        return any(_has_text(sides, name, each, thunk) for each in texts)
+        return any(_has_text(sides, name, text, thunk) for text in texts)
 
     spellings = [shell], with_bases_unfolded(sides.theirs, shell)
     return any(
@@ -199,9 +213,9 @@ def _is_text(setting: str) -> bool:
 
 def _has_a_compiler(linker: Linker, joined: Sequence[Thunk]) -> bool:
     """Whether any of the values that a shell is joined from brings a compiler."""
-    shells = filter(None, (linked_shell(linker, each) for each in joined))
+    shells = filter(None, (linked_shell(linker, thunk) for thunk in joined))
     builder = default_packages(linker).then("mkShell")
-    return builder in map(linker.value, joined) or any(each.has_compiler for each in shells)
+    return builder in map(linker.value, joined) or any(shell.has_compiler for shell in shells)
 
 
 def _values_in(sides: Sides, thunk: Thunk, steps: int) -> Iterator[Thunk]:
@@ -215,12 +229,14 @@ def _values_in(sides: Sides, thunk: Thunk, steps: int) -> Iterator[Thunk]:
         if type(expr) is Let:
             environment = linker.inside(site).environment
             waiting.append(Site(expr.body, environment))
-            waiting += [Site(x.value, environment) for x in expr.let_bindings.fields.values()]
+            waiting += [
+                Site(binding.value, environment) for binding in expr.let_bindings.fields.values()
+            ]
             continue
         is_conditional = type(expr) is Apply and callee(expr) in _CONDITIONS
         if is_conditional and not under_guard(linker, linker.force(here), sides.guard):
             continue
-        waiting += [Site(each, environment) for each in children_of(expr)]
+        waiting += [Site(child, environment) for child in children_of(expr)]
         if (
             steps
             and type(expr) in (Var, Apply)
@@ -234,7 +250,7 @@ def _values_in(sides: Sides, thunk: Thunk, steps: int) -> Iterator[Thunk]:
 def _needs_its_withs(linker: Linker, site: Site) -> bool:
     """Whether a list has a name that any of several `with` around it may give."""
     items = (
-        (strip_parens(each.value) for each in site.expr.items) if type(site.expr) is ListLit else ()
+        (strip_parens(item.value) for item in site.expr.items) if type(site.expr) is ListLit else ()
     )
-    names = (each for each in items if type(each) is Var and each.binder is None and each.withs[1:])
-    return any(linker.meaning(each, site.environment) is None for each in names)
+    names = (item for item in items if type(item) is Var and item.binder is None and item.withs[1:])
+    return any(linker.meaning(item, site.environment) is None for item in names)

@@ -9,7 +9,8 @@ from resolvers.common.patterns import Path
 from resolvers.engine.model.schema import Schema
 from resolvers.nixpkgs.fields import search_path
 from resolvers.project.editing.code import Snippet, entry, notes_of, set_of
-from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.code_writer import CodeWriter, has_to_be_passed
+from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.joins import as_first_item
 from resolvers.project.editing.modules import disagree
 from resolvers.project.editing.shell_lists import (
@@ -32,7 +33,6 @@ from resolvers.project.editing.shell_parts import (
     shows_all_of,
 )
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.transplant import Transplant, has_to_be_passed
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.shells import (
@@ -67,11 +67,11 @@ def is_joined_already(sides: Sides, name: str, theirs: Thunk) -> bool:
     shells = linker.set_at(sides.own_output("devShells", SYSTEM))
     joined = list(linker.shell_extensions)
     if own and own.expr is None and shells:  # several sets define it
-        joined += filter(None, (linker.thunk_at(Thunk(*each), name) for each in shells.sites))
-    if own and any(each and each.takes is Takes.OVERRIDES for each in _own_branches(sides, name)):
+        joined += filter(None, (linker.thunk_at(Thunk(*shell), name) for shell in shells.sites))
+    if own and any(site and site.takes is Takes.OVERRIDES for site in _own_branches(sides, name)):
         joined.append(own)
     shell = linked_shell(sides.theirs, theirs) if joined else None
-    return any(shows_all_of(sides, each, theirs, shell) for each in joined)
+    return any(shows_all_of(sides, branch, theirs, shell) for branch in joined)
 
 
 def add_shell(sides: Sides, name: str, theirs: Thunk) -> bool:
@@ -81,8 +81,8 @@ def add_shell(sides: Sides, name: str, theirs: Thunk) -> bool:
     """
     shell = linked_shell(sides.theirs, theirs)
     for wraps_a_library in (False, True):
-        ways = _ways_to_add(sides, theirs, shell)
-        if any(_is_added(sides, name, way, wraps_a_library) for way in ways):
+        spellings = _spellings(sides, theirs, shell)
+        if any(_is_added(sides, name, spelling, wraps_a_library) for spelling in spellings):
             return True
     _join_whole(sides, name, theirs, shell)
     joined = own_shell(sides, name)
@@ -130,11 +130,11 @@ def _wrap(sides: Sides, name: str, always: bool) -> None:
     if own and own.expr and (always or is_shell_of_a_tool(sides.own, own)):
         function = default_packages(sides.own).then("mkShell")
 
-        def write(transplant: Transplant) -> Snippet:
+        def write(writer: CodeWriter) -> Snippet:
             settings = set_of([entry(["inputsFrom"], Snippet("[ ]"))])
-            return Snippet(f"{transplant.place.write(function)} {settings.text}", False)
+            return Snippet(f"{writer.place.write(function)} {settings.text}", False)
 
-        make(sides, Site(own.expr, own.environment), Edit(write, join=as_first_item))
+        apply_edit(sides, Site(own.expr, own.environment), Edit(write, join=as_first_item))
 
 
 def _steps(sides: Sides, own: LinkedShell, shell: LinkedShell) -> list[LinkedShell]:
@@ -149,10 +149,10 @@ def _steps(sides: Sides, own: LinkedShell, shell: LinkedShell) -> list[LinkedShe
 def _own_branches(sides: Sides, name: str) -> list[LinkedShell | None]:
     own = own_shell(sides, name)
     branches = branches_of(sides.own, own) if own else []
-    return [linked_shell(sides.own, each) for each in branches] or [None]
+    return [linked_shell(sides.own, branch) for branch in branches] or [None]
 
 
-def _ways_to_add(sides: Sides, whole: Thunk, shell: LinkedShell | None) -> Iterator[LinkedShell]:
+def _spellings(sides: Sides, whole: Thunk, shell: LinkedShell | None) -> Iterator[LinkedShell]:
     """Yield settings that give a shell all of the template's: its own, or it in `inputsFrom`."""
     if shell:
         yield shell
@@ -164,8 +164,10 @@ def _ways_to_add(sides: Sides, whole: Thunk, shell: LinkedShell | None) -> Itera
         yield LinkedShell(Attrs(inputs), Builder.NO_COMPILER)
     elif shell.builder in CRANES and not shell.settings.is_open:
         # `inputsFrom` brings the lists and the script, but no variable.
-        brought = (*LISTS, "checks", "shellHook")
-        variables = {name: each for name, each in shell.settings.items() if name not in brought}
+        as_outputs = (*LISTS, "checks", "shellHook")
+        variables = {
+            name: value for name, value in shell.settings.items() if name not in as_outputs
+        }
         yield LinkedShell(Attrs(inputs | variables), Builder.COMPILER)
 
 
@@ -180,34 +182,36 @@ def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> No
     lists = new_parts(sides, own, shell)
     warn_of_a_bare_treefmt(sides, own, lists)
     if not needs_the_whole_shell(sides, own, lists):
-        for name in (each for each in TOOL_LISTS if each in lists):
+        for name in (list_name for list_name in TOOL_LISTS if list_name in lists):
             if rest := add_to_list(sides, find, name, lists.pop(name), path):
                 lists[name] = rest
     own = found_by(find)
     values = _new_values(sides, own, shell)
 
-    def write(transplant: Transplant) -> Snippet:
-        listed = [entry([x], list_code(transplant, parts, x)) for x, parts in lists.items()]
-        return set_of([*listed, *(_setting(transplant, *each) for each in values.items())])
+    def write(writer: CodeWriter) -> Snippet:
+        listed = [entry([name], list_code(writer, parts, name)) for name, parts in lists.items()]
+        return set_of([*listed, *(_setting(writer, *setting) for setting in values.items())])
 
     if lists or values:
         # `new_parts` has seen to the tools that `strictDeps` would take off `PATH`.
         settled = [Code.SHELL_MODE] * ("strictDeps" in own.settings)
-        make(sides, own.settings.sites[0], Edit(write, SHELL_ARGUMENTS, path, settled=settled))
+        apply_edit(
+            sides, own.settings.sites[0], Edit(write, SHELL_ARGUMENTS, path, settled=settled)
+        )
 
 
-def _setting(transplant: Transplant, path: Path, value: Thunk) -> str:
+def _setting(writer: CodeWriter, path: Path, value: Thunk) -> str:
     """Write a variable or a script. One that the file has no way to is passed to it."""
-    name, place = path[-1], transplant.place
+    name, place = path[-1], writer.place
 
-    def write(where: Transplant) -> Snippet:
+    def write(where: CodeWriter) -> Snippet:
         return where.code(value)
 
     # `mkShell` leaves a variable that is null unset, but rejects one in `env`.
     default = '""' if name == "shellHook" else "null" if name.isupper() else None
     if default and not search_path(name) and has_to_be_passed(place.sides, place.site, write):
-        return entry([name], transplant.from_the_caller(name, default, write), notes_of(value))
-    return entry(path, write(transplant), notes_of(value))
+        return entry([name], writer.from_the_caller(name, default, write), notes_of(value))
+    return entry(path, write(writer), notes_of(value))
 
 
 def _take_the_greater_builder(sides: Sides, own: LinkedShell, shell: LinkedShell) -> None:
@@ -218,10 +222,10 @@ def _take_the_greater_builder(sides: Sides, own: LinkedShell, shell: LinkedShell
     if mine is None or own.takes is not Takes.SHELL:
         raise OutOfReachError("the project's shell has no compiler")
     if shell.builder in CRANES and theirs:
-        make(sides, mine, Edit(lambda each: each.at(theirs)))
+        apply_edit(sides, mine, Edit(lambda writer: writer.at(theirs)))
     else:
         function = default_packages(sides.own).then("mkShell")
-        make(sides, mine, Edit(lambda each: Snippet(each.place.write(function))))
+        apply_edit(sides, mine, Edit(lambda writer: Snippet(writer.place.write(function))))
 
 
 def _function_of(shell: LinkedShell) -> Site | None:
@@ -236,13 +240,13 @@ def _is_shared(sides: Sides, name: str, shell: LinkedShell) -> bool:
 
     def values(output: str) -> list[Value | None]:
         entries = sides.own.set_at(sides.own_output(output, SYSTEM)) or Attrs({})
-        return [sides.own.value(each) for each in entries.values()]
+        return [sides.own.value(thunk) for thunk in entries.values()]
 
     own = sides.own.value(own_shell(sides, name))
-    others = [each for each in values("devShells") if each is not own]
+    others = [shell for shell in values("devShells") if shell is not own]
     if shell.takes is not Takes.SHELL:
         others += [*values("packages"), sides.own.value(sides.own_output("defaultPackage", SYSTEM))]
-    calls = {each.site.expr for each in others if type(each) is Opaque and each.site}
+    calls = {shell.site.expr for shell in others if type(shell) is Opaque and shell.site}
     return bool(shell.call and shell.call.expr in calls)
 
 
@@ -255,9 +259,9 @@ def fits(sides: Sides, shell: LinkedShell, own: LinkedShell) -> bool:
     if own.library:
         return fits_in_a_module(sides, shell, own, own.library)
     lists, values = new_parts(sides, own, shell), _new_values(sides, own, shell)
-    if not all(map(own.can_set, (*lists, *(each[0] for each in values)))):
+    if not all(map(own.can_set, (*lists, *(path[0] for path in values)))):
         return False
-    if hides_a_rival(sides.own, own.settings, [x[-1] for x in values if x[-1].isupper()]):
+    if hides_a_rival(sides.own, own.settings, [path[-1] for path in values if path[-1].isupper()]):
         return False
     if own.takes is not Takes.SHELL:
         may_clash = own.takes is Takes.OVERRIDES and needs_the_whole_shell(sides, own, lists)
@@ -285,8 +289,8 @@ def _join_whole(sides: Sides, name: str, theirs: Thunk, shell: LinkedShell | Non
     if not shows_all_of(sides, own, theirs, shell):
         if shell and shell.call and shell.builder in _PLAIN and not shell.settings.is_open:
             theirs = Thunk(*shell.call)  # a shell in sight takes less code to join
-        edit = Edit(lambda x: x.code(theirs, is_output=True), _WHOLE, ("devShells", name))
-        make(sides, Site(own.expr, own.environment), edit)
+        edit = Edit(lambda writer: writer.code(theirs, is_output=True), _WHOLE, ("devShells", name))
+        apply_edit(sides, Site(own.expr, own.environment), edit)
 
 
 def _new_values(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[Path, Thunk]:

@@ -73,7 +73,7 @@ class Sides:
         self._has_hooks_module = False
         self._at_first = dict(project.changed)
         self._forget_the_edits()
-        self.look_again()
+        self.relink()
         self.own_problems = self.own.problems  # later, it refers to files that are yet to be copied
         # An installer replaces no file but its own link, and two would take turns at that link.
         has_a_config = bool(project.text(HOOKS_CONFIG)) and not self.has_tool(GIT_HOOKS)
@@ -82,7 +82,7 @@ class Sides:
     def _forget_the_edits(self) -> None:
         self.report = Report()
         # The template's values that are outputs of the project, each with the path to it.
-        self.brought: dict[Expr, Symbol] = {}
+        self.as_outputs: dict[Expr, Symbol] = {}
         self.paths: set[str] = set()  # of the template's files, those that the new code refers to
         self.lost_paths: set[str] = set()  # and those that only a module which gave way refers to
         self.set_up: set[Tool] = set()  # the tools that the project has gained
@@ -94,19 +94,21 @@ class Sides:
         self._forget_the_edits()
         self.go_back(self._at_first)
 
-    def look_again(self) -> None:
+    def relink(self) -> None:
         """Link the project anew, once one of its files has changed."""
         self.own = linked(self.project)
         self.fingerprints.forget_values()
         if self.own.own_outputs:
             self.own.value(self.own.own_outputs)
-        self._has_hooks_module = any(x.tool is GIT_HOOKS and not x.call for x in self.own.tools)
+        self._has_hooks_module = any(
+            use.tool is GIT_HOOKS and not use.call for use in self.own.tools
+        )
 
     def go_back(self, changed: Mapping[str, str]) -> None:
         """Undo the edits since the project had these changes."""
         if self.project.changed != changed:
             self.project.restore(changed)
-            self.look_again()
+            self.relink()
 
     def own_output(self, *path: str) -> Thunk | None:
         return self.own.thunk_at(self.own.own_outputs, *path)
@@ -115,15 +117,15 @@ class Sides:
         """Whether the project sets the tool up for its formatter, its checks or its shells."""
 
         def is_found() -> bool:  # a call is noted when linking gets to it
-            return any(each.tool is tool for each in self.own.tools)
+            return any(use.tool is tool for use in self.own.tools)
 
         checks = self.own.set_at(self.own_output("checks", SYSTEM)) or NO_ENTRIES
-        for each in (self.own_output("formatter", SYSTEM), *checks.values()):
-            self.own.value(each)
+        for output in (self.own_output("formatter", SYSTEM), *checks.values()):
+            self.own.value(output)
         shells = self.own.set_at(self.own_output("devShells", SYSTEM)) or NO_ENTRIES
-        for each in () if is_found() else (*shells.values(), self.own_output("devShell", SYSTEM)):
-            if each:
-                self.fingerprints.of_thunk(self.own, each)
+        for shell in () if is_found() else (*shells.values(), self.own_output("devShell", SYSTEM)):
+            if shell:
+                self.fingerprints.of_thunk(self.own, shell)
         if tool is GIT_HOOKS and not is_found() and (use := hooks_of_the_shell(self.own)):
             self.own.tools.append(use)
         return is_found()
@@ -131,9 +133,13 @@ class Sides:
     def is_in_every_output(self, site: Site) -> bool:
         """Whether the site is in a loop's own code, and so gives more outputs than one."""
         names = self.own.set_at(self.own.own_outputs) or ()
-        sites = (site_of(each) for name in names if (each := self.own_output(name, SYSTEM)))
-        own = [x for x in sites if x and site.expr in (x.expr, self.own.inside(x).expr)]
-        return len({id(each.environment) for each in own}) > 1
+        sites = (site_of(output) for name in names if (output := self.own_output(name, SYSTEM)))
+        own = [
+            found
+            for found in sites
+            if found and site.expr in (found.expr, self.own.inside(found).expr)
+        ]
+        return len({id(site.environment) for site in own}) > 1
 
     def has_on_each_system(self, output: str) -> bool:
         """Whether a new entry of this output is there on each system that the project has."""
@@ -164,12 +170,12 @@ class Sides:
             return Symbol(symbol.root, ("shellHook",))
         return symbol
 
-    def bring(self, definition: Expr | None, output: Path) -> None:
+    def note_output(self, definition: Expr | None, output: Path) -> None:
         """Note that an expression of the template has become this output of the project."""
         if definition and definition not in self.shared_definitions:
-            self.brought.setdefault(definition, Symbol(SELF, output))
+            self.as_outputs.setdefault(definition, Symbol(SELF, output))
 
-    def gives_way(self, path: Path, thunk: Thunk) -> None:
+    def leave_out(self, path: Path, thunk: Thunk) -> None:
         """Note that one of the template's values is left out."""
         known = self.theirs.value(thunk)
         unwritten = known.root if type(known) is Symbol else "what a module makes"

@@ -40,7 +40,7 @@ class Parameter(NamedTuple):
     default: str | None = None
 
 
-class Way(NamedTuple):
+class Route(NamedTuple):
     """A name, or a path from one, that leads to a symbol."""
 
     name: str
@@ -59,10 +59,10 @@ class Surroundings:
             raise OutOfReachError("a value comes from a library")
         self.around = ancestors(source.root, site.expr)
         self.visible: dict[str, Thunk] = {}
-        for binder in (each for node in reversed(self.around) for each in binders_of(node)):
+        for binder in (bound for node in reversed(self.around) for bound in binders_of(node)):
             if thunk := site.environment.get(binder.symbol):
                 self.visible.setdefault(binder.name, thunk)
-        unbound = (each.name for each in source.variables if each.binder is None)
+        unbound = (variable.name for variable in source.variables if variable.binder is None)
         self.is_for_a_helper = False  # a new `let` binding may lie outside each `with` around it
         self.in_use = {*self.visible, *unbound, *GLOBALS}
 
@@ -70,9 +70,11 @@ class Surroundings:
         """The set of each `with` around the place, innermost first."""
         if self.is_for_a_helper:
             return []
-        withs = (x for x in reversed(self.around) if type(x) is With and not x.scope.names)
-        inside = (x for x in withs if x.body.start <= self.site.expr.start)
-        return [self._linker.evaluate(x.environment, self.site.environment) for x in inside]
+        withs = (
+            node for node in reversed(self.around) if type(node) is With and not node.scope.names
+        )
+        inside = (node for node in withs if node.body.start <= self.site.expr.start)
+        return [self._linker.evaluate(node.environment, self.site.environment) for node in inside]
 
     def opens(self, symbol: Symbol) -> bool:
         """Whether the innermost `with` around the place is of this set."""
@@ -91,8 +93,8 @@ class Surroundings:
     @cached_property
     def offers(self) -> list[tuple[str, Thunk, Expr]]:
         """Each name that a function around the place is passed and could take."""
-        calls = (each for each in self.around if type(each) is Apply)
-        callbacks = {strip_parens(x) for each in calls for x in each.arguments}
+        calls = (node for node in self.around if type(node) is Apply)
+        callbacks = {strip_parens(argument) for call in calls for argument in call.arguments}
         offers = []
         for function, arguments in self.callers():
             offered: Mapping[str, Thunk | None] = {}
@@ -107,42 +109,57 @@ class Surroundings:
         return offers
 
     @cached_property
-    def ways(self) -> list[Way]:
+    def routes(self) -> list[Route]:
         """All ways to a symbol: by the names in scope, and then by those that a caller offers."""
-        ways = [x for name, thunk in self.visible.items() for x in self._ways_by(name, thunk)]
+        routes = [
+            route for name, thunk in self.visible.items() for route in self._routes_by(name, thunk)
+        ]
         for name, thunk, function in self.offers:
-            ways += [x._replace(parameter=Parameter(function)) for x in self._ways_by(name, thunk)]
-        ways = [each for each in ways if each.path or self._holds_here(each.symbol)]
-        return sorted(ways, key=lambda each: (each.parameter is not None, each.name != PACKAGES))
+            routes += [
+                route._replace(parameter=Parameter(function))
+                for route in self._routes_by(name, thunk)
+            ]
+        routes = [route for route in routes if route.path or self._holds_here(route.symbol)]
+        return sorted(
+            routes, key=lambda route: (route.parameter is not None, route.name != PACKAGES)
+        )
 
-    def _ways_by(self, name: str, thunk: Thunk) -> Iterator[Way]:
+    def _routes_by(self, name: str, thunk: Thunk) -> Iterator[Route]:
         linker, value = self._linker, self._linker.force(thunk)
         if type(value) is Symbol:
-            yield Way(name, (), value)
+            yield Route(name, (), value)
         elif isinstance(value, dict) and value and all(map(is_system, value)):
             if type(entry := linker.force(next(iter(value.values())))) is Symbol:
-                yield Way(name, (SYSTEM,), entry)
+                yield Route(name, (SYSTEM,), entry)
         elif type(value) is Attrs and linker.blueprint and SELF in value:  # its `perSystem`
             if type(entry := linker.force(value[SELF])) is Symbol:
-                yield Way(name, (SELF,), entry)
+                yield Route(name, (SELF,), entry)
         elif value is linker.per_system_options:
             if name == "config":
-                yield Way(name, (), Symbol(OPTIONS))
+                yield Route(name, (), Symbol(OPTIONS))
             if name != "config" or "self'" not in self.visible:
-                yield from (Way(name, (x,), Symbol(SELF, (x, SYSTEM))) for x in PER_SYSTEM)
-            for use in (each for each in linker.tools if each.call is None and name == "config"):
+                yield from (
+                    Route(name, (output,), Symbol(SELF, (output, SYSTEM))) for output in PER_SYSTEM
+                )
+            for use in (setup for setup in linker.tools if setup.call is None and name == "config"):
                 tool, result = use.tool, Symbol(use.tool.title)
-                yield Way(name, tool.option, result.then("config"))
+                yield Route(name, tool.option, result.then("config"))
                 for key, (option, *older) in tool.exposed.items():
-                    yield Way(name, option, result.then(key))
-                    yield from (Way(name, each, result.then(each[-1])) for each in older)
+                    yield Route(name, option, result.then(key))
+                    yield from (
+                        Route(name, option_path, result.then(option_path[-1]))
+                        for option_path in older
+                    )
                 if tool.result:
-                    yield Way(name, (*tool.option, tool.result), result)
+                    yield Route(name, (*tool.option, tool.result), result)
 
     @cached_property
     def is_in_a_loop(self) -> bool:
         thunks = (*self.visible.values(), *(thunk for _, thunk, _ in self.offers))
-        return any(is_for_a_system(x) and not is_fixed(x) for x in map(self._linker.force, thunks))
+        return any(
+            is_for_a_system(value) and not is_fixed(value)
+            for value in map(self._linker.force, thunks)
+        )
 
     def _holds_here(self, value: Value | None) -> bool:
         """Whether the value is right for whichever system the place's code runs on."""
@@ -150,38 +167,51 @@ class Surroundings:
 
     def name_of_the_system(self) -> str | None:
         values = ((name, self._linker.text(thunk)) for name, thunk in self.visible.items())
-        return next((name for name, x in values if is_system(x) and self._holds_here(x)), None)
+        return next(
+            (name for name, value in values if is_system(value) and self._holds_here(value)), None
+        )
 
     def fixed_system(self) -> str | None:
         """The system that the place lies under, or else the only one of a flake with no loop."""
         inside = {*self.around, self.site.expr}
-        entries = (x for each in self.around if type(each) is SetLit for x in each.fields.values())
-        keys = (x.name for x in entries if x.value in inside and isinstance(x.name, str))
-        systems = {each for each in keys if is_system(each)} or fixed_systems_of(self._linker)
+        entries = (
+            entry for node in self.around if type(node) is SetLit for entry in node.fields.values()
+        )
+        keys = (
+            entry.name for entry in entries if entry.value in inside and isinstance(entry.name, str)
+        )
+        systems = {key for key in keys if is_system(key)} or fixed_systems_of(self._linker)
         return min(systems) if len(systems) == 1 else None
 
     def packages(self, wanted: Symbol) -> Symbol | None:
         """The project's own package set that would be written for this one, with its settings."""
-        ways = (each.symbol for each in self.ways if each.symbol == wanted)
-        opened = (x for x in self.opened() if type(x) is Symbol and x == wanted)
-        return next(chain(ways, opened), None)
+        routes = (route.symbol for route in self.routes if route.symbol == wanted)
+        opened = (opened for opened in self.opened() if type(opened) is Symbol and opened == wanted)
+        return next(chain(routes, opened), None)
 
     def package_sets(self, wanted: Symbol) -> Iterator[tuple[str, PackageSettings]]:
         """Yield each variable that is a package set of this input, with its settings."""
-        for way in self.ways:
-            if way.symbol == wanted and way.symbol.settings and not (way.path or way.parameter):
-                yield way.name, way.symbol.settings
+        for route in self.routes:
+            if (
+                route.symbol == wanted
+                and route.symbol.settings
+                and not (route.path or route.parameter)
+            ):
+                yield route.name, route.symbol.settings
 
     def is_roundabout(self, packages: Symbol) -> bool:
         """Whether the way to a package set is longer than one name, as `pkgsFor.${system}` is."""
-        ways = [each for each in self.ways if each.symbol == packages]
-        is_direct = packages in self.opened() or any(not each.path for each in ways)
-        return not is_direct and (bool(ways) or self.has_inputs())
+        routes = [route for route in self.routes if route.symbol == packages]
+        is_direct = packages in self.opened() or any(not route.path for route in routes)
+        return not is_direct and (bool(routes) or self.has_inputs())
 
     def has_inputs(self) -> bool:
-        symbols = (each.symbol for each in self.ways)
-        has_a_way = any((x.root == INPUTS and not x.path[1:]) or x == Symbol(SELF) for x in symbols)
-        return has_a_way or self.names_its_inputs() is not None
+        symbols = (route.symbol for route in self.routes)
+        has_a_route = any(
+            (symbol.root == INPUTS and not symbol.path[1:]) or symbol == Symbol(SELF)
+            for symbol in symbols
+        )
+        return has_a_route or self.names_its_inputs() is not None
 
     def names_its_inputs(self) -> Expr | None:
         """The flake's `outputs`, if the place is in that and it has its inputs as arguments."""
@@ -208,5 +238,7 @@ class Surroundings:
         """Whether the file is imported twice, or needs no argument and so is for `nix-shell`."""
         project = self.sides.project
         paths = project.reached_from([FLAKE, "default.nix", "shell.nix"])
-        targets = [each.target for path in paths for each in project.references(path)]
-        return targets.count(file.source.path) > 1 or all(x.default for x in file.formals or ())
+        targets = [reference.target for path in paths for reference in project.references(path)]
+        return targets.count(file.source.path) > 1 or all(
+            formal.default for formal in file.formals or ()
+        )

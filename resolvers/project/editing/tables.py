@@ -7,12 +7,12 @@ from collections.abc import Mapping
 
 from resolvers.analysis.values import SYSTEM, Thunk
 from resolvers.project.editing.code import Snippet, entry, set_of
-from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.code_writer import CodeWriter, Write
+from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.loops import loop_to_copy
 from resolvers.project.editing.outputs import body_of, placeholder_in
 from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Helper, Sides
-from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.folders import slug
 
 _LINES_OF_A_TABLE = 6  # less than this is shorter repeated
@@ -21,16 +21,16 @@ _LINES_OF_A_TABLE = 6  # less than this is shorter repeated
 def bind_for_each_system(sides: Sides, wanted: str, write: Write) -> None:
     """Give the flake a `let` binding that all its outputs for a system can read."""
     if body := body_of(sides):
-        make(sides, body, Edit(write, binds=Place(sides, body).free_name(wanted)))
+        apply_edit(sides, body, Edit(write, binds=Place(sides, body).free_name(wanted)))
         return
     loop = loop_to_copy(sides)
     name = Place(sides, loop.holder).free_name(wanted)
     if loop.key:
-        make(sides, loop.holder, Edit(write, binds=name))
+        apply_edit(sides, loop.holder, Edit(write, binds=name))
         return
-    make(sides, loop.holder, Edit(lambda _: Snippet(loop.around("{ }")), binds=name))
+    apply_edit(sides, loop.holder, Edit(lambda _: Snippet(loop.around("{ }")), binds=name))
     table = Place(sides, loop_to_copy(sides).holder).visible[name]
-    make(sides, placeholder_in(sides, sides.own.thunk_at(table, SYSTEM)), Edit(write))
+    apply_edit(sides, placeholder_in(sides, sides.own.thunk_at(table, SYSTEM)), Edit(write))
 
 
 def repeated_helpers(sides: Sides) -> dict[str, Thunk]:
@@ -38,17 +38,19 @@ def repeated_helpers(sides: Sides) -> dict[str, Thunk]:
     if body_of(sides):
         return {}
     copies: dict[int, list[Helper]] = {}
-    for each in sides.helpers:
-        copies.setdefault(sides.fingerprints.of_thunk(sides.theirs, each.thunk), []).append(each)
-    repeated = [each for _, *others in copies.values() for each in others]
-    is_much = sum(each.lines for each in repeated) > _LINES_OF_A_TABLE
-    return {each.name: each.thunk for each in repeated} if is_much else {}
+    for helper in sides.helpers:
+        copies.setdefault(sides.fingerprints.of_thunk(sides.theirs, helper.thunk), []).append(
+            helper
+        )
+    repeated = [helper for _, *others in copies.values() for helper in others]
+    is_much = sum(helper.lines for helper in repeated) > _LINES_OF_A_TABLE
+    return {helper.name: helper.thunk for helper in repeated} if is_much else {}
 
 
 def share(sides: Sides, helpers: Mapping[str, Thunk]) -> None:
     """Put helpers into one table, where later edits will find them."""
 
-    def write(transplant: Transplant) -> Snippet:
-        return set_of(entry([x], transplant.binding(each, x)) for x, each in helpers.items())
+    def write(writer: CodeWriter) -> Snippet:
+        return set_of(entry([name], writer.binding(thunk, name)) for name, thunk in helpers.items())
 
     bind_for_each_system(sides, slug(sides.template.name), write)

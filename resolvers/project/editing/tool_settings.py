@@ -13,14 +13,14 @@ from resolvers.libraries.treefmt import TREEFMT, WRAPPER
 from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.nixpkgs.modules import OVER_A_FILE
 from resolvers.project.editing.code import Snippet, entry, set_of
+from resolvers.project.editing.code_writer import CodeWriter, Write
 from resolvers.project.editing.computed_settings import join_where_computed
-from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.modules import merge_where_defined
 from resolvers.project.editing.new_settings import new_among
 from resolvers.project.editing.outputs import body_of
 from resolvers.project.editing.rivals import rivals_in
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.settings import (
     OPAQUE_MODULE,
@@ -35,7 +35,7 @@ from resolvers.tools.settings import AS_OPTION
 
 def merge_settings(sides: Sides, tool: Tool) -> None:
     """Merge the template's settings into the project's, if both set the tool up."""
-    do_both = any(each.tool is tool for each in sides.theirs.tools) and sides.has_tool(tool)
+    do_both = any(use.tool is tool for use in sides.theirs.tools) and sides.has_tool(tool)
     theirs = their_settings(sides, tool, follows_imports=True) if do_both else None
     if not theirs:
         return
@@ -47,7 +47,9 @@ def merge_settings(sides: Sides, tool: Tool) -> None:
     rest = new_among(sides, tool, _own_settings(sides, tool), theirs)
     rest = join_where_computed(sides, tool, modules, rest)
     if sides.choices.prefers_template:
-        merge_where_defined(sides, modules, {(x,): each for x, each in rest.items()}, whole, ())
+        merge_where_defined(
+            sides, modules, {(name,): thunk for name, thunk in rest.items()}, whole, ()
+        )
         rest = new_among(sides, tool, _own_settings(sides, tool), rest)
     own = _own_settings(sides, tool)
     if not own.sites:
@@ -58,25 +60,25 @@ def merge_settings(sides: Sides, tool: Tool) -> None:
     if tool.entries in rest and inner and inner.sites and not _lies_in(inner.sites[-1], site):
         listed = sides.theirs.set_at(rest.pop(tool.entries)) or Attrs({})
         entries = replace(schema.fields[tool.entries], dialect=OPTIONS)
-        make(sides, inner.sites[-1], Edit(_writing(listed), entries, (tool.entries,)))
+        apply_edit(sides, inner.sites[-1], Edit(_writing(listed), entries, (tool.entries,)))
         own = _own_settings(sides, tool)
         site = _literal_for(own, None)
     if rest:
-        make(sides, site, Edit(_writing(rest), whole))
+        apply_edit(sides, site, Edit(_writing(rest), whole))
 
 
 def _define_again(sides: Sides, tool: Tool, settings: Mapping[str, Thunk]) -> None:
     """Give the option of flake-parts a definition, where it has none or only under a condition."""
-    is_called = any(each.tool is tool and each.call for each in sides.own.tools)
+    is_called = any(use.tool is tool and use.call for use in sides.own.tools)
     body = body_of(sides)
     if is_called or body is None or OPAQUE_MODULE in setups_of(sides.own, tool):
         raise OutOfReachError("the project's settings of a tool are not in sight")
 
-    def write(transplant: Transplant) -> Snippet:
-        return set_of([entry(tool.option, set_of(transplant.entries(settings)))])
+    def write(writer: CodeWriter) -> Snippet:
+        return set_of([entry(tool.option, set_of(writer.entries(settings)))])
 
     if settings:
-        make(sides, body, Edit(write, Schema()))
+        apply_edit(sides, body, Edit(write, Schema()))
 
 
 def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
@@ -96,7 +98,7 @@ def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
     entries = sides.theirs.set_at(settings.get(tool.entries))
     if rivals and entries and not entries.is_open:
         for name, switch in rivals.items():
-            sides.gives_way((tool.entries, name, "enable"), switch)
+            sides.leave_out((tool.entries, name, "enable"), switch)
         kept = {name: entry for name, entry in entries.items() if name not in rivals}
         settings = Attrs({**settings, tool.entries: Thunk(value=Attrs(kept))})
     for name in tool.single:  # `flake.nix` will do for what a module such as flake-root finds
@@ -114,7 +116,9 @@ def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
     if _moves_into_a_module(sides, tool):
         for name in settings.keys() & tool.overrides:
             settings[name] = _over_the_defaults(sides.theirs, tool, settings[name])
-    return Attrs({name: each for name, each in settings.items() if name not in tool.module_options})
+    return Attrs(
+        {name: thunk for name, thunk in settings.items() if name not in tool.module_options}
+    )
 
 
 def _moves_into_a_module(sides: Sides, tool: Tool) -> bool:
@@ -142,13 +146,17 @@ def _own_settings(sides: Sides, tool: Tool) -> Attrs:
 def _own_modules(sides: Sides, tool: Tool) -> list[Attrs]:
     """List the project's modules, each after those that it imports."""
     sides.has_tool(tool)  # which has linking find its calls
-    return [x for each in setups_of(sides.own, tool) for x in (*each.imported, each.own)]
+    return [
+        module for setup in setups_of(sides.own, tool) for module in (*setup.imported, setup.own)
+    ]
 
 
 def _literal_for(settings: Attrs, entries: Attrs | None) -> Site:
     """Choose the literal of the settings that has the tool's programs or hooks, if one does."""
     holding = (
-        x for x in settings.sites if entries and entries.sites and _lies_in(entries.sites[-1], x)
+        site
+        for site in settings.sites
+        if entries and entries.sites and _lies_in(entries.sites[-1], site)
     )
     return next(holding, settings.sites[0])
 
@@ -158,12 +166,12 @@ def _lies_in(inner: Site, outer: Site) -> bool:
 
 
 def _writing(entries: Mapping[str, Thunk]) -> Write:
-    return lambda transplant: set_of(transplant.entries(entries))
+    return lambda writer: set_of(writer.entries(entries))
 
 
 def _needs_its_formatter_named(sides: Sides, settings: Attrs) -> bool:
     """Whether the hook `treefmt` gets its package from a module that the project will not have."""
     hook = sides.theirs.set_at(Thunk(value=settings), "hooks", "treefmt")
-    is_by_modules = {each.tool for each in sides.theirs.tools if each.call is None} >= {*TOOLS}
-    will_be = sides.own.modules and all(each.call is None for each in sides.own.tools)
+    is_by_modules = {use.tool for use in sides.theirs.tools if use.call is None} >= {*TOOLS}
+    will_be = sides.own.modules and all(use.call is None for use in sides.own.tools)
     return is_by_modules and not will_be and bool(hook) and "package" not in (hook or ())

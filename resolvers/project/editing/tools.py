@@ -5,21 +5,21 @@ from resolvers.common.patterns import Path
 from resolvers.engine.model.schema import Schema
 from resolvers.libraries.tool import Tool
 from resolvers.project.editing.code import Snippet, entry, set_of
-from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.code_writer import CodeWriter, Write
+from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.foreign_modules import import_module
 from resolvers.project.editing.outputs import body_of, put_for_each_system
 from resolvers.project.editing.rivals import rivals_in
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.tables import bind_for_each_system
 from resolvers.project.editing.tool_settings import their_settings
-from resolvers.project.editing.transplant import Transplant, Write
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.values import OutOfReachError
 
 
 def set_up(sides: Sides, tool: Tool) -> None:
     """Set the tool up with the template's settings, in the project's style."""
-    use = next(each for each in sides.theirs.tools if each.tool is tool)
+    use = next(use for use in sides.theirs.tools if use.tool is tool)
     if use.input is None:
         raise OutOfReachError(f"the template's {tool.title} comes from no input")
     sides.set_up.add(tool)
@@ -28,11 +28,11 @@ def set_up(sides: Sides, tool: Tool) -> None:
         _as_a_module(sides, tool, source)
         return
 
-    def call(transplant: Transplant) -> Snippet:
-        words = [transplant.place.write(source.then(*tool.entry_point))]
+    def call(writer: CodeWriter) -> Snippet:
+        words = [writer.place.write(source.then(*tool.entry_point))]
         if tool.arity > 1:
-            words.append(transplant.code(Thunk(value=default_packages(sides.theirs))).atom)
-        settings = _settings_code(sides, tool, transplant, is_for_a_call=True)
+            words.append(writer.code(Thunk(value=default_packages(sides.theirs))).atom)
+        settings = _settings_code(sides, tool, writer, is_for_a_call=True)
         return Snippet(" ".join([*words, settings.atom]), False, settings.margin)
 
     if sides.own.blueprint:
@@ -45,15 +45,19 @@ def _as_an_output(sides: Sides, tool: Tool, call: Write) -> None:
     """Where the flake has no `let` to share, write the call in the output that it is for."""
     checks = sides.theirs.set_at(sides.their_output("checks", SYSTEM)) or Attrs({})
     outputs: dict[Path, Thunk | None] = {("formatter",): sides.their_output("formatter", SYSTEM)}
-    outputs |= {("checks", name): each for name, each in checks.items()}
-    values = {path: sides.theirs.value(each) for path, each in outputs.items()}
-    uses = {x: y.path for x, y in values.items() if type(y) is Symbol and y.root == tool.title}
+    outputs |= {("checks", name): thunk for name, thunk in checks.items()}
+    values = {path: sides.theirs.value(thunk) for path, thunk in outputs.items()}
+    uses = {
+        path: value.path
+        for path, value in values.items()
+        if type(value) is Symbol and value.root == tool.title
+    }
     if tool.result and not uses:
         uses = {("checks", tool.check): ()}
     free = [path for path in uses if not sides.own_output(path[0], SYSTEM, *path[1:])]
 
-    def write(transplant: Transplant) -> Snippet:
-        code, suffix = call(transplant), transplant.place.suffix(uses[free[0]])
+    def write(writer: CodeWriter) -> Snippet:
+        code, suffix = call(writer), writer.place.suffix(uses[free[0]])
         return Snippet(code.atom + suffix, True, code.margin) if suffix else code
 
     if free:
@@ -61,21 +65,19 @@ def _as_an_output(sides: Sides, tool: Tool, call: Write) -> None:
 
 
 def _as_a_module(sides: Sides, tool: Tool, source: Symbol) -> None:
-    def option(transplant: Transplant) -> Snippet:
+    def option(writer: CodeWriter) -> Snippet:
         return set_of(
-            [entry(tool.option, _settings_code(sides, tool, transplant, is_for_a_call=False))]
+            [entry(tool.option, _settings_code(sides, tool, writer, is_for_a_call=False))]
         )
 
     import_module(sides, source.then("flakeModule"))
     if body := body_of(sides):
-        make(sides, body, Edit(option, Schema()))
+        apply_edit(sides, body, Edit(option, Schema()))
 
 
-def _settings_code(
-    sides: Sides, tool: Tool, transplant: Transplant, is_for_a_call: bool
-) -> Snippet:
+def _settings_code(sides: Sides, tool: Tool, writer: CodeWriter, is_for_a_call: bool) -> Snippet:
     """Write all the template's settings. Those that it has in a file stay there."""
-    uses = [each for each in sides.theirs.tools if each.tool is tool]
+    uses = [use for use in sides.theirs.tools if use.tool is tool]
     if (
         uses[0].call
         and not rivals_in(sides, tool)
@@ -88,18 +90,16 @@ def _settings_code(
             )
         )
     ):
-        return transplant.code(uses[0].settings[0])
+        return writer.code(uses[0].settings[0])
     settings = their_settings(sides, tool, follows_imports=False)
     lines = []
     for name, code in tool.call_defaults.items():
         if is_for_a_call and name not in settings:
             lines.append(
-                entry(
-                    [name], Snippet(transplant.place.write(Symbol(SELF)) if code == SELF else code)
-                )
+                entry([name], Snippet(writer.place.write(Symbol(SELF)) if code == SELF else code))
             )
         elif not is_for_a_call and code == SELF:
             settings.pop(name, None)
     if not is_for_a_call and not settings.keys().isdisjoint(tool.overrides):
         raise OutOfReachError(f"the template overrides the defaults of {tool.title}")
-    return set_of([*lines, *transplant.entries(settings)])
+    return set_of([*lines, *writer.entries(settings)])

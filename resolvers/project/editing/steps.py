@@ -12,7 +12,8 @@ from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.nixpkgs.package_sets import IMPORT_INPUT
 from resolvers.project.editing.code import Snippet, entry, notes_of, set_of
-from resolvers.project.editing.edit import Edit, make
+from resolvers.project.editing.code_writer import CodeWriter
+from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.flake_settings import add_flake_settings
 from resolvers.project.editing.foreign_modules import add_foreign_modules
 from resolvers.project.editing.output_values import (
@@ -39,7 +40,6 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.tables import repeated_helpers, share
 from resolvers.project.editing.tool_settings import merge_settings
 from resolvers.project.editing.tools import set_up
-from resolvers.project.editing.transplant import Transplant
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.outputs import shells_of
@@ -60,7 +60,7 @@ class _Shell(NamedTuple):
     their_name: str
 
 
-def graft(sides: Sides) -> None:
+def add_flake(sides: Sides) -> None:
     """Make all edits. Raises `OutOfReachError` if one cannot be made where its thing lives."""
     outputs = _their_outputs(sides)
     entered = _entered_package(sides)
@@ -90,7 +90,7 @@ def _report_on_hooks(sides: Sides) -> None:
     uses = (use for use in sides.theirs.tools if use.tool is GIT_HOOKS)
     settings = [module for use in uses for module in use.settings]
     if settings and not sides.theirs.installs_hooks and not sides.has_tool(GIT_HOOKS):
-        sides.gives_way(("hooks",), sides.theirs.thunk_at(settings[0], "hooks") or settings[0])
+        sides.leave_out(("hooks",), sides.theirs.thunk_at(settings[0], "hooks") or settings[0])
         sides.report.notes.append(
             f"The git hooks of {excerpt(sides.template.name)} stay behind, since they could not be "
             f"installed over your {HOOKS_CONFIG}. Add those that you want to that file."
@@ -149,14 +149,14 @@ def _id(sides: Sides, shell: _Shell) -> str:
     return f"{sides.template.text(FLAKE)} {shell.their_name} {shell.name}"
 
 
-def graft_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:
+def add_to_lone_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:
     """Add a template's default shell to a `shell.nix`, or to a module of a library."""
     outputs, shells = _their_outputs(sides), their_shells(sides)
     choose_overlays(sides, [])
     shell = linked_shell(sides.theirs, shells["default"]) if shells.keys() == {"default"} else None
     values = dict(their_values(sides, outputs))
     if formatter := values.pop(("formatter", SYSTEM), None):  # only a flake has `nix fmt`
-        sides.gives_way(("formatter",), formatter)
+        sides.leave_out(("formatter",), formatter)
     if values or sides.choices.shell or shell is None:
         raise OutOfReachError("the template gives more than a shell")
 
@@ -191,11 +191,11 @@ def _bases_first(sides: Sides, shells: Mapping[str, Thunk]) -> list[tuple[str, T
         shell = linked_shell(sides.theirs, thunk) if most else None
         listed = sides.theirs.value(shell.settings.get("inputsFrom")) if shell else None
         items = listed if isinstance(listed, list) else []
-        bases = [each for each in items if definition_of(sides, each) in own]
-        return max((depth(each, most - 1) + 1 for each in bases), default=0)
+        bases = [item for item in items if definition_of(sides, item) in own]
+        return max((depth(base, most - 1) + 1 for base in bases), default=0)
 
-    own = {definition_of(sides, each) for each in shells.values()}
-    return sorted(shells.items(), key=lambda each: depth(each[1], _DEEPEST_BASE))
+    own = {definition_of(sides, shell) for shell in shells.values()}
+    return sorted(shells.items(), key=lambda named: depth(named[1], _DEEPEST_BASE))
 
 
 def _check_project(sides: Sides, names: Collection[str]) -> None:
@@ -235,22 +235,22 @@ def _add_shell(sides: Sides, shell: _Shell, entered: Symbol | None) -> None:
     if own is None and name == "default" and entered:
         _add_first_shell(sides, entered)
     elif own is None:
-        is_new = definition_of(sides, thunk) not in sides.brought
+        is_new = definition_of(sides, thunk) not in sides.as_outputs
         put_for_each_system(
             sides, ("devShells", name), lambda place: place.code(thunk, is_new), notes_of(marked)
         )
-        sides.bring(definition_of(sides, thunk), ("devShells", SYSTEM, name))
+        sides.note_output(definition_of(sides, thunk), ("devShells", SYSTEM, name))
         return
     if not add_shell(sides, name, thunk):
         flake = sides.project.text(FLAKE) or ""
         sides.project.write(FLAKE, with_marker(flake, sides.template, _id(sides, shell)))
-        sides.look_again()
+        sides.relink()
 
 
 def _add_first_shell(sides: Sides, entered: Symbol) -> None:
-    def write(transplant: Transplant) -> Snippet:
-        function = transplant.code(Thunk(value=default_packages(sides.theirs).then("mkShell")))
-        inputs = f"inputsFrom = [ {transplant.place.write(entered)} ];"
+    def write(writer: CodeWriter) -> Snippet:
+        function = writer.code(Thunk(value=default_packages(sides.theirs).then("mkShell")))
+        inputs = f"inputsFrom = [ {writer.place.write(entered)} ];"
         return Snippet(f"{function.text} {{\n  {inputs}\n}}", False)
 
     put_for_each_system(sides, ("devShells", "default"), write)
@@ -268,9 +268,10 @@ def _with_needs(sides: Sides, step: Callable[[], None], tries: int = _MOST_TRIES
     except PermissionMissingError as missing:
         config = missing.config
         edit = Edit(
-            lambda x: set_of([entry(["config"], x.code(config))]), IMPORT_INPUT.arguments[0]
+            lambda writer: set_of([entry(["config"], writer.code(config))]),
+            IMPORT_INPUT.arguments[0],
         )
-        first = partial(make, sides, missing.arguments, edit)
+        first = partial(apply_edit, sides, missing.arguments, edit)
     if not tries:
         raise OutOfReachError("the template's tools depend on each other")
     _with_needs(sides, first, tries - 1)

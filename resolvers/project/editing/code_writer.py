@@ -43,7 +43,7 @@ from resolvers.syntax.tree import (
 _FEW = 3
 
 
-class Transplant:
+class CodeWriter:
     """Writes the template's values for one place. `trial` is an earlier try at the same code."""
 
     def __init__(self, place: Place, has_a_system: bool, trial: Self | None = None) -> None:
@@ -68,7 +68,7 @@ class Transplant:
         if site is None and isinstance(value, dict):
             return set_of(self.entries(value))
         if site is None and isinstance(value, list):
-            return list_of(f"\n{x.margin}{x.atom}" for x in map(self.code, value))
+            return list_of(f"\n{item.margin}{item.atom}" for item in map(self.code, value))
         if site is None:
             raise OutOfReachError("the template computes a value in a way that cannot be moved")
         return self.at(site, is_output)
@@ -94,16 +94,22 @@ class Transplant:
 
     def entries(self, entries: Mapping[str, Thunk], path: Path = ()) -> list[str]:
         """Write bindings. Those that the template has with dots, such as `a.enable`, keep them."""
-        outputs = {name: x for name, each in entries.items() if (x := self._output_for(each))}
-        bases = {replace(x, path=x.path[:-1]) for name, x in outputs.items() if x.path[-1] == name}
-        inherited = [name for name, each in outputs.items() if each.path[-1] == name]
+        outputs = {
+            name: output for name, thunk in entries.items() if (output := self._output_for(thunk))
+        }
+        bases = {
+            replace(output, path=output.path[:-1])
+            for name, output in outputs.items()
+            if output.path[-1] == name
+        }
+        inherited = [name for name, output in outputs.items() if output.path[-1] == name]
         lines = []
         if path or len(bases) != 1 or len(inherited) < _FEW:
             inherited = []
         else:  # as for `checks = self.checks.${system}`, where the project's own stay out
-            names = "".join(f"\n  {attribute_name(each)}" for each in inherited)
+            names = "".join(f"\n  {attribute_name(name)}" for name in inherited)
             lines.append(f"\ninherit ({self.place.write(bases.pop())}){names}\n  ;")
-        for name, thunk in (each for each in entries.items() if each[0] not in inherited):
+        for name, thunk in (named for named in entries.items() if named[0] not in inherited):
             is_dotted = thunk.expr is None or (type(thunk.expr) is SetLit and thunk.expr.is_built)
             inner = self._linker.force(thunk) if is_dotted else None
             if (
@@ -190,19 +196,19 @@ class Transplant:
 
     def output_at(self, definition: Expr) -> Symbol | None:
         """The output of the project that this expression of the template has become."""
-        output = self._sides.brought.get(definition)
+        output = self._sides.as_outputs.get(definition)
         is_in_reach = output and (self.place.has_inputs() or self.place.file_and_caller)
         return output if is_in_reach and self.is_portable(output) else None
 
 
-Write = Callable[[Transplant], Snippet]
+Write = Callable[[CodeWriter], Snippet]
 
 
 def has_to_be_passed(sides: Sides, place: Site, write: Write) -> bool:
     """Whether code needs what only the flake has, in a file that `nix-shell` reads too."""
     try:
         if place.expr.source.path != FLAKE:
-            write(Transplant(Place(sides, place), True))
+            write(CodeWriter(Place(sides, place), True))
     except OtherCallersError:
         return True
     return False
@@ -211,5 +217,5 @@ def has_to_be_passed(sides: Sides, place: Site, write: Write) -> bool:
 def _is_short(expr: Expr) -> bool:
     """Whether the value fits on a line, as a list of a few names does however it is written."""
     if type(listed := strip_scopes(expr)) is tree.ListLit and len(listed.items) <= _FEW:
-        return not any(each.value.is_multiline for each in listed.items)
+        return not any(item.value.is_multiline for item in listed.items)
     return not (expr.is_multiline or expr.is_built)
