@@ -1,1 +1,22 @@
-"""Works out what `nix-resolver add` makes of each file. It reads and writes none itself."""
+"""Works out what `nix-resolver add` makes of a project's Nix files when it adds a template.
+
+All of it happens in memory. The command, in `app/cli/add`, reads the disk and writes the result.
+Start at `nix_files.plan_nix_files`, which chooses among these:
+
+    linking/       evaluates a flake through its imports, without Nix
+    editing/       takes the template's flake apart, and edits each part into the project
+    one_piece      keeps a flake that cannot be taken apart whole, in a file of its own
+    by_hand        words the refusal, if that fails too
+    file_merging   copies or merges the other Nix files that the new code needs
+
+They are supported by:
+
+    folders        the files of the project or of a template, with the planned changes
+    choices        the command's flags, and the report for the user
+    references     finds and rewrites the paths in a Nix file
+    clashes        renames a template's file if the project has another at its path
+    kinds          tells whether two files at one path can be merged, and by which merger
+    pruning        keeps a template's header and commented-out code out of a merged flake
+    markers        the comment that stops a template from being added twice
+    joiner_files   moves long generated functions out of the owner's files
+"""

@@ -1,4 +1,9 @@
-"""Words the refusal of a template that no safe edit can add, with the Nix to add by hand."""
+"""Words the error for a template that cannot be added safely, with the Nix to add by hand.
+
+go cannot be added, since the project's outputs are not in sight. Add this by hand:
+  inputs.gomod2nix.url = "github:nix-community/gomod2nix";
+  devShells.default = pkgs.mkShell { packages = [ pkgs.go ]; }; # from flake.nix
+"""
 
 import textwrap
 

@@ -1,4 +1,4 @@
-"""What the owner of a project has chosen, and what an addition has to tell them."""
+"""The flags that `nix-resolver add` was given, and the report that it prints afterwards."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -12,23 +12,29 @@ from resolvers.request.policy import PROJECT, YIELDING_PROJECT, Policy
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
+    """What the project's owner has asked for on the command line.
+
+    With `only_dev`, only the template's shells, formatter and git hooks are taken. With
+    `prefers_template`, the template's value wins where both define one.
+    """
+
     only_dev: bool = False
     prefers_template: bool = False
     shell: str | None = None  # the name that the template's default shell gets
 
     @property
     def policy(self) -> Policy:
-        """How the engine treats the project's own files."""
+        """The rules, such as who wins a conflict, by which the project's own files are merged."""
         return YIELDING_PROJECT if self.prefers_template else PROJECT
 
     @property
     def is_in_part(self) -> bool:
-        """Whether a template has to be taken apart for this."""
+        """Whether only a part of the template's flake is wanted, or a shell is to be renamed."""
         return self.only_dev or self.shell is not None
 
 
 class Loss(NamedTuple):
-    """A value that is not in the result."""
+    """A value that is not in the result, since the other side's won. `path` is its file."""
 
     path: str
     attribute: str
@@ -38,22 +44,26 @@ class Loss(NamedTuple):
 
 @dataclass
 class Report:
+    """What the user is told after an addition, besides which files have changed."""
+
     losses: list[Loss] = field(default_factory=list)
     warnings: list[tuple[str, Diagnostic]] = field(default_factory=list)  # each with its path
     notes: list[str] = field(default_factory=list)
     stayed_behind: list[str] = field(default_factory=list)  # outputs that are no tools
 
     def extend(self, other: "Report") -> None:
+        """Add all that another report has."""
         self.losses += other.losses
         self.warnings += other.warnings
         self.notes += other.notes
         self.stayed_behind += other.stayed_behind
 
     def warn(self, path: str, code: Code, message: str) -> None:
+        """Add a warning about the file at this path."""
         self.warnings.append((path, Diagnostic(code.value, code.severity, message, "", ())))
 
     def take(self, path: str, record: Record, ignored: Collection[Code] = ()) -> None:
-        """Note what one merge has left out, and what it warns of."""
+        """Add the overridden values and the warnings from the record of one file's merge."""
         for decision in decisions_of(record):
             lost = (
                 definition

@@ -1,4 +1,10 @@
-"""Decides what becomes of a template's Nix file where the project has another at its path."""
+"""Decides what becomes of a template's file when the project has a different one at its path.
+
+Two such files *clash*. If they are of one kind, such as two `shell.nix`, they can be merged.
+Otherwise the template's gets a new name, and the template's references to it are rewritten:
+
+    callPackage ./default.nix { }   ->   callPackage ./default-go.nix { }
+"""
 
 import posixpath
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -12,7 +18,10 @@ from resolvers.syntax.positions import BYTE_ORDER_MARK
 
 
 class Clashes:
-    """Merges what can be merged. Any other file gets a new name, and its references follow."""
+    """The clashes between one template and the project. `renamed` maps old paths to new ones.
+
+    `paths` are the template's Nix files, and `data` are its other files that may be renamed.
+    """
 
     def __init__(
         self, project: Folder, template: Folder, paths: Collection[str], data: Collection[str]
@@ -22,7 +31,10 @@ class Clashes:
         self._nix_paths, self._referrers = paths, _by_target(template, paths)
 
     def rename(self, paths: Iterable[str], merger_of: Callable[[str], str | None]) -> None:
-        """Rename each file that clashes and has no merger, and then each that this makes differ."""
+        """Choose a new name for each of these files that clashes and has no merger.
+
+        A new name changes the text of the files that refer to it, so those may then clash too.
+        """
         waiting = sorted(paths, reverse=True)
         among = set(waiting)
         while waiting:
@@ -36,11 +48,12 @@ class Clashes:
                 ]
 
     def clashes(self, path: str) -> bool:
+        """Whether the project has a file at this path that differs from the template's."""
         own = self.project.text(path)
         return own is not None and not are_alike(own, self.text(path))
 
     def text(self, path: str) -> str:
-        """The template's file, with its references following the files that are renamed."""
+        """The text of the template's file, with each path to a renamed file rewritten."""
         template = self.template
         targets = {
             reference.target: template.follow(reference.target)
@@ -56,7 +69,7 @@ class Clashes:
         return with_new_paths(source, moved) if source else template.text(path) or ""
 
     def merger_of(self, path: str) -> str | None:
-        """Name the merger that can make one file of both, which still suits all that use it."""
+        """Name the merger for the two files at this path. None if they cannot become one file."""
         if posixpath.basename(path) == FLAKE:
             return "flake"
         own, theirs = self.project.source(path), self.template.source(path)
@@ -74,7 +87,10 @@ class Clashes:
         return _by_target(self.project, {FLAKE, *self._nix_paths})
 
     def _imports_clash(self, path: str) -> bool:
-        """Whether the modules lead to two files that both define what flake-parts takes once."""
+        """Whether merging two modules would import two definitions of one output.
+
+        flake-parts rejects that, as when each side imports a file with `devShells.default`.
+        """
         definers: dict[tuple[str, ...], set[str]] = {}
         for folder, names in ((self.project, {}), (self.template, self.renamed)):
             waiting, seen = [path], {path}
@@ -99,7 +115,7 @@ class Clashes:
             yield f"{stem}-{slug(self.template.name)}{suffix}{extension}"
 
     def _is_free(self, path: str, new: str) -> bool:
-        """Whether nothing has the name, or the project has it from an earlier addition."""
+        """Whether the file may get the name `new`: it is unused, or is a copy of that very file."""
         if new in self._paths:
             return False
         present = self.project.text(new)
@@ -112,7 +128,7 @@ class Clashes:
 
 
 def _by_target(folder: Folder, paths: Iterable[str]) -> dict[str, list[tuple[str, Reference]]]:
-    """Map each file to the references to it, each with the file that has it."""
+    """Map each file to the references that lead to it, each with the file that it stands in."""
     found: dict[str, list[tuple[str, Reference]]] = {}
     for path in sorted(paths):
         for reference in folder.references(path):
@@ -121,6 +137,7 @@ def _by_target(folder: Folder, paths: Iterable[str]) -> dict[str, list[tuple[str
 
 
 def are_alike(one: str, other: str) -> bool:
+    """Whether two texts differ only in line endings, outer blank space or a byte order mark."""
     return (
         one.lstrip(BYTE_ORDER_MARK).strip().splitlines()
         == other.lstrip(BYTE_ORDER_MARK).strip().splitlines()

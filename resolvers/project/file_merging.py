@@ -25,7 +25,7 @@ from resolvers.request.settings import Settings
 
 @dataclass
 class Taken:
-    """What comes of one template's files. Paths are from the project's root."""
+    """What has become of one template's files. Paths are from the project's root."""
 
     renamed: dict[str, str] = field(default_factory=dict)  # the new path of each that gets one
     copied: set[str] = field(default_factory=set)  # the Nix files that are written as new ones
@@ -52,13 +52,16 @@ def take_files(paths: set[str], clashes: Clashes, choices: Choices, taken: Taken
 
 
 def is_a_shim(folder: Folder, path: str) -> bool:
-    """Whether the file only hands the flake to `nix-shell` or `nix-build`."""
+    """Whether the file only hands the flake to `nix-shell` or `nix-build`, and so has no tools."""
     source = folder.source(path)
     return source is not None and is_flake_compat(source)
 
 
 def _merge_or_rename(paths: set[str], clashes: Clashes, choices: Choices) -> Report:
-    """Merge each file that both sides have. A new name changes those that refer to the file."""
+    """Merge each file that both sides have, or rename the template's if the two conflict.
+
+    A new name changes the files that refer to it, so after a conflict all are merged afresh.
+    """
     conflicting: set[str] = set()
     while True:
         clashes.rename(paths, lambda path: None if path in conflicting else clashes.merger_of(path))
@@ -103,7 +106,7 @@ def _merged(project: Folder, path: str, clashes: Clashes, choices: Choices, repo
 
 
 def _completed(template: Folder, path: str, text: str) -> str:
-    """Complete bare bindings or a partial flake, which merge but which Nix cannot read."""
+    """Complete a file that is only bindings, or a flake with no `outputs`, so that Nix reads it."""
     is_a_flake = posixpath.basename(path) == FLAKE
     source = template.source(path) if is_a_flake or not text.startswith("{") else None
     if source is None or source.root is None:

@@ -1,4 +1,8 @@
-"""The Nix files of the project or of one template. Each is read when it is first asked for."""
+"""The files of the project or of one template, as `nix-resolver add` sees them in memory.
+
+A file is read and parsed when it is first asked for. Writing one only plans the change: nothing
+here touches the disk. All paths are relative to the folder's root.
+"""
 
 import posixpath
 import re
@@ -29,9 +33,10 @@ def slug(name: str) -> str:
 
 
 class Folder:
-    """The text of Nix files by path, with the changes that are planned so far.
+    """The text of files by path. `changed` has the new text of each file that is to change.
 
-    `list_files` gives the Nix files under a folder, and `follow` the path that a link leads to.
+    `read_text` gives a file's text, `list_files` the Nix files under a folder, and `follow` the
+    path that a symbolic link leads to. `nothing` is an empty file, to stand in for a missing one.
     """
 
     def __init__(
@@ -52,11 +57,12 @@ class Folder:
         self._faults: dict[str, str] = {}
 
     def text(self, path: str) -> str | None:
+        """The text of a file, with the planned changes. None if there is no such file."""
         path = self.follow(path)
         return self.changed[path] if path in self.changed else self._read(path)
 
     def with_files(self, texts: Mapping[str, str]) -> "Folder":
-        """Make a folder like this one, which has these files too, or in place of its own."""
+        """Make a folder like this one, in which these paths have these texts."""
         return Folder(
             self.name, lambda path: texts.get(path) or self.text(path), self._list, self.follow
         )
@@ -81,7 +87,7 @@ class Folder:
             self.changed[path] = text
 
     def unread(self, path: str, text: str) -> Source:
-        """Make the source that a file with this text is edited as."""
+        """Wrap a file's text in a `Source` that is marked for editing, and not yet parsed."""
         return Source(path, OwnedLayer(self.name, 0, text), 0, PROJECT)
 
     def restore(self, changed: Mapping[str, str]) -> None:
@@ -105,7 +111,7 @@ class Folder:
         return self._sources[path]
 
     def model(self, code: str) -> Expr | None:
-        """Parse Nix that stands for what a library does. It belongs to no file."""
+        """Parse Nix that belongs to no file, such as our own imitation of a library's function."""
         if code not in self._models:
             source = Source("", NamedLayer(self.name, 0, code), 0, KEPT_TEMPLATE)
             self._models[code] = read(source).root
@@ -116,14 +122,17 @@ class Folder:
         return path if path.endswith(".nix") else posixpath.normpath(f"{path}/default.nix")
 
     def files_under(self, folder: str) -> list[str]:
+        """List the Nix files under a folder, with those that are only planned."""
         planned = (path for path in self.changed if path.startswith(f"{folder}/"))
         return [] if folder.startswith(".") else sorted({*self._list(folder), *planned})
 
     def why_unread(self, path: str) -> str:
+        """Say why `source` gave None for this path, such as "a.nix is missing"."""
         why = "lies outside the project" if path.startswith("..") else "is missing"
         return f"{excerpt(path)} {self._faults.get(path, why)}"
 
     def references(self, path: str) -> list[Reference]:
+        """List the relative paths that a Nix file mentions. Any other file has none."""
         source = self.source(path) if path.endswith(".nix") else None
         if source and source not in self._references:
             self._references[source] = references_in(source)

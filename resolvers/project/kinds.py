@@ -1,4 +1,11 @@
-"""Chooses the merger for a Nix file that several folders have, by its content and its use."""
+"""Tells what kind of Nix file something is, and so whether two at one path can be merged.
+
+A file's name says little in an arbitrary project, so its content and its callers count too. A
+`nix/fmt.nix` that is passed to `treefmt-nix.lib.evalModule` holds treefmt settings, and two of
+those merge. Two `default.nix` that each build a package do not.
+
+A kind goes by the name of the merger for it, such as `fmt`, `pre-commit`, `module` or `flake`.
+"""
 
 import posixpath
 from collections.abc import Sequence
@@ -33,7 +40,10 @@ class Version(NamedTuple):
 
 
 def merger_for(versions: Sequence[Version]) -> str | None:
-    """Name the merger that can make one file of them, which still suits all that use it."""
+    """Name the merger for these versions of a file, or None if they cannot become one.
+
+    They must be of one kind, and the code that calls each must be able to call the result.
+    """
     written = [version for version in versions if version.source.root]
     kinds = {_kind(version) for version in written}
     if kinds == {FLAKE_PARTS, "module"}:
@@ -52,9 +62,10 @@ def merger_for(versions: Sequence[Version]) -> str | None:
 
 
 def as_a_flake(source: Source) -> str | None:
-    """The text of the flake that a lone file is a part of. None if it is something else.
+    """Turn a lone file that is a fragment of a flake into a whole one. None if it is no such.
 
-    The file may have what a flake has at its top, or only outputs, with or without braces.
+    The file may have what a flake has at its top, or only outputs, with or without braces. So
+    `devShells.default = pkgs.mkShell { };` is wrapped in an `outputs` with a loop over systems.
     """
     entries = entries_of(source.root) if source.root else Entries([], False)
     if entries.names and entries.names <= _OF_A_FLAKE:
@@ -75,7 +86,7 @@ def as_a_flake(source: Source) -> str | None:
 
 
 def is_flake_compat(source: Source) -> bool:
-    """Whether the file only hands the flake to `nix-shell` or `nix-build`."""
+    """Whether the file only hands the flake to `nix-shell` or `nix-build`, by flake-compat."""
     return source.root is not None and _selects_from_compat(source.root)
 
 
@@ -86,7 +97,7 @@ def _selects_from_compat(value: Expr) -> bool:
 
 
 def defined_once(source: Source) -> set[tuple[str, ...]]:
-    """List what a module of flake-parts defines that no second module may define."""
+    """List the outputs of a flake-parts module that no second module may define as well."""
     modules = settings_of(source.root).at("perSystem") if source.root else []
     outputs = together([settings_of(module.value) for module in modules])
     paths = ("apps",), ("checks",), ("devShells",), ("packages",), ("_module", "args")
@@ -137,11 +148,13 @@ def _name(source: Source) -> str:
 
 
 def _result(root: Expr) -> Expr:
+    """The value that a file gives: the body of its function, or else the file's own value."""
     core = resolved(root)
     return resolved(core.body) if type(core) is Lambda else core
 
 
 def _is_shell(result: Expr, source: Source) -> bool:
+    """Whether a file's value is a call that makes a shell, such as `mkShell { ... }`."""
     if type(result) is not Apply:
         return False
     is_derived = last_name(result.function) in ("overrideAttrs", "mergeShells", "onFirstStdenv")
@@ -170,4 +183,5 @@ def _suits_callers(own: Version, other: Version, are_arguments_united: bool) -> 
 
 
 def _required(function: Lambda) -> set[str]:
+    """Name the function's arguments that have no default."""
     return {formal.binder.name for formal in function.formals or () if formal.default is None}

@@ -1,8 +1,10 @@
-"""The comment that says a template is already in a file, where the code alone cannot show it.
+"""Writes and finds the comment that says a template has been added to a file already.
 
     # Added by nix-resolver: node 3f2a9c41d0
 
-It holds the template's name and a digest of what was added. `add` skips what has that digest.
+A second `add` must change nothing. It mostly sees in the code that the template is there. Where a
+merge has hidden that, this *marker* tells it. It holds the template's name and a digest of the text
+that was added.
 """
 
 from hashlib import sha256
@@ -15,7 +17,7 @@ _DIGEST_LENGTH = 10
 
 
 def with_marker(text: str, template: Folder, added: str) -> str:
-    """End the text of one of the project's files in the marker for the text `added`."""
+    """Append the marker for `added`, a text of the template, to the text of a project's file."""
     newline = "\r\n" if "\r\n" in text else "\n"
     marker = f"{_ADDED}{slug(template.name)} {_digest(added)}"
     return text + ("" if text.endswith("\n") else newline) + marker + newline

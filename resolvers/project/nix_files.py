@@ -1,11 +1,15 @@
-"""Plans what templates do to a project's Nix. This is the way into the package.
+"""Plans what `nix-resolver add` does to a project's Nix files. This is the package's entry.
 
 For each template, the first of these that is possible is done:
 
-1. The project has no flake, or both sides are in house style: the files are taken path by path.
-2. The template's flake is taken apart, and each part goes where the project has its like.
+1. The project has no flake, or both sides are in house style (they keep their tools in files such
+   as `nix/env.nix` and `nix/packages.nix`): the files are copied or merged path by path.
+2. The template's flake is taken apart, and each part is edited in where the project has its like.
 3. The template's outputs stay in one piece, in a file that the project refers to.
 4. The template is refused, with the Nix to add by hand.
+
+After 2 or 3, the template's files that the new code refers to are taken too. A `Sides` is one
+attempt at such edits, and tells afterwards which files those are.
 """
 
 from collections import Counter
@@ -56,7 +60,7 @@ _FIRST_FLAKE = """{
 
 
 class NixTemplate(NamedTuple):
-    """A template, as far as its Nix is concerned."""
+    """A template's folder, with the paths of the files that concern Nix."""
 
     folder: Folder
     paths: Collection[str]  # of its Nix files
@@ -66,9 +70,10 @@ class NixTemplate(NamedTuple):
 def plan_nix_files(
     project: Folder, templates: Sequence[NixTemplate], choices: Choices
 ) -> list[Taken]:
-    """Add the templates to `project.changed`, and return what came of the files of each.
+    """Plan the templates' changes in `project.changed`. Return what became of each one's files.
 
-    Whoever is there first wins, so the last template goes first, unless the project gives way.
+    The last template is the strongest. What the project has already wins over what is added, so
+    that template is added first, unless the owner has chosen that added values win.
     """
     for path, versions in Counter(path for _, paths, _ in templates for path in paths).items():
         check_count(versions + (project.text(path) is not None))
@@ -100,10 +105,11 @@ class _Addition:
         return Clashes(self._project, self._template, self._paths, self._data)
 
     def _reached(self, paths: Collection[str]) -> set[str]:
+        """These files of the template, and all that they refer to, however indirectly."""
         return self._template.reached_from(paths, with_folders=True)
 
     def _all_files(self, clashes: Clashes) -> set[str]:
-        """Choose the Nix files to take when the template's flake, if it has one, is among them."""
+        """Choose the Nix files to take when no flake is taken apart, and all go path by path."""
         entries = self._paths & {FLAKE, *LONE_SHELLS}
         if not self._choices.only_dev:
             entries |= self._paths & {"default.nix"}
@@ -114,7 +120,10 @@ class _Addition:
         return self._paths & self._taken.needed if self._choices.only_dev else self._paths
 
     def _files_after(self, sides: Sides, reached: set[str], clashes: Clashes) -> set[str]:
-        """Choose the Nix files to take after an edit. The template's flake read `reached`."""
+        """Choose the Nix files to take after the template's flake has been edited in.
+
+        `reached` are all the files that this flake refers to. The new code may need only some.
+        """
         template, taken = self._template, self._taken
         taken.report.extend(sides.report)
         live = self._reached(sides.paths)
@@ -139,7 +148,7 @@ class _Addition:
                 self._taken.needed |= set(MANIFESTS.get(setting, ()))
 
     def _edit_project(self, reached: set[str]) -> Sides | None:
-        """Edit the flake's parts into the project. None if the flake is to be taken as a file."""
+        """Edit the template's flake into the project. None if it is to be taken as a file."""
         project, choices = self._project, self._choices
         if project.text(FLAKE) is None:
             return self._edit_project_with_no_flake()
@@ -197,9 +206,9 @@ class _Addition:
     def _attempt(
         self, edit: Callable[[Sides], None], path: str, whole: Folder | None = None
     ) -> Sides:
-        """Make the edits that start at this file of the project: all of them, or none.
+        """Run `edit` on the project's file at `path`. If it fails, undo all that it has changed.
 
-        `whole` is the real template, if the one at hand only stands in for it.
+        `whole` is the real template, if the one at hand is only the small flake that refers to it.
         """
         project, before, clashes = self._project, dict(self._project.changed), self._clashes()
         read = self._reached([FLAKE])
@@ -224,7 +233,7 @@ class _Addition:
         return sides
 
     def _is_in_house_style(self) -> bool:
-        """Whether both sides have house files of tools or shells, which merge path by path."""
+        """Whether both sides have a file such as `nix/env.nix`, which has a merger of its own."""
         return any(
             self._project.text(path) is not None and not self._is_a_module(path)
             for path in self._paths
@@ -241,4 +250,5 @@ _TOOL_MERGERS = ("env", "fmt", "packages", "pre-commit", "shells")
 
 
 def _merger_by_path(path: str) -> str:
+    """Name the merger that a file gets by its path alone, such as `fmt` for `nix/fmt.nix`."""
     return name_for(path, Settings())

@@ -1,12 +1,15 @@
 """Keeps a template that cannot be taken apart in one piece, in a file of its own.
 
-The template's `outputs` function goes unchanged into `flake-NAME.nix`. In place of the template, a
-small *stand-in* flake is then added in the usual way. It only refers to that file:
+The template's `outputs` function goes unchanged into `flake-NAME.nix`, which is called its *piece*.
+In place of the template, a small *stand-in* flake is then added in the usual way. That flake is
+generated here, and only refers to the piece:
 
     let go = import ./flake-go.nix { inherit self nixpkgs flake-parts; };
     in { devShells.default = pkgs.mkShell { inputsFrom = [ go.devShells.${system}.default ]; }; }
 
-So the project gains a few lines in its own style, and the inputs that the template needs.
+So the project gains a few lines in its own style, and the inputs that the template needs. A
+`Linker` is the template, evaluated without Nix. A set of it is *open* if it may have more entries
+than its files show.
 """
 
 import textwrap
@@ -63,7 +66,7 @@ def path_of_piece(template: Folder) -> str:
 
 
 def stand_in_for(template: Folder, only_dev: bool) -> Folder:
-    """Make the template anew, with its outputs in their own file and a flake that refers to it."""
+    """Return the template's folder with the piece added, and the stand-in as its `flake.nix`."""
     flake = template.source(FLAKE)
     written = entries_of(flake.root).at("outputs") if flake and flake.root else []
     if not (flake and written and type(function := strip_parens(written[0].value)) is Lambda):
@@ -148,7 +151,10 @@ def _outputs(linker: Linker, piece: str, only_dev: bool) -> Iterator[str]:
 
 
 def _entries(linker: Linker, piece: str, path: Path, may_have_more: bool) -> str:
-    """Refer to an output: entry by entry where all are known, so that each is settled alone."""
+    """Write the stand-in's value for an output such as `packages`.
+
+    If all entries are known, each is named, so that one can lose to the project's on its own.
+    """
     whole = _selected(piece, path)
     if path[0] in ("formatter", *OLD_PER_SYSTEM):
         return whole
@@ -185,9 +191,10 @@ def _shells(linker: Linker, piece: str, are_outputs_hidden: bool, only_dev: bool
 
 
 def _shell(linker: Linker, thunk: Thunk, reference: str, packages: str) -> str:
-    """Refer to a shell by `inputsFrom`, if the variables that this leaves out are all in sight.
+    """Write a `mkShell` that has the piece's shell in `inputsFrom`, and repeats its variables.
 
-    Each reference has an `or`, since the project may have systems that the template lacks.
+    `inputsFrom` carries no variables. If they are not all known, the piece's shell is used as it
+    is. Each reference has an `or`, since the project may have systems that the template lacks.
     """
     shell, whole = linked_shell(linker, thunk), f"{reference} or ({packages}.mkShellNoCC {{ }})"
     if shell is None or shell.builder not in _PLAIN_BUILDERS or shell.settings.is_open:
@@ -205,4 +212,5 @@ def _shell(linker: Linker, thunk: Thunk, reference: str, packages: str) -> str:
 
 
 def _selected(base: str, path: Path) -> str:
+    """Write the selection `base.a.b`."""
     return ".".join([base, *(name if name == SYSTEM else attribute_name(name) for name in path)])

@@ -1,4 +1,8 @@
-"""Keeps a template's header, description and commented-out code out of a merged `flake.nix`."""
+"""Keeps a template's header, description and commented-out code out of a merged `flake.nix`.
+
+Text such as `description = "A Go template";` or `# gopls` is about the template, and would only be
+noise in the project that it is added to.
+"""
 
 from collections.abc import Sequence
 
@@ -19,7 +23,10 @@ from resolvers.syntax.walk import nodes_in
 
 
 def without_its_own_words(name: str, template: str, project: Source | None) -> str:
-    """Take a template's header off its flake, and its description if the project has none."""
+    """Remove the comments above a template's flake, and its `description` too.
+
+    The description stays if the project has one, since the merge then chooses between the two.
+    """
     source = _read(name, template)
     if type(root := source.root) is not SetLit or source.is_bare or not is_flake(source):
         return template
@@ -31,7 +38,7 @@ def without_its_own_words(name: str, template: str, project: Source | None) -> s
 
 
 def without_dead_code(merged: str, project: Source | None) -> str:
-    """Remove the commented-out code that the project did not have."""
+    """Remove commented-out code from the merged text, unless the project had it before."""
     source = _read("", merged)
     own = {comment.text for comment in project.comments} if project else set()
     nodes = nodes_in(source.root) if source.root else ()

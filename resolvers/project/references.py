@@ -1,4 +1,8 @@
-"""Finds the paths by which a Nix file refers to other files, and rewrites them."""
+"""Finds the paths by which a Nix file refers to other files, and rewrites them.
+
+In `imports = [ ./nix/fmt.nix ];` the reference leads to `nix/fmt.nix`, and its use is as a module.
+`add` needs that to know which of a template's files to take, and to follow one that it renames.
+"""
 
 import posixpath
 import re
@@ -39,7 +43,7 @@ class Reference(NamedTuple):
     under: tuple[str, ...]  # the attributes that it stands in, and the libraries that it goes to
 
     def leading_to(self, path: str) -> str:
-        """The text that names another file of the same folder."""
+        """Spell this reference so that it leads to `path`, a file in the same folder."""
         old = self.text
         names_the_file = posixpath.basename(old) == posixpath.basename(self.target)
         folder = posixpath.dirname(old) if names_the_file else old.removesuffix("/.")
@@ -52,7 +56,7 @@ def references_in(source: Source) -> list[Reference]:
 
 
 def with_new_paths(source: Source, renamed: Mapping[str, str]) -> str:
-    """Return the file's text, with each reference to a renamed file following it."""
+    """Return the file's text, with each path to a key of `renamed` leading to its new name."""
     lines = lines_of(source.layer.content)
     moved = (reference for reference in references_in(source) if reference.target in renamed)
     for reference in sorted(moved, key=lambda found: -found.start):
@@ -63,6 +67,7 @@ def with_new_paths(source: Source, renamed: Mapping[str, str]) -> str:
 
 
 def _paths(expr: Expr, use: Use, under: tuple[str, ...]) -> Iterator[Reference]:
+    """Yield the references in an expression, which is put to this `use` under these attributes."""
     if written := _written_path(expr):
         start, text, folder = written
         target = posixpath.normpath(f"{folder}/{text}")
@@ -130,6 +135,7 @@ def _folder_of(expr: Expr) -> str | None:
 
 
 def _paths_in_call(call: Apply, use: Use, under: tuple[str, ...]) -> Iterator[Reference]:
+    """Yield the references in a call, whose function tells what each argument is used as."""
     name = callee(call)
     uses = [use if name in ("optional", "optionals") else Use.OTHER for _ in call.arguments]
     if name in ("import", "importApply"):

@@ -1,4 +1,8 @@
-"""Pieces of Nix text, and how they are put together."""
+"""Builds pieces of Nix as text: bindings, `inherit`s, sets and lists, with their comments.
+
+`set_of([entry(["env", "CGO"], Snippet('"0"'))])` is the text of `{ env.CGO = "0"; }`. It is parsed
+and laid out later, when it is merged into a file.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -13,7 +17,11 @@ UNARRANGED = "\t"
 
 
 class Snippet(NamedTuple):
-    """Nix text. Its further lines are indented as if the first began after `margin`."""
+    """The text of a Nix expression.
+
+    It `is_atom` if it can be a function's argument with no parentheses. `margin` is the indentation
+    of the line that it was copied from, and `starts_line` says that it stood first on that line.
+    """
 
     text: str
     is_atom: bool = True
@@ -26,12 +34,14 @@ class Snippet(NamedTuple):
         return self._replace(text=f"[{UNARRANGED}{self.text[1:]}") if is_long else self
 
     def bound_to(self, name: str) -> str:
+        """Write `name = TEXT;`, with the value on a line of its own if it had one."""
         if self.starts_line and not self.text.startswith(("{", "[", "''")):
             return f"{self.margin[2:]}{name} =\n{self.margin}{self.text};"
         return f"{self.margin}{name} = {self.text};"
 
     @property
     def atom(self) -> str:
+        """The text, in parentheses if it needs them as an argument or an item of a list."""
         return self.text if self.is_atom else f"({self.text})"
 
 
@@ -51,7 +61,7 @@ def inherited(name: str, code: Snippet, notes: Notes = NO_NOTES) -> str:
 
 
 def inherit(base: str, names: Sequence[str]) -> str:
-    """Write an `inherit` from an atom, or with no `base` from the scope."""
+    """Write `inherit (base) a b;`, or `inherit a b;` if `base` is empty."""
     base = base[1:-1] if base.startswith("(") and base.endswith(")") else base
     return f"inherit {f'({base}) ' if base else ''}{' '.join(names)};"
 
@@ -66,13 +76,16 @@ def commented(line: str, notes: Notes) -> str:
 
 
 def set_of(entries: Iterable[str]) -> Snippet:
+    """Write a set of these bindings, each of which starts with a newline."""
     return Snippet(f"{{{UNARRANGED}{''.join(entries)}\n}}")
 
 
 def list_of(items: Iterable[str]) -> Snippet:
+    """Write a list of these items, each of which starts with a newline."""
     return Snippet(f"[{UNARRANGED}{''.join(items)}\n]")
 
 
 def notes_of(thunk: Thunk) -> Notes:
+    """The comments around the binding that gives this value."""
     binding = thunk.written if type(thunk) is Entry else thunk.binding
     return binding.notes if binding else NO_NOTES

@@ -1,7 +1,14 @@
-"""Writes a template's values for a place in the project, so that they mean what they meant.
+"""Writes a template's values as Nix for one spot of the project, so that they keep their meaning.
 
-This decides how to refer to each value: a symbol as the place names it, an output by its path from
-`self`, and a helper in full or as a new `let` binding.
+That spot is the *place*. The template's variables don't exist there, so each value that the code
+refers to is written in one of these forms:
+
+    pkgs.go                          a *symbol*, which any flake can name, as the place names it
+    self.packages.${system}.default  a value that has become an output of the project
+    "1.22"                           a short value with one use, in full
+    commonArgs                       any other, by a new `let` binding, which is called a *helper*
+
+A *site* is an expression in a file, with the variables that it can see.
 """
 
 from collections.abc import Callable, Mapping
@@ -44,7 +51,11 @@ _FEW = 3
 
 
 class CodeWriter:
-    """Writes the template's values for one place. `trial` is an earlier try at the same code."""
+    """Writes the template's values for one place, and notes the files and bindings they need.
+
+    `has_a_system` says that the place is inside an output for one system. `trial` has written the
+    same code before, and so knows how often each value is used.
+    """
 
     def __init__(self, place: Place, has_a_system: bool, trial: Self | None = None) -> None:
         self.place, self._sides, self._linker = place, place.sides, place.sides.theirs
@@ -57,7 +68,7 @@ class CodeWriter:
         self._packages = PackageWriter(place, self.code, self._helper)
 
     def code(self, thunk: Thunk, is_output: bool = False) -> Snippet:
-        """Write a value. `is_output` asks for its definition, where it would be a reference."""
+        """Write a value. With `is_output`, write its definition even if an output has it."""
         if known := self.known(self._linker.force(thunk)):
             return known
         thunk = self._linker.definition_of(thunk) if is_output else thunk
@@ -83,7 +94,7 @@ class CodeWriter:
         return Rewrite(self, expr).whole(environment, is_output)
 
     def from_the_caller(self, name: str, default: str, write: "Write") -> Snippet:
-        """Refer to a new parameter of the place's file, for which its caller writes the value."""
+        """Refer to a new optional argument of the place's file. `write` gives what is passed."""
         name = self.place.from_the_caller(name, default)
         self.left_to_the_caller[name] = write
         return Snippet(name)
@@ -126,7 +137,10 @@ class CodeWriter:
     def _helper(
         self, key: object, name: str, write: Callable[[], Snippet], is_short: bool
     ) -> Snippet:
-        """Refer to a value by a new `let` binding, or else write it here."""
+        """Refer to a value by a new `let` binding, or write it here if it is short and used once.
+
+        `key` identifies the value, so that all its uses share one binding.
+        """
 
         def outside_the_code() -> Snippet:
             outer, self.local = self.local, set()
@@ -139,14 +153,14 @@ class CodeWriter:
         return self.helpers.bound(key, name, outside_the_code)
 
     def is_portable(self, value: Value | None) -> bool:
-        """Whether the value is a symbol or the system, and means something at the place."""
+        """Whether the value is a symbol or the system, and the place can name it as it stands."""
         if not is_for_a_system(value):
             return type(value) is Symbol
         # Beside a loop, a system that is spelt out is meant as it stands.
         return self._has_a_system and bool(not is_fixed(value) or self._sides.their_fixed_systems)
 
     def known(self, value: Value | None) -> Snippet | None:
-        """Write a value that means the same in any flake."""
+        """Write a symbol, the system, or the plain Nix for a library's call. None for any other."""
         if type(value) is Modelled:
             return self.code(value.thunk)
         if not self.is_portable(value):
@@ -160,7 +174,7 @@ class CodeWriter:
         return Snippet(self.place.write(self._sides.in_the_project(value)))
 
     def reference(self, thunk: Thunk, name: str) -> Snippet:
-        """Write a use of a value that the template has under a name."""
+        """Write what replaces the template's variable `name`, whose value is the thunk."""
         if type(thunk) is Inline:
             return self.code(thunk).unarranged()
         sides, linker = self._sides, self._linker
@@ -191,6 +205,7 @@ class CodeWriter:
         return self._helper(thunk, name, lambda: self.code(thunk), may_go)
 
     def _output_for(self, thunk: Thunk) -> Symbol | None:
+        """The output of the project that this value has become, if the place can refer to it."""
         site = site_of(self._linker.definition_of(thunk))
         return self.output_at(self._linker.inside(site).expr) if site else None
 
@@ -205,7 +220,11 @@ Write = Callable[[CodeWriter], Snippet]
 
 
 def has_to_be_passed(sides: Sides, place: Site, write: Write) -> bool:
-    """Whether code needs what only the flake has, in a file that `nix-shell` reads too."""
+    """Whether the code cannot stand in this file, and must come in as an optional argument.
+
+    That is so if it needs what only the flake has, such as an input, and `nix-shell` reads the file
+    too.
+    """
     try:
         if place.expr.source.path != FLAKE:
             write(CodeWriter(Place(sides, place), True))

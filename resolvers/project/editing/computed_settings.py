@@ -1,7 +1,13 @@
-"""Adds settings to a set that is computed, as in `hooks = genAttrs names f`.
+"""Adds a template's settings for treefmt or git hooks to a set that the project computes.
 
-The engine would join such a set by `//`, and an entry of the template would then replace the
-project's whole.
+Nothing can be written into `hooks = genAttrs names f`, and a plain `//` would let a hook of the
+template replace the project's whole. So the two sets are joined by one of these:
+
+    own // theirs                    if they share no name
+    lib.mkMerge [ own theirs ]       if they give no setting two values
+    lib.recursiveUpdate theirs own   otherwise
+
+`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -18,7 +24,7 @@ from resolvers.project.editing.code import Snippet, list_of
 from resolvers.project.editing.code_writer import CodeWriter
 from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.modules import disagree
-from resolvers.project.editing.shell_parts import shows_value
+from resolvers.project.editing.shell_presence import shows_value
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.own_parts import names_in
@@ -29,12 +35,13 @@ from resolvers.syntax.tree import strip_scopes
 def join_where_computed(
     sides: Sides, tool: Tool, find: Callable[[], Sequence[Attrs]], settings: Mapping[str, Thunk]
 ) -> dict[str, Thunk]:
-    """Add each set of settings that the engine could not merge, and return the others.
+    """Add the settings that belong in a computed set of the project, and return the others.
 
-    `find` lists the project's modules anew, since each edit gives new trees.
+    `find` lists the project's modules anew, since each edit makes the earlier values stale.
     """
 
     def rest_of(at: int, path: Path, settings: Mapping[str, Thunk]) -> dict[str, Thunk]:
+        """Do so under one path of the module at index `at`."""
         rest = {}
         for name, thunk in settings.items():
             here = (*path, name)
@@ -60,7 +67,7 @@ def join_where_computed(
 
 
 def _is_shown(sides: Sides, tool: Tool, path: Path, own: Thunk) -> bool:
-    """Whether an edit sees all entries of the set: in place, or for the tool's own in a file."""
+    """Whether all entries of the project's set are written out, so that it can be merged into."""
     if own.expr and entries_of(own.expr).complete:
         return True
     entries = sides.own.set_at(own)
@@ -73,7 +80,7 @@ def _is_shown(sides: Sides, tool: Tool, path: Path, own: Thunk) -> bool:
 
 
 def _join(sides: Sides, path: Path, site: Site, theirs: Thunk) -> None:
-    """Join two sets by `//` if they share no name, and else at every depth."""
+    """Join the template's set to the project's at the site, in the simplest form that is safe."""
     linker, own = sides.own, Thunk(*site)
     if shows_value(sides, own, theirs):
         return
@@ -95,17 +102,19 @@ def _join(sides: Sides, path: Path, site: Site, theirs: Thunk) -> None:
 
 
 def _as_an_update(settings: Thunk, writer: CodeWriter) -> Snippet:
+    """Write `lib.recursiveUpdate settings`, which still lacks the project's set."""
     code, function = writer.code(settings), Symbol(LIB, ("recursiveUpdate",))
     return Snippet(f"{writer.place.write(function)} {code.atom}", False, code.margin)
 
 
 def _is_a_property(linker: Linker, value: Thunk) -> bool:
-    """Whether only a module system can read the set, so that `//` would hide an entry from it."""
+    """Whether the set is in such as `mkIf`, which only a module system reads, and `//` breaks."""
     written = linker.definition_of(value).expr
     return written is not None and is_property(strip_scopes(written))
 
 
 def _as_a_definition(settings: Thunk, writer: CodeWriter) -> Snippet:
+    """Write `lib.mkMerge [ settings ]`, which still lacks the project's set."""
     code = writer.code(settings)
     listed = list_of([f"\n{code.margin}{code.atom}"])
     return Snippet(f"{writer.place.write(Symbol(LIB, ('mkMerge',)))} {listed.text}", False)

@@ -1,4 +1,8 @@
-"""Tells commented-out code from comments that explain."""
+"""Tells commented-out code from comments that explain, so that only the latter are copied.
+
+# The language server        explains, and comes along with its package
+# pkgs.delve                 is *dead*, and stays in the template
+"""
 
 import re
 from collections.abc import Iterator
@@ -41,12 +45,13 @@ def comments_above(listed: ListLit) -> Iterator[tuple[Item, Comments, list[Comme
 
 
 def _is_code(comment: Comment, has_bare_names: bool) -> bool:
+    """Whether a comment looks like a line of Nix."""
     line = " ".join(comment.words).partition(" #")[0]
     return bool(_CODE.fullmatch(line) or (has_bare_names and _ITEM.fullmatch(line)))
 
 
 def without_dead_comments(node: Expr) -> list[TextEdit]:
-    """Remove the lines of commented-out code between the entries of a set or a list."""
+    """List the text edits that remove commented-out code from a set or a list."""
     if type(node) is ListLit:
         dead = [comment for _, _, code in comments_above(node) for comment in code]
     elif type(node) is SetLit:

@@ -1,4 +1,13 @@
-"""Makes one edit: merges code from the template into a value of the project, where that stands."""
+"""Makes one edit: merges code from the template into an expression of the project.
+
+With the site `[ pkgs.just ]` and the new code `[ pkgs.go ]`, the file gets `[ pkgs.just pkgs.go ]`.
+A *site* is an expression in a file, with the variables that it can see.
+
+The new code is written as text, parsed as if it stood at the site, and merged with what is there by
+the engine that merges whole files. Whatever else it needs is added too: `let` bindings (called
+*helpers*), arguments of the functions around it, and inputs of the flake. `sides.own` is the
+project and `sides.theirs` is the template, both evaluated without Nix.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -63,7 +72,7 @@ _INPUTS = Schema(fields={"inputs": INPUTS_OF_A_FLAKE, "nixConfig": NIX_CONFIG})
 
 
 class Edit(NamedTuple):
-    """What to do at a site."""
+    """What to do at a site. `write` gives the new code, and the other fields say how it goes in."""
 
     write: Write
     schema: Schema | None = None  # how the code merges with what is there; None replaces that
@@ -75,7 +84,11 @@ class Edit(NamedTuple):
 
 
 def apply_edit(sides: Sides, site: Site, edit: Edit) -> None:
-    """Make an edit, and those in other places that its code needs."""
+    """Make an edit, and the edits in other places that its code needs.
+
+    The code is written twice. The first run counts the uses of each value, so that the second can
+    write one that is used once in place, and give the others a `let` binding.
+    """
     if sides.is_in_every_output(site):
         raise OutOfReachError("the project's loop changes what its callback gives")
     trial = CodeWriter(Place(sides, site), edit.is_for_a_system)
@@ -94,7 +107,7 @@ def apply_edit(sides: Sides, site: Site, edit: Edit) -> None:
 
 
 def merge_into_flake(sides: Sides, code: Write) -> None:
-    """Merge entries into the top of `flake.nix`, beside `outputs`."""
+    """Merge entries such as `inputs` or `nixConfig` into the top of `flake.nix`."""
     flake = sides.project.source(FLAKE)
     if flake and flake.root:
         apply_edit(sides, sides.own.inside(Site(flake.root, {})), Edit(code, _INPUTS, (), False))
@@ -153,7 +166,10 @@ def edit_files(sides: Sides, edits: Mapping[Source, Edits]) -> None:
 
 
 def _pass(sides: Sides, inner: CodeWriter, used: Collection[str]) -> None:
-    """Have the caller of an edited file pass each new parameter that the file uses."""
+    """Have the caller of an edited file pass each new argument that the file uses.
+
+    `import ./shell.nix { inherit pkgs; }` may become `import ./shell.nix { inherit pkgs self; }`.
+    """
     passed = {
         name: parameter
         for name, parameter in inner.place.parameters.items()
@@ -178,11 +194,12 @@ _UNCHANGED: set[str] = set()
 
 
 def _new_run(sides: Sides, own: Source, other: Source) -> Run:
+    """Start a run of the merge engine that keeps the layout of the project's file, `own`."""
     return Run([own, other], Settings(layout="keep"), Record(own.path), Identities())
 
 
 def _merge(place: Place, code: Snippet, edit: Edit) -> set[str]:
-    """Merge the code into the place's file. Return the new names that the result uses."""
+    """Merge the code into the place's file. Return the new arguments that the result uses."""
     sides, node = place.sides, place.site.expr
     if edit.binds:
         place.helpers[edit.binds] = f"\n{code.bound_to(edit.binds)}"
@@ -223,6 +240,7 @@ def _merge(place: Place, code: Snippet, edit: Edit) -> set[str]:
 
 
 def _binder(name: str, parameter: Parameter, near: Expr) -> Binder:
+    """Declare a new argument of a function, so that the new code's variables resolve to it."""
     function = parameter.function
     if type(function) is not Lambda:
         return Binder(name, Role.ARGUMENT, near.source, near.start, Scope(None, of_function=True))
@@ -234,7 +252,7 @@ def _binder(name: str, parameter: Parameter, near: Expr) -> Binder:
 def _parsed(
     place: Place, code: Snippet, parameters: dict[str, Binder]
 ) -> tuple[list[Binding], Expr]:
-    """Parse the code as if it stood at the place. Return its helpers, and its value."""
+    """Parse the code as if it stood at the place. Return its `let` bindings, and its value."""
     sides, own = place.sides, place.site.expr.source
     # Positions tell which scope lies inside which expression, so the two texts must not overlap.
     text = (
@@ -253,6 +271,7 @@ def _parsed(
 
 
 def _scope_at(place: Place) -> Scope | None:
+    """The innermost scope of the project's file that the place lies in."""
     for node in reversed(place.around):
         if type(node) is With and place.site.expr.start < node.body.start:
             continue
@@ -274,6 +293,7 @@ def _bind(place: Place, helpers: list[Binding], edits: Edits) -> None:
 
 
 def _with_formal(formal: Formal, function: Expr) -> Expr:
+    """Add an argument to a function's `{ a, b }:`. A module that is a plain set gets one."""
     if type(function) is not Lambda:
         module = build.pattern([formal.binder], build.without_comments(function))
         return with_leading(module, function.leading)

@@ -1,4 +1,9 @@
-"""Merges what a template's flake has beside its outputs."""
+"""Merges what a template's flake has beside its outputs: `nixConfig`, `description` and inputs.
+
+A new input is declared by the edit that first uses it. Here, an input that both flakes have with
+different URLs goes through the merge, which keeps the stronger URL and reports the other. `own` is
+the project's, and `theirs` is the template's.
+"""
 
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.inputs import inputs_of, url_of

@@ -1,9 +1,12 @@
-"""Brings a template's modules of flake-parts that we know nothing of, if the new code reads them.
+"""Imports a template's third-party flake-parts modules, if the code that was added reads them.
 
-A shell with `inputsFrom = [ config.mission-control.devShell ]` needs this in the project too:
+A *foreign* module is one from an input that we have no knowledge of. A shell with
+`inputsFrom = [ config.mission-control.devShell ]` needs this in the project too:
 
     imports = [ inputs.mission-control.flakeModule ];
     perSystem = { ... }: { mission-control = { ... }; };
+
+`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix.
 """
 
 from resolvers.analysis.values import INPUTS, Symbol
@@ -18,7 +21,7 @@ from resolvers.project.linking.values import OutOfReachError
 
 
 def add_foreign_modules(sides: Sides) -> None:
-    """Import each such module, and copy the template's settings for them."""
+    """Import each of the template's foreign modules, and copy its settings for them."""
     theirs = sides.theirs
     unknown = (module for module in theirs.foreign_modules if not library_of_module(theirs, module))
     for module in map(theirs.value, unknown):

@@ -1,4 +1,10 @@
-"""The `let` bindings that a template's code needs at its new place, or finds there."""
+"""Keeps track of the `let` bindings, called *helpers*, that a template's code needs in the project.
+
+If the copied code is `craneLib.buildPackage commonArgs`, then `commonArgs` has to come along. It
+gets a new binding, unless the project has one with the same value in scope already. `place` is the
+spot of the project that the code goes to. `sides.own` is the project and `sides.theirs` is the
+template, both evaluated without Nix.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -12,7 +18,10 @@ from resolvers.syntax.comments import NO_NOTES
 
 
 class Helpers:
-    """Counts and binds the helpers of one edit. `known_uses` are the counts of an earlier try."""
+    """Counts and binds the helpers of one edit.
+
+    The edit's code is written twice. On the second run, `known_uses` has the counts of the first.
+    """
 
     def __init__(self, place: Place, has_a_system: bool, known_uses: Mapping[object, int]) -> None:
         self._place, self._sides, self.known_uses = place, place.sides, known_uses
@@ -27,7 +36,7 @@ class Helpers:
         return self.known_uses.get(key)
 
     def bound(self, key: object, name: str, write: Callable[[], Snippet]) -> Snippet:
-        """Refer to a helper by its binding, which the first use writes."""
+        """Write the name of the binding for `key`. Its first use calls `write` for its value."""
         place = self._place
         if key not in self._names:
             own = self._names[key] = place.free_name(name)
@@ -54,7 +63,7 @@ class Helpers:
         return None
 
     def entry_like(self, thunk: Thunk, name: str | None = None) -> Path | None:
-        """The path to the same value in a table that is in scope, such as `rust.${system}.src`."""
+        """Find the same value in a set by system that is in scope, as `rust.${system}.src`."""
         if not self._has_a_system:
             return None
         linker = self._sides.own

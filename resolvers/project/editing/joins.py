@@ -1,4 +1,8 @@
-"""Ways to put a template's code beside a value of the project that stays whole."""
+"""Small functions that combine an expression of the project with new code, such as by `++`.
+
+They are for a value that cannot be merged into, since it is computed. Each takes the project's
+expression, `own`, and the template's code, and returns the expression that replaces `own`.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -12,35 +16,35 @@ Join = Callable[[Expr, Expr], Expr]
 
 
 def appended(own: Expr, code: Expr) -> Expr:
-    """`own ++ code`"""
+    """Give `own ++ code`."""
     return _after("++", own, code)
 
 
 def updated(own: Expr, code: Expr) -> Expr:
-    """`own // code`"""
+    """Give `own // code`, in which the template's entries win."""
     return _after("//", own, code)
 
 
 def as_defaults(own: Expr, code: Expr) -> Expr:
-    """`code // own`"""
+    """Give `code // own`, in which the project's entries win."""
     return build.chain("//", [code, own])
 
 
 def as_first_item(own: Expr, code: Expr) -> Expr:
-    """The code, with `own` at the start of its first list: `mkMerge [ own x ]`."""
+    """Put `own` first in the code's first list: `mkMerge [ a ]` gives `mkMerge [ own a ]`."""
     listed, edits = next(node for node in nodes_in(code) if type(node) is ListLit), Edits()
     edits.replace(listed, build.list_of(listed, [own, *(item.value for item in listed.items)]))
     return edits.apply(code)
 
 
 def as_first_argument(own: Expr, call: Expr) -> Expr:
-    """The code `f x`, as `f own x`."""
+    """Turn the call `f a` into `f own a`."""
     function, arguments = _parts_of(call)
     return build.call(function, own, *arguments)
 
 
 def as_last_argument(own: Expr, call: Expr) -> Expr:
-    """The code `f x`, as `f x own`."""
+    """Turn the call `f a` into `f a own`."""
     function, arguments = _parts_of(call)
     return build.call(function, *arguments, own)
 
@@ -50,6 +54,7 @@ def _parts_of(call: Expr) -> tuple[Expr, Sequence[Expr]]:
 
 
 def _after(operator: str, own: Expr, code: Expr) -> Expr:
+    """Put the code after `own` with an operator, continuing a chain of that operator."""
     if type(own) is Chain and own.operator == operator:
         return build.chain(operator, [*own.operands, code], like=own)
     return build.chain(operator, [own, code])

@@ -1,4 +1,12 @@
-"""Finds the way in which a flake writes an output for each system, for a new one to copy."""
+"""Finds how the project writes an output for each system, so that a new output can do the same.
+
+    the project has   packages = forAllSystems (pkgs: { ... });
+    so it gains       devShells = forAllSystems (pkgs: { ... });
+
+The call around the value is the *loop*. `sides.own` is the project and `sides.theirs` is the
+template, both evaluated without Nix. A *site* is an expression in a file, with the variables that
+it can see.
+"""
 
 from typing import NamedTuple
 
@@ -18,7 +26,7 @@ _FIRST_LOOP = "forAllSystems"
 
 
 class LoopText(NamedTuple):
-    """The text of an output for each system, less its name and its value for one system."""
+    """The text of a loop, such as `forAllSystems (pkgs: ` as its `start` and `)` as its `end`."""
 
     holder: Site  # the set that has such outputs
     start: str = ""
@@ -26,11 +34,12 @@ class LoopText(NamedTuple):
     key: str = ""  # where the system is spelt out, it follows the output's name
 
     def around(self, body: str) -> str:
+        """Write the loop with this value for each system."""
         return self.start + body + self.end
 
 
 def loop_to_copy(sides: Sides) -> LoopText:
-    """Find an output to copy the style of. A flake that has none gets a function for that."""
+    """Find the loop of one of the project's outputs. A flake with none gains `forAllSystems`."""
     outputs = sides.own.set_at(sides.own.own_outputs) or NO_ENTRIES
     by_system = {name: sides.own.set_at(output) or NO_ENTRIES for name, output in outputs.items()}
     by_system = {
@@ -55,6 +64,7 @@ def loop_to_copy(sides: Sides) -> LoopText:
 
 
 def _loop_of(sides: Sides, output: Entry, by_system: Attrs | None) -> LoopText | None:
+    """Read the loop off one output, whose value is `by_system`. None if it has another shape."""
     if not (by_system and output.holder and output.expr):
         return None
     (body, *more), call = by_system.values(), strip_parens(output.expr)
@@ -73,7 +83,11 @@ def _loop_of(sides: Sides, output: Entry, by_system: Attrs | None) -> LoopText |
 
 
 def _head_of(callback: Expr, is_argument_in_sight: bool) -> str:
-    """Copy the parameters. From an argument in sight, a new body takes just the names it needs."""
+    """Write the parameters of a loop's callback, such as `pkgs: `.
+
+    If it is known what the loop passes, `{ pkgs, ... }:` becomes `{ ... }:`, and later edits add
+    just the names that they need.
+    """
     head = ""
     while type(callback) is Lambda:
         names = [item.binder.name for item in callback.formals or ()]

@@ -1,6 +1,10 @@
-"""Merges a setting into the module that defines it, where the project has several modules.
+"""Merges a template's setting into the very module of the project that defines it too.
 
-A module system rejects two different values for one option, even in different modules.
+treefmt, git hooks and devenv take their settings from modules, and a module system rejects two
+different values for one option. So if the project has `programs.shfmt.indent_size = 2;` in an
+imported file, the template's value for it must be merged in that file, not added to another.
+
+`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -53,6 +57,7 @@ def disagree(sides: Sides, own: Sequence[Attrs], theirs: Sequence[Attrs]) -> boo
 
 
 def entries_for(settings: Settings, writer: CodeWriter) -> list[str]:
+    """Write a binding for each of the template's settings, with its comments."""
     return [entry(path, writer.code(thunk), notes_of(thunk)) for path, thunk in settings.items()]
 
 
@@ -63,7 +68,10 @@ def _code(settings: Settings, writer: CodeWriter) -> Snippet:
 def _parts(
     sides: Sides, module: Attrs, path: Path, thunk: Thunk
 ) -> Iterator[tuple[Path, Thunk, Thunk | None]]:
-    """Take a setting apart as far as the module has it, each part with its rival there, if any."""
+    """Split a setting of the template as deep as the module has it too.
+
+    Yield the path and value of each part, and the module's value that it would conflict with.
+    """
     own, inner = sides.own.thunk_at(Thunk(value=module), *path), sides.theirs.set_at(thunk)
     if own and inner and not inner.is_open:
         for name, value in inner.items():

@@ -1,4 +1,9 @@
-"""Tells which of a template's settings for treefmt or git hooks the project lacks."""
+"""Tells which of a template's settings for treefmt or git hooks the project lacks.
+
+Of `programs = { nixfmt.enable = true; gofmt.enable = true; }`, only `gofmt` is new to a project
+that has `nixfmt`. `sides.own` is the project and `sides.theirs` is the template, both evaluated
+without Nix.
+"""
 
 from collections.abc import Mapping
 
@@ -15,7 +20,11 @@ from resolvers.project.linking.values import priority_of
 def new_among(
     sides: Sides, tool: Tool, own: Attrs, theirs: Mapping[str, Thunk]
 ) -> dict[str, Thunk]:
-    """Leave out each setting that the project has too, and each single value that it wins."""
+    """Return the template's settings that are still to be merged into the project's, `own`.
+
+    A setting that the project has too is dropped. So is one that loses to the project's value, and
+    that is reported.
+    """
 
     def under(path: Path, own: Attrs, theirs: Mapping[str, Thunk], is_sure: bool) -> Attrs:
         """`is_sure` says that the project has the set at this path under no condition."""
@@ -44,7 +53,7 @@ def new_among(
 
 
 def _gives_way(sides: Sides, own: Thunk, theirs: Thunk) -> bool:
-    """Whether the template's value simply loses. The engine settles lists and marks."""
+    """Whether the template's value simply loses. A list or a priority is left to the merge."""
     is_marked = any(priority_of(thunk) != NORMAL_PRIORITY for thunk in (own, theirs))
     is_a_list = isinstance(sides.theirs.value(theirs), list)
     return not (sides.choices.prefers_template or is_marked or is_a_list)

@@ -1,4 +1,13 @@
-"""Adds what a template gives besides its shells, such as packages, checks and overlays."""
+"""Decides what becomes of each output of a template that is no shell, such as a package or a check.
+
+A value is added if the project has none at its path. If the project has another there, its *rival*,
+then that stays and the template's is reported as left out, unless `lib.mkForce` or the owner's
+choice says otherwise.
+
+`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix. A path is
+such as `packages`, `SYSTEM`, `default`. A *tool* is treefmt or git-hooks.nix. Code is *out of
+sight* if it cannot be evaluated from the files alone.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -36,7 +45,7 @@ from resolvers.project.editing.outputs import (
 )
 from resolvers.project.editing.replaced import keep_if_in_use
 from resolvers.project.editing.rivals import is_a_rival, package_name
-from resolvers.project.editing.shell_parts import shows_value
+from resolvers.project.editing.shell_presence import shows_value
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.listings import is_listed
@@ -54,7 +63,7 @@ _NEW_NAMES = {new: old for old, new in OLD_NAMES.items()}
 
 
 def their_values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
-    """Yield each value to take from the template besides its shells, with its path."""
+    """Yield the path and value of each output to take, and report those that are not wanted."""
     for path, thunk in _all_values(sides, outputs):
         is_a_tool = path[0] == "checks" and _tool_behind(sides.theirs.value(thunk))
         if is_a_tool or path[0] == "formatter" or not sides.choices.only_dev:
@@ -86,7 +95,7 @@ def _tool_behind(value: Value | None) -> Tool | None:
 
 
 def _rival(sides: Sides, path: Path) -> Thunk | None:
-    """The project's value at a path, under its old name or its new one."""
+    """The project's value at a path, also under its other name, such as `defaultPackage`."""
     name, *rest = path
     if name in OLD_NAMES:
         return sides.own_output(*path) or sides.own_output(OLD_NAMES[name], *rest, "default")
@@ -96,7 +105,10 @@ def _rival(sides: Sides, path: Path) -> Thunk | None:
 
 
 def choose_overlays(sides: Sides, values: Sequence[tuple[Path, Thunk]]) -> None:
-    """Have each overlay that the project will not export reach the template's values one by one."""
+    """Choose the template's overlays that stay behind: all that the project will not export.
+
+    A package from such an overlay is then written as its definition, so that it needs no overlay.
+    """
     linker = sides.theirs
     exported = {
         id(linker.value(thunk))
@@ -116,7 +128,10 @@ def _would_be_applied(sides: Sides, path: Path) -> bool:
 
 
 def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool) -> None:
-    """Add one value, or settle it against the project's."""
+    """Add one output of the template, replace the project's with it, or report it as left out.
+
+    `marked` is the value, with any priority such as `lib.mkForce` still around it.
+    """
     thunk = without_priority(sides.theirs, marked)
     if path[0] in PER_SYSTEM and SYSTEM not in path:
         raise OutOfReachError(f"the template computes its `{path[0]}`")
@@ -181,7 +196,7 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
 
 
 def _is_unwanted(sides: Sides, path: Path, thunk: Thunk) -> bool:
-    """Whether this is a rival Nix formatter, or the check of a tool that the project won't run."""
+    """Whether this is a second Nix formatter, or the check of a tool that the project won't run."""
     tool = _tool_behind(sides.theirs.value(thunk))
     if path[0] != "checks" or sides.choices.prefers_template:
         return path[0] == "formatter" and is_a_rival(sides, package_name(sides.theirs, thunk))
@@ -214,7 +229,7 @@ def _as_a_plain_app(linker: Linker, app: Thunk) -> Thunk:
 
 
 def _beats(sides: Sides, theirs: Thunk, own: Thunk) -> bool:
-    """Whether the template's value wins: by a mark, or else because the owner has chosen so."""
+    """Whether the template's value wins: by its priority, or else because the owner chose so."""
     if rank_of(theirs) == rank_of(own):
         return sides.choices.prefers_template
     return rank_of(theirs) < rank_of(own)
@@ -242,10 +257,12 @@ def add_computed_set(sides: Sides, output: str, theirs: Thunk, has_default_packa
 
 
 def _shown(path: Path) -> Path:
+    """The path as the user is shown it, which is without the system."""
     return tuple(name for name in path if name != SYSTEM)
 
 
 def _give_way(sides: Sides, path: Path, thunk: Thunk) -> None:
+    """Leave a value of the template out, and report that."""
     sides.leave_out(_shown(path), thunk)
     _note_files_left(sides, path, thunk)
 
@@ -275,7 +292,7 @@ def _may_be_hidden(sides: Sides, path: Path) -> bool:
 
 
 def _add_unless_hidden(sides: Sides, path: Path, thunk: Thunk, write: Write) -> None:
-    """Have Nix choose between a `default` and the one that the project may have, or else say so."""
+    """Add a `default` so that one which the project may compute wins, or else leave it out."""
     before, name = dict(sides.project.changed), excerpt(dotted(_shown(path)))
     try:
         put_beside_computed(sides, path, write, notes_of(thunk))
@@ -295,14 +312,14 @@ def definition_of(sides: Sides, thunk: Thunk) -> Expr | None:
 
 
 def rank_of(thunk: Thunk) -> int:
-    """The priority that a mark gives an output. The lowest number wins."""
+    """The priority of an output, as `lib.mkForce` or `lib.mkDefault` sets it. The lowest wins."""
     # An earlier merge writes these two, which rank a value against a file's and nothing else.
     priority = priority_of(thunk)
     return NORMAL_PRIORITY if priority in (OVER_A_FILE, UNDER_A_FILE) else priority
 
 
 def without_priority(linker: Linker, thunk: Thunk) -> Thunk:
-    """The `x` of `lib.mkForce x`, which only a module system could read."""
+    """The `value` of `lib.mkForce value`, since only a module system could read the whole."""
     call = linker.force(thunk)
     is_marked = type(call) is Opaque and call.callee in ("mkDefault", "mkForce", "mkOverride")
     return call.arguments[-1] if type(call) is Opaque and is_marked else thunk

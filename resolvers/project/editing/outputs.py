@@ -1,4 +1,14 @@
-"""Gives the project an output that it lacks, beside its relatives and in their style."""
+"""Finds where in the project a new output belongs, and writes it there in the project's style.
+
+A new `packages.hello` goes into the set that has the other packages. Failing that, it goes beside
+the other outputs for one system, or else gets a loop over the systems like theirs:
+
+    packages = forAllSystems (pkgs: { hello = ...; });
+
+`write` gives the code of the value, and `notes` are its comments. `sides.own` is the project and
+`sides.theirs` is the template, both evaluated without Nix. A *site* is an expression in a file,
+with the variables that it can see. A *literal* is a set that is written out as `{ ... }`.
+"""
 
 from resolvers.analysis.values import SYSTEM, Attrs, Site, Thunk, site_of
 from resolvers.common.patterns import Path, dotted
@@ -74,7 +84,7 @@ def put_for_each_system(sides: Sides, path: Path, write: Write, notes: Notes = N
 
 
 def put_set(sides: Sides, output: str, write: Write) -> None:
-    """Add a whole set to an output such as `packages`, beside the entries that it has."""
+    """Join a computed set to an output such as `packages` by `//`, or add it as that output."""
     written = [sides.own_output(output, SYSTEM), *(body.get(output) for body in sides.own.bodies)]
     sites = (site_of(thunk) for thunk in written if thunk and thunk.expr and thunk.expr.source.path)
     if site := next(sites, None):
@@ -87,7 +97,7 @@ def put_set(sides: Sides, output: str, write: Write) -> None:
 
 
 def put_beside_computed(sides: Sides, path: Path, write: Write, notes: Notes) -> None:
-    """Add an entry to a computed set that may have it already. The stronger side then wins."""
+    """Add an entry to a computed set that may have it already, as `{ default = ...; } // own`."""
     holder = sides.own_output(*path[:-1]) if path[1:] else None
     if sides.own.modules or not (holder and holder.expr and holder.expr.source.path):
         raise OutOfReachError(f"the project has no one place for `{excerpt(path[0])}`")
@@ -103,7 +113,7 @@ def put_beside_computed(sides: Sides, path: Path, write: Write, notes: Notes) ->
 
 
 def _put_in_a_file(sides: Sides, root: str, path: Path, write: Write, notes: Notes) -> None:
-    """Add an output as the file that blueprint reads for it."""
+    """Add an output as a new file, in a project whose outputs numtide's blueprint finds."""
     file = file_for(root, path)
     if file is None or sides.project.text(file) is not None or sides.template.text(file):
         raise OutOfReachError(f"blueprint has no file for `{excerpt(dotted(path))}`")
@@ -117,7 +127,7 @@ def _put_in_a_file(sides: Sides, root: str, path: Path, write: Write, notes: Not
 
 
 def placeholder_in(sides: Sides, thunk: Thunk | None) -> Site:
-    """Find the `{ }` that a new loop has as its body."""
+    """Find the empty `{ }` that was just written as this value, for the real one to replace."""
     empty = sides.own.set_at(thunk)
     if empty is None or empty or not empty.sites:
         raise OutOfReachError("the project's loop cannot be repeated")
@@ -148,21 +158,27 @@ def put_plain(sides: Sides, path: Path, write: Write, notes: Notes) -> None:
 
 
 def settings_site(sides: Sides) -> Site:
-    """The literal that has the settings of the flake's own module of flake-parts."""
+    """Find the literal with the top-level settings of the module that `mkFlake` is given."""
     module = sides.own.modules[0]
     long_form = sides.own.set_at(module.get("config"))
     return (long_form.sites if long_form and long_form.sites else module.sites)[-1]
 
 
 def body_of(sides: Sides) -> Site | None:
-    """The literal that has all outputs for one system. Of several, the one with the shells."""
+    """Find the literal with all outputs for one system, as in `perSystem` or `eachSystem`.
+
+    Of several, the one in `flake.nix` is preferred, and then the one that has the shells.
+    """
     bodies = [body for body in sides.own.bodies if body.sites]
     bodies.sort(key=lambda body: (_remoteness(body.sites[0])[0], "devShells" not in body))
     return bodies[0].sites[-1] if bodies else None
 
 
 def _own_literal(sides: Sides, output: str) -> Site | None:
-    """The literal in which a new entry of this output is an entry of no more basic one."""
+    """Find the literal to which a new entry of this output can be added.
+
+    With `checks = packages // { ... }`, a new check must not go into the literal of `packages`.
+    """
 
     def sites(name: str) -> list[Site]:
         return (sides.own.set_at(sides.own_output(name, SYSTEM)) or Attrs({})).sites
@@ -179,7 +195,7 @@ def _own_literal(sides: Sides, output: str) -> Site | None:
 
 
 def _literals_of_overlays(sides: Sides) -> set[Expr]:
-    """The sets that the project's overlays give, in which a new package would be shipped."""
+    """Find the sets that the project's overlays give. A new entry there would reach its users."""
     linker, packages = sides.own, Thunk(value=default_packages(sides.own))
     overlays = [*(linker.set_at(sides.own_output("overlays")) or {}).values()]
     overlays += filter(None, [sides.own_output("overlay")])
@@ -190,5 +206,6 @@ def _literals_of_overlays(sides: Sides) -> set[Expr]:
 
 
 def _remoteness(site: Site) -> tuple[bool, int]:
+    """Rank a site by how far its file is from `flake.nix`."""
     path = site.expr.source.path
     return path != FLAKE, path.count("/")

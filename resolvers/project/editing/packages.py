@@ -1,4 +1,13 @@
-"""Writes a template's packages, so that its overlays and `config` reach only its own values."""
+"""Writes a template's package for the project, with the overlays and `config` that it needs.
+
+Those must not change the project's own packages. So a package that needs none is taken from the
+project's package set, and any other from a set of its own, in a new `let` binding:
+
+    pkgs-rust = pkgs.extend rust-overlay.overlays.default;
+
+`place` is the spot of the project that the code goes to. `sides.own` is the project and
+`sides.theirs` is the template, both evaluated without Nix.
+"""
 
 import textwrap
 from collections.abc import Callable, Sequence
@@ -27,12 +36,16 @@ class PermissionMissingError(Exception):
 
 
 class PackageWriter:
-    """Takes a package from the project's set where that has it, and else from a set of its own."""
+    """Writes packages for one place.
+
+    `code` writes any other value of the template, and `helper` refers to one by a `let` binding.
+    """
 
     def __init__(self, place: Place, code: Callable[[Thunk], Snippet], helper: BindHelper) -> None:
         self._place, self._sides, self._code, self._helper = place, place.sides, code, helper
 
     def write(self, theirs: Symbol) -> Snippet:
+        """Write a package of the template, such as `pkgs.go`, or its package set itself."""
         place, symbol = self._place, self._sides.in_the_project(theirs)
         whole, path = Symbol(PACKAGES, symbol.path[:1]), symbol.path[1:]
         own = place.packages(whole)
@@ -87,7 +100,11 @@ class PackageWriter:
         ]
 
     def _is_settled(self, config: Thunk, present: PackageSettings) -> bool:
-        """Whether the project's set has this `config`. Ask for it, if that changes no package."""
+        """Whether the project's package set has this `config` already.
+
+        If all that it lacks only permits packages, as `allowUnfree` does, this raises
+        `PermissionMissingError`, so that the caller adds that and tries again.
+        """
         sides = self._sides
         wanted, own = sides.theirs.set_at(config), sides.own.set_at(present.config) or Attrs({})
         if wanted is None or wanted.is_open:
@@ -102,12 +119,14 @@ class PackageWriter:
         return not missing
 
     def _extended(self, whole: Symbol, overlays: Sequence[Thunk]) -> Snippet:
+        """Write `pkgs.extend overlay`, or `pkgs.appendOverlays [ ... ]` for several."""
         codes = [self._reference(overlay).atom for overlay in overlays]
         if len(codes) == 1:
             return Snippet(f"{self._place.write(whole)}.extend {codes[0]}", False)
         return Snippet(f"{self._place.write(whole)}.appendOverlays [ {' '.join(codes)} ]", False)
 
     def _imported(self, whole: Symbol, overlays: Sequence[Thunk], config: Thunk) -> Snippet:
+        """Write `import nixpkgs { ... }` with the template's `config` and these overlays."""
         place = self._place
         lines = [entry(["system"], Snippet(place.system()))]
         settings = self._sides.theirs.set_at(config)

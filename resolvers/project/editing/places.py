@@ -1,4 +1,15 @@
-"""Writes symbols at a place in one of the project's files, by names that it has or can get."""
+"""Writes a value such as a package, an input or the system, as one spot of the project can name it.
+
+That spot is the *place*, and such a value, which means the same in any flake, is a *symbol*. The
+package `go` is written as the first of these that is possible there:
+
+    go                                           under `with pkgs;`
+    pkgs.go                                      by a *route*: a variable that is or can be in scope
+    inputs.nixpkgs.legacyPackages.${system}.go   by way of another symbol
+    pkgs.go                                      by a new argument, which the file's caller passes
+
+Nothing is edited here. A `Place` notes the arguments and inputs that the edit then has to add.
+"""
 
 import itertools
 from collections.abc import Callable, Collection, Sequence
@@ -51,7 +62,11 @@ class OtherCallersError(OutOfReachError):
 
 
 class Place(Surroundings):
-    """Writes symbols as the code at one site can name them, and notes what that takes."""
+    """Writes symbols as the code at one site can name them, and notes what that takes.
+
+    `parameters` are the arguments to add to functions, and `inputs` those that the flake must have.
+    Nothing new gets a name that is `reserved`.
+    """
 
     def __init__(self, sides: Sides, site: Site, reserved: Collection[str] = ()) -> None:
         super().__init__(sides, site)
@@ -80,6 +95,7 @@ class Place(Surroundings):
         return name + self.suffix(path)
 
     def suffix(self, path: Sequence[str]) -> str:
+        """Write the `.a.b` of a selection, with `SYSTEM` as the place spells its system."""
         return "".join(
             "." + (self._system_key() if name == SYSTEM else attribute_name(name)) for name in path
         )
@@ -100,7 +116,7 @@ class Place(Surroundings):
         raise OutOfReachError("the project's code has no name for its system")
 
     def write(self, symbol: Symbol) -> str:
-        """Write a symbol of the project, by the shortest way that the place has or can get."""
+        """Write a symbol, which has the project's names for inputs, as briefly as the place can."""
         if symbol.root in (INPUTS, PACKAGES) and symbol.path:
             self.inputs.add(symbol.path[0])
         if symbol.root == OPTIONS:
@@ -119,6 +135,8 @@ class Place(Surroundings):
         return self._passed_in(symbol)
 
     def _best(self, fits: Callable[[Route], bool], symbol: Symbol | None = None) -> Route | None:
+        """Choose the shortest route that `fits`. Needing a new argument counts as two names."""
+
         def cost(route: Route) -> int:
             rest = len(symbol.path) - len(route.symbol.path) if symbol else 0
             return len(route.path) + rest + 2 * bool(route.parameter)
@@ -136,6 +154,7 @@ class Place(Surroundings):
         return best
 
     def _is_spoken_for(self, name: str) -> bool:
+        """Whether a new argument cannot have this name, since something else has it."""
         return name in self._taken and name not in self.parameters
 
     def _as_an_argument(self, package: Symbol) -> Route | None:
@@ -151,11 +170,13 @@ class Place(Surroundings):
         return None
 
     def _follow(self, route: Route, rest: Sequence[str]) -> str:
+        """Write a route and the `rest` of the path, and note the argument that it needs."""
         if route.parameter:
             self._take(route.name, route.parameter)
         return self.use(route.name, *route.path, *rest)
 
     def _take(self, name: str, parameter: Parameter) -> str:
+        """Note a new argument of a function, and write its name."""
         self.parameters[name] = parameter
         self._taken.add(name)
         return self.use(name)
@@ -173,7 +194,7 @@ class Place(Surroundings):
         return None
 
     def _indirectly(self, symbol: Symbol) -> str | None:
-        """Write a symbol by way of another."""
+        """Write a symbol by way of another, such as `lib` as `pkgs.lib`. None if there is none."""
         root, path = symbol.root, symbol.path
         if root == LIB:
             packages = Symbol(PACKAGES, (self.sides.project.nixpkgs,))
@@ -193,7 +214,7 @@ class Place(Surroundings):
         return self._through_an_output(tool, symbol) if tool else None
 
     def _through_an_output(self, tool: Tool, symbol: Symbol) -> str | None:
-        """Write a tool's value by way of the formatter or the check that it is."""
+        """Write a value of treefmt or git hooks by way of an output: `self.formatter.${system}`."""
         if tool not in self.sides.set_up and not self.sides.has_tool(tool):
             raise ToolMissingError(tool)
         checks = self._linker.set_at(self.sides.own_output("checks", SYSTEM)) or NO_ENTRIES
@@ -207,12 +228,12 @@ class Place(Surroundings):
         return None
 
     def from_the_caller(self, wanted: str, default: str) -> str:
-        """Give the file an optional parameter, for the flake to pass."""
+        """Give the file an optional argument for the flake to pass, and return its name."""
         root, caller = self._caller_for(f"`{wanted}`")
         return self._take(self.free_name(wanted), Parameter(root, caller, default=default))
 
     def _passed_in(self, symbol: Symbol) -> str:
-        """Have the file's caller pass a value that the file has no way to."""
+        """Write a symbol that the file cannot name as a new argument, for its caller to pass."""
         root, caller = self._caller_for(f"`{dotted((symbol.root, *symbol.path))}`")
         if symbol.root in (INPUTS, PACKAGES, SELF):
             start = replace(symbol, path=() if symbol.root == SELF else symbol.path[:1])
@@ -232,10 +253,12 @@ class Place(Surroundings):
         return self._take(name, parameter) + self.suffix(symbol.after(start) or ())
 
     def _caller_for(self, needed: str) -> tuple[Lambda, Site]:
+        """The function that the file is, and the set that it is called with. Refuses if none."""
         if self.file_and_caller is None:
             raise OutOfReachError(f"{excerpt(self.site.expr.source.path)} has no way to {needed}")
         return self.file_and_caller
 
     def _system_key(self) -> str:
+        """Write the system as the name of an attribute: `${system}` or `x86_64-linux`."""
         system = self.system()
         return system.strip('"') if system.startswith('"') else f"${{{system}}}"

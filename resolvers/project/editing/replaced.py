@@ -1,9 +1,12 @@
 """Keeps a project's package under a new name, when a template's replaces it and it is in use.
 
-    packages.default = crate;                    packages.default-own = crate;
+    packages.default = crate;                 -> packages.default-own = crate;
     inputsFrom = [ self'.packages.default ];  -> inputsFrom = [ self'.packages.default-own ];
 
-A merge does the same for a weaker layer, in `flake/normalise/replaced.py`.
+Without that, the project's shell would silently get the tools of the template's package. A merge
+does the same for a weaker layer, in `flake/normalise/replaced.py`.
+
+`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix.
 """
 
 from collections import defaultdict

@@ -1,7 +1,13 @@
-"""Edits the text of one expression of a template, for its new place in the project.
+"""Copies the text of one expression of a template, and rewrites what it refers to.
 
-The text stays as the template has it. Only what it refers to is written anew: each variable, each
-selection, and each path.
+The text stays as the template has it. Only variables, selections and paths are written anew, by the
+names that they have at the *place*, the spot of the project that the code goes to:
+
+    in the template   utils.lib.mkApp { drv = pkgs.callPackage ./default.nix { }; }
+    in the project    flake-utils.lib.mkApp { drv = pkgs.callPackage ./default-go.nix { }; }
+
+This file walks the text. A `CodeWriter` decides how each value that it meets is written. A *symbol*
+is a value that means the same in any flake, such as `pkgs.go` or an input.
 """
 
 import posixpath
@@ -52,7 +58,7 @@ _PLAIN_WORD = re.compile(r"[\w.-]+")
 
 
 class Values(Protocol):
-    """Writes the values that the text refers to. `CodeWriter` explains each member."""
+    """What a `Rewrite` needs of the `CodeWriter`, whose module imports this one."""
 
     place: Place
     helpers: Helpers
@@ -69,7 +75,7 @@ class Values(Protocol):
 
 
 class Rewrite:
-    """The new text of the expression `root`."""
+    """Writes the new text of `root`, an expression of the template."""
 
     def __init__(self, values: Values, root: Expr) -> None:
         self._values, self._place, self._root = values, values.place, root
@@ -77,7 +83,11 @@ class Rewrite:
         self._opened: dict[str, None] = {}  # the set of each outer `with` that the text needs
 
     def whole(self, environment: Environment, is_output: bool) -> Snippet:
-        """Write all of it. `is_output` asks for its definition, where it would be a reference."""
+        """Write the whole expression, after each outer `with` that it still needs.
+
+        If the expression has become an output of the project, this gives a path from `self`, unless
+        `is_output` says that the output itself is being written.
+        """
         root = self._root
         code = self._replacement(root, environment, is_output) or self._edited(root, environment)
         opened = "".join(f"with {opened}; " for opened in self._opened)
@@ -86,7 +96,7 @@ class Rewrite:
     def _replacement(
         self, node: Expr, environment: Environment, is_output: bool = False
     ) -> Snippet | None:
-        """Write a node anew if it refers to something, and see that no inner name captures that."""
+        """The new text of a node, or None if it stays. Refuses if an inner name captures it."""
         named = len(self._place.named)
         code = self._new_text(node, environment, is_output)
         if (
@@ -98,6 +108,7 @@ class Rewrite:
         return code
 
     def _new_text(self, node: Expr, environment: Environment, is_output: bool) -> Snippet | None:
+        """Write a variable, selection, call or path anew. None leaves the node's own text."""
         linker = self._linker
         if not is_output and (output := self._values.output_at(node)):
             return Snippet(self._place.write(output))
@@ -126,6 +137,7 @@ class Rewrite:
         )
 
     def _variable(self, variable: tree.Var, environment: Environment) -> Snippet | None:
+        """Write a variable anew. None if it stays, since the code binds it or a `with` gives it."""
         name, thunk = variable.name, self._linker.meaning(variable, environment)
         withs = [scope.environment for scope in variable.withs if scope.environment]
         is_opened_here = bool(withs) and self._is_inside(withs[0])
@@ -157,7 +169,10 @@ class Rewrite:
         return None
 
     def _opening(self, opened: Expr, environment: Environment) -> Snippet:
-        """Write the set of a `with`. A package that needs another set is then qualified."""
+        """Write the `pkgs` of `with pkgs;`, as the project's plain package set.
+
+        A package that needs an overlay is then written with the set that has it.
+        """
         value = self._linker.evaluate(opened, environment)
         if type(value) is Symbol and value.root == PACKAGES and len(value.path) == 1:
             return self._values.known(replace(value, settings=None)) or self._nested(
@@ -166,6 +181,7 @@ class Rewrite:
         return self._nested(opened, environment)
 
     def _selection(self, node: tree.Select, environment: Environment) -> Snippet | None:
+        """Write `a.b.c` anew, as a reference to the value that it leads to. None if it stays."""
         linker, base = self._linker, strip_parens(node.base)
         thunk, rest = linker.follow(node, environment)
         followed = node.names[: len(node.names) - len(rest)]
@@ -205,14 +221,14 @@ class Rewrite:
         return Snippet(".".join([code.atom, *keys]) + default, not default)
 
     def _check_is_brought(self, names: Sequence[Name]) -> None:
-        """See that a computed path from `self` leads to no output that gave way."""
+        """Refuse a path such as `self.packages.${name}` that may lead to an output left behind."""
         lost = {loss.attribute for loss in self._sides.report.losses}
         is_computed = not isinstance(names[1] if names[1:] else "", str)
         if self._sides.choices.only_dev or (is_computed and f"{names[0]}.{names[-1]}" in lost):
             raise OutOfReachError("the template refers to an output of its own that stays behind")
 
     def _path(self, node: tree.Other, path: str) -> str:
-        """Write a path from the place's file, to the name that its file has in the project."""
+        """Write a path so that it leads from the project's file to the copy of its target."""
         reference = self._references(node.source).get(node.start)
         if reference:
             target = self._sides.template.follow(reference.target)
@@ -235,11 +251,13 @@ class Rewrite:
         return [(node.start, node.start + len(reference.text), relative_path(folder, file.path))]
 
     def _references(self, source: Source) -> dict[int, Reference]:
+        """The paths in a file of the template, by the position at which each starts."""
         return {
             reference.start: reference for reference in self._sides.template.references(source.path)
         }
 
     def _is_inside(self, expr: Expr) -> bool:
+        """Whether the expression is a part of the one that is being copied."""
         root = self._root
         return expr.source is root.source and root.start <= expr.start < root.end
 
@@ -250,6 +268,7 @@ class Rewrite:
         return self._replacement(expr, environment) or self._edited(expr, environment)
 
     def _edited(self, expr: Expr, environment: Environment) -> Snippet:
+        """Copy the text of an expression, with the references inside it rewritten."""
         source, edits = expr.source, self._edits_below(expr, environment)
         for start, reference in self._references(source).items():
             if expr.start < start < expr.end and reference.text.startswith("/"):
@@ -264,6 +283,7 @@ class Rewrite:
         return Snippet(text, is_atom, margin, expr.is_multiline and line == margin)
 
     def _edits_below(self, node: Expr, environment: Environment) -> list[TextEdit]:
+        """List the changes to the text inside a node, which itself stays."""
         outer, self._values.local = (
             self._values.local,
             self._values.local | {binder.name for binder in binders_of(node)},
@@ -304,7 +324,7 @@ class Rewrite:
         return edits
 
     def _word(self, splice: tree.Splice, environment: Environment) -> str | None:
-        """The text of an interpolated constant that has no other use, such as a version."""
+        """The plain text for `${version}`, if that is a constant that nothing else uses."""
         if not self._linker.installs_hooks and self._linker.evaluate(splice, environment) == "":
             return ""
         variables = [variable for variable in variables_in(splice) if variable.binder]

@@ -2,6 +2,8 @@
 
 Two such formatters, as `alejandra` and `nixfmt` are, would undo each other's work. So the
 template's stays behind, whether it is its `formatter`, a program of treefmt or a git hook.
+
+`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix.
 """
 
 from resolvers.analysis.values import BUILTINS, NO_ENTRIES, PACKAGES, SYSTEM, Symbol, Thunk

@@ -1,4 +1,16 @@
-"""Adds the tools that the project's shell lacks to the list where its owner would put them."""
+"""Adds the tools that the project's shell lacks to the list where its owner would put them.
+
+    packages = [ just ];            ->   packages = [ just go ];
+    packages = toolsFor pkgs;       ->   packages = toolsFor pkgs ++ [ pkgs.go ];
+
+A *part* of a list is an item, or a computed operand of `++`. A part is *passed* if the shell's file
+cannot name it, so that `flake.nix` hands it in as an argument such as `extraPackages`. In *house
+style*, the lists are in `nix/env.nix` and name packages from `nix/packages.nix`.
+
+`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix. Likewise
+`own` is the project's shell, and `shell` the template's. A *site* is an expression in a file, with
+the variables that it can see.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -56,7 +68,9 @@ _HOUSE_LISTS = "nix/env.nix"
 
 
 def _warn_of_two_versions(definitions: list[Definition], context: Context) -> None:
-    warn_of_two_versions([x for each in definitions for x in items_of(each.value)], context)
+    warn_of_two_versions(
+        [item for definition in definitions for item in items_of(definition.value)], context
+    )
 
 
 _TOOLS = replace(IN_ORDER, prepare=_warn_of_two_versions)
@@ -67,16 +81,17 @@ Find = Callable[[], LinkedShell | None]
 
 
 def found_by(find: Find) -> LinkedShell:
+    """Look the project's shell up, and refuse if its settings are not written out anywhere."""
     if (shell := find()) is None or not shell.settings.sites:
         raise OutOfReachError("the project's shell is not in sight")
     return shell
 
 
 def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[str, list[ListPart]]:
-    """Sort what the project lacks of the template's lists, by the list that it goes into."""
+    """Find the parts of the template's lists that the project lacks, by the list each goes into."""
     is_strict = _is_strict(sides.own, own)
     present = _Present(sides, is_strict)
-    paths = own.library.tools if own.library else [(each,) for each in LISTS]
+    paths = own.library.tools if own.library else [(key,) for key in LISTS]
     for module, path in product(own.modules, paths):
         listed = sides.own.thunk_at(Thunk(value=Attrs(unconditional(module))), *path)
         for part in parts_of(sides.own, listed, sides.guard) if listed else ():
@@ -86,7 +101,7 @@ def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[str, l
     if is_strict and not _is_strict(sides.theirs, shell):
         targets["buildInputs"] = on_path, "buildInputs"  # each may be a tool, or a library
     new: dict[str, list[ListPart]] = {}
-    for name in (each for each in shell.settings if each in LISTS):
+    for name in (key for key in shell.settings if key in LISTS):
         for part in parts_of(sides.theirs, shell.settings[name], sides.guard):
             is_portable = family_of(package_name(sides.theirs, Thunk(*part.site))) in PORTABLE
             only_on = "" if is_portable else sides.guard
@@ -114,7 +129,7 @@ def _list_on_path(shell: LinkedShell, is_strict: bool) -> str:
 
 def _has_to_be_passed(sides: Sides, own: LinkedShell, part: ListPart) -> bool:
     sites = own.settings.sites
-    return bool(sites) and has_to_be_passed(sides, sites[0], lambda each: each.at(part.site))
+    return bool(sites) and has_to_be_passed(sides, sites[0], lambda writer: writer.at(part.site))
 
 
 class _Present:
@@ -132,12 +147,14 @@ class _Present:
         expr, environment = part.site
         is_a_list = type(expr) is ListLit and not part.is_item
         values = (
-            [each.value for each in expr.items] if type(expr) is ListLit and is_a_list else [expr]
+            [item.value for item in expr.items] if type(expr) is ListLit and is_a_list else [expr]
         )
         kind = name if name in self._apart else "PATH"
-        tools = {(kind, self._number(linker, Thunk(each, environment))) for each in values}
+        tools = {(kind, self._number(linker, Thunk(value, environment))) for value in values}
         names = _names_with(linker, part)
-        is_there = tools <= self._tools or (names and any(names <= x for x in self._environments))
+        is_there = tools <= self._tools or (
+            names and any(names <= known for known in self._environments)
+        )
         self._tools |= tools
         self._environments.append(names)
         return not is_there
@@ -146,9 +163,12 @@ class _Present:
 def needs_the_whole_shell(
     sides: Sides, own: LinkedShell, lists: Mapping[str, list[ListPart]]
 ) -> bool:
-    """Whether a tool of one side changes how one of the other, or a script, has to be written."""
-    theirs = {_kind(sides.theirs, x) for each in lists.values() for x in each}
-    mine = {_kind(sides.own, each) for each in _tools_of(sides, own)}
+    """Whether the lists must be merged with all other settings in view, not each on its own.
+
+    That is so for two `python3.withPackages`, and for `venvShellHook`, which a script can disable.
+    """
+    theirs = {_kind(sides.theirs, part) for parts in lists.values() for part in parts}
+    mine = {_kind(sides.own, part) for part in _tools_of(sides, own)}
     return VENV in theirs | mine or bool(theirs & mine & WITH_PACKAGES)
 
 
@@ -156,10 +176,10 @@ def warn_of_a_bare_treefmt(
     sides: Sides, own: LinkedShell, lists: Mapping[str, list[ListPart]]
 ) -> None:
     """Warn if the project's `pkgs.treefmt` would hide the template's, which has its settings."""
-    new = (sides.theirs.evaluate(*x.site) for each in lists.values() for x in each)
+    new = (sides.theirs.evaluate(*part.site) for parts in lists.values() for part in parts)
     if Symbol(TREEFMT.title, WRAPPER) not in new:
         return
-    present = (sides.own.evaluate(*each.site) for each in _tools_of(sides, own))
+    present = (sides.own.evaluate(*part.site) for part in _tools_of(sides, own))
     if default_packages(sides.own).then("treefmt") in present:
         template = excerpt(sides.template.name)
         sides.report.warn(
@@ -172,11 +192,12 @@ def warn_of_a_bare_treefmt(
 
 def _tools_of(sides: Sides, own: LinkedShell) -> list[ListPart]:
     lists = (own.settings[name] for name in TOOL_LISTS if name in own.settings)
-    return [each for listed in lists for each in parts_of(sides.own, listed)]
+    return [part for listed in lists for part in parts_of(sides.own, listed)]
 
 
 def _kind(linker: Linker, part: ListPart) -> str:
-    if any(last_name(each) == VENV for each in nodes_in(part.site.expr)):
+    """Name the function that gives a part, such as `withPackages`, or else its package."""
+    if any(last_name(node) == VENV for node in nodes_in(part.site.expr)):
         return VENV
     value = linker.evaluate(*part.site)
     return (
@@ -196,8 +217,8 @@ def _names_with(linker: Linker, part: ListPart) -> set[str]:
     ):
         return set()
     chosen = linker.definition_of(value.arguments[0]).expr
-    lists = [each for each in nodes_in(chosen) if type(each) is ListLit] if chosen else []
-    names = {last_name(x.value) or x.value.text for each in lists for x in each.items}
+    lists = [node for node in nodes_in(chosen) if type(node) is ListLit] if chosen else []
+    names = {last_name(item.value) or item.value.text for listed in lists for item in listed.items}
     return names and {dotted(value.function.path[1:]), *names}
 
 
@@ -205,10 +226,12 @@ def add_to_list(
     sides: Sides, find: Find, name: str, parts: list[ListPart], path: Path
 ) -> list[ListPart]:
     """Add parts to one of the shell's lists. Return those that it has no place for."""
-    passed = [each._replace(is_passed=False) for each in parts if each.is_passed]
+    passed = [part._replace(is_passed=False) for part in parts if part.is_passed]
     if passed and (site := _list_that_is_passed(sides, found_by(find), name)):
-        apply_edit(sides, site, Edit(lambda x: list_code(x, passed), _TOOLS, (*path, name)))
-        parts = [each for each in parts if not each.is_passed]
+        apply_edit(
+            sides, site, Edit(lambda writer: list_code(writer, passed), _TOOLS, (*path, name))
+        )
+        parts = [part for part in parts if not part.is_passed]
     items = [part for part in parts if part.is_item and not (part.is_passed or part.only_on)]
     if items and _add_items(sides, find, name, items, path):
         parts = [part for part in parts if not any(part is item for item in items)]
@@ -218,7 +241,7 @@ def add_to_list(
     if not parts or type(own) is not Entry or own.written is None or own.written.inherits:
         return parts
     site = sides.own.inside(Site(own.written.value, own.environment))
-    apply_edit(sides, site, Edit(lambda x: list_code(x, parts, name), join=appended))
+    apply_edit(sides, site, Edit(lambda writer: list_code(writer, parts, name), join=appended))
     return []
 
 
@@ -229,12 +252,12 @@ def _add_items(sides: Sides, find: Find, name: str, parts: list[ListPart], path:
     if site.expr.source.path.endswith(_HOUSE_LISTS):
         _register(sides, site, parts)
         site = _list_site(sides, found_by(find), name, path) or site
-    apply_edit(sides, site, Edit(lambda x: list_code(x, parts), _TOOLS, (*path, name)))
+    apply_edit(sides, site, Edit(lambda writer: list_code(writer, parts), _TOOLS, (*path, name)))
     return True
 
 
 def _list_that_is_passed(sides: Sides, shell: LinkedShell, name: str) -> Site | None:
-    """Find a part of the list that the flake already passes to the shell's file."""
+    """Find the list in `flake.nix` that is passed to the shell's file as a part of this one."""
     listed = shell.settings.get(name)
     for expr, environment in operands_of_list(sides.own, listed, lambda _: False) if listed else ():
         is_argument = type(expr) is Var and expr.binder and expr.binder.role is Role.ARGUMENT
@@ -245,64 +268,78 @@ def _list_that_is_passed(sides: Sides, shell: LinkedShell, name: str) -> Site | 
 
 
 def _list_site(sides: Sides, shell: LinkedShell, name: str, path: Path) -> Site | None:
+    """Find a `[ ... ]` that is a part of the shell's list of this name, and of no other shell's."""
     linker = sides.own
     if name not in shell.settings:
         return None
 
     def literals(thunk: Thunk, is_followed: Callable[[Expr], bool]) -> list[Site]:
-        return [x for x in operands_of_list(linker, thunk, is_followed) if type(x.expr) is ListLit]
+        return [
+            site
+            for site in operands_of_list(linker, thunk, is_followed)
+            if type(site.expr) is ListLit
+        ]
 
     listed = shell.settings[name]
     own = literals(listed, lambda _: False) or literals(
         listed,
-        lambda x: type(x) is Var and bool(x.binder and x.binder.binding and x.binder.uses == 1),
+        lambda expr: (
+            type(expr) is Var
+            and bool(expr.binder and expr.binder.binding and expr.binder.uses == 1)
+        ),
     )
     if own:
         return own[-1]
     shells = linker.set_at(sides.own_output("devShells", SYSTEM)) or Attrs({})
     others = filter(
-        None, (linked_shell(linker, each) for key, each in shells.items() if key != path[-1])
+        None, (linked_shell(linker, thunk) for key, thunk in shells.items() if key != path[-1])
     )
     shared = {
-        x.expr
-        for y in others
-        for z in TOOL_LISTS
-        if z in y.settings
-        for x in literals(y.settings[z], lambda _: True)
+        site.expr
+        for other in others
+        for key in TOOL_LISTS
+        if key in other.settings
+        for site in literals(other.settings[key], lambda _: True)
     }
     categories = (
-        x for x in literals(listed, lambda _: True) if x.expr.source.path.endswith(_HOUSE_LISTS)
+        site
+        for site in literals(listed, lambda _: True)
+        if site.expr.source.path.endswith(_HOUSE_LISTS)
     )
-    return next((each for each in categories if each.expr not in shared), None)
+    return next((site for site in categories if site.expr not in shared), None)
 
 
 def _register(sides: Sides, category: Site, parts: list[ListPart]) -> None:
-    """In house style, name each new package in the sub-block that has nixpkgs' packages."""
+    """In house style, add each new package to `nix/packages.nix`, so that the list can name it."""
     wanted = Symbol(PACKAGES, (sides.project.nixpkgs,))
     registry = sides.own.attributes(next(iter(Place(sides, category).opened()), None))
-    blocks = [x for x in (registry.sites if registry else ()) if Place(sides, x).opens(wanted)]
-    values = (sides.theirs.evaluate(*each.site) for each in parts)
-    plain = [
-        x
-        for x in values
-        if type(x) is Symbol
-        and not (x.settings and x.settings.config)
-        and not sides.theirs.overlays.needed_for(x)
+    blocks = [
+        site for site in (registry.sites if registry else ()) if Place(sides, site).opens(wanted)
     ]
-    paths = (sides.in_the_project(each).after(wanted) or () for each in plain)
-    names = [x[0] for x in paths if len(x) == 1 and x[0] not in (registry or ())]
+    values = (sides.theirs.evaluate(*part.site) for part in parts)
+    plain = [
+        value
+        for value in values
+        if type(value) is Symbol
+        and not (value.settings and value.settings.config)
+        and not sides.theirs.overlays.needed_for(value)
+    ]
+    paths = (sides.in_the_project(package).after(wanted) or () for package in plain)
+    names = [path[0] for path in paths if len(path) == 1 and path[0] not in (registry or ())]
     if blocks and names:
 
         def write(writer: CodeWriter) -> Snippet:
-            return set_of(entry([x], Snippet(writer.place.write(wanted.then(x)))) for x in names)
+            return set_of(
+                entry([name], Snippet(writer.place.write(wanted.then(name)))) for name in names
+            )
 
         apply_edit(sides, blocks[-1], Edit(write, Schema()))
 
 
 def list_code(writer: CodeWriter, parts: Sequence[ListPart], name: str = "packages") -> Snippet:
-    """Write the parts as one list, for the shell's list of this name."""
+    """Write the parts as the value of the shell's list of this name: `[ a b ] ++ more`."""
     operands = []
-    passed = [each._replace(is_passed=False) for each in parts if each.is_passed]
+    passed = [part._replace(is_passed=False) for part in parts if part.is_passed]
     written_here = (part for part in parts if not part.is_passed)
     for (is_item, only_on), run in groupby(written_here, lambda part: (part.is_item, part.only_on)):
         codes = [(writer.at(part.site), part.notes) for part in run]

@@ -1,4 +1,14 @@
-"""Adds a template's shell to one that a library, such as devenv, makes of modules."""
+"""Adds a template's shell to one that a library, such as devenv or devshell, makes of modules.
+
+Such a library has its own names for the settings of a plain `mkShell`:
+
+    shellHook = "go version";   ->   enterShell = "go version";                        devenv
+    CGO_ENABLED = "0";          ->   env = [ { name = "CGO_ENABLED"; value = "0"; } ];   devshell
+
+Variables in the second form are called *pairs*. `sides.own` is the project and `sides.theirs` is
+the template, both evaluated without Nix. Likewise `own` is the project's shell, and `shell` the
+template's. `find` looks the project's shell up anew after an edit.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,14 +23,8 @@ from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.modules import Settings, entries_for, merge_where_defined
 from resolvers.project.editing.rivals import package_name
 from resolvers.project.editing.shell_lists import Find, found_by, list_code, new_parts
-from resolvers.project.editing.shell_parts import (
-    ListPart,
-    has_setting,
-    hides_a_rival,
-    lines_of_text,
-    parts_of,
-    variables_of,
-)
+from resolvers.project.editing.shell_parts import ListPart, hides_a_rival, parts_of, variables_of
+from resolvers.project.editing.shell_presence import has_setting, lines_of_text
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.shells import LinkedShell
@@ -162,5 +166,6 @@ def _definitions(sides: Sides, own: LinkedShell, path: Path) -> list[Thunk]:
 
 
 def _pair(writer: CodeWriter, name: str, value: Thunk) -> str:
+    """Write `{ name = "NAME"; value = ...; }`."""
     written = Snippet(quoted([name], []))
     return set_of([entry(["name"], written), entry(["value"], writer.code(value))]).text

@@ -1,4 +1,17 @@
-"""Adds a template's shell to the project's, in the file where that is written."""
+"""Adds a template's shell to the project's, in the file where that is written.
+
+If it can, this edits the template's tools, variables and script into the project's `mkShell`:
+
+    mkShell { packages = [ just ]; }   ->   mkShell { packages = [ just go ]; CGO_ENABLED = "0"; }
+
+Failing that, one shell goes into the `inputsFrom` of the other. As a last resort, the two are
+joined whole, by Nix code that combines them when the flake is evaluated.
+
+`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix. Likewise
+`own` is the project's shell, and `shell` the template's. A shell's *builder* is the function that
+makes it, and its *library* is such as devenv, if it is made of modules. `find` looks the project's
+shell up anew after an edit.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -24,11 +37,11 @@ from resolvers.project.editing.shell_lists import (
     warn_of_a_bare_treefmt,
 )
 from resolvers.project.editing.shell_modules import add_to_module, fits_in_a_module
-from resolvers.project.editing.shell_parts import (
+from resolvers.project.editing.shell_parts import hides_a_rival
+from resolvers.project.editing.shell_presence import (
     SHELL_ARGUMENTS,
     SHELL_CALLS,
     has_setting,
-    hides_a_rival,
     lines_of_text,
     shows_all_of,
 )
@@ -57,12 +70,13 @@ _PLAIN = (Builder.COMPILER, Builder.NO_COMPILER)
 
 
 def own_shell(sides: Sides, name: str) -> Thunk | None:
+    """The project's shell of this name. The default one may be the older output `devShell`."""
     old = sides.own_output("devShell", SYSTEM) if name == "default" else None
     return sides.own_output("devShells", SYSTEM, name) or old
 
 
 def is_joined_already(sides: Sides, name: str, theirs: Thunk) -> bool:
-    """Whether the template's shell is in one that an earlier join has put out of sight."""
+    """Whether an earlier `add` has joined the template's shell, whole, with the project's."""
     linker, own = sides.own, own_shell(sides, name)
     shells = linker.set_at(sides.own_output("devShells", SYSTEM))
     joined = list(linker.shell_extensions)
@@ -90,7 +104,11 @@ def add_shell(sides: Sides, name: str, theirs: Thunk) -> bool:
 
 
 def _is_added(sides: Sides, name: str, shell: LinkedShell, wraps_a_library: bool) -> bool:
-    """Try to put the settings into each branch of the project's shell."""
+    """Try to edit the settings into the project's shell, in each branch if that is an `if`.
+
+    If that fails, nothing has changed. With `wraps_a_library`, the project's shell, a devshell,
+    first becomes an input of a new `mkShell`, which then takes the settings.
+    """
     before = dict(sides.project.changed)
 
     def branch(at: int) -> LinkedShell | None:
@@ -125,7 +143,10 @@ def _is_all_in_its_script(sides: Sides, name: str) -> bool:
 
 
 def _wrap(sides: Sides, name: str, always: bool) -> None:
-    """Make `config.pre-commit.devShell`, or `always` any shell, an input of a new `mkShell`."""
+    """Put the project's shell into `mkShell { inputsFrom = [ ... ]; }`, which can take settings.
+
+    Unless `always` is set, this is done only to a shell such as `config.pre-commit.devShell`.
+    """
     own = own_shell(sides, name)
     if own and own.expr and (always or is_shell_of_a_tool(sides.own, own)):
         function = default_packages(sides.own).then("mkShell")
@@ -138,6 +159,7 @@ def _wrap(sides: Sides, name: str, always: bool) -> None:
 
 
 def _steps(sides: Sides, own: LinkedShell, shell: LinkedShell) -> list[LinkedShell]:
+    """Split the template's shell into the sets of settings to add, one after another."""
     # The engine would join the two as they are, blind to what their files define.
     if shell.library and disagree(sides, own.modules, shell.modules):
         return [as_one_module(sides.theirs, shell)]
@@ -147,13 +169,14 @@ def _steps(sides: Sides, own: LinkedShell, shell: LinkedShell) -> list[LinkedShe
 
 
 def _own_branches(sides: Sides, name: str) -> list[LinkedShell | None]:
+    """Read the project's shell, or each that an `if` chooses from. None is an unreadable one."""
     own = own_shell(sides, name)
     branches = branches_of(sides.own, own) if own else []
     return [linked_shell(sides.own, branch) for branch in branches] or [None]
 
 
 def _spellings(sides: Sides, whole: Thunk, shell: LinkedShell | None) -> Iterator[LinkedShell]:
-    """Yield settings that give a shell all of the template's: its own, or it in `inputsFrom`."""
+    """Yield the forms in which the template's shell can be added: its settings, or `inputsFrom`."""
     if shell:
         yield shell
     inputs = {"inputsFrom": sides.theirs.modelled("[ templateShell ]", templateShell=whole)}
@@ -201,7 +224,7 @@ def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> No
 
 
 def _setting(writer: CodeWriter, path: Path, value: Thunk) -> str:
-    """Write a variable or a script. One that the file has no way to is passed to it."""
+    """Write a variable or a script, as an argument of the file if that cannot name its value."""
     name, place = path[-1], writer.place
 
     def write(where: CodeWriter) -> Snippet:
@@ -215,7 +238,7 @@ def _setting(writer: CodeWriter, path: Path, value: Thunk) -> str:
 
 
 def _take_the_greater_builder(sides: Sides, own: LinkedShell, shell: LinkedShell) -> None:
-    """Have the template's function make the shell, if that gives more than the project's."""
+    """Change the project's builder if the template's gives more, as `mkShell` gives a compiler."""
     if own.builder not in _PLAIN or shell.builder is None or shell.builder <= own.builder:
         return
     mine, theirs = _function_of(own), _function_of(shell)

@@ -1,4 +1,11 @@
-"""The project and the template, both linked, and what is known of how they correspond."""
+"""The state of adding one template to a project: both flakes, and what the edits have noted.
+
+The two flakes are the *sides*. `own` always means the project's, and `theirs` the template's. Each
+is *linked*: evaluated through its imports, without Nix, so that every value knows the expression
+that gives it. A *site* is an expression in a file, with the variables that it can see. A *symbol*
+is a value that means the same in any flake, such as `pkgs.go` or an input. A *tool* is treefmt or
+git-hooks.nix.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -36,7 +43,7 @@ _INSTALLER = Symbol(GIT_HOOKS.title, ("installationScript",))
 
 
 class Helper(NamedTuple):
-    """A value of the template that has been written as a `let` binding."""
+    """A value of the template that an edit has written as a `let` binding of so many `lines`."""
 
     thunk: Thunk
     name: str
@@ -44,7 +51,11 @@ class Helper(NamedTuple):
 
 
 class Sides:
-    """`own` is the project as it stands after the edits so far, and `theirs` is the template."""
+    """`own` is the project as it stands after the edits so far, and `theirs` is the template.
+
+    `renamed` has the new path of each of the template's files that gets one. `whole` is the real
+    template, if `template` is only a generated flake that refers to it.
+    """
 
     def __init__(
         self,
@@ -95,7 +106,7 @@ class Sides:
         self.go_back(self._at_first)
 
     def relink(self) -> None:
-        """Link the project anew, once one of its files has changed."""
+        """Evaluate the project anew after a change. Its earlier values and sites are then stale."""
         self.own = linked(self.project)
         self.fingerprints.forget_values()
         if self.own.own_outputs:
@@ -111,6 +122,7 @@ class Sides:
             self.relink()
 
     def own_output(self, *path: str) -> Thunk | None:
+        """The project's output at a path such as `devShells`, `SYSTEM`, `default`."""
         return self.own.thunk_at(self.own.own_outputs, *path)
 
     def has_tool(self, tool: Tool) -> bool:
@@ -131,7 +143,10 @@ class Sides:
         return is_found()
 
     def is_in_every_output(self, site: Site) -> bool:
-        """Whether the site is in a loop's own code, and so gives more outputs than one."""
+        """Whether several outputs share this expression, so that an edit would change them all.
+
+        That is so for `f system // extra` in a flake's own `forAllSystems` function.
+        """
         names = self.own.set_at(self.own.own_outputs) or ()
         sites = (site_of(output) for name in names if (output := self.own_output(name, SYSTEM)))
         own = [
@@ -142,28 +157,34 @@ class Sides:
         return len({id(site.environment) for site in own}) > 1
 
     def has_on_each_system(self, output: str) -> bool:
-        """Whether a new entry of this output is there on each system that the project has."""
+        """Whether a new entry of this output would exist on every system of the project.
+
+        It would not if the project spells out several systems, since it goes under only one.
+        """
         by_system = self.own.set_at(self.own_output(output)) or NO_ENTRIES
         return not is_spelt_out(by_system, SYSTEM) or len(fixed_systems_of(self.own)) == 1
 
     def their_output(self, *path: str) -> Thunk | None:
+        """The template's output at a path such as `devShells`, `SYSTEM`, `default`."""
         return self.theirs.thunk_at(self.theirs.own_outputs, *path)
 
     @cached_property
     def guard(self) -> str:
-        """The test that the template's tools need, such as `isDarwin`. Mostly it is empty."""
+        """`isDarwin` or `isLinux` if only the template is bound to that platform, or else empty."""
         return guard_for(self.theirs, self.own)
 
     @cached_property
     def their_fixed_systems(self) -> set[str]:
+        """The systems that the template spells out, as in `devShells.x86_64-linux`."""
         return fixed_systems_of(self.theirs)
 
     def are_alike(self, own: Thunk, theirs: Thunk) -> bool:
+        """Whether a value of the project and one of the template mean the same, however spelt."""
         number = self.fingerprints.of_thunk
         return number(self.own, own) == number(self.theirs, theirs)
 
     def in_the_project(self, symbol: Symbol) -> Symbol:
-        """Spell a symbol of the template as the project has it."""
+        """Translate a symbol of the template to the project, whose inputs may have other names."""
         if symbol.root in (INPUTS, PACKAGES) and symbol.path:
             return replace(symbol, path=(self.inputs.name_for(symbol.path[0]), *symbol.path[1:]))
         if symbol == _INSTALLER and not self._has_hooks_module:
@@ -171,12 +192,12 @@ class Sides:
         return symbol
 
     def note_output(self, definition: Expr | None, output: Path) -> None:
-        """Note that an expression of the template has become this output of the project."""
+        """Note that an expression of the template is now this output, for later code to use."""
         if definition and definition not in self.shared_definitions:
             self.as_outputs.setdefault(definition, Symbol(SELF, output))
 
     def leave_out(self, path: Path, thunk: Thunk) -> None:
-        """Note that one of the template's values is left out."""
+        """Report that the template's value at this attribute path is not in the result."""
         known = self.theirs.value(thunk)
         unwritten = known.root if type(known) is Symbol else "what a module makes"
         value = text_of(thunk.expr) if thunk.expr and thunk.expr.source.path else unwritten

@@ -1,4 +1,12 @@
-"""The steps that add a template's flake to a project: tools, outputs, shells, and then settings."""
+"""Adds a template's flake to a project, step by step. This is the entry of the package.
+
+The order is: the settings of treefmt and git hooks (the *tools*), outputs such as packages, shells,
+and last `nixConfig`. A later step can so refer to what an earlier one has added.
+
+`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix. Code is
+*out of sight* if it cannot be evaluated from the files alone. A set is *open* if such code may give
+it more entries.
+"""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
@@ -53,7 +61,7 @@ _DEEPEST_BASE = 4  # steps through `inputsFrom`, which may lead in a circle
 
 
 class _Shell(NamedTuple):
-    """A shell of the template."""
+    """A shell of the template, which has `their_name` there and gets `name` in the project."""
 
     name: str  # in the project
     thunk: Thunk
@@ -61,7 +69,7 @@ class _Shell(NamedTuple):
 
 
 def add_flake(sides: Sides) -> None:
-    """Make all edits. Raises `OutOfReachError` if one cannot be made where its thing lives."""
+    """Edit all that is wanted of the template into the project, or raise `OutOfReachError`."""
     outputs = _their_outputs(sides)
     entered = _entered_package(sides)
     values = list(their_values(sides, outputs))
@@ -86,7 +94,7 @@ def add_flake(sides: Sides) -> None:
 
 
 def _report_on_hooks(sides: Sides) -> None:
-    """Say so if the template's git hooks stay behind, since the project has a file for its own."""
+    """Tell the user if the template's git hooks stay behind, as the project has a file of hooks."""
     uses = (use for use in sides.theirs.tools if use.tool is GIT_HOOKS)
     settings = [module for use in uses for module in use.settings]
     if settings and not sides.theirs.installs_hooks and not sides.has_tool(GIT_HOOKS):
@@ -115,6 +123,10 @@ def _add_outputs(
     shells: Sequence[_Shell],
     entered: Symbol | None,
 ) -> None:
+    """Add the tools' settings, the other outputs and the shells.
+
+    `entered` is the project's default package, which `nix develop` enters if there is no shell.
+    """
     for tool in TOOLS:
         _with_needs(sides, partial(merge_settings, sides, tool))
     for path, thunk in values:
@@ -126,7 +138,10 @@ def _add_outputs(
 
 
 def _other_shells(sides: Sides) -> Thunk:
-    """The shells of a stand-in that are out of sight: the first operand of its `//`."""
+    """Find the shells whose names are unknown, of a template that is kept in one piece.
+
+    The flake that is generated for such a template has `devShells = unknown // { default = ...; }`.
+    """
     listed = sides.their_output("devShells", SYSTEM)
     chain = strip_parens(listed.expr) if listed and listed.expr else None
     if listed is None or type(chain) is not Chain:
@@ -135,7 +150,7 @@ def _other_shells(sides: Sides) -> Thunk:
 
 
 def _shells_to_add(sides: Sides) -> list[_Shell]:
-    """List the template's shells, less those that an earlier join has brought."""
+    """List the template's shells, less those that an earlier `add` has joined in already."""
     shells = (
         _Shell((sides.choices.shell or name) if name == "default" else name, thunk, name)
         for name, thunk in _bases_first(sides, their_shells(sides))
@@ -145,12 +160,15 @@ def _shells_to_add(sides: Sides) -> list[_Shell]:
 
 
 def _id(sides: Sides, shell: _Shell) -> str:
-    """The text whose digest stands for this shell of this template in a marker."""
+    """The text that identifies this shell in an "Added by nix-resolver" comment."""
     return f"{sides.template.text(FLAKE)} {shell.their_name} {shell.name}"
 
 
 def add_to_lone_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:
-    """Add a template's default shell to a `shell.nix`, or to a module of a library."""
+    """Add a template's default shell to a project with no flake, in the file at `path`.
+
+    That is a `shell.nix`, or a module of the `library`, such as `devenv.nix`.
+    """
     outputs, shells = _their_outputs(sides), their_shells(sides)
     choose_overlays(sides, [])
     shell = linked_shell(sides.theirs, shells["default"]) if shells.keys() == {"default"} else None
@@ -177,7 +195,7 @@ def add_to_lone_shell(sides: Sides, path: str, library: ShellLibrary | None) -> 
 
 
 def their_shells(sides: Sides) -> Attrs:
-    """The template's shells that are in sight, by name."""
+    """The template's shells by name. Refuses a template that computes their names."""
     shells = shells_of(sides.theirs)
     if shells.is_open and not sides.is_for_a_stand_in:
         raise OutOfReachError("the template computes its set of shells")
@@ -185,7 +203,7 @@ def their_shells(sides: Sides) -> Attrs:
 
 
 def _bases_first(sides: Sides, shells: Mapping[str, Thunk]) -> list[tuple[str, Thunk]]:
-    """Put each shell after those that it takes inputs from, so that it can refer to them."""
+    """Sort the shells so that each comes after those in its `inputsFrom`, and can refer to them."""
 
     def depth(thunk: Thunk, most: int) -> int:
         shell = linked_shell(sides.theirs, thunk) if most else None
@@ -199,7 +217,7 @@ def _bases_first(sides: Sides, shells: Mapping[str, Thunk]) -> list[tuple[str, T
 
 
 def _check_project(sides: Sides, names: Collection[str]) -> None:
-    """Refuse a project in which shells of these names have no one place."""
+    """Refuse a project whose outputs cannot be read, or that has no one place for these shells."""
     own = sides.own
     outputs, by_system = own.set_at(own.own_outputs), own.set_at(sides.own_output("devShells"))
     if outputs is None:
@@ -216,7 +234,7 @@ def _check_project(sides: Sides, names: Collection[str]) -> None:
 
 
 def _entered_package(sides: Sides) -> Symbol | None:
-    """The project's default package, if that is what `nix develop` enters."""
+    """The project's default package, which `nix develop` enters if there is no default shell."""
     if sides.own_output("packages", SYSTEM, "default"):
         return Symbol(SELF, ("packages", SYSTEM, "default"))
     return (
@@ -227,6 +245,7 @@ def _entered_package(sides: Sides) -> Symbol | None:
 
 
 def _add_shell(sides: Sides, shell: _Shell, entered: Symbol | None) -> None:
+    """Add one shell of the template: as a new output, or into the project's of that name."""
     name, marked = shell.name, shell.thunk
     own, thunk = own_shell(sides, name), without_priority(sides.theirs, marked)
     if own and rank_of(own) != rank_of(marked):
@@ -248,6 +267,8 @@ def _add_shell(sides: Sides, shell: _Shell, entered: Symbol | None) -> None:
 
 
 def _add_first_shell(sides: Sides, entered: Symbol) -> None:
+    """Give the project a default shell that has the tools of its default package, as before."""
+
     def write(writer: CodeWriter) -> Snippet:
         function = writer.code(Thunk(value=default_packages(sides.theirs).then("mkShell")))
         inputs = f"inputsFrom = [ {writer.place.write(entered)} ];"
@@ -257,7 +278,10 @@ def _add_first_shell(sides: Sides, entered: Symbol) -> None:
 
 
 def _with_needs(sides: Sides, step: Callable[[], None], tries: int = _MOST_TRIES) -> None:
-    """Take a step. If it turns out to need a tool or a permission, add that first."""
+    """Run a step. If its code turns out to need something first, add that and run it again.
+
+    It may need a tool to be set up, or a setting such as `allowUnfree` where nixpkgs is imported.
+    """
     before = dict(sides.project.changed)
     try:
         step()

@@ -1,4 +1,14 @@
-"""What surrounds a place in one of the project's files: its names, functions and `with`s."""
+"""Finds what the code at one spot of a project's file can refer to, and by which names.
+
+That spot is the *place*, given as a *site*: an expression with the variables that it can see. A
+*symbol* is a value that means the same in any flake, such as `pkgs.go` or an input. A *route* is
+how the place can name one. In
+
+    perSystem = { pkgs, ... }: { packages.default = HERE; };
+
+`pkgs` is a route to the package set. So is `self'` to the flake's own outputs, once it is added to
+the arguments: flake-parts *offers* it, though the function does not take it yet.
+"""
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -32,7 +42,7 @@ from resolvers.syntax.walk import ancestors, binders_of
 
 
 class Parameter(NamedTuple):
-    """A name that a function around the place has to take."""
+    """An argument that has to be added to a function around the place."""
 
     function: Expr  # or a module that is no function yet
     caller: Site | None = None  # the arguments of the call, if that has yet to pass the name
@@ -41,7 +51,10 @@ class Parameter(NamedTuple):
 
 
 class Route(NamedTuple):
-    """A name, or a path from one, that leads to a symbol."""
+    """A way to name a symbol: a variable and a path from it, such as `pkgsFor.${system}`.
+
+    It has a `parameter` if that variable must first be added to a function's arguments.
+    """
 
     name: str
     path: Path
@@ -50,7 +63,11 @@ class Route(NamedTuple):
 
 
 class Surroundings:
-    """What the code at one site can see. `visible` has the names in scope, innermost first."""
+    """What the code at one site of the project can see.
+
+    `around` has the expressions that enclose it, outermost first, and `visible` the variables in
+    scope, innermost first. A new variable must not have a name that is `in_use`.
+    """
 
     def __init__(self, sides: Sides, site: Site) -> None:
         self.sides, self.site, self._linker = sides, site, sides.own
@@ -81,7 +98,7 @@ class Surroundings:
         return self.opened()[:1] == [symbol]
 
     def callers(self) -> Iterator[tuple[Expr, Value]]:
-        """Each function around the place that can take more names, with what it is passed."""
+        """Yield each function around the place that can take more arguments, and what it gets."""
         here, bare_modules = self.site.expr, self._linker.bare_modules
         for node in reversed([*self.around, here]):
             if type(node) is Lambda and (given := self.site.environment.get(node.whole.symbol)):
@@ -92,7 +109,7 @@ class Surroundings:
 
     @cached_property
     def offers(self) -> list[tuple[str, Thunk, Expr]]:
-        """Each name that a function around the place is passed and could take."""
+        """List each argument that a function around the place is passed, but does not take yet."""
         calls = (node for node in self.around if type(node) is Apply)
         callbacks = {strip_parens(argument) for call in calls for argument in call.arguments}
         offers = []
@@ -110,7 +127,7 @@ class Surroundings:
 
     @cached_property
     def routes(self) -> list[Route]:
-        """All ways to a symbol: by the names in scope, and then by those that a caller offers."""
+        """List all routes: those by variables in scope, and then those that need a new argument."""
         routes = [
             route for name, thunk in self.visible.items() for route in self._routes_by(name, thunk)
         ]
@@ -125,6 +142,7 @@ class Surroundings:
         )
 
     def _routes_by(self, name: str, thunk: Thunk) -> Iterator[Route]:
+        """Yield the routes that start at one variable, such as `config.treefmt` from `config`."""
         linker, value = self._linker, self._linker.force(thunk)
         if type(value) is Symbol:
             yield Route(name, (), value)
@@ -155,6 +173,7 @@ class Surroundings:
 
     @cached_property
     def is_in_a_loop(self) -> bool:
+        """Whether the code at the place runs once for each system."""
         thunks = (*self.visible.values(), *(thunk for _, thunk, _ in self.offers))
         return any(
             is_for_a_system(value) and not is_fixed(value)
@@ -166,6 +185,7 @@ class Surroundings:
         return not (is_fixed(value) and self.is_in_a_loop)
 
     def name_of_the_system(self) -> str | None:
+        """Name a variable in scope that holds the system, which is mostly `system`."""
         values = ((name, self._linker.text(thunk)) for name, thunk in self.visible.items())
         return next(
             (name for name, value in values if is_system(value) and self._holds_here(value)), None
@@ -200,12 +220,13 @@ class Surroundings:
                 yield route.name, route.symbol.settings
 
     def is_roundabout(self, packages: Symbol) -> bool:
-        """Whether the way to a package set is longer than one name, as `pkgsFor.${system}` is."""
+        """Whether it takes more than a variable to name a package set, as `pkgsFor.${system}`."""
         routes = [route for route in self.routes if route.symbol == packages]
         is_direct = packages in self.opened() or any(not route.path for route in routes)
         return not is_direct and (bool(routes) or self.has_inputs())
 
     def has_inputs(self) -> bool:
+        """Whether the place can name the flake's inputs, be it only through `self`."""
         symbols = (route.symbol for route in self.routes)
         has_a_route = any(
             (symbol.root == INPUTS and not symbol.path[1:]) or symbol == Symbol(SELF)

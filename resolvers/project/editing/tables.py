@@ -1,6 +1,12 @@
-"""Binds a value for each system once, in a flake that has a loop of its own for each output.
+"""Gives the project a `let` binding that all of its outputs for one system can read.
 
-rust = forAllSystems (pkgs: let commonArgs = { ... }; in { inherit commonArgs; });
+That is simple if one loop over the systems holds all outputs. If each output has a loop of its own,
+as with `packages = forAllSystems (...)`, the binding has to be a *table* with a value for each
+system, which is read as `rust.${system}.commonArgs`:
+
+    rust = forAllSystems (pkgs: { commonArgs = { ... }; });
+
+A table also saves repeating the template's `let` bindings, called *helpers*, in each such loop.
 """
 
 from collections.abc import Mapping
@@ -19,7 +25,7 @@ _LINES_OF_A_TABLE = 6  # less than this is shorter repeated
 
 
 def bind_for_each_system(sides: Sides, wanted: str, write: Write) -> None:
-    """Give the flake a `let` binding that all its outputs for a system can read."""
+    """Bind the code that `write` gives to the name `wanted`, or to a free name like it."""
     if body := body_of(sides):
         apply_edit(sides, body, Edit(write, binds=Place(sides, body).free_name(wanted)))
         return
@@ -34,7 +40,7 @@ def bind_for_each_system(sides: Sides, wanted: str, write: Write) -> None:
 
 
 def repeated_helpers(sides: Sides) -> dict[str, Thunk]:
-    """Find the helpers that the edits have written into several loops, if that is much code."""
+    """Find the bindings that the edits have copied into several loops, if that is much code."""
     if body_of(sides):
         return {}
     copies: dict[int, list[Helper]] = {}
@@ -48,7 +54,7 @@ def repeated_helpers(sides: Sides) -> dict[str, Thunk]:
 
 
 def share(sides: Sides, helpers: Mapping[str, Thunk]) -> None:
-    """Put helpers into one table, where later edits will find them."""
+    """Put these values of the template into one table, where later edits will find them."""
 
     def write(writer: CodeWriter) -> Snippet:
         return set_of(entry([name], writer.binding(thunk, name)) for name, thunk in helpers.items())

@@ -1,4 +1,15 @@
-"""Merges a template's formatters and hooks into the settings that the project has for them."""
+"""Merges a template's settings for treefmt or git hooks, the *tools*, into the project's.
+
+    project    programs.nixfmt.enable = true;
+    template   programs.gofmt.enable = true;
+
+The project's settings gain the second line, in whichever file they are. A flake either *calls* a
+tool, as in `treefmt-nix.lib.evalModule pkgs { ... }`, or sets the option of its flake-parts module.
+`tool.entries` is `programs` or `hooks`.
+
+`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix. A *site*
+is an expression in a file, with the variables that it can see.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -68,7 +79,10 @@ def merge_settings(sides: Sides, tool: Tool) -> None:
 
 
 def _define_again(sides: Sides, tool: Tool, settings: Mapping[str, Thunk]) -> None:
-    """Give the option of flake-parts a definition, where it has none or only under a condition."""
+    """Write the settings as a new `treefmt = { ... };` or the like, in `perSystem`.
+
+    This is for a project that imports the tool's module, but has no plain set of settings for it.
+    """
     is_called = any(use.tool is tool and use.call for use in sides.own.tools)
     body = body_of(sides)
     if is_called or body is None or OPAQUE_MODULE in setups_of(sides.own, tool):
@@ -140,11 +154,12 @@ def _over_the_defaults(linker: Linker, tool: Tool, setting: Thunk) -> Thunk:
 
 
 def _own_settings(sides: Sides, tool: Tool) -> Attrs:
+    """Unite the project's settings for the tool, from all of its modules."""
     return united_settings(sides.own, _own_modules(sides, tool))
 
 
 def _own_modules(sides: Sides, tool: Tool) -> list[Attrs]:
-    """List the project's modules, each after those that it imports."""
+    """List the project's modules of settings for the tool, each after those that it imports."""
     sides.has_tool(tool)  # which has linking find its calls
     return [
         module for setup in setups_of(sides.own, tool) for module in (*setup.imported, setup.own)
@@ -152,7 +167,7 @@ def _own_modules(sides: Sides, tool: Tool) -> list[Attrs]:
 
 
 def _literal_for(settings: Attrs, entries: Attrs | None) -> Site:
-    """Choose the literal of the settings that has the tool's programs or hooks, if one does."""
+    """Choose the `{ ... }` of the settings that has the tool's programs or hooks, if one does."""
     holding = (
         site
         for site in settings.sites
@@ -166,11 +181,15 @@ def _lies_in(inner: Site, outer: Site) -> bool:
 
 
 def _writing(entries: Mapping[str, Thunk]) -> Write:
+    """Make the function that writes these entries of the template as a set."""
     return lambda writer: set_of(writer.entries(entries))
 
 
 def _needs_its_formatter_named(sides: Sides, settings: Attrs) -> bool:
-    """Whether the hook `treefmt` gets its package from a module that the project will not have."""
+    """Whether the template's hook `treefmt` must be told its package in the project.
+
+    It finds that by itself only where both tools are modules of flake-parts.
+    """
     hook = sides.theirs.set_at(Thunk(value=settings), "hooks", "treefmt")
     is_by_modules = {use.tool for use in sides.theirs.tools if use.call is None} >= {*TOOLS}
     will_be = sides.own.modules and all(use.call is None for use in sides.own.tools)

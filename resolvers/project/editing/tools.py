@@ -1,4 +1,12 @@
-"""Sets up treefmt or git hooks in a project that has none, with a template's settings."""
+"""Sets up treefmt or git hooks, the *tools*, in a project that lacks them.
+
+The settings are the template's, but the setup takes the project's style:
+
+    treefmtEval = treefmt-nix.lib.evalModule pkgs { ... };              in a plain flake
+    imports = [ inputs.treefmt-nix.flakeModule ];  treefmt = { ... };   with flake-parts
+
+`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix.
+"""
 
 from resolvers.analysis.values import INPUTS, SELF, SYSTEM, Attrs, File, Symbol, Thunk
 from resolvers.common.patterns import Path
@@ -42,7 +50,7 @@ def set_up(sides: Sides, tool: Tool) -> None:
 
 
 def _as_an_output(sides: Sides, tool: Tool, call: Write) -> None:
-    """Where the flake has no `let` to share, write the call in the output that it is for."""
+    """Write the tool's call in the formatter or a check, since blueprint has no shared `let`."""
     checks = sides.theirs.set_at(sides.their_output("checks", SYSTEM)) or Attrs({})
     outputs: dict[Path, Thunk | None] = {("formatter",): sides.their_output("formatter", SYSTEM)}
     outputs |= {("checks", name): thunk for name, thunk in checks.items()}
@@ -65,6 +73,8 @@ def _as_an_output(sides: Sides, tool: Tool, call: Write) -> None:
 
 
 def _as_a_module(sides: Sides, tool: Tool, source: Symbol) -> None:
+    """Import the tool's flake-parts module from the input `source`, and set its option."""
+
     def option(writer: CodeWriter) -> Snippet:
         return set_of(
             [entry(tool.option, _settings_code(sides, tool, writer, is_for_a_call=False))]
@@ -76,7 +86,10 @@ def _as_a_module(sides: Sides, tool: Tool, source: Symbol) -> None:
 
 
 def _settings_code(sides: Sides, tool: Tool, writer: CodeWriter, is_for_a_call: bool) -> Snippet:
-    """Write all the template's settings. Those that it has in a file stay there."""
+    """Write all the template's settings, for a call of the tool or else for its option.
+
+    Those that the template has in a file, such as `./treefmt.nix`, stay there.
+    """
     uses = [use for use in sides.theirs.tools if use.tool is tool]
     if (
         uses[0].call
