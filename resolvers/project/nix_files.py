@@ -116,7 +116,7 @@ class _Addition:
         elif FLAKE not in entries:  # a part of a project, such as settings for its treefmt
             entries |= {path for path in self._paths if _merger_by_path(path) in _TOOL_MERGERS}
             entries |= set(filter(clashes.merger_of, self._paths))
-        self._note_needed(self._reached(entries), clashes)
+        self._note_needed(self._reached(entries))
         return self._paths & self._taken.needed if self._choices.only_dev else self._paths
 
     def _files_after(self, sides: Sides, reached: set[str], clashes: Clashes) -> set[str]:
@@ -128,7 +128,7 @@ class _Addition:
         taken.report.extend(sides.report)
         live = self._reached(sides.paths)
         clashes.renamed = {old: new for old, new in sides.renamed.items() if old in live}
-        self._note_needed(live, clashes)
+        self._note_needed(live)
         # A module that gave way still adds up with the project's, if both are at one path.
         modules = filter(clashes.clashes, self._reached(sides.lost_paths) & self._paths)
         loose = () if self._choices.only_dev else self._paths - reached
@@ -138,9 +138,8 @@ class _Addition:
         taken.dead |= (reached | self._paths) - self._reached([*paths, *taken.needed])
         return paths
 
-    def _note_needed(self, paths: set[str], clashes: Clashes) -> None:
+    def _note_needed(self, paths: set[str]) -> None:
         """Note the files that the new code reads, with those that a library reads in a folder."""
-        clashes.rename(paths & self._data, lambda _: None)
         self._taken.needed = set(paths)
         for path in self._reached([FLAKE]) if "." in paths else ():
             for reference in self._template.references(path):

@@ -133,6 +133,13 @@ def test_a_data_file_that_both_have_comes_in_under_a_new_name(shop):
     assert shop.gives("lib") == BOTH and shop.files()["name.txt"] == "mine"
 
 
+def test_a_first_flake_reads_the_projects_own_data(shop):
+    web = reading("builtins.readFile ./name.txt") | {"name.txt": "theirs"}
+    committed(shop, {"name.txt": "mine"}, web)
+    shop.add_twice(web={})
+    assert shop.gives("lib") == {"theirs": "mine"}
+
+
 def test_an_untracked_file_that_nix_has_to_read_is_marked(shop):
     committed(shop, OWN, reading("builtins.readFile ./name") | {"name": "theirs"})
     shop.write(project={"name": "theirs"})
