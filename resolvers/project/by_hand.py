@@ -10,19 +10,19 @@ import textwrap
 from resolvers.analysis.inputs import inputs_of, url_of
 from resolvers.analysis.values import SYSTEM
 from resolvers.common.text import excerpt, printable
-from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.editing.code import margin_of
+from resolvers.project.folders import Folder
 from resolvers.project.linking.models import linked
 from resolvers.project.linking.outputs import shells_of
 from resolvers.request.errors import RequestError
 from resolvers.syntax.printer.quoting import attribute_name, quoted
-from resolvers.syntax.printer.slices import line_up_to
 
 _MOST_LINES = 40
 
 
 def refusal(project: Folder, template: Folder, reason: str) -> RequestError:
     """Say why the template cannot be added, and show its new inputs, shells and formatter."""
-    flake, linker = template.source(FLAKE) or template.nothing, linked(template)
+    flake, linker = template.flake, linked(template)
     lines = [
         f"inputs.{attribute_name(name)}.url = {quoted([url_of(flake, name)], [])};"
         for name in inputs_of(flake)
@@ -36,8 +36,7 @@ def refusal(project: Folder, template: Folder, reason: str) -> RequestError:
     for name, thunk in values.items():
         value = linker.definition_of(thunk).expr
         if value and value.source.path and not value.is_built:
-            line = line_up_to(value.source, value.start)
-            code = textwrap.dedent(line[: len(line) - len(line.lstrip())] + value.text)
+            code = textwrap.dedent(margin_of(value) + value.text)
             lines += f"{name} = {code}; # from {value.source.path}".splitlines()
     shown = [f"  {printable(line)}" for line in lines[:_MOST_LINES]]
     shown += ["  ..."] if lines[_MOST_LINES:] else []

@@ -27,11 +27,6 @@ class Choices:
         """The rules, such as who wins a conflict, by which the project's own files are merged."""
         return YIELDING_PROJECT if self.prefers_template else PROJECT
 
-    @property
-    def is_in_part(self) -> bool:
-        """Whether only a part of the template's flake is wanted, or a shell is to be renamed."""
-        return self.only_dev or self.shell is not None
-
 
 class Loss(NamedTuple):
     """A value that is not in the result, since the other side's won. `path` is its file."""

@@ -7,11 +7,10 @@ Otherwise the template's gets a new name, and the template's references to it ar
 """
 
 import posixpath
-from collections.abc import Callable, Collection, Iterable, Iterator
-from functools import cached_property, partial
-from itertools import count
+from collections.abc import Callable, Collection, Iterable
+from functools import cached_property
 
-from resolvers.project.folders import FLAKE, Folder, slug
+from resolvers.project.folders import FLAKE, Folder, numbered, slug
 from resolvers.project.kinds import Version, defined_once, merger_for
 from resolvers.project.references import Reference, Use, references_in, with_new_paths
 from resolvers.syntax.positions import BYTE_ORDER_MARK
@@ -40,9 +39,9 @@ class Clashes:
         while waiting:
             path = waiting.pop()
             if path not in self.renamed and self.clashes(path) and not merger_of(path):
-                self.renamed[path] = next(
-                    filter(partial(self._is_free, path), self._new_names(path))
-                )
+                stem, extension = posixpath.splitext(path)
+                names = (new + extension for new in numbered(f"{stem}-{slug(self.template.name)}"))
+                self.renamed[path] = next(new for new in names if self._is_free(path, new))
                 waiting += [
                     referrer for referrer, _ in self._referrers.get(path, ()) if referrer in among
                 ]
@@ -54,17 +53,11 @@ class Clashes:
 
     def text(self, path: str) -> str:
         """The text of the template's file, with each path to a renamed file rewritten."""
-        template = self.template
-        targets = {
-            reference.target: template.follow(reference.target)
-            for reference in template.references(path)
-            if self.renamed
-        }
-        moved = {
-            old: self.renamed[real]
-            for old, real in targets.items()
-            if real in self.renamed and posixpath.dirname(old) == posixpath.dirname(real)
-        }
+        template, moved = self.template, {}
+        for reference in template.references(path) if self.renamed else ():
+            old, real = reference.target, template.follow(reference.target)
+            if real in self.renamed and posixpath.dirname(old) == posixpath.dirname(real):
+                moved[old] = self.renamed[real]
         source = template.source(path) if moved else None
         return with_new_paths(source, moved) if source else template.text(path) or ""
 
@@ -106,13 +99,6 @@ class Clashes:
                     seen |= new
                     waiting += sorted(new)
         return any(len(files) > 1 for files in definers.values())
-
-    def _new_names(self, path: str) -> Iterator[str]:
-        """Yield `default-go.nix`, `default-go-2.nix` and so on, for the template `go`."""
-        stem, extension = posixpath.splitext(path)
-        for number in count(1):
-            suffix = f"-{number}" if number > 1 else ""
-            yield f"{stem}-{slug(self.template.name)}{suffix}{extension}"
 
     def _is_free(self, path: str, new: str) -> bool:
         """Whether the file may get the name `new`: it is unused, or is a copy of that very file."""

@@ -14,7 +14,7 @@ from resolvers.pipeline import merge_with
 from resolvers.project.choices import Choices, Report
 from resolvers.project.clashes import Clashes
 from resolvers.project.folders import FLAKE, Folder
-from resolvers.project.kinds import is_flake_compat
+from resolvers.project.kinds import is_a_shim
 from resolvers.project.markers import is_marked, with_marker
 from resolvers.project.pruning import without_dead_code, without_its_own_words
 from resolvers.request.errors import ConflictError
@@ -39,7 +39,8 @@ def take_files(paths: set[str], clashes: Clashes, choices: Choices, taken: Taken
     """Write these Nix files of the template into the project, and note in `taken` how."""
     project, template = clashes.project, clashes.template
     contested = set(filter(clashes.clashes, paths))
-    shims = {path for path in contested if is_a_shim(project, path) and is_a_shim(template, path)}
+    shims = {path for path in contested if is_a_shim(project.source(path))}
+    shims = {path for path in shims if is_a_shim(template.source(path))}
     marked = {path for path in contested if is_marked(project, path, template.text(path) or "")}
     paths = paths - shims - marked
     taken.left_alone += sorted(shims)
@@ -49,12 +50,6 @@ def take_files(paths: set[str], clashes: Clashes, choices: Choices, taken: Taken
             project.write(new, _completed(template, path, clashes.text(path)))
             taken.copied.add(path)
     taken.renamed = clashes.renamed
-
-
-def is_a_shim(folder: Folder, path: str) -> bool:
-    """Whether the file only hands the flake to `nix-shell` or `nix-build`, and so has no tools."""
-    source = folder.source(path)
-    return source is not None and is_flake_compat(source)
 
 
 def _merge_or_rename(paths: set[str], clashes: Clashes, choices: Choices) -> Report:

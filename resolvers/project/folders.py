@@ -6,8 +6,9 @@ here touches the disk. All paths are relative to the folder's root.
 
 import posixpath
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
+from itertools import chain, count
 
 from resolvers.analysis.inputs import Address, address_of, arguments_of_outputs, inputs_of, url_of
 from resolvers.common.text import excerpt
@@ -32,11 +33,16 @@ def slug(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:40] or "template"
 
 
+def numbered(name: str, separator: str = "-") -> Iterator[str]:
+    """Yield `name`, `name-2`, `name-3` and so on, for the caller to take the first that is free."""
+    return chain([name], (f"{name}{separator}{number}" for number in count(2)))
+
+
 class Folder:
     """The text of files by path. `changed` has the new text of each file that is to change.
 
     `read_text` gives a file's text, `list_files` the Nix files under a folder, and `follow` the
-    path that a symbolic link leads to. `nothing` is an empty file, to stand in for a missing one.
+    path that a symbolic link leads to.
     """
 
     def __init__(
@@ -48,7 +54,7 @@ class Folder:
     ) -> None:
         self.name = name
         self.changed: dict[str, str] = {}
-        self.nothing = Source("", NamedLayer(name, 0, ""), 0)
+        self._no_flake = Source("", NamedLayer(name, 0, ""), 0)
         self.follow = follow
         self._read, self._list = cache(read_text), list_files
         self._sources: dict[str, Source | None] = {}
@@ -110,6 +116,11 @@ class Folder:
                     self._faults[path] = "is empty, too large or not a file"
         return self._sources[path]
 
+    @property
+    def flake(self) -> Source:
+        """The parsed `flake.nix`. If that is missing or invalid, this is an empty file."""
+        return self.source(FLAKE) or self._no_flake
+
     def model(self, code: str) -> Expr | None:
         """Parse Nix that belongs to no file, such as our own imitation of a library's function."""
         if code not in self._models:
@@ -149,43 +160,45 @@ class Folder:
                 continue
             found.add(path)
             waiting += [self.follow(path), *(named.target for named in self.references(path))]
-            if path == FLAKE and (flake := self.source(FLAKE)):
-                waiting += filter(None, map(self.folder_of_input, inputs_of(flake)))
+            if path == FLAKE:
+                waiting += filter(None, map(self.folder_of_input, inputs_of(self.flake)))
             elif with_folders and not path.endswith(".nix"):
                 waiting += self.files_under(path)
         return found
 
     def folder_of_input(self, name: str) -> str | None:
         """The folder of an input that lies in the project, such as `path:./tools`."""
-        path = url_of(self.source(FLAKE) or self.nothing, name).partition("?")[0]
+        path = url_of(self.flake, name).partition("?")[0]
         is_relative = path.startswith(("./", "path:")) and not path.startswith("path:/")
         return posixpath.normpath(path.removeprefix("path:")) if is_relative else None
 
     def address(self, name: str) -> Address:
         """Find where one of the flake's inputs comes from."""
-        return address_of(self.source(FLAKE) or self.nothing, name)
+        return address_of(self.flake, name)
 
     @property
     def repositories(self) -> set[str]:
         """Name the repositories that the flake's inputs come from."""
-        flake = self.source(FLAKE)
-        return {address_of(flake, name).repository for name in inputs_of(flake)} if flake else set()
+        return {self.address(name).repository for name in inputs_of(self.flake)}
+
+    @property
+    def registry_inputs(self) -> set[str]:
+        """Name the inputs that `outputs` takes undeclared, which Nix finds in its registry.
+
+        A folder with no flake counts as having nixpkgs in that way.
+        """
+        root = self.flake.root
+        return arguments_of_outputs(root) - inputs_of(self.flake).keys() if root else {"nixpkgs"}
 
     def has_input(self, name: str) -> bool:
         """Whether the flake declares the input, or takes it from the registry."""
-        flake = self.source(FLAKE)
-        if flake is None or flake.root is None:
-            return name == "nixpkgs"
-        return name in inputs_of(flake) or name in arguments_of_outputs(flake.root)
+        return name in inputs_of(self.flake) or name in self.registry_inputs
 
     @property
     def nixpkgs(self) -> str:
         """Name the input that the flake takes its packages from, or would."""
-        flake = self.source(FLAKE)
-        if flake is None or flake.root is None:
-            return "nixpkgs"
-        names = [*inputs_of(flake), *sorted(arguments_of_outputs(flake.root))]
-        found = (name for name in names if address_of(flake, name).is_nixpkgs)
-        if address_of(flake, "nixpkgs").is_only_the_library:
+        names = [*inputs_of(self.flake), *sorted(self.registry_inputs)]
+        found = (name for name in names if self.address(name).is_nixpkgs)
+        if self.address("nixpkgs").is_only_the_library:
             return next(found, "nixpkgs-full")
         return "nixpkgs" if "nixpkgs" in names else next(found, "nixpkgs")

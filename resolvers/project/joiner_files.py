@@ -7,11 +7,10 @@ Their file keeps one line of it:
 """
 
 import textwrap
-from itertools import count
 
 from resolvers.engine.compose.joiners import joiner_named_by
 from resolvers.output.keep.page import Page
-from resolvers.project.folders import SEALED, Folder
+from resolvers.project.folders import SEALED, Folder, numbered
 from resolvers.project.references import relative_path
 from resolvers.syntax.printer.slices import line_up_to
 from resolvers.syntax.tree import Binding, Source
@@ -49,7 +48,7 @@ def _write_file(project: Folder, name: str, binding: Binding) -> str:
     code = textwrap.dedent(line_up_to(function.source, function.start) + function.text)
     code = textwrap.indent(code, "    ")
     text = f"{SEALED} {name}.\nlet\n  {binding.name} =\n{code};\nin\n{binding.name}\n"
-    paths = (f"nix/{name}{f'-{number}' if number > 1 else ''}.nix" for number in count(1))
+    paths = (f"nix/{stem}.nix" for stem in numbered(name))
     path = next(path for path in paths if project.text(path) in (None, text))
     project.write(path, text)
     return path

@@ -85,9 +85,9 @@ def as_a_flake(source: Source) -> str | None:
 """
 
 
-def is_flake_compat(source: Source) -> bool:
+def is_a_shim(source: Source | None) -> bool:
     """Whether the file only hands the flake to `nix-shell` or `nix-build`, by flake-compat."""
-    return source.root is not None and _selects_from_compat(source.root)
+    return bool(source and source.root and _selects_from_compat(source.root))
 
 
 def _selects_from_compat(value: Expr) -> bool:

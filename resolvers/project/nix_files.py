@@ -29,9 +29,10 @@ from resolvers.project.choices import Choices
 from resolvers.project.clashes import Clashes
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.steps import add_flake, add_to_lone_shell
-from resolvers.project.file_merging import Taken, is_a_shim, take_files
+from resolvers.project.file_merging import Taken, take_files
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.joiner_files import move_joiners_out
+from resolvers.project.kinds import is_a_shim
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.markers import is_marked
 from resolvers.project.one_piece import add_in_one_piece, path_of_piece, stand_in_for
@@ -133,7 +134,7 @@ class _Addition:
         modules = filter(clashes.clashes, self._reached(sides.lost_paths) & self._paths)
         loose = () if self._choices.only_dev else self._paths - reached
         paths = (live & self._paths) | set(filter(clashes.merger_of, modules))
-        paths |= {path for path in loose if not is_a_shim(template, path)}
+        paths |= {path for path in loose if not is_a_shim(template.source(path))}
         taken.dead = {"flake.lock"} if self._project.text(FLAKE) is None else set()
         taken.dead |= (reached | self._paths) - self._reached([*paths, *taken.needed])
         return paths
@@ -168,15 +169,14 @@ class _Addition:
         project, template, notes = self._project, self._template, self._taken.report.notes
         for path in [path for path in LONE_SHELLS if project.text(path) is not None][:1]:
             try:
-                return self._attempt(
-                    partial(add_to_lone_shell, path=path, library=LONE_SHELLS[path]), path
-                )
+                edit = partial(add_to_lone_shell, path=path, library=LONE_SHELLS[path])
+                return self._attempt(edit, path)
             except OutOfReachError as reason:
                 notes.append(f"{path} gained nothing, since {reason}. The tools are in {FLAKE}.")
-        if not self._choices.is_in_part:
+        if not self._choices.only_dev and self._choices.shell is None:
             return None
         before = dict(project.changed)
-        url = url_of(template.source(FLAKE) or template.nothing, template.nixpkgs) or "nixpkgs"
+        url = url_of(template.flake, template.nixpkgs) or "nixpkgs"
         project.write(FLAKE, _FIRST_FLAKE.replace("URL", quoted([url], [])))
         sides = self._edit_flake()
         if sides.report.stayed_behind or self._choices.shell or self._template is not template:
@@ -218,10 +218,8 @@ class _Addition:
                 edit(sides)
         except (OutOfReachError, OutOfStepsError, RecursionError) as error:
             project.restore(before)
-            is_explained = isinstance(error, OutOfReachError)
-            raise (
-                error if is_explained else OutOfReachError("the flakes are too intricate")
-            ) from None
+            why = error if isinstance(error, OutOfReachError) else "the flakes are too intricate"
+            raise OutOfReachError(why) from None
         finally:
             both = (project, sides.own_problems), (self._template, sides.theirs.problems)
             self._taken.report.notes += [

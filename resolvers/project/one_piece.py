@@ -24,6 +24,7 @@ from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
 from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
 from resolvers.libraries.treefmt import TREEFMT
+from resolvers.project.editing.code import margin_of
 from resolvers.project.editing.shell_lists import LISTS
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.steps import add_flake
@@ -36,7 +37,6 @@ from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.shells.builders import Builder
 from resolvers.syntax.printer.quoting import attribute_name
-from resolvers.syntax.printer.slices import line_up_to
 from resolvers.syntax.scope import is_identifier
 from resolvers.syntax.tree import Lambda, SetLit, Source, strip_parens
 
@@ -67,9 +67,9 @@ def path_of_piece(template: Folder) -> str:
 
 def stand_in_for(template: Folder, only_dev: bool) -> Folder:
     """Return the template's folder with the piece added, and the stand-in as its `flake.nix`."""
-    flake = template.source(FLAKE)
-    written = entries_of(flake.root).at("outputs") if flake and flake.root else []
-    if not (flake and written and type(function := strip_parens(written[0].value)) is Lambda):
+    flake = template.flake
+    written = entries_of(flake.root).at("outputs") if flake.root else []
+    if not (written and type(function := strip_parens(written[0].value)) is Lambda):
         raise OutOfReachError("the template's `outputs` is no function")
     name = slug(template.name) if is_identifier(slug(template.name)) else "template"
     name = f"{name}-template" if name in ("inputs", "system", *inputs_of(flake)) else name
@@ -125,8 +125,7 @@ def _piece(name: str, flake: Source, function: Lambda) -> str:
     if type(flake.root) is SetLit and flake.root.scope:  # `rec`, whose entries it may read
         code = f"({flake.root.text}).outputs"
     else:
-        line = line_up_to(flake, function.start)
-        code = line[: len(line) - len(line.lstrip())] + function.text
+        code = margin_of(function) + function.text
     # Indenting would change the strings of a function that has several lines.
     code = code if "\n" in code else textwrap.indent(code.lstrip(), "    ")
     return _CALLER.format(header=SEALED, name=slug(name), function=code)
@@ -163,19 +162,14 @@ def _entries(linker: Linker, piece: str, path: Path, may_have_more: bool) -> str
         return f"{whole} or {{ }}"
     if entries is None or entries.is_open:
         return whole
-    return (
-        "{ "
-        + "".join(f"{attribute_name(key)} = {_selected(whole, (key,))}; " for key in entries)
-        + "}"
-    )
+    bindings = (f"{attribute_name(key)} = {_selected(whole, (key,))}; " for key in entries)
+    return "{ " + "".join(bindings) + "}"
 
 
 def _shells(linker: Linker, piece: str, are_outputs_hidden: bool, only_dev: bool) -> str:
     """Write the stand-in's shells for one system."""
-    shells, packages = (
-        shells_of(linker),
-        f"inputs.{linker.folder.nixpkgs}.legacyPackages.${{system}}",
-    )
+    shells = shells_of(linker)
+    packages = f"inputs.{linker.folder.nixpkgs}.legacyPackages.${{system}}"
     has_new_name = linker.thunk_at(linker.own_outputs, "devShells", SYSTEM, "default")
     written = {}
     for name, shell in shells.items():

@@ -4,12 +4,8 @@ Text such as `description = "A Go template";` or `# gopls` is about the template
 noise in the project that it is added to.
 """
 
-from collections.abc import Sequence
-
 from resolvers.analysis.entries import entries_of
-from resolvers.analysis.inputs import (
-    is_flake,
-)
+from resolvers.analysis.inputs import is_flake
 from resolvers.output.keep import edit_file
 from resolvers.output.keep.page import Page
 from resolvers.project.editing.dead_comments import without_dead_comments
@@ -18,7 +14,7 @@ from resolvers.request.layers import NamedLayer
 from resolvers.request.policy import KEPT_TEMPLATE
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.reader import read
-from resolvers.syntax.tree import Binding, SetLit, Source
+from resolvers.syntax.tree import SetLit, Source
 from resolvers.syntax.walk import nodes_in
 
 
@@ -31,10 +27,14 @@ def without_its_own_words(name: str, template: str, project: Source | None) -> s
     if type(root := source.root) is not SetLit or source.is_bare or not is_flake(source):
         return template
     text = "\n" * source.text.count("\n", 0, root.start) + source.text[root.start :]
-    if project and project.root and "description" in entries_of(project.root).names:
+    has_a_rival = project and project.root and "description" in entries_of(project.root).names
+    if has_a_rival or "description" not in entries_of(root).names:
         return text
-    source = _read(name, text)
-    return _without(source, entries_of(source.root or root).at("description"))
+    source, edits = _read(name, text), Edits()
+    flake = source.root or root
+    for description in entries_of(flake).at("description"):
+        edits.remove(description)
+    return edit_file(edits.apply(flake), source.dangling, flake)
 
 
 def without_dead_code(merged: str, project: Source | None) -> str:
@@ -49,13 +49,3 @@ def without_dead_code(merged: str, project: Source | None) -> str:
 
 def _read(name: str, text: str) -> Source:
     return read(Source(FLAKE, NamedLayer(name, 0, text), 0, KEPT_TEMPLATE))
-
-
-def _without(source: Source, entries: Sequence[Binding]) -> str:
-    """Remove entries from a flake."""
-    if source.root is None or not entries:
-        return source.layer.content
-    edits = Edits()
-    for entry in entries:
-        edits.remove(entry)
-    return edit_file(edits.apply(source.root), source.dangling, source.root)

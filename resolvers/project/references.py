@@ -100,12 +100,9 @@ def _written_path(expr: Expr) -> tuple[int, str, str] | None:
         folder, tail = _folder_of(expr.operands[0]), strip_parens(expr.operands[1])
         if folder and type(tail) is tree.Str and _TAIL.fullmatch(tail.text[1:-1]):
             return tail.start + 1, tail.text[1:-1], folder
-    if (
-        type(expr) is tree.Str
-        and len(expr.splices) == 1
-        and expr.splices[0].start == expr.start + 1
-    ):
-        folder, start = _folder_of(expr.splices[0].inner), expr.splices[0].end
+    splices = expr.splices if type(expr) is tree.Str else ()
+    if len(splices) == 1 and splices[0].start == expr.start + 1:
+        folder, start = _folder_of(splices[0].inner), splices[0].end
         if folder and _TAIL.fullmatch(text := expr.source.text[start : expr.end - 1]):
             return start, text, folder
     return None
@@ -116,9 +113,8 @@ def _paths_in_string(string: tree.Str, under: tuple[str, ...]) -> Iterator[Refer
     for splice in string.splices:
         folder, tail = _folder_of(splice.inner), _TAIL.match(string.source.text, splice.end)
         if folder and tail:
-            yield Reference(
-                splice.end, tail[0], posixpath.normpath(folder + tail[0]), Use.OTHER, under
-            )
+            target = posixpath.normpath(folder + tail[0])
+            yield Reference(splice.end, tail[0], target, Use.OTHER, under)
         else:
             yield from _paths(splice.inner, Use.OTHER, under)
 

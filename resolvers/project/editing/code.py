@@ -11,6 +11,8 @@ from resolvers.analysis.values import Entry, Thunk
 from resolvers.project.editing.dead_comments import dead_among
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.printer.quoting import attribute_name
+from resolvers.syntax.printer.slices import line_up_to
+from resolvers.syntax.tree import Expr
 
 # After a bracket, this says that the lines inside are yet to be indented.
 UNARRANGED = "\t"
@@ -89,3 +91,9 @@ def notes_of(thunk: Thunk) -> Notes:
     """The comments around the binding that gives this value."""
     binding = thunk.written if type(thunk) is Entry else thunk.binding
     return binding.notes if binding else NO_NOTES
+
+
+def margin_of(expr: Expr) -> str:
+    """The indentation of the line on which an expression starts."""
+    line = line_up_to(expr.source, expr.start)
+    return line[: len(line) - len(line.lstrip())]

@@ -11,7 +11,7 @@ refers to is written in one of these forms:
 A *site* is an expression in a file, with the variables that it can see.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -27,7 +27,6 @@ from resolvers.analysis.values import (
     Thunk,
     Value,
     is_fixed,
-    site_of,
 )
 from resolvers.common.patterns import Path
 from resolvers.project.editing.code import Snippet, entry, list_of, notes_of, set_of
@@ -40,12 +39,9 @@ from resolvers.project.folders import FLAKE, slug
 from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import Inline, OutOfReachError, is_for_a_system, site_with
 from resolvers.syntax import tree
+from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.printer.quoting import attribute_name
-from resolvers.syntax.tree import (
-    Expr,
-    SetLit,
-    strip_scopes,
-)
+from resolvers.syntax.tree import Expr, SetLit, strip_scopes
 
 _FEW = 3
 
@@ -206,8 +202,8 @@ class CodeWriter:
 
     def _output_for(self, thunk: Thunk) -> Symbol | None:
         """The output of the project that this value has become, if the place can refer to it."""
-        site = site_of(self._linker.definition_of(thunk))
-        return self.output_at(self._linker.inside(site).expr) if site else None
+        definition = self._sides.their_definition(thunk)
+        return self.output_at(definition) if definition else None
 
     def output_at(self, definition: Expr) -> Symbol | None:
         """The output of the project that this expression of the template has become."""
@@ -231,6 +227,21 @@ def has_to_be_passed(sides: Sides, place: Site, write: Write) -> bool:
     except OtherCallersError:
         return True
     return False
+
+
+def binding(path: Sequence[str], write: Write, notes: Notes = NO_NOTES) -> Write:
+    """Make the writer of a set with one entry, `{ a.b = VALUE; }`, from that of its value."""
+    return lambda writer: set_of([entry(path, write(writer), notes)])
+
+
+def bindings(entries: Mapping[str, Thunk]) -> Write:
+    """Make the writer of a set with these values of the template."""
+    return lambda writer: set_of(writer.entries(entries))
+
+
+def naming(symbol: Symbol) -> Write:
+    """Make the writer of a symbol, such as `pkgs.mkShell`."""
+    return lambda writer: Snippet(writer.place.write(symbol))
 
 
 def _is_short(expr: Expr) -> bool:

@@ -11,8 +11,8 @@ A *foreign* module is one from an input that we have no knowledge of. A shell wi
 
 from resolvers.analysis.values import INPUTS, Symbol
 from resolvers.engine.model.schema import Schema
-from resolvers.project.editing.code import Snippet, set_of
-from resolvers.project.editing.code_writer import CodeWriter
+from resolvers.project.editing.code import Snippet
+from resolvers.project.editing.code_writer import CodeWriter, bindings
 from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.outputs import body_of
 from resolvers.project.editing.sides import Sides
@@ -29,8 +29,7 @@ def add_foreign_modules(sides: Sides) -> None:
             raise OutOfReachError("the template reads an option of a module that is not in sight")
         import_module(sides, sides.in_the_project(module))
     if theirs.foreign_options and (body := body_of(sides)):
-        settings = theirs.foreign_options
-        apply_edit(sides, body, Edit(lambda writer: set_of(writer.entries(settings)), Schema()))
+        apply_edit(sides, body, Edit(bindings(theirs.foreign_options), Schema()))
 
 
 def import_module(sides: Sides, module: Symbol) -> None:

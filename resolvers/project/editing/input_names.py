@@ -26,7 +26,7 @@ class InputNames:
 
     def __init__(self, project: Folder, template: Folder) -> None:
         self._project, self._template = project, template
-        self._theirs = template.source(FLAKE) or template.nothing
+        self._theirs = template.flake
         self._names: dict[str, str] = {}
 
     def name_for(self, theirs: str) -> str:
@@ -80,7 +80,7 @@ class InputNames:
 
     def _match(self, theirs: str) -> str:
         """Find the project's input of the same name, or else of the same source, or a new name."""
-        own = self._project.source(FLAKE) or self._project.nothing
+        own = self._project.flake
         if theirs == self._template.nixpkgs:
             return self._project.nixpkgs
         address = address_of(self._theirs, theirs)

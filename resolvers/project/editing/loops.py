@@ -40,7 +40,7 @@ class LoopText(NamedTuple):
 
 def loop_to_copy(sides: Sides) -> LoopText:
     """Find the loop of one of the project's outputs. A flake with none gains `forAllSystems`."""
-    outputs = sides.own.set_at(sides.own.own_outputs) or NO_ENTRIES
+    outputs = sides.own_entries()
     by_system = {name: sides.own.set_at(output) or NO_ENTRIES for name, output in outputs.items()}
     by_system = {
         name: systems

@@ -10,6 +10,7 @@ sight* if it cannot be evaluated from the files alone.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from resolvers.analysis.sets import unconditional
 from resolvers.analysis.values import (
@@ -18,7 +19,6 @@ from resolvers.analysis.values import (
     Attrs,
     Closure,
     Opaque,
-    Site,
     Symbol,
     Thunk,
     Value,
@@ -38,6 +38,7 @@ from resolvers.project.editing.code import Snippet, notes_of
 from resolvers.project.editing.code_writer import CodeWriter, Write
 from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.outputs import (
+    definitions_of_output,
     put_beside_computed,
     put_for_each_system,
     put_plain,
@@ -53,7 +54,7 @@ from resolvers.project.linking.outputs import is_for_each_system
 from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.values import OutOfReachError, priority_of
 from resolvers.syntax.printer.quoting import quoted
-from resolvers.syntax.tree import Chain, Expr, Str
+from resolvers.syntax.tree import Chain, Str
 
 # In this order, since a later one may refer to an earlier one.
 _FIRST = ("overlays", "overlay", "packages", "defaultPackage", "formatter", "checks", "apps")
@@ -65,8 +66,8 @@ _NEW_NAMES = {new: old for old, new in OLD_NAMES.items()}
 def their_values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
     """Yield the path and value of each output to take, and report those that are not wanted."""
     for path, thunk in _all_values(sides, outputs):
-        is_a_tool = path[0] == "checks" and _tool_behind(sides.theirs.value(thunk))
-        if is_a_tool or path[0] == "formatter" or not sides.choices.only_dev:
+        is_a_tool = _is_a_tools_check(sides, path, thunk) or path[0] == "formatter"
+        if is_a_tool or not sides.choices.only_dev:
             yield path, thunk
         elif not ((rival := _rival(sides, path)) and sides.are_alike(rival, thunk)):
             sides.report.stayed_behind.append(dotted(_shown(path)))
@@ -89,9 +90,13 @@ def _all_values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
 def _tool_behind(value: Value | None) -> Tool | None:
     """The tool that a value such as `treefmtEval.config.build.check self` comes from."""
     symbol = value.function if type(value) is Opaque else value
-    return next(
-        (tool for tool in TOOLS if type(symbol) is Symbol and symbol.root == tool.title), None
-    )
+    root = symbol.root if type(symbol) is Symbol else None
+    return next((tool for tool in TOOLS if tool.title == root), None)
+
+
+def _is_a_tools_check(sides: Sides, path: Path, thunk: Thunk) -> bool:
+    """Whether this output of the template is the check that treefmt or git hooks give."""
+    return path[0] == "checks" and _tool_behind(sides.theirs.value(thunk)) is not None
 
 
 def _rival(sides: Sides, path: Path) -> Thunk | None:
@@ -147,8 +152,7 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
     takes_over = has_default_package and shown in (("apps", "default"), ("defaultApp",))
 
     def write(writer: CodeWriter) -> Snippet:
-        definition = definition_of(sides, thunk)
-        return writer.code(thunk, is_output=definition not in sides.as_outputs)
+        return writer.code(thunk, is_output=sides.their_definition(thunk) not in sides.as_outputs)
 
     if rival and sides.are_alike(rival, thunk):
         _note_files_left(sides, path, thunk)
@@ -178,21 +182,17 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
         _add_unless_hidden(sides, path, thunk, write)
         return
     elif SYSTEM in path:
-        before = dict(sides.project.changed)
-        try:
-            put_for_each_system(sides, shown, write, notes_of(marked))
-        except OutOfReachError:
-            # The tool's settings are merged. Its check is not worth converting the flake for.
-            if path[0] != "checks" or not _tool_behind(sides.theirs.value(thunk)):
-                raise
-            sides.go_back(before)
+        put = partial(put_for_each_system, sides, shown, write, notes_of(marked))
+        if not _is_a_tools_check(sides, path, thunk):
+            put()
+        elif not sides.tries(put):  # the tool's settings are merged, and can do without it
             _give_way(sides, path, thunk)
             return
     else:
         put_plain(sides, path, write, notes_of(marked))
     is_shared = type(sides.theirs.value(thunk)) is not Symbol and sides.has_on_each_system(path[0])
     if is_shared:
-        sides.note_output(definition_of(sides, thunk), path)
+        sides.note_output(sides.their_definition(thunk), path)
 
 
 def _is_unwanted(sides: Sides, path: Path, thunk: Thunk) -> bool:
@@ -223,9 +223,8 @@ def _as_a_plain_app(linker: Linker, app: Thunk) -> Thunk:
         "type": linker.modelled('"app"'),
         "program": linker.modelled(code, program=settings["program"], lib=Symbol(LIB)),
     }
-    return Thunk(
-        value=Attrs(plain | {name: rest for name, rest in settings.items() if name not in plain})
-    )
+    others = {name: setting for name, setting in settings.items() if name not in plain}
+    return Thunk(value=Attrs(plain | others))
 
 
 def _beats(sides: Sides, theirs: Thunk, own: Thunk) -> bool:
@@ -237,14 +236,10 @@ def _beats(sides: Sides, theirs: Thunk, own: Thunk) -> bool:
 
 def add_computed_set(sides: Sides, output: str, theirs: Thunk, has_default_package: bool) -> None:
     """Add a set whose names only Nix can tell, as `theirs // own`, so that the project's win."""
-    definitions = [
-        sides.own_output(output, SYSTEM),
-        *(body.get(output) for body in sides.own.bodies),
-    ]
-    if any(own and shows_value(sides, own, theirs) for own in definitions):
+    if any(shows_value(sides, own, theirs) for own in definitions_of_output(sides, output)):
         return
     # flake-parts would reject a name that another module defines too.
-    left_out = {*(sides.own.set_at(definitions[0]) or ())} if sides.own.modules else set()
+    left_out = set(sides.own_entries(output, SYSTEM)) if sides.own.modules else set()
     if output == "apps" and has_default_package:
         left_out.add("default")
 
@@ -293,22 +288,13 @@ def _may_be_hidden(sides: Sides, path: Path) -> bool:
 
 def _add_unless_hidden(sides: Sides, path: Path, thunk: Thunk, write: Write) -> None:
     """Add a `default` so that one which the project may compute wins, or else leave it out."""
-    before, name = dict(sides.project.changed), excerpt(dotted(_shown(path)))
-    try:
-        put_beside_computed(sides, path, write, notes_of(thunk))
-    except OutOfReachError:
-        sides.go_back(before)
+    if not sides.tries(partial(put_beside_computed, sides, path, write, notes_of(thunk))):
+        name = excerpt(dotted(_shown(path)))
         _give_way(sides, path, thunk)
         sides.report.notes.append(
             f"Your flake may define `{name}` in code that is out of sight. "
             f"If it does not, copy that of {excerpt(sides.template.name)}."
         )
-
-
-def definition_of(sides: Sides, thunk: Thunk) -> Expr | None:
-    """The expression that gives a value of the template."""
-    found = sides.theirs.definition_of(thunk)
-    return sides.theirs.inside(Site(found.expr, found.environment)).expr if found.expr else None
 
 
 def rank_of(thunk: Thunk) -> int:

@@ -10,22 +10,24 @@ the other outputs for one system, or else gets a loop over the systems like thei
 with the variables that it can see. A *literal* is a set that is written out as `{ ... }`.
 """
 
-from resolvers.analysis.values import SYSTEM, Attrs, Site, Thunk, site_of
+from functools import partial
+
+from resolvers.analysis.values import SYSTEM, Site, Thunk, site_of
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
 from resolvers.engine.model import schema
 from resolvers.engine.model.schema import Schema
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.project.editing import joins
-from resolvers.project.editing.code import Snippet, commented, entry, set_of
-from resolvers.project.editing.code_writer import Write
+from resolvers.project.editing.code import Snippet, commented
+from resolvers.project.editing.code_writer import Write, binding
 from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.loops import loop_to_copy
 from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.blueprint import file_for
 from resolvers.project.linking.models import default_packages
-from resolvers.project.linking.values import OutOfReachError
+from resolvers.project.linking.values import OutOfReachError, site_in_a_file
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.tree import Expr, SetLit
@@ -43,29 +45,17 @@ def put_for_each_system(sides: Sides, path: Path, write: Write, notes: Notes = N
         return
 
     def at(site: Site, *inner: str) -> None:
-        edit = Edit(
-            lambda writer: set_of([entry(inner, write(writer), notes)]),
-            _JOINED,
-            path[: -len(inner)],
-        )
-        apply_edit(sides, site, edit)
+        apply_edit(sides, site, Edit(binding(inner, write, notes), _JOINED, path[: -len(inner)]))
 
     if sides.own_output(output, SYSTEM) and (site := _own_literal(sides, output)):
-        before = dict(sides.project.changed)
-        try:
+        if site.expr.source.path == FLAKE or sides.own.modules:
             at(site, *names)
-        except OutOfReachError:
-            if site.expr.source.path == FLAKE or sides.own.modules:
-                raise
-            sides.go_back(before)
-        else:
+            return
+        if sides.tries(partial(at, site, *names)):  # another file may lack what the code needs
             return
     present = sides.own_output(output, SYSTEM)
-    if present and not sides.own.modules and present.expr:
-        site = sides.own.inside(Site(present.expr, present.environment))
-        if site.expr in _literals_of_overlays(sides):
-            raise OutOfReachError(f"the project's `{excerpt(output)}` are those of its overlay")
-        at(site, *names)
+    if present and not sides.own.modules and (site := site_of(present)):
+        at(_unless_an_overlay(sides, output, site), *names)
     elif body := body_of(sides):
         if sides.own.modules and output not in PER_SYSTEM:
             raise OutOfReachError(f"flake-parts has no option for `{excerpt(output)}`")
@@ -83,33 +73,42 @@ def put_for_each_system(sides: Sides, path: Path, write: Write, notes: Notes = N
             apply_edit(sides, new, Edit(write))
 
 
+def definitions_of_output(sides: Sides, output: str) -> list[Thunk]:
+    """List the project's value of an output for one system, and each definition that makes it."""
+    in_loops = (body.get(output) for body in sides.own.bodies)
+    return [thunk for thunk in (sides.own_output(output, SYSTEM), *in_loops) if thunk]
+
+
 def put_set(sides: Sides, output: str, write: Write) -> None:
     """Join a computed set to an output such as `packages` by `//`, or add it as that output."""
-    written = [sides.own_output(output, SYSTEM), *(body.get(output) for body in sides.own.bodies)]
-    sites = (site_of(thunk) for thunk in written if thunk and thunk.expr and thunk.expr.source.path)
+    sites = filter(None, map(site_in_a_file, definitions_of_output(sides, output)))
     if site := next(sites, None):
-        if (site := sides.own.inside(site)).expr in _literals_of_overlays(sides):
-            raise OutOfReachError(f"the project's `{excerpt(output)}` are those of its overlay")
-        join = joins.updated if sides.choices.prefers_template else joins.as_defaults
-        apply_edit(sides, site, Edit(write, join=join))
+        _join_to(sides, output, site, Edit(write))
     else:
         put_for_each_system(sides, (output,), write)
 
 
 def put_beside_computed(sides: Sides, path: Path, write: Write, notes: Notes) -> None:
     """Add an entry to a computed set that may have it already, as `{ default = ...; } // own`."""
-    holder = sides.own_output(*path[:-1]) if path[1:] else None
-    if sides.own.modules or not (holder and holder.expr and holder.expr.source.path):
+    site = site_in_a_file(sides.own_output(*path[:-1])) if path[1:] else None
+    if sides.own.modules or site is None:
         raise OutOfReachError(f"the project has no one place for `{excerpt(path[0])}`")
-    site = sides.own.inside(Site(holder.expr, holder.environment))
+    edit = Edit(binding(path[-1:], write, notes), is_for_a_system=SYSTEM in path)
+    _join_to(sides, path[0], site, edit)
+
+
+def _join_to(sides: Sides, output: str, site: Site, edit: Edit) -> None:
+    """Join the edit's set to the output's by `//`, in the order in which the stronger side wins."""
+    join = joins.updated if sides.choices.prefers_template else joins.as_defaults
+    apply_edit(sides, _unless_an_overlay(sides, output, site), edit._replace(join=join))
+
+
+def _unless_an_overlay(sides: Sides, output: str, site: Site) -> Site:
+    """Step inside the `let` around an output's set. Refuse if an overlay gives that set too."""
+    site = sides.own.inside(site)
     if site.expr in _literals_of_overlays(sides):
-        raise OutOfReachError(f"the project's `{excerpt(path[0])}` are those of its overlay")
-    edit = Edit(
-        lambda writer: set_of([entry(path[-1:], write(writer), notes)]),
-        is_for_a_system=SYSTEM in path,
-        join=joins.updated if sides.choices.prefers_template else joins.as_defaults,
-    )
-    apply_edit(sides, site, edit)
+        raise OutOfReachError(f"the project's `{excerpt(output)}` are those of its overlay")
+    return site
 
 
 def _put_in_a_file(sides: Sides, root: str, path: Path, write: Write, notes: Notes) -> None:
@@ -121,9 +120,8 @@ def _put_in_a_file(sides: Sides, root: str, path: Path, write: Write, notes: Not
         raise OutOfReachError(f"a new file would hide the project's {excerpt(in_toml)}")
     sides.project.write(file, commented("{ ... }:\n{ }\n", Notes(notes.before)).lstrip())
     sides.relink()
-    apply_edit(
-        sides, placeholder_in(sides, sides.own_output(path[0], SYSTEM, *path[1:])), Edit(write)
-    )
+    new = placeholder_in(sides, sides.own_output(path[0], SYSTEM, *path[1:]))
+    apply_edit(sides, new, Edit(write))
 
 
 def placeholder_in(sides: Sides, thunk: Thunk | None) -> Site:
@@ -146,18 +144,15 @@ def put_plain(sides: Sides, path: Path, write: Write, notes: Notes) -> None:
             raise OutOfReachError(f"the project computes `{excerpt(dotted(path[:depth]))}`")
     else:
         if own.modules and own.modules[0].sites:
-            site, inner = settings_site(sides), ("flake", *path)
+            site, inner = _settings_site(sides), ("flake", *path)
         elif own.own_outputs and own.own_outputs.expr:
             site, inner = own.inside(Site(own.own_outputs.expr, own.own_outputs.environment)), path
         else:
             raise OutOfReachError("the project has no outputs")
-    edit = Edit(
-        lambda writer: set_of([entry(inner, write(writer), notes)]), _JOINED, is_for_a_system=False
-    )
-    apply_edit(sides, site, edit)
+    apply_edit(sides, site, Edit(binding(inner, write, notes), _JOINED, is_for_a_system=False))
 
 
-def settings_site(sides: Sides) -> Site:
+def _settings_site(sides: Sides) -> Site:
     """Find the literal with the top-level settings of the module that `mkFlake` is given."""
     module = sides.own.modules[0]
     long_form = sides.own.set_at(module.get("config"))
@@ -179,30 +174,24 @@ def _own_literal(sides: Sides, output: str) -> Site | None:
 
     With `checks = packages // { ... }`, a new check must not go into the literal of `packages`.
     """
-
-    def sites(name: str) -> list[Site]:
-        return (sides.own.set_at(sides.own_output(name, SYSTEM)) or Attrs({})).sites
-
     before = _OUTPUTS[: _OUTPUTS.index(output)] if output in _OUTPUTS else _OUTPUTS
-    others = {site.expr for name in before for site in sites(name)} | _literals_of_overlays(sides)
-    own = [site for site in sites(output) if site.expr not in others and site.expr.source.path]
+    others = {site.expr for name in before for site in sides.own_entries(name, SYSTEM).sites}
+    others |= _literals_of_overlays(sides)
+    sites = sides.own_entries(output, SYSTEM).sites
+    own = [site for site in sites if site.expr not in others and site.expr.source.path]
     if sides.own.modules and own[1:]:  # a module is about its own entries, unless it has `default`
-        names = [(site, site.expr.fields) for site in own if type(site.expr) is SetLit]
-        own = [site for site, fields in names if "default" in fields] or [
-            site for site, fields in names if len(fields) > 1
-        ]
+        literals = [(site, site.expr.fields) for site in own if type(site.expr) is SetLit]
+        with_default = [site for site, fields in literals if "default" in fields]
+        own = with_default or [site for site, fields in literals if len(fields) > 1]
     return min(reversed(own), key=_remoteness, default=None)
 
 
 def _literals_of_overlays(sides: Sides) -> set[Expr]:
     """Find the sets that the project's overlays give. A new entry there would reach its users."""
     linker, packages = sides.own, Thunk(value=default_packages(sides.own))
-    overlays = [*(linker.set_at(sides.own_output("overlays")) or {}).values()]
-    overlays += filter(None, [sides.own_output("overlay")])
-    given = (linker.set_at(linker.later(overlay, packages, packages)) for overlay in overlays)
-    return {
-        site.expr for attributes in given if attributes is not None for site in attributes.sites
-    }
+    overlays = filter(None, (*sides.own_entries("overlays").values(), sides.own_output("overlay")))
+    results = (linker.set_at(linker.later(overlay, packages, packages)) for overlay in overlays)
+    return {site.expr for result in results if result is not None for site in result.sites}
 
 
 def _remoteness(site: Site) -> tuple[bool, int]:

@@ -11,10 +11,9 @@ package `go` is written as the first of these that is possible there:
 Nothing is edited here. A `Place` notes the arguments and inputs that the edit then has to add.
 """
 
-import itertools
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from itertools import count
+from itertools import chain
 
 from resolvers.analysis.systems import is_system
 from resolvers.analysis.values import (
@@ -36,7 +35,7 @@ from resolvers.libraries import TOOLS
 from resolvers.libraries.tool import Tool
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.surroundings import Parameter, Route, Surroundings
-from resolvers.project.folders import slug
+from resolvers.project.folders import numbered, slug
 from resolvers.project.linking.values import OPTIONS, OutOfReachError
 from resolvers.syntax.printer.quoting import attribute_name, quoted
 from resolvers.syntax.scope import GLOBALS, is_identifier
@@ -80,9 +79,7 @@ class Place(Surroundings):
     def free_name(self, wanted: str) -> str:
         """Choose a name for something new, which hides nothing that the file uses."""
         wanted = wanted if is_identifier(wanted) else f"template-{slug(wanted)}"
-        longer = f"{wanted}-{slug(self.sides.template.name)}"
-        numbered = (f"{longer}-{number}" for number in count(2))
-        names = itertools.chain([wanted, longer], numbered)
+        names = chain([wanted], numbered(f"{wanted}-{slug(self.sides.template.name)}"))
         in_the_way = self._taken | {name for name, _, _ in self.offers}
         name = next(name for name in names if name not in in_the_way and is_identifier(name))
         self._taken.add(name)
@@ -217,9 +214,9 @@ class Place(Surroundings):
         """Write a value of treefmt or git hooks by way of an output: `self.formatter.${system}`."""
         if tool not in self.sides.set_up and not self.sides.has_tool(tool):
             raise ToolMissingError(tool)
-        checks = self._linker.set_at(self.sides.own_output("checks", SYSTEM)) or NO_ENTRIES
+        checks = self.sides.own_entries("checks", SYSTEM)
         # The check that a module makes lacks what a call adds to it, such as `shellHook`.
-        is_called = not any(use.tool is tool and use.call is None for use in self._linker.tools)
+        is_called = all(use.call for use in self._linker.uses_of(tool))
         for path in [("formatter", SYSTEM), *(("checks", SYSTEM, name) for name in checks)]:
             value = self._linker.value(self.sides.own_output(*path))
             rest = symbol.after(value) if type(value) is Symbol else None

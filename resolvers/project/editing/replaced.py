@@ -12,15 +12,14 @@ does the same for a weaker layer, in `flake/normalise/replaced.py`.
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
-from itertools import count
 
-from resolvers.analysis.values import NO_ENTRIES, SYSTEM, Entry, Thunk
+from resolvers.analysis.values import SYSTEM, Entry, Thunk
 from resolvers.common.text import excerpt
 from resolvers.flake.normalise.replaced import Mention, mention_of, renamed_mention
 from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
 from resolvers.project.editing.edit import edit_files
 from resolvers.project.editing.sides import Sides
-from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.folders import FLAKE, Folder, numbered
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Binding, Select, Source
@@ -42,10 +41,8 @@ def keep_if_in_use(sides: Sides, path: tuple[str, ...], own: Thunk) -> None:
         return
     if type(own) is not Entry or own.written is None or own.written.name != name:
         raise OutOfReachError(f"the project needs the `{output}.{excerpt(name)}` that would go")
-    taken = {*(sides.own.set_at(sides.own_output(output, SYSTEM)) or NO_ENTRIES)}
-    taken |= {*(sides.theirs.set_at(sides.their_output(output, SYSTEM)) or NO_ENTRIES)}
-    names = (f"{name}-own{number if number > 1 else ''}" for number in count(1))
-    new = next(free for free in names if free not in taken)
+    taken = {*sides.own_entries(output, SYSTEM), *sides.their_entries(output, SYSTEM)}
+    new = next(free for free in numbered(f"{name}-own", "") if free not in taken)
     edits: dict[Source, Edits] = defaultdict(Edits)
     edits[own.written.value.source].change_binding(
         own.written, lambda entry: [entry, Binding(new, entry.value, entry.start)]

@@ -42,15 +42,7 @@ from resolvers.syntax.printer.precedence import Level, level_of
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.printer.slices import TextEdit, edited, line_up_to
 from resolvers.syntax.scope import is_identifier
-from resolvers.syntax.tree import (
-    Expr,
-    Name,
-    SetLit,
-    Source,
-    Statement,
-    last_name,
-    strip_parens,
-)
+from resolvers.syntax.tree import Expr, Name, SetLit, Source, Statement, last_name, strip_parens
 from resolvers.syntax.walk import binders_of, children_of, variables_in
 
 _LOOSE_PARENTS = (SetLit, tree.Let, tree.Lambda, tree.Splice, tree.Paren, tree.If, tree.With)

@@ -43,10 +43,7 @@ from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.joins import appended
 from resolvers.project.editing.places import Place
 from resolvers.project.editing.rivals import package_name
-from resolvers.project.editing.shell_parts import (
-    ListPart,
-    parts_of,
-)
+from resolvers.project.editing.shell_parts import ListPart, parts_of
 from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.linker import Linker

@@ -20,14 +20,7 @@ from resolvers.project.linking.lists import operands_of_list
 from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.platforms import under_guard
 from resolvers.syntax.comments import NO_NOTES, Notes
-from resolvers.syntax.tree import (
-    Apply,
-    Expr,
-    ListLit,
-    Var,
-    strip_parens,
-    strip_scopes,
-)
+from resolvers.syntax.tree import Apply, Expr, ListLit, Var, strip_parens, strip_scopes
 
 _CONDITIONAL_LISTS = ("optional", "optionals")
 

@@ -23,14 +23,7 @@ from resolvers.shells.builders import Builder
 from resolvers.shells.schemas import shell_calls
 from resolvers.shells.shell import TOOL_LISTS
 from resolvers.syntax.strings import pieces
-from resolvers.syntax.tree import (
-    Apply,
-    Chain,
-    Let,
-    SetLit,
-    Str,
-    Var,
-)
+from resolvers.syntax.tree import Apply, Chain, Let, SetLit, Str, Var
 from resolvers.syntax.walk import children_of, nodes_in
 
 SHELL_CALLS = shell_calls(IN_ORDER)

@@ -7,12 +7,11 @@ is a value that means the same in any flake, such as `pkgs.go` or an input. A *t
 git-hooks.nix.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
-from resolvers.analysis.inputs import arguments_of_outputs, inputs_of
 from resolvers.analysis.sets import is_spelt_out
 from resolvers.analysis.values import (
     INPUTS,
@@ -20,6 +19,7 @@ from resolvers.analysis.values import (
     PACKAGES,
     SELF,
     SYSTEM,
+    Attrs,
     Site,
     Symbol,
     Thunk,
@@ -37,6 +37,7 @@ from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import fixed_systems_of, linked
 from resolvers.project.linking.outputs import hooks_of_the_shell
 from resolvers.project.linking.platforms import guard_for
+from resolvers.project.linking.values import OutOfReachError
 from resolvers.syntax.tree import Expr
 
 _INSTALLER = Symbol(GIT_HOOKS.title, ("installationScript",))
@@ -72,16 +73,10 @@ class Sides:
         self.theirs.leaves_samples = choices.only_dev
         self.fingerprints = Fingerprints(self.theirs, renamed, self._spelling)
         self.inputs = InputNames(project, template)
-        flake = project.source(FLAKE)
-        undeclared = (
-            arguments_of_outputs(flake.root) - inputs_of(flake).keys()
-            if flake and flake.root
-            else {"nixpkgs"}
-        )
-        self.registry_inputs = undeclared  # the project takes these from the registry
+        self.registry_inputs = project.registry_inputs  # before any edit
         # The template's expressions that give several different outputs, as under `mapAttrs`.
         self.shared_definitions: set[Expr | None] = set()
-        self._has_hooks_module = False
+
         self._at_first = dict(project.changed)
         self._forget_the_edits()
         self.relink()
@@ -111,9 +106,7 @@ class Sides:
         self.fingerprints.forget_values()
         if self.own.own_outputs:
             self.own.value(self.own.own_outputs)
-        self._has_hooks_module = any(
-            use.tool is GIT_HOOKS and not use.call for use in self.own.tools
-        )
+        self._has_hooks_module = not all(use.call for use in self.own.uses_of(GIT_HOOKS))
 
     def go_back(self, changed: Mapping[str, str]) -> None:
         """Undo the edits since the project had these changes."""
@@ -121,39 +114,46 @@ class Sides:
             self.project.restore(changed)
             self.relink()
 
+    def tries(self, edit: Callable[[], None]) -> bool:
+        """Make an edit that has an alternative. If it is refused, undo it and return False."""
+        before = dict(self.project.changed)
+        try:
+            edit()
+        except OutOfReachError:
+            self.go_back(before)
+            return False
+        return True
+
     def own_output(self, *path: str) -> Thunk | None:
         """The project's output at a path such as `devShells`, `SYSTEM`, `default`."""
         return self.own.thunk_at(self.own.own_outputs, *path)
 
+    def own_entries(self, *path: str) -> Attrs:
+        """The entries of the project's output at a path. There are none if it is no known set."""
+        return self.own.set_at(self.own_output(*path)) or NO_ENTRIES
+
     def has_tool(self, tool: Tool) -> bool:
         """Whether the project sets the tool up for its formatter, its checks or its shells."""
-
-        def is_found() -> bool:  # a call is noted when linking gets to it
-            return any(use.tool is tool for use in self.own.tools)
-
-        checks = self.own.set_at(self.own_output("checks", SYSTEM)) or NO_ENTRIES
+        # Evaluation is lazy, and notes the call of a tool only when a value leads to it.
+        checks = self.own_entries("checks", SYSTEM)
         for output in (self.own_output("formatter", SYSTEM), *checks.values()):
             self.own.value(output)
-        shells = self.own.set_at(self.own_output("devShells", SYSTEM)) or NO_ENTRIES
-        for shell in () if is_found() else (*shells.values(), self.own_output("devShell", SYSTEM)):
-            if shell:
+        shells = self.own_entries("devShells", SYSTEM)
+        if not self.own.uses_of(tool):
+            for shell in filter(None, (*shells.values(), self.own_output("devShell", SYSTEM))):
                 self.fingerprints.of_thunk(self.own, shell)
-        if tool is GIT_HOOKS and not is_found() and (use := hooks_of_the_shell(self.own)):
-            self.own.tools.append(use)
-        return is_found()
+        if tool is GIT_HOOKS and not self.own.uses_of(tool):
+            self.own.tools += filter(None, [hooks_of_the_shell(self.own)])
+        return bool(self.own.uses_of(tool))
 
     def is_in_every_output(self, site: Site) -> bool:
         """Whether several outputs share this expression, so that an edit would change them all.
 
         That is so for `f system // extra` in a flake's own `forAllSystems` function.
         """
-        names = self.own.set_at(self.own.own_outputs) or ()
-        sites = (site_of(output) for name in names if (output := self.own_output(name, SYSTEM)))
-        own = [
-            found
-            for found in sites
-            if found and site.expr in (found.expr, self.own.inside(found).expr)
-        ]
+        outputs = filter(None, (self.own_output(name, SYSTEM) for name in self.own_entries()))
+        sites = filter(None, map(site_of, outputs))
+        own = [found for found in sites if site.expr in (found.expr, self.own.inside(found).expr)]
         return len({id(site.environment) for site in own}) > 1
 
     def has_on_each_system(self, output: str) -> bool:
@@ -161,12 +161,21 @@ class Sides:
 
         It would not if the project spells out several systems, since it goes under only one.
         """
-        by_system = self.own.set_at(self.own_output(output)) or NO_ENTRIES
+        by_system = self.own_entries(output)
         return not is_spelt_out(by_system, SYSTEM) or len(fixed_systems_of(self.own)) == 1
 
     def their_output(self, *path: str) -> Thunk | None:
         """The template's output at a path such as `devShells`, `SYSTEM`, `default`."""
         return self.theirs.thunk_at(self.theirs.own_outputs, *path)
+
+    def their_entries(self, *path: str) -> Attrs:
+        """The entries of the template's output at a path. There are none if it is no known set."""
+        return self.theirs.set_at(self.their_output(*path)) or NO_ENTRIES
+
+    def their_definition(self, thunk: Thunk) -> Expr | None:
+        """The expression that gives a value of the template, less any `let` or `with` around it."""
+        site = site_of(self.theirs.definition_of(thunk))
+        return self.theirs.inside(site).expr if site else None
 
     @cached_property
     def guard(self) -> str:

@@ -19,8 +19,8 @@ from resolvers.libraries import TOOLS
 from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.nixpkgs.package_sets import IMPORT_INPUT
-from resolvers.project.editing.code import Snippet, entry, notes_of, set_of
-from resolvers.project.editing.code_writer import CodeWriter
+from resolvers.project.editing.code import Snippet, notes_of
+from resolvers.project.editing.code_writer import CodeWriter, binding
 from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.flake_settings import add_flake_settings
 from resolvers.project.editing.foreign_modules import add_foreign_modules
@@ -28,7 +28,6 @@ from resolvers.project.editing.output_values import (
     add_computed_set,
     add_value,
     choose_overlays,
-    definition_of,
     rank_of,
     their_values,
     without_priority,
@@ -80,7 +79,7 @@ def add_flake(sides: Sides) -> None:
     numbers: dict[Expr | None, int] = {}
     for _, thunk in (*values, *their_shells(sides).items()):
         number = sides.fingerprints.of_thunk(sides.theirs, thunk)  # which also finds its tools
-        if numbers.setdefault(definition := definition_of(sides, thunk), number) != number:
+        if numbers.setdefault(definition := sides.their_definition(thunk), number) != number:
             sides.shared_definitions.add(definition)
     _add_outputs(sides, values, shells, entered)
     if helpers := repeated_helpers(sides):
@@ -95,8 +94,7 @@ def add_flake(sides: Sides) -> None:
 
 def _report_on_hooks(sides: Sides) -> None:
     """Tell the user if the template's git hooks stay behind, as the project has a file of hooks."""
-    uses = (use for use in sides.theirs.tools if use.tool is GIT_HOOKS)
-    settings = [module for use in uses for module in use.settings]
+    settings = [module for use in sides.theirs.uses_of(GIT_HOOKS) for module in use.settings]
     if settings and not sides.theirs.installs_hooks and not sides.has_tool(GIT_HOOKS):
         sides.leave_out(("hooks",), sides.theirs.thunk_at(settings[0], "hooks") or settings[0])
         sides.report.notes.append(
@@ -209,20 +207,20 @@ def _bases_first(sides: Sides, shells: Mapping[str, Thunk]) -> list[tuple[str, T
         shell = linked_shell(sides.theirs, thunk) if most else None
         listed = sides.theirs.value(shell.settings.get("inputsFrom")) if shell else None
         items = listed if isinstance(listed, list) else []
-        bases = [item for item in items if definition_of(sides, item) in own]
+        bases = [item for item in items if sides.their_definition(item) in own]
         return max((depth(base, most - 1) + 1 for base in bases), default=0)
 
-    own = {definition_of(sides, shell) for shell in shells.values()}
+    own = {sides.their_definition(shell) for shell in shells.values()}
     return sorted(shells.items(), key=lambda named: depth(named[1], _DEEPEST_BASE))
 
 
 def _check_project(sides: Sides, names: Collection[str]) -> None:
     """Refuse a project whose outputs cannot be read, or that has no one place for these shells."""
     own = sides.own
-    outputs, by_system = own.set_at(own.own_outputs), own.set_at(sides.own_output("devShells"))
+    outputs = own.set_at(own.own_outputs)
     if outputs is None:
         raise OutOfReachError("the project's outputs are not in sight")
-    bodies = {own.definition_of(body).expr for body in (by_system or {}).values()}
+    bodies = {own.definition_of(body).expr for body in sides.own_entries("devShells").values()}
     if names and len(bodies) > 1:
         raise OutOfReachError("the project spells out a shell for each of several systems")
     may_hide_one = shells_of(own).is_open or (outputs.is_open and not own.blueprint)
@@ -235,13 +233,8 @@ def _check_project(sides: Sides, names: Collection[str]) -> None:
 
 def _entered_package(sides: Sides) -> Symbol | None:
     """The project's default package, which `nix develop` enters if there is no default shell."""
-    if sides.own_output("packages", SYSTEM, "default"):
-        return Symbol(SELF, ("packages", SYSTEM, "default"))
-    return (
-        Symbol(SELF, ("defaultPackage", SYSTEM))
-        if sides.own_output("defaultPackage", SYSTEM)
-        else None
-    )
+    paths = ("packages", SYSTEM, "default"), ("defaultPackage", SYSTEM)
+    return next((Symbol(SELF, path) for path in paths if sides.own_output(*path)), None)
 
 
 def _add_shell(sides: Sides, shell: _Shell, entered: Symbol | None) -> None:
@@ -254,11 +247,10 @@ def _add_shell(sides: Sides, shell: _Shell, entered: Symbol | None) -> None:
     if own is None and name == "default" and entered:
         _add_first_shell(sides, entered)
     elif own is None:
-        is_new = definition_of(sides, thunk) not in sides.as_outputs
-        put_for_each_system(
-            sides, ("devShells", name), lambda place: place.code(thunk, is_new), notes_of(marked)
-        )
-        sides.note_output(definition_of(sides, thunk), ("devShells", SYSTEM, name))
+        is_new = sides.their_definition(thunk) not in sides.as_outputs
+        write = partial(CodeWriter.code, thunk=thunk, is_output=is_new)
+        put_for_each_system(sides, ("devShells", name), write, notes_of(marked))
+        sides.note_output(sides.their_definition(thunk), ("devShells", SYSTEM, name))
         return
     if not add_shell(sides, name, thunk):
         flake = sides.project.text(FLAKE) or ""
@@ -290,11 +282,8 @@ def _with_needs(sides: Sides, step: Callable[[], None], tries: int = _MOST_TRIES
         first = partial(set_up, sides, missing.tool)
         sides.go_back(before)
     except PermissionMissingError as missing:
-        config = missing.config
-        edit = Edit(
-            lambda writer: set_of([entry(["config"], writer.code(config))]),
-            IMPORT_INPUT.arguments[0],
-        )
+        write = binding(["config"], partial(CodeWriter.code, thunk=missing.config))
+        edit = Edit(write, IMPORT_INPUT.arguments[0])
         first = partial(apply_edit, sides, missing.arguments, edit)
     if not tries:
         raise OutOfReachError("the template's tools depend on each other")

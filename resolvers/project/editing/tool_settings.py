@@ -23,8 +23,7 @@ from resolvers.libraries.tool import Tool
 from resolvers.libraries.treefmt import TREEFMT, WRAPPER
 from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.nixpkgs.modules import OVER_A_FILE
-from resolvers.project.editing.code import Snippet, entry, set_of
-from resolvers.project.editing.code_writer import CodeWriter, Write
+from resolvers.project.editing.code_writer import binding, bindings
 from resolvers.project.editing.computed_settings import join_where_computed
 from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.modules import merge_where_defined
@@ -33,11 +32,7 @@ from resolvers.project.editing.outputs import body_of
 from resolvers.project.editing.rivals import rivals_in
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.settings import (
-    OPAQUE_MODULE,
-    setups_of,
-    united_settings,
-)
+from resolvers.project.linking.settings import OPAQUE_MODULE, setups_of, united_settings
 from resolvers.project.linking.values import OPTIONS as FOREIGN
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.syntax.walk import nodes_in
@@ -46,15 +41,13 @@ from resolvers.tools.settings import AS_OPTION
 
 def merge_settings(sides: Sides, tool: Tool) -> None:
     """Merge the template's settings into the project's, if both set the tool up."""
-    do_both = any(use.tool is tool for use in sides.theirs.tools) and sides.has_tool(tool)
+    do_both = sides.theirs.uses_of(tool) and sides.has_tool(tool)
     theirs = their_settings(sides, tool, follows_imports=True) if do_both else None
     if not theirs:
         return
     schema = AS_OPTION[tool].body or AS_OPTION[tool]
-    whole, modules = (
-        replace(schema, dialect=OPTIONS, main=False),
-        partial(_own_modules, sides, tool),
-    )
+    whole = replace(schema, dialect=OPTIONS, main=False)
+    modules = partial(_own_modules, sides, tool)
     rest = new_among(sides, tool, _own_settings(sides, tool), theirs)
     rest = join_where_computed(sides, tool, modules, rest)
     if sides.choices.prefers_template:
@@ -71,11 +64,11 @@ def merge_settings(sides: Sides, tool: Tool) -> None:
     if tool.entries in rest and inner and inner.sites and not _lies_in(inner.sites[-1], site):
         listed = sides.theirs.set_at(rest.pop(tool.entries)) or Attrs({})
         entries = replace(schema.fields[tool.entries], dialect=OPTIONS)
-        apply_edit(sides, inner.sites[-1], Edit(_writing(listed), entries, (tool.entries,)))
+        apply_edit(sides, inner.sites[-1], Edit(bindings(listed), entries, (tool.entries,)))
         own = _own_settings(sides, tool)
         site = _literal_for(own, None)
     if rest:
-        apply_edit(sides, site, Edit(_writing(rest), whole))
+        apply_edit(sides, site, Edit(bindings(rest), whole))
 
 
 def _define_again(sides: Sides, tool: Tool, settings: Mapping[str, Thunk]) -> None:
@@ -83,16 +76,11 @@ def _define_again(sides: Sides, tool: Tool, settings: Mapping[str, Thunk]) -> No
 
     This is for a project that imports the tool's module, but has no plain set of settings for it.
     """
-    is_called = any(use.tool is tool and use.call for use in sides.own.tools)
     body = body_of(sides)
-    if is_called or body is None or OPAQUE_MODULE in setups_of(sides.own, tool):
+    if _calls(sides.own, tool) or body is None or OPAQUE_MODULE in setups_of(sides.own, tool):
         raise OutOfReachError("the project's settings of a tool are not in sight")
-
-    def write(writer: CodeWriter) -> Snippet:
-        return set_of([entry(tool.option, set_of(writer.entries(settings)))])
-
     if settings:
-        apply_edit(sides, body, Edit(write, Schema()))
+        apply_edit(sides, body, Edit(binding(tool.option, bindings(settings)), Schema()))
 
 
 def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
@@ -116,18 +104,15 @@ def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
         kept = {name: entry for name, entry in entries.items() if name not in rivals}
         settings = Attrs({**settings, tool.entries: Thunk(value=Attrs(kept))})
     for name in tool.single:  # `flake.nix` will do for what a module such as flake-root finds
-        if (
-            type(value := sides.theirs.value(settings.get(name))) is Symbol
-            and value.root == FOREIGN
-        ):
+        value = sides.theirs.value(settings.get(name))
+        if type(value) is Symbol and value.root == FOREIGN:
             settings = Attrs({key: setting for key, setting in settings.items() if key != name})
     if tool is GIT_HOOKS and _needs_its_formatter_named(sides, settings):
         wrapper = Symbol(TREEFMT.title, WRAPPER)
         hook = sides.theirs.modelled("{ hooks.treefmt.package = wrapper; }", wrapper=wrapper)
-        settings = (
-            sides.theirs.attributes(sides.theirs.united([Thunk(value=settings), hook])) or settings
-        )
-    if _moves_into_a_module(sides, tool):
+        united = sides.theirs.united([Thunk(value=settings), hook])
+        settings = sides.theirs.attributes(united) or settings
+    if sides.own.modules and _calls(sides.theirs, tool) and not _calls(sides.own, tool):
         for name in settings.keys() & tool.overrides:
             settings[name] = _over_the_defaults(sides.theirs, tool, settings[name])
     return Attrs(
@@ -135,13 +120,9 @@ def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
     )
 
 
-def _moves_into_a_module(sides: Sides, tool: Tool) -> bool:
-    """Whether the template calls the tool, and the project takes its flake-parts module."""
-    own, theirs = (
-        any(use.tool is tool and use.call for use in linker.tools)
-        for linker in (sides.own, sides.theirs)
-    )
-    return bool(sides.own.modules) and theirs and not own
+def _calls(linker: Linker, tool: Tool) -> bool:
+    """Whether the flake calls the tool as a function, and not only by its flake-parts module."""
+    return any(use.call for use in linker.uses_of(tool))
 
 
 def _over_the_defaults(linker: Linker, tool: Tool, setting: Thunk) -> Thunk:
@@ -160,29 +141,19 @@ def _own_settings(sides: Sides, tool: Tool) -> Attrs:
 
 def _own_modules(sides: Sides, tool: Tool) -> list[Attrs]:
     """List the project's modules of settings for the tool, each after those that it imports."""
-    sides.has_tool(tool)  # which has linking find its calls
-    return [
-        module for setup in setups_of(sides.own, tool) for module in (*setup.imported, setup.own)
-    ]
+    setups = setups_of(sides.own, tool) if sides.has_tool(tool) else []
+    return [module for setup in setups for module in (*setup.imported, setup.own)]
 
 
 def _literal_for(settings: Attrs, entries: Attrs | None) -> Site:
     """Choose the `{ ... }` of the settings that has the tool's programs or hooks, if one does."""
-    holding = (
-        site
-        for site in settings.sites
-        if entries and entries.sites and _lies_in(entries.sites[-1], site)
-    )
+    inner = entries.sites[-1] if entries and entries.sites else None
+    holding = (site for site in settings.sites if inner and _lies_in(inner, site))
     return next(holding, settings.sites[0])
 
 
 def _lies_in(inner: Site, outer: Site) -> bool:
     return inner.expr in nodes_in(outer.expr)
-
-
-def _writing(entries: Mapping[str, Thunk]) -> Write:
-    """Make the function that writes these entries of the template as a set."""
-    return lambda writer: set_of(writer.entries(entries))
 
 
 def _needs_its_formatter_named(sides: Sides, settings: Attrs) -> bool:

@@ -8,12 +8,14 @@ The settings are the template's, but the setup takes the project's style:
 `sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix.
 """
 
+from functools import partial
+
 from resolvers.analysis.values import INPUTS, SELF, SYSTEM, Attrs, File, Symbol, Thunk
 from resolvers.common.patterns import Path
 from resolvers.engine.model.schema import Schema
 from resolvers.libraries.tool import Tool
 from resolvers.project.editing.code import Snippet, entry, set_of
-from resolvers.project.editing.code_writer import CodeWriter, Write
+from resolvers.project.editing.code_writer import CodeWriter, Write, binding
 from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.foreign_modules import import_module
 from resolvers.project.editing.outputs import body_of, put_for_each_system
@@ -27,7 +29,7 @@ from resolvers.project.linking.values import OutOfReachError
 
 def set_up(sides: Sides, tool: Tool) -> None:
     """Set the tool up with the template's settings, in the project's style."""
-    use = next(use for use in sides.theirs.tools if use.tool is tool)
+    use = sides.theirs.uses_of(tool)[0]
     if use.input is None:
         raise OutOfReachError(f"the template's {tool.title} comes from no input")
     sides.set_up.add(tool)
@@ -51,7 +53,7 @@ def set_up(sides: Sides, tool: Tool) -> None:
 
 def _as_an_output(sides: Sides, tool: Tool, call: Write) -> None:
     """Write the tool's call in the formatter or a check, since blueprint has no shared `let`."""
-    checks = sides.theirs.set_at(sides.their_output("checks", SYSTEM)) or Attrs({})
+    checks = sides.their_entries("checks", SYSTEM)
     outputs: dict[Path, Thunk | None] = {("formatter",): sides.their_output("formatter", SYSTEM)}
     outputs |= {("checks", name): thunk for name, thunk in checks.items()}
     values = {path: sides.theirs.value(thunk) for path, thunk in outputs.items()}
@@ -74,15 +76,10 @@ def _as_an_output(sides: Sides, tool: Tool, call: Write) -> None:
 
 def _as_a_module(sides: Sides, tool: Tool, source: Symbol) -> None:
     """Import the tool's flake-parts module from the input `source`, and set its option."""
-
-    def option(writer: CodeWriter) -> Snippet:
-        return set_of(
-            [entry(tool.option, _settings_code(sides, tool, writer, is_for_a_call=False))]
-        )
-
     import_module(sides, source.then("flakeModule"))
     if body := body_of(sides):
-        apply_edit(sides, body, Edit(option, Schema()))
+        settings = partial(_settings_code, sides, tool, is_for_a_call=False)
+        apply_edit(sides, body, Edit(binding(tool.option, settings), Schema()))
 
 
 def _settings_code(sides: Sides, tool: Tool, writer: CodeWriter, is_for_a_call: bool) -> Snippet:
@@ -90,27 +87,17 @@ def _settings_code(sides: Sides, tool: Tool, writer: CodeWriter, is_for_a_call: 
 
     Those that the template has in a file, such as `./treefmt.nix`, stay there.
     """
-    uses = [use for use in sides.theirs.tools if use.tool is tool]
-    if (
-        uses[0].call
-        and not rivals_in(sides, tool)
-        and (
-            type(sides.theirs.value(uses[0].settings[0])) is File
-            or (
-                is_for_a_call
-                and not uses[1:]
-                and type(sides.theirs.value(uses[0].settings[0])) is not Attrs
-            )
-        )
-    ):
-        return writer.code(uses[0].settings[0])
+    first, *more = sides.theirs.uses_of(tool)
+    if first.call and not rivals_in(sides, tool):
+        given = sides.theirs.value(first.settings[0])
+        if type(given) is File or (is_for_a_call and not more and type(given) is not Attrs):
+            return writer.code(first.settings[0])
     settings = their_settings(sides, tool, follows_imports=False)
     lines = []
     for name, code in tool.call_defaults.items():
         if is_for_a_call and name not in settings:
-            lines.append(
-                entry([name], Snippet(writer.place.write(Symbol(SELF)) if code == SELF else code))
-            )
+            text = writer.place.write(Symbol(SELF)) if code == SELF else code
+            lines.append(entry([name], Snippet(text)))
         elif not is_for_a_call and code == SELF:
             settings.pop(name, None)
     if not is_for_a_call and not settings.keys().isdisjoint(tool.overrides):

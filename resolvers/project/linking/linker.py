@@ -224,6 +224,10 @@ class Linker(Evaluator):
             name = function.path[0] if function.root == INPUTS else None
             self.tools.append(ToolUse(tool, [settings], _NOT_YET, name))
 
+    def uses_of(self, tool: Tool) -> list[ToolUse]:
+        """List the setups of a tool that evaluation has come across so far."""
+        return [use for use in self.tools if use.tool is tool]
+
     def modelled(self, code: str, /, **values: Thunk | Value) -> Thunk:
         """Make a thunk of Nix that we write ourselves, with these values for its variables."""
         function = self.folder.model(f"{{ {', '.join(values)} }}:\n{code}")

@@ -33,7 +33,7 @@ from resolvers.analysis.values import (
 )
 from resolvers.libraries import TOOLS, library_at
 from resolvers.libraries.tool import Tool
-from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.folders import Folder
 from resolvers.project.linking.blueprint import blueprint
 from resolvers.project.linking.flake_parts import mk_flake
 from resolvers.project.linking.linker import Linker
@@ -48,10 +48,7 @@ _IN_EVERY_SCOPE = ("lib", "mkShell", "mkShellNoCC", "pkgs", "stdenv", "stdenvNoC
 def linked(folder: Folder) -> Linker:
     """Start to link a folder. If it has a flake, `own_outputs` are that flake's."""
     linker = Linker(folder, _MODELS)
-    flake = folder.source(FLAKE)
-    if flake and (
-        function := linker.thunk_at(Thunk(flake.root), "outputs") if flake.root else None
-    ):
+    if folder.flake.root and (function := linker.thunk_at(Thunk(folder.flake.root), "outputs")):
         linker.own_outputs = linker.later(function, Thunk(value=Symbol(INPUTS)))
     return linker
 

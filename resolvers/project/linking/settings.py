@@ -71,8 +71,7 @@ def setups_of(linker: Linker, tool: Tool) -> list[ModuleSettings]:
     """Read the settings of each place that sets the tool up."""
     return [
         settings_in(linker, module, None, tool.is_module or not use.call) or OPAQUE_MODULE
-        for use in linker.tools
-        if use.tool is tool
+        for use in linker.uses_of(tool)
         for module in use.settings
     ]
 

@@ -52,6 +52,11 @@ def site_with(thunk: Thunk, value: Value | None) -> Site | None:
     return site_of(thunk) or (value.site if type(value) is Opaque else None)
 
 
+def site_in_a_file(thunk: Thunk | None) -> Site | None:
+    """Where the thunk is written, if that is in a file and not in Nix that we have made up."""
+    return site_of(thunk) if thunk and thunk.expr and thunk.expr.source.path else None
+
+
 def is_for_a_system(value: Value | None) -> bool:
     """Whether the value is a system, or a symbol that differs from one system to the next."""
     if type(value) is Symbol:
