@@ -198,3 +198,13 @@ def test_a_loop_is_known_by_the_library_functions_that_it_is_made_of(tmp_path, j
     shop = Workshop(tmp_path.resolve())
     join(shop, Case(_OWN_LOOP.replace("INPUTS", _INPUTS), shell("packages = [ pkgs.jq ];"), {}))
     assert "packages = [ pkgs.go pkgs.jq ];" in flat(shop.files()[PATH])
+
+
+@pytest.mark.parametrize("join", [merged, added])
+def test_the_installer_of_hooks_does_not_stand_for_their_whole_script(tmp_path, join):
+    """`shellHook` also puts `pre-commit` on `PATH`, which `installationScript` does not."""
+    shop = Workshop(tmp_path.resolve())
+    lower = CASES["a call of git hooks joins their module"].lower
+    higher = shell("inherit (inputs.git-hooks.lib.${system}.run { src = ./.; hooks = { }; }) shellHook;")  # fmt: skip
+    join(shop, Case(lower, higher, {}))
+    assert "pre-commit.shellHook" in shop.files()[PATH]

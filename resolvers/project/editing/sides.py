@@ -214,6 +214,4 @@ class Sides:
 
     def _spelling(self, linker: Linker, symbol: Symbol) -> Symbol:
         """The one spelling by which both sides' symbols are compared."""
-        if symbol == _INSTALLER:
-            return Symbol(symbol.root, ("shellHook",))
         return self.in_the_project(symbol) if linker is self.theirs else symbol
