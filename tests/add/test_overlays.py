@@ -191,3 +191,16 @@ def test_a_project_that_names_its_overlays_gains_the_templates(shop, listed):
     assert list(given["overlays"]) == ["default", "own"]
     assert given["packages"][X86] == {"default": "go"}
     assert set(given["devShells"][X86]["default"]["tools"]) == {"jq", "bun"}
+
+
+def test_a_tool_from_an_overlay_that_the_project_applies_too_is_known(shop):
+    pkgs = "import nixpkgs { inherit system; overlays = [ (final: _: { go = final.go_1_24; }) ]; }"
+    shop.write(
+        project={
+            "flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.jq pkgs.go ]; }", pkgs=pkgs)
+        }
+    )
+    said = shop.add_twice(
+        web={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.go ]; }", pkgs=pkgs)}
+    )
+    assert "Nothing to add" in said

@@ -10,7 +10,7 @@ sight* if it cannot be evaluated from the files alone.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 
 from resolvers.analysis.sets import unconditional
 from resolvers.analysis.values import (
@@ -50,7 +50,7 @@ from resolvers.project.editing.shell_presence import shows_value
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.listings import is_listed
-from resolvers.project.linking.outputs import is_for_each_system
+from resolvers.project.linking.outputs import is_for_each_system, shells_of
 from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.values import OutOfReachError, priority_of
 from resolvers.syntax.printer.quoting import quoted
@@ -110,9 +110,10 @@ def _rival(sides: Sides, path: Path) -> Thunk | None:
 
 
 def choose_overlays(sides: Sides, values: Sequence[tuple[Path, Thunk]]) -> None:
-    """Choose the template's overlays that stay behind: all that the project will not export.
+    """Choose the template's overlays that stay behind: those that the project has no use for.
 
     A package from such an overlay is then written as its definition, so that it needs no overlay.
+    The project has a use for an overlay that it will export, or that it applies already.
     """
     linker = sides.theirs
     exported = {
@@ -121,9 +122,20 @@ def choose_overlays(sides: Sides, values: Sequence[tuple[Path, Thunk]]) -> None:
         if path[0] in ("overlays", "overlay") and not _would_be_applied(sides, path)
         if (rival := _rival(sides, path)) is None or sides.are_alike(rival, thunk)
     }
-    linker.overlays.sees_into = lambda overlay: (
-        type(linker.value(overlay)) is Closure and id(linker.value(overlay)) not in exported
-    )
+    own, shell = sides.own, shells_of(sides.own).get("default")
+
+    @cache
+    def stays_behind(overlay: Thunk) -> bool:
+        if type(linker.value(overlay)) is not Closure or id(linker.value(overlay)) in exported:
+            return False
+        number = sides.fingerprints.of_thunk
+        if shell:
+            number(own, shell)  # which has linking find the package sets that the shell uses
+        return all(
+            number(own, applied) != number(linker, overlay) for applied in own.overlays.applied
+        )
+
+    linker.overlays.sees_into = stays_behind
 
 
 def _would_be_applied(sides: Sides, path: Path) -> bool:

@@ -39,6 +39,7 @@ class Overlays:
         self._linker, self._folder, self._imported = linker, folder, imported
         # Whether a package of this overlay counts as its definition, and not by its name.
         self.sees_into: Callable[[Thunk], bool] = lambda _: False
+        self.applied: list[Thunk] = []  # by each `import` of nixpkgs that has been evaluated
         self._known: dict[object, Attrs | None] = {}
 
     def definition(self, packages: Symbol, name: str) -> Thunk | None:
