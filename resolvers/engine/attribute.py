@@ -11,7 +11,7 @@ from resolvers.engine.definitions.properties import flatten, is_property
 from resolvers.engine.marking import let_the_highest_win, mk_merge, with_marks
 from resolvers.engine.model.definition import NO_MARKS, Definition
 from resolvers.engine.model.record import Decided
-from resolvers.engine.model.schema import Consumer, Context, Opaque
+from resolvers.engine.model.schema import Consumer, Context, OnOpaque
 from resolvers.engine.priorities import keep_best, partition
 from resolvers.engine.ranking import rank_single_values
 from resolvers.engine.rules.branches import under_mk_if
@@ -203,7 +203,7 @@ def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
         values.append(merge_value(group, context))
         rules.add(context.applied)
     kept = [[each for each in group if not each.overridden] for group in groups]
-    is_single = rules <= {Rule.LAST, Rule.ANY} and context.schema.opaque is Opaque.REPLACES
+    is_single = rules <= {Rule.LAST, Rule.ANY} and context.schema.opaque is OnOpaque.REPLACES
     if groups[1:] and is_single and is_for_options:
         let_the_highest_win(kept, context)
     pairs = zip(values, kept, strict=True)

@@ -7,7 +7,7 @@ from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.analysis.systems import names_systems
 from resolvers.engine.definitions.calls import find_call
 from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.schema import Context, Opaque, Schema
+from resolvers.engine.model.schema import Context, OnOpaque, Schema
 from resolvers.engine.rules.attrs import merge_literals
 from resolvers.engine.rules.chains import merge_sets
 from resolvers.engine.rules.functions import merge_functions
@@ -87,7 +87,7 @@ def merge_by_shape(definitions: list[Definition], context: Context) -> Expr:
         return any_true(above_other_than(Shape.BOOL), context)
     if top not in (Shape.SET, Shape.OPAQUE):
         return highest(definitions, context)
-    if context.schema.opaque is Opaque.JOINS or context.declared is Rule.ATTRS:
+    if context.schema.opaque is OnOpaque.JOINS or context.declared is Rule.ATTRS:
         return _open(above_other_than(Shape.SET, Shape.OPAQUE), context, merge_sets)
     return _merge_alike(definitions, context)
 
@@ -135,7 +135,7 @@ def _merge_alike(definitions: list[Definition], context: Context) -> Expr:
     alike = replace_below(definitions, [bool(each & kinds[-1]) for each in kinds], context)
     value = alike[0].value
     is_lone_expression = len(alike) == 1 and kinds[-1] == {Shape.SET} and type(value) is not SetLit
-    is_taken_whole = is_lone_expression and context.schema.opaque is Opaque.REPLACES
+    is_taken_whole = is_lone_expression and context.schema.opaque is OnOpaque.REPLACES
     if is_taken_whole and not context.run.rewrites.touch(value):
         return highest(alike, context)
     return _open(alike, context, merge_sets)
@@ -160,7 +160,7 @@ def _merge_callable(definitions: list[Definition], context: Context, body: Schem
     """Merge functions with each other, and with partial layers that give only the result."""
     is_function = [shape_of(each.value) is Shape.FUNCTION for each in definitions]
     suits = [
-        function or body.opaque is Opaque.CONFLICTS or bool(_kinds(each.value, body))
+        function or body.opaque is OnOpaque.CONFLICTS or bool(_kinds(each.value, body))
         for each, function in zip(definitions, is_function, strict=True)
     ]
     if not suits[-1]:

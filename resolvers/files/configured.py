@@ -4,7 +4,7 @@ from functools import partial
 
 from resolvers.analysis.lookup import binding_of, callee
 from resolvers.engine.definitions.calls import find_call
-from resolvers.engine.model.schema import Call, Context, Opaque, Schema, Share, Shares
+from resolvers.engine.model.schema import Call, Context, OnOpaque, Schema, Share, Shares
 from resolvers.engine.model.scoped import ScopedDefinition
 from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.syntax import build
@@ -20,8 +20,8 @@ def configuring_call(name: str, arity: int, settings: Schema) -> Call:
 
 
 def file_around(call: Call) -> Schema:
-    result = Schema(opaque=Opaque.CONFLICTS, calls=(call,))
-    body = Schema(opaque=Opaque.CONFLICTS, calls=(call,), share=partial(_share, result))
+    result = Schema(opaque=OnOpaque.CONFLICTS, calls=(call,))
+    body = Schema(opaque=OnOpaque.CONFLICTS, calls=(call,), share=partial(_share, result))
     return Schema(body=body, dialect=OPTIONS)
 
 

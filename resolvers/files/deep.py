@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from resolvers.engine.compose.joiners import under_arguments
 from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.schema import Context, Merger, Opaque, Schema
+from resolvers.engine.model.schema import Context, Merger, OnOpaque, Schema
 from resolvers.files.shells import CALLS
 from resolvers.nixpkgs.fields import MAIN_STYLE, PLAIN
 from resolvers.nixpkgs.overlays import OVERLAYS, build_on_each_other
 from resolvers.syntax.tree import Expr
 
-_RESULT = Schema(main=True, opaque=Opaque.JOINS, style=MAIN_STYLE, calls=CALLS)
+_RESULT = Schema(main=True, opaque=OnOpaque.JOINS, style=MAIN_STYLE, calls=CALLS)
 
 _FILE = Schema(body=_RESULT)
 

@@ -1,7 +1,7 @@
 """nix/env.nix: named lists of packages."""
 
 from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.schema import Context, Dialect, Merger, Opaque, Schema
+from resolvers.engine.model.schema import Context, Dialect, Merger, OnOpaque, Schema
 from resolvers.nixpkgs.fields import FIELDS, MAIN_STYLE
 from resolvers.request.rules import Rule
 from resolvers.shells.shell import items_of
@@ -21,7 +21,7 @@ def _join_categories(sets: list[Expr], _: list[Definition], context: Context) ->
 
 
 _CATEGORY = Schema(warns_of_loss=True, prepare=_warn_of_two_versions)
-_CATEGORIES = Schema(main=True, opaque=Opaque.JOINS, join=_join_categories, style=MAIN_STYLE)
+_CATEGORIES = Schema(main=True, opaque=OnOpaque.JOINS, join=_join_categories, style=MAIN_STYLE)
 _ALL_LISTS_ARE_SETS = Dialect(
     fields={"enable": FIELDS["enable"]}, lists=Rule.SET, default=_CATEGORY
 )

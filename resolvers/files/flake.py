@@ -6,7 +6,7 @@ from dataclasses import replace
 from resolvers.engine.compose.additive import are_equal
 from resolvers.engine.compose.joiners import with_joiners
 from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.schema import Context, Merger, Opaque, Schema
+from resolvers.engine.model.schema import Context, Merger, OnOpaque, Schema
 from resolvers.flake.arguments import accepting_inputs
 from resolvers.flake.imports import with_all_arguments
 from resolvers.flake.inputs import (
@@ -65,7 +65,7 @@ def _setting(name: str) -> Schema | None:
 NIX_CONFIG = Schema(by_name=_setting)
 _FLAKE = Schema(
     main=True,
-    opaque=Opaque.CONFLICTS,
+    opaque=OnOpaque.CONFLICTS,
     dialect=PLAIN,
     style=MAIN_STYLE,
     prepare=prepare_inputs,

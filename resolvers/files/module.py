@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from resolvers.engine.definitions.properties import is_property
 from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.schema import Consumer, Context, Dialect, Merger, Opaque, Schema
+from resolvers.engine.model.schema import Consumer, Context, Dialect, Merger, OnOpaque, Schema
 from resolvers.engine.rules.functions import accepting
 from resolvers.engine.scopes.enclosing import in_scopes
 from resolvers.engine.values import merge_by_shape
@@ -15,9 +15,9 @@ from resolvers.request.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.tree import Binder, Expr, Lambda, Role, strip_scopes
 
-_MUST_AGREE = Schema(opaque=Opaque.CONFLICTS)
+_MUST_AGREE = Schema(opaque=OnOpaque.CONFLICTS)
 _DECLARATIONS = Schema(
-    opaque=Opaque.CONFLICTS, dialect=Dialect(Consumer.OPTIONS, {}, _MUST_AGREE, lists=Rule.LAST)
+    opaque=OnOpaque.CONFLICTS, dialect=Dialect(Consumer.OPTIONS, {}, _MUST_AGREE, lists=Rule.LAST)
 )
 _LISTED = Schema(Rule.UNIQUE, dialect=Dialect())
 _NOT_CONFIG = {
@@ -79,7 +79,7 @@ def _in_nixpkgs_config(name: str) -> Schema:
 _OPTIONS = {"nixpkgs": Schema(fields={"config": Schema(by_name=_in_nixpkgs_config)})}
 _MODULE = Schema(
     main=True,
-    opaque=Opaque.CONFLICTS,
+    opaque=OnOpaque.CONFLICTS,
     style=MAIN_STYLE,
     first_names=("imports", "options", "config"),
     fields={

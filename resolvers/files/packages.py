@@ -16,7 +16,7 @@ from resolvers.common.ordering import numbered, weave
 from resolvers.common.text import alphabetical
 from resolvers.engine.definitions.properties import peek_priority
 from resolvers.engine.model.definition import Definition, Marks
-from resolvers.engine.model.schema import Context, Merger, Opaque, Schema, Share, Shares
+from resolvers.engine.model.schema import Context, Merger, OnOpaque, Schema, Share, Shares
 from resolvers.engine.rules.chains import warn_of_shallow_join
 from resolvers.engine.scopes.enclosing import around, line_up_scopes, merge_shared_binding
 from resolvers.files.sub_blocks import Block, PackageLayer, read_layer
@@ -27,13 +27,13 @@ from resolvers.syntax.notes import distinct
 from resolvers.syntax.tree import Apply, Binding, Expr, Role, Scope, Style, with_leading, within
 
 _BLOCK = Schema(
-    opaque=Opaque.JOINS,
+    opaque=OnOpaque.JOINS,
     # A package that the layer builds itself is more than a choice of version.
     others=Schema(Rule.LAST, warns_of_loss=lambda value: type(resolved(value)) is Apply),
     first_names=(),
     style=Style(braces=True, expanded=True, inherit_last=True),
 )
-_BLOCKS = Schema(opaque=Opaque.JOINS, style=MAIN_STYLE, first_names=(), others=_BLOCK)
+_BLOCKS = Schema(opaque=OnOpaque.JOINS, style=MAIN_STYLE, first_names=(), others=_BLOCK)
 
 # For each package, the block that it must come from, and the other blocks that still have it.
 _Contests = dict[str, tuple[Block, list[Block]]]
@@ -266,6 +266,6 @@ def _pin(name: str, winner: Block, context: Context) -> Binding:
     return Binding(name, with_leading(binding.value, ()), binding.start, inherits=binding.inherits)
 
 
-_RESULT = Schema(main=True, opaque=Opaque.JOINS, merge=_merge_packages)
+_RESULT = Schema(main=True, opaque=OnOpaque.JOINS, merge=_merge_packages)
 
 MERGER = Merger("packages", Schema(body=_RESULT, dialect=PLAIN))

@@ -2,7 +2,7 @@
 
 from resolvers.engine.compose.joiners import under_arguments
 from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.schema import Context, Merger, Opaque, Schema
+from resolvers.engine.model.schema import Context, Merger, OnOpaque, Schema
 from resolvers.nixpkgs.fields import IN_ORDER, PLAIN
 from resolvers.shells.join import additive_shell
 from resolvers.shells.schemas import shell_calls
@@ -16,6 +16,6 @@ def _merge_shells(definitions: list[Definition], context: Context) -> Expr:
     return _SHELL.merge(definitions, context)
 
 
-_RESULT = Schema(opaque=Opaque.CONFLICTS, merge=_merge_shells)
+_RESULT = Schema(opaque=OnOpaque.CONFLICTS, merge=_merge_shells)
 
 MERGER = Merger("shell", Schema(body=_RESULT, dialect=PLAIN), under_arguments)

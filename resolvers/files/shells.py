@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from resolvers.engine.compose.joiners import EACH, SHELLS, joiner, under_arguments
 from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.schema import Context, Merger, Opaque, Schema
+from resolvers.engine.model.schema import Context, Merger, OnOpaque, Schema
 from resolvers.nixpkgs.fields import MAIN_STYLE, PLAIN, UNION
 from resolvers.shells.join import additive_shell
 from resolvers.shells.schemas import shell_calls
@@ -25,7 +25,7 @@ def _join_shells(sets: list[Expr], _: list[Definition], context: Context) -> Exp
 
 _SHELLS = Schema(
     main=True,
-    opaque=Opaque.JOINS,
+    opaque=OnOpaque.JOINS,
     join=_join_shells,
     style=MAIN_STYLE,
     calls=CALLS,

@@ -26,7 +26,7 @@ from resolvers.common.text import excerpt
 from resolvers.engine.definitions.properties import peek_priority
 from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition, weakest_first
 from resolvers.engine.model.record import Problem
-from resolvers.engine.model.schema import Context, Opaque, Schema
+from resolvers.engine.model.schema import Context, OnOpaque, Schema
 from resolvers.engine.values import merge_by_shape
 from resolvers.request.diagnostics import Code
 from resolvers.request.errors import ConflictError
@@ -285,7 +285,7 @@ _INPUT: Schema = Schema(
     merge=_merge_input, by_name=lambda name: Schema(others=_INPUT) if name == "inputs" else None
 )
 INPUTS_OF_A_FLAKE = Schema(
-    opaque=Opaque.CONFLICTS,
+    opaque=OnOpaque.CONFLICTS,
     fields={"self": Schema()},  # it holds settings, and no source
     others=_INPUT,
     groups=True,

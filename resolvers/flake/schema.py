@@ -12,7 +12,7 @@ from resolvers.engine.compose.additive import Additive, Group, are_equal
 from resolvers.engine.definitions.calls import find_call
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.definition import Definition, printed_of
-from resolvers.engine.model.schema import Call, Consumer, Context, Items, Opaque, Schema
+from resolvers.engine.model.schema import Call, Consumer, Context, Items, OnOpaque, Schema
 from resolvers.engine.values import merge_by_shape
 from resolvers.flake.composed import decide_outputs, decide_systems, rules_for
 from resolvers.flake.outputs import in_one_style
@@ -66,7 +66,7 @@ def _sets_of(
 
 def _each(member: Additive, *calls: Call) -> Additive:
     """Describe a set of things that add up, such as `devShells` for one system."""
-    blended = Schema(opaque=Opaque.JOINS, calls=calls, others=member.schema)
+    blended = Schema(opaque=OnOpaque.JOINS, calls=calls, others=member.schema)
     return _sets_of(member, blended, partial(_have_the_same_opaque_operands, blended))
 
 
@@ -112,7 +112,7 @@ def _by_system(value: Schema, member: Additive | None) -> Additive:
 
 
 _SHELLS = replace(_each(SHELL, IMPORT_FILE), shortcut=added_to_a_set)
-_COLLECTION = Schema(opaque=Opaque.JOINS, calls=(IMPORT_FILE,), others=_PACKAGE)
+_COLLECTION = Schema(opaque=OnOpaque.JOINS, calls=(IMPORT_FILE,), others=_PACKAGE)
 _FOR_ONE_SYSTEM = {
     **dict.fromkeys(("bundlers", "checks", "legacyPackages", "packages"), _COLLECTION),
     "apps": replace(_COLLECTION, others=Schema(Rule.LAST, warns_of_loss=True)),
@@ -160,8 +160,8 @@ def _merge_other_output(definitions: list[Definition], context: Context) -> Expr
 
 _SETS_OF_ANYTHING = ("hydraJobs", "lib")
 _ANY_SET = _by_system(_VALUE, None)
-_SYSTEM = Call(_builds_a_system, (Schema(opaque=Opaque.JOINS, fields={"modules": IN_ORDER}),))
-_CONFIGURATIONS = Schema(opaque=Opaque.JOINS, others=Schema(calls=(_SYSTEM,), warns_of_loss=True))
+_SYSTEM = Call(_builds_a_system, (Schema(opaque=OnOpaque.JOINS, fields={"modules": IN_ORDER}),))
+_CONFIGURATIONS = Schema(opaque=OnOpaque.JOINS, others=Schema(calls=(_SYSTEM,), warns_of_loss=True))
 _OTHER_OUTPUT = Schema(
     calls=(*_CALLS, *loop_calls(_VALUE)), merge=_merge_other_output, warns_of_loss=True
 )
@@ -180,9 +180,9 @@ def _output(name: str) -> Schema:
     return _OTHER_OUTPUT if name in _SETS_OF_ANYTHING else _UNKNOWN_OUTPUT
 
 
-_PLAIN_OUTPUTS = Schema(opaque=Opaque.JOINS, by_name=_output)
+_PLAIN_OUTPUTS = Schema(opaque=OnOpaque.JOINS, by_name=_output)
 _PER_SYSTEM = Schema(
-    opaque=Opaque.JOINS, fields=_FOR_ONE_SYSTEM, share=share_outputs, style=Style(braces=True)
+    opaque=OnOpaque.JOINS, fields=_FOR_ONE_SYSTEM, share=share_outputs, style=Style(braces=True)
 )
 
 
@@ -191,7 +191,7 @@ def _named(*names: str) -> Callable[[Apply], bool | None]:
 
 
 # `lib.mkOption { apply = shells: shells // { ... }; }`, which has no name in the attribute path.
-_APPLY = Schema(body=Schema(opaque=Opaque.JOINS, others=SHELL.schema), transparent=True)
+_APPLY = Schema(body=Schema(opaque=OnOpaque.JOINS, others=SHELL.schema), transparent=True)
 _EXTENSION = Schema(calls=(Call(_named("mkOption"), (Schema(fields={"apply": _APPLY}),)),))
 _EXTENSIONS = Items(
     extends_shells, Schema(fields={"options": Schema(others=_EXTENSION, transparent=True)})
@@ -213,12 +213,12 @@ _PER_SYSTEM_FIELDS = {
 }
 _PER_SYSTEM_MODULE = module_of(replace(_PER_SYSTEM, fields=_PER_SYSTEM_FIELDS))
 _DECLARATIONS: Schema = Schema(
-    opaque=Opaque.CONFLICTS,
+    opaque=OnOpaque.CONFLICTS,
     calls=(Call(_named("mkPerSystemOption"), (_PER_SYSTEM_MODULE,)),),
     by_name=lambda _: _DECLARATIONS,
 )
 _PARTS_SETTINGS = Schema(
-    opaque=Opaque.JOINS,
+    opaque=OnOpaque.JOINS,
     first_names=("imports", "systems"),
     fields={
         "imports": replace(IN_ORDER, items=_MODULES_OF_INPUTS),
@@ -232,7 +232,7 @@ PARTS_MODULE = module_of(replace(_PARTS_SETTINGS, main=True, style=MAIN_STYLE), 
 _MK_FLAKE = Call(
     is_mk_flake,
     (
-        Schema(opaque=Opaque.JOINS, fields={"specialArgs": COLLECTION}),
+        Schema(opaque=OnOpaque.JOINS, fields={"specialArgs": COLLECTION}),
         module_of(_PARTS_SETTINGS, _IN_PARTS),
     ),
     goes_first=True,  # it gives every standard output, even an empty one, which must hide no other

@@ -5,7 +5,7 @@ from dataclasses import replace
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.systems import names_systems
 from resolvers.engine.model.run import Rewrites
-from resolvers.engine.model.schema import Call, Context, Opaque, Schema, Share, Shares
+from resolvers.engine.model.schema import Call, Context, OnOpaque, Schema, Share, Shares
 from resolvers.engine.model.scoped import ScopedDefinition
 from resolvers.flake.read.loops import loop_calls, loop_of
 from resolvers.libraries import TOOLS
@@ -33,7 +33,9 @@ from resolvers.syntax.tree import (
 from resolvers.tools.calls import function_of
 from resolvers.tools.settings import TOOL_CALLS
 
-IMPORT_FILE = Call(imported_file, (Schema(opaque=Opaque.JOINS, dialect=PLAIN),), takes_suffix=True)
+IMPORT_FILE = Call(
+    imported_file, (Schema(opaque=OnOpaque.JOINS, dialect=PLAIN),), takes_suffix=True
+)
 _IMPORT = Schema(calls=(IMPORT_FILE,))
 
 

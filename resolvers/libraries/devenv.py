@@ -3,7 +3,7 @@
 The old names are those of the options at revision 5844e78c.
 """
 
-from resolvers.engine.model.schema import Opaque, Schema
+from resolvers.engine.model.schema import OnOpaque, Schema
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.shell_library import ShellLibrary, Variables
 from resolvers.libraries.treefmt import TREEFMT
@@ -71,7 +71,7 @@ DEVENV = ShellLibrary(
     option=("devenv", "shells"),
     plain_call="input.lib.mkShell {\n  inherit inputs pkgs;\n  modules = [ module ];\n}",
     settings=Schema(
-        opaque=Opaque.JOINS,
+        opaque=OnOpaque.JOINS,
         fields={
             **dict.fromkeys(("packages", "inputsFrom"), IN_ORDER),
             **dict.fromkeys(("enterShell", "enterTest"), SCRIPT),

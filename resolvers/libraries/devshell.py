@@ -1,6 +1,6 @@
 """numtide's devshell: `pkgs.devshell.mkShell`, and its flake-parts module. Both take a module."""
 
-from resolvers.engine.model.schema import Opaque, Schema
+from resolvers.engine.model.schema import OnOpaque, Schema
 from resolvers.libraries.shell_library import ShellLibrary, Variables
 from resolvers.nixpkgs.fields import IN_ORDER, SCRIPT
 from resolvers.request.rules import Rule
@@ -16,7 +16,7 @@ DEVSHELL = ShellLibrary(
     option=("devshells",),
     plain_call="input.legacyPackages.${system}.mkShell module",
     settings=Schema(
-        opaque=Opaque.JOINS,
+        opaque=OnOpaque.JOINS,
         fields={
             **_LISTS,
             **dict.fromkeys(("commands", "env"), Schema(Rule.NAMED)),

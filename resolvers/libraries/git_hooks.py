@@ -5,13 +5,13 @@ The old names and the defaults are those of the options at revision 43b3c1a.
 
 from dataclasses import replace
 
-from resolvers.engine.model.schema import Opaque, Schema
+from resolvers.engine.model.schema import OnOpaque, Schema
 from resolvers.libraries.tool import Tool
 from resolvers.nixpkgs.fields import ENTRIES, MAIN_STYLE
 
 HOOKS_CONFIG = ".pre-commit-config.yaml"  # the installer makes this link, and replaces no file
 _HOOKS = replace(ENTRIES, style=MAIN_STYLE)
-_SETTINGS = Schema(main=True, opaque=Opaque.JOINS, style=MAIN_STYLE, fields={"hooks": _HOOKS})
+_SETTINGS = Schema(main=True, opaque=OnOpaque.JOINS, style=MAIN_STYLE, fields={"hooks": _HOOKS})
 
 # When a hook runs if it has no `stages`, and its project no `default_stages`.
 DEFAULT_STAGES = ("pre-commit",)

@@ -5,7 +5,7 @@ The old names and the defaults are those of the options at revision ae79109.
 
 from dataclasses import replace
 
-from resolvers.engine.model.schema import Opaque, Schema
+from resolvers.engine.model.schema import OnOpaque, Schema
 from resolvers.libraries.tool import Tool
 from resolvers.nixpkgs.fields import ENTRIES, MAIN_STYLE
 from resolvers.syntax.tree import Style
@@ -13,7 +13,7 @@ from resolvers.syntax.tree import Style
 WRAPPER = ("config", "build", "wrapper")  # the `treefmt` command, with the settings built in
 _SETTINGS = Schema(
     main=True,
-    opaque=Opaque.JOINS,
+    opaque=OnOpaque.JOINS,
     style=MAIN_STYLE,
     fields={
         "programs": replace(ENTRIES, style=Style(braces=True)),

@@ -8,7 +8,7 @@ from resolvers.analysis.identity import link
 from resolvers.engine.compose.additive import are_equal
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.schema import Context, Opaque, Schema
+from resolvers.engine.model.schema import Context, OnOpaque, Schema
 from resolvers.engine.rules.last import highest
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
@@ -72,4 +72,4 @@ def _is_listed(names: Expr, context: Context) -> Expr:
     )
 
 
-CONFIG = Schema(opaque=Opaque.JOINS, by_name=function_named, prepare=_keep_permitted_packages)
+CONFIG = Schema(opaque=OnOpaque.JOINS, by_name=function_named, prepare=_keep_permitted_packages)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from resolvers.common.patterns import Path
 from resolvers.engine.compose import joiners
 from resolvers.engine.marking import join_by_mk_merge
-from resolvers.engine.model.schema import Consumer, Dialect, Opaque, Schema
+from resolvers.engine.model.schema import Consumer, Dialect, OnOpaque, Schema
 from resolvers.nixpkgs.imports import call_files_as_the_strongest_does
 from resolvers.request.rules import Rule
 from resolvers.syntax.tree import Style
@@ -14,10 +14,10 @@ from resolvers.syntax.tree import Style
 UNION = Schema(Rule.SET)
 IN_ORDER = Schema(Rule.UNIQUE)
 SCRIPT = Schema(Rule.LINES)
-COLLECTION = Schema(opaque=Opaque.JOINS)
+COLLECTION = Schema(opaque=OnOpaque.JOINS)
 # The settings of one hook or program; and a set of those, where `//` would drop whole entries.
 SETTINGS = Schema(
-    opaque=Opaque.JOINS, has_single_values=True, prepare=call_files_as_the_strongest_does
+    opaque=OnOpaque.JOINS, has_single_values=True, prepare=call_files_as_the_strongest_does
 )
 ENTRIES = replace(SETTINGS, join=join_by_mk_merge, others=SETTINGS)
 _COMMAND_LINE = Schema(lists=Rule.LAST)
@@ -62,7 +62,7 @@ def variable_named(name: str) -> Schema | None:
     return search_path(name) or (WORDS if _FLAGS.fullmatch(name) else None)
 
 
-VARIABLES = Schema(opaque=Opaque.JOINS, by_name=variable_named, has_single_values=True)
+VARIABLES = Schema(opaque=OnOpaque.JOINS, by_name=variable_named, has_single_values=True)
 
 
 def at_path(path: Path, schema: Schema) -> tuple[str, Schema]:

@@ -6,12 +6,12 @@ from resolvers.engine.compose import joiners
 from resolvers.engine.compose.additive import Additive, Group, are_equal
 from resolvers.engine.compose.joiners import joiner_named_by
 from resolvers.engine.definitions.operands import chain_operands
-from resolvers.engine.model.schema import Context, Opaque, Schema
+from resolvers.engine.model.schema import Context, OnOpaque, Schema
 from resolvers.nixpkgs.fields import PLAIN
 from resolvers.syntax.tree import Apply, Expr, Lambda, ListLit, Name, SetLit
 from resolvers.syntax.walk import names_in, variables_in
 
-_PACKAGES = Schema(opaque=Opaque.JOINS, others=Schema(warns_of_loss=True))
+_PACKAGES = Schema(opaque=OnOpaque.JOINS, others=Schema(warns_of_loss=True))
 # `nix flake check` insists on these names.
 _OVERLAY = Schema(body=_PACKAGES, dialect=PLAIN, parameters=("final", "prev"))
 

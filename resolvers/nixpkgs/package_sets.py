@@ -12,7 +12,7 @@ from resolvers.analysis.systems import is_system
 from resolvers.engine.compose.additive import are_equal
 from resolvers.engine.model.definition import Definition, weakest_first
 from resolvers.engine.model.run import Run
-from resolvers.engine.model.schema import Call, Context, Opaque, Schema
+from resolvers.engine.model.schema import Call, Context, OnOpaque, Schema
 from resolvers.engine.rules.last import highest, replace_below
 from resolvers.engine.values import merge_by_shape
 from resolvers.nixpkgs.config import CONFIG
@@ -179,7 +179,7 @@ def _one_platform(definitions: list[Definition], context: Context) -> None:
 
 
 _ARGUMENTS = Schema(
-    opaque=Opaque.JOINS, dialect=PLAIN, fields={"config": CONFIG}, prepare=_one_platform
+    opaque=OnOpaque.JOINS, dialect=PLAIN, fields={"config": CONFIG}, prepare=_one_platform
 )
 IMPORT_INPUT = Call(_imported_input, (_ARGUMENTS,))
 

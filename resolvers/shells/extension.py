@@ -20,7 +20,7 @@ from resolvers.nixpkgs.builders import gives_a_compiler
 from resolvers.nixpkgs.fields import WORDS, search_path, variable_named
 from resolvers.shells.builders import Builder, head_of
 from resolvers.shells.modes import is_strict
-from resolvers.shells.shell import INPUT_LISTS, TOOL_LISTS, VENV, Shell, read_shell
+from resolvers.shells.shell import INPUT_LISTS, TOOL_LISTS, VENV, LayerShell, read_shell
 from resolvers.syntax import build
 from resolvers.syntax.strings import is_indented, pieces
 from resolvers.syntax.tree import (
@@ -68,7 +68,7 @@ class _Name:
 class _Extension:
     """Writes the `overrideAttrs` that adds one shell to the base."""
 
-    def __init__(self, base: Expr, added: Shell, base_wins: bool, run: Run) -> None:
+    def __init__(self, base: Expr, added: LayerShell, base_wins: bool, run: Run) -> None:
         if added.call is None or (given := added.arguments) is None:
             raise TypeError("only a shell in sight can be added")
         self._base, self._base_shell = _Name("base", base), read_shell(base)

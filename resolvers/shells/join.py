@@ -27,7 +27,7 @@ from resolvers.shells.extension import extended
 from resolvers.shells.modules import as_call, as_module_of
 from resolvers.shells.schemas import reconcile
 from resolvers.shells.scripts import refuse_clashes
-from resolvers.shells.shell import Shell, read_shell
+from resolvers.shells.shell import LayerShell, read_shell
 from resolvers.shells.stdenv import STDENV
 from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, Expr, Var, strip_parens, strip_scopes
@@ -92,7 +92,7 @@ def _shows_a_shell(branch: Expr) -> bool:
     return bool(shell.builder or shell.library)
 
 
-def _as_modules(plain: Group, other: Shell) -> bool:
+def _as_modules(plain: Group, other: LayerShell) -> bool:
     """Rewrite plain shells as calls of the other's library, if all of them can be."""
     if not (other.library and other.call):
         return False

@@ -7,12 +7,12 @@ from resolvers.analysis.entries import together
 from resolvers.analysis.lookup import is_global, resolved
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
-from resolvers.shells.shell import TOOL_LISTS, VENV, Shell
+from resolvers.shells.shell import TOOL_LISTS, VENV, LayerShell
 from resolvers.syntax import build
 from resolvers.syntax.tree import Binding, Expr, Name, SetLit, strip_scopes
 
 
-def keep_the_venv(shells: Collection[Shell], context: Context) -> None:
+def keep_the_venv(shells: Collection[LayerShell], context: Context) -> None:
     """Call `venvShellHook` by hand, where another layer's script would switch it off."""
     rewrites = context.run.rewrites
     for shell in (each for each in shells if each.relies_on_venv):
@@ -24,13 +24,13 @@ def keep_the_venv(shells: Collection[Shell], context: Context) -> None:
             rewrites.replaced[last] = [*entries, script]
 
 
-def _switches(shell: Shell, mode: str) -> list[Expr]:
+def _switches(shell: LayerShell, mode: str) -> list[Expr]:
     """The values by which the shell turns a mode on."""
     values = (each.value for each in shell.settings.at(mode))
     return [each for each in values if not is_global(resolved(each), "false")]
 
 
-def keep_variables_exported(shells: Collection[Shell], context: Context) -> None:
+def keep_variables_exported(shells: Collection[LayerShell], context: Context) -> None:
     """Move variables into `env` if any layer sets `__structuredAttrs`, which exports no others."""
     if not any(_switches(each, "__structuredAttrs") for each in shells):
         return
@@ -48,7 +48,7 @@ def keep_variables_exported(shells: Collection[Shell], context: Context) -> None
             context.run.rewrites.replaced[entry] = [Binding("env", exported, entry.start)]
 
 
-def is_strict(shell: Shell) -> bool:
+def is_strict(shell: LayerShell) -> bool:
     """Whether the shell has `strictDeps`, which takes its `buildInputs` off `PATH`."""
     return bool(_switches(shell, "strictDeps"))
 
@@ -59,7 +59,7 @@ def list_on_path(settings: Collection[str], is_strict: bool) -> str | None:
     return next((name for name in lists if name in settings), None)
 
 
-def keep_tools_on_path(shells: Collection[Shell], context: Context) -> None:
+def keep_tools_on_path(shells: Collection[LayerShell], context: Context) -> None:
     """List a layer's `buildInputs` as tools too, if another layer sets `strictDeps`.
 
     Each may be a tool or a library, so they also stay where they are.

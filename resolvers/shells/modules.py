@@ -8,7 +8,7 @@ from resolvers.analysis.lookup import resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.libraries.shell_library import ShellLibrary, Variables
 from resolvers.shells.builders import Builder
-from resolvers.shells.shell import TOOL_LISTS, Shell, read_shell
+from resolvers.shells.shell import TOOL_LISTS, LayerShell, read_shell
 from resolvers.syntax import build
 from resolvers.syntax.tree import (
     Apply,
@@ -71,7 +71,7 @@ def _may_be_no_package(tool: Expr, steps: int = _MOST_BRANCHES) -> bool:
     return any(_may_be_no_package(branch, steps - 1) for branch in branches)
 
 
-def _can_be_a_module(library: ShellLibrary, shell: Shell) -> bool:
+def _can_be_a_module(library: ShellLibrary, shell: LayerShell) -> bool:
     """Whether the shell fits the library, and its text shows all that has to be moved."""
     if not shell.is_movable or shell.relies_on_venv:
         return False
@@ -89,7 +89,7 @@ def _can_be_a_module(library: ShellLibrary, shell: Shell) -> bool:
     )
 
 
-def _module(library: ShellLibrary, shell: Shell, given: Expr) -> Expr:
+def _module(library: ShellLibrary, shell: LayerShell, given: Expr) -> Expr:
     """The arguments of `mkShell`, under the names that the library has for them."""
     entries = []
     if lists := shell.tool_lists:

@@ -6,7 +6,7 @@ from functools import partial
 
 from resolvers.analysis.entries import settings_of
 from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.schema import Call, Context, Items, Opaque, Schema
+from resolvers.engine.model.schema import Call, Context, Items, OnOpaque, Schema
 from resolvers.libraries import SHELL_LIBRARIES
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.nixpkgs.fields import (
@@ -24,7 +24,7 @@ from resolvers.request.rules import Rule
 from resolvers.shells import modes
 from resolvers.shells.builders import builder_of, library_of_shell
 from resolvers.shells.scripts import refuse_clashes
-from resolvers.shells.shell import Shell, read_settings_as_shell
+from resolvers.shells.shell import LayerShell, read_settings_as_shell
 from resolvers.shells.tools import (
     warn_of_two_versions,
     with_one_environment,
@@ -35,7 +35,7 @@ from resolvers.tools.settings import AS_OPTION
 
 
 def reconcile(
-    shells: Mapping[Definition, Shell], context: Context, order_versions: bool = True
+    shells: Mapping[Definition, LayerShell], context: Context, order_versions: bool = True
 ) -> None:
     """Keep one shell's tools and scripts from hiding another's, or else refuse the merge."""
     with_one_environment(shells, context)
@@ -49,7 +49,9 @@ def reconcile(
     refuse_clashes(list(shells.values()), context)
 
 
-def _read(library: ShellLibrary | None, definitions: list[Definition]) -> dict[Definition, Shell]:
+def _read(
+    library: ShellLibrary | None, definitions: list[Definition]
+) -> dict[Definition, LayerShell]:
     return {each: read_settings_as_shell(library, each.value) for each in definitions}
 
 
@@ -74,7 +76,7 @@ def _prepare_modules(
 def _mk_shell(tools: Schema) -> Call:
     """Describe the calls of `mkShell`. `tools` is the schema of the lists that fill `PATH`."""
     arguments = Schema(
-        opaque=Opaque.JOINS,
+        opaque=OnOpaque.JOINS,
         dialect=PLAIN,
         fields={
             **dict.fromkeys(("buildInputs", "nativeBuildInputs", "packages", "inputsFrom"), tools),

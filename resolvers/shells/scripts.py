@@ -11,7 +11,7 @@ from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
 from resolvers.nixpkgs.fields import search_path
-from resolvers.shells.shell import Shell
+from resolvers.shells.shell import LayerShell
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import Apply, Binding, Chain, Expr, Joined, Name, Str
 
@@ -19,7 +19,7 @@ _ASSIGNMENT = re.compile(r"(?:^|[;&]\s*)(?:export\s+)?([A-Z_]+)=([^;\n]*)", re.M
 _TRAP = re.compile(r"(?:^|[;&])\s*trap\s.*", re.MULTILINE)
 
 
-def refuse_clashes(shells: Sequence[Shell], context: Context) -> None:
+def refuse_clashes(shells: Sequence[LayerShell], context: Context) -> None:
     """Report a search path that a script resets, and a signal that two scripts trap."""
     # For each variable and signal, who has set it so far, and to which text if a script did.
     settings: dict[Name, list[tuple[Binding, str | None]]] = {}

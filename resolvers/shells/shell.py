@@ -1,4 +1,4 @@
-"""The one `Shell` value, and how a shell of any library is read into it."""
+"""The one `LayerShell` value, and how a shell of any library is read into it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class Listed(NamedTuple):
 
 
 @dataclass(slots=True, eq=False, repr=False)
-class Shell:
+class LayerShell:
     """What the text shows of a shell. An opaque one has no `settings`."""
 
     call: Apply | None
@@ -47,7 +47,7 @@ class Shell:
     settings: Entries  # the arguments of a plain shell, or the entries of the modules
     is_fhs: bool = False  # `(buildFHSEnv { ... }).env`, whose script starts a sandbox by `exec`
 
-    def read_again(self, value: Expr) -> "Shell":
+    def read_again(self, value: Expr) -> "LayerShell":
         """Read the shell, or its settings, from the value that an edit has made of it."""
         is_whole_shell = self.call or not self.settings.bindings
         return read_shell(value) if is_whole_shell else read_settings_as_shell(self.library, value)
@@ -108,25 +108,27 @@ class Shell:
         )
 
 
-def read_shell(expr: Expr) -> Shell:
+def read_shell(expr: Expr) -> LayerShell:
     """Read a shell of any library."""
     call = resolved(expr)
     if type(call) is not Apply:
         *_, builder_name, selected = "", "", *origin_of(call).path
         is_fhs = builder_name.startswith("buildFHS") and selected == "env"
-        return Shell(None, None, None, Entries([], False), is_fhs)
+        return LayerShell(None, None, None, Entries([], False), is_fhs)
     library, builder = library_of_shell(call), builder_of(call)
     modules = [call.arguments[-1]] if library or builder else []
     if library and library.modules_at:
         lists = entries_of(call.arguments[-1]).at(library.modules_at)
         modules = [item.value for each in lists for item in items_of(each.value)]
     read = settings_of if library else entries_of
-    return Shell(call, builder, library, together(list(map(read, modules))))
+    return LayerShell(call, builder, library, together(list(map(read, modules))))
 
 
-def read_settings_as_shell(library: ShellLibrary | None, settings: Expr) -> Shell:
+def read_settings_as_shell(library: ShellLibrary | None, settings: Expr) -> LayerShell:
     """Read a library's module, or with no library the arguments of `mkShell`."""
-    return Shell(None, None, library, settings_of(settings) if library else entries_of(settings))
+    return LayerShell(
+        None, None, library, settings_of(settings) if library else entries_of(settings)
+    )
 
 
 def items_of(listed: Expr, variables: int = _MOST_VARIABLES) -> Iterator[Listed]:

@@ -7,13 +7,13 @@ from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.lookup import reached, resolved, resolved_in_layer
 from resolvers.analysis.origin import Origin, origin_of
 from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.schema import Call, Context, Opaque, Schema
+from resolvers.engine.model.schema import Call, Context, OnOpaque, Schema
 from resolvers.engine.model.wording import Filler
 from resolvers.libraries import rust
 from resolvers.nixpkgs.package_sets import package_set_key
 from resolvers.request.diagnostics import Code
 from resolvers.request.rules import Rule
-from resolvers.shells.shell import TOOL_LISTS, WITH_PACKAGES, Listed, Shell, items_of
+from resolvers.shells.shell import TOOL_LISTS, WITH_PACKAGES, LayerShell, Listed, items_of
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import (
@@ -82,7 +82,7 @@ def _warn(rivals: Sequence[Listed], outcome: str, context: Context) -> None:
     context.warn(Code.TWO_VERSIONS, f"has {sides}, which may be one tool. {outcome}", *fillers)
 
 
-def with_stronger_version_first(shells: Mapping[Definition, Shell], context: Context) -> None:
+def with_stronger_version_first(shells: Mapping[Definition, LayerShell], context: Context) -> None:
     """Have `PATH` find the strongest layer's version of a tool.
 
     [ nodejs_20 ]    and    [ nodejs_22 ]    give    [ nodejs_22 nodejs_20 ]
@@ -148,11 +148,11 @@ def _interpreter(call: Apply) -> tuple[str, ...] | None:
 
 
 _ENVIRONMENT = Schema(
-    calls=(Call(_interpreter, (Schema(body=Schema(Rule.UNIQUE, opaque=Opaque.CONFLICTS)),)),)
+    calls=(Call(_interpreter, (Schema(body=Schema(Rule.UNIQUE, opaque=OnOpaque.CONFLICTS)),)),)
 )
 
 
-def with_one_environment(shells: Mapping[Definition, Shell], context: Context) -> None:
+def with_one_environment(shells: Mapping[Definition, LayerShell], context: Context) -> None:
     """Make one of the layers' `withPackages` of one interpreter, since the first hides the rest.
 
     [ (python3.withPackages (ps: [ ps.flask ])) ]  and  [ (python3.withPackages (ps: [ ps.rich ])) ]
@@ -188,7 +188,7 @@ def _united(tools: Sequence[Listed], context: Context) -> Expr:
     return build.conditional(condition, _united(there, context), _united(others, context))
 
 
-def _unite(rivals: list[tuple[Definition, Listed]], first: Shell, context: Context) -> None:
+def _unite(rivals: list[tuple[Definition, Listed]], first: LayerShell, context: Context) -> None:
     """Put the one environment in the place of one that is always there, and take the others out."""
     edits, tools = Edits(), [tool for _, tool in rivals]
     environment = _united(tools, context)
@@ -212,7 +212,7 @@ def _unite(rivals: list[tuple[Definition, Listed]], first: Shell, context: Conte
         each.value = edits.apply(each.value if is_written_here else resolved(each.value))
 
 
-def rival_environments(shell: Shell, other: Shell) -> list[Expr]:
+def rival_environments(shell: LayerShell, other: LayerShell) -> list[Expr]:
     """List the shell's `withPackages` of each interpreter that the other has one of too."""
     calls = [[x for y in each.tools if type(x := _call(y)) is Apply] for each in (shell, other)]
     theirs = set(map(_interpreter, calls[1])) - {None}

@@ -23,7 +23,7 @@ from resolvers.syntax import build
 from resolvers.syntax.tree import Binding, Expr, Name
 
 
-class Entry(NamedTuple):
+class ToolEntry(NamedTuple):
     """One layer's settings for one hook or program."""
 
     name: str
@@ -40,12 +40,12 @@ class Entry(NamedTuple):
         return self.is_enabled and option not in self.settings.names
 
 
-def entries_in(tool: Tool, settings: Entries) -> Iterator[Entry]:
+def entries_in(tool: Tool, settings: Entries) -> Iterator[ToolEntry]:
     """Yield the hooks or the programs that the text of one layer's settings shows."""
     for holder in settings.at(tool.entries):
         for binding in entries_of(holder.value).bindings:
             if name := constant(binding.name):
-                yield Entry(name, binding, entries_of(binding.value), holder)
+                yield ToolEntry(name, binding, entries_of(binding.value), holder)
 
 
 def shows_all_entries(tool: Tool, settings: Entries) -> bool:
@@ -56,7 +56,7 @@ def shows_all_entries(tool: Tool, settings: Entries) -> bool:
 
 
 def keep_defaults(
-    tool: Tool, layers: Sequence[Entries], entries: Sequence[Entry], context: Context
+    tool: Tool, layers: Sequence[Entries], entries: Sequence[ToolEntry], context: Context
 ) -> None:
     """Write out each default that one layer relies on, and that another would replace.
 
@@ -85,7 +85,7 @@ def keep_defaults(
         _keep_default_stages(layers, staged, context)
 
 
-def _keep_default_includes(entries: Sequence[Entry], context: Context) -> None:
+def _keep_default_includes(entries: Sequence[ToolEntry], context: Context) -> None:
     """Move a program's `includes` to where treefmt adds them to its defaults.
 
     Every program has some, and they change between releases, so they are not written out.
@@ -157,7 +157,7 @@ def _strings(texts: Sequence[str], near: Binding) -> Expr:
     return build.list_of(near.value, [build.string(near.value, text) for text in texts])
 
 
-def _define(tool: Tool, entry: Entry, option: str, value: Expr, context: Context) -> None:
+def _define(tool: Tool, entry: ToolEntry, option: str, value: Expr, context: Context) -> None:
     """Have the entry's layer define one more option of its hook or program."""
     setting = build.nested((tool.entries, entry.name, option), value)
     context.run.rewrites.add_beside(entry.holder, setting)

@@ -18,7 +18,7 @@ from resolvers.nixpkgs.options import merge_old_and_new_names
 from resolvers.request.diagnostics import Code
 from resolvers.syntax.tree import Binding, Expr, Name
 from resolvers.tools.calls import function_of
-from resolvers.tools.defaults import Entry, entries_in, keep_defaults
+from resolvers.tools.defaults import ToolEntry, entries_in, keep_defaults
 
 _CHOOSES_FILES = {"files", "includes"}
 _HAVE_RIVALS = {name for names in RIVALS.values() for name in names}
@@ -43,7 +43,7 @@ def _refuse_computed(sets: list[Expr], definitions: list[Definition], context: C
     return sets[-1]
 
 
-def _warn_of_rivals(entries: Iterable[Entry], context: Context) -> None:
+def _warn_of_rivals(entries: Iterable[ToolEntry], context: Context) -> None:
     """Warn of two formatters for the same files, unless one layer has both."""
     enabled: dict[Name, list[Binding]] = {}
     for entry in (entry for entry in entries if entry.name in _HAVE_RIVALS):

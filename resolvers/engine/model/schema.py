@@ -32,7 +32,7 @@ from resolvers.syntax.tree import (
 _PLAIN_STYLE = Style()
 
 
-class Opaque(Enum):
+class OnOpaque(Enum):
     """What happens when a value that we cannot see into meets a different one."""
 
     REPLACES = auto()  # the higher one wins
@@ -55,7 +55,7 @@ class Schema:
     # The rule. With None, the kind of the values chooses one.
     rule: Rule | None = None
     # What happens where a value that we cannot see into meets a different one.
-    opaque: Opaque = Opaque.REPLACES
+    opaque: OnOpaque = OnOpaque.REPLACES
     # Joins sets that add up, where `//` could drop an entry that a computed one has. It is given
     # the sets, and the definitions that they were merged from.
     join: Callable[[list[Expr], list[Definition], Context], Expr] | None = None

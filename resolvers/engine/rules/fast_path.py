@@ -4,7 +4,7 @@ from resolvers.analysis.lookup import binding_of
 from resolvers.engine.model.definition import Definition, printed_of
 from resolvers.engine.model.record import Decided
 from resolvers.engine.model.run import Rewrites
-from resolvers.engine.model.schema import Context, Opaque, Schema
+from resolvers.engine.model.schema import Context, OnOpaque, Schema
 from resolvers.request.rules import Rule
 from resolvers.syntax.comments import NO_NOTES, SPACED
 from resolvers.syntax.tree import Binding, Expr, Other, Select, Str, Var
@@ -27,7 +27,7 @@ def agreed(bindings: list[Binding], name: str, schema: Schema, context: Context)
     """Return the entry if several layers give it the same string or the same name."""
     top, path = printed_of(bindings), (*context.path, name)
     has_steps = schema.rule or schema.merge or schema.prepare or schema.body or schema.main
-    if has_steps or schema.transparent or schema.opaque is Opaque.JOINS:
+    if has_steps or schema.transparent or schema.opaque is OnOpaque.JOINS:
         return None
     for each in bindings:
         if (

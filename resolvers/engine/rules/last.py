@@ -4,7 +4,7 @@ from resolvers.analysis.lookup import is_global, resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.definitions.calls import find_call
 from resolvers.engine.model.definition import Definition, weakest_first
-from resolvers.engine.model.schema import Consumer, Context, Opaque
+from resolvers.engine.model.schema import Consumer, Context, OnOpaque
 from resolvers.request.diagnostics import Code
 from resolvers.request.rules import AGREEING_RULES, Rule
 from resolvers.syntax.notes import comments_only_in
@@ -65,7 +65,7 @@ def override(losers: list[Definition], winner: Definition, context: Context) -> 
     calls = [find_call(resolved(each.value), context.schema) for each in sides]
     is_structure = bool(shapes & {Shape.SET, Shape.LIST, Shape.FUNCTION}) or any(calls)
     is_list_and_set = shapes >= {Shape.LIST, Shape.SET} and context.rule is not Rule.LAST
-    has_to_merge = context.schema.opaque is not Opaque.REPLACES or context.schema.body
+    has_to_merge = context.schema.opaque is not OnOpaque.REPLACES or context.schema.body
     if (has_to_merge or is_list_and_set) and context.declared is not Rule.LAST:
         context.conflict(
             sides,

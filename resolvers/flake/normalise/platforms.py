@@ -23,7 +23,7 @@ from resolvers.flake.read.shells import shells_of
 from resolvers.nixpkgs.fields import variable_named
 from resolvers.nixpkgs.package_sets import is_native_nixpkgs
 from resolvers.nixpkgs.portable import PORTABLE
-from resolvers.shells.shell import Shell
+from resolvers.shells.shell import LayerShell
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Binding, Expr, ListLit, Str, Var
@@ -62,7 +62,7 @@ def _guarded(function: Expr, test: Expr, entry: Binding) -> list[Binding]:
     return [replace(entry, value=build.call(function, test, entry.value), inherits=False)]
 
 
-def _may_fail(shell: Shell, contested: set[str]) -> Iterator[tuple[Binding, str]]:
+def _may_fail(shell: LayerShell, contested: set[str]) -> Iterator[tuple[Binding, str]]:
     """Yield each part of the shell that may name a package, with the function that guards it.
 
     A variable that another layer sets too is left alone, since an empty one would replace theirs.

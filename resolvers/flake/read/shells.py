@@ -3,10 +3,10 @@
 from resolvers.analysis.entries import entries_of
 from resolvers.flake.read.form import Form
 from resolvers.libraries import SHELL_LIBRARIES
-from resolvers.shells.shell import Shell, read_settings_as_shell, read_shell
+from resolvers.shells.shell import LayerShell, read_settings_as_shell, read_shell
 
 
-def shells_of(form: Form) -> list[Shell]:
+def shells_of(form: Form) -> list[LayerShell]:
     """Read each shell: an output, or a module's option such as `devenv.shells.default`."""
     outputs = [*form.entries("devShells").bindings, *form.outputs.at("devShell")]
     return [read_shell(output.value) for output in outputs] + [

@@ -26,7 +26,7 @@ from resolvers.engine.files import ENGINE
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.record import Record
 from resolvers.engine.model.run import Run
-from resolvers.engine.model.schema import Context, Opaque, Schema
+from resolvers.engine.model.schema import Context, OnOpaque, Schema
 from resolvers.files.flake import NIX_CONFIG
 from resolvers.flake.inputs import INPUTS_OF_A_FLAKE
 from resolvers.flake.normalise.scopes import needed_by
@@ -186,7 +186,7 @@ def _pass(sides: Sides, inner: CodeWriter, used: Collection[str]) -> None:
 
     if caller := next((parameter.caller for parameter in passed.values()), None):
         apply_edit(
-            sides, caller, Edit(write, Schema(opaque=Opaque.JOINS), settled=[Code.SHALLOW_JOIN])
+            sides, caller, Edit(write, Schema(opaque=OnOpaque.JOINS), settled=[Code.SHALLOW_JOIN])
         )
 
 

@@ -34,7 +34,7 @@ from resolvers.syntax.tree import Expr, SetLit
 
 # A set that two of these share is the first one's.
 _OUTPUTS = ("packages", "devShells", "apps", "checks")
-_JOINED: Schema = Schema(opaque=schema.Opaque.JOINS, by_name=lambda _: _JOINED)
+_JOINED: Schema = Schema(opaque=schema.OnOpaque.JOINS, by_name=lambda _: _JOINED)
 
 
 def put_for_each_system(sides: Sides, path: Path, write: Write, notes: Notes = NO_NOTES) -> None:
