@@ -55,6 +55,11 @@ def test_a_layer_for_linux_alone_adds_its_own_packages_only_there():
     assert found[ARM] == (["jq"], {"GDB": ""})
 
 
+def test_a_mark_of_a_layer_for_linux_alone_still_counts():
+    linux = plain("packages = pkgs.lib.mkForce [ pkgs.gdb ];", "spelled")
+    assert default_shell(linux, plain("packages = [ pkgs.jq ];"))["tools"] == ["gdb"]
+
+
 def test_commands_of_one_name_in_a_devshell_are_one():
     made = 'pkgs.devshell.mkShell { commands = [ { name = "a"; command = "RUN"; } ]; }'
     merged = merge(PATH, *(with_shell(made.replace("RUN", run)) for run in ("old", "new")))

@@ -13,9 +13,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from resolvers.analysis.lookup import binding_of, constant, resolved
+from resolvers.analysis.lookup import binding_of, callee, constant, resolved
 from resolvers.analysis.origin import origin_of
 from resolvers.analysis.shapes import Shape, shape_of
+from resolvers.engine.definitions.properties import is_property
 from resolvers.flake.normalise.systems import SystemReader, systems_for
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited
@@ -26,7 +27,16 @@ from resolvers.nixpkgs.portable import PORTABLE
 from resolvers.shells.shell import LayerShell
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
-from resolvers.syntax.tree import Binding, Expr, ListLit, Str, Var
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    ListLit,
+    Str,
+    Var,
+    strip_scopes,
+    with_leading,
+)
 from resolvers.syntax.walk import variables_in
 
 _TESTS = {"linux": "isLinux", "darwin": "isDarwin"}
@@ -59,7 +69,20 @@ def _guard(form: Form, others: Sequence[Form], kernel: str, edits: Edits) -> Non
 
 
 def _guarded(function: Expr, test: Expr, entry: Binding) -> list[Binding]:
-    return [replace(entry, value=build.call(function, test, entry.value), inherits=False)]
+    """Put the entry's value under the test. A mark such as `mkForce` has to stay outermost."""
+
+    def guard(value: Expr) -> Expr:
+        if not is_property(strip_scopes(value)):
+            guarded = build.call(function, test, build.without_comments(value))
+            return with_leading(guarded, value.leading)
+        return build.inside_scopes(value, inside_mark)
+
+    def inside_mark(mark: Expr) -> Expr:
+        if type(mark) is not Apply or callee(mark) == "mkMerge":
+            return mark
+        return build.rebuilt(mark, arguments=[*mark.arguments[:-1], guard(mark.arguments[-1])])
+
+    return [replace(entry, value=guard(entry.value), inherits=False)]
 
 
 def _may_fail(shell: LayerShell, contested: set[str]) -> Iterator[tuple[Binding, str]]:
