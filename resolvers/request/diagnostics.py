@@ -41,7 +41,6 @@ class Code(StrEnum):
     RENAMED = "renamed"
     SETTING_IGNORED = "setting-ignored"
     SHALLOW_JOIN = "shallow-join"
-    SHELL_MODE = "shell-mode"
     SYSTEMS_CHANGED = "systems-changed"
 
     @property

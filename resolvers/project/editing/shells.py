@@ -58,7 +58,6 @@ from resolvers.project.linking.shells import (
     with_bases_unfolded,
 )
 from resolvers.project.linking.values import OutOfReachError
-from resolvers.request.diagnostics import Code
 from resolvers.shells.builders import CRANES, Builder
 from resolvers.shells.join import additive_shell
 from resolvers.shells.shell import TOOL_LISTS
@@ -216,11 +215,7 @@ def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> No
         return set_of([*listed, *(_setting(writer, *setting) for setting in values.items())])
 
     if lists or values:
-        # `new_parts` has seen to the tools that `strictDeps` would take off `PATH`.
-        settled = [Code.SHELL_MODE] * ("strictDeps" in own.settings)
-        apply_edit(
-            sides, own.settings.sites[0], Edit(write, SHELL_ARGUMENTS, path, settled=settled)
-        )
+        apply_edit(sides, own.settings.sites[0], Edit(write, SHELL_ARGUMENTS, path))
 
 
 def _setting(writer: CodeWriter, path: Path, value: Thunk) -> str:
