@@ -107,7 +107,7 @@ def add_in_one_piece(sides: Sides, whole: Folder) -> None:
     add_flake(sides)
     # The project's formatter wins over the piece's, but can have its programs.
     settings = Sides(project, whole, sides.choices, sides.renamed, None)
-    settings.theirs.value(settings.their_output("formatter", SYSTEM))
+    settings.theirs.value(settings.their_output("formatter", SYSTEM))  # leads to treefmt's call
     merge_settings(settings, TREEFMT)
     sides.paths |= settings.paths
     sides.report.extend(settings.report)

@@ -9,7 +9,7 @@ An edit that cannot be made raises `OutOfReachError`.
 
 What to add:
 
-    shells     shells, shell_lists, shell_modules, shell_parts, shell_presence
+    shells     shells, shell_settings, shell_lists, shell_modules, shell_parts, shell_presence
     outputs    output_values, outputs, loops, replaced
     tools      tools, tool_settings, new_settings, computed_settings, modules, rivals
     the rest   flake_settings, input_names, foreign_modules

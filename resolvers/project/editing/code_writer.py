@@ -13,7 +13,6 @@ A *site* is an expression in a file, with the variables that it can see.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Self
 
 from resolvers.analysis.values import (
     INPUTS,
@@ -47,21 +46,16 @@ _FEW = 3
 
 
 class CodeWriter:
-    """Writes the template's values for one place, and notes the files and bindings they need.
+    """Writes the template's values for one place, and notes the bindings that they need.
 
-    `has_a_system` says that the place is inside an output for one system. `trial` has written the
-    same code before, and so knows how often each value is used.
+    `known_uses` tells how often the code uses each value, if it has been written once before.
     """
 
-    def __init__(self, place: Place, has_a_system: bool, trial: Self | None = None) -> None:
+    def __init__(self, place: Place, known_uses: Mapping[object, int] | None = None) -> None:
         self.place, self._sides, self._linker = place, place.sides, place.sides.theirs
-        self._has_a_system = has_a_system
-        self.helpers: Helpers = Helpers(place, has_a_system, trial.helpers.uses if trial else {})
-        self.bare_names: set[str] = set()  # those left to a `with` in the code
-        self.paths: set[str] = set()  # of the template's files that the code refers to
-        self.left_to_the_caller: dict[str, Write] = {}  # by parameter
-        self.local: set[str] = set()  # the names that the code itself binds, where it now stands
-        self._packages = PackageWriter(place, self.code, self._helper)
+        self.helpers: Helpers = Helpers(place, known_uses or {})
+        self.left_to_the_caller: dict[str, Write] = {}  # by the name of the argument
+        self._packages = PackageWriter(place, self.code, self.helpers)
 
     def code(self, thunk: Thunk, is_output: bool = False) -> Snippet:
         """Write a value. With `is_output`, write its definition even if an output has it."""
@@ -97,63 +91,36 @@ class CodeWriter:
 
     def binding(self, thunk: Thunk, name: str) -> Snippet:
         """Refer to a value by a new `let` binding, however few its uses."""
-        return self._helper(thunk, name, lambda: self.code(thunk), False)
+        return self.helpers.refer(thunk, name, lambda: self.code(thunk), False)
 
     def entries(self, entries: Mapping[str, Thunk], path: Path = ()) -> list[str]:
         """Write bindings. Those that the template has with dots, such as `a.enable`, keep them."""
-        outputs = {
-            name: output for name, thunk in entries.items() if (output := self._output_for(thunk))
-        }
-        bases = {
-            replace(output, path=output.path[:-1])
-            for name, output in outputs.items()
-            if output.path[-1] == name
-        }
-        inherited = [name for name, output in outputs.items() if output.path[-1] == name]
+        outputs = {name: self._output_for(thunk) for name, thunk in entries.items()}
+        inherited = {name: out for name, out in outputs.items() if out and out.path[-1] == name}
+        bases = {replace(output, path=output.path[:-1]) for output in inherited.values()}
         lines = []
-        if path or len(bases) != 1 or len(inherited) < _FEW:
-            inherited = []
-        else:  # as for `checks = self.checks.${system}`, where the project's own stay out
+        if not path and len(bases) == 1 and len(inherited) >= _FEW:
+            # As for `checks = self.checks.${system}`, where the project's own have to stay out.
             names = "".join(f"\n  {attribute_name(name)}" for name in inherited)
             lines.append(f"\ninherit ({self.place.write(bases.pop())}){names}\n  ;")
-        for name, thunk in (named for named in entries.items() if named[0] not in inherited):
+            entries = {name: thunk for name, thunk in entries.items() if name not in inherited}
+        for name, thunk in entries.items():
             is_dotted = thunk.expr is None or (type(thunk.expr) is SetLit and thunk.expr.is_built)
-            inner = self._linker.force(thunk) if is_dotted else None
-            if (
-                type(inner) is Attrs
-                and inner
-                and not inner.is_open
-                and (thunk.expr or len(inner) == 1)
-            ):
+            value = self._linker.force(thunk) if is_dotted else None
+            inner = value if type(value) is Attrs and not value.is_open else None
+            if inner and (thunk.expr or len(inner) == 1):
                 lines += self.entries(inner, (*path, name))
             else:
                 lines.append(entry([*path, name], self.code(thunk), notes_of(thunk)))
         return lines
-
-    def _helper(
-        self, key: object, name: str, write: Callable[[], Snippet], is_short: bool
-    ) -> Snippet:
-        """Refer to a value by a new `let` binding, or write it here if it is short and used once.
-
-        `key` identifies the value, so that all its uses share one binding.
-        """
-
-        def outside_the_code() -> Snippet:
-            outer, self.local = self.local, set()
-            code = write()
-            self.local = outer
-            return code
-
-        if self.helpers.count(key) == 1 and is_short:
-            return write().unarranged()
-        return self.helpers.bound(key, name, outside_the_code)
 
     def is_portable(self, value: Value | None) -> bool:
         """Whether the value is a symbol or the system, and the place can name it as it stands."""
         if not is_for_a_system(value):
             return type(value) is Symbol
         # Beside a loop, a system that is spelt out is meant as it stands.
-        return self._has_a_system and bool(not is_fixed(value) or self._sides.their_fixed_systems)
+        is_for_any_system = not is_fixed(value) or bool(self._sides.their_fixed_systems)
+        return self.place.has_a_system and is_for_any_system
 
     def known(self, value: Value | None) -> Snippet | None:
         """Write a symbol, the system, or the plain Nix for a library's call. None for any other."""
@@ -176,7 +143,7 @@ class CodeWriter:
         sides, linker = self._sides, self._linker
         named = len(self.place.named)
         if known := self.known(linker.force(thunk)):
-            if known.text == name or self.local.isdisjoint(self.place.named[named:]):
+            if known.text == name or not self.place.is_captured(named):
                 return known
             del self.place.named[named:]  # the code has a name that would capture it
             return self.binding(linker.definition_of(thunk), name)
@@ -191,14 +158,13 @@ class CodeWriter:
             kind = "overlay" if type(linker.value(thunk)) is Closure else kind
             name = f"{slug(sides.template.name)}-{kind}"
         if path := self.helpers.entry_like(thunk, name):
-            return self._helper(
-                thunk, name, lambda: Snippet(self.place.use(*path)), has_one_use(thunk)
-            )
+            is_alone = has_one_use(thunk)
+            return self.helpers.refer(thunk, name, lambda: Snippet(self.place.use(*path)), is_alone)
         site = site_with(thunk, linker.force(thunk))
         is_passed = thunk.binding is None and type(thunk) is not Entry
         is_passed = is_passed and not (site and site.expr.is_multiline)
         may_go = (is_short and has_one_use(thunk)) or is_passed
-        return self._helper(thunk, name, lambda: self.code(thunk), may_go)
+        return self.helpers.refer(thunk, name, lambda: self.code(thunk), may_go)
 
     def _output_for(self, thunk: Thunk) -> Symbol | None:
         """The output of the project that this value has become, if the place can refer to it."""
@@ -215,15 +181,15 @@ class CodeWriter:
 Write = Callable[[CodeWriter], Snippet]
 
 
-def has_to_be_passed(sides: Sides, place: Site, write: Write) -> bool:
+def has_to_be_passed(sides: Sides, site: Site, write: Write) -> bool:
     """Whether the code cannot stand in this file, and must come in as an optional argument.
 
     That is so if it needs what only the flake has, such as an input, and `nix-shell` reads the file
     too.
     """
     try:
-        if place.expr.source.path != FLAKE:
-            write(CodeWriter(Place(sides, place), True))
+        if site.expr.source.path != FLAKE:
+            write(CodeWriter(Place(sides, site)))
     except OtherCallersError:
         return True
     return False
@@ -237,11 +203,6 @@ def binding(path: Sequence[str], write: Write, notes: Notes = NO_NOTES) -> Write
 def bindings(entries: Mapping[str, Thunk]) -> Write:
     """Make the writer of a set with these values of the template."""
     return lambda writer: set_of(writer.entries(entries))
-
-
-def naming(symbol: Symbol) -> Write:
-    """Make the writer of a symbol, such as `pkgs.mkShell`."""
-    return lambda writer: Snippet(writer.place.write(symbol))
 
 
 def _is_short(expr: Expr) -> bool:

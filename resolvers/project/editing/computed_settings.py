@@ -93,8 +93,7 @@ def _join(sides: Sides, path: Path, site: Site, theirs: Thunk) -> None:
     elif shared is not None and not disagree(sides, [mine or Attrs({})], [wanted or Attrs({})]):
         edit = Edit(partial(_as_a_definition, theirs), join=joins.as_first_item)
     elif is_plain:  # `mkMerge` would reject a setting that both have
-        is_stronger = sides.choices.prefers_template
-        join = joins.as_first_argument if is_stronger else joins.as_last_argument
+        join = partial(joins.as_argument, 0 if sides.choices.prefers_template else 1)
         edit = Edit(partial(_as_an_update, theirs), join=join)
     else:
         raise OutOfReachError(f"`{excerpt(dotted(path))}` is computed")

@@ -40,7 +40,6 @@ from resolvers.project.editing.code_writer import CodeWriter, Write
 from resolvers.project.editing.joins import Join
 from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.surroundings import Parameter
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.request.diagnostics import Code
@@ -68,6 +67,7 @@ from resolvers.syntax.tree import (
 )
 from resolvers.syntax.walk import nodes_in
 
+_ARGUMENTS = Schema(opaque=OnOpaque.JOINS)
 _INPUTS = Schema(fields={"inputs": INPUTS_OF_A_FLAKE, "nixConfig": NIX_CONFIG})
 
 
@@ -80,7 +80,6 @@ class Edit(NamedTuple):
     is_for_a_system: bool = True
     join: Join | None = None  # with no `schema`, puts the code beside what is there
     binds: str | None = None  # the code becomes a `let` binding of this name, and the site stays
-    settled: Sequence[Code] = ()  # the engine's warnings that do not hold for this code
 
 
 def apply_edit(sides: Sides, site: Site, edit: Edit) -> None:
@@ -91,26 +90,26 @@ def apply_edit(sides: Sides, site: Site, edit: Edit) -> None:
     """
     if sides.is_in_every_output(site):
         raise OutOfReachError("the project's loop changes what its callback gives")
-    trial = CodeWriter(Place(sides, site), edit.is_for_a_system)
+    trial = CodeWriter(Place(sides, site, edit.is_for_a_system))
     edit.write(trial)
-    place = Place(sides, site, trial.bare_names)
-    writer = CodeWriter(place, edit.is_for_a_system, trial)
+    place = Place(sides, site, edit.is_for_a_system)
+    place.taken |= trial.place.bare_names
+    writer = CodeWriter(place, trial.helpers.uses)
     used = _merge(place, edit.write(writer), edit)
-    if used is not _UNCHANGED:
-        sides.paths |= writer.paths
+    if used is not None:
+        sides.paths |= place.paths
         if site.expr.source.path == FLAKE and edit.is_for_a_system:
             sides.helpers += writer.helpers.written
         _pass(sides, writer, used)
     sides.relink()
-    if used is not _UNCHANGED:
+    if used is not None:
         declare(sides, sorted(place.inputs))
 
 
 def merge_into_flake(sides: Sides, code: Write) -> None:
     """Merge entries such as `inputs` or `nixConfig` into the top of `flake.nix`."""
-    flake = sides.project.source(FLAKE)
-    if flake and flake.root:
-        apply_edit(sides, sides.own.inside(Site(flake.root, {})), Edit(code, _INPUTS, (), False))
+    if root := sides.project.flake.root:
+        apply_edit(sides, sides.own.inside(Site(root, {})), Edit(code, _INPUTS, (), False))
 
 
 def declare(sides: Sides, names: Sequence[str]) -> None:
@@ -118,8 +117,8 @@ def declare(sides: Sides, names: Sequence[str]) -> None:
 
     They go in by one edit, since each edit parses the whole flake again.
     """
-    flake = sides.project.source(FLAKE)
-    if flake is None or flake.root is None:
+    flake = sides.project.flake
+    if flake.root is None:
         return
     new = dict.fromkeys(name for name in names if name not in inputs_of(flake))
     entries, followed = {}, []
@@ -170,27 +169,17 @@ def _pass(sides: Sides, inner: CodeWriter, used: Collection[str]) -> None:
 
     `import ./shell.nix { inherit pkgs; }` may become `import ./shell.nix { inherit pkgs self; }`.
     """
-    passed = {
-        name: parameter
-        for name, parameter in inner.place.parameters.items()
-        if parameter.caller and name in used
-    }
+    parameters = inner.place.parameters
+    passed = [name for name in parameters if parameters[name].caller and name in used]
 
-    def write(writer: CodeWriter) -> Snippet:
-        return set_of(
-            inherited(name, Snippet(writer.place.write(parameter.symbol)))
-            if parameter.symbol
-            else entry([name], inner.left_to_the_caller[name](writer))
-            for name, parameter in passed.items()
-        )
+    def argument(writer: CodeWriter, name: str) -> str:
+        if symbol := parameters[name].symbol:
+            return inherited(name, Snippet(writer.place.write(symbol)))
+        return entry([name], inner.left_to_the_caller[name](writer))
 
-    if caller := next((parameter.caller for parameter in passed.values()), None):
-        apply_edit(
-            sides, caller, Edit(write, Schema(opaque=OnOpaque.JOINS), settled=[Code.SHALLOW_JOIN])
-        )
-
-
-_UNCHANGED: set[str] = set()
+    if passed and (caller := parameters[passed[0]].caller):
+        edit = Edit(lambda writer: set_of(argument(writer, name) for name in passed), _ARGUMENTS)
+        apply_edit(sides, caller, edit)
 
 
 def _new_run(sides: Sides, own: Source, other: Source) -> Run:
@@ -198,15 +187,16 @@ def _new_run(sides: Sides, own: Source, other: Source) -> Run:
     return Run([own, other], Settings(layout="keep"), Record(own.path), Identities())
 
 
-def _merge(place: Place, code: Snippet, edit: Edit) -> set[str]:
-    """Merge the code into the place's file. Return the new arguments that the result uses."""
+def _merge(place: Place, code: Snippet, edit: Edit) -> set[str] | None:
+    """Merge the code into the place's file.
+
+    Return the new arguments that the result uses, or None if the file has not changed.
+    """
     sides, node = place.sides, place.site.expr
     if edit.binds:
         place.helpers[edit.binds] = f"\n{code.bound_to(edit.binds)}"
         code = Snippet(edit.binds)
-    parameters = {
-        name: _binder(name, parameter, node) for name, parameter in place.parameters.items()
-    }
+    parameters = {name: _binder(place, name) for name in place.parameters}
     helpers, value = _parsed(place, code, parameters)
     run, edits = _new_run(sides, node.source, value.source), Edits()
     if edit.schema:
@@ -222,9 +212,7 @@ def _merge(place: Place, code: Snippet, edit: Edit) -> set[str]:
     if not edit.binds:
         edits.replace(node, value)
     helpers = needed_by([value], helpers)
-    used = set().union(
-        *(names_used(expr) for expr in (value, *(helper.value for helper in helpers)))
-    )
+    used = set(names_used(value)).union(*(names_used(helper.value) for helper in helpers))
     _bind(place, helpers, edits)
     taken = {name: binder for name, binder in parameters.items() if binder.symbol in used}
     for name, binder in taken.items():
@@ -232,16 +220,17 @@ def _merge(place: Place, code: Snippet, edit: Edit) -> set[str]:
         formal = Formal(binder, run.snippet(default) if default else None)
         edits.change(place.parameters[name].function, partial(_with_formal, formal))
     is_changed = _write(sides, edits, run)
-    # The engine sees one file, and doubts a `//` whose other side linking has seen whole.
+    # The engine sees one file, and so warns of each `//`. That cannot hide an entry if linking has
+    # seen the other side whole, or if it only adds new arguments to a call.
     whole = sides.own.attributes(sides.own.evaluate(*place.site))
-    is_seen = whole is not None and not whole.is_open
-    sides.report.take(node.source.path, run.record, [*edit.settled, *[Code.SHALLOW_JOIN] * is_seen])
-    return set(taken) if is_changed else _UNCHANGED
+    is_safe = (whole is not None and not whole.is_open) or edit.schema is _ARGUMENTS
+    sides.report.take(node.source.path, run.record, [Code.SHALLOW_JOIN] if is_safe else [])
+    return set(taken) if is_changed else None
 
 
-def _binder(name: str, parameter: Parameter, near: Expr) -> Binder:
+def _binder(place: Place, name: str) -> Binder:
     """Declare a new argument of a function, so that the new code's variables resolve to it."""
-    function = parameter.function
+    function, near = place.parameters[name].function, place.site.expr
     if type(function) is not Lambda:
         return Binder(name, Role.ARGUMENT, near.source, near.start, Scope(None, of_function=True))
     return Binder(
@@ -255,9 +244,8 @@ def _parsed(
     """Parse the code as if it stood at the place. Return its `let` bindings, and its value."""
     sides, own = place.sides, place.site.expr.source
     # Positions tell which scope lies inside which expression, so the two texts must not overlap.
-    text = (
-        f"{' ' * len(own.text)}\nlet{''.join(place.helpers.values())}\nin\n{code.margin}{code.text}"
-    )
+    padding, helpers = " " * len(own.text), "".join(place.helpers.values())
+    text = f"{padding}\nlet{helpers}\nin\n{code.margin}{code.text}"
     source = Source(own.path, NamedLayer(sides.template.name, 1, text), 1)
     own.policy = sides.choices.policy
     root = read(source, Scope(_scope_at(place), names=parameters)).root

@@ -23,27 +23,31 @@ class Helpers:
     The edit's code is written twice. On the second run, `known_uses` has the counts of the first.
     """
 
-    def __init__(self, place: Place, has_a_system: bool, known_uses: Mapping[object, int]) -> None:
+    def __init__(self, place: Place, known_uses: Mapping[object, int]) -> None:
         self._place, self._sides, self.known_uses = place, place.sides, known_uses
-        self._has_a_system = has_a_system
+
         self.uses: Counter[object] = Counter()
         self.written: list[Helper] = []
         self._names: dict[object, str] = {}
 
-    def count(self, key: object) -> int | None:
-        """Note one use of a helper. Return how many it has in all, if that is known."""
-        self.uses[key] += 1
-        return self.known_uses.get(key)
+    def refer(
+        self, key: object, name: str, write: Callable[[], Snippet], is_short: bool = False
+    ) -> Snippet:
+        """Refer to a value by a new `let` binding, or write it here if it is short and used once.
 
-    def bound(self, key: object, name: str, write: Callable[[], Snippet]) -> Snippet:
-        """Write the name of the binding for `key`. Its first use calls `write` for its value."""
+        `key` identifies the value, so that all its uses share one binding. `write` gives its code.
+        """
         place = self._place
+        self.uses[key] += 1
+        if is_short and self.known_uses.get(key) == 1:
+            return write().unarranged()
         if key not in self._names:
             own = self._names[key] = place.free_name(name)
-            named, was_for_a_helper = len(place.named), place.is_for_a_helper
-            place.is_for_a_helper = True
+            # The binding lies outside the code that uses it, and outside each `with` around that.
+            named, outer = len(place.named), (place.is_for_a_helper, place.local)
+            place.is_for_a_helper, place.local = True, set()
             code = write()
-            place.is_for_a_helper = was_for_a_helper
+            place.is_for_a_helper, place.local = outer
             del place.named[named:]
             is_defined_here = not code.text.endswith(f".{own}")
             notes = notes_of(key) if isinstance(key, Thunk) and is_defined_here else NO_NOTES
@@ -64,7 +68,7 @@ class Helpers:
 
     def entry_like(self, thunk: Thunk, name: str | None = None) -> Path | None:
         """Find the same value in a set by system that is in scope, as `rust.${system}.src`."""
-        if not self._has_a_system:
+        if not self._place.has_a_system:
             return None
         linker = self._sides.own
         name = name or str(thunk.binding and thunk.binding.name)

@@ -108,13 +108,12 @@ def _inputs_by_source(
     flake: Source, only_flakes: bool
 ) -> tuple[dict[str, str], dict[Hashable, str]]:
     """Index a flake's inputs by their URL, and by their repository. Of two, the first counts."""
-    names = [
-        name for name in inputs_of(flake) if not (only_flakes and _is_plain_files(flake, name))
-    ]
-    return (
-        {url_of(flake, name).lower(): name for name in reversed(names)},
-        {identity_of(address_of(flake, name)): name for name in reversed(names)},
-    )
+    by_url, by_identity = dict[str, str](), dict[Hashable, str]()
+    for name in inputs_of(flake):
+        if not (only_flakes and _is_plain_files(flake, name)):
+            by_url.setdefault(url_of(flake, name).lower(), name)
+            by_identity.setdefault(identity_of(address_of(flake, name)), name)
+    return by_url, by_identity
 
 
 def _is_plain_files(flake: Source, name: str) -> bool:

@@ -4,7 +4,7 @@ They are for a value that cannot be merged into, since it is computed. Each take
 expression, `own`, and the template's code, and returns the expression that replaces `own`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
@@ -37,20 +37,10 @@ def as_first_item(own: Expr, code: Expr) -> Expr:
     return edits.apply(code)
 
 
-def as_first_argument(own: Expr, call: Expr) -> Expr:
-    """Turn the call `f a` into `f own a`."""
-    function, arguments = _parts_of(call)
-    return build.call(function, own, *arguments)
-
-
-def as_last_argument(own: Expr, call: Expr) -> Expr:
-    """Turn the call `f a` into `f a own`."""
-    function, arguments = _parts_of(call)
-    return build.call(function, *arguments, own)
-
-
-def _parts_of(call: Expr) -> tuple[Expr, Sequence[Expr]]:
-    return (call.function, call.arguments) if type(call) is Apply else (call, ())
+def as_argument(position: int, own: Expr, call: Expr) -> Expr:
+    """Make `own` an argument of the call: `f a` gives `f own a` for 0, and `f a own` for 1."""
+    function, arguments = (call.function, call.arguments) if type(call) is Apply else (call, [])
+    return build.call(function, *arguments[:position], own, *arguments[position:])
 
 
 def _after(operator: str, own: Expr, code: Expr) -> Expr:

@@ -11,7 +11,7 @@ it can see.
 from typing import NamedTuple
 
 from resolvers.analysis.systems import is_system
-from resolvers.analysis.values import LIB, NO_ENTRIES, Attrs, Entry, Opaque, Site, Symbol
+from resolvers.analysis.values import LIB, Attrs, Entry, Opaque, Site, Symbol
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.project.editing.code import Snippet
 from resolvers.project.editing.code_writer import CodeWriter
@@ -41,31 +41,23 @@ class LoopText(NamedTuple):
 def loop_to_copy(sides: Sides) -> LoopText:
     """Find the loop of one of the project's outputs. A flake with none gains `forAllSystems`."""
     outputs = sides.own_entries()
-    by_system = {name: sides.own.set_at(output) or NO_ENTRIES for name, output in outputs.items()}
-    by_system = {
-        name: systems
-        for name, systems in by_system.items()
-        if systems and all(map(is_system, systems))
-    }
-    for name in ("devShells", "devShell", "packages", *sorted(PER_SYSTEM), *by_system):
-        output = outputs.get(name)
-        if type(output) is Entry and (loop := _loop_of(sides, output, by_system.get(name))):
+    for name in ("devShells", "devShell", "packages", *sorted(PER_SYSTEM), *outputs):
+        if type(output := outputs.get(name)) is Entry and (loop := _loop_of(sides, output)):
             return loop
     holders = [site for site in outputs.sites if site.expr.source.path == FLAKE]
     if holders and len(sides.their_fixed_systems) == 1 and not outputs.is_open:
         return LoopText(holders[-1], key=f".{min(sides.their_fixed_systems)}")
     # Such a function needs nixpkgs, and a template that spells its system out needs none.
-    has_nixpkgs = any(
-        argument.has_input(argument.nixpkgs) for argument in (sides.project, sides.template)
-    )
+    has_nixpkgs = any(side.has_input(side.nixpkgs) for side in (sides.project, sides.template))
     if outputs.is_open or not holders or not has_nixpkgs or sides.their_fixed_systems:
         raise OutOfReachError("the project has no output for each system to go by")
     return _first_loop(sides, holders[-1])
 
 
-def _loop_of(sides: Sides, output: Entry, by_system: Attrs | None) -> LoopText | None:
-    """Read the loop off one output, whose value is `by_system`. None if it has another shape."""
-    if not (by_system and output.holder and output.expr):
+def _loop_of(sides: Sides, output: Entry) -> LoopText | None:
+    """Read the loop off one output. None if it is not for each system, or has another shape."""
+    by_system = sides.own.set_at(output)
+    if not (by_system and all(map(is_system, by_system)) and output.holder and output.expr):
         return None
     (body, *more), call = by_system.values(), strip_parens(output.expr)
     if type(call) is SetLit and type(body) is Entry and body.written and not more:
@@ -76,7 +68,7 @@ def _loop_of(sides: Sides, output: Entry, by_system: Attrs | None) -> LoopText |
         if type(callback) is Lambda:
             passed = sides.own.value(body.environment.get(callback.whole.symbol))
             before = " ".join(argument.text for argument in (call.function, *call.arguments[:at]))
-            after = "".join(f" {formal.text}" for formal in call.arguments[at + 1 :])
+            after = "".join(f" {argument.text}" for argument in call.arguments[at + 1 :])
             head = _head_of(callback, is_argument_in_sight=type(passed) is Attrs)
             return LoopText(output.holder, f"{before} ({head}", f"){after}")
     return None
@@ -90,7 +82,7 @@ def _head_of(callback: Expr, is_argument_in_sight: bool) -> str:
     """
     head = ""
     while type(callback) is Lambda:
-        names = [item.binder.name for item in callback.formals or ()]
+        names = [formal.binder.name for formal in callback.formals or ()]
         if callback.ellipsis:
             names = ["..."] if is_argument_in_sight else [*names, "..."]
         head += callback.whole.name if callback.formals is None else f"{{ {', '.join(names)} }}"

@@ -59,7 +59,7 @@ from resolvers.syntax.tree import Chain, Str
 # In this order, since a later one may refer to an earlier one.
 _FIRST = ("overlays", "overlay", "packages", "defaultPackage", "formatter", "checks", "apps")
 _GIVE_A_PATH = ("getExe", "getExe'", "toString")
-SHELLS = ("devShells", "devShell")
+
 _NEW_NAMES = {new: old for old, new in OLD_NAMES.items()}
 
 
@@ -77,7 +77,7 @@ def _all_values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
     """Yield each entry of each output but the shells. A computed set counts as one value."""
     linker = sides.theirs
     names = sorted(outputs, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST))
-    for name in (name for name in names if name not in SHELLS):
+    for name in (name for name in names if name not in ("devShells", "devShell")):
         path: Path = (name, SYSTEM) if is_for_each_system(linker, outputs[name]) else (name,)
         thunk = sides.their_output(*path) or outputs[name]
         entries = None if name in ("formatter", *OLD_NAMES) else linker.set_at(thunk)
@@ -162,6 +162,7 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
     rival, shown = _rival(sides, path), _shown(path)
     # `nix run` starts the default package only while there is no default app.
     takes_over = has_default_package and shown in (("apps", "default"), ("defaultApp",))
+    takes_over = takes_over and not sides.choices.prefers_template
 
     def write(writer: CodeWriter) -> Snippet:
         return writer.code(thunk, is_output=sides.their_definition(thunk) not in sides.as_outputs)
@@ -172,15 +173,12 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
         _give_way(sides, path, thunk)
         return
     elif rival and _beats(sides, marked, rival) and rival.expr and rival.expr.source.path:
-        sides.report.losses.append(
-            Loss(rival.expr.source.path, dotted(shown), text_of(rival.expr), sides.project.name)
-        )
+        file, text = rival.expr.source.path, text_of(rival.expr)
+        sides.report.losses.append(Loss(file, dotted(shown), text, sides.project.name))
         keep_if_in_use(sides, shown, rival)
         if site := site_of(_rival(sides, path) or rival):
             apply_edit(sides, site, Edit(write, is_for_a_system=SYSTEM in path))
-    elif (rival and not (_beats(sides, marked, rival) and rival.expr)) or (
-        takes_over and not sides.choices.prefers_template
-    ):
+    elif (rival and not (_beats(sides, marked, rival) and rival.expr)) or takes_over:
         _give_way(sides, path, thunk)
         return
     elif _would_be_applied(sides, path):
@@ -225,9 +223,8 @@ def _as_a_plain_app(linker: Linker, app: Thunk) -> Thunk:
         return app
     program = linker.value(settings["program"])
     written = linker.definition_of(settings["program"]).expr
-    is_a_path = isinstance(written, Str | Chain) or (
-        type(program) is Opaque and program.callee in _GIVE_A_PATH
-    )
+    function = program.callee if type(program) is Opaque else None
+    is_a_path = isinstance(written, Str | Chain) or function in _GIVE_A_PATH
     if is_a_path and "type" in settings:
         return app
     code = "program" if is_a_path else "lib.getExe program"
@@ -276,12 +273,9 @@ def _give_way(sides: Sides, path: Path, thunk: Thunk) -> None:
 
 def _note_files_left(sides: Sides, path: Path, thunk: Thunk) -> None:
     """Note the files of a module or an overlay that is not taken. They may still be merged."""
-    if SYSTEM not in path and thunk.expr:
-        sides.lost_paths |= {
-            reference.target
-            for reference in sides.template.references(thunk.expr.source.path)
-            if thunk.expr.start <= reference.start < thunk.expr.end
-        }
+    if SYSTEM not in path and (expr := thunk.expr):
+        paths = sides.template.references(expr.source.path)
+        sides.lost_paths |= {file.target for file in paths if expr.start <= file.start < expr.end}
 
 
 def _may_be_hidden(sides: Sides, path: Path) -> bool:

@@ -15,6 +15,7 @@ from functools import partial
 
 from resolvers.analysis.values import INPUTS, PACKAGES, Attrs, PackageSettings, Site, Symbol, Thunk
 from resolvers.project.editing.code import Snippet, entry
+from resolvers.project.editing.helpers import Helpers
 from resolvers.project.editing.places import Place
 
 # These only allow packages, and change none. So they may go into the project's own `import`.
@@ -24,8 +25,6 @@ _PERMISSIONS = {
 }
 # Unless an overlay names one.
 _THE_SAME_IN_ANY_SET = ("lib", "mkShell", "mkShellNoCC", "stdenv", "writeShellScriptBin")
-
-BindHelper = Callable[[object, str, Callable[[], Snippet], bool], Snippet]
 
 
 class PermissionMissingError(Exception):
@@ -38,11 +37,11 @@ class PermissionMissingError(Exception):
 class PackageWriter:
     """Writes packages for one place.
 
-    `code` writes any other value of the template, and `helper` refers to one by a `let` binding.
+    `code` writes any other value of the template, and `helpers` has the new `let` bindings.
     """
 
-    def __init__(self, place: Place, code: Callable[[Thunk], Snippet], helper: BindHelper) -> None:
-        self._place, self._sides, self._code, self._helper = place, place.sides, code, helper
+    def __init__(self, place: Place, code: Callable[[Thunk], Snippet], helpers: Helpers) -> None:
+        self._place, self._sides, self._code, self._helpers = place, place.sides, code, helpers
 
     def write(self, theirs: Symbol) -> Snippet:
         """Write a package of the template, such as `pkgs.go`, or its package set itself."""
@@ -59,22 +58,19 @@ class PackageWriter:
             config = None
         if config:
             write = partial(self._imported, whole, overlays, config)
-            base = self._helper(self._key(config, *overlays), PACKAGES, write, False)
+            base = self._helpers.refer(self._key(config, *overlays), PACKAGES, write)
         elif overlays and (name := self._set_with(whole, overlays)):
             base = Snippet(place.use(name))
         elif overlays:
             write = partial(self._extended, whole, overlays)
-            base = self._helper(self._key(*overlays), PACKAGES, write, False)
+            base = self._helpers.refer(self._key(*overlays), PACKAGES, write)
         elif not place.is_roundabout(whole):
             return Snippet(place.write(symbol))
         else:
-            name = (
-                PACKAGES
-                if whole.path[0] == self._sides.project.nixpkgs
-                else f"pkgs-{whole.path[0]}"
-            )
+            is_main = whole.path[0] == self._sides.project.nixpkgs
+            name = PACKAGES if is_main else f"pkgs-{whole.path[0]}"
             is_short = path != ("mkShell",)  # a shell's tools will need the name too
-            base = self._helper(whole, name, lambda: Snippet(place.write(whole)), is_short)
+            base = self._helpers.refer(whole, name, lambda: Snippet(place.write(whole)), is_short)
         return Snippet(base.atom + place.suffix(path)) if path else base
 
     def _key(self, *settings: Thunk) -> object:
@@ -92,12 +88,11 @@ class PackageWriter:
 
     def _overlays(self, theirs: Symbol, present: PackageSettings) -> list[Thunk]:
         """List the overlays that the value needs, and that the project's set lacks."""
-        wanted = self._sides.theirs.overlays.needed_for(theirs)
-        return [
-            overlay
-            for overlay in wanted
-            if not any(self._sides.are_alike(own, overlay) for own in present.overlays)
-        ]
+
+        def is_new(overlay: Thunk) -> bool:
+            return not any(self._sides.are_alike(own, overlay) for own in present.overlays)
+
+        return list(filter(is_new, self._sides.theirs.overlays.needed_for(theirs)))
 
     def _is_settled(self, config: Thunk, present: PackageSettings) -> bool:
         """Whether the project's package set has this `config` already.
@@ -109,11 +104,10 @@ class PackageWriter:
         wanted, own = sides.theirs.set_at(config), sides.own.set_at(present.config) or Attrs({})
         if wanted is None or wanted.is_open:
             return False
-        missing = {
-            name
-            for name, value in wanted.items()
-            if name not in own or not sides.are_alike(own[name], value)
+        alike = {
+            name for name in wanted if name in own and sides.are_alike(own[name], wanted[name])
         }
+        missing = wanted.keys() - alike
         if missing and present.arguments and missing <= _PERMISSIONS - own.keys():
             raise PermissionMissingError(present.arguments, config)
         return not missing
@@ -146,5 +140,5 @@ class PackageWriter:
         """Write an overlay, as a binding of its own if it has several lines."""
         definition = self._sides.theirs.definition_of(overlay)
         if definition.expr and definition.expr.is_multiline and definition is overlay:
-            return self._helper(overlay, "overlay", lambda: self._code(overlay), False)
+            return self._helpers.refer(overlay, "overlay", lambda: self._code(overlay))
         return self._code(overlay)

@@ -11,7 +11,7 @@ package `go` is written as the first of these that is possible there:
 Nothing is edited here. A `Place` notes the arguments and inputs that the edit then has to add.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import chain
 
@@ -61,28 +61,32 @@ class OtherCallersError(OutOfReachError):
 
 
 class Place(Surroundings):
-    """Writes symbols as the code at one site can name them, and notes what that takes.
+    """Writes symbols as the code at one site can name them, and notes what that takes."""
 
-    `parameters` are the arguments to add to functions, and `inputs` those that the flake must have.
-    Nothing new gets a name that is `reserved`.
-    """
-
-    def __init__(self, sides: Sides, site: Site, reserved: Collection[str] = ()) -> None:
+    def __init__(self, sides: Sides, site: Site, has_a_system: bool = True) -> None:
         super().__init__(sides, site)
-        self.parameters: dict[str, Parameter] = {}
+        self.has_a_system = has_a_system  # whether it is inside an output for one system
+        self.parameters: dict[str, Parameter] = {}  # the arguments to add to functions
         self.helpers: dict[str, str] = {}  # the `let` bindings that the code needs, each in full
-        self.inputs: set[str] = set()
+        self.inputs: set[str] = set()  # the inputs that the flake must have
+        self.paths: set[str] = set()  # the template's files that the code refers to
+        self.bare_names: set[str] = set()  # the names that the code leaves to a `with`
+        self.local: set[str] = set()  # the names that the code itself binds, where it now stands
         self.named: list[str] = []  # each variable that was written
-        self._taken = {*self.in_use, *reserved}
+        self.taken = set(self.in_use)  # the names that nothing new may get
         self._new: set[str] = set()  # the names that `free_name` has given out
+
+    def is_captured(self, start: int) -> bool:
+        """Whether a name that the code binds would hide a variable of `named`, from `start` on."""
+        return not self.local.isdisjoint(self.named[start:])
 
     def free_name(self, wanted: str) -> str:
         """Choose a name for something new, which hides nothing that the file uses."""
         wanted = wanted if is_identifier(wanted) else f"template-{slug(wanted)}"
         names = chain([wanted], numbered(f"{wanted}-{slug(self.sides.template.name)}"))
-        in_the_way = self._taken | {name for name, _, _ in self.offers}
+        in_the_way = self.taken | {name for name, _, _ in self.offers}
         name = next(name for name in names if name not in in_the_way and is_identifier(name))
-        self._taken.add(name)
+        self.taken.add(name)
         self._new.add(name)
         return name
 
@@ -93,9 +97,8 @@ class Place(Surroundings):
 
     def suffix(self, path: Sequence[str]) -> str:
         """Write the `.a.b` of a selection, with `SYSTEM` as the place spells its system."""
-        return "".join(
-            "." + (self._system_key() if name == SYSTEM else attribute_name(name)) for name in path
-        )
+        keys = (self._system_key() if name == SYSTEM else attribute_name(name) for name in path)
+        return "".join(f".{key}" for key in keys)
 
     def system(self) -> str:
         """Write the system that the code runs on."""
@@ -104,9 +107,7 @@ class Place(Surroundings):
         for name, thunk, function in self.offers:
             if name == "system" and is_system(self._linker.text(thunk)):
                 return self._take(name, Parameter(function))
-        if route := self._best(
-            lambda route: route.symbol.root == PACKAGES and len(route.symbol.path) == 1
-        ):
+        if route := self._best(lambda start: start.root == PACKAGES and len(start.path) == 1):
             return self._follow(route, _SYSTEM_OF_PACKAGES)
         if fixed := self.fixed_system():
             return quoted([fixed], [])
@@ -125,26 +126,25 @@ class Place(Surroundings):
             return self.use(*symbol.path) if is_global else self.use(BUILTINS, *symbol.path)
         if bare := self._through_with(symbol):
             return bare
-        if route := self._best(lambda route: symbol.after(route.symbol) is not None, symbol):
+        if route := self._best(lambda start: symbol.after(start) is not None, symbol):
             return self._follow(route, symbol.after(route.symbol) or ())
-        if code := self._indirectly(symbol):
-            return code
-        return self._passed_in(symbol)
+        return self._indirectly(symbol) or self._passed_in(symbol)
 
-    def _best(self, fits: Callable[[Route], bool], symbol: Symbol | None = None) -> Route | None:
-        """Choose the shortest route that `fits`. Needing a new argument counts as two names."""
+    def _best(self, fits: Callable[[Symbol], bool], symbol: Symbol | None = None) -> Route | None:
+        """Choose the shortest route to a symbol that `fits`, from which `symbol` is to be selected.
+
+        Needing a new argument counts as two names.
+        """
 
         def cost(route: Route) -> int:
             rest = len(symbol.path) - len(route.symbol.path) if symbol else 0
             return len(route.path) + rest + 2 * bool(route.parameter)
 
-        usable = (
-            route
-            for route in self.routes
-            if not (route.parameter and self._is_spoken_for(route.name))
-        )
-        routes = (route for route in usable if fits(route) and (symbol or SYSTEM not in route.path))
-        best = min(routes, key=cost, default=None)
+        def is_usable(route: Route) -> bool:
+            is_free = not (route.parameter and self._is_spoken_for(route.name))
+            return is_free and fits(route.symbol) and bool(symbol or SYSTEM not in route.path)
+
+        best = min(filter(is_usable, self.routes), key=cost, default=None)
         is_package = symbol and symbol.root == PACKAGES and symbol.path[1:]
         if symbol and is_package and (best is None or best.parameter):
             return self._as_an_argument(symbol) or best
@@ -152,7 +152,7 @@ class Place(Surroundings):
 
     def _is_spoken_for(self, name: str) -> bool:
         """Whether a new argument cannot have this name, since something else has it."""
-        return name in self._taken and name not in self.parameters
+        return name in self.taken and name not in self.parameters
 
     def _as_an_argument(self, package: Symbol) -> Route | None:
         """Take a package as an argument, if `callPackage` calls the function around the place."""
@@ -175,7 +175,7 @@ class Place(Surroundings):
     def _take(self, name: str, parameter: Parameter) -> str:
         """Note a new argument of a function, and write its name."""
         self.parameters[name] = parameter
-        self._taken.add(name)
+        self.taken.add(name)
         return self.use(name)
 
     def _through_with(self, symbol: Symbol) -> str | None:
@@ -186,7 +186,7 @@ class Place(Surroundings):
         for opened in self.opened()[:1]:
             entry = self._linker.selected(Thunk(value=opened), name)
             if entry and self._linker.force(entry) == replace(symbol, path=symbol.path[:2]):
-                self._taken.add(name)
+                self.taken.add(name)
                 return self.use(*symbol.path[1:])
         return None
 
@@ -202,10 +202,10 @@ class Place(Surroundings):
         function = self.names_its_inputs() if root == INPUTS and path else None
         if function and is_identifier(path[0]) and not self._is_spoken_for(path[0]):
             return self._take(path[0], Parameter(function)) + self.suffix(path[1:])
-        if root == INPUTS and (route := self._best(lambda route: route.symbol == Symbol(SELF))):
+        if root == INPUTS and (route := self._best(lambda start: start == Symbol(SELF))):
             own = self._follow(route, (INPUTS, *path))
             return own if path else f"({own} // {{ self = {route.name}; }})"
-        if root == SELF and (route := self._best(lambda route: route.symbol == Symbol(INPUTS))):
+        if root == SELF and (route := self._best(lambda start: start == Symbol(INPUTS))):
             return self._follow(route, (SELF, *path))
         tool = next((tool for tool in TOOLS if tool.title == root), None)
         return self._through_an_output(tool, symbol) if tool else None

@@ -30,7 +30,7 @@ from resolvers.analysis.values import (
     Value,
 )
 from resolvers.common.text import excerpt
-from resolvers.project.editing.code import Snippet, inherit, set_of
+from resolvers.project.editing.code import Snippet, inherit, margin_of, set_of
 from resolvers.project.editing.dead_comments import without_dead_comments
 from resolvers.project.editing.helpers import Helpers, has_one_use
 from resolvers.project.editing.places import Place
@@ -40,7 +40,7 @@ from resolvers.project.references import Reference, relative_path
 from resolvers.syntax import tree
 from resolvers.syntax.printer.precedence import Level, level_of
 from resolvers.syntax.printer.quoting import attribute_name
-from resolvers.syntax.printer.slices import TextEdit, edited, line_up_to
+from resolvers.syntax.printer.slices import TextEdit, edited, line_up_to, starts_its_line
 from resolvers.syntax.scope import is_identifier
 from resolvers.syntax.tree import Expr, Name, SetLit, Source, Statement, last_name, strip_parens
 from resolvers.syntax.walk import binders_of, children_of, variables_in
@@ -54,9 +54,6 @@ class Values(Protocol):
 
     place: Place
     helpers: Helpers
-    bare_names: set[str]
-    paths: set[str]
-    local: set[str]
 
     def at(self, site: Site) -> Snippet: ...
     def entries(self, entries: Mapping[str, Thunk]) -> list[str]: ...
@@ -91,11 +88,7 @@ class Rewrite:
         """The new text of a node, or None if it stays. Refuses if an inner name captures it."""
         named = len(self._place.named)
         code = self._new_text(node, environment, is_output)
-        if (
-            code
-            and code.text != node.text
-            and not self._values.local.isdisjoint(self._place.named[named:])
-        ):
+        if code and code.text != node.text and self._place.is_captured(named):
             raise OutOfReachError("a name of the template hides one of the project")
         return code
 
@@ -118,46 +111,42 @@ class Rewrite:
     def _without_empty_lists(self, call: tree.Apply, environment: Environment) -> Snippet | None:
         """Write a shell anew if it has an empty list, or takes tools from a sample package."""
         kept, given = filled_settings(self._linker, call, environment), call.arguments[-1]
-        if kept is None or self._values.local:
+        if kept is None or self._place.local:
             return None
         is_as_written = all(setting.expr and setting.expr.source.path for setting in kept.values())
         if is_as_written and len(kept) == len(entries_of(given).names):
             return None
         function = self._nested(call.function, environment).atom
-        return Snippet(
-            f"{function} {set_of(self._values.entries(kept)).text if kept else '{ }'}", False
-        )
+        settings = set_of(self._values.entries(kept)).text if kept else "{ }"
+        return Snippet(f"{function} {settings}", False)
 
     def _variable(self, variable: tree.Var, environment: Environment) -> Snippet | None:
         """Write a variable anew. None if it stays, since the code binds it or a `with` gives it."""
-        name, thunk = variable.name, self._linker.meaning(variable, environment)
+        place, name = self._place, variable.name
+        thunk = self._linker.meaning(variable, environment)
         withs = [scope.environment for scope in variable.withs if scope.environment]
         is_opened_here = bool(withs) and self._is_inside(withs[0])
-        may_stay = is_opened_here and name not in self._place.visible
         if thunk:
-            named, code = len(self._place.named), self._values.reference(thunk, name)
-            if not (
-                may_stay and code.text == f"{self._opening(withs[0], environment).text}.{name}"
-            ):
+            named, code = len(place.named), self._values.reference(thunk, name)
+            may_stay = is_opened_here and name not in place.visible
+            if not may_stay or code.text != f"{self._opening(withs[0], environment).text}.{name}":
                 return code
-            del self._place.named[named:]
+            del place.named[named:]
         elif variable.binder:
-            if not self._is_inside(
-                Expr(variable.source, variable.binder.start, variable.binder.start)
-            ):
+            bound_at = variable.binder.start
+            if not self._is_inside(Expr(variable.source, bound_at, bound_at)):
                 raise OutOfReachError(f"the template's `{excerpt(name)}` cannot be moved")
             return None
-        elif name in self._place.visible or not (
-            is_opened_here or type(self._root) is tree.ListLit
-        ):
-            sets = [self._nested(scope, environment).atom for scope in withs]
+        elif name in place.visible or not (is_opened_here or type(self._root) is tree.ListLit):
+            sets = [self._nested(opened, environment).atom for opened in withs]
             return Snippet(" or ".join(f"{opened}.{name}" for opened in sets), len(sets) == 1)
-        outside = [scope for scope in reversed(withs) if not (thunk or self._is_inside(scope))]
+        # The name stays bare, so each `with` that may give it has to come along.
+        outside = [opened for opened in reversed(withs) if not (thunk or self._is_inside(opened))]
         value = self._linker.evaluate(outside[0], environment) if outside else None
-        is_open = type(value) is Symbol and self._place.opens(self._sides.in_the_project(value))
+        is_open = type(value) is Symbol and place.opens(self._sides.in_the_project(value))
         for outer in outside[is_open:]:
             self._opened[self._nested(outer, environment).text] = None
-        self._values.bare_names.add(name)
+        place.bare_names.add(name)
         return None
 
     def _opening(self, opened: Expr, environment: Environment) -> Snippet:
@@ -165,12 +154,10 @@ class Rewrite:
 
         A package that needs an overlay is then written with the set that has it.
         """
-        value = self._linker.evaluate(opened, environment)
+        value, plain = self._linker.evaluate(opened, environment), None
         if type(value) is Symbol and value.root == PACKAGES and len(value.path) == 1:
-            return self._values.known(replace(value, settings=None)) or self._nested(
-                opened, environment
-            )
-        return self._nested(opened, environment)
+            plain = self._values.known(replace(value, settings=None))
+        return plain or self._nested(opened, environment)
 
     def _selection(self, node: tree.Select, environment: Environment) -> Snippet | None:
         """Write `a.b.c` anew, as a reference to the value that it leads to. None if it stays."""
@@ -186,9 +173,8 @@ class Rewrite:
         if rest and value is not None and value is linker.per_system_options:
             raise OutOfReachError("the template reads an option of a module that is not in sight")
         if is_known:
-            stays = node.default or (
-                thunk and thunk.expr is None and not self._values.is_portable(value)
-            )
+            is_unwritten = thunk and thunk.expr is None
+            stays = node.default or (is_unwritten and not self._values.is_portable(value))
         else:  # a set that comes along anyway need not be taken apart
             stays = whole is None or linker.definition_of(whole) in self._values.helpers.known_uses
         if stays and whole and linker.force(whole) == Symbol(INPUTS) and node.names[1:]:
@@ -199,10 +185,8 @@ class Rewrite:
             if type(node) is tree.Select:
                 return None
             return Snippet(f"{self._nested(base, environment).atom}.{node.names[0]}")
-        names = (
-            name for name in reversed(followed) if isinstance(name, str) and not is_system(name)
-        )
-        code = self._values.reference(thunk, next(names, last_name(base)))
+        names = [name for name in followed if isinstance(name, str) and not is_system(name)]
+        code = self._values.reference(thunk, names[-1] if names else last_name(base))
         if not rest:
             return code
         keys = (
@@ -224,19 +208,17 @@ class Rewrite:
         reference = self._references(node.source).get(node.start)
         if reference:
             target = self._sides.template.follow(reference.target)
-            self._values.paths.add(reference.target)
+            self._place.paths.add(reference.target)
             path = self._sides.renamed.get(target) or path
         return relative_path(path, self._place.site.expr.source.path)
 
     def _folder_of_path(self, node: tree.Other) -> list[TextEdit]:
         """Have the start of a path such as `./hosts/${name}.nix` lead to the same folder."""
-        reference, file = (
-            self._references(node.source).get(node.start),
-            self._place.site.expr.source,
-        )
+        reference = self._references(node.source).get(node.start)
+        file = self._place.site.expr.source
         if reference is None:
             return []
-        self._values.paths.add(reference.target)
+        self._place.paths.add(reference.target)
         if posixpath.dirname(file.path) == posixpath.dirname(node.source.path):
             return []
         folder = posixpath.join(posixpath.dirname(node.source.path), reference.text)
@@ -244,9 +226,7 @@ class Rewrite:
 
     def _references(self, source: Source) -> dict[int, Reference]:
         """The paths in a file of the template, by the position at which each starts."""
-        return {
-            reference.start: reference for reference in self._sides.template.references(source.path)
-        }
+        return {path.start: path for path in self._sides.template.references(source.path)}
 
     def _is_inside(self, expr: Expr) -> bool:
         """Whether the expression is a part of the one that is being copied."""
@@ -264,22 +244,19 @@ class Rewrite:
         source, edits = expr.source, self._edits_below(expr, environment)
         for start, reference in self._references(source).items():
             if expr.start < start < expr.end and reference.text.startswith("/"):
-                self._values.paths.add(reference.target)
+                self._place.paths.add(reference.target)
                 if new := self._sides.renamed.get(self._sides.template.follow(reference.target)):
                     edits.append((start, start + len(reference.text), reference.leading_to(new)))
-        line = line_up_to(source, expr.start)
-        margin = line[: len(line) - len(line.lstrip())]
+
         text = edited(source.text, expr.start, expr.end, edits)
         has_a_default = isinstance(expr, tree.Select) and expr.default is not None
         is_atom = level_of(expr) >= Level.ARGUMENT and not has_a_default
-        return Snippet(text, is_atom, margin, expr.is_multiline and line == margin)
+        return Snippet(text, is_atom, margin_of(expr), expr.is_multiline and starts_its_line(expr))
 
     def _edits_below(self, node: Expr, environment: Environment) -> list[TextEdit]:
         """List the changes to the text inside a node, which itself stays."""
-        outer, self._values.local = (
-            self._values.local,
-            self._values.local | {binder.name for binder in binders_of(node)},
-        )
+        outer = self._place.local
+        self._place.local = outer | {binder.name for binder in binders_of(node)}
         edits = without_dead_comments(node)
         children = children_of(node)
         if type(node) is SetLit:
@@ -288,11 +265,8 @@ class Rewrite:
                 if statement.inherits:
                     edits += self._inherit(statement, environment, outer)
                 else:
-                    children += [
-                        part
-                        for part in (*statement.names, statement.bindings[0].value)
-                        if isinstance(part, Expr)
-                    ]
+                    computed = (name for name in statement.names if isinstance(name, Expr))
+                    children += [*computed, statement.bindings[0].value]
         elif type(node) is tree.Other and node.kind == "path":
             edits += self._folder_of_path(node)
         elif type(node) is tree.With:
@@ -303,16 +277,11 @@ class Rewrite:
             if word is not None and (type(node) is tree.Str or is_identifier(word)):
                 edits.append((child.start, child.end, word))
             elif code := self._replacement(child, environment):
-                edits.append(
-                    (
-                        child.start,
-                        child.end,
-                        code.text if isinstance(node, _LOOSE_PARENTS) else code.atom,
-                    )
-                )
+                text = code.text if isinstance(node, _LOOSE_PARENTS) else code.atom
+                edits.append((child.start, child.end, text))
             else:
                 edits += self._edits_below(child, environment)
-        self._values.local = outer
+        self._place.local = outer
         return edits
 
     def _word(self, splice: tree.Splice, environment: Environment) -> str | None:
@@ -331,18 +300,16 @@ class Rewrite:
         self, statement: Statement, environment: Environment, outer: set[str]
     ) -> list[TextEdit]:
         """Write an `inherit` anew, if any of its names now comes from elsewhere."""
-        inner, by_base, lines = self._values.local, dict[str, list[str]](), []
+        inner, by_base, lines = self._place.local, dict[str, list[str]](), []
         for binding in statement.bindings:
             name = attribute_name(str(binding.name))
-            self._values.local = outer if type(binding.value) is tree.Var else inner
+            self._place.local = outer if type(binding.value) is tree.Var else inner
             code = self._nested(binding.value, environment)
             if code.text == name or (code.is_atom and code.text.endswith(f".{name}")):
-                by_base.setdefault(
-                    code.text[: -len(name) - 1] if code.text != name else "", []
-                ).append(name)
+                by_base.setdefault(code.text.removesuffix(name)[:-1], []).append(name)
             else:
                 lines.append(f"{name} = {code.text};")
-        self._values.local = inner
+        self._place.local = inner
         first = statement.bindings[0].value if statement.bindings else None
         was = first.base.text if type(first) is tree.Inherited else ""
         if not lines and by_base.keys() <= {was}:

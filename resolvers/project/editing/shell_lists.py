@@ -12,7 +12,7 @@ style*, the lists are in `nix/env.nix` and name packages from `nix/packages.nix`
 the variables that it can see.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby, product
@@ -43,7 +43,7 @@ from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.joins import appended
 from resolvers.project.editing.places import Place
 from resolvers.project.editing.rivals import package_name
-from resolvers.project.editing.shell_parts import ListPart, parts_of
+from resolvers.project.editing.shell_parts import ListPart, parts_of, tools_of
 from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.linker import Linker
@@ -64,10 +64,8 @@ _PASSED_AS = {"inputsFrom": "extraShells", "buildInputs": "extraBuildInputs"}
 _HOUSE_LISTS = "nix/env.nix"
 
 
-def _warn_of_two_versions(definitions: list[Definition], context: Context) -> None:
-    warn_of_two_versions(
-        [item for definition in definitions for item in items_of(definition.value)], context
-    )
+def _warn_of_two_versions(lists: list[Definition], context: Context) -> None:
+    warn_of_two_versions([tool for listed in lists for tool in items_of(listed.value)], context)
 
 
 _TOOLS = replace(IN_ORDER, prepare=_warn_of_two_versions)
@@ -75,6 +73,8 @@ _TOOLS = replace(IN_ORDER, prepare=_warn_of_two_versions)
 
 # Finds the project's shell anew, since each edit gives new trees.
 Find = Callable[[], LinkedShell | None]
+# Maps the name of a list, such as `packages`, to the parts that it is to gain.
+PartsByList = dict[str, list[ListPart]]
 
 
 def found_by(find: Find) -> LinkedShell:
@@ -84,30 +84,30 @@ def found_by(find: Find) -> LinkedShell:
     return shell
 
 
-def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[str, list[ListPart]]:
+def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> PartsByList:
     """Find the parts of the template's lists that the project lacks, by the list each goes into."""
     is_strict = _is_strict(sides.own, own)
     present = _Present(sides, is_strict)
     paths = own.library.tools if own.library else [(key,) for key in LISTS]
     for module, path in product(own.modules, paths):
         listed = sides.own.thunk_at(Thunk(value=Attrs(unconditional(module))), *path)
-        for part in parts_of(sides.own, listed, sides.guard) if listed else ():
+        for part in parts_of(sides.own, listed, sides.guard):
             present.add(sides.own, path[-1], part)
     on_path = _list_on_path(own, is_strict)
     targets: dict[str, Sequence[str]] = dict.fromkeys(TOOL_LISTS[:2], (on_path,))
     if is_strict and not _is_strict(sides.theirs, shell):
         targets["buildInputs"] = on_path, "buildInputs"  # each may be a tool, or a library
-    new: dict[str, list[ListPart]] = {}
+    new: PartsByList = {}
     for name in (key for key in shell.settings if key in LISTS):
         for part in parts_of(sides.theirs, shell.settings[name], sides.guard):
-            is_portable = family_of(package_name(sides.theirs, Thunk(*part.site))) in PORTABLE
+            is_portable = family_of(package_name(sides.theirs, part.thunk)) in PORTABLE
             only_on = "" if is_portable else sides.guard
             for target in targets.get(name, (name,)):
                 if present.add(sides.theirs, target, part):
-                    is_passed = _has_to_be_passed(sides, own, part)
-                    new.setdefault(target, []).append(
-                        part._replace(is_passed=is_passed, only_on=only_on)
-                    )
+                    sites, write = own.settings.sites, partial(CodeWriter.at, site=part.site)
+                    is_passed = bool(sites) and has_to_be_passed(sides, sites[0], write)
+                    added = part._replace(is_passed=is_passed, only_on=only_on)
+                    new.setdefault(target, []).append(added)
     return new
 
 
@@ -124,11 +124,6 @@ def _list_on_path(shell: LinkedShell, is_strict: bool) -> str:
     return list_on_path(own, is_strict) or usual
 
 
-def _has_to_be_passed(sides: Sides, own: LinkedShell, part: ListPart) -> bool:
-    sites = own.settings.sites
-    return bool(sites) and has_to_be_passed(sides, sites[0], lambda writer: writer.at(part.site))
-
-
 class _Present:
     """The tools that a shell has, in whichever of its lists and however they are spelt."""
 
@@ -142,41 +137,35 @@ class _Present:
     def add(self, linker: Linker, name: str, part: ListPart) -> bool:
         """Note a part of the list of this name, and say whether it has anything new."""
         expr, environment = part.site
-        is_a_list = type(expr) is ListLit and not part.is_item
-        values = (
-            [item.value for item in expr.items] if type(expr) is ListLit and is_a_list else [expr]
-        )
+        values = [expr]
+        if type(expr) is ListLit and not part.is_item:
+            values = [item.value for item in expr.items]
         kind = name if name in self._apart else "PATH"
         tools = {(kind, self._number(linker, Thunk(value, environment))) for value in values}
         names = _names_with(linker, part)
-        is_there = tools <= self._tools or (
-            names and any(names <= known for known in self._environments)
-        )
+        is_in_an_environment = names and any(names <= known for known in self._environments)
+        is_new = not (tools <= self._tools or is_in_an_environment)
         self._tools |= tools
         self._environments.append(names)
-        return not is_there
+        return is_new
 
 
-def needs_the_whole_shell(
-    sides: Sides, own: LinkedShell, lists: Mapping[str, list[ListPart]]
-) -> bool:
+def needs_the_whole_shell(sides: Sides, own: LinkedShell, lists: PartsByList) -> bool:
     """Whether the lists must be merged with all other settings in view, not each on its own.
 
     That is so for two `python3.withPackages`, and for `venvShellHook`, which a script can disable.
     """
     theirs = {_kind(sides.theirs, part) for parts in lists.values() for part in parts}
-    mine = {_kind(sides.own, part) for part in _tools_of(sides, own)}
+    mine = {_kind(sides.own, part) for part in tools_of(sides.own, own.settings)}
     return VENV in theirs | mine or bool(theirs & mine & WITH_PACKAGES)
 
 
-def warn_of_a_bare_treefmt(
-    sides: Sides, own: LinkedShell, lists: Mapping[str, list[ListPart]]
-) -> None:
+def warn_of_a_bare_treefmt(sides: Sides, own: LinkedShell, lists: PartsByList) -> None:
     """Warn if the project's `pkgs.treefmt` would hide the template's, which has its settings."""
     new = (sides.theirs.evaluate(*part.site) for parts in lists.values() for part in parts)
     if Symbol(TREEFMT.title, WRAPPER) not in new:
         return
-    present = (sides.own.evaluate(*part.site) for part in _tools_of(sides, own))
+    present = (sides.own.evaluate(*part.site) for part in tools_of(sides.own, own.settings))
     if default_packages(sides.own).then("treefmt") in present:
         template = excerpt(sides.template.name)
         sides.report.warn(
@@ -187,23 +176,13 @@ def warn_of_a_bare_treefmt(
         )
 
 
-def _tools_of(sides: Sides, own: LinkedShell) -> list[ListPart]:
-    lists = (own.settings[name] for name in TOOL_LISTS if name in own.settings)
-    return [part for listed in lists for part in parts_of(sides.own, listed)]
-
-
 def _kind(linker: Linker, part: ListPart) -> str:
-    """Name the function that gives a part, such as `withPackages`, or else its package."""
+    """Name what a part is, if that is `venvShellHook` or a function such as `withPackages`."""
     if any(last_name(node) == VENV for node in nodes_in(part.site.expr)):
         return VENV
     value = linker.evaluate(*part.site)
-    return (
-        value.callee
-        if type(value) is Opaque
-        else value.path[-1]
-        if type(value) is Symbol and value.path
-        else ""
-    )
+    named = value.function if type(value) is Opaque else value
+    return named.path[-1] if type(named) is Symbol and named.path else ""
 
 
 def _names_with(linker: Linker, part: ListPart) -> set[str]:
@@ -225,9 +204,7 @@ def add_to_list(
     """Add parts to one of the shell's lists. Return those that it has no place for."""
     passed = [part._replace(is_passed=False) for part in parts if part.is_passed]
     if passed and (site := _list_that_is_passed(sides, found_by(find), name)):
-        apply_edit(
-            sides, site, Edit(lambda writer: list_code(writer, passed), _TOOLS, (*path, name))
-        )
+        apply_edit(sides, site, Edit(partial(list_code, parts=passed), _TOOLS, (*path, name)))
         parts = [part for part in parts if not part.is_passed]
     items = [part for part in parts if part.is_item and not (part.is_passed or part.only_on)]
     if items and _add_items(sides, find, name, items, path):
@@ -266,70 +243,47 @@ def _list_that_is_passed(sides: Sides, shell: LinkedShell, name: str) -> Site | 
 
 def _list_site(sides: Sides, shell: LinkedShell, name: str, path: Path) -> Site | None:
     """Find a `[ ... ]` that is a part of the shell's list of this name, and of no other shell's."""
-    linker = sides.own
-    if name not in shell.settings:
-        return None
 
-    def literals(thunk: Thunk, is_followed: Callable[[Expr], bool]) -> list[Site]:
-        return [
-            site
-            for site in operands_of_list(linker, thunk, is_followed)
-            if type(site.expr) is ListLit
-        ]
+    def literals(listed: Thunk | None, is_followed: Callable[[Expr], bool]) -> list[Site]:
+        operands = operands_of_list(sides.own, listed, is_followed) if listed else ()
+        return [site for site in operands if type(site.expr) is ListLit]
 
-    listed = shell.settings[name]
-    own = literals(listed, lambda _: False) or literals(
-        listed,
-        lambda expr: (
-            type(expr) is Var
-            and bool(expr.binder and expr.binder.binding and expr.binder.uses == 1)
-        ),
-    )
-    if own:
+    listed = shell.settings.get(name)
+    if own := literals(listed, lambda _: False) or literals(listed, _is_used_once):
         return own[-1]
-    shells = linker.set_at(sides.own_output("devShells", SYSTEM)) or Attrs({})
-    others = filter(
-        None, (linked_shell(linker, thunk) for key, thunk in shells.items() if key != path[-1])
-    )
-    shared = {
-        site.expr
-        for other in others
-        for key in TOOL_LISTS
-        if key in other.settings
-        for site in literals(other.settings[key], lambda _: True)
-    }
-    categories = (
-        site
-        for site in literals(listed, lambda _: True)
-        if site.expr.source.path.endswith(_HOUSE_LISTS)
-    )
-    return next((site for site in categories if site.expr not in shared), None)
+    shared: set[Expr] = set()
+    for shell_name, thunk in sides.own_entries("devShells", SYSTEM).items() if listed else ():
+        if shell_name != path[-1] and (other := linked_shell(sides.own, thunk)):
+            for tools in map(other.settings.get, TOOL_LISTS):
+                shared |= {site.expr for site in literals(tools, lambda _: True)}
+    unshared = (site for site in literals(listed, lambda _: True) if site.expr not in shared)
+    return next((site for site in unshared if site.expr.source.path.endswith(_HOUSE_LISTS)), None)
+
+
+def _is_used_once(expr: Expr) -> bool:
+    """Whether this is the only use of a `let` binding."""
+    return bool(type(expr) is Var and expr.binder and expr.binder.binding and expr.binder.uses == 1)
 
 
 def _register(sides: Sides, category: Site, parts: list[ListPart]) -> None:
     """In house style, add each new package to `nix/packages.nix`, so that the list can name it."""
-    wanted = Symbol(PACKAGES, (sides.project.nixpkgs,))
+    nixpkgs = Symbol(PACKAGES, (sides.project.nixpkgs,))
     registry = sides.own.attributes(next(iter(Place(sides, category).opened()), None))
-    blocks = [
-        site for site in (registry.sites if registry else ()) if Place(sides, site).opens(wanted)
-    ]
-    values = (sides.theirs.evaluate(*part.site) for part in parts)
-    plain = [
-        value
-        for value in values
-        if type(value) is Symbol
-        and not (value.settings and value.settings.config)
-        and not sides.theirs.overlays.needed_for(value)
-    ]
-    paths = (sides.in_the_project(package).after(wanted) or () for package in plain)
-    names = [path[0] for path in paths if len(path) == 1 and path[0] not in (registry or ())]
-    if blocks and names:
+    if not registry:
+        return
+    blocks = [site for site in registry.sites if Place(sides, site).opens(nixpkgs)]
+    new = []
+    for package in (sides.theirs.evaluate(*part.site) for part in parts):
+        if type(package) is Symbol and not (package.settings and package.settings.config):
+            is_plain = not sides.theirs.overlays.needed_for(package)
+            path = sides.in_the_project(package).after(nixpkgs) if is_plain else None
+            if path and len(path) == 1 and path[0] not in registry:
+                new.append(path)
 
-        def write(writer: CodeWriter) -> Snippet:
-            return set_of(
-                entry([name], Snippet(writer.place.write(wanted.then(name)))) for name in names
-            )
+    def write(writer: CodeWriter) -> Snippet:
+        return set_of(entry(path, Snippet(writer.place.write(nixpkgs.then(*path)))) for path in new)
 
+    if blocks and new:
         apply_edit(sides, blocks[-1], Edit(write, Schema()))
 
 
@@ -346,10 +300,8 @@ def list_code(writer: CodeWriter, parts: Sequence[ListPart], name: str = "packag
             operands.append(guard + list_of(lines).text)
             continue
         for code, _ in codes:
-            needs_parentheses = guard or code.text.startswith(("if ", "with "))
-            operands.append(
-                f"\n{code.margin}{guard}{code.atom if needs_parentheses else code.text}"
-            )
+            text = code.atom if guard or code.text.startswith(("if ", "with ")) else code.text
+            operands.append(f"\n{code.margin}{guard}{text}")
     if passed:
         wanted = _PASSED_AS.get(name, "extraPackages")
         parameter = writer.from_the_caller(wanted, "[ ]", partial(list_code, parts=passed))
@@ -360,6 +312,4 @@ def list_code(writer: CodeWriter, parts: Sequence[ListPart], name: str = "packag
 def _guard(writer: CodeWriter, test: str) -> str:
     """Write the start of `lib.optionals pkgs.stdenv.hostPlatform.isDarwin [ ... ]`."""
     platform = default_packages(writer.place.sides.own).then("stdenv", "hostPlatform", test)
-    return "".join(
-        f"{writer.place.write(word)} " for word in (Symbol(LIB, ("optionals",)), platform)
-    )
+    return f"{writer.place.write(Symbol(LIB, ('optionals',)))} {writer.place.write(platform)} "

@@ -12,6 +12,7 @@ template's. `find` looks the project's shell up anew after an edit.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from resolvers.analysis.values import Thunk
 from resolvers.common.patterns import Path
@@ -23,7 +24,13 @@ from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.modules import Settings, entries_for, merge_where_defined
 from resolvers.project.editing.rivals import package_name
 from resolvers.project.editing.shell_lists import Find, found_by, list_code, new_parts
-from resolvers.project.editing.shell_parts import ListPart, hides_a_rival, parts_of, variables_of
+from resolvers.project.editing.shell_parts import (
+    ListPart,
+    hides_a_rival,
+    parts_of,
+    tools_of,
+    variables_of,
+)
 from resolvers.project.editing.shell_presence import has_setting, lines_of_text
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
@@ -31,7 +38,7 @@ from resolvers.project.linking.shells import LinkedShell
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.shells.modules import fits_library
 from resolvers.shells.schemas import SHELL_MODULES
-from resolvers.shells.shell import TOOL_LISTS, items_of
+from resolvers.shells.shell import items_of
 from resolvers.shells.tools import family_of
 from resolvers.syntax.printer.quoting import quoted
 from resolvers.syntax.tree import Expr
@@ -41,9 +48,7 @@ def fits_in_a_module(
     sides: Sides, shell: LinkedShell, own: LinkedShell, library: ShellLibrary
 ) -> bool:
     """Whether each setting of the template's plain shell can go into the project's modules."""
-    lists = (shell.settings[name] for name in TOOL_LISTS if name in shell.settings)
-    tools = (tool for listed in lists for tool in _tools_in(sides.theirs, listed))
-    if not fits_library(library, shell.builder, shell.settings, tools):
+    if not fits_library(library, shell.builder, shell.settings, _tools_in(sides.theirs, shell)):
         return False
     variables = variables_of(sides.theirs, shell.settings)
     if library.variables is Variables.PAIRS:
@@ -58,11 +63,11 @@ def fits_in_a_module(
     )
 
 
-def _tools_in(linker: Linker, listed: Thunk) -> Iterator[Expr]:
-    """Yield the items that the files show of a list of tools, also those under a condition."""
-    for part in parts_of(linker, listed):
+def _tools_in(linker: Linker, shell: LinkedShell) -> Iterator[Expr]:
+    """Yield the items that the files show of a shell's tools, also those under a condition."""
+    for part in tools_of(linker, shell.settings):
         if part.is_item:
-            yield linker.definition_of(Thunk(*part.site)).expr or part.site.expr
+            yield linker.definition_of(part.thunk).expr or part.site.expr
         else:
             yield from (tool.value for tool in items_of(part.site.expr))
 
@@ -96,18 +101,15 @@ def _without_other_versions(
     sides: Sides, own: LinkedShell, library: ShellLibrary, parts: list[ListPart], path: Path
 ) -> list[ListPart]:
     """Leave out `go_1_23` where the project has `go`, since a devshell cannot hold both."""
-    lists = (listed for option in library.tools for listed in _definitions(sides, own, option))
-    tools = (Thunk(*part.site) for listed in lists for part in parts_of(sides.own, listed))
+    lists = _definitions(sides, own, *library.tools)
+    tools = (part.thunk for listed in lists for part in parts_of(sides.own, listed))
     families = {family_of(package_name(sides.own, tool)) for tool in tools} - {""}
-    rivals = [
-        part
-        for part in parts
-        if family_of(package_name(sides.theirs, Thunk(*part.site))) in families
-    ]
+    name_of = partial(package_name, sides.theirs)
+    rivals = [part for part in parts if family_of(name_of(part.thunk)) in families]
     if rivals and sides.choices.prefers_template:
         raise OutOfReachError("the project's shell has another version of a tool")
     for part in rivals:
-        sides.leave_out((*path, package_name(sides.theirs, Thunk(*part.site))), Thunk(*part.site))
+        sides.leave_out((*path, name_of(part.thunk)), part.thunk)
     return [part for part in parts if part not in rivals]
 
 
@@ -115,26 +117,18 @@ def _new_settings(
     sides: Sides, own: LinkedShell, library: ShellLibrary, shell: LinkedShell
 ) -> Settings:
     """Find what the project lacks, apart from a plain shell's tools and its variables as pairs."""
-    if shell.library:
-        return {
-            (name,): thunk
-            for name, thunk in shell.settings.items()
-            if not any(
-                sides.are_alike(definition, thunk)
-                for definition in _definitions(sides, own, (name,))
-            )
-        }
     new: dict[Path, Thunk] = {}
+    if shell.library:
+        for name, thunk in shell.settings.items():
+            if not any(sides.are_alike(mine, thunk) for mine in _definitions(sides, own, (name,))):
+                new[(name,)] = thunk
+        return new
     if library.variables is not Variables.PAIRS:
-        new |= {
-            ("env", name): value
-            for name, value in variables_of(sides.theirs, shell.settings).items()
-        }
+        for name, thunk in variables_of(sides.theirs, shell.settings).items():
+            new["env", name] = thunk
     script = shell.settings.get("shellHook")
     if script and lines_of_text(sides, sides.theirs, script):
-        scripts = (
-            defined for option in library.scripts for defined in _definitions(sides, own, option)
-        )
+        scripts = _definitions(sides, own, *library.scripts)
         if not any(has_setting(sides, "shellHook", present, script) for present in scripts):
             new[library.scripts[0]] = script
     return new
@@ -159,9 +153,10 @@ def _new_pairs(sides: Sides, own: LinkedShell, shell: LinkedShell, path: Path) -
     return new
 
 
-def _definitions(sides: Sides, own: LinkedShell, path: Path) -> list[Thunk]:
-    """List what each of the project's modules gives a setting."""
-    found = (sides.own.thunk_at(Thunk(value=module), *path) for module in own.modules)
+def _definitions(sides: Sides, own: LinkedShell, *paths: Path) -> list[Thunk]:
+    """List the values that the project's modules give the settings at these paths."""
+    modules = [Thunk(value=module) for module in own.modules]
+    found = (sides.own.thunk_at(module, *path) for path in paths for module in modules)
     return [thunk for thunk in found if thunk]
 
 

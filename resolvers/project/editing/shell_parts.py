@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.lookup import callee
-from resolvers.analysis.values import Attrs, Opaque, Site, Thunk, site_of
+from resolvers.analysis.values import Attrs, Environment, Opaque, Site, Thunk, Value, site_of
 from resolvers.project.editing.dead_comments import comments_above
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.lists import operands_of_list
 from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.platforms import under_guard
+from resolvers.shells.shell import TOOL_LISTS
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.tree import Apply, Expr, ListLit, Var, strip_parens, strip_scopes
 
@@ -31,23 +32,22 @@ class ListPart(NamedTuple):
     site: Site
     is_item: bool = True
     notes: Notes = NO_NOTES
-    is_passed: bool = False  # the shell's file has no way to it, so that file's caller passes it
+    is_passed: bool = False  # the shell's file cannot name it, so that file's caller passes it
     only_on: str = ""  # `isLinux` or `isDarwin`, if the part has to be guarded by that
 
+    @property
+    def thunk(self) -> Thunk:
+        return Thunk(*self.site)
 
-def parts_of(linker: Linker, thunk: Thunk, guard: str = "") -> Iterator[ListPart]:
+
+def parts_of(linker: Linker, thunk: Thunk | None, guard: str = "") -> Iterator[ListPart]:
     """Yield the items and computed operands of a list.
 
     If the `guard` is such as `isDarwin`, the items of `optionals isDarwin [ ... ]` count as plain.
     """
-    for site in operands_of_list(linker, thunk):
+    for site in operands_of_list(linker, thunk) if thunk else ():
         value = None if type(site.expr) is ListLit else linker.evaluate(*site)
-        entries = (
-            linker.set_at(value.arguments[0])
-            if type(value) is Opaque and value.callee == "attrValues"
-            else None
-        )
-        if type(site.expr) is ListLit and not _needs_its_withs(linker, site):
+        if type(site.expr) is ListLit and not _needs_its_withs(linker, site.expr, site.environment):
             for item, above, dead in comments_above(site.expr):
                 if _is_a_list(item.value):  # `mkShell` flattens it, but `makeLibraryPath` won't
                     yield from parts_of(linker, Thunk(item.value, site.environment))
@@ -55,22 +55,29 @@ def parts_of(linker: Linker, thunk: Thunk, guard: str = "") -> Iterator[ListPart
                     live = tuple(comment for comment in above if comment not in dead)
                     notes = replace(item.notes, before=live)
                     yield ListPart(Site(item.value, site.environment), True, notes)
-        elif isinstance(value, list) and not site.expr.source.path:  # the tools of a sample
-            yield from (ListPart(item) for item in map(site_of, value) if item)
+        elif isinstance(value, list) and not site.expr.source.path:  # a sample package's tools
+            yield from map(ListPart, filter(None, map(site_of, value)))
         elif guarded := under_guard(linker, value, guard):
             yield from parts_of(linker, guarded)
-        elif (
-            entries is not None
-            and not entries.is_open
-            and all(entry.expr for entry in entries.values())
-        ):
-            yield from (
-                ListPart(Site(entry.expr, entry.environment))
-                for entry in entries.values()
-                if entry.expr
-            )
+        elif (items := _values_of_a_set(linker, value)) is not None:
+            yield from map(ListPart, items)
         else:
             yield ListPart(site, False)
+
+
+def tools_of(linker: Linker, settings: Attrs) -> list[ListPart]:
+    """List the parts of a plain shell's `packages`, `nativeBuildInputs` and `buildInputs`."""
+    return [part for name in TOOL_LISTS for part in parts_of(linker, settings.get(name))]
+
+
+def _values_of_a_set(linker: Linker, call: Value | None) -> list[Site] | None:
+    """The items of `attrValues { inherit (pkgs) go; }`, if it is such a call and shows them all."""
+    if type(call) is not Opaque or call.callee != "attrValues":
+        return None
+    entries = linker.set_at(call.arguments[0])
+    if entries is None or entries.is_open or not all(entry.expr for entry in entries.values()):
+        return None
+    return list(filter(None, map(site_of, entries.values())))
 
 
 def _is_a_list(item: Expr) -> bool:
@@ -90,13 +97,11 @@ def hides_a_rival(linker: Linker, settings: Attrs, variables: Collection[str]) -
     if env is None or (env.expr and entries_of(env.expr).complete):
         return False
     names = names_in(linker, env)
-    return any(names is None or value in names for value in variables)
+    return any(names is None or variable in names for variable in variables)
 
 
-def _needs_its_withs(linker: Linker, site: Site) -> bool:
+def _needs_its_withs(linker: Linker, listed: ListLit, environment: Environment) -> bool:
     """Whether a list has a name that any of several `with` around it may give."""
-    items = (
-        (strip_parens(item.value) for item in site.expr.items) if type(site.expr) is ListLit else ()
-    )
+    items = (strip_parens(item.value) for item in listed.items)
     names = (item for item in items if type(item) is Var and item.binder is None and item.withs[1:])
-    return any(linker.meaning(item, site.environment) is None for item in names)
+    return any(linker.meaning(name, environment) is None for name in names)

@@ -10,7 +10,7 @@ the middle of the project's, or joined its shell in by Nix code. Values are comp
 from collections.abc import Iterator, Sequence
 
 from resolvers.analysis.lookup import callee
-from resolvers.analysis.values import Site, Thunk
+from resolvers.analysis.values import Site, Thunk, site_of
 from resolvers.common.patterns import Path
 from resolvers.nixpkgs.fields import IN_ORDER, search_path
 from resolvers.project.editing.shell_parts import parts_of
@@ -26,6 +26,7 @@ from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import Apply, Chain, Let, SetLit, Str, Var
 from resolvers.syntax.walk import children_of, nodes_in
 
+PLAIN_BUILDERS = (Builder.COMPILER, Builder.NO_COMPILER)  # `mkShell` and `mkShellNoCC`
 SHELL_CALLS = shell_calls(IN_ORDER)
 SHELL_ARGUMENTS = SHELL_CALLS[0].arguments[0]
 _CONDITIONS = ("optional", "optionals", "mkIf", "optionalAttrs", "optionalString")
@@ -37,21 +38,17 @@ def lines_of_text(sides: Sides, linker: Linker, thunk: Thunk, separator: str = "
     return [line for line in lines if line]
 
 
-def _text(sides: Sides, linker: Linker, thunk: Thunk, steps: int) -> str:
+def _text(sides: Sides, linker: Linker, part: str | Thunk, steps: int) -> str:
     """The text of a string or a sum of strings, following variables for at most `steps`."""
-    definition = linker.definition_of(thunk)
-    if definition.expr and steps:
-        expr, environment = linker.inside(Site(definition.expr, definition.environment))
-        is_sum = type(expr) is Chain and expr.operator == "+"
-        if type(expr) is Str or (type(expr) is Chain and is_sum):
-            parts = pieces(expr) if type(expr) is Str else children_of(expr)
-            return "".join(
-                part
-                if isinstance(part, str)
-                else _text(sides, linker, Thunk(part, environment), steps - 1)
-                for part in parts
-            )
-    return f"\0{sides.fingerprints.of_thunk(linker, thunk)}\0"
+    if isinstance(part, str):
+        return part
+    if steps and (site := site_of(linker.definition_of(part))):
+        expr, environment = linker.inside(site)
+        if type(expr) is Str or (type(expr) is Chain and expr.operator == "+"):
+            written = pieces(expr) if type(expr) is Str else children_of(expr)
+            parts = (bit if isinstance(bit, str) else Thunk(bit, environment) for bit in written)
+            return "".join(_text(sides, linker, inner, steps - 1) for inner in parts)
+    return f"\0{sides.fingerprints.of_thunk(linker, part)}\0"
 
 
 def has_setting(sides: Sides, name: str, own: Thunk, theirs: Thunk) -> bool:
@@ -84,27 +81,18 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
     numbers = {number(linker, value) for value in found}
     if number(sides.theirs, theirs) in numbers:
         return True
-    if shell is None or (
-        shell.library is None and shell.builder not in (Builder.COMPILER, Builder.NO_COMPILER)
-    ):
+    if shell is None or (shell.library is None and shell.builder not in PLAIN_BUILDERS):
         return False
     if shell.builder is Builder.COMPILER and not _has_a_compiler(linker, found):
         return False
     texts = [value for value in found if type(value.expr) is Str]
-    fields = [
-        field
-        for value in found
-        if type(value.expr) is SetLit
-        for field in value.expr.fields.values()
-    ]
+    literals = {value: value.expr for value in found if type(value.expr) is SetLit}
+    fields = [field for literal in literals.values() for field in literal.fields.values()]
     names = {field.name for field in fields}
     # A package that only a variable or a script names is not on `PATH`.
-    in_texts = {
-        node for field in fields if _is_text(str(field.name)) for node in nodes_in(field.value)
-    }
+    variables = (field.value for field in fields if _is_text(str(field.name)))
+    in_texts = {node for variable in variables for node in nodes_in(variable)}
     tools = {number(linker, value) for value in found if value.expr not in in_texts}
-
-    modules = [value for value in found if type(value.expr) is SetLit]
 
     def is_there(path: Path, thunk: Thunk) -> bool:
         inner, name = sides.theirs.set_at(thunk), path[-1]
@@ -112,28 +100,21 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
             return all(is_there((*path, key), value) for key, value in inner.items())
         if path[1:] and path[0] != "env" and name not in TOOL_LISTS:
             # A `true` says nothing without its place, as in `languages.go.enable`.
-            rivals = filter(None, (linker.thunk_at(module, *path) for module in modules))
+            rivals = filter(None, (linker.thunk_at(module, *path) for module in literals))
             return any(has_setting(sides, "shellHook", rival, thunk) for rival in rivals)
         if name in (*TOOL_LISTS, "inputsFrom"):
-            return number(sides.theirs, thunk) in tools or all(
-                number(sides.theirs, Thunk(*part.site)) in tools
-                for part in parts_of(sides.theirs, thunk)
-            )
+            wanted = (number(sides.theirs, part.thunk) for part in parts_of(sides.theirs, thunk))
+            return number(sides.theirs, thunk) in tools or tools.issuperset(wanted)
         yields = name.isupper() and not (search_path(name) or sides.choices.prefers_template)
         if name == "name" or (yields and name in names) or number(sides.theirs, thunk) in numbers:
             return True
         return any(_has_text(sides, name, text, thunk) for text in texts)
 
-    spellings = [shell], with_bases_unfolded(sides.theirs, shell)
-    return any(
-        all(
-            is_there((name,), setting)
-            for step in steps
-            for module in step.modules
-            for name, setting in module.items()
-        )
-        for steps in spellings
-    )
+    def has_all_of(part: LinkedShell) -> bool:
+        settings = (setting for module in part.modules for setting in module.items())
+        return all(is_there((name,), value) for name, value in settings)
+
+    return has_all_of(shell) or all(map(has_all_of, with_bases_unfolded(sides.theirs, shell)))
 
 
 def _is_text(setting: str) -> bool:
@@ -159,19 +140,13 @@ def _values_in(sides: Sides, thunk: Thunk, steps: int) -> Iterator[Thunk]:
         if type(expr) is Let:
             environment = linker.inside(site).environment
             waiting.append(Site(expr.body, environment))
-            waiting += [
-                Site(binding.value, environment) for binding in expr.let_bindings.fields.values()
-            ]
+            bound = expr.let_bindings.fields.values()
+            waiting += [Site(binding.value, environment) for binding in bound]
             continue
         is_conditional = type(expr) is Apply and callee(expr) in _CONDITIONS
         if is_conditional and not under_guard(linker, linker.force(here), sides.guard):
             continue
         waiting += [Site(child, environment) for child in children_of(expr)]
-        if (
-            steps
-            and type(expr) in (Var, Apply)
-            and (shell := linked_shell(linker, here))
-            and shell.call
-            and shell.call.expr is not expr
-        ):
+        shell = linked_shell(linker, here) if steps and type(expr) in (Var, Apply) else None
+        if shell and shell.call and shell.call.expr is not expr:
             yield from _values_in(sides, Thunk(*shell.call), steps - 1)

@@ -17,7 +17,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from resolvers.analysis.sets import unconditional
-from resolvers.analysis.values import NO_ENTRIES, SYSTEM, Attrs, Opaque, Site, Thunk, Value
+from resolvers.analysis.values import NO_ENTRIES, SYSTEM, Attrs, Opaque, Site, Thunk
 from resolvers.common.patterns import Path
 from resolvers.engine.model.schema import Schema
 from resolvers.nixpkgs.fields import search_path
@@ -39,6 +39,7 @@ from resolvers.project.editing.shell_lists import (
 from resolvers.project.editing.shell_modules import add_to_module, fits_in_a_module
 from resolvers.project.editing.shell_parts import hides_a_rival
 from resolvers.project.editing.shell_presence import (
+    PLAIN_BUILDERS,
     SHELL_ARGUMENTS,
     SHELL_CALLS,
     has_setting,
@@ -48,6 +49,7 @@ from resolvers.project.editing.shell_presence import (
 from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import default_packages
+from resolvers.project.linking.outputs import shells_of
 from resolvers.project.linking.shells import (
     LinkedShell,
     Takes,
@@ -57,34 +59,33 @@ from resolvers.project.linking.shells import (
     linked_shell,
     with_bases_unfolded,
 )
-from resolvers.project.linking.values import OutOfReachError
+from resolvers.project.linking.values import OutOfReachError, site_in_a_file
 from resolvers.shells.builders import CRANES, Builder
 from resolvers.shells.join import additive_shell
 from resolvers.shells.shell import TOOL_LISTS
 from resolvers.syntax.tree import Apply, Str, last_name
 from resolvers.syntax.walk import nodes_in
 
-_WHOLE = additive_shell(Schema(calls=SHELL_CALLS)).schema
-_PLAIN = (Builder.COMPILER, Builder.NO_COMPILER)
+_JOINED_WHOLE = additive_shell(Schema(calls=SHELL_CALLS)).schema
 
 
 def own_shell(sides: Sides, name: str) -> Thunk | None:
     """The project's shell of this name. The default one may be the older output `devShell`."""
-    old = sides.own_output("devShell", SYSTEM) if name == "default" else None
-    return sides.own_output("devShells", SYSTEM, name) or old
+    return shells_of(sides.own).get(name)
 
 
 def is_joined_already(sides: Sides, name: str, theirs: Thunk) -> bool:
     """Whether an earlier `add` has joined the template's shell, whole, with the project's."""
     linker, own = sides.own, own_shell(sides, name)
-    shells = linker.set_at(sides.own_output("devShells", SYSTEM))
     joined = list(linker.shell_extensions)
-    if own and own.expr is None and shells:  # several sets define it
-        joined += filter(None, (linker.thunk_at(Thunk(*shell), name) for shell in shells.sites))
-    if own and any(site and site.takes is Takes.OVERRIDES for site in _own_branches(sides, name)):
+    if own and own.expr is None:  # several sets define it
+        sites = sides.own_entries("devShells", SYSTEM).sites
+        joined += filter(None, (linker.thunk_at(Thunk(*site), name) for site in sites))
+    branches = filter(None, _own_branches(sides, name))
+    if own and any(branch.takes is Takes.OVERRIDES for branch in branches):
         joined.append(own)
     shell = linked_shell(sides.theirs, theirs) if joined else None
-    return any(shows_all_of(sides, branch, theirs, shell) for branch in joined)
+    return any(shows_all_of(sides, code, theirs, shell) for code in joined)
 
 
 def add_shell(sides: Sides, name: str, theirs: Thunk) -> bool:
@@ -94,51 +95,46 @@ def add_shell(sides: Sides, name: str, theirs: Thunk) -> bool:
     """
     shell = linked_shell(sides.theirs, theirs)
     for wraps_a_library in (False, True):
-        spellings = _spellings(sides, theirs, shell)
-        if any(_is_added(sides, name, spelling, wraps_a_library) for spelling in spellings):
-            return True
+        for spelling in _spellings(sides, theirs, shell):
+            if wraps_a_library and not (spelling.builder and _is_all_in_its_script(sides, name)):
+                continue
+            if sides.tries(partial(_add_in_place, sides, name, spelling, wraps_a_library)):
+                return True
     _join_whole(sides, name, theirs, shell)
     joined = own_shell(sides, name)
     return joined is not None and shows_all_of(sides, joined, theirs, shell)
 
 
-def _is_added(sides: Sides, name: str, shell: LinkedShell, wraps_a_library: bool) -> bool:
-    """Try to edit the settings into the project's shell, in each branch if that is an `if`.
+def _add_in_place(sides: Sides, name: str, shell: LinkedShell, wraps_a_library: bool) -> None:
+    """Edit the settings into the project's shell, and into each branch if that is an `if`.
 
-    If that fails, nothing has changed. With `wraps_a_library`, the project's shell, a devshell,
-    first becomes an input of a new `mkShell`, which then takes the settings.
+    With `wraps_a_library`, the project's shell, a devshell, first becomes an input of a new
+    `mkShell`, which then takes the settings.
     """
-    before = dict(sides.project.changed)
 
     def branch(at: int) -> LinkedShell | None:
         return _own_branches(sides, name)[at]
 
-    try:
-        if wraps_a_library and not (shell.builder and _is_all_in_its_script(sides, name)):
-            return False
-        _wrap(sides, name, wraps_a_library)
-        wrapped = dict(sides.project.changed)
-        for at in range(len(_own_branches(sides, name))):
-            find = partial(branch, at)
-            for step in _steps(sides, found_by(find), shell):
-                own = found_by(find)
-                if _is_shared(sides, name, own) or not fits(sides, step, own):
-                    raise OutOfReachError("the shells are of different kinds")
-                add_settings(sides, find, step, ("devShells", name))
-    except OutOfReachError:
-        sides.go_back(before)
-        return False
+    before = dict(sides.project.changed)
+    _wrap(sides, name, wraps_a_library)
+    wrapped = dict(sides.project.changed)
+    for at in range(len(_own_branches(sides, name))):
+        find = partial(branch, at)
+        for step in _steps(sides, found_by(find), shell):
+            own = found_by(find)
+            if _is_shared(sides, name, own) or not fits(sides, step, own):
+                raise OutOfReachError("the shells are of different kinds")
+            add_settings(sides, find, step, ("devShells", name))
     if sides.project.changed == wrapped:  # there was nothing to add
         sides.go_back(before)
-    return True
 
 
 def _is_all_in_its_script(sides: Sides, name: str) -> bool:
     """Whether `inputsFrom` would carry all that is used of the project's shell, a devshell."""
-    shell, flake = _own_branches(sides, name)[0], sides.project.source(FLAKE)
+    shell, flake = _own_branches(sides, name)[0], sides.project.flake.root
     if not (shell and shell.library and shell.library.needs_only_its_script and flake):
         return False
-    return "flakeApp" not in map(last_name, nodes_in(flake.root) if flake.root else ())
+    return "flakeApp" not in map(last_name, nodes_in(flake))
 
 
 def _wrap(sides: Sides, name: str, always: bool) -> None:
@@ -186,10 +182,8 @@ def _spellings(sides: Sides, whole: Thunk, shell: LinkedShell | None) -> Iterato
         yield LinkedShell(Attrs(inputs), Builder.NO_COMPILER)
     elif shell.builder in CRANES and not shell.settings.is_open:
         # `inputsFrom` brings the lists and the script, but no variable.
-        as_outputs = (*LISTS, "checks", "shellHook")
-        variables = {
-            name: value for name, value in shell.settings.items() if name not in as_outputs
-        }
+        carried = (*LISTS, "checks", "shellHook")
+        variables = {name: value for name, value in shell.settings.items() if name not in carried}
         yield LinkedShell(Attrs(inputs | variables), Builder.COMPILER)
 
 
@@ -204,8 +198,8 @@ def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> No
     lists = new_parts(sides, own, shell)
     warn_of_a_bare_treefmt(sides, own, lists)
     if not needs_the_whole_shell(sides, own, lists):
-        for name in (list_name for list_name in TOOL_LISTS if list_name in lists):
-            if rest := add_to_list(sides, find, name, lists.pop(name), path):
+        for name in TOOL_LISTS:
+            if name in lists and (rest := add_to_list(sides, find, name, lists.pop(name), path)):
                 lists[name] = rest
     own = found_by(find)
     values = _new_values(sides, own, shell)
@@ -222,8 +216,7 @@ def _setting(writer: CodeWriter, path: Path, value: Thunk) -> str:
     """Write a variable or a script, as an argument of the file if that cannot name its value."""
     name, place = path[-1], writer.place
 
-    def write(where: CodeWriter) -> Snippet:
-        return where.code(value)
+    write = partial(CodeWriter.code, thunk=value)
 
     # `mkShell` leaves a variable that is null unset, but rejects one in `env`.
     default = '""' if name == "shellHook" else "null" if name.isupper() else None
@@ -234,7 +227,7 @@ def _setting(writer: CodeWriter, path: Path, value: Thunk) -> str:
 
 def _take_the_greater_builder(sides: Sides, own: LinkedShell, shell: LinkedShell) -> None:
     """Change the project's builder if the template's gives more, as `mkShell` gives a compiler."""
-    if own.builder not in _PLAIN or shell.builder is None or shell.builder <= own.builder:
+    if own.builder not in PLAIN_BUILDERS or shell.builder is None or shell.builder <= own.builder:
         return
     mine, theirs = _function_of(own), _function_of(shell)
     if mine is None or own.takes is not Takes.SHELL:
@@ -255,16 +248,13 @@ def _function_of(shell: LinkedShell) -> Site | None:
 
 def _is_shared(sides: Sides, name: str, shell: LinkedShell) -> bool:
     """Whether an edit of the shell's code would change another shell, or a package."""
-
-    def values(output: str) -> list[Value | None]:
-        entries = sides.own.set_at(sides.own_output(output, SYSTEM)) or Attrs({})
-        return [sides.own.value(thunk) for thunk in entries.values()]
-
     own = sides.own.value(own_shell(sides, name))
-    others = [shell for shell in values("devShells") if shell is not own]
+    shells = map(sides.own.value, sides.own_entries("devShells", SYSTEM).values())
+    others = [other for other in shells if other is not own]
     if shell.takes is not Takes.SHELL:
-        others += [*values("packages"), sides.own.value(sides.own_output("defaultPackage", SYSTEM))]
-    calls = {shell.site.expr for shell in others if type(shell) is Opaque and shell.site}
+        packages = sides.own_entries("packages", SYSTEM).values()
+        others += map(sides.own.value, (*packages, sides.own_output("defaultPackage", SYSTEM)))
+    calls = {other.site.expr for other in others if type(other) is Opaque and other.site}
     return bool(shell.call and shell.call.expr in calls)
 
 
@@ -283,15 +273,15 @@ def fits(sides: Sides, shell: LinkedShell, own: LinkedShell) -> bool:
         return False
     if own.takes is not Takes.SHELL:
         may_clash = own.takes is Takes.OVERRIDES and needs_the_whole_shell(sides, own, lists)
-        return shell.builder in _PLAIN and "inputsFrom" not in lists and not may_clash
+        return shell.builder in PLAIN_BUILDERS and "inputsFrom" not in lists and not may_clash
     if shell.builder in CRANES and own.builder in CRANES:
         mine, theirs = _function_of(own), _function_of(shell)
         is_alike = mine and theirs and sides.are_alike(Thunk(*mine), Thunk(*theirs))
         return shell.builder is own.builder is Builder.CRANE or bool(is_alike)
     if shell.builder in CRANES:  # which drops `nativeBuildInputs`
         may_have_them = own.settings.is_open or "nativeBuildInputs" in own.settings
-        return own.builder in _PLAIN and not may_have_them
-    return shell.builder in _PLAIN
+        return own.builder in PLAIN_BUILDERS and not may_have_them
+    return shell.builder in PLAIN_BUILDERS
 
 
 def _join_whole(sides: Sides, name: str, theirs: Thunk, shell: LinkedShell | None) -> None:
@@ -302,13 +292,13 @@ def _join_whole(sides: Sides, name: str, theirs: Thunk, shell: LinkedShell | Non
         is_in_the_flake = present.call.expr.source.path == FLAKE
         if is_in_the_flake and not _is_shared(sides, name, present):
             own = Thunk(*present.call)
-    if own is None or own.expr is None or not own.expr.source.path:
+    if own is None or not (site := site_in_a_file(own)):
         raise OutOfReachError("the project's shell has no one place where it could be changed")
     if not shows_all_of(sides, own, theirs, shell):
-        if shell and shell.call and shell.builder in _PLAIN and not shell.settings.is_open:
+        if shell and shell.call and shell.builder in PLAIN_BUILDERS and not shell.settings.is_open:
             theirs = Thunk(*shell.call)  # a shell in sight takes less code to join
-        edit = Edit(lambda writer: writer.code(theirs, is_output=True), _WHOLE, ("devShells", name))
-        apply_edit(sides, Site(own.expr, own.environment), edit)
+        write = partial(CodeWriter.code, thunk=theirs, is_output=True)
+        apply_edit(sides, site, Edit(write, _JOINED_WHOLE, ("devShells", name)))
 
 
 def _new_values(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[Path, Thunk]:
@@ -322,25 +312,20 @@ def _new_values(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[Path
     bases = with_bases_unfolded(sides.own, own)[:-1]
     new: dict[Path, Thunk] = {}
     for name, thunk in (*shell.settings.items(), *(env or {}).items()):
-        value = sides.theirs.value(thunk)
-        if (
-            name in (*LISTS, "env", "name", "strictDeps")
-            or value in ([], {})
-            or (name == "shellHook" and not lines_of_text(sides, sides.theirs, thunk))
-        ):
+        if sides.theirs.value(thunk) in ([], {}) or name in (*LISTS, "env", "name", "strictDeps"):
+            continue
+        if name == "shellHook" and not lines_of_text(sides, sides.theirs, thunk):
             continue
         # `inputsFrom = [ config.pre-commit.devShell ]` runs the script of that shell.
-        rivals = [base.settings.get(name) for base in bases if name == "shellHook"]
-        if any(
-            rival and has_setting(sides, name, rival, thunk)
-            for rival in (present.get(name), *rivals)
-        ):
+        inherited = (base.settings.get(name) for base in bases if name == "shellHook")
+        rivals = filter(None, (present.get(name), *inherited))
+        if any(has_setting(sides, name, rival, thunk) for rival in rivals):
             continue
+        # A variable goes into `env` or beside it, as the project's do. `env` takes only strings.
         is_in_env = name not in shell.settings
-        if name.isupper() and own_env is not None and type(thunk.expr) is Str:
-            is_in_env = is_in_env or not has_plain_ones
-        is_in_env = is_in_env and (
-            own_env is not None or not (has_plain_ones or "env" in own.settings)
-        )
+        if own_env is None:
+            is_in_env &= not has_plain_ones and "env" not in own.settings
+        elif name.isupper() and type(thunk.expr) is Str:
+            is_in_env |= not has_plain_ones
         new[("env", name) if is_in_env else (name,)] = thunk
     return new

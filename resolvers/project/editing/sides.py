@@ -154,7 +154,7 @@ class Sides:
         outputs = filter(None, (self.own_output(name, SYSTEM) for name in self.own_entries()))
         sites = filter(None, map(site_of, outputs))
         own = [found for found in sites if site.expr in (found.expr, self.own.inside(found).expr)]
-        return len({id(site.environment) for site in own}) > 1
+        return len({id(found.environment) for found in own}) > 1
 
     def has_on_each_system(self, output: str) -> bool:
         """Whether a new entry of this output would exist on every system of the project.

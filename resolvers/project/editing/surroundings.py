@@ -12,7 +12,6 @@ the arguments: flake-parts *offers* it, though the function does not take it yet
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from itertools import chain
 from typing import NamedTuple
 
 from resolvers.analysis.systems import is_system
@@ -85,13 +84,10 @@ class Surroundings:
 
     def opened(self) -> list[Value]:
         """The set of each `with` around the place, innermost first."""
-        if self.is_for_a_helper:
-            return []
-        withs = (
-            node for node in reversed(self.around) if type(node) is With and not node.scope.names
-        )
-        inside = (node for node in withs if node.body.start <= self.site.expr.start)
-        return [self._linker.evaluate(node.environment, self.site.environment) for node in inside]
+        around = [] if self.is_for_a_helper else reversed(self.around)
+        withs = (node for node in around if type(node) is With and not node.scope.names)
+        sets = (node.environment for node in withs if node.body.start <= self.site.expr.start)
+        return [self._linker.evaluate(opened, self.site.environment) for opened in sets]
 
     def opens(self, symbol: Symbol) -> bool:
         """Whether the innermost `with` around the place is of this set."""
@@ -128,18 +124,14 @@ class Surroundings:
     @cached_property
     def routes(self) -> list[Route]:
         """List all routes: those by variables in scope, and then those that need a new argument."""
+        starts = [(name, thunk, None) for name, thunk in self.visible.items()]
         routes = [
-            route for name, thunk in self.visible.items() for route in self._routes_by(name, thunk)
+            route._replace(parameter=Parameter(function) if function else None)
+            for name, thunk, function in (*starts, *self.offers)
+            for route in self._routes_by(name, thunk)
+            if route.path or self._holds_here(route.symbol)
         ]
-        for name, thunk, function in self.offers:
-            routes += [
-                route._replace(parameter=Parameter(function))
-                for route in self._routes_by(name, thunk)
-            ]
-        routes = [route for route in routes if route.path or self._holds_here(route.symbol)]
-        return sorted(
-            routes, key=lambda route: (route.parameter is not None, route.name != PACKAGES)
-        )
+        return sorted(routes, key=lambda route: (bool(route.parameter), route.name != PACKAGES))
 
     def _routes_by(self, name: str, thunk: Thunk) -> Iterator[Route]:
         """Yield the routes that start at one variable, such as `config.treefmt` from `config`."""
@@ -156,18 +148,14 @@ class Surroundings:
             if name == "config":
                 yield Route(name, (), Symbol(OPTIONS))
             if name != "config" or "self'" not in self.visible:
-                yield from (
-                    Route(name, (output,), Symbol(SELF, (output, SYSTEM))) for output in PER_SYSTEM
-                )
+                for output in PER_SYSTEM:
+                    yield Route(name, (output,), Symbol(SELF, (output, SYSTEM)))
             for use in (setup for setup in linker.tools if setup.call is None and name == "config"):
                 tool, result = use.tool, Symbol(use.tool.title)
                 yield Route(name, tool.option, result.then("config"))
                 for key, (option, *older) in tool.exposed.items():
                     yield Route(name, option, result.then(key))
-                    yield from (
-                        Route(name, option_path, result.then(option_path[-1]))
-                        for option_path in older
-                    )
+                    yield from (Route(name, path, result.then(path[-1])) for path in older)
                 if tool.result:
                     yield Route(name, (*tool.option, tool.result), result)
 
@@ -175,10 +163,8 @@ class Surroundings:
     def is_in_a_loop(self) -> bool:
         """Whether the code at the place runs once for each system."""
         thunks = (*self.visible.values(), *(thunk for _, thunk, _ in self.offers))
-        return any(
-            is_for_a_system(value) and not is_fixed(value)
-            for value in map(self._linker.force, thunks)
-        )
+        values = map(self._linker.force, thunks)
+        return any(is_for_a_system(value) and not is_fixed(value) for value in values)
 
     def _holds_here(self, value: Value | None) -> bool:
         """Whether the value is right for whichever system the place's code runs on."""
@@ -186,38 +172,30 @@ class Surroundings:
 
     def name_of_the_system(self) -> str | None:
         """Name a variable in scope that holds the system, which is mostly `system`."""
-        values = ((name, self._linker.text(thunk)) for name, thunk in self.visible.items())
-        return next(
-            (name for name, value in values if is_system(value) and self._holds_here(value)), None
-        )
+        texts = ((name, self._linker.text(thunk)) for name, thunk in self.visible.items())
+        names = (name for name, text in texts if is_system(text) and self._holds_here(text))
+        return next(names, None)
 
     def fixed_system(self) -> str | None:
         """The system that the place lies under, or else the only one of a flake with no loop."""
         inside = {*self.around, self.site.expr}
-        entries = (
-            entry for node in self.around if type(node) is SetLit for entry in node.fields.values()
-        )
-        keys = (
-            entry.name for entry in entries if entry.value in inside and isinstance(entry.name, str)
-        )
-        systems = {key for key in keys if is_system(key)} or fixed_systems_of(self._linker)
+        literals = (node for node in self.around if type(node) is SetLit)
+        entries = (entry for literal in literals for entry in literal.fields.values())
+        keys = (entry.name for entry in entries if entry.value in inside)
+        systems = {key for key in keys if isinstance(key, str) and is_system(key)}
+        systems = systems or fixed_systems_of(self._linker)
         return min(systems) if len(systems) == 1 else None
 
     def packages(self, wanted: Symbol) -> Symbol | None:
         """The project's own package set that would be written for this one, with its settings."""
-        routes = (route.symbol for route in self.routes if route.symbol == wanted)
-        opened = (opened for opened in self.opened() if type(opened) is Symbol and opened == wanted)
-        return next(chain(routes, opened), None)
+        known = (*(route.symbol for route in self.routes), *self.opened())
+        return next((own for own in known if type(own) is Symbol and own == wanted), None)
 
     def package_sets(self, wanted: Symbol) -> Iterator[tuple[str, PackageSettings]]:
         """Yield each variable that is a package set of this input, with its settings."""
-        for route in self.routes:
-            if (
-                route.symbol == wanted
-                and route.symbol.settings
-                and not (route.path or route.parameter)
-            ):
-                yield route.name, route.symbol.settings
+        for name, path, symbol, parameter in self.routes:
+            if symbol == wanted and symbol.settings and not (path or parameter):
+                yield name, symbol.settings
 
     def is_roundabout(self, packages: Symbol) -> bool:
         """Whether it takes more than a variable to name a package set, as `pkgsFor.${system}`."""
@@ -227,12 +205,10 @@ class Surroundings:
 
     def has_inputs(self) -> bool:
         """Whether the place can name the flake's inputs, be it only through `self`."""
-        symbols = (route.symbol for route in self.routes)
-        has_a_route = any(
-            (symbol.root == INPUTS and not symbol.path[1:]) or symbol == Symbol(SELF)
-            for symbol in symbols
-        )
-        return has_a_route or self.names_its_inputs() is not None
+        for symbol in (route.symbol for route in self.routes):
+            if (symbol.root == INPUTS and not symbol.path[1:]) or symbol == Symbol(SELF):
+                return True
+        return self.names_its_inputs() is not None
 
     def names_its_inputs(self) -> Expr | None:
         """The flake's `outputs`, if the place is in that and it has its inputs as arguments."""
