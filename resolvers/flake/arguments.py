@@ -1,4 +1,11 @@
-"""Gives the merged `outputs` the arguments that it needs."""
+"""Gives the merged `outputs` function the arguments that it needs.
+
+Nix passes it every input. So once another layer has added the input `crane`,
+
+    outputs = { self, nixpkgs }: ...    becomes    outputs = { self, nixpkgs, crane }: ...
+
+The *kept* layer is the one whose text should change least, such as an existing project.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -32,17 +39,21 @@ def _as_kept(outputs: Lambda, inputs: Collection[object], run: Run) -> Lambda:
     kept = build.as_read(outputs)
     if type(kept) is not Lambda or not kept.source.policy.keeps_text or not _is_on_one_line(kept):
         return outputs
-    names = {each.binder.name for each in kept.formals or ()}
-    own = [each for each in outputs.formals or () if each.binder.symbol.name in names]
-    new = [each for each in outputs.formals or () if each not in own]
+    names = {formal.binder.name for formal in kept.formals or ()}
+    own = [formal for formal in outputs.formals or () if formal.binder.symbol.name in names]
+    new = [formal for formal in outputs.formals or () if formal not in own]
     if kept.formals is not None and not kept.ellipsis:
         is_enough = not new and names.issuperset(inputs) and not outputs.whole.symbol.name
         return replace(outputs, ellipsis=False) if is_enough else outputs
     # An argument that `inputs` does not declare is itself the declaration of an input.
-    if any(x.default or x.notes.has_comments or x.binder.symbol.name not in inputs for x in new):
+    if any(
+        formal.default or formal.notes.has_comments or formal.binder.symbol.name not in inputs
+        for formal in new
+    ):
         return outputs
-    symbols = {each.binder.symbol for each in new}
-    used = {x for y in variables_in(outputs.body) if (x := y.binder) and x.symbol in symbols}
+    symbols = {formal.binder.symbol for formal in new}
+    binders = (use.binder for use in variables_in(outputs.body))
+    used = {binder for binder in binders if binder and binder.symbol in symbols}
     if used and not (kept.whole.name and kept.whole.name == outputs.whole.symbol.name != "_"):
         return outputs
     for binder in used:

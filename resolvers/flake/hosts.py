@@ -1,4 +1,14 @@
-"""Chooses the host: the layer in whose style the outputs of the others, its guests, are written."""
+"""Chooses the layer in whose style the merged flake's outputs are written.
+
+A *style* is a way to give outputs for each system, such as flake-utils or flake-parts. The chosen
+layer is the *host*, and the layers that are rewritten in its style are its *guests*. A `Hosting` is
+some layers with their host. With no host, they merge as they are written.
+
+A `Form` is one layer's `outputs`, taken apart. A *loop* is a call that runs a callback for each
+system, such as `forAllSystems (pkgs: ...)`. A value is *opaque* if its text does not show what it
+holds, as with an import. The *kept* layer is the one whose text should change least, such as an
+existing project.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -19,7 +29,7 @@ from resolvers.tools.calls import is_called_in
 
 
 def hostings_of(forms: Sequence[Form], reader: SystemReader, run: Run) -> list[Hosting]:
-    """Find one host for all layers if that can be, and else as few as neighbours can share."""
+    """Find one host for all layers, or else split them into runs of neighbours with one each."""
     if hosting := _hosting(forms, reader, run):
         return [hosting]
     hostings: list[Hosting] = []
@@ -32,18 +42,19 @@ def hostings_of(forms: Sequence[Form], reader: SystemReader, run: Run) -> list[H
 
 
 def _hosting(forms: Sequence[Form], reader: SystemReader, run: Run) -> Hosting | None:
-    giving = [each for each in forms if each.names or each.sections or each.is_opaque]
+    """Find a way for all these layers to become one set of outputs. None if there is none."""
+    giving = [form for form in forms if form.names or form.sections or form.is_opaque]
     if len(giving) < 2:
         return Hosting(forms)
-    if any(each.is_opaque for each in giving):
-        return Hosting(forms) if len({_outline(each, run) for each in giving}) == 1 else None
-    if not any(each.style and each.style.has_a_loop for each in forms):
+    if any(form.is_opaque for form in giving):
+        return Hosting(forms) if len({_outline(form, run) for form in giving}) == 1 else None
+    if not any(form.style and form.style.has_a_loop for form in forms):
         return Hosting(forms)
     wanted = systems_for(forms, reader)
     for host in _candidates(forms):
         hosting = Hosting(forms, host)
-        moved = [host, *hosting.guests, *(each for each in forms if each.module)]
-        if all(can_run_on(each, wanted, reader) for each in moved) and _can_host(
+        moved = [host, *hosting.guests, *(form for form in forms if form.module)]
+        if all(can_run_on(form, wanted, reader) for form in moved) and _can_host(
             hosting, host, run
         ):
             return hosting
@@ -53,39 +64,52 @@ def _hosting(forms: Sequence[Form], reader: SystemReader, run: Run) -> Hosting |
 def _have_one_loop(forms: Sequence[Form], run: Run) -> bool:
     """Whether all wrap each of their outputs in the same function, so that none has to move."""
     values = ValueIdentities()
-    loops = [each.loop for form in forms for each in form.sections if each.loop]
-    heads = {tuple(map(values.of, each.head)) for each in loops}
+    loops = [section.loop for form in forms for section in form.sections if section.loop]
+    heads = {tuple(map(values.of, loop.head)) for loop in loops}
     return len(heads) == 1 and all(
-        x.style and x.style.has_separate_outputs and x.style.has_a_loop for x in forms
+        form.style and form.style.has_separate_outputs and form.style.has_a_loop for form in forms
     )
 
 
 def _outline(form: Form, run: Run) -> object:
-    """Describe an opaque layer's operands. Layers with equal outlines can merge as they are."""
+    """Describe the operands of a layer's `//` chain: a set by its names, any other by its value.
+
+    Opaque layers with equal descriptions can merge as they are written.
+    """
     operands = chain_operands(strip_scopes(form.value), "//")
     return tuple(
         frozenset(core.fields)
-        if type(core := resolved(each)) is SetLit
-        else run.identities.of(each)
-        for each in operands
+        if type(core := resolved(operand)) is SetLit
+        else run.identities.of(operand)
+        for operand in operands
     )
 
 
 def _candidates(forms: Sequence[Form]) -> Iterator[Form]:
-    """The kept layer, and then the best of each style, the most general style first."""
-    kept = [each for each in forms if each.source.policy.keeps_text and each.sections]
+    """Yield the possible hosts, best first.
+
+    The kept layer comes first. Then comes the best layer of each style, the most general style
+    first.
+    """
+    kept = [form for form in forms if form.source.policy.keeps_text and form.sections]
     yield from kept
-    if any(each.module for each in kept):
+    if any(form.module for form in kept):
         return  # its owner chose flake-parts, and keeps it even if that means composing
-    for style in (each for each in STYLES if each.has_a_loop):
-        if alike := [each for each in forms if each.style is style]:
+    for style in (style for style in STYLES if style.has_a_loop):
+        if alike := [form for form in forms if form.style is style]:
             yield max(reversed(alike), key=_merit)
 
 
 def _merit(form: Form) -> tuple[bool, bool, int]:
-    """Rank a host. A loop that passes more serves its guests better."""
+    """Rank a possible host.
+
+    A layer with several loops is best, since it cannot be a guest. Then a loop that passes the
+    system to its callback is better, and then one that passes more values.
+    """
     loop = form.sections[0].loop
-    passed = sum(max(1, len(entries_of(each).bindings)) for each in loop.passed) if loop else 0
+    passed = (
+        sum(max(1, len(entries_of(argument).bindings)) for argument in loop.passed) if loop else 0
+    )
     return bool(form.other_loops), bool(loop and passes_a_system(loop)), passed
 
 
@@ -94,17 +118,18 @@ def _can_host(hosting: Hosting, host: Form, run: Run) -> bool:
     for guest in hosting.guests:
         if not guest.sections[0].style.can_move(guest) or _is_better_left_whole(guest, host, run):
             return False
-    loops = (each.loop for each in host.sections if each.loop)
+    loops = (section.loop for section in host.sections if section.loop)
     return all(map(can_host_a_callback, loops)) and host.sections[0].style.can_host(hosting, run)
 
 
 def _is_better_left_whole(guest: Form, host: Form, run: Run) -> bool:
-    """Whether rewriting the kept layer would gain nothing.
+    """Whether the guest is the kept layer, and rewriting it would gain nothing.
 
-    If both its shell and the host's are opaque, joiners are written in either case.
+    If its shell is opaque, and the host's may lie in an imported file, Nix has to join the two at
+    evaluation in either case.
     """
     if not (guest.source.policy.keeps_text and hidden_in(host, run.identities).causes):
         return False
     shells = [*guest.entries("devShells").at("default"), *guest.outputs.at("devShell")]
     has_a_tool = any(is_called_in(tool, guest.source) for tool in TOOLS)
-    return not has_a_tool and any(read_shell(x.value).arguments is None for x in shells)
+    return not has_a_tool and any(read_shell(shell.value).arguments is None for shell in shells)

@@ -1,7 +1,9 @@
 """Gives each import of a file that we merge the arguments that any layer passes to that file.
 
-The merged file takes the arguments of all its layers. Imports that meet are blended, which unites
-their arguments. This is for those that do not meet, as on two sides that are composed.
+A merged file such as `nix/env.nix` takes the arguments of all its layers. Two imports of it usually
+merge into one, which passes them all. Where they stay apart, each needs the other's arguments too:
+
+    import ./nix/env.nix { inherit pkgs; }    ->    import ./nix/env.nix { inherit packages pkgs; }
 """
 
 from dataclasses import replace
@@ -18,16 +20,18 @@ from resolvers.syntax.walk import nodes_in
 
 def with_all_arguments(outputs: Expr, run: Run) -> Expr:
     """Add to each import the arguments that only other layers pass."""
-    if sum(any(map(imported_file, each.calls)) for each in run.sources) < 2:
+    if sum(any(map(imported_file, source.calls)) for source in run.sources) < 2:
         return outputs
     by_file: dict[tuple[str, ...], list[SetLit]] = {}
-    for call in (each for each in nodes_in(outputs) if type(each) is Apply):
-        if (file := imported_file(call)) and type(x := strip_parens(call.arguments[-1])) is SetLit:
-            by_file.setdefault(file, []).append(x)
+    for call in (node for node in nodes_in(outputs) if type(node) is Apply):
+        if (file := imported_file(call)) and type(
+            passed := strip_parens(call.arguments[-1])
+        ) is SetLit:
+            by_file.setdefault(file, []).append(passed)
     edits = Edits()
     for arguments in by_file.values():
         for own in arguments:
-            layers = {own.source, *(each.value.source for each in own.fields.values())}
+            layers = {own.source, *(field.value.source for field in own.fields.values())}
             missing = {
                 name: replace(entry, notes=NO_NOTES)
                 for other in arguments
@@ -36,7 +40,7 @@ def with_all_arguments(outputs: Expr, run: Run) -> Expr:
             }
             if missing:
                 fields = sorted(
-                    (own.fields | missing).items(), key=lambda x: alphabetical(str(x[0]))
+                    (own.fields | missing).items(), key=lambda item: alphabetical(str(item[0]))
                 )
                 edits.replace(own, build.rebuilt(own, fields=dict(fields)))
     return edits.apply(outputs) if edits else outputs

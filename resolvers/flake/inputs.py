@@ -50,11 +50,13 @@ _OF_A_SOURCE_TREE = (
 
 
 def _fields(definition: Definition, context: Context) -> list[Binding]:
+    """List the attributes of a set, such as an input's `url`, less those already dropped."""
     literal = resolved(definition.value)
     return list(context.run.rewrites.entries(literal)) if type(literal) is SetLit else []
 
 
 def _merge_input(definitions: list[Definition], context: Context) -> Expr:
+    """Merge what the layers declare for one input, after dropping the attributes that lose."""
     if definitions[1:]:
         _keep_packages(definitions, context)
         _choose_source(definitions, context)

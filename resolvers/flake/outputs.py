@@ -1,8 +1,16 @@
-"""Lists the steps that take the layers' outputs to definitions that the engine can merge.
+"""Brings the layers' outputs into one style, so that the engine can merge them.
 
-They read each layer (`read/`), normalise it (`normalise/`) and write it in the style of the host
-(`styles/`, with the help of `write/`).
-The engine then merges by `schema.py`, and composes what is left (`composed.py`).
+A *style* is a way to give outputs for each system, such as flake-utils or flake-parts.
+`in_one_style` lists the steps. It reads each layer into a `Form` (`read/`), edits it
+(`normalise/`), and chooses the *host*, the layer whose style the result gets. The other layers, its
+*guests*, are then written in that style (`styles/`, `write/`). Beside a host that uses flake-utils,
+
+    { packages = forAllSystems (system: { default = ...; }); }
+
+becomes `eachDefaultSystem (system: { packages = { default = ...; }; })`.
+
+A `Hosting` is a host with its guests. The engine merges each into one set of outputs by
+`schema.py`. If there are several, Nix joins those sets at evaluation (`composed.py`).
 """
 
 from collections.abc import Sequence
@@ -16,19 +24,12 @@ from resolvers.flake.normalise.platforms import with_guarded_shells
 from resolvers.flake.normalise.priorities import without_outranked
 from resolvers.flake.normalise.replaced import keep_replaced
 from resolvers.flake.normalise.shell_cycles import without_shell_cycles
-from resolvers.flake.normalise.systems import (
-    SystemReader,
-    list_of,
-    systems_for,
-    widened,
-)
+from resolvers.flake.normalise.systems import SystemReader, list_of, systems_for, widened
 from resolvers.flake.read.form import Hosting, OutputStyle, Ready
 from resolvers.flake.read.layers import read_form
 from resolvers.flake.read.loops import Loop
 from resolvers.flake.styles import STYLES
-from resolvers.flake.write.flake_parts import (
-    kept_systems,
-)
+from resolvers.flake.write.flake_parts import kept_systems
 from resolvers.flake.write.formatters import with_one_formatter
 from resolvers.flake.write.lost_tools import refuse_hooks_beside_devenvs, refuse_two_setups, uses
 from resolvers.flake.write.shared_tools import definitions_of, with_shared_tools
@@ -40,12 +41,13 @@ from resolvers.tools.calls import function_of
 
 
 def in_one_style(runs: Sequence[Group], context: Context) -> list[Group]:
-    """Rewrite the layers' outputs so that they blend. Groups that still cannot are composed.
+    """Rewrite the layers' outputs, and return the groups of them that can each merge into one.
 
-    Only layers within one of the `runs` may blend: what an earlier merge has composed stays apart.
+    Only layers within one of the `runs` are grouped: what an earlier merge left to be joined at
+    evaluation stays apart.
     """
     run = context.run
-    forms = [read_form(each, STYLES) for neighbours in runs for each in neighbours]
+    forms = [read_form(definition, STYLES) for neighbours in runs for definition in neighbours]
     forms = without_outranked(forms, context)
     forms = with_new_names(forms, run)
     forms = without_shell_cycles(forms)
@@ -53,11 +55,13 @@ def in_one_style(runs: Sequence[Group], context: Context) -> list[Group]:
     forms = with_one_formatter(forms, context)
 
     systems = SystemReader(run)
-    by_definition = {each.definition: each for each in forms}
+    by_definition = {form.definition: form for form in forms}
     hostings = [
         hosting
         for neighbours in runs
-        for hosting in hostings_of([by_definition[each] for each in neighbours], systems, run)
+        for hosting in hostings_of(
+            [by_definition[definition] for definition in neighbours], systems, run
+        )
     ]
     _refuse_tools_apart(hostings, context)
     refuse_hooks_beside_devenvs(forms, context)
@@ -65,20 +69,23 @@ def in_one_style(runs: Sequence[Group], context: Context) -> list[Group]:
 
 
 def _refuse_tools_apart(hostings: Sequence[Hosting], context: Context) -> None:
-    """Report each tool that two hostings set up, since composed sides share no settings."""
+    """Refuse treefmt or git hooks that two hostings set up, since they can share no settings."""
     if len(hostings) < 2:
         return
     for tool in TOOLS:
-        firsts = (next((x for x in y.forms if uses(x, tool, context)), None) for y in hostings)
+        firsts = (
+            next((form for form in hosting.forms if uses(form, tool, context)), None)
+            for hosting in hostings
+        )
         users = list(filter(None, firsts))
-        if len({each.source for each in users}) > 1:
+        if len({form.source for form in users}) > 1:
             refuse_two_setups(tool, users, context)
 
 
 def _written(hosting: Hosting, systems: SystemReader, context: Context) -> Group:
     """Give all layers of a hosting the same systems, and write its guests in the host's style."""
     if hosting.host is None:
-        forms = [widened([each], systems, context)[0] for each in hosting.forms]
+        forms = [widened([form], systems, context)[0] for form in hosting.forms]
         return definitions_of(with_shared_tools(forms, None, None, context)[0])
     run, style, at = context.run, hosting.host.sections[0].style, hosting.forms.index(hosting.host)
     guests = list(map(hosting.forms.index, hosting.guests))
@@ -87,17 +94,19 @@ def _written(hosting: Hosting, systems: SystemReader, context: Context) -> Group
     kept = kept_systems([forms[index] for index in guests]) if forms[at].module else None
     for index in guests:
         guest = as_guest(forms[index], run)
-        forms[index] = with_tables_dissolved(guest, lambda x: _is_dissolved(x, style), run)
+        forms[index] = with_tables_dissolved(guest, lambda table: _is_dissolved(table, style), run)
     listed = list_of(wanted, forms[at].value) if wanted else None
     return style.write(Ready(forms, at, guests, listed, kept), context)
 
 
 def _is_dissolved(table: Loop, style: OutputStyle) -> bool:
-    """Whether a guest's table, such as `pkgsFor`, moves into its callback.
+    """Whether a guest's table of values by system, such as `pkgsFor`, moves into its callback.
 
-    A host with a loop for each output has room for tables, so there only those move that have to
-    meet another layer's.
+    A host with a loop for each output can keep tables between them. There a table moves only if it
+    holds nixpkgs, treefmt or git hooks, which have to merge with another layer's.
     """
-    calls = (each for each in nodes_in(table.body) if type(each) is Apply)
-    is_shared = package_set_of(table.body) or any(function_of(x, y) for y in calls for x in TOOLS)
+    calls = (node for node in nodes_in(table.body) if type(node) is Apply)
+    is_shared = package_set_of(table.body) or any(
+        function_of(tool, call) for call in calls for tool in TOOLS
+    )
     return not (style.has_separate_outputs and style.has_a_loop) or bool(is_shared)

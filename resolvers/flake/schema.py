@@ -1,4 +1,15 @@
-"""Step 4: the table by which the engine merges a flake's outputs, once they are in one style."""
+"""Says how each output of a flake merges, once the layers are written in one style.
+
+This is a table of `Schema`s for the engine. For example, two `devShells.default` become one shell
+with the tools of both, and of two `apps.default` the stronger layer's wins. `OUTPUTS` at the end is
+the root, for a plain set, a flake-utils loop or flake-parts' `mkFlake`.
+
+An `Additive` describes a value that adds up, such as a shell or an overlay. To *blend* values is to
+merge their text into one. To *compose* them is to write them side by side, in a call of a *joiner*:
+a Nix function of ours that joins them at evaluation. A *loop* is a call that runs a callback for
+each system, such as `forAllSystems (pkgs: ...)`. A value is *opaque* if its text does not show what
+it holds, as with an import.
+"""
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
@@ -46,13 +57,30 @@ SHELL = additive_shell(Schema(calls=_SHELL_CALLS))
 
 
 def _have_the_same_opaque_operands(schema: Schema, group: Group, context: Context) -> bool:
-    """Whether the sets can be joined by `//` without hiding what a layer could see."""
+    """Whether all layers join the same opaque values with `//`, to sets of the same names.
+
+    Only then can the `//` chains be blended without one layer's operand hiding another's entry.
+    """
     outlines = set()
-    for each in group:
-        operands = [resolved(x) for x in chain_operands(resolved(each.value), "//")]
-        calls = {x: find_call(x, schema) for x in operands if type(x) is not SetLit}
-        opaque = tuple(y.identity if y else context.run.identities.of(x) for x, y in calls.items())
-        names = (name for x in operands if type(x) is SetLit and opaque for name in x.fields)
+    for definition in group:
+        operands = [
+            resolved(operand) for operand in chain_operands(resolved(definition.value), "//")
+        ]
+        calls = {
+            operand: find_call(operand, schema)
+            for operand in operands
+            if type(operand) is not SetLit
+        }
+        opaque = tuple(
+            call.identity if call else context.run.identities.of(operand)
+            for operand, call in calls.items()
+        )
+        names = (
+            name
+            for operand in operands
+            if type(operand) is SetLit and opaque
+            for name in operand.fields
+        )
         outlines.add((opaque, frozenset(names)))
     return len(outlines) == 1
 
@@ -60,11 +88,12 @@ def _have_the_same_opaque_operands(schema: Schema, group: Group, context: Contex
 def _sets_of(
     member: Additive, blended: Schema, can_blend: Callable[[Group, Context], bool]
 ) -> Additive:
+    """Describe a set of `member`s, which the joiner `mergeEach` composes name by name."""
     names = (joiners.EACH, *member.joiners)
     return Additive(names, blended, can_blend, base=member.base, member=member)
 
 
-def _each(member: Additive, *calls: Call) -> Additive:
+def _by_name(member: Additive, *calls: Call) -> Additive:
     """Describe a set of things that add up, such as `devShells` for one system."""
     blended = Schema(opaque=OnOpaque.JOINS, calls=calls, others=member.schema)
     return _sets_of(member, blended, partial(_have_the_same_opaque_operands, blended))
@@ -74,35 +103,37 @@ def _have_distinct_systems(sets: list[Expr], context: Context) -> bool:
     """Whether no dynamic name can turn out to be another's, which Nix would reject."""
     names = {
         context.run.identities.of_name(binding.name)
-        for each in sets
-        if type(each) is SetLit
-        for binding in each.fields.values()
+        for literal in sets
+        if type(literal) is SetLit
+        for binding in literal.fields.values()
     }
     return len(names) == 1 or all(isinstance(name, str) for name in names)
 
 
 def _head(call: Apply, context: Context) -> Hashable:
-    """The function and the arguments, less the callback."""
+    """Make a key that is equal for two calls that differ only in their callbacks."""
     loop = loop_of(call)
     head = loop.head if loop else [call.function, *call.arguments[:-1]]
     return tuple(map(context.run.identities.of, head))
 
 
 def _by_system(value: Schema, member: Additive | None) -> Additive:
-    """Describe an output that has a `value` for each system."""
+    """Describe an output that has a `value` for each system. `member` is given if that adds up."""
     loops = loop_calls(value)
     blended = Schema(others=value, calls=(*_CALLS, *loops))
 
     def can_blend(group: Group, context: Context) -> bool:
-        cores = [resolved(each.value) for each in group]
+        cores = [resolved(definition.value) for definition in group]
         if are_equal(group, context):
             return True
         if all(type(core) is SetLit for core in cores):
             return _have_distinct_systems(cores, context)
-        found = [x for core in cores if (x := find_call(core, blended))]
-        if len(found) < len(cores) or len({each.identity for each in found}) > 1:
+        found = [match for core in cores if (match := find_call(core, blended))]
+        if len(found) < len(cores) or len({match.identity for match in found}) > 1:
             return False
-        return found[0].call not in loops or len({_head(x.apply, context) for x in found}) == 1
+        return (
+            found[0].call not in loops or len({_head(match.apply, context) for match in found}) == 1
+        )
 
     if member:
         return replace(_sets_of(member, blended, can_blend), arrange=decide_systems)
@@ -111,7 +142,7 @@ def _by_system(value: Schema, member: Additive | None) -> Additive:
     return Additive(names, blended, can_blend, arrange=decide_systems)
 
 
-_SHELLS = replace(_each(SHELL, IMPORT_FILE), shortcut=added_to_a_set)
+_SHELLS = replace(_by_name(SHELL, IMPORT_FILE), shortcut=added_to_a_set)
 _COLLECTION = Schema(opaque=OnOpaque.JOINS, calls=(IMPORT_FILE,), others=_PACKAGE)
 _FOR_ONE_SYSTEM = {
     **dict.fromkeys(("bundlers", "checks", "legacyPackages", "packages"), _COLLECTION),
@@ -123,21 +154,23 @@ _FOR_ONE_SYSTEM = {
     "devShells": _SHELLS.schema,
 }
 _MEMBERS = {"devShell": SHELL, "devShells": _SHELLS}
-_MODULE_SET = _each(MODULES)
+_MODULE_SET = _by_name(MODULES)
 _ADDITIVE = {
     "overlay": OVERLAYS,
-    "overlays": _each(OVERLAYS),
+    "overlays": _by_name(OVERLAYS),
     **{name: _by_system(schema, _MEMBERS.get(name)) for name, schema in _FOR_ONE_SYSTEM.items()},
 }
 
 
 def _additive_of(name: str) -> Additive | None:
+    """Return how an output adds up, or None if it is not known to."""
     if name.endswith(("Modules", "modules")):
         return _MODULE_SET
     return MODULES if name.endswith("Module") else _ADDITIVE.get(name)
 
 
 def _builds_a_system(call: Apply) -> str | None:
+    """Return the function's name if the call builds a machine's or a user's configuration."""
     name = callee(call)
     is_known = name in ("darwinSystem", "homeManagerConfiguration", "nixosSystem")
     return name if is_known and len(call.arguments) == 1 else None
@@ -167,10 +200,11 @@ _OTHER_OUTPUT = Schema(
 )
 # A module system may read an output such as `colmena`, so `mkForce` and its like stay inside it.
 _UNKNOWN_OUTPUT = replace(_OTHER_OUTPUT, others=replace(_VALUE, dialect=_IN_PARTS))
-_SCHEMAS = {each: each.schema for each in (*_ADDITIVE.values(), MODULES, _MODULE_SET)}
+_SCHEMAS = {additive: additive.schema for additive in (*_ADDITIVE.values(), MODULES, _MODULE_SET)}
 
 
 def _output(name: str) -> Schema:
+    """Return the schema of a top-level output."""
     if found := _additive_of(name):
         return _SCHEMAS[found]
     if name.endswith("Configurations"):
@@ -187,6 +221,7 @@ _PER_SYSTEM = Schema(
 
 
 def _named(*names: str) -> Callable[[Apply], bool | None]:
+    """Make a test for a call of a function with one of these names."""
     return lambda call: last_name(call.function) in names or None
 
 
@@ -205,7 +240,9 @@ _MODULES_OF_INPUTS = Items(
 _PER_SYSTEM_FIELDS = {
     **_FOR_ONE_SYSTEM,
     **dict(at_path(tool.option, schema) for tool, schema in AS_OPTION.items()),
-    **dict(at_path(x.option, Schema(others=schema)) for x, schema in SHELL_MODULES.items()),
+    **dict(
+        at_path(library.option, Schema(others=schema)) for library, schema in SHELL_MODULES.items()
+    ),
     "_module": Schema(
         fields={"args": Schema(fields={"pkgs": PACKAGE_SET}, others=Schema(warns_of_loss=True))}
     ),
@@ -240,8 +277,9 @@ _MK_FLAKE = Call(
 
 
 def _makes_all_outputs(call: Apply) -> bool | None:
-    loops = filter(None, (each.loop_in(call) for each in STYLES))
-    return any(each.callback_at == len(call.arguments) - 1 for each in loops) or None
+    """Recognise a loop around all outputs, such as `eachDefaultSystem (system: { ... })`."""
+    loops = filter(None, (style.loop_in(call) for style in STYLES))
+    return any(loop.callback_at == len(call.arguments) - 1 for loop in loops) or None
 
 
 _ALL_OUTPUTS = Call(

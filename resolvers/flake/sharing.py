@@ -1,4 +1,13 @@
-"""Decides which `let` bindings of a flake are shared between layers. All others are private."""
+"""Decides which `let` bindings of a flake's layers merge into one.
+
+    let pkgs = import nixpkgs { overlays = [ a ]; };    # one layer
+    let pkgs = import nixpkgs { overlays = [ b ]; };    # another
+
+These two are *shared*: the result has one `pkgs`, with both overlays. So are lists of systems,
+calls of treefmt or git hooks, imports of the files that we merge, and bindings that are exported as
+outputs. Any other binding stays private to its layer. Bindings whose `Share` has the same key
+merge.
+"""
 
 from dataclasses import replace
 
@@ -40,6 +49,7 @@ _IMPORT = Schema(calls=(IMPORT_FILE,))
 
 
 def _tool_in_a_table(tool: Tool) -> Schema:
+    """Make the schema of a binding that calls the tool, directly or once for each system."""
     value = Schema(calls=(TOOL_CALLS[tool],))
     return Schema(calls=(TOOL_CALLS[tool], *loop_calls(value)))
 
@@ -53,9 +63,9 @@ def share_bindings(layers: list[ScopedDefinition], context: Context) -> Shares:
     if not bindings:
         return {}
     shares = _package_sets(bindings, context) | _imports(layers, context)
-    others = [each for each in bindings if each not in shares]
+    others = [binding for binding in bindings if binding not in shares]
     if not context.run.sources[0].policy.wins:
-        for binding in (each for each in others if names_systems(each.value)):
+        for binding in (binding for binding in others if names_systems(binding.value)):
             path = (*context.path, str(binding.name))
             shares[binding] = Share(("systems", binding.name), path, UNION, may_go=True)
     return shares | (_tools(others, context) if layers[1:] else {})
@@ -74,7 +84,7 @@ def _tools(bindings: list[Binding], context: Context) -> Shares:
     return {
         binding: Share(key, (*context.path, str(alike[0].name)), _TOOLS[key[0]], may_go=True)
         for key, alike in found.items()
-        if 1 < len(alike) == len({each.value.source for each in alike})
+        if 1 < len(alike) == len({binding.value.source for binding in alike})
         for binding in alike
     }
 
@@ -103,15 +113,22 @@ def share_outputs(layers: list[ScopedDefinition], context: Context) -> Shares:
 
 
 def _is_a_helper_too(binding: Binding, context: Context) -> bool:
-    """Whether an exported binding holds one thing that its layer's other code relies on."""
+    """Whether an exported binding is no standard output, and its layer's other code uses it.
+
+    It then stays private, so that another layer's value does not replace it in that code.
+    """
     is_standard = binding.name in context.schema.fields or binding.name in PER_SYSTEM
     is_read = binding.binder is not None and binding.binder.uses > 1
     return is_read and not is_standard and isinstance(resolved(binding.value), Apply | Select)
 
 
 def _package_sets(bindings: list[Binding], context: Context) -> Shares:
-    """Share package sets by name, where each can be one with every higher one of that name."""
-    found = {each: package_set for each in bindings if (package_set := package_set_of(each.value))}
+    """Share the imports of nixpkgs that have the same name and compatible settings."""
+    found = {
+        binding: package_set
+        for binding in bindings
+        if (package_set := package_set_of(binding.value))
+    }
     classes: dict[Name, list[list[Binding]]] = {}
     for binding in reversed(found):
         namesakes = classes.setdefault(binding.name, [])
@@ -122,15 +139,16 @@ def _package_sets(bindings: list[Binding], context: Context) -> Shares:
         else:
             namesakes.append([binding])
     shares = {
-        each: Share(alike[0], (*context.path, str(name)), PACKAGE_SET)
+        member: Share(alike[0], (*context.path, str(name)), PACKAGE_SET)
         for name, namesakes in classes.items()
         for alike in namesakes
-        for each in alike
+        for member in alike
     }
-    return {each: shares[each] for each in found}
+    return {binding: shares[binding] for binding in found}
 
 
 def _file_of(binding: Binding) -> tuple[str, ...] | None:
+    """Return the file that the binding imports, if it is one of those that we merge."""
     call = strip_parens(binding.value)
     return imported_file(call) if type(call) is Apply else None
 
@@ -158,7 +176,7 @@ def _imports(layers: list[ScopedDefinition], context: Context) -> Shares:
 def _exported(scoped: ScopedDefinition, rewrites: Rewrites) -> list[Binding]:
     """List the bindings that the layer exports under their own name, as in `inherit checks;`."""
     operands = joined_sets(scoped.definition.value)
-    literals = [literal for each in operands if type(literal := strip_scopes(each)) is SetLit]
+    literals = [literal for operand in operands if type(literal := strip_scopes(operand)) is SetLit]
     let_bindings = set(scoped.bindings)
     return [
         value.binder.binding
@@ -190,7 +208,7 @@ def _inline_bound_sets(scoped: ScopedDefinition, context: Context) -> None:
 def _bind_outputs(
     scoped: ScopedDefinition, exported: set[Name], files: set[tuple[str, ...]], rewrites: Rewrites
 ) -> None:
-    """Move outputs into a `with rec`, if other layers bind theirs there and they must meet.
+    """Move outputs into a `with rec`, if other layers bind theirs there and they must merge.
 
     rec { checks = X; }    becomes    with rec { checks = X; }; { inherit checks; }
     """
@@ -198,29 +216,31 @@ def _bind_outputs(
     if type(result) is not SetLit:
         return
     fields = [
-        x
-        for x in result.fields.values()
-        if x not in rewrites.withdrawn and x not in rewrites.replaced
+        field
+        for field in result.fields.values()
+        if field not in rewrites.withdrawn and field not in rewrites.replaced
     ]
     moved = [binding for binding in fields if _file_of(binding) in files]
     if result.scope and (moved or not exported.isdisjoint(result.fields)):
         moved = [binding for binding in fields if not binding.inherits]
         # An `inherit` stays, so the values that move read what it inherits.
-        rewrites.substituted |= {x.binder: x.value for x in fields if x.inherits and x.binder}
+        rewrites.substituted |= {
+            field.binder: field.value for field in fields if field.inherits and field.binder
+        }
     moved = [binding for binding in moved if isinstance(binding.name, str)]
     if not moved:
         return
     let_bindings = [build.as_let_binding(binding) for binding in moved]
     literal = build.set_of(result, let_bindings, Scope(None))
-    names = {str(each.name): each.binder for each in let_bindings if each.binder}
+    names = {str(binding.name): binding.binder for binding in let_bindings if binding.binder}
     scope = Scope(None, names=names, environment=literal, known=names)
     scoped.scopes.append(With(result.source, result.start, result.start, result, literal, scope))
     entries = result.fields | {
-        binding.name: Binding(binding.name, build.use(each), binding.start, inherits=True)
-        for binding, each in zip(moved, let_bindings, strict=True)
+        binding.name: Binding(binding.name, build.use(let_binding), binding.start, inherits=True)
+        for binding, let_binding in zip(moved, let_bindings, strict=True)
     }
-    binders = (each.binder for each in entries.values() if not each.inherits)
-    is_recursive = any(each and each.uses for each in binders)
+    binders = (entry.binder for entry in entries.values() if not entry.inherits)
+    is_recursive = any(binder and binder.uses for binder in binders)
     scoped.definition.value = build.rebuilt(
         result, fields=entries, scope=result.scope if is_recursive else None
     )

@@ -1,7 +1,10 @@
-"""Adds a few shells that we can see to a set of shells that we cannot, without a joiner.
+"""Adds a few shells that one layer writes out to a set of shells that another imports.
 
-let shells = import ./nix/shells.nix { inherit pkgs; }; in
-shells // { default = (shells.default or (pkgs.mkShell { })).overrideAttrs (old: ...); }
+The imported set is *opaque*: we cannot see which shells it has. Our general functions for joining
+shells at evaluation would add many lines to the flake. For one or two shells, this is shorter:
+
+    let shells = import ./nix/shells.nix { inherit pkgs; }; in
+    shells // { default = (shells.default or (pkgs.mkShell { })).overrideAttrs (old: ...); }
 """
 
 from resolvers.analysis.lookup import resolved
@@ -21,14 +24,18 @@ _MOST_SHELLS = 2  # for more, the joiners are shorter
 
 
 def added_to_a_set(sets: Additive, definitions: Group, context: Context) -> Expr | None:
-    """Extend the opaque set by the shells in sight. None if those are many, or not plain."""
+    """Extend the opaque set by the written shells. None if those are many or unusual."""
     if _bind_repeated_imports(definitions):
         return sets.blend(definitions, context)
-    in_sight = [each for each in definitions if type(strip_scopes(each.value)) is SetLit]
-    opaque = [each for each in definitions if each not in in_sight]
-    if not (in_sight and opaque) or any(type(resolved(x.value)) is SetLit for x in opaque):
+    in_sight = [
+        definition for definition in definitions if type(strip_scopes(definition.value)) is SetLit
+    ]
+    opaque = [definition for definition in definitions if definition not in in_sight]
+    if not (in_sight and opaque) or any(
+        type(resolved(definition.value)) is SetLit for definition in opaque
+    ):
         return None
-    empties = _empty_shells([strip_scopes(each.value) for each in in_sight])
+    empties = _empty_shells([strip_scopes(definition.value) for definition in in_sight])
     if not empties or len(empties) > _MOST_SHELLS or not sets.can_blend(opaque, context):
         return None
 
@@ -39,35 +46,41 @@ def added_to_a_set(sets: Additive, definitions: Group, context: Context) -> Expr
         for name, empty in empties.items()
     ]
     named = opaque[-1].derive(build.set_of(shells.value, bases))
-    joined = sets.blend(sorted([named, *in_sight], key=lambda each: each.rank), inside)
+    joined = sets.blend(sorted([named, *in_sight], key=lambda definition: definition.rank), inside)
     context.applied = Rule.COMPOSED
     return build.let([shells], build.chain("//", [build.use(shells), joined]))
 
 
 def _bind_repeated_imports(definitions: Group) -> bool:
-    """Bind each plain import to `shells`, so that all blend, and return whether that was done.
+    """Rewrite `import FILE` as `let shells = import FILE; in shells`, to match another layer.
 
-    It is done if an earlier stage has extended one file's shells, and the others import that file.
+    That is done if an earlier merge has extended the file's shells in one layer, and all others
+    import the same file. Return whether it was done.
     """
-    held = {each: scope_of(each.value) for each in definitions}
-    extended = [each for each, own in held.items() if [x.name for x in own] == [_SHELLS]]
-    plain = [each for each in definitions if each not in extended]
+    held = {definition: scope_of(definition.value) for definition in definitions}
+    extended = [
+        definition
+        for definition, own in held.items()
+        if [binding.name for binding in own] == [_SHELLS]
+    ]
+    plain = [definition for definition in definitions if definition not in extended]
     if len(extended) != 1 or not plain:
         return False
-    calls = [held[extended[0]][0].value, *(each.value for each in plain)]
-    files = {type(x := strip_parens(each)) is Apply and imported_file(x) for each in calls}
+    calls = [held[extended[0]][0].value, *(definition.value for definition in plain)]
+    files = {type(call) is Apply and imported_file(call) for call in map(strip_parens, calls)}
     if len(files) != 1 or not files.pop():
         return False
-    for each in plain:
-        shells = build.let_binding(_SHELLS, each.value)
-        each.value = build.let([shells], build.use(shells))
+    for definition in plain:
+        shells = build.let_binding(_SHELLS, definition.value)
+        definition.value = build.let([shells], build.use(shells))
     return True
 
 
 def _empty_shells(literals: list[Expr]) -> dict[str, Expr] | None:
     """For each shell of the sets, build the one to start from if the opaque set has none."""
     empties = {}
-    for entry in (x for each in literals if type(each) is SetLit for x in each.fields.values()):
+    sets = [literal for literal in literals if type(literal) is SetLit]
+    for entry in (field for literal in sets for field in literal.fields.values()):
         if not isinstance(entry.name, str) or (empty := _emptied(entry)) is None:
             return None
         empties[entry.name] = empty
@@ -86,5 +99,5 @@ def _emptied(entry: Binding) -> Expr | None:
     ):
         return None
     empty = build.call(*head_of(call), build.set_of(call, ()))
-    own = {each.binder.symbol for each in scope_of(entry.value) if each.binder}
+    own = {binding.binder.symbol for binding in scope_of(entry.value) if binding.binder}
     return empty if own.isdisjoint(names_used(empty)) else None

@@ -1,8 +1,16 @@
-"""Brings a guest, a layer that will be written in another's style, into one shape:
+"""Rewrites a layer's outputs in one shape, from which they can be written in any style.
 
     let ... in { PLAIN OUTPUTS } // eachSystem SYSTEMS (system: let ... in { OUTPUTS })
 
-So each style needs one reader and one writer, not a conversion to every other style.
+A *style* is a way to give outputs for each system, such as flake-utils or flake-parts. With this
+shape, each style needs one reader and one writer, and no conversion to every other style.
+
+The *host* is the layer whose way of giving outputs for each system the merged flake gets. The
+*guests* are the layers that are rewritten to match it. Only guests get this shape. A `Form` is one
+layer's `outputs`, taken apart. A *section* of it is the outputs that it gives for each system, in
+one scope. A *loop* is a call that runs a callback for each system, such as
+`forAllSystems (pkgs: ...)`. A *table* is a `let` binding with a value for each system, such as
+`pkgsFor`.
 """
 
 from collections.abc import Callable, Sequence
@@ -44,10 +52,10 @@ def as_guest(form: Form, run: Run) -> Form:
     if section.loop and section.loop.makes_all_outputs and passes_system(section.loop):
         return form
     system = build.parameter("system", form.value)
-    literals = [_without_sections(each, form) for each in form.literals]
+    literals = [_without_sections(literal, form) for literal in form.literals]
     body, around, plain = section.style.as_guest(form, system, run)
     scopes, literals = list(around), [*literals, *plain]
-    for entry in (each.entry for each in form.sections):
+    for entry in (section.entry for section in form.sections):
         if entry and entry.binder and entry.binder.uses:  # a sibling in a `rec` set reads it
             merged = build.select(run.need("self", Role.ARGUMENT), entry.name)
             scopes.append(
@@ -57,7 +65,7 @@ def as_guest(form: Form, run: Run) -> Form:
     # The host's loop replaces this one, whose systems the host has by then.
     systems = build.list_of(body, [build.string(body, min(DEFAULT_SYSTEMS))])
     call = build.call(build.word(body, "eachSystem"), systems, build.function(system, body))
-    operands = [*(each for each in literals if not is_empty(each)), call]
+    operands = [*(literal for literal in literals if not is_empty(literal)), call]
     return with_value(form, build.enclosed(scopes, build.chain("//", operands)))
 
 
@@ -68,6 +76,7 @@ def passes_system(loop: Loop) -> bool:
 
 
 def system_of_guest(form: Form) -> Binder:
+    """Return the parameter `system` of a layer that `as_guest` has rewritten."""
     loop = form.sections[0].loop
     if loop is None:
         raise ValueError("only a guest has one loop")
@@ -75,11 +84,17 @@ def system_of_guest(form: Form) -> Binder:
 
 
 def is_empty(literal: Expr) -> bool:
+    """Whether it is `{ }`, with no comment that would be lost."""
     return type(literal) is SetLit and not (literal.fields or literal.dangling or literal.leading)
 
 
 def _without_sections(literal: SetLit, form: Form) -> Expr:
-    entries = [x for x in literal.fields.values() if all(x is not y.entry for y in form.sections)]
+    """Return the set without its per-system outputs."""
+    entries = [
+        entry
+        for entry in literal.fields.values()
+        if all(entry is not section.entry for section in form.sections)
+    ]
     if len(entries) == len(literal.fields):
         return literal
     rest = build.with_entries(literal, entries)
@@ -99,7 +114,7 @@ def out_of_lets(output: Binding) -> tuple[list[Binding], Binding]:
 
 
 def each_once(bindings: Sequence[Binding], system: Binder, run: Run) -> list[Binding]:
-    """The bindings, less those that repeat an earlier one or only name the system."""
+    """Drop each binding that repeats an earlier one, or is only another name for the system."""
     kept: dict[tuple[object, int], Binding] = {}
     for binding in bindings:
         if binding.binder is None:
@@ -114,18 +129,19 @@ def each_once(bindings: Sequence[Binding], system: Binder, run: Run) -> list[Bin
 
 
 def with_tables_dissolved(form: Form, is_wanted: Callable[[Loop], bool], run: Run) -> Form:
-    """Bind the entry for this system in the guest's callback, in place of a table of all systems.
+    """Replace each wanted table by its value for this system, bound in the guest's callback.
 
     pkgsFor = forAll (s: import ...);  ... pkgsFor.${system}    ->    pkgsFor = import ...;
     """
     for table in reversed(list(tables_in(form))):
-        found = {each.binder: (each, loop) for each, loop in tables_in(form).items()}
+        found = {binding.binder: (binding, loop) for binding, loop in tables_in(form).items()}
         if table.binder in found and is_wanted(found[table.binder][1]):
             form = _dissolved(form, *found[table.binder], run)
     return form
 
 
 def _dissolved(form: Form, table: Binding, loop: Loop, run: Run) -> Form:
+    """Replace the lookups of one table in the guest's callback by the table's value."""
     body, system = form.sections[0].body, system_of_guest(form)
     lookups = [
         node
@@ -143,7 +159,7 @@ def _dissolved(form: Form, table: Binding, loop: Loop, run: Run) -> Form:
     entry = replace(build.let_binding(str(table.name), loop.body), notes=table.notes)
     edits = Edits()
     is_one_lookup = len(lookups) == 1 and len(lookups[0].names) == 1
-    if is_one_lookup and any(each.value is lookups[0] for each in holders):
+    if is_one_lookup and any(holder.value is lookups[0] for holder in holders):
         edits.replace(lookups[0], loop.body)
     else:
         if entry.binder:
@@ -158,10 +174,11 @@ def _dissolved(form: Form, table: Binding, loop: Loop, run: Run) -> Form:
 
 
 def _with_bindings_once(body: Expr, given: list[Binding], system: Binder, run: Run) -> Expr:
+    """Add the `given` bindings to the body's `let`, less any that it has already."""
     outer = unwrap_parens(body)
     if type(outer) is not Let:
         return build.with_let_bindings(outer, given)
     own = list(outer.let_bindings.fields.values())
     kept = set(each_once([*own, *given], system, run))
-    entries = [each for each in (*own[:1], *given, *own[1:]) if each in kept]
+    entries = [binding for binding in (*own[:1], *given, *own[1:]) if binding in kept]
     return build.rebuilt(outer, let_bindings=build.with_entries(outer.let_bindings, entries))

@@ -1,7 +1,13 @@
 """Gives `devShell` and its like their new names, where another layer has the new one.
 
-devShell = shell;    becomes    devShells.default = shell;
-                                devShell = self.devShells.${system}.default;
+Nix has renamed some outputs. Two layers' shells can only merge under the same name, so
+
+    devShell = shell;    becomes    devShells.default = shell;
+                                    devShell = self.devShells.${system}.default;
+
+The second line is an *alias*, which keeps the old name working. A `Form` is one layer's `outputs`,
+taken apart. A *section* of it is the outputs that it gives for each system, in one scope. A layer
+is *opaque* if it may have outputs that its text does not show.
 """
 
 from collections.abc import Callable, Sequence
@@ -26,7 +32,7 @@ def with_new_names(forms: Sequence[Form], run: Run) -> list[Form]:
     """Rename each old output in every layer that has it, if it has to meet a new one."""
     forms = list(forms)
     for old in OLD_NAMES:
-        if any(old in x.names or (old == "devShell" and x.is_opaque) for x in forms):
+        if any(old in form.names or (old == "devShell" and form.is_opaque) for form in forms):
             forms = _with_new_name(old, forms, run)
     return forms
 
@@ -34,12 +40,20 @@ def with_new_names(forms: Sequence[Form], run: Run) -> list[Form]:
 def is_alias(output: Binding) -> bool:
     """Whether it is an old name that only points to the new one."""
     new = OLD_NAMES.get(str(output.name))
-    selections = (x for x in nodes_in(output.value) if isinstance(x, Select)) if new else ()
-    return any(new in each.names and each.names[-1] == "default" for each in selections)
+    selections = (
+        (node for node in nodes_in(output.value) if isinstance(node, Select)) if new else ()
+    )
+    return any(
+        new in selection.names and selection.names[-1] == "default" for selection in selections
+    )
 
 
 def _with_new_name(old: str, forms: list[Form], run: Run) -> list[Form]:
-    written = {x: [*x.outputs.at(old), *(y for y in x.plain if y.name == old)] for x in forms}
+    """Rename the output `old` in each layer where another layer may use its new name."""
+    written = {
+        form: [*form.outputs.at(old), *(output for output in form.plain if output.name == old)]
+        for form in forms
+    }
     modern = {form for form in forms if _has_default(form, OLD_NAMES[old])}
     # A shell is renamed sooner, so that a later stage finds all shells in one place. So is a
     # package that other code reads, which may have to stay under a name of its own.
@@ -49,13 +63,13 @@ def _with_new_name(old: str, forms: list[Form], run: Run) -> list[Form]:
         if (form.module and old in OLD_PER_SYSTEM)
         or (form.is_opaque and not written[form])
         or (old == "devShell" and "devShells" in form.names)
-        or (old == "devShell" and written[form] and any(x.is_opaque for x in forms))
-        or (old == "defaultPackage" and written[form] and any(x.reads(old) for x in forms))
+        or (old == "devShell" and written[form] and any(layer.is_opaque for layer in forms))
+        or (old == "defaultPackage" and written[form] and any(layer.reads(old) for layer in forms))
     }
     # An old name that a layer keeps beside the new one may be what its `default` is made of.
     needs_alias = not any(written[form] for form in modern)
     # Once one layer's shell has moved to the new name, all have to, or they would not meet.
-    moves = any(written[x] and x not in modern and may_be_modern - {x} for x in forms)
+    moves = any(written[form] and form not in modern and may_be_modern - {form} for form in forms)
     result = []
     for form in forms:
         if form in modern or not (may_be_modern - {form} or (moves and written[form])):
@@ -71,24 +85,26 @@ def _with_new_name(old: str, forms: list[Form], run: Run) -> list[Form]:
 
 
 def _has_default(form: Form, output: str) -> bool:
+    """Whether the layer's output has an entry `default`, or may have one that is computed."""
     entries = form.entries(output)
     return "default" in entries.names or not entries.complete
 
 
 def _may_hide_a_shell(form: Form) -> bool:
+    """Whether an opaque layer may have a `devShell` that no earlier merge has renamed."""
     core = resolved(form.value)
     is_composed = type(core) is Apply and joiner_named_by(core.function)
     return form.is_opaque and "devShells" not in form.names and not is_composed
 
 
 def _renaming(form: Form, old: str, needs_alias: bool, run: Run) -> Edits | None:
-    """The edits that rename the output. None if the text does not show how."""
+    """Make the edits that rename the output. None if the text does not show how."""
     new = OLD_NAMES[old]
-    section = next((each for each in form.sections if old in each.outputs.names), None)
+    section = next((section for section in form.sections if old in section.outputs.names), None)
     if section and not (section.loop or section.entry):
         return None  # flake-parts rejects it as it is
     outputs = [section.entry] if section and section.entry else form.outputs.at(old)
-    output = (outputs or [each for each in form.plain if each.name == old])[0]
+    output = (outputs or [binding for binding in form.plain if binding.name == old])[0]
 
     def pointer(*system: Name) -> Expr:
         return build.select(run.need("self", Role.ARGUMENT), new, *system, "default")
@@ -117,7 +133,7 @@ def _new_and_alias(
     as_default: Callable[[Expr], Expr],
     pointer: Callable[..., Expr],
 ) -> tuple[Expr, Expr] | None:
-    """The value for the new name, and the one for the old name that points to it."""
+    """Build the value for the new name, and the alias for the old. None if that cannot be done."""
     value = build.use(output) if is_read else output.value
     if output.name not in OLD_PER_SYSTEM:
         return as_default(value), pointer()
@@ -133,12 +149,15 @@ def _new_and_alias(
     if type(by_system) is not SetLit:
         return None
     entries = by_system.fields.values()
-    defaults = [replace(each, value=as_default(each.value), inherits=False) for each in entries]
-    aliases = [Binding(each.name, pointer(each.name), each.start) for each in entries]
+    defaults = [replace(entry, value=as_default(entry.value), inherits=False) for entry in entries]
+    aliases = [Binding(entry.name, pointer(entry.name), entry.start) for entry in entries]
     return build.set_of(by_system, defaults), build.set_of(by_system, aliases)
 
 
 def _renamed_at_evaluation(form: Form, run: Run) -> Form:
+    """Wrap the outputs in a Nix function of ours that renames any `devShell` among them."""
     function = joiner(joiners.DEFAULT_SHELL, run)
-    value = build.inside_scopes(form.value, lambda x: build.call(function, x, like=x))
+    value = build.inside_scopes(
+        form.value, lambda outputs: build.call(function, outputs, like=outputs)
+    )
     return with_value(form, value)

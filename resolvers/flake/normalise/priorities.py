@@ -1,4 +1,10 @@
-"""Applies the priority of a whole output, which the engine may never see meet its rivals."""
+"""Drops a whole output that another layer gives with a better priority.
+
+Beside `packages = lib.mkForce { ... };`, the other layers' `packages` have to go. The engine sees
+to that if all layers give their outputs for each system in the same way, or *style*. Between
+styles, as with flake-utils beside flake-parts, it may never compare the two. A `Form` is one
+layer's `outputs`, taken apart.
+"""
 
 from collections.abc import Sequence
 
@@ -12,11 +18,11 @@ from resolvers.syntax.tree import Binding
 
 def without_outranked(forms: Sequence[Form], context: Context) -> list[Form]:
     """Drop each output that another layer, in another style, gives with a better priority."""
-    if len({each.style for each in forms}) == 1:
+    if len({form.style for form in forms}) == 1:
         return list(forms)
     outputs = {form: _outputs(form) for form in forms}
     best: dict[object, int] = {}
-    for output in (each for own in outputs.values() for each in own):
+    for output in (output for own in outputs.values() for output in own):
         priority = peek_priority(output)
         best[output.name] = min(priority, best.get(output.name, priority))
     result = []
@@ -32,5 +38,10 @@ def without_outranked(forms: Sequence[Form], context: Context) -> list[Form]:
 
 
 def _outputs(form: Form) -> list[Binding]:
-    in_sections = (x for y in form.sections for x in ([y.entry] if y.entry else y.outputs.bindings))
+    """List the bindings that define the layer's outputs, whether for each system or not."""
+    in_sections = (
+        output
+        for section in form.sections
+        for output in ([section.entry] if section.entry else section.outputs.bindings)
+    )
     return [*form.plain, *in_sections]

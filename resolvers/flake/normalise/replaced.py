@@ -4,6 +4,10 @@ A package stays if its layer's other outputs refer to it. A check always stays, 
 
     packages.default = crate;                      packages.default-rust = crate;
     inputsFrom = [ self'.packages.default ];  ->   inputsFrom = [ self'.packages.default-rust ];
+
+A `Form` is one layer's `outputs`, taken apart. An *entry* is one package, check or app in it. An
+entry is *lost* if another layer's replaces it, and *doubtful* if one in another layer's imported
+file may.
 """
 
 from collections.abc import Callable, Sequence
@@ -63,14 +67,24 @@ def keep_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
     """Keep under a new name each check that will lose, and each such package that is in use."""
     if len(forms) < 2:
         return list(forms)
-    given = {x: y for form in forms for each in form.sections for x, y in each.given.items()}
+    given = {
+        binder: value
+        for form in forms
+        for section in form.sections
+        for binder, value in section.given.items()
+    }
     values = ValueIdentities(given, package_set_key)
     candidates: dict[tuple[str, object], list[Binding]] = {}
     for form in weakest_first(forms):
         for output in (*_BUILT, "apps"):
             for entry in _entries(form, output):
                 candidates.setdefault((output, entry.name), []).append(entry)
-    lost = {x for rivals in candidates.values() for x in rivals if _is_lost(x, rivals, values)}
+    lost = {
+        entry
+        for rivals in candidates.values()
+        for entry in rivals
+        if _is_lost(entry, rivals, values)
+    }
     doubtful = _may_lose_to_a_file(forms, run) - lost
     # A priority says that the other check is meant to go.
     checks = {
@@ -90,10 +104,14 @@ def keep_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
 
 def _may_lose_to_a_file(forms: Sequence[Form], run: Run) -> set[Binding]:
     """Find each default package that a stronger layer's imported file may define too."""
-    importers = [each for each in forms if hidden_in(each, run.identities).causes]
-    weaker = (x for x in forms if any(each.source.outranks(x.source) for each in importers))
-    defaults = (entry for each in weaker for entry in each.entries("packages").at("default"))
-    return {each for each in defaults if not is_property(each.value)}
+    importers = [form for form in forms if hidden_in(form, run.identities).causes]
+    weaker = (
+        form
+        for form in forms
+        if any(importer.source.outranks(form.source) for importer in importers)
+    )
+    defaults = (entry for form in weaker for entry in form.entries("packages").at("default"))
+    return {entry for entry in defaults if not is_property(entry.value)}
 
 
 def _entries(form: Form, output: str) -> list[Binding]:
@@ -105,8 +123,8 @@ def _is_lost(entry: Binding, rivals: list[Binding], values: ValueIdentities) -> 
     winner, value = min(reversed(rivals), key=peek_priority), resolved_in_layer(entry.value)
     if winner is entry or is_property(entry.value):
         return False
-    calls = [x for each in (entry, winner) if type(x := resolved(each.value)) is Apply]
-    if len(calls) == 2 and any(all(function_of(tool, x) for x in calls) for tool in TOOLS):
+    calls = [call for call in map(resolved, (entry.value, winner.value)) if type(call) is Apply]
+    if len(calls) == 2 and any(all(function_of(tool, call) for call in calls) for tool in TOOLS):
         return False  # their settings merge
     if len(calls) == 2 and all(origin_of(call).ends_in("build", "check") for call in calls):
         return False  # both check the one treefmt
@@ -123,13 +141,13 @@ def _keeping(
     edits, at_risk = Edits(), lost | doubtful
     kept: dict[Binding, str] = {}
     for mention in mentions:
-        entries = {each.name: each for each in _entries(form, mention.output)}
+        entries = {entry.name: entry for entry in _entries(form, mention.output)}
         if mention.name is None:
-            chain = wanted = [each for each in entries.values() if each in lost]
+            chain = wanted = [entry for entry in entries.values() if entry in lost]
         else:
             chain = _aliased_by(entries.get(mention.name), entries)
             wanted = chain[-1:] if not at_risk.isdisjoint(chain) else []
-        for entry in (each for each in wanted if isinstance(each.name, str)):
+        for entry in (candidate for candidate in wanted if isinstance(candidate.name, str)):
             if entry in at_risk and entry not in kept:
                 name = kept[entry] = run.fresh_name(str(entry.name), form.source)
                 pointer = None if entry in lost else _pointer(name, mention, form, run)
@@ -158,7 +176,9 @@ def _keeping(
 
 def _pointer(name: str, mention: Mention, form: Form, run: Run) -> Expr | None:
     """Refer to the package of this name from beside it, if the system can be named there."""
-    section = next((each for each in form.sections if "packages" in each.outputs.names), None)
+    section = next(
+        (section for section in form.sections if "packages" in section.outputs.names), None
+    )
     if section and (system := system_in(section)):
         return build.select(
             run.need("self", Role.ARGUMENT), "packages", build.interpolated(system), name
@@ -182,8 +202,11 @@ def _with_second_name(
 
 
 def _list_with(node: Expr, form: Form) -> ListLit | None:
-    lists = (each for each in nodes_in(form.value) if type(each) is ListLit)
-    return next((x for x in lists if any(item.value is node for item in x.items)), None)
+    """Find the list that has this node as an item."""
+    lists = (node for node in nodes_in(form.value) if type(node) is ListLit)
+    return next(
+        (listed for listed in lists if any(item.value is node for item in listed.items)), None
+    )
 
 
 def _with_both(node: Expr, renamed: Callable[[Any], Expr], listed: ListLit) -> Expr:
@@ -195,7 +218,7 @@ def _with_both(node: Expr, renamed: Callable[[Any], Expr], listed: ListLit) -> E
 
 
 def _aliased_by(entry: Binding | None, entries: dict[Name, Binding]) -> list[Binding]:
-    """The entry, and each one that it is only another name for."""
+    """Follow `default = self.packages.${system}.a;` and its like, and list each entry passed."""
     chain: list[Binding] = []
     while entry and entry not in chain:
         chain.append(entry)
@@ -250,7 +273,7 @@ def _mentions(form: Form, lost: set[Binding], kept_checks: set[Binding]) -> list
 
 
 def _path_to(base: Expr) -> Sequence[str]:
-    """The names before a selection. A value that is not the flake's own has one that none has."""
+    """Return the attribute path of a value. It starts with `""` unless it is from an argument."""
     origin = origin_of(base)
     return origin.path if origin.root or origin.is_all_inputs else ("", *origin.path)
 
@@ -263,7 +286,11 @@ def mention_of(node: Expr, outputs: Sequence[str] = _BUILT) -> Mention | None:
     is_output = type(base) is Var and base.name in outputs and base.binder and base.binder.binding
     start = [base.name] if type(base) is Var and is_output else _path_to(base)
     path = [(-1, name) for name in start if not is_system(name)]
-    path += [(n, x) for n, x in enumerate(node.names) if isinstance(x, str) and not is_system(x)]
+    path += [
+        (at, step)
+        for at, step in enumerate(node.names)
+        if isinstance(step, str) and not is_system(step)
+    ]
     for index, (at, output) in enumerate(path):
         if tuple(name for _, name in path[:index]) not in _OWN_OUTPUTS:
             return None

@@ -1,4 +1,13 @@
-"""The names that a section's outputs can see, as `let` bindings that can be moved with them."""
+"""Helps to move a layer's outputs to another place, along with the names that they use.
+
+Outside its callback, code no longer sees the callback's parameters. They become `let` bindings:
+
+    forAllSystems (pkgs: BODY)    ->    let pkgs = nixpkgs.legacyPackages.${system}; in BODY
+
+A `Section` is the outputs that a layer gives for each system, in one scope. Its `given` has the
+value of each parameter, with None for the system. A `Binder` is the place that defines a name.
+Binders that are *linked* print as one name.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -32,7 +41,7 @@ _SYSTEM_OF_PACKAGES = ("stdenv", "hostPlatform", "system")
 
 
 def system_in(section: Section) -> Expr | None:
-    """How the section's body can say "this system": by a parameter, or through `pkgs`."""
+    """Build an expression for the current system, from a parameter of the section or its `pkgs`."""
     outside = section.loop.given if section.loop else {}
     given = {binder: value for binder, value in section.given.items() if binder not in outside}
     for binder, value in given.items():
@@ -45,19 +54,20 @@ def system_in(section: Section) -> Expr | None:
 
 
 def system_of(packages: Expr) -> Expr:
+    """Build `pkgs.stdenv.hostPlatform.system`."""
     base = build.select(packages, *_SYSTEM_OF_PACKAGES[:-1])
     return build.select(base, _SYSTEM_OF_PACKAGES[-1])
 
 
 def _named(binder: Binder, name: str) -> Var:
-    """A use of a parameter, which gets a real name if it is only a `_`."""
+    """Refer to a parameter, and give it this name if it is only a `_`."""
     if binder.symbol.name.startswith("_") and not binder.uses:
         link([binder, build.parameter(name, build.reference(binder))])
     return build.reference(binder)
 
 
 def make_one(binders: Iterable[Binder], parameter: Binder) -> None:
-    """Let the parameter stand for these, whether they were parameters or `let` bindings."""
+    """Make every use of these binders, be they parameters or `let` bindings, use `parameter`."""
     binders = list(binders)
     for binder in binders:
         if binder.symbol is not parameter.symbol:
@@ -77,7 +87,7 @@ def given_as_bindings(section: Section, system: Binder) -> list[Binding]:
     fields: dict[Expr, Binding] = {}
     for literal in map(resolved_in_layer, section.loop.passed if section.loop else ()):
         if type(literal) is SetLit and literal.scope:
-            fields |= {each.value: each for each in literal.fields.values() if each.binder}
+            fields |= {field.value: field for field in literal.fields.values() if field.binder}
     bindings += [
         build.as_let_binding(field)
         for value, field in fields.items()
@@ -96,7 +106,7 @@ def given_as_bindings(section: Section, system: Binder) -> list[Binding]:
     return bindings
 
 
-def is_this_system(expr: Expr, system: Binder, steps: int = 4) -> bool:
+def is_this_system(expr: Expr, system: Binder) -> bool:
     """Whether the expression is the system of this loop, by any name, or through `pkgs`."""
     value = resolved_in_layer(expr)
     if type(value) is Var:
@@ -110,7 +120,7 @@ def is_this_system(expr: Expr, system: Binder, steps: int = 4) -> bool:
 
 
 def flattened(body: Expr, system: Binder, run: Run) -> tuple[list[Binding], list[Binding]]:
-    """A set of outputs, as its `let` bindings and as outputs that each stand on their own.
+    """Split a set of outputs into its `let` bindings, and outputs that can each be moved alone.
 
     An output that its siblings read, as in a `rec` set, is read from `self` instead.
     """
@@ -124,7 +134,7 @@ def flattened(body: Expr, system: Binder, run: Run) -> tuple[list[Binding], list
             bindings.extend(own.fields.values() if own else ())
             take_apart(expr.body, around if own else [*around, expr])
         elif type(expr) is SetLit:
-            outputs.extend(_on_its_own(each, around) for each in expr.fields.values())
+            outputs.extend(_on_its_own(output, around) for output in expr.fields.values())
         elif binding := binding_of(expr):
             take_apart(binding.value, around)
         else:
@@ -149,30 +159,38 @@ def flattened(body: Expr, system: Binder, run: Run) -> tuple[list[Binding], list
 
 
 def _on_its_own(output: Binding, around: Sequence[EnclosingScope]) -> Binding:
-    """The output inside each `with` that it relies on, and each `assert`."""
+    """Wrap the output's value in each `with` around it that it relies on, and in each `assert`."""
     withs = {scope for use in variables_in(output.value) for scope in use.withs}
-    needed = [x for x in around if type(x) is Assert or (type(x) is With and x.scope in withs)]
+    needed = [
+        scope
+        for scope in around
+        if type(scope) is Assert or (type(scope) is With and scope.scope in withs)
+    ]
     if not needed or type(strip_parens(output.value)) is Var:
         return output
-    value = build.enclosed([build.without_comments(each) for each in needed], output.value)
+    value = build.enclosed([build.without_comments(scope) for scope in needed], output.value)
     return replace(output, value=value, inherits=False)
 
 
 def needed_by(users: Iterable[Expr], bindings: Sequence[Binding]) -> list[Binding]:
-    """The bindings that the users refer to, directly or through each other, in their order."""
-    by_symbol = {each.binder.symbol: each for each in bindings if each.binder}
+    """Select the bindings that the users refer to, directly or through each other, in order."""
+    by_symbol = {binding.binder.symbol: binding for binding in bindings if binding.binder}
     needed: set[Binding] = set()
     waiting = list(users)
     while waiting:
-        used = (by_symbol.get(x) for x in names_used(waiting.pop()) if isinstance(x, Binder))
+        used = (
+            by_symbol.get(symbol)
+            for symbol in names_used(waiting.pop())
+            if isinstance(symbol, Binder)
+        )
         new = set(filter(None, used)) - needed
         needed |= new
-        waiting += [each.value for each in new]
-    return [each for each in bindings if each in needed]
+        waiting += [binding.value for binding in new]
+    return [binding for binding in bindings if binding in needed]
 
 
 def scope_of(body: Expr) -> list[Binding]:
-    """The bindings of the `let`s and `with rec`s that the expression starts with."""
+    """List the bindings of each `let` and `with rec` that the expression starts with."""
     bindings: list[Binding] = []
     while isinstance(body := strip_parens(body), EnclosingScope):
         if own := let_bindings_of(body):

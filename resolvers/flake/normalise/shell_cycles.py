@@ -2,6 +2,8 @@
 
 With `default = ci` in one layer and `ci = default` in another, each reference is replaced by the
 shell that its own layer means. Both shells then have the tools of both.
+
+A `Form` is one layer's `outputs`, taken apart.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -25,9 +27,10 @@ class _Use(NamedTuple):
 
 
 def without_shell_cycles(forms: Sequence[Form]) -> list[Form]:
+    """Replace the references between shells by their values, if merging would make a cycle."""
     uses = {form: list(_uses(form)) for form in forms}
     graph: dict[Name, set[Name]] = {}
-    for use in (each for own in uses.values() for each in own):
+    for use in (reference for own in uses.values() for reference in own):
         graph.setdefault(use.user, set()).add(use.used.name)
     if sum(map(bool, uses.values())) < 2 or not _has_a_cycle(graph):
         return list(forms)
@@ -41,7 +44,8 @@ def without_shell_cycles(forms: Sequence[Form]) -> list[Form]:
 
 
 def _uses(form: Form) -> Iterator[_Use]:
-    shells = {each.name: each for each in form.entries("devShells").bindings}
+    """Yield each reference between the layer's shells, through `self` or in a `rec` set."""
+    shells = {shell.name: shell for shell in form.entries("devShells").bindings}
     for shell in shells.values() if len(shells) > 1 else ():
         for node in nodes_in(shell.value):
             mention = mention_of(node, ("devShells",))

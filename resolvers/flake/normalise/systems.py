@@ -1,4 +1,13 @@
-"""Widens each layer's list of systems, so that no layer loses one in the merged flake."""
+"""Widens each layer's list of systems, so that no layer loses one in the merged flake.
+
+Beside a layer for `[ "aarch64-darwin" ]`,
+
+    genAttrs [ "x86_64-linux" ]    becomes    genAttrs [ "aarch64-darwin" "x86_64-linux" ]
+
+Under `add`, the existing project *wins*: its systems stay, and the template takes them. A `Form` is
+one layer's `outputs`, taken apart. A *loop* is a call that runs a callback for each system, such as
+`forAllSystems (pkgs: ...)`.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -27,7 +36,7 @@ _OF_NIXPKGS = "all that nixpkgs exposes"
 
 @dataclass(slots=True, eq=False, repr=False)
 class Systems:
-    """Some systems: those that we know by name, and the lists that may have others."""
+    """A set of systems: those that we know by name, and expressions that may list others."""
 
     names: frozenset[str]
     lists: dict[Hashable, tuple[Expr, frozenset[str]]]  # each with the names that it surely has
@@ -39,13 +48,13 @@ class Systems:
         return Systems(self.names | other.names, self.lists | other.lists)
 
     def __sub__(self, other: "Systems") -> "Systems":
-        lists = {key: each for key, each in self.lists.items() if key not in other.lists}
+        lists = {key: listed for key, listed in self.lists.items() if key not in other.lists}
         return Systems(self.names - other.names, lists)
 
     def as_operands(self, near: Expr) -> tuple[list[Expr], list[Expr]]:
-        """The lists to append, and the names that none of those has."""
+        """Return the lists to join with `++`, and a string for each name that none of those has."""
         names = self.names.difference(*(known for _, known in self.lists.values()))
-        lists = [build.without_comments(each) for each, _ in self.lists.values()]
+        lists = [build.without_comments(listed) for listed, _ in self.lists.values()]
         return lists, [build.string(near, name) for name in sorted(names)]
 
 
@@ -57,28 +66,31 @@ class SystemReader:
 
     def __init__(self, run: Run) -> None:
         self._values = ValueIdentities()
-        self._sources = [each for each in run.by_strength if each.root]
-        self._inputs = {each: declared_inputs(each.root) for each in run.sources if each.root}
+        self._sources = [source for source in run.by_strength if source.root]
+        self._inputs = {
+            source: declared_inputs(source.root) for source in run.sources if source.root
+        }
 
     def of_layer(self, form: Form) -> Systems:
-        """The systems that the layer has on its own."""
+        """Return the systems that the layer has before the merge."""
         listed = form.sections[0].systems if form.sections else None
         return self._read(listed, [form.source]) if listed else NO_SYSTEMS
 
     def once_merged(self, listed: Expr) -> Systems:
-        """The systems that a list will have, with the inputs of all layers."""
+        """Return the systems that a list will have once the inputs of all layers are merged."""
         return self._read(listed, self._sources)
 
     def _read(self, expr: Expr, sources: Sequence[Source]) -> Systems:
+        """Read a list, or a `++` chain of lists, with the inputs that these layers declare."""
         operands = chain_operands(listed := resolved_in_layer(expr), "++")
         if operands != [listed]:
             found = NO_SYSTEMS
             for operand in operands:
-                found |= self._one(resolved_in_layer(operand), sources)
+                found |= self._read_operand(resolved_in_layer(operand), sources)
             return found
-        return self._one(listed, sources)
+        return self._read_operand(listed, sources)
 
-    def _one(self, listed: Expr, sources: Sequence[Source]) -> Systems:
+    def _read_operand(self, listed: Expr, sources: Sequence[Source]) -> Systems:
         if (names := self._names(listed, sources)) is not None:
             # A list from an input stays a reference, since a flake's user may point it elsewhere.
             is_chosen = type(resolved(listed)) is not ListLit and names != DEFAULT_SYSTEMS
@@ -90,9 +102,12 @@ class SystemReader:
         return Systems(frozenset(), {self._values.of(listed): (listed, frozenset())})
 
     def _names(self, listed: Expr, sources: Sequence[Source]) -> frozenset[str] | None:
+        """Name the systems of a written list, `import systems` or `defaultSystems`, if we can."""
         if type(core := resolved(listed)) is ListLit:
             names = [constant(item.value) or last_name(item.value) for item in core.items]
-            is_known = all(constant(x.value) or is_system(last_name(x.value)) for x in core.items)
+            is_known = all(
+                constant(item.value) or is_system(last_name(item.value)) for item in core.items
+            )
             return frozenset(names) if is_known else None
         if type(listed) is Apply and is_global(listed.function, "import"):
             path = from_inputs(listed.arguments[0])
@@ -100,12 +115,12 @@ class SystemReader:
         if last_name(listed) != "defaultSystems":
             return None
         own = str((from_inputs(listed) or [""])[0]), "inputs", "systems"
-        is_redirected = any(self._inputs[each].at(*own) for each in sources)
+        is_redirected = any(self._inputs[source].at(*own) for source in sources)
         return self._listed_by(sources, *own) if is_redirected else DEFAULT_SYSTEMS
 
     def _listed_by(self, sources: Sequence[Source], *path: str) -> frozenset[str] | None:
-        """The systems that an input lists, as the strongest of these layers declares it."""
-        for inputs in (self._inputs[each] for each in reversed(sources)):
+        """Name the systems that an input lists, as the strongest of these layers declares it."""
+        for inputs in (self._inputs[source] for source in reversed(sources)):
             if urls := inputs.at(*path, "url"):
                 return systems_at(constant(urls[0].value) or "")
             if path[1:] and (follows := inputs.at(*path, "follows")):
@@ -114,12 +129,13 @@ class SystemReader:
 
 
 def _has_all_of_nixpkgs(listed: Expr) -> bool:
+    """Whether the list is `attrNames nixpkgs.legacyPackages`."""
     is_names = type(listed) is Apply and last_name(listed.function) == "attrNames"
     return type(listed) is Apply and is_names and last_name(listed.arguments[0]) == "legacyPackages"
 
 
 def systems_for(forms: Sequence[Form], reader: SystemReader) -> Systems:
-    """The systems of the merged outputs: those of all layers, or of an owner who wins."""
+    """Return the systems of the merged outputs: those of all layers, or of a project that wins."""
     wanted = NO_SYSTEMS
     for form in forms:
         own = reader.of_layer(form)
@@ -139,12 +155,17 @@ def can_run_on(form: Form, wanted: Systems, reader: SystemReader) -> bool:
         for use in form.source.variables
         if use.selected and not isinstance(use.selected[0], str)
     )
-    if any(type(x) is SetLit and x.fields and all(map(is_system, x.fields)) for x in tables):
+    if any(
+        type(table) is SetLit and table.fields and all(map(is_system, table.fields))
+        for table in tables
+    ):
         return False  # it looks its system up in a table that has only some
     beyond = [
-        x for x, _ in gained.lists.values() if not BEYOND_NIXPKGS.isdisjoint(origin_of(x).path)
+        listed
+        for listed, _ in gained.lists.values()
+        if not BEYOND_NIXPKGS.isdisjoint(origin_of(listed).path)
     ]
-    if beyond and not (_is_lazy(form) and all(_has_given_pkgs(x.source) for x in beyond)):
+    if beyond and not (_is_lazy(form) and all(_has_given_pkgs(listed.source) for listed in beyond)):
         return False
     if gained.lists and not form.sections[0].style.has_a_loop and _names_an_inputs_system(form):
         return False  # few inputs have outputs for more than the default systems
@@ -169,13 +190,16 @@ def _names_an_inputs_system(form: Form) -> bool:
 
 def _has_given_pkgs(source: Source) -> bool:
     """Whether the layer takes `pkgs` from flake-parts, and so works only where nixpkgs has one."""
-    is_module = any(last_name(each.function) == "mkFlake" for each in source.calls)
+    is_module = any(last_name(call.function) == "mkFlake" for call in source.calls)
     return is_module and not any(map(package_set_of, source.calls))
 
 
 def _reads_by_system(form: Form, output: str) -> bool:
-    paths = (each.steps for each in input_uses(form.source) if each.input == "self")
-    return any(x[:1] == (output,) and x[1:] and not isinstance(x[1], str) for x in paths)
+    """Whether the layer reads `self.OUTPUT.${system}`."""
+    paths = (use.steps for use in input_uses(form.source) if use.input == "self")
+    return any(
+        steps[:1] == (output,) and steps[1:] and not isinstance(steps[1], str) for steps in paths
+    )
 
 
 def widened(forms: Sequence[Form], reader: SystemReader, context: Context) -> list[Form]:
@@ -184,13 +208,13 @@ def widened(forms: Sequence[Form], reader: SystemReader, context: Context) -> li
     eachDefaultSystem f    becomes    eachSystem (defaultSystems ++ [ "riscv64-linux" ]) f
     """
     wanted = systems_for(forms, reader)
-    gaining = [x.definition for x in forms if (own := reader.of_layer(x)) and wanted - own]
-    losing = [each.definition for each in forms if reader.of_layer(each) - wanted]
+    gaining = [form.definition for form in forms if (own := reader.of_layer(form)) and wanted - own]
+    losing = [form.definition for form in forms if reader.of_layer(form) - wanted]
     if losing:
         context.warn(
             Code.SYSTEMS_CHANGED, "keeps the project's systems, though {} had others too.", losing
         )
-    elif gaining and not any(each.source.policy.wins for each in forms):
+    elif gaining and not any(form.source.policy.wins for form in forms):
         context.warn(
             Code.SYSTEMS_CHANGED,
             "unites the layers' systems, so the code of {} may run on more.",
@@ -200,8 +224,12 @@ def widened(forms: Sequence[Form], reader: SystemReader, context: Context) -> li
 
 
 def _widening(form: Form, wanted: Systems, reader: SystemReader, run: Run) -> Edits:
+    """Make the edits that give each of the layer's lists the `wanted` systems."""
     edits = Edits()
-    loops = [*(each.loop for each in form.sections if each.loop), *tables_in(form).values()]
+    loops = [
+        *(section.loop for section in form.sections if section.loop),
+        *tables_in(form).values(),
+    ]
     lists = {loop.named_by or loop.systems: loop.systems for loop in loops}
     if form.module and (own := form.sections[0].systems):
         lists[resolved_in_layer(own)] = resolved_in_layer(own)
@@ -221,17 +249,19 @@ def _widening(form: Form, wanted: Systems, reader: SystemReader, run: Run) -> Ed
 
 
 def list_of(systems: Systems, near: Expr) -> Expr:
+    """Write the systems as a Nix list, or as a `++` chain of lists."""
     lists, names = systems.as_operands(near)
     return build.chain("++", [*lists, *([build.list_of(near, names)] if names else [])])
 
 
 def _extended(listed: Expr, missing: Systems) -> Expr:
+    """Add the missing systems to a list. A sorted list stays sorted."""
     lists, names = missing.as_operands(listed)
     *before, last = chain_operands(listed, "++")
     if names and type(last) is ListLit:
         items = [*last.items, *map(Item, names)]
-        if is_sorted(constant(each.value) or "" for each in last.items):
-            items.sort(key=lambda each: constant(each.value) or "")
+        if is_sorted(constant(item.value) or "" for item in last.items):
+            items.sort(key=lambda item: constant(item.value) or "")
         last = build.rebuilt(last, items=items)
     elif names:
         lists.append(build.list_of(listed, names))

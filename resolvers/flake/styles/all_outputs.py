@@ -1,4 +1,13 @@
-"""The style with one loop around all outputs: `eachDefaultSystem (system: { packages = ...; })`."""
+"""Reads and writes the style with one loop around all outputs, as flake-utils has it.
+
+    eachDefaultSystem (system: { packages = ...; devShells = ...; })
+
+A *loop* is a call that runs a callback for each system, such as `forAllSystems (pkgs: ...)`. The
+*host* is the layer whose way of giving outputs for each system the merged flake gets. The *guests*
+are the layers that are rewritten to match it. A host of this style has each guest's outputs put
+into a call of its own loop, and the engine then merges the callbacks. A `Form` is one layer's
+`outputs`, taken apart.
+"""
 
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.lookup import resolved
@@ -19,6 +28,8 @@ from resolvers.syntax.tree import Binder, Expr
 
 
 class AllOutputs(OutputStyle):
+    """The style of `eachDefaultSystem`. `OutputStyle` says what each method has to do."""
+
     def loop_in(self, expr: Expr) -> Loop | None:
         loop = loop_of(expr)
         return loop if loop and loop.makes_all_outputs else None

@@ -1,4 +1,15 @@
-"""The style of flake-parts: `mkFlake { inherit inputs; } { perSystem = { pkgs, ... }: ...; }`."""
+"""Reads and writes the style of flake-parts.
+
+    mkFlake { inherit inputs; } { perSystem = { pkgs, ... }: { packages = ...; }; }
+
+The *host* is the layer whose way of giving outputs for each system the merged flake gets. The
+*guests* are the layers that are rewritten to match it. A `Form` is one layer's `outputs`, taken
+apart.
+
+A host of this style has each guest written as one more call of `mkFlake`, and the engine merges the
+calls. A guest of this style has `perSystem` turned into plain code, in which each argument is a
+`let` binding, such as `pkgs = inputs.nixpkgs.legacyPackages.${system};`.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -51,20 +62,22 @@ from resolvers.syntax.tree import (
 
 
 class FlakeParts(OutputStyle):
+    """The style of `mkFlake`. `OutputStyle` says what each method has to do."""
+
     def read_operand(self, expr: Expr) -> OperandForm | None:
         if not (type(call := expr) is Apply and is_mk_flake(call)):
             return None
         settings = settings_of(call.arguments[-1])
-        values = {each.name: each.value for each in settings.bindings}
+        values = {setting.name: setting.value for setting in settings.bindings}
         nothing = build.set_of(call, ())
         plain = settings_of(values.get("flake", nothing))
         outputs = settings_of(values.get("perSystem", nothing))
         listed = resolved(values.get("imports", build.list_of(call, ())))
-        imports = [each.value for each in listed.items] if type(listed) is ListLit else [listed]
+        imports = [item.value for item in listed.items] if type(listed) is ListLit else [listed]
         body = strip_parens(values.get("perSystem", nothing))
         function = body if type(body) is Lambda else None
         formals = (function.formals if function else None) or ()
-        given: Given = {each.binder: None for each in formals if each.binder.name == "system"}
+        given: Given = {formal.binder: None for formal in formals if formal.binder.name == "system"}
 
         is_complete = settings.complete and plain.complete and outputs.complete
         body = function.body if function else body
@@ -83,7 +96,11 @@ class FlakeParts(OutputStyle):
     def as_guest(self, form: Form, system: Binder, run: Run) -> Guest:
         module = _module_of(form)
         scopes = [*form.scopes, *_module_scopes(module, run)]
-        plain = [x for each in module.settings.at("flake") for x in _literals(each.value)]
+        plain = [
+            literal
+            for entry in module.settings.at("flake")
+            for literal in _plain_outputs(entry.value)
+        ]
         return Guest(_per_system(form, module, system, run), scopes, plain)
 
     def can_host(self, hosting: Hosting, run: Run) -> bool:
@@ -95,18 +112,20 @@ class FlakeParts(OutputStyle):
         """Write every layer as a call of `mkFlake`."""
         forms, at = ready.forms, ready.at
         flake, is_plain = Flake(_module_of(forms[at]).call), has_plain_pkgs(forms)
-        forms = [x if x.module else as_module(x, flake, is_plain, context.run) for x in forms]
+        forms = [
+            form if form.module else as_module(form, flake, is_plain, context.run) for form in forms
+        ]
         forms, settings = with_shared_tools(forms, forms[at], flake, context)
         forms, extensions = beside_hidden(forms, flake, context)
         if ready.kept_systems:
             forms = with_systems(forms, ready.kept_systems)
-        if ready.systems and not any(each.sections[0].systems for each in forms):
+        if ready.systems and not any(form.sections[0].systems for form in forms):
             listed = build.field("systems", ready.kept_systems or ready.systems)
             settings.append(
                 forms[at].definition.derive(flake.called_with(listed, near=listed.value))
             )
         definitions = [*definitions_of(forms), *settings, *extensions]
-        return flake.with_arguments(sorted(definitions, key=lambda each: each.rank))
+        return flake.with_arguments(sorted(definitions, key=lambda definition: definition.rank))
 
 
 def _module_of(form: Form) -> Module:
@@ -116,7 +135,7 @@ def _module_of(form: Form) -> Module:
 
 
 def _module_scopes(module: Module, run: Run) -> list[EnclosingScope]:
-    """What a module's arguments stand for, and the scopes that it opens."""
+    """List the scopes that the module opens, with a `let` in the place of its arguments."""
     scopes: list[EnclosingScope] = []
     value = strip_parens(module.call.arguments[-1])
     while True:
@@ -133,7 +152,7 @@ def _module_scopes(module: Module, run: Run) -> list[EnclosingScope]:
 
 
 def _per_system(form: Form, module: Module, system: Binder, run: Run) -> Expr:
-    """The body of `perSystem`, with a `let` binding for each argument that it uses."""
+    """Return the body of `perSystem`, with a `let` binding for each argument that it uses."""
     section = form.sections[0]
     make_one(section.given, system)
     chosen = section.outputs.at("_module", "args", "pkgs")
@@ -141,8 +160,8 @@ def _per_system(form: Form, module: Module, system: Binder, run: Run) -> Expr:
         _arguments(module.per_system, module, system, run, *chosen) if module.per_system else []
     )
     edits = Edits()
-    for each in section.outputs.at("_module"):
-        edits.remove(each)
+    for setting in section.outputs.at("_module"):
+        edits.remove(setting)
     body = edits.apply(section.body)
     if long_form := entries_of(body).at("config"):
         body = build.inside_scopes(body, lambda _: long_form[0].value)
@@ -157,9 +176,11 @@ def _arguments(
     own = run.need("self", Role.ARGUMENT)
     here = [build.splice(system)] if system else []
 
-    def view(binder: Binder, base: Expr, depth: int) -> Expr:
+    def for_this_system(binder: Binder, base: Expr, depth: int) -> Expr:
         paths = selected_from(binder, depth) or []
-        return build.set_of(base, [build.nested(x, build.select(base, *x, *here)) for x in paths])
+        return build.set_of(
+            base, [build.nested(path, build.select(base, *path, *here)) for path in paths]
+        )
 
     values: dict[str, Callable[[Binder], Expr]] = {
         "inputs": lambda _: inputs,
@@ -168,12 +189,12 @@ def _arguments(
         "pkgs": lambda _: (
             pkgs.value if pkgs else build.select(inputs, "nixpkgs", "legacyPackages", *here)
         ),
-        "config": lambda binder: view(binder, own, 1),
-        "self'": lambda binder: view(binder, own, 1),
-        "inputs'": lambda binder: view(binder, inputs, 2),
+        "config": lambda binder: for_this_system(binder, own, 1),
+        "self'": lambda binder: for_this_system(binder, own, 1),
+        "inputs'": lambda binder: for_this_system(binder, inputs, 2),
     }
     bindings = []
-    for binder in (each.binder for each in function.formals or ()):
+    for binder in (formal.binder for formal in function.formals or ()):
         if binder.uses and binder.name in values:
             value = values[binder.name](binder)
             if type(value) is Var and value.binder and value.name == binder.name:
@@ -190,15 +211,16 @@ def _arguments(
     return bindings
 
 
-def _literals(value: Expr) -> list[Expr]:
+def _plain_outputs(value: Expr) -> list[Expr]:
+    """Return the sets of outputs in the option `flake`, which may lie under `config`."""
     core = strip_parens(value)
     is_long = type(core) is SetLit and "config" in core.fields
-    return [each.value for each in entries_of(core).at("config")] if is_long else [value]
+    return [entry.value for entry in entries_of(core).at("config")] if is_long else [value]
 
 
 def _suits_flake_parts(forms: Sequence[Form], guests: Sequence[Form], run: Run) -> bool:
     """Whether flake-parts would accept what all these layers define, in one `mkFlake`."""
-    hidden = [hidden_in(each, run.identities) for each in forms if each.module]
+    hidden = [hidden_in(form, run.identities) for form in forms if form.module]
     for one, other in permutations(hidden, 2):
         mine, theirs = one.beside(other), other.beside(one)
         may_have_a_shell = mine.causes or any(output == "devShells" for output, _ in mine.entries)
@@ -209,18 +231,23 @@ def _suits_flake_parts(forms: Sequence[Form], guests: Sequence[Form], run: Run) 
     with_overlay = [form for form in forms if "default" in form.entries("overlays").names]
     if with_overlay and any(map(_has_easy_overlay, forms)):
         return False
-    kinds = {x for each in forms for x in SHELL_LIBRARIES if x.option[0] in each.outputs.names}
+    kinds = {
+        library
+        for form in forms
+        for library in SHELL_LIBRARIES
+        if library.option[0] in form.outputs.names
+    }
     unusual = [
-        each.name
+        output.name
         for form in guests
-        for each in form.outputs.bindings
-        if each.name not in PER_SYSTEM and each.name != "_module" and not is_alias(each)
+        for output in form.outputs.bindings
+        if output.name not in PER_SYSTEM and output.name != "_module" and not is_alias(output)
     ]
-    plain = (each for form in forms for each in form.plain if each.name in ALWAYS_GIVEN)
+    plain = (output for form in forms for output in form.plain if output.name in ALWAYS_GIVEN)
     return (
         len(kinds) < 2
         and len(unusual) == len(set(unusual) - ALWAYS_GIVEN)
-        and not any(type(resolved(each.value)) is Lambda for each in plain)
+        and not any(type(resolved(output.value)) is Lambda for output in plain)
         and all(map(_has_only_packages, guests))
     )
 
@@ -236,13 +263,13 @@ def _has_only_packages(form: Form) -> bool:
 
     Where they are opaque, only `packages` is in doubt: Nix itself has no use for a nested check.
     """
-    for output in (each for each in form.outputs.bindings if each.name in HOLDS_PACKAGES):
+    for output in (output for output in form.outputs.bindings if output.name in HOLDS_PACKAGES):
         operands = joined_sets(resolved(output.value))
-        entries = together([entries_of(_if_present(each)) for each in operands])
+        entries = together([entries_of(_if_present(operand)) for operand in operands])
         is_flat = entries.complete or "flattenTree" in origin_of(resolved(output.value)).path
         if output.name == "packages" and not (is_flat or origin_of(output.value).input == "self"):
             return False
-        if any(type(resolved(each.value)) is SetLit for each in entries.bindings):
+        if any(type(resolved(entry.value)) is SetLit for entry in entries.bindings):
             return False
     return True
 

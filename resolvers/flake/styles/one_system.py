@@ -1,8 +1,14 @@
-"""The style that spells out one system.
+"""Reads and writes the style that spells out one system.
 
     let system = "x86_64-linux"; pkgs = ...; in { packages.${system}.hello = pkgs.hello; }
 
-As a guest, this has `pkgs` for each system, and the output `packages.hello`.
+The *host* is the layer whose way of giving outputs for each system the merged flake gets. The
+*guests* are the layers that are rewritten to match it. A `Form` is one layer's `outputs`, taken
+apart. A *section* of it is the outputs that it gives for each system, in one scope.
+
+A guest of this style is generalised: each mention of its system becomes the parameter `system`, and
+the `let` bindings that depend on it, here `pkgs`, move along with the outputs. A host of this style
+has each guest's outputs put under its one system.
 """
 
 from collections.abc import Iterator, Sequence
@@ -45,11 +51,13 @@ from resolvers.syntax.walk import nodes_in
 
 
 class OneSystem(OutputStyle):
+    """The style of `packages.x86_64-linux`. `OutputStyle` says what each method has to do."""
+
     has_a_loop = False
     has_separate_outputs = True
 
     def read_outputs(self, outputs: list[Binding]) -> list[Section]:
-        """The outputs for each system, if they all spell out the same one."""
+        """Make a section of each per-system output, if they all spell out the same one system."""
         spelled_out: dict[Binding, Binding] = {}
         for output in outputs:
             by_system = strip_parens(output.value)
@@ -57,7 +65,7 @@ class OneSystem(OutputStyle):
                 if type(by_system) is not SetLit or len(by_system.fields) != 1:
                     return []
                 (spelled_out[output],) = by_system.fields.values()
-        systems = {constant(each.name) for each in spelled_out.values()}
+        systems = {constant(entry.name) for entry in spelled_out.values()}
         if len(systems) != 1 or not is_system(system := systems.pop()):
             return []
         sections = []
@@ -69,8 +77,9 @@ class OneSystem(OutputStyle):
         return sections
 
     def has_to_move(self, form: Form, hosting: Hosting) -> bool:
+        """Whether the layer can be generalised, and has to be to merge with the others' outputs."""
         host = hosting.host or form
-        others = {name for each in hosting.forms if each is not form for name in each.names}
+        others = {name for layer in hosting.forms if layer is not form for name in layer.names}
         is_met = host.module is not None or not others.isdisjoint(form.outputs.names)
         return is_met and host.style is not self and _can_generalise(form)
 
@@ -78,8 +87,8 @@ class OneSystem(OutputStyle):
         bindings, outputs, moved = _generalised(form, system)
         scopes = _without_bindings(form, moved)
         hoisted = list(map(out_of_lets, outputs))
-        bindings += [each for own, _ in hoisted for each in own]
-        literal = _like(form, [output for _, output in hoisted])
+        bindings += [moving for own, _ in hoisted for moving in own]
+        literal = _set_of_outputs(form, [output for _, output in hoisted])
         return Guest(build.with_let_bindings(literal, each_once(bindings, system, run)), scopes)
 
     def can_host(self, hosting: Hosting, run: Run) -> bool:
@@ -101,19 +110,26 @@ def _for_one_system(
     """Bind `system` beside the guest's own bindings, and put each output under it."""
     near = outputs[0].value if outputs else host.value
     fixed = build.let_binding("system", build.string(near, _system_name(host)), system)
-    key = next(x.name for y in host.sections if y.entry for x in entries_of(y.entry.value).bindings)
+    key = next(
+        entry.name
+        for section in host.sections
+        if section.entry
+        for entry in entries_of(section.entry.value).bindings
+    )
     name = key if isinstance(key, str) else build.splice(system)
     system.uses += 1
     return [fixed, *bindings], [
         replace(
-            each, value=build.set_of(near, [Binding(name, each.value, each.start)]), inherits=False
+            output,
+            value=build.set_of(near, [Binding(name, output.value, output.start)]),
+            inherits=False,
         )
-        for each in outputs
+        for output in outputs
     ]
 
 
-def _like(form: Form, outputs: Sequence[Binding]) -> SetLit:
-    """The set of the sections' outputs. It takes over from the layer's own set if that empties."""
+def _set_of_outputs(form: Form, outputs: Sequence[Binding]) -> SetLit:
+    """Build a set of these outputs. If the layer has no others, it keeps its set's layout."""
     literal = form.literals[0]
     if form.plain:
         return build.set_of(literal, outputs)
@@ -121,15 +137,16 @@ def _like(form: Form, outputs: Sequence[Binding]) -> SetLit:
 
 
 def _without_bindings(form: Form, moved: set[Binding]) -> list[EnclosingScope]:
+    """Return the scopes around the outputs, less the moved bindings and any `with` of those."""
     scoped = ScopedDefinition(form.definition, list(form.scopes))
     scoped.unbind(moved)
-    symbols = {each.binder.symbol for each in moved if each.binder}
+    symbols = {binding.binder.symbol for binding in moved if binding.binder}
     return [
-        each
-        for each in scoped.scopes
-        if type(each) is not With
-        or each.scope.names
-        or symbols.isdisjoint(names_used(each.environment))
+        scope
+        for scope in scoped.scopes
+        if type(scope) is not With
+        or scope.scope.names
+        or symbols.isdisjoint(names_used(scope.environment))
     ]
 
 
@@ -142,17 +159,22 @@ def _system_name(form: Form) -> str:
 
 
 def _can_generalise(form: Form) -> bool:
-    """Whether each mention of the system can be replaced, and only its sections depend on one."""
+    """Whether the layer's outputs can be written for any system.
+
+    They cannot if they name a platform in another way, as in a URL with `amd64`, if another output
+    uses a binding that depends on the system, or if a sibling in a `rec` set reads them.
+    """
     name, dependent = _system_name(form), _dependent_bindings(form)
-    symbols = {each.binder.symbol for each in dependent if each.binder}
-    if any(not symbols.isdisjoint(names_used(each.value)) for each in form.plain):
+    symbols = {binding.binder.symbol for binding in dependent if binding.binder}
+    if any(not symbols.isdisjoint(names_used(binding.value)) for binding in form.plain):
         return False
-    for value in [each.value for each in (*dependent, *form.outputs.bindings)]:
-        others = (each for each in _constants(value) if each != name)
-        if any(word in each for each in others for word in _WORDS_OF_A_PLATFORM):
+    for value in [binding.value for binding in (*dependent, *form.outputs.bindings)]:
+        others = (text for text in _constants(value) if text != name)
+        if any(word in text for text in others for word in _WORDS_OF_A_PLATFORM):
             return False
     return not any(
-        each.entry and each.entry.binder and each.entry.binder.uses for each in form.sections
+        section.entry and section.entry.binder and section.entry.binder.uses
+        for section in form.sections
     )
 
 
@@ -160,23 +182,26 @@ def _constants(value: Expr) -> Iterator[str]:
     """Yield the text of each string, path and selected attribute, which may name a platform."""
     for node in nodes_in(value):
         if isinstance(node, Str | Joined):
-            yield from (each for each in pieces(node) if isinstance(each, str))
+            yield from (piece for piece in pieces(node) if isinstance(piece, str))
         elif isinstance(node, Select | Other):
             names = node.names if isinstance(node, Select) else node.children
-            yield from (each for each in names if isinstance(each, str))
+            yield from (attribute for attribute in names if isinstance(attribute, str))
 
 
 def _generalised(form: Form, system: Binder) -> tuple[list[Binding], list[Binding], set[Binding]]:
-    """The bindings and the outputs for any `system`, and the layer's bindings that they replace."""
+    """Rewrite the layer for any `system`.
+
+    Return the new `let` bindings, the new outputs, and the old bindings that these replace.
+    """
     name, dependent = _system_name(form), _dependent_bindings(form)
-    aliases = [each for each in dependent if constant(each.value) == name]
+    aliases = [binding for binding in dependent if constant(binding.value) == name]
     edits = Edits()
-    for each in (*dependent, *form.outputs.bindings):
-        for node in _mentions(each.value, name):
+    for binding in (*dependent, *form.outputs.bindings):
+        for node in _mentions(binding.value, name):
             edits.change(node, lambda old: _for_any_system(old, name, system))
-    bindings = [_edited(each, edits) for each in dependent if each not in aliases]
-    outputs = [_edited(each, edits) for each in form.outputs.bindings]
-    make_one((each.binder for each in aliases if each.binder), system)
+    bindings = [_edited(binding, edits) for binding in dependent if binding not in aliases]
+    outputs = [_edited(binding, edits) for binding in form.outputs.bindings]
+    make_one((alias.binder for alias in aliases if alias.binder), system)
     return bindings, outputs, set(dependent)
 
 
@@ -188,14 +213,19 @@ def _edited(binding: Binding, edits: Edits) -> Binding:
 
 
 def _for_any_system(node: Expr, name: str, system: Binder) -> Expr:
+    """Turn `"x86_64-linux"` into `system`, and `a.x86_64-linux` into `a.${system}`."""
     if not isinstance(node, Select):
         return build.reference(system, node.leading)
     return build.rebuilt(
-        node, names=tuple(build.splice(system) if x == name else x for x in node.names)
+        node,
+        names=tuple(
+            build.splice(system) if attribute == name else attribute for attribute in node.names
+        ),
     )
 
 
 def _mentions(value: Expr, name: str) -> list[Expr]:
+    """Find the strings and the selections that spell out the system."""
     return [
         node
         for node in nodes_in(value)
@@ -204,15 +234,17 @@ def _mentions(value: Expr, name: str) -> list[Expr]:
 
 
 def _dependent_bindings(form: Form) -> Sequence[Binding]:
-    """The `let` bindings around all outputs whose value depends on the system."""
+    """List the `let` bindings around the outputs that depend on the system, even indirectly."""
     name, bindings = _system_name(form), form.let_bindings
-    found = {each for each in bindings if _mentions(each.value, name)}
-    uses = {each: names_used(each.value) for each in bindings}
+    found = {binding for binding in bindings if _mentions(binding.value, name)}
+    uses = {binding: names_used(binding.value) for binding in bindings}
     while True:
-        symbols = {each.binder.symbol for each in found if each.binder}
+        symbols = {binding.binder.symbol for binding in found if binding.binder}
         new = {
-            each for each in bindings if each not in found and not symbols.isdisjoint(uses[each])
+            binding
+            for binding in bindings
+            if binding not in found and not symbols.isdisjoint(uses[binding])
         }
         if not new:
-            return [each for each in bindings if each in found]
+            return [binding for binding in bindings if binding in found]
         found |= new

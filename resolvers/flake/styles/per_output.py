@@ -1,4 +1,15 @@
-"""The style with a loop for each output: `packages = forAllSystems (pkgs: { ... });`."""
+"""Reads and writes the style with a loop for each output.
+
+    { packages = forAllSystems (pkgs: { ... }); devShells = forAllSystems (pkgs: { ... }); }
+
+A *loop* is a call that runs a callback for each system, such as `forAllSystems (pkgs: ...)`. The
+*host* is the layer whose way of giving outputs for each system the merged flake gets. The *guests*
+are the layers that are rewritten to match it. A `Form` is one layer's `outputs`, taken apart. Each
+output that is a loop is a `Section` of it.
+
+A guest of this style has its callbacks joined into one. A host of this style has each output of a
+guest put into a call of the host's loop.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,20 +39,26 @@ _WORTH_A_TABLE = 14  # nodes that would otherwise stand twice
 
 
 class PerOutput(OutputStyle):
+    """The style of `forAllSystems`. `OutputStyle` says what each method has to do."""
+
     has_separate_outputs = True
 
     def read_outputs(self, outputs: list[Binding]) -> list[Section]:
         """Find the outputs that are loops, less any that is for other systems than the rest."""
-        calls = {each: loop_of(resolved_in_layer(each.value)) for each in outputs}
-        loops = {x: loop for x, loop in calls.items() if loop and not loop.makes_all_outputs}
-        outlines = {each: outline_of(loop.systems) for each, loop in loops.items()}
-        known = {outlines[each] for each in loops if each.name in _FOR_EACH_SYSTEM}
-        loops = {x: loop for x, loop in loops.items() if is_over_systems(loop.systems, known)}
-        main = max(loops, key=lambda each: each.name in _SHELLS, default=None)
+        calls = {output: loop_of(resolved_in_layer(output.value)) for output in outputs}
+        loops = {
+            output: loop for output, loop in calls.items() if loop and not loop.makes_all_outputs
+        }
+        outlines = {output: outline_of(loop.systems) for output, loop in loops.items()}
+        known = {outlines[output] for output in loops if output.name in _FOR_EACH_SYSTEM}
+        loops = {
+            output: loop for output, loop in loops.items() if is_over_systems(loop.systems, known)
+        }
+        main = max(loops, key=lambda output: output.name in _SHELLS, default=None)
         return [
-            section_of(self, y, x)
-            for x, y in loops.items()
-            if main and outlines[x] == outlines[main]
+            section_of(self, loop, output)
+            for output, loop in loops.items()
+            if main and outlines[output] == outlines[main]
         ]
 
     def as_guest(self, form: Form, system: Binder, run: Run) -> Guest:
@@ -55,12 +72,13 @@ class PerOutput(OutputStyle):
 
 
 def _written_for(host: Form, guest: Form, run: Run) -> Expr:
-    main = next(each.loop for each in host.sections if each.loop)
+    """Put each of the guest's outputs into a call of the host's loop."""
+    main = next(section.loop for section in host.sections if section.loop)
     return as_separate_outputs(guest, partial(_per_output, host, main, run=run), run)
 
 
 def _all_outputs(sections: Sequence[Section], system: Binder, run: Run) -> Expr:
-    """One callback in place of one for each output."""
+    """Join the callbacks of all outputs into one body: `let ... in { packages = ...; ... }`."""
     bindings: list[Binding] = []
     outputs = []
     for section in sections:
@@ -95,11 +113,15 @@ def _per_output(
         shared = forAll (pkgs: let crate = ...; in { inherit crate; });
         packages = forAll (pkgs: let inherit (shared.${system}) crate; in { default = crate; });
     """
-    loops = {x.entry.name: x.loop for x in host.sections if x.entry and x.loop}
+    loops = {
+        section.entry.name: section.loop
+        for section in host.sections
+        if section.entry and section.loop
+    }
     supplied = {loop: supplied_by(loop, bindings, run) for loop in {main, *loops.values()}}
-    own = [each for each in bindings if each not in supplied[main]]
+    own = [binding for binding in bindings if binding not in supplied[main]]
     table, lookups = _table(main, system, own, outputs, supplied[main], run)
-    bindings = [lookups.get(each, each) for each in bindings]
+    bindings = [lookups.get(binding, binding) for binding in bindings]
     written = []
     for output in outputs:
         loop = loops.get(output.name, main)
@@ -110,7 +132,8 @@ def _per_output(
 
 
 def _with_needs(value: Expr, bindings: Sequence[Binding], supplied: Supplied) -> Expr:
-    own = [each for each in bindings if each not in supplied]
+    """Wrap the value in a `let` of the bindings that it needs and the loop does not pass."""
+    own = [binding for binding in bindings if binding not in supplied]
     return build.with_let_bindings(value, needed_by([value], own))
 
 
@@ -123,38 +146,54 @@ def _table(
     run: Run,
 ) -> tuple[list[Binding], dict[Binding, Binding]]:
     """Build the table of the bindings that several outputs need, and the lookup of each in it."""
-    needs = [needed_by([each.value], own) for each in outputs]
-    repeated = [each for each in own if sum(each in needed for needed in needs) > 1]
+    needs = [needed_by([output.value], own) for output in outputs]
+    repeated = [binding for binding in own if sum(binding in needed for needed in needs) > 1]
     size = sum(
-        len(list(nodes_in(each.value))) * (sum(each in x for x in needs) - 1) for each in repeated
+        len(list(nodes_in(binding.value))) * (sum(binding in needed for needed in needs) - 1)
+        for binding in repeated
     )
     if size < _WORTH_A_TABLE:
         return [], {}
-    repeated = [each for each in repeated if not _is_alias(each)]
-    inside = needed_by([each.value for each in repeated], own)
-    users = [each.value for each in (*outputs, *own) if each not in repeated and each not in inside]
-    users += [each.value for each in inside if each not in repeated]
+    repeated = [binding for binding in repeated if not _is_alias(binding)]
+    inside = needed_by([binding.value for binding in repeated], own)
+    users = [
+        binding.value
+        for binding in (*outputs, *own)
+        if binding not in repeated and binding not in inside
+    ]
+    users += [binding.value for binding in inside if binding not in repeated]
     used = set().union(*map(names_used, users))
-    exported = [each for each in repeated if each.binder and each.binder.symbol in used]
+    exported = [binding for binding in repeated if binding.binder and binding.binder.symbol in used]
     near = outputs[0].value
     result = build.set_of(
-        near, [Binding(x.name, build.use(x), x.start, inherits=True) for x in exported]
+        near,
+        [
+            Binding(binding.name, build.use(binding), binding.start, inherits=True)
+            for binding in exported
+        ],
     )
-    body = build.let([each for each in own if each in repeated or each in inside], result)
+    body = build.let(
+        [binding for binding in own if binding in repeated or binding in inside], result
+    )
     table = build.let_binding(
         run.fresh_name("shared", near.source), in_loop(loop, system, body, supplied)
     )
     entry = build.select(build.use(table), build.splice(system))
     lookups = {
-        each: Binding(
-            each.name, build.select(entry, each.name), each.start, inherits=True, binder=each.binder
+        binding: Binding(
+            binding.name,
+            build.select(entry, binding.name),
+            binding.start,
+            inherits=True,
+            binder=binding.binder,
         )
-        for each in exported
+        for binding in exported
     }
-    for binder in filter(None, (each.binder for each in exported)):
+    for binder in filter(None, (binding.binder for binding in exported)):
         binder.shared = True  # so that the engine does not copy its value back
     return [table], lookups
 
 
 def _is_alias(binding: Binding) -> bool:
+    """Whether the binding is a short selection that we made, which is cheap to repeat."""
     return isinstance(binding.value, Select) and binding.value.is_built

@@ -1,4 +1,13 @@
-"""Writes a guest's code as a callback of the host's loop, which passes what it passes."""
+"""Writes one layer's code as a callback of another layer's loop over systems.
+
+A *loop* is a call that runs a callback for each system, such as `forAllSystems (pkgs: ...)`. Loops
+differ in what they pass to it: the system, `pkgs`, or a set of both. Code that was written for a
+`system` is fitted to that:
+
+    let pkgs = nixpkgs.legacyPackages.${system}; in { ... }   ->   forAllSystems (pkgs: { ... })
+
+The layer that has the loop is the *host*, and the one whose code moves is the *guest*.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -28,28 +37,33 @@ Supplied = dict[Binding, Passed]
 
 
 def passed_by(loop: Loop) -> Iterator[Passed]:
+    """Yield what the loop passes to its callback. A set counts as its fields."""
     for position, passed in enumerate(loop.passed):
         literal = resolved_in_layer(passed)
         if type(literal) is SetLit:
             fields = literal.fields.values()
             yield from (
-                Passed(position, x.name, x.value) for x in fields if isinstance(x.name, str)
+                Passed(position, field.name, field.value)
+                for field in fields
+                if isinstance(field.name, str)
             )
         else:
             yield Passed(position, None, passed)
 
 
 def passes_a_system(loop: Loop) -> bool:
-    return any(loop.is_system(each.value) for each in passed_by(loop))
+    return any(loop.is_system(argument.value) for argument in passed_by(loop))
 
 
 def can_host_a_callback(loop: Loop) -> bool:
-    """Whether a callback can find out its system."""
-    return passes_a_system(loop) or any(is_native_nixpkgs(each.value) for each in passed_by(loop))
+    """Whether a callback of this loop can find out its system, directly or from `pkgs`."""
+    return passes_a_system(loop) or any(
+        is_native_nixpkgs(argument.value) for argument in passed_by(loop)
+    )
 
 
 def supplied_by(loop: Loop, bindings: Sequence[Binding], run: Run) -> Supplied:
-    """The guest's package sets that the loop passes anyway."""
+    """Find the guest's bindings of nixpkgs that are equal to a package set that the loop passes."""
     arguments = list(passed_by(loop))
     return {
         binding: argument
@@ -62,11 +76,10 @@ def supplied_by(loop: Loop, bindings: Sequence[Binding], run: Run) -> Supplied:
 def in_loop(
     loop: Loop, system: Binder, body: Expr, supplied: Supplied, meets_own: bool = False
 ) -> Expr:
-    """A call of the host's loop, for a body that is written for one `system`.
+    """Build a call of the host's loop around a body that is written for one `system`.
 
-    let pkgs = nixpkgs.legacyPackages.${system}; in { ... }   ->   forAll (pkgs: { ... })
-
-    `meets_own` says that it will merge with the loop's own callback, which is to gain no `...`.
+    `meets_own` says that the new callback will merge with the host's own. It then takes all of that
+    one's arguments, so that the merged callback needs no `...`.
     """
     body = without_bindings(body, list(supplied))
     used = names_used(body)
@@ -75,11 +88,11 @@ def in_loop(
         if binding.binder and binding.binder.symbol in used:
             wanted.setdefault(argument, []).append(binding.binder)
     arguments = list(passed_by(loop))
-    own = next((each for each in arguments if loop.is_system(each.value)), None)
+    own = next((argument for argument in arguments if loop.is_system(argument.value)), None)
     if system.symbol in used and own:
         wanted[own] = [system]
     elif system.symbol in used:
-        packages = next(each for each in arguments if is_native_nixpkgs(each.value))
+        packages = next(argument for argument in arguments if is_native_nixpkgs(argument.value))
         wanted.setdefault(packages, []).append(pkgs := build.parameter("pkgs", body))
         alias = Binding(
             "system", system_of(build.reference(pkgs)), body.start, inherits=True, binder=system
@@ -89,7 +102,9 @@ def in_loop(
     for position in reversed(range(len(loop.passed))):
         parameters, callback = [], loop.parameters[position]
         if meets_own and callback.formals is not None and not callback.ellipsis:
-            wanted = {x: [] for x in arguments if x.position == position and x.name} | wanted
+            wanted = {
+                field: [] for field in arguments if field.position == position and field.name
+            } | wanted
         for argument, binders in wanted.items():
             if argument.position == position:
                 name = argument.name or ("system" if argument == own else "pkgs")
@@ -98,9 +113,9 @@ def in_loop(
                 )
                 make_one(binders, parameters[-1])
         if parameters and parameters[0].role is Role.ARGUMENT:
-            passed = sum(each.position == position for each in arguments)
+            passed = sum(argument.position == position for argument in arguments)
             body = replace(build.pattern(parameters, body), ellipsis=len(parameters) < passed)
-        elif any(each.name for each in arguments if each.position == position):
+        elif any(argument.name for argument in arguments if argument.position == position):
             body = build.pattern([], body)
         else:
             body = build.function(parameters[0] if parameters else build.placeholder(body), body)
@@ -108,6 +123,7 @@ def in_loop(
 
 
 def without_bindings(body: Expr, bindings: Sequence[Binding]) -> Expr:
+    """Remove these `let` bindings from the start of the body, and the `let` if it is then empty."""
     edits = Edits()
     for binding in set(bindings).intersection(scope_of(body)):
         edits.remove(binding)

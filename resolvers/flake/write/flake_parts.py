@@ -1,4 +1,13 @@
-"""Writes a guest as a module of flake-parts, for the engine to merge into the host's `mkFlake`."""
+"""Writes a layer as a module of flake-parts, for the engine to merge with another's `mkFlake`.
+
+    eachDefaultSystem (system: { packages = ...; }) // { overlays = ...; }
+
+becomes `mkFlake { ... } { perSystem = { ... }: { packages = ...; }; flake.overlays = ...; }`.
+
+The layer that uses flake-parts is the *host*, and the one that is rewritten is a *guest*. A `Form`
+is one layer's `outputs`, taken apart. The *kept* layer is the one whose text should change least,
+such as an existing project.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,29 +35,34 @@ class Flake:
         self._arguments: dict[str, Binder] = {}
 
     def argument(self, name: str) -> Binder:
+        """Return the one binder for an argument of `perSystem`, such as `pkgs`."""
         new = build.parameter(name, self.call, Role.ARGUMENT)
         return self._arguments.setdefault(name, new)
 
     def of(self, name: str, *path: str) -> Expr:
-        """Such as `lib.mkOption`."""
+        """Refer to an argument of `perSystem`, or to a path in it, such as `lib.mkOption`."""
         base = build.reference(self.argument(name))
         return build.select(base, *path) if path else base
 
     def called_with(self, *settings: Binding, near: Expr) -> Expr:
+        """Build the host's call of `mkFlake` around a module with these settings."""
         head = self.call.function, self.call.arguments[0]
         return build.call(
             *map(build.without_comments, head), build.set_of(near, settings), like=near
         )
 
     def per_system(self, form: Form, *settings: Binding) -> Definition:
-        """One more module of a layer. It sees the layer's bindings once the two are merged."""
+        """Build one more module for a layer, with these settings in `perSystem`.
+
+        It can use the layer's `let` bindings, since the engine merges it with the layer's module.
+        """
         body = build.set_of(form.value, settings)
         return form.definition.derive(self.called_with(_per_system([], body), near=body))
 
     def with_arguments(self, definitions: Sequence[Definition]) -> list[Definition]:
         """Add a module that takes each argument that the others use."""
-        used = set().union(*(names_used(each.value) for each in definitions))
-        arguments = [each for each in self._arguments.values() if each.symbol in used]
+        used = set().union(*(names_used(definition.value) for definition in definitions))
+        arguments = [binder for binder in self._arguments.values() if binder.symbol in used]
         if not arguments:
             return list(definitions)
         near = definitions[-1].value
@@ -61,17 +75,23 @@ def _per_system(arguments: Sequence[Binder], body: Expr) -> Binding:
 
 
 def as_module(guest: Form, flake: Flake, has_plain_pkgs: bool, run: Run) -> Form:
-    """The guest as a call of `mkFlake`. `has_plain_pkgs` says that `pkgs` is nixpkgs, natively."""
-    plain: list[Expr] = [each for each in guest.literals if not is_empty(each)]
+    """Rewrite the guest as a call of `mkFlake`.
+
+    With `has_plain_pkgs`, the `pkgs` of flake-parts is nixpkgs with no settings, and takes the
+    place of any such binding of the guest's.
+    """
+    plain: list[Expr] = [literal for literal in guest.literals if not is_empty(literal)]
     settings = []
     if guest.style is not None and guest.sections[0].loop:
         system = system_of_guest(guest)
         body, others = _split(guest.sections[0].body, guest, system, run)
         plain += [build.set_of(body, others)] if others else []
         if has_plain_pkgs:
-            given = [each for each in scope_of(body) if _is_plain_nixpkgs(each, others)]
+            given = [binding for binding in scope_of(body) if _is_plain_nixpkgs(binding, others)]
             body = without_bindings(body, given)
-            make_one((each.binder for each in given if each.binder), flake.argument("pkgs"))
+            make_one(
+                (binding.binder for binding in given if binding.binder), flake.argument("pkgs")
+            )
         make_one([system], flake.argument("system"))
         settings.append(_per_system([], body))
     if plain:
@@ -82,7 +102,7 @@ def as_module(guest: Form, flake: Flake, has_plain_pkgs: bool, run: Run) -> Form
 
 def kept_systems(guests: Sequence[Form]) -> Expr | None:
     """Refer to the `let` binding that holds the kept layer's list of systems, if a guest has it."""
-    for guest in (each for each in guests if each.source.policy.keeps_text):
+    for guest in (layer for layer in guests if layer.source.policy.keeps_text):
         for binding in guest.let_bindings:
             if strip_parens(binding.value) is guest.sections[0].systems:
                 return build.use(binding)
@@ -101,38 +121,41 @@ def with_systems(forms: Sequence[Form], listed: Expr) -> list[Form]:
 
 
 def has_plain_pkgs(forms: Sequence[Form]) -> bool:
-    """Whether no layer in sight makes `pkgs` anything but the input `nixpkgs`, for this system."""
-    chosen = (x.value for form in forms for x in form.outputs.at("_module", "args", "pkgs"))
-    found = [is_native_nixpkgs(each) and package_set_of(each) for each in chosen]
-    return all(each and each.input == "nixpkgs" for each in found)
+    """Whether no layer sets `_module.args.pkgs` to other than the input `nixpkgs`, natively."""
+    chosen = (
+        setting.value for form in forms for setting in form.outputs.at("_module", "args", "pkgs")
+    )
+    found = [is_native_nixpkgs(value) and package_set_of(value) for value in chosen]
+    return all(package_set and package_set.input == "nixpkgs" for package_set in found)
 
 
 def _is_plain_nixpkgs(binding: Binding, others: Sequence[Binding]) -> bool:
+    """Whether the binding is nixpkgs with no settings, and none of the `others` uses it."""
     found = package_set_of(binding.value)
     is_read_outside = any(
-        binding.binder and binding.binder.symbol in names_used(x.value) for x in others
+        binding.binder and binding.binder.symbol in names_used(output.value) for output in others
     )
     is_nixpkgs = found and found[:3] == ("nixpkgs", "legacyPackages", None) and found.settings == {}
     return bool(is_nixpkgs) and not is_read_outside
 
 
 def _split(body: Expr, guest: Form, system: Binder, run: Run) -> tuple[Expr, list[Binding]]:
-    """The body with the outputs that `perSystem` takes, and the others as plain outputs.
+    """Split the body into the outputs that `perSystem` takes, and the others as plain outputs.
 
     image = x;    ->    image = builtins.mapAttrs (system: _: x) self.packages;
     """
-    others = [each for each in guest.outputs.bindings if each.name not in PER_SYSTEM]
+    others = [output for output in guest.outputs.bindings if output.name not in PER_SYSTEM]
     if not others:
         return body, []
-    if any(each.binder and each.binder.uses for each in guest.outputs.bindings):
+    if any(output.binder and output.binder.uses for output in guest.outputs.bindings):
         bindings, outputs = flattened(body, system, run)
-        others = [each for each in outputs if each.name not in PER_SYSTEM]
-        rest = build.set_of(body, [each for each in outputs if each not in others])
+        others = [output for output in outputs if output.name not in PER_SYSTEM]
+        rest = build.set_of(body, [output for output in outputs if output not in others])
         body = build.with_let_bindings(rest, bindings)
     else:
         bindings, edits = scope_of(body), Edits()
-        for each in others:
-            edits.remove(each)
+        for moved in others:
+            edits.remove(moved)
         body = edits.apply(body)
     map_attrs = build.select(build.word(body, "builtins"), "mapAttrs")
     by_system = build.select(run.need("self", Role.ARGUMENT), "packages")

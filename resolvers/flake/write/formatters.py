@@ -5,6 +5,9 @@ A flake has one `formatter`, so either would otherwise replace the other:
     formatter = pkgs.nixfmt;    becomes    programs.nixfmt.enable = true;
 
 in the settings of the treefmt. Of that program and a rival there, only the stronger stays.
+
+A *rival* of a program is another that formats the same files. A `Form` is one layer's `outputs`,
+taken apart.
 """
 
 from collections.abc import Sequence
@@ -82,8 +85,11 @@ def _refuse(rivals: Sequence[Form], outputs: dict[Form, list[Binding]], context:
 
 
 def _formatter_outputs(form: Form) -> list[Binding]:
-    """Find the layer's `formatter`, also inside outputs that are otherwise opaque."""
-    found = [*form.outputs.at("formatter"), *(x for x in form.plain if x.name == "formatter")]
+    """Find the layer's `formatter`, also inside outputs that could not be taken apart."""
+    found = [
+        *form.outputs.at("formatter"),
+        *(output for output in form.plain if output.name == "formatter"),
+    ]
     if found or not (form.is_opaque or form.other_loops):
         return found
     literals = (node for node in nodes_in(form.value) if type(node) is SetLit)
@@ -106,7 +112,10 @@ def _formats_with_treefmt(form: Form, outputs: Sequence[Binding], context: Conte
     """Whether `nix fmt` runs the treefmt that the layer sets up with treefmt-nix."""
     if not outputs or not uses(form, TREEFMT, context):
         return not outputs
-    scope = [*form.let_bindings, *(x for section in form.sections for x in scope_of(section.body))]
+    scope = [
+        *form.let_bindings,
+        *(binding for section in form.sections for binding in scope_of(section.body)),
+    ]
     values = [resolved(output.value) for output in outputs]
     values += [binding.value for binding in needed_by(values, scope)]
     return any(
@@ -153,7 +162,7 @@ def _settings_for(
             return None
         run.rewrites.withdrawn.add(rival)
     has_files = any(hidden_in(form, run.identities).causes for form in treefmts)
-    if not rivals or (not has_files and all(shows_all_entries(TREEFMT, x) for x in layers)):
+    if not rivals or (not has_files and all(shows_all_entries(TREEFMT, layer) for layer in layers)):
         return run.snippet(f"{{ programs.{program}.enable = true; }}", source)
     if all(source.outranks(form.source) for form in treefmts):
         switches = {program: "true", **dict.fromkeys(rivals, "false")}
@@ -190,7 +199,9 @@ def _add(added: Sequence[Expr], form: Form, edits: Edits, context: Context) -> b
 def _remove(outputs: Sequence[Binding], form: Form, edits: Edits, context: Context) -> None:
     """Take the plain formatter out of its layer. A `rec` sibling that reads it keeps its value."""
     for output in outputs:
-        entry = next((x.entry for x in form.sections if output in x.outputs.bindings), None)
+        entry = next(
+            (section.entry for section in form.sections if output in section.outputs.bindings), None
+        )
         context.withdraw(entry or output)
         edits.remove(entry or output)
         if output.binder and output.binder.uses:

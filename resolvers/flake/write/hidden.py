@@ -1,8 +1,14 @@
-"""Keeps flake-parts from rejecting what one layer defines beside another's hidden definitions.
+"""Keeps flake-parts from rejecting an output that another layer's imported files may define too.
 
-A layer that imports `./nix` may define any shell or package there, and flake-parts takes only one
-definition of each. So the others' definitions are written to evaluate in either case. A shell
-is added to whichever shell of that name the modules give, and everything else gets a priority.
+A layer that imports `./nix` may define any shell or package there. Such definitions are *hidden*
+from the merge, and flake-parts takes only one definition of each. So the other layers' definitions
+are written to evaluate in either case. A shell is added to whichever shell of that name the modules
+give, by an *extension* of the option `devShells`. Anything else gets a priority:
+
+    packages.default = hello;    ->    packages.default = lib.mkOverride PRIORITY hello;
+
+A layer's *rivals* are the layers whose modules may define what it does. A `Form` is one layer's
+`outputs`, taken apart.
 """
 
 from collections.abc import Sequence
@@ -50,21 +56,23 @@ _ONE_DEFINITION_EACH = ("apps", "checks", "devShells", "packages")
 def beside_hidden(
     forms: Sequence[Form], flake: Flake, context: Context
 ) -> tuple[list[Form], list[Definition]]:
-    """Edit each layer that may clash with another's modules. Also return the new modules."""
+    """Edit each layer that may clash with another's modules. Return the layers and new modules."""
     run = context.run
     hidden = {form: hidden_in(form, run.identities) for form in forms}
     importers = [form for form in forms if hidden[form].causes or hidden[form].entries]
     result, modules = [], []
     extended: dict[str, Form] = {}
     for form in forms:
-        rivals = {x: hidden[x].against(hidden[form]) for x in importers if x is not form}
-        rivals = {x: own for x, own in rivals.items() if own.causes or own.entries}
+        rivals = {
+            other: hidden[other].against(hidden[form]) for other in importers if other is not form
+        }
+        rivals = {other: own for other, own in rivals.items() if own.causes or own.entries}
         if not rivals:
             result.append(form)
             continue
         layer = _Layer(_without_rec(form, flake, run), rivals, flake, context)
         result.append(layer.edited())
-        modules += [flake.per_system(form, each) for each in layer.extensions]
+        modules += [flake.per_system(form, extension) for extension in layer.extensions]
         extended |= layer.extended
     joined_before = {name for form in forms for name in extended_shells(form)}
     for name, form in extended.items():
@@ -80,9 +88,9 @@ def _without_rec(form: Form, flake: Flake, run: Run) -> Form:
     """Take a `rec` set of outputs apart, so that no sibling sees an entry inside a priority."""
     outputs, edits = form.outputs, Edits()
     is_read = any(
-        (each.binder and each.binder.uses) or type(strip_parens(each.value)) is Var
-        for each in outputs.bindings
-        if each.name in flake_parts.PER_SYSTEM
+        (output.binder and output.binder.uses) or type(strip_parens(output.value)) is Var
+        for output in outputs.bindings
+        if output.name in flake_parts.PER_SYSTEM
     )
     if is_read and outputs.complete:
         body = form.sections[0].body
@@ -102,15 +110,16 @@ class _Layer:
         self.extended: dict[str, Form] = {}  # for the name of a shell, whose modules may have it
 
     def edited(self) -> Form:
+        """Return the edited layer, and warn of each entry that may replace a hidden one or lose."""
         for output in self._form.outputs.bindings:
             if output.name == "formatter":
-                self._rank(output, self._rival("formatter", ""), "formatter")
+                self._give_priority(output, self._rival("formatter", ""), "formatter")
             elif output.name in _ONE_DEFINITION_EACH:
-                self._entries(str(output.name), output)
+                self._edit_entries(str(output.name), output)
         for pkgs in self._form.outputs.at("_module", "args", "pkgs"):
             if any(
-                x.may_define(*PKGS) and not y.outputs.at("_module", "args", "pkgs")
-                for y, x in self._rivals.items()
+                modules.may_define(*PKGS) and not importer.outputs.at("_module", "args", "pkgs")
+                for importer, modules in self._rivals.items()
             ):
                 self._keep_private(pkgs)
         for rival, names in self._doubtful.items():
@@ -127,10 +136,16 @@ class _Layer:
         return edited(self._form, self._edits)
 
     def _rival(self, output: str, name: str) -> Form | None:
-        """The layer whose modules may define the entry. One that shows it cannot also hide it."""
+        """Find a layer whose imported files might also define this entry, such as `devShells.ci`.
+
+        A layer that defines it in `flake.nix` is skipped, since flake-parts would reject a second
+        definition. That does not hold if an earlier merge gave that definition a priority.
+        """
         for form, hidden in reversed(self._rivals.items()):
             shown = form.outputs.at(*filter(None, (output, name)))
-            is_plain = any(peek_priority(each) not in (OVER_A_FILE, UNDER_A_FILE) for each in shown)
+            is_plain = any(
+                peek_priority(entry) not in (OVER_A_FILE, UNDER_A_FILE) for entry in shown
+            )
             if hidden.may_define(output, name) and not is_plain:
                 return form
         return None
@@ -139,7 +154,7 @@ class _Layer:
         is_stronger = self._form.source.outranks(rival.source)
         return OVER_A_FILE if is_stronger else UNDER_A_FILE
 
-    def _rank(self, entry: Binding, rival: Form | None, name: str) -> None:
+    def _give_priority(self, entry: Binding, rival: Form | None, name: str) -> None:
         """Give the entry a priority, so that the rival's modules may define it too."""
         if rival is None or is_property(strip_scopes(entry.value)):
             return
@@ -156,13 +171,14 @@ class _Layer:
 
         self._edits.change_binding(entry, ranked)
 
-    def _entries(self, output: str, binding: Binding) -> None:
+    def _edit_entries(self, output: str, binding: Binding) -> None:
+        """Extend by each shell of the output, or give a priority to each of its other entries."""
         literal = strip_scopes(binding.value)
         is_read = type(literal) is SetLit and any(
-            x.binder and x.binder.uses for x in literal.fields.values()
+            field.binder and field.binder.uses for field in literal.fields.values()
         )
         if type(literal) is not SetLit or is_read:
-            self._opaque(output, binding)
+            self._edit_computed(output, binding)
             return
         extended = []
         for entry in literal.fields.values():
@@ -172,7 +188,7 @@ class _Layer:
                 self._extend(binding, literal, entry, rival)
                 extended.append(entry)
             elif not self._context.run.is_fresh(name):
-                self._rank(entry, rival, f"{output}.{name or '${...}'}")
+                self._give_priority(entry, rival, f"{output}.{name or '${...}'}")
         for entry in [binding] if len(extended) == len(literal.fields) > 0 else extended:
             self._edits.remove(entry)
 
@@ -200,7 +216,11 @@ class _Layer:
         self.extended[name] = rival
 
     def _with_room_for(self, shell: Expr, library: ShellLibrary, theirs: Binding) -> Expr:
-        """Move to the rival's module what would be lost behind it: environments, and a script."""
+        """Move into the rival's shell module what would have no effect if it came after that.
+
+        That is an environment such as `python3.withPackages`, which the rival's would hide on
+        `PATH`, and a script, if the rival's ends with `exec`. Return what is left of the shell.
+        """
         own, other, edits = (
             read_shell(shell),
             read_settings_as_shell(library, theirs.value),
@@ -216,8 +236,8 @@ class _Layer:
             self.extensions.append(build.nested((*path, *library.tools[0]), listed))
         return edits.apply(shell) if edits else shell
 
-    def _opaque(self, output: str, binding: Binding) -> None:
-        """Give a set whose names are opaque its priority, or join it, at evaluation."""
+    def _edit_computed(self, output: str, binding: Binding) -> None:
+        """Handle an output whose names are computed: Nix joins its shells, or ranks its entries."""
         rival, run = self._rival(output, "default"), self._context.run
         if rival is None:
             return
@@ -242,11 +262,11 @@ class _Layer:
         function = module.per_system if module else None
         formals = (function.formals if function else None) or ()
         self._edits.remove(pkgs)
-        own = next((each for each in formals if each.binder.name == "pkgs"), None)
+        own = next((formal for formal in formals if formal.binder.name == "pkgs"), None)
         if function is None or own is None:
             return
         binding = replace(build.let_binding("pkgs", pkgs.value, own.binder), notes=pkgs.notes)
         own.binder.binding = binding
-        rest = [each for each in formals if each is not own]
+        rest = [formal for formal in formals if formal is not own]
         self._edits.change(function.body, lambda body: build.with_let_bindings(body, [binding]))
         self._edits.change(function, lambda new: build.rebuilt(new, formals=rest))

@@ -1,11 +1,13 @@
-"""Lets a layer's call of a tool meet settings that another layer has in files of flake-parts.
+"""Merges one layer's call of treefmt or git hooks with settings in another's imported files.
 
-A layer that has the tool's input, and uses it nowhere in sight, all but surely imports the tool's
-module in one of its files. The module is a path, so importing it a second time does no harm:
+A flake-parts layer that has the tool's input, and uses it nowhere in `flake.nix`, all but surely
+imports the tool's module in one of its files. The module is a path, so importing it a second time
+does no harm:
 
     imports = [ ./nix ];    ->    imports = [ ./nix treefmt-nix.flakeModule ];
 
-The calls can then become options of that module.
+The other layers' calls can then become options of that module. A `Form` is one layer's `outputs`,
+taken apart.
 """
 
 from collections.abc import Mapping, Sequence
@@ -42,18 +44,26 @@ class Importer(NamedTuple):
 def importer_among(
     users: Sequence[Form], tool_calls: Mapping[Form, ToolCall], tool: Tool
 ) -> Importer | None:
-    """Find the one user that does not call the tool, if it has the input that another calls."""
-    others = [each for each in users if each not in tool_calls]
+    """Find the layer whose files seem to import the tool's module.
+
+    Of the `users`, the layers that set the tool up, it must be the only one that does not call it,
+    and it must declare the input that another calls.
+    """
+    others = [user for user in users if user not in tool_calls]
     if len(others) != 1:
         return None
     (form,) = others
     if has_module(form, tool) or is_called_in(tool, form.source):
         return None
     declared = declared_inputs(form.source.root).names if form.source.root else set()
-    lists = [resolved(x.value) for x in form.module.settings.at("imports")] if form.module else []
+    lists = (
+        [resolved(imports.value) for imports in form.module.settings.at("imports")]
+        if form.module
+        else []
+    )
     if not lists or type(lists[0]) is not ListLit:
         return None
-    for function in (reached(each.call)[0] for each in tool_calls.values()):
+    for function in (reached(tool_call.call)[0] for tool_call in tool_calls.values()):
         if origin_of(function).input in declared:
             return Importer(form, _input_of(function), lists[0])
     return None

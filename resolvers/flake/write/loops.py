@@ -1,4 +1,10 @@
-"""The steps that all styles share whose host has loops, or spells out one system."""
+"""Has the steps of rewriting a layer that all styles but flake-parts share.
+
+A *style* is a way to give outputs for each system, such as flake-utils or flake-parts. The *host*
+is the layer whose way of giving outputs for each system the merged flake gets. The *guests* are the
+layers that are rewritten to match it. A *loop* is a call that runs a callback for each system, such
+as `forAllSystems (pkgs: ...)`. A `Form` is one layer's `outputs`, taken apart.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,10 +29,10 @@ Rewrite = Callable[[Binder, list[Binding], list[Binding]], tuple[list[Binding], 
 
 
 def written_by(write: Callable[[Form, Form, Run], Expr], ready: Ready, context: Context) -> Group:
-    """Share the package set and the tools, then have `write` rewrite each guest for the host."""
+    """Rewrite each guest for the host with `write`, once all share nixpkgs, treefmt and hooks."""
     forms, at = ready.forms, ready.at
     changed = with_one_package_set(forms[at], [forms[index] for index in ready.guests], context)
-    forms = [changed.get(each, each) for each in forms]
+    forms = [changed.get(form, form) for form in forms]
     forms, _ = with_shared_tools(forms, forms[at], None, context)
     for index in ready.guests:
         forms[index] = replace(forms[index], value=write(forms[at], forms[index], context.run))
@@ -39,36 +45,48 @@ def as_separate_outputs(guest: Form, rewrite: Rewrite, run: Run) -> Expr:
     shared, outputs = rewrite(system, *flattened(section.body, system, run))
     near = section.loop.call if section.loop else section.body
     literal = replace(build.set_of(near, outputs), dangling=_dangling(section.body))
-    operands = [*(each for each in guest.literals if not is_empty(each)), literal]
+    operands = [*(literal for literal in guest.literals if not is_empty(literal)), literal]
     value = build.enclosed(guest.scopes, build.chain("//", operands))
     return build.with_let_bindings(value, shared, last=True)
 
 
 def _dangling(body: Expr) -> Comments:
+    """Return the comments at the end of the body's set."""
     literal = strip_scopes(body)
     return literal.dangling if type(literal) is SetLit else ()
 
 
 def fit_in_one_loop(hosting: Hosting, run: Run) -> bool:
-    """Whether one call can give the outputs of the host and the guests, and hide no other."""
+    """Whether the host's one call can give the guests' outputs too, and hide no other output.
+
+    The result is `CALL // { ... }`, and `//` keeps only one of two outputs of the same name.
+    """
     guests = hosting.guests
     moved = [
-        each for each in hosting.forms if each is hosting.host or each in guests or each.module
+        form for form in hosting.forms if form is hosting.host or form in guests or form.module
     ]
-    in_loop = {name for each in moved for name in each.outputs.names}
-    outside = {x: x.plain_names if x in moved else x.names for x in hosting.forms}
+    in_loop = {name for form in moved for name in form.outputs.names}
+    outside = {form: form.plain_names if form in moved else form.names for form in hosting.forms}
     if any(not in_loop.isdisjoint(names) for names in outside.values()):
         return False
-    for form in (each for each in hosting.forms if each.module):
+    for form in (candidate for candidate in hosting.forms if candidate.module):
         hidden = hidden_in(form, run.identities)
         defined = PER_SYSTEM if hidden.causes else {output for output, _ in hidden.entries}
-        if any(not defined.isdisjoint(names) for x, names in outside.items() if x is not form):
+        if any(
+            not defined.isdisjoint(names) for owner, names in outside.items() if owner is not form
+        ):
             return False  # outside `perSystem`, they cannot be written to give way
     for form in (
-        each for each in hosting.forms if each.other_loops or (each.module and each.literals)
+        candidate
+        for candidate in hosting.forms
+        if candidate.other_loops or (candidate.module and candidate.literals)
     ):
-        beside = {x for y in form.other_loops for x in y.outputs.names}
-        beside |= {x for y in form.literals for x in entries_of(y).names} if form.module else set()
-        if any(not beside.isdisjoint(each.names) for each in hosting.forms if each is not form):
+        beside = {name for section in form.other_loops for name in section.outputs.names}
+        beside |= (
+            {name for literal in form.literals for name in entries_of(literal).names}
+            if form.module
+            else set()
+        )
+        if any(not beside.isdisjoint(other.names) for other in hosting.forms if other is not form):
             return False  # `//` would hide them
     return True

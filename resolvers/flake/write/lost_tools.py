@@ -1,4 +1,8 @@
-"""Finds the layers that set up treefmt or git hooks, and refuses setups that cannot meet."""
+"""Finds the layers that set up treefmt or git hooks, and refuses setups that cannot be joined.
+
+A project has one formatter and one set of hooks, so of two separate setups one would be lost. A
+*tool* is treefmt-nix or git-hooks.nix. A `Form` is one layer's `outputs`, taken apart.
+"""
 
 from collections.abc import Sequence
 
@@ -13,7 +17,7 @@ from resolvers.tools.calls import has_input, is_called_in
 
 
 def uses(form: Form, tool: Tool, context: Context) -> bool:
-    """Whether the layer sets the tool up: in sight, in a file that we merge, or out of sight."""
+    """Whether the layer sets the tool up, in `flake.nix` or in a file that it imports."""
     return has_module(form, tool) or _sets_up(form, tool) or may_hide(form, tool, context)
 
 
@@ -24,7 +28,7 @@ def _sets_up(form: Form, tool: Tool) -> bool:
 
 
 def may_hide(form: Form, tool: Tool, context: Context) -> bool:
-    """Whether the layer has outputs out of sight, and has the tool among its inputs."""
+    """Whether the layer has the tool's input, and outputs that `flake.nix` does not show."""
     is_hidden = form.is_opaque or bool(hidden_in(form, context.run.identities).causes)
     return is_hidden and has_input(tool, form.source)
 

@@ -1,6 +1,11 @@
-"""Lets the `pkgs` that the host's loop passes serve the guests too, with their settings.
+"""Gives the `pkgs` that one layer's loop passes the overlays and settings of the other layers.
 
-f nixpkgs.legacyPackages.${system}    ->    f (import nixpkgs { inherit system; overlays = ...; })
+    f nixpkgs.legacyPackages.${system}  ->  f (import nixpkgs { inherit system; overlays = ...; })
+
+All layers can then use that one package set. A *loop* is a call that runs a callback for each
+system, such as `forAllSystems (pkgs: ...)`. The *host* is the layer whose way of giving outputs for
+each system the merged flake gets. The *guests* are the layers that are rewritten to match it. A
+`Form` is one layer's `outputs`, taken apart.
 """
 
 from collections.abc import Sequence
@@ -23,16 +28,20 @@ from resolvers.syntax.walk import nodes_in
 
 
 def with_one_package_set(host: Form, guests: Sequence[Form], context: Context) -> dict[Form, Form]:
-    """Merge the guests' `import nixpkgs` into the host's. Map each changed form to the new."""
+    """Merge the guests' `import nixpkgs` into the host's. Map each old form to its new one."""
     loop = host.sections[0].loop
     if loop is None or any(
-        x.loop and x.loop.passed[0].start != loop.passed[0].start and not x.loop.passed[0].is_built
-        for x in host.sections
+        section.loop
+        and section.loop.passed[0].start != loop.passed[0].start
+        and not section.loop.passed[0].is_built
+        for section in host.sections
     ):
         return {}
-    for passed in (resolved_in_layer(each.value) for each in passed_by(loop)):
+    for passed in (resolved_in_layer(argument.value) for argument in passed_by(loop)):
         systems = [
-            x for x, value in loop.given.items() if value is None and x.symbol in names_used(passed)
+            binder
+            for binder, value in loop.given.items()
+            if value is None and binder.symbol in names_used(passed)
         ]
         if not (package_set_of(passed) and systems and passed in nodes_in(host.value)):
             continue
@@ -41,7 +50,9 @@ def with_one_package_set(host: Form, guests: Sequence[Form], context: Context) -
             continue
         link([*map(system_of_guest, movable), systems[0]])
         values = [passed, *(resolved_in_layer(binding.value) for binding, _ in movable.values())]
-        sides = sorted((Definition(each, each.start) for each in values), key=lambda x: x.rank)
+        sides = sorted(
+            (Definition(value, value.start) for value in values), key=lambda side: side.rank
+        )
         inside = context.elsewhere(PACKAGE_SET, "pkgs")
         united, edits = inside.merge(sides), Edits()
         edits.replace(passed, united)
@@ -51,7 +62,7 @@ def with_one_package_set(host: Form, guests: Sequence[Form], context: Context) -
 
 
 def _movable(guest: Form, passed: Expr, context: Context) -> tuple[Binding, list[Binding]] | None:
-    """The guest's package set if it can join the host's, and the bindings that must go with it."""
+    """Find the guest's package set that can join the host's, and the bindings that it needs."""
     theirs, scope = package_set_of(passed), scope_of(guest.sections[0].body)
     for binding in scope:
         own = package_set_of(binding.value)
@@ -63,15 +74,18 @@ def _movable(guest: Form, passed: Expr, context: Context) -> tuple[Binding, list
             continue
         needed = needed_by([own.imported], scope)
         system = system_of_guest(guest).symbol
-        if binding not in needed and not any(system in names_used(x.value) for x in needed):
+        if binding not in needed and not any(
+            system in names_used(dependency.value) for dependency in needed
+        ):
             return binding, needed
     return None
 
 
 def _supplied(guest: Form, binding: Binding, hoisted: list[Binding], united: Expr) -> Form:
+    """Give the guest's binding the united package set, and move what it needs out of the loop."""
     edits = Edits()
     edits.replace(binding.value, united)
-    for each in hoisted:
-        edits.remove(each)
+    for dependency in hoisted:
+        edits.remove(dependency)
     edits.change(guest.value, lambda value: build.with_let_bindings(value, hoisted, last=True))
     return edited(guest, edits)

@@ -1,4 +1,13 @@
-"""Chooses how the layers' settings for each tool come to meet."""
+"""Makes all layers share one setup of treefmt, and one of git hooks.
+
+A *tool* is treefmt-nix or git-hooks.nix. A layer either calls it, as in
+`treefmt-nix.lib.evalModule pkgs { ... }`, or imports its module of flake-parts. If any layer has
+the module, each call becomes options of that module. Otherwise the calls move to one place, where
+the engine merges them. Setups that allow neither are refused.
+
+A `Form` is one layer's `outputs`, taken apart. The *host* is the layer whose style the merged flake
+gets, and `flake` is its call of `mkFlake`, if it has one.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -18,11 +27,11 @@ from resolvers.tools.calls import is_called_in
 def with_shared_tools(
     forms: list[Form], host: Form | None, flake: Flake | None, context: Context
 ) -> tuple[list[Form], list[Definition]]:
-    """Make the layers' settings for each tool meet. Also return any new modules of flake-parts."""
+    """Rewrite the layers so that each tool's settings merge. Return them and any new modules."""
     modules: list[Definition] = []
     at = forms.index(host) if host else None
     for tool in TOOLS:
-        users = [each for each in forms if uses(each, tool, context)]
+        users = [form for form in forms if uses(form, tool, context)]
         if len(users) < 2:
             continue
         tool_calls = {
@@ -30,10 +39,13 @@ def with_shared_tools(
         }
         if flake and (importer := hidden_tools.importer_among(users, tool_calls, tool)):
             shown = hidden_tools.with_module_in_sight(importer)
-            forms, users = ([shown if x is importer.form else x for x in y] for y in (forms, users))
+            forms, users = (
+                [shown if form is importer.form else form for form in layers]
+                for layers in (forms, users)
+            )
             modules.append(hidden_tools.ranked_check(shown, tool, flake, context.run))
             hidden_tools.warn_of_guess(importer, tool, context)
-        owners = [each for each in users if has_module(each, tool)]
+        owners = [user for user in users if has_module(user, tool)]
         if len({*tool_calls, *owners}) < len(users) and not _import_one_file(users, tool):
             refuse_two_setups(tool, users, context)
         if flake and owners:
@@ -45,16 +57,17 @@ def with_shared_tools(
             )
         else:
             continue
-        forms = [changed.get(each, each) for each in forms]
+        forms = [changed.get(form, form) for form in forms]
     return forms, modules
 
 
 def _import_one_file(users: Sequence[Form], tool: Tool) -> bool:
-    """Whether all have their settings in the file that we merge, or in the same hidden ones."""
-    return not any(is_called_in(tool, each.source) or has_module(each, tool) for each in users)
+    """Whether all these layers leave the tool to imported files, and neither call nor import it."""
+    return not any(is_called_in(tool, user.source) or has_module(user, tool) for user in users)
 
 
 def definitions_of(forms: Iterable[Form]) -> Group:
+    """Store each layer's rewritten outputs in its definition, and return those for the engine."""
     definitions = []
     for form in forms:
         form.definition.value = form.value

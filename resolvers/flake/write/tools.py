@@ -1,8 +1,18 @@
-"""Makes the layers' settings for treefmt meet, and those for git hooks, however each is written.
+"""Moves the layers' settings for treefmt, or for git hooks, to one place where they can merge.
 
-A project has one formatter and one set of hooks. So each layer's call of the tool becomes a `let`
-binding in the place where the others' are, and the engine merges those. If a layer uses the tool's
-module of flake-parts, the calls become settings of that module instead.
+A project has one formatter and one set of hooks. So each layer's call of such a *tool* becomes a
+`let` binding beside the others', and the engine merges those (`as_bindings`):
+
+    checks.hooks = git-hooks.lib.${system}.run { ... };
+
+becomes `let NAME = git-hooks.lib.${system}.run { ... }; in { checks.hooks = NAME; }`. If a layer
+uses the tool's module of flake-parts, the calls become options of that module instead
+(`as_options`).
+
+A `Form` is one layer's `outputs`, taken apart. A *section* of it is the outputs that it gives for
+each system, in one scope. A *loop* is a call that runs a callback for each system, such as
+`forAllSystems (pkgs: ...)`. A *table* is a `let` binding with a value for each system, such as
+`pkgsFor`. The *host* is the layer whose style the merged flake gets.
 """
 
 from collections.abc import Sequence
@@ -60,23 +70,25 @@ class ToolCall(NamedTuple):
     inner: list[Binding]  # the bindings between there and the call that its settings need
 
     def moved(self, value: Expr) -> Expr:
-        """The call or its settings, ready to stand at the start of `body`."""
+        """Wrap the call, or its settings, in the bindings that it needs at the start of `body`."""
         return build.with_let_bindings(build.without_comments(value), self.inner)
 
 
 def tool_call_in(form: Form, tool: Tool) -> ToolCall | None:
-    """The layer's one call of the tool, if its settings can be moved."""
+    """Find the layer's call of the tool. None unless there is just one, and it can be moved."""
     if not is_called_in(tool, form.source):
         return None
-    tables = [section_of(form.style, y, x) for x, y in tables_in(form).items() if form.style]
+    tables = [
+        section_of(form.style, loop, table) for table, loop in tables_in(form).items() if form.style
+    ]
     tool_calls = []
     for section in (*form.sections, *tables):
         body = section.body if section.style.has_a_loop or section in tables else form.value
-        calls = [x for x in nodes_in(body) if type(x) is Apply and function_of(tool, x)]
+        calls = [node for node in nodes_in(body) if type(node) is Apply and function_of(tool, node)]
         tool_calls += [(call, section, body) for call in calls]
     if form.style and not (form.style.has_separate_outputs or form.module):
         # A dissolved table may still stand beside its copy.
-        tool_calls = [each for each in tool_calls if each[1] is form.sections[0]]
+        tool_calls = [found for found in tool_calls if found[1] is form.sections[0]]
     if len({call for call, *_ in tool_calls}) != 1:
         return None
     call, section, body = tool_calls[0]
@@ -84,10 +96,10 @@ def tool_call_in(form: Form, tool: Tool) -> ToolCall | None:
     for node in nodes_in(strip_scopes(body)):
         literal = node.let_bindings if type(node) is Let else node
         if type(literal) is SetLit and literal.scope and call in nodes_in(node):
-            inner += [each for each in literal.fields.values() if each.value is not call]
+            inner += [field for field in literal.fields.values() if field.value is not call]
         if type(node) is Lambda and call in nodes_in(node):
-            binders = [node.whole, *(each.binder for each in node.formals or ())]
-            if any(each.symbol in used for each in binders):
+            binders = [node.whole, *(formal.binder for formal in node.formals or ())]
+            if any(binder.symbol in used for binder in binders):
                 return None
     return ToolCall(call, section, body, needed_by([call], list(dict.fromkeys(inner))))
 
@@ -95,8 +107,12 @@ def tool_call_in(form: Form, tool: Tool) -> ToolCall | None:
 def as_bindings(
     tool: Tool, tool_calls: dict[Form, ToolCall], host: Form | None, run: Run
 ) -> dict[Form, Form]:
-    """Bind each call where the engine will find the others. Returns the layers that change."""
-    functions = {function_of(tool, each.call) for each in tool_calls.values()}
+    """Bind each call beside the others. Map each changed layer to its new form.
+
+    If the layers call different functions of the tool, each call is rewritten to the most general
+    one, with a `suffix` of attributes that selects the old result from the new.
+    """
+    functions = {function_of(tool, tool_call.call) for tool_call in tool_calls.values()}
     paths = {_path_of(tool_call, form) for form, tool_call in tool_calls.items()}
     is_mixed = len(functions) > 1
     if not is_mixed and len(paths) == 1 and None not in paths:
@@ -134,7 +150,8 @@ def _path_of(tool_call: ToolCall, form: Form) -> tuple[object, ...] | None:
     return None
 
 
-def _is_in_sight(tool: Tool, call: Apply) -> bool:
+def _is_in_sight(call: Apply) -> bool:
+    """Whether the call's settings are all written out, with none imported or computed."""
     settings = settings_of(call.arguments[-1])
     return settings.complete and "imports" not in settings.names
 
@@ -142,7 +159,7 @@ def _is_in_sight(tool: Tool, call: Apply) -> bool:
 def _rank_single_values(
     settings: Expr, form: Form, importers: Sequence[Form], flake: Flake, edits: Edits, run: Run
 ) -> None:
-    """Give a priority to each single value, since another layer's files may have it too."""
+    """Give a priority to each setting that takes one value, if another's files may set it too."""
     rivals = [importer for importer in importers if importer is not form]
     is_outranked = any(rival.source.outranks(form.source) for rival in rivals)
     for _, setting in single_values(settings) if rivals else ():
@@ -152,7 +169,11 @@ def _rank_single_values(
 
 def _reads_through_checks(form: Form, tool_call: ToolCall) -> list[tuple[Select, tuple[Name, ...]]]:
     """Find each `self.checks.${system}.NAME.PATH` that reads the call's result, with its PATH."""
-    names = {x.name for x in form.entries("checks").bindings if resolved(x.value) is tool_call.call}
+    names = {
+        check.name
+        for check in form.entries("checks").bindings
+        if resolved(check.value) is tool_call.call
+    }
     if not names:
         return []
     reads = []
@@ -177,7 +198,12 @@ def _into_binding(
 ) -> Binding:
     """Give the call a `let` binding of its own, unless it has one."""
     holder = next(
-        (x for x in scope_of(tool_call.body) if strip_parens(x.value) is tool_call.call), None
+        (
+            binding
+            for binding in scope_of(tool_call.body)
+            if strip_parens(binding.value) is tool_call.call
+        ),
+        None,
     )
     if holder and not suffix:
         if call is not tool_call.call:
@@ -206,11 +232,17 @@ def _into_table(
         if call is not tool_call.call:
             edits.replace(tool_call.call, call)
         return
-    holder = next((each for each in scope if strip_parens(each.value) is tool_call.call), None)
+    holder = next(
+        (binding for binding in scope if strip_parens(binding.value) is tool_call.call), None
+    )
     value = tool_call.moved(call)
     supplied = supplied_by(hosts_loop, scope, run) if hosts_loop else {}
     value = build.with_let_bindings(
-        value, needed_by([value], [x for x in scope if x not in supplied and x is not holder])
+        value,
+        needed_by(
+            [value],
+            [binding for binding in scope if binding not in supplied and binding is not holder],
+        ),
     )
     if hosts_loop:
         system: Expr | None = build.reference(system_of_guest(form))
@@ -229,7 +261,7 @@ def _into_table(
         if holder and type(node) is Var and node.binder is holder.binder:
             edits.replace(node, entry())
     for node, path in _reads_through_checks(form, tool_call):
-        reader = next(each for each in form.sections if node in nodes_in(each.body))
+        reader = next(section for section in form.sections if node in nodes_in(section.body))
         if own := system if hosts_loop else system_in(reader):
             edits.replace(
                 node, build.select(build.select(build.use(table), build.interpolated(own)), *path)
@@ -240,10 +272,10 @@ def _into_table(
 def as_options(
     tool: Tool, tool_calls: dict[Form, ToolCall], forms: Sequence[Form], flake: Flake, run: Run
 ) -> tuple[dict[Form, Form], list[Definition]]:
-    """Turn each call into settings of the tool's module. Returns the layers, and new modules."""
-    owners = [each for each in forms if has_module(each, tool)]
-    importers = [each for each in owners if hidden_in(each, run.identities).causes]
-    calls_a_file = any(not _is_in_sight(tool, each.call) for each in tool_calls.values())
+    """Turn each call into options of the tool's module. Return changed layers and new modules."""
+    owners = [form for form in forms if has_module(form, tool)]
+    importers = [owner for owner in owners if hidden_in(owner, run.identities).causes]
+    calls_a_file = any(not _is_in_sight(tool_call.call) for tool_call in tool_calls.values())
     changed, modules = {}, []
     if importers and calls_a_file:
         modules += _over_two_files(tool, owners, flake, run)
@@ -265,7 +297,9 @@ def as_options(
 def _over_the_defaults(tool: Tool, settings: Expr, flake: Flake, run: Run) -> Expr:
     """Give a priority to each entry that the call took in place of a default of the module."""
     edits = Edits()
-    for entry in (each for name in tool.overrides for each in settings_of(settings).at(name)):
+    for entry in (
+        override for name in tool.overrides for override in settings_of(settings).at(name)
+    ):
         edits.replace(
             entry.value, each_with_priority(flake.of("lib"), OVER_A_FILE, entry.value, run)
         )
@@ -273,10 +307,13 @@ def _over_the_defaults(tool: Tool, settings: Expr, flake: Flake, run: Run) -> Ex
 
 
 def _over_two_files(tool: Tool, owners: Sequence[Form], flake: Flake, run: Run) -> list[Definition]:
-    """Define each single value that is not in sight, since two files may disagree on it."""
+    """Set each of the tool's single-valued options that no layer shows, with a priority.
+
+    Two imported files may disagree on such an option, which the module system would reject.
+    """
     modules = []
     for name, text in tool.single.items():
-        if not any(each.outputs.at(*tool.option, name) for each in owners):
+        if not any(owner.outputs.at(*tool.option, name) for owner in owners):
             value = with_priority(flake.of("lib"), OVER_A_FILE, build.string(flake.call, text), run)
             modules.append(flake.per_system(owners[0], build.nested((*tool.option, name), value)))
     return modules
@@ -285,14 +322,16 @@ def _over_two_files(tool: Tool, owners: Sequence[Form], flake: Flake, run: Run) 
 def _reading_options(
     tool: Tool, form: Form, tool_call: ToolCall, suffix: Sequence[str], flake: Flake
 ) -> Edits:
-    """The edits that make each use of the call's result read the module's options."""
+    """Make the edits by which each use of the call's result reads the module's options."""
     edits, config = Edits(), flake.of("config")
 
     def is_result(expr: Expr) -> bool:
         return resolved(expr) is tool_call.call
 
-    selections = (x for x in nodes_in(tool_call.body) if isinstance(x, Select) and not x.default)
-    reads = [(x, (*suffix, *x.names)) for x in selections if is_result(x.base)]
+    selections = (
+        node for node in nodes_in(tool_call.body) if isinstance(node, Select) and not node.default
+    )
+    reads = [(node, (*suffix, *node.names)) for node in selections if is_result(node.base)]
     through_checks = _reads_through_checks(form, tool_call)
     for node, path in (*reads, *through_checks):
         if found := from_options(tool, config, path):
