@@ -1,4 +1,12 @@
-"""Which files a template's `cyan.yaml` sends to which resolver, in CyanPrint 3 and 4."""
+"""Reads which files a template's `cyan.yaml` sends to which resolver, in CyanPrint 3 and 4.
+
+    resolvers:
+      - ref: acme/nix@1    # CyanPrint 3 says `resolver`
+        files: [flake.nix, "nix/*.nix"]
+        config: { layout: keep }
+
+A file of *bare settings* holds only what stands under `config` here.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -22,7 +30,7 @@ class Entry(NamedTuple):
 
 
 def entries_of(document: object, file: Path) -> list[Entry] | None:
-    """None if the document is bare settings."""
+    """Read the entries under `resolvers`. Return None if the document is bare settings."""
     if not isinstance(document, dict):
         return None
     stray = [key for key in KEYS if key in document]
@@ -32,7 +40,7 @@ def entries_of(document: object, file: Path) -> list[Entry] | None:
     if stray:
         streams.warn(shown(file), f"`{stray[0]}` counts only in the `config` of a resolver.")
     listed = document["resolvers"] or []
-    if not isinstance(listed, list) or not all(isinstance(each, dict) for each in listed):
+    if not isinstance(listed, list) or not all(isinstance(entry, dict) for entry in listed):
         raise UsageError(f"{shown(file)}: `resolvers` must be a list of entries with `files`.")
     names = [str(entry.get("ref", entry.get("resolver", ""))) for entry in listed]
     has_a_nix_one = any(map(is_named_for_nix, names))
@@ -44,11 +52,12 @@ def entries_of(document: object, file: Path) -> list[Entry] | None:
 
 
 def is_named_for_nix(resolver: str) -> bool:
-    """Authors publish us under a name of their own, such as `acme/nix@1`."""
+    """Whether a resolver seems to be this one. Authors publish it under names like `acme/nix@1`."""
     return "nix" in resolver.rpartition("/")[2]
 
 
 def _matcher(entry: dict[str, Any], is_ours: bool, file: Path) -> Callable[[str], bool]:
+    """Make a test for whether the entry's `files` match a path, as its CyanPrint would decide."""
     from wcmatch import fnmatch, glob
 
     files = entry.get("files")
@@ -59,13 +68,13 @@ def _matcher(entry: dict[str, Any], is_ours: bool, file: Path) -> Callable[[str]
     try:
         if "ref" in entry:  # CyanPrint 4 asks Bun, for each pattern on its own
             flags = glob.BRACE | glob.GLOBSTAR | glob.DOTGLOB | glob.NEGATE | glob.NEGATEALL
-            matchers = [glob.compile(each, flags=flags).match for each in patterns]
+            matchers = [glob.compile(pattern, flags=flags).match for pattern in patterns]
         else:  # in 3, `*` goes through folders too
-            if any("{" in each for each in patterns):
+            if any("{" in pattern for pattern in patterns):
                 streams.warn(
                     shown(file), "CyanPrint 3 takes braces as text. Give a pattern for each."
                 )
-            globs = [each.replace("**/", "{,*/}") for each in patterns]
+            globs = [pattern.replace("**/", "{,*/}") for pattern in patterns]
             matchers = [fnmatch.compile(globs, flags=fnmatch.BRACE | fnmatch.DOTMATCH).match]
     except Exception as error:  # noqa: BLE001 - its errors for a limit have no common class
         raise UsageError(f"{shown(file)}: `files` cannot be read: {shown(error)}.") from None

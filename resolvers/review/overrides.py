@@ -19,7 +19,11 @@ _WORDS_FOR_PEOPLE = ("description", "longDescription", "name", "help", "category
 
 
 def overrides_in(record: Record, base: str | None) -> Iterator[Diagnostic]:
-    """Leave out what the merge has warned of, what the base lost, and what a mark decided."""
+    """Yield a diagnostic for each value that a merge has silently overridden.
+
+    That leaves out what the merge has warned of, what the `base` template lost, and what a priority
+    such as `# merge: default` decided.
+    """
     warned_places = {place for warning in record.risks for place in warning.diagnostic.sources}
     for decided in record.decided:
         kept = [definition for definition in decided.definitions if not definition.overridden]

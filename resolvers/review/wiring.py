@@ -90,6 +90,7 @@ def miswirings_in(
 def _mismatched_arguments(
     path: str, own: _Wires, flake_path: str, flake: _Wires
 ) -> Iterator[Miswiring]:
+    """Yield each argument that the file needs and is not passed, or is passed and does not take."""
     for name, place in own.formals.items():
         if name not in own.optional and (path, name) not in flake.passes:
             message = (
@@ -109,6 +110,7 @@ def _mismatched_arguments(
 def _unexported_names(
     path: str, own: _Wires, flake: _Wires, providers: Mapping[str, _Wires]
 ) -> Iterator[Miswiring]:
+    """Yield each name that the file takes from `packages` or `env`, and that no template has."""
     for (name, arguments), place in own.uses.items():
         if not any(
             name in providers[argument].exports
@@ -134,6 +136,7 @@ def _read(path: str, layer: Layer, limits: Limits) -> _Wires:
 
 
 def _wires_in(path: str, source: Source) -> _Wires:
+    """Read what one file takes, exports and uses, and what it passes to the files it imports."""
     wires, body = _Wires(), source.root and resolved(source.root)
     if type(body) is Lambda:
         wires.takes_any = body.ellipsis or body.formals is None

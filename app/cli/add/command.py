@@ -25,6 +25,7 @@ from .templates import open_template
 
 
 def add(options: Namespace) -> int:
+    """Run `add`, and return its exit status. With `--diff`, that tells if a file would change."""
     project = Project(options.into, limits_from(options))
     if options.verify:
         need_nix("--verify", "Install Nix, or leave the flag out.")
@@ -40,8 +41,8 @@ def add(options: Namespace) -> int:
         scratch = Path(stack.enter_context(TemporaryDirectory(prefix="nix-resolver-"))).resolve()
         try:
             templates = [
-                open_template(each, scratch / f"template-{number}", project, options.exclude)
-                for number, each in enumerate(options.templates)
+                open_template(reference, scratch / f"template-{number}", project, options.exclude)
+                for number, reference in enumerate(options.templates)
             ]
             if not options.diff:
                 stack.enter_context(writing.alone_in(project))

@@ -1,4 +1,4 @@
-"""Tells the project's owner what was added, what gave way, and what to do next."""
+"""Tells the project's owner what `add` brought, what was overridden, and what to do next."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -20,12 +20,13 @@ _MOST_LINES_OF_WELCOME = 30
 def summary_of(
     changes: Changes, templates: Sequence[Template], is_written: bool
 ) -> list[Paragraph]:
-    names = " and ".join(shown(each.name) for each in templates)
+    """Sum up the changes. Unless `is_written`, they are told as what would happen."""
+    names = " and ".join(shown(template.name) for template in templates)
     if not changes.files:
         title = f"Nothing to add: the project has all that it can take from {names}."
     else:
         title = f"Added {names}." if is_written else f"Adding {names} would change:"
-    new = [each for each in changes.added if each not in changes.renamed]
+    new = [path for path in changes.added if path not in changes.renamed]
     renamed = [f"{old} as {path}" for path, old in sorted(changes.renamed.items())]
     left_alone = sorted(set(changes.left_alone))
     return [
@@ -37,21 +38,22 @@ def summary_of(
         *_stayed_behind(list(dict.fromkeys(changes.stayed_behind))),
         *_under("gave way", "red", _losses(changes.losses)),
         *(
-            Paragraph("warning", f"{shown(x)}: {y}", "yellow")
-            for x, y in dict.fromkeys(changes.warnings)
+            Paragraph("warning", f"{shown(path)}: {warning}", "yellow")
+            for path, warning in dict.fromkeys(changes.warnings)
         ),
-        *(Paragraph("note", each, "cyan") for each in dict.fromkeys(changes.notes)),
+        *(Paragraph("note", note, "cyan") for note in dict.fromkeys(changes.notes)),
     ]
 
 
 def next_step(
     changes: Changes, templates: Sequence[Template], is_repository: bool
 ) -> Iterator[Paragraph]:
+    """Yield each template's welcome text, and the command that enters the new shell."""
     for template in templates:
-        lines = [shown(each) for each in template.welcome.splitlines() if each.strip()]
+        lines = [shown(line) for line in template.welcome.splitlines() if line.strip()]
         yield from _under("welcome", "cyan", lines[:_MOST_LINES_OF_WELCOME])
     look = "Read `git diff`" if is_repository else "Read the changed files"
-    nix = {each for each in changes.files if each.endswith(".nix")}
+    nix = {path for path in changes.files if path.endswith(".nix")}
     lone = {"shell.nix": "nix-shell", "devenv.nix": "devenv shell"}
     command = lone.get(min(nix), "") if len(nix) == 1 and not changes.has_flake else ""
     step = f"{look}, then run `{command or 'nix develop'}`." if nix else f"{look}."
@@ -61,6 +63,7 @@ def next_step(
 def _files(
     label: str, style: str, paths: list[str], most: int = _MOST_FILES
 ) -> Iterator[Paragraph]:
+    """Yield one paragraph that lists the paths, or the first `most` of them."""
     if paths:
         more = f", and {len(paths) - most} more" if len(paths) > most else ""
         yield Paragraph(label, ", ".join(map(shown, paths[:most])) + more, style)
@@ -73,11 +76,13 @@ def _stayed_behind(names: list[str]) -> Iterator[Paragraph]:
 
 
 def _under(label: str, style: str, lines: Iterable[str]) -> Iterator[Paragraph]:
+    """Yield a paragraph for each line, with the label beside the first only."""
     for at, line in enumerate(lines):
         yield Paragraph("" if at else label, line, style, is_continued=bool(at))
 
 
 def _losses(losses: Iterable[Loss]) -> list[str]:
+    """List the overridden values. Only the first few are shown if there are many."""
     lost = list(dict.fromkeys(losses))
     listed = lost if len(lost) <= _MOST_VALUES + 1 else lost[:_MOST_VALUES]
     more = [f"and {len(lost) - len(listed)} more"] if len(lost) > len(listed) else []
@@ -85,6 +90,7 @@ def _losses(losses: Iterable[Loss]) -> list[str]:
 
 
 def _gave_way(lost: Loss) -> str:
+    """Describe one overridden value, as in `env.PORT = 80 (yours)`."""
     file = "" if lost.path == FLAKE else f"{shown(lost.path)}: "
     attribute = excerpt(lost.attribute.removeprefix("outputs."), 60)
     whose = "yours" if lost.template == PROJECT else shown(lost.template)

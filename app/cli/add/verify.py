@@ -1,4 +1,8 @@
-"""Has Nix compare the project before and after the changes, while nothing is written yet."""
+"""Has Nix compare the project before and after the changes of `add`, while nothing is written yet.
+
+Both versions, and each template, are committed to a scratch repository and evaluated there. The
+edit is refused if an output stops evaluating, a shell loses something, or a package changes.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -38,7 +42,7 @@ class Verification(NamedTuple):
     insists: bool  # `--verify`
 
     def run(self, scratch: Path, seconds: float) -> list[str]:
-        """Refuse an edit that fails a demand. Otherwise say what was verified, and what not."""
+        """Refuse an edit that fails. Otherwise say what was verified, and what was not."""
         if FLAKE not in self.changes.files and not self.project.has(FLAKE):
             if self.insists:
                 raise UsageError("--verify needs a flake, and the result has none.")
@@ -88,12 +92,16 @@ class Verification(NamedTuple):
         return [*_said_of(verdict, sides), *notes]
 
     def _lost(self, name: str) -> list[tuple[str, str]]:
+        """List the attribute and the text of each value that a rule overrode in this template."""
         losses = self.changes.losses
         return [(loss.attribute, loss.value) for loss in losses if loss.template == name]
 
 
 def _evaluate_project(project: Snapshot, nix: Evaluator) -> tuple[Evaluator, Outputs]:
-    """Evaluate purely, unless the project's own shells need `--impure`. Tell which it was."""
+    """Evaluate the project as it is, with `--impure` only if its own shells need that.
+
+    Return the evaluator that worked, and the outputs.
+    """
     outputs = nix.outputs(project, catches=True)
     errors = outputs.errors.items()
     broken = {name: error for name, error in errors if name.startswith((SHELLS, WHOLE_FLAKE))}
@@ -110,6 +118,7 @@ def _evaluate_project(project: Snapshot, nix: Evaluator) -> tuple[Evaluator, Out
 
 
 def _said_of(verdict: Verdict, sides: Sequence[Side]) -> Iterator[str]:
+    """Yield the summary's lines on an edit that passed: what was verified, and what was not."""
     broken = (name for side in sides if side.outputs for name in side.outputs.errors)
     doubts = [
         *verdict.doubts,
@@ -126,7 +135,7 @@ def _said_of(verdict: Verdict, sides: Sequence[Side]) -> Iterator[str]:
 
 
 def _before_and_after(project: Project, changes: Changes, limit: TimeLimit) -> tuple[Tree, Tree]:
-    """List what Nix would see: in a repository, all of that as it would be committed."""
+    """List the files that Nix sees before and after. In a repository, those are git's."""
     repository = project.repository
     top = repository.top if repository else project.root
     written = {project.file(path): change for path, change in changes.files.items()}
@@ -166,6 +175,7 @@ def _on_disk(paths: Sequence[Path]) -> dict[Path, File]:
 
 
 def _as_written(change: Change, old: File | None) -> File:
+    """Describe the file that a change gives. It has the mode of its original, or of the old one."""
     if change.link:
         return File.link(change.link)
     original = change.original

@@ -1,4 +1,9 @@
-"""An author's templates, with each file that matters to the check read once."""
+"""Reads the templates that `check` is given, and lists the combinations of them to try.
+
+Each file that matters is read once. Templates are known by their number in the order given. The
+*base* (`--base`) is a template that lies under every combination. The *house* paths are those that
+have a merger by their name alone, such as `flake.nix` and `nix/env.nix`.
+"""
 
 import hashlib
 import os
@@ -31,7 +36,7 @@ class Content(NamedTuple):
 
 
 class Collection:
-    """The templates. If there is a base, it has the number 0."""
+    """All templates and their files. If there is a base, it has the number 0."""
 
     def __init__(
         self, folders: Sequence[str], base: str | None, config: str | None, most_bytes: int
@@ -77,6 +82,7 @@ class Collection:
         return [self.names[number] for number in (*self.base, *combination)]
 
     def title_of(self, combination: Combination) -> str:
+        """Name a combination for the report, as in `go + node`."""
         names = map(shown, self.names_in(combination))
         return "all together" if combination[2:] else " + ".join(names)
 
@@ -112,6 +118,7 @@ def _read(version: LayerFile, most_bytes: int) -> tuple[str, str]:
 
 
 def _digest(version: LayerFile) -> str:
+    """Make a short text that differs between files, for one that is compared and not merged."""
     if version.link or not version.file.is_file():
         return f"no file: {version.link}"
     with version.file.open("rb") as stream:

@@ -1,4 +1,8 @@
-"""The steps of `check`: read the templates, try each combination on every core, and report."""
+"""The steps of `check`: read the templates, try each combination on every core, and report.
+
+A *combination* is some of the templates in an order. The *base* (`--base`) lies under each. A
+*doubt* here is something that Nix could not verify.
+"""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -30,6 +34,7 @@ class _Task(NamedTuple):
 
 
 def check(options: Namespace) -> int:
+    """Run `check`, and return its exit status, which is 0 if nothing was found."""
     for code in sorted(set(options.allow) - CODES):
         raise UsageError(
             f"--allow cannot be `{shown(code)}`. Choose from {', '.join(sorted(CODES))}."
@@ -64,7 +69,7 @@ def check(options: Namespace) -> int:
 
 
 def _verifier_for(collection: Collection, options: Namespace) -> Verifier | None:
-    """If nothing can be verified, say why. Under `--verify` that is an error."""
+    """Make the verifier, or say why nothing can be verified. Under `--verify` that is an error."""
     seconds = options.max_verify_seconds
     try:
         if FLAKE not in collection.on_disk:
@@ -80,7 +85,10 @@ def _verifier_for(collection: Collection, options: Namespace) -> Verifier | None
 def _results(
     collection: Collection, in_order: Mapper[_Task, Result], verifier: Verifier | None
 ) -> Iterator[Result]:
-    """Try the base, then each template on it, and then the others. Each builds on those before."""
+    """Try the base, then each template on it, and then the larger combinations.
+
+    Nix compares each with the smaller ones that it is made of, so those have to come first.
+    """
     passed: dict[Combination, Evaluated] = {}
     failed: set[Combination] = set()
     verifies_pairs = verifier is not None and verifier.insists
@@ -106,6 +114,7 @@ def _results(
 
 
 def _try(collection: Collection, limits: Limits, verifier: Verifier | None, task: _Task) -> Result:
+    """Merge one combination in a worker, and have Nix evaluate it if the task says so."""
     trial = Trial(collection, task.combination, limits)
     result = Result(task.combination, list(trial.run(merges_all=task.members is not None)))
     # Nix would only repeat an error, or the loss of a whole Nix file.

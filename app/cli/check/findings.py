@@ -1,4 +1,8 @@
-"""What the check finds, and how findings of several combinations become one."""
+"""Describes what `check` finds, and joins the same finding from several combinations into one.
+
+A *combination* is some of the templates in an order. A finding is an *error* if the merge fails or
+its result is broken, a *loss* if a template's value is gone, and otherwise a *doubt*.
+"""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
@@ -39,9 +43,9 @@ class Finding:
 
     @property
     def identity(self) -> Hashable:
-        """What makes it the same finding in another combination, or in another order.
+        """A key that is equal for the same finding in another combination, or in another order.
 
-        A loss is its loser's, whoever wins.
+        A loss is known by the place of the value that is lost, whichever template replaces it.
         """
         places = [(source.template, source.line, source.column) for source in self.sources]
         where = frozenset(places[:1] if self.severity == LOSS else places)
@@ -49,7 +53,7 @@ class Finding:
 
 
 class Findings:
-    """Collects findings. Each keeps the words that it has in its first smallest combination."""
+    """Collects findings. Each keeps its message from the smallest combination that has it."""
 
     def __init__(self) -> None:
         self._by_identity: dict[Hashable, Finding] = {}

@@ -1,4 +1,4 @@
-"""Shows the findings: to a person, with a grid on a terminal, or to a program as JSON."""
+"""Shows what `check` has found: as text, with a grid of all pairs on a terminal, or as JSON."""
 
 import json
 import sys
@@ -62,6 +62,7 @@ def _count_files(collection: Collection) -> int:
 
 
 def _lines(collection: Collection, finding: Finding) -> Iterator[str]:
+    """Yield the lines for one finding: its place, its message, and the templates that have it."""
     place = shown(finding.path)
     if finding.sources:
         first = finding.sources[0]
@@ -85,6 +86,8 @@ def _lines(collection: Collection, finding: Finding) -> Iterator[str]:
 
 
 def _totals(collection: Collection, findings: Sequence[Finding]) -> str:
+    """Sum up, as in "Checked 9 files in 4 combinations: 1 error"."""
+
     def counted(number: int, noun: str) -> str:
         return f"{number} {noun}{'' if number == 1 else 'es' if noun == 'loss' else 's'}"
 

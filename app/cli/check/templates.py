@@ -1,4 +1,8 @@
-"""Finds the files of a template, which in a CyanPrint template lie in a folder below it."""
+"""Finds the folder whose files a template gives to a project.
+
+A plain folder gives all of its own files. A CyanPrint template has a `cyan.yaml`, and keeps the
+files in a folder below it, such as `template/`, which its script names.
+"""
 
 import os
 import re
@@ -32,9 +36,10 @@ def open_template(name: str, folder: Path) -> Template:
 
 
 def _root_of(folder: Path) -> Path | None:
-    """Choose among the folders that the template's script names, or else among all in it.
+    """Choose the folder with Nix files: among those that the script names, or else among all.
 
-    The script is not run, since it asks questions. A group of templates has no files: None.
+    The script is not run, since it asks questions. The result is None for a template that only
+    groups others, and has no files.
     """
     named = {folder / name for name in _quoted_in_scripts(folder) if os.path.isdir(folder / name)}  # noqa: PTH112 - no error for a long name
     below = {path for path in folder.iterdir() if path.is_dir() and not _is_ignored(path.name)}

@@ -1,4 +1,8 @@
-"""Merges one combination of templates as CyanPrint would, and lists what is wrong with it."""
+"""Merges one combination of templates as CyanPrint would, and lists what is wrong with it.
+
+A *combination* is some of the templates in an order, each known by its number. Its *members* are
+those and the base template, if `check` was given one.
+"""
 
 import posixpath
 from collections.abc import Iterator
@@ -33,7 +37,11 @@ class Trial:
         return (*self.collection.base, *self.combination)
 
     def run(self, merges_all: bool) -> Iterator[Finding]:
-        """Skip a path whose versions a smaller combination has too, unless `merges_all`."""
+        """Merge the files, and yield the findings.
+
+        A path that has the same versions in a smaller combination is reported there, and is skipped
+        here. With `merges_all` it is merged all the same, for Nix to evaluate.
+        """
         for path, versions in self.collection.files.items():
             numbers = [number for number in self.members if number in versions]
             writers = sum(number in versions for number in self.combination)
@@ -46,6 +54,7 @@ class Trial:
         yield from self._miswirings()
 
     def _miswirings(self) -> Iterator[Finding]:
+        """Find the names that `flake.nix` and the files in `nix/` expect of each other in vain."""
         collection, files = self.collection, dict[str, list[Layer]]()
         for path in collection.house_paths:
             for number in filter(collection.files[path].__contains__, self.members):
@@ -56,6 +65,7 @@ class Trial:
             yield Finding(path, code, ERROR, message, name, (place,))
 
     def _merge(self, path: str, numbers: list[int]) -> Iterator[Finding]:
+        """Merge the versions that these templates have of one path, and yield the findings."""
         collection, versions = self.collection, self.collection.files[path]
         layers = [
             Layer(collection.names[number], rank, versions[number].text)
@@ -95,7 +105,10 @@ class Trial:
             )
 
     def _differing_entries(self, path: str, numbers: list[int]) -> Iterator[Finding]:
-        """CyanPrint calls a resolver only if all that write the path name it with one `config`."""
+        """Report templates whose `cyan.yaml` differ in their entry under `resolvers` for the path.
+
+        CyanPrint calls a resolver only if all that write the path name it, with the same `config`.
+        """
         templates = [self.collection.templates[number] for number in numbers]
         by_entry = {
             template.manifest.entry_as_text(path): template
@@ -125,6 +138,7 @@ def _finding_of(path: str, said: Diagnostic, subject: str | None = None) -> Find
 
 
 def _dropped(path: str, layers: list[Layer], is_sent: bool) -> Finding:
+    """Report a file that the last template's replaces. `is_sent` says that it reaches us at all."""
     winner = layers[-1]
     loser = next(layer for layer in layers if layer.content != winner.content)
     merger = _MERGER_BY_NAME.get(posixpath.basename(path))

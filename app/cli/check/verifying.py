@@ -1,4 +1,8 @@
-"""Has Nix compare the project that a combination gives with those that its members give alone."""
+"""Has Nix evaluate a combination of templates for `check`, and compare it with each one alone.
+
+A *combination* is some of the templates in an order, on top of the base template if there is one.
+An output that no longer evaluates, or a shell that has lost a tool, becomes a finding.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -70,6 +74,7 @@ class Verifier:
     def _verify(
         self, trial: Trial, tree: Tree, members: Sequence[Evaluated]
     ) -> tuple[Snapshot, Verdict]:
+        """Commit the merged project to a scratch repository, and compare it with its members."""
         # Larger combinations read this folder too. The command removes it with its workers.
         limit, folder = TimeLimit(self.seconds), Path(mkdtemp())
         # A template is evaluated on the base. Its shells count as its own flake has them, too.
@@ -112,6 +117,7 @@ def _losses_in(trial: Trial) -> Iterator[tuple[str, str, str]]:
 
 
 def _findings_in(verdict: Verdict, trial: Trial) -> Iterator[Finding]:
+    """Turn each failure into a finding, placed at the flake of the last template that has one."""
     highest = next(n for n in reversed(trial.members) if n in trial.collection.on_disk[FLAKE])
     places = (Location(trial.collection.names[highest], trial.members.index(highest), 1, 1),)
     for name, reason in verdict.failures:

@@ -30,7 +30,10 @@ _work: list[Callable[[Any], Any]] = []  # a forked worker finds it in its memory
 
 @contextmanager
 def on_every_core(work: Callable[[_Task], _Result], most: int) -> Iterator[Mapper[_Task, _Result]]:
-    """Start at most `most` workers. Their temporary files are removed at the end."""
+    """Start at most `most` workers, and give a function that maps tasks through `work` on them.
+
+    The workers' temporary files are removed at the end.
+    """
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))  # runs `finally`
     scratch = Path(tempfile.mkdtemp(prefix="nix-resolver-")).resolve()
     _work[:] = [work]
@@ -71,7 +74,10 @@ def on_every_core(work: Callable[[_Task], _Result], most: int) -> Iterator[Mappe
 
 
 def _become_a_worker(watched: int, held: int, scratch: Path) -> None:
-    """End, together with any Nix that we start, once the command no longer holds its pipe open."""
+    """Set up a worker so that it ends, with any Nix that it starts, when the command does.
+
+    It watches a pipe, which closes however the command ends.
+    """
 
     def end_with_the_command() -> None:
         os.read(watched, 1)

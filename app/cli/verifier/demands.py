@@ -1,4 +1,4 @@
-"""What the verifier demands of a merged flake, compared with each flake that went into it.
+"""What the verifier demands of a merged flake, compared with each *side*: a flake that went in.
 
 1. Each output that evaluated before still does, and so does each new one.
 2. Each shell has every tool, variable and script of each side, but for what a rule overrode.
@@ -68,7 +68,10 @@ def circumstance_of(error: str) -> str | None:
 
 
 def _judge_errors(sides: Sequence[Side], nix: Evaluator, verdict: Verdict) -> None:
-    """An output that fails is the merge's fault, unless it came that way from one of the sides."""
+    """Count each output that does not evaluate as a failure of the merge, or as a doubt.
+
+    It is a doubt if Nix could not judge it, or if it fails in the same way in one side alone.
+    """
     alone: dict[Side, Outputs] = {}
     for name, error in verdict.outputs.errors.items():
         if why := circumstance_of(error):
@@ -101,6 +104,7 @@ def _fails_alike(name: str, error: str, alone: Outputs) -> bool:
 
 
 def _missing_outputs(side: Side, result: Outputs) -> Iterator[tuple[str, str]]:
+    """Yield each output of the side that the result lacks, though no rule overrode it."""
     for name in side.outputs.evaluated if side.outputs else ():
         is_there = name in result.evaluated or result.error_for(name) is not None
         if not is_there and not side.lost_output(name):
@@ -110,6 +114,7 @@ def _missing_outputs(side: Side, result: Outputs) -> Iterator[tuple[str, str]]:
 def _changed_packages(
     project: Side, before: Outputs, result: Snapshot, after: Outputs
 ) -> Iterator[tuple[str, str]]:
+    """Yield each package or app of the project that the result builds or runs differently."""
     if project.lost_an_input:  # the owner has chosen other pins, which change every package
         return
     revisions = project.flake.revision, result.revision

@@ -1,4 +1,4 @@
-"""Reads the `.drv` files that Nix writes as it evaluates, and tells how two recipes differ."""
+"""Reads the `.drv` files that Nix writes as it evaluates, and tells how two builds differ."""
 
 import ast
 import json
@@ -27,7 +27,7 @@ class Derivation(NamedTuple):
 
 @lru_cache(4096)
 def read_derivation(path: str) -> Derivation:
-    """Read the file itself, whose format is the same in every Nix, as that of its JSON is not."""
+    """Parse a `.drv` file. Every Nix writes it alike, unlike the JSON that Nix makes of it."""
     if Path(path).exists():
         text = Path(path).read_text(encoding="utf-8", errors="replace")
     elif (done := run_nix("store", "cat", path)).returncode == 0:  # the store lies elsewhere
@@ -53,7 +53,7 @@ def _as_text(value: object) -> str:
 
 
 class Recipes:
-    """Compares what two versions of a project build, but for what any edit changes.
+    """Compares how two versions of a project are built, ignoring what any edit changes.
 
     That is the hash of the source and of all that is made from it, and the commit's revision.
     `free` are derivations that are meant to change, such as a shell that a package exposes.
@@ -69,6 +69,7 @@ class Recipes:
         self._differences: dict[tuple[str, str], str | None] = {}
 
     def essence(self, text: str) -> str:
+        """Remove the hashes and revisions from a text."""
         return self._incidental.sub("", text)
 
     def difference(self, old_paths: Collection[str], new_paths: Collection[str]) -> str | None:
@@ -84,6 +85,7 @@ class Recipes:
         return None
 
     def _between(self, old_path: str, new_path: str) -> str | None:
+        """Name one difference between two derivations, or between those that they need."""
         if (old_path, new_path) not in self._differences:
             old, new = read_derivation(old_path), read_derivation(new_path)
             changed = [

@@ -1,4 +1,8 @@
-"""Has Nix evaluate the shells, checks, formatter, packages and apps of a flake, for this system."""
+"""Has Nix evaluate the shells, checks, formatter, packages and apps of a flake, for this system.
+
+Nix evaluates the *probe*: a scratch flake around `probe.nix`, which traces each output as it gets
+to it. An error ends Nix, so it is run again without the outputs that are done.
+"""
 
 import json
 import os

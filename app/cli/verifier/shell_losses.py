@@ -1,4 +1,9 @@
-"""Finds the tools, variables, scripts and hooks of a side that the merged shells lack."""
+"""Finds what a flake's shells had before a merge, and the merged shells lack.
+
+A *side* is a flake that went into the merge: a project or a template. A `Fact` is one thing that a
+shell has: a tool, a variable, a line of its script, or a git hook. A missing fact is no loss if a
+merge rule overrode it, or if it only comes from another version of an input.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -60,6 +65,7 @@ class ShellComparison:
                 yield new_name, f"{new_name} lacks {_listed(lost)} of {side.name}."
 
     def _shell(self, outputs: Outputs, name: str) -> Shell | None:
+        """Read the shell of this name. With no default shell, that is the default package."""
         output = outputs.evaluated.get(name)
         if output is None and name == _DEFAULT_SHELL and outputs.error_for(name) is None:
             output = outputs.evaluated.get(_DEFAULT_PACKAGE)
@@ -68,6 +74,8 @@ class ShellComparison:
     def _lost(
         self, side: Side, name: str, own: Shell, merged: Shell, is_a_package: bool
     ) -> set[Fact]:
+        """Find the facts of the side's shell that the merged one should have, and lacks."""
+
         def missing_from(shell: Shell) -> set[Fact]:
             missing = (shell.facts - merged.offered) | self._changed_variables(shell, merged)
             missing = {fact for fact in missing if _is_due(fact, side, shell, merged)}
@@ -108,7 +116,10 @@ class ShellComparison:
         ]
 
     def _changed_variables(self, own: Shell, merged: Shell) -> set[Fact]:
-        """Find variables whose value is lost, and not to another side. Search paths add up."""
+        """Find the variables whose merged value is that of no side.
+
+        A search path adds up, so it has to hold this shell's own value.
+        """
         changed = set()
         for name in own.values.keys() & merged.values.keys():
             rivals = [] if search_path(name) else self._shells_of_all_sides()
@@ -118,9 +129,10 @@ class ShellComparison:
         return changed
 
     def _of_own_outputs(self, outputs: Outputs, shell: Shell) -> set[Fact]:
-        """Find what a template's shell has from its own formatter and packages, which may stay.
+        """Find what a template's shell has from its own formatter, packages and checks.
 
-        With `inputsFrom = [ sample ]` it has the helpers that build the sample, too.
+        The result need not take those. With `inputsFrom = [ sample ]`, they include the tools that
+        build the sample.
         """
         facts = set()
         for output in outputs.of_kind("formatter", "packages", "checks").values():
@@ -133,7 +145,10 @@ class ShellComparison:
         return facts
 
     def _renamed_tools(self, lost: set[Fact], merged: Shell) -> set[Fact]:
-        """Excuse the missing tools if as many came from nowhere, as by `terraform = opentofu`."""
+        """Excuse the missing tools if the result has as many that no side had.
+
+        An overlay may have replaced them, as in `terraform = opentofu;`.
+        """
         known = {fact for shell in self._shells_of_all_sides() for fact in shell.facts}
         strangers = [fact for fact in merged.facts - known if fact.kind == "tool"]
         missing = {fact for fact in lost if fact.kind == "tool"}

@@ -39,7 +39,11 @@ class Fact:
 
 
 class Shell:
-    """The facts of a shell, and the value of each of its variables."""
+    """What a shell has, as `facts`, and the words in each of its variables, as `values`.
+
+    Its *parts* are the derivations that a library such as devenv makes for it: scripts, settings
+    files and profiles.
+    """
 
     def __init__(self, path: str) -> None:
         self._derivation, self._parts = read_derivation(path), _parts_of(path)
@@ -72,6 +76,7 @@ class Shell:
         return {tool_named(name) for name in (*names, "pre-commit", "prek") if self.hooks}
 
     def _listed(self) -> Iterator[tuple[str, re.Match[str]]]:
+        """Yield each store path in `buildInputs` and its like, with the attribute that has it."""
         for attribute in _TOOL_LISTS:
             for found in _STORE_PATH.finditer(self._derivation.attributes.get(attribute, "")):
                 yield attribute, found
@@ -122,7 +127,7 @@ class Shell:
                 yield Fact("line", text, label, attribute, is_generated)
 
     def _words(self, value: str) -> set[str]:
-        """Split a value as a search path or a list of flags. A file of the project has no name."""
+        """Split a variable's value into words. A store path becomes its package's name, or `…`."""
 
         def plain(found: re.Match[str]) -> str:
             is_a_package = found[1] in self._packages or _VERSION.search(found[1])
@@ -131,6 +136,7 @@ class Shell:
         return set(re.findall(r"[^\s:]+", _STORE_PATH.sub(plain, value)))
 
     def _hooks(self) -> Iterator[dict[str, str]]:
+        """Yield each git hook in the `pre-commit-config.json` that the shell installs."""
         for part in self._parts:
             if part.name.endswith("pre-commit-config.json") and "rawJSON" in part.attributes:
                 for repository in json.loads(part.attributes["rawJSON"]).get("repos", ()):
@@ -150,12 +156,13 @@ def _is_a_variable(name: str) -> bool:
 
 
 def _members(part: Derivation) -> list[re.Match[str]]:
+    """Find the store paths that a `buildEnv` or a `symlinkJoin` holds."""
     listed = " ".join(part.attributes.get(attribute, "") for attribute in _MEMBER_LISTS)
     return list(_STORE_PATH.finditer(listed))
 
 
 def _parts_of(path: str) -> list[Derivation]:
-    """Find the scripts, settings files and profiles that a shell is made of, short of packages."""
+    """Find the scripts, settings files and profiles that a shell is made of, but no packages."""
     parts: dict[str, Derivation] = {}
     edge = [read_derivation(path)]
     for _ in range(_DEEPEST_PART):

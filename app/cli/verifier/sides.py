@@ -1,4 +1,7 @@
-"""A flake that went into a merge, and what the merge rules let it lose."""
+"""Describes a *side* for the verifier: a flake that went into a merge, and what it may lose.
+
+A side may lose the values that a merge rule overrode. The verifier does not count those as faults.
+"""
 
 import re
 from collections.abc import Sequence
@@ -21,10 +24,10 @@ _OLD_SPELLINGS = {
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """A project or a template.
+    """A project or a template, as it was before the merge.
 
-    With `outputs`, the result must keep every one of those. Without, the result takes only some,
-    and just the shells are compared.
+    If `outputs` is given, the result must keep every one of those. Otherwise it takes only some of
+    this side's outputs, and just the shells are compared.
     """
 
     name: str
@@ -57,6 +60,7 @@ class Side:
 
 
 def nix_files_of(flake: Snapshot) -> Folder:
+    """Give the flake's files to our own reader of Nix, which tells its inputs."""
     return Folder("", flake.tree.text)
 
 
