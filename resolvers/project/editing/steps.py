@@ -36,13 +36,8 @@ from resolvers.project.editing.outputs import put_for_each_system
 from resolvers.project.editing.packages import PermissionMissingError
 from resolvers.project.editing.places import ToolMissingError
 from resolvers.project.editing.shell_lists import found_by
-from resolvers.project.editing.shells import (
-    add_settings,
-    add_shell,
-    fits,
-    is_joined_already,
-    own_shell,
-)
+from resolvers.project.editing.shell_settings import add_settings, fits
+from resolvers.project.editing.shells import add_shell, is_joined_already, own_shell
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.tables import repeated_helpers, share
 from resolvers.project.editing.tool_settings import merge_settings
