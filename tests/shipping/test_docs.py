@@ -21,8 +21,9 @@ from tests.support.merging import flat, layers
 from tests.support.projects import files_in
 
 README = (ROOT / "README.md").read_text()
-# `make test` is what runs this. The others need an engine, a cluster or a published repository.
-NOT_RUN = ("make test", "docker ", "kubectl ", "pipx ")
+COMMANDS = README + (ROOT / "docs/command-and-library.md").read_text()
+# `make test` is what runs this, and `pipx` needs a published repository.
+NOT_RUN = ("make test", "pipx ")
 
 _EXAMPLE = re.compile(r"```nix\n# (\S+) in base(?:, with (.+))?\n((?:.*\n)+?)```")
 _NEXT_PART = re.compile(r"^\n?# (?:in \w+|(merged|refused))\n", re.MULTILINE)
@@ -34,7 +35,7 @@ EXAMPLES = [
 
 
 def blocks(language):
-    return re.findall(rf"```{language}\n(.*?)```", README, re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", COMMANDS, re.DOTALL)
 
 
 def test_every_nix_block_is_an_example():
@@ -84,11 +85,11 @@ def test_the_guide_shows_what_check_prints(tmp_path):
     )
     folders = [f"templates/{each}" for each in sorted(tools)]
     said = run("check", *folders, "--base", "templates/base", cwd=tmp_path).out
-    assert f"```text\n{said}```" in (ROOT / "docs/templates.md").read_text()
+    assert f"```text\n{said}```" in (ROOT / "docs/checking.md").read_text()
 
 
 def test_every_link_leads_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
         for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
             text = (page.parent / target if target else page).read_text()
             headings = re.findall(r"(?m)^#+ (.*)", re.sub("[`']", "", text.lower()))
