@@ -1,6 +1,13 @@
-"""Merges one attribute: flattens its marks, keeps the best priority, and applies its rule.
+"""Merges the definitions that the layers give to one attribute into one binding.
 
-A definition with no mark goes straight to the rule. Most are such.
+A definition may carry *marks*: a priority, an order or a condition, written as `lib.mkForce`,
+`lib.mkIf c` or `# merge: force`. The steps follow the NixOS module system: take the marks off, drop
+the definitions that a better priority beats, merge the values that are left, and put the marks
+back.
+
+    port = 80;    and    port = lib.mkForce 8080;    give    port = lib.mkForce 8080;
+
+Most definitions have no mark, and go straight to `merge_value`.
 """
 
 from dataclasses import replace
@@ -43,14 +50,22 @@ _NEVER_MARKS = frozenset({Lambda, ListLit, Other, SetLit, Str})
 
 
 def merge_attribute(definitions: list[Definition], context: Context) -> Binding:
-    """Merge the definitions of one attribute, lowest first, into its value and comments."""
+    """Merge the definitions of one attribute, lowest first, into a binding that has no name yet.
+
+    If the result is an edit of the lowest layer's text and no other layer adds anything, that
+    layer's value stays exactly as it is written.
+    """
     first = definitions[0]
     if not (first.value.source.policy.keeps_text and _add_nothing(definitions, context)):
         return _merge(definitions, context)
     written = Binding("", first.value, first.start, first.notes, first.inherits)
-    # An owner's marks are for whatever reads that value, which may be a module system of theirs.
-    is_the_owners = first.value.source.policy.is_project and len(definitions) == 1
-    if is_the_owners and _has_marks(first.value) and not context.run.rewrites.touch(first.value):
+    # A project's own marks are for whatever reads that value, which may be its own module system.
+    is_only_the_projects = first.value.source.policy.is_project and len(definitions) == 1
+    if (
+        is_only_the_projects
+        and _has_marks(first.value)
+        and not context.run.rewrites.touch(first.value)
+    ):
         return written
     needed = len(context.run.needed)
     merged = _merge(definitions, context)  # for its checks and its record
@@ -62,46 +77,55 @@ def merge_attribute(definitions: list[Definition], context: Context) -> Binding:
 
 
 def _add_nothing(definitions: list[Definition], context: Context) -> bool:
-    """Whether the others, if there are any, repeat the first."""
+    """Whether the other definitions, if there are any, only repeat the first one's text."""
     first, *others = definitions
     value = first.value
     if first.marks is not NO_MARKS or value.is_built or type(value) is SetLit:
         return False
     if others and (context.dialect.consumer is Consumer.MODULES or context.run.settings.types):
-        return False  # there, a repeat may count
+        return False  # a module system, or a declared `list`, keeps a repeated value twice
     return all(
-        each.value.text == value.text and context.run.identities.same(each.value, value)
-        for each in others
+        other.value.text == value.text and context.run.identities.same(other.value, value)
+        for other in others
     )
 
 
 def _may_stay(value: Expr, context: Context) -> bool:
-    """Whether the kept layer's value can stay as written: nothing inside it has to change."""
+    """Whether a value can stay as its layer wrote it, because nothing inside it has to change.
+
+    `lib.mkForce` and the like have to change where no module system will read them.
+    """
     loses_marks = context.dialect.consumer is Consumer.NIX and _has_marks(value)
     return not (loses_marks or context.run.rewrites.touch(value))
 
 
 def _has_marks(value: Expr) -> bool:
+    """Whether the value has a call such as `lib.mkForce` or `lib.mkIf` anywhere inside it."""
     return any(map(is_property, within(value.source.calls_in_order, value)))
 
 
 def _merge(definitions: list[Definition], context: Context) -> Binding:
+    """Merge the definitions with or without their marks, and record what was decided."""
     run = context.run
     _check_limits(definitions, context)
     if context.schema.main:
-        run.record.main_sets.append({each.rank for each in definitions})
+        run.record.main_sets.append({definition.rank for definition in definitions})
 
     if not context.path and (context.schema.body or context.schema.merge):
         # A whole file. Marks, if any, are for what is inside it.
         value = merge_value(definitions, context)
-        entry = Binding("", value, value.start, unite([each.notes for each in definitions]))
+        entry = Binding(
+            "", value, value.start, unite([definition.notes for definition in definitions])
+        )
     elif _are_plain(definitions, context):
-        entry = _entry(merge_value(definitions, context), definitions, ())
-    elif hiding := [each for each in definitions if _hides_marks(each)]:
+        entry = _binding_for(merge_value(definitions, context), definitions, ())
+    elif hiding := [definition for definition in definitions if _hides_marks(definition)]:
         return _inside_scopes(definitions, hiding, context)
     else:
         inlines = len(definitions) > 1
-        definitions = [piece for each in definitions for piece in flatten(each, context, inlines)]
+        definitions = [
+            piece for definition in definitions for piece in flatten(definition, context, inlines)
+        ]
         if (
             context.declared
             or context.dialect.consumer is Consumer.MODULES
@@ -109,7 +133,7 @@ def _merge(definitions: list[Definition], context: Context) -> Binding:
         ):
             entry = _merge_marked(definitions, context)
         else:
-            entry = _entry(merge_value(definitions, context), definitions, ())
+            entry = _binding_for(merge_value(definitions, context), definitions, ())
     run.record.decided.append(
         Decided(context.path, context.applied, definitions, context.is_elsewhere)
     )
@@ -117,12 +141,13 @@ def _merge(definitions: list[Definition], context: Context) -> Binding:
 
 
 def _check_limits(definitions: list[Definition], context: Context) -> None:
+    """Raise a `LimitError` if the merge has gone deeper than the limit on nesting allows."""
     deepest = current_limits().depth
     if context.depth > (deepest + 1) * _CONTEXTS_PER_LEVEL:
         raise LimitError(
             f"{context.run.record.file}: following the variables leads deeper than the limit of "
             f"{deepest} levels.",
-            [each.location for each in definitions],
+            [definition.location for definition in definitions],
             "depth",
         )
 
@@ -131,10 +156,10 @@ def _are_plain(definitions: list[Definition], context: Context) -> bool:
     """Whether all are literals with no comment, which rules out a mark at a glance."""
     if context.declared or context.dialect.consumer is Consumer.MODULES:
         return False
-    for each in definitions:
-        value, notes = each.value, each.notes
+    for definition in definitions:
+        value, notes = definition.value, definition.notes
         if (
-            each.marks is not NO_MARKS
+            definition.marks is not NO_MARKS
             or value.leading
             or not (notes is NO_NOTES or notes is SPACED)
         ):
@@ -147,8 +172,10 @@ def _are_plain(definitions: list[Definition], context: Context) -> bool:
 
 
 def _any_marked(definitions: list[Definition]) -> bool:
+    """Whether any definition has a mark, or is a mark's call that could not be taken apart."""
     return any(
-        each.marks is not NO_MARKS or is_property(resolved(each.value)) for each in definitions
+        definition.marks is not NO_MARKS or is_property(resolved(definition.value))
+        for definition in definitions
     )
 
 
@@ -161,6 +188,10 @@ def _hides_marks(definition: Definition) -> bool:
 def _inside_scopes(
     definitions: list[Definition], hiding: list[Definition], context: Context
 ) -> Binding:
+    """Merge an attribute whose definitions in `hiding` have a mark under a `let` or a `with`.
+
+    Those scopes are taken off, and put back around the merged value.
+    """
     entries: list[Binding] = []
 
     def merge_inside(_: list[Definition], inside: Context) -> Expr:
@@ -172,7 +203,10 @@ def _inside_scopes(
 
 
 def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
-    """Merge the definitions of the best priority, and put their marks back on the result."""
+    """Merge the definitions of the best priority, and put their marks back on the result.
+
+    Those that cannot become one value, such as two under different `mkIf`s, go into a `mkMerge`.
+    """
     winners = keep_best(definitions, context)
     if context.declared:
         check_type(winners, context)
@@ -186,7 +220,7 @@ def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
         and context.schema.adds_up
         and (value := under_mk_if(winners, context))
     ):
-        return _entry(value, winners, ())
+        return _binding_for(value, winners, ())
     if len(groups) > 1 and context.dialect.consumer is Consumer.NIX:
         context.conflict(
             winners,
@@ -194,15 +228,15 @@ def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
             "Write it as one value, with `if` or `lib.optionals` in place of `mkIf`.",
         )
         groups = [next(group for group in groups if winners[-1] in group)]
-        for each in winners:
-            each.overridden = each not in groups[0]
+        for definition in winners:
+            definition.overridden = definition not in groups[0]
 
     context.may_be_overridden |= len(groups) > 1 or bool(groups[0][0].marks.conditions)
     values, rules = [], set()
     for group in groups:
         values.append(merge_value(group, context))
         rules.add(context.applied)
-    kept = [[each for each in group if not each.overridden] for group in groups]
+    kept = [[definition for definition in group if not definition.overridden] for group in groups]
     is_single = rules <= {Rule.LAST, Rule.ANY} and context.schema.opaque is OnOpaque.REPLACES
     if groups[1:] and is_single and is_for_options:
         let_the_highest_win(kept, context)
@@ -211,19 +245,22 @@ def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
         with_marks(value, group, context) for value, group in pairs if not group[-1].overridden
     ]
     if len(items) == 1:
-        return _entry(items[0].value, winners, items[0].notes.before)
-    return _entry(mk_merge(items, winners, context), winners, ())
+        return _binding_for(items[0].value, winners, items[0].notes.before)
+    return _binding_for(mk_merge(items, winners, context), winners, ())
 
 
-def _entry(value: Expr, definitions: list[Definition], marks: Comments) -> Binding:
-    """Make the binding of a merged value, with the comments of the definitions that count."""
+def _binding_for(value: Expr, definitions: list[Definition], marks: Comments) -> Binding:
+    """Make the binding of a merged value, with the comments of the definitions that did not lose.
+
+    `marks` are `# merge:` comments to add above it.
+    """
     kept = definitions
     if len(kept) > 1:
-        kept = [each for each in definitions if not each.overridden]
+        kept = [definition for definition in definitions if not definition.overridden]
     if len(kept) == 1 and not marks:
         return Binding("", value, kept[0].start, kept[0].notes, kept[0].inherits)
-    notes = unite([each.notes for each in kept])
+    notes = unite([definition.notes for definition in kept])
     if marks:
         notes = replace(notes, before=notes.before + marks)
-    inherits = any(each.inherits for each in kept)
+    inherits = any(definition.inherits for definition in kept)
     return Binding("", value, definitions[-1].start, notes, inherits, marked=bool(marks))

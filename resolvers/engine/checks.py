@@ -1,4 +1,9 @@
-"""Checks a merge against the settings `types` and `required`."""
+"""Checks a merge against the user's settings `types` and `required`.
+
+`types` declares the rule for an attribute path, so a value of another type is an error. `required`
+lists the paths that some layer must define. Problems go into the merge's record, and are raised
+together at its end.
+"""
 
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.shapes import Shape, shape_of
@@ -20,9 +25,10 @@ _SHAPES = {
 
 
 def check_type(winners: list[Definition], context: Context) -> None:
+    """Report the definitions whose values do not have the type that `types` declares here."""
     wanted = _SHAPES.get(context.declared) if context.declared else None
     allowed = {wanted, Shape.OPAQUE, Shape.LIST if context.declared is Rule.WORDS else wanted}
-    broken = [each for each in winners if shape_of(each.value) not in allowed]
+    broken = [winner for winner in winners if shape_of(winner.value) not in allowed]
     if wanted and broken:
         found = shape_of(broken[0].value).value
         what = f"is declared as `{context.declared}`, so it must be {wanted.value}, not {found}."
@@ -56,7 +62,8 @@ def _any_match(pattern: Path, paths: set[Path]) -> bool:
 
 
 def _paths(decided: Decided) -> list[Path]:
-    kept = [each for each in decided.definitions if not each.overridden]
+    """List the attribute paths that one decision of the merge puts into the result."""
+    kept = [definition for definition in decided.definitions if not definition.overridden]
     if not kept or decided.rule is Rule.ATTRS:
         return [decided.path] if kept else []
     return _paths_in(kept[-1].value, decided.path)

@@ -1,4 +1,8 @@
-"""Merges whole files: the way into the engine."""
+"""The way into the engine: merges the parsed layers of one file into one syntax tree.
+
+It checks each layer's `# merge:` comments, merges the layers' whole expressions as if they defined
+one attribute, and then raises all the conflicts that were found, in one error.
+"""
 
 from typing import NamedTuple
 
@@ -40,15 +44,19 @@ def merge_files(merger: Merger, run: Run) -> MergedFile:
     _check_main_sets(definitions, run.record)
     if merger.finish:
         root = merger.finish(root, context)
-    header = distinct(each.leading for each in roots)
+    header = distinct(layer_root.leading for layer_root in roots)
     return MergedFile(
-        with_leading(root, header + root.leading), distinct(each.dangling for each in run.sources)
+        with_leading(root, header + root.leading),
+        distinct(source.dangling for source in run.sources),
     )
 
 
 def _check_main_sets(files: list[Definition], record: Record) -> None:
-    """Raise a conflict unless the main sets of all layers were merged with each other."""
-    ranks = {each.rank for each in files if not each.overridden}
+    """Raise a conflict unless the main sets of all layers were merged with each other.
+
+    The main set is the one that a file is about, such as `{ a = 1; }` in `{ pkgs }: { a = 1; }`.
+    """
+    ranks = {file.rank for file in files if not file.overridden}
     if len(ranks) > 1 and not any(ranks <= met for met in record.main_sets):
         what = "has its settings where they cannot be found in every layer."
         remedy = "Make each layer end in its settings, or in the one call that takes them."

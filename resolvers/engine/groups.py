@@ -1,4 +1,13 @@
-"""Handles comment groups in a set such as `inputs`, where a label stands above a dotted path."""
+"""Keeps the entries of a set under the comments that group them, when the set is sorted.
+
+    # Rust
+    crane.url = "...";
+    fenix.url = "...";
+
+A *label* is a short comment, such as `# Rust`, that heads the entries below it. A *fence* is a pair
+of comments that opens and closes a block of entries. The parser hangs both on the *leaf* of a
+dotted path, here `url`. This module moves them to the entry that is sorted, here `crane`.
+"""
 
 from dataclasses import replace
 
@@ -10,7 +19,7 @@ from resolvers.syntax.walk import dotted_entry
 
 
 def with_labels(literal: SetLit, rewrites: Rewrites) -> SetLit:
-    """Read the labels in a set. Above `a.url = ...;` a label or a fence is for `a`, not `url`."""
+    """Return the set with each entry's label and fence on the entry itself, and not on its leaf."""
     bindings = list(literal.fields.values())
     leaves = [binding.written or binding for binding in bindings]
     if not any(leaf.notes.before or leaf.notes.fence for leaf in leaves):
@@ -32,14 +41,14 @@ def _without_fence(binding: Binding, fence: Comments) -> Binding:
     """Take a fence off each leaf of a dotted entry, since it is to stand around the whole entry."""
     value = binding.value
     if fence and type(value) is SetLit and value.style is IMPLIED:
-        fields = {key: _without_fence(each, fence) for key, each in value.fields.items()}
+        fields = {key: _without_fence(field, fence) for key, field in value.fields.items()}
         return replace(binding, value=replace(value, fields=fields))
     is_fenced = fence and binding.notes.fence == fence
     return replace(binding, notes=replace(binding.notes, fence=())) if is_fenced else binding
 
 
 def _with_notes(binding: Binding, leaf: Binding, notes: Notes) -> Binding:
-    """The binding, with other notes on the leaf that its dotted path ends in."""
+    """Return the binding with other comments on the leaf that its dotted path ends in."""
     inner = binding.value
     if binding is leaf or type(inner) is not SetLit:
         return replace(binding, notes=notes)

@@ -1,4 +1,9 @@
-"""Puts the winning marks back around a value, as functions or as comments."""
+"""Writes the marks of the winning definitions back around their merged value.
+
+A *mark* is a priority, an order or a condition. Where a module system reads the file, it is written
+as a call: `lib.mkIf c (lib.mkForce 1)`. Elsewhere `mkForce` would break the value, so a priority or
+an order is written as a comment, `# merge: force`, which a later merge reads.
+"""
 
 from dataclasses import replace
 from itertools import chain
@@ -28,16 +33,20 @@ from resolvers.syntax.tree import (
 
 def with_marks(value: Expr, winners: list[Definition], context: Context) -> Item:
     """Wrap the value in its winning marks. Those that must be comments become the item's notes."""
-    if all(each.marks is NO_MARKS for each in winners):
+    if all(winner.marks is NO_MARKS for winner in winners):
         return Item(value)
     marks = winners[-1].marks
     priority = NORMAL_PRIORITY if marks.recursive else marks.priority
     order = (
-        marks.order if all(each.marks.order == marks.order for each in winners) else NORMAL_ORDER
+        marks.order
+        if all(winner.marks.order == marks.order for winner in winners)
+        else NORMAL_ORDER
     )
     calls = list(marks.conditions)
     if context.dialect.consumer is not Consumer.NIX:
-        for call in [each.marks.priority_call for each in winners if each.marks.priority_call][-1:]:
+        for call in [
+            winner.marks.priority_call for winner in winners if winner.marks.priority_call
+        ][-1:]:
             calls.append(call)
             priority = NORMAL_PRIORITY
         if marks.order_call:
@@ -52,9 +61,11 @@ def with_marks(value: Expr, winners: list[Definition], context: Context) -> Item
 
 
 def let_the_highest_win(groups: list[list[Definition]], context: Context) -> None:
-    """Weaken the lower of two single values of one priority, which the module system rejects.
+    """Give different priorities to values that the module system would reject as a conflict.
 
-    Weakening the lower, not raising the higher, lets a later merge override both as usual.
+    Each group becomes one item of a `mkMerge`. Where two have the same priority, the lower layer's
+    gets a weaker one: `mkMerge [ (mkOverride 101 a) (mkIf c b) ]`. Weakening the lower, and not
+    raising the higher, lets a later merge override both as usual.
     """
     if len({context.run.identities.of(group[-1].value) for group in groups}) == 1:
         return
@@ -67,15 +78,15 @@ def let_the_highest_win(groups: list[list[Definition]], context: Context) -> Non
         if taken != priority:
             for group in alike:
                 function = library_function(
-                    "mkOverride", [x for each in groups for x in each], context
+                    "mkOverride", [definition for group in groups for definition in group], context
                 )
                 call = build.call(function, context.run.snippet(str(taken)), group[-1].value)
                 group[-1].marks = replace(group[-1].marks, priority=taken, priority_call=call)
     certain = [group[-1].marks.priority for group in groups if not group[-1].marks.conditions]
     if certain:
         for group in groups:
-            for each in group:
-                each.overridden = group[-1].marks.priority > min(certain)
+            for definition in group:
+                definition.overridden = group[-1].marks.priority > min(certain)
 
 
 def join_by_mk_merge(sets: list[Expr], definitions: list[Definition], context: Context) -> Expr:
@@ -84,17 +95,22 @@ def join_by_mk_merge(sets: list[Expr], definitions: list[Definition], context: C
 
 
 def mk_merge(items: list[Item], definitions: list[Definition], context: Context) -> Expr:
+    """Build `lib.mkMerge [ ... ]` of items that may have comments."""
     near = items[0].value
-    items = [Item(unwrap_parens(each.value), each.notes) for each in items]
+    items = [Item(unwrap_parens(item.value), item.notes) for item in items]
     listed = ListLit(near.source, near.start, near.start, items)
     return build.call(library_function("mkMerge", definitions, context), listed)
 
 
 def library_function(name: str, definitions: list[Definition], context: Context) -> Expr:
-    """Refer to `lib.NAME`: by a module's own `lib`, as the layers do, or through nixpkgs."""
+    """Build a reference to `lib.NAME`, and report a conflict if the file has no way to reach it.
+
+    A module gets `lib` as an argument. Another file uses the `lib` that its layers' own marks use,
+    or else that of nixpkgs.
+    """
     if context.dialect.consumer is Consumer.MODULES:
         return build.select(context.run.need("lib", Role.ARGUMENT), name)
-    marks = [call for each in definitions for call in each.marks.calls]
+    marks = [call for definition in definitions for call in definition.marks.calls]
     elsewhere: list[Apply] = []  # these come last, since their `lib` may be out of reach here
     for definition in definitions:
         for call in filter(is_property, definition.source.calls):

@@ -1,4 +1,9 @@
-"""Decides what can be merged in a module without knowing the types of its options."""
+"""Decides which definitions in a NixOS-style module can be merged without their options' types.
+
+Two lists or two sets can become one, whatever the option is. Two multi-line strings cannot: the
+module system joins them for `types.lines`, and rejects them for `types.str`. Such values stay
+apart, as `lib.mkMerge [ one other ]`, so that the module system decides.
+"""
 
 from collections.abc import Hashable
 
@@ -18,52 +23,70 @@ def is_leaf(expr: Expr) -> bool:
 def kinds(
     definitions: list[Definition], context: Context, may_be_overridden: bool
 ) -> list[Hashable]:
-    """Give each definition a kind. Neighbours of one kind merge, and the rest go into `mkMerge`."""
-    shapes = [shape_of(each.value) for each in definitions]
+    """Give each definition a key. Neighbours with equal keys merge, and the rest stay apart.
+
+    `may_be_overridden` says that the module system may drop these values, so they need not agree.
+    """
+    shapes = [shape_of(definition.value) for definition in definitions]
     if context.rule is not None:
         return [context.rule] * len(definitions)
     is_joined = context.schema.is_text or any(
-        _is_multiline(each.value) or each.marks.order_call for each in definitions
+        _is_multiline(definition.value) or definition.marks.order_call for definition in definitions
     )
     found: list[Hashable] = []
-    for each, shape in zip(definitions, shapes, strict=True):
-        if type(resolved(each.value)) is SetLit:
+    for definition, shape in zip(definitions, shapes, strict=True):
+        if type(resolved(definition.value)) is SetLit:
             found.append(
-                each if each.marks.priority_call else _kind_of_set(each, definitions, context)
+                definition
+                if definition.marks.priority_call
+                else _kind_of_set(definition, definitions, context)
             )
         elif Shape.LIST in shapes and shape in (Shape.LIST, Shape.OPAQUE):
             found.append(Shape.LIST)
         elif is_joined:
-            found.append(each)
-        elif is_leaf(each.value) and not may_be_overridden:
+            found.append(definition)
+        elif is_leaf(definition.value) and not may_be_overridden:
             found.append("a value that must agree")
         else:
-            found.append(context.run.identities.of(each.value))
+            found.append(context.run.identities.of(definition.value))
     return found
 
 
 def _kind_of_set(own: Definition, definitions: list[Definition], context: Context) -> Hashable:
-    """Give sets that must not become one set different kinds.
+    """Give a set a key that differs from that of any set which it must not be merged with.
 
-    A dynamic name may equal another layer's name, which Nix rejects in one set. And a submodule in
+    A computed name may equal another layer's name, which Nix rejects in one set. And a submodule in
     its long form, `x.config.a`, cannot share a set with one in its short form, `x.b`.
     """
-    sets = {x: core for x in definitions if type(core := resolved(x.value)) is SetLit}
-    names = {
-        x: frozenset(map(context.run.identities.of_name, (b.name for b in y.fields.values())))
-        for x, y in sets.items()
+    sets = {
+        definition: core
+        for definition in definitions
+        if type(core := resolved(definition.value)) is SetLit
     }
-    if any(type(name) is int for each in names.values() for name in each):
+    names = {
+        definition: frozenset(
+            map(context.run.identities.of_name, (b.name for b in literal.fields.values()))
+        )
+        for definition, literal in sets.items()
+    }
+    if any(type(name) is int for own_names in names.values() for name in own_names):
         return names[own]
-    is_long = {x: "config" in y and y <= {"config", "imports", "options"} for x, y in names.items()}
+    is_long = {
+        definition: "config" in own_names and own_names <= {"config", "imports", "options"}
+        for definition, own_names in names.items()
+    }
     return Shape.SET, is_long[own] and "config" not in context.schema.fields
 
 
 def _is_package(expr: Expr) -> bool:
+    """Whether the value is selected from `pkgs`, as `pkgs.git` is."""
     core = resolved(expr)
     return isinstance(core, Select) and type(core.base) is Var and core.base.name == "pkgs"
 
 
 def _is_multiline(expr: Expr) -> bool:
+    """Whether the value is a string with a line break in it."""
     core = resolved(expr)
-    return type(core) is Str and any(isinstance(x, str) and "\n" in x for x in pieces(core))
+    return type(core) is Str and any(
+        isinstance(piece, str) and "\n" in piece for piece in pieces(core)
+    )

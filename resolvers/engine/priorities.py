@@ -1,4 +1,12 @@
-"""Decides which definitions take part, and which of those can be merged from the text alone."""
+"""Applies priorities to an attribute's definitions, and groups those that can become one value.
+
+As in NixOS, the lowest number wins: `mkForce` is 50, a plain value 100, and `mkDefault` 1000.
+
+    mkDefault [ a ]    and    [ b ]    and    mkIf c [ d ]
+
+Here the first loses. The other two are in different groups, since only Nix can tell whether `c`
+holds, and they end up as `mkMerge [ [ b ] (mkIf c [ d ]) ]`.
+"""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -15,16 +23,21 @@ from resolvers.request.rules import LIST_RULES, STRING_RULES, Rule
 
 
 def keep_best(definitions: list[Definition], context: Context) -> list[Definition]:
-    """Keep the definitions with the lowest priority number. One under `mkIf` outranks nothing."""
-    for each in definitions:
-        if each.marks.recursive and not _has_entries(each, context):
-            each.marks = replace(each.marks, recursive=False)
-    certain = [priority_of(each) for each in definitions if not each.marks.conditions]
+    """Return the definitions with the lowest priority number, and mark the rest as overridden.
+
+    A definition under `mkIf` overrides nothing, since its condition may be false.
+    """
+    for definition in definitions:
+        if definition.marks.recursive and not _has_entries(definition, context):
+            definition.marks = replace(definition.marks, recursive=False)
+    certain = [
+        priority_of(definition) for definition in definitions if not definition.marks.conditions
+    ]
     if certain and _priority_applies_here(definitions, context):
         best = min(certain)
-        for each in definitions:
-            each.overridden = priority_of(each) > best
-    return [each for each in definitions if not each.overridden]
+        for definition in definitions:
+            definition.overridden = priority_of(definition) > best
+    return [definition for definition in definitions if not definition.overridden]
 
 
 def priority_of(definition: Definition) -> int:
@@ -33,6 +46,7 @@ def priority_of(definition: Definition) -> int:
 
 
 def _has_entries(definition: Definition, context: Context) -> bool:
+    """Whether the value is a set, or a known call, that is merged entry by entry."""
     value = definition.value
     is_set = shape_of(value) is Shape.SET or find_call(resolved(value), context.schema) is not None
     return is_set and context.rule is not Rule.LAST
@@ -42,8 +56,8 @@ def _priority_applies_here(definitions: list[Definition], context: Context) -> b
     """Whether a priority decides here. In a module, one on a set is for the options below it."""
     return (
         context.dialect.consumer is not Consumer.MODULES
-        or not any(each.marks.priority_call for each in definitions)
-        or any(is_leaf(each.value) for each in definitions)
+        or not any(definition.marks.priority_call for definition in definitions)
+        or any(is_leaf(definition.value) for definition in definitions)
     )
 
 
@@ -54,10 +68,13 @@ def partition(definitions: list[Definition], context: Context) -> list[list[Defi
     if context.dialect.consumer is Consumer.MODULES:
         # It will read the functions that give an order, but not the comments.
         definitions = sorted(
-            definitions, key=lambda x: NORMAL_ORDER if x.marks.order_call else x.marks.order
+            definitions,
+            key=lambda definition: (
+                NORMAL_ORDER if definition.marks.order_call else definition.marks.order
+            ),
         )
         # Only neighbours, since the module system keeps the order of what it joins.
-        marks = [_marks_key(each, context) for each in definitions]
+        marks = [_marks_key(definition, context) for definition in definitions]
         may_be_overridden = (
             context.may_be_overridden
             or len(set(marks)) > 1
@@ -65,14 +82,17 @@ def partition(definitions: list[Definition], context: Context) -> list[list[Defi
         )
         keys = zip(marks, kinds(definitions, context, may_be_overridden), strict=True)
         pairs = groupby(zip(keys, definitions, strict=True), key=lambda pair: pair[0])
-        return [[each for _, each in group] for _, group in pairs]
+        return [[definition for _, definition in group] for _, group in pairs]
     groups: dict[Hashable, list[Definition]] = {}
-    for each, turn in zip(definitions, _turns(definitions, context), strict=True):
-        groups.setdefault((_marks_key(each, context), turn), []).append(each)
-    return [sorted(group, key=lambda each: each.marks.order) for group in groups.values()]
+    for definition, turn in zip(definitions, _turns(definitions, context), strict=True):
+        groups.setdefault((_marks_key(definition, context), turn), []).append(definition)
+    return [
+        sorted(group, key=lambda definition: definition.marks.order) for group in groups.values()
+    ]
 
 
 def _marks_key(definition: Definition, context: Context) -> Hashable:
+    """Make a key that is equal for definitions with the same conditions, priority and order."""
     marks, identities = definition.marks, context.run.identities
     conditions = tuple(tuple(map(identities.of, call.arguments[:-1])) for call in marks.conditions)
     is_read = marks.order_call and context.dialect.consumer is not Consumer.NIX
@@ -81,7 +101,11 @@ def _marks_key(definition: Definition, context: Context) -> Hashable:
 
 
 def _turns(definitions: list[Definition], context: Context) -> list[int]:
-    """Number each layer's own values for one attribute, so that a layer never overrides itself."""
+    """Number the different values that one layer gives an attribute inside a `mkMerge`.
+
+    Values with different numbers go into different groups, so a layer never overrides itself.
+    Values that add up, such as lists, all get 0.
+    """
     adds_up = context.rule in (*LIST_RULES, *STRING_RULES, Rule.ANY)
     if adds_up or context.schema.body or context.schema.join:
         return [0] * len(definitions)
@@ -90,11 +114,13 @@ def _turns(definitions: list[Definition], context: Context) -> list[int]:
     adds_lists = (
         context.rule is None and (context.schema.lists or context.dialect.lists) in LIST_RULES
     )
-    for each in definitions:
-        is_list = adds_lists and shape_of(each.value) is Shape.LIST
-        if not each.marks.in_merge or is_list or _has_entries(each, context):
+    for definition in definitions:
+        is_list = adds_lists and shape_of(definition.value) is Shape.LIST
+        if not definition.marks.in_merge or is_list or _has_entries(definition, context):
             turns.append(0)
         else:
-            values = seen.setdefault((each.rank, _marks_key(each, context)), {})
-            turns.append(values.setdefault(context.run.identities.of(each.value), len(values)))
+            values = seen.setdefault((definition.rank, _marks_key(definition, context)), {})
+            turns.append(
+                values.setdefault(context.run.identities.of(definition.value), len(values))
+            )
     return turns

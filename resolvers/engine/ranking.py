@@ -35,8 +35,8 @@ def rank_single_values(
 ) -> None:
     """Give a priority to each single value that another layer may define too.
 
-    If the definitions are not `are_apart`, they are about to become one set, so that only the
-    files that they import can still disagree with it.
+    With `are_apart`, the definitions stay separate sets. Without it they are about to become one
+    set, so that only the files that they import can still disagree with it.
     """
     for own in definitions:
         rivals = [

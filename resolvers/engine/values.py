@@ -1,4 +1,9 @@
-"""Chooses the rule for values of equal priority, by the schema and by what the values are."""
+"""Chooses the rule that merges the values of one attribute, once their priorities are settled.
+
+The user's setting `types` comes first, and then the attribute's schema. If neither names a rule,
+the *shape* of the values does: sets merge key by key, lists are united, and of anything else the
+stronger layer's is taken. A value that the text does not show, such as `f x`, is *opaque*.
+"""
 
 from collections.abc import Callable, Hashable
 
@@ -37,7 +42,10 @@ Merge = Callable[[list[Definition], Context], Expr]
 
 
 def merge_value(definitions: list[Definition], context: Context) -> Expr:
-    """Merge values of equal priority, through the schema's own steps if it has any."""
+    """Merge values of equal priority, lowest layer first, into one expression.
+
+    The schema's own `prepare` and `merge` functions run here, if it has any.
+    """
     schema = context.schema
     rule = context.declared or schema.rule
     if context.merged_scopes and (
@@ -52,8 +60,10 @@ def merge_value(definitions: list[Definition], context: Context) -> Expr:
         return _merge_callable(definitions, context, schema.body)
     if schema.merge and not context.declared:
         return schema.merge(definitions, context)
-    if schema.share and any(isinstance(strip_parens(x.value), EnclosingScope) for x in definitions):
-        return _open(definitions, context, merge_by_shape)
+    if schema.share and any(
+        isinstance(strip_parens(definition.value), EnclosingScope) for definition in definitions
+    ):
+        return _look_through(definitions, context, merge_by_shape)
     return merge_by_shape(definitions, context)
 
 
@@ -61,49 +71,56 @@ def merge_by_shape(definitions: list[Definition], context: Context) -> Expr:
     """Merge by the rule that the schema names, or else by the one that suits the values."""
     if not context.schema.calls and _are_literals(definitions):
         return merge_literals(definitions, context)
-    shapes = [shape_of(each.value) for each in definitions]
+    shapes = [shape_of(definition.value) for definition in definitions]
     rule, top = context.rule, shapes[-1]
     if rule is None and Shape.LIST in shapes:
         rule = context.schema.lists or context.dialect.lists
-        if rule is Rule.UNIQUE and all(names_systems(each.value) for each in definitions):
+        if rule is Rule.UNIQUE and all(
+            names_systems(definition.value) for definition in definitions
+        ):
             rule = Rule.SET
         elif rule is Rule.UNIQUE and top in (Shape.LIST, Shape.OPAQUE):
             return _merge_unknown_lists(definitions, shapes, context)
 
-    def above_other_than(*wanted: Shape) -> list[Definition]:
+    def highest_of_shapes(*wanted: Shape) -> list[Definition]:
         return replace_below(definitions, [shape in wanted for shape in shapes], context)
 
     if rule in LIST_RULES and top in (Shape.LIST, Shape.OPAQUE):
-        return merge_lists(above_other_than(Shape.LIST, Shape.OPAQUE), context, rule)
+        return merge_lists(highest_of_shapes(Shape.LIST, Shape.OPAQUE), context, rule)
     if rule is Rule.WORDS and set(shapes) == {Shape.LIST}:
         return merge_word_lists(definitions, context)
     if rule in (Rule.COLONS, Rule.WORDS) and not context.declared and set(shapes) <= _VARIABLES:
         return merge_strings(definitions, context, rule)
     if rule in STRING_RULES and top in (Shape.STRING, Shape.OPAQUE):
-        return merge_strings(above_other_than(Shape.STRING, Shape.OPAQUE), context, rule)
-    if rule is Rule.ANY and any(is_global(resolved(each.value), "true") for each in definitions):
+        return merge_strings(highest_of_shapes(Shape.STRING, Shape.OPAQUE), context, rule)
+    if rule is Rule.ANY and any(
+        is_global(resolved(definition.value), "true") for definition in definitions
+    ):
         return any_true(definitions, context)
     if rule is Rule.ANY and top is Shape.BOOL:
-        return any_true(above_other_than(Shape.BOOL), context)
+        return any_true(highest_of_shapes(Shape.BOOL), context)
     if top not in (Shape.SET, Shape.OPAQUE):
         return highest(definitions, context)
     if context.schema.opaque is OnOpaque.JOINS or context.declared is Rule.ATTRS:
-        return _open(above_other_than(Shape.SET, Shape.OPAQUE), context, merge_sets)
+        return _look_through(highest_of_shapes(Shape.SET, Shape.OPAQUE), context, merge_sets)
     return _merge_alike(definitions, context)
 
 
 def _merge_unknown_lists(
     definitions: list[Definition], shapes: list[Shape], context: Context
 ) -> Expr:
-    """Unite lists that no schema names. A command line among them overrides, or is overridden."""
+    """Unite lists that the schema has no rule for, unless one looks like a command line.
+
+    Uniting `[ "-i" "2" ]` with `[ "-i" "4" ]` would give nonsense, so there the stronger one wins.
+    """
     suits = [
-        shape in (Shape.LIST, Shape.OPAQUE) and not _has_option(each.value)
-        for each, shape in zip(definitions, shapes, strict=True)
+        shape in (Shape.LIST, Shape.OPAQUE) and not _has_option(definition.value)
+        for definition, shape in zip(definitions, shapes, strict=True)
     ]
     if not suits[-1]:
         return highest(definitions, context)
     definitions = replace_below(definitions, suits, context)
-    if len({context.run.identities.of(each.value) for each in definitions}) > 1:
+    if len({context.run.identities.of(definition.value) for definition in definitions}) > 1:
         return merge_lists(definitions, context, Rule.UNIQUE)
     value = highest(definitions, context)  # as it is written, repeats and all
     context.applied = Rule.UNIQUE
@@ -115,30 +132,33 @@ def _has_option(expr: Expr, steps: int = 4) -> bool:
     core = resolved(expr)
     if type(core) is ListLit:
         strings = (strip_parens(item.value) for item in core.items)
-        return any(type(x) is Str and str(pieces(x)[0]).startswith("-") for x in strings)
+        return any(
+            type(string) is Str and str(pieces(string)[0]).startswith("-") for string in strings
+        )
     inner = core.operands if type(core) is Chain else core.arguments if type(core) is Apply else ()
-    return bool(steps) and any(_has_option(each, steps - 1) for each in inner)
+    return bool(steps) and any(_has_option(part, steps - 1) for part in inner)
 
 
 def _are_literals(definitions: list[Definition]) -> bool:
-    for each in definitions:  # noqa: SIM110 - a generator costs more, and most values come here
-        if type(each.value) is not SetLit:
+    """Whether every value is a set literal."""
+    for definition in definitions:  # noqa: SIM110 - a generator costs more, and most values come here
+        if type(definition.value) is not SetLit:
             return False
     return True
 
 
 def _merge_alike(definitions: list[Definition], context: Context) -> Expr:
     """Merge sets with sets, and a known call with others of its kind. Override the rest."""
-    kinds = [_kinds(each.value, context.schema) for each in definitions]
+    kinds = [_kinds(definition.value, context.schema) for definition in definitions]
     if not kinds[-1]:
         return highest(definitions, context)
-    alike = replace_below(definitions, [bool(each & kinds[-1]) for each in kinds], context)
+    alike = replace_below(definitions, [bool(kind & kinds[-1]) for kind in kinds], context)
     value = alike[0].value
     is_lone_expression = len(alike) == 1 and kinds[-1] == {Shape.SET} and type(value) is not SetLit
     is_taken_whole = is_lone_expression and context.schema.opaque is OnOpaque.REPLACES
     if is_taken_whole and not context.run.rewrites.touch(value):
         return highest(alike, context)
-    return _open(alike, context, merge_sets)
+    return _look_through(alike, context, merge_sets)
 
 
 def _kinds(value: Expr, schema: Schema) -> set[Hashable]:
@@ -158,38 +178,50 @@ def _kinds(value: Expr, schema: Schema) -> set[Hashable]:
 
 def _merge_callable(definitions: list[Definition], context: Context, body: Schema) -> Expr:
     """Merge functions with each other, and with partial layers that give only the result."""
-    is_function = [shape_of(each.value) is Shape.FUNCTION for each in definitions]
+    is_function = [shape_of(definition.value) is Shape.FUNCTION for definition in definitions]
     suits = [
-        function or body.opaque is OnOpaque.CONFLICTS or bool(_kinds(each.value, body))
-        for each, function in zip(definitions, is_function, strict=True)
+        function or body.opaque is OnOpaque.CONFLICTS or bool(_kinds(definition.value, body))
+        for definition, function in zip(definitions, is_function, strict=True)
     ]
     if not suits[-1]:
         return highest(definitions, context)
     definitions = replace_below(definitions, suits, context)
-    functions = [each for each in definitions if shape_of(each.value) is Shape.FUNCTION]
+    functions = [
+        definition for definition in definitions if shape_of(definition.value) is Shape.FUNCTION
+    ]
     if not functions:
-        return context.within(body).merge([each.derive(each.value) for each in definitions])
-    return _open(definitions, context, merge_functions, functions)
+        return context.within(body).merge(
+            [definition.derive(definition.value) for definition in definitions]
+        )
+    return _look_through(definitions, context, merge_functions, functions)
 
 
-def _left(definitions: list[Definition]) -> list[Definition]:
-    return [each for each in definitions if not each.absorbed]
+def _not_absorbed(definitions: list[Definition]) -> list[Definition]:
+    """Leave out the definitions whose content has all moved into a shared `let` binding."""
+    return [definition for definition in definitions if not definition.absorbed]
 
 
-def _open(
+def _look_through(
     definitions: list[Definition],
     context: Context,
     merge: Merge,
     only: list[Definition] | None = None,
 ) -> Expr:
-    """Go through enclosing scopes and variables, and then `merge` what they lead to."""
+    """Look through `let`, `with` and variables, and then `merge` the values that they lead to.
+
+    If `only` is given, just those definitions are looked through.
+    """
     opening = only or definitions
-    values = [strip_parens(each.value) for each in opening]
+    values = [strip_parens(definition.value) for definition in opening]
     if any(isinstance(value, EnclosingScope) for value in values):
-        return in_scopes(opening, context, lambda *_: merge_value(_left(definitions), context))
-    named = [each for each, value in zip(opening, values, strict=True) if binding_of(value)]
+        return in_scopes(
+            opening, context, lambda *_: merge_value(_not_absorbed(definitions), context)
+        )
+    named = [
+        definition for definition, value in zip(opening, values, strict=True) if binding_of(value)
+    ]
     if named:
         return merge_through_variables(definitions, named, context)
-    for each in opening:
-        each.value = unwrap_parens(each.value)
+    for definition in opening:
+        definition.value = unwrap_parens(definition.value)
     return merge(definitions, context)

@@ -1,4 +1,11 @@
-"""Merges a value that a layer keeps in a variable."""
+"""Merges an attribute whose value one layer keeps in a `let` variable.
+
+    let hooks = { a = 1; }; in { inherit hooks; }    and    { hooks.b = 2; }
+    give    let hooks = { a = 1; b = 2; }; in { inherit hooks; }
+
+The values merge in the `let` binding if the schema says that the layers share it, or if nothing
+else uses it. Otherwise its other users must not see the change, so the variable is inlined.
+"""
 
 from resolvers.engine.definitions.variables import inline
 from resolvers.engine.model.definition import Definition
@@ -13,9 +20,12 @@ from resolvers.syntax.tree import Expr, unwrap_parens
 def merge_where_bound(
     definitions: list[Definition], context: Context, merged_scopes: MergedScopes
 ) -> Expr | None:
-    """Merge the value in the shared binding that this attribute names, as `inherit checks` does."""
-    for each in reversed(definitions):
-        let_binding = merged_scopes.binding_named_by(each.value)
+    """Merge the values in the shared `let` binding that one of them names, and refer to that.
+
+    Return None if no definition names the binding that is shared for this attribute.
+    """
+    for definition in reversed(definitions):
+        let_binding = merged_scopes.binding_named_by(definition.value)
         if (
             let_binding
             and let_binding.share
@@ -29,18 +39,23 @@ def merge_where_bound(
 def merge_through_variables(
     definitions: list[Definition], named: list[Definition], context: Context
 ) -> Expr:
-    """Merge in a `let` binding that serves nothing else. Failing that, inline the variables."""
+    """Merge definitions of which those in `named` are variables.
+
+    They merge in a `let` binding that has no other use. Failing that, the variables are inlined.
+    """
     if merged_scopes := context.merged_scopes:
-        let_bindings = [merged_scopes.binding_named_by(each.value) for each in named]
+        let_bindings = [merged_scopes.binding_named_by(definition.value) for definition in named]
         for let_binding in filter(None, reversed(let_bindings)):
             uses = sum(binder.uses for binder in let_binding.binders)
             if not let_binding.entry and let_bindings.count(let_binding) == uses:
                 return _merge_in(let_binding, definitions, context, merged_scopes)
-    is_one_value = len({context.run.identities.of(each.value) for each in definitions}) == 1
+    is_one_value = (
+        len({context.run.identities.of(definition.value) for definition in definitions}) == 1
+    )
     if is_one_value and not context.run.rewrites.touch(named[0].value):
         return highest(definitions, context)
-    for each in named:
-        inline(each, context.run)
+    for definition in named:
+        inline(definition, context.run)
     return context.engine.merge_value(definitions, context)
 
 
@@ -50,13 +65,18 @@ def _merge_in(
     context: Context,
     merged_scopes: MergedScopes,
 ) -> Expr:
+    """Merge all the definitions into one `let` binding, and return a reference to that binding."""
     users = [
-        each for each in definitions if merged_scopes.binding_named_by(each.value) is let_binding
+        definition
+        for definition in definitions
+        if merged_scopes.binding_named_by(definition.value) is let_binding
     ]
-    guests = [each.derive(each.value) for each in definitions if each not in users]
-    for guest in guests:
-        inline(guest, context.run)
-    merge_shared_binding(let_binding, context.within(context.schema), guests, users)
+    others = [
+        definition.derive(definition.value) for definition in definitions if definition not in users
+    ]
+    for other in others:
+        inline(other, context.run)
+    merge_shared_binding(let_binding, context.within(context.schema), others, users)
     return build.reference(
-        let_binding.binders[-1], distinct(unwrap_parens(each.value).leading for each in users)
+        let_binding.binders[-1], distinct(unwrap_parens(user.value).leading for user in users)
     )

@@ -110,7 +110,7 @@ def _are_sets(name: str, kind: Additive, sides: list[list[Form]], context: Conte
     """
     outputs = (output for forms in sides for form in forms for output in form.plain)
     given = [Definition.of(output) for output in outputs if output.name == name]
-    if not (kind.member and any(kind.member.is_one(output.value) for output in given)):
+    if not (kind.member and any(kind.member.is_single(output.value) for output in given)):
         return True
     if not are_equal(given, context):
         context.child(name).conflict(

@@ -1,1 +1,5 @@
-"""Joins values in Nix, at evaluation, where their text cannot be blended."""
+"""Composes values whose text cannot be merged: it writes a call that has Nix join them.
+
+import ./a.nix    and    import ./b.nix
+give    mergeShells [ (import ./a.nix) (import ./b.nix) ]
+"""

@@ -1,4 +1,14 @@
-"""Merges values that add up, such as shells: blended where that is safe, and else composed."""
+"""Merges values that must add up and never replace each other, such as shells and overlays.
+
+Where it is safe they are *blended*, which means written as one value:
+
+    mkShell { packages = [ git ]; }    and    mkShell { packages = [ jq ]; }
+    give    mkShell { packages = [ git jq ]; }
+
+Otherwise they are *composed*: each stays whole, as one *side* in the call of a *joiner*. A joiner
+is a Nix function that the merge writes into the file: `mergeShells [ one other ]`. A call that an
+earlier merge wrote is taken apart into its sides again, so such calls do not nest.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -35,7 +45,10 @@ Joiners = tuple[str, ...]
 
 
 class Base(NamedTuple):
-    """For a joiner that builds its result on one of the sides, which by itself is the last."""
+    """Says which side a joiner has to build its result on, as a shell is built on one `stdenv`.
+
+    A joiner takes the last side for that, unless `adapter` is wrapped around it.
+    """
 
     choose: Callable[[list[Group], Context], Group]  # the side that it has to be
     adapter: str  # the joiner that makes it the first instead
@@ -72,18 +85,30 @@ class Additive:
 
     @property
     def schema(self) -> Schema:
-        """The schema that has the engine merge an attribute in this way."""
+        """The schema under which the engine merges an attribute by calling `merge` below."""
         return replace(self.blended, merge=self.merge, adds_up=True, body=None, prepare=None)
 
     def merge(self, definitions: Group, context: Context) -> Expr:
         """Blend the definitions into one value, or compose the groups that do not blend."""
-        if (member := self.member) and any(ones := [member.is_one(x.value) for x in definitions]):
-            alike = replace_below(definitions, [each == ones[-1] for each in ones], context)
-            return (member if ones[-1] else self).merge(alike, context)
-        calls = {each: call for each in definitions if (call := self._call_in(each.value))}
+        if (member := self.member) and any(
+            are_single := [member.is_single(definition.value) for definition in definitions]
+        ):
+            alike = replace_below(
+                definitions, [is_single == are_single[-1] for is_single in are_single], context
+            )
+            return (member if are_single[-1] else self).merge(alike, context)
+        calls = {
+            definition: call
+            for definition in definitions
+            if (call := self._call_in(definition.value))
+        }
         if len(definitions) == 1 and not calls:
             return self.blend(definitions, context)
-        if wrapped := [each for each in calls if strip_parens(each.value) is not calls[each]]:
+        if wrapped := [
+            definition
+            for definition in calls
+            if strip_parens(definition.value) is not calls[definition]
+        ]:
             return in_scopes(wrapped, context, lambda *_: self.merge(definitions, context))
         if not calls and (joined := self.shortcut(self, definitions, context)):
             return joined
@@ -95,18 +120,23 @@ class Additive:
         head, items = self._call(self.arrange(groups, context), written, context)
         context.applied = Rule.COMPOSED
         dangling = distinct(
-            x.dangling for call in written if type(x := call.arguments[-1]) is ListLit
+            last_argument.dangling
+            for call in written
+            if type(last_argument := call.arguments[-1]) is ListLit
         )
         listed = replace(build.list_of(items[0].value, ()), items=items, dangling=dangling)
         if written:
             listed = replace(listed, origin=build.as_read(written[0].arguments[-1]))
-        leading = distinct(unwrap_parens(each.value).leading for each in calls)
+        leading = distinct(unwrap_parens(definition.value).leading for definition in calls)
         return with_leading(
             build.call(*head, listed, like=written[0] if written else None), leading
         )
 
-    def is_one(self, value: Expr) -> bool:
-        """Whether the value is one member and no set, as in `overlays = final: prev: ...`."""
+    def is_single(self, value: Expr) -> bool:
+        """Whether the value is a single one of this kind, and not a set of them.
+
+        `overlays = final: prev: { };` is one overlay, where `overlays.default = ...;` is a set.
+        """
         return type(resolved(value)) is Lambda or bool(self._call_in(value))
 
     def joiners_for(self, groups: list[Group], context: Context) -> Joiners:
@@ -127,9 +157,13 @@ class Additive:
         if self.base and len(context.run.sources) > 1:
             count = groups.index(self.base.choose(groups, context)) + 1
         if count in (1, len(groups)):
-            return self._head(groups, written, context), [self._item(x, context) for x in groups]
+            return self._head(groups, written, context), [
+                self._item(group, context) for group in groups
+            ]
         lower, rest = groups[:count], groups[count:]
-        head = self._head([[each for group in lower for each in group], *rest], written, context)
+        head = self._head(
+            [[definition for group in lower for definition in group], *rest], written, context
+        )
         inner, items = self._call(lower, written, context)
         first = build.call(*inner, replace(build.list_of(items[0].value, ()), items=items))
         return head, [Item(first), *(self._item(group, context) for group in rest)]
@@ -141,13 +175,16 @@ class Additive:
             return None
         names = _joiners_in(call.function, call.arguments[:-1])
         if self.base:
-            names = tuple(each for each in names if each != self.base.adapter)
+            names = tuple(name for name in names if name != self.base.adapter)
         return call if listed.items and names == self.joiners else None
 
     def _groups(
         self, definitions: Group, calls: dict[Definition, Apply], context: Context
     ) -> list[Group]:
-        """Split the definitions into groups that blend. Only neighbours can be in one."""
+        """Split the definitions into groups that blend. Only neighbours can be in one group.
+
+        `calls` has the joiner's call for each definition that an earlier merge composed.
+        """
         if not (calls or self.partition) and self.can_blend(definitions, context):
             return [definitions]
         if self.partition and not calls:
@@ -172,6 +209,7 @@ class Additive:
         return build.call(*head, build.list_of(values[0], values))
 
     def blend(self, group: Group, context: Context) -> Expr:
+        """Merge the definitions of one group into one value."""
         inside = context.within(self.blended)
         value = context.engine.merge_value(
             self.unify(group, context) if group[1:] else group, inside
@@ -180,6 +218,7 @@ class Additive:
         return value
 
     def _item(self, group: Group, context: Context) -> Item:
+        """Blend one group into an item of the joiner's list, with its comments above it."""
         inside = context.within(self.blended)
         inside.merged_scopes = None
         entry = context.engine.merge_attribute(
@@ -191,18 +230,21 @@ class Additive:
         )
 
     def _head(self, groups: list[Group], written: list[Apply], context: Context) -> list[Expr]:
-        """Build the function that is called, and the arguments before the list."""
+        """Build the function that is called, and its arguments before the list of sides.
+
+        For `mergeOutputs`, that argument is the table of rules, with any that earlier merges wrote.
+        """
         if self.joiners != (OUTPUTS,):
             if written and len(context.run.sources) == 1:
                 return [written[0].function, *written[0].arguments[:-1]]
             first, *rest = self.joiners_for(groups, context)
             return [joiner(first, context.run), *([applied(rest, context.run)] if rest else [])]
-        tables = [x for call in written if type(x := call.arguments[0]) is SetLit]
+        tables = [literal for call in written if type(literal := call.arguments[0]) is SetLit]
         own = [binding for table in tables for binding in table.fields.values()]
         function = written[0].function if written else joiner(OUTPUTS, context.run)
         if len(context.run.sources) == 1 and tables:
             return [function, tables[0]]
-        rules = {each.name: each for each in (*own, *self.rules(groups, context))}
+        rules = {binding.name: binding for binding in (*own, *self.rules(groups, context))}
         return [function, build.set_of(function, rules.values())]
 
 
@@ -213,9 +255,9 @@ def _runs(definitions: Group, calls: dict[Definition, Apply], context: Context) 
     """
     runs: list[Group] = []
     seen: dict[int, Definition] = {}
-    for each in definitions:
+    for definition in definitions:
         may_join = bool(runs)
-        for side in _sides(each, calls.get(each)):
+        for side in _sides(definition, calls.get(definition)):
             first = seen.setdefault(context.run.identities.of(side.value), side)
             if first.rank != side.rank:
                 first.add_comments(comments_only_in(side.value, first.value))
@@ -229,11 +271,12 @@ def _runs(definitions: Group, calls: dict[Definition, Apply], context: Context) 
 
 
 def are_equal(group: Group, context: Context) -> bool:
-    return len({context.run.identities.of(each.value) for each in group}) == 1
+    """Whether all the definitions have the same value."""
+    return len({context.run.identities.of(definition.value) for definition in group}) == 1
 
 
 def applied(joiners: Sequence[str], run: Run) -> Expr:
-    """Build `mergeEach (mergeEach mergeShells)` of those three names."""
+    """Apply each named joiner to the next, which gives `mergeEach (mergeEach mergeShells)`."""
     first = joiner(joiners[0], run)
     if joiners[1:]:
         return build.call(first, applied(joiners[1:], run))
@@ -241,6 +284,7 @@ def applied(joiners: Sequence[str], run: Run) -> Expr:
 
 
 def _joiners_in(function: Expr, arguments: Sequence[Expr]) -> tuple[str | None, ...]:
+    """Name the joiners in `mergeEach (mergeEach mergeShells)`. Any other function gives None."""
     name = joiner_named_by(function)
     inner = strip_parens(arguments[0]) if len(arguments) == 1 else None
     if name == OUTPUTS:
@@ -253,7 +297,7 @@ def _joiners_in(function: Expr, arguments: Sequence[Expr]) -> tuple[str | None, 
 
 
 def _sides(definition: Definition, call: Apply | None) -> Group:
-    """List what the definition's call joins, or else the definition alone."""
+    """List the sides that the definition's `call` joins, or without a call the definition alone."""
     listed = call.arguments[-1] if call else None
     if type(listed) is not ListLit:
         return [definition.derive(definition.value)]

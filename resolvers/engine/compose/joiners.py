@@ -1,8 +1,13 @@
-"""The joining functions, or joiners: Nix that joins at evaluation what could not be blended.
+"""Holds the joining functions, or *joiners*, and defines them in the files that call them.
+
+A joiner is Nix code that joins, when the file is evaluated, values whose text could not be merged:
+
+    let mergeShells = shells: ...; in mergeShells [ (import ./a.nix) (import ./b.nix) ]
 
 Each takes a list, lowest layer first, and needs only builtins. Users' files hold these functions,
-and a later merge knows them by their text. One with another text, as an earlier release may have
-written, is an ordinary `let` binding: it stays, and the flake that calls it keeps its effect.
+and a later merge knows them by their text, so that text must not change. One with another text, as
+an earlier release may have written, is an ordinary `let` binding: it stays, and the flake that
+calls it keeps its effect.
 """
 
 from dataclasses import replace
@@ -17,7 +22,8 @@ EACH, OUTPUTS, SHELLS = "mergeEach", "mergeOutputs", "mergeShells"
 OVERLAYS, MODULES, DEFAULT_SHELL = "mergeOverlays", "mergeModules", "withDefaultShell"
 FIRST_STDENV = "onFirstStdenv"
 
-# Adds up where a shell has it twice, the later one first. Nix and Python read this alike.
+# Variables that list folders. Two shells' values are joined with `:`, the later one first.
+# This pattern and the next are used by both Nix and Python, which read them alike.
 SEARCH_PATHS = (
     "(C|PYTHON|CLASS)?PATH|.*(LIBRARY|INCLUDE|PKG_CONFIG|PREFIX|PLUGIN|TYPELIB|NODE)_PATH"
     "|XDG_.*_DIRS"
@@ -164,7 +170,7 @@ def with_joiners(body: Expr, run: Run) -> Expr:
     fields = dict(body.let_bindings.fields)
     present = {_name_of(binding): key for key, binding in fields.items()}
     added: dict[object, Binding] = {}
-    for name in (each for each in _CODE if each in run.needed):
+    for name in (known for known in _CODE if known in run.needed):
         if name not in present:
             binding = added[object()] = _read(name, run)
         else:
@@ -207,6 +213,7 @@ def _name_of(let_binding: Binding) -> str | None:
 
 
 def _read(name: str, run: Run) -> Binding:
+    """Parse the joiner of this name into a `let` binding, with a comment that says what it does."""
     code = _CODE[name].replace("\n", "\n  ")
     parsed = run.snippet(f"let\n\n# {_PURPOSES[name]}\n{name} ={code};\nin null")
     if type(parsed) is not Let:

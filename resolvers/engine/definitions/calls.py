@@ -1,4 +1,9 @@
-"""Recognises the calls whose arguments a merger declares to be configuration."""
+"""Finds a call whose arguments may be merged, because a schema lists it as configuration.
+
+In `(treefmt-nix.lib.evalModule pkgs { ...
+}).config.build.wrapper`, it finds the call of `evalModule`, and notes `.config.build.wrapper` as
+that call's *suffix*.
+"""
 
 from resolvers.engine.model.operand import FoundCall
 from resolvers.engine.model.schema import Schema
@@ -17,7 +22,11 @@ def find_call(expr: Expr, schema: Schema) -> FoundCall | None:
                     return FoundCall(call, (call, identity), expr, suffix)
             suffix.append(expr)
             expr = expr.function
-        elif type(expr) is Select and not expr.default and all(type(x) is str for x in expr.names):
+        elif (
+            type(expr) is Select
+            and not expr.default
+            and all(type(name) is str for name in expr.names)
+        ):
             suffix.append(expr)
             expr = expr.base
         else:

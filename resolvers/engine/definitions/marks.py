@@ -1,4 +1,11 @@
-"""Reads and writes `# merge:` comments. Users store these, so their meaning never changes."""
+"""Reads and writes *marks*: comments that give a value a priority or an order in the merge.
+
+    # merge: force
+    description = "mine";
+
+They do what `lib.mkForce` and `lib.mkBefore` do, in files that no module system reads. Users store
+these comments, so their meaning never changes.
+"""
 
 import re
 from dataclasses import replace
@@ -43,7 +50,7 @@ def check_spelling(source: Source) -> None:
 
 def warn_of_idle_marks(source: Source, record: Record) -> None:
     """Warn of each mark that no binding or item follows."""
-    for comment in (each for each in source.loose_comments if each.marks is not None):
+    for comment in (loose for loose in source.loose_comments if loose.marks is not None):
         record.warn(
             Code.IDLE_MARK,
             "`{}` in {}, applies to nothing. Put it above a binding, or at the end of its line.",
@@ -53,7 +60,7 @@ def warn_of_idle_marks(source: Source, record: Record) -> None:
 
 
 def take_marks(comments: Comments, marks: Marks) -> tuple[Comments, Marks]:
-    """Return the comments that are no marks, and `marks` with the others applied."""
+    """Return the comments that are not marks, and `marks` updated by the comments that are."""
     kept = []
     for comment in comments:
         written = _written_marks(comment)
@@ -79,10 +86,12 @@ def take_marks_from(notes: Notes, marks: Marks) -> tuple[Notes, Marks]:
 
 
 def priority_comment(priority: int) -> Comment:
+    """Write a priority as a comment, such as `# merge: force` or `# merge: priority 70`."""
     return _comment(priority, _PRIORITIES, "priority")
 
 
 def order_comment(order: int) -> Comment:
+    """Write an order as a comment, such as `# merge: before` or `# merge: order 700`."""
     return _comment(order, _ORDERS, "order")
 
 
@@ -92,6 +101,7 @@ def _comment(number: int, words: dict[str, int], kind: str) -> Comment:
 
 
 def _written_marks(comment: Comment) -> list[re.Match[str]]:
+    """Parse each mark in a comment such as `# merge: force, before`. Other comments have none."""
     written = _split(marks) if (marks := comment.marks) else []
     return [match for mark in written if (match := _MARK.fullmatch(mark))]
 

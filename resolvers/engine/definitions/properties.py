@@ -1,4 +1,8 @@
-"""Takes the module system's properties off a value: `mkForce`, `mkBefore`, `mkIf`, `mkMerge`."""
+"""Takes the module system's *properties* off a value: `mkForce`, `mkBefore`, `mkIf`, `mkMerge`.
+
+What they say is stored in the definition's `Marks`, so that rules see only plain values.
+`lib.mkIf c (lib.mkForce 1)` becomes the value `1`, with the condition `c` and the priority 50.
+"""
 
 from dataclasses import replace
 
@@ -26,6 +30,7 @@ from resolvers.syntax.tree import (
 
 
 def is_property(expr: Expr) -> bool:
+    """Whether the expression is a full call of a property, such as `lib.mkIf c x`."""
     return type(expr) is Apply and PROPERTIES.get(callee(expr)) == len(expr.arguments)
 
 
@@ -92,7 +97,7 @@ def _keep_comments(definition: Definition, call: Apply, is_printed: bool) -> Non
 def _merged(
     definition: Definition, call: Apply, context: Context, inlines: bool
 ) -> list[Definition]:
-    """Flatten the items of a `mkMerge`."""
+    """Flatten the items of a `mkMerge`. It stays whole if its list is computed or empty."""
     items, marks = strip_parens(call.arguments[0]), definition.marks
     is_inside_mark = marks.priority_call or marks.order_call
     if type(items) is not ListLit or not items.items:
@@ -113,7 +118,11 @@ def _merged(
 
 
 def _with_property(marks: Marks, call: Apply, consumer: Consumer) -> Marks | None:
-    """Add the call to the marks. None if it must stay, with an unknown number or misplaced."""
+    """Return the marks with what this call says added, or None if the call has to stay in place.
+
+    It stays if its number is computed, or if it is nested in an order that the module system does
+    not take apart, as in `mkBefore (mkForce x)`.
+    """
     name = callee(call)
     is_order = name in ORDERS or name == "mkOrder"
     is_misplaced = marks.order_call or (marks.priority_call and not is_order)
@@ -130,5 +139,6 @@ def _with_property(marks: Marks, call: Apply, consumer: Consumer) -> Marks | Non
 
 
 def _integer(expr: Expr) -> int | None:
+    """Read an integer literal of at most nine characters. Anything else gives None."""
     text = resolved(expr).text
     return int(text) if text.removeprefix("-").isdecimal() and not text[9:] else None

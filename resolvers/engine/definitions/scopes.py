@@ -1,4 +1,7 @@
-"""Takes the `let`, `with` and `assert` off a value."""
+"""Takes the `let`, `with` and `assert` off a value, so that what is inside them can be merged.
+
+`let a = 1; in with pkgs; [ git ]` gives the value `[ git ]`, and the two scopes around it.
+"""
 
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.scoped import ScopedDefinition

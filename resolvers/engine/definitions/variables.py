@@ -1,4 +1,7 @@
-"""Inlines a variable, so that the engine can merge the value that it is bound to."""
+"""Inlines a variable, so that the engine can merge the value that it is bound to.
+
+In `let tools = [ git ]; in { packages = tools; }`, the value of `packages` becomes `[ git ]`.
+"""
 
 from resolvers.analysis.lookup import binding_of
 from resolvers.engine.model.definition import Definition
@@ -9,7 +12,10 @@ from resolvers.syntax.tree import unwrap_parens
 
 
 def inline(definition: Definition, run: Run) -> None:
-    """Replace a variable by the value that it is bound to."""
+    """Replace the definition's variable by the value that it is bound to, if the file shows one.
+
+    If nothing else uses the variable, the comments of its `let` binding move along.
+    """
     variable = unwrap_parens(definition.value)
     if (binding := binding_of(variable)) is None:
         return

@@ -1,4 +1,8 @@
-"""A definition, which is what one layer says about one attribute, and its marks."""
+"""Defines `Definition`, the value that one layer gives to one attribute, and its `Marks`.
+
+If two layers say `port = 80;` and `port = lib.mkForce 8080;`, then `port` has two definitions. The
+second has the value `8080` and the priority 50. As in NixOS, the lower number wins.
+"""
 
 from __future__ import annotations
 
@@ -82,6 +86,7 @@ class Definition:
 
     @classmethod
     def of(cls, binding: Binding, parent: Definition | None = None) -> Definition:
+        """Make the definition of a set's entry. `parent` is the definition of that set."""
         marks = parent.inherited_marks() if parent else NO_MARKS
         return cls(binding.value, binding.start, binding.notes, marks, binding.inherits)
 
@@ -103,6 +108,7 @@ class Definition:
 
     @property
     def rank(self) -> int:
+        """The position of the definition's layer, counted from the lowest."""
         return self.written.source.rank
 
     @property
@@ -110,7 +116,7 @@ class Definition:
         return self.written.source.locate(self.start)
 
 
-_Entry = TypeVar("_Entry", Binding, Definition)
+_Printable = TypeVar("_Printable", Binding, Definition)
 
 
 class _OfALayer(Protocol):
@@ -123,11 +129,14 @@ _Side = TypeVar("_Side", bound=_OfALayer)
 
 def weakest_first(sides: Iterable[_Side]) -> list[_Side]:
     """Sort things of several layers, given lowest first, so that the one that wins is last."""
-    return sorted(sides, key=lambda each: each.source.strength)
+    return sorted(sides, key=lambda side: side.source.strength)
 
 
-def printed_of(equals: Sequence[_Entry]) -> _Entry:
-    """Choose which of several equal values is printed: the kept layer's, or else the highest."""
+def printed_of(equals: Sequence[_Printable]) -> _Printable:
+    """Choose which of several equal values is printed.
+
+    That is the lowest layer's if the result is an edit of its text, and else the highest layer's.
+    """
     return equals[0 if equals[0].value.source.policy.keeps_text else -1]
 
 

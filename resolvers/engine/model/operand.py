@@ -1,4 +1,8 @@
-"""What the engine finds in a value by its schema: known calls, and operands of `//`."""
+"""Describes the parts of a value such as `{ a = 1; } // eachDefaultSystem f // extra`.
+
+Each part between the `//` is an `Operand`. A call whose arguments the schema allows to be merged,
+such as `eachDefaultSystem f`, is also a `FoundCall`, and its arguments are an `Invocation`.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -23,7 +27,10 @@ class FoundCall:
 
 @dataclass(slots=True, eq=False, repr=False)
 class Invocation:
-    """What one layer passes to a call. It has no `found` if the layer does not make the call."""
+    """The arguments that one layer passes to a call.
+
+    `found` is None if the layer only gives a bare set, which stands for the call's last argument.
+    """
 
     definition: Definition
     arguments: Sequence[Expr]
@@ -42,8 +49,10 @@ class Operand:
 
     @property
     def is_opaque(self) -> bool:
+        """Whether the operand is neither a set literal nor a known call."""
         return self.literal is None and self.call is None
 
     @property
     def shows_keys(self) -> bool:
+        """Whether the text shows all the attribute names that the operand has."""
         return self.literal is not None or (self.call is not None and self.call.shows_keys)

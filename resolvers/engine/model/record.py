@@ -1,4 +1,7 @@
-"""The engine's account of a merge. Errors, `explain` and the self-check all read this."""
+"""Records what one merge decided: the rule for each attribute, the warnings and the conflicts.
+
+Error messages, the command `explain` and the final check of the result are all made from it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +21,10 @@ _MOST_REPORTED = 100
 
 @dataclass(slots=True, eq=False, repr=False)
 class Decided:
-    """The definitions of one attribute, and the rule that merged them."""
+    """The definitions of one attribute, and the rule that merged them.
+
+    `is_elsewhere` says that the value is not printed at `path`, but in a `let` binding, say.
+    """
 
     path: Path
     rule: Rule
@@ -26,7 +32,7 @@ class Decided:
     is_elsewhere: bool
 
 
-# A set's path, whether it is printed elsewhere, and its entries that took the fast path.
+# A set's path, whether it is printed elsewhere, and those of its entries that needed no merge.
 Unaffected = tuple[Path, bool, list[tuple[Binding, Rule | None]]]
 
 
@@ -40,7 +46,7 @@ class Problem(NamedTuple):
 
 
 class Warned(NamedTuple):
-    """A diagnostic, its attribute, and its message without the layers' names."""
+    """A warning, with the attribute that it is about, and its message without the layers' names."""
 
     diagnostic: Diagnostic
     path: Path
@@ -64,13 +70,13 @@ class Record:
         """List all decisions. Those of the fast path are made only now, since few callers ask."""
         return self.decided + [
             Decided(
-                (*path, name_text(each.name)),
+                (*path, name_text(binding.name)),
                 rule or Rule.LAST,
-                [Definition.of(each)],
+                [Definition.of(binding)],
                 is_elsewhere,
             )
             for path, is_elsewhere, entries in self.unaffected
-            for each, rule in entries
+            for binding, rule in entries
         ]
 
     def warn(self, code: Code, sentence: str, *fillers: Filler, path: Path = ()) -> None:
@@ -81,23 +87,33 @@ class Record:
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
-        return tuple(each.diagnostic for each in self.warned.values())
+        return tuple(warning.diagnostic for warning in self.warned.values())
 
     @property
     def risks(self) -> list[Warned]:
-        """The losses and the doubts."""
-        return [each for each in self.warned.values() if each.diagnostic.severity != "note"]
+        """The warnings that tell of a loss or a doubt, which is all but the notes."""
+        return [
+            warning for warning in self.warned.values() if warning.diagnostic.severity != "note"
+        ]
 
     def definitions_at(self, path: Path) -> list[Definition]:
-        return [x for each in self.decided if path and each.path == path for x in each.definitions]
+        """List the definitions that were merged at this attribute path."""
+        return [
+            definition
+            for decided in self.decided
+            if path and decided.path == path
+            for definition in decided.definitions
+        ]
 
     def raise_problems(self) -> None:
+        """Raise one error for all the broken types and conflicts, if there are any."""
         if self.broken_types:
             raise self.error(NixTypeError, self.broken_types + self.conflicts)
         if self.conflicts:
             raise self.error(ConflictError, self.conflicts)
 
     def error(self, kind: type[ResolveError], problems: Sequence[Problem]) -> ResolveError:
+        """Word the problems as one error. Each has its path, its sides and a remedy."""
         lines: list[str] = []
         sources: list[Location] = []
         for problem in problems[:_MOST_REPORTED]:
@@ -113,4 +129,5 @@ class Record:
 
 
 def subject_of(path: Path) -> str:
+    """Name an attribute at the start of a message. The empty path is the whole file."""
     return f"`{excerpt(dotted(path), 200)}`" if path else "The file"

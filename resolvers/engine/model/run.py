@@ -1,4 +1,8 @@
-"""The state of one merge: its layers and settings, and what it has decided so far."""
+"""Holds the state of one merge: its layers, its settings, and what it has decided so far.
+
+Syntax trees are never changed. So a step that wants to remove, move or add a binding somewhere else
+in the file notes that in `Rewrites`, and the engine does it when it merges that set.
+"""
 
 import re
 from collections.abc import Collection, Iterator
@@ -52,8 +56,12 @@ class Rewrites:
         """List the set's entries, with these changes made. A name that is there twice merges."""
         if not (self.withdrawn or self.replaced):
             return literal.fields.values()
-        entries = (x for each in literal.fields.values() for x in self.replaced.get(each, [each]))
-        return [each for each in entries if each not in self.withdrawn]
+        entries = (
+            replacement
+            for written in literal.fields.values()
+            for replacement in self.replaced.get(written, [written])
+        )
+        return [entry for entry in entries if entry not in self.withdrawn]
 
     def touch(self, expr: Expr) -> bool:
         """Whether a binding in the expression, or in the set that it names, is to change."""
@@ -66,13 +74,14 @@ class Rewrites:
 
     @contextmanager
     def for_now(self) -> Iterator[None]:
-        """Undo, at the end, the changes to the entries of sets that are noted meanwhile."""
-        rivals = {key: list(each) for key, each in self.rivals.items()}
+        """Undo, when the `with` block ends, the changes to sets that were noted inside it."""
+        rivals = {key: list(definitions) for key, definitions in self.rivals.items()}
         before = set(self.withdrawn), rivals, dict(self.replaced)
         yield
         self.withdrawn, self.rivals, self.replaced = before
 
     def notes_of(self, binding: Binding) -> Notes:
+        """Return a binding's comments, or none if they have moved along with its value."""
         return NO_NOTES if binding in self.silenced else binding.notes
 
 
@@ -93,10 +102,10 @@ class Run:
     @property
     def by_strength(self) -> list[Source]:
         """The sources, with the one that wins a disagreement last."""
-        return sorted(self.sources, key=lambda each: each.strength)
+        return sorted(self.sources, key=lambda source: source.strength)
 
     def need(self, name: str, role: Role) -> Var:
-        """Refer to a name that the merger will have to bind, such as `lib` or a joiner."""
+        """Refer to a name that the result will have to bind, such as `lib` or `mergeShells`."""
         if name not in self.needed:
             top, scope = self.sources[-1], Scope(None, of_function=True)
             whole = Binder("", Role.PARAMETER, top, 0, scope) if role is Role.ARGUMENT else None
@@ -125,7 +134,9 @@ class Run:
         stem = stem.strip("-") if stem[0].isalpha() or stem[0] == "_" else "_" + stem.strip("-")
         name, number = stem, 1
         if not self._written_names:
-            self._written_names.update(*(names_in(x.root) for x in self.sources if x.root), GLOBALS)
+            self._written_names.update(
+                *(names_in(layer.root) for layer in self.sources if layer.root), GLOBALS
+            )
         while name in self._fresh_names or name in self._written_names:
             number += 1
             name = f"{stem}-{number}"

@@ -1,6 +1,12 @@
-"""The tables that a merger hands to the engine, and the context in which the engine reads them.
+"""Defines the tables that tell the engine how a kind of file merges, and the merge's context.
 
-A table may hold steps, which are given the context, so the two are defined together.
+A `Schema` is for one attribute, and holds the schemas of the attributes inside it. This one sorts
+and unites the layers' `packages`, and joins their `shellHook`s:
+
+    Schema(fields={"packages": Schema(Rule.SET), "shellHook": Schema(Rule.LINES)})
+
+A `Context` is the engine's position in such a table while it merges one attribute. A schema may
+hold functions that take a context, so the two are defined together.
 """
 
 from __future__ import annotations
@@ -33,7 +39,7 @@ _PLAIN_STYLE = Style()
 
 
 class OnOpaque(Enum):
-    """What happens when a value that we cannot see into meets a different one."""
+    """What happens when an opaque value, such as `import ./a.nix`, meets a different value."""
 
     REPLACES = auto()  # the higher one wins
     JOINS = auto()  # a collection: they are joined with `//`
@@ -41,7 +47,7 @@ class OnOpaque(Enum):
 
 
 class Consumer(Enum):
-    """What will evaluate a value."""
+    """What will evaluate a value, which decides whether it may be wrapped in `lib.mkForce`."""
 
     NIX = auto()  # `mkForce` would break it, so marks are written as comments
     OPTIONS = auto()  # a module system reads the marks, but our rules merge the values
@@ -59,13 +65,13 @@ class Schema:
     # Joins sets that add up, where `//` could drop an entry that a computed one has. It is given
     # the sets, and the definitions that they were merged from.
     join: Callable[[list[Expr], list[Definition], Context], Expr] | None = None
-    # Below it are options of which the module system takes one value, as a tool's settings are.
+    # The attributes inside are options that take one value each, as treefmt's settings do.
     has_single_values: bool = False
     # The rule if `rule` is None and the values turn out to be lists.
     lists: Rule | None = None
     # The dialect from here down. With None, the one above still holds.
     dialect: Dialect | None = None
-    # This is the file's main set, in which all layers have to meet.
+    # This is the set that the file is about. It is a conflict if a layer does not reach it.
     main: bool = False
 
     # The schema of a set's entry is the first that is found of these three, or else the dialect's.
@@ -74,8 +80,7 @@ class Schema:
     others: Schema | None = None  # for any entry
     # The attribute's name is left out of paths, as the `config` of a module is.
     transparent: bool = False
-    # A list's items build on those before them, so a new one stays before a shared one if its
-    # layer has it so.
+    # A list's items build on those before them, as overlays do, so each layer's order is kept.
     is_chained: bool = False
     # The values add up, but a module system takes only one, so `mkMerge` cannot join them.
     adds_up: bool = False
@@ -127,20 +132,26 @@ class Dialect:
 
 @dataclass(slots=True, eq=False, repr=False)
 class Call:
-    """A kind of call. Two merge if `identify` gives both the same answer, and not None."""
+    """A function whose arguments are configuration, such as `mkShell`, so that its calls merge.
+
+    Two calls become one if `identify` gives both the same answer, and not None.
+    """
 
     identify: Callable[[Apply], Hashable | None]
-    arguments: tuple[Schema, ...]  # of the last ones; any before come from the chosen call
+    arguments: tuple[Schema, ...]  # for the last arguments; those before are not merged
     absorbs_sets: bool = False  # a bare set stands for its last argument
     takes_suffix: bool = False  # `(call).config.build.wrapper` is still this call
     shows_keys: bool = False  # its result has the keys of its argument, and no others
     goes_first: bool = False  # first in a `//` chain
-    preference: Callable[[Apply], int] | None = None  # outranks the layer, in choosing the function
+    preference: Callable[[Apply], int] | None = None  # the highest call's function is printed
 
 
 @dataclass(slots=True, eq=False, repr=False)
 class Items:
-    """Items of a list that merge. Two do if `identify` gives both the same answer, and not None."""
+    """Says which items of a list merge with each other, such as two sets with the same `name`.
+
+    Two items do if `identify` gives both the same answer, and not None.
+    """
 
     identify: Callable[[Expr], Hashable | None]
     schema: Schema
@@ -187,11 +198,15 @@ class MergedBinding:
 
     @property
     def rank(self) -> int:
+        """The position of the highest layer that has this binding."""
         return self.bindings[-1].value.source.rank
 
 
 class MergedScopes:
-    """The layers' enclosing scopes around one value, and the merged binding of each binding."""
+    """The `let`, `with` and `assert` that the layers put around one value.
+
+    `merged_of` gives, for each layer's `let` binding, the binding of the output that it becomes.
+    """
 
     def __init__(
         self,
@@ -205,6 +220,7 @@ class MergedScopes:
         }
 
     def binding_named_by(self, expr: Expr) -> MergedBinding | None:
+        """Find the merged `let` binding that a variable refers to. Anything else gives None."""
         expr = strip_parens(expr)
         binding = expr.binder.binding if type(expr) is Var and expr.binder else None
         return self.merged_of.get(binding) if binding else None
@@ -212,7 +228,7 @@ class MergedScopes:
 
 @dataclass(slots=True, eq=False, repr=False)
 class Engine:
-    """The engine's two entry points. Rules call back through these, since it imports them."""
+    """The engine's two entry points. The rules cannot import them, since they import the rules."""
 
     merge_attribute: Callable[[list[Definition], Context], Binding]
     merge_value: Callable[[list[Definition], Context], Expr]
@@ -220,7 +236,7 @@ class Engine:
 
 @dataclass(slots=True, eq=False, repr=False)
 class Context:
-    """One attribute that is being merged."""
+    """The attribute that is being merged: its path, its schema, and the merge that it is in."""
 
     run: Run
     engine: Engine
@@ -237,6 +253,7 @@ class Context:
 
     @property
     def rule(self) -> Rule | None:
+        """The rule that the settings or the schema name. With None, the values choose one."""
         return self.declared or self.schema.rule
 
     def schema_of(self, name: str) -> Schema:
@@ -261,6 +278,7 @@ class Context:
         return self.at(self.path, schema)
 
     def at(self, path: Path, schema: Schema) -> Context:
+        """Make the context of a value at any path, under this schema."""
         types = self.run.settings.types
         declared = best_match(types, path) if types and path else None
         dialect = schema.dialect or self.dialect
@@ -278,7 +296,10 @@ class Context:
         )
 
     def merge(self, definitions: list[Definition]) -> Expr:
-        """Merge values that no binding holds, so that their marks have to stand before them."""
+        """Merge values that no binding holds, such as a call's arguments, into one expression.
+
+        Comments and marks, which would stand above a binding, are put before the expression.
+        """
         entry = self.engine.merge_attribute(definitions, self)
         return with_leading(
             entry.value, entry.notes.after + entry.notes.before + entry.value.leading
@@ -297,7 +318,7 @@ class Context:
             conflicts.append(problem)
 
     def withdraw(self, binding: Binding, parent: Definition | None = None) -> Definition:
-        """Leave out an entry of the set here, because of what another layer says elsewhere."""
+        """Remove an entry from the set that is being merged, and record it as overridden."""
         definition = Definition.of(binding, parent)
         definition.overridden = True
         self.run.rewrites.withdrawn.add(binding)

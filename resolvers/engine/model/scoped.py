@@ -1,4 +1,7 @@
-"""The `let`, `with` and `assert` around one definition."""
+"""Holds a definition together with the `let`, `with` and `assert` that stood around its value.
+
+For `let a = 1; in with pkgs; [ git ]`, the value is `[ git ]` and there are two scopes.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -17,6 +20,7 @@ class ScopedDefinition:
 
     @property
     def bindings(self) -> list[Binding]:
+        """The bindings of all the `let`s and `with rec { }`s, outermost first."""
         sets = filter(None, map(let_bindings_of, self.scopes))
         return [binding for let_bindings in sets for binding in let_bindings.fields.values()]
 
@@ -24,7 +28,9 @@ class ScopedDefinition:
         """Remove these bindings from the scopes, since they are bound elsewhere from now on."""
         for index, enclosing in enumerate(self.scopes):
             if own := let_bindings_of(enclosing):
-                fields = {key: each for key, each in own.fields.items() if each not in moved}
+                fields = {
+                    key: binding for key, binding in own.fields.items() if binding not in moved
+                }
                 child = "let_bindings" if type(enclosing) is Let else "environment"
                 self.scopes[index] = build.rebuilt(
                     enclosing, **{child: replace(own, fields=fields)}

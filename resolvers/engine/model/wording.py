@@ -1,4 +1,8 @@
-"""Words a diagnostic, from a sentence with `{}` in it and what fills each gap."""
+"""Words a warning from a sentence with `{}` gaps, and a *filler* for each gap.
+
+A filler is plain text, or a piece of a layer. In "is replaced by that of {}.", a definition is
+printed as the name of its layer, and also gives the warning its file and line.
+"""
 
 from collections.abc import Sequence
 from itertools import chain, repeat
@@ -26,17 +30,24 @@ def with_names(sentence: str, fillers: Sequence[Filler]) -> str:
 
 
 def without_names(sentence: str, fillers: Sequence[Filler]) -> str:
-    """Fill the gaps with no name or line of a layer, which differ from one stage to the next."""
+    """Fill the gaps with "one layer" and "another layer" in place of names and lines.
+
+    That wording is the same whether the layers are merged at once or in several stages.
+    """
     words = chain(["one layer"], repeat("another layer"))
-    return sentence.format(*(x if isinstance(x, str) else next(words) for x in fillers))
+    return sentence.format(
+        *(filler if isinstance(filler, str) else next(words) for filler in fillers)
+    )
 
 
 def locations_in(fillers: Sequence[Filler]) -> tuple[Location, ...]:
-    lines = (line for each in fillers for line in _lines(each))
+    """List the places in the layers that the fillers point to, each once."""
+    lines = (line for filler in fillers for line in _lines(filler))
     return tuple(dict.fromkeys(line.source.locate(line.start) for line in lines))
 
 
 def _named(filler: Filler) -> str:
+    """Word one filler: text as it is, and anything else as the names of its layers."""
     if isinstance(filler, str):
         return filler
     if isinstance(filler, AtLine):
@@ -45,6 +56,7 @@ def _named(filler: Filler) -> str:
 
 
 def _lines(filler: Filler) -> list[AtLine]:
+    """List the positions in the layers that one filler points to."""
     match filler:
         case str():
             return []
@@ -56,4 +68,4 @@ def _lines(filler: Filler) -> list[AtLine]:
             return [AtLine(filler.source, filler.start)]
         case Expr():
             return [AtLine(filler.source, filler.start)]
-    return [line for each in filler for line in _lines(each)]
+    return [line for part in filler for line in _lines(part)]

@@ -1,4 +1,10 @@
-"""The rule `attrs`: set literals merge key by key."""
+"""The rule `attrs`: merges set literals key by key, and sorts the entries of the result.
+
+    { b = 1; c.x = 2; }    and    { a = 3; c.y = 4; }
+    give    { a = 3; b = 1; c = { x = 2; y = 4; }; }
+
+Entries that are added to a person's own project go at the end, unless that set was sorted.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -26,13 +32,13 @@ def merge_literals(definitions: list[Definition], context: Context) -> Expr:
     run, schema = context.run, context.schema
     literals, recursive, was_multiline, has_comments = [], False, False, False
     may_skip = not run.settings.types
-    for each in definitions:
-        if type(literal := each.value) is SetLit:
+    for definition in definitions:
+        if type(literal := definition.value) is SetLit:
             literals.append(with_labels(literal, run.rewrites) if schema.groups else literal)
             recursive |= literal.scope is not None
             was_multiline = was_multiline or literal.was_multiline or literal.is_multiline
             has_comments |= bool(literal.leading or literals[-1].dangling)
-            may_skip &= each.marks is NO_MARKS
+            may_skip &= definition.marks is NO_MARKS
     groups = _by_name(definitions, literals, run)
     if len(literals) > 1 and int in map(type, groups):
         _refuse_dynamic_names(groups, context)
@@ -50,7 +56,11 @@ def merge_literals(definitions: list[Definition], context: Context) -> Expr:
         own = context.schema_of(name)
         if may_skip and len(group) == 1 and is_unaffected(entry, own, run.rewrites):
             unaffected.append((entry, own.rule))
-        elif may_skip and group[1:] and (same := agreed([x for x, _ in group], name, own, context)):
+        elif (
+            may_skip
+            and group[1:]
+            and (same := agreed([binding for binding, _ in group], name, own, context))
+        ):
             entry = same
         else:
             child = context.at(context.path if own.transparent else (*context.path, name), own)
@@ -66,10 +76,10 @@ def merge_literals(definitions: list[Definition], context: Context) -> Expr:
         context.applied = Rule.LAST if len(literals) == 1 else Rule.ATTRS
 
     near = literals[0]
-    fields = _in_order(entries, schema, any(x.source.comments for x in literals))
+    fields = _in_order(entries, schema, any(literal.source.comments for literal in literals))
     is_an_addition = context.run.sources[0].policy.is_project
-    if is_an_addition and not (near.source.policy.is_project and _is_kept_sorted(near)):
-        fields = {each.name: each for each in entries}
+    if is_an_addition and not (near.source.policy.is_project and _is_sorted_by_its_author(near)):
+        fields = {entry.name: entry for entry in entries}
     return SetLit(
         near.source,
         near.start,
@@ -84,15 +94,16 @@ def merge_literals(definitions: list[Definition], context: Context) -> Expr:
     )
 
 
-def _is_kept_sorted(literal: SetLit) -> bool:
+def _is_sorted_by_its_author(literal: SetLit) -> bool:
     """Whether its author has sorted the set. Two entries are in order by chance too often."""
-    names = [alphabetical(name_text(each.name)) for each in literal.fields.values()]
+    names = [alphabetical(name_text(binding.name)) for binding in literal.fields.values()]
     return len(names) > 2 and is_sorted(names)
 
 
 def _by_name(
     definitions: list[Definition], literals: list[SetLit], run: Run
 ) -> dict[str | int, _Group]:
+    """Group the bindings of all the sets by name. A computed name's key is a number."""
     groups: dict[str | int, _Group] = {}
     for parent, literal in zip(definitions, literals, strict=True):
         for binding in run.rewrites.entries(literal):
@@ -115,6 +126,7 @@ def _refuse_dynamic_names(groups: dict[str | int, _Group], context: Context) -> 
 
 
 def _in_order(names: dict[Binding, str], schema: Schema, has_groups: bool) -> dict[object, Binding]:
+    """Sort the entries: by their comment group, then the schema's `first_names`, then by name."""
     first_names = schema.first_names
     keys: list[tuple[Any, ...]] = []
     for entry, name in names.items():
@@ -126,6 +138,7 @@ def _in_order(names: dict[Binding, str], schema: Schema, has_groups: bool) -> di
 
 
 def _merge_field(group: _Group, context: Context) -> Binding:
+    """Merge the bindings of one name, and any that were redirected to them, into one binding."""
     rewrites = context.run.rewrites
     own = []
     for binding, parent in group:
@@ -135,7 +148,7 @@ def _merge_field(group: _Group, context: Context) -> Binding:
     definitions = own
     if rewrites.rivals:
         rivals = [rival for binding, _ in group for rival in rewrites.rivals.get(binding, ())]
-        definitions = sorted([*rivals, *own], key=lambda each: each.rank)
+        definitions = sorted([*rivals, *own], key=lambda definition: definition.rank)
     merged = context.engine.merge_attribute(definitions, context)
     value, notes = merged.value, merged.notes
     inherits = merged.inherits and (isinstance(value, Var | Select) or is_span(value))
@@ -158,8 +171,13 @@ def _merge_field(group: _Group, context: Context) -> Binding:
 
 
 def _note_wrapping(binder: Binder, definitions: list[Definition], context: Context) -> None:
-    """Note that a `rec` field is now inside a mark, which its siblings must not see."""
-    kept = [each for each in definitions if not each.overridden]
-    if context.dialect.consumer is not Consumer.NIX and any(each.marks.calls for each in kept):
+    """Note that a field of a `rec` set is now wrapped in a call such as `mkForce`.
+
+    The fields that refer to it want the plain value, so they will get a copy of that.
+    """
+    kept = [definition for definition in definitions if not definition.overridden]
+    if context.dialect.consumer is not Consumer.NIX and any(
+        definition.marks.calls for definition in kept
+    ):
         is_plain = len(kept) == 1 and not kept[0].marks.conditions
         context.run.rewrites.substituted[binder] = kept[0].value if is_plain else None

@@ -1,7 +1,9 @@
-"""Merges values that add up where one is conditional: once for each case of its condition.
+"""Merges values that must add up, such as shells, where one layer's value is conditional.
 
-if c then A else B    and    C    give    if c then AC else BC
-mkIf c A              and    C    give    if c then AC else C
+The other layers' values are merged into each branch of the condition:
+
+    if c then A else B    and    C    give    if c then AC else BC
+    mkIf c A              and    C    give    if c then AC else C
 """
 
 import math
@@ -23,27 +25,42 @@ _MOST_BRANCHES = 4  # each holds a copy of the other layers' code
 def in_each_branch(
     definitions: list[Definition], context: Context, is_worth_it: Callable[[Expr], bool]
 ) -> Expr | None:
-    """Merge into each branch of an `if`. None if there is none that `is_worth_it`, or too many."""
-    tests = {each: core for each in definitions if type(core := resolved(each.value)) is If}
-    leaves = [_leaves(each) for each in tests.values()]
-    if not any(is_worth_it(x) for own in leaves for x in own):
+    """Merge the other definitions into both branches of a definition that is an `if`.
+
+    Return None if no branch passes the test `is_worth_it`, or if there would be too many branches.
+    """
+    tests = {
+        definition: core
+        for definition in definitions
+        if type(core := resolved(definition.value)) is If
+    }
+    leaves = [_leaves(conditional) for conditional in tests.values()]
+    if not any(is_worth_it(leaf) for own in leaves for leaf in own):
         return None
     if math.prod(map(len, leaves)) > _MOST_BRANCHES:
         return None
-    for each in tests:
-        while binding_of(strip_parens(each.value)):
-            inline(each, context.run)
-    if not all(type(strip_scopes(each.value)) is If for each in tests):
+    for definition in tests:
+        while binding_of(strip_parens(definition.value)):
+            inline(definition, context.run)
+    if not all(type(strip_scopes(definition.value)) is If for definition in tests):
         return None
     first, number = next(iter(tests.values())), context.run.identities.of
-    alike = {x: y for x, y in tests.items() if number(y.condition) == number(first.condition)}
+    alike = {
+        definition: conditional
+        for definition, conditional in tests.items()
+        if number(conditional.condition) == number(first.condition)
+    }
 
     def merge(*_: object) -> Expr:
         then, otherwise = (
             _merged_apart(
                 [
-                    x.derive(getattr(alike[x], branch) if x in alike else x.value)
-                    for x in definitions
+                    definition.derive(
+                        getattr(alike[definition], branch)
+                        if definition in alike
+                        else definition.value
+                    )
+                    for definition in definitions
                 ],
                 context,
             )
@@ -57,10 +74,17 @@ def in_each_branch(
 
 
 def under_mk_if(definitions: list[Definition], context: Context) -> Expr | None:
-    """Merge with and without the first `mkIf`. None if there is none, or too many."""
-    conditional = [each for each in definitions if each.marks.conditions]
-    tests = [call for each in conditional for call in each.marks.conditions]
-    if not tests or 2 ** len(tests) > _MOST_BRANCHES or any(callee(x) != "mkIf" for x in tests):
+    """Turn the first `mkIf` into an `if`, whose branches merge with and without its value.
+
+    Return None if no definition has an `mkIf`, or if there would be too many branches.
+    """
+    conditional = [definition for definition in definitions if definition.marks.conditions]
+    tests = [call for definition in conditional for call in definition.marks.conditions]
+    if (
+        not tests
+        or 2 ** len(tests) > _MOST_BRANCHES
+        or any(callee(test) != "mkIf" for test in tests)
+    ):
         return None
     first = conditional[0]
 
@@ -71,12 +95,15 @@ def under_mk_if(definitions: list[Definition], context: Context) -> Expr | None:
         return Definition(definition.value, definition.start, marks=marks)
 
     then = _merged_apart(list(map(copy, definitions)), context)
-    otherwise = _merged_apart([copy(each) for each in definitions if each is not first], context)
+    otherwise = _merged_apart(
+        [copy(definition) for definition in definitions if definition is not first], context
+    )
     context.applied = Rule.COMPOSED
     return build.conditional(unwrap_parens(tests[0].arguments[0]), then, otherwise)
 
 
 def _leaves(expr: Expr) -> list[Expr]:
+    """List the values that nested `if`s choose between."""
     core = strip_scopes(expr)
     return [*_leaves(core.then), *_leaves(core.otherwise)] if type(core) is If else [expr]
 

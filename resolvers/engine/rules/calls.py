@@ -1,4 +1,11 @@
-"""Merges the calls whose arguments a merger declares to be configuration."""
+"""Merges several layers' calls of one function into one call, by merging their arguments.
+
+    mkShell { packages = [ git ]; }    and    mkShell { packages = [ jq ]; }
+    give    mkShell { packages = [ git jq ]; }
+
+This is only done for the calls that a schema lists. A call's *suffix* is what is selected from its
+result, such as `.config.build.wrapper`, and must be the same in each layer.
+"""
 
 from functools import partial
 from itertools import pairwise
@@ -12,12 +19,18 @@ from resolvers.syntax.tree import Apply, Expr, Select, unwrap_parens, with_leadi
 
 
 def merge_calls(call: Call, invocations: list[Invocation], context: Context) -> Expr:
-    """Merge the configuring arguments. The highest layer chooses the function and the others."""
+    """Build one call whose last arguments are the merge of the layers' last arguments.
+
+    The function, and any arguments before those, come from the strongest layer, unless
+    `call.preference` prefers another layer's.
+    """
     arguments = [
-        context.within(schema).merge([x.definition.derive(x.arguments[n]) for x in invocations])
+        context.within(schema).merge(
+            [invocation.definition.derive(invocation.arguments[n]) for invocation in invocations]
+        )
         for n, schema in enumerate(call.arguments)
     ]
-    made = [each.found for each in invocations if each.found]
+    made = [invocation.found for invocation in invocations if invocation.found]
     if not made:
         return arguments[-1]
     prefer = call.preference
@@ -38,16 +51,21 @@ def merge_calls(call: Call, invocations: list[Invocation], context: Context) -> 
 
 def _have_one_head(one: Apply, other: Apply, merged: int, context: Context) -> bool:
     """Whether the calls are equal but for their last arguments, as `(f a) x` and `f a y` are."""
-    heads = ([x, *y[: -merged or None]] for x, y in map(reached, (one, other)))
-    return len({tuple(map(context.run.identities.of, each)) for each in heads}) == 1
+    heads = (
+        [function, *arguments[: -merged or None]]
+        for function, arguments in map(reached, (one, other))
+    )
+    return len({tuple(map(context.run.identities.of, head)) for head in heads}) == 1
 
 
 def _have_one_suffix(one: FoundCall, other: FoundCall) -> bool:
+    """Whether both calls are followed by the same selections, and by nothing else."""
     only_select = all(isinstance(step, Select) for step in (*one.suffix, *other.suffix))
     return only_select and _selected(one) == _selected(other)
 
 
 def _with_suffix(node: Expr, chosen: FoundCall, made: list[FoundCall]) -> Expr:
+    """Put the chosen call's suffix after the merged call, and all the calls' comments before it."""
     for step in reversed(chosen.suffix):
         if isinstance(step, Select):
             node = build.rebuilt(step, base=node, leading=())
@@ -68,7 +86,11 @@ def _selected(found: FoundCall) -> list[object]:
 
 def _refuse_different_suffixes(invocations: list[Invocation], context: Context) -> None:
     """Report layers that take different parts of the call's result, since each is relied on."""
-    suffixes = {each.definition: _selected(each.found) for each in invocations if each.found}
+    suffixes = {
+        invocation.definition: _selected(invocation.found)
+        for invocation in invocations
+        if invocation.found
+    }
     if any(one != other for one, other in pairwise(suffixes.values())):
         context.conflict(
             list(suffixes),

@@ -1,8 +1,12 @@
-"""Merges sets, each of which may be a `//` chain of literals, known calls and opaque sets.
+"""Merges sets that may be `//` chains of literals, known calls and opaque sets.
 
     { a = 1; } // x    and    x // { b = 2; }    give    { a = 1; } // x // { b = 2; }
 
-A *slot* is one operand of the result, and holds the layers' operands that merge into it.
+An *opaque* set, such as `x`, is one whose entries the text does not show. The last operand of `//`
+wins, so the result keeps each layer's order of operands.
+
+A *slot* is one operand of the result, and holds the layers' operands that merge into it. The slots
+of calls and opaque sets are the *anchors*, and literals go into the *gaps* between them.
 """
 
 from collections.abc import Hashable
@@ -30,7 +34,13 @@ Slot = list[Operand]
 
 
 def merge_sets(definitions: list[Definition], context: Context) -> Expr:
-    chains = [operands_of(each, context, inlines=len(definitions) > 1) for each in definitions]
+    """Merge the layers' sets into one `//` chain, or into one set if all are literals.
+
+    If `//` could drop an entry and the schema has a `join`, such as `lib.mkMerge`, use that.
+    """
+    chains = [
+        operands_of(definition, context, inlines=len(definitions) > 1) for definition in definitions
+    ]
     _absorb_bare_sets(chains, context)
     if not (context.schema.join and any(_may_drop(*pair) for pair in permutations(chains, 2))):
         return _merge_chains(chains, definitions[0].value, context)
@@ -58,6 +68,7 @@ def _may_drop(chain: list[Operand], other: list[Operand]) -> bool:
 
 
 def _merge_chains(chains: list[list[Operand]], like: Expr, context: Context) -> Expr:
+    """Merge the layers' operands slot by slot, and join the slots with `//`."""
     is_uniform = (
         all(len(chain) == 1 for chain in chains) and len({chain[0].key for chain in chains}) == 1
     )
@@ -73,7 +84,10 @@ def _merge_chains(chains: list[list[Operand]], like: Expr, context: Context) -> 
 
 
 def _absorb_bare_sets(chains: list[list[Operand]], context: Context) -> None:
-    """Take a partial layer's bare set for the argument of the call that the others make."""
+    """Read a layer that is only a set as the argument of the call that the other layers make.
+
+    Beside `mkShell { ... }`, the layer `{ packages = [ jq ]; }` counts as a call of `mkShell`.
+    """
     for call in context.schema.calls:
         if not call.absorbs_sets:
             continue
@@ -95,19 +109,19 @@ def _slots(chains: list[list[Operand]]) -> list[Slot]:
     anchors: dict[Hashable, Slot] = {}
     orders = []
     # The last operand wins, so under `add` the project's follow any that could have its names.
-    owner, *others = chains
-    goes_last = owner[0].definition.source.policy.wins and any(
+    lowest_chain, *others = chains
+    goes_last = lowest_chain[0].definition.source.policy.wins and any(
         _hides_its_names(operand) for chain in others for operand in chain
     )
-    for chain in [*others, owner] if goes_last else chains:
+    for chain in [*others, lowest_chain] if goes_last else chains:
         _set_shadowed_apart(chain)
         fixed = [operand for operand in chain if operand.key != LITERAL]
-        for key, operand in zip(numbered(each.key for each in fixed), fixed, strict=True):
+        for key, operand in zip(numbered(operand.key for operand in fixed), fixed, strict=True):
             operand.key = key
             anchors.setdefault(key, []).append(operand)
         orders.append([operand.key for operand in fixed])
     for slot in anchors.values():
-        slot.sort(key=lambda each: not each.definition.source.policy.wins)
+        slot.sort(key=lambda operand: not operand.definition.source.policy.wins)
     leading = [key for key, slot in anchors.items() if slot[0].call and slot[0].call.goes_first]
     order = weave([leading, *orders])
     position = {key: at for at, key in enumerate(order)}
@@ -130,7 +144,11 @@ def _slots(chains: list[list[Operand]]) -> list[Slot]:
 
 
 def _allowed_gaps(literal: Operand, anchors: list[Slot], first: int, last: int) -> range:
-    """Find where a literal may stand: after lower or weaker opaque sets, and before others."""
+    """Narrow the gaps from `first` to `last` down to those where a literal may stand.
+
+    It must follow the opaque sets of lower or weaker layers, so that it wins over them, and come
+    before those of the other layers.
+    """
     unknown = [at for at in range(first, last) if not anchors[at][0].shows_keys]
     own = literal.definition
     for at in unknown:
@@ -178,10 +196,12 @@ def _bring_names_together(slots: list[Slot], context: Context) -> None:
     slot_of = {operand: slot for slot in slots for operand in slot}
     is_all_shown = all(slot[0].shows_keys for slot in slots)
     for by_layer in found.values():
-        in_rec = [rank for rank, (_, x) in by_layer.items() if x.binder and is_all_shown]
-        host, target = by_layer[max(in_rec or by_layer)]
+        in_rec = [
+            rank for rank, (_, binding) in by_layer.items() if binding.binder and is_all_shown
+        ]
+        receiver, target = by_layer[max(in_rec or by_layer)]
         for operand, binding in by_layer.values():
-            if slot_of[operand] is not slot_of[host]:
+            if slot_of[operand] is not slot_of[receiver]:
                 context.run.rewrites.redirect(
                     binding, Definition.of(binding, operand.definition), target
                 )
@@ -200,6 +220,7 @@ def _is_emptied(slot: Slot, context: Context) -> bool:
 
 
 def _warn_of_unknown_keys(slots: list[Slot], context: Context) -> None:
+    """Warn of each opaque set that not every layer has, since it may hide another's entry."""
     ranks = {operand.definition.rank for slot in slots for operand in slot}
     for slot in slots:
         if not slot[0].shows_keys and len(slot) < len(ranks):
@@ -207,6 +228,7 @@ def _warn_of_unknown_keys(slots: list[Slot], context: Context) -> None:
 
 
 def warn_of_shallow_join(opaque: list[Definition], context: Context) -> None:
+    """Warn that these opaque sets are joined with `//`, which does not merge inside entries."""
     context.warn(
         Code.SHALLOW_JOIN,
         "is partly computed in {}. It is joined with `//`, so an entry that "
@@ -216,18 +238,20 @@ def warn_of_shallow_join(opaque: list[Definition], context: Context) -> None:
 
 
 def _merge_slot(slot: Slot, context: Context) -> Expr:
+    """Merge the operands of one slot: literals by key, calls by argument, and equal ones once."""
     definitions, call = [operand.definition for operand in slot], slot[0].call
     if slot[0].literal:
         return in_scopes(definitions, context, merge_literals)
     if call is None:
         printed = printed_of(definitions)
-        for each in definitions:
-            if each is not printed:
-                keep_inner_comments(each, printed)
+        for definition in definitions:
+            if definition is not printed:
+                keep_inner_comments(definition, printed)
         value = printed.value
         return with_leading(
-            value, distinct([*(each.notes.before for each in definitions), value.leading])
+            value,
+            distinct([*(definition.notes.before for definition in definitions), value.leading]),
         )
     invocations = [operand.invocation for operand in slot if operand.invocation]
-    made = [each.definition for each in invocations if each.found]
+    made = [invocation.definition for invocation in invocations if invocation.found]
     return in_scopes(made, context, lambda *_: merge_calls(call, invocations, context))

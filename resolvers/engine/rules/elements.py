@@ -1,4 +1,11 @@
-"""Orders the elements of a merged list, and inserts new ones among those of the kept layer."""
+"""Orders the elements of a merged list.
+
+An *element* is an item of a list literal, or a whole operand of `++` that is not a literal:
+`[ git ] ++ extra` has the elements `git` and `extra`.
+
+A list is normally sorted. But if the result is an edit of the lowest layer's text, that layer is
+*kept*: its items stay in their order, and the other layers' items are inserted among them.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -27,10 +34,14 @@ class Element:
 
     @property
     def is_kept(self) -> bool:
+        """Whether the element is from the layer whose text the result is an edit of."""
         return self.value.source.policy.keeps_text
 
     def section(self, rule: Rule = Rule.SET) -> tuple[Any, ...]:
-        """Make the key that sorts before the text does. Neighbours with equal keys are sorted."""
+        """Make the key of the part of the list that the element is sorted within.
+
+        An element that must not move has a section of its own.
+        """
         if rule is not Rule.SET or self.is_pinned:
             return (self,)
         return self.order, bool(self.holder), group_order(self.notes)
@@ -46,7 +57,9 @@ def in_set_order(elements: list[Element]) -> list[Element]:
         kept, ordered, Element.section, lambda element: sort_key(element.value)
     )
     inserted = [
-        x for y in kept for x in (*points.get((y, True), ()), y, *points.get((y, False), ()))
+        element
+        for anchor in kept
+        for element in (*points.get((anchor, True), ()), anchor, *points.get((anchor, False), ()))
     ]
     inserted.sort(key=attrgetter("order"))
     for run in [list(same) for _, same in groupby(inserted, Element.section)]:
@@ -57,18 +70,19 @@ def in_set_order(elements: list[Element]) -> list[Element]:
 
 
 def are_kept_apart(run: list[Element], new: list[Element]) -> bool:
-    """Whether the two runs are different literals of the kept layer, which stay two."""
+    """Whether the two runs of items come from two literals of the kept layer, which stay two."""
     if not new[0].is_kept:
         return False
     return (
-        next((each for each in reversed(run) if each.is_kept), new[0]).holder is not new[0].holder
+        next((element for element in reversed(run) if element.is_kept), new[0]).holder
+        is not new[0].holder
     )
 
 
 def shorten_as_kept(elements: list[Element], identities: Identities) -> None:
     """Write `pkgs.jq` as `jq` among items that the kept layer takes from `with pkgs;`."""
     own = (element.value for element in elements if element.holder and element.is_kept)
-    model = next((each for each in own if type(each) is Var and each.withs), None)
+    model = next((value for value in own if type(value) is Var and value.withs), None)
     if model is None or (scope := model.withs[0]).known is not None or not scope.environment:
         return
     for element in elements:

@@ -1,4 +1,8 @@
-"""The fast path: entries that merging would leave as they are. Most entries are such."""
+"""Recognises the entries of a set that merging would leave as they are, so that it can skip them.
+
+Most entries are such: `url = "github:NixOS/nixpkgs";` that only one layer has, or that every layer
+repeats. This only saves time. The full merge would give the same result.
+"""
 
 from resolvers.analysis.lookup import binding_of
 from resolvers.engine.model.definition import Definition, printed_of
@@ -24,19 +28,22 @@ def is_unaffected(binding: Binding, schema: Schema, rewrites: Rewrites) -> bool:
 
 
 def agreed(bindings: list[Binding], name: str, schema: Schema, context: Context) -> Binding | None:
-    """Return the entry if several layers give it the same string or the same name."""
+    """Return the one entry to print if the layers all give it the same string or variable.
+
+    Return None if they differ, or if a comment or the schema calls for the full merge.
+    """
     top, path = printed_of(bindings), (*context.path, name)
     has_steps = schema.rule or schema.merge or schema.prepare or schema.body or schema.main
     if has_steps or schema.transparent or schema.opaque is OnOpaque.JOINS:
         return None
-    for each in bindings:
+    for binding in bindings:
         if (
-            not _is_repeat(each.value, top.value)
-            or each.binder
-            or each in context.run.rewrites.rivals
+            not _is_repeat(binding.value, top.value)
+            or binding.binder
+            or binding in context.run.rewrites.rivals
         ):
             return None
-        if not (each.notes is NO_NOTES or each.notes is SPACED):
+        if not (binding.notes is NO_NOTES or binding.notes is SPACED):
             return None
     let_binding = (
         context.merged_scopes.binding_named_by(top.value) if context.merged_scopes else None
@@ -45,11 +52,12 @@ def agreed(bindings: list[Binding], name: str, schema: Schema, context: Context)
         return None
     definitions = list(map(Definition.of, bindings))
     context.run.record.decided.append(Decided(path, Rule.LAST, definitions, context.is_elsewhere))
-    inherits = any(each.inherits for each in bindings)
+    inherits = any(binding.inherits for binding in bindings)
     return Binding(top.name, top.value, top.start, bindings[0].notes, inherits)
 
 
 def _is_repeat(value: Expr, top: Expr) -> bool:
+    """Whether the value is the same plain string as `top`, or the same function argument."""
     if type(value) is Str:
         return not (value.splices or value.leading) and value.text == top.text
     if type(value) is not Var or type(top) is not Var or not (value.binder and top.binder):

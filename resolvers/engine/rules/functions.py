@@ -1,4 +1,8 @@
-"""Merges functions: their parameters are united, and their bodies merge."""
+"""Merges functions: their parameters are united, and their bodies merge.
+
+{ pkgs }: { a = 1; }    and    { lib, ... }: { b = 2; }
+give    { lib, pkgs, ... }: { a = 1; b = 2; }
+"""
 
 from collections.abc import Iterable
 
@@ -18,10 +22,10 @@ _DEFAULT = Schema(dialect=Dialect(), warns_of_loss=True)
 def merge_functions(definitions: list[Definition], context: Context) -> Expr:
     """Merge functions into one. A definition that is no function merges with their bodies."""
     definitions = _of_one_arity(definitions, context)
-    functions = [each.value for each in definitions if type(each.value) is Lambda]
+    functions = [definition.value for definition in definitions if type(definition.value) is Lambda]
     whole = link([function.whole for function in functions], context.schema.parameters)
     patterns = [function for function in functions if function.formals is not None]
-    is_used = any(each.whole.name and each.whole.uses for each in functions)
+    is_used = any(function.whole.name and function.whole.uses for function in functions)
     if patterns and whole.name == "_" and not is_used:
         whole.name = ""  # `{ pkgs, ... }:`, and not `{ pkgs, ... }@_:`
     by_name: dict[str, list[Formal]] = {}
@@ -31,7 +35,12 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
     formals = sorted_formals([_formal(namesakes, context) for namesakes in by_name.values()])
     aliased = [function for function in patterns if function.whole.name]
 
-    bodies = [x.derive(x.value.body if type(x.value) is Lambda else x.value) for x in definitions]
+    bodies = [
+        definition.derive(
+            definition.value.body if type(definition.value) is Lambda else definition.value
+        )
+        for definition in definitions
+    ]
     is_curried = type(resolved(functions[-1].body)) is Lambda
     inside = context.within(context.schema if is_curried else context.schema.body or context.schema)
     inside.merged_scopes = None
@@ -44,7 +53,7 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
         near.scope,
         whole,
         formals if patterns else None,
-        any(x.ellipsis or x.formals is None for x in functions),
+        any(function.ellipsis or function.formals is None for function in functions),
         distinct(function.dangling for function in patterns),
         bool(aliased) and aliased[-1].alias_first,
         leading=distinct(function.leading for function in functions),
@@ -53,7 +62,7 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
 
 
 def accepting(function: Expr, arguments: list[Binder]) -> Expr:
-    """Add these arguments to a merged function's pattern."""
+    """Return the function with these arguments added to its `{ ... }:` pattern."""
     if type(function) is not Lambda:
         return function
     formals = {formal.binder.name: formal for formal in function.formals or ()}
@@ -64,6 +73,8 @@ def accepting(function: Expr, arguments: list[Binder]) -> Expr:
 
 
 def sorted_formals(formals: Iterable[Formal]) -> list[Formal]:
+    """Sort a pattern's arguments by name, with `self` first, within their comment groups."""
+
     def order(formal: Formal) -> tuple[object, ...]:
         name = formal.binder.symbol.name
         return group_order(formal.notes), name != "self", alphabetical(name)
@@ -87,21 +98,26 @@ def _formal(namesakes: list[Formal], context: Context) -> Formal:
 
 
 def _of_one_arity(definitions: list[Definition], context: Context) -> list[Definition]:
-    functions = [each for each in definitions if type(each.value) is Lambda]
+    """Report the functions that take a different number of arguments from the highest one.
+
+    Return the definitions without them.
+    """
+    functions = [definition for definition in definitions if type(definition.value) is Lambda]
     wanted = _arity(functions[-1].value)
-    others = [each for each in functions if _arity(each.value) != wanted]
+    others = [function for function in functions if _arity(function.value) != wanted]
     if others:
         context.conflict(
             [*others, functions[-1]],
             "has functions that take different numbers of arguments.",
             "Give them the same parameters.",
         )
-    for each in others:
-        each.overridden = True
-    return [each for each in definitions if not each.overridden]
+    for other in others:
+        other.overridden = True
+    return [definition for definition in definitions if not definition.overridden]
 
 
 def _arity(expr: Expr) -> int:
+    """Count the arguments of a curried function: `final: prev: { }` has two."""
     count = 0
     while type(expr) is Lambda and count < _MOST_PARAMETERS:
         count, expr = count + 1, resolved(expr.body)

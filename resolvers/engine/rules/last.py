@@ -1,4 +1,11 @@
-"""The rules that pick one value: `last` and `any`."""
+"""The rules that pick one layer's value and override the others: `last` and `any`.
+
+    last:    "one"    and    "other"    give    "other"
+    any:     true     and    false      give    true
+
+Every other rule overrides through `override` too, so it is the one place that decides whether
+losing a value is fine, worth a warning, or a conflict.
+"""
 
 from resolvers.analysis.lookup import is_global, resolved
 from resolvers.analysis.shapes import Shape, shape_of
@@ -18,38 +25,51 @@ def highest(definitions: list[Definition], context: Context) -> Expr:
     if lower:
         identities = context.run.identities
         number = identities.of(top.value)
-        losers = [each for each in lower if identities.of(each.value) != number]
+        losers = [definition for definition in lower if identities.of(definition.value) != number]
         if losers:
             override(losers, top, context)
         if definitions[0].value.source.policy.keeps_text and not definitions[0].overridden:
             top, *lower = definitions
-        for each in lower:
-            if not each.overridden:
-                keep_inner_comments(each, top)
+        for definition in lower:
+            if not definition.overridden:
+                keep_inner_comments(definition, top)
     return top.value
 
 
 def any_true(definitions: list[Definition], context: Context) -> Expr:
-    """Pick `true` if any layer says so."""
+    """Pick `true` if any layer says so. Under `add`, a project that wins keeps its own value."""
     if definitions[0].source.policy.wins:
         return highest(definitions, context)
     context.applied = Rule.ANY
-    truths = [each for each in definitions if is_global(resolved(each.value), "true")]
+    truths = [
+        definition for definition in definitions if is_global(resolved(definition.value), "true")
+    ]
     if truths:
-        for each in definitions:
-            each.overridden = each not in truths
+        for definition in definitions:
+            definition.overridden = definition not in truths
     return (truths or definitions)[-1].value
 
 
 def replace_below(
     definitions: list[Definition], suits: list[bool], context: Context
 ) -> list[Definition]:
-    """Keep the highest run of definitions that `suits` a rule, and override all below it."""
+    """Keep the highest definitions that can merge with each other, and override the others.
+
+    `suits` says for each definition whether the rule can take it. Of a list, a string and two more
+    lists, the last two lists are kept. If the lowest layer is a project that wins, it is kept
+    instead, with the definitions that can merge with it.
+    """
     if all(suits):
         return definitions
     if (owner := definitions[0]).source.policy.wins:
-        kept = [x for x, suited in zip(definitions, suits, strict=True) if suited and suits[0]]
-        override([each for each in definitions[1:] if each not in kept], owner, context)
+        kept = [
+            definition
+            for definition, suited in zip(definitions, suits, strict=True)
+            if suited and suits[0]
+        ]
+        override(
+            [definition for definition in definitions[1:] if definition not in kept], owner, context
+        )
         return kept or [owner]
     cut = len(suits) - suits[::-1].index(False)
     override(definitions[:cut], definitions[-1], context)
@@ -58,11 +78,11 @@ def replace_below(
 
 def override(losers: list[Definition], winner: Definition, context: Context) -> None:
     """Mark the losers as overridden, with a conflict or a warning where one is due."""
-    for each in losers:
-        each.overridden = True
+    for loser in losers:
+        loser.overridden = True
     sides = [*losers, winner]
-    shapes = {shape_of(each.value) for each in sides}
-    calls = [find_call(resolved(each.value), context.schema) for each in sides]
+    shapes = {shape_of(side.value) for side in sides}
+    calls = [find_call(resolved(side.value), context.schema) for side in sides]
     is_structure = bool(shapes & {Shape.SET, Shape.LIST, Shape.FUNCTION}) or any(calls)
     is_list_and_set = shapes >= {Shape.LIST, Shape.SET} and context.rule is not Rule.LAST
     has_to_merge = context.schema.opaque is not OnOpaque.REPLACES or context.schema.body
@@ -78,10 +98,10 @@ def override(losers: list[Definition], winner: Definition, context: Context) -> 
     elif (
         context.dialect.consumer is Consumer.MODULES
         and context.rule is None
-        and not any(each.source.policy.is_project for each in sides)
+        and not any(side.source.policy.is_project for side in sides)
     ):
         context.conflict(sides, "has different values at the same priority.")
-    elif any(_is_missed(each, context) for each in losers) or (
+    elif any(_is_missed(loser, context) for loser in losers) or (
         is_structure and context.rule is not Rule.LAST and shapes != {Shape.LIST}
     ):
         context.warn(Code.VALUE_REPLACED, "of {} is replaced whole by that of {}.", losers, winner)
@@ -93,5 +113,6 @@ def keep_inner_comments(equal: Definition, printed: Definition) -> None:
 
 
 def _is_missed(loser: Definition, context: Context) -> bool:
+    """Whether the schema asks for a warning when this value is overridden."""
     test = context.schema.warns_of_loss
     return test if isinstance(test, bool) else test(loser.value)

@@ -1,6 +1,14 @@
-"""The rules `set`, `unique`, `list` and `named`.
+"""The rules that merge lists.
 
-A list is a `++` chain of literals and opaque lists.
+- `set` sorts the items, and keeps each once.
+- `unique` keeps each item once, in layer order.
+- `list` appends the lists, repeats and all.
+- `named` is `unique`, but of two sets with the same `name` the stronger layer's is kept.
+
+A list may be a `++` chain, as in `with pkgs; [ git ] ++ extra`. It is split into *elements*: the
+items of its literals, and its other operands whole. The literal that an item came from is its
+*holder*. The elements of all layers are put in order, and then each *run* of neighbouring items
+becomes one literal of the result.
 """
 
 from dataclasses import replace
@@ -47,16 +55,20 @@ def merge_lists(definitions: list[Definition], context: Context, rule: Rule) -> 
     context.applied = rule
     if rule is Rule.NAMED:
         rule, context = Rule.UNIQUE, context.within(Schema(items=_BY_NAME))
-    scoped = [each for each in definitions if _is_list_in_a_scope(each.value)]
+    scoped = [definition for definition in definitions if _is_list_in_a_scope(definition.value)]
     if not scoped:
         return _merge_elements(definitions, context, rule)
     if rule is not Rule.SET:  # a chain under another `with` than the first stays whole
-        opens = {x: y.environment for x in scoped if type(y := unwrap_parens(x.value)) is With}
+        opens = {
+            definition: opening.environment
+            for definition in scoped
+            if type(opening := unwrap_parens(definition.value)) is With
+        }
         first = next(iter(opens.values()), None)
         scoped = [
-            x
-            for x in scoped
-            if not first or context.run.identities.same(opens.get(x, first), first)
+            definition
+            for definition in scoped
+            if not first or context.run.identities.same(opens.get(definition, first), first)
         ]
     node = in_scopes(scoped, context, lambda *_: _merge_elements(definitions, context, rule))
     return _without_repeated_with(node, context)
@@ -87,16 +99,17 @@ _BY_NAME = Items(_name_of_item, Schema(Rule.LAST, warns_of_loss=True))
 
 
 def _merge_elements(definitions: list[Definition], context: Context, rule: Rule) -> Expr:
+    """Split the lists into elements, drop the repeats, order the rest, and build the `++` chain."""
     holders: list[Expr] = []
     by_layer = [
         [
-            x
-            for operand in chain_operands(each.value, "++")
-            for x in _elements(operand, each, holders)
+            element
+            for operand in chain_operands(definition.value, "++")
+            for element in _elements(operand, definition, holders)
         ]
-        for each in definitions
+        for definition in definitions
     ]
-    elements = [each for own in by_layer for each in own]
+    elements = [element for own in by_layer for element in own]
     if context.schema.items and len(definitions) > 1:
         elements = _with_merged_items(elements, context.schema.items, context)
     if elements and elements[0].is_kept:
@@ -113,13 +126,15 @@ def _merge_elements(definitions: list[Definition], context: Context, rule: Rule)
         elements.sort(key=attrgetter("order"))
 
     # An order that all definitions share stays on the binding; any other goes on the items.
-    orders = {each.marks.order for each in definitions}
+    orders = {definition.marks.order for definition in definitions}
     usual = orders.pop() if len(orders) == 1 else NORMAL_ORDER
     runs = _runs(elements, rule, stay_apart, context)
     lists = [run for run in runs if run[0].holder]
     literals = [core for holder in holders if type(core := strip_scopes(holder)) is ListLit]
     comments = distinct(literal.dangling for literal in literals)
-    if not lists and (comments or not runs or any(x.leading for x in (*holders, *literals))):
+    if not lists and (
+        comments or not runs or any(literal.leading for literal in (*holders, *literals))
+    ):
         lists.append([])
         runs.append(lists[0])
 
@@ -153,9 +168,12 @@ def _with_merged_items(elements: list[Element], items: Items, context: Context) 
             inside = context.within(items.schema)
             inside.merged_scopes = None
             first.value = inside.merge(
-                [Definition(unwrap_parens(x.value), x.value.start) for x in (first, *others)]
+                [
+                    Definition(unwrap_parens(element.value), element.value.start)
+                    for element in (first, *others)
+                ]
             )
-            first.notes = unite([each.notes for each in (first, *others)])
+            first.notes = unite([element.notes for element in (first, *others)])
     return [same[0] for same in alike.values()]
 
 
@@ -167,9 +185,9 @@ def _in_each_layers_order(
     [ mine ]    and    [ rust mine ]    give    [ rust mine ]
     """
     number = context.run.identities.of
-    order = threaded([number(each.value) for each in own] for own in by_layer)
+    order = threaded([number(element.value) for element in own] for own in by_layer)
     position = {key: at for at, key in enumerate(order)}
-    return sorted(elements, key=lambda each: position[number(each.value)])
+    return sorted(elements, key=lambda element: position[number(element.value)])
 
 
 def _last_holders(lists: list[list[Element]], holders: list[Expr]) -> list[Expr]:
@@ -178,7 +196,7 @@ def _last_holders(lists: list[list[Element]], holders: list[Expr]) -> list[Expr]
     earlier = {element.holder for run in lists[:-1] for element in run} - own
     left = [holder for holder in holders if holder not in earlier]
     return (
-        sorted(left, key=lambda x: not (x in own or x.source.policy.keeps_text))
+        sorted(left, key=lambda holder: not (holder in own or holder.source.policy.keeps_text))
         if earlier
         else left
     )
@@ -204,10 +222,11 @@ def _runs(
 
 
 def _can_join(run: list[Element], new: list[Element], context: Context) -> bool:
-    holders = [strip_parens(each.holder) for each in (*run, new[0]) if each.holder]
+    """Whether two runs of items can be one literal, which they cannot under different `with`s."""
+    holders = [strip_parens(element.holder) for element in (*run, new[0]) if element.holder]
     if not any(type(holder) is With for holder in holders):
         return True
-    environments = [_with_of(each, context) for each in (run, new)]
+    environments = [_with_of(elements, context) for elements in (run, new)]
     if None in environments:
         are_bare = not any(type(holder) is With for holder in holders[-2:])
         return are_bare or run[-1].value.source is not new[0].value.source
@@ -215,10 +234,14 @@ def _can_join(run: list[Element], new: list[Element], context: Context) -> bool:
 
 
 def _with_of(elements: list[Element], context: Context) -> int | None:
-    """Number the set that the elements' names are first looked up in."""
+    """Identify the set of the `with` that the elements are under, by a number."""
     for element in elements:
         holder = strip_parens(element.holder) if element.holder else None
-        withs = (each.withs[0].environment for each in variables_in(element.value) if each.withs)
+        withs = (
+            variable.withs[0].environment
+            for variable in variables_in(element.value)
+            if variable.withs
+        )
         if opens := holder.environment if type(holder) is With else next(withs, None):
             return context.run.identities.of(opens)
     return None
@@ -255,6 +278,7 @@ def _is_literal(expr: Expr) -> bool:
 
 
 def _is_list_in_a_scope(expr: Expr) -> bool:
+    """Whether the value is a list under a `let` or an `assert`, or a `++` chain under any scope."""
     if not isinstance(strip_parens(expr), EnclosingScope) or _is_literal(expr):
         return False
     core = strip_scopes(expr)
@@ -262,6 +286,7 @@ def _is_list_in_a_scope(expr: Expr) -> bool:
 
 
 def _elements(operand: Expr, definition: Definition, holders: list[Expr]) -> list[Element]:
+    """Split one operand of `++` into elements. If it is a literal, also add it to `holders`."""
     marks = definition.marks
     if operand.leading:
         comments, marks = take_marks(operand.leading, marks)
@@ -293,6 +318,7 @@ def _elements(operand: Expr, definition: Definition, holders: list[Expr]) -> lis
 
 
 def _order(marks: Marks, whole: Definition, element: Expr) -> int:
+    """Return an element's order, and raise a syntax error if it has a priority of its own."""
     if marks.priority != whole.marks.priority:
         problem = "an item of a list can have an order, but no priority. Mark the binding instead."
         raise element.source.syntax_error(element.start, problem)
@@ -300,14 +326,20 @@ def _order(marks: Marks, whole: Definition, element: Expr) -> int:
 
 
 def _once_each(elements: list[Element], stay_apart: bool, context: Context) -> list[Element]:
+    """Drop repeated elements. The first of each kind takes over their comments and their order.
+
+    With `stay_apart`, only a repeat within one literal is dropped.
+    """
     equals: dict[tuple[object, int], list[Element]] = {}
     for element in elements:
         among = element.holder if stay_apart else not element.holder
         equals.setdefault((among, context.run.identities.of(element.value)), []).append(element)
     for first, *repeats in equals.values():
         if repeats:
-            first.notes = unite([first.notes, *(_notes_of_repeat(x, first) for x in repeats)])
-            marked = [each.order for each in repeats if each.order != NORMAL_ORDER]
+            first.notes = unite(
+                [first.notes, *(_notes_of_repeat(repeat, first) for repeat in repeats)]
+            )
+            marked = [repeat.order for repeat in repeats if repeat.order != NORMAL_ORDER]
             first.order = marked[-1] if marked else first.order
     return [same[0] for same in equals.values()]
 
@@ -325,14 +357,17 @@ def _notes_of_repeat(repeat: Element, first: Element) -> Notes:
 
 
 def _sections(elements: list[Element], rule: Rule) -> list[object]:
+    """List a key for each item, within which the printer may sort neighbours. `list` has none."""
     return [] if rule is Rule.LIST else [element.section(rule) for element in elements]
 
 
 def _order_mark(element: Element, usual: int) -> Comments:
+    """Make a comment such as `# merge: before`, if the element's order is not the `usual` one."""
     return () if element.order == usual else (order_comment(element.order),)
 
 
 def _operand(element: Element, usual: int) -> Expr:
+    """Write an element that is not an item as an operand of `++`, with its comments before it."""
     return with_leading(element.value, element.notes.before + _order_mark(element, usual))
 
 
@@ -344,6 +379,8 @@ def _literal(
     context: Context,
     rule: Rule,
 ) -> Expr:
+    """Build one list literal of a run of items, under the `with`s of the literals in `holders`."""
+
     def listed(literals: list[Definition], _: Context) -> Expr:
         items = []
         for element in run:
@@ -351,7 +388,7 @@ def _literal(
             if element.order != usual:
                 notes = replace(notes, before=notes.before + _order_mark(element, usual))
             items.append(Item(element.value, notes))
-        near, leading = literals[0].value, distinct(each.value.leading for each in literals)
+        near, leading = literals[0].value, distinct(literal.value.leading for literal in literals)
         span, origin = (near.source, near.start, near.start), build.as_read(near)
         return ListLit(*span, items, dangling, _sections(run, rule), leading=leading, origin=origin)
 

@@ -1,1 +1,5 @@
-"""Merges the `let`, `with` and `assert` around values, and what they bind."""
+"""Merges the `let`, `with` and `assert` that layers put around a value.
+
+`enclosing.py` is the way in. `bindings.py` decides which `let` bindings become one, and
+`nesting.py` decides the order in which the scopes enclose the merged value.
+"""

@@ -1,4 +1,10 @@
-"""Decides which bindings of `let` and `with rec` become one, and which the output still needs."""
+"""Decides which `let` bindings of different layers become one, and which the result still needs.
+
+A binding is *shared* if the schema says so, as with the `pkgs` of a flake: the layers' values for
+it merge. Any other is *private* to its layer. Two private bindings become one only if their names
+and values are equal, so `let v = 1;` and `let v = 2;` stay two, and one is renamed later. The
+bindings of `with rec { }` are treated as those of a `let`.
+"""
 
 from collections.abc import Hashable
 
@@ -35,7 +41,7 @@ def unite_bindings(
                 binder.shared = True
     # Bindings may refer to each other, so all of one name count as equal until shown to differ.
     while (
-        split := [y for x in let_bindings for y in _split(x, symbols, identities)]
+        split := [part for whole in let_bindings for part in _split(whole, symbols, identities)]
     ) != let_bindings:
         let_bindings = split
     return let_bindings
@@ -63,9 +69,10 @@ def _split(
 def live_bindings(
     let_bindings: list[MergedBinding], users: list[tuple[Expr, int]], run: Run
 ) -> set[MergedBinding]:
-    """Find the bindings that are still used, and hoist each to where all its users can see it.
+    """Find the bindings that are still used, and move each out to where all its users can see it.
 
-    With each of `users` comes the last frame that it can see.
+    The result's scopes, or *frames*, are numbered from the outermost. `users` has each expression
+    that may use a binding, with the number of the innermost frame that it can see.
     """
     named: dict[Binder | str, list[MergedBinding]] = {}
     for let_binding in let_bindings:

@@ -1,4 +1,11 @@
-"""Merges the `let`, `with` and `assert` that layers put around a value."""
+"""Merges the `let`, `with` and `assert` that layers put around a value.
+
+    let a = 1; in X    and    let b = 2; in Y    give    let a = 1; b = 2; in XY
+
+The scopes are taken off, the values inside them merge, and one set of scopes is put back around the
+result. A `let` binding that the schema calls *shared*, such as a flake's `pkgs`, gets the merge of
+all layers' values. A binding that the merge has left without a user is dropped.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -18,11 +25,8 @@ Merge = Callable[[list[Definition], Context], Expr]
 
 
 def in_scopes(definitions: list[Definition], context: Context, merge: Merge) -> Expr:
-    """Merge the definitions' enclosing scopes, around what `merge` makes of their contents.
-
-    let a = 1; in X    and    let b = 2; in Y    give    let a = 1; b = 2; in MERGED
-    """
-    scoped_definitions = [peel(each) for each in definitions]
+    """Take the scopes off the definitions, call `merge`, and put the merged scopes around it."""
+    scoped_definitions = [peel(definition) for definition in definitions]
     if not any(scoped.scopes for scoped in scoped_definitions):
         return merge(definitions, context)
     share = context.schema.share or context.dialect.share
@@ -35,6 +39,7 @@ def in_scopes(definitions: list[Definition], context: Context, merge: Merge) -> 
 def line_up_scopes(
     scoped_definitions: list[ScopedDefinition], shares: Shares, context: Context
 ) -> MergedScopes:
+    """Decide which of the layers' `let` bindings become one, before any value is merged."""
     return MergedScopes(
         scoped_definitions,
         shares,
@@ -45,21 +50,25 @@ def line_up_scopes(
 def merge_shared_binding(
     let_binding: MergedBinding,
     context: Context,
-    guests: Sequence[Definition] = (),
+    extra: Sequence[Definition] = (),
     users: Sequence[Definition] = (),
 ) -> None:
-    """Merge the values of a shared binding, and `guests` with them, into its one entry."""
+    """Merge the layers' values of a shared `let` binding, and store the result as its `entry`.
+
+    `extra` are values that other layers wrote in place, and that merge into the binding too.
+    `users` are the definitions that refer to the binding, whose marks hold for its values.
+    """
     for binder in let_binding.binders:
         binder.shared = True
     top = let_binding.entry = let_binding.bindings[-1]  # taken, should its value lead back to it
-    user_in = {each.rank: each for each in users}
+    user_in = {user.rank: user for user in users}
     own = [Definition.of(b, user_in.get(b.value.source.rank)) for b in let_binding.bindings]
     for definition, binding in zip(own, let_binding.bindings, strict=True):
         definition.notes = context.run.rewrites.notes_of(binding)
     borrowed = [Definition.of(b) for b in let_binding.share.borrowed] if let_binding.share else []
-    for each in borrowed:
-        each.notes = own[0].notes
-    definitions = borrowed + sorted([*own, *guests], key=lambda each: each.rank)
+    for lent in borrowed:
+        lent.notes = own[0].notes
+    definitions = borrowed + sorted([*own, *extra], key=lambda definition: definition.rank)
     new = context.engine.merge_attribute(definitions, context)
     let_binding.entry = Binding(
         top.name, new.value, new.start, new.notes, new.inherits, top.binder, None, new.marked
@@ -81,6 +90,7 @@ def around(merged_scopes: MergedScopes, context: Context, merge_body: Callable[[
 
 
 def _enclose(merged_scopes: MergedScopes, body: Expr, run: Run) -> Expr:
+    """Put the merged scopes around the body, with only the `let` bindings that are still needed."""
     frames, comments = line_up(merged_scopes.scoped_definitions, run)
     for index, frame in reversed(list(enumerate(frames))):
         for binding in frame.bindings:
@@ -97,7 +107,7 @@ def _enclose(merged_scopes: MergedScopes, body: Expr, run: Run) -> Expr:
             top = printed_of(let_binding.bindings)
             notes = unite([notes_of(b) for b in let_binding.bindings])
             unprinted = (b.value for b in let_binding.bindings if b is not top)
-            if inner := distinct(comments_only_in(each, top.value) for each in unprinted):
+            if inner := distinct(comments_only_in(value, top.value) for value in unprinted):
                 notes = replace(notes, before=notes.before + inner)
             let_binding.entry = top if notes is top.notes else replace(top, notes=notes)
 

@@ -1,4 +1,11 @@
-"""Lines up the layers' `let`, `with` and `assert`, and nests them around the merged value."""
+"""Decides how the layers' `let`, `with` and `assert` nest around a merged value, and builds them.
+
+    with pkgs; let a = 1; in X    and    let b = 2; in Y
+    give    with pkgs; let a = 1; b = 2; in XY
+
+Each scope of the result is a `Frame`. The layers' first `let`s share a frame, as do their second
+ones, and so do equal `with`s and equal `assert`s. Each layer's order of scopes is kept.
+"""
 
 from collections.abc import Hashable
 
@@ -31,15 +38,16 @@ class Frame:
     def __init__(self, scopes: list[EnclosingScope]) -> None:
         self.scopes = scopes
         self.sets = list(filter(None, map(let_bindings_of, scopes)))
-        self.bindings = [binding for each in self.sets for binding in each.fields.values()]
+        self.bindings = [binding for literal in self.sets for binding in literal.fields.values()]
         self.entries: list[Binding] = []
 
 
 def line_up(scoped_definitions: list[ScopedDefinition], run: Run) -> tuple[list[Frame], Comments]:
     """Make the frames, outermost first. Also return the comments of each `with` that is dropped.
 
-    Of the `with`s whose keys are unknown, only one layer's can stay. The first frame is an empty
-    `let`, for bindings that have to be hoisted.
+    A `with` of a set whose names are unknown could capture another layer's variables, so only one
+    layer's can stay. The others are dropped, and their variables are qualified later. The first
+    frame is an empty `let`, for bindings that have to move outwards.
     """
     opener = _keeper_of_withs(scoped_definitions)
     alike: dict[Hashable, list[EnclosingScope]] = {}
@@ -78,6 +86,7 @@ def users_in(frames: list[Frame]) -> list[tuple[Expr, int]]:
 
 
 def nest(frames: list[Frame], body: Expr) -> Expr:
+    """Wrap the body in the frames, of which the first ends up outermost."""
     for frame in reversed(frames):
         if frame.scopes or frame.entries:
             body = _around(body, frame)
@@ -85,19 +94,20 @@ def nest(frames: list[Frame], body: Expr) -> Expr:
 
 
 def _around(body: Expr, frame: Frame) -> Expr:
-    leading = distinct([each.leading for each in (*frame.scopes, *frame.sets)])
+    """Wrap the body in one frame's `let`, `with` or `assert`. A `let` left empty is omitted."""
+    leading = distinct([node.leading for node in (*frame.scopes, *frame.sets)])
     near, top = (frame.scopes[0], frame.scopes[-1]) if frame.scopes else (body, None)
     top = frame.scopes[0] if top and near.source.policy.keeps_text else top
     span, origin = (near.source, near.start, near.start), top and build.as_read(near)
     if type(top) is Assert:
         return Assert(*span, body, top.condition, leading=leading, origin=origin)
     if type(top) is With and not frame.sets:
-        scopes = [each.scope for each in frame.scopes if type(each) is With]
+        scopes = [enclosing.scope for enclosing in frame.scopes if type(enclosing) is With]
         known = {name for scope in scopes for name in scope.known or ()}
         scope = Scope(None, environment=top.environment)
         scope.known = None if top.scope.known is None else known
         return With(*span, body, top.environment, scope, leading=leading, origin=origin)
-    dangling = distinct([each.dangling for each in frame.sets])
+    dangling = distinct([literal.dangling for literal in frame.sets])
     if not frame.entries:
         return with_leading(body, leading + dangling + body.leading)
     fields: dict[object, Binding] = {entry: entry for entry in frame.entries}
@@ -120,11 +130,16 @@ def _binding_for(dropped: With, run: Run) -> Let | None:
 
 
 def _keeper_of_withs(scoped_definitions: list[ScopedDefinition]) -> ScopedDefinition | None:
-    """Choose whose `with`s stay: the kept layer's, or else the lowest that relies on any."""
+    """Choose the layer whose `with`s stay.
+
+    That is the layer whose text the result is an edit of, or else the lowest that relies on any.
+    """
     if scoped_definitions[0].definition.source.policy.keeps_text:
         return scoped_definitions[0]
     has_with = [
-        any(type(each) is With and each.scope.known is None for each in scoped.scopes)
+        any(
+            type(enclosing) is With and enclosing.scope.known is None for enclosing in scoped.scopes
+        )
         for scoped in scoped_definitions
     ]
     if any(has_with):
@@ -139,6 +154,7 @@ def _keeper_of_withs(scoped_definitions: list[ScopedDefinition]) -> ScopedDefini
 
 
 def _kind(enclosing: EnclosingScope, run: Run) -> Hashable:
+    """Make a key that is equal for the scopes of different layers that can share a frame."""
     if type(enclosing) is Assert:
         return Assert, run.identities.of(enclosing.condition)
     if type(enclosing) is With and not enclosing.scope.names:
