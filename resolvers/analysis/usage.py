@@ -1,7 +1,9 @@
 """Finds the variables that an expression uses, and those that a layer uses but does not define."""
 
+from collections.abc import Iterable, Sequence
+
 from resolvers.syntax.scope import GLOBALS
-from resolvers.syntax.tree import Binder, Expr, Role, Scope, SetLit, Source, Var
+from resolvers.syntax.tree import Binder, Binding, Expr, Role, Scope, SetLit, Source, Var
 from resolvers.syntax.walk import children_of, variables_in
 
 
@@ -53,3 +55,20 @@ def has_free_variable(source: Source) -> bool:
             if type(held) is SetLit and isinstance(name, str) and name not in held.fields:
                 return True
     return False
+
+
+def needed_by(users: Iterable[Expr], bindings: Sequence[Binding]) -> list[Binding]:
+    """Select the bindings that the users refer to, directly or through each other, in order."""
+    by_symbol = {binding.binder.symbol: binding for binding in bindings if binding.binder}
+    needed: set[Binding] = set()
+    waiting = list(users)
+    while waiting:
+        used = (
+            by_symbol.get(symbol)
+            for symbol in names_used(waiting.pop())
+            if isinstance(symbol, Binder)
+        )
+        new = set(filter(None, used)) - needed
+        needed |= new
+        waiting += [binding.value for binding in new]
+    return [binding for binding in bindings if binding in needed]

@@ -1,11 +1,8 @@
 """flake.nix: the file as a whole. The package `flake` has its inputs and outputs."""
 
-import json
 from dataclasses import replace
 
-from resolvers.engine.compose.additive import are_equal
 from resolvers.engine.compose.joiners import with_joiners
-from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Merger, OnOpaque, Schema
 from resolvers.flake.arguments import accepting_inputs
 from resolvers.flake.imports import with_all_arguments
@@ -15,12 +12,11 @@ from resolvers.flake.inputs import (
     check_used_inputs,
     prepare_inputs,
 )
+from resolvers.flake.nix_config import NIX_CONFIG
 from resolvers.flake.schema import OUTPUTS
 from resolvers.nixpkgs.fields import MAIN_STYLE, PLAIN
-from resolvers.request.rules import Rule
 from resolvers.syntax import build
-from resolvers.syntax.strings import literal_value
-from resolvers.syntax.tree import Expr, Lambda, SetLit, strip_scopes, unwrap_parens, with_leading
+from resolvers.syntax.tree import Expr, Lambda, SetLit, strip_scopes, with_leading
 
 
 def _finish(flake: Expr, context: Context) -> Expr:
@@ -40,29 +36,6 @@ def _finish(flake: Expr, context: Context) -> Expr:
     return replace(flake, fields=flake.fields | {"outputs": replace(entry, value=value)})
 
 
-def _as_lists(definitions: list[Definition], context: Context) -> None:
-    """Turn a string of words in `nixConfig` into a list, so that it can merge with one."""
-    if not are_equal(definitions, context):
-        for each in definitions:
-            if (text := literal_value(unwrap_parens(each.value))) is not None:
-                words = " ".join(
-                    json.dumps(x, ensure_ascii=False).replace("$", "\\$") for x in text.split()
-                )
-                each.value = context.run.snippet(f"[ {words} ]", each.value.source)
-
-
-_WORDS = Schema(Rule.SET, prepare=_as_lists)
-
-
-def _setting(name: str) -> Schema | None:
-    return (
-        _WORDS
-        if name.startswith("extra-") or name.endswith(("substituters", "public-keys"))
-        else None
-    )
-
-
-NIX_CONFIG = Schema(by_name=_setting)
 _FLAKE = Schema(
     main=True,
     opaque=OnOpaque.CONFLICTS,

@@ -14,7 +14,6 @@ from dataclasses import replace
 
 from resolvers.analysis.identity import link
 from resolvers.analysis.lookup import binding_of, resolved_in_layer
-from resolvers.analysis.usage import names_used
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.scoped import let_bindings_of
 from resolvers.flake.read.form import Section
@@ -170,23 +169,6 @@ def _on_its_own(output: Binding, around: Sequence[EnclosingScope]) -> Binding:
         return output
     value = build.enclosed([build.without_comments(scope) for scope in needed], output.value)
     return replace(output, value=value, inherits=False)
-
-
-def needed_by(users: Iterable[Expr], bindings: Sequence[Binding]) -> list[Binding]:
-    """Select the bindings that the users refer to, directly or through each other, in order."""
-    by_symbol = {binding.binder.symbol: binding for binding in bindings if binding.binder}
-    needed: set[Binding] = set()
-    waiting = list(users)
-    while waiting:
-        used = (
-            by_symbol.get(symbol)
-            for symbol in names_used(waiting.pop())
-            if isinstance(symbol, Binder)
-        )
-        new = set(filter(None, used)) - needed
-        needed |= new
-        waiting += [binding.value for binding in new]
-    return [binding for binding in bindings if binding in needed]
 
 
 def scope_of(body: Expr) -> list[Binding]:

@@ -16,12 +16,12 @@ from dataclasses import replace
 from functools import partial
 
 from resolvers.analysis.lookup import resolved_in_layer
-from resolvers.analysis.usage import names_used
+from resolvers.analysis.usage import names_used, needed_by
 from resolvers.engine.compose.additive import Group
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.guests import each_once, out_of_lets
-from resolvers.flake.normalise.scopes import given_as_bindings, needed_by
+from resolvers.flake.normalise.scopes import given_as_bindings
 from resolvers.flake.read.form import Form, Guest, Hosting, OutputStyle, Ready, Section
 from resolvers.flake.read.layers import is_over_systems, outline_of, section_of
 from resolvers.flake.read.loops import Loop, loop_of

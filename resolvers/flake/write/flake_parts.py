@@ -12,11 +12,11 @@ such as an existing project.
 from collections.abc import Sequence
 from dataclasses import replace
 
-from resolvers.analysis.usage import names_used
+from resolvers.analysis.usage import names_used, needed_by
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.run import Run
 from resolvers.flake.normalise.guests import is_empty, system_of_guest
-from resolvers.flake.normalise.scopes import flattened, make_one, needed_by, scope_of
+from resolvers.flake.normalise.scopes import flattened, make_one, scope_of
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited, with_value
 from resolvers.flake.write.callbacks import without_bindings

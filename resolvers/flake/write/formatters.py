@@ -15,11 +15,12 @@ from collections.abc import Sequence
 from resolvers.analysis.entries import entries_of, settings_of
 from resolvers.analysis.lookup import resolved, resolved_in_layer
 from resolvers.analysis.origin import origin_of
+from resolvers.analysis.usage import needed_by
 from resolvers.engine.definitions.properties import peek_priority, unmarked
 from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition, weakest_first
 from resolvers.engine.model.schema import Context
 from resolvers.engine.ranking import STRONGER
-from resolvers.flake.normalise.scopes import needed_by, scope_of
+from resolvers.flake.normalise.scopes import scope_of
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited
 from resolvers.flake.read.loops import loop_of

@@ -12,11 +12,11 @@ from collections.abc import Sequence
 
 from resolvers.analysis.identity import link
 from resolvers.analysis.lookup import resolved_in_layer
-from resolvers.analysis.usage import names_used
+from resolvers.analysis.usage import names_used, needed_by
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.guests import system_of_guest
-from resolvers.flake.normalise.scopes import needed_by, scope_of
+from resolvers.flake.normalise.scopes import scope_of
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited
 from resolvers.flake.write.callbacks import passed_by

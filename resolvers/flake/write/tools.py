@@ -20,13 +20,13 @@ from typing import NamedTuple
 
 from resolvers.analysis.entries import settings_of
 from resolvers.analysis.lookup import resolved
-from resolvers.analysis.usage import names_used
+from resolvers.analysis.usage import names_used, needed_by
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.run import Run
 from resolvers.engine.ranking import STRONGER, WEAKER, single_values
 from resolvers.flake.normalise.guests import system_of_guest
 from resolvers.flake.normalise.replaced import mention_of
-from resolvers.flake.normalise.scopes import needed_by, scope_of, system_in
+from resolvers.flake.normalise.scopes import scope_of, system_in
 from resolvers.flake.read.form import Form, Section
 from resolvers.flake.read.layers import edited, section_of, tables_in
 from resolvers.flake.read.loops import Loop

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from resolvers.analysis.identity import Identities
 from resolvers.analysis.inputs import inputs_of
-from resolvers.analysis.usage import names_used
+from resolvers.analysis.usage import names_used, needed_by
 from resolvers.analysis.values import SELF, Site, Thunk
 from resolvers.common.ordering import is_sorted
 from resolvers.common.patterns import Path
@@ -27,9 +27,8 @@ from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.record import Record
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context, OnOpaque, Schema
-from resolvers.files.flake import NIX_CONFIG
 from resolvers.flake.inputs import INPUTS_OF_A_FLAKE
-from resolvers.flake.normalise.scopes import needed_by
+from resolvers.flake.nix_config import NIX_CONFIG
 from resolvers.nixpkgs.fields import OPTIONS, PLAIN
 from resolvers.output import selfcheck
 from resolvers.output.bracket_marks import without_stray_marks

@@ -44,7 +44,6 @@ from resolvers.project.editing.outputs import (
     put_plain,
     put_set,
 )
-from resolvers.project.editing.replaced import keep_if_in_use
 from resolvers.project.editing.rivals import is_a_rival, package_name
 from resolvers.project.editing.shell_presence import shows_value
 from resolvers.project.editing.sides import Sides
@@ -173,6 +172,9 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
         _give_way(sides, path, thunk)
         return
     elif rival and _beats(sides, marked, rival) and rival.expr and rival.expr.source.path:
+        # It loads much of the flake merger, which an addition seldom needs.
+        from resolvers.project.editing.replaced import keep_if_in_use
+
         file, text = rival.expr.source.path, text_of(rival.expr)
         sides.report.losses.append(Loss(file, dotted(shown), text, sides.project.name))
         keep_if_in_use(sides, shown, rival)
