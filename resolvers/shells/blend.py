@@ -1,4 +1,11 @@
-"""Decides when shells blend, so that the result has every layer's tools, variables and scripts."""
+"""Decides whether shells can be *blended*, which means written as one call, and prepares them.
+
+    mkShellNoCC { packages = [ git ]; }    and    mkShell { packages = [ jq ]; }
+    give    mkShell { packages = [ git jq ]; }
+
+The shells must be of one library, with their arguments written out. The one call uses the
+*builder*, here `mkShell`, that gives the most. `unify` makes up for what the others gave.
+"""
 
 from dataclasses import replace
 
@@ -19,89 +26,113 @@ from resolvers.syntax.tree import Apply, Expr, ListLit, SetLit, strip_scopes
 
 
 def can_blend(schema: Schema, group: Group, context: Context) -> bool:
-    """Whether the shells are of one library, with arguments in sight, or one is no shell at all."""
-    is_no_shell = not all(may_be_a_shell(each.value) for each in group)
+    """Whether the engine can merge the definitions as ordinary values, and lose nothing.
+
+    It can if they are calls of one library with their arguments written out, or are all equal. It
+    also can if one is no shell at all, since the stronger one then simply wins.
+    """
+    is_no_shell = not all(may_be_a_shell(definition.value) for definition in group)
     return is_no_shell or _are_of_one_library(schema, group) or are_equal(group, context)
 
 
 def _are_of_one_library(schema: Schema, group: Group) -> bool:
-    found = [find_call(resolved(each.value), schema) for each in group]
-    calls = [each.apply for each in found if each]
-    if len(calls) < len(group) or len({each.identity for each in found if each}) > 1:
+    """Whether all are the same kind of call, with arguments that are safe to merge by name."""
+    found = [find_call(resolved(definition.value), schema) for definition in group]
+    calls = [match.apply for match in found if match]
+    if len(calls) < len(group) or len({match.identity for match in found if match}) > 1:
         return False
     builders = set(map(builder_of, calls))
     if builders == {None}:
         return True
-    given = [x for call in calls if type(x := resolved(call.arguments[-1])) is SetLit]
+    given = [argument for call in calls if type(argument := resolved(call.arguments[-1])) is SetLit]
     if len(given) < len(calls) or _hides_variables(given) or _nests_a_read_list(given):
         return False
     if builders.isdisjoint(CRANES):
         return True
-    moved = filter(None, (each.fields.get("nativeBuildInputs") for each in given))
+    moved = filter(None, (literal.fields.get("nativeBuildInputs") for literal in given))
     return Builder.CHOSEN_STDENV not in builders and not any(
-        x.binder and x.binder.uses for x in moved
+        tools.binder and tools.binder.uses for tools in moved
     )
 
 
 def _hides_variables(given: list[SetLit]) -> bool:
-    """Whether an `env` that is not written in place may have another layer's variable."""
-    envs = {each: each.fields["env"].value for each in given if "env" in each.fields}
+    """Whether a shell's `env` is a variable or computed, and may set what another shell sets."""
+    envs = {literal: literal.fields["env"].value for literal in given if "env" in literal.fields}
     for literal, env in envs.items():
         if type(strip_scopes(env)) is not SetLit:
-            beside = {x for other in given if other is not literal for x in other.fields}
+            beside = {name for other in given if other is not literal for name in other.fields}
             held = resolved(env)
             if type(held) is SetLit and not beside.isdisjoint(held.fields):
                 return True
             if type(held) is not SetLit and (
-                len(envs) > 1 or any(str(x).isupper() for x in beside)
+                len(envs) > 1 or any(str(name).isupper() for name in beside)
             ):
                 return True
     return False
 
 
 def _nests_a_read_list(given: list[SetLit]) -> bool:
-    """Whether a `rec` sibling would read a list of lists, which only `mkShell` flattens."""
+    """Whether one shell's `rec` set reads a list to which another shell adds a nested list.
+
+    `mkShell` flattens nested lists, but the attribute that reads the list would not.
+    """
     read = {
-        x.name: each for each in given for x in each.fields.values() if x.binder and x.binder.uses
+        binding.name: holder
+        for holder in given
+        for binding in holder.fields.values()
+        if binding.binder and binding.binder.uses
     }
     lists = (
         resolved(operand)
         for name, reader in read.items()
-        for each in given
-        if each is not reader and name in each.fields
-        for operand in chain_operands(resolved(each.fields[name].value), "++")
+        for literal in given
+        if literal is not reader and name in literal.fields
+        for operand in chain_operands(resolved(literal.fields[name].value), "++")
     )
-    items = (item for each in lists if type(each) is ListLit for item in each.items)
+    items = (
+        item
+        for operand_list in lists
+        if type(operand_list) is ListLit
+        for item in operand_list.items
+    )
     return any(shape_of(item.value) is Shape.LIST for item in items)
 
 
 def _builder(definition: Definition) -> Builder | None:
+    """Tell which builder of plain shells the definition calls, if any."""
     call = resolved(definition.value)
     return builder_of(call) if type(call) is Apply else None
 
 
 def unify(group: Group, context: Context) -> Group:
-    """Keep what each shell's builder gives, although only one of them builds the blend."""
-    builders = {each: _builder(each) for each in group}
-    choosers = [each for each in group if builders[each] is Builder.CHOSEN_STDENV]
-    if len({stdenv_key(resolved(each.value), context) for each in choosers}) > 1:
+    """Rewrite the shells so that one call keeps what each one's builder gave, or else warn.
+
+    A shell has one `stdenv`, and crane's `devShell` adds a Rust toolchain but drops an argument.
+    """
+    builders = {definition: _builder(definition) for definition in group}
+    choosers = [definition for definition in group if builders[definition] is Builder.CHOSEN_STDENV]
+    if len({stdenv_key(resolved(definition.value), context) for definition in choosers}) > 1:
         context.warn(Code.STDENV_LOST, "can have one stdenv, and gets that of {}.", choosers[-1])
-    cranes = sorted((x for x in group if builders[x] in CRANES), key=lambda x: builders[x] or 0)
+    cranes = sorted(
+        (definition for definition in group if builders[definition] in CRANES),
+        key=lambda definition: builders[definition] or 0,
+    )
     if cranes:
-        for each in (each for each in group if each not in cranes):
-            _move_native_inputs(each, context)
+        for other in (definition for definition in group if definition not in cranes):
+            _move_native_inputs(other, context)
     if cranes and builders[cranes[-1]] is Builder.CRANE_WITH_TOOLCHAIN:
         _keep_toolchains(cranes[:-1], cranes[-1], context)
     return group
 
 
 def _given(definition: Definition) -> Expr | None:
+    """Return the last argument of the call that makes the shell."""
     call = resolved(definition.value)
     return resolved(call.arguments[-1]) if type(call) is Apply else None
 
 
 def _with_no_arguments(definition: Definition) -> Expr:
-    """The shell that its builder gives for `{ }`."""
+    """Build the call of the definition's builder on `{ }`."""
     call = resolved(definition.value)
     if type(call) is not Apply:
         return call
@@ -113,25 +144,25 @@ def _move_native_inputs(definition: Definition, context: Context) -> None:
     given, replaced = _given(definition), context.run.rewrites.replaced
     if type(given) is SetLit and (tools := given.fields.get("nativeBuildInputs")):
         replaced[tools] = [
-            replace(x, name="packages", inherits=False, binder=None)
-            for x in replaced.get(tools, [tools])
+            replace(binding, name="packages", inherits=False, binder=None)
+            for binding in replaced.get(tools, [tools])
         ]
 
 
 def _keep_toolchains(others: Group, builder: Definition, context: Context) -> None:
     """Take the Rust of each other `craneLib` through `inputsFrom`, behind the builder's own."""
     values = ValueIdentities()
-    for each in others:
-        bare, given = _with_no_arguments(each), _given(each)
+    for other in others:
+        bare, given = _with_no_arguments(other), _given(other)
         if type(given) is SetLit and not values.same(bare, _with_no_arguments(builder)):
             edits = Edits()
             edits.add(given, build.field("inputsFrom", build.list_of(bare, [bare])))
-            each.value = edits.apply(
-                each.value if type(strip_scopes(each.value)) is Apply else resolved(each.value)
+            other.value = edits.apply(
+                other.value if type(strip_scopes(other.value)) is Apply else resolved(other.value)
             )
             context.warn(
                 Code.TWO_VERSIONS,
                 "has the Rust toolchains of {}. That of {} comes first on `PATH`.",
-                [each, builder],
+                [other, builder],
                 builder,
             )

@@ -1,4 +1,10 @@
-"""Tells which function makes a shell: nixpkgs' `mkShell`, crane's `devShell`, or a library's."""
+"""Tells which function a shell is made by: `mkShell`, crane's `devShell`, or a library's own.
+
+A *plain* shell takes the arguments of nixpkgs' `mkShell`, and its function is a `Builder`, such as
+`pkgs.mkShellNoCC` or `pkgs.mkShell.override { stdenv = clangStdenv; }`. devenv and devshell also
+call their function `mkShell`, but it takes modules. They are told apart by the input that the
+function comes from, and by the arguments that it is given.
+"""
 
 from enum import IntEnum
 
@@ -16,31 +22,32 @@ from resolvers.syntax.tree import Apply, Expr, ListLit, Select, Var, joined_sets
 class Builder(IntEnum):
     """The function that makes a shell. A greater one gives all that a lesser one does."""
 
-    NO_COMPILER = 1
-    COMPILER = 2
-    CRANE = 3
-    CRANE_WITH_TOOLCHAIN = 4
-    CHOSEN_STDENV = 5
+    NO_COMPILER = 1  # `mkShellNoCC`
+    COMPILER = 2  # `mkShell`
+    CRANE = 3  # `craneLib.devShell`
+    CRANE_WITH_TOOLCHAIN = 4  # the same, after `overrideToolchain`
+    CHOSEN_STDENV = 5  # `mkShell.override { stdenv = ...; }`
 
 
 CRANES = (Builder.CRANE, Builder.CRANE_WITH_TOOLCHAIN)
 
 
 def library_of_shell(call: Apply) -> ShellLibrary | None:
-    """Tell which library the call is a shell of, if it is one that takes modules."""
+    """Tell which library that takes modules, such as devenv, the call makes a shell of, if any."""
     function, arguments = reached(call)
     return _library_of(origin_of(function), arguments[0]) if len(arguments) == 1 else None
 
 
 def _library_of(origin: Origin, argument: Expr) -> ShellLibrary | None:
+    """Tell which library a `mkShell` is from, by its origin or by the argument that it gets."""
     if not origin.ends_in("mkShell"):
         return None
     given, repository = entries_of(argument), origin.repository
-    has_pairs = any(type(each.value) is ListLit for each in given.at("env"))
+    has_pairs = any(type(env.value) is ListLit for env in given.at("env"))
     for library in SHELL_LIBRARIES:
         if (
             repository in library.repositories
-            or any(origin.ends_in(*each) for each in library.entry_points)
+            or any(origin.ends_in(*entry_point) for entry_point in library.entry_points)
             or not given.names.isdisjoint(library.own_arguments)
             or (has_pairs and library.variables is Variables.PAIRS)
         ):
@@ -85,21 +92,27 @@ def _builder_of(call: Apply) -> Builder | None:
 
 
 def _may_be_a_fork(function: Expr, origin: Origin) -> bool:
-    """Whether `mkShell` comes from an input that is used for nothing else, beside a nixpkgs."""
+    """Whether this `mkShell` may be some library's, and not that of nixpkgs.
+
+    It may if it comes from an input that is used for nothing else, in a flake that has a nixpkgs
+    too.
+    """
     address = origin.address
     if address is None or address.is_nixpkgs or origin.path[:1] != ("legacyPackages",):
         return False
-    addresses = (address_of(origin.source, each) for each in inputs_of(origin.source))
+    addresses = (address_of(origin.source, name) for name in inputs_of(origin.source))
     base = function.base if isinstance(function, Select) else None
     is_shared = type(base) is Var and base.binder and base.binder.binding and base.binder.uses > 1
-    return not is_shared and any(each.is_nixpkgs for each in addresses)
+    return not is_shared and any(declared.is_nixpkgs for declared in addresses)
 
 
 def head_of(call: Apply) -> list[Expr]:
-    """The function and all arguments but the last, for a second call of the same builder."""
-    return [build.without_comments(each) for each in (call.function, *call.arguments[:-1])]
+    """List the function and all its arguments but the last, to build a second call of it."""
+    return [build.without_comments(part) for part in (call.function, *call.arguments[:-1])]
 
 
 def may_be_a_shell(value: Expr) -> bool:
     """Whether the value may be a derivation, as `shell` and `shell // { ... }` may."""
-    return any(shape_of(resolved(each)) is Shape.OPAQUE for each in joined_sets(resolved(value)))
+    return any(
+        shape_of(resolved(operand)) is Shape.OPAQUE for operand in joined_sets(resolved(value))
+    )

@@ -1,11 +1,16 @@
-"""Adds a shell that we can see to one that we cannot, in a few lines.
+"""Adds a shell whose arguments are written out to an opaque one, by `overrideAttrs`.
+
+    pkgs.callPackage ./shell.nix { }    and    pkgs.mkShell { packages = [ pkgs.jq ]; }
+
+give
 
     (pkgs.callPackage ./shell.nix { }).overrideAttrs (old: {
       nativeBuildInputs = old.nativeBuildInputs or [ ] ++ [ pkgs.jq ];
     })
 
-The opaque shell is the *base*, and the one in sight is *added*. If the arguments of the added shell
-cannot be moved one by one, it stays whole in a `let`, and its attributes are added instead.
+The opaque shell, whose content the text does not show, is the *base*. The other is *added*. If the
+arguments of the added shell cannot be moved one by one, it stays whole in a `let`, and the
+attributes of its derivation are added instead.
 """
 
 from collections.abc import Sequence
@@ -38,17 +43,17 @@ from resolvers.syntax.tree import (
 
 
 def extended(base: Expr, added: Expr, base_wins: bool, run: Run) -> Expr:
-    """Build one shell with all that both have. `base_wins` says whose variable holds."""
+    """Build one shell with all that both have. If both set a variable, `base_wins` decides."""
     shell = read_shell(added)
     extension = _Extension(unwrap_parens(base), shell, base_wins, run)
-    # The owner's shell stays as the owner wrote it.
+    # A shell in the layer whose text is being edited stays as it is written.
     if shell.is_movable and not resolved(added).source.policy.keeps_text and type(added) is not Var:
         return build.inside_scopes(added, lambda _: extension.by_arguments())
     return extension.by_attributes(unwrap_parens(added))
 
 
 class _Name:
-    """A value, which gets a `let` binding if it is needed more than once and is no variable."""
+    """A value that can be referred to several times. Unless it is a variable, it gets a `let`."""
 
     def __init__(self, name: str, value: Expr) -> None:
         self.value = value
@@ -56,12 +61,14 @@ class _Name:
         self._is_used = False
 
     def use(self, *path: Name, default: Expr | None = None) -> Expr:
+        """Build a reference to the value, or to the attribute at `path` in it."""
         self._is_used = type(self.value) is not Var
         use = build.use(self._binding) if self._is_used else build.without_comments(self.value)
         return build.select(use, *path, default=default) if path else use
 
     @property
     def bindings(self) -> list[Binding]:
+        """The `let` binding that the references made so far need, if any."""
         return [self._binding] if self._is_used else []
 
 
@@ -80,7 +87,9 @@ class _Extension:
         """Add each argument of the shell to the base, in place of calling `mkShell`."""
         given, changes = self._given, []
         for name, own in self._lists().items():
-            value = self._list(name, build.chain("++", [unwrap_parens(x.value) for x in own]))
+            value = self._list(
+                name, build.chain("++", [unwrap_parens(binding.value) for binding in own])
+            )
             changes.append(Binding(name, value, own[0].start, own[0].notes))
         if self._added.scripts:
             script = given.fields["shellHook"]
@@ -108,7 +117,7 @@ class _Extension:
             changes += venv
         elif takes_from_others or self._added.scripts:
             changes.append(build.field("shellHook", self._script(added.use("shellHook"))))
-        changes += self._variables([taken(each.name) for each in self._added.variables])
+        changes += self._variables([taken(variable.name) for variable in self._added.variables])
         operands: list[Expr] = [build.set_of(given, changes)]
         if takes_from_others:
             name, own = build.parameter("name", given), build.parameter("own", given)
@@ -123,10 +132,16 @@ class _Extension:
         return build.with_let_bindings(result, added.bindings, last=True)
 
     def _lists(self) -> dict[str, list[Binding]]:
-        """The arguments that fill each of the derivation's lists."""
+        """Map each list of the derivation to the added shell's arguments that fill it."""
         fields = self._given.fields
-        names = {x: TOOL_LISTS[:2] if x == "nativeBuildInputs" else (x,) for x in INPUT_LISTS}
-        found = {name: [fields[x] for x in own if x in fields] for name, own in names.items()}
+        names = {
+            target: TOOL_LISTS[:2] if target == "nativeBuildInputs" else (target,)
+            for target in INPUT_LISTS
+        }
+        found = {
+            name: [fields[source] for source in own if source in fields]
+            for name, own in names.items()
+        }
         return {name: own for name, own in found.items() if own}
 
     def _overridden(self, changes: Expr, rebuild: Apply) -> Expr:
@@ -147,7 +162,11 @@ class _Extension:
         return build.with_let_bindings(shell, base.bindings)
 
     def _on_a_stdenv(self, rebuild: Apply) -> Expr | None:
-        """The base, on the stdenv that the added shell needs. None if it will do as it is."""
+        """Rebuild the base on the stdenv that the added shell needs, such as one with a compiler.
+
+        Return None if the base will do as it is. Where the text cannot tell, Nix decides by an
+        `if`.
+        """
         builder, base, library = self._added.builder, self._base, self._base_shell.library
 
         def rebuilt() -> Expr:
@@ -173,20 +192,26 @@ class _Extension:
         return [of_base, own] if is_lower else [own, of_base]
 
     def _of_old(self, name: Name, default: Expr) -> Expr:
+        """Build `old.NAME or DEFAULT`."""
         return build.select(build.reference(self._old), name, default=default)
 
     def _list(self, name: Name, own: Expr) -> Expr:
+        """Build `old.NAME or [ ] ++ own`, in the order of the layers."""
         sides = self._in_order(self._of_old(name, build.list_of(own, ())), own)
         if name == "nativeBuildInputs" and is_strict(self._added):
             sides.append(self._of_old("buildInputs", build.list_of(own, ())))  # to stay on `PATH`
-        return build.chain("++", [x for each in sides for x in chain_operands(each, "++")])
+        return build.chain(
+            "++", [operand for side in sides for operand in chain_operands(side, "++")]
+        )
 
     def _venv(self) -> list[Binding]:
+        """Call `venvShellHook` from `shellHook`, if the added shell relies on it running."""
         if not self._added.relies_on_venv:
             return []
         return [build.field("shellHook", self._script(build.string(self._given, VENV)))]
 
     def _script(self, script: Expr) -> Expr:
+        """Join the base's `shellHook` and this script. One that ends with `exec` goes last."""
         old = self._of_old("shellHook", build.string(script, ""))
         in_order = self._in_order(old, script)
         if self._added.ends_with_exec != self._base_shell.ends_with_exec:
@@ -201,21 +226,25 @@ class _Extension:
         return Joined(script.source, script.start, script.start, parts, is_block)
 
     def _variables(self, variables: Sequence[Binding]) -> list[Binding]:
-        if self._base.value.source.policy.is_project:  # the owner's shell keeps its name
+        """Write the added shell's variables as attributes that override the base."""
+        if self._base.value.source.policy.is_project:  # a project's shell keeps its name
             variables = [variable for variable in variables if variable.name != "name"]
-        written = {each.name: each.value for each in self._added.variables}
-        changes = [self._variable(each, written[each.name]) for each in variables]
-        if names := [str(each.name) for each in variables if str(each.name).isupper()]:
+        written = {variable.name: variable.value for variable in self._added.variables}
+        changes = [self._variable(variable, written[variable.name]) for variable in variables]
+        if names := [str(variable.name) for variable in variables if str(variable.name).isupper()]:
             # `mkDerivation` rejects a name that is both in `env` and beside it.
             near = self._given
             env = self._of_old("env", build.set_of(near, ()))
-            listed = build.list_of(near, [build.string(near, each) for each in names])
+            listed = build.list_of(
+                near, [build.string(near, variable_name) for variable_name in names]
+            )
             changes.append(
                 build.field("env", build.call(build.word(near, "removeAttrs"), env, listed))
             )
         return changes
 
     def _variable(self, entry: Binding, written: Expr) -> Binding:
+        """Write one variable. A search path, flags or a list is joined with the base's value."""
         name, own = str(entry.name), entry.value
         if search_path(name):
             theirs = self._base.use("drvAttrs", name, default=build.string(own, ""))
@@ -237,6 +266,7 @@ class _Extension:
 
 
 def _has_a_compiler(shell: Expr) -> bool:
+    """Whether the text shows that an opaque shell has a C compiler."""
     if type(shell) is Apply and type(function := resolved(shell.function)) is Lambda:
         body = resolved(function.body)  # as in `shellWith = python: pkgs.mkShell { ... };`
         return not shell.arguments[1:] and read_shell(body).builder is Builder.COMPILER
@@ -246,12 +276,13 @@ def _has_a_compiler(shell: Expr) -> bool:
 
 
 def _pieces(script: Expr) -> list[str | Expr]:
+    """Split a script into its text and interpolations, so that it starts and ends with text."""
     core = unwrap_parens(script)
     return pieces(core) if isinstance(core, Str | Joined) else ["", core, ""]
 
 
 def _joined_path(sides: list[Expr], run: Run) -> Expr:
-    """Join by colons those that are not empty. An empty item would mean the working folder."""
+    """Build Nix that joins the sides by colons, without empty ones, which would mean `.`."""
     near = sides[0]
     builtins = build.word(near, "builtins")
     texts = build.call(

@@ -1,12 +1,14 @@
 """Joins the layers' shells of one name, so that the result has all their tools and scripts.
 
-The first of these ways that loses nothing is taken:
+A shell is *in sight* if it is a call of `mkShell` with its arguments written out. The first of
+these methods that loses nothing is used:
 
-1. Shells under a condition are joined in each branch.
-2. Shells of one library blend into one call (`blend.py`).
-3. Plain shells become modules of another shell's library, and then blend (`modules.py`).
-4. Shells in sight are added to the one that is opaque, by `overrideAttrs` (`extension.py`).
-5. All are composed by the joining function `mergeShells`.
+- *Branching*: a shell under an `if` is joined with the others in each branch.
+- *Blending*: shells of one library become one call, with merged arguments (`blend.py`).
+- *Converting*: shells in sight are rewritten as modules of another shell's library, such as devenv,
+  and then blend (`modules.py`).
+- *Extending*: shells in sight are added to one that is not, by `overrideAttrs` (`extension.py`).
+- *Composing*: all stay whole, and Nix joins them: `mergeShells [ one other ]`.
 """
 
 from functools import partial
@@ -34,46 +36,56 @@ from resolvers.syntax.tree import Apply, Expr, Var, strip_parens, strip_scopes
 
 
 def additive_shell(blended: Schema, extends: bool = True) -> Additive:
-    """Describe how shells add up. Without `extends`, the third and fourth ways are not taken."""
+    """Describe to the engine how shells add up. `blended` merges the shells of one library.
+
+    Without `extends`, shells are neither converted to modules nor extended by `overrideAttrs`.
+    """
     return Additive(
         (joiners.SHELLS,),
         blended,
         partial(can_blend, blended),
-        shortcut=partial(_join, extends),
+        shortcut=partial(_branch_convert_or_extend, extends),
         unify=unify,
         arrange=_refuse_lost_scripts,
         base=STDENV,
     )
 
 
-def _join(extends: bool, shells: Additive, definitions: Group, context: Context) -> Expr | None:
-    """Join the shells in the first, third or fourth way. None leaves them to the other two."""
+def _branch_convert_or_extend(
+    extends: bool, shells: Additive, definitions: Group, context: Context
+) -> Expr | None:
+    """Join the shells by branching, converting or extending, if one of those applies.
+
+    Otherwise return None, and the engine blends or composes them.
+    """
     call_files_as_the_strongest_does(definitions, context)
     if are_equal(definitions, context):
         return None
     if branched := in_each_branch(definitions, context, _shows_a_shell):
         return branched
-    in_sight = [each for each in definitions if read_shell(each.value).arguments]
-    others = [each for each in definitions if each not in in_sight]
-    if not (extends and in_sight and others) or not all(may_be_a_shell(x.value) for x in others):
+    in_sight = [definition for definition in definitions if read_shell(definition.value).arguments]
+    others = [definition for definition in definitions if definition not in in_sight]
+    if not (extends and in_sight and others) or not all(
+        may_be_a_shell(other.value) for other in others
+    ):
         return None
     if any(group[1:] and not shells.can_blend(group, context) for group in (in_sight, others)):
         return None
-    # The owner's shell stays in the `let` binding that it has.
+    # A shell in the layer whose text is being edited stays in its `let` binding.
     is_named = (
         len(in_sight) == 1
         and in_sight[0].value.source.policy.keeps_text
         and type(in_sight[0].value) is Var
     )
     if not is_named:
-        for each in in_sight:
-            while binding_of(strip_parens(each.value)):
-                inline(each, context.run)
-        if not all(type(strip_scopes(each.value)) is Apply for each in in_sight):
+        for definition in in_sight:
+            while binding_of(strip_parens(definition.value)):
+                inline(definition, context.run)
+        if not all(type(strip_scopes(definition.value)) is Apply for definition in in_sight):
             return None
         if _as_modules(in_sight, read_shell(others[-1].value)):
             return shells.blend(definitions, context)
-    reconcile({each: read_shell(each.value) for each in definitions}, context)
+    reconcile({definition: read_shell(definition.value) for definition in definitions}, context)
     if all(
         any(read_shell(side.value).ends_with_exec for side in group) for group in (in_sight, others)
     ):
@@ -88,6 +100,7 @@ def _join(extends: bool, shells: Additive, definitions: Group, context: Context)
 
 
 def _shows_a_shell(branch: Expr) -> bool:
+    """Whether the branch of an `if` is a call of a function that is known to make shells."""
     shell = read_shell(branch)
     return bool(shell.builder or shell.library)
 
@@ -96,18 +109,26 @@ def _as_modules(plain: Group, other: LayerShell) -> bool:
     """Rewrite plain shells as calls of the other's library, if all of them can be."""
     if not (other.library and other.call):
         return False
-    modules = {x: module for x in plain if (module := as_module_of(other.library, x.value))}
+    modules = {
+        definition: module
+        for definition in plain
+        if (module := as_module_of(other.library, definition.value))
+    }
     if len(modules) < len(plain):
         return False
-    for each, module in modules.items():
-        each.value = build.inside_scopes(
+    for definition, module in modules.items():
+        definition.value = build.inside_scopes(
             module, partial(as_call, other.library, other.call.function)
         )
     return True
 
 
 def _refuse_lost_scripts(groups: list[Group], context: Context) -> list[Group]:
-    """Report what `mergeShells` cannot keep: it runs the scripts as they are, in layer order."""
+    """Report a conflict if `mergeShells` would lose the effect of a script. Return the groups.
+
+    It runs the scripts as they are, in layer order, so nothing runs after one that ends with
+    `exec`.
+    """
     if len(context.run.sources) > 1:
         shells = {side: read_shell(side.value) for group in groups for side in group}
         refuse_clashes(list(shells.values()), context)

@@ -1,4 +1,11 @@
-"""Keeps one layer's arguments of `mkShell` from switching off what another layer has."""
+"""Keeps one layer's arguments of `mkShell` from switching off what another layer has.
+
+Some arguments change how the whole shell works, and so need a repair when shells become one call:
+
+- Any `shellHook` stops `venvShellHook` from running by itself, so the script calls it.
+- `__structuredAttrs` exports only the variables in `env`, so the others move there.
+- `strictDeps` takes `buildInputs` off `PATH`, so they are listed in `packages` too.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -15,27 +22,35 @@ from resolvers.syntax.tree import Binding, Expr, Name, SetLit, strip_scopes
 def keep_the_venv(shells: Collection[LayerShell], context: Context) -> None:
     """Call `venvShellHook` by hand, where another layer's script would switch it off."""
     rewrites = context.run.rewrites
-    for shell in (each for each in shells if each.relies_on_venv):
-        is_off = any(x.scripts or x.takes_from_others for x in shells if x is not shell)
+    for shell in (candidate for candidate in shells if candidate.relies_on_venv):
+        is_off = any(
+            other.scripts or other.takes_from_others for other in shells if other is not shell
+        )
         last = shell.settings.bindings[-1]
         entries = rewrites.replaced.get(last, [last])
-        if is_off and not any(x.name == "shellHook" and x.value.is_built for x in entries):
+        if is_off and not any(
+            entry.name == "shellHook" and entry.value.is_built for entry in entries
+        ):
             script = build.field("shellHook", build.string(last.value, VENV))
             rewrites.replaced[last] = [*entries, script]
 
 
 def _switches(shell: LayerShell, mode: str) -> list[Expr]:
-    """The values by which the shell turns a mode on."""
-    values = (each.value for each in shell.settings.at(mode))
-    return [each for each in values if not is_global(resolved(each), "false")]
+    """List the values by which the shell turns on an argument such as `strictDeps`."""
+    values = (switch.value for switch in shell.settings.at(mode))
+    return [value for value in values if not is_global(resolved(value), "false")]
 
 
 def keep_variables_exported(shells: Collection[LayerShell], context: Context) -> None:
     """Move variables into `env` if any layer sets `__structuredAttrs`, which exports no others."""
-    if not any(_switches(each, "__structuredAttrs") for each in shells):
+    if not any(_switches(shell, "__structuredAttrs") for shell in shells):
         return
-    for shell in (each for each in shells if not _switches(each, "__structuredAttrs")):
-        for entry in (each for each in shell.settings.bindings if str(each.name).isupper()):
+    for shell in (
+        candidate for candidate in shells if not _switches(candidate, "__structuredAttrs")
+    ):
+        for entry in (
+            binding for binding in shell.settings.bindings if str(binding.name).isupper()
+        ):
             if entry.binder and entry.binder.uses:
                 switches = together([other.settings for other in shells]).at("__structuredAttrs")
                 context.conflict(
@@ -82,24 +97,29 @@ def keep_tools_on_path(shells: Collection[LayerShell], context: Context) -> None
 
 
 def one_place_for_each_variable(definitions: list[Definition], context: Context) -> None:
-    """Make `X` and `env.X` compete, since `mkDerivation` rejects a name that is in both."""
+    """Merge `A = ...;` with `env.A = ...;`, since `mkDerivation` rejects a name that is in both.
+
+    The variable stays where the strongest layer has it.
+    """
     rewrites = context.run.rewrites
     found: dict[Name, list[tuple[bool, Binding, Definition]]] = {}
     envs = []
-    for each in definitions:
-        given = resolved(each.value)
+    for definition in definitions:
+        given = resolved(definition.value)
         if type(given) is SetLit:
             for binding in rewrites.entries(given):
                 env = strip_scopes(binding.value) if binding.name == "env" else None
                 envs += [binding] if type(env) is SetLit and env.fields else []
                 variables = rewrites.entries(env) if type(env) is SetLit else [binding]
                 for inner in variables:
-                    found.setdefault(inner.name, []).append((inner is not binding, inner, each))
+                    found.setdefault(inner.name, []).append(
+                        (inner is not binding, inner, definition)
+                    )
     for sides in found.values():
-        is_in_env, target, _ = sorted(sides, key=lambda x: x[1].value.source.strength)[-1]
-        for in_env, binding, each in sides:
+        is_in_env, target, _ = sorted(sides, key=lambda side: side[1].value.source.strength)[-1]
+        for in_env, binding, parent in sides:
             if in_env != is_in_env:
-                rewrites.redirect(binding, Definition.of(binding, each), target)
+                rewrites.redirect(binding, Definition.of(binding, parent), target)
     for binding in envs:
         if type(env := strip_scopes(binding.value)) is SetLit and not rewrites.entries(env):
             rewrites.withdrawn.add(binding)

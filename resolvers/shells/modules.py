@@ -1,4 +1,10 @@
-"""Writes a plain shell as a module of a library, where that loses nothing."""
+"""Rewrites a plain `mkShell` as a module of devenv or devshell, where that loses nothing.
+
+    mkShell { packages = [ jq ]; shellHook = "echo hi"; }
+    becomes, for devenv,    { packages = [ jq ]; enterShell = "echo hi"; }
+
+It can then merge with another layer's shell of that library.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -27,7 +33,7 @@ _MOST_BRANCHES = 4  # bindings may form a cycle
 
 
 def as_module_of(library: ShellLibrary, expr: Expr) -> Expr | None:
-    """The shell as one of the library's modules, if it is one or is plain enough to be one."""
+    """Return the shell as a module of the library, or None if it cannot be written as one."""
     shell, call = read_shell(expr), strip_scopes(expr)
     if type(call) is not Apply:
         return None
@@ -90,13 +96,15 @@ def _can_be_a_module(library: ShellLibrary, shell: LayerShell) -> bool:
 
 
 def _module(library: ShellLibrary, shell: LayerShell, given: Expr) -> Expr:
-    """The arguments of `mkShell`, under the names that the library has for them."""
+    """Build the module: the arguments of `mkShell`, under the library's names for them."""
     entries = []
     if lists := shell.tool_lists:
-        value = build.chain("++", [unwrap_parens(each.value) for each in lists])
+        value = build.chain("++", [unwrap_parens(listed.value) for listed in lists])
         entries.append(build.nested(library.tools[0], value, lists[0].notes))
-    entries += [build.nested(library.scripts[0], each.value, each.notes) for each in shell.scripts]
-    if variables := [replace(each, binder=None) for each in shell.variables]:
+    entries += [
+        build.nested(library.scripts[0], script.value, script.notes) for script in shell.scripts
+    ]
+    if variables := [replace(variable, binder=None) for variable in shell.variables]:
         write = _as_pairs if library.variables is Variables.PAIRS else build.set_of
         entries.append(build.field("env", write(given, variables)))
     dangling = given.dangling if type(given) is SetLit else ()
@@ -104,12 +112,12 @@ def _module(library: ShellLibrary, shell: LayerShell, given: Expr) -> Expr:
 
 
 def _as_pairs(near: Expr, variables: list[Binding]) -> Expr:
-    """The variables as a list: `[ { name = "A"; value = "b"; } ]`."""
+    """Write the variables as devshell takes them: `[ { name = "A"; value = "b"; } ]`."""
     pairs = (
         [
-            build.field("name", build.string(near, str(each.name))),
-            replace(each, name="value", inherits=False),
+            build.field("name", build.string(near, str(variable.name))),
+            replace(variable, name="value", inherits=False),
         ]
-        for each in variables
+        for variable in variables
     )
-    return build.list_of(near, [build.set_of(near, each) for each in pairs])
+    return build.list_of(near, [build.set_of(near, pair) for pair in pairs])

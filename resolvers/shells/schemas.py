@@ -1,4 +1,9 @@
-"""The tables by which the engine blends the settings of shells of one library."""
+"""The schemas by which the engine merges shells of one library into one call.
+
+For `mkShell`, lists such as `packages` are united, scripts such as `shellHook` are joined, and
+variables merge by name. devenv and devshell have their rules in their own tables. Before the
+settings merge, they are repaired so that one layer's do not hide or switch off another's.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -37,7 +42,12 @@ from resolvers.tools.settings import AS_OPTION
 def reconcile(
     shells: Mapping[Definition, LayerShell], context: Context, order_versions: bool = True
 ) -> None:
-    """Keep one shell's tools and scripts from hiding another's, or else refuse the merge."""
+    """Keep one shell's tools and scripts from hiding another's, or else refuse the merge.
+
+    Two `python3.withPackages` become one, and two scripts that undo each other are a conflict. Of
+    two versions of a tool, the stronger layer's is put first, or without `order_versions` there is
+    only a warning.
+    """
     with_one_environment(shells, context)
     shells = {
         definition: shell.read_again(definition.value) for definition, shell in shells.items()
@@ -52,10 +62,14 @@ def reconcile(
 def _read(
     library: ShellLibrary | None, definitions: list[Definition]
 ) -> dict[Definition, LayerShell]:
-    return {each: read_settings_as_shell(library, each.value) for each in definitions}
+    """Read each definition as a module of the library, or as the arguments of `mkShell`."""
+    return {
+        definition: read_settings_as_shell(library, definition.value) for definition in definitions
+    }
 
 
 def _prepare_arguments(definitions: list[Definition], context: Context) -> None:
+    """Repair several layers' arguments of `mkShell`, just before they merge."""
     are_lists_sorted = context.schema_of("packages").rule is Rule.SET
     reconcile(_read(None, definitions), context, order_versions=not are_lists_sorted)
     shells = _read(None, definitions).values()
@@ -68,6 +82,7 @@ def _prepare_arguments(definitions: list[Definition], context: Context) -> None:
 def _prepare_modules(
     library: ShellLibrary, definitions: list[Definition], context: Context
 ) -> None:
+    """Repair several layers' modules of one library, just before they merge."""
     reconcile(_read(library, definitions), context)
     layers = [settings_of(definition.value) for definition in definitions]
     merge_old_and_new_names(library.old_names, layers, context)
@@ -97,10 +112,13 @@ def _mk_shell(tools: Schema) -> Call:
 
 
 def _call_of(library: ShellLibrary) -> Call:
+    """Describe the call by which this library makes a shell."""
     argument = SHELL_MODULES[library]
     if library.modules_at:
         # The modules that layers write in place blend, so that one's value can yield to another's.
-        in_place = Items(lambda x: type(strip_parens(x)) in (Lambda, SetLit) or None, argument)
+        in_place = Items(
+            lambda module: type(strip_parens(module)) in (Lambda, SetLit) or None, argument
+        )
         argument = Schema(
             dialect=PLAIN, fields={library.modules_at: replace(IN_ORDER, items=in_place)}
         )
@@ -108,6 +126,7 @@ def _call_of(library: ShellLibrary) -> Call:
 
 
 def _module_of(library: ShellLibrary) -> Schema:
+    """Make the schema of the library's modules, with the options for treefmt and git hooks."""
     tools = dict(at_path(path, AS_OPTION[tool]) for path, tool in library.tool_options.items())
     fields, prepare = {**library.settings.fields, **tools}, partial(_prepare_modules, library)
     return module_of(replace(library.settings, fields=fields, prepare=prepare), OPTIONS)

@@ -1,4 +1,8 @@
-"""Refuses a merge in which one layer's script would undo what another layer has set up."""
+"""Refuses a merge in which one layer's shell script would undo what another layer has set up.
+
+The layers' scripts run one after the other. So `export PYTHONPATH=src` throws away another layer's
+`PYTHONPATH`, and a second `trap ... EXIT` replaces the first.
+"""
 
 import re
 import shlex
@@ -60,19 +64,23 @@ def refuse_clashes(shells: Sequence[LayerShell], context: Context) -> None:
 
 
 def _text(script: Expr, context: Context) -> str:
-    """The script's lines without their indentation, and with a word for each interpolation."""
+    """Return the script's text without indentation or comments, and a word for each `${ }`."""
     core = resolved(script)
     if type(core) is Apply and callee(core) == "optionalString":
         core = resolved(core.arguments[-1])
     operands = core.operands if type(core) is Chain and core.operator == "+" else [core]
-    strings = [x for each in operands if isinstance(x := resolved(each), Str | Joined)]
+    strings = [
+        core_string
+        for operand in operands
+        if isinstance(core_string := resolved(operand), Str | Joined)
+    ]
     text = "".join(
         part if isinstance(part, str) else f"VALUE{context.run.identities.of(part)}"
         for string in strings
         for part in pieces(string)
     )
-    lines = (each.strip() for each in text.split("\n"))
-    return "\n".join(each for each in lines if not each.startswith("#"))
+    lines = (line.strip() for line in text.split("\n"))
+    return "\n".join(line for line in lines if not line.startswith("#"))
 
 
 def _traps(script: str) -> Iterator[tuple[str, str]]:
@@ -80,5 +88,5 @@ def _traps(script: str) -> Iterator[tuple[str, str]]:
     for line in _TRAP.findall(script):
         with suppress(ValueError):  # its command goes on in further lines
             words = shlex.split(line.lstrip(";& "), comments=True)
-            for name in takewhile(str.isalnum, (each.rstrip(";") for each in words[2:])):
+            for name in takewhile(str.isalnum, (word.rstrip(";") for word in words[2:])):
                 yield "EXIT" if name == "0" else name.upper().removeprefix("SIG"), words[1]

@@ -1,4 +1,12 @@
-"""The one `LayerShell` value, and how a shell of any library is read into it."""
+"""Reads what the text shows of a development shell: its tools, its variables and its scripts.
+
+    pkgs.mkShell { packages = [ jq ]; shellHook = "echo hi"; }
+    devenv.lib.mkShell { modules = [ { packages = [ jq ]; enterShell = "echo hi"; } ]; }
+
+Both are read into a `LayerShell` with the tool `jq` and one script. The first is a *plain* shell,
+which takes the arguments of `mkShell`. The second is a shell of a *library*, which takes modules. A
+shell such as `import ./shell.nix` is *opaque*: nothing of it can be read.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,8 +23,9 @@ from resolvers.syntax import build
 from resolvers.syntax.strings import literal_value
 from resolvers.syntax.tree import Apply, Binding, Expr, If, ListLit, SetLit, strip_scopes
 
-# In the order in which `PATH` has them.
+# The arguments of `mkShell` that list tools, in the order in which `PATH` has them.
 TOOL_LISTS = ("packages", "nativeBuildInputs", "buildInputs")
+# The lists of packages that a shell's derivation has.
 INPUT_LISTS = (
     "buildInputs",
     "nativeBuildInputs",
@@ -54,37 +63,45 @@ class LayerShell:
 
     @property
     def tool_lists(self) -> list[Binding]:
+        """The settings that list tools for `PATH`, such as `packages`."""
         paths = self.library.tools if self.library else [(name,) for name in TOOL_LISTS]
-        return [each for path in paths for each in self.settings.at(*path)]
+        return [binding for path in paths for binding in self.settings.at(*path)]
 
     @property
     def tools(self) -> list[Listed]:
-        return [item for each in self.tool_lists for item in items_of(each.value)]
+        """The items that the text shows of those lists."""
+        return [item for listed in self.tool_lists for item in items_of(listed.value)]
 
     @property
     def scripts(self) -> list[Binding]:
+        """The settings that hold a script to run on entry, such as `shellHook`, unless empty."""
         paths = self.library.scripts if self.library else [("shellHook",)]
-        found = (each for path in paths for each in self.settings.at(*path))
-        return [each for each in found if literal_value(resolved(each.value)) != ""]
+        found = (binding for path in paths for binding in self.settings.at(*path))
+        return [script for script in found if literal_value(resolved(script.value)) != ""]
 
     @property
     def variables(self) -> list[Binding]:
         """The entries of `env`, and the arguments that `mkShell` only passes on."""
         beside = [] if self.library else self.settings.bindings
-        env = together([entries_of(each.value) for each in self.settings.at("env")])
-        return [*(each for each in beside if each.name not in _NOT_VARIABLES), *env.bindings]
+        env = together([entries_of(env.value) for env in self.settings.at("env")])
+        return [
+            *(binding for binding in beside if binding.name not in _NOT_VARIABLES),
+            *env.bindings,
+        ]
 
     @property
     def ends_with_exec(self) -> bool:
-        return self.is_fhs or any(ends_with_exec(each.value) for each in self.scripts)
+        """Whether entering the shell starts another program, so that no later script runs."""
+        return self.is_fhs or any(ends_with_exec(script.value) for script in self.scripts)
 
     @property
     def relies_on_venv(self) -> bool:
         """Whether it has `venvShellHook`, which acts only while `shellHook` is empty."""
-        return not self.scripts and any(origin_of(x.value).ends_in(VENV) for x in self.tools)
+        return not self.scripts and any(origin_of(tool.value).ends_in(VENV) for tool in self.tools)
 
     @property
     def takes_from_others(self) -> bool:
+        """Whether it has tools that it does not list: from `inputsFrom`, or from crane."""
         return self.builder in CRANES or "inputsFrom" in self.settings.names
 
     @property
@@ -99,12 +116,14 @@ class LayerShell:
     @property
     def is_movable(self) -> bool:
         """Whether each argument can be moved to another shell on its own."""
-        envs = [each.value for each in self.settings.at("env")]
+        envs = [env.value for env in self.settings.at("env")]
         return (
             self.arguments is not None
             and not self.takes_from_others
-            and not any(each.binder and each.binder.uses for each in self.settings.bindings)
-            and all(type(each) is SetLit and not each.scope for each in envs)
+            and not any(
+                binding.binder and binding.binder.uses for binding in self.settings.bindings
+            )
+            and all(type(env) is SetLit and not env.scope for env in envs)
         )
 
 
@@ -119,7 +138,7 @@ def read_shell(expr: Expr) -> LayerShell:
     modules = [call.arguments[-1]] if library or builder else []
     if library and library.modules_at:
         lists = entries_of(call.arguments[-1]).at(library.modules_at)
-        modules = [item.value for each in lists for item in items_of(each.value)]
+        modules = [item.value for listed in lists for item in items_of(listed.value)]
     read = settings_of if library else entries_of
     return LayerShell(call, builder, library, together(list(map(read, modules))))
 
@@ -136,15 +155,15 @@ def items_of(listed: Expr, variables: int = _MOST_VARIABLES) -> Iterator[Listed]
     for operand in chain_operands(strip_scopes(listed), "++"):
         core = strip_scopes(operand)
         if type(core) is ListLit:
-            yield from (Listed(each.value) for each in core.items)
+            yield from (Listed(item.value) for item in core.items)
         elif not variables:
             continue
         elif (bound := resolved_in_layer(core)) is not core or chain_operands(core, "++")[1:]:
             yield from items_of(bound, variables - 1)
         else:
             for condition, inner in _branches(core):
-                for each in items_of(inner, variables - 1):
-                    yield Listed(each.value, (condition, *each.conditions))
+                for item in items_of(inner, variables - 1):
+                    yield Listed(item.value, (condition, *item.conditions))
 
 
 def _branches(core: Expr) -> list[tuple[Expr, Expr]]:

@@ -1,4 +1,9 @@
-"""Chooses which of the composed shells gives the result its one stdenv."""
+"""Chooses which shell gives its `stdenv` when shells are joined by `mergeShells [ one other ]`.
+
+The joined shell can have only one stdenv, and so one C compiler. A shell that has chosen one, as
+`mkShell.override { stdenv = clangStdenv; }` has, should keep it. `mergeShells` takes the last
+shell's, and `onFirstStdenv mergeShells` the first one's.
+"""
 
 from collections.abc import Hashable, Iterator
 
@@ -14,14 +19,22 @@ from resolvers.syntax.walk import children_of, variables_in
 
 
 def _stdenv_giver(groups: list[Group], context: Context) -> Group:
-    """Pick the last group that has chosen a stdenv, or else the last that may have."""
-    choosers = [group for group in groups if any(_choices(each.value) for each in group)]
-    chosen = [
-        {stdenv_key(x, context) for each in y for x in _choices(each.value)} for y in choosers
+    """Pick the last group of shells that has chosen a stdenv, or else the last that may have.
+
+    Warn of each other group that has chosen a different one.
+    """
+    choosers = [
+        group for group in groups if any(_choices(definition.value) for definition in group)
     ]
-    for group in (x for x, own in zip(choosers, chosen, strict=True) if own != chosen[-1]):
+    chosen = [
+        {stdenv_key(call, context) for definition in chooser for call in _choices(definition.value)}
+        for chooser in choosers
+    ]
+    for group in (loser for loser, own in zip(choosers, chosen, strict=True) if own != chosen[-1]):
         context.warn(Code.STDENV_LOST, "may lose the stdenv that {} has chosen.", group)
-    opaque = [group for group in groups if any(_may_choose(each.value) for each in group)]
+    opaque = [
+        group for group in groups if any(_may_choose(definition.value) for definition in group)
+    ]
     return (choosers or opaque or groups)[-1]
 
 
@@ -32,6 +45,7 @@ def stdenv_key(call: Expr, context: Context) -> Hashable:
 
 
 def _choices(expr: Expr) -> list[Apply]:
+    """List the calls of `mkShell.override` with a stdenv that the shell may be made by."""
     return [call for call in _calls_in_reach(expr) if builder_of(call) is Builder.CHOSEN_STDENV]
 
 
@@ -54,7 +68,7 @@ def _calls_in_reach(expr: Expr) -> Iterator[Apply]:
             waiting += children_of(value)
             continue
         yield from within(value.source.calls_in_order, value)
-        for use in (each for each in variables_in(value) if not joiner_named_by(each)):
+        for use in (variable for variable in variables_in(value) if not joiner_named_by(variable)):
             # An old name that points to `default` stands beside it, and brings nothing new.
             is_pointer = use.selected[-1:] == ("default",) and not is_alias
             if "devShells" in use.selected and not is_pointer:

@@ -1,4 +1,13 @@
-"""Finds the tools of a shell, and keeps one layer's from hiding another's on `PATH`."""
+"""Keeps a tool of one layer's shell from hiding another layer's on `PATH`.
+
+A joined shell lists both layers' tools, but `PATH` finds only the first of each name. Two cases are
+handled:
+
+- Two versions of one tool, as `nodejs_20` and `nodejs_22` are. The stronger layer's is put first,
+  with a warning.
+- Two *environments* of one interpreter, as two `python3.withPackages (ps: [ ... ])` are. They
+  become one, with the packages of both.
+"""
 
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
@@ -74,6 +83,7 @@ def warn_of_two_versions(tools: Iterable[Listed], context: Context) -> None:
 
 
 def _warn(rivals: Sequence[Listed], outcome: str, context: Context) -> None:
+    """Warn that these tools may be versions of one. `outcome` says which of them is used."""
     named = {(_versioned_name(tool.value) or "", tool.value.source): tool.value for tool in rivals}
     sides = " and ".join("{} of {}" if name == _RUST else "`{}` of {}" for name, _ in named)
     fillers: list[Filler] = []
@@ -130,6 +140,7 @@ def _remove(tools: Sequence[Expr], definitions: Iterable[Definition]) -> None:
 
 
 def _is_rust_toolchain(origin: Origin) -> bool:
+    """Whether the value is `rustc`, or a whole toolchain of rust-overlay or fenix."""
     is_from_fenix = rust.FENIX in (origin.repository, *origin.path)
     names = rust.FENIX_TOOLCHAINS if is_from_fenix else rust.TOOLCHAIN_SETS
     is_whole = not names.isdisjoint(origin.path) and not origin.ends_in("rust-analyzer")
@@ -143,7 +154,7 @@ def _interpreter(call: Apply) -> tuple[str, ...] | None:
     if name not in WITH_PACKAGES or len(arguments) != 1:
         return None
     is_nested = owner[-1:] == ["python"] or name == "ghcWithPackages"  # as in `python3.pkgs.python`
-    own = [each for each in owner if each != "pkgs"][-2 if is_nested else -1 :]
+    own = [part for part in owner if part != "pkgs"][-2 if is_nested else -1 :]
     return (*own, name) if type(resolved(arguments[0])) is Lambda else None
 
 
@@ -159,29 +170,30 @@ def with_one_environment(shells: Mapping[Definition, LayerShell], context: Conte
     give  [ (python3.withPackages (ps: [ ps.flask ps.rich ])) ]
     """
     found: dict[tuple[str, ...], list[tuple[Definition, Listed]]] = {}
-    for each, shell in shells.items():
+    for definition, shell in shells.items():
         for tool in shell.tools:
             call = resolved_in_layer(tool.value)
             if type(call) is Apply and (key := _interpreter(call)):
-                found.setdefault(key, []).append((each, tool))
+                found.setdefault(key, []).append((definition, tool))
     for rivals in found.values():
-        is_contested = len({each for each, _ in rivals}) > 1
-        if is_contested and len({context.run.identities.of(_call(x)) for _, x in rivals}) > 1:
+        is_contested = len({definition for definition, _ in rivals}) > 1
+        if is_contested and len({context.run.identities.of(_call(tool)) for _, tool in rivals}) > 1:
             _unite(rivals, shells[rivals[0][0]], context)
 
 
 def _call(tool: Listed) -> Expr:
+    """Return the expression that a tool stands for, through any variables."""
     return resolved_in_layer(tool.value)
 
 
 def _united(tools: Sequence[Listed], context: Context) -> Expr:
-    """Build the one environment. That of a conditional tool joins it while its condition holds."""
-    conditional = next((each for each in tools if each.conditions), None)
+    """Build one `withPackages` of several. A conditional one counts while its condition holds."""
+    conditional = next((tool for tool in tools if tool.conditions), None)
     if conditional is None or len(tools) > _MOST_CONDITIONAL:
         inside = context.elsewhere(_ENVIRONMENT, "withPackages")
-        return inside.merge([Definition(_call(each), _call(each).start) for each in tools])
-    there = [Listed(each.value) if each is conditional else each for each in tools]
-    others = [each for each in tools if each is not conditional]
+        return inside.merge([Definition(_call(tool), _call(tool).start) for tool in tools])
+    there = [Listed(tool.value) if tool is conditional else tool for tool in tools]
+    others = [tool for tool in tools if tool is not conditional]
     if not others:
         return _united(there, context)
     condition = build.chain("&&", list(map(unwrap_parens, conditional.conditions)))
@@ -189,31 +201,40 @@ def _united(tools: Sequence[Listed], context: Context) -> Expr:
 
 
 def _unite(rivals: list[tuple[Definition, Listed]], first: LayerShell, context: Context) -> None:
-    """Put the one environment in the place of one that is always there, and take the others out."""
+    """Put the united environment in place of an unconditional one, and remove the others."""
     edits, tools = Edits(), [tool for _, tool in rivals]
     environment = _united(tools, context)
-    nodes = [node for each, _ in rivals for node in nodes_in(resolved(each.value))]
-    lists = [each for each in nodes if type(each) is ListLit]
-    items = {item.value for each in lists for item in each.items}
-    host = next((each.value for each in tools if not each.conditions), None)
-    if host and all(each.value in items for each in tools):
-        edits.replace(host, environment)
-        gone = [each.value for each in tools if each.value is not host]
-        for listed in {x for x in lists if any(item.value in gone for item in x.items)}:
+    nodes = [node for definition, _ in rivals for node in nodes_in(resolved(definition.value))]
+    lists = [node for node in nodes if type(node) is ListLit]
+    items = {item.value for literal in lists for item in literal.items}
+    unconditional = next((tool.value for tool in tools if not tool.conditions), None)
+    if unconditional and all(tool.value in items for tool in tools):
+        edits.replace(unconditional, environment)
+        gone = [tool.value for tool in tools if tool.value is not unconditional]
+        for listed in {
+            literal for literal in lists if any(item.value in gone for item in literal.items)
+        }:
             edits.change(
                 listed,
-                lambda x: build.rebuilt(x, items=[y for y in x.items if y.value not in gone]),
+                lambda literal: build.rebuilt(
+                    literal, items=[kept for kept in literal.items if kept.value not in gone]
+                ),
             )
     else:  # a list in a variable may serve others too, so it stays, behind the new environment
         ahead = build.list_of(environment, [environment])
         edits.change(first.tool_lists[0].value, lambda own: build.chain("++", [ahead, own]))
-    for each in dict.fromkeys(each for each, _ in rivals):
-        is_written_here = strip_scopes(each.value) is resolved(each.value)
-        each.value = edits.apply(each.value if is_written_here else resolved(each.value))
+    for definition in dict.fromkeys(definition for definition, _ in rivals):
+        is_written_here = strip_scopes(definition.value) is resolved(definition.value)
+        definition.value = edits.apply(
+            definition.value if is_written_here else resolved(definition.value)
+        )
 
 
 def rival_environments(shell: LayerShell, other: LayerShell) -> list[Expr]:
     """List the shell's `withPackages` of each interpreter that the other has one of too."""
-    calls = [[x for y in each.tools if type(x := _call(y)) is Apply] for each in (shell, other)]
+    calls = [
+        [call for tool in side.tools if type(call := _call(tool)) is Apply]
+        for side in (shell, other)
+    ]
     theirs = set(map(_interpreter, calls[1])) - {None}
-    return [each for each in calls[0] if _interpreter(each) in theirs]
+    return [call for call in calls[0] if _interpreter(call) in theirs]
