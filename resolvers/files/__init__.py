@@ -1,4 +1,9 @@
-"""A merger for each kind of file."""
+"""Has a *merger* for each kind of Nix file: the table by which the engine merges that kind.
+
+A file's path chooses its merger, so that `nix/shells.nix` is merged by `shells.py` here. Each such
+module defines `MERGER`, and is imported only when it is needed. `configured.py` and `sub_blocks.py`
+are not mergers, but parts of some.
+"""
 
 from collections.abc import Sequence
 from importlib import import_module
@@ -17,12 +22,13 @@ def load(name: str) -> Merger:
 
 
 def for_sources(name: str, sources: Sequence[Source]) -> Merger:
-    """The merger of this name, unless the layers turn out to be modules of flake-parts."""
+    """Load the merger of this name, or that for flake-parts modules if a layer is one."""
     is_module = name != "flake" and any(map(_has_per_system, sources))
     return load(FLAKE_MODULE if is_module else name)
 
 
 def _has_per_system(source: Source) -> bool:
+    """Whether the file is a module that defines or declares flake-parts' `perSystem`."""
     if source.root is None:
         return False
     core = resolved(source.root)
@@ -30,6 +36,11 @@ def _has_per_system(source: Source) -> bool:
     if type(module) is not SetLit:
         return False
     long_form = (
-        resolved(module.fields[x].value) for x in ("config", "options") if x in module.fields
+        resolved(module.fields[name].value)
+        for name in ("config", "options")
+        if name in module.fields
     )
-    return any(type(x) is SetLit and "perSystem" in x.fields for x in (module, *long_form))
+    return any(
+        type(literal) is SetLit and "perSystem" in literal.fields
+        for literal in (module, *long_form)
+    )

@@ -1,4 +1,12 @@
-"""Builds the schema of a file whose main set is the argument of a call, such as `run { ... }`."""
+"""Builds the schema of a file that passes its settings to one call, as `nix/fmt.nix` does.
+
+    { pkgs, treefmt-nix }:
+    let settings = { programs.shfmt.enable = true; };
+    in (treefmt-nix.lib.evalModule pkgs settings).config.build.wrapper
+
+The layers' calls become one call with the merged settings. A layer may write the settings in the
+call, keep them or the call in a `let`, or consist of the settings alone.
+"""
 
 from functools import partial
 
@@ -12,6 +20,8 @@ from resolvers.syntax.tree import Apply, Expr, Select, SetLit, Str, Var, strip_p
 
 
 def configuring_call(name: str, arity: int, settings: Schema) -> Call:
+    """Describe the calls of the function `name`, whose last argument merges by `settings`."""
+
     def identify(call: Apply) -> bool | None:
         is_named = len(call.arguments) == arity and callee(call) == name
         return (is_named and type(call.arguments[-1]) is not Str) or None
@@ -20,13 +30,17 @@ def configuring_call(name: str, arity: int, settings: Schema) -> Call:
 
 
 def file_around(call: Call) -> Schema:
+    """Make the schema of a file, or a function, whose result comes from this call."""
     result = Schema(opaque=OnOpaque.CONFLICTS, calls=(call,))
     body = Schema(opaque=OnOpaque.CONFLICTS, calls=(call,), share=partial(_share, result))
     return Schema(body=body, dialect=OPTIONS)
 
 
 def _share(result: Schema, scoped_definitions: list[ScopedDefinition], _: Context) -> Shares:
-    """Share the `let` bindings that hold the call, and those that hold its settings."""
+    """Choose the `let` bindings that merge across layers: those of the call and of its settings.
+
+    If one layer binds the call to a name, the other layers are given such a binding too.
+    """
     calls = Share("call", (), result)
     settings = Share("settings", (), result.calls[0].arguments[-1])
     held = {
@@ -54,11 +68,15 @@ def _share(result: Schema, scoped_definitions: list[ScopedDefinition], _: Contex
 
 
 def _selected(expr: Expr) -> object:
+    """Return the path that `name.a.b` selects. A bare name gives `()`, and anything else None."""
     return expr.names if type(expr) is Select else () if type(expr) is Var else None
 
 
 def _as_held(body: Expr, result: Schema, uses: set[object]) -> Expr | None:
-    """Return what a layer that binds no call adds to the shared one: its settings or its call."""
+    """Return what a layer with no `let` binding of the call adds to the other layers' binding.
+
+    That is its bare settings, or its call if it selects the same from it as one of `uses`.
+    """
     if type(body) is SetLit:
         return None if any(map(result.calls[0].identify, body.source.calls)) else body
     found = find_call(body, result)

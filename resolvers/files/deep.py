@@ -1,4 +1,8 @@
-"""Any file that gives a set, such as an overlay."""
+"""The merger for any file that gives a set and has no merger of its own, such as an overlay.
+
+final: prev: { a = 1; }    and    final: prev: { b = 2; }
+give    final: prev: { a = 1; b = 2; }
+"""
 
 from dataclasses import replace
 
@@ -16,9 +20,9 @@ _FILE = Schema(body=_RESULT)
 
 
 def _merge_file(definitions: list[Definition], context: Context) -> Expr:
-    """Blend the layers, unless they are overlays that have to apply one after the other."""
+    """Merge the layers key by key, unless they are overlays that must apply in turn."""
     if definitions[1:] and build_on_each_other(definitions):
-        context.run.record.main_sets.append({each.rank for each in definitions})
+        context.run.record.main_sets.append({definition.rank for definition in definitions})
         return OVERLAYS.merge(definitions, context)
     return context.engine.merge_value(definitions, context.within(_FILE))
 

@@ -1,4 +1,8 @@
-"""nix/env.nix: named lists of packages."""
+"""The merger for `nix/env.nix`, which sorts a project's packages into named lists, or categories.
+
+{ dev = [ jq ]; }    and    { dev = [ git ]; lint = [ statix ]; }
+give    { dev = [ git jq ]; lint = [ statix ]; }
+"""
 
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Dialect, Merger, OnOpaque, Schema
@@ -11,7 +15,10 @@ from resolvers.syntax.tree import Expr
 
 
 def _warn_of_two_versions(definitions: list[Definition], context: Context) -> None:
-    warn_of_two_versions([x for each in definitions for x in items_of(each.value)], context)
+    """Warn if a category gets two versions of one tool, such as `jdk17` and `jdk21`."""
+    warn_of_two_versions(
+        [item for definition in definitions for item in items_of(definition.value)], context
+    )
 
 
 def _join_categories(sets: list[Expr], _: list[Definition], context: Context) -> Expr:

@@ -1,4 +1,8 @@
-"""flake.nix: the file as a whole. The package `flake` has its inputs and outputs."""
+"""The merger for `flake.nix`: the table of its four attributes, and the last steps of its merge.
+
+`description` is the stronger layer's, and the lists in `nixConfig` are united. The tables for
+`inputs` and `outputs` come from the package `resolvers.flake`.
+"""
 
 from dataclasses import replace
 
@@ -20,7 +24,11 @@ from resolvers.syntax.tree import Expr, Lambda, SetLit, strip_scopes, with_leadi
 
 
 def _finish(flake: Expr, context: Context) -> Expr:
-    """Check the inputs, complete the imports, define the joiners, and accept every input."""
+    """Check the merged flake's inputs, and give its `outputs` function all that it needs.
+
+    That is the arguments that its imports of files lack, a definition of each joining function that
+    it calls, such as `mergeShells`, and a pattern that accepts every input.
+    """
     if type(flake) is not SetLit:
         return flake
     entry, declared = flake.fields.get("outputs"), flake.fields.get("inputs")

@@ -1,4 +1,7 @@
-"""A module of flake-parts, in a file of its own."""
+"""The merger for a flake-parts module in a file of its own: `{ perSystem = ...; }`.
+
+It merges as the module that `flake.nix` passes to `mkFlake` does.
+"""
 
 from resolvers.engine.compose.joiners import under_arguments
 from resolvers.engine.model.schema import Merger

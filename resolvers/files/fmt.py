@@ -1,4 +1,7 @@
-"""nix/fmt.nix: the settings that treefmt-nix's `evalModule` is given."""
+"""The merger for `nix/fmt.nix`, which configures treefmt-nix by `evalModule pkgs { ... }`.
+
+The layers' calls become one, with the formatters and the settings of all.
+"""
 
 from resolvers.engine.model.schema import Merger
 from resolvers.files.configured import configuring_call, file_around

@@ -1,4 +1,12 @@
-"""NixOS, home-manager and devenv modules."""
+"""The merger for NixOS, home-manager and devenv modules.
+
+The result must mean what the module system would make of importing all the layers. So lists are
+appended, two different single values are a conflict, and what only an option's type can settle is
+left to `lib.mkMerge`:
+
+    { enterShell = "a"; }    and    { enterShell = "b"; }
+    give    { lib, ... }: { enterShell = lib.mkMerge [ "a" "b" ]; }
+"""
 
 from dataclasses import replace
 
@@ -31,10 +39,11 @@ def _merge_modules(definitions: list[Definition], context: Context) -> Expr:
 
 
 def _merge_in_one_form(definitions: list[Definition], context: Context) -> Expr:
+    """Merge the modules, after moving their settings under `config` if any layer needs that."""
     in_one_form(definitions, context)
-    if any(is_property(each.value) for each in definitions):
-        for each in definitions:
-            lengthen(each)
+    if any(is_property(definition.value) for definition in definitions):
+        for definition in definitions:
+            lengthen(definition)
     return merge_by_shape(definitions, context)
 
 

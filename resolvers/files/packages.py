@@ -1,10 +1,14 @@
-"""nix/packages.nix: sub-blocks of packages, joined by a final `//` chain.
+"""The merger for `nix/packages.nix`, which names a project's packages in groups.
 
     let all = { core = with stable; { inherit git; }; web = with edge; { inherit bun; }; };
     in with all; core // web
 
-`core` and `web` are *sub-blocks*, and `all` is their *holder*. A set with no name in the chain is a
-*flat set*.
+`core` and `web` are *sub-blocks*, and `all` is their *holder*. The file *exports* the sub-blocks in
+its final `//` chain. A set that is written in the chain itself, with no name, is a *flat set*.
+
+Sub-blocks of one name merge. A package that layers put into different sub-blocks must come from the
+stronger layer's. So the other is removed, or if its layer still refers to it, the chain is ordered
+so that the winner comes last.
 """
 
 from collections.abc import Hashable
@@ -40,7 +44,8 @@ _Contests = dict[str, tuple[Block, list[Block]]]
 
 
 def _merge_packages(definitions: list[Definition], context: Context) -> Expr:
-    layers = [read_layer(each, context) for each in definitions]
+    """Merge the layers' sub-blocks, and build the one chain that exports them."""
+    layers = [read_layer(definition, context) for definition in definitions]
     _drop_outranked_holders(layers)
     _unite_flat_sets(layers)
     _keep_private_blocks_apart(layers, context)
@@ -117,7 +122,10 @@ def _drop_losing_blocks(layers: list[PackageLayer], context: Context) -> None:
 
 
 def _choose_packages(layers: list[PackageLayer], context: Context) -> _Contests:
-    """Give each package to the strongest layer that exports it. Drop a loser that nothing names."""
+    """Settle each package that is in several sub-blocks, for the strongest layer that exports it.
+
+    A loser that nothing refers to is removed. The packages whose losers must stay are returned.
+    """
     candidates: dict[str, list[tuple[PackageLayer, Block, Binding]]] = {}
     for layer in layers:
         for block in layer.chain:
@@ -129,8 +137,10 @@ def _choose_packages(layers: list[PackageLayer], context: Context) -> _Contests:
         if all(block.key == rivals[0][1].key for _, block, _ in rivals):
             continue
         exports = {layer: (block, binding) for layer, block, binding in rivals}
-        ranked = sorted(exports.items(), key=lambda x: x[1][0].mention.source.strength)
-        top, (winner, target) = min(reversed(ranked), key=lambda x: x[1][0].priority_of(x[1][1]))
+        ranked = sorted(exports.items(), key=lambda export: export[1][0].mention.source.strength)
+        top, (winner, target) = min(
+            reversed(ranked), key=lambda export: export[1][0].priority_of(export[1][1])
+        )
         kept = {
             block.key: block
             for layer, block, binding in rivals
@@ -175,9 +185,11 @@ def _chain(layers: list[PackageLayer], contests: _Contests, context: Context) ->
     for block in (block for layer in layers for block in layer.chain):
         namesakes.setdefault(block.key, []).append(block)
     namesakes = {key: same for key, same in namesakes.items() if not _is_emptied(same, context)}
-    unknown = [blocks for blocks in namesakes.values() if any(x.is_opaque for x in blocks)]
+    unknown = [blocks for blocks in namesakes.values() if any(block.is_opaque for block in blocks)]
     if unknown or layers[0].scoped.definition.source.policy.keeps_text:
-        order = weave([x.key for x in layer.chain if x.key in namesakes] for layer in layers)
+        order = weave(
+            [block.key for block in layer.chain if block.key in namesakes] for layer in layers
+        )
         for blocks in unknown:
             if len(blocks) < len(layers):
                 warn_of_shallow_join([block.definition for block in blocks], context)
@@ -189,9 +201,9 @@ def _chain(layers: list[PackageLayer], contests: _Contests, context: Context) ->
         for name, (winner, losers) in sorted(contests.items())
         if any(position[loser.key] > position[winner.key] for loser in losers)
     ]
-    pinned_names = {each.name for each in pinned}
+    pinned_names = {binding.name for binding in pinned}
     order = _winners_last(
-        order, {name: x for name, x in contests.items() if name not in pinned_names}
+        order, {name: contest for name, contest in contests.items() if name not in pinned_names}
     )
     operands = [_operand(namesakes[key], context) for key in order]
     if pinned:
@@ -217,6 +229,7 @@ def _is_emptied(blocks: list[Block], context: Context) -> bool:
 
 
 def _position(block: Block) -> tuple[object, ...]:
+    """Make the sort key of an operand: named sub-blocks first, by name, and then flat sets."""
     return not block.binding, not block.name, alphabetical(block.name)
 
 
@@ -244,11 +257,13 @@ def _winners_last(order: list[Hashable], contests: _Contests) -> list[Hashable]:
 
 
 def _operand(blocks: list[Block], context: Context) -> Expr:
+    """Write one operand of the chain: the name of these sub-blocks, or their merged flat set."""
     top = blocks[-1]
     if top.is_flat:
         return context.within(_BLOCK).merge([block.definition for block in blocks])
     mention = min(
-        reversed(blocks), key=lambda x: (x.is_let_bound, not x.mention.source.policy.keeps_text)
+        reversed(blocks),
+        key=lambda block: (block.is_let_bound, not block.mention.source.policy.keeps_text),
     ).mention
     return with_leading(mention, distinct(block.mention.leading for block in blocks))
 

@@ -1,4 +1,7 @@
-"""nix/pre-commit.nix: the settings that git-hooks' `run` is given."""
+"""The merger for `nix/pre-commit.nix`, which configures git-hooks.nix by `run { ... }`.
+
+The layers' calls become one, with the hooks and the settings of all.
+"""
 
 from resolvers.engine.model.schema import Merger
 from resolvers.files.configured import configuring_call, file_around

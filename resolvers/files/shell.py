@@ -1,4 +1,10 @@
-"""A file that gives one shell, such as `shell.nix`."""
+"""The merger for a file that gives one development shell, such as `shell.nix`.
+
+    mkShell { packages = [ git ]; }    and    mkShell { packages = [ jq ]; }
+    give    mkShell { packages = [ git jq ]; }
+
+The package `resolvers.shells` does the joining, also of shells that are written in other ways.
+"""
 
 from resolvers.engine.compose.joiners import under_arguments
 from resolvers.engine.model.definition import Definition
@@ -12,7 +18,7 @@ _SHELL = additive_shell(Schema(calls=shell_calls(IN_ORDER)))
 
 
 def _merge_shells(definitions: list[Definition], context: Context) -> Expr:
-    context.run.record.main_sets.append({each.rank for each in definitions})
+    context.run.record.main_sets.append({definition.rank for definition in definitions})
     return _SHELL.merge(definitions, context)
 
 

@@ -1,4 +1,10 @@
-"""nix/shells.nix: named calls of `mkShell`."""
+"""The merger for `nix/shells.nix`, which gives a set of named development shells.
+
+    { ci = mkShell { buildInputs = lint; }; }    and    { ci = mkShell { buildInputs = test; }; }
+    give    { ci = mkShell { buildInputs = lint ++ test; }; }
+
+Shells of one name are joined by the package `resolvers.shells`, and their lists are sorted.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,11 @@
-"""Finds the sub-blocks in one layer of nix/packages.nix."""
+"""Reads one layer of `nix/packages.nix` into its groups of packages.
+
+    let all = { core = with stable; { inherit git; }; old = with stable; { inherit jq; }; };
+    in with all; core // { inherit (pkgs) bun; }
+
+`core` and `old` are *sub-blocks*, and `all` is their *holder*. The final `//` chain *mentions*
+`core`, and so exports it, while `old` is *private*. The unnamed set in the chain is a *flat set*.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
@@ -34,19 +41,19 @@ from resolvers.syntax.tree import (
 
 @dataclass(slots=True, eq=False, repr=False)
 class Block:
-    """A sub-block, or a flat set. That has no `binding`, and is named after its package set."""
+    """One group of packages. A flat set has no `binding`, and is named after its package set."""
 
     definition: Definition
-    mention: Expr
+    mention: Expr  # its operand in the chain, or the value of a private one
     binding: Binding | None
     name: str = ""
     written_name: str = ""
-    key: Hashable = None
-    package_set: int | None = None
+    key: Hashable = None  # blocks with equal keys merge
+    package_set: int | None = None  # identifies the `stable` of `with stable;`
     packages: dict[str, Binding] = field(default_factory=dict)
     is_opaque: bool = False  # it may have more packages than those
     is_let_bound: bool = False  # bound by `let`, not in the set of sub-blocks
-    is_lost: bool = False
+    is_lost: bool = False  # another layer's block of this name replaces it whole
 
     @property
     def is_flat(self) -> bool:
@@ -54,9 +61,11 @@ class Block:
 
     @property
     def priority(self) -> int:
+        """The priority of the whole sub-block, which a mark such as `# merge: force` changes."""
         return peek_priority(self.binding) if self.binding else NORMAL_PRIORITY
 
     def rename(self, name: str, rewrites: Rewrites) -> None:
+        """Give the sub-block another name, in its binding and wherever it is referred to."""
         if self.binding:
             self.name = self.key = name
             rewrites.replaced[self.binding] = [replace(self.binding, name=name)]
@@ -64,6 +73,7 @@ class Block:
                 self.binding.binder.name = name
 
     def priority_of(self, package: Binding) -> int:
+        """Return the priority of one of the packages, which a mark on the block may give it."""
         marks = take_marks_from(self.definition.notes, self.definition.marks)[1]
         return peek_priority(package, Definition(self.mention, 0, marks=marks))
 
@@ -100,6 +110,7 @@ class PackageLayer:
 
 
 def read_layer(definition: Definition, context: Context) -> PackageLayer:
+    """Find a layer's holder, the blocks of its final chain, and its private sub-blocks."""
     _export_bare_blocks(definition)
     scoped = peel(definition)
     if type(resolved(definition.value)) is Chain and binding_of(definition.value):
@@ -108,7 +119,7 @@ def read_layer(definition: Definition, context: Context) -> PackageLayer:
     if type(definition.value) is SetLit:
         _give_back_withs(scoped)
 
-    mentions = [_mention(each) for each in chain_operands(definition.value, "//")]
+    mentions = [_mention(operand) for operand in chain_operands(definition.value, "//")]
     holder = _holder(scoped, mentions)
     held = strip_scopes(holder.value) if holder else None
     fields = dict.fromkeys(held.fields.values()) if type(held) is SetLit else {}
@@ -120,7 +131,9 @@ def read_layer(definition: Definition, context: Context) -> PackageLayer:
         chain.append(_block(mention, binding if is_block else None, context))
         chain[-1].is_let_bound = is_block and binding in let_bindings
     exported = {block.binding for block in chain}
-    private = [_block(each.value, each, context) for each in fields if each not in exported]
+    private = [
+        _block(binding.value, binding, context) for binding in fields if binding not in exported
+    ]
     return PackageLayer(scoped, holder, chain, private)
 
 
@@ -138,8 +151,8 @@ def _export_bare_blocks(definition: Definition) -> None:
         return
     if not all(map(_is_sub_block, literal.fields.values())):
         return
-    let_bindings = [build.as_let_binding(each) for each in literal.fields.values()]
-    mentions: list[Expr] = [build.use(each) for each in let_bindings]
+    let_bindings = [build.as_let_binding(binding) for binding in literal.fields.values()]
+    mentions: list[Expr] = [build.use(binding) for binding in let_bindings]
     chain = Chain(literal.source, literal.start, literal.start, "//", mentions)
     let = build.let(let_bindings, chain)
     definition.value = replace(
@@ -148,6 +161,7 @@ def _export_bare_blocks(definition: Definition) -> None:
 
 
 def _is_sub_block(binding: Binding) -> bool:
+    """Whether the binding has the form `name = with set; { ... };`."""
     value, name = binding.value, binding.name
     is_opened_set = type(strip_parens(value)) is With and type(strip_scopes(value)) is SetLit
     return is_opened_set and isinstance(name, str) and is_identifier(name)
@@ -160,6 +174,7 @@ def _give_back_withs(scoped: ScopedDefinition) -> None:
 
 
 def _holder(scoped: ScopedDefinition, mentions: list[Expr]) -> Binding | None:
+    """Find the `let` binding of the set that the chain takes its sub-blocks from, if any."""
     let_bindings = {strip_parens(binding.value): binding for binding in scoped.bindings}
     for mention in mentions:
         literal: Expr | None = None
@@ -174,6 +189,7 @@ def _holder(scoped: ScopedDefinition, mentions: list[Expr]) -> Binding | None:
 
 
 def _block(mention: Expr, binding: Binding | None, context: Context) -> Block:
+    """Read the package set and the packages of a sub-block, or without `binding` a flat set."""
     definition = Definition.of(binding) if binding else Definition(mention, mention.start)
     block = Block(definition, mention, binding)
     bare = unmarked if binding else strip_parens
@@ -187,7 +203,9 @@ def _block(mention: Expr, binding: Binding | None, context: Context) -> Block:
     for operand in joined_sets(core):
         literal = resolved(operand) if binding else operand
         fields = literal.fields if type(literal) is SetLit else {}
-        block.packages |= {name: each for name, each in fields.items() if isinstance(name, str)}
+        block.packages |= {
+            name: binding for name, binding in fields.items() if isinstance(name, str)
+        }
         block.is_opaque |= type(literal) is not SetLit or any(type(n) is not str for n in fields)
     if binding:
         block.key = block.name = block.written_name = str(binding.name)
