@@ -1,4 +1,9 @@
-"""A table for each Nix library, read from its source: what it accepts, and how its values merge."""
+"""Facts about the Nix libraries that flakes use, such as devenv, treefmt-nix and flake-parts.
+
+Each module is a table, read from one library's source: how its calls look, which options it has,
+and how their values merge. A `Tool` is a library that a project sets up once, and a `ShellLibrary`
+one that makes development shells. The code that acts on the tables is elsewhere.
+"""
 
 from resolvers.analysis.inputs import Address
 from resolvers.libraries.devenv import DEVENV
@@ -8,7 +13,7 @@ from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.libraries.tool import Tool
 from resolvers.libraries.treefmt import TREEFMT
 
-# The first that claims a call has it.
+# A call that fits both libraries is taken for the first.
 SHELL_LIBRARIES = (DEVENV, DEVSHELL)
 # treefmt comes first, since the settings of a hook may name it.
 TOOLS = (TREEFMT, GIT_HOOKS)

@@ -1,6 +1,9 @@
-"""devenv: `devenv.lib.mkShell { inputs, pkgs, modules }`, and its flake-parts module.
+"""Facts about devenv, a library that makes a development shell from modules.
 
-The old names are those of the options at revision 5844e78c.
+    devenv.lib.mkShell { inherit inputs pkgs; modules = [ { languages.go.enable = true; } ]; }
+
+Under flake-parts, the same module goes into `devenv.shells.NAME`. `ShellLibrary` explains each
+field of the table. The old names are those of the options at revision 5844e78c.
 """
 
 from resolvers.engine.model.schema import OnOpaque, Schema
@@ -9,6 +12,7 @@ from resolvers.libraries.shell_library import ShellLibrary, Variables
 from resolvers.libraries.treefmt import TREEFMT
 from resolvers.nixpkgs.fields import IN_ORDER, SCRIPT, VARIABLES
 
+# How the names start of the environment variables that each `languages.NAME` sets.
 _OF_LANGUAGES = {
     "deno": ("DENO_DIR", "DENO_INSTALL_ROOT"),
     "dotnet": ("DOTNET_ROOT", "LD_LIBRARY_PATH"),
@@ -22,7 +26,7 @@ _OF_LANGUAGES = {
     "swift": ("CC",),
     "typst": ("TYPST_FONT_PATHS",),
 }
-# Most services name their variables after themselves.
+# The same for each `services.NAME`. Most services name their variables after themselves.
 _OF_SERVICES = {
     name: (name.upper(),)
     for name in (
@@ -39,6 +43,7 @@ _OF_SERVICES = {
     "rabbitmq": ("ERL_EPMD_", "RABBITMQ_"),
     "trafficserver": ("TS_RUNROOT",),
 }
+# `services.redis.enable` used to be `redis.enable`.
 _ONCE_OUTSIDE_SERVICES = (
     *("adminer", "blackfire", "caddy", "cassandra", "elasticsearch", "memcached", "mongodb"),
     *("mysql", "postgres", "rabbitmq", "redis"),

@@ -1,4 +1,10 @@
-"""numtide's devshell: `pkgs.devshell.mkShell`, and its flake-parts module. Both take a module."""
+"""Facts about numtide's devshell, a library that makes a development shell from one module.
+
+    pkgs.devshell.mkShell { packages = [ pkgs.jq ]; env = [ { name = "A"; value = "b"; } ]; }
+
+Under flake-parts, the same module goes into `devshells.NAME`. `ShellLibrary` explains each field of
+the table.
+"""
 
 from resolvers.engine.model.schema import OnOpaque, Schema
 from resolvers.libraries.shell_library import ShellLibrary, Variables

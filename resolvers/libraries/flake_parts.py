@@ -1,10 +1,14 @@
-"""flake-parts: what `mkFlake` takes, and what its common modules add."""
+"""Facts about flake-parts: which outputs its options give, and what its common modules add.
+
+mkFlake { inherit inputs; } { perSystem = { pkgs, ... }: { packages = ...; }; }
+"""
 
 from collections.abc import Sequence
 
 from resolvers.libraries import SHELL_LIBRARIES, TOOLS
 from resolvers.syntax.tree import Name
 
+# The outputs that are options of `perSystem`.
 PER_SYSTEM = frozenset({"apps", "checks", "devShells", "formatter", "legacyPackages", "packages"})
 # `perSystem` rejects anything but a package in these.
 HOLDS_PACKAGES = ("checks", "devShells", "packages")

@@ -1,4 +1,7 @@
-"""flake-utils and nix-systems: the lists of systems that they give. Also old names of outputs."""
+"""Facts about the lists of systems that flakes loop over, and the old names of flake outputs.
+
+An old name is one such as `devShell`, which today is `devShells.default`.
+"""
 
 from resolvers.analysis.systems import DEFAULT_SYSTEMS
 

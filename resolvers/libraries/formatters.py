@@ -1,5 +1,6 @@
-"""Formatters that rewrite the same files, by their names in treefmt-nix and git-hooks.nix."""
+"""Facts about code formatters, under the names that treefmt-nix and git-hooks.nix give them."""
 
+# The formatters that rewrite each language's files. Two of one language would undo each other.
 RIVALS = {
     "Nix": ("alejandra", "nixfmt", "nixfmt-classic", "nixfmt-rfc-style", "nixpkgs-fmt"),
     "Python": ("autopep8", "black", "ruff-format", "yapf"),

@@ -1,6 +1,9 @@
-"""git-hooks.nix: `run SETTINGS`, and its module of flake-parts.
+"""Facts about git-hooks.nix, a library that installs and runs a project's git hooks.
 
-The old names and the defaults are those of the options at revision 43b3c1a.
+    git-hooks.lib.${system}.run { src = ./.; hooks.typos.enable = true; }
+
+Under flake-parts, the same settings go into `pre-commit.settings`. `Tool` explains each field of
+the table. The old names and the defaults are those of the options at revision 43b3c1a.
 """
 
 from dataclasses import replace
@@ -15,6 +18,7 @@ _SETTINGS = Schema(main=True, opaque=OnOpaque.JOINS, style=MAIN_STYLE, fields={"
 
 # When a hook runs if it has no `stages`, and its project no `default_stages`.
 DEFAULT_STAGES = ("pre-commit",)
+# The hooks that have `stages` of their own by default.
 _STAGES = {
     **dict.fromkeys(("commitizen", "conform", "convco", "gitlint"), ("commit-msg",)),
     **dict.fromkeys(
@@ -30,6 +34,7 @@ _STAGES = {
 }
 _JAVASCRIPT = ("javascript", "jsx", "ts", "tsx")
 _C = ("c", "c++", "c#", "objective-c")
+# The hooks that have a `types_or` by default.
 _FILE_TYPES = {
     **dict.fromkeys(("biome", "rome"), (*_JAVASCRIPT, "json")),
     **dict.fromkeys(("denolint", "oxfmt", "oxlint"), _JAVASCRIPT),

@@ -1,4 +1,8 @@
-"""rust-overlay, fenix and crane: the attribute paths by which their values are known."""
+"""Facts about the Rust libraries rust-overlay, fenix and crane.
+
+Their values are recognised by the names in an attribute path. `pkgs.rust-bin.stable.latest.default`
+is a whole toolchain, since it has `rust-bin`, and `craneLib.cargoAudit` is a function of crane.
+"""
 
 # A path with one of these names gives a whole toolchain.
 TOOLCHAIN_SETS = frozenset({"rust-bin", "mkRustBin", "rustChannelOf"})

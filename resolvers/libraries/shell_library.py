@@ -1,4 +1,9 @@
-"""What the engine has to know of a library that makes shells from modules."""
+"""Defines the table that describes a library which makes development shells from modules.
+
+`devenv.py` and `devshell.py` each fill one in. It tells how to recognise the library's shells, and
+where its modules keep what a *plain* shell, one of nixpkgs' `mkShell`, has in `packages`,
+`shellHook` and its variables.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -20,7 +25,7 @@ class Variables(Enum):
 
 @dataclass(slots=True, eq=False, repr=False)
 class ShellLibrary:
-    """One library's table. `shells/` reads and writes its shells by this alone."""
+    """The facts about one library, which are all that is used to read and write its shells."""
 
     # A call is the library's if it ends in `mkShell`, and one of these three shows it.
     repositories: tuple[str, ...]  # the names of its repository
@@ -37,12 +42,12 @@ class ShellLibrary:
     scripts: tuple[Path, ...]
     variables: Variables
 
-    has_compiler: bool
+    has_compiler: bool  # its shells have a C compiler, as those of `mkShell` do
     can_be_overridden: bool  # its shells have `overrideAttrs`
-    needs_only_its_script: bool = False  # so a plain shell gets all of it through `inputsFrom`
-    takes_two_versions: bool = True  # of one tool, whose files have the same names
+    needs_only_its_script: bool = False  # its `shellHook` sets up the whole shell
+    takes_two_versions: bool = True  # a shell may list two versions of one tool
     old_names: OldNames = field(default_factory=dict)  # of its options
     # The options that take the settings of treefmt or of git hooks.
     tool_options: Mapping[Path, Tool] = field(default_factory=dict)
-    # For a setting, how the names start of the variables that it may set.
+    # For a setting such as `languages.go`, the prefixes of the variables that it may set.
     own_variables: Mapping[Path, tuple[str, ...]] = field(default_factory=dict)

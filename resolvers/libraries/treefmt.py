@@ -1,6 +1,9 @@
-"""treefmt-nix: `evalModule pkgs MODULE`, its shortcuts, and its module of flake-parts.
+"""Facts about treefmt-nix, a library that runs all of a project's formatters as one command.
 
-The old names and the defaults are those of the options at revision ae79109.
+    treefmt-nix.lib.evalModule pkgs { programs.shfmt.enable = true; }
+
+Under flake-parts, the same settings go into `treefmt`. `Tool` explains each field of the table. The
+old names and the defaults are those of the options at revision ae79109.
 """
 
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""Which of nixpkgs' functions give their derivation a C compiler."""
+"""Facts about nixpkgs' functions that build packages: the compiler and the tools that each adds.
+
+A package can serve as a development shell. One of `buildGoModule` then has `go` and a C compiler on
+its `PATH`, although its text names neither.
+"""
 
 from resolvers.common.patterns import Path
 

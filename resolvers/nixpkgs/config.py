@@ -1,4 +1,9 @@
-"""nixpkgs' `config`, whose functions add up: each predicate allows what it allows."""
+"""Merges the `config` that layers pass to `import nixpkgs`, so that each keeps what it allowed.
+
+Predicates such as `allowUnfreePredicate` are joined by `||`, and `packageOverrides` by `//`:
+
+    p: getName p == "a"    and    isFree    give    p: (getName p == "a") || isFree p
+"""
 
 from functools import partial
 from typing import cast
@@ -14,30 +19,30 @@ from resolvers.request.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.tree import Expr, Lambda, unwrap_parens, with_leading
 
+# By the end of a setting's name. The second fits `packageOverrides` and `haskellPackageOverrides`.
 _OPERATORS = {"Predicate": "||", "ackageOverrides": "//"}
 _INSECURE = "allowInsecurePredicate"
 _NAME_OF = 'pkg: pkg.name or "${pkg.pname}-${pkg.version}"'
 
 
 def _join(operator: str, definitions: list[Definition], context: Context) -> Expr:
-    """Join functions of one argument by an operator between their results.
-
-    p: getName p == "a"    and    isFree    give    p: (getName p == "a") || isFree p
-    """
+    """Join functions of one argument into one, with the operator between their results."""
     if are_equal(definitions, context):
         return highest(definitions, context)
     context.applied = Rule.COMPOSED
-    functions = [unwrap_parens(each.value) for each in definitions]
-    plain = [each for each in functions if type(each) is Lambda and each.formals is None]
-    argument = link([build.parameter("pkg", functions[0]), *(each.whole for each in plain)])
+    functions = [unwrap_parens(definition.value) for definition in definitions]
+    plain = [
+        function for function in functions if type(function) is Lambda and function.formals is None
+    ]
+    argument = link([build.parameter("pkg", functions[0]), *(function.whole for function in plain)])
     results: dict[int, Expr] = {}
-    for each in functions:
-        if type(each) is Lambda and each in plain:
+    for given in functions:
+        if type(given) is Lambda and given in plain:
             operands = chain_operands(
-                with_leading(each.body, each.leading + each.body.leading), operator
+                with_leading(given.body, given.leading + given.body.leading), operator
             )
         else:
-            operands = [build.call(each, build.reference(argument))]
+            operands = [build.call(given, build.reference(argument))]
         for operand in operands:
             results.setdefault(context.run.identities.of(operand), operand)
     return build.function(argument, build.chain(operator, list(results.values())))
@@ -47,6 +52,7 @@ _FUNCTIONS = {end: Schema(merge=partial(_join, operator)) for end, operator in _
 
 
 def function_named(name: str) -> Schema | None:
+    """Look up the schema of a function in `config` by the end of its name. Others give None."""
     return next((schema for end, schema in _FUNCTIONS.items() if name.endswith(end)), None)
 
 

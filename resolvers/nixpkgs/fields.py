@@ -1,4 +1,9 @@
-"""The schemas that a field gets by its name, wherever it stands."""
+"""The schemas that an attribute gets by its name alone, at any depth of any file.
+
+`enable` is true if any layer says so, `excludes` are united, `args` are replaced, and
+`LD_LIBRARY_PATH` is joined by colons. The small schemas that other tables are built from, such as
+`SCRIPT`, are here too.
+"""
 
 import re
 from dataclasses import replace
@@ -34,9 +39,11 @@ FIELDS = {
 
 
 def _flags(name: str) -> Schema | None:
+    """Take a list whose name ends in `Flags` for a command line, which is replaced whole."""
     return _COMMAND_LINE if name.endswith("Flags") else None
 
 
+# The defaults for plain Nix, and for settings that a module system will read.
 PLAIN = Dialect(Consumer.NIX, FIELDS, by_name=_flags)
 OPTIONS = replace(PLAIN, consumer=Consumer.OPTIONS)
 
@@ -50,6 +57,7 @@ _COLONS = Schema(Rule.COLONS)
 
 
 def search_path(name: str) -> Schema | None:
+    """Return the schema that joins by colons, if the variable is a search path such as `PATH`."""
     return _COLONS if _SEARCH_PATH.fullmatch(name) else None
 
 
@@ -66,5 +74,5 @@ VARIABLES = Schema(opaque=OnOpaque.JOINS, by_name=variable_named, has_single_val
 
 
 def at_path(path: Path, schema: Schema) -> tuple[str, Schema]:
-    """Make the field of a schema that has the given schema at the end of this path."""
+    """Nest a schema under a path. Return the path's first name, and the schema for that name."""
     return path[0], Schema(fields=dict([at_path(path[1:], schema)])) if path[1:] else schema

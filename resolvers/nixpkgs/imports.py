@@ -1,4 +1,8 @@
-"""Recognises `import ./file.nix { ... }`, and settles two layers' calls of one file."""
+"""Recognises `import ./file.nix { ... }`, and settles two layers' different calls of one file.
+
+The project will have only one `./shell.nix`. So beside a stronger layer's
+`import ./shell.nix { inherit pkgs; }`, a call with `{ inherit system; }` is replaced by that one.
+"""
 
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.lookup import is_global, resolved
@@ -17,12 +21,13 @@ def import_target(call: Apply) -> Expr | None:
 
 
 def _imported_path(call: Apply) -> tuple[str, ...]:
+    """Split the path of `import ./a/b.nix arguments` at its slashes. Any other call gives `()`."""
     path = import_target(call)
     return file_segments(path.text) if type(path) is Other and path.kind == "path" else ()
 
 
 def imported_file(call: Apply) -> tuple[str, ...] | None:
-    """Return the path that the call imports, if it is one of those that always have a merger."""
+    """Return the path that the call imports, if that file is always merged, as `nix/env.nix` is."""
     return path if (path := _imported_path(call))[-2:] in BY_PATH else None
 
 

@@ -1,4 +1,12 @@
-"""nixpkgs' module system. A module has a long form, `config = { ... }`, or a short one."""
+"""Brings modules of nixpkgs' module system into one form, so that their settings can merge.
+
+A module has a short form, `{ a = 1; }`, and a long one, `{ config = { a = 1; }; }`, which cannot be
+mixed in one set. If any layer has the long form, all get it. A module that is a path or is computed
+becomes `{ imports = [ MODULE ]; }`.
+
+This file also builds the `lib.mkOverride` calls by which a setting beats, or yields to, an imported
+file's.
+"""
 
 from dataclasses import replace
 
@@ -61,10 +69,10 @@ def module_of(settings: Schema, dialect: Dialect | None = None) -> Schema:
 
 def in_one_form(definitions: list[Definition], _: Context) -> None:
     """Bring all modules into the long form, if any layer has it or needs it."""
-    if any(_has(x, "config") or _has(x, "options") for x in definitions):
-        for each in definitions:
-            if not isinstance(strip_parens(each.value), EnclosingScope):
-                lengthen(each)
+    if any(_has(definition, "config") or _has(definition, "options") for definition in definitions):
+        for definition in definitions:
+            if not isinstance(strip_parens(definition.value), EnclosingScope):
+                lengthen(definition)
 
 
 def lengthen(definition: Definition) -> None:
@@ -86,21 +94,22 @@ def lengthen(definition: Definition) -> None:
 
 
 def _has(definition: Definition, name: str) -> bool:
+    """Whether the module is a set with this attribute."""
     module = resolved(definition.value)
     return type(module) is SetLit and name in module.fields
 
 
 def _import_the_unreadable(definitions: list[Definition], context: Context) -> None:
-    """Turn each opaque module into `{ imports = [ MODULE ]; }`, which can merge with others."""
-    if len({context.run.identities.of(each.value) for each in definitions}) > 1:
-        for each in definitions:
-            if shape_of(each.value) in (Shape.PATH, Shape.OPAQUE) and not is_property(
-                resolved(each.value)
+    """Turn each module that is a path or computed into `{ imports = [ MODULE ]; }`, to merge."""
+    if len({context.run.identities.of(definition.value) for definition in definitions}) > 1:
+        for definition in definitions:
+            if shape_of(definition.value) in (Shape.PATH, Shape.OPAQUE) and not is_property(
+                resolved(definition.value)
             ):
                 imports = build.field(
-                    "imports", build.list_of(each.value, [unwrap_parens(each.value)])
+                    "imports", build.list_of(definition.value, [unwrap_parens(definition.value)])
                 )
-                each.value = build.set_of(each.value, [imports])
+                definition.value = build.set_of(definition.value, [imports])
 
 
 MODULES = Additive((joiners.MODULES,), Schema(dialect=OPTIONS), are_equal)

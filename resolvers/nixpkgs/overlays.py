@@ -1,4 +1,11 @@
-"""nixpkgs' overlays. They apply in order: a later one's `prev` has an earlier one's packages."""
+"""Merges overlays of nixpkgs: into one function where that means the same, and else in turn.
+
+    final: prev: { a = 1; }    and    final: prev: { b = 2; }
+    give    final: prev: { a = 1; b = 2; }
+
+A later overlay's `prev` has an earlier one's packages. So if the second said `b = prev.a;`, one
+function would give it another `a`. They then stay two, as `mergeOverlays [ one other ]`.
+"""
 
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.lookup import constant, resolved
@@ -19,11 +26,11 @@ _OVERLAY = Schema(body=_PACKAGES, dialect=PLAIN, parameters=("final", "prev"))
 def _can_blend(group: Group, context: Context) -> bool:
     """Whether the overlays can be one: none builds on a package that a lower one defines."""
     defined: set[str] = set()
-    for each in group:
-        outer = resolved(each.value)
+    for definition in group:
+        outer = resolved(definition.value)
         inner = resolved(outer.body) if type(outer) is Lambda else None
         packages = resolved(inner.body if type(inner) is Lambda else outer)
-        if type(packages) is not SetLit or any(type(x) is not str for x in packages.fields):
+        if type(packages) is not SetLit or any(type(name) is not str for name in packages.fields):
             return are_equal(group, context)
         if type(inner) is Lambda and (inner.formals is not None or _builds_on(inner, defined)):
             return are_equal(group, context)
@@ -35,8 +42,8 @@ def build_on_each_other(group: Group) -> bool:
     """Whether all are overlays, and one takes from `prev` a package that a lower one defines."""
     defined: set[str] = set()
     is_chained = False
-    for each in group:
-        outer = resolved(each.value)
+    for definition in group:
+        outer = resolved(definition.value)
         inner = resolved(outer.body) if type(outer) is Lambda else None
         packages = resolved(inner.body) if type(inner) is Lambda and inner.formals is None else None
         if type(inner) is Lambda and type(packages) is SetLit:
@@ -50,6 +57,7 @@ def build_on_each_other(group: Group) -> bool:
 
 
 def _builds_on(overlay: Lambda, packages: set[str]) -> bool:
+    """Whether `prev: { ... }`, an overlay's inner function, takes one of these from `prev`."""
     for use in variables_in(overlay):
         if use.binder is overlay.whole:
             name = constant(use.selected[0]) if use.selected else None
@@ -70,7 +78,9 @@ def packages_defined(overlays: Expr) -> dict[Name, Expr]:
     """Map each package that a list of overlays defines anew to the overlay that does so."""
     defined: dict[Name, Expr] = {}
     for listed in map(resolved, chain_operands(resolved(overlays), "++")):
-        for outer in (resolved(x.value) for x in listed.items) if type(listed) is ListLit else ():
+        for outer in (
+            (resolved(item.value) for item in listed.items) if type(listed) is ListLit else ()
+        ):
             inner = resolved(outer.body) if type(outer) is Lambda else None
             if type(inner) is Lambda:
                 names = entries_of(inner.body).names

@@ -1,4 +1,13 @@
-"""The package sets that a flake takes from its inputs, such as `import nixpkgs { ... }`."""
+"""Recognises and merges the package sets that a flake takes from its inputs.
+
+A package set is `nixpkgs.legacyPackages.${system}` or `import nixpkgs { ... }`. Two layers' sets
+become one that has the settings of both:
+
+    import nixpkgs { overlays = [ a ]; }    and    import nixpkgs { config.allowUnfree = true; }
+    give    import nixpkgs { config.allowUnfree = true; overlays = [ a ]; }
+
+`can_share` tells when that would lose something, as it would if only one cross-compiles.
+"""
 
 from collections.abc import Hashable
 from functools import partial
@@ -34,18 +43,26 @@ class PackageSet(NamedTuple):
 
     @property
     def settings(self) -> dict[str, Expr] | None:
-        """What it is imported with, by dotted name. None if that cannot be read."""
+        """The arguments of its `import` but the system, by dotted name. None if computed."""
         given = resolved_in_layer(self.imported.arguments[-1]) if self.imported else None
         if type(given) is not SetLit:
             return None if given else {}
-        found = {str(x.name): x.value for x in given.fields.values() if x.name not in _PLATFORM}
+        found = {
+            str(binding.name): binding.value
+            for binding in given.fields.values()
+            if binding.name not in _PLATFORM
+        }
         if (
             type(config := resolved_in_layer(found.get("config", given))) is SetLit
             and config is not given
         ):
             del found["config"]
-            found |= {f"config.{x.name}": x.value for x in config.fields.values()}
-        return {name: x for name, x in found.items() if not _is_empty_list(resolved_in_layer(x))}
+            found |= {f"config.{binding.name}": binding.value for binding in config.fields.values()}
+        return {
+            name: value
+            for name, value in found.items()
+            if not _is_empty_list(resolved_in_layer(value))
+        }
 
 
 def _is_empty_list(expr: Expr) -> bool:
@@ -84,7 +101,7 @@ def can_share(lower: PackageSet, higher: PackageSet, run: Run) -> bool:
     if lower.input != higher.input:
         weak, strong = (high, low) if run.sources[0].policy.wins else (low, high)
         is_package_set = lower.attribute in ("legacyPackages", "packages")
-        return is_package_set and all(same(x, strong.get(name)) for name, x in weak.items())
+        return is_package_set and all(same(value, strong.get(name)) for name, value in weak.items())
     return "config" not in low.keys() & high.keys() or same(low["config"], high["config"])
 
 
@@ -101,6 +118,7 @@ def _have_rival_overlays(one: Expr | None, other: Expr | None, run: Run) -> bool
 
 
 def _are_the_same(values: ValueIdentities, one: Expr | None, other: Expr | None) -> bool:
+    """Whether two values are equal, or both are missing."""
     return one is other or bool(one and other and values.same(one, other))
 
 
@@ -117,7 +135,7 @@ def has_settings_of(passed: Expr, wanted: Expr, run: Run) -> bool:
 
 
 def is_native_nixpkgs(expr: Expr) -> bool:
-    """Whether it is nixpkgs for the system that it is asked for, and not for a target of that."""
+    """Whether the value is a package set of nixpkgs that does not cross-compile."""
     found = package_set_of(expr)
     if found is None:
         path = origin_of(expr).path
@@ -126,6 +144,7 @@ def is_native_nixpkgs(expr: Expr) -> bool:
 
 
 def _imported_input(call: Apply) -> Name | None:
+    """Name the flake input that a call such as `import nixpkgs { }` imports, if it is one."""
     function, arguments = reached(call)
     is_import = len(arguments) == 2 and is_global(function, "import")
     path = from_inputs(arguments[0]) if is_import else []
@@ -134,14 +153,14 @@ def _imported_input(call: Apply) -> Name | None:
 
 def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
     """Take the strongest layer's input, with all that any layer passes to its `import`."""
-    package_sets = {each: package_set_of(each.value) for each in definitions}
+    package_sets = {definition: package_set_of(definition.value) for definition in definitions}
     strongest = weakest_first(definitions)[-1]
     top = package_sets[strongest]
     if top is None or are_equal(definitions, context):
         return merge_by_shape(definitions, context)
     kept = definitions[0].value
     if kept.source.policy.keeps_text and all(
-        has_settings_of(kept, x.value, context.run) for x in definitions[1:]
+        has_settings_of(kept, definition.value, context.run) for definition in definitions[1:]
     ):
         return merge_by_shape(definitions[:1], context)
     is_same_input = [
@@ -156,25 +175,31 @@ def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
         )
     definitions = replace_below(definitions, is_same_input, context)
     imports = {
-        x: found.imported for x in definitions if (found := package_sets[x]) and found.imported
+        definition: found.imported
+        for definition in definitions
+        if (found := package_sets[definition]) and found.imported
     }
     if not imports:
         return highest(definitions, context)
-    for each in definitions:
-        each.overridden = each not in imports
+    for importer in definitions:
+        importer.overridden = importer not in imports
     if len({context.run.identities.of(call) for call in imports.values()}) == 1:
         return merge_by_shape(list(imports)[-1:], context)
-    for each, call in imports.items():
-        each.value = call
+    for importer, call in imports.items():
+        importer.value = call
     return merge_by_shape(list(imports), context)
 
 
 def _one_platform(definitions: list[Definition], context: Context) -> None:
     """Leave out `system` if any layer passes `localSystem`, since nixpkgs rejects both at once."""
-    given = [x for each in definitions if type(x := resolved(each.value)) is SetLit]
-    if any("localSystem" in each.fields for each in given):
+    given = [
+        literal
+        for definition in definitions
+        if type(literal := resolved(definition.value)) is SetLit
+    ]
+    if any("localSystem" in given_set.fields for given_set in given):
         context.run.rewrites.withdrawn.update(
-            x.fields["system"] for x in given if "system" in x.fields
+            literal.fields["system"] for literal in given if "system" in literal.fields
         )
 
 
@@ -187,6 +212,6 @@ PACKAGE_SET = Schema(merge=_merge_package_set, calls=(IMPORT_INPUT,))
 
 
 def package_set_key(expr: Expr) -> Hashable | None:
-    """Give one key to all package sets of one input, for `ValueIdentities`."""
+    """Make a key that is equal for all package sets of one input, whatever their settings."""
     found = package_set_of(expr)
     return found and (found.input, found.attribute)

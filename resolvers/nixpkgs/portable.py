@@ -1,4 +1,7 @@
-"""Common tools that nixpkgs has for Linux and for macOS alike, by their names less any version."""
+"""Lists common tools that nixpkgs has for both Linux and macOS, by name without a version.
+
+A shell of only these tools works on either system, even if its flake was written for one.
+"""
 
 PORTABLE = frozenset(
     {

@@ -1,4 +1,4 @@
-"""The sets of packages for one language, which nixpkgs names after it: `python3Packages`."""
+"""Tells which of nixpkgs' sets for one language, such as `python3Packages`, an overlay affects."""
 
 _SCOPE = "Packages"
 _EXTENSIONS = "PackagesExtensions"
@@ -14,4 +14,5 @@ def is_made_from(name: str, other: str) -> bool:
 
 
 def _language(name: str) -> str:
+    """Reduce a name to its language: `python312Packages` and `python3` both give `python`."""
     return name.partition(_SCOPE)[0].rstrip("0123456789_")

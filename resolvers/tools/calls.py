@@ -1,4 +1,10 @@
-"""Recognises a tool's calls and its module, and turns what one gives into what the other does."""
+"""Recognises the two ways to set up treefmt-nix or git-hooks.nix, and translates between them.
+
+Such a *tool* is set up by a call, or through the options of its flake-parts module. What one layer
+selects from the call's result, a flake that uses the module finds in `config`:
+
+    (evalModule pkgs settings).config.build.wrapper    is    config.treefmt.build.wrapper
+"""
 
 from collections.abc import Hashable, Sequence
 
@@ -14,7 +20,7 @@ from resolvers.syntax.tree import Apply, Binding, Expr, Name, SetLit, Source, St
 
 
 def function_of(tool: Tool, call: Apply) -> str | None:
-    """The name of the function, if the call is one of the tool's."""
+    """Name the tool's function that the call uses, such as `evalModule`, or return None."""
     function, arguments = reached(call)
     name = last_name(function) if len(call.arguments) == tool.arity else ""
     if name not in tool.functions or type(given := resolved(arguments[-1])) is Str:
@@ -33,7 +39,8 @@ def is_with_config(call: Apply) -> bool | None:
 
 
 def is_called_in(tool: Tool, source: Source) -> bool:
-    return any(function_of(tool, each) for each in source.calls)
+    """Whether the layer calls one of the tool's functions anywhere."""
+    return any(function_of(tool, call) for call in source.calls)
 
 
 def has_input(tool: Tool, source: Source) -> bool:
@@ -43,8 +50,8 @@ def has_input(tool: Tool, source: Source) -> bool:
 
 
 def recognise_forks(sources: Sequence[Source]) -> None:
-    """Take each input by which a layer calls a tool for that tool, whatever its address."""
-    calls = [each for source in sources for each in source.calls]
+    """Note each input through which a layer calls a tool, so that a fork counts as that tool."""
+    calls = [call for source in sources for call in source.calls]
     forks = {
         name: tool.repositories[0]
         for tool in TOOLS
@@ -78,7 +85,7 @@ def in_general_form(tool: Tool, call: Apply) -> tuple[Apply, Path]:
 
 
 def from_options(tool: Tool, config: Expr, path: Sequence[Name]) -> Expr | None:
-    """What a path in a call's result is among the module's options, if it is there."""
+    """Translate a path in a call's result to the module's option in `config`, if it has one."""
     if path[:1] == ("config",):
         return build.select(config, *tool.option, *path[1:])
     if not path or path[0] not in tool.exposed:
@@ -89,7 +96,10 @@ def from_options(tool: Tool, config: Expr, path: Sequence[Name]) -> Expr | None:
 
 
 def result_from(tool: Tool, config: Expr, is_whole: bool) -> Expr:
-    """A call's result, made of the module's options. `is_whole` asks for all that it has."""
+    """Build a stand-in for a call's result out of the module's options in `config`.
+
+    With `is_whole`, it also has the attributes that a call adds, such as `shellHook`.
+    """
     options = build.select(config, *tool.option)
     if tool.result is None:
         return build.set_of(options, [build.field("config", options)])
@@ -102,7 +112,7 @@ def result_from(tool: Tool, config: Expr, is_whole: bool) -> Expr:
 
 
 def check_from(tool: Tool, config: Expr) -> Expr:
-    """The value of the check that the tool's module adds."""
+    """Build the value of the flake check that the tool's module adds."""
     function, *arguments = [build.select(config, *path) for path in tool.check_call]
     return build.call(function, *arguments) if arguments else function
 

@@ -33,10 +33,12 @@ class ToolEntry(NamedTuple):
 
     @property
     def is_enabled(self) -> bool:
+        """Whether the layer sets `enable` to anything but `false`."""
         switches = self.settings.at("enable")
         return any(not is_global(unmarked(switch.value), "false") for switch in switches)
 
     def relies_on_default(self, option: str) -> bool:
+        """Whether the layer enables the hook or program, and leaves this option unset."""
         return self.is_enabled and option not in self.settings.names
 
 
@@ -154,6 +156,7 @@ def _keep_default_stages(layers: Sequence[Entries], staged: set[str], context: C
 
 
 def _strings(texts: Sequence[str], near: Binding) -> Expr:
+    """Build a Nix list of these strings."""
     return build.list_of(near.value, [build.string(near.value, text) for text in texts])
 
 

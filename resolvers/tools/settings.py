@@ -1,4 +1,10 @@
-"""Merges the settings of a tool, so that one layer's take nothing from another's."""
+"""The schemas that merge the settings of treefmt-nix and git-hooks.nix, the two *tools*.
+
+    { hooks.typos.enable = true; }    and    { hooks.statix.enable = true; }
+    give    { hooks = { statix.enable = true; typos.enable = true; }; }
+
+Before the settings merge, they are repaired so that one layer's take nothing from another's.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -25,6 +31,11 @@ _HAVE_RIVALS = {name for names in RIVALS.values() for name in names}
 
 
 def _prepare(tool: Tool, definitions: list[Definition], context: Context) -> None:
+    """Repair several layers' settings, just before they merge.
+
+    Defaults that a layer relies on are written out, an option's old and new names become one, and a
+    value that an imported file may contradict gets a priority.
+    """
     layers = [settings_of(definition.value) for definition in definitions]
     entries = list(entries_in(tool, together(layers)))
     _warn_of_rivals(entries, context.child(tool.entries))
@@ -35,6 +46,7 @@ def _prepare(tool: Tool, definitions: list[Definition], context: Context) -> Non
 
 
 def _refuse_computed(sets: list[Expr], definitions: list[Definition], context: Context) -> Expr:
+    """Report a conflict for settings that are computed as a whole, such as `base // extra`."""
     context.conflict(
         definitions,
         "has settings that are computed as a whole, so those of another layer cannot join them.",
@@ -50,11 +62,11 @@ def _warn_of_rivals(entries: Iterable[ToolEntry], context: Context) -> None:
         is_there = entry.binding not in context.run.rewrites.withdrawn
         if is_there and entry.is_enabled and _CHOOSES_FILES.isdisjoint(entry.settings.names):
             enabled.setdefault(entry.name, []).append(entry.binding)
-    havers = {name: {each.value.source for each in own} for name, own in enabled.items()}
+    layers_with = {name: {binding.value.source for binding in own} for name, own in enabled.items()}
     languages: dict[tuple[str, str], str] = {}
     for language, names in RIVALS.items():
-        for one, other in combinations([each for each in names if each in enabled], 2):
-            if havers[one].isdisjoint(havers[other]):
+        for one, other in combinations([name for name in names if name in enabled], 2):
+            if layers_with[one].isdisjoint(layers_with[other]):
                 languages.setdefault((one, other), language)
     for (one, other), language in languages.items():
         context.warn(
