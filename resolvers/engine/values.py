@@ -5,11 +5,12 @@ the *shape* of the values does: sets merge key by key, lists are united, and of 
 stronger layer's is taken. A value that the text does not show, such as `f x`, is *opaque*.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 
 from resolvers.analysis.lookup import binding_of, is_global, resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.analysis.systems import names_systems
+from resolvers.engine.compose.additive import are_equal
 from resolvers.engine.definitions.calls import find_call
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, OnOpaque, Schema
@@ -19,7 +20,7 @@ from resolvers.engine.rules.functions import merge_functions
 from resolvers.engine.rules.last import any_true, highest, replace_below
 from resolvers.engine.rules.lists import merge_lists, merge_word_lists
 from resolvers.engine.rules.strings import merge_strings
-from resolvers.engine.scopes.enclosing import in_scopes
+from resolvers.engine.scopes.enclosing import Merge, in_scopes
 from resolvers.engine.variables import merge_through_variables, merge_where_bound
 from resolvers.request.rules import AGREEING_RULES, LIST_RULES, STRING_RULES, Rule
 from resolvers.syntax.strings import pieces
@@ -38,7 +39,6 @@ from resolvers.syntax.tree import (
 
 # What Nix can make the text of a variable from.
 _VARIABLES = {Shape.STRING, Shape.OPAQUE, Shape.NULL, Shape.LIST, Shape.PATH}
-Merge = Callable[[list[Definition], Context], Expr]
 
 
 def merge_value(definitions: list[Definition], context: Context) -> Expr:
@@ -120,7 +120,7 @@ def _merge_unknown_lists(
     if not suits[-1]:
         return highest(definitions, context)
     definitions = replace_below(definitions, suits, context)
-    if len({context.run.identities.of(definition.value) for definition in definitions}) > 1:
+    if not are_equal(definitions, context):
         return merge_lists(definitions, context, Rule.UNIQUE)
     value = highest(definitions, context)  # as it is written, repeats and all
     context.applied = Rule.UNIQUE

@@ -7,6 +7,7 @@ The values merge in the `let` binding if the schema says that the layers share i
 else uses it. Otherwise its other users must not see the change, so the variable is inlined.
 """
 
+from resolvers.engine.compose.additive import are_equal
 from resolvers.engine.definitions.variables import inline
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, MergedBinding, MergedScopes
@@ -49,10 +50,7 @@ def merge_through_variables(
             uses = sum(binder.uses for binder in let_binding.binders)
             if not let_binding.entry and let_bindings.count(let_binding) == uses:
                 return _merge_in(let_binding, definitions, context, merged_scopes)
-    is_one_value = (
-        len({context.run.identities.of(definition.value) for definition in definitions}) == 1
-    )
-    if is_one_value and not context.run.rewrites.touch(named[0].value):
+    if are_equal(definitions, context) and not context.run.rewrites.touch(named[0].value):
         return highest(definitions, context)
     for definition in named:
         inline(definition, context.run)

@@ -197,7 +197,7 @@ def _chain(layers: list[PackageLayer], contests: _Contests, context: Context) ->
         order = sorted(namesakes, key=lambda key: _position(namesakes[key][-1]))
     position = {key: at for at, key in enumerate(_winners_last(order, contests))}
     pinned = [
-        _pin(name, winner, context)
+        _pin(name, winner)
         for name, (winner, losers) in sorted(contests.items())
         if any(position[loser.key] > position[winner.key] for loser in losers)
     ]
@@ -268,7 +268,7 @@ def _operand(blocks: list[Block], context: Context) -> Expr:
     return with_leading(mention, distinct(block.mention.leading for block in blocks))
 
 
-def _pin(name: str, winner: Block, context: Context) -> Binding:
+def _pin(name: str, winner: Block) -> Binding:
     """Build `inherit (winner) name;`, for a package that no order of the chain gets right."""
     if winner.binding:
         return Binding(

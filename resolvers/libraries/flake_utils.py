@@ -5,7 +5,6 @@ An old name is one such as `devShell`, which today is `devShells.default`.
 
 from resolvers.analysis.systems import DEFAULT_SYSTEMS
 
-FLAKE_UTILS = "flake-utils"
 # What `lib.systems.flakeExposed` has in every release of nixpkgs.
 EXPOSED_SYSTEMS = DEFAULT_SYSTEMS - {"x86_64-darwin"}
 # Lists such as `lib.platforms.unix` have systems that `legacyPackages` lacks.

@@ -101,15 +101,13 @@ def _has(definition: Definition, name: str) -> bool:
 
 def _import_the_unreadable(definitions: list[Definition], context: Context) -> None:
     """Turn each module that is a path or computed into `{ imports = [ MODULE ]; }`, to merge."""
-    if len({context.run.identities.of(definition.value) for definition in definitions}) > 1:
-        for definition in definitions:
-            if shape_of(definition.value) in (Shape.PATH, Shape.OPAQUE) and not is_property(
-                resolved(definition.value)
-            ):
-                imports = build.field(
-                    "imports", build.list_of(definition.value, [unwrap_parens(definition.value)])
-                )
-                definition.value = build.set_of(definition.value, [imports])
+    if are_equal(definitions, context):
+        return
+    for definition in definitions:
+        module = definition.value
+        if shape_of(module) in (Shape.PATH, Shape.OPAQUE) and not is_property(resolved(module)):
+            imports = build.field("imports", build.list_of(module, [unwrap_parens(module)]))
+            definition.value = build.set_of(module, [imports])
 
 
 MODULES = Additive((joiners.MODULES,), Schema(dialect=OPTIONS), are_equal)

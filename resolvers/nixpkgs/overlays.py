@@ -62,13 +62,9 @@ def _builds_on(overlay: Lambda, packages: set[str]) -> bool:
         if use.binder is overlay.whole:
             name = constant(use.selected[0]) if use.selected else None
             # `with prev;` or `inherit (prev)` may take any name that the overlay has.
-            if name in packages or (name is None and _names_one_of(overlay, packages)):
+            if name in packages or (name is None and not packages.isdisjoint(names_in(overlay))):
                 return True
     return False
-
-
-def _names_one_of(overlay: Lambda, packages: set[str]) -> bool:
-    return not packages.isdisjoint(names_in(overlay))
 
 
 OVERLAYS = Additive((joiners.OVERLAYS,), _OVERLAY, _can_blend)
@@ -78,9 +74,8 @@ def packages_defined(overlays: Expr) -> dict[Name, Expr]:
     """Map each package that a list of overlays defines anew to the overlay that does so."""
     defined: dict[Name, Expr] = {}
     for listed in map(resolved, chain_operands(resolved(overlays), "++")):
-        for outer in (
-            (resolved(item.value) for item in listed.items) if type(listed) is ListLit else ()
-        ):
+        for item in listed.items if type(listed) is ListLit else ():
+            outer = resolved(item.value)
             inner = resolved(outer.body) if type(outer) is Lambda else None
             if type(inner) is Lambda:
                 names = entries_of(inner.body).names

@@ -96,7 +96,7 @@ def can_share(lower: PackageSet, higher: PackageSet, run: Run) -> bool:
         return same(lower.imported, higher.imported)
     if not same(low.get("crossSystem"), high.get("crossSystem")):
         return False
-    if _have_rival_overlays(low.get("overlays"), high.get("overlays"), run):
+    if _have_rival_overlays(low.get("overlays"), high.get("overlays")):
         return False
     if lower.input != higher.input:
         weak, strong = (high, low) if run.sources[0].policy.wins else (low, high)
@@ -105,15 +105,11 @@ def can_share(lower: PackageSet, higher: PackageSet, run: Run) -> bool:
     return "config" not in low.keys() & high.keys() or same(low["config"], high["config"])
 
 
-def _have_rival_overlays(one: Expr | None, other: Expr | None, run: Run) -> bool:
+def _have_rival_overlays(one: Expr | None, other: Expr | None) -> bool:
     """Whether overlays of both lists define one package, and neither builds on the other's."""
     if one is None or other is None:
         return False
-    values, mine, theirs = (
-        ValueIdentities(),
-        packages_defined(one),
-        packages_defined(other),
-    )
+    values, mine, theirs = ValueIdentities(), packages_defined(one), packages_defined(other)
     return any(not values.same(mine[name], theirs[name]) for name in mine.keys() & theirs.keys())
 
 
@@ -122,7 +118,7 @@ def _are_the_same(values: ValueIdentities, one: Expr | None, other: Expr | None)
     return one is other or bool(one and other and values.same(one, other))
 
 
-def has_settings_of(passed: Expr, wanted: Expr, run: Run) -> bool:
+def has_settings_of(passed: Expr, wanted: Expr) -> bool:
     """Whether the package set `passed` has every setting of the package set `wanted`."""
     own, other = package_set_of(passed), package_set_of(wanted)
     if not (own and other and own[:2] == other[:2] and own.system is other.system is None):
@@ -160,7 +156,7 @@ def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
         return merge_by_shape(definitions, context)
     kept = definitions[0].value
     if kept.source.policy.keeps_text and all(
-        has_settings_of(kept, definition.value, context.run) for definition in definitions[1:]
+        has_settings_of(kept, definition.value) for definition in definitions[1:]
     ):
         return merge_by_shape(definitions[:1], context)
     is_same_input = [

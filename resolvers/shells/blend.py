@@ -20,6 +20,7 @@ from resolvers.engine.model.schema import Context, Schema
 from resolvers.request.diagnostics import Code
 from resolvers.shells.builders import CRANES, Builder, builder_of, head_of, may_be_a_shell
 from resolvers.shells.stdenv import stdenv_key
+from resolvers.shells.tools import edit_shell
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Apply, Expr, ListLit, SetLit, strip_scopes
@@ -89,12 +90,7 @@ def _nests_a_read_list(given: list[SetLit]) -> bool:
         if literal is not reader and name in literal.fields
         for operand in chain_operands(resolved(literal.fields[name].value), "++")
     )
-    items = (
-        item
-        for operand_list in lists
-        if type(operand_list) is ListLit
-        for item in operand_list.items
-    )
+    items = (item for listed in lists if type(listed) is ListLit for item in listed.items)
     return any(shape_of(item.value) is Shape.LIST for item in items)
 
 
@@ -113,10 +109,8 @@ def unify(group: Group, context: Context) -> Group:
     choosers = [definition for definition in group if builders[definition] is Builder.CHOSEN_STDENV]
     if len({stdenv_key(resolved(definition.value), context) for definition in choosers}) > 1:
         context.warn(Code.STDENV_LOST, "can have one stdenv, and gets that of {}.", choosers[-1])
-    cranes = sorted(
-        (definition for definition in group if builders[definition] in CRANES),
-        key=lambda definition: builders[definition] or 0,
-    )
+    cranes = [definition for definition in group if builders[definition] in CRANES]
+    cranes.sort(key=lambda crane: builders[crane] or 0)
     if cranes:
         for other in (definition for definition in group if definition not in cranes):
             _move_native_inputs(other, context)
@@ -157,9 +151,7 @@ def _keep_toolchains(others: Group, builder: Definition, context: Context) -> No
         if type(given) is SetLit and not values.same(bare, _with_no_arguments(builder)):
             edits = Edits()
             edits.add(given, build.field("inputsFrom", build.list_of(bare, [bare])))
-            other.value = edits.apply(
-                other.value if type(strip_scopes(other.value)) is Apply else resolved(other.value)
-            )
+            edit_shell(other, edits)
             context.warn(
                 Code.TWO_VERSIONS,
                 "has the Rust toolchains of {}. That of {} comes first on `PATH`.",

@@ -32,7 +32,7 @@ def keep_the_venv(shells: Collection[LayerShell], context: Context) -> None:
             entry.name == "shellHook" and entry.value.is_built for entry in entries
         ):
             script = build.field("shellHook", build.string(last.value, VENV))
-            rewrites.replaced[last] = [*entries, script]
+            rewrites.add_beside(last, script)
 
 
 def _switches(shell: LayerShell, mode: str) -> list[Expr]:

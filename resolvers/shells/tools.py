@@ -46,7 +46,7 @@ def family_of(package: str) -> str:
     return _VERSION.sub("", package)
 
 
-def rival_versions(tools: Iterable[Listed], context: Context) -> Iterator[list[Listed]]:
+def _rival_versions(tools: Iterable[Listed]) -> Iterator[list[Listed]]:
     """Group the tools that are versions of one, as `jdk17` and `jdk21` are, or Rust toolchains.
 
     A group is left out if one layer has all its versions, and so has chosen their order itself.
@@ -78,7 +78,7 @@ def _versioned_name(tool: Expr) -> str | None:
 
 def warn_of_two_versions(tools: Iterable[Listed], context: Context) -> None:
     """Warn where one layer has `jdk17` and another `jdk21`, in lists that keep no order."""
-    for rivals in rival_versions(tools, context):
+    for rivals in _rival_versions(tools):
         _warn(rivals, "Only the first on `PATH` is found.", context)
 
 
@@ -104,7 +104,7 @@ def with_stronger_version_first(shells: Mapping[Definition, LayerShell], context
     holds_both = all(
         not shell.library or shell.library.takes_two_versions for shell in shells.values()
     )
-    for rivals in rival_versions(on_path, context):
+    for rivals in _rival_versions(on_path):
         rivals.sort(key=on_path.index)
         strongest = max(rivals, key=lambda tool: tool.value.source.strength)
         if not (holds_both or strongest.conditions):
@@ -129,14 +129,29 @@ def with_stronger_version_first(shells: Mapping[Definition, LayerShell], context
 def _remove(tools: Sequence[Expr], definitions: Iterable[Definition]) -> None:
     """Take these items out of the lists that the definitions hold or name."""
     for definition in definitions:
-        edits, shell = Edits(), resolved(definition.value)
-        for node in nodes_in(shell):
-            if type(node) is ListLit and any(item.value in tools for item in node.items):
-                items = [item for item in node.items if item.value not in tools]
-                edits.replace(node, build.rebuilt(node, items=items))
+        edits = Edits()
+        _drop_items(tools, nodes_in(resolved(definition.value)), edits)
         if edits:
-            is_written_here = strip_scopes(definition.value) is shell
-            definition.value = edits.apply(definition.value if is_written_here else shell)
+            edit_shell(definition, edits)
+
+
+def _drop_items(tools: Sequence[Expr], nodes: Iterable[Expr], edits: Edits) -> None:
+    """Add the edits that take these items out of the list literals among the nodes."""
+
+    def without_them(literal: ListLit) -> Expr:
+        items = [item for item in literal.items if item.value not in tools]
+        return build.rebuilt(literal, items=items)
+
+    for node in nodes:
+        if type(node) is ListLit and any(item.value in tools for item in node.items):
+            edits.change(node, without_them)
+
+
+def edit_shell(definition: Definition, edits: Edits) -> None:
+    """Make the edits in the definition's shell. One that a variable names is copied here first."""
+    shell = resolved(definition.value)
+    is_written_here = strip_scopes(definition.value) is shell
+    definition.value = edits.apply(definition.value if is_written_here else shell)
 
 
 def _is_rust_toolchain(origin: Origin) -> bool:
@@ -211,23 +226,12 @@ def _unite(rivals: list[tuple[Definition, Listed]], first: LayerShell, context: 
     if unconditional and all(tool.value in items for tool in tools):
         edits.replace(unconditional, environment)
         gone = [tool.value for tool in tools if tool.value is not unconditional]
-        for listed in {
-            literal for literal in lists if any(item.value in gone for item in literal.items)
-        }:
-            edits.change(
-                listed,
-                lambda literal: build.rebuilt(
-                    literal, items=[kept for kept in literal.items if kept.value not in gone]
-                ),
-            )
+        _drop_items(gone, set(lists), edits)
     else:  # a list in a variable may serve others too, so it stays, behind the new environment
         ahead = build.list_of(environment, [environment])
         edits.change(first.tool_lists[0].value, lambda own: build.chain("++", [ahead, own]))
     for definition in dict.fromkeys(definition for definition, _ in rivals):
-        is_written_here = strip_scopes(definition.value) is resolved(definition.value)
-        definition.value = edits.apply(
-            definition.value if is_written_here else resolved(definition.value)
-        )
+        edit_shell(definition, edits)
 
 
 def rival_environments(shell: LayerShell, other: LayerShell) -> list[Expr]:

@@ -12,6 +12,7 @@ earlier merge wrote is taken apart into its sides again, so such calls do not ne
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 from resolvers.analysis.lookup import resolved
@@ -157,13 +158,10 @@ class Additive:
         if self.base and len(context.run.sources) > 1:
             count = groups.index(self.base.choose(groups, context)) + 1
         if count in (1, len(groups)):
-            return self._head(groups, written, context), [
-                self._item(group, context) for group in groups
-            ]
+            head = self._head(groups, written, context)
+            return head, [self._item(group, context) for group in groups]
         lower, rest = groups[:count], groups[count:]
-        head = self._head(
-            [[definition for group in lower for definition in group], *rest], written, context
-        )
+        head = self._head([list(chain(*lower)), *rest], written, context)
         inner, items = self._call(lower, written, context)
         first = build.call(*inner, replace(build.list_of(items[0].value, ()), items=items))
         return head, [Item(first), *(self._item(group, context) for group in rest)]
@@ -204,9 +202,7 @@ class Additive:
 
     def joined(self, values: Sequence[Expr], context: Context) -> Expr:
         """Build a call of the joiners on values that are merged already."""
-        first, *rest = self.joiners
-        head = [joiner(first, context.run), *([applied(rest, context.run)] if rest else [])]
-        return build.call(*head, build.list_of(values[0], values))
+        return build.call(*_head_of(self.joiners, context.run), build.list_of(values[0], values))
 
     def blend(self, group: Group, context: Context) -> Expr:
         """Merge the definitions of one group into one value."""
@@ -237,8 +233,7 @@ class Additive:
         if self.joiners != (OUTPUTS,):
             if written and len(context.run.sources) == 1:
                 return [written[0].function, *written[0].arguments[:-1]]
-            first, *rest = self.joiners_for(groups, context)
-            return [joiner(first, context.run), *([applied(rest, context.run)] if rest else [])]
+            return _head_of(self.joiners_for(groups, context), context.run)
         tables = [literal for call in written if type(literal := call.arguments[0]) is SetLit]
         own = [binding for table in tables for binding in table.fields.values()]
         function = written[0].function if written else joiner(OUTPUTS, context.run)
@@ -281,6 +276,12 @@ def applied(joiners: Sequence[str], run: Run) -> Expr:
     if joiners[1:]:
         return build.call(first, applied(joiners[1:], run))
     return build.call(first, build.set_of(first, ())) if joiners[0] == OUTPUTS else first
+
+
+def _head_of(joiners: Joiners, run: Run) -> list[Expr]:
+    """Build the first joiner, followed by its argument if there are more joiners to make one of."""
+    first, *rest = joiners
+    return [joiner(first, run), *([applied(rest, run)] if rest else [])]
 
 
 def _joiners_in(function: Expr, arguments: Sequence[Expr]) -> tuple[str | None, ...]:

@@ -11,7 +11,6 @@ from collections.abc import Hashable
 from resolvers.analysis.identity import Identities, link
 from resolvers.analysis.usage import names_used
 from resolvers.common.ordering import numbered
-from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import MergedBinding, Shares
 from resolvers.engine.model.scoped import ScopedDefinition
 from resolvers.syntax.tree import Binder, Binding, Expr
@@ -67,7 +66,7 @@ def _split(
 
 
 def live_bindings(
-    let_bindings: list[MergedBinding], users: list[tuple[Expr, int]], run: Run
+    let_bindings: list[MergedBinding], users: list[tuple[Expr, int]]
 ) -> set[MergedBinding]:
     """Find the bindings that are still used, and move each out to where all its users can see it.
 

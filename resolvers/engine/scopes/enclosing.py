@@ -113,7 +113,7 @@ def _enclose(merged_scopes: MergedScopes, body: Expr, run: Run) -> Expr:
 
     needed = set(let_bindings)
     if let_bindings and (len(run.sources) > 1 or inlined):
-        needed = live_bindings(let_bindings, [(body, len(frames)), *users_in(frames)], run)
+        needed = live_bindings(let_bindings, [(body, len(frames)), *users_in(frames)])
     for let_binding in let_bindings:
         if let_binding in needed and let_binding.entry:
             frames[let_binding.frame].entries.append(let_binding.entry)

@@ -65,6 +65,6 @@ def _written_for(host: Form, guest: Form, run: Run) -> Expr:
     if passes_system(loop):
         edits.replace(call, loop.with_callback(call.arguments[section.loop.callback_at], like=call))
     else:
-        supplied = supplied_by(loop, scope_of(section.body), run)
+        supplied = supplied_by(loop, scope_of(section.body))
         edits.replace(call, in_loop(loop, system_of_guest(guest), section.body, supplied))
     return edits.apply(guest.value)

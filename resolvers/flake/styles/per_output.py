@@ -118,7 +118,7 @@ def _per_output(
         for section in host.sections
         if section.entry and section.loop
     }
-    supplied = {loop: supplied_by(loop, bindings, run) for loop in {main, *loops.values()}}
+    supplied = {loop: supplied_by(loop, bindings) for loop in {main, *loops.values()}}
     own = [binding for binding in bindings if binding not in supplied[main]]
     table, lookups = _table(main, system, own, outputs, supplied[main], run)
     bindings = [lookups.get(binding, binding) for binding in bindings]

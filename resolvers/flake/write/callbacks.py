@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 from resolvers.analysis.lookup import resolved_in_layer
 from resolvers.analysis.usage import names_used
-from resolvers.engine.model.run import Run
 from resolvers.flake.normalise.scopes import make_one, scope_of, system_of
 from resolvers.flake.read.loops import Loop
 from resolvers.nixpkgs.package_sets import has_settings_of, is_native_nixpkgs
@@ -62,14 +61,14 @@ def can_host_a_callback(loop: Loop) -> bool:
     )
 
 
-def supplied_by(loop: Loop, bindings: Sequence[Binding], run: Run) -> Supplied:
+def supplied_by(loop: Loop, bindings: Sequence[Binding]) -> Supplied:
     """Find the guest's bindings of nixpkgs that are equal to a package set that the loop passes."""
     arguments = list(passed_by(loop))
     return {
         binding: argument
         for binding in bindings
         for argument in reversed(arguments)
-        if has_settings_of(argument.value, binding.value, run)
+        if has_settings_of(argument.value, binding.value)
     }
 
 

@@ -68,9 +68,7 @@ def _movable(guest: Form, passed: Expr, context: Context) -> tuple[Binding, list
         own = package_set_of(binding.value)
         if not (own and theirs and own.imported and own.input == theirs.input):
             continue
-        if has_settings_of(passed, binding.value, context.run) or not can_share(
-            own, theirs, context.run
-        ):
+        if has_settings_of(passed, binding.value) or not can_share(own, theirs, context.run):
             continue
         needed = needed_by([own.imported], scope)
         system = system_of_guest(guest).symbol

@@ -236,7 +236,7 @@ def _into_table(
         (binding for binding in scope if strip_parens(binding.value) is tool_call.call), None
     )
     value = tool_call.moved(call)
-    supplied = supplied_by(hosts_loop, scope, run) if hosts_loop else {}
+    supplied = supplied_by(hosts_loop, scope) if hosts_loop else {}
     value = build.with_let_bindings(
         value,
         needed_by(
