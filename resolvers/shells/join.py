@@ -25,7 +25,6 @@ from resolvers.nixpkgs.imports import call_files_as_the_strongest_does
 from resolvers.request.rules import Rule
 from resolvers.shells.blend import can_blend, unify
 from resolvers.shells.builders import may_be_a_shell
-from resolvers.shells.extension import extended
 from resolvers.shells.modules import as_call, as_module_of
 from resolvers.shells.schemas import reconcile
 from resolvers.shells.scripts import refuse_clashes
@@ -96,6 +95,8 @@ def _branch_convert_or_extend(
     context.applied = Rule.COMPOSED
     if read_shell(added).arguments is None:
         return shells.joined([base, added], context)
+    from resolvers.shells.extension import extended  # few merges need it
+
     return extended(base, added, weakest_first(definitions)[-1] in others, context.run)
 
 

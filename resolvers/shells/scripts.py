@@ -5,7 +5,6 @@ The layers' scripts run one after the other. So `export PYTHONPATH=src` throws a
 """
 
 import re
-import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import takewhile
@@ -86,6 +85,8 @@ def _text(script: Expr, context: Context) -> str:
 def _traps(script: str) -> Iterator[tuple[str, str]]:
     """Yield each signal that the script traps, with its command."""
     for line in _TRAP.findall(script):
+        import shlex  # few scripts have a `trap`
+
         with suppress(ValueError):  # its command goes on in further lines
             words = shlex.split(line.lstrip(";& "), comments=True)
             for name in takewhile(str.isalnum, (word.rstrip(";") for word in words[2:])):
