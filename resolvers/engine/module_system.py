@@ -65,7 +65,7 @@ def _kind_of_set(own: Definition, definitions: list[Definition], context: Contex
     }
     names = {
         definition: frozenset(
-            map(context.run.identities.of_name, (b.name for b in literal.fields.values()))
+            map(context.run.identities.of_name, (entry.name for entry in literal.fields.values()))
         )
         for definition, literal in sets.items()
     }

@@ -44,7 +44,7 @@ def _share(result: Schema, scoped_definitions: list[ScopedDefinition], _: Contex
     calls = Share("call", (), result)
     settings = Share("settings", (), result.calls[0].arguments[-1])
     held = {
-        scoped: [b for b in scoped.bindings if find_call(b.value, result)]
+        scoped: [entry for entry in scoped.bindings if find_call(entry.value, result)]
         for scoped in scoped_definitions
     }
     shares = {binding: calls for bindings in held.values() for binding in bindings}

@@ -167,7 +167,7 @@ def _shares(layers: list[PackageLayer]) -> tuple[Shares, list[Definition]]:
     for layer in layers:
         loose = [block.binding for block in layer.chain if block.binding and block.is_let_bound]
         if not holders:
-            shares |= {b: Share(b.name, (str(b.name),), _BLOCK) for b in loose}
+            shares |= {bound: Share(bound.name, (str(bound.name),), _BLOCK) for bound in loose}
         elif loose:
             layer.scoped.unbind(loose)
             for binder in filter(None, (binding.binder for binding in loose)):
@@ -247,7 +247,11 @@ def _winners_last(order: list[Hashable], contests: _Contests) -> list[Hashable]:
     placed: dict[int, None] = {}
     while len(placed) < len(order):
         # In a cycle, any will do: `_pin` then names the packages that come out wrong.
-        at = heappop(ready) if ready else next(n for n in range(len(order)) if n not in placed)
+        at = (
+            heappop(ready)
+            if ready
+            else next(left for left in range(len(order)) if left not in placed)
+        )
         placed[at] = None
         for later in after[at]:
             before[later].discard(at)

@@ -18,6 +18,7 @@ _SHELL = additive_shell(Schema(calls=shell_calls(IN_ORDER)))
 
 
 def _merge_shells(definitions: list[Definition], context: Context) -> Expr:
+    """Join the layers' shells, and note that each layer took part in the merge."""
     context.run.record.main_sets.append({definition.rank for definition in definitions})
     return _SHELL.merge(definitions, context)
 

@@ -57,6 +57,7 @@ class Block:
 
     @property
     def is_flat(self) -> bool:
+        """Whether the block is a set literal with no name, written in the chain itself."""
         return not (self.binding or self.is_opaque)
 
     @property
@@ -206,7 +207,9 @@ def _block(mention: Expr, binding: Binding | None, context: Context) -> Block:
         block.packages |= {
             name: binding for name, binding in fields.items() if isinstance(name, str)
         }
-        block.is_opaque |= type(literal) is not SetLit or any(type(n) is not str for n in fields)
+        block.is_opaque |= type(literal) is not SetLit or any(
+            type(key) is not str for key in fields
+        )
     if binding:
         block.key = block.name = block.written_name = str(binding.name)
     elif block.is_opaque:

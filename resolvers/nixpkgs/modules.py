@@ -86,8 +86,8 @@ def lengthen(definition: Definition) -> None:
     elif type(module) is SetLit and not (
         _has(definition, "config") or module.fields.keys() <= NOT_CONFIG
     ):
-        outside = [b for b in module.fields.values() if b.name in NOT_CONFIG]
-        inside = [b for b in module.fields.values() if b.name not in NOT_CONFIG]
+        outside = [entry for entry in module.fields.values() if entry.name in NOT_CONFIG]
+        inside = [entry for entry in module.fields.values() if entry.name not in NOT_CONFIG]
         config = replace(build.set_of(module, inside, module.scope), dangling=module.dangling)
         long = build.set_of(module, [*outside, build.field("config", config)])
         definition.value = with_leading(long, module.leading)

@@ -64,6 +64,7 @@ def builder_of(call: Apply) -> Builder | None:
 
 
 def _builder_of(call: Apply) -> Builder | None:
+    """Work out the answer that `builder_of` remembers."""
     function, arguments = reached(call)
     origin = origin_of(function)
     path = origin.path

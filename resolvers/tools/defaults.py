@@ -136,8 +136,8 @@ def _keep_default_stages(layers: Sequence[Entries], staged: set[str], context: C
         if differs and hidden[at]:
             context.child("default_stages").conflict(
                 [
-                    Definition.of((written[n] or layers[n].bindings)[0])
-                    for n in sorted((at, keeper))
+                    Definition.of((written[side] or layers[side].bindings)[0])
+                    for side in sorted((at, keeper))
                 ],
                 "differs between layers whose hooks are computed or imported, so it would move "
                 "the hooks of one.",

@@ -96,6 +96,7 @@ def order_comment(order: int) -> Comment:
 
 
 def _comment(number: int, words: dict[str, int], kind: str) -> Comment:
+    """Write a mark by its word, such as `force`, or else as `KIND NUMBER`."""
     word = next((word for word, value in words.items() if value == number), f"{kind} {number}")
     return Comment(f"# merge: {word}")
 

@@ -146,6 +146,8 @@ def text_of(expr: Expr) -> str:
     A set that dotted names imply gets braces.
     """
     if type(expr) is SetLit and not expr.text:
-        fields = (f"{name_text(b.name)} = {text_of(b.value)}; " for b in expr.fields.values())
+        fields = (
+            f"{name_text(entry.name)} = {text_of(entry.value)}; " for entry in expr.fields.values()
+        )
         return f"{{ {''.join(fields)}}}"
     return (expr.origin or expr).text or render(expr, Indent())

@@ -162,10 +162,10 @@ def _merge_field(group: _Group, context: Context) -> Binding:
             if binder.uses and all(call.is_built for call in definition.marks.calls):
                 _note_wrapping(binder, definitions, context)
     if len(group) > 1:
-        label = next((b.notes.label for b, _ in group if b.notes.label), ())
-        if label and (inherits or not any(b.inherits for b, _ in group)):
+        label = next((written.notes.label for written, _ in group if written.notes.label), ())
+        if label and (inherits or not any(written.inherits for written, _ in group)):
             notes = replace(notes, label=label)
-        elif inherits and notes.before and not all(b.inherits for b, _ in group):
+        elif inherits and notes.before and not all(written.inherits for written, _ in group):
             notes = as_member(notes)
     return Binding(name, value, merged.start, notes, inherits, binder, None, merged.marked)
 

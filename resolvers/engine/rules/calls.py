@@ -26,9 +26,9 @@ def merge_calls(call: Call, invocations: list[Invocation], context: Context) -> 
     """
     arguments = [
         context.within(schema).merge(
-            [invocation.definition.derive(invocation.arguments[n]) for invocation in invocations]
+            [invocation.definition.derive(invocation.arguments[at]) for invocation in invocations]
         )
-        for n, schema in enumerate(call.arguments)
+        for at, schema in enumerate(call.arguments)
     ]
     made = [invocation.found for invocation in invocations if invocation.found]
     if not made:
@@ -81,6 +81,7 @@ def _with_suffix(node: Expr, chosen: FoundCall, made: list[FoundCall]) -> Expr:
 
 
 def _selected(found: FoundCall) -> list[object]:
+    """List the attribute paths that are selected from the call's result."""
     return [step.names for step in found.suffix if isinstance(step, Select)]
 
 

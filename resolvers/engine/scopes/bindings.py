@@ -23,7 +23,7 @@ def unite_bindings(
     groups: dict[Hashable, dict[Binding, None]] = {}
     for scoped in scoped_definitions:
         bindings = scoped.bindings
-        keys = [(shares[b].key,) if b in shares else b.name for b in bindings]
+        keys = [(shares[entry].key,) if entry in shares else entry.name for entry in bindings]
         for key, binding in zip(numbered(keys), bindings, strict=True):
             groups.setdefault(key, {})[binding] = None
     let_bindings = [

@@ -62,10 +62,17 @@ def merge_shared_binding(
         binder.shared = True
     top = let_binding.entry = let_binding.bindings[-1]  # taken, should its value lead back to it
     user_in = {user.rank: user for user in users}
-    own = [Definition.of(b, user_in.get(b.value.source.rank)) for b in let_binding.bindings]
+    own = [
+        Definition.of(written, user_in.get(written.value.source.rank))
+        for written in let_binding.bindings
+    ]
     for definition, binding in zip(own, let_binding.bindings, strict=True):
         definition.notes = context.run.rewrites.notes_of(binding)
-    borrowed = [Definition.of(b) for b in let_binding.share.borrowed] if let_binding.share else []
+    borrowed = (
+        [Definition.of(written) for written in let_binding.share.borrowed]
+        if let_binding.share
+        else []
+    )
     for lent in borrowed:
         lent.notes = own[0].notes
     definitions = borrowed + sorted([*own, *extra], key=lambda definition: definition.rank)
@@ -98,15 +105,15 @@ def _enclose(merged_scopes: MergedScopes, body: Expr, run: Run) -> Expr:
                 binding, MergedBinding([binding], None)
             ).frame = index
     let_bindings = weave(
-        [merged_scopes.merged_of[b] for b in scoped.bindings]
+        [merged_scopes.merged_of[written] for written in scoped.bindings]
         for scoped in merged_scopes.scoped_definitions
     )
     notes_of, inlined = run.rewrites.notes_of, run.rewrites.inlined
     for let_binding in let_bindings:
         if let_binding.entry is None:
             top = printed_of(let_binding.bindings)
-            notes = unite([notes_of(b) for b in let_binding.bindings])
-            unprinted = (b.value for b in let_binding.bindings if b is not top)
+            notes = unite([notes_of(written) for written in let_binding.bindings])
+            unprinted = (written.value for written in let_binding.bindings if written is not top)
             if inner := distinct(comments_only_in(value, top.value) for value in unprinted):
                 notes = replace(notes, before=notes.before + inner)
             let_binding.entry = top if notes is top.notes else replace(top, notes=notes)
@@ -120,6 +127,7 @@ def _enclose(merged_scopes: MergedScopes, body: Expr, run: Run) -> Expr:
         elif let_binding.share or not inlined.isdisjoint(let_binding.binders):
             # Its value lives on where it was used, so its comments are not overridden.
             comments += distinct(
-                notes_of(b).before + notes_of(b).after for b in let_binding.bindings
+                notes_of(written).before + notes_of(written).after
+                for written in let_binding.bindings
             )
     return nest(frames, with_leading(body, distinct([body.leading, comments])))
