@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.flakes import X86
+from tests.support.placeholders import fill
 from tests.support.projects import flake_of, given_by
 
 MODULE = '{ pkgs, ... }: { env.MODE = "VALUE"; packages = [ pkgs.TOOL ]; }'
@@ -12,7 +13,9 @@ PLAIN = flake_of('pkgs.mkShell { packages = [ pkgs.go pkgs.bun ]; MODE = "theirs
 
 def devenv(modules, value="own", tool="go"):
     module = MODULE.replace("VALUE", value).replace("TOOL", tool)
-    call = f"inputs.devenv.lib.mkShell {{ inherit inputs pkgs; modules = [ {modules} ]; }}"
+    call = fill(
+        "inputs.devenv.lib.mkShell { inherit inputs pkgs; modules = [ MODULES ]; }", MODULES=modules
+    )
     flake = flake_of(call.replace("MODULE", module), inputs={"devenv": "cachix/devenv"})
     return {"flake.nix": flake} | ({"part.nix": module} if "part.nix" in modules else {})
 
@@ -47,7 +50,7 @@ def test_a_preferred_template_replaces_a_variable_where_it_is(shop, modules):
 @pytest.mark.parametrize(("name", "is_in_the_module"), [("GOPATH", False), ("GOFLAGS", True)])
 def test_a_variable_that_a_language_of_devenv_sets_stays_out_of_env(shop, name, is_in_the_module):
     shop.write(project=devenv("{ languages.go.enable = true; }"))
-    shop.add_twice(web={"flake.nix": flake_of(f'pkgs.mkShell {{ {name} = "x"; }}')})
+    shop.add_twice(web={"flake.nix": flake_of(fill('pkgs.mkShell { NAME = "x"; }', NAME=name))})
     text = shop.files()["flake.nix"]
     assert (f'env.{name} = "x"' in text) == is_in_the_module
     assert (f'{name} = base.drvAttrs.{name} or "x"' in text) != is_in_the_module
@@ -71,16 +74,22 @@ def test_the_project_wins_a_variable_of_devshell(shop):
 def parts(per_system, module="", **inputs):
     urls = "".join(f'inputs.{name}.url = "github:{where}";' for name, where in inputs.items())
     imports = " ".join(f"inputs.{name}.flakeModule" for name in inputs)
-    return f"""{{
+    return fill(
+        """{
   inputs.nixpkgs.url = "github:NixOS/nixpkgs";
-  inputs.flake-parts.url = "github:hercules-ci/flake-parts"; {urls}
-  outputs = inputs: inputs.flake-parts.lib.mkFlake {{ inherit inputs; }} {{
-    imports = [ {imports} {module} ];
-    systems = [ "{X86}" ];
-    perSystem = {{ config, lib, pkgs, ... }}: {per_system};
-  }};
-}}
-"""
+  inputs.flake-parts.url = "github:hercules-ci/flake-parts"; URLS
+  outputs = inputs: inputs.flake-parts.lib.mkFlake { inherit inputs; } {
+    imports = [ IMPORTS MODULE ];
+    systems = [ "x86_64-linux" ];
+    perSystem = { config, lib, pkgs, ... }: PER_SYSTEM;
+  };
+}
+""",
+        URLS=urls,
+        IMPORTS=imports,
+        MODULE=module,
+        PER_SYSTEM=per_system,
+    )
 
 
 def test_the_project_wins_a_variable_in_another_module_of_flake_parts(shop):
@@ -100,7 +109,10 @@ GO = "devShells.default = pkgs.mkShell { packages = [ pkgs.go ]; };"
 
 @pytest.mark.parametrize(
     "per_system",
-    [f"lib.mkMerge [ {{ {GO} }} ]", f"{{ {GO} }} // lib.optionalAttrs true {{ checks = {{ }}; }}"],
+    [
+        fill("lib.mkMerge [ { GO } ]", GO=GO),
+        fill("{ GO } // lib.optionalAttrs true { checks = { }; }", GO=GO),
+    ],
 )
 def test_per_system_may_be_computed_with_its_own_lib(shop, per_system):
     shop.write(project={"flake.nix": parts(per_system)})
@@ -119,7 +131,9 @@ def test_per_system_may_be_computed_with_its_own_lib(shop, per_system):
 def test_the_owners_marks_stay_as_they_are_written(shop, marked, is_flake_parts):
     entry = f"legacyPackages.own = {marked};"
     plain = flake_of("pkgs.mkShell { }", f"inherit (nixpkgs) lib; {entry}").replace("  {\n", "  rec {\n")  # fmt: skip
-    shop.write(project={"flake.nix": parts(f"{{ {entry} }}") if is_flake_parts else plain})
+    shop.write(
+        project={"flake.nix": parts(fill("{ ENTRY }", ENTRY=entry)) if is_flake_parts else plain}
+    )
     theirs = flake_of("pkgs.mkShell { }", "checks = each (pkgs: { a = pkgs.hello; });")
     assert "one piece" not in shop.add_twice("--all", web={"flake.nix": theirs})
     assert entry in shop.files()["flake.nix"] and "hello" in shop.files()["flake.nix"]
@@ -128,23 +142,29 @@ def test_the_owners_marks_stay_as_they_are_written(shop, marked, is_flake_parts)
 @pytest.mark.parametrize("own", ["config.pre-commit.devShell", "config.treefmt.build.devShell"])
 def test_the_shell_of_a_tool_becomes_an_input_of_a_new_one(shop, own):
     tools = {"hooks": "cachix/git-hooks.nix", "treefmt": "numtide/treefmt-nix"}
-    flake = parts(f"{{ devShells.default = {own}; }}", **tools)
+    flake = parts(fill("{ devShells.default = OWN; }", OWN=own), **tools)
     shop.write(project={"flake.nix": flake}, same={"flake.nix": flake})
     assert "Nothing to add" in shop.add("../same").out
     shop.add_twice(web={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.bun ]; }")})
-    wanted = f"pkgs.mkShell {{ inputsFrom = [ {own} ]; packages = [ pkgs.bun ]; }};"
+    wanted = fill("pkgs.mkShell { inputsFrom = [ OWN ]; packages = [ pkgs.bun ]; };", OWN=own)
     assert wanted in " ".join(shop.files()["flake.nix"].split())
 
 
 def test_settings_under_a_condition_get_a_second_definition(shop):
     def flake(settings):
-        return {"flake.nix": parts(f"{{ treefmt = {settings}; }}", treefmt="numtide/treefmt-nix")}
+        return {
+            "flake.nix": parts(
+                fill("{ treefmt = SETTINGS; }", SETTINGS=settings), treefmt="numtide/treefmt-nix"
+            )
+        }
 
     own = "lib.mkIf pkgs.stdenv.isLinux { programs.shfmt.indent_size = 4; }"
     shop.write(project=flake(own))
     shop.add_twice(web=flake("{ programs.shfmt = { enable = true; indent_size = 2; }; }"))
     text = " ".join(shop.files()["flake.nix"].split())
-    assert f"treefmt = lib.mkMerge [ ({own}) {{ programs.shfmt.enable = true; }} ];" in text
+    assert (
+        fill("treefmt = lib.mkMerge [ (OWN) { programs.shfmt.enable = true; } ];", OWN=own) in text
+    )
 
 
 def test_packages_under_a_condition_bring_no_flake_utils(shop):
@@ -154,7 +174,7 @@ def test_packages_under_a_condition_bring_no_flake_utils(shop):
         packages = nixpkgs.lib.optionalAttrs true { inherit (nixpkgs.legacyPackages.${system}) jq; };
       });
     }"""
-    shop.write(project={"flake.nix": parts(f"{{ {GO} }}")})
+    shop.write(project={"flake.nix": parts(fill("{ GO }", GO=GO))})
     shop.add_twice("--all", web={"flake.nix": theirs})
     assert "flake-utils" not in shop.files()["flake.nix"]
     assert given_by(shop.project)["packages"][X86] == {"jq": "jq"}

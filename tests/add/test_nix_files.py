@@ -6,6 +6,7 @@ from tests.support.fixtures import ROOT
 from tests.support.flakes import ARM, UTILS, X86, given_by, parts, shell, with_shell, written
 from tests.support.merging import flat
 from tests.support.nix import evaluate, value_of
+from tests.support.placeholders import fill
 
 pytestmark = pytest.mark.usefixtures("with_all")
 
@@ -14,16 +15,16 @@ NOTHING = "{ outputs = _: { }; }\n"
 
 def flake(tool, wrapper=UTILS, kind="mkShell"):
     given = {
-        "devShells": f"{{ default = {shell(kind, tool)}; }}",
-        "packages": f"{{ default = pkgs.{tool}; }}",
+        "devShells": fill("{ default = SHELL; }", SHELL=shell(kind, tool)),
+        "packages": fill("{ default = pkgs.TOOL; }", TOOL=tool),
         "formatter": f"pkgs.{tool}",
     }
-    head = f'{{\n  description = "{tool}";\n  inputs.nixpkgs.url = "{tool}";\n'
+    head = fill('{\n  description = "TOOL";\n  inputs.nixpkgs.url = "TOOL";\n', TOOL=tool)
     return written(wrapper, given).replace("{\n", head, 1)
 
 
 def using(code):
-    return f"{{ outputs = {{ pkgs, ... }}: {{ lib.used = {code}; }}; }}\n"
+    return fill("{ outputs = { pkgs, ... }: { lib.used = CODE; }; }\n", CODE=code)
 
 
 @pytest.mark.parametrize("wrapper", [UTILS, "passes pkgs", "flake-parts", "spelled"])
@@ -92,7 +93,9 @@ def test_a_template_does_not_change_what_the_projects_inputs_are_locked_to(shop)
 @pytest.mark.parametrize("inputs", ['inputs.pkgs.url = "a";', 'inputs = { pkgs.url = "a"; };'])
 def test_an_input_from_the_registry_stays_undeclared(shop, inputs):
     shop.write(project={"flake.nix": using("pkgs")})
-    said = shop.add_twice(web={"flake.nix": f"{{ {inputs} outputs = _: {{ lib.more = 1; }}; }}"})
+    said = shop.add_twice(
+        web={"flake.nix": fill("{ INPUTS outputs = _: { lib.more = 1; }; }", INPUTS=inputs)}
+    )
     assert evaluate("builtins.attrNames", [shop.files()["flake.nix"]]) == [["outputs"]]
     assert "gave way inputs.pkgs" in said
 
@@ -129,7 +132,10 @@ def test_settings_shells_and_modules_merge_with_no_setting(shop, path, text, use
 def test_other_nix_comes_in_under_a_new_name_and_its_references_follow(shop):
     def folder(name):
         return {
-            "flake.nix": f"{{ outputs = _: {{ lib.{name} = import ./sub/use.nix; lib.src-{name} = toString ./.; }}; }}",
+            "flake.nix": fill(
+                "{ outputs = _: { lib.NAME = import ./sub/use.nix; lib.src-NAME = toString ./.; }; }",
+                NAME=name,
+            ),
             "sub/use.nix": "if true then import ./.. else import ../default.nix\r\n",
             "default.nix": f'"{name}"',
         }
@@ -157,7 +163,10 @@ def test_a_file_is_not_merged_if_its_callers_could_not_call_the_result(shop):
 def test_modules_that_lead_to_two_default_shells_stay_apart(shop):
     def folder(name):
         module = "{ perSystem = _: { devShells.default = 1; }; }"
-        return {"nix/default.nix": f"{{ imports = [ ./{name}.nix ]; }}", f"nix/{name}.nix": module}
+        return {
+            "nix/default.nix": fill("{ imports = [ ./NAME.nix ]; }", NAME=name),
+            f"nix/{name}.nix": module,
+        }
 
     shop.write(project=folder("a"))
     assert "nix/default.nix as nix/default-web.nix" in shop.add_twice(web=folder("b"))

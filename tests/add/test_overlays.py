@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.flakes import ARM, X86
+from tests.support.placeholders import fill
 from tests.support.projects import PLAIN, flake_of, given_by
 
 pytestmark = pytest.mark.usefixtures("with_all")
@@ -13,9 +14,17 @@ ON_A_MAC = f'prev.lib.optionalAttrs (prev.system == "{ARM}")'
 
 def with_overlay(name, more=""):
     filler = "".join(f"\n        {name}-{number} = prev.jq;" for number in range(8))
-    overlay = f"overlays.default = final: prev: {{\n        {name} = prev.go;{filler}\n      }};"
+    overlay = fill(
+        "overlays.default = final: prev: {\n        NAME = prev.go;FILLER\n      };",
+        NAME=name,
+        FILLER=filler,
+    )
     pkgs = "import nixpkgs { inherit system; overlays = [ self.overlays.default ]; }"
-    return {"flake.nix": flake_of(f"pkgs.mkShell {{ A = pkgs.{name}; }}", overlay + more, pkgs)}
+    return {
+        "flake.nix": flake_of(
+            fill("pkgs.mkShell { A = pkgs.NAME; }", NAME=name), overlay + more, pkgs
+        )
+    }
 
 
 def test_an_output_for_no_system_takes_nothing_from_a_table_for_each_system(shop):
@@ -73,11 +82,11 @@ def test_a_package_comes_from_the_overlay_however_it_is_reached(shop, shell, is_
 @pytest.mark.parametrize(
     "overlays",
     [
-        f'{TOOL} (builtins.head [ (_: prev: {{ tool = prev.tool + " later"; }}) ])',
+        fill('TOOL (builtins.head [ (_: prev: { tool = prev.tool + " later"; }) ])', TOOL=TOOL),
         f"{TOOL} self.overlays.later",
-        f'{TOOL} (_: _: {{ a = 1; }} // builtins.head [ {{ tool = "hidden"; }} ])',
-        f'{TOOL} (_: prev: {ON_A_MAC} {{ tool = "mac"; }})',
-        f'(_: prev: {{ tool = prev.bun; }} // {ON_A_MAC} {{ tool = "mac"; }})',
+        fill('TOOL (_: _: { a = 1; } // builtins.head [ { tool = "hidden"; } ])', TOOL=TOOL),
+        fill('TOOL (_: prev: ON_A_MAC { tool = "mac"; })', TOOL=TOOL, ON_A_MAC=ON_A_MAC),
+        fill('(_: prev: { tool = prev.bun; } // ON_A_MAC { tool = "mac"; })', ON_A_MAC=ON_A_MAC),
         '(_: prev: { tool = prev.bun; } // builtins.head [ { tool = "hidden"; } ])',
         "(_: prev: builtins.head [ { tool = prev.bun; } ])",
         '(_: prev: { tool = prev.callPackage ./tool.nix { }; jq = "own jq"; })',
@@ -90,7 +99,7 @@ def test_a_package_is_what_all_overlays_make_of_it(shop, overlays):
     exported = """
       overlays.first = final: _: { tool = final.jq; };
       overlays.later = _: prev: { tool = prev.tool or "" + " later"; };"""
-    pkgs = f"import nixpkgs {{ inherit system; overlays = [ {overlays} ]; }}"
+    pkgs = fill("import nixpkgs { inherit system; overlays = [ OVERLAYS ]; }", OVERLAYS=overlays)
     template = flake_of("pkgs.mkShell { TOOL = pkgs.tool; }", exported, pkgs)
     shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }")})
     said = shop.add_twice(web={"flake.nix": template, "tool.nix": "{ jq }: builtins.head [ jq ]"})
@@ -122,31 +131,36 @@ def test_an_overlay_of_two_package_sets_is_read_for_each(shop):
 )
 @pytest.mark.parametrize("is_exported", [True, False])
 def test_an_overlay_reaches_what_nixpkgs_makes_of_its_entries(shop, entry, value, is_exported):
-    overlay = f"_: prev: {{ {entry}; }}"
+    overlay = fill("_: prev: { ENTRY; }", ENTRY=entry)
     pkgs = f"{PLAIN}.extend ({'self.overlays.default' if is_exported else overlay})"
     exported = f"overlays.default = {overlay};" * is_exported
-    template = flake_of(f"pkgs.mkShell {{ VALUE = pkgs.{value}; }}", exported, pkgs)
+    template = flake_of(
+        fill("pkgs.mkShell { VALUE = pkgs.ATTRIBUTE; }", ATTRIBUTE=value), exported, pkgs
+    )
     shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }")})
     shop.add_twice(web={"flake.nix": template})
     assert given_by(shop.project, "devShells")[X86]["default"]["variables"] == {"VALUE": "own"}
 
 
 def applying(listed):
-    return f"""{{
+    return fill(
+        """{
   inputs.nixpkgs.url = "github:NixOS/nixpkgs";
-  outputs = {{ self, nixpkgs }}@inputs:
+  outputs = { self, nixpkgs }@inputs:
     let
       inherit (nixpkgs) lib;
-      own = {{ own = _: prev: {{ own = prev.jq; }}; }};
-      pkgs = import nixpkgs {{ system = "{X86}"; overlays = {listed}; }};
+      own = { own = _: prev: { own = prev.jq; }; };
+      pkgs = import nixpkgs { system = "x86_64-linux"; overlays = LISTED; };
     in
-    {{
+    {
       overlays = own;
-      packages.{X86}.default = pkgs.go;
-      devShells.{X86}.default = pkgs.mkShell {{ packages = [ pkgs.own ]; }};
-    }};
-}}
-"""
+      packages.x86_64-linux.default = pkgs.go;
+      devShells.x86_64-linux.default = pkgs.mkShell { packages = [ pkgs.own ]; };
+    };
+}
+""",
+        LISTED=listed,
+    )
 
 
 CHANGES_GO = {

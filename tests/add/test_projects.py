@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 from tests.support.flakes import X86
+from tests.support.placeholders import fill
 from tests.support.projects import FOLDERS, files_in, flake_of, given_by
 
 pytestmark = pytest.mark.usefixtures("with_all")
@@ -55,16 +56,20 @@ def test_both_sides_take_effect_in_the_projects_style_and_it_ships_the_same(shop
 
 
 def shell_flake(settings, more=""):
-    return f"""{{
+    return fill(
+        """{
   inputs.nixpkgs.url = "github:NixOS/nixpkgs";
-  outputs = {{ self, nixpkgs }}:
-    let each = f: nixpkgs.lib.genAttrs [ "{X86}" ] (system: f nixpkgs.legacyPackages.${{system}}); in
-    {{
-      devShells = each (pkgs: {{ default = pkgs.mkShell {{ {settings} }}; }});
-      {more}
-    }};
-}}
-"""
+  outputs = { self, nixpkgs }:
+    let each = f: nixpkgs.lib.genAttrs [ "x86_64-linux" ] (system: f nixpkgs.legacyPackages.${system}); in
+    {
+      devShells = each (pkgs: { default = pkgs.mkShell { SETTINGS }; });
+      MORE
+    };
+}
+""",
+        SETTINGS=settings,
+        MORE=more,
+    )
 
 
 BUN = shell_flake('packages = [ pkgs.bun ]; MODE = "web";')
@@ -217,7 +222,8 @@ def with_packages(packages):
     ],
 )
 def test_nix_chooses_the_default_of_a_computed_set(shop, visible, name, flags, expected):
-    shop.write(project=with_packages(f"{visible}builtins.head [ {{ {name} = pkgs.go; }} ]"))
+    computed = fill("builtins.head [ { NAME = pkgs.go; } ]", NAME=name)
+    shop.write(project=with_packages(visible + computed))
     said = shop.add_twice(*flags, site=with_packages("{ default = pkgs.jq; more = pkgs.bun; }"))
     assert "gave way" not in said and "merged whole" not in said
     others = {"more": "bun"} | ({"seen": "git"} if visible else {})
@@ -257,7 +263,10 @@ def test_a_project_of_blueprint_gains_a_file_for_each_new_output(shop, has_a_she
 
 def test_a_helper_that_several_loops_need_is_written_once(shop):
     long = "toString [\n" + "".join(f'  "{each}"\n' for each in "abcdefg") + "]"
-    outputs = (f"{x} = each (pkgs: {{ a = letters + pkgs.jq; }});" for x in ("packages", "checks"))
+    outputs = (
+        fill("OUTPUT = each (pkgs: { a = letters + pkgs.jq; });", OUTPUT=name)
+        for name in ("packages", "checks")
+    )
     template = shell_flake("LETTERS = letters;", " ".join(outputs))
     shop.write(project={"flake.nix": BUN})
     shop.add_twice(site={"flake.nix": template.replace("let each", f"let letters = {long}; each")})
@@ -270,7 +279,11 @@ def test_a_helper_that_several_loops_need_is_written_once(shop):
 @pytest.mark.parametrize("nixpkgs", ["NixOS/nixpkgs", "nix-community/nixpkgs.lib"])
 def test_a_flake_with_no_output_for_a_system_gains_a_plain_loop(shop, nixpkgs):
     outputs = "{ self, nixpkgs }: { nixosModules.default = { }; }"
-    own = f'{{ inputs.nixpkgs.url = "github:{nixpkgs}"; outputs = {outputs}; }}'
+    own = fill(
+        '{ inputs.nixpkgs.url = "github:NIXPKGS"; outputs = OUTPUTS; }',
+        NIXPKGS=nixpkgs,
+        OUTPUTS=outputs,
+    )
     shop.write(project={"flake.nix": own})
     shutil.copytree(BY_NAME["shell-in-a-file"] / "template", shop.root / "web")
     shop.add_twice(web={})
@@ -283,7 +296,7 @@ def test_a_flake_with_no_output_for_a_system_gains_a_plain_loop(shop, nixpkgs):
 def test_a_loop_whose_callback_comes_first_is_copied(shop):
     loop = "builtins.mapAttrs (system: pkgs: BODY) nixpkgs.legacyPackages"
     packages = loop.replace("BODY", "{ a = pkgs.hello; }")
-    own = BUN[: BUN.index("let each")] + f"{{ packages = {packages}; }};\n}}\n"
+    own = BUN[: BUN.index("let each")] + fill("{ packages = PACKAGES; };\n}\n", PACKAGES=packages)
     shop.write(project={"flake.nix": own})
     shop.add_twice(site={"flake.nix": BUN})
     assert default_shell(shop.project)["tools"] == ["bun"]
@@ -337,8 +350,12 @@ def test_an_option_that_no_module_defines_has_its_default(shop):
 
 def test_hooks_that_only_the_shell_uses_are_found_after_other_edits(shop):
     def with_tools(program, hook):
-        run = f"git-hooks.lib.${{pkgs.system}}.run {{ src = ./.; hooks.{hook}.enable = true; }}"
-        wrapper = f"treefmt-nix.lib.mkWrapper pkgs {{ programs.{program}.enable = true; }}"
+        run = fill(
+            "git-hooks.lib.${pkgs.system}.run { src = ./.; hooks.HOOK.enable = true; }", HOOK=hook
+        )
+        wrapper = fill(
+            "treefmt-nix.lib.mkWrapper pkgs { programs.PROGRAM.enable = true; }", PROGRAM=program
+        )
         flake = shell_flake(f"inherit ({run}) shellHook;", f"formatter = each (pkgs: {wrapper});")
         inputs = 'inputs.git-hooks.url = "github:cachix/git-hooks.nix";'
         inputs += ' inputs.treefmt-nix.url = "github:numtide/treefmt-nix";'
@@ -352,7 +369,7 @@ def test_hooks_that_only_the_shell_uses_are_found_after_other_edits(shop):
 
 def test_two_flakes_with_no_loop_and_no_nixpkgs_gain_neither(shop):
     shop.write(project={"flake.nix": "{ outputs = _: { lib.own = 1; }; }"})
-    shop.add_twice(site={"flake.nix": f"{{ outputs = _: {{ packages.{X86}.a = 2; }}; }}"})
+    shop.add_twice(site={"flake.nix": "{ outputs = _: { packages.x86_64-linux.a = 2; }; }"})
     text = shop.files()["flake.nix"]
     assert f"packages.{X86}.a = 2" in text and "nixpkgs" not in text
 
@@ -379,4 +396,4 @@ def test_new_packages_stand_beside_flatten_tree_where_they_can_read_each_other(s
     packages = "packages = each (pkgs: rec { a = toString [ pkgs.jq ]; b = a; own = 1; });"
     shop.write(project={"flake.nix": own})
     said = shop.add_twice(site={"flake.nix": shell_flake("", packages)})
-    assert f"{call} // {{" in shop.files()["flake.nix"] and "gave way packages.own" in said
+    assert call + " // {" in shop.files()["flake.nix"] and "gave way packages.own" in said

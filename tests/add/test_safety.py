@@ -10,6 +10,7 @@ import time
 import pytest
 
 from tests.support.command import environment, write
+from tests.support.placeholders import fill
 from tests.support.server import COMMAND, eventually
 from tests.support.tools import need
 
@@ -17,7 +18,11 @@ pytestmark = pytest.mark.usefixtures("with_all")
 
 
 def flake(outputs):
-    return {"flake.nix": f"{{\n  outputs = {{ self, ... }}: {{\n    {outputs}\n  }};\n}}\n"}
+    return {
+        "flake.nix": fill(
+            "{\n  outputs = { self, ... }: {\n    OUTPUTS\n  };\n}\n", OUTPUTS=outputs
+        )
+    }
 
 
 OWN, THEIRS = flake('lib.own = "own";'), flake('lib.theirs = "theirs";')
@@ -193,7 +198,7 @@ def test_a_reference_follows_a_renamed_file_however_it_is_spelt(shop, target):
 
 def test_a_module_that_the_project_has_under_two_names_gets_both_of_the_templates(shop):
     def module(name):
-        return f"{{\n  imports = [ ];\n  {name} = 1;\n}}\n"
+        return fill("{\n  imports = [ ];\n  NAME = 1;\n}\n", NAME=name)
 
     shop.write(project={"a.nix": module("own")}, web={"a.nix": module("x"), "b.nix": module("y")})
     (shop.project / "b.nix").symlink_to("a.nix")
@@ -310,7 +315,8 @@ def test_a_file_that_is_larger_than_memory_gets_an_answer(shop, path, flags, sta
 def test_many_clashing_files_each_get_a_new_name(shop):
     def files(side):
         return {
-            f"pkgs/p{n}/default.nix": f'{{ src = ./a.patch; name = "{side}"; }}' for n in range(200)
+            f"pkgs/p{n}/default.nix": fill('{ src = ./a.patch; name = "SIDE"; }', SIDE=side)
+            for n in range(200)
         }
 
     shop.write(project=files("own"))

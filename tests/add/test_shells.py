@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.flakes import ARM, X86
+from tests.support.placeholders import fill
 from tests.support.projects import PLAIN, flake_of, given_by
 
 BUN = flake_of('pkgs.mkShell { packages = [ pkgs.bun ]; shellHook = "bun i"; }')
@@ -28,11 +29,12 @@ def added(shop, project, template=BUN, system=X86):
     [
         'pkgs.stdenv.mkDerivation { name = "shell"; buildInputs = [ pkgs.go ]; }',
         'pkgs.clangStdenv.mkDerivation { name = "shell"; nativeBuildInputs = [ pkgs.go ]; }',
-        f"({PACKAGE.replace('MORE', '')}).overrideAttrs "
-        '(old: { nativeBuildInputs = old.nativeBuildInputs ++ [ ]; shellHook = ""; })',
+        fill(
+            '(PACKAGE).overrideAttrs (old: { nativeBuildInputs = old.nativeBuildInputs ++ [ ]; shellHook = ""; })',
+            PACKAGE=PACKAGE.replace("MORE", ""),
+        ),
         f"({PACKAGE.replace('MORE', 'passthru.dev = pkgs.mkShell { packages = [ pkgs.go ]; };')}).dev",
-        f'if pkgs.system == "{X86}" then pkgs.mkShell {{ packages = [ pkgs.go ]; }} '
-        "else pkgs.mkShellNoCC { buildInputs = [ pkgs.go ]; }",
+        'if pkgs.system == "x86_64-linux" then pkgs.mkShell { packages = [ pkgs.go ]; } else pkgs.mkShellNoCC { buildInputs = [ pkgs.go ]; }',
     ],
 )
 @pytest.mark.parametrize("system", [X86, ARM])
@@ -46,12 +48,14 @@ def test_the_tools_go_where_the_shell_has_its_own(shop, shell, system):
     "package",
     [
         'pkgs.stdenv.mkDerivation { name = "app"; buildInputs = [ pkgs.go ]; }',
-        f"({PACKAGE.replace('MORE', '')}).overrideAttrs "
-        '(_: { buildInputs = [ ]; shellHook = ""; })',
+        fill(
+            '(PACKAGE).overrideAttrs (_: { buildInputs = [ ]; shellHook = ""; })',
+            PACKAGE=PACKAGE.replace("MORE", ""),
+        ),
     ],
 )
 def test_a_shell_that_is_a_package_too_ships_as_it_was(shop, package):
-    packages = f"packages = each (pkgs: {{ default = {package}; }});"
+    packages = fill("packages = each (pkgs: { default = PACKAGE; });", PACKAGE=package)
     shop.write(project={"flake.nix": flake_of("self.packages.${pkgs.system}.default", packages)})
     before = given_by(shop.project)["packages"]
     shop.add_twice(web={"flake.nix": BUN})
@@ -71,7 +75,7 @@ def test_it_is_passed_such_variables_and_scripts_too(shop):
     text = '{ pkgs ? import <nixpkgs> { } }: pkgs.mkShell { shellHook = "go env"; }'
     project = {"flake.nix": flake_of("import ./shell.nix { inherit pkgs; }"), "shell.nix": text}
     bun = "inputs.edge.legacyPackages.${pkgs.system}.bun"
-    made = f'pkgs.mkShell {{ env.TOOL = {bun}; shellHook = "${{{bun}}} i"; }}'
+    made = fill('pkgs.mkShell { env.TOOL = BUN; shellHook = "${BUN} i"; }', BUN=bun)
     result = added(shop, project, flake_of(made, inputs={"edge": "example/edge"}))
     assert (result["variables"], result["script"]) == ({"TOOL": "bun"}, ["go env", "bun i"])
     assert "TOOL ? null" in shop.files()["shell.nix"]
@@ -105,11 +109,11 @@ def test_arguments_that_two_calls_share_gain_nothing(shop):
 
 OVERLAID = flake_of(
     "pkgs.mkShell { packages = with pkgs; [ bun ]; }",
-    pkgs=f'{PLAIN}.extend (_: prev: {{\n bun = toString [\n "new" prev.bun ]; }})',
+    pkgs=fill('PLAIN.extend (_: prev: {\n bun = toString [\n "new" prev.bun ]; })', PLAIN=PLAIN),
 )
 EXTENDED = flake_of(
     "pkgs.mkShell { packages = [ pkgs.bun ]; }",
-    pkgs=f'{PLAIN}.extend (builtins.head [ (_: _: {{ bun = "new bun"; }}) ])',
+    pkgs=fill('PLAIN.extend (builtins.head [ (_: _: { bun = "new bun"; }) ])', PLAIN=PLAIN),
 )
 
 
@@ -127,7 +131,7 @@ def test_a_new_binding_hides_no_name_that_its_value_needs(shop, text, template):
 
 
 def test_a_callback_takes_what_it_is_passed_and_names_no_one_system(shop):
-    passed = f"rec {{ pkgs = {PLAIN}; inherit (pkgs) mkShell; }}"
+    passed = fill("rec { pkgs = PLAIN; inherit (pkgs) mkShell; }", PLAIN=PLAIN)
     own = flake_of("mkShell { }", pkgs=passed).replace("(pkgs:", "({ mkShell, ... }:")
     template = flake_of("pkgs.mkShell { HERE = pkgs.system; }", "formatter = each (x: x.jq);")
     assert added(shop, own, template, ARM)["variables"] == {"HERE": ARM}
@@ -135,7 +139,7 @@ def test_a_callback_takes_what_it_is_passed_and_names_no_one_system(shop):
 
 
 def test_a_loop_that_passes_no_system_is_not_taken_for_one_system(shop):
-    own = flake_of("pkgs.mkShell { }", pkgs=f"{{ inherit ({PLAIN}) mkShell; }}")
+    own = flake_of("pkgs.mkShell { }", pkgs=fill("{ inherit (PLAIN) mkShell; }", PLAIN=PLAIN))
     shop.write(
         project={"flake.nix": own},
         web={"flake.nix": flake_of("pkgs.mkShell { HERE = pkgs.system; }")},
@@ -185,7 +189,7 @@ def test_a_shell_that_is_out_of_sight_gains_the_compiler_of_an_empty_one(shop):
 
 @pytest.mark.parametrize(
     "linux",
-    [f'"{X86}"', f"nixpkgs.legacyPackages.{X86}", f'import nixpkgs {{ system = "{X86}"; }}'],
+    [f'"{X86}"', f"nixpkgs.legacyPackages.{X86}", 'import nixpkgs { system = "x86_64-linux"; }'],
 )
 @pytest.mark.parametrize("passed", ["system", PLAIN])
 def test_a_name_for_one_system_is_not_used_in_a_loop(shop, linux, passed):
@@ -228,7 +232,7 @@ def test_a_second_template_adds_to_the_list_that_the_file_is_passed(shop):
 
 def test_no_tool_goes_into_packages_where_only_mk_shell_would_read_it(shop):
     overrides = '_: { packages = [ ]; buildInputs = [ ]; shellHook = ""; }'
-    own = flake_of(f"(pkgs.mkShell {{ }}).overrideAttrs ({overrides})")
+    own = flake_of(fill("(pkgs.mkShell { }).overrideAttrs (OVERRIDES)", OVERRIDES=overrides))
     assert added(shop, own)["tools"] == ["bun"]
 
 
@@ -241,16 +245,20 @@ LOOPS = {
 
 @pytest.mark.parametrize("loop", LOOPS)
 def test_no_edit_goes_into_the_function_that_all_outputs_loop_with(shop, loop):
-    own = f"""{{
+    own = fill(
+        """{
       inputs.nixpkgs.url = "github:NixOS/nixpkgs";
-      outputs = {{ self, nixpkgs }}:
-        let all = [ "{X86}" ]; on = system: {PLAIN}; each = f: {LOOPS[loop]}; in
-        {{
-          packages = each (pkgs: builtins.head [ {{ own = pkgs.go; }} ]);
-          checks = each (pkgs: builtins.head [ {{ own = pkgs.git; }} ]);
-          devShell = each (pkgs: builtins.head [ (pkgs.mkShell {{ packages = [ pkgs.go ]; }}) ]);
-        }};
-    }}"""
+      outputs = { self, nixpkgs }:
+        let all = [ "x86_64-linux" ]; on = system: PLAIN; each = f: LOOP; in
+        {
+          packages = each (pkgs: builtins.head [ { own = pkgs.go; } ]);
+          checks = each (pkgs: builtins.head [ { own = pkgs.git; } ]);
+          devShell = each (pkgs: builtins.head [ (pkgs.mkShell { packages = [ pkgs.go ]; }) ]);
+        };
+    }""",
+        PLAIN=PLAIN,
+        LOOP=LOOPS[loop],
+    )
     shop.write(project={"flake.nix": own})
     more = "packages = each (pkgs: { site = pkgs.hugo; });"
     shop.write(web={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.bun ]; }", more)})
@@ -268,7 +276,9 @@ def test_no_edit_goes_into_the_function_that_all_outputs_loop_with(shop, loop):
 
 
 def test_a_shell_in_a_loop_of_list_to_attrs_is_edited_in_place(shop):
-    loop = f"builtins.listToAttrs (map (system: {{ name = system; value = f {PLAIN}; }}) all)"
+    loop = fill(
+        "builtins.listToAttrs (map (system: { name = system; value = f PLAIN; }) all)", PLAIN=PLAIN
+    )
     own = flake_of("import ./dev.nix pkgs")
     start, end = own.index("nixpkgs.lib.genAttrs"), own.index("; in")
     own = f'{own[:start]}{loop}; all = [ "{X86}" ]{own[end:]}'
@@ -280,19 +290,19 @@ def test_a_shell_in_a_loop_of_list_to_attrs_is_edited_in_place(shop):
 
 
 def test_a_file_gets_the_hooks_of_a_module_from_that_and_not_from_its_check(shop):
-    own = f"""{{
+    own = """{
       inputs.nixpkgs.url = "github:NixOS/nixpkgs";
       inputs.flake-parts.url = "github:hercules-ci/flake-parts";
-      outputs = inputs: inputs.flake-parts.lib.mkFlake {{ inherit inputs; }} {{
-        systems = [ "{X86}" ];
-        perSystem = {{ pkgs, ... }}: {{
-          devShells.default = pkgs.callPackage ./dev.nix {{ inherit inputs; }};
-        }};
-      }};
-    }}"""
+      outputs = inputs: inputs.flake-parts.lib.mkFlake { inherit inputs; } {
+        systems = [ "x86_64-linux" ];
+        perSystem = { pkgs, ... }: {
+          devShells.default = pkgs.callPackage ./dev.nix { inherit inputs; };
+        };
+      };
+    }"""
     project = {"flake.nix": own, "dev.nix": "{ pkgs, inputs }: pkgs.mkShell { }"}
     run = "inputs.git-hooks.lib.${pkgs.system}.run { src = ./.; hooks.typos.enable = true; }"
-    made = f"pkgs.mkShell {{ inherit ({run}) shellHook; }}"
+    made = fill("pkgs.mkShell { inherit (RUN) shellHook; }", RUN=run)
     template = flake_of(made, inputs={"git-hooks": "cachix/git-hooks.nix"})
     assert added(shop, project, template)["script"] == ["install typos"]
     assert "checks" not in shop.files()["dev.nix"]  # the real one has no `shellHook`
@@ -395,13 +405,13 @@ IN_BUN = 'packages = [ pkgs.bun ]; MODE = "a"; shellHook = "bun i";'
 @pytest.mark.parametrize(
     "own",
     [
-        f"{{ default = pkgs.mkShell ({{ }} // {NEVER} {{ {IN_BUN} }}); }}",
-        f'{{ default = pkgs.mkShell {{ env = {NEVER} {{ MODE = "a"; }}; }}; }}',
+        fill("{ default = pkgs.mkShell ({ } // NEVER { IN_BUN }); }", NEVER=NEVER, IN_BUN=IN_BUN),
+        fill('{ default = pkgs.mkShell { env = NEVER { MODE = "a"; }; }; }', NEVER=NEVER),
     ],
 )
 def test_what_the_project_has_under_a_condition_does_not_count_as_there(shop, own):
     shop.write(project={"flake.nix": flake_of("SHELL").replace("{ default = SHELL; }", own)})
-    shop.add_twice(web={"flake.nix": flake_of(f"pkgs.mkShell {{ {IN_BUN} }}")})
+    shop.add_twice(web={"flake.nix": flake_of(fill("pkgs.mkShell { IN_BUN }", IN_BUN=IN_BUN))})
     assert given_by(shop.project)["devShells"] == given_by(shop.root / "web")["devShells"]
 
 

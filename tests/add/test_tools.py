@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.flakes import X86
+from tests.support.placeholders import fill
 from tests.support.projects import flake_of, given_by
 
 
@@ -10,15 +11,21 @@ def treefmt(module, tools="", **files):
     formatter = (
         f"formatter = each (pkgs: with pkgs.lib; inputs.treefmt.lib.mkWrapper pkgs ({module}));"
     )
-    shell = f"pkgs.mkShell {{ packages = [ {tools} ]; }}"
+    shell = fill("pkgs.mkShell { packages = [ TOOLS ]; }", TOOLS=tools)
     flake = flake_of(shell, formatter, inputs={"treefmt": "numtide/treefmt-nix"})
     return {"flake.nix": flake} | {f"{name}.nix": text for name, text in files.items()}
 
 
 def with_shfmt(width, program, is_imported=False, tools=""):
-    module = f"{{ programs.shfmt = {{ enable = true; indent_size = {width}; }}; programs.{program}.enable = true; }}"
+    module = fill(
+        "{ programs.shfmt = { enable = true; indent_size = WIDTH; }; programs.PROGRAM.enable = true; }",
+        WIDTH=width,
+        PROGRAM=program,
+    )
     if is_imported:
-        return treefmt(f"{{ imports = [ ./{program}.nix ]; }}", tools, **{program: module})
+        return treefmt(
+            fill("{ imports = [ ./PROGRAM.nix ]; }", PROGRAM=program), tools, **{program: module}
+        )
     return treefmt(module, tools)
 
 
@@ -38,8 +45,8 @@ def test_a_setting_is_settled_across_imports(shop, imported, prefer, width):
 
 GENERATED = 'genAttrs [ "nixfmt" "shfmt" ] (_: { enable = true; })'
 COMPUTED = [
-    f"{{ programs = {GENERATED}; }}",
-    f"let programs = {GENERATED}; in {{ inherit programs; }}",
+    fill("{ programs = GENERATED; }", GENERATED=GENERATED),
+    fill("let programs = GENERATED; in { inherit programs; }", GENERATED=GENERATED),
     "{ programs = mapAttrs (_: x: x // { enable = true; }) { nixfmt = { }; shfmt = { }; }; }",
     "{ programs = { nixfmt.enable = true; } // optionalAttrs true { shfmt.enable = true; }; }",
     "{ programs = { nixfmt.enable = true; } // optionalAttrs false { shfmt.enable = true; }; }",
@@ -66,7 +73,7 @@ def test_the_programs_that_a_template_computes_arrive(shop, module):
 
 def test_a_preferred_template_switches_no_computed_program_off(shop):
     own = 'genAttrs [ "nixfmt" "shfmt" ] (_: { enable = true; indent_size = 4; })'
-    shop.write(project=treefmt(f"{{ programs = {own}; }}"), web=with_shfmt(2, "ruff"))
+    shop.write(project=treefmt(fill("{ programs = OWN; }", OWN=own)), web=with_shfmt(2, "ruff"))
     shop.add("../web", "--prefer", "template")
     assert programs(shop) == ["nixfmt", "ruff", "shfmt"]
 
@@ -82,6 +89,8 @@ def test_opaque_programs_are_kept_beside_the_others(shop, is_the_projects):
 
 @pytest.mark.parametrize(("own", "is_hidden"), [("pkgs.treefmt", True), ("pkgs.go", False)])
 def test_a_bare_treefmt_that_hides_the_formatter_is_warned_of(shop, own, is_hidden):
-    shop.write(project={"flake.nix": flake_of(f"pkgs.mkShell {{ packages = [ {own} ]; }}")})
+    shop.write(
+        project={"flake.nix": flake_of(fill("pkgs.mkShell { packages = [ OWN ]; }", OWN=own))}
+    )
     said = shop.add_twice(web=with_shfmt(2, "ruff", tools="self.formatter.${pkgs.system}"))
     assert ("hides the formatter of web" in said) == is_hidden

@@ -3,13 +3,14 @@
 import pytest
 
 from tests.support.flakes import ARM, X86
+from tests.support.placeholders import fill
 from tests.support.projects import flake_of, given_by
 
 IN_A_FILE = {
     "flake.nix": flake_of("import ./nix/shell.nix { inherit pkgs; }"),
     "nix/shell.nix": "{ pkgs }: pkgs.mkShell { }",
 }
-TABLE = f'{{ {X86} = "linux"; {ARM} = "darwin"; }}'
+TABLE = '{ x86_64-linux = "linux"; aarch64-darwin = "darwin"; }'
 ON_LINUX = f'pkgs.lib.optionalAttrs (pkgs.system == "{X86}")'
 
 
@@ -22,17 +23,19 @@ ON_LINUX = f'pkgs.lib.optionalAttrs (pkgs.system == "{X86}")'
         ("", "inputs.edge.legacyPackages.${pkgs.system}.missing or pkgs.bun"),
         ("", 'if inputs ? edge then "yes" else "no"'),
         (f"table = {TABLE};", "table.${pkgs.system}"),
-        (f'table = {{ {ARM} = "darwin"; }}; own = table.${{pkgs.system}} or "none";', "own"),
-        (f"set = {{ a = pkgs.go; }} // {ON_LINUX} {{ a = pkgs.jq; }};", "set.a"),
-        (f'set = {ON_LINUX} {{ a = "1"; }};', 'set.a or "none"'),
-        (f'set = {{ a = "1"; }} // {ON_LINUX} {{ a = "2"; }};', "with set; a"),
+        ('table = { aarch64-darwin = "darwin"; }; own = table.${pkgs.system} or "none";', "own"),
+        (fill("set = { a = pkgs.go; } // ON_LINUX { a = pkgs.jq; };", ON_LINUX=ON_LINUX), "set.a"),
+        (fill('set = ON_LINUX { a = "1"; };', ON_LINUX=ON_LINUX), 'set.a or "none"'),
+        (fill('set = { a = "1"; } // ON_LINUX { a = "2"; };', ON_LINUX=ON_LINUX), "with set; a"),
         ('set = { a = "1"; } // builtins.head [ { a = "2"; } ];', "set.a"),
         ('set = { a = "1"; }; own = set.${builtins.head [ "a" ]} or pkgs.jq;', "own"),
         ("", 'builtins.readFile ./texts/${builtins.head [ "a" ]}.txt'),
     ],
 )
 def test_a_variable_has_the_value_that_it_had(shop, bindings, value):
-    shell = f"let {bindings} in pkgs.mkShell {{ VALUE = {value}; }}"
+    shell = fill(
+        "let BINDINGS in pkgs.mkShell { VALUE = EXPRESSION; }", BINDINGS=bindings, EXPRESSION=value
+    )
     template = {"flake.nix": flake_of(shell, inputs={"edge": "example/edge"}), "texts/a.txt": "a"}
     shop.write(project=IN_A_FILE)
     shop.add_twice(web=template)
@@ -62,7 +65,7 @@ def test_a_loop_uses_nothing_that_was_added_for_one_system(shop):
 def test_a_value_is_known_again_after_its_names_were_written_out(shop):
     app = 'let name = "serve"; in { type = "app"; program = "${pkgs.bun}/bin/${name}"; }'
     shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }")})
-    apps = f"apps = each (pkgs: {{ default = {app}; }});"
+    apps = fill("apps = each (pkgs: { default = APP; });", APP=app)
     shop.add_twice("--all", web={"flake.nix": flake_of("pkgs.mkShell { }", apps)})
     assert given_by(shop.project)["apps"][X86]["default"]["program"] == "bun/bin/serve"
     written = shop.files()["flake.nix"].replace("${name}", "serve")

@@ -4,12 +4,17 @@ import json
 
 import pytest
 
+from tests.support.placeholders import fill
+
 pytestmark = pytest.mark.usefixtures("with_all")
 
 
 def flake(shop, outputs="{ }", more="", **inputs):
-    urls = "".join(f'inputs.{x}.url = "path:{shop.root}/{y}"; ' for x, y in inputs.items())
-    return {"flake.nix": f"{{ {urls}{more} outputs = {{ self, ... }}@all: {outputs}; }}\n"}
+    urls = "".join(
+        f'inputs.{name}.url = "path:{shop.root}/{folder}"; ' for name, folder in inputs.items()
+    )
+    text = "{ INPUTS outputs = { self, ... }@all: OUTPUTS; }\n"
+    return {"flake.nix": fill(text, INPUTS=urls + more, OUTPUTS=outputs)}
 
 
 def locked(shop, **folders):
