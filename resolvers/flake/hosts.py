@@ -54,9 +54,8 @@ def _hosting(forms: Sequence[Form], reader: SystemReader, run: Run) -> Hosting |
     for host in _candidates(forms):
         hosting = Hosting(forms, host)
         moved = [host, *hosting.guests, *(form for form in forms if form.module)]
-        if all(can_run_on(form, wanted, reader) for form in moved) and _can_host(
-            hosting, host, run
-        ):
+        can_run = all(can_run_on(form, wanted, reader) for form in moved)
+        if can_run and _can_host(hosting, host, run):
             return hosting
     return Hosting(forms) if _have_one_loop(giving, run) else None
 
@@ -67,7 +66,7 @@ def _have_one_loop(forms: Sequence[Form], run: Run) -> bool:
     loops = [section.loop for form in forms for section in form.sections if section.loop]
     heads = {tuple(map(values.of, loop.head)) for loop in loops}
     return len(heads) == 1 and all(
-        form.style and form.style.has_separate_outputs and form.style.has_a_loop for form in forms
+        form.style and form.style.has_a_loop_per_output for form in forms
     )
 
 
@@ -107,10 +106,8 @@ def _merit(form: Form) -> tuple[bool, bool, int]:
     system to its callback is better, and then one that passes more values.
     """
     loop = form.sections[0].loop
-    passed = (
-        sum(max(1, len(entries_of(argument).bindings)) for argument in loop.passed) if loop else 0
-    )
-    return bool(form.other_loops), bool(loop and passes_a_system(loop)), passed
+    sizes = (max(1, len(entries_of(value).bindings)) for value in (loop.passed if loop else ()))
+    return bool(form.other_loops), bool(loop and passes_a_system(loop)), sum(sizes)
 
 
 def _can_host(hosting: Hosting, host: Form, run: Run) -> bool:

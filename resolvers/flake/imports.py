@@ -15,7 +15,7 @@ from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Apply, Expr, SetLit, strip_parens
-from resolvers.syntax.walk import nodes_in
+from resolvers.syntax.walk import nodes_of
 
 
 def with_all_arguments(outputs: Expr, run: Run) -> Expr:
@@ -23,10 +23,9 @@ def with_all_arguments(outputs: Expr, run: Run) -> Expr:
     if sum(any(map(imported_file, source.calls)) for source in run.sources) < 2:
         return outputs
     by_file: dict[tuple[str, ...], list[SetLit]] = {}
-    for call in (node for node in nodes_in(outputs) if type(node) is Apply):
-        if (file := imported_file(call)) and type(
-            passed := strip_parens(call.arguments[-1])
-        ) is SetLit:
+    for call in nodes_of(Apply, outputs):
+        passed = strip_parens(call.arguments[-1])
+        if (file := imported_file(call)) and type(passed) is SetLit:
             by_file.setdefault(file, []).append(passed)
     edits = Edits()
     for arguments in by_file.values():

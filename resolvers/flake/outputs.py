@@ -36,7 +36,7 @@ from resolvers.flake.write.shared_tools import definitions_of, with_shared_tools
 from resolvers.libraries import TOOLS
 from resolvers.nixpkgs.package_sets import package_set_of
 from resolvers.syntax.tree import Apply
-from resolvers.syntax.walk import nodes_in
+from resolvers.syntax.walk import nodes_of
 from resolvers.tools.calls import function_of
 
 
@@ -55,14 +55,10 @@ def in_one_style(runs: Sequence[Group], context: Context) -> list[Group]:
     forms = with_one_formatter(forms, context)
 
     systems = SystemReader(run)
-    by_definition = {form.definition: form for form in forms}
-    hostings = [
-        hosting
-        for neighbours in runs
-        for hosting in hostings_of(
-            [by_definition[definition] for definition in neighbours], systems, run
-        )
-    ]
+    form_of = {form.definition: form for form in forms}
+    hostings: list[Hosting] = []
+    for neighbours in runs:
+        hostings += hostings_of([form_of[definition] for definition in neighbours], systems, run)
     _refuse_tools_apart(hostings, context)
     refuse_hooks_beside_devenvs(forms, context)
     return [_written(hosting, systems, context) for hosting in hostings]
@@ -105,8 +101,6 @@ def _is_dissolved(table: Loop, style: OutputStyle) -> bool:
     A host with a loop for each output can keep tables between them. There a table moves only if it
     holds nixpkgs, treefmt or git hooks, which have to merge with another layer's.
     """
-    calls = (node for node in nodes_in(table.body) if type(node) is Apply)
-    is_shared = package_set_of(table.body) or any(
-        function_of(tool, call) for call in calls for tool in TOOLS
-    )
-    return not (style.has_separate_outputs and style.has_a_loop) or bool(is_shared)
+    calls = nodes_of(Apply, table.body)
+    has_a_tool = any(function_of(tool, call) for call in calls for tool in TOOLS)
+    return not style.has_a_loop_per_output or has_a_tool or bool(package_set_of(table.body))

@@ -90,13 +90,9 @@ def _empty_shells(literals: list[Expr]) -> dict[str, Expr] | None:
 def _emptied(entry: Binding) -> Expr | None:
     """Turn `pkgs.mkShell { ... }` into `pkgs.mkShell { }`, if that can stand outside the entry."""
     call = strip_scopes(entry.value)
-    is_read = entry.binder is not None and entry.binder.uses
-    if (
-        type(call) is not Apply
-        or is_read
-        or not read_shell(call).arguments
-        or builder_of(call) in CRANES
-    ):
+    if type(call) is not Apply or entry.is_read:
+        return None
+    if not read_shell(call).arguments or builder_of(call) in CRANES:
         return None
     empty = build.call(*head_of(call), build.set_of(call, ()))
     own = {binding.binder.symbol for binding in scope_of(entry.value) if binding.binder}

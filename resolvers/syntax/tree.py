@@ -323,6 +323,11 @@ class Binding:
         """The name to print, which differs from `name` if the binder has been renamed."""
         return self.binder.symbol.name if self.binder else self.name
 
+    @property
+    def is_read(self) -> bool:
+        """Whether a variable refers to it, as a sibling in a `rec` set or a `let` may."""
+        return bool(self.binder and self.binder.uses)
+
 
 @dataclass(slots=True, eq=False, repr=False)
 class Statement:

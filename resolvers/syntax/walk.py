@@ -11,6 +11,7 @@ from resolvers.syntax import tree
 from resolvers.syntax.tree import Binding, Expr, Inherited, ListLit, SetLit, Var, With, within
 
 _Entry = TypeVar("_Entry", Binding, tree.Item)
+_Node = TypeVar("_Node", bound=Expr)
 _LAID_OUT = frozenset({ListLit, SetLit, Inherited})
 
 # The fields that hold a node's children, in the order of the text.
@@ -69,6 +70,11 @@ def nodes_in(expr: Expr) -> Iterator[Expr]:
     while waiting:
         yield (expr := waiting.pop())
         waiting += reversed(children_of(expr))
+
+
+def nodes_of(kind: type[_Node], expr: Expr) -> Iterator[_Node]:
+    """Yield the nodes of one kind, such as each call, in the order of the text."""
+    return (node for node in nodes_in(expr) if isinstance(node, kind))
 
 
 def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:

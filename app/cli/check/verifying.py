@@ -4,7 +4,6 @@ A *combination* is some of the templates in an order, on top of the base templat
 An output that no longer evaluates, or a shell that has lost a tool, becomes a finding.
 """
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,7 +15,7 @@ from resolvers.explanation import decisions_of
 
 from ..failures import shown
 from ..nix import TimeLimit, UnverifiedError
-from ..verifier.demands import Verdict, verify
+from ..verifier.demands import Verdict, gist, verify
 from ..verifier.evaluation import Evaluator, Outputs
 from ..verifier.sides import Side, asks_for_impurity
 from ..verifier.snapshots import File, Snapshot, Tree, commit
@@ -123,7 +122,6 @@ def _findings_in(verdict: Verdict, trial: Trial) -> Iterator[Finding]:
     for name, reason in verdict.failures:
         if error := verdict.outputs.errors.get(name):
             # One fault often breaks every shell, and the error's place differs by combination.
-            subject = re.sub(r"/\S+", "", error.partition("\n")[0])
-            yield Finding(FLAKE, DOES_NOT_EVALUATE, ERROR, reason, name, places, subject)
+            yield Finding(FLAKE, DOES_NOT_EVALUATE, ERROR, reason, name, places, gist(error))
         else:
             yield Finding(FLAKE, LOST_IN_EFFECT, LOSS, reason, name, places, reason)

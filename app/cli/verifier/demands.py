@@ -93,11 +93,13 @@ def _evaluates(name: str, outputs: Outputs) -> bool:
     return name in outputs.evaluated or bool(outputs.of_kind(name))
 
 
+def gist(error: str) -> str:
+    """Cut an error down to its first line, without the paths that differ from flake to flake."""
+    return re.sub(r"/\S+", "", error.partition("\n")[0])
+
+
 def _fails_alike(name: str, error: str, alone: Outputs) -> bool:
     """Whether a side fails at the same output, or with the same words at another."""
-
-    def gist(text: str) -> str:
-        return re.sub(r"/\S+", "", text.partition("\n")[0])
 
     is_the_same = name != WHOLE_FLAKE and name in alone.errors
     return is_the_same or gist(error) in map(gist, alone.errors.values())

@@ -9,17 +9,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from resolvers.libraries.devenv import DEVENV
+from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
 from resolvers.project.folders import Folder
 
 from .evaluation import Outputs
 from .snapshots import Snapshot
 
 _ASKS_FOR_IMPURE = re.compile(r"^[^#\n]*--(impure|no-pure-eval)\b", re.MULTILINE)
-_OLD_SPELLINGS = {
-    "devShell": "devShells.default",
-    "defaultPackage": "packages.default",
-    "defaultApp": "apps.default",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +48,7 @@ class Side:
         """Whether a rule overrode an output such as `packages.default`, as a whole."""
         kind, _, own_name = name.partition(".")
         for path in self.lost_paths:
-            if any(_OLD_SPELLINGS.get(step) == name for step in path[-2:]):
+            if own_name == "default" and kind in map(OLD_PER_SYSTEM.get, path[-2:]):
                 return True
             if kind in path[-3:] and (path[-1] in (kind, own_name) or not own_name):
                 return True

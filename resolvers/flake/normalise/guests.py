@@ -56,7 +56,7 @@ def as_guest(form: Form, run: Run) -> Form:
     body, around, plain = section.style.as_guest(form, system, run)
     scopes, literals = list(around), [*literals, *plain]
     for entry in (section.entry for section in form.sections):
-        if entry and entry.binder and entry.binder.uses:  # a sibling in a `rec` set reads it
+        if entry and entry.is_read:  # a sibling in a `rec` set reads it
             merged = build.select(run.need("self", Role.ARGUMENT), entry.name)
             scopes.append(
                 build.let([build.let_binding(str(entry.name), merged, entry.binder)], body)
@@ -90,11 +90,8 @@ def is_empty(literal: Expr) -> bool:
 
 def _without_sections(literal: SetLit, form: Form) -> Expr:
     """Return the set without its per-system outputs."""
-    entries = [
-        entry
-        for entry in literal.fields.values()
-        if all(entry is not section.entry for section in form.sections)
-    ]
+    moved = {section.entry for section in form.sections}
+    entries = [entry for entry in literal.fields.values() if entry not in moved]
     if len(entries) == len(literal.fields):
         return literal
     rest = build.with_entries(literal, entries)

@@ -10,7 +10,7 @@ taken apart. A *section* of it is the outputs that it gives for each system, in 
 is *opaque* if it may have outputs that its text does not show.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from resolvers.analysis.lookup import resolved, resolved_in_layer
@@ -25,7 +25,7 @@ from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Apply, Binding, Expr, Name, Role, Select, SetLit
-from resolvers.syntax.walk import nodes_in
+from resolvers.syntax.walk import nodes_of
 
 
 def with_new_names(forms: Sequence[Form], run: Run) -> list[Form]:
@@ -40,20 +40,13 @@ def with_new_names(forms: Sequence[Form], run: Run) -> list[Form]:
 def is_alias(output: Binding) -> bool:
     """Whether it is an old name that only points to the new one."""
     new = OLD_NAMES.get(str(output.name))
-    selections = (
-        (node for node in nodes_in(output.value) if isinstance(node, Select)) if new else ()
-    )
-    return any(
-        new in selection.names and selection.names[-1] == "default" for selection in selections
-    )
+    paths = (node.names for node in nodes_of(Select, output.value))
+    return new is not None and any(new in path and path[-1] == "default" for path in paths)
 
 
 def _with_new_name(old: str, forms: list[Form], run: Run) -> list[Form]:
     """Rename the output `old` in each layer where another layer may use its new name."""
-    written = {
-        form: [*form.outputs.at(old), *(output for output in form.plain if output.name == old)]
-        for form in forms
-    }
+    written = {form: form.outputs_named(old) for form in forms}
     modern = {form for form in forms if _has_default(form, OLD_NAMES[old])}
     # A shell is renamed sooner, so that a later stage finds all shells in one place. So is a
     # package that other code reads, which may have to stay under a name of its own.
@@ -103,21 +96,13 @@ def _renaming(form: Form, old: str, needs_alias: bool, run: Run) -> Edits | None
     section = next((section for section in form.sections if old in section.outputs.names), None)
     if section and not (section.loop or section.entry):
         return None  # flake-parts rejects it as it is
-    outputs = [section.entry] if section and section.entry else form.outputs.at(old)
-    output = (outputs or [binding for binding in form.plain if binding.name == old])[0]
+    output = section.entry if section and section.entry else form.outputs_named(old)[0]
 
-    def pointer(*system: Name) -> Expr:
-        return build.select(run.need("self", Role.ARGUMENT), new, *system, "default")
-
-    def as_default(value: Expr) -> Expr:
-        return build.set_of(value, [Binding("default", value, output.start, output.notes)])
-
-    is_read = bool(output.binder and output.binder.uses)
-    found = _new_and_alias(output, section, is_read, as_default, pointer)
+    found = _new_and_alias(output, section, run)
     if found is None or (section and new in form.plain_names):
         return None
     entries = [Binding(new, found[0], output.start)]
-    if is_read:
+    if output.is_read:
         entries.append(replace(output, notes=NO_NOTES))
     elif needs_alias:
         entries.append(Binding(old, found[1], output.start))
@@ -126,15 +111,17 @@ def _renaming(form: Form, old: str, needs_alias: bool, run: Run) -> Edits | None
     return edits
 
 
-def _new_and_alias(
-    output: Binding,
-    section: Section | None,
-    is_read: bool,
-    as_default: Callable[[Expr], Expr],
-    pointer: Callable[..., Expr],
-) -> tuple[Expr, Expr] | None:
+def _new_and_alias(output: Binding, section: Section | None, run: Run) -> tuple[Expr, Expr] | None:
     """Build the value for the new name, and the alias for the old. None if that cannot be done."""
-    value = build.use(output) if is_read else output.value
+    new = OLD_NAMES[str(output.name)]
+
+    def pointer(*system: Name) -> Expr:
+        return build.select(run.need("self", Role.ARGUMENT), new, *system, "default")
+
+    def as_default(value: Expr) -> Expr:
+        return build.set_of(value, [Binding("default", value, output.start, output.notes)])
+
+    value = build.use(output) if output.is_read else output.value
     if output.name not in OLD_PER_SYSTEM:
         return as_default(value), pointer()
     if section and section.loop:

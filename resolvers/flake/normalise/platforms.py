@@ -7,6 +7,8 @@ make the whole shell fail there, so such a layer's packages count only on its ow
 
 becomes `packages = pkgs.lib.optionals pkgs.stdenv.hostPlatform.isLinux [ pkgs.strace ];`.
 A list that has only well-known tools of both kernels stays as it is.
+
+A `Form` is one layer's `outputs`, taken apart.
 """
 
 from collections.abc import Iterator, Sequence
@@ -58,6 +60,7 @@ def with_guarded_shells(forms: Sequence[Form], reader: SystemReader) -> list[For
 
 
 def _guard(form: Form, others: Sequence[Form], kernel: str, edits: Edits) -> None:
+    """Make each part of the layer's shells that may name a package conditional on its kernel."""
     their_shells = (shell for other in others for shell in shells_of(other))
     contested = {str(variable.name) for shell in their_shells for variable in shell.variables}
     for shell in shells_of(form):
@@ -92,7 +95,9 @@ def _may_fail(shell: LayerShell, contested: set[str]) -> Iterator[tuple[Binding,
     """
     for tools in (*shell.tool_lists, *shell.settings.at("inputsFrom")):
         listed = resolved(tools.value)
-        if type(listed) is not ListLit or not all(_is_portable(x.value) for x in listed.items):
+        if type(listed) is not ListLit or not all(
+            _is_portable(item.value) for item in listed.items
+        ):
             yield tools, "optionals"
     for script in () if shell.ends_with_exec else shell.scripts:
         if type(resolved(script.value)) is Str and _may_name_a_package(script.value):
@@ -106,6 +111,7 @@ def _may_fail(shell: LayerShell, contested: set[str]) -> Iterator[tuple[Binding,
 
 
 def _is_portable(tool: Expr) -> bool:
+    """Whether the package is a well-known tool that exists on both Linux and macOS."""
     origin = origin_of(tool)
     name = origin.path[-1].rstrip("0123456789_") if origin.path else ""
     return name in PORTABLE and not origin.is_called

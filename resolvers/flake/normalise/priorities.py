@@ -29,8 +29,7 @@ def without_outranked(forms: Sequence[Form], context: Context) -> list[Form]:
     for form, own in outputs.items():
         edits = Edits()
         for output in own:
-            is_read = output.binder and output.binder.uses
-            if peek_priority(output) > best[output.name] and not is_read:
+            if peek_priority(output) > best[output.name] and not output.is_read:
                 context.withdraw(output)
                 edits.remove(output)
         result.append(edited(form, edits))
@@ -39,9 +38,7 @@ def without_outranked(forms: Sequence[Form], context: Context) -> list[Form]:
 
 def _outputs(form: Form) -> list[Binding]:
     """List the bindings that define the layer's outputs, whether for each system or not."""
-    in_sections = (
-        output
-        for section in form.sections
-        for output in ([section.entry] if section.entry else section.outputs.bindings)
-    )
-    return [*form.plain, *in_sections]
+    outputs = list(form.plain)
+    for section in form.sections:
+        outputs += [section.entry] if section.entry else section.outputs.bindings
+    return outputs

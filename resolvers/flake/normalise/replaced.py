@@ -47,7 +47,7 @@ from resolvers.syntax.tree import (
     Var,
     strip_parens,
 )
-from resolvers.syntax.walk import nodes_in, variables_in
+from resolvers.syntax.walk import nodes_in, nodes_of, variables_in
 from resolvers.tools.calls import function_of
 
 _OWN_OUTPUTS = ((), ("self",), ("self'",), ("config",), ("self", "outputs"))
@@ -67,24 +67,17 @@ def keep_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
     """Keep under a new name each check that will lose, and each such package that is in use."""
     if len(forms) < 2:
         return list(forms)
-    given = {
-        binder: value
-        for form in forms
-        for section in form.sections
-        for binder, value in section.given.items()
-    }
+    sections = (section for form in forms for section in form.sections)
+    given = {binder: value for section in sections for binder, value in section.given.items()}
     values = ValueIdentities(given, package_set_key)
     candidates: dict[tuple[str, object], list[Binding]] = {}
     for form in weakest_first(forms):
         for output in (*_BUILT, "apps"):
-            for entry in _entries(form, output):
+            for entry in form.entries(output).bindings:
                 candidates.setdefault((output, entry.name), []).append(entry)
-    lost = {
-        entry
-        for rivals in candidates.values()
-        for entry in rivals
-        if _is_lost(entry, rivals, values)
-    }
+    lost: set[Binding] = set()
+    for rivals in candidates.values():
+        lost.update(entry for entry in rivals if _is_lost(entry, rivals, values))
     doubtful = _may_lose_to_a_file(forms, run) - lost
     # A priority says that the other check is meant to go.
     checks = {
@@ -104,18 +97,10 @@ def keep_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
 
 def _may_lose_to_a_file(forms: Sequence[Form], run: Run) -> set[Binding]:
     """Find each default package that a stronger layer's imported file may define too."""
-    importers = [form for form in forms if hidden_in(form, run.identities).causes]
-    weaker = (
-        form
-        for form in forms
-        if any(importer.source.outranks(form.source) for importer in importers)
-    )
+    importers = [form.source for form in forms if hidden_in(form, run.identities).causes]
+    weaker = (form for form in forms if any(other.outranks(form.source) for other in importers))
     defaults = (entry for form in weaker for entry in form.entries("packages").at("default"))
     return {entry for entry in defaults if not is_property(entry.value)}
-
-
-def _entries(form: Form, output: str) -> list[Binding]:
-    return form.entries(output).bindings
 
 
 def _is_lost(entry: Binding, rivals: list[Binding], values: ValueIdentities) -> bool:
@@ -141,7 +126,7 @@ def _keeping(
     edits, at_risk = Edits(), lost | doubtful
     kept: dict[Binding, str] = {}
     for mention in mentions:
-        entries = {entry.name: entry for entry in _entries(form, mention.output)}
+        entries = {entry.name: entry for entry in form.entries(mention.output).bindings}
         if mention.name is None:
             chain = wanted = [entry for entry in entries.values() if entry in lost]
         else:
@@ -196,17 +181,17 @@ def _with_second_name(
     A check just changes its name, since it runs under any.
     """
     copy = Binding(name, entry.value, entry.start, entry.notes)
-    if output == "checks" and not (entry.binder and entry.binder.uses):
+    if output == "checks" and not entry.is_read:
         return [copy]
     return [replace(entry, value=pointer, notes=NO_NOTES) if pointer else entry, copy]
 
 
 def _list_with(node: Expr, form: Form) -> ListLit | None:
     """Find the list that has this node as an item."""
-    lists = (node for node in nodes_in(form.value) if type(node) is ListLit)
-    return next(
-        (listed for listed in lists if any(item.value is node for item in listed.items)), None
-    )
+    for listed in nodes_of(ListLit, form.value):
+        if any(item.value is node for item in listed.items):
+            return listed
+    return None
 
 
 def _with_both(node: Expr, renamed: Callable[[Any], Expr], listed: ListLit) -> Expr:
@@ -242,12 +227,12 @@ def _mentions(form: Form, lost: set[Binding], kept_checks: set[Binding]) -> list
 
     That may be through a `let` binding, or through a replaced package that stays for their sake.
     """
-    checks = [check for check in _entries(form, "checks") if check in kept_checks]
+    checks = [check for check in form.entries("checks").bindings if check in kept_checks]
     mentions = [Mention(check.value, "checks") for check in checks[:1]]
     gone = {node for entry in lost.difference(checks) for node in nodes_in(entry.value)}
     outputs = (*form.outputs.bindings, *form.plain)
     waiting = [output.value for output in outputs if not is_alias(output)]
-    packages = lost.intersection(_entries(form, "packages"))
+    packages = lost.intersection(form.entries("packages").bindings)
     siblings = {package.binder for package in packages if package.binder}
     seen: set[Binding] = set()
     while waiting:
@@ -260,7 +245,7 @@ def _mentions(form: Form, lost: set[Binding], kept_checks: set[Binding]) -> list
             if mention:
                 mentions.append(mention)
                 bases.add(node.base if isinstance(node, Select) else node)
-                entries = lost.intersection(_entries(form, mention.output))
+                entries = lost.intersection(form.entries(mention.output).bindings)
                 reached = [entry for entry in entries if mention.name in (None, entry.name)]
             elif type(node) is Var and node not in bases and node.binder:
                 held = node.binder.binding if node.binder.role is Role.LET else None

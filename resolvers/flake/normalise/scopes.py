@@ -90,7 +90,7 @@ def given_as_bindings(section: Section, system: Binder) -> list[Binding]:
     bindings += [
         build.as_let_binding(field)
         for value, field in fields.items()
-        if (field.binder and field.binder.uses) or value in section.given.values()
+        if field.is_read or value in section.given.values()
     ]
     for binder, value in section.given.items():
         if value is None or not binder.uses:

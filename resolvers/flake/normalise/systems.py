@@ -82,13 +82,10 @@ class SystemReader:
 
     def _read(self, expr: Expr, sources: Sequence[Source]) -> Systems:
         """Read a list, or a `++` chain of lists, with the inputs that these layers declare."""
-        operands = chain_operands(listed := resolved_in_layer(expr), "++")
-        if operands != [listed]:
-            found = NO_SYSTEMS
-            for operand in operands:
-                found |= self._read_operand(resolved_in_layer(operand), sources)
-            return found
-        return self._read_operand(listed, sources)
+        found = NO_SYSTEMS
+        for operand in chain_operands(resolved_in_layer(expr), "++"):
+            found |= self._read_operand(resolved_in_layer(operand), sources)
+        return found
 
     def _read_operand(self, listed: Expr, sources: Sequence[Source]) -> Systems:
         if (names := self._names(listed, sources)) is not None:

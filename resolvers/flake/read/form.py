@@ -42,9 +42,7 @@ class Section:
     outputs: Entries  # each with its value for one system
     given: Given  # the parameters that `body` can see
     loop: Loop | None = None
-    entry: Binding | None = (
-        None  # the one output that it is the value of, if each output is given on its own
-    )
+    entry: Binding | None = None  # the output that it is the value of, if each stands on its own
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -107,6 +105,10 @@ class Form:
     def names(self) -> set[str]:
         return self.plain_names | self.outputs.names
 
+    def outputs_named(self, name: str) -> list[Binding]:
+        """List the layer's outputs of this name: those in a section, and then the plain ones."""
+        return [*self.outputs.at(name), *(output for output in self.plain if output.name == name)]
+
     def entries(self, output: str) -> Entries:
         """What an output such as `packages` or `overlays` holds, on any system."""
         values = [binding.value for binding in self.outputs.at(output)]
@@ -166,6 +168,10 @@ class OutputStyle(ABC):
 
     has_a_loop = True  # its code does not know which system it is for
     has_separate_outputs = False  # each output stands on its own, with room for tables between them
+
+    @property
+    def has_a_loop_per_output(self) -> bool:
+        return self.has_a_loop and self.has_separate_outputs
 
     def loop_in(self, expr: Expr) -> Loop | None:
         """Read a loop of this style around all outputs. The engine blends their callbacks."""

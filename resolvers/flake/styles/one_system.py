@@ -110,12 +110,8 @@ def _for_one_system(
     """Bind `system` beside the guest's own bindings, and put each output under it."""
     near = outputs[0].value if outputs else host.value
     fixed = build.let_binding("system", build.string(near, _system_name(host)), system)
-    key = next(
-        entry.name
-        for section in host.sections
-        if section.entry
-        for entry in entries_of(section.entry.value).bindings
-    )
+    outputs_of_host = (section.entry.value for section in host.sections if section.entry)
+    key = entries_of(next(outputs_of_host)).bindings[0].name
     name = key if isinstance(key, str) else build.splice(system)
     system.uses += 1
     return [fixed, *bindings], [
@@ -172,10 +168,7 @@ def _can_generalise(form: Form) -> bool:
         others = (text for text in _constants(value) if text != name)
         if any(word in text for text in others for word in _WORDS_OF_A_PLATFORM):
             return False
-    return not any(
-        section.entry and section.entry.binder and section.entry.binder.uses
-        for section in form.sections
-    )
+    return not any(section.entry and section.entry.is_read for section in form.sections)
 
 
 def _constants(value: Expr) -> Iterator[str]:

@@ -167,10 +167,7 @@ def _table(
     near = outputs[0].value
     result = build.set_of(
         near,
-        [
-            Binding(binding.name, build.use(binding), binding.start, inherits=True)
-            for binding in exported
-        ],
+        [Binding(held.name, build.use(held), held.start, inherits=True) for held in exported],
     )
     body = build.let(
         [binding for binding in own if binding in repeated or binding in inside], result

@@ -147,7 +147,7 @@ def _split(body: Expr, guest: Form, system: Binder, run: Run) -> tuple[Expr, lis
     others = [output for output in guest.outputs.bindings if output.name not in PER_SYSTEM]
     if not others:
         return body, []
-    if any(output.binder and output.binder.uses for output in guest.outputs.bindings):
+    if any(output.is_read for output in guest.outputs.bindings):
         bindings, outputs = flattened(body, system, run)
         others = [output for output in outputs if output.name not in PER_SYSTEM]
         rest = build.set_of(body, [output for output in outputs if output not in others])

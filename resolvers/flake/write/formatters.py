@@ -32,7 +32,7 @@ from resolvers.request.diagnostics import Code
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Apply, Binding, Expr, Lambda, Other, Select, SetLit
-from resolvers.syntax.walk import nodes_in
+from resolvers.syntax.walk import nodes_in, nodes_of
 from resolvers.tools.calls import function_of
 from resolvers.tools.defaults import entries_in, shows_all_entries
 from resolvers.tools.settings import AS_OPTION
@@ -87,17 +87,11 @@ def _refuse(rivals: Sequence[Form], outputs: dict[Form, list[Binding]], context:
 
 def _formatter_outputs(form: Form) -> list[Binding]:
     """Find the layer's `formatter`, also inside outputs that could not be taken apart."""
-    found = [
-        *form.outputs.at("formatter"),
-        *(output for output in form.plain if output.name == "formatter"),
-    ]
+    found = form.outputs_named("formatter")
     if found or not (form.is_opaque or form.other_loops):
         return found
-    literals = (node for node in nodes_in(form.value) if type(node) is SetLit)
-    bindings = (literal.fields.get("formatter") for literal in literals)
-    return [
-        binding for binding in bindings if binding and not (binding.binder and binding.binder.uses)
-    ]
+    bindings = (literal.fields.get("formatter") for literal in nodes_of(SetLit, form.value))
+    return [binding for binding in bindings if binding and not binding.is_read]
 
 
 def _path_of(output: Binding) -> tuple[str, ...]:
@@ -113,10 +107,8 @@ def _formats_with_treefmt(form: Form, outputs: Sequence[Binding], context: Conte
     """Whether `nix fmt` runs the treefmt that the layer sets up with treefmt-nix."""
     if not outputs or not uses(form, TREEFMT, context):
         return not outputs
-    scope = [
-        *form.let_bindings,
-        *(binding for section in form.sections for binding in scope_of(section.body)),
-    ]
+    scope = form.let_bindings
+    scope += [binding for section in form.sections for binding in scope_of(section.body)]
     values = [resolved(output.value) for output in outputs]
     values += [binding.value for binding in needed_by(values, scope)]
     return any(
@@ -136,7 +128,7 @@ def _rivals_of(program: str) -> list[str]:
 
 def _settings_in(form: Form) -> list[Expr]:
     """Find what the layer passes to treefmt, or gives the option of its module."""
-    calls = (node for node in nodes_in(form.value) if type(node) is Apply)
+    calls = nodes_of(Apply, form.value)
     passed = [call.arguments[-1] for call in calls if function_of(TREEFMT, call)]
     return [option.value for option in form.outputs.at(*TREEFMT.option)] or passed
 
@@ -205,5 +197,5 @@ def _remove(outputs: Sequence[Binding], form: Form, edits: Edits, context: Conte
         )
         context.withdraw(entry or output)
         edits.remove(entry or output)
-        if output.binder and output.binder.uses:
+        if output.binder and output.is_read:
             context.run.rewrites.substituted[output.binder] = output.value

@@ -88,7 +88,7 @@ def _without_rec(form: Form, flake: Flake, run: Run) -> Form:
     """Take a `rec` set of outputs apart, so that no sibling sees an entry inside a priority."""
     outputs, edits = form.outputs, Edits()
     is_read = any(
-        (output.binder and output.binder.uses) or type(strip_parens(output.value)) is Var
+        output.is_read or type(strip_parens(output.value)) is Var
         for output in outputs.bindings
         if output.name in flake_parts.PER_SYSTEM
     )
@@ -174,10 +174,7 @@ class _Layer:
     def _edit_entries(self, output: str, binding: Binding) -> None:
         """Extend by each shell of the output, or give a priority to each of its other entries."""
         literal = strip_scopes(binding.value)
-        is_read = type(literal) is SetLit and any(
-            field.binder and field.binder.uses for field in literal.fields.values()
-        )
-        if type(literal) is not SetLit or is_read:
+        if type(literal) is not SetLit or any(field.is_read for field in literal.fields.values()):
             self._edit_computed(output, binding)
             return
         extended = []

@@ -76,17 +76,11 @@ def fit_in_one_loop(hosting: Hosting, run: Run) -> bool:
             not defined.isdisjoint(names) for owner, names in outside.items() if owner is not form
         ):
             return False  # outside `perSystem`, they cannot be written to give way
-    for form in (
-        candidate
-        for candidate in hosting.forms
-        if candidate.other_loops or (candidate.module and candidate.literals)
-    ):
+    for form in hosting.forms:
         beside = {name for section in form.other_loops for name in section.outputs.names}
-        beside |= (
-            {name for literal in form.literals for name in entries_of(literal).names}
-            if form.module
-            else set()
-        )
-        if any(not beside.isdisjoint(other.names) for other in hosting.forms if other is not form):
+        if form.module:
+            beside |= {name for literal in form.literals for name in entries_of(literal).names}
+        others = (other for other in hosting.forms if other is not form)
+        if beside and any(not beside.isdisjoint(other.names) for other in others):
             return False  # `//` would hide them
     return True

@@ -45,7 +45,7 @@ def refuse_hooks_beside_devenvs(forms: Sequence[Form], context: Context) -> None
     """Report hooks that one layer's devenv installs, and that another's installer would replace."""
     users = [form for form in forms if has_module(form, GIT_HOOKS) or _sets_up(form, GIT_HOOKS)]
     for form in (form for form in forms if users and form not in users):
-        for shell in (shell for shell in shells_of(form) if shell.library):
+        for shell in shells_of(form):
             options = shell.library.tool_options.items() if shell.library else ()
             if any(tool is GIT_HOOKS and shell.settings.at(*path) for path, tool in options):
                 refuse_two_setups(GIT_HOOKS, sorted([form, *users], key=forms.index), context)

@@ -32,21 +32,19 @@ def with_shared_tools(
     at = forms.index(host) if host else None
     for tool in TOOLS:
         users = [form for form in forms if uses(form, tool, context)]
-        if len(users) < 2:
+        if len(users) < 2 or _import_one_file(users, tool):
             continue
         tool_calls = {
             form: tool_call for form in users if (tool_call := tools.tool_call_in(form, tool))
         }
         if flake and (importer := hidden_tools.importer_among(users, tool_calls, tool)):
             shown = hidden_tools.with_module_in_sight(importer)
-            forms, users = (
-                [shown if form is importer.form else form for form in layers]
-                for layers in (forms, users)
-            )
+            forms = [shown if form is importer.form else form for form in forms]
+            users[users.index(importer.form)] = shown
             modules.append(hidden_tools.ranked_check(shown, tool, flake, context.run))
             hidden_tools.warn_of_guess(importer, tool, context)
         owners = [user for user in users if has_module(user, tool)]
-        if len({*tool_calls, *owners}) < len(users) and not _import_one_file(users, tool):
+        if len({*tool_calls, *owners}) < len(users):
             refuse_two_setups(tool, users, context)
         if flake and owners:
             changed, settings = tools.as_options(tool, tool_calls, forms, flake, context.run)

@@ -51,7 +51,7 @@ from resolvers.syntax.tree import (
     strip_parens,
     strip_scopes,
 )
-from resolvers.syntax.walk import nodes_in
+from resolvers.syntax.walk import nodes_in, nodes_of
 from resolvers.tools.calls import (
     from_options,
     function_of,
@@ -69,6 +69,12 @@ class ToolCall(NamedTuple):
     body: Expr  # where a binding can be added that all uses of the call see
     inner: list[Binding]  # the bindings between there and the call that its settings need
 
+    @property
+    def holder(self) -> Binding | None:
+        """The `let` binding at the start of `body` whose whole value is the call, if any."""
+        scope = scope_of(self.body)
+        return next((held for held in scope if strip_parens(held.value) is self.call), None)
+
     def moved(self, value: Expr) -> Expr:
         """Wrap the call, or its settings, in the bindings that it needs at the start of `body`."""
         return build.with_let_bindings(build.without_comments(value), self.inner)
@@ -84,7 +90,7 @@ def tool_call_in(form: Form, tool: Tool) -> ToolCall | None:
     tool_calls = []
     for section in (*form.sections, *tables):
         body = section.body if section.style.has_a_loop or section in tables else form.value
-        calls = [node for node in nodes_in(body) if type(node) is Apply and function_of(tool, node)]
+        calls = [call for call in nodes_of(Apply, body) if function_of(tool, call)]
         tool_calls += [(call, section, body) for call in calls]
     if form.style and not (form.style.has_separate_outputs or form.module):
         # A dissolved table may still stand beside its copy.
@@ -118,7 +124,7 @@ def as_bindings(
     if not is_mixed and len(paths) == 1 and None not in paths:
         return {}  # they are the values of one attribute, and merge there
     loop = None
-    if host and host.style and host.style.has_separate_outputs and host.style.has_a_loop:
+    if host and host.style and host.style.has_a_loop_per_output:
         loop = (tool_calls[host].section if host in tool_calls else host.sections[0]).loop
     changed = {}
     for form, tool_call in tool_calls.items():
@@ -189,28 +195,18 @@ def _reads_through_checks(form: Form, tool_call: ToolCall) -> list[tuple[Select,
     return reads
 
 
-def _selected(base: Expr, names: Sequence[str]) -> Expr:
-    return build.select(base, *names) if names else base
-
-
 def _into_binding(
     tool: Tool, tool_call: ToolCall, call: Apply, suffix: Sequence[str], edits: Edits
 ) -> Binding:
     """Give the call a `let` binding of its own, unless it has one."""
-    holder = next(
-        (
-            binding
-            for binding in scope_of(tool_call.body)
-            if strip_parens(binding.value) is tool_call.call
-        ),
-        None,
-    )
+    holder = tool_call.holder
     if holder and not suffix:
         if call is not tool_call.call:
             edits.replace(tool_call.call, call)
         return holder
     binding = build.let_binding(tool.binding_name, tool_call.moved(call))
-    edits.replace(tool_call.call, _selected(build.use(binding), suffix))
+    result = build.use(binding)
+    edits.replace(tool_call.call, build.select(result, *suffix) if suffix else result)
     edits.change(tool_call.body, lambda body: build.with_let_bindings(body, [binding], last=True))
     return binding
 
@@ -232,18 +228,10 @@ def _into_table(
         if call is not tool_call.call:
             edits.replace(tool_call.call, call)
         return
-    holder = next(
-        (binding for binding in scope if strip_parens(binding.value) is tool_call.call), None
-    )
-    value = tool_call.moved(call)
+    holder, value = tool_call.holder, tool_call.moved(call)
     supplied = supplied_by(hosts_loop, scope) if hosts_loop else {}
-    value = build.with_let_bindings(
-        value,
-        needed_by(
-            [value],
-            [binding for binding in scope if binding not in supplied and binding is not holder],
-        ),
-    )
+    own = [binding for binding in scope if binding not in supplied and binding is not holder]
+    value = build.with_let_bindings(value, needed_by([value], own))
     if hosts_loop:
         system: Expr | None = build.reference(system_of_guest(form))
         value = in_loop(hosts_loop, system_of_guest(form), value, supplied)
@@ -262,10 +250,9 @@ def _into_table(
             edits.replace(node, entry())
     for node, path in _reads_through_checks(form, tool_call):
         reader = next(section for section in form.sections if node in nodes_in(section.body))
-        if own := system if hosts_loop else system_in(reader):
-            edits.replace(
-                node, build.select(build.select(build.use(table), build.interpolated(own)), *path)
-            )
+        if key := system if hosts_loop else system_in(reader):
+            result = build.select(build.use(table), build.interpolated(key))
+            edits.replace(node, build.select(result, *path))
     edits.change(form.value, lambda outputs: build.with_let_bindings(outputs, [table], last=True))
 
 
@@ -297,12 +284,10 @@ def as_options(
 def _over_the_defaults(tool: Tool, settings: Expr, flake: Flake, run: Run) -> Expr:
     """Give a priority to each entry that the call took in place of a default of the module."""
     edits = Edits()
-    for entry in (
-        override for name in tool.overrides for override in settings_of(settings).at(name)
-    ):
-        edits.replace(
-            entry.value, each_with_priority(flake.of("lib"), OVER_A_FILE, entry.value, run)
-        )
+    for name in tool.overrides:
+        for entry in settings_of(settings).at(name):
+            ranked = each_with_priority(flake.of("lib"), OVER_A_FILE, entry.value, run)
+            edits.replace(entry.value, ranked)
     return edits.apply(settings) if edits else settings
 
 
@@ -328,9 +313,7 @@ def _reading_options(
     def is_result(expr: Expr) -> bool:
         return resolved(expr) is tool_call.call
 
-    selections = (
-        node for node in nodes_in(tool_call.body) if isinstance(node, Select) and not node.default
-    )
+    selections = (node for node in nodes_of(Select, tool_call.body) if not node.default)
     reads = [(node, (*suffix, *node.names)) for node in selections if is_result(node.base)]
     through_checks = _reads_through_checks(form, tool_call)
     for node, path in (*reads, *through_checks):
