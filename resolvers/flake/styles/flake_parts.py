@@ -37,7 +37,6 @@ from resolvers.flake.read.form import (
 from resolvers.flake.read.loops import Given
 from resolvers.flake.read.modules import hidden_in, is_mk_flake, needs_modules, selected_from
 from resolvers.flake.write.flake_parts import Flake, as_module, has_plain_pkgs, with_systems
-from resolvers.flake.write.hidden import beside_hidden
 from resolvers.flake.write.loops import fit_in_one_loop
 from resolvers.flake.write.shared_tools import definitions_of, with_shared_tools
 from resolvers.libraries import SHELL_LIBRARIES
@@ -110,6 +109,8 @@ class FlakeParts(OutputStyle):
 
     def write(self, ready: Ready, context: Context) -> Group:
         """Write every layer as a call of `mkFlake`."""
+        from resolvers.flake.write.hidden import beside_hidden  # no other style needs it
+
         forms, at = ready.forms, ready.at
         flake, is_plain = Flake(_module_of(forms[at]).call), has_plain_pkgs(forms)
         forms = [

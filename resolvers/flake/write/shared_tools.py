@@ -16,7 +16,6 @@ from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.modules import has_module
-from resolvers.flake.write import hidden_tools, tools
 from resolvers.flake.write.flake_parts import Flake
 from resolvers.flake.write.lost_tools import refuse_two_setups, uses
 from resolvers.libraries import TOOLS
@@ -34,6 +33,8 @@ def with_shared_tools(
         users = [form for form in forms if uses(form, tool, context)]
         if len(users) < 2 or _import_one_file(users, tool):
             continue
+        from resolvers.flake.write import hidden_tools, tools  # house-style flakes need neither
+
         tool_calls = {
             form: tool_call for form in users if (tool_call := tools.tool_call_in(form, tool))
         }
