@@ -7,7 +7,8 @@ back.
 
     port = 80;    and    port = lib.mkForce 8080;    give    port = lib.mkForce 8080;
 
-Most definitions have no mark, and go straight to `merge_value`.
+Where no module system reads the file, that `mkForce` is written as `# merge: force` instead. Most
+definitions have no mark, and go straight to `merge_value`.
 """
 
 from dataclasses import replace

@@ -1,8 +1,8 @@
 """Has a *merger* for each kind of Nix file: the table by which the engine merges that kind.
 
-A file's path chooses its merger, so that `nix/shells.nix` is merged by `shells.py` here. Each such
-module defines `MERGER`, and is imported only when it is needed. `configured.py` and `sub_blocks.py`
-are not mergers, but parts of some.
+A file's path or the setting `mergers` chooses one, so that `nix/shells.nix` is merged by
+`shells.py` here. Each such module defines `MERGER`, and is imported only when it is needed.
+`configured.py` and `sub_blocks.py` are not mergers, but parts of some.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,9 @@
-"""The merger for any file that gives a set and has no merger of its own, such as an overlay.
+"""The merger `deep`, for any file that gives a set, such as an overlay.
 
-final: prev: { a = 1; }    and    final: prev: { b = 2; }
-give    final: prev: { a = 1; b = 2; }
+No path has it by default: a user chooses it with the setting `mergers`.
+
+    final: prev: { a = 1; }    and    final: prev: { b = 2; }
+    give    final: prev: { a = 1; b = 2; }
 """
 
 from dataclasses import replace

@@ -3,7 +3,7 @@
     mkShell { packages = [ git ]; }    and    mkShell { packages = [ jq ]; }
     give    mkShell { packages = [ git jq ]; }
 
-The package `resolvers.shells` does the joining, also of shells that are written in other ways.
+Only the command `add` uses it. The package `resolvers.shells` does the joining.
 """
 
 from resolvers.engine.compose.joiners import under_arguments
