@@ -10,6 +10,7 @@ import subprocess
 import pytest
 
 from tests.support.command import environment, run, write
+from tests.support.placeholders import fill
 from tests.support.server import COMMAND
 from tests.support.tiny_nixpkgs import flake_on, nixpkgs
 from tests.support.tools import need
@@ -18,7 +19,7 @@ ENV, HOOKS, PACKAGES = "nix/env.nix", "nix/pre-commit.nix", "nix/packages.nix"
 
 
 def env(text):
-    return f"{{ pkgs }}:\n{{\n  {text}\n}}\n"
+    return fill("{ pkgs }:\n{\n  BINDINGS\n}\n", BINDINGS=text)
 
 
 TEMPLATES = {
@@ -164,7 +165,7 @@ def test_an_input_that_a_mark_decides_gets_no_warning(tmp_path, mark):
 def cyanprint(tool, root="template", entry="{ref: acme/nix@1, files: ['**/*.nix']}"):
     return {
         "cyan.yaml": f"cyanprint: 4\nname: {tool}\nresolvers: [{entry}]\n",
-        "cyan.ts": f"files: [{{ root: '{root}' }}] // {tool}",
+        "cyan.ts": fill("files: [{ root: 'ROOT' }] // TOOL", ROOT=root, TOOL=tool),
         "README.md": tool,
         f"expected/{ENV}": "not Nix",
         f"{root}/{ENV}": env(f"jdk = pkgs.{tool};"),

@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 from tests.support.command import environment, run, write
+from tests.support.placeholders import fill
 from tests.support.server import COMMAND
 
 LOWER, HIGHER = '{\n  a = "é";\n  b = 1;\n}\n', "{\n  b = 2;\n}\n"
@@ -47,7 +48,14 @@ def on_a_terminal(*arguments, cwd, **variables):
 
 def test_explain_fits_the_terminal(tmp_path):
     tools = " ".join(f"tool-{n}" for n in range(30))
-    write(tmp_path, {"a/env.nix": f'{{ p }}: with p; {{ a = [ {tools} ]; b = "{"x" * 99}"; }}'})
+    write(
+        tmp_path,
+        {
+            "a/env.nix": fill(
+                '{ p }: with p; { a = [ TOOLS ]; b = "LONG"; }', TOOLS=tools, LONG="x" * 99
+            )
+        },
+    )
     write(tmp_path, {"b/env.nix": "{ a = [ 1 ]; }"})
     shown = on_a_terminal(
         "explain", "a/env.nix", "b/env.nix", cwd=tmp_path, COLUMNS="50", NO_COLOR="1"

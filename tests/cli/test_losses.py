@@ -10,6 +10,7 @@ import pytest
 
 from tests.support.command import environment, run, write
 from tests.support.merging import flat
+from tests.support.placeholders import fill
 from tests.support.server import COMMAND, eventually
 
 LOWER, HIGHER, MERGED = "{ a = [ y ]; }\n", "{ a = [ x ]; }\n", "{ a = [ x y ]; }"
@@ -24,7 +25,9 @@ def here(tmp_path):
 
 def in_bash(line, cwd):
     """`nr` is the command."""
-    script = f'nr() {{ {" ".join(COMMAND)} "$@"; }}; set -o pipefail; {line}'
+    script = fill(
+        'nr() { COMMAND "$@"; }; set -o pipefail; LINE', COMMAND=" ".join(COMMAND), LINE=line
+    )
     done = subprocess.run(
         ["bash", "-c", script],
         cwd=cwd,

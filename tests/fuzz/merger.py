@@ -29,6 +29,7 @@ from tests.support import life_sized
 from tests.support.fixtures import FIXTURES
 from tests.support.generated import PATHS, random_layer, spell
 from tests.support.nix import parses
+from tests.support.placeholders import fill
 
 _PATHS = [*PATHS.values(), "deep.nix", "module.nix", "flake.lock", "a project"]
 _MERGERS = {"deep.nix": "deep", "module.nix": "module"}
@@ -81,7 +82,9 @@ def check_merge(path, texts, config, asks_nix):
     except LimitError:
         return
     if asks_nix and merged not in texts and not parses(merged.lstrip("\ufeff")):
-        assert not all(parses(text) or parses(f"{{{text}\n}}") for text in texts), merged
+        assert not all(parses(text) or parses(fill("{TEXT\n}", TEXT=text)) for text in texts), (
+            merged
+        )
 
 
 def mutate(data, most, seed):

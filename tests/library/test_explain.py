@@ -2,6 +2,7 @@ import pytest
 
 from resolvers import Contribution, Decision, explain
 from tests.support.merging import layers
+from tests.support.placeholders import fill
 
 K, M, O = "kept", "merged", "overridden"  # noqa: E741
 
@@ -44,7 +45,10 @@ def test_a_decision_has_the_path_in_the_main_set_and_each_line_and_priority():
 
 
 def test_a_package_that_moved_is_one_decision():
-    texts = (f"let all = {{ {x} = {{ go = 1{x}; }}; }}; in with all; {x}" for x in ("old", "new"))
+    texts = (
+        fill("let all = { BLOCK = { go = 1BLOCK; }; }; in with all; BLOCK", BLOCK=block)
+        for block in ("old", "new")
+    )
     (decision,) = (
         x for x in explain("nix/packages.nix", layers(*texts)).decisions if x.matches("*.go")
     )

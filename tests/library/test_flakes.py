@@ -3,14 +3,14 @@ from itertools import product
 import pytest
 
 from tests.support.merging import flat, merge, merged_value
+from tests.support.placeholders import fill
 
 PATH = "flake.nix"
 X86 = "x86_64-linux"
-REGISTRY = "nixpkgs.legacyPackages.${system}"
 
 
 def flake(outputs):
-    return f"{{ outputs = {{ self, nixpkgs, edge, utils, parts }}: {outputs}; }}"
+    return fill("{ outputs = { self, nixpkgs, edge, utils, parts }: OUTPUTS; }", OUTPUTS=outputs)
 
 
 def per_system(body):
@@ -19,7 +19,7 @@ def per_system(body):
 
 def local(passed, call):
     wrapper = f'f: nixpkgs.lib.genAttrs [ "{X86}" ] (system: f {passed})'
-    return flake(f"let each = {wrapper}; in {{ {call} }}")
+    return flake(fill("let each = WRAPPER; in { CALL }", WRAPPER=wrapper, CALL=call))
 
 
 def outputs(*texts, config=None):
@@ -27,21 +27,23 @@ def outputs(*texts, config=None):
 
 
 _SHELLS = "{ default = pkgs.mkShellNoCC { packages = [ pkgs.TOOL ]; }; }"
-_WITH_PKGS = f"let pkgs = {REGISTRY}; in"
 STYLES = {
-    "utils": per_system(f"{_WITH_PKGS} {{ devShells = {_SHELLS}; }}"),
-    "utils, rec": per_system(f"{_WITH_PKGS} rec {{ devShells = {_SHELLS}; }}"),
+    "utils": per_system("let pkgs = nixpkgs.legacyPackages.${system}; in { devShells = SHELLS; }"),
+    "utils, rec": per_system("let pkgs = nixpkgs.legacyPackages.${system}; in rec { devShells = SHELLS; }"),
     "utils, held": per_system(
-        f"{_WITH_PKGS} let out = rec {{ devShells = {_SHELLS}; }}; in with out; {{ inherit devShells; }}"
+        "let pkgs = nixpkgs.legacyPackages.${system}; in let out = rec { devShells = SHELLS; }; in with out; { inherit devShells; }"
     ),
-    "genAttrs": flake(f'{{ devShells = nixpkgs.lib.genAttrs [ "{X86}" ] (system: {_WITH_PKGS} {_SHELLS}); }}'),
-    "system": local("system", f"devShells = each (system: {_WITH_PKGS} {_SHELLS});"),
-    "registry": local(REGISTRY, f"devShells = each (pkgs: {_SHELLS});"),
-    "set": local(f"{{ pkgs = {REGISTRY}; }}", f"devShells = each ({{ pkgs }}: {_SHELLS});"),
+    "genAttrs": flake(
+        '{ devShells = nixpkgs.lib.genAttrs [ "x86_64-linux" ] (system: let pkgs = nixpkgs.legacyPackages.${system}; in SHELLS); }'
+    ),
+    "system": local("system", "devShells = each (system: let pkgs = nixpkgs.legacyPackages.${system}; in SHELLS);"),
+    "registry": local("nixpkgs.legacyPackages.${system}", "devShells = each (pkgs: SHELLS);"),
+    "set": local("{ pkgs = nixpkgs.legacyPackages.${system}; }", "devShells = each ({ pkgs }: SHELLS);"),
     "parts": flake(
-        f'parts.lib.mkFlake {{ }} {{ systems = [ "{X86}" ]; perSystem = {{ pkgs, ... }}: {{ devShells = {_SHELLS}; }}; }}'
+        'parts.lib.mkFlake { } { systems = [ "x86_64-linux" ]; perSystem = { pkgs, ... }: { devShells = SHELLS; }; }'
     ),
 }  # fmt: skip
+STYLES = {style: fill(text, SHELLS=_SHELLS) for style, text in STYLES.items()}
 
 
 @pytest.mark.parametrize(("lower", "higher"), list(product(STYLES, STYLES)))
@@ -90,7 +92,7 @@ def test_outputs_accepts_every_input(name):
 
 
 def test_the_highest_layer_chooses_a_registry_for_all():
-    lower = per_system(f"{_WITH_PKGS} {{ packages.a = pkgs.go; }}")
+    lower = per_system("let pkgs = nixpkgs.legacyPackages.${system}; in { packages.a = pkgs.go; }")
     higher = per_system("let fresh = edge.legacyPackages.${system}; in let pkgs = fresh; in { }")
     assert outputs(lower, higher)["packages"][X86] == {"a": "edge.go"}
 
@@ -98,17 +100,24 @@ def test_the_highest_layer_chooses_a_registry_for_all():
 def test_what_is_passed_to_import_is_united_and_outlives_a_plain_registry():
     def passing(arguments):
         return per_system(
-            f"let pkgs = import nixpkgs {{ {arguments} }}; in {{ checks = pkgs.given; }}"
+            fill(
+                "let pkgs = import nixpkgs { ARGUMENTS }; in { checks = pkgs.given; }",
+                ARGUMENTS=arguments,
+            )
         )
 
     texts = passing("overlays = [ 2 ]; config.a = 1;"), passing("overlays = [ 1 ]; config.b = 2;")
-    merged = outputs(*texts, per_system(f"{_WITH_PKGS} {{ }}"))
+    merged = outputs(*texts, per_system("let pkgs = nixpkgs.legacyPackages.${system}; in { }"))
     assert merged["checks"][X86] == {"overlays": [2, 1], "config": {"a": 1, "b": 2}}
 
 
 def test_one_layers_own_registries_stay_apart_when_its_outputs_move():
     calls = " ".join(
-        f"{output} = each (system: let pkgs = {source}.legacyPackages.${{system}}; in {{ a = pkgs.go; }});"
+        fill(
+            "OUTPUT = each (system: let pkgs = SOURCE.legacyPackages.${system}; in { a = pkgs.go; });",
+            OUTPUT=output,
+            SOURCE=source,
+        )
         for output, source in (("checks", "nixpkgs"), ("packages", "edge"))
     )
     merged = outputs(per_system("{ checks.b = 1; packages.b = 1; }"), local("system", calls))
@@ -135,7 +144,7 @@ def test_an_exported_helper_merges_with_a_rec_output_and_keeps_its_own_package()
 
 @pytest.mark.parametrize("head", ["{ pkgs }", "{ pkgs, }", "{ }"])
 def test_a_callback_that_is_not_merged_accepts_what_the_wrapper_now_passes(head):
-    passed = f"{{ pkgs = {REGISTRY}; }}" if "pkgs" in head else "{ }"
+    passed = "{ pkgs = nixpkgs.legacyPackages.${system}; }" if "pkgs" in head else "{ }"
     lower = local(passed, f"lib.a = (each ({head}: 1)).{X86};")
     higher = local("{ inherit system; }", "formatter = each ({ system }: system);")
     assert outputs(lower, higher) == {"lib": {"a": 1}, "formatter": {X86: X86}}
@@ -143,14 +152,17 @@ def test_a_callback_that_is_not_merged_accepts_what_the_wrapper_now_passes(head)
 
 def test_overlays_merge_whatever_their_parameters_are_called():
     texts = (
-        flake(f"{{ overlays.default = {x}; }}")
-        for x in ("f: p: { a = f.b; }", "_: s: { b = s.c; }")
+        flake(fill("{ overlays.default = OVERLAY; }", OVERLAY=overlay))
+        for overlay in ("f: p: { a = f.b; }", "_: s: { b = s.c; }")
     )
     assert "overlays.default = f: s: { a = f.b; b = s.c; };" in flat(merge(PATH, *texts))
 
 
 def test_marks_stay_functions_in_a_module_that_the_flake_exports():
-    texts = (flake(f"{{ nixosModules.a.{x}; }}") for x in ("b = lib.mkForce 1", "c = 2"))
+    texts = (
+        flake(fill("{ nixosModules.a.OPTION; }", OPTION=option))
+        for option in ("b = lib.mkForce 1", "c = 2")
+    )
     assert "b = lib.mkForce 1;" in merge(PATH, *texts)
 
 
@@ -160,7 +172,7 @@ def test_flake_parts_comes_first_so_that_its_empty_outputs_hide_nothing():
 
 
 def test_a_forced_output_replaces_one_that_is_wrapped_in_another_way():
-    higher = flake(f"{{\n# merge: force\nchecks = {{ {X86}.b = 2; }}; }}")
+    higher = flake("{\n# merge: force\nchecks = { x86_64-linux.b = 2; }; }")
     merged = outputs(per_system("{ checks.a = 1; formatter = 0; }"), higher)
     assert (merged["checks"], merged["formatter"][X86]) == ({X86: {"b": 2}}, 0)
 
@@ -174,8 +186,13 @@ def test_outputs_for_different_fixed_systems_keep_their_own_registries():
 
 def test_a_computed_with_is_written_once_however_many_names_it_gives():
     texts = [
-        per_system(f"with import nixpkgs {{ n = {n}; }}; {{ checks.c{n} = [ given git go ]; }}")
-        for n in (1, 2)
+        per_system(
+            fill(
+                "with import nixpkgs { n = NUMBER; }; { checks.cNUMBER = [ given git go ]; }",
+                NUMBER=number,
+            )
+        )
+        for number in (1, 2)
     ]
     assert merge(PATH, *texts).count("import") == 2
     assert [each[0] for each in outputs(*texts)["checks"][X86].values()] == [{"n": 1}, {"n": 2}]

@@ -14,6 +14,7 @@ from tests.support.flakes import (
     written,
 )
 from tests.support.merging import flat, layers, merge
+from tests.support.placeholders import fill
 
 
 @pytest.mark.parametrize(
@@ -25,17 +26,25 @@ from tests.support.merging import flat, layers, merge
 )
 def test_lists_under_with_come_out_final(higher, wanted):
     texts = [
-        with_shell(f"let own = {{ }}; in pkgs.mkShell {{ packages = {each}; }}")
-        for each in ("with pkgs; [ go jq ]", higher)
+        with_shell(fill("let own = { }; in pkgs.mkShell { packages = TOOLS; }", TOOLS=tools))
+        for tools in ("with pkgs; [ go jq ]", higher)
     ]
     assert f"packages = {wanted};" in flat(merge(PATH, *texts))
 
 
 def test_a_comment_before_united_systems_comes_out_final():
     def layer(systems):
-        loop = f"f: nixpkgs.lib.genAttrs {systems} (system: f {{ inherit system; }})"
-        named = f'supportedSystems = [ "{X86}" ]; ' * (systems == "supportedSystems")
-        return flake(f"let {named}each = {loop}; in {{ packages = each (_: {{ }}); }}")
+        loop = fill(
+            "f: nixpkgs.lib.genAttrs SYSTEMS (system: f { inherit system; })", SYSTEMS=systems
+        )
+        named = f'supportedSystems = [ "{X86}" ];' * (systems == "supportedSystems")
+        return flake(
+            fill(
+                "let BINDING each = LOOP; in { packages = each (_: { }); }",
+                BINDING=named,
+                LOOP=loop,
+            )
+        )
 
     lists = "supportedSystems", "(import inputs.systems)", f'[ "{X86}"\n# "i686-linux"\n]'
     assert '# "i686-linux"' in merge(PATH, *map(layer, lists))
@@ -49,7 +58,12 @@ def test_a_comment_before_united_systems_comes_out_final():
     ],
 )
 def test_a_merged_chain_of_lists_comes_out_final(lists):
-    made = default_shell(*(with_shell(f"with pkgs; mkShell {{ packages = {x}; }}") for x in lists))
+    made = default_shell(
+        *(
+            with_shell(fill("with pkgs; mkShell { packages = TOOLS; }", TOOLS=tools))
+            for tools in lists
+        )
+    )
     assert made["tools"][0] == "go"
 
 
@@ -62,7 +76,10 @@ def test_computed_names_sort_as_they_are_renamed():
 
 
 def test_an_inherited_name_that_is_renamed_comes_out_final():
-    lower, higher = (flake(f"let a = {n}; in {{ lib{n} = {{ inherit a; }}; }}") for n in (1, 2))
+    lower, higher = (
+        flake(fill("let a = NUMBER; in { libNUMBER = { inherit a; }; }", NUMBER=number))
+        for number in (1, 2)
+    )
     assert "lib1.a = a-base;" in merge(PATH, lower, higher)
 
 
@@ -91,8 +108,10 @@ def test_a_heading_of_an_assignment_that_joins_an_inherit_comes_out_final():
 
 def test_a_name_that_only_another_layer_defines_comes_out_final():
     block = "(with pkgs; { inherit %s; })"
-    lower = f"{{ pkgs }}: let all = rec {{ tools = {block % 'go'}; }}; in all.tools"
-    higher = f"{{ pkgs }}: let all = rec {{ core = {block % 'jq'}; }}; in with all; tools // core"
+    lower = fill("{ pkgs }: let all = rec { tools = BLOCK; }; in all.tools", BLOCK=block % "go")
+    higher = fill(
+        "{ pkgs }: let all = rec { core = BLOCK; }; in with all; tools // core", BLOCK=block % "jq"
+    )
     assert flat(merge("nix/packages.nix", lower, higher)).endswith("with all; core // tools")
     selecting = higher.replace("with all; tools // core", "all.tools // all.core")
     assert flat(merge("nix/packages.nix", lower, selecting)).endswith("all.core // all.tools")
@@ -100,8 +119,8 @@ def test_a_name_that_only_another_layer_defines_comes_out_final():
 
 def test_a_sub_block_of_another_layer_does_not_capture_a_name():
     block = "(with pkgs; { inherit %s; })"
-    lower = f"{{ pkgs }}: let all = rec {{ extra = {block % 'go'}; }}; in all.extra"
-    higher = f"{{ pkgs }}: with pkgs; let all = rec {{ core = {block % 'jq'}; }}; in with all; extra // core"  # fmt: skip
+    lower = fill("{ pkgs }: let all = rec { extra = BLOCK; }; in all.extra", BLOCK=block % "go")
+    higher = fill('{ pkgs }: with pkgs; let all = rec { core = BLOCK; }; in with all; extra // core', BLOCK=block % 'jq')  # fmt: skip
     assert "pkgs.extra" in merge("nix/packages.nix", lower, higher)
 
 

@@ -9,6 +9,7 @@ from tests.support.flakes import X86, facts, flake, given_by, random_flake, shel
 from tests.support.generated import PATHS, comparable, random_layer, spell
 from tests.support.merging import flat, layers, refusal, warnings_of
 from tests.support.nix import values_of
+from tests.support.placeholders import fill
 from tests.support.scopes import Scopes, called, united
 
 KEEP = {"layout": "keep", "mergers": {"deep.nix": "deep", "host.nix": "module"}}
@@ -163,7 +164,7 @@ def test_an_unused_parameter_gives_way_to_a_pattern(config):
 
 def test_the_owners_list_of_systems_stays_when_flake_parts_has_to_host():
     own = flake(
-        f'let systems = [ "{X86}" ]; in {{ packages = nixpkgs.lib.genAttrs systems (_: {{ a = "a"; }}); }}'
+        'let systems = [ "x86_64-linux" ]; in { packages = nixpkgs.lib.genAttrs systems (_: { a = "a"; }); }'
     )
     merged = keep(FLAKE, own, written("flake-parts, with files", {}))
     assert 'let systems = [ "aarch64-darwin" "x86_64-linux" ]; in' in flat(merged)
@@ -187,8 +188,8 @@ def test_a_new_let_goes_above_the_comment_of_what_it_encloses():
     ],
 )
 def test_the_owners_arguments_stay_where_the_guest_can_do_with_them(own, declared, wanted):
-    guest = f"{declared} outputs = {{ self, b, ... }}: {{ y = b; }};"
-    merged = keep(FLAKE, f"{{ outputs = {own} {{ x = 1; }}; }}", guest)
+    guest = fill("INPUTS outputs = { self, b, ... }: { y = b; };", INPUTS=declared)
+    merged = keep(FLAKE, fill("{ outputs = HEAD { x = 1; }; }", HEAD=own), guest)
     assert wanted.replace("self, ", "") in flat(merged).replace("self, ", "")
 
 
@@ -204,7 +205,9 @@ def test_the_owners_package_set_stays_if_another_layer_asks_no_more_of_it(other)
 
 
 def test_an_owner_whose_shell_would_need_a_joiner_anyway_is_not_rewritten():
-    own = written("genAttrs", {"devShells": f"{{ default = {shell('file', 'go')}; }}"})
+    own = written(
+        "genAttrs", {"devShells": fill("{ default = SHELL; }", SHELL=shell("file", "go"))}
+    )
     merged = keep(
         FLAKE, own, written("flake-parts, with files", {}).replace("module.nix", "shell.nix")
     )
@@ -240,7 +243,9 @@ def test_composing_adds_lines_around_the_text(higher):
 }
 """
     merged = keep(
-        FLAKE, lowest, written(higher, {"devShells": f"{{ default = {shell('mkShell', 'bun')}; }}"})
+        FLAKE,
+        lowest,
+        written(higher, {"devShells": fill("{ default = SHELL; }", SHELL=shell("mkShell", "bun"))}),
     )
     assert "".join(lowest.splitlines(keepends=True)[7:10]) in merged
     assert "each (pkgs: {" in merged
@@ -306,6 +311,6 @@ def test_no_layer_captures_a_name_of_another(random):
 @pytest.mark.parametrize("arguments", ["{ d, ... }", "{ ... }", "{ self, d }"])
 def test_outputs_that_ignore_their_argument_keep_doing_so(arguments):
     own = '{\n  inputs.d.url = "d";\n  outputs = _: {\n    a = 1;\n  };\n}\n'
-    other = f"{{ outputs = {arguments}: {{ b = 2; }}; }}"
+    other = fill("{ outputs = ARGUMENTS: { b = 2; }; }", ARGUMENTS=arguments)
     merged = resolve("flake.nix", layers(own, other), {"layout": "keep"})
     assert merged == own.replace("a = 1;\n", "a = 1;\n    b = 2;\n")

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.merging import flat, merge, merged_value, refusal
+from tests.support.placeholders import fill
 
 FMT, ENV, SHELLS = "nix/fmt.nix", "nix/env.nix", "nix/shells.nix"
 
@@ -37,7 +38,7 @@ FMT, ENV, SHELLS = "nix/fmt.nix", "nix/env.nix", "nix/shells.nix"
     ],
 )  # fmt: skip
 def test_where_a_module_system_reads_the_file(lower, higher, result):
-    assert flat(merge(FMT, lower, higher)) == f"{{ {result} }}"
+    assert flat(merge(FMT, lower, higher)) == fill("{ RESULT }", RESULT=result)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def test_where_a_module_system_reads_the_file(lower, higher, result):
     ],
 )  # fmt: skip
 def test_where_none_does(lower, higher, result):
-    assert flat(merge(ENV, lower, higher)) == f"{{ {result} }}"
+    assert flat(merge(ENV, lower, higher)) == fill("{ RESULT }", RESULT=result)
 
 
 def test_an_order_on_an_item_holds_in_a_later_stage():
@@ -66,7 +67,9 @@ def test_an_order_on_an_item_holds_in_a_later_stage():
 
 def test_order_sorts_the_parts_of_a_string():
     hooks = ('"b"; # merge: after\n', '"a";', 'lib.mkBefore "c";')
-    texts = (f"{{ pkgs }}: {{ s = pkgs.mkShell {{ shellHook = {hook} }}; }}" for hook in hooks)
+    texts = (
+        fill("{ pkgs }: { s = pkgs.mkShell { shellHook = HOOK }; }", HOOK=hook) for hook in hooks
+    )
     assert merged_value(SHELLS, *texts)["s"]["shellHook"] == "c\na\nb"
 
 
@@ -92,7 +95,7 @@ def test_a_layers_own_function_is_no_mark():
     ],
 )
 def test_a_misspelt_mark_is_refused_with_the_nearest_spelling(written, meant):
-    error = refusal(ENV, f"{{\n  # {written}\n  a = [ ];\n}}")
+    error = refusal(ENV, fill("{\n  # COMMENT\n  a = [ ];\n}", COMMENT=written))
     assert (error.code, error.sources[0].line, error.sources[0].column) == ("syntax", 2, 3)
     assert f"Did you mean `# merge: {meant}`?" in str(error)
 
@@ -108,7 +111,9 @@ def test_a_mark_after_a_bracket_orders_its_value_and_does_not_mark_the_joined_on
     layout, marked_is_lower
 ):
     hooks = ['toString [ # merge: after\n "b" ]', '"a"'][:: 1 if marked_is_lower else -1]
-    texts = [f"{{ pkgs }}: {{ s = pkgs.mkShell {{ shellHook = {hook}; }}; }}" for hook in hooks]
+    texts = [
+        fill("{ pkgs }: { s = pkgs.mkShell { shellHook = HOOK; }; }", HOOK=hook) for hook in hooks
+    ]
     config = {"layout": layout}
     assert merged_value(SHELLS, *texts, config=config)["s"]["shellHook"].split() == ["a", "b"]
     assert "merge:" not in merge(SHELLS, *texts, config=config)
@@ -128,8 +133,11 @@ def test_a_mark_after_a_bracket_does_not_move_into_a_new_binding(
     marked, other, marked_is_lower, layout
 ):
     texts = [
-        "{ outputs = { nixpkgs, ... }: let p = nixpkgs.legacyPackages.x86_64-linux; in {\n"
-        f"devShells.x86_64-linux{shells};\n}}; }}"
+        fill(
+            "{ outputs = { nixpkgs, ... }: let p = nixpkgs.legacyPackages.x86_64-linux; in {\n"
+            "SHELLS;\n}; }",
+            SHELLS=f"devShells.x86_64-linux{shells}",
+        )
         for shells in (marked, other)[:: 1 if marked_is_lower else -1]
     ]
     merged = flat(merge("flake.nix", *texts, config={"layout": layout}))

@@ -3,7 +3,6 @@ import pytest
 from tests.support.merging import flat, merge, refusal
 
 PATH, CONFIG = "host.nix", {"mergers": {"host.nix": "module"}}
-HEAD = "{ lib, ... }:"
 
 
 @pytest.mark.parametrize(
@@ -16,11 +15,11 @@ HEAD = "{ lib, ... }:"
         ("imports = [ b a ];", "imports = [ a c ];", "{ imports = [ b a c ]; }"),
         ("a = 1; imports = [ x ];", "config.b = 2;", "{ imports = [ x ]; config = { a = 1; b = 2; }; }"),
         ("options.a = x;", "options.b = y;", "{ options = { a = x; b = y; }; }"),
-        ('a = "x\\n";', 'a = "y\\n";', f'{HEAD} {{ a = lib.mkMerge [ "x\\n" "y\\n" ]; }}'),
-        ("a = x;", "a.b = 1;", f"{HEAD} {{ a = lib.mkMerge [ x {{ b = 1; }} ]; }}"),
+        ('a = "x\\n";', 'a = "y\\n";', '{ lib, ... }: { a = lib.mkMerge [ "x\\n" "y\\n" ]; }'),
+        ("a = x;", "a.b = 1;", '{ lib, ... }: { a = lib.mkMerge [ x { b = 1; } ]; }'),
         # It may be one option or a group of them, and the mark means something else for each.
-        ("a = mkForce { b = 1; };", "a.c = 2;", f"{HEAD} {{ a = lib.mkMerge [ (mkForce {{ b = 1; }}) {{ c = 2; }} ]; }}"),
-        ("mkIf c { a = 1; }", "b = 2;", f"{HEAD} {{ config = lib.mkMerge [ (mkIf c {{ a = 1; }}) {{ b = 2; }} ]; }}"),
+        ("a = mkForce { b = 1; };", "a.c = 2;", '{ lib, ... }: { a = lib.mkMerge [ (mkForce { b = 1; }) { c = 2; } ]; }'),
+        ("mkIf c { a = 1; }", "b = 2;", '{ lib, ... }: { config = lib.mkMerge [ (mkIf c { a = 1; }) { b = 2; } ]; }'),
         ("users.users.a.x = 1;", "users.users.a.y = 2;", "{ users.users.a = { x = 1; y = 2; }; }"),
         ("users.users.a.l = [ 2 ];", "users.users.a.l = [ 1 ];", "{ users.users.a.l = [ 2 1 ]; }"),
     ],

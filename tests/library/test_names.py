@@ -5,6 +5,7 @@ import pytest
 from resolvers import Layer, resolve
 from tests.support.merging import flat, merge, merged_value, refusal, warnings_of
 from tests.support.nix import value_of
+from tests.support.placeholders import fill
 
 FMT = "nix/fmt.nix"
 
@@ -40,7 +41,9 @@ def test_a_sibling_does_not_read_another_layers_mark():
 
 
 def test_layers_that_agree_are_not_rewritten():
-    texts = (f"{{ p }}: let f = x: f x; in with p; {{ {name} = f git; }}" for name in "ab")
+    texts = (
+        fill("{ p }: let f = x: f x; in with p; { NAME = f git; }", NAME=name) for name in "ab"
+    )
     assert flat(merge(FMT, *texts)) == "{ p }: let f = x: f x; in with p; { a = f git; b = f git; }"
 
 

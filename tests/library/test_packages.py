@@ -1,13 +1,16 @@
 import pytest
 
 from tests.support.merging import flat, merge, merged_value, refusal, warnings_of
+from tests.support.placeholders import fill
 
 PATH = "nix/packages.nix"
 
 
 def file(chain, **blocks):
     listed = " ".join(f"{name} = ({block});" for name, block in blocks.items())
-    return f"{{ a, z }}: let all = rec {{ {listed} }}; in with all; {chain}"
+    return fill(
+        "{ a, z }: let all = rec { LISTED }; in with all; CHAIN", LISTED=listed, CHAIN=chain
+    )
 
 
 def test_a_package_moves_to_the_block_of_the_highest_layer():

@@ -5,6 +5,7 @@ from textwrap import dedent
 import pytest
 
 from tests.support.merging import flat, merge
+from tests.support.placeholders import fill
 
 FMT, ENV = "nix/fmt.nix", "nix/env.nix"
 
@@ -85,9 +86,10 @@ def test_an_equal_value_gives_up_its_comments_to_the_one_that_is_printed():
 
 def test_the_layout_is_nixfmts():
     long = " ++ ".join(f"a-rather-long-operand-{n}" for n in range(4))
-    text = (
+    text = fill(
         "{ c, b, a }: let z = { k = 1; }; y = [ 1 2 ]; in { src = z; x = { inherit a b c y; }; "
-        f"one = [ {{ k = 1; }} ]; none = {{ }}; excludes = {long}; w.v.u = ''\ntext\n''; }}"
+        "one = [ { k = 1; } ]; none = { }; excludes = LONG; w.v.u = ''\ntext\n''; }",
+        LONG=long,
     )
     assert merge(FMT, text) == dedent("""\
         {

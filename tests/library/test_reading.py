@@ -5,6 +5,7 @@ import pytest
 from resolvers import Location
 from tests.support.merging import merge, merged_value, refusal
 from tests.support.nix import parses, value_of
+from tests.support.placeholders import fill
 
 FMT = "nix/fmt.nix"
 
@@ -68,8 +69,12 @@ def test_a_set_that_is_written_twice_is_joined_as_nix_joins_it(text, value):
 )
 @pytest.mark.parametrize("margin", ["", " " * 14])
 def test_a_string_keeps_its_value_at_a_new_depth(string, margin):
-    merged = merged_value(FMT, f"{{\n{margin}a.b.c = {string};\n}}", "a.b.d = 0; a.e = 0;")
-    assert merged["a"]["b"]["c"] == value_of(f"{{ c = {string}; }}")["c"]
+    merged = merged_value(
+        FMT,
+        fill("{\nMARGINa.b.c = STRING;\n}", MARGIN=margin, STRING=string),
+        "a.b.d = 0; a.e = 0;",
+    )
+    assert merged["a"]["b"]["c"] == value_of(fill("{ c = STRING; }", STRING=string))["c"]
 
 
 @pytest.mark.parametrize(

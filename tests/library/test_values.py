@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.merging import flat, merge, merged_value, refusal, warnings_of
+from tests.support.placeholders import fill
 
 FMT, ENV, SHELLS, HOOKS = "nix/fmt.nix", "nix/env.nix", "nix/shells.nix", "nix/pre-commit.nix"
 
@@ -61,7 +62,8 @@ def test_a_with_around_a_chain_is_not_repeated_inside_it():
 )
 def test_shell_hooks_run_lowest_first_and_once(hooks, result):
     texts = (
-        f"{{ pkgs, shellHook }}: {{ a = pkgs.mkShell {{ shellHook = {x}; }}; }}" for x in hooks
+        fill("{ pkgs, shellHook }: { a = pkgs.mkShell { shellHook = HOOK; }; }", HOOK=hook)
+        for hook in hooks
     )
     assert merged_value(SHELLS, *texts)["a"]["shellHook"] == result
 
@@ -76,8 +78,13 @@ def test_shell_hooks_run_lowest_first_and_once(hooks, result):
     ],
 )
 def test_a_compiler_is_never_lost(builders, chosen):
-    texts = (f"a = p.{each} {{ n{n} = 1; }};" for n, each in enumerate(builders))
-    assert flat(merge(SHELLS, *texts)) == f"{{ a = p.{chosen} {{ n0 = 1; n1 = 1; }}; }}"
+    texts = (
+        fill("a = p.BUILDER { nNUMBER = 1; };", BUILDER=builder, NUMBER=number)
+        for number, builder in enumerate(builders)
+    )
+    assert flat(merge(SHELLS, *texts)) == fill(
+        "{ a = p.BUILDER { n0 = 1; n1 = 1; }; }", BUILDER=chosen
+    )
 
 
 def test_bare_fields_join_a_shell():
@@ -87,7 +94,10 @@ def test_bare_fields_join_a_shell():
 
 def test_a_computed_collection_keeps_its_precedence_and_gets_a_note():
     made = 'builtins.listToAttrs [ { name = "a"; value = 0; } { name = "b"; value = 0; } ]'
-    texts = f"hooks.h = {{ a = 1; }} // {made} // {{ b.x = 1; }};", "hooks.h = { b.y = 2; c = 3; };"
+    texts = (
+        fill("hooks.h = { a = 1; } // COMPUTED // { b.x = 1; };", COMPUTED=made),
+        "hooks.h = { b.y = 2; c = 3; };",
+    )
     assert merged_value(HOOKS, *texts)["hooks"]["h"] == {"a": 0, "b": {"x": 1, "y": 2}, "c": 3}
     assert "`hooks.h` is partly computed in base" in warnings_of(HOOKS, *texts)
 

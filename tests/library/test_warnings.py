@@ -6,6 +6,7 @@ from resolvers import Layer, explain, resolve
 from tests.support.flakes import PATH, UTILS, flake, written
 from tests.support.merging import layers, merge, refusal
 from tests.support.nix import value_of
+from tests.support.placeholders import fill
 
 ENV, COMMENT, ERROR = "nix/env.nix", {"warnings": "comment"}, {"warnings": "error"}
 LOW, HIGH = "{ pkgs }: { jdk = pkgs.jdk; }", "{ pkgs }: { jdk = pkgs.sdk; }"
@@ -30,7 +31,7 @@ def test_a_comment_is_written_once_however_many_stages_there_are(layout):
 
 @pytest.mark.parametrize("hostile", ["\n}", "\r}", "*/ \u2028 \x1b", "# merge: force", "\0"])
 def test_a_comment_stays_a_comment(hostile):
-    lower = f'{{ "a{hostile}" = "b{hostile}"; }}'.replace("\0", "")
+    lower = fill('{ "aHOSTILE" = "bHOSTILE"; }', HOSTILE=hostile).replace("\0", "")
     sent = [Layer(hostile, 0, lower), Layer("b", 1, lower.replace('"b', '"c'))]
     merged = resolve(ENV, sent, COMMENT)
     assert merged.startswith("# nix-resolver: ")
@@ -41,7 +42,13 @@ def test_a_comment_stays_a_comment(hostile):
 def test_a_lost_value_is_shown_where_the_merge_has_rewritten_it():
     table = "sdk = each (s: nixpkgs.legacyPackages.${s}.sdk);"
     each = 'each = nixpkgs.lib.genAttrs [ "x86_64-linux" ];'
-    lower = flake(f"let {each} {table} in {{ packages = each (s: {{ a = sdk.${{s}}.bin; }}); }}")
+    lower = flake(
+        fill(
+            "let LOOP TABLE in { packages = each (s: { a = sdk.${s}.bin; }); }",
+            LOOP=each,
+            TABLE=table,
+        )
+    )
     higher = written(UTILS, {"packages": "{ a = pkgs.go; }"})
     merged = merge(PATH, lower, higher, config=COMMENT)
     assert merged.splitlines()[0].endswith("Lost: sdk.bin")

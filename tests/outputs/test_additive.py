@@ -4,6 +4,7 @@ import pytest
 
 from resolvers import Layer, resolve
 from tests.support.merging import flat, merge, merged_value, refusal, warnings_of
+from tests.support.placeholders import fill
 
 ENV, FMT, HOOKS, SHELLS = (f"nix/{name}.nix" for name in ("env", "fmt", "pre-commit", "shells"))
 FLAKE = "flake.nix"
@@ -25,7 +26,7 @@ FLAKE = "flake.nix"
     ],
 )
 def test_lists_add_up_but_for_command_lines_and_filters(name, values, wanted):
-    texts = (f"{{ lib }}: {{ hooks.a.{name} = {value}; }}" for value in values)
+    texts = (fill("{ lib }: { hooks.a.NAME = VALUE; }", NAME=name, VALUE=value) for value in values)
     assert merged_value(HOOKS, *texts)["hooks"]["a"][name] == wanted
 
 
@@ -50,7 +51,10 @@ def test_items_in_layer_order_stay_under_their_own_with():
     ],
 )
 def test_a_shells_strings(name, values, wanted):
-    texts = (f'{{ pkgs }}: {{ a = pkgs.mkShell {{ {name} = "{value}"; }}; }}' for value in values)
+    texts = (
+        fill('{ pkgs }: { a = pkgs.mkShell { NAME = "VALUE"; }; }', NAME=name, VALUE=value)
+        for value in values
+    )
     assert merged_value(SHELLS, *texts)["a"][name] == wanted
 
 
@@ -60,7 +64,9 @@ def test_a_module_in_its_long_form_meets_a_short_one_and_a_file():
         "./treefmt.nix",
         "{ programs.b.enable = true; }",
     )
-    merged = flat(merge(FMT, *(f"{{ t }}: t.evalModule {{ }} {text}" for text in texts)))
+    merged = flat(
+        merge(FMT, *(fill("{ t }: t.evalModule { } SETTINGS", SETTINGS=text) for text in texts))
+    )
     assert (
         "programs = { a.enable = true; b.enable = true; }; }; imports = [ ./treefmt.nix ];"
         in merged

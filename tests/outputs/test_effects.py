@@ -21,6 +21,7 @@ from tests.support.flakes import (
 )
 from tests.support.merging import layers, merge, merged_value, refusal, warnings_of
 from tests.support.nix import evaluate
+from tests.support.placeholders import fill
 
 LAYOUTS = ("sorted", "keep")
 _SETTINGS = '{ projectRootFile = "flake.nix"; programs.NAME.enable = true; }'
@@ -30,7 +31,12 @@ _LOOP = f'nixpkgs.lib.genAttrs [ "{X86}" ]'
 
 def per_system(bindings, body):
     return flake(
-        f"utils.lib.eachDefaultSystem (system: let pkgs = {_PKGS}; {bindings} in {{ {body} }})"
+        fill(
+            "utils.lib.eachDefaultSystem (system: let pkgs = PKGS; BINDINGS in { BODY })",
+            PKGS=_PKGS,
+            BINDINGS=bindings,
+            BODY=body,
+        )
     )
 
 
@@ -38,8 +44,11 @@ TREEFMTS = {
     "bound": per_system(f"fmt = treefmt.lib.evalModule pkgs {_SETTINGS};", "formatter = fmt.config.build.wrapper;"),
     "mkWrapper": written("passes pkgs", {"formatter": f"treefmt.lib.mkWrapper pkgs {_SETTINGS}"}),
     "table": flake(
-        f"let each = {_LOOP}; fmt = each (system: treefmt.lib.evalModule {_PKGS} {_SETTINGS}); "
-        "in { formatter = each (system: fmt.${system}.config.build.wrapper); }"
+        fill(
+            "let each = LOOP; fmt = each (system: treefmt.lib.evalModule PKGS SETTINGS); "
+            "in { formatter = each (system: fmt.${system}.config.build.wrapper); }",
+            LOOP=_LOOP, PKGS=_PKGS, SETTINGS=_SETTINGS,
+        )
     ),
     "module": parts("imports = [ treefmt.flakeModule ];", f"treefmt = {_SETTINGS};"),
     "long module": parts("imports = [ treefmt.flakeModule ];", f"treefmt.config = {_SETTINGS};"),
@@ -47,9 +56,9 @@ TREEFMTS = {
 _RUN = "git-hooks.lib.${system}.run { src = ./.; hooks.NAME.enable = true; }"
 HOOKS = {
     "bound": per_system(f"hooks = {_RUN};", "devShells.default = pkgs.mkShell { inherit (hooks) shellHook; };"),
-    "a check": per_system("", f"checks.NAME = {_RUN}; devShells.default = pkgs.mkShell {{ inherit (self.checks.${{system}}.NAME) shellHook; }};"),
+    "a check": per_system("", fill('checks.NAME = RUN; devShells.default = pkgs.mkShell { inherit (self.checks.${system}.NAME) shellHook; };', RUN=_RUN)),
     "per output": written("genAttrs", {
-        "checks": f"{{ hooks = {_RUN}; }}",
+        "checks": fill('{ hooks = RUN; }', RUN=_RUN),
         "devShells": "{ default = pkgs.mkShell { shellHook = self.checks.${system}.hooks.shellHook; }; }",
     }),
     "module": parts(
@@ -87,7 +96,9 @@ def test_treefmts_settings_in_a_file_meet_those_in_place(other):
 
 def hiding(file, name):
     """A layer that has the input `name`, and uses it only in a file."""
-    return parts(f"imports = [ ./{file} ];").replace("{", f'{{ inputs.{name}.url = "x";', 1)
+    return parts(f"imports = [ ./{file} ];").replace(
+        "{", fill('{ inputs.NAME.url = "x";', NAME=name), 1
+    )
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -140,7 +151,7 @@ def test_a_formatter_that_cannot_join_the_treefmt_is_refused_until_it_is_marked(
 @pytest.mark.parametrize("style", [UTILS, "flake-parts", "passes pkgs"])
 def test_flake_parts_evaluates_whatever_an_imported_file_defines(layout, file, style):
     hider = parts(f"imports = [ ./{file}.nix ];")
-    given = {"devShells": f"{{ default = {shell('mkShell', 'unfree')}; }}"}
+    given = {"devShells": fill("{ default = SHELL; }", SHELL=shell("mkShell", "unfree"))}
     pkgs = "import nixpkgs { inherit system; config.allowUnfree = true; }"
     other = written(style, given | {"packages": "{ default = pkgs.go; }"}, pkgs=pkgs)
     orders = (hider, other), (other, hider)
@@ -161,7 +172,10 @@ def test_a_script_does_not_switch_the_venv_off(other):
 
 
 def test_a_venvs_scripts_add_up():
-    texts = (f'{{ pkgs }}: {{ a = pkgs.mkShell {{ postVenvCreation = "{x}"; }}; }}' for x in "ab")
+    texts = (
+        fill('{ pkgs }: { a = pkgs.mkShell { postVenvCreation = "SCRIPT"; }; }', SCRIPT=script)
+        for script in "ab"
+    )
     assert merged_value("nix/shells.nix", *texts)["a"]["postVenvCreation"].split() == ["a", "b"]
 
 
@@ -180,8 +194,10 @@ def test_two_environments_of_one_python_are_one():
 def test_two_unfree_predicates_both_allow():
     def layer(name):
         allowed = f'config.allowUnfreePredicate = p: nixpkgs.lib.getName p == "{name}";'
-        made = f'pkgs.mkShell {{ packages = [ (pkgs.unfreeNamed "{name}") ]; }}'
-        return with_shell(made, pkgs=f"import nixpkgs {{ inherit system; {allowed} }}")
+        made = fill('pkgs.mkShell { packages = [ (pkgs.unfreeNamed "NAME") ]; }', NAME=name)
+        return with_shell(
+            made, pkgs=fill("import nixpkgs { inherit system; ALLOWED }", ALLOWED=allowed)
+        )
 
     assert default_shell(layer("a"), layer("b"))["tools"] == ["a", "b"]
 
@@ -192,8 +208,12 @@ def test_one_layers_systems_input_takes_no_system_from_another():
         'inputs.utils.inputs.systems.url = "github:nix-systems/x86_64-linux"; outputs =',
     )
     merged = resolve(PATH, layers(with_shell(shell("mkShell", "bun")), pointed))
-    narrow = f'lib = utils.lib // {{ eachDefaultSystem = utils.lib.eachSystem [ "{X86}" ]; defaultSystems = [ "{X86}" ]; }};'
-    as_locked = f"let flake = {merged}; in {{ outputs = inputs: with inputs; flake.outputs (inputs // {{ utils = {{ {narrow} }}; }}); }}"
+    narrow = 'lib = utils.lib // { eachDefaultSystem = utils.lib.eachSystem [ "x86_64-linux" ]; defaultSystems = [ "x86_64-linux" ]; };'
+    as_locked = fill(
+        "let flake = MERGED; in { outputs = inputs: with inputs; flake.outputs (inputs // { utils = { NARROWED }; }); }",
+        MERGED=merged,
+        NARROWED=narrow,
+    )
     assert "bun" in given_by(as_locked)[0]["devShells"][ARM]["default"]["tools"]
 
 
@@ -204,13 +224,13 @@ def test_one_layers_systems_input_takes_no_system_from_another():
 @pytest.mark.parametrize("other", ["clang", "file"])
 def test_a_joined_shell_keeps_what_its_library_adds(library, name, other):
     has = f"self.devShells.{X86}.default ? {name}"
-    lower = with_shell(library, plain={"lib": f"{{ has = {has}; }}"})
+    lower = with_shell(library, plain={"lib": fill("{ has = HAS; }", HAS=has)})
     assert outputs(lower, with_shell(shell(other, "bun")))["lib"] == {"has": True}
 
 
 @pytest.mark.parametrize(("value", "wanted"), [("null", "/b"), ('[ "/a" ]', "/b:/a")])
 def test_a_search_path_of_an_opaque_shell_may_be_null_or_a_list(value, wanted):
-    lower = with_shell(f"pkgs.callPackage ./shell.nix {{ PYTHONPATH = {value}; }}")
+    lower = with_shell(fill("pkgs.callPackage ./shell.nix { PYTHONPATH = VALUE; }", VALUE=value))
     for kind in ("mkShell", "file"):
         higher = with_shell(shell(kind, "go", "PYTHONPATH", "/b"))
         assert default_shell(lower, higher)["variables"]["PYTHONPATH"] == wanted
@@ -219,10 +239,11 @@ def test_a_search_path_of_an_opaque_shell_may_be_null_or_a_list(value, wanted):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_an_overlay_stays_before_one_that_builds_on_it(layout):
     def layer(overlays, body, tool):
-        pkgs = (
-            f"import nixpkgs {{ inherit system; overlays = [ {overlays} self.overlays.default ]; }}"
+        pkgs = fill(
+            "import nixpkgs { inherit system; overlays = [ OVERLAYS self.overlays.default ]; }",
+            OVERLAYS=overlays,
         )
-        plain = {"overlays": f"{{ default = final: prev: {{ {body} }}; }}"}
+        plain = {"overlays": fill("{ default = final: prev: { BODY }; }", BODY=body)}
         return with_shell(shell("mkShell", tool), plain=plain, pkgs=pkgs)
 
     lower = layer("", 'own = "own";', "own")
@@ -265,8 +286,10 @@ def test_a_module_in_place_that_only_sets_pkgs_contests_no_output():
 
 def _pkgs_with(tool):
     """A module in place, whose `pkgs` has one package more."""
-    pkgs = f'import nixpkgs {{ inherit system; overlays = [ (_: _: {{ {tool} = "{tool}"; }}) ]; }}'
-    return f"(_: {{ perSystem = {{ system, ... }}: {{ _module.args.pkgs = {pkgs}; }}; }})"
+    pkgs = fill(
+        'import nixpkgs { inherit system; overlays = [ (_: _: { TOOL = "TOOL"; }) ]; }', TOOL=tool
+    )
+    return fill("(_: { perSystem = { system, ... }: { _module.args.pkgs = PKGS; }; })", PKGS=pkgs)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -293,9 +316,12 @@ def test_a_shell_that_is_tied_to_one_system_meets_one_from_a_file(layout):
 def test_let_bindings_of_one_name_are_not_equal_for_that():
     def layer(name):
         return flake(
-            f'let overlay = _: _: {{ {name} = "{name}"; }}; in utils.lib.eachDefaultSystem (system: '
-            "let pkgs = import nixpkgs { inherit system; overlays = [ overlay ]; }; "
-            f"in {{ packages.{name} = pkgs.{name}; }})"
+            fill(
+                'let overlay = _: _: { NAME = "NAME"; }; in utils.lib.eachDefaultSystem (system: '
+                "let pkgs = import nixpkgs { inherit system; overlays = [ overlay ]; }; "
+                "in { packages.NAME = pkgs.NAME; })",
+                NAME=name,
+            )
         )
 
     assert outputs(layer("a"), layer("b"))["packages"][X86] == {"a": "a", "b": "b"}
@@ -320,12 +346,15 @@ def merged_module(*texts, merger="module"):
 
 def test_scripts_of_one_line_add_up_in_a_module():
     merged = merged_module('{ enterShell = "a"; }', '{ enterShell = "b"; }')
-    asked = "(x: (x {{ lib.mkMerge = x: x; }}).enterShell)"
+    asked = "(x: (x { lib.mkMerge = x: x; }).enterShell)"
     assert evaluate(asked, [merged]) == [["a", "b"]]
 
 
 def test_the_predicates_below_nixpkgs_config_are_joined_in_place():
-    texts = (f'{{ nixpkgs.config.allowUnfreePredicate = p: p == "{x}"; }}' for x in "ab")
+    texts = (
+        fill('{ nixpkgs.config.allowUnfreePredicate = p: p == "PACKAGE"; }', PACKAGE=package)
+        for package in "ab"
+    )
     asked = '(x: map x.nixpkgs.config.allowUnfreePredicate [ "a" "b" "c" ])'
     assert evaluate(asked, [merged_module(*texts)]) == [[True, True, False]]
 
@@ -333,20 +362,23 @@ def test_the_predicates_below_nixpkgs_config_are_joined_in_place():
 def test_a_computed_name_in_a_module_may_be_another_layers_plain_one():
     lower = "{ lib, user, ... }: { users.${user}.a = 1; }"
     merged = merged_module(lower, "{ users.me.b = 2; }")
-    asked = '(x: (x {{ lib.mkMerge = x: x; user = "me"; }}).users)'
+    asked = '(x: (x { lib.mkMerge = x: x; user = "me"; }).users)'
     assert evaluate(asked, [merged]) == [[{"me": {"a": 1}}, {"me": {"b": 2}}]]
 
 
 def test_two_overlays_that_extend_one_package_set_both_apply():
-    texts = (f"final: prev: {{ python = prev.python // {{ {x} = 1; }}; }}" for x in "ab")
+    texts = (
+        fill("final: prev: { python = prev.python // { PACKAGE = 1; }; }", PACKAGE=package)
+        for package in "ab"
+    )
     merged = merged_module(*texts, merger="deep")
-    assert evaluate("(x: x null {{ python = {{ }}; }})", [merged]) == [{"python": {"a": 1, "b": 1}}]
+    assert evaluate("(x: x null { python = { }; })", [merged]) == [{"python": {"a": 1, "b": 1}}]
 
 
 def test_a_module_of_flake_parts_at_one_of_the_six_paths_is_merged_as_a_module():
     module = "{ perSystem = { ... }: { pre-commit.settings.hooks.NAME.enable = true; }; }"
     merged = resolve("nix/pre-commit.nix", layers(*(module.replace("NAME", x) for x in "ab")))
-    asked = "(x: builtins.attrNames (x.perSystem {{ }}).pre-commit.settings.hooks)"
+    asked = "(x: builtins.attrNames (x.perSystem { }).pre-commit.settings.hooks)"
     assert evaluate(asked, [merged]) == [["a", "b"]]
 
 
@@ -387,7 +419,7 @@ def test_a_formatter_does_not_move_to_systems_that_nixpkgs_lacks():
 
 
 def test_a_layer_that_reads_one_system_of_an_input_gains_no_open_list_of_systems():
-    tied = flake(f"{{ packages.{X86}.a = edge.packages.{X86}.a; }}")
+    tied = flake("{ packages.x86_64-linux.a = edge.packages.x86_64-linux.a; }")
     every = flake(
         "{ packages = nixpkgs.lib.genAttrs nixpkgs.lib.systems.flakeExposed (_: { b = 1; }); }"
     )

@@ -153,7 +153,7 @@ def test_computed_categories_and_computed_shells_add_up():
 
 def test_the_defaults_of_an_argument_merge():
     merged = merge("nix/env.nix", "{ a ? [ 1 ] }: { dev = a; }", "{ a ? [ 2 ] }: { dev = a; }")
-    assert evaluate("(file: (file {{ }}).dev)", [merged]) == [[1, 2]]
+    assert evaluate("(file: (file { }).dev)", [merged]) == [[1, 2]]
 
 
 _HOOKS = "git-hooks.lib.${system}.run { src = ./.; hooks.a.enable = true; }"

@@ -19,6 +19,7 @@ from tests.support.flakes import (
     written,
 )
 from tests.support.merging import flat, merge, refusal, warnings_of
+from tests.support.placeholders import fill
 
 
 def test_a_list_of_lists_stays_out_of_a_list_that_a_sibling_reads():
@@ -31,7 +32,7 @@ def test_a_list_of_lists_stays_out_of_a_list_that_a_sibling_reads():
 @pytest.mark.parametrize("name", ["options", "type"])
 def test_a_set_of_packages_is_never_taken_for_a_package(other, name):
     lower = written("genAttrs", {"packages": "{ go = pkgs.go; }"})
-    higher = written(other, {"packages": f"{{ {name} = pkgs.jq; }}"})
+    higher = written(other, {"packages": fill("{ NAME = pkgs.jq; }", NAME=name)})
     assert outputs(lower, higher)["packages"][X86] == {"go": "go", name: "jq"}
 
 
@@ -43,7 +44,10 @@ def test_packages_from_a_file_stay_outside_flake_parts_which_checks_their_type()
 
 
 def test_one_overlay_written_as_overlays_joins_its_like_and_no_set():
-    one, other = (flake(f"{{ overlays = final: prev: {{ {x} = 1; }}; }}") for x in "ab")
+    one, other = (
+        flake(fill("{ overlays = final: prev: { PACKAGE = 1; }; }", PACKAGE=package))
+        for package in "ab"
+    )
     assert "overlays = final: prev: { a = 1; b = 1; };" in flat(merge(PATH, one, other))
     named = "{ default = final: prev: { b = 1; }; }"
     for wrapper in (UTILS, "opaque"):
@@ -55,7 +59,7 @@ def test_one_overlay_written_as_overlays_outlives_the_empty_set_of_flake_parts()
     lower = flake('{ overlays = final: prev: { a = "kept"; }; }')
     merged = merge(PATH, lower, parts()).rstrip().removesuffix("}").rstrip().removesuffix(";")
     head, body = merged.split("}:", 1)
-    asked = f"{head}}}: {{ answer = ({body}).overlays null null; }}; }}"
+    asked = fill("HEAD}: { answer = (BODY).overlays null null; }; }", HEAD=head, BODY=body)
     assert given_by(asked) == [{"answer": {"a": "kept"}}]
 
 
@@ -80,11 +84,19 @@ def test_code_that_takes_legacy_packages_gets_no_system_that_those_lack():
 
 def test_a_wrappers_helper_is_reached_from_each_output_that_it_is_copied_to():
     def layer(tool, *names):
-        given = "".join(f"{x} = each ({{ own, ... }}: {{ {tool} = own; }}); " for x in names)
+        given = "".join(
+            fill("OUTPUT = each ({ own, ... }: { TOOL = own; }); ", OUTPUT=output, TOOL=tool)
+            for output in names
+        )
         return flake(
-            f'let each = f: nixpkgs.lib.genAttrs [ "{X86}" ] '
-            f"(system: let own = toString nixpkgs.legacyPackages.${{system}}.{tool}; in f {{ inherit own; {names[0]} = 1; }}); "
-            f"in {{ {given}}}"
+            fill(
+                'let each = f: nixpkgs.lib.genAttrs [ "x86_64-linux" ] '
+                "(system: let own = toString nixpkgs.legacyPackages.${system}.TOOL; in f { inherit own; NAME = 1; }); "
+                "in { OUTPUTS}",
+                TOOL=tool,
+                NAME=names[0],
+                OUTPUTS=given,
+            )
         )
 
     go, jq = layer("go", "apps", "packages"), layer("jq", "checks", "packages")
@@ -94,9 +106,10 @@ def test_a_wrappers_helper_is_reached_from_each_output_that_it_is_copied_to():
 
 
 def test_a_module_in_imports_merges_with_what_another_layer_defines_too():
-    inline = (
+    inline = fill(
         "imports = [ treefmt.flakeModule\n# the shell\n"
-        f"{{ perSystem = {{ pkgs, ... }}: {{ devShells.default = {shell('mkShell', 'go')}; }}; }} ];"
+        "{ perSystem = { pkgs, ... }: { devShells.default = SHELL; }; } ];",
+        SHELL=shell("mkShell", "go"),
     )
     texts = parts(inline), parts(per_system=f"devShells.default = {shell('mkShell', 'bun')};")
     assert default_shell(*texts)["tools"] == ["go", "bun"]
@@ -121,25 +134,31 @@ def test_process_compose_takes_only_the_packages_that_it_names():
 
 def test_a_replaced_package_stays_among_a_shells_tools():
     def layer(tool, named):
-        made = f"pkgs.mkShell {{ packages = [ {named}.packages.default ]; }}"
+        made = fill("pkgs.mkShell { packages = [ ARGUMENT.packages.default ]; }", ARGUMENT=named)
         text = parts(per_system=f"packages.default = pkgs.{tool}; devShells.default = {made};")
-        return text.replace("{ pkgs,", f"{{ {named}, pkgs,")
+        return text.replace("{ pkgs,", fill("{ ARGUMENT, pkgs,", ARGUMENT=named))
 
     assert default_shell(layer("go", "config"), layer("bun", "self'"))["tools"] == ["go", "bun"]
 
 
 def test_an_output_that_its_rec_set_reads_merges_there():
     each = "utils.lib.eachDefaultSystem (system: { checks = { }; })"
-    lower = flake(f"{each} // rec {{ lib.one = 1; lib.same = lib.one; }}")
-    assert outputs(lower, flake(f"{{ lib.two = 2; }} // {each}"))["lib"] == {"one": 1, "same": 1, "two": 2}  # fmt: skip
+    lower = flake(fill("LOOP // rec { lib.one = 1; lib.same = lib.one; }", LOOP=each))
+    assert outputs(lower, flake(fill('{ lib.two = 2; } // LOOP', LOOP=each)))["lib"] == {"one": 1, "same": 1, "two": 2}  # fmt: skip
 
 
 def test_a_table_follows_a_list_of_systems_that_grows():
     def layer(tool, name, systems):
         return flake(
-            f"let {name} = [ {systems} ]; each = nixpkgs.lib.genAttrs {name}; "
-            f"{tool}For = each (system: nixpkgs.legacyPackages.${{system}}); "
-            f"in {{ packages = each (system: {{ inherit ({tool}For.${{system}}) {tool}; }}); }}"
+            fill(
+                "let NAME = [ SYSTEMS ]; each = nixpkgs.lib.genAttrs NAME; "
+                "TABLE = each (system: nixpkgs.legacyPackages.${system}); "
+                "in { packages = each (system: { inherit (TABLE.${system}) TOOL; }); }",
+                NAME=name,
+                SYSTEMS=systems,
+                TABLE=f"{tool}For",
+                TOOL=tool,
+            )
         )
 
     linux = f'"{X86}" "aarch64-linux"'
@@ -152,10 +171,13 @@ def test_a_table_follows_a_list_of_systems_that_grows():
 @pytest.mark.parametrize("higher", ["packages.default", "defaultPackage"])
 def test_a_replaced_package_stays_in_a_composed_shell_in_either_spelling(lower, higher):
     first, _, rest = lower.partition(".")
-    named = f"self.{first}.${{system}}" + f".{rest}" * bool(rest)
+    named = fill("self.FIRST.${system}", FIRST=first) + f".{rest}" * bool(rest)
     base = written(
         UTILS,
-        {lower: "pkgs.go", "devShells.default": f"pkgs.mkShell {{ packages = [ {named} ]; }}"},
+        {
+            lower: "pkgs.go",
+            "devShells.default": fill("pkgs.mkShell { packages = [ PACKAGE ]; }", PACKAGE=named),
+        },
     )
     staged = merge(PATH, base, with_shell(shell("devenv", "jq")))
     tools = default_shell(staged, written(UTILS, {higher: "pkgs.bun"}))["tools"]
@@ -164,7 +186,7 @@ def test_a_replaced_package_stays_in_a_composed_shell_in_either_spelling(lower, 
 
 def test_an_output_that_is_read_through_self_follows_although_a_third_layer_has_it():
     made = "pkgs.mkShell { packages = [ self.packages.${system}.go ]; }"
-    narrow = written("genAttrs", {"packages": "{ go = pkgs.go; }", "devShells": f"{{ default = {made}; }}"})  # fmt: skip
+    narrow = written("genAttrs", {"packages": "{ go = pkgs.go; }", "devShells": fill('{ default = SHELL; }', SHELL=made)})  # fmt: skip
     texts = written("spelled", {"packages": "{ jq = pkgs.jq; }"}), narrow
     merged = outputs(*texts, with_shell(shell("mkShell", "bun")))
     assert merged["devShells"]["aarch64-linux"]["default"]["tools"][-1] == "bun"
@@ -175,8 +197,10 @@ def test_an_output_that_is_read_through_self_follows_although_a_third_layer_has_
     [(f"utils.lib.system.{X86}", False), (f'builtins.head [ "{X86}" ]', True)],
 )
 def test_a_computed_system_meets_the_same_one_spelled_out(system, is_composed):
-    computed = flake(f'let system = {system}; in {{ packages.${{system}}.go = "go"; }}')
-    merged = merge(PATH, computed, flake(f'{{ packages.{X86}.jq = "jq"; }}'))
+    computed = flake(
+        fill('let system = SYSTEM; in { packages.${system}.go = "go"; }', SYSTEM=system)
+    )
+    merged = merge(PATH, computed, flake('{ packages.x86_64-linux.jq = "jq"; }'))
     assert given_by(merged)[0]["packages"] == {X86: {"go": "go", "jq": "jq"}}
     assert ("mergeOutputs" in merged) is is_composed
 
@@ -196,7 +220,7 @@ def test_outputs_under_a_let_can_be_composed():
     ],
 )
 def test_tools_that_only_mkshell_takes_stay_out_of_a_devenv_module(tools):
-    lower = with_shell(f"pkgs.mkShell {{ packages = {tools}; }}")
+    lower = with_shell(fill("pkgs.mkShell { packages = TOOLS; }", TOOLS=tools))
     found = default_shell(lower, with_shell(shell("devenv", "bun")))["tools"]
     assert [each for each in found if each] == ["go", "bun"]
 
@@ -209,7 +233,10 @@ def test_a_variable_may_be_one_that_a_module_of_devenv_sets_too(order, wanted):
 
 
 def test_computed_names_of_two_layers_that_may_be_equal_are_refused():
-    one, other = (written(UTILS, {"packages": f"{{ ${{pkgs.{x}}} = 1; }}"}) for x in ("go", "jq"))
+    one, other = (
+        written(UTILS, {"packages": fill("{ ${pkgs.TOOL} = 1; }", TOOL=tool)})
+        for tool in ("go", "jq")
+    )
     assert "computed names" in str(refusal(PATH, one, other))
     assert "computed names" not in warnings_of(PATH, one, one + "# the same\n")
 
@@ -223,19 +250,19 @@ def test_a_placeholder_that_is_replaced_does_not_stay_in_the_shell():
 
 def test_a_table_follows_a_wrapper_that_another_layer_widens_out_of_sight():
     lower = flake(
-        f'let each = nixpkgs.lib.genAttrs [ "{X86}" ]; '
-        f'pkgsFor = nixpkgs.lib.genAttrs [ "{X86}" ] (system: nixpkgs.legacyPackages.${{system}}); '
+        'let each = nixpkgs.lib.genAttrs [ "x86_64-linux" ]; '
+        'pkgsFor = nixpkgs.lib.genAttrs [ "x86_64-linux" ] (system: nixpkgs.legacyPackages.${system}); '
         "in { formatter = each (system: pkgsFor.${system}.go); }"
     )
     higher = flake(
-        f'let each = nixpkgs.lib.genAttrs [ "{X86}" "{ARM}" ]; in '
+        'let each = nixpkgs.lib.genAttrs [ "x86_64-linux" "aarch64-darwin" ]; in '
         "{ packages = builtins.mapAttrs (_: x: { inherit x; }) (each (system: system)); }"
     )
     assert set(outputs(lower, higher)["formatter"].values()) == {"go"}
 
 
 def test_checks_of_one_name_both_stay_between_composed_sides():
-    texts = (written(x, {"checks": f"{{ hooks = pkgs.{y}; }}"}) for x, y in [("fold", "go"), (UTILS, "jq")])  # fmt: skip
+    texts = (written(style, {"checks": fill('{ hooks = pkgs.TOOL; }', TOOL=tool)}) for style, tool in [("fold", "go"), (UTILS, "jq")])  # fmt: skip
     assert outputs(*texts)["checks"][X86] == {"hooks": "jq", "hooks-base": "go"}
 
 
@@ -243,8 +270,8 @@ def test_checks_of_one_name_both_stay_between_composed_sides():
 @pytest.mark.parametrize("order", [list, reversed])
 @pytest.mark.parametrize("name", ["default", "ci"])
 def test_a_shell_joins_an_opaque_set_of_shells_in_a_few_lines(layout, order, name):
-    opaque = f"builtins.head [ {{ default = {shell('mkShell', 'go')}; }} ]"
-    sets = opaque, f"{{ {name} = {shell('mkShell', 'bun')}; }}"
+    opaque = fill("builtins.head [ { default = SHELL; } ]", SHELL=shell("mkShell", "go"))
+    sets = opaque, fill("{ NAME = SHELL; }", NAME=name, SHELL=shell("mkShell", "bun"))
     texts = order([written(UTILS, {"devShells": each}) for each in sets])
     merged = merge(PATH, *texts, config={"layout": layout})
     shells = given_by(merged)[0]["devShells"][X86]
@@ -254,7 +281,9 @@ def test_a_shell_joins_an_opaque_set_of_shells_in_a_few_lines(layout, order, nam
 
 
 def importing(names, wrapper=UTILS):
-    return written(wrapper, {"devShells": f"import ./nix/shells.nix {{ inherit {names}; }}"})
+    return written(
+        wrapper, {"devShells": fill("import ./nix/shells.nix { inherit NAMES; }", NAMES=names)}
+    )
 
 
 @pytest.mark.parametrize(("between", "imports"), [("mkShell", 1), ("file", 2)])

@@ -27,6 +27,7 @@ from tests.support.flakes import (
     written,
 )
 from tests.support.merging import layers, merge, warnings_of
+from tests.support.placeholders import fill
 
 
 @settings(max_examples=120)
@@ -84,7 +85,10 @@ def test_any_two_kinds_of_shell_add_up():
 def test_numtides_shell_blends_with_its_like_and_is_extended_by_any_other():
     def numtide(tool):
         return with_shell(
-            f'pkgs.devshell.mkShell {{ packages = [ pkgs.{tool} ]; env = [ {{ name = "{tool}"; value = "1"; }} ]; }}'
+            fill(
+                'pkgs.devshell.mkShell { packages = [ pkgs.TOOL ]; env = [ { name = "TOOL"; value = "1"; } ]; }',
+                TOOL=tool,
+            )
         )
 
     made = default_shell(numtide("go"), numtide("jq"), with_shell(shell("mkShell", "bun")))
@@ -95,7 +99,8 @@ def test_numtides_shell_blends_with_its_like_and_is_extended_by_any_other():
 @pytest.mark.parametrize("other", [UTILS, "flake-parts"])
 def test_the_old_name_of_a_shell_is_the_default(wrapper, other):
     old = written(
-        wrapper, {"devShell": shell("mkShell", "go"), "checks": f"{{ old = self.devShell.{X86}; }}"}
+        wrapper,
+        {"devShell": shell("mkShell", "go"), "checks": "{ old = self.devShell.x86_64-linux; }"},
     )
     merged = outputs(old, with_shell(shell("mkShell", "bun"), other))
     assert merged["devShells"][X86]["default"]["tools"] == ["go", "bun"]
@@ -173,7 +178,7 @@ def test_shells_from_a_file_meet_a_default():
 
 
 def test_a_computed_output_meets_a_written_one():
-    lower = flake(f"{{ packages.{X86}.cli = 1; checks = self.packages; }}")
+    lower = flake("{ packages.x86_64-linux.cli = 1; checks = self.packages; }")
     assert outputs(lower, written("genAttrs", {"checks": "{ lint = 2; }"}))["checks"][X86] == {
         "cli": 1,
         "lint": 2,
@@ -205,7 +210,7 @@ def test_a_table_for_each_system_follows_its_layer_to_new_ones():
 
 def test_a_layer_that_spells_out_its_systems_in_a_table_stays_on_them():
     fixed = flake(
-        f'let hashes.{X86} = "x"; in utils.lib.eachSystem [ "{X86}" ] (s: {{ packages.a = hashes.${{s}}; }})'
+        'let hashes.x86_64-linux = "x"; in utils.lib.eachSystem [ "x86_64-linux" ] (s: { packages.a = hashes.${s}; })'
     )
     packages = outputs(fixed, written(UTILS, {"packages.b": "1"}))["packages"]
     assert (packages[X86], packages[ARM]) == ({"a": "x", "b": 1}, {"b": 1})
@@ -221,15 +226,26 @@ def test_a_layer_that_spells_out_its_systems_in_a_table_stays_on_them():
 )
 def test_overlays_apply_in_order(higher, wanted, is_composed):
     lower = 'final: prev: { a = prev.go + "!"; }'
-    merged = merge(PATH, *(flake(f"{{ overlays.default = {x}; }}") for x in (lower, higher)))
+    merged = merge(
+        PATH,
+        *(
+            flake(fill("{ overlays.default = OVERLAY; }", OVERLAY=overlay))
+            for overlay in (lower, higher)
+        ),
+    )
     assert ("mergeOverlays" in merged, "final: prev:" in merged) == (is_composed, True)
     assert given_by(merged)[0]["overlays"]["default"] == wanted
 
 
 def test_a_systems_modules_add_up():
     texts = (
-        flake(f"{{ nixosConfigurations.a = nixpkgs.lib.nixosSystem {{ modules = [ {n} ]; }}; }}")
-        for n in (2, 1)
+        flake(
+            fill(
+                "{ nixosConfigurations.a = nixpkgs.lib.nixosSystem { modules = [ NUMBER ]; }; }",
+                NUMBER=number,
+            )
+        )
+        for number in (2, 1)
     )
     assert outputs(*texts)["nixosConfigurations"]["a"]["modules"] == [2, 1]
 
@@ -238,8 +254,8 @@ def test_a_systems_modules_add_up():
 @pytest.mark.parametrize("other", [UTILS, "genAttrs"])
 def test_a_lost_package_is_said(wrapper, other):
     texts = [
-        written(x, {"packages": f"{{ default = pkgs.{y}; }}"})
-        for x, y in ((wrapper, "go"), (other, "bun"))
+        written(style, {"packages": fill("{ default = pkgs.PACKAGE; }", PACKAGE=package)})
+        for style, package in ((wrapper, "go"), (other, "bun"))
     ]
     assert "default` of base (layer 0) is replaced whole by that of web" in warnings_of(
         PATH, *texts
@@ -251,7 +267,7 @@ def test_a_lost_package_is_said(wrapper, other):
     [(UTILS, "self.packages.${system}.default"), ("eachSystem", "packages.default"), ("flake-parts", "self'.packages.default")],
 )  # fmt: skip
 def test_a_shell_keeps_the_tools_of_a_package_that_is_replaced(wrapper, package):
-    made = f"pkgs.mkShell {{ inputsFrom = [ {package} ]; }}"
+    made = fill("pkgs.mkShell { inputsFrom = [ PACKAGE ]; }", PACKAGE=package)
     own = "pkgs.stdenv.mkDerivation { nativeBuildInputs = [ pkgs.go ]; }"
     lower = written(wrapper, {"packages.default": own, "devShells.default": made})
     lower = lower.replace("{ pkgs, system", "{ self', pkgs, system")
@@ -267,7 +283,7 @@ def test_a_shell_keeps_the_tools_of_a_package_that_is_replaced(wrapper, package)
 @pytest.mark.parametrize("is_spelled", [False, True])
 def test_code_that_reads_an_output_of_fewer_systems_still_works(wrapper, is_spelled):
     narrow = flake(
-        f'let only = nixpkgs.lib.genAttrs [ "{X86}" ]; in {{ '
+        'let only = nixpkgs.lib.genAttrs [ "x86_64-linux" ]; in { '
         + (f'packages.{X86}.go = "go"; ' if is_spelled else 'packages = only (_: { go = "go"; }); ')
         + "devShells = only (system: { default = nixpkgs.legacyPackages.${system}.mkShell "
         "{ packages = [ self.packages.${system}.go ]; }; }); }"
@@ -280,7 +296,7 @@ def test_code_that_reads_an_output_of_fewer_systems_still_works(wrapper, is_spel
 
 
 def test_a_priority_holds_between_composed_outputs():
-    lower = flake(f"{{ packages.{X86} = {{\n# merge: force\ndefault = 1; }}; }}")
+    lower = flake("{ packages.x86_64-linux = {\n# merge: force\ndefault = 1; }; }")
     assert outputs(lower, written(UTILS, {"packages.default": "2"}))["packages"][X86] == {
         "default": 1
     }
@@ -314,7 +330,10 @@ def test_an_output_of_a_rec_set_may_read_one_that_is_inherited(layout):
     own = f"inherit lib; again = lib; checks.{X86} = packages.{X86}; packages.{X86}.a = 1;"
     other = written("genAttrs", {"checks": "{ b = 2; }"})
     merged = merge(
-        PATH, flake(f"let lib = 3; in rec {{ {own} }}"), other, config={"layout": layout}
+        PATH,
+        flake(fill("let lib = 3; in rec { OUTPUTS }", OUTPUTS=own)),
+        other,
+        config={"layout": layout},
     )
     (result,) = given_by(merged)
     assert (result["again"], result["checks"][X86]) == (3, {"a": 1, "b": 2})

@@ -14,6 +14,7 @@ from tests.support.flakes import (  # fmt: skip
     written,
 )
 from tests.support.merging import flat, layers, merge, refusal
+from tests.support.placeholders import fill
 
 PATH = "flake.nix"
 FLASK, RICH = (f"(pkgs.python3.withPackages (ps: [ ps.{name} ]))" for name in ("flask", "rich"))
@@ -22,17 +23,17 @@ DARWIN = "aarch64-darwin"
 
 
 def plain(arguments):
-    return with_shell(f"pkgs.mkShell {{ {arguments} }}")
+    return with_shell(fill("pkgs.mkShell { ARGUMENTS }", ARGUMENTS=arguments))
 
 
 def devenv(module):
     return with_shell(
-        f"devenv.lib.mkShell {{ inherit inputs pkgs; modules = [ {{ {module} }} ]; }}"
+        fill("devenv.lib.mkShell { inherit inputs pkgs; modules = [ { MODULE } ]; }", MODULE=module)
     )
 
 
 def with_input(text, name, url):
-    return text.replace("{", f'{{ inputs.{name}.url = "{url}";', 1)
+    return text.replace("{", fill('{ inputs.NAME.url = "URL";', NAME=name, URL=url), 1)
 
 
 def codes(*texts, path=PATH):
@@ -48,7 +49,7 @@ def test_a_devshell_is_known_under_any_name_and_a_fork_is_not_taken_for_nixpkgs(
 
 
 def test_devshells_two_names_for_one_setting_compete():
-    one, other = (with_shell(f"pkgs.devshell.mkShell {{ {x}; }}") for x in ('name = "a"', 'devshell.name = "b"'))  # fmt: skip
+    one, other = (with_shell(fill('pkgs.devshell.mkShell { SETTING; }', SETTING=setting)) for setting in ('name = "a"', 'devshell.name = "b"'))  # fmt: skip
     assert default_shell(one, other)["variables"]["NAME"] == "b"
     assert default_shell(other, one)["variables"]["NAME"] == "a"
 
@@ -87,9 +88,17 @@ def test_a_script_comes_last_if_its_last_command_is_exec(script, wanted):
 
 @pytest.mark.parametrize("layout", ["sorted", "keep"])
 def test_a_shell_under_if_is_joined_in_each_branch(layout):
-    then = f'pkgs.mkShell {{ packages = [ {FLASK} ]; shellHook = "exec zsh"; env.A = "1"; }}'
+    then = fill(
+        'pkgs.mkShell { packages = [ FLASK ]; shellHook = "exec zsh"; env.A = "1"; }', FLASK=FLASK
+    )
     texts = (
-        with_shell(f"if {ON_LINUX} then {then} else pkgs.mkShell {{ packages = [ pkgs.jq ]; }}"),
+        with_shell(
+            fill(
+                "if ON_LINUX then THEN else pkgs.mkShell { packages = [ pkgs.jq ]; }",
+                ON_LINUX=ON_LINUX,
+                THEN=then,
+            )
+        ),
         plain(f'packages = [ {RICH} ]; shellHook = "hi"; A = "2";'),
     )
     (given,) = given_by(resolve(PATH, layers(*texts), {"layout": layout}))
@@ -116,8 +125,8 @@ def test_a_shell_under_mk_if_joins_while_its_condition_holds():
 
 def test_shells_that_would_include_each_other_each_get_the_tools_of_both():
     def layer(own, alias, tool):
-        shell = f"{own} = pkgs.mkShell {{ packages = [ pkgs.{tool} ]; }};"
-        return written(UTILS, {"devShells": f"{{ {shell} {alias} = self.devShells.${{system}}.{own}; }}"})  # fmt: skip
+        shell = fill("OWN = pkgs.mkShell { packages = [ pkgs.TOOL ]; };", OWN=own, TOOL=tool)
+        return written(UTILS, {"devShells": fill('{ SHELL ALIAS = self.devShells.${system}.OWN; }', SHELL=shell, ALIAS=alias, OWN=own)})  # fmt: skip
 
     shells = outputs(layer("ci", "default", "jq"), layer("default", "ci", "go"))["devShells"][X86]
     assert shells["ci"]["tools"] == shells["default"]["tools"] == ["jq", "go"]
@@ -125,8 +134,8 @@ def test_shells_that_would_include_each_other_each_get_the_tools_of_both():
 
 def test_two_overlays_that_define_one_toolchain_each_serve_their_own_layer():
     def layer(version):
-        overlay = f'(final: prev: {{ rustToolchain = "rust {version}"; }})'
-        pkgs = f"import nixpkgs {{ inherit system; overlays = [ {overlay} ]; }}"
+        overlay = fill('(final: prev: { rustToolchain = "rust VERSION"; })', VERSION=version)
+        pkgs = fill("import nixpkgs { inherit system; overlays = [ OVERLAY ]; }", OVERLAY=overlay)
         return with_shell("pkgs.mkShell { packages = [ pkgs.rustToolchain ]; }", pkgs=pkgs)
 
     assert default_shell(layer(1), layer(2))["tools"] == ["rust 1", "rust 2"]
@@ -134,7 +143,7 @@ def test_two_overlays_that_define_one_toolchain_each_serve_their_own_layer():
 
 def test_a_predicate_that_is_dotted_in_one_layer_and_nested_in_another_gives_a_final_file():
     def layer(config):
-        pkgs = f"_module.args.pkgs = import nixpkgs {{ inherit system; {config} }};"
+        pkgs = fill("_module.args.pkgs = import nixpkgs { inherit system; CONFIG };", CONFIG=config)
         shell = 'devShells.default = pkgs.mkShell { packages = map pkgs.unfreeNamed [ "a" "b" ]; };'
         return parts(per_system=pkgs + shell).replace("{ pkgs,", "{ pkgs, system,")
 
@@ -187,7 +196,13 @@ def test_one_stdenv_and_one_input_under_two_names_lose_nothing():
     ],
 )
 def test_two_formatters_for_the_same_files_are_said(lower, higher, wanted):
-    assert codes(*(f"programs = {{ {x} }};" for x in (lower, higher)), path="nix/fmt.nix") == wanted
+    assert (
+        codes(
+            *(fill("programs = { PROGRAMS };", PROGRAMS=programs) for programs in (lower, higher)),
+            path="nix/fmt.nix",
+        )
+        == wanted
+    )
 
 
 def test_a_programs_includes_add_to_the_defaults_that_another_layer_relies_on():

@@ -16,6 +16,7 @@ from tests.support.flakes import (
     written,
 )
 from tests.support.merging import layers, merge, warnings_of
+from tests.support.placeholders import fill
 
 CLANG = shell("clang", "go")
 
@@ -24,8 +25,8 @@ CLANG = shell("clang", "go")
 @pytest.mark.parametrize(
     "shells",
     [
-        f"let make = _: {CLANG}; in {{ default = make null; }}",
-        f"{{ clang = {CLANG}; default = self.devShells.{X86}.clang; }}",
+        fill("let make = _: CLANG; in { default = make null; }", CLANG=CLANG),
+        fill("{ clang = CLANG; default = self.devShells.x86_64-linux.clang; }", CLANG=CLANG),
     ],
 )
 def test_a_stdenv_that_is_chosen_elsewhere_is_kept(wrapper, shells):
@@ -73,7 +74,7 @@ def test_a_stdenv_is_kept_in_stages_beside_an_old_spelling():
     ],
 )
 def test_a_plain_shell_keeps_a_compiler_beside_any_derivation(function, wanted):
-    own = with_shell(f"{function} {{ buildInputs = [ pkgs.go ]; }}")
+    own = with_shell(fill("FUNCTION { buildInputs = [ pkgs.go ]; }", FUNCTION=function))
     for texts in permutations([own, with_shell(shell("mkShell", "bun"))]):
         made = default_shell(*texts)
         assert (made["stdenv"], set(made["tools"])) == (wanted, {"go", "bun"})

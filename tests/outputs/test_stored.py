@@ -6,6 +6,7 @@ from resolvers import resolve
 from tests.support.fixtures import ROOT
 from tests.support.flakes import PATH, UTILS, X86, facts, given_by, shell, written
 from tests.support.merging import layers
+from tests.support.placeholders import fill
 
 STORED = (ROOT / "fixtures/stored/format-2.nix").read_text()
 JOINERS = "mergeOutputs mergeEach mergeShells onFirstStdenv mergeOverlays mergeModules withDefaultShell".split()
@@ -31,7 +32,9 @@ def test_a_further_layer_adds_to_each_joined_output(layout, style, is_lowest):
         "nixosModules": "{ default = { ... }: { number = 3; }; }",
     }
     other = written(
-        style, {"devShells": f"{{ default = {shell('mkShell', 'ruby', 'GEMS')}; }}"}, plain
+        style,
+        {"devShells": fill("{ default = SHELL; }", SHELL=shell("mkShell", "ruby", "GEMS"))},
+        plain,
     )
     texts = (STORED, other) if is_lowest else (other, STORED)
     merged = resolve(PATH, layers(*texts), {"layout": layout})

@@ -11,6 +11,7 @@ import pytest
 from resolvers import Layer
 from tests.support.command import run
 from tests.support.merging import layers
+from tests.support.placeholders import fill
 from tests.support.server import eventually, raw_request, reply_on, request, serving
 
 FMT = "nix/fmt.nix"
@@ -44,7 +45,7 @@ def impatient():
         (request(FMT, layers("a" + ".a" * 201 + " = 1;")), 422, "depth"),
         (request(FMT, layers("[" * 100_000 + "]" * 100_000)), 422, "depth"),
         (request(FMT, layers("x: " * 100_000 + "1")), 422, "depth"),
-        (request(FMT, layers(*(f"let s = {{ a = s; b = {n}; }}; in s" for n in (1, 2)))), 422, "depth"),
+        (request(FMT, layers(*(fill('let s = { a = s; b = NUMBER; }; in s', NUMBER=number) for number in (1, 2)))), 422, "depth"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )  # fmt: skip
@@ -74,7 +75,11 @@ def test_below_the_limits_everything_works(server):
         server.send(request(FMT, layers(chain, "excludes = y;"))).json["content"].count("++")
         == 3000
     )
-    sets = "a = " + " // ".join(f"{{ x{n} = 1; }} // y{n}" for n in range(1500)) + ";"
+    sets = (
+        "a = "
+        + " // ".join(fill("{ xNUMBER = 1; } // yNUMBER", NUMBER=number) for number in range(1500))
+        + ";"
+    )
     assert server.send(request(FMT, layers(sets, "a.z = 1;"))).json["content"].count("//") == 3000
     assert (
         server.send(request("a.bin", layers("é\0" + "x" * 8 * MIB))).json["content"]

@@ -18,6 +18,7 @@ from resolvers.request.diagnostics import Code
 from tests.support.command import run, write
 from tests.support.fixtures import FIXTURES, ROOT
 from tests.support.merging import flat, layers
+from tests.support.placeholders import fill
 from tests.support.projects import files_in
 
 README = (ROOT / "README.md").read_text()
@@ -81,7 +82,10 @@ def test_the_guide_shows_what_check_prints(tmp_path):
     }
     write(
         tmp_path,
-        {f"templates/{x}/nix/env.nix": f"{{ pkgs }}:\n{{\n  {y}\n}}\n" for x, y in tools.items()},
+        {
+            f"templates/{name}/nix/env.nix": fill("{ pkgs }:\n{\n  BINDING\n}\n", BINDING=binding)
+            for name, binding in tools.items()
+        },
     )
     folders = [f"templates/{each}" for each in sorted(tools)]
     said = run("check", *folders, "--base", "templates/base", cwd=tmp_path).out
@@ -103,7 +107,9 @@ def test_the_recommended_entry_merges_the_six_files_and_hides_no_loss(page, tmp_
     six += ["flake.nix", "deep/flake.nix"]
     paths = [*six, "default.nix"]
     files = {
-        f"{x}/{path}": f"{{ {x} = 1; jdk = a.{x}; }}" for x in ("low", "high") for path in paths
+        f"{name}/{path}": fill("{ NAME = 1; jdk = a.NAME; }", NAME=name)
+        for name in ("low", "high")
+        for path in paths
     }
     write(tmp_path, files | {"cyan.yaml": entry})
     done = run("merge", "low", "high", "--config", "cyan.yaml", "-o", "out", cwd=tmp_path)

@@ -2,6 +2,7 @@
 
 from tests.support.merging import merge
 from tests.support.nix import evaluate
+from tests.support.placeholders import fill
 
 PATH, UTILS = "flake.nix", "eachDefaultSystem"
 X86, ARM = "x86_64-linux", "aarch64-darwin"
@@ -11,12 +12,14 @@ _INPUTS = "self, nixpkgs, edge, utils, parts, crane, devenv, numtide, treefmt, g
 
 
 def flake(outputs):
-    return f"{{\n  outputs =\n    inputs@{{ {_INPUTS} }}:\n    {outputs};\n}}\n"
+    return fill(
+        "{\n  outputs =\n    inputs@{ INPUTS }:\n    OUTPUTS;\n}\n", INPUTS=_INPUTS, OUTPUTS=outputs
+    )
 
 
 def given_by(*flakes):
     """Each flake's outputs. A shell is its `tools`, `script`, `variables` and `stdenv`."""
-    return evaluate("(import {}/flake_world.nix)", [f"import: {each}" for each in flakes])
+    return evaluate("(import SUPPORT/flake_world.nix)", [f"import: {each}" for each in flakes])
 
 
 def _set(entries):
@@ -46,20 +49,28 @@ def _all(text):
 def _parts(imports="", form="BODY"):
     def write(outputs, plain, pkgs):
         own = {} if pkgs == _PLAIN else {"_module.args.pkgs": pkgs}
-        per_system = f"{{ pkgs, system, ... }}: {form.replace('BODY', _set(own | outputs))}"
+        per_system = fill(
+            "{ pkgs, system, ... }: OUTPUTS", OUTPUTS=form.replace("BODY", _set(own | outputs))
+        )
         module = {"systems": _BOTH, "perSystem": per_system, "flake": _set(plain)}
-        return f"parts.lib.mkFlake {{ inherit inputs; }} {_set(module | ({'imports': imports} if imports else {}))}"
+        return fill(
+            "parts.lib.mkFlake { inherit inputs; } MODULE",
+            MODULE=_set(module | ({"imports": imports} if imports else {})),
+        )
 
     return write
 
 
 def _spelled(outputs, plain, pkgs):
-    spelled = {f"{name}.${{system}}": value for name, value in outputs.items()}
+    spelled = {fill("NAME.${system}", NAME=name): value for name, value in outputs.items()}
     return f'let system = "{X86}"; pkgs = {pkgs}; in {_set(spelled | plain)}'
 
 
 _LOOP = f"nixpkgs.lib.genAttrs {_BOTH}"
-_FOLD = f"f: builtins.zipAttrsWith (_: builtins.listToAttrs) (map (name: builtins.mapAttrs (_: value: {{ inherit name value; }}) (f name)) {_BOTH})"
+_FOLD = fill(
+    "f: builtins.zipAttrsWith (_: builtins.listToAttrs) (map (name: builtins.mapAttrs (_: value: { inherit name value; }) (f name)) SYSTEMS)",
+    SYSTEMS=_BOTH,
+)
 KNOWN = {
     "eachDefaultSystem": _all("utils.lib.eachDefaultSystem (system: let pkgs = PKGS; in BODY)"),
     "eachSystem": _all(f"let each = utils.lib.eachSystem {_BOTH}; in each (s: let system = s; pkgs = PKGS; in rec BODY)"),
@@ -67,14 +78,14 @@ KNOWN = {
     "genAttrs": _each("", f"{_LOOP} (system: let pkgs = PKGS; in BODY)"),
     "table": _each(f"let each = {_LOOP}; pkgsFor = each (system: PKGS); in ", "each (system: let pkgs = pkgsFor.${system}; in BODY)"),
     "passes pkgs": _each(f"let each = f: {_LOOP} (system: f (PKGS)); in ", "each (pkgs: BODY)"),
-    "passes a set": _each(f"let each = f: {_LOOP} (system: f {{ pkgs = PKGS; }}); in ", "each ({ pkgs }: BODY)"),
+    "passes a set": _each(fill('let each = f: LOOP (system: f { pkgs = PKGS; }); in ', LOOP=_LOOP), "each ({ pkgs }: BODY)"),
     "passes two": _each(f"let eachDefaultSystem = f: {_LOOP} (system: f system (PKGS)); in ", "eachDefaultSystem (_: pkgs: BODY)"),
     "flake-parts": _parts(),
     "flake-parts, long": _parts(form="{ config = BODY; }"),
     "spelled": _spelled,
     "fold": _all(f"let eachDefaultSystem = {_FOLD}; in eachDefaultSystem (system: let pkgs = PKGS; in BODY)"),
-    "loop": _each(f"let each = f: builtins.listToAttrs (map (name: {{ inherit name; value = f name; }}) {_BOTH}); in ", "each (system: let pkgs = PKGS; in BODY)"),
-    "passes a rec set": _each(f"let each = f: {_LOOP} (system: f rec {{ all = PKGS; pkgs = all; }}); in ", "each ({ pkgs, ... }: BODY)"),
+    "loop": _each(fill('let each = f: builtins.listToAttrs (map (name: { inherit name; value = f name; }) SYSTEMS); in ', SYSTEMS=_BOTH), "each (system: let pkgs = PKGS; in BODY)"),
+    "passes a rec set": _each(fill('let each = f: LOOP (system: f rec { all = PKGS; pkgs = all; }); in ', LOOP=_LOOP), "each ({ pkgs, ... }: BODY)"),
 }  # fmt: skip
 OPAQUE = {
     "flake-parts, with files": _parts("[ ./module.nix ]"),
@@ -107,18 +118,25 @@ def random_flake(random, number):
     wrapper, tool = random.choice(list(WRAPPERS)), ("go", "bun", "ruby")[number]
     outputs, plain, pkgs = {}, {}, _PLAIN
     if random.random() < 0.4:
-        overlay = f'final: prev: {{ own-{tool} = "own " + prev.{tool}; }}'
-        tool, plain = f"own-{tool}", {"overlays": f"{{ default = {overlay}; }}"}
-        pkgs = f"import {random.choice(['nixpkgs', 'edge'])} {{ inherit system; overlays = [ self.overlays.default ]; }}"
+        overlay = fill('final: prev: { own-TOOL = "own " + prev.TOOL; }', TOOL=tool)
+        tool, plain = f"own-{tool}", {"overlays": fill("{ default = OVERLAY; }", OVERLAY=overlay)}
+        pkgs = fill(
+            "import INPUT { inherit system; overlays = [ self.overlays.default ]; }",
+            INPUT=random.choice(["nixpkgs", "edge"]),
+        )
     made = shell(random.choice(list(SHELLS)), tool, random.choice(["MODE", "PORT", "PYTHONPATH"]))
     if "parts" not in wrapper and random.random() < 0.25:
         outputs["devShell"] = made
     else:
-        outputs["devShells"] = f"{{ {random.choice(['default', 'default', 'ci'])} = {made}; }}"
+        outputs["devShells"] = fill(
+            "{ NAME = SHELL; }", NAME=random.choice(["default", "default", "ci"]), SHELL=made
+        )
     if random.random() < 0.5:
-        outputs["packages"] = f"{{ {random.choice(['default', 'cli'])} = pkgs.{tool}; }}"
+        outputs["packages"] = fill(
+            "{ NAME = pkgs.TOOL; }", NAME=random.choice(["default", "cli"]), TOOL=tool
+        )
     if random.random() < 0.3:
-        plain["nixosModules"] = f"{{ default = {{ ... }}: {{ number = {number}; }}; }}"
+        plain["nixosModules"] = fill("{ default = { ... }: { number = NUMBER; }; }", NUMBER=number)
     return written(wrapper, outputs, plain, pkgs)
 
 
@@ -152,11 +170,16 @@ def default_shell(*texts, system=X86):
 
 
 def with_shell(made, wrapper=UTILS, **more):
-    return written(wrapper, {"devShells": f"{{ default = {made}; }}"}, **more)
+    return written(wrapper, {"devShells": fill("{ default = SHELL; }", SHELL=made)}, **more)
 
 
 def parts(module="", per_system="", arguments=""):
     return flake(
-        f'parts.lib.mkFlake {{ inherit inputs; {arguments} }} ({{ ... }}@top: {{ systems = [ "{X86}" ]; {module} '
-        f"perSystem = {{ pkgs, ... }}: {{ {per_system} }}; }})"
+        fill(
+            'parts.lib.mkFlake { inherit inputs; ARGUMENTS } ({ ... }@top: { systems = [ "x86_64-linux" ]; MODULE '
+            "perSystem = { pkgs, ... }: { PER_SYSTEM }; })",
+            ARGUMENTS=arguments,
+            MODULE=module,
+            PER_SYSTEM=per_system,
+        )
     )

@@ -6,6 +6,8 @@ the engine from outside.
 
 from dataclasses import dataclass
 
+from tests.support.placeholders import fill
+
 PATHS = {
     "env": "nix/env.nix",
     "pre-commit": "nix/pre-commit.nix",
@@ -167,7 +169,12 @@ class Speller:
                 body = f"pre-commit-lib.run {body}"
         arguments = ", ".join(filter(None, ["lib", "pkgs", "tools", caller, *self.spare]))
         ending = self.random.choice(["", ",", ", ..."])
-        return f"{self.remark()}{{ {arguments}{ending} }}:\n{self.wrapped(body)}\n"
+        return fill(
+            "REMARK{ ARGUMENTS }:\nBODY\n",
+            REMARK=self.remark(),
+            ARGUMENTS=arguments + ending,
+            BODY=self.wrapped(body),
+        )
 
     def wrapped(self, body):
         helpers = "".join(f"{self.remark()}{n} = {v};\n" for n, v in self.helpers.items())
@@ -279,27 +286,38 @@ class Speller:
         if style == "utils":
             body = self.set(tree, ())
             if self.chance(0.4):
-                body = f"with rec {body}; {{ inherit {' '.join(tree)}; }}"
+                body = fill("with rec BODY; { inherit NAMES; }", BODY=body, NAMES=" ".join(tree))
             body = scoped(body, f"pkgs = {pkgs}; {tools}")
             outputs = f"utils.lib.eachDefaultSystem ({system}: {body})"
         elif style == "parts":
             body = scoped(self.set(tree, ()), tools)
-            module = f'systems = [ "x86_64-linux" ]; perSystem = {{ pkgs, system, ... }}: {body};'
-            outputs = f"parts.lib.mkFlake {{ }} {{ {module} }}"
+            module = fill(
+                'systems = [ "x86_64-linux" ]; perSystem = { pkgs, system, ... }: BODY;', BODY=body
+            )
+            outputs = fill("parts.lib.mkFlake { } { MODULE }", MODULE=module)
         else:
             name = self.random.choice(["each", "forAll"])
             passed, head, registries = {
                 "system": ("SYSTEM", system, f"pkgs = {pkgs}; {tools}"),
                 "registry": (f"({pkgs})", "pkgs", tools.replace("${SYSTEM}", "x86_64-linux")),
-                "set": (f"{{ inherit system; pkgs = {pkgs}; }}", "{ pkgs, system }", tools),
+                "set": (
+                    fill("{ inherit system; pkgs = PKGS; }", PKGS=pkgs),
+                    "{ pkgs, system }",
+                    tools,
+                ),
             }[style]
             wrapper = f"f: lib.genAttrs systems (SYSTEM: f {passed})".replace("SYSTEM", system)
             helpers += f' systems = [ "x86_64-linux" ]; {name} = {wrapper};'
             bodies = {output: self.set(value, (output,)) for output, value in tree.items()}
             calls = (f"{n} = {name} ({head}: {scoped(b, registries)});" for n, b in bodies.items())
-            outputs = f"{{ {' '.join(calls)} }}"
+            outputs = fill("{ CALLS }", CALLS=" ".join(calls))
         head = "{ self, nixpkgs, edge, utils, parts }"
-        return f"{{\n  outputs = {head}:\n let {helpers} in {outputs};\n}}\n"
+        return fill(
+            "{\n  outputs = HEAD:\n let HELPERS in OUTPUTS;\n}\n",
+            HEAD=head,
+            HELPERS=helpers,
+            OUTPUTS=outputs,
+        )
 
 
 def spell(kind, layer, random):

@@ -10,6 +10,7 @@ from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from tests.support.placeholders import fill
 from tests.support.tools import need
 
 WORLD = Path(__file__).with_name("world.nix")
@@ -61,19 +62,19 @@ def _instantiate(*arguments, text):
 
 def parses(text):
     """Whether Nix accepts the text, given that every name is defined."""
-    enclosed = f"with {{ }}; (\n{text}\n)"
+    enclosed = fill("with { }; (\nTEXT\n)", TEXT=text)
     if _repl().json_of(f"let unused = {enclosed}; in true"):
         return True
     return _instantiate("--parse", text=enclosed).returncode == 0
 
 
 def evaluate(function, files):
-    """`function` applied to each file, which is Nix or a `Path`. `{}` in it stands for this folder.
+    """`function` applied to each file, which is Nix or a `Path`. In it, SUPPORT is this folder.
 
     A new Nix answers for a path, whose files may have changed, and says why an evaluation fails.
     """
     listed = " ".join(f"(\n{file}\n)" for file in files)
-    text = f"map {function.format(WORLD.parent)} [ {listed} ]"
+    text = f"map {function.replace('SUPPORT', str(WORLD.parent))} [ {listed} ]"
     if not any(isinstance(file, Path) for file in files) and (answer := _repl().json_of(text)):
         return json.loads(answer)
     done = _instantiate("--eval", "--strict", "--json", text=text)
@@ -83,7 +84,7 @@ def evaluate(function, files):
 
 def values_of(*files):
     """What the files give when they are called with the stand-ins of world.nix."""
-    return evaluate("(import {}/world.nix).valueOf", files)
+    return evaluate("(import SUPPORT/world.nix).valueOf", files)
 
 
 def value_of(file):

@@ -7,8 +7,8 @@ import shutil
 
 from tests.support.command import run
 from tests.support.fixtures import ROOT
-from tests.support.flakes import ARM, X86
 from tests.support.nix import evaluate
+from tests.support.placeholders import fill
 
 FOLDERS = sorted((ROOT / "fixtures/projects").iterdir())
 PLAIN = "nixpkgs.legacyPackages.${system}"
@@ -16,16 +16,22 @@ PLAIN = "nixpkgs.legacyPackages.${system}"
 
 def flake_of(shell, more="", pkgs=PLAIN, inputs=()):
     urls = "".join(f'inputs.{name}.url = "github:{where}";' for name, where in dict(inputs).items())
-    return f"""{{
-  inputs.nixpkgs.url = "github:NixOS/nixpkgs"; {urls}
-  outputs = {{ self, nixpkgs, ... }}@inputs:
-    let each = f: nixpkgs.lib.genAttrs [ "{X86}" "{ARM}" ] (system: f ({pkgs})); in
-    {{
-      devShells = each (pkgs: {{ default = {shell}; }});
-      {more}
-    }};
-}}
-"""
+    return fill(
+        """{
+  inputs.nixpkgs.url = "github:NixOS/nixpkgs"; URLS
+  outputs = { self, nixpkgs, ... }@inputs:
+    let each = f: nixpkgs.lib.genAttrs [ "x86_64-linux" "aarch64-darwin" ] (system: f (PKGS)); in
+    {
+      devShells = each (pkgs: { default = SHELL; });
+      MORE
+    };
+}
+""",
+        URLS=urls,
+        PKGS=pkgs,
+        SHELL=shell,
+        MORE=more,
+    )
 
 
 def files_in(folder):
@@ -36,7 +42,7 @@ def files_in(folder):
 def given_by(project, *path):
     """The outputs of the flake in a folder, with its real files and the stand-ins for its inputs."""
     selected = "".join(f".{name}" for name in path)
-    function = f"(file: (import {{}}/flake_world.nix file){selected})"
+    function = fill("(file: (import SUPPORT/flake_world.nix file)SELECTED)", SELECTED=selected)
     return evaluate(function, [project / "flake.nix"])[0]
 
 

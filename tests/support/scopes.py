@@ -1,5 +1,7 @@
 """Random layers that use few names in many scopes, and never define the same attribute."""
 
+from tests.support.placeholders import fill
+
 _NAMES = ("x", "y", "z", "toString")
 _OPENABLE = {"a": {"x", "y"}, "b": {"y", "z"}}
 _GIVEN = """{
@@ -29,7 +31,11 @@ class Scopes:
     def file(self):
         arguments = self.random.sample(_NAMES, self.random.randint(0, 2))
         head = ", ".join(["a", "b", *arguments, "..."])
-        return f"{{ {head} }}:\n{self.wrapped(set(arguments), set(), set(), self.set, 2)}"
+        return fill(
+            "{ HEAD }:\nBODY",
+            HEAD=head,
+            BODY=self.wrapped(set(arguments), set(), set(), self.set, 2),
+        )
 
     def unique(self):
         self.count += 1
@@ -47,7 +53,7 @@ class Scopes:
                 inner = self.wrapped(bound | {name}, opened, barred - {name}, body, depth)
                 return f"let {binding} in\n{inner}"
             inner = self.wrapped(bound, opened | {name}, barred, body, depth)
-            return f"with rec {{ {binding} }};\n{inner}"
+            return fill("with rec { BINDING };\nINNER", BINDING=binding, INNER=inner)
         if kind == "with":
             name = self.random.choice("ab")
             return (
@@ -79,9 +85,13 @@ class Scopes:
             return "(toString 1)" if is_global and kind % 2 else f'"{self.unique()}"'
         name = self.random.choice(usable)
         if kind == 3:
-            return f'"${{{name}}}+${{{self.value(bound, opened, barred, depth - 1)}}}"'
+            return fill(
+                '"${NAME}+${VALUE}"', NAME=name, VALUE=self.value(bound, opened, barred, depth - 1)
+            )
         if kind == 4:
-            return f"{self.random.choice(['', 'rec '])}{{ inherit {name}; }}.{name}"
+            return fill(
+                "REC{ inherit NAME; }.NAME", REC=self.random.choice(["", "rec "]), NAME=name
+            )
         if kind == 5:
             return f"({self.random.choice('ab')}: {name}) 0"
         if kind == 6:
