@@ -116,7 +116,6 @@ class PackageSettings:
 
     overlays: tuple[Thunk, ...] = ()
     config: Thunk | None = None
-    arguments: Site | None = None
     final: PackageSettings | None = None  # for an overlay's `prev`, those of the whole set
 
 

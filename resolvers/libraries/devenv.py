@@ -74,6 +74,7 @@ DEVENV = ShellLibrary(
     own_arguments=("modules",),
     modules_at="modules",
     option=("devenv", "shells"),
+    shell_option=("shell",),
     plain_call="input.lib.mkShell {\n  inherit inputs pkgs;\n  modules = [ module ];\n}",
     settings=Schema(
         opaque=OnOpaque.JOINS,

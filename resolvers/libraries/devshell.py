@@ -20,6 +20,7 @@ DEVSHELL = ShellLibrary(
     own_arguments=("imports", "commands", "devshell", "packagesFrom", "motd"),
     modules_at=None,
     option=("devshells",),
+    shell_option=("devshell", "shell"),
     plain_call="input.legacyPackages.${system}.mkShell module",
     settings=Schema(
         opaque=OnOpaque.JOINS,

@@ -34,6 +34,7 @@ class ShellLibrary:
 
     modules_at: str | None  # the argument that lists its modules; None if it takes one module
     option: Path  # the option of flake-parts' `perSystem` that makes a shell of each name under it
+    shell_option: Path  # the option, under such a name, that holds the finished shell
     plain_call: str  # Nix that makes a shell of `module`, with `input`, `inputs`, `pkgs`, `system`
     settings: Schema  # how two of its modules merge
 

@@ -1,6 +1,6 @@
 """Words the error for a template that cannot be added safely, with the Nix to add by hand.
 
-go cannot be added, since the project's outputs are not in sight. Add this by hand:
+go cannot be added, since the project's outputs are not in sight. Add this by hand, ...
   inputs.gomod2nix.url = "github:nix-community/gomod2nix";
   devShells.default = pkgs.mkShell { packages = [ pkgs.go ]; }; # from flake.nix
 """
@@ -18,6 +18,7 @@ from resolvers.request.errors import RequestError
 from resolvers.syntax.printer.quoting import attribute_name, quoted
 
 _MOST_LINES = 40
+_STYLES = ("flake-parts", "flake-utils")  # these only shape the template's own flake
 
 
 def refusal(project: Folder, template: Folder, reason: str) -> RequestError:
@@ -26,7 +27,9 @@ def refusal(project: Folder, template: Folder, reason: str) -> RequestError:
     lines = [
         f"inputs.{attribute_name(name)}.url = {quoted([url_of(flake, name)], [])};"
         for name in inputs_of(flake)
-        if url_of(flake, name) and template.address(name).repository not in project.repositories
+        if url_of(flake, name)
+        and template.address(name).repository not in {*project.repositories, *_STYLES}
+        and template.address(name).owner != "nix-systems"
     ]
     values = {
         f"devShells.{attribute_name(name)}": shell for name, shell in shells_of(linker).items()
@@ -40,6 +43,8 @@ def refusal(project: Folder, template: Folder, reason: str) -> RequestError:
             lines += f"{name} = {code}; # from {value.source.path}".splitlines()
     shown = [f"  {printable(line)}" for line in lines[:_MOST_LINES]]
     shown += ["  ..."] if lines[_MOST_LINES:] else []
-    advice = "Add this by hand:" if shown else "Copy what you need from its flake.nix by hand."
+    advice = "Add this by hand, with the `let` bindings that it uses:"
+    if not any(line.startswith("devShells") for line in lines):
+        advice = "Copy its shell and its tools by hand" + (". It also has:" if shown else ".")
     said = f"{excerpt(template.name)} cannot be added, since {reason}. {advice}"
     return RequestError("\n".join([said, *shown]))

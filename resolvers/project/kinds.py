@@ -18,7 +18,7 @@ from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.flake_utils import OLD_NAMES, OLD_PER_SYSTEM
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.treefmt import TREEFMT
-from resolvers.project.references import Reference, Use
+from resolvers.project.references import NOT_AS_NIX, Reference, Use
 from resolvers.request.dispatch import FALLBACK, SHELL, name_for
 from resolvers.request.settings import Settings
 from resolvers.shells.builders import builder_of
@@ -163,7 +163,7 @@ def _is_shell(result: Expr, source: Source) -> bool:
 
 def _suits_callers(own: Version, other: Version, are_arguments_united: bool) -> bool:
     """Whether the code that calls `own` can call a file that also needs what `other` needs."""
-    uses = {reference.use for reference in own.references} - {Use.MODULE, Use.OTHER}
+    uses = {reference.use for reference in own.references} - {Use.MODULE, *NOT_AS_NIX}
     is_for_nix_shell = _name(own.source) == "shell.nix" and not own.references
     if not (uses or is_for_nix_shell) or own.source.root is None or other.source.root is None:
         return True

@@ -22,7 +22,6 @@ from resolvers.analysis.evaluator import OutOfStepsError
 from resolvers.analysis.inputs import url_of
 from resolvers.common.text import excerpt
 from resolvers.libraries.devenv import DEVENV
-from resolvers.libraries.manifests import MANIFESTS
 from resolvers.pipeline import check_count
 from resolvers.project.by_hand import refusal
 from resolvers.project.choices import Choices
@@ -35,6 +34,7 @@ from resolvers.project.joiner_files import move_joiners_out
 from resolvers.project.kinds import is_a_shim
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.markers import is_marked
+from resolvers.project.needed_files import manifests_of, named_by_scripts, refuse_missing_files
 from resolvers.project.one_piece import add_in_one_piece, path_of_piece, stand_in_for
 from resolvers.request.dispatch import name_for
 from resolvers.request.settings import Settings
@@ -66,6 +66,7 @@ class NixTemplate(NamedTuple):
     folder: Folder
     paths: Collection[str]  # of its Nix files
     data: Collection[str] = ()  # of its other files that get a new name if Nix needs both sides'
+    all_paths: Collection[str] = ()  # of all its files, with those that cannot be taken
 
 
 def plan_nix_files(
@@ -76,7 +77,9 @@ def plan_nix_files(
     The last template is the strongest. What the project has already wins over what is added, so
     that template is added first, unless the owner has chosen that added values win.
     """
-    for path, versions in Counter(path for _, paths, _ in templates for path in paths).items():
+    for path, versions in Counter(
+        path for template in templates for path in template.paths
+    ).items():
         check_count(versions + (project.text(path) is not None))
     order = templates if choices.prefers_template else reversed(templates)
     taken = {template.folder: _Addition(project, template, choices).make() for template in order}
@@ -90,7 +93,7 @@ class _Addition:
     def __init__(self, project: Folder, template: NixTemplate, choices: Choices) -> None:
         self._project, self._template, self._choices = project, template.folder, choices
         self._paths, self._data = set(template.paths), set(template.data)
-        self._taken = Taken()
+        self._all_paths, self._taken = template.all_paths, Taken()
 
     def make(self) -> Taken:
         """Plan every change, or raise the error that refuses the template."""
@@ -130,6 +133,7 @@ class _Addition:
         live = self._reached(sides.paths)
         clashes.renamed = {old: new for old, new in sides.renamed.items() if old in live}
         self._note_needed(live)
+        refuse_missing_files(self._project, template, live, {*self._all_paths, *self._paths})
         # A module that gave way still adds up with the project's, if both are at one path.
         modules = filter(clashes.clashes, self._reached(sides.lost_paths) & self._paths)
         loose = () if self._choices.only_dev else self._paths - reached
@@ -140,12 +144,10 @@ class _Addition:
         return paths
 
     def _note_needed(self, paths: set[str]) -> None:
-        """Note the files that the new code reads, with those that a library reads in a folder."""
-        self._taken.needed = set(paths)
-        for path in self._reached([FLAKE]) if "." in paths else ():
-            for reference in self._template.references(path):
-                setting = reference.under[-1] if reference.under and reference.target == "." else ""
-                self._taken.needed |= set(MANIFESTS.get(setting, ()))
+        """Note the files that the new code refers to, and those that it reads in other ways."""
+        needed = self._taken.needed = paths.union(*manifests_of(self._template, paths))
+        if self._choices.only_dev and self._data:
+            needed |= named_by_scripts(self._template, self._data)
 
     def _edit_project(self, reached: set[str]) -> Sides | None:
         """Edit the template's flake into the project. None if it is to be taken as a file."""
@@ -162,6 +164,9 @@ class _Addition:
                 "The shell is now made by devenv, which needs `nix develop --impure`, "
                 "and `use flake . --impure` in .envrc."
             )
+        lone = project.source("shell.nix") if FLAKE in project.changed else None
+        if lone and not is_a_shim(lone) and lone.path not in project.reached_from([FLAKE]):
+            sides.report.notes.append(f"{FLAKE} does not use shell.nix, which gained nothing.")
         return sides
 
     def _edit_project_with_no_flake(self) -> Sides | None:

@@ -155,7 +155,9 @@ def _entries(linker: Linker, piece: str, path: Path, may_have_more: bool) -> str
     If all entries are known, each is named, so that one can lose to the project's on its own.
     """
     whole = _selected(piece, path)
-    if path[0] in ("formatter", *OLD_PER_SYSTEM):
+    if path[0] == "formatter":  # the project may have systems that the template lacks
+        return f"{whole} or inputs.{linker.folder.nixpkgs}.legacyPackages.${{system}}.emptyFile"
+    if path[0] in OLD_PER_SYSTEM:
         return whole
     entries = linker.set_at(linker.own_outputs, *path)
     if may_have_more:

@@ -30,7 +30,12 @@ class Use(Enum):
     CALL_PACKAGE = auto()  # callPackage ./file.nix { }
     CALL_WITH_MORE = auto()  # callPackage ./file.nix { inherit version; }
     MODULE = auto()  # imports = [ ./file.nix ];
+    READ = auto()  # builtins.readFile ./VERSION
+    TEST = auto()  # builtins.pathExists ./local.nix
     OTHER = auto()  # src = ./.;
+
+
+NOT_AS_NIX = (Use.READ, Use.TEST, Use.OTHER)
 
 
 class Reference(NamedTuple):
@@ -71,7 +76,7 @@ def _paths(expr: Expr, use: Use, under: tuple[str, ...]) -> Iterator[Reference]:
     if written := _written_path(expr):
         start, text, folder = written
         target = posixpath.normpath(f"{folder}/{text}")
-        if use is not Use.OTHER and not target.endswith(".nix"):
+        if use not in NOT_AS_NIX and not target.endswith(".nix"):
             target = posixpath.normpath(f"{target}/default.nix")
         yield Reference(start, text, target, use, under)
     elif type(expr) is Apply:
@@ -140,6 +145,10 @@ def _paths_in_call(call: Apply, use: Use, under: tuple[str, ...]) -> Iterator[Re
         given = strip_parens(call.arguments[-1])
         is_plain = type(given) is SetLit and not given.fields
         uses[0] = Use.CALL_PACKAGE if is_plain else Use.CALL_WITH_MORE
+    elif name in ("readFile", "importJSON", "importTOML", "fromRustupToolchainFile"):
+        uses[0] = Use.READ
+    elif name == "pathExists":
+        uses[0] = Use.TEST
     elif name == "mkFlake":
         uses[-1] = Use.MODULE
     elif function_of(TREEFMT, call):

@@ -91,3 +91,15 @@ def test_the_comment_at_the_top_of_a_piece_keeps_add_out_of_it(shop):
     before = shop.files()["shell.nix"]
     shop.add_twice(web={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.jq ]; }")})
     assert shop.files()["shell.nix"] == before and shell_of(shop)["tools"] == ["go", "jq"]
+
+
+def test_a_devshell_of_flake_parts_becomes_an_input_of_a_shell_with_a_compiler(shop):
+    own = """imports = [ inputs.numtide.flakeModule ];
+    perSystem = { pkgs, ... }: { devshells.default.packages = [ pkgs.jq ]; };"""
+    project = PARTS.replace("INPUTS", 'inputs.numtide.url = "github:numtide/devshell";')
+    shop.write(project={"flake.nix": project.replace("MODULE", own)})
+    shop.add_twice(web={"flake.nix": flake_of(GO)})
+    shop.add_twice(ops={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.bun ]; }")})
+    wanted = """devShells.default = lib.mkForce (pkgs.mkShell {
+      inputsFrom = [ config.devshells.default.devshell.shell ]; packages = [ pkgs.go pkgs.bun ]; });"""
+    assert " ".join(wanted.split()) in " ".join(shop.files()["flake.nix"].split())

@@ -161,3 +161,62 @@ def test_the_folder_of_a_relative_input_comes_along(shop):
 def test_a_flake_that_is_generated_gains_no_input(shop):
     shop.write(project=files(GIT, inputs={"flake-file": "vic/flake-file"}), web=with_hooks("{ }"))
     assert "flake-file writes your flake.nix" in " ".join(shop.add("../web", status=1).err.split())
+
+
+def test_a_sample_that_the_shell_lists_as_a_tool_stays_behind(shop):
+    shell = 'pkgs.mkShell { packages = [ pkgs.jq (pkgs.runCommand "greet" { src = ./.; } "") ]; }'
+    shop.write(project=files(GIT))
+    assert "greet" in shop.add_twice(web=files(shell)).partition("gave way")[2]
+    assert shell_of(shop)["tools"] == ["git", "jq"]
+
+
+def test_a_file_that_the_script_runs_comes_along(shop):
+    shell = 'pkgs.mkShell { shellHook = "source ./scripts/env.sh\\necho see README.md"; }'
+    shop.write(project=files(GIT))
+    shop.add_twice(web=files(shell) | {"scripts/env.sh": "", "README.md": ""})
+    assert sorted(shop.files()) == ["flake.nix", "scripts/env.sh"]
+
+
+@pytest.mark.parametrize(
+    ("value", "cause"),
+    [
+        ("builtins.readFile ./VERSION", "reads VERSION, which neither it nor the project has"),
+        ("pkgs.poetry2nix.mkPoetryEnv { projectDir = ./.; }", "reads pyproject.toml"),
+        ("openssl", "uses `openssl`, but does not define it"),
+    ],
+)
+def test_a_template_that_would_break_the_projects_shell_is_refused(shop, value, cause):
+    shop.write(project=files(GIT), web=files("pkgs.mkShell { A = VALUE; }".replace("VALUE", value)))
+    assert cause in " ".join(shop.add("../web", status=1).err.split())
+
+
+def test_a_file_that_the_template_tests_for_may_be_missing(shop):
+    value = 'if builtins.pathExists ./VERSION then builtins.readFile ./VERSION else "0"'
+    shop.write(project=files(GIT))
+    shop.add_twice(web=files("pkgs.mkShell { A = VALUE; }".replace("VALUE", value)))
+    assert shell_of(shop)["variables"] == {"A": "0"}
+
+
+def test_the_templates_config_reaches_only_its_own_packages(shop):
+    own = "import nixpkgs { inherit system; }"
+    theirs = "import nixpkgs { inherit system; config.allowUnfree = true; }"
+    shop.write(project=files(GIT, pkgs=own))
+    shop.add_twice(web=files("pkgs.mkShell { packages = [ pkgs.jq pkgs.unfree ]; }", pkgs=theirs))
+    assert shell_of(shop)["tools"] == ["git", "jq", "unfree"]
+    assert own in shop.files()["flake.nix"] and "pkgs.jq" in shop.files()["flake.nix"]
+
+
+def test_variables_under_a_condition_are_copied_whole(shop):
+    env = 'env = { A = "1"; } // pkgs.lib.optionalAttrs true { B = "2"; };'
+    shop.write(project=files(GIT))
+    shop.add_twice(web=files("pkgs.mkShell { ENV }".replace("ENV", env)))
+    assert shell_of(shop)["variables"] == {"A": "1", "B": "2"}
+    assert "overrideAttrs" not in shop.files()["flake.nix"]
+
+
+def test_a_shell_nix_that_takes_its_system_as_an_argument_gains_the_tools(shop):
+    own = """{ system ? builtins.currentSystem }:
+    let pkgs = import <nixpkgs> { inherit system; }; in pkgs.mkShell { packages = [ pkgs.go ]; }"""
+    shop.write(project={"shell.nix": own})
+    shop.add_twice(web=files(GIT))
+    assert shop.files() == {"shell.nix": own.replace("pkgs.go", "pkgs.go pkgs.git")}

@@ -61,7 +61,7 @@ def add(options: Namespace) -> int:
             _show_diff(project, changes)
         elif changes.files or writing.to_be_marked(project, changes):
             writing.write(project, changes)
-            summary += next_step(changes, templates, project.repository is not None)
+            summary += next_step(changes, templates, project.repository is not None, choices.shell)
     terminal.show_paragraphs(summary, beside_output=options.diff)
     return RefusedError.status if options.diff and changes.files else 0
 

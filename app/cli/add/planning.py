@@ -53,9 +53,20 @@ def changes_for(project: Project, templates: Sequence[Template], choices: Choice
                 template.name, template.files[path], _link(template, path, taken)
             )
             versions.setdefault(taken.renamed.get(path, path), []).append(version)
+        # The Nix files that only an edited-in flake read may well have gone into the edit.
+        unread = (
+            template.files.keys() - taken.needed - taken.copied - versions.keys() - {"flake.lock"}
+        )
+        unread -= files.folder.reached_from([FLAKE]) & set(files.paths)
+        left = sorted(
+            path for path in unread if not project.has(path) and path not in taken.renamed
+        )
         if choices.only_dev:
-            unread = template.files.keys() - taken.needed - versions.keys() - {FLAKE, "flake.lock"}
-            changes.stayed_behind += sorted(path for path in unread if not project.has(path))
+            changes.stayed_behind += left
+        elif left:
+            changes.notes.append(
+                f"Only what gave way needed {shown(', '.join(left))}, so that stayed behind."
+            )
     others = OtherFiles(project, own, changes, choices)
     for path in sorted(versions):
         others.take(path, versions[path])
@@ -124,7 +135,12 @@ def _nix_files(template: Template, project: Project) -> NixTemplate:
     def under(folder: str) -> Iterator[str]:
         return (path for path in paths if path.startswith(f"{folder}/"))
 
-    return NixTemplate(Folder(template.name, read_text, under, follow), paths, data)
+    return NixTemplate(
+        Folder(template.name, read_text, under, follow),
+        paths,
+        data,
+        {*template.files, *template.left_out},
+    )
 
 
 def _note_nix_files(template: Template, taken: Taken, project: Project, changes: Changes) -> None:

@@ -46,7 +46,7 @@ def summary_of(
 
 
 def next_step(
-    changes: Changes, templates: Sequence[Template], is_repository: bool
+    changes: Changes, templates: Sequence[Template], is_repository: bool, shell: str | None
 ) -> Iterator[Paragraph]:
     """Yield each template's welcome text, and the command that enters the new shell."""
     for template in templates:
@@ -56,7 +56,8 @@ def next_step(
     nix = {path for path in changes.files if path.endswith(".nix")}
     lone = {"shell.nix": "nix-shell", "devenv.nix": "devenv shell"}
     command = lone.get(min(nix), "") if len(nix) == 1 and not changes.has_flake else ""
-    step = f"{look}, then run `{command or 'nix develop'}`." if nix else f"{look}."
+    command = command or "nix develop" + (f" .#{shown(shell)}" if shell else "")
+    step = f"{look}, then run `{command}`." if nix else f"{look}."
     yield Paragraph("next", step, "bold")
 
 

@@ -166,6 +166,8 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
     def write(writer: CodeWriter) -> Snippet:
         return writer.code(thunk, is_output=sides.their_definition(thunk) not in sides.as_outputs)
 
+    if _has_the_check_already(sides, path, thunk):
+        return
     if rival and sides.are_alike(rival, thunk):
         _note_files_left(sides, path, thunk)
     elif _is_unwanted(sides, path, thunk):
@@ -205,6 +207,13 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
     is_shared = type(sides.theirs.value(thunk)) is not Symbol and sides.has_on_each_system(path[0])
     if is_shared:
         sides.note_output(sides.their_definition(thunk), path)
+
+
+def _has_the_check_already(sides: Sides, path: Path, check: Thunk) -> bool:
+    """Whether a check of treefmt or of the hooks would only repeat one of another name."""
+    tool = _tool_behind(sides.theirs.value(check)) if path[0] == "checks" else None
+    own = map(sides.own.value, sides.own_entries("checks", SYSTEM).values())
+    return tool is not None and sides.choices.only_dev and tool in map(_tool_behind, own)
 
 
 def _is_unwanted(sides: Sides, path: Path, thunk: Thunk) -> bool:

@@ -13,25 +13,19 @@ import textwrap
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from resolvers.analysis.values import INPUTS, PACKAGES, Attrs, PackageSettings, Site, Symbol, Thunk
+from resolvers.analysis.values import INPUTS, PACKAGES, Attrs, PackageSettings, Symbol, Thunk
+from resolvers.nixpkgs.portable import PORTABLE
 from resolvers.project.editing.code import Snippet, entry
 from resolvers.project.editing.helpers import Helpers
 from resolvers.project.editing.places import Place
 
-# These only allow packages, and change none. So they may go into the project's own `import`.
+# These settings of `config` only allow packages, and change none.
 _PERMISSIONS = {
     *("allowBroken", "allowInsecure", "allowUnfree", "allowUnsupportedSystem"),
     *("allowUnfreePredicate", "android_sdk", "permittedInsecurePackages"),
 }
 # Unless an overlay names one.
 _THE_SAME_IN_ANY_SET = ("lib", "mkShell", "mkShellNoCC", "stdenv", "writeShellScriptBin")
-
-
-class PermissionMissingError(Exception):
-    """The project's `import` of nixpkgs, with these `arguments`, has yet to get this `config`."""
-
-    def __init__(self, arguments: Site, config: Thunk) -> None:
-        self.arguments, self.config = arguments, config
 
 
 class PackageWriter:
@@ -54,7 +48,9 @@ class PackageWriter:
         present = (own and own.settings) or PackageSettings()
         overlays = self._overlays(theirs, present) if settings else []
         config = settings and settings.config
-        if config and self._is_settled(config, present):
+        if config and not self._needs(
+            config, present, is_free=len(path) == 1 and path[0] in PORTABLE and not overlays
+        ):
             config = None
         if config:
             write = partial(self._imported, whole, overlays, config)
@@ -94,23 +90,19 @@ class PackageWriter:
 
         return list(filter(is_new, self._sides.theirs.overlays.needed_for(theirs)))
 
-    def _is_settled(self, config: Thunk, present: PackageSettings) -> bool:
-        """Whether the project's package set has this `config` already.
+    def _needs(self, config: Thunk, present: PackageSettings, is_free: bool) -> bool:
+        """Whether a package needs some of the template's `config` that the project's set lacks.
 
-        If all that it lacks only permits packages, as `allowUnfree` does, this raises
-        `PermissionMissingError`, so that the caller adds that and tries again.
+        `is_free` says that the package is known to need no permission, such as `allowUnfree`.
         """
         sides = self._sides
         wanted, own = sides.theirs.set_at(config), sides.own.set_at(present.config) or Attrs({})
         if wanted is None or wanted.is_open:
-            return False
+            return True
         alike = {
             name for name in wanted if name in own and sides.are_alike(own[name], wanted[name])
         }
-        missing = wanted.keys() - alike
-        if missing and present.arguments and missing <= _PERMISSIONS - own.keys():
-            raise PermissionMissingError(present.arguments, config)
-        return not missing
+        return bool(wanted.keys() - alike - (_PERMISSIONS if is_free else set()))
 
     def _extended(self, whole: Symbol, overlays: Sequence[Thunk]) -> Snippet:
         """Write `pkgs.extend overlay`, or `pkgs.appendOverlays [ ... ]` for several."""

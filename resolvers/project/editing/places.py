@@ -32,6 +32,7 @@ from resolvers.analysis.values import (
 from resolvers.common.patterns import dotted
 from resolvers.common.text import excerpt
 from resolvers.libraries import TOOLS
+from resolvers.libraries.flake_parts import READABLE_OPTIONS
 from resolvers.libraries.tool import Tool
 from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.surroundings import Parameter, Route, Surroundings
@@ -120,7 +121,7 @@ class Place(Surroundings):
         if symbol.root == OPTIONS:
             if not self._linker.modules:
                 raise OutOfReachError("the template reads an option of a module of flake-parts")
-            self.sides.reads_foreign_options = True
+            self.sides.reads_foreign_options |= symbol.path[0] not in READABLE_OPTIONS
         if symbol.root == BUILTINS:
             is_global = symbol.path[:1] and symbol.path[0] in GLOBALS - self.visible.keys()
             return self.use(*symbol.path) if is_global else self.use(BUILTINS, *symbol.path)
@@ -252,7 +253,9 @@ class Place(Surroundings):
     def _caller_for(self, needed: str) -> tuple[Lambda, Site]:
         """The function that the file is, and the set that it is called with. Refuses if none."""
         if self.file_and_caller is None:
-            raise OutOfReachError(f"{excerpt(self.site.expr.source.path)} has no way to {needed}")
+            raise OutOfReachError(
+                f"{excerpt(self.site.expr.source.path)} cannot be passed {needed}"
+            )
         return self.file_and_caller
 
     def _system_key(self) -> str:

@@ -37,11 +37,12 @@ from resolvers.project.editing.places import Place
 from resolvers.project.linking.shells import filled_settings
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.references import Reference, relative_path
+from resolvers.request.errors import RequestError
 from resolvers.syntax import tree
 from resolvers.syntax.printer.precedence import Level, level_of
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.printer.slices import TextEdit, edited, line_up_to, starts_its_line
-from resolvers.syntax.scope import is_identifier
+from resolvers.syntax.scope import GLOBALS, is_identifier
 from resolvers.syntax.tree import Expr, Name, SetLit, Source, Statement, last_name, strip_parens
 from resolvers.syntax.walk import binders_of, children_of, variables_in
 
@@ -123,6 +124,11 @@ class Rewrite:
     def _variable(self, variable: tree.Var, environment: Environment) -> Snippet | None:
         """Write a variable anew. None if it stays, since the code binds it or a `with` gives it."""
         place, name = self._place, variable.name
+        if not (variable.binder or variable.withs or name in GLOBALS):
+            template, file = excerpt(self._sides.template.name), excerpt(variable.source.path)
+            raise RequestError(
+                f"{file} of {template} uses `{excerpt(name)}`, but does not define it."
+            )
         thunk = self._linker.meaning(variable, environment)
         withs = [scope.environment for scope in variable.withs if scope.environment]
         is_opened_here = bool(withs) and self._is_inside(withs[0])

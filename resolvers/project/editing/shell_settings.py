@@ -39,6 +39,7 @@ from resolvers.project.editing.shell_presence import (
 )
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.models import default_packages
+from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.shells import LinkedShell, Takes, with_bases_unfolded
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.shells.builders import CRANES, Builder
@@ -131,16 +132,26 @@ def fits(sides: Sides, shell: LinkedShell, own: LinkedShell) -> bool:
     return shell.builder in PLAIN_BUILDERS
 
 
+def _computed_env(sides: Sides, own: LinkedShell, env: Thunk) -> dict[Path, Thunk]:
+    """Take an `env` such as `{ ... } // optionalAttrs c { ... }` whole, if nothing clashes."""
+    names, present = names_in(sides.theirs, env), own.settings.get("env")
+    if present and sides.are_alike(present, env):
+        return {}
+    if present or names is None or not names.isdisjoint(own.settings) or own.settings.is_open:
+        raise OutOfReachError("the template computes its variables")
+    return {("env",): env}
+
+
 def _new_values(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[Path, Thunk]:
     """Find the template's variables, scripts and other settings that the project lacks."""
     env = sides.theirs.set_at(shell.settings.get("env"))
+    new: dict[Path, Thunk] = {}
     if "env" in shell.settings and (env is None or env.is_open):
-        raise OutOfReachError("the template computes its variables")
+        env, new = None, _computed_env(sides, own, shell.settings["env"])
     own_env = sides.own.set_at(own.settings.get("env"))
     present = unconditional(own.settings) | unconditional(own_env or NO_ENTRIES)
     has_plain_ones = any(name.isupper() for name in own.settings)
     bases = with_bases_unfolded(sides.own, own)[:-1]
-    new: dict[Path, Thunk] = {}
     for name, thunk in (*shell.settings.items(), *(env or {}).items()):
         if sides.theirs.value(thunk) in ([], {}) or name in (*LISTS, "env", "name", "strictDeps"):
             continue

@@ -13,13 +13,14 @@ the function that makes it, and its *library* is such as devenv, if it is made o
 from collections.abc import Iterator
 from functools import partial
 
-from resolvers.analysis.values import SYSTEM, Attrs, Opaque, Site, Thunk
+from resolvers.analysis.values import LIB, SYSTEM, Attrs, Opaque, Site, Symbol, Thunk
 from resolvers.engine.model.schema import Schema
 from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.code_writer import CodeWriter
 from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.joins import as_first_item
 from resolvers.project.editing.modules import disagree
+from resolvers.project.editing.outputs import body_of
 from resolvers.project.editing.shell_lists import LISTS, found_by, new_parts
 from resolvers.project.editing.shell_presence import PLAIN_BUILDERS, SHELL_CALLS, shows_all_of
 from resolvers.project.editing.shell_settings import add_settings, fits
@@ -36,7 +37,7 @@ from resolvers.project.linking.shells import (
     linked_shell,
     with_bases_unfolded,
 )
-from resolvers.project.linking.values import OutOfReachError, site_in_a_file
+from resolvers.project.linking.values import OPTIONS, OutOfReachError, site_in_a_file
 from resolvers.shells.builders import CRANES, Builder
 from resolvers.shells.join import additive_shell
 from resolvers.syntax.tree import last_name
@@ -47,7 +48,16 @@ _JOINED_WHOLE = additive_shell(Schema(calls=SHELL_CALLS)).schema
 
 def own_shell(sides: Sides, name: str) -> Thunk | None:
     """The project's shell of this name. The default one may be the older output `devShell`."""
-    return shells_of(sides.own).get(name)
+    shell = shells_of(sides.own).get(name)
+    for body in sides.own.bodies if shell and shell.expr is None else ():
+        call = (
+            sides.own.force(written)
+            if (written := sides.own.thunk_at(body.get("devShells"), name))
+            else None
+        )
+        if type(call) is Opaque and call.callee == "mkForce":  # as `_spell_out` writes it
+            return call.arguments[0]
+    return shell
 
 
 def is_joined_already(sides: Sides, name: str, theirs: Thunk) -> bool:
@@ -76,9 +86,36 @@ def add_shell(sides: Sides, name: str, theirs: Thunk) -> bool:
                 continue
             if sides.tries(partial(_add_in_place, sides, name, spelling, wraps_a_library)):
                 return True
+    if _spell_out(sides, name):
+        return add_shell(sides, name, theirs)
     _join_whole(sides, name, theirs, shell)
     joined = own_shell(sides, name)
     return joined is not None and shows_all_of(sides, joined, theirs, shell)
+
+
+def _spell_out(sides: Sides, name: str) -> bool:
+    """Give a shell that a module of flake-parts makes a line of its own, where it can be changed.
+
+        devShells.default = lib.mkForce config.devenv.shells.default.shell;
+
+    Return False if the project's shell is no such shell.
+    """
+    own, body = own_shell(sides, name), body_of(sides)
+    if not (own and body and own in sides.own.option_shells):
+        return False
+    library = sides.own.option_shells[own][0]
+
+    def write(writer: CodeWriter) -> Snippet:
+        place = writer.place
+        shell = place.write(Symbol(OPTIONS, (*library.option, name, *library.shell_option)))
+        if library.needs_only_its_script:
+            function = place.write(default_packages(sides.own).then("mkShell"))
+            shell = f"({function} {{\n  inputsFrom = [ {shell} ];\n}})"
+        forced = Snippet(f"{place.write(Symbol(LIB, ('mkForce',)))} {shell}", False)
+        return set_of([entry(["devShells", name], forced)])
+
+    apply_edit(sides, body, Edit(write, Schema()))
+    return True
 
 
 def _add_in_place(sides: Sides, name: str, shell: LinkedShell, wraps_a_library: bool) -> None:

@@ -18,10 +18,8 @@ from resolvers.common.text import excerpt
 from resolvers.libraries import TOOLS
 from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
 from resolvers.libraries.shell_library import ShellLibrary
-from resolvers.nixpkgs.package_sets import IMPORT_INPUT
 from resolvers.project.editing.code import Snippet, notes_of
-from resolvers.project.editing.code_writer import CodeWriter, binding
-from resolvers.project.editing.edit import Edit, apply_edit
+from resolvers.project.editing.code_writer import CodeWriter
 from resolvers.project.editing.flake_settings import add_flake_settings
 from resolvers.project.editing.foreign_modules import add_foreign_modules
 from resolvers.project.editing.output_values import (
@@ -33,7 +31,6 @@ from resolvers.project.editing.output_values import (
     without_priority,
 )
 from resolvers.project.editing.outputs import put_for_each_system
-from resolvers.project.editing.packages import PermissionMissingError
 from resolvers.project.editing.places import ToolMissingError
 from resolvers.project.editing.shell_lists import found_by
 from resolvers.project.editing.shell_settings import add_settings, fits
@@ -85,6 +82,8 @@ def add_flake(sides: Sides) -> None:
         add_foreign_modules(sides)
     add_flake_settings(sides)
     _report_on_hooks(sides)
+    for sample in sides.theirs.left_out_samples.values():
+        sides.leave_out(("devShells", "packages"), sample)
 
 
 def _report_on_hooks(sides: Sides) -> None:
@@ -265,10 +264,7 @@ def _add_first_shell(sides: Sides, entered: Symbol) -> None:
 
 
 def _with_needs(sides: Sides, step: Callable[[], None], tries: int = _MOST_TRIES) -> None:
-    """Run a step. If its code turns out to need something first, add that and run it again.
-
-    It may need a tool to be set up, or a setting such as `allowUnfree` where nixpkgs is imported.
-    """
+    """Run a step. If its code uses a tool that the project lacks, set that up and run it again."""
     before = dict(sides.project.changed)
     try:
         step()
@@ -276,10 +272,6 @@ def _with_needs(sides: Sides, step: Callable[[], None], tries: int = _MOST_TRIES
     except ToolMissingError as missing:
         first = partial(set_up, sides, missing.tool)
         sides.go_back(before)
-    except PermissionMissingError as missing:
-        write = binding(["config"], partial(CodeWriter.code, thunk=missing.config))
-        edit = Edit(write, IMPORT_INPUT.arguments[0])
-        first = partial(apply_edit, sides, missing.arguments, edit)
     if not tries:
         raise OutOfReachError("the template's tools depend on each other")
     _with_needs(sides, first, tries - 1)

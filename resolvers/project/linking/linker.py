@@ -67,6 +67,7 @@ class Linker(Evaluator):
         self.foreign_options: dict[str, Thunk] = {}  # in there, those of modules that we don't know
         self.has_foreign_settings = False  # whether such a module is set up outside `perSystem` too
         self.leaves_samples = False  # whether a shell counts as free of packages: see `samples.py`
+        self.left_out_samples: dict[Expr, Thunk] = {}  # those that a shell listed among its tools
         self.installs_hooks = True  # if not, the installer of git hooks counts as an empty script
         self.shell_extensions: list[Thunk] = []  # each declaration of the option `devShells`
         self.blueprint: str | None = None  # the folder in which that library finds the outputs

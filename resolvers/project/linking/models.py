@@ -95,10 +95,7 @@ def _packages_from(linker: Linker, name: str, given: Thunk) -> Value | None:
     if not isinstance(overlays, list):
         return None
     linker.overlays.applied += overlays
-    site = arguments.sites[0] if arguments.sites else None
-    settings = PackageSettings(
-        tuple(overlays), None if linker.set_at(config) == {} else config, site
-    )
+    settings = PackageSettings(tuple(overlays), None if linker.set_at(config) == {} else config)
     return Symbol(PACKAGES, (name,), settings, any(map(is_fixed, systems)))
 
 

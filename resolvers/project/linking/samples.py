@@ -3,19 +3,21 @@
     mkShell { inputsFrom = [ (buildGoModule { src = ./.; buildInputs = [ sqlite ]; }) ]; }
 
 counts as `mkShell { packages = [ pkgs.go ]; buildInputs = [ sqlite ]; }`. The same goes for the
-`checks` of crane's `devShell`.
+`checks` of crane's `devShell`. A sample that the shell lists as a tool is left out.
 """
 
 from collections.abc import Hashable
 
 from resolvers.analysis.sets import unconditional
-from resolvers.analysis.values import PACKAGES, Attrs, Closure, Opaque, Symbol, Thunk
+from resolvers.analysis.values import PACKAGES, SELF, Attrs, Closure, File, Opaque, Symbol, Thunk
 from resolvers.libraries.rust import CRANE, CRANE_TOOLS
 from resolvers.nixpkgs.builders import TOOLS_OF_BUILDERS
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.lists import operands_of_list
 from resolvers.project.linking.values import Inline
-from resolvers.syntax.tree import Apply, Expr, Select, last_name
+from resolvers.shells.shell import TOOL_LISTS
+from resolvers.syntax.tree import Apply, Expr, Other, Select, last_name
+from resolvers.syntax.walk import nodes_in
 
 # Each list of a package, with the list of a shell that gives the same.
 _IN_A_SHELL = {
@@ -40,7 +42,12 @@ def without_samples(linker: Linker, settings: Attrs, has_rust: bool) -> Attrs:
             # The check of a formatter or of hooks has no tool that a shell is meant to get.
             kept = [base for base in kept if name != "checks" or not _is_a_tool(linker, base)]
             found += [("inputsFrom", linker.modelled("kept", kept=kept))] if kept else []
-    for name in dict.fromkeys(name for name, _ in found):
+    with_a_sample = [
+        name
+        for name in TOOL_LISTS
+        if any(_is_built_from_the_root(linker, tool) for tool in _items(linker, settings.get(name)))
+    ]
+    for name in dict.fromkeys([*(name for name, _ in found), *with_a_sample]):
         lists = [result.get(name), *(listed for target, listed in found if target == name)]
         result[name] = _joined(linker, name, list(filter(None, lists)))
     return result
@@ -60,12 +67,23 @@ def _items(linker: Linker, collection: Thunk | None) -> list[Thunk]:
     if type(value) is Opaque and value.callee == "attrValues":
         value = linker.value(value.arguments[0])
     entries = linker.attributes(value)
-    return (
-        value
-        if isinstance(value, list)
-        else list(unconditional(entries).values())
-        if entries
-        else []
+    if isinstance(value, list):
+        return value
+    return list(unconditional(entries).values()) if entries else []
+
+
+def _is_built_from_the_root(linker: Linker, package: Thunk) -> bool:
+    """Whether a package has `src = ./.` or the like, which in the project is other source."""
+    call = linker.value(package)
+    if type(call) is not Opaque or not call.arguments:
+        return False
+    given = (arguments_of(linker, call), *map(linker.set_at, call.arguments))
+    sources = [linker.definition_of(found["src"]) for found in given if found and "src" in found]
+    return any(
+        linker.evaluate(node, source.environment) in (File("."), Symbol(SELF))
+        for source in sources
+        for node in (nodes_in(source.expr) if source.expr else ())
+        if type(node) is Other or node is source.expr
     )
 
 
@@ -116,7 +134,10 @@ def _joined(linker: Linker, name: str, lists: list[Thunk]) -> Thunk:
             computed[site.expr] = Inline(*site)
         for item in value if isinstance(value, list) else ():
             known = linker.value(item)
-            items.setdefault(known if type(known) is Symbol else item.expr, item)
+            if item.expr and name != "inputsFrom" and _is_built_from_the_root(linker, item):
+                linker.left_out_samples[item.expr] = item
+            else:
+                items.setdefault(known if type(known) is Symbol else item.expr, item)
     operands = {"items": Inline(value=list(items.values()))} if items or not computed else {}
     operands |= {f"{name}{index or ''}": rest for index, rest in enumerate(computed.values())}
     return linker.modelled(" ++ ".join(operands), **operands)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from resolvers.analysis.systems import is_system
 from resolvers.analysis.values import (
+    BUILTINS,
     INPUTS,
     LIB,
     LOOP,
@@ -31,6 +32,8 @@ def selected_from(symbol: Symbol, name: str, folder: Folder) -> Symbol | str:
     root, path = found.root, found.path
     if (root, path) in ((INPUTS, (SELF,)), (SELF, (INPUTS,))):
         return Symbol(name)
+    if (root, path) == (BUILTINS, ("currentSystem",)):
+        return LOOP
     if root == INPUTS and path[1:]:
         return _from_nixpkgs(found, folder) or found
     if root == LIB and path == ("nixosSystem",):

@@ -1,0 +1,77 @@
+"""Works out which of a template's files its new code needs, beyond those that a Nix path names.
+
+    poetry2nix.mkPoetryEnv { projectDir = ./.; }      reads `pyproject.toml` and `poetry.lock`
+    shellHook = "pip install -r requirements.txt";    reads `requirements.txt`
+
+It also refuses a template whose Nix reads a file that neither side has.
+"""
+
+import posixpath
+import re
+from collections.abc import Collection
+
+from resolvers.common.text import excerpt
+from resolvers.libraries.manifests import MANIFESTS
+from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.linking.models import linked
+from resolvers.project.linking.outputs import shells_of
+from resolvers.project.linking.shells import linked_shell
+from resolvers.project.references import Reference, Use
+from resolvers.request.errors import RequestError
+from resolvers.syntax.strings import pieces
+from resolvers.syntax.tree import Str
+from resolvers.syntax.walk import nodes_in
+
+_SCRIPTS = ("shellHook", "enterShell", "postShellHook", "postVenvCreation")
+_WORD = re.compile(r"[\w./-]+")
+
+
+def manifests_of(template: Folder, needed: Collection[str]) -> list[tuple[str, ...]]:
+    """List the files that each library reads which the new code gives the project's folder."""
+    to_the_root = (
+        reference.under[-1]
+        for reference in (_references_of(template) if "." in needed else ())
+        if reference.target == "." and reference.under
+    )
+    return [MANIFESTS[argument] for argument in to_the_root if argument in MANIFESTS]
+
+
+def named_by_scripts(template: Folder, data: Collection[str]) -> set[str]:
+    """Find those of the files in `data` that a command in the script of a shell names."""
+    linker = linked(template)
+    shells = filter(None, (linked_shell(linker, shell) for shell in shells_of(linker).values()))
+    scripts = [
+        shell.settings[name] for shell in shells for name in _SCRIPTS if name in shell.settings
+    ]
+    written = filter(None, (linker.definition_of(script).expr for script in scripts))
+    strings = [node for script in written for node in nodes_in(script) if type(node) is Str]
+    text = "".join(
+        piece for string in strings for piece in pieces(string) if isinstance(piece, str)
+    )
+    commands = (line for line in text.split("\n") if not line.lstrip().startswith(("#", "echo ")))
+    words = (word for command in commands for word in _WORD.findall(command))
+    return {posixpath.normpath(word.removeprefix("PWD/")) for word in words} & set(data)
+
+
+def refuse_missing_files(
+    project: Folder, template: Folder, needed: Collection[str], present: Collection[str]
+) -> None:
+    """Refuse if the new code reads a file that neither side has, and does not test for it first.
+
+    `present` are all the paths of the template.
+    """
+    references = _references_of(template)
+    optional = {reference.target for reference in references if reference.use is Use.TEST}
+    read = {reference.target for reference in references if reference.use is not Use.OTHER}
+    read = (read & set(needed)) | {files[0] for files in manifests_of(template, needed)}
+    for path in sorted(read - optional):
+        if template.follow(path) not in present and project.text(path) is None:
+            raise RequestError(
+                f"{excerpt(template.name)} reads {excerpt(path)}, which neither it nor the project "
+                "has. Create that file, and add the template again."
+            )
+
+
+def _references_of(template: Folder) -> list[Reference]:
+    paths = template.reached_from([FLAKE], with_folders=True)
+    return [reference for path in paths for reference in template.references(path)]
