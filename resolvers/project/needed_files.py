@@ -64,7 +64,8 @@ def refuse_missing_files(
     optional = {reference.target for reference in references if reference.use is Use.TEST}
     read = {reference.target for reference in references if reference.use is not Use.OTHER}
     read = (read & set(needed)) | {files[0] for files in manifests_of(template, needed)}
-    for path in sorted(read - optional):
+    folders = {posixpath.dirname(path) or "." for path in present}  # as in `./texts/${name}.txt`
+    for path in sorted(read - optional - folders):
         if template.follow(path) not in present and project.text(path) is None:
             raise RequestError(
                 f"{excerpt(template.name)} reads {excerpt(path)}, which neither it nor the project "

@@ -193,6 +193,8 @@ class _Addition:
         """Take the template's flake apart, or else refer to it in one piece, or else refuse."""
         whole = self._template
         try:
+            if self._project.is_sealed(path_of_piece(whole)):
+                raise OutOfReachError("an earlier addition has kept it so")
             return self._attempt(add_flake, FLAKE)
         except OutOfReachError as reason:
             why_whole = reason

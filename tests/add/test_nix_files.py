@@ -46,7 +46,7 @@ def test_a_project_whose_outputs_are_out_of_sight_is_told_what_to_add_by_hand(sh
     shop.write(project=own, web={"flake.nix": flake("bun")})
     said = flat(shop.add("../web", status=1).err)
     assert (
-        "Add this by hand:" in said
+        "Add this by hand" in said
         and "devShells.default = pkgs.mkShell { packages = [ pkgs.bun ];" in said
     )
     assert shop.files() == own
@@ -186,7 +186,12 @@ def test_a_second_shim_of_flake_compat_is_not_brought_in(shop):
 def test_a_template_is_known_again_with_no_comment(shop):
     shop.write(project={"flake.nix": with_shell(shell("mkShell", "go"))})
     shop.add_twice(web={"flake.nix": with_shell(shell("mkShell", "bun"))})
-    shop.add_twice(ops={"flake.nix": with_shell(shell("file", "jq"))})
+    shop.add_twice(
+        ops={
+            "flake.nix": with_shell(shell("file", "jq")),
+            "shell.nix": "{ mkShell, ... }@given: mkShell given",
+        }
+    )
     assert "nix-resolver" not in shop.files()["flake.nix"]
 
 

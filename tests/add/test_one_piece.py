@@ -103,3 +103,12 @@ def test_a_devshell_of_flake_parts_becomes_an_input_of_a_shell_with_a_compiler(s
     wanted = """devShells.default = lib.mkForce (pkgs.mkShell {
       inputsFrom = [ config.devshells.default.devshell.shell ]; packages = [ pkgs.go pkgs.bun ]; });"""
     assert " ".join(wanted.split()) in " ".join(shop.files()["flake.nix"].split())
+
+
+def test_a_project_that_computes_its_shells_of_devenv_gains_the_tools(shop):
+    own = """imports = [ inputs.devenv.flakeModule ];
+    perSystem = { pkgs, ... }: { devenv.shells = builtins.head [ { default.packages = [ pkgs.jq ]; } ]; };"""
+    project = PARTS.replace("INPUTS", 'inputs.devenv.url = "github:cachix/devenv";')
+    shop.write(project={"flake.nix": project.replace("MODULE", own)})
+    shop.add_twice(web={"flake.nix": flake_of(GO)})
+    assert sorted(shell_of(shop)["tools"]) == ["go", "jq"]

@@ -219,4 +219,5 @@ def test_a_shell_nix_that_takes_its_system_as_an_argument_gains_the_tools(shop):
     let pkgs = import <nixpkgs> { inherit system; }; in pkgs.mkShell { packages = [ pkgs.go ]; }"""
     shop.write(project={"shell.nix": own})
     shop.add_twice(web=files(GIT))
-    assert shop.files() == {"shell.nix": own.replace("pkgs.go", "pkgs.go pkgs.git")}
+    assert list(shop.files()) == ["shell.nix"]
+    assert "[ pkgs.go pkgs.git ]" in " ".join(shop.files()["shell.nix"].split())

@@ -87,7 +87,7 @@ def test_with_no_flag_a_project_takes_only_the_tools_and_hears_of_the_rest(shop)
     shop.write(site=files | {"notes": "x", ".envrc": "use flake"})
     before = shop.files()
     said = " ".join(shop.add("../site").out.split())
-    assert "not taken packages.site, README.md, site.nix. `--all` takes these too." in said
+    assert "not taken packages.site, README.md. `--all` takes these too." in said
     assert shop.files().keys() - before.keys() == {"notes", ".envrc"}
     assert shop.files()["flake.nix"] == before["flake.nix"]
     assert default_shell(shop.project)["variables"] == {"NOTES": "x"}
@@ -397,3 +397,21 @@ def test_new_packages_stand_beside_flatten_tree_where_they_can_read_each_other(s
     shop.write(project={"flake.nix": own})
     said = shop.add_twice(site={"flake.nix": shell_flake("", packages)})
     assert call + " // {" in shop.files()["flake.nix"] and "gave way packages.own" in said
+
+
+def test_a_flake_with_its_own_each_system_gains_a_shell(shop):
+    own = """{
+      inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+      outputs = { nixpkgs, ... }:
+        let eachSystem = f: builtins.mapAttrs (_: value: { x86_64-linux = value; }) (f "x86_64-linux"); in
+        eachSystem (system: let pkgs = nixpkgs.legacyPackages.${system}; in { checks.own = pkgs.go; });
+    }"""
+    shop.write(project={"flake.nix": own})
+    shop.add_twice(web={"flake.nix": BUN})
+    assert default_shell(shop.project)["tools"] == ["bun"]
+
+
+def test_a_flake_with_no_outputs_yet_gains_a_shell(shop):
+    shop.write(project={"flake.nix": "{ outputs = _: { }; }"})
+    shop.add_twice(web={"flake.nix": BUN})
+    assert default_shell(shop.project)["tools"] == ["bun"]

@@ -15,6 +15,7 @@ let
     inherit attrValues genAttrs mapAttrs mkOverride;
     mapAttrsToList = f: set: attrValues (mapAttrs f set);
     mkDefault = mkOverride 1000;
+    mkForce = mkOverride 50;
     mkMerge = contents: { inherit contents; };
     mkOption = given: given;
     optionals = condition: list: if condition then list else [ ];
@@ -173,6 +174,7 @@ let
             (mapAttrs (_: x: devenvShell pkgs [ x ]) (valueOf "devenv").shells or { })
             (mapAttrs (_: x: numtideShell pkgs [ x ]) (valueOf "devshells"))
           ]);
+          devenv.shells = mapAttrs (_: x: { shell = devenvShell pkgs [ x ]; }) (valueOf "devenv").shells or { };
           treefmt = treefmtOf pkgs (definitions "treefmt");
           pre-commit = { inherit (hooks) shellHook; installationScript = hooks.shellHook; settings = { run = hooks; inherit (hooks) enabledPackages; }; };
           formatter = with' "formatter" ([ (mkOverride 2000 null) ] ++ has "treefmt" (lib.mkDefault config.treefmt.build.wrapper));

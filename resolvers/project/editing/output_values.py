@@ -223,7 +223,10 @@ def _is_unwanted(sides: Sides, path: Path, thunk: Thunk) -> bool:
         return path[0] == "formatter" and is_a_rival(sides, package_name(sides.theirs, thunk))
     if tool is TREEFMT:
         formatter = sides.own_output("formatter", SYSTEM)
-        return formatter is not None and _tool_behind(sides.own.value(formatter)) is not TREEFMT
+        is_outvoted = (
+            formatter is not None and _tool_behind(sides.own.value(formatter)) is not TREEFMT
+        )
+        return is_outvoted and sides.choices.only_dev
     return tool is not None and not sides.theirs.installs_hooks
 
 
@@ -256,7 +259,11 @@ def _beats(sides: Sides, theirs: Thunk, own: Thunk) -> bool:
 
 def add_computed_set(sides: Sides, output: str, theirs: Thunk, has_default_package: bool) -> None:
     """Add a set whose names only Nix can tell, as `theirs // own`, so that the project's win."""
-    if any(shows_value(sides, own, theirs) for own in definitions_of_output(sides, output)):
+
+    def is_shown() -> bool:
+        return any(shows_value(sides, own, theirs) for own in definitions_of_output(sides, output))
+
+    if sides.is_marked(output) or is_shown():
         return
     # flake-parts would reject a name that another module defines too.
     left_out = set(sides.own_entries(output, SYSTEM)) if sides.own.modules else set()
@@ -269,6 +276,8 @@ def add_computed_set(sides: Sides, output: str, theirs: Thunk, has_default_packa
         return Snippet(without, False, code.margin) if names else code
 
     put_set(sides, output, write)
+    if not is_shown():
+        sides.mark(output)
 
 
 def _shown(path: Path) -> Path:

@@ -31,6 +31,7 @@ from resolvers.project.linking.values import OutOfReachError, site_in_a_file
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.tree import Expr, SetLit
+from resolvers.syntax.walk import ancestors
 
 # A set that two of these share is the first one's.
 _OUTPUTS = ("packages", "devShells", "apps", "checks")
@@ -166,7 +167,19 @@ def body_of(sides: Sides) -> Site | None:
     """
     bodies = [body for body in sides.own.bodies if body.sites]
     bodies.sort(key=lambda body: (_remoteness(body.sites[0])[0], "devShells" not in body))
-    return bodies[0].sites[-1] if bodies else None
+    return bodies[0].sites[-1] if bodies else _body_in_the_flakes_own_loop(sides)
+
+
+def _body_in_the_flakes_own_loop(sides: Sides) -> Site | None:
+    """Find `{ packages = ...; }` in a flake that has written its own `eachSystem`."""
+    for name in sorted(PER_SYSTEM & sides.own_entries().keys()):
+        site = site_in_a_file(thunk) if (thunk := sides.own_output(name, SYSTEM)) else None
+        root = site.expr.source.root if site else None
+        holder = ancestors(root, site.expr)[-1:] if site and root else []
+        entry = holder[0].fields.get(name) if holder and type(holder[0]) is SetLit else None
+        if site and entry and entry.value is site.expr:
+            return Site(holder[0], site.environment)
+    return None
 
 
 def _own_literal(sides: Sides, output: str) -> Site | None:

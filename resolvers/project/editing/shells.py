@@ -103,11 +103,14 @@ def _spell_out(sides: Sides, name: str) -> bool:
     own, body = own_shell(sides, name), body_of(sides)
     if not (own and body and own in sides.own.option_shells):
         return False
-    library = sides.own.option_shells[own][0]
+    library, modules = sides.own.option_shells[own]
 
     def write(writer: CodeWriter) -> Snippet:
         place = writer.place
         shell = place.write(Symbol(OPTIONS, (*library.option, name, *library.shell_option)))
+        if not modules:  # the module may make no shell of this name
+            empty = place.write(default_packages(sides.own).then("mkShellNoCC"))
+            shell = f"({shell} or ({empty} {{ }}))"
         if library.needs_only_its_script:
             function = place.write(default_packages(sides.own).then("mkShell"))
             shell = f"({function} {{\n  inputsFrom = [ {shell} ];\n}})"

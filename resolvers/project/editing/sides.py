@@ -38,6 +38,7 @@ from resolvers.project.linking.models import fixed_systems_of, linked
 from resolvers.project.linking.outputs import hooks_of_the_shell
 from resolvers.project.linking.platforms import guard_for
 from resolvers.project.linking.values import OutOfReachError
+from resolvers.project.markers import is_marked, with_marker
 from resolvers.syntax.tree import Expr
 
 _INSTALLER = Symbol(GIT_HOOKS.title, ("installationScript",))
@@ -130,7 +131,18 @@ class Sides:
 
     def own_entries(self, *path: str) -> Attrs:
         """The entries of the project's output at a path. There are none if it is no known set."""
-        return self.own.set_at(self.own_output(*path)) or NO_ENTRIES
+        entries = self.own.set_at(self.own_output(*path))
+        return NO_ENTRIES if entries is None else entries
+
+    def mark(self, what: str) -> None:
+        """End the project's flake in a comment which says that this part of the template is in."""
+        flake, added = self.project.text(FLAKE) or "", f"{self.template.text(FLAKE)} {what}"
+        self.project.write(FLAKE, with_marker(flake, self.template, added))
+        self.relink()
+
+    def is_marked(self, what: str) -> bool:
+        """Whether an earlier `add` has called `mark` for this part of this template."""
+        return is_marked(self.project, FLAKE, f"{self.template.text(FLAKE)} {what}")
 
     def has_tool(self, tool: Tool) -> bool:
         """Whether the project sets the tool up for its formatter, its checks or its shells."""

@@ -39,12 +39,10 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.tables import repeated_helpers, share
 from resolvers.project.editing.tool_settings import merge_settings
 from resolvers.project.editing.tools import set_up
-from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.outputs import shells_of
 from resolvers.project.linking.shells import LinkedShell, linked_shell, shell_of_modules
 from resolvers.project.linking.values import OutOfReachError
-from resolvers.project.markers import is_marked, with_marker
 from resolvers.syntax.tree import Chain, Expr, strip_parens
 
 _MOST_TRIES = 4
@@ -57,6 +55,11 @@ class _Shell(NamedTuple):
     name: str  # in the project
     thunk: Thunk
     their_name: str
+
+    @property
+    def title(self) -> str:
+        """What tells it from the template's other shells in an "Added by nix-resolver" comment."""
+        return f"{self.their_name} {self.name}"
 
 
 def add_flake(sides: Sides) -> None:
@@ -147,13 +150,8 @@ def _shells_to_add(sides: Sides) -> list[_Shell]:
         _Shell((sides.choices.shell or name) if name == "default" else name, thunk, name)
         for name, thunk in _bases_first(sides, their_shells(sides))
     )
-    unmarked = (shell for shell in shells if not is_marked(sides.project, FLAKE, _id(sides, shell)))
+    unmarked = (shell for shell in shells if not sides.is_marked(shell.title))
     return [shell for shell in unmarked if not is_joined_already(sides, shell.name, shell.thunk)]
-
-
-def _id(sides: Sides, shell: _Shell) -> str:
-    """The text that identifies this shell in an "Added by nix-resolver" comment."""
-    return f"{sides.template.text(FLAKE)} {shell.their_name} {shell.name}"
 
 
 def add_to_lone_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:
@@ -247,9 +245,7 @@ def _add_shell(sides: Sides, shell: _Shell, entered: Symbol | None) -> None:
         sides.note_output(sides.their_definition(thunk), ("devShells", SYSTEM, name))
         return
     if not add_shell(sides, name, thunk):
-        flake = sides.project.text(FLAKE) or ""
-        sides.project.write(FLAKE, with_marker(flake, sides.template, _id(sides, shell)))
-        sides.relink()
+        sides.mark(shell.title)
 
 
 def _add_first_shell(sides: Sides, entered: Symbol) -> None:

@@ -292,8 +292,13 @@ class _PerSystem:
         for library in (library for library in SHELL_LIBRARIES if library in self._inputs):
             by_name: dict[str, list[Thunk]] = {}
             for definition in self._definitions(*library.option):
-                for name, module in (linker.set_at(definition) or NO_ENTRIES).items():
+                named = linker.set_at(definition)
+                for name, module in (named or NO_ENTRIES).items():
                     by_name.setdefault(name, []).append(module)
+                if named is None and not self._has_a_plain_default_shell():
+                    # The names are computed, and one of them is likely to be `default`.
+                    linker.option_shells[hidden := Thunk(value=Opaque())] = library, []
+                    yield _nested(("devShells", "default"), hidden)
             for name, modules in by_name.items():
                 module, *more = modules
                 module = (
@@ -306,6 +311,11 @@ class _PerSystem:
                 )
                 linker.option_shells[shell] = library, modules
                 yield _nested(("devShells", name), shell)
+
+    def _has_a_plain_default_shell(self) -> bool:
+        """Whether `devShells.default` is defined with no `mkForce`, so that no module makes it."""
+        shells = map(self._linker.force, self._definitions("devShells", "default"))
+        return any(type(shell) is not Opaque or shell.callee != "mkForce" for shell in shells)
 
     def _is_off(self, *path: str) -> bool:
         values = map(self._linker.value, self._definitions(*path))

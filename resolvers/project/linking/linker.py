@@ -41,6 +41,7 @@ from resolvers.project.linking.symbols import selected_from
 from resolvers.project.linking.values import OPTIONS, ToolUse
 from resolvers.request.layers import Layer
 from resolvers.syntax import tree
+from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.tree import Expr, Role, Source, strip_parens
 
 _STEPS = 600_000
@@ -143,6 +144,11 @@ class Linker(Evaluator):
                 passed, *(Thunk(argument, environment) for argument in value.arguments)
             )
         return self._out_of_the_loop(passed) if passed and passed.expr and head is value else thunk
+
+    def meaning(self, variable: tree.Var, environment: Environment) -> Thunk | None:
+        """What a variable stands for. A name that the file never defines stands for nothing."""
+        is_defined = variable.binder or variable.withs or variable.name in GLOBALS
+        return super().meaning(variable, environment) if is_defined else None
 
     def selected(self, thunk: Thunk, name: str) -> Thunk | None:
         """Select one attribute. An option of a module that we don't know is a symbol."""
