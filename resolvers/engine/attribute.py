@@ -61,12 +61,8 @@ def merge_attribute(definitions: list[Definition], context: Context) -> Binding:
         return _merge(definitions, context)
     written = Binding("", first.value, first.start, first.notes, first.inherits)
     # A project's own marks are for whatever reads that value, which may be its own module system.
-    is_only_the_projects = first.value.source.policy.is_project and len(definitions) == 1
-    if (
-        is_only_the_projects
-        and _has_marks(first.value)
-        and not context.run.rewrites.touch(first.value)
-    ):
+    is_projects_own = first.value.source.policy.is_project and len(definitions) == 1
+    if is_projects_own and _has_marks(first.value) and not context.run.rewrites.touch(first.value):
         return written
     needed = len(context.run.needed)
     merged = _merge(definitions, context)  # for its checks and its record

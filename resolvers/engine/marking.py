@@ -37,16 +37,12 @@ def with_marks(value: Expr, winners: list[Definition], context: Context) -> Item
         return Item(value)
     marks = winners[-1].marks
     priority = NORMAL_PRIORITY if marks.recursive else marks.priority
-    order = (
-        marks.order
-        if all(winner.marks.order == marks.order for winner in winners)
-        else NORMAL_ORDER
-    )
+    has_one_order = all(winner.marks.order == marks.order for winner in winners)
+    order = marks.order if has_one_order else NORMAL_ORDER
     calls = list(marks.conditions)
     if context.dialect.consumer is not Consumer.NIX:
-        for call in [
-            winner.marks.priority_call for winner in winners if winner.marks.priority_call
-        ][-1:]:
+        priority_calls = [winner.marks.priority_call for winner in winners]
+        for call in list(filter(None, priority_calls))[-1:]:
             calls.append(call)
             priority = NORMAL_PRIORITY
         if marks.order_call:

@@ -9,7 +9,7 @@ from collections.abc import Hashable
 
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.shapes import Shape, shape_of
-from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.definition import Definition, resolving_to
 from resolvers.engine.model.schema import Context
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import Expr, Select, SetLit, Str, Var
@@ -36,10 +36,9 @@ def kinds(
     found: list[Hashable] = []
     for definition, shape in zip(definitions, shapes, strict=True):
         if type(resolved(definition.value)) is SetLit:
+            is_ranked = definition.marks.priority_call
             found.append(
-                definition
-                if definition.marks.priority_call
-                else _kind_of_set(definition, definitions, context)
+                definition if is_ranked else _kind_of_set(definition, definitions, context)
             )
         elif Shape.LIST in shapes and shape in (Shape.LIST, Shape.OPAQUE):
             found.append(Shape.LIST)
@@ -58,24 +57,16 @@ def _kind_of_set(own: Definition, definitions: list[Definition], context: Contex
     A computed name may equal another layer's name, which Nix rejects in one set. And a submodule in
     its long form, `x.config.a`, cannot share a set with one in its short form, `x.b`.
     """
-    sets = {
-        definition: core
-        for definition in definitions
-        if type(core := resolved(definition.value)) is SetLit
-    }
+    sets = resolving_to(SetLit, definitions)
+    key_of = context.run.identities.of_name
     names = {
-        definition: frozenset(
-            map(context.run.identities.of_name, (entry.name for entry in literal.fields.values()))
-        )
+        definition: frozenset(key_of(entry.name) for entry in literal.fields.values())
         for definition, literal in sets.items()
     }
     if any(type(name) is int for own_names in names.values() for name in own_names):
         return names[own]
-    is_long = {
-        definition: "config" in own_names and own_names <= {"config", "imports", "options"}
-        for definition, own_names in names.items()
-    }
-    return Shape.SET, is_long[own] and "config" not in context.schema.fields
+    is_long = "config" in names[own] and names[own] <= {"config", "imports", "options"}
+    return Shape.SET, is_long and "config" not in context.schema.fields
 
 
 def _is_package(expr: Expr) -> bool:

@@ -7,17 +7,17 @@ stronger layer's is taken. A value that the text does not show, such as `f x`, i
 
 from collections.abc import Hashable
 
-from resolvers.analysis.lookup import binding_of, is_global, resolved
+from resolvers.analysis.lookup import binding_of, resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.analysis.systems import names_systems
 from resolvers.engine.compose.additive import are_equal
 from resolvers.engine.definitions.calls import find_call
-from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.definition import Definition, values_of
 from resolvers.engine.model.schema import Context, OnOpaque, Schema
 from resolvers.engine.rules.attrs import merge_literals
 from resolvers.engine.rules.chains import merge_sets
 from resolvers.engine.rules.functions import merge_functions
-from resolvers.engine.rules.last import any_true, highest, replace_below
+from resolvers.engine.rules.last import any_true, highest, replace_below, true_ones
 from resolvers.engine.rules.lists import merge_lists, merge_word_lists
 from resolvers.engine.rules.strings import merge_strings
 from resolvers.engine.scopes.enclosing import Merge, in_scopes
@@ -60,9 +60,7 @@ def merge_value(definitions: list[Definition], context: Context) -> Expr:
         return _merge_callable(definitions, context, schema.body)
     if schema.merge and not context.declared:
         return schema.merge(definitions, context)
-    if schema.share and any(
-        isinstance(strip_parens(definition.value), EnclosingScope) for definition in definitions
-    ):
+    if schema.share and _any_in_a_scope(definitions):
         return _look_through(definitions, context, merge_by_shape)
     return merge_by_shape(definitions, context)
 
@@ -75,9 +73,7 @@ def merge_by_shape(definitions: list[Definition], context: Context) -> Expr:
     rule, top = context.rule, shapes[-1]
     if rule is None and Shape.LIST in shapes:
         rule = context.schema.lists or context.dialect.lists
-        if rule is Rule.UNIQUE and all(
-            names_systems(definition.value) for definition in definitions
-        ):
+        if rule is Rule.UNIQUE and all(map(names_systems, values_of(definitions))):
             rule = Rule.SET
         elif rule is Rule.UNIQUE and top in (Shape.LIST, Shape.OPAQUE):
             return _merge_unknown_lists(definitions, shapes, context)
@@ -93,9 +89,7 @@ def merge_by_shape(definitions: list[Definition], context: Context) -> Expr:
         return merge_strings(definitions, context, rule)
     if rule in STRING_RULES and top in (Shape.STRING, Shape.OPAQUE):
         return merge_strings(highest_of_shapes(Shape.STRING, Shape.OPAQUE), context, rule)
-    if rule is Rule.ANY and any(
-        is_global(resolved(definition.value), "true") for definition in definitions
-    ):
+    if rule is Rule.ANY and true_ones(definitions):
         return any_true(definitions, context)
     if rule is Rule.ANY and top is Shape.BOOL:
         return any_true(highest_of_shapes(Shape.BOOL), context)
@@ -178,22 +172,25 @@ def _kinds(value: Expr, schema: Schema) -> set[Hashable]:
 
 def _merge_callable(definitions: list[Definition], context: Context, body: Schema) -> Expr:
     """Merge functions with each other, and with partial layers that give only the result."""
-    is_function = [shape_of(definition.value) is Shape.FUNCTION for definition in definitions]
+    is_function = {side: shape_of(side.value) is Shape.FUNCTION for side in definitions}
+    takes_any = body.opaque is OnOpaque.CONFLICTS
     suits = [
-        function or body.opaque is OnOpaque.CONFLICTS or bool(_kinds(definition.value, body))
-        for definition, function in zip(definitions, is_function, strict=True)
+        is_function[side] or takes_any or bool(_kinds(side.value, body)) for side in definitions
     ]
     if not suits[-1]:
         return highest(definitions, context)
     definitions = replace_below(definitions, suits, context)
-    functions = [
-        definition for definition in definitions if shape_of(definition.value) is Shape.FUNCTION
-    ]
+    functions = [definition for definition in definitions if is_function[definition]]
     if not functions:
         return context.within(body).merge(
             [definition.derive(definition.value) for definition in definitions]
         )
     return _look_through(definitions, context, merge_functions, functions)
+
+
+def _any_in_a_scope(definitions: list[Definition]) -> bool:
+    """Whether any value starts with `let`, `with` or `assert`."""
+    return any(isinstance(strip_parens(value), EnclosingScope) for value in values_of(definitions))
 
 
 def _not_absorbed(definitions: list[Definition]) -> list[Definition]:
@@ -212,14 +209,11 @@ def _look_through(
     If `only` is given, just those definitions are looked through.
     """
     opening = only or definitions
-    values = [strip_parens(definition.value) for definition in opening]
-    if any(isinstance(value, EnclosingScope) for value in values):
+    if _any_in_a_scope(opening):
         return in_scopes(
             opening, context, lambda *_: merge_value(_not_absorbed(definitions), context)
         )
-    named = [
-        definition for definition, value in zip(opening, values, strict=True) if binding_of(value)
-    ]
+    named = [definition for definition in opening if binding_of(strip_parens(definition.value))]
     if named:
         return merge_through_variables(definitions, named, context)
     for definition in opening:

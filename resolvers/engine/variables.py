@@ -64,14 +64,9 @@ def _merge_in(
     merged_scopes: MergedScopes,
 ) -> Expr:
     """Merge all the definitions into one `let` binding, and return a reference to that binding."""
-    users = [
-        definition
-        for definition in definitions
-        if merged_scopes.binding_named_by(definition.value) is let_binding
-    ]
-    others = [
-        definition.derive(definition.value) for definition in definitions if definition not in users
-    ]
+    named_by = merged_scopes.binding_named_by
+    users = [definition for definition in definitions if named_by(definition.value) is let_binding]
+    others = [other.derive(other.value) for other in definitions if other not in users]
     for other in others:
         inline(other, context.run)
     merge_shared_binding(let_binding, context.within(context.schema), others, users)

@@ -35,12 +35,6 @@ def _has_per_system(source: Source) -> bool:
     module = resolved(core.body) if type(core) is Lambda else core
     if type(module) is not SetLit:
         return False
-    long_form = (
-        resolved(module.fields[name].value)
-        for name in ("config", "options")
-        if name in module.fields
-    )
-    return any(
-        type(literal) is SetLit and "perSystem" in literal.fields
-        for literal in (module, *long_form)
-    )
+    inner = (module.fields[name].value for name in ("config", "options") if name in module.fields)
+    sets = (module, *map(resolved, inner))
+    return any(type(literal) is SetLit and "perSystem" in literal.fields for literal in sets)

@@ -4,7 +4,7 @@
 give    { dev = [ git jq ]; lint = [ statix ]; }
 """
 
-from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.definition import Definition, values_of
 from resolvers.engine.model.schema import Context, Dialect, Merger, OnOpaque, Schema
 from resolvers.nixpkgs.fields import FIELDS, MAIN_STYLE
 from resolvers.request.rules import Rule
@@ -16,9 +16,8 @@ from resolvers.syntax.tree import Expr
 
 def _warn_of_two_versions(definitions: list[Definition], context: Context) -> None:
     """Warn if a category gets two versions of one tool, such as `jdk17` and `jdk21`."""
-    warn_of_two_versions(
-        [item for definition in definitions for item in items_of(definition.value)], context
-    )
+    tools = [item for listed in values_of(definitions) for item in items_of(listed)]
+    warn_of_two_versions(tools, context)
 
 
 def _join_categories(sets: list[Expr], _: list[Definition], context: Context) -> Expr:

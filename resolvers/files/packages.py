@@ -247,11 +247,7 @@ def _winners_last(order: list[Hashable], contests: _Contests) -> list[Hashable]:
     placed: dict[int, None] = {}
     while len(placed) < len(order):
         # In a cycle, any will do: `_pin` then names the packages that come out wrong.
-        at = (
-            heappop(ready)
-            if ready
-            else next(left for left in range(len(order)) if left not in placed)
-        )
+        at = heappop(ready) if ready else min(set(range(len(order))) - placed.keys())
         placed[at] = None
         for later in after[at]:
             before[later].discard(at)

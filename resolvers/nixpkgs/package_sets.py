@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.inputs import followed
-from resolvers.analysis.lookup import constant, is_global, reached, resolved, resolved_in_layer
+from resolvers.analysis.lookup import constant, is_global, reached, resolved_in_layer
 from resolvers.analysis.origin import from_inputs, origin_of
 from resolvers.analysis.systems import is_system
 from resolvers.engine.compose.additive import are_equal
-from resolvers.engine.model.definition import Definition, weakest_first
+from resolvers.engine.model.definition import Definition, resolving_to, weakest_first
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Call, Context, OnOpaque, Schema
 from resolvers.engine.rules.last import highest, replace_below
@@ -188,11 +188,7 @@ def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
 
 def _one_platform(definitions: list[Definition], context: Context) -> None:
     """Leave out `system` if any layer passes `localSystem`, since nixpkgs rejects both at once."""
-    given = [
-        literal
-        for definition in definitions
-        if type(literal := resolved(definition.value)) is SetLit
-    ]
+    given = resolving_to(SetLit, definitions).values()
     if any("localSystem" in given_set.fields for given_set in given):
         context.run.rewrites.withdrawn.update(
             literal.fields["system"] for literal in given if "system" in literal.fields

@@ -134,13 +134,9 @@ class _Extension:
     def _lists(self) -> dict[str, list[Binding]]:
         """Map each list of the derivation to the added shell's arguments that fill it."""
         fields = self._given.fields
-        names = {
-            target: TOOL_LISTS[:2] if target == "nativeBuildInputs" else (target,)
-            for target in INPUT_LISTS
-        }
+        arguments = {name: (name,) for name in INPUT_LISTS} | {"nativeBuildInputs": TOOL_LISTS[:2]}
         found = {
-            name: [fields[source] for source in own if source in fields]
-            for name, own in names.items()
+            name: [fields[key] for key in own if key in fields] for name, own in arguments.items()
         }
         return {name: own for name, own in found.items() if own}
 

@@ -17,7 +17,7 @@ from resolvers.analysis.lookup import binding_of
 from resolvers.engine.compose import joiners
 from resolvers.engine.compose.additive import Additive, Group, are_equal
 from resolvers.engine.definitions.variables import inline
-from resolvers.engine.model.definition import weakest_first
+from resolvers.engine.model.definition import values_of, weakest_first
 from resolvers.engine.model.schema import Context, Schema
 from resolvers.engine.rules.branches import in_each_branch
 from resolvers.engine.rules.strings import refuse_two_execs
@@ -64,9 +64,7 @@ def _branch_convert_or_extend(
         return branched
     in_sight = [definition for definition in definitions if read_shell(definition.value).arguments]
     others = [definition for definition in definitions if definition not in in_sight]
-    if not (extends and in_sight and others) or not all(
-        may_be_a_shell(other.value) for other in others
-    ):
+    if not (extends and in_sight and others and all(map(may_be_a_shell, values_of(others)))):
         return None
     if any(group[1:] and not shells.can_blend(group, context) for group in (in_sight, others)):
         return None
@@ -111,9 +109,7 @@ def _as_modules(plain: Group, other: LayerShell) -> bool:
     if not (other.library and other.call):
         return False
     modules = {
-        definition: module
-        for definition in plain
-        if (module := as_module_of(other.library, definition.value))
+        shell: module for shell in plain if (module := as_module_of(other.library, shell.value))
     }
     if len(modules) < len(plain):
         return False

@@ -45,9 +45,7 @@ def keep_variables_exported(shells: Collection[LayerShell], context: Context) ->
     """Move variables into `env` if any layer sets `__structuredAttrs`, which exports no others."""
     if not any(_switches(shell, "__structuredAttrs") for shell in shells):
         return
-    for shell in (
-        candidate for candidate in shells if not _switches(candidate, "__structuredAttrs")
-    ):
+    for shell in (other for other in shells if not _switches(other, "__structuredAttrs")):
         for entry in (
             binding for binding in shell.settings.bindings if str(binding.name).isupper()
         ):

@@ -68,11 +68,7 @@ def _text(script: Expr, context: Context) -> str:
     if type(core) is Apply and callee(core) == "optionalString":
         core = resolved(core.arguments[-1])
     operands = core.operands if type(core) is Chain and core.operator == "+" else [core]
-    strings = [
-        core_string
-        for operand in operands
-        if isinstance(core_string := resolved(operand), Str | Joined)
-    ]
+    strings = [string for string in map(resolved, operands) if isinstance(string, Str | Joined)]
     text = "".join(
         part if isinstance(part, str) else f"VALUE{context.run.identities.of(part)}"
         for string in strings

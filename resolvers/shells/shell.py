@@ -84,10 +84,7 @@ class LayerShell:
         """The entries of `env`, and the arguments that `mkShell` only passes on."""
         beside = [] if self.library else self.settings.bindings
         env = together([entries_of(env.value) for env in self.settings.at("env")])
-        return [
-            *(binding for binding in beside if binding.name not in _NOT_VARIABLES),
-            *env.bindings,
-        ]
+        return [entry for entry in beside if entry.name not in _NOT_VARIABLES] + list(env.bindings)
 
     @property
     def ends_with_exec(self) -> bool:

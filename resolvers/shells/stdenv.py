@@ -11,6 +11,7 @@ from resolvers.analysis.lookup import callee, reached, resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.compose.additive import Base, Group
 from resolvers.engine.compose.joiners import FIRST_STDENV, joiner_named_by
+from resolvers.engine.model.definition import values_of
 from resolvers.engine.model.schema import Context
 from resolvers.request.diagnostics import Code
 from resolvers.shells.builders import Builder, builder_of
@@ -23,18 +24,14 @@ def _stdenv_giver(groups: list[Group], context: Context) -> Group:
 
     Warn of each other group that has chosen a different one.
     """
-    choosers = [
-        group for group in groups if any(_choices(definition.value) for definition in group)
-    ]
+    choosers = [group for group in groups if any(map(_choices, values_of(group)))]
     chosen = [
         {stdenv_key(call, context) for definition in chooser for call in _choices(definition.value)}
         for chooser in choosers
     ]
     for group in (loser for loser, own in zip(choosers, chosen, strict=True) if own != chosen[-1]):
         context.warn(Code.STDENV_LOST, "may lose the stdenv that {} has chosen.", group)
-    opaque = [
-        group for group in groups if any(_may_choose(definition.value) for definition in group)
-    ]
+    opaque = [group for group in groups if any(map(_may_choose, values_of(group)))]
     return (choosers or opaque or groups)[-1]
 
 

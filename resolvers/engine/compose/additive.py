@@ -95,21 +95,13 @@ class Additive:
             are_single := [member.is_single(definition.value) for definition in definitions]
         ):
             alike = replace_below(
-                definitions, [is_single == are_single[-1] for is_single in are_single], context
+                definitions, [one == are_single[-1] for one in are_single], context
             )
             return (member if are_single[-1] else self).merge(alike, context)
-        calls = {
-            definition: call
-            for definition in definitions
-            if (call := self._call_in(definition.value))
-        }
+        calls = {side: call for side in definitions if (call := self._call_in(side.value))}
         if len(definitions) == 1 and not calls:
             return self.blend(definitions, context)
-        if wrapped := [
-            definition
-            for definition in calls
-            if strip_parens(definition.value) is not calls[definition]
-        ]:
+        if wrapped := [side for side in calls if strip_parens(side.value) is not calls[side]]:
             return in_scopes(wrapped, context, lambda *_: self.merge(definitions, context))
         if not calls and (joined := self.shortcut(self, definitions, context)):
             return joined
@@ -120,11 +112,8 @@ class Additive:
         written = list(calls.values())
         head, items = self._call(self.arrange(groups, context), written, context)
         context.applied = Rule.COMPOSED
-        dangling = distinct(
-            last_argument.dangling
-            for call in written
-            if type(last_argument := call.arguments[-1]) is ListLit
-        )
+        lists = (call.arguments[-1] for call in written)
+        dangling = distinct(sides.dangling for sides in lists if type(sides) is ListLit)
         listed = replace(build.list_of(items[0].value, ()), items=items, dangling=dangling)
         if written:
             listed = replace(listed, origin=build.as_read(written[0].arguments[-1]))

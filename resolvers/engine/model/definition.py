@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar
 
+from resolvers.analysis.lookup import resolved
 from resolvers.request.errors import Location
 from resolvers.syntax.comments import NO_NOTES, Comments, Notes
 from resolvers.syntax.printer.indent import Indent
@@ -116,6 +117,7 @@ class Definition:
         return self.written.source.locate(self.start)
 
 
+_Node = TypeVar("_Node", bound=Expr)
 _Printable = TypeVar("_Printable", Binding, Definition)
 
 
@@ -130,6 +132,16 @@ _Side = TypeVar("_Side", bound=_OfALayer)
 def weakest_first(sides: Iterable[_Side]) -> list[_Side]:
     """Sort things of several layers, given lowest first, so that the one that wins is last."""
     return sorted(sides, key=lambda side: side.source.strength)
+
+
+def values_of(definitions: Iterable[Definition]) -> list[Expr]:
+    return [definition.value for definition in definitions]
+
+
+def resolving_to(kind: type[_Node], definitions: Iterable[Definition]) -> dict[Definition, _Node]:
+    """Find the definitions whose value, through any variables, is a node of this kind."""
+    values = {definition: resolved(definition.value) for definition in definitions}
+    return {definition: value for definition, value in values.items() if type(value) is kind}
 
 
 def printed_of(equals: Sequence[_Printable]) -> _Printable:

@@ -98,12 +98,8 @@ class Record:
 
     def definitions_at(self, path: Path) -> list[Definition]:
         """List the definitions that were merged at this attribute path."""
-        return [
-            definition
-            for decided in self.decided
-            if path and decided.path == path
-            for definition in decided.definitions
-        ]
+        here = (decided for decided in self.decided if path and decided.path == path)
+        return [definition for decided in here for definition in decided.definitions]
 
     def raise_problems(self) -> None:
         """Raise one error for all the broken types and conflicts, if there are any."""

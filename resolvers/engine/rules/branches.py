@@ -10,9 +10,9 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from resolvers.analysis.lookup import binding_of, callee, resolved
+from resolvers.analysis.lookup import binding_of, callee
 from resolvers.engine.definitions.variables import inline
-from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.definition import Definition, resolving_to
 from resolvers.engine.model.schema import Context
 from resolvers.engine.scopes.enclosing import in_scopes
 from resolvers.request.rules import Rule
@@ -29,11 +29,7 @@ def in_each_branch(
 
     Return None if no branch passes the test `is_worth_it`, or if there would be too many branches.
     """
-    tests = {
-        definition: core
-        for definition in definitions
-        if type(core := resolved(definition.value)) is If
-    }
+    tests = resolving_to(If, definitions)
     leaves = [_leaves(conditional) for conditional in tests.values()]
     if not any(is_worth_it(leaf) for own in leaves for leaf in own):
         return None
@@ -45,28 +41,17 @@ def in_each_branch(
     if not all(type(strip_scopes(definition.value)) is If for definition in tests):
         return None
     first, number = next(iter(tests.values())), context.run.identities.of
-    alike = {
-        definition: conditional
-        for definition, conditional in tests.items()
-        if number(conditional.condition) == number(first.condition)
-    }
+    condition = number(first.condition)
+    alike = {side: test for side, test in tests.items() if number(test.condition) == condition}
+
+    def merged_in(branch: str) -> Expr:
+        values = (
+            getattr(alike[side], branch) if side in alike else side.value for side in definitions
+        )
+        return _merged_apart(list(map(Definition.derive, definitions, values)), context)
 
     def merge(*_: object) -> Expr:
-        then, otherwise = (
-            _merged_apart(
-                [
-                    definition.derive(
-                        getattr(alike[definition], branch)
-                        if definition in alike
-                        else definition.value
-                    )
-                    for definition in definitions
-                ],
-                context,
-            )
-            for branch in ("then", "otherwise")
-        )
-        return build.rebuilt(first, then=then, otherwise=otherwise)
+        return build.rebuilt(first, then=merged_in("then"), otherwise=merged_in("otherwise"))
 
     value = in_scopes(list(alike), context, merge)
     context.applied = Rule.COMPOSED
@@ -80,11 +65,8 @@ def under_mk_if(definitions: list[Definition], context: Context) -> Expr | None:
     """
     conditional = [definition for definition in definitions if definition.marks.conditions]
     tests = [call for definition in conditional for call in definition.marks.conditions]
-    if (
-        not tests
-        or 2 ** len(tests) > _MOST_BRANCHES
-        or any(callee(test) != "mkIf" for test in tests)
-    ):
+    are_all_mk_if = all(callee(test) == "mkIf" for test in tests)
+    if not (tests and are_all_mk_if) or 2 ** len(tests) > _MOST_BRANCHES:
         return None
     first = conditional[0]
 
@@ -95,9 +77,7 @@ def under_mk_if(definitions: list[Definition], context: Context) -> Expr | None:
         return Definition(definition.value, definition.start, marks=marks)
 
     then = _merged_apart(list(map(copy, definitions)), context)
-    otherwise = _merged_apart(
-        [copy(definition) for definition in definitions if definition is not first], context
-    )
+    otherwise = _merged_apart([copy(other) for other in definitions if other is not first], context)
     context.applied = Rule.COMPOSED
     return build.conditional(unwrap_parens(tests[0].arguments[0]), then, otherwise)
 

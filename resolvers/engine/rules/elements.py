@@ -73,10 +73,8 @@ def are_kept_apart(run: list[Element], new: list[Element]) -> bool:
     """Whether the two runs of items come from two literals of the kept layer, which stay two."""
     if not new[0].is_kept:
         return False
-    return (
-        next((element for element in reversed(run) if element.is_kept), new[0]).holder
-        is not new[0].holder
-    )
+    last_kept = next((element for element in reversed(run) if element.is_kept), new[0])
+    return last_kept.holder is not new[0].holder
 
 
 def shorten_as_kept(elements: list[Element], identities: Identities) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from resolvers.analysis.identity import link
 from resolvers.analysis.lookup import resolved
 from resolvers.common.text import alphabetical
-from resolvers.engine.model.definition import Definition, weakest_first
+from resolvers.engine.model.definition import Definition, values_of, weakest_first
 from resolvers.engine.model.schema import Context, Dialect, Schema
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct, group_order, unite
@@ -35,12 +35,8 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
     formals = sorted_formals([_formal(namesakes, context) for namesakes in by_name.values()])
     aliased = [function for function in patterns if function.whole.name]
 
-    bodies = [
-        definition.derive(
-            definition.value.body if type(definition.value) is Lambda else definition.value
-        )
-        for definition in definitions
-    ]
+    results = [value.body if type(value) is Lambda else value for value in values_of(definitions)]
+    bodies = list(map(Definition.derive, definitions, results))
     is_curried = type(resolved(functions[-1].body)) is Lambda
     inside = context.within(context.schema if is_curried else context.schema.body or context.schema)
     inside.merged_scopes = None

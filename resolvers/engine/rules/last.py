@@ -7,6 +7,8 @@ Every other rule overrides through `override` too, so it is the one place that d
 losing a value is fine, worth a warning, or a conflict.
 """
 
+from itertools import compress
+
 from resolvers.analysis.lookup import is_global, resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.definitions.calls import find_call
@@ -41,13 +43,16 @@ def any_true(definitions: list[Definition], context: Context) -> Expr:
     if definitions[0].source.policy.wins:
         return highest(definitions, context)
     context.applied = Rule.ANY
-    truths = [
-        definition for definition in definitions if is_global(resolved(definition.value), "true")
-    ]
+    truths = true_ones(definitions)
     if truths:
         for definition in definitions:
             definition.overridden = definition not in truths
     return (truths or definitions)[-1].value
+
+
+def true_ones(definitions: list[Definition]) -> list[Definition]:
+    """List the definitions whose value is `true`."""
+    return [side for side in definitions if is_global(resolved(side.value), "true")]
 
 
 def replace_below(
@@ -62,14 +67,8 @@ def replace_below(
     if all(suits):
         return definitions
     if (owner := definitions[0]).source.policy.wins:
-        kept = [
-            definition
-            for definition, suited in zip(definitions, suits, strict=True)
-            if suited and suits[0]
-        ]
-        override(
-            [definition for definition in definitions[1:] if definition not in kept], owner, context
-        )
+        kept = list(compress(definitions, suits)) if suits[0] else []
+        override([other for other in definitions[1:] if other not in kept], owner, context)
         return kept or [owner]
     cut = len(suits) - suits[::-1].index(False)
     override(definitions[:cut], definitions[-1], context)

@@ -59,11 +59,8 @@ def merge_lists(definitions: list[Definition], context: Context, rule: Rule) -> 
     if not scoped:
         return _merge_elements(definitions, context, rule)
     if rule is not Rule.SET:  # a chain under another `with` than the first stays whole
-        opens = {
-            definition: opening.environment
-            for definition in scoped
-            if type(opening := unwrap_parens(definition.value)) is With
-        }
+        values = {side: unwrap_parens(side.value) for side in scoped}
+        opens = {side: value.environment for side, value in values.items() if type(value) is With}
         first = next(iter(opens.values()), None)
         scoped = [
             definition
@@ -167,11 +164,9 @@ def _with_merged_items(elements: list[Element], items: Items, context: Context) 
         if others:
             inside = context.within(items.schema)
             inside.merged_scopes = None
+            values = [element.value for element in (first, *others)]
             first.value = inside.merge(
-                [
-                    Definition(unwrap_parens(element.value), element.value.start)
-                    for element in (first, *others)
-                ]
+                [Definition(unwrap_parens(item), item.start) for item in values]
             )
             first.notes = unite([element.notes for element in (first, *others)])
     return [same[0] for same in alike.values()]

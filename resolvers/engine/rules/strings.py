@@ -60,11 +60,7 @@ def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -
         kept = _new_texts(texts, separator, context)
     else:
         strongest_first = weakest_first(definitions)[::-1]
-        present = [
-            definition
-            for definition in strongest_first
-            if shape_of(definition.value) is not Shape.NULL
-        ]
+        present = [side for side in strongest_first if shape_of(side.value) is not Shape.NULL]
         kept = _new_items(present if rule is Rule.COLONS else definitions, separator, context)
     owners = list(dict.fromkeys(definition for definition, _ in kept)) or definitions[-1:]
     for candidate in definitions:
@@ -148,21 +144,11 @@ def _with_exec_last(definitions: list[Definition], context: Context) -> _Texts:
         return scripts
     *weaker, last = sorted(ending, key=lambda script: script[0].source.strength)
     cut = {definition: _without_exec(own) or [""] for definition, own in weaker}
-    lost = [
-        definition
-        for definition, own in weaker
-        if _exec_of(own, context) != _exec_of(last[1], context)
-    ]
+    lost = [side for side, own in weaker if _exec_of(own, context) != _exec_of(last[1], context)]
     if lost:
         context.warn(Code.EXEC_LOST, "can end with one `exec`, so that of {} is left out.", lost)
-    return [
-        *(
-            (definition, cut.get(definition, own))
-            for definition, own in scripts
-            if definition is not last[0]
-        ),
-        last,
-    ]
+    others = [(side, cut.get(side, own)) for side, own in scripts if side is not last[0]]
+    return [*others, last]
 
 
 def _execs_in_a_branch(script: Pieces) -> bool:
@@ -206,12 +192,8 @@ def _without_exec(script: Pieces) -> Pieces | None:
     before, _, line = text.rpartition("\n")
     found = _EXEC.search(line)
     first = line[: found.start()] if found else ""
-    if (
-        found is None
-        or line[0].isspace()
-        or "#" in first
-        or any(first.count(quote) % 2 for quote in "\"'")
-    ):
+    is_quoted = any(first.count(quote) % 2 for quote in "\"'")
+    if found is None or line[0].isspace() or "#" in first or is_quoted:
         return None
     before = "\n".join(filter(None, [before, first]))
     splices = iter([piece for piece in script if not isinstance(piece, str)])

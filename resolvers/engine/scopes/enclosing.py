@@ -68,11 +68,7 @@ def merge_shared_binding(
     ]
     for definition, binding in zip(own, let_binding.bindings, strict=True):
         definition.notes = context.run.rewrites.notes_of(binding)
-    borrowed = (
-        [Definition.of(written) for written in let_binding.share.borrowed]
-        if let_binding.share
-        else []
-    )
+    borrowed = list(map(Definition.of, let_binding.share.borrowed)) if let_binding.share else []
     for lent in borrowed:
         lent.notes = own[0].notes
     definitions = borrowed + sorted([*own, *extra], key=lambda definition: definition.rank)

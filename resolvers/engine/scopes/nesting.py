@@ -8,6 +8,7 @@ ones, and so do equal `with`s and equal `assert`s. Each layer's order of scopes 
 """
 
 from collections.abc import Hashable
+from typing import TypeGuard
 
 from resolvers.common.ordering import numbered, weave
 from resolvers.engine.model.run import Run
@@ -57,7 +58,7 @@ def line_up(scoped_definitions: list[ScopedDefinition], run: Run) -> tuple[list[
         keys = numbered(_kind(enclosing, run) for enclosing in scoped.scopes)
         for key, enclosing in list(zip(keys, scoped.scopes, strict=True)):
             is_other = scoped is not opener and key not in alike
-            if is_other and type(enclosing) is With and enclosing.scope.known is None:
+            if is_other and _opens_unknown_names(enclosing):
                 dropped.append(enclosing.leading)
                 if let := _binding_for(enclosing, run):
                     scoped.scopes.append(let)
@@ -136,12 +137,7 @@ def _keeper_of_withs(scoped_definitions: list[ScopedDefinition]) -> ScopedDefini
     """
     if scoped_definitions[0].definition.source.policy.keeps_text:
         return scoped_definitions[0]
-    has_with = [
-        any(
-            type(enclosing) is With and enclosing.scope.known is None for enclosing in scoped.scopes
-        )
-        for scoped in scoped_definitions
-    ]
+    has_with = [any(map(_opens_unknown_names, scoped.scopes)) for scoped in scoped_definitions]
     if any(has_with):
         for scoped, opens in zip(scoped_definitions, has_with, strict=True):
             value = scoped.definition.value
@@ -151,6 +147,11 @@ def _keeper_of_withs(scoped_definitions: list[ScopedDefinition]) -> ScopedDefini
             ):
                 return scoped
     return None
+
+
+def _opens_unknown_names(enclosing: EnclosingScope) -> TypeGuard[With]:
+    """Whether the scope is a `with` of a set whose names the text does not show."""
+    return type(enclosing) is With and enclosing.scope.known is None
 
 
 def _kind(enclosing: EnclosingScope, run: Run) -> Hashable:
