@@ -11,7 +11,7 @@ from resolvers.request.settings import read_settings
 
 from .decoding import decoded
 from .failures import RefusedError, UsageError, shown
-from .manifests import Entry, entries_of, is_named_for_nix
+from .manifests import ResolverEntry, entries_of, is_named_for_nix
 
 
 class Config:
@@ -23,7 +23,7 @@ class Config:
         self._file = Path(file) if file else None
         document = _parsed(self._file) if self._file else None
         entries = entries_of(document, self._file) if self._file else None
-        self._entries = [Entry(document)] if entries is None else entries
+        self._entries = [ResolverEntry(document)] if entries is None else entries
         self._layout, self.merger = layout, merger
         if self.merger not in (None, *MERGER_NAMES):
             names = ", ".join(MERGER_NAMES)
@@ -79,11 +79,11 @@ class Config:
             return ""
         return "It has no merger. Choose one with --merger, such as `deep` or `module`."
 
-    def _first_for(self, path: str) -> Entry | None:
+    def _first_for(self, path: str) -> ResolverEntry | None:
         """As in CyanPrint, the first that matches takes the file, whichever resolver it names."""
         return next((entry for entry in self._entries if entry.covers(path)), None)
 
-    def _entry(self, path: str) -> Entry | None:
+    def _entry(self, path: str) -> ResolverEntry | None:
         entry = self._first_for(path)
         return entry if entry and entry.is_ours else None
 

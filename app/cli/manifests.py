@@ -20,7 +20,7 @@ from .failures import UsageError, shown
 _ONLY_IN_A_MANIFEST = ("cyanprint", "kind", "username", "name")
 
 
-class Entry(NamedTuple):
+class ResolverEntry(NamedTuple):
     """One item under `resolvers`. Bare settings count as one that covers every path."""
 
     config: object
@@ -29,7 +29,7 @@ class Entry(NamedTuple):
     resolver: str = ""  # with its owner and version
 
 
-def entries_of(document: object, file: Path) -> list[Entry] | None:
+def entries_of(document: object, file: Path) -> list[ResolverEntry] | None:
     """Read the entries under `resolvers`. Return None if the document is bare settings."""
     if not isinstance(document, dict):
         return None
@@ -45,7 +45,7 @@ def entries_of(document: object, file: Path) -> list[Entry] | None:
     names = [str(entry.get("ref", entry.get("resolver", ""))) for entry in listed]
     has_a_nix_one = any(map(is_named_for_nix, names))
     return [
-        Entry(entry.get("config"), is_ours, _matcher(entry, is_ours, file), name)
+        ResolverEntry(entry.get("config"), is_ours, _matcher(entry, is_ours, file), name)
         for entry, name in zip(listed, names, strict=True)
         for is_ours in [is_named_for_nix(name) or not has_a_nix_one]
     ]

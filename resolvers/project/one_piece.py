@@ -24,6 +24,7 @@ from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
 from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
 from resolvers.libraries.treefmt import TREEFMT
+from resolvers.project.clashes import are_alike
 from resolvers.project.editing.code import margin_of
 from resolvers.project.editing.shell_lists import LISTS
 from resolvers.project.editing.sides import Sides
@@ -100,7 +101,8 @@ def add_in_one_piece(sides: Sides, whole: Folder) -> None:
         raise OutOfReachError("its git hooks cannot be moved, and would replace the project's")
     for folder in sorted(path for path in read if not path.endswith(".nix")):
         theirs = set(whole.files_under(folder))
-        if theirs and not theirs.issuperset(project.files_under(folder)):
+        own = project.files_under(folder) if theirs else ()
+        if not all(are_alike(project.text(path) or "", whole.text(path) or "") for path in own):
             raise OutOfReachError(
                 f"it reads all of {excerpt(folder)}, where the project has Nix too"
             )

@@ -170,7 +170,7 @@ def test_a_merge_in_place_says_so(here, layers, out):
     write(here, {FILES[0]: "\ufeff{ a = [ y ]; }\r\n"})
     done = run("merge", *layers, "-o", out, "--layout", "keep", cwd=here)
     assert f"{layers[0]} is a layer, and now holds the result." in done.err
-    assert (here / FILES[0]).read_bytes().decode() == "\ufeff{ a = [ x y ]; }\r\n"
+    assert (here / FILES[0]).read_bytes().decode() == "{ a = [ x y ]; }\r\n"
 
 
 def test_a_layer_is_not_overwritten_for_lack_of_a_merger(here):

@@ -115,7 +115,7 @@ def test_the_way_that_the_file_was_saved_is_followed(save):
     )
     assert keep(DEEP, save(before), "{\n  a = [ y ];\n  b = f {\n    c = 1;\n  };\n}") == save(
         after
-    )
+    ).removeprefix("\ufeff")
 
 
 def test_lines_with_different_ends_keep_them():

@@ -142,6 +142,8 @@ def test_a_script_that_both_layers_interpolate_runs_once():
     layer = '{ pkgs, setup }: { a = pkgs.mkShell { shellHook = "${setup}\\nRUN"; }; }'
     merged = merge("nix/shells.nix", layer.replace("RUN", "one"), layer.replace("RUN", "two"))
     assert '"${setup}\\none\\ntwo"' in merged
+    with_a_tab = layer.replace("${setup}", "\\t${setup}")
+    assert merge("nix/shells.nix", layer, with_a_tab).count("${setup}") == 1
 
 
 def test_computed_categories_and_computed_shells_add_up():

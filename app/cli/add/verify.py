@@ -18,9 +18,9 @@ from ..decoding import encoded
 from ..failures import RefusedError, UsageError, shown
 from ..nix import TimeLimit, UnverifiedError
 from ..verifier.demands import Verdict, circumstance_of, verify
-from ..verifier.evaluation import SHELLS, WHOLE_FLAKE, Evaluator, Outputs, current_system
+from ..verifier.evaluation import SHELLS, WHOLE_FLAKE, NixEvaluator, Outputs, current_system
 from ..verifier.sides import Side, asks_for_impurity
-from ..verifier.snapshots import File, Snapshot, Tree, commit
+from ..verifier.snapshots import Snapshot, SnapshotFile, Tree, commit
 from ..walking import is_folder, walk
 from .changes import Change, Changes
 from .git import Repository
@@ -57,7 +57,7 @@ class Verification(NamedTuple):
             return [f"not verified: {shown(error.filename or 'its copy')}: {error.strerror}."]
 
     def _verify(self, scratch: Path, limit: TimeLimit) -> list[str]:
-        nix, sides = Evaluator(self.project.nearest, limit, current_system(limit)), []
+        nix, sides = NixEvaluator(self.project.nearest, limit, current_system(limit)), []
         trees = [
             *_before_and_after(self.project, self.changes, limit),
             *map(_tree_of, self.templates),
@@ -97,7 +97,7 @@ class Verification(NamedTuple):
         return [(loss.attribute, loss.value) for loss in losses if loss.template == name]
 
 
-def _evaluate_project(project: Snapshot, nix: Evaluator) -> tuple[Evaluator, Outputs]:
+def _evaluate_project(project: Snapshot, nix: NixEvaluator) -> tuple[NixEvaluator, Outputs]:
     """Evaluate the project as it is, with `--impure` only if its own shells need that.
 
     Return the evaluator that worked, and the outputs.
@@ -150,14 +150,14 @@ def _before_and_after(project: Project, changes: Changes, limit: TimeLimit) -> t
         file: _as_written(change, before.get(file)) for file, change in written.items()
     }
 
-    def tree(files: Mapping[Path, File]) -> Tree:
+    def tree(files: Mapping[Path, SnapshotFile]) -> Tree:
         by_path = {path.relative_to(top).as_posix(): file for path, file in files.items()}
         return Tree(by_path, project.root.relative_to(top).as_posix())
 
     return tree(before), tree(after)
 
 
-def _tracked_files(top: Path) -> Iterator[tuple[Path, File]]:
+def _tracked_files(top: Path) -> Iterator[tuple[Path, SnapshotFile]]:
     """Yield the files of a repository, with those of its submodules."""
     repository = Repository(top, top)
     for path, entry in repository.tracked.items():
@@ -167,26 +167,32 @@ def _tracked_files(top: Path) -> Iterator[tuple[Path, File]]:
         elif entry.is_checked_out:
             yield from _on_disk([file]).items()
         else:
-            yield file, File(repository.content(path))
+            yield file, SnapshotFile(repository.content(path))
 
 
-def _on_disk(paths: Sequence[Path]) -> dict[Path, File]:
-    return {path: File.on_disk(path) for path in paths if path.is_symlink() or path.is_file()}
+def _on_disk(paths: Sequence[Path]) -> dict[Path, SnapshotFile]:
+    return {
+        path: SnapshotFile.on_disk(path) for path in paths if path.is_symlink() or path.is_file()
+    }
 
 
-def _as_written(change: Change, old: File | None) -> File:
+def _as_written(change: Change, old: SnapshotFile | None) -> SnapshotFile:
     """Describe the file that a change gives. It has the mode of its original, or of the old one."""
     if change.link:
-        return File.link(change.link)
+        return SnapshotFile.link(change.link)
     original = change.original
-    model = File.on_disk(original.resolve()) if original and original.is_file() else old
-    return model if model and change.data is None else File(change.data or b"", *(model or ())[1:])
+    model = SnapshotFile.on_disk(original.resolve()) if original and original.is_file() else old
+    return (
+        model
+        if model and change.data is None
+        else SnapshotFile(change.data or b"", *(model or ())[1:])
+    )
 
 
 def _tree_of(template: Template) -> Tree:
-    files = {path: File.on_disk(file) for path, file in template.files.items()}
+    files = {path: SnapshotFile.on_disk(file) for path, file in template.files.items()}
     if template.flake is not None:
-        files[FLAKE] = File(encoded(template.flake))
+        files[FLAKE] = SnapshotFile(encoded(template.flake))
     return Tree(files)
 
 

@@ -20,7 +20,10 @@ _WIDTH = 100
 _MOST_COMBINATIONS = 3
 _MARKS = {ERROR: ("x", "red"), "loss": ("!", "yellow"), "doubt": ("?", "cyan"), "": (".", "green")}
 # For the codes whose own message says nothing of what to do.
-_CHOOSE = "Give the values different names, or mark the one that should yield `# merge: default`."
+_CHOOSE = (
+    "Rename one of the two, or mark the value that should yield `# merge: default`. "
+    "To add up a hook's `args`, set `types`."
+)
 _REMEDIES: dict[str, str] = {
     Code.VALUE_REPLACED: _CHOOSE,
     VALUE_OVERRIDDEN: _CHOOSE,

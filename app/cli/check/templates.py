@@ -18,7 +18,7 @@ _SCRIPTS = (".ts", ".js", ".mjs", ".py", ".cs")
 _QUOTED_FOLDER = re.compile(r"""["'`](?:\./)?(\w[\w./-]*)["'`]""")
 
 
-class Template(NamedTuple):
+class CheckedTemplate(NamedTuple):
     """A folder that the author has named. `root` holds the files that a project gets from it."""
 
     name: str
@@ -27,12 +27,12 @@ class Template(NamedTuple):
     manifest: Config | None  # what its own `cyan.yaml` says
 
 
-def open_template(name: str, folder: Path) -> Template:
+def open_template(name: str, folder: Path) -> CheckedTemplate:
     if not folder.is_dir():
         raise UsageError(f"{shown(folder)} is not a folder. Each template is one.")
     if not (folder / MANIFEST).is_file():
-        return Template(name, folder, folder, None)
-    return Template(name, folder, _root_of(folder), Config(folder / MANIFEST))
+        return CheckedTemplate(name, folder, folder, None)
+    return CheckedTemplate(name, folder, _root_of(folder), Config(folder / MANIFEST))
 
 
 def _root_of(folder: Path) -> Path | None:

@@ -16,9 +16,9 @@ from resolvers.explanation import decisions_of
 from ..failures import shown
 from ..nix import TimeLimit, UnverifiedError
 from ..verifier.demands import Verdict, gist, verify
-from ..verifier.evaluation import Evaluator, Outputs
+from ..verifier.evaluation import NixEvaluator, Outputs
 from ..verifier.sides import Side, asks_for_impurity
-from ..verifier.snapshots import File, Snapshot, Tree, commit
+from ..verifier.snapshots import Snapshot, SnapshotFile, Tree, commit
 from .collection import Combination
 from .findings import DOES_NOT_EVALUATE, ERROR, LOSS, LOST_IN_EFFECT, Finding
 from .trial import Trial
@@ -90,20 +90,20 @@ class Verifier:
         sides = [side(names_in(known.combination), known.flake, known.outputs) for known in members]
         if FLAKE in own.files and FLAKE in trial.outcomes:
             sides.append(side(names_in(trial.combination)[-1:], alone, None))
-        nix = Evaluator(folder, limit, self.system, self.insists and asks_for_impurity(flake))
+        nix = NixEvaluator(folder, limit, self.system, self.insists and asks_for_impurity(flake))
         return flake, verify(flake, sides, nix)
 
 
 def _tree_of(trial: Trial, numbers: Combination) -> Tree:
     """Lay these templates over one another. If they are all members, lay the merges on top."""
     files = {
-        path: File.on_disk(file)
+        path: SnapshotFile.on_disk(file)
         for path, found in trial.collection.on_disk.items()
         for file in (found[number].versions[0].file for number in numbers if number in found)
         if file.is_symlink() or file.is_file()
     }
     merged = trial.outcomes.items() if numbers == trial.members else ()
-    return Tree(files | {path: File(outcome.content.encode()) for path, outcome in merged})
+    return Tree(files | {path: SnapshotFile(outcome.content.encode()) for path, outcome in merged})
 
 
 def _losses_in(trial: Trial) -> Iterator[tuple[str, str, str]]:

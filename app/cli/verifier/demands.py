@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from resolvers.common.text import excerpt
 
 from .derivations import Recipes, read_derivation
-from .evaluation import SHELLS, WHOLE_FLAKE, Evaluator, Outputs
+from .evaluation import SHELLS, WHOLE_FLAKE, NixEvaluator, Outputs
 from .shell_losses import ShellComparison
 from .sides import Side
 from .snapshots import Snapshot
@@ -39,7 +39,7 @@ class Verdict:
     outputs: Outputs = field(default_factory=Outputs)  # those of the result
 
 
-def verify(result: Snapshot, sides: Sequence[Side], nix: Evaluator) -> Verdict:
+def verify(result: Snapshot, sides: Sequence[Side], nix: NixEvaluator) -> Verdict:
     """Evaluate the result, and hold it to the three demands."""
     broken_before = {
         name: error for side in sides if side.outputs for name, error in side.outputs.errors.items()
@@ -67,7 +67,7 @@ def circumstance_of(error: str) -> str | None:
     return next((why for why, pattern in _CIRCUMSTANCES.items() if pattern.search(error)), None)
 
 
-def _judge_errors(sides: Sequence[Side], nix: Evaluator, verdict: Verdict) -> None:
+def _judge_errors(sides: Sequence[Side], nix: NixEvaluator, verdict: Verdict) -> None:
     """Count each output that does not evaluate as a failure of the merge, or as a doubt.
 
     It is a doubt if Nix could not judge it, or if it fails in the same way in one side alone.

@@ -53,7 +53,7 @@ class Outputs:
 
 
 @dataclass(frozen=True)
-class Evaluator:
+class NixEvaluator:
     """Runs Nix in `folder`, which an impure flake may take for its root."""
 
     folder: Path

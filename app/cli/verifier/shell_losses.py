@@ -14,7 +14,7 @@ from resolvers.common.text import excerpt
 from resolvers.nixpkgs.fields import search_path
 
 from .derivations import read_derivation
-from .evaluation import SHELLS, Evaluator, Outputs
+from .evaluation import SHELLS, NixEvaluator, Outputs
 from .shells import Fact, Shell, tool_named
 from .sides import Side, nix_files_of
 from .snapshots import Snapshot
@@ -36,7 +36,7 @@ class ShellComparison:
     """Compares the shells of each side with those of the result."""
 
     def __init__(
-        self, result: Snapshot, merged: Outputs, alone: Mapping[Side, Outputs], nix: Evaluator
+        self, result: Snapshot, merged: Outputs, alone: Mapping[Side, Outputs], nix: NixEvaluator
     ) -> None:
         self._result, self._merged, self._alone, self._nix = result, merged, alone, nix
         self._shell_at = cache(Shell)

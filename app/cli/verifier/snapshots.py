@@ -19,18 +19,18 @@ from ..nix import TimeLimit, UnverifiedError, environment_without_git
 _PLAIN, _EXECUTABLE, _LINK = "100644", "100755", "120000"
 
 
-class File(NamedTuple):
+class SnapshotFile(NamedTuple):
     """A file as git records it. A link's content is its target."""
 
     content: Path | bytes
     mode: str = _PLAIN
 
     @classmethod
-    def link(cls, target: str | Path) -> "File":
+    def link(cls, target: str | Path) -> "SnapshotFile":
         return cls(os.fsencode(target), _LINK)
 
     @classmethod
-    def on_disk(cls, path: Path) -> "File":
+    def on_disk(cls, path: Path) -> "SnapshotFile":
         if path.is_symlink():
             return cls.link(path.readlink())
         return cls(path, _EXECUTABLE if path.stat().st_mode & 0o100 else _PLAIN)
@@ -39,7 +39,7 @@ class File(NamedTuple):
 class Tree(NamedTuple):
     """Files by their path, and the folder among them that has the flake."""
 
-    files: Mapping[str, File]
+    files: Mapping[str, SnapshotFile]
     folder: str = "."
 
     def text(self, path: str) -> str | None:
@@ -63,7 +63,7 @@ class Snapshot:
         return "\n".join(_text_of(file) for path, file in files if path.endswith((".nix", ".toml")))
 
 
-def _text_of(file: File) -> str:
+def _text_of(file: SnapshotFile) -> str:
     data = file.content if isinstance(file.content, bytes) else file.content.read_bytes()
     return data.decode(errors="replace")
 

@@ -120,7 +120,9 @@ def _with_each_interpolated_script_once(scripts: _Texts, context: Context) -> _T
     result: _Texts = []
     for definition, script in scripts:
         lines = _split(script, "\n")
-        alone = [[part for part in line if not isinstance(part, str) or part] for line in lines]
+        alone = [
+            [part for part in line if not isinstance(part, str) or part.strip()] for line in lines
+        ]
         numbers = [
             context.run.identities.of(parts[0])
             if len(parts) == 1 and isinstance(parts[0], Expr)

@@ -35,7 +35,7 @@ def read_form(
 ) -> Form:
     """Take apart the definition's outputs, or the `value` that has been made of them."""
     value = value or definition.value
-    reader = _Reader(styles)
+    reader = _LayerReader(styles)
     reader.read(value)
     names = [name for operand in reader.operands for name in operand.names]
     reader.is_opaque |= not together(reader.operands).complete
@@ -96,7 +96,7 @@ def given_by(loop: Loop) -> Given:
     return given
 
 
-class _Reader:
+class _LayerReader:
     """Gathers what the operands of one layer's outputs give."""
 
     def __init__(self, styles: Sequence[OutputStyle]) -> None:

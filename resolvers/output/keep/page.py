@@ -129,7 +129,10 @@ class Page:
         return start, end, ""
 
     def with_edits(self, edits: list[TextEdit]) -> str:
-        """Apply the edits to the file as it was saved, with its byte-order mark and line ends."""
+        """Apply the edits to the file as it was saved, with its line ends.
+
+        An edited template loses its byte-order mark, which Nix rejects. A person's file keeps it.
+        """
         content = self.source.layer.content
         offset = int(content.startswith(BYTE_ORDER_MARK))
         if edits and (offset or "\r" in content):
@@ -142,7 +145,8 @@ class Page:
 
             ended = self._with_line_ends(edits, line_end) if line_end != "\n" else edits
             edits = [(saved(start), saved(end), text) for start, end, text in ended]
-        return edited(content, 0, len(content), edits)
+        start = offset if edits and not self.source.policy.is_project else 0
+        return edited(content, start, len(content), edits)
 
     def _with_line_ends(self, edits: list[TextEdit], line_end: str) -> list[TextEdit]:
         """End each new line as the file does, but in a string, where Nix would keep a CR."""
