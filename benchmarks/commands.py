@@ -64,7 +64,10 @@ def _resolver_ms(bodies: list[bytes]) -> float:
 
 def _resolver() -> None:
     bodies = [request(path, texts) for path, texts in scaffold(0).items()]
-    rounds = [[_resolver_ms(x) for x in (bodies, *([y] for y in bodies))] for _ in range(_ROUNDS)]
+    rounds = [
+        [_resolver_ms(sent) for sent in (bodies, *([one_body] for one_body in bodies))]
+        for _ in range(_ROUNDS)
+    ]
     six, *alone = map(median, zip(*rounds, strict=True))
     print(
         f"Through the CyanPrint 4 resolver, six files take {six:.0f} ms. One takes",
@@ -170,7 +173,7 @@ def _check(root: Path, other: Path | None) -> None:
         folder.mkdir()
         (folder / "flake.nix").write_text(text)
     began = perf_counter()
-    for texts in (flakes, *([each] for each in flakes), *permutations(flakes, 2)):
+    for texts in (flakes, *([one_flake] for one_flake in flakes), *permutations(flakes, 2)):
         with suppress(ResolveError):
             resolve("flake.nix", [Layer(f"t{n}", n, text) for n, text in enumerate(texts)])
     serial = perf_counter() - began

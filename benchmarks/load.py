@@ -39,7 +39,9 @@ def _client(port: int, jobs: list[Job], offset: int, until: float) -> list[tuple
 
 
 def _job(path: str, texts: list[str]) -> Job:
-    return request(path, texts), resolve(path, [Layer(f"t{n}", n, x) for n, x in enumerate(texts)])
+    return request(path, texts), resolve(
+        path, [Layer(f"t{n}", n, text) for n, text in enumerate(texts)]
+    )
 
 
 def _slowest_health_check(server: Server, until: float) -> float:
@@ -77,7 +79,7 @@ def _run(name: str, jobs: list[Job], servers: int) -> int:
 
 
 def main() -> int:
-    small = [_job(*each) for number in range(15) for each in scaffold(number).items()]
+    small = [_job(*file) for number in range(15) for file in scaffold(number).items()]
     mixed = []
     for start in range(0, len(small), 9):
         layers = [pre_commit(f"h{start}{tag}", _HOOKS_IN_A_HEAVY_LAYER) for tag in "abc"]
@@ -85,7 +87,7 @@ def main() -> int:
     columns = "Load | Servers | Requests | Median, ms | 99%, ms | Health, ms | Failed | Wrong"
     print(f"| {columns} | MiB, at {_SECONDS_TO_WARM_UP} s and at the end |\n" + "|---" * 9 + "|")
     runs = ("Small", small, 1), ("Small", small, 2), ("One in ten heavy", mixed, 1)
-    return int(sum(_run(*each) for each in runs) > 0)
+    return int(sum(_run(*load) for load in runs) > 0)
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ def _scaffold_ms(server: Server, number: int, **config: str) -> float:
 
 def _life(servers: list[Server], life: int) -> dict[str, list[float]]:
     # Round by round in turns, so that a slow moment of the machine falls on all.
-    rounds = [[_scaffold_ms(x, life * 100 + n) for x in servers] for n in range(_ROUNDS)]
+    rounds = [[_scaffold_ms(server, life * 100 + n) for server in servers] for n in range(_ROUNDS)]
     return {
         "Start to healthy, ms": [server.seconds_to_healthy * 1000 for server in servers],
         "First scaffold, ms": rounds[0],
@@ -51,22 +51,26 @@ def _layouts() -> None:
 
 def main(others: list[Path]) -> None:
     samples: dict[str, list[list[float]]] = defaultdict(list)
-    sides = [(FLOOR, None), (PRODUCT, None), *((PRODUCT, each) for each in others)]
+    sides = [(FLOOR, None), (PRODUCT, None), *((PRODUCT, other) for other in others)]
     for life in range(_LIVES):
         with ExitStack() as running:
-            servers = [running.enter_context(started(*x, checkout=at)) for x, at in sides]
+            servers = [
+                running.enter_context(started(*command, checkout=at)) for command, at in sides
+            ]
             for name, figures in _life(servers, life).items():
                 samples[name].append(figures)
     size = sum(len(text) for texts in scaffold(0).values() for text in texts)
     print(f"One scaffold is {size} bytes of Nix. Medians of {_LIVES} lives.\n")
-    print("| | Floor | nix-resolver | Ratio |", *(f"Against {x.name} |" for x in others))
+    print(
+        "| | Floor | nix-resolver | Ratio |", *(f"Against {checkout.name} |" for checkout in others)
+    )
     print("|---" * (4 + len(others)) + "|")
     for name, lives in samples.items():
         least, ours, *theirs = map(median, zip(*lives, strict=True))
-        shares = (f"{ours / each:.0%} of {each:.1f} |" for each in theirs)
+        shares = (f"{ours / figure:.0%} of {figure:.1f} |" for figure in theirs)
         print(f"| {name} | {least:.1f} | {ours:.1f} | {ours / least:.2f} |", *shares)
     _layouts()
 
 
 if __name__ == "__main__":
-    main([Path(each) for each in sys.argv[1:]])
+    main([Path(argument) for argument in sys.argv[1:]])

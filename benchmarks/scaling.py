@@ -14,7 +14,11 @@ from resolvers import Layer, resolve
 _ROUNDS = 15
 _GROWING: dict[str, tuple[str, int, Callable[[int], list[str]]]] = {
     "Entries": ("nix/pre-commit.nix", 100, lambda n: [pre_commit(tag, n) for tag in "ab"]),
-    "Layers": ("nix/pre-commit.nix", 20, lambda n: [pre_commit(f"l{x}", 3) for x in range(n)]),
+    "Layers": (
+        "nix/pre-commit.nix",
+        20,
+        lambda n: [pre_commit(f"l{layer}", 3) for layer in range(n)],
+    ),
     "Layers of flakes": ("flake.nix", 4, life_sized_flakes),
     "List length": ("nix/env.nix", 300, lambda n: [env(tag, n) for tag in "ab"]),
 }

@@ -36,7 +36,10 @@ class Server:
         """Of the server and its workers."""
         pid = str(self.process.pid)
         children = Path("/proc", pid, "task", pid, "children").read_text().split()
-        pages = sum(int(Path("/proc", x, "statm").read_text().split()[1]) for x in [pid, *children])
+        pages = sum(
+            int(Path("/proc", process, "statm").read_text().split()[1])
+            for process in [pid, *children]
+        )
         return pages * resource.getpagesize() / 2**20
 
 

@@ -23,9 +23,13 @@ Merges = list[tuple[str, list[str]]]
 def _fixtures() -> Merges:
     merges = []
     for name in _MERGED_BY_NAME:
-        files = [x for x in sorted((_FIXTURES / name).rglob("*.nix")) if "expected" not in x.parts]
+        files = [
+            file
+            for file in sorted((_FIXTURES / name).rglob("*.nix"))
+            if "expected" not in file.parts
+        ]
         path = Path(*files[0].relative_to(_FIXTURES).parts[2:]).as_posix()
-        merges.append((path, [each.read_text() for each in files]))
+        merges.append((path, [layer.read_text() for layer in files]))
     return merges
 
 
@@ -54,15 +58,18 @@ def _conflicts(merges: Merges, layout: str, folder: Path) -> list[bool]:
 def main(files: list[Path]) -> None:
     samples = {"The scaffold": list(scaffold(0).items()), "The fixtures": _fixtures()}
     if files:
-        pairs = [(str(x), [x.read_text(), y.read_text()]) for x, y in pairwise(files)]
+        pairs = [
+            (str(lower), [lower.read_text(), higher.read_text()])
+            for lower, higher in pairwise(files)
+        ]
         samples = {"The files": pairs}
     print("| Edits that conflict | Edits | `sorted` | `keep` |\n" + "|---" * 4 + "|")
     with TemporaryDirectory() as folder:
         for name, merges in samples.items():
             both = [_conflicts(merges, layout, Path(folder)) for layout in ("sorted", "keep")]
-            shares = (f"{sum(each) / len(each):.0%} |" for each in both)
+            shares = (f"{sum(conflicts) / len(conflicts):.0%} |" for conflicts in both)
             print(f"| {name} | {len(both[0])} |", *shares)
 
 
 if __name__ == "__main__":
-    main([Path(each) for each in sys.argv[1:]])
+    main([Path(argument) for argument in sys.argv[1:]])

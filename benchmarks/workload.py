@@ -215,7 +215,7 @@ def request(path: str, texts: list[str], **config: str) -> bytes:
 def life_sized_flakes(count: int) -> list[str]:
     """Flakes in the common styles, from the fixtures. Each has a name of its own in its text."""
     folder = Path(__file__).parents[1] / "fixtures/life-sized/four-styles"
-    texts = [each.read_text() for each in sorted(folder.glob("*/flake.nix"))]
+    texts = [flake.read_text() for flake in sorted(folder.glob("*/flake.nix"))]
     return [
         texts[n % len(texts)].replace("packages = [", f"packages = [ pkgs.tool-{n}", 1) + f"# {n}\n"
         for n in range(count)
