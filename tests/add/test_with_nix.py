@@ -86,7 +86,7 @@ def test_an_input_that_the_project_reads_as_plain_files_stays_so(shop):
     own = flake(shop, "{ lib.mine = 1; }", "inputs.dep.flake = false;", dep="dep")
     locked(shop, project=own, web=flake(shop, "{ lib.theirs = all.dep.lib; }", dep="dep"))
     shop.add_twice(web={})
-    assert "inputs.dep.flake = false;" in shop.files()["flake.nix"]
+    assert shop.nix("eval", "--file", "flake.nix", "inputs.dep.flake").strip() == "false"
     assert shop.gives("lib") == {"mine": 1, "theirs": "base"}
 
 
