@@ -8,7 +8,20 @@ refers to is written in one of these forms:
     "1.22"                           a short value with one use, in full
     commonArgs                       any other, by a new `let` binding, which is called a *helper*
 
-A *site* is an expression in a file, with the variables that it can see.
+Writing changes no file. The helpers, arguments and inputs that the code needs are noted in the
+`Place`. A value that cannot be written raises `OutOfReachError`.
+
+Words:
+
+- `sides` holds the project and the template. The *linker* evaluates the template without Nix.
+- A *site* is an expression in a file, with the variables that it can see.
+- A `Thunk` is a value that `linker.force` computes on demand. Its `expr` is its code, or None if
+  the linker made the value up. Its `binding` is the `let` binding that it is the value of, if any.
+  An `Entry` is the thunk of one attribute of a set literal.
+- `Attrs` is an evaluated set. It `is_open` if its names are not all known.
+- An expression `is_built` if it has no text of its own, as the inner set of `a.b = 1;` has none.
+- A `Snippet` is Nix text. Its `atom` is that text in parentheses, if a list item would need them,
+  and its `margin` is the indentation that it was copied with.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -42,7 +55,10 @@ from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.tree import Expr, SetLit, strip_scopes
 
-_FEW = 3
+# So many outputs with one parent are written as one `inherit`.
+_FEWEST_TO_INHERIT = 3
+# A list of at most so many items counts as short.
+_MOST_SHORT_ITEMS = 3
 
 
 class CodeWriter:
@@ -54,16 +70,23 @@ class CodeWriter:
     def __init__(self, place: Place, known_uses: Mapping[object, int] | None = None) -> None:
         self.place, self._sides, self._linker = place, place.sides, place.sides.theirs
         self.helpers: Helpers = Helpers(place, known_uses or {})
-        self.left_to_the_caller: dict[str, Write] = {}  # by the name of the argument
+        # For each argument that `from_the_caller` has added, the function that writes its value.
+        self.left_to_the_caller: dict[str, Write] = {}
         self._packages = PackageWriter(place, self.code, self.helpers)
 
     def code(self, thunk: Thunk, is_output: bool = False) -> Snippet:
-        """Write a value. With `is_output`, write its definition even if an output has it."""
+        """Write a value of the template.
+
+        A value that has become an output of the project is written as a path from `self`.
+        `is_output` says that this code is to be that output, so that its definition is written.
+        """
         if known := self.known(self._linker.force(thunk)):
             return known
         thunk = self._linker.definition_of(thunk) if is_output else thunk
+        # The project may have this value in a set by system already, as `rust.${system}.app`.
         if is_output and thunk.binding and (path := self.helpers.entry_like(thunk)):
             return Snippet(self.place.use(*path))
+        # Copy the value's code. A set or list that has no code is written from its contents.
         value = self._linker.force(thunk)
         site = site_with(thunk, value)
         if site is None and isinstance(value, dict):
@@ -77,6 +100,8 @@ class CodeWriter:
     def at(self, site: Site, is_output: bool = False) -> Snippet:
         """Write the expression at a site, less the `let` and `with` around it."""
         expr, environment = site = self._linker.inside(site)
+        # A set that is not `rec`, and whose names are all known, is written entry by entry. Any
+        # other expression is copied as text, with its references rewritten.
         if type(expr) is SetLit and (expr.is_built or not expr.scope):
             entries = self._linker.attributes(self._linker.evaluate(*site))
             if entries is not None and not entries.is_open:
@@ -84,23 +109,31 @@ class CodeWriter:
         return Rewrite(self, expr).whole(environment, is_output)
 
     def from_the_caller(self, name: str, default: str, write: "Write") -> Snippet:
-        """Refer to a new optional argument of the place's file. `write` gives what is passed."""
+        """Give the place's file a new optional argument, and write its name.
+
+        The file gains such as `extraPackages ? [ ]`. `write` gives what its caller is to pass.
+        """
         name = self.place.from_the_caller(name, default)
         self.left_to_the_caller[name] = write
         return Snippet(name)
 
     def binding(self, thunk: Thunk, name: str) -> Snippet:
         """Refer to a value by a new `let` binding, however few its uses."""
-        return self.helpers.refer(thunk, name, lambda: self.code(thunk), False)
+        return self.helpers.refer(thunk, name, lambda: self.code(thunk), is_short=False)
 
     def entries(self, entries: Mapping[str, Thunk], path: Path = ()) -> list[str]:
-        """Write bindings. Those that the template has with dots, such as `a.enable`, keep them."""
+        """Write a binding, `name = value;`, for each value. `path` goes before each name.
+
+        Bindings that the template has with dots, such as `a.enable = true;`, keep them.
+        """
+        # First find the values that have become outputs of the project, under the same name.
         outputs = {name: self._output_for(thunk) for name, thunk in entries.items()}
         inherited = {name: out for name, out in outputs.items() if out and out.path[-1] == name}
         bases = {replace(output, path=output.path[:-1]) for output in inherited.values()}
         lines = []
-        if not path and len(bases) == 1 and len(inherited) >= _FEW:
-            # As for `checks = self.checks.${system}`, where the project's own have to stay out.
+        if not path and len(bases) == 1 and len(inherited) >= _FEWEST_TO_INHERIT:
+            # Write `inherit (self.checks.${system}) a b c;`. The whole `self.checks.${system}`
+            # would not do, since that has the project's own checks too.
             names = "".join(f"\n  {attribute_name(name)}" for name in inherited)
             lines.append(f"\ninherit ({self.place.write(bases.pop())}){names}\n  ;")
             entries = {name: thunk for name, thunk in entries.items() if name not in inherited}
@@ -108,6 +141,7 @@ class CodeWriter:
             is_dotted = thunk.expr is None or (type(thunk.expr) is SetLit and thunk.expr.is_built)
             value = self._linker.force(thunk) if is_dotted else None
             inner = value if type(value) is Attrs and not value.is_open else None
+            # A set with no code is written with dots only if it has a single entry.
             if inner and (thunk.expr or len(inner) == 1):
                 lines += self.entries(inner, (*path, name))
             else:
@@ -115,15 +149,21 @@ class CodeWriter:
         return lines
 
     def is_portable(self, value: Value | None) -> bool:
-        """Whether the value is a symbol or the system, and the place can name it as it stands."""
+        """Whether the value is a symbol or the system, and keeps its meaning at the place.
+
+        A value that depends on the system, such as `pkgs.go`, needs a place that has a system.
+        """
         if not is_for_a_system(value):
             return type(value) is Symbol
-        # Beside a loop, a system that is spelt out is meant as it stands.
+        # A value is *fixed* if the template spells its system out, as "x86_64-linux". If the
+        # template's outputs are spelt out so too, that stands for any system. If they come from a
+        # loop over systems, it means that one system, and must not become the place's.
         is_for_any_system = not is_fixed(value) or bool(self._sides.their_fixed_systems)
         return self.place.has_a_system and is_for_any_system
 
     def known(self, value: Value | None) -> Snippet | None:
         """Write a symbol, the system, or the plain Nix for a library's call. None for any other."""
+        # A `Modelled` value is a library's call, with plain Nix that does the same.
         if type(value) is Modelled:
             return self.code(value.thunk)
         if not self.is_portable(value):
@@ -132,39 +172,52 @@ class CodeWriter:
             return Snippet(self.place.system())
         if value.root == PACKAGES:
             return self._packages.write(value)
-        if value == Symbol(INPUTS):  # code out of sight may look for any of them
+        if value == Symbol(INPUTS):
+            # The whole `inputs` is handed on, to code that may read any input. So the project also
+            # needs those that the template declares but never names.
             self.place.inputs |= self._sides.inputs.unnamed
         return Snippet(self.place.write(self._sides.in_the_project(value)))
 
     def reference(self, thunk: Thunk, name: str) -> Snippet:
-        """Write what replaces the template's variable `name`, whose value is the thunk."""
+        """Write what replaces the template's variable `name`, whose value is the thunk.
+
+        This takes the first that is possible of: a symbol, an output of the project, a binding that
+        the project has with the same value, and the value's own code, in place or as a helper.
+        """
+        # An `Inline` value is Nix that the linker made up. It has no name worth keeping.
         if type(thunk) is Inline:
             return self.code(thunk).unarranged()
         sides, linker = self._sides, self._linker
-        named = len(self.place.named)
+        # `place.named` lists each variable of the project that has been written so far.
+        names_before = len(self.place.named)
         if known := self.known(linker.force(thunk)):
-            if known.text == name or not self.place.is_captured(named):
+            if known.text == name or not self.place.is_captured(names_before):
                 return known
-            del self.place.named[named:]  # the code has a name that would capture it
+            # The copied code binds a name that the symbol's text uses, such as its own `pkgs`. So
+            # drop that text, and use a helper, which stands outside the copied code.
+            del self.place.named[names_before:]
             return self.binding(linker.definition_of(thunk), name)
         thunk = linker.definition_of(thunk)
         if output := self._output_for(thunk):
             return Snippet(self.place.write(output))
         is_short = thunk.expr is not None and _is_short(thunk.expr)
-        if own := self.helpers.binding_like(thunk, name, is_short):
-            return Snippet(self.place.use(own))
+        if own_name := self.helpers.binding_like(thunk, name, is_short):
+            return Snippet(self.place.use(own_name))
+        # `default` would be a poor name for a helper, so make one such as `go-shell`.
         if name == "default":
             kind = "shell" if linked_shell(linker, thunk) else "package"
             kind = "overlay" if type(linker.value(thunk)) is Closure else kind
             name = f"{slug(sides.template.name)}-{kind}"
+        # The project may have the value in a set by system, as `rust.${system}.src`.
         if path := self.helpers.entry_like(thunk, name):
             is_alone = has_one_use(thunk)
             return self.helpers.refer(thunk, name, lambda: Snippet(self.place.use(*path)), is_alone)
         site = site_with(thunk, linker.force(thunk))
-        is_passed = thunk.binding is None and type(thunk) is not Entry
-        is_passed = is_passed and not (site and site.expr.is_multiline)
-        may_go = (is_short and has_one_use(thunk)) or is_passed
-        return self.helpers.refer(thunk, name, lambda: self.code(thunk), may_go)
+        # A value that the template passes straight to a function has no name of its own.
+        is_nameless = thunk.binding is None and type(thunk) is not Entry
+        is_multiline = bool(site and site.expr.is_multiline)
+        may_be_inlined = (is_short and has_one_use(thunk)) or (is_nameless and not is_multiline)
+        return self.helpers.refer(thunk, name, lambda: self.code(thunk), may_be_inlined)
 
     def _output_for(self, thunk: Thunk) -> Symbol | None:
         """The output of the project that this value has become, if the place can refer to it."""
@@ -172,20 +225,25 @@ class CodeWriter:
         return self.output_at(definition) if definition else None
 
     def output_at(self, definition: Expr) -> Symbol | None:
-        """The output of the project that this expression of the template has become."""
+        """The output of the project that this expression of the template has become.
+
+        None if there is none, or if the place cannot refer to it.
+        """
         output = self._sides.as_outputs.get(definition)
+        # The place needs `self`: either from the flake's inputs, or from the caller of its file.
         is_in_reach = output and (self.place.has_inputs() or self.place.file_and_caller)
         return output if is_in_reach and self.is_portable(output) else None
 
 
+# A function that writes some code, once it is given the writer for a place.
 Write = Callable[[CodeWriter], Snippet]
 
 
 def has_to_be_passed(sides: Sides, site: Site, write: Write) -> bool:
     """Whether the code cannot stand in this file, and must come in as an optional argument.
 
-    That is so if it needs what only the flake has, such as an input, and `nix-shell` reads the file
-    too.
+    That is so if it needs what only the flake has, such as an input, and the file has another
+    caller too, such as `nix-shell`. To find out, the code is written once and thrown away.
     """
     try:
         if site.expr.source.path != FLAKE:
@@ -207,6 +265,9 @@ def bindings(entries: Mapping[str, Thunk]) -> Write:
 
 def _is_short(expr: Expr) -> bool:
     """Whether the value fits on a line, as a list of a few names does however it is written."""
-    if type(listed := strip_scopes(expr)) is tree.ListLit and len(listed.items) <= _FEW:
+    if (
+        type(listed := strip_scopes(expr)) is tree.ListLit
+        and len(listed.items) <= _MOST_SHORT_ITEMS
+    ):
         return not any(item.value.is_multiline for item in listed.items)
     return not (expr.is_multiline or expr.is_built)

@@ -2,11 +2,22 @@
 
 A value is added if the project has none at its path. If the project has another there, its *rival*,
 then that stays and the template's is reported as left out, unless `lib.mkForce` or the owner's
-choice says otherwise.
+choice says otherwise. `their_values` lists the values, and `add_value` deals with one.
 
-`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix. A path is
-such as `packages`, `SYSTEM`, `default`. A *tool* is treefmt or git-hooks.nix. Code is *out of
-sight* if it cannot be evaluated from the files alone.
+Words:
+
+- A *linker* evaluates a flake without Nix. `sides.own` is that of the project, and `sides.theirs`
+  that of the template. A linker has `modules` if its flake uses flake-parts.
+- `sides.choices` has what the owner asked for. With `only_dev`, only shells, the formatter and git
+  hooks are taken. With `prefers_template`, the template's value wins over a rival.
+- A path is such as `("packages", SYSTEM, "default")`, where `SYSTEM` stands for any system.
+- A `Thunk` is a value that is computed on demand. Its `expr` is its code, if it has any.
+- An evaluated value may be `Attrs` (a set, which `is_open` if its names are not all known), a
+  `Closure` (a function), a `Symbol` (a value that any flake can name, such as `pkgs.go`), or
+  `Opaque` (one that cannot be computed, though a call's `function` and `arguments` are known).
+- A *tool* is treefmt or git-hooks.nix. Code is *out of sight* if it cannot be evaluated from the
+  files alone.
+- An *old name* is one such as `defaultPackage`, which stands for `packages.default`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -55,8 +66,9 @@ from resolvers.project.linking.values import OutOfReachError, priority_of
 from resolvers.syntax.printer.quoting import quoted
 from resolvers.syntax.tree import Chain, Str
 
-# In this order, since a later one may refer to an earlier one.
+# These outputs are added first and in this order, since a later one may refer to an earlier one.
 _FIRST = ("overlays", "overlay", "packages", "defaultPackage", "formatter", "checks", "apps")
+# The functions that give the path of a program, and not a package.
 _GIVE_A_PATH = ("getExe", "getExe'", "toString")
 
 _NEW_NAMES = {new: old for old, new in OLD_NAMES.items()}
@@ -73,7 +85,11 @@ def their_values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
 
 
 def _all_values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
-    """Yield each entry of each output but the shells. A computed set counts as one value."""
+    """Yield the path and value of each entry of each output but the shells.
+
+    An output that is no set of entries, such as `formatter`, counts as one value. So does a set
+    whose names are not all known.
+    """
     linker = sides.theirs
     names = sorted(outputs, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST))
     for name in (name for name in names if name not in ("devShells", "devShell")):
@@ -82,6 +98,8 @@ def _all_values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
         entries = None if name in ("formatter", *OLD_NAMES) else linker.set_at(thunk)
         if entries is None or entries.is_open:
             yield path, thunk
+        # With `only_dev`, the known entries of such a set follow too, since one may be a tool's
+        # check.
         if entries is not None and (not entries.is_open or sides.choices.only_dev):
             yield from (((*path, key), value) for key, value in unconditional(entries).items())
 
@@ -115,6 +133,7 @@ def choose_overlays(sides: Sides, values: Sequence[tuple[Path, Thunk]]) -> None:
     The project has a use for an overlay that it will export, or that it applies already.
     """
     linker = sides.theirs
+    # The overlays that will be outputs of the project, each by the identity of its function.
     exported = {
         id(linker.value(thunk))
         for path, thunk in values
@@ -127,18 +146,27 @@ def choose_overlays(sides: Sides, values: Sequence[tuple[Path, Thunk]]) -> None:
     def stays_behind(overlay: Thunk) -> bool:
         if type(linker.value(overlay)) is not Closure or id(linker.value(overlay)) in exported:
             return False
-        number = sides.fingerprints.of_thunk
+        fingerprint = sides.fingerprints.of_thunk
         if shell:
-            number(own, shell)  # which has linking find the package sets that the shell uses
+            # The result is not needed. Evaluation is lazy, and this has it visit the shell's
+            # package sets, which fills `own.overlays.applied`.
+            fingerprint(own, shell)
         return all(
-            number(own, applied) != number(linker, overlay) for applied in own.overlays.applied
+            fingerprint(own, applied) != fingerprint(linker, overlay)
+            for applied in own.overlays.applied
         )
 
+    # From now on, the linker gives the definition of a package from an overlay that passes this
+    # test.
     linker.overlays.sees_into = stays_behind
 
 
 def _would_be_applied(sides: Sides, path: Path) -> bool:
-    """Whether this is a new overlay, which the project would apply to its own packages."""
+    """Whether this is a new overlay, which the project would apply to its own packages.
+
+    A project does so by code such as `overlays = attrValues self.overlays`. This is False if the
+    owner prefers the template, and so accepts its changes.
+    """
     is_new = path[0] == "overlays" and not _rival(sides, path)
     return is_new and not sides.choices.prefers_template and is_listed(sides.own, "overlays")
 
@@ -147,10 +175,12 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
     """Add one output of the template, replace the project's with it, or report it as left out.
 
     `marked` is the value, with any priority such as `lib.mkForce` still around it.
+    `has_default_package` says whether the project has a `packages.default` of its own.
     """
     thunk = without_priority(sides.theirs, marked)
     if path[0] in PER_SYSTEM and SYSTEM not in path:
         raise OutOfReachError(f"the template computes its `{path[0]}`")
+    # The path ends at the system if the names in `packages.${system}` are not all known.
     if path[0] in PER_SYSTEM - {"formatter"} and path[-1] == SYSTEM:
         add_computed_set(sides, path[0], thunk, has_default_package)
         return
@@ -159,34 +189,41 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
     if path[0] == "apps" and sides.theirs.modules and not sides.own.modules:
         thunk = _as_a_plain_app(sides.theirs, thunk)
     rival, shown = _rival(sides, path), _shown(path)
-    # `nix run` starts the default package only while there is no default app.
+    # `nix run` starts the default package only while there is no default app. So the template's
+    # default app would take that command over from the project's package.
     takes_over = has_default_package and shown in (("apps", "default"), ("defaultApp",))
     takes_over = takes_over and not sides.choices.prefers_template
 
     def write(writer: CodeWriter) -> Snippet:
+        # Write the definition, unless an earlier output has it already and can be referred to.
         return writer.code(thunk, is_output=sides.their_definition(thunk) not in sides.as_outputs)
 
     if _has_the_check_already(sides, path, thunk):
         return
+    # Each branch that does not return leaves the project with the template's value at this path.
     if rival and sides.are_alike(rival, thunk):
         _note_files_left(sides, path, thunk)
     elif _is_unwanted(sides, path, thunk):
-        _give_way(sides, path, thunk)
+        _leave_out(sides, path, thunk)
         return
     elif rival and _beats(sides, marked, rival) and rival.expr and rival.expr.source.path:
-        # It loads much of the flake merger, which an addition seldom needs.
+        # The template wins, and the rival is written in a file, so it is replaced there. This
+        # import is late since it loads much of the flake merger, which is seldom needed.
         from resolvers.project.editing.replaced import keep_if_in_use
 
         file, text = rival.expr.source.path, text_of(rival.expr)
         sides.report.losses.append(Loss(file, dotted(shown), text, sides.project.name))
+        # If the project refers to the rival, keep that under another name. That edit makes `rival`
+        # stale, so it is looked up again.
         keep_if_in_use(sides, shown, rival)
         if site := site_of(_rival(sides, path) or rival):
             apply_edit(sides, site, Edit(write, is_for_a_system=SYSTEM in path))
     elif (rival and not (_beats(sides, marked, rival) and rival.expr)) or takes_over:
-        _give_way(sides, path, thunk)
+        # The project's value wins, or has no code that could be replaced.
+        _leave_out(sides, path, thunk)
         return
     elif _would_be_applied(sides, path):
-        _give_way(sides, path, thunk)
+        _leave_out(sides, path, thunk)
         sides.report.notes.append(
             f"Your flake applies every overlay that it exports, so `{excerpt(dotted(path))}` "
             "could have changed your own packages."
@@ -196,42 +233,59 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
         _add_unless_hidden(sides, path, thunk, write)
         return
     elif SYSTEM in path:
+        # Here and below, there is no rival, or only a default that a library supplies.
         put = partial(put_for_each_system, sides, shown, write, notes_of(marked))
         if not _is_a_tools_check(sides, path, thunk):
             put()
-        elif not sides.tries(put):  # the tool's settings are merged, and can do without it
-            _give_way(sides, path, thunk)
+        elif not sides.tries(put):
+            # `tries` has undone the refused edit. The tool works without its check, so go on.
+            _leave_out(sides, path, thunk)
             return
     else:
         put_plain(sides, path, write, notes_of(marked))
-    is_shared = type(sides.theirs.value(thunk)) is not Symbol and sides.has_on_each_system(path[0])
-    if is_shared:
+    # Let code that is added later refer to this output, and not repeat its definition. A symbol is
+    # short as it is, and an output that some system lacks cannot be relied on.
+    can_be_referred_to = type(sides.theirs.value(thunk)) is not Symbol and sides.has_on_each_system(
+        path[0]
+    )
+    if can_be_referred_to:
         sides.note_output(sides.their_definition(thunk), path)
 
 
 def _has_the_check_already(sides: Sides, path: Path, check: Thunk) -> bool:
-    """Whether a check of treefmt or of the hooks would only repeat one of another name."""
+    """Whether a check of treefmt or of the hooks would only repeat one of another name.
+
+    Such a check is skipped only with `only_dev`.
+    """
     tool = _tool_behind(sides.theirs.value(check)) if path[0] == "checks" else None
     own = map(sides.own.value, sides.own_entries("checks", SYSTEM).values())
     return tool is not None and sides.choices.only_dev and tool in map(_tool_behind, own)
 
 
 def _is_unwanted(sides: Sides, path: Path, thunk: Thunk) -> bool:
-    """Whether this is a second Nix formatter, or the check of a tool that the project won't run."""
+    """Whether this is a second Nix formatter, or the check of a tool that the project won't run.
+
+    Two Nix formatters, such as alejandra and nixfmt, would undo each other's work. With `only_dev`,
+    treefmt's check is unwanted if the project has another formatter. The check of git hooks is
+    unwanted if the template's hooks are not going to be installed.
+    """
     tool = _tool_behind(sides.theirs.value(thunk))
     if path[0] != "checks" or sides.choices.prefers_template:
         return path[0] == "formatter" and is_a_rival(sides, package_name(sides.theirs, thunk))
     if tool is TREEFMT:
         formatter = sides.own_output("formatter", SYSTEM)
-        is_outvoted = (
+        has_another_formatter = (
             formatter is not None and _tool_behind(sides.own.value(formatter)) is not TREEFMT
         )
-        return is_outvoted and sides.choices.only_dev
+        return has_another_formatter and sides.choices.only_dev
     return tool is not None and not sides.theirs.installs_hooks
 
 
 def _as_a_plain_app(linker: Linker, app: Thunk) -> Thunk:
-    """Complete an app of flake-parts, which needs no `type`, and whose program may be a package."""
+    """Complete an app of flake-parts, which needs no `type`, and whose program may be a package.
+
+    `{ program = hello; }` becomes `{ type = "app"; program = lib.getExe hello; }`.
+    """
     settings = linker.set_at(app)
     if not settings or settings.is_open or "program" not in settings:
         return app
@@ -242,6 +296,7 @@ def _as_a_plain_app(linker: Linker, app: Thunk) -> Thunk:
     if is_a_path and "type" in settings:
         return app
     code = "program" if is_a_path else "lib.getExe program"
+    # `modelled` makes a value from this Nix text, with the given values for its variables.
     plain = {
         "type": linker.modelled('"app"'),
         "program": linker.modelled(code, program=settings["program"], lib=Symbol(LIB)),
@@ -258,7 +313,11 @@ def _beats(sides: Sides, theirs: Thunk, own: Thunk) -> bool:
 
 
 def add_computed_set(sides: Sides, output: str, theirs: Thunk, has_default_package: bool) -> None:
-    """Add a set whose names only Nix can tell, as `theirs // own`, so that the project's win."""
+    """Add a set whose names only Nix can tell, as `theirs // own`, so that the project's win.
+
+    The set is skipped if an earlier `add` has put it in. That is told from the project's code, or
+    else from a comment that `sides.mark` has left at the end of `flake.nix`.
+    """
 
     def is_shown() -> bool:
         return any(shows_value(sides, own, theirs) for own in definitions_of_output(sides, output))
@@ -267,6 +326,7 @@ def add_computed_set(sides: Sides, output: str, theirs: Thunk, has_default_packa
         return
     # flake-parts would reject a name that another module defines too.
     left_out = set(sides.own_entries(output, SYSTEM)) if sides.own.modules else set()
+    # A default app would take `nix run` over from the project's default package.
     if output == "apps" and has_default_package:
         left_out.add("default")
 
@@ -276,6 +336,7 @@ def add_computed_set(sides: Sides, output: str, theirs: Thunk, has_default_packa
         return Snippet(without, False, code.margin) if names else code
 
     put_set(sides, output, write)
+    # If a second `add` could not recognise the set in the code, leave the comment for it.
     if not is_shown():
         sides.mark(output)
 
@@ -285,7 +346,7 @@ def _shown(path: Path) -> Path:
     return tuple(name for name in path if name != SYSTEM)
 
 
-def _give_way(sides: Sides, path: Path, thunk: Thunk) -> None:
+def _leave_out(sides: Sides, path: Path, thunk: Thunk) -> None:
     """Leave a value of the template out, and report that."""
     sides.leave_out(_shown(path), thunk)
     _note_files_left(sides, path, thunk)
@@ -302,6 +363,8 @@ def _may_be_hidden(sides: Sides, path: Path) -> bool:
     """Whether the project may define this `default` in code that is out of sight."""
     if path[-1] != "default":
         return False
+    # Walk up the path to the nearest set that the project has. It may hide the next name of the
+    # path only if its names are not all known, and that name cannot be ruled out.
     for depth in reversed(range(len(path))):
         if holder := sides.own_output(*path[:depth]):
             entries = sides.own.set_at(holder)
@@ -316,7 +379,7 @@ def _add_unless_hidden(sides: Sides, path: Path, thunk: Thunk, write: Write) -> 
     """Add a `default` so that one which the project may compute wins, or else leave it out."""
     if not sides.tries(partial(put_beside_computed, sides, path, write, notes_of(thunk))):
         name = excerpt(dotted(_shown(path)))
-        _give_way(sides, path, thunk)
+        _leave_out(sides, path, thunk)
         sides.report.notes.append(
             f"Your flake may define `{name}` in code that is out of sight. "
             f"If it does not, copy that of {excerpt(sides.template.name)}."
@@ -325,7 +388,8 @@ def _add_unless_hidden(sides: Sides, path: Path, thunk: Thunk, write: Write) -> 
 
 def rank_of(thunk: Thunk) -> int:
     """The priority of an output, as `lib.mkForce` or `lib.mkDefault` sets it. The lowest wins."""
-    # An earlier merge writes these two, which rank a value against a file's and nothing else.
+    # A merge writes `mkOverride` with these two numbers, to rank a value against one in an imported
+    # file. The author did not choose them, so they count as no priority.
     priority = priority_of(thunk)
     return NORMAL_PRIORITY if priority in (OVER_A_FILE, UNDER_A_FILE) else priority
 

@@ -3,13 +3,24 @@
     packages = [ just ];            ->   packages = [ just go ];
     packages = toolsFor pkgs;       ->   packages = toolsFor pkgs ++ [ pkgs.go ];
 
-A *part* of a list is an item, or a computed operand of `++`. A part is *passed* if the shell's file
-cannot name it, so that `flake.nix` hands it in as an argument such as `extraPackages`. In *house
-style*, the lists are in `nix/env.nix` and name packages from `nix/packages.nix`.
+`new_parts` finds what is missing, and `add_to_list` adds that to one list.
 
-`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix. Likewise
-`own` is the project's shell, and `shell` the template's. A *site* is an expression in a file, with
-the variables that it can see.
+Words:
+
+- A *part* of a list is an item (`is_item`), or a computed operand of `++`. A part `is_passed` if
+  the shell's file cannot name it, so that `flake.nix` hands it in as an argument such as
+  `extraPackages`. Its `only_on` is `isLinux` or `isDarwin`, if it has to stand under that test.
+- `sides.guard` is that test if only the template is written for one platform, and else empty.
+- In *house style*, the lists are in `nix/env.nix` and name packages from `nix/packages.nix`.
+- A `Linker` evaluates a flake without Nix. `sides.own` is that of the project, and `sides.theirs`
+  that of the template. Likewise `own` is the project's shell, and `shell` mostly the template's.
+- A shell's `settings` are the arguments of its `mkShell`, and `settings.sites` are the set literals
+  that can take a new one. A shell of a `library`, such as devenv, has them in `modules`.
+- A *site* is an expression in a file, with the variables that it can see. A `Thunk` is a value that
+  is computed on demand, and an `Entry` is the thunk of a binding in a set, which is its `written`.
+- A `Symbol` is a value that any flake can name, such as `pkgs.go`. An `Opaque` value is one that
+  the linker cannot compute. If it is a call, its `function` and `arguments` are known.
+- The argument `path` is the shell's attribute path, such as `devShells.default`.
 """
 
 from collections.abc import Callable, Sequence
@@ -60,14 +71,17 @@ from resolvers.syntax.tree import Expr, ListLit, Role, Var, last_name
 from resolvers.syntax.walk import nodes_in
 
 LISTS = ("inputsFrom", *TOOL_LISTS, "propagatedBuildInputs", "propagatedNativeBuildInputs")
+# The argument by which a file is passed parts of each list. Other lists use `extraPackages`.
 _PASSED_AS = {"inputsFrom": "extraShells", "buildInputs": "extraBuildInputs"}
 _HOUSE_LISTS = "nix/env.nix"
 
 
 def _warn_of_two_versions(lists: list[Definition], context: Context) -> None:
+    """Warn if the lists that are about to merge have one tool in two versions."""
     warn_of_two_versions([tool for listed in lists for tool in items_of(listed.value)], context)
 
 
+# How two lists of tools merge: in order and without duplicates, after the warning above.
 _TOOLS = replace(IN_ORDER, prepare=_warn_of_two_versions)
 
 
@@ -88,18 +102,25 @@ def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> PartsByList
     """Find the parts of the template's lists that the project lacks, by the list each goes into."""
     is_strict = _is_strict(sides.own, own)
     present = _Present(sides, is_strict)
+    # Note what the project's shell has. A list under a condition such as `mkIf` does not count.
     paths = own.library.tools if own.library else [(key,) for key in LISTS]
     for module, path in product(own.modules, paths):
         listed = sides.own.thunk_at(Thunk(value=Attrs(unconditional(module))), *path)
         for part in parts_of(sides.own, listed, sides.guard):
             present.add(sides.own, path[-1], part)
+
+    # Map the template's lists to the project's. One that is not in `targets` keeps its name.
     on_path = _list_on_path(own, is_strict)
-    targets: dict[str, Sequence[str]] = dict.fromkeys(TOOL_LISTS[:2], (on_path,))
+    targets: dict[str, Sequence[str]] = {"packages": (on_path,), "nativeBuildInputs": (on_path,)}
     if is_strict and not _is_strict(sides.theirs, shell):
-        targets["buildInputs"] = on_path, "buildInputs"  # each may be a tool, or a library
+        # The template has its `buildInputs` on `PATH`, and the project would not. Each may be a
+        # tool or a library, so it goes into both lists.
+        targets["buildInputs"] = on_path, "buildInputs"
+
     new: PartsByList = {}
     for name in (key for key in shell.settings if key in LISTS):
         for part in parts_of(sides.theirs, shell.settings[name], sides.guard):
+            # A tool that is known to exist on both Linux and macOS needs no test of the platform.
             is_portable = family_of(package_name(sides.theirs, part.thunk)) in PORTABLE
             only_on = "" if is_portable else sides.guard
             for target in targets.get(name, (name,)):
@@ -119,34 +140,42 @@ def _is_strict(linker: Linker, shell: LinkedShell) -> bool:
 
 def _list_on_path(shell: LinkedShell, is_strict: bool) -> str:
     """Choose the list for a new tool: the first that the shell has of those that fill `PATH`."""
+    # `mkDerivation` and `overrideAttrs` know no `packages`.
     usual = "packages" if shell.takes is Takes.SHELL else "nativeBuildInputs"
-    own = [] if shell.builder in CRANES else list(filter(shell.can_set, shell.settings))
-    return list_on_path(own, is_strict) or usual
+    # A `devShell` of the Rust library crane always gets the usual list.
+    settable = [] if shell.builder in CRANES else list(filter(shell.can_set, shell.settings))
+    return list_on_path(settable, is_strict) or usual
 
 
 class _Present:
     """The tools that a shell has, in whichever of its lists and however they are spelt."""
 
     def __init__(self, sides: Sides, is_strict: bool) -> None:
-        self._number = sides.fingerprints.of_thunk
+        # A fingerprint is a number that is equal for two values that mean the same.
+        self._fingerprint = sides.fingerprints.of_thunk
         libraries = ("buildInputs", "propagatedBuildInputs") if is_strict else ()
         self._apart = ("inputsFrom", *libraries)  # the lists that do not fill `PATH`
+        # Each tool as its list and its fingerprint. All lists that fill `PATH` count as one,
+        # "PATH".
         self._tools: set[tuple[str, int]] = set()
-        self._environments: list[set[str]] = []
+        # The names in each call of `withPackages`, such as `{"python3.withPackages", "numpy"}`.
+        self._package_choices: list[set[str]] = []
 
     def add(self, linker: Linker, name: str, part: ListPart) -> bool:
         """Note a part of the list of this name, and say whether it has anything new."""
         expr, environment = part.site
-        values = [expr]
+        exprs = [expr]
         if type(expr) is ListLit and not part.is_item:
-            values = [item.value for item in expr.items]
+            exprs = [item.value for item in expr.items]
         kind = name if name in self._apart else "PATH"
-        tools = {(kind, self._number(linker, Thunk(value, environment))) for value in values}
-        names = _names_with(linker, part)
-        is_in_an_environment = names and any(names <= known for known in self._environments)
-        is_new = not (tools <= self._tools or is_in_an_environment)
+        tools = {(kind, self._fingerprint(linker, Thunk(value, environment))) for value in exprs}
+        names = _names_in_with_packages(linker, part)
+        # A `withPackages` is not new if an earlier one has the same interpreter and all its
+        # packages.
+        is_covered = names and any(names <= known for known in self._package_choices)
+        is_new = not (tools <= self._tools or is_covered)
         self._tools |= tools
-        self._environments.append(names)
+        self._package_choices.append(names)
         return is_new
 
 
@@ -177,7 +206,10 @@ def warn_of_a_bare_treefmt(sides: Sides, own: LinkedShell, lists: PartsByList) -
 
 
 def _kind(linker: Linker, part: ListPart) -> str:
-    """Name what a part is, if that is `venvShellHook` or a function such as `withPackages`."""
+    """Give the last name of a part, or of the function that it calls, such as `withPackages`.
+
+    Any part that mentions `venvShellHook` gives that name. An unknown part gives "".
+    """
     if any(last_name(node) == VENV for node in nodes_in(part.site.expr)):
         return VENV
     value = linker.evaluate(*part.site)
@@ -185,8 +217,12 @@ def _kind(linker: Linker, part: ListPart) -> str:
     return named.path[-1] if type(named) is Symbol and named.path else ""
 
 
-def _names_with(linker: Linker, part: ListPart) -> set[str]:
-    """The names of a `withPackages`: its interpreter's, and those of the packages that it lists."""
+def _names_in_with_packages(linker: Linker, part: ListPart) -> set[str]:
+    """Give the names in a call of `withPackages`. Any other part has none.
+
+    `python3.withPackages (p: [ p.numpy ])` gives `python3.withPackages` and `numpy`. A call whose
+    packages are not written as a list has none either.
+    """
     value = linker.evaluate(*part.site)
     if not (
         type(value) is Opaque and value.callee in WITH_PACKAGES and type(value.function) is Symbol
@@ -195,26 +231,38 @@ def _names_with(linker: Linker, part: ListPart) -> set[str]:
     chosen = linker.definition_of(value.arguments[0]).expr
     lists = [node for node in nodes_in(chosen) if type(node) is ListLit] if chosen else []
     names = {last_name(item.value) or item.value.text for listed in lists for item in listed.items}
-    return names and {dotted(value.function.path[1:]), *names}
+    # A package's path starts with the name of its input, which is left off.
+    return {dotted(value.function.path[1:]), *names} if names else set()
 
 
 def add_to_list(
     sides: Sides, find: Find, name: str, parts: list[ListPart], path: Path
 ) -> list[ListPart]:
-    """Add parts to one of the shell's lists. Return those that it has no place for."""
+    """Add parts to the shell's list `name`. Return those that it has no place for.
+
+    Each step takes the parts that it can, and leaves the rest to the next.
+    """
+    # 1. If `flake.nix` passes a list to the shell's file already, the passed parts go into that.
     passed = [part._replace(is_passed=False) for part in parts if part.is_passed]
     if passed and (site := _list_that_is_passed(sides, found_by(find), name)):
         apply_edit(sides, site, Edit(partial(list_code, parts=passed), _TOOLS, (*path, name)))
         parts = [part for part in parts if not part.is_passed]
+    # 2. Plain items go into a `[ ... ]` of the shell. If it has none, all parts are handed back.
     items = [part for part in parts if part.is_item and not (part.is_passed or part.only_on)]
     if items and _add_items(sides, find, name, items, path):
         parts = [part for part in parts if not any(part is item for item in items)]
     elif items:
         return parts
-    own = found_by(find).settings.get(name)
-    if not parts or type(own) is not Entry or own.written is None or own.written.inherits:
+    # 3. The rest is appended with `++`, which takes a binding `name = ...;` and not an `inherit`.
+    own_list = found_by(find).settings.get(name)
+    if (
+        not parts
+        or type(own_list) is not Entry
+        or own_list.written is None
+        or own_list.written.inherits
+    ):
         return parts
-    site = sides.own.inside(Site(own.written.value, own.environment))
+    site = sides.own.inside(Site(own_list.written.value, own_list.environment))
     apply_edit(sides, site, Edit(lambda writer: list_code(writer, parts, name), join=appended))
     return []
 
@@ -225,15 +273,21 @@ def _add_items(sides: Sides, find: Find, name: str, parts: list[ListPart], path:
         return False
     if site.expr.source.path.endswith(_HOUSE_LISTS):
         _register(sides, site, parts)
+        # That edit has made the old site stale, so find it again.
         site = _list_site(sides, found_by(find), name, path) or site
     apply_edit(sides, site, Edit(lambda writer: list_code(writer, parts), _TOOLS, (*path, name)))
     return True
 
 
 def _list_that_is_passed(sides: Sides, shell: LinkedShell, name: str) -> Site | None:
-    """Find the list in `flake.nix` that is passed to the shell's file as a part of this one."""
+    """Find the list in `flake.nix` that is passed to the shell's file as a part of this one.
+
+    For `packages = [ just ] ++ extraPackages`, it is the value that `flake.nix` passes as
+    `extraPackages`.
+    """
     listed = shell.settings.get(name)
-    for expr, environment in operands_of_list(sides.own, listed, lambda _: False) if listed else ():
+    operands = operands_of_list(sides.own, listed, is_followed=lambda _: False) if listed else ()
+    for expr, environment in operands:
         is_argument = type(expr) is Var and expr.binder and expr.binder.role is Role.ARGUMENT
         given = sides.own.meaning(expr, environment) if type(expr) is Var and is_argument else None
         if type(given) is Entry and given.expr and given.expr.source.path == FLAKE:
@@ -245,12 +299,15 @@ def _list_site(sides: Sides, shell: LinkedShell, name: str, path: Path) -> Site 
     """Find a `[ ... ]` that is a part of the shell's list of this name, and of no other shell's."""
 
     def literals(listed: Thunk | None, is_followed: Callable[[Expr], bool]) -> list[Site]:
+        """List the `[ ... ]` operands of `++`, also those behind a name that `is_followed`."""
         operands = operands_of_list(sides.own, listed, is_followed) if listed else ()
         return [site for site in operands if type(site.expr) is ListLit]
 
     listed = shell.settings.get(name)
+    # Prefer a list that is written in the shell itself, and then one that only this shell names.
     if own := literals(listed, lambda _: False) or literals(listed, _is_used_once):
         return own[-1]
+    # In house style, shells draw on the named lists of `nix/env.nix`. Take one no other shell has.
     shared: set[Expr] = set()
     for shell_name, thunk in sides.own_entries("devShells", SYSTEM).items() if listed else ():
         if shell_name != path[-1] and (other := linked_shell(sides.own, thunk)):
@@ -265,14 +322,20 @@ def _is_used_once(expr: Expr) -> bool:
     return bool(type(expr) is Var and expr.binder and expr.binder.binding and expr.binder.uses == 1)
 
 
-def _register(sides: Sides, category: Site, parts: list[ListPart]) -> None:
-    """In house style, add each new package to `nix/packages.nix`, so that the list can name it."""
+def _register(sides: Sides, tool_list: Site, parts: list[ListPart]) -> None:
+    """In house style, add each new package to `nix/packages.nix`, so that the list can name it.
+
+    `tool_list` is a list of `nix/env.nix`. It stands under `with packages;`, and that set, the
+    *registry*, is made of blocks such as `with pkgs; { inherit git; }`. The new packages go into
+    the last block that is under a `with` of the project's nixpkgs.
+    """
     nixpkgs = Symbol(PACKAGES, (sides.project.nixpkgs,))
-    registry = sides.own.attributes(next(iter(Place(sides, category).opened()), None))
+    registry = sides.own.attributes(next(iter(Place(sides, tool_list).opened()), None))
     if not registry:
         return
     blocks = [site for site in registry.sites if Place(sides, site).opens(nixpkgs)]
     new = []
+    # Only a top-level package of that nixpkgs goes in, and only if it needs no `config` or overlay.
     for package in (sides.theirs.evaluate(*part.site) for part in parts):
         if type(package) is Symbol and not (package.settings and package.settings.config):
             is_plain = not sides.theirs.overlays.needed_for(package)
@@ -292,6 +355,7 @@ def list_code(writer: CodeWriter, parts: Sequence[ListPart], name: str = "packag
     operands = []
     passed = [part._replace(is_passed=False) for part in parts if part.is_passed]
     written_here = (part for part in parts if not part.is_passed)
+    # Neighbouring items with the same test of the platform share one `[ ... ]`.
     for (is_item, only_on), run in groupby(written_here, lambda part: (part.is_item, part.only_on)):
         codes = [(writer.at(part.site), part.notes) for part in run]
         guard = _guard(writer, only_on) if only_on else ""
@@ -300,8 +364,10 @@ def list_code(writer: CodeWriter, parts: Sequence[ListPart], name: str = "packag
             operands.append(guard + list_of(lines).text)
             continue
         for code, _ in codes:
+            # Without parentheses, an `if` or a `with` would take in the operands after it.
             text = code.atom if guard or code.text.startswith(("if ", "with ")) else code.text
             operands.append(f"\n{code.margin}{guard}{text}")
+    # The passed parts are written in `flake.nix`. Here, a new argument stands for all of them.
     if passed:
         wanted = _PASSED_AS.get(name, "extraPackages")
         parameter = writer.from_the_caller(wanted, "[ ]", partial(list_code, parts=passed))
