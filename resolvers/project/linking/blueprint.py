@@ -1,6 +1,10 @@
 """Links a flake whose outputs numtide's blueprint makes of files, one file for each.
 
 `packages/hello.nix` gives `packages.SYSTEM.hello`, and `devshell.nix` gives the default shell.
+
+The `linker` evaluates the folder without Nix. A *thunk* is a value that is yet to be computed, and
+a `Symbol` is a value known only by its name, such as `pkgs` or `self.packages`. `Attrs` is a set,
+which is *open* if it may have more entries than the files show.
 """
 
 import posixpath
@@ -23,18 +27,24 @@ from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.modules import for_the_system
 from resolvers.project.linking.values import this_system
 
+# Each output, with the folder that has a file for each of its entries.
 _FOLDERS = {"checks": "checks", "devShells": "devshells", "packages": "packages"}
+# The file that gives an output's entry `default`.
 _DEFAULTS = {"devShells": "devshell.nix", "packages": "package.nix"}
 _FORMATTER = "formatter.nix"
 _SHELLS_IN_TOML = ("devshell.toml", "devshells/default.toml")
 
 
 def blueprint(linker: Linker, _: Symbol, given: Thunk) -> Attrs:
-    """The shells, packages, checks and formatter that blueprint finds in a folder."""
+    """The shells, packages, checks and formatter that blueprint finds in a folder.
+
+    `given` is the argument of blueprint's call. The folder is noted in `linker.blueprint`.
+    """
     prefix = linker.value(linker.thunk_at(given, "prefix"))
     root = prefix.path if type(prefix) is File else prefix if isinstance(prefix, str) else "."
     linker.blueprint, folder = root, linker.folder
-    # A package that read its siblings from `flake` would depend on itself.
+    # Make the arguments that blueprint passes to each file. `perSystem.self` has the flake's own
+    # packages. It is a symbol, since evaluating them would make a package depend on itself.
     siblings = Attrs({SELF: Thunk(value=Symbol(SELF, ("packages", SYSTEM)))}, is_open=True)
     overlays = linker.value(linker.thunk_at(given, "nixpkgs", "overlays"))
     config = linker.thunk_at(given, "nixpkgs", "config")
@@ -50,6 +60,7 @@ def blueprint(linker: Linker, _: Symbol, given: Thunk) -> Attrs:
     def called(path: str) -> Thunk:
         return linker.later(Thunk(value=linker.imported(File(path))), arguments)
 
+    # A shell that is written in TOML is not read, so the set of shells is then open.
     has_toml = any(folder.text(_under(root, path)) is not None for path in _SHELLS_IN_TOML)
     outputs = {}
     for output in _FOLDERS:

@@ -2,6 +2,15 @@
 
 A *fingerprint* is a number for a value. `with pkgs; [ go ]` in one file and `[ goTool ]` under
 `let goTool = nixpkgs.legacyPackages.${system}.go;` in another get the same.
+
+The base class gives the numbers: `_number(*parts)` is the same for equal parts, and a first part
+such as "[" or "." only tells kinds of value apart. `local` holds the scopes inside the expression
+that is being numbered, whose variables are compared by name.
+
+A `Linker` evaluates one folder without Nix. A *thunk* is a value that is yet to be computed, and a
+`Site` is an expression with the values of its variables. A `Symbol` is a value from an input, such
+as `pkgs.go`. An `Opaque` value cannot be computed. A `Modelled` one is a library's result,
+rewritten as plain Nix.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -46,7 +55,8 @@ class Fingerprints(Identities):
     """Numbers the values of several folders, so that those that mean the same get one number.
 
     A variable counts as its value, a symbol as itself, and a path to Nix as that file's code.
-    `spelling` gives a template's symbol as the project would have it.
+    `spelling` gives a template's symbol as the project would have it. `renamed` maps the path of
+    a template's file to the new one that it gets in the project.
     """
 
     def __init__(
@@ -57,14 +67,17 @@ class Fingerprints(Identities):
     ) -> None:
         super().__init__()
         self._template, self._renamed, self._spelling = template, renamed, spelling
+        # A stack. Its last item is the folder and the variables of the code being numbered.
         self._at: list[tuple[Linker, Environment]] = []
         self._known: dict[Thunk | Source, int] = {}
         self._waiting: list[Thunk] = []  # those whose numbers are being worked out
+        # The values that use a system which is spelt out, such as "x86_64-linux".
         self._for_one_system: set[Thunk] = set()
 
     def of_thunk(self, linker: Linker, thunk: Thunk) -> int:
         """The fingerprint of a value in the folder that `linker` has read."""
         if thunk not in self._known:
+            # A placeholder, so that a value which refers to itself does not recurse for ever.
             self._known[thunk] = self._number("itself")
             self._waiting.append(thunk)
             try:
@@ -93,9 +106,11 @@ class Fingerprints(Identities):
         self._known.clear()
 
     def _of_value(self, linker: Linker, thunk: Thunk) -> int:
+        """Number a thunk by its value if that is known, and else by the code that it comes from."""
         value = linker.force(thunk)
         if type(value) is Modelled:
             return self.of_thunk(linker, value.thunk)
+        # The priority in `mkOverride 90 value` makes no difference.
         if type(value) is Opaque and value.callee == "mkOverride" and value.arguments[1:]:
             return self.of_thunk(linker, value.arguments[-1])
         if (known := self._of_known(linker, value)) is not None:
@@ -110,7 +125,11 @@ class Fingerprints(Identities):
         return self.of_site(linker, site) if site else self._number("unknown")
 
     def _of_known(self, linker: Linker, value: Value | None) -> int | None:
-        """Number a symbol or a system. Any other value gives None."""
+        """Number a symbol or a system. Any other value gives None.
+
+        All systems get one number. So if this one is spelt out, each value that is being numbered
+        is noted as being for one system.
+        """
         if is_fixed(value):
             self._for_one_system.update(self._waiting)
         if type(value) is Symbol:
@@ -118,13 +137,19 @@ class Fingerprints(Identities):
         return self._number(SYSTEM) if isinstance(value, str) and is_system(value) else None
 
     def _of(self, expr: Expr, local: set[Scope]) -> int:
+        """Number an expression by what it means, or else by its syntax, as the base class does.
+
+        A variable or a selection is followed to a `thunk`. `rest` are the names of the selection
+        that could not be followed.
+        """
         linker, environment = self._at[-1]
         thunk: Thunk | None = None
         rest: Sequence[Name] = ()
         if type(expr) is Var:
             thunk = linker.meaning(expr, environment)
             opened = next((scope.environment for scope in expr.withs if scope.environment), None)
-            if thunk is None and expr.binder is None and opened:  # take it to be the innermost's
+            # A name that several `with`s may give is taken to come from the innermost.
+            if thunk is None and expr.binder is None and opened:
                 thunk = linker.selected(Thunk(opened, environment), expr.name)
                 if thunk is None:
                     return self._number(".", self._of(opened, local), self._name(expr.name, local))
@@ -133,6 +158,7 @@ class Fingerprints(Identities):
         elif isinstance(expr, Select) and (
             not expr.default or last_name(expr.default) == expr.names[-1]
         ):
+            # `a.go or b.go` counts as `a.go`. Any other selection with `or` goes by its syntax.
             thunk, rest = linker.follow(expr, environment)
         elif type(expr) is Apply:
             value = linker.evaluate(expr, environment)
@@ -140,15 +166,17 @@ class Fingerprints(Identities):
                 return self.of_thunk(linker, value.thunk)
             if (known := self._of_known(linker, value)) is not None:
                 return known
+            # A call of `mkShell` goes by its settings, less those that are empty lists.
             if not local and (settings := filled_settings(linker, expr, environment)) is not None:
                 given = self.of_thunk(linker, Thunk(value=settings))
                 return self._number("shell", self._of(expr.function, local), given)
         elif type(expr) is Other and type(file := linker.evaluate(expr, environment)) is File:
             return self._of_file(linker, file)
-        elif type(expr) is ListLit:  # as a list that is written nowhere is numbered
+        elif type(expr) is ListLit:  # in the same way as a computed list in `_of_value`
             return self._number("[", *(self._of(item.value, local) for item in expr.items))
         elif type(expr) is Let:
             return self.of_site(linker, linker.inside(Site(expr, environment)))
+        # Nothing was followed, so the syntax decides.
         if thunk is None or (isinstance(expr, Select) and thunk.expr is strip_parens(expr.base)):
             return super()._of(expr, local)
         number = self.of_thunk(linker, thunk)
@@ -181,6 +209,7 @@ class Fingerprints(Identities):
         return super()._name(text if isinstance(text, str) else name, local)
 
     def _binder(self, binder: Binder) -> int:
+        """Number a variable whose value is not known, by its name alone."""
         return self._number("local", binder.name)
 
     def _of_file(self, linker: Linker, file: File) -> int:
@@ -195,6 +224,7 @@ class Fingerprints(Identities):
         source = linker.folder.source(file.path) if is_nix and is_comparable else None
         if is_nix and linker is not self._template and linker.folder.text(file.path) is None:
             return self._of_file(self._template, file)  # it is yet to be copied
+        # A *sealed* file, which an earlier `add` wrote to be used whole, is never looked into.
         if source is None or source.root is None or linker.folder.is_sealed(file.path):
             renamed = self._renamed.get(file.path) if linker is self._template else None
             return self._number(File(renamed or file.path))

@@ -5,6 +5,19 @@
 gives `packages.SYSTEM.go`, as in any other flake. The modules of the libraries that we know add
 their outputs too, such as treefmt's `formatter`. Any other module from an input is *foreign*, and
 may add anything.
+
+Words:
+- The `linker` evaluates the folder without Nix, and this file notes in it the modules, tools and
+  shells that it finds. A *thunk* is a value that is yet to be computed. `linker.force` computes it,
+  and `linker.value` also looks through `mkForce` and its like. `linker.modelled` makes a thunk of
+  Nix that we write ourselves.
+- A `Symbol` is a value from outside the files, such as `inputs.treefmt-nix.flakeModule`. A path
+  from `INPUTS` starts with the input's name. An `Opaque` value cannot be computed.
+- `Attrs` is a set. It is *open* if it may have more entries than the files show. `Arguments` is the
+  set that a module is called with, whose entries a Python function looks up.
+- A *tool* is treefmt-nix or git-hooks.nix. Its `option` is where `perSystem` has its settings, and
+  `Symbol(tool.title)` stands for what its function returns. Only git-hooks.nix has a `tool.result`.
+  A `ToolUse` with no `call` is a tool that is set up through its module.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -44,9 +57,12 @@ from resolvers.project.linking.values import ToolUse, this_system
 from resolvers.syntax.tree import Other
 from resolvers.syntax.walk import nodes_in
 
+# The top-level options of flake-parts itself. Any other belongs to a foreign module.
 _OWN_SETTINGS = {"flake", "perSystem", "systems", "debug"}
+# The arguments that a module is sure to get: at the top level, and under `perSystem`.
 _TOP_ARGUMENTS = ("inputs", "self", "lib")
 _PER_SYSTEM_ARGUMENTS = ("pkgs", "lib", "system", "config", "self'", "inputs'")
+# Our imitation of `config.pre-commit.devShell`.
 _HOOKS_SHELL = """pkgs.mkShell {
   inherit (hooks) shellHook;
   packages = hooks.enabledPackages;
@@ -54,13 +70,19 @@ _HOOKS_SHELL = """pkgs.mkShell {
 
 
 def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> Value | None:
-    """The outputs of flake-parts' `mkFlake`, with those that the modules we know add."""
+    """Compute the outputs of `mkFlake given module`, with those that known modules add.
+
+    It also notes the modules, systems and tools in `linker`. The result is open if a module or an
+    option that we do not know may add outputs.
+    """
+    # Call the module, and all that it imports, with the arguments that flake-parts passes.
     special = linker.set_at(given, "specialArgs") or NO_ENTRIES
     values = {"inputs": Symbol(INPUTS), "self": Symbol(SELF), "lib": Symbol(LIB)}
     passed = {name: Thunk(value=value) for name, value in values.items()} | dict(special)
     passed["flake-parts-lib"] = Thunk(value=replace(function, path=function.path[:-1]))
     linker.modules = _modules(linker, module, Arguments(passed.get, _TOP_ARGUMENTS))
     settings = [settings_of(linker, found) for found in linker.modules]
+    # Gather `perSystem` from all modules: its declarations of options, then its definitions.
     declared = [
         declaration
         for found in linker.modules
@@ -68,6 +90,7 @@ def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> V
     ]
     defined = [own["perSystem"] for own in settings if "perSystem" in own]
     per_system = _PerSystem(linker, [*declared, *defined])
+    # The outputs are those under `flake`, and those of `perSystem` under a system's name.
     plain = [_plain_outputs(linker, own["flake"]) for own in settings if "flake" in own]
     outputs = linker.united([*plain, Thunk(value=for_the_system(per_system.outputs()))])
     for own in (own for own in settings if "systems" in own):
@@ -81,7 +104,7 @@ def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> V
 
 
 def _plain_outputs(linker: Linker, option: Thunk) -> Thunk:
-    """The value of `flake`. It may be a function, which is passed none of the flake's arguments."""
+    """The value of the option `flake`. If that is a function, it is called with only `lib`."""
     if type(linker.value(option)) is not Closure:
         return option
     arguments = Arguments({"lib": Thunk(value=Symbol(LIB))}.get, ("lib",))
@@ -93,6 +116,7 @@ def library_of_module(linker: Linker, module: Thunk) -> Library | None:
     value = linker.value(module)
     if type(value) is not Symbol or value.root != INPUTS or not value.path:
         return None
+    # Only a library's main module is known. Any other that it exports may do anything.
     is_main = flake_parts.module_at(value.path[1:]) == "default"
     return library_at(linker.folder.address(value.path[0])) if is_main else None
 
@@ -108,7 +132,10 @@ def _modules(linker: Linker, module: Thunk, arguments: Arguments) -> list[Attrs]
 
 
 def _files_under(linker: Linker, module: Thunk) -> list[Thunk]:
-    """List the Nix files in each folder that a computed list of modules is made from."""
+    """List the Nix files in each folder that a computed list of modules is made from.
+
+    For `import-tree ./modules`, those are the files under `modules`. Each counts as a module.
+    """
     if module.expr is None or type(linker.value(module)) is not Opaque:
         return []
     paths = (
@@ -127,12 +154,15 @@ def _files_under(linker: Linker, module: Thunk) -> list[Thunk]:
 
 
 def _is_in_sight(linker: Linker, foreign: Thunk) -> bool:
-    """Whether a module that cannot be read is a known library's, or is made of files that can."""
+    """Whether we know what a foreign module defines.
+
+    We do if it is a known library's, or if it is computed from a folder whose files we read.
+    """
     return bool(library_of_module(linker, foreign) or _files_under(linker, foreign))
 
 
 def _only_unknown_input(linker: Linker) -> str | None:
-    """Name the input of the one module that we do not know, such as one that follows another's."""
+    """If exactly one foreign module is of no known library, name the input that it comes from."""
     unknown = [module for module in linker.foreign_modules if not library_of_module(linker, module)]
     value = linker.value(unknown[0]) if len(unknown) == 1 else None
     return value.path[0] if type(value) is Symbol and value.root == INPUTS and value.path else None
@@ -144,7 +174,9 @@ class _PerSystem:
     def __init__(self, linker: Linker, definitions: Sequence[Thunk]) -> None:
         self._linker = linker
         self._config = Thunk(compute=self._options)
-        # Reading a module may ask for an argument, as `lib.mkMerge [ ... ]` does.
+        # These three start empty, since reading a module may already look up an argument, as
+        # `lib.mkMerge [ ... ]` does. They hold each module's settings, each module's `options`,
+        # and the name of the input that each known library comes from.
         self._bodies: list[Attrs] = []
         self._declarations: list[Thunk] = []
         self._inputs: dict[Library, str] = {}
@@ -161,6 +193,7 @@ class _PerSystem:
         )
         linker.shell_extensions += filter(None, extensions)
         self._bodies = [settings_of(linker, module) for module in modules]
+        # New outputs can be written into any module but one that only declares options.
         linker.bodies += [
             body
             for body, module in zip(self._bodies, modules, strict=True)
@@ -172,6 +205,11 @@ class _PerSystem:
             if (library := library_of_module(linker, foreign))
             and type(value := linker.value(foreign)) is Symbol
         }
+        self._note_tools()
+
+    def _note_tools(self) -> None:
+        """Add to `linker.tools` each tool whose module is imported, or whose option is set."""
+        linker = self._linker
         for tool in TOOLS:
             settings = self._definitions(*tool.option)
             if settings and tool not in self._inputs and (source := _only_unknown_input(linker)):
@@ -187,6 +225,7 @@ class _PerSystem:
             for library in SHELL_LIBRARIES
             for definition in self._definitions(*library.option)
         )
+        # The names under an option such as `devenv.shells` may be computed.
         are_computed = any(
             named is None or named.is_open for named in map(self._linker.set_at, shells)
         )
@@ -200,9 +239,13 @@ class _PerSystem:
         return list(filter(None, found))
 
     def _argument(self, name: str) -> Thunk:
-        """An argument of `perSystem`, such as `pkgs`, which leads to its `_module.args` if any."""
+        """Make the thunk of an argument of `perSystem`, such as `pkgs`.
+
+        It is an `Alias`, whose `find` leads to where `_module.args.NAME` is written, if it is.
+        """
 
         def written() -> Thunk | None:
+            """Find the last definition, unless a call such as `mkForce` stands around it."""
             chosen = self._definitions("_module", "args", name)[-1:]
             linker = self._linker
             return next(
@@ -217,6 +260,7 @@ class _PerSystem:
         return Alias(compute=lambda: self._linker.force(self._passed(name)), find=written)
 
     def _passed(self, name: str) -> Thunk:
+        """The value of an argument: its last `_module.args`, or else what flake-parts passes."""
         linker = self._linker
         if chosen := self._definitions("_module", "args", name):
             return Thunk(value=linker.value(chosen[-1]))
@@ -231,6 +275,8 @@ class _PerSystem:
         return values.get(name) or Thunk(value=Opaque())
 
     def _input_for_the_system(self, name: str) -> Thunk:
+        """The value of `inputs'.NAME`, whose `packages` is `inputs.NAME.packages.${system}`."""
+
         def output(kind: str) -> Thunk:
             symbol = Symbol(INPUTS, (name, kind))
             return Thunk(value=selected_from(symbol, str(this_system().value), self._linker.folder))
@@ -238,11 +284,14 @@ class _PerSystem:
         return Thunk(value=Arguments(output, ()))
 
     def _options(self) -> Value | None:
-        """The value of `config`: what the modules of libraries define, and then the flake's own."""
+        """The value of `config`: what the modules of libraries define, and then the flake's own.
+
+        It also sets `per_system_options` and `foreign_options` of the linker.
+        """
         sets = [*self._from_libraries(), *self._bodies]
         options = self._linker.united([Thunk(value=entries) for entries in sets or [Attrs({})]])
         if type(options) is Attrs:
-            # A module that is out of sight may define any option.
+            # An unknown module may define any option, so with one, no default is sure to apply.
             if all(_is_in_sight(self._linker, foreign) for foreign in self._linker.foreign_modules):
                 for declaration in self._declarations:
                     options = _with_defaults(self._linker, options, declaration)
@@ -259,7 +308,7 @@ class _PerSystem:
         """The value of `config.treefmt` or `config.pre-commit`."""
         result = Symbol(tool.title)
         if tool.result is None:
-            return Thunk(value=result.then("config"))
+            return Thunk(value=result.then("config"))  # treefmt
         entries = {
             name: Thunk(value=result.then(name)) for name in ("shellHook", "installationScript")
         }
@@ -272,10 +321,15 @@ class _PerSystem:
 
     def _from_libraries(self) -> Iterator[Attrs]:
         """Yield the checks, formatter and shells that the known modules define."""
+        yield from self._from_tools()
+        yield from self._from_shell_libraries()
+
+    def _from_tools(self) -> Iterator[Attrs]:
+        """Yield the check of git hooks, and treefmt's check and formatter, unless they are off."""
         linker = self._linker
         for use in (use for use in linker.tools if use.call is None):
             result = Symbol(use.tool.title)
-            if use.tool.result:
+            if use.tool.result:  # git hooks, whose check is the result itself
                 if not self._is_off(use.tool.option[0], "check", "enable"):
                     check = linker.modelled("result", result=result)
                     yield _nested(("checks", use.tool.check), check)
@@ -289,6 +343,13 @@ class _PerSystem:
                 yield Attrs(
                     {"formatter": linker.modelled("result.config.build.wrapper", result=result)}
                 )
+
+    def _from_shell_libraries(self) -> Iterator[Attrs]:
+        """Yield `devShells.NAME` for each `devenv.shells.NAME` or `devshells.NAME`.
+
+        Each such shell is noted in `linker.option_shells`.
+        """
+        linker = self._linker
         for library in (library for library in SHELL_LIBRARIES if library in self._inputs):
             by_name: dict[str, list[Thunk]] = {}
             for definition in self._definitions(*library.option):
@@ -300,6 +361,8 @@ class _PerSystem:
                     linker.option_shells[hidden := Thunk(value=Opaque())] = library, []
                     yield _nested(("devShells", "default"), hidden)
             for name, modules in by_name.items():
+                # The shell counts as a direct call of the library, with one module that imports
+                # all.
                 module, *more = modules
                 module = (
                     linker.modelled("{ inherit imports; }", imports=modules) if more else module
@@ -318,6 +381,7 @@ class _PerSystem:
         return any(type(shell) is not Opaque or shell.callee != "mkForce" for shell in shells)
 
     def _is_off(self, *path: str) -> bool:
+        """Whether some module sets the option at this path to `false`."""
         values = map(self._linker.value, self._definitions(*path))
         return Symbol(BUILTINS, ("false",)) in values
 
@@ -329,13 +393,16 @@ def _with_defaults(linker: Linker, values: Attrs, declarations: Thunk) -> Attrs:
         option, inner = linker.value(declared), linker.set_at(values.get(name))
         if type(option) is Opaque and option.callee == "mkOption" and name not in values:
             given = linker.set_at(option.arguments[0]) or NO_ENTRIES
+            # `apply` would change the default, and an open set may define the option after all.
             if "default" in given and "apply" not in given and not values.is_open:
                 entries[name] = given["default"]
         elif type(option) is Attrs and (inner is not None or name not in values):
+            # This is a group of options, such as `options.go = { version = mkOption ...; }`.
             below = NO_ENTRIES if inner is None else inner
             entries[name] = Thunk(value=_with_defaults(linker, below, declared))
     return Attrs(entries, values.sites, values.is_open)
 
 
 def _nested(path: Path, thunk: Thunk) -> Attrs:
+    """Make the set `{ a.b = thunk; }` for the path `("a", "b")`."""
     return Attrs({path[0]: Thunk(value=_nested(path[1:], thunk)) if path[1:] else thunk})

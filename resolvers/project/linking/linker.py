@@ -2,6 +2,18 @@
 
 That is called *linking*. Files are read only when a value in them is asked for. A loop over systems
 is run for one system, which stands for all.
+
+Words:
+- A *thunk* is a value that is computed when `force` first asks for it. Its `expr` is the code that
+  it comes from, if any, and its `environment` has the values of that code's variables. A `Site` is
+  such a pair of code and environment.
+- A `Symbol` is a value from outside the files, known only by a `root` and a `path`, as `pkgs.go`
+  is. An `Opaque` value is one that cannot be computed. A `Closure` is a function that the files
+  define, and `Attrs` is a set.
+- A *loop* is code such as `genAttrs systems (system: ...)`. `LOOP` is the one system that it is run
+  for, and `SYSTEM` stands for any system in an attribute path.
+- A variable's *binder* is the argument or `let` binding that defines it.
+- A *tool* is treefmt-nix or git-hooks.nix. A *model* is Python that imitates a library's function.
 """
 
 from collections.abc import Mapping
@@ -44,8 +56,11 @@ from resolvers.syntax import tree
 from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.tree import Expr, Role, Source, strip_parens
 
+# The evaluator's budget for one folder, so that no input can make it hang.
 _STEPS = 600_000
+# How many variables are followed to a definition. Bindings may form a cycle.
 _MOST_ALIASES = 16
+# The attributes that install git hooks, each with the Nix that it counts as if none are installed.
 _WITH_NO_HOOKS = {"shellHook": '""', "installationScript": '""', "enabledPackages": "[ ]"}
 
 
@@ -58,26 +73,39 @@ class Linker(Evaluator):
     def __init__(self, folder: Folder, models: Mapping[str, Model]) -> None:
         super().__init__(models, _STEPS)
         self.folder = folder
+        # The value of the flake's `outputs`. None if the folder has no flake.
         self.own_outputs: Thunk | None = None
-        self.bodies: list[Attrs] = []  # the sets in which a loop around all outputs has them
+        # The sets of outputs for one system, as in `eachDefaultSystem (system: { ... })`.
+        self.bodies: list[Attrs] = []
+        # Each place that sets a tool up.
         self.tools: list[ToolUse] = []
-        self.modules: list[Attrs] = []  # of flake-parts, the flake's own first
-        self.foreign_modules: list[Thunk] = []  # those from inputs, and those that are opaque
-        self.option_shells: dict[Thunk, tuple[ShellLibrary, list[Thunk]]] = {}  # and modules
+        # The modules of flake-parts, starting with the one that `mkFlake` is given.
+        self.modules: list[Attrs] = []
+        # The *foreign* modules, which cannot be read: they come from an input, or are opaque.
+        self.foreign_modules: list[Thunk] = []
+        # Each shell that an option such as `devenv.shells.default` makes, with its library and the
+        # modules that set it up.
+        self.option_shells: dict[Thunk, tuple[ShellLibrary, list[Thunk]]] = {}
         self.per_system_options: Attrs | None = None  # the `config` of flake-parts' `perSystem`
-        self.foreign_options: dict[str, Thunk] = {}  # in there, those of modules that we don't know
-        self.has_foreign_settings = False  # whether such a module is set up outside `perSystem` too
-        self.leaves_samples = False  # whether a shell counts as free of packages: see `samples.py`
-        self.left_out_samples: dict[Expr, Thunk] = {}  # those that a shell listed among its tools
+        # The entries of that `config` that neither a known library nor the flake declares.
+        self.foreign_options: dict[str, Thunk] = {}
+        # Whether a module sets an unknown option outside `perSystem`.
+        self.has_foreign_settings = False
+        # Whether shells are read without the *samples*: packages built from the template's source.
+        self.leaves_samples = False
+        self.left_out_samples: dict[Expr, Thunk] = {}  # the samples that shells list as tools
         self.installs_hooks = True  # if not, the installer of git hooks counts as an empty script
         self.shell_extensions: list[Thunk] = []  # each declaration of the option `devShells`
-        self.blueprint: str | None = None  # the folder in which that library finds the outputs
-        self.systems: set[str | None] = set()  # of its loops; None for a list that is out of sight
+        self.blueprint: str | None = None  # the folder that numtide's blueprint reads, if any
+        # The systems that loops run over. None stands for any that the files do not show.
+        self.systems: set[str | None] = set()
+        # Why some files were not followed, such as "a.nix is missing". The dict is an ordered set.
         self.problems: dict[str, None] = {}
         self.overlays = Overlays(self, folder, self.imported)
-        self.bare_modules: dict[Expr, Arguments] = {}  # those that are no function, but could be
-        self._files: dict[str, Thunk] = {}
-        self._entered: list[tree.Lambda] = []
+        # The modules that are plain sets, each with the arguments that it would get as a function.
+        self.bare_modules: dict[Expr, Arguments] = {}
+        self._files: dict[str, Thunk] = {}  # the value of each imported file
+        self._entered: list[tree.Lambda] = []  # the functions that are being evaluated
 
     def set_at(self, thunk: Thunk | None, *path: str) -> Attrs | None:
         """The set at an attribute path of a value, if the files show one there."""
@@ -92,12 +120,18 @@ class Linker(Evaluator):
         for name in path:
             attributes = self.attributes(self.value(thunk)) or NO_ENTRIES
             thunk = attributes.get(key := key_in(attributes, name))
+            # A system's entry keeps its value, but counts as written in the loop's callback.
             if thunk and is_system(key) and (given := self._out_of_the_loop(thunk)) is not thunk:
                 thunk = Thunk(given.expr, given.environment, partial(self.force, thunk))
         return thunk
 
     def items(self, listed: Thunk) -> list[Thunk] | None:
-        """The items of a list. A list of systems, and an opaque one, has the one of the loop."""
+        """List the items that a function such as `map` runs on. None if they are not known.
+
+        A list of systems gives the one item `LOOP`, and its systems are noted in `self.systems`. A
+        symbol, and an opaque call of `filter` or `import`, are taken for lists of systems too, as
+        in `import inputs.systems`.
+        """
         value = self.force(listed)
         if isinstance(value, list) and not any(is_system(self.text(item)) for item in value):
             return value
@@ -115,35 +149,43 @@ class Linker(Evaluator):
         self.systems.update(map(self.text, value) if isinstance(value, list) else [None])
 
     def set_in(self, thunk: Thunk) -> Mapping[str, Thunk] | None:
+        """The set that `mapAttrs` runs on. `nixpkgs.legacyPackages` has the one system `LOOP`."""
         value = self.force(thunk)
         if type(value) is Symbol and value.path[-1:] == ("legacyPackages",):
             return {LOOP: Thunk(value=selected_from(value, LOOP, self.folder))}
         return self.attributes(value)
 
     def later(self, function: Thunk, *arguments: Thunk) -> Thunk:
-        """Call a function lazily. The result is written in its body, or in that of its callback."""
-        for at, argument in enumerate(arguments):
+        """Make the thunk of a call, without evaluating the function's body yet.
+
+        If the files define the function, the thunk's `expr` is its body, so that an edit can find
+        where the result is written.
+        """
+        for index, argument in enumerate(arguments):
             if type(closure := self.force(function)) is not Closure:
-                return super().later(function, *arguments[at:])
+                return super().later(function, *arguments[index:])
             function = Thunk(closure.function.body, self._bind_arguments(closure, argument))
         return self._out_of_the_loop(function)
 
     def _out_of_the_loop(self, thunk: Thunk) -> Thunk:
         """Step from a loop's own code into its callback, which is where an edit belongs.
 
-        With `forAll = f: genAttrs systems (system: f system)`, all outputs share `f system`.
+        With `forAll = f: genAttrs systems (system: f system)`, all outputs share `f system`, so
+        an edit there would change them all. This gives the body of the function passed as `f`.
         """
         site = site_of(thunk)
-        value, environment = self.inside(site) if site else (None, {})
-        head = value.function if type(value) is tree.Apply else value
+        expr, environment = self.inside(site) if site else (None, {})
+        head = expr.function if type(expr) is tree.Apply else expr
+        # Only a plain parameter, such as `f`, or a call of one, leads out of the loop.
         if type(head) is not tree.Var or not head.binder or head.binder.role is not Role.PARAMETER:
             return thunk
         passed = self.meaning(head, environment)
-        if passed and type(value) is tree.Apply and type(self.force(passed)) is Closure:
+        if passed and type(expr) is tree.Apply and type(self.force(passed)) is Closure:
             return self.later(
-                passed, *(Thunk(argument, environment) for argument in value.arguments)
+                passed, *(Thunk(argument, environment) for argument in expr.arguments)
             )
-        return self._out_of_the_loop(passed) if passed and passed.expr and head is value else thunk
+        # A parameter that is not called leads to the expression that was passed for it.
+        return self._out_of_the_loop(passed) if passed and passed.expr and head is expr else thunk
 
     def meaning(self, variable: tree.Var, environment: Environment) -> Thunk | None:
         """What a variable stands for. A name that the file never defines stands for nothing."""
@@ -158,6 +200,7 @@ class Linker(Evaluator):
             if is_undeclared or name in self.foreign_options:
                 return Thunk(value=Symbol(OPTIONS, (name,)))
         found = super().selected(thunk, name)
+        # Where hooks are not to be installed, their `shellHook` and its like count as empty.
         if found and not self.installs_hooks and name in _WITH_NO_HOOKS:
             is_of_the_hooks = self.force(found) == Symbol(GIT_HOOKS.title, (name,))
             return self.modelled(_WITH_NO_HOOKS[name]) if is_of_the_hooks else found
@@ -188,9 +231,10 @@ class Linker(Evaluator):
         if type(expr) is tree.Let:
             return self.inside(Site(expr.body, self._bind(expr.let_bindings, environment)))
         if type(expr) is tree.With:
-            own = let_bindings_of(expr)
+            # `with rec { ... };` binds names as a `let` does.
+            bindings = let_bindings_of(expr)
             return self.inside(
-                Site(expr.body, self._bind(own, environment) if own else environment)
+                Site(expr.body, self._bind(bindings, environment) if bindings else environment)
             )
         return Site(expr, environment)
 
@@ -203,14 +247,21 @@ class Linker(Evaluator):
                 found = self.meaning(site.expr, site.environment)
             elif site and isinstance(site.expr, tree.Select) and not site.expr.default:
                 found, rest = self.follow(site.expr, site.environment)
+                # `rest` are the names of the selection that could not be followed.
                 found = None if rest else found
+            # Stop before a value that is written nowhere. An `Alias` has no code of its own, but
+            # its `find` may lead to some, as from a module's `pkgs` to `_module.args.pkgs`.
             if found is None or not (found.expr or (type(found) is Alias and found.find())):
                 break
             thunk = found
         return thunk
 
     def imported(self, target: Value | None) -> Value | None:
-        """The value of a file. A missing one, one outside the project and a cycle are opaque."""
+        """Evaluate the file that a path leads to. None if it is no path, or cannot be read.
+
+        A missing or invalid file, one outside the project, and a cycle are noted in `problems`. A
+        *sealed* file, which an earlier `add` wrote to be used whole, gives None with no note.
+        """
         if type(target) is not File:
             return None
         path = self.folder.file_at(target.path)
@@ -226,10 +277,13 @@ class Linker(Evaluator):
         return self.force(thunk)
 
     def note_call_of(self, tool: Tool, settings: Thunk, function: Symbol) -> None:
-        """Note a call of a tool, which is the `Apply` that is being evaluated."""
+        """Add the call that is being evaluated to `tools`, unless it is there already.
+
+        A model does not know where its call is written, so `_application` fills that in afterwards.
+        """
         if not any(use.settings[0].expr is settings.expr for use in self.tools if use.settings):
-            name = function.path[0] if function.root == INPUTS else None
-            self.tools.append(ToolUse(tool, [settings], _NOT_YET, name))
+            input_name = function.path[0] if function.root == INPUTS else None
+            self.tools.append(ToolUse(tool, [settings], _NOT_YET, input_name))
 
     def uses_of(self, tool: Tool) -> list[ToolUse]:
         """List the setups of a tool that evaluation has come across so far."""
@@ -237,6 +291,7 @@ class Linker(Evaluator):
 
     def modelled(self, code: str, /, **values: Thunk | Value) -> Thunk:
         """Make a thunk of Nix that we write ourselves, with these values for its variables."""
+        # The code is parsed as `{ name, ... }: code`, and that function is called with the values.
         function = self.folder.model(f"{{ {', '.join(values)} }}:\n{code}")
         given = {
             name: value if isinstance(value, Thunk) else Thunk(value=value)
@@ -245,6 +300,7 @@ class Linker(Evaluator):
         return self.later(Thunk(function), Thunk(value=Attrs(given)))
 
     def _application(self, call: tree.Apply, environment: Environment) -> Value | None:
+        """Evaluate a call. If it turns out to set a tool up, note where it is written."""
         if joiner_named_by(call.function):
             return self._composed(call, environment)
         value = super()._application(call, environment)
@@ -253,13 +309,18 @@ class Linker(Evaluator):
         return value
 
     def _composed(self, call: tree.Apply, environment: Environment) -> Value | None:
-        """Read a call that an earlier merge wrote, such as `mergeOutputs [ theirs own ]`."""
-        sides = self.evaluate(call.arguments[-1], environment)
-        if not isinstance(sides, list):
-            return sides  # `withDefaultShell`
-        return self.united(sides) if Attrs in map(type, map(self.value, sides)) else None
+        """Read a call of a *joiner*: a function that an earlier merge wrote into the file.
+
+        `mergeOutputs [ theirs own ]` gives the union of those sets. A list with no set gives None.
+        """
+        joined = self.evaluate(call.arguments[-1], environment)
+        if not isinstance(joined, list):
+            return joined  # a joiner that takes no list, `withDefaultShell`, counts as its argument
+        has_a_set = any(type(self.value(part)) is Attrs for part in joined)
+        return self.united(joined) if has_a_set else None
 
     def _enter(self, closure: Closure, argument: Thunk) -> Value:
+        """Evaluate a function's body. A file whose function keeps calling itself is opaque."""
         function = closure.function
         if function is function.source.root and self._entered.count(function) > 1:
             self.problems[f"{excerpt(function.source.path)} imports itself"] = None
@@ -271,4 +332,5 @@ class Linker(Evaluator):
             self._entered.pop()
 
 
+# A placeholder for the site of a tool's call, until `_application` knows the real one.
 _NOT_YET = Site(Expr(Source("", Layer("", 0, ""), 0), 0, 0), {})

@@ -24,13 +24,15 @@ def is_listed(linker: Linker, output: str) -> bool:
     definition, folder = linker.definition_of(thunk).expr, linker.folder
 
     def holds_it(expr: Expr, steps: int = _MOST_STEPS) -> bool:
+        """Whether the expression may be the output, or is a call or a chain that has it."""
         value = resolved(expr)
         if definition and value is resolved(definition):
             return True
         if isinstance(value, Apply | Chain):
             parts = value.arguments if isinstance(value, Apply) else value.operands
             return steps > 0 and any(holds_it(part, steps - 1) for part in parts)
-        # Outside the flake, an argument may stand for `self` under any name.
+        # Anything that ends in the output's name counts, but for another input's output. That can
+        # be told only in `flake.nix`: in other files, `self` may be passed under any name.
         is_foreign = value.source.path == FLAKE and origin_of(value).input not in (None, "self")
         return last_name(value) == output and not is_foreign
 

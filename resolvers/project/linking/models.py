@@ -6,6 +6,13 @@ A *model* is a Python function that stands for one of a Nix library, since no in
     import nixpkgs { inherit system; }  gives a symbol for the package set
 
 A model gives None where it cannot see into its arguments, and the call is then opaque.
+
+Each model takes the `linker` (the evaluator of one folder), the function that is called, and its
+arguments as *thunks*: values that are yet to be computed. The function is a `Symbol`, a value known
+only by a `root` and a `path`. `pkgs.callPackage` has the root `PACKAGES` and the path `("nixpkgs",
+"callPackage")`, which starts with the input's name. An `Opaque` value cannot be computed, and a set
+`is_open` if it may have more entries than the files show. A loop over systems is run for the one
+system `LOOP`, and a system `is_fixed` if a file spells it out.
 """
 
 from collections.abc import Callable
@@ -40,8 +47,9 @@ from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.modules import for_the_system
 from resolvers.project.linking.values import this_system
 
+# The arguments of `import nixpkgs` that we understand. Any other makes the call opaque.
 _PLAIN_SETTINGS = {"system", "localSystem", "overlays", "config"}
-# A scope, such as `python3Packages`, may have any other name in place of nixpkgs' own.
+# In a scope such as `python3Packages`, only these names are sure to mean what they do in `pkgs`.
 _IN_EVERY_SCOPE = ("lib", "mkShell", "mkShellNoCC", "pkgs", "stdenv", "stdenvNoCC")
 
 
@@ -68,11 +76,15 @@ def fixed_systems_of(linker: Linker) -> set[str]:
 
 
 def _import(linker: Linker, _: Symbol, target: Thunk) -> Value | None:
+    """`import ./file.nix`."""
     return linker.imported(linker.force(target))
 
 
 def _import_with(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> Value | None:
-    """`import nixpkgs { ... }`. Outside a flake, whatever is fetched and so called is nixpkgs."""
+    """`import nixpkgs { ... }`.
+
+    In a folder with no flake, any opaque source, such as `fetchTarball ...`, is taken for nixpkgs.
+    """
     source = linker.force(target)
     if type(source) is Symbol and source.root == INPUTS and len(source.path) == 1:
         is_nixpkgs = linker.folder.address(source.path[0]).is_nixpkgs or source.path == ("nixpkgs",)
@@ -82,11 +94,15 @@ def _import_with(linker: Linker, function: Symbol, target: Thunk, given: Thunk) 
 
 
 def _packages_from(linker: Linker, name: str, given: Thunk) -> Value | None:
-    """The package set that `import INPUT given` is, if it is one for the system of the loop."""
+    """The package set of `import INPUT given`. Its overlays are noted in `linker.overlays`.
+
+    None if `given` has an unknown setting, or a system or a list of overlays that is not known.
+    """
     arguments = linker.attributes(linker.force(given))
     if arguments is None or arguments.is_open or not arguments.keys() <= _PLAIN_SETTINGS:
         return None
     chosen = (arguments[setting] for setting in ("system", "localSystem") if setting in arguments)
+    # `localSystem` may be a string, or a set `{ system = ...; }`.
     systems = [linker.text(linker.thunk_at(choice, "system") or choice) for choice in chosen]
     if not all(map(is_system, systems)):
         return None
@@ -110,14 +126,16 @@ def _overlays_in(linker: Linker, listed: Thunk) -> Value | None:
 
 
 def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> Value | None:
-    own, value = linker.set_at(given), linker.force(target)
-    if function.root != PACKAGES or own is None:
+    """`pkgs.callPackage target given`. An argument that `given` lacks is a package of `pkgs`."""
+    explicit, value = linker.set_at(given), linker.force(target)
+    if function.root != PACKAGES or explicit is None:
         return None
+    # The path of `pkgs.python3Packages.callPackage` has a scope between input and function.
     packages, is_of_a_scope = replace(function, path=function.path[:1]), len(function.path) > 2
 
     def lookup(name: str) -> Thunk:
-        if name in own:
-            return own[name]
+        if name in explicit:
+            return explicit[name]
         is_known = not is_of_a_scope or name in _IN_EVERY_SCOPE
         found = linker.selected(Thunk(value=packages), name) if is_known else None
         return found or Thunk(value=Opaque())
@@ -130,6 +148,7 @@ def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk)
 
 
 def _with_overlays(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
+    """`pkgs.extend overlay` and `pkgs.appendOverlays [ ... ]`, on a whole package set only."""
     overlays = [given] if function.path[-1] == "extend" else linker.force(given)
     if function.root != PACKAGES or len(function.path) != 2 or not isinstance(overlays, list):
         return None
@@ -144,6 +163,10 @@ def _to_string(linker: Linker, _: Symbol, given: Thunk) -> Value | None:
 
 
 def _each_system(linker: Linker, _: Symbol, *arguments: Thunk) -> Value | None:
+    """flake-utils' `eachDefaultSystem callback` and `eachSystem systems callback`.
+
+    It notes in `linker` the systems, and the set that the callback gives.
+    """
     body = linker.set_at(linker.later(arguments[-1], this_system()))
     if body is None:
         return None
@@ -162,18 +185,22 @@ def _mk_merge(linker: Linker, _: Symbol, listed: Thunk) -> Value | None:
 
 
 def _import_apply(linker: Linker, _: Symbol, target: Thunk, given: Thunk) -> Value | None:
+    """`importApply ./file.nix given`, which is `import ./file.nix given`."""
     return linker.call(linker.imported(linker.force(target)), given)
 
 
 def _mk_app(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
-    """flake-utils' `mkApp`, for which a project need not gain that input."""
+    """flake-utils' `mkApp`, as a plain set, so that a project need not gain that input.
+
+    The program is at `exePath`, or else at the package's `passthru.exePath`, or else in `/bin`.
+    """
     arguments = linker.set_at(given)
     if function.root != INPUTS or not arguments or "drv" not in arguments:
         return None
     path = "/bin/${name}" if "name" in arguments else "/bin/${drv.pname or drv.name}"
     package = linker.value(arguments["drv"])
-    calls = package.arguments if type(package) is Opaque else ()
-    if any(linker.thunk_at(given, "passthru", "exePath") for given in calls):
+    built_with = package.arguments if type(package) is Opaque else ()
+    if any(linker.thunk_at(argument, "passthru", "exePath") for argument in built_with):
         path = "${drv.exePath}"
     path = "${exePath}" if "exePath" in arguments else path
     return Modelled(
@@ -182,7 +209,11 @@ def _mk_app(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
 
 
 def _flatten_tree(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
-    """flake-utils' `flattenTree`. It forces each value, so a new entry must not go into it."""
+    """flake-utils' `flattenTree`, for a set with no nested set.
+
+    That function forces each value, so a new entry must not go into its argument. The result
+    therefore names no literal in which to write one.
+    """
     entries = linker.set_at(given)
     if not entries or any(isinstance(linker.value(entry), dict) for entry in entries.values()):
         return None
@@ -190,6 +221,11 @@ def _flatten_tree(linker: Linker, function: Symbol, given: Thunk) -> Value | Non
 
 
 def _tool(tool: Tool, linker: Linker, function: Symbol, *arguments: Thunk) -> Value | None:
+    """A function of treefmt-nix or git-hooks.nix. The call is noted in `linker.tools`.
+
+    A name such as `run` is common. So where the tool has an `own_setting`, the call counts only if
+    it has that setting, or if its input is known to be the tool's.
+    """
     if function.root != INPUTS:
         return None
     own = linker.set_at(arguments[-1]) if tool.own_setting else None
@@ -203,13 +239,14 @@ def _tool(tool: Tool, linker: Linker, function: Symbol, *arguments: Thunk) -> Va
 def _by_count(*runs: Callable[..., Value | None]) -> Model:
     """Make a model of a function such as `import`, with one run for each number of arguments."""
     return (
-        0,
+        0,  # any number of arguments
         lambda linker, function, *given: (
             runs[len(given) - 1](linker, function, *given) if len(given) <= len(runs) else None
         ),
     )
 
 
+# By a function's last name: the number of arguments that it takes, and its model.
 _MODELS: dict[str, Model] = {
     **FUNCTIONS,
     **{name: (tool.arity, partial(_tool, tool)) for tool in TOOLS for name in tool.functions},

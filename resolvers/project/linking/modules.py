@@ -3,6 +3,11 @@
 A module may be a set, a function or a path. It has its settings in a short form or a long one:
 
     { imports = [ ./a.nix ]; x = 1; }    or    { imports = [ ./a.nix ]; config.x = 1; }
+
+The `linker` evaluates the folder without Nix, and a *thunk* is a value that is yet to be computed.
+A value may be a path (`File`), a function (`Closure`) or a set (`Attrs`). A set `is_open` if it may
+have more entries than the files show, and its `sites` are the literals that it is written in.
+`LOOP` is the one system that stands for all.
 """
 
 from collections.abc import Callable, Iterable
@@ -20,7 +25,11 @@ def for_the_system(outputs: Attrs) -> Attrs:
 
 
 def called_module(linker: Linker, module: Thunk, arguments: Arguments) -> Attrs | None:
-    """The set that a module gives. It may be a set, a function or a path to either."""
+    """The set that a module gives. It may be a set, a function or a path to either.
+
+    One that is a plain set is noted in `linker.bare_modules`, so that an edit which needs `pkgs`
+    can turn it into a function.
+    """
     value = linker.value(module)
     value = linker.imported(value) if type(value) is File else value
     if type(value) is Closure:
@@ -28,6 +37,8 @@ def called_module(linker: Linker, module: Thunk, arguments: Arguments) -> Attrs 
     if type(value) is Attrs and value.sites:
         source = value.sites[0].expr.source
         is_a_file = module.expr is None or module.expr.source is not source
+        # The function's head would go before the whole file, or else before the inline module. That
+        # needs code with a text of its own, which a node that `is_built` lacks.
         if (root := source.root if is_a_file else module.expr) and not root.is_built:
             linker.bare_modules[root] = arguments
     return linker.attributes(value)
@@ -47,7 +58,11 @@ def settings_of(linker: Linker, module: Attrs) -> Attrs:
 def with_imports(
     linker: Linker, module: Thunk, arguments: Arguments, instead: Callable[[Thunk], Iterable[Thunk]]
 ) -> list[Attrs]:
-    """List a module and all that it imports. `instead` gives those that stand for an opaque one."""
+    """List a module and all that it imports, each file once.
+
+    `instead` is called with each module that cannot be read, and gives modules to read in its
+    place.
+    """
     seen: set[File] = set()
 
     def under(module: Thunk) -> list[Attrs]:

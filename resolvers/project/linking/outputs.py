@@ -1,4 +1,9 @@
-"""Finds a linked flake's outputs, under their old names too."""
+"""Finds a linked flake's outputs, under their old names too.
+
+An old name is one such as `devShell.SYSTEM`, for `devShells.SYSTEM.default`. The `linker` has
+evaluated the flake without Nix. Its `thunk_at` finds the value at an attribute path, and `set_at`
+the set there. A set is *open* if it may have more entries than the files show.
+"""
 
 from resolvers.analysis.systems import is_system
 from resolvers.analysis.values import SYSTEM, Attrs, Thunk, site_of
@@ -20,6 +25,7 @@ def shells_of(linker: Linker) -> Attrs:
     old = linker.thunk_at(linker.own_outputs, "devShell", SYSTEM)
     shells = linker.set_at(new, SYSTEM)
     is_computed = new is not None and (shells is None or shells.is_open)
+    # `devShells = { };` has no entry for any system, and hides no shell.
     is_computed = is_computed and linker.set_at(new) != {}
     return Attrs(({"default": old} if old else {}) | (shells or {}), is_open=is_computed)
 

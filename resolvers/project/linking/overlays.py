@@ -5,6 +5,12 @@
 `add` must not let a template's overlay change the project's packages. So it writes the template's
 `pkgs.go` as its definition, `pkgs.go_1_22`, where that is sure. Otherwise it brings along the
 overlays that the package needs, for the template's values alone.
+
+A package set or a package is a `Symbol`, whose `path` starts with the input's name: `("nixpkgs",)`
+is `pkgs`, and `("nixpkgs", "go")` is `pkgs.go`. Its `settings` hold the overlays, each as a
+*thunk*: a value that is yet to be computed. For an overlay's `prev`, `settings.final` are the
+settings of the whole set. An evaluated set `is_open` if it may have more entries than the files
+show, and its `doubtful` entries stand under a condition.
 """
 
 from collections.abc import Callable, Collection
@@ -26,7 +32,8 @@ from resolvers.libraries import SHELL_LIBRARIES, library_at, rust
 from resolvers.nixpkgs.scopes import is_made_from
 from resolvers.project.folders import Folder
 
-# These hand on any package of the set. An overlay's `prev` has those of its `final`.
+# These attributes give access to every package of the set. Even when they are selected from an
+# overlay's `prev`, the packages that they give are those of `final`.
 _OF_THE_WHOLE_SET = ("callPackage", "callPackages", "newScope", "pkgs")
 
 
@@ -37,13 +44,19 @@ class Overlays:
         self, linker: Evaluator, folder: Folder, imported: Callable[[File], Value | None]
     ) -> None:
         self._linker, self._folder, self._imported = linker, folder, imported
-        # Whether a package of this overlay counts as its definition, and not by its name.
+        # Whether this overlay's packages are to be replaced with their definitions, as `pkgs.go`
+        # is with `pkgs.go_1_22` above. The code that edits the project sets this.
         self.sees_into: Callable[[Thunk], bool] = lambda _: False
         self.applied: list[Thunk] = []  # by each `import` of nixpkgs that has been evaluated
+        # The cache of `_entries`.
         self._known: dict[object, Attrs | None] = {}
 
     def definition(self, packages: Symbol, name: str) -> Thunk | None:
-        """Find a package's definition in an overlay of `sees_into`, if no other can replace it."""
+        """Find the definition that is to replace a package, such as `prev.go_1_22` for `go`.
+
+        None unless the last overlay that may define it is one that `sees_into` accepts, and defines
+        it under no condition.
+        """
         overlays = _settings(packages).overlays
         if packages.path[1:] or not any(map(self.sees_into, overlays)):
             return None
@@ -62,6 +75,8 @@ class Overlays:
             return []
         if self._input_of(overlays[last]) is None:  # the flake's own code may read any package
             return list(overlays)
+        # An input's overlay may read those before it. One whose packages are replaced with their
+        # definitions is needed only if it may define this very package.
         return [
             overlay
             for at, overlay in enumerate(overlays[: last + 1])
@@ -75,6 +90,7 @@ class Overlays:
         return any(value.path[1] in (self._entries(packages, at) or ()) for at in places)
 
     def _last_to_define(self, packages: Symbol, name: str) -> int | None:
+        """The index of the last overlay that may change the package, if any may."""
         places = reversed(range(len(_settings(packages).overlays)))
         return next((at for at in places if self._may_define(packages, at, name)), None)
 
@@ -89,7 +105,7 @@ class Overlays:
         return names is None or name in names
 
     def _entries(self, packages: Symbol, at: int) -> Attrs | None:
-        """What one of a package set's overlays defines, if that is in sight."""
+        """Call the overlay at this index with `final` and `prev`. None if it cannot be read."""
         linker, whole = self._linker, _settings(packages).final or _settings(packages)
         key = packages.path, whole.overlays, whole.config, at
         if key not in self._known:
@@ -113,7 +129,7 @@ class Overlays:
 
 
 def holder_of(packages: Symbol, name: str) -> Symbol:
-    """The set that really has this name: for `prev.callPackage`, the overlay's `final`."""
+    """The package set to select a name from: `final` for `prev.callPackage`, else `packages`."""
     final = _settings(packages).final
     is_shared = final and name in _OF_THE_WHOLE_SET and not packages.path[1:]
     return replace(packages, settings=final) if is_shared else packages

@@ -3,6 +3,11 @@
     mkShell (commonArgs // { packages = [ go ]; })
 
 A new tool has to go into the second set, since `commonArgs` may also build the project's package.
+
+The `linker` evaluates the folder without Nix. A *thunk* is a value that is yet to be computed, and
+a `Site` is an expression with the values of its variables. `Attrs` is an evaluated set. It
+`is_open` if it may have more entries than the files show, and its sites are the literals in which a
+new entry may be written.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,32 +23,46 @@ from resolvers.syntax.tree import Apply, Chain, SetLit, Var
 
 
 class OwnPart(NamedTuple):
-    """A call's argument. `entries` has all its entries, and as its site the unshared literal."""
+    """A call's argument. `entries` has all its entries, but only the unshared literal as a site.
+
+    `can_set` tells whether an entry of some name in that literal would take effect, and hide no
+    other.
+    """
 
     entries: Attrs
-    can_set: Callable[[str], bool]  # whether an entry there would take effect, and hide no other
+    can_set: Callable[[str], bool]
 
 
 def own_part(linker: Linker, argument: Thunk) -> OwnPart | None:
-    """Read a set that may be joined by `//`. None if no part of it is in sight."""
+    """Read a set that may be joined by `//`. None if no part of it can be evaluated.
+
+    Its own part is the last literal that lists tools, or else the last literal of all.
+    """
     if (whole := linker.set_at(argument)) is None:
         return None
     conditional = whole.keys() - unconditional(whole).keys()
     operands = list(_operands(linker, argument))
     names = [_names_of(linker, operand) for operand in operands]
-    literals = [at for at, operand in enumerate(operands) if type(operand.expr) is SetLit]
+    literals = [index for index, operand in enumerate(operands) if type(operand.expr) is SetLit]
     if not literals:
         return OwnPart(Attrs(whole, (), whole.is_open, conditional), lambda _: False)
-    with_tools = [at for at in literals if not (names[at] or set()).isdisjoint(TOOL_LISTS)]
-    at = (with_tools or literals)[-1]
-    earlier, own, later = names[:at], linker.set_at(Thunk(*operands[at])) or (), names[at + 1 :]
+    with_tools = [index for index in literals if not (names[index] or set()).isdisjoint(TOOL_LISTS)]
+    index = (with_tools or literals)[-1]
+    earlier, own, later = (
+        names[:index],
+        linker.set_at(Thunk(*operands[index])) or (),
+        names[index + 1 :],
+    )
 
     def can_set(name: str) -> bool:
-        if name in own:  # whatever out of sight replaces it would replace the owner's too
+        # An entry that is there can be changed, unless a later operand is known to replace it. An
+        # unknown operand does not count, since it would replace the present value as well.
+        if name in own:
             return not any(name in known for known in later if known)
+        # A new entry needs every other operand to be known, and to lack the name.
         return all(known is not None and name not in known for known in (*earlier, *later))
 
-    return OwnPart(Attrs(whole, [operands[at]], whole.is_open, conditional), can_set)
+    return OwnPart(Attrs(whole, [operands[index]], whole.is_open, conditional), can_set)
 
 
 def names_in(linker: Linker, value: Thunk) -> set[str] | None:
@@ -58,7 +77,7 @@ def names_in(linker: Linker, value: Thunk) -> set[str] | None:
 
 
 def _operands(linker: Linker, value: Thunk) -> Iterator[Site]:
-    """Yield the operands of `//`, through each variable that has no other use."""
+    """Yield the operands of `//` and `recursiveUpdate`, through each variable that is used once."""
     if value.expr is None:
         return
     expr, environment = site = linker.inside(Site(value.expr, value.environment))

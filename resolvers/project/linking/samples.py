@@ -4,6 +4,11 @@
 
 counts as `mkShell { packages = [ pkgs.go ]; buildInputs = [ sqlite ]; }`. The same goes for the
 `checks` of crane's `devShell`. A sample that the shell lists as a tool is left out.
+
+The `linker` evaluates the template without Nix. A *thunk* is a value that is yet to be computed,
+and `linker.modelled` makes one of Nix that we write ourselves. A package is an `Opaque` call, of
+which only the `function`, its last name (`callee`), the `arguments` and the place (`site`) are
+known. A `Symbol` is a value from an input: `pkgs.go` has the path `("nixpkgs", "go")`.
 """
 
 from collections.abc import Hashable
@@ -28,27 +33,33 @@ _Tools = tuple[str, Thunk]  # a list, with the name that it has in a shell
 
 
 def without_samples(linker: Linker, settings: Attrs, has_rust: bool) -> Attrs:
-    """Put the tools of each sample package in its place. `has_rust` is true of crane's shells."""
+    """Return a shell's settings, with each sample package replaced by the tools that build it.
+
+    They are unchanged unless `linker.leaves_samples` is set. `has_rust` says that the shell brings
+    Rust by itself, as crane's does.
+    """
     if not linker.leaves_samples:
         return settings
-    result, found = Attrs(settings, settings.sites, settings.is_open), list[_Tools]()
+    result, additions = Attrs(settings, settings.sites, settings.is_open), list[_Tools]()
+    # Take each sample out of these two settings, and collect the lists that replace it.
     for name in ("inputsFrom", "checks"):
         bases = _items(linker, settings.get(name))
         tools = {base: _tools_of(linker, base, has_rust) for base in bases}
         kept = [base for base in bases if tools[base] is None]
         if len(kept) < len(bases):
             del result[name]
-            found += [listed for base in bases for listed in tools[base] or ()]
+            additions += [listed for base in bases for listed in tools[base] or ()]
             # The check of a formatter or of hooks has no tool that a shell is meant to get.
             kept = [base for base in kept if name != "checks" or not _is_a_tool(linker, base)]
-            found += [("inputsFrom", linker.modelled("kept", kept=kept))] if kept else []
+            additions += [("inputsFrom", linker.modelled("kept", kept=kept))] if kept else []
+    # Then write anew each list that gains something, or that names a sample as a tool.
     with_a_sample = [
         name
         for name in TOOL_LISTS
         if any(_is_built_from_the_root(linker, tool) for tool in _items(linker, settings.get(name)))
     ]
-    for name in dict.fromkeys([*(name for name, _ in found), *with_a_sample]):
-        lists = [result.get(name), *(listed for target, listed in found if target == name)]
+    for name in dict.fromkeys([*(name for name, _ in additions), *with_a_sample]):
+        lists = [result.get(name), *(listed for target, listed in additions if target == name)]
         result[name] = _joined(linker, name, list(filter(None, lists)))
     return result
 
@@ -73,7 +84,10 @@ def _items(linker: Linker, collection: Thunk | None) -> list[Thunk]:
 
 
 def _is_built_from_the_root(linker: Linker, package: Thunk) -> bool:
-    """Whether a package has `src = ./.` or the like, which in the project is other source."""
+    """Whether a package's `src` has `./.` or `self`.
+
+    In the project, that would mean the project's source and not the template's.
+    """
     call = linker.value(package)
     if type(call) is not Opaque or not call.arguments:
         return False
@@ -83,11 +97,13 @@ def _is_built_from_the_root(linker: Linker, package: Thunk) -> bool:
         linker.evaluate(node, source.environment) in (File("."), Symbol(SELF))
         for source in sources
         for node in (nodes_in(source.expr) if source.expr else ())
+        # Only the paths in `src`, which are `Other` nodes, and `src` as a whole are tried.
         if type(node) is Other or node is source.expr
     )
 
 
 def _is_a_tool(linker: Linker, check: Thunk) -> bool:
+    """Whether a check comes from treefmt-nix or git-hooks.nix."""
     value = linker.value(check)
     symbol = value.function if type(value) is Opaque else value
     return type(symbol) is Symbol and any(symbol.root == use.tool.title for use in linker.tools)
@@ -109,9 +125,11 @@ def _of_the_builder(linker: Linker, call: Opaque, has_rust: bool) -> Thunk | Non
     """List the tools that the function of a call adds by itself, as `buildGoModule` adds Go."""
     function, site = call.function, call.site
     if type(function) is Symbol and function.root == PACKAGES and call.callee in TOOLS_OF_BUILDERS:
+        # `owner` is the set that has the function, such as `pkgs.python3Packages`.
         owner = Symbol(PACKAGES, function.path[:-1], function.settings)
         pkgs = Symbol(PACKAGES, function.path[:1], function.settings)
         return linker.modelled(TOOLS_OF_BUILDERS[call.callee], pkgs=pkgs, owner=owner)
+    # Otherwise it may be a function of crane, as in `craneLib.buildPackage`.
     written = site.expr.function if site and type(site.expr) is Apply else None
     if not (site and type(written) is Select and CRANE in linker.folder.repositories):
         return None
@@ -126,7 +144,10 @@ def _of_the_builder(linker: Linker, call: Opaque, has_rust: bool) -> Thunk | Non
 
 
 def _joined(linker: Linker, name: str, lists: list[Thunk]) -> Thunk:
-    """Join lists into `[ items ] ++ computed`. What several packages share is taken once."""
+    """Join lists into `[ items ] ++ computed`. What several packages share is taken once.
+
+    A sample in a list of tools is left out, and noted in `linker.left_out_samples`.
+    """
     items: dict[Hashable, Thunk] = {}
     computed: dict[Expr, Inline] = {}
     for site in (site for listed in lists for site in operands_of_list(linker, listed)):
@@ -138,6 +159,8 @@ def _joined(linker: Linker, name: str, lists: list[Thunk]) -> Thunk:
                 linker.left_out_samples[item.expr] = item
             else:
                 items.setdefault(known if type(known) is Symbol else item.expr, item)
+    # Each operand is a variable of the Nix that is made here. An `Inline` is written out in place.
+    # The computed ones are named `packages`, `packages1` and so on.
     operands = {"items": Inline(value=list(items.values()))} if items or not computed else {}
     operands |= {f"{name}{index or ''}": rest for index, rest in enumerate(computed.values())}
     return linker.modelled(" ++ ".join(operands), **operands)

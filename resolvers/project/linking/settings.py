@@ -1,6 +1,10 @@
 """Reads the module that a tool or a shell is set up with, and the modules that it imports.
 
 For `treefmt-nix.lib.evalModule pkgs ./treefmt.nix`, that is the settings in `treefmt.nix`.
+
+The `linker` evaluates the folder without Nix, and a *thunk* is a value that is yet to be computed.
+A value is *opaque* if it cannot be. `Attrs` is a set, which is *open* if it may have more entries
+than the files show. A *tool* is treefmt-nix or git-hooks.nix.
 """
 
 from collections.abc import Sequence
@@ -42,6 +46,8 @@ def settings_in(
     """Read a module, which may be a set, a function or a path. None if it is opaque.
 
     `packages` is the package set that it is passed, if that is not plain nixpkgs.
+    `may_be_a_function` is false where only a plain set is taken, so that no edit may rely on
+    arguments such as `pkgs`.
     """
     values = {
         "pkgs": packages or default_packages(linker),
@@ -62,7 +68,8 @@ def settings_in(
     own, *imported = (settings_of(linker, found) for found in modules)
     if listed := modules[0].get("imports"):
         own = Attrs({"imports": listed, **own}, own.sites, own.is_open)
-    # Settings cannot be moved away from the options that they are for.
+    # Settings cannot be moved away from options that the modules declare themselves. Marking the
+    # set as open keeps them from being copied one by one.
     own.is_open |= any("options" in found for found in modules)
     return ModuleSettings(own, imported, not opaque)
 

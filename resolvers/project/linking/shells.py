@@ -2,6 +2,19 @@
 
 For `devShells.default = import ./shell.nix { inherit pkgs; }`, they are the arguments of the
 `mkShell` in that file. A shell of a library, such as devenv, has them in modules.
+
+Words:
+- The `linker` evaluates the folder without Nix. A *thunk* is a value that it has yet to compute,
+  and a `Site` is an expression with the values of its variables.
+- A call of `mkShell` cannot be computed, so its value is `Opaque`: only its `function`, that
+  function's last name (`callee`), its `arguments` and its `site` are known. A `Symbol` is a value
+  from an input, such as `pkgs.mkShell`, whose `path` is `("nixpkgs", "mkShell")`.
+- `Attrs` is a set. It `is_open` if it may have more entries than the files show, and its `sites`
+  are the literals in which a new entry may be written.
+- A `Builder` is the kind of function that makes a shell, which decides whether it has a C compiler.
+- `own_part` reads an argument such as `common // { ... }`, and finds the literal in it that no
+  other call shares.
+- A *sample* is a package built from the template's own source, which the project may not take.
 """
 
 from collections.abc import Callable, Sequence
@@ -29,7 +42,7 @@ from resolvers.shells.builders import CRANES, Builder, builder_of
 from resolvers.shells.shell import TOOL_LISTS, read_shell
 from resolvers.syntax.tree import Apply, If, Lambda, Select, SetLit, last_name, strip_parens
 
-# By their paths in nixpkgs.
+# The functions that make a shell, by their attribute paths in nixpkgs.
 _BUILDERS = {
     ("mkShell",): Builder.COMPILER,
     ("mkShellNoCC",): Builder.NO_COMPILER,
@@ -39,7 +52,7 @@ _BUILDERS = {
 
 
 class Takes(Enum):
-    """What the settings of a shell are."""
+    """Which function a shell's settings are passed to, and so which settings it understands."""
 
     SHELL = auto()  # the arguments of `mkShell`, or a library's module
     DERIVATION = auto()  # those of `mkDerivation`, which knows no `packages` or `inputsFrom`
@@ -50,6 +63,7 @@ class LinkedShell(NamedTuple):
     """A shell whose settings the files show.
 
     A plain shell has a `builder`, such as `mkShell`, and one made of modules has a `library`.
+    `call` is where it is made, and `other_modules` are a library's modules besides `settings`.
     `can_set` tells whether a new setting of some name would take effect in `settings`.
     """
 
@@ -58,8 +72,8 @@ class LinkedShell(NamedTuple):
     library: ShellLibrary | None = None
     call: Site | None = None
     takes: Takes = Takes.SHELL
-    can_set: Callable[[str], bool] = lambda _: True  # in the one site that `settings` have
-    other_modules: Sequence[Attrs] = ()  # of a library's shell, besides that of `settings`
+    can_set: Callable[[str], bool] = lambda _: True
+    other_modules: Sequence[Attrs] = ()
 
     @property
     def modules(self) -> list[Attrs]:
@@ -90,9 +104,11 @@ def linked_shell(linker: Linker, thunk: Thunk) -> LinkedShell | None:
     value = linker.value(thunk)
     if type(value) is not Opaque or value.site is None:
         return None
+    # It is no call, but it may be a selection such as `package.devShell`.
     if not value.arguments:
         passed = _passed_through(linker, value.site)
         return linked_shell(linker, passed) if passed else None
+    # An option of flake-parts, such as `devenv.shells.default`, may have made it.
     for shell, (library, modules) in linker.option_shells.items():
         if linker.value(shell) is value:
             return shell_of_modules(linker, library, modules, value)
@@ -104,7 +120,12 @@ def linked_shell(linker: Linker, thunk: Thunk) -> LinkedShell | None:
 def shell_of_modules(
     linker: Linker, library: ShellLibrary, modules: Sequence[Thunk], call: Opaque | None = None
 ) -> LinkedShell | None:
-    """Read a library's shell. Its `settings` are those of the last module that lists tools."""
+    """Read a library's shell from its modules. `call` is the library's call, if there is one.
+
+    The main module, which becomes `settings`, is the last that lists tools, or else the last of
+    all. The result is None if there is no module, or if the main one cannot be read.
+    """
+    # In `devenv.lib.mkShell { inherit pkgs; modules = ...; }`, the modules get that `pkgs`.
     given = linker.thunk_at(call.arguments[-1], PACKAGES) if call and library.modules_at else None
     packages = linker.value(given)
     packages = packages if type(packages) is Symbol and packages.root == PACKAGES else None
@@ -115,6 +136,7 @@ def shell_of_modules(
     main = (with_tools or found or [None])[-1]
     if main is None:
         return None
+    # `unfolded` lists the settings of a module's imports, and last those of the module itself.
     rest = [
         unfolded
         for read in found
@@ -134,7 +156,10 @@ def is_shell_of_a_tool(linker: Linker, thunk: Thunk) -> bool:
 
 
 def _is_modelled(shell: LinkedShell) -> bool:
-    """Whether it is a plain shell that no file has, as `config.pre-commit.devShell` is."""
+    """Whether it is a plain shell whose Nix we wrote ourselves, to imitate a library.
+
+    Such Nix has no file path. `config.pre-commit.devShell` is an example.
+    """
     return bool(shell.builder and shell.call and not shell.call.expr.source.path)
 
 
@@ -149,7 +174,8 @@ def with_bases_unfolded(linker: Linker, shell: LinkedShell) -> list[LinkedShell]
     """Split `inputsFrom = [ config.pre-commit.devShell ]` off a shell, as shells of their own.
 
     A project without flake-parts has no name for such a shell, but can have its tools and script.
-    The last of the list is the shell itself, less `inputsFrom`.
+    The last of the list is the shell itself, less `inputsFrom`. Unless every shell in
+    `inputsFrom` is of that kind, the list has only the shell, unchanged.
     """
     listed = None if shell.library else linker.value(shell.settings.get("inputsFrom"))
     bases = [linked_shell(linker, base) for base in listed] if isinstance(listed, list) else []
@@ -163,7 +189,10 @@ def with_bases_unfolded(linker: Linker, shell: LinkedShell) -> list[LinkedShell]
 
 
 def filled_settings(linker: Linker, call: Apply, environment: Environment) -> Attrs | None:
-    """The settings of a call of `mkShell`, less empty lists and sample packages."""
+    """The settings of a call of `mkShell`, less empty lists and sample packages.
+
+    None unless the call's one argument is a set literal without `rec`, whose names are all known.
+    """
     given = call.arguments[-1]
     if type(given) is not SetLit or given.scope or call.arguments[1:] or not builder_of(call):
         return None
@@ -177,11 +206,14 @@ def filled_settings(linker: Linker, call: Apply, environment: Environment) -> At
 
 
 def _shell(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
+    """Read a call of `mkShell` or its like, or of a library's function that takes modules."""
     shell, given = read_shell(site.expr), call.arguments[-1]
     builder = _builder_called(call) or shell.builder
     if library := shell.library:
-        at = library.modules_at
-        modules = linker.value(linker.thunk_at(given, at)) if at else [given]
+        modules_argument = library.modules_at
+        modules = (
+            linker.value(linker.thunk_at(given, modules_argument)) if modules_argument else [given]
+        )
         found = shell_of_modules(
             linker, library, modules if isinstance(modules, list) else [], call
         )
@@ -194,24 +226,27 @@ def _shell(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
 
 
 def _derivation(linker: Linker, call: Opaque) -> LinkedShell | None:
-    """Read a derivation that builds nothing, and so can only be meant as a shell."""
+    """Read a call of `mkDerivation` or `shellFor`. One with a `src` is a package: None."""
     own = own_part(linker, call.arguments[-1])
     if own is None or own.entries.is_open or not own.entries.keys().isdisjoint(("src", "srcs")):
         return None
     builder = Builder.CHOSEN_STDENV if _is_for_haskell(call) else _builder_called(call)
     settings = _of_a_derivation(own.entries)
     # The `shellFor` of haskell.nix, unlike that of nixpkgs, takes no variable.
-    is_closed = _is_for_haskell(call) and not (
+    takes_no_variables = _is_for_haskell(call) and not (
         type(call.function) is Symbol and call.function.root == PACKAGES
     )
 
     def can_set(name: str) -> bool:
-        return own.can_set(name) and not (is_closed and name not in (*TOOL_LISTS, "shellHook"))
+        return own.can_set(name) and not (
+            takes_no_variables and name not in (*TOOL_LISTS, "shellHook")
+        )
 
     return LinkedShell(settings, builder, None, call.site, Takes.DERIVATION, can_set)
 
 
 def _is_for_haskell(call: Opaque) -> bool:
+    """Whether it is a call of `shellFor`, which makes a shell for Haskell packages."""
     written = call.site.expr if call.site else None
     return type(written) is Apply and last_name(written.function) == "shellFor"
 
@@ -230,14 +265,17 @@ def _overridden(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
     function = strip_parens(site.expr.function)
     if type(function) is not Select or function.names[-1] != "overrideAttrs":
         return None
+    # `rest` are the names that could not be followed. If that is only `overrideAttrs`, then `base`
+    # is the shell that it is called on.
     base, rest = linker.follow(function, site.environment)
     builder = _builder_behind(linker.value(base)) if len(rest) == 1 else None
+    # Call the function with an unknown `old`, to see the settings that it gives.
     own = own_part(linker, linker.later(call.arguments[-1], Thunk(value=Opaque())))
     if own is None or not own.entries:
         return None
     settings = _of_a_derivation(own.entries)
 
-    def can_set(name: str) -> bool:  # any other would hide a setting of the base
+    def can_set(name: str) -> bool:  # a new name would hide the base's setting
         return name in settings and name != "env" and own.can_set(name)
 
     builder = builder or Builder.NO_COMPILER
@@ -248,7 +286,8 @@ def _builder_behind(base: Value | None) -> Builder | None:
     """Tell which builder has made the shell that `overrideAttrs` is called on."""
     if type(base) is not Opaque:
         return None
-    # An earlier join has written `if base.stdenv.hasCC or false then base else ...`.
+    # An earlier merge that needed a compiler has written
+    # `if base.stdenv.hasCC or false then base else ...`.
     chosen = strip_parens(base.site.expr) if base.site else None
     is_ensured = type(chosen) is If and last_name(chosen.condition) == "hasCC"
     return Builder.COMPILER if is_ensured else _builder_called(base)
@@ -260,6 +299,7 @@ def _passed_through(linker: Linker, site: Site) -> Thunk | None:
     if type(selection) is not Select:
         return None
     package, rest = linker.follow(selection, environment)
+    # `package.devShell` and `package.passthru.devShell` are the same.
     call, names = linker.value(package), [name for name in rest if name != "passthru"]
     if type(call) is not Opaque or not call.arguments or len(names) != 1:
         return None
@@ -268,8 +308,8 @@ def _passed_through(linker: Linker, site: Site) -> Thunk | None:
 
 
 def _builder_called(call: Opaque) -> Builder | None:
-    """Tell what a function of nixpkgs gives a shell, if that is known."""
+    """Tell which builder a call uses, if its function is one of nixpkgs that we know."""
     if type(call.function) is not Symbol or call.function.root != PACKAGES:
         return None
-    with_its_own = Builder.CHOSEN_STDENV if gives_a_compiler(call.function.path) else None
-    return _BUILDERS.get(call.function.path[1:], with_its_own)
+    by_stdenv = Builder.CHOSEN_STDENV if gives_a_compiler(call.function.path) else None
+    return _BUILDERS.get(call.function.path[1:], by_stdenv)

@@ -1,4 +1,9 @@
-"""What `add` asks about an evaluated value, and what it notes while it evaluates."""
+"""What `add` asks about an evaluated value, and what it notes while it evaluates.
+
+A *thunk* is a value that is yet to be computed, and a `Site` is an expression with the values of
+its variables. A `Symbol` is a value from outside the files, such as `pkgs.go`, and an `Opaque`
+value is one that cannot be computed. `LOOP` is the one system that stands for all.
+"""
 
 from dataclasses import dataclass
 
@@ -19,13 +24,16 @@ from resolvers.engine.definitions.properties import peek_priority
 from resolvers.engine.model.definition import NORMAL_PRIORITY
 from resolvers.libraries.tool import Tool
 
-# The root of the symbols for options of flake-parts that only a module out of sight can explain.
+# The root of a symbol such as `config.foo`, for an option that an unknown module declares.
 OPTIONS = "config"
 
 
 @dataclass(slots=True, eq=False, repr=False)
 class ToolUse:
-    """One setup of a tool such as treefmt: its call, or with no `call` its flake-parts module."""
+    """One setup of a tool such as treefmt: its call, or with no `call` its flake-parts module.
+
+    `settings` are the values that configure it, and `input` names the input that it comes from.
+    """
 
     tool: Tool
     settings: list[Thunk]
@@ -38,7 +46,7 @@ class Inline(Thunk):
 
 
 class OutOfReachError(Exception):
-    """The edit cannot be made where its thing lives. The message says what is in the way."""
+    """An edit cannot be made in the project's code. The message says what is in the way."""
 
 
 def priority_of(thunk: Thunk) -> int:
