@@ -4,6 +4,10 @@ Two such files *clash*. If they are of one kind, such as two `shell.nix`, they c
 Otherwise the template's gets a new name, and the template's references to it are rewritten:
 
     callPackage ./default.nix { }   ->   callPackage ./default-go.nix { }
+
+A `Folder` holds one side's files in memory: `text` reads one, `source` parses it, and `follow`
+resolves a symbolic link. A `Reference` is a path in a Nix file, which leads to its `target`. A
+*merger* is a named way to make one file of two, such as "flake" or "module".
 """
 
 import posixpath
@@ -27,6 +31,7 @@ class Clashes:
     ) -> None:
         self.project, self.template, self._paths = project, template, {*paths, *data}
         self.renamed: dict[str, str] = {}
+        # `_referrers` maps each file of the template to the files and references that lead to it.
         self._nix_paths, self._referrers = paths, _by_target(template, paths)
 
     def rename(self, paths: Iterable[str], merger_of: Callable[[str], str | None]) -> None:
@@ -56,6 +61,7 @@ class Clashes:
         template, moved = self.template, {}
         for reference in template.references(path) if self.renamed else ():
             old, real = reference.target, template.follow(reference.target)
+            # Only a reference's last name can be rewritten, so a link to another folder stays.
             if real in self.renamed and posixpath.dirname(old) == posixpath.dirname(real):
                 moved[old] = self.renamed[real]
         source = template.source(path) if moved else None
@@ -84,13 +90,15 @@ class Clashes:
 
         flake-parts rejects that, as when each side imports a file with `devShells.default`.
         """
+        # Map each output, such as `("devShells", "default")`, to the files that define it. Both
+        # sides' imports are walked, and a template's file counts under its new name.
         definers: dict[tuple[str, ...], set[str]] = {}
-        for folder, names in ((self.project, {}), (self.template, self.renamed)):
+        for folder, new_paths in ((self.project, {}), (self.template, self.renamed)):
             waiting, seen = [path], {path}
             while waiting:
                 if source := folder.source(file := waiting.pop()):
-                    for entry in defined_once(source):
-                        definers.setdefault(entry, set()).add(names.get(file, file))
+                    for output in defined_once(source):
+                        definers.setdefault(output, set()).add(new_paths.get(file, file))
                     new = {
                         reference.target
                         for reference in folder.references(file)
@@ -108,6 +116,8 @@ class Clashes:
         source = self.template.source(path) if path in self._nix_paths else None
         if present is None or source is None:
             return present is None or are_alike(present, self.template.text(path) or "")
+        # A copy from an earlier `add` may have its paths rewritten. So pair the paths of the two
+        # files in order, give the template's file those of the copy, and then compare.
         pairs = zip(references_in(source), self.project.references(new), strict=False)
         moved = {old.target: copy.target for old, copy in pairs if old.target != copy.target}
         return are_alike(present, with_new_paths(source, moved))

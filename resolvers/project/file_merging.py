@@ -2,6 +2,11 @@
 
 A file is merged where the project has one of the same kind at its path, such as two `shell.nix`.
 If the two turn out to conflict, the template's gets a new name instead.
+
+A `Folder` holds one side's files in memory. `Clashes` knows which paths hold different files on the
+two sides, which *merger* (a named way to merge, such as "flake") suits each, and the new names. A
+*layer* is one version of a file in a merge. A *shim* is a file that only calls the flake through
+flake-compat. A *marker* is a comment which says that a template's text was added before.
 """
 
 import posixpath
@@ -31,7 +36,7 @@ class Taken:
     copied: set[str] = field(default_factory=set)  # the Nix files that are written as new ones
     needed: set[str] = field(default_factory=set)  # all that the Nix which is taken refers to
     dead: set[str] = field(default_factory=set)  # all that only Nix which stays behind refers to
-    left_alone: list[str] = field(default_factory=list)
+    left_alone: list[str] = field(default_factory=list)  # the shims that both sides have
     report: Report = field(default_factory=Report)
 
 
@@ -39,6 +44,7 @@ def take_files(paths: set[str], clashes: Clashes, choices: Choices, taken: Taken
     """Write these Nix files of the template into the project, and note in `taken` how."""
     project, template = clashes.project, clashes.template
     contested = set(filter(clashes.clashes, paths))
+    # Where both sides have a shim, the project's stays. A file that was added before is skipped.
     shims = {path for path in contested if is_a_shim(project.source(path))}
     shims = {path for path in shims if is_a_shim(template.source(path))}
     marked = {path for path in contested if is_marked(project, path, template.text(path) or "")}
@@ -78,7 +84,10 @@ def _merge_or_rename(paths: set[str], clashes: Clashes, choices: Choices) -> Rep
 
 
 def _merged(project: Folder, path: str, clashes: Clashes, choices: Choices, report: Report) -> str:
-    """Merge the template's file into the project's, and return the new text."""
+    """Merge the template's file into the project's, and return the new text.
+
+    The merge's losses and warnings are added to `report`.
+    """
     template, text = clashes.template, project.text(path) or ""
     own, theirs = project.source(path), clashes.text(path)
     merger = clashes.merger_of(path) or "flake"
@@ -91,11 +100,12 @@ def _merged(project: Folder, path: str, clashes: Clashes, choices: Choices, repo
     outcome = merge_with(merger, path, layers, Settings(layout="keep"))
     report.take(path, outcome.record)
     merged = without_dead_code(outcome.content, own) if merger == "flake" else outcome.content
-    # A module keeps every definition, and composed code hides its parts. Either would take the
-    # template in a second time.
+    # If the merge kept both sides' definitions in a list, or wrapped them in generated code, a
+    # second `add` could not see that the template is there, and would add it again. A marker
+    # prevents that.
     rules = {decision.rule for decision in decisions_of(outcome.record) if decision.definitions[1:]}
-    is_hidden = not rules.isdisjoint((Rule.COMPOSED, Rule.LIST))
-    if is_hidden and merged != text:
+    hides_the_template = not rules.isdisjoint((Rule.COMPOSED, Rule.LIST))
+    if hides_the_template and merged != text:
         return with_marker(merged, template, template.text(path) or "")
     return merged
 
@@ -110,5 +120,6 @@ def _completed(template: Folder, path: str, text: str) -> str:
         text = f"{{\n{textwrap.indent(text.strip(), '  ')}\n}}\n"
     if not is_a_flake or is_flake(source):
         return text
+    # Merging with an empty flake adds the missing `outputs`.
     layers = [Layer("", 0, text), Layer("", 1, "{ outputs = inputs: { }; }")]
     return merge_with("flake", path, layers, Settings(layout="keep")).content

@@ -60,7 +60,7 @@ class Folder:
         self._sources: dict[str, Source | None] = {}
         self._models: dict[str, Expr | None] = {}
         self._references: dict[Source, list[Reference]] = {}
-        self._faults: dict[str, str] = {}
+        self._faults: dict[str, str] = {}  # why a file could not be parsed
 
     def text(self, path: str) -> str | None:
         """The text of a file, with the planned changes. None if there is no such file."""
@@ -135,6 +135,7 @@ class Folder:
     def files_under(self, folder: str) -> list[str]:
         """List the Nix files under a folder, with those that are only planned."""
         planned = (path for path in self.changed if path.startswith(f"{folder}/"))
+        # This leaves out the root itself, hidden folders, and those outside the project.
         return [] if folder.startswith(".") else sorted({*self._list(folder), *planned})
 
     def why_unread(self, path: str) -> str:
@@ -199,6 +200,7 @@ class Folder:
         """Name the input that the flake takes its packages from, or would."""
         names = [*inputs_of(self.flake), *sorted(self.registry_inputs)]
         found = (name for name in names if self.address(name).is_nixpkgs)
+        # The name `nixpkgs` is taken by `nixpkgs.lib`, which has no packages, so another is needed.
         if self.address("nixpkgs").is_only_the_library:
             return next(found, "nixpkgs-full")
         return "nixpkgs" if "nixpkgs" in names else next(found, "nixpkgs")

@@ -5,6 +5,12 @@ A file's name says little in an arbitrary project, so its content and its caller
 those merge. Two `default.nix` that each build a package do not.
 
 A kind goes by the name of the merger for it, such as `fmt`, `pre-commit`, `module` or `flake`.
+
+A *merger* is a named way to make one file of several versions. `name_for` gives the one that a path
+gets by its name alone, or `FALLBACK`. The six *house files*, such as `flake.nix` and `nix/env.nix`,
+have one each. A `Reference` is a path in another file that leads to this one. Its `use` says what
+is done with it, and `under` lists the attributes that it stands in. `resolved` steps into `let` and
+`with`, and follows a variable to its value.
 """
 
 import posixpath
@@ -46,6 +52,8 @@ def merger_for(versions: Sequence[Version]) -> str | None:
     """
     written = [version for version in versions if version.source.root]
     kinds = {_kind(version) for version in written}
+    # A module without `perSystem` is one of flake-parts too, if it sets only that library's
+    # options.
     if kinds == {FLAKE_PARTS, "module"}:
         names = (
             settings_of(version.source.root).names for version in written if version.source.root
@@ -54,15 +62,15 @@ def merger_for(versions: Sequence[Version]) -> str | None:
     if len(kinds) != 1:
         return None
     kind = kinds.pop()
-    # The flake's merger unites the arguments of each import of the six.
-    is_one_of_six = kind == name_for(versions[0].source.path, Settings())
-    if not all(_suits_callers(own, other, is_one_of_six) for own in written for other in written):
+    # Where `flake.nix` imports a house file, its merger passes the arguments of both versions.
+    is_house_file = kind == name_for(versions[0].source.path, Settings())
+    if not all(_suits_callers(own, other, is_house_file) for own in written for other in written):
         return None
     return "module" if kind == FLAKE_PARTS else kind
 
 
 def as_a_flake(source: Source) -> str | None:
-    """Turn a lone file that is a fragment of a flake into a whole one. None if it is no such.
+    """Return the text of a whole flake for a file that is a fragment of one, or else None.
 
     The file may have what a flake has at its top, or only outputs, with or without braces. So
     `devShells.default = pkgs.mkShell { };` is wrapped in an `outputs` with a loop over systems.
@@ -73,6 +81,7 @@ def as_a_flake(source: Source) -> str | None:
     if not (entries.names and entries.names <= _OUTPUTS):
         return None
     keys = {name for binding in entries.bindings for name in entries_of(binding.value).names}
+    # No loop is needed if no output is for a system, or if the file names its systems itself.
     if entries.names.isdisjoint(PER_SYSTEM | OLD_PER_SYSTEM.keys()) or any(map(is_system, keys)):
         return f"{{ outputs = {{ self, nixpkgs, ... }}:\n{source.text}\n; }}"
     loop = "utils.lib.eachDefaultSystem (system: let pkgs = nixpkgs.legacyPackages.${system}; in"
@@ -107,6 +116,7 @@ def defined_once(source: Source) -> set[tuple[str, ...]]:
         for output in outputs.at(*path)
         for name in entries_of(output.value).names
     }
+    # The modules of devshell and devenv make `devShells.default` of these options.
     if outputs.at("devshells", "default") or outputs.at("devenv", "shells", "default"):
         found.add(("devShells", "default"))
     return found | {(name,) for name in outputs.names & {"formatter"}}
@@ -135,8 +145,10 @@ def _kind(version: Version) -> str | None:
         return by_path
     if (is_set and "hooks" in names) or (type(result) is Apply and function_of(GIT_HOOKS, result)):
         return "pre-commit"
+    # A file that is imported as the value of `hooks` is a plain set, merged at every depth.
     if is_set and any(attributes[-1:] == ("hooks",) for attributes in under):
         return "deep"
+    # Look through a selection, as in `(evalModule pkgs { ... }).config.build.wrapper`.
     call = resolved(result.base) if type(result) is Select else result
     if type(call) is Apply and function_of(TREEFMT, call):
         return "fmt"
@@ -157,21 +169,29 @@ def _is_shell(result: Expr, source: Source) -> bool:
     """Whether a file's value is a call that makes a shell, such as `mkShell { ... }`."""
     if type(result) is not Apply:
         return False
+    # The last two are functions that an earlier merge of shells has written.
     is_derived = last_name(result.function) in ("overrideAttrs", "mergeShells", "onFirstStdenv")
     return builder_of(result) is not None or (is_derived and _name(source) == "shell.nix")
 
 
 def _suits_callers(own: Version, other: Version, are_arguments_united: bool) -> bool:
-    """Whether the code that calls `own` can call a file that also needs what `other` needs."""
+    """Whether the code that calls `own` can call a file that also needs what `other` needs.
+
+    `are_arguments_united` says that the merged caller will pass the arguments of both versions.
+    """
+    # Only a use that calls the file matters. `nix-shell` calls `shell.nix` with no arguments.
     uses = {reference.use for reference in own.references} - {Use.MODULE, *NOT_AS_NIX}
     is_for_nix_shell = _name(own.source) == "shell.nix" and not own.references
     if not (uses or is_for_nix_shell) or own.source.root is None or other.source.root is None:
         return True
     mine, theirs = resolved(own.source.root), resolved(other.source.root)
+    # The other file needs nothing. But its callers do not expect the result to be a function.
     if type(theirs) is not Lambda:
         return not (are_arguments_united and other.references and type(mine) is Lambda)
+    # The result would be a function, which only `nix-shell` calls unasked.
     if type(mine) is not Lambda:
         return is_for_nix_shell and not _required(theirs)
+    # One takes `pkgs:` and the other `{ pkgs }:`.
     if (mine.formals is None) != (theirs.formals is None):
         return False
     their_uses = {reference.use for reference in other.references}

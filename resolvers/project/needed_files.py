@@ -4,6 +4,9 @@
     shellHook = "pip install -r requirements.txt";    reads `requirements.txt`
 
 It also refuses a template whose Nix reads a file that neither side has.
+
+A `Reference` is a path in a Nix file. It has the `target` that it leads to, the `use` that is made
+of it, and the attributes that it stands `under`, such as `projectDir`.
 """
 
 import posixpath
@@ -27,7 +30,12 @@ _WORD = re.compile(r"[\w./-]+")
 
 
 def manifests_of(template: Folder, needed: Collection[str]) -> list[tuple[str, ...]]:
-    """List the files that each library reads which the new code gives the project's folder."""
+    """List the files that libraries read from the root, such as `pyproject.toml`.
+
+    There is one tuple for each argument such as `projectDir = ./.;`. Its first file must exist.
+    `needed` are the paths that the new code refers to, and there are none to list unless "." is
+    among them.
+    """
     to_the_root = (
         reference.under[-1]
         for reference in (_references_of(template) if "." in needed else ())
@@ -48,8 +56,10 @@ def named_by_scripts(template: Folder, data: Collection[str]) -> set[str]:
     text = "".join(
         piece for string in strings for piece in pieces(string) if isinstance(piece, str)
     )
+    # A file that only a comment or an `echo` names is not read.
     commands = (line for line in text.split("\n") if not line.lstrip().startswith(("#", "echo ")))
     words = (word for command in commands for word in _WORD.findall(command))
+    # `$PWD/file` has lost its `$` to the pattern for words.
     return {posixpath.normpath(word.removeprefix("PWD/")) for word in words} & set(data)
 
 

@@ -9,7 +9,17 @@ For each template, the first of these that is possible is done:
 4. The template is refused, with the Nix to add by hand.
 
 After 2 or 3, the template's files that the new code refers to are taken too. A `Sides` is one
-attempt at such edits, and tells afterwards which files those are.
+attempt at such edits. Afterwards its `paths` are those files, its `lost_paths` are files that only
+an overridden module referred to, and its `report` is for the user.
+
+Words:
+- A `Folder` holds the files of one side in memory, and `Taken` records what became of a template's.
+- Two different files at one path *clash*. A *merger* is a named way to make one file of them.
+- A *shim* is a `shell.nix` or `default.nix` that only calls the flake, through flake-compat.
+- In step 3, the file with the template's outputs is its *piece*, and a small generated flake that
+  refers to it, the *stand-in*, is added in the template's place.
+- `choices.only_dev` takes only the development tools. `choices.shell` renames the template's shell.
+- `OutOfReachError` says that an edit cannot be made, so that the next step is tried.
 """
 
 from collections import Counter
@@ -43,6 +53,7 @@ from resolvers.syntax.printer.quoting import quoted
 PROJECT = "the project"
 # The files that give a shell with no flake, each with the library whose module it is.
 LONE_SHELLS = {"devenv.nix": DEVENV, "shell.nix": None}
+# The empty flake that a project with none gets, so that a template can be edited into it.
 _FIRST_FLAKE = """{
   inputs.nixpkgs.url = URL;
 
@@ -77,6 +88,7 @@ def plan_nix_files(
     The last template is the strongest. What the project has already wins over what is added, so
     that template is added first, unless the owner has chosen that added values win.
     """
+    # Refuse a path that has more versions than one merge may take.
     for path, versions in Counter(
         path for template in templates for path in template.paths
     ).items():
@@ -114,6 +126,7 @@ class _Addition:
 
     def _all_files(self, clashes: Clashes) -> set[str]:
         """Choose the Nix files to take when no flake is taken apart, and all go path by path."""
+        # `entries` are the files that are used directly. Any other is needed only through them.
         entries = self._paths & {FLAKE, *LONE_SHELLS}
         if not self._choices.only_dev:
             entries |= self._paths & {"default.nix"}
@@ -130,15 +143,17 @@ class _Addition:
         """
         template, taken = self._template, self._taken
         taken.report.extend(sides.report)
-        live = self._reached(sides.paths)
-        clashes.renamed = {old: new for old, new in sides.renamed.items() if old in live}
-        self._note_needed(live)
-        refuse_missing_files(self._project, template, live, {*self._all_paths, *self._paths})
-        # A module that gave way still adds up with the project's, if both are at one path.
+        needed = self._reached(sides.paths)
+        clashes.renamed = {old: new for old, new in sides.renamed.items() if old in needed}
+        self._note_needed(needed)
+        refuse_missing_files(self._project, template, needed, {*self._all_paths, *self._paths})
+        # A template's module that was overridden is still merged, if the project has one at its
+        # path. Nix files that the flake never refers to are taken too, unless only tools are.
         modules = filter(clashes.clashes, self._reached(sides.lost_paths) & self._paths)
-        loose = () if self._choices.only_dev else self._paths - reached
-        paths = (live & self._paths) | set(filter(clashes.merger_of, modules))
-        paths |= {path for path in loose if not is_a_shim(template.source(path))}
+        unreferenced = () if self._choices.only_dev else self._paths - reached
+        paths = (needed & self._paths) | set(filter(clashes.merger_of, modules))
+        paths |= {path for path in unreferenced if not is_a_shim(template.source(path))}
+        # `dead` are the files not to copy, since only code that stays behind refers to them.
         taken.dead = {"flake.lock"} if self._project.text(FLAKE) is None else set()
         taken.dead |= (reached | self._paths) - self._reached([*paths, *taken.needed])
         return paths
@@ -170,8 +185,12 @@ class _Addition:
         return sides
 
     def _edit_project_with_no_flake(self) -> Sides | None:
-        """Put the tools into `shell.nix` or `devenv.nix`, or else into a new flake."""
+        """Put the tools into `shell.nix` or `devenv.nix`, or else into a new flake.
+
+        None if the template's own flake is to be copied as a file instead.
+        """
         project, template, notes = self._project, self._template, self._taken.report.notes
+        # Only the first of these files that the project has is tried.
         for path in [path for path in LONE_SHELLS if project.text(path) is not None][:1]:
             try:
                 edit = partial(add_to_lone_shell, path=path, library=LONE_SHELLS[path])
@@ -184,13 +203,18 @@ class _Addition:
         url = url_of(template.flake, template.nixpkgs) or "nixpkgs"
         project.write(FLAKE, _FIRST_FLAKE.replace("URL", quoted([url], [])))
         sides = self._edit_flake()
+        # The new flake stays if it differs from the template's own: some outputs were left out, the
+        # shell has another name, or `_edit_flake` has put a stand-in in the template's place.
         if sides.report.stayed_behind or self._choices.shell or self._template is not template:
             return sides
         project.restore(before)  # the template has only tools, so its own flake will do
         return None
 
     def _edit_flake(self) -> Sides:
-        """Take the template's flake apart, or else refer to it in one piece, or else refuse."""
+        """Take the template's flake apart, or else refer to it in one piece, or else refuse.
+
+        In the second case, `self._template` is the stand-in from then on.
+        """
         whole = self._template
         try:
             if self._project.is_sealed(path_of_piece(whole)):
@@ -217,10 +241,12 @@ class _Addition:
         `whole` is the real template, if the one at hand is only the small flake that refers to it.
         """
         project, before, clashes = self._project, dict(self._project.changed), self._clashes()
+        # For the edit, every file that clashes gets a new name, as if none had a merger.
         read = self._reached([FLAKE])
         clashes.rename((self._paths - {FLAKE}) | (self._data & read), lambda _: None)
         sides = Sides(project, self._template, self._choices, clashes.renamed, whole)
         try:
+            # A marker comment in the file says that this very template was added before.
             if not is_marked(project, path, (whole or self._template).text(FLAKE) or ""):
                 edit(sides)
         except (OutOfReachError, OutOfStepsError, RecursionError) as error:
@@ -250,6 +276,7 @@ class _Addition:
         return any("perSystem" in settings_of(file.root).names for file in sources if file.root)
 
 
+# The mergers of the house-style files, which all hold development tools.
 _TOOL_MERGERS = ("env", "fmt", "packages", "pre-commit", "shells")
 
 

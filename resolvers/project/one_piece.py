@@ -9,7 +9,8 @@ generated here, and only refers to the piece:
 
 So the project gains a few lines in its own style, and the inputs that the template needs. A
 `Linker` is the template, evaluated without Nix. A set of it is *open* if it may have more entries
-than its files show.
+than its files show. A `Sides` holds the project and a template while one is edited into the other.
+`SYSTEM` is the text `${system}`, and `OLD_PER_SYSTEM` has old outputs such as `defaultPackage`.
 """
 
 import textwrap
@@ -41,7 +42,8 @@ from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.scope import is_identifier
 from resolvers.syntax.tree import Lambda, SetLit, Source, strip_parens
 
-# Nix gives a flake a `self` that has its own outputs, beside the source of the repository.
+# The text of a piece. Nix gives a flake a `self` that has its own outputs, beside the source of the
+# repository. So the piece lays the template's outputs over the project's `self`.
 _CALLER = """{header} {name}. flake.nix passes the inputs.
 let
   outputsOf =
@@ -57,7 +59,8 @@ in
 outputs
 """
 _PLAIN_BUILDERS = {Builder.COMPILER: "mkShell", Builder.NO_COMPILER: "mkShellNoCC"}
-# `inputsFrom` brings these from a shell, and the last is no setting of the result.
+# The settings of a shell that are not repeated as variables. `inputsFrom` brings the lists and
+# `shellHook`, the entries of `env` are repeated one by one, and `name` is not needed.
 _CARRIED = (*LISTS, "shellHook", "env", "name")
 
 
@@ -72,6 +75,7 @@ def stand_in_for(template: Folder, only_dev: bool) -> Folder:
     written = entries_of(flake.root).at("outputs") if flake.root else []
     if not (written and type(function := strip_parens(written[0].value)) is Lambda):
         raise OutOfReachError("the template's `outputs` is no function")
+    # The piece's variable must be an identifier, and hide no name that the stand-in uses.
     name = slug(template.name) if is_identifier(slug(template.name)) else "template"
     name = f"{name}-template" if name in ("inputs", "system", *inputs_of(flake)) else name
     passed = " ".join(map(attribute_name, _inputs_to_pass(flake, function)))
@@ -93,13 +97,17 @@ in
 
 
 def add_in_one_piece(sides: Sides, whole: Folder) -> None:
-    """Add the stand-in of the template `whole`, unless its piece would clash with the project."""
-    project, read = sides.project, whole.reached_from([FLAKE])
+    """Add the stand-in, which `sides` holds, to the project. `whole` is the real template.
+
+    It raises `OutOfReachError` if both sides install git hooks, or if the piece reads a whole
+    folder in which the project has Nix files of its own.
+    """
+    project, reached = sides.project, whole.reached_from([FLAKE])
     sets_up_hooks = not whole.repositories.isdisjoint(GIT_HOOKS.repositories)
     has_hooks = sides.has_tool(GIT_HOOKS) or project.text(HOOKS_CONFIG) is not None
     if sets_up_hooks and has_hooks:
         raise OutOfReachError("its git hooks cannot be moved, and would replace the project's")
-    for folder in sorted(path for path in read if not path.endswith(".nix")):
+    for folder in sorted(path for path in reached if not path.endswith(".nix")):
         theirs = set(whole.files_under(folder))
         own = project.files_under(folder) if theirs else ()
         if not all(are_alike(project.text(path) or "", whole.text(path) or "") for path in own):
@@ -107,17 +115,19 @@ def add_in_one_piece(sides: Sides, whole: Folder) -> None:
                 f"it reads all of {excerpt(folder)}, where the project has Nix too"
             )
     add_flake(sides)
-    # The project's formatter wins over the piece's, but can have its programs.
-    settings = Sides(project, whole, sides.choices, sides.renamed, None)
-    settings.theirs.value(settings.their_output("formatter", SYSTEM))  # leads to treefmt's call
-    merge_settings(settings, TREEFMT)
-    sides.paths |= settings.paths
-    sides.report.extend(settings.report)
+    # The project's formatter wins over the piece's, but can gain its treefmt programs. Those are
+    # read from the real template. Evaluating its formatter makes the linker find treefmt's call.
+    with_whole = Sides(project, whole, sides.choices, sides.renamed, None)
+    with_whole.theirs.value(with_whole.their_output("formatter", SYSTEM))
+    merge_settings(with_whole, TREEFMT)
+    sides.paths |= with_whole.paths
+    sides.report.extend(with_whole.report)
 
 
 def _inputs_to_pass(flake: Source, function: Lambda) -> list[str]:
     """Name the inputs that `outputs` can reach: all of them, unless it only takes some by name."""
     named = arguments_of_outputs(flake.root or function)
+    # `function.whole` is the `inputs` of `{ ... }@inputs`. `self.inputs` reaches them all too.
     reached = {*named, *inputs_of(flake)} if function.whole.uses or "self" in named else named
     return ["self", *sorted(reached - {"self"})]
 
@@ -139,6 +149,7 @@ def _outputs(linker: Linker, piece: str, only_dev: bool) -> Iterator[str]:
     are_hidden = outputs is None or outputs.is_open
     shells = _shells(linker, piece, are_hidden, only_dev)
     yield f"devShells = forAllSystems (system: {shells});"
+    # If some outputs are hidden, these three are passed on in case the piece has them.
     names = {*(outputs or ()), *(("apps", "checks", "packages") if are_hidden else ())}
     for name in sorted(names - {"devShell", "devShells"}):
         output = (outputs or NO_ENTRIES).get(name)
@@ -171,7 +182,11 @@ def _entries(linker: Linker, piece: str, path: Path, may_have_more: bool) -> str
 
 
 def _shells(linker: Linker, piece: str, are_outputs_hidden: bool, only_dev: bool) -> str:
-    """Write the stand-in's shells for one system."""
+    """Write the stand-in's shells for one system.
+
+    Each known shell is named. If there may be more, the set is `(piece.devShells.${system} or { })
+    // { ... }`.
+    """
     shells = shells_of(linker)
     packages = f"inputs.{linker.folder.nixpkgs}.legacyPackages.${{system}}"
     has_new_name = linker.thunk_at(linker.own_outputs, "devShells", SYSTEM, "default")
@@ -198,6 +213,7 @@ def _shell(linker: Linker, thunk: Thunk, reference: str, packages: str) -> str:
     if shell is None or shell.builder not in _PLAIN_BUILDERS or shell.settings.is_open:
         return whole
     env = linker.set_at(shell.settings.get("env")) if "env" in shell.settings else NO_ENTRIES
+    # A shell that sets up a Python environment in `venvDir` is also used as it is.
     if env is None or env.is_open or "venvDir" in shell.settings:
         return whole
     variables = [attribute_name(key) for key in (*shell.settings, *env) if key not in _CARRIED]

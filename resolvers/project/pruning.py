@@ -26,6 +26,7 @@ def without_its_own_words(name: str, template: str, project: Source | None) -> s
     source = _read(name, template)
     if type(root := source.root) is not SetLit or source.is_bare or not is_flake(source):
         return template
+    # Blank lines replace the header, so that line numbers in messages stay right.
     text = "\n" * source.text.count("\n", 0, root.start) + source.text[root.start :]
     has_a_rival = project and project.root and "description" in entries_of(project.root).names
     if has_a_rival or "description" not in entries_of(root).names:

@@ -19,6 +19,7 @@ from resolvers.syntax.tree import Apply, Expr, Other, SetLit, Source, strip_pare
 from resolvers.syntax.walk import children_of
 from resolvers.tools.calls import function_of
 
+# The text that follows a folder, as `/a.nix` does in `"${self}/a.nix"`.
 _TAIL = re.compile(r"/[\w./+-]+")
 _LISTS_OF_MODULES = ("imports", "modules", "sharedModules")
 
@@ -48,7 +49,10 @@ class Reference(NamedTuple):
     under: tuple[str, ...]  # the attributes that it stands in, and the libraries that it goes to
 
     def leading_to(self, path: str) -> str:
-        """Spell this reference so that it leads to `path`, a file in the same folder."""
+        """Spell this reference so that it leads to `path`, a file in the same folder.
+
+        `./nix/a.nix` has its last name replaced. `./nix`, which means its `default.nix`, gains one.
+        """
         old = self.text
         names_the_file = posixpath.basename(old) == posixpath.basename(self.target)
         folder = posixpath.dirname(old) if names_the_file else old.removesuffix("/.")
@@ -64,6 +68,7 @@ def with_new_paths(source: Source, renamed: Mapping[str, str]) -> str:
     """Return the file's text, with each path to a key of `renamed` leading to its new name."""
     lines = lines_of(source.layer.content)
     moved = (reference for reference in references_in(source) if reference.target in renamed)
+    # Go from the end backwards, so that an edit does not shift those still to come.
     for reference in sorted(moved, key=lambda found: -found.start):
         at, new = source.locate(reference.start), reference.leading_to(renamed[reference.target])
         line, start = lines[at.line - 1], at.column - 1
@@ -89,6 +94,7 @@ def _paths(expr: Expr, use: Use, under: tuple[str, ...]) -> Iterator[Reference]:
     elif type(expr) is tree.Str:
         yield from _paths_in_string(expr, under)
     else:
+        # An operand of `+` is only a part of a path, and so is not itself imported.
         is_sum = type(expr) is tree.Chain and expr.operator == "+"
         for child in children_of(expr):
             yield from _paths(child, Use.OTHER if is_sum else use, under)
@@ -96,15 +102,18 @@ def _paths(expr: Expr, use: Use, under: tuple[str, ...]) -> Iterator[Reference]:
 
 def _written_path(expr: Expr) -> tuple[int, str, str] | None:
     """If the expression is a path: where its text starts, that text, and the folder it is from."""
+    # `./a.nix`. Of `./texts/${name}.txt`, only the folder before the interpolation counts.
     if type(expr) is Other and expr.kind == "path":
         if expr.text.startswith(("/", "<", "~")):
             return None
         text = expr.text if len(expr.children) == 1 else posixpath.dirname(str(expr.children[0]))
         return expr.start, text, posixpath.dirname(expr.source.path) or "."
+    # `./. + "/a.nix"`. The slices leave out the string's quotes.
     if type(expr) is tree.Chain and expr.operator == "+" and len(expr.operands) == 2:
         folder, tail = _folder_of(expr.operands[0]), strip_parens(expr.operands[1])
         if folder and type(tail) is tree.Str and _TAIL.fullmatch(tail.text[1:-1]):
             return tail.start + 1, tail.text[1:-1], folder
+    # `"${self}/a.nix"`, with one interpolation (a *splice*) right after the opening quote.
     splices = expr.splices if type(expr) is tree.Str else ()
     if len(splices) == 1 and splices[0].start == expr.start + 1:
         folder, start = _folder_of(splices[0].inner), splices[0].end
@@ -132,12 +141,16 @@ def _folder_of(expr: Expr) -> str | None:
     if origin_of(value).path in (("self",), ("self", "outPath")):
         return "."
     written = _written_path(value) if type(value) is Other else None
-    return written and f"{written[2]}/{written[1]}"
+    if written is None:
+        return None
+    _, text, folder = written
+    return f"{folder}/{text}"
 
 
 def _paths_in_call(call: Apply, use: Use, under: tuple[str, ...]) -> Iterator[Reference]:
     """Yield the references in a call, whose function tells what each argument is used as."""
     name = callee(call)
+    # `imports = optional condition ./a.nix` hands its own use on to the arguments.
     uses = [use if name in ("optional", "optionals") else Use.OTHER for _ in call.arguments]
     if name in ("import", "importApply"):
         uses[0] = Use.IMPORT
@@ -160,6 +173,7 @@ def _paths_in_call(call: Apply, use: Use, under: tuple[str, ...]) -> Iterator[Re
 
 def relative_path(target: str, file: str) -> str:
     """Write the Nix path by which a file refers to the target. Both are from the project's root."""
+    # The made-up `/root` keeps `relpath` from consulting the working directory.
     relative = posixpath.relpath(f"/root/{target}", f"/root/{posixpath.dirname(file)}")
     if relative.endswith(".."):
         return f"{relative}/."
