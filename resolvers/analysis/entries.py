@@ -40,7 +40,7 @@ class Entries(NamedTuple):
 
 
 def entries_of(expr: Expr, steps: int = 8) -> Entries:
-    """The entries of a set, through variables and `//`."""
+    """The entries of a set, through variables and `//`. `steps` ends a cycle of bindings."""
     core = resolved(expr)
     if type(core) is SetLit:
         bindings = list(core.fields.values())
@@ -81,7 +81,7 @@ def together(found: Sequence[Entries]) -> Entries:
 
 
 def settings_of(module: Expr) -> Entries:
-    """The entries of a module, in its long form or its short one."""
+    """The entries of a module, with those under its `config` in place of `config` itself."""
     core = resolved(module)
     own = entries_of(core.body if type(core) is Lambda else core)
     outside = Entries(

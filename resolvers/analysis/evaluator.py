@@ -7,6 +7,17 @@ and it stops after a budget of steps, so no input can make it hang.
 What lies outside the code is left to a subclass: which lists hold systems, and what an input gives.
 `flake/read/probe.py` answers that for a merge, which sees one file, and `project/linking/linker.py`
 for `add`, which sees a folder.
+
+Words:
+- A *thunk* is a value that is computed when `force` first asks for it. A `Site` is an expression
+  with its *environment*, which maps each variable's *binder* (its definition) to a thunk.
+- A `Symbol` is a value from outside the files, known only by a root and a path, as `pkgs.go` is.
+- `Attrs` is a set. It `is_open` if it may have other entries, its `doubtful` entries may be missing
+  or have another value, and its `sites` are the literals that it is written in.
+- `Modelled` wraps plain Nix that does what a library's call does. `Arguments` is what `callPackage`
+  or a module system passes.
+- One system stands for all, so `key_in` finds a set's entry for any system. A system that a file
+  spells out `is_fixed`, which `as_written` marks.
 """
 
 from abc import ABC, abstractmethod
@@ -50,7 +61,10 @@ from resolvers.syntax.tree import Expr, Name, SetLit, strip_parens
 Model = tuple[int, Callable[..., Value | None]]
 
 CONDITIONAL_SETS = ("optionalAttrs", "mkIf")
+# Large values cost steps too, so that the budget bounds memory as well as time.
 _CHARACTERS_IN_A_STEP = 100
+_ITEMS_IN_A_STEP = 20
+_VARIABLES_IN_A_STEP = 10
 BEING_FORCED = Opaque()  # the value of a thunk while it is computed, so that a cycle ends
 
 
@@ -98,7 +112,7 @@ class Evaluator(ABC):
             finally:
                 thunk.value = None
             if isinstance(value, list):  # a chain of `let` bindings can double one at each step
-                self.spend(len(value) // 20)
+                self.spend(len(value) // _ITEMS_IN_A_STEP)
             is_unknown = value is BEING_FORCED
             thunk.value = Opaque(site_of(thunk)) if value is None or is_unknown else value
         return thunk.value
@@ -112,6 +126,7 @@ class Evaluator(ABC):
             elif type(value) is Opaque and RANKING_PROPERTIES.get(value.callee) == len(
                 value.arguments
             ):
+                # The call has all its arguments, and the last of them is the value.
                 value = self.force(value.arguments[-1])
             else:
                 return value
@@ -137,6 +152,7 @@ class Evaluator(ABC):
         return Opaque(Site(expr, environment)) if value is None else value
 
     def _compute(self, expr: Expr, environment: Environment) -> Value | None:
+        """Evaluate an expression by its kind. None if it cannot be computed."""
         match expr:
             case tree.Var():
                 found = self.meaning(expr, environment)
@@ -152,6 +168,7 @@ class Evaluator(ABC):
             case tree.Let():
                 return self.evaluate(expr.body, self._bind(expr.let_bindings, environment))
             case tree.With() if expr.scope.names and type(expr.environment) is SetLit:
+                # `with rec { ... };` binds names as a `let` does. `meaning` reads any other `with`.
                 return self.evaluate(expr.body, self._bind(expr.environment, environment))
             case tree.With() | tree.Assert():
                 return self.evaluate(expr.body, environment)
@@ -177,6 +194,8 @@ class Evaluator(ABC):
 
     def meaning(self, variable: tree.Var, environment: Environment) -> Thunk | None:
         """What a variable stands for, if the files show it. `go` in `with pkgs;` is `pkgs.go`."""
+        # Try each `with` that may give the name, innermost first. `unknown` gathers the sets that
+        # may have it without showing it.
         unknown = []
         for opened in filter(None, (scope.environment for scope in variable.withs)):
             value = self.evaluate(opened, environment)
@@ -188,7 +207,10 @@ class Evaluator(ABC):
         if variable.binder:
             return environment.get(variable.binder.symbol)
         if not variable.withs:
-            return Thunk(value=Symbol(BUILTINS, (variable.name,) * (variable.name != BUILTINS)))
+            # A global name such as `map` is `builtins.map`.
+            path = () if variable.name == BUILTINS else (variable.name,)
+            return Thunk(value=Symbol(BUILTINS, path))
+        # If only one set can have the name, it comes from there. Equal symbols are one set.
         is_one_set = len({value if type(value) is Symbol else id(value) for value in unknown}) == 1
         return self.selected(Thunk(value=unknown[0]), variable.name) if is_one_set else None
 
@@ -216,6 +238,7 @@ class Evaluator(ABC):
         if (attributes := self.attributes(value)) is None:
             return self.from_outside(value, name)
         found = attributes.get(key_in(attributes, name))
+        # In `pkgsFor.x86_64-linux`, the result has to recall that its system was spelt out.
         if found and is_fixed(name) and type(symbol := self.force(found)) is Symbol:
             return replace(found, value=replace(symbol, is_fixed=True))
         return found
@@ -248,6 +271,7 @@ class Evaluator(ABC):
         """
         values = [self.value(thunk) for thunk in thunks]
         known = [found for found in map(self.attributes, values) if found is not None]
+        # None of them is a set: join them if all are lists, or else keep one of equal values.
         if not known:
             joined = self._joined(values) if values[1:] else None
             are_equal = all(value == values[-1] for value in values)
@@ -262,11 +286,13 @@ class Evaluator(ABC):
             for name, same in by_name.items()
         }
         is_open = len(known) < len(values) or any(part.is_open for part in known)
+        # An entry is in doubt unless some set has it for sure.
         sure = {name for part in known for name in part if name not in part.doubtful}
         sites = [site for part in known for site in part.sites]
         return Attrs(entries, sites, is_open, entries.keys() - sure)
 
     def _application(self, call: tree.Apply, environment: Environment) -> Value | None:
+        """Evaluate a call. An opaque result that has no site yet gets that of this call."""
         arguments = (Thunk(argument, environment) for argument in call.arguments)
         value = self.call(self.evaluate(call.function, environment), *arguments)
         if type(value) is Opaque and value.site is None and value is not BEING_FORCED:
@@ -276,6 +302,7 @@ class Evaluator(ABC):
     def _call_from_outside(self, function: Value, argument: Thunk) -> Value:
         """Give a library's function one more argument, and run its model once it has them all."""
         arguments: tuple[Thunk, ...] = (argument,)
+        # A call that still lacks arguments is an `Opaque` that holds those given so far.
         if type(function) is Opaque and type(function.function) is Symbol:
             arguments, function = (*function.arguments, argument), function.function
         call = Opaque(None, function, arguments)
@@ -289,7 +316,7 @@ class Evaluator(ABC):
     def _bind_arguments(self, closure: Closure, argument: Thunk) -> Environment:
         """The variables that a function's body sees when it is called with this argument."""
         function = closure.function
-        self.spend(len(function.formals or ()) + len(closure.environment) // 10)
+        self.spend(len(function.formals or ()) + len(closure.environment) // _VARIABLES_IN_A_STEP)
         inner = {**closure.environment, function.whole.symbol: argument}
         for formal in function.formals or ():
             given = self.selected(argument, formal.binder.name)
@@ -299,7 +326,7 @@ class Evaluator(ABC):
 
     def _bind(self, literal: SetLit, outer: Environment) -> dict[tree.Binder, Thunk]:
         """The variables inside a `let` or a `rec` set."""
-        self.spend(len(literal.fields) + len(outer) // 10)
+        self.spend(len(literal.fields) + len(outer) // _VARIABLES_IN_A_STEP)
         inner = dict(outer)
         for binding in literal.fields.values():
             if binding.binder:
@@ -307,6 +334,7 @@ class Evaluator(ABC):
         return inner
 
     def _selection(self, expr: tree.Select, environment: Environment) -> Value | None:
+        """Evaluate `a.b`, or `a.b or default`. None if it is not sure which value that gives."""
         found, rest = self.follow(expr, environment)
         if rest and expr.default and self._lacks(found, self._name(rest[0], environment)):
             return self.evaluate(expr.default, environment)
@@ -330,6 +358,7 @@ class Evaluator(ABC):
         return value if isinstance(value, str) else None
 
     def _set(self, literal: SetLit, environment: Environment) -> Attrs:
+        """Evaluate a set literal. A name that cannot be computed makes the set open."""
         inner = self._bind(literal, environment) if literal.scope else environment
         self.spend(len(literal.fields))
         site = Site(literal, environment)
@@ -339,12 +368,14 @@ class Evaluator(ABC):
                 attributes.is_open = True
                 continue
             entry = Entry(binding.value, inner, written=binding, holder=site)
+            # In a `rec` set, the variable and the entry are one thunk.
             if binding.binder and isinstance(inner, dict):
                 inner[binding.binder.symbol] = entry
             attributes[name] = entry
         return attributes
 
     def _sum(self, parts: Sequence[Name], environment: Environment) -> Value | None:
+        """Evaluate the operands of `+`, or the pieces of a string, and join them."""
         values = [
             as_written(part) if isinstance(part, str) else self.evaluate(part, environment)
             for part in parts

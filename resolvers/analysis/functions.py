@@ -4,6 +4,11 @@
 
 can be evaluated because `genAttrs` is here. A model gives None where it cannot see into an
 argument, and the call is then opaque.
+
+A *model* is Python that imitates a library's function. Its arguments are *thunks*: values that are
+yet to be computed. `evaluator.force` computes one, `evaluator.later` makes the thunk of a call, and
+`evaluator.spend` charges the budget that keeps evaluation finite. An *opaque* value is one that
+cannot be computed.
 """
 
 from collections.abc import Callable
@@ -37,6 +42,7 @@ def gen_attrs(evaluator: Evaluator, listed: Thunk, function: Thunk) -> Attrs | N
     items = evaluator.items(listed)
     if items is None or any(evaluator.text(item) is None for item in items):
         return None
+    # `evaluator.text` has forced each item, so its `value` is there.
     return Attrs({str(item.value): evaluator.later(function, item) for item in items})
 
 

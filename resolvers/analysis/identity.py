@@ -2,6 +2,16 @@
 
 Each expression gets a number, and equal ones get the same. Spacing, comments and the order of a
 set's entries make no difference, and `pkgs.go` equals `go` under `with pkgs;`.
+
+Words:
+- A *layer* is one version of the file in a merge. One whose `policy.keeps_text` is edited in place,
+  and so should change as little as it can.
+- A *binder* is the definition of a variable. Its `role` is ARGUMENT in `{ name }:`, PARAMETER in
+  `name:`, LET in a `let`, and FIELD in a `rec` set. An argument's `holder` is the binder of the
+  whole set that it comes from.
+- Binders of several layers are *linked* to become one variable. A binder's `symbol` is the one that
+  stands for all those linked with it. It is `shared` if its value is merged from several layers.
+- A variable's `withs` are the enclosing `with`s that may give its value, innermost first.
 """
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
@@ -12,12 +22,17 @@ from resolvers.syntax.scope import is_outermost_function
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import Binder, Expr, Name, Role, Scope, Select, Var
 
+# The number of the whole argument of the file's outermost function, whatever it is called.
 _FILE_ARGUMENT = -1
+# The roles whose names other code relies on.
 _FIXED = (Role.ARGUMENT, Role.FIELD)
 
 
 def link(binders: Iterable[Binder], preferred: Collection[str] = ()) -> Binder:
-    """Make several layers' variables one in the merged file. Return the one whose name it gets."""
+    """Make several layers' variables one in the merged file. Return the one whose name it gets.
+
+    It sets `linked_to` on the others. Between equal claims, the last binder wins.
+    """
     symbols = [binder.symbol for binder in binders]
     chosen = symbols[-1]
     if len(symbols) > 1:
@@ -36,8 +51,14 @@ def _claim_to_name(binder: Binder, preferred: Collection[str]) -> tuple[bool, ..
     is_placeholder = binder.name.startswith("_") and not binder.uses
     is_kept = binder.source.policy.keeps_text and bool(binder.name) and not is_placeholder
     is_preferred = binder.name in preferred
-    is_real = bool(binder.name), not is_placeholder
-    return binder.role in _FIXED, is_kept, is_preferred, *is_real, binder.source.policy.keeps_text
+    return (
+        binder.role in _FIXED,
+        is_kept,
+        is_preferred,
+        bool(binder.name),
+        not is_placeholder,
+        binder.source.policy.keeps_text,
+    )
 
 
 class Identities:
@@ -78,6 +99,7 @@ class Identities:
         return self._name(name, set())
 
     def _number(self, *parts: Hashable) -> int:
+        """Give these parts a number: a new one, or the one that equal parts got before."""
         return self._numbers.setdefault(parts, len(self._numbers))
 
     def _name(self, name: Name, local: set[Scope]) -> str | int:
@@ -86,6 +108,7 @@ class Identities:
         if (known := constant(name)) is not None:
             return known
         parts = pieces(name) if type(name) is tree.Str else []
+        # A string's pieces are text and interpolations in turn, so this is one interpolation alone.
         if parts[::2] == ["", ""] and isinstance(parts[1], Expr):
             name = parts[1]  # `"${x}"` names what `${x}` does
         return self._of(name, local)
@@ -111,6 +134,7 @@ class Identities:
                     )
                 return number
             case tree.With() if not expr.scope.names:
+                # This `with` counts only through the variables that it gives.
                 return self._of(expr.body, local)
             case tree.SetLit():
                 local.update(filter(None, [expr.scope]))
@@ -133,6 +157,11 @@ class Identities:
         return self._number("Str" if type(expr) is tree.Joined else type(expr).__name__, *children)
 
     def _variable(self, variable: Var, local: set[Scope]) -> int:
+        """Number a variable as the selection that it stands for.
+
+        Under `with a; with b;`, `go` counts as `b.go or a.go`. An undefined name counts as an
+        argument of the file.
+        """
         binder = variable.binder
         if binder is None:
             bound = None if variable.withs else self._number(".", _FILE_ARGUMENT, variable.name)
@@ -146,11 +175,13 @@ class Identities:
         ]
         for environment in reversed(dict.fromkeys(sets)):
             selected = self._number(".", environment, variable.name)
+            # These are the parts that `_of` gives `set.name or bound`, which selects 1 name.
             bound = selected if bound is None else self._number("or", selected, 1, bound)
         return bound or 0
 
     def _binder(self, binder: Binder) -> int:
         """Number a variable by its binder. `inputs.nixpkgs` equals the argument `nixpkgs`."""
+        # A variable that is linked to a function's argument counts as that argument.
         if binder.symbol.role is Role.ARGUMENT or (
             binder.role is Role.LET and binder.symbol.role is Role.PARAMETER
         ):
@@ -159,6 +190,7 @@ class Identities:
             return _FILE_ARGUMENT
         if binder.role is Role.ARGUMENT and binder.holder:
             return self._number(".", self._binder(binder.holder), binder.name)
+        # After `let go = pkgs.go;`, `go` counts as `pkgs.go`. `_resolving` guards against a cycle.
         value = binder.binding.value if binder.binding else None
         is_alias = isinstance(value, Var | Select) and binder.role is Role.LET
         if value and is_alias and not binder.shared and binder not in self._resolving:
@@ -200,6 +232,7 @@ class ValueIdentities(Identities):
 
 
 def _children(expr: Expr) -> Iterable[Name]:
+    """List the parts that make up an expression's identity, in order."""
     match expr:
         case tree.Str():
             return pieces(expr)

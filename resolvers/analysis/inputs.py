@@ -4,6 +4,9 @@
 
 gives the input `hooks` the address `Address("cachix", "git-hooks.nix")`. A library is known by that
 address, whatever the flake calls it.
+
+A *layer* is one version of the flake in a merge, and a `Source` is its parsed form. The source
+caches what is found here, in its `inputs` and `urls`.
 """
 
 from collections.abc import Sequence
@@ -16,6 +19,7 @@ from resolvers.analysis.lookup import constant, resolved
 from resolvers.syntax.tree import Expr, Lambda, SetLit, Source
 
 _FORGES = ("github", "gitlab", "sourcehut")
+# Inputs may follow each other in a cycle.
 _MOST_FOLLOWS = 8
 
 
@@ -76,6 +80,7 @@ def share_inputs(sources: Sequence[Source]) -> None:
         name: declaration for source in sources for name, declaration in inputs_of(source).items()
     }
     for source in sources:
+        # What was cached about the inputs no longer holds.
         source.inputs, source.urls, source.builders = everyones | inputs_of(source), {}, {}
 
 
@@ -91,6 +96,7 @@ def followed(source: Source, name: str) -> str:
 
 def address_of(source: Source, name: str) -> Address:
     """Find an input's address. Nix looks one that is not declared up by its name."""
+    # An input that is known to be a fork counts as the repository that it was forked from.
     if name in source.forks:
         return Address("", source.forks[name])
     if name not in source.urls:
@@ -99,6 +105,7 @@ def address_of(source: Source, name: str) -> Address:
 
 
 def _whole_url(source: Source, name: str) -> str:
+    """The best address that the text gives: from `repo`, `url`, `follows`, or the name itself."""
     if repository := _setting(source, name, "repo"):
         return f"github:{_setting(source, name, 'owner')}/{repository}"
     return url_of(source, name) or _setting(source, name, "follows").rpartition("/")[2] or name
@@ -118,18 +125,21 @@ def parse_address(url: str) -> Address:
         return Address("", url)
     path = [segment for segment in parts.path.split("/") if segment] or [""]
     if parts.scheme in ("", "flake") and not url.startswith((".", "/")):
+        # A name in the registry, such as `nixpkgs/nixos-24.05`.
         return Address("", path[0])
     if parts.netloc.endswith("nixos.org"):  # a channel
         return Address("nixos", "nixpkgs")
     if parts.netloc.endswith("flakehub.com"):
-        path = path[1:3] or path
+        path = path[1:3] or path  # /f/OWNER/REPOSITORY/VERSION
     elif parts.scheme in _FORGES or "archive" in path[2:3]:
-        path = path[:2]
+        path = path[:2]  # OWNER/REPOSITORY, before a branch or /archive/...
+    # Take the last two names. With only one, the owner is empty.
     owner, repository = ["", *path][-2:]
     return Address(owner, repository.removesuffix(".git"))
 
 
 def _setting(source: Source, name: str, setting: str) -> str:
+    """The string `inputs.NAME.SETTING`, or "" if the text shows none."""
     declared = inputs_of(source).get(name)
     found = entries_of(declared).at(setting) if declared else []
     return (constant(found[0].value) if found else None) or ""

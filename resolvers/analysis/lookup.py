@@ -4,6 +4,11 @@
 
 A binding is *shared* once the merge has made it one with another layer's, as it does with `pkgs`.
 Its own layer's text then no longer tells its value in the merged file.
+
+A *layer* is one version of the file in a merge. A variable's *binder* is its definition, and
+`binder.binding` is the `name = value;` of that, if it has one. Its `withs` are the enclosing
+`with`s that may give its value, innermost first. Each `steps` bounds a search, since bindings may
+form a cycle.
 """
 
 from resolvers.syntax import build
@@ -82,8 +87,9 @@ def constant(name: Name, steps: int = 4) -> str | None:
     if isinstance(expr, Str | Joined):
         parts = [constant(piece, steps) for piece in pieces(expr)]
         return None if None in parts else "".join(filter(None, parts))
+    # `flake-utils.lib.system.x86_64-linux` is the string "x86_64-linux".
     if type(expr) is Select and expr.names[-3:-1] == ("lib", "system") and not expr.default:
-        return last_name(expr) or None  # flake-utils has each system under its own name
+        return last_name(expr) or None
     binding = binding_of(expr) if type(expr) is Var and steps else None
     if binding and binding.binder and binding.binder.role is Role.LET:
         return constant(binding.value, steps - 1)

@@ -4,6 +4,10 @@
 
 comes from the input `toolbox`, by `legacyPackages.mkShell`. What the layer is free to call as it
 likes, which is its inputs, bindings and plain parameters, is never part of that path.
+
+A *layer* is one version of the file, and its parsed form is a `Source`. A variable's *binder* is
+its definition, whose `role` is ARGUMENT in `{ name }:` and PARAMETER in `name:`. Its `withs` are
+the enclosing `with`s that may give its value.
 """
 
 from collections.abc import Iterator
@@ -28,7 +32,7 @@ class Origin(NamedTuple):
     input: str | None = None  # outside a flake, an argument of the file stands for an input
     root: str | None = None  # a name that others have chosen, as `mkShell` in `{ mkShell }:`
     steps: tuple[Name, ...] = ()
-    is_called: bool = False  # a function was applied on the way
+    is_called: bool = False  # it is no plain selection: a call or an `or` was on the way
     is_all_inputs: bool = False
 
     @property
@@ -88,15 +92,19 @@ def input_uses(source: Source) -> Iterator[Origin]:
 
 
 def _of_variable(variable: Var, steps: int) -> Origin:
+    """Find the origin of a variable that no `let` of the layer leads any further."""
     binder = variable.binder
     source = binder.source if binder else variable.source
     if variable.withs:
+        # `go` under one `with pkgs;` is `pkgs.go`. Under several, its start is not known.
         opens = variable.withs[0].environment if len(variable.withs) == 1 else None
         return (origin_of(opens, steps - 1) if opens else Origin(source)).then(variable.name)
     if binder is None:
+        # An undefined name is taken for an input, which another layer may declare.
         return Origin(source, variable.name, variable.name)
     is_outermost = is_outermost_function(binder.scope)
     if binder.role is not Role.ARGUMENT:
+        # In `outputs = inputs: ...`, the parameter is the set of all inputs.
         return Origin(source, is_all_inputs=is_outermost and binder.role is Role.PARAMETER)
     if binder.name in ("inputs", "inputs'"):  # as the module system passes them
         return Origin(source, is_all_inputs=True, is_called=binder.name != "inputs")
@@ -104,4 +112,5 @@ def _of_variable(variable: Var, steps: int) -> Origin:
 
 
 def _of_input(source: Source, name: str) -> Origin:
+    """The origin of an input. A flake may call it anything, so there only `self` is a `root`."""
     return Origin(source, name, None if is_flake(source) and name != "self" else name)

@@ -5,6 +5,12 @@ The evaluator looks through conditions, so it may find an entry that Nix would n
     { a = 1; } // lib.optionalAttrs isLinux { b = 2; }
 
 it finds both `a` and `b`, and notes that `b` is *in doubt*.
+
+`Attrs` is an evaluated set, whose values are *thunks*: they are computed when needed. Its
+`doubtful` names are those in doubt, it `is_open` if it may have more entries, and its `sites` are
+the literals that it is made of under no condition. An `Entry` is a thunk that knows its binding
+(`written`) and its literal (`holder`). An `Opaque` value is not known. One system stands for all,
+so `key_in` finds a set's key for any system.
 """
 
 from collections.abc import Sequence
@@ -25,7 +31,7 @@ def updated_sets(operands: Sequence[Attrs | None]) -> Attrs | None:
         if operand is None:
             doubtful = set(entries)
         else:
-            # Of two values that a condition chooses between, neither is the entry's.
+            # In `{ a = 1; } // optionalAttrs c { a = 2; }`, the value of `a` is not known.
             rivals = entries.keys() & (operand.keys() - unconditional(operand).keys())
             entries |= operand | {name: Thunk(value=Opaque()) for name in rivals}
             doubtful = (doubtful - operand.keys()) | set(operand.doubtful)
@@ -34,7 +40,11 @@ def updated_sets(operands: Sequence[Attrs | None]) -> Attrs | None:
 
 
 def unconditional(entries: Attrs) -> dict[str, Thunk]:
-    """The entries that stand under no condition such as `mkIf` or `optionalAttrs`."""
+    """The entries that stand under no condition such as `mkIf` or `optionalAttrs`.
+
+    One that is in doubt only since an unknown set may replace it, as in `{ a = 1; } // f x`,
+    counts.
+    """
     return {
         name: entry
         for name, entry in entries.items()
@@ -62,6 +72,7 @@ def is_in_doubt(entries: Attrs | None, key: str, written: Name) -> bool:
         return True
     if not is_spelt_out(entries, found):
         return False
+    # The selection spells its system out too, so it is sure if it has found that very system.
     if isinstance(written, str) or (is_fixed(key) and len(entries) == 1):
         return found != key
     return True

@@ -57,6 +57,7 @@ _LIST_FUNCTIONS = {"attrValues": 1, "concatLists": 1, "map": 2, "optional": 2, "
 
 
 def shape_of(expr: Expr) -> Shape:
+    """Tell an expression's shape, following its variables to their values."""
     if shape := _BY_TYPE.get(type(expr)):
         return shape
     core = resolved(expr)
@@ -64,12 +65,14 @@ def shape_of(expr: Expr) -> Shape:
         return _BY_SYNTAX.get(core.operator, Shape.OPAQUE)
     if type(core) is Apply and _LIST_FUNCTIONS.get(callee(core)) == len(core.arguments):
         return Shape.LIST
+    # `package.buildInputs`, `old.nativeBuildInputs` and their like are lists.
     if isinstance(core, Select) and last_name(core).lower().endswith("buildinputs"):
         return Shape.LIST
     if type(core) is If:
         branches = map(strip_scopes, (core.then, core.otherwise))
         return Shape.LIST if any(type(branch) is ListLit for branch in branches) else Shape.OPAQUE
     if type(core) is Other:
+        # `Other` is a number, a path or an operator such as `-`. `-1` has the shape of `1`.
         number = core.children[-1] if core.children[0] == "-" else core
         return _BY_SYNTAX.get(number.kind if type(number) is Other else "", Shape.OPAQUE)
     if is_global(core, "true", "false"):

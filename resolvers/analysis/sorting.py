@@ -2,6 +2,9 @@
 
 A merge may rename variables, and the key is the item's text after that. So the list is still in
 order when the result is merged again.
+
+A `Renamed` node is the text of its `original`, with the variables in `replacements` replaced. A
+node that `is_built` was made by the merge, and has no text of its own.
 """
 
 from dataclasses import replace
@@ -41,18 +44,19 @@ def sort_key(expr: Expr) -> tuple[str, str]:
 def renamed_text(expr: Expr) -> str:
     """Write the expression on one line, with each variable under its name in the output."""
     if type(expr) is Renamed:
-        text, done = expr.source.text, expr.start
+        text, copied_up_to = expr.source.text, expr.start
         parts: list[str] = []
         for variable, replacement in expr.replacements.items():
             new = renamed_text(replacement)
+            # `a.b or c` needs parentheses where it replaces a variable inside a larger expression.
             is_enclosed = (
                 type(replacement) is Select
                 and replacement.default
                 and variable is not expr.original
             )
-            parts += (text[done : variable.start], f"({new})" if is_enclosed else new)
-            done = variable.end
-        return "".join(parts) + text[done : expr.end]
+            parts += (text[copied_up_to : variable.start], f"({new})" if is_enclosed else new)
+            copied_up_to = variable.end
+        return "".join(parts) + text[copied_up_to : expr.end]
     if not expr.is_built:
         return expr.text
     if type(expr) is Var:
@@ -63,6 +67,6 @@ def renamed_text(expr: Expr) -> str:
         return f"{text} or {renamed_text(expr.default)}" if expr.default else text
     words = [renamed_text(part) for part in children_of(expr)]
     if type(expr) is SetLit:
-        words = [f"{b.name} = {renamed_text(b.value)};" for b in expr.fields.values()]
+        words = [f"{entry.name} = {renamed_text(entry.value)};" for entry in expr.fields.values()]
     opener, closer = _BRACKETS.get(type(expr), ("", ""))
     return opener + " ".join(words) + closer

@@ -12,6 +12,7 @@ _SYSTEMS = {f"{cpu}-{os}" for cpu in _PROCESSORS.split() for os in ("linux", "da
 
 # The attributes of nixpkgs and flake-utils that lead to lists of systems.
 _LISTS = {"allSystems", "defaultSystems", "doubles", "flakeExposed", "legacyPackages", "platforms"}
+# The address of an input `systems` that is not declared, and so comes from Nix's registry.
 _REGISTERED = (Address("", "systems"),)
 
 
@@ -27,7 +28,10 @@ def names_systems(expr: Expr) -> bool:
 
 
 def is_list_of_systems(expr: Expr, steps: int = 4) -> bool:
-    """Whether an item of the list is a system, or it comes from `lib.platforms` or the like."""
+    """Whether an item of the list is a system, or it comes from `lib.platforms` or the like.
+
+    A call or a chain such as `a ++ b` counts if one of its parts does, down to a depth of `steps`.
+    """
     listed, origin = resolved(resolved_in_layer(expr)), origin_of(expr)
     if type(listed) in (Chain, ListLit) and listed.is_built:
         return True  # the merge has written it, in place of a list of systems

@@ -1,4 +1,10 @@
-"""Finds the variables that an expression uses, and those that a layer uses but does not define."""
+"""Finds the variables that an expression uses, and those that a layer uses but does not define.
+
+A *layer* is one version of the file in a merge. A variable's *binder* is its definition, and the
+binder's `symbol` stands for it and for those of other layers that became the same variable. A
+*field* is a name that a `rec` set binds, and its `holder` is the binder of that set. A variable's
+`withs` are the enclosing `with`s that may give its value.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -13,14 +19,15 @@ def names_used(expr: Expr) -> set[Binder | str]:
     A name under `with pkgs;` counts as a use of `pkgs`.
     """
     used: set[Binder | str] = set()
-    fields: set[Binder] = set()
-    declared: set[Binder] = set()
-    withs: set[Scope] = set()
+    fields: set[Binder] = set()  # those that are used, and defined outside the text that uses them
+    declared: set[Binder] = set()  # the fields of the `rec` sets that are met
+    withs: set[Scope] = set()  # those whose sets have been queued
     waiting = [expr]
     while waiting:
         expr = waiting.pop()
         if type(expr) is SetLit and expr.scope:
             declared.update(entry.binder.symbol for entry in expr.fields.values() if entry.binder)
+        # A node that the merge has made has no text to search, so its children are visited.
         if expr.start == expr.end and type(expr) is not Var:
             waiting += children_of(expr)
             continue
@@ -35,7 +42,7 @@ def names_used(expr: Expr) -> set[Binder | str]:
                 if scope.environment and scope not in withs:
                     withs.add(scope)
                     waiting.append(scope.environment)
-    # A field that was left behind in its `rec` set is reached through the binding of that set.
+    # Code that was moved out of a `rec` set reaches a field as `set.field`, and so uses the set.
     return used | {
         field.holder.symbol for field in fields if field.holder and field.symbol not in declared
     }

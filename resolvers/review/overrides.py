@@ -2,6 +2,9 @@
 
 With `hooks.test.entry = "go test";` in one template and `hooks.test.entry = "pnpm test";` in the
 next, the result is valid, and runs one template's command on the other's files.
+
+The `Record` of a merge lists each attribute that was `decided`, with its *definitions*: the value
+that each template gave it. Its `risks` are the warnings that the merge gave.
 """
 
 from collections.abc import Iterator
@@ -15,6 +18,7 @@ from resolvers.request.diagnostics import Diagnostic
 from resolvers.syntax.tree import Var
 
 VALUE_OVERRIDDEN = "value-overridden"
+# Attributes that only hold text for people to read, so that overriding one breaks nothing.
 _WORDS_FOR_PEOPLE = ("description", "longDescription", "name", "help", "category", "motd")
 
 
@@ -38,6 +42,7 @@ def overrides_in(record: Record, base: str | None) -> Iterator[Diagnostic]:
         for loser in decided.definitions:
             if warned_places >= {loser.location, winner.location}:
                 continue
+            # With equal priorities, only the order of the templates has decided.
             is_unmarked = loser.overridden and loser.marks.priority == winner.marks.priority
             if is_unmarked and loser.location.template not in (base, winner.location.template):
                 title = f"`{excerpt(attribute)}` has two values, and the result has only the last:"

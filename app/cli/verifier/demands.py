@@ -3,6 +3,11 @@
 1. Each output that evaluated before still does, and so does each new one.
 2. Each shell has every tool, variable and script of each side, but for what a rule overrode.
 3. Each package and app of a person's project is built as before.
+
+A `Snapshot` is a flake that is committed to a scratch repository. `Outputs` is what Nix made of
+one: the outputs that `evaluated`, and the `errors` of the others, by names such as
+`packages.default`. A side has `outputs` only if the result must keep them all. A *doubt* is an
+error that cannot be blamed on the merge.
 """
 
 import re
@@ -44,6 +49,7 @@ def verify(result: Snapshot, sides: Sequence[Side], nix: NixEvaluator) -> Verdic
     broken_before = {
         name: error for side in sides if side.outputs for name, error in side.outputs.errors.items()
     }
+    # Nix evaluates the result in one process while it evaluates the sides' shells in another.
     with ThreadPoolExecutor(1) as beside:
         evaluating = beside.submit(nix.outputs, result, skip=broken_before)
         shells = {side: side.outputs or nix.outputs(side.flake, [SHELLS]) for side in sides}
@@ -51,6 +57,7 @@ def verify(result: Snapshot, sides: Sequence[Side], nix: NixEvaluator) -> Verdic
     _judge_errors(sides, nix, verdict)
     if WHOLE_FLAKE in verdict.outputs.errors:
         return verdict
+    # Outputs that were skipped since they failed before must not count as gone.
     verdict.outputs.errors |= broken_before
     comparison = ShellComparison(result, verdict.outputs, shells, nix)
     for side in sides:
@@ -77,6 +84,7 @@ def _judge_errors(sides: Sequence[Side], nix: NixEvaluator, verdict: Verdict) ->
         if why := circumstance_of(error):
             verdict.doubts.append(f"{name}, since {why}")
             continue
+        # No side is known to have had it working, so see how each side fares alone.
         if not any(side.outputs and _evaluates(name, side.outputs) for side in sides):
             alone = alone or {side: side.outputs or nix.outputs(side.flake) for side in sides}
             culprits = [side for side in sides if _fails_alike(name, error, alone[side])]
@@ -125,6 +133,7 @@ def _changed_packages(
         new = after.evaluated.get(name)
         if new is None or project.lost_output(name) or _PACKAGES_OF_DEVENV.fullmatch(name):
             continue
+        # `essence` is a text without the hashes and revisions that any edit changes.
         if recipes.essence(old.program) != recipes.essence(new.program):
             yield name, f"{name} would run {excerpt(recipes.essence(new.program))}."
         elif difference := recipes.difference(old.derivations, new.derivations):

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 from ..nix import UnverifiedError, error_of, run_nix
 
+# The hash at the start of a store path's name.
 _HASH = re.compile(r"[0-9a-z]{32}-")
+# A version may hold a commit's revision, cut to this many characters or more.
 _SHORTEST_REVISION = 5
 
 
@@ -34,12 +36,15 @@ def read_derivation(path: str) -> Derivation:
         text = done.stdout
     else:
         raise UnverifiedError(f"Nix did not store what it evaluated:\n{error_of(done.stderr)}")
+    # The file is `Derive(outputs, inputs, sources, system, builder, arguments, pairs)`, and what
+    # follows the word is valid Python.
     _, inputs, *_, builder, arguments, pairs = ast.literal_eval(text.removeprefix("Derive"))
     attributes = {"builder": builder, "args": " ".join(arguments), **dict(pairs)}
     if "__json" in attributes:  # with `__structuredAttrs`, a shell exports only what is in `env`
         structured = json.loads(attributes.pop("__json"))
         exported = structured.pop("env", {})
         for name, value in structured.items():
+            # The prefix keeps a name such as `PORT` from being taken for a variable.
             attributes[f"attribute {name}" if name.isupper() else name] = _as_text(value)
         attributes |= {name: _as_text(value) for name, value in exported.items()}
     return Derivation([path for path, _ in inputs], attributes)
@@ -74,9 +79,10 @@ class Recipes:
 
     def difference(self, old_paths: Collection[str], new_paths: Collection[str]) -> str | None:
         """Name one difference between two sets of derivations, at any depth. None if alike."""
-        gone, come = sorted({*old_paths} - {*new_paths}), sorted({*new_paths} - {*old_paths})
+        gone, added = sorted({*old_paths} - {*new_paths}), sorted({*new_paths} - {*old_paths})
         for old in (path for path in gone if path not in self._free):
-            namesakes = [new for new in come if self.essence(new) == self.essence(old)]
+            # A derivation that is gone is fine if some new one of its name is built alike.
+            namesakes = [new for new in added if self.essence(new) == self.essence(old)]
             differences = [self._between(old, new) for new in namesakes]
             if not differences:
                 return f"it is no longer made with {read_derivation(old).name}"

@@ -37,8 +37,8 @@ class Outputs:
     evaluated: dict[str, Output] = field(default_factory=dict)
     # Nix's error for an output, for a whole kind such as `checks`, or for WHOLE_FLAKE.
     errors: dict[str, str] = field(default_factory=dict)
-    inputs: list[str] = field(default_factory=list)
-    source_hash: str = ""
+    inputs: list[str] = field(default_factory=list)  # the names of the flake's inputs
+    source_hash: str = ""  # the hash of its source
 
     def error_for(self, name: str) -> str | None:
         """Find the error that kept this output from evaluating, if one did."""
@@ -74,6 +74,7 @@ class NixEvaluator:
         `catches` is quicker where many fail, but loses the text of their errors. `inputs_from`
         replaces inputs with another flake's: it maps each name here to the name there.
         """
+        # The random prefix tells the probe's traces from any that the flake itself prints.
         found, prefix = Outputs(), secrets.token_hex(8)
         plan = {"system": self.system, "kinds": list(kinds), "prefix": prefix, "catches": catches}
         with TemporaryDirectory(prefix="nix-resolver-") as scratch:
@@ -94,23 +95,24 @@ class NixEvaluator:
         done = run_nix("eval", *options, target, folder=self.folder, limit=self.limit)
         if done.returncode < 0 or "interrupted by the user" in done.stderr[-100:]:
             raise UnverifiedError("Nix was ended by a signal")
-        current, said = WHOLE_FLAKE, []
+        # `current` is the output that Nix last began, and so the one that an error belongs to.
+        current, other_lines = WHOLE_FLAKE, []
         for line in done.stderr.split("\n"):
             if not line.startswith(prefix):
-                said.append(line)
+                other_lines.append(line)
                 continue
             match json.loads(line.removeprefix(prefix)):
                 case {"begins": name}:
                     current = name
                 case {"throws": name}:
                     found.errors[name] = ""
-                case {"evaluated": name, "derivations": paths} as news:
+                case {"evaluated": name, "derivations": paths} as report:
                     derivations = tuple(path for path in paths if path.endswith(".drv"))
-                    found.evaluated[name] = Output(derivations, news.get("program", ""))
+                    found.evaluated[name] = Output(derivations, report.get("program", ""))
                 case {"inputs": inputs, "hash": source_hash}:
                     found.inputs, found.source_hash = inputs, source_hash
         if done.returncode:
-            found.errors[current] = error_of("\n".join(said))
+            found.errors[current] = error_of("\n".join(other_lines))
         return not done.returncode
 
 
@@ -133,7 +135,10 @@ def _nix_string(text: str) -> str:
 
 
 def current_system(limit: TimeLimit) -> str:
-    """Call this before any other Nix: several at once fail to set up a store that is new."""
+    """Ask Nix for this machine's system, such as `x86_64-linux`.
+
+    Call this before any other use of Nix: several processes at once fail to set up a new store.
+    """
     if not shutil.which("nix"):
         raise UnverifiedError("the command `nix` is not on PATH")
     done = run_nix("eval", "--impure", "--raw", "--expr", "builtins.currentSystem", limit=limit)

@@ -3,6 +3,12 @@
 A *side* is a flake that went into the merge: a project or a template. A `Fact` is one thing that a
 shell has: a tool, a variable, a line of its script, or a git hook. A missing fact is no loss if a
 merge rule overrode it, or if it only comes from another version of an input.
+
+`Outputs` is what Nix made of a flake, by names such as `devShells.default`. `side.outputs` is set
+only if the result must keep all outputs of that side. `side.gave_way` has the path and the text of
+each value that a rule overrode. A side is *repinned* when it is evaluated with the result's
+versions of its inputs. A fact's `label` is its name for people, its `attribute` is the setting that
+it comes from, and it `is_generated` if a library may have written it.
 """
 
 import re
@@ -21,7 +27,8 @@ from .snapshots import Snapshot
 
 _DEFAULT_SHELL = f"{SHELLS}.default"
 _DEFAULT_PACKAGE = "packages.default"
-# Where a rule overrides one of these, the facts that it held can't be told from its text.
+# For each kind of fact, the settings that hold it. If a rule overrode one of these, its text does
+# not tell which facts went with it, so every missing fact of that kind is excused.
 _HOLDERS = {
     "tool": ("packages", "buildInputs", "nativeBuildInputs", "inputsFrom", "commands", "stdenv"),
     "variable": ("env",),
@@ -29,11 +36,14 @@ _HOLDERS = {
     "hook": ("hooks", "pre-commit", "git-hooks", "shellHook"),
 }
 _SHORTEST_OWN_LINE = 10  # `fi` and `exit 1` stand in any flake
-_MOST_NAMED = 6
+_MOST_NAMED = 6  # facts of one kind in a message
 
 
 class ShellComparison:
-    """Compares the shells of each side with those of the result."""
+    """Compares the shells of each side with those of the result.
+
+    `merged` are the result's outputs, and `alone` has those of each side by itself.
+    """
 
     def __init__(
         self, result: Snapshot, merged: Outputs, alone: Mapping[Side, Outputs], nix: NixEvaluator
@@ -44,19 +54,26 @@ class ShellComparison:
         self.unread: list[Side] = []  # those whose shells do not evaluate alone
 
     def losses_of(self, side: Side) -> Iterator[tuple[str, str]]:
-        """Yield the name of each shell of the result that lacks something, and say what."""
+        """Yield the name of each shell of the result that lacks something, and say what.
+
+        A side whose shells cannot be evaluated is added to `unread`.
+        """
         outputs = self._alone[side]
         if outputs.errors and not side.outputs and not outputs.of_kind(SHELLS):
             outputs = self._repinned(side)  # its own inputs may be out of reach
             if not outputs.of_kind(SHELLS):
                 self.unread.append(side)
         # Where there is no default shell, `nix develop` enters the default package.
-        for name in sorted({*outputs.of_kind(SHELLS), *[_DEFAULT_SHELL] * side.is_project}):
+        names = set(outputs.of_kind(SHELLS))
+        if side.is_project:
+            names.add(_DEFAULT_SHELL)
+        for name in sorted(names):
             new_name = f"{SHELLS}.{side.default_shell}" if name == _DEFAULT_SHELL else name
             own, merged = self._shell(outputs, name), self._shell(self._merged, new_name)
             if own is None or side.lost_output(name) or self._merged.error_for(new_name):
                 continue
             if merged is None:
+                # For a side with `outputs`, the check for missing outputs reports this already.
                 if not side.outputs and self._merged.of_kind(SHELLS):
                     yield new_name, f"{name} of {side.name} is not in the result."
                 continue
@@ -74,7 +91,10 @@ class ShellComparison:
     def _lost(
         self, side: Side, name: str, own: Shell, merged: Shell, is_a_package: bool
     ) -> set[Fact]:
-        """Find the facts of the side's shell that the merged one should have, and lacks."""
+        """Find the facts of the side's shell that the merged one should have, and lacks.
+
+        If the side's shell `is_a_package`, only its tools count.
+        """
 
         def missing_from(shell: Shell) -> set[Fact]:
             missing = (shell.facts - merged.offered) | self._changed_variables(shell, merged)
@@ -83,8 +103,9 @@ class ShellComparison:
 
         if not (lost := missing_from(own)):
             return lost
-        # Under the result's pins a tool may have another name, and a library another script.
-        # So that reading counts, but for an attribute that the result's `mkShell` drops whole.
+        # With the result's inputs, a tool may have another name, and a library another script. So
+        # the repinned shell is compared instead. But if it has nothing at all from some attribute,
+        # the result's `mkShell` ignores that attribute, and those facts are really lost.
         outputs = self._repinned(side)
         if repinned := self._shell(outputs, name):
             kept = {fact.attribute for fact in repinned.facts}
@@ -99,6 +120,8 @@ class ShellComparison:
     def _with_the_results_inputs(self, side: Side) -> Outputs:
         """Evaluate a side again, with each of its inputs replaced by the result's counterpart."""
         own, merged = nix_files_of(side.flake), nix_files_of(self._result)
+        # Pair the inputs by name, unless another of the result's inputs has the same repository and
+        # the namesake does not.
         by_address = {merged.address(name): name for name in self._merged.inputs}
         names = {name: name for name in self._merged.inputs if own.has_input(name)}
         for name in self._alone[side].inputs:
@@ -124,6 +147,7 @@ class ShellComparison:
         for name in own.values.keys() & merged.values.keys():
             rivals = [] if search_path(name) else self._shells_of_all_sides()
             values = (shell.values[name] for shell in (own, *rivals) if name in shell.values)
+            # Each value is a set of words. The merged one must have all the words of one side's.
             if not any(value <= merged.values[name] for value in values):
                 changed |= {fact for fact in own.facts if fact.attribute == name}
         return changed
@@ -157,6 +181,7 @@ class ShellComparison:
 
 def _is_due(fact: Fact, side: Side, own: Shell, merged: Shell) -> bool:
     """Whether the result has to have the fact: the side asked for it, and no rule overrode it."""
+    # What a library may have written is due only if the side's own code has it as a word.
     if fact.is_generated:
         is_telling = fact.kind != "line" or len(fact.label) >= _SHORTEST_OWN_LINE
         as_a_word = rf"(?<!\w){re.escape(fact.label)}(?!\w)"
@@ -164,12 +189,15 @@ def _is_due(fact: Fact, side: Side, own: Shell, merged: Shell) -> bool:
             return False
     if fact.kind == "line" and fact.text.startswith("exec "):  # a script can end in only one
         return not any(other.text.startswith("exec ") for other in merged.facts)
+    # A tool that only came with the git hooks may go when they are overridden.
     kind = "hook" if fact in own.hook_tools else fact.kind
     for path, (_, value) in zip(side.lost_paths, side.gave_way, strict=True):
         if path[-1] in (*_HOLDERS[kind], *_HOLDERS[fact.kind]) or fact.label in path:
             return False
         if fact.kind == "line" and fact.label in value:
             return False
+        # An overridden value excuses each tool or hook that a word in it, or in the end of its
+        # path, may name. So `jdk = pkgs.jdk17;` excuses `openjdk`.
         names = re.findall(r"[a-z]{2,}", f"{value} {' '.join(path[-2:])}".lower())
         if fact.kind in ("tool", "hook") and any(_is_part(name, fact.text) for name in names):
             return False

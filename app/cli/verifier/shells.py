@@ -20,9 +20,11 @@ _SCRIPTS = ("shellHook", "preShellHook", "postShellHook", "postVenvCreation")
 _MEMBER_LISTS = ("pkgs", "chosenOutputs", "paths")
 # nixpkgs and devenv derive these from other settings, and not in every version.
 _DERIVED = ("NIX_HARDENING_ENABLE", "NIX_MAIN_PROGRAM", "DEVENV_")
-_DEEPEST_PART = 6
+_DEEPEST_PART = 6  # how many levels of a shell's dependencies are searched for its parts
 
+# In `/nix/store/HASH-go-1.22/bin/go`, group 1 is `go-1.22` and group 2 is `/bin/go`.
 _STORE_PATH = re.compile(r"""/[^\s:;"'=]*?/[0-9a-z]{32}-([\w+.?=-]+)((?:/[\w+.@-]+)*)""")
+# A version in a name: all from a dash that no letter follows, or a number such as `3.12`.
 _VERSION = re.compile(r"-[^a-zA-Z].*|\d+(\.\d+)+")
 _EXPORT = re.compile(r"export (\w+)=(.*)")
 
@@ -34,7 +36,7 @@ class Fact:
     kind: Literal["tool", "variable", "line", "hook"]
     text: str
     label: str = field(compare=False)  # the text as a person would know it
-    attribute: str = field(compare=False)  # that of the derivation which it comes from
+    attribute: str = field(compare=False)  # where the derivation has it, such as `shellHook`
     is_generated: bool = field(default=False, compare=False)  # a library may have written it
 
 
@@ -47,7 +49,9 @@ class Shell:
 
     def __init__(self, path: str) -> None:
         self._derivation, self._parts = read_derivation(path), _parts_of(path)
+        # The parts by the store path that each builds.
         self._by_output = {part.attributes.get("out"): part for part in self._parts}
+        # The names of all derivations that the shell or its parts need directly.
         self._packages = {
             read_derivation(needed).name
             for part in (self._derivation, *self._parts)
@@ -89,6 +93,7 @@ class Shell:
 
     def _tools(self) -> Iterator[Fact]:
         """Yield each tool. Of an environment such as `python3.withPackages`, yield its members."""
+        # Take the listed store paths that are no environments, and then the environments' members.
         listed = [
             (attribute, found)
             for attribute, found in self._listed()
@@ -97,9 +102,10 @@ class Shell:
         listed += [("profile", found) for part in self._parts for found in _members(part)]
         is_from_a_library = self._is_from_a_library
         for attribute, found in listed:
-            if found[1] in self._packages or _VERSION.search(found[1]):  # not a plain file
-                is_a_script = found[0] in self._by_output
-                yield tool_named(found[1], attribute, is_from_a_library and is_a_script)
+            store_path, name = found[0], found[1]
+            if name in self._packages or _VERSION.search(name):  # not a plain file
+                is_a_script = store_path in self._by_output
+                yield tool_named(name, attribute, is_from_a_library and is_a_script)
 
     def _variables(self) -> Iterator[Fact]:
         is_from_a_library = self._is_from_a_library
@@ -122,6 +128,8 @@ class Shell:
                     for name, _ in _STORE_PATH.findall(line):
                         yield tool_named(name, attribute, is_generated=True)
             if line and not line.startswith("#"):
+                # The label shows a store path as `${go-1.22}/bin/go`. The text, by which lines are
+                # compared, has no store paths, versions or extra spaces.
                 label = _STORE_PATH.sub(r"${\1}\2", line)
                 text = re.sub(r"\d+(\.\d+)+", "", " ".join(_STORE_PATH.sub("…", line).split()))
                 yield Fact("line", text, label, attribute, is_generated)
@@ -164,12 +172,12 @@ def _members(part: Derivation) -> list[re.Match[str]]:
 def _parts_of(path: str) -> list[Derivation]:
     """Find the scripts, settings files and profiles that a shell is made of, but no packages."""
     parts: dict[str, Derivation] = {}
-    edge = [read_derivation(path)]
+    level = [read_derivation(path)]
     for _ in range(_DEEPEST_PART):
-        needed = {path: read_derivation(path) for part in edge for path in part.inputs}
+        needed = {path: read_derivation(path) for part in level for path in part.inputs}
         new = {path: part for path, part in needed.items() if path not in parts and _is_glue(part)}
         parts |= new
-        edge = list(new.values())
+        level = list(new.values())
     return list(parts.values())
 
 

@@ -48,8 +48,11 @@ class Side:
         """Whether a rule overrode an output such as `packages.default`, as a whole."""
         kind, _, own_name = name.partition(".")
         for path in self.lost_paths:
+            # The flake may use an old name, such as `defaultPackage` or `defaultPackage.SYSTEM`.
             if own_name == "default" and kind in map(OLD_PER_SYSTEM.get, path[-2:]):
                 return True
+            # The path may end in `packages`, `packages.NAME` or `packages.SYSTEM.NAME`. An output
+            # such as `formatter` has no name of its own.
             if kind in path[-3:] and (path[-1] in (kind, own_name) or not own_name):
                 return True
         return False

@@ -16,6 +16,7 @@ from urllib.parse import quote
 
 from ..nix import TimeLimit, UnverifiedError, environment_without_git
 
+# The modes by which git records a file.
 _PLAIN, _EXECUTABLE, _LINK = "100644", "100755", "120000"
 
 
@@ -104,9 +105,10 @@ def _url(repository: Path, number: int, revision: str, folder: str) -> str:
 
 def _write_commits(trees: Sequence[Tree], stream: IO[bytes], limit: TimeLimit) -> None:
     """Write the commands of `git fast-import`. A file that several trees share is sent once."""
+    # A *mark* is the number by which later commands refer to a file's content or to a commit.
     marks: dict[Path | bytes, int] = {}
     for content in (file.content for tree in trees for file in tree.files.values()):
-        limit.seconds_left()
+        limit.seconds_left()  # raises once the time is up
         if content not in marks:
             marks[content] = len(marks) + 1
             size = len(content) if isinstance(content, bytes) else content.stat().st_size
@@ -116,6 +118,7 @@ def _write_commits(trees: Sequence[Tree], stream: IO[bytes], limit: TimeLimit) -
             else:
                 with content.open("rb") as source:
                     shutil.copyfileobj(source, stream)
+    # Each commit reuses the next free mark, and `get-mark` then prints its revision.
     header = f"mark :{len(marks) + 1}\ncommitter - <-> {int(time.time())} +0000\ndata 0\n"
     for number, tree in enumerate(trees):
         stream.write(f"commit refs/heads/tree-{number}\n{header}".encode())
