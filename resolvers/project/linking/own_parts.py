@@ -48,11 +48,8 @@ def own_part(linker: Linker, argument: Thunk) -> OwnPart | None:
         return OwnPart(Attrs(whole, (), whole.is_open, conditional), lambda _: False)
     with_tools = [index for index in literals if not (names[index] or set()).isdisjoint(TOOL_LISTS)]
     index = (with_tools or literals)[-1]
-    earlier, own, later = (
-        names[:index],
-        linker.set_at(Thunk(*operands[index])) or (),
-        names[index + 1 :],
-    )
+    own = linker.set_at(Thunk(*operands[index])) or ()
+    earlier, later = names[:index], names[index + 1 :]  # the names of the operands around it
 
     def can_set(name: str) -> bool:
         # An entry that is there can be changed, unless a later operand is known to replace it. An
