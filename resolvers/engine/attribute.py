@@ -9,6 +9,12 @@ back.
 
 Where no module system reads the file, that `mkForce` is written as `# merge: force` instead. Most
 definitions have no mark, and go straight to `merge_value`.
+
+A *layer* is one of the files that are merged, and a layer's value for the attribute is a
+`Definition`. `context.dialect.consumer` says what will read the result: plain Nix (`NIX`), a module
+system whose values our own rules merge (`OPTIONS`), or one whose way of merging the result must
+match (`MODULES`). `context.declared` is the rule that the user's setting `types` gives the
+attribute, if any.
 """
 
 from dataclasses import replace
@@ -45,8 +51,10 @@ from resolvers.syntax.tree import (
     within,
 )
 
-# Functions, calls and inlined variables add contexts, but no brackets for the reader to count.
+# The limit on nesting counts brackets. The merge also goes one context deeper for a function, a
+# call or an inlined variable, so it is allowed this many contexts for each level of brackets.
 _CONTEXTS_PER_LEVEL = 3
+# The kinds of expression that cannot be, or stand for, a call such as `mkForce`.
 _NEVER_MARKS = frozenset({Lambda, ListLit, Other, SetLit, Str})
 
 
@@ -64,13 +72,18 @@ def merge_attribute(definitions: list[Definition], context: Context) -> Binding:
     is_projects_own = first.value.source.policy.is_project and len(definitions) == 1
     if is_projects_own and _has_marks(first.value) and not context.run.rewrites.touch(first.value):
         return written
-    needed = len(context.run.needed)
+    names_needed_before = len(context.run.needed)
     merged = _merge(definitions, context)  # for its checks and its record
     if merged.value is written.value or not _may_stay(written.value, context):
         return merged
     if len(definitions) == 1:
         return written
-    return replace(merged, value=written.value) if needed == len(context.run.needed) else merged
+    # If the merge has asked for a new name, such as `lib`, then its value does differ.
+    return (
+        replace(merged, value=written.value)
+        if names_needed_before == len(context.run.needed)
+        else merged
+    )
 
 
 def _add_nothing(definitions: list[Definition], context: Context) -> bool:
@@ -150,7 +163,10 @@ def _check_limits(definitions: list[Definition], context: Context) -> None:
 
 
 def _are_plain(definitions: list[Definition], context: Context) -> bool:
-    """Whether all are literals with no comment, which rules out a mark at a glance."""
+    """Whether it is clear at a glance that no definition has a mark, and that none is expected.
+
+    That holds for literals, functions and global names such as `true`, if they have no comment.
+    """
     if context.declared or context.dialect.consumer is Consumer.MODULES:
         return False
     for definition in definitions:
@@ -210,6 +226,7 @@ def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
     groups = partition(winners, context)
     if groups[1:] and context.schema.has_single_values:
         rank_single_values(winners, context)
+    # Values that add up, such as shells, cannot go into a `mkMerge`, so `mkIf` becomes an `if`.
     is_for_options = context.dialect.consumer is Consumer.OPTIONS
     if (
         groups[1:]
@@ -224,16 +241,21 @@ def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
             "has values that only a module system could combine, and none reads this file.",
             "Write it as one value, with `if` or `lib.optionals` in place of `mkIf`.",
         )
+        # Go on with the highest layer's group alone, to find any further conflicts.
         groups = [next(group for group in groups if winners[-1] in group)]
         for definition in winners:
             definition.overridden = definition not in groups[0]
 
+    # Merge each group into one value. Under `mkMerge` or `mkIf`, the module system has the last
+    # word.
     context.may_be_overridden |= len(groups) > 1 or bool(groups[0][0].marks.conditions)
     values, rules = [], set()
     for group in groups:
         values.append(merge_value(group, context))
         rules.add(context.applied)
     kept = [[definition for definition in group if not definition.overridden] for group in groups]
+    # If each rule only picked a value, the option takes a single one, and `mkMerge` of two would be
+    # rejected unless their priorities differ.
     is_single = rules <= {Rule.LAST, Rule.ANY} and context.schema.opaque is OnOpaque.REPLACES
     if groups[1:] and is_single and is_for_options:
         let_the_highest_win(kept, context)

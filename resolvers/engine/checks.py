@@ -27,6 +27,7 @@ _SHAPES = {
 def check_type(winners: list[Definition], context: Context) -> None:
     """Report the definitions whose values do not have the type that `types` declares here."""
     wanted = _SHAPES.get(context.declared) if context.declared else None
+    # A value whose type the text does not show (opaque) passes. `words` also takes a list of words.
     allowed = {wanted, Shape.OPAQUE, Shape.LIST if context.declared is Rule.WORDS else wanted}
     broken = [winner for winner in winners if shape_of(winner.value) not in allowed]
     if wanted and broken:
@@ -70,7 +71,10 @@ def _paths(decided: Decided) -> list[Path]:
 
 
 def _paths_in(value: Expr, path: Path, steps: int = 8) -> list[Path]:
-    """List the paths inside a value that was taken whole, and so has no record of its entries."""
+    """List the paths inside a value that was taken whole, and so has no record of its entries.
+
+    It looks at most `steps` sets deep, since variables may lead in a circle.
+    """
     core, paths = resolved(value), [path]
     if type(core) is SetLit and steps:
         for name, binding in core.fields.items():

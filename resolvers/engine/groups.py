@@ -7,6 +7,10 @@
 A *label* is a short comment, such as `# Rust`, that heads the entries below it. A *fence* is a pair
 of comments that opens and closes a block of entries. The parser hangs both on the *leaf* of a
 dotted path, here `url`. This module moves them to the entry that is sorted, here `crane`.
+
+A binding's `notes` are its comments: `before` has those above it, beside its `label` and its
+`fence`. `binding.written` is the leaf of a dotted entry. The set `{ url = ...; }` that `crane.url`
+stands for has the style `IMPLIED`.
 """
 
 from dataclasses import replace
@@ -19,15 +23,21 @@ from resolvers.syntax.walk import dotted_entry
 
 
 def with_labels(literal: SetLit, rewrites: Rewrites) -> SetLit:
-    """Return the set with each entry's label and fence on the entry itself, and not on its leaf."""
+    """Return the set with each entry's label and fence on the entry itself, and not on its leaf.
+
+    Entries that an earlier step has withdrawn from the set are left out. A label that heads nothing
+    moves to the set's `dangling` comments, which stand after its last entry.
+    """
     bindings = list(literal.fields.values())
     leaves = [binding.written or binding for binding in bindings]
     if not any(leaf.notes.before or leaf.notes.fence for leaf in leaves):
         return literal
+    # Decide which comments are labels, and give each label to all the entries below it.
     all_notes, unused = labelled(leaf.notes for leaf in leaves)
     fields: dict[object, Binding] = {}
     for binding, leaf, notes in zip(bindings, leaves, all_notes, strict=True):
         if binding not in rewrites.withdrawn:
+            # First take the label and the fence off the leaf, and then put them on the entry.
             changed = _with_notes(
                 binding, leaf, notes if leaf is binding else replace(notes, label=())
             )
@@ -58,7 +68,10 @@ def _with_notes(binding: Binding, leaf: Binding, notes: Notes) -> Binding:
 
 
 def in_its_group(entry: Binding) -> Binding:
-    """Take a dotted entry's first comment for its label, if a later merge would read it so."""
+    """Make a dotted entry's first comment its label, if a later merge would read it as one.
+
+    Otherwise merging the result again would move the entry into another group.
+    """
     leaf = entry
     while not leaf.notes.before and type(leaf.value) is SetLit and len(leaf.value.fields) == 1:
         (leaf,) = leaf.value.fields.values()

@@ -3,6 +3,12 @@
 A *mark* is a priority, an order or a condition. Where a module system reads the file, it is written
 as a call: `lib.mkIf c (lib.mkForce 1)`. Elsewhere `mkForce` would break the value, so a priority or
 an order is written as a comment, `# merge: force`, which a later merge reads.
+
+A `Definition` is the value that one merged file (a *layer*) gives to an attribute, and its `rank`
+is that layer's position from the lowest. Its `marks` hold the numbers, and in `priority_call`,
+`order_call` and `conditions` the calls that gave them. The lower priority number wins.
+`Consumer.NIX` means that no module system reads the file, and `Consumer.MODULES` that the file is
+itself a module.
 """
 
 from dataclasses import replace
@@ -36,24 +42,32 @@ def with_marks(value: Expr, winners: list[Definition], context: Context) -> Item
     if all(winner.marks is NO_MARKS for winner in winners):
         return Item(value)
     marks = winners[-1].marks
+    # A recursive priority has been handed down to the values inside the set, and is written there.
     priority = NORMAL_PRIORITY if marks.recursive else marks.priority
     has_one_order = all(winner.marks.order == marks.order for winner in winners)
     order = marks.order if has_one_order else NORMAL_ORDER
     calls = list(marks.conditions)
     if context.dialect.consumer is not Consumer.NIX:
+        # A number that is written as a call is reset to normal, so that it gets no comment too.
         priority_calls = [winner.marks.priority_call for winner in winners]
-        for call in list(filter(None, priority_calls))[-1:]:
-            calls.append(call)
+        if last_priority_call := next(filter(None, reversed(priority_calls)), None):
+            calls.append(last_priority_call)
             priority = NORMAL_PRIORITY
         if marks.order_call:
             calls.append(marks.order_call)
             order = NORMAL_ORDER
     if calls and type(value) is Select and value.default and not value.is_multiline:
-        value = build.rebuilt(value)  # in parentheses, as a name is that becomes `a.x or b.x`
+        # Have `a.x or b.x` printed anew, which puts it in parentheses. A variable that renaming
+        # turns into that form gets them too, so both look the same.
+        value = build.rebuilt(value)
     for call in reversed(calls):
         value = build.call(call.function, *call.arguments[:-1], value, like=call)
-    comments = [priority_comment(priority)] * (priority != NORMAL_PRIORITY)
-    return Item(value, Notes((*comments, *[order_comment(order)] * (order != NORMAL_ORDER))))
+    comments = []
+    if priority != NORMAL_PRIORITY:
+        comments.append(priority_comment(priority))
+    if order != NORMAL_ORDER:
+        comments.append(order_comment(order))
+    return Item(value, Notes(tuple(comments)))
 
 
 def let_the_highest_win(groups: list[list[Definition]], context: Context) -> None:
@@ -62,27 +76,32 @@ def let_the_highest_win(groups: list[list[Definition]], context: Context) -> Non
     Each group becomes one item of a `mkMerge`. Where two have the same priority, the lower layer's
     gets a weaker one: `mkMerge [ (mkOverride 101 a) (mkIf c b) ]`. Weakening the lower, and not
     raising the higher, lets a later merge override both as usual.
+
+    The definitions are changed in place: their marks, and whether they are `overridden`.
     """
     if len({context.run.identities.of(group[-1].value) for group in groups}) == 1:
         return
-    steps: dict[tuple[int, int], list[list[Definition]]] = {}
+    # Go from the best priority to the worst, and within one from the highest layer down. Each step
+    # is assigned a greater number than the step before it.
+    by_precedence: dict[tuple[int, int], list[list[Definition]]] = {}
     for group in groups:
-        steps.setdefault((group[-1].marks.priority, -group[-1].rank), []).append(group)
-    taken = None
-    for (priority, _), alike in sorted(steps.items()):
-        taken = priority if taken is None else max(priority, taken + 1)
-        if taken != priority:
+        by_precedence.setdefault((group[-1].marks.priority, -group[-1].rank), []).append(group)
+    assigned = None
+    for (priority, _), alike in sorted(by_precedence.items()):
+        assigned = priority if assigned is None else max(priority, assigned + 1)
+        if assigned != priority:
             for group in alike:
                 function = library_function(
                     "mkOverride", [definition for group in groups for definition in group], context
                 )
-                call = build.call(function, context.run.snippet(str(taken)), group[-1].value)
-                group[-1].marks = replace(group[-1].marks, priority=taken, priority_call=call)
-    certain = [group[-1].marks.priority for group in groups if not group[-1].marks.conditions]
-    if certain:
+                call = build.call(function, context.run.snippet(str(assigned)), group[-1].value)
+                group[-1].marks = replace(group[-1].marks, priority=assigned, priority_call=call)
+    # A group without `mkIf` always applies, so whatever is weaker than it can be dropped.
+    unconditional = [group[-1].marks.priority for group in groups if not group[-1].marks.conditions]
+    if unconditional:
         for group in groups:
             for definition in group:
-                definition.overridden = group[-1].marks.priority > min(certain)
+                definition.overridden = group[-1].marks.priority > min(unconditional)
 
 
 def join_by_mk_merge(sets: list[Expr], definitions: list[Definition], context: Context) -> Expr:
@@ -106,24 +125,26 @@ def library_function(name: str, definitions: list[Definition], context: Context)
     """
     if context.dialect.consumer is Consumer.MODULES:
         return build.select(context.run.need("lib", Role.ARGUMENT), name)
-    marks = [call for definition in definitions for call in definition.marks.calls]
+    # Calls such as `lib.mkIf` on or around the definitions show a `lib` that is in scope here.
+    nearby = [call for definition in definitions for call in definition.marks.calls]
     elsewhere: list[Apply] = []  # these come last, since their `lib` may be out of reach here
     for definition in definitions:
         for call in filter(is_property, definition.source.calls):
-            (marks if call.start <= definition.start < call.end else elsewhere).append(call)
+            (nearby if call.start <= definition.start < call.end else elsewhere).append(call)
     libraries = chain(
-        (library_of(call.function) for call in marks),
+        (library_of(call.function) for call in nearby),
         map(_lib_of, context.run.sources),
         (library_of(call.function) for call in elsewhere),
     )
     if library := next(filter(None, libraries), None):
         return build.select(with_leading(library, ()), name)
-    if not (marks or elsewhere):
+    if not (nearby or elsewhere):
         context.conflict(
             definitions,
             "has to be left to the module system, and the file has no `lib` to do that with.",
             "Give the file the argument `pkgs` or `lib`, or write out what is computed.",
         )
+    # The layers write such functions with no `lib.` before them, or a conflict has been reported.
     return build.word(definitions[0].value, name)
 
 
@@ -135,9 +156,11 @@ def _lib_of(source: Source) -> Expr | None:
         return None
     arguments = {formal.binder.name: formal.binder for formal in function.formals or ()}
     for name in (*arguments, *inputs_of(source)):
+        # A flake has nixpkgs as an input, and any other file as its argument `pkgs`.
         if address_of(source, name).is_nixpkgs if outputs else name == "pkgs":
             if name in arguments:
                 return build.select(build.reference(arguments[name]), "lib")
+            # `whole` is the `inputs` of `{ ... }@inputs:`, which gives `inputs.nixpkgs.lib`.
             if function.whole.name not in ("", "_"):
                 return build.select(build.reference(function.whole), name, "lib")
     return build.reference(arguments["lib"]) if "lib" in arguments else None

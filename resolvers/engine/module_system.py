@@ -3,6 +3,9 @@
 Two lists or two sets can become one, whatever the option is. Two multi-line strings cannot: the
 module system joins them for `types.lines`, and rejects them for `types.str`. Such values stay
 apart, as `lib.mkMerge [ one other ]`, so that the module system decides.
+
+A `Definition` is the value that one of the merged files gives to an attribute. A value's `Shape` is
+its type as far as the text shows it, and is `OPAQUE` for one such as `f x`.
 """
 
 from collections.abc import Hashable
@@ -33,22 +36,23 @@ def kinds(
     is_joined = context.schema.is_text or any(
         _is_multiline(definition.value) or definition.marks.order_call for definition in definitions
     )
-    found: list[Hashable] = []
+    # A definition that is its own key equals no other, and so stays apart.
+    keys: list[Hashable] = []
     for definition, shape in zip(definitions, shapes, strict=True):
         if type(resolved(definition.value)) is SetLit:
+            # A set under `mkForce` or the like stays whole, for the module system to weigh.
             is_ranked = definition.marks.priority_call
-            found.append(
-                definition if is_ranked else _kind_of_set(definition, definitions, context)
-            )
+            keys.append(definition if is_ranked else _kind_of_set(definition, definitions, context))
         elif Shape.LIST in shapes and shape in (Shape.LIST, Shape.OPAQUE):
-            found.append(Shape.LIST)
+            keys.append(Shape.LIST)
         elif is_joined:
-            found.append(definition)
+            keys.append(definition)
         elif is_leaf(definition.value) and not may_be_overridden:
-            found.append("a value that must agree")
+            # All such values share this key, so they meet, and a difference is a conflict.
+            keys.append("a value that must agree")
         else:
-            found.append(context.run.identities.of(definition.value))
-    return found
+            keys.append(context.run.identities.of(definition.value))  # only equal values merge
+    return keys
 
 
 def _kind_of_set(own: Definition, definitions: list[Definition], context: Context) -> Hashable:
@@ -63,9 +67,11 @@ def _kind_of_set(own: Definition, definitions: list[Definition], context: Contex
         definition: frozenset(key_of(entry.name) for entry in literal.fields.values())
         for definition, literal in sets.items()
     }
+    # The key of a computed name is a number. If there is one, only sets with the same names merge.
     if any(type(name) is int for own_names in names.values() for name in own_names):
         return names[own]
     is_long = "config" in names[own] and names[own] <= {"config", "imports", "options"}
+    # At the top of a module the schema knows `config`, and both forms have been made one already.
     return Shape.SET, is_long and "config" not in context.schema.fields
 
 

@@ -6,6 +6,11 @@ As in NixOS, the lowest number wins: `mkForce` is 50, a plain value 100, and `mk
 
 Here the first loses. The other two are in different groups, since only Nix can tell whether `c`
 holds, and they end up as `mkMerge [ [ b ] (mkIf c [ d ]) ]`.
+
+A `Definition` is the value that one merged file (a *layer*) gives to the attribute. Its `marks` are
+its priority, its order and its `mkIf` conditions. A *recursive* priority, `# merge: rec force`, is
+for each value inside a set. `context.dialect.consumer` says what reads the result: `NIX` is plain
+Nix, and `MODULES` means that the file is a NixOS-style module.
 """
 
 from collections.abc import Hashable
@@ -66,14 +71,15 @@ def partition(definitions: list[Definition], context: Context) -> list[list[Defi
     if len(definitions) == 1:
         return [definitions]
     if context.dialect.consumer is Consumer.MODULES:
-        # It will read the functions that give an order, but not the comments.
+        # The module system will apply `mkBefore` and the like itself. It cannot read an order that
+        # is given by a `# merge:` comment, so only those orders are applied here.
         definitions = sorted(
             definitions,
             key=lambda definition: (
                 NORMAL_ORDER if definition.marks.order_call else definition.marks.order
             ),
         )
-        # Only neighbours, since the module system keeps the order of what it joins.
+        # Only neighbours form a group, since the module system keeps the order of what it joins.
         marks = [_marks_key(definition, context) for definition in definitions]
         may_be_overridden = (
             context.may_be_overridden
@@ -95,9 +101,10 @@ def _marks_key(definition: Definition, context: Context) -> Hashable:
     """Make a key that is equal for definitions with the same conditions, priority and order."""
     marks, identities = definition.marks, context.run.identities
     conditions = tuple(tuple(map(identities.of, call.arguments[:-1])) for call in marks.conditions)
-    is_read = marks.order_call and context.dialect.consumer is not Consumer.NIX
+    order_is_printed = marks.order_call and context.dialect.consumer is not Consumer.NIX
+    # A call that could not be taken apart, such as `mkOverride n x`, only goes with an equal one.
     undecided = identities.of(definition.value) if is_property(resolved(definition.value)) else None
-    return conditions, priority_of(definition), marks.order if is_read else None, undecided
+    return conditions, priority_of(definition), marks.order if order_is_printed else None, undecided
 
 
 def _turns(definitions: list[Definition], context: Context) -> list[int]:
@@ -105,6 +112,8 @@ def _turns(definitions: list[Definition], context: Context) -> list[int]:
 
     Values with different numbers go into different groups, so a layer never overrides itself.
     Values that add up, such as lists, all get 0.
+
+    For example, `mkMerge [ "a" "b" "a" ]` gives 0, 1 and 0.
     """
     adds_up = context.rule in (*LIST_RULES, *STRING_RULES, Rule.ANY)
     if adds_up or context.schema.body or context.schema.join:

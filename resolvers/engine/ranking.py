@@ -7,6 +7,10 @@ under `mkIf` or computed, so it leaves the choice to a priority:
     imports = [ ./treefmt.nix ];    and    programs.shfmt.indent_size = 4;
 
 give `programs.shfmt.indent_size = lib.mkOverride 90 4;` beside the `imports`.
+
+A *layer* is one of the files that are merged, and a `Definition` is the `value` that one layer (its
+`source`) gives to an attribute: here, a whole set of settings. The stronger of two layers
+`outranks` the other. Of two priorities the lower number wins, and a plain value has 100.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,9 +29,13 @@ from resolvers.syntax.tree import Apply, Binding, Expr
 
 # Just stronger than a plain value; and weaker than one, but stronger than a library's `mkDefault`.
 STRONGER, WEAKER = 90, 900
-_SINGLE = {Shape.BOOL, Shape.FLOAT, Shape.INT, Shape.NULL, Shape.PATH, Shape.STRING}
+_NOT_NEEDED = 0  # stands in place of a priority, for a setting that can stay as it is
+# The kinds of value that an option takes only one of. Lists and sets add up instead.
+_SINGLE_SHAPES = {Shape.BOOL, Shape.FLOAT, Shape.INT, Shape.NULL, Shape.PATH, Shape.STRING}
+# These options take one value, even if the text does not show its kind: `package = pkgs.shfmt;`.
 _SINGLE_IF_COMPUTED = ("command", "entry", "package")
-_DEEPEST = 8  # variables may lead in a circle
+# How many sets deep to look. Settings are shallower, but `let a = { b = a; };` would never end.
+_DEEPEST = 8
 
 
 def rank_single_values(
@@ -35,8 +43,12 @@ def rank_single_values(
 ) -> None:
     """Give a priority to each single value that another layer may define too.
 
-    With `are_apart`, the definitions stay separate sets. Without it they are about to become one
-    set, so that only the files that they import can still disagree with it.
+    The definitions are not changed. Each new binding is noted in `context.run.rewrites`, and takes
+    the place of the old one when its set is merged.
+
+    With `are_apart`, the definitions stay separate sets, as in `mkMerge [ one other ]`. Without it
+    they are about to become one set, so that only the files that they import can still disagree
+    with it.
     """
     for own in definitions:
         rivals = [
@@ -45,11 +57,14 @@ def rank_single_values(
             if other.source is not own.source
             and (are_apart or "imports" in _settings(other.value).names)
         ]
-        for path, setting in single_values(own.value) if rivals else ():
-            contests = {
+        if not rivals:
+            continue
+        for path, setting in single_values(own.value):
+            # The greatest number is the weakest, so a setting that must yield to any rival does.
+            priority = max(
                 _priority(own, path, setting, rival, are_apart, context) for rival in rivals
-            }
-            if priority := max(contests):
+            )
+            if priority != _NOT_NEEDED:
                 function = library_function("mkOverride", list(definitions), context)
                 value = build.call(function, context.run.snippet(str(priority)), setting.value)
                 ranked = replace(setting, value=value, inherits=False)
@@ -64,34 +79,58 @@ def _priority(
     are_apart: bool,
     context: Context,
 ) -> int:
-    """Choose the priority that the setting needs beside the rival's settings, or 0 for none."""
+    """Choose the priority that `setting`, at `path` in `own`, needs beside one other layer.
+
+    - If the rival may define the option where the text does not show it, the setting has to settle
+      the matter alone. It gets `STRONGER` if its layer is the stronger one, and else `WEAKER`.
+    - If the rival shows a different value, and the sets stay apart, it is enough that the weaker
+      layer's setting gets `WEAKER`.
+    - Otherwise the answer is `_NOT_NEEDED`.
+    """
+    # `enable = true` never gets here. Any other `enable` yields, since a layer's `true` should win.
     is_stronger = own.source.outranks(rival.source) and setting.name != "enable"
     theirs = rival.value
     may_hide = "imports" in _settings(theirs).names
+    # Follow the path down the rival's sets. `theirs` is the rival's value at the names so far.
     for name in path:
         entries = _settings(theirs)
         if not entries.at(name):
+            # The rival does not show this name. A set such as `{ } // extra` is not `complete`, and
+            # may still have it. None means that the set may have any name at all.
             names = entries.names if entries.complete else possible_names(theirs)
             may_hide = may_hide or names is None or name in names
-            return (STRONGER if is_stronger else WEAKER) if may_hide else 0
+            if not may_hide:
+                return _NOT_NEEDED
+            return STRONGER if is_stronger else WEAKER
         theirs = entries.at(name)[0].value
     differs = are_apart and not context.run.identities.same(theirs, setting.value)
-    return WEAKER if differs and not is_stronger else 0
+    return WEAKER if differs and not is_stronger else _NOT_NEEDED
 
 
 def single_values(settings: Expr, path: Path = ()) -> Iterator[tuple[Path, Binding]]:
-    """Yield each setting that holds one value and has no priority yet, with its path.
+    """Yield each setting that holds one value and can be given a priority, with its path.
 
-    `enable = true` is left out, since hardly a file turns off what another layer turns on.
+    `{ shfmt.indent_size = 4; excludes = [ "a" ]; }` yields only the binding of `indent_size`, with
+    the path `("shfmt", "indent_size")`. The comments below name the settings that are left out.
     """
-    for setting in _settings(settings).bindings if len(path) < _DEEPEST else ():
+    if len(path) >= _DEEPEST:
+        return
+    for setting in _settings(settings).bindings:
         name, value = constant(setting.name), resolved(setting.value)
-        is_read = setting.binder and setting.binder.uses
-        if name is None or name == "src" or is_read or peek_priority(setting) != NORMAL_PRIORITY:
+        # A computed name (None) cannot be looked up in another layer. `src` is an argument of
+        # git-hooks.nix's `run`, which takes it as a plain value.
+        if name is None or name == "src":
+            continue
+        # In a `rec` set, an entry that refers to this one would get the `mkOverride` wrapper.
+        is_referred_to = setting.binder and setting.binder.uses
+        if is_referred_to or peek_priority(setting) != NORMAL_PRIORITY:
             continue
         shape = shape_of(value)
-        if shape in _SINGLE or (shape is Shape.OPAQUE and name in _SINGLE_IF_COMPUTED):
-            if not is_property(value) and not (name == "enable" and is_global(value, "true")):
+        if shape in _SINGLE_SHAPES or (shape is Shape.OPAQUE and name in _SINGLE_IF_COMPUTED):
+            # Hardly a file turns off what another layer turns on, so `true` needs no priority.
+            is_switched_on = name == "enable" and is_global(value, "true")
+            # A *property* is a call such as `mkIf c 4`, which is left as its author wrote it.
+            if not is_property(value) and not is_switched_on:
                 yield (*path, name), setting
         else:
             yield from single_values(value, (*path, name))

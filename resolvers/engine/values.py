@@ -3,6 +3,12 @@
 The user's setting `types` comes first, and then the attribute's schema. If neither names a rule,
 the *shape* of the values does: sets merge key by key, lists are united, and of anything else the
 stronger layer's is taken. A value that the text does not show, such as `f x`, is *opaque*.
+
+A `Definition` is the value that one merged file (a *layer*) gives to the attribute. The *schema* is
+the table of rules for the attribute, and `context.declared` is the rule from `types`. A *known
+call* is a call whose arguments the schema knows how to merge, such as `mkShell { ... }`. `highest`
+picks the strongest layer's value. `replace_below` keeps the last definitions that can merge with
+each other, and overrides the rest.
 """
 
 from collections.abc import Hashable
@@ -37,7 +43,7 @@ from resolvers.syntax.tree import (
     unwrap_parens,
 )
 
-# What Nix can make the text of a variable from.
+# The shapes that Nix can turn into the text of an environment variable.
 _VARIABLES = {Shape.STRING, Shape.OPAQUE, Shape.NULL, Shape.LIST, Shape.PATH}
 
 
@@ -70,30 +76,31 @@ def merge_by_shape(definitions: list[Definition], context: Context) -> Expr:
     if not context.schema.calls and _are_literals(definitions):
         return merge_literals(definitions, context)
     shapes = [shape_of(definition.value) for definition in definitions]
-    rule, top = context.rule, shapes[-1]
+    rule, last_shape = context.rule, shapes[-1]
     if rule is None and Shape.LIST in shapes:
         rule = context.schema.lists or context.dialect.lists
         if rule is Rule.UNIQUE and all(map(names_systems, values_of(definitions))):
-            rule = Rule.SET
-        elif rule is Rule.UNIQUE and top in (Shape.LIST, Shape.OPAQUE):
+            rule = Rule.SET  # lists of systems are sorted, since their order means nothing
+        elif rule is Rule.UNIQUE and last_shape in (Shape.LIST, Shape.OPAQUE):
             return _merge_unknown_lists(definitions, shapes, context)
 
     def highest_of_shapes(*wanted: Shape) -> list[Definition]:
+        """Keep the last definitions that have one of these shapes, and override those below."""
         return replace_below(definitions, [shape in wanted for shape in shapes], context)
 
-    if rule in LIST_RULES and top in (Shape.LIST, Shape.OPAQUE):
+    if rule in LIST_RULES and last_shape in (Shape.LIST, Shape.OPAQUE):
         return merge_lists(highest_of_shapes(Shape.LIST, Shape.OPAQUE), context, rule)
     if rule is Rule.WORDS and set(shapes) == {Shape.LIST}:
         return merge_word_lists(definitions, context)
     if rule in (Rule.COLONS, Rule.WORDS) and not context.declared and set(shapes) <= _VARIABLES:
         return merge_strings(definitions, context, rule)
-    if rule in STRING_RULES and top in (Shape.STRING, Shape.OPAQUE):
+    if rule in STRING_RULES and last_shape in (Shape.STRING, Shape.OPAQUE):
         return merge_strings(highest_of_shapes(Shape.STRING, Shape.OPAQUE), context, rule)
     if rule is Rule.ANY and true_ones(definitions):
         return any_true(definitions, context)
-    if rule is Rule.ANY and top is Shape.BOOL:
+    if rule is Rule.ANY and last_shape is Shape.BOOL:
         return any_true(highest_of_shapes(Shape.BOOL), context)
-    if top not in (Shape.SET, Shape.OPAQUE):
+    if last_shape not in (Shape.SET, Shape.OPAQUE):
         return highest(definitions, context)
     if context.schema.opaque is OnOpaque.JOINS or context.declared is Rule.ATTRS:
         return _look_through(highest_of_shapes(Shape.SET, Shape.OPAQUE), context, merge_sets)
@@ -122,7 +129,10 @@ def _merge_unknown_lists(
 
 
 def _has_option(expr: Expr, steps: int = 4) -> bool:
-    """Whether an item of the list starts with `-`."""
+    """Whether an item of the list starts with `-`, also inside a chain or a call's arguments.
+
+    It goes at most `steps` levels deep, since variables may lead in a circle.
+    """
     core = resolved(expr)
     if type(core) is ListLit:
         strings = (strip_parens(item.value) for item in core.items)
@@ -148,6 +158,8 @@ def _merge_alike(definitions: list[Definition], context: Context) -> Expr:
         return highest(definitions, context)
     alike = replace_below(definitions, [bool(kind & kinds[-1]) for kind in kinds], context)
     value = alike[0].value
+    # A single value such as `a // b` has nothing to merge with. It stays as it is written, unless
+    # an earlier step has asked for a change to one of its bindings.
     is_lone_expression = len(alike) == 1 and kinds[-1] == {Shape.SET} and type(value) is not SetLit
     is_taken_whole = is_lone_expression and context.schema.opaque is OnOpaque.REPLACES
     if is_taken_whole and not context.run.rewrites.touch(value):
@@ -173,6 +185,7 @@ def _kinds(value: Expr, schema: Schema) -> set[Hashable]:
 def _merge_callable(definitions: list[Definition], context: Context, body: Schema) -> Expr:
     """Merge functions with each other, and with partial layers that give only the result."""
     is_function = {side: shape_of(side.value) is Shape.FUNCTION for side in definitions}
+    # Where a value may never be dropped, every one goes on, and the body reports any conflict.
     takes_any = body.opaque is OnOpaque.CONFLICTS
     suits = [
         is_function[side] or takes_any or bool(_kinds(side.value, body)) for side in definitions

@@ -5,6 +5,10 @@
 
 The values merge in the `let` binding if the schema says that the layers share it, or if nothing
 else uses it. Otherwise its other users must not see the change, so the variable is inlined.
+
+A `Definition` is the value that one merged file (a *layer*) gives to the attribute. To *inline* a
+variable is to replace it by a copy of its value. A `MergedBinding` is one `let` binding of the
+result. Its `share` is set if the layers share it, and its `entry` once its values have merged.
 """
 
 from resolvers.engine.compose.additive import are_equal
@@ -47,9 +51,12 @@ def merge_through_variables(
     if merged_scopes := context.merged_scopes:
         let_bindings = [merged_scopes.binding_named_by(definition.value) for definition in named]
         for let_binding in filter(None, reversed(let_bindings)):
+            # The binding has no other use if these definitions account for all uses of its
+            # variable.
             uses = sum(binder.uses for binder in let_binding.binders)
             if not let_binding.entry and let_bindings.count(let_binding) == uses:
                 return _merge_in(let_binding, definitions, context, merged_scopes)
+    # Equal values need no copy, unless an earlier step has asked for a change inside the set.
     if are_equal(definitions, context) and not context.run.rewrites.touch(named[0].value):
         return highest(definitions, context)
     for definition in named:

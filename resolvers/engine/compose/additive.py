@@ -8,6 +8,12 @@ Where it is safe they are *blended*, which means written as one value:
 Otherwise they are *composed*: each stays whole, as one *side* in the call of a *joiner*. A joiner
 is a Nix function that the merge writes into the file: `mergeShells [ one other ]`. A call that an
 earlier merge wrote is taken apart into its sides again, so such calls do not nest.
+
+A *layer* is one of the files that are merged, and a `Definition` is one layer's value. A *group* is
+a list of definitions that blend into one side. A *run* is a list of neighbouring definitions that
+may be tried as a group. Throughout, `calls` and `written` hold the joiner calls that the layers
+already have from an earlier merge. `context.run` is another thing: the state of the whole merge,
+whose `sources` are the layers.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -78,6 +84,7 @@ class Additive:
     unify: Callable[[Group, Context], Group] = lambda group, _: group
     # Is called on the groups that are about to be composed, and returns them.
     arrange: Callable[[list[Group], Context], list[Group]] = lambda groups, _: groups
+    # Set if one side is special to the joiner, as the shell that gives the `stdenv` is.
     base: Base | None = None
     # If the value is a set of things that add up, how each of those merges.
     member: "Additive | None" = None
@@ -91,6 +98,8 @@ class Additive:
 
     def merge(self, definitions: Group, context: Context) -> Expr:
         """Blend the definitions into one value, or compose the groups that do not blend."""
+        # One layer may have a single overlay where another has a set of overlays. Those cannot
+        # merge, so only the definitions of the same kind as the last one go on.
         if (member := self.member) and any(
             are_single := [member.is_single(definition.value) for definition in definitions]
         ):
@@ -101,6 +110,7 @@ class Additive:
         calls = {side: call for side in definitions if (call := self._call_in(side.value))}
         if len(definitions) == 1 and not calls:
             return self.blend(definitions, context)
+        # An earlier call stands under a `let` or a `with`. Take those off, and start again.
         if wrapped := [side for side in calls if strip_parens(side.value) is not calls[side]]:
             return in_scopes(wrapped, context, lambda *_: self.merge(definitions, context))
         if not calls and (joined := self.shortcut(self, definitions, context)):
@@ -108,6 +118,8 @@ class Additive:
         groups = self._groups(definitions, calls, context)
         if len(groups) == 1 and not calls:
             return self.blend(groups[0], context)
+        # Compose: write the joiner's call with the weakest group first, and carry over the comments
+        # of the earlier calls.
         groups = sorted(groups, key=lambda group: group[0].source.strength)
         written = list(calls.values())
         head, items = self._call(self.arrange(groups, context), written, context)
@@ -141,15 +153,17 @@ class Additive:
         """Build the call that joins the groups: its head, and the items of its list.
 
         Only the first or the last item can be the base. So a base in the middle is joined with
-        those below it first, and that call becomes the first item.
+        those below it first, and that call becomes the first item. With the base `b`:
+
+            onFirstStdenv mergeShells [ (mergeShells [ a b ]) c ]
         """
-        count = len(groups)
+        up_to_base = len(groups)
         if self.base and len(context.run.sources) > 1:
-            count = groups.index(self.base.choose(groups, context)) + 1
-        if count in (1, len(groups)):
+            up_to_base = groups.index(self.base.choose(groups, context)) + 1
+        if up_to_base in (1, len(groups)):
             head = self._head(groups, written, context)
             return head, [self._item(group, context) for group in groups]
-        lower, rest = groups[:count], groups[count:]
+        lower, rest = groups[:up_to_base], groups[up_to_base:]
         head = self._head([list(chain(*lower)), *rest], written, context)
         inner, items = self._call(lower, written, context)
         first = build.call(*inner, replace(build.list_of(items[0].value, ()), items=items))
@@ -220,6 +234,7 @@ class Additive:
         For `mergeOutputs`, that argument is the table of rules, with any that earlier merges wrote.
         """
         if self.joiners != (OUTPUTS,):
+            # A file that is merged on its own keeps its call as it is written.
             if written and len(context.run.sources) == 1:
                 return [written[0].function, *written[0].arguments[:-1]]
             return _head_of(self.joiners_for(groups, context), context.run)
@@ -240,10 +255,12 @@ def _runs(definitions: Group, calls: dict[Definition, Apply], context: Context) 
     runs: list[Group] = []
     seen: dict[int, Definition] = {}
     for definition in definitions:
+        # Only a layer's first new side may join the run of the layer below.
         may_join = bool(runs)
         for side in _sides(definition, calls.get(definition)):
             first = seen.setdefault(context.run.identities.of(side.value), side)
             if first.rank != side.rank:
+                # A lower layer has the same side, so only the comments of this one are kept.
                 first.add_comments(comments_only_in(side.value, first.value))
                 continue
             if may_join:

@@ -38,11 +38,15 @@ def flatten(definition: Definition, context: Context, inlines: bool) -> list[Def
     """Split a definition into the plain values that it holds, each with its marks.
 
     mkMerge [ (mkForce 1) (mkIf c 2) ]    gives    1 with priority 50, and 2 with condition c
+
+    The definition is changed in place, as one property after another is taken off its value. With
+    `inlines`, a variable that is bound to a property is replaced by that value first.
     """
     definition.notes, definition.marks = take_marks_from(definition.notes, definition.marks)
     while True:
         value = definition.value
-        if value.leading and type(value) is not Chain:  # there, it is the first operand's
+        # A comment before a chain such as `a ++ b` is for `a` alone, so it is not read here.
+        if value.leading and type(value) is not Chain:
             comments, definition.marks = take_marks(value.leading, definition.marks)
             value = definition.value = with_leading(value, comments)
         call = strip_parens(value)
@@ -58,6 +62,8 @@ def flatten(definition: Definition, context: Context, inlines: bool) -> list[Def
         marks = _with_property(definition.marks, call, context.dialect.consumer)
         if marks is None:
             return [definition]
+        # Where no module system reads the file (`Consumer.NIX`), only conditions are printed as
+        # calls again. Any other call becomes a `# merge:` comment.
         is_printed = context.dialect.consumer is not Consumer.NIX or call in marks.conditions
         _keep_comments(definition, call, is_printed)
         definition.marks, definition.value = marks, unwrap_parens(call.arguments[-1])
@@ -70,6 +76,7 @@ def peek_priority(binding: Binding, parent: Definition | None = None) -> int:
     call = strip_scopes(binding.value)
     if type(call) is Apply and is_property(call):
         marks = _with_property(marks, call, Consumer.NIX) or marks
+    # `# merge: rec force` on a set is for the values inside it, and not for the set as a whole.
     is_for_leaves = marks.recursive and type(strip_scopes(binding.value)) is SetLit
     return NORMAL_PRIORITY if is_for_leaves else marks.priority
 
@@ -97,7 +104,11 @@ def _keep_comments(definition: Definition, call: Apply, is_printed: bool) -> Non
 def _merged(
     definition: Definition, call: Apply, context: Context, inlines: bool
 ) -> list[Definition]:
-    """Flatten the items of a `mkMerge`. It stays whole if its list is computed or empty."""
+    """Flatten the items of a `mkMerge`.
+
+    It stays whole if its list is computed or empty. It also does inside a priority or an order, as
+    in `mkForce (mkMerge [ ... ])`, if a module system will read it.
+    """
     items, marks = strip_parens(call.arguments[0]), definition.marks
     is_inside_mark = marks.priority_call or marks.order_call
     if type(items) is not ListLit or not items.items:
@@ -141,4 +152,4 @@ def _with_property(marks: Marks, call: Apply, consumer: Consumer) -> Marks | Non
 def _integer(expr: Expr) -> int | None:
     """Read an integer literal of at most nine characters. Anything else gives None."""
     text = resolved(expr).text
-    return int(text) if text.removeprefix("-").isdecimal() and not text[9:] else None
+    return int(text) if text.removeprefix("-").isdecimal() and len(text) <= 9 else None

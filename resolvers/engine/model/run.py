@@ -33,12 +33,15 @@ _LONGEST_SUFFIX = 40
 class Rewrites:
     """Pending changes to bindings, which are made when the engine reaches their set."""
 
-    # Bindings that are left out of their set, and those that compete with a binding elsewhere.
+    # Bindings that are left out of their set.
     withdrawn: set[Binding] = field(default_factory=set)
+    # For a binding, the values from elsewhere that merge with it as if they had its name.
     rivals: dict[Binding, list[Definition]] = field(default_factory=dict)
-    replaced: dict[Binding, list[Binding]] = field(default_factory=dict)  # by others, in its set
-    # `let` bindings whose values were copied to their uses, and those whose comments went too.
+    # For a binding, the bindings that take its place in its set.
+    replaced: dict[Binding, list[Binding]] = field(default_factory=dict)
+    # `let` variables whose values were copied to their uses. A `Binder` is where one is defined.
     inlined: set[Binder] = field(default_factory=set)
+    # Bindings whose comments have moved along with such a copy.
     silenced: set[Binding] = field(default_factory=set)
     # Variables that are written as another expression. One with None can no longer be reached.
     substituted: dict[Binder, Expr | None] = field(default_factory=dict)
@@ -107,6 +110,8 @@ class Run:
     def need(self, name: str, role: Role) -> Var:
         """Refer to a name that the result will have to bind, such as `lib` or `mergeShells`."""
         if name not in self.needed:
+            # Make up a variable that belongs to no real scope yet. An argument such as the `lib` of
+            # `{ lib, ... }:` also needs a nameless parameter that stands for the whole set.
             top, scope = self.sources[-1], Scope(None, of_function=True)
             whole = Binder("", Role.PARAMETER, top, 0, scope) if role is Role.ARGUMENT else None
             self.needed[name] = Binder(name, role, top, 0, scope, holder=whole)
@@ -131,6 +136,7 @@ class Run:
         """Make an identifier that no layer has, of the old name and the template's: `tool-go`."""
         suffix = _bare_name(source)[:_LONGEST_SUFFIX] or str(source.rank + 1)
         stem = _NOT_IN_A_NAME.sub("-", f"{old}-{suffix}")
+        # A Nix identifier has to start with a letter or `_`.
         stem = stem.strip("-") if stem[0].isalpha() or stem[0] == "_" else "_" + stem.strip("-")
         name, number = stem, 1
         if not self._written_names:
@@ -147,6 +153,7 @@ class Run:
 def _bare_name(source: Source) -> str:
     """Return the `go` of `acme/go@3`, `acme/go:3` or `templates/go/flake.nix`. A UUID has none."""
     parts = [part for part in file_segments(source.layer.template) if part != ".."]
+    # A template that is given as a path may end in the merged file's own path, which is cut off.
     for own in reversed(file_segments(source.path)):
         if parts[1:] and parts[-1] == own:
             parts.pop()

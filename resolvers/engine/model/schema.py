@@ -7,6 +7,10 @@ and unites the layers' `packages`, and joins their `shellHook`s:
 
 A `Context` is the engine's position in such a table while it merges one attribute. A schema may
 hold functions that take a context, so the two are defined together.
+
+The *engine* is the code that merges, and a *layer* is one of the files that it merges. A
+`Definition` is one layer's value for an attribute. A *mark* is a priority, an order or a condition,
+such as `lib.mkForce`. A value is *opaque* if the text does not show its content.
 """
 
 from __future__ import annotations
@@ -138,12 +142,18 @@ class Call:
     """
 
     identify: Callable[[Apply], Hashable | None]
-    arguments: tuple[Schema, ...]  # for the last arguments; those before are not merged
-    absorbs_sets: bool = False  # a bare set stands for its last argument
-    takes_suffix: bool = False  # `(call).config.build.wrapper` is still this call
-    shows_keys: bool = False  # its result has the keys of its argument, and no others
-    goes_first: bool = False  # first in a `//` chain
-    preference: Callable[[Apply], int] | None = None  # the highest call's function is printed
+    # The schemas of the call's last arguments. Any arguments before those are not merged.
+    arguments: tuple[Schema, ...]
+    # A layer that has only a set, `{ packages = [ jq ]; }`, counts as passing it to this call.
+    absorbs_sets: bool = False
+    # A selection from the result, as in `(call).config.build.wrapper`, still counts as this call.
+    takes_suffix: bool = False
+    # The call's result has the names that its argument has, and no others.
+    shows_keys: bool = False
+    # The call is put first in a `//` chain.
+    goes_first: bool = False
+    # Scores a call. The function with the best score is printed: `mkShell` over `mkShellNoCC`.
+    preference: Callable[[Apply], int] | None = None
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -176,7 +186,7 @@ class Share:
     key: Hashable
     path: Path
     schema: Schema
-    borrowed: Sequence[Binding] = ()  # merged in below its own definitions
+    borrowed: Sequence[Binding] = ()  # other bindings whose values merge in, as the lowest
     may_go: bool = False  # it is left out once its value has been copied to all its users
 
 

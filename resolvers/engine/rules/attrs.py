@@ -4,6 +4,16 @@
     give    { a = 3; b = 1; c = { x = 2; y = 4; }; }
 
 Entries that are added to a person's own project go at the end, unless that set was sorted.
+
+Words that the code below uses:
+
+- A *layer* is one of the files that are merged. A `Definition` is the value that one layer gives to
+  an attribute, and its `rank` is that layer's position, counted from the lowest.
+- The *schema* is the table that says how this set and each of its entries merge and print.
+- *Marks* are a priority, an order or a condition on a value, such as `lib.mkForce`.
+- A *binder* is the variable that an entry of a `rec` set defines. Other entries have none.
+- *Notes* are an entry's comments. A *label* is a note such as `# Rust` above a group of entries.
+- *Rewrites* are changes to bindings that earlier steps have asked for, and that are made here.
 """
 
 from dataclasses import replace
@@ -28,43 +38,55 @@ _Group = list[tuple[Binding, Definition]]  # one name's bindings, each with the 
 
 
 def merge_literals(definitions: list[Definition], context: Context) -> Expr:
-    """Merge set literals into one, with each name's definitions merged as an attribute."""
+    """Merge set literals into one, with each name's definitions merged as an attribute.
+
+    The result is `rec` if any of the sets is. What was decided for each entry goes into the run's
+    record, and so does any conflict.
+    """
     run, schema = context.run, context.schema
-    literals, recursive, was_multiline, has_comments = [], False, False, False
+    literals, is_rec, was_multiline, has_comments = [], False, False, False
+    # Simple entries may skip the full merge, unless the user's setting `types` has to be checked
+    # on them, or a mark on their set holds for them too.
     may_skip = not run.settings.types
     for definition in definitions:
         if type(literal := definition.value) is SetLit:
             literals.append(with_labels(literal, run.rewrites) if schema.groups else literal)
-            recursive |= literal.scope is not None
+            is_rec |= literal.scope is not None  # only a `rec` set has a scope
             was_multiline = was_multiline or literal.was_multiline or literal.is_multiline
             has_comments |= bool(literal.leading or literals[-1].dangling)
             may_skip &= definition.marks is NO_MARKS
-    groups = _by_name(definitions, literals, run)
-    if len(literals) > 1 and int in map(type, groups):
-        _refuse_dynamic_names(groups, context)
-    # Before any value is compared: a field means whichever value wins, in every layer.
-    if recursive:
-        for group in groups.values():
+    by_name = _by_name(definitions, literals, run)
+    if len(literals) > 1 and any(type(key) is int for key in by_name):  # a computed name
+        _refuse_dynamic_names(by_name, context)
+    # Make the layers' `rec` variables of one name a single variable. This comes before any values
+    # are compared, so that `b = a;` counts as equal in two layers, whichever `a` wins.
+    if is_rec:
+        for group in by_name.values():
             if binders := [binding.binder for binding, _ in group if binding.binder]:
                 link(binders)
 
-    unaffected: list[tuple[Binding, Rule | None]] = []
-    entries = {}
-    for key, group in groups.items():
+    # Merge each name's bindings. Two short cuts save time: one for a simple entry that a single
+    # layer has, and one for a simple entry that the layers all repeat.
+    unaffected: list[tuple[Binding, Rule | None]] = []  # those that took the first short cut
+    entries = {}  # each merged binding, with its name as text
+    for key, group in by_name.items():
         entry = group[-1][0]
         name = key if type(key) is str else name_text(entry.name)
-        own = context.schema_of(name)
-        if may_skip and len(group) == 1 and is_unaffected(entry, own, run.rewrites):
-            unaffected.append((entry, own.rule))
+        entry_schema = context.schema_of(name)
+        if may_skip and len(group) == 1 and is_unaffected(entry, entry_schema, run.rewrites):
+            unaffected.append((entry, entry_schema.rule))
         elif (
             may_skip
-            and group[1:]
-            and (same := agreed([binding for binding, _ in group], name, own, context))
+            and len(group) > 1
+            and (repeated := agreed([binding for binding, _ in group], name, entry_schema, context))
         ):
-            entry = same
+            entry = repeated
         else:
-            child = context.at(context.path if own.transparent else (*context.path, name), own)
-            if recursive:
+            # A transparent name, such as a module's `config`, is left out of attribute paths.
+            path = context.path if entry_schema.transparent else (*context.path, name)
+            child = context.at(path, entry_schema)
+            if is_rec:
+                # No value may move out to a `let` around the set, away from the `rec` variables.
                 child.merged_scopes = None
             entry = _merge_field(group, child)
             if entry.notes.label and schema.groups:
@@ -73,24 +95,30 @@ def merge_literals(definitions: list[Definition], context: Context) -> Expr:
     if unaffected:
         run.record.unaffected.append((context.path, context.is_elsewhere, unaffected))
     if not entries:
+        # The set is empty. Tell the record whether it was taken from one layer or merged.
         context.applied = Rule.LAST if len(literals) == 1 else Rule.ATTRS
 
-    near = literals[0]
+    first_literal = literals[0]
     fields = _in_order(entries, schema, any(literal.source.comments for literal in literals))
+    # When a template is added to a person's project, the entries keep the order in which they came,
+    # the project's first, unless the project had sorted this set.
     is_an_addition = context.run.sources[0].policy.is_project
-    if is_an_addition and not (near.source.policy.is_project and _is_sorted_by_its_author(near)):
+    if is_an_addition and not (
+        first_literal.source.policy.is_project and _is_sorted_by_its_author(first_literal)
+    ):
         fields = {entry.name: entry for entry in entries}
     return SetLit(
-        near.source,
-        near.start,
-        near.start,
-        fields,
-        Scope(None) if recursive else None,
-        distinct([literal.dangling for literal in literals]) if has_comments else (),
-        schema.style,
-        was_multiline,
+        first_literal.source,
+        first_literal.start,
+        first_literal.start,  # it ends where it starts, since a built set has no text yet
+        fields=fields,
+        scope=Scope(None) if is_rec else None,
+        # `dangling` comments stand after the last entry, and `leading` ones before the set.
+        dangling=distinct([literal.dangling for literal in literals]) if has_comments else (),
+        style=schema.style,
+        was_multiline=was_multiline,
         leading=distinct([literal.leading for literal in literals]) if has_comments else (),
-        origin=build.as_read(near),
+        origin=build.as_read(first_literal),
     )
 
 
@@ -103,7 +131,10 @@ def _is_sorted_by_its_author(literal: SetLit) -> bool:
 def _by_name(
     definitions: list[Definition], literals: list[SetLit], run: Run
 ) -> dict[str | int, _Group]:
-    """Group the bindings of all the sets by name. A computed name's key is a number."""
+    """Group the bindings of all the sets by name, with the pending rewrites made.
+
+    The key of a computed name, such as `${name}`, is a number that equal expressions share.
+    """
     groups: dict[str | int, _Group] = {}
     for parent, literal in zip(definitions, literals, strict=True):
         for binding in run.rewrites.entries(literal):
@@ -114,7 +145,11 @@ def _by_name(
 
 
 def _refuse_dynamic_names(groups: dict[str | int, _Group], context: Context) -> None:
-    """Report computed names of two layers in one set, since Nix rejects two that are equal."""
+    """Report a conflict if the layers have different computed names, as `${a}` and `${b}` are.
+
+    They may turn out to be equal, which Nix rejects in one set. If every computed name comes from
+    the same layers, those layers had them side by side already, and nothing is reported.
+    """
     dynamic = [group for key, group in groups.items() if type(key) is int]
     if len({frozenset(parent.rank for _, parent in group) for group in dynamic}) > 1:
         sides = [Definition.of(binding) for group in dynamic for binding, _ in group]
@@ -126,42 +161,58 @@ def _refuse_dynamic_names(groups: dict[str | int, _Group], context: Context) -> 
 
 
 def _in_order(names: dict[Binding, str], schema: Schema, has_groups: bool) -> dict[object, Binding]:
-    """Sort the entries: by their comment group, then the schema's `first_names`, then by name."""
+    """Sort the entries by the comment that groups them, and then by name.
+
+    Within a group, the schema's `first_names`, such as `enable`, come before the other names.
+    """
     first_names = schema.first_names
     keys: list[tuple[Any, ...]] = []
     for entry, name in names.items():
         first = first_names.index(name) if name in first_names else len(first_names)
         group = group_of(entry, schema.groups) if has_groups else ()
+        # `len(keys)` breaks any tie, so that the entries themselves are never compared.
         keys.append((group, first, name.lower(), name, len(keys), entry))
     keys.sort()
-    return {key[-1].name: key[-1] for key in keys}
+    return {entry.name: entry for *_, entry in keys}
 
 
 def _merge_field(group: _Group, context: Context) -> Binding:
-    """Merge the bindings of one name, and any that were redirected to them, into one binding."""
+    """Merge the bindings of one name, and any that were redirected to them, into one binding.
+
+    A binding is *redirected* if it stands elsewhere but sets the same thing, as an option's old
+    name does. `rewrites.rivals` lists those.
+    """
     rewrites = context.run.rewrites
-    own = []
+    in_group = []
     for binding, parent in group:
+        # A binding is silenced once its comments have moved elsewhere along with its value.
         notes = NO_NOTES if binding in rewrites.silenced else binding.notes
         marks = NO_MARKS if parent.marks is NO_MARKS else parent.inherited_marks()
-        own.append(Definition(binding.value, binding.start, notes, marks, binding.inherits))
-    definitions = own
+        in_group.append(Definition(binding.value, binding.start, notes, marks, binding.inherits))
+    definitions = in_group
     if rewrites.rivals:
         rivals = [rival for binding, _ in group for rival in rewrites.rivals.get(binding, ())]
-        definitions = sorted([*rivals, *own], key=lambda definition: definition.rank)
+        definitions = sorted([*rivals, *in_group], key=lambda definition: definition.rank)
     merged = context.engine.merge_attribute(definitions, context)
     value, notes = merged.value, merged.notes
+    # The result can be printed as `inherit` only if its value is a name, a selection, or an
+    # unchanged span of a layer's text.
     inherits = merged.inherits and (isinstance(value, Var | Select) or is_span(value))
 
     name, binder = group[0][0].name, None
-    for (binding, _), definition in zip(group, own, strict=True):
+    for (binding, _), definition in zip(group, in_group, strict=True):
         if type(binding.name) is str:  # a plain name, if any layer has it so
             name = binding.name
         if binding.binder:
             binder = binding.binder
+            # Other entries of the `rec` set refer to this one, and its own layer wrote no call such
+            # as `mkForce` around it. (A call that `is_built` was made by the merge.)
             if binder.uses and all(call.is_built for call in definition.marks.calls):
                 _note_wrapping(binder, definitions, context)
     if len(group) > 1:
+        # Keep the first label that any layer gave the entry, unless it headed an `inherit` that the
+        # entry is no longer part of. Without a label, a plain binding that becomes a name in an
+        # `inherit` takes its comments along, as comments of that name.
         label = next((written.notes.label for written, _ in group if written.notes.label), ())
         if label and (inherits or not any(written.inherits for written, _ in group)):
             notes = replace(notes, label=label)
@@ -171,9 +222,12 @@ def _merge_field(group: _Group, context: Context) -> Binding:
 
 
 def _note_wrapping(binder: Binder, definitions: list[Definition], context: Context) -> None:
-    """Note that a field of a `rec` set is now wrapped in a call such as `mkForce`.
+    """Note a substitute for a `rec` variable, if the merge wraps its value in a call.
 
-    The fields that refer to it want the plain value, so they will get a copy of that.
+    `rec { a = 1; b = a; }` and `{ a = mkForce 2; }` give `a = mkForce 2;`. But `b` wants the plain
+    `2`, so it will get a copy of that. If there is no single plain value to copy, the substitute is
+    None, which says that the variable can no longer be used. Where no module system reads the file
+    (`Consumer.NIX`), a priority is written as a comment, and nothing is noted.
     """
     kept = [definition for definition in definitions if not definition.overridden]
     if context.dialect.consumer is not Consumer.NIX and any(

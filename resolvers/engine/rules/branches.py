@@ -4,6 +4,9 @@ The other layers' values are merged into each branch of the condition:
 
     if c then A else B    and    C    give    if c then AC else BC
     mkIf c A              and    C    give    if c then AC else C
+
+`AC` stands for the merge of `A` and `C`. A `Definition` is the value that one of the merged files
+(a *layer*) gives to the attribute.
 """
 
 import math
@@ -29,20 +32,23 @@ def in_each_branch(
 
     Return None if no branch passes the test `is_worth_it`, or if there would be too many branches.
     """
-    tests = resolving_to(If, definitions)
-    leaves = [_leaves(conditional) for conditional in tests.values()]
+    ifs = resolving_to(If, definitions)
+    leaves = [_leaves(conditional) for conditional in ifs.values()]
     if not any(is_worth_it(leaf) for own in leaves for leaf in own):
         return None
     if math.prod(map(len, leaves)) > _MOST_BRANCHES:
         return None
-    for definition in tests:
+    # Replace each variable that names an `if` by that `if`, so that its branches can be rewritten.
+    for definition in ifs:
         while binding_of(strip_parens(definition.value)):
             inline(definition, context.run)
-    if not all(type(strip_scopes(definition.value)) is If for definition in tests):
+    if not all(type(strip_scopes(definition.value)) is If for definition in ifs):
         return None
-    first, number = next(iter(tests.values())), context.run.identities.of
-    condition = number(first.condition)
-    alike = {side: test for side, test in tests.items() if number(test.condition) == condition}
+    # Split on the first condition. Each `if` with an equal condition gives only its matching
+    # branch, and any other definition goes into both branches whole.
+    first, identity_of = next(iter(ifs.values())), context.run.identities.of
+    condition = identity_of(first.condition)
+    alike = {side: test for side, test in ifs.items() if identity_of(test.condition) == condition}
 
     def merged_in(branch: str) -> Expr:
         values = (
@@ -71,6 +77,7 @@ def under_mk_if(definitions: list[Definition], context: Context) -> Expr | None:
     first = conditional[0]
 
     def copy(definition: Definition) -> Definition:
+        """Copy the definition for one branch, without the condition that becomes the `if`."""
         marks = definition.marks
         if definition is first:
             marks = replace(marks, conditions=marks.conditions[1:])

@@ -5,6 +5,12 @@
 
 This is only done for the calls that a schema lists. A call's *suffix* is what is selected from its
 result, such as `.config.build.wrapper`, and must be the same in each layer.
+
+A *layer* is one of the files that are merged. `Call` describes the function, with a schema (a table
+of rules) for each argument that merges. An `Invocation` is what one layer passes. Its `found` holds
+that layer's call (`apply`) and suffix, or is None if the layer gives only a bare set. A call's
+*head* is its function with the arguments that are not merged. A layer that `keeps_text` is the one
+whose text the result is an edit of.
 """
 
 from functools import partial
@@ -30,14 +36,16 @@ def merge_calls(call: Call, invocations: list[Invocation], context: Context) -> 
         )
         for at, schema in enumerate(call.arguments)
     ]
-    made = [invocation.found for invocation in invocations if invocation.found]
-    if not made:
+    found_calls = [invocation.found for invocation in invocations if invocation.found]
+    if not found_calls:  # every layer gave only a bare set
         return arguments[-1]
+    # Choose whose head is printed. `max` takes the first of equals, so the strongest is put first.
     prefer = call.preference
-    ranked = sorted(made, key=lambda found: found.apply.source.strength)
+    ranked = sorted(found_calls, key=lambda found: found.apply.source.strength)
     chosen = max(reversed(ranked), key=lambda found: prefer(found.apply)) if prefer else ranked[-1]
     _refuse_different_suffixes(invocations, context)
-    first = made[0].apply
+    # Where the edited layer's head or suffix means the same as the chosen one, its spelling stays.
+    first = found_calls[0].apply
     is_kept = first.source.policy.keeps_text and _have_one_head(
         first, chosen.apply, len(arguments), context
     )
@@ -45,12 +53,13 @@ def merge_calls(call: Call, invocations: list[Invocation], context: Context) -> 
     head = written.function, *written.arguments[: -len(arguments) or None]
     as_kept = partial(context.run.identities.as_kept, among=(first.function, *first.arguments))
     merged = build.call(*map(as_kept, head), *arguments, like=first)
-    is_alike = first.source.policy.keeps_text and _have_one_suffix(made[0], chosen)
-    return _with_suffix(merged, made[0] if is_alike else chosen, made)
+    is_alike = first.source.policy.keeps_text and _have_one_suffix(found_calls[0], chosen)
+    return _with_suffix(merged, found_calls[0] if is_alike else chosen, found_calls)
 
 
 def _have_one_head(one: Apply, other: Apply, merged: int, context: Context) -> bool:
-    """Whether the calls are equal but for their last arguments, as `(f a) x` and `f a y` are."""
+    """Whether the calls are equal but for their last `merged` arguments: `(f a) x` and `f a y`."""
+    # `or None` keeps all the arguments if `merged` is 0, where `[:-0]` would keep none.
     heads = (
         [function, *arguments[: -merged or None]]
         for function, arguments in map(reached, (one, other))

@@ -7,6 +7,12 @@ wins, so the result keeps each layer's order of operands.
 
 A *slot* is one operand of the result, and holds the layers' operands that merge into it. The slots
 of calls and opaque sets are the *anchors*, and literals go into the *gaps* between them.
+
+A *layer* is one of the files that are merged, and its `rank` is its position from the lowest. A
+*known call* is one that the schema, the table of rules for this attribute, lists. Operands with the
+same `key` merge: all literals have the key `LITERAL`, and calls and opaque sets have a key that
+equal ones share. An operand `shows_keys` if the text shows all its attribute names. A layer whose
+`policy.wins` is a person's project, which beats the templates that are added to it.
 """
 
 from collections.abc import Hashable
@@ -46,6 +52,7 @@ def merge_sets(definitions: list[Definition], context: Context) -> Expr:
         return _merge_chains(chains, definitions[0].value, context)
     if context.schema.has_single_values:
         rank_single_values(definitions, context)
+    # Layers that have the same computed operands can still be one chain. `join` gets one per group.
     alike: dict[Hashable, list[list[Operand]]] = {}
     for chain in chains:
         outline = tuple(operand.key for operand in chain if not operand.shows_keys)
@@ -60,9 +67,12 @@ def _may_drop(chain: list[Operand], other: list[Operand]) -> bool:
     keys = {operand.key for operand in other}
     for operand in chain:
         if not operand.shows_keys and operand.key not in keys:
-            own = possible_names(operand.definition.value)
-            for theirs in (possible_names(rival.definition.value) for rival in other):
-                if theirs != set() and (own is None or theirs is None or own & theirs):
+            # None means that the operand may have any name.
+            own_names = possible_names(operand.definition.value)
+            for their_names in (possible_names(rival.definition.value) for rival in other):
+                if their_names != set() and (
+                    own_names is None or their_names is None or own_names & their_names
+                ):
                     return True
     return False
 
@@ -92,6 +102,8 @@ def _absorb_bare_sets(chains: list[list[Operand]], context: Context) -> None:
         if not call.absorbs_sets:
             continue
         made = [operand.key for chain in chains for operand in chain if operand.call is call]
+        # If the argument is what the whole file is about, bare sets count even where no layer has
+        # the call. But a file that makes the call somewhere else does not end in its argument.
         is_main = call.arguments[-1].main or bool(call.arguments[-1].body)
         if made or is_main:
             for chain in chains:
@@ -105,10 +117,15 @@ def _absorb_bare_sets(chains: list[list[Operand]], context: Context) -> None:
 
 
 def _slots(chains: list[list[Operand]]) -> list[Slot]:
-    """Put the layers' operands into slots, in an order that keeps each layer's precedence."""
+    """Put the layers' operands into slots, in an order that keeps each layer's precedence.
+
+    It gives a new `key` to each operand that becomes an anchor.
+    """
+    # First find the anchors, and one order for them that fits each layer's own.
     anchors: dict[Hashable, Slot] = {}
     orders = []
-    # The last operand wins, so under `add` the project's follow any that could have its names.
+    # The last operand wins. So a project that has to win goes after the other layers, if they have
+    # operands that could hold its names.
     lowest_chain, *others = chains
     goes_last = lowest_chain[0].definition.source.policy.wins and any(
         _hides_its_names(operand) for chain in others for operand in chain
@@ -116,6 +133,7 @@ def _slots(chains: list[list[Operand]]) -> list[Slot]:
     for chain in [*others, lowest_chain] if goes_last else chains:
         _set_shadowed_apart(chain)
         fixed = [operand for operand in chain if operand.key != LITERAL]
+        # Repeats are numbered, so the second `x` of one layer meets the second `x` of another.
         for key, operand in zip(numbered(operand.key for operand in fixed), fixed, strict=True):
             operand.key = key
             anchors.setdefault(key, []).append(operand)
@@ -126,20 +144,23 @@ def _slots(chains: list[list[Operand]]) -> list[Slot]:
     order = weave([leading, *orders])
     position = {key: at for at, key in enumerate(order)}
 
+    # Then place the literals. Gap `n` lies just before anchor `n`. A literal stays between the two
+    # anchors that its own layer has around it, which are at the positions given by `bounds`.
     gaps: dict[int, Slot] = {}
-    between = [anchors[key] for key in order]
+    ordered_anchors = [anchors[key] for key in order]
     for chain in chains:
         fixed = [operand for operand in chain if operand.key != LITERAL]
         bounds = pairwise([-1, *(position[operand.key] for operand in fixed), len(order)])
-        after, last = next(bounds)
+        previous_anchor, next_anchor = next(bounds)
         for operand in chain:
             if operand.key == LITERAL:
-                allowed = _allowed_gaps(operand, between, after + 1, last)
+                allowed = _allowed_gaps(operand, ordered_anchors, previous_anchor + 1, next_anchor)
+                # Join a gap that has literals already, so that the result has few operands.
                 gap = next((at for at in reversed(allowed) if at in gaps), allowed[-1])
                 gaps.setdefault(gap, []).append(operand)
             else:
-                after, last = next(bounds)
-    slots = [slot for at, anchor in enumerate(between) for slot in (gaps.get(at), anchor)]
+                previous_anchor, next_anchor = next(bounds)
+    slots = [slot for at, anchor in enumerate(ordered_anchors) for slot in (gaps.get(at), anchor)]
     return [slot for slot in (*slots, gaps.get(len(order))) if slot]
 
 
@@ -178,15 +199,18 @@ def _set_shadowed_apart(chain: list[Operand]) -> None:
             # All computed names count as one, `None`, since they may turn out to be equal.
             names = {constant(binding.name) for binding in operand.literal.fields.values()}
             if not later.isdisjoint(names):
-                operand.key = operand
+                operand.key = operand  # a key that no other has, which makes it an anchor
             later |= names
 
 
 def _bring_names_together(slots: list[Slot], context: Context) -> None:
     """Merge a name that layers define in different slots, in the slot of the highest.
 
-    A `rec` set keeps its name, though, unless an opaque set could come between.
+    In `{ a = 1; } // x // { a = 2; }`, from two layers, the first `a` is redirected to the second.
+    If a `rec` set has the name, its other entries may refer to it, so the values merge there
+    instead, unless an opaque set could come between.
     """
+    # For each name, and each layer's rank, the last literal that has the name and its binding.
     found: dict[Hashable, dict[int, tuple[Operand, Binding]]] = {}
     for operand in (operand for slot in slots for operand in slot):
         if operand.literal:

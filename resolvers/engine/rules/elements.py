@@ -27,8 +27,8 @@ class Element:
     """An item of the list literal `holder`, or with no holder an opaque operand of `++`."""
 
     value: Expr
-    notes: Notes
-    order: int
+    notes: Notes  # its comments
+    order: int  # lower numbers come first, as with `mkBefore` and `mkAfter`
     holder: Expr | None
     is_pinned: bool = False  # in a list of the kept layer that is not sorted
 
@@ -48,11 +48,15 @@ class Element:
 
 
 def in_set_order(elements: list[Element]) -> list[Element]:
-    """Sort the elements. The kept layer's stay in their order, with the others among them."""
+    """Sort the elements. The kept layer's stay in their order, with the others among them.
+
+    Where that leaves a section unsorted, its elements are pinned, so that no later step sorts them.
+    """
     ordered = sorted(elements, key=lambda element: (element.section(), sort_key(element.value)))
     kept = [element for element in elements if element.is_kept]
     if not kept:
         return ordered
+    # `points[anchor, True]` are the new elements before a kept one, and `False` has those after it.
     points = insertion_points(
         kept, ordered, Element.section, lambda element: sort_key(element.value)
     )
@@ -80,6 +84,7 @@ def are_kept_apart(run: list[Element], new: list[Element]) -> bool:
 def shorten_as_kept(elements: list[Element], identities: Identities) -> None:
     """Write `pkgs.jq` as `jq` among items that the kept layer takes from `with pkgs;`."""
     own = (element.value for element in elements if element.holder and element.is_kept)
+    # Find a kept item that comes from a `with`. `withs` lists those around it, innermost first.
     model = next((value for value in own if type(value) is Var and value.withs), None)
     if model is None or (scope := model.withs[0]).known is not None or not scope.environment:
         return
@@ -88,10 +93,13 @@ def shorten_as_kept(elements: list[Element], identities: Identities) -> None:
         if not element.holder or element.is_kept or type(value) is not Select:
             continue
         name = value.names[0]
+        # A bare global such as `map` would not come from the `with`, and `or` is a keyword.
         if not isinstance(name, str) or name in GLOBALS or name == "or":
             continue
         if value.text == f"{value.base.text}.{name}" and identities.same(
             value.base, scope.environment
         ):
+            # The new variable covers the text after the dot, and is looked up in the kept layer's
+            # `with`.
             bare = Var(value.source, value.base.end + 1, value.end, name, scope, None, (scope,))
             element.value = replace(bare, leading=value.leading)

@@ -2,6 +2,11 @@
 
 Most entries are such: `url = "github:NixOS/nixpkgs";` that only one layer has, or that every layer
 repeats. This only saves time. The full merge would give the same result.
+
+A *layer* is one of the files that are merged, and the *schema* holds the rules for one entry. An
+entry's `notes` are its comments, which could hold a `# merge:` mark. `NO_NOTES` and `SPACED` (a
+blank line above) both mean that it has none. An entry in `rewrites.rivals` has to merge with a
+value from elsewhere. A `binder` is the place that defines a variable.
 """
 
 from resolvers.analysis.lookup import binding_of
@@ -17,7 +22,11 @@ _UNTOUCHED_BY = (None, Rule.LAST, Rule.ANY)
 
 
 def is_unaffected(binding: Binding, schema: Schema, rewrites: Rewrites) -> bool:
-    """Whether an entry that one layer has needs no merge: a string or a name, with no comment."""
+    """Whether an entry that only one layer has can be taken as it is.
+
+    It can if it has no comment and no special rule, and its value is a string, a number, a path, or
+    a name such as `pkgs.git` that does not start at a `let` or `rec` variable.
+    """
     value, notes = binding.value, binding.notes
     return (
         (type(value) is Str or not _may_be_mergeable(value))
@@ -31,6 +40,8 @@ def agreed(bindings: list[Binding], name: str, schema: Schema, context: Context)
     """Return the one entry to print if the layers all give it the same string or variable.
 
     Return None if they differ, or if a comment or the schema calls for the full merge.
+
+    If it returns an entry, it also adds the decision to the run's record, as the full merge would.
     """
     top, path = printed_of(bindings), (*context.path, name)
     has_steps = schema.rule or schema.merge or schema.prepare or schema.body or schema.main
@@ -45,6 +56,7 @@ def agreed(bindings: list[Binding], name: str, schema: Schema, context: Context)
             return None
         if not (binding.notes is NO_NOTES or binding.notes is SPACED):
             return None
+    # If the value names a `let` binding that the layers share for this path, that has to merge.
     let_binding = (
         context.merged_scopes.binding_named_by(top.value) if context.merged_scopes else None
     )

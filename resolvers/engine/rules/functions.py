@@ -2,6 +2,11 @@
 
 { pkgs }: { a = 1; }    and    { lib, ... }: { b = 2; }
 give    { lib, pkgs, ... }: { a = 1; b = 2; }
+
+In `{ pkgs, lib ? null, ... }@args:`, the braces are a *pattern*, `pkgs` and `lib` are its
+`formals`, and `args` is the function's `whole` parameter, which has an empty name if it is not
+written. A *binder* is the place that defines a variable. `link` makes several layers' binders one
+variable, and returns the binder whose name it gets.
 """
 
 from collections.abc import Iterable
@@ -15,7 +20,8 @@ from resolvers.syntax import build
 from resolvers.syntax.notes import distinct, group_order, unite
 from resolvers.syntax.tree import Binder, Expr, Formal, Lambda
 
-_MOST_PARAMETERS = 32
+_MOST_PARAMETERS = 32  # counting has to stop, since `let f = a: f;` would never end
+# How the defaults of one argument merge, as `lib ? a` and `lib ? b` do.
 _DEFAULT = Schema(dialect=Dialect(), warns_of_loss=True)
 
 
@@ -35,6 +41,7 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
     formals = sorted_formals([_formal(namesakes, context) for namesakes in by_name.values()])
     aliased = [function for function in patterns if function.whole.name]
 
+    # Merge the bodies. If they are functions too, the same schema holds for them once more.
     results = [value.body if type(value) is Lambda else value for value in values_of(definitions)]
     bodies = list(map(Definition.derive, definitions, results))
     is_curried = type(resolved(functions[-1].body)) is Lambda
@@ -49,6 +56,7 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
         near.scope,
         whole,
         formals if patterns else None,
+        # The pattern gets `...` if any function accepted arguments that it did not name.
         any(function.ellipsis or function.formals is None for function in functions),
         distinct(function.dangling for function in patterns),
         bool(aliased) and aliased[-1].alias_first,

@@ -5,6 +5,11 @@
 
 Every other rule overrides through `override` too, so it is the one place that decides whether
 losing a value is fine, worth a warning, or a conflict.
+
+A `Definition` is the value that one merged file (a *layer*) gives to the attribute, and they come
+lowest first. The highest layer is the strongest, unless the lowest is a person's project whose
+`policy.wins`. A layer that `keeps_text` is the one whose text the result is an edit of. The
+`AGREEING_RULES` allow no two different values. Each rule notes its name in `context.applied`.
 """
 
 from itertools import compress
@@ -26,11 +31,16 @@ def highest(definitions: list[Definition], context: Context) -> Expr:
     *lower, top = weakest_first(definitions)
     if lower:
         identities = context.run.identities
-        number = identities.of(top.value)
-        losers = [definition for definition in lower if identities.of(definition.value) != number]
+        winning_identity = identities.of(top.value)
+        losers = [
+            definition
+            for definition in lower
+            if identities.of(definition.value) != winning_identity
+        ]
         if losers:
             override(losers, top, context)
         if definitions[0].value.source.policy.keeps_text and not definitions[0].overridden:
+            # The edited layer's value is equal to the winner's, so its spelling is printed.
             top, *lower = definitions
         for definition in lower:
             if not definition.overridden:
@@ -70,6 +80,7 @@ def replace_below(
         kept = list(compress(definitions, suits)) if suits[0] else []
         override([other for other in definitions[1:] if other not in kept], owner, context)
         return kept or [owner]
+    # Cut just after the last definition that does not suit.
     cut = len(suits) - suits[::-1].index(False)
     override(definitions[:cut], definitions[-1], context)
     return definitions[cut:]
@@ -85,6 +96,7 @@ def override(losers: list[Definition], winner: Definition, context: Context) -> 
     is_structure = bool(shapes & {Shape.SET, Shape.LIST, Shape.FUNCTION}) or any(calls)
     is_list_and_set = shapes >= {Shape.LIST, Shape.SET} and context.rule is not Rule.LAST
     has_to_merge = context.schema.opaque is not OnOpaque.REPLACES or context.schema.body
+    # Nothing may be dropped here, or a list meets a set. Only the user's `types` can allow that.
     if (has_to_merge or is_list_and_set) and context.declared is not Rule.LAST:
         context.conflict(
             sides,
@@ -99,10 +111,12 @@ def override(losers: list[Definition], winner: Definition, context: Context) -> 
         and context.rule is None
         and not any(side.source.policy.is_project for side in sides)
     ):
+        # The module system would reject these layers too.
         context.conflict(sides, "has different values at the same priority.")
     elif any(_is_missed(loser, context) for loser in losers) or (
         is_structure and context.rule is not Rule.LAST and shapes != {Shape.LIST}
     ):
+        # Losing a whole set, function or call is more than a choice between two settings.
         context.warn(Code.VALUE_REPLACED, "of {} is replaced whole by that of {}.", losers, winner)
 
 

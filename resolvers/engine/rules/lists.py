@@ -9,6 +9,13 @@ A list may be a `++` chain, as in `with pkgs; [ git ] ++ extra`. It is split int
 items of its literals, and its other operands whole. The literal that an item came from is its
 *holder*. The elements of all layers are put in order, and then each *run* of neighbouring items
 becomes one literal of the result.
+
+A *layer* is one of the files that are merged, and a `Definition` is one layer's list. The layer
+that `keeps_text` is the *kept* one, whose text the result is an edit of. An element's `order` is a
+number as `mkBefore` or `# merge: before` gives it, and its `notes` are its comments. A *section* is
+a stretch of a list within which the printer may sort. `identities.of` gives equal expressions the
+same number. `in_scopes` takes the `let` and `with` off some definitions, calls a function to merge
+them, and puts those scopes back around the result.
 """
 
 from dataclasses import replace
@@ -58,14 +65,18 @@ def merge_lists(definitions: list[Definition], context: Context, rule: Rule) -> 
     scoped = [definition for definition in definitions if _is_list_in_a_scope(definition.value)]
     if not scoped:
         return _merge_elements(definitions, context, rule)
-    if rule is not Rule.SET:  # a chain under another `with` than the first stays whole
+    if rule is not Rule.SET:
+        # Only the first `with`, and those equal to it, move out around the result. A chain under
+        # any other `with` stays whole, as one element.
         values = {side: unwrap_parens(side.value) for side in scoped}
-        opens = {side: value.environment for side, value in values.items() if type(value) is With}
-        first = next(iter(opens.values()), None)
+        environments = {
+            side: value.environment for side, value in values.items() if type(value) is With
+        }
+        first = next(iter(environments.values()), None)
         scoped = [
             definition
             for definition in scoped
-            if not first or context.run.identities.same(opens.get(definition, first), first)
+            if not first or context.run.identities.same(environments.get(definition, first), first)
         ]
     node = in_scopes(scoped, context, lambda *_: _merge_elements(definitions, context, rule))
     return _without_repeated_with(node, context)
@@ -97,6 +108,7 @@ _BY_NAME = Items(_name_of_item, Schema(Rule.LAST, warns_of_loss=True))
 
 def _merge_elements(definitions: list[Definition], context: Context, rule: Rule) -> Expr:
     """Split the lists into elements, drop the repeats, order the rest, and build the `++` chain."""
+    # Split each layer's list into elements. `_elements` also fills `holders`.
     holders: list[Expr] = []
     by_layer = [
         [
@@ -124,34 +136,38 @@ def _merge_elements(definitions: list[Definition], context: Context, rule: Rule)
 
     # An order that all definitions share stays on the binding; any other goes on the items.
     orders = {definition.marks.order for definition in definitions}
-    usual = orders.pop() if len(orders) == 1 else NORMAL_ORDER
+    usual_order = orders.pop() if len(orders) == 1 else NORMAL_ORDER
     runs = _runs(elements, rule, stay_apart, context)
+    # `lists` are the runs that become literals. Each other run is one operand that is no literal.
     lists = [run for run in runs if run[0].holder]
     literals = [core for holder in holders if type(core := strip_scopes(holder)) is ListLit]
     comments = distinct(literal.dangling for literal in literals)
+    # Add an empty `[ ]` if the result would be nothing at all, or if comments need a place.
     if not lists and (
         comments or not runs or any(literal.leading for literal in (*holders, *literals))
     ):
         lists.append([])
         runs.append(lists[0])
 
+    # Write each run. The last literal also takes the comments that ended any layer's list.
     operands = []
     for run in runs:
         if run and not run[0].holder:
-            operands.append(_operand(run[0], usual))
+            operands.append(_operand(run[0], usual_order))
         elif run is lists[-1]:
             operands.append(
-                _literal(run, _last_holders(lists, holders), comments, usual, context, rule)
+                _literal(run, _last_holders(lists, holders), comments, usual_order, context, rule)
             )
         else:
             own = list(dict.fromkeys(element.holder for element in run if element.holder))
             own.sort(key=lambda holder: not holder.source.policy.keeps_text)
-            operands.append(_literal(run, own, (), usual, context, rule))
+            operands.append(_literal(run, own, (), usual_order, context, rule))
     chain = build.chain("++", operands, like=definitions[0].value)
     if type(chain) is not Chain or len(operands) == 1 or rule is Rule.LIST:
         return chain
-    whole = [run[0].section(rule) if run and not run[0].holder else id(run) for run in runs]
-    return replace(chain, sections=whole)
+    # A literal must not move within the chain, so `id` gives it a section of its own.
+    sections = [run[0].section(rule) if run and not run[0].holder else id(run) for run in runs]
+    return replace(chain, sections=sections)
 
 
 def _with_merged_items(elements: list[Element], items: Items, context: Context) -> list[Element]:
@@ -179,21 +195,28 @@ def _in_each_layers_order(
 
     [ mine ]    and    [ rust mine ]    give    [ rust mine ]
     """
-    number = context.run.identities.of
-    order = threaded([number(element.value) for element in own] for own in by_layer)
+    identity_of = context.run.identities.of
+    order = threaded([identity_of(element.value) for element in own] for own in by_layer)
     position = {key: at for at, key in enumerate(order)}
-    return sorted(elements, key=lambda element: position[number(element.value)])
+    return sorted(elements, key=lambda element: position[identity_of(element.value)])
 
 
 def _last_holders(lists: list[list[Element]], holders: list[Expr]) -> list[Expr]:
-    """List the literals whose scopes and comments go to the last list of the result."""
-    own = {element.holder for element in lists[-1]}
-    earlier = {element.holder for run in lists[:-1] for element in run} - own
-    left = [holder for holder in holders if holder not in earlier]
+    """List the literals whose scopes and comments go to the last list of the result.
+
+    Those are its own holders, and the holders that no earlier list has an item of, such as an empty
+    literal.
+    """
+    of_last_list = {element.holder for element in lists[-1]}
+    only_of_earlier = {element.holder for run in lists[:-1] for element in run} - of_last_list
+    remaining = [holder for holder in holders if holder not in only_of_earlier]
     return (
-        sorted(left, key=lambda holder: not (holder in own or holder.source.policy.keeps_text))
-        if earlier
-        else left
+        sorted(
+            remaining,
+            key=lambda holder: not (holder in of_last_list or holder.source.policy.keeps_text),
+        )
+        if only_of_earlier
+        else remaining
     )
 
 
@@ -204,9 +227,9 @@ def _runs(
     runs: list[list[Element]] = []
     for holder, same in groupby(elements, lambda element: element.holder or element):
         new, last = list(same), runs[-1] if runs else []
-        is_literal = isinstance(holder, Expr) and last and last[0].holder and not stay_apart
+        follows_items = isinstance(holder, Expr) and last and last[0].holder and not stay_apart
         if (
-            is_literal
+            follows_items
             and not are_kept_apart(last, new)
             and (rule is Rule.SET or _can_join(last, new, context))
         ):
@@ -223,6 +246,9 @@ def _can_join(run: list[Element], new: list[Element], context: Context) -> bool:
         return True
     environments = [_with_of(elements, context) for elements in (run, new)]
     if None in environments:
+        # One side has no `with`. Items of one layer stay apart if it wrote only one of them under a
+        # `with`. Those of different layers join, and renaming later qualifies what would be
+        # captured.
         are_bare = not any(type(holder) is With for holder in holders[-2:])
         return are_bare or run[-1].value.source is not new[0].value.source
     return environments[0] == environments[1]
@@ -249,10 +275,10 @@ def _without_repeated_with(node: Expr, context: Context) -> Expr:
     opens = node.environment
 
     def bare(inner: Expr) -> Expr:
-        is_opening = type(inner) is With and not is_span(inner) and not inner.scope.names
         if (
             type(inner) is With
-            and is_opening
+            and not is_span(inner)  # the merge built it, so no layer's own text is changed
+            and not inner.scope.names  # `with rec { ... };` binds names, as a `let` does
             and context.run.identities.same(inner.environment, opens)
         ):
             return with_leading(inner.body, inner.leading + inner.body.leading)
@@ -327,6 +353,8 @@ def _once_each(elements: list[Element], stay_apart: bool, context: Context) -> l
     """
     equals: dict[tuple[object, int], list[Element]] = {}
     for element in elements:
+        # Equal elements count as repeats only if `among` is equal too: the same literal, or else
+        # both items or both whole operands.
         among = element.holder if stay_apart else not element.holder
         equals.setdefault((among, context.run.identities.of(element.value)), []).append(element)
     for first, *repeats in equals.values():
@@ -346,6 +374,8 @@ def _notes_of_repeat(repeat: Element, first: Element) -> Notes:
         return notes
     notes = replace(notes, before=notes.before + comments_only_in(repeat.value, first.value))
     if first.notes.label and repeat.value.source is first.value.source:
+        # One layer lists the item under two labels, which are comments that head groups of items.
+        # The second label is kept as a comment after the item.
         other = distinct([first.notes.label, notes.label])[len(first.notes.label) :]
         notes = replace(notes, after=notes.after + other)
     return notes

@@ -8,6 +8,10 @@ folder of a search path wins. `lines` is for shell scripts, where nothing runs a
 script that ends with one goes last.
 
 A string is handled as its *pieces*: the runs of text, and the expressions inside `${ }`.
+
+A *layer* is one of the files that are merged, and a `Definition` is one layer's string. Where a
+script is searched as text, a NUL character stands for each interpolation. A layer whose
+`policy.is_project` is a person's own project, to which a template is being added.
 """
 
 import re
@@ -36,7 +40,8 @@ from resolvers.syntax.tree import (
 )
 
 _SEPARATORS = {Rule.LINES: "\n", Rule.COMMAS: ",", Rule.COLONS: ":", Rule.WORDS: " "}
-# Not `exec 3>log`, which only redirects. An indented one is inside an `if` or a function.
+# A line that ends with `exec PROGRAM ...`, at its start or after `;` or `&&`. It does not match
+# `exec 3>log`, which only redirects, or an indented `exec`, which is inside an `if` or a function.
 _EXEC = re.compile(r"(?:^|(?:;|&&) *)exec +(?![0-9]*[<>&])[^;\s][^;]*;?$")
 # An `if` or a `case` that no other encloses, and an `exec` of a program inside one.
 _BRANCHING = re.compile(r"(?:^|; *)(?:if|case)\s", re.MULTILINE)
@@ -62,6 +67,7 @@ def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -
         strongest_first = weakest_first(definitions)[::-1]
         present = [side for side in strongest_first if shape_of(side.value) is not Shape.NULL]
         kept = _new_items(present if rule is Rule.COLONS else definitions, separator, context)
+    # `owners` are the definitions that still give some text. A single one stays as it is written.
     owners = list(dict.fromkeys(definition for definition, _ in kept)) or definitions[-1:]
     for candidate in definitions:
         if candidate not in owners:
@@ -72,9 +78,10 @@ def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -
     is_for_a_person = rule is Rule.LINES and definitions[0].source.policy.is_project
     if is_for_a_person:
         kept, separator = [(definition, _as_lines(own)) for definition, own in kept], ""
+    # Text and interpolations alternate in `parts`, which starts and ends with text.
     parts: list[str | Expr] = [""]
     for index, (owner, own) in enumerate(kept):
-        for piece in [separator * bool(index), *own]:
+        for piece in [separator if index else "", *own]:
             if isinstance(piece, Expr):
                 parts += (with_leading(piece, ()), "")
                 owner.add_comments(piece.leading)
@@ -104,6 +111,7 @@ def _new_texts(texts: _Texts, separator: str, context: Context) -> _Texts:
     for definition, own in texts:
         text = _fingerprint(own, context).strip(separator)
         whole = separator + text + separator
+        # A project may have got this text from an earlier `add`, so there any position counts.
         is_added_again = context.run.sources[0].policy.is_project and whole in joined
         if not text or joined.startswith(whole) or joined.endswith(whole) or is_added_again:
             continue
@@ -120,26 +128,36 @@ def _with_each_interpolated_script_once(scripts: _Texts, context: Context) -> _T
     result: _Texts = []
     for definition, script in scripts:
         lines = _split(script, "\n")
-        alone = [
+        without_blanks = [
             [part for part in line if not isinstance(part, str) or part.strip()] for line in lines
         ]
-        numbers = [
+        # For each line, the number that identifies its lone interpolation, or None for other lines.
+        identities = [
             context.run.identities.of(parts[0])
             if len(parts) == 1 and isinstance(parts[0], Expr)
             else None
-            for parts in alone
+            for parts in without_blanks
         ]
-        new = [line for line, number in zip(lines, numbers, strict=True) if number not in seen]
-        seen.update(number for number in numbers if number is not None)
+        new = [
+            line for line, identity in zip(lines, identities, strict=True) if identity not in seen
+        ]
+        seen.update(identity for identity in identities if identity is not None)
+        # Put a line break before each line, and drop the first of those breaks.
         if text := [part for line in new for part in ("\n", *line)][1:]:
             result.append((definition, script if len(new) == len(lines) else text))
     return result
 
 
 def _with_exec_last(definitions: list[Definition], context: Context) -> _Texts:
-    """Put a script that ends with `exec` last, and cut the `exec` off any other."""
+    """Put a script that ends with `exec` last, and cut the `exec` off any other.
+
+    Of several that end so, the strongest layer's keeps its `exec`, and losing a different one gives
+    a warning. An `exec` inside a shell's `if` cannot be cut, so a second `exec` beside it is a
+    conflict.
+    """
     scripts = [(definition, _pieces(definition.value)) for definition in definitions]
     ending = [script for script in scripts if _without_exec(script[1]) is not None]
+    # The sort is stable, so it only moves to the end the scripts with an `exec` that cannot be cut.
     scripts.sort(key=lambda script: _may_end_with_exec(script[1]) or _execs_in_a_branch(script[1]))
     _refuse_script_after_exec(scripts, context)
     if not ending:
@@ -193,11 +211,13 @@ def _without_exec(script: Pieces) -> Pieces | None:
     text = "".join(piece if isinstance(piece, str) else "\0" for piece in script).rstrip()
     before, _, line = text.rpartition("\n")
     found = _EXEC.search(line)
-    first = line[: found.start()] if found else ""
-    is_quoted = any(first.count(quote) % 2 for quote in "\"'")
-    if found is None or line[0].isspace() or "#" in first or is_quoted:
+    line_before_exec = line[: found.start()] if found else ""
+    is_quoted = any(line_before_exec.count(quote) % 2 for quote in "\"'")
+    # It is no final `exec` if it is indented, in a comment, or inside an open quote.
+    if found is None or line[0].isspace() or "#" in line_before_exec or is_quoted:
         return None
-    before = "\n".join(filter(None, [before, first]))
+    before = "\n".join(filter(None, [before, line_before_exec]))
+    # Put the interpolations back in place of the NULs. The last text has none after it.
     splices = iter([piece for piece in script if not isinstance(piece, str)])
     return [piece for part in before.split("\0") for piece in (part, next(splices, ""))][:-1]
 
@@ -228,7 +248,8 @@ def _new_items(definitions: list[Definition], separator: str, context: Context) 
             (_fingerprint(item, context).strip(), item)
             for item in _split(_pieces(definition.value), separator)
         ]
-        if seen and seen <= {key for key, _ in items[: len(seen)]}:  # as a script may go on
+        # A string that starts with all the items so far replaces them, and so keeps its own order.
+        if seen and seen <= {key for key, _ in items[: len(seen)]}:
             kept, seen = [], set()
         kept += [(definition, item) for key, item in items if key and key not in seen]
         seen.update(key for key, _ in items if key)
@@ -259,7 +280,11 @@ def _pieces(expr: Expr) -> Pieces:
 
 
 def _may_be_no_string(expr: Expr, steps: int = 4) -> bool:
-    """Whether it can be `null` or a list, which a variable may be but an interpolation may not."""
+    """Whether the value can be `null` or a list, and so needs `toString` inside `${ }`.
+
+    A shell's variable may be either. At most `steps` nested `if`s are followed, since variables may
+    lead in a circle.
+    """
     core = resolved(expr)
     if type(core) is If and steps:
         return any(_may_be_no_string(branch, steps - 1) for branch in (core.then, core.otherwise))
@@ -272,5 +297,5 @@ def _fingerprint(parts: Pieces, context: Context) -> str:
 
     The numbers stand between NULs, which no layer contains.
     """
-    number = context.run.identities.of
-    return "".join(part if isinstance(part, str) else f"\0{number(part)}\0" for part in parts)
+    identity_of = context.run.identities.of
+    return "".join(part if isinstance(part, str) else f"\0{identity_of(part)}\0" for part in parts)

@@ -4,6 +4,11 @@ A binding is *shared* if the schema says so, as with the `pkgs` of a flake: the 
 it merge. Any other is *private* to its layer. Two private bindings become one only if their names
 and values are equal, so `let v = 1;` and `let v = 2;` stay two, and one is renamed later. The
 bindings of `with rec { }` are treated as those of a `let`.
+
+A *layer* is one of the files that are merged. A `MergedBinding` is one binding of the result, with
+the layers' `bindings` that it stands for. A *binder* is the place that defines a variable. `link`
+makes several binders one variable, and `binder.symbol` is the binder that then stands for them all.
+`identities.of` gives equal values the same number, and counts linked variables as equal.
 """
 
 from collections.abc import Hashable
@@ -23,13 +28,15 @@ def unite_bindings(
     groups: dict[Hashable, dict[Binding, None]] = {}
     for scoped in scoped_definitions:
         bindings = scoped.bindings
+        # A shared key is wrapped in a tuple, so that it cannot equal a private binding's name.
         keys = [(shares[entry].key,) if entry in shares else entry.name for entry in bindings]
         for key, binding in zip(numbered(keys), bindings, strict=True):
             groups.setdefault(key, {})[binding] = None
     let_bindings = [
         MergedBinding(list(group), shares.get(next(reversed(group)))) for group in groups.values()
     ]
-    # A binding that is copied to several outputs has links from each, which must stay.
+    # Remember what each binder stands for now, so that `_split` undoes only the links made below.
+    # A binding that was copied to several outputs has earlier links, which must stay.
     symbols = {
         binder: binder.symbol for let_binding in let_bindings for binder in let_binding.binders
     }
@@ -49,7 +56,7 @@ def unite_bindings(
 def _split(
     let_binding: MergedBinding, symbols: dict[Binder, Binder], identities: Identities
 ) -> list[MergedBinding]:
-    """Split a group of private bindings by their values."""
+    """Split a group of private bindings by their values, and link only the equal ones anew."""
     if let_binding.share or len(let_binding.bindings) == 1:
         return [let_binding]
     by_value: dict[int, MergedBinding] = {}
@@ -73,6 +80,7 @@ def live_bindings(
     The result's scopes, or *frames*, are numbered from the outermost. `users` has each expression
     that may use a binding, with the number of the innermost frame that it can see.
     """
+    # A use is looked up by its binder, or by its name if its own layer does not define it.
     named: dict[Binder | str, list[MergedBinding]] = {}
     for let_binding in let_bindings:
         symbol = let_binding.binders[0].symbol
@@ -86,11 +94,13 @@ def live_bindings(
     for let_binding in let_bindings:
         if _stays_unused(let_binding, named[let_binding.binders[0].symbol.name]):
             waiting.append((let_binding, let_binding.frame))
+    # Follow the uses from binding to binding. `needs` has each binding that is reached, with those
+    # that its value uses. One that has to move outwards is visited again, to take those along.
     needs: dict[MergedBinding, list[MergedBinding]] = {}
     while waiting:
-        let_binding, latest = waiting.pop()
-        if let_binding not in needs or latest < let_binding.frame:
-            let_binding.frame = min(let_binding.frame, latest)
+        let_binding, innermost_allowed = waiting.pop()
+        if let_binding not in needs or innermost_allowed < let_binding.frame:
+            let_binding.frame = min(let_binding.frame, innermost_allowed)
             if let_binding not in needs:
                 needs[let_binding] = used_by(let_binding.entry.value) if let_binding.entry else []
             waiting += [(other, let_binding.frame) for other in needs[let_binding]]
@@ -98,7 +108,11 @@ def live_bindings(
 
 
 def _stays_unused(let_binding: MergedBinding, namesakes: list[MergedBinding]) -> bool:
-    """Whether to keep an unused binding: it never had a user, and no higher layer has its name."""
+    """Whether to keep a binding even if nothing in the result uses it.
+
+    A shared one stays unless the schema says that it `may_go`. Any other stays if it never had a
+    user, so that the merge is not what made it needless, and no higher layer has its name.
+    """
     if let_binding.share and not let_binding.share.may_go:
         return True
     never_used = not any(binder.uses for binder in let_binding.binders)

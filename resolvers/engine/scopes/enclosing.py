@@ -5,6 +5,11 @@
 The scopes are taken off, the values inside them merge, and one set of scopes is put back around the
 result. A `let` binding that the schema calls *shared*, such as a flake's `pkgs`, gets the merge of
 all layers' values. A binding that the merge has left without a user is dropped.
+
+A *layer* is one of the files that are merged, and a `Definition` is one layer's value. `peel` takes
+the scopes off a definition in place, and returns both as a `ScopedDefinition`. A `MergedBinding`
+stands for the layers' `bindings` that become one, and its `entry` is the binding that is printed. A
+*frame* is one `let`, `with` or `assert` of the result.
 """
 
 from collections.abc import Callable, Sequence
@@ -60,7 +65,9 @@ def merge_shared_binding(
     """
     for binder in let_binding.binders:
         binder.shared = True
-    top = let_binding.entry = let_binding.bindings[-1]  # taken, should its value lead back to it
+    # Set `entry` for the time being, so that a value which refers to this binding does not start
+    # merging it a second time.
+    top = let_binding.entry = let_binding.bindings[-1]
     user_in = {user.rank: user for user in users}
     own = [
         Definition.of(written, user_in.get(written.value.source.rank))
@@ -68,6 +75,7 @@ def merge_shared_binding(
     ]
     for definition, binding in zip(own, let_binding.bindings, strict=True):
         definition.notes = context.run.rewrites.notes_of(binding)
+    # The schema may name other bindings whose values merge in below the layers' own.
     borrowed = list(map(Definition.of, let_binding.share.borrowed)) if let_binding.share else []
     for lent in borrowed:
         lent.notes = own[0].notes
@@ -95,6 +103,7 @@ def around(merged_scopes: MergedScopes, context: Context, merge_body: Callable[[
 def _enclose(merged_scopes: MergedScopes, body: Expr, run: Run) -> Expr:
     """Put the merged scopes around the body, with only the `let` bindings that are still needed."""
     frames, comments = line_up(merged_scopes.scoped_definitions, run)
+    # Put each binding into the outermost frame in which any layer has it.
     for index, frame in reversed(list(enumerate(frames))):
         for binding in frame.bindings:
             merged_scopes.merged_of.setdefault(
@@ -104,6 +113,7 @@ def _enclose(merged_scopes: MergedScopes, body: Expr, run: Run) -> Expr:
         [merged_scopes.merged_of[written] for written in scoped.bindings]
         for scoped in merged_scopes.scoped_definitions
     )
+    # A binding with no entry yet is private, so its values are equal. Print one, with all comments.
     notes_of, inlined = run.rewrites.notes_of, run.rewrites.inlined
     for let_binding in let_bindings:
         if let_binding.entry is None:
@@ -114,6 +124,7 @@ def _enclose(merged_scopes: MergedScopes, body: Expr, run: Run) -> Expr:
                 notes = replace(notes, before=notes.before + inner)
             let_binding.entry = top if notes is top.notes else replace(top, notes=notes)
 
+    # Drop the bindings that lost their users. In a single file, only inlining can cause that.
     needed = set(let_bindings)
     if let_bindings and (len(run.sources) > 1 or inlined):
         needed = live_bindings(let_bindings, [(body, len(frames)), *users_in(frames)])

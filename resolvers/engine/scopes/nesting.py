@@ -5,6 +5,12 @@
 
 Each scope of the result is a `Frame`. The layers' first `let`s share a frame, as do their second
 ones, and so do equal `with`s and equal `assert`s. Each layer's order of scopes is kept.
+
+A *layer* is one of the files that are merged, and a `ScopedDefinition` is one layer's value with
+the `scopes` that stood around it. A `with` has a `scope`, whose `known` holds the names that it
+brings in, or None if the text does not show them. Only `with rec { ... };` has `scope.names`, and
+is treated as a `let`. Comments are `leading` before a node, and `dangling` after the last binding
+of a set.
 """
 
 from collections.abc import Hashable
@@ -40,7 +46,7 @@ class Frame:
         self.scopes = scopes
         self.sets = list(filter(None, map(let_bindings_of, scopes)))
         self.bindings = [binding for literal in self.sets for binding in literal.fields.values()]
-        self.entries: list[Binding] = []
+        self.entries: list[Binding] = []  # the merged bindings to print, which the caller fills in
 
 
 def line_up(scoped_definitions: list[ScopedDefinition], run: Run) -> tuple[list[Frame], Comments]:
@@ -50,15 +56,15 @@ def line_up(scoped_definitions: list[ScopedDefinition], run: Run) -> tuple[list[
     layer's can stay. The others are dropped, and their variables are qualified later. The first
     frame is an empty `let`, for bindings that have to move outwards.
     """
-    opener = _keeper_of_withs(scoped_definitions)
+    keeper = _keeper_of_withs(scoped_definitions)
     alike: dict[Hashable, list[EnclosingScope]] = {}
     orders, dropped = [], []
     for scoped in scoped_definitions:
         order: list[Hashable] = []
         keys = numbered(_kind(enclosing, run) for enclosing in scoped.scopes)
         for key, enclosing in list(zip(keys, scoped.scopes, strict=True)):
-            is_other = scoped is not opener and key not in alike
-            if is_other and _opens_unknown_names(enclosing):
+            is_new_from_another_layer = scoped is not keeper and key not in alike
+            if is_new_from_another_layer and _opens_unknown_names(enclosing):
                 dropped.append(enclosing.leading)
                 if let := _binding_for(enclosing, run):
                     scoped.scopes.append(let)
@@ -97,6 +103,8 @@ def nest(frames: list[Frame], body: Expr) -> Expr:
 def _around(body: Expr, frame: Frame) -> Expr:
     """Wrap the body in one frame's `let`, `with` or `assert`. A `let` left empty is omitted."""
     leading = distinct([node.leading for node in (*frame.scopes, *frame.sets)])
+    # The new node takes its position from `near`, and its kind and its head from `top`. That is the
+    # highest layer's scope, or the lowest layer's if the result is an edit of that layer's text.
     near, top = (frame.scopes[0], frame.scopes[-1]) if frame.scopes else (body, None)
     top = frame.scopes[0] if top and near.source.policy.keeps_text else top
     span, origin = (near.source, near.start, near.start), top and build.as_read(near)
@@ -111,6 +119,7 @@ def _around(body: Expr, frame: Frame) -> Expr:
     dangling = distinct([literal.dangling for literal in frame.sets])
     if not frame.entries:
         return with_leading(body, leading + dangling + body.leading)
+    # Two entries may have one name until one of them is renamed, so each is its own key.
     fields: dict[object, Binding] = {entry: entry for entry in frame.entries}
     written = build.as_read(frame.sets[0]) if frame.sets else None
     let_bindings = SetLit(*span, fields, Scope(None), dangling, origin=written)
@@ -122,7 +131,11 @@ def _around(body: Expr, frame: Frame) -> Expr:
 
 
 def _binding_for(dropped: With, run: Run) -> Let | None:
-    """Bind the set of a dropped `with import ... { };` to a name, to qualify its variables by."""
+    """Bind the set of a dropped `with import ... { };` to a new name, and return that `let`.
+
+    The `with` is changed to refer to the name, so that its variables become `name.variable`. A set
+    such as `pkgs` has a name already, and gives None.
+    """
     if isinstance(strip_parens(dropped.environment), Var | Select):
         return None
     binding = build.let_binding(run.fresh_name("opened", dropped.source), dropped.environment)
@@ -141,6 +154,7 @@ def _keeper_of_withs(scoped_definitions: list[ScopedDefinition]) -> ScopedDefini
     if any(has_with):
         for scoped, opens in zip(scoped_definitions, has_with, strict=True):
             value = scoped.definition.value
+            # A layer also relies on a `with` that stands further out, before this value starts.
             if opens or any(
                 variable.withs and variable.withs[0].start < value.start
                 for variable in variables_in(value)
