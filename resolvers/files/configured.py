@@ -6,6 +6,10 @@
 
 The layers' calls become one call with the merged settings. A layer may write the settings in the
 call, keep them or the call in a `let`, or consist of the settings alone.
+
+A *layer* is one of the files that are merged, and a `Schema` is a table of rules for merging a
+value. A `ScopedDefinition` is one layer's result (`definition`) with the `let`s around it
+(`scopes`, `bindings`). `let` bindings that are given the same `Share` become one binding.
 """
 
 from functools import partial
@@ -23,6 +27,7 @@ def configuring_call(name: str, arity: int, settings: Schema) -> Call:
     """Describe the calls of the function `name`, whose last argument merges by `settings`."""
 
     def identify(call: Apply) -> bool | None:
+        """Return True for a call of the function, and None, which means "no match", for others."""
         is_named = len(call.arguments) == arity and callee(call) == name
         return (is_named and type(call.arguments[-1]) is not Str) or None
 
@@ -43,22 +48,34 @@ def _share(result: Schema, scoped_definitions: list[ScopedDefinition], _: Contex
     """
     calls = Share("call", (), result)
     settings = Share("settings", (), result.calls[0].arguments[-1])
-    held = {
+    call_bindings = {
         scoped: [entry for entry in scoped.bindings if find_call(entry.value, result)]
         for scoped in scoped_definitions
     }
-    shares = {binding: calls for bindings in held.values() for binding in bindings}
+    shares = {binding: calls for bindings in call_bindings.values() for binding in bindings}
     if shares:
-        uses = {_selected(scoped.definition.value) for scoped in scoped_definitions if held[scoped]}
+        # What the layers that bind the call select from it, such as `.config.build.wrapper`.
+        selections = {
+            _selected(scoped.definition.value)
+            for scoped in scoped_definitions
+            if call_bindings[scoped]
+        }
         name = str(next(reversed(shares)).name)
         for scoped in scoped_definitions:
-            if not held[scoped] and (value := _as_held(scoped.definition.value, result, uses)):
+            if not call_bindings[scoped] and (
+                value := _as_held(scoped.definition.value, result, selections)
+            ):
                 binding = build.let_binding(name, value)
                 scoped.scopes.append(build.let([binding], value))
+                # All that this layer says is now in the binding, so its result is not merged too.
                 scoped.definition.absorbed = True
                 shares[binding] = calls
     for scoped in scoped_definitions:
-        for expr in [scoped.definition.value, *(binding.value for binding in held[scoped])]:
+        # Also share a `let` binding that holds the settings which are passed to the call.
+        for expr in [
+            scoped.definition.value,
+            *(binding.value for binding in call_bindings[scoped]),
+        ]:
             found = find_call(strip_scopes(expr), result)
             argument = strip_parens(found.apply.arguments[-1]) if found else None
             holder = binding_of(argument) if type(argument) is Var else None
@@ -78,6 +95,7 @@ def _as_held(body: Expr, result: Schema, uses: set[object]) -> Expr | None:
     That is its bare settings, or its call if it selects the same from it as one of `uses`.
     """
     if type(body) is SetLit:
+        # A file that makes the call somewhere inside is more than bare settings.
         return None if any(map(result.calls[0].identify, body.source.calls)) else body
     found = find_call(body, result)
     if found and len(found.suffix) <= 1 and (_selected(body) or ()) in uses:

@@ -24,6 +24,7 @@ from resolvers.syntax import build
 from resolvers.syntax.tree import Binder, Expr, Lambda, Role, strip_scopes
 
 _MUST_AGREE = Schema(opaque=OnOpaque.CONFLICTS)
+# For the attributes that declare options or describe the module. Layers may not differ there.
 _DECLARATIONS = Schema(
     opaque=OnOpaque.CONFLICTS, dialect=Dialect(Consumer.OPTIONS, {}, _MUST_AGREE, lists=Rule.LAST)
 )
@@ -41,6 +42,7 @@ def _merge_modules(definitions: list[Definition], context: Context) -> Expr:
 def _merge_in_one_form(definitions: list[Definition], context: Context) -> Expr:
     """Merge the modules, after moving their settings under `config` if any layer needs that."""
     in_one_form(definitions, context)
+    # A whole module under `mkIf` or the like can only merge as the value of `config`.
     if any(is_property(definition.value) for definition in definitions):
         for definition in definitions:
             lengthen(definition)
@@ -53,6 +55,7 @@ def _take_lib(root: Expr, context: Context) -> Expr:
     if lib is None:
         return root
     if type(strip_scopes(root)) is not Lambda:
+        # The module is a plain set, so make it a function first. Its parameter has no name.
         root = build.function(Binder("", Role.PARAMETER, lib.source, 0, lib.scope), root)
     return build.inside_scopes(root, lambda function: accepting(function, [lib]))
 
@@ -85,6 +88,7 @@ def _in_nixpkgs_config(name: str) -> Schema:
     return replace(function_named(name) or Schema(), dialect=PLAIN)
 
 
+# The options that need a rule of their own, in a module's short form and under `config`.
 _OPTIONS = {"nixpkgs": Schema(fields={"config": Schema(by_name=_in_nixpkgs_config)})}
 _MODULE = Schema(
     main=True,

@@ -9,6 +9,13 @@ its final `//` chain. A set that is written in the chain itself, with no name, i
 Sub-blocks of one name merge. A package that layers put into different sub-blocks must come from the
 stronger layer's. So the other is removed, or if its layer still refers to it, the chain is ordered
 so that the winner comes last.
+
+A *layer* is one of the files that are merged. It is read into a `PackageLayer`, whose `chain` has
+the exported blocks and `private` the others. A `Block` is a sub-block or a flat set. It has a
+`binding` if it has a name, a `mention` which is its operand in the chain, and a `package_set` such
+as the `stable` of `with stable;`. Blocks with the same `key` merge. A block is *opaque* if the text
+does not show all its packages. Of two priorities, such as `# merge: force` gives, the lower number
+wins.
 """
 
 from collections.abc import Hashable
@@ -69,6 +76,7 @@ def _drop_outranked_holders(layers: list[PackageLayer]) -> None:
     priorities = {layer: peek_priority(layer.holder) for layer in layers if layer.holder}
     for layer, priority in priorities.items():
         if priority > min(priorities.values()):
+            # Only what does not come from the holder stays: `let` variables and flat sets.
             layer.chain = [
                 block for block in layer.chain if block.is_let_bound or not block.binding
             ]
@@ -97,7 +105,11 @@ def _keep_private_blocks_apart(layers: list[PackageLayer], context: Context) -> 
 
 
 def _drop_losing_blocks(layers: list[PackageLayer], context: Context) -> None:
-    """Drop the sub-blocks that lose whole: to a priority, or to one from another package set."""
+    """Mark the sub-blocks that lose whole to another of the same name, by setting `is_lost`.
+
+    One loses to a better priority. Two that take from different package sets are reported as a
+    conflict, and the merge goes on with the last.
+    """
     namesakes: dict[str, list[Block]] = {}
     for layer in layers:
         for block in dict.fromkeys([*layer.chain, *layer.private]):
@@ -136,11 +148,17 @@ def _choose_packages(layers: list[PackageLayer], context: Context) -> _Contests:
     for name, rivals in candidates.items():
         if all(block.key == rivals[0][1].key for _, block, _ in rivals):
             continue
+        # A layer exports the package from the last of its blocks that has it. Among the layers,
+        # the best priority wins, and then the strongest layer.
         exports = {layer: (block, binding) for layer, block, binding in rivals}
-        ranked = sorted(exports.items(), key=lambda export: export[1][0].mention.source.strength)
-        top, (winner, target) = min(
-            reversed(ranked), key=lambda export: export[1][0].priority_of(export[1][1])
-        )
+        ranked = sorted(exports, key=lambda layer: exports[layer][0].mention.source.strength)
+        priorities = {
+            layer: block.priority_of(binding) for layer, (block, binding) in exports.items()
+        }
+        top = min(reversed(ranked), key=lambda layer: priorities[layer])
+        winner, target = exports[top]
+        # A losing block keeps the package if it is the winning layer's own, or if its layer refers
+        # to the package there. From the others, the binding moves to the winner, and loses there.
         kept = {
             block.key: block
             for layer, block, binding in rivals
@@ -157,9 +175,11 @@ def _choose_packages(layers: list[PackageLayer], context: Context) -> _Contests:
 
 
 def _shares(layers: list[PackageLayer]) -> tuple[Shares, list[Definition]]:
-    """Share the holders, or with no holder the sub-blocks' own `let` bindings.
+    """Choose the `let` bindings that become one across layers.
 
-    If some layers have a holder, the others' sub-blocks move into it. Those are returned too.
+    Those are the holders, or if no layer has one, the sub-blocks that a `let` binds directly. If
+    only some layers have a holder, the others' sub-blocks are taken out of their `let`. They are
+    returned as the second value, a set for each layer, to be merged into the holder.
     """
     holders = [layer.holder for layer in layers if layer.holder]
     shares: Shares = dict.fromkeys(holders, Share("sub-blocks", (), _BLOCKS))
@@ -186,6 +206,8 @@ def _chain(layers: list[PackageLayer], contests: _Contests, context: Context) ->
         namesakes.setdefault(block.key, []).append(block)
     namesakes = {key: same for key, same in namesakes.items() if not _is_emptied(same, context)}
     unknown = [blocks for blocks in namesakes.values() if any(block.is_opaque for block in blocks)]
+    # Sorting could change which package an opaque block overrides, and would move the text of a
+    # layer that is being edited. In those cases each layer's own order is kept.
     if unknown or layers[0].scoped.definition.source.policy.keeps_text:
         order = weave(
             [block.key for block in layer.chain if block.key in namesakes] for layer in layers
@@ -195,6 +217,8 @@ def _chain(layers: list[PackageLayer], contests: _Contests, context: Context) ->
                 warn_of_shallow_join([block.definition for block in blocks], context)
     else:
         order = sorted(namesakes, key=lambda key: _position(namesakes[key][-1]))
+    # Try an order with all winners last. A package that still comes out wrong is *pinned*: it is
+    # named once more at the end of the chain, and the order is then worked out without it.
     position = {key: at for at, key in enumerate(_winners_last(order, contests))}
     pinned = [
         _pin(name, winner)
@@ -236,6 +260,8 @@ def _position(block: Block) -> tuple[object, ...]:
 def _winners_last(order: list[Hashable], contests: _Contests) -> list[Hashable]:
     """Change the order as little as it takes for each winner to come after its losers."""
     position = {key: at for at, key in enumerate(order)}
+    # A topological sort of positions. `before[n]` has those that must come before position `n`, and
+    # `after[n]` those that wait for it. Of the positions that are ready, the earliest goes next.
     before: list[set[int]] = [set() for _ in order]
     after: list[set[int]] = [set() for _ in order]
     for winner, losers in contests.values():
@@ -261,6 +287,8 @@ def _operand(blocks: list[Block], context: Context) -> Expr:
     top = blocks[-1]
     if top.is_flat:
         return context.within(_BLOCK).merge([block.definition for block in blocks])
+    # Prefer a mention that goes through the holder, then that of the edited layer, then the
+    # highest.
     mention = min(
         reversed(blocks),
         key=lambda block: (block.is_let_bound, not block.mention.source.policy.keeps_text),

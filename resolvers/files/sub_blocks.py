@@ -5,6 +5,10 @@
 
 `core` and `old` are *sub-blocks*, and `all` is their *holder*. The final `//` chain *mentions*
 `core`, and so exports it, while `old` is *private*. The unnamed set in the chain is a *flat set*.
+
+A *layer* is one of the files that are merged, and a `Definition` is a value in it. `peel` takes the
+`let` and `with` off a definition, and returns both as a `ScopedDefinition`. `resolved` and
+`binding_of` follow a variable to its value and to its binding.
 """
 
 from collections.abc import Hashable
@@ -43,11 +47,11 @@ from resolvers.syntax.tree import (
 class Block:
     """One group of packages. A flat set has no `binding`, and is named after its package set."""
 
-    definition: Definition
+    definition: Definition  # its value: `with stable; { inherit git; }`
     mention: Expr  # its operand in the chain, or the value of a private one
-    binding: Binding | None
-    name: str = ""
-    written_name: str = ""
+    binding: Binding | None  # `core = ...;`
+    name: str = ""  # its name in the result, which `rename` may change
+    written_name: str = ""  # its name as the layer wrote it
     key: Hashable = None  # blocks with equal keys merge
     package_set: int | None = None  # identifies the `stable` of `with stable;`
     packages: dict[str, Binding] = field(default_factory=dict)
@@ -97,7 +101,11 @@ class PackageLayer:
 
     @cached_property
     def _selected(self) -> dict[Binding | None, set[str | None]]:
-        """The names selected from each binding. None stands for any, where it is used whole."""
+        """Map each binding to the names that the layer selects from it outside the final chain.
+
+        `core.git` and `all.core.git` both give `git` for the binding of `core`. None in place of a
+        name means that the binding is used whole, so any of its packages may be meant.
+        """
         in_chain = {block.mention.start for block in self.chain}
         literal = strip_scopes(self.holder.value) if self.holder else None
         found: dict[Binding | None, set[str | None]] = {}
@@ -114,6 +122,7 @@ def read_layer(definition: Definition, context: Context) -> PackageLayer:
     """Find a layer's holder, the blocks of its final chain, and its private sub-blocks."""
     _export_bare_blocks(definition)
     scoped = peel(definition)
+    # The file may end in a variable that names the chain: `let result = a // b; in result`.
     if type(resolved(definition.value)) is Chain and binding_of(definition.value):
         inline(definition, context.run)
         scoped.scopes += peel(definition).scopes
@@ -179,6 +188,7 @@ def _holder(scoped: ScopedDefinition, mentions: list[Expr]) -> Binding | None:
     let_bindings = {strip_parens(binding.value): binding for binding in scoped.bindings}
     for mention in mentions:
         literal: Expr | None = None
+        # The chain says either `with all; core` or `all.core`.
         if type(mention) is Var and mention.withs:
             literal = set_of_with(mention.withs[0])
         elif type(mention) is Select and len(mention.names) == 1:
@@ -193,6 +203,7 @@ def _block(mention: Expr, binding: Binding | None, context: Context) -> Block:
     """Read the package set and the packages of a sub-block, or without `binding` a flat set."""
     definition = Definition.of(binding) if binding else Definition(mention, mention.start)
     block = Block(definition, mention, binding)
+    # A named block may stand under a priority such as `mkForce`, which is looked through.
     bare = unmarked if binding else strip_parens
     value = bare(definition.value)
     while isinstance(value, EnclosingScope):

@@ -28,17 +28,24 @@ class ShellLibrary:
     """The facts about one library, which are all that is used to read and write its shells."""
 
     # A call is the library's if it ends in `mkShell`, and one of these three shows it.
-    repositories: tuple[str, ...]  # the names of its repository
-    entry_points: tuple[Path, ...]  # ends of an attribute path that only it has
-    own_arguments: tuple[str, ...]  # arguments that only its function takes
+    repositories: tuple[str, ...]  # the names of its repository in an input's URL: "devenv"
+    entry_points: tuple[Path, ...]  # endings of the function's attribute path that only it has
+    own_arguments: tuple[str, ...]  # arguments that only its function takes: "modules"
 
-    modules_at: str | None  # the argument that lists its modules; None if it takes one module
-    option: Path  # the option of flake-parts' `perSystem` that makes a shell of each name under it
-    shell_option: Path  # the option, under such a name, that holds the finished shell
-    plain_call: str  # Nix that makes a shell of `module`, with `input`, `inputs`, `pkgs`, `system`
-    settings: Schema  # how two of its modules merge
+    # The argument that lists the modules: "modules". None if the function takes a single module.
+    modules_at: str | None
+    # The option of flake-parts' `perSystem` that has a module for each shell: `devenv.shells`.
+    option: Path
+    # The option that holds the finished shell: the `shell` of `devenv.shells.NAME.shell`.
+    shell_option: Path
+    # Nix code that makes a shell without flake-parts. Its variables `module`, `input`, `inputs`,
+    # `pkgs` and `system` are placeholders.
+    plain_call: str
+    # The table of rules by which two of its modules merge.
+    settings: Schema
 
-    # Where a module has these. A plain shell's are written to the first path of each.
+    # The options that list a module's tools (`packages`) and hold its scripts (`enterShell`). A
+    # plain shell's tools and script are written to the first path of each.
     tools: tuple[Path, ...]
     scripts: tuple[Path, ...]
     variables: Variables
@@ -47,7 +54,7 @@ class ShellLibrary:
     can_be_overridden: bool  # its shells have `overrideAttrs`
     needs_only_its_script: bool = False  # its `shellHook` sets up the whole shell
     takes_two_versions: bool = True  # a shell may list two versions of one tool
-    old_names: OldNames = field(default_factory=dict)  # of its options
+    old_names: OldNames = field(default_factory=dict)  # maps each renamed option to its new name
     # The options that take the settings of treefmt or of git hooks.
     tool_options: Mapping[Path, Tool] = field(default_factory=dict)
     # For a setting such as `languages.go`, the prefixes of the variables that it may set.

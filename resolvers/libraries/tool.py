@@ -7,6 +7,10 @@ The tools are treefmt-nix and git-hooks.nix. Each takes its settings in one of t
 
 The table has what it takes to recognise both, to merge their settings, and to turn one into the
 other.
+
+Below, *the call* is the first of these ways and *the module* the second. A *layer* is one of the
+files that are merged. A `Path` is a tuple of attribute names: `("lib", "evalModule")` stands for
+`lib.evalModule`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,37 +25,64 @@ from resolvers.nixpkgs.options import OldNames
 class Tool:
     """The facts about one tool. The examples below are those of treefmt-nix or git-hooks.nix."""
 
-    title: str  # its name, in a message
-    repositories: tuple[str, ...]  # the names of its repository
-    file: str  # the usual file for its settings: `nix/fmt.nix`
-    binding_name: str  # the name to give a `let` binding of the call
+    # The tool's name in messages: "treefmt".
+    title: str
+    # The names that its repository goes by, which identify it in an input's URL: "treefmt-nix".
+    repositories: tuple[str, ...]
+    # The file in which a project usually keeps the settings: "nix/fmt.nix".
+    file: str
+    # The variable to use if the merge has to put the call into a `let`: "treefmtEval".
+    binding_name: str
 
-    settings: Schema  # how two layers' settings merge
-    is_module: bool  # the call takes a module, and not only a set
-    entries: str  # the setting that holds its programs or hooks
-    old_names: OldNames  # of its options
-    # The lists that a program or a hook has by default, and loses if a layer gives it that list.
+    # The table of rules by which two layers' settings merge.
+    settings: Schema
+    # Whether the call takes any Nix module, such as a path or a function. If not, it takes a set.
+    is_module: bool
+    # The name of the setting that holds the programs or the hooks: "programs" or "hooks".
+    entries: str
+    # Maps the old name of each renamed option to its new name:
+    # `{"settings.global.excludes": "settings.excludes"}`.
+    old_names: OldNames
+    # The default of a list option, by the option and then by the program or hook:
+    # `{"excludes": {"gofmt": ("vendor/*",)}}`. A layer that sets the option replaces that default.
     defaults: Mapping[str, Mapping[str, Sequence[str]]]
-    entry_point: Path  # of its main function, from its input; `${system}` stands for the system
-    arity: int  # of its functions, whose last argument is the settings
-    # Its functions, the main one first. With each goes the path in the main one's result that
-    # gives the same: `mkWrapper` is `config.build.wrapper` of `evalModule`.
+    # The path from the flake input to the main function: `("lib", "${system}", "run")`.
+    entry_point: Path
+    # How many arguments the functions take. The last is the settings, so `evalModule pkgs { }`
+    # has 2.
+    arity: int
+    # The tool's functions, with the main one first. The others are short for a part of the main
+    # one's result, and map to the path of that part:
+    # `{"evalModule": (), "mkWrapper": ("config", "build", "wrapper")}`.
     functions: Mapping[str, Path]
-    # If other libraries have functions of those names: a setting that tells this one's apart.
+    # A setting that shows a call to be this tool's, if the function has a common name. Many
+    # libraries have a `run`, so git-hooks.nix has "hooks" here. None if the name is enough.
     own_setting: str | None
-    # Settings that nearly every layer has and that take one definition, each with a string that
-    # suits any flake.
+    # Settings that nearly every layer has, and for which the module system rejects two different
+    # values. Each maps to a string that suits any flake: `{"projectRootFile": "flake.nix"}`.
     single: Mapping[str, str]
-    # Sets, such as `tools`, that a call takes in place of the library's defaults, and that its
-    # module defines too.
+    # Settings that hold a set of replacements for the library's defaults: `("tools",)`. The module
+    # defines these sets itself, so their entries need a priority when they move there from a call.
     overrides: tuple[str, ...]
 
-    option: Path  # the option of `perSystem` that takes the settings
-    module_options: tuple[str, ...]  # settings that only that module has
-    call_defaults: Mapping[str, str]  # Nix for each setting that only that module fills in
-    check: str  # the check that the module adds
-    check_call: tuple[Path, ...]  # that check: the first option, applied to the others
-    # The attributes of a call's result that are options too, each with that option,
-    # and then the one that older versions have instead.
+    # The remaining fields describe the flake-parts module.
+
+    # The option of `perSystem` that takes the settings: `("pre-commit", "settings")`.
+    option: Path
+    # Settings that the module has and the call does not take, such as "flakeCheck".
+    module_options: tuple[str, ...]
+    # Settings that the module fills in by itself, but that a call has to be given. Each maps to
+    # the Nix code to pass: `{"src": "self"}`.
+    call_defaults: Mapping[str, str]
+    # The name under which the module adds a check to the flake's `checks`: "treefmt".
+    check: str
+    # How to write that check from the module's options. The first path is the check or a function,
+    # and any others are its arguments: `config.treefmt.build.check config.treefmt.projectRoot`.
+    check_call: tuple[Path, ...]
+    # Maps an attribute of the call's result to the module's option that has the same value. A
+    # second path is the option to fall back on in older versions of the library:
+    # `{"shellHook": [("pre-commit", "shellHook"), ("pre-commit", "installationScript")]}`.
     exposed: Mapping[str, Sequence[Path]]
-    result: str | None  # the module's option that holds what the call returns
+    # The option, inside `option`, that holds what the call would return: "run". None if there is
+    # no such option.
+    result: str | None

@@ -19,9 +19,11 @@ from resolvers.request.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.tree import Expr, Lambda, unwrap_parens, with_leading
 
-# By the end of a setting's name. The second fits `packageOverrides` and `haskellPackageOverrides`.
+# The operator that joins the functions' results, by the end of the setting's name. The second
+# lacks its `p`, so that it fits both `packageOverrides` and `haskellPackageOverrides`.
 _OPERATORS = {"Predicate": "||", "ackageOverrides": "//"}
 _INSECURE = "allowInsecurePredicate"
+# Nix that gives a package's name as `permittedInsecurePackages` lists it.
 _NAME_OF = 'pkg: pkg.name or "${pkg.pname}-${pkg.version}"'
 
 
@@ -34,7 +36,10 @@ def _join(operator: str, definitions: list[Definition], context: Context) -> Exp
     plain = [
         function for function in functions if type(function) is Lambda and function.formals is None
     ]
+    # Make the parameters of all plain functions (`p: ...`) one variable, so their bodies can be
+    # joined as they are. Any other function is called on that variable.
     argument = link([build.parameter("pkg", functions[0]), *(function.whole for function in plain)])
+    # Equal operands have the same number, so each is kept once.
     results: dict[int, Expr] = {}
     for given in functions:
         if type(given) is Lambda and given in plain:

@@ -37,13 +37,16 @@ def call_files_as_the_strongest_does(definitions: list[Definition], context: Con
     The project has one file at each path, which is the strongest layer's, and which may reject
     other arguments. Calls with the same names both stay, as do those of a file that is merged.
     """
+    if context.run.settings.mergers:
+        return  # the user has chosen mergers for further files, so this one may be merged too
+    # For each path, the strongest definition that imports it, and the argument names it passes.
     strongest: dict[tuple[str, ...], tuple[Definition, set[str]]] = {}
-    for definition in [] if context.run.settings.mergers else weakest_first(definitions)[::-1]:
+    for definition in reversed(weakest_first(definitions)):
         call = resolved(definition.value)
         if type(call) is Apply and (path := _imported_path(call)) and not imported_file(call):
             names = entries_of(call.arguments[-1]).names
             winner, accepted = strongest.setdefault(path, (definition, names))
             if names != accepted:
-                said = "imports one file in {} and {}, and passes it only what the second does."
-                context.warn(Code.VALUE_REPLACED, said, definition, winner)
+                message = "imports one file in {} and {}, and passes it only what the second does."
+                context.warn(Code.VALUE_REPLACED, message, definition, winner)
                 definition.value = winner.value

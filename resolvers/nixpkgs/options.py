@@ -3,6 +3,11 @@
 A library keeps an old name working by copying its value to the new one. If one layer sets
 `settings.global.on-unmatched` and another `settings.on-unmatched`, the module system therefore sees
 two values for one option, and rejects them. Here they meet in one place, and merge as usual.
+
+A *layer* is one of the files that are merged, and `Entries` are the bindings of its settings. A
+*route* is the list of bindings that lead to an option: those of `settings`, `global` and `excludes`
+for `settings.global.excludes`. Nothing is edited here. The moves are noted in `rewrites`, and are
+made when the sets merge.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -35,8 +40,10 @@ def merge_old_and_new_names(
         pattern = old.split(".")
         for route in _routes(together(layers), pattern):
             steps = zip(pattern, route, strict=True)
+            # Fill each `*` of the new name with the name that the `*` of the old one matched.
             names = [str(constant(binding.name)) for step, binding in steps if step == "*"]
             path = tuple(names.pop(0) if step == "*" else step for step in new.split("."))
+            # Only the first row that matches a binding counts.
             if new_name_of.setdefault(route[-1], path) is path:
                 routes_to.setdefault(path, []).append(route)
 
@@ -44,7 +51,8 @@ def merge_old_and_new_names(
         routes = [*_routes(together(layers), path), *old_routes]
         routes = [route for route in routes if route[-1] not in rewrites.withdrawn]
         if len({route[-1].value.source for route in routes}) < 2:
-            continue
+            continue  # only one layer sets the option, so it stays as it is written
+        # Take a route of the layer that is being edited, or else the first. New names come first.
         target = min(routes, key=lambda route: not route[-1].value.source.policy.keeps_text)
         for route in routes:
             if [binding.name for binding in route] != [binding.name for binding in target]:

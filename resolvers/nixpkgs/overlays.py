@@ -5,6 +5,10 @@
 
 A later overlay's `prev` has an earlier one's packages. So if the second said `b = prev.a;`, one
 function would give it another `a`. They then stay two, as `mergeOverlays [ one other ]`.
+
+A `Group` lists the overlays of the merged files, lowest first. To *blend* them is to write them as
+one function. In the code, `outer` is the function `final: ...`, `inner` is `prev: ...`, and
+`inner.whole` is the parameter `prev`. `formals` is set if it is a pattern, `{ ... }:`, instead.
 """
 
 from resolvers.analysis.entries import entries_of
@@ -30,6 +34,8 @@ def _can_blend(group: Group, context: Context) -> bool:
         outer = resolved(definition.value)
         inner = resolved(outer.body) if type(outer) is Lambda else None
         packages = resolved(inner.body if type(inner) is Lambda else outer)
+        # Where the text does not show the packages, or what is taken from `prev`, only equal
+        # overlays can be one.
         if type(packages) is not SetLit or any(type(name) is not str for name in packages.fields):
             return are_equal(group, context)
         if type(inner) is Lambda and (inner.formals is not None or _builds_on(inner, defined)):
@@ -50,7 +56,7 @@ def build_on_each_other(group: Group) -> bool:
             is_chained |= _builds_on(inner, defined)
             defined.update(map(str, packages.fields))
         elif type(outer) is Apply and joiner_named_by(outer.function) == joiners.OVERLAYS:
-            is_chained = True
+            is_chained = True  # an earlier merge has kept these apart, in `mergeOverlays [ ... ]`
         else:
             return False
     return is_chained

@@ -7,6 +7,10 @@ become one that has the settings of both:
     give    import nixpkgs { config.allowUnfree = true; overlays = [ a ]; }
 
 `can_share` tells when that would lose something, as it would if only one cross-compiles.
+
+A *layer* is one of the files that are merged, and a `Definition` is one layer's value. The highest
+layer is the strongest, unless the lowest is a person's project whose `policy.wins`. A layer that
+`keeps_text` is the one whose text the result is an edit of.
 """
 
 from collections.abc import Hashable
@@ -36,14 +40,18 @@ _PLATFORM = ("system", "localSystem")
 class PackageSet(NamedTuple):
     """Where a package set comes from, and for which system."""
 
-    input: Name
-    attribute: str  # `legacyPackages`, for an import too
-    system: str | None  # if the layer fixes it
-    imported: Apply | None = None
+    input: Name  # the flake input: "nixpkgs"
+    attribute: str  # the input's output that holds it; an import counts as "legacyPackages"
+    system: str | None  # "x86_64-linux" if the layer spells it out, and None for `${system}`
+    imported: Apply | None = None  # the call `import nixpkgs { ... }`, if it is one
 
     @property
     def settings(self) -> dict[str, Expr] | None:
-        """The arguments of its `import` but the system, by dotted name. None if computed."""
+        """Map the arguments of the `import` to their values, or return None if they are computed.
+
+        The entries of `config` are listed one by one, as `config.allowUnfree`. The system and empty
+        lists are left out. A package set that is no import has no settings.
+        """
         given = resolved_in_layer(self.imported.arguments[-1]) if self.imported else None
         if type(given) is not SetLit:
             return None if given else {}
@@ -52,6 +60,7 @@ class PackageSet(NamedTuple):
             for binding in given.fields.values()
             if binding.name not in _PLATFORM
         }
+        # `given` stands in for a missing `config`, and the second test rules that case out.
         if (
             type(config := resolved_in_layer(found.get("config", given))) is SetLit
             and config is not given
@@ -78,6 +87,7 @@ def package_set_of(expr: Expr) -> PackageSet | None:
         fixed = constant(given.value) if given else None
         return PackageSet(name, "legacyPackages", fixed, expr) if name else None
     match from_inputs(expr):
+        # The last name has to be computed, as `${system}` is, or be the name of a system.
         case [str(name), str(attribute), system] if not isinstance(system, str) or is_system(
             system
         ):
@@ -88,6 +98,7 @@ def package_set_of(expr: Expr) -> PackageSet | None:
 def can_share(lower: PackageSet, higher: PackageSet, run: Run) -> bool:
     """Whether one package set can serve both layers, with nothing lost that the lower one sets."""
     low, high = lower.settings, higher.settings
+    # True unless both spell out a system, and the two differ.
     is_for_one_system = (lower.system and higher.system) in (None, lower.system)
     if lower.attribute != higher.attribute or not is_for_one_system:
         return False
@@ -99,9 +110,11 @@ def can_share(lower: PackageSet, higher: PackageSet, run: Run) -> bool:
     if _have_rival_overlays(low.get("overlays"), high.get("overlays")):
         return False
     if lower.input != higher.input:
+        # Only the stronger layer's input stays, so it must have all the weaker one's settings.
         weak, strong = (high, low) if run.sources[0].policy.wins else (low, high)
         is_package_set = lower.attribute in ("legacyPackages", "packages")
         return is_package_set and all(same(value, strong.get(name)) for name, value in weak.items())
+    # A plain `config` is among the settings only if it is computed, and two of those cannot merge.
     return "config" not in low.keys() & high.keys() or same(low["config"], high["config"])
 
 
@@ -121,7 +134,9 @@ def _are_the_same(values: ValueIdentities, one: Expr | None, other: Expr | None)
 def has_settings_of(passed: Expr, wanted: Expr) -> bool:
     """Whether the package set `passed` has every setting of the package set `wanted`."""
     own, other = package_set_of(passed), package_set_of(wanted)
-    if not (own and other and own[:2] == other[:2] and own.system is other.system is None):
+    if not (own and other and (own.input, own.attribute) == (other.input, other.attribute)):
+        return False
+    if own.system is not None or other.system is not None:
         return False
     given, asked = own.settings, other.settings
     if given is None or asked is None:
@@ -134,6 +149,7 @@ def is_native_nixpkgs(expr: Expr) -> bool:
     """Whether the value is a package set of nixpkgs that does not cross-compile."""
     found = package_set_of(expr)
     if found is None:
+        # `nixpkgs.legacyPackages.${system}.extend overlay` is one too.
         path = origin_of(expr).path
         return path[-2:-1] == ("legacyPackages",) and path[-1] in ("extend", "appendOverlays")
     return found.attribute == "legacyPackages" and "crossSystem" not in (found.settings or ())
@@ -154,6 +170,7 @@ def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
     top = package_sets[strongest]
     if top is None or are_equal(definitions, context):
         return merge_by_shape(definitions, context)
+    # The edited layer's package set stays as it is, if it has all that the others ask for.
     kept = definitions[0].value
     if kept.source.policy.keeps_text and all(
         has_settings_of(kept, definition.value) for definition in definitions[1:]
@@ -177,6 +194,7 @@ def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
     }
     if not imports:
         return highest(definitions, context)
+    # An import has all that a plain `legacyPackages` has, so only the imports go on to merge.
     for importer in definitions:
         importer.overridden = importer not in imports
     if len({context.run.identities.of(call) for call in imports.values()}) == 1:

@@ -5,6 +5,11 @@
 
 The shells must be of one library, with their arguments written out. The one call uses the
 *builder*, here `mkShell`, that gives the most. `unify` makes up for what the others gave.
+
+A `Group` lists the shells of the merged files (the *layers*), each as a `Definition` with a
+`value`. crane is a Rust library whose `devShell` wraps `mkShell`, and `CRANES` are its builders.
+`given` is the set of arguments that a call is given. A binding whose `binder` has `uses` is an
+entry of a `rec` set that other entries refer to.
 """
 
 from dataclasses import replace
@@ -43,13 +48,15 @@ def _are_of_one_library(schema: Schema, group: Group) -> bool:
     if len(calls) < len(group) or len({match.identity for match in found if match}) > 1:
         return False
     builders = set(map(builder_of, calls))
-    if builders == {None}:
+    if builders == {None}:  # shells of devenv or devshell, whose modules can always merge
         return True
     given = [argument for call in calls if type(argument := resolved(call.arguments[-1])) is SetLit]
     if len(given) < len(calls) or _hides_variables(given) or _nests_a_read_list(given):
         return False
     if builders.isdisjoint(CRANES):
         return True
+    # One call of crane cannot take a chosen stdenv. It also needs `nativeBuildInputs` renamed,
+    # which would break a `rec` set that refers to that name.
     moved = filter(None, (literal.fields.get("nativeBuildInputs") for literal in given))
     return Builder.CHOSEN_STDENV not in builders and not any(
         tools.binder and tools.binder.uses for tools in moved
@@ -61,12 +68,15 @@ def _hides_variables(given: list[SetLit]) -> bool:
     envs = {literal: literal.fields["env"].value for literal in given if "env" in literal.fields}
     for literal, env in envs.items():
         if type(strip_scopes(env)) is not SetLit:
-            beside = {name for other in given if other is not literal for name in other.fields}
-            held = resolved(env)
-            if type(held) is SetLit and not beside.isdisjoint(held.fields):
+            other_arguments = {
+                name for other in given if other is not literal for name in other.fields
+            }
+            env_value = resolved(env)
+            if type(env_value) is SetLit and not other_arguments.isdisjoint(env_value.fields):
                 return True
-            if type(held) is not SetLit and (
-                len(envs) > 1 or any(str(name).isupper() for name in beside)
+            # Nothing is known of this `env`, so any other `env` or upper-case argument may clash.
+            if type(env_value) is not SetLit and (
+                len(envs) > 1 or any(str(name).isupper() for name in other_arguments)
             ):
                 return True
     return False
@@ -143,18 +153,21 @@ def _move_native_inputs(definition: Definition, context: Context) -> None:
         ]
 
 
-def _keep_toolchains(others: Group, builder: Definition, context: Context) -> None:
-    """Take the Rust of each other `craneLib` through `inputsFrom`, behind the builder's own."""
+def _keep_toolchains(others: Group, winner: Definition, context: Context) -> None:
+    """Keep the Rust toolchain of each other crane shell, behind that of `winner`, and warn.
+
+    A shell whose `craneLib` differs is edited to have `inputsFrom = [ (craneLib.devShell { }) ];`.
+    """
     values = ValueIdentities()
     for other in others:
         bare, given = _with_no_arguments(other), _given(other)
-        if type(given) is SetLit and not values.same(bare, _with_no_arguments(builder)):
+        if type(given) is SetLit and not values.same(bare, _with_no_arguments(winner)):
             edits = Edits()
             edits.add(given, build.field("inputsFrom", build.list_of(bare, [bare])))
             edit_shell(other, edits)
             context.warn(
                 Code.TWO_VERSIONS,
                 "has the Rust toolchains of {}. That of {} comes first on `PATH`.",
-                [other, builder],
-                builder,
+                [other, winner],
+                winner,
             )

@@ -4,11 +4,17 @@ A *plain* shell takes the arguments of nixpkgs' `mkShell`, and its function is a
 `pkgs.mkShellNoCC` or `pkgs.mkShell.override { stdenv = clangStdenv; }`. devenv and devshell also
 call their function `mkShell`, but it takes modules. They are told apart by the input that the
 function comes from, and by the arguments that it is given.
+
+To see through aliases, the code asks for a function's `Origin`, which is where it comes from. For
+`nixpkgs.legacyPackages.${system}.mkShell`, the origin's `path` is `("legacyPackages", "mkShell")`,
+without the computed name. Its `address` is the URL of the flake input, and its `repository` is the
+name in that URL. `reached(call)` gives the function and all its arguments, through variables and
+partial calls.
 """
 
 from enum import IntEnum
 
-from resolvers.analysis.entries import Entries, entries_of
+from resolvers.analysis.entries import entries_of
 from resolvers.analysis.inputs import address_of, inputs_of
 from resolvers.analysis.lookup import reached, resolved
 from resolvers.analysis.origin import Origin, origin_of
@@ -20,7 +26,11 @@ from resolvers.syntax.tree import Apply, Expr, ListLit, Select, Var, joined_sets
 
 
 class Builder(IntEnum):
-    """The function that makes a shell. A greater one gives all that a lesser one does."""
+    """The function that makes a plain shell.
+
+    When shells become one call, the builder with the greatest number is the one that is called,
+    since it gives what the lesser ones do.
+    """
 
     NO_COMPILER = 1  # `mkShellNoCC`
     COMPILER = 2  # `mkShell`
@@ -33,7 +43,7 @@ CRANES = (Builder.CRANE, Builder.CRANE_WITH_TOOLCHAIN)
 
 
 def library_of_shell(call: Apply) -> ShellLibrary | None:
-    """Tell which library that takes modules, such as devenv, the call makes a shell of, if any."""
+    """Return the library, such as devenv, whose `mkShell` is called. Any other call gives None."""
     function, arguments = reached(call)
     return _library_of(origin_of(function), arguments[0]) if len(arguments) == 1 else None
 
@@ -43,7 +53,10 @@ def _library_of(origin: Origin, argument: Expr) -> ShellLibrary | None:
     if not origin.ends_in("mkShell"):
         return None
     given, repository = entries_of(argument), origin.repository
+    # devshell takes `env = [ { name = "A"; value = "b"; } ];`, where the others take a set.
     has_pairs = any(type(env.value) is ListLit for env in given.at("env"))
+    # Any one sign is enough: the repository, an attribute path that only this library has, an
+    # argument that only it takes (devenv's `modules`), or the form of `env`.
     for library in SHELL_LIBRARIES:
         if (
             repository in library.repositories
@@ -57,6 +70,7 @@ def _library_of(origin: Origin, argument: Expr) -> ShellLibrary | None:
 
 def builder_of(call: Apply) -> Builder | None:
     """Tell which builder of plain shells the call uses. None if it is not a call of one."""
+    # Each file caches the answers as plain numbers, with 0 for a call of no builder.
     known = call.source.builders
     if call not in known:
         known[call] = _builder_of(call) or 0
@@ -68,43 +82,51 @@ def _builder_of(call: Apply) -> Builder | None:
     function, arguments = reached(call)
     origin = origin_of(function)
     path = origin.path
+    # `craneLib.devShell { ... }`
     if len(arguments) == 1 and origin.ends_in("devShell"):
         if "overrideToolchain" in path:
             return Builder.CRANE_WITH_TOOLCHAIN
         is_crane = origin.repository == rust.CRANE or not rust.CRANE_LIBRARIES.isdisjoint(path)
         return Builder.CRANE if is_crane else None
+
+    # `mkShell { ... }`, or `mkShell.override OVERRIDE { ... }`
     override = arguments[0] if len(arguments) == 2 and origin.ends_in("override") else None
-    *owner, name = (path[:-1] if override else path) or ("",)
-    if name not in ("mkShell", "mkShellNoCC") or (arguments[1:] and not override):
+    function_path = path[:-1] if override else path
+    name = function_path[-1] if function_path else ""
+    if name not in ("mkShell", "mkShellNoCC") or (len(arguments) > 1 and not override):
         return None
+    # Rule out another library's function of that name. nixpkgs has no `lib.mkShell`.
     if (
-        owner[-1:] == ["lib"]
+        function_path[-2:-1] == ("lib",)
         or (not override and _library_of(origin, arguments[0]))
         or _may_be_a_fork(function, origin)
     ):
         return None
-    changes = entries_of(override) if override else Entries([], True)
-    for stdenv in changes.at("stdenv"):
-        has_none = origin_of(stdenv.value).ends_in("stdenvNoCC")
-        return Builder.NO_COMPILER if has_none else Builder.CHOSEN_STDENV
-    if not changes.complete:
-        return Builder.CHOSEN_STDENV
+    if override:
+        changes = entries_of(override)
+        if stdenvs := changes.at("stdenv"):
+            has_no_compiler = origin_of(stdenvs[0].value).ends_in("stdenvNoCC")
+            return Builder.NO_COMPILER if has_no_compiler else Builder.CHOSEN_STDENV
+        if not changes.complete:  # a computed set may have a `stdenv` that the text does not show
+            return Builder.CHOSEN_STDENV
     return Builder.COMPILER if name == "mkShell" else Builder.NO_COMPILER
 
 
 def _may_be_a_fork(function: Expr, origin: Origin) -> bool:
-    """Whether this `mkShell` may be some library's, and not that of nixpkgs.
+    """Whether `INPUT.legacyPackages.${system}.mkShell` may be a library's, and not nixpkgs'.
 
-    It may if it comes from an input that is used for nothing else, in a flake that has a nixpkgs
-    too.
+    A fork of devshell has that path, and so has a fork of nixpkgs. An input whose URL is not that
+    of nixpkgs is taken for a library if the flake declares a real nixpkgs too. The exception is
+    `pkgs.mkShell` where the variable `pkgs` has other uses, as a package set would.
     """
     address = origin.address
     if address is None or address.is_nixpkgs or origin.path[:1] != ("legacyPackages",):
         return False
     addresses = (address_of(origin.source, name) for name in inputs_of(origin.source))
     base = function.base if isinstance(function, Select) else None
-    is_shared = type(base) is Var and base.binder and base.binder.binding and base.binder.uses > 1
-    return not is_shared and any(declared.is_nixpkgs for declared in addresses)
+    binder = base.binder if type(base) is Var else None  # the place that defines the variable
+    has_other_uses = binder and binder.binding and binder.uses > 1
+    return not has_other_uses and any(declared.is_nixpkgs for declared in addresses)
 
 
 def head_of(call: Apply) -> list[Expr]:
@@ -113,7 +135,11 @@ def head_of(call: Apply) -> list[Expr]:
 
 
 def may_be_a_shell(value: Expr) -> bool:
-    """Whether the value may be a derivation, as `shell` and `shell // { ... }` may."""
+    """Whether the value may be a derivation, as `shell` and `shell // { ... }` may.
+
+    It may if any operand of `//` is *opaque*, which means that the text does not show its type. A
+    set literal, a list or a string alone is surely no shell.
+    """
     return any(
         shape_of(resolved(operand)) is Shape.OPAQUE for operand in joined_sets(resolved(value))
     )

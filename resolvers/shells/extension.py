@@ -11,6 +11,11 @@ give
 The opaque shell, whose content the text does not show, is the *base*. The other is *added*. If the
 arguments of the added shell cannot be moved one by one, it stays whole in a `let`, and the
 attributes of its derivation are added instead.
+
+Both shells are read into a `LayerShell`, which has what the text shows of them. Its `builder` tells
+which kind of `mkShell` is called, and its `library` is set for a shell of devenv or devshell. The
+`build` functions make Nix expressions. Many take an existing expression first, often called `near`,
+only to give the new one a position in a file.
 """
 
 from collections.abc import Sequence
@@ -79,8 +84,10 @@ class _Extension:
         if added.call is None or (given := added.arguments) is None:
             raise TypeError("only a shell in sight can be added")
         self._base, self._base_shell = _Name("base", base), read_shell(base)
+        # `_call` is the added shell's call of `mkShell`, and `_given` is its set of arguments.
         self._added, self._call, self._given = added, added.call, given
         self._base_wins, self._run = base_wins, run
+        # The `old` of `overrideAttrs (old: ...)`, which has the attributes of the base.
         self._old = build.parameter("old", added.call)
 
     def by_arguments(self) -> Expr:
@@ -104,12 +111,18 @@ class _Extension:
         )
 
     def by_attributes(self, shell: Expr) -> Expr:
-        """Bind the shell in a `let`, and add the attributes of its derivation to the base."""
+        """Bind the shell in a `let`, and add the attributes of its derivation to the base.
+
+        let added = mkShell { ... };
+        in base.overrideAttrs (old: { buildInputs = old.buildInputs or [ ] ++ added.buildInputs; })
+        """
         given, added = self._given, _Name("added", shell)
 
         def taken(name: Name) -> Binding:
+            """Build `inherit (added) NAME;`."""
             return Binding(name, added.use(name), given.start, inherits=True)
 
+        # With `inputsFrom` or crane, any list and the script may hold more than the text shows.
         takes_from_others = self._added.takes_from_others
         lists = () if takes_from_others else self._lists()
         changes = [build.field(name, self._list(name, added.use(name))) for name in lists]
@@ -120,6 +133,8 @@ class _Extension:
         changes += self._variables([taken(variable.name) for variable in self._added.variables])
         operands: list[Expr] = [build.set_of(given, changes)]
         if takes_from_others:
+            # So join all the lists, by `builtins.mapAttrs (name: own: old.${name} or [ ] ++ own) {
+            # inherit (added) ...; }`.
             name, own = build.parameter("name", given), build.parameter("own", given)
             joined = self._list(build.splice(name), build.reference(own))
             map_attrs = build.select(build.word(given, "builtins"), "mapAttrs")
@@ -134,6 +149,7 @@ class _Extension:
     def _lists(self) -> dict[str, list[Binding]]:
         """Map each list of the derivation to the added shell's arguments that fill it."""
         fields = self._given.fields
+        # `mkShell` puts both `packages` and `nativeBuildInputs` into `nativeBuildInputs`.
         arguments = {name: (name,) for name in INPUT_LISTS} | {"nativeBuildInputs": TOOL_LISTS[:2]}
         found = {
             name: [fields[key] for key in own if key in fields] for name, own in arguments.items()
@@ -166,6 +182,7 @@ class _Extension:
         builder, base, library = self._added.builder, self._base, self._base_shell.library
 
         def rebuilt() -> Expr:
+            """Build the call that makes the base anew from its attributes, `base.drvAttrs`."""
             return replace(rebuild, arguments=[*rebuild.arguments[:-1], base.use("drvAttrs")])
 
         if builder is Builder.CHOSEN_STDENV or (library and not library.can_be_overridden):
@@ -175,12 +192,15 @@ class _Extension:
         if builder is Builder.NO_COMPILER:
             if self._base_shell.builder:
                 return None
-            # A shell from a file may be a plain derivation.
+            # A shell from a file may be a bare derivation, which has no `overrideAttrs`.
             has_attr = build.select(build.word(base.value, "builtins"), "hasAttr")
-            is_open = build.call(has_attr, build.string(base.value, "overrideAttrs"), base.use())
-            return build.conditional(is_open, base.use(), rebuilt())
-        has_one = base.use("stdenv", "hasCC", default=build.word(base.value, "false"))
-        return build.conditional(has_one, base.use(), rebuilt())
+            can_be_overridden = build.call(
+                has_attr, build.string(base.value, "overrideAttrs"), base.use()
+            )
+            return build.conditional(can_be_overridden, base.use(), rebuilt())
+        # The added shell needs a compiler: `if base.stdenv.hasCC or false then base else REBUILT`.
+        has_compiler = base.use("stdenv", "hasCC", default=build.word(base.value, "false"))
+        return build.conditional(has_compiler, base.use(), rebuilt())
 
     def _in_order(self, of_base: Expr, own: Expr) -> list[Expr]:
         """Put a value of the base and one of the added shell into the order of their layers."""
@@ -213,6 +233,8 @@ class _Extension:
         if self._added.ends_with_exec != self._base_shell.ends_with_exec:
             in_order = [old, script] if self._added.ends_with_exec else [script, old]
         first, second = map(_pieces, in_order)
+        # Join the first script's last text and the second's first text with exactly one line break.
+        # Only a `''` string gets a line break at its end.
         parts = [*first[:-1], str(first[-1]).rstrip("\n") + "\n" + str(second[0]), *second[1:]]
         parts[-1] = str(parts[-1]).rstrip("\n") + "\n"
         core = unwrap_parens(script)
@@ -240,7 +262,11 @@ class _Extension:
         return changes
 
     def _variable(self, entry: Binding, written: Expr) -> Binding:
-        """Write one variable. A search path, flags or a list is joined with the base's value."""
+        """Write one variable. A search path, flags or a list is joined with the base's value.
+
+        `written` is the value as the added shell wrote it, since `entry` may only refer to that.
+        Any other variable replaces the base's, unless the base wins and has it.
+        """
         name, own = str(entry.name), entry.value
         if search_path(name):
             theirs = self._base.use("drvAttrs", name, default=build.string(own, ""))
@@ -268,6 +294,7 @@ def _has_a_compiler(shell: Expr) -> bool:
         return not shell.arguments[1:] and read_shell(body).builder is Builder.COMPILER
     if type(shell) is Apply:
         return gives_a_compiler(origin_of(shell.function).path)
+    # A flake-parts module's shell, such as `config.pre-commit.devShell`, is made by `mkShell`.
     return origin_of(shell).path[:1] == ("config",) and last_name(shell) == "devShell"
 
 

@@ -9,6 +9,11 @@ these methods that loses nothing is used:
   and then blend (`modules.py`).
 - *Extending*: shells in sight are added to one that is not, by `overrideAttrs` (`extension.py`).
 - *Composing*: all stay whole, and Nix joins them: `mergeShells [ one other ]`.
+
+A *layer* is one of the files that are merged, and a `Group` lists their shells, each as a
+definition with a `value`. The *engine* is the general merging code, which does the blending and the
+composing as an `Additive` tells it to. `read_shell` gives what the text shows of a shell. Its
+`arguments` are None unless the shell is in sight.
 """
 
 from functools import partial
@@ -64,17 +69,19 @@ def _branch_convert_or_extend(
         return branched
     in_sight = [definition for definition in definitions if read_shell(definition.value).arguments]
     others = [definition for definition in definitions if definition not in in_sight]
+    # Converting and extending need shells of both kinds, and each kind must blend into one shell.
     if not (extends and in_sight and others and all(map(may_be_a_shell, values_of(others)))):
         return None
     if any(group[1:] and not shells.can_blend(group, context) for group in (in_sight, others)):
         return None
     # A shell in the layer whose text is being edited stays in its `let` binding.
-    is_named = (
+    stays_in_its_let = (
         len(in_sight) == 1
         and in_sight[0].value.source.policy.keeps_text
         and type(in_sight[0].value) is Var
     )
-    if not is_named:
+    if not stays_in_its_let:
+        # Replace each variable by the call that it names, and try converting.
         for definition in in_sight:
             while binding_of(strip_parens(definition.value)):
                 inline(definition, context.run)
@@ -82,6 +89,7 @@ def _branch_convert_or_extend(
             return None
         if _as_modules(in_sight, read_shell(others[-1].value)):
             return shells.blend(definitions, context)
+    # Extend. First settle rival tools and scripts, and then blend each kind into one shell.
     reconcile({definition: read_shell(definition.value) for definition in definitions}, context)
     if all(
         any(read_shell(side.value).ends_with_exec for side in group) for group in (in_sight, others)
@@ -89,9 +97,10 @@ def _branch_convert_or_extend(
         refuse_two_execs(definitions, context)
     inside = context.elsewhere(context.schema)
     base = shells.blend(others, inside)
-    added = in_sight[0].value if is_named else shells.blend(in_sight, inside)
+    added = in_sight[0].value if stays_in_its_let else shells.blend(in_sight, inside)
     context.applied = Rule.COMPOSED
     if read_shell(added).arguments is None:
+        # Blending has hidden the arguments, so the two shells are composed after all.
         return shells.joined([base, added], context)
     from resolvers.shells.extension import extended  # few merges need it
 
@@ -126,6 +135,7 @@ def _refuse_lost_scripts(groups: list[Group], context: Context) -> list[Group]:
     It runs the scripts as they are, in layer order, so nothing runs after one that ends with
     `exec`.
     """
+    # A file that is merged on its own has these shells side by side already.
     if len(context.run.sources) > 1:
         shells = {side: read_shell(side.value) for group in groups for side in group}
         refuse_clashes(list(shells.values()), context)

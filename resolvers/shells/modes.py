@@ -5,6 +5,10 @@ Some arguments change how the whole shell works, and so need a repair when shell
 - Any `shellHook` stops `venvShellHook` from running by itself, so the script calls it.
 - `__structuredAttrs` exports only the variables in `env`, so the others move there.
 - `strictDeps` takes `buildInputs` off `PATH`, so they are listed in `packages` too.
+
+A *layer* is one of the files that are merged. A `LayerShell` is what the text shows of one layer's
+shell, and its `settings` are the arguments of `mkShell`. The repairs are noted in
+`context.run.rewrites`, and are made when the arguments merge.
 """
 
 from collections.abc import Collection
@@ -26,6 +30,8 @@ def keep_the_venv(shells: Collection[LayerShell], context: Context) -> None:
         is_off = any(
             other.scripts or other.takes_from_others for other in shells if other is not shell
         )
+        # The script is added beside the last argument. This may run twice on one shell, so look for
+        # a `shellHook` that the merge has built there already.
         last = shell.settings.bindings[-1]
         entries = rewrites.replaced.get(last, [last])
         if is_off and not any(
@@ -42,7 +48,11 @@ def _switches(shell: LayerShell, mode: str) -> list[Expr]:
 
 
 def keep_variables_exported(shells: Collection[LayerShell], context: Context) -> None:
-    """Move variables into `env` if any layer sets `__structuredAttrs`, which exports no others."""
+    """Move variables into `env` if any layer sets `__structuredAttrs`, which exports no others.
+
+    An upper-case argument counts as a variable. One that its `rec` set refers to cannot move, and
+    is reported as a conflict.
+    """
     if not any(_switches(shell, "__structuredAttrs") for shell in shells):
         return
     for shell in (other for other in shells if not _switches(other, "__structuredAttrs")):
@@ -68,6 +78,7 @@ def is_strict(shell: LayerShell) -> bool:
 
 def list_on_path(settings: Collection[str], is_strict: bool) -> str | None:
     """Name the first of a shell's settings that is a list of tools for `PATH`, if it has one."""
+    # The first two are `packages` and `nativeBuildInputs`. The third is `buildInputs`.
     lists = TOOL_LISTS[:2] if is_strict else TOOL_LISTS
     return next((name for name in lists if name in settings), None)
 
@@ -100,6 +111,7 @@ def one_place_for_each_variable(definitions: list[Definition], context: Context)
     The variable stays where the strongest layer has it.
     """
     rewrites = context.run.rewrites
+    # For each name, its bindings: whether one is inside `env`, the binding, and its shell.
     found: dict[Name, list[tuple[bool, Binding, Definition]]] = {}
     envs = []
     for definition in definitions:
@@ -113,11 +125,13 @@ def one_place_for_each_variable(definitions: list[Definition], context: Context)
                     found.setdefault(inner.name, []).append(
                         (inner is not binding, inner, definition)
                     )
+    # Move each binding that is in the other place over to the strongest layer's.
     for sides in found.values():
         is_in_env, target, _ = sorted(sides, key=lambda side: side[1].value.source.strength)[-1]
         for in_env, binding, parent in sides:
             if in_env != is_in_env:
                 rewrites.redirect(binding, Definition.of(binding, parent), target)
+    # Drop an `env` that has lost all its variables.
     for binding in envs:
         if type(env := strip_scopes(binding.value)) is SetLit and not rewrites.entries(env):
             rewrites.withdrawn.add(binding)

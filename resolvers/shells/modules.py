@@ -4,6 +4,10 @@
     becomes, for devenv,    { packages = [ jq ]; enterShell = "echo hi"; }
 
 It can then merge with another layer's shell of that library.
+
+A `ShellLibrary` is the table of facts about devenv or devshell, and a `LayerShell` is what the text
+shows of one shell. A `Builder` is the kind of `mkShell` that a plain shell calls. They are ordered:
+`mkShellNoCC`, then `mkShell`, then those that give more than a C compiler.
 """
 
 from collections.abc import Iterable
@@ -29,7 +33,7 @@ from resolvers.syntax.tree import (
 )
 
 _SETTINGS_OF_ANY_SHELL = (*TOOL_LISTS, "env", "name", "shellHook")
-_MOST_BRANCHES = 4  # bindings may form a cycle
+_MOST_BRANCHES = 4  # how many nested `if`s and `or`s to follow, since variables may form a cycle
 
 
 def as_module_of(library: ShellLibrary, expr: Expr) -> Expr | None:
@@ -38,6 +42,7 @@ def as_module_of(library: ShellLibrary, expr: Expr) -> Expr | None:
     if type(call) is not Apply:
         return None
     if shell.library is library:
+        # The shell is of this library already. If it takes a single module, that is its argument.
         is_module = not library.modules_at and type(strip_scopes(call.arguments[-1])) is SetLit
         return build.inside_scopes(expr, lambda _: call.arguments[-1]) if is_module else None
     if not _can_be_a_module(library, shell):
@@ -81,6 +86,7 @@ def _can_be_a_module(library: ShellLibrary, shell: LayerShell) -> bool:
     """Whether the shell fits the library, and its text shows all that has to be moved."""
     if not shell.is_movable or shell.relies_on_venv:
         return False
+    # This library's own modules set some variables, and would reject a second value for one.
     if shell.variables and library.variables is Variables.APART:
         return False
     return (

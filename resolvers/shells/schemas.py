@@ -3,6 +3,11 @@
 For `mkShell`, lists such as `packages` are united, scripts such as `shellHook` are joined, and
 variables merge by name. devenv and devshell have their rules in their own tables. Before the
 settings merge, they are repaired so that one layer's do not hide or switch off another's.
+
+A *layer* is one of the files that are merged, and a `Definition` is one layer's value. A `Schema`
+is a table of rules for merging a value, and its `prepare` runs first. A `Call` says which calls
+merge with each other. Its first argument is a test, which has to return None, and not False, for
+any other call. That is why the tests below end in `or None`.
 """
 
 from collections.abc import Mapping
@@ -72,6 +77,7 @@ def _prepare_arguments(definitions: list[Definition], context: Context) -> None:
     """Repair several layers' arguments of `mkShell`, just before they merge."""
     are_lists_sorted = context.schema_of("packages").rule is Rule.SET
     reconcile(_read(None, definitions), context, order_versions=not are_lists_sorted)
+    # Read the shells again, since `reconcile` may have edited them.
     shells = _read(None, definitions).values()
     modes.keep_the_venv(shells, context)
     modes.keep_variables_exported(shells, context)

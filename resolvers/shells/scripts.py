@@ -2,6 +2,9 @@
 
 The layers' scripts run one after the other. So `export PYTHONPATH=src` throws away another layer's
 `PYTHONPATH`, and a second `trap ... EXIT` replaces the first.
+
+A *layer* is one of the files that are merged, and a binding's `value.source` is its layer. A
+`LayerShell` has the `variables` and the `scripts` that the text shows of one layer's shell.
 """
 
 import re
@@ -18,6 +21,7 @@ from resolvers.shells.shell import LayerShell
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import Apply, Binding, Chain, Expr, Joined, Name, Str
 
+# `NAME=value` or `export NAME=value` at the start of a command. It captures the name and the value.
 _ASSIGNMENT = re.compile(r"(?:^|[;&]\s*)(?:export\s+)?([A-Z_]+)=([^;\n]*)", re.MULTILINE)
 _TRAP = re.compile(r"(?:^|[;&])\s*trap\s.*", re.MULTILINE)
 
@@ -40,6 +44,7 @@ def refuse_clashes(shells: Sequence[LayerShell], context: Context) -> None:
         earlier.append((script, text))
         return [Definition.of(side) for side in (*others, script)] if others else []
 
+    # A script that several layers repeat is looked at once. Equal values have the same number.
     scripts: dict[int, Binding] = {}
     for script in (script for shell in shells for script in shell.scripts):
         scripts.setdefault(context.run.identities.of(script.value), script)
@@ -47,6 +52,7 @@ def refuse_clashes(shells: Sequence[LayerShell], context: Context) -> None:
         text = _text(script.value, context)
         for name, value in _ASSIGNMENT.findall(text):
             sides = undone_by(script, name, value)
+            # A value that mentions `$NAME` or `${NAME}` adds to the search path, and loses nothing.
             if sides and search_path(name) and not re.search(rf"\$\{{?{name}\b", value):
                 context.conflict(
                     sides,
@@ -85,5 +91,6 @@ def _traps(script: str) -> Iterator[tuple[str, str]]:
 
         with suppress(ValueError):  # its command goes on in further lines
             words = shlex.split(line.lstrip(";& "), comments=True)
+            # The words are `trap COMMAND SIGNAL...`. `0` means `EXIT`, and `SIGINT` means `INT`.
             for name in takewhile(str.isalnum, (word.rstrip(";") for word in words[2:])):
                 yield "EXIT" if name == "0" else name.upper().removeprefix("SIG"), words[1]

@@ -35,7 +35,9 @@ INPUT_LISTS = (
 VENV = "venvShellHook"
 # The functions that give an interpreter some packages. Of two such tools, one hides the other.
 WITH_PACKAGES = frozenset({"withPackages", "ghcWithPackages"})
+# The arguments that have a meaning to `mkShell` or crane. Any other becomes a variable.
 _NOT_VARIABLES = (*INPUT_LISTS, "checks", "env", "inputsFrom", "packages", "shellHook")
+# How many variables and conditions to follow into a list, since variables may lead in a circle.
 _MOST_VARIABLES = 4
 
 
@@ -112,7 +114,11 @@ class LayerShell:
 
     @property
     def is_movable(self) -> bool:
-        """Whether each argument can be moved to another shell on its own."""
+        """Whether each argument can be moved to another shell on its own.
+
+        It cannot if the arguments are not all written out, if tools come from elsewhere, or if they
+        are a `rec` set whose entries refer to each other. `env` must be a plain set, with no `rec`.
+        """
         envs = [env.value for env in self.settings.at("env")]
         return (
             self.arguments is not None
@@ -128,6 +134,7 @@ def read_shell(expr: Expr) -> LayerShell:
     """Read a shell of any library."""
     call = resolved(expr)
     if type(call) is not Apply:
+        # Take the last two names of the value's attribute path. The empty ones pad a shorter path.
         *_, builder_name, selected = "", "", *origin_of(call).path
         is_fhs = builder_name.startswith("buildFHS") and selected == "env"
         return LayerShell(None, None, None, Entries([], False), is_fhs)
@@ -147,19 +154,19 @@ def read_settings_as_shell(library: ShellLibrary | None, settings: Expr) -> Laye
     )
 
 
-def items_of(listed: Expr, variables: int = _MOST_VARIABLES) -> Iterator[Listed]:
+def items_of(listed: Expr, steps_left: int = _MOST_VARIABLES) -> Iterator[Listed]:
     """Yield the items that the text shows of a list, through `++`, variables and conditions."""
     for operand in chain_operands(strip_scopes(listed), "++"):
         core = strip_scopes(operand)
         if type(core) is ListLit:
             yield from (Listed(item.value) for item in core.items)
-        elif not variables:
+        elif not steps_left:
             continue
         elif (bound := resolved_in_layer(core)) is not core or chain_operands(core, "++")[1:]:
-            yield from items_of(bound, variables - 1)
+            yield from items_of(bound, steps_left - 1)
         else:
             for condition, inner in _branches(core):
-                for item in items_of(inner, variables - 1):
+                for item in items_of(inner, steps_left - 1):
                     yield Listed(item.value, (condition, *item.conditions))
 
 

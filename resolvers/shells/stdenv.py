@@ -3,6 +3,9 @@
 The joined shell can have only one stdenv, and so one C compiler. A shell that has chosen one, as
 `mkShell.override { stdenv = clangStdenv; }` has, should keep it. `mergeShells` takes the last
 shell's, and `onFirstStdenv mergeShells` the first one's.
+
+A `Group` lists the shells that become one item of that list, each as a definition with a `value`. A
+node that `is_built` was made by the merge, and so has no text in any file.
 """
 
 from collections.abc import Hashable, Iterator
@@ -37,6 +40,7 @@ def _stdenv_giver(groups: list[Group], context: Context) -> Group:
 
 def stdenv_key(call: Expr, context: Context) -> Hashable:
     """Make a key that is equal for two calls of `mkShell.override` with the same changes."""
+    # `reached` gives the function and all its arguments. All but the last are those of `override`.
     changes = reached(call)[1][:-1] if type(call) is Apply else []
     return tuple(map(context.run.identities.of, changes))
 
@@ -55,7 +59,11 @@ def _may_choose(expr: Expr) -> bool:
 
 
 def _calls_in_reach(expr: Expr) -> Iterator[Apply]:
-    """Yield the calls in the expression, and in the `let` bindings and shells that it names."""
+    """Yield the calls in the expression, and in the `let` bindings and shells that it names.
+
+    A reference such as `self.devShells.${system}.ci` cannot be followed, so it yields every call in
+    its file.
+    """
     waiting: list[Expr] = [expr]
     seen: set[Binding] = set()
     is_alias = type(resolved(expr)) is Select
@@ -66,7 +74,8 @@ def _calls_in_reach(expr: Expr) -> Iterator[Apply]:
             continue
         yield from within(value.source.calls_in_order, value)
         for use in (variable for variable in variables_in(value) if not joiner_named_by(variable)):
-            # An old name that points to `default` stands beside it, and brings nothing new.
+            # A reference to the shell `default` from inside a larger value, as an old name such
+            # as `devShell` has, brings nothing new: that shell is among the joined ones itself.
             is_pointer = use.selected[-1:] == ("default",) and not is_alias
             if "devShells" in use.selected and not is_pointer:
                 yield from use.source.calls

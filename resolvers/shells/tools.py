@@ -7,6 +7,12 @@ handled:
   with a warning.
 - Two *environments* of one interpreter, as two `python3.withPackages (ps: [ ... ])` are. They
   become one, with the packages of both.
+
+A *layer* is one of the files that are merged, and an expression's `source` is its layer. A
+`LayerShell` is what the text shows of one layer's shell. Each of its `tools` is a `Listed`: a list
+item (`value`) with the `conditions`, such as that of `lib.optionals`, under which it is there.
+`origin_of` gives the attribute `path` that a value is reached by, through any variables. `Edits`
+collects changes to expressions, which `edit_shell` then makes.
 """
 
 import re
@@ -36,8 +42,9 @@ from resolvers.syntax.tree import (
 )
 from resolvers.syntax.walk import nodes_in
 
-_RUST = "a Rust toolchain"
-_MOST_CONDITIONAL = 3  # each doubles the code
+_RUST = "a Rust toolchain"  # the name that all toolchains go by here, and in warnings
+# Conditions are kept only among this many environments, since each condition doubles the code.
+_MOST_CONDITIONAL = 3
 _VERSION = re.compile(r"[-_]?[0-9][0-9_]*$")
 
 
@@ -54,6 +61,7 @@ def _rival_versions(tools: Iterable[Listed]) -> Iterator[list[Listed]]:
     tools = list(tools)
     if len({tool.value.source for tool in tools}) < 2:
         return
+    # The tools by family, and then by version. A toolchain's version is told by its whole value.
     families: dict[str, dict[Hashable, list[Listed]]] = {}
     values = ValueIdentities(key_of=package_set_key)
     for tool in tools:
@@ -71,6 +79,7 @@ def _versioned_name(tool: Expr) -> str | None:
     origin, call = origin_of(tool), resolved_in_layer(tool)
     if _is_rust_toolchain(origin):
         return _RUST
+    # Two names, as in `("python312", "withPackages")`, mean that the first is the interpreter.
     if type(call) is Apply and len(interpreter := _interpreter(call) or ()) == 2:
         return interpreter[0]
     return origin.path[-1] if origin.path and not origin.is_called else None
@@ -96,6 +105,9 @@ def with_stronger_version_first(shells: Mapping[Definition, LayerShell], context
     """Have `PATH` find the strongest layer's version of a tool.
 
     [ nodejs_20 ]    and    [ nodejs_22 ]    give    [ nodejs_22 nodejs_20 ]
+
+    Each such case gets a warning. If the shell's library cannot hold two versions, the weaker
+    layers' are removed instead.
     """
     lists = [listed for shell in shells.values() for listed in shell.tool_lists]
     lists.sort(key=lambda listed: TOOL_LISTS.index(str(listed.name)))
@@ -116,6 +128,8 @@ def with_stronger_version_first(shells: Mapping[Definition, LayerShell], context
             continue
         _warn(rivals, "The stronger layer's comes first on `PATH`.", context)
         if not context.run.identities.same(rivals[0].value, strongest.value):
+            # Add `[ strongest ]`, under its conditions, before the list that has the first rival.
+            # The two bindings have one name, so they merge into one list.
             ahead: Expr = build.list_of(strongest.value, [build.without_comments(strongest.value)])
             for condition in strongest.conditions:
                 ahead = build.conditional(unwrap_parens(condition), ahead, build.list_of(ahead, ()))
@@ -163,12 +177,17 @@ def _is_rust_toolchain(origin: Origin) -> bool:
 
 
 def _interpreter(call: Apply) -> tuple[str, ...] | None:
-    """Name the interpreter of a `withPackages`: `python3` of `pkgs.python3.withPackages f`."""
+    """Make a key for the interpreter of a `withPackages`. Any other call gives None.
+
+    `pkgs.python3.withPackages (ps: ...)` gives `("python3", "withPackages")`. The argument has to
+    be a function that is written out, since only those can merge.
+    """
     function, arguments = reached(call)
     *owner, name = origin_of(function).path or ("",)
     if name not in WITH_PACKAGES or len(arguments) != 1:
         return None
-    is_nested = owner[-1:] == ["python"] or name == "ghcWithPackages"  # as in `python3.pkgs.python`
+    # In `python3.pkgs.python` and `haskell.packages.ghc96`, it takes two names to tell which it is.
+    is_nested = owner[-1:] == ["python"] or name == "ghcWithPackages"
     own = [part for part in owner if part != "pkgs"][-2 if is_nested else -1 :]
     return (*own, name) if type(resolved(arguments[0])) is Lambda else None
 
@@ -207,16 +226,20 @@ def _united(tools: Sequence[Listed], context: Context) -> Expr:
     if conditional is None or len(tools) > _MOST_CONDITIONAL:
         inside = context.elsewhere(_ENVIRONMENT, "withPackages")
         return inside.merge([Definition(_call(tool), _call(tool).start) for tool in tools])
-    there = [Listed(tool.value) if tool is conditional else tool for tool in tools]
+    if_it_holds = [Listed(tool.value) if tool is conditional else tool for tool in tools]
     others = [tool for tool in tools if tool is not conditional]
     if not others:
-        return _united(there, context)
+        return _united(if_it_holds, context)
     condition = build.chain("&&", list(map(unwrap_parens, conditional.conditions)))
-    return build.conditional(condition, _united(there, context), _united(others, context))
+    return build.conditional(condition, _united(if_it_holds, context), _united(others, context))
 
 
 def _unite(rivals: list[tuple[Definition, Listed]], first: LayerShell, context: Context) -> None:
-    """Put the united environment in place of an unconditional one, and remove the others."""
+    """Edit the shells so that `PATH` finds the united environment.
+
+    It takes the place of an unconditional one, and the others are removed. If all are conditional,
+    or one is listed outside the shells, it is put before the tools of the `first` shell instead.
+    """
     edits, tools = Edits(), [tool for _, tool in rivals]
     environment = _united(tools, context)
     nodes = [node for definition, _ in rivals for node in nodes_in(resolved(definition.value))]

@@ -4,6 +4,10 @@ Such a *tool* is set up by a call, or through the options of its flake-parts mod
 selects from the call's result, a flake that uses the module finds in `config`:
 
     (evalModule pkgs settings).config.build.wrapper    is    config.treefmt.build.wrapper
+
+A `Tool` is the table of facts about one of the two. A *layer* (`Source`) is one of the files that
+are merged. An `Origin` tells which flake input a value comes from, and which attributes are
+selected on the way.
 """
 
 from collections.abc import Hashable, Sequence
@@ -27,6 +31,8 @@ def function_of(tool: Tool, call: Apply) -> str | None:
         return None
     if tool.own_setting is None or (type(given) is SetLit and tool.own_setting in given.fields):
         return name
+    # The name is a common one, such as `run`, and the settings do not show `hooks`. So the function
+    # has to be `INPUT.lib...`, and its argument must be computed or have a `src`.
     is_from_a_library = from_inputs(function)[1:2] == ["lib"]
     return (
         name if is_from_a_library and (type(given) is not SetLit or "src" in given.fields) else None
@@ -34,7 +40,10 @@ def function_of(tool: Tool, call: Apply) -> str | None:
 
 
 def is_with_config(call: Apply) -> bool | None:
-    """Whether the call is nixpkgs' `treefmt.withConfig`, which makes a treefmt of its own kind."""
+    """Return True for a call of nixpkgs' `treefmt.withConfig`, which does not use treefmt-nix.
+
+    Any other call gives None, which is how a test for calls that merge says "no match".
+    """
     return origin_of(call.function).ends_in("treefmt", "withConfig") or None
 
 
@@ -90,6 +99,7 @@ def from_options(tool: Tool, config: Expr, path: Sequence[Name]) -> Expr | None:
         return build.select(config, *tool.option, *path[1:])
     if not path or path[0] not in tool.exposed:
         return None
+    # Write `config.NEW or config.OLD`, if older versions of the library have another option.
     (*holder, name), *older = tool.exposed[str(path[0])]
     default = build.select(config, *older[0], *path[1:]) if older else None
     return build.select(build.select(config, *holder), name, *path[1:], default=default)

@@ -6,6 +6,11 @@ the hook and says no more has asked for that default, so it is written out befor
     hooks.typos.enable = true;    and    hooks.typos = { enable = true; stages = [ "pre-push" ]; };
 
 give `stages = [ "pre-commit" "pre-push" ]`.
+
+A *layer* is one of the files that are merged, and `Entries` are the bindings that the text shows of
+its settings. A `Tool` is the table of facts about treefmt-nix or git-hooks.nix. A list with a
+priority of its own, such as `mkForce`, is meant to replace the default, and is left alone. Changes
+are noted in `context.run.rewrites`, and are made when the settings merge.
 """
 
 from collections.abc import Iterator, Sequence
@@ -78,6 +83,7 @@ def keep_defaults(
     if tool is TREEFMT:
         _keep_default_includes(entries, context)
         return
+    # The tool is git-hooks.nix. Find the hooks that one layer gives `stages`, and another does not.
     staged = {
         entry.name
         for entry in entries
@@ -109,10 +115,14 @@ def _keep_default_includes(entries: Sequence[ToolEntry], context: Context) -> No
 def _keep_default_stages(layers: Sequence[Entries], staged: set[str], context: Context) -> None:
     """Keep each hook at the stages that its own layer's `default_stages` gives it.
 
-    One layer's `default_stages` stays. The hooks of the layers that have another get `stages` of
-    their own, and so do those that are `staged`: another layer gives them `stages`.
+    The result can have only one layer's `default_stages`. If another layer's differs, it is
+    removed, and that layer's hooks get it as their own `stages`. So do the hooks named in `staged`,
+    since another layer's `stages` would replace their default. It is a conflict if such a layer has
+    hooks that the text does not show.
     """
     layers = [settings for settings in layers if settings.bindings]
+    # `written`, `stages` and `hidden` each have one item for each layer: its bindings of
+    # `default_stages`, the list that holds for it, and whether it has hooks that are not shown.
     written = [settings.at("default_stages") for settings in layers]
     if not layers or any(
         peek_priority(binding) != NORMAL_PRIORITY for own in written for binding in own
@@ -127,6 +137,8 @@ def _keep_default_stages(layers: Sequence[Entries], staged: set[str], context: C
     entries = (entry for settings in layers for entry in entries_in(GIT_HOOKS, settings))
     if not any(hidden) and not any(entry.relies_on_default("stages") for entry in entries):
         return  # no hook would move
+    # Whose default stays: prefer a layer with hidden hooks, then the one whose text is being
+    # edited, then one that wrote a default, and then the highest.
     keeper = max(
         range(len(layers)),
         key=lambda at: (hidden[at], stages[at].source.policy.keeps_text, bool(written[at]), at),
@@ -146,6 +158,7 @@ def _keep_default_stages(layers: Sequence[Entries], staged: set[str], context: C
         if differs:
             context.run.rewrites.withdrawn.update(written[at])
         for entry in entries_in(GIT_HOOKS, settings):
+            # Some hooks have `stages` of their own in the library, and ignore `default_stages`.
             follows_default = entry.name not in GIT_HOOKS.defaults["stages"]
             if (
                 (differs or entry.name in staged)

@@ -4,6 +4,10 @@
     give    { hooks = { statix.enable = true; typos.enable = true; }; }
 
 Before the settings merge, they are repaired so that one layer's take nothing from another's.
+
+A *layer* is one of the files that are merged, and a `Definition` is one layer's settings. A
+`Schema` is a table of rules: its `prepare` runs before the values merge, and its `join` is called
+for sets that cannot merge entry by entry. *Rivals* are formatters for one language.
 """
 
 from collections.abc import Iterable
@@ -26,6 +30,7 @@ from resolvers.syntax.tree import Binding, Expr, Name
 from resolvers.tools.calls import function_of
 from resolvers.tools.defaults import ToolEntry, entries_in, keep_defaults
 
+# A formatter with one of these settings has been given its own files, so it is no one's rival.
 _CHOOSES_FILES = {"files", "includes"}
 _HAVE_RIVALS = {name for names in RIVALS.values() for name in names}
 
@@ -76,6 +81,7 @@ def _warn_of_rivals(entries: Iterable[ToolEntry], context: Context) -> None:
         )
 
 
+# The schema of each tool's settings, where they are written as a plain set.
 _SETS = {
     tool: replace(tool.settings, prepare=partial(_prepare, tool), join=_refuse_computed)
     for tool in TOOLS
