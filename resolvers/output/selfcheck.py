@@ -3,6 +3,14 @@
 It checks that the text is valid Nix, that it has the tree's entries and values, that no variable
 has lost its definition, and that every attribute which won is there. A failure is our own fault,
 and the caller gets an `InternalError` in place of a broken file.
+
+Words:
+
+- A *span* is a parsed node that is printed by copying its text. A `Renamed` node is a span with
+  some variables replaced. A node `is_built` if the merge made it.
+- A variable's `binder` is its definition, and its `withs` are the `with`s that it may come from.
+- The *kept layer* (`policy.keeps_text`) is the one whose text was edited, if any was.
+- `run` is the state of this merge. Its `record` has what was `decided` for each attribute.
 """
 
 from dataclasses import replace
@@ -92,16 +100,14 @@ def check_names(output: Source, run: Run) -> None:
                 excerpt(name),
                 AtLine(use.source, use.start),
             )
-        # The engine may write `mkMerge` and its like beside a function that is itself undefined.
-        written = {"mkMerge", "mkOverride", "eachSystem"} if allowed else set()
-        if lost := unbound - allowed.keys() - written:
+        # If a layer calls an undefined `mkIf`, the merge may write an equally undefined `mkMerge`.
+        excused = {"mkMerge", "mkOverride", "eachSystem"} if allowed else set()
+        if lost := unbound - allowed.keys() - excused:
             raise _fault(output.path, f"`{excerpt(min(lost))}` is no longer defined.")
 
 
 def _is_free(variable: Var) -> bool:
-    """Whether its layer defines neither the name,
-    nor the set of any `with` that it could come from.
-    """
+    """Whether its layer defines neither the name nor the set of any `with` it could come from."""
     sets = (scope.environment for scope in variable.withs)
     return variable.binder is None and all(
         type(opened) is Var and opened.binder is None and not opened.withs for opened in sets
@@ -135,9 +141,7 @@ class _Comparison:
         return self._names
 
     def _compare(self, merged: Expr, output: Expr | None, path: Path) -> None:
-        """Compare one node with what was printed for it. `path` is its attribute path,
-        for the error.
-        """
+        """Compare one node with what was printed for it. An error names the attribute `path`."""
         if type(output) is Paren:
             output = strip_parens(output)
         if type(merged) is SetLit and type(output) is SetLit:
@@ -145,7 +149,7 @@ class _Comparison:
         elif output is None or not _may_print_as(merged, output):
             raise self._differs(path, "is not what was merged")
         elif type(merged) is Select and merged.is_built and isinstance(output, Select):
-            if type(merged.base) is Apply:
+            if type(merged.base) is Apply:  # as in `(f { ... }).a`, whose set may be merged
                 self._compare(merged.base, output.base, path)
         elif type(merged) in _COMPARED_BY_CHILD and not is_span(merged):
             own, printed = children_of(merged), children_of(output)
@@ -154,7 +158,9 @@ class _Comparison:
             elif type(merged) is Apply:
                 own = _of_call(merged)
                 printed = _of_call(output)[-len(own) :]
-                if not own[0].is_built:  # it may be a call too, which takes further arguments now
+                # A copied function may itself be a call, such as `f a`, which is read back as part
+                # of the outer call. So only the arguments can be compared.
+                if not own[0].is_built:
                     own, printed = own[1:], printed[1:]
             if len(own) != len(printed):
                 raise self._differs(path, "has lost or gained an expression")
@@ -164,10 +170,13 @@ class _Comparison:
             raise self._differs(path, "is not what was merged")
 
     def _compare_sets(self, merged: SetLit, output: SetLit, path: Path) -> None:
+        """Compare two sets entry by entry, and note the name of each entry that both have."""
         dynamic = [entry for entry in output.fields.values() if type(entry.name) is not str]
         for entry in merged.fields.values():
             name, value = entry.name if entry.binder is None else entry.final_name, entry.value
-            printed = output.fields.get(name) if isinstance(name, str) else _take(name, dynamic)
+            printed = (
+                output.fields.get(name) if isinstance(name, str) else _pop_computed(name, dynamic)
+            )
             if not isinstance(name, str):
                 known = constant(name.original if type(name) is Renamed else name)
                 name = name_text(name) if known is None else known
@@ -205,7 +214,7 @@ def _by_argument(function: Expr) -> list[Expr]:
     return [*(formal.default for formal in formals if formal.default), function.body]
 
 
-def _take(name: Expr, dynamic: list[Binding]) -> Binding | None:
+def _pop_computed(name: Expr, dynamic: list[Binding]) -> Binding | None:
     """Remove and return the entry whose computed name, such as `${a}`, is written like this one.
 
     If there is none, take the first.
@@ -216,7 +225,10 @@ def _take(name: Expr, dynamic: list[Binding]) -> Binding | None:
 
 
 def _has_the_same_words(merged: Expr, output: Expr) -> bool:
-    """Whether a node that was printed whole came out the same, but for its layout."""
+    """Whether a node that was printed whole came out the same, but for its layout.
+
+    A node whose printed text cannot be foretold, such as a string that the merge built, passes.
+    """
     if type(merged) is Renamed:
         is_name = type(merged.original) is Var
         if not (

@@ -35,7 +35,8 @@ _NODE_EDITORS: dict[type[tree.Expr], NodeEditor] = {
 def edit_file(root: tree.Expr, dangling: Comments, kept: tree.Expr) -> str:
     """Edit the text of the layer whose tree is `kept`, until it says what the tree `root` does.
 
-    `dangling` has the comments that the merged file should end with.
+    `dangling` has the comments that the merged file should end with. A *bare* file, which has
+    bindings with no braces around them, is printed anew if anything changes.
     """
     page = Page(kept.source)
     editor = Editor(page, _NODE_EDITORS)
@@ -43,7 +44,8 @@ def edit_file(root: tree.Expr, dangling: Comments, kept: tree.Expr) -> str:
     if edits and kept.source.is_bare:  # a file that needs braces around it has no layout to keep
         return print_file(root, dangling)
     content = page.with_edits(edits)
-    # The merge may have moved a comment out of text that has now gone.
+    # The editor does not write (it *spares*) a comment that the file already has. If the edits have
+    # removed the text that had it, the comment is lost, so edit once more and write it this time.
     if lost := [line for line in editor.spared if line.text.partition("\n")[0] not in content]:
         page.forget(lost)
         content = page.with_edits(_edits(Editor(page, _NODE_EDITORS), root, dangling, kept))

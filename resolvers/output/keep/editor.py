@@ -8,6 +8,16 @@ The *kept layer* is the file whose text is being edited. Throughout, `old` is a 
   of node edits the text in place.
 - Otherwise `new` is printed in the place of `old`. The parts of it that come from the kept layer
   still keep their text, as the list does when `[ a ]` becomes `lib.mkForce [ a ]`.
+
+Words:
+
+- A `TextEdit` is a start, an end and the text to put there.
+- A *span* (`is_span`) is an unchanged node that is printed by copying its text. A `Renamed` node is
+  a span in which some variables are replaced.
+- A `Level` says how tightly a node must bind to stand somewhere without parentheses. `LOOSE` allows
+  anything.
+- A node's `leading` comments stand right before it. A *mark* is a comment such as `# merge: force`.
+  `comment.marks` is None for any other, and `take_marks(...)[1]` is what the marks say.
 """
 
 from collections.abc import Callable, Mapping
@@ -58,18 +68,24 @@ class Editor:
 
     def __init__(self, page: Page, node_editors: Mapping[type[Expr], NodeEditor]):
         self.page = page
-        self.spared: list[Comment] = []  # not written, since the text has them
-        self.rows: dict[object, Rows] = {}  # of each set and `inherit` that gets or loses any
+        # The comments that `unsaid` has left out, since the text already has them.
+        self.spared: list[Comment] = []
+        # A cache for the node editors: where the entries of each edited set or `inherit` stand.
+        self.rows: dict[object, Rows] = {}
         self._node_editors = node_editors
+        # What a node editor gave for each new node and old position, since a pair can come up
+        # twice.
         self._edited: dict[tuple[Expr, int], list[TextEdit] | None] = {}
 
     def patch(self, new: Expr, old: Expr, level: Level = Level.LOOSE) -> list[TextEdit]:
-        """Make the edits from `old` to `new`. If `new` binds less tightly than `level`,
-        it gets `( )`.
+        """Make the edits from `old` to `new`, with those for the comments before it.
+
+        If `new` binds less tightly than `level`, it is put in parentheses.
         """
         if new is old and type(new) is not SetLit:  # a set may have entries outside its braces
             return []
         leading = old.leading
+        # Edit inside the old parentheses, where anything may stand, unless `new` includes them.
         while type(old) is Paren and not (is_span(new) and self._stands_for(new, old)):
             old, level = old.inner, Level.LOOSE
             leading += old.leading
@@ -85,9 +101,7 @@ class Editor:
         return self.comments(new.leading, leading, old.start, edits) + edits
 
     def parsed_node(self, node: Expr) -> Expr | None:
-        """Return the node of the kept layer that this one is, or replaces.
-        None if there is none.
-        """
+        """Return the node of the kept layer that this one is or replaces, or else None."""
         old = node.original if type(node) is Renamed else build.as_read(node)
         return old if old and old.source is self.page.source else None
 
@@ -99,9 +113,10 @@ class Editor:
         return next((at for at in found if at is not None), None)
 
     def unsaid(self, comments: Comments) -> Comments:
-        """Return the comments that the file still lacks.
+        """Return the comments that the file still lacks, and add the others to `spared`.
 
-        A paragraph that it has is left out, and so are the first lines of one that it has in part.
+        A paragraph that the file has is left out, as are the first lines of one that it has in
+        part.
         """
         added: Comments = ()
         for paragraph in paragraphs(comments):
@@ -122,30 +137,36 @@ class Editor:
             return []
         page, edits = self.page, []
         added = self.unsaid(tuple(line for line in new if line.marks is None))
-        marks = tuple(
+        old_marks = tuple(
             line
             for line in old
             if line.marks is not None
             and not any(start <= line.start < end for start, end, _ in made)
         )
-        if take_marks(new, NO_MARKS)[1] != take_marks(marks, NO_MARKS)[1]:
+        if take_marks(new, NO_MARKS)[1] != take_marks(old_marks, NO_MARKS)[1]:
             added += tuple(line for line in new if line.marks is not None)
-            edits = [page.without(mark) for mark in marks]
+            edits = [page.without(mark) for mark in old_marks]
         if added:
-            is_first = page.starts_line(at)
-            indent = page.indent_of_line(at) if is_first else page.indent_of_line(at).deeper
+            starts_line = page.starts_line(at)
+            indent = page.indent_of_line(at) if starts_line else page.indent_of_line(at).deeper
+            # The comments go on lines of their own, so code in the middle of a line moves down.
             text = comments_before(tuple(replace(line, breaks=1) for line in added), indent)
             edits.append(
-                (at, at, text) if is_first else (page.previous_end(at), at, indent.newline + text)
+                (at, at, text)
+                if starts_line
+                else (page.previous_end(at), at, indent.newline + text)
             )
         return edits
 
     def with_kept(self, node: Expr, around: Expr | None = None) -> Expr:
         """Prepare a merged node for printing, so that each part from the kept layer keeps its text.
 
-        `around` is the old node that it replaces. A part of that is being wrapped where it stands.
-        Its lines are not reindented, so that a later update conflicts with few of them. In a
-        person's own project they are, since looks matter more there.
+        Each such part becomes a `Kept` node, which prints as its old text with any edits made.
+
+        `around` is the old node that `node` replaces. A part from inside `around` is being wrapped
+        where it stands, as `[ a ]` is in `lib.mkForce [ a ]`. In a template, its lines are not
+        reindented, so that a later update conflicts with few of them. In a person's own project
+        (`policy.is_project`) they are, since looks matter more there.
         """
         if type(node) is Var or isinstance(node, Select) or (old := self.parsed_node(node)) is None:
             return self._with_kept_children(node, around)
@@ -155,16 +176,17 @@ class Editor:
         if not is_alike or (edits := self._edit_in_place(node, old)) is None:
             return self._with_kept_children(node, around)
         if not is_span(node):
+            # In `a = f { # merge: force`, the mark is about `a`. It must not move with the value.
             edits = [*edits, *(removal(mark, old.source) for mark in marks_of_outer_binding(old))]
         text = edited(self.page.text, old.start, old.end, edits)
-        own = self.page.indent_of_line(old.start)
+        old_indent = self.page.indent_of_line(old.start)
         is_wrapped = bool(around and around.start <= old.start < around.end)
         stays = is_wrapped and old.is_multiline and not old.source.policy.is_project
 
         def write(indent: Indent) -> str:
-            if stays or indent.width == own.width or "\n" not in text:
+            if stays or indent.width == old_indent.width or "\n" not in text:
                 return text
-            return self._moved(own.margin(own.width) + text, indent)
+            return self._moved(old_indent.margin(old_indent.width) + text, indent)
 
         return Kept(old.source, old.start, old.end, old, write, stays, leading=node.leading)
 
@@ -175,6 +197,7 @@ class Editor:
         return reindented(root, indent, []) if root else code
 
     def _with_kept_children(self, node: Expr, around: Expr | None) -> Expr:
+        """Apply `with_kept` to each child. The entries of a new set are always reindented."""
         if is_span(node):
             return node
         return map_children(
@@ -205,6 +228,7 @@ class Editor:
         node_editor, key = self._node_editors.get(type(new)), (new, old.start)
         if not node_editor:
             return None
+        # Only a chain can grow out of another kind of node, as when `a` becomes `a ++ b`.
         if type(new) is not Chain and not (type(new) is type(old) and self._stands_for(new, old)):
             return None
         if key not in self._edited:
@@ -219,12 +243,14 @@ class Editor:
             # `/* bash */` names the language of the string, which is now inside a call.
             start, leading = leading[-1].start, leading[:-1]
         if type(new) is Joined and type(old) is Str and is_indented(old) and old.is_multiline:
+            # A `''` string that the merge has added lines to keeps the margin that it had.
             text = layout.joined_text(new, indent, indentation(raw_texts(old)))
         else:
-            node = _without(self.with_kept(new, old), leading)
+            node = _without_comments(self.with_kept(new, old), leading)
             text = layout.term(node, indent, level)
             opens_here = layout.stays_on_line(node) or layout.holds_kept_lines(node)
             if "\n" in text and not (opens_here or page.starts_line(start) or level > Level.LOOSE):
+                # A node of several lines that cannot open here, such as a `let`, starts a new line.
                 start, indent = page.previous_end(start), indent.deeper
                 text = indent.newline + layout.render(node, indent)
             elif old.is_multiline and type(new) is Apply and self.position(new) is not None:
@@ -240,7 +266,7 @@ def parenthesised(old: Expr, edits: list[TextEdit]) -> list[TextEdit]:
     return [(old.start, old.start, "("), *edits, (old.end, old.end, ")")]
 
 
-def _without(node: Expr, standing: Comments) -> Expr:
+def _without_comments(node: Expr, standing: Comments) -> Expr:
     """Drop from a new node the comments that still stand before the text that it replaces."""
     texts = {comment.text for comment in standing if comment.marks is None}
     if not texts:
@@ -256,5 +282,5 @@ def _without(node: Expr, standing: Comments) -> Expr:
         ]
         node = replace(node, items=items)
     elif not is_span(node) and type(node) is not SetLit:
-        node = map_children(node, lambda child: _without(child, standing))
+        node = map_children(node, lambda child: _without_comments(child, standing))
     return with_leading(node, others(node.leading))

@@ -3,6 +3,10 @@
 Each function takes the merged node `new` and the node `old` of the file that is being edited. It
 returns the text edits between them, mostly by comparing their children, or None if the old node has
 to be replaced whole.
+
+`editor.patch(new, old, level)` makes the edits for one child, and adds parentheses if the child
+binds less tightly than `level`. `term` prints a new node with the same care, and `editor.with_kept`
+lets the parts of it that the file already has keep their text.
 """
 
 from functools import partial
@@ -19,8 +23,10 @@ from resolvers.syntax.walk import children_of
 def edit_call(editor: Editor, new: Apply, old: Apply) -> list[TextEdit] | None:
     """Edit `f a b`. If the number of arguments differs, all before the last is written anew."""
     last, page = old.arguments[-1], editor.page
-    inner = editor.parsed_node(new.arguments[-1])
-    if inner and inner.start <= old.start < inner.end:  # the old call is now an argument
+    last_origin = editor.parsed_node(new.arguments[-1])
+    if (
+        last_origin and last_origin.start <= old.start < last_origin.end
+    ):  # the old call is now an argument
         return None
     if len(new.arguments) == len(old.arguments):
         pairs = zip(new.arguments, old.arguments, strict=True)
@@ -29,9 +35,9 @@ def edit_call(editor: Editor, new: Apply, old: Apply) -> list[TextEdit] | None:
     indent = page.indent_of_line(old.start)
     head = [term(editor.with_kept(new.function), indent, Level.CALL)]
     head += [term(editor.with_kept(part), indent, Level.ARGUMENT) for part in new.arguments[:-1]]
-    end = (old.function, *old.arguments)[-2].end
+    head_end = (old.function, *old.arguments)[-2].end  # of what precedes the last argument
     return [
-        page.apart(old.start, end, " ".join(head)),
+        page.apart(old.start, head_end, " ".join(head)),
         *editor.patch(new.arguments[-1], last, Level.ARGUMENT),
     ]
 
@@ -40,27 +46,44 @@ def edit_chain(editor: Editor, new: Chain, old: Expr) -> list[TextEdit] | None:
     """Add operands to a chain, as in `a ++ b` to `a ++ new ++ b`, and break lines as it does.
 
     An old node that is no such chain becomes one of the operands: `a` to `a ++ new`.
+
+    Return None if an old operand is gone or has moved, or if a new one has comments before it.
     """
     page = editor.page
-    own = old.operands if type(old) is Chain and old.operator == new.operator else [old]
-    matches = match_up(editor, new.operands, own)
-    added = [operand for operand, at in zip(new.operands, matches, strict=True) if at is None]
-    if len(new.operands) - len(added) < len(own) or any(operand.leading for operand in added):
-        return None
-    operators = [page.next_token(operand.end) for operand in own[:-1]]
-    breaks = [
-        at for at in (*operators, *(operand.start for operand in own[1:])) if page.starts_line(at)
+    old_operands = old.operands if type(old) is Chain and old.operator == new.operator else [old]
+    # For each merged operand, the index of the old one that it is, or None if it is new.
+    matches = match_up(editor, new.operands, old_operands)
+    added = [
+        operand
+        for operand, old_index in zip(new.operands, matches, strict=True)
+        if old_index is None
     ]
-    is_trailing = bool(breaks) and breaks[0] not in operators
-    indent, width = page.indent_of_line([*breaks, old.start][0]), page.width_of_line(old.end)
+    if len(new.operands) - len(added) < len(old_operands) or any(
+        operand.leading for operand in added
+    ):
+        return None
+    # See how the old chain is broken: `breaks` has each operator or operand that starts a line.
+    operators = [page.next_token(operand.end) for operand in old_operands[:-1]]
+    breaks = [
+        start
+        for start in (*operators, *(operand.start for operand in old_operands[1:]))
+        if page.starts_line(start)
+    ]
+    operator_ends_line = bool(breaks) and breaks[0] not in operators
+    indent = page.indent_of_line(breaks[0] if breaks else old.start)
+    width = page.width_of_line(old.end)
     edits: list[TextEdit] = []
-    end = None
-    for operand, at in zip(new.operands, matches, strict=True):
-        if at is not None:
-            made, end = editor.patch(operand, own[at], Level.CALL), own[at].end
-            is_loose = own[at] is old and level_of(old) < Level.CALL
-            edits += parenthesised(old, made) if is_loose else made
+    previous_end = None
+    for operand, old_index in zip(new.operands, matches, strict=True):
+        if old_index is not None:
+            operand_edits, previous_end = (
+                editor.patch(operand, old_operands[old_index], Level.CALL),
+                old_operands[old_index].end,
+            )
+            needs_parentheses = old_operands[old_index] is old and level_of(old) < Level.CALL
+            edits += parenthesised(old, operand_edits) if needs_parentheses else operand_edits
             continue
+        # A new operand gets its own line if the chain is already broken, or would grow too wide.
         write = partial(term, editor.with_kept(operand), level=Level.CALL)
         text, gap = write(indent), indent.newline if breaks else " "
         width += len(text.partition("\n")[0]) + len(f" {new.operator} ")
@@ -68,9 +91,11 @@ def edit_chain(editor: Editor, new: Chain, old: Expr) -> list[TextEdit] | None:
             gap = indent.newline
         elif not breaks and width > WIDTH:
             text, gap = write(indent.deeper), indent.deeper.newline
-        joint = f" {new.operator}{gap}" if is_trailing else f"{gap}{new.operator} "
+        joint = f" {new.operator}{gap}" if operator_ends_line else f"{gap}{new.operator} "
         edits.append(
-            (old.start, old.start, text + joint) if end is None else (end, end, joint + text)
+            (old.start, old.start, text + joint)
+            if previous_end is None
+            else (previous_end, previous_end, joint + text)
         )
     return edits
 

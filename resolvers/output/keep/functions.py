@@ -4,6 +4,11 @@
 
 A new argument is written as its neighbours are: on their line, or on its own with the comma before
 or after it. Arguments in braces are called *formals*, as in Nix's grammar.
+
+Of a function's fields, `formals` is None if it has no braces, `ellipsis` says that it has `...`,
+and `formals_end` is where `...` could be written. `whole` defines the name in `name:` or `@name`.
+An argument's `binder.start` is its place in the text, and `binder.symbol.name` its name in the
+output. Its `notes` are its comments, among them the `label`, such as `# Tools`, of its group.
 """
 
 from collections.abc import Sequence
@@ -28,31 +33,37 @@ def edit_function(editor: Editor, new: Lambda, old: Lambda) -> list[TextEdit] | 
     Return None if `new` accepts less than `old`, since nothing is removed in place.
     """
     page = editor.page
-    own = {page.word_at(formal.binder.start): formal for formal in old.formals or ()}
+    old_formals = {page.word_at(formal.binder.start): formal for formal in old.formals or ()}
     merged = {formal.binder.symbol.name: formal for formal in new.formals or ()}
-    is_narrower = (old.ellipsis and not new.ellipsis) or not own.keys() <= merged.keys()
+    is_narrower = (old.ellipsis and not new.ellipsis) or not old_formals.keys() <= merged.keys()
     if is_narrower or (old.formals is not None and new.formals is None):
         return None
+    # A label heads a whole group, so an argument may be inserted between it and the one below.
     editor.page.headings.update(
-        line.start for formal in own.values() for line in formal.notes.label
+        line.start for formal in old_formals.values() for line in formal.notes.label
     )
     edits = _edit_name(page, new, old)
-    for name, formal in own.items():
+    for name, formal in old_formals.items():
         if merged[name] is not formal:
             edits += _edit_formal(editor, merged[name], formal)
+    # Group the new names by the old argument (the anchor) that they go before or after. The anchor
+    # is None if the function has no formals yet.
     points = insertion_points(
-        list(own), list(merged), lambda name: group_order(merged[name].notes), alphabetical
+        list(old_formals), list(merged), lambda name: group_order(merged[name].notes), alphabetical
     )
-    more = [_ELLIPSIS] * (new.formals is not None and new.ellipsis and not old.ellipsis)
-    if more:
-        points.setdefault((next(reversed(own), None), False), [])
+    gains_ellipsis = new.formals is not None and new.ellipsis and not old.ellipsis
+    new_ellipsis = [_ELLIPSIS] if gains_ellipsis else []
+    if gains_ellipsis:  # it goes after the last argument, even if no name is added there
+        points.setdefault((next(reversed(old_formals), None), False), [])
     for (anchor, is_before), names in points.items():
         added = [merged[name] for name in names]
         if anchor is None:
-            edits.append(_first_formals(page, new, old, added, more))
+            edits.append(_first_formals(page, new, old, added, new_ellipsis))
         else:
-            is_last = anchor == next(reversed(own)) and not is_before
-            edits += _beside(editor, own[anchor], is_before, added, more * is_last)
+            is_last = anchor == next(reversed(old_formals)) and not is_before
+            edits += _beside(
+                editor, old_formals[anchor], is_before, added, new_ellipsis if is_last else []
+            )
     if new.formals is not None and old.formals is None and not points:
         edits.append(_first_formals(page, new, old, [], []))
     return (
@@ -69,7 +80,7 @@ def _edit_name(page: Page, new: Lambda, old: Lambda) -> list[TextEdit]:
     if written:
         end = at + len(written)
         return [(at, end, name), *_space_after_colon(page, end)]
-    if new.alias_first:
+    if new.alias_first:  # `name@{ }`, and not `{ }@name`
         return [(old.start, old.start, f"{name}@")]
     at = old.formals_end
     while page.text[at := page.next_token(at)] != "}":
@@ -81,7 +92,7 @@ def _space_after_colon(page: Page, name_end: int) -> list[TextEdit]:
     """Separate a new name's colon from the body, since Nix reads `inputs:let` as a URI."""
     body = name_end + 1
     is_tight = page.text[name_end] == ":" and not page.text[body].isspace()
-    return [(body, body, " ")] * is_tight
+    return [(body, body, " ")] if is_tight else []
 
 
 def _edit_formal(editor: Editor, new: Formal, old: Formal) -> list[TextEdit]:
@@ -112,13 +123,13 @@ def _texts(page: Page, formals: Sequence[Formal], at: int) -> list[str]:
 
 
 def _first_formals(
-    page: Page, new: Lambda, old: Lambda, added: list[Formal], more: list[str]
+    page: Page, new: Lambda, old: Lambda, added: list[Formal], ellipsis: list[str]
 ) -> TextEdit:
     """Add arguments to a function that names none in braces: `name:`, `{ }:` or `{ ... }:`.
 
-    `more` has the `...`, if that is to be added after them.
+    `ellipsis` is `["..."]` if that is to be added after them, and otherwise empty.
     """
-    text = ", ".join(_texts(page, added, old.start) + more)
+    text = ", ".join(_texts(page, added, old.start) + ellipsis)
     if old.formals is None:
         at = old.start + len(page.word_at(old.start))
         pattern = f"{{ {text} }}" if text else "{ }"
@@ -131,33 +142,44 @@ def _first_formals(
 
 
 def _beside(
-    editor: Editor, anchor: Formal, is_before: bool, added: list[Formal], more: list[str]
+    editor: Editor, anchor: Formal, is_before: bool, added: list[Formal], ellipsis: list[str]
 ) -> list[TextEdit]:
     """Add arguments before or after the argument `anchor`, in the style of the existing ones.
 
-    `more` has the `...`, if that is to be added after them.
+    There are three styles: one line, leading commas, and trailing commas.
+
+        { a, b }:        { a          {
+                         , b            a,
+                         }:             b,
+                                      }:
+
+    `ellipsis` is `["..."]` if that is to be added after them, and otherwise empty.
     """
     page = editor.page
     start, end = anchor.binder.start, _end_of(page, anchor)
     texts, following = _texts(page, added, start), page.next_token(end)
     has_comma, previous = page.text[following] == ",", page.previous_end(start) - 1
-    has_leading_commas = page.text[previous] == "," and page.starts_line(previous)
+    follows_leading_comma = page.text[previous] == "," and page.starts_line(previous)
+    precedes_leading_comma = has_comma and page.starts_line(following)
+    # Where the anchor's line ends, past its comma and comments. None if more code follows on it.
     line_end = page.line_end(
         following + 1 if has_comma and not page.breaks(end, following) else end
     )
-    has_leading_commas = (has_leading_commas and line_end is not None) or (
-        has_comma and page.starts_line(following)
-    )
+    has_leading_commas = (follows_leading_comma and line_end is not None) or precedes_leading_comma
     if has_leading_commas or line_end is None or not page.starts_line(start):
-        comma = following if has_comma and page.starts_line(following) else previous
+        # On one line, or with leading commas, a comma goes between each two arguments.
+        comma = following if precedes_leading_comma else previous
         gap = page.indent_of_line(comma).newline + ", " if has_leading_commas else ", "
         if is_before:
             return [(start, start, "".join(text + gap for text in texts))]
         at = (page.line_end(end) if has_leading_commas else None) or end
-        text = "".join(gap + name for name in (texts if has_comma else texts + more))
-        return [(at, at, text), (following + 1, following + 1, " ..." * len(more) * has_comma)]
+        text = "".join(gap + name for name in (texts if has_comma else texts + ellipsis))
+        # If the last argument already has a comma, the `...` goes after that comma.
+        after_comma = " ..." if ellipsis and has_comma else ""
+        return [(at, at, text), (following + 1, following + 1, after_comma)]
+    # With trailing commas, each new argument is a line. If the last had no comma, that stays so.
     newline = page.indent_of_line(start).newline
-    lines = "".join(newline + line for line in (*(f"{text}," for text in texts), *more))
+    lines = "".join(newline + line for line in (*(f"{text}," for text in texts), *ellipsis))
     if is_before:
         at = page.line_start(page.top_of(start)) - 1
         return [(at, at, lines)]

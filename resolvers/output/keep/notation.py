@@ -2,6 +2,9 @@
 
 Beside `a.url = "x";`, a new `b = { url = "y"; };` becomes `b.url = "y";`. Beside `a = [ x y ];`, a
 new list stays on one line too.
+
+A *mention* is one place where the text names an entry. It `is_leaf` if the `=` follows it directly,
+so in `a.url = "x";` the mention of `a` is not a leaf.
 """
 
 from collections.abc import Collection, Iterator
@@ -15,8 +18,10 @@ from resolvers.syntax.printer.slices import Kept
 from resolvers.syntax.tree import Binding, Expr, ListLit, SetLit
 from resolvers.syntax.walk import dotted_entry
 
+# How many dotted lines a new entry may become, where each existing name has only one statement.
 _MOST_DOTTED_LINES = 3
-_MOST_REPEATS = 5  # of a name that is new to an owner's file
+# The same where existing names repeat. It holds only in a person's project, and not in a template.
+_MOST_REPEATS = 5
 
 
 class Notation:
@@ -26,32 +31,45 @@ class Notation:
     """
 
     def __init__(self, relatives: Collection[list[KeyMention]]) -> None:
-        mentions = [mention for own in relatives for mention in own]
+        mentions = [mention for of_entry in relatives for mention in of_entry]
         values = [mention.binding.value for mention in mentions if mention.is_leaf]
+        # An empty set or a list of one item looks the same in any style, so those tell nothing.
         self._sets = [value for value in values if type(value) is SetLit and value.fields]
-        self._lists = [value for value in values if type(value) is ListLit and value.items[1:]]
+        self._lists = [value for value in values if type(value) is ListLit and len(value.items) > 1]
         self._is_dotted = len(values) < len(mentions)
         self._is_project = any(mention.holder.source.policy.is_project for mention in mentions)
-        self._repeats_names = any(own[1:] for own in relatives)
+        self._repeats_names = any(len(of_entry) > 1 for of_entry in relatives)
 
     def of(self, entry: Binding, indent: Indent) -> list[Binding]:
         """Rewrite a new entry in this notation, as one entry for each statement."""
         value = entry.value
-        alike = (
+        same_kind = (
             self._sets if type(value) is SetLit else self._lists if type(value) is ListLit else []
         )
         if type(value) is SetLit and self._is_dotted:
-            leaves = [entry] if alike else list(_leaves(entry))
+            # Split the set into dotted lines, unless some neighbour has its set in braces.
+            leaves = [entry] if same_kind else list(_leaves(entry))
             is_short = not self._is_project or len(leaves) <= _MOST_REPEATS
             is_dotted = (self._repeats_names and is_short) or len(leaves) <= _MOST_DOTTED_LINES
             return leaves if is_dotted else [entry]
-        if not alike:
+        if not same_kind:
             return [entry]
-        if not any(other.is_multiline for other in alike) and (text := _on_one_line(value, indent)):
-            like = alike[0]
-            kept = Kept(like.source, like.start, like.end, like, lambda _: text, stays=False)
+        if not any(other.is_multiline for other in same_kind) and (
+            text := _on_one_line(value, indent)
+        ):
+            # `Kept` is a node that prints as a given text. It needs a position, so it borrows one.
+            neighbour = same_kind[0]
+            kept = Kept(
+                neighbour.source,
+                neighbour.start,
+                neighbour.end,
+                neighbour,
+                lambda _: text,
+                stays=False,
+            )
             return [replace(entry, value=kept)]
         if type(value) is SetLit:
+            # The neighbours have braces, so even a set of one entry is not written dotted.
             value = replace(value, style=replace(value.style, braces=True))
         return [replace(entry, value=value)]
 
@@ -66,6 +84,7 @@ def _leaves(entry: Binding) -> Iterator[Binding]:
     leaves.sort(key=lambda leaf: type(leaf.value) is SetLit)  # `url` before `inputs.x.follows`
     split = [replace(entry, value=replace(value, fields={leaf.name: leaf})) for leaf in leaves]
     if all(map(dotted_entry, split)):
+        # The entry's comments go on its first line. The others only stay in its labelled group.
         yield split[0]
         yield from (
             replace(leaf, notes=replace(NO_NOTES, label=entry.notes.label)) for leaf in split[1:]

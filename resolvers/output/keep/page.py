@@ -21,7 +21,7 @@ _SPACES = re.compile(r"[ \t]*")
 _BLANK = re.compile(r"\s*")
 _WORD = re.compile(r"[\w'-]*")
 _CRLF = re.compile("\r\n")
-_WIDEST_MARGIN = 1000
+_WIDEST_MARGIN = 1000  # so that one very long line cannot make each new line as long
 
 
 class Page:
@@ -30,23 +30,28 @@ class Page:
     def __init__(self, source: Source) -> None:
         self.source, self.text = source, source.text
         self.edge = indentation_of(source.text)
-        # Where the comments start that belong to a group of rows, and not to the row below them.
+        # The start of each comment, such as `# Linters`, that heads a group of entries and does not
+        # belong to the one entry below it. The editors add to this as they meet such comments.
         self.headings: set[int] = set()
-        self._ends = {comment.start: comment.end for comment in source.comments}
-        self._starts = {end: start for start, end in self._ends.items()}
-        self._said = {tuple(comment.words) for comment in source.comments}
+        self._comment_end_by_start = {comment.start: comment.end for comment in source.comments}
+        self._comment_start_by_end = {
+            end: start for start, end in self._comment_end_by_start.items()
+        }
+        self._comment_words = {tuple(comment.words) for comment in source.comments}
 
     def says(self, comment: Comment) -> bool:
         """Whether the file has a comment with these words anywhere."""
-        return tuple(comment.words) in self._said
+        return tuple(comment.words) in self._comment_words
 
     def forget(self, comments: Iterable[Comment]) -> None:
         """Make `says` deny these comments, because the edits remove the text that has them."""
-        self._said -= {tuple(comment.words) for comment in comments}
+        self._comment_words -= {tuple(comment.words) for comment in comments}
 
     def has(self, comment: Comment) -> bool:
         """Whether this very comment is from this file, and not from another layer."""
-        return comment.start in self._ends and self.text.startswith(comment.text, comment.start)
+        return comment.start in self._comment_end_by_start and self.text.startswith(
+            comment.text, comment.start
+        )
 
     def line_start(self, at: int) -> int:
         return self.text.rfind("\n", 0, at) + 1
@@ -70,7 +75,9 @@ class Page:
 
     def width_of_line(self, at: int) -> int:
         """Measure the line without its indentation, as nixfmt does."""
-        end = self.text.find("\n", at) % (len(self.text) + 1)
+        end = self.text.find("\n", at)
+        if end < 0:
+            end = len(self.text)
         return end - _end_of(_SPACES, self.text, self.line_start(at))
 
     def word_at(self, at: int) -> str:
@@ -81,8 +88,8 @@ class Page:
 
     def next_token(self, at: int) -> int:
         """Find where the next code starts, past any spaces, line breaks and comments."""
-        while (at := _end_of(_BLANK, self.text, at)) in self._ends:
-            at = self._ends[at]
+        while (at := _end_of(_BLANK, self.text, at)) in self._comment_end_by_start:
+            at = self._comment_end_by_start[at]
         return at
 
     def previous_end(self, at: int) -> int:
@@ -93,14 +100,14 @@ class Page:
 
     def line_end(self, at: int) -> int | None:
         """Find the end of the line, past any comments. None if more code follows on it."""
-        while (at := self.after_spaces(at)) in self._ends:
-            at = self._ends[at]
+        while (at := self.after_spaces(at)) in self._comment_end_by_start:
+            at = self._comment_end_by_start[at]
         return at if self.text[at : at + 1] in ("\n", "") else None
 
     def top_of(self, at: int) -> int:
         """Find where the entry at a position starts, counting the comments directly above it."""
         top = at
-        while (start := self._starts.get(end := self.previous_end(at))) is not None:
+        while (start := self._comment_start_by_end.get(end := self.previous_end(at))) is not None:
             if self.text.count("\n", end, at) > 1 or start in self.headings:
                 break
             at = start
@@ -108,19 +115,22 @@ class Page:
         return top
 
     def apart(self, start: int, end: int, text: str) -> TextEdit:
-        """Make an edit that writes `text` from `start` to `end`,
-        with a space where it would touch code.
+        """Make an edit that writes `text` from `start` to `end`, and keeps it apart from other
+        code.
+
+        A space is added on a side where the text would otherwise run into its neighbour.
         """
         before, after = self.text[start - 1 : start], self.text[end : end + 1]
         if text[:1].strip() and before not in " \t\n([{=":
             text = " " + text
+        # If the text is empty, it is the character before it that would touch what follows.
         if (text[-1:] or before).strip() and after not in " \t\n)]};,.":
             text += " "
         return start, end, text
 
     def without(self, comment: Comment) -> TextEdit:
         """Make the edit that removes a comment, and its line if nothing else stands there."""
-        start, end = comment.start, self._ends[comment.start]
+        start, end = comment.start, self._comment_end_by_start[comment.start]
         if not self.starts_line(start):
             return self.previous_end(start), end, ""
         end = self.after_spaces(end)
@@ -134,37 +144,48 @@ class Page:
         An edited template loses its byte-order mark, which Nix rejects. A person's file keeps it.
         """
         content = self.source.layer.content
-        offset = int(content.startswith(BYTE_ORDER_MARK))
-        if edits and (offset or "\r" in content):
-            pairs = [pair.start() - n - offset for n, pair in enumerate(_CRLF.finditer(content))]
-            counts = {end: content.count(end) - len(pairs) for end in "\n\r"} | {"\r\n": len(pairs)}
+        mark_length = int(content.startswith(BYTE_ORDER_MARK))
+        if edits and (mark_length or "\r" in content):
+            # Find where each CRLF is in the parser's text, which has dropped the mark and each CR.
+            crlf_positions = [
+                pair.start() - n - mark_length for n, pair in enumerate(_CRLF.finditer(content))
+            ]
+            # New lines get the line end that the file has most often.
+            counts = {end: content.count(end) - len(crlf_positions) for end in "\n\r"} | {
+                "\r\n": len(crlf_positions)
+            }
             line_end = max(counts, key=counts.__getitem__)
 
             def saved(at: int) -> int:
-                return at + offset + bisect_left(pairs, at)
+                """Turn a position in the parser's text into one in the saved file."""
+                return at + mark_length + bisect_left(crlf_positions, at)
 
             ended = self._with_line_ends(edits, line_end) if line_end != "\n" else edits
             edits = [(saved(start), saved(end), text) for start, end, text in ended]
-        start = offset if edits and not self.source.policy.is_project else 0
+        start = mark_length if edits and not self.source.policy.is_project else 0
         return edited(content, start, len(content), edits)
 
     def _with_line_ends(self, edits: list[TextEdit], line_end: str) -> list[TextEdit]:
-        """End each new line as the file does, but in a string, where Nix would keep a CR."""
+        """Write `line_end` for each LF in the edits, except in a string, where Nix would keep a CR.
+
+        The edited text is parsed to find its strings.
+        """
         layer = replace(self.source.layer, content=edited(self.text, 0, len(self.text), edits))
         strings = read(Source(self.source.path, layer, 0)).multiline_strings
         in_strings = {at for string in strings for at in range(string.start, string.end)}
-        result, done, position = [], 0, 0
+        result, old_position, new_position = [], 0, 0
         for start, end, text in sorted(edits, key=lambda edit: edit[:2]):
-            position += max(0, start - done)
-            numbered = enumerate(text, position)
+            new_position += max(0, start - old_position)
+            numbered = enumerate(text, new_position)
             chars = (
                 line_end if char == "\n" and at not in in_strings else char for at, char in numbered
             )
             result.append((start, end, "".join(chars)))
-            done, position = max(done, end), position + len(text)
+            old_position, new_position = max(old_position, end), new_position + len(text)
         return result
 
 
 def _end_of(pattern: re.Pattern[str], text: str, at: int) -> int:
+    """Find where the pattern's match at a position ends, or return that position if it has none."""
     match = pattern.match(text, at)
     return match.end() if match else at

@@ -5,6 +5,11 @@ line where its neighbours do, as in `[ git go ]`, and otherwise gets its own, at
 It never comes between a row and that row's comments.
 
 A caller passes new rows as a function `write`, which prints them for a given indentation.
+
+That gives a pair for each row: its text, and its `Notes`. The notes hold the comments `before` and
+`after` the row, and `spaced` if a blank line comes first. They also name its *group*: the `label`
+above it, such as `# Linters`, and the `fence` around it, such as `# keep-sorted start` and `end`.
+Rows of one group have the same `group_order`. A *mark* is a comment such as `# merge: force`.
 """
 
 from collections.abc import Callable, Sequence
@@ -42,11 +47,17 @@ class Rows:
     def __init__(self, page: Page, rows: Sequence[Row], start: int, end: int) -> None:
         self._page, self._first = page, rows[0].start
         self.is_one_line = not page.breaks(start, end)
-        self._line_of = {rows[0].start: rows[0].start}  # the first row on each row's line
+        # For the start of each row, the start of the first row on its line.
+        self._first_on_line = {rows[0].start: rows[0].start}
         for above, row in pairwise(rows):
             is_beside = not page.breaks(above.start, row.start)
-            self._line_of[row.start] = self._line_of[above.start] if is_beside else row.start
-        self._shared = {first for start, first in self._line_of.items() if start != first}
+            self._first_on_line[row.start] = (
+                self._first_on_line[above.start] if is_beside else row.start
+            )
+        # The lines that have several rows, each by the start of its first.
+        self._shared_lines = {
+            first for start, first in self._first_on_line.items() if start != first
+        }
 
     def insert(
         self, anchor: Row, is_before: bool, write: WriteRows, spaced: bool = False
@@ -56,30 +67,38 @@ class Rows:
         `spaced` asks for blank lines between rows. A row under another label, such as `# Linters`,
         gets one in any case.
         """
-        page, first = self._page, self._line_of[anchor.start]
+        page, first = self._page, self._first_on_line[anchor.start]
         indent = page.column(first)
         written = write(indent)
         lines = [(text, _in_group(notes, anchor.notes)) for text, notes in written]
-        if (self.is_one_line or first in self._shared) and not _marks_of(anchor):
+        # Where rows share a line, join that line. A mark on it would apply to the new rows too.
+        if (self.is_one_line or first in self._shared_lines) and not _marks_of(anchor):
             text = " ".join(text for text, _ in lines)
             width = page.width_of_line(anchor.start)
+            # A line that is too long already may grow, since its author does not mind the width.
             fits = width + len(text) < WIDTH or (width > WIDTH > len(text))
             if fits and "\n" not in text and not any(notes.has_comments for _, notes in lines):
                 if is_before:
                     return page.apart(anchor.start, anchor.start, text + " ")
                 return page.apart(anchor.end, anchor.end, " " + text)
-        is_grouped = any(notes.spaced for _, notes in lines[:1]) and page.source.policy.is_project
-        text = block(lines, (), indent, spaced=spaced and not is_grouped, as_read=True)
+        # Otherwise each new row gets a line. In a person's project, the caller may have chosen
+        # which of them have a blank line above.
+        brings_blank_lines = (
+            any(notes.spaced for _, notes in lines[:1]) and page.source.policy.is_project
+        )
+        text = block(lines, (), indent, spaced=spaced and not brings_blank_lines, as_read=True)
         is_new_group = group_order(written[0][1]) != group_order(anchor.notes)
-        gap = "\n" * (spaced or (is_new_group and bool(written[0][1].label or anchor.notes.label)))
+        is_other_label = is_new_group and bool(written[0][1].label or anchor.notes.label)
+        gap = "\n" if spaced or is_other_label else ""
         if is_before:
             at = self._top(anchor)
-            if not page.starts_line(at):
+            if not page.starts_line(at):  # as in `[ git`, so the anchor moves down a line
                 start = page.previous_end(at)
                 text = text if lines[0][1].has_comments else page.text[start:at] + text.lstrip()
                 return start, at, text + gap + indent.newline
             at = page.line_start(at) - 1
             return at, at, text + gap
+        # Insert after the anchor's comments, and after its fence if the rows do not belong inside.
         end = max(
             [anchor.end, *(comment.end for comment in anchor.notes.after if page.has(comment))]
         )
@@ -87,13 +106,15 @@ class Rows:
             end = closer.start
         if (line_end := page.line_end(end)) is not None:
             return line_end, line_end, gap + text
-        is_closed = not (lines[-1][1].after or lines[-1][1].fence)
-        return page.apart(end, end, gap + text + ("" if is_closed else indent.newline))
+        # More code follows on the anchor's line. A comment at the end of the new rows would hide
+        # it.
+        code_may_follow = not (lines[-1][1].after or lines[-1][1].fence)
+        return page.apart(end, end, gap + text + ("" if code_may_follow else indent.newline))
 
     def replace(self, row: Row, write: WriteRows) -> list[TextEdit]:
         """Replace a row together with its comments, which the new text has too."""
         page = self._page
-        indent, end = page.column(self._line_of[row.start]), page.line_end(row.end)
+        indent, end = page.column(self._first_on_line[row.start]), page.line_end(row.end)
         lines = [(text, _in_group(notes, row.notes)) for text, notes in write(indent)]
         text = block(lines, (), indent)
         if page.starts_line(row.start) or not lines[0][1].has_comments:
@@ -112,14 +133,15 @@ class Rows:
         """Add comments after the last row."""
         if not comments:
             return []
-        indent, at = self._page.column(self._line_of[last.start]), self._page.line_end(last.end)
+        indent, at = (
+            self._page.column(self._first_on_line[last.start]),
+            self._page.line_end(last.end),
+        )
         text = indent.newline + comments_at_end(comments, indent)
         return [(last.end, last.end, text + indent.newline) if at is None else (at, at, text)]
 
     def remove(self, row: Row) -> list[TextEdit]:
-        """Make the edits that remove a row, with its comments and any blank
-        line that it leaves idle.
-        """
+        """Make the edits that remove a row with its comments, and any needless blank line."""
         page, end = self._page, self._page.line_end(row.end)
         marks = [page.without(mark) for mark in _marks_of(row)]
         if not page.starts_line(row.start):
@@ -127,6 +149,8 @@ class Rows:
         if end is None:
             return [*marks, (row.start, page.after_spaces(row.end), "")]
         start = page.line_start(page.top_of(row.start)) - 1
+        # Take the blank line below a first row, or the one above a row that ends its group or its
+        # brackets. Otherwise a blank line would be left beside a bracket, or two in a row.
         is_last_of_group = page.text.startswith("\n\n", end)
         if is_last_of_group and row.start == self._first:
             end += 1
@@ -145,6 +169,8 @@ def _marks_of(row: Row) -> Comments:
 
 
 def _in_group(notes: Notes, anchor: Notes) -> Notes:
-    """Drop the comments that head a new row's group, if it joins an `anchor` that is under them."""
+    """Drop a new row's label and fence if its `anchor` has the same, since the text has them
+    already.
+    """
     is_in = (notes.label or notes.fence) and group_order(notes) == group_order(anchor)
     return replace(notes, label=(), fence=(), spaced=False) if is_in else notes

@@ -9,6 +9,16 @@ find another definition under that name, there are three remedies:
 - Alias a name that callers rely on, such as an argument: `let pkgs-base = pkgs; in`.
 
 The *kept layer* is the one whose text is being edited, if any is. Its names change last.
+
+Words:
+
+- A variable's `withs` are the enclosing `with`s that Nix would search for it, innermost first. The
+  `environment` of `with pkgs;` is `pkgs`. `lookup(scope, name)` gives the binder and the `withs`
+  that a name has in a scope of the output.
+- A binder's `role` is `LET`, `PARAMETER` (in `name:`), `ARGUMENT` (in `{ name }:`) or `FIELD` (in a
+  `rec` set). It is `shared` if its value is merged from several layers.
+- `source` is the layer that a node comes from, and `source.policy.keeps_text` marks the kept one.
+- `run` is the state of this merge. The caller *walks* the tree, and asks about each variable.
 """
 
 from collections.abc import Callable, Collection
@@ -40,25 +50,28 @@ from resolvers.syntax.tree import (
 class Names:
     """The scopes of the output, and the renamings and aliases that have been chosen so far.
 
-    `visit` mends the variables of an expression that a remedy copies into a scope. `changed` has
-    the symbols that this walk of the tree has renamed or aliased. While it has any, the walk starts
-    again. `owners` has the node in which each scope's aliases can be bound, and `aliases_in` has
-    those.
+    `visit` is the caller's walk. It mends the variables of an expression that a remedy copies into
+    a scope, such as the `pkgs` of `pkgs.jq`.
     """
 
     def __init__(self, run: Run, visit: Callable[[Expr, Scope], Expr]) -> None:
         self.run = run
+        # The symbols that this walk has renamed or aliased, in order. If any, it is walked again.
         self.changed: dict[Binder, None] = {}
         # Free variables of a layer that the output binds, each with its new meaning.
         self.rebound: dict[Var, Var] = {}
+        # For each scope, the node that it belongs to, or the binding of it that is being walked.
         self.owners: dict[Scope, Lambda | With | Binding] = {}
+        # The aliases to bind in a `let` around a function's body or a binding's value.
         self.aliases_in: dict[Lambda | Binding, list[Binding]] = {}
         self.closed: set[With] = set()  # each `with rec { }` that has to become a `let`
         self._visit = visit
+        # The symbols that no caller can see: those of a `let`, and the parameter in `name:`.
         self._renamable: set[Binder] = set()
         self._aliases: dict[Binder, Binding] = {}
-        self._numbers: dict[Expr | None, int | None] = {None: None}
-        self._fields: dict[Binding, Binder] = {}
+        self._set_ids: dict[Expr | None, int | None] = {None: None}
+        self._field_binders: dict[Binding, Binder] = {}
+        # The merged value of each symbol that a `let` or `rec` set binds.
         self._values: dict[Binder, Expr] = {}
 
     def enter(self, node: Lambda | Let | SetLit, parent: Scope) -> Scope:
@@ -72,7 +85,7 @@ class Names:
         else:
             entries = (node.let_bindings if isinstance(node, Let) else node).fields.values()
             named = [entry for entry in entries if isinstance(entry.name, str)]
-            binders = [entry.binder or self._field(entry) for entry in named]
+            binders = [entry.binder or self._field_binder(entry) for entry in named]
             self._values |= {entry.binder.symbol: entry.value for entry in entries if entry.binder}
         for binder in binders:
             symbol = binder.symbol
@@ -85,36 +98,47 @@ class Names:
         return scope
 
     def keys_of_with(self, node: With) -> Collection[object] | None:
-        """List the names that a `with` is known to give, with those that other layers add."""
+        """List the names that a `with` is known to give, or return None if the text does not show
+        them.
+
+        For `let s = { a = 1; }; in with s;` that is `a`, and any name that other layers add to `s`.
+        """
         known, opens = node.scope.known, node.environment
         binder = opens.binder if type(opens) is Var else None
         value = self._values.get(binder.symbol) if binder and binder.shared else None
         return {*known, *value.fields} if known is not None and type(value) is SetLit else known
 
-    def _field(self, entry: Binding) -> Binder:
+    def _field_binder(self, entry: Binding) -> Binder:
         """Make a binder for an entry that has come to stand in another layer's `rec` set."""
         binder = Binder(str(entry.name), Role.FIELD, self.run.sources[-1], 0, Scope(None))
-        return self._fields.setdefault(entry, binder)
+        return self._field_binders.setdefault(entry, binder)
 
     def replacement(self, variable: Var, scope: Scope) -> Expr | None:
-        """Return what to write for the variable, or None if it is right as it stands."""
+        """Return what to write for the variable, or None if it can stay as it is.
+
+        This may rename or alias a symbol, and raises a conflict if no remedy works.
+        """
         binder = variable.binder
+        # The merge has removed the binder, and left an expression to write in its place.
         if binder and binder in self.run.rewrites.substituted:
             value = self.run.rewrites.substituted[binder]
             if value is None:
                 raise self.unreachable(binder, variable)
             return self._visit(with_leading(value, ()), scope)
+        # The variable may come from a `with`, as `jq` does in `with pkgs; [ jq ]`.
         if variable.withs:
             if self._has_the_same_withs(variable, scope) or self._renames_shadowing(
                 variable, scope
             ):
                 return None
             return self._qualified(variable, scope)
+        # The variable is an argument or a binding of its layer.
         if binder:
             node = self._reach(binder, scope, variable)
             if node is None and binder.symbol.name != variable.name:
                 return build.reference(binder.symbol)
             return node
+        # The variable is a built-in such as `map`, which another layer hides: write `builtins.map`.
         if variable.name in GLOBALS and (shadowing := lookup(scope, variable.name)[0]):
             if shadowing in self._renamable:
                 self._rename_one_of(shadowing)
@@ -126,10 +150,11 @@ class Names:
         return None
 
     def _renames_shadowing(self, variable: Var, scope: Scope) -> bool:
-        """Where another layer's `let` hides a `with` from a variable of the kept layer,
-        rename that.
+        """Rename another layer's `let` binding that hides a `with` from a variable of the kept
+        layer.
 
-        Return whether it was renamed, so that the variable can stay as it is.
+        The kept layer's `with pkgs; [ jq ]` can then stay under another layer's `let jq = ...;`.
+        Return whether such a binding has been renamed.
         """
         shadowing = lookup(scope, variable.name)[0] if variable.source.policy.keeps_text else None
         if (
@@ -145,7 +170,8 @@ class Names:
     def _qualified(self, variable: Var, scope: Scope) -> Expr | None:
         """Write a variable from `with` as a selection: `pkgs.jq`, or `edge.jq or pkgs.jq`."""
         node = self._path_to(variable.binder, scope, variable) if variable.binder else None
-        sets = {self._number(outer.environment): outer.environment for outer in variable.withs}
+        # Build from the last resort inwards, so that the innermost `with` is tried first.
+        sets = {self._set_id(outer.environment): outer.environment for outer in variable.withs}
         for opened in filter(None, reversed(sets.values())):
             node = build.select(
                 self._visit(with_leading(opened, ()), scope), variable.name, default=node
@@ -153,29 +179,36 @@ class Names:
         return node
 
     def _has_the_same_withs(self, variable: Var, scope: Scope) -> bool:
-        """Whether the output asks the same sets for this name as its layer did."""
+        """Whether the output searches the same sets for this name, in the same order, as its layer
+        did.
+
+        If the variable has no binder, further `with`s may follow. It is then noted in `rebound`.
+        """
         found, withs = lookup(scope, variable.name)
-        own, new = self._sets(variable.withs), self._sets(withs)
+        in_layer, in_output = self._opened_sets(variable.withs), self._opened_sets(withs)
         if variable.binder:
-            return found is not None and found.symbol is variable.binder.symbol and own == new
-        if len(new) > len(own) and own == new[: len(own)]:
+            return (
+                found is not None
+                and found.symbol is variable.binder.symbol
+                and in_layer == in_output
+            )
+        if len(in_output) > len(in_layer) and in_layer == in_output[: len(in_layer)]:
             self._rebind(variable, found, withs)
-        return own == new[: len(own)]
+        return in_layer == in_output[: len(in_layer)]
 
     def _rebind(self, variable: Var, binder: Binder | None, withs: tuple[Scope, ...]) -> None:
-        """Note that a name which its own layer left undefined now has a
-        meaning from another layer.
-        """
+        """Note what a name that its own layer left undefined means in the output."""
         self.rebound[variable] = replace(variable, binder=binder, withs=withs)
 
-    def _sets(self, withs: tuple[Scope, ...]) -> list[int | None]:
+    def _opened_sets(self, withs: tuple[Scope, ...]) -> list[int | None]:
         """Number the sets that these `with`s open, each once. Equal sets have equal numbers."""
-        return list(dict.fromkeys([self._number(outer.environment) for outer in withs]))
+        return list(dict.fromkeys([self._set_id(outer.environment) for outer in withs]))
 
-    def _number(self, environment: Expr | None) -> int | None:
-        if environment not in self._numbers and environment:
-            self._numbers[environment] = self.run.identities.of(environment)
-        return self._numbers[environment]
+    def _set_id(self, environment: Expr | None) -> int | None:
+        """Give a number to the set of a `with`, which all expressions of equal meaning share."""
+        if environment not in self._set_ids and environment:
+            self._set_ids[environment] = self.run.identities.of(environment)
+        return self._set_ids[environment]
 
     def _path_to(self, binder: Binder, scope: Scope, variable: Var) -> Expr:
         """Build an expression that means the binder in this scope."""
@@ -190,19 +223,23 @@ class Names:
         shadowing, withs = lookup(scope, symbol.name)
         if (shadowing and shadowing.symbol is symbol and not withs) or symbol in self.changed:
             return None
+        # Find the scope around this one that defines the symbol.
         home: Scope | None = scope
         while home is not None and home.names.get(symbol.name) is not symbol:
             home = home.parent
         if home is None:
+            # An entry of a `rec` set can still be reached through the set's name, as `tools.jq`.
             if binder.role is not Role.FIELD or binder.holder is None:
                 raise self.unreachable(binder, variable)
             return build.select(self._path_to(binder.holder, scope, variable), symbol.name)
         owner = self.owners.get(home)
         if type(owner) is With and (withs or shadowing is None):
-            self.closed.add(owner)  # no `with` hides a `let`
+            # An inner `with` may hide a name of `with rec { }`, but never that of a `let`.
+            self.closed.add(owner)
             self.changed[symbol] = None
         elif shadowing and shadowing not in self.changed:
-            # The kept layer's names stay wherever an alias can stand in for the other.
+            # Another binder hides the symbol, so rename one of the two. A name of the kept layer is
+            # spared if another layer's variable can reach the function's argument by an alias.
             may_alias = type(owner) is Lambda and not variable.source.policy.keeps_text
             if self._rename_one_of(
                 *(
@@ -212,7 +249,8 @@ class Names:
                 )
             ):
                 return None
-            if owner is None and home.environment:  # a `with rec { }` inside a span
+            # A `with rec { }` in text that is copied whole has no place for an alias.
+            if owner is None and home.environment:
                 return build.select(
                     self._visit(with_leading(home.environment, ()), scope), symbol.name
                 )
@@ -220,10 +258,12 @@ class Names:
         return None
 
     def _rename_one_of(self, *symbols: Binder) -> bool:
-        """Give one of the symbols a fresh name. False if none can be renamed.
+        """Give one of the symbols a fresh name, with a warning. Return False if none can be
+        renamed.
 
-        The choice disturbs as little as it can: a symbol of the kept layer comes last, a private
-        binding goes before a shared one, and a lower layer's before a higher one's.
+        The choice disturbs as little as it can. A symbol of the kept layer is chosen last. After
+        that, a `let` binding is chosen before a parameter, one layer's own binding before a shared
+        one, and a lower layer's before a higher one's.
         """
         candidates = [symbol for symbol in symbols if symbol in self._renamable]
         if not candidates:
@@ -255,6 +295,7 @@ class Names:
             name = self.run.fresh_name(symbol.name, symbol.source)
             self._aliases[symbol] = build.let_binding(name, build.reference(symbol))
         alias = self._aliases[symbol]
+        # If the alias is not bound here yet, the next walk binds it.
         if lookup(scope, str(alias.name))[0] is not alias.binder:
             if isinstance(owner, Lambda | Binding):
                 self.aliases_in.setdefault(owner, []).append(alias)

@@ -3,6 +3,9 @@
 If one layer has `a = b;` and another has `b = a;`, each evaluates alone. In one `let`, Nix would
 stop with "infinite recursion". So this builds the graph of which binding uses which, and looks for
 a cycle that needs the uses of more than one layer.
+
+A variable's `binder.symbol` identifies the binding that it means, whichever layer wrote it. Its
+`source.rank` is the index of its layer, and `selected` is the path after it: `y` in `a.y`.
 """
 
 from collections.abc import Iterable, Iterator
@@ -30,7 +33,9 @@ from resolvers.syntax.tree import (
 )
 from resolvers.syntax.walk import variables_in
 
+# For each binding, the bindings that it needs, each with the variable by which it uses that one.
 _Edges = dict[Binding, dict[Binding, Var]]
+_MOST_NAMES_SHOWN = 8  # of a cycle, in the error's message
 
 
 def check_cycles(let_bindings: SetLit, run: Run) -> None:
@@ -38,17 +43,20 @@ def check_cycles(let_bindings: SetLit, run: Run) -> None:
 
     Nix is lazy, so a nested set counts entry by entry: `a.x = b; b = a.y;` is no cycle.
     """
-    homes = {entry.binder.symbol: entry for entry in let_bindings.fields.values() if entry.binder}
+    by_symbol = {
+        entry.binder.symbol: entry for entry in let_bindings.fields.values() if entry.binder
+    }
     edges: _Edges = {}
     for leaf in _leaves(let_bindings.fields.values()):
         for variable in _read_at_once(leaf.value):
-            target = homes.get(variable.binder.symbol) if variable.binder else None
+            target = by_symbol.get(variable.binder.symbol) if variable.binder else None
             for needed in _leaves([_selected(target, variable.selected)] if target else []):
                 edges.setdefault(leaf, {}).setdefault(needed, variable)
     ranks = {variable.source.rank for uses in edges.values() for variable in uses.values()}
     if len(ranks) < 2 or not _cycle(edges):
         return
-    for rank in ranks:  # a layer's own recursion is its author's business
+    # A cycle within one layer was there before the merge, so break it and look at what is left.
+    for rank in ranks:
         while cycle := _cycle(edges, rank):
             del edges[cycle[0]][cycle[1]]
     if cycle := _cycle(edges):
@@ -56,7 +64,7 @@ def check_cycles(let_bindings: SetLit, run: Run) -> None:
         sides = [
             Definition(use, use.start) for use in sorted(uses, key=lambda use: use.source.rank)
         ]
-        through = " -> ".join(excerpt(name_text(entry.name)) for entry in cycle[:8])
+        through = " -> ".join(excerpt(name_text(entry.name)) for entry in cycle[:_MOST_NAMES_SHOWN])
         what = f"would depend on itself once the layers are merged: {through}."
         problem = Problem((name_text(cycle[0].name),), what, sides, "Take out one of these uses.")
         raise run.record.error(ConflictError, [problem])
@@ -86,6 +94,7 @@ def _read_at_once(value: Expr) -> list[Var]:
     if type(core) is Lambda or (type(core) is Apply and is_global(core.function, "import")):
         return []
     if type(core) is Inherited and type(core.base) is Var:
+        # `inherit (a) y;` needs only `a.y`, and not all of `a`.
         return [replace(core.base, selected=core.names)]
     return variables_in(value)
 
@@ -99,5 +108,6 @@ def _cycle(edges: _Edges, rank: int | None = None) -> list[Binding]:
     try:
         TopologicalSorter(graph).prepare()
     except CycleError as error:
+        # The error lists the cycle with each entry before the one that uses it.
         return list(reversed(error.args[1]))
     return []

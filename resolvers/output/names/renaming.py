@@ -7,6 +7,18 @@ that order of preference. After the last two it starts again, from the same tree
 
     let tool = go; in [ tool ]    and    let tool = bun; in [ tool ]
     give    let tool-base = go; tool = bun; in [ tool-base tool ]
+
+`Names`, in `capture.py`, chooses each remedy, and notes in `changed` that a new walk is needed.
+
+Words:
+
+- Binders that the merge has made one share a *symbol*, which has the name to print.
+- A node `is_built` if the merge made it. A *span* is a parsed node that is printed by copying its
+  text, and a `Renamed` node is a span with some variables replaced.
+- A `Scope` has the `names` that it binds. That of a `with` has its set as `environment`, and that
+  set's keys as `known` if the text shows them. A set has a `scope` only if it is `rec`.
+- A list or `++` chain has `sections` if the merge sorted it, and is sorted again after a renaming.
+- `names.rebound` has the variables that their layer left undefined and another layer defines.
 """
 
 from dataclasses import replace
@@ -36,7 +48,7 @@ from resolvers.syntax.tree import (
 )
 from resolvers.syntax.walk import CHILD_FIELDS, is_span
 
-_MOST_WALKS = 16
+_MOST_WALKS = 16  # a guard against remedies that never settle
 
 
 def avoid_capture(root: Expr, run: Run) -> Expr:
@@ -86,7 +98,8 @@ class _Renamer:
         return self._children(node, scope)
 
     def _variable(self, variable: Var, scope: Scope) -> Expr:
-        if variable.start == variable.end and not variable.binder:
+        """Mend one variable. One that the merge built with no binder stays as it is."""
+        if variable.is_built and not variable.binder:
             return variable
         replacement = self.names.replacement(variable, scope)
         if replacement is None:
@@ -105,12 +118,16 @@ class _Renamer:
                 return scope
             if inner not in copies:
                 parent = in_output(inner.parent)
-                copies[inner] = Scope(parent, -1, inner.names, inner.environment, inner.known)
+                copies[inner] = Scope(
+                    parent, names=inner.names, environment=inner.environment, known=inner.known
+                )
             return copies[inner]
 
         replacements = {}
         for variable in within(expr.source.variables, expr):
             binder = variable.binder
+            # Nothing outside the expression can capture a name that is bound inside it, unless a
+            # `with rec { }` binds it, since any `let` or argument beats a `with`.
             if (
                 binder
                 and not binder.is_bound_by_with
@@ -118,6 +135,7 @@ class _Renamer:
             ):
                 continue
             replacement = self.names.replacement(variable, in_output(variable.scope))
+            # `inherit a;` will become `a = ...;`, which in a `let` also sees that `let`'s names.
             if replacement and variable.inherited_at:
                 replacement = (
                     self.names.replacement(variable, in_output(variable.inherited_at[1]))
@@ -128,8 +146,9 @@ class _Renamer:
         return _renamed(expr, replacements) if replacements else expr
 
     def _entries(self, node: SetLit, inner: Scope, outer: Scope) -> SetLit:
-        """Mend the entries of a set or `let`. `inner` is its own scope,
-        or `outer` if it has none.
+        """Mend the entries of a set or `let`, and raise a conflict if the merge made them a cycle.
+
+        `inner` is the scope of its values. For a set that is not `rec`, that is `outer` itself.
         """
         changed = {}
         if inner is not outer and node.is_built and len(self.run.sources) > 1:
@@ -169,21 +188,20 @@ class _Renamer:
             return None
         binder = value.binder
         name = binder.symbol.name if binder else value.name
+        # The value must have the entry's own name, and must not really mean the entry itself.
         if name != entry.final_name or (
             binder and entry.binder and binder.symbol is entry.binder.symbol
         ):
             return None
         renamed = self._variable(value, outer)
         replacement = renamed.replacements[value] if type(renamed) is Renamed else renamed
-        is_kept = type(replacement) is Var and (
+        keeps_its_name = type(replacement) is Var and (
             not replacement.binder or replacement.binder.symbol.name == name
         )
-        return renamed if is_kept else None
+        return renamed if keeps_its_name else None
 
     def _aliased(self, owner: Lambda | Binding, value: Expr, scope: Scope) -> Expr:
-        """Mend a function's body or a binding's value,
-        under a `let` of the aliases that it needs.
-        """
+        """Mend a function's body or a binding's value, under a `let` of any aliases it needs."""
         for alias in self.names.aliases_in.get(owner, ()):
             value = build.let([alias], value)
         return self.visit(value, scope)
@@ -203,11 +221,14 @@ class _Renamer:
             environment = self.visit(opens, scope)
             inner = Scope(scope, environment=opens, known=self.names.keys_of_with(node))
             return _changed(node, environment=environment, body=self.visit(node.body, inner))
+        # This is a `with rec { }`. Its entries see each other, just as those of a `let` do.
         as_let = Let(node.source, node.start, node.start, node.body, opens, leading=node.leading)
         if node in self.names.closed:
             return self._let(as_let, scope)
         inner = self.names.enter(as_let, scope)
         let_bindings = self._entries(opens, inner, scope)
+        # The body sees those names with the weak rank of a `with`. A placeholder `environment`
+        # makes the scope that of a `with`, and `known=()` says that it gives no further names.
         inner = Scope(scope, names=inner.names, environment=Expr(node.source, 0, 0), known=())
         self.names.owners[inner] = node
         return _changed(node, environment=let_bindings, body=self.visit(node.body, inner))
@@ -224,9 +245,12 @@ class _Renamer:
         return _changed(node, body=body, formals=formals)
 
     def _list(self, node: ListLit, scope: Scope) -> Expr:
-        rebound = len(self.names.rebound)
+        """Mend a list's items, and sort them again if any has a new text or a new meaning."""
+        rebound_count = len(self.names.rebound)
         values = [self.visit(item.value, scope) for item in node.items]
-        if rebound == len(self.names.rebound) and values == [item.value for item in node.items]:
+        if rebound_count == len(self.names.rebound) and values == [
+            item.value for item in node.items
+        ]:
             return node
         items = [Item(value, item.notes) for value, item in zip(values, node.items, strict=True)]
         return build.rebuilt(
@@ -247,9 +271,9 @@ class _Renamer:
 
     def _chain(self, node: Chain, scope: Scope) -> Expr:
         """Mend a merged `a ++ b`, and sort its operands again if any has changed."""
-        rebound = len(self.names.rebound)
+        rebound_count = len(self.names.rebound)
         operands = [self.visit(operand, scope) for operand in node.operands]
-        if rebound == len(self.names.rebound) and operands == list(node.operands):
+        if rebound_count == len(self.names.rebound) and operands == list(node.operands):
             return node
         items = [Item(with_leading(operand, ()), Notes(operand.leading)) for operand in operands]
         items = sorted_and_deduplicated(
@@ -262,9 +286,7 @@ class _Renamer:
 
 
 def _still_inherits(entry: Binding) -> bool:
-    """Whether `inherit a;` still says the right thing,
-    since the `a` that it means has that name.
-    """
+    """Whether the entry is an `inherit a;` whose variable is still named as the entry is."""
     binder = entry.value.binder if type(entry.value) is Var else None
     return entry.inherits and (not binder or binder.symbol.name == entry.final_name)
 
@@ -278,4 +300,5 @@ def _changed(node: Expr, **children: object) -> Expr:
 
 
 def _renamed(expr: Expr, replacements: dict[Var, Expr]) -> Renamed:
+    """Wrap a parsed expression, so that its text is printed with these variables replaced."""
     return Renamed(expr.source, expr.start, expr.end, expr, replacements, leading=expr.leading)

@@ -29,23 +29,27 @@ def sorted_and_deduplicated(
     """
     if not sections:
         return items
-    number = Identities(names.rebound).of
-    once: dict[int, tuple[Item, object]] = {}
+    # Items of equal meaning get one number. `rebound` has the variables that their own layer left
+    # undefined, with what they mean in the output.
+    identity_of = Identities(names.rebound).of
+    unique: dict[int, tuple[Item, object]] = {}
     for item, original, section in zip(items, originals, sections, strict=True):
-        key = number(original.value)
-        if key not in once:
-            once[key] = item, section
+        key = identity_of(original.value)
+        if key not in unique:
+            unique[key] = item, section
             continue
-        first, own_section = once[key]
+        first, kept_section = unique[key]
         notes = first.notes
-        if any(comment.marks for comment in item.notes.before):  # the last order mark holds
-            del once[key]
-            own_section, notes = (
+        # A repeat only adds its comments to the first, unless it has a mark such as
+        # `# merge: after`. The last mark holds, so the item moves here and loses its earlier marks.
+        if any(comment.marks for comment in item.notes.before):
+            del unique[key]
+            kept_section, notes = (
                 section,
                 replace(notes, before=tuple(line for line in notes.before if not line.marks)),
             )
-        once[key] = Item(first.value, unite([notes, item.notes])), own_section
-    runs = ([item for item, _ in run] for _, run in groupby(once.values(), itemgetter(1)))
+        unique[key] = Item(first.value, unite([notes, item.notes])), kept_section
+    runs = ([item for item, _ in run] for _, run in groupby(unique.values(), itemgetter(1)))
     return [item for run in runs for item in sorted(run, key=lambda item: sort_key(item.value))]
 
 
@@ -53,10 +57,12 @@ def sorted_by_dynamic_name(fields: dict[object, Binding]) -> dict[object, Bindin
     """Sort entries with computed names, such as `${name}`, by their text after a renaming."""
 
     def text(field: tuple[object, Binding]) -> tuple[str, ...]:
+        """Make the sort key of an entry with a computed name. It is empty for any other."""
         written, renamed = field[0], field[1].name
         if isinstance(written, Expr) and isinstance(renamed, Expr) and not constant(written):
             return alphabetical(renamed_text(renamed))
         return ()
 
+    # Only neighbours with computed names are sorted. All other entries keep their places.
     runs = groupby(fields.items(), lambda field: bool(text(field)))
     return dict(field for _, run in runs for field in sorted(run, key=text))
