@@ -25,6 +25,7 @@ from resolvers.syntax.printer.slices import TextEdit, edited
 # Together these say where an input comes from, so they are never mixed from two files.
 _SOURCE_OF_AN_INPUT = {"url", "follows", "flake"}
 
+# Each value that was dropped for the other file's, with its path of keys.
 Lost = list[tuple[Path, object]]
 
 
@@ -56,32 +57,46 @@ class _Merge:
         self.lost: Lost = []
 
     def mappings(self, node: Node | None, own: Any, other: Any, path: Path) -> None:
-        """Give the mapping `own`, which was read from `node`, the settings of `other`."""
+        """Give the mapping `own` the settings of `other`, and note the same change as text edits.
+
+        `own` is changed in place, so that the caller can check the edited text against it. `node`
+        is the parser's node for `own`, which has its positions. `path` has the keys that lead to
+        it.
+        """
         nodes = (
             {name.value: self._placed(name, value) for name, value in node.value} if node else {}
         )
+        # Whether this is `inputs.NAME`, and the owner already says where that input comes from.
         has_source = path[-2:-1] == ("inputs",) and _SOURCE_OF_AN_INPUT & own.keys()
         new = {}
         for key, value in other.items():
-            present, inner, at = own.get(key), (*path, str(key)), nodes.get(key)
+            present, key_path, value_node = own.get(key), (*path, str(key)), nodes.get(key)
             if value in (present, None):
                 continue
-            if at is None and key not in own and not (has_source and key in _SOURCE_OF_AN_INPUT):
-                new[key] = value
-            elif at and isinstance(present, dict) and isinstance(value, dict):
-                self.mappings(at, present, value, inner)
-            elif at and isinstance(present, list) and isinstance(value, list):
-                present += (items := [item for item in value if item not in present])
-                self._append(at, items)
-            elif (
-                at and (present is None or self._other_wins) and not isinstance(at, CollectionNode)
+            if (
+                value_node is None
+                and key not in own
+                and not (has_source and key in _SOURCE_OF_AN_INPUT)
             ):
-                start, end = at.start_mark.index, at.end_mark.index
-                self.edits.append((start, end, " " * (start == end) + _on_one_line([value])))
-                self.lost += [] if present is None else [(inner, present)]
+                new[key] = value
+            elif value_node and isinstance(present, dict) and isinstance(value, dict):
+                self.mappings(value_node, present, value, key_path)
+            elif value_node and isinstance(present, list) and isinstance(value, list):
+                present += (items := [item for item in value if item not in present])
+                self._append(value_node, items)
+            elif (
+                value_node
+                and (present is None or self._other_wins)
+                and not isinstance(value_node, CollectionNode)
+            ):
+                # Replace a single value. An empty one, as in `key:`, also needs a space.
+                start, end = value_node.start_mark.index, value_node.end_mark.index
+                space = " " if start == end else ""
+                self.edits.append((start, end, space + _on_one_line([value])))
+                self.lost += [] if present is None else [(key_path, present)]
                 own[key] = value
             else:
-                self.lost.append((inner, value))
+                self.lost.append((key_path, value))
         own.update(new)
         self._append(node, new)
 
@@ -98,10 +113,11 @@ class _Merge:
             return
         if node is None:
             at, text = len(self._text), _printed(entries)
-        elif isinstance(node, CollectionNode) and node.flow_style:
+        elif isinstance(node, CollectionNode) and node.flow_style:  # in brackets, as `[a, b]`
             at = self._last_value(node).end_mark.index if node.value else node.end_mark.index - 1
-            text = ", " * bool(node.value) + _on_one_line(entries)
+            text = (", " if node.value else "") + _on_one_line(entries)
         else:
+            # One entry a line: go below the line of the innermost last value.
             last = node
             while isinstance(last, CollectionNode) and not last.flow_style:
                 last = self._last_value(last)
@@ -119,6 +135,7 @@ def _yaml() -> YAML:
 
 
 def _read(text: str) -> dict[object, object]:
+    """Parse the settings, or raise a `YamlError` for a file that cannot be merged."""
     try:
         # An alias can stand for more than fits in memory.
         has_alias = any(isinstance(event, AliasEvent) for event in _yaml().parse(text))

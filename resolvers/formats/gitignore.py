@@ -25,14 +25,16 @@ def joined_ignores(
     owners: Sequence[str],
     uncovers_a_file: Callable[[str], bool] = lambda _: False,
 ) -> JoinedIgnores:
-    """Return `text` with the patterns of `other`. A comment comes along with those below it.
+    """Return `text` with the patterns of `other`. A comment is copied with the pattern below it.
 
-    `owners` are the patterns of `text` that no new negation may undo; under `add`, the rest came
-    from earlier templates. `uncovers_a_file` tells whether a negation would undo a pattern of
-    another file, such as `.git/info/exclude`.
+    `owners` are the patterns of `text` that no new negation may undo. When templates are added to a
+    project, those are the project's own, and the rest of `text` came from earlier templates.
+    `uncovers_a_file` tells whether a negation would undo a pattern of another file, such as
+    `.git/info/exclude`.
     """
     lines, patterns = _lines(text), patterns_in(text)
     present, protected = set(patterns), set(owners)
+    # Refuse each new negation that would un-ignore a path which the owner ignores.
     negations = [line for line in patterns_in(other) if line[:1] == "!" and line not in present]
     refused = [
         negation
@@ -46,12 +48,14 @@ def joined_ignores(
             pattern in protected and any(may_overlap(pattern, negation) for negation in taken)
         )
 
+    # Find the line before which the new patterns go.
     at = next((n for n, line in enumerate(patterns) if line and must_come_later(line)), len(lines))
     while 0 < at < len(lines) and lines[at - 1].strip():  # up to the start of its paragraph
         at -= 1
     new = _new_lines(other, set(patterns[:at]), {*patterns[at:], *refused})
     if not new:
         return JoinedIgnores(text, refused)
+    # Start with no blank line at the top of the file, or below another blank line.
     if not new[0] and not (at and lines[at - 1].strip()):
         del new[0]
     new += [*_reopened(patterns, new), *([""] if lines[at:] else [])]
@@ -76,7 +80,8 @@ def _lines(text: str) -> list[str]:
 def _new_lines(other: str, above: set[str], needless: set[str]) -> list[str]:
     """List the patterns of `other` to insert, with their comments and a blank line before those.
 
-    A pattern that stands `above` the place is needed again once a new negation has come between.
+    `above` has the patterns that stand above the place of insertion. One of them is repeated only
+    after a new negation, which could otherwise undo it. Those in `needless` are never inserted.
     """
     new: list[str] = []
     comments: list[str] = []
@@ -98,16 +103,17 @@ def _inserted(text: str, at: int, new: Sequence[str]) -> str:
     is_crlf = bool(lines) and all(line.endswith("\r") for line in text.split("\n")[:-1] or [""])
     # Git drops one carriage return from a line's end, so a pattern that ends in one needs two.
     new = [line + "\r" if is_crlf or line.endswith("\r") else line for line in new]
+    # The last line had no line end, and now needs a whole one.
     if is_crlf and not (lines[at:] or text.endswith(("\n", "\r"))):
         lines[-1] += "\r"
     return mark + "".join(f"{line}\n" for line in (*lines[:at], *new, *lines[at:]))
 
 
 def _reopened(own: Sequence[str], new: Sequence[str]) -> Iterator[str]:
-    """Ignore the content of a folder in its stead, where `own` un-ignores a path inside it.
+    """Yield the patterns that keep the negations in `own` working after the lines `new` are added.
 
-    Git never looks into a folder that is ignored, so `!.idea/a` would have no effect after
-    `.idea/`. It does after `!/.idea/` and `/.idea/*`.
+    Git never looks into a folder that is ignored, so `!.idea/a` would have no effect after a new
+    `.idea/`. This yields `!/.idea/` and `/.idea/*`, which ignore the folder's content instead.
     """
     paths = (pattern[1:].strip("/").split("/") for pattern in own if pattern.startswith("!"))
     folders = {

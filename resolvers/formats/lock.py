@@ -26,10 +26,13 @@ from resolvers.flake.inputs import follows_in
 from resolvers.syntax.tree import Source, name_text
 
 _VERSIONS = range(5, 8)  # those that Nix reads; they differ only in what a node may say
+# Words for the kind of an address, which one spelling has and another leaves out.
 _NO_PART_OF_AN_ADDRESS = {"", "file", "flake", "git", "indirect", "path", "tarball"}
+# Attributes of an address that are on or off. One that is on counts as a word, by its name.
 _FLAGS = {"allRefs", "exportIgnore", "lfs", "shallow", "submodules", "unpack", "verifyCommit"}
 _BOOLEANS = {"true": True, "false": False}
 _MOST_FOLLOWS = 100  # in a row; a longer chain is taken for a cycle
+# An empty lock, to start from where the project has none.
 NO_PINS = b'{"nodes": {"root": {}}, "root": "root", "version": 7}'
 
 Node = dict[str, Any]
@@ -96,8 +99,9 @@ def inputs_after(before: Source | None, after: Source | None) -> Inputs:
 
 
 def _declared(flake: Source | None) -> dict[str, Input]:
-    """Read a flake's inputs. One that is only an argument of `outputs` has
-    its name as its address.
+    """Read a flake's inputs. One that is only an argument of `outputs` has its name as its address.
+
+    `flake` is the parsed `flake.nix`. An attribute whose value is not a constant is not counted.
     """
     if flake is None or flake.root is None:
         return {}
@@ -132,8 +136,10 @@ def _words(address: Mapping[str, object]) -> frozenset[str]:
 
 
 def merged_lock(own: Lock, others: Sequence[Lock], wanted: Inputs) -> bytes:
-    """Return the bytes of `own`, with a pin for each new input from the
-    last of `others` that has it.
+    """Return the bytes of `own`, with a pin for each new input.
+
+    `own` is the project's lock, and `others` are the templates'. The pin comes from the last of
+    those that has it. `wanted` is what the merged `flake.nix` says of its inputs.
 
     Nodes that no input leads to are dropped. If nothing changes, the bytes are exactly those of
     `own`.
@@ -141,20 +147,24 @@ def merged_lock(own: Lock, others: Sequence[Lock], wanted: Inputs) -> bytes:
     nodes = deepcopy(own.nodes)
     inputs = nodes[own.root]["inputs"] = dict(own.inputs)
     for name, declared in wanted.declared.items():
-        givers = [lock for lock in reversed(others) if _fits(lock, name, declared, wanted)]
-        is_pinned = name in inputs and _fits(own, name, declared, wanted)
+        givers = [
+            lock for lock in reversed(others) if _has_matching_pin(lock, name, declared, wanted)
+        ]
+        is_pinned = name in inputs and _has_matching_pin(own, name, declared, wanted)
         if name in wanted.new and givers and not is_pinned:
             inputs[name] = _copied(givers[0].inputs[name], (name,), givers[0], nodes, wanted)
         if isinstance(edge := inputs.get(name), str):
-            _set_flake(nodes[edge], name, declared, others, nodes, wanted)
-    # Nix trusts each `follows` of a lock. An input with no pin, it locks anew.
-    while loose := [
+            _make_flake(nodes[edge], name, declared, others, nodes, wanted)
+    # Nix trusts each `follows` of a lock, even one that leads nowhere. So drop a new pin that has
+    # such a `follows`, and Nix will lock that input anew. Dropping one may break another.
+    while broken := [
         name
         for name in inputs
-        if inputs[name] != own.inputs.get(name) and _is_loose(name, nodes, own.root)
+        if inputs[name] != own.inputs.get(name) and _follows_nothing(name, nodes, own.root)
     ]:
-        for name in loose:
+        for name in broken:
             del inputs[name]
+    # Keep only the nodes that the root still leads to.
     live = {own.root, *(reached for edge in inputs.values() for reached in _reached(edge, nodes))}
     kept = {name: node for name, node in nodes.items() if name in live}
     if inputs == own.inputs and all(node == own.nodes.get(name) for name, node in kept.items()):
@@ -172,31 +182,32 @@ def broken_follows(lock: Lock, wanted: Inputs) -> list[Path]:
     return [
         target
         for path, target in (wanted.follows or {}).items()
-        if path[0] in wanted.new and target[1:] and target[0] not in wanted.new
+        # A new input follows an input of an old one, and the old one has a pin of its own.
+        if path[0] in wanted.new and len(target) > 1 and target[0] not in wanted.new
         if isinstance(lock.inputs.get(target[0]), str)
         if _target(list(target), lock.nodes, lock.root) is None
     ]
 
 
-def _fits(lock: Lock, name: str, declared: Input, wanted: Inputs) -> bool:
-    """Whether the lock has a pin for this input with the address and
-    `follows` that the flake has.
-    """
+def _has_matching_pin(lock: Lock, name: str, declared: Input, wanted: Inputs) -> bool:
+    """Whether the lock pins this input with the address and the `follows` that the flake has."""
     edge, follows = lock.inputs.get(name), wanted.follows
     if edge is None or follows is None:
         return edge is not None
+    # If the input is itself a `follows` on either side, both must follow the same path.
     if isinstance(edge, list) or (name,) in follows:
         return isinstance(edge, list) and tuple(edge) == follows.get((name,))
     original = lock.nodes[edge].get("original")
     if not isinstance(original, dict) or _words(original) != declared.words:
         return False
+    # Each `follows` below the input must stay within that input, or be one that the flake has too.
     inner = _edges(lock.nodes[edge]).items()
     return all(
         isinstance(to, str) or to[:1] == [name] or (name, key) in follows for key, to in inner
     )
 
 
-def _set_flake(
+def _make_flake(
     node: Node,
     name: str,
     declared: Input,
@@ -219,26 +230,25 @@ def _set_flake(
 
 
 def _copied(edge: Edge, path: Path, other: Lock, nodes: dict[str, Node], wanted: Inputs) -> Edge:
-    """Copy the nodes that an edge of `other` leads to into `nodes`,
-    and return the edge to the copy.
+    """Copy into `nodes` the nodes that an edge of `other` leads to. Return the edge to the copy.
 
     `path` is the edge's path of inputs from the root. A node whose name is taken gets a number, as
     in `nixpkgs_2`. Where the merged flake has a `follows`, that replaces the node.
     """
-    names: dict[str, str] = {}
+    copy_names: dict[str, str] = {}
     waiting: list[tuple[Node, Path]] = []
 
     def copy(edge: Edge, path: Path) -> Edge:
         if wanted.follows and path in wanted.follows:
             return list(wanted.follows[path])
-        if isinstance(edge, list) or edge == other.root:
+        if isinstance(edge, list) or edge == other.root:  # the empty path is the root
             return edge if isinstance(edge, list) else []
-        if edge not in names:
+        if edge not in copy_names:
             numbered = (path[-1] if n == 1 else f"{path[-1]}_{n}" for n in count(1))
-            names[edge] = next(free for free in numbered if free not in nodes)
-            nodes[names[edge]] = deepcopy(other.nodes[edge])
-            waiting.append((nodes[names[edge]], path))
-        return names[edge]
+            copy_names[edge] = next(free for free in numbered if free not in nodes)
+            nodes[copy_names[edge]] = deepcopy(other.nodes[edge])
+            waiting.append((nodes[copy_names[edge]], path))
+        return copy_names[edge]
 
     new = copy(edge, path)
     while waiting:
@@ -258,7 +268,7 @@ def _reached(edge: Edge, nodes: Mapping[str, Node]) -> set[str]:
     return found
 
 
-def _is_loose(name: str, nodes: Mapping[str, Node], root: str) -> bool:
+def _follows_nothing(name: str, nodes: Mapping[str, Node], root: str) -> bool:
     """Whether an input, or any input below it, follows one that the lock lacks."""
     edge = _edges(nodes[root])[name]
     below = (inner for node in _reached(edge, nodes) for inner in _edges(nodes[node]).values())
@@ -269,13 +279,13 @@ def _target(edge: Edge, nodes: Mapping[str, Node], root: str) -> str | None:
     """Name the node that an edge leads to, through any `follows`. None if it leads nowhere."""
     if isinstance(edge, str):
         return edge
-    at, path, steps = root, list(edge), _MOST_FOLLOWS
+    at, path, follows_left = root, list(edge), _MOST_FOLLOWS
     while path:
         found = _edges(nodes[at]).get(path.pop(0))
-        if found is None or (isinstance(found, list) and not steps):
+        if found is None or (isinstance(found, list) and not follows_left):
             return None
         if isinstance(found, list):
-            at, path, steps = root, found + path, steps - 1
+            at, path, follows_left = root, found + path, follows_left - 1
         else:
             at = found
     return at
@@ -288,9 +298,7 @@ def _edges(node: Node) -> dict[str, Edge]:
 
 
 def _is_graph(document: dict[str, Any]) -> bool:
-    """Whether the JSON has a root and nodes,
-    and each edge is a path or names a node that exists.
-    """
+    """Whether the JSON has a root and nodes, and each edge is a path or names an existing node."""
     nodes, root = document.get("nodes"), document.get("root")
     if not (isinstance(nodes, dict) and isinstance(root, str) and root in nodes):
         return False

@@ -7,6 +7,8 @@ from functools import cached_property
 from itertools import pairwise
 
 _TAB = 2  # columns
+_SAMPLED_LINES = 400  # enough to tell a file's style, however long the file is
+_WIDEST_STEP = 8  # a wider jump lines code up with something, and is not one level
 
 
 class Indent:
@@ -54,8 +56,11 @@ def indentation_of(text: str) -> Indent:
 
     The result has the width 0.
     """
-    lines = [line for line in text.split("\n", 400)[:400] if line.strip()]
+    lines = [line for line in text.split("\n", _SAMPLED_LINES)[:_SAMPLED_LINES] if line.strip()]
     if sum(line[0] == "\t" for line in lines) > sum(line[0] == " " for line in lines):
         return Indent(0, _TAB, tabs=True)
-    steps = Counter(new - old for old, new in pairwise(map(width_of, lines)) if 1 < new - old <= 8)
+    steps = Counter(
+        new - old for old, new in pairwise(map(width_of, lines)) if 1 < new - old <= _WIDEST_STEP
+    )
+    # Take the commonest step, and the narrower of two that are equally common.
     return Indent(0, min(steps, key=lambda step: (-steps[step], step), default=2))

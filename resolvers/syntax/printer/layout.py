@@ -10,6 +10,21 @@ Each function returns a node's text for a first line that is already indented by
       git
       go
     ];
+
+Words:
+
+- A node `is_built` if the merge made it, so that it has no text to copy.
+- `Renamed` is a span with some variables replaced. `Kept` is text of a file that is being edited in
+  place, inside a new node. It `stays` if its lines must not move. Both have an `original` node.
+- `indent.newline` is a line break and the indentation, and `indent.deeper` is one level further in.
+  `indent.step` is set only when a file is being edited in place.
+- `leading` comments stand before a node, and `dangling` ones after the last entry in brackets.
+- A *row* is one printed entry with its `Notes`: the comments `before` and `after` it, the `label`
+  above its group, the `heading` above its `inherit`, the `fence` pair around its region (`#
+  keep-sorted start` and `end`), and `spaced` if a blank line comes first.
+- A *binder* is the definition of a variable, and `binder.symbol.name` is its name in the output.
+- A set's `Style` may be `expanded` (never on one line), `spaced` (blank lines between all entries)
+  or `inherit_last` (assignments, a blank line, and then each `inherit`).
 """
 
 from collections.abc import Callable, Collection, Iterator
@@ -56,7 +71,8 @@ from resolvers.syntax.tree import (
 from resolvers.syntax.walk import children_of, dotted_entry, is_span
 
 WIDTH = 100
-_EDGE = Indent()
+_EDGE = Indent()  # no indentation
+# With more names than these, nixfmt gives each argument or inherited name a line of its own.
 _MOST_INLINE_ARGUMENTS = 2
 _MOST_INLINE_INHERITS = 3
 _HUGGING = frozenset({Joined, ListLit, Paren, SetLit, Str})
@@ -102,6 +118,7 @@ def term(node: Expr, indent: Indent, level: Level) -> str:
 
 
 def _in_parentheses(node: Expr, indent: Indent) -> str:
+    """Print the node in parentheses, on lines of its own if it cannot open beside the `(`."""
     if not _breaks_first(node) and stays_on_line(node):
         return f"({render(node, indent)})"
     if indent.step and holds_kept_lines(node):
@@ -154,9 +171,7 @@ def _leads_to_bracket(node: Expr) -> bool:
 
 
 def _is_plain_with(node: With) -> bool:
-    """Whether a `with` is laid out here, and is no `with rec { }`,
-    which is laid out like a `let`.
-    """
+    """Whether a `with` is laid out here, and is not a `with rec { }`, which looks like a `let`."""
     return not (is_span(node) or node.scope.names)
 
 
@@ -190,6 +205,7 @@ def _is_tall(call: Apply) -> bool:
 
 
 def _call(node: Apply, indent: Indent) -> str:
+    """Print `f a b`. On too long a line, a last argument that is a built function moves down."""
     function = term(node.function, indent, Level.CALL)
     gap, inner = (indent.deeper.newline, indent.deeper) if _is_tall(node) else (" ", indent)
     parts = [function, *(term(argument, inner, Level.ARGUMENT) for argument in node.arguments)]
@@ -225,6 +241,7 @@ def joined_text(node: Joined, indent: Indent, margin: int | None = None) -> str:
 
 
 def _list(node: ListLit, indent: Indent) -> str:
+    """Print a list. Around lines that must not move, its items are not indented any further."""
     if indent.step and holds_kept_lines(node):
         rows = [(item_text(item.value, indent), item.notes) for item in node.items]
         return f"[{block(rows, node.dangling, indent)}{indent.newline}]"
@@ -242,11 +259,12 @@ def item_text(node: Expr, indent: Indent) -> str:
 
 
 def _set(node: SetLit, indent: Indent, is_value: bool = False) -> str:
-    """Print a set. One that `is_value` of a binding is never on one line, unless it is empty."""
+    """Print a set. If it is the value of a binding (`is_value`), only `{ }` stays on one line."""
     rows = binding_rows(node.fields.values(), node.style, indent.deeper)
-    is_open = len(rows) == 1 and (is_value or node.was_multiline or node.is_multiline)
-    write = _block if is_open else _bracketed
-    return "rec " * bool(node.scope) + write("{}", rows, node.dangling, indent, node.style)
+    breaks_single_row = len(rows) == 1 and (is_value or node.was_multiline or node.is_multiline)
+    write = _block if breaks_single_row else _bracketed
+    keyword = "rec " if node.scope else ""
+    return keyword + write("{}", rows, node.dangling, indent, node.style)
 
 
 def _bracketed(
@@ -278,37 +296,50 @@ def binding_rows(entries: Collection[Binding], style: Style, indent: Indent) -> 
 
 
 def _statements(entries: Collection[Binding], style: Style, indent: Indent) -> Iterator[Line]:
-    """Yield the rows of `binding_rows`, for entries among which some may be inherited."""
+    """Yield the rows of `binding_rows`, for entries among which some may be inherited.
+
+    The entries `inherit (pkgs) git;`, `a = 1;` and `inherit (pkgs) go;` give the two rows `inherit
+    (pkgs) git go;` and `a = 1;`. In a style that keeps the order as read, they give three.
+    """
+    # Group the entries into statements. The key of an assignment is its entry. The key of an
+    # `inherit` is a tuple: its ` (base)`, and the number of the stretch between assignments.
     statements: dict[object, list[Binding]] = {}
-    run = 0
+    stretch = 0
     for entry in entries:
-        origin = inherited_from(entry, indent) if entry.inherits else None
-        if origin is None:
+        base = inherited_from(entry, indent) if entry.inherits else None
+        if base is None:
             statements[entry] = [entry]
-            run += style.keeps_blank_lines  # `let` bindings keep their order
+            if style.keeps_blank_lines:  # as in a `let`, no name may move up past an assignment
+                stretch += 1
         else:
-            statements.setdefault((origin, run), []).append(entry)
+            statements.setdefault((base, stretch), []).append(entry)
     ordered = list(statements.items())
     if style.inherit_last:
         ordered.sort(key=lambda statement: isinstance(statement[0], tuple))
-    said: set[tuple[str, ...]] = set()
-    assigned = False
+    written_headings: set[tuple[str, ...]] = set()
+    follows_assignment = False
     for key, members in ordered:
-        heading = _heading(members, said) if members[1:] or members[0].notes.heading else ()
+        heading = (
+            _heading(members, written_headings)
+            if len(members) > 1 or members[0].notes.heading
+            else ()
+        )
         if isinstance(key, tuple):
             text, notes = _inherit(key[0], members, indent)
         else:
             text, notes = _assignment(members[0], indent)
         if style.inherit_last:
-            if notes.spaced != (spaced := assigned and isinstance(key, tuple)):
+            # In this style, the only blank line is the one before the first `inherit`.
+            if notes.spaced != (spaced := follows_assignment and isinstance(key, tuple)):
                 notes = replace(notes, spaced=spaced)
-            assigned = not isinstance(key, tuple)
+            follows_assignment = not isinstance(key, tuple)
         yield text, replace(notes, before=heading + notes.before) if heading else notes
 
 
 def _heading(members: list[Binding], said: set[tuple[str, ...]]) -> Comments:
-    """Collect the comments that stood above these entries' `inherit`s,
-    less those already `said`.
+    """Collect the comments that stood above the `inherit` statements that these entries come from.
+
+    Those in `said` have been written already and are left out. The others are added to `said`.
     """
     heading: Comments = ()
     for member in members:
@@ -321,7 +352,10 @@ def _heading(members: list[Binding], said: set[tuple[str, ...]]) -> Comments:
 
 
 def inherited_from(entry: Binding, indent: Indent) -> str | None:
-    """Write what follows `inherit`: ` (base)`, or nothing. None if it must be an assignment."""
+    """Write what follows `inherit` for this entry, or return None if it must be an assignment.
+
+    `git = pkgs.git;` gives ` (pkgs)`, `git = git;` gives "", and `vcs = pkgs.git;` gives None.
+    """
     value, name = entry.value, entry.final_name
     if type(value) is Renamed and type(value.original) is Var:
         value = value.replacements[value.original]
@@ -335,7 +369,7 @@ def inherited_from(entry: Binding, indent: Indent) -> str | None:
 
 def _variable(node: Var, _: Indent) -> str:
     """Print a variable. One that was built takes the final name of its binder."""
-    return node.binder.symbol.name if node.binder and node.start == node.end else node.name
+    return node.binder.symbol.name if node.binder and node.is_built else node.name
 
 
 def _inherit(origin: str, members: list[Binding], indent: Indent) -> Line:
@@ -365,23 +399,27 @@ def _assignment(entry: Binding, indent: Indent) -> Line:
     while type(entry.value) is SetLit and (inner := dotted_entry(entry)):
         entry = inner
         path += "." + name_text(entry.final_name, indent)
-        if notes.spaced:  # it would be read as the inner entry's, and so not printed again
+        # A later merge would give a blank line above `a.b = 1;` to `b`, and would not print it.
+        # It is dropped now, so that merging the result again changes nothing.
+        if notes.spaced:
             notes = replace(notes, spaced=False)
         if entry.notes is not NO_NOTES:
-            before = notes.before + notes.after + entry.notes.before
-            if not entry.notes.after:
-                before = notes.before + entry.notes.before
+            # The two entries now share a line. If both end in a comment, the outer one moves up.
+            displaced = notes.after if entry.notes.after else ()
+            before = notes.before + displaced + entry.notes.before
             after, fence = entry.notes.after or notes.after, notes.fence or entry.notes.fence
             notes = replace(notes, before=before, after=after, fence=fence)
     return f"{path} ={_value(entry.value, indent, len(path))};", notes
 
 
-def _value(node: Expr, indent: Indent, taken: int) -> str:
-    """Print what follows the `=`, with its space or line break. The name has `taken` columns."""
+def _value(node: Expr, indent: Indent, name_width: int) -> str:
+    """Print what follows the `=`, with its space or line break. The name is `name_width` wide."""
+    # One line of copied text stays beside the `=`, however long it is.
     if not node.leading and is_span(node) and "\n" not in (text := node.text):
         return " " + (_span(node, indent) if isinstance(node, _EDITED) else text)
     if type(node) is SetLit and not node.leading:
         return " " + _set(node, indent, is_value=True)
+    # A compact layout keeps a function's arguments beside the `=`, and does not indent its body.
     if indent.is_compact and type(node) is Lambda and node.is_built and not node.leading:
         head = _head(node, indent)
         gap = " " if _hugs(node.body) else indent.newline
@@ -391,15 +429,17 @@ def _value(node: Expr, indent: Indent, taken: int) -> str:
     if not (node.leading and _breaks_first(node)) and stays_on_line(node):
         return " " + render(node, indent)
     text = render(node, indent.deeper)
-    breaks = type(node) is Lambda and node.is_built and node.formals is not None
+    # Anything else moves to the next line, unless it is one line that fits beside the `=`.
+    has_formals = type(node) is Lambda and node.is_built and node.formals is not None
     # A later merge reads a function or an `if` as a span, and one line of that stays beside `=`.
-    fits = type(node) in (If, Lambda) or taken + len(text) + len(" = ;") <= WIDTH
-    if not breaks and "\n" not in text and fits:
+    fits = type(node) in (If, Lambda) or name_width + len(text) + len(" = ;") <= WIDTH
+    if not has_formals and "\n" not in text and fits:
         return " " + text
     return indent.deeper.newline + text
 
 
 def _function(node: Lambda, indent: Indent) -> str:
+    """Print a function. Its body starts a new line unless it hugs, is another `name:`, or fits."""
     head = _head(node, indent) + ":"
     if node.formals is None and _leads_to_bracket(node.body):
         return f"{head} {render(node.body, indent)}"
@@ -408,6 +448,7 @@ def _function(node: Lambda, indent: Indent) -> str:
     if node.formals is None and type(inner) is Lambda and inner.is_built and not inner.leading:
         return f"{head}{' ' if inner.formals is None else indent.newline}{body}"
     line = f"{head} {body}"
+    # The function at the top of a file, which has no indentation, always breaks after its colon.
     return line if indent.width and _fits(line) else head + indent.newline + body
 
 
@@ -420,7 +461,7 @@ def _head(node: Lambda, indent: Indent) -> str:
         (formal.binder.symbol.name + default_text(formal, indent.deeper), formal.notes)
         for formal in node.formals
     ]
-    ellipsis = [("...", NO_NOTES)] * node.ellipsis
+    ellipsis = [("...", NO_NOTES)] if node.ellipsis else []
     text = " ".join(filter(None, ["{", ", ".join(name for name, _ in rows + ellipsis), "}"]))
     plain = not any(formal.default or formal.notes.has_comments for formal in node.formals)
     is_long = len(rows) > _MOST_INLINE_ARGUMENTS and not indent.is_compact
@@ -447,6 +488,7 @@ def _let(node: Let, indent: Indent) -> str:
 
 
 def _with(node: With, indent: Indent) -> str:
+    """Print a `with`. Only the scope of a `with rec { }` has `names`, and it looks like a `let`."""
     if node.scope.names and type(let_bindings := node.environment) is SetLit:
         rows = binding_rows(let_bindings.fields.values(), _LET_BINDINGS, indent.deeper)
         head = f"with rec {_bracketed('{}', rows, let_bindings.dangling, indent, _LET_BINDINGS)};"
@@ -472,6 +514,7 @@ def _is_block(node: Expr) -> bool:
 
 
 def _body_stays_inline(node: With) -> bool:
+    """Whether the body opens on the line of its `with`, as in `with pkgs; [`."""
     return _hugs(node.body) and not _is_block(node.body)
 
 
@@ -480,6 +523,7 @@ def _assertion(node: Assert, indent: Indent) -> str:
 
 
 def _conditional(node: If, indent: Indent) -> str:
+    """Print an `if` on one line if it fits. Otherwise it breaks, and `else if` stays together."""
     condition, then, otherwise = (render(child, indent.deeper) for child in children_of(node))
     if _fits(line := f"if {condition} then {then} else {otherwise}"):
         return line

@@ -3,7 +3,14 @@
 Moving lines must not change the value of a string. The lines of a `''` string move together, since
 Nix strips their common indentation. Those of a `"` string stay where they are.
 
-Changes to the text are a list of `TextEdit`s, each a start, an end and the text to put there.
+Words:
+
+- A `Source` is a parsed file. Every position is an offset in its `text`.
+- A `TextEdit` is a start, an end and the text to put there.
+- A *margin* is the indentation of a line, or that which all lines of a `''` string share.
+- An `Indent` is an indentation of `width` columns. Its `step` is the width of one level in the file
+  that is being edited, and None if the file is printed anew.
+- A *splice* is a `${...}` in a string. `raw_texts` lists the text around the splices.
 """
 
 from bisect import bisect_left
@@ -47,15 +54,19 @@ def replacement_edits(variable: Var, text: str, inside: Expr) -> list[TextEdit]:
     """Make the edits that replace a variable by a text, within the expression `inside`.
 
     An inherited name cannot simply be replaced: `inherit a b;` becomes `inherit b; a = pkgs.a;`.
+    That is needless if `inside` is the variable itself, since its `inherit` is then not copied.
     """
     if variable.inherited_at is None or variable is inside:
         return [(variable.start, variable.end, text)]
-    whole, end = variable.source.text, variable.inherited_at[0]
+    file_text = variable.source.text
+    statement_end, _ = variable.inherited_at
     assignment = f"{attribute_name(variable.name)} = {text};"
-    if whole.endswith(alone := f"inherit {variable.text};", 0, end):
-        return [(end - len(alone), end, assignment)]
-    start = variable.start - (whole[variable.start - 1] == " ")
-    return [(start, variable.end, ""), (end, end, f" {assignment}")]
+    # If the `inherit` has no other name, the assignment takes its place.
+    if file_text.endswith(alone := f"inherit {variable.text};", 0, statement_end):
+        return [(statement_end - len(alone), statement_end, assignment)]
+    # Otherwise the name goes, with the space before it, and the assignment follows the `;`.
+    start = variable.start - 1 if file_text[variable.start - 1] == " " else variable.start
+    return [(start, variable.end, ""), (statement_end, statement_end, f" {assignment}")]
 
 
 def removal(comment: Comment, source: Source) -> TextEdit:
@@ -66,8 +77,9 @@ def removal(comment: Comment, source: Source) -> TextEdit:
 
 
 def reindented(expr: Expr, indent: Indent, edits: list[TextEdit]) -> str:
-    """Copy the expression's text with `edits` made,
-    for a first line that is indented by `indent`.
+    """Copy the expression's text with `edits` made, for a first line that is indented by `indent`.
+
+    The edits that move its later lines are appended to the caller's list `edits`.
     """
     text = expr.source.text[expr.start : expr.end]
     if "\n" in text:
@@ -75,88 +87,110 @@ def reindented(expr: Expr, indent: Indent, edits: list[TextEdit]) -> str:
     return edited(expr.source.text, expr.start, expr.end, edits) if edits else text
 
 
-def edited(text: str, done: int, stop: int, edits: list[TextEdit]) -> str:
-    """Apply edits to the text from `done` to `stop`. Insertions at one point keep their order."""
+def edited(text: str, begin: int, stop: int, edits: list[TextEdit]) -> str:
+    """Return `text[begin:stop]` with the edits made. Insertions at one point keep their order."""
+    copied_to = begin
     parts: list[str] = []
     for start, end, replacement in sorted(edits, key=lambda edit: edit[:2]):
-        parts += (text[done:start], replacement)
-        done = max(done, end)
-    return "".join(parts) + text[done:stop]
+        parts += (text[copied_to:start], replacement)
+        copied_to = max(copied_to, end)
+    return "".join(parts) + text[copied_to:stop]
 
 
 def _margins(expr: Expr, text: str, indent: Indent) -> Iterator[TextEdit]:
-    """Yield the edits that move each line after the first, and drop spaces at the ends of lines."""
+    """Yield the edits that move each line after the first, and drop spaces at the ends of lines.
+
+    `text` is the expression's text, and `indent` the new indentation of the line that it starts on.
+    """
     opening = line_up_to(expr.source, expr.start)
-    first, step = width_of(opening), indent.step or 1
-    own_step = indent.step and indentation_of(opening + text).step
+    first_width = width_of(opening)
+    # Text that is copied into an edited file takes on that file's width of a level, so that four
+    # spaces a level may become two. In a file that is printed anew, the lines are only shifted.
+    new_step = old_step = 1
+    if indent.step:
+        new_step = indent.step
+        old_step = indentation_of(opening + text).step or new_step
 
     def moved(width: int) -> int:
-        return max(0, indent.width + (width - first) * step // (own_step or step))
+        """Give the new indentation of a line of code that was indented by `width` columns."""
+        return max(0, indent.width + (width - first_width) * new_step // old_step)
 
     lines = text.split("\n")
+    # The position in the file of each line break of the expression.
     breaks = list(accumulate((len(line) + 1 for line in lines[:-1]), initial=expr.start - 1))[1:]
     in_strings = dict(_string_margins(expr, breaks, indent, moved))
-    for at, above, line in zip(breaks, lines, lines[1:], strict=False):
-        if at in in_strings:
+    for line_break, above, line in zip(breaks, lines, lines[1:], strict=False):
+        if line_break in in_strings:
             spaces = len(line) - len(line.lstrip(" "))
-            if (wanted := in_strings[at](spaces, line)) != spaces:
-                yield at + 1, at + 1 + spaces, " " * wanted
+            if (wanted := in_strings[line_break](spaces, line)) != spaces:
+                yield line_break + 1, line_break + 1 + spaces, " " * wanted
             continue
+        # This is a line of code. Trim the end of the line above it, and then replace its margin.
         if above.strip() and above[-1] in " \t":
-            yield at - (len(above) - len(above.rstrip(" \t"))), at, ""
+            yield line_break - (len(above) - len(above.rstrip(" \t"))), line_break, ""
         code = line.lstrip(" \t")
         margin = indent.margin(moved(width_of(line))) if code else ""
-        yield at + 1, at + 1 + len(line) - len(code), margin
+        yield line_break + 1, line_break + 1 + len(line) - len(code), margin
 
 
-class _Margin:
+class _StringLineMover:
     """Gives the new indentation of a line in a string whose margin moves from `old` to `new`.
 
-    `closing` is set for the line that has only the closing `''`, which can go anywhere.
+    With no arguments, the line stays where it is. `closing` is given for the line that has only the
+    closing `''`. That line adds nothing to the value, and is simply put at that column.
     """
 
     def __init__(self, old: int = 0, new: int = 0, closing: int | None = None) -> None:
         self.old, self.new, self.closing = old, new, closing
 
     def __call__(self, spaces: int, line: str) -> int:
+        """Return how many spaces the line should start with. It now starts with `spaces`."""
         if self.closing is not None:
             return self.closing
-        if spaces == len(line) and spaces <= self.old:
+        if spaces == len(line) and spaces <= self.old:  # Nix reads it as an empty line
             return 0
         return spaces - self.old + self.new
 
 
 def _string_margins(
     expr: Expr, breaks: list[int], indent: Indent, moved: Callable[[int], int]
-) -> Iterator[tuple[int, _Margin]]:
+) -> Iterator[tuple[int, _StringLineMover]]:
     """Yield each of the line breaks `breaks` that lies in a string, with how to move the next line.
 
     `moved` gives the new width of a line of code for its old width.
     """
     for string in within(expr.source.multiline_strings, expr):
         texts = raw_texts(string)
+        # Only the line breaks outside the splices count. Those inside a `${...}` are code.
         starts = [string.start, *(splice.end for splice in string.splices)]
         ends = [*(splice.start for splice in string.splices), string.end]
-        own = [
+        string_breaks = [
             at
             for start, end in zip(starts, ends, strict=True)
             for at in breaks[bisect_left(breaks, start) : bisect_left(breaks, end)]
         ]
-        old = indentation(texts) if _can_move(string, texts) else None
-        if old is None:
-            yield from dict.fromkeys(own, _Margin()).items()
+        old_margin = indentation(texts) if _can_move(string, texts) else None
+        if old_margin is None:
+            yield from dict.fromkeys(string_breaks, _StringLineMover()).items()
             continue
-        new = indent.deeper.width if string is expr else moved(old)
-        yield from dict.fromkeys(own, _Margin(old, new)).items()
-        _, newline, last = texts[-1].rpartition("\n")
-        if newline and not last.strip(" "):
-            yield own[-1], _Margin(closing=indent.width if string is expr else moved(len(last)))
+        # A string that is the whole expression gets nixfmt's layout: its lines one level in, and
+        # its closing `''` at the outer level. A string further inside moves with the code around
+        # it.
+        new_margin = indent.deeper.width if string is expr else moved(old_margin)
+        yield from dict.fromkeys(string_breaks, _StringLineMover(old_margin, new_margin)).items()
+        _, newline, last_line = texts[-1].rpartition("\n")
+        if newline and not last_line.strip(" "):
+            yield (
+                string_breaks[-1],
+                _StringLineMover(closing=indent.width if string is expr else moved(len(last_line))),
+            )
 
 
 def _can_move(string: Str, texts: list[str]) -> bool:
-    """Whether the string can be reindented.
+    """Whether the string can be reindented without a change to its value.
 
-    Text on its opening line fixes its margin, and versions of Nix differ on escaped line breaks.
+    It must be a `''` string with nothing after the opening `''`, since text there fixes the margin.
+    It must also have no escaped line break, since versions of Nix differ on the margin after one.
     """
     opening, newline, _ = texts[0].partition("\n")
     return (

@@ -3,6 +3,13 @@
 tree-sitter does the parsing, in `parser`. This module converts its nodes into ours, gives each
 comment an owner, and links each variable to its definition. It also refuses what the grammar
 accepts but Nix does not, such as `a == b == c`.
+
+Words:
+
+- A `Scope` holds the names that one function, `let`, `rec` set or `with` defines, and a `Binder` is
+  one such definition. A *splice* is a `${...}`.
+- `trivia` is the queue of comments that wait for an owner. `leading` comments stand before an
+  expression, and `dangling` ones after the last entry in brackets.
 """
 
 import re
@@ -43,6 +50,7 @@ from resolvers.syntax.tree import (
 )
 
 _LARGEST_INTEGER = str(2**63 - 1)
+# Each comparison with its level of precedence. Nix does not chain two of the same level.
 _NEVER_CHAINED = {"==": 0, "!=": 0, "<": 1, "<=": 1, ">": 1, ">=": 1}
 # The grammar looks for a URI only where one may stand. Nix's lexer also finds one in `{ }@all:let`.
 _URI_START = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]*:[a-zA-Z0-9%/?:@&=+$,_.!~*'-]")
@@ -60,6 +68,7 @@ def read(source: Source, around: Scope | None = None) -> Source:
     source.dangling = reader.trivia.dangling((), len(source.text))
     source.comments.sort(key=attrgetter("start"))
     source.multiline_strings.sort(key=attrgetter("start"))
+    # Where the text shows a `with`'s set, its keys tell which variables come from it.
     for scope in reader.withs:
         if (literal := set_of_with(scope)) is not None:
             scope.known = literal.fields
@@ -71,6 +80,9 @@ class _Reader(Reading):
     """Converts one file's nodes. `_READERS` says which method takes which kind of node.
 
     Each method gets tree-sitter's node, the scope that it stands in, and how deeply it is nested.
+
+    The base class gives `expression`, which reads any node, and `closed`, which reads one that a
+    closing bracket follows. Its `deeper` adds to the depth, and refuses too deep a nesting.
     """
 
     def __init__(self, source: Source) -> None:
@@ -108,11 +120,19 @@ class _Reader(Reading):
     def number(self, node: Node, *_: object) -> Other:
         start, end = node.byte_range
         digits = self.text[start:end].lstrip("0")
+        # Compare as text, since Python refuses to convert a very long run of digits.
         if digits.isdigit() and (len(digits), digits) > (len(_LARGEST_INTEGER), _LARGEST_INTEGER):
             raise self.source.syntax_error(start, "this integer is too large for Nix.")
-        return Other(self.source, start, end, "int" if node.type[0] == "i" else "float", (digits,))
+        return Other(
+            self.source,
+            start,
+            end,
+            "int" if node.type == "integer_expression" else "float",
+            (digits,),
+        )
 
     def path(self, node: Node, scope: Scope, depth: int) -> Other:
+        """Read a path. Its children are its text and its splices in turn, as in `./a/${b}.nix`."""
         start, end = node.byte_range
         if self.text[end - 1] == "/":
             raise self.source.syntax_error(end - 1, "a path cannot end in a slash.")
@@ -132,7 +152,7 @@ class _Reader(Reading):
                 children += self.names(part, scope, depth)
             else:
                 children.append(self.expression(part, scope, depth))
-        self.trivia.take(end)  # they stay in the slice
+        self.trivia.take(end)  # comments inside need no owner, as the text is copied whole
         return Other(self.source, start, end, node.type, tuple(children))
 
     def if_(self, node: Node, scope: Scope, depth: int) -> If:
@@ -171,6 +191,7 @@ class _Reader(Reading):
         return call
 
     def operator(self, node: Node) -> str:
+        """Return the operator of a node such as `a ++ b`, or "" for any other kind of node."""
         token = node.child_by_field_name("operator") if node.type == "binary_expression" else None
         return self.text[token.start_byte : token.end_byte] if token else ""
 
@@ -245,6 +266,7 @@ class _Reader(Reading):
         return Assert(self.source, *node.byte_range, body, condition)
 
     def function(self, node: Node, scope: Scope, depth: int) -> Lambda:
+        """Read `name: body` or `{ a, b }@name: body`. The binder `whole` stands for `name`."""
         start, end = node.byte_range
         own = Scope(scope, start, of_function=True)
         whole = Binder("", Role.PARAMETER, self.source, start, own)
@@ -260,7 +282,7 @@ class _Reader(Reading):
             else:
                 pattern = read_formals(self, part, whole, self.deeper(part, depth))
         formals, ellipsis, dangling, formals_end = pattern
-        inner, is_first = self.expression(body, own, depth), whole.start == start
+        inner, alias_first = self.expression(body, own, depth), whole.start == start
         return Lambda(
             self.source,
             start,
@@ -271,7 +293,7 @@ class _Reader(Reading):
             formals,
             ellipsis,
             dangling,
-            is_first,
+            alias_first,
             formals_end,
         )
 

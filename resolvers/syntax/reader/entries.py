@@ -1,6 +1,11 @@
 """Reads the entries of a set or a `let`, and a function's arguments, each with its comments.
 
 An entry is `a.b = 1;`, or one name of `inherit (pkgs) git go;`.
+
+`reader.trivia` is the queue of comments that wait for an owner. Its `above` takes those before an
+entry, `finish` those on the entry's line, and `dangling` those after the last entry. An entry keeps
+them as its `Notes`. A *mark* is a comment such as `# merge: force`, and a *fence* is a pair such as
+`# keep-sorted start` and `end`.
 """
 
 from dataclasses import replace
@@ -47,7 +52,7 @@ def read_bindings(
     """
     scope, previous_end, trivia = target.scope or outer, target.start, reader.trivia
     assignments: list[Binding] = []
-    written = (
+    noted_statements = (
         reader.source.statements.setdefault(target.start, [])
         if reader.source.policy.keeps_text
         else None
@@ -55,17 +60,21 @@ def read_bindings(
     statements, quiet_until = reader.children(parts[0]) if parts else [], 0
     for node, next_start in with_next_start(statements, target.end):
         start, end = node.byte_range
+        # No comment starts before `quiet_until`.
         if next_start > quiet_until:
             quiet_until = trivia.quiet_until(start)
         if node.type != "binding":
+            # This is an `inherit`. The `Item` only collects the comments around the statement.
             statement = Item(target, trivia.above(start, previous_end))
             inherited, stray = _read_inherit(reader, node, outer, scope, depth)
             previous_end = trivia.finish(statement, end, next_start)
             _define_inherited(target, inherited, statement.notes, stray, scope)
-            if written is not None:
+            if noted_statements is not None:
                 spans = [(entry.start, entry.value.end) for entry in inherited]
                 names = [entry.name for entry in inherited]
-                written.append(Statement(start, end, names, spans, inherited, inherits=True))
+                noted_statements.append(
+                    Statement(start, end, names, spans, inherited, inherits=True)
+                )
             continue
         # Most bindings have no comment near them, and are spared the search for one.
         if is_quiet := next_start <= quiet_until:
@@ -77,23 +86,29 @@ def read_bindings(
             if trivia.quiet_until(start) < value_node.start_byte:
                 reader.source.has_comment_in_a_binding = True
         path = reader.names(path_node, scope, depth)
-        inner = reader.deeper(node, depth, len(path) - 1) if len(path) > 1 else depth
+        # `a.b.c = 1;` nests its value as deeply as `a = { b = { c = 1; }; };` does.
+        value_depth = reader.deeper(node, depth, len(path) - 1) if len(path) > 1 else depth
         if is_quiet:
-            binding = Binding(path[-1], reader.expression(value_node, scope, inner), start, notes)
+            binding = Binding(
+                path[-1], reader.expression(value_node, scope, value_depth), start, notes
+            )
             previous_end = end
         else:
+            # Reading the value fills `marks` with any mark after its bracket: `a = [ # merge:
+            # force`.
             marks = trivia.open_binding(start)
-            value = reader.expression(value_node, scope, inner)
-            # A value that is printed as written keeps its copy of the mark.
+            value = reader.expression(value_node, scope, value_depth)
+            # A value that is printed by copying its text still has the mark in it. So an earlier
+            # result may have the same mark above the binding too, and it must count only once.
             above = [comment.words for comment in notes.before]
             if marks := [mark for mark in marks if mark.words not in above]:
                 notes = replace(notes, before=(*notes.before, *marks))
             binding = Binding(path[-1], value, start, notes)
             previous_end = trivia.finish(binding, end, next_start)
         assignments.append(binding)
-        if written is not None:
+        if noted_statements is not None:
             spans = [part.byte_range for part in path_node.named_children if not part.is_extra]
-            written.append(Statement(start, end, path, spans, [binding]))
+            noted_statements.append(Statement(start, end, path, spans, [binding]))
         define(target, path, binding, scope)
     if trivia.waiting or trivia.may_have_fences:
         target.dangling = target.dangling + trivia.dangling(assignments, target.end)
@@ -107,6 +122,7 @@ def _define_inherited(
     `notes` stand around the statement, and `stray` inside it but beside no name. Both become the
     `heading` of every name, so that they stay if only some of the names do.
     """
+    # A comment after `inherit a;` is about `a`. After several names, it is about the statement.
     if len(inherited) != 1 or inherited[0].notes.after:
         stray += notes.after
     elif notes.after:
@@ -159,8 +175,9 @@ def _read_inherit(
 
 
 def read_formals(reader: Reading, node: Node, whole: Binder, depth: int) -> Pattern:
-    """Read `{ a, b ? 1, ... }`, and add its names to the scope of `whole`,
-    the function's argument.
+    """Read `{ a, b ? 1, ... }`, and add its names to the function's scope.
+
+    `whole` is the definition of the function's whole argument, the `args` of `{ a }@args`.
     """
     previous_end, end = node.byte_range
     formals: list[Formal] = []
@@ -174,6 +191,7 @@ def read_formals(reader: Reading, node: Node, whole: Binder, depth: int) -> Patt
         binder = declare(
             Binder(reader.identifier(name), Role.ARGUMENT, reader.source, start, scope)
         )
+        # `a` can also be reached as `args.a`, unless it has a default, which `args` would lack.
         binder.holder = None if default else whole
         notes = reader.trivia.above(start, previous_end)
         value = reader.expression(default[0], scope, depth) if default else None

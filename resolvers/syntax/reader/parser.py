@@ -16,7 +16,7 @@ from resolvers.request.limits import uninterrupted
 from resolvers.syntax.positions import LayerText, starts_of_lines
 from resolvers.syntax.reader.grammar import NIX
 
-_CHUNK = 1 << 16
+_CHUNK = 1 << 16  # bytes that tree-sitter is given at a time
 
 # Each stand-in is harmless in a string or a comment, and has the original's shape in code.
 _STAND_INS = {"|>": "||", "<|": "||", "~/${": "./${"}
@@ -26,6 +26,7 @@ _NOT_SPACE = re.compile(r"\S")
 _TEXT_KINDS = {"comment", "string_fragment", "escape_sequence", "string_expression"}
 
 _LOGGED_POSITION = re.compile(r"row:(\d+), col:(\d+)")
+# Parsing with a log is slow, so in a longer text an error's position is only that of its node.
 _LONGEST_TRACED = 1 << 18
 
 
@@ -43,7 +44,7 @@ def parse(source: LayerText) -> Node:
     if braced.is_valid:
         source.add_braces()
         return braced.root
-    # The reading that gets further is the one that was meant.
+    # The reading that gets further is the one that was meant. The added `{` shifts it by one.
     position, end = max(plain.first_fault(), braced.first_fault() - 1), len(source.text.rstrip())
     if position >= end:
         raise source.syntax_error(end, "the file ends before all that it opens is closed.")
@@ -58,6 +59,7 @@ class _Attempt:
     def __init__(self, text: str) -> None:
         for form, stand_in in _STAND_INS.items():
             text = text.replace(form, stand_in)
+        # A backtick is valid only in a string or a comment, just as the characters it replaces.
         data = bytearray(_NEVER_CODE.sub("`", text), "ascii")
         commas = list(_final_commas(text))
         for comma in commas:
@@ -88,8 +90,9 @@ class _Attempt:
         return uninterrupted(parse_until)
 
     def _find_errors(self) -> tuple[list[int], set[int]]:
-        """List where each error starts. Also give the `;` of each `inherit;`,
-        which is no error in Nix.
+        """List where each error starts, and separately where the `;` of each `inherit;` stands.
+
+        The grammar takes an `inherit` with no names for an error, but Nix accepts it.
         """
         errors, empty_inherits = [], set()
         waiting = [self.root] if self.root.has_error else []
@@ -119,6 +122,8 @@ class _Attempt:
 
         def trace(_: LogType, message: str) -> None:
             nonlocal last_step
+            # The log has a `process` line with the position of each step, and `resume` after an
+            # error.
             if message.startswith("process"):
                 last_step = message
             elif message.startswith("resume") and (position := _LOGGED_POSITION.search(last_step)):
@@ -140,8 +145,8 @@ def _final_commas(text: str) -> Iterator[int]:
     for match in _COMMA_BEFORE_BRACE_OR_COMMENT.finditer(text):
         at = match.end()
         while text.startswith(("#", "/*"), at):
-            closer, opener = ("\n", 1) if text[at] == "#" else ("*/", 2)
-            end = text.find(closer, at + opener)
+            closer, opener_length = ("\n", 1) if text[at] == "#" else ("*/", 2)
+            end = text.find(closer, at + opener_length)
             at = _after_spaces(text, end + len(closer)) if end >= 0 else len(text)
         if text.startswith("}", at):
             yield match.start()
@@ -153,9 +158,7 @@ def _after_spaces(text: str, at: int) -> int:
 
 
 def _may_be_blank(root: Node, comma: int) -> bool:
-    """Whether a blanked comma followed a function's last argument,
-    or lay in a string or comment.
-    """
+    """Whether a blanked comma followed a function's last argument, or was in text, not code."""
     node = root.descendant_for_byte_range(comma, comma + 1) or root
     if node.type != "formals":
         return node.type in _TEXT_KINDS

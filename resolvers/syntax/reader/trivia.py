@@ -5,6 +5,9 @@ queue until the reader reaches its owner:
 
     # This belongs to `a`, the next entry.
     a = 1; # So does this, which is on its line.
+
+A *mark* is a comment such as `# merge: force`, and a *fence* is a pair such as `# keep-sorted
+start` and `end`. An entry keeps its comments as its `notes`.
 """
 
 from collections.abc import Iterable, Sequence
@@ -18,15 +21,16 @@ from resolvers.syntax.comments import NO_NOTES, SPACED, Comment, Comments, Notes
 from resolvers.syntax.reader.fences import fenced, may_have_fences
 from resolvers.syntax.tree import Binding, Formal, Item, Source
 
-_LOOK_AROUND = 200
+_LOOK_AROUND = 200  # characters searched beside a comment, so that long lines cost no more
 _START = attrgetter("start_byte")
 
 Noted = Binding | Formal | Item
 
 
 def with_next_start(nodes: list[Node], end: int) -> Iterable[tuple[Node, int]]:
-    """Pair each node with where the next one starts, or with `end`.
-    Its comments lie before that.
+    """Pair each node with where the next one starts, or the last one with `end`.
+
+    A comment on a node's own line lies before that position.
     """
     return zip(nodes, [*map(_START, nodes[1:]), end], strict=False)
 
@@ -86,6 +90,7 @@ class Trivia:
         """
         if self.waiting and self.waiting[0][0] < start:
             return start
+        # `find` gives -1 if there is none, which the `%` turns into the end of the text.
         if self._next_hash < start:
             self._next_hash = self._text.find("#", start) % (len(self._text) + 1)
         if self._next_slash < start:
@@ -130,17 +135,16 @@ class Trivia:
         return "\n" not in before and before.rstrip().endswith(("{", "[", "("))
 
     def above(self, start: int, previous_end: int) -> Notes:
-        """Take the comments above the entry at `start`,
-        and note whether a blank line comes first.
-        """
+        """Take the comments above the entry at `start`, and note if a blank line comes first."""
         if self.waiting and self.waiting[0][0] < start:
             spaced = self._text.count("\n", previous_end, self.waiting[0][0]) > 1
             return Notes(self.take(start), spaced=spaced)
         return SPACED if self._text.count("\n", previous_end, start) > 1 else NO_NOTES
 
     def finish(self, entry: Noted, end: int, next_start: int) -> int:
-        """Give the entry the comments left inside it and those on its line.
-        Return where they end.
+        """Add to the entry's notes the comments left inside it, and those after it on its line.
+
+        Return where the entry ends with those comments.
         """
         waiting, self._binding_start = self.waiting, -1
         if not waiting or waiting[0][0] >= next_start:
@@ -158,6 +162,7 @@ class Trivia:
         return end
 
     def _comment(self, start: int, end: int) -> Comment:
+        """Make a comment, with the line breaks after it: 0, 1, or 2 for any blank lines."""
         text = self._text
         following = text[end : end + _LOOK_AROUND]
         breaks = following.count("\n", 0, len(following) - len(following.lstrip()))
