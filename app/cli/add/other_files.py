@@ -85,9 +85,7 @@ class OtherFiles:
     def _gitignore(
         self, path: str, own: bytes | None, theirs: list[tuple[str, bytes]]
     ) -> bytes | None:
-        """Add the templates' patterns, but no `!` line that would uncover a
-        file the project ignores.
-        """
+        """Add the templates' patterns, but no `!` line that would uncover an ignored file."""
         if b"\0" in (own or b""):
             self._warn(path, "It is not UTF-8, as git needs it to be, so it gained nothing.")
             return own
@@ -108,6 +106,8 @@ class OtherFiles:
         from resolvers.formats.devenv_yaml import YamlError, joined_settings  # YAML is slow to load
 
         prefers_template = own is not None and self._choices.prefers_template
+        # With no file in the project, start from the last template's. Later templates win either
+        # way: they are joined last if what is joined wins, and otherwise first.
         first = theirs.pop()[1] if own is None else own
         before = text = decoded_whole(first, Path(path))
         for name, data in theirs if prefers_template else reversed(theirs):
@@ -127,9 +127,7 @@ class OtherFiles:
         return first if text == before else encoded(text)
 
     def _lock(self, path: str, own: bytes | None, theirs: list[tuple[str, bytes]]) -> bytes | None:
-        """Add the templates' pins for the inputs that the flake has gained.
-        The project's pins stay.
-        """
+        """Add the templates' pins for the flake's new inputs. The project's pins stay."""
         flake, project = posixpath.join(posixpath.dirname(path), FLAKE), self._project
         before = Folder(PROJECT, project.text).source(flake)
         wanted = lock.inputs_after(before, self._nix.source(flake))
@@ -143,15 +141,14 @@ class OtherFiles:
                 f"A new input follows `{excerpt('/'.join(target))}`, but the project's "
                 f"`{excerpt(target[0])}` has no such input. The project is as it was."
             )
+        # A project with no flake takes a single template's lock byte for byte, if that fits.
         is_copied_whole = own is None and before is None and len(locks) == 1
         if is_copied_whole and merged.inputs.keys() == locks[0].inputs.keys():
             return locks[0].data
         return None if merged.data is lock.NO_PINS else merged.data
 
     def _read_lock(self, path: str, name: str, data: bytes) -> lock.Lock | None:
-        """Parse the lock of the project or template `name`. Warn of a broken one,
-        and return None.
-        """
+        """Parse the lock of the project or template `name`, or warn and return None."""
         try:
             return lock.Lock(data)
         except lock.LockError as error:

@@ -7,6 +7,10 @@ that git does not show to Nix.
 For each template the library returns a `Taken`, which says what it did with that template's files:
 which were copied or renamed, which the Nix reads (`needed`), and which only unused Nix read
 (`dead`).
+
+A `Folder` is the library's view of a folder's files, and its `changed` has the new text of each
+that was edited. `follow` resolves the symbolic links in a path. `Changes` is the plan that is built
+here: the `files` to write, those that Nix has to see (`needed`), and what to tell the user.
 """
 
 import filecmp
@@ -28,46 +32,53 @@ from .other_files import OtherFiles, TemplateFile
 from .project import Project, check_size, folded, is_too_large
 from .templates import Template
 
+# The files that are taken even where only a template's development tools are (`only_dev`).
 _WITH_ONLY_DEV = (".gitignore", ".envrc", "flake.lock", "devenv.yaml")
 
 
 def changes_for(project: Project, templates: Sequence[Template], choices: Choices) -> Changes:
     """Plan the addition of these templates, or raise a `RefusedError`. `choices` has the flags."""
     _leave_out_the_unwritable(project, templates)
-    own = Folder(PROJECT, project.text, project.nix_files_under, project.follow)
-    nix = [_nix_files(template, project) for template in templates]
-    plan, report = plan_nix_files(own, nix, choices), Report()
+    # Merge the Nix files, in memory.
+    project_folder = Folder(PROJECT, project.text, project.nix_files_under, project.follow)
+    nix_templates = [_nix_files(template, project) for template in templates]
+    plan, report = plan_nix_files(project_folder, nix_templates, choices), Report()
     for taken in plan:
         report.extend(taken.report)
     changes = Changes(losses=report.losses, notes=report.notes, stayed_behind=report.stayed_behind)
     changes.warnings = [
-        (path, said.message) for path, said in report.warnings if own.follow(path) in own.changed
+        (path, said.message)
+        for path, said in report.warnings
+        if project_folder.follow(path) in project_folder.changed
     ]
-    changes.files = {path: Change(encoded(text)) for path, text in own.changed.items()}
-    changes.has_flake = own.text(FLAKE) is not None
+    changes.files = {path: Change(encoded(text)) for path, text in project_folder.changed.items()}
+    changes.has_flake = project_folder.text(FLAKE) is not None
+    # Collect the templates' versions of each other file, by its path in the project.
     versions: dict[str, list[TemplateFile]] = {}
-    for template, files, taken in zip(templates, nix, plan, strict=True):
+    for template, files, taken in zip(templates, nix_templates, plan, strict=True):
         _note_nix_files(template, taken, project, changes)
         for path in _other_paths(template, files.paths, taken, choices):
             version = TemplateFile(
                 template.name, template.files[path], _link(template, path, taken)
             )
             versions.setdefault(taken.renamed.get(path, path), []).append(version)
-        # The Nix files that only an edited-in flake read may well have gone into the edit.
+        # Tell the user which files were not taken. Nix files that the template's flake imports are
+        # not listed, since their code may have been written into the project's own files.
         unread = (
             template.files.keys() - taken.needed - taken.copied - versions.keys() - {"flake.lock"}
         )
         unread -= files.folder.reached_from([FLAKE]) & set(files.paths)
-        left = sorted(
+        left_behind = sorted(
             path for path in unread if not project.has(path) and path not in taken.renamed
         )
         if choices.only_dev:
-            changes.stayed_behind += left
-        elif left:
+            changes.stayed_behind += left_behind
+        elif left_behind:
             changes.notes.append(
-                f"Only what gave way needed {shown(', '.join(left))}, so that stayed behind."
+                f"Only what gave way needed {shown(', '.join(left_behind))}, so that stayed behind."
             )
-    others = OtherFiles(project, own, changes, choices)
+    # Merge or copy the other files, and then check that the whole plan would work.
+    others = OtherFiles(project, project_folder, changes, choices)
     for path in sorted(versions):
         others.take(path, versions[path])
     for path in changes.merged:
@@ -77,7 +88,7 @@ def changes_for(project: Project, templates: Sequence[Template], choices: Choice
     for template, taken in zip(templates, plan, strict=True):
         _check_needed(template, taken, project, changes)
     changes.needed |= {FLAKE} & changes.files.keys()
-    refuse_ignored_files(project, own, changes)
+    refuse_ignored_files(project, project_folder, changes)
     _check_merged(project, changes)
     return changes
 
@@ -88,12 +99,17 @@ def _leave_out_the_unwritable(project: Project, templates: Sequence[Template]) -
     spellings: dict[str, str] = {}
     for template in templates:
         for path, file in list(template.files.items()):
-            own, obstacle = project.root / path, project.obstacle(path)
-            if own.is_symlink() and file.is_symlink() and own.readlink() == file.readlink():
+            in_project, obstacle = project.root / path, project.obstacle(path)
+            if (
+                in_project.is_symlink()
+                and file.is_symlink()
+                and in_project.readlink() == file.readlink()
+            ):
                 template.shared_links.add(path)
                 continue
             if any(str(folder) in paths for folder in PurePosixPath(path).parents):
                 obstacle = "lies in a folder that is a file or a link in another template"
+            # Some file systems ignore case, and there the two paths would be one file.
             if (twin := spellings.setdefault(folded(path), path)) != path and not project.has(path):
                 obstacle = f"differs only in case from {shown(twin)}"
             if obstacle and path == FLAKE:
@@ -112,10 +128,12 @@ def _nix_files(template: Template, project: Project) -> NixTemplate:
         if file.is_symlink() and (path in template.shared_links or not project.has(path)):
             links[path] = template.follow(path)
         elif path.endswith(".nix") and file.is_file():
-            sides = (file, project.file(path))
+            in_project = project.file(path)
+            sides = (file, in_project)
             if not any(is_too_large(side, path, project.limits) for side in sides):
                 paths.add(path)
-            elif sides[1].exists() and not filecmp.cmp(*sides, shallow=False):
+            elif in_project.exists() and not filecmp.cmp(*sides, shallow=False):
+                # The two would have to be merged, so raise the error for the one that is too large.
                 for side in sides:
                     check_size(side, path, project.limits)
         elif (
@@ -144,9 +162,7 @@ def _nix_files(template: Template, project: Project) -> NixTemplate:
 
 
 def _note_nix_files(template: Template, taken: Taken, project: Project, changes: Changes) -> None:
-    """Note which of the template's Nix files were copied, renamed or left alone,
-    for the summary.
-    """
+    """Note for the summary which template files were copied, renamed, left alone or left out."""
     for path in taken.copied:
         new = project.follow(taken.renamed.get(path, path))
         changes.files[new] = Change(changes.files[new].data, template.files[path])
@@ -160,10 +176,10 @@ def _note_nix_files(template: Template, taken: Taken, project: Project, changes:
 def _other_paths(
     template: Template, nix: Collection[str], taken: Taken, choices: Choices
 ) -> Iterator[str]:
-    """Yield the template's files that are not Nix, and that come along.
+    """Yield the template's files that are not Nix and that are to be copied or merged.
 
-    One stays behind if only unused Nix reads it. Where only the tools are taken, so does any that
-    no Nix reads, except those in `_WITH_ONLY_DEV`.
+    A file is skipped if only unused Nix reads it. Where only the development tools are taken, a
+    file that no Nix reads is skipped too, except those in `_WITH_ONLY_DEV`.
     """
     for path in sorted(template.files.keys() - nix - template.shared_links):
         is_needed = _is_among(path, taken.needed - {"."})
@@ -195,13 +211,16 @@ def _check_needed(template: Template, taken: Taken, project: Project, changes: C
         )
 
     for path, why in template.left_out.items():
-        is_stood_in_for = not project.obstacle(path) and project.has(path)
-        if _is_among(path, needed) and not is_stood_in_for:
+        # A needed file that was left out is fatal, unless the project has its own, or the user
+        # excluded it from a needed folder that still has other files.
+        project_has_its_own = not project.obstacle(path) and project.has(path)
+        if _is_among(path, needed) and not project_has_its_own:
             is_one_of_a_folder = path in template.excluded and path not in needed
             folders = needed & set(map(str, PurePosixPath(path).parents))
             has_other_files = any(_is_among(other, folders) for other in template.files)
             if not (is_one_of_a_folder and has_other_files):
                 raise refuse(path, why)
+    # Nix sees only what git tracks, so note each needed file that is new or untracked.
     for old in (name for name in template.files if _is_among(name, needed)):
         path = taken.renamed.get(old, old)
         if path in changes.files:
@@ -217,6 +236,7 @@ def _check_merged(project: Project, changes: Changes) -> None:
     for path in changes.merged:
         if project.is_outside_the_checkout(path):
             why = "lies outside your sparse checkout. Run `git sparse-checkout add` for its folder"
+        # Only root (0) and the file's owner can replace it without changing who owns it.
         elif os.geteuid() not in (0, project.file(path).stat().st_uid):
             why = "belongs to another user, and would become yours"
         else:

@@ -2,6 +2,14 @@
 
 Both versions, and each template, are committed to a scratch repository and evaluated there. The
 edit is refused if an output stops evaluating, a shell loses something, or a package changes.
+
+Words:
+
+- A `Tree` is a set of files, and a `Snapshot` is a tree that has been committed for Nix to read.
+- A `Side` is a flake that the result is compared with: the project as it was, or a template.
+- A `Verdict` has `failures`, which refuse the edit, `doubts`, which could not be settled, and
+  `uncompared`, the sides whose shells do not evaluate even alone.
+- `circumstance_of` names an error's cause if that lies outside the flake, such as no network.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -29,7 +37,7 @@ from .templates import Template
 from .writing import to_be_marked
 
 _NEVER_READ_BY_NIX = (".git", ".direnv", "node_modules")
-_MOST_NAMED = 4
+_MOST_NAMED = 4  # failures or doubts in one message
 
 
 class Verification(NamedTuple):
@@ -39,7 +47,7 @@ class Verification(NamedTuple):
     templates: Sequence[Template]
     changes: Changes
     shell: str | None  # the name that `--shell` gives the templates' default shell
-    insists: bool  # `--verify`
+    insists: bool  # `--verify`, under which the templates must evaluate and `--impure` is allowed
 
     def run(self, scratch: Path, seconds: float) -> list[str]:
         """Refuse an edit that fails. Otherwise say what was verified, and what was not."""
@@ -57,6 +65,7 @@ class Verification(NamedTuple):
             return [f"not verified: {shown(error.filename or 'its copy')}: {error.strerror}."]
 
     def _verify(self, scratch: Path, limit: TimeLimit) -> list[str]:
+        """Compare the result with the old project and each template. Return the summary's lines."""
         nix, sides = NixEvaluator(self.project.nearest, limit, current_system(limit)), []
         trees = [
             *_before_and_after(self.project, self.changes, limit),
@@ -79,6 +88,7 @@ class Verification(NamedTuple):
         ]
         verdict, notes = verify(after, sides, nix), []
         is_in_doubt = verdict.failures or verdict.doubts or verdict.uncompared
+        # Impure code can read the user's files and environment, so it runs only under `--verify`.
         if is_in_doubt and not nix.is_impure and any(map(asks_for_impurity, originals)):
             if self.insists:
                 verdict = verify(after, sides, replace(nix, is_impure=True))
@@ -110,7 +120,10 @@ def _evaluate_project(project: Snapshot, nix: NixEvaluator) -> tuple[NixEvaluato
         impure = impure_nix.outputs(project, catches=True)
         if broken.keys() - impure.errors.keys():
             nix, outputs = impure_nix, impure
-    for name, error in () if outputs.evaluated else outputs.errors.items():
+    if outputs.evaluated:
+        return nix, outputs
+    # Nothing evaluated. If the whole flake or its circumstances are at fault, give up.
+    for name, error in outputs.errors.items():
         if (reason := circumstance_of(error)) or name == WHOLE_FLAKE:
             why = f", since {reason}" if reason else f".\n{error.strip()}"
             raise UnverifiedError(f"the project did not evaluate before the edit{why}")
@@ -141,9 +154,12 @@ def _before_and_after(project: Project, changes: Changes, limit: TimeLimit) -> t
     written = {project.file(path): change for path, change in changes.files.items()}
     if repository:
         before = dict(_tracked_files(top))
-        marked = {project.nearest / path for path in to_be_marked(project, changes)}
-        before |= _on_disk([*marked, project.root / FLAKE])
-        written = {file: new for file, new in written.items() if file in before or file in marked}
+        # These are the files that `add` will tell git about, so that Nix sees them.
+        newly_tracked = {project.nearest / path for path in to_be_marked(project, changes)}
+        before |= _on_disk([*newly_tracked, project.root / FLAKE])
+        written = {
+            file: new for file, new in written.items() if file in before or file in newly_tracked
+        }
     else:
         before = _on_disk(list(_walk(top, limit)))
     after = before | {
@@ -182,6 +198,7 @@ def _as_written(change: Change, old: SnapshotFile | None) -> SnapshotFile:
         return SnapshotFile.link(change.link)
     original = change.original
     model = SnapshotFile.on_disk(original.resolve()) if original and original.is_file() else old
+    # With no `data`, the file is a plain copy. Otherwise all but the bytes come from the model.
     return (
         model
         if model and change.data is None

@@ -29,9 +29,9 @@ Combination = tuple[int, ...]
 class Content(NamedTuple):
     """One template's version of a path, and what its settings say about that path."""
 
-    text: str  # or only what tells it from others, where no merger takes the path
-    fault: str  # why it cannot be read
-    merger: str | None
+    text: str  # the content, or only a hash of it where no merger takes the path
+    fault: str  # why it cannot be read, or "" if it can
+    merger: str | None  # the name of the merger that its settings choose, such as "flake"
     known_as: str  # the path that chooses its settings
 
 
@@ -48,9 +48,11 @@ class Collection:
         self.templates = list(map(open_template, self.names, unique))
         self.base: Combination = (0,) if base else ()
         self.numbers = range(len(self.base), len(unique))
+        # `--config` holds for all templates. Without it, each has the settings of its `cyan.yaml`.
         shared = Config(config)
         self.configs = [shared if config else own.manifest or shared for own in self.templates]
-        # Both are by path, and then by the number of the template.
+        # `on_disk` and `files` are both keyed by path, and then by the number of the template. Each
+        # `Contest` here has one version: the file in that template.
         self.on_disk: dict[str, dict[int, Contest]] = {}
         for number, template in enumerate(self.templates):
             roots = [template.root] if template.root else []
@@ -65,7 +67,7 @@ class Collection:
 
     @property
     def count(self) -> int:
-        """How many combinations there are."""
+        """How many combinations there are: each alone, each ordered pair, the base, and all."""
         return len(self.numbers) ** 2 + len(self.base) + (len(self.numbers) > 2)
 
     def together(self) -> Iterator[Combination]:
@@ -84,7 +86,7 @@ class Collection:
     def title_of(self, combination: Combination) -> str:
         """Name a combination for the report, as in `go + node`."""
         names = map(shown, self.names_in(combination))
-        return "all together" if combination[2:] else " + ".join(names)
+        return "all together" if len(combination) > 2 else " + ".join(names)
 
 
 def _contents_of(path: str, found: dict[int, Contest], most_bytes: int) -> dict[int, Content]:
@@ -111,7 +113,7 @@ def _read(version: LayerFile, most_bytes: int) -> tuple[str, str]:
             return "", f"{shown(version.file)} has to be merged, but is not a file."
         with version.file.open("rb") as stream:
             data = stream.read(most_bytes + 1)
-        # The merge refuses what is over the limit, whatever it says.
+        # A file over the limit was read only in part. The merge will refuse this filler too.
         return "?" * len(data) if len(data) > most_bytes else decoded(data, version.file), ""
     except RefusedError as error:
         return "", error.args[0]

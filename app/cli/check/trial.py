@@ -2,6 +2,14 @@
 
 A *combination* is some of the templates in an order, each known by its number. Its *members* are
 those and the base template, if `check` was given one.
+
+Words:
+
+- `collection.files` has, for each path, each template's version by that template's number. A
+  version has its `text`, a `fault` if it cannot be read, and the `merger` that its settings choose.
+- A *merger* merges one kind of file. The one named `FALLBACK` just takes the last template's file.
+- A *manifest* is a template's `cyan.yaml`. The *house* paths are `flake.nix` and the files in
+  `nix/` that it imports, which have a merger by their name alone.
 """
 
 import posixpath
@@ -45,6 +53,7 @@ class Trial:
         for path, versions in self.collection.files.items():
             numbers = [number for number in self.members if number in versions]
             writers = sum(number in versions for number in self.combination)
+            # The path is new to this combination if its one template, or two of several, write it.
             if numbers and writers >= min(len(self.combination), 2):
                 yield from self._merge(path, numbers)
             elif numbers and merges_all:
@@ -54,7 +63,7 @@ class Trial:
         yield from self._miswirings()
 
     def _miswirings(self) -> Iterator[Finding]:
-        """Find the names that `flake.nix` and the files in `nix/` expect of each other in vain."""
+        """Find the names that `flake.nix` or a file in `nix/` expects, and no other file gives."""
         collection, files = self.collection, dict[str, list[Layer]]()
         for path in collection.house_paths:
             for number in filter(collection.files[path].__contains__, self.members):
@@ -80,8 +89,11 @@ class Trial:
         if stops := faults or (is_contested and list(self._differing_entries(path, numbers))):
             yield from stops
             return
+        # The settings are those of the last template that has a manifest, or else of the last one.
         chooser = max(reversed(numbers), key=lambda n: bool(collection.templates[n].manifest))
-        config, (*_, merger, known_as) = collection.configs[chooser], versions[chooser]
+        config = collection.configs[chooser]
+        merger, known_as = versions[chooser].merger, versions[chooser].known_as
+        # The versions differ, and neither this resolver nor another one is set to merge them.
         if merger is None and is_contested and not config.goes_elsewhere(known_as):
             yield _dropped(path, layers, config.is_sent(known_as))
         if merger in (None, FALLBACK):
@@ -91,14 +103,16 @@ class Trial:
         except ResolveError as error:
             yield Finding(path, error.code, ERROR, message_of(error), "", error.sources)
             return
-        if layers[1:]:
+        if len(layers) > 1:
             self.outcomes[path] = outcome
         for risk, *_ in outcome.record.risks:
             yield _finding_of(path, risk)
         for override in overrides_in(
             outcome.record, collection.names[0] if collection.base else None
         ):
-            # A package's sub-block, and a variable's `env`, differ with the order of the templates.
+            # The `subject` lets one override be recognised in both orders of the templates. So it
+            # leaves out what differs with the order: the set that a package stands in, and the
+            # `env` in the path of a shell's variable.
             package = outcome.merger == "packages" and override.attribute.rpartition(".")[2]
             yield _finding_of(
                 path, override, subject=package or override.attribute.replace(".env.", ".")
@@ -138,7 +152,10 @@ def _finding_of(path: str, said: Diagnostic, subject: str | None = None) -> Find
 
 
 def _dropped(path: str, layers: list[Layer], is_sent: bool) -> Finding:
-    """Report a file that the last template's replaces. `is_sent` says that it reaches us at all."""
+    """Report a file that is replaced by the last template's, and say how to have it merged.
+
+    `is_sent` says that CyanPrint sends the file to this resolver at all.
+    """
     winner = layers[-1]
     loser = next(layer for layer in layers if layer.content != winner.content)
     merger = _MERGER_BY_NAME.get(posixpath.basename(path))
