@@ -90,7 +90,9 @@ def _decision(path: Path, records: list[Decided]) -> Decision:
     There are several where the value lies inside a function or a call, since each of those adds
     one.
     """
+    # If the values were in the end left for Nix to join (`COMPOSED`), only that note counts.
     records = [decided for decided in records if decided.rule is Rule.COMPOSED][-1:] or records
+    # Several notes may have the same definition, which is known by its layer and its position.
     unique = {(side.rank, side.start): side for decided in records for side in decided.definitions}
     definitions = [unique[key] for key in sorted(unique)]
     is_alone = sum(not definition.overridden for definition in definitions) == 1
@@ -99,9 +101,7 @@ def _decision(path: Path, records: list[Decided]) -> Decision:
 
 
 def _shown(definition: Definition, is_alone: bool) -> Contribution:
-    """Describe one layer's definition. `is_alone` says that only one
-    definition was not overridden.
-    """
+    """Describe one layer's definition. `is_alone` says that all but one were overridden."""
     at = definition.location
     return Contribution(
         at.template,

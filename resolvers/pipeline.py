@@ -173,9 +173,7 @@ def _new_run(sources: list[Source], settings: Settings) -> Run:
 
 
 def _merged(merger: Merger, run: Run) -> MergedFile:
-    """Merge the parsed layers into one tree,
-    in which every variable means what it did in its layer.
-    """
+    """Merge the parsed layers into one tree, in which each variable keeps its meaning."""
     merged = merge_files(merger, run)
     return merged._replace(root=without_stray_marks(avoid_capture(merged.root, run), run))
 
@@ -187,6 +185,7 @@ def _write(merged: MergedFile, merger: Merger, run: Run) -> str:
     """
     written = [source for source in run.sources if source.root or source.comments]
     first, *others = written or run.sources[:1]
+    # If only the layer to edit has anything in it, the result is that layer, byte for byte.
     if first.policy.keeps_text and not others:
         selfcheck.check_names(first, run)
         return first.layer.content
@@ -207,9 +206,7 @@ def _write(merged: MergedFile, merger: Merger, run: Run) -> str:
 
 
 def _has_comments_that_move(source: Source) -> bool:
-    """Whether printing may move a comment, as in `a = /* why */ 1;`,
-    to where it is read otherwise.
-    """
+    """Whether printing may move a comment, as in `a = /* why */ 1;`, and so change its owner."""
     return source.has_comment_in_a_binding or any(comment.marks for comment in source.comments)
 
 
@@ -230,9 +227,7 @@ def _merged_until_final(output: Source, merger: Merger, run: Run) -> Source:
 
 
 def _read(path: str, layers: list[Layer], settings: Settings) -> list[Source]:
-    """Parse the layers. Under the layout `keep`,
-    mark the lowest that has code as the one to edit.
-    """
+    """Parse the layers. Under the layout `keep`, the lowest with code is the one to edit."""
     sources, keeps_text = [], settings.layout == "keep"
     for rank, layer in enumerate(layers):
         kept = layer.policy if isinstance(layer, OwnedLayer) else KEPT_TEMPLATE

@@ -6,6 +6,9 @@ guessed, since it chooses the merger. Either way, each layer gets a short name f
 
 The *house folder* is `nix/`, where files such as `env.nix` and `fmt.nix` have a merger of their
 own.
+
+A *merger* merges one kind of file, and `config.merger_for(path)` names the one for a path, or gives
+None. `config.merger` is the one that the flag `--merger` asks for.
 """
 
 import filecmp
@@ -80,7 +83,7 @@ def are_folders(layers: list[str]) -> bool:
         raise UsageError("Only one layer can be standard input.")
     for layer in layers:
         if layer != streams.STANDARD:
-            Path(layer).stat()
+            Path(layer).stat()  # raises if it is missing
     kinds = {layer != streams.STANDARD and Path(layer).is_dir() for layer in layers}
     if len(kinds) > 1:
         raise UsageError("The layers must be all files or all folders.")
@@ -88,20 +91,25 @@ def are_folders(layers: list[str]) -> bool:
 
 
 def from_files(layers: list[str], path: str | None, out: Path | None, config: Config) -> Contest:
-    """Take these files as versions of one path: `path`, or else one guessed from their names."""
+    """Take these files as versions of one path: `path`, or else one guessed from their names.
+
+    `path` is the flag `--path`. `out` is the output file, whose name is a further hint.
+    """
     piped = list(map(_piped, layers))
     named = [Path(layer) for layer, data in zip(layers, piped, strict=True) if data is None]
     if path:
+        # `--path env.nix` is taken for `nix/env.nix`, if only that has a merger.
         is_bare = len(file_segments(path)) == 1 and not config.merger_for(path)
         path = (_in_house_folder(path, config) if is_bare else None) or path
     else:
         path = _path_of(named, config) or _path_of([out] if out else [], config)
+        # Pipes with equal content need no merger.
         if not (path or named or config.merger or len(set(piped)) == 1):
             raise UsageError("A pipe has no name to choose a merger by. Give --merger or --path.")
         path = path or (named[-1].name if named else streams.STANDARD)
     names = _told_apart(
         [
-            _template(Path(layer), path) if piped[at] is None else (f"pipe{at + 1}",)
+            _layer_path(Path(layer), path) if piped[at] is None else (f"pipe{at + 1}",)
             for at, layer in enumerate(layers)
         ]
     )
@@ -115,6 +123,7 @@ def _piped(layer: str) -> bytes | None:
     """Read a layer that is standard input or a pipe. None for an ordinary file."""
     if layer == streams.STANDARD:
         return streams.read_input()
+    # A shell's `<(command)` gives a name such as `/dev/fd/63`, which can be read only once.
     is_named = Path(layer).is_file() and not layer.startswith(("/dev/fd/", "/dev/stdin"))
     return None if is_named else Path(layer).read_bytes()
 
@@ -131,6 +140,7 @@ def _path_of(files: list[Path], config: Config) -> str | None:
     Failing that, try their names in the house folder. Refuse files that would get different
     mergers.
     """
+    # For `/a/nix/env.nix`, these are `env.nix`, `nix/env.nix` and `a/nix/env.nix`.
     ends = [
         ["/".join(parts[start:]) for start in reversed(range(len(parts)))]
         for parts in (_absolute(file).parts[1:] for file in files)
@@ -144,9 +154,11 @@ def _path_of(files: list[Path], config: Config) -> str | None:
     return paths[-1] if paths else None
 
 
-def _template(file: Path, path: str) -> tuple[str, ...]:
-    """Find the path that names a file's layer.
-    It ends in `base` for `base/nix/env.nix` and for `base.nix`.
+def _layer_path(file: Path, path: str) -> tuple[str, ...]:
+    """Find the parts of the path by whose end a file's layer is named.
+
+    `path` is the file's path in a project, and is cut off. So both `base/nix/env.nix` and
+    `base.nix` give parts that end in `base`.
     """
     parts, tail = list(_absolute(file).parts[1:]), file_segments(path)
     if not tail or parts[-1] != tail[-1]:
@@ -158,7 +170,10 @@ def _template(file: Path, path: str) -> tuple[str, ...]:
 
 
 def _told_apart(paths: Sequence[tuple[str, ...]]) -> list[str]:
-    """Name each path by as much of its end as tells it from the others."""
+    """Name each path by as much of its end as tells it from the others.
+
+    `a/go`, `b/go` and `c/node` are named `a/go`, `b/go` and `node`.
+    """
 
     def name(path: tuple[str, ...]) -> str:
         others = [other for other in paths if other != path]

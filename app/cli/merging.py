@@ -2,6 +2,10 @@
 
 As in CyanPrint, a path is merged only if several layers have it and it has a merger. Any other
 takes the highest layer's file, link or folder as it is.
+
+A `Contest` has all layers' `versions` of one path, lowest first, and the name of its merger. A
+version's `root` is its layer's folder, and None if the layers were given as single files. The
+merger named `FALLBACK` just takes the highest layer's file.
 """
 
 import os
@@ -84,6 +88,7 @@ def merge_all(contests: Iterable[Contest], config: Config, limits: Limits) -> li
 
 
 def _merge(contest: Contest, config: Config, limits: Limits) -> MergedPath:
+    """Merge one path. With no merger, take the highest version, and warn of any that differs."""
     *lower, highest = versions = contest.versions
     if highest.root and _is_taken_as_it_is(contest.path, versions):
         return MergedPath(contest)
@@ -103,10 +108,12 @@ def _merge(contest: Contest, config: Config, limits: Limits) -> MergedPath:
     settings = config.settings(contest.known_as, contest.merger)
     explanation = explain(contest.path, layers, settings, limits=limits)
     empty = [file for file in versions if not (file.root or file.content())]
-    return MergedPath(contest, explanation, (*map(_is_empty, empty), *explanation.warnings))
+    return MergedPath(
+        contest, explanation, (*map(_empty_layer_warning, empty), *explanation.warnings)
+    )
 
 
-def _is_empty(version: LayerFile) -> str:
+def _empty_layer_warning(version: LayerFile) -> str:
     """Word the warning for an empty layer, which is what `merge a.nix b.nix > a.nix` leaves."""
     return (
         f"The layer {shown(version.file)} is empty. If you sent the output there with `>`, "

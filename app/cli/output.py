@@ -1,5 +1,4 @@
-"""Writes a set of files, links and folders, all or none.
-It can also compare them with what is there.
+"""Writes a set of files, links and folders, all or none, or compares them with what is there.
 
 Each file is first written under a temporary name beside its target. Only when all are ready are
 they renamed into place, and a failure even then puts the old ones back.
@@ -18,8 +17,8 @@ from .failures import RefusedError, shown
 from .interrupts import deferred
 
 TEMPORARY = ".nix-resolver-"  # how the name of each temporary file begins
-_OWNER = 0o700
-_MOST_CHUNKS_IN_A_DIFF = 8
+_OWNER = 0o700  # the owner may read, write and enter
+_MOST_CHUNKS_IN_A_DIFF = 8  # of one mebibyte each
 
 
 class Wanted(Protocol):
@@ -81,7 +80,10 @@ def write(
     staged: dict[Path, Path] = {}
     folders = {target: wanted.mode for target, wanted in targets.items() if wanted.is_folder}
     modes = {target: mode for target, mode in folders.items() if mode is not None}
+    # Ctrl-C takes effect only in `stop_if_asked`. On any failure, `undo` reverses each step so far.
+    # `leftovers` removes the backups, whatever happens.
     with deferred() as stop_if_asked, ExitStack() as leftovers, ExitStack() as undo:
+        # First make the folders, and write each file under a temporary name.
         for target, wanted in targets.items():
             stop_if_asked()
             folder = target if wanted.is_folder else target.parent
@@ -99,10 +101,13 @@ def write(
                 _make(staged[target], wanted, target, stop_if_asked)
                 give_away(staged[target], target if os.path.lexists(target) else folder)
         stop_if_asked()
+        # Then rename all files into place.
         for target, temporary in staged.items():
             check(target)
             _put_in_place(temporary, target, undo, leftovers)
         finish()
+        # All went well, so nothing is undone. The folders get their modes last and innermost first,
+        # since a mode may forbid writing. Each keeps the setgid bit that it inherited.
         undo.pop_all()
         leftovers.close()
         for folder in sorted(modes, reverse=True):
@@ -177,9 +182,7 @@ def has_other_content(file: Path, wanted: Wanted) -> bool:
 
 
 def diff(target: Path, wanted: Wanted, name: object = None) -> Iterator[str]:
-    """Yield the lines of a unified diff for the target,
-    or one sentence where no diff can show it.
-    """
+    """Yield the lines of a unified diff for the target, or a sentence where no diff can show it."""
     name = shown(name or target)
     if wanted.is_folder and target.is_dir():
         yield f"{name} would get the mode {wanted.mode or 0:o}\n"
@@ -206,5 +209,6 @@ def diff(target: Path, wanted: Wanted, name: object = None) -> Iterator[str]:
 
 
 def _lines(data: bytes) -> list[str]:
+    """Split bytes into lines of text, each with its line break if it has one."""
     *whole, rest = data.decode(errors="replace").split("\n")
-    return [line + "\n" for line in whole] + [rest] * bool(rest)
+    return [line + "\n" for line in whole] + ([rest] if rest else [])

@@ -21,7 +21,7 @@ from ..refusals import limits_from
 from .turns import BusyError, Turns
 from .worker import answer_in_a_worker
 
-CLIENT_LEFT = Answer(499, b"")
+CLIENT_LEFT = Answer(499, b"")  # nginx's status for that; nobody receives it
 
 _SMALL_NIX_BYTES = 64 * 1024
 _SMALL_SECONDS = 0.1
@@ -29,6 +29,7 @@ _SMALL_DEPTH = 32  # deep indentation makes a result large
 _SMALL_JSON_BYTES = 128 * 1024  # outside strings
 _LARGE_BODY_BYTES = 512 * 1024
 _LARGE_BODIES_AT_ONCE = 8
+# After merging for the first of these times in all, the server's thread pauses for the second.
 _SECONDS_OF_WORK, _SECONDS_OF_REST = 0.05, 0.001
 
 
@@ -44,10 +45,12 @@ class Lanes:
             depth=min(limits.depth, _SMALL_DEPTH),
         )
         self._body_bytes: int = options.max_body_bytes
+        # Each `Turns` lets a few requests in at once. `queue` says how many may wait, and how long.
         queue = options.max_queued_requests, limits.seconds
         self._memory = Turns(max(_LARGE_BODIES_AT_ONCE, 2 * options.max_heavy_requests), *queue)
         self._workers = Turns(options.max_heavy_requests, *queue)
-        self._thread, self._worked = asyncio.Lock(), 0.0
+        self._thread = asyncio.Lock()  # held by the request that merges in the server's thread
+        self._worked = 0.0  # seconds of such merging since the last pause
 
     async def answer(self, request: Request, explaining: bool) -> Answer:
         """Read the request and merge it. With `explaining`, also say who defined each attribute."""
@@ -55,7 +58,9 @@ class Lanes:
             async with AsyncExitStack() as held:
                 body = await self._body(request, held)
                 answered = await self._here(body, explaining)
-                return answered or await self._while_awaited(request, body, explaining)
+                return answered or await self._in_a_worker_while_connected(
+                    request, body, explaining
+                )
         except ClientDisconnect:
             return CLIENT_LEFT
         except LimitError as error:
@@ -77,6 +82,8 @@ class Lanes:
                     if size + len(chunk) > self._body_bytes:
                         raise too_large(self._body_bytes)
                     if size <= _LARGE_BODY_BYTES < size + len(chunk):
+                        # The body has just become large. The wait is not the client's fault, so
+                        # its time starts again afterwards.
                         deadline.reschedule(None)
                         await held.enter_async_context(self._memory.take())
                         deadline.reschedule(asyncio.get_running_loop().time() + seconds)
@@ -106,7 +113,9 @@ class Lanes:
         is_heavy = answered is None or answered.limit in ("nix_bytes", "seconds", "depth")
         return None if is_heavy else answered
 
-    async def _while_awaited(self, request: Request, body: bytes, explaining: bool) -> Answer:
+    async def _in_a_worker_while_connected(
+        self, request: Request, body: bytes, explaining: bool
+    ) -> Answer:
         """Merge in a worker, and give up if the client disconnects meanwhile."""
         working = asyncio.ensure_future(self._in_a_worker(body, explaining))
         leaving = asyncio.ensure_future(request.receive())
@@ -129,5 +138,7 @@ def _is_flat(body: bytes) -> bool:
     """
     if len(body) <= _SMALL_JSON_BYTES:
         return True
+    # With the escapes removed, every second part between quotes lies outside a string. Each also
+    # counts its two quotes. The split stops early, at a count that is over the limit anyway.
     parts = body.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"', _SMALL_JSON_BYTES // 2)
     return sum(len(outside) + 2 for outside in parts[::2]) <= _SMALL_JSON_BYTES

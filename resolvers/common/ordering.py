@@ -23,13 +23,15 @@ def weave(orders: Iterable[Sequence[_Key]]) -> list[_Key]:
         positions, own = {key: at for at, key in enumerate(order)}, dict.fromkeys(own_order)
         woven: list[_Key] = []
         waiting: list[_Key] = []
-        done = 0
+        copied_to = 0
         for key in own:
+            # New keys wait for one that the order so far has further on. That one then brings along
+            # the keys of earlier orders that stand before it.
             waiting.append(key)
-            if (at := positions.get(key, -1)) >= done:
-                woven += [other for other in order[done:at] if other not in own] + waiting
-                waiting, done = [], at + 1
-        order = woven + [other for other in order[done:] if other not in own] + waiting
+            if (at := positions.get(key, -1)) >= copied_to:
+                woven += [other for other in order[copied_to:at] if other not in own] + waiting
+                waiting, copied_to = [], at + 1
+        order = woven + [other for other in order[copied_to:] if other not in own] + waiting
     return order
 
 
@@ -42,6 +44,7 @@ def threaded(orders: Iterable[Sequence[_Key]]) -> list[_Key]:
     order: list[_Key] = []
     for own_order in orders:
         positions = {key: at for at, key in enumerate(order)}
+        # The new keys that go before each position of the order so far, collected backwards.
         before: dict[int, list[_Key]] = {}
         at = len(order)
         for key in reversed(dict.fromkeys(own_order)):
@@ -72,9 +75,10 @@ def insertion_points(
     groups: dict[Hashable, list[_Key]] = {}
     for item in own:
         groups.setdefault(group(item), []).append(item)
-    known = positions.__getitem__, key
+    # For each group, find the first of these two sort keys by which it is already in order.
+    sort_keys = positions.__getitem__, key
     orders = {
-        name: next((order for order in known if is_sorted(map(order, members))), None)
+        name: next((order for order in sort_keys if is_sorted(map(order, members))), None)
         for name, members in groups.items()
     }
     points: dict[tuple[_Key | None, bool], list[_Key]] = {}
@@ -83,9 +87,10 @@ def insertion_points(
         if members := groups.get(name := group(item)):
             order = orders[name]
             at = bisect_right(members, order(item), key=order) if order else len(members)
-            points.setdefault((members[max(0, at - 1)], not at), []).append(item)
+            points.setdefault((members[max(0, at - 1)], at == 0), []).append(item)
         else:
             strangers.append(item)
+    # A key whose group has no member in `own` goes at the very end.
     if strangers:
         points.setdefault((own[-1] if own else None, False), []).extend(strangers)
     return points

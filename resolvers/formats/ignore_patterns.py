@@ -23,8 +23,9 @@ def pattern_of(line: str) -> str:
     """Drop what git drops from the end of a line. A comment gives no pattern."""
     line = line.removesuffix("\r")
     bare = line.rstrip(" ")
-    is_escaped = (len(bare) - len(bare.rstrip("\\"))) % 2
-    return "" if line.startswith("#") else line[: len(bare) + is_escaped]
+    # An odd number of backslashes escapes the first trailing space, which then stays.
+    kept_spaces = (len(bare) - len(bare.rstrip("\\"))) % 2
+    return "" if line.startswith("#") else line[: len(bare) + kept_spaces]
 
 
 def is_ignored(patterns: Sequence[str], path: str) -> bool:
@@ -60,11 +61,13 @@ def may_overlap(pattern: str, other: str) -> bool:
 @lru_cache(maxsize=1024)
 def _segments(pattern: str) -> Path:
     """Split a pattern into one for each name. With no inner `/`, it matches at any depth."""
+    # `fnmatch` has no backslash, so `\*` becomes `[*]`. `!` and `^` must not stand in brackets.
     text = _ESCAPED.sub(r"[\1]", pattern.removeprefix("!").removesuffix("/"))
     text = text.replace("[!]", "!").replace("[^]", "^")
     for in_git, in_fnmatch in _FOR_FNMATCH.items():
         text = text.replace(in_git, in_fnmatch)
     text = text.removeprefix("/") if "/" in text else f"**/{text}"
+    # `a/**` matches all that lies inside `a`, but not `a` itself.
     return tuple((f"{text}/*" if text.endswith("/**") else text).split("/"))
 
 

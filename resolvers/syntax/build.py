@@ -3,6 +3,10 @@
 `call(select(word(near, "builtins"), "map"), f, items)` is the Nix `builtins.map f items`. A built
 node has no text, so it is laid out anew when printed. An error message still needs a layer and a
 line for it, which it takes from its first child or from an expression `near` it.
+
+A `Binder` is the definition of a variable's name: a function's argument, or a name in a `let` or
+`rec` set. A variable points to its binder, and is printed under the name that the binder ends up
+with.
 """
 
 from collections.abc import Callable, Iterable, Sequence

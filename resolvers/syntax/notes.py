@@ -1,6 +1,10 @@
 """Combines the comments that several layers have on one entry, so that each is said once.
 
 If one layer has `git # for hooks` and another `git # for releases`, the merged `git` gets both.
+
+An entry's `Notes` hold the comments `before` it and `after` it on its line, the `label` above its
+group, the `heading` above its `inherit`, and the `fence` pair around its region. A *mark* is a
+comment such as `# merge: force`.
 """
 
 from collections.abc import Iterable, Sequence
@@ -39,7 +43,8 @@ def unite(all_notes: Sequence[Notes]) -> Notes:
     written = [notes for notes in all_notes if notes is not NO_NOTES and notes is not SPACED]
     if not written:
         return all_notes[0] if all_notes else NO_NOTES
-    # Several end up on one line, which a later stage reads as one comment. A mark cannot.
+    # The comments after the entry end up on one line, where a later merge reads them as one. A mark
+    # would be lost in that, so it moves above the entry. Each `/* */` goes before any `#`.
     after, said = [], ""
     for comment in (comment for notes in written for comment in notes.after):
         if (words := f" {' '.join(comment.words)} ") not in said:
@@ -82,7 +87,5 @@ def group_order(notes: Notes) -> tuple[str, ...]:
 
 
 def _lines(comments: Comments) -> str:
-    """Write the words of each comment on a line,
-    so that comments compare whatever their spacing.
-    """
+    """Write each comment's words on a line, so that comments compare whatever their spacing."""
     return "\n" + "".join(" ".join(comment.words) + "\n" for comment in comments)

@@ -23,7 +23,7 @@ def pieces(string: Str | Joined) -> Pieces:
     """List the string's text and interpolated expressions in turn. The first and last are text."""
     if isinstance(string, Joined):
         return list(string.pieces)
-    if string.source.text[string.start] not in "\"'":
+    if string.source.text[string.start] not in "\"'":  # a bare URI, such as https://a.org
         return [string.text]
     texts = raw_texts(string)
     if is_indented(string):
@@ -57,7 +57,7 @@ def raw_texts(string: Str) -> list[str]:
 
 def indentation(texts: list[str]) -> int | None:
     """Count the spaces that Nix strips from each line of a `''` string. None if it is blank."""
-    lines = "$".join(texts).split("\n")
+    lines = "$".join(texts).split("\n")  # a `$` stands in for each `${}`, which is not blank
     widths = (len(line) - len(line.lstrip(" ")) for line in lines if line.strip(" "))
     return min(widths, default=None)
 
@@ -71,6 +71,7 @@ def _without_indentation(texts: list[str]) -> list[str]:
     values = []
     for index, text in enumerate(texts):
         lines = text.split("\n")
+        # A text after a `${}` begins in the middle of a line, where there is nothing to strip.
         for number in range(1 if index else 0, len(lines)):
             lines[number] = "" if width is None else lines[number][width:]
         if len(lines) > 1:

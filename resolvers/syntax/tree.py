@@ -66,9 +66,7 @@ class Source(LayerText):
 
     @property
     def strength(self) -> int:
-        """The layer's index in the merge, or more than any index if its
-        policy says that it wins.
-        """
+        """The layer's index in the merge, or more than any index if its policy says it wins."""
         return sys.maxsize if self.policy.wins else self.rank
 
     @cached_property
@@ -137,9 +135,7 @@ class Scope:
 
 @dataclass(slots=True, eq=False, repr=False)
 class Expr:
-    """An expression, from `start` to `end` in the source's text,
-    under the comments in `leading`.
-    """
+    """An expression, from `start` to `end` in the source's text. `leading` comments precede it."""
 
     source: Source
     start: int
@@ -467,9 +463,7 @@ def joined_sets(expr: Expr) -> Sequence[Expr]:
 
 
 def within(found: list[_Found], expr: Expr) -> list[_Found]:
-    """Slice out of a source's `variables`, `comments` or
-    `multiline_strings` those inside `expr`.
-    """
+    """Slice out of a source's `variables`, `comments` or `multiline_strings` those in `expr`."""
     first = bisect_left(found, expr.start, key=_START)
     return found[first : bisect_left(found, expr.end, first, key=_START)]
 

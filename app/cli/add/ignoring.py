@@ -32,8 +32,9 @@ class IgnoredElsewhere:
         self._project, self._folder, self._own = project, folder, own
 
     def is_uncovered_by(self, negation: str) -> bool:
-        """Whether a line such as `!.envrc` names a path that is so ignored,
-        or matches such a file.
+        """Whether a line such as `!.envrc` would un-ignore what one of those patterns ignores.
+
+        That may be the path that the line names, or an existing file that it matches.
         """
         path = posixpath.join(self._folder, path_named_by(negation))
         return (self._is_a_path(path) and self._is_ignored(path)) or any(
@@ -43,9 +44,11 @@ class IgnoredElsewhere:
     def _is_a_path(self, path: str) -> bool:
         """Whether git can be asked about the path."""
         is_plain = "\0" not in path and self._project.follow(path) == path.removesuffix("/")
+        # Only the path's folder matters, so the obstacle is asked about a made-up file `-` in it.
         return is_plain and not self._project.obstacle(posixpath.join(posixpath.dirname(path), "-"))
 
     def _is_ignored(self, path: str) -> bool:
+        """Ask git whether it ignores the path. With no repository, read the `.gitignore` files."""
         project = self._project
         if project.repository:
             slash = "/" if path.endswith("/") else ""
@@ -70,10 +73,11 @@ def refuse_ignored_files(project: Project, nix: Folder, changes: Changes) -> Non
         return
     new_nix = {path for path in changes.added if path.endswith(".nix")}
     untracked = {path for path in changes.needed | new_nix if not project.is_tracked(path)}
-    now = repository.ignored_among({project.in_git(path) for path in untracked})
+    ignored_now = repository.ignored_among({project.in_git(path) for path in untracked})
     for path in sorted(untracked):
+        # A `.gitignore` that is about to be written may hide the file too.
         planned = (name for name in _gitignores_above(path) if name in changes.files)
-        is_hidden = project.in_git(path) in now or any(
+        is_hidden = project.in_git(path) in ignored_now or any(
             _ignores(name, b"".join(changes.files[name].chunks()), path) for name in planned
         )
         if is_hidden and (path in changes.needed or path in nix.reached_from([FLAKE])):

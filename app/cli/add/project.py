@@ -44,9 +44,7 @@ class Project:
         return Path(os.path.realpath(self.root / path))
 
     def follow(self, path: str) -> str:
-        """Return the path of the file that a link in the project leads to,
-        or else the path itself.
-        """
+        """Return the path of the file that a link in the project leads to, or else the path."""
         file = self.file(path)
         return file.relative_to(self.root).as_posix() if file.is_relative_to(self.root) else path
 
@@ -67,13 +65,16 @@ class Project:
         return self.file(path).exists() or self.is_outside_the_checkout(path)
 
     def _obstacle(self, path: str) -> str | None:
-        """Say why no file can be written at this path, in words that follow "It".
-        None if one can.
+        """Say why no file can be written at this path, or return None if one can.
+
+        The words complete a sentence that begins with the path, such as "lies in a submodule".
         """
         file = self.file(path)
         inside = file.relative_to(self.root).parts if file.is_relative_to(self.root) else None
         if inside is None or ".git" in map(str.lower, inside):
             return "leads out of the project's own files, by a link"
+        # `folders` lie around the file that the path leads to. `written` has the path and its
+        # folders as they are written, any of which may be a broken link.
         folders = [self.root.joinpath(*inside[:n]) for n in range(1, len(inside))]
         written = [self.root / path, *map(self.root.joinpath, PurePosixPath(path).parents[:-1])]
         if (file.exists() and not file.is_file()) or any(

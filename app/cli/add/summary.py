@@ -53,11 +53,16 @@ def next_step(
         lines = [shown(line) for line in template.welcome.splitlines() if line.strip()]
         yield from _under("welcome", "cyan", lines[:_MOST_LINES_OF_WELCOME])
     look = "Read `git diff`" if is_repository else "Read the changed files"
-    nix = {path for path in changes.files if path.endswith(".nix")}
-    lone = {"shell.nix": "nix-shell", "devenv.nix": "devenv shell"}
-    command = lone.get(min(nix), "") if len(nix) == 1 and not changes.has_flake else ""
+    nix_files = {path for path in changes.files if path.endswith(".nix")}
+    # A project with no flake and one such file is entered by another command.
+    command_by_file = {"shell.nix": "nix-shell", "devenv.nix": "devenv shell"}
+    command = (
+        command_by_file.get(min(nix_files), "")
+        if len(nix_files) == 1 and not changes.has_flake
+        else ""
+    )
     command = command or "nix develop" + (f" .#{shown(shell)}" if shell else "")
-    step = f"{look}, then run `{command}`." if nix else f"{look}."
+    step = f"{look}, then run `{command}`." if nix_files else f"{look}."
     yield Paragraph("next", step, "bold")
 
 
@@ -85,6 +90,7 @@ def _under(label: str, style: str, lines: Iterable[str]) -> Iterator[Paragraph]:
 def _losses(losses: Iterable[Loss]) -> list[str]:
     """List the overridden values. Only the first few are shown if there are many."""
     lost = list(dict.fromkeys(losses))
+    # One value over the limit is listed too, since "and 1 more" would take the same line.
     listed = lost if len(lost) <= _MOST_VALUES + 1 else lost[:_MOST_VALUES]
     more = [f"and {len(lost) - len(listed)} more"] if len(lost) > len(listed) else []
     return [*map(_gave_way, listed), *more]
@@ -93,6 +99,7 @@ def _losses(losses: Iterable[Loss]) -> list[str]:
 def _gave_way(lost: Loss) -> str:
     """Describe one overridden value, as in `env.PORT = 80 (yours)`."""
     file = "" if lost.path == FLAKE else f"{shown(lost.path)}: "
+    # Aim at about 60 columns in all, but always show 20 of the value.
     attribute = excerpt(lost.attribute.removeprefix("outputs."), 60)
     whose = "yours" if lost.template == PROJECT else shown(lost.template)
     width = max(20, 60 - len(file + attribute + whose))

@@ -56,9 +56,7 @@ class Template:
         return decoded_whole(file.read_bytes().removeprefix(codecs.BOM_UTF8), file)
 
     def follow(self, path: str) -> str:
-        """Return the path of the file that a link in the template leads to,
-        or else the path itself.
-        """
+        """Return the path of the file that a link in the template leads to, or else the path."""
         file = Path(os.path.realpath(self.root / path))
         return file.relative_to(self.root).as_posix() if file.is_relative_to(self.root) else path
 
@@ -96,6 +94,7 @@ def _from_reference(argument: str, scratch: Path, project: Path) -> Template:
         fetch_template(argument, scratch)
         welcome = welcome_text(argument)
     flake, _, attribute = argument.partition("#")
+    # With no `#go`, the name is the last word of the address: `repo` for `github:me/repo?ref=a`.
     name = attribute or flake.partition("?")[0].rstrip("/").rpartition("/")[2].rpartition(":")[2]
     template = _from_folder(name.removeprefix("templates."), scratch, project, ())
     template.welcome = welcome
@@ -114,6 +113,7 @@ def _from_file(file: Path, project: Project) -> Template:
     check_size(real, path, project.limits)
     text = Template("", real.parent, {path: real}).text(path)
     source = Folder(file.stem, {path: text}.get).source(path)
+    # If the file is only a part of a flake, this gives the text of a whole flake around it.
     flake = as_a_flake(source) if source else None
     if flake is not None:
         path = FLAKE

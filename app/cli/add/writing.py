@@ -101,6 +101,5 @@ def to_be_marked(project: Project, changes: Changes) -> set[str]:
 
 def _in_git(project: Project, path: str) -> str:
     """Return the path as git names it. For a link, that is the link and not what it leads to."""
-    # A link is marked itself, and not what it leads to.
     folder, _, name = path.rpartition("/")
     return (Path(project.in_git(folder or ".")) / name).as_posix()

@@ -47,6 +47,7 @@ def check(options: Namespace) -> int:
             "Pass the folders that have flake.nix or nix/, or map other paths with --config."
         )
     findings, has_verified = Findings(), False
+    # `options.verify` is True for `--verify`, False for `--no-verify`, and otherwise None.
     verifier = None if options.verify is False else _verifier_for(collection, options)
     doubts: dict[str, list[str]] = {}  # the combinations that have each
     load_all()
@@ -61,7 +62,8 @@ def check(options: Namespace) -> int:
                 doubts.setdefault(doubt, []).append(collection.title_of(result.combination))
     listed = findings.listed()
     for doubt, (title, *others) in doubts.items():
-        streams.tell(f"not verified: {title}{f' and {len(others)} more' * bool(others)}: {doubt}")
+        more = f" and {len(others)} more" if others else ""
+        streams.tell(f"not verified: {title}{more}: {doubt}")
     (show_json if options.json else show_report)(collection, listed)
     if options.verify and not (listed or has_verified):
         raise UsageError("--verify was given, and Nix could evaluate nothing.")
@@ -88,14 +90,20 @@ def _results(
     """Try the base, then each template on it, and then the larger combinations.
 
     Nix compares each with the smaller ones that it is made of, so those have to come first.
+
+    A combination is a tuple of the templates' numbers, and `()` is the base alone. `in_order(tasks,
+    batch_size)` runs tasks on the workers, and yields their results in order.
     """
     passed: dict[Combination, Evaluated] = {}
     failed: set[Combination] = set()
     verifies_pairs = verifier is not None and verifier.insists
 
     def task_of(combination: Combination) -> _Task:
-        is_wanted = verifies_pairs or not combination[1:] or collection.is_whole(combination)
-        parts: list[Combination] = [(n,) for n in combination] if combination[1:] else [()]
+        """Decide whether Nix evaluates the combination, and what it is compared with."""
+        has_several = len(combination) > 1
+        # Nix is slow, so it evaluates every pair only under `--verify`.
+        is_wanted = verifies_pairs or not has_several or collection.is_whole(combination)
+        parts: list[Combination] = [(number,) for number in combination] if has_several else [()]
         if not (verifier and is_wanted and failed.isdisjoint([(), *parts])):
             return _Task(combination, None)
         return _Task(combination, [passed[part] for part in parts if part in passed])

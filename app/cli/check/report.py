@@ -18,6 +18,8 @@ from .templates import MANIFEST
 
 _WIDTH = 100
 _MOST_COMBINATIONS = 3
+_LONGEST_NAME = 24  # of a template, in the grid
+# The grid's sign and colour for each severity, worst first. "" stands for no finding.
 _MARKS = {ERROR: ("x", "red"), "loss": ("!", "yellow"), "doubt": ("?", "cyan"), "": (".", "green")}
 # For the codes whose own message says nothing of what to do.
 _CHOOSE = (
@@ -109,7 +111,7 @@ def _show_grid(collection: Collection, findings: Sequence[Finding]) -> None:
     for finding in findings:  # they come worst first
         for combination in finding.combinations:
             worst.setdefault(combination, finding.severity)
-    numbers, names = collection.numbers, [shown(name)[-24:] for name in collection.names]
+    numbers, names = collection.numbers, [shown(name)[-_LONGEST_NAME:] for name in collection.names]
     labels = {number: str(at) for at, number in enumerate(numbers, 1)}
     digits, width = len(str(len(numbers))), max(len(names[number]) for number in numbers)
     with terminal.printing() as console:
@@ -119,8 +121,9 @@ def _show_grid(collection: Collection, findings: Sequence[Finding]) -> None:
         for lower in numbers:
             row = Text(f"{labels[lower]:>{digits}} {names[lower]:<{width}} ")
             for higher in numbers:
+                # A pair also has the findings of the base, `()`, and of each template alone.
                 found = set(map(worst.get, [(), (lower,), (higher,), (lower, higher)]))
-                mark, style = _MARKS[next(filter(found.__contains__, _MARKS), "")]
+                mark, style = _MARKS[next((kind for kind in _MARKS if kind in found), "")]
                 row.append(f" {mark}", style)
             console.print(row, soft_wrap=True)
         console.print(

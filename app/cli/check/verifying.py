@@ -2,6 +2,14 @@
 
 A *combination* is some of the templates in an order, on top of the base template if there is one.
 An output that no longer evaluates, or a shell that has lost a tool, becomes a finding.
+
+Words:
+
+- A `Trial` is the merge of one combination. Its `members` are the numbers of its templates and the
+  base, and its `outcomes` are the merged files.
+- A `Tree` is a set of files, and a `Snapshot` is a tree that has been committed for Nix to read.
+- A `Side` is a flake that the merged one is compared with, and the values that it may have lost.
+- A `Verdict` has the `failures` that Nix found, and the `doubts` that it could not settle.
 """
 
 from collections.abc import Iterator, Sequence
@@ -52,34 +60,39 @@ class Verifier:
     seconds: float
     insists: bool  # `--verify`
 
-    def judge(self, trial: Trial, members: Sequence[Evaluated], result: Result) -> None:
-        """Add to the result what Nix finds. With no flake, there is nothing to add."""
+    def judge(self, trial: Trial, parts: Sequence[Evaluated], result: Result) -> None:
+        """Add to the result what Nix finds. With no flake, there is nothing to add.
+
+        `parts` are the smaller combinations to compare this one with, which Nix has evaluated
+        already.
+        """
         tree = _tree_of(trial, trial.members)
         if FLAKE not in tree.files:
             return
         try:
-            flake, verdict = self._verify(trial, tree, members)
+            flake, verdict = self._verify(trial, tree, parts)
         except UnverifiedError as error:
             result.doubts.append(str(error))
             return
         result.evaluated = Evaluated(trial.combination, flake, verdict.outputs)
         result.doubts += verdict.doubts
         # A template that fails by itself may be meant to lie on another, or have gaps to fill in.
-        if members or self.insists:
+        if parts or self.insists:
             result.findings += _findings_in(verdict, trial)
         else:
             result.doubts += [reason for _, reason in verdict.failures]
 
     def _verify(
-        self, trial: Trial, tree: Tree, members: Sequence[Evaluated]
+        self, trial: Trial, tree: Tree, parts: Sequence[Evaluated]
     ) -> tuple[Snapshot, Verdict]:
-        """Commit the merged project to a scratch repository, and compare it with its members."""
+        """Commit the merged project to a scratch repository, and compare it with its parts."""
         # Larger combinations read this folder too. The command removes it with its workers.
         limit, folder = TimeLimit(self.seconds), Path(mkdtemp())
-        # A template is evaluated on the base. Its shells count as its own flake has them, too.
+        # One template on the base is also compared with its own flake, without the base. For any
+        # other combination, `unmerged` is empty.
         is_on_the_base = trial.collection.base and len(trial.combination) == 1
-        own = _tree_of(trial, trial.combination if is_on_the_base else ())
-        flake, alone = commit([tree, own], folder / "snapshots", limit)
+        unmerged = _tree_of(trial, trial.combination if is_on_the_base else ())
+        flake, alone = commit([tree, unmerged], folder / "snapshots", limit)
         lost = list(_losses_in(trial))
 
         def side(names: list[str], flake: Snapshot, outputs: Outputs | None) -> Side:
@@ -87,8 +100,8 @@ class Verifier:
             return Side(shown(names[-1]), flake, gave_way, outputs)
 
         names_in = trial.collection.names_in
-        sides = [side(names_in(known.combination), known.flake, known.outputs) for known in members]
-        if FLAKE in own.files and FLAKE in trial.outcomes:
+        sides = [side(names_in(known.combination), known.flake, known.outputs) for known in parts]
+        if FLAKE in unmerged.files and FLAKE in trial.outcomes:
             sides.append(side(names_in(trial.combination)[-1:], alone, None))
         nix = NixEvaluator(folder, limit, self.system, self.insists and asks_for_impurity(flake))
         return flake, verify(flake, sides, nix)

@@ -7,9 +7,7 @@ from resolvers.syntax.printer.slices import Kept
 
 
 class Level(IntEnum):
-    """How tightly a node binds. It needs parentheses in a position that
-    asks for a greater level.
-    """
+    """How tightly a node binds. In a position that asks for more, it needs parentheses."""
 
     LOOSE = 0  # functions, `let`, `with`, `if`, operators
     CALL = 1

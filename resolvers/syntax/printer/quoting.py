@@ -16,9 +16,7 @@ def attribute_name(name: str) -> str:
 
 
 def quoted(texts: Sequence[str], splices: Sequence[str]) -> str:
-    """Write a `"` string of `texts`, with the code of one of `splices` in
-    `${}` between each two.
-    """
+    """Write a `"` string of `texts`, with one of the `splices` in `${}` between each two."""
     escaped = [text.translate(_QUOTED).replace("${", "\\${") for text in texts]
     return '"' + _interleave(escaped, splices, "\\") + '"'
 
@@ -29,7 +27,9 @@ def indented(texts: Sequence[str], splices: Sequence[str], width: int, closing: 
     Its lines are indented by `width`, and its closing quotes by `closing`. Return None if that form
     would change the value, as when every line of the value begins with a space.
     """
-    *lines, last = "$".join(texts).split("\n")
+    *lines, last = "$".join(texts).split("\n")  # a `$` stands in for each splice
+    # Nix would strip an indentation that all lines share, and the spaces of a blank last line. A
+    # `'` or `$` could run into the closing quotes or an escape, and a CR would not be read back.
     if (
         not any(line[:1] not in ("", " ") for line in (*lines, last))
         or (last and not last.strip(" "))
@@ -43,6 +43,7 @@ def indented(texts: Sequence[str], splices: Sequence[str], width: int, closing: 
     ends_in_newline = not last
     if ends_in_newline:
         escaped[-1] = escaped[-1][:-1]
+    # Indent each line but the empty ones. A line that starts with a splice is not empty.
     for index, text in enumerate(escaped):
         first, *rest = text.split("\n")
         before_splice = len(rest) if index < len(splices) else None
@@ -55,9 +56,7 @@ def indented(texts: Sequence[str], splices: Sequence[str], width: int, closing: 
 
 
 def _interleave(texts: Sequence[str], splices: Sequence[str], escape: str) -> str:
-    """Join escaped texts and `${splice}`s. `escape` is what escapes a `$`
-    in this kind of string.
-    """
+    """Join escaped texts and `${splice}`s. `escape` escapes a `$` in this kind of string."""
     parts: list[str] = []
     for text, splice in zip(texts, splices, strict=False):
         # Nix reads `$${` as text, so the dollars before an interpolation are escaped.
