@@ -8,6 +8,10 @@ template replace the project's whole. So the two sets are joined by one of these
     lib.recursiveUpdate theirs own   otherwise
 
 `sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix.
+
+A *module* is one set of a tool's settings, and `tool.entries` is `programs` or `hooks`. A `Thunk`
+is a value that is computed on demand, from its `expr`. `Attrs` is an evaluated set, which `is_open`
+if its names are not all known. A `Site` is an expression with the variables that it can see.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -40,18 +44,19 @@ def join_where_computed(
     `find` lists the project's modules anew, since each edit makes the earlier values stale.
     """
 
-    def rest_of(at: int, path: Path, settings: Mapping[str, Thunk]) -> dict[str, Thunk]:
-        """Do so under one path of the module at index `at`."""
+    def rest_of(index: int, path: Path, settings: Mapping[str, Thunk]) -> dict[str, Thunk]:
+        """Join the settings under one path of the module at `index`, and return the others."""
         rest = {}
         for name, thunk in settings.items():
             here = (*path, name)
-            own = sides.own.thunk_at(Thunk(value=find()[at]), *here)
+            own = sides.own.thunk_at(Thunk(value=find()[index]), *here)
             wanted = sides.theirs.set_at(thunk)
             is_a_set = wanted is not None or here == (tool.entries,)
             if own is None or own.expr is None or not is_a_set:
                 rest[name] = thunk
             elif wanted is not None and not wanted.is_open and _is_shown(sides, tool, here, own):
-                inner = rest_of(at, here, wanted)
+                # The project's set is written out, but one inside it may be computed.
+                inner = rest_of(index, here, wanted)
                 if inner == wanted:
                     rest[name] = thunk
                 elif inner:
@@ -61,8 +66,8 @@ def join_where_computed(
         return rest
 
     rest = dict(settings)
-    for at in range(len(find())):
-        rest = rest_of(at, (), rest)
+    for index in range(len(find())):
+        rest = rest_of(index, (), rest)
     return rest
 
 
@@ -70,6 +75,7 @@ def _is_shown(sides: Sides, tool: Tool, path: Path, own: Thunk) -> bool:
     """Whether all entries of the project's set are written out, so that it can be merged into."""
     if own.expr and entries_of(own.expr).complete:
         return True
+    # The programs or hooks may also be reached through a variable, if one `{ ... }` has them all.
     entries = sides.own.set_at(own)
     if path != (tool.entries,) or not entries or entries.is_open or len(entries.sites) != 1:
         return False
@@ -82,7 +88,7 @@ def _is_shown(sides: Sides, tool: Tool, path: Path, own: Thunk) -> bool:
 def _join(sides: Sides, path: Path, site: Site, theirs: Thunk) -> None:
     """Join the template's set to the project's at the site, in the simplest form that is safe."""
     linker, own = sides.own, Thunk(*site)
-    if shows_value(sides, own, theirs):
+    if shows_value(sides, own, theirs):  # an earlier `add` has joined it
         return
     mine, wanted = linker.set_at(own), sides.theirs.set_at(theirs)
     names, their_names = names_in(linker, own), names_in(sides.theirs, theirs)
@@ -93,6 +99,7 @@ def _join(sides: Sides, path: Path, site: Site, theirs: Thunk) -> None:
     elif shared is not None and not disagree(sides, [mine or Attrs({})], [wanted or Attrs({})]):
         edit = Edit(partial(_as_a_definition, theirs), join=joins.as_first_item)
     elif is_plain:  # `mkMerge` would reject a setting that both have
+        # The second argument of `recursiveUpdate` wins. The number is the project's position.
         join = partial(joins.as_argument, 0 if sides.choices.prefers_template else 1)
         edit = Edit(partial(_as_an_update, theirs), join=join)
     else:
@@ -107,7 +114,7 @@ def _as_an_update(settings: Thunk, writer: CodeWriter) -> Snippet:
 
 
 def _is_a_property(linker: Linker, value: Thunk) -> bool:
-    """Whether the set is in such as `mkIf`, which only a module system reads, and `//` breaks."""
+    """Whether the set is under such as `mkIf`, which only modules can read, and `//` breaks."""
     written = linker.definition_of(value).expr
     return written is not None and is_property(strip_scopes(written))
 

@@ -11,7 +11,8 @@ from resolvers.syntax.comments import Comment, Comments, paragraphs
 from resolvers.syntax.printer.slices import TextEdit, line_up_to
 from resolvers.syntax.tree import Expr, Item, ListLit, SetLit, Var
 
-# The text of a comment is no Nix, so only its looks can tell.
+# The text of a comment is no Nix, so only its looks can tell. In order, this matches lines such as
+# `a = 1;`, `a = [`, `];`, `'';`, `inherit a;`, `(f a)`, `pkgs.delve` and `a = ''`.
 _CODE = re.compile(
     r".*[=.(].*;|.*=\s*[\[{(]|[\]})]+;?|\'\';?|inherit .*;|\(.*\)|[\w\'-]+(\.[\w\'${}-]+)+|.*\'\'"
 )
@@ -63,6 +64,7 @@ def without_dead_comments(node: Expr) -> list[TextEdit]:
     edits = []
     for comment in (*dead, *dead_among(node.dangling, type(node) is ListLit)):
         before = line_up_to(node.source, comment.start)
+        # Remove only a comment that has its line to itself, with the newline before it.
         if not before.strip() and node.start < comment.start < node.end:
             edits.append((comment.start - len(before) - 1, comment.start + len(comment.text), ""))
     return edits

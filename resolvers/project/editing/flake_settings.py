@@ -19,6 +19,7 @@ def add_flake_settings(sides: Sides) -> None:
     own, theirs = sides.project.flake, sides.template.flake
     if not (own.root and theirs.root):
         return
+    # The template's description is merged only with one of the project's, and never added alone.
     names = {"nixConfig", *({"description"} & entries_of(own.root).names)}
     entries = sides.theirs.set_at(Thunk(theirs.root)) or NO_ENTRIES
     settings = {name: value for name, value in entries.items() if name in names}
@@ -27,6 +28,7 @@ def add_flake_settings(sides: Sides) -> None:
         url, own_name = url_of(theirs, name), sides.inputs.name_for(name)
         if url and own_name in inputs_of(own) and url.lower() != url_of(own, own_name).lower():
             urls[own_name] = entry(["inputs", own_name, "url"], Snippet(quoted([url], [])))
+    # An input that the project takes from Nix's registry stays so. Report the template's URL.
     for name in sorted(inputs_of(theirs).keys() & sides.registry_inputs):
         if declared := sides.theirs.thunk_at(Thunk(theirs.root), "inputs", name, "url"):
             sides.leave_out(("inputs", name, "url"), declared)

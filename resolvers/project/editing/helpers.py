@@ -4,6 +4,10 @@ If the copied code is `craneLib.buildPackage commonArgs`, then `commonArgs` has 
 gets a new binding, unless the project has one with the same value in scope already. `place` is the
 spot of the project that the code goes to. `sides.own` is the project and `sides.theirs` is the
 template, both evaluated without Nix.
+
+A `Thunk` is a value that is computed on demand, and its `binding` is the `let` binding that it is
+the value of. `place.visible` has the thunk of each variable in scope there. A `Snippet` is Nix
+text.
 """
 
 from collections import Counter
@@ -42,16 +46,19 @@ class Helpers:
         if is_short and self.known_uses.get(key) == 1:
             return write().unarranged()
         if key not in self._names:
-            own = self._names[key] = place.free_name(name)
+            new_name = self._names[key] = place.free_name(name)
             # The binding lies outside the code that uses it, and outside each `with` around that.
-            named, outer = len(place.named), (place.is_for_a_helper, place.local)
+            # So write it without that code's own variables, `place.local`, and afterwards take the
+            # variables that it has used off the list of that code's, `place.named`.
+            names_before, outer = len(place.named), (place.is_for_a_helper, place.local)
             place.is_for_a_helper, place.local = True, set()
             code = write()
             place.is_for_a_helper, place.local = outer
-            del place.named[named:]
-            is_defined_here = not code.text.endswith(f".{own}")
+            del place.named[names_before:]
+            # A binding that only selects a value, as `inherit (pkgs) go;` does, gets no comments.
+            is_defined_here = not code.text.endswith(f".{new_name}")
             notes = notes_of(key) if isinstance(key, Thunk) and is_defined_here else NO_NOTES
-            place.helpers[own] = inherited(own, code, notes)
+            place.helpers[new_name] = inherited(new_name, code, notes)
             if isinstance(key, Thunk):
                 self.written.append(Helper(key, name, code.text.count("\n") + 1))
         return Snippet(place.use(self._names[key]))
@@ -61,6 +68,7 @@ class Helpers:
         # Two equal constants, such as versions, are seldom the same thing.
         is_constant = is_short and isinstance(self._sides.theirs.force(thunk), str | int)
         for own, bound in self._place.visible.items():
+            # The first three letters are enough, as `rustToolchain` may stand for `rust`.
             is_like = own == name or (not is_constant and own.startswith(name[:3]))
             if bound.binding and is_like and self._can_stand_for(bound, thunk):
                 return own

@@ -2,6 +2,9 @@
 
 If the template calls flake-utils `utils` and the project calls it `flake-utils`, the template's
 code is written with the project's name, and the project gains no second input.
+
+An argument `theirs` is the template's name for an input. A folder's `nixpkgs` is the name of its
+main nixpkgs input. An input's *address* is the owner and the repository in its URL.
 """
 
 from collections.abc import Collection, Hashable, Iterator
@@ -53,15 +56,16 @@ class InputNames:
         return set(map(self.name_for, names))
 
     def declaration(self, theirs: str, coming: Collection[str]) -> tuple[list[str], list[str]]:
-        """The lines that declare an input, from its name on, and the inputs that those follow.
+        """Write the settings of an input, such as `url = "...";`, and list the inputs they follow.
 
-        A `follows` of one of its own inputs is dropped unless the project has what it follows,
-        or that is among the inputs `coming` with it.
+        `coming` are the inputs that the project gains with it. A line such as
+        `inputs.nixpkgs.follows = "nixpkgs";` is dropped unless its target is one of those, or the
+        project has it. It is also dropped if its target is nested, as `"crane/nixpkgs"` is.
         """
         declared = inputs_of(self._theirs).get(theirs)
         if declared is None:  # the registry knows it, by that name alone
             is_renamed = self.name_for(theirs) != theirs
-            return [f"url = {quoted([theirs], [])};"] * is_renamed, []
+            return ([f"url = {quoted([theirs], [])};"] if is_renamed else []), []
         lines, needed = [], []
         for path, value in _leaves(declared, ()):
             text = value.text
@@ -85,15 +89,18 @@ class InputNames:
             return self._project.nixpkgs
         address = address_of(self._theirs, theirs)
         is_a_flake = not _is_plain_files(self._theirs, theirs)
-        rival = address_of(own, theirs)
+        # First try the project's input of the same name. It will not do if it is plainly another
+        # repository, or has `flake = false` where the template needs a flake.
+        namesake = address_of(own, theirs)
         # Two folders on this machine may be two versions of one thing, whatever their names.
         is_remote = not url_of(self._theirs, theirs).startswith(_LOCAL)
-        is_a_fork = rival.repository == address.repository
-        is_alike = is_a_fork or identity_of(rival) == identity_of(address)
-        is_another = bool(is_remote and address.owner and rival.owner) and not is_alike
+        is_a_fork = namesake.repository == address.repository
+        is_alike = is_a_fork or identity_of(namesake) == identity_of(address)
+        is_another = bool(is_remote and address.owner and namesake.owner) and not is_alike
         is_unusable = is_another or (is_a_flake and _is_plain_files(own, theirs))
         if self._project.has_input(theirs) and not is_unusable:
             return theirs
+        # Else look for the same source under another name.
         by_url, by_identity = _inputs_by_source(own, is_a_flake)
         if address.is_nixpkgs or not address.owner:  # another branch has other packages
             url = url_of(self._theirs, theirs).lower()
@@ -124,6 +131,7 @@ def _is_plain_files(flake: Source, name: str) -> bool:
 
 
 def _leaves(value: Expr, path: Path) -> Iterator[tuple[Path, Expr]]:
+    """Yield the path and the value of each setting in a set, through all the sets inside it."""
     if type(core := resolved(value)) is not SetLit:
         yield path, core
     for entry in core.fields.values() if type(core) is SetLit else ():

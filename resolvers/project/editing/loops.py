@@ -6,6 +6,10 @@
 The call around the value is the *loop*. `sides.own` is the project and `sides.theirs` is the
 template, both evaluated without Nix. A *site* is an expression in a file, with the variables that
 it can see.
+
+An `Entry` is an evaluated binding of a set: `expr` is its value's code, and `holder` is that set. A
+set `is_open` if its names are not all known. `sides.their_fixed_systems` are the systems that the
+template spells out, as in `devShells.x86_64-linux`.
 """
 
 from typing import NamedTuple
@@ -28,10 +32,10 @@ _FIRST_LOOP = "forAllSystems"
 class LoopText(NamedTuple):
     """The text of a loop, such as `forAllSystems (pkgs: ` as its `start` and `)` as its `end`."""
 
-    holder: Site  # the set that has such outputs
+    holder: Site  # the set that has the looped outputs, in which a new one goes too
     start: str = ""
     end: str = ""
-    key: str = ""  # where the system is spelt out, it follows the output's name
+    key: str = ""  # in place of a call, a system to put after the output's name: `.x86_64-linux`
 
     def around(self, body: str) -> str:
         """Write the loop with this value for each system."""
@@ -44,10 +48,12 @@ def loop_to_copy(sides: Sides) -> LoopText:
     for name in ("devShells", "devShell", "packages", *sorted(PER_SYSTEM), *outputs):
         if type(output := outputs.get(name)) is Entry and (loop := _loop_of(sides, output)):
             return loop
+    # The project has no loop. If the template is written for one system, spell that out too.
     holders = [site for site in outputs.sites if site.expr.source.path == FLAKE]
     if holders and len(sides.their_fixed_systems) == 1 and not outputs.is_open:
         return LoopText(holders[-1], key=f".{min(sides.their_fixed_systems)}")
-    # Such a function needs nixpkgs, and a template that spells its system out needs none.
+    # Otherwise write `forAllSystems`. That takes `lib` from nixpkgs, and a template that works on
+    # any system.
     has_nixpkgs = any(side.has_input(side.nixpkgs) for side in (sides.project, sides.template))
     if outputs.is_open or not holders or not has_nixpkgs or sides.their_fixed_systems:
         raise OutOfReachError("the project has no output for each system to go by")
@@ -60,15 +66,19 @@ def _loop_of(sides: Sides, output: Entry) -> LoopText | None:
     if not (by_system and all(map(is_system, by_system)) and output.holder and output.expr):
         return None
     (body, *more), call = by_system.values(), strip_parens(output.expr)
+    # One system is spelt out: `packages.x86_64-linux = ...`.
     if type(call) is SetLit and type(body) is Entry and body.written and not more:
         return LoopText(output.holder, key=f".{name_text(body.written.name)}")
     if type(call) is not Apply:
         return None
-    for at, callback in reversed(list(enumerate(map(strip_parens, call.arguments)))):
+    # The last argument that is a function is the callback. Copy the text around its body.
+    for position, callback in reversed(list(enumerate(map(strip_parens, call.arguments)))):
         if type(callback) is Lambda:
             passed = sides.own.value(body.environment.get(callback.whole.symbol))
-            before = " ".join(argument.text for argument in (call.function, *call.arguments[:at]))
-            after = "".join(f" {argument.text}" for argument in call.arguments[at + 1 :])
+            before = " ".join(
+                argument.text for argument in (call.function, *call.arguments[:position])
+            )
+            after = "".join(f" {argument.text}" for argument in call.arguments[position + 1 :])
             head = _head_of(callback, is_argument_in_sight=type(passed) is Attrs)
             return LoopText(output.holder, f"{before} ({head}", f"){after}")
     return None
@@ -93,6 +103,7 @@ def _head_of(callback: Expr, is_argument_in_sight: bool) -> str:
 def _first_loop(sides: Sides, holder: Site) -> LoopText:
     """Loop with a `genAttrs` that the flake has given its systems, or else add such a binding."""
     place = Place(sides, holder)
+    # Look for a binding such as `forAllSystems = lib.genAttrs systems;`.
     for name, thunk in place.visible.items():
         call = sides.own.value(thunk)
         is_a_loop = type(call) is Opaque and call.callee == "genAttrs"
@@ -107,4 +118,5 @@ def _first_loop(sides: Sides, holder: Site) -> LoopText:
     apply_edit(
         sides, holder, Edit(write, binds=place.free_name(_FIRST_LOOP), is_for_a_system=False)
     )
+    # The flake now has such a binding, which the search above will find.
     return loop_to_copy(sides)

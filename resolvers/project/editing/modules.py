@@ -5,6 +5,10 @@ different values for one option. So if the project has `programs.shfmt.indent_si
 imported file, the template's value for it must be merged in that file, not added to another.
 
 `sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix.
+
+A module is given as `Attrs`, an evaluated set, whose `sites` are the `{ ... }` that it is written
+in. A `Thunk` is a value that is computed on demand. A setting's *rival* is the project's value for
+the same option.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -20,6 +24,7 @@ from resolvers.project.editing.edit import Edit, apply_edit
 from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.values import OutOfReachError
 
+# The template's values, by their paths in a module, such as `("programs", "gofmt")`.
 Settings = Mapping[Path, Thunk]
 
 
@@ -35,8 +40,10 @@ def merge_where_defined(
     `find` lists the project's modules anew, since each edit gives new trees.
     """
     count = len(find())
-    for at in range(count if count > 1 else 0):
-        module = find()[at]
+    if count == 1:  # the caller merges all settings into that one module anyway
+        return settings
+    for index in range(count):
+        module = find()[index]
         parts = [part for setting in settings.items() for part in _parts(sides, module, *setting)]
         if contested := {name: thunk for name, thunk, rival in parts if rival}:
             if not module.sites:

@@ -3,6 +3,9 @@
 Of `programs = { nixfmt.enable = true; gofmt.enable = true; }`, only `gofmt` is new to a project
 that has `nixfmt`. `sides.own` is the project and `sides.theirs` is the template, both evaluated
 without Nix.
+
+A `Thunk` is a value that is computed on demand. `Attrs` is an evaluated set, which `is_open` if its
+names are not all known. `tool.entries` is `programs` or `hooks`.
 """
 
 from collections.abc import Mapping
@@ -27,7 +30,10 @@ def new_among(
     """
 
     def under(path: Path, own: Attrs, theirs: Mapping[str, Thunk], is_sure: bool) -> Attrs:
-        """`is_sure` says that the project has the set at this path under no condition."""
+        """Find the new settings in the set at one path.
+
+        `is_sure` says that the project has this set under no condition, such as `mkIf`.
+        """
         new, sure = Attrs({}), unconditional(own) if is_sure else {}
         for name, thunk in theirs.items():
             here = (*path, name)
@@ -38,6 +44,7 @@ def new_among(
                 if rest := under(here, mine, inner, name in sure):
                     new[name] = Thunk(value=rest)
             elif _holds(sides, own[name], thunk):
+                # The project has this value. If only under a condition, it is still needed.
                 if name not in sure:
                     new[name] = thunk
             elif here == (tool.entries,) or not _gives_way(sides, own[name], thunk):
@@ -46,10 +53,10 @@ def new_among(
                 sides.leave_out(here, thunk)
         return new
 
-    roots = {name for known in TOOLS for name in known.call_defaults}  # say where the project is
-    return under(
-        (), own, {name: thunk for name, thunk in theirs.items() if name not in roots}, True
-    )
+    # Settings such as `src` and `projectRootFile` say where the project is, so it keeps its own.
+    roots = {name for known in TOOLS for name in known.call_defaults}
+    wanted = {name: thunk for name, thunk in theirs.items() if name not in roots}
+    return under((), own, wanted, is_sure=True)
 
 
 def _gives_way(sides: Sides, own: Thunk, theirs: Thunk) -> bool:
@@ -62,6 +69,7 @@ def _gives_way(sides: Sides, own: Thunk, theirs: Thunk) -> bool:
 def _holds(sides: Sides, own: Thunk, theirs: Thunk) -> bool:
     """Whether the project's value is the template's, or is a list with all its items."""
     mine, wanted = sides.own.value(own), sides.theirs.value(theirs)
+    # A list with no `expr` is the sum of several modules' lists.
     if isinstance(mine, list) and isinstance(wanted, list) and own.expr is None:
         return all(any(sides.are_alike(present, item) for present in mine) for item in wanted)
     return sides.are_alike(own, theirs)

@@ -8,6 +8,15 @@ the other outputs for one system, or else gets a loop over the systems like thei
 `write` gives the code of the value, and `notes` are its comments. `sides.own` is the project and
 `sides.theirs` is the template, both evaluated without Nix. A *site* is an expression in a file,
 with the variables that it can see. A *literal* is a set that is written out as `{ ... }`.
+
+Of the project, these are read:
+
+- `sides.own.modules` are its modules, if it uses flake-parts.
+- `sides.own.blueprint` is set if it uses that library, which has a file for each output.
+- `sides.own.bodies` are the sets that hold all outputs for one system, as in `perSystem`.
+- An evaluated set's `sites` are the literals in which a new entry would take effect.
+
+In a path, `SYSTEM` stands for any system.
 """
 
 from functools import partial
@@ -33,8 +42,9 @@ from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.tree import Expr, SetLit
 from resolvers.syntax.walk import ancestors
 
-# A set that two of these share is the first one's.
+# If two of these outputs share a literal, it counts as belonging to the one that is listed first.
 _OUTPUTS = ("packages", "devShells", "apps", "checks")
+# The merge rule for new outputs: at any depth, a set that is computed is joined to by `//`.
 _JOINED: Schema = Schema(opaque=schema.OnOpaque.JOINS, by_name=lambda _: _JOINED)
 
 
@@ -45,31 +55,37 @@ def put_for_each_system(sides: Sides, path: Path, write: Write, notes: Notes = N
         _put_in_a_file(sides, sides.own.blueprint, path, write, notes)
         return
 
-    def at(site: Site, *inner: str) -> None:
+    def put_at(site: Site, *inner: str) -> None:
+        """Merge `{ inner.path = VALUE; }` into the set at the site."""
         apply_edit(sides, site, Edit(binding(inner, write, notes), _JOINED, path[: -len(inner)]))
 
+    # First choice: the literal that has the other entries of this output.
     if sides.own_output(output, SYSTEM) and (site := _own_literal(sides, output)):
         if site.expr.source.path == FLAKE or sides.own.modules:
-            at(site, *names)
+            put_at(site, *names)
             return
-        if sides.tries(partial(at, site, *names)):  # another file may lack what the code needs
+        if sides.tries(partial(put_at, site, *names)):  # another file may lack what the code needs
             return
     present = sides.own_output(output, SYSTEM)
     if present and not sides.own.modules and (site := site_of(present)):
-        at(_unless_an_overlay(sides, output, site), *names)
+        # Join the entry to the code that computes the output.
+        put_at(_unless_an_overlay(sides, output, site), *names)
     elif body := body_of(sides):
+        # Write the whole path beside the other outputs for one system.
         if sides.own.modules and output not in PER_SYSTEM:
             raise OutOfReachError(f"flake-parts has no option for `{excerpt(output)}`")
-        at(body, *path)
+        put_at(body, *path)
     elif sides.own_output(output):
         raise OutOfReachError(f"the project computes `{excerpt(output)}`")
     else:
+        # Write a new loop around an empty `{ }`, and then fill that in. The value's code can be
+        # written only once it is known which variables the loop gives it.
         loop = loop_to_copy(sides)
         skeleton = f"{{\n{attribute_name(output)}{loop.key} = {loop.around('{ }')};\n}}"
         apply_edit(sides, loop.holder, Edit(lambda _: Snippet(skeleton), _JOINED))
         new = placeholder_in(sides, sides.own_output(output, SYSTEM))
         if names:
-            at(new, *names)
+            put_at(new, *names)
         else:
             apply_edit(sides, new, Edit(write))
 
@@ -128,7 +144,7 @@ def _put_in_a_file(sides: Sides, root: str, path: Path, write: Write, notes: Not
 def placeholder_in(sides: Sides, thunk: Thunk | None) -> Site:
     """Find the empty `{ }` that was just written as this value, for the real one to replace."""
     empty = sides.own.set_at(thunk)
-    if empty is None or empty or not empty.sites:
+    if empty is None or len(empty) > 0 or not empty.sites:
         raise OutOfReachError("the project's loop cannot be repeated")
     return empty.sites[0]
 
@@ -136,6 +152,7 @@ def placeholder_in(sides: Sides, thunk: Thunk | None) -> Site:
 def put_plain(sides: Sides, path: Path, write: Write, notes: Notes) -> None:
     """Add an output that is not for a system, such as `overlays.default`."""
     own = sides.own
+    # Find the innermost literal along the path. `inner` is the rest of the path from there.
     for depth in reversed(range(len(path))):
         holder = own.set_at(own.own_outputs, *path[:depth])
         if holder is not None and holder.sites:
@@ -144,6 +161,7 @@ def put_plain(sides: Sides, path: Path, write: Write, notes: Notes) -> None:
         if depth and sides.own_output(*path[:depth]):
             raise OutOfReachError(f"the project computes `{excerpt(dotted(path[:depth]))}`")
     else:
+        # There is none. Use the `flake` option of flake-parts, or join to all of `outputs`.
         if own.modules and own.modules[0].sites:
             site, inner = _settings_site(sides), ("flake", *path)
         elif own.own_outputs and own.own_outputs.expr:
@@ -156,6 +174,7 @@ def put_plain(sides: Sides, path: Path, write: Write, notes: Notes) -> None:
 def _settings_site(sides: Sides) -> Site:
     """Find the literal with the top-level settings of the module that `mkFlake` is given."""
     module = sides.own.modules[0]
+    # A module has its settings either at its top, or under `config`.
     long_form = sides.own.set_at(module.get("config"))
     return (long_form.sites if long_form and long_form.sites else module.sites)[-1]
 
@@ -166,12 +185,13 @@ def body_of(sides: Sides) -> Site | None:
     Of several, the one in `flake.nix` is preferred, and then the one that has the shells.
     """
     bodies = [body for body in sides.own.bodies if body.sites]
-    bodies.sort(key=lambda body: (_remoteness(body.sites[0])[0], "devShells" not in body))
+    bodies.sort(key=lambda body: (body.sites[0].expr.source.path != FLAKE, "devShells" not in body))
     return bodies[0].sites[-1] if bodies else _body_in_the_flakes_own_loop(sides)
 
 
 def _body_in_the_flakes_own_loop(sides: Sides) -> Site | None:
     """Find `{ packages = ...; }` in a flake that has written its own `eachSystem`."""
+    # Take an output for one system, and see whether the literal around it has it by that name.
     for name in sorted(PER_SYSTEM & sides.own_entries().keys()):
         site = site_in_a_file(thunk) if (thunk := sides.own_output(name, SYSTEM)) else None
         root = site.expr.source.root if site else None
@@ -192,7 +212,9 @@ def _own_literal(sides: Sides, output: str) -> Site | None:
     others |= _literals_of_overlays(sides)
     sites = sides.own_entries(output, SYSTEM).sites
     own = [site for site in sites if site.expr not in others and site.expr.source.path]
-    if sides.own.modules and own[1:]:  # a module is about its own entries, unless it has `default`
+    # Of several modules, one that defines a single entry is about that entry, and is a poor place
+    # for another. So take the one that has `default`, or else one with several entries.
+    if sides.own.modules and len(own) > 1:
         literals = [(site, site.expr.fields) for site in own if type(site.expr) is SetLit]
         with_default = [site for site, fields in literals if "default" in fields]
         own = with_default or [site for site, fields in literals if len(fields) > 1]

@@ -7,6 +7,11 @@ project's package set, and any other from a set of its own, in a new `let` bindi
 
 `place` is the spot of the project that the code goes to. `sides.own` is the project and
 `sides.theirs` is the template, both evaluated without Nix.
+
+A package is given as a `Symbol`. `pkgs.go` has the root `PACKAGES` and the path
+`("nixpkgs", "go")`, which starts with its input. Its `settings` are the overlays and `config` that
+its set is imported with. A `Thunk` is a value that is computed on demand, and a `Snippet` is Nix
+text.
 """
 
 import textwrap
@@ -24,7 +29,8 @@ _PERMISSIONS = {
     *("allowBroken", "allowInsecure", "allowUnfree", "allowUnsupportedSystem"),
     *("allowUnfreePredicate", "android_sdk", "permittedInsecurePackages"),
 }
-# Unless an overlay names one.
+# These are taken from the project's package set whatever the template's settings are, unless an
+# overlay of the template names them.
 _THE_SAME_IN_ANY_SET = ("lib", "mkShell", "mkShellNoCC", "stdenv", "writeShellScriptBin")
 
 
@@ -40,43 +46,53 @@ class PackageWriter:
     def write(self, theirs: Symbol) -> Snippet:
         """Write a package of the template, such as `pkgs.go`, or its package set itself."""
         place, symbol = self._place, self._sides.in_the_project(theirs)
-        whole, path = Symbol(PACKAGES, symbol.path[:1]), symbol.path[1:]
-        own = place.packages(whole)
+        package_set, path = Symbol(PACKAGES, symbol.path[:1]), symbol.path[1:]
+        own_set = place.packages(package_set)
+        # Find the overlays and the `config` that the package needs, and the project's set lacks.
         is_basic = bool(path) and path[0] in _THE_SAME_IN_ANY_SET
         is_plain = is_basic and not self._sides.theirs.overlays.is_named(theirs)
         settings = None if is_plain else theirs.settings
-        present = (own and own.settings) or PackageSettings()
+        present = (own_set and own_set.settings) or PackageSettings()
         overlays = self._overlays(theirs, present) if settings else []
         config = settings and settings.config
-        if config and not self._needs(
-            config, present, is_free=len(path) == 1 and path[0] in PORTABLE and not overlays
-        ):
-            config = None
-        if config:
-            write = partial(self._imported, whole, overlays, config)
+        # The common tools in `PORTABLE` are free software, unless an overlay replaces them.
+        is_free = len(path) == 1 and path[0] in PORTABLE and not overlays
+
+        # Choose the set to take it from. `helpers.refer` gives a set its `let` binding.
+        if config and self._needs(config, present, is_free):
+            # Only a new import of nixpkgs can have another `config`.
+            write = partial(self._imported, package_set, overlays, config)
             base = self._helpers.refer(self._key(config, *overlays), PACKAGES, write)
-        elif overlays and (name := self._set_with(whole, overlays)):
+        elif overlays and (name := self._set_with(package_set, overlays)):
             base = Snippet(place.use(name))
         elif overlays:
-            write = partial(self._extended, whole, overlays)
+            write = partial(self._extended, package_set, overlays)
             base = self._helpers.refer(self._key(*overlays), PACKAGES, write)
-        elif not place.is_roundabout(whole):
+        elif not place.is_roundabout(package_set):
             return Snippet(place.write(symbol))
         else:
-            is_main = whole.path[0] == self._sides.project.nixpkgs
-            name = PACKAGES if is_main else f"pkgs-{whole.path[0]}"
-            is_short = path != ("mkShell",)  # a shell's tools will need the name too
-            base = self._helpers.refer(whole, name, lambda: Snippet(place.write(whole)), is_short)
+            # No plain variable holds the set, so bind one, as in `pkgs = pkgsFor.${system};`.
+            is_main = package_set.path[0] == self._sides.project.nixpkgs
+            name = PACKAGES if is_main else f"pkgs-{package_set.path[0]}"
+            # With a single use, the set is written in place. `mkShell` always gets the binding,
+            # since the shell's tools will need it too.
+            is_short = path != ("mkShell",)
+            base = self._helpers.refer(
+                package_set, name, lambda: Snippet(place.write(package_set)), is_short
+            )
         return Snippet(base.atom + place.suffix(path)) if path else base
 
     def _key(self, *settings: Thunk) -> object:
-        """Identify a package set by its settings, which each loop of the template makes anew."""
-        number = partial(self._sides.fingerprints.of_thunk, self._sides.theirs)
-        return (PACKAGES, *map(number, settings))
+        """Make a key that is equal for package sets with equal settings, so they share a binding.
 
-    def _set_with(self, whole: Symbol, overlays: Sequence[Thunk]) -> str | None:
+        Each loop of the template makes its set anew, so the settings are compared by meaning.
+        """
+        fingerprint = partial(self._sides.fingerprints.of_thunk, self._sides.theirs)
+        return (PACKAGES, *map(fingerprint, settings))
+
+    def _set_with(self, package_set: Symbol, overlays: Sequence[Thunk]) -> str | None:
         """Name a package set that the place has, whose last overlays are these."""
-        for name, settings in self._place.package_sets(whole):
+        for name, settings in self._place.package_sets(package_set):
             last = settings.overlays[-len(overlays) :]
             if len(last) == len(overlays) and all(map(self._sides.are_alike, last, overlays)):
                 return name
@@ -104,14 +120,16 @@ class PackageWriter:
         }
         return bool(wanted.keys() - alike - (_PERMISSIONS if is_free else set()))
 
-    def _extended(self, whole: Symbol, overlays: Sequence[Thunk]) -> Snippet:
+    def _extended(self, package_set: Symbol, overlays: Sequence[Thunk]) -> Snippet:
         """Write `pkgs.extend overlay`, or `pkgs.appendOverlays [ ... ]` for several."""
         codes = [self._reference(overlay).atom for overlay in overlays]
         if len(codes) == 1:
-            return Snippet(f"{self._place.write(whole)}.extend {codes[0]}", False)
-        return Snippet(f"{self._place.write(whole)}.appendOverlays [ {' '.join(codes)} ]", False)
+            return Snippet(f"{self._place.write(package_set)}.extend {codes[0]}", False)
+        return Snippet(
+            f"{self._place.write(package_set)}.appendOverlays [ {' '.join(codes)} ]", False
+        )
 
-    def _imported(self, whole: Symbol, overlays: Sequence[Thunk], config: Thunk) -> Snippet:
+    def _imported(self, package_set: Symbol, overlays: Sequence[Thunk], config: Thunk) -> Snippet:
         """Write `import nixpkgs { ... }` with the template's `config` and these overlays."""
         place = self._place
         lines = [entry(["system"], Snippet(place.system()))]
@@ -125,7 +143,7 @@ class PackageWriter:
         if overlays:
             listed = " ".join(self._reference(overlay).atom for overlay in overlays)
             lines.append(f"\noverlays = [ {listed} ];")
-        source = place.write(Symbol(INPUTS, whole.path))
+        source = place.write(Symbol(INPUTS, package_set.path))
         return Snippet(f"import {source} {{{textwrap.indent(''.join(lines), '  ')}\n}}", False)
 
     def _reference(self, overlay: Thunk) -> Snippet:

@@ -8,6 +8,11 @@ Such a library has its own names for the settings of a plain `mkShell`:
 Variables in the second form are called *pairs*. `sides.own` is the project and `sides.theirs` is
 the template, both evaluated without Nix. Likewise `own` is the project's shell, and `shell` the
 template's. `find` looks the project's shell up anew after an edit.
+
+A `ShellLibrary` has the facts about one library. `tools` and `scripts` are the paths of its
+settings for those, and new ones go to the first path. A shell has a `library` only if it is made of
+`modules`, which are sets of settings. Any other is *plain*. A `Thunk` is a value that is computed
+on demand. `path` is the shell's attribute path, such as `devShells.default`, for messages.
 """
 
 from collections.abc import Iterator
@@ -53,11 +58,14 @@ def fits_in_a_module(
     variables = variables_of(sides.theirs, shell.settings)
     if library.variables is Variables.PAIRS:
         return True
+    # The template's variables must not be ones that a module may set by a computed `env`...
     if any(hides_a_rival(sides.own, module, variables) for module in own.modules):
         return False
+    # ...or ones that the library sets itself, as devenv sets some for `languages.go`.
+    # `own_variables` maps such a setting to the prefixes of those variables.
     return not any(
-        name.startswith(starts)
-        for setting, starts in library.own_variables.items()
+        name.startswith(prefixes)
+        for setting, prefixes in library.own_variables.items()
         if _definitions(sides, own, setting)
         for name in variables
     )
@@ -77,9 +85,11 @@ def add_to_module(
 ) -> None:
     """Write the template's settings under the names that the library has for them."""
     schema = replace(SHELL_MODULES[library].body or SHELL_MODULES[library], dialect=OPTIONS)
+    # A setting that one of the project's modules has too is merged there. The others remain.
     settings = _new_settings(sides, found_by(find), library, shell)
     settings = merge_where_defined(sides, lambda: found_by(find).modules, settings, schema, path)
     own = found_by(find)
+    # A plain shell's tools all go into the library's one list, and its variables may become pairs.
     lists = {} if shell.library else new_parts(sides, own, shell)
     parts = [part for parts_of_list in lists.values() for part in parts_of_list]
     if not library.takes_two_versions:
@@ -116,7 +126,11 @@ def _without_other_versions(
 def _new_settings(
     sides: Sides, own: LinkedShell, library: ShellLibrary, shell: LinkedShell
 ) -> Settings:
-    """Find what the project lacks, apart from a plain shell's tools and its variables as pairs."""
+    """Find the template's settings that are to be added, by their paths in the library's module.
+
+    Of a plain shell, these are its script and its variables. Its tools are left out, and so are the
+    variables if the library takes them as pairs.
+    """
     new: dict[Path, Thunk] = {}
     if shell.library:
         for name, thunk in shell.settings.items():
@@ -135,7 +149,11 @@ def _new_settings(
 
 
 def _new_pairs(sides: Sides, own: LinkedShell, shell: LinkedShell, path: Path) -> dict[str, Thunk]:
-    """Find the template's variables that are to be set. Of two pairs of one name, the last wins."""
+    """Find the template's variables that are to be added as pairs, and report those that lose.
+
+    Of two pairs with one name, the library uses the last. So a variable that the project has with
+    another value is added only if the owner prefers the template.
+    """
     linker = sides.own
     lists = (linker.value(listed) for listed in _definitions(sides, own, ("env",)))
     pairs = (linker.set_at(item) for items in lists if isinstance(items, list) for item in items)

@@ -4,7 +4,8 @@
 computed operand of `++`. `add` compares and copies a list part by part.
 
 A `Linker` evaluates a flake without Nix. A *site* is an expression in a file, with the variables
-that it can see.
+that it can see. A `Thunk` is a value that is computed on demand. An `Opaque` value is one that the
+linker cannot compute. If it is a call, its `callee` and `arguments` are known.
 """
 
 from collections.abc import Collection, Iterator
@@ -55,7 +56,9 @@ def parts_of(linker: Linker, thunk: Thunk | None, guard: str = "") -> Iterator[L
                     live = tuple(comment for comment in above if comment not in dead)
                     notes = replace(item.notes, before=live)
                     yield ListPart(Site(item.value, site.environment), True, notes)
-        elif isinstance(value, list) and not site.expr.source.path:  # a sample package's tools
+        elif isinstance(value, list) and not site.expr.source.path:
+            # The list is in no file. The linker has made it up, of the tools that build the
+            # template's example package.
             yield from map(ListPart, filter(None, map(site_of, value)))
         elif guarded := under_guard(linker, value, guard):
             yield from parts_of(linker, guarded)
@@ -81,6 +84,7 @@ def _values_of_a_set(linker: Linker, call: Value | None) -> list[Site] | None:
 
 
 def _is_a_list(item: Expr) -> bool:
+    """Whether an item is itself a list: `[ ... ]`, or a call of `optional` or `optionals`."""
     core = strip_scopes(item)
     return type(core) is ListLit or (type(core) is Apply and callee(core) in _CONDITIONAL_LISTS)
 

@@ -8,6 +8,13 @@
 `own` is the project's shell, and `shell` the template's. A shell's *builder* is the function that
 makes it, and its *library* is such as devenv, if it is made of modules. `find` looks the project's
 shell up anew after an edit.
+
+A `LinkedShell` is a shell whose `settings` can be read. They are *open* if their names are not all
+known, and their `sites` are the `{ ... }` that can take a new one. `takes` says whether they are
+the arguments of `mkShell` (`SHELL`), of `mkDerivation`, or of `overrideAttrs` (`OVERRIDES`). The
+`PLAIN_BUILDERS` are `mkShell` and `mkShellNoCC`, and `CRANES` are the `devShell` of the Rust
+library crane. A greater builder gives all that a lesser one does. A setting with an upper-case name
+is an environment variable. A `Thunk` is a value that is computed on demand.
 """
 
 from functools import partial
@@ -57,10 +64,12 @@ def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> No
     own = found_by(find)
     lists = new_parts(sides, own, shell)
     warn_of_a_bare_treefmt(sides, own, lists)
+    # Add tools to the lists that the shell has. What has no place there stays in `lists`.
     if not needs_the_whole_shell(sides, own, lists):
         for name in TOOL_LISTS:
             if name in lists and (rest := add_to_list(sides, find, name, lists.pop(name), path)):
                 lists[name] = rest
+    # Merge the remaining lists and all other settings into the shell's arguments, in one edit.
     own = found_by(find)
     values = _new_values(sides, own, shell)
 
@@ -73,12 +82,16 @@ def add_settings(sides: Sides, find: Find, shell: LinkedShell, path: Path) -> No
 
 
 def _setting(writer: CodeWriter, path: Path, value: Thunk) -> str:
-    """Write a variable or a script, as an argument of the file if that cannot name its value."""
-    name, place = path[-1], writer.place
+    """Write the binding of a variable or a script.
 
+    If the shell's file cannot name the value, it gains an optional argument for `flake.nix` to
+    pass, such as `{ RUST_SRC_PATH ? null }:`.
+    """
+    name, place = path[-1], writer.place
     write = partial(CodeWriter.code, thunk=value)
 
-    # `mkShell` leaves a variable that is null unset, but rejects one in `env`.
+    # The argument's default must have no effect. `mkShell` leaves a variable that is null unset,
+    # but rejects one in `env`. So a passed variable is always written beside `env`.
     default = '""' if name == "shellHook" else "null" if name.isupper() else None
     if default and not search_path(name) and has_to_be_passed(place.sides, place.site, write):
         return entry([name], writer.from_the_caller(name, default, write), notes_of(value))
@@ -110,6 +123,7 @@ def fits(sides: Sides, shell: LinkedShell, own: LinkedShell) -> bool:
     """Whether each setting of the template's shell can go into the project's."""
     if shell.settings.is_open or shell.takes is Takes.OVERRIDES:
         return False
+    # A library's settings fit only into the same library, and only if they are flake-parts options.
     if shell.library:
         return shell.library is own.library and shell.call is None
     if own.library:
@@ -117,16 +131,22 @@ def fits(sides: Sides, shell: LinkedShell, own: LinkedShell) -> bool:
     lists, values = new_parts(sides, own, shell), _new_values(sides, own, shell)
     if not all(map(own.can_set, (*lists, *(path[0] for path in values)))):
         return False
+    # The project's `env` is computed, and may set one of the new variables already.
     if hides_a_rival(sides.own, own.settings, [path[-1] for path in values if path[-1].isupper()]):
         return False
     if own.takes is not Takes.SHELL:
+        # Only `mkShell` knows `inputsFrom`. And under `overrideAttrs`, not all settings are in
+        # view, so two tools that exclude each other, such as two `withPackages`, would go
+        # unnoticed.
         may_clash = own.takes is Takes.OVERRIDES and needs_the_whole_shell(sides, own, lists)
         return shell.builder in PLAIN_BUILDERS and "inputsFrom" not in lists and not may_clash
     if shell.builder in CRANES and own.builder in CRANES:
+        # Two shells of crane must have the same Rust toolchain: the default, or an equal one.
         mine, theirs = _function_of(own), _function_of(shell)
         is_alike = mine and theirs and sides.are_alike(Thunk(*mine), Thunk(*theirs))
         return shell.builder is own.builder is Builder.CRANE or bool(is_alike)
-    if shell.builder in CRANES:  # which drops `nativeBuildInputs`
+    if shell.builder in CRANES:
+        # The project's shell would become crane's, which drops `nativeBuildInputs`.
         may_have_them = own.settings.is_open or "nativeBuildInputs" in own.settings
         return own.builder in PLAIN_BUILDERS and not may_have_them
     return shell.builder in PLAIN_BUILDERS
@@ -143,30 +163,36 @@ def _computed_env(sides: Sides, own: LinkedShell, env: Thunk) -> dict[Path, Thun
 
 
 def _new_values(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[Path, Thunk]:
-    """Find the template's variables, scripts and other settings that the project lacks."""
+    """Find the template's variables, scripts and other settings that the project lacks.
+
+    Each is given under the path that it is to have, such as `("env", "CC")` or `("shellHook",)`.
+    """
     env = sides.theirs.set_at(shell.settings.get("env"))
     new: dict[Path, Thunk] = {}
     if "env" in shell.settings and (env is None or env.is_open):
         env, new = None, _computed_env(sides, own, shell.settings["env"])
     own_env = sides.own.set_at(own.settings.get("env"))
     present = unconditional(own.settings) | unconditional(own_env or NO_ENTRIES)
-    has_plain_ones = any(name.isupper() for name in own.settings)
+    has_variables_beside_env = any(name.isupper() for name in own.settings)
+    # The shells in the project's `inputsFrom`. The last of the list is the shell itself.
     bases = with_bases_unfolded(sides.own, own)[:-1]
     for name, thunk in (*shell.settings.items(), *(env or {}).items()):
+        # Lists are added elsewhere, and the entries of `env` one by one. The project keeps its own
+        # `name`, and its `strictDeps`, which would change what is on its `PATH`.
         if sides.theirs.value(thunk) in ([], {}) or name in (*LISTS, "env", "name", "strictDeps"):
             continue
         if name == "shellHook" and not lines_of_text(sides, sides.theirs, thunk):
             continue
         # `inputsFrom = [ config.pre-commit.devShell ]` runs the script of that shell.
         inherited = (base.settings.get(name) for base in bases if name == "shellHook")
-        rivals = filter(None, (present.get(name), *inherited))
-        if any(has_setting(sides, name, rival, thunk) for rival in rivals):
+        own_values = filter(None, (present.get(name), *inherited))
+        if any(has_setting(sides, name, own_value, thunk) for own_value in own_values):
             continue
         # A variable goes into `env` or beside it, as the project's do. `env` takes only strings.
         is_in_env = name not in shell.settings
         if own_env is None:
-            is_in_env &= not has_plain_ones and "env" not in own.settings
+            is_in_env &= not has_variables_beside_env and "env" not in own.settings
         elif name.isupper() and type(thunk.expr) is Str:
-            is_in_env |= not has_plain_ones
+            is_in_env |= not has_variables_beside_env
         new[("env", name) if is_in_env else (name,)] = thunk
     return new

@@ -8,6 +8,15 @@
 `own` is the project's shell, and `shell` has the settings of the template's. A shell's *builder* is
 the function that makes it, and its *library* is such as devenv, if it is made of modules. Code is
 *out of sight* if it cannot be evaluated from the files alone.
+
+A `LinkedShell` is a shell whose `settings` can be read. Its `call` is the code that makes it, and
+`takes` says whether the settings are those of `mkShell`, `mkDerivation` or `overrideAttrs`. A
+library `needs_only_its_script` if its `shellHook` sets up the whole shell, as devshell's does. Then
+`inputsFrom`, which carries lists and the script but no variables, loses nothing of it.
+
+A `Thunk` is a value that is computed on demand. Its `expr` is None if no single expression gives
+it, as when modules of flake-parts define it. `sides.tries` makes an edit, and undoes it if it is
+refused with `OutOfReachError`.
 """
 
 from collections.abc import Iterator
@@ -43,18 +52,19 @@ from resolvers.shells.join import additive_shell
 from resolvers.syntax.tree import last_name
 from resolvers.syntax.walk import nodes_in
 
+# The merge rule that joins two shells by Nix code, which is the third choice above.
 _JOINED_WHOLE = additive_shell(Schema(calls=SHELL_CALLS)).schema
 
 
 def own_shell(sides: Sides, name: str) -> Thunk | None:
     """The project's shell of this name. The default one may be the older output `devShell`."""
     shell = shells_of(sides.own).get(name)
-    for body in sides.own.bodies if shell and shell.expr is None else ():
-        call = (
-            sides.own.force(written)
-            if (written := sides.own.thunk_at(body.get("devShells"), name))
-            else None
-        )
+    if shell is None or shell.expr is not None:
+        return shell
+    # Modules define the shell. If one `perSystem` has it under `lib.mkForce`, that one counts.
+    for body in sides.own.bodies:
+        written = sides.own.thunk_at(body.get("devShells"), name)
+        call = sides.own.force(written) if written else None
         if type(call) is Opaque and call.callee == "mkForce":  # as `_spell_out` writes it
             return call.arguments[0]
     return shell
@@ -63,6 +73,8 @@ def own_shell(sides: Sides, name: str) -> Thunk | None:
 def is_joined_already(sides: Sides, name: str, theirs: Thunk) -> bool:
     """Whether an earlier `add` has joined the template's shell, whole, with the project's."""
     linker, own = sides.own, own_shell(sides, name)
+    # Collect the code in which an earlier `add` may have joined it: a module's declaration of the
+    # option `devShells`, one of several definitions of the shell, or an `overrideAttrs`.
     joined = list(linker.shell_extensions)
     if own and own.expr is None:  # several sets define it
         sites = sides.own_entries("devShells", SYSTEM).sites
@@ -80,12 +92,15 @@ def add_shell(sides: Sides, name: str, theirs: Thunk) -> bool:
     Return whether the code shows that it is in, so that a later `add` will find it.
     """
     shell = linked_shell(sides.theirs, theirs)
+    # Try to edit it in, in each of its forms. If none fits, try again with the project's shell
+    # wrapped in a `mkShell`, where that loses nothing.
     for wraps_a_library in (False, True):
         for spelling in _spellings(sides, theirs, shell):
             if wraps_a_library and not (spelling.builder and _is_all_in_its_script(sides, name)):
                 continue
             if sides.tries(partial(_add_in_place, sides, name, spelling, wraps_a_library)):
                 return True
+    # A shell that a module makes has no code to join to. Give it some, and start again.
     if _spell_out(sides, name):
         return add_shell(sides, name, theirs)
     _join_whole(sides, name, theirs, shell)
@@ -101,6 +116,7 @@ def _spell_out(sides: Sides, name: str) -> bool:
     Return False if the project's shell is no such shell.
     """
     own, body = own_shell(sides, name), body_of(sides)
+    # `option_shells` has the shells that options such as `devenv.shells.default` make.
     if not (own and body and own in sides.own.option_shells):
         return False
     library, modules = sides.own.option_shells[own]
@@ -128,20 +144,20 @@ def _add_in_place(sides: Sides, name: str, shell: LinkedShell, wraps_a_library: 
     `mkShell`, which then takes the settings.
     """
 
-    def branch(at: int) -> LinkedShell | None:
-        return _own_branches(sides, name)[at]
+    def branch(index: int) -> LinkedShell | None:
+        return _own_branches(sides, name)[index]
 
     before = dict(sides.project.changed)
     _wrap(sides, name, wraps_a_library)
     wrapped = dict(sides.project.changed)
-    for at in range(len(_own_branches(sides, name))):
-        find = partial(branch, at)
+    for index in range(len(_own_branches(sides, name))):
+        find = partial(branch, index)
         for step in _steps(sides, found_by(find), shell):
             own = found_by(find)
             if _is_shared(sides, name, own) or not fits(sides, step, own):
                 raise OutOfReachError("the shells are of different kinds")
             add_settings(sides, find, step, ("devShells", name))
-    if sides.project.changed == wrapped:  # there was nothing to add
+    if sides.project.changed == wrapped:  # there was nothing to add, so undo the wrapping too
         sides.go_back(before)
 
 
@@ -150,6 +166,7 @@ def _is_all_in_its_script(sides: Sides, name: str) -> bool:
     shell, flake = _own_branches(sides, name)[0], sides.project.flake.root
     if not (shell and shell.library and shell.library.needs_only_its_script and flake):
         return False
+    # A devshell's `flakeApp` is an attribute that a `mkShell` around it would not have.
     return "flakeApp" not in map(last_name, nodes_in(flake))
 
 
@@ -171,11 +188,14 @@ def _wrap(sides: Sides, name: str, always: bool) -> None:
 
 def _steps(sides: Sides, own: LinkedShell, shell: LinkedShell) -> list[LinkedShell]:
     """Split the template's shell into the sets of settings to add, one after another."""
-    # The engine would join the two as they are, blind to what their files define.
+    # If modules of both sides set one option differently, the template's are united into one set.
+    # Imported as files, they would hide that conflict from the merge.
     if shell.library and disagree(sides, own.modules, shell.modules):
         return [as_one_module(sides.theirs, shell)]
     unfolded = with_bases_unfolded(sides.theirs, shell)
-    lacks_its_bases = unfolded[1:] and "inputsFrom" in new_parts(sides, own, shell)
+    # A base is a shell in `inputsFrom`, such as `config.pre-commit.devShell`. If the project lacks
+    # it, its tools and script are added as a step of their own.
+    lacks_its_bases = len(unfolded) > 1 and "inputsFrom" in new_parts(sides, own, shell)
     return unfolded if lacks_its_bases else [shell]
 
 
@@ -190,6 +210,7 @@ def _spellings(sides: Sides, whole: Thunk, shell: LinkedShell | None) -> Iterato
     """Yield the forms in which the template's shell can be added: its settings, or `inputsFrom`."""
     if shell:
         yield shell
+    # The other form is a made-up shell, `{ inputsFrom = [ <the template's shell> ]; }`.
     inputs = {"inputsFrom": sides.theirs.modelled("[ templateShell ]", templateShell=whole)}
     if shell is None:
         if is_shell_of_a_tool(sides.theirs, whole):
@@ -197,7 +218,8 @@ def _spellings(sides: Sides, whole: Thunk, shell: LinkedShell | None) -> Iterato
     elif shell.library and shell.library.needs_only_its_script:
         yield LinkedShell(Attrs(inputs), Builder.NO_COMPILER)
     elif shell.builder in CRANES and not shell.settings.is_open:
-        # `inputsFrom` brings the lists and the script, but no variable.
+        # This is the `devShell` of the Rust library crane. `inputsFrom` brings its lists and its
+        # script, but no variable, so the variables are set beside it.
         carried = (*LISTS, "checks", "shellHook")
         variables = {name: value for name, value in shell.settings.items() if name not in carried}
         yield LinkedShell(Attrs(inputs | variables), Builder.COMPILER)
@@ -227,6 +249,7 @@ def _join_whole(sides: Sides, name: str, theirs: Thunk, shell: LinkedShell | Non
         raise OutOfReachError("the project's shell has no one place where it could be changed")
     if not shows_all_of(sides, own, theirs, shell):
         if shell and shell.call and shell.builder in PLAIN_BUILDERS and not shell.settings.is_open:
-            theirs = Thunk(*shell.call)  # a shell in sight takes less code to join
+            # Copy the call of `mkShell` itself. Joining to a visible call takes less code.
+            theirs = Thunk(*shell.call)
         write = partial(CodeWriter.code, thunk=theirs, is_output=True)
         apply_edit(sides, site, Edit(write, _JOINED_WHOLE, ("devShells", name)))

@@ -82,7 +82,9 @@ class Sides:
         self._forget_the_edits()
         self.relink()
         self.own_problems = self.own.problems  # later, it refers to files that are yet to be copied
-        # An installer replaces no file but its own link, and two would take turns at that link.
+        # The template's git hooks are not installed if the project has a file of hooks that it
+        # wrote itself, which the installer would not replace. Nor are they if its shell installs
+        # hooks already, since two installers would keep replacing each other's link.
         has_a_config = bool(project.text(HOOKS_CONFIG)) and not self.has_tool(GIT_HOOKS)
         self.theirs.installs_hooks = not (has_a_config or hooks_of_the_shell(self.own))
 
@@ -208,6 +210,7 @@ class Sides:
         """Translate a symbol of the template to the project, whose inputs may have other names."""
         if symbol.root in (INPUTS, PACKAGES) and symbol.path:
             return replace(symbol, path=(self.inputs.name_for(symbol.path[0]), *symbol.path[1:]))
+        # The module of git hooks has `installationScript`. A call has that as its `shellHook`.
         if symbol == _INSTALLER and not self._has_hooks_module:
             return Symbol(symbol.root, ("shellHook",))
         return symbol

@@ -3,9 +3,20 @@
 The order is: the settings of treefmt and git hooks (the *tools*), outputs such as packages, shells,
 and last `nixConfig`. A later step can so refer to what an earlier one has added.
 
-`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix. Code is
-*out of sight* if it cannot be evaluated from the files alone. A set is *open* if such code may give
-it more entries.
+Words:
+
+- `sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix. A
+  `Thunk` is one of their values, which is computed on demand. A `Symbol` is a value that any flake
+  can name, such as `self.packages.${system}.default`.
+- Code is *out of sight* if it cannot be evaluated from the files alone. A set is *open* if such
+  code may give it more entries.
+- `sides.choices` has what the owner asked for. With `only_dev`, only shells, the formatter and git
+  hooks are taken. `shell` is another name for the template's default shell.
+- A flake has `blueprint` if it uses that library, which finds the outputs in folders.
+- A template that cannot be taken apart is kept in one piece, in a file of the project. A small
+  generated flake that refers to that file, its *stand-in*, is then added in its place.
+- `sides.mark` ends the project's flake in a comment which says that a part of the template is in.
+  That is for a part which a later `add` could not recognise in the code.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -45,6 +56,7 @@ from resolvers.project.linking.shells import LinkedShell, linked_shell, shell_of
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.syntax.tree import Chain, Expr, strip_parens
 
+# How deeply the setup of one tool may wait for that of another, as hooks may wait for treefmt.
 _MOST_TRIES = 4
 _DEEPEST_BASE = 4  # steps through `inputsFrom`, which may lead in a circle
 
@@ -52,7 +64,7 @@ _DEEPEST_BASE = 4  # steps through `inputsFrom`, which may lead in a circle
 class _Shell(NamedTuple):
     """A shell of the template, which has `their_name` there and gets `name` in the project."""
 
-    name: str  # in the project
+    name: str
     thunk: Thunk
     their_name: str
 
@@ -71,20 +83,30 @@ def add_flake(sides: Sides) -> None:
     shells = _shells_to_add(sides)
     if values or shells:
         _check_project(sides, [shell.name for shell in shells])
-    numbers: dict[Expr | None, int] = {}
+
+    # One expression may give several different outputs, as under `mapAttrs`. New code must not
+    # refer to one of them in place of that expression, so note these. A fingerprint is a number
+    # that is equal for equal values. Computing it also finds the tools that the value uses.
+    fingerprints: dict[Expr | None, int] = {}
     for _, thunk in (*values, *their_shells(sides).items()):
-        number = sides.fingerprints.of_thunk(sides.theirs, thunk)  # which also finds its tools
-        if numbers.setdefault(definition := sides.their_definition(thunk), number) != number:
+        fingerprint = sides.fingerprints.of_thunk(sides.theirs, thunk)
+        definition = sides.their_definition(thunk)
+        if fingerprints.setdefault(definition, fingerprint) != fingerprint:
             sides.shared_definitions.add(definition)
+
     _add_outputs(sides, values, shells, entered)
+    # If that has copied long `let` bindings into several outputs, undo all edits, write those
+    # bindings once where all outputs can see them, and add the outputs again.
     if helpers := repeated_helpers(sides):
         sides.start_over()
-        _with_needs(sides, partial(share, sides, helpers))
+        _run_with_its_tools(sides, partial(share, sides, helpers))
         _add_outputs(sides, values, shells, entered)
+    # The new code reads an option of a third-party module of flake-parts, which must be imported.
     if sides.reads_foreign_options:
         add_foreign_modules(sides)
     add_flake_settings(sides)
     _report_on_hooks(sides)
+    # Report each package of the template's example code that was dropped from a shell's tools.
     for sample in sides.theirs.left_out_samples.values():
         sides.leave_out(("devShells", "packages"), sample)
 
@@ -103,7 +125,7 @@ def _report_on_hooks(sides: Sides) -> None:
 def _their_outputs(sides: Sides) -> Attrs:
     """The template's outputs. Refuse if code out of sight may give more that is to be taken."""
     outputs = sides.theirs.set_at(sides.theirs.own_outputs)
-    if sides.theirs.own_outputs is None:  # a partial flake
+    if sides.theirs.own_outputs is None:  # a flake with no `outputs`, which may give only inputs
         return NO_ENTRIES
     # A second definition of the default shell would be an error, so no module has one.
     is_enough = sides.choices.only_dev and "default" in their_shells(sides)
@@ -123,13 +145,13 @@ def _add_outputs(
     `entered` is the project's default package, which `nix develop` enters if there is no shell.
     """
     for tool in TOOLS:
-        _with_needs(sides, partial(merge_settings, sides, tool))
+        _run_with_its_tools(sides, partial(merge_settings, sides, tool))
     for path, thunk in values:
-        _with_needs(sides, partial(add_value, sides, path, thunk, entered is not None))
+        _run_with_its_tools(sides, partial(add_value, sides, path, thunk, entered is not None))
     for shell in shells:
-        _with_needs(sides, partial(_add_shell, sides, shell, entered))
+        _run_with_its_tools(sides, partial(_add_shell, sides, shell, entered))
     if their_shells(sides).is_open:
-        add_computed_set(sides, "devShells", _other_shells(sides), False)
+        add_computed_set(sides, "devShells", _other_shells(sides), has_default_package=False)
 
 
 def _other_shells(sides: Sides) -> Thunk:
@@ -169,6 +191,7 @@ def add_to_lone_shell(sides: Sides, path: str, library: ShellLibrary | None) -> 
         raise OutOfReachError("the template gives more than a shell")
 
     def find() -> LinkedShell | None:
+        """Read the project's shell anew. A function is called with `{ }`, as `nix-shell` does."""
         linker, file = sides.own, Thunk(value=File(path))
         if library:
             return shell_of_modules(linker, library, [file])
@@ -181,7 +204,7 @@ def add_to_lone_shell(sides: Sides, path: str, library: ShellLibrary | None) -> 
             raise OutOfReachError("the shells are of different kinds")
         add_settings(sides, find, shell, ())
 
-    _with_needs(sides, add)
+    _run_with_its_tools(sides, add)
 
 
 def their_shells(sides: Sides) -> Attrs:
@@ -196,13 +219,14 @@ def _bases_first(sides: Sides, shells: Mapping[str, Thunk]) -> list[tuple[str, T
     """Sort the shells so that each comes after those in its `inputsFrom`, and can refer to them."""
 
     def depth(thunk: Thunk, most: int) -> int:
+        """Count the levels of shells below this one in `inputsFrom`, up to `most`."""
         shell = linked_shell(sides.theirs, thunk) if most else None
         listed = sides.theirs.value(shell.settings.get("inputsFrom")) if shell else None
         items = listed if isinstance(listed, list) else []
-        bases = [item for item in items if sides.their_definition(item) in own]
+        bases = [item for item in items if sides.their_definition(item) in definitions]
         return max((depth(base, most - 1) + 1 for base in bases), default=0)
 
-    own = {sides.their_definition(shell) for shell in shells.values()}
+    definitions = {sides.their_definition(shell) for shell in shells.values()}
     return sorted(shells.items(), key=lambda named: depth(named[1], _DEEPEST_BASE))
 
 
@@ -212,6 +236,7 @@ def _check_project(sides: Sides, names: Collection[str]) -> None:
     outputs = own.set_at(own.own_outputs)
     if outputs is None:
         raise OutOfReachError("the project's outputs are not in sight")
+    # `bodies` has the code of the set of shells for each system. A loop gives only one.
     bodies = {own.definition_of(body).expr for body in sides.own_entries("devShells").values()}
     if names and len(bodies) > 1:
         raise OutOfReachError("the project spells out a shell for each of several systems")
@@ -234,9 +259,12 @@ def _add_shell(sides: Sides, shell: _Shell, entered: Symbol | None) -> None:
     name, marked = shell.name, shell.thunk
     own, thunk = own_shell(sides, name), without_priority(sides.theirs, marked)
     if own and rank_of(own) != rank_of(marked):
-        add_value(sides, ("devShells", SYSTEM, name), marked, False)
+        # Their priorities differ, as with `lib.mkForce`. So one wins whole, and nothing is joined.
+        add_value(sides, ("devShells", SYSTEM, name), marked, has_default_package=False)
         return
     if own is None and name == "default" and entered:
+        # `nix develop` has entered the default package so far. Keep that package's tools, in a new
+        # shell which the template's is then added to.
         _add_first_shell(sides, entered)
     elif own is None:
         is_new = sides.their_definition(thunk) not in sides.as_outputs
@@ -259,16 +287,16 @@ def _add_first_shell(sides: Sides, entered: Symbol) -> None:
     put_for_each_system(sides, ("devShells", "default"), write)
 
 
-def _with_needs(sides: Sides, step: Callable[[], None], tries: int = _MOST_TRIES) -> None:
+def _run_with_its_tools(sides: Sides, step: Callable[[], None], tries: int = _MOST_TRIES) -> None:
     """Run a step. If its code uses a tool that the project lacks, set that up and run it again."""
     before = dict(sides.project.changed)
     try:
         step()
         return
     except ToolMissingError as missing:
-        first = partial(set_up, sides, missing.tool)
+        set_up_the_tool = partial(set_up, sides, missing.tool)
         sides.go_back(before)
     if not tries:
         raise OutOfReachError("the template's tools depend on each other")
-    _with_needs(sides, first, tries - 1)
-    _with_needs(sides, step, tries - 1)
+    _run_with_its_tools(sides, set_up_the_tool, tries - 1)
+    _run_with_its_tools(sides, step, tries - 1)

@@ -7,6 +7,10 @@ system, which is read as `rust.${system}.commonArgs`:
     rust = forAllSystems (pkgs: { commonArgs = { ... }; });
 
 A table also saves repeating the template's `let` bindings, called *helpers*, in each such loop.
+
+`sides` holds the project and the template. `body_of` finds the set in a loop that holds all
+outputs, and `loop_to_copy` gives the text of the loop that single outputs have. An `Edit` with
+`binds` adds its code as a `let` binding of that name.
 """
 
 from collections.abc import Mapping
@@ -21,7 +25,8 @@ from resolvers.project.editing.places import Place
 from resolvers.project.editing.sides import Helper, Sides
 from resolvers.project.folders import slug
 
-_LINES_OF_A_TABLE = 6  # less than this is shorter repeated
+# A table takes about so many lines itself, so it pays only if more than that would be repeated.
+_LINES_OF_A_TABLE = 6
 
 
 def bind_for_each_system(sides: Sides, wanted: str, write: Write) -> None:
@@ -31,9 +36,10 @@ def bind_for_each_system(sides: Sides, wanted: str, write: Write) -> None:
         return
     loop = loop_to_copy(sides)
     name = Place(sides, loop.holder).free_name(wanted)
-    if loop.key:
+    if loop.key:  # the flake spells out its one system, so a plain binding will do
         apply_edit(sides, loop.holder, Edit(write, binds=name))
         return
+    # Bind a loop around an empty `{ }`, and then replace that, with the loop's variables in scope.
     apply_edit(sides, loop.holder, Edit(lambda _: Snippet(loop.around("{ }")), binds=name))
     table = Place(sides, loop_to_copy(sides).holder).visible[name]
     apply_edit(sides, placeholder_in(sides, sides.own.thunk_at(table, SYSTEM)), Edit(write))
@@ -45,9 +51,10 @@ def repeated_helpers(sides: Sides) -> dict[str, Thunk]:
         return {}
     copies: dict[int, list[Helper]] = {}
     for helper in sides.helpers:
-        copies.setdefault(sides.fingerprints.of_thunk(sides.theirs, helper.thunk), []).append(
-            helper
-        )
+        # A fingerprint is a number that is equal for two values that mean the same.
+        fingerprint = sides.fingerprints.of_thunk(sides.theirs, helper.thunk)
+        copies.setdefault(fingerprint, []).append(helper)
+    # Every copy but the first is a repetition.
     repeated = [helper for _, *others in copies.values() for helper in others]
     is_much = sum(helper.lines for helper in repeated) > _LINES_OF_A_TABLE
     return {helper.name: helper.thunk for helper in repeated} if is_much else {}

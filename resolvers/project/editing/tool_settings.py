@@ -9,6 +9,12 @@ tool, as in `treefmt-nix.lib.evalModule pkgs { ... }`, or sets the option of its
 
 `sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix. A *site*
 is an expression in a file, with the variables that it can see.
+
+A *module* is one set of a tool's settings, and may import others. `Attrs` is an evaluated set. It
+`is_open` if its names are not all known, and its `sites` are the `{ ... }` that can take a new
+entry. A `Thunk` is a value that is computed on demand, and `modelled` makes one from Nix text. A
+`Symbol` is a value that any flake can name, such as `lib`. A `Schema` has the rules by which a
+value merges. `sides.own.modules` is empty unless the project uses flake-parts.
 """
 
 from collections.abc import Mapping
@@ -41,34 +47,48 @@ from resolvers.tools.settings import AS_OPTION
 
 def merge_settings(sides: Sides, tool: Tool) -> None:
     """Merge the template's settings into the project's, if both set the tool up."""
-    do_both = sides.theirs.uses_of(tool) and sides.has_tool(tool)
-    theirs = their_settings(sides, tool, follows_imports=True) if do_both else None
+    both_use_it = sides.theirs.uses_of(tool) and sides.has_tool(tool)
+    theirs = their_settings(sides, tool, follows_imports=True) if both_use_it else None
     if not theirs:
         return
+    # The settings merge as options of modules, for which `lib.mkForce` and the like have a meaning.
     schema = AS_OPTION[tool].body or AS_OPTION[tool]
-    whole = replace(schema, dialect=OPTIONS, main=False)
+    settings_schema = replace(schema, dialect=OPTIONS, main=False)
     modules = partial(_own_modules, sides, tool)
+    # `rest` has the settings that are yet to be placed. Each step below takes some of them. First
+    # come those that belong in a set which the project computes.
     rest = new_among(sides, tool, _own_settings(sides, tool), theirs)
     rest = join_where_computed(sides, tool, modules, rest)
     if sides.choices.prefers_template:
+        # A value that overrides the project's has to replace it in the module that defines it.
         merge_where_defined(
-            sides, modules, {(name,): thunk for name, thunk in rest.items()}, whole, ()
+            sides, modules, {(name,): thunk for name, thunk in rest.items()}, settings_schema, ()
         )
         rest = new_among(sides, tool, _own_settings(sides, tool), rest)
     own = _own_settings(sides, tool)
     if not own.sites:
         _define_again(sides, tool, rest)
         return
-    inner = sides.own.set_at(own.get(tool.entries))
-    site = _literal_for(own, inner)
-    if tool.entries in rest and inner and inner.sites and not _lies_in(inner.sites[-1], site):
-        listed = sides.theirs.set_at(rest.pop(tool.entries)) or Attrs({})
-        entries = replace(schema.fields[tool.entries], dialect=OPTIONS)
-        apply_edit(sides, inner.sites[-1], Edit(bindings(listed), entries, (tool.entries,)))
-        own = _own_settings(sides, tool)
+    # If the programs or hooks are written apart from the other settings, add the new ones there.
+    own_entries = sides.own.set_at(own.get(tool.entries))
+    site = _literal_for(own, own_entries)
+    if (
+        tool.entries in rest
+        and own_entries
+        and own_entries.sites
+        and not _lies_in(own_entries.sites[-1], site)
+    ):
+        new_entries = sides.theirs.set_at(rest.pop(tool.entries)) or Attrs({})
+        entries_schema = replace(schema.fields[tool.entries], dialect=OPTIONS)
+        apply_edit(
+            sides,
+            own_entries.sites[-1],
+            Edit(bindings(new_entries), entries_schema, (tool.entries,)),
+        )
+        own = _own_settings(sides, tool)  # the edit has made the earlier sites stale
         site = _literal_for(own, None)
     if rest:
-        apply_edit(sides, site, Edit(bindings(rest), whole))
+        apply_edit(sides, site, Edit(bindings(rest), settings_schema))
 
 
 def _define_again(sides: Sides, tool: Tool, settings: Mapping[str, Thunk]) -> None:
@@ -84,12 +104,15 @@ def _define_again(sides: Sides, tool: Tool, settings: Mapping[str, Thunk]) -> No
 
 
 def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
-    """Gather the template's settings for a tool, less a rival of the project's Nix formatter.
+    """Gather the template's settings for a tool, adapted to the project.
 
-    With `follows_imports`, the settings of imported modules take the place of `imports`.
+    With `follows_imports`, the settings of imported modules take the place of `imports`. A *rival*
+    is a Nix formatter other than the project's, such as alejandra beside nixfmt. It is left out,
+    and that is reported.
     """
     modules, rivals = list[Attrs](), rivals_in(sides, tool)
     for found in setups_of(sides.theirs, tool):
+        # A rival may be in an imported module, and can be left out only if that is unfolded.
         if (follows_imports or rivals) and found.shows_all_imports:
             modules += found.unfolded
         else:
@@ -103,7 +126,9 @@ def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
             sides.leave_out((tool.entries, name, "enable"), switch)
         kept = {name: entry for name, entry in entries.items() if name not in rivals}
         settings = Attrs({**settings, tool.entries: Thunk(value=Attrs(kept))})
-    for name in tool.single:  # `flake.nix` will do for what a module such as flake-root finds
+    # `tool.single` has settings such as `projectRootFile`. Drop one that the template reads from a
+    # third-party module, such as flake-root. The usual value will do, and needs no such module.
+    for name in tool.single:
         value = sides.theirs.value(settings.get(name))
         if type(value) is Symbol and value.root == FOREIGN:
             settings = Attrs({key: setting for key, setting in settings.items() if key != name})
@@ -112,9 +137,12 @@ def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
         hook = sides.theirs.modelled("{ hooks.treefmt.package = wrapper; }", wrapper=wrapper)
         united = sides.theirs.united([Thunk(value=settings), hook])
         settings = sides.theirs.attributes(united) or settings
+    # `tool.overrides` has sets such as `tools`. Passed to a call, they replace the defaults. Set as
+    # options of the project's module, they would conflict with them unless they have a priority.
     if sides.own.modules and _calls(sides.theirs, tool) and not _calls(sides.own, tool):
         for name in settings.keys() & tool.overrides:
             settings[name] = _over_the_defaults(sides.theirs, tool, settings[name])
+    # The settings that only the flake-parts module knows are never taken.
     return Attrs(
         {name: thunk for name, thunk in settings.items() if name not in tool.module_options}
     )
@@ -126,7 +154,7 @@ def _calls(linker: Linker, tool: Tool) -> bool:
 
 
 def _over_the_defaults(linker: Linker, tool: Tool, setting: Thunk) -> Thunk:
-    """Give a priority to each entry of a set that a call takes in place of the module's default."""
+    """Put each entry of the set under `lib.mkOverride`, so that it beats the module's default."""
     entries = linker.set_at(setting)
     if entries is None or entries.is_open:
         raise OutOfReachError(f"the template overrides the defaults of {tool.title}")
@@ -153,6 +181,7 @@ def _literal_for(settings: Attrs, entries: Attrs | None) -> Site:
 
 
 def _lies_in(inner: Site, outer: Site) -> bool:
+    """Whether the expression of `inner` is that of `outer`, or a part of it."""
     return inner.expr in nodes_in(outer.expr)
 
 
@@ -162,6 +191,11 @@ def _needs_its_formatter_named(sides: Sides, settings: Attrs) -> bool:
     It finds that by itself only where both tools are modules of flake-parts.
     """
     hook = sides.theirs.set_at(Thunk(value=settings), "hooks", "treefmt")
-    is_by_modules = {use.tool for use in sides.theirs.tools if use.call is None} >= {*TOOLS}
-    will_be = sides.own.modules and all(use.call is None for use in sides.own.tools)
-    return is_by_modules and not will_be and bool(hook) and "package" not in (hook or ())
+    template_uses_modules = {use.tool for use in sides.theirs.tools if use.call is None} >= {*TOOLS}
+    project_uses_modules = sides.own.modules and all(use.call is None for use in sides.own.tools)
+    return (
+        template_uses_modules
+        and not project_uses_modules
+        and bool(hook)
+        and "package" not in (hook or ())
+    )
