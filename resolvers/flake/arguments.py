@@ -5,6 +5,10 @@ Nix passes it every input. So once another layer has added the input `crane`,
     outputs = { self, nixpkgs }: ...    becomes    outputs = { self, nixpkgs, crane }: ...
 
 The *kept* layer is the one whose text should change least, such as an existing project.
+
+A `Lambda` is a Nix function. In `{ self, ... }@inputs:`, its `formals` are `self`, `ellipsis` is
+true, and `whole` is `inputs`. With no braces, `formals` is None. An argument's `binder` is what its
+variables refer to. Layers' binders of one argument share a `symbol`, whose name is printed.
 """
 
 from collections.abc import Collection
@@ -21,10 +25,12 @@ from resolvers.syntax.walk import variables_in
 
 def accepting_inputs(outputs: Lambda, inputs: Collection[object], run: Run) -> Expr:
     """Give `outputs` an argument for each input, since Nix passes it all of them."""
-    own = run.needed.get("self")
-    binders = [own] if own and own in names_used(outputs.body) else []
+    # Code that the merge wrote may use `self`, even if no layer takes it.
+    self_argument = run.needed.get("self")
+    binders = [self_argument] if self_argument and self_argument in names_used(outputs.body) else []
     if outputs.formals is not None and not outputs.ellipsis:
         names = [name for name in inputs if isinstance(name, str) and is_identifier(name)]
+        # An input whose name cannot be an argument, such as `"a.b"`, needs the `...`.
         outputs = replace(outputs, ellipsis=len(names) < len(inputs))
         binders += [build.parameter(name, outputs, Role.ARGUMENT) for name in names]
     complete = accepting(outputs, binders) if binders else outputs
@@ -36,12 +42,14 @@ def _as_kept(outputs: Lambda, inputs: Collection[object], run: Run) -> Lambda:
 
     Under `{ self, ... }@inputs:`, another layer's `crane` is then written `inputs.crane`.
     """
+    # `as_read` gives the function as its layer wrote it, before the merge added arguments.
     kept = build.as_read(outputs)
     if type(kept) is not Lambda or not kept.source.policy.keeps_text or not _is_on_one_line(kept):
         return outputs
     names = {formal.binder.name for formal in kept.formals or ()}
     own = [formal for formal in outputs.formals or () if formal.binder.symbol.name in names]
     new = [formal for formal in outputs.formals or () if formal not in own]
+    # Arguments with no `...` can stay as they are only if they already name every input.
     if kept.formals is not None and not kept.ellipsis:
         is_enough = not new and names.issuperset(inputs) and not outputs.whole.symbol.name
         return replace(outputs, ellipsis=False) if is_enough else outputs
@@ -54,6 +62,8 @@ def _as_kept(outputs: Lambda, inputs: Collection[object], run: Run) -> Lambda:
     symbols = {formal.binder.symbol for formal in new}
     binders = (use.binder for use in variables_in(outputs.body))
     used = {binder for binder in binders if binder and binder.symbol in symbols}
+    # A new argument that is used has to be reached through the kept layer's `@inputs`. So that name
+    # must exist, must be the one that is printed, and must not be `_`.
     if used and not (kept.whole.name and kept.whole.name == outputs.whole.symbol.name != "_"):
         return outputs
     for binder in used:

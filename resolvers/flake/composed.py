@@ -1,15 +1,30 @@
-"""Prepares outputs whose text cannot be merged, so that Nix joins them at evaluation.
+"""Prepares a flake's outputs to be joined by Nix, where their text cannot be merged.
 
-This last resort is called composing. Each *side*, which is one layer or a group of merged layers,
-is written whole into a call of our *joiners*, the Nix functions that we add to the flake:
+This last resort is called *composing*. The outputs of each *side*, which is one layer or several
+that did merge, are written whole into a call of our *joiners*. Those are Nix functions that we add
+to the flake, and that join the sides when it is evaluated:
 
     mergeOutputs { devShells = mergeEach (mergeEach mergeShells); } [ ONE ANOTHER ]
 
-The engine never compares the entries of two sides. So where both define one, such as
-`packages.default`, this module applies their priorities and reports the value that is replaced.
+This file does two things for such a call. `rules_for` builds its first argument, the table that
+says how to join each output. The `settle_...` functions handle an *entry*, such as
+`packages.default`, that several sides define. Nothing else compares two sides, so they apply the
+priorities here, and report a value that will be replaced.
+
+Words used below:
+
+- A *priority* is the number that `mkForce`, `mkDefault` or a `# merge:` comment gives a value. The
+  lowest number wins.
+- A `Group` is one side, as a list with a `Definition` for each of its layers. `definition.value` is
+  that layer's Nix expression. The groups come weakest first.
+- A `Form` is one layer's outputs, taken apart. `form.outputs` has those that it gives for each
+  system, and `form.plain` has the others, such as `overlays`.
+- A `Context` is the attribute that is being merged. It has that attribute's `path`, and takes
+  warnings and conflicts. `context.run.sources` lists the layers.
+- An `Additive` describes a kind of output whose values add up, such as `devShells`. Its `joiners`
+  name the functions that join it, and its `member` describes one entry of it.
 """
 
-from collections import Counter
 from collections.abc import Callable
 
 from resolvers.analysis.entries import entries_of, together
@@ -32,14 +47,21 @@ from resolvers.flake.styles import STYLES
 from resolvers.syntax import build
 from resolvers.syntax.tree import Binding, Expr, name_text
 
+# In these outputs, the entry of a later side replaces an earlier side's entry of the same name.
 _ONE_WINS = ("apps", "checks", "packages")
+# In these, entries of the same name are joined, so they need a rule even if no side shows them.
 _ADD_UP = ("devShells", "nixosModules", "overlays")
-# For each entry, the index of each side that has it, and that side's binding.
+# Maps the path of an entry, such as `("packages", "default")`, to all definitions of it. Each is
+# a pair of the index of a side and that side's binding.
 _Contests = dict[Path, list[tuple[int, Binding]]]
 
 
-def decide_outputs(groups: list[Group], context: Context) -> list[Group]:
-    """Settle each entry that several sides define, where a side is a whole set of outputs."""
+def settle_entries_of_all_outputs(groups: list[Group], context: Context) -> list[Group]:
+    """Settle each entry that several sides define, where a side is a whole set of outputs.
+
+    The groups are changed in place and returned. Each definition also loses the `let` bindings of
+    joiners that an earlier merge wrote. With a single layer, nothing is done.
+    """
     if len(context.run.sources) == 1:
         return groups
     contests: _Contests = {}
@@ -54,8 +76,14 @@ def decide_outputs(groups: list[Group], context: Context) -> list[Group]:
     return groups
 
 
-def decide_systems(groups: list[Group], context: Context) -> list[Group]:
-    """Settle each entry that several sides define, where a side is one output, like `packages`."""
+def settle_entries_of_one_output(groups: list[Group], context: Context) -> list[Group]:
+    """Settle each entry that several sides define, where a side is one output, like `packages`.
+
+        forAllSystems (pkgs: { default = a; })    beside    { x86_64-linux.default = b; }
+
+    both define `default`. Entries are compared by name, whatever their system. The same groups are
+    returned, since a dropped entry is only noted in the context.
+    """
     contests: _Contests = {}
     if len(context.run.sources) > 1:
         for side, group in enumerate(groups):
@@ -67,7 +95,11 @@ def decide_systems(groups: list[Group], context: Context) -> list[Group]:
 
 
 def _by_system(output: Expr) -> list[Expr]:
-    """List what an output such as `packages` holds for a system: once, or for each system."""
+    """List the sets of entries that an output such as `packages` holds for its systems.
+
+    `forAllSystems (pkgs: SET)` gives the one SET. `{ x86_64-linux = A; aarch64-linux = B; }` gives
+    A and B.
+    """
     loop = loop_of(resolved(output))
     return [loop.body] if loop else [binding.value for binding in entries_of(output).bindings]
 
@@ -75,38 +107,52 @@ def _by_system(output: Expr) -> list[Expr]:
 def rules_for(
     additive_of: Callable[[str], Additive | None], groups: list[Group], context: Context
 ) -> list[Binding]:
-    """Build the table of `mergeOutputs`: the joiner of each output that two sides may give."""
+    """Build the table of `mergeOutputs`, with a rule for each output that two sides may give.
+
+    A rule looks like `devShells = mergeEach (mergeEach mergeShells);`. `additive_of` takes the name
+    of an output, and returns None if that output does not add up. Such an output gets no rule. Nor
+    does one that `mergeOutputs` itself joins, or one for which a side gives a function in place of
+    a set. That last case may report a conflict.
+    """
     sides = [[read_form(definition, STYLES) for definition in group] for group in groups]
-    counts: Counter[str] = Counter(dict.fromkeys(_ADD_UP, 0))
-    unknown = 0
-    for forms in sides:
-        hidden = [hidden_in(form, context.run.identities) for form in forms]
-        names = {output for modules in hidden for output, _ in modules.entries}
-        for form in forms:
-            names |= {
-                name_text(output.name)
-                for output in (*form.plain, *form.outputs.bindings)
-                if not is_alias(output)
-            }
-            names |= {name for section in form.other_loops for name in section.outputs.names}
-        is_unknown = any(form.is_opaque for form in forms)
-        is_unknown |= any(modules.causes for modules in hidden)
-        unknown += is_unknown
-        counts.update(dict.fromkeys(names, int(not is_unknown)))
-    kinds = {
-        name: additive_of(name) for name, count in sorted(counts.items()) if count + unknown > 1
-    }
-    return [
-        build.field(name, applied(kind.joiners_for(groups, context), context.run))
-        for name, kind in kinds.items()
-        if kind and kind.joiners != (joiners.OUTPUTS,) and _are_sets(name, kind, sides, context)
-    ]
+    given = [_outputs_of_side(forms, context) for forms in sides]
+    rules = []
+    for name in sorted(set(_ADD_UP).union(*(names for names, _ in given))):
+        side_count = sum(name in names or may_give_any for names, may_give_any in given)
+        kind = additive_of(name) if side_count > 1 else None
+        if kind and kind.joiners != (joiners.OUTPUTS,) and _are_sets(name, kind, sides, context):
+            joiner_call = applied(kind.joiners_for(groups, context), context.run)
+            rules.append(build.field(name, joiner_call))
+    return rules
+
+
+def _outputs_of_side(forms: list[Form], context: Context) -> tuple[set[str], bool]:
+    """Name the outputs that a side is known to give, and say whether it may give any other too.
+
+    It may if its text does not show all outputs, as with `import ./outputs.nix inputs`, or if it
+    has flake-parts modules that we cannot read, as with `imports = [ ./nix ];`.
+    """
+    names: set[str] = set()
+    may_give_any = False
+    for form in forms:
+        # Modules that we know add known entries, as treefmt's adds `checks.treefmt`. The `causes`
+        # are the modules and options that we do not know.
+        from_modules = hidden_in(form, context.run.identities)
+        names |= {output for output, _ in from_modules.entries}
+        may_give_any |= form.is_opaque or bool(from_modules.causes)
+        # An alias, such as `devShell = self.devShells.${system}.default;`, has nothing to join.
+        written = (*form.plain, *form.outputs.bindings)
+        names |= {name_text(output.name) for output in written if not is_alias(output)}
+        # In `eachSystem a f // eachSystem b g`, the second call is one of the `other_loops`.
+        names |= {name for section in form.other_loops for name in section.outputs.names}
+    return names, may_give_any
 
 
 def _are_sets(name: str, kind: Additive, sides: list[list[Form]], context: Context) -> bool:
-    """Whether no side gives a function for an output that should be a set, such as `overlays`.
+    """Whether no side gives a function for the output `name`, which should be a set.
 
-    A joiner cannot take such a function. That is a conflict, unless all sides give the same value.
+    `overlays = final: prev: { };` is such a function, and a joiner of sets cannot take it. This
+    then also reports a conflict, unless all sides give the same value.
     """
     outputs = (output for forms in sides for form in forms for output in form.plain)
     given = [Definition.of(output) for output in outputs if output.name == name]
@@ -120,20 +166,32 @@ def _are_sets(name: str, kind: Additive, sides: list[list[Form]], context: Conte
 
 
 def _settle(contests: _Contests, context: Context) -> None:
-    """Drop each entry whose priority is outranked, and report those that a later side replaces."""
-    values = ValueIdentities()
+    """Drop each entry whose priority is outranked, and report those that a later side replaces.
+
+    Of `default = lib.mkDefault a;`, `default = b;` and `default = c;` in `packages`, the first is
+    dropped. The second stays in the text, but `c` will replace it, and that is reported.
+    """
+    identities = ValueIdentities()
     for path, rivals in contests.items():
+        # Layers within one side are merged as text later, which settles their entries.
         if len({side for side, _ in rivals}) == 1:
             continue
-        holder = context.at((*context.path, *path[:-1]), context.schema)
-        best = min(peek_priority(entry) for _, entry in rivals)
+        output_context = context.at((*context.path, *path[:-1]), context.schema)
+        best_priority = min(peek_priority(entry) for _, entry in rivals)
         for _, entry in rivals:
-            if peek_priority(entry) > best:
-                holder.withdraw(entry)
-        *weaker, winner = [entry for _, entry in rivals if peek_priority(entry) == best]
+            if peek_priority(entry) > best_priority:
+                output_context.withdraw(entry)  # leaves it out of the printed flake
+        *weaker, winner = [entry for _, entry in rivals if peek_priority(entry) == best_priority]
         lost = [
-            Definition.of(entry) for entry in weaker if not values.same(entry.value, winner.value)
+            Definition.of(entry)
+            for entry in weaker
+            if not identities.same(entry.value, winner.value)
         ]
-        if lost and (holder.path[-1] in _ONE_WINS or holder.path[-1].endswith("Configurations")):
-            inside = holder.at((*holder.path, path[-1]), Schema(warns_of_loss=True))
-            override(lost, Definition.of(winner), inside)
+        output_name = output_context.path[-1]
+        # A machine in `nixosConfigurations` or `homeConfigurations` is replaced whole too.
+        if lost and (output_name in _ONE_WINS or output_name.endswith("Configurations")):
+            # `override` records the loss, and this schema asks it to warn the user.
+            entry_context = output_context.at(
+                (*output_context.path, path[-1]), Schema(warns_of_loss=True)
+            )
+            override(lost, Definition.of(winner), entry_context)

@@ -8,6 +8,10 @@ A `Form` is one layer's `outputs`, taken apart. A *loop* is a call that runs a c
 system, such as `forAllSystems (pkgs: ...)`. A value is *opaque* if its text does not show what it
 holds, as with an import. The *kept* layer is the one whose text should change least, such as an
 existing project.
+
+A form's `sections` hold its outputs for each system, and `form.module` is its call of flake-parts'
+`mkFlake`, if any. In `LOOP // LOOP`, the second is one of its `other_loops`. The kept layer is the
+one with `policy.keeps_text`. `hidden_in(...).causes` are the imported modules that we cannot read.
 """
 
 from collections.abc import Iterator, Sequence
@@ -48,8 +52,10 @@ def _hosting(forms: Sequence[Form], reader: SystemReader, run: Run) -> Hosting |
         return Hosting(forms)
     if any(form.is_opaque for form in giving):
         return Hosting(forms) if len({_outline(form, run) for form in giving}) == 1 else None
+    # Layers that only spell their systems out, as in `packages.x86_64-linux`, need no host.
     if not any(form.style and form.style.has_a_loop for form in forms):
         return Hosting(forms)
+    # Take the first host for which all the code that gains systems can run on them.
     wanted = systems_for(forms, reader)
     for host in _candidates(forms):
         hosting = Hosting(forms, host)
@@ -93,7 +99,7 @@ def _candidates(forms: Sequence[Form]) -> Iterator[Form]:
     kept = [form for form in forms if form.source.policy.keeps_text and form.sections]
     yield from kept
     if any(form.module for form in kept):
-        return  # its owner chose flake-parts, and keeps it even if that means composing
+        return  # the project keeps flake-parts, even if Nix must then join the layers' outputs
     for style in (style for style in STYLES if style.has_a_loop):
         if alike := [form for form in forms if form.style is style]:
             yield max(reversed(alike), key=_merit)

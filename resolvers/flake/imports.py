@@ -30,6 +30,8 @@ def with_all_arguments(outputs: Expr, run: Run) -> Expr:
     edits = Edits()
     for arguments in by_file.values():
         for own in arguments:
+            # These layers already had a part in this import. If one of them passes an argument only
+            # in another import, it left that argument out here on purpose.
             layers = {own.source, *(field.value.source for field in own.fields.values())}
             missing = {
                 name: replace(entry, notes=NO_NOTES)

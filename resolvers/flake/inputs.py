@@ -7,6 +7,18 @@ An input's *source* is the attributes that say where it is fetched from, such as
     inputs.a.url = "github:p/a";
 
 Those two give `inputs.a = { url = "github:p/a"; inputs.b.follows = "b"; };`.
+
+Words used below:
+
+- A *priority* is the number that `mkForce`, `mkDefault` or a `# merge:` comment gives a value. The
+  lowest number wins.
+- A `Definition` is the value that one layer gives to an attribute, here usually to one input. Note
+  that `definition.source` and the type `Source` mean that *layer*, and not an input's source.
+- A *mark* is what gives a priority, and an *unmarked* value has none.
+- `context.path` is the attribute being merged: `("inputs", "a")` for an input of the flake itself,
+  and longer for an input of an input. `context.withdraw` leaves an attribute out of the result.
+- Under the command `add`, the first layer is an existing project, the *owner*, which has
+  `policy.wins` set.
 """
 
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
@@ -35,9 +47,11 @@ from resolvers.syntax.strings import literal_value
 from resolvers.syntax.tree import Binding, Expr, SetLit, Source, Style, name_text
 from resolvers.tools.calls import module_key, recognise_forks
 
+# The attributes of an input that are no part of its source.
 _BESIDE_THE_SOURCE = ("flake", "inputs")
 # Any other attribute of a source, such as `ref` or `submodules`, only refines one.
 _NAME_A_SOURCE = ("follows", "id", "owner", "path", "repo", "type", "url")
+# The attributes that an input has even with `flake = false`.
 _OF_A_SOURCE_TREE = (
     "lastModified",
     "lastModifiedDate",
@@ -75,6 +89,7 @@ def _names_a_source(fields: Iterable[Binding]) -> bool:
 
 def _keep_packages(definitions: list[Definition], context: Context) -> None:
     """Leave out an unmarked nixpkgs.lib where another layer has nixpkgs, which holds it too."""
+    # This holds only for the flake's own inputs, and not for an input of an input.
     if len(context.path) != 2:
         return
     naming = (
@@ -84,43 +99,51 @@ def _keep_packages(definitions: list[Definition], context: Context) -> None:
         definition: address_of(definition.source, context.path[-1])
         for definition in weakest_first(naming)
     }
-    whole = [definition for definition, address in addresses.items() if address.is_nixpkgs]
+    with_all_of_nixpkgs = [
+        definition for definition, address in addresses.items() if address.is_nixpkgs
+    ]
     for definition in (
         candidate
         for candidate, address in addresses.items()
-        if whole and address.is_only_the_library
+        if with_all_of_nixpkgs and address.is_only_the_library
     ):
         source = _source_of(definition, context)
         if all(peek_priority(field, definition) >= NORMAL_PRIORITY for field in source):
-            said = "has the source that {} gives it, since that of {} has no packages."
-            context.warn(Code.INPUT_REPLACED, said, whole[-1], definition)
+            message = "has the source that {} gives it, since that of {} has no packages."
+            context.warn(Code.INPUT_REPLACED, message, with_all_of_nixpkgs[-1], definition)
             for field in source:
                 context.withdraw(field, definition)
 
 
 def _choose_source(definitions: list[Definition], context: Context) -> None:
-    """Drop all of each weaker source, so that no `owner` is left beside the winner's `url`."""
+    """Drop all of each weaker source, so that no `owner` is left beside the winner's `url`.
+
+    A stronger layer that only refines the source, as with `ref = "v2";`, keeps that attribute. This
+    is a conflict unless the winner has a `type`. A replaced source gets a warning if no priority
+    chose it.
+    """
     sources = {
         definition: source
         for definition in weakest_first(definitions)
         if (source := _source_of(definition, context))
     }
     priorities = {
-        definition: min(peek_priority(b, definition) for b in source)
+        definition: min(peek_priority(field, definition) for field in source)
         for definition, source in sources.items()
     }
     naming = [definition for definition, source in sources.items() if _names_a_source(source)]
     if not naming:
         return
+    # The best priority wins, and of equal ones the strongest layer, which comes last.
     winner, order = min(reversed(naming), key=priorities.__getitem__), list(sources)
-    names = {binding.name for binding in sources[winner]}
+    winning_names = {binding.name for binding in sources[winner]}
     for definition, source in sources.items():
         is_stronger = (
             order.index(definition) > order.index(winner)
             and priorities[definition] <= priorities[winner]
         )
         if definition not in naming and is_stronger:
-            if "type" not in names:
+            if "type" not in winning_names:
                 setting = name_text(source[0].name)
                 context.conflict(
                     [winner, definition],
@@ -128,12 +151,17 @@ def _choose_source(definitions: list[Definition], context: Context) -> None:
                     f"Give the whole `url` in the place of `{setting}`.",
                 )
             continue
-        is_unmarked = priorities[definition] == priorities[winner]
-        if definition in naming and is_unmarked and _differ(source, sources[winner], context):
-            said = "has the source that {} gives it, and not that of {}."
-            context.warn(Code.INPUT_REPLACED, said, winner, definition)
-        lost = [context.withdraw(b, definition) for b in source if b.name not in names]
-        if lost and is_unmarked and context.run.settings.conflicts == "error":
+        has_same_priority = priorities[definition] == priorities[winner]
+        if definition in naming and has_same_priority and _differ(source, sources[winner], context):
+            message = "has the source that {} gives it, and not that of {}."
+            context.warn(Code.INPUT_REPLACED, message, winner, definition)
+        # An attribute that the winner has too is overridden later, by the usual rules.
+        lost = [
+            context.withdraw(field, definition)
+            for field in source
+            if field.name not in winning_names
+        ]
+        if lost and has_same_priority and context.run.settings.conflicts == "error":
             context.conflict([definition, winner], "has different sources.")
 
 
@@ -178,22 +206,27 @@ def prepare_inputs(flakes: list[Definition], context: Context) -> None:
         ]
         for entry in rivals:
             context.child("inputs").withdraw(entry)
+        # If no input of the template is left, drop its `inputs` too, so that no empty set is added.
         if rivals and declared.complete and len(rivals) == len(declared.bindings):
             context.run.rewrites.withdrawn.update(entries_of(template.value).at("inputs"))
 
 
 def _keep_outputs(definitions: list[Definition], context: Context) -> None:
     """Leave out `flake = false` if a layer that does not say so uses the input's outputs."""
-    plain = {
+    not_a_flake = {
         definition: field
         for definition in definitions
         for field in _fields(definition, context)
         if field.name == "flake" and is_global(resolved(field.value), "false")
     }
-    others = set(context.run.sources) - {definition.source for definition in plain}
+    others = set(context.run.sources) - {definition.source for definition in not_a_flake}
     is_direct = len(context.path) == 2
-    if plain and is_direct and any(_uses_outputs(source, context.path[-1]) for source in others):
-        for definition, field in plain.items():
+    if (
+        not_a_flake
+        and is_direct
+        and any(_uses_outputs(source, context.path[-1]) for source in others)
+    ):
+        for definition, field in not_a_flake.items():
             context.withdraw(field, definition)
 
 
@@ -250,6 +283,8 @@ def check_follows(inputs: Mapping[object, Binding], context: Context) -> None:
     if len(context.run.sources) == 1:
         return
     follows = dict(follows_in(inputs.values()))
+    # From each input, go where it leads. A `hop` is the shortest start of the path that follows
+    # another input: if `a` follows `b`, then the path `a/c` leads to `b/c`.
     for start in follows:
         path = start
         passed: list[Path] = []

@@ -11,6 +11,10 @@ becomes `eachDefaultSystem (system: { packages = { default = ...; }; })`.
 
 A `Hosting` is a host with its guests. The engine merges each into one set of outputs by
 `schema.py`. If there are several, Nix joins those sets at evaluation (`composed.py`).
+
+A form's `sections` hold its outputs for each system, and `form.module` is its call of flake-parts'
+`mkFlake`, if any. A `Group` is a list of layers' values that the *engine*, the general merging
+code, makes into one. `TOOLS` are treefmt-nix and git-hooks.nix.
 """
 
 from collections.abc import Sequence
@@ -83,16 +87,26 @@ def _written(hosting: Hosting, systems: SystemReader, context: Context) -> Group
     if hosting.host is None:
         forms = [widened([form], systems, context)[0] for form in hosting.forms]
         return definitions_of(with_shared_tools(forms, None, None, context)[0])
-    run, style, at = context.run, hosting.host.sections[0].style, hosting.forms.index(hosting.host)
-    guests = list(map(hosting.forms.index, hosting.guests))
+    # Each step makes new forms, so the host and the guests are remembered by their indexes.
+    run, style, host_index = (
+        context.run,
+        hosting.host.sections[0].style,
+        hosting.forms.index(hosting.host),
+    )
+    guest_indexes = list(map(hosting.forms.index, hosting.guests))
     wanted = systems_for(hosting.forms, systems)
     forms = widened(with_guarded_shells(hosting.forms, systems), systems, context)
-    kept = kept_systems([forms[index] for index in guests]) if forms[at].module else None
-    for index in guests:
+    # If an existing project has a variable for its systems, flake-parts' `systems` will use it.
+    projects_systems = (
+        kept_systems([forms[index] for index in guest_indexes])
+        if forms[host_index].module
+        else None
+    )
+    for index in guest_indexes:
         guest = as_guest(forms[index], run)
         forms[index] = with_tables_dissolved(guest, lambda table: _is_dissolved(table, style), run)
-    listed = list_of(wanted, forms[at].value) if wanted else None
-    return style.write(Ready(forms, at, guests, listed, kept), context)
+    listed = list_of(wanted, forms[host_index].value) if wanted else None
+    return style.write(Ready(forms, host_index, guest_indexes, listed, projects_systems), context)
 
 
 def _is_dissolved(table: Loop, style: OutputStyle) -> bool:

@@ -9,6 +9,17 @@ merge their text into one. To *compose* them is to write them side by side, in a
 a Nix function of ours that joins them at evaluation. A *loop* is a call that runs a callback for
 each system, such as `forAllSystems (pkgs: ...)`. A value is *opaque* if its text does not show what
 it holds, as with an import.
+
+The parts of the table are:
+
+- A `Schema` says how one attribute merges. Its entries get their schema from `fields` by exact
+  name, from `by_name` by a test, or else from `others`. `body` is for the result of a function.
+  `opaque=JOINS` joins an opaque set with `//`. `transparent` leaves the name out of paths.
+- `Call(test, schemas)` lets two calls merge, by these schemas for their last arguments. They do if
+  the test gives both the same answer. None means no match, which is why tests end in `or None`.
+- `Items(test, schema)` does the same for two items of a list.
+- A *dialect* has the defaults for all that lies below an attribute.
+- A `Group` is a list of the layers' values for one attribute, each a `Definition`.
 """
 
 from collections.abc import Callable, Hashable
@@ -25,7 +36,11 @@ from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.definition import Definition, printed_of
 from resolvers.engine.model.schema import Call, Consumer, Context, Items, OnOpaque, Schema
 from resolvers.engine.values import merge_by_shape
-from resolvers.flake.composed import decide_outputs, decide_systems, rules_for
+from resolvers.flake.composed import (
+    rules_for,
+    settle_entries_of_all_outputs,
+    settle_entries_of_one_output,
+)
 from resolvers.flake.outputs import in_one_style
 from resolvers.flake.read.loops import loop_calls, loop_of
 from resolvers.flake.read.modules import is_mk_flake
@@ -48,9 +63,11 @@ from resolvers.tools.calls import is_with_config, module_key
 from resolvers.tools.settings import AS_OPTION, TOOL_CALLS
 
 _SHELL_CALLS = shell_calls(IN_ORDER)
+# The calls that merge anywhere in a flake: of `mkShell`, of an import, of treefmt or git hooks.
 _CALLS = (*_SHELL_CALLS, IMPORT_FILE, IMPORT_INPUT, *(TOOL_CALLS[tool] for tool in TOOLS))
 _VALUE = Schema(calls=_CALLS)
 _PACKAGE = replace(_VALUE, warns_of_loss=True)
+# The dialects of a plain flake, and of flake-parts, where a module system reads `mkForce`.
 _FLAKE = replace(PLAIN, default=_VALUE, share=share_bindings)
 _IN_PARTS = replace(_FLAKE, consumer=Consumer.OPTIONS)
 SHELL = additive_shell(Schema(calls=_SHELL_CALLS))
@@ -61,6 +78,7 @@ def _have_the_same_opaque_operands(schema: Schema, group: Group, context: Contex
 
     Only then can the `//` chains be blended without one layer's operand hiding another's entry.
     """
+    # Describe each layer by its opaque operands and, if it has any, the names in its written sets.
     outlines = set()
     for definition in group:
         operands = [
@@ -123,6 +141,10 @@ def _by_system(value: Schema, member: Additive | None) -> Additive:
     blended = Schema(others=value, calls=(*_CALLS, *loops))
 
     def can_blend(group: Group, context: Context) -> bool:
+        """Whether the values are equal, are all written sets, or are all calls of one function.
+
+        Loops must also have the same arguments apart from their callbacks, such as their systems.
+        """
         cores = [resolved(definition.value) for definition in group]
         if are_equal(group, context):
             return True
@@ -136,14 +158,15 @@ def _by_system(value: Schema, member: Additive | None) -> Additive:
         )
 
     if member:
-        return replace(_sets_of(member, blended, can_blend), arrange=decide_systems)
+        return replace(_sets_of(member, blended, can_blend), arrange=settle_entries_of_one_output)
     # `mergeOutputs` alone would take a set with a package named `type` for a package.
     names = (joiners.EACH, joiners.OUTPUTS) if value.others else (joiners.OUTPUTS,)
-    return Additive(names, blended, can_blend, arrange=decide_systems)
+    return Additive(names, blended, can_blend, arrange=settle_entries_of_one_output)
 
 
 _SHELLS = replace(_by_name(SHELL, IMPORT_FILE), shortcut=added_to_a_set)
 _COLLECTION = Schema(opaque=OnOpaque.JOINS, calls=(IMPORT_FILE,), others=_PACKAGE)
+# How each standard output merges for one system, as it stands in a callback or in `perSystem`.
 _FOR_ONE_SYSTEM = {
     **dict.fromkeys(("bundlers", "checks", "legacyPackages", "packages"), _COLLECTION),
     "apps": replace(_COLLECTION, others=Schema(Rule.LAST, warns_of_loss=True)),
@@ -155,6 +178,7 @@ _FOR_ONE_SYSTEM = {
 }
 _MEMBERS = {"devShell": SHELL, "devShells": _SHELLS}
 _MODULE_SET = _by_name(MODULES)
+# How each standard output merges at the top of a flake, where most have a value for each system.
 _ADDITIVE = {
     "overlay": OVERLAYS,
     "overlays": _by_name(OVERLAYS),
@@ -191,6 +215,7 @@ def _merge_other_output(definitions: list[Definition], context: Context) -> Expr
     return merge_by_shape(definitions, context)
 
 
+# Outputs that are surely sets, and whose entries may be anything.
 _SETS_OF_ANYTHING = ("hydraJobs", "lib")
 _ANY_SET = _by_system(_VALUE, None)
 _SYSTEM = Call(_builds_a_system, (Schema(opaque=OnOpaque.JOINS, fields={"modules": IN_ORDER}),))
@@ -237,6 +262,8 @@ _EXTENSIONS = Items(
 _MODULES_OF_INPUTS = Items(
     lambda item: module_key(origin_of(item)), Schema(merge=lambda same, _: printed_of(same).value)
 )
+# The options of flake-parts' `perSystem`: the outputs, and those of treefmt, git hooks, and
+# libraries of shells such as devenv. `at_path` nests a schema under an option's path.
 _PER_SYSTEM_FIELDS = {
     **_FOR_ONE_SYSTEM,
     **dict(at_path(tool.option, schema) for tool, schema in AS_OPTION.items()),
@@ -249,11 +276,13 @@ _PER_SYSTEM_FIELDS = {
     "imports": replace(IN_ORDER, items=_EXTENSIONS),
 }
 _PER_SYSTEM_MODULE = module_of(replace(_PER_SYSTEM, fields=_PER_SYSTEM_FIELDS))
+# The `options` that a module declares, at any depth.
 _DECLARATIONS: Schema = Schema(
     opaque=OnOpaque.CONFLICTS,
     calls=(Call(_named("mkPerSystemOption"), (_PER_SYSTEM_MODULE,)),),
     by_name=lambda _: _DECLARATIONS,
 )
+# The top of a flake-parts module. `PARTS_MODULE` is for one that is a file of its own.
 _PARTS_SETTINGS = Schema(
     opaque=OnOpaque.JOINS,
     first_names=("imports", "systems"),
@@ -285,12 +314,14 @@ def _makes_all_outputs(call: Apply) -> bool | None:
 _ALL_OUTPUTS = Call(
     _makes_all_outputs, (Schema(body=_PER_SYSTEM, parameters=("system",)),), shows_keys=True
 )
+# The whole set of outputs. `partition` rewrites the layers and groups those that can blend. If
+# several groups remain, `mergeOutputs` joins them, and `base` says whose `stdenv` shells get.
 _WHOLE = Additive(
     (joiners.OUTPUTS,),
     replace(_PLAIN_OUTPUTS, calls=(_MK_FLAKE, _ALL_OUTPUTS), share=share_outputs),
     are_equal,
     partition=in_one_style,
-    arrange=decide_outputs,
+    arrange=settle_entries_of_all_outputs,
     base=STDENV,
     rules=partial(rules_for, _additive_of),
 )

@@ -7,6 +7,17 @@ These two are *shared*: the result has one `pkgs`, with both overlays. So are li
 calls of treefmt or git hooks, imports of the files that we merge, and bindings that are exported as
 outputs. Any other binding stays private to its layer. Bindings whose `Share` has the same key
 merge.
+
+Words used below:
+
+- A `Binder` is the place that defines a variable: a parameter, or a name in a `let` or `rec` set.
+  Binders that are *linked* print as one name, and share one `symbol`.
+- A `ScopedDefinition` is one layer's value with the `let` and `with` around it, its `scopes`.
+- `Share(key, path, schema)` says that a binding merges as the attribute at `path` would, by the
+  rules in `schema`. With `may_go`, it is left out once nothing uses it.
+- The *files that we merge* are the usual ones that a flake imports, such as `nix/packages.nix`.
+- `Rewrites` records changes to the layers that take effect when the result is built: entries that
+  are `withdrawn` or `replaced`, and variables that are `inlined` or `substituted` by a value.
 """
 
 from dataclasses import replace
@@ -64,6 +75,7 @@ def share_bindings(layers: list[ScopedDefinition], context: Context) -> Shares:
         return {}
     shares = _package_sets(bindings, context) | _imports(layers, context)
     others = [binding for binding in bindings if binding not in shares]
+    # Under the command `add`, the existing project wins and keeps its own list of systems.
     if not context.run.sources[0].policy.wins:
         for binding in (binding for binding in others if names_systems(binding.value)):
             path = (*context.path, str(binding.name))
@@ -73,6 +85,8 @@ def share_bindings(layers: list[ScopedDefinition], context: Context) -> Shares:
 
 def _tools(bindings: list[Binding], context: Context) -> Shares:
     """Share the bindings that hold a call of one tool, for this system or in a table for all."""
+    # Group the bindings by the tool, by its function, and by whether the call stands in a loop. A
+    # group is shared only if it has several bindings, each from a different layer.
     found: dict[tuple[Tool, str, bool], list[Binding]] = {}
     for binding in bindings:
         value = strip_scopes(binding.value)
@@ -90,12 +104,20 @@ def _tools(bindings: list[Binding], context: Context) -> Shares:
 
 
 def share_outputs(layers: list[ScopedDefinition], context: Context) -> Shares:
-    """Share what `share_bindings` does, and each binding that is exported under its own name."""
+    """Share what `share_bindings` does, and each binding that is exported under its own name.
+
+    In `let checks = ...; in { inherit checks; }`, the binding merges as the output `checks` does.
+    With several layers, this first rewrites them in place so that they bind such outputs alike.
+    """
     if len(layers) > 1:
         for scoped in layers:
             _inline_bound_sets(scoped, context)
-        exported = {b.name for scoped in layers for b in _exported(scoped, context.run.rewrites)}
-        files = {file for scoped in layers for b in scoped.bindings if (file := _file_of(b))}
+        exported = {
+            bound.name for scoped in layers for bound in _exported(scoped, context.run.rewrites)
+        }
+        files = {
+            file for scoped in layers for bound in scoped.bindings if (file := _file_of(bound))
+        }
         for scoped in layers:
             _bind_outputs(scoped, exported, files, context.run.rewrites)
     shares = share_bindings(layers, context)
@@ -106,6 +128,7 @@ def share_outputs(layers: list[ScopedDefinition], context: Context) -> Shares:
         share = shares.get(binding)
         if share is None and _is_a_helper_too(binding, context):
             continue
+        # An import keeps its key, so that it still merges with other imports of its file.
         if share is None or share.schema is not _IMPORT:
             share = Share(("output", binding.name), child.path, child.schema)
         shares[binding] = replace(share, path=child.path, schema=child.schema)
@@ -118,6 +141,7 @@ def _is_a_helper_too(binding: Binding, context: Context) -> bool:
     It then stays private, so that another layer's value does not replace it in that code.
     """
     is_standard = binding.name in context.schema.fields or binding.name in PER_SYSTEM
+    # One use is the export itself.
     is_read = binding.binder is not None and binding.binder.uses > 1
     return is_read and not is_standard and isinstance(resolved(binding.value), Apply | Select)
 
@@ -129,6 +153,8 @@ def _package_sets(bindings: list[Binding], context: Context) -> Shares:
         for binding in bindings
         if (package_set := package_set_of(binding.value))
     }
+    # For each name, form groups that can all share one import. Go from the highest layer down, and
+    # put each binding into the first group that it fits.
     classes: dict[Name, list[list[Binding]]] = {}
     for binding in reversed(found):
         namesakes = classes.setdefault(binding.name, [])
@@ -154,21 +180,33 @@ def _file_of(binding: Binding) -> tuple[str, ...] | None:
 
 
 def _imports(layers: list[ScopedDefinition], context: Context) -> Shares:
-    """Share the imports of each file that we merge, since it takes the arguments of all layers."""
-    firsts: dict[tuple[str, ...], dict[ScopedDefinition, Binding]] = {}
+    """Share the imports of each file that we merge, since it takes the arguments of all layers.
+
+    Each layer's first import of a file merges with the other layers' first, whatever their names. A
+    further import of that file merges only with those of its own name. It *borrows* the arguments
+    of the first import of each layer that has no import of that name.
+    """
+    first_imports: dict[tuple[str, ...], dict[ScopedDefinition, Binding]] = {}
     imports = [
-        (scoped, b, file) for scoped in layers for b in scoped.bindings if (file := _file_of(b))
+        (scoped, bound, file)
+        for scoped in layers
+        for bound in scoped.bindings
+        if (file := _file_of(bound))
     ]
     for scoped, binding, file in imports:
-        firsts.setdefault(file, {}).setdefault(scoped, binding)
+        first_imports.setdefault(file, {}).setdefault(scoped, binding)
     shares = {}
     for scoped, binding, file in imports:
-        if firsts[file][scoped] is binding:
-            name, borrowed = next(iter(firsts[file].values())).name, []
+        if first_imports[file][scoped] is binding:
+            name, borrowed = next(iter(first_imports[file].values())).name, []
         else:
             name = binding.name
-            having = {other for other, b, _ in imports if b.name == name}
-            borrowed = [first for other, first in firsts[file].items() if other not in having]
+            layers_with_name = {other for other, bound, _ in imports if bound.name == name}
+            borrowed = [
+                first
+                for other, first in first_imports[file].items()
+                if other not in layers_with_name
+            ]
         shares[binding] = Share(("output", name), (*context.path, str(name)), _IMPORT, borrowed)
     return shares
 
@@ -200,6 +238,7 @@ def _inline_bound_sets(scoped: ScopedDefinition, context: Context) -> None:
                 scoped.scopes[index] = build.rebuilt(enclosing, environment=literal)
                 enclosing.scope.environment = literal
                 enclosing.scope.names = literal.scope.names
+                # The set's names now act as `let` bindings, so the variables are resolved anew.
                 for binder in literal.scope.names.values():
                     binder.role, binder.holder = Role.LET, None
                 resolve_variables(enclosing.source)
@@ -220,6 +259,8 @@ def _bind_outputs(
         for field in result.fields.values()
         if field not in rewrites.withdrawn and field not in rewrites.replaced
     ]
+    # An import of a file that some layer binds has to move. In a `rec` set, the entries may read
+    # each other, so all of them move if any must, or if some layer exports one of their names.
     moved = [binding for binding in fields if _file_of(binding) in files]
     if result.scope and (moved or not exported.isdisjoint(result.fields)):
         moved = [binding for binding in fields if not binding.inherits]
@@ -230,6 +271,7 @@ def _bind_outputs(
     moved = [binding for binding in moved if isinstance(binding.name, str)]
     if not moved:
         return
+    # Put `with rec { MOVED };` around the set, and leave `inherit NAME;` for each moved entry.
     let_bindings = [build.as_let_binding(binding) for binding in moved]
     literal = build.set_of(result, let_bindings, Scope(None))
     names = {str(binding.name): binding.binder for binding in let_bindings if binding.binder}
@@ -239,6 +281,7 @@ def _bind_outputs(
         binding.name: Binding(binding.name, build.use(let_binding), binding.start, inherits=True)
         for binding, let_binding in zip(moved, let_bindings, strict=True)
     }
+    # The set stays `rec` only if something still reads an entry that did not move.
     binders = (entry.binder for entry in entries.values() if not entry.inherits)
     is_recursive = any(binder and binder.uses for binder in binders)
     scoped.definition.value = build.rebuilt(

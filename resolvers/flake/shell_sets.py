@@ -5,6 +5,10 @@ shells at evaluation would add many lines to the flake. For one or two shells, t
 
     let shells = import ./nix/shells.nix { inherit pkgs; }; in
     shells // { default = (shells.default or (pkgs.mkShell { })).overrideAttrs (old: ...); }
+
+A `Definition` is one layer's value for `devShells`, and a `Group` is a list of those. `sets` says
+how such values merge: `sets.blend` merges their text into one value, and `sets.can_blend` says
+whether that loses nothing. The *joiners* are the general functions that this file avoids.
 """
 
 from resolvers.analysis.lookup import resolved
@@ -27,27 +31,31 @@ def added_to_a_set(sets: Additive, definitions: Group, context: Context) -> Expr
     """Extend the opaque set by the written shells. None if those are many or unusual."""
     if _bind_repeated_imports(definitions):
         return sets.blend(definitions, context)
-    in_sight = [
+    written = [
         definition for definition in definitions if type(strip_scopes(definition.value)) is SetLit
     ]
-    opaque = [definition for definition in definitions if definition not in in_sight]
-    if not (in_sight and opaque) or any(
+    opaque = [definition for definition in definitions if definition not in written]
+    if not (written and opaque) or any(
         type(resolved(definition.value)) is SetLit for definition in opaque
     ):
         return None
-    empties = _empty_shells([strip_scopes(definition.value) for definition in in_sight])
+    empties = _empty_shells([strip_scopes(definition.value) for definition in written])
     if not empties or len(empties) > _MOST_SHELLS or not sets.can_blend(opaque, context):
         return None
 
+    # Bind the opaque set to `shells`. Then write `{ default = shells.default or EMPTY; }`, which
+    # shows the names, and merge that with the written sets like any layer's.
     inside = context.elsewhere(context.schema)
     shells = build.let_binding(_SHELLS, sets.blend(opaque, inside))
     bases = [
         build.field(name, build.select(build.use(shells), name, default=empty))
         for name, empty in empties.items()
     ]
-    named = opaque[-1].derive(build.set_of(shells.value, bases))
-    joined = sets.blend(sorted([named, *in_sight], key=lambda definition: definition.rank), inside)
-    context.applied = Rule.COMPOSED
+    imported_shells = opaque[-1].derive(build.set_of(shells.value, bases))
+    joined = sets.blend(
+        sorted([imported_shells, *written], key=lambda definition: definition.rank), inside
+    )
+    context.applied = Rule.COMPOSED  # the rule that `explain` reports for this attribute
     return build.let([shells], build.chain("//", [build.use(shells), joined]))
 
 
@@ -68,6 +76,7 @@ def _bind_repeated_imports(definitions: Group) -> bool:
         return False
     calls = [held[extended[0]][0].value, *(definition.value for definition in plain)]
     files = {type(call) is Apply and imported_file(call) for call in map(strip_parens, calls)}
+    # All have to import one and the same file. A value that is no such import gave False or None.
     if len(files) != 1 or not files.pop():
         return False
     for definition in plain:
@@ -92,6 +101,7 @@ def _emptied(entry: Binding) -> Expr | None:
     call = strip_scopes(entry.value)
     if type(call) is not Apply or entry.is_read:
         return None
+    # The call needs written arguments. crane's `devShell` is left to the joiners.
     if not read_shell(call).arguments or builder_of(call) in CRANES:
         return None
     empty = build.call(*head_of(call), build.set_of(call, ()))

@@ -11,6 +11,17 @@ layer's `outputs`, taken apart. A *section* of it is the outputs that it gives f
 one scope. A *loop* is a call that runs a callback for each system, such as
 `forAllSystems (pkgs: ...)`. A *table* is a `let` binding with a value for each system, such as
 `pkgsFor`.
+
+Words used below:
+
+- A `Binder` is the place that defines a variable: a parameter, or a name in a `let` or `rec` set.
+  Binders that are *linked* print as one name, and share one `symbol`.
+- `Edits` collects changes to a syntax tree, and `edited(form, edits)` returns the layer with those
+  changes made.
+- A binding `is_read` if a variable refers to it, as a sibling in a `rec` set may.
+- `section.body` is the code for one system. `section.entry` is set if the section is the value of
+  one output, as in `packages = forAllSystems (...);`.
+- `form.literals` are the layer's sets of outputs that stand outside any loop.
 """
 
 from collections.abc import Callable, Sequence
@@ -53,6 +64,7 @@ def as_guest(form: Form, run: Run) -> Form:
         return form
     system = build.parameter("system", form.value)
     literals = [_without_sections(literal, form) for literal in form.literals]
+    # The layer's style gives its outputs for one system, the scopes around them, and other outputs.
     body, around, plain = section.style.as_guest(form, system, run)
     scopes, literals = list(around), [*literals, *plain]
     for entry in (section.entry for section in form.sections):
@@ -62,7 +74,8 @@ def as_guest(form: Form, run: Run) -> Form:
                 build.let([build.let_binding(str(entry.name), merged, entry.binder)], body)
             )
 
-    # The host's loop replaces this one, whose systems the host has by then.
+    # This list is a placeholder, so any system will do. The host's loop will replace the call, and
+    # it already has the systems of all layers.
     systems = build.list_of(body, [build.string(body, min(DEFAULT_SYSTEMS))])
     call = build.call(build.word(body, "eachSystem"), systems, build.function(system, body))
     operands = [*(literal for literal in literals if not is_empty(literal)), call]
@@ -111,7 +124,10 @@ def out_of_lets(output: Binding) -> tuple[list[Binding], Binding]:
 
 
 def each_once(bindings: Sequence[Binding], system: Binder, run: Run) -> list[Binding]:
-    """Drop each binding that repeats an earlier one, or is only another name for the system."""
+    """Drop each binding that repeats an earlier one, or is only another name for the system.
+
+    The uses of a dropped binding are linked to the earlier one, or to `system`.
+    """
     kept: dict[tuple[object, int], Binding] = {}
     for binding in bindings:
         if binding.binder is None:
@@ -131,6 +147,7 @@ def with_tables_dissolved(form: Form, is_wanted: Callable[[Loop], bool], run: Ru
     pkgsFor = forAll (s: import ...);  ... pkgsFor.${system}    ->    pkgsFor = import ...;
     """
     for table in reversed(list(tables_in(form))):
+        # Each round makes a new form, so find the table again. Its binder stays the same.
         found = {binding.binder: (binding, loop) for binding, loop in tables_in(form).items()}
         if table.binder in found and is_wanted(found[table.binder][1]):
             form = _dissolved(form, *found[table.binder], run)
@@ -140,6 +157,7 @@ def with_tables_dissolved(form: Form, is_wanted: Callable[[Loop], bool], run: Ru
 def _dissolved(form: Form, table: Binding, loop: Loop, run: Run) -> Form:
     """Replace the lookups of one table in the guest's callback by the table's value."""
     body, system = form.sections[0].body, system_of_guest(form)
+    # Find each `TABLE.${system}`. A `Splice` is an attribute name of the form `${...}`.
     lookups = [
         node
         for node in nodes_in(body)
@@ -148,25 +166,25 @@ def _dissolved(form: Form, table: Binding, loop: Loop, run: Run) -> Form:
     ]
     if not lookups:
         return form
-    given = each_once(
+    new_bindings = each_once(
         given_as_bindings(section_of(form.sections[0].style, loop, table), system), system, run
     )
     # A binding that is nothing but such a lookup takes the table's value itself.
-    holders = scope_of(body)
+    let_bindings = scope_of(body)
     entry = replace(build.let_binding(str(table.name), loop.body), notes=table.notes)
     edits = Edits()
     is_one_lookup = len(lookups) == 1 and len(lookups[0].names) == 1
-    if is_one_lookup and any(holder.value is lookups[0] for holder in holders):
+    if is_one_lookup and any(holder.value is lookups[0] for holder in let_bindings):
         edits.replace(lookups[0], loop.body)
     else:
         if entry.binder:
             entry.binder.binding = entry
-        given.append(entry)
+        new_bindings.append(entry)
         for node in lookups:
             use = build.use(entry)
             rest = node.names[1:]
             edits.replace(node, build.select(use, *rest, default=node.default) if rest else use)
-    edits.change(body, lambda new: _with_bindings_once(new, given, system, run))
+    edits.change(body, lambda new: _with_bindings_once(new, new_bindings, system, run))
     return edited(form, edits)
 
 
@@ -177,5 +195,6 @@ def _with_bindings_once(body: Expr, given: list[Binding], system: Binder, run: R
         return build.with_let_bindings(outer, given)
     own = list(outer.let_bindings.fields.values())
     kept = set(each_once([*own, *given], system, run))
+    # The new bindings go after the first of the body's own, which is usually `pkgs`.
     entries = [binding for binding in (*own[:1], *given, *own[1:]) if binding in kept]
     return build.rebuilt(outer, let_bindings=build.with_entries(outer.let_bindings, entries))

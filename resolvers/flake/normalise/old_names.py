@@ -8,6 +8,20 @@ Nix has renamed some outputs. Two layers' shells can only merge under the same n
 The second line is an *alias*, which keeps the old name working. A `Form` is one layer's `outputs`,
 taken apart. A *section* of it is the outputs that it gives for each system, in one scope. A layer
 is *opaque* if it may have outputs that its text does not show.
+
+Words used below:
+
+- A `Section` holds outputs that a layer gives for each system. `section.body` is the code for one
+  system, and `section.loop` is the call that runs it for each. `section.entry` is set if the
+  section is the value of one output, as in `packages = forAllSystems (...);`.
+- `form.module` describes the layer's call of flake-parts' `mkFlake`. It is None if the layer does
+  not use flake-parts.
+- `Edits` collects changes to a syntax tree, and `edited(form, edits)` returns the layer with those
+  changes made.
+- A binding `is_read` if a variable refers to it, as a sibling in a `rec` set may.
+- `OLD_NAMES` maps each old name to the new one. Those in `OLD_PER_SYSTEM`, unlike `overlay`, have a
+  value for each system.
+- `run.need("self", ...)` refers to the flake's `self`, and has it added to the arguments.
 """
 
 from collections.abc import Sequence
@@ -45,32 +59,47 @@ def is_alias(output: Binding) -> bool:
 
 
 def _with_new_name(old: str, forms: list[Form], run: Run) -> list[Form]:
-    """Rename the output `old` in each layer where another layer may use its new name."""
-    written = {form: form.outputs_named(old) for form in forms}
-    modern = {form for form in forms if _has_default(form, OLD_NAMES[old])}
-    # A shell is renamed sooner, so that a later stage finds all shells in one place. So is a
-    # package that other code reads, which may have to stay under a name of its own.
-    may_be_modern = modern | {
+    """Rename the output `old` in each layer where another layer may use its new name.
+
+    Only the first layer that is renamed gets the alias. A `devShell` that cannot be renamed in the
+    text, or that an opaque layer may hide, is renamed by Nix at evaluation.
+    """
+    old_outputs = {form: form.outputs_named(old) for form in forms}
+    has_new_name = {form for form in forms if _has_default(form, OLD_NAMES[old])}
+    # A layer's modules or its opaque outputs may have the new name too. The last three cases rename
+    # without that need: shells, so that a later stage finds them all in `devShells`, and a package
+    # that other code reads, which may have to be kept in `packages` under a name of its own.
+    may_need_new_name = has_new_name | {
         form
         for form in forms
         if (form.module and old in OLD_PER_SYSTEM)
-        or (form.is_opaque and not written[form])
+        or (form.is_opaque and not old_outputs[form])
         or (old == "devShell" and "devShells" in form.names)
-        or (old == "devShell" and written[form] and any(layer.is_opaque for layer in forms))
-        or (old == "defaultPackage" and written[form] and any(layer.reads(old) for layer in forms))
+        or (old == "devShell" and old_outputs[form] and any(layer.is_opaque for layer in forms))
+        or (
+            old == "defaultPackage"
+            and old_outputs[form]
+            and any(layer.reads(old) for layer in forms)
+        )
     }
-    # An old name that a layer keeps beside the new one may be what its `default` is made of.
-    needs_alias = not any(written[form] for form in modern)
+    # If a layer has both names, its `default` may be defined as the old one. An alias would then
+    # replace that value and refer to itself.
+    needs_alias = not any(old_outputs[form] for form in has_new_name)
     # Once one layer's shell has moved to the new name, all have to, or they would not meet.
-    moves = any(written[form] and form not in modern and may_be_modern - {form} for form in forms)
+    all_must_move = any(
+        old_outputs[form] and form not in has_new_name and may_need_new_name - {form}
+        for form in forms
+    )
     result = []
     for form in forms:
-        if form in modern or not (may_be_modern - {form} or (moves and written[form])):
+        if form in has_new_name or not (
+            may_need_new_name - {form} or (all_must_move and old_outputs[form])
+        ):
             result.append(form)
-        elif written[form] and (edits := _renaming(form, old, needs_alias, run)):
+        elif old_outputs[form] and (edits := _renaming(form, old, needs_alias, run)):
             result.append(edited(form, edits))
             needs_alias = False
-        elif old == "devShell" and (written[form] or _may_hide_a_shell(form)):
+        elif old == "devShell" and (old_outputs[form] or _may_hide_a_shell(form)):
             result.append(_renamed_at_evaluation(form, run))
         else:
             result.append(form)
@@ -95,17 +124,19 @@ def _renaming(form: Form, old: str, needs_alias: bool, run: Run) -> Edits | None
     new = OLD_NAMES[old]
     section = next((section for section in form.sections if old in section.outputs.names), None)
     if section and not (section.loop or section.entry):
-        return None  # flake-parts rejects it as it is
+        return None  # it is in `perSystem`, where flake-parts rejects an old name anyway
     output = section.entry if section and section.entry else form.outputs_named(old)[0]
 
     found = _new_and_alias(output, section, run)
     if found is None or (section and new in form.plain_names):
         return None
-    entries = [Binding(new, found[0], output.start)]
+    new_value, alias = found
+    entries = [Binding(new, new_value, output.start)]
+    # If a sibling reads the old name, the value stays there, and the new name refers to it.
     if output.is_read:
         entries.append(replace(output, notes=NO_NOTES))
     elif needs_alias:
-        entries.append(Binding(old, found[1], output.start))
+        entries.append(Binding(old, alias, output.start))
     edits = Edits()
     edits.change_binding(output, lambda _: entries)
     return edits
@@ -122,8 +153,10 @@ def _new_and_alias(output: Binding, section: Section | None, run: Run) -> tuple[
         return build.set_of(value, [Binding("default", value, output.start, output.notes)])
 
     value = build.use(output) if output.is_read else output.value
+    # `overlay = VALUE;` has no systems.
     if output.name not in OLD_PER_SYSTEM:
         return as_default(value), pointer()
+    # `devShell = VALUE;` stands inside a loop, or is one: `devShell = forAllSystems (...);`.
     if section and section.loop:
         if (system := system_in(section)) is None:
             return None
@@ -132,6 +165,7 @@ def _new_and_alias(output: Binding, section: Section | None, run: Run) -> tuple[
             return as_default(value), alias
         loop = section.loop
         return loop.with_body(build.inside_lets(loop.body, as_default)), loop.with_body(alias)
+    # `devShell.x86_64-linux = VALUE;` spells its systems out.
     by_system = resolved_in_layer(output.value)
     if type(by_system) is not SetLit:
         return None

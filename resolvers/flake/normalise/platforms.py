@@ -8,7 +8,22 @@ make the whole shell fail there, so such a layer's packages count only on its ow
 becomes `packages = pkgs.lib.optionals pkgs.stdenv.hostPlatform.isLinux [ pkgs.strace ];`.
 A list that has only well-known tools of both kernels stays as it is.
 
-A `Form` is one layer's `outputs`, taken apart.
+To *guard* a value is to put it under such a test. The *kernel* is `linux` or `darwin`.
+
+Words used below:
+
+- `Edits` collects changes to a syntax tree, and `edited(form, edits)` returns the layer with those
+  changes made.
+- `resolved` and `resolved_in_layer` follow a variable to the expression that it is bound to.
+- A `Form` is one layer's `outputs`, taken apart.
+- `reader.of_layer(form)` gives a layer's systems. Their `names` are those that we know, such as
+  `x86_64-linux`. Their `lists` are expressions such as `import systems`, each paired with the names
+  that it is known to have.
+- A `LayerShell` is one shell, taken apart. It has `tool_lists` such as `packages`, `scripts` such
+  as `shellHook`, environment `variables`, and the `call` of `mkShell` that makes it.
+- A *mark* is a call such as `lib.mkForce` or `lib.mkIf` around a value. `is_property` finds one.
+- For a variable `use`, `use.binder` is the place that defines it, and `use.withs` lists each `with`
+  that it may come from.
 """
 
 from collections.abc import Iterator, Sequence
@@ -41,18 +56,21 @@ from resolvers.syntax.tree import (
 )
 from resolvers.syntax.walk import variables_in
 
+# For each kernel, the attribute of `stdenv.hostPlatform` that tests for it.
 _TESTS = {"linux": "isLinux", "darwin": "isDarwin"}
 
 
 def with_guarded_shells(forms: Sequence[Form], reader: SystemReader) -> list[Form]:
     """Guard the shells of each layer that has one kernel, if it gains another from the merge."""
-    wanted, result = systems_for(forms, reader), []
+    merged_systems, result = systems_for(forms, reader), []
     for form in forms:
-        own, edits = reader.of_layer(form), Edits()
-        kernels = {name.rpartition("-")[2] for name in own.names}
-        is_known = all(names for _, names in own.lists.values())
-        if is_known and len(kernels) == 1 and (kernel := kernels.pop()) in _TESTS:
-            gained = wanted - own
+        own_systems, edits = reader.of_layer(form), Edits()
+        # The kernel is the last part of a system's name, as in `x86_64-linux`.
+        kernels = {name.rpartition("-")[2] for name in own_systems.names}
+        are_lists_known = all(names for _, names in own_systems.lists.values())
+        if are_lists_known and len(kernels) == 1 and (kernel := kernels.pop()) in _TESTS:
+            gained = merged_systems - own_systems
+            # A gained list, such as `import systems`, may hold systems of any kernel.
             if gained.lists or not all(name.endswith(kernel) for name in gained.names):
                 _guard(form, [other for other in forms if other is not form], kernel, edits)
         result.append(edited(form, edits))
@@ -60,19 +78,27 @@ def with_guarded_shells(forms: Sequence[Form], reader: SystemReader) -> list[For
 
 
 def _guard(form: Form, others: Sequence[Form], kernel: str, edits: Edits) -> None:
-    """Make each part of the layer's shells that may name a package conditional on its kernel."""
+    """Make each part of the layer's shells that may name a package conditional on its kernel.
+
+    The changes are added to `edits`. A part stays unguarded if neither it nor the shell's call
+    names a package set, since the test needs one.
+    """
     their_shells = (shell for other in others for shell in shells_of(other))
     contested = {str(variable.name) for shell in their_shells for variable in shell.variables}
     for shell in shells_of(form):
-        for entry, function in _may_fail(shell, contested):
-            if packages := _package_set_in([entry.value, *filter(None, [shell.call])]):
-                test = build.select(packages, "stdenv", "hostPlatform", _TESTS[kernel])
-                guard = build.select(packages, "lib", function)
+        for entry, function_name in _may_fail(shell, contested):
+            places = [entry.value, shell.call] if shell.call else [entry.value]
+            if pkgs := _package_set_in(places):
+                test = build.select(pkgs, "stdenv", "hostPlatform", _TESTS[kernel])
+                guard = build.select(pkgs, "lib", function_name)
                 edits.change_binding(entry, partial(_guarded, guard, test))
 
 
 def _guarded(function: Expr, test: Expr, entry: Binding) -> list[Binding]:
-    """Put the entry's value under the test. A mark such as `mkForce` has to stay outermost."""
+    """Rewrite `name = VALUE;` as `name = FUNCTION TEST VALUE;`, the one binding in the result.
+
+    A mark has to stay outermost, so `mkForce [ a ]` becomes `mkForce (optionals TEST [ a ])`.
+    """
 
     def guard(value: Expr) -> Expr:
         if not is_property(strip_scopes(value)):
@@ -81,6 +107,7 @@ def _guarded(function: Expr, test: Expr, entry: Binding) -> list[Binding]:
         return build.inside_scopes(value, inside_mark)
 
     def inside_mark(mark: Expr) -> Expr:
+        # `mkMerge` takes a list of definitions and not one value, so it is left unguarded.
         if type(mark) is not Apply or callee(mark) == "mkMerge":
             return mark
         return build.rebuilt(mark, arguments=[*mark.arguments[:-1], guard(mark.arguments[-1])])
@@ -91,7 +118,8 @@ def _guarded(function: Expr, test: Expr, entry: Binding) -> list[Binding]:
 def _may_fail(shell: LayerShell, contested: set[str]) -> Iterator[tuple[Binding, str]]:
     """Yield each part of the shell that may name a package, with the function that guards it.
 
-    A variable that another layer sets too is left alone, since an empty one would replace theirs.
+    That function is `optionals` for a list, and `optionalString` for text. `contested` names the
+    environment variables that other layers' shells set too.
     """
     for tools in (*shell.tool_lists, *shell.settings.at("inputsFrom")):
         listed = resolved(tools.value)
@@ -99,21 +127,27 @@ def _may_fail(shell: LayerShell, contested: set[str]) -> Iterator[tuple[Binding,
             _is_portable(item.value) for item in listed.items
         ):
             yield tools, "optionals"
+    # A script that ends with `exec` has to run last, and under a guard a merge could not see that.
     for script in () if shell.ends_with_exec else shell.scripts:
         if type(resolved(script.value)) is Str and _may_name_a_package(script.value):
             yield script, "optionalString"
     for variable in shell.variables:
         name = str(variable.name)
+        # An environment variable has an upper-case name. A value of unknown type is taken for text.
         is_text = name.isupper() and shape_of(variable.value) in (Shape.STRING, Shape.OPAQUE)
-        is_own = name not in contested or variable_named(name)
-        if is_text and is_own and _may_name_a_package(variable.value):
+        # On the other kernel the guard gives "", which would replace another layer's value. That
+        # cannot happen to a search path or to flags, which add up. `variable_named` finds those.
+        may_be_empty = name not in contested or variable_named(name)
+        if is_text and may_be_empty and _may_name_a_package(variable.value):
             yield variable, "optionalString"
 
 
 def _is_portable(tool: Expr) -> bool:
     """Whether the package is a well-known tool that exists on both Linux and macOS."""
     origin = origin_of(tool)
+    # Drop a version from the name, so that `nodejs_22` counts as `nodejs`.
     name = origin.path[-1].rstrip("0123456789_") if origin.path else ""
+    # A call, such as `python3.withPackages f`, may bring in other packages.
     return name in PORTABLE and not origin.is_called
 
 
@@ -126,14 +160,21 @@ def _may_name_a_package(value: Expr) -> bool:
 
 
 def _package_set_in(places: Sequence[Expr]) -> Expr | None:
-    """Find a name for nixpkgs that one of these expressions uses, and does not bind itself."""
+    """Find a variable for nixpkgs that one of these expressions uses, and does not define itself.
+
+    Both `[ pkgs.strace ]` and `with pkgs; [ strace ]` give `pkgs`. The variable has to be defined
+    outside the expression, because the guard will stand around it.
+    """
     for place in places:
         for use in variables_in(place):
-            for name in (use, *(scope.environment for scope in use.withs)):
-                binder = name.binder if type(name) is Var and not name.withs else None
+            # Try the variable itself, and then the set of each `with` that it may come from.
+            for candidate in (use, *(scope.environment for scope in use.withs)):
+                binder = (
+                    candidate.binder if type(candidate) is Var and not candidate.withs else None
+                )
                 is_outside = binder and not place.start <= binder.start < place.end
-                if name and binder and is_outside:
-                    is_passed = binder.name == "pkgs" and not binder.binding
-                    if is_passed or is_native_nixpkgs(name):
-                        return build.without_comments(name)
+                if candidate and binder and is_outside:
+                    is_pkgs_parameter = binder.name == "pkgs" and not binder.binding
+                    if is_pkgs_parameter or is_native_nixpkgs(candidate):
+                        return build.without_comments(candidate)
     return None

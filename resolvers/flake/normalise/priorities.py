@@ -4,6 +4,10 @@ Beside `packages = lib.mkForce { ... };`, the other layers' `packages` have to g
 to that if all layers give their outputs for each system in the same way, or *style*. Between
 styles, as with flake-utils beside flake-parts, it may never compare the two. A `Form` is one
 layer's `outputs`, taken apart.
+
+The *engine* is the general code that merges the layers afterwards. Of two priorities, the lower
+number is the better. An output that a sibling in a `rec` set reads (`is_read`) is never dropped.
+`context.withdraw` records that an output lost, and `edits.remove` takes it out of the text.
 """
 
 from collections.abc import Sequence

@@ -8,6 +8,19 @@ A package stays if its layer's other outputs refer to it. A check always stays, 
 A `Form` is one layer's `outputs`, taken apart. An *entry* is one package, check or app in it. An
 entry is *lost* if another layer's replaces it, and *doubtful* if one in another layer's imported
 file may.
+
+Words used below:
+
+- `Edits` collects changes to a syntax tree, and `edited(form, edits)` returns the layer with those
+  changes made.
+- A binding `is_read` if a variable refers to it, as a sibling in a `rec` set may.
+- A *priority* is the number that `mkForce`, `mkDefault` or a `# merge:` comment gives a value. The
+  lowest number wins.
+- `resolved` and `resolved_in_layer` follow a variable to the expression that it is bound to.
+- A layer *outranks* another if it is stronger, and so wins where priorities are equal.
+- `is_property` recognises a call such as `lib.mkForce x` or `lib.mkIf c x`.
+- `ValueIdentities` tells whether two layers' expressions mean the same value.
+- A *pointer* is a reference such as `self.packages.${system}.default-rust`.
 """
 
 from collections.abc import Callable, Sequence
@@ -50,12 +63,18 @@ from resolvers.syntax.tree import (
 from resolvers.syntax.walk import nodes_in, nodes_of, variables_in
 from resolvers.tools.calls import function_of
 
+# The paths that may stand before an output's name, as `self'` does in `self'.packages.a`.
 _OWN_OUTPUTS = ((), ("self",), ("self'",), ("config",), ("self", "outputs"))
+# The outputs whose entries may be kept under a new name.
 _BUILT = ("packages", "checks")
 
 
 class Mention(NamedTuple):
-    """A reference to one of the flake's own outputs. `at` is the index of the entry's name."""
+    """A reference to one of the flake's own outputs, such as `self.packages.${system}.a`.
+
+    There `output` is "packages" and `name` is "a". `at` is 2, the index of that name among the
+    names that the node selects.
+    """
 
     node: Expr
     output: str
@@ -67,9 +86,12 @@ def keep_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
     """Keep under a new name each check that will lose, and each such package that is in use."""
     if len(forms) < 2:
         return list(forms)
+    # Compare values with each callback's parameters, such as `pkgs`, replaced by what they are
+    # given.
     sections = (section for form in forms for section in form.sections)
     given = {binder: value for section in sections for binder, value in section.given.items()}
     values = ValueIdentities(given, package_set_key)
+    # Gather the definitions of each entry, weakest layer first, and find those that lose.
     candidates: dict[tuple[str, object], list[Binding]] = {}
     for form in weakest_first(forms):
         for output in (*_BUILT, "apps"):
@@ -79,8 +101,9 @@ def keep_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
     for rivals in candidates.values():
         lost.update(entry for entry in rivals if _is_lost(entry, rivals, values))
     doubtful = _may_lose_to_a_file(forms, run) - lost
-    # A priority says that the other check is meant to go.
-    checks = {
+    # A lost check is kept only if all its rivals have one priority. A different priority says that
+    # the user means it to go.
+    kept_checks = {
         check
         for (output, _), rivals in candidates.items()
         if output == "checks" and len(set(map(peek_priority, rivals))) == 1
@@ -88,7 +111,7 @@ def keep_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
     }
     at_risk = {entry.value.source for entry in lost | doubtful}
     return [
-        edited(form, _keeping(form, _mentions(form, lost, checks), lost, doubtful, run))
+        edited(form, _keeping(form, _mentions(form, lost, kept_checks), lost, doubtful, run))
         if form.source in at_risk
         else form
         for form in forms
@@ -104,7 +127,11 @@ def _may_lose_to_a_file(forms: Sequence[Form], run: Run) -> set[Binding]:
 
 
 def _is_lost(entry: Binding, rivals: list[Binding], values: ValueIdentities) -> bool:
-    """Whether another value wins. A placeholder, such as `throw "Name it"`, is there to lose."""
+    """Whether a different value replaces this entry. `rivals` has all definitions, weakest first.
+
+    An entry does not count if it merges with the winner, has a call such as `mkDefault`, or is a
+    placeholder such as `throw "Name it"`. The last two are there to be replaced.
+    """
     winner, value = min(reversed(rivals), key=peek_priority), resolved_in_layer(entry.value)
     if winner is entry or is_property(entry.value):
         return False
@@ -114,7 +141,7 @@ def _is_lost(entry: Binding, rivals: list[Binding], values: ValueIdentities) -> 
     if len(calls) == 2 and all(origin_of(call).ends_in("build", "check") for call in calls):
         return False  # both check the one treefmt
     if len(calls) == 2 and any(map(imported_file, calls)):
-        return False  # in house style, the file is what merges
+        return False  # it imports a file such as `nix/packages.nix`, which is itself merged
     is_placeholder = any(is_global(use, "abort", "throw") for use in variables_in(value))
     return not is_placeholder and not values.same(winner.value, entry.value)
 
@@ -122,19 +149,25 @@ def _is_lost(entry: Binding, rivals: list[Binding], values: ValueIdentities) -> 
 def _keeping(
     form: Form, mentions: list[Mention], lost: set[Binding], doubtful: set[Binding], run: Run
 ) -> Edits:
-    """Give each entry that loses, or may, a second name, and point its mentions at that name."""
+    """Give each mentioned entry that loses, or may, a second name, and point its mentions at it.
+
+    Return those edits, and warn of each new name. A lost entry is copied to the new name. A
+    doubtful one moves there, and its old name becomes a pointer, in case no file replaces it.
+    """
     edits, at_risk = Edits(), lost | doubtful
-    kept: dict[Binding, str] = {}
+    new_names: dict[Binding, str] = {}
     for mention in mentions:
         entries = {entry.name: entry for entry in form.entries(mention.output).bindings}
+        # Find what the mention needs. A use of a whole output needs each lost entry of it. A use of
+        # one entry needs the entry at the end of its chain of aliases.
         if mention.name is None:
-            chain = wanted = [entry for entry in entries.values() if entry in lost]
+            chain = targets = [entry for entry in entries.values() if entry in lost]
         else:
             chain = _aliased_by(entries.get(mention.name), entries)
-            wanted = chain[-1:] if not at_risk.isdisjoint(chain) else []
-        for entry in (candidate for candidate in wanted if isinstance(candidate.name, str)):
-            if entry in at_risk and entry not in kept:
-                name = kept[entry] = run.fresh_name(str(entry.name), form.source)
+            targets = chain[-1:] if not at_risk.isdisjoint(chain) else []
+        for entry in (candidate for candidate in targets if isinstance(candidate.name, str)):
+            if entry in at_risk and entry not in new_names:
+                name = new_names[entry] = run.fresh_name(str(entry.name), form.source)
                 pointer = None if entry in lost else _pointer(name, mention, form, run)
                 edits.change_binding(
                     entry, partial(_with_second_name, name, pointer, mention.output)
@@ -148,12 +181,13 @@ def _keeping(
                     "replaces" if entry in lost else "may replace",
                 )
             if type(mention.node) is Var and mention.name:  # a sibling in a `rec` set
-                if pointer := _pointer(kept.get(entry, str(entry.name)), mention, form, run):
+                if pointer := _pointer(new_names.get(entry, str(entry.name)), mention, form, run):
                     edits.replace(mention.node, pointer)
             elif mention.name:
-                renamed = partial(renamed_mention, kept.get(entry, str(entry.name)), mention)
-                if listed := lost.isdisjoint(chain) and _list_with(mention.node, form):
-                    edits.change(listed, partial(_with_both, mention.node, renamed))
+                renamed = partial(renamed_mention, new_names.get(entry, str(entry.name)), mention)
+                # In a list such as `inputsFrom`, a doubtful entry is named in both ways.
+                if enclosing_list := lost.isdisjoint(chain) and _list_with(mention.node, form):
+                    edits.change(enclosing_list, partial(_with_both, mention.node, renamed))
                 else:
                     edits.change(mention.node, renamed)
     return edits
@@ -226,34 +260,40 @@ def _mentions(form: Form, lost: set[Binding], kept_checks: set[Binding]) -> list
     """Find where the outputs that stay refer to the flake's own packages and checks.
 
     That may be through a `let` binding, or through a replaced package that stays for their sake.
+
+    So this searches the outputs, and then each binding that they reach. If there are `kept_checks`,
+    the result starts with a made-up mention of all `checks`, so that each gets a new name.
     """
     checks = [check for check in form.entries("checks").bindings if check in kept_checks]
     mentions = [Mention(check.value, "checks") for check in checks[:1]]
-    gone = {node for entry in lost.difference(checks) for node in nodes_in(entry.value)}
+    # The code of a lost entry is skipped, until something that stays turns out to use it.
+    skipped = {node for entry in lost.difference(checks) for node in nodes_in(entry.value)}
     outputs = (*form.outputs.bindings, *form.plain)
-    waiting = [output.value for output in outputs if not is_alias(output)]
+    to_search = [output.value for output in outputs if not is_alias(output)]
     packages = lost.intersection(form.entries("packages").bindings)
-    siblings = {package.binder for package in packages if package.binder}
+    # In a `rec` set, a plain variable can mention a lost package.
+    rec_names = {package.binder for package in packages if package.binder}
     seen: set[Binding] = set()
-    while waiting:
-        bases: set[Expr] = set()
-        for node in (node for node in nodes_in(waiting.pop()) if node not in gone):
-            mention = None if node in bases else mention_of(node)
-            if type(node) is Var and node.binder in siblings:
+    while to_search:
+        # The left part of a mention must not count as a second mention, of the whole output.
+        inside_a_mention: set[Expr] = set()
+        for node in (node for node in nodes_in(to_search.pop()) if node not in skipped):
+            mention = None if node in inside_a_mention else mention_of(node)
+            if type(node) is Var and node.binder in rec_names:
                 mention = Mention(node, "packages", node.name)
             reached = []
             if mention:
                 mentions.append(mention)
-                bases.add(node.base if isinstance(node, Select) else node)
+                inside_a_mention.add(node.base if isinstance(node, Select) else node)
                 entries = lost.intersection(form.entries(mention.output).bindings)
                 reached = [entry for entry in entries if mention.name in (None, entry.name)]
-            elif type(node) is Var and node not in bases and node.binder:
+            elif type(node) is Var and node not in inside_a_mention and node.binder:
                 held = node.binder.binding if node.binder.role is Role.LET else None
                 reached = [held] if held else []
             for binding in (binding for binding in reached if binding not in seen):
                 seen.add(binding)
-                gone.difference_update(nodes_in(binding.value) if binding in lost else ())
-                waiting.append(binding.value)
+                skipped.difference_update(nodes_in(binding.value) if binding in lost else ())
+                to_search.append(binding.value)
     return list({mention.node: mention for mention in mentions}.values())
 
 
@@ -264,12 +304,19 @@ def _path_to(base: Expr) -> Sequence[str]:
 
 
 def mention_of(node: Expr, outputs: Sequence[str] = _BUILT) -> Mention | None:
-    """Recognise a reference to the flake's own outputs, through `self` or its like."""
+    """Recognise a reference to the flake's own outputs, through `self` or its like.
+
+    `self.packages.${system}.a`, `self'.packages.a` and `config.packages.a` all mention the entry
+    `a` of `packages`. So does `packages.a`, if the layer binds `packages`. Only these `outputs`
+    count.
+    """
     if not isinstance(node, Select):
         return None
     base = node.base
     is_output = type(base) is Var and base.name in outputs and base.binder and base.binder.binding
     start = [base.name] if type(base) is Var and is_output else _path_to(base)
+    # Spell out the whole path, less its systems. Each name is paired with its index in
+    # `node.names`, or with -1 if it comes from the base, where it cannot be rewritten.
     path = [(-1, name) for name in start if not is_system(name)]
     path += [
         (at, step)
@@ -279,6 +326,7 @@ def mention_of(node: Expr, outputs: Sequence[str] = _BUILT) -> Mention | None:
     for index, (at, output) in enumerate(path):
         if tuple(name for _, name in path[:index]) not in _OWN_OUTPUTS:
             return None
+        # `defaultPackage.${system}` is an old name for `packages.${system}.default`.
         if OLD_PER_SYSTEM.get(output) in outputs and 0 <= at < len(node.names) - 1:
             return Mention(node, OLD_PER_SYSTEM[output], "default", at)
         if output in outputs:

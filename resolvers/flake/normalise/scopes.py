@@ -7,6 +7,11 @@ Outside its callback, code no longer sees the callback's parameters. They become
 A `Section` is the outputs that a layer gives for each system, in one scope. Its `given` has the
 value of each parameter, with None for the system. A `Binder` is the place that defines a name.
 Binders that are *linked* print as one name.
+
+A binder's `symbol` stands for all that are linked to it. Its `role` says whether it is a parameter
+or a `let` binding, `binding` is that binding, and `holder` is the set that it is a field of, if
+any. `section.loop` is the call that runs the callback, and `loop.passed` has the callback's
+arguments. A binding `is_read` if a variable refers to it, as a sibling in a `rec` set may.
 """
 
 from collections.abc import Iterable, Sequence
@@ -41,6 +46,7 @@ _SYSTEM_OF_PACKAGES = ("stdenv", "hostPlatform", "system")
 
 def system_in(section: Section) -> Expr | None:
     """Build an expression for the current system, from a parameter of the section or its `pkgs`."""
+    # The parameters inside the looping function itself cannot be seen from the callback.
     outside = section.loop.given if section.loop else {}
     given = {binder: value for binder, value in section.given.items() if binder not in outside}
     for binder, value in given.items():
@@ -66,7 +72,11 @@ def _named(binder: Binder, name: str) -> Var:
 
 
 def make_one(binders: Iterable[Binder], parameter: Binder) -> None:
-    """Make every use of these binders, be they parameters or `let` bindings, use `parameter`."""
+    """Make every use of these binders, be they parameters or `let` bindings, use `parameter`.
+
+    This changes the binders in place. Each forgets its `let` binding, so that nothing looks its old
+    value up, and all then print under the parameter's name.
+    """
     binders = list(binders)
     for binder in binders:
         if binder.symbol is not parameter.symbol:
@@ -83,6 +93,8 @@ def given_as_bindings(section: Section, system: Binder) -> list[Binding]:
     """
     make_one((binder for binder, value in section.given.items() if value is None), system)
     bindings = list(section.loop.let_bindings) if section.loop else []
+    # If the loop passes a `rec` set, its fields may use each other. Each one that is needed becomes
+    # a `let` binding too. `fields` finds such a field by its value.
     fields: dict[Expr, Binding] = {}
     for literal in map(resolved_in_layer, section.loop.passed if section.loop else ()):
         if type(literal) is SetLit and literal.scope:
@@ -92,6 +104,7 @@ def given_as_bindings(section: Section, system: Binder) -> list[Binding]:
         for value, field in fields.items()
         if field.is_read or value in section.given.values()
     ]
+    # Bind each parameter that is used. Where that would give `pkgs = pkgs;`, link the two instead.
     for binder, value in section.given.items():
         if value is None or not binder.uses:
             continue
@@ -122,6 +135,10 @@ def flattened(body: Expr, system: Binder, run: Run) -> tuple[list[Binding], list
     """Split a set of outputs into its `let` bindings, and outputs that can each be moved alone.
 
     An output that its siblings read, as in a `rec` set, is read from `self` instead.
+
+        let a = 1; in rec { packages = P; checks = packages; }
+
+    gives the bindings `a = 1;` and `packages = self.packages.${system};`, and the two outputs.
     """
     bindings: list[Binding] = []
     outputs: list[Binding] = []
@@ -141,19 +158,25 @@ def flattened(body: Expr, system: Binder, run: Run) -> tuple[list[Binding], list
                 take_apart(operand, around)
 
     take_apart(body, ())
+    # In `let checks = X; in { inherit checks; }`, the value X moves into the output. Other code
+    # that used the name, or that read an output as a `rec` sibling, then gets it from `self`.
     for at, output in enumerate(outputs):
         value = strip_parens(output.value)
-        held = value.binder.binding if type(value) is Var and value.binder else None
-        is_exported = held in bindings and held is not None and held.name == output.name
+        let_binding = value.binder.binding if type(value) is Var and value.binder else None
+        is_exported = (
+            let_binding in bindings and let_binding is not None and let_binding.name == output.name
+        )
         outputs[at] = replace(output, binder=None)
-        if held and is_exported:
-            bindings.remove(held)
-            notes = held.notes if held.notes.has_comments else output.notes
-            outputs[at] = replace(held, binder=None, notes=notes)
-        merged = build.select(run.need("self", Role.ARGUMENT), output.name, build.splice(system))
-        for binder in filter(None, [output.binder, held.binder if held and is_exported else None]):
+        if let_binding and is_exported:
+            bindings.remove(let_binding)
+            notes = let_binding.notes if let_binding.notes.has_comments else output.notes
+            outputs[at] = replace(let_binding, binder=None, notes=notes)
+        from_self = build.select(run.need("self", Role.ARGUMENT), output.name, build.splice(system))
+        for binder in filter(
+            None, [output.binder, let_binding.binder if let_binding and is_exported else None]
+        ):
             if binder.uses:
-                bindings.append(build.let_binding(str(output.name), merged, binder))
+                bindings.append(build.let_binding(str(output.name), from_self, binder))
     return bindings, outputs
 
 

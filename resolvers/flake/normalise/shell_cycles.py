@@ -21,9 +21,9 @@ from resolvers.syntax.walk import nodes_in
 class _Use(NamedTuple):
     """A reference from one of a layer's shells to another."""
 
-    user: Name
-    node: Expr
-    used: Binding
+    user: Name  # the name of the shell that has the reference
+    node: Expr  # the reference, such as `self.devShells.${system}.ci`
+    used: Binding  # the shell that it refers to
 
 
 def without_shell_cycles(forms: Sequence[Form]) -> list[Form]:
@@ -32,6 +32,7 @@ def without_shell_cycles(forms: Sequence[Form]) -> list[Form]:
     graph: dict[Name, set[Name]] = {}
     for use in (reference for own in uses.values() for reference in own):
         graph.setdefault(use.user, set()).add(use.used.name)
+    # Merging can make a new cycle only if at least two layers have such references.
     if sum(map(bool, uses.values())) < 2 or not _has_a_cycle(graph):
         return list(forms)
     result = []
@@ -49,6 +50,8 @@ def _uses(form: Form) -> Iterator[_Use]:
     for shell in shells.values() if len(shells) > 1 else ():
         for node in nodes_in(shell.value):
             mention = mention_of(node, ("devShells",))
+            # `mention.at` is the index of the shell's name in the selection. If more names follow,
+            # as in `.ci.shellHook`, only a part of the shell is used.
             is_whole = mention and isinstance(node, Select) and mention.at == len(node.names) - 1
             used = shells.get(mention.name or "") if mention and is_whole else None
             if type(node) is Var and node.binder and node.binder.binding in shells.values():

@@ -7,6 +7,19 @@ Beside a layer for `[ "aarch64-darwin" ]`,
 Under `add`, the existing project *wins*: its systems stay, and the template takes them. A `Form` is
 one layer's `outputs`, taken apart. A *loop* is a call that runs a callback for each system, such as
 `forAllSystems (pkgs: ...)`.
+
+Words used below:
+
+- `form.module` describes the layer's call of flake-parts' `mkFlake`. It is None if the layer does
+  not use flake-parts.
+- `Edits` collects changes to a syntax tree, and `edited(form, edits)` returns the layer with those
+  changes made.
+- `resolved` and `resolved_in_layer` follow a variable to the expression that it is bound to.
+- `form.sections` has the layer's outputs for each system, with their list in `section.systems`. A
+  *table* is a `let` binding or a set with a value for each system, such as `pkgsFor`.
+- A `Source` is one layer. Its `policy.wins` is set for the project that wins, and
+  `policy.keeps_text` for a layer whose text should change least.
+- For a variable `use`, `use.selected` is the path after it. A step such as `${system}` is no `str`.
 """
 
 from collections.abc import Hashable, Sequence
@@ -31,6 +44,7 @@ from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Apply, Expr, Item, ListLit, SetLit, Source, last_name
 
+# The one key in `Systems.lists` for both ways to list all systems of nixpkgs.
 _OF_NIXPKGS = "all that nixpkgs exposes"
 
 
@@ -39,7 +53,9 @@ class Systems:
     """A set of systems: those that we know by name, and expressions that may list others."""
 
     names: frozenset[str]
-    lists: dict[Hashable, tuple[Expr, frozenset[str]]]  # each with the names that it surely has
+    # Expressions such as `import systems`, each paired with the names that it surely has. The key
+    # is equal for equal expressions.
+    lists: dict[Hashable, tuple[Expr, frozenset[str]]]
 
     def __bool__(self) -> bool:
         return bool(self.names or self.lists)
@@ -88,6 +104,7 @@ class SystemReader:
         return found
 
     def _read_operand(self, listed: Expr, sources: Sequence[Source]) -> Systems:
+        """Read one list. Unless its names say it all, the expression is kept in `lists` too."""
         if (names := self._names(listed, sources)) is not None:
             # A list from an input stays a reference, since a flake's user may point it elsewhere.
             is_chosen = type(resolved(listed)) is not ListLit and names != DEFAULT_SYSTEMS
@@ -111,9 +128,11 @@ class SystemReader:
             return self._listed_by(sources, str(path[0])) if len(path) == 1 else None
         if last_name(listed) != "defaultSystems":
             return None
-        own = str((from_inputs(listed) or [""])[0]), "inputs", "systems"
-        is_redirected = any(self._inputs[source].at(*own) for source in sources)
-        return self._listed_by(sources, *own) if is_redirected else DEFAULT_SYSTEMS
+        # flake-utils takes `defaultSystems` from its own input `systems`, which a layer may
+        # redirect.
+        systems_input = str((from_inputs(listed) or [""])[0]), "inputs", "systems"
+        is_redirected = any(self._inputs[source].at(*systems_input) for source in sources)
+        return self._listed_by(sources, *systems_input) if is_redirected else DEFAULT_SYSTEMS
 
     def _listed_by(self, sources: Sequence[Source], *path: str) -> frozenset[str] | None:
         """Name the systems that an input lists, as the strongest of these layers declares it."""
@@ -147,6 +166,7 @@ def can_run_on(form: Form, wanted: Systems, reader: SystemReader) -> bool:
     gained = wanted - reader.of_layer(form)
     if not (gained and form.sections):
         return True
+    # Find the sets that the layer looks up by a computed name, as in `hashes.${system}`.
     tables = (
         resolved(use)
         for use in form.source.variables
@@ -157,6 +177,8 @@ def can_run_on(form: Form, wanted: Systems, reader: SystemReader) -> bool:
         for table in tables
     ):
         return False  # it looks its system up in a table that has only some
+    # A list such as `allSystems` has systems that nixpkgs lacks, where evaluating `pkgs` fails.
+    # That is harmless only if this layer is lazy, and the list's layer has the same limit itself.
     beyond = [
         listed
         for listed, _ in gained.lists.values()
@@ -166,6 +188,7 @@ def can_run_on(form: Form, wanted: Systems, reader: SystemReader) -> bool:
         return False
     if gained.lists and not form.sections[0].style.has_a_loop and _names_an_inputs_system(form):
         return False  # few inputs have outputs for more than the default systems
+    # An output that stands outside the loops gains no systems, so a lookup in it could fail.
     return not any(_reads_by_system(form, name) for name in form.plain_names)
 
 
@@ -173,6 +196,8 @@ def _is_lazy(form: Form) -> bool:
     """Whether the layer's code runs only for the system that is asked for.
 
     A loop needs the names of the outputs on every system, and flake-parts needs each `formatter`.
+
+    So it is lazy if the text shows those names, and there is no `formatter`.
     """
     return form.outputs.complete and "formatter" not in form.outputs.names
 
@@ -227,18 +252,21 @@ def _widening(form: Form, wanted: Systems, reader: SystemReader, run: Run) -> Ed
         *(section.loop for section in form.sections if section.loop),
         *tables_in(form).values(),
     ]
+    # Map each node to edit to its list. For `eachDefaultSystem`, that node is the function's name.
     lists = {loop.named_by or loop.systems: loop.systems for loop in loops}
     if form.module and (own := form.sections[0].systems):
         lists[resolved_in_layer(own)] = resolved_in_layer(own)
-    has_owner = run.sources[0].policy.wins
+    project_wins = run.sources[0].policy.wins
     for node, listed in lists.items():
         present = reader.once_merged(listed)
-        gives_way = has_owner and not form.source.policy.keeps_text and bool(present - wanted)
-        if _has_all_of_nixpkgs(listed) or not wanted or not (gives_way or wanted - present):
+        # A template loses the systems that the winning project does not have.
+        must_shrink = project_wins and not form.source.policy.keeps_text and bool(present - wanted)
+        if _has_all_of_nixpkgs(listed) or not wanted or not (must_shrink or wanted - present):
             continue
-        covers = any(known >= present.names for _, known in (wanted - present).lists.values())
-        is_replaced = gives_way or (
-            covers and not present.lists and not form.source.policy.keeps_text
+        # If a gained list already has all of these names, it replaces them, and is not appended.
+        is_covered = any(known >= present.names for _, known in (wanted - present).lists.values())
+        is_replaced = must_shrink or (
+            is_covered and not present.lists and not form.source.policy.keeps_text
         )
         new = list_of(wanted, listed) if is_replaced else _extended(listed, wanted - present)
         edits.replace(node, new if node is listed else on_systems(node, new))

@@ -3,6 +3,22 @@
 A *style* is a way to give outputs for each system, such as `eachDefaultSystem (system: ...)`. The
 *host* is the layer whose style the merged flake gets. The others are *guests*: their outputs are
 taken out of their own style and written in the host's.
+
+For example, the layer
+
+    let pkgsFor = ...; in
+    eachDefaultSystem (system: { packages = ...; }) // { overlays = ...; }
+
+is read as a `Form` with the `let` in `scopes`, one `Section` that has `packages`, and the *plain*
+output `overlays`. The call of `eachDefaultSystem` is a *loop*: it runs a callback for each system.
+
+Words used below:
+
+- The *engine* is the general code that merges the layers' values afterwards, attribute by
+  attribute. A `Definition` is the value that one layer gives it for one attribute.
+- `Entries` is a list of a set's attributes. It is `complete` if the text shows all of them.
+- A `Binding` is one `name = value;`, and a `Binder` is the place that defines a variable.
+- A `Run` holds what belongs to one whole merge, and a `Context` is the attribute being merged.
 """
 
 from __future__ import annotations
@@ -37,11 +53,11 @@ class Section:
     """Outputs that a layer gives for each of some systems, in one scope."""
 
     style: OutputStyle
-    systems: Expr | None
+    systems: Expr | None  # the list of systems; None if a flake-parts layer shows none
     body: Expr  # what is given for one system: a set of outputs, or the value of `entry`
     outputs: Entries  # each with its value for one system
-    given: Given  # the parameters that `body` can see
-    loop: Loop | None = None
+    given: Given  # the value of each parameter that `body` can see, with None for the system
+    loop: Loop | None = None  # None for flake-parts, and where one system is spelled out
     entry: Binding | None = None  # the output that it is the value of, if each stands on its own
 
 
@@ -49,27 +65,27 @@ class Section:
 class Module:
     """The argument of flake-parts' `mkFlake`."""
 
-    call: Apply
-    settings: Entries
-    imports: Sequence[Expr]
-    per_system: Lambda | None
-    is_complete: bool  # all that it defines is in sight, but for what it imports
+    call: Apply  # the whole `mkFlake { inherit inputs; } MODULE`
+    settings: Entries  # the module's attributes, such as `systems` and `perSystem`
+    imports: Sequence[Expr]  # the items of `imports`, or its whole value if that is no list
+    per_system: Lambda | None  # the value of `perSystem`, if it is a function
+    is_complete: bool  # the text shows all that it defines, apart from what it imports
 
 
 @dataclass(slots=True, eq=False, repr=False)
 class Form:
     """One layer's outputs, taken apart. Its nodes are those of `value`."""
 
-    definition: Definition
-    value: Expr
+    definition: Definition  # the layer's outputs, as the engine will get them
+    value: Expr  # the expression that was read, which may be an edited copy of the definition's
     scopes: Sequence[EnclosingScope]  # the `let`, `with` and `assert` around all outputs
     literals: Sequence[SetLit]  # the sets of outputs that stand outside any loop
     plain: Sequence[Binding]  # the outputs that are in no section
     sections: Sequence[Section]  # all of one style, and for the same systems
-    other_loops: Sequence[Section]  # of several that each make a set of outputs, all but the first
-    module: Module | None
-    is_opaque: bool  # it may give outputs that are not in sight
-    styles: Sequence[OutputStyle]  # those that it was read with
+    other_loops: Sequence[Section]  # in `eachSystem a f // eachSystem b g`, all but the first loop
+    module: Module | None  # None unless the layer uses flake-parts
+    is_opaque: bool  # it may give outputs that the text does not show, as an import does
+    styles: Sequence[OutputStyle]  # the styles that were tried, kept to read it again after an edit
 
     @property
     def source(self) -> Source:
@@ -84,7 +100,11 @@ class Form:
         return ScopedDefinition(self.definition, list(self.scopes)).bindings
 
     def reads(self, output: str) -> bool:
-        """Whether the layer takes one of the flake's outputs from `self`, or its like."""
+        """Whether the layer reads this output of its own flake, as in `self.packages`.
+
+        That may also be through `inputs.self`, or through `self'` or `config` of flake-parts.
+        """
+        # `selected` is the path after a variable. The output is second in `inputs.self.packages`.
         uses = (use for use in self.source.variables if output in use.selected[:2])
         origins = (origin_of(use) for use in uses)
         return any(
@@ -98,6 +118,7 @@ class Form:
 
     @property
     def plain_names(self) -> set[str]:
+        """The names of the outputs that are in none of the `sections`."""
         others = [section.outputs for section in self.other_loops]
         return together([Entries(list(self.plain), True), *others]).names
 
@@ -110,10 +131,15 @@ class Form:
         return [*self.outputs.at(name), *(output for output in self.plain if output.name == name)]
 
     def entries(self, output: str) -> Entries:
-        """What an output such as `packages` or `overlays` holds, on any system."""
+        """What an output such as `packages` or `overlays` holds, on any system.
+
+        For `packages.x86_64-linux.a` and for `packages = forAllSystems (_: { a = ...; })` in a
+        section, that is `a`.
+        """
         values = [binding.value for binding in self.outputs.at(output)]
         for binding in (candidate for candidate in self.plain if candidate.name == output):
             by_system = entries_of(binding.value)
+            # A plain output such as `packages` has the systems as its keys, so look one level down.
             is_spelled_out = output in PER_SYSTEM and by_system.complete
             values += (
                 [entry.value for entry in by_system.bindings] if is_spelled_out else [binding.value]
@@ -126,15 +152,15 @@ class OperandForm(NamedTuple):
 
     section: Section
     operands: list[Entries]  # the sets of outputs that it joins
-    plain: Sequence[Binding] = ()
+    plain: Sequence[Binding] = ()  # the outputs under the option `flake` of flake-parts
     module: Module | None = None
 
 
 class Guest(NamedTuple):
     """A layer in no style: its outputs for one system, and what stands around those."""
 
-    body: Expr
-    scopes: Sequence[EnclosingScope]
+    body: Expr  # the set of outputs for one system, inside any `let` that depends on the system
+    scopes: Sequence[EnclosingScope]  # the `let`, `with` and `assert` around all outputs
     plain: Sequence[Expr] = ()  # further sets of outputs that are not for a system
 
 
@@ -158,23 +184,25 @@ class Ready:
 
     forms: list[Form]
     at: int  # the index of the host
-    guests: Sequence[int]
+    guests: Sequence[int]  # the indexes of the guests
     systems: Expr | None  # the list of all systems, if any layer names some
-    kept_systems: Expr | None  # a name for that list, if the kept layer is a guest and binds it
+    # The variable that names that list in a guest whose text should change least, such as an
+    # existing project. It is only set if the host uses flake-parts.
+    kept_systems: Expr | None
 
 
 class OutputStyle(ABC):
     """A way in which a flake gives an output for each system. Each file of `styles/` has one."""
 
-    has_a_loop = True  # its code does not know which system it is for
-    has_separate_outputs = False  # each output stands on its own, with room for tables between them
+    has_a_loop = True  # false only for the style that spells out one system
+    has_separate_outputs = False  # each output has its own systems: `packages = forAllSystems ...;`
 
     @property
     def has_a_loop_per_output(self) -> bool:
         return self.has_a_loop and self.has_separate_outputs
 
     def loop_in(self, expr: Expr) -> Loop | None:
-        """Read a loop of this style around all outputs. The engine blends their callbacks."""
+        """Return the loop that the expression is, if it is in this style and gives all outputs."""
         return None
 
     def read_operand(self, expr: Expr) -> OperandForm | None:
@@ -186,9 +214,11 @@ class OutputStyle(ABC):
         return []
 
     def has_to_move(self, form: Form, hosting: Hosting) -> bool:
+        """Whether a layer of this style has to be rewritten in the style of the hosting's host."""
         return True
 
     def can_move(self, form: Form) -> bool:
+        """Whether a layer of this style would still work if it were rewritten in another."""
         return not form.other_loops
 
     @abstractmethod

@@ -3,6 +3,15 @@
     eachDefaultSystem (system: { packages = ...; }) // { overlays = ...; }
 
 gives a `Form` with one section, which has `packages`, and the plain output `overlays`.
+
+Words used below:
+
+- A `Form` is one layer's `outputs`, taken apart. It is *opaque* if the text does not show them all.
+- A *style* is a way to give outputs for each system, such as flake-utils or flake-parts.
+- A `Section` holds outputs that are given for each system. All others are *plain*.
+- A `Loop` is a call that runs a callback for each system. `loop.parameters` has the callback's
+  function for each argument, and `loop.passed` has those arguments.
+- A *table* is a `let` binding whose value is a loop, such as `pkgsFor = forAllSystems (...)`.
 """
 
 from collections.abc import Collection, Hashable, Sequence
@@ -27,7 +36,9 @@ from resolvers.syntax.tree import (
     strip_parens,
 )
 
-_MOST_VARIABLES = 16  # bindings may form a cycle
+# Limits how many variables are followed in a row, since bindings may form a cycle. It is halved at
+# each one, which allows five.
+_VARIABLE_BUDGET = 16
 
 
 def read_form(
@@ -42,13 +53,25 @@ def read_form(
     is_opaque = reader.is_opaque or len(names) > len(set(names))  # `//` hides an output
     plain = [entry for literal in reader.literals for entry in literal.fields.values()]
     sections, others = reader.sections[:1], reader.sections[1:]
+    # With no call around all outputs, take the first style that recognises single outputs, such as
+    # `packages = forAllSystems (...);`.
     if not (sections or is_opaque):
         sections = next(filter(None, (style.read_outputs(plain) for style in styles)), [])
     plain = [
         binding for binding in plain if all(binding is not section.entry for section in sections)
     ]
-    found = reader.scopes, reader.literals, plain + reader.plain, sections, others, reader.module
-    return Form(definition, value, *found, is_opaque, styles)
+    return Form(
+        definition,
+        value,
+        scopes=reader.scopes,
+        literals=reader.literals,
+        plain=plain + reader.plain,
+        sections=sections,
+        other_loops=others,
+        module=reader.module,
+        is_opaque=is_opaque,
+        styles=styles,
+    )
 
 
 def edited(form: Form, edits: Edits) -> Form:
@@ -57,7 +80,7 @@ def edited(form: Form, edits: Edits) -> Form:
 
 
 def with_value(form: Form, value: Expr) -> Form:
-    """Read the outputs that have been made of the layer's."""
+    """Read `value`, a rewritten version of the layer's outputs, into a new form."""
     return read_form(form.definition, form.styles, value)
 
 
@@ -81,9 +104,14 @@ def section_of(style: OutputStyle, loop: Loop, entry: Binding) -> Section:
 
 
 def given_by(loop: Loop) -> Given:
-    """The value of each parameter that the loop's body can see."""
+    """Map each parameter that the loop's body can see to its value, with None for the system.
+
+    If `{ pkgs, system }: ...` is passed `{ pkgs = P; inherit system; }`, then `pkgs` maps to P. If
+    it is passed a computed set S, then `pkgs` maps to `S.pkgs`.
+    """
     given = dict(loop.given)
     for function, passed in zip(loop.parameters, loop.passed, strict=True):
+        # `whole` is the `args` of `args: ...` or of `{ ... }@args: ...`.
         if function.whole.name:
             given[function.whole] = None if loop.is_system(passed) else passed
         literal = resolved_in_layer(passed)
@@ -109,21 +137,23 @@ class _LayerReader:
         self.operands: list[Entries] = []  # the outputs that each gives
         self.is_opaque = False
 
-    def read(self, expr: Expr, variables: int = _MOST_VARIABLES) -> None:
+    def read(self, expr: Expr, budget: int = _VARIABLE_BUDGET) -> None:
+        """Note what the expression gives, going into scopes, `//` chains and variables."""
         expr = strip_parens(expr)
         if isinstance(expr, EnclosingScope):
             self.scopes.append(expr)
-            self.read(expr.body, variables)
+            self.read(expr.body, budget)
         elif joined_sets(expr)[1:]:
             for operand in joined_sets(expr):
-                self.read(operand, variables)
-        elif variables and (binding := binding_of(expr)):
-            self.read(binding.value, variables // 2)
+                self.read(operand, budget)
+        elif budget and (binding := binding_of(expr)):
+            self.read(binding.value, budget // 2)
         elif type(expr) is SetLit:
             self.literals.append(expr)
             self.operands.append(entries_of(expr))
         else:
             found = next(filter(None, (style.read_operand(expr) for style in self._styles)), None)
+            # No style knows the operand, or it is a `mkFlake` that follows another section.
             if found is None or (found.module and self.sections):
                 self.is_opaque = True
                 return
@@ -142,6 +172,8 @@ def outline_of(systems: Expr | None) -> Hashable:
     """Make a key that is equal for two lists of one layer that name the same systems."""
     lists = chain_operands(systems, "++") if systems else []
     return frozenset(
+        # An item is known by its text, else by its path such as `system.x86_64-linux`, else by its
+        # node. An operand that is no written list counts as one item.
         constant(item.value) or origin_of(item.value).path or build.as_read(item.value)
         for part in map(resolved_in_layer, lists)
         for item in (part if type(part) is ListLit else build.list_of(part, [part])).items

@@ -6,6 +6,15 @@ arguments, and look at the result:
 
     { SYSTEM = result; }                   as `genAttrs` gives: the callback makes one output
     { OUTPUT.SYSTEM = result.OUTPUT; }     as `eachSystem` gives: it makes a set of outputs
+
+Words used below:
+
+- A `Binder` is the place that defines a variable: a parameter, or a name in a `let` or `rec` set.
+  Binders that are *linked* print as one name, and share one `symbol`.
+- The `Probe` is the small evaluator that does this run. `probe.systems` is the list that it
+  replaced by the markers, and `probe.spend()` counts a step, so that a run cannot go on forever.
+- A `Thunk` is a value that is evaluated when `probe.force` asks for it. It has the `expr` that it
+  comes from, if any, and the `environment` of that expression's variables.
 """
 
 from collections.abc import Sequence
@@ -35,17 +44,22 @@ Given = dict[Binder, Expr | None]
 
 @dataclass(slots=True, eq=False, repr=False)
 class Loop:
-    """A call of a per-system function, and what it does."""
+    """A call of a per-system function, and what it does.
+
+    The examples are for `forAll (pkgs: BODY)`, where
+
+        forAll = f: genAttrs systems (system: f nixpkgs.legacyPackages.${system});
+    """
 
     call: Apply
     callback_at: int  # which of the call's arguments the callback is
     makes_all_outputs: bool  # the callback gives a set of outputs, not the value of one
-    systems: Expr
+    systems: Expr  # the list that it runs over
     named_by: Expr | None  # the `eachDefaultSystem` that implies `systems`, if one does
     parameters: Sequence[Lambda]  # the callback: a function for each argument that it takes
-    passed: Sequence[Expr]  # those arguments
-    given: Given  # the parameters inside the per-system function that `passed` needs
-    let_bindings: Sequence[Binding]  # and the bindings there that it needs
+    passed: Sequence[Expr]  # those arguments: `nixpkgs.legacyPackages.${system}`
+    given: Given  # the parameters inside `forAll` that `passed` uses: `system`
+    let_bindings: Sequence[Binding]  # the `let` bindings inside `forAll` that `passed` uses
 
     @property
     def body(self) -> Expr:
@@ -74,12 +88,12 @@ class Loop:
     def with_callback(self, callback: Expr, like: Expr | None = None) -> Apply:
         """The same loop, around another callback."""
         head = [build.without_comments(word) for word in (self.call.function, *self.call.arguments)]
-        head[self.callback_at + 1] = callback
+        head[self.callback_at + 1] = callback  # the function itself is at index 0
         return build.call(*head, like=like or callback)
 
 
 def loop_of(expr: Expr) -> Loop | None:
-    """The loop that the expression is, if it is one with a callback in sight."""
+    """Return the loop that the expression is, or None. Its callback must be a written function."""
     if type(expr) is not Apply:
         return None
     for at in reversed(range(len(expr.arguments))):
@@ -92,7 +106,12 @@ def loop_of(expr: Expr) -> Loop | None:
 
 
 def loop_calls(result: Schema) -> tuple[Call, Call]:
-    """How the engine merges loops that each make one output: their callbacks' results merge."""
+    """Describe to the merge engine how two loops that each make one output become one.
+
+    Their callbacks' results merge by the rules in `result`. The first `Call` is for a callback that
+    is the last argument, and the second for one that is last but one. A `Call` has a test, which
+    gives None for a call that does not match, and the rules for the last arguments.
+    """
 
     def has_callback_at(at: int, call: Apply) -> bool | None:
         loop = loop_of(call)
@@ -105,18 +124,22 @@ def loop_calls(result: Schema) -> tuple[Call, Call]:
 
 
 def _run(call: Apply, at: int, callback: Lambda) -> Loop | None:
+    """Run the call with a recorder in place of its argument `at`. None if it is no loop."""
     probe = Probe(build.parameter("system", call))
     arguments = [Thunk(argument) for argument in call.arguments]
     arguments[at] = Thunk(value=CALLBACK)
     by_system = probe.attributes(probe.call(probe.evaluate(call.function, {}), *arguments))
+    # A result of the form `{ OUTPUT.SYSTEM = ...; }` has its systems one level down.
     makes_all = by_system is not None and by_system.keys() == {OUTPUT}
     if by_system and makes_all:
         by_system = probe.attributes(probe.force(by_system[OUTPUT]))
     if not (by_system and by_system.keys() == set(MARKERS) and probe.systems):
         return None
+    # The value for each marker has to be the callback's own result, for arguments that we can name.
     needs = [_Needs(probe, marker, makes_all) for marker in MARKERS]
     if not all(need.trace(probe.force(by_system[need.marker])) for need in needs):
         return None
+    # The callback needs a function for each argument, as `system: pkgs: ...` has for two.
     parameters = [callback]
     while len(parameters) < len(needs[0].passed):
         if type(inner := strip_parens(parameters[-1].body)) is not Lambda:
@@ -136,7 +159,10 @@ class _Needs:
         self.let_bindings: list[Binding] = []
 
     def trace(self, result: Value) -> bool:
-        """Note the arguments of a result. False if it is none, or if they cannot be moved."""
+        """Note the arguments that the callback got to give this result.
+
+        Return False if the result is not the callback's, or an argument cannot be written as Nix.
+        """
         for argument in callback_arguments(result, self._makes_all):
             if argument.expr is None and self._probe.force(argument) == self.marker:
                 self.passed.append(build.reference(self._probe.system))
@@ -148,6 +174,11 @@ class _Needs:
         return bool(self.passed)
 
     def _trace_variables(self, thunk: Thunk) -> bool:
+        """Note each variable of the per-system function that the thunk uses, even indirectly.
+
+        A `let` binding goes to `let_bindings`, and a parameter to `given`. Return False if a
+        parameter has a value that is neither the system nor an expression.
+        """
         used = names_used(thunk.expr) if thunk.expr else set()
         for binder, bound in thunk.environment.items():
             self._probe.spend()

@@ -7,6 +7,17 @@ knows nothing of, so each call of it stays in the result, together with its argu
     { "<one system>" = CALLBACK pkgs; "<another system>" = CALLBACK pkgs; }
 
 A merge sees only one file, so a library's function is known by its last name alone.
+
+The evaluator's values are:
+
+- A `Thunk` is not evaluated until it is forced. It has an `expr` with the `environment` of its
+  variables, or else a ready `value`.
+- A `Symbol` is a value from outside the file, known only by its path, such as `inputs.nixpkgs.lib`.
+- An `Opaque` is the result of calling a `function` that the evaluator does not know.
+- `Attrs` is a set. It `is_open` if it may have more entries than it shows.
+
+A *model* is a Python function that stands in for a library's, such as `genAttrs`. Most methods of
+`Probe` override those by which `Evaluator` asks about a variable, a set or a list.
 """
 
 from collections.abc import Callable, Mapping
@@ -36,7 +47,7 @@ MARKERS = ("<one system>", "<another system>")
 OUTPUT = "<an output>"
 CALLBACK = Symbol("<the callback>")
 
-_STEPS = 3000
+_STEPS = 3000  # a run is given up after this many, since a Nix function may never end
 
 
 class Probe(Evaluator):
@@ -60,7 +71,10 @@ class Probe(Evaluator):
         return value
 
     def meaning(self, variable: Var, environment: Environment) -> Thunk | None:
-        """The run starts in the middle of a file, so look outer variables up in its text."""
+        """Return a variable's value. One that is bound outside the run is looked up in the text.
+
+        An outer parameter, such as `nixpkgs`, is taken for an input of the flake.
+        """
         binder = variable.binder
         if binder and binder.symbol in environment:
             return environment[binder.symbol]
@@ -69,16 +83,23 @@ class Probe(Evaluator):
         return Thunk(value=Symbol(INPUTS, (variable.name,)))
 
     def from_outside(self, holder: Value, name: str) -> Thunk | None:
+        """Return the symbol for an attribute of a value that the evaluator cannot see into."""
         return Thunk(value=(holder if isinstance(holder, Symbol) else Symbol(INPUTS)).then(name))
 
     def model_name(self, call: Opaque) -> str:
-        """What the flake takes from `self` is its own, and may do anything under any name."""
+        """Name the model to use for a call, or return "" for none.
+
+        A function that comes from `self` gets none: it is the flake's own, and may do anything.
+        """
         return (
             call.callee if type(call.function) is Symbol and SELF not in call.function.path else ""
         )
 
     def attributes(self, value: Value | None) -> Attrs | None:
-        """A proof needs all of a set's entries, so one that may have more counts as opaque."""
+        """Return the value as a set whose entries are all known, or else None.
+
+        The callback's result counts as a set with the one entry `OUTPUT`.
+        """
         if type(value) is Opaque and value.function is CALLBACK:
             return Attrs({OUTPUT: Thunk(value=Opaque(function=value))})
         return value if type(value) is Attrs and not value.is_open else None
@@ -98,6 +119,7 @@ class Probe(Evaluator):
         source = self._source_of(thunk)
         if source is None or last_name(source) != "legacyPackages":
             return self.attributes(self.force(thunk))
+        # Mapping over `legacyPackages` is a loop over the systems `builtins.attrNames SOURCE`.
         names = build.call(build.select(build.word(source, "builtins"), "attrNames"), source)
         entry = build.select(source, build.splice(self.system))
         markers = self._markers_for(names) or []
@@ -106,7 +128,10 @@ class Probe(Evaluator):
         } or None
 
     def _source_of(self, thunk: Thunk) -> Expr | None:
-        """The expression behind any variables, unless it depends on the function's parameters."""
+        """Return the expression that a thunk stands for, after following variables.
+
+        Return None if it uses a parameter from this run, since it could not be written elsewhere.
+        """
         while type(expr := thunk.expr and strip_scopes(thunk.expr)) is Var:
             self.spend()
             bound = self.meaning(expr, thunk.environment)
@@ -161,6 +186,7 @@ def _on_default_systems(run: Callable[[Probe, Thunk, Thunk], Attrs | None]) -> M
         probe.named_by = probe.spellings[loop]
         return run(probe, Thunk(_beside(probe.named_by, "defaultSystems")), callback)
 
+    # A model is the number of arguments that it takes, and the function that runs on them.
     return 1, run_on_them
 
 

@@ -62,6 +62,8 @@ def _written_for(host: Form, guest: Form, run: Run) -> Expr:
     if section.loop is None or loop is None:
         raise ValueError("a guest and its host have a loop")
     call = section.loop.call
+    # If the host's callback is `system: ...`, as the guest's is by now, only the function changes.
+    # Otherwise the guest's body is fitted to what the host passes, such as `pkgs`.
     if passes_system(loop):
         edits.replace(call, loop.with_callback(call.arguments[section.loop.callback_at], like=call))
     else:

@@ -9,6 +9,24 @@ apart.
 A host of this style has each guest written as one more call of `mkFlake`, and the engine merges the
 calls. A guest of this style has `perSystem` turned into plain code, in which each argument is a
 `let` binding, such as `pkgs = inputs.nixpkgs.legacyPackages.${system};`.
+
+Words used below:
+
+- `form.module` describes the layer's call of flake-parts' `mkFlake`. It is None if the layer does
+  not use flake-parts.
+- `hidden_in(form, ...)` tells what a layer's flake-parts modules may define. Its `entries` are
+  known pairs such as `("checks", "treefmt")`. Its `causes` are the imported files and unknown
+  options, which may define anything.
+- A `Binder` is the place that defines a variable: a parameter, or a name in a `let` or `rec` set.
+  Binders that are *linked* print as one name, and share one `symbol`.
+- `entries_of` and `settings_of` list the attributes of a set or a module. The list is `complete` if
+  the text shows all of them, and `.at("a", "b")` finds the bindings of `a.b`.
+- The *engine* is the general code that merges the layers' values afterwards, attribute by
+  attribute. A `Definition` is the value that one layer gives it for one attribute.
+- `form.outputs` has the attributes of `perSystem`, or another style's outputs for each system.
+  `form.plain` has the outputs that are for no system, such as those under `flake`.
+- `Ready` has the layers once all have the same systems. `ready.at` is the index of the host, and
+  `ready.kept_systems` is a variable by which an existing project names its list of systems.
 """
 
 from collections.abc import Callable, Sequence
@@ -64,6 +82,7 @@ class FlakeParts(OutputStyle):
     """The style of `mkFlake`. `OutputStyle` says what each method has to do."""
 
     def read_operand(self, expr: Expr) -> OperandForm | None:
+        """Take a call of `mkFlake` apart. Return None for any other expression."""
         if not (type(call := expr) is Apply and is_mk_flake(call)):
             return None
         settings = settings_of(call.arguments[-1])
@@ -81,12 +100,13 @@ class FlakeParts(OutputStyle):
         is_complete = settings.complete and plain.complete and outputs.complete
         body = function.body if function else body
         section = Section(self, values.get("systems"), body, outputs, given)
-        # What is out of sight here does not make the layer opaque: `hidden_in` accounts for it.
+        # These count as complete even if some are computed. `hidden_in` reports what is missing.
         shown = Entries([*plain.bindings, *outputs.bindings], True)
         module = Module(call, settings, imports, function, is_complete)
         return OperandForm(section, [shown], plain.bindings, module)
 
     def has_to_move(self, form: Form, hosting: Hosting) -> bool:
+        """Whether the host does not use flake-parts. Two calls of `mkFlake` merge as they are."""
         return not (hosting.host and hosting.host.module)
 
     def can_move(self, form: Form) -> bool:
@@ -116,10 +136,13 @@ class FlakeParts(OutputStyle):
         forms = [
             form if form.module else as_module(form, flake, is_plain, context.run) for form in forms
         ]
+        # Share treefmt and git hooks, and keep each layer from clashing with another's imports.
+        # Both steps may return further modules.
         forms, settings = with_shared_tools(forms, forms[at], flake, context)
         forms, extensions = beside_hidden(forms, flake, context)
         if ready.kept_systems:
             forms = with_systems(forms, ready.kept_systems)
+        # If no module shows a list of systems, add a module that has it.
         if ready.systems and not any(form.sections[0].systems for form in forms):
             listed = build.field("systems", ready.kept_systems or ready.systems)
             settings.append(
@@ -164,6 +187,7 @@ def _per_system(form: Form, module: Module, system: Binder, run: Run) -> Expr:
     for setting in section.outputs.at("_module"):
         edits.remove(setting)
     body = edits.apply(section.body)
+    # A module may wrap its settings in `config = { ... };`, which a set of outputs must not.
     if long_form := entries_of(body).at("config"):
         body = build.inside_scopes(body, lambda _: long_form[0].value)
     return build.with_let_bindings(body, bindings)
@@ -172,32 +196,40 @@ def _per_system(form: Form, module: Module, system: Binder, run: Run) -> Expr:
 def _arguments(
     function: Lambda, module: Module, system: Binder | None, run: Run, pkgs: Binding | None = None
 ) -> list[Binding]:
-    """Bind each argument of a module that it uses to what flake-parts would pass for it."""
+    """Bind each argument of a module that it uses to what flake-parts would pass for it.
+
+    `{ pkgs, self', ... }:` gives `pkgs = inputs.nixpkgs.legacyPackages.${system};`, and
+    `self' = { packages = self.packages.${system}; };` with just the outputs that are used. `system`
+    is None for the outer module. `pkgs` is the layer's `_module.args.pkgs`, if it sets one.
+    """
     inputs = build.without_comments(entries_of(module.call.arguments[0]).at("inputs")[0].value)
-    own = run.need("self", Role.ARGUMENT)
-    here = [build.splice(system)] if system else []
+    flake_self = run.need("self", Role.ARGUMENT)
+    system_step = [build.splice(system)] if system else []
 
     def for_this_system(binder: Binder, base: Expr, depth: int) -> Expr:
+        # `depth` counts the names up to the output: 1 in `self'.packages`, 2 in
+        # `inputs'.a.packages`.
         paths = selected_from(binder, depth) or []
         return build.set_of(
-            base, [build.nested(path, build.select(base, *path, *here)) for path in paths]
+            base, [build.nested(path, build.select(base, *path, *system_step)) for path in paths]
         )
 
     values: dict[str, Callable[[Binder], Expr]] = {
         "inputs": lambda _: inputs,
-        "self": lambda _: own,
+        "self": lambda _: flake_self,
         "lib": lambda _: build.select(build.select(inputs, "nixpkgs"), "lib"),
         "pkgs": lambda _: (
-            pkgs.value if pkgs else build.select(inputs, "nixpkgs", "legacyPackages", *here)
+            pkgs.value if pkgs else build.select(inputs, "nixpkgs", "legacyPackages", *system_step)
         ),
-        "config": lambda binder: for_this_system(binder, own, 1),
-        "self'": lambda binder: for_this_system(binder, own, 1),
+        "config": lambda binder: for_this_system(binder, flake_self, 1),
+        "self'": lambda binder: for_this_system(binder, flake_self, 1),
         "inputs'": lambda binder: for_this_system(binder, inputs, 2),
     }
     bindings = []
     for binder in (formal.binder for formal in function.formals or ()):
         if binder.uses and binder.name in values:
             value = values[binder.name](binder)
+            # `inputs = inputs;` would refer to itself, so link the argument to the outer variable.
             if type(value) is Var and value.binder and value.name == binder.name:
                 binder.role, binder.holder, binder.scope = (
                     value.binder.role,
@@ -226,13 +258,13 @@ def _suits_flake_parts(forms: Sequence[Form], guests: Sequence[Form], run: Run) 
         mine, theirs = one.beside(other), other.beside(one)
         may_have_a_shell = mine.causes or any(output == "devShells" for output, _ in mine.entries)
         if may_have_a_shell and theirs.causes:
-            return False  # neither definition is in sight, so neither can be given a priority
+            return False  # both may define a shell in a module, where we cannot edit either
         if mine.argument_modules and (theirs.causes or theirs.argument_modules):
             return False  # both may define `pkgs`, and each layer's code needs its own
     with_overlay = [form for form in forms if "default" in form.entries("overlays").names]
     if with_overlay and any(map(_has_easy_overlay, forms)):
         return False
-    kinds = {
+    shell_libraries = {
         library
         for form in forms
         for library in SHELL_LIBRARIES
@@ -246,8 +278,12 @@ def _suits_flake_parts(forms: Sequence[Form], guests: Sequence[Form], run: Run) 
     ]
     plain = (output for form in forms for output in form.plain if output.name in ALWAYS_GIVEN)
     return (
-        len(kinds) < 2
+        # The modules of two libraries, such as devenv and devshell, would define the same shell.
+        len(shell_libraries) < 2
+        # An output that `perSystem` does not know moves to `flake`. There it can be defined only
+        # once, and not under a name that flake-parts always gives.
         and len(unusual) == len(set(unusual) - ALWAYS_GIVEN)
+        # flake-parts wants a set for such a name, so `overlays = final: prev: ...` would fail.
         and not any(type(resolved(output.value)) is Lambda for output in plain)
         and all(map(_has_only_packages, guests))
     )
@@ -262,7 +298,8 @@ def _has_easy_overlay(form: Form) -> bool:
 def _has_only_packages(form: Form) -> bool:
     """Whether the outputs hold no nested sets, which `perSystem` would reject.
 
-    Where they are opaque, only `packages` is in doubt: Nix itself has no use for a nested check.
+    A computed `packages` may hold some, unless it comes from `flattenTree` or from `self`. Other
+    computed outputs are trusted, since Nix itself has no use for a nested check.
     """
     for output in (output for output in form.outputs.bindings if output.name in HOLDS_PACKAGES):
         operands = joined_sets(resolved(output.value))

@@ -9,6 +9,18 @@ apart. A *section* of it is the outputs that it gives for each system, in one sc
 A guest of this style is generalised: each mention of its system becomes the parameter `system`, and
 the `let` bindings that depend on it, here `pkgs`, move along with the outputs. A host of this style
 has each guest's outputs put under its one system.
+
+Words used below:
+
+- A `Binder` is the place that defines a variable: a parameter, or a name in a `let` or `rec` set.
+  Binders that are *linked* print as one name, and share one `symbol`.
+- `Edits` collects changes to a syntax tree, and `edited(form, edits)` returns the layer with those
+  changes made.
+- A binding `is_read` if a variable refers to it, as a sibling in a `rec` set may.
+- `section.entry` is the whole output, such as `packages = { x86_64-linux = ...; };`. `form.outputs`
+  has each such output with its value for the one system, and `form.plain` has the other outputs.
+- `form.scopes` are the `let`, `with` and `assert` around all outputs.
+- `make_one(binders, system)` makes every use of those binders refer to `system`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -58,6 +70,7 @@ class OneSystem(OutputStyle):
 
     def read_outputs(self, outputs: list[Binding]) -> list[Section]:
         """Make a section of each per-system output, if they all spell out the same one system."""
+        # Maps each output, such as `packages`, to its one entry, such as `x86_64-linux = ...;`.
         spelled_out: dict[Binding, Binding] = {}
         for output in outputs:
             by_system = strip_parens(output.value)
@@ -80,18 +93,20 @@ class OneSystem(OutputStyle):
         """Whether the layer can be generalised, and has to be to merge with the others' outputs."""
         host = hosting.host or form
         others = {name for layer in hosting.forms if layer is not form for name in layer.names}
-        is_met = host.module is not None or not others.isdisjoint(form.outputs.names)
-        return is_met and host.style is not self and _can_generalise(form)
+        must_merge = host.module is not None or not others.isdisjoint(form.outputs.names)
+        return must_merge and host.style is not self and _can_generalise(form)
 
     def as_guest(self, form: Form, system: Binder, run: Run) -> Guest:
         bindings, outputs, moved = _generalised(form, system)
         scopes = _without_bindings(form, moved)
+        # A `let` at the start of an output joins the bindings that stand around all outputs.
         hoisted = list(map(out_of_lets, outputs))
         bindings += [moving for own, _ in hoisted for moving in own]
         literal = _set_of_outputs(form, [output for _, output in hoisted])
         return Guest(build.with_let_bindings(literal, each_once(bindings, system, run)), scopes)
 
     def can_host(self, hosting: Hosting, run: Run) -> bool:
+        """Whether no layer has a system other than the host's one."""
         reader = SystemReader(run)
         own = reader.of_layer(hosting.host) if hosting.host else NO_SYSTEMS
         return not systems_for(hosting.forms, reader) - own
@@ -112,8 +127,9 @@ def _for_one_system(
     fixed = build.let_binding("system", build.string(near, _system_name(host)), system)
     outputs_of_host = (section.entry.value for section in host.sections if section.entry)
     key = entries_of(next(outputs_of_host)).bindings[0].name
+    # Spell the system as the host does: `packages.x86_64-linux`, or `packages.${system}`.
     name = key if isinstance(key, str) else build.splice(system)
-    system.uses += 1
+    system.uses += 1  # count the new keys as a use, so that the binding is not taken for unused
     return [fixed, *bindings], [
         replace(
             output,
@@ -141,6 +157,7 @@ def _without_bindings(form: Form, moved: set[Binding]) -> list[EnclosingScope]:
         scope
         for scope in scoped.scopes
         if type(scope) is not With
+        # A `with rec { ... }` that defines names of its own stays.
         or scope.scope.names
         or symbols.isdisjoint(names_used(scope.environment))
     ]
@@ -150,6 +167,7 @@ _WORDS_OF_A_PLATFORM = ("x86_64", "aarch64", "amd64", "arm64", "-linux", "-darwi
 
 
 def _system_name(form: Form) -> str:
+    """Return the layer's one system, such as `x86_64-linux`."""
     listed = form.sections[0].systems
     return constant(listed.items[0].value) or "" if type(listed) is ListLit else ""
 
@@ -187,6 +205,7 @@ def _generalised(form: Form, system: Binder) -> tuple[list[Binding], list[Bindin
     Return the new `let` bindings, the new outputs, and the old bindings that these replace.
     """
     name, dependent = _system_name(form), _dependent_bindings(form)
+    # An alias is a binding such as `system = "x86_64-linux";`. The parameter takes its place.
     aliases = [binding for binding in dependent if constant(binding.value) == name]
     edits = Edits()
     for binding in (*dependent, *form.outputs.bindings):
@@ -199,6 +218,7 @@ def _generalised(form: Form, system: Binder) -> tuple[list[Binding], list[Bindin
 
 
 def _edited(binding: Binding, edits: Edits) -> Binding:
+    """Apply the edits to the binding's value, and point its binder at the new binding."""
     new = replace(binding, value=edits.apply(binding.value))
     if new.binder:
         new.binder.binding = new

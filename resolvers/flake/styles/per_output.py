@@ -9,6 +9,15 @@ output that is a loop is a `Section` of it.
 
 A guest of this style has its callbacks joined into one. A host of this style has each output of a
 guest put into a call of the host's loop.
+
+Words used below:
+
+- A `Binder` is the place that defines a variable: a parameter, or a name in a `let` or `rec` set.
+  Binders that are *linked* print as one name, and share one `symbol`.
+- `section.entry` is the output whose value the section is, and `section.loop` is its loop.
+- A guest's binding is *supplied* by a host's loop if that loop passes an equal `pkgs`.
+- `needed_by(values, bindings)` picks the bindings that those values use, even indirectly.
+- `outline_of` makes a key that is equal for two lists of the same systems.
 """
 
 from collections.abc import Sequence
@@ -35,7 +44,9 @@ from resolvers.syntax.walk import nodes_in
 
 _SHELLS = ("devShell", "devShells")
 _FOR_EACH_SYSTEM = PER_SYSTEM | OLD_PER_SYSTEM.keys()
-_WORTH_A_TABLE = 14  # nodes that would otherwise stand twice
+# Bindings are repeated in each output that needs them, unless the copies would have at least this
+# many syntax nodes. A shared table takes some lines itself.
+_WORTH_A_TABLE = 14
 
 
 class PerOutput(OutputStyle):
@@ -50,10 +61,12 @@ class PerOutput(OutputStyle):
             output: loop for output, loop in calls.items() if loop and not loop.makes_all_outputs
         }
         outlines = {output: outline_of(loop.systems) for output, loop in loops.items()}
+        # The list of a standard output such as `packages` surely holds systems, whatever its text.
         known = {outlines[output] for output in loops if output.name in _FOR_EACH_SYSTEM}
         loops = {
             output: loop for output, loop in loops.items() if is_over_systems(loop.systems, known)
         }
+        # All sections need the same systems. Those of the shells decide, or else the first loop's.
         main = max(loops, key=lambda output: output.name in _SHELLS, default=None)
         return [
             section_of(self, loop, output)
@@ -65,7 +78,7 @@ class PerOutput(OutputStyle):
         return Guest(_all_outputs(form.sections, system, run), form.scopes)
 
     def can_host(self, hosting: Hosting, run: Run) -> bool:
-        return True  # each output is a value of its own, which can be composed on its own
+        return True  # an output whose text cannot merge is joined alone, by Nix at evaluation
 
     def write(self, ready: Ready, context: Context) -> Group:
         return written_by(_written_for, ready, context)
@@ -91,7 +104,8 @@ def _all_outputs(sections: Sequence[Section], system: Binder, run: Run) -> Expr:
         bindings += own
         value = output.value
         if type(value) is SetLit and len(value.fields) == 1 and not value.scope:
-            value = replace(build.rebuilt(value), origin=None, style=IMPLIED)  # `packages.default`
+            # Print a set of one entry without braces, as `packages.default = ...;`.
+            value = replace(build.rebuilt(value), origin=None, style=IMPLIED)
         outputs.append(replace(output, value=value))
     return build.with_let_bindings(
         build.set_of(outputs[0].value, outputs), each_once(bindings, system, run)
@@ -124,6 +138,7 @@ def _per_output(
     bindings = [lookups.get(binding, binding) for binding in bindings]
     written = []
     for output in outputs:
+        # Use the host's loop for the same output if it has one, so that the two calls can merge.
         loop = loops.get(output.name, main)
         body = _with_needs(output.value, bindings, supplied[loop])
         value = in_loop(loop, system, body, supplied[loop], meets_own=output.name in loops)
@@ -145,24 +160,31 @@ def _table(
     supplied: Supplied,
     run: Run,
 ) -> tuple[list[Binding], dict[Binding, Binding]]:
-    """Build the table of the bindings that several outputs need, and the lookup of each in it."""
+    """Build the table of the bindings that several outputs need, and the lookup of each in it.
+
+    `own` has the guest's bindings that the loop does not supply. The first result holds the table's
+    one binding. The second maps a binding to `inherit (shared.${system}) NAME;`, which takes its
+    place. Both are empty if repeating the bindings is shorter.
+    """
     needs = [needed_by([output.value], own) for output in outputs]
     repeated = [binding for binding in own if sum(binding in needed for needed in needs) > 1]
-    size = sum(
+    size_of_copies = sum(
         len(list(nodes_in(binding.value))) * (sum(binding in needed for needed in needs) - 1)
         for binding in repeated
     )
-    if size < _WORTH_A_TABLE:
+    if size_of_copies < _WORTH_A_TABLE:
         return [], {}
     repeated = [binding for binding in repeated if not _is_alias(binding)]
-    inside = needed_by([binding.value for binding in repeated], own)
-    users = [
+    # The table holds the repeated bindings and what they need. It exports only the repeated ones
+    # that some code outside it uses.
+    dependencies = needed_by([binding.value for binding in repeated], own)
+    code_outside = [
         binding.value
         for binding in (*outputs, *own)
-        if binding not in repeated and binding not in inside
+        if binding not in repeated and binding not in dependencies
     ]
-    users += [binding.value for binding in inside if binding not in repeated]
-    used = set().union(*map(names_used, users))
+    code_outside += [binding.value for binding in dependencies if binding not in repeated]
+    used = set().union(*map(names_used, code_outside))
     exported = [binding for binding in repeated if binding.binder and binding.binder.symbol in used]
     near = outputs[0].value
     result = build.set_of(
@@ -170,7 +192,7 @@ def _table(
         [Binding(held.name, build.use(held), held.start, inherits=True) for held in exported],
     )
     body = build.let(
-        [binding for binding in own if binding in repeated or binding in inside], result
+        [binding for binding in own if binding in repeated or binding in dependencies], result
     )
     table = build.let_binding(
         run.fresh_name("shared", near.source), in_loop(loop, system, body, supplied)
@@ -187,7 +209,7 @@ def _table(
         for binding in exported
     }
     for binder in filter(None, (binding.binder for binding in exported)):
-        binder.shared = True  # so that the engine does not copy its value back
+        binder.shared = True  # keeps the later merge from replacing the name by its old value
     return [table], lookups
 
 

@@ -7,6 +7,18 @@ differ in what they pass to it: the system, `pkgs`, or a set of both. Code that 
     let pkgs = nixpkgs.legacyPackages.${system}; in { ... }   ->   forAllSystems (pkgs: { ... })
 
 The layer that has the loop is the *host*, and the one whose code moves is the *guest*.
+
+Words used below:
+
+- A `Loop` is a call that runs a callback for each system, such as `forAllSystems (pkgs: ...)`.
+  `loop.passed` has the arguments that the callback gets. `loop.given` has the value of each
+  parameter that those arguments use, with None for the system.
+- A `Binder` is the place that defines a variable: a parameter, or a name in a `let` or `rec` set.
+  Binders that are *linked* print as one name, and share one `symbol`.
+- `loop.parameters` has the callback's function for each argument that it takes. Its `formals` are
+  the names in `{ pkgs, system }:`, and `ellipsis` says whether they end with `...`.
+- `make_one(binders, parameter)` makes every use of those binders refer to the parameter.
+- A *native* nixpkgs is one that does not cross-compile, so that it tells the current system.
 """
 
 from collections.abc import Iterator, Sequence
@@ -79,41 +91,53 @@ def in_loop(
 
     `meets_own` says that the new callback will merge with the host's own. It then takes all of that
     one's arguments, so that the merged callback needs no `...`.
+
+    `supplied` has the body's bindings that the loop's arguments replace. For a loop that passes
+    only `pkgs`, the body `let pkgs = ...; in f pkgs system` becomes
+
+        forAllSystems (pkgs: let inherit (pkgs.stdenv.hostPlatform) system; in f pkgs system)
     """
     body = without_bindings(body, list(supplied))
     used = names_used(body)
-    wanted: dict[Passed, list[Binder]] = {}
+    # For each of the loop's arguments that the body needs, list the variables that will mean it.
+    binders_of: dict[Passed, list[Binder]] = {}
     for binding, argument in supplied.items():
         if binding.binder and binding.binder.symbol in used:
-            wanted.setdefault(argument, []).append(binding.binder)
+            binders_of.setdefault(argument, []).append(binding.binder)
     arguments = list(passed_by(loop))
-    own = next((argument for argument in arguments if loop.is_system(argument.value)), None)
-    if system.symbol in used and own:
-        wanted[own] = [system]
+    system_argument = next(
+        (argument for argument in arguments if loop.is_system(argument.value)), None
+    )
+    # The body gets its system from the loop, or else from the `pkgs` that the loop passes.
+    if system.symbol in used and system_argument:
+        binders_of[system_argument] = [system]
     elif system.symbol in used:
         packages = next(argument for argument in arguments if is_native_nixpkgs(argument.value))
-        wanted.setdefault(packages, []).append(pkgs := build.parameter("pkgs", body))
+        binders_of.setdefault(packages, []).append(pkgs := build.parameter("pkgs", body))
         alias = Binding(
             "system", system_of(build.reference(pkgs)), body.start, inherits=True, binder=system
         )
         body = build.with_let_bindings(body, [alias])
 
+    # Wrap the body in a function for each argument of the callback, from the last one outwards.
     for position in reversed(range(len(loop.passed))):
         parameters, callback = [], loop.parameters[position]
         if meets_own and callback.formals is not None and not callback.ellipsis:
-            wanted = {
+            binders_of = {
                 field: [] for field in arguments if field.position == position and field.name
-            } | wanted
-        for argument, binders in wanted.items():
+            } | binders_of
+        for argument, binders in binders_of.items():
             if argument.position == position:
-                name = argument.name or ("system" if argument == own else "pkgs")
+                name = argument.name or ("system" if argument == system_argument else "pkgs")
                 parameters.append(
                     build.parameter(name, body, Role.ARGUMENT if argument.name else Role.PARAMETER)
                 )
                 make_one(binders, parameters[-1])
+        # Write `{ pkgs, ... }:` for fields of a set, `{ ... }:` if none of them is needed, and
+        # `pkgs:` or `_:` for an argument that is no set.
         if parameters and parameters[0].role is Role.ARGUMENT:
-            passed = sum(argument.position == position for argument in arguments)
-            body = replace(build.pattern(parameters, body), ellipsis=len(parameters) < passed)
+            field_count = sum(argument.position == position for argument in arguments)
+            body = replace(build.pattern(parameters, body), ellipsis=len(parameters) < field_count)
         elif any(argument.name for argument in arguments if argument.position == position):
             body = build.pattern([], body)
         else:

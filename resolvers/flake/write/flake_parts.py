@@ -7,6 +7,23 @@ becomes `mkFlake { ... } { perSystem = { ... }: { packages = ...; }; flake.overl
 The layer that uses flake-parts is the *host*, and the one that is rewritten is a *guest*. A `Form`
 is one layer's `outputs`, taken apart. The *kept* layer is the one whose text should change least,
 such as an existing project.
+
+Words used below:
+
+- A `Section` holds outputs that a layer gives for each system. `section.body` is the code for one
+  system, and `section.loop` is the call that runs it for each. `section.entry` is set if the
+  section is the value of one output, as in `packages = forAllSystems (...);`.
+- A `Binder` is the place that defines a variable: a parameter, or a name in a `let` or `rec` set.
+  Binders that are *linked* print as one name, and share one `symbol`.
+- `Edits` collects changes to a syntax tree, and `edited(form, edits)` returns the layer with those
+  changes made.
+- A binding `is_read` if a variable refers to it, as a sibling in a `rec` set may.
+- The *engine* is the general code that merges the layers' values afterwards, attribute by
+  attribute. A `Definition` is the value that one layer gives it for one attribute.
+- `guest.outputs` has the outputs that a layer gives for each system. `guest.literals` are its sets
+  of other outputs, and `guest.scopes` are the `let`, `with` and `assert` around everything.
+- `make_one(binders, parameter)` makes every use of those binders refer to the parameter.
+- `PER_SYSTEM` names the outputs that `perSystem` accepts, such as `packages`.
 """
 
 from collections.abc import Sequence
@@ -60,7 +77,11 @@ class Flake:
         return form.definition.derive(self.called_with(_per_system([], body), near=body))
 
     def with_arguments(self, definitions: Sequence[Definition]) -> list[Definition]:
-        """Add a module that takes each argument that the others use."""
+        """Return the modules, and one more whose `perSystem` takes each argument that they use.
+
+        New code refers to `lib` or `config` without declaring it. Merging it with
+        `perSystem = { lib, config, ... }: { };` adds those arguments to the result.
+        """
         used = set().union(*(names_used(definition.value) for definition in definitions))
         arguments = [binder for binder in self._arguments.values() if binder.symbol in used]
         if not arguments:
@@ -84,13 +105,16 @@ def as_module(guest: Form, flake: Flake, has_plain_pkgs: bool, run: Run) -> Form
     settings = []
     if guest.style is not None and guest.sections[0].loop:
         system = system_of_guest(guest)
-        body, others = _split(guest.sections[0].body, guest, system, run)
-        plain += [build.set_of(body, others)] if others else []
+        body, unusual_outputs = _split(guest.sections[0].body, guest, system, run)
+        plain += [build.set_of(body, unusual_outputs)] if unusual_outputs else []
         if has_plain_pkgs:
-            given = [binding for binding in scope_of(body) if _is_plain_nixpkgs(binding, others)]
-            body = without_bindings(body, given)
+            pkgs_bindings = [
+                binding for binding in scope_of(body) if _is_plain_nixpkgs(binding, unusual_outputs)
+            ]
+            body = without_bindings(body, pkgs_bindings)
             make_one(
-                (binding.binder for binding in given if binding.binder), flake.argument("pkgs")
+                (binding.binder for binding in pkgs_bindings if binding.binder),
+                flake.argument("pkgs"),
             )
         make_one([system], flake.argument("system"))
         settings.append(_per_system([], body))
@@ -121,7 +145,10 @@ def with_systems(forms: Sequence[Form], listed: Expr) -> list[Form]:
 
 
 def has_plain_pkgs(forms: Sequence[Form]) -> bool:
-    """Whether no layer sets `_module.args.pkgs` to other than the input `nixpkgs`, natively."""
+    """Whether `pkgs` in `perSystem` comes from the input `nixpkgs`, and does not cross-compile.
+
+    That is so unless a layer sets `_module.args.pkgs` to something else.
+    """
     chosen = (
         setting.value for form in forms for setting in form.outputs.at("_module", "args", "pkgs")
     )
@@ -135,6 +162,7 @@ def _is_plain_nixpkgs(binding: Binding, others: Sequence[Binding]) -> bool:
     is_read_outside = any(
         binding.binder and binding.binder.symbol in names_used(output.value) for output in others
     )
+    # The first three fields are the input, its attribute, and the system if the layer fixes one.
     is_nixpkgs = found and found[:3] == ("nixpkgs", "legacyPackages", None) and found.settings == {}
     return bool(is_nixpkgs) and not is_read_outside
 
@@ -143,10 +171,14 @@ def _split(body: Expr, guest: Form, system: Binder, run: Run) -> tuple[Expr, lis
     """Split the body into the outputs that `perSystem` takes, and the others as plain outputs.
 
     image = x;    ->    image = builtins.mapAttrs (system: _: x) self.packages;
+
+    `perSystem` rejects an unknown output such as `image`. `self.packages` serves only as a set
+    that has a key for each system.
     """
     others = [output for output in guest.outputs.bindings if output.name not in PER_SYSTEM]
     if not others:
         return body, []
+    # In a `rec` set the outputs read each other, so `flattened` first makes each stand alone.
     if any(output.is_read for output in guest.outputs.bindings):
         bindings, outputs = flattened(body, system, run)
         others = [output for output in outputs if output.name not in PER_SYSTEM]

@@ -6,8 +6,30 @@ A flake has one `formatter`, so either would otherwise replace the other:
 
 in the settings of the treefmt. Of that program and a rival there, only the stronger stays.
 
-A *rival* of a program is another that formats the same files. A `Form` is one layer's `outputs`,
-taken apart.
+A *rival* of a program is another that formats the same files.
+
+Words used below:
+
+- A `Form` is one layer's `outputs`, taken apart. `form.value` is the whole expression,
+  `form.outputs` has the outputs that it gives for each system, and `form.plain` has the others,
+  such as `overlays`.
+- `form.module` describes the layer's call of flake-parts' `mkFlake`. It is None if the layer does
+  not use flake-parts.
+- A `Section` holds outputs that a layer gives for each system. `section.body` is the code for one
+  system, and `section.loop` is the call that runs it for each. `section.entry` is set if the
+  section is the value of one output, as in `packages = forAllSystems (...);`.
+- A *priority* is the number that `mkForce`, `mkDefault` or a `# merge:` comment gives a value. The
+  lowest number wins.
+- `hidden_in(form, ...)` tells what a layer's flake-parts modules may define. Its `entries` are
+  known pairs such as `("checks", "treefmt")`. Its `causes` are the imported files and unknown
+  options, which may define anything.
+- `Edits` collects changes to a syntax tree, and `edited(form, edits)` returns the layer with those
+  changes made.
+- `resolved` and `resolved_in_layer` follow a variable to the expression that it is bound to.
+- A *plain* formatter is a package, and not a treefmt. `PROGRAM_OF` maps the name of such a package
+  to treefmt's name for the program.
+- `form.source` is the layer. Where priorities are equal, the *stronger* layer wins, and
+  `weakest_first` sorts by that.
 """
 
 from collections.abc import Sequence
@@ -39,46 +61,66 @@ from resolvers.tools.settings import AS_OPTION
 
 
 def with_one_formatter(forms: Sequence[Form], context: Context) -> list[Form]:
-    """Move each plain formatter into the treefmt, if a layer has one, or else refuse the merge."""
+    """Move each plain formatter into the treefmt, if a layer has one. Return the edited layers.
+
+    It reports a conflict if treefmt has no program for a formatter, or if the text does not show
+    where to add one. If no layer formats with treefmt-nix, the layers stay as they are.
+    """
     outputs = {form: _formatter_outputs(form) for form in forms}
-    rivals = [
+    contenders = [
         form
         for form in forms
         if outputs[form] or has_module(form, TREEFMT) or may_hide(form, TREEFMT, context)
     ]
-    if len({form.source for form in rivals}) < 2:
+    # There is nothing to settle unless two layers have a formatter, or may have one.
+    if len({form.source for form in contenders}) < 2:
         return list(forms)
     priorities = {
-        form: min(map(peek_priority, outputs[form]), default=NORMAL_PRIORITY) for form in rivals
+        form: min(map(peek_priority, outputs[form]), default=NORMAL_PRIORITY) for form in contenders
     }
-    best = [form for form in rivals if priorities[form] == min(priorities.values())]
-    treefmts = [form for form in best if _formats_with_treefmt(form, outputs[form], context)]
-    paths = {form: _path_of(outputs[form][0]) for form in best if form not in treefmts}
+    # Only the layers with the best priority count. Split them into treefmts and plain formatters.
+    top_ranked = [form for form in contenders if priorities[form] == min(priorities.values())]
+    treefmts = [form for form in top_ranked if _formats_with_treefmt(form, outputs[form], context)]
+    plain_packages = {
+        form: _path_of(outputs[form][0]) for form in top_ranked if form not in treefmts
+    }
     if not treefmts:
-        if len(set(paths.values())) > 1 and any("treefmt" in path for path in paths.values()):
-            _refuse(best, outputs, context)
+        # A treefmt that is made without treefmt-nix, such as `pkgs.treefmt`, cannot be added to.
+        if len(set(plain_packages.values())) > 1 and any(
+            "treefmt" in path for path in plain_packages.values()
+        ):
+            _refuse(top_ranked, outputs, context)
         return list(forms)
 
+    # Choose a program for each plain formatter, strongest layer first. Skip one that formats the
+    # same files as a program that is already chosen.
     edits = {form: Edits() for form in forms}
     programs: dict[str, Binding] = {}
-    for form in reversed(weakest_first(paths)):
-        if (program := PROGRAM_OF.get(paths[form][-1])) is None:
-            _refuse(best, outputs, context)
+    for form in reversed(weakest_first(plain_packages)):
+        if (program := PROGRAM_OF.get(plain_packages[form][-1])) is None:
+            _refuse(top_ranked, outputs, context)
         elif programs.keys().isdisjoint([program, *_rivals_of(program)]):
             programs[program] = outputs[form][0]
+    # Enable the programs in the strongest treefmt, and then remove the plain formatters.
     target = weakest_first(treefmts)[-1]
     added = [_settings_for(name, output, treefmts, context) for name, output in programs.items()]
     if any(added) and not _add(list(filter(None, added)), target, edits[target], context):
-        _refuse(best, outputs, context)
-    for form in (form for form in rivals if form not in treefmts):
+        _refuse(top_ranked, outputs, context)
+    for form in (form for form in contenders if form not in treefmts):
         if not _formats_with_treefmt(form, outputs[form], context):
             _remove(outputs[form], form, edits[form], context)
     return [edited(form, edits[form]) for form in forms]
 
 
-def _refuse(rivals: Sequence[Form], outputs: dict[Form, list[Binding]], context: Context) -> None:
+def _refuse(
+    contenders: Sequence[Form], outputs: dict[Form, list[Binding]], context: Context
+) -> None:
+    """Report a conflict between the formatters of these layers."""
     context.child("formatter").conflict(
-        [Definition.of(outputs[form][0]) if outputs[form] else form.definition for form in rivals],
+        [
+            Definition.of(outputs[form][0]) if outputs[form] else form.definition
+            for form in contenders
+        ],
         "is a treefmt in one layer, and in another a formatter that cannot be added to it.",
         "Enable that formatter in the treefmt's own settings and remove its `formatter`, "
         "or mark the weaker one with `# merge: default`.",
@@ -91,22 +133,37 @@ def _formatter_outputs(form: Form) -> list[Binding]:
     if found or not (form.is_opaque or form.other_loops):
         return found
     bindings = (literal.fields.get("formatter") for literal in nodes_of(SetLit, form.value))
+    # A `formatter` that a variable refers to is taken for a helper, and not for the output.
     return [binding for binding in bindings if binding and not binding.is_read]
 
 
 def _path_of(output: Binding) -> tuple[str, ...]:
-    """Name the package that is the formatter, as `("nixfmt",)`, or the function that makes it."""
+    """Name the package that is the formatter, as `("nixfmt",)`, or the function that makes it.
+
+    `pkgs.treefmt.withConfig { ... }` gives `("treefmt", "withConfig")`, and an unknown value
+    `("",)`.
+    """
     value = resolved_in_layer(resolved(unmarked(output.value)))
     by_system = entries_of(value).bindings
-    value = loop.body if (loop := loop_of(value)) else by_system[0].value if by_system else value
+    if loop := loop_of(value):  # `forAllSystems (pkgs: FORMATTER)`
+        value = loop.body
+    elif by_system:  # `{ x86_64-linux = FORMATTER; }`
+        value = by_system[0].value
     path = origin_of(resolved(value)).path or ("",)
     return path[path.index("treefmt") :] if "treefmt" in path else path[-1:]
 
 
 def _formats_with_treefmt(form: Form, outputs: Sequence[Binding], context: Context) -> bool:
-    """Whether `nix fmt` runs the treefmt that the layer sets up with treefmt-nix."""
+    """Whether `nix fmt` runs the treefmt that the layer sets up with treefmt-nix.
+
+    `outputs` are the layer's `formatter` bindings. A layer with none is only asked about if it has
+    treefmt's module or may import it, and that module sets the formatter. So it counts as true.
+    """
     if not outputs or not uses(form, TREEFMT, context):
         return not outputs
+    # Search the formatter, and the `let` bindings that it uses, for one of three signs: a call of
+    # treefmt-nix, the path of its settings file, or a selection such as `config.treefmt` or
+    # `.wrapper`.
     scope = form.let_bindings
     scope += [binding for section in form.sections for binding in scope_of(section.body)]
     values = [resolved(output.value) for output in outputs]
@@ -141,22 +198,33 @@ def _settings_for(
     Where a file may enable a rival, the settings have the module system make that choice.
     """
     run, source, rivals = context.run, output.value.source, _rivals_of(program)
-    layers = [settings_of(settings) for form in treefmts for settings in _settings_in(form)]
+    treefmt_settings = [
+        settings_of(settings) for form in treefmts for settings in _settings_in(form)
+    ]
     enabled = [
-        entry for layer in layers for entry in entries_in(TREEFMT, layer) if entry.is_enabled
+        entry
+        for layer in treefmt_settings
+        for entry in entries_in(TREEFMT, layer)
+        if entry.is_enabled
     ]
     if any(entry.name == program for entry in enabled):
         return None
+    # Where the text enables a rival, warn, and keep the stronger one. A rival that loses is
+    # withdrawn, which leaves it out of the printed flake.
     for rival in (entry.binding for entry in enabled if entry.name in rivals):
         loser, winner = weakest_first([rival.value, output.value])
-        said = "no longer runs that of {}, since that of {} formats the same files."
-        context.child("formatter").warn(Code.VALUE_REPLACED, said, loser, winner)
+        message = "no longer runs that of {}, since that of {} formats the same files."
+        context.child("formatter").warn(Code.VALUE_REPLACED, message, loser, winner)
         if winner is rival.value:
             return None
         run.rewrites.withdrawn.add(rival)
+    # If no unseen file can enable a rival, it is enough to enable the program.
     has_files = any(hidden_in(form, run.identities).causes for form in treefmts)
-    if not rivals or (not has_files and all(shows_all_entries(TREEFMT, layer) for layer in layers)):
+    if not rivals or (
+        not has_files and all(shows_all_entries(TREEFMT, layer) for layer in treefmt_settings)
+    ):
         return run.snippet(f"{{ programs.{program}.enable = true; }}", source)
+    # The formatter of the strongest layer turns its rivals off.
     if all(source.outranks(form.source) for form in treefmts):
         switches = {program: "true", **dict.fromkeys(rivals, "false")}
         settings = "".join(
@@ -164,24 +232,30 @@ def _settings_for(
             for name, value in switches.items()
         )
         return run.snippet(f"{{ lib, ... }}: {{ {settings}}}", source)
+    # The formatter of a weaker layer runs only if no rival turns out to be enabled.
     others = " ".join(f"config.programs.{name}.enable" for name in rivals)
     setting = f"programs.{program}.enable = lib.mkDefault (!builtins.elem true [ {others} ]);"
     return run.snippet(f"{{ config, lib, ... }}: {{ {setting} }}", source)
 
 
 def _add(added: Sequence[Expr], form: Form, edits: Edits, context: Context) -> bool:
-    """Merge more settings into the layer's treefmt. Return whether the text shows where."""
-    own = _settings_in(form)
-    definitions = [Definition(settings, settings.start) for settings in (*own[:1], *added)]
+    """Add to `edits` what merges the `added` settings into the layer's treefmt.
+
+    Return False if the text does not show exactly one place for them.
+    """
+    own_settings = _settings_in(form)
+    definitions = [Definition(settings, settings.start) for settings in (*own_settings[:1], *added)]
     merged = context.elsewhere(AS_OPTION[TREEFMT], *TREEFMT.option).merge(definitions)
-    if own:
-        edits.replace(own[0], merged)
-        return len(own) == 1
+    if own_settings:
+        edits.replace(own_settings[0], merged)
+        return len(own_settings) == 1
+    # The layer shows no settings. If it has treefmt's module, give it the option `treefmt`.
     if not (form.module and has_module(form, TREEFMT)):
         return False
     has_per_system = "perSystem" in form.module.settings.names
     module = resolved(form.sections[0].body if has_per_system else form.module.call.arguments[-1])
     module = resolved(module.body) if type(module) is Lambda else module
+    # The module system allows no setting beside an explicit `config`.
     if type(module) is not SetLit or "config" in module.fields:
         return False
     path = TREEFMT.option if has_per_system else ("perSystem", *TREEFMT.option)

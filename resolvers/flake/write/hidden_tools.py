@@ -8,6 +8,17 @@ does no harm:
 
 The other layers' calls can then become options of that module. A `Form` is one layer's `outputs`,
 taken apart.
+
+Words used below:
+
+- `form.module` describes the layer's call of flake-parts' `mkFlake`. It is None if the layer does
+  not use flake-parts.
+- `Flake` builds code for the merged call of `mkFlake`. `flake.of("lib")` refers to that argument of
+  `perSystem`, and `flake.per_system(form, setting)` builds one more module that has the setting.
+- A `Tool` is treefmt-nix or git-hooks.nix, and a `ToolCall` is a layer's call of it, such as
+  `treefmt-nix.lib.evalModule pkgs { ... }`.
+- `from_inputs(expr)` gives the path of a value from the flake's inputs, such as
+  `("treefmt-nix", "lib")`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -74,6 +85,7 @@ def _input_of(expr: Expr) -> Expr:
     expr = resolved_in_layer(expr)
     if not isinstance(expr, Select):
         return build.without_comments(expr)
+    # If the path is longer than this selection, the input is named further left, in its base.
     if len(from_inputs(expr)) > len(expr.names):
         return _input_of(expr.base)
     return build.select(build.without_comments(expr.base), expr.names[0])

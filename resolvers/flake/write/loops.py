@@ -1,9 +1,25 @@
-"""Has the steps of rewriting a layer that all styles but flake-parts share.
+"""Holds the steps of rewriting a layer that all styles but flake-parts share.
 
 A *style* is a way to give outputs for each system, such as flake-utils or flake-parts. The *host*
-is the layer whose way of giving outputs for each system the merged flake gets. The *guests* are the
-layers that are rewritten to match it. A *loop* is a call that runs a callback for each system, such
-as `forAllSystems (pkgs: ...)`. A `Form` is one layer's `outputs`, taken apart.
+is the layer whose style the merged flake gets. The *guests* are the layers that are rewritten to
+match it. A *loop* is a call that runs a callback for each system, such as
+`forAllSystems (pkgs: ...)`.
+
+Words used below:
+
+- A `Form` is one layer's `outputs`, taken apart. `form.value` is the whole expression,
+  `form.outputs` has the outputs that it gives for each system, and `form.plain` has the others,
+  such as `overlays`.
+- `form.module` describes the layer's call of flake-parts' `mkFlake`. It is None if the layer does
+  not use flake-parts.
+- `hidden_in(form, ...)` tells what a layer's flake-parts modules may define. Its `entries` are
+  known pairs such as `("checks", "treefmt")`. Its `causes` are the imported files and unknown
+  options, which may define anything.
+- `form.literals` are the sets of outputs outside any loop, and `form.scopes` are the `let`, `with`
+  and `assert` around everything. In `LOOP // LOOP`, the second is one of the `form.other_loops`.
+- A `Hosting` is some layers with their host. `Ready` has the same layers once they have the same
+  systems: `ready.at` is the index of the host, and `ready.guests` has those of the guests.
+- A `Group` is a list of the layers' values, ready to be merged into one.
 """
 
 from collections.abc import Callable
@@ -40,7 +56,12 @@ def written_by(write: Callable[[Form, Form, Run], Expr], ready: Ready, context: 
 
 
 def as_separate_outputs(guest: Form, rewrite: Rewrite, run: Run) -> Expr:
-    """Replace the guest's loop by a plain set of the outputs that `rewrite` makes."""
+    """Replace the guest's loop by a plain set of the outputs that `rewrite` makes.
+
+    `eachSystem systems (system: let BINDINGS in { OUTPUTS })` is taken apart, and `rewrite` gets
+    the `system`, the BINDINGS and the OUTPUTS. The bindings that it returns stand around the new
+    set.
+    """
     section, system = guest.sections[0], system_of_guest(guest)
     shared, outputs = rewrite(system, *flattened(section.body, system, run))
     near = section.loop.call if section.loop else section.body
@@ -62,25 +83,34 @@ def fit_in_one_loop(hosting: Hosting, run: Run) -> bool:
     The result is `CALL // { ... }`, and `//` keeps only one of two outputs of the same name.
     """
     guests = hosting.guests
-    moved = [
+    joining_the_call = [
         form for form in hosting.forms if form is hosting.host or form in guests or form.module
     ]
-    in_loop = {name for form in moved for name in form.outputs.names}
-    outside = {form: form.plain_names if form in moved else form.names for form in hosting.forms}
-    if any(not in_loop.isdisjoint(names) for names in outside.values()):
+    in_loop = {name for form in joining_the_call for name in form.outputs.names}
+    names_outside = {
+        form: form.plain_names if form in joining_the_call else form.names for form in hosting.forms
+    }
+    # No output may be given both inside the call and outside it.
+    if any(not in_loop.isdisjoint(names) for names in names_outside.values()):
         return False
+    # The same holds for the outputs that a layer's flake-parts modules may define.
     for form in (candidate for candidate in hosting.forms if candidate.module):
         hidden = hidden_in(form, run.identities)
         defined = PER_SYSTEM if hidden.causes else {output for output, _ in hidden.entries}
         if any(
-            not defined.isdisjoint(names) for owner, names in outside.items() if owner is not form
+            not defined.isdisjoint(names)
+            for owner, names in names_outside.items()
+            if owner is not form
         ):
-            return False  # outside `perSystem`, they cannot be written to give way
+            return False  # a priority could settle this only inside `perSystem`
+    # What a layer joins to its call with `//` must have names that no other layer uses.
     for form in hosting.forms:
-        beside = {name for section in form.other_loops for name in section.outputs.names}
+        beside_the_call = {name for section in form.other_loops for name in section.outputs.names}
         if form.module:
-            beside |= {name for literal in form.literals for name in entries_of(literal).names}
+            beside_the_call |= {
+                name for literal in form.literals for name in entries_of(literal).names
+            }
         others = (other for other in hosting.forms if other is not form)
-        if beside and any(not beside.isdisjoint(other.names) for other in others):
+        if beside_the_call and any(not beside_the_call.isdisjoint(other.names) for other in others):
             return False  # `//` would hide them
     return True

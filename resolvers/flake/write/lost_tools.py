@@ -2,6 +2,14 @@
 
 A project has one formatter and one set of hooks, so of two separate setups one would be lost. A
 *tool* is treefmt-nix or git-hooks.nix. A `Form` is one layer's `outputs`, taken apart.
+
+Words used below:
+
+- `hidden_in(form, ...)` tells what a layer's flake-parts modules may define. Its `entries` are
+  known pairs such as `("checks", "treefmt")`. Its `causes` are the imported files and unknown
+  options, which may define anything.
+- A layer `is_opaque` if its text does not show all of its outputs.
+- `tool.file` is the usual file for a tool's settings, such as `nix/fmt.nix`.
 """
 
 from collections.abc import Sequence
@@ -23,6 +31,7 @@ def uses(form: Form, tool: Tool, context: Context) -> bool:
 
 def _sets_up(form: Form, tool: Tool) -> bool:
     """Whether the layer calls the tool, or imports the file of its settings that we merge."""
+    # A Nix path, as in `import ./nix/fmt.nix`, is a node of the type `Other`.
     paths = (call.arguments[0] for call in form.source.calls if type(call.arguments[0]) is Other)
     return is_called_in(tool, form.source) or any(path.text.endswith(tool.file) for path in paths)
 
@@ -46,6 +55,7 @@ def refuse_hooks_beside_devenvs(forms: Sequence[Form], context: Context) -> None
     users = [form for form in forms if has_module(form, GIT_HOOKS) or _sets_up(form, GIT_HOOKS)]
     for form in (form for form in forms if users and form not in users):
         for shell in shells_of(form):
+            # A library such as devenv has options of its own for a tool, such as `git-hooks`.
             options = shell.library.tool_options.items() if shell.library else ()
             if any(tool is GIT_HOOKS and shell.settings.at(*path) for path, tool in options):
                 refuse_two_setups(GIT_HOOKS, sorted([form, *users], key=forms.index), context)

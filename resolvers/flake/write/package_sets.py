@@ -6,6 +6,19 @@ All layers can then use that one package set. A *loop* is a call that runs a cal
 system, such as `forAllSystems (pkgs: ...)`. The *host* is the layer whose way of giving outputs for
 each system the merged flake gets. The *guests* are the layers that are rewritten to match it. A
 `Form` is one layer's `outputs`, taken apart.
+
+Words used below:
+
+- A `Loop` is a call that runs a callback for each system, such as `forAllSystems (pkgs: ...)`.
+  `loop.passed` has the arguments that the callback gets. `loop.given` has the value of each
+  parameter that those arguments use, with None for the system.
+- A `Binder` is the place that defines a variable: a parameter, or a name in a `let` or `rec` set.
+  Binders that are *linked* print as one name, and share one `symbol`.
+- `Edits` collects changes to a syntax tree, and `edited(form, edits)` returns the layer with those
+  changes made.
+- `form.sections` has an item for each of a layer's loops. Its `body` is the code for one system.
+- `package_set_of` recognises nixpkgs. Its result has the flake `input`, and in `imported` the call
+  `import nixpkgs { ... }`, if there is one.
 """
 
 from collections.abc import Sequence
@@ -28,8 +41,13 @@ from resolvers.syntax.walk import nodes_in
 
 
 def with_one_package_set(host: Form, guests: Sequence[Form], context: Context) -> dict[Form, Form]:
-    """Merge the guests' `import nixpkgs` into the host's. Map each old form to its new one."""
+    """Merge the guests' `import nixpkgs` into the host's. Map each old form to its new one.
+
+    Only the first package set that some guest can join is merged. The result is empty if none is.
+    """
     loop = host.sections[0].loop
+    # Give up if the host's loops pass values from different places in its text, since an edit of
+    # one would not reach the others. A node that `is_built` was made by us, and has no such place.
     if loop is None or any(
         section.loop
         and section.loop.passed[0].start != loop.passed[0].start
@@ -38,23 +56,27 @@ def with_one_package_set(host: Form, guests: Sequence[Form], context: Context) -
     ):
         return {}
     for passed in (resolved_in_layer(argument.value) for argument in passed_by(loop)):
-        systems = [
+        system_parameters = [
             binder
             for binder, value in loop.given.items()
             if value is None and binder.symbol in names_used(passed)
         ]
-        if not (package_set_of(passed) and systems and passed in nodes_in(host.value)):
+        # Only a package set that is for the loop's system, and written in the outputs, can be
+        # edited.
+        if not (package_set_of(passed) and system_parameters and passed in nodes_in(host.value)):
             continue
         movable = {guest: found for guest in guests if (found := _movable(guest, passed, context))}
         if not movable:
             continue
-        link([*map(system_of_guest, movable), systems[0]])
+        # The guests' settings move into the host's loop, so their `system` has to mean the host's.
+        link([*map(system_of_guest, movable), system_parameters[0]])
         values = [passed, *(resolved_in_layer(binding.value) for binding, _ in movable.values())]
-        sides = sorted(
+        definitions = sorted(
             (Definition(value, value.start) for value in values), key=lambda side: side.rank
         )
+        # Merge the arguments of the imports, lowest layer first. Messages call the result `pkgs`.
         inside = context.elsewhere(PACKAGE_SET, "pkgs")
-        united, edits = inside.merge(sides), Edits()
+        united, edits = inside.merge(definitions), Edits()
         edits.replace(passed, united)
         changed = {guest: _supplied(guest, *found, united) for guest, found in movable.items()}
         return changed | {host: edited(host, edits)}
@@ -63,14 +85,21 @@ def with_one_package_set(host: Form, guests: Sequence[Form], context: Context) -
 
 def _movable(guest: Form, passed: Expr, context: Context) -> tuple[Binding, list[Binding]] | None:
     """Find the guest's package set that can join the host's, and the bindings that it needs."""
-    theirs, scope = package_set_of(passed), scope_of(guest.sections[0].body)
+    hosts_set, scope = package_set_of(passed), scope_of(guest.sections[0].body)
     for binding in scope:
-        own = package_set_of(binding.value)
-        if not (own and theirs and own.imported and own.input == theirs.input):
+        guests_set = package_set_of(binding.value)
+        if not (
+            guests_set and hosts_set and guests_set.imported and guests_set.input == hosts_set.input
+        ):
             continue
-        if has_settings_of(passed, binding.value) or not can_share(own, theirs, context.run):
+        # Skip a set that adds nothing to the host's, or whose settings clash with it.
+        if has_settings_of(passed, binding.value) or not can_share(
+            guests_set, hosts_set, context.run
+        ):
             continue
-        needed = needed_by([own.imported], scope)
+        # The bindings that it needs have to leave the loop, so they cannot use the system, nor the
+        # package set itself.
+        needed = needed_by([guests_set.imported], scope)
         system = system_of_guest(guest).symbol
         if binding not in needed and not any(
             system in names_used(dependency.value) for dependency in needed

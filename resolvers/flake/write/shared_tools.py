@@ -28,31 +28,35 @@ def with_shared_tools(
 ) -> tuple[list[Form], list[Definition]]:
     """Rewrite the layers so that each tool's settings merge. Return them and any new modules."""
     modules: list[Definition] = []
-    at = forms.index(host) if host else None
+    host_index = forms.index(host) if host else None
     for tool in TOOLS:
         users = [form for form in forms if uses(form, tool, context)]
-        if len(users) < 2 or _import_one_file(users, tool):
+        if len(users) < 2 or _all_leave_it_to_files(users, tool):
             continue
         from resolvers.flake.write import hidden_tools, tools  # house-style flakes need neither
 
+        # Find each layer's one movable call of the tool, if it has such a call.
         tool_calls = {
             form: tool_call for form in users if (tool_call := tools.tool_call_in(form, tool))
         }
+        # One layer may seem to import the tool's module in a file that we cannot see. Import it in
+        # `flake.nix` too, so that the calls can become its options, and warn of the guess.
         if flake and (importer := hidden_tools.importer_among(users, tool_calls, tool)):
-            shown = hidden_tools.with_module_in_sight(importer)
-            forms = [shown if form is importer.form else form for form in forms]
-            users[users.index(importer.form)] = shown
-            modules.append(hidden_tools.ranked_check(shown, tool, flake, context.run))
+            with_module = hidden_tools.with_module_in_sight(importer)
+            forms = [with_module if form is importer.form else form for form in forms]
+            users[users.index(importer.form)] = with_module
+            modules.append(hidden_tools.ranked_check(with_module, tool, flake, context.run))
             hidden_tools.warn_of_guess(importer, tool, context)
-        owners = [user for user in users if has_module(user, tool)]
-        if len({*tool_calls, *owners}) < len(users):
+        module_users = [user for user in users if has_module(user, tool)]
+        # A layer with neither a movable call nor the module cannot share its setup.
+        if len({*tool_calls, *module_users}) < len(users):
             refuse_two_setups(tool, users, context)
-        if flake and owners:
+        if flake and module_users:
             changed, settings = tools.as_options(tool, tool_calls, forms, flake, context.run)
             modules += settings
         elif len(tool_calls) > 1:
             changed = tools.as_bindings(
-                tool, tool_calls, None if at is None else forms[at], context.run
+                tool, tool_calls, None if host_index is None else forms[host_index], context.run
             )
         else:
             continue
@@ -60,8 +64,8 @@ def with_shared_tools(
     return forms, modules
 
 
-def _import_one_file(users: Sequence[Form], tool: Tool) -> bool:
-    """Whether all these layers leave the tool to imported files, and neither call nor import it."""
+def _all_leave_it_to_files(users: Sequence[Form], tool: Tool) -> bool:
+    """Whether none of these layers calls the tool, or has its module, in `flake.nix` itself."""
     return not any(is_called_in(tool, user.source) or has_module(user, tool) for user in users)
 
 

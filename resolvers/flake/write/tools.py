@@ -9,10 +9,33 @@ becomes `let NAME = git-hooks.lib.${system}.run { ... }; in { checks.hooks = NAM
 uses the tool's module of flake-parts, the calls become options of that module instead
 (`as_options`).
 
-A `Form` is one layer's `outputs`, taken apart. A *section* of it is the outputs that it gives for
-each system, in one scope. A *loop* is a call that runs a callback for each system, such as
-`forAllSystems (pkgs: ...)`. A *table* is a `let` binding with a value for each system, such as
-`pkgsFor`. The *host* is the layer whose style the merged flake gets.
+A *loop* is a call that runs a callback for each system, such as `forAllSystems (pkgs: ...)`. A
+*table* is a `let` binding with a value for each system, such as `pkgsFor`. The *host* is the layer
+whose way of giving outputs for each system the merged flake gets.
+
+Words used below:
+
+- A `Form` is one layer's `outputs`, taken apart. `form.value` is the whole expression,
+  `form.outputs` has the outputs that it gives for each system, and `form.plain` has the others,
+  such as `overlays`.
+- A `Section` holds outputs that a layer gives for each system. `section.body` is the code for one
+  system, and `section.loop` is the call that runs it for each. `section.entry` is set if the
+  section is the value of one output, as in `packages = forAllSystems (...);`.
+- `Edits` collects changes to a syntax tree, and `edited(form, edits)` returns the layer with those
+  changes made.
+- The *engine* is the general code that merges the layers' values afterwards, attribute by
+  attribute. A `Definition` is the value that one layer gives it for one attribute.
+- `Flake` builds code for the merged call of `mkFlake`. `flake.of("lib")` refers to that argument of
+  `perSystem`, and `flake.per_system(form, setting)` builds one more module that has the setting.
+- `hidden_in(form, ...)` tells what a layer's flake-parts modules may define. Its `entries` are
+  known pairs such as `("checks", "treefmt")`. Its `causes` are the imported files and unknown
+  options, which may define anything.
+- A `Tool` has the facts about treefmt-nix or git-hooks.nix. `tool.option` is the path of its
+  module's option, such as `treefmt`, and `tool.check` names the check that the module adds.
+- A tool has one *general* function, and shortcuts for it. `mkWrapper pkgs settings` is short for
+  `(evalModule pkgs settings).config.build.wrapper`. The path after the call is the *suffix*.
+- `scope_of(body)` lists the `let` bindings that an expression starts with.
+  `needed_by(values, bindings)` picks the bindings that those values use, even indirectly.
 """
 
 from collections.abc import Sequence
@@ -81,7 +104,13 @@ class ToolCall(NamedTuple):
 
 
 def tool_call_in(form: Form, tool: Tool) -> ToolCall | None:
-    """Find the layer's call of the tool. None unless there is just one, and it can be moved."""
+    """Find the layer's call of the tool. None unless there is just one, and it can be moved.
+
+        checks = let hooks = { ... }; in { a = run { inherit hooks; }; };
+
+    That call can move, and takes the binding `hooks` with it. The call in
+    `name: run { src = name; }` cannot leave its function.
+    """
     if not is_called_in(tool, form.source):
         return None
     tables = [
@@ -89,15 +118,19 @@ def tool_call_in(form: Form, tool: Tool) -> ToolCall | None:
     ]
     tool_calls = []
     for section in (*form.sections, *tables):
+        # A layer that spells out one system has no callback, so its call may be anywhere.
         body = section.body if section.style.has_a_loop or section in tables else form.value
         calls = [call for call in nodes_of(Apply, body) if function_of(tool, call)]
         tool_calls += [(call, section, body) for call in calls]
     if form.style and not (form.style.has_separate_outputs or form.module):
-        # A dissolved table may still stand beside its copy.
+        # An earlier step may have copied a table's value into the layer's one loop, and left the
+        # table. Count only the call in the loop.
         tool_calls = [found for found in tool_calls if found[1] is form.sections[0]]
     if len({call for call, *_ in tool_calls}) != 1:
         return None
     call, section, body = tool_calls[0]
+    # Go through the scopes that lie around the call. The bindings of a `let` or a `rec` set can
+    # move with it, but the parameters of a function cannot.
     used, inner = names_used(call), []
     for node in nodes_in(strip_scopes(body)):
         literal = node.let_bindings if type(node) is Let else node
@@ -123,6 +156,8 @@ def as_bindings(
     is_mixed = len(functions) > 1
     if not is_mixed and len(paths) == 1 and None not in paths:
         return {}  # they are the values of one attribute, and merge there
+    # A host with a loop for each output has no one callback that could hold the binding. The calls
+    # then go into tables, which use the host's loop.
     loop = None
     if host and host.style and host.style.has_a_loop_per_output:
         loop = (tool_calls[host].section if host in tool_calls else host.sections[0]).loop
@@ -143,7 +178,11 @@ def as_bindings(
 
 
 def _path_of(tool_call: ToolCall, form: Form) -> tuple[object, ...] | None:
-    """Return the attribute that the call is the value of, if it stands directly in an output."""
+    """Describe the attribute that the call is the value of, so that layers can be compared.
+
+    `checks.hooks = run { };` gives `("checks", "hooks", ())`. The last part has any names that are
+    selected from the call. A call that stands deeper, or in a `let`, gives None.
+    """
     for output in form.outputs.bindings:
         entries = strip_scopes(output.value)
         for entry in (output, *(entries.fields.values() if type(entries) is SetLit else ())):
@@ -156,7 +195,7 @@ def _path_of(tool_call: ToolCall, form: Form) -> tuple[object, ...] | None:
     return None
 
 
-def _is_in_sight(call: Apply) -> bool:
+def _shows_all_settings(call: Apply) -> bool:
     """Whether the call's settings are all written out, with none imported or computed."""
     settings = settings_of(call.arguments[-1])
     return settings.complete and "imports" not in settings.names
@@ -165,40 +204,54 @@ def _is_in_sight(call: Apply) -> bool:
 def _rank_single_values(
     settings: Expr, form: Form, importers: Sequence[Form], flake: Flake, edits: Edits, run: Run
 ) -> None:
-    """Give a priority to each setting that takes one value, if another's files may set it too."""
+    """Give a priority to each setting that takes one value, if another's files may set it too.
+
+    The module system rejects two values, so `indent_size = 4;` becomes
+    `indent_size = lib.mkOverride 90 4;`. `importers` are the layers that have the tool's module and
+    import files. The changes are added to `edits`.
+    """
     rivals = [importer for importer in importers if importer is not form]
     is_outranked = any(rival.source.outranks(form.source) for rival in rivals)
     for _, setting in single_values(settings) if rivals else ():
+        # An `enable = false` gives way, so that it does not turn off what a file turns on.
         priority = WEAKER if is_outranked or setting.name == "enable" else STRONGER
         edits.replace(setting.value, with_priority(flake.of("lib"), priority, setting.value, run))
 
 
 def _reads_through_checks(form: Form, tool_call: ToolCall) -> list[tuple[Select, tuple[Name, ...]]]:
     """Find each `self.checks.${system}.NAME.PATH` that reads the call's result, with its PATH."""
-    names = {
+    check_names = {
         check.name
         for check in form.entries("checks").bindings
         if resolved(check.value) is tool_call.call
     }
-    if not names:
+    if not check_names:
         return []
     reads = []
     for section in form.sections:
         for node in nodes_in(section.body):
             if not isinstance(node, Select) or node.default:
                 continue
+            # An `Inherited` node is the `a` of `inherit (BASE) a;`, where BASE names the check.
+            # `mention.at` is the index of the check's name among the selected names.
             base = strip_parens(node.base)
             mention = mention_of(base if type(node) is Inherited else node)
-            if mention and mention.output == "checks" and mention.name in names:
-                rest = node.names if type(node) is Inherited else node.names[mention.at + 1 :]
-                reads += [(node, rest)] if rest else []
+            if mention and mention.output == "checks" and mention.name in check_names:
+                path_in_check = (
+                    node.names if type(node) is Inherited else node.names[mention.at + 1 :]
+                )
+                reads += [(node, path_in_check)] if path_in_check else []
     return reads
 
 
 def _into_binding(
     tool: Tool, tool_call: ToolCall, call: Apply, suffix: Sequence[str], edits: Edits
 ) -> Binding:
-    """Give the call a `let` binding of its own, unless it has one."""
+    """Add to `edits` what gives the call a `let` binding of its own, and return that binding.
+
+    `call` is what to write in place of `tool_call.call`, and may be the same. The layer's own
+    binding is used if it holds just the call and no suffix is needed.
+    """
     holder = tool_call.holder
     if holder and not suffix:
         if call is not tool_call.call:
@@ -221,17 +274,31 @@ def _into_table(
     edits: Edits,
     run: Run,
 ) -> None:
-    """Give the call a table with an entry for each system, and point its uses at that."""
+    """Add to `edits` what gives the call a table, and points its uses at that table.
+
+        checks = forAll (system: { hooks = run { ... }; });
+
+    becomes
+
+        let NAME = forAll (system: run { ... }); in
+        { checks = forAll (system: { hooks = NAME.${system}; }); }
+
+    The table is built with `hosts_loop`, or with the layer's own loop if that is None, as it is for
+    the host. Nothing changes if the layer's code has no way to name its system.
+    """
     section, scope = tool_call.section, scope_of(tool_call.body)
     is_table = section not in form.sections
+    # The call may be the whole value of a table already.
     if is_table and not suffix and strip_scopes(tool_call.body) is tool_call.call:
         if call is not tool_call.call:
             edits.replace(tool_call.call, call)
         return
+    # Build the table's value: the call, inside the `let` bindings that it needs. The `supplied`
+    # ones are left out, since the host's loop passes an equal `pkgs`.
     holder, value = tool_call.holder, tool_call.moved(call)
     supplied = supplied_by(hosts_loop, scope) if hosts_loop else {}
-    own = [binding for binding in scope if binding not in supplied and binding is not holder]
-    value = build.with_let_bindings(value, needed_by([value], own))
+    movable = [binding for binding in scope if binding not in supplied and binding is not holder]
+    value = build.with_let_bindings(value, needed_by([value], movable))
     if hosts_loop:
         system: Expr | None = build.reference(system_of_guest(form))
         value = in_loop(hosts_loop, system_of_guest(form), value, supplied)
@@ -244,13 +311,17 @@ def _into_table(
     def entry() -> Expr:
         return build.select(build.use(table), build.interpolated(system), *suffix)
 
+    # Look the result up in the table: in place of the call, of each use of its old binding, and of
+    # each read through `self.checks`.
     edits.replace(tool_call.call, entry())
     for node in nodes_in(tool_call.body):
         if holder and type(node) is Var and node.binder is holder.binder:
             edits.replace(node, entry())
     for node, path in _reads_through_checks(form, tool_call):
-        reader = next(section for section in form.sections if node in nodes_in(section.body))
-        if key := system if hosts_loop else system_in(reader):
+        reading_section = next(
+            section for section in form.sections if node in nodes_in(section.body)
+        )
+        if key := system if hosts_loop else system_in(reading_section):
             result = build.select(build.use(table), build.interpolated(key))
             edits.replace(node, build.select(result, *path))
     edits.change(form.value, lambda outputs: build.with_let_bindings(outputs, [table], last=True))
@@ -259,14 +330,22 @@ def _into_table(
 def as_options(
     tool: Tool, tool_calls: dict[Form, ToolCall], forms: Sequence[Form], flake: Flake, run: Run
 ) -> tuple[dict[Form, Form], list[Definition]]:
-    """Turn each call into options of the tool's module. Return changed layers and new modules."""
-    owners = [form for form in forms if has_module(form, tool)]
-    importers = [owner for owner in owners if hidden_in(owner, run.identities).causes]
-    calls_a_file = any(not _is_in_sight(tool_call.call) for tool_call in tool_calls.values())
+    """Turn each call into options of the tool's module. Return changed layers and new modules.
+
+        evalModule pkgs { programs.a.enable = true; }    gives    treefmt.programs.a.enable = true;
+
+    The first result maps each old form to its new one.
+    """
+    module_users = [form for form in forms if has_module(form, tool)]
+    importers = [owner for owner in module_users if hidden_in(owner, run.identities).causes]
+    a_call_takes_a_file = any(
+        not _shows_all_settings(tool_call.call) for tool_call in tool_calls.values()
+    )
     changed, modules = {}, []
-    if importers and calls_a_file:
-        modules += _over_two_files(tool, owners, flake, run)
-    for form in (owner for owner in owners if owner not in tool_calls):
+    if importers and a_call_takes_a_file:
+        modules += _over_two_files(tool, module_users, flake, run)
+    # A layer that only uses the module keeps its settings where they are.
+    for form in (owner for owner in module_users if owner not in tool_calls):
         edits = Edits()
         for option in form.outputs.at(*tool.option):
             _rank_single_values(option.value, form, importers, flake, edits, run)
@@ -276,13 +355,18 @@ def as_options(
         edits = _reading_options(tool, form, tool_call, suffix, flake)
         _rank_single_values(call.arguments[-1], form, importers, flake, edits, run)
         settings = _over_the_defaults(tool, edits.apply(call.arguments[-1]), flake, run)
+        # The call's settings move to a new module, and the layer reads the result from `config`.
         modules.append(flake.per_system(form, build.nested(tool.option, tool_call.moved(settings))))
         changed[form] = edited(form, edits)
     return changed, modules
 
 
 def _over_the_defaults(tool: Tool, settings: Expr, flake: Flake, run: Run) -> Expr:
-    """Give a priority to each entry that the call took in place of a default of the module."""
+    """Give a priority to the entries of each setting in `tool.overrides`, such as `tools`.
+
+    A call takes such a set in place of the library's defaults. The module defines those defaults
+    itself, so without a priority the two would clash.
+    """
     edits = Edits()
     for name in tool.overrides:
         for entry in settings_of(settings).at(name):
@@ -295,6 +379,7 @@ def _over_two_files(tool: Tool, owners: Sequence[Form], flake: Flake, run: Run) 
     """Set each of the tool's single-valued options that no layer shows, with a priority.
 
     Two imported files may disagree on such an option, which the module system would reject.
+    `tool.single` maps each one, such as `projectRootFile`, to a string that suits any flake.
     """
     modules = []
     for name, text in tool.single.items():
@@ -307,7 +392,11 @@ def _over_two_files(tool: Tool, owners: Sequence[Form], flake: Flake, run: Run) 
 def _reading_options(
     tool: Tool, form: Form, tool_call: ToolCall, suffix: Sequence[str], flake: Flake
 ) -> Edits:
-    """Make the edits by which each use of the call's result reads the module's options."""
+    """Make the edits by which each use of the call's result reads the module's options.
+
+    With `eval = evalModule pkgs { ... };`, `eval.config.build.wrapper` becomes
+    `config.treefmt.build.wrapper`.
+    """
     edits, config = Edits(), flake.of("config")
 
     def is_result(expr: Expr) -> bool:
@@ -317,14 +406,22 @@ def _reading_options(
     reads = [(node, (*suffix, *node.names)) for node in selections if is_result(node.base)]
     through_checks = _reads_through_checks(form, tool_call)
     for node, path in (*reads, *through_checks):
-        if found := from_options(tool, config, path):
-            edits.replace(node, found)
-    uses = sum("checks" in (use.name, *use.selected[:2]) for use in form.source.variables)
-    is_read = uses > len({strip_parens(node.base) for node, _ in through_checks})
+        if option := from_options(tool, config, path):
+            edits.replace(node, option)
+    # See whether the layer mentions `checks` more often than in the reads that were just rewritten.
+    # If so, its check has to stay, and to have all the attributes of a call's result.
+    mentions_of_checks = sum(
+        "checks" in (use.name, *use.selected[:2]) for use in form.source.variables
+    )
+    has_other_readers = mentions_of_checks > len(
+        {strip_parens(node.base) for node, _ in through_checks}
+    )
     edits.replace(
-        tool_call.call, from_options(tool, config, suffix) or result_from(tool, config, is_read)
+        # The call itself becomes the matching option, or else a stand-in built from options.
+        tool_call.call,
+        from_options(tool, config, suffix) or result_from(tool, config, has_other_readers),
     )
     for check in form.outputs.at("checks", tool.check):
-        if not is_read and any(map(is_result, nodes_in(check.value))):
+        if not has_other_readers and any(map(is_result, nodes_in(check.value))):
             edits.remove(check)  # the module gives this one itself
     return edits
