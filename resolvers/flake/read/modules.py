@@ -14,8 +14,8 @@ Words used below:
   the text shows all of them, and `.at("a", "b")` finds the bindings of `a.b`.
 - An *entry* is a pair of an output and a name in it, such as `("checks", "treefmt")`.
 - A `Tool` is treefmt-nix or git-hooks.nix. `tool.check` names the check that its module adds.
-- A *shell extension* is a module that an earlier merge wrote to add to imported shells: `{
-  options.devShells = lib.mkOption { apply = shells: shells // { ... }; }; }`.
+- A *shell extension* is a module that an earlier merge wrote to add to imported shells:
+  `{ options.devShells = lib.mkOption { apply = shells: shells // { ... }; }; }`.
 - `identities.of(expr)` gives a key that is equal for two layers' equal expressions.
 - `PER_SYSTEM` names the standard outputs that have a value for each system, such as `packages`.
 """
