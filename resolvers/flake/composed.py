@@ -176,22 +176,20 @@ def _settle(contests: _Contests, context: Context) -> None:
         # Layers within one side are merged as text later, which settles their entries.
         if len({side for side, _ in rivals}) == 1:
             continue
-        output_context = context.at((*context.path, *path[:-1]), context.schema)
+        at_output = context.at((*context.path, *path[:-1]), context.schema)
         best_priority = min(peek_priority(entry) for _, entry in rivals)
         for _, entry in rivals:
             if peek_priority(entry) > best_priority:
-                output_context.withdraw(entry)  # leaves it out of the printed flake
+                at_output.withdraw(entry)  # leaves it out of the printed flake
         *weaker, winner = [entry for _, entry in rivals if peek_priority(entry) == best_priority]
         lost = [
             Definition.of(entry)
             for entry in weaker
             if not identities.same(entry.value, winner.value)
         ]
-        output_name = output_context.path[-1]
+        output_name = at_output.path[-1]
         # A machine in `nixosConfigurations` or `homeConfigurations` is replaced whole too.
         if lost and (output_name in _ONE_WINS or output_name.endswith("Configurations")):
             # `override` records the loss, and this schema asks it to warn the user.
-            entry_context = output_context.at(
-                (*output_context.path, path[-1]), Schema(warns_of_loss=True)
-            )
-            override(lost, Definition.of(winner), entry_context)
+            at_entry = at_output.at((*at_output.path, path[-1]), Schema(warns_of_loss=True))
+            override(lost, Definition.of(winner), at_entry)

@@ -99,18 +99,16 @@ def _keep_packages(definitions: list[Definition], context: Context) -> None:
         definition: address_of(definition.source, context.path[-1])
         for definition in weakest_first(naming)
     }
-    with_all_of_nixpkgs = [
-        definition for definition, address in addresses.items() if address.is_nixpkgs
-    ]
+    nixpkgs = [definition for definition, address in addresses.items() if address.is_nixpkgs]
     for definition in (
         candidate
         for candidate, address in addresses.items()
-        if with_all_of_nixpkgs and address.is_only_the_library
+        if nixpkgs and address.is_only_the_library
     ):
         source = _source_of(definition, context)
         if all(peek_priority(field, definition) >= NORMAL_PRIORITY for field in source):
             message = "has the source that {} gives it, since that of {} has no packages."
-            context.warn(Code.INPUT_REPLACED, message, with_all_of_nixpkgs[-1], definition)
+            context.warn(Code.INPUT_REPLACED, message, nixpkgs[-1], definition)
             for field in source:
                 context.withdraw(field, definition)
 
@@ -136,14 +134,14 @@ def _choose_source(definitions: list[Definition], context: Context) -> None:
         return
     # The best priority wins, and of equal ones the strongest layer, which comes last.
     winner, order = min(reversed(naming), key=priorities.__getitem__), list(sources)
-    winning_names = {binding.name for binding in sources[winner]}
+    kept = {binding.name for binding in sources[winner]}
     for definition, source in sources.items():
         is_stronger = (
             order.index(definition) > order.index(winner)
             and priorities[definition] <= priorities[winner]
         )
         if definition not in naming and is_stronger:
-            if "type" not in winning_names:
+            if "type" not in kept:
                 setting = name_text(source[0].name)
                 context.conflict(
                     [winner, definition],
@@ -156,11 +154,7 @@ def _choose_source(definitions: list[Definition], context: Context) -> None:
             message = "has the source that {} gives it, and not that of {}."
             context.warn(Code.INPUT_REPLACED, message, winner, definition)
         # An attribute that the winner has too is overridden later, by the usual rules.
-        lost = [
-            context.withdraw(field, definition)
-            for field in source
-            if field.name not in winning_names
-        ]
+        lost = [context.withdraw(field, definition) for field in source if field.name not in kept]
         if lost and has_same_priority and context.run.settings.conflicts == "error":
             context.conflict([definition, winner], "has different sources.")
 
@@ -213,20 +207,20 @@ def prepare_inputs(flakes: list[Definition], context: Context) -> None:
 
 def _keep_outputs(definitions: list[Definition], context: Context) -> None:
     """Leave out `flake = false` if a layer that does not say so uses the input's outputs."""
-    not_a_flake = {
+    non_flake = {
         definition: field
         for definition in definitions
         for field in _fields(definition, context)
         if field.name == "flake" and is_global(resolved(field.value), "false")
     }
-    others = set(context.run.sources) - {definition.source for definition in not_a_flake}
+    others = set(context.run.sources) - {definition.source for definition in non_flake}
     is_direct = len(context.path) == 2
     if (
-        not_a_flake
+        non_flake
         and is_direct
         and any(_uses_outputs(source, context.path[-1]) for source in others)
     ):
-        for definition, field in not_a_flake.items():
+        for definition, field in non_flake.items():
             context.withdraw(field, definition)
 
 

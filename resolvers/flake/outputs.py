@@ -88,25 +88,23 @@ def _written(hosting: Hosting, systems: SystemReader, context: Context) -> Group
         forms = [widened([form], systems, context)[0] for form in hosting.forms]
         return definitions_of(with_shared_tools(forms, None, None, context)[0])
     # Each step makes new forms, so the host and the guests are remembered by their indexes.
-    run, style, host_index = (
+    run, style, host_at = (
         context.run,
         hosting.host.sections[0].style,
         hosting.forms.index(hosting.host),
     )
-    guest_indexes = list(map(hosting.forms.index, hosting.guests))
+    guests_at = list(map(hosting.forms.index, hosting.guests))
     wanted = systems_for(hosting.forms, systems)
     forms = widened(with_guarded_shells(hosting.forms, systems), systems, context)
     # If an existing project has a variable for its systems, flake-parts' `systems` will use it.
-    projects_systems = (
-        kept_systems([forms[index] for index in guest_indexes])
-        if forms[host_index].module
-        else None
+    own_list = (
+        kept_systems([forms[index] for index in guests_at]) if forms[host_at].module else None
     )
-    for index in guest_indexes:
+    for index in guests_at:
         guest = as_guest(forms[index], run)
         forms[index] = with_tables_dissolved(guest, lambda table: _is_dissolved(table, style), run)
-    listed = list_of(wanted, forms[host_index].value) if wanted else None
-    return style.write(Ready(forms, host_index, guest_indexes, listed, projects_systems), context)
+    listed = list_of(wanted, forms[host_at].value) if wanted else None
+    return style.write(Ready(forms, host_at, guests_at, listed, own_list), context)
 
 
 def _is_dissolved(table: Loop, style: OutputStyle) -> bool:

@@ -186,7 +186,7 @@ def _imports(layers: list[ScopedDefinition], context: Context) -> Shares:
     further import of that file merges only with those of its own name. It *borrows* the arguments
     of the first import of each layer that has no import of that name.
     """
-    first_imports: dict[tuple[str, ...], dict[ScopedDefinition, Binding]] = {}
+    firsts: dict[tuple[str, ...], dict[ScopedDefinition, Binding]] = {}
     imports = [
         (scoped, bound, file)
         for scoped in layers
@@ -194,19 +194,15 @@ def _imports(layers: list[ScopedDefinition], context: Context) -> Shares:
         if (file := _file_of(bound))
     ]
     for scoped, binding, file in imports:
-        first_imports.setdefault(file, {}).setdefault(scoped, binding)
+        firsts.setdefault(file, {}).setdefault(scoped, binding)
     shares = {}
     for scoped, binding, file in imports:
-        if first_imports[file][scoped] is binding:
-            name, borrowed = next(iter(first_imports[file].values())).name, []
+        if firsts[file][scoped] is binding:
+            name, borrowed = next(iter(firsts[file].values())).name, []
         else:
             name = binding.name
-            layers_with_name = {other for other, bound, _ in imports if bound.name == name}
-            borrowed = [
-                first
-                for other, first in first_imports[file].items()
-                if other not in layers_with_name
-            ]
+            namesakes = {other for other, bound, _ in imports if bound.name == name}
+            borrowed = [first for other, first in firsts[file].items() if other not in namesakes]
         shares[binding] = Share(("output", name), (*context.path, str(name)), _IMPORT, borrowed)
     return shares
 

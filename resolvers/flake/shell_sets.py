@@ -51,9 +51,9 @@ def added_to_a_set(sets: Additive, definitions: Group, context: Context) -> Expr
         build.field(name, build.select(build.use(shells), name, default=empty))
         for name, empty in empties.items()
     ]
-    imported_shells = opaque[-1].derive(build.set_of(shells.value, bases))
+    imported = opaque[-1].derive(build.set_of(shells.value, bases))
     joined = sets.blend(
-        sorted([imported_shells, *written], key=lambda definition: definition.rank), inside
+        sorted([imported, *written], key=lambda definition: definition.rank), inside
     )
     context.applied = Rule.COMPOSED  # the rule that `explain` reports for this attribute
     return build.let([shells], build.chain("//", [build.use(shells), joined]))

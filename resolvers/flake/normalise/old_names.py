@@ -64,42 +64,35 @@ def _with_new_name(old: str, forms: list[Form], run: Run) -> list[Form]:
     Only the first layer that is renamed gets the alias. A `devShell` that cannot be renamed in the
     text, or that an opaque layer may hide, is renamed by Nix at evaluation.
     """
-    old_outputs = {form: form.outputs_named(old) for form in forms}
-    has_new_name = {form for form in forms if _has_default(form, OLD_NAMES[old])}
+    has_old = {form: form.outputs_named(old) for form in forms}
+    has_new = {form for form in forms if _has_default(form, OLD_NAMES[old])}
     # A layer's modules or its opaque outputs may have the new name too. The last three cases rename
     # without that need: shells, so that a later stage finds them all in `devShells`, and a package
     # that other code reads, which may have to be kept in `packages` under a name of its own.
-    may_need_new_name = has_new_name | {
+    may_need_new = has_new | {
         form
         for form in forms
         if (form.module and old in OLD_PER_SYSTEM)
-        or (form.is_opaque and not old_outputs[form])
+        or (form.is_opaque and not has_old[form])
         or (old == "devShell" and "devShells" in form.names)
-        or (old == "devShell" and old_outputs[form] and any(layer.is_opaque for layer in forms))
-        or (
-            old == "defaultPackage"
-            and old_outputs[form]
-            and any(layer.reads(old) for layer in forms)
-        )
+        or (old == "devShell" and has_old[form] and any(layer.is_opaque for layer in forms))
+        or (old == "defaultPackage" and has_old[form] and any(layer.reads(old) for layer in forms))
     }
     # If a layer has both names, its `default` may be defined as the old one. An alias would then
     # replace that value and refer to itself.
-    needs_alias = not any(old_outputs[form] for form in has_new_name)
+    needs_alias = not any(has_old[form] for form in has_new)
     # Once one layer's shell has moved to the new name, all have to, or they would not meet.
-    all_must_move = any(
-        old_outputs[form] and form not in has_new_name and may_need_new_name - {form}
-        for form in forms
+    all_move = any(
+        has_old[form] and form not in has_new and may_need_new - {form} for form in forms
     )
     result = []
     for form in forms:
-        if form in has_new_name or not (
-            may_need_new_name - {form} or (all_must_move and old_outputs[form])
-        ):
+        if form in has_new or not (may_need_new - {form} or (all_move and has_old[form])):
             result.append(form)
-        elif old_outputs[form] and (edits := _renaming(form, old, needs_alias, run)):
+        elif has_old[form] and (edits := _renaming(form, old, needs_alias, run)):
             result.append(edited(form, edits))
             needs_alias = False
-        elif old == "devShell" and (old_outputs[form] or _may_hide_a_shell(form)):
+        elif old == "devShell" and (has_old[form] or _may_hide_a_shell(form)):
             result.append(_renamed_at_evaluation(form, run))
         else:
             result.append(form)

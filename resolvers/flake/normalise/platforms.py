@@ -168,13 +168,11 @@ def _package_set_in(places: Sequence[Expr]) -> Expr | None:
     for place in places:
         for use in variables_in(place):
             # Try the variable itself, and then the set of each `with` that it may come from.
-            for candidate in (use, *(scope.environment for scope in use.withs)):
-                binder = (
-                    candidate.binder if type(candidate) is Var and not candidate.withs else None
-                )
+            for found in (use, *(scope.environment for scope in use.withs)):
+                binder = found.binder if type(found) is Var and not found.withs else None
                 is_outside = binder and not place.start <= binder.start < place.end
-                if candidate and binder and is_outside:
+                if found and binder and is_outside:
                     is_pkgs_parameter = binder.name == "pkgs" and not binder.binding
-                    if is_pkgs_parameter or is_native_nixpkgs(candidate):
-                        return build.without_comments(candidate)
+                    if is_pkgs_parameter or is_native_nixpkgs(found):
+                        return build.without_comments(found)
     return None

@@ -162,18 +162,16 @@ def flattened(body: Expr, system: Binder, run: Run) -> tuple[list[Binding], list
     # that used the name, or that read an output as a `rec` sibling, then gets it from `self`.
     for at, output in enumerate(outputs):
         value = strip_parens(output.value)
-        let_binding = value.binder.binding if type(value) is Var and value.binder else None
-        is_exported = (
-            let_binding in bindings and let_binding is not None and let_binding.name == output.name
-        )
+        bound = value.binder.binding if type(value) is Var and value.binder else None
+        is_exported = bound in bindings and bound is not None and bound.name == output.name
         outputs[at] = replace(output, binder=None)
-        if let_binding and is_exported:
-            bindings.remove(let_binding)
-            notes = let_binding.notes if let_binding.notes.has_comments else output.notes
-            outputs[at] = replace(let_binding, binder=None, notes=notes)
+        if bound and is_exported:
+            bindings.remove(bound)
+            notes = bound.notes if bound.notes.has_comments else output.notes
+            outputs[at] = replace(bound, binder=None, notes=notes)
         from_self = build.select(run.need("self", Role.ARGUMENT), output.name, build.splice(system))
         for binder in filter(
-            None, [output.binder, let_binding.binder if let_binding and is_exported else None]
+            None, [output.binder, bound.binder if bound and is_exported else None]
         ):
             if binder.uses:
                 bindings.append(build.let_binding(str(output.name), from_self, binder))

@@ -216,14 +216,11 @@ def _takes_only(function: Expr | None, names: Sequence[str]) -> bool:
         return True
     # Only `perSystem`, which takes `system`, has these. The number says which selected name is the
     # output: the first in `self'.packages`, the second in `inputs'.a.packages`.
-    depth_of_outputs = {"config": 1, "self'": 1, "inputs'": 2} if "system" in names else {}
+    depths = {"config": 1, "self'": 1, "inputs'": 2} if "system" in names else {}
     return not function.whole.uses and all(
         not binder.uses
         or binder.name in names
-        or (
-            binder.name in depth_of_outputs
-            and selected_from(binder, depth_of_outputs[binder.name]) is not None
-        )
+        or (binder.name in depths and selected_from(binder, depths[binder.name]) is not None)
         for binder in (formal.binder for formal in function.formals or ())
     )
 

@@ -30,10 +30,8 @@ def shell_extension(lib: Expr, shell: Binding, shells: Binder | None = None) -> 
     it. Otherwise a new one is made.
     """
     shells = shells or build.parameter("shells", shell.value)
-    imported_shells = build.reference(shells)
-    return _extension_returning(
-        lib, shells, build.chain("//", [imported_shells, build.set_of(shell.value, [shell])])
-    )
+    given = build.reference(shells)
+    return _with_apply(lib, shells, build.chain("//", [given, build.set_of(shell.value, [shell])]))
 
 
 def modules_shell(name: str, lib: Expr, fallback: Expr | None, near: Expr) -> Binding:
@@ -57,10 +55,10 @@ def shells_joined_with(lib: Expr, join: Expr, others: Expr) -> Binding:
     both = build.list_of(others, [build.reference(shells), others])
     # If `join` is a call already, the list becomes its last argument, which saves parentheses.
     function, arguments = (join.function, join.arguments) if type(join) is Apply else (join, ())
-    return _extension_returning(lib, shells, build.call(function, *arguments, both, like=both))
+    return _with_apply(lib, shells, build.call(function, *arguments, both, like=both))
 
 
-def _extension_returning(lib: Expr, shells: Binder, result: Expr) -> Binding:
+def _with_apply(lib: Expr, shells: Binder, result: Expr) -> Binding:
     """Build `imports = [ { options.devShells = lib.mkOption { apply = SHELLS: RESULT; }; } ];`."""
     declared = build.set_of(result, [build.field("apply", build.function(shells, result))])
     option = build.call(build.select(lib, "mkOption"), declared, like=declared)
@@ -74,11 +72,7 @@ def extends_shells(module: Expr) -> bool | None:
     Otherwise return None, and not False. The answer is also used as a key: two layers' items merge
     if their keys are equal, and None means that an item merges with no other.
     """
-    literal = resolved(module)
-    options = (
-        literal.fields.get("options")
-        if type(literal) is SetLit and len(literal.fields) == 1
-        else None
-    )
+    core = resolved(module)
+    options = core.fields.get("options") if type(core) is SetLit and len(core.fields) == 1 else None
     declared = resolved(options.value) if options else None
     return (type(declared) is SetLit and list(declared.fields) == ["devShells"]) or None

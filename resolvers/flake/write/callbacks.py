@@ -105,12 +105,10 @@ def in_loop(
         if binding.binder and binding.binder.symbol in used:
             binders_of.setdefault(argument, []).append(binding.binder)
     arguments = list(passed_by(loop))
-    system_argument = next(
-        (argument for argument in arguments if loop.is_system(argument.value)), None
-    )
+    as_system = next((argument for argument in arguments if loop.is_system(argument.value)), None)
     # The body gets its system from the loop, or else from the `pkgs` that the loop passes.
-    if system.symbol in used and system_argument:
-        binders_of[system_argument] = [system]
+    if system.symbol in used and as_system:
+        binders_of[as_system] = [system]
     elif system.symbol in used:
         packages = next(argument for argument in arguments if is_native_nixpkgs(argument.value))
         binders_of.setdefault(packages, []).append(pkgs := build.parameter("pkgs", body))
@@ -128,7 +126,7 @@ def in_loop(
             } | binders_of
         for argument, binders in binders_of.items():
             if argument.position == position:
-                name = argument.name or ("system" if argument == system_argument else "pkgs")
+                name = argument.name or ("system" if argument == as_system else "pkgs")
                 parameters.append(
                     build.parameter(name, body, Role.ARGUMENT if argument.name else Role.PARAMETER)
                 )

@@ -105,16 +105,13 @@ def as_module(guest: Form, flake: Flake, has_plain_pkgs: bool, run: Run) -> Form
     settings = []
     if guest.style is not None and guest.sections[0].loop:
         system = system_of_guest(guest)
-        body, unusual_outputs = _split(guest.sections[0].body, guest, system, run)
-        plain += [build.set_of(body, unusual_outputs)] if unusual_outputs else []
+        body, others = _split(guest.sections[0].body, guest, system, run)
+        plain += [build.set_of(body, others)] if others else []
         if has_plain_pkgs:
-            pkgs_bindings = [
-                binding for binding in scope_of(body) if _is_plain_nixpkgs(binding, unusual_outputs)
-            ]
-            body = without_bindings(body, pkgs_bindings)
+            nixpkgs = [binding for binding in scope_of(body) if _is_plain_nixpkgs(binding, others)]
+            body = without_bindings(body, nixpkgs)
             make_one(
-                (binding.binder for binding in pkgs_bindings if binding.binder),
-                flake.argument("pkgs"),
+                (binding.binder for binding in nixpkgs if binding.binder), flake.argument("pkgs")
             )
         make_one([system], flake.argument("system"))
         settings.append(_per_system([], body))

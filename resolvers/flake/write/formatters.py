@@ -67,28 +67,24 @@ def with_one_formatter(forms: Sequence[Form], context: Context) -> list[Form]:
     where to add one. If no layer formats with treefmt-nix, the layers stay as they are.
     """
     outputs = {form: _formatter_outputs(form) for form in forms}
-    contenders = [
+    layers = [
         form
         for form in forms
         if outputs[form] or has_module(form, TREEFMT) or may_hide(form, TREEFMT, context)
     ]
     # There is nothing to settle unless two layers have a formatter, or may have one.
-    if len({form.source for form in contenders}) < 2:
+    if len({form.source for form in layers}) < 2:
         return list(forms)
     priorities = {
-        form: min(map(peek_priority, outputs[form]), default=NORMAL_PRIORITY) for form in contenders
+        form: min(map(peek_priority, outputs[form]), default=NORMAL_PRIORITY) for form in layers
     }
     # Only the layers with the best priority count. Split them into treefmts and plain formatters.
-    top_ranked = [form for form in contenders if priorities[form] == min(priorities.values())]
+    top_ranked = [form for form in layers if priorities[form] == min(priorities.values())]
     treefmts = [form for form in top_ranked if _formats_with_treefmt(form, outputs[form], context)]
-    plain_packages = {
-        form: _path_of(outputs[form][0]) for form in top_ranked if form not in treefmts
-    }
+    plain = {form: _path_of(outputs[form][0]) for form in top_ranked if form not in treefmts}
     if not treefmts:
         # A treefmt that is made without treefmt-nix, such as `pkgs.treefmt`, cannot be added to.
-        if len(set(plain_packages.values())) > 1 and any(
-            "treefmt" in path for path in plain_packages.values()
-        ):
+        if len(set(plain.values())) > 1 and any("treefmt" in path for path in plain.values()):
             _refuse(top_ranked, outputs, context)
         return list(forms)
 
@@ -96,8 +92,8 @@ def with_one_formatter(forms: Sequence[Form], context: Context) -> list[Form]:
     # same files as a program that is already chosen.
     edits = {form: Edits() for form in forms}
     programs: dict[str, Binding] = {}
-    for form in reversed(weakest_first(plain_packages)):
-        if (program := PROGRAM_OF.get(plain_packages[form][-1])) is None:
+    for form in reversed(weakest_first(plain)):
+        if (program := PROGRAM_OF.get(plain[form][-1])) is None:
             _refuse(top_ranked, outputs, context)
         elif programs.keys().isdisjoint([program, *_rivals_of(program)]):
             programs[program] = outputs[form][0]
@@ -106,21 +102,16 @@ def with_one_formatter(forms: Sequence[Form], context: Context) -> list[Form]:
     added = [_settings_for(name, output, treefmts, context) for name, output in programs.items()]
     if any(added) and not _add(list(filter(None, added)), target, edits[target], context):
         _refuse(top_ranked, outputs, context)
-    for form in (form for form in contenders if form not in treefmts):
+    for form in (form for form in layers if form not in treefmts):
         if not _formats_with_treefmt(form, outputs[form], context):
             _remove(outputs[form], form, edits[form], context)
     return [edited(form, edits[form]) for form in forms]
 
 
-def _refuse(
-    contenders: Sequence[Form], outputs: dict[Form, list[Binding]], context: Context
-) -> None:
+def _refuse(layers: Sequence[Form], outputs: dict[Form, list[Binding]], context: Context) -> None:
     """Report a conflict between the formatters of these layers."""
     context.child("formatter").conflict(
-        [
-            Definition.of(outputs[form][0]) if outputs[form] else form.definition
-            for form in contenders
-        ],
+        [Definition.of(outputs[form][0]) if outputs[form] else form.definition for form in layers],
         "is a treefmt in one layer, and in another a formatter that cannot be added to it.",
         "Enable that formatter in the treefmt's own settings and remove its `formatter`, "
         "or mark the weaker one with `# merge: default`.",
@@ -198,14 +189,9 @@ def _settings_for(
     Where a file may enable a rival, the settings have the module system make that choice.
     """
     run, source, rivals = context.run, output.value.source, _rivals_of(program)
-    treefmt_settings = [
-        settings_of(settings) for form in treefmts for settings in _settings_in(form)
-    ]
+    setups = [settings_of(settings) for form in treefmts for settings in _settings_in(form)]
     enabled = [
-        entry
-        for layer in treefmt_settings
-        for entry in entries_in(TREEFMT, layer)
-        if entry.is_enabled
+        entry for setup in setups for entry in entries_in(TREEFMT, setup) if entry.is_enabled
     ]
     if any(entry.name == program for entry in enabled):
         return None
@@ -220,9 +206,7 @@ def _settings_for(
         run.rewrites.withdrawn.add(rival)
     # If no unseen file can enable a rival, it is enough to enable the program.
     has_files = any(hidden_in(form, run.identities).causes for form in treefmts)
-    if not rivals or (
-        not has_files and all(shows_all_entries(TREEFMT, layer) for layer in treefmt_settings)
-    ):
+    if not rivals or (not has_files and all(shows_all_entries(TREEFMT, setup) for setup in setups)):
         return run.snippet(f"{{ programs.{program}.enable = true; }}", source)
     # The formatter of the strongest layer turns its rivals off.
     if all(source.outranks(form.source) for form in treefmts):

@@ -53,11 +53,7 @@ from resolvers.flake.read.modules import (
     has_shell_extension,
     hidden_in,
 )
-from resolvers.flake.read.shell_extensions import (
-    modules_shell,
-    shell_extension,
-    shells_joined_with,
-)
+from resolvers.flake.read.shell_extensions import modules_shell, shell_extension, shells_joined_with
 from resolvers.flake.write.flake_parts import Flake
 from resolvers.libraries import SHELL_LIBRARIES, flake_parts
 from resolvers.libraries.shell_library import ShellLibrary
@@ -323,13 +319,11 @@ class _Layer:
         function = module.per_system if module else None
         formals = (function.formals if function else None) or ()
         self._edits.remove(pkgs)
-        pkgs_argument = next((formal for formal in formals if formal.binder.name == "pkgs"), None)
-        if function is None or pkgs_argument is None:
+        taken = next((formal for formal in formals if formal.binder.name == "pkgs"), None)
+        if function is None or taken is None:
             return
-        binding = replace(
-            build.let_binding("pkgs", pkgs.value, pkgs_argument.binder), notes=pkgs.notes
-        )
-        pkgs_argument.binder.binding = binding
-        other_arguments = [formal for formal in formals if formal is not pkgs_argument]
+        binding = replace(build.let_binding("pkgs", pkgs.value, taken.binder), notes=pkgs.notes)
+        taken.binder.binding = binding
+        other_arguments = [formal for formal in formals if formal is not taken]
         self._edits.change(function.body, lambda body: build.with_let_bindings(body, [binding]))
         self._edits.change(function, lambda new: build.rebuilt(new, formals=other_arguments))

@@ -83,34 +83,28 @@ def fit_in_one_loop(hosting: Hosting, run: Run) -> bool:
     The result is `CALL // { ... }`, and `//` keeps only one of two outputs of the same name.
     """
     guests = hosting.guests
-    joining_the_call = [
+    in_call = [
         form for form in hosting.forms if form is hosting.host or form in guests or form.module
     ]
-    in_loop = {name for form in joining_the_call for name in form.outputs.names}
-    names_outside = {
-        form: form.plain_names if form in joining_the_call else form.names for form in hosting.forms
-    }
+    in_loop = {name for form in in_call for name in form.outputs.names}
+    outside = {form: form.plain_names if form in in_call else form.names for form in hosting.forms}
     # No output may be given both inside the call and outside it.
-    if any(not in_loop.isdisjoint(names) for names in names_outside.values()):
+    if any(not in_loop.isdisjoint(names) for names in outside.values()):
         return False
     # The same holds for the outputs that a layer's flake-parts modules may define.
     for form in (candidate for candidate in hosting.forms if candidate.module):
         hidden = hidden_in(form, run.identities)
         defined = PER_SYSTEM if hidden.causes else {output for output, _ in hidden.entries}
         if any(
-            not defined.isdisjoint(names)
-            for owner, names in names_outside.items()
-            if owner is not form
+            not defined.isdisjoint(names) for owner, names in outside.items() if owner is not form
         ):
             return False  # a priority could settle this only inside `perSystem`
     # What a layer joins to its call with `//` must have names that no other layer uses.
     for form in hosting.forms:
-        beside_the_call = {name for section in form.other_loops for name in section.outputs.names}
+        joined_on = {name for section in form.other_loops for name in section.outputs.names}
         if form.module:
-            beside_the_call |= {
-                name for literal in form.literals for name in entries_of(literal).names
-            }
+            joined_on |= {name for literal in form.literals for name in entries_of(literal).names}
         others = (other for other in hosting.forms if other is not form)
-        if beside_the_call and any(not beside_the_call.isdisjoint(other.names) for other in others):
+        if joined_on and any(not joined_on.isdisjoint(other.names) for other in others):
             return False  # `//` would hide them
     return True

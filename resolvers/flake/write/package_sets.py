@@ -85,21 +85,17 @@ def with_one_package_set(host: Form, guests: Sequence[Form], context: Context) -
 
 def _movable(guest: Form, passed: Expr, context: Context) -> tuple[Binding, list[Binding]] | None:
     """Find the guest's package set that can join the host's, and the bindings that it needs."""
-    hosts_set, scope = package_set_of(passed), scope_of(guest.sections[0].body)
+    of_host, scope = package_set_of(passed), scope_of(guest.sections[0].body)
     for binding in scope:
-        guests_set = package_set_of(binding.value)
-        if not (
-            guests_set and hosts_set and guests_set.imported and guests_set.input == hosts_set.input
-        ):
+        own = package_set_of(binding.value)
+        if not (own and of_host and own.imported and own.input == of_host.input):
             continue
         # Skip a set that adds nothing to the host's, or whose settings clash with it.
-        if has_settings_of(passed, binding.value) or not can_share(
-            guests_set, hosts_set, context.run
-        ):
+        if has_settings_of(passed, binding.value) or not can_share(own, of_host, context.run):
             continue
         # The bindings that it needs have to leave the loop, so they cannot use the system, nor the
         # package set itself.
-        needed = needed_by([guests_set.imported], scope)
+        needed = needed_by([own.imported], scope)
         system = system_of_guest(guest).symbol
         if binding not in needed and not any(
             system in names_used(dependency.value) for dependency in needed

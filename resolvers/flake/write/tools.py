@@ -237,10 +237,8 @@ def _reads_through_checks(form: Form, tool_call: ToolCall) -> list[tuple[Select,
             base = strip_parens(node.base)
             mention = mention_of(base if type(node) is Inherited else node)
             if mention and mention.output == "checks" and mention.name in check_names:
-                path_in_check = (
-                    node.names if type(node) is Inherited else node.names[mention.at + 1 :]
-                )
-                reads += [(node, path_in_check)] if path_in_check else []
+                path = node.names if type(node) is Inherited else node.names[mention.at + 1 :]
+                reads += [(node, path)] if path else []
     return reads
 
 
@@ -318,10 +316,8 @@ def _into_table(
         if holder and type(node) is Var and node.binder is holder.binder:
             edits.replace(node, entry())
     for node, path in _reads_through_checks(form, tool_call):
-        reading_section = next(
-            section for section in form.sections if node in nodes_in(section.body)
-        )
-        if key := system if hosts_loop else system_in(reading_section):
+        reader = next(section for section in form.sections if node in nodes_in(section.body))
+        if key := system if hosts_loop else system_in(reader):
             result = build.select(build.use(table), build.interpolated(key))
             edits.replace(node, build.select(result, *path))
     edits.change(form.value, lambda outputs: build.with_let_bindings(outputs, [table], last=True))
@@ -338,11 +334,9 @@ def as_options(
     """
     module_users = [form for form in forms if has_module(form, tool)]
     importers = [owner for owner in module_users if hidden_in(owner, run.identities).causes]
-    a_call_takes_a_file = any(
-        not _shows_all_settings(tool_call.call) for tool_call in tool_calls.values()
-    )
+    takes_a_file = any(not _shows_all_settings(tool_call.call) for tool_call in tool_calls.values())
     changed, modules = {}, []
-    if importers and a_call_takes_a_file:
+    if importers and takes_a_file:
         modules += _over_two_files(tool, module_users, flake, run)
     # A layer that only uses the module keeps its settings where they are.
     for form in (owner for owner in module_users if owner not in tool_calls):
@@ -410,18 +404,14 @@ def _reading_options(
             edits.replace(node, option)
     # See whether the layer mentions `checks` more often than in the reads that were just rewritten.
     # If so, its check has to stay, and to have all the attributes of a call's result.
-    mentions_of_checks = sum(
-        "checks" in (use.name, *use.selected[:2]) for use in form.source.variables
-    )
-    has_other_readers = mentions_of_checks > len(
-        {strip_parens(node.base) for node, _ in through_checks}
-    )
+    mentions = sum("checks" in (use.name, *use.selected[:2]) for use in form.source.variables)
+    is_needed = mentions > len({strip_parens(node.base) for node, _ in through_checks})
     edits.replace(
         # The call itself becomes the matching option, or else a stand-in built from options.
         tool_call.call,
-        from_options(tool, config, suffix) or result_from(tool, config, has_other_readers),
+        from_options(tool, config, suffix) or result_from(tool, config, is_needed),
     )
     for check in form.outputs.at("checks", tool.check):
-        if not has_other_readers and any(map(is_result, nodes_in(check.value))):
+        if not is_needed and any(map(is_result, nodes_in(check.value))):
             edits.remove(check)  # the module gives this one itself
     return edits
