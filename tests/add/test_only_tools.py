@@ -221,3 +221,22 @@ def test_a_shell_nix_that_takes_its_system_as_an_argument_gains_the_tools(shop):
     shop.add_twice(web=files(GIT))
     assert list(shop.files()) == ["shell.nix"]
     assert "[ pkgs.go pkgs.git ]" in " ".join(shop.files()["shell.nix"].split())
+
+
+def test_a_new_shell_from_a_file_leaves_its_sample_behind_too(shop):
+    web = files("pkgs.callPackage ./shell.nix { }") | {
+        "shell.nix": "{ mkShell, callPackage }: mkShell { inputsFrom = [ (callPackage ./sample.nix { }) ]; }",
+        "sample.nix": "{ buildGoModule }: buildGoModule { src = ./.; }",
+    }
+    shop.write(project=files(GIT))
+    shop.add_twice("--shell", "web", web=web)
+    assert shell_of(shop, name="web")["tools"] == ["go"] and list(shop.files()) == ["flake.nix"]
+
+
+def test_the_hooks_of_devenv_are_found_after_its_shell_was_changed_from_outside(shop):
+    own = "inputs.devenv.lib.mkShell { inherit inputs pkgs; modules = [ { git-hooks.hooks.a.enable = true; } ]; }"
+    shop.write(project=files(own, inputs={"devenv": "cachix/devenv"}))
+    shop.add_twice(ops=files('pkgs.mkShell { hardeningDisable = [ "all" ]; }'))
+    shop.add_twice(web=with_hooks("{ b.enable = true; }"))
+    text = shop.files()["flake.nix"]
+    assert "overrideAttrs" in text and "hooks.b.enable = true;" in text and ".run" not in text

@@ -50,10 +50,11 @@ from resolvers.project.editing.sides import Sides
 from resolvers.project.editing.tables import repeated_helpers, share
 from resolvers.project.editing.tool_settings import merge_settings
 from resolvers.project.editing.tools import set_up
+from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.outputs import shells_of
 from resolvers.project.linking.shells import LinkedShell, linked_shell, shell_of_modules
-from resolvers.project.linking.values import OutOfReachError
+from resolvers.project.linking.values import OutOfReachError, site_in_a_file
 from resolvers.syntax.tree import Chain, Expr, strip_parens
 
 # How deeply the setup of one tool may wait for that of another, as hooks may wait for treefmt.
@@ -169,11 +170,28 @@ def _other_shells(sides: Sides) -> Thunk:
 def _shells_to_add(sides: Sides) -> list[_Shell]:
     """List the template's shells, less those that an earlier `add` has joined in already."""
     shells = (
-        _Shell((sides.choices.shell or name) if name == "default" else name, thunk, name)
+        _Shell(
+            (sides.choices.shell or name) if name == "default" else name,
+            _out_of_its_file(sides, thunk),
+            name,
+        )
         for name, thunk in _bases_first(sides, their_shells(sides))
     )
     unmarked = (shell for shell in shells if not sides.is_marked(shell.title))
     return [shell for shell in unmarked if not is_joined_already(sides, shell.name, shell.thunk)]
+
+
+def _out_of_its_file(sides: Sides, thunk: Thunk) -> Thunk:
+    """Step from `callPackage ./shell.nix { }` to the `mkShell` in it, if that names a sample.
+
+    The file could only be copied whole, and would bring the template's sample package along.
+    """
+    shell = linked_shell(sides.theirs, thunk)
+    if not (shell and shell.call) or shell.call.expr.source.path in (FLAKE, ""):
+        return thunk
+    # A list that has been freed of a sample is in no file.
+    has_a_sample = not all(map(site_in_a_file, shell.settings.values()))
+    return Thunk(*shell.call) if has_a_sample and not shell.library else thunk
 
 
 def add_to_lone_shell(sides: Sides, path: str, library: ShellLibrary | None) -> None:

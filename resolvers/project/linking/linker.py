@@ -50,7 +50,7 @@ from resolvers.libraries.tool import Tool
 from resolvers.project.folders import Folder
 from resolvers.project.linking.overlays import Overlays, holder_of
 from resolvers.project.linking.symbols import selected_from
-from resolvers.project.linking.values import OPTIONS, ToolUse
+from resolvers.project.linking.values import OPTIONS, Inline, ToolUse
 from resolvers.request.layers import Layer
 from resolvers.syntax import tree
 from resolvers.syntax.scope import GLOBALS
@@ -203,7 +203,7 @@ class Linker(Evaluator):
         # Where hooks are not to be installed, their `shellHook` and its like count as empty.
         if found and not self.installs_hooks and name in _WITH_NO_HOOKS:
             is_of_the_hooks = self.force(found) == Symbol(GIT_HOOKS.title, (name,))
-            return self.modelled(_WITH_NO_HOOKS[name]) if is_of_the_hooks else found
+            return Inline(self.folder.model(_WITH_NO_HOOKS[name])) if is_of_the_hooks else found
         return found
 
     def from_outside(self, holder: Value, name: str) -> Thunk | None:

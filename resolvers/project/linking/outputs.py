@@ -5,12 +5,15 @@ evaluated the flake without Nix. Its `thunk_at` finds the value at an attribute 
 the set there. A set is *open* if it may have more entries than the files show.
 """
 
+from collections.abc import Iterator
+
 from resolvers.analysis.systems import is_system
-from resolvers.analysis.values import SYSTEM, Attrs, Thunk, site_of
+from resolvers.analysis.values import SYSTEM, Attrs, Site, Thunk, site_of
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import ToolUse
+from resolvers.syntax.tree import Let, strip_parens
 
 
 def is_for_each_system(linker: Linker, output: Thunk) -> bool:
@@ -33,12 +36,26 @@ def shells_of(linker: Linker) -> Attrs:
 def hooks_of_the_shell(linker: Linker) -> ToolUse | None:
     """Find the hooks that the default shell's own library installs, as devenv's `git-hooks`."""
     default = shells_of(linker).get("default")
-    shell = linked_shell(linker, default) if default else None
-    options = shell.library.tool_options.items() if shell and shell.library else ()
+    # An earlier `add` may have put that shell into a `let`, or behind an option of flake-parts.
+    by_option = [
+        shell for shell in linker.option_shells if linker.value(shell) is not linker.value(default)
+    ]
+    candidates = [*by_option, *(_with_its_bindings(linker, default) if default else ())]
+    shells = filter(None, (linked_shell(linker, thunk) for thunk in dict.fromkeys(candidates)))
     settings = [
         found
-        for option, tool in options
-        for module in (shell.modules if shell else ())
+        for shell in shells
+        for option, tool in (shell.library.tool_options.items() if shell.library else ())
+        for module in shell.modules
         if tool is GIT_HOOKS and (found := linker.thunk_at(Thunk(value=module), *option))
     ]
     return ToolUse(GIT_HOOKS, settings, site_of(settings[0])) if settings else None
+
+
+def _with_its_bindings(linker: Linker, thunk: Thunk) -> Iterator[Thunk]:
+    """Yield a value, and for `let base = ...; in ...` each binding too, at any depth."""
+    yield thunk
+    if thunk.expr and type(let := strip_parens(thunk.expr)) is Let:
+        environment = linker.inside(Site(let, thunk.environment)).environment
+        for binding in let.let_bindings.fields.values():
+            yield from _with_its_bindings(linker, Thunk(binding.value, environment))
