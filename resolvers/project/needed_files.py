@@ -72,6 +72,13 @@ def refuse_missing_files(
     """
     references = _references_of(template)
     optional = {reference.target for reference in references if reference.use is Use.TEST}
+    # A machine's files, such as `hardware-configuration.nix`, are for its owner to supply. No shell
+    # or package breaks without them.
+    optional |= template.reached_from(
+        reference.target
+        for reference in references
+        if any(name.endswith("Configurations") for name in reference.under)
+    )
     read = {reference.target for reference in references if reference.use is not Use.OTHER}
     read = (read & set(needed)) | {files[0] for files in manifests_of(template, needed)}
     folders = {posixpath.dirname(path) or "." for path in present}  # as in `./texts/${name}.txt`

@@ -197,6 +197,19 @@ def test_a_file_that_the_template_tests_for_may_be_missing(shop):
     assert shell_of(shop)["variables"] == {"A": "0"}
 
 
+def test_a_machine_may_lack_the_files_that_its_owner_supplies(shop):
+    flake = """{
+      outputs = { nixpkgs, ... }: {
+        nixosConfigurations.host = nixpkgs.lib.nixosSystem { modules = [ ./configuration.nix ]; };
+      };
+    }"""
+    machine = {"flake.nix": flake, "configuration.nix": "{ imports = [ ./hardware.nix ]; }"}
+    shop.write(project=files(GIT))
+    shop.add_twice("--all", machine=machine)
+    assert "nixosConfigurations.host" in shop.files()["flake.nix"]
+    assert sorted(shop.files()) == ["configuration.nix", "flake.nix"]
+
+
 def test_the_templates_config_reaches_only_its_own_packages(shop):
     own = "import nixpkgs { inherit system; }"
     theirs = "import nixpkgs { inherit system; config.allowUnfree = true; }"
