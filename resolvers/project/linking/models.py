@@ -1,18 +1,55 @@
-"""Models of the functions that lead from one file to another, or from an input to a known value.
+"""Imitates in Python the Nix library functions, such as `callPackage`, that a flake is built with.
 
-A *model* is a Python function that stands for one of a Nix library, since no input is fetched.
+The command `add` copies parts of a template into a project. It first *links* each of the two
+folders: it evaluates the files as one value, following `import` and its like from file to file. A
+`Linker` does that without Nix and fetches no input, so it never sees the code of a library. In
+place of that code it calls a *model*: an entry of `_MODELS`, at the end of this file.
 
-    pkgs.callPackage ./shell.nix { }    evaluates that file, with packages for its arguments
-    import nixpkgs { inherit system; }  gives a symbol for the package set
+One model, step by step
+-----------------------
+The entry `"callPackage": (2, _call_package)` pairs a number of arguments with a Python function.
+For `pkgs.callPackage ./shell.nix { }`:
 
-A model gives None where it cannot see into its arguments, and the call is then opaque.
+1. `pkgs.callPackage` comes from outside the files, so its value is a `Symbol`: only a name.
+   Its `root` is `PACKAGES`, and its `path` is `("nixpkgs", "callPackage")`: the flake input, then
+   the attributes. `flake-utils.lib.mkApp` is alike, with the root `INPUTS`.
+2. The linker finds the model by the last name of that path. Any library's `callPackage` would
+   match, so the model checks the `root` itself.
+3. Once it has both arguments, the linker calls `_call_package(linker, function, target, given)`.
+   `function` is the symbol. Each argument is a `Thunk`: a value that is computed on demand.
+4. The model evaluates `shell.nix`, calls the function in it, and returns the result.
+5. If it cannot tell the result, it returns None. The call's value is then an `Opaque`, which holds
+   only the function's last name (`callee`) and the `arguments`. When in doubt, return None.
 
-Each model takes the `linker` (the evaluator of one folder), the function that is called, and its
-arguments as *thunks*: values that are yet to be computed. The function is a `Symbol`, a value known
-only by a `root` and a `path`. `pkgs.callPackage` has the root `PACKAGES` and the path `("nixpkgs",
-"callPackage")`, which starts with the input's name. An `Opaque` value cannot be computed, and a set
-`is_open` if it may have more entries than the files show. A loop over systems is run for the one
-system `LOOP`, and a system `is_fixed` if a file spells it out.
+What a model can ask of the linker
+----------------------------------
+    force(thunk)             the thunk's value, computed once
+    value(thunk)             the same, but unwrapped: `mkForce x` and `Modelled(x)` give `x`
+    text(thunk)              the value if it is a string, or else None
+    attributes(value)        the value as a set, or else None
+    set_at(thunk, *names)    the set at `thunk.a.b`, unwrapped, or None; with no names, at `thunk`
+    thunk_at(thunk, *names)  the thunk of `thunk.a.b`, or None; it looks only into sets
+    selected(thunk, name)    the thunk of `thunk.name`, or None; it also selects from a symbol
+    imported(value)          the value of the file that a path leads to, or None
+    call(value, *thunks)     the result of calling a function
+    later(thunk, *thunks)    a thunk for that result, so that it is computed only on demand
+    united(thunks)           sets merged at every depth, or lists joined, as a module system does
+    modelled(code, **vars)   a thunk for Nix code that we write here, with these variables
+
+What a model can return
+-----------------------
+A `Symbol`, a string, a number, a list of thunks, or one of:
+
+    File             a Nix path
+    Closure          a function that the files define
+    Attrs            a set, as a dict of thunks; it `is_open` if it may have unseen entries
+    Modelled(thunk)  the thunk's value; `add` copies the thunk's code in place of the library's call
+
+Systems
+-------
+A loop such as `eachDefaultSystem (system: ...)` is evaluated once, for the stand-in system `LOOP`.
+A system that a file spells out, as in `system = "x86_64-linux"`, is marked, and `is_fixed` tests
+for that mark.
 """
 
 from collections.abc import Callable
@@ -54,7 +91,10 @@ _IN_EVERY_SCOPE = ("lib", "mkShell", "mkShellNoCC", "pkgs", "stdenv", "stdenvNoC
 
 
 def linked(folder: Folder) -> Linker:
-    """Start to link a folder. If it has a flake, `own_outputs` are that flake's."""
+    """Make the linker of a folder. Its `own_outputs` is the flake's `outputs`, called with inputs.
+
+    With no flake, `own_outputs` stays None. Other files are read only when a value needs them.
+    """
     linker = Linker(folder, _MODELS)
     if folder.flake.root and (function := linker.thunk_at(Thunk(folder.flake.root), "outputs")):
         linker.own_outputs = linker.later(function, Thunk(value=Symbol(INPUTS)))
@@ -81,7 +121,7 @@ def _import(linker: Linker, _: Symbol, target: Thunk) -> Value | None:
 
 
 def _import_with(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> Value | None:
-    """`import nixpkgs { ... }`.
+    """`import nixpkgs { ... }`, which gives a symbol for the package set.
 
     In a folder with no flake, any opaque source, such as `fetchTarball ...`, is taken for nixpkgs.
     """
@@ -89,11 +129,12 @@ def _import_with(linker: Linker, function: Symbol, target: Thunk, given: Thunk) 
     if type(source) is Symbol and source.root == INPUTS and len(source.path) == 1:
         is_nixpkgs = linker.folder.address(source.path[0]).is_nixpkgs or source.path == ("nixpkgs",)
         return _packages_from(linker, source.path[0], given) if is_nixpkgs else None
-    is_pinned = linker.own_outputs is None and type(source) is Opaque
-    return _packages_from(linker, linker.folder.nixpkgs, given) if is_pinned else None
+    has_no_flake = linker.own_outputs is None
+    counts_as_nixpkgs = has_no_flake and type(source) is Opaque
+    return _packages_from(linker, linker.folder.nixpkgs, given) if counts_as_nixpkgs else None
 
 
-def _packages_from(linker: Linker, name: str, given: Thunk) -> Value | None:
+def _packages_from(linker: Linker, input_name: str, given: Thunk) -> Value | None:
     """The package set of `import INPUT given`. Its overlays are noted in `linker.overlays`.
 
     None if `given` has an unknown setting, or a system or a list of overlays that is not known.
@@ -111,15 +152,20 @@ def _packages_from(linker: Linker, name: str, given: Thunk) -> Value | None:
     if not isinstance(overlays, list):
         return None
     linker.overlays.applied += overlays
-    settings = PackageSettings(tuple(overlays), None if linker.set_at(config) == {} else config)
-    return Symbol(PACKAGES, (name,), settings, any(map(is_fixed, systems)))
+    # `config = { }` is the same as no `config`.
+    settings = PackageSettings(
+        overlays=tuple(overlays), config=None if linker.set_at(config) == {} else config
+    )
+    return Symbol(PACKAGES, (input_name,), settings=settings, is_fixed=any(map(is_fixed, systems)))
 
 
 def _overlays_in(linker: Linker, listed: Thunk) -> Value | None:
     """The value of a list of overlays, which may be `attrValues self.overlays`."""
     value = linker.force(listed)
-    is_of_a_set = type(value) is Opaque and value.callee == "attrValues"
-    entries = linker.set_at(value.arguments[0]) if type(value) is Opaque and is_of_a_set else None
+    is_attr_values = type(value) is Opaque and value.callee == "attrValues"
+    entries = (
+        linker.set_at(value.arguments[0]) if type(value) is Opaque and is_attr_values else None
+    )
     return (
         value if entries is None or entries.is_open else [entries[name] for name in sorted(entries)]
     )
@@ -143,7 +189,14 @@ def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk)
     recipe = linker.imported(value) if type(value) is File else value
     if type(recipe) is not Closure:
         return None
-    arguments = Arguments(lookup, ("lib", "pkgs"), given, None if is_of_a_scope else packages)
+    # `Arguments` is a set whose entries `lookup` gives on demand. Its other fields tell `add` which
+    # names it may put into the recipe's `{ ... }:`, should code that it writes there need them.
+    arguments = Arguments(
+        lookup=lookup,
+        offered=("lib", "pkgs"),  # these two,
+        packages=None if is_of_a_scope else packages,  # and any package of this set,
+        given=given,  # unless the caller passes something else under the package's name
+    )
     return linker.call(recipe, Thunk(value=arguments))
 
 
@@ -153,11 +206,14 @@ def _with_overlays(linker: Linker, function: Symbol, given: Thunk) -> Value | No
     if function.root != PACKAGES or len(function.path) != 2 or not isinstance(overlays, list):
         return None
     settings = function.settings or PackageSettings()
+    # Only an overlay's `prev` has a `final`: the whole set that it is a stage of. The extended set
+    # is a whole set itself.
     settings = replace(settings, overlays=(*settings.overlays, *overlays), final=None)
     return replace(function, path=function.path[:1], settings=settings)
 
 
 def _to_string(linker: Linker, _: Symbol, given: Thunk) -> Value | None:
+    """`toString`, of a number or a string only."""
     value = linker.force(given)
     return str(value) if isinstance(value, int | str) else None
 
@@ -165,21 +221,24 @@ def _to_string(linker: Linker, _: Symbol, given: Thunk) -> Value | None:
 def _each_system(linker: Linker, _: Symbol, *arguments: Thunk) -> Value | None:
     """flake-utils' `eachDefaultSystem callback` and `eachSystem systems callback`.
 
-    It notes in `linker` the systems, and the set that the callback gives.
+    If the callback gives `{ packages = x; }`, the result is `{ packages.${LOOP} = x; }`. The
+    callback's set is noted in `linker.bodies`, where `add` looks for a place for new outputs.
     """
     body = linker.set_at(linker.later(arguments[-1], this_system()))
     if body is None:
         return None
     linker.bodies.append(body)
-    linker.note_systems(arguments[0] if arguments[1:] else None)
+    linker.note_systems(arguments[0] if arguments[1:] else None)  # None: the files list no systems
     return for_the_system(body)
 
 
 def _each_default_system_map(linker: Linker, _: Symbol, callback: Thunk) -> Value | None:
+    """flake-utils' `eachDefaultSystemMap callback`: `{ ${LOOP} = callback LOOP; }`."""
     return Attrs({LOOP: linker.later(callback, this_system())})
 
 
 def _mk_merge(linker: Linker, _: Symbol, listed: Thunk) -> Value | None:
+    """`lib.mkMerge [ a b ]`."""
     items = linker.force(listed)
     return linker.united(items) if isinstance(items, list) and items else None
 
@@ -190,15 +249,19 @@ def _import_apply(linker: Linker, _: Symbol, target: Thunk, given: Thunk) -> Val
 
 
 def _mk_app(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
-    """flake-utils' `mkApp`, as a plain set, so that a project need not gain that input.
+    """flake-utils' `mkApp { drv = ...; }`, as `{ type = "app"; program = ...; }`.
 
-    The program is at `exePath`, or else at the package's `passthru.exePath`, or else in `/bin`.
+    `add` copies that plain set from a template, so the project needs no input for flake-utils.
+
+    The program's path in the package is the first that exists of: the argument `exePath`, the
+    package's `passthru.exePath` (which Nix exposes as `drv.exePath`), and `/bin/NAME`.
     """
     arguments = linker.set_at(given)
     if function.root != INPUTS or not arguments or "drv" not in arguments:
         return None
     path = "/bin/${name}" if "name" in arguments else "/bin/${drv.pname or drv.name}"
     package = linker.value(arguments["drv"])
+    # A package is an opaque call such as `mkDerivation { ... }`, so look into its arguments.
     built_with = package.arguments if type(package) is Opaque else ()
     if any(linker.thunk_at(argument, "passthru", "exePath") for argument in built_with):
         path = "${drv.exePath}"
@@ -209,44 +272,55 @@ def _mk_app(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
 
 
 def _flatten_tree(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
-    """flake-utils' `flattenTree`, for a set with no nested set.
+    """flake-utils' `flattenTree`, for a set with no nested set. The entries stay as they are.
 
-    That function forces each value, so a new entry must not go into its argument. The result
-    therefore names no literal in which to write one.
+    The `sites` of a set are the `{ ... }` in the files into which `add` may write a new entry. The
+    result has none: the real `flattenTree` computes every value of its argument, and would do so
+    with the new entry too.
     """
     entries = linker.set_at(given)
     if not entries or any(isinstance(linker.value(entry), dict) for entry in entries.values()):
         return None
-    return Modelled(Thunk(value=Attrs(entries, (), entries.is_open)))
+    return Modelled(Thunk(value=Attrs(entries, sites=(), is_open=entries.is_open)))
 
 
 def _tool(tool: Tool, linker: Linker, function: Symbol, *arguments: Thunk) -> Value | None:
     """A function of treefmt-nix or git-hooks.nix. The call is noted in `linker.tools`.
 
-    A name such as `run` is common. So where the tool has an `own_setting`, the call counts only if
-    it has that setting, or if its input is known to be the tool's.
+    The last argument holds the tool's settings. The result is a symbol whose root is the tool's
+    title. Its path is the part of the main function's result that this function gives.
+
+    git-hooks.nix calls its function `run`, as many libraries do. So it has an `own_setting`, a
+    setting that gives it away: "hooks". A call counts only if it has that setting, or if the
+    input's URL is known to be the tool's.
     """
     if function.root != INPUTS:
         return None
-    own = linker.set_at(arguments[-1]) if tool.own_setting else None
-    is_known = library_at(linker.folder.address(function.path[0])) is tool
-    if tool.own_setting and not (is_known or tool.own_setting in (own or ())):
+    settings = linker.set_at(arguments[-1]) if tool.own_setting else None
+    is_the_tools_input = library_at(linker.folder.address(function.path[0])) is tool
+    if tool.own_setting and not (is_the_tools_input or tool.own_setting in (settings or ())):
         return None
     linker.note_call_of(tool, arguments[-1], function)
     return Symbol(tool.title, tool.functions[function.path[-1]])
 
 
-def _by_count(*runs: Callable[..., Value | None]) -> Model:
-    """Make a model of a function such as `import`, with one run for each number of arguments."""
+def _by_argument_count(*variants: Callable[..., Value | None]) -> Model:
+    """Make a model that tries `variants[0]` on one argument, then `variants[1]` on two, and so on.
+
+    A later variant is reached only if those before it gave None, as `_import` does for `nixpkgs`.
+    """
     return (
         0,  # any number of arguments
         lambda linker, function, *given: (
-            runs[len(given) - 1](linker, function, *given) if len(given) <= len(runs) else None
+            variants[len(given) - 1](linker, function, *given)
+            if len(given) <= len(variants)
+            else None
         ),
     )
 
 
-# By a function's last name: the number of arguments that it takes, and its model.
+# Maps a Nix function's last name to its `Model`: (number of arguments, Python function).
+# `FUNCTIONS` has the general ones, such as `map` and `genAttrs`.
 _MODELS: dict[str, Model] = {
     **FUNCTIONS,
     **{name: (tool.arity, partial(_tool, tool)) for tool in TOOLS for name in tool.functions},
@@ -258,7 +332,7 @@ _MODELS: dict[str, Model] = {
     "eachSystem": (2, _each_system),
     "extend": (1, _with_overlays),
     "flattenTree": (1, _flatten_tree),
-    "import": _by_count(_import, _import_with),
+    "import": _by_argument_count(_import, _import_with),
     "importApply": (2, _import_apply),
     "mkApp": (1, _mk_app),
     "mkFlake": (2, mk_flake),

@@ -1,10 +1,28 @@
 """Reads the module that a tool or a shell is set up with, and the modules that it imports.
 
-For `treefmt-nix.lib.evalModule pkgs ./treefmt.nix`, that is the settings in `treefmt.nix`.
+A *tool* is treefmt-nix or git-hooks.nix. Say that a flake has `evalModule pkgs ./treefmt.nix`, and
+that file is:
 
-The `linker` evaluates the folder without Nix, and a *thunk* is a value that is yet to be computed.
-A value is *opaque* if it cannot be. `Attrs` is a set, which is *open* if it may have more entries
-than the files show. A *tool* is treefmt-nix or git-hooks.nix.
+    { pkgs, ... }: {
+      imports = [ ./go.nix inputs.other.module ];
+      programs.shfmt.enable = true;
+    }
+
+Then `settings_in` gives a `ModuleSettings` with:
+
+    own                the set above
+    imported           the settings of `go.nix`
+    shows_all_imports  False, since inputs are never fetched and so the second import is unknown
+
+The command `add` uses this to see what a project has set, and where to write a template's settings.
+
+Types from other files:
+
+    Linker  evaluates the Nix files of one project or template, without Nix
+    Thunk   a value that is computed on demand; the value is *opaque* if that cannot be done
+    Symbol  a value from outside the files, known only by its name, such as `pkgs` or `lib`
+    Attrs   a set, as a dict of thunks. Its `sites` are the `{ ... }` in the files into which `add`
+            may write a new entry. It `is_open` if the dict may not be the whole of it.
 """
 
 from collections.abc import Sequence
@@ -16,28 +34,32 @@ from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.modules import settings_of, with_imports
 
-_ALWAYS_PASSED = ("pkgs", "lib")
+# The arguments that a module system is sure to pass. If `add` writes code that needs one into a
+# module, it may put that name into the module's `{ ... }:`, or give a plain set such a head.
+_MODULE_ARGUMENTS = ("pkgs", "lib")
 
 
 class ModuleSettings(NamedTuple):
-    """The settings of a module, and those of each module in sight that it imports."""
+    """The settings of a module, and those of each readable module that it imports."""
 
-    own: Attrs  # with its `imports`
-    imported: list[Attrs]
-    shows_all_imports: bool
+    own: Attrs  # the module's own settings, and its entry `imports` if it has one
+    imported: list[Attrs]  # the settings of its imports, direct or not
+    shows_all_imports: bool  # false if some import cannot be read
 
     @property
     def unfolded(self) -> list[Attrs]:
         """List the settings of each module without `imports`, this module's last.
 
-        If some import cannot be read, the list starts with an empty set that is open.
+        If some import cannot be read, the list starts with an empty set that `is_open`, which
+        stands for the unknown settings.
         """
         own = {name: setting for name, setting in self.own.items() if name != "imports"}
         opaque = [] if self.shows_all_imports else [Attrs({}, is_open=True)]
-        return [*opaque, *self.imported, Attrs(own, self.own.sites, self.own.is_open)]
+        return [*opaque, *self.imported, Attrs(own, sites=self.own.sites, is_open=self.own.is_open)]
 
 
-OPAQUE_MODULE = ModuleSettings(Attrs({}, is_open=True), [], False)
+# Stands for a module that cannot be read, and so may set anything.
+OPAQUE_MODULE = ModuleSettings(own=Attrs({}, is_open=True), imported=[], shows_all_imports=False)
 
 
 def settings_in(
@@ -45,9 +67,11 @@ def settings_in(
 ) -> ModuleSettings | None:
     """Read a module, which may be a set, a function or a path. None if it is opaque.
 
-    `packages` is the package set that it is passed, if that is not plain nixpkgs.
-    `may_be_a_function` is false where only a plain set is taken, so that no edit may rely on
-    arguments such as `pkgs`.
+    `packages` is the value of the module's argument `pkgs`. The default is the flake's nixpkgs.
+
+    `may_be_a_function` is false for a library that takes only a plain set, as git-hooks.nix's `run`
+    does. It does not change the result. It keeps `add` from later turning `{ ... }` into
+    `{ pkgs, ... }: { ... }`, which that library could not call.
     """
     values = {
         "pkgs": packages or default_packages(linker),
@@ -55,29 +79,37 @@ def settings_in(
         "inputs": Symbol(INPUTS),
     }
     passed = {name: Thunk(value=value) for name, value in values.items()}
-    opaque: list[Thunk] = []
+    unreadable: list[Thunk] = []
 
-    def note(unreadable: Thunk) -> list[Thunk]:
-        opaque.append(unreadable)
-        return []
+    def note_unreadable(opaque: Thunk) -> list[Thunk]:
+        unreadable.append(opaque)
+        return []  # there is no module to read in its place
 
-    arguments = Arguments(passed.get, _ALWAYS_PASSED if may_be_a_function else ())
-    modules = with_imports(linker, module, arguments, note)
+    # `lookup` gives each argument that a module takes. `offered` are those that `add` may put in.
+    arguments = Arguments(lookup=passed.get, offered=_MODULE_ARGUMENTS if may_be_a_function else ())
+    # The module itself comes first, then all that it imports.
+    modules = with_imports(linker, module, arguments, instead=note_unreadable)
     if not modules:
         return None
     own, *imported = (settings_of(linker, found) for found in modules)
+    # `settings_of` leaves `imports` out, so put it back.
     if listed := modules[0].get("imports"):
-        own = Attrs({"imports": listed, **own}, own.sites, own.is_open)
-    # Settings cannot be moved away from options that the modules declare themselves. Marking the
-    # set as open keeps them from being copied one by one.
+        own = Attrs({"imports": listed, **own}, sites=own.sites, is_open=own.is_open)
+    # If a module declares `options`, the settings are not the whole of it: copied one by one, they
+    # would lose those declarations. `is_open` keeps `add` from copying them that way.
     own.is_open |= any("options" in found for found in modules)
-    return ModuleSettings(own, imported, not opaque)
+    return ModuleSettings(own, imported, shows_all_imports=not unreadable)
 
 
 def setups_of(linker: Linker, tool: Tool) -> list[ModuleSettings]:
-    """Read the settings of each place that sets the tool up."""
+    """Read the settings of each place that sets the tool up.
+
+    Such a `use` is a call of the tool's function, or, with no `call`, its flake-parts option. The
+    option takes any module. The function does so only if `tool.is_module`, and else a plain set.
+    """
     return [
-        settings_in(linker, module, None, tool.is_module or not use.call) or OPAQUE_MODULE
+        settings_in(linker, module, may_be_a_function=tool.is_module or not use.call)
+        or OPAQUE_MODULE
         for use in linker.uses_of(tool)
         for module in use.settings
     ]

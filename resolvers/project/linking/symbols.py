@@ -1,11 +1,28 @@
-"""Gives one spelling to each symbol that has several, so that equal values are seen to be equal.
+"""Selects an attribute from a symbol, and gives the result in its one standard spelling.
 
-`pkgs.lib` and `nixpkgs.lib` both become `Symbol(LIB)`, and `self.inputs` becomes `Symbol(INPUTS)`.
+A `Symbol` is a value from outside the files. Inputs are never fetched, so it is only a name: a
+`root` and a `path` of attributes. Nix has several ways to write one value, and they must give equal
+symbols, or a project would seem to lack what it has.
 
-A *symbol* is a value from outside the files, known only by a `root` and a `path`. A path from
-`INPUTS` or `PACKAGES` starts with the input's name, so `pkgs.go` is `Symbol(PACKAGES, ("nixpkgs",
-"go"))`. In a path, `SYSTEM` stands for any system, and `is_fixed` recalls that a file spelt the
-system out. As a value, the current system is the string `LOOP`.
+    Nix                                  result
+    inputs.crane.lib                     Symbol(INPUTS, ("crane", "lib"))
+    pkgs.go                              Symbol(PACKAGES, ("nixpkgs", "go"))
+    nixpkgs.legacyPackages.${system}.go  the same
+    pkgs.lib, nixpkgs.lib                Symbol(LIB)
+    self.inputs                          Symbol(INPUTS)
+    pkgs.system, builtins.currentSystem  the string `LOOP`
+
+A path from `INPUTS` or `PACKAGES` starts with the input's name. Each root is the string that Nix
+code has for it, such as "lib" for `LIB` and "pkgs" for `PACKAGES`, so it also serves in paths.
+
+Three names deal with systems:
+
+- `LOOP` is the *value* of `system`. A loop over systems is evaluated only once, with this real
+  name, "x86_64-linux", standing for all of them.
+- `SYSTEM` replaces any system's name in a symbol's *path*, so that `x.packages.aarch64-darwin` and
+  `x.packages.${system}` are equal.
+- `is_fixed` keeps the difference between those two: it is true where a file spells the system out.
+  It is a field of a symbol, which `==` ignores. A string shows it by being a `FixedSystem`.
 """
 
 from dataclasses import replace
@@ -26,13 +43,17 @@ from resolvers.analysis.values import (
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.project.folders import Folder
 
+# The names that a path from `pkgs` to its system is made of.
 _SYSTEM_OF_PACKAGES = {"stdenv", "hostPlatform", "buildPlatform", "system"}
 # The options of git-hooks.nix that its function also returns directly, such as `shellHook`.
 _OF_HOOKS = (*GIT_HOOKS.exposed, "installationScript", GIT_HOOKS.result)
 
 
 def selected_from(symbol: Symbol, name: str, folder: Folder) -> Symbol | str:
-    """Select a name from a symbol of this folder."""
+    """The value of `symbol.name`: a symbol in its standard spelling, or a string for the system.
+
+    `folder` is the project or template that the code is in. It knows the URL of each input.
+    """
     found = symbol.then(SYSTEM if is_system(name) else name)
     found = replace(found, is_fixed=True) if is_fixed(name) else found
     root, path = found.root, found.path
@@ -52,6 +73,7 @@ def selected_from(symbol: Symbol, name: str, folder: Folder) -> Symbol | str:
     # `pkgs.system` and `pkgs.stdenv.hostPlatform.system` are the current system.
     if root == PACKAGES and name == "system" and set(path[1:]) <= _SYSTEM_OF_PACKAGES:
         return FixedSystem(LOOP) if found.is_fixed else LOOP
+    # With `hooks` for the result of git-hooks.nix's `run`, whose root is that tool's title,
     # `hooks.config.shellHook` is `hooks.shellHook`, and `hooks.config.run` is `hooks` itself.
     if root == GIT_HOOKS.title and path[:-1] == ("config",) and name in _OF_HOOKS:
         return Symbol(root, () if name == GIT_HOOKS.result else (name,))
@@ -61,7 +83,9 @@ def selected_from(symbol: Symbol, name: str, folder: Folder) -> Symbol | str:
 def _from_nixpkgs(symbol: Symbol, folder: Folder) -> Symbol | None:
     """The package set or the library that a path from an input leads to, if it is nixpkgs."""
     name, rest, address = symbol.path[0], symbol.path[1:], folder.address(symbol.path[0])
+    # Only the whole of nixpkgs has packages. An input of that name counts whatever its URL is.
     if rest == ("legacyPackages", SYSTEM) and (address.is_nixpkgs or name == "nixpkgs"):
         return Symbol(PACKAGES, (name,), is_fixed=symbol.is_fixed)
+    # The test for `lib` differs, since the repository `nixpkgs.lib` has it too, with no packages.
     is_of_the_library = rest[0] == LIB and not rest[2:] and rest[1:] != ("nixosSystem",)
     return Symbol(LIB, rest[1:]) if is_of_the_library and "nixpkgs" in address.repository else None
