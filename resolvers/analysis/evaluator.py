@@ -1,23 +1,35 @@
-"""A small lazy evaluator for Nix, with which both a merge and `add` read a flake.
+"""A small lazy evaluator for Nix, with which both a merge and the command `add` read a flake.
 
 It knows functions, `let`, `with`, sets, lists, strings, paths, `+`, `//` and `++`, and the library
-functions that it has a *model* of. Anything else is `Opaque`. It needs no Nix and fetches nothing,
-and it stops after a budget of steps, so no input can make it hang.
+functions that it has a *model* of: an imitation in Python. Anything else is `Opaque`. It needs no
+Nix and fetches nothing, and it stops after a budget of steps, so no input can make it hang.
+
+For `let tools = [ pkgs.go ]; in pkgs.mkShell { packages = tools; }`:
+
+1. `_compute` meets the `let`. `_bind` adds a `Thunk` for `tools` to the *environment*, which maps
+   each variable's *binder* (its definition) to a thunk. The list is not computed yet.
+2. `pkgs.mkShell` comes from an input, so `from_outside` gives a `Symbol`, which is only a name.
+3. `_call_from_outside` finds no model named `mkShell`. The result is an `Opaque` that holds the
+   function and the thunk of its argument.
+4. A caller that wants the tools can `force` that thunk, and then its entry `packages`.
 
 What lies outside the code is left to a subclass: which lists hold systems, and what an input gives.
 `flake/read/probe.py` answers that for a merge, which sees one file, and `project/linking/linker.py`
 for `add`, which sees a folder.
 
-Words:
-- A *thunk* is a value that is computed when `force` first asks for it. A `Site` is an expression
-  with its *environment*, which maps each variable's *binder* (its definition) to a thunk.
-- A `Symbol` is a value from outside the files, known only by a root and a path, as `pkgs.go` is.
-- `Attrs` is a set. It `is_open` if it may have other entries, its `doubtful` entries may be missing
-  or have another value, and its `sites` are the literals that it is written in.
-- `Modelled` wraps plain Nix that does what a library's call does. `Arguments` is what `callPackage`
-  or a module system passes.
-- One system stands for all, so `key_in` finds a set's entry for any system. A system that a file
-  spells out `is_fixed`, which `as_written` marks.
+Types, from `values.py`:
+
+    Thunk      a value that is computed when `force` first asks for it
+    Site       an expression with its environment
+    Closure    a function that the files define
+    Attrs      a set, as a dict of thunks. It `is_open` if it may have other entries. Its `doubtful`
+               entries may be missing or differ. Its `sites` are the `{ ... }` it is written in.
+    Modelled   a model's result: plain Nix that does what the library's call does
+    Arguments  the set that `callPackage` or a module system passes, with entries made on demand
+
+A loop over systems need not be evaluated for each, so `key_in` lets a set's entry for one system
+answer for any other. `as_written` marks a system that a file spells out, and `is_fixed` tests for
+that mark.
 """
 
 from abc import ABC, abstractmethod
@@ -55,9 +67,9 @@ from resolvers.syntax import tree
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import Expr, Name, SetLit, strip_parens
 
-# A library's function, written in Python. It has its number of arguments, or 0 for any, and what
-# computes a call from the evaluator, the function's `Symbol` and the arguments' thunks. Where that
-# gives None, the call is opaque.
+# The imitation of a library's function, as a pair `(arity, run)`. `arity` is its number of
+# arguments, or 0 for any. `run(evaluator, function, *arguments)` gets the function's `Symbol` and a
+# thunk for each argument. It returns the call's value, or None to leave the call opaque.
 Model = tuple[int, Callable[..., Value | None]]
 
 CONDITIONAL_SETS = ("optionalAttrs", "mkIf")
@@ -88,7 +100,7 @@ class Evaluator(ABC):
 
     @abstractmethod
     def from_outside(self, holder: Value, name: str) -> Thunk | None:
-        """Select an attribute from a value that is no set in sight, such as an input."""
+        """Select an attribute from a value that is not a known set, such as an input."""
 
     def model_name(self, call: Opaque) -> str:
         """The name under which `models` would have the function of a call."""
@@ -118,7 +130,10 @@ class Evaluator(ABC):
         return thunk.value
 
     def value(self, thunk: Thunk | None) -> Value | None:
-        """Force a thunk, and look through a priority or an order: `mkForce [ a ]` is the list."""
+        """Force a thunk, and unwrap a priority, an order or a `Modelled`.
+
+        For `mkForce [ a ]`, `force` gives the opaque call, and this gives the list.
+        """
         value = self.force(thunk) if thunk else None
         while True:
             if type(value) is Modelled:
@@ -255,7 +270,7 @@ class Evaluator(ABC):
         return result
 
     def later(self, function: Thunk, *arguments: Thunk) -> Thunk:
-        """Make the thunk of a call."""
+        """Make the thunk of a call, which is carried out only when that thunk is forced."""
         return Thunk(compute=lambda: self.call(self.force(function), *arguments))
 
     def updated(self, values: Sequence[Value]) -> Attrs | None:
@@ -289,7 +304,7 @@ class Evaluator(ABC):
         # An entry is in doubt unless some set has it for sure.
         sure = {name for part in known for name in part if name not in part.doubtful}
         sites = [site for part in known for site in part.sites]
-        return Attrs(entries, sites, is_open, entries.keys() - sure)
+        return Attrs(entries, sites, is_open, doubtful=entries.keys() - sure)
 
     def _application(self, call: tree.Apply, environment: Environment) -> Value | None:
         """Evaluate a call. An opaque result that has no site yet gets that of this call."""
@@ -305,7 +320,7 @@ class Evaluator(ABC):
         # A call that still lacks arguments is an `Opaque` that holds those given so far.
         if type(function) is Opaque and type(function.function) is Symbol:
             arguments, function = (*function.arguments, argument), function.function
-        call = Opaque(None, function, arguments)
+        call = Opaque(site=None, function=function, arguments=arguments)
         arity, run = self._models.get(self.model_name(call), (0, None))
         result = run(self, function, *arguments) if run and arity in (0, len(arguments)) else None
         return call if result is None else result
@@ -362,7 +377,7 @@ class Evaluator(ABC):
         inner = self._bind(literal, environment) if literal.scope else environment
         self.spend(len(literal.fields))
         site = Site(literal, environment)
-        attributes = Attrs({}, [site])
+        attributes = Attrs({}, sites=[site])
         for binding in literal.fields.values():
             if (name := self._name(binding.name, inner)) is None:
                 attributes.is_open = True

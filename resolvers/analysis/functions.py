@@ -1,14 +1,24 @@
-"""Models of the functions of Nix, nixpkgs and flake-utils that loops over systems are made of.
+"""Imitates in Python the functions of Nix, nixpkgs and flake-utils that loops over systems use.
 
     forAllSystems = f: lib.genAttrs systems (system: f nixpkgs.legacyPackages.${system});
 
-can be evaluated because `genAttrs` is here. A model gives None where it cannot see into an
-argument, and the call is then opaque.
+The evaluator never fetches nixpkgs, but can evaluate this because `FUNCTIONS` has a *model* under
+the name `genAttrs`: `model(2, gen_attrs)`. Once a call has its 2 arguments, `gen_attrs` gets each
+as a `Thunk`, a value that is computed on demand. It returns an `Attrs`, which is a dict of thunks.
+If it cannot tell the result, it returns None, and the call's value is then unknown (*opaque*).
 
-A *model* is Python that imitates a library's function. Its arguments are *thunks*: values that are
-yet to be computed. `evaluator.force` computes one, `evaluator.later` makes the thunk of a call, and
-`evaluator.spend` charges the budget that keeps evaluation finite. An *opaque* value is one that
-cannot be computed.
+What a model can ask of the evaluator:
+
+    force(thunk)           the thunk's value
+    text(thunk)            the value if it is a string, or else None
+    items(thunk)           a list's items, or None; for systems, the evaluator chooses stand-ins
+    set_in(thunk)          a set's entries, or None; likewise for `nixpkgs.legacyPackages`
+    attributes(value)      the value as a set, or else None
+    call(value, *thunks)   the result of calling a function
+    later(thunk, *thunks)  a thunk for that result
+    updated(values)        sets joined by `//`
+    united(thunks)         sets merged at every depth
+    spend(steps)           charges the budget that keeps evaluation finite: one step for each item
 """
 
 from collections.abc import Callable
@@ -121,10 +131,14 @@ def _pipe(evaluator: Evaluator, start: Thunk, functions: Thunk) -> Value | None:
 
 
 def model(arity: int, run: Callable[..., Value | None]) -> Model:
-    """Make the model of a function that does the same whichever library it is taken from."""
+    """Make the model of a function that does the same whichever library it is taken from.
+
+    The evaluator passes a model the function that was called, too. `run` does not get that.
+    """
     return arity, lambda evaluator, _, *arguments: run(evaluator, *arguments)
 
 
+# The models, by the last name of the Nix function: `lib.map` and `builtins.map` are both "map".
 FUNCTIONS = {
     "attrNames": model(1, _attr_names),
     "const": model(2, lambda evaluator, value, _: evaluator.force(value)),

@@ -4,6 +4,12 @@ The evaluator never fetches an input, so two kinds of value stand for what it ca
 
     inputs.crane.lib          is a `Symbol`: a path from something that every flake can name
     pkgs.mkShell { ... }      is `Opaque`: only its place, its function and its arguments are known
+
+The others are `str`, `int`, a list of thunks, and the classes that `Value` lists below.
+
+Places matter because the command `add` edits the files: it writes a template's code into a project.
+A *loop* is code such as `genAttrs systems (system: ...)`, and a *tool* is treefmt-nix or
+git-hooks.nix.
 """
 
 from __future__ import annotations
@@ -23,7 +29,8 @@ Environment = Mapping[Binder, "Thunk"]
 INPUTS, SELF, LIB, BUILTINS, PACKAGES = "inputs", "self", "lib", "builtins", "pkgs"
 # In a symbol's path, this stands for whichever system the code runs on.
 SYSTEM = "${system}"
-# The system that `add` passes to a loop. Any real name will do, so that `self.packages` has it.
+# `add` evaluates a loop only once, with this as `system`, standing for all. It must be a real name,
+# so that `self.packages` has it, but any would do.
 LOOP = "x86_64-linux"
 
 
@@ -83,7 +90,11 @@ class ListItems(list[Thunk]):
 
 
 class Attrs(dict[str, Thunk]):
-    """An attribute set. `sites` are the literals in which a new entry would always take effect."""
+    """An attribute set, which maps each name to the thunk of its value.
+
+    `sites` are the `{ ... }` in the files in which a new entry would always take effect, and so
+    where `add` may write one. A set that the evaluator has made up may have none.
+    """
 
     def __init__(
         self,
@@ -93,7 +104,7 @@ class Attrs(dict[str, Thunk]):
         doubtful: Collection[str] = (),
     ) -> None:
         super().__init__(entries)
-        # Each counts once, in its last place, or a chain of `a // a` would double them.
+        # Each site counts once, in its last place, or a chain of `a // a` would double them.
         self.sites = list({id(site): site for site in reversed(sites)}.values())[::-1]
         self.is_open = is_open  # it may have other entries, or may lack some of these
         self.doubtful = doubtful  # the names that it may lack, or may have another value for
@@ -116,7 +127,9 @@ class PackageSettings:
 
     overlays: tuple[Thunk, ...] = ()
     config: Thunk | None = None
-    final: PackageSettings | None = None  # for an overlay's `prev`, those of the whole set
+    # Set only for the `prev` of an overlay `final: prev: ...`, whose `overlays` are just those
+    # before that one. It holds the settings of `final`, which has them all.
+    final: PackageSettings | None = None
 
 
 @dataclass(frozen=True)
@@ -162,17 +175,22 @@ class Opaque:
 class Arguments:
     """What `callPackage` or a module system passes: a set that has whatever a function asks for.
 
-    `offered` are the names that it is sure to have. With `packages`, it has every package too.
+    `lookup` gives the entry of a name. `offered` are the names that it is sure to have, which `add`
+    may therefore put into the function's `{ ... }:`. With `packages`, it has every package of that
+    set too.
     """
 
     lookup: Callable[[str], Thunk | None]
     offered: Sequence[str]
-    given: Thunk | None = None  # what the caller passes itself
+    given: Thunk | None = None  # what the caller passes itself: `x` in `callPackage ./a.nix x`
     packages: Symbol | None = None
 
 
 class Modelled(NamedTuple):
-    """The result of a library's function, as plain Nix that does the same without the library."""
+    """The result of a library's function, as plain Nix that does the same without the library.
+
+    flake-utils' `mkApp { ... }` gives `{ type = "app"; ... }`, and `add` copies that code instead.
+    """
 
     thunk: Thunk
 

@@ -1,4 +1,4 @@
-"""Links a flake whose outputs numtide's blueprint makes of files, one file for each.
+"""Works out the outputs of a flake built with numtide's blueprint, which has a file for each.
 
 `packages/hello.nix` gives `packages.SYSTEM.hello`, and `devshell.nix` gives the default shell.
 
@@ -55,7 +55,7 @@ def blueprint(linker: Linker, _: Symbol, given: Thunk) -> Attrs:
         "perSystem": Thunk(value=siblings),
         "system": this_system(),
     }
-    arguments = Thunk(value=Arguments(passed.get, tuple(passed)))
+    arguments = Thunk(value=Arguments(lookup=passed.get, offered=tuple(passed)))
 
     def called(path: str) -> Thunk:
         return linker.later(Thunk(value=linker.imported(File(path))), arguments)
@@ -65,7 +65,7 @@ def blueprint(linker: Linker, _: Symbol, given: Thunk) -> Attrs:
     outputs = {}
     for output in _FOLDERS:
         entries = {name: called(path) for name, path in _files_of(folder, root, output).items()}
-        outputs[output] = Thunk(value=Attrs(entries, (), has_toml and output == "devShells"))
+        outputs[output] = Thunk(value=Attrs(entries, is_open=has_toml and output == "devShells"))
     if folder.text(formatter := _under(root, _FORMATTER)) is not None:
         outputs["formatter"] = called(formatter)
     elif formatter_package := linker.thunk_at(outputs["packages"], "formatter"):

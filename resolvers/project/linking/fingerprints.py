@@ -7,10 +7,17 @@ The base class gives the numbers: `_number(*parts)` is the same for equal parts,
 such as "[" or "." only tells kinds of value apart. `local` holds the scopes inside the expression
 that is being numbered, whose variables are compared by name.
 
-A `Linker` evaluates one folder without Nix. A *thunk* is a value that is yet to be computed, and a
-`Site` is an expression with the values of its variables. A `Symbol` is a value from an input, such
-as `pkgs.go`. An `Opaque` value cannot be computed. A `Modelled` one is a library's result,
-rewritten as plain Nix.
+Start at `of_thunk`. It numbers a symbol or a system by its value (`_of_known`). Anything else that
+has code goes by that code (`_of`), where each variable counts as its own value.
+
+Types from other files:
+
+    Linker    evaluates the files of one folder, a project or a template, without Nix
+    Thunk     a value that `linker.force` computes on demand
+    Site      an expression in a file, with the values of its variables
+    Symbol    a value from an input, known only by its name, such as `pkgs.go`
+    Opaque    a value that cannot be computed; of a call, it has the function's last name, `callee`
+    Modelled  the result of a library's function, rewritten as plain Nix in its `thunk`
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -1,23 +1,42 @@
-"""Links a flake whose outputs flake-parts makes of modules.
+"""Works out the outputs of a flake that is built with flake-parts, without running that library.
 
     mkFlake { inherit inputs; } { perSystem = { pkgs, ... }: { packages.go = pkgs.go; }; }
 
-gives `packages.SYSTEM.go`, as in any other flake. The modules of the libraries that we know add
-their outputs too, such as treefmt's `formatter`. Any other module from an input is *foreign*, and
-may add anything.
+The evaluator hands such a call to `mk_flake`, which:
 
-Words:
-- The `linker` evaluates the folder without Nix, and this file notes in it the modules, tools and
-  shells that it finds. A *thunk* is a value that is yet to be computed. `linker.force` computes it,
-  and `linker.value` also looks through `mkForce` and its like. `linker.modelled` makes a thunk of
-  Nix that we write ourselves.
-- A `Symbol` is a value from outside the files, such as `inputs.treefmt-nix.flakeModule`. A path
-  from `INPUTS` starts with the input's name. An `Opaque` value cannot be computed.
-- `Attrs` is a set. It is *open* if it may have more entries than the files show. `Arguments` is the
-  set that a module is called with, whose entries a Python function looks up.
-- A *tool* is treefmt-nix or git-hooks.nix. Its `option` is where `perSystem` has its settings, and
-  `Symbol(tool.title)` stands for what its function returns. Only git-hooks.nix has a `tool.result`.
-  A `ToolUse` with no `call` is a tool that is set up through its module.
+1. reads the module and all that it imports (`_modules`);
+2. calls each `perSystem` for one system, which stands for all (`_PerSystem`);
+3. adds what the modules of known libraries would define, such as treefmt's `formatter`;
+4. puts the system into each output's path, here `packages.SYSTEM.go`, and adds those of `flake`.
+
+On the way it notes in the `linker` the modules, tools and shells that it finds. The command `add`
+reads those notes to decide where in the files to write.
+
+A module is *foreign* if its code cannot be read, mostly because it comes from an input, and inputs
+are never fetched. Unless it is the main module of a known library, it may define anything.
+
+A *tool* is treefmt-nix or git-hooks.nix. `tool.option` is the path of its settings in `perSystem`,
+and `Symbol(tool.title)` stands for what its function returns. Only git-hooks.nix has a
+`tool.result`. A `ToolUse` with no `call` is a tool that is set up through its module.
+
+Values:
+
+    Thunk      a value that is computed on demand
+    Symbol     a value from outside the files: `inputs.a.b` is `Symbol(INPUTS, ("a", "b"))`
+    Opaque     a value that cannot be computed; of a call, it has the function's last name, `callee`
+    Closure    a function that the files define
+    Attrs      a set, as a dict of thunks; it `is_open` if it may have unseen entries
+    Arguments  the set that a module is called with: `lookup` gives each entry on demand, and
+               `offered` are the names that `add` may put into the module's `{ ... }:`
+
+The `linker` evaluates the files of one project or template:
+
+    force(thunk)             the thunk's value
+    value(thunk)             the same, but `mkForce x` and its like give `x`
+    thunk_at(thunk, *names)  the thunk of `thunk.a.b`, or None
+    set_at(thunk, *names)    the set there, or None
+    united(thunks)           sets merged at every depth, as a module system does
+    modelled(code, **vars)   a thunk for Nix code that we write here, with these variables
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -58,7 +77,7 @@ from resolvers.syntax.tree import Other
 from resolvers.syntax.walk import nodes_in
 
 # The top-level options of flake-parts itself. Any other belongs to a foreign module.
-_OWN_SETTINGS = {"flake", "perSystem", "systems", "debug"}
+_BUILT_IN_OPTIONS = {"flake", "perSystem", "systems", "debug"}
 # The arguments that a module is sure to get: at the top level, and under `perSystem`.
 _TOP_ARGUMENTS = ("inputs", "self", "lib")
 _PER_SYSTEM_ARGUMENTS = ("pkgs", "lib", "system", "config", "self'", "inputs'")
@@ -80,7 +99,7 @@ def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> V
     values = {"inputs": Symbol(INPUTS), "self": Symbol(SELF), "lib": Symbol(LIB)}
     passed = {name: Thunk(value=value) for name, value in values.items()} | dict(special)
     passed["flake-parts-lib"] = Thunk(value=replace(function, path=function.path[:-1]))
-    linker.modules = _modules(linker, module, Arguments(passed.get, _TOP_ARGUMENTS))
+    linker.modules = _modules(linker, module, Arguments(passed.get, offered=_TOP_ARGUMENTS))
     settings = [settings_of(linker, found) for found in linker.modules]
     # Gather `perSystem` from all modules: its declarations of options, then its definitions.
     declared = [
@@ -95,7 +114,7 @@ def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> V
     outputs = linker.united([*plain, Thunk(value=for_the_system(per_system.outputs()))])
     for own in (own for own in settings if "systems" in own):
         linker.note_systems(own["systems"])
-    linker.has_foreign_settings = any(own.keys() - _OWN_SETTINGS for own in settings)
+    linker.has_foreign_settings = any(own.keys() - _BUILT_IN_OPTIONS for own in settings)
     if type(outputs) is Attrs:
         outputs.is_open |= linker.has_foreign_settings or not all(
             library_of_module(linker, foreign) for foreign in linker.foreign_modules
@@ -107,7 +126,7 @@ def _plain_outputs(linker: Linker, option: Thunk) -> Thunk:
     """The value of the option `flake`. If that is a function, it is called with only `lib`."""
     if type(linker.value(option)) is not Closure:
         return option
-    arguments = Arguments({"lib": Thunk(value=Symbol(LIB))}.get, ("lib",))
+    arguments = Arguments({"lib": Thunk(value=Symbol(LIB))}.get, offered=("lib",))
     return Thunk(value=called_module(linker, option, arguments) or Opaque())
 
 
@@ -153,7 +172,7 @@ def _files_under(linker: Linker, module: Thunk) -> list[Thunk]:
     return [Thunk(value=File(file)) for file in files]
 
 
-def _is_in_sight(linker: Linker, foreign: Thunk) -> bool:
+def _is_understood(linker: Linker, foreign: Thunk) -> bool:
     """Whether we know what a foreign module defines.
 
     We do if it is a known library's, or if it is computed from a folder whose files we read.
@@ -175,12 +194,11 @@ class _PerSystem:
         self._linker = linker
         self._config = Thunk(compute=self._options)
         # These three start empty, since reading a module may already look up an argument, as
-        # `lib.mkMerge [ ... ]` does. They hold each module's settings, each module's `options`,
-        # and the name of the input that each known library comes from.
-        self._bodies: list[Attrs] = []
-        self._declarations: list[Thunk] = []
-        self._inputs: dict[Library, str] = {}
-        arguments = Arguments(self._argument, _PER_SYSTEM_ARGUMENTS)
+        # `lib.mkMerge [ ... ]` does.
+        self._settings: list[Attrs] = []  # each module's settings
+        self._declarations: list[Thunk] = []  # each module's `options`
+        self._inputs: dict[Library, str] = {}  # the input that each known library comes from
+        arguments = Arguments(self._argument, offered=_PER_SYSTEM_ARGUMENTS)
         modules = [
             found for definition in definitions for found in _modules(linker, definition, arguments)
         ]
@@ -192,11 +210,11 @@ class _PerSystem:
             linker.thunk_at(declaration, "devShells") for declaration in self._declarations
         )
         linker.shell_extensions += filter(None, extensions)
-        self._bodies = [settings_of(linker, module) for module in modules]
+        self._settings = [settings_of(linker, module) for module in modules]
         # New outputs can be written into any module but one that only declares options.
         linker.bodies += [
             body
-            for body, module in zip(self._bodies, modules, strict=True)
+            for body, module in zip(self._settings, modules, strict=True)
             if "options" not in module or "config" in module
         ]
         self._inputs = {
@@ -215,7 +233,9 @@ class _PerSystem:
             if settings and tool not in self._inputs and (source := _only_unknown_input(linker)):
                 self._inputs[tool] = source  # no other module can have declared the option
             if settings or tool in self._inputs:
-                linker.tools.append(ToolUse(tool, settings, None, self._inputs.get(tool)))
+                linker.tools.append(
+                    ToolUse(tool, settings, call=None, input=self._inputs.get(tool))
+                )
 
     def outputs(self) -> Attrs:
         """The outputs for one system. The set is open if an unknown option may add to them."""
@@ -235,7 +255,7 @@ class _PerSystem:
 
     def _definitions(self, *path: str) -> list[Thunk]:
         """List the value that each module gives the option at this path."""
-        found = (self._linker.thunk_at(Thunk(value=body), *path) for body in self._bodies)
+        found = (self._linker.thunk_at(Thunk(value=body), *path) for body in self._settings)
         return list(filter(None, found))
 
     def _argument(self, name: str) -> Thunk:
@@ -270,7 +290,7 @@ class _PerSystem:
             "system": this_system(),
             "config": self._config,
             "self'": self._config,
-            "inputs'": Thunk(value=Arguments(self._input_for_the_system, ())),
+            "inputs'": Thunk(value=Arguments(self._input_for_the_system, offered=())),
         }
         return values.get(name) or Thunk(value=Opaque())
 
@@ -281,18 +301,20 @@ class _PerSystem:
             symbol = Symbol(INPUTS, (name, kind))
             return Thunk(value=selected_from(symbol, str(this_system().value), self._linker.folder))
 
-        return Thunk(value=Arguments(output, ()))
+        return Thunk(value=Arguments(output, offered=()))
 
     def _options(self) -> Value | None:
         """The value of `config`: what the modules of libraries define, and then the flake's own.
 
         It also sets `per_system_options` and `foreign_options` of the linker.
         """
-        sets = [*self._from_libraries(), *self._bodies]
+        sets = [*self._from_libraries(), *self._settings]
         options = self._linker.united([Thunk(value=entries) for entries in sets or [Attrs({})]])
         if type(options) is Attrs:
             # An unknown module may define any option, so with one, no default is sure to apply.
-            if all(_is_in_sight(self._linker, foreign) for foreign in self._linker.foreign_modules):
+            if all(
+                _is_understood(self._linker, foreign) for foreign in self._linker.foreign_modules
+            ):
                 for declaration in self._declarations:
                     options = _with_defaults(self._linker, options, declaration)
             self._linker.per_system_options = options

@@ -1,19 +1,31 @@
-"""Sets the evaluator up for a folder: it follows imports, and knows where each input comes from.
+"""Evaluates the Nix files of a folder, which is a project or a template, as one value.
 
-That is called *linking*. Files are read only when a value in them is asked for. A loop over systems
-is run for one system, which stands for all.
+That is called *linking*. `Linker` adds two things to the plain `Evaluator`: it follows `import`
+from file to file, and it knows where each flake input comes from. For example:
+
+    linker = linked(folder)  # from `models.py`; a file is read only when a value needs it
+    shell = linker.thunk_at(linker.own_outputs, "devShells", SYSTEM, "default")
+    linker.value(shell)      # an `Opaque` call of `mkShell`, in whichever file that is written
+
+The command `add` then *edits* the project: it writes a template's code into those files. So values
+keep track of where they are written, and the linker's fields note what an edit has to know.
+
+Types:
+
+    Thunk    a value that `force` computes on demand, from its code (`expr`) and the values of that
+             code's variables (`environment`); a thunk that we make up may have no code
+    Site     such a pair of code and environment
+    Symbol   a value from outside the files, known only by a `root` and a `path`, as `pkgs.go` is
+    Opaque   a value that cannot be computed; of a call, it has the function's last name, `callee`
+    Closure  a function that the files define
+    Attrs    a set, as a dict of thunks
+    Model    Python that imitates a library's function, since no input is fetched
 
 Words:
-- A *thunk* is a value that is computed when `force` first asks for it. Its `expr` is the code that
-  it comes from, if any, and its `environment` has the values of that code's variables. A `Site` is
-  such a pair of code and environment.
-- A `Symbol` is a value from outside the files, known only by a `root` and a `path`, as `pkgs.go`
-  is. An `Opaque` value is one that cannot be computed. A `Closure` is a function that the files
-  define, and `Attrs` is a set.
-- A *loop* is code such as `genAttrs systems (system: ...)`. `LOOP` is the one system that it is run
-  for, and `SYSTEM` stands for any system in an attribute path.
+- A *loop* is code such as `genAttrs systems (system: ...)`. It is evaluated once, with the system
+  `LOOP` standing for all. In an attribute path, `SYSTEM` matches any system.
 - A variable's *binder* is the argument or `let` binding that defines it.
-- A *tool* is treefmt-nix or git-hooks.nix. A *model* is Python that imitates a library's function.
+- A *tool* is treefmt-nix or git-hooks.nix.
 """
 
 from collections.abc import Mapping
@@ -108,7 +120,10 @@ class Linker(Evaluator):
         self._entered: list[tree.Lambda] = []  # the functions that are being evaluated
 
     def set_at(self, thunk: Thunk | None, *path: str) -> Attrs | None:
-        """The set at an attribute path of a value, if the files show one there."""
+        """The set at an attribute path of a value, if the files show one there.
+
+        With no path, it is the value itself. As `value` does, this looks through `mkForce`.
+        """
         found = self.thunk_at(thunk, *path)
         return self.attributes(self.value(found)) if found else None
 
@@ -122,7 +137,7 @@ class Linker(Evaluator):
             thunk = attributes.get(key := key_in(attributes, name))
             # A system's entry keeps its value, but counts as written in the loop's callback.
             if thunk and is_system(key) and (given := self._out_of_the_loop(thunk)) is not thunk:
-                thunk = Thunk(given.expr, given.environment, partial(self.force, thunk))
+                thunk = Thunk(given.expr, given.environment, compute=partial(self.force, thunk))
         return thunk
 
     def items(self, listed: Thunk) -> list[Thunk] | None:
@@ -283,14 +298,17 @@ class Linker(Evaluator):
         """
         if not any(use.settings[0].expr is settings.expr for use in self.tools if use.settings):
             input_name = function.path[0] if function.root == INPUTS else None
-            self.tools.append(ToolUse(tool, [settings], _NOT_YET, input_name))
+            self.tools.append(ToolUse(tool, [settings], call=_NOT_YET, input=input_name))
 
     def uses_of(self, tool: Tool) -> list[ToolUse]:
         """List the setups of a tool that evaluation has come across so far."""
         return [use for use in self.tools if use.tool is tool]
 
     def modelled(self, code: str, /, **values: Thunk | Value) -> Thunk:
-        """Make a thunk of Nix that we write ourselves, with these values for its variables."""
+        """Make a thunk of Nix that we write ourselves, with these values for its variables.
+
+        An example is `modelled("[ pkgs.go ]", pkgs=packages)`.
+        """
         # The code is parsed as `{ name, ... }: code`, and that function is called with the values.
         function = self.folder.model(f"{{ {', '.join(values)} }}:\n{code}")
         given = {

@@ -27,8 +27,8 @@ def for_the_system(outputs: Attrs) -> Attrs:
 def called_module(linker: Linker, module: Thunk, arguments: Arguments) -> Attrs | None:
     """The set that a module gives. It may be a set, a function or a path to either.
 
-    One that is a plain set is noted in `linker.bare_modules`, so that an edit which needs `pkgs`
-    can turn it into a function.
+    One that is a plain set is noted in `linker.bare_modules`, so that the command `add` can turn
+    it into `{ pkgs, ... }: { ... }` if it writes code there that needs `pkgs`.
     """
     value = linker.value(module)
     value = linker.imported(value) if type(value) is File else value

@@ -49,7 +49,7 @@ def hooks_of_the_shell(linker: Linker) -> ToolUse | None:
         for module in shell.modules
         if tool is GIT_HOOKS and (found := linker.thunk_at(Thunk(value=module), *option))
     ]
-    return ToolUse(GIT_HOOKS, settings, site_of(settings[0])) if settings else None
+    return ToolUse(GIT_HOOKS, settings, call=site_of(settings[0])) if settings else None
 
 
 def _with_its_bindings(linker: Linker, thunk: Thunk) -> Iterator[Thunk]:

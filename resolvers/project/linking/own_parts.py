@@ -4,10 +4,10 @@
 
 A new tool has to go into the second set, since `commonArgs` may also build the project's package.
 
-The `linker` evaluates the folder without Nix. A *thunk* is a value that is yet to be computed, and
+The `linker` evaluates Nix files without Nix. A *thunk* is a value that is yet to be computed, and
 a `Site` is an expression with the values of its variables. `Attrs` is an evaluated set. It
-`is_open` if it may have more entries than the files show, and its sites are the literals in which a
-new entry may be written.
+`is_open` if it may have more entries than the files show, and its `doubtful` entries stand under a
+condition. Its `sites` are the `{ ... }` into which the command `add` may write a new entry.
 """
 
 from collections.abc import Callable, Iterator
@@ -45,7 +45,10 @@ def own_part(linker: Linker, argument: Thunk) -> OwnPart | None:
     names = [_names_of(linker, operand) for operand in operands]
     literals = [index for index, operand in enumerate(operands) if type(operand.expr) is SetLit]
     if not literals:
-        return OwnPart(Attrs(whole, (), whole.is_open, conditional), lambda _: False)
+        return OwnPart(
+            Attrs(whole, sites=(), is_open=whole.is_open, doubtful=conditional),
+            can_set=lambda _: False,
+        )
     with_tools = [index for index in literals if not (names[index] or set()).isdisjoint(TOOL_LISTS)]
     index = (with_tools or literals)[-1]
     own = linker.set_at(Thunk(*operands[index])) or ()
@@ -59,7 +62,9 @@ def own_part(linker: Linker, argument: Thunk) -> OwnPart | None:
         # A new entry needs every other operand to be known, and to lack the name.
         return all(known is not None and name not in known for known in (*earlier, *later))
 
-    return OwnPart(Attrs(whole, [operands[index]], whole.is_open, conditional), can_set)
+    return OwnPart(
+        Attrs(whole, sites=[operands[index]], is_open=whole.is_open, doubtful=conditional), can_set
+    )
 
 
 def names_in(linker: Linker, value: Thunk) -> set[str] | None:

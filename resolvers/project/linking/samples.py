@@ -1,4 +1,7 @@
-"""Frees a template's shell from the template's sample package, whose source stays behind.
+"""Replaces a template's sample package, in its shell, with the tools that build that package.
+
+A *sample* is a package built from the template's own source. The command `add` copies the shell
+into a project but not that source, so the shell must not depend on the sample. Therefore
 
     mkShell { inputsFrom = [ (buildGoModule { src = ./.; buildInputs = [ sqlite ]; }) ]; }
 
@@ -50,7 +53,11 @@ def without_samples(linker: Linker, settings: Attrs, has_rust: bool) -> Attrs:
             del result[name]
             additions += [listed for base in bases for listed in tools[base] or ()]
             # The check of a formatter or of hooks has no tool that a shell is meant to get.
-            kept = [base for base in kept if name != "checks" or not _is_a_tool(linker, base)]
+            kept = [
+                base
+                for base in kept
+                if name != "checks" or not _is_check_of_a_library(linker, base)
+            ]
             additions += [("inputsFrom", linker.modelled("kept", kept=kept))] if kept else []
     # Then write anew each list that gains something, or that names a sample as a tool.
     with_a_sample = [
@@ -102,7 +109,7 @@ def _is_built_from_the_root(linker: Linker, package: Thunk) -> bool:
     )
 
 
-def _is_a_tool(linker: Linker, check: Thunk) -> bool:
+def _is_check_of_a_library(linker: Linker, check: Thunk) -> bool:
     """Whether a check comes from treefmt-nix or git-hooks.nix."""
     value = linker.value(check)
     symbol = value.function if type(value) is Opaque else value
@@ -114,20 +121,20 @@ def _tools_of(linker: Linker, package: Thunk, has_rust: bool) -> list[_Tools] | 
     call = linker.value(package)
     if type(call) is not Opaque or not (call.arguments and call.site):
         return None
-    implied, given = _of_the_builder(linker, call, has_rust), arguments_of(linker, call)
+    implied, given = _implied_tools(linker, call, has_rust), arguments_of(linker, call)
     if implied is None or given is None or given.is_open or "src" not in given:
         return None
     lists = [(new, given[old]) for old, new in _IN_A_SHELL.items() if old in given]
     return [("packages", implied), *lists]
 
 
-def _of_the_builder(linker: Linker, call: Opaque, has_rust: bool) -> Thunk | None:
+def _implied_tools(linker: Linker, call: Opaque, has_rust: bool) -> Thunk | None:
     """List the tools that the function of a call adds by itself, as `buildGoModule` adds Go."""
     function, site = call.function, call.site
     if type(function) is Symbol and function.root == PACKAGES and call.callee in TOOLS_OF_BUILDERS:
         # `owner` is the set that has the function, such as `pkgs.python3Packages`.
-        owner = Symbol(PACKAGES, function.path[:-1], function.settings)
-        pkgs = Symbol(PACKAGES, function.path[:1], function.settings)
+        owner = Symbol(PACKAGES, function.path[:-1], settings=function.settings)
+        pkgs = Symbol(PACKAGES, function.path[:1], settings=function.settings)
         return linker.modelled(TOOLS_OF_BUILDERS[call.callee], pkgs=pkgs, owner=owner)
     # Otherwise it may be a function of crane, as in `craneLib.buildPackage`.
     written = site.expr.function if site and type(site.expr) is Apply else None

@@ -1,20 +1,33 @@
 """Finds the settings of a shell, whichever function makes it and in whichever file.
 
-For `devShells.default = import ./shell.nix { inherit pkgs; }`, they are the arguments of the
-`mkShell` in that file. A shell of a library, such as devenv, has them in modules.
+Start at `linked_shell`. For `devShells.default = import ./shell.nix { inherit pkgs; }`, where that
+file has `pkgs.mkShell { packages = [ go ]; }`, it gives a `LinkedShell` whose `settings` are
+`{ packages = [ go ]; }`. The command `add` reads a template's tools from such a set, and writes
+them into the project's. These forms are known:
 
-Words:
-- The `linker` evaluates the folder without Nix. A *thunk* is a value that it has yet to compute,
-  and a `Site` is an expression with the values of its variables.
-- A call of `mkShell` cannot be computed, so its value is `Opaque`: only its `function`, that
-  function's last name (`callee`), its `arguments` and its `site` are known. A `Symbol` is a value
-  from an input, such as `pkgs.mkShell`, whose `path` is `("nixpkgs", "mkShell")`.
-- `Attrs` is a set. It `is_open` if it may have more entries than the files show, and its `sites`
-  are the literals in which a new entry may be written.
-- A `Builder` is the kind of function that makes a shell, which decides whether it has a C compiler.
-- `own_part` reads an argument such as `common // { ... }`, and finds the literal in it that no
-  other call shares.
-- A *sample* is a package built from the template's own source, which the project may not take.
+    mkShell { ... }                      `_shell`
+    devenv.lib.mkShell { ... }           `_shell`, then `shell_of_modules`
+    devenv.shells.default = { ... }      `shell_of_modules` (an option of flake-parts)
+    mkDerivation { ... }, shellFor       `_derivation`
+    base.overrideAttrs (old: { ... })    `_overridden`
+    package.devShell                     `_passed_through`
+
+Types from other files:
+
+    Linker   evaluates the files of one project or template, without Nix. `value(thunk)` computes a
+             value, `thunk_at(thunk, "a")` finds `thunk.a`, and `set_at` gives the set there.
+    Thunk    a value that is computed on demand
+    Site     an expression in a file, with the values of its variables
+    Opaque   a value that cannot be computed, as any call of `mkShell` is. It has the `function`,
+             that function's last name (`callee`), the `arguments` and the `site`.
+    Symbol   a value from an input: `pkgs.mkShell` has the `path` `("nixpkgs", "mkShell")`
+    Attrs    a set, as a dict of thunks. It `is_open` if it may have unseen entries. Its `sites` are
+             the `{ ... }` in the files into which `add` may write a new entry.
+    Builder  the kind of function that makes a shell, which decides whether it has a C compiler
+
+`own_part` reads an argument such as `common // { ... }`, and finds the `{ ... }` in it that no
+other call shares. A *sample* is a package built from the template's own source, which the project
+does not get.
 """
 
 from collections.abc import Callable, Sequence
@@ -56,7 +69,7 @@ class Takes(Enum):
 
     SHELL = auto()  # the arguments of `mkShell`, or a library's module
     DERIVATION = auto()  # those of `mkDerivation`, which knows no `packages` or `inputsFrom`
-    OVERRIDES = auto()  # those of `overrideAttrs`, on top of some that are out of sight
+    OVERRIDES = auto()  # those of `overrideAttrs`, on top of the base's, which are not read
 
 
 class LinkedShell(NamedTuple):
@@ -143,7 +156,7 @@ def shell_of_modules(
         if read is not main
         for unfolded in (read or OPAQUE_MODULE).unfolded
     ]
-    return LinkedShell(main.own, None, library, other_modules=[*main.unfolded[:-1], *rest])
+    return LinkedShell(main.own, library=library, other_modules=[*main.unfolded[:-1], *rest])
 
 
 def is_shell_of_a_tool(linker: Linker, thunk: Thunk) -> bool:
@@ -167,7 +180,7 @@ def as_one_module(linker: Linker, shell: LinkedShell) -> LinkedShell:
     """Unite the modules of a library's shell, so that none is left in a file."""
     settings = united_settings(linker, shell.modules)
     settings.pop("imports", None)
-    return LinkedShell(settings, None, shell.library)
+    return LinkedShell(settings, library=shell.library)
 
 
 def with_bases_unfolded(linker: Linker, shell: LinkedShell) -> list[LinkedShell]:
@@ -199,7 +212,7 @@ def filled_settings(linker: Linker, call: Apply, environment: Environment) -> At
     settings = linker.set_at(Thunk(given, environment))
     if settings is None or settings.is_open:
         return None
-    settings = without_samples(linker, settings, builder_of(call) in CRANES)
+    settings = without_samples(linker, settings, has_rust=builder_of(call) in CRANES)
     return Attrs(
         {name: setting for name, setting in settings.items() if linker.value(setting) != []}
     )
@@ -221,8 +234,8 @@ def _shell(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
     own = own_part(linker, given) if builder else None
     if own is None:
         return None
-    settings = without_samples(linker, own.entries, builder in CRANES)
-    return LinkedShell(settings, builder, None, site, can_set=own.can_set)
+    settings = without_samples(linker, own.entries, has_rust=builder in CRANES)
+    return LinkedShell(settings, builder, call=site, can_set=own.can_set)
 
 
 def _derivation(linker: Linker, call: Opaque) -> LinkedShell | None:
@@ -242,7 +255,7 @@ def _derivation(linker: Linker, call: Opaque) -> LinkedShell | None:
             takes_no_variables and name not in (*TOOL_LISTS, "shellHook")
         )
 
-    return LinkedShell(settings, builder, None, call.site, Takes.DERIVATION, can_set)
+    return LinkedShell(settings, builder, call=call.site, takes=Takes.DERIVATION, can_set=can_set)
 
 
 def _is_for_haskell(call: Opaque) -> bool:
@@ -279,7 +292,7 @@ def _overridden(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
         return name in settings and name != "env" and own.can_set(name)
 
     builder = builder or Builder.NO_COMPILER
-    return LinkedShell(settings, builder, None, site, Takes.OVERRIDES, can_set)
+    return LinkedShell(settings, builder, call=site, takes=Takes.OVERRIDES, can_set=can_set)
 
 
 def _builder_behind(base: Value | None) -> Builder | None:
