@@ -7,10 +7,16 @@ As in NixOS, the lowest number wins: `mkForce` is 50, a plain value 100, and `mk
 Here the first loses. The other two are in different groups, since only Nix can tell whether `c`
 holds, and they end up as `mkMerge [ [ b ] (mkIf c [ d ]) ]`.
 
-A `Definition` is the value that one merged file (a *layer*) gives to the attribute. Its `marks` are
-its priority, its order and its `mkIf` conditions. A *recursive* priority, `# merge: rec force`, is
-for each value inside a set. `context.dialect.consumer` says what reads the result: `NIX` is plain
-Nix, and `MODULES` means that the file is a NixOS-style module.
+A `Definition` is the value that one layer (one template's version of the file) gives to the
+attribute. Its `marks` are its priority, its order and its `mkIf` conditions. `marks.priority_call`
+is the `mkForce x` that gave the priority, and `marks.order_call` the `mkBefore x` that gave the
+order. Each is None if the number is the default, or came from a comment such as `# merge: force`.
+
+`context.dialect.consumer` says what will read the result:
+
+- `NIX`: plain Nix, which `mkForce` would break, so marks are written as comments.
+- `OPTIONS`: a module system, which reads the marks, though our rules merge the values.
+- `MODULES`: the same, but the result must be what the module system would make of the layers.
 """
 
 from collections.abc import Hashable
@@ -28,9 +34,13 @@ from resolvers.request.rules import LIST_RULES, STRING_RULES, Rule
 
 
 def keep_best(definitions: list[Definition], context: Context) -> list[Definition]:
-    """Return the definitions with the lowest priority number, and mark the rest as overridden.
+    """Return the definitions with the lowest priority number.
 
     A definition under `mkIf` overrides nothing, since its condition may be false.
+
+    This changes the definitions in two ways. It sets `overridden` on the losers. And it clears
+    `marks.recursive` (from `# merge: rec force`, which is for each value inside a set) where the
+    value has no entries, so that the priority holds for the value itself.
     """
     for definition in definitions:
         if definition.marks.recursive and not _has_entries(definition, context):
@@ -51,7 +61,11 @@ def priority_of(definition: Definition) -> int:
 
 
 def _has_entries(definition: Definition, context: Context) -> bool:
-    """Whether the value is a set, or a known call, that is merged entry by entry."""
+    """Whether the value is merged entry by entry.
+
+    That goes for a set, and for a call such as `mkShell { ... }` if the attribute's schema lists
+    it. Under `Rule.LAST` it never does, since the highest layer's value is taken whole.
+    """
     value = definition.value
     is_set = shape_of(value) is Shape.SET or find_call(resolved(value), context.schema) is not None
     return is_set and context.rule is not Rule.LAST
@@ -86,12 +100,15 @@ def partition(definitions: list[Definition], context: Context) -> list[list[Defi
             or len(set(marks)) > 1
             or bool(definitions[0].marks.conditions)
         )
+        # `kinds` gives equal keys to values that merge whatever the option's type, as lists do.
         keys = zip(marks, kinds(definitions, context, may_be_overridden), strict=True)
         pairs = groupby(zip(keys, definitions, strict=True), key=lambda pair: pair[0])
         return [[definition for _, definition in group] for _, group in pairs]
     groups: dict[Hashable, list[Definition]] = {}
-    for definition, turn in zip(definitions, _turns(definitions, context), strict=True):
-        groups.setdefault((_marks_key(definition, context), turn), []).append(definition)
+    for definition, number in zip(
+        definitions, _numbers_in_merge(definitions, context), strict=True
+    ):
+        groups.setdefault((_marks_key(definition, context), number), []).append(definition)
     return [
         sorted(group, key=lambda definition: definition.marks.order) for group in groups.values()
     ]
@@ -102,12 +119,13 @@ def _marks_key(definition: Definition, context: Context) -> Hashable:
     marks, identities = definition.marks, context.run.identities
     conditions = tuple(tuple(map(identities.of, call.arguments[:-1])) for call in marks.conditions)
     order_is_printed = marks.order_call and context.dialect.consumer is not Consumer.NIX
-    # A call that could not be taken apart, such as `mkOverride n x`, only goes with an equal one.
+    # `is_property` finds a `mk...` call that is still on the value because it could not be taken
+    # apart, such as `mkOverride n x`. That only goes with an equal one.
     undecided = identities.of(definition.value) if is_property(resolved(definition.value)) else None
     return conditions, priority_of(definition), marks.order if order_is_printed else None, undecided
 
 
-def _turns(definitions: list[Definition], context: Context) -> list[int]:
+def _numbers_in_merge(definitions: list[Definition], context: Context) -> list[int]:
     """Number the different values that one layer gives an attribute inside a `mkMerge`.
 
     Values with different numbers go into different groups, so a layer never overrides itself.
@@ -116,20 +134,23 @@ def _turns(definitions: list[Definition], context: Context) -> list[int]:
     For example, `mkMerge [ "a" "b" "a" ]` gives 0, 1 and 0.
     """
     adds_up = context.rule in (*LIST_RULES, *STRING_RULES, Rule.ANY)
+    # With `schema.body` the values may be functions whose results merge, and with `schema.join`
+    # they are sets that a function of the schema joins. Neither overrides anything.
     if adds_up or context.schema.body or context.schema.join:
         return [0] * len(definitions)
+    # For each layer (`rank` is its position) and marks, the number of each value so far.
     seen: dict[Hashable, dict[int, int]] = {}
-    turns = []
+    numbers = []
     adds_lists = (
         context.rule is None and (context.schema.lists or context.dialect.lists) in LIST_RULES
     )
     for definition in definitions:
         is_list = adds_lists and shape_of(definition.value) is Shape.LIST
         if not definition.marks.in_merge or is_list or _has_entries(definition, context):
-            turns.append(0)
+            numbers.append(0)
         else:
             values = seen.setdefault((definition.rank, _marks_key(definition, context)), {})
-            turns.append(
+            numbers.append(
                 values.setdefault(context.run.identities.of(definition.value), len(values))
             )
-    return turns
+    return numbers

@@ -1,14 +1,19 @@
-"""Reads one layer of `nix/packages.nix` into its groups of packages.
+"""Takes one layer of `nix/packages.nix` apart into its groups of packages, called *blocks*.
+
+A layer is one template's version of the file, and a `Definition` is a value in it.
 
     let all = { core = with stable; { inherit git; }; old = with stable; { inherit jq; }; };
-    in with all; core // { inherit (pkgs) bun; }
+    in with all; core // { inherit (pkgs) bun; } // import ./more.nix
 
-`core` and `old` are *sub-blocks*, and `all` is their *holder*. The final `//` chain *mentions*
-`core`, and so exports it, while `old` is *private*. The unnamed set in the chain is a *flat set*.
+There are three kinds of block:
 
-A *layer* is one of the files that are merged, and a `Definition` is a value in it. `peel` takes the
-`let` and `with` off a definition, and returns both as a `ScopedDefinition`. `resolved` and
-`binding_of` follow a variable to its value and to its binding.
+- `core` and `old` are *sub-blocks*, and `all` is their *holder*. The final `//` chain *mentions*
+  `core`, and so exports it, while `old` is *private*.
+- `{ inherit (pkgs) bun; }`, a set with no name, is a *flat set*.
+- `import ./more.nix` is an *opaque* block with no name: its text does not show its packages.
+
+A `Binding` is the code `core = ...;`. Its `binder`, if it has one, is what the variables named
+`core` point to. `resolved` and `binding_of` follow a variable to its value and to its binding.
 """
 
 from collections.abc import Hashable
@@ -79,7 +84,8 @@ class Block:
 
     def priority_of(self, package: Binding) -> int:
         """Return the priority of one of the packages, which a mark on the block may give it."""
-        marks = take_marks_from(self.definition.notes, self.definition.marks)[1]
+        # Add what the block's `# merge:` comments say to its marks. The other comments are unused.
+        _, marks = take_marks_from(self.definition.notes, self.definition.marks)
         return peek_priority(package, Definition(self.mention, 0, marks=marks))
 
 
@@ -119,7 +125,11 @@ class PackageLayer:
 
 
 def read_layer(definition: Definition, context: Context) -> PackageLayer:
-    """Find a layer's holder, the blocks of its final chain, and its private sub-blocks."""
+    """Find a layer's holder, the blocks of its final chain, and its private sub-blocks.
+
+    This changes `definition.value`: `peel` moves the `let` and `with` around it into `scoped`, and
+    leaves the chain.
+    """
     _export_bare_blocks(definition)
     scoped = peel(definition)
     # The file may end in a variable that names the chain: `let result = a // b; in result`.
@@ -149,12 +159,15 @@ def read_layer(definition: Definition, context: Context) -> PackageLayer:
 
 def _mention(operand: Expr) -> Expr:
     """Drop an operand's parentheses, but not those of `(a.b or c.b)`, as renaming writes it."""
-    core = unwrap_parens(operand)
-    return operand if isinstance(core, Select) and core.default else core
+    inner = unwrap_parens(operand)
+    return operand if isinstance(inner, Select) and inner.default else inner
 
 
 def _export_bare_blocks(definition: Definition) -> None:
-    """Give a partial layer of only `name = with set; { ... };` the chain that exports them."""
+    """Give a file of only sub-blocks the chain that exports them, by setting `definition.value`.
+
+    `{ a = with s; { }; b = with s; { }; }` becomes `let a = ...; b = ...; in a // b`.
+    """
     literal = definition.value
     root = literal.source.root
     if type(literal) is not SetLit or not (root and root.start == literal.start and literal.fields):
@@ -178,7 +191,8 @@ def _is_sub_block(binding: Binding) -> bool:
 
 
 def _give_back_withs(scoped: ScopedDefinition) -> None:
-    """Count the `with` of `with pkgs; { ... }` as the flat set's own, not as the file's."""
+    """Move the `with` of `with pkgs; { ... }` from the file's scopes back onto the flat set."""
+    # `known` is None if the text does not show the names that the `with` gives, as for `pkgs`.
     while scoped.scopes and type(last := scoped.scopes[-1]) is With and last.scope.known is None:
         scoped.definition.value = scoped.scopes.pop()
 
@@ -200,10 +214,11 @@ def _holder(scoped: ScopedDefinition, mentions: list[Expr]) -> Binding | None:
 
 
 def _block(mention: Expr, binding: Binding | None, context: Context) -> Block:
-    """Read the package set and the packages of a sub-block, or without `binding` a flat set."""
+    """Read the package set and the packages of a block. Only a sub-block has a `binding`."""
     definition = Definition.of(binding) if binding else Definition(mention, mention.start)
     block = Block(definition, mention, binding)
-    # A named block may stand under a priority such as `mkForce`, which is looked through.
+    # A priority is written as a comment, or as a call such as `mkForce`. `unmarked` strips such
+    # calls, which only a named block may have.
     bare = unmarked if binding else strip_parens
     value = bare(definition.value)
     while isinstance(value, EnclosingScope):
@@ -211,8 +226,8 @@ def _block(mention: Expr, binding: Binding | None, context: Context) -> Block:
             block.package_set = context.run.identities.of(value.environment)
             block.name = value.environment.text
         value = bare(value.body)
-    core = resolved(value) if binding else value
-    for operand in joined_sets(core):
+    contents = resolved(value) if binding else value
+    for operand in joined_sets(contents):
         literal = resolved(operand) if binding else operand
         fields = literal.fields if type(literal) is SetLit else {}
         block.packages |= {

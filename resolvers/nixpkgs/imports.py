@@ -1,7 +1,10 @@
 """Recognises `import ./file.nix { ... }`, and settles two layers' different calls of one file.
 
-The project will have only one `./shell.nix`. So beside a stronger layer's
-`import ./shell.nix { inherit pkgs; }`, a call with `{ inherit system; }` is replaced by that one.
+A layer is one template's version of the file. The project will have only one `./shell.nix`, that of
+the strongest layer (the one that wins a conflict), and it may reject another layer's arguments:
+
+    weaker:      import ./shell.nix { inherit system; }
+    stronger:    import ./shell.nix { inherit pkgs; }      both layers get this call
 """
 
 from resolvers.analysis.entries import entries_of
@@ -27,7 +30,12 @@ def _imported_path(call: Apply) -> tuple[str, ...]:
 
 
 def imported_file(call: Apply) -> tuple[str, ...] | None:
-    """Return the path that the call imports, if that file is always merged, as `nix/env.nix` is."""
+    """Return the path that the call imports, but only if it is a file that is always merged.
+
+    `import ./nix/env.nix { }` gives its path. `import ./shell.nix { }` gives None.
+    """
+    # The keys of `BY_PATH` are those files, each as the end of a path: `("nix", "env.nix")`. So
+    # compare the last two segments, the folder and the name.
     return path if (path := _imported_path(call))[-2:] in BY_PATH else None
 
 
@@ -36,17 +44,19 @@ def call_files_as_the_strongest_does(definitions: list[Definition], context: Con
 
     The project has one file at each path, which is the strongest layer's, and which may reject
     other arguments. Calls with the same names both stay, as do those of a file that is merged.
+
+    This sets `value` on the weaker definitions, and warns of each.
     """
     if context.run.settings.mergers:
-        return  # the user has chosen mergers for further files, so this one may be merged too
+        return  # the user has chosen mergers for further files, so any imported file may be merged
     # For each path, the strongest definition that imports it, and the argument names it passes.
     strongest: dict[tuple[str, ...], tuple[Definition, set[str]]] = {}
     for definition in reversed(weakest_first(definitions)):
         call = resolved(definition.value)
         if type(call) is Apply and (path := _imported_path(call)) and not imported_file(call):
             names = entries_of(call.arguments[-1]).names
-            winner, accepted = strongest.setdefault(path, (definition, names))
-            if names != accepted:
+            winner, winners_names = strongest.setdefault(path, (definition, names))
+            if names != winners_names:
                 message = "imports one file in {} and {}, and passes it only what the second does."
                 context.warn(Code.VALUE_REPLACED, message, definition, winner)
                 definition.value = winner.value

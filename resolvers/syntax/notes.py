@@ -1,10 +1,18 @@
 """Combines the comments that several layers have on one entry, so that each is said once.
 
-If one layer has `git # for hooks` and another `git # for releases`, the merged `git` gets both.
+A layer is one template's version of the file, and an *entry* is an item of a list, a binding of a
+set or an argument of a function. If one layer has `git # for hooks` and another
+`git # for releases`, the merged `git` gets both. Here are the `Notes` of the entry `statix`:
 
-An entry's `Notes` hold the comments `before` it and `after` it on its line, the `label` above its
-group, the `heading` above its `inherit`, and the `fence` pair around its region. A *mark* is a
-comment such as `# merge: force`.
+    # keep-sorted start       `fence`, together with the last line
+    # Linters                 `label`, shared by the *group* of entries up to the next blank line
+    deadnix
+    # finds antipatterns.     `before`
+    statix # pinned           `after`
+    # keep-sorted end
+
+`heading` is the comment above a whole `inherit a b;`, and `spaced` says that a blank line comes
+before the entry. A *mark* is a comment that steers the merge, such as `# merge: force`.
 """
 
 from collections.abc import Iterable, Sequence
@@ -23,7 +31,10 @@ from resolvers.syntax.tree import Expr, within
 
 
 def distinct(runs: Iterable[Comments]) -> Comments:
-    """Join runs of comments, and leave out each paragraph that an earlier run already has."""
+    """Join several runs (sequences) of comments, less each paragraph that an earlier run has.
+
+    A paragraph is comments with no blank line between them.
+    """
     kept: list[Comment] = []
     said = "\n"
     for run in runs:
@@ -40,6 +51,7 @@ def unite(all_notes: Sequence[Notes]) -> Notes:
     """
     if len(all_notes) == 1:
         return all_notes[0]
+    # `SPACED` is the notes of an entry that has a blank line before it, and no comments.
     written = [notes for notes in all_notes if notes is not NO_NOTES and notes is not SPACED]
     if not written:
         return all_notes[0] if all_notes else NO_NOTES
@@ -50,6 +62,7 @@ def unite(all_notes: Sequence[Notes]) -> Notes:
         if (words := f" {' '.join(comment.words)} ") not in said:
             after.append(comment)
             said += words
+    # `comment.marks` is the text after `merge:`, or None. A lone comment can stay where it is.
     marks = [comment for comment in after if comment.marks is not None] if after[1:] else []
     united = Notes(
         before=distinct([*(notes.before for notes in written), tuple(marks)]),
@@ -72,6 +85,7 @@ def comments_only_in(expr: Expr, other: Expr) -> Comments:
     if not own:
         return ()
     shown = (*other.leading, *within(other.source.comments, other))
+    # `distinct` keeps its first run whole, so what follows `shown` is the comments that are new.
     return distinct([shown, *((comment,) for comment in own)])[len(shown) :]
 
 

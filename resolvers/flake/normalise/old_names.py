@@ -1,27 +1,21 @@
-"""Gives `devShell` and its like their new names, where another layer has the new one.
+"""Gives `devShell` and its like their new names, where the merge needs that.
 
-Nix has renamed some outputs. Two layers' shells can only merge under the same name, so
+Nix has renamed some outputs. `OLD_NAMES` maps each old name to the new one. The shells of two
+layers (a layer is one template's version of the file) can only merge under the same name, so
 
     devShell = shell;    becomes    devShells.default = shell;
                                     devShell = self.devShells.${system}.default;
 
-The second line is an *alias*, which keeps the old name working. A `Form` is one layer's `outputs`,
-taken apart. A *section* of it is the outputs that it gives for each system, in one scope. A layer
-is *opaque* if it may have outputs that its text does not show.
+The second line is an *alias*, which keeps the old name working. The usual reason to rename is that
+another layer has the new name. `_with_new_name` lists the others.
 
-Words used below:
+A `Form` is one layer's `outputs`, taken apart. It `is_opaque` if it may have outputs that its text
+does not show, and has a `module` if it uses flake-parts. Its outputs for each system are in
+`Section`s:
 
-- A `Section` holds outputs that a layer gives for each system. `section.body` is the code for one
-  system, and `section.loop` is the call that runs it for each. `section.entry` is set if the
-  section is the value of one output, as in `packages = forAllSystems (...);`.
-- `form.module` describes the layer's call of flake-parts' `mkFlake`. It is None if the layer does
-  not use flake-parts.
-- `Edits` collects changes to a syntax tree, and `edited(form, edits)` returns the layer with those
-  changes made.
-- A binding `is_read` if a variable refers to it, as a sibling in a `rec` set may.
-- `OLD_NAMES` maps each old name to the new one. Those in `OLD_PER_SYSTEM`, unlike `overlay`, have a
-  value for each system.
-- `run.need("self", ...)` refers to the flake's `self`, and has it added to the arguments.
+    eachDefaultSystem (system: { devShell = ...; })    a section with a `loop`, which is this call
+    devShell = forAllSystems (pkgs: ...);              the same, and this binding is its `entry`
+    perSystem = { ... }: { ... };                      a section with neither
 """
 
 from collections.abc import Sequence
@@ -43,7 +37,7 @@ from resolvers.syntax.walk import nodes_of
 
 
 def with_new_names(forms: Sequence[Form], run: Run) -> list[Form]:
-    """Rename each old output in every layer that has it, if it has to meet a new one."""
+    """Return the layers with each old output renamed where that is needed."""
     forms = list(forms)
     for old in OLD_NAMES:
         if any(old in form.names or (old == "devShell" and form.is_opaque) for form in forms):
@@ -59,16 +53,22 @@ def is_alias(output: Binding) -> bool:
 
 
 def _with_new_name(old: str, forms: list[Form], run: Run) -> list[Form]:
-    """Rename the output `old` in each layer where another layer may use its new name.
+    """Rename the output `old` in each layer where another layer may need its new name.
 
     Only the first layer that is renamed gets the alias. A `devShell` that cannot be renamed in the
     text, or that an opaque layer may hide, is renamed by Nix at evaluation.
     """
     has_old = {form: form.outputs_named(old) for form in forms}
     has_new = {form for form in forms if _has_default(form, OLD_NAMES[old])}
-    # A layer's modules or its opaque outputs may have the new name too. The last three cases rename
-    # without that need: shells, so that a later stage finds them all in `devShells`, and a package
-    # that other code reads, which may have to be kept in `packages` under a name of its own.
+    # A layer counts as needing the new name in these cases too, in the order of the code:
+    #
+    #   `old` is          the layer                     why
+    #   per system        uses flake-parts              its modules may define the new name
+    #   any               is opaque, and lacks `old`    its unseen outputs may have the new name
+    #   devShell          has `devShells`               all shells are then merged in `devShells`
+    #   devShell          has it; some layer is opaque  likewise
+    #   defaultPackage    has it; some layer reads it   if it loses, the package may have to be kept
+    #                                                   in `packages`, under a name of its own
     may_need_new = has_new | {
         form
         for form in forms
@@ -107,9 +107,11 @@ def _has_default(form: Form, output: str) -> bool:
 
 def _may_hide_a_shell(form: Form) -> bool:
     """Whether an opaque layer may have a `devShell` that no earlier merge has renamed."""
-    core = resolved(form.value)
-    is_composed = type(core) is Apply and joiner_named_by(core.function)
-    return form.is_opaque and "devShells" not in form.names and not is_composed
+    outputs = resolved(form.value)
+    # An earlier merge leaves a call of one of our own Nix functions (a "joiner"), such as
+    # `withDefaultShell`, around the outputs.
+    was_merged = type(outputs) is Apply and joiner_named_by(outputs.function)
+    return form.is_opaque and "devShells" not in form.names and not was_merged
 
 
 def _renaming(form: Form, old: str, needs_alias: bool, run: Run) -> Edits | None:
@@ -121,11 +123,12 @@ def _renaming(form: Form, old: str, needs_alias: bool, run: Run) -> Edits | None
     output = section.entry if section and section.entry else form.outputs_named(old)[0]
 
     found = _new_and_alias(output, section, run)
+    # `plain_names` are the outputs outside all sections. Give up if the new name is one of them.
     if found is None or (section and new in form.plain_names):
         return None
     new_value, alias = found
     entries = [Binding(new, new_value, output.start)]
-    # If a sibling reads the old name, the value stays there, and the new name refers to it.
+    # If a `rec` sibling reads the old name, the value stays there, and the new name refers to it.
     if output.is_read:
         entries.append(replace(output, notes=NO_NOTES))
     elif needs_alias:
@@ -140,6 +143,7 @@ def _new_and_alias(output: Binding, section: Section | None, run: Run) -> tuple[
     new = OLD_NAMES[str(output.name)]
 
     def pointer(*system: Name) -> Expr:
+        # `self.NEW.${system}.default`. `run.need` also has `self` added to the flake's arguments.
         return build.select(run.need("self", Role.ARGUMENT), new, *system, "default")
 
     def as_default(value: Expr) -> Expr:
@@ -169,7 +173,7 @@ def _new_and_alias(output: Binding, section: Section | None, run: Run) -> tuple[
 
 
 def _renamed_at_evaluation(form: Form, run: Run) -> Form:
-    """Wrap the outputs in a Nix function of ours that renames any `devShell` among them."""
+    """Wrap the outputs in `withDefaultShell`, our Nix function that renames any `devShell`."""
     function = joiner(joiners.DEFAULT_SHELL, run)
     value = build.inside_scopes(
         form.value, lambda outputs: build.call(function, outputs, like=outputs)

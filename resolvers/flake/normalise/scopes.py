@@ -1,17 +1,24 @@
-"""Helps to move a layer's outputs to another place, along with the names that they use.
+"""Helps to move a flake's outputs out of their callback, along with the names that they use.
 
-Outside its callback, code no longer sees the callback's parameters. They become `let` bindings:
+Say that a layer (one template's version of the file) has
 
-    forAllSystems (pkgs: BODY)    ->    let pkgs = nixpkgs.legacyPackages.${system}; in BODY
+    forAll = f: genAttrs systems (s: f nixpkgs.legacyPackages.${s});
+    ...
+    packages = forAll (pkgs: BODY);
 
-A `Section` is the outputs that a layer gives for each system, in one scope. Its `given` has the
-value of each parameter, with None for the system. A `Binder` is the place that defines a name.
-Binders that are *linked* print as one name.
+The last line is read into a `Section`. Its `loop` is the call of `forAll`, and:
 
-A binder's `symbol` stands for all that are linked to it. Its `role` says whether it is a parameter
-or a `let` binding, `binding` is that binding, and `holder` is the set that it is a field of, if
-any. `section.loop` is the call that runs the callback, and `loop.passed` has the callback's
-arguments. A binding `is_read` if a variable refers to it, as a sibling in a `rec` set may.
+    section.loop.passed    [nixpkgs.legacyPackages.${s}]     the callback's arguments
+    section.loop.given     {s: None}                         the parameters inside `forAll`
+    section.given          {s: None, pkgs: nixpkgs.legacyPackages.${s}}
+
+So `given` maps a parameter to its value, where None means "the current system". Once BODY has
+moved, it no longer sees these parameters, so they become `let` bindings:
+
+    let pkgs = nixpkgs.legacyPackages.${system}; in BODY
+
+Each variable points to a `Binder`, the place that defines its name. To rename variables, we `link`
+their binders, in place. Linked binders have the same `symbol`, and print as one name.
 """
 
 from collections.abc import Iterable, Sequence
@@ -45,7 +52,11 @@ _SYSTEM_OF_PACKAGES = ("stdenv", "hostPlatform", "system")
 
 
 def system_in(section: Section) -> Expr | None:
-    """Build an expression for the current system, from a parameter of the section or its `pkgs`."""
+    """Build an expression for the current system, or return None if the callback cannot tell it.
+
+    `forAll (system: ...)` gives `system`. `forAll (pkgs: ...)` gives the system of `pkgs`, if that
+    is native, which means that it does not cross-compile. An unused parameter may get renamed.
+    """
     # The parameters inside the looping function itself cannot be seen from the callback.
     outside = section.loop.given if section.loop else {}
     given = {binder: value for binder, value in section.given.items() if binder not in outside}
@@ -65,7 +76,7 @@ def system_of(packages: Expr) -> Expr:
 
 
 def _named(binder: Binder, name: str) -> Var:
-    """Refer to a parameter, and give it this name if it is only a `_`."""
+    """Refer to a parameter. If it is unused and starts with `_`, rename it to `name` in place."""
     if binder.symbol.name.startswith("_") and not binder.uses:
         link([binder, build.parameter(name, build.reference(binder))])
     return build.reference(binder)
@@ -78,6 +89,8 @@ def make_one(binders: Iterable[Binder], parameter: Binder) -> None:
     value up, and all then print under the parameter's name.
     """
     binders = list(binders)
+    # `role` says what binds the name: ARGUMENT is `{ x }:`, PARAMETER `x:`, LET a `let`, and FIELD
+    # a `rec` set. `binding` is its `x = ...;`, and `holder` the binder of the set that it is in.
     for binder in binders:
         if binder.symbol is not parameter.symbol:
             binder.role, binder.holder, binder.binding = Role.PARAMETER, None, None
@@ -89,12 +102,15 @@ def make_one(binders: Iterable[Binder], parameter: Binder) -> None:
 def given_as_bindings(section: Section, system: Binder) -> list[Binding]:
     """Turn the section's parameters into `let` bindings, and make `system` its system.
 
-    forAll ({ pkgs, system }: body)    gives    pkgs = import nixpkgs { inherit system; };
+        forAll ({ pkgs, system }: body)    gives    pkgs = import nixpkgs { inherit system; };
+
+    This changes the parameters' binders in place, so that the body refers to the new bindings.
     """
     make_one((binder for binder, value in section.given.items() if value is None), system)
     bindings = list(section.loop.let_bindings) if section.loop else []
     # If the loop passes a `rec` set, its fields may use each other. Each one that is needed becomes
-    # a `let` binding too. `fields` finds such a field by its value.
+    # a `let` binding too: one that a parameter stands for, or that a sibling reads (`is_read`).
+    # `fields` finds such a field by its value.
     fields: dict[Expr, Binding] = {}
     for literal in map(resolved_in_layer, section.loop.passed if section.loop else ()):
         if type(literal) is SetLit and literal.scope:
@@ -109,6 +125,7 @@ def given_as_bindings(section: Section, system: Binder) -> list[Binding]:
         if value is None or not binder.uses:
             continue
         value = build.use(fields[value]) if value in fields else value
+        # `withs` are the `with`s that may supply the variable, in which case `binder` is not meant.
         meant = value.binder if type(value) is Var and not value.withs else None
         if meant and meant.name == binder.name:
             binder.role, binder.holder, binder.binding = meant.role, meant.holder, meant.binding
@@ -139,6 +156,9 @@ def flattened(body: Expr, system: Binder, run: Run) -> tuple[list[Binding], list
         let a = 1; in rec { packages = P; checks = packages; }
 
     gives the bindings `a = 1;` and `packages = self.packages.${system};`, and the two outputs.
+
+    This is not pure. The binders of such outputs are changed to mean the new bindings, and
+    `run.need` records that the merged `outputs` function has to take `self`.
     """
     bindings: list[Binding] = []
     outputs: list[Binding] = []
@@ -169,6 +189,7 @@ def flattened(body: Expr, system: Binder, run: Run) -> tuple[list[Binding], list
             bindings.remove(bound)
             notes = bound.notes if bound.notes.has_comments else output.notes
             outputs[at] = replace(bound, binder=None, notes=notes)
+        # Build `self.NAME.${system}`.
         from_self = build.select(run.need("self", Role.ARGUMENT), output.name, build.splice(system))
         for binder in filter(
             None, [output.binder, bound.binder if bound and is_exported else None]
@@ -186,6 +207,7 @@ def _on_its_own(output: Binding, around: Sequence[EnclosingScope]) -> Binding:
         for scope in around
         if type(scope) is Assert or (type(scope) is With and scope.scope in withs)
     ]
+    # A bare variable, as from `inherit x;`, is left as it is: it gets no `with` and no `assert`.
     if not needed or type(strip_parens(output.value)) is Var:
         return output
     value = build.enclosed([build.without_comments(scope) for scope in needed], output.value)

@@ -1,24 +1,22 @@
 """Writes one layer's code as a callback of another layer's loop over systems.
 
-A *loop* is a call that runs a callback for each system, such as `forAllSystems (pkgs: ...)`. Loops
-differ in what they pass to it: the system, `pkgs`, or a set of both. Code that was written for a
-`system` is fitted to that:
+A layer is one template's version of the file. A *loop* is a call that runs a callback for each
+system. The layer that has the loop is the *host*, and the one whose code moves is the *guest*.
+Loops differ in what they pass: the system, `pkgs`, or a set of both. The guest's code, which was
+written for a `system`, is fitted to that:
 
     let pkgs = nixpkgs.legacyPackages.${system}; in { ... }   ->   forAllSystems (pkgs: { ... })
 
-The layer that has the loop is the *host*, and the one whose code moves is the *guest*.
+A callback may be curried, so a `Loop` has two lists with an item for each argument:
 
-Words used below:
+    forAll = f: genAttrs systems (s: f s { pkgs = P; });
+    forAll (system: { pkgs, ... }: BODY)
 
-- A `Loop` is a call that runs a callback for each system, such as `forAllSystems (pkgs: ...)`.
-  `loop.passed` has the arguments that the callback gets. `loop.given` has the value of each
-  parameter that those arguments use, with None for the system.
-- A `Binder` is the place that defines a variable: a parameter, or a name in a `let` or `rec` set.
-  Binders that are *linked* print as one name, and share one `symbol`.
-- `loop.parameters` has the callback's function for each argument that it takes. Its `formals` are
-  the names in `{ pkgs, system }:`, and `ellipsis` says whether they end with `...`.
-- `make_one(binders, parameter)` makes every use of those binders refer to the parameter.
-- A *native* nixpkgs is one that does not cross-compile, so that it tells the current system.
+    loop.passed        s               { pkgs = P; }
+    loop.parameters    system: ...     { pkgs, ... }: ...
+
+The second function has `formals` (the names in braces) and an `ellipsis`. A `Binder` is the place
+that defines a variable. Binders with the same `symbol` print as one name.
 """
 
 from collections.abc import Iterator, Sequence
@@ -67,7 +65,10 @@ def passes_a_system(loop: Loop) -> bool:
 
 
 def can_host_a_callback(loop: Loop) -> bool:
-    """Whether a callback of this loop can find out its system, directly or from `pkgs`."""
+    """Whether a callback of this loop can find out its system, directly or from `pkgs`.
+
+    The latter takes a native `pkgs`, which is one that does not cross-compile.
+    """
     return passes_a_system(loop) or any(
         is_native_nixpkgs(argument.value) for argument in passed_by(loop)
     )
@@ -76,6 +77,7 @@ def can_host_a_callback(loop: Loop) -> bool:
 def supplied_by(loop: Loop, bindings: Sequence[Binding]) -> Supplied:
     """Find the guest's bindings of nixpkgs that are equal to a package set that the loop passes."""
     arguments = list(passed_by(loop))
+    # A later item overwrites an earlier one, so `reversed` makes the first matching argument win.
     return {
         binding: argument
         for binding in bindings
@@ -89,13 +91,16 @@ def in_loop(
 ) -> Expr:
     """Build a call of the host's loop around a body that is written for one `system`.
 
-    `meets_own` says that the new callback will merge with the host's own. It then takes all of that
-    one's arguments, so that the merged callback needs no `...`.
+    Pass `meets_own` if the new callback will be merged with the one that the host wrote. If that is
+    `{ pkgs, system }:`, the new one then names both fields even if it uses only `pkgs`, so that the
+    merged callback needs no `...`.
 
     `supplied` has the body's bindings that the loop's arguments replace. For a loop that passes
     only `pkgs`, the body `let pkgs = ...; in f pkgs system` becomes
 
         forAllSystems (pkgs: let inherit (pkgs.stdenv.hostPlatform) system; in f pkgs system)
+
+    The binders of `system` and `supplied` are changed in place, to mean the new parameters.
     """
     body = without_bindings(body, list(supplied))
     used = names_used(body)
@@ -127,6 +132,7 @@ def in_loop(
         for argument, binders in binders_of.items():
             if argument.position == position:
                 name = argument.name or ("system" if argument == as_system else "pkgs")
+                # ARGUMENT is the `x` of `{ x }:`, and PARAMETER that of `x:`.
                 parameters.append(
                     build.parameter(name, body, Role.ARGUMENT if argument.name else Role.PARAMETER)
                 )
@@ -149,6 +155,7 @@ def without_bindings(body: Expr, bindings: Sequence[Binding]) -> Expr:
     for binding in set(bindings).intersection(scope_of(body)):
         edits.remove(binding)
     body = edits.apply(body) if edits else body
+    # `dangling` holds the comments after the last binding. A `let` with such comments stays.
     if type(body) is Let and not (body.let_bindings.fields or body.let_bindings.dangling):
         return with_leading(body.body, body.leading + body.body.leading)
     return body

@@ -1,15 +1,12 @@
 """Finds the layers that set up treefmt or git hooks, and refuses setups that cannot be joined.
 
 A project has one formatter and one set of hooks, so of two separate setups one would be lost. A
-*tool* is treefmt-nix or git-hooks.nix. A `Form` is one layer's `outputs`, taken apart.
+*tool* is treefmt-nix or git-hooks.nix. A `Form` is the `outputs` of one layer (one template's
+version of the file), taken users. A layer `uses` a tool in any of three ways:
 
-Words used below:
-
-- `hidden_in(form, ...)` tells what a layer's flake-parts modules may define. Its `entries` are
-  known pairs such as `("checks", "treefmt")`. Its `causes` are the imported files and unknown
-  options, which may define anything.
-- A layer `is_opaque` if its text does not show all of its outputs.
-- `tool.file` is the usual file for a tool's settings, such as `nix/fmt.nix`.
+    has_module           imports = [ treefmt-nix.flakeModule ];
+    _calls_or_imports    treefmt-nix.lib.evalModule pkgs { ... }    or    import ./nix/fmt.nix ...
+    may_hide             imports = [ ./nix ];    in a flake that has treefmt-nix as an input
 """
 
 from collections.abc import Sequence
@@ -26,11 +23,11 @@ from resolvers.tools.calls import has_input, is_called_in
 
 def uses(form: Form, tool: Tool, context: Context) -> bool:
     """Whether the layer sets the tool up, in `flake.nix` or in a file that it imports."""
-    return has_module(form, tool) or _sets_up(form, tool) or may_hide(form, tool, context)
+    return has_module(form, tool) or _calls_or_imports(form, tool) or may_hide(form, tool, context)
 
 
-def _sets_up(form: Form, tool: Tool) -> bool:
-    """Whether the layer calls the tool, or imports the file of its settings that we merge."""
+def _calls_or_imports(form: Form, tool: Tool) -> bool:
+    """Whether the layer calls the tool, or imports its usual file, such as `nix/fmt.nix`."""
     # A Nix path, as in `import ./nix/fmt.nix`, is a node of the type `Other`.
     paths = (call.arguments[0] for call in form.source.calls if type(call.arguments[0]) is Other)
     return is_called_in(tool, form.source) or any(path.text.endswith(tool.file) for path in paths)
@@ -38,13 +35,20 @@ def _sets_up(form: Form, tool: Tool) -> bool:
 
 def may_hide(form: Form, tool: Tool, context: Context) -> bool:
     """Whether the layer has the tool's input, and outputs that `flake.nix` does not show."""
+    # An opaque layer computes some of its outputs. `causes` are the imported files and unknown
+    # options of a flake-parts layer, which may define anything.
     is_hidden = form.is_opaque or bool(hidden_in(form, context.run.identities).causes)
     return is_hidden and has_input(tool, form.source)
 
 
-def refuse_two_setups(tool: Tool, apart: Sequence[Form], context: Context) -> None:
+def refuse_two_setups(tool: Tool, users: Sequence[Form], context: Context) -> None:
+    """Record a conflict between the `users`, the layers whose setups of the tool cannot be joined.
+
+    This does not raise: the caller goes on, so that other conflicts are found too. With the setting
+    `conflicts: highest`, it is only a warning.
+    """
     context.conflict(
-        [form.definition for form in apart],
+        [form.definition for form in users],
         f"sets up {tool.title} in ways that cannot be joined, and only one would take effect.",
         "Set it up once in each layer and in the same way, or remove it and its input from one.",
     )
@@ -52,7 +56,9 @@ def refuse_two_setups(tool: Tool, apart: Sequence[Form], context: Context) -> No
 
 def refuse_hooks_beside_devenvs(forms: Sequence[Form], context: Context) -> None:
     """Report hooks that one layer's devenv installs, and that another's installer would replace."""
-    users = [form for form in forms if has_module(form, GIT_HOOKS) or _sets_up(form, GIT_HOOKS)]
+    users = [
+        form for form in forms if has_module(form, GIT_HOOKS) or _calls_or_imports(form, GIT_HOOKS)
+    ]
     for form in (form for form in forms if users and form not in users):
         for shell in shells_of(form):
             # A library such as devenv has options of its own for a tool, such as `git-hooks`.

@@ -1,23 +1,26 @@
 """Decides what becomes of each output of a template that is no shell, such as a package or a check.
 
-A value is added if the project has none at its path. If the project has another there, its *rival*,
-then that stays and the template's is reported as left out, unless `lib.mkForce` or the owner's
-choice says otherwise. `their_values` lists the values, and `add_value` deals with one.
+This is part of the command `add`, which puts a template into an existing project. Say that the
+template has `packages.${system}.default`, whose path is `("packages", SYSTEM, "default")`. It is
+added if the project has nothing there. If the project has another value there, its *rival*, then
+that stays and the template's is reported as left out, unless `lib.mkForce` or the user's choice
+says otherwise. `their_values` lists the values, and `add_value` deals with one.
 
-Words:
+`sides` holds both flakes and all that changes: the project's files and the report.
 
-- A *linker* evaluates a flake without Nix. `sides.own` is that of the project, and `sides.theirs`
-  that of the template. A linker has `modules` if its flake uses flake-parts.
-- `sides.choices` has what the owner asked for. With `only_dev`, only shells, the formatter and git
+- `sides.own` (the project) and `sides.theirs` (the template) are each a `Linker`, our evaluator of
+  a flake, which runs without Nix. A linker has `modules` if its flake uses flake-parts.
+- `sides.choices` has what the user asked for. With `only_dev`, only shells, the formatter and git
   hooks are taken. With `prefers_template`, the template's value wins over a rival.
-- A path is such as `("packages", SYSTEM, "default")`, where `SYSTEM` stands for any system.
-- A `Thunk` is a value that is computed on demand. Its `expr` is its code, if it has any.
-- An evaluated value may be `Attrs` (a set, which `is_open` if its names are not all known), a
-  `Closure` (a function), a `Symbol` (a value that any flake can name, such as `pkgs.go`), or
-  `Opaque` (one that cannot be computed, though a call's `function` and `arguments` are known).
-- A *tool* is treefmt or git-hooks.nix. Code is *out of sight* if it cannot be evaluated from the
-  files alone.
-- An *old name* is one such as `defaultPackage`, which stands for `packages.default`.
+
+A `Thunk` is a value that is computed on demand, and its `expr` is its code, if any. It may give:
+
+    Attrs      { a = 1; }    a set, which `is_open` if its names are not all known
+    Closure    x: x          a function
+    Symbol     pkgs.go       a value that any flake can name
+    Opaque     f x           one that we cannot compute; a call keeps `function` and `arguments`
+
+A *tool* is treefmt or git-hooks.nix.
 """
 
 from collections.abc import Iterator, Sequence
@@ -71,7 +74,8 @@ _FIRST = ("overlays", "overlay", "packages", "defaultPackage", "formatter", "che
 # The functions that give the path of a program, and not a package.
 _GIVE_A_PATH = ("getExe", "getExe'", "toString")
 
-_NEW_NAMES = {new: old for old, new in OLD_NAMES.items()}
+# `packages` gives `defaultPackage`, which is Nix's old name for `packages.default`.
+_OLD_NAME_OF = {new: old for old, new in OLD_NAMES.items()}
 
 
 def their_values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
@@ -81,7 +85,8 @@ def their_values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
         if is_a_tool or not sides.choices.only_dev:
             yield path, thunk
         elif not ((rival := _rival(sides, path)) and sides.are_alike(rival, thunk)):
-            sides.report.stayed_behind.append(dotted(_shown(path)))
+            # `stayed_behind` lists the outputs that `only_dev` kept out of the project.
+            sides.report.stayed_behind.append(dotted(_without_system(path)))
 
 
 def _all_values(sides: Sides, outputs: Attrs) -> Iterator[tuple[Path, Thunk]]:
@@ -121,13 +126,13 @@ def _rival(sides: Sides, path: Path) -> Thunk | None:
     name, *rest = path
     if name in OLD_NAMES:
         return sides.own_output(*path) or sides.own_output(OLD_NAMES[name], *rest, "default")
-    if name in _NEW_NAMES and rest[-1:] == ["default"]:
-        return sides.own_output(*path) or sides.own_output(_NEW_NAMES[name], *rest[:-1])
+    if name in _OLD_NAME_OF and rest[-1:] == ["default"]:
+        return sides.own_output(*path) or sides.own_output(_OLD_NAME_OF[name], *rest[:-1])
     return sides.own_output(*path)
 
 
 def choose_overlays(sides: Sides, values: Sequence[tuple[Path, Thunk]]) -> None:
-    """Choose the template's overlays that stay behind: those that the project has no use for.
+    """Tell the template's linker which of its overlays the project has no use for.
 
     A package from such an overlay is then written as its definition, so that it needs no overlay.
     The project has a use for an overlay that it will export, or that it applies already.
@@ -143,7 +148,7 @@ def choose_overlays(sides: Sides, values: Sequence[tuple[Path, Thunk]]) -> None:
     own, shell = sides.own, shells_of(sides.own).get("default")
 
     @cache
-    def stays_behind(overlay: Thunk) -> bool:
+    def is_not_needed(overlay: Thunk) -> bool:
         if type(linker.value(overlay)) is not Closure or id(linker.value(overlay)) in exported:
             return False
         fingerprint = sides.fingerprints.of_thunk
@@ -158,26 +163,37 @@ def choose_overlays(sides: Sides, values: Sequence[tuple[Path, Thunk]]) -> None:
 
     # From now on, the linker gives the definition of a package from an overlay that passes this
     # test.
-    linker.overlays.sees_into = stays_behind
+    linker.overlays.sees_into = is_not_needed
 
 
 def _would_be_applied(sides: Sides, path: Path) -> bool:
     """Whether this is a new overlay, which the project would apply to its own packages.
 
     A project does so by code such as `overlays = attrValues self.overlays`. This is False if the
-    owner prefers the template, and so accepts its changes.
+    user prefers the template, and so accepts its changes.
     """
     is_new = path[0] == "overlays" and not _rival(sides, path)
     return is_new and not sides.choices.prefers_template and is_listed(sides.own, "overlays")
 
 
-def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool) -> None:
+def add_value(sides: Sides, path: Path, with_priority: Thunk, has_default_package: bool) -> None:
     """Add one output of the template, replace the project's with it, or report it as left out.
 
-    `marked` is the value, with any priority such as `lib.mkForce` still around it.
+    `with_priority` is the value, with any priority such as `lib.mkForce` still around it.
     `has_default_package` says whether the project has a `packages.default` of its own.
+
+    This edits the project's files and the report. The first case that fits decides:
+
+    1. A set whose names only Nix can tell is added whole, by `add_computed_set`.
+    2. The project has an equal value, or with `only_dev` the same tool's check: nothing is added.
+    3. It is a second Nix formatter, or the check of a tool that will not run: it is left out.
+    4. It beats a rival that is written in a file: it replaces the rival there.
+    5. The rival wins, or the value would take `nix run` over: it is left out.
+    6. It is an overlay that would change the project's own packages: it is left out.
+    7. It is a `default` that the project may compute: it is added so that the project's wins.
+    8. Otherwise it is added, for each system or once.
     """
-    thunk = without_priority(sides.theirs, marked)
+    thunk = without_priority(sides.theirs, with_priority)
     if path[0] in PER_SYSTEM and SYSTEM not in path:
         raise OutOfReachError(f"the template computes its `{path[0]}`")
     # The path ends at the system if the names in `packages.${system}` are not all known.
@@ -188,10 +204,10 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
         path = OLD_PER_SYSTEM[path[0]], SYSTEM, "default"
     if path[0] == "apps" and sides.theirs.modules and not sides.own.modules:
         thunk = _as_a_plain_app(sides.theirs, thunk)
-    rival, shown = _rival(sides, path), _shown(path)
+    rival, short_path = _rival(sides, path), _without_system(path)
     # `nix run` starts the default package only while there is no default app. So the template's
     # default app would take that command over from the project's package.
-    takes_over = has_default_package and shown in (("apps", "default"), ("defaultApp",))
+    takes_over = has_default_package and short_path in (("apps", "default"), ("defaultApp",))
     takes_over = takes_over and not sides.choices.prefers_template
 
     def write(writer: CodeWriter) -> Snippet:
@@ -206,19 +222,19 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
     elif _is_unwanted(sides, path, thunk):
         _leave_out(sides, path, thunk)
         return
-    elif rival and _beats(sides, marked, rival) and rival.expr and rival.expr.source.path:
+    elif rival and _beats(sides, with_priority, rival) and rival.expr and rival.expr.source.path:
         # The template wins, and the rival is written in a file, so it is replaced there. This
         # import is late since it loads much of the flake merger, which is seldom needed.
         from resolvers.project.editing.replaced import keep_if_in_use
 
         file, text = rival.expr.source.path, text_of(rival.expr)
-        sides.report.losses.append(Loss(file, dotted(shown), text, sides.project.name))
+        sides.report.losses.append(Loss(file, dotted(short_path), text, sides.project.name))
         # If the project refers to the rival, keep that under another name. That edit makes `rival`
         # stale, so it is looked up again.
-        keep_if_in_use(sides, shown, rival)
+        keep_if_in_use(sides, short_path, rival)
         if site := site_of(_rival(sides, path) or rival):
             apply_edit(sides, site, Edit(write, is_for_a_system=SYSTEM in path))
-    elif (rival and not (_beats(sides, marked, rival) and rival.expr)) or takes_over:
+    elif (rival and not (_beats(sides, with_priority, rival) and rival.expr)) or takes_over:
         # The project's value wins, or has no code that could be replaced.
         _leave_out(sides, path, thunk)
         return
@@ -234,7 +250,7 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
         return
     elif SYSTEM in path:
         # Here and below, there is no rival, or only a default that a library supplies.
-        put = partial(put_for_each_system, sides, shown, write, notes_of(marked))
+        put = partial(put_for_each_system, sides, short_path, write, notes_of(with_priority))
         if not _is_a_tools_check(sides, path, thunk):
             put()
         elif not sides.tries(put):
@@ -242,7 +258,7 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
             _leave_out(sides, path, thunk)
             return
     else:
-        put_plain(sides, path, write, notes_of(marked))
+        put_plain(sides, path, write, notes_of(with_priority))
     # Let code that is added later refer to this output, and not repeat its definition. A symbol is
     # short as it is, and an output that some system lacks cannot be relied on.
     can_be_referred_to = type(sides.theirs.value(thunk)) is not Symbol and sides.has_on_each_system(
@@ -255,7 +271,8 @@ def add_value(sides: Sides, path: Path, marked: Thunk, has_default_package: bool
 def _has_the_check_already(sides: Sides, path: Path, check: Thunk) -> bool:
     """Whether a check of treefmt or of the hooks would only repeat one of another name.
 
-    Such a check is skipped only with `only_dev`.
+    Such a check is skipped only with `only_dev`, where the user asked for the tool and not for the
+    template's outputs. Without it, each output is taken under its own name.
     """
     tool = _tool_behind(sides.theirs.value(check)) if path[0] == "checks" else None
     own = map(sides.own.value, sides.own_entries("checks", SYSTEM).values())
@@ -306,7 +323,7 @@ def _as_a_plain_app(linker: Linker, app: Thunk) -> Thunk:
 
 
 def _beats(sides: Sides, theirs: Thunk, own: Thunk) -> bool:
-    """Whether the template's value wins: by its priority, or else because the owner chose so."""
+    """Whether the template's value wins: by its priority, or else because the user chose so."""
     if rank_of(theirs) == rank_of(own):
         return sides.choices.prefers_template
     return rank_of(theirs) < rank_of(own)
@@ -319,10 +336,10 @@ def add_computed_set(sides: Sides, output: str, theirs: Thunk, has_default_packa
     else from a comment that `sides.mark` has left at the end of `flake.nix`.
     """
 
-    def is_shown() -> bool:
+    def is_in_the_code() -> bool:
         return any(shows_value(sides, own, theirs) for own in definitions_of_output(sides, output))
 
-    if sides.is_marked(output) or is_shown():
+    if sides.is_marked(output) or is_in_the_code():
         return
     # flake-parts would reject a name that another module defines too.
     left_out = set(sides.own_entries(output, SYSTEM)) if sides.own.modules else set()
@@ -337,18 +354,18 @@ def add_computed_set(sides: Sides, output: str, theirs: Thunk, has_default_packa
 
     put_set(sides, output, write)
     # If a second `add` could not recognise the set in the code, leave the comment for it.
-    if not is_shown():
+    if not is_in_the_code():
         sides.mark(output)
 
 
-def _shown(path: Path) -> Path:
-    """The path as the user is shown it, which is without the system."""
+def _without_system(path: Path) -> Path:
+    """The path as reports give it: `packages.default` for `packages.${system}.default`."""
     return tuple(name for name in path if name != SYSTEM)
 
 
 def _leave_out(sides: Sides, path: Path, thunk: Thunk) -> None:
     """Leave a value of the template out, and report that."""
-    sides.leave_out(_shown(path), thunk)
+    sides.leave_out(_without_system(path), thunk)
     _note_files_left(sides, path, thunk)
 
 
@@ -360,7 +377,7 @@ def _note_files_left(sides: Sides, path: Path, thunk: Thunk) -> None:
 
 
 def _may_be_hidden(sides: Sides, path: Path) -> bool:
-    """Whether the project may define this `default` in code that is out of sight."""
+    """Whether the project may define this `default` in code that we cannot evaluate."""
     if path[-1] != "default":
         return False
     # Walk up the path to the nearest set that the project has. It may hide the next name of the
@@ -378,7 +395,7 @@ def _may_be_hidden(sides: Sides, path: Path) -> bool:
 def _add_unless_hidden(sides: Sides, path: Path, thunk: Thunk, write: Write) -> None:
     """Add a `default` so that one which the project may compute wins, or else leave it out."""
     if not sides.tries(partial(put_beside_computed, sides, path, write, notes_of(thunk))):
-        name = excerpt(dotted(_shown(path)))
+        name = excerpt(dotted(_without_system(path)))
         _leave_out(sides, path, thunk)
         sides.report.notes.append(
             f"Your flake may define `{name}` in code that is out of sight. "
@@ -397,5 +414,5 @@ def rank_of(thunk: Thunk) -> int:
 def without_priority(linker: Linker, thunk: Thunk) -> Thunk:
     """The `value` of `lib.mkForce value`, since only a module system could read the whole."""
     call = linker.force(thunk)
-    is_marked = type(call) is Opaque and call.callee in ("mkDefault", "mkForce", "mkOverride")
-    return call.arguments[-1] if type(call) is Opaque and is_marked else thunk
+    has_priority = type(call) is Opaque and call.callee in ("mkDefault", "mkForce", "mkOverride")
+    return call.arguments[-1] if type(call) is Opaque and has_priority else thunk
