@@ -25,8 +25,8 @@ from resolvers.syntax.walk import dotted_entry
 def with_labels(literal: SetLit, rewrites: Rewrites) -> SetLit:
     """Return the set with each entry's label and fence on the entry itself, and not on its leaf.
 
-    Entries that an earlier step has withdrawn from the set are left out. A label that heads nothing
-    moves to the set's `dangling` comments, which stand after its last entry.
+    Entries in `rewrites.withdrawn` are left out. A label that heads nothing moves to the set's
+    `dangling` comments, which stand after its last entry.
     """
     bindings = list(literal.fields.values())
     leaves = [binding.written or binding for binding in bindings]

@@ -6,9 +6,10 @@
 The values merge in the `let` binding if the schema says that the layers share it, or if nothing
 else uses it. Otherwise its other users must not see the change, so the variable is inlined.
 
-A `Definition` is the value that one merged file (a *layer*) gives to the attribute. To *inline* a
-variable is to replace it by a copy of its value. A `MergedBinding` is one `let` binding of the
-result. Its `share` is set if the layers share it, and its `entry` once its values have merged.
+A `Definition` is the value that one layer (one template's version of the file) gives to the
+attribute. `inline` changes a definition in place: its variable becomes a copy of the value.
+A `MergedBinding` is one `let` binding of the result. Its `share` is set if the layers share it, and
+its `entry` once its values have merged.
 """
 
 from resolvers.engine.compose.additive import are_equal
@@ -56,7 +57,7 @@ def merge_through_variables(
             uses = sum(binder.uses for binder in let_binding.binders)
             if not let_binding.entry and let_bindings.count(let_binding) == uses:
                 return _merge_in(let_binding, definitions, context, merged_scopes)
-    # Equal values need no copy, unless an earlier step has asked for a change inside the set.
+    # Equal values need no copy, unless `run.rewrites` has a change to make inside the set.
     if are_equal(definitions, context) and not context.run.rewrites.touch(named[0].value):
         return highest(definitions, context)
     for definition in named:

@@ -6,19 +6,9 @@ does no harm:
 
     imports = [ ./nix ];    ->    imports = [ ./nix treefmt-nix.flakeModule ];
 
-The other layers' calls can then become options of that module. A `Form` is one layer's `outputs`,
-taken apart.
-
-Words used below:
-
-- `form.module` describes the layer's call of flake-parts' `mkFlake`. It is None if the layer does
-  not use flake-parts.
-- `Flake` builds code for the merged call of `mkFlake`. `flake.of("lib")` refers to that argument of
-  `perSystem`, and `flake.per_system(form, setting)` builds one more module that has the setting.
-- A `Tool` is treefmt-nix or git-hooks.nix, and a `ToolCall` is a layer's call of it, such as
-  `treefmt-nix.lib.evalModule pkgs { ... }`.
-- `from_inputs(expr)` gives the path of a value from the flake's inputs, such as
-  `("treefmt-nix", "lib")`.
+The other layers' calls, such as `treefmt-nix.lib.evalModule pkgs { ... }`, can then become options
+of that module. A layer is one template's version of the file. A `Form` is its `outputs`, taken
+apart, and `form.module` is its call of flake-parts' `mkFlake`, or None if it has no such call.
 """
 
 from collections.abc import Mapping, Sequence
@@ -85,14 +75,15 @@ def _input_of(expr: Expr) -> Expr:
     expr = resolved_in_layer(expr)
     if not isinstance(expr, Select):
         return build.without_comments(expr)
-    # If the path is longer than this selection, the input is named further left, in its base.
+    # `from_inputs` gives the whole path from the inputs: `("treefmt-nix", "lib", "evalModule")`.
+    # If that is longer than this selection, the input is named further left, in its base.
     if len(from_inputs(expr)) > len(expr.names):
         return _input_of(expr.base)
     return build.select(build.without_comments(expr.base), expr.names[0])
 
 
 def with_module_in_sight(importer: Importer) -> Form:
-    """Add the tool's module to the layer's `imports`."""
+    """Return the layer with the tool's module added to its `imports`."""
     module = build.select(importer.input, "flakeModule")
     (item,) = build.list_of(importer.imports, [module]).items
     edits = Edits()
@@ -104,6 +95,8 @@ def with_module_in_sight(importer: Importer) -> Form:
 
 def ranked_check(form: Form, tool: Tool, flake: Flake, run: Run) -> Definition:
     """Give the module's check a priority, in case the files define one of that name instead."""
+    # `flake.of` refers to an argument of `perSystem`, and `flake.per_system` builds one more module
+    # that has the setting.
     check = with_priority(flake.of("lib"), OVER_A_FILE, check_from(tool, flake.of("config")), run)
     return flake.per_system(form, build.nested(("checks", tool.check), check))
 

@@ -1,25 +1,17 @@
 """Holds the steps of rewriting a layer that all styles but flake-parts share.
 
-A *style* is a way to give outputs for each system, such as flake-utils or flake-parts. The *host*
-is the layer whose style the merged flake gets. The *guests* are the layers that are rewritten to
-match it. A *loop* is a call that runs a callback for each system, such as
-`forAllSystems (pkgs: ...)`.
+A layer is one template's version of the file. A *style* is a way to give outputs for each system,
+such as flake-utils or flake-parts. The *host* is the layer whose style the merged flake gets, and
+the *guests* are rewritten to match it. A `Hosting` is some layers with their host.
 
-Words used below:
+A `Form` is one layer's `outputs`, taken apart. A *loop* runs a callback for each system:
 
-- A `Form` is one layer's `outputs`, taken apart. `form.value` is the whole expression,
-  `form.outputs` has the outputs that it gives for each system, and `form.plain` has the others,
-  such as `overlays`.
-- `form.module` describes the layer's call of flake-parts' `mkFlake`. It is None if the layer does
-  not use flake-parts.
-- `hidden_in(form, ...)` tells what a layer's flake-parts modules may define. Its `entries` are
-  known pairs such as `("checks", "treefmt")`. Its `causes` are the imported files and unknown
-  options, which may define anything.
-- `form.literals` are the sets of outputs outside any loop, and `form.scopes` are the `let`, `with`
-  and `assert` around everything. In `LOOP // LOOP`, the second is one of the `form.other_loops`.
-- A `Hosting` is some layers with their host. `Ready` has the same layers once they have the same
-  systems: `ready.at` is the index of the host, and `ready.guests` has those of the guests.
-- A `Group` is a list of the layers' values, ready to be merged into one.
+    let x = 1; in                                 form.scopes
+    { overlays.default = ...; }                   form.literals; `overlays` is in form.plain_names
+    // eachSystem A (system: { packages = P; })   form.sections; `packages` is in form.outputs
+    // eachSystem B (system: { checks = C; })     form.other_loops
+
+`form.module` is the layer's call of flake-parts' `mkFlake`, or None if it has no such call.
 """
 
 from collections.abc import Callable
@@ -45,7 +37,11 @@ Rewrite = Callable[[Binder, list[Binding], list[Binding]], tuple[list[Binding], 
 
 
 def written_by(write: Callable[[Form, Form, Run], Expr], ready: Ready, context: Context) -> Group:
-    """Rewrite each guest for the host with `write`, once all share nixpkgs, treefmt and hooks."""
+    """Rewrite each guest for the host with `write`, once all share nixpkgs, treefmt and hooks.
+
+    `ready.at` is the index of the host in `ready.forms`, and `ready.guests` has those of the
+    guests. This stores each layer's new outputs in its definition, and returns the definitions.
+    """
     forms, at = ready.forms, ready.at
     changed = with_one_package_set(forms[at], [forms[index] for index in ready.guests], context)
     forms = [changed.get(form, form) for form in forms]
@@ -94,6 +90,8 @@ def fit_in_one_loop(hosting: Hosting, run: Run) -> bool:
     # The same holds for the outputs that a layer's flake-parts modules may define.
     for form in (candidate for candidate in hosting.forms if candidate.module):
         hidden = hidden_in(form, run.identities)
+        # `causes` are imported files and unknown options, which may define anything. `entries` are
+        # known pairs such as `("checks", "treefmt")`.
         defined = PER_SYSTEM if hidden.causes else {output for output, _ in hidden.entries}
         if any(
             not defined.isdisjoint(names) for owner, names in outside.items() if owner is not form

@@ -1,24 +1,16 @@
 """Gives the `pkgs` that one layer's loop passes the overlays and settings of the other layers.
 
-    f nixpkgs.legacyPackages.${system}  ->  f (import nixpkgs { inherit system; overlays = ...; })
+A layer is one template's version of the file, and a `Form` is its `outputs`, taken apart. A *loop*
+is a call that runs a callback for each system, such as `forAllSystems (pkgs: ...)`. The *host* is
+the layer whose loop the merged flake gets, and the *guests* are rewritten to match it.
 
-All layers can then use that one package set. A *loop* is a call that runs a callback for each
-system, such as `forAllSystems (pkgs: ...)`. The *host* is the layer whose way of giving outputs for
-each system the merged flake gets. The *guests* are the layers that are rewritten to match it. A
-`Form` is one layer's `outputs`, taken apart.
+    host:      forAllSystems = f: genAttrs systems (system: f nixpkgs.legacyPackages.${system});
+    guest:     let pkgs = import nixpkgs { inherit system; overlays = [ o ]; }; in ...
+    result:    ... (system: f (import nixpkgs { inherit system; overlays = [ o ]; }));
 
-Words used below:
-
-- A `Loop` is a call that runs a callback for each system, such as `forAllSystems (pkgs: ...)`.
-  `loop.passed` has the arguments that the callback gets. `loop.given` has the value of each
-  parameter that those arguments use, with None for the system.
-- A `Binder` is the place that defines a variable: a parameter, or a name in a `let` or `rec` set.
-  Binders that are *linked* print as one name, and share one `symbol`.
-- `Edits` collects changes to a syntax tree, and `edited(form, edits)` returns the layer with those
-  changes made.
-- `form.sections` has an item for each of a layer's loops. Its `body` is the code for one system.
-- `package_set_of` recognises nixpkgs. Its result has the flake `input`, and in `imported` the call
-  `import nixpkgs { ... }`, if there is one.
+All layers can then use that one package set. Here `loop.passed` has the argument of `f`, and
+`loop.given` maps the parameter `system` to None, which means "the current system".
+`form.sections` has an item for each of a layer's loops, whose `body` is the code for one system.
 """
 
 from collections.abc import Sequence
@@ -44,6 +36,7 @@ def with_one_package_set(host: Form, guests: Sequence[Form], context: Context) -
     """Merge the guests' `import nixpkgs` into the host's. Map each old form to its new one.
 
     Only the first package set that some guest can join is merged. The result is empty if none is.
+    The `system` of each guest that joins is linked to the host's in place, so they print as one.
     """
     loop = host.sections[0].loop
     # Give up if the host's loops pass values from different places in its text, since an edit of
@@ -65,7 +58,11 @@ def with_one_package_set(host: Form, guests: Sequence[Form], context: Context) -
         # edited.
         if not (package_set_of(passed) and system_parameters and passed in nodes_in(host.value)):
             continue
-        movable = {guest: found for guest in guests if (found := _movable(guest, passed, context))}
+        movable = {
+            guest: found
+            for guest in guests
+            if (found := _set_that_can_join(guest, passed, context))
+        }
         if not movable:
             continue
         # The guests' settings move into the host's loop, so their `system` has to mean the host's.
@@ -78,16 +75,21 @@ def with_one_package_set(host: Form, guests: Sequence[Form], context: Context) -
         inside = context.elsewhere(PACKAGE_SET, "pkgs")
         united, edits = inside.merge(definitions), Edits()
         edits.replace(passed, united)
-        changed = {guest: _supplied(guest, *found, united) for guest, found in movable.items()}
+        changed = {
+            guest: _with_united_set(guest, *found, united) for guest, found in movable.items()
+        }
         return changed | {host: edited(host, edits)}
     return {}
 
 
-def _movable(guest: Form, passed: Expr, context: Context) -> tuple[Binding, list[Binding]] | None:
+def _set_that_can_join(
+    guest: Form, passed: Expr, context: Context
+) -> tuple[Binding, list[Binding]] | None:
     """Find the guest's package set that can join the host's, and the bindings that it needs."""
     of_host, scope = package_set_of(passed), scope_of(guest.sections[0].body)
     for binding in scope:
         own = package_set_of(binding.value)
+        # `imported` is the call `import nixpkgs { ... }`, and `input` the flake input that it uses.
         if not (own and of_host and own.imported and own.input == of_host.input):
             continue
         # Skip a set that adds nothing to the host's, or whose settings clash with it.
@@ -104,7 +106,7 @@ def _movable(guest: Form, passed: Expr, context: Context) -> tuple[Binding, list
     return None
 
 
-def _supplied(guest: Form, binding: Binding, hoisted: list[Binding], united: Expr) -> Form:
+def _with_united_set(guest: Form, binding: Binding, hoisted: list[Binding], united: Expr) -> Form:
     """Give the guest's binding the united package set, and move what it needs out of the loop."""
     edits = Edits()
     edits.replace(binding.value, united)
