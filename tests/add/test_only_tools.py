@@ -253,3 +253,18 @@ def test_the_hooks_of_devenv_are_found_after_its_shell_was_changed_from_outside(
     shop.add_twice(web=with_hooks("{ b.enable = true; }"))
     text = shop.files()["flake.nix"]
     assert "overrideAttrs" in text and "hooks.b.enable = true;" in text and ".run" not in text
+
+
+def test_a_shell_that_is_there_already_leaves_no_comment(shop):
+    shell = "inputs.devenv.lib.mkShell { inherit inputs pkgs; modules = [ (import ./devenv.nix { inherit inputs pkgs; }) ]; }"
+    web = files(shell, inputs={"devenv": "cachix/devenv"})
+    flake = """{
+      inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+      outputs = { nixpkgs, ... }: {
+        formatter.x86_64-linux = nixpkgs.legacyPackages.x86_64-linux.nixfmt;
+      };
+    }"""
+    shop.write(project={"flake.nix": flake})
+    shop.add_twice(web=web | {"devenv.nix": "{ pkgs, ... }: { packages = [ pkgs.jq ]; }"})
+    text = shop.files()["flake.nix"]
+    assert "./devenv.nix" in text and "Added by" not in text

@@ -290,7 +290,9 @@ def _add_shell(sides: Sides, shell: _Shell, entered: Symbol | None) -> None:
         put_for_each_system(sides, ("devShells", name), write, notes_of(marked))
         sides.note_output(sides.their_definition(thunk), ("devShells", SYSTEM, name))
         return
-    if not add_shell(sides, name, thunk):
+    before = dict(sides.project.changed)
+    # The comment keeps a later `add` from repeating an edit, so with no edit there is no comment.
+    if not add_shell(sides, name, thunk) and sides.project.changed != before:
         sides.mark(shell.title)
 
 
