@@ -208,3 +208,13 @@ def test_the_installer_of_hooks_does_not_stand_for_their_whole_script(tmp_path, 
     higher = shell("inherit (inputs.git-hooks.lib.${system}.run { src = ./.; hooks = { }; }) shellHook;")  # fmt: skip
     join(shop, Case(lower, higher, {}))
     assert "pre-commit.shellHook" in shop.files()[PATH]
+
+
+@pytest.mark.parametrize("join", [merged, added])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_program_that_is_enabled_by_its_old_name_keeps_its_default_files(tmp_path, join, order):
+    shop = Workshop(tmp_path.resolve())
+    by_old_name = treefmt("programs.ruff.format = true;")
+    with_files = treefmt('programs.ruff-format = { enable = true; includes = [ "bin/*" ]; };')
+    join(shop, Case(*[by_old_name, with_files][::order], {}))
+    assert 'settings.formatter.ruff-format.includes = [ "bin/*" ];' in flat(shop.files()[PATH])

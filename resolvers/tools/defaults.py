@@ -81,7 +81,7 @@ def keep_defaults(
             if entry.name in at_risk and entry.relies_on_default(name):
                 _define(tool, entry, name, _strings(defaults[entry.name], entry.binding), context)
     if tool is TREEFMT:
-        _keep_default_includes(entries, context)
+        _keep_default_includes(layers, entries, context)
         return
     # The tool is git-hooks.nix. Find the hooks that one layer gives `stages`, and another does not.
     staged = {
@@ -93,7 +93,9 @@ def keep_defaults(
         _keep_default_stages(layers, staged, context)
 
 
-def _keep_default_includes(entries: Sequence[ToolEntry], context: Context) -> None:
+def _keep_default_includes(
+    layers: Sequence[Entries], entries: Sequence[ToolEntry], context: Context
+) -> None:
     """Move a program's `includes` to where treefmt adds them to its defaults.
 
     Every program has some, and they change between releases, so they are not written out.
@@ -102,6 +104,12 @@ def _keep_default_includes(entries: Sequence[ToolEntry], context: Context) -> No
     """
     rewrites = context.run.rewrites
     relied_on = {entry.name for entry in entries if entry.relies_on_default("includes")}
+    for settings in layers:
+        relied_on.update(
+            name
+            for name in _enabled_by_old_names(settings)
+            if not settings.at(TREEFMT.entries, name, "includes")
+        )
     for entry in (entry for entry in entries if entry.name in relied_on):
         for includes in entry.settings.at("includes"):
             if includes not in rewrites.withdrawn and peek_priority(includes) == NORMAL_PRIORITY:
@@ -110,6 +118,14 @@ def _keep_default_includes(entries: Sequence[ToolEntry], context: Context) -> No
                 rewrites.add_beside(
                     entry.holder, build.nested(path, includes.value, includes.notes)
                 )
+
+
+def _enabled_by_old_names(settings: Entries) -> Iterator[str]:
+    """Yield each program that an old option enables, as `ruff.format` does `ruff-format`."""
+    for old, new in TREEFMT.old_names.items():
+        switches = settings.at(*old.split(".")) if new.endswith(".enable") else ()
+        if any(not is_global(unmarked(switch.value), "false") for switch in switches):
+            yield new.split(".")[1]
 
 
 def _keep_default_stages(layers: Sequence[Entries], staged: set[str], context: Context) -> None:
