@@ -154,54 +154,55 @@ def merge_with(name: str, path: str, layers: list[Layer], settings: Settings) ->
     Under `"conflicts": "highest"`, a conflict gives the highest layer alone, with a warning.
     """
     check_size(path, layers)
-    run = _new_run(_read(path, layers, settings), settings)
-    merger = files.for_sources(name, run.sources)
+    this_run = _new_run(_read(path, layers, settings), settings)
+    merger = files.for_sources(name, this_run.sources)
     try:
-        merged = _merged(merger, run)
+        merged = _merged(merger, this_run)
     except ConflictError as conflict:
         if settings.conflicts != "highest" or len(layers) == 1:
             raise
         outcome = merge_with(name, path, layers[-1:], settings)
         taken = "Only {} was taken. {}"
-        outcome.record.warn(Code.CONFLICT_SETTLED, taken, run.sources[-1], str(conflict))
+        outcome.record.warn(Code.CONFLICT_SETTLED, taken, this_run.sources[-1], str(conflict))
         return outcome
-    return Outcome(_write(merged, merger, run), merger.name, run.record)
+    return Outcome(_write(merged, merger, this_run), merger.name, this_run.record)
 
 
 def _new_run(sources: list[Source], settings: Settings) -> Run:
     return Run(sources, settings, Record(sources[0].path), Identities())
 
 
-def _merged(merger: Merger, run: Run) -> MergedFile:
+def _merged(merger: Merger, this_run: Run) -> MergedFile:
     """Merge the parsed layers into one tree, in which each variable keeps its meaning."""
-    merged = merge_files(merger, run)
-    return merged._replace(root=without_stray_marks(avoid_capture(merged.root, run), run))
+    merged = merge_files(merger, this_run)
+    return merged._replace(root=without_stray_marks(avoid_capture(merged.root, this_run), this_run))
 
 
-def _write(merged: MergedFile, merger: Merger, run: Run) -> str:
+def _write(merged: MergedFile, merger: Merger, this_run: Run) -> str:
     """Print the merged tree, and check that the text says what the tree does.
 
     Under the layout `keep`, the text is an edit of the lowest layer. Otherwise it is printed anew.
     """
-    written = [source for source in run.sources if source.root or source.comments]
-    first, *others = written or run.sources[:1]
+    written = [source for source in this_run.sources if source.root or source.comments]
+    first, *others = written or this_run.sources[:1]
     # If only the layer to edit has anything in it, the result is that layer, byte for byte.
     if first.policy.keeps_text and not others:
-        selfcheck.check_names(first, run)
+        selfcheck.check_names(first, this_run)
         return first.layer.content
     if kept := next(
-        (source.root for source in run.sources if source.policy.keeps_text and source.root), None
+        (source.root for source in this_run.sources if source.policy.keeps_text and source.root),
+        None,
     ):
         from resolvers.output.keep import edit_file
         from resolvers.output.keep.held_sets import with_held_sets
 
         root = with_held_sets(merged.root, kept)
         content = edit_file(root, merged.dangling, kept)
-        return selfcheck.check(root, content, run).layer.content
-    output = selfcheck.check(merged.root, print_file(*merged), run)
-    has_undefined_name = bool(others) and any(map(has_free_variable, run.sources))
-    if has_undefined_name or any(map(_has_comments_that_move, run.sources)):
-        output = _merged_until_final(output, merger, run)
+        return selfcheck.check(root, content, this_run).layer.content
+    output = selfcheck.check(merged.root, print_file(*merged), this_run)
+    has_undefined_name = bool(others) and any(map(has_free_variable, this_run.sources))
+    if has_undefined_name or any(map(_has_comments_that_move, this_run.sources)):
+        output = _merged_until_final(output, merger, this_run)
     return output.layer.content
 
 
@@ -210,15 +211,15 @@ def _has_comments_that_move(source: Source) -> bool:
     return source.has_comment_in_a_binding or any(comment.marks for comment in source.comments)
 
 
-def _merged_until_final(output: Source, merger: Merger, run: Run) -> Source:
-    """Merge the output on its own until that changes nothing.
+def _merged_until_final(output: Source, merger: Merger, this_run: Run) -> Source:
+    """Merge the output on its own until that changes nothing, or `_MOST_PASSES` times.
 
     CyanPrint may send a result back as a layer, and it must then stay as it is. That can take a
     second pass where one layer defines a name that another left undefined, or where a comment has
     moved.
     """
     for _ in range(_MOST_PASSES):
-        again = _new_run([output], run.settings)
+        again = _new_run([output], this_run.settings)
         merged = _merged(merger, again)
         if (content := print_file(*merged)) == output.layer.content:
             break

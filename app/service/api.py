@@ -1,6 +1,7 @@
 """The server's routes: `GET /` for its health, `POST /api/resolve` and `POST /api/explain`.
 
-Each request is logged on one line.
+Each request is logged on one line, after one line for each warning of its merge. A health check is
+logged only at the level `debug`.
 """
 
 import asyncio
@@ -107,11 +108,11 @@ def create_app(options: Namespace, supervisor: int) -> FastAPI:
 
 
 def _response(answer: Answer) -> Response:
-    """Wrap an answer for HTTP. One that came before the whole body was read
-    closes the connection.
-    """
+    """Wrap an answer for HTTP. One that may come before the body's end closes the connection."""
     if answer.status == 200:
+        # `risks` counts only the `warnings` that are losses or doubts. The log has them all.
         return Response(answer.body, 200, {WARNINGS_HEADER: str(answer.risks)}, _JSON)
+    # The whole body was read if layers were parsed from it, or if it was found malformed (400).
     if answer.layers or answer.status == 400:
         return Response(answer.body, answer.status, media_type=_JSON)
     headers = {"Connection": "close"} | ({"Retry-After": "1"} if answer.status == 503 else {})

@@ -17,6 +17,9 @@ def names_used(expr: Expr) -> set[Binder | str]:
     """Collect the variables that the expression refers to: binders, and names for undefined ones.
 
     A name under `with pkgs;` counts as a use of `pkgs`.
+
+    Given `tools = rec { a = 1; b = a; };`, the value of `b` taken alone uses the field `a`, and so
+    also its holder `tools`. The whole `rec` set declares `a` itself, and does not use `tools`.
     """
     used: set[Binder | str] = set()
     fields: set[Binder] = set()  # those that are used, and defined outside the text that uses them
@@ -24,17 +27,17 @@ def names_used(expr: Expr) -> set[Binder | str]:
     withs: set[Scope] = set()  # those whose sets have been queued
     waiting = [expr]
     while waiting:
-        expr = waiting.pop()
-        if type(expr) is SetLit and expr.scope:
-            declared.update(entry.binder.symbol for entry in expr.fields.values() if entry.binder)
+        node = waiting.pop()
+        if type(node) is SetLit and node.scope:
+            declared.update(entry.binder.symbol for entry in node.fields.values() if entry.binder)
         # A node that the merge has made has no text to search, so its children are visited.
-        if expr.start == expr.end and type(expr) is not Var:
-            waiting += children_of(expr)
+        if node.start == node.end and type(node) is not Var:
+            waiting += children_of(node)
             continue
-        for variable in variables_in(expr):
+        for variable in variables_in(node):
             if binder := variable.binder:
                 used.add(binder.symbol)
-                if binder.role is Role.FIELD and not expr.start <= binder.start < expr.end:
+                if binder.role is Role.FIELD and not node.start <= binder.start < node.end:
                     fields.add(binder)
             elif not variable.withs:
                 used.add(variable.name)

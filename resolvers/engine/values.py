@@ -9,6 +9,14 @@ the table of rules for the attribute, and `context.declared` is the rule from `t
 call* is a call whose arguments the schema knows how to merge, such as `mkShell { ... }`. `highest`
 picks the strongest layer's value. `replace_below` keeps the last definitions that can merge with
 each other, and overrides the rest.
+
+Two cases come before that order. Where the schema has a `body`, the values merge as functions,
+unless the rule just picks one value. And values that are all set literals go straight to merging
+key by key in `merge_by_shape`, unless the schema has known calls.
+
+`context.merged_scopes` holds the merged `let` and `with` around the attribute. `schema.share`
+chooses the `let` bindings that become one across layers. `context.applied` records which rule
+merged the attribute. `rewrites.touch(value)` asks whether a binding in the value is due to change.
 """
 
 from collections.abc import Hashable
@@ -77,6 +85,7 @@ def merge_by_shape(definitions: list[Definition], context: Context) -> Expr:
         return merge_literals(definitions, context)
     shapes = [shape_of(definition.value) for definition in definitions]
     rule, last_shape = context.rule, shapes[-1]
+    # Lists with no rule of their own take the default rule for lists.
     if rule is None and Shape.LIST in shapes:
         rule = context.schema.lists or context.dialect.lists
         if rule is Rule.UNIQUE and all(map(names_systems, values_of(definitions))):
@@ -88,18 +97,22 @@ def merge_by_shape(definitions: list[Definition], context: Context) -> Expr:
         """Keep the last definitions that have one of these shapes, and override those below."""
         return replace_below(definitions, [shape in wanted for shape in shapes], context)
 
+    # A rule applies only if the values suit it. An opaque value is trusted to have the right type.
     if rule in LIST_RULES and last_shape in (Shape.LIST, Shape.OPAQUE):
         return merge_lists(highest_of_shapes(Shape.LIST, Shape.OPAQUE), context, rule)
     if rule is Rule.WORDS and set(shapes) == {Shape.LIST}:
         return merge_word_lists(definitions, context)
+    # An environment variable need not be a string, since Nix turns lists and paths into text.
     if rule in (Rule.COLONS, Rule.WORDS) and not context.declared and set(shapes) <= _VARIABLES:
         return merge_strings(definitions, context, rule)
     if rule in STRING_RULES and last_shape in (Shape.STRING, Shape.OPAQUE):
         return merge_strings(highest_of_shapes(Shape.STRING, Shape.OPAQUE), context, rule)
+    # One `true` wins, whichever layer has it.
     if rule is Rule.ANY and true_ones(definitions):
         return any_true(definitions, context)
     if rule is Rule.ANY and last_shape is Shape.BOOL:
         return any_true(highest_of_shapes(Shape.BOOL), context)
+    # No rule above suits. Only sets and calls can still merge, and both may be opaque.
     if last_shape not in (Shape.SET, Shape.OPAQUE):
         return highest(definitions, context)
     if context.schema.opaque is OnOpaque.JOINS or context.declared is Rule.ATTRS:
@@ -223,6 +236,8 @@ def _look_through(
     """
     opening = only or definitions
     if _any_in_a_scope(opening):
+        # `in_scopes` strips the scopes from each `definition.value` in place, so the lambda can
+        # ignore its arguments: by then `definitions` hold the inner values.
         return in_scopes(
             opening, context, lambda *_: merge_value(_not_absorbed(definitions), context)
         )

@@ -1,7 +1,8 @@
 """Takes files of a template into the project: each is copied, merged, or given a new name.
 
 A file is merged where the project has one of the same kind at its path, such as two `shell.nix`.
-If the two turn out to conflict, the template's gets a new name instead.
+If the two turn out to conflict, the template's gets a new name instead. A `flake.nix` is never
+renamed, so a conflict there raises a `ConflictError`.
 
 A `Folder` holds one side's files in memory. `Clashes` knows which paths hold different files on the
 two sides, which *merger* (a named way to merge, such as "flake") suits each, and the new names. A
@@ -65,6 +66,7 @@ def _merge_or_rename(paths: set[str], clashes: Clashes, choices: Choices) -> Rep
     """
     conflicting: set[str] = set()
     while True:
+        # A clashing file is renamed if it has no merger, so give None for those that conflict.
         clashes.rename(paths, lambda path: None if path in conflicting else clashes.merger_of(path))
         report, merged, failed = Report(), dict[str, str](), set()
         for path in sorted(filter(clashes.clashes, paths - clashes.renamed.keys())):
@@ -88,24 +90,29 @@ def _merged(project: Folder, path: str, clashes: Clashes, choices: Choices, repo
 
     The merge's losses and warnings are added to `report`.
     """
-    template, text = clashes.template, project.text(path) or ""
-    own, theirs = project.source(path), clashes.text(path)
+    template = clashes.template
+    own_text, own_parsed = project.text(path) or "", project.source(path)
+    theirs = clashes.text(path)  # the template's text, with the new names of the files it refers to
+    # A file with no merger has been renamed and does not get here, so `or` only rules out None.
     merger = clashes.merger_of(path) or "flake"
     if merger == "flake":
-        theirs = without_its_own_words(template.name, theirs, own)
+        # Drop the template's header comments, and its `description` if the project has none.
+        theirs = without_its_own_words(template.name, theirs, own_parsed)
     layers: list[Layer] = [
-        OwnedLayer(project.name, 0, text, choices.policy),
+        OwnedLayer(project.name, 0, own_text, choices.policy),
         NamedLayer(template.name, 1, theirs),
     ]
     outcome = merge_with(merger, path, layers, Settings(layout="keep"))
     report.take(path, outcome.record)
-    merged = without_dead_code(outcome.content, own) if merger == "flake" else outcome.content
+    merged = (
+        without_dead_code(outcome.content, own_parsed) if merger == "flake" else outcome.content
+    )
     # If the merge kept both sides' definitions in a list, or wrapped them in generated code, a
     # second `add` could not see that the template is there, and would add it again. A marker
     # prevents that.
     rules = {decision.rule for decision in decisions_of(outcome.record) if decision.definitions[1:]}
     hides_the_template = not rules.isdisjoint((Rule.COMPOSED, Rule.LIST))
-    if hides_the_template and merged != text:
+    if hides_the_template and merged != own_text:
         return with_marker(merged, template, template.text(path) or "")
     return merged
 
@@ -113,6 +120,7 @@ def _merged(project: Folder, path: str, clashes: Clashes, choices: Choices, repo
 def _completed(template: Folder, path: str, text: str) -> str:
     """Complete a file that is only bindings, or a flake with no `outputs`, so that Nix reads it."""
     is_a_flake = posixpath.basename(path) == FLAKE
+    # A text that starts with `{` is more than bindings, so only a flake then needs parsing.
     source = template.source(path) if is_a_flake or not text.startswith("{") else None
     if source is None or source.root is None:
         return text

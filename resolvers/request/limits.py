@@ -31,7 +31,12 @@ _SECONDS_BETWEEN_INTERRUPTS = 0.1
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """The limits of one merge. Past any of them, it ends in a `LimitError`."""
+    """The limits of one merge. Past any of them, it ends in a `LimitError`.
+
+    `pipeline.py` enforces `nix_bytes` and `files`. The reader and the engine check `depth` as they
+    descend. `under_limits` also raises Python's recursion limit to suit it, for the whole process
+    and for good, and reports a `RecursionError` as this limit.
+    """
 
     nix_bytes: int = 2 * 1024 * 1024
     files: int = 256
@@ -49,8 +54,8 @@ class _Watchdog:
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
         self.has_ended = False
-        self.may_interrupt = allocate_lock()  # the working thread holds this to be left alone
-        self.is_working = allocate_lock()
+        self.interrupt_lock = allocate_lock()  # the working thread holds this to be left alone
+        self.work_lock = allocate_lock()  # and this for as long as it works
         self._deadline = monotonic() + limits.seconds
         self._working_thread = get_ident()
 
@@ -58,12 +63,12 @@ class _Watchdog:
         return monotonic() > self._deadline
 
     def watch(self) -> None:
-        """Run in the watchdog's own thread. `is_working` is released when the work has ended."""
+        """Run in the watchdog's own thread. `work_lock` is released when the work has ended."""
         seconds = min(max(self.limits.seconds, 0), TIMEOUT_MAX)
-        while not self.is_working.acquire(timeout=seconds):
+        while not self.work_lock.acquire(timeout=seconds):
             import ctypes  # slow to import, and few merges get this far
 
-            with self.may_interrupt:
+            with self.interrupt_lock:
                 if not self.has_ended:
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(
                         ctypes.c_ulong(self._working_thread), ctypes.py_object(_TimeIsUp)
@@ -105,14 +110,15 @@ def under_limits(limits: Limits, work: Callable[[], _Result], path: str = "") ->
 def _watched(watchdog: _Watchdog, work: Callable[[], _Result]) -> _Result:
     """Start the watchdog's thread, call `work`, and tell the watchdog when that has ended."""
     _watchdog.set(watchdog)
-    with watchdog.is_working:
+    with watchdog.work_lock:
         try:
             start_new_thread(watchdog.watch, ())
             return work()
         finally:
-            # No call comes before this assignment, so no interrupt can skip it. One that is
-            # already on its way arrives as the lock is released, and so is still caught.
-            with watchdog.may_interrupt:
+            # Python does not check for interrupts as `with` takes a lock that is written in C, so
+            # none can skip this assignment. One that is already on its way arrives as the lock is
+            # released, and so is still caught.
+            with watchdog.interrupt_lock:
                 watchdog.has_ended = True
 
 
@@ -122,7 +128,7 @@ def uninterrupted(work: Callable[[Callable[[], bool]], _Result]) -> _Result:
     This is for C code that calls back into Python: tree-sitter crashes if a callback raises.
     """
     watchdog = _watchdog.get() or _Watchdog(Limits())
-    with watchdog.may_interrupt:
+    with watchdog.interrupt_lock:
         result = work(watchdog.is_overdue)
     if watchdog.is_overdue():
         raise too_slow(watchdog.limits)

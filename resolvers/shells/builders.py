@@ -117,7 +117,7 @@ def _may_be_a_fork(function: Expr, origin: Origin) -> bool:
 
     A fork of devshell has that path, and so has a fork of nixpkgs. An input whose URL is not that
     of nixpkgs is taken for a library if the flake declares a real nixpkgs too. The exception is
-    `pkgs.mkShell` where the variable `pkgs` has other uses, as a package set would.
+    `x.mkShell` where `x` is any `let` or `rec` variable that has other uses, as `pkgs` would.
     """
     address = origin.address
     if address is None or address.is_nixpkgs or origin.path[:1] != ("legacyPackages",):

@@ -7,6 +7,14 @@ A *layer* is one of the files that are merged, and the *schema* holds the rules 
 entry's `notes` are its comments, which could hold a `# merge:` mark. `NO_NOTES` and `SPACED` (a
 blank line above) both mean that it has none. An entry in `rewrites.rivals` has to merge with a
 value from elsewhere. A `binder` is the place that defines a variable.
+
+These fields of a schema can call for the full merge:
+
+- `main`: this is the set that the file is about, which every layer must reach.
+- `transparent`: the entry's name is left out of paths, as a module's `config` is.
+- `prepare` and `merge`: functions that rewrite the definitions first, or replace the rules.
+- `body`: the value may be a function, and this is the schema of its result.
+- `opaque`, if it is `OnOpaque.JOINS`: values that the text does not show are joined with `//`.
 """
 
 from resolvers.analysis.lookup import binding_of
@@ -37,8 +45,9 @@ def is_unaffected(binding: Binding, schema: Schema, rewrites: Rewrites) -> bool:
 
 
 def agreed(bindings: list[Binding], name: str, schema: Schema, context: Context) -> Binding | None:
-    """Return the one entry to print if the layers all give it the same string or variable.
+    """Return the one entry to print if the layers all repeat one simple value.
 
+    That is a string with no `${...}`, or a function's argument that is under no `with`.
     Return None if they differ, or if a comment or the schema calls for the full merge.
 
     If it returns an entry, it also adds the decision to the run's record, as the full merge would.

@@ -46,20 +46,21 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
     bodies = list(map(Definition.derive, definitions, results))
     is_curried = type(resolved(functions[-1].body)) is Lambda
     inside = context.within(context.schema if is_curried else context.schema.body or context.schema)
+    # `merged_scopes` holds only while no other scope lies between, and the function is one.
     inside.merged_scopes = None
     near = functions[0]
     return Lambda(
-        near.source,
-        near.start,
-        near.start,
-        inside.merge(bodies),
-        near.scope,
-        whole,
-        formals if patterns else None,
+        source=near.source,
+        start=near.start,
+        end=near.start,
+        body=inside.merge(bodies),
+        scope=near.scope,
+        whole=whole,
+        formals=formals if patterns else None,
         # The pattern gets `...` if any function accepted arguments that it did not name.
-        any(function.ellipsis or function.formals is None for function in functions),
-        distinct(function.dangling for function in patterns),
-        bool(aliased) and aliased[-1].alias_first,
+        ellipsis=any(function.ellipsis or function.formals is None for function in functions),
+        dangling=distinct(function.dangling for function in patterns),
+        alias_first=bool(aliased) and aliased[-1].alias_first,
         leading=distinct(function.leading for function in functions),
         origin=build.as_read(near),
     )
@@ -104,7 +105,8 @@ def _formal(namesakes: list[Formal], context: Context) -> Formal:
 def _of_one_arity(definitions: list[Definition], context: Context) -> list[Definition]:
     """Report the functions that take a different number of arguments from the highest one.
 
-    Return the definitions without them.
+    Return the definitions without them. `context.conflict` only records the conflict and does not
+    raise, so the merge goes on and can find others.
     """
     functions = [definition for definition in definitions if type(definition.value) is Lambda]
     wanted = _arity(functions[-1].value)

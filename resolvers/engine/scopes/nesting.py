@@ -9,8 +9,8 @@ ones, and so do equal `with`s and equal `assert`s. Each layer's order of scopes 
 A *layer* is one of the files that are merged, and a `ScopedDefinition` is one layer's value with
 the `scopes` that stood around it. A `with` has a `scope`, whose `known` holds the names that it
 brings in, or None if the text does not show them. Only `with rec { ... };` has `scope.names`, and
-is treated as a `let`. Comments are `leading` before a node, and `dangling` after the last binding
-of a set.
+its bindings merge as a `let`'s do, though it shares a frame only with another `with rec`. Comments
+are `leading` before a node, and `dangling` after the last binding of a set.
 """
 
 from collections.abc import Hashable
@@ -55,6 +55,9 @@ def line_up(scoped_definitions: list[ScopedDefinition], run: Run) -> tuple[list[
     A `with` of a set whose names are unknown could capture another layer's variables, so only one
     layer's can stay. The others are dropped, and their variables are qualified later. The first
     frame is an empty `let`, for bindings that have to move outwards.
+
+    This changes its input: a dropped `with` whose set has no name is pointed at a new `let`, which
+    is appended to that layer's `scopes`.
     """
     keeper = _keeper_of_withs(scoped_definitions)
     alike: dict[Hashable, list[EnclosingScope]] = {}
@@ -78,7 +81,10 @@ def line_up(scoped_definitions: list[ScopedDefinition], run: Run) -> tuple[list[
 
 
 def users_in(frames: list[Frame]) -> list[tuple[Expr, int]]:
-    """List the set of each `with` and the test of each `assert`, with the last `let` it sees."""
+    """List the *users* of `let` bindings: the set of each `with` and the test of each `assert`.
+
+    Each comes with the index of the innermost `let` frame around it.
+    """
     users: list[tuple[Expr, int]] = []
     last_let = 0
     for index, frame in enumerate(frames):
@@ -105,9 +111,10 @@ def _around(body: Expr, frame: Frame) -> Expr:
     leading = distinct([node.leading for node in (*frame.scopes, *frame.sets)])
     # The new node takes its position from `near`, and its kind and its head from `top`. That is the
     # highest layer's scope, or the lowest layer's if the result is an edit of that layer's text.
-    near, top = (frame.scopes[0], frame.scopes[-1]) if frame.scopes else (body, None)
-    top = frame.scopes[0] if top and near.source.policy.keeps_text else top
-    span, origin = (near.source, near.start, near.start), top and build.as_read(near)
+    near = frame.scopes[0] if frame.scopes else body
+    top = frame.scopes[0 if near.source.policy.keeps_text else -1] if frame.scopes else None
+    span = (near.source, near.start, near.start)
+    origin = top and build.as_read(near)
     if type(top) is Assert:
         return Assert(*span, body, top.condition, leading=leading, origin=origin)
     if type(top) is With and not frame.sets:

@@ -1,4 +1,4 @@
-"""Merges one layer's call of treefmt or git hooks with settings in another's imported files.
+"""Prepares the merge of a call of treefmt or git hooks with settings in another layer's files.
 
 A flake-parts layer that has the tool's input, and uses it nowhere in `flake.nix`, all but surely
 imports the tool's module in one of its files. The module is a path, so importing it a second time
@@ -9,6 +9,9 @@ does no harm:
 The other layers' calls, such as `treefmt-nix.lib.evalModule pkgs { ... }`, can then become options
 of that module. A layer is one template's version of the file. A `Form` is its `outputs`, taken
 apart, and `form.module` is its call of flake-parts' `mkFlake`, or None if it has no such call.
+
+The caller does the merging. It first asks `importer_among` for such a layer. If there is one, it
+calls `with_module_in_sight`, `ranked_check` and `warn_of_guess`, in that order.
 """
 
 from collections.abc import Mapping, Sequence
@@ -47,8 +50,8 @@ def importer_among(
 ) -> Importer | None:
     """Find the layer whose files seem to import the tool's module.
 
-    Of the `users`, the layers that set the tool up, it must be the only one that does not call it,
-    and it must declare the input that another calls.
+    `users` are the layers that set the tool up. The importer must be the only one of them that does
+    not call it, and it must declare the input that another calls.
     """
     others = [user for user in users if user not in tool_calls]
     if len(others) != 1:
@@ -94,7 +97,11 @@ def with_module_in_sight(importer: Importer) -> Form:
 
 
 def ranked_check(form: Form, tool: Tool, flake: Flake, run: Run) -> Definition:
-    """Give the module's check a priority, in case the files define one of that name instead."""
+    """Give the module's check a priority, in case the files define one of that name instead.
+
+    `OVER_A_FILE` is 90, and the lowest number wins. So this check beats a file's plain definition
+    (100), and loses to its `mkForce` (50).
+    """
     # `flake.of` refers to an argument of `perSystem`, and `flake.per_system` builds one more module
     # that has the setting.
     check = with_priority(flake.of("lib"), OVER_A_FILE, check_from(tool, flake.of("config")), run)
@@ -102,6 +109,7 @@ def ranked_check(form: Form, tool: Tool, flake: Flake, run: Run) -> Definition:
 
 
 def warn_of_guess(importer: Importer, tool: Tool, context: Context) -> None:
+    """Warn that the merge assumes, unseen, that the layer's files use the tool's module."""
     context.warn(
         Code.HIDDEN_DEFINITION,
         f"has the settings of {tool.title} in its flake-parts module, which the files of {{}} are "

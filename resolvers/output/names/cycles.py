@@ -89,7 +89,11 @@ def _selected(entry: Binding, names: tuple[Name, ...]) -> Binding:
 
 
 def _read_at_once(value: Expr) -> list[Var]:
-    """List the variables that evaluating the value needs. A function or `import` may need none."""
+    """Estimate the variables that evaluating the value needs.
+
+    A function or a call of `import` counts as needing none. Any other value counts as needing all
+    that it mentions, even those that Nix would never evaluate.
+    """
     core = strip_scopes(value)
     if type(core) is Lambda or (type(core) is Apply and is_global(core.function, "import")):
         return []

@@ -1,7 +1,10 @@
 """Tells commented-out code from comments that explain, so that only the latter are copied.
 
 # The language server        explains, and comes along with its package
+
 # pkgs.delve                 is *dead*, and stays in the template
+
+Comments with no blank line between them are one *paragraph*. One line of code makes all of it dead.
 """
 
 import re
@@ -11,10 +14,16 @@ from resolvers.syntax.comments import Comment, Comments, paragraphs
 from resolvers.syntax.printer.slices import TextEdit, line_up_to
 from resolvers.syntax.tree import Expr, Item, ListLit, SetLit, Var
 
-# The text of a comment is no Nix, so only its looks can tell. In order, this matches lines such as
-# `a = 1;`, `a = [`, `];`, `'';`, `inherit a;`, `(f a)`, `pkgs.delve` and `a = ''`.
+# The text of a comment is no Nix, so only its looks can tell.
 _CODE = re.compile(
-    r".*[=.(].*;|.*=\s*[\[{(]|[\]})]+;?|\'\';?|inherit .*;|\(.*\)|[\w\'-]+(\.[\w\'${}-]+)+|.*\'\'"
+    r".*[=.(].*;"  # `a = 1;`
+    r"|.*=\s*[\[{(]"  # `a = [`
+    r"|[\]})]+;?"  # `];`
+    r"|\'\';?"  # `'';`
+    r"|inherit .*;"  # `inherit a;`
+    r"|\(.*\)"  # `(f a)`
+    r"|[\w\'-]+(\.[\w\'${}-]+)+"  # `pkgs.delve`
+    r"|.*\'\'"  # `a = ''`
 )
 _ITEM = re.compile(r"[a-z][\w\'-]*")
 
@@ -35,14 +44,15 @@ def dead_among(comments: Comments, has_bare_names: bool = False) -> list[Comment
 def comments_above(listed: ListLit) -> Iterator[tuple[Item, Comments, list[Comment]]]:
     """Yield each item with the comments above it, and with those of them that are code.
 
-    A lone word that opens a group of items, as `# linters` does, is a label and no code.
+    A lone word that opens a group of items, as `# linters` does, is a label and no code. Nor is a
+    lone word code above an item that is not itself a bare name.
     """
     label: Comments = ()
     for index, item in enumerate(listed.items):
         above = (item.notes.label if item.notes.label != label else ()) + item.notes.before
         label, opens_a_group = item.notes.label, item.notes.spaced or index == 0
-        is_a_label = type(item.value) is not Var or (opens_a_group and not above[1:])
-        yield item, above, dead_among(above, not is_a_label)
+        word_is_prose = type(item.value) is not Var or (opens_a_group and not above[1:])
+        yield item, above, dead_among(above, has_bare_names=not word_is_prose)
 
 
 def _is_code(comment: Comment, has_bare_names: bool) -> bool:
@@ -62,7 +72,7 @@ def without_dead_comments(node: Expr) -> list[TextEdit]:
     else:
         return []
     edits = []
-    for comment in (*dead, *dead_among(node.dangling, type(node) is ListLit)):
+    for comment in (*dead, *dead_among(node.dangling, has_bare_names=type(node) is ListLit)):
         before = line_up_to(node.source, comment.start)
         # Remove only a comment that has its line to itself, with the newline before it.
         if not before.strip() and node.start < comment.start < node.end:

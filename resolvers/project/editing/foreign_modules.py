@@ -1,10 +1,14 @@
-"""Imports a template's third-party flake-parts modules, if the code that was added reads them.
+"""Imports a template's third-party flake-parts modules into the project.
 
 A *foreign* module is one from an input that we have no knowledge of. A shell with
 `inputsFrom = [ config.mission-control.devShell ]` needs this in the project too:
 
     imports = [ inputs.mission-control.flakeModule ];
     perSystem = { ... }: { mission-control = { ... }; };
+
+The caller comes here only if the added code reads such an option (`sides.reads_foreign_options`).
+*Foreign options* are the unknown ones set inside `perSystem`, as above, and they are copied.
+*Foreign settings* are unknown options set outside `perSystem`, and they raise `OutOfReachError`.
 
 `sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix.
 """
@@ -21,7 +25,7 @@ from resolvers.project.linking.values import OutOfReachError
 
 
 def add_foreign_modules(sides: Sides) -> None:
-    """Import each of the template's foreign modules, and copy its settings for them."""
+    """Import each of the template's foreign modules, and copy its foreign options."""
     theirs = sides.theirs
     unknown = (module for module in theirs.foreign_modules if not library_of_module(theirs, module))
     for module in map(theirs.value, unknown):
@@ -38,6 +42,8 @@ def import_module(sides: Sides, module: Symbol) -> None:
     def write(writer: CodeWriter) -> Snippet:
         return Snippet(f"{{ imports = [ {writer.place.write(module)} ]; }}")
 
+    # A module's `sites` are the set literals that it is written as. The import goes into the last
+    # literal of the project's first module.
     if not (sides.own.modules[0].sites and body_of(sides)):
         raise OutOfReachError("the project has no `perSystem` in sight")
     if module not in map(sides.own.value, sides.own.foreign_modules):

@@ -46,7 +46,10 @@ class InputNames:
 
     @cached_property
     def unnamed(self) -> set[str]:
-        """The template's inputs that it can reach only through the set of them all."""
+        """The project's names for the inputs that the template's code never names.
+
+        The template can reach those only through the set of all inputs.
+        """
         paths = (path for path in self._template.reached_from([FLAKE]) if path.endswith(".nix"))
         files = filter(None, map(self._template.source, paths))
         named = {use.input for file in files for use in input_uses(file)}
@@ -60,7 +63,8 @@ class InputNames:
 
         `coming` are the inputs that the project gains with it. A line such as
         `inputs.nixpkgs.follows = "nixpkgs";` is dropped unless its target is one of those, or the
-        project has it. It is also dropped if its target is nested, as `"crane/nixpkgs"` is.
+        project has it. It is also dropped if its target is nested, as `"crane/nixpkgs"` is. The
+        input's own `follows = "...";` is always kept, even with a nested target.
         """
         declared = inputs_of(self._theirs).get(theirs)
         if declared is None:  # the registry knows it, by that name alone
@@ -83,7 +87,18 @@ class InputNames:
         return lines, needed
 
     def _match(self, theirs: str) -> str:
-        """Find the project's input of the same name, or else of the same source, or a new name."""
+        """Find the project's input of the same name, or else of the same source, or a new name.
+
+        The template's main nixpkgs is always the project's. Otherwise the project's input of the
+        same name, the *namesake*, decides:
+
+            the namesake                              the name, if no input has the same source
+            is missing                                `theirs`
+            is plainly another repository             `theirs`, with the template's name appended
+            has `flake = false`, unlike `theirs`      `theirs`, with the template's name appended
+
+        Any other namesake is taken at once, even if it is a fork or its URL shows no owner.
+        """
         own = self._project.flake
         if theirs == self._template.nixpkgs:
             return self._project.nixpkgs
@@ -94,8 +109,8 @@ class InputNames:
         namesake = address_of(own, theirs)
         # Two folders on this machine may be two versions of one thing, whatever their names.
         is_remote = not url_of(self._theirs, theirs).startswith(_LOCAL)
-        is_a_fork = namesake.repository == address.repository
-        is_alike = is_a_fork or identity_of(namesake) == identity_of(address)
+        is_same_or_a_fork = namesake.repository == address.repository
+        is_alike = is_same_or_a_fork or identity_of(namesake) == identity_of(address)
         is_another = bool(is_remote and address.owner and namesake.owner) and not is_alike
         is_unusable = is_another or (is_a_flake and _is_plain_files(own, theirs))
         if self._project.has_input(theirs) and not is_unusable:

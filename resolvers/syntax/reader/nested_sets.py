@@ -79,7 +79,10 @@ def _add(target: SetLit, binding: Binding) -> None:
 
 
 def _joinable(earlier: Binding, path: list[Name], later: Binding) -> SetLit:
-    """Return the set that the earlier binding holds. Any other value cannot take more entries."""
+    """Return the set that the earlier binding holds. Any other value cannot take more entries.
+
+    This also strips any parentheses from `earlier.value`, in place.
+    """
     value = unwrap_parens(earlier.value)
     if type(value) is not SetLit:
         raise _duplicate(path, earlier, later)
@@ -92,11 +95,14 @@ def _move_into(rec: Scope, binding: Binding, seen_from: Scope) -> None:
 
     In `a = rec { b = 1; }; a.c = b;`, Nix takes the last `b` to be `a.b`.
     """
+    # Put `rec` into each variable's chain of scopes, just inside `seen_from`.
     for variable in within(binding.value.source.variables, binding.value):
         scope = variable.scope
         if scope is seen_from:
             variable.scope = rec
             continue
+        # The variable is in a scope of the value's own, such as a `let`. Walk outwards, and give
+        # the outermost of those the parent `rec`. Stop at `rec`, which may be in the chain by now.
         while scope is not rec and scope.parent is not None:
             if scope.parent is seen_from:
                 scope.parent = rec
