@@ -1,5 +1,6 @@
 """The command `serve`: binds the port, and then runs uvicorn on it until a signal ends it."""
 
+import gc
 import os
 import signal
 import socket
@@ -40,6 +41,9 @@ def _listen(host: str, port: int) -> socket.socket:
 
 def _run(listener: socket.socket, options: Namespace) -> None:
     """Import and run the server on a socket that already listens, in one process or in several."""
+    # The imports make no garbage, so a collection among them only delays the first answer.
+    # `create_app` sets the threshold for serving.
+    gc.set_threshold(1_000_000)
     import uvicorn
     from uvicorn.supervisors import Multiprocess
 
