@@ -50,13 +50,11 @@ def rank_single_values(
     they are about to become one set, so that only the files that they import can still disagree
     with it.
     """
+    may_disagree = [
+        other for other in definitions if are_apart or "imports" in _settings(other.value).names
+    ]
     for own in definitions:
-        rivals = [
-            other
-            for other in definitions
-            if other.source is not own.source
-            and (are_apart or "imports" in _settings(other.value).names)
-        ]
+        rivals = [other for other in may_disagree if other.source is not own.source]
         if not rivals:
             continue
         for path, setting in single_values(own.value):

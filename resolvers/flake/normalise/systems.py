@@ -24,6 +24,7 @@ Words used below:
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.inputs import declared_inputs
@@ -82,7 +83,9 @@ class SystemReader:
 
     def __init__(self, run: Run) -> None:
         self._values = ValueIdentities()
-        self._sources = [source for source in run.by_strength if source.root]
+        self._sources = tuple(source for source in run.by_strength if source.root)
+        # The same few lists are asked for many times in one merge.
+        self._known_names = cache(self._names)
         self._inputs = {
             source: declared_inputs(source.root) for source in run.sources if source.root
         }
@@ -90,22 +93,22 @@ class SystemReader:
     def of_layer(self, form: Form) -> Systems:
         """Return the systems that the layer has before the merge."""
         listed = form.sections[0].systems if form.sections else None
-        return self._read(listed, [form.source]) if listed else NO_SYSTEMS
+        return self._read(listed, (form.source,)) if listed else NO_SYSTEMS
 
     def once_merged(self, listed: Expr) -> Systems:
         """Return the systems that a list will have once the inputs of all layers are merged."""
         return self._read(listed, self._sources)
 
-    def _read(self, expr: Expr, sources: Sequence[Source]) -> Systems:
+    def _read(self, expr: Expr, sources: tuple[Source, ...]) -> Systems:
         """Read a list, or a `++` chain of lists, with the inputs that these layers declare."""
         found = NO_SYSTEMS
         for operand in chain_operands(resolved_in_layer(expr), "++"):
             found |= self._read_operand(resolved_in_layer(operand), sources)
         return found
 
-    def _read_operand(self, listed: Expr, sources: Sequence[Source]) -> Systems:
+    def _read_operand(self, listed: Expr, sources: tuple[Source, ...]) -> Systems:
         """Read one list. Unless its names say it all, the expression is kept in `lists` too."""
-        if (names := self._names(listed, sources)) is not None:
+        if (names := self._known_names(listed, sources)) is not None:
             # A list from an input stays a reference, since a flake's user may point it elsewhere.
             is_chosen = type(resolved(listed)) is not ListLit and names != DEFAULT_SYSTEMS
             return Systems(names, {self._values.of(listed): (listed, names)} if is_chosen else {})

@@ -114,6 +114,9 @@ def loop_calls(result: Schema) -> tuple[Call, Call]:
     """
 
     def has_callback_at(at: int, call: Apply) -> bool | None:
+        # Running the call is slow, so first see that a function stands there at all.
+        if len(call.arguments) < -at or type(resolved_in_layer(call.arguments[at])) is not Lambda:
+            return None
         loop = loop_of(call)
         is_there = loop and loop.callback_at == len(call.arguments) + at
         return bool(loop and is_there and not loop.makes_all_outputs) or None
