@@ -6,6 +6,7 @@ deadline and a cap on memory, and has the workers end with the server.
 
 import asyncio
 import ctypes
+import gc
 import os
 import resource
 import signal
@@ -53,6 +54,7 @@ def _work(body: bytes, explaining: bool, limits: Limits, server: int) -> tuple[A
     """Run in the worker. Return the answer, the worker's process id, and its peak of memory."""
     _become_a_worker(server, max(_LEAST_MEMORY, limits.nix_bytes * _MEMORY_PER_BYTE))
     answered = answer(body, explaining, limits)
+    gc.collect()  # a merge's trees have cycles, and would pile up from request to request
     return answered, os.getpid(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
@@ -61,6 +63,9 @@ def _become_a_worker(server: int, memory_cap: int) -> None:
     die_with(server)
     os.setsid()  # a Ctrl-C on the server's terminal lets the request finish
     os.nice(10)  # small requests come first
+    # Look for garbage only after a merge, and not among what the imports have made.
+    gc.disable()
+    gc.freeze()
     with suppress(ValueError, OSError):  # the cap is already lower, or this system has none
         resource.setrlimit(resource.RLIMIT_AS, (memory_cap, memory_cap))
 
