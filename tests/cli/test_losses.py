@@ -5,6 +5,7 @@ import os
 import resource
 import signal
 import subprocess
+import sys
 
 import pytest
 
@@ -179,12 +180,21 @@ def test_a_layer_is_not_overwritten_for_lack_of_a_merger(here):
     assert (done.returncode, (here / "a.nix").read_text()) == (2, LOWER)
 
 
+WITH_ANOTHER_THREAD = """
+import sys, threading, time
+from nix_resolver.main import main
+threading.Thread(target=time.sleep, args=(600,), daemon=True).start()
+sys.exit(main())
+"""
+
+
+@pytest.mark.parametrize("command", [COMMAND, [sys.executable, "-c", WITH_ANOTHER_THREAD]])
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_an_interrupt_leaves_out_as_it_was(here, number):
+def test_an_interrupt_leaves_out_as_it_was(here, command, number):
     write(here, {"out/nix/env.nix": "old", "web/z/sparse": ""})
     os.truncate(here / "web/z/sparse", 2**34)
     with subprocess.Popen(
-        [*COMMAND, "merge", "base", "web", "-o", "out", "--force"],
+        [*command, "merge", "base", "web", "-o", "out", "--force"],
         cwd=here,
         env=environment(),
         stderr=subprocess.PIPE,
