@@ -27,6 +27,8 @@ from resolvers.request.errors import ConflictError
 from resolvers.request.layers import Layer, NamedLayer, OwnedLayer
 from resolvers.request.rules import Rule
 from resolvers.request.settings import Settings
+from resolvers.syntax.reader import read
+from resolvers.syntax.scope import GLOBALS
 
 
 @dataclass
@@ -112,9 +114,23 @@ def _merged(project: Folder, path: str, clashes: Clashes, choices: Choices, repo
     # prevents that.
     rules = {decision.rule for decision in decisions_of(outcome.record) if decision.definitions[1:]}
     hides_the_template = not rules.isdisjoint((Rule.COMPOSED, Rule.LIST))
-    if hides_the_template and merged != own_text:
+    if merged != own_text and (hides_the_template or _is_captured(template, path, merged)):
         return with_marker(merged, template, template.text(path) or "")
     return merged
+
+
+def _is_captured(template: Folder, path: str, merged: str) -> bool:
+    """Whether a name that the template leaves undefined has come under a `with` of the project.
+
+    It then means something else than in the template, so a second `add` would not know it again.
+    """
+    source = template.source(path)
+    uses = source.variables if source else ()
+    undefined = {use.name for use in uses if not (use.binder or use.withs)} - GLOBALS
+    return bool(undefined) and any(
+        use.name in undefined and use.withs and not use.binder
+        for use in read(template.unread(path, merged)).variables
+    )
 
 
 def _completed(template: Folder, path: str, text: str) -> str:

@@ -268,3 +268,11 @@ def test_a_shell_that_is_there_already_leaves_no_comment(shop):
     shop.add_twice(web=web | {"devenv.nix": "{ pkgs, ... }: { packages = [ pkgs.jq ]; }"})
     text = shop.files()["flake.nix"]
     assert "./devenv.nix" in text and "Added by" not in text
+
+
+def test_an_undefined_name_that_comes_under_the_projects_with_is_added_once(shop):
+    own = "{ tools, pre-commit-lib }: with tools; pre-commit-lib.run { hooks.a.enable = true; }"
+    web = "{ tools, pre-commit-lib }: pre-commit-lib.run { hooks.b = shared.b; }"
+    shop.write(project={"nix/pre-commit.nix": own})
+    shop.add_twice(web={"nix/pre-commit.nix": web})
+    assert shop.files()["nix/pre-commit.nix"].count("shared.b") == 1
