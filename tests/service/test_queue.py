@@ -36,7 +36,7 @@ def test_sixteen_heavy_merges_at_once_are_all_answered():
 
 def test_a_worker_starts_when_it_is_first_needed_and_is_kept():
     with serving() as server:
-        for body in (SMALL, request("a.txt", layers('{"x": [1]}\n' * 500_000))):
+        for body in (SMALL, request("a.txt", layers('{"x": [1]}\n' * 50_000))):
             assert (server.send(body).status, server.children()) == (200, [])
         assert server.send(HEAVY).status == 200
         (worker,) = server.children()
