@@ -276,3 +276,14 @@ def test_an_undefined_name_that_comes_under_the_projects_with_is_added_once(shop
     shop.write(project={"nix/pre-commit.nix": own})
     shop.add_twice(web={"nix/pre-commit.nix": web})
     assert shop.files()["nix/pre-commit.nix"].count("shared.b") == 1
+
+
+def test_an_input_that_is_no_set_is_refused(shop):
+    web = """{
+      inputs.tools = tools;
+      outputs = { nixpkgs, tools, ... }: {
+        devShells.x86_64-linux.default = nixpkgs.legacyPackages.x86_64-linux.mkShell { packages = [ tools.a ]; };
+      };
+    }"""
+    shop.write(project=files(GIT), web={"flake.nix": web})
+    assert "`tools` is not written as a set" in " ".join(shop.add("../web", status=1).err.split())

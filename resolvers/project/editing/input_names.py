@@ -15,9 +15,11 @@ from resolvers.analysis.inputs import address_of, declared_inputs, followed, inp
 from resolvers.analysis.lookup import constant, is_global, resolved
 from resolvers.analysis.origin import input_uses
 from resolvers.common.patterns import Path
+from resolvers.common.text import excerpt
 from resolvers.flake.inputs import follows_in
 from resolvers.libraries import identity_of
 from resolvers.project.folders import FLAKE, Folder, slug
+from resolvers.request.errors import RequestError
 from resolvers.syntax.printer.quoting import attribute_name, quoted
 from resolvers.syntax.tree import Expr, SetLit, Source, name_text
 
@@ -72,6 +74,11 @@ class InputNames:
             return ([f"url = {quoted([theirs], [])};"] if is_renamed else []), []
         lines, needed = [], []
         for path, value in _leaves(declared, ()):
+            if not path:
+                raise RequestError(
+                    f"The template's input `{excerpt(theirs)}` is not written as a set, such as "
+                    '`{ url = "..."; }`, so it cannot be copied.'
+                )
             text = value.text
             if path[-1] == "follows" and (target := constant(value)):
                 first, slash, rest = target.partition("/")
