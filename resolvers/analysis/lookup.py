@@ -11,11 +11,14 @@ A *layer* is one version of the file in a merge. A variable's *binder* is its de
 form a cycle.
 """
 
+from collections.abc import Sequence
+
 from resolvers.syntax import build
 from resolvers.syntax.scope import set_of_with
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import (
     Apply,
+    Binder,
     Binding,
     Expr,
     Joined,
@@ -33,6 +36,11 @@ from resolvers.syntax.tree import (
 )
 
 _MOST_STEPS = 16  # bindings may form a cycle
+
+
+def binder_of(expr: Expr | None) -> Binder | None:
+    """The definition that a variable surely means. None for any other expression."""
+    return expr.binder if type(expr) is Var and not expr.withs else None
 
 
 def binding_of(expr: Expr, steps: int = _MOST_STEPS) -> Binding | None:
@@ -72,7 +80,7 @@ def resolved_in_layer(expr: Expr) -> Expr:
     """Return what the expression comes to in its own layer, through shared bindings too."""
     for _ in range(_MOST_STEPS):
         expr = strip_parens(expr)
-        binder = expr.binder if type(expr) is Var and not expr.withs else None
+        binder = binder_of(expr)
         if not (binder and binder.binding and binder.role is Role.LET):
             break
         expr = binder.binding.value
@@ -132,3 +140,9 @@ def reached(call: Apply) -> tuple[Expr, list[Expr]]:
         arguments[:0] = function.arguments
         function = resolved_in_layer(function.function)
     return function, arguments
+
+
+def arguments_of(expr: Expr, *functions: str) -> Sequence[Expr]:
+    """The arguments, if the value is a call of a library's function with one of these names."""
+    call = resolved(expr)
+    return call.arguments if type(call) is Apply and callee(call) in functions else ()

@@ -82,3 +82,8 @@ def needed_by(users: Iterable[Expr], bindings: Sequence[Binding]) -> list[Bindin
         needed |= new
         waiting += [binding.value for binding in new]
     return [binding for binding in bindings if binding in needed]
+
+
+def symbols_of(bindings: Iterable[Binding]) -> set[Binder]:
+    """Collect the variables that these bindings define, in the form that `names_used` gives."""
+    return {binding.binder.symbol for binding in bindings if binding.binder}

@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 _Key = TypeVar("_Key", bound=Hashable)
+_Value = TypeVar("_Value")
 
 
 def weave(orders: Iterable[Sequence[_Key]]) -> list[_Key]:
@@ -72,9 +73,7 @@ def insertion_points(
     `merged`, or sorted by `key`, they stay so. Otherwise it comes last in its group.
     """
     positions = {item: at for at, item in enumerate(merged)}
-    groups: dict[Hashable, list[_Key]] = {}
-    for item in own:
-        groups.setdefault(group(item), []).append(item)
+    groups = grouped((group(item), item) for item in own)
     # For each group, find the first of these two sort keys by which it is already in order.
     sort_keys = positions.__getitem__, key
     orders = {
@@ -112,3 +111,11 @@ def numbered(keys: Iterable[_Key]) -> list[tuple[_Key, int]]:
         seen[key] = seen.get(key, -1) + 1
         result.append((key, seen[key]))
     return result
+
+
+def grouped(pairs: Iterable[tuple[_Key, _Value]]) -> dict[_Key, list[_Value]]:
+    """Gather the values of each key: `[(a, 1), (b, 2), (a, 3)]` gives `{a: [1, 3], b: [2]}`."""
+    groups: dict[_Key, list[_Value]] = {}
+    for key, value in pairs:
+        groups.setdefault(key, []).append(value)
+    return groups
