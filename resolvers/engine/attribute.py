@@ -207,8 +207,8 @@ def _inside_scopes(
     """
     entries: list[Binding] = []
 
-    def merge_inside(_: list[Definition], inside: Context) -> Expr:
-        entries.append(merge_attribute(definitions, inside))
+    def merge_inside() -> Expr:
+        entries.append(merge_attribute(definitions, context))
         return entries[0].value
 
     value = in_scopes(hiding, context, merge_inside)

@@ -25,7 +25,7 @@ from itertools import groupby
 
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.shapes import Shape, shape_of
-from resolvers.engine.definitions.calls import find_call
+from resolvers.engine.definitions.calls import merges_as
 from resolvers.engine.definitions.properties import is_property
 from resolvers.engine.model.definition import NORMAL_ORDER, NORMAL_PRIORITY, Definition
 from resolvers.engine.model.schema import Consumer, Context
@@ -61,14 +61,11 @@ def priority_of(definition: Definition) -> int:
 
 
 def _has_entries(definition: Definition, context: Context) -> bool:
-    """Whether the value is merged entry by entry.
+    """Whether the value is merged entry by entry, as a set or a known `mkShell { ... }` is.
 
-    That goes for a set, and for a call such as `mkShell { ... }` if the attribute's schema lists
-    it. Under `Rule.LAST` it never does, since the highest layer's value is taken whole.
+    Under `Rule.LAST` it never is, since the highest layer's value is taken whole.
     """
-    value = definition.value
-    is_set = shape_of(value) is Shape.SET or find_call(resolved(value), context.schema) is not None
-    return is_set and context.rule is not Rule.LAST
+    return context.rule is not Rule.LAST and bool(merges_as(definition.value, context.schema))
 
 
 def _priority_applies_here(definitions: list[Definition], context: Context) -> bool:

@@ -14,18 +14,18 @@ Two cases come before that order. Where the schema has a `body`, the values merg
 unless the rule just picks one value. And values that are all set literals go straight to merging
 key by key in `merge_by_shape`, unless the schema has known calls.
 
-`context.merged_scopes` holds the merged `let` and `with` around the attribute. `schema.share`
+`context.merged_lets` holds the merged `let` bindings around the attribute. `schema.share`
 chooses the `let` bindings that become one across layers. `context.applied` records which rule
 merged the attribute. `rewrites.touch(value)` asks whether a binding in the value is due to change.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable
 
 from resolvers.analysis.lookup import binding_of, resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.analysis.systems import names_systems
 from resolvers.engine.compose.additive import are_equal
-from resolvers.engine.definitions.calls import find_call
+from resolvers.engine.definitions.calls import merges_as
 from resolvers.engine.model.definition import Definition, values_of
 from resolvers.engine.model.schema import Context, OnOpaque, Schema
 from resolvers.engine.rules.attrs import merge_literals
@@ -34,7 +34,7 @@ from resolvers.engine.rules.functions import merge_functions
 from resolvers.engine.rules.last import any_true, highest, replace_below, true_ones
 from resolvers.engine.rules.lists import merge_lists, merge_word_lists
 from resolvers.engine.rules.strings import merge_strings
-from resolvers.engine.scopes.enclosing import Merge, in_scopes
+from resolvers.engine.scopes.enclosing import in_scopes
 from resolvers.engine.variables import merge_through_variables, merge_where_bound
 from resolvers.request.rules import AGREEING_RULES, LIST_RULES, STRING_RULES, Rule
 from resolvers.syntax.strings import pieces
@@ -46,7 +46,6 @@ from resolvers.syntax.tree import (
     ListLit,
     SetLit,
     Str,
-    joined_sets,
     strip_parens,
     unwrap_parens,
 )
@@ -62,9 +61,7 @@ def merge_value(definitions: list[Definition], context: Context) -> Expr:
     """
     schema = context.schema
     rule = context.declared or schema.rule
-    if context.merged_scopes and (
-        reference := merge_where_bound(definitions, context, context.merged_scopes)
-    ):
+    if context.merged_lets and (reference := merge_where_bound(definitions, context)):
         return reference
     if rule is Rule.LAST or rule in AGREEING_RULES:
         return highest(definitions, context)
@@ -166,7 +163,7 @@ def _are_literals(definitions: list[Definition]) -> bool:
 
 def _merge_alike(definitions: list[Definition], context: Context) -> Expr:
     """Merge sets with sets, and a known call with others of its kind. Override the rest."""
-    kinds = [_kinds(definition.value, context.schema) for definition in definitions]
+    kinds = [merges_as(definition.value, context.schema) for definition in definitions]
     if not kinds[-1]:
         return highest(definitions, context)
     alike = replace_below(definitions, [bool(kind & kinds[-1]) for kind in kinds], context)
@@ -180,28 +177,13 @@ def _merge_alike(definitions: list[Definition], context: Context) -> Expr:
     return _look_through(alike, context, merge_sets)
 
 
-def _kinds(value: Expr, schema: Schema) -> set[Hashable]:
-    """List what the value can merge as: a set, or a known call."""
-    core = resolved(value)
-    if type(core) is SetLit:
-        return {Shape.SET}
-    operands = joined_sets(core)
-    kinds: set[Hashable] = {Shape.SET} if operands[1:] else set()
-    for operand in operands:
-        if found := find_call(resolved(operand), schema):
-            kinds.add(found.identity)
-            if found.call.absorbs_sets:
-                kinds.add(Shape.SET)
-    return kinds
-
-
 def _merge_callable(definitions: list[Definition], context: Context, body: Schema) -> Expr:
     """Merge functions with each other, and with partial layers that give only the result."""
     is_function = {side: shape_of(side.value) is Shape.FUNCTION for side in definitions}
     # Where a value may never be dropped, every one goes on, and the body reports any conflict.
     takes_any = body.opaque is OnOpaque.CONFLICTS
     suits = [
-        is_function[side] or takes_any or bool(_kinds(side.value, body)) for side in definitions
+        is_function[side] or takes_any or bool(merges_as(side.value, body)) for side in definitions
     ]
     if not suits[-1]:
         return highest(definitions, context)
@@ -227,7 +209,7 @@ def _not_absorbed(definitions: list[Definition]) -> list[Definition]:
 def _look_through(
     definitions: list[Definition],
     context: Context,
-    merge: Merge,
+    merge: Callable[[list[Definition], Context], Expr],
     only: list[Definition] | None = None,
 ) -> Expr:
     """Look through `let`, `with` and variables, and then `merge` the values that they lead to.
@@ -236,11 +218,8 @@ def _look_through(
     """
     opening = only or definitions
     if _any_in_a_scope(opening):
-        # `in_scopes` strips the scopes from each `definition.value` in place, so the lambda can
-        # ignore its arguments: by then `definitions` hold the inner values.
-        return in_scopes(
-            opening, context, lambda *_: merge_value(_not_absorbed(definitions), context)
-        )
+        # `in_scopes` strips the scopes in place, so by then `definitions` hold the inner values.
+        return in_scopes(opening, context, lambda: merge_value(_not_absorbed(definitions), context))
     named = [definition for definition in opening if binding_of(strip_parens(definition.value))]
     if named:
         return merge_through_variables(definitions, named, context)

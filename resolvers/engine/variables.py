@@ -13,9 +13,8 @@ its `entry` once its values have merged.
 """
 
 from resolvers.engine.compose.additive import are_equal
-from resolvers.engine.definitions.variables import inline
 from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.schema import Context, MergedBinding, MergedScopes
+from resolvers.engine.model.schema import Context, MergedBinding
 from resolvers.engine.rules.last import highest
 from resolvers.engine.scopes.enclosing import merge_shared_binding
 from resolvers.syntax import build
@@ -23,22 +22,15 @@ from resolvers.syntax.notes import distinct
 from resolvers.syntax.tree import Expr, unwrap_parens
 
 
-def merge_where_bound(
-    definitions: list[Definition], context: Context, merged_scopes: MergedScopes
-) -> Expr | None:
+def merge_where_bound(definitions: list[Definition], context: Context) -> Expr | None:
     """Merge the values in the shared `let` binding that one of them names, and refer to that.
 
     Return None if no definition names the binding that is shared for this attribute.
     """
     for definition in reversed(definitions):
-        let_binding = merged_scopes.binding_named_by(definition.value)
-        if (
-            let_binding
-            and let_binding.share
-            and let_binding.share.path == context.path
-            and not let_binding.entry
-        ):
-            return _merge_in(let_binding, definitions, context, merged_scopes)
+        named = context.let_binding_named_by(definition.value)
+        if named and named.share and named.share.path == context.path and not named.entry:
+            return _merge_in(named, definitions, context)
     return None
 
 
@@ -49,34 +41,27 @@ def merge_through_variables(
 
     They merge in a `let` binding that has no other use. Failing that, the variables are inlined.
     """
-    if merged_scopes := context.merged_scopes:
-        let_bindings = [merged_scopes.binding_named_by(definition.value) for definition in named]
-        for let_binding in filter(None, reversed(let_bindings)):
-            # The binding has no other use if these definitions account for all uses of its
-            # variable.
-            uses = sum(binder.uses for binder in let_binding.binders)
-            if not let_binding.entry and let_bindings.count(let_binding) == uses:
-                return _merge_in(let_binding, definitions, context, merged_scopes)
+    let_bindings = [context.let_binding_named_by(definition.value) for definition in named]
+    for let_binding in filter(None, reversed(let_bindings)):
+        # The binding has no other use if these definitions account for all uses of its variable.
+        uses = sum(binder.uses for binder in let_binding.binders)
+        if not let_binding.entry and let_bindings.count(let_binding) == uses:
+            return _merge_in(let_binding, definitions, context)
     # Equal values need no copy, unless `run.rewrites` has a change to make inside the set.
     if are_equal(definitions, context) and not context.run.rewrites.touch(named[0].value):
         return highest(definitions, context)
     for definition in named:
-        inline(definition, context.run)
+        context.run.rewrites.inline(definition)
     return context.engine.merge_value(definitions, context)
 
 
-def _merge_in(
-    let_binding: MergedBinding,
-    definitions: list[Definition],
-    context: Context,
-    merged_scopes: MergedScopes,
-) -> Expr:
+def _merge_in(let_binding: MergedBinding, definitions: list[Definition], context: Context) -> Expr:
     """Merge all the definitions into one `let` binding, and return a reference to that binding."""
-    named_by = merged_scopes.binding_named_by
+    named_by = context.let_binding_named_by
     users = [definition for definition in definitions if named_by(definition.value) is let_binding]
     others = [other.derive(other.value) for other in definitions if other not in users]
     for other in others:
-        inline(other, context.run)
+        context.run.rewrites.inline(other)
     merge_shared_binding(let_binding, context.within(context.schema), others, users)
     return build.reference(
         let_binding.binders[-1], distinct(unwrap_parens(user.value).leading for user in users)

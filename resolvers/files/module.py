@@ -36,7 +36,7 @@ _NOT_CONFIG = {
 
 
 def _merge_modules(definitions: list[Definition], context: Context) -> Expr:
-    return in_scopes(definitions, context, _merge_in_one_form)
+    return in_scopes(definitions, context, lambda: _merge_in_one_form(definitions, context))
 
 
 def _merge_in_one_form(definitions: list[Definition], context: Context) -> Expr:

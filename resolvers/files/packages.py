@@ -29,7 +29,7 @@ from resolvers.engine.definitions.properties import peek_priority
 from resolvers.engine.model.definition import Definition, Marks
 from resolvers.engine.model.schema import Context, Merger, OnOpaque, Schema, Share, Shares
 from resolvers.engine.rules.chains import warn_of_shallow_join
-from resolvers.engine.scopes.enclosing import around, line_up_scopes, merge_shared_binding
+from resolvers.engine.scopes.enclosing import around, merge_shared_binding
 from resolvers.files.sub_blocks import Block, PackageLayer, read_layer
 from resolvers.nixpkgs.fields import MAIN_STYLE, PLAIN
 from resolvers.request.rules import Rule
@@ -59,16 +59,15 @@ def _merge_packages(definitions: list[Definition], context: Context) -> Expr:
     _drop_losing_blocks(layers, context)
     contests = _choose_packages(layers, context)
     shares, strays = _shares(layers)
-    merged_scopes = line_up_scopes([layer.scoped for layer in layers], shares, context)
 
     def merge_body() -> Expr:
         for binding, share in shares.items():
-            let_binding = merged_scopes.merged_of[binding]
-            if not let_binding.entry:
+            let_binding = context.merged_lets and context.merged_lets[binding]
+            if let_binding and not let_binding.entry:
                 merge_shared_binding(let_binding, context.at(share.path, share.schema), strays)
         return _chain(layers, contests, context)
 
-    return around(merged_scopes, context, merge_body)
+    return around([layer.scoped for layer in layers], shares, context, merge_body)
 
 
 def _drop_outranked_holders(layers: list[PackageLayer]) -> None:

@@ -24,12 +24,10 @@ from resolvers.analysis.lookup import binding_of, constant, resolved
 from resolvers.engine.definitions.marks import take_marks_from
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.definitions.properties import peek_priority, unmarked
-from resolvers.engine.definitions.scopes import peel
-from resolvers.engine.definitions.variables import inline
 from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition
 from resolvers.engine.model.run import Rewrites
 from resolvers.engine.model.schema import Context
-from resolvers.engine.model.scoped import ScopedDefinition
+from resolvers.engine.model.scoped import ScopedDefinition, peel
 from resolvers.syntax import build
 from resolvers.syntax.scope import is_identifier, set_of_with
 from resolvers.syntax.tree import (
@@ -134,7 +132,7 @@ def read_layer(definition: Definition, context: Context) -> PackageLayer:
     scoped = peel(definition)
     # The file may end in a variable that names the chain: `let result = a // b; in result`.
     if type(resolved(definition.value)) is Chain and binding_of(definition.value):
-        inline(definition, context.run)
+        context.run.rewrites.inline(definition)
         scoped.scopes += peel(definition).scopes
     if type(definition.value) is SetLit:
         _give_back_withs(scoped)

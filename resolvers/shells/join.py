@@ -21,7 +21,6 @@ from functools import partial
 from resolvers.analysis.lookup import binding_of
 from resolvers.engine.compose import joiners
 from resolvers.engine.compose.additive import Additive, Group, are_equal
-from resolvers.engine.definitions.variables import inline
 from resolvers.engine.model.definition import values_of, weakest_first
 from resolvers.engine.model.schema import Context, Schema
 from resolvers.engine.rules.branches import in_each_branch
@@ -84,7 +83,7 @@ def _branch_convert_or_extend(
         # Replace each variable by the call that it names, and try converting.
         for definition in in_sight:
             while binding_of(strip_parens(definition.value)):
-                inline(definition, context.run)
+                context.run.rewrites.inline(definition)
         if not all(type(strip_scopes(definition.value)) is Apply for definition in in_sight):
             return None
         if _as_modules(in_sight, read_shell(others[-1].value)):

@@ -112,7 +112,7 @@ class Additive:
             return self.blend(definitions, context)
         # An earlier call stands under a `let` or a `with`. Take those off, and start again.
         if wrapped := [side for side in calls if strip_parens(side.value) is not calls[side]]:
-            return in_scopes(wrapped, context, lambda *_: self.merge(definitions, context))
+            return in_scopes(wrapped, context, lambda: self.merge(definitions, context))
         if not calls and (joined := self.shortcut(self, definitions, context)):
             return joined
         groups = self._groups(definitions, calls, context)
@@ -219,7 +219,7 @@ class Additive:
     def _item(self, group: Group, context: Context) -> Item:
         """Blend one group into an item of the joiner's list, with its comments above it."""
         inside = context.within(self.blended)
-        inside.merged_scopes = None
+        inside.merged_lets = None
         entry = context.engine.merge_attribute(
             self.unify(group, context) if group[1:] else group, inside
         )

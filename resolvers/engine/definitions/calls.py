@@ -1,13 +1,36 @@
 """Finds a call whose arguments may be merged, because a schema lists it as configuration.
 
-In `(treefmt-nix.lib.evalModule pkgs { ...
-}).config.build.wrapper`, it finds the call of `evalModule`, and notes `.config.build.wrapper` as
-that call's *suffix*.
+    (treefmt-nix.lib.evalModule pkgs { ... }).config.build.wrapper
+
+Here it finds the call of `evalModule`, and notes `.config.build.wrapper` as that call's *suffix*.
 """
 
-from resolvers.engine.model.operand import FoundCall
-from resolvers.engine.model.schema import Schema
-from resolvers.syntax.tree import Apply, Expr, Select, strip_parens
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from resolvers.analysis.lookup import resolved
+from resolvers.analysis.shapes import Shape
+from resolvers.engine.model.schema import Call, Schema
+from resolvers.syntax.tree import Apply, Expr, Select, SetLit, joined_sets, strip_parens
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class FoundCall:
+    """A call that a layer makes (`apply`), of a kind that the schema knows (`call`).
+
+    Calls with equal `identity` merge. `suffix` is what is selected from the call's result or
+    applied to that, outermost first.
+    """
+
+    call: Call
+    identity: Hashable
+    apply: Apply
+    suffix: list[Select | Apply]
+
+    @property
+    def selected(self) -> tuple[object, ...]:
+        """The attribute paths that are selected from the call's result."""
+        return tuple(step.names for step in self.suffix if isinstance(step, Select))
 
 
 def find_call(expr: Expr, schema: Schema) -> FoundCall | None:
@@ -32,3 +55,20 @@ def find_call(expr: Expr, schema: Schema) -> FoundCall | None:
         else:
             break
     return None
+
+
+def merges_as(value: Expr, schema: Schema) -> set[Hashable]:
+    """List the kinds of value that this one can be merged with, entry by entry.
+
+    That is `Shape.SET` for a set or a `//` chain, and the identity of each call that the schema
+    knows. A value that cannot be merged inside, such as a string or `f x`, has none.
+    """
+    core = resolved(value)
+    operands = joined_sets(core)
+    kinds: set[Hashable] = {Shape.SET} if type(core) is SetLit or operands[1:] else set()
+    for operand in operands:
+        if found := find_call(resolved(operand), schema):
+            kinds.add(found.identity)
+            if found.call.absorbs_sets:
+                kinds.add(Shape.SET)
+    return kinds

@@ -5,19 +5,19 @@ opaque set, whose entries the text does not show. Each operand gets a key, and t
 different layers merge if their keys are equal.
 """
 
-from resolvers.analysis.lookup import binding_of, resolved
-from resolvers.engine.definitions.calls import find_call
-from resolvers.engine.definitions.variables import inline
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from resolvers.analysis.lookup import binding_of
+from resolvers.engine.definitions.calls import FoundCall, find_call, merges_as
 from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.operand import FoundCall, Invocation, Operand
-from resolvers.engine.model.schema import Context
+from resolvers.engine.model.schema import Call, Context
 from resolvers.request.limits import current_limits
 from resolvers.syntax.notes import unite
 from resolvers.syntax.tree import (
     Chain,
     Expr,
     SetLit,
-    joined_sets,
     strip_parens,
     strip_scopes,
     unwrap_parens,
@@ -25,6 +25,31 @@ from resolvers.syntax.tree import (
 )
 
 LITERAL = "literal"  # the key that all set literals have
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Operand:
+    """One operand of a layer's `//` chain. Operands with equal keys merge.
+
+    A set literal has its `literal`. A known call has its kind in `call`, and itself in `found`. A
+    bare set that stands for the argument of such a call has only `call`.
+    """
+
+    definition: Definition
+    key: Hashable
+    literal: SetLit | None = None
+    call: Call | None = None
+    found: FoundCall | None = None
+
+    @property
+    def shows_keys(self) -> bool:
+        """Whether the text shows all the attribute names that the operand has."""
+        return self.literal is not None or (self.call is not None and self.call.shows_keys)
+
+    def argument(self, at: int) -> Definition:
+        """Make the definition of one of the call's arguments, counted from -1 for the last."""
+        value = self.found.apply.arguments[at] if self.found else self.definition.value
+        return self.definition.derive(value)
 
 
 def chain_operands(expr: Expr, operator: str) -> list[Expr]:
@@ -55,8 +80,8 @@ def operands_of(definition: Definition, context: Context, inlines: bool) -> list
         expr, steps = waiting.pop()
         own = definition.derive(unwrap_parens(expr))
         may_inline = inlines and steps < current_limits().depth
-        if may_inline and binding_of(own.value) and _can_merge_inside(resolved(expr), context):
-            inline(own, context.run)
+        if may_inline and binding_of(own.value) and merges_as(expr, context.schema):
+            context.run.rewrites.inline(own)
             definition.notes = unite([definition.notes, own.notes])
             waiting += [(inner, steps + 1) for inner in chain_operands(own.value, "//")[::-1]]
             continue
@@ -64,20 +89,7 @@ def operands_of(definition: Definition, context: Context, inlines: bool) -> list
         if type(core) is SetLit:
             operands.append(Operand(own, LITERAL, literal=core))
         elif found := find_call(core, context.schema):
-            operands.append(call_operand(own, found))
+            operands.append(Operand(own, found.identity, call=found.call, found=found))
         else:
             operands.append(Operand(own, context.run.identities.of(own.value)))
     return operands
-
-
-def call_operand(definition: Definition, found: FoundCall) -> Operand:
-    """Make the operand for a call that the schema knows."""
-    arguments = found.apply.arguments[-len(found.call.arguments) :]
-    invocation = Invocation(definition, arguments, found)
-    return Operand(definition, found.identity, call=found.call, invocation=invocation)
-
-
-def _can_merge_inside(core: Expr, context: Context) -> bool:
-    """Whether the engine can merge inside the expression: it is a set, a chain or a known call."""
-    is_set = type(core) is SetLit or len(joined_sets(core)) > 1
-    return is_set or find_call(core, context.schema) is not None

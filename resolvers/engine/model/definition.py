@@ -7,7 +7,7 @@ second has the value `8080` and the priority 50. As in NixOS, the lower number w
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol, TypeVar
 
 from resolvers.analysis.lookup import resolved
@@ -46,6 +46,7 @@ class Marks:
 NO_MARKS = Marks()
 
 
+@dataclass(slots=True, eq=False, repr=False)
 class Definition:
     """What one layer says about one attribute.
 
@@ -53,32 +54,17 @@ class Definition:
     layer wrote. `overridden` is set once it has lost.
     """
 
-    __slots__ = (
-        "absorbed",
-        "inherits",
-        "marks",
-        "notes",
-        "overridden",
-        "start",
-        "value",
-        "written",
-    )
+    value: Expr
+    start: int  # where the binding, or else the value, starts in the layer's text
+    notes: Notes = NO_NOTES  # its comments
+    marks: Marks = NO_MARKS
+    inherits: bool = False  # it is written as `inherit name;`
+    overridden: bool = False
+    absorbed: bool = False  # a merger moved all that it says into a shared `let` binding
+    written: Expr = field(init=False)
 
-    def __init__(
-        self,
-        value: Expr,
-        start: int,
-        notes: Notes = NO_NOTES,
-        marks: Marks = NO_MARKS,
-        inherits: bool = False,
-    ) -> None:
-        self.value = self.written = value
-        self.start = start
-        self.notes = notes
-        self.marks = marks
-        self.inherits = inherits
-        self.overridden = False
-        self.absorbed = False  # a merger moved all that it says into a shared binding
+    def __post_init__(self) -> None:
+        self.written = self.value
 
     def add_comments(self, comments: Comments) -> None:
         """Add comments that will stand above the entry."""

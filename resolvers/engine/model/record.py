@@ -67,7 +67,7 @@ class Record:
         self.main_sets: list[set[int]] = []
 
     def all_decided(self) -> list[Decided]:
-        """List all decisions. Those of the fast path are made only now, since few callers ask."""
+        """List all decisions. Those of `unaffected` are made only now, since few callers ask."""
         return self.decided + [
             Decided(
                 (*path, name_text(binding.name)),

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 
 from resolvers.analysis.identity import Identities
-from resolvers.analysis.lookup import resolved
+from resolvers.analysis.lookup import binding_of, resolved
 from resolvers.common.patterns import file_segments
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.record import Record
@@ -19,9 +19,20 @@ from resolvers.request.policy import Policy
 from resolvers.request.settings import Settings
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES, Notes
+from resolvers.syntax.notes import unite
 from resolvers.syntax.reader import read
 from resolvers.syntax.scope import GLOBALS
-from resolvers.syntax.tree import Binder, Binding, Expr, Role, Scope, SetLit, Source, Var
+from resolvers.syntax.tree import (
+    Binder,
+    Binding,
+    Expr,
+    Role,
+    Scope,
+    SetLit,
+    Source,
+    Var,
+    unwrap_parens,
+)
 from resolvers.syntax.walk import names_in
 
 _NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9_]+")
@@ -86,6 +97,23 @@ class Rewrites:
     def notes_of(self, binding: Binding) -> Notes:
         """Return a binding's comments, or none if they have moved along with its value."""
         return NO_NOTES if binding in self.silenced else binding.notes
+
+    def inline(self, definition: Definition) -> None:
+        """Replace the definition's variable by the value that the file binds it to, if any.
+
+        In `let tools = [ git ]; in { packages = tools; }`, `packages` gets the value `[ git ]`. If
+        nothing else uses the variable, the comments of its `let` binding move along.
+        """
+        variable = unwrap_parens(definition.value)
+        if (binding := binding_of(variable)) is None:
+            return
+        notes = [definition.notes, Notes(variable.leading)]
+        if binding.binder:
+            self.inlined.add(binding.binder)
+            if binding.binder.uses == 1:
+                notes.append(self.notes_of(binding))
+                self.silenced.add(binding)
+        definition.value, definition.notes = binding.value, unite(notes)
 
 
 @dataclass(slots=True, eq=False, repr=False)

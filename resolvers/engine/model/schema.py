@@ -153,7 +153,7 @@ class Call:
     # The call is put first in a `//` chain.
     goes_first: bool = False
     # Scores a call. The function with the best score is printed: `mkShell` over `mkShellNoCC`.
-    preference: Callable[[Apply], int] | None = None
+    preference: Callable[[Apply], int] = lambda _: 0
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -212,28 +212,8 @@ class MergedBinding:
         return self.bindings[-1].value.source.rank
 
 
-class MergedScopes:
-    """The `let`, `with` and `assert` that the layers put around one value.
-
-    `merged_of` gives, for each layer's `let` binding, the binding of the output that it becomes.
-    """
-
-    def __init__(
-        self,
-        scoped_definitions: list[ScopedDefinition],
-        shares: Shares,
-        let_bindings: list[MergedBinding],
-    ) -> None:
-        self.scoped_definitions, self.shares = scoped_definitions, shares
-        self.merged_of = {
-            binding: let_binding for let_binding in let_bindings for binding in let_binding.bindings
-        }
-
-    def binding_named_by(self, expr: Expr) -> MergedBinding | None:
-        """Find the merged `let` binding that a variable refers to. Anything else gives None."""
-        expr = strip_parens(expr)
-        binding = expr.binder.binding if type(expr) is Var and expr.binder else None
-        return self.merged_of.get(binding) if binding else None
+# For each layer's `let` binding, the binding of the output that it becomes.
+MergedLets = dict[Binding, MergedBinding]
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -254,8 +234,8 @@ class Context:
     schema: Schema
     dialect: Dialect
     declared: Rule | None = None  # the rule that the setting `types` gives this path
-    # The merged `let` and `with` around the attribute, while no other scope lies between.
-    merged_scopes: MergedScopes | None = None
+    # What each binding of the `let`s around the attribute becomes, if no other scope lies between.
+    merged_lets: MergedLets | None = None
     is_elsewhere: bool = False  # the value is not printed at `path`, but in a `let` binding, say
     may_be_overridden: bool = False  # the module system may yet override what is decided here
     depth: int = 0  # how many contexts lie around this one
@@ -278,6 +258,12 @@ class Context:
             or self.dialect.default
         )
 
+    def let_binding_named_by(self, expr: Expr) -> MergedBinding | None:
+        """Find the binding in `merged_lets` that a variable refers to. Anything else gives None."""
+        expr = strip_parens(expr)
+        binding = expr.binder.binding if type(expr) is Var and expr.binder else None
+        return self.merged_lets.get(binding) if self.merged_lets and binding else None
+
     def child(self, name: str) -> Context:
         """Make the context of one of this set's entries."""
         schema = self.schema_of(name)
@@ -299,7 +285,7 @@ class Context:
             schema,
             dialect,
             declared,
-            self.merged_scopes,
+            self.merged_lets,
             self.is_elsewhere,
             self.may_be_overridden,
             self.depth + 1,
@@ -344,5 +330,5 @@ class Context:
     def elsewhere(self, schema: Schema, *path: str) -> Context:
         """Make the context of a value that is merged here, and printed in another place."""
         inside = self.at((*self.path, *path), schema)
-        inside.is_elsewhere, inside.merged_scopes = True, None
+        inside.is_elsewhere, inside.merged_lets = True, None
         return inside

@@ -1,4 +1,4 @@
-"""Holds a definition together with the `let`, `with` and `assert` that stood around its value.
+"""Takes the `let`, `with` and `assert` off a value, so that what is inside them can be merged.
 
 For `let a = 1; in with pkgs; [ git ]`, the value is `[ git ]` and there are two scopes.
 """
@@ -35,6 +35,17 @@ class ScopedDefinition:
                 self.scopes[index] = build.rebuilt(
                     enclosing, **{child: replace(own, fields=fields)}
                 )
+
+
+def peel(definition: Definition) -> ScopedDefinition:
+    """Leave the definition with the value inside its enclosing scopes, and return those too."""
+    scopes = []
+    value = unwrap_parens(definition.value)
+    while isinstance(value, EnclosingScope):
+        scopes.append(value)
+        value = unwrap_parens(value.body)
+    definition.value = value
+    return ScopedDefinition(definition, scopes)
 
 
 def let_bindings_of(enclosing: EnclosingScope) -> SetLit | None:

@@ -24,17 +24,29 @@ from resolvers.common.ordering import is_sorted
 from resolvers.common.text import alphabetical
 from resolvers.engine.groups import group_of, in_its_group, with_labels
 from resolvers.engine.model.definition import NO_MARKS, Definition
-from resolvers.engine.model.run import Run
+from resolvers.engine.model.run import Rewrites, Run
 from resolvers.engine.model.schema import Consumer, Context, Schema
-from resolvers.engine.rules.fast_path import agreed, is_unaffected
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
-from resolvers.syntax.comments import NO_NOTES, as_member
+from resolvers.syntax.comments import NO_NOTES, SPACED, as_member
 from resolvers.syntax.notes import distinct
-from resolvers.syntax.tree import Binder, Binding, Expr, Scope, Select, SetLit, Var, name_text
+from resolvers.syntax.tree import (
+    Binder,
+    Binding,
+    Expr,
+    Other,
+    Scope,
+    Select,
+    SetLit,
+    Str,
+    Var,
+    name_text,
+)
 from resolvers.syntax.walk import is_span
 
 _Group = list[tuple[Binding, Definition]]  # one name's bindings, each with the set's definition
+_SIMPLE_KINDS = ("int", "float", "path")
+_PICKING_RULES = (None, Rule.LAST, Rule.ANY)  # they leave a simple value as it is
 
 
 def merge_literals(definitions: list[Definition], context: Context) -> Expr:
@@ -65,29 +77,22 @@ def merge_literals(definitions: list[Definition], context: Context) -> Expr:
             if binders := [binding.binder for binding, _ in group if binding.binder]:
                 link(binders)
 
-    # Merge each name's bindings. Two short cuts save time: one for a simple entry that a single
-    # layer has, and one for a simple entry that the layers all repeat.
-    unaffected: list[tuple[Binding, Rule | None]] = []  # those that took the first short cut
+    # Merge each name's bindings, unless the entry is one that merging would leave as it is.
+    unaffected: list[tuple[Binding, Rule | None]] = []
     entries = {}  # each merged binding, with its name as text
     for key, group in by_name.items():
         entry = group[-1][0]
         name = key if type(key) is str else name_text(entry.name)
         entry_schema = context.schema_of(name)
-        if may_skip and len(group) == 1 and is_unaffected(entry, entry_schema, run.rewrites):
+        if may_skip and len(group) == 1 and _is_unaffected(entry, entry_schema, run.rewrites):
             unaffected.append((entry, entry_schema.rule))
-        elif (
-            may_skip
-            and len(group) > 1
-            and (repeated := agreed([binding for binding, _ in group], name, entry_schema, context))
-        ):
-            entry = repeated
         else:
             # A transparent name, such as a module's `config`, is left out of attribute paths.
             path = context.path if entry_schema.transparent else (*context.path, name)
             child = context.at(path, entry_schema)
             if is_rec:
                 # No value may move out to a `let` around the set, away from the `rec` variables.
-                child.merged_scopes = None
+                child.merged_lets = None
             entry = _merge_field(group, child)
             if entry.notes.label and schema.groups:
                 entry = in_its_group(entry)
@@ -119,6 +124,28 @@ def merge_literals(definitions: list[Definition], context: Context) -> Expr:
         was_multiline=was_multiline,
         leading=distinct([literal.leading for literal in literals]) if has_comments else (),
         origin=build.as_read(first_literal),
+    )
+
+
+def _is_unaffected(binding: Binding, schema: Schema, rewrites: Rewrites) -> bool:
+    """Whether an entry that only one layer has can be taken as it is, which only saves time.
+
+    It can if it has no comment and no special rule, and its value is a string, a number, a path, or
+    a name such as `pkgs.git` that does not start at a `let` or `rec` variable. The file's `main`
+    set, and an entry that has `rivals` from elsewhere, always need the full merge.
+    """
+    value = base = binding.value
+    while isinstance(base, Select) and not base.default:
+        base = base.base
+    if type(base) is Var:
+        is_simple = not (base.binder and base.binder.binding)
+    else:
+        is_simple = type(base) is Str or (type(base) is Other and base.kind in _SIMPLE_KINDS)
+    return (
+        is_simple
+        and schema.rule in _PICKING_RULES
+        and not (schema.main or schema.transparent or value.leading or binding in rewrites.rivals)
+        and (binding.notes is NO_NOTES or binding.notes is SPACED)  # at most a blank line above it
     )
 
 

@@ -14,7 +14,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from resolvers.analysis.lookup import binding_of, callee
-from resolvers.engine.definitions.variables import inline
 from resolvers.engine.model.definition import Definition, resolving_to
 from resolvers.engine.model.schema import Context
 from resolvers.engine.scopes.enclosing import in_scopes
@@ -41,7 +40,7 @@ def in_each_branch(
     # Replace each variable that names an `if` by that `if`, so that its branches can be rewritten.
     for definition in ifs:
         while binding_of(strip_parens(definition.value)):
-            inline(definition, context.run)
+            context.run.rewrites.inline(definition)
     if not all(type(strip_scopes(definition.value)) is If for definition in ifs):
         return None
     # Split on the first condition. Each `if` with an equal condition gives only its matching
@@ -56,7 +55,7 @@ def in_each_branch(
         )
         return _merged_apart(list(map(Definition.derive, definitions, values)), context)
 
-    def merge(*_: object) -> Expr:
+    def merge() -> Expr:
         return build.rebuilt(first, then=merged_in("then"), otherwise=merged_in("otherwise"))
 
     value = in_scopes(list(alike), context, merge)

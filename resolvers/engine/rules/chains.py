@@ -21,9 +21,8 @@ from itertools import pairwise, permutations
 from resolvers.analysis.entries import entries_of, possible_names
 from resolvers.analysis.lookup import callee, constant
 from resolvers.common.ordering import numbered, weave
-from resolvers.engine.definitions.operands import LITERAL, operands_of
+from resolvers.engine.definitions.operands import LITERAL, Operand, operands_of
 from resolvers.engine.model.definition import Definition, printed_of
-from resolvers.engine.model.operand import Invocation, Operand
 from resolvers.engine.model.schema import Context
 from resolvers.engine.ranking import rank_single_values
 from resolvers.engine.rules.attrs import merge_literals
@@ -87,7 +86,7 @@ def _merge_chains(chains: list[list[Operand]], like: Expr, context: Context) -> 
         _bring_names_together(slots, context)
         _warn_of_unknown_keys(slots, context)
         slots = [slot for slot in slots if not _is_emptied(slot, context)] or slots[-1:]
-    elif slots[0][0].is_opaque:
+    elif not (slots[0][0].literal or slots[0][0].call):
         context.applied = Rule.LAST
     merged = [_merge_slot(slot, context) for slot in slots]
     return build.chain("//", merged, like=like)
@@ -110,10 +109,7 @@ def _absorb_bare_sets(chains: list[list[Operand]], context: Context) -> None:
                 definition = chain[0].definition
                 calls = definition.source.calls if is_main else []
                 if len(chain) == 1 and chain[0].literal and not any(map(call.identify, calls)):
-                    invocation = Invocation(definition.derive(definition.value), [definition.value])
-                    chain[0] = Operand(
-                        definition, made[-1] if made else call, None, call, invocation
-                    )
+                    chain[0] = Operand(definition, made[-1] if made else call, call=call)
 
 
 def _slots(chains: list[list[Operand]]) -> list[Slot]:
@@ -188,7 +184,7 @@ def _hides_its_names(operand: Operand) -> bool:
     value = strip_scopes(operand.definition.value)
     if type(value) is Apply and callee(value) == "optionalAttrs":
         return not entries_of(value.arguments[-1]).complete
-    return not (operand.literal or operand.shows_keys)
+    return not operand.shows_keys
 
 
 def _set_shadowed_apart(chain: list[Operand]) -> None:
@@ -265,7 +261,7 @@ def _merge_slot(slot: Slot, context: Context) -> Expr:
     """Merge the operands of one slot: literals by key, calls by argument, and equal ones once."""
     definitions, call = [operand.definition for operand in slot], slot[0].call
     if slot[0].literal:
-        return in_scopes(definitions, context, merge_literals)
+        return in_scopes(definitions, context, lambda: merge_literals(definitions, context))
     if call is None:
         printed = printed_of(definitions)
         for definition in definitions:
@@ -276,6 +272,5 @@ def _merge_slot(slot: Slot, context: Context) -> Expr:
             value,
             distinct([*(definition.notes.before for definition in definitions), value.leading]),
         )
-    invocations = [operand.invocation for operand in slot if operand.invocation]
-    made = [invocation.definition for invocation in invocations if invocation.found]
-    return in_scopes(made, context, lambda *_: merge_calls(call, invocations, context))
+    made = [operand.definition for operand in slot if operand.found]
+    return in_scopes(made, context, lambda: merge_calls(call, slot, context))

@@ -46,8 +46,8 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
     bodies = list(map(Definition.derive, definitions, results))
     is_curried = type(resolved(functions[-1].body)) is Lambda
     inside = context.within(context.schema if is_curried else context.schema.body or context.schema)
-    # `merged_scopes` holds only while no other scope lies between, and the function is one.
-    inside.merged_scopes = None
+    # `merged_lets` holds only while no other scope lies between, and the function is one.
+    inside.merged_lets = None
     near = functions[0]
     return Lambda(
         source=near.source,

@@ -78,7 +78,7 @@ def merge_lists(definitions: list[Definition], context: Context, rule: Rule) -> 
             for definition in scoped
             if not first or context.run.identities.same(environments.get(definition, first), first)
         ]
-    node = in_scopes(scoped, context, lambda *_: _merge_elements(definitions, context, rule))
+    node = in_scopes(scoped, context, lambda: _merge_elements(definitions, context, rule))
     return _without_repeated_with(node, context)
 
 
@@ -179,7 +179,7 @@ def _with_merged_items(elements: list[Element], items: Items, context: Context) 
     for first, *others in alike.values():
         if others:
             inside = context.within(items.schema)
-            inside.merged_scopes = None
+            inside.merged_lets = None
             values = [element.value for element in (first, *others)]
             first.value = inside.merge(
                 [Definition(unwrap_parens(item), item.start) for item in values]
@@ -406,7 +406,9 @@ def _literal(
 ) -> Expr:
     """Build one list literal of a run of items, under the `with`s of the literals in `holders`."""
 
-    def listed(literals: list[Definition], _: Context) -> Expr:
+    literals = [Definition(holder, holder.start) for holder in holders]
+
+    def listed() -> Expr:
         items = []
         for element in run:
             notes = element.notes
@@ -417,4 +419,4 @@ def _literal(
         span, origin = (near.source, near.start, near.start), build.as_read(near)
         return ListLit(*span, items, dangling, _sections(run, rule), leading=leading, origin=origin)
 
-    return in_scopes([Definition(holder, holder.start) for holder in holders], context, listed)
+    return in_scopes(literals, context, listed)

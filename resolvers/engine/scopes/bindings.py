@@ -16,14 +16,14 @@ from collections.abc import Hashable
 from resolvers.analysis.identity import Identities, link
 from resolvers.analysis.usage import names_used
 from resolvers.common.ordering import numbered
-from resolvers.engine.model.schema import MergedBinding, Shares
+from resolvers.engine.model.schema import MergedBinding, MergedLets, Shares
 from resolvers.engine.model.scoped import ScopedDefinition
 from resolvers.syntax.tree import Binder, Binding, Expr
 
 
 def unite_bindings(
     scoped_definitions: list[ScopedDefinition], shares: Shares, identities: Identities
-) -> list[MergedBinding]:
+) -> MergedLets:
     """Group the layers' bindings: shared ones by their key, private ones by name and value."""
     groups: dict[Hashable, dict[Binding, None]] = {}
     for scoped in scoped_definitions:
@@ -50,7 +50,7 @@ def unite_bindings(
         split := [part for whole in let_bindings for part in _split(whole, symbols, identities)]
     ) != let_bindings:
         let_bindings = split
-    return let_bindings
+    return {binding: merged for merged in let_bindings for binding in merged.bindings}
 
 
 def _split(

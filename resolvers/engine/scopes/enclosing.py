@@ -16,40 +16,43 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from resolvers.common.ordering import weave
-from resolvers.engine.definitions.scopes import peel
 from resolvers.engine.model.definition import Definition, printed_of
 from resolvers.engine.model.run import Run
-from resolvers.engine.model.schema import Context, MergedBinding, MergedScopes, Shares
-from resolvers.engine.model.scoped import ScopedDefinition
+from resolvers.engine.model.schema import Context, MergedBinding, MergedLets, Shares
+from resolvers.engine.model.scoped import ScopedDefinition, peel
 from resolvers.engine.scopes.bindings import live_bindings, unite_bindings
 from resolvers.engine.scopes.nesting import line_up, nest, users_in
 from resolvers.syntax.notes import comments_only_in, distinct, unite
-from resolvers.syntax.tree import Binding, Expr, with_leading
-
-Merge = Callable[[list[Definition], Context], Expr]
+from resolvers.syntax.tree import Expr, with_leading
 
 
-def in_scopes(definitions: list[Definition], context: Context, merge: Merge) -> Expr:
-    """Take the scopes off the definitions, call `merge`, and put the merged scopes around it."""
-    scoped_definitions = [peel(definition) for definition in definitions]
-    if not any(scoped.scopes for scoped in scoped_definitions):
-        return merge(definitions, context)
+def in_scopes(definitions: list[Definition], context: Context, merge: Callable[[], Expr]) -> Expr:
+    """Take the scopes off the definitions, call `merge`, and put the merged scopes around it.
+
+    The definitions are changed in place, so that `merge` finds the inner values in them.
+    """
+    layers = [peel(definition) for definition in definitions]
+    if not any(scoped.scopes for scoped in layers):
+        return merge()
     share = context.schema.share or context.dialect.share
-    merged_scopes = line_up_scopes(
-        scoped_definitions, share(scoped_definitions, context) if share else {}, context
-    )
-    return around(merged_scopes, context, lambda: merge(definitions, context))
+    return around(layers, share(layers, context) if share else {}, context, merge)
 
 
-def line_up_scopes(
-    scoped_definitions: list[ScopedDefinition], shares: Shares, context: Context
-) -> MergedScopes:
-    """Decide which of the layers' `let` bindings become one, before any value is merged."""
-    return MergedScopes(
-        scoped_definitions,
-        shares,
-        unite_bindings(scoped_definitions, shares, context.run.identities),
-    )
+def around(
+    layers: list[ScopedDefinition], shares: Shares, context: Context, merge: Callable[[], Expr]
+) -> Expr:
+    """Call `merge` for the body, merge each shared binding, and put the scopes around the body."""
+    merged_lets = unite_bindings(layers, shares, context.run.identities)
+    outer, context.merged_lets = context.merged_lets, merged_lets
+    body = merge()
+    for binding, share in shares.items():
+        let_binding = merged_lets.get(binding)
+        if let_binding and not let_binding.entry:
+            inside = context.at(share.path, share.schema)
+            inside.is_elsewhere = True
+            merge_shared_binding(let_binding, inside)
+    context.merged_lets = outer
+    return _enclose(layers, merged_lets, body, context.run)
 
 
 def merge_shared_binding(
@@ -80,39 +83,18 @@ def merge_shared_binding(
     for lent in borrowed:
         lent.notes = own[0].notes
     definitions = borrowed + sorted([*own, *extra], key=lambda definition: definition.rank)
-    new = context.engine.merge_attribute(definitions, context)
-    let_binding.entry = Binding(
-        top.name, new.value, new.start, new.notes, new.inherits, top.binder, None, new.marked
-    )
+    merged = context.engine.merge_attribute(definitions, context)
+    let_binding.entry = replace(merged, name=top.name, binder=top.binder)
 
 
-def around(merged_scopes: MergedScopes, context: Context, merge_body: Callable[[], Expr]) -> Expr:
-    """Merge the body and each shared binding, and put the merged scopes around the body."""
-    outer, context.merged_scopes = context.merged_scopes, merged_scopes
-    body = merge_body()
-    for binding, share in merged_scopes.shares.items():
-        let_binding = merged_scopes.merged_of.get(binding)
-        if let_binding and not let_binding.entry:
-            inside = context.at(share.path, share.schema)
-            inside.is_elsewhere = True
-            merge_shared_binding(let_binding, inside)
-    context.merged_scopes = outer
-    return _enclose(merged_scopes, body, context.run)
-
-
-def _enclose(merged_scopes: MergedScopes, body: Expr, run: Run) -> Expr:
+def _enclose(layers: list[ScopedDefinition], merged_lets: MergedLets, body: Expr, run: Run) -> Expr:
     """Put the merged scopes around the body, with only the `let` bindings that are still needed."""
-    frames, comments = line_up(merged_scopes.scoped_definitions, run)
+    frames, comments = line_up(layers, run)
     # Put each binding into the outermost frame in which any layer has it.
     for index, frame in reversed(list(enumerate(frames))):
         for binding in frame.bindings:
-            merged_scopes.merged_of.setdefault(
-                binding, MergedBinding([binding], None)
-            ).frame = index
-    let_bindings = weave(
-        [merged_scopes.merged_of[written] for written in scoped.bindings]
-        for scoped in merged_scopes.scoped_definitions
-    )
+            merged_lets.setdefault(binding, MergedBinding([binding], None)).frame = index
+    let_bindings = weave([merged_lets[written] for written in scoped.bindings] for scoped in layers)
     # A binding with no entry yet is private, so its values are equal. Print one, with all comments.
     notes_of, inlined = run.rewrites.notes_of, run.rewrites.inlined
     for let_binding in let_bindings:
