@@ -44,17 +44,12 @@ def threaded(orders: Iterable[Sequence[_Key]]) -> list[_Key]:
     """
     order: list[_Key] = []
     for own_order in orders:
-        positions = {key: at for at, key in enumerate(order)}
-        # The new keys that go before each position of the order so far, collected backwards.
-        before: dict[int, list[_Key]] = {}
         at = len(order)
         for key in reversed(dict.fromkeys(own_order)):
-            if key in positions:
-                at = min(at, positions[key])
+            if key in order:
+                at = min(at, order.index(key))
             else:
-                before.setdefault(at, []).append(key)
-        ends = [[key] for key in order] + [[]]
-        order = [key for at, end in enumerate(ends) for key in (*before.get(at, [])[::-1], *end)]
+                order.insert(at, key)
     return order
 
 

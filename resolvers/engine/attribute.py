@@ -34,7 +34,7 @@ from resolvers.engine.values import merge_value
 from resolvers.request.errors import LimitError
 from resolvers.request.limits import current_limits
 from resolvers.request.rules import Rule
-from resolvers.syntax.comments import NO_NOTES, SPACED, Comments
+from resolvers.syntax.comments import Comments
 from resolvers.syntax.notes import unite
 from resolvers.syntax.tree import (
     Binding,
@@ -45,7 +45,6 @@ from resolvers.syntax.tree import (
     Other,
     SetLit,
     Str,
-    Var,
     strip_parens,
     strip_scopes,
     within,
@@ -79,11 +78,8 @@ def merge_attribute(definitions: list[Definition], context: Context) -> Binding:
     if len(definitions) == 1:
         return written
     # If the merge has asked for a new name, such as `lib`, then its value does differ.
-    return (
-        replace(merged, value=written.value)
-        if names_needed_before == len(context.run.needed)
-        else merged
-    )
+    needs_a_name = len(context.run.needed) > names_needed_before
+    return merged if needs_a_name else replace(merged, value=written.value)
 
 
 def _add_nothing(definitions: list[Definition], context: Context) -> bool:
@@ -121,14 +117,11 @@ def _merge(definitions: list[Definition], context: Context) -> Binding:
     if context.schema.main:
         run.record.main_sets.append({definition.rank for definition in definitions})
 
-    if not context.path and (context.schema.body or context.schema.merge):
-        # A whole file. Marks, if any, are for what is inside it.
-        value = merge_value(definitions, context)
-        entry = Binding(
-            "", value, value.start, unite([definition.notes for definition in definitions])
-        )
-    elif _are_plain(definitions, context):
-        entry = _binding_for(merge_value(definitions, context), definitions, ())
+    # The marks of a whole file, if it has any, are for what is inside it.
+    is_whole_file = not context.path and (context.schema.body or context.schema.merge)
+    is_checked = context.declared or context.dialect.consumer is Consumer.MODULES
+    if is_whole_file or not (is_checked or any(map(_may_have_marks, definitions))):
+        entry = _binding_for(merge_value(definitions, context), definitions)
     elif hiding := [definition for definition in definitions if _hides_marks(definition)]:
         return _inside_scopes(definitions, hiding, context)
     else:
@@ -136,14 +129,7 @@ def _merge(definitions: list[Definition], context: Context) -> Binding:
         definitions = [
             piece for definition in definitions for piece in flatten(definition, context, inlines)
         ]
-        if (
-            context.declared
-            or context.dialect.consumer is Consumer.MODULES
-            or _any_marked(definitions)
-        ):
-            entry = _merge_marked(definitions, context)
-        else:
-            entry = _binding_for(merge_value(definitions, context), definitions, ())
+        entry = _merge_marked(definitions, context)
     run.record.decided.append(
         Decided(context.path, context.applied, definitions, context.is_elsewhere)
     )
@@ -162,34 +148,12 @@ def _check_limits(definitions: list[Definition], context: Context) -> None:
         )
 
 
-def _are_plain(definitions: list[Definition], context: Context) -> bool:
-    """Whether it is clear at a glance that no definition has a mark, and that none is expected.
-
-    That holds for literals, functions and global names such as `true`, if they have no comment.
-    """
-    if context.declared or context.dialect.consumer is Consumer.MODULES:
-        return False
-    for definition in definitions:
-        value, notes = definition.value, definition.notes
-        if (
-            definition.marks is not NO_MARKS
-            or value.leading
-            or not (notes is NO_NOTES or notes is SPACED)
-        ):
-            return False
-        if type(value) not in _NEVER_MARKS and (
-            type(value) is not Var or value.binder or value.withs
-        ):
-            return False
-    return True
-
-
-def _any_marked(definitions: list[Definition]) -> bool:
-    """Whether any definition has a mark, or is a mark's call that could not be taken apart."""
-    return any(
-        definition.marks is not NO_MARKS or is_property(resolved(definition.value))
-        for definition in definitions
-    )
+def _may_have_marks(definition: Definition) -> bool:
+    """Whether the value has marks already, is a call such as `mkForce`, or has any comment."""
+    value = definition.value
+    if definition.marks is not NO_MARKS or value.leading or definition.notes.has_comments:
+        return True
+    return type(value) not in _NEVER_MARKS and is_property(resolved(value))
 
 
 def _hides_marks(definition: Definition) -> bool:
@@ -234,7 +198,7 @@ def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
         and context.schema.adds_up
         and (value := under_mk_if(winners, context))
     ):
-        return _binding_for(value, winners, ())
+        return _binding_for(value, winners)
     if len(groups) > 1 and context.dialect.consumer is Consumer.NIX:
         context.conflict(
             winners,
@@ -265,17 +229,15 @@ def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
     ]
     if len(items) == 1:
         return _binding_for(items[0].value, winners, items[0].notes.before)
-    return _binding_for(mk_merge(items, winners, context), winners, ())
+    return _binding_for(mk_merge(items, winners, context), winners)
 
 
-def _binding_for(value: Expr, definitions: list[Definition], marks: Comments) -> Binding:
+def _binding_for(value: Expr, definitions: list[Definition], marks: Comments = ()) -> Binding:
     """Make the binding of a merged value, with the comments of the definitions that did not lose.
 
     `marks` are `# merge:` comments to add above it.
     """
-    kept = definitions
-    if len(kept) > 1:
-        kept = [definition for definition in definitions if not definition.overridden]
+    kept = [definition for definition in definitions if not definition.overridden] or definitions
     if len(kept) == 1 and not marks:
         return Binding("", value, kept[0].start, kept[0].notes, kept[0].inherits)
     notes = unite([definition.notes for definition in kept])

@@ -12,12 +12,12 @@ itself a module.
 """
 
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, groupby
 
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.inputs import address_of, inputs_of
 from resolvers.analysis.lookup import library_of, resolved
-from resolvers.engine.definitions.marks import order_comment, priority_comment
+from resolvers.engine.definitions.marks import mark_comment
 from resolvers.engine.definitions.properties import is_property
 from resolvers.engine.model.definition import NO_MARKS, NORMAL_ORDER, NORMAL_PRIORITY, Definition
 from resolvers.engine.model.schema import Consumer, Context
@@ -64,9 +64,9 @@ def with_marks(value: Expr, winners: list[Definition], context: Context) -> Item
         value = build.call(call.function, *call.arguments[:-1], value, like=call)
     comments = []
     if priority != NORMAL_PRIORITY:
-        comments.append(priority_comment(priority))
+        comments.append(mark_comment("priority", priority))
     if order != NORMAL_ORDER:
-        comments.append(order_comment(order))
+        comments.append(mark_comment("order", order))
     return Item(value, Notes(tuple(comments)))
 
 
@@ -83,25 +83,31 @@ def let_the_highest_win(groups: list[list[Definition]], context: Context) -> Non
         return
     # Go from the best priority to the worst, and within one from the highest layer down. Each step
     # is assigned a greater number than the step before it.
-    by_precedence: dict[tuple[int, int], list[list[Definition]]] = {}
-    for group in groups:
-        by_precedence.setdefault((group[-1].marks.priority, -group[-1].rank), []).append(group)
-    assigned = None
-    for (priority, _), alike in sorted(by_precedence.items()):
-        assigned = priority if assigned is None else max(priority, assigned + 1)
-        if assigned != priority:
-            for group in alike:
-                function = library_function(
-                    "mkOverride", [definition for group in groups for definition in group], context
-                )
-                call = build.call(function, context.run.snippet(str(assigned)), group[-1].value)
-                group[-1].marks = replace(group[-1].marks, priority=assigned, priority_call=call)
+    definitions = list(chain(*groups))
+    tops = sorted((group[-1] for group in groups), key=_precedence)
+    assigned = tops[0].marks.priority - 1
+    for (priority, _), alike in groupby(tops, _precedence):
+        assigned = max(priority, assigned + 1)
+        for top in alike if assigned != priority else ():
+            call = mk_override(assigned, top.value, definitions, context)
+            top.marks = replace(top.marks, priority=assigned, priority_call=call)
     # A group without `mkIf` always applies, so whatever is weaker than it can be dropped.
-    unconditional = [group[-1].marks.priority for group in groups if not group[-1].marks.conditions]
-    if unconditional:
-        for group in groups:
-            for definition in group:
-                definition.overridden = group[-1].marks.priority > min(unconditional)
+    best = min((top.marks.priority for top in tops if not top.marks.conditions), default=assigned)
+    for group in groups:
+        for definition in group:
+            definition.overridden = group[-1].marks.priority > best
+
+
+def _precedence(definition: Definition) -> tuple[int, int]:
+    return definition.marks.priority, -definition.rank
+
+
+def mk_override(
+    priority: int, value: Expr, definitions: list[Definition], context: Context
+) -> Apply:
+    """Build `lib.mkOverride PRIORITY VALUE`, with a `lib` that these definitions can reach."""
+    function = _library_function("mkOverride", definitions, context)
+    return build.call(function, context.run.snippet(str(priority)), value)
 
 
 def join_by_mk_merge(sets: list[Expr], definitions: list[Definition], context: Context) -> Expr:
@@ -114,10 +120,10 @@ def mk_merge(items: list[Item], definitions: list[Definition], context: Context)
     near = items[0].value
     items = [Item(unwrap_parens(item.value), item.notes) for item in items]
     listed = ListLit(near.source, near.start, near.start, items)
-    return build.call(library_function("mkMerge", definitions, context), listed)
+    return build.call(_library_function("mkMerge", definitions, context), listed)
 
 
-def library_function(name: str, definitions: list[Definition], context: Context) -> Expr:
+def _library_function(name: str, definitions: list[Definition], context: Context) -> Expr:
     """Build a reference to `lib.NAME`, and report a conflict if the file has no way to reach it.
 
     A module gets `lib` as an argument. Another file uses the `lib` that its layers' own marks use,

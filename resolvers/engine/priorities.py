@@ -102,10 +102,15 @@ def partition(definitions: list[Definition], context: Context) -> list[list[Defi
         pairs = groupby(zip(keys, definitions, strict=True), key=lambda pair: pair[0])
         return [[definition for _, definition in group] for _, group in pairs]
     groups: dict[Hashable, list[Definition]] = {}
-    for definition, number in zip(
-        definitions, _numbers_in_merge(definitions, context), strict=True
-    ):
-        groups.setdefault((_marks_key(definition, context), number), []).append(definition)
+    numbers: dict[Hashable, dict[int, int]] = {}  # of each value so far, by its layer and its marks
+    for definition in definitions:
+        key, number = _marks_key(definition, context), 0
+        # A layer never overrides itself, so its different values in one `mkMerge` get different
+        # numbers, and so different groups: `mkMerge [ "a" "b" "a" ]` gives 0, 1 and 0.
+        if definition.marks.in_merge and not _adds_up(definition, context):
+            values = numbers.setdefault((definition.rank, key), {})
+            number = values.setdefault(context.run.identities.of(definition.value), len(values))
+        groups.setdefault((key, number), []).append(definition)
     return [
         sorted(group, key=lambda definition: definition.marks.order) for group in groups.values()
     ]
@@ -122,32 +127,12 @@ def _marks_key(definition: Definition, context: Context) -> Hashable:
     return conditions, priority_of(definition), marks.order if order_is_printed else None, undecided
 
 
-def _numbers_in_merge(definitions: list[Definition], context: Context) -> list[int]:
-    """Number the different values that one layer gives an attribute inside a `mkMerge`.
-
-    Values with different numbers go into different groups, so a layer never overrides itself.
-    Values that add up, such as lists, all get 0.
-
-    For example, `mkMerge [ "a" "b" "a" ]` gives 0, 1 and 0.
-    """
-    adds_up = context.rule in (*LIST_RULES, *STRING_RULES, Rule.ANY)
+def _adds_up(definition: Definition, context: Context) -> bool:
+    """Whether merging the value with another overrides neither, as with two lists."""
+    schema, rule = context.schema, context.rule
+    if rule is None and shape_of(definition.value) is Shape.LIST:
+        rule = schema.lists or context.dialect.lists
     # With `schema.body` the values may be functions whose results merge, and with `schema.join`
-    # they are sets that a function of the schema joins. Neither overrides anything.
-    if adds_up or context.schema.body or context.schema.join:
-        return [0] * len(definitions)
-    # For each layer (`rank` is its position) and marks, the number of each value so far.
-    seen: dict[Hashable, dict[int, int]] = {}
-    numbers = []
-    adds_lists = (
-        context.rule is None and (context.schema.lists or context.dialect.lists) in LIST_RULES
-    )
-    for definition in definitions:
-        is_list = adds_lists and shape_of(definition.value) is Shape.LIST
-        if not definition.marks.in_merge or is_list or _has_entries(definition, context):
-            numbers.append(0)
-        else:
-            values = seen.setdefault((definition.rank, _marks_key(definition, context)), {})
-            numbers.append(
-                values.setdefault(context.run.identities.of(definition.value), len(values))
-            )
-    return numbers
+    # they are sets that a function of the schema joins.
+    is_joined = rule in (*LIST_RULES, *STRING_RULES, Rule.ANY) or schema.body or schema.join
+    return bool(is_joined) or _has_entries(definition, context)

@@ -21,10 +21,9 @@ from resolvers.analysis.lookup import callee, constant, is_global, resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.common.patterns import Path
 from resolvers.engine.definitions.properties import is_property, peek_priority
-from resolvers.engine.marking import library_function
+from resolvers.engine.marking import mk_override
 from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition
 from resolvers.engine.model.schema import Context
-from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, Binding, Expr
 
 # Just stronger than a plain value; and weaker than one, but stronger than a library's `mkDefault`.
@@ -63,8 +62,7 @@ def rank_single_values(
                 _priority(own, path, setting, rival, are_apart, context) for rival in rivals
             )
             if priority != _NOT_NEEDED:
-                function = library_function("mkOverride", list(definitions), context)
-                value = build.call(function, context.run.snippet(str(priority)), setting.value)
+                value = mk_override(priority, setting.value, list(definitions), context)
                 ranked = replace(setting, value=value, inherits=False)
                 context.run.rewrites.replaced.setdefault(setting, [ranked])
 
@@ -120,8 +118,7 @@ def single_values(settings: Expr, path: Path = ()) -> Iterator[tuple[Path, Bindi
         if name is None or name == "src":
             continue
         # In a `rec` set, an entry that refers to this one would get the `mkOverride` wrapper.
-        is_referred_to = setting.binder and setting.binder.uses
-        if is_referred_to or peek_priority(setting) != NORMAL_PRIORITY:
+        if setting.is_read or peek_priority(setting) != NORMAL_PRIORITY:
             continue
         shape = shape_of(value)
         if shape in _SINGLE_SHAPES or (shape is Shape.OPAQUE and name in _SINGLE_IF_COMPUTED):

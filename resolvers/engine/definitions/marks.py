@@ -9,6 +9,7 @@ these comments, so their meaning never changes.
 
 import re
 from dataclasses import replace
+from typing import Literal
 
 from resolvers.analysis.module_system import AFTER, BEFORE, DEFAULT, FORCE
 from resolvers.common.text import excerpt, nearest
@@ -34,7 +35,7 @@ def check_spelling(source: Source) -> None:
     for comment in source.comments:
         meant = None
         if comment.marks is not None:
-            wrong = [mark for mark in _split(comment.marks) if not _MARK.fullmatch(mark)]
+            wrong = [mark for mark in _split(comment) if not _MARK.fullmatch(mark)]
             meant = nearest(wrong[0], _KNOWN_MARKS) if wrong else None
         elif ":" in comment.text:
             head, _, rest = " ".join(comment.words).partition(":")
@@ -63,7 +64,7 @@ def take_marks(comments: Comments, marks: Marks) -> tuple[Comments, Marks]:
     """Return the comments that are not marks, and `marks` updated by the comments that are."""
     kept = []
     for comment in comments:
-        written = _written_marks(comment)
+        written = list(filter(None, map(_MARK.fullmatch, _split(comment))))
         if not written:
             kept.append(comment)
         for mark in written:
@@ -85,27 +86,17 @@ def take_marks_from(notes: Notes, marks: Marks) -> tuple[Notes, Marks]:
     return Notes(before, after, notes.label, heading, notes.spaced, notes.fence), marks
 
 
-def priority_comment(priority: int) -> Comment:
-    """Write a priority as a comment, such as `# merge: force` or `# merge: priority 70`."""
-    return _comment(priority, _PRIORITIES, "priority")
-
-
-def order_comment(order: int) -> Comment:
-    """Write an order as a comment, such as `# merge: before` or `# merge: order 700`."""
-    return _comment(order, _ORDERS, "order")
-
-
-def _comment(number: int, words: dict[str, int], kind: str) -> Comment:
-    """Write a mark by its word, such as `force`, or else as `KIND NUMBER`."""
+def mark_comment(kind: Literal["priority", "order"], number: int) -> Comment:
+    """Write a mark by its word, as in `# merge: force`, or else as in `# merge: priority 70`."""
+    words = _PRIORITIES if kind == "priority" else _ORDERS
     word = next((word for word, value in words.items() if value == number), f"{kind} {number}")
     return Comment(f"# merge: {word}")
 
 
-def _written_marks(comment: Comment) -> list[re.Match[str]]:
-    """Parse each mark in a comment such as `# merge: force, before`. Other comments have none."""
-    written = _split(marks) if (marks := comment.marks) else []
-    return [match for mark in written if (match := _MARK.fullmatch(mark))]
-
-
-def _split(marks: str) -> list[str]:
-    return [" ".join(mark.split()) for mark in marks.split(",")]
+def _split(comment: Comment) -> list[str]:
+    """List the marks in a comment such as `# merge: force, before`. Other comments have none."""
+    return (
+        []
+        if comment.marks is None
+        else [" ".join(mark.split()) for mark in comment.marks.split(",")]
+    )

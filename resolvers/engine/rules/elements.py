@@ -1,25 +1,46 @@
-"""Orders the elements of a merged list.
+"""Splits a list into its elements, and builds a list from elements again.
 
 An *element* is an item of a list literal, or a whole operand of `++` that is not a literal:
-`[ git ] ++ extra` has the elements `git` and `extra`.
+`with pkgs; [ git ] ++ extra` has the elements `git` and `extra`. The literal that an item came
+from is its *holder*. To build a list, each *run* of neighbouring items becomes one literal, under
+the `with` of its holders, and `++` joins those literals and the other operands.
 
-A list is normally sorted. But if the result is an edit of the lowest layer's text, that layer is
-*kept*: its items stay in their order, and the other layers' items are inserted among them.
+A *layer* is one of the files that are merged, and a `Definition` is one layer's list. The layer
+that `keeps_text` is the *kept* one, whose text the result is an edit of. A *section* is a stretch
+of a list within which the printer may sort. `in_scopes` takes the `with` off some definitions,
+calls a function to merge them, and puts one `with` back around the result.
 """
 
 from dataclasses import dataclass, replace
 from itertools import groupby
-from operator import attrgetter
 from typing import Any
 
-from resolvers.analysis.identity import Identities
-from resolvers.analysis.sorting import sort_key
-from resolvers.common.ordering import insertion_points, is_sorted
+from resolvers.engine.definitions.marks import take_marks, take_marks_from
+from resolvers.engine.definitions.operands import chain_operands
+from resolvers.engine.model.definition import Definition, Marks
+from resolvers.engine.model.schema import Context
+from resolvers.engine.scopes.enclosing import in_scopes
 from resolvers.request.rules import Rule
-from resolvers.syntax.comments import Notes
-from resolvers.syntax.notes import group_order
-from resolvers.syntax.scope import GLOBALS
-from resolvers.syntax.tree import Expr, Select, Var
+from resolvers.syntax import build
+from resolvers.syntax.comments import Comments, Notes
+from resolvers.syntax.notes import distinct, group_order
+from resolvers.syntax.tree import (
+    Chain,
+    Expr,
+    Item,
+    ListLit,
+    Paren,
+    Select,
+    Str,
+    Var,
+    With,
+    strip_parens,
+    unwrap_parens,
+    with_leading,
+)
+from resolvers.syntax.walk import variables_in
+
+_NEEDS_NO_PARENS = (Var, Select, Str)
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -47,33 +68,66 @@ class Element:
         return self.order, bool(self.holder), group_order(self.notes)
 
 
-def in_set_order(elements: list[Element]) -> list[Element]:
-    """Sort the elements. The kept layer's stay in their order, with the others among them.
+def literal_in(expr: Expr) -> ListLit | None:
+    """Return the literal of `[ ... ]` or `with pkgs; [ ... ]`. Anything else gives None."""
+    expr = strip_parens(expr)
+    while type(expr) is With and not expr.scope.names:
+        expr = strip_parens(expr.body)
+    return expr if type(expr) is ListLit else None
 
-    Where that leaves a section unsorted, its elements are pinned, so that no later step sorts them.
+
+def split(definition: Definition) -> tuple[list[Element], list[Expr]]:
+    """List the elements of one layer's list, and its holders, which include any empty literal."""
+    elements, holders = [], []
+    for written in chain_operands(definition.value, "++"):
+        comments, marks = take_marks(written.leading, definition.marks)
+        operand = with_leading(written, comments)
+        if (literal := literal_in(operand)) is None:
+            value = unwrap_parens(operand)
+            order = _order(marks, definition, value)
+            elements.append(Element(with_leading(value, ()), Notes(value.leading), order, None))
+            continue
+        holders.append(operand)
+        for item in literal.items:
+            notes, own = take_marks_from(item.notes, marks)
+            value = item.value
+            if type(value) is Paren and type(value.inner) in _NEEDS_NO_PARENS:
+                value = value if value.inner.leading else value.inner
+            elements.append(Element(value, notes, _order(own, definition, value), operand))
+    return elements, holders
+
+
+def _order(marks: Marks, whole: Definition, element: Expr) -> int:
+    """Return an element's order, and raise a syntax error if it has a priority of its own."""
+    if marks.priority != whole.marks.priority:
+        problem = "an item of a list can have an order, but no priority. Mark the binding instead."
+        raise element.source.syntax_error(element.start, problem)
+    return marks.order
+
+
+def runs_of(
+    elements: list[Element], rule: Rule, stay_apart: bool, context: Context
+) -> list[list[Element]]:
+    """Group the elements into the operands of the result. Unsorted items keep their own `with`.
+
+    With `stay_apart`, the items of different holders are never in one run.
     """
-    ordered = sorted(elements, key=lambda element: (element.section(), sort_key(element.value)))
-    kept = [element for element in elements if element.is_kept]
-    if not kept:
-        return ordered
-    # `points[anchor, True]` are the new elements before a kept one, and `False` has those after it.
-    points = insertion_points(
-        kept, ordered, Element.section, lambda element: sort_key(element.value)
-    )
-    inserted = [
-        element
-        for anchor in kept
-        for element in (*points.get((anchor, True), ()), anchor, *points.get((anchor, False), ()))
-    ]
-    inserted.sort(key=attrgetter("order"))
-    for run in [list(same) for _, same in groupby(inserted, Element.section)]:
-        if not is_sorted(sort_key(element.value) for element in run):
-            for element in run:
-                element.is_pinned = True
-    return inserted
+    runs: list[list[Element]] = []
+    for _, same in groupby(elements, lambda element: element.holder or element):
+        new, last = list(same), runs[-1] if runs else []
+        follows_items = new[0].holder and last and last[0].holder and not stay_apart
+        if (
+            follows_items
+            and not _are_kept_apart(last, new)
+            and (rule is Rule.SET or _can_join(last, new, context))
+        ):
+            last += new
+        else:
+            runs.append(new)
+    return runs
 
 
-def are_kept_apart(run: list[Element], new: list[Element]) -> bool:
+def _are_kept_apart(run: list[Element], new: list[Element]) -> bool:
     """Whether the two runs of items come from two literals of the kept layer, which stay two."""
     if not new[0].is_kept:
         return False
@@ -81,25 +135,83 @@ def are_kept_apart(run: list[Element], new: list[Element]) -> bool:
     return last_kept.holder is not new[0].holder
 
 
-def shorten_as_kept(elements: list[Element], identities: Identities) -> None:
-    """Write `pkgs.jq` as `jq` among items that the kept layer takes from `with pkgs;`."""
-    own = (element.value for element in elements if element.holder and element.is_kept)
-    # Find a kept item that comes from a `with`. `withs` lists those around it, innermost first.
-    model = next((value for value in own if type(value) is Var and value.withs), None)
-    if model is None or (scope := model.withs[0]).known is not None or not scope.environment:
-        return
+def _can_join(run: list[Element], new: list[Element], context: Context) -> bool:
+    """Whether two runs of items can be one literal, which they cannot under different `with`s."""
+    holders = [strip_parens(element.holder) for element in (*run, new[0]) if element.holder]
+    if not any(type(holder) is With for holder in holders):
+        return True
+    environments = [_with_of(elements, context) for elements in (run, new)]
+    if None in environments:
+        # One side has no `with`. Items of one layer stay apart if it wrote only one of them under a
+        # `with`. Those of different layers join, and renaming later qualifies what would be
+        # captured.
+        are_bare = not any(type(holder) is With for holder in holders[-2:])
+        return are_bare or run[-1].value.source is not new[0].value.source
+    return environments[0] == environments[1]
+
+
+def _with_of(elements: list[Element], context: Context) -> int | None:
+    """Identify the set of the `with` that the elements are under, by a number."""
     for element in elements:
-        value = element.value
-        if not element.holder or element.is_kept or type(value) is not Select:
+        holder = strip_parens(element.holder) if element.holder else None
+        withs = (
+            variable.withs[0].environment
+            for variable in variables_in(element.value)
+            if variable.withs
+        )
+        if opens := holder.environment if type(holder) is With else next(withs, None):
+            return context.run.identities.of(opens)
+    return None
+
+
+def joined(
+    runs: list[list[Element]], holders: list[Expr], rule: Rule, like: Expr, context: Context
+) -> Expr:
+    """Build the `++` chain of the runs, which takes the place of the list `like`.
+
+    The last literal also takes the comments that ended any layer's list, and the `with` and the
+    comments of the holders that have no item left.
+    """
+    literals = list(filter(None, map(literal_in, holders)))
+    dangling = distinct(literal.dangling for literal in literals)
+    has_comments = dangling or any(expr.leading for expr in (*holders, *literals))
+    lists = [run for run in runs if run[0].holder]
+    # Add an empty `[ ]` if the result would be nothing at all, or if comments need a place.
+    if not lists and (has_comments or not runs):
+        lists = [[]]
+        runs = runs + lists
+    in_use = {element.holder for run in lists for element in run}
+    operands: list[Expr] = []
+    sections: list[object] = []
+    for run in runs:
+        if run and not run[0].holder:
+            operands.append(with_leading(run[0].value, run[0].notes.before))
+            sections.append(run[0].section(rule))
             continue
-        name = value.names[0]
-        # A bare global such as `map` would not come from the `with`, and `or` is a keyword.
-        if not isinstance(name, str) or name in GLOBALS or name == "or":
-            continue
-        if value.text == f"{value.base.text}.{name}" and identities.same(
-            value.base, scope.environment
-        ):
-            # The new variable covers the text after the dot, and is looked up in the kept layer's
-            # `with`.
-            bare = Var(value.source, value.base.end + 1, value.end, name, scope, None, (scope,))
-            element.value = replace(bare, leading=value.leading)
+        own, is_last = holders, run is lists[-1]
+        if len(lists) > 1:
+            own = list(dict.fromkeys(element.holder for element in run if element.holder))
+            own += [holder for holder in holders if holder not in in_use] if is_last else []
+            own.sort(key=lambda holder: not holder.source.policy.keeps_text)
+        operands.append(_literal(run, own, dangling if is_last else (), rule, context))
+        sections.append(id(run))  # a section of its own, since it must not move within the chain
+    chain = build.chain("++", operands, like=like)
+    if type(chain) is not Chain or len(operands) == 1 or rule is Rule.LIST:
+        return chain
+    return replace(chain, sections=sections)
+
+
+def _literal(
+    run: list[Element], holders: list[Expr], dangling: Comments, rule: Rule, context: Context
+) -> Expr:
+    """Build one list literal of a run of items, under the `with`s of the literals in `holders`."""
+    literals = [Definition(holder, holder.start) for holder in holders]
+    items = [Item(element.value, element.notes) for element in run]
+    sections = [] if rule is Rule.LIST else [element.section(rule) for element in run]
+
+    def listed() -> Expr:
+        near, leading = literals[0].value, distinct(literal.value.leading for literal in literals)
+        span, origin = (near.source, near.start, near.start), build.as_read(near)
+        return ListLit(*span, items, dangling, sections, leading=leading, origin=origin)
+
+    return in_scopes(literals, context, listed)

@@ -1,21 +1,19 @@
-"""The rules that merge lists.
+"""The rules that merge lists. They decide which elements the result has, and in which order.
 
 - `set` sorts the items, and keeps each once.
 - `unique` keeps each item once, in layer order.
 - `list` appends the lists, repeats and all.
 - `named` is `unique`, but of two sets with the same `name` the stronger layer's is kept.
 
-A list may be a `++` chain, as in `with pkgs; [ git ] ++ extra`. It is split into *elements*: the
-items of its literals, and its other operands whole. The literal that an item came from is its
-*holder*. The elements of all layers are put in order, and then each *run* of neighbouring items
-becomes one literal of the result.
+A list may be a `++` chain, as in `with pkgs; [ git ] ++ extra`. Its *elements* are the items of its
+literals, and its other operands whole. An item's `holder` is the literal that it came from.
 
-A *layer* is one of the files that are merged, and a `Definition` is one layer's list. The layer
-that `keeps_text` is the *kept* one, whose text the result is an edit of. An element's `order` is a
-number as `mkBefore` or `# merge: before` gives it, and its `notes` are its comments. A *section* is
-a stretch of a list within which the printer may sort. `identities.of` gives equal expressions the
-same number. `in_scopes` takes the `let` and `with` off some definitions, calls a function to merge
-them, and puts those scopes back around the result.
+A *layer* is one of the files that are merged, and a `Definition` is one layer's list. If the result
+is an edit of the lowest layer's text, that layer is *kept*: its items stay in their order, and the
+others are inserted among them. An element's `order` is a number as `mkBefore` or `# merge: before`
+gives it, and its `notes` are its comments. `identities.of` gives equal expressions the same number.
+`in_scopes` takes the `let` and `with` off some definitions, calls a function to merge them, and
+puts those scopes back around the result.
 """
 
 from dataclasses import replace
@@ -23,27 +21,25 @@ from itertools import groupby
 from operator import attrgetter
 
 from resolvers.analysis.entries import entries_of
+from resolvers.analysis.identity import Identities
 from resolvers.analysis.lookup import constant
-from resolvers.common.ordering import threaded
-from resolvers.engine.definitions.marks import order_comment, take_marks, take_marks_from
-from resolvers.engine.definitions.operands import chain_operands
-from resolvers.engine.model.definition import NORMAL_ORDER, Definition, Marks
+from resolvers.analysis.sorting import sort_key
+from resolvers.common.ordering import insertion_points, is_sorted, threaded
+from resolvers.engine.definitions.marks import mark_comment
+from resolvers.engine.model.definition import NORMAL_ORDER, Definition
 from resolvers.engine.model.schema import Context, Items, Schema
-from resolvers.engine.rules.elements import Element, are_kept_apart, in_set_order, shorten_as_kept
+from resolvers.engine.rules.elements import Element, joined, literal_in, runs_of, split
 from resolvers.engine.scopes.enclosing import in_scopes
 from resolvers.request.rules import Rule
-from resolvers.syntax import build
-from resolvers.syntax.comments import Comments, Notes
+from resolvers.syntax.comments import Notes
 from resolvers.syntax.notes import comments_only_in, distinct, unite
+from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.tree import (
     Chain,
     EnclosingScope,
     Expr,
-    Item,
     ListLit,
-    Paren,
     Select,
-    Str,
     Var,
     With,
     strip_parens,
@@ -51,7 +47,7 @@ from resolvers.syntax.tree import (
     unwrap_parens,
     with_leading,
 )
-from resolvers.syntax.walk import is_span, variables_in
+from resolvers.syntax.walk import is_span
 
 
 def merge_lists(definitions: list[Definition], context: Context, rule: Rule) -> Expr:
@@ -108,66 +104,35 @@ _BY_NAME = Items(_name_of_item, Schema(Rule.LAST, warns_of_loss=True))
 
 def _merge_elements(definitions: list[Definition], context: Context, rule: Rule) -> Expr:
     """Split the lists into elements, drop the repeats, order the rest, and build the `++` chain."""
-    # Split each layer's list into elements. `_elements` also fills `holders`.
-    holders: list[Expr] = []
-    by_layer = [
-        [
-            element
-            for operand in chain_operands(definition.value, "++")
-            for element in _elements(operand, definition, holders)
-        ]
-        for definition in definitions
-    ]
-    elements = [element for own in by_layer for element in own]
+    identities, layers = context.run.identities, list(map(split, definitions))
+    elements = [element for own, _ in layers for element in own]
     if context.schema.items and len(definitions) > 1:
         elements = _with_merged_items(elements, context.schema.items, context)
     if elements and elements[0].is_kept:
-        shorten_as_kept(elements, context.run.identities)
+        _shorten_as_kept(elements, identities)
     # The literals of one layer stay apart, so that merging the output again changes nothing.
     stay_apart = rule is Rule.UNIQUE and len(definitions) == 1
     if rule is not Rule.LIST:
         elements = _once_each(elements, stay_apart, context)
     if context.schema.is_chained and rule is Rule.UNIQUE and len(definitions) > 1:
-        elements = _in_each_layers_order(elements, by_layer, context)
+        # Each layer's own order holds: `[ mine ]` and `[ rust mine ]` give `[ rust mine ]`.
+        order = threaded([identities.of(element.value) for element in own] for own, _ in layers)
+        elements.sort(key=lambda element: order.index(identities.of(element.value)))
     if rule is Rule.SET:
-        elements = in_set_order(elements)
+        elements = _in_set_order(elements)
     else:
         elements.sort(key=attrgetter("order"))
 
     # An order that all definitions share stays on the binding; any other goes on the items.
     orders = {definition.marks.order for definition in definitions}
     usual_order = orders.pop() if len(orders) == 1 else NORMAL_ORDER
-    runs = _runs(elements, rule, stay_apart, context)
-    # `lists` are the runs that become literals. Each other run is one operand that is no literal.
-    lists = [run for run in runs if run[0].holder]
-    literals = [core for holder in holders if type(core := strip_scopes(holder)) is ListLit]
-    comments = distinct(literal.dangling for literal in literals)
-    # Add an empty `[ ]` if the result would be nothing at all, or if comments need a place.
-    if not lists and (
-        comments or not runs or any(literal.leading for literal in (*holders, *literals))
-    ):
-        lists.append([])
-        runs.append(lists[0])
-
-    # Write each run. The last literal also takes the comments that ended any layer's list.
-    operands = []
-    for run in runs:
-        if run and not run[0].holder:
-            operands.append(_operand(run[0], usual_order))
-        elif run is lists[-1]:
-            operands.append(
-                _literal(run, _last_holders(lists, holders), comments, usual_order, context, rule)
-            )
-        else:
-            own = list(dict.fromkeys(element.holder for element in run if element.holder))
-            own.sort(key=lambda holder: not holder.source.policy.keeps_text)
-            operands.append(_literal(run, own, (), usual_order, context, rule))
-    chain = build.chain("++", operands, like=definitions[0].value)
-    if type(chain) is not Chain or len(operands) == 1 or rule is Rule.LIST:
-        return chain
-    # A literal must not move within the chain, so `id` gives it a section of its own.
-    sections = [run[0].section(rule) if run and not run[0].holder else id(run) for run in runs]
-    return replace(chain, sections=sections)
+    for element in elements:
+        if element.order != usual_order:
+            before = (*element.notes.before, mark_comment("order", element.order))
+            element.notes = replace(element.notes, before=before)
+    runs = runs_of(elements, rule, stay_apart, context)
+    holders = [holder for _, own in layers for holder in own]
+    return joined(runs, holders, rule, definitions[0].value, context)
 
 
 def _with_merged_items(elements: list[Element], items: Items, context: Context) -> list[Element]:
@@ -186,86 +151,6 @@ def _with_merged_items(elements: list[Element], items: Items, context: Context) 
             )
             first.notes = unite([element.notes for element in (first, *others)])
     return [same[0] for same in alike.values()]
-
-
-def _in_each_layers_order(
-    elements: list[Element], by_layer: list[list[Element]], context: Context
-) -> list[Element]:
-    """Move each element before those that its own layer has after it.
-
-    [ mine ]    and    [ rust mine ]    give    [ rust mine ]
-    """
-    identity_of = context.run.identities.of
-    order = threaded([identity_of(element.value) for element in own] for own in by_layer)
-    position = {key: at for at, key in enumerate(order)}
-    return sorted(elements, key=lambda element: position[identity_of(element.value)])
-
-
-def _last_holders(lists: list[list[Element]], holders: list[Expr]) -> list[Expr]:
-    """List the literals whose scopes and comments go to the last list of the result.
-
-    Those are its own holders, and the holders that no earlier list has an item of, such as an empty
-    literal.
-    """
-    of_last_list = {element.holder for element in lists[-1]}
-    only_of_earlier = {element.holder for run in lists[:-1] for element in run} - of_last_list
-    remaining = [holder for holder in holders if holder not in only_of_earlier]
-    return (
-        sorted(
-            remaining,
-            key=lambda holder: not (holder in of_last_list or holder.source.policy.keeps_text),
-        )
-        if only_of_earlier
-        else remaining
-    )
-
-
-def _runs(
-    elements: list[Element], rule: Rule, stay_apart: bool, context: Context
-) -> list[list[Element]]:
-    """Group the elements into the operands of the result. Unsorted items keep their own `with`."""
-    runs: list[list[Element]] = []
-    for holder, same in groupby(elements, lambda element: element.holder or element):
-        new, last = list(same), runs[-1] if runs else []
-        follows_items = isinstance(holder, Expr) and last and last[0].holder and not stay_apart
-        if (
-            follows_items
-            and not are_kept_apart(last, new)
-            and (rule is Rule.SET or _can_join(last, new, context))
-        ):
-            last += new
-        else:
-            runs.append(new)
-    return runs
-
-
-def _can_join(run: list[Element], new: list[Element], context: Context) -> bool:
-    """Whether two runs of items can be one literal, which they cannot under different `with`s."""
-    holders = [strip_parens(element.holder) for element in (*run, new[0]) if element.holder]
-    if not any(type(holder) is With for holder in holders):
-        return True
-    environments = [_with_of(elements, context) for elements in (run, new)]
-    if None in environments:
-        # One side has no `with`. Items of one layer stay apart if it wrote only one of them under a
-        # `with`. Those of different layers join, and renaming later qualifies what would be
-        # captured.
-        are_bare = not any(type(holder) is With for holder in holders[-2:])
-        return are_bare or run[-1].value.source is not new[0].value.source
-    return environments[0] == environments[1]
-
-
-def _with_of(elements: list[Element], context: Context) -> int | None:
-    """Identify the set of the `with` that the elements are under, by a number."""
-    for element in elements:
-        holder = strip_parens(element.holder) if element.holder else None
-        withs = (
-            variable.withs[0].environment
-            for variable in variables_in(element.value)
-            if variable.withs
-        )
-        if opens := holder.environment if type(holder) is With else next(withs, None):
-            return context.run.identities.of(opens)
-    return None
 
 
 def _without_repeated_with(node: Expr, context: Context) -> Expr:
@@ -290,60 +175,12 @@ def _without_repeated_with(node: Expr, context: Context) -> Expr:
     return replace(node, body=bare(body))
 
 
-def _is_literal(expr: Expr) -> bool:
-    """Whether it is `[ ... ]` or `with x; [ ... ]`."""
-    expr = strip_parens(expr)
-    while type(expr) is With and not expr.scope.names:
-        expr = strip_parens(expr.body)
-    return type(expr) is ListLit
-
-
 def _is_list_in_a_scope(expr: Expr) -> bool:
     """Whether the value is a list under a `let` or an `assert`, or a `++` chain under any scope."""
-    if not isinstance(strip_parens(expr), EnclosingScope) or _is_literal(expr):
+    if not isinstance(strip_parens(expr), EnclosingScope) or literal_in(expr):
         return False
     core = strip_scopes(expr)
     return type(core) is ListLit or (type(core) is Chain and core.operator == "++")
-
-
-def _elements(operand: Expr, definition: Definition, holders: list[Expr]) -> list[Element]:
-    """Split one operand of `++` into elements. If it is a literal, also add it to `holders`."""
-    marks = definition.marks
-    if operand.leading:
-        comments, marks = take_marks(operand.leading, marks)
-        operand = with_leading(operand, comments)
-    literal = strip_scopes(operand)
-    if type(literal) is not ListLit or not _is_literal(operand):
-        value = unwrap_parens(operand)
-        return [
-            Element(
-                with_leading(value, ()),
-                Notes(value.leading),
-                _order(marks, definition, value),
-                None,
-            )
-        ]
-    holders.append(operand)
-    elements = []
-    for item in literal.items:
-        notes, own = take_marks_from(item.notes, marks)
-        value = item.value
-        if (
-            type(value) is Paren
-            and type(value.inner) in (Var, Select, Str)
-            and not value.inner.leading
-        ):
-            value = value.inner
-        elements.append(Element(value, notes, _order(own, definition, value), operand))
-    return elements
-
-
-def _order(marks: Marks, whole: Definition, element: Expr) -> int:
-    """Return an element's order, and raise a syntax error if it has a priority of its own."""
-    if marks.priority != whole.marks.priority:
-        problem = "an item of a list can have an order, but no priority. Mark the binding instead."
-        raise element.source.syntax_error(element.start, problem)
-    return marks.order
 
 
 def _once_each(elements: list[Element], stay_apart: bool, context: Context) -> list[Element]:
@@ -381,42 +218,51 @@ def _notes_of_repeat(repeat: Element, first: Element) -> Notes:
     return notes
 
 
-def _sections(elements: list[Element], rule: Rule) -> list[object]:
-    """List a key for each item, within which the printer may sort neighbours. `list` has none."""
-    return [] if rule is Rule.LIST else [element.section(rule) for element in elements]
+def _in_set_order(elements: list[Element]) -> list[Element]:
+    """Sort the elements. The kept layer's stay in their order, with the others among them.
+
+    Where that leaves a section unsorted, its elements are pinned, so that no later step sorts them.
+    """
+    ordered = sorted(elements, key=lambda element: (element.section(), sort_key(element.value)))
+    kept = [element for element in elements if element.is_kept]
+    if not kept:
+        return ordered
+    # `points[anchor, True]` are the new elements before a kept one, and `False` has those after it.
+    points = insertion_points(
+        kept, ordered, Element.section, lambda element: sort_key(element.value)
+    )
+    inserted = [
+        element
+        for anchor in kept
+        for element in (*points.get((anchor, True), ()), anchor, *points.get((anchor, False), ()))
+    ]
+    inserted.sort(key=attrgetter("order"))
+    for run in [list(same) for _, same in groupby(inserted, Element.section)]:
+        if not is_sorted(sort_key(element.value) for element in run):
+            for element in run:
+                element.is_pinned = True
+    return inserted
 
 
-def _order_mark(element: Element, usual: int) -> Comments:
-    """Make a comment such as `# merge: before`, if the element's order is not the `usual` one."""
-    return () if element.order == usual else (order_comment(element.order),)
-
-
-def _operand(element: Element, usual: int) -> Expr:
-    """Write an element that is not an item as an operand of `++`, with its comments before it."""
-    return with_leading(element.value, element.notes.before + _order_mark(element, usual))
-
-
-def _literal(
-    run: list[Element],
-    holders: list[Expr],
-    dangling: Comments,
-    usual: int,
-    context: Context,
-    rule: Rule,
-) -> Expr:
-    """Build one list literal of a run of items, under the `with`s of the literals in `holders`."""
-
-    literals = [Definition(holder, holder.start) for holder in holders]
-
-    def listed() -> Expr:
-        items = []
-        for element in run:
-            notes = element.notes
-            if element.order != usual:
-                notes = replace(notes, before=notes.before + _order_mark(element, usual))
-            items.append(Item(element.value, notes))
-        near, leading = literals[0].value, distinct(literal.value.leading for literal in literals)
-        span, origin = (near.source, near.start, near.start), build.as_read(near)
-        return ListLit(*span, items, dangling, _sections(run, rule), leading=leading, origin=origin)
-
-    return in_scopes(literals, context, listed)
+def _shorten_as_kept(elements: list[Element], identities: Identities) -> None:
+    """Write `pkgs.jq` as `jq` among items that the kept layer takes from `with pkgs;`."""
+    own = (element.value for element in elements if element.holder and element.is_kept)
+    # Find a kept item that comes from a `with`. `withs` lists those around it, innermost first.
+    model = next((value for value in own if type(value) is Var and value.withs), None)
+    if model is None or (scope := model.withs[0]).known is not None or not scope.environment:
+        return
+    for element in elements:
+        value = element.value
+        if not element.holder or element.is_kept or type(value) is not Select:
+            continue
+        name = value.names[0]
+        # A bare global such as `map` would not come from the `with`, and `or` is a keyword.
+        if not isinstance(name, str) or name in GLOBALS or name == "or":
+            continue
+        if value.text == f"{value.base.text}.{name}" and identities.same(
+            value.base, scope.environment
+        ):
+            # The new variable covers the text after the dot, and is looked up in the kept layer's
+            # `with`.
+            bare = Var(value.source, value.base.end + 1, value.end, name, scope, None, (scope,))
+            element.value = replace(bare, leading=value.leading)
