@@ -5,6 +5,7 @@ backtracks, and no pattern can make it slow.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from fnmatch import fnmatchcase
 from typing import TypeVar
 
 Path = tuple[str, ...]
@@ -31,14 +32,21 @@ def dotted(path: Path) -> str:
     return ".".join(f'"{part}"' if "." in part and part[0] not in '$"' else part for part in path)
 
 
+def _matches_segment(part: str, segment: str) -> bool:
+    """Whether one segment of a pattern, such as `pre-*.nix`, matches one segment of a path."""
+    if "*" not in part:
+        return part == segment
+    # Only `*` is a wildcard, so the others that `fnmatch` knows are quoted.
+    return fnmatchcase(segment, part.replace("[", "[[]").replace("?", "[?]"))
+
+
 def matches(
-    pattern: Path, path: Sequence[str], matches_one: Callable[[str, str], bool] | None = None
+    pattern: Path, path: Sequence[str], matches_one: Callable[[str, str], bool] = _matches_segment
 ) -> bool:
     """Whether the pattern matches. `**` is any number of segments, and `*` any text in one.
 
     `matches_one` replaces the test of one segment, for patterns that have more than `*`.
     """
-    matches_one = matches_one or _matches_segment
     reached = {0}
     for part in pattern:
         if part == "**":
@@ -60,17 +68,3 @@ def _specificity(pattern: Path) -> tuple[int, int, int, Path]:
     """Rank a pattern: more segments without `*` count first, then fewer `**`, then more letters."""
     literal = sum("*" not in part for part in pattern)
     return literal, -pattern.count("**"), len("".join(pattern).replace("*", "")), pattern
-
-
-def _matches_segment(part: str, segment: str) -> bool:
-    """Whether one segment of a pattern, such as `pre-*.nix`, matches one segment of a path."""
-    if "*" not in part:
-        return part == segment
-    first, *middle, last = part.split("*")
-    at = len(first)
-    for text in middle:
-        at = segment.find(text, at)
-        if at < 0:
-            return False
-        at += len(text)
-    return segment.startswith(first) and segment.endswith(last) and at <= len(segment) - len(last)

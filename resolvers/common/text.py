@@ -1,6 +1,4 @@
-"""Sorts users' text, makes it safe to quote in a message,
-and suggests a word for a misspelt one.
-"""
+"""Sorts users' text, makes it safe to quote in a message, and suggests words for misspelt ones."""
 
 from collections.abc import Iterable
 

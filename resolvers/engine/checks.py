@@ -52,14 +52,11 @@ def check_required(run: Run) -> None:
             parents = sorted(path for path in defined if matches(pattern[:-1], path))
             wanted = [(*parent, pattern[-1]) for parent in parents]
         for path in wanted:
-            if path not in defined and not ("*" in path[-1] and _any_match(path, defined)):
+            is_matched = "*" in path[-1] and any(matches(path, other) for other in defined)
+            if path not in defined and not is_matched:
                 remedy = "Define it in a layer, or take it out of `config.required`."
                 problem = Problem(path, f"is required, but not defined by {layers}.", (), remedy)
                 run.record.broken_types.append(problem)
-
-
-def _any_match(pattern: Path, paths: set[Path]) -> bool:
-    return any(matches(pattern, path) for path in paths)
 
 
 def _paths(decided: Decided) -> list[Path]:

@@ -38,9 +38,7 @@ def with_labels(literal: SetLit, rewrites: Rewrites) -> SetLit:
     for binding, leaf, notes in zip(bindings, leaves, all_notes, strict=True):
         if binding not in rewrites.withdrawn:
             # First take the label and the fence off the leaf, and then put them on the entry.
-            changed = _with_notes(
-                binding, leaf, notes if leaf is binding else replace(notes, label=())
-            )
+            changed = _with_notes(binding, leaf, replace(notes, label=()))
             changed = _without_fence(changed, notes.fence)
             own = replace(changed.notes, label=notes.label, fence=notes.fence)
             fields[binding.name] = replace(changed, notes=own)
@@ -87,6 +85,4 @@ def group_of(entry: Binding, has_labels: bool) -> tuple[str, ...]:
     leaf, label = entry, entry.notes.label if has_labels or entry.inherits else ()
     while not leaf.notes.fence and (inner := dotted_entry(leaf)):
         leaf = inner
-    return (
-        group_order(Notes(label=label, fence=leaf.notes.fence)) if label or leaf.notes.fence else ()
-    )
+    return group_order(Notes(label=label, fence=leaf.notes.fence))

@@ -32,7 +32,7 @@ from resolvers.engine.rules.attrs import merge_literals
 from resolvers.engine.rules.chains import merge_sets
 from resolvers.engine.rules.functions import merge_functions
 from resolvers.engine.rules.last import any_true, highest, replace_below, true_ones
-from resolvers.engine.rules.lists import merge_lists, merge_word_lists
+from resolvers.engine.rules.lists import merge_lists
 from resolvers.engine.rules.strings import merge_strings
 from resolvers.engine.scopes.enclosing import in_scopes
 from resolvers.engine.variables import merge_through_variables, merge_where_bound
@@ -59,8 +59,7 @@ def merge_value(definitions: list[Definition], context: Context) -> Expr:
 
     The schema's own `prepare` and `merge` functions run here, if it has any.
     """
-    schema = context.schema
-    rule = context.declared or schema.rule
+    schema, rule = context.schema, context.rule
     if context.merged_lets and (reference := merge_where_bound(definitions, context)):
         return reference
     if rule is Rule.LAST or rule in AGREEING_RULES:
@@ -98,7 +97,7 @@ def merge_by_shape(definitions: list[Definition], context: Context) -> Expr:
     if rule in LIST_RULES and last_shape in (Shape.LIST, Shape.OPAQUE):
         return merge_lists(highest_of_shapes(Shape.LIST, Shape.OPAQUE), context, rule)
     if rule is Rule.WORDS and set(shapes) == {Shape.LIST}:
-        return merge_word_lists(definitions, context)
+        return merge_lists(definitions, context, rule)
     # An environment variable need not be a string, since Nix turns lists and paths into text.
     if rule in (Rule.COLONS, Rule.WORDS) and not context.declared and set(shapes) <= _VARIABLES:
         return merge_strings(definitions, context, rule)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Literal
+from typing import Literal, Self
 
 from resolvers.request.errors import Location
 
@@ -21,39 +21,31 @@ class Diagnostic:
 
 
 class Code(StrEnum):
-    """The kinds of diagnostic. Programs rely on these values, so none ever changes."""
+    """The kinds of diagnostic, with their severity. Programs rely on them, so none ever changes."""
 
-    CONFLICT_SETTLED = "conflict-settled"
-    EXEC_LOST = "exec-lost"
-    FILE_DROPPED = "file-dropped"
-    PACKAGE_SET_REPLACED = "package-set-replaced"
-    STDENV_LOST = "stdenv-lost"
-    VALUE_REPLACED = "value-replaced"
+    severity: Severity
 
-    IDLE_MARK = "idle-mark"
-    TWO_FORMATTERS = "two-formatters"
-    TWO_VERSIONS = "two-versions"
-    UNDEFINED_NAME = "undefined-name"
+    def __new__(cls, text: str, severity: Severity) -> Self:
+        code = str.__new__(cls, text)
+        code._value_, code.severity = text, severity
+        return code
 
-    HIDDEN_DEFINITION = "hidden-definition"
-    INPUT_FOLLOWS = "input-follows"
-    INPUT_REPLACED = "input-replaced"
-    RENAMED = "renamed"
-    SETTING_IGNORED = "setting-ignored"
-    SHALLOW_JOIN = "shallow-join"
-    SYSTEMS_CHANGED = "systems-changed"
+    CONFLICT_SETTLED = "conflict-settled", "loss"
+    EXEC_LOST = "exec-lost", "loss"
+    FILE_DROPPED = "file-dropped", "loss"
+    PACKAGE_SET_REPLACED = "package-set-replaced", "loss"
+    STDENV_LOST = "stdenv-lost", "loss"
+    VALUE_REPLACED = "value-replaced", "loss"
 
-    @property
-    def severity(self) -> Severity:
-        return "loss" if self in _LOSSES else "doubt" if self in _DOUBTS else "note"
+    IDLE_MARK = "idle-mark", "doubt"
+    TWO_FORMATTERS = "two-formatters", "doubt"
+    TWO_VERSIONS = "two-versions", "doubt"
+    UNDEFINED_NAME = "undefined-name", "doubt"
 
-
-_LOSSES = {
-    Code.CONFLICT_SETTLED,
-    Code.EXEC_LOST,
-    Code.FILE_DROPPED,
-    Code.PACKAGE_SET_REPLACED,
-    Code.STDENV_LOST,
-    Code.VALUE_REPLACED,
-}
-_DOUBTS = {Code.IDLE_MARK, Code.TWO_FORMATTERS, Code.TWO_VERSIONS, Code.UNDEFINED_NAME}
+    HIDDEN_DEFINITION = "hidden-definition", "note"
+    INPUT_FOLLOWS = "input-follows", "note"
+    INPUT_REPLACED = "input-replaced", "note"
+    RENAMED = "renamed", "note"
+    SETTING_IGNORED = "setting-ignored", "note"
+    SHALLOW_JOIN = "shallow-join", "note"
+    SYSTEMS_CHANGED = "systems-changed", "note"

@@ -36,9 +36,7 @@ class NamedLayer(Layer):
 
 @dataclass(frozen=True)
 class OwnedLayer(NamedLayer):
-    """A file of the project that `add` edits. It is the lowest layer,
-    but its policy may let it win.
-    """
+    """A file of the project that `add` edits. It is the lowest layer, but may still win."""
 
     policy: Policy = PROJECT
 

@@ -233,16 +233,14 @@ class Additive:
 
         For `mergeOutputs`, that argument is the table of rules, with any that earlier merges wrote.
         """
+        # A file that is merged on its own keeps its call as it is written.
+        if written and len(context.run.sources) == 1:
+            return [written[0].function, *written[0].arguments[:-1]]
         if self.joiners != (OUTPUTS,):
-            # A file that is merged on its own keeps its call as it is written.
-            if written and len(context.run.sources) == 1:
-                return [written[0].function, *written[0].arguments[:-1]]
             return _head_of(self.joiners_for(groups, context), context.run)
         tables = [literal for call in written if type(literal := call.arguments[0]) is SetLit]
         own = [binding for table in tables for binding in table.fields.values()]
         function = written[0].function if written else joiner(OUTPUTS, context.run)
-        if len(context.run.sources) == 1 and tables:
-            return [function, tables[0]]
         rules = {binding.name: binding for binding in (*own, *self.rules(groups, context))}
         return [function, build.set_of(function, rules.values())]
 

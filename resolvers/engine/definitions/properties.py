@@ -5,6 +5,7 @@ What they say is stored in the definition's `Marks`, so that rules see only plai
 """
 
 from dataclasses import replace
+from typing import TypeGuard
 
 from resolvers.analysis.lookup import binding_of, callee, resolved
 from resolvers.analysis.module_system import ORDERS, PRIORITIES, PROPERTIES
@@ -29,7 +30,7 @@ from resolvers.syntax.tree import (
 )
 
 
-def is_property(expr: Expr) -> bool:
+def is_property(expr: Expr) -> TypeGuard[Apply]:
     """Whether the expression is a full call of a property, such as `lib.mkIf c x`."""
     return type(expr) is Apply and PROPERTIES.get(callee(expr)) == len(expr.arguments)
 
@@ -50,12 +51,11 @@ def flatten(definition: Definition, context: Context, inlines: bool) -> list[Def
             comments, definition.marks = take_marks(value.leading, definition.marks)
             value = definition.value = with_leading(value, comments)
         call = strip_parens(value)
-        if inlines and type(call) is Var and is_property(resolved(call)):
-            if (binding := binding_of(call)) is None:
-                return [definition]
+        binding = binding_of(call) if inlines and type(call) is Var else None
+        if binding and is_property(resolved(call)):
             definition.value = binding.value
             continue
-        if not (type(call) is Apply and is_property(call)):
+        if not is_property(call):
             return [definition]
         if callee(call) == "mkMerge":
             return _merged(definition, call, context, inlines)
@@ -74,19 +74,16 @@ def peek_priority(binding: Binding, parent: Definition | None = None) -> int:
     marks = take_marks_from(binding.notes, parent.inherited_marks() if parent else NO_MARKS)[1]
     marks = take_marks(binding.value.leading, marks)[1]
     call = strip_scopes(binding.value)
-    if type(call) is Apply and is_property(call):
+    if is_property(call):
         marks = _with_property(marks, call, Consumer.NIX) or marks
     # `# merge: rec force` on a set is for the values inside it, and not for the set as a whole.
-    is_for_leaves = marks.recursive and type(strip_scopes(binding.value)) is SetLit
+    is_for_leaves = marks.recursive and type(call) is SetLit
     return NORMAL_PRIORITY if is_for_leaves else marks.priority
 
 
 def unmarked(expr: Expr) -> Expr:
     """Strip the priorities and orders off a value, as is done where they become comments."""
-    while type(call := strip_parens(expr)) is Apply and is_property(call):
-        marks = callee(call) != "mkMerge" and _with_property(NO_MARKS, call, Consumer.NIX)
-        if not marks or marks.conditions:
-            break
+    while is_property(call := strip_parens(expr)) and _number_of(call) is not None:
         expr = call.arguments[-1]
     return call
 
@@ -141,7 +138,7 @@ def _with_property(marks: Marks, call: Apply, consumer: Consumer) -> Marks | Non
         return None
     if name in ("mkIf", "mkAssert"):
         return replace(marks, conditions=(*marks.conditions, call))
-    number = PRIORITIES.get(name) or ORDERS.get(name) or _integer(call.arguments[0])
+    number = _number_of(call)
     if number is None:
         return None
     if is_order:
@@ -149,7 +146,10 @@ def _with_property(marks: Marks, call: Apply, consumer: Consumer) -> Marks | Non
     return replace(marks, priority=number, priority_call=call, recursive=False)
 
 
-def _integer(expr: Expr) -> int | None:
-    """Read an integer literal of at most nine characters. Anything else gives None."""
-    text = resolved(expr).text
+def _number_of(call: Apply) -> int | None:
+    """Read the number of a priority or an order. A computed one, or another call, gives None."""
+    name = callee(call)
+    if name not in ("mkOverride", "mkOrder"):
+        return PRIORITIES.get(name) or ORDERS.get(name)
+    text = resolved(call.arguments[0]).text
     return int(text) if text.removeprefix("-").isdecimal() and len(text) <= 9 else None

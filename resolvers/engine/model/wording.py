@@ -5,15 +5,16 @@ printed as the name of its layer, and also gives the warning its file and line.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import chain, repeat
-from typing import NamedTuple
 
 from resolvers.engine.model.definition import Definition
 from resolvers.request.errors import Location
 from resolvers.syntax.tree import Expr, Source
 
 
-class AtLine(NamedTuple):
+@dataclass(slots=True, eq=False, repr=False)
+class AtLine:
     """A position in a layer, which a message names with its line."""
 
     source: Source
@@ -55,17 +56,8 @@ def _named(filler: Filler) -> str:
     return " and ".join(dict.fromkeys(line.source.name for line in _lines(filler)))
 
 
-def _lines(filler: Filler) -> list[AtLine]:
+def _lines(filler: Filler) -> list[AtLine | Definition | Expr]:
     """List the positions in the layers that one filler points to."""
-    match filler:
-        case str():
-            return []
-        case AtLine():
-            return [filler]
-        case Source():
-            return [AtLine(filler, 0)]
-        case Definition():
-            return [AtLine(filler.source, filler.start)]
-        case Expr():
-            return [AtLine(filler.source, filler.start)]
-    return [line for part in filler for line in _lines(part)]
+    if isinstance(filler, Sequence):
+        return [] if isinstance(filler, str) else [line for part in filler for line in _lines(part)]
+    return [AtLine(filler, 0) if isinstance(filler, Source) else filler]

@@ -16,18 +16,18 @@ equal ones share. An operand `shows_keys` if the text shows all its attribute na
 """
 
 from collections.abc import Hashable
-from itertools import pairwise, permutations
+from itertools import pairwise, permutations, product
 
 from resolvers.analysis.entries import entries_of, possible_names
 from resolvers.analysis.lookup import callee, constant
 from resolvers.common.ordering import numbered, weave
 from resolvers.engine.definitions.operands import LITERAL, Operand, operands_of
-from resolvers.engine.model.definition import Definition, printed_of
+from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
 from resolvers.engine.ranking import rank_single_values
 from resolvers.engine.rules.attrs import merge_literals
 from resolvers.engine.rules.calls import merge_calls
-from resolvers.engine.rules.last import keep_inner_comments
+from resolvers.engine.rules.last import one_of_equals
 from resolvers.engine.scopes.enclosing import in_scopes
 from resolvers.request.diagnostics import Code
 from resolvers.request.rules import Rule
@@ -64,15 +64,12 @@ def merge_sets(definitions: list[Definition], context: Context) -> Expr:
 def _may_drop(chain: list[Operand], other: list[Operand]) -> bool:
     """Whether a computed operand that only the first chain has may share a name with the other."""
     keys = {operand.key for operand in other}
-    for operand in chain:
-        if not operand.shows_keys and operand.key not in keys:
-            # None means that the operand may have any name.
-            own_names = possible_names(operand.definition.value)
-            for their_names in (possible_names(rival.definition.value) for rival in other):
-                if their_names != set() and (
-                    own_names is None or their_names is None or own_names & their_names
-                ):
-                    return True
+    computed = [operand for operand in chain if not operand.shows_keys and operand.key not in keys]
+    for operands in product(computed, other):
+        # None means that the operand may have any name.
+        own, theirs = (possible_names(operand.definition.value) for operand in operands)
+        if theirs != set() and (own is None or theirs is None or own & theirs):
+            return True
     return False
 
 
@@ -263,14 +260,8 @@ def _merge_slot(slot: Slot, context: Context) -> Expr:
     if slot[0].literal:
         return in_scopes(definitions, context, lambda: merge_literals(definitions, context))
     if call is None:
-        printed = printed_of(definitions)
-        for definition in definitions:
-            if definition is not printed:
-                keep_inner_comments(definition, printed)
-        value = printed.value
-        return with_leading(
-            value,
-            distinct([*(definition.notes.before for definition in definitions), value.leading]),
-        )
+        value = one_of_equals(definitions)
+        above = [definition.notes.before for definition in definitions]
+        return with_leading(value, distinct([*above, value.leading]))
     made = [operand.definition for operand in slot if operand.found]
     return in_scopes(made, context, lambda: merge_calls(call, slot, context))

@@ -137,31 +137,34 @@ def _are_kept_apart(run: list[Element], new: list[Element]) -> bool:
 
 def _can_join(run: list[Element], new: list[Element], context: Context) -> bool:
     """Whether two runs of items can be one literal, which they cannot under different `with`s."""
-    holders = [strip_parens(element.holder) for element in (*run, new[0]) if element.holder]
-    if not any(type(holder) is With for holder in holders):
+    holders = [element.holder for element in (*run, new[0]) if element.holder]
+    has_with = [type(strip_parens(holder)) is With for holder in holders]
+    if not any(has_with):
         return True
     environments = [_with_of(elements, context) for elements in (run, new)]
     if None in environments:
         # One side has no `with`. Items of one layer stay apart if it wrote only one of them under a
         # `with`. Those of different layers join, and renaming later qualifies what would be
         # captured.
-        are_bare = not any(type(holder) is With for holder in holders[-2:])
-        return are_bare or run[-1].value.source is not new[0].value.source
+        return not any(has_with[-2:]) or run[-1].value.source is not new[0].value.source
     return environments[0] == environments[1]
 
 
-def _with_of(elements: list[Element], context: Context) -> int | None:
-    """Identify the set of the `with` that the elements are under, by a number."""
-    for element in elements:
-        holder = strip_parens(element.holder) if element.holder else None
-        withs = (
-            variable.withs[0].environment
-            for variable in variables_in(element.value)
-            if variable.withs
-        )
-        if opens := holder.environment if type(holder) is With else next(withs, None):
-            return context.run.identities.of(opens)
+def _with_of(items: list[Element], context: Context) -> int | None:
+    """Identify the set of the `with` that the items are under, which may stand further out."""
+    for item in items:
+        if (opened := opened_by(item.holder, context)) is not None:
+            return opened
+        for variable in variables_in(item.value):
+            if variable.withs and variable.withs[0].environment:
+                return context.run.identities.of(variable.withs[0].environment)
     return None
+
+
+def opened_by(expr: Expr | None, context: Context) -> int | None:
+    """Identify the `pkgs` of `with pkgs; ...` by a number. Anything else gives None."""
+    outer = strip_parens(expr) if expr else None
+    return context.run.identities.of(outer.environment) if type(outer) is With else None
 
 
 def joined(

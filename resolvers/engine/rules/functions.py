@@ -1,7 +1,7 @@
 """Merges functions: their parameters are united, and their bodies merge.
 
-{ pkgs }: { a = 1; }    and    { lib, ... }: { b = 2; }
-give    { lib, pkgs, ... }: { a = 1; b = 2; }
+    { pkgs }: { a = 1; }    and    { lib, ... }: { b = 2; }
+    give    { lib, pkgs, ... }: { a = 1; b = 2; }
 
 In `{ pkgs, lib ? null, ... }@args:`, the braces are a *pattern*, `pkgs` and `lib` are its
 `formals`, and `args` is the function's `whole` parameter, which has an empty name if it is not
@@ -48,13 +48,9 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
     inside = context.within(context.schema if is_curried else context.schema.body or context.schema)
     # `merged_lets` holds only while no other scope lies between, and the function is one.
     inside.merged_lets = None
-    near = functions[0]
-    return Lambda(
-        source=near.source,
-        start=near.start,
-        end=near.start,
+    return build.rebuilt(
+        functions[0],
         body=inside.merge(bodies),
-        scope=near.scope,
         whole=whole,
         formals=formals if patterns else None,
         # The pattern gets `...` if any function accepted arguments that it did not name.
@@ -62,7 +58,6 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
         dangling=distinct(function.dangling for function in patterns),
         alias_first=bool(aliased) and aliased[-1].alias_first,
         leading=distinct(function.leading for function in functions),
-        origin=build.as_read(near),
     )
 
 

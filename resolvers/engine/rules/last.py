@@ -8,8 +8,8 @@ losing a value is fine, worth a warning, or a conflict.
 
 A `Definition` is the value that one merged file (a *layer*) gives to the attribute, and they come
 lowest first. The highest layer is the strongest, unless the lowest is a person's project whose
-`policy.wins`. A layer that `keeps_text` is the one whose text the result is an edit of. The
-`AGREEING_RULES` allow no two different values. Each rule notes its name in `context.applied`.
+`policy.wins`. The `AGREEING_RULES` allow no two different values. Each rule notes its name in
+`context.applied`.
 """
 
 from itertools import compress
@@ -17,7 +17,7 @@ from itertools import compress
 from resolvers.analysis.lookup import is_global, resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.definitions.calls import find_call
-from resolvers.engine.model.definition import Definition, weakest_first
+from resolvers.engine.model.definition import Definition, printed_of, weakest_first
 from resolvers.engine.model.schema import Consumer, Context, OnOpaque
 from resolvers.request.diagnostics import Code
 from resolvers.request.rules import AGREEING_RULES, Rule
@@ -28,24 +28,21 @@ from resolvers.syntax.tree import Expr
 def highest(definitions: list[Definition], context: Context) -> Expr:
     """Pick the strongest layer's value, and mark the different ones as overridden."""
     context.applied = context.rule if context.rule in AGREEING_RULES else Rule.LAST
+    if len(definitions) == 1:
+        return definitions[0].value
     *lower, top = weakest_first(definitions)
-    if lower:
-        identities = context.run.identities
-        winning_identity = identities.of(top.value)
-        losers = [
-            definition
-            for definition in lower
-            if identities.of(definition.value) != winning_identity
-        ]
-        if losers:
-            override(losers, top, context)
-        if definitions[0].value.source.policy.keeps_text and not definitions[0].overridden:
-            # The edited layer's value is equal to the winner's, so its spelling is printed.
-            top, *lower = definitions
-        for definition in lower:
-            if not definition.overridden:
-                keep_inner_comments(definition, top)
-    return top.value
+    if losers := [side for side in lower if not context.run.identities.same(side.value, top.value)]:
+        override(losers, top, context)
+    return one_of_equals([definition for definition in definitions if definition not in losers])
+
+
+def one_of_equals(equals: list[Definition]) -> Expr:
+    """Pick the value to print of several equal ones, and keep the comments inside the others."""
+    printed = printed_of(equals)
+    for definition in equals:
+        if definition is not printed:
+            keep_inner_comments(definition, printed)
+    return printed.value
 
 
 def any_true(definitions: list[Definition], context: Context) -> Expr:

@@ -4,6 +4,7 @@
 - `unique` keeps each item once, in layer order.
 - `list` appends the lists, repeats and all.
 - `named` is `unique`, but of two sets with the same `name` the stronger layer's is kept.
+- `words` appends lists of flags. A repeated list counts once, but a repeated `"-C"` stays.
 
 A list may be a `++` chain, as in `with pkgs; [ git ] ++ extra`. Its *elements* are the items of its
 literals, and its other operands whole. An item's `holder` is the literal that it came from.
@@ -28,7 +29,7 @@ from resolvers.common.ordering import insertion_points, is_sorted, threaded
 from resolvers.engine.definitions.marks import mark_comment
 from resolvers.engine.model.definition import NORMAL_ORDER, Definition
 from resolvers.engine.model.schema import Context, Items, Schema
-from resolvers.engine.rules.elements import Element, joined, literal_in, runs_of, split
+from resolvers.engine.rules.elements import Element, joined, literal_in, opened_by, runs_of, split
 from resolvers.engine.scopes.enclosing import in_scopes
 from resolvers.request.rules import Rule
 from resolvers.syntax.comments import Notes
@@ -58,34 +59,22 @@ def merge_lists(definitions: list[Definition], context: Context, rule: Rule) -> 
     context.applied = rule
     if rule is Rule.NAMED:
         rule, context = Rule.UNIQUE, context.within(Schema(items=_BY_NAME))
+    if rule is Rule.WORDS:
+        firsts: dict[int, Definition] = {}
+        for definition in definitions:
+            firsts.setdefault(context.run.identities.of(definition.value), definition)
+        rule, definitions = Rule.LIST, list(firsts.values())
     scoped = [definition for definition in definitions if _is_list_in_a_scope(definition.value)]
     if not scoped:
         return _merge_elements(definitions, context, rule)
     if rule is not Rule.SET:
         # Only the first `with`, and those equal to it, move out around the result. A chain under
         # any other `with` stays whole, as one element.
-        values = {side: unwrap_parens(side.value) for side in scoped}
-        environments = {
-            side: value.environment for side, value in values.items() if type(value) is With
-        }
-        first = next(iter(environments.values()), None)
-        scoped = [
-            definition
-            for definition in scoped
-            if not first or context.run.identities.same(environments.get(definition, first), first)
-        ]
+        opened = {side: opened_by(side.value, context) for side in scoped}
+        first = next((number for number in opened.values() if number is not None), None)
+        scoped = [side for side in scoped if opened[side] in (first, None)]
     node = in_scopes(scoped, context, lambda: _merge_elements(definitions, context, rule))
     return _without_repeated_with(node, context)
-
-
-def merge_word_lists(definitions: list[Definition], context: Context) -> Expr:
-    """Append lists of flags. A repeated list counts once, but a repeated word, as `-C`, stays."""
-    distinct_lists: dict[int, Definition] = {}
-    for definition in definitions:
-        distinct_lists.setdefault(context.run.identities.of(definition.value), definition)
-    merged = merge_lists(list(distinct_lists.values()), context, Rule.LIST)
-    context.applied = Rule.WORDS
-    return merged
 
 
 def _name_of_item(item: Expr) -> str | None:
@@ -155,19 +144,17 @@ def _with_merged_items(elements: list[Element], items: Items, context: Context) 
 
 def _without_repeated_with(node: Expr, context: Context) -> Expr:
     """Drop an inner `with` that repeats the outer one: `with pkgs; a ++ (with pkgs; [ b ])`."""
-    if type(node) is not With or node.scope.names:
+    if type(node) is not With or node.scope.names:  # `with rec { };` binds names, as a `let` does
         return node
-    opens = node.environment
 
     def bare(inner: Expr) -> Expr:
-        if (
-            type(inner) is With
-            and not is_span(inner)  # the merge built it, so no layer's own text is changed
-            and not inner.scope.names  # `with rec { ... };` binds names, as a `let` does
-            and context.run.identities.same(inner.environment, opens)
-        ):
-            return with_leading(inner.body, inner.leading + inner.body.leading)
-        return inner
+        # A *span* is a layer's own text, which is not changed.
+        if type(inner) is not With or is_span(inner) or inner.scope.names:
+            return inner
+        is_repeated = context.run.identities.same(inner.environment, node.environment)
+        return (
+            with_leading(inner.body, inner.leading + inner.body.leading) if is_repeated else inner
+        )
 
     body = node.body
     if type(body) is Chain and body.is_built:

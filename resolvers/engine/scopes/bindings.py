@@ -94,17 +94,16 @@ def live_bindings(
     for let_binding in let_bindings:
         if _stays_unused(let_binding, named[let_binding.binders[0].symbol.name]):
             waiting.append((let_binding, let_binding.frame))
-    # Follow the uses from binding to binding. `needs` has each binding that is reached, with those
-    # that its value uses. One that has to move outwards is visited again, to take those along.
-    needs: dict[MergedBinding, list[MergedBinding]] = {}
+    # Follow the uses from binding to binding. One that has to move outwards is visited again, to
+    # take along those that it uses.
+    live: set[MergedBinding] = set()
     while waiting:
         let_binding, innermost_allowed = waiting.pop()
-        if let_binding not in needs or innermost_allowed < let_binding.frame:
+        if let_binding.entry and (let_binding not in live or innermost_allowed < let_binding.frame):
+            live.add(let_binding)
             let_binding.frame = min(let_binding.frame, innermost_allowed)
-            if let_binding not in needs:
-                needs[let_binding] = used_by(let_binding.entry.value) if let_binding.entry else []
-            waiting += [(other, let_binding.frame) for other in needs[let_binding]]
-    return set(needs)
+            waiting += [(other, let_binding.frame) for other in used_by(let_binding.entry.value)]
+    return live
 
 
 def _stays_unused(let_binding: MergedBinding, namesakes: list[MergedBinding]) -> bool:

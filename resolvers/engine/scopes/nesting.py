@@ -157,16 +157,12 @@ def _keeper_of_withs(scoped_definitions: list[ScopedDefinition]) -> ScopedDefini
     """
     if scoped_definitions[0].definition.source.policy.keeps_text:
         return scoped_definitions[0]
-    has_with = [any(map(_opens_unknown_names, scoped.scopes)) for scoped in scoped_definitions]
-    if any(has_with):
-        for scoped, opens in zip(scoped_definitions, has_with, strict=True):
-            value = scoped.definition.value
-            # A layer also relies on a `with` that stands further out, before this value starts.
-            if opens or any(
-                variable.withs and variable.withs[0].start < value.start
-                for variable in variables_in(value)
-            ):
-                return scoped
+    for scoped in scoped_definitions:
+        value = scoped.definition.value
+        # A layer also relies on a `with` that stands further out, before this value starts.
+        starts = (variable.withs[0].start for variable in variables_in(value) if variable.withs)
+        if any(map(_opens_unknown_names, scoped.scopes)) or any(at < value.start for at in starts):
+            return scoped
     return None
 
 
