@@ -52,7 +52,7 @@ class Outcome:
 def load_all() -> None:
     """Import every merger and layout now, so that no request to a server waits for one."""
     import_module("ctypes")  # for the time limit
-    for module in ("output.keep", "flake.write.hidden", "flake.write.hidden_tools"):
+    for module in ("output.keep", "flake.write.hidden", "flake.write.tools"):
         import_module(f"resolvers.{module}")
     for name in (*FOR_NIX, files.FLAKE_MODULE):
         files.load(name)

@@ -193,7 +193,13 @@ class Identities:
         # After `let go = pkgs.go;`, `go` counts as `pkgs.go`. `_resolving` guards against a cycle.
         value = binder.binding.value if binder.binding else None
         is_alias = isinstance(value, Var | Select) and binder.role is Role.LET
-        if value and is_alias and not binder.shared and binder not in self._resolving:
+        if (
+            value
+            and is_alias
+            and not binder.symbol.shared
+            and not binder.shared
+            and binder not in self._resolving
+        ):
             self._resolving.add(binder)
             number = self.of(value)
             self._resolving.remove(binder)

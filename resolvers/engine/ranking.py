@@ -83,8 +83,7 @@ def _priority(
       layer's setting gets `WEAKER`.
     - Otherwise the answer is `_NOT_NEEDED`.
     """
-    # `enable = true` never gets here. Any other `enable` yields, since a layer's `true` should win.
-    is_stronger = own.source.outranks(rival.source) and setting.name != "enable"
+    priority = priority_against(setting, own.source.outranks(rival.source))
     theirs = rival.value
     may_hide = "imports" in _settings(theirs).names
     # Follow the path down the rival's sets. `theirs` is the rival's value at the names so far.
@@ -95,12 +94,19 @@ def _priority(
             # may still have it. None means that the set may have any name at all.
             names = entries.names if entries.complete else possible_names(theirs)
             may_hide = may_hide or names is None or name in names
-            if not may_hide:
-                return _NOT_NEEDED
-            return STRONGER if is_stronger else WEAKER
+            return priority if may_hide else _NOT_NEEDED
         theirs = entries.at(name)[0].value
     differs = are_apart and not context.run.identities.same(theirs, setting.value)
-    return WEAKER if differs and not is_stronger else _NOT_NEEDED
+    return WEAKER if differs and priority == WEAKER else _NOT_NEEDED
+
+
+def priority_against(setting: Binding, is_stronger: bool) -> int:
+    """Choose the priority by which a setting beats, or yields to, another layer's plain value.
+
+    The stronger layer wins, except that `enable = true` wins over any other `enable`.
+    """
+    wins = is_global(resolved(setting.value), "true") if setting.name == "enable" else is_stronger
+    return STRONGER if wins else WEAKER
 
 
 def single_values(settings: Expr, path: Path = ()) -> Iterator[tuple[Path, Binding]]:
@@ -122,10 +128,8 @@ def single_values(settings: Expr, path: Path = ()) -> Iterator[tuple[Path, Bindi
             continue
         shape = shape_of(value)
         if shape in _SINGLE_SHAPES or (shape is Shape.OPAQUE and name in _SINGLE_IF_COMPUTED):
-            # Hardly a file turns off what another layer turns on, so `true` needs no priority.
-            is_switched_on = name == "enable" and is_global(value, "true")
             # A *property* is a call such as `mkIf c 4`, which is left as its author wrote it.
-            if not is_property(value) and not is_switched_on:
+            if not is_property(value):
                 yield (*path, name), setting
         else:
             yield from single_values(value, (*path, name))

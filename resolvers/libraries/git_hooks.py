@@ -78,7 +78,6 @@ GIT_HOOKS = Tool(
     module_options=("rootSrc",),
     call_defaults={"src": "self"},
     check="pre-commit",
-    check_call=(("pre-commit", "settings", "run"),),
     exposed={
         "enabledPackages": [("pre-commit", "settings", "enabledPackages")],
         # The option `shellHook` exists only since October 2025.

@@ -76,9 +76,6 @@ class Tool:
     call_defaults: Mapping[str, str]
     # The name under which the module adds a check to the flake's `checks`: "treefmt".
     check: str
-    # How to write that check from the module's options. The first path is the check or a function,
-    # and any others are its arguments: `config.treefmt.build.check config.treefmt.projectRoot`.
-    check_call: tuple[Path, ...]
     # Maps an attribute of the call's result to the module's option that has the same value. A
     # second path is the option to fall back on in older versions of the library:
     # `{"shellHook": [("pre-commit", "shellHook"), ("pre-commit", "installationScript")]}`.

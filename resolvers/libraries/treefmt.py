@@ -56,7 +56,6 @@ TREEFMT = Tool(
     module_options=("flakeCheck", "flakeFormatter", "pkgs", "projectRoot"),
     call_defaults={"projectRootFile": '"flake.nix"'},
     check="treefmt",
-    check_call=(("treefmt", "build", "check"), ("treefmt", "projectRoot")),
     exposed={},
     result=None,
 )

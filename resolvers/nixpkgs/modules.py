@@ -43,10 +43,10 @@ def with_priority(lib: Expr, priority: int, value: Expr, run: Run) -> Expr:
 
 
 def each_with_priority(lib: Expr, priority: int, entries: Expr, run: Run) -> Expr:
-    """Build `lib.mapAttrs (_: entry: lib.mkOverride PRIORITY entry) entries`."""
-    entry = build.parameter("entry", entries)
-    ranked = with_priority(lib, priority, build.reference(entry), run)
-    function = build.function(build.placeholder(ranked), build.function(entry, ranked))
+    """Build `lib.mapAttrs (_: lib.mkOverride PRIORITY) entries`."""
+    number = run.snippet(str(priority), entries.source)
+    ranked = build.call(build.select(lib, "mkOverride"), number)
+    function = build.function(build.placeholder(ranked), ranked)
     return build.call(build.select(lib, "mapAttrs"), function, entries)
 
 

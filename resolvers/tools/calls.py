@@ -121,12 +121,6 @@ def result_from(tool: Tool, config: Expr, is_whole: bool) -> Expr:
     return build.chain("//", [result, build.set_of(options, exposed)]) if is_whole else result
 
 
-def check_from(tool: Tool, config: Expr) -> Expr:
-    """Build the value of the flake check that the tool's module adds."""
-    function, *arguments = [build.select(config, *path) for path in tool.check_call]
-    return build.call(function, *arguments) if arguments else function
-
-
 def module_key(origin: Origin) -> Hashable | None:
     """Make a key that is equal for all ways to reach one module of flake-parts."""
     name, address = flake_module_of(origin), origin.address

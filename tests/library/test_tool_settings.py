@@ -73,7 +73,7 @@ def test_a_file_of_hooks_that_both_import_gets_the_arguments_of_the_layer_that_i
 def test_a_setting_that_an_imported_file_may_have_gets_a_priority(order, priority):
     texts = treefmt("imports = [ ./a.nix ];"), treefmt("programs.a = { enable = true; n = 4; };")
     merged = flat(merge(FMT, *texts[::order]))
-    assert f"enable = true; n = pkgs.lib.mkOverride {priority} 4;" in merged
+    assert f"enable = pkgs.lib.mkOverride 90 true; n = pkgs.lib.mkOverride {priority} 4;" in merged
 
 
 def test_a_setting_under_mk_if_gives_way_to_each_higher_layers():

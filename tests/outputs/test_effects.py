@@ -94,9 +94,9 @@ def test_treefmts_settings_in_a_file_meet_those_in_place(other):
     assert outputs(in_a_file, in_place)["formatter"][X86] == "treefmt from-a-file two"
 
 
-def hiding(file, name):
-    """A layer that has the input `name`, and uses it only in a file."""
-    return parts(f"imports = [ ./{file} ];").replace(
+def hiding(imports, name):
+    """A layer that has the input `name`, and has its settings only in a file."""
+    return parts(f"imports = [ {imports} ];").replace(
         "{", fill('{ inputs.NAME.url = "x";', NAME=name), 1
     )
 
@@ -104,22 +104,33 @@ def hiding(file, name):
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("order", [list, reversed])
 @pytest.mark.parametrize(("settings", "wanted"), [(_SETTINGS, "NAME hidden"), ("./treefmt.nix", "from-a-file hidden")])  # fmt: skip
-def test_a_call_meets_the_module_that_a_file_imports(layout, order, settings, wanted):
-    texts = order(
-        [hiding("fmt-module.nix", "treefmt"), TREEFMTS["bound"].replace(_SETTINGS, settings)]
-    )
+def test_a_call_meets_the_module_that_a_file_sets_up(layout, order, settings, wanted):
+    hider = hiding("./fmt-module.nix treefmt.flakeModule", "treefmt")
+    texts = order([hider, TREEFMTS["bound"].replace(_SETTINGS, settings)])
     (given,) = given_by(resolve(PATH, layers(*texts), {"layout": layout}))
     assert given["formatter"][X86] == f"treefmt {wanted}"
 
 
-def test_hooks_meet_those_of_the_module_that_a_file_imports():
-    texts = hiding("hooks-module.nix", "git-hooks"), HOOKS["bound"]
+def test_hooks_meet_those_of_the_module_that_a_file_sets_up():
+    texts = hiding("./hooks-module.nix git-hooks.flakeModule", "git-hooks"), HOOKS["bound"]
     assert default_shell(*texts)["script"] == ["install NAME hidden"]
 
 
-def test_a_file_that_calls_treefmt_itself_still_evaluates():
-    texts = hiding("fmt-by-hand.nix", "treefmt"), TREEFMTS["bound"]
-    assert outputs(*texts)["formatter"][X86] == "treefmt NAME"
+@pytest.mark.parametrize(
+    ("name", "other"), [("treefmt", TREEFMTS["bound"]), ("git-hooks", HOOKS["bound"])]
+)
+def test_files_that_may_set_a_tool_up_in_any_way_are_refused_beside_a_call(name, other):
+    error = refusal(PATH, hiding("./nix", name), other)
+    assert "import its flake-parts module" in str(error)
+    assert {source.template for source in error.sources} == {"base", "web"}
+
+
+@pytest.mark.parametrize("order", [list, reversed])
+@pytest.mark.parametrize("other", ["bound", "module"])
+def test_a_program_stays_on_although_an_imported_file_turns_it_off(order, other):
+    in_a_file = TREEFMTS["bound"].replace(_SETTINGS, "./alejandra.nix")
+    texts = order([in_a_file, TREEFMTS[other].replace("NAME", "nixpkgs-fmt")])
+    assert outputs(*texts)["formatter"][X86] == "treefmt alejandra nixpkgs-fmt"
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -56,7 +56,6 @@ let
     "package.nix".perSystem.packages.default = "from a file";
     "pkgs.nix".perSystem = { system, ... }: { _module.args.pkgs = pkgsFor { inherit system; }; };
     "fmt-module.nix" = { imports = [ libraries.treefmt.flakeModule ]; perSystem.treefmt = { projectRootFile = ".git/config"; programs.hidden.enable = true; }; };
-    "fmt-by-hand.nix".perSystem = { formatter = "by hand"; checks.treefmt = "by hand"; };
     "hooks-module.nix" = { imports = [ libraries.git-hooks.flakeModule ]; perSystem.pre-commit.settings.hooks.hidden.enable = true; };
     "alejandra.nix".programs = { alejandra.enable = true; nixpkgs-fmt.enable = false; };
     "ci.nix".perSystem = { pkgs, ... }: { devShells.ci = pkgs.mkShell { packages = [ "from a file" ]; }; };

@@ -8,7 +8,7 @@ each system, such as `forAllSystems (pkgs: ...)`.
 - `package_sets`: gives the `pkgs` of that loop the guests' overlays and settings.
 - `flake_parts`: writes a guest as a module of flake-parts.
 - `hidden`: keeps outputs from clashing with those in another layer's imported modules.
-- `shared_tools`: makes all layers share one treefmt and one set of git hooks. It uses `tools`,
-  `hidden_tools` and `lost_tools`.
+- `shared_tools`: makes all layers share one treefmt and one set of git hooks. It uses `tools`
+  and `lost_tools`.
 - `formatters`: moves a plain `formatter` into another layer's treefmt.
 """

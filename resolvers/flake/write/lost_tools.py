@@ -50,7 +50,8 @@ def refuse_two_setups(tool: Tool, users: Sequence[Form], context: Context) -> No
     context.conflict(
         [form.definition for form in users],
         f"sets up {tool.title} in ways that cannot be joined, and only one would take effect.",
-        "Set it up once in each layer and in the same way, or remove it and its input from one.",
+        "In each layer's `flake.nix`, call it once or import its flake-parts module. "
+        "Or remove it and its input from one layer.",
     )
 
 

@@ -33,20 +33,12 @@ def with_shared_tools(
         users = [form for form in forms if uses(form, tool, context)]
         if len(users) < 2 or _all_leave_it_to_files(users, tool):
             continue
-        from resolvers.flake.write import hidden_tools, tools  # house-style flakes need neither
+        from resolvers.flake.write import tools  # house-style flakes do not need it
 
         # Find each layer's one movable call of the tool, if it has such a call.
         tool_calls = {
             form: tool_call for form in users if (tool_call := tools.tool_call_in(form, tool))
         }
-        # One layer may seem to import the tool's module in a file that we cannot see. Import it in
-        # `flake.nix` too, so that the calls can become its options, and warn of the guess.
-        if flake and (importer := hidden_tools.importer_among(users, tool_calls, tool)):
-            with_module = hidden_tools.with_module_in_sight(importer)
-            forms = [with_module if form is importer.form else form for form in forms]
-            users[users.index(importer.form)] = with_module
-            modules.append(hidden_tools.ranked_check(with_module, tool, flake, context.run))
-            hidden_tools.warn_of_guess(importer, tool, context)
         module_users = [user for user in users if has_module(user, tool)]
         # A layer with neither a movable call nor the module cannot share its setup.
         if len({*tool_calls, *module_users}) < len(users):

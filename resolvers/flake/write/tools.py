@@ -41,12 +41,12 @@ Words used below:
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from resolvers.analysis.entries import settings_of
+from resolvers.analysis.entries import possible_names, settings_of
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.usage import names_used, needed_by
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.run import Run
-from resolvers.engine.ranking import STRONGER, WEAKER, single_values
+from resolvers.engine.ranking import priority_against, single_values
 from resolvers.flake.normalise.guests import system_of_guest
 from resolvers.flake.normalise.replaced import mention_of
 from resolvers.flake.normalise.scopes import scope_of, system_in
@@ -201,20 +201,26 @@ def _shows_all_settings(call: Apply) -> bool:
     return settings.complete and "imports" not in settings.names
 
 
+def _may_set_anything(tool: Tool, call: Apply) -> bool:
+    """Whether the call takes settings from elsewhere, as in `hooks = import ./hooks.nix;`."""
+    holders = settings_of(call.arguments[-1]).at(tool.entries)
+    has_any_entry = any(possible_names(holder.value) is None for holder in holders)
+    return has_any_entry or not _shows_all_settings(call)
+
+
 def _rank_single_values(
     settings: Expr, form: Form, importers: Sequence[Form], flake: Flake, edits: Edits, run: Run
 ) -> None:
     """Give a priority to each setting that takes one value, if another's files may set it too.
 
     The module system rejects two values, so `indent_size = 4;` becomes
-    `indent_size = lib.mkOverride 90 4;`. `importers` are the layers that have the tool's module and
-    import files. The changes are added to `edits`.
+    `indent_size = lib.mkOverride 90 4;`. `importers` are the layers that may have settings in
+    other files. The changes are added to `edits`.
     """
     rivals = [importer for importer in importers if importer is not form]
     is_outranked = any(rival.source.outranks(form.source) for rival in rivals)
     for _, setting in single_values(settings) if rivals else ():
-        # An `enable = false` gives way, so that it does not turn off what a file turns on.
-        priority = WEAKER if is_outranked or setting.name == "enable" else STRONGER
+        priority = priority_against(setting, not is_outranked)
         edits.replace(setting.value, with_priority(flake.of("lib"), priority, setting.value, run))
 
 
@@ -338,6 +344,7 @@ def as_options(
     changed, modules = {}, []
     if importers and takes_a_file:
         modules += _over_two_files(tool, module_users, flake, run)
+    importers += [form for form, found in tool_calls.items() if _may_set_anything(tool, found.call)]
     # A layer that only uses the module keeps its settings where they are.
     for form in (owner for owner in module_users if owner not in tool_calls):
         edits = Edits()
