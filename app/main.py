@@ -1,43 +1,44 @@
-"""The `nix-resolver` command. Each subcommand imports what it needs only when it runs."""
+"""The `nix-resolver` command. It imports only the subcommand that runs, so as to start quickly."""
 
-import argparse
-from collections.abc import Sequence
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from importlib import import_module
 
-from .arguments import build_parser
-from .cli.failures import status_of
+from .cli import streams
+from .cli.arguments import build_parser
+from .cli.failures import RefusedError, UsageError, shown
 
 _INTERRUPTED = 130
+# A subcommand is a function of its own name, in the module of that name in `cli`, or else here.
+_MODULES = {"add": ".cli.add.command", "check": ".cli.check.command", "serve": ".service.start"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command with these arguments, or those of the process. Return its exit status."""
+    """Run the command with these arguments, or those of the process. Return its exit status.
+
+    If it fails, say why on standard error.
+    """
     try:
-        return status_of(lambda: _run(build_parser().parse_args(arguments)))
+        return _run(build_parser().parse_args(arguments))
     except KeyboardInterrupt:
         return _INTERRUPTED
+    except BrokenPipeError:  # the reader has seen enough
+        return UsageError.status
+    except RefusedError as error:
+        failure = error
+    except MemoryError:
+        failure = RefusedError("There is not enough memory for these files.")
+    except OSError as error:
+        subject = shown(error.filename2 or error.filename or "output")
+        failure = UsageError(f"{subject}: {error.strerror}.")
+    with suppress(OSError, KeyboardInterrupt):
+        for reason in failure.args:
+            streams.tell(reason)
+    return failure.status
 
 
-def _run(options: argparse.Namespace) -> int:
-    if options.command == "serve":
-        from .service.start import serve
-
-        return serve(options)
-    if options.command == "resolve":
-        from .cli.resolve import resolve
-
-        return resolve(options)
-    if options.command == "completion":
-        from .cli.completion import print_script
-
-        return print_script(build_parser(), options.shell)
-    if options.command == "add":
-        from .cli.add.command import add
-
-        return add(options)
-    if options.command == "check":
-        from .cli.check.command import check
-
-        return check(options)
-    from .cli import commands
-
-    return commands.merge(options) if options.command == "merge" else commands.explain(options)
+def _run(options: Namespace) -> int:
+    module = import_module(_MODULES.get(options.command, f".cli.{options.command}"), __package__)
+    subcommand: Callable[[Namespace], int] = getattr(module, options.command)
+    return subcommand(options)

@@ -6,7 +6,7 @@ from pathlib import Path
 from .failures import RefusedError, shown
 
 
-def decoded(data: bytes, path: Path, errors: str = "strict") -> str:
+def decoded(data: bytes, path: str | Path, errors: str = "strict") -> str:
     """Decode a file, or refuse it and name the bad byte. `path` is the name for that message.
 
     A UTF-8 file keeps its byte-order mark, so that an edit of the file keeps it too.
@@ -23,7 +23,7 @@ def decoded(data: bytes, path: Path, errors: str = "strict") -> str:
         ) from None
 
 
-def decoded_whole(data: bytes, path: Path) -> str:
+def decoded_whole(data: bytes, path: str | Path) -> str:
     """Decode a file, and keep any bytes that are not UTF-8, which Nix and git both allow."""
     return decoded(data, path, "surrogateescape")
 

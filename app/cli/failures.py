@@ -1,12 +1,9 @@
-"""The errors that end a command, and how each becomes a message and an exit status.
+"""The errors that end a command, each with its exit status, and how to quote names in messages.
 
 The status is 1 for a refusal, and 2 for wrong usage or a file that cannot be read or written.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
-
-from . import streams
+from collections.abc import Sequence
 
 
 class RefusedError(Exception):
@@ -21,23 +18,9 @@ class UsageError(RefusedError):
     status = 2
 
 
-def status_of(command: Callable[[], int]) -> int:
-    """Run a command and return its exit status. If it fails, say why on standard error."""
-    try:
-        return command()
-    except RefusedError as error:
-        reasons, status = error.args, error.status
-    except MemoryError:
-        reasons, status = ("There is not enough memory for these files.",), RefusedError.status
-    except BrokenPipeError:  # the reader has seen enough
-        return UsageError.status
-    except OSError as error:
-        subject = shown(error.filename2 or error.filename or "output")
-        reasons, status = (f"{subject}: {error.strerror}.",), UsageError.status
-    with suppress(OSError):
-        for reason in reasons:
-            streams.tell(reason)
-    return status
+def abridged(names: Sequence[str], most: int) -> list[str]:
+    """Keep the first `most` of these names, and then say how many more there are."""
+    return [*names[:most], f"and {len(names) - most} more"] if names[most:] else list(names)
 
 
 def shown(path: object) -> str:

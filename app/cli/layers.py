@@ -11,56 +11,48 @@ A *merger* merges one kind of file, and `config.merger_for(path)` names the one 
 None. `config.merger` is the one that the flag `--merger` asks for.
 """
 
-import filecmp
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
+from stat import S_ISDIR
+from typing import NamedTuple
 
 from resolvers.common.patterns import file_segments
 
 from . import streams
 from .config import Config
-from .failures import UsageError, shown
-from .walking import is_folder, walk
+from .failures import RefusedError, UsageError, shown
+from .files import Content, is_folder, walk
 
 _HOUSE_FOLDER = "nix"
 
 
-@dataclass(frozen=True)
-class LayerFile:
-    """One layer's version of a path: a file, a link or a folder.
+class LayerFile(NamedTuple):
+    """One layer's version of a path: the `content` that was found at `file`.
 
-    `root` is the layer's own folder, and None if the layer is a single file.
+    `root` is the layer's own folder. It is None if the layer is a single file, which has then been
+    read already.
     """
 
     template: str
     layer: int
     file: Path
+    content: Content
     root: Path | None = None
-    piped: bytes | None = None  # what a pipe gave, since it can be read only once
 
-    @property
-    def is_folder(self) -> bool:
-        return self.piped is None and is_folder(self.file)
-
-    @property
-    def link(self) -> Path | None:
-        return self.file.readlink() if self.root and self.file.is_symlink() else None
-
-    def content(self) -> bytes:
-        return self.file.read_bytes() if self.piped is None else self.piped
-
-    def equals(self, other: "LayerFile") -> bool:
-        if self.link or other.link:
-            return self.link == other.link
-        if self.root:
-            return filecmp.cmp(self.file, other.file, shallow=False)
-        return self.content() == other.content()
+    def followed(self) -> Content:
+        """Return the content to merge. For a link, that must be a file in the layer's folder."""
+        if not (self.root and self.content.link):
+            return self.content
+        target = Path(os.path.realpath(self.file))
+        if not (target.is_relative_to(self.root.resolve()) and target.is_file()):
+            raise RefusedError(
+                f"{shown(self.file)} has to be merged, but is a link to no file of its layer."
+            )
+        return Content.on_disk(target)
 
 
-@dataclass(frozen=True)
-class Contest:
+class Contest(NamedTuple):
     """All the layers' versions of one path, lowest first, and the merger for them, if there is one.
 
     Settings are looked up under `known_as`. That is `nix/env.nix` for the path `env.nix`, where the
@@ -72,6 +64,11 @@ class Contest:
     known_as: str
     merger: str | None
 
+    @property
+    def is_in_folders(self) -> bool:
+        """Whether the layers were given as folders, and not as single files."""
+        return self.versions[0].root is not None
+
 
 def _absolute(path: Path) -> Path:
     return Path(os.path.abspath(path))  # noqa: PTH100 - a link keeps its own name
@@ -81,10 +78,8 @@ def are_folders(layers: list[str]) -> bool:
     """Whether the layers are folders, and not files. Refuse a mix, and a layer that is missing."""
     if layers.count(streams.STANDARD) > 1:
         raise UsageError("Only one layer can be standard input.")
-    for layer in layers:
-        if layer != streams.STANDARD:
-            Path(layer).stat()  # raises if it is missing
-    kinds = {layer != streams.STANDARD and Path(layer).is_dir() for layer in layers}
+    # `stat` raises if the layer is missing.
+    kinds = {layer != streams.STANDARD and S_ISDIR(Path(layer).stat().st_mode) for layer in layers}
     if len(kinds) > 1:
         raise UsageError("The layers must be all files or all folders.")
     return kinds.pop()
@@ -95,43 +90,40 @@ def from_files(layers: list[str], path: str | None, out: Path | None, config: Co
 
     `path` is the flag `--path`. `out` is the output file, whose name is a further hint.
     """
-    piped = list(map(_piped, layers))
-    named = [Path(layer) for layer, data in zip(layers, piped, strict=True) if data is None]
+    contents = [
+        Content(streams.read_input() if layer == streams.STANDARD else Path(layer).read_bytes())
+        for layer in layers
+    ]
+    named = [Path(layer) for layer in layers if not is_a_pipe(layer)]
     if path:
-        # `--path env.nix` is taken for `nix/env.nix`, if only that has a merger.
-        is_bare = len(file_segments(path)) == 1 and not config.merger_for(path)
-        path = (_in_house_folder(path, config) if is_bare else None) or path
+        path = _with_a_merger(path, config) if len(file_segments(path)) == 1 else path
     else:
         path = _path_of(named, config) or _path_of([out] if out else [], config)
         # Pipes with equal content need no merger.
-        if not (path or named or config.merger or len(set(piped)) == 1):
+        if not (path or named or config.merger or len(set(contents)) == 1):
             raise UsageError("A pipe has no name to choose a merger by. Give --merger or --path.")
         path = path or (named[-1].name if named else streams.STANDARD)
-    names = _told_apart(
-        [
-            _layer_path(Path(layer), path) if piped[at] is None else (f"pipe{at + 1}",)
-            for at, layer in enumerate(layers)
-        ]
-    )
+    places = [
+        (f"pipe{at + 1}",) if is_a_pipe(layer) else _layer_path(Path(layer), path)
+        for at, layer in enumerate(layers)
+    ]
     versions = [
-        LayerFile(names[at], at, Path(layer), None, piped[at]) for at, layer in enumerate(layers)
+        LayerFile(name, at, Path(layers[at]), contents[at])
+        for at, name in enumerate(_told_apart(places))
     ]
     return Contest(path, versions, path, config.merger or config.merger_for(path))
 
 
-def _piped(layer: str) -> bytes | None:
-    """Read a layer that is standard input or a pipe. None for an ordinary file."""
-    if layer == streams.STANDARD:
-        return streams.read_input()
-    # A shell's `<(command)` gives a name such as `/dev/fd/63`, which can be read only once.
-    is_named = Path(layer).is_file() and not layer.startswith(("/dev/fd/", "/dev/stdin"))
-    return None if is_named else Path(layer).read_bytes()
+def is_a_pipe(layer: str) -> bool:
+    """Whether a layer is standard input or a pipe, whose name says nothing about it."""
+    # A shell's `<(command)` gives a name such as `/dev/fd/63`.
+    is_a_stream = layer == streams.STANDARD or layer.startswith(("/dev/fd/", "/dev/stdin"))
+    return is_a_stream or not (Path(layer).is_file() or Path(layer).is_dir())
 
 
-def _in_house_folder(name: str, config: Config) -> str | None:
-    """Return `nix/env.nix` for `env.nix`, or None if that path has no merger either."""
-    path = f"{_HOUSE_FOLDER}/{name}"
-    return path if config.merger_for(path) else None
+def _with_a_merger(path: str, config: Config) -> str:
+    """Return `nix/env.nix` for `env.nix`, if only the first has a merger, and else the path."""
+    return next(filter(config.merger_for, (path, f"{_HOUSE_FOLDER}/{path}")), path)
 
 
 def _path_of(files: list[Path], config: Config) -> str | None:
@@ -146,7 +138,8 @@ def _path_of(files: list[Path], config: Config) -> str | None:
         for parts in (_absolute(file).parts[1:] for file in files)
     ]
     paths = list(filter(None, (next(filter(config.merger_for, tails), None) for tails in ends)))
-    paths = paths or list(filter(None, (_in_house_folder(file.name, config) for file in files)))
+    in_house_folder = (f"{_HOUSE_FOLDER}/{file.name}" for file in files)
+    paths = paths or list(filter(config.merger_for, in_house_folder))
     by_merger = {config.merger_for(path): path for path in paths}
     if len(by_merger) > 1 and not config.merger:
         names = " and ".join(map(shown, by_merger.values()))
@@ -201,18 +194,15 @@ def from_folders(folders: list[Path], out: Path | None, config: Config) -> list[
     def is_skipped(file: Path) -> bool:
         return file.name == ".git" or (is_folder(file) and file.resolve() == output)
 
-    is_house_folder = [_absolute(folder).name == _HOUSE_FOLDER for folder in folders]
-    for number, (folder, template) in enumerate(
-        zip(folders, names_of_folders(folders), strict=True)
-    ):
+    has_house_folder = any(_absolute(folder).name == _HOUSE_FOLDER for folder in folders)
+    names = names_of_folders(folders)
+    for number, folder in enumerate(folders):
         for file in walk(folder, is_skipped):
-            path = file.relative_to(folder).as_posix()
-            project.setdefault(path, []).append(LayerFile(template, number, file, folder))
+            version = LayerFile(names[number], number, file, Content.on_disk(file), folder)
+            project.setdefault(file.relative_to(folder).as_posix(), []).append(version)
     contests = []
     for path, versions in sorted(project.items()):
-        known_as, merger = path, config.merger_for(path)
-        if not merger and any(is_house_folder) and (inside := _in_house_folder(path, config)):
-            known_as, merger = inside, config.merger_for(inside)
-        merger = merger or (config.merger if path.endswith(".nix") else None)
+        known_as = _with_a_merger(path, config) if has_house_folder else path
+        merger = config.merger_for(known_as) or (config.merger if path.endswith(".nix") else None)
         contests.append(Contest(path, versions, known_as, merger))
     return contests

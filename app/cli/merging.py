@@ -3,75 +3,52 @@
 As in CyanPrint, a path is merged only if several layers have it and it has a merger. Any other
 takes the highest layer's file, link or folder as it is.
 
-A `Contest` has all layers' `versions` of one path, lowest first, and the name of its merger. A
-version's `root` is its layer's folder, and None if the layers were given as single files. The
-merger named `FALLBACK` just takes the highest layer's file.
+A `Contest` has all layers' `versions` of one path, lowest first, and the name of its merger. The
+merger named `FALLBACK` just takes the highest layer's file. A `Content` is a file, link or folder.
 """
 
-import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from argparse import Namespace
 from pathlib import Path
+from typing import NamedTuple
 
 from resolvers import Explanation, Layer, Limits, ResolveError, explain
 from resolvers.request.dispatch import FALLBACK
 
-from ..refusals import message_of
+from ..refusals import limits_from, message_of
+from . import terminal
 from .config import Config
 from .decoding import decoded
-from .failures import RefusedError, shown
-from .layers import Contest, LayerFile
-from .output import chunks_of, mode_of
+from .failures import RefusedError, UsageError, shown
+from .files import Content, is_file_or_link
+from .layers import Contest, LayerFile, are_folders, from_files, from_folders
 
 
-@dataclass(frozen=True)
-class MergedPath:
-    """What one path will hold: the text in `explanation`, or else the highest layer's version."""
+class MergedPath(NamedTuple):
+    """What one path will hold. It has an `explanation` if a merger has made that content."""
 
     contest: Contest
-    explanation: Explanation | None = None
+    content: Content
     warnings: tuple[str, ...] = ()
-
-    @classmethod
-    def of_folder(cls, layer: Path) -> "MergedPath":
-        """Make the result for the output folder itself, which takes the mode of this layer's."""
-        return cls(Contest("", [LayerFile("", 0, layer.resolve(), layer)], "", None))
-
-    @property
-    def highest(self) -> LayerFile:
-        return self.contest.versions[-1]
-
-    @property
-    def is_folder(self) -> bool:
-        return self.highest.is_folder
-
-    @property
-    def link(self) -> str | None:
-        """Where the path leads if it is a symbolic link, exactly as that is written."""
-        is_link = not self.explanation and self.highest.link
-        return os.readlink(self.highest.file) if is_link else None  # noqa: PTH115 - as written
-
-    @property
-    def mode(self) -> int | None:
-        """The permissions of the highest layer's file, if the layers are folders."""
-        return mode_of(self.highest.file) if self.highest.root else None
-
-    def content(self) -> bytes:
-        return self.explanation.content.encode() if self.explanation else self.highest.content()
-
-    def chunks(self) -> Iterator[bytes]:
-        """Yield the content in parts, since a file that is only copied may be very large."""
-        if self.explanation or not self.highest.root:
-            yield self.content()
-        else:
-            yield from chunks_of(self.highest.file)
+    explanation: Explanation | None = None
 
 
-def merge_all(contests: Iterable[Contest], config: Config, limits: Limits) -> list[MergedPath]:
-    """Merge each path. Raise one `RefusedError` with the reasons of all that cannot be merged."""
+def merge_layers(options: Namespace, out: Path | None) -> list[MergedPath]:
+    """Merge each path of the layers that the arguments name. `out` is where the result will go.
+
+    Raise one `RefusedError` with the reasons of all paths that cannot be merged.
+    """
+    config, limits = Config(options.config, options.merger, options.layout), limits_from(options)
+    if not are_folders(options.layers):
+        contests = [from_files(options.layers, options.path, out, config)]
+    elif options.path:
+        raise UsageError("--path is for files. In a folder, each file has its own path.")
+    elif options.command == "merge" and not out:
+        raise UsageError("Folders need a place to go: give -o OUT.")
+    else:
+        contests = from_folders(list(map(Path, options.layers)), out, config)
     results = []
     reasons: list[str] = []
-    for contest in contests:
+    for contest in terminal.with_progress(contests, len(contests)):
         try:
             results.append(_merge(contest, config, limits))
         except RefusedError as error:
@@ -79,8 +56,6 @@ def merge_all(contests: Iterable[Contest], config: Config, limits: Limits) -> li
         except ResolveError as error:
             reasons.append(message_of(error))
         except OSError as error:
-            if contest.versions[-1].root is None:
-                raise
             reasons.append(f"{shown(error.filename)}: {error.strerror}.")
     if reasons:
         raise RefusedError(*reasons)
@@ -90,27 +65,23 @@ def merge_all(contests: Iterable[Contest], config: Config, limits: Limits) -> li
 def _merge(contest: Contest, config: Config, limits: Limits) -> MergedPath:
     """Merge one path. With no merger, take the highest version, and warn of any that differs."""
     *lower, highest = versions = contest.versions
-    if highest.root and _is_taken_as_it_is(contest.path, versions):
-        return MergedPath(contest)
+    if contest.is_in_folders and _is_taken_as_it_is(contest.path, versions):
+        return MergedPath(contest, highest.content)
     if contest.merger in (None, FALLBACK):
-        lost = " and ".join(shown(file.template) for file in lower if not file.equals(highest))
-        what = f"The file of {lost} is replaced by that of {shown(highest.template)}."
+        lost = [shown(file.template) for file in lower if not file.content.is_like(highest.content)]
+        what = f"The file of {' and '.join(lost)} is replaced by that of {shown(highest.template)}."
         why = config.why_unmerged(contest.known_as)
-        return MergedPath(contest, None, (f"{what} {why}".rstrip(),) if lost else ())
+        return MergedPath(contest, highest.content, (f"{what} {why}".rstrip(),) if lost else ())
     layers = [
-        Layer(
-            version.template,
-            version.layer,
-            decoded(inside_its_layer(version).content(), version.file),
-        )
+        Layer(version.template, version.layer, decoded(version.followed().read(), version.file))
         for version in versions
     ]
     settings = config.settings(contest.known_as, contest.merger)
     explanation = explain(contest.path, layers, settings, limits=limits)
-    empty = [file for file in versions if not (file.root or file.content())]
-    return MergedPath(
-        contest, explanation, (*map(_empty_layer_warning, empty), *explanation.warnings)
-    )
+    content = Content(explanation.content.encode(), highest.followed().mode)
+    empty = [file for file in versions if not (contest.is_in_folders or file.content.data)]
+    warnings = *map(_empty_layer_warning, empty), *explanation.warnings
+    return MergedPath(contest, content, warnings, explanation)
 
 
 def _empty_layer_warning(version: LayerFile) -> str:
@@ -126,25 +97,16 @@ def _is_taken_as_it_is(path: str, versions: list[LayerFile]) -> bool:
 
     Refuse a path that is a folder in only some layers, or is a special file.
     """
-    folders = [version for version in versions if version.is_folder]
-    if folders and (other := next((file for file in versions if not file.is_folder), None)):
+    folders = [version for version in versions if version.content.is_folder]
+    others = [version for version in versions if not version.content.is_folder]
+    if folders and others:
         raise RefusedError(
             f"{shown(path)} is a folder in {shown(folders[0].template)} "
-            f"but not in {shown(other.template)}. Rename one of them."
+            f"but not in {shown(others[0].template)}. Rename one of them."
         )
-    for version in versions:
-        if not (version.file.is_symlink() or version.file.is_file() or version.is_folder):
+    for version in others:
+        if not is_file_or_link(version.file):
             raise RefusedError(f"{shown(version.file)} is neither a file, a folder nor a link.")
-    links = {version.file.readlink() if version.file.is_symlink() else None for version in versions}
-    return bool(folders) or len(versions) == 1 or (len(links) == 1 and None not in links)
-
-
-def inside_its_layer(version: LayerFile) -> LayerFile:
-    """Return the version, or refuse it if it is a link that leads out of its layer's folder."""
-    if version.root and version.file.is_symlink():
-        target = Path(os.path.realpath(version.file))
-        if not (target.is_relative_to(version.root.resolve()) and target.is_file()):
-            raise RefusedError(
-                f"{shown(version.file)} has to be merged, but is a link to no file of its layer."
-            )
-    return version
+    *lower, highest = (version.content for version in versions)
+    is_one_link = highest.link is not None and all(map(highest.is_like, lower))
+    return bool(folders) or not lower or is_one_link

@@ -44,25 +44,6 @@ def need_nix(purpose: str, instead: str) -> None:
         raise UsageError(f"{purpose} needs the command `nix`, which is not on PATH. {instead}")
 
 
-def fetch_template(reference: str, folder: Path) -> None:
-    """Have `nix flake new` write the template into a new folder."""
-    need_nix(
-        f"Fetching {shown(reference)}",
-        "Install Nix, or download the template and pass its folder: nix-resolver add ../FOLDER",
-    )
-    done = run_nix("flake", "new", "--template", reference, str(folder))
-    if done.returncode:
-        raise UsageError(f"Nix could not fetch {shown(reference)}:\n{error_of(done.stderr)}")
-
-
-def welcome_text(reference: str) -> str:
-    """The text that a template has for its new users, if any."""
-    flake, _, name = reference.partition("#")
-    attribute = name if name.startswith("templates.") else f"templates.{name or 'default'}"
-    done = run_nix("eval", "--raw", "--no-write-lock-file", f"{flake}#{attribute}.welcomeText")
-    return "" if done.returncode else done.stdout
-
-
 def run_nix(
     *arguments: str, folder: Path | None = None, limit: TimeLimit | None = None
 ) -> "subprocess.CompletedProcess[str]":

@@ -5,51 +5,23 @@ they renamed into place, and a failure even then puts the old ones back.
 """
 
 import difflib
+import io
 import os
 import stat
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
-from itertools import islice
 from pathlib import Path
-from typing import Protocol
 
 from .failures import RefusedError, shown
+from .files import Content, is_file_or_link, mode_of
 from .interrupts import deferred
 
 TEMPORARY = ".nix-resolver-"  # how the name of each temporary file begins
 _OWNER = 0o700  # the owner may read, write and enter
-_MOST_CHUNKS_IN_A_DIFF = 8  # of one mebibyte each
+_LARGEST_DIFF = 8 * 2**20  # bytes on either side
 
-
-class Wanted(Protocol):
-    """What a path should hold: a folder, a link, or else a file."""
-
-    @property
-    def is_folder(self) -> bool: ...
-
-    @property
-    def link(self) -> str | None: ...
-
-    @property
-    def mode(self) -> int | None:
-        """Its permissions. None keeps those that it has, or that a new file gets."""
-
-    def chunks(self) -> Iterator[bytes]:
-        """Yield a file's content, which may be too large to hold."""
-
-
-Targets = Mapping[Path, Wanted]
-
-
-def mode_of(path: Path) -> int:
-    """Read the path's permissions, and a folder's sticky bit."""
-    return path.stat().st_mode & (0o1777 if path.is_dir() else 0o777)
-
-
-def chunks_of(file: Path) -> Iterator[bytes]:
-    """Read a file one mebibyte at a time."""
-    with file.open("rb") as stream:
-        yield from iter(lambda: stream.read(2**20), b"")
+# What each path is to hold: a file, a link or a folder.
+Targets = Mapping[Path, Content]
 
 
 def check_targets(targets: Targets) -> None:
@@ -60,7 +32,7 @@ def check_targets(targets: Targets) -> None:
             if target.is_symlink() or (target.exists() and not target.is_dir()):
                 kind = "link" if target.is_symlink() else "file"
                 reasons.append(f"{shown(target)} is a {kind}, where the layers have a folder.")
-        elif target.exists() and not (target.is_symlink() or target.is_file()):
+        elif target.exists() and not is_file_or_link(target):
             reasons.append(f"{shown(target)} is not a file, so it cannot be replaced by one.")
     if reasons:
         raise RefusedError(*reasons)
@@ -148,7 +120,7 @@ def _put_in_place(temporary: Path, target: Path, undo: ExitStack, leftovers: Exi
         undo.callback(backup.replace, target)
 
 
-def _make(file: Path, wanted: Wanted, target: Path, stop_if_asked: Callable[[], None]) -> None:
+def _make(file: Path, wanted: Content, target: Path, stop_if_asked: Callable[[], None]) -> None:
     """Write the temporary `file` for a target. An error names the target, which the user knows."""
     if wanted.link:
         file.symlink_to(wanted.link)
@@ -165,23 +137,17 @@ def _make(file: Path, wanted: Wanted, target: Path, stop_if_asked: Callable[[], 
         raise OSError(error.errno, error.strerror, str(name)) from None
 
 
-def differs(target: Path, wanted: Wanted) -> bool:
+def differs(target: Path, wanted: Content) -> bool:
     """Whether writing would change the target's kind, content, link or permissions."""
-    if wanted.is_folder:
-        return not target.is_dir() or mode_of(target) != wanted.mode
-    if wanted.link or target.is_symlink():
-        return not target.is_symlink() or os.readlink(target) != wanted.link  # noqa: PTH115
-    if not target.is_file() or has_other_content(target, wanted):
+    if not os.path.lexists(target):
         return True
-    return wanted.mode not in (None, mode_of(target))
+    present = Content.on_disk(target)
+    if wanted.is_folder or wanted.link:
+        return present != wanted
+    return not present.is_like(wanted) or wanted.mode not in (None, present.mode)
 
 
-def has_other_content(file: Path, wanted: Wanted) -> bool:
-    with file.open("rb") as old:
-        return any(old.read(len(chunk)) != chunk for chunk in wanted.chunks()) or bool(old.read(1))
-
-
-def diff(target: Path, wanted: Wanted, name: object = None) -> Iterator[str]:
+def diff(target: Path, wanted: Content, name: object = None) -> Iterator[str]:
     """Yield the lines of a unified diff for the target, or a sentence where no diff can show it."""
     name = shown(name or target)
     if wanted.is_folder and target.is_dir():
@@ -192,9 +158,9 @@ def diff(target: Path, wanted: Wanted, name: object = None) -> Iterator[str]:
         kind = f"a link to {shown(wanted.link)}" if wanted.link else kind
         yield f"{name} would become {kind}\n"
         return
-    sides = chunks_of(target) if target.exists() else iter(()), wanted.chunks()
-    old, new = (b"".join(islice(side, _MOST_CHUNKS_IN_A_DIFF)) for side in sides)
-    if any(next(side, None) for side in sides):
+    present = Content(target if target.exists() else b"")
+    old, new = present.read(_LARGEST_DIFF + 1), wanted.read(_LARGEST_DIFF + 1)
+    if max(len(old), len(new)) > _LARGEST_DIFF:
         yield f"Large file {name} would change\n"
     elif not (new or target.exists()):
         yield f"{name} would become an empty file\n"
@@ -203,12 +169,7 @@ def diff(target: Path, wanted: Wanted, name: object = None) -> Iterator[str]:
     elif b"\0" in old or b"\0" in new:
         yield f"Binary file {name} would change\n"
     else:
-        lines = [_lines(data) for data in (old, new)]
-        for line in difflib.unified_diff(lines[0], lines[1], name, f"{name} (merged)"):
+        # A `StringIO` ends a line only at `\n`, and not at a form feed as `splitlines` does.
+        before, after = (list(io.StringIO(data.decode(errors="replace"))) for data in (old, new))
+        for line in difflib.unified_diff(before, after, name, f"{name} (merged)"):
             yield line if line.endswith("\n") else f"{line}\n\\ No newline at end of file\n"
-
-
-def _lines(data: bytes) -> list[str]:
-    """Split bytes into lines of text, each with its line break if it has one."""
-    *whole, rest = data.decode(errors="replace").split("\n")
-    return [line + "\n" for line in whole] + ([rest] if rest else [])

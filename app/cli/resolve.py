@@ -9,7 +9,7 @@ from argparse import Namespace
 from ..protocol.answers import answer, refusal_for, too_large
 from ..refusals import limits_from
 from . import streams
-from .failures import RefusedError, shown
+from .failures import RefusedError
 
 
 def resolve(options: Namespace) -> int:
@@ -25,15 +25,12 @@ def resolve(options: Namespace) -> int:
 
 
 def _answer(body: bytes, options: Namespace) -> int:
-    """Write the answer to one request, and its warnings to standard error.
-    Return its exit status.
-    """
+    """Write the answer to one request, and its warnings to standard error. Return its status."""
     if len(body) > options.max_body_bytes:
         answered = refusal_for(too_large(options.max_body_bytes))
     else:
         answered = answer(body, False, limits_from(options))
-    for warning in answered.warnings:
-        streams.warn(shown(answered.path), warning)
+    streams.warn(answered.path, *answered.warnings)
     if answered.fault:
         streams.tell(answered.fault)
     streams.emit(answered.body + b"\n")

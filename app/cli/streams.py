@@ -11,6 +11,8 @@ import sys
 from collections.abc import Iterator
 from typing import BinaryIO, TextIO
 
+from .failures import shown
+
 STANDARD = "-"
 
 
@@ -51,8 +53,10 @@ def emit_error(data: bytes) -> None:
         _write(sys.stderr, data, "standard error")
 
 
-def warn(path: str, warning: str) -> None:
-    tell(f"warning: {path}: {warning}")
+def warn(path: object, *warnings: str) -> None:
+    """Write a line to standard error for each warning about this file."""
+    for warning in warnings:
+        tell(f"warning: {shown(path)}: {warning}")
 
 
 def is_terminal(stream: TextIO | None) -> bool:

@@ -9,7 +9,7 @@ import os
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, NamedTuple, TextIO, TypeVar
 
 from resolvers.common.text import printable
@@ -29,13 +29,13 @@ _DIFF_STYLES = {"+": "green", "-": "red", "@": "cyan"}
 class Paragraph(NamedTuple):
     """One entry of a summary: a text that wraps beside its label, such as `added` or `merged`.
 
-    With no label it is a heading. `style` is one of rich, such as `green`.
+    With None for a label it is a heading, and with an empty one it belongs to the label above.
+    `style` is one of rich, such as `green`.
     """
 
-    label: str
+    label: str | None
     text: str
     style: str
-    is_continued: bool = False  # it belongs to the label above
 
 
 def _console(stream: TextIO, into: TextIO | None = None) -> "Console":
@@ -46,7 +46,7 @@ def _console(stream: TextIO, into: TextIO | None = None) -> "Console":
     return Console(
         file=into or stream,
         force_terminal=is_terminal,
-        color_system="standard" if is_terminal and not os.environ.get("NO_COLOR") else None,
+        color_system="standard" if _has_colour(stream) else None,
         width=None if is_terminal else _WIDTH_OF_A_PIPE,
         markup=False,
         emoji=False,
@@ -54,15 +54,24 @@ def _console(stream: TextIO, into: TextIO | None = None) -> "Console":
     )
 
 
-def show_text(text: str) -> None:
-    """Print a file's text. On a terminal, its control characters are escaped."""
+def _has_colour(stream: TextIO) -> bool:
+    return streams.is_terminal(stream) and not os.environ.get("NO_COLOR")
+
+
+def styled(text: str, style: str, stream: TextIO) -> str:
+    """Give text a style of rich, such as `green` or `bold`, if the stream shows colour."""
+    if not (style and _has_colour(stream)):
+        return text
+    from rich.style import Style
+
+    return Style.parse(style).render(text)
+
+
+def show_text(text: str, style: str = "", end: str = "") -> None:
+    """Print text, and then `end`. On a terminal, its control characters are escaped."""
     if streams.is_terminal(sys.stdout):
-        text = _escaped(text)
-    streams.emit(text.encode(errors="surrogateescape"))
-
-
-def _escaped(text: str) -> str:
-    return "".join(char if char in "\n\t" else printable(char) for char in text)
+        text = "".join(char if char in "\n\t" else printable(char) for char in text)
+    streams.emit((styled(text, style, sys.stdout) + end).encode(errors="surrogateescape"))
 
 
 def with_progress(items: Iterable[_Item], count: int, label: str = "") -> Iterator[_Item]:
@@ -78,58 +87,37 @@ def with_progress(items: Iterable[_Item], count: int, label: str = "") -> Iterat
     )
 
 
-@contextmanager
-def waiting(what: str) -> Iterator[None]:
-    """Show a spinner on a terminal while something slow runs."""
-    if streams.is_terminal(sys.stderr):
-        with _console(sys.stderr).status(what):
-            yield
-    else:
-        yield
+def waiting(what: str) -> AbstractContextManager[object]:
+    """Show a spinner on a terminal during a `with`, in which something slow runs."""
+    return _console(sys.stderr).status(what) if streams.is_terminal(sys.stderr) else nullcontext()
 
 
 @contextmanager
-def printing(to_errors: bool = False) -> Iterator["Console"]:
+def printing() -> Iterator["Console"]:
     """Give a console whose text is written whole at the end, with no spaces at a line's end."""
     written = io.StringIO()
-    yield _console(sys.stderr if to_errors else sys.stdout, into=written)
+    yield _console(sys.stdout, into=written)
     text = "\n".join(line.rstrip(" ") for line in written.getvalue().split("\n"))
-    (streams.emit_error if to_errors else streams.emit)(text.encode(errors="backslashreplace"))
+    streams.emit(text.encode(errors="backslashreplace"))
 
 
 def show_diff(lines: Iterable[str]) -> None:
     """Print the lines of a unified diff, in colour on a terminal."""
-    if not streams.is_terminal(sys.stdout):
-        show_text("".join(lines))
-        return
-    with printing() as console:
-        for line in lines:
-            text = _escaped(line.removesuffix("\n"))
-            console.print(text, style=_DIFF_STYLES.get(line[:1]), soft_wrap=True)
+    for line in lines:
+        show_text(line.removesuffix("\n"), _DIFF_STYLES.get(line[:1], ""), end="\n")
 
 
 def show_paragraphs(paragraphs: Iterable[Paragraph], beside_output: bool) -> None:
     """Print a summary, in at most 80 columns. `beside_output` sends it to standard error."""
-    if not streams.is_terminal(sys.stderr if beside_output else sys.stdout):
-        lines = ("".join(line) for entry in paragraphs for line in _wrapped(entry, _WIDEST_SUMMARY))
-        data = "".join(f"{line}\n" for line in lines).encode(errors="backslashreplace")
-        (streams.emit_error if beside_output else streams.emit)(data)
-        return
-    from rich.text import Text
-
-    with printing(to_errors=beside_output) as console:
-        width = max(2 * _LABEL_WIDTH, min(console.width, _WIDEST_SUMMARY))
-        for paragraph in paragraphs:
-            for label, line in _wrapped(paragraph, width):
-                text = Text.assemble(
-                    (label, paragraph.style), (line, "" if label else paragraph.style)
-                )
-                console.print(text, soft_wrap=True)
-
-
-def _wrapped(paragraph: Paragraph, width: int) -> Iterator[tuple[str, str]]:
-    """Yield each line of a paragraph, with what stands to the left of it."""
-    indent = _LABEL_WIDTH if paragraph.label or paragraph.is_continued else 0
-    lines = textwrap.wrap(paragraph.text, width - indent, break_on_hyphens=False)
-    for at, line in enumerate(lines):
-        yield ("" if at else f"  {paragraph.label}").ljust(indent)[:indent], line
+    stream, lines = sys.stderr if beside_output else sys.stdout, []
+    room = _console(stream).width if streams.is_terminal(stream) else _WIDEST_SUMMARY
+    width = max(2 * _LABEL_WIDTH, min(room, _WIDEST_SUMMARY))
+    for label, text, style in paragraphs:
+        indent = 0 if label is None else _LABEL_WIDTH
+        for at, line in enumerate(textwrap.wrap(text, width - indent, break_on_hyphens=False)):
+            margin = ("" if at else f"  {label}").ljust(indent)
+            lines.append(
+                styled(margin, style, stream) + line if indent else styled(line, style, stream)
+            )
+    data = "".join(f"{line}\n" for line in lines).encode(errors="backslashreplace")
+    (streams.emit_error if beside_output else streams.emit)(data)

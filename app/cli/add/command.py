@@ -17,7 +17,6 @@ from ..failures import RefusedError, UsageError
 from ..nix import need_nix
 from ..terminal import Paragraph
 from . import writing
-from .changes import Changes
 from .planning import changes_for
 from .project import Project
 from .summary import next_step, summary_of
@@ -54,18 +53,15 @@ def add(options: Namespace) -> int:
         if changes.files and (not options.diff if options.verify is None else options.verify):
             from .verify import Verification  # slow to import, and `--no-verify` needs none
 
-            edit = Verification(project, templates, changes, choices.shell, bool(options.verify))
+            shell = choices.shell or "default"
+            edit = Verification(project, templates, changes, shell, bool(options.verify))
             said = edit.run(scratch, options.max_verify_seconds)
             summary += [Paragraph("verify", line, "bold") for line in said]
         if options.diff:
-            _show_diff(project, changes)
+            for path, wanted in sorted(changes.files.items()):
+                terminal.show_diff(output.diff(project.file(path), wanted, path))
         elif changes.files or writing.to_be_marked(project, changes):
             writing.write(project, changes)
             summary += next_step(changes, templates, project.repository is not None, choices.shell)
     terminal.show_paragraphs(summary, beside_output=options.diff)
     return RefusedError.status if options.diff and changes.files else 0
-
-
-def _show_diff(project: Project, changes: Changes) -> None:
-    for path, change in sorted(changes.files.items()):
-        terminal.show_diff(output.diff(project.file(path), change, path))

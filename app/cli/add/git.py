@@ -46,6 +46,10 @@ class Repository:
         output = self._run(*command, paths=untracked, is_fine=(0, 1)) if untracked else b""
         return set(_listed(output))
 
+    def addable_among(self, paths: set[str]) -> set[str]:
+        """Tell which of these paths are untracked, and not ignored."""
+        return paths - self.tracked.keys() - self.ignored_among(paths)
+
     def ignored_files(self) -> set[str]:
         """List the untracked files that are ignored. A folder stands for all that it has."""
         command = "ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory"
@@ -66,9 +70,7 @@ class Repository:
     def _run(
         self, *arguments: str, paths: Iterable[str] = (), is_fine: Collection[int] = (0,)
     ) -> bytes:
-        """Run git and return its output. Refuse the addition on an exit
-        status that is not in `is_fine`.
-        """
+        """Run git and return its output. Refuse on an exit status that is not in `is_fine`."""
         done = _git(self.folder, *arguments, paths=paths)
         if done.returncode not in is_fine:
             reason = os.fsdecode(done.stderr).strip().partition("\n")[0]

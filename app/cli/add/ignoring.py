@@ -6,7 +6,6 @@ reading the file from Nix, which sees only the files that git tracks.
 
 import posixpath
 from functools import cached_property
-from pathlib import Path, PurePosixPath
 
 from resolvers.formats.gitignore import path_named_by, patterns_in
 from resolvers.formats.ignore_patterns import ignores_itself, is_ignored
@@ -14,6 +13,7 @@ from resolvers.project.folders import FLAKE, Folder
 
 from ..decoding import decoded_whole
 from ..failures import RefusedError, shown
+from ..files import folders_above
 from .changes import Changes
 from .git import repository_of
 from .project import Project
@@ -69,7 +69,10 @@ class IgnoredElsewhere:
 def refuse_ignored_files(project: Project, nix: Folder, changes: Changes) -> None:
     """Refuse if the flake, as `nix` has it after the changes, needs a file that git ignores."""
     repository = project.repository
-    if repository is None or not changes.has_flake or _is_private(project):
+    if repository is None or not changes.has_flake:
+        return
+    # If git ignores the project's own flake, its owner uses `nix develop path:.`, which sees all.
+    if project.has(FLAKE) and repository.ignored_among([project.in_git(FLAKE)]):
         return
     new_nix = {path for path in changes.added if path.endswith(".nix")}
     untracked = {path for path in changes.needed | new_nix if not project.is_tracked(path)}
@@ -78,7 +81,7 @@ def refuse_ignored_files(project: Project, nix: Folder, changes: Changes) -> Non
         # A `.gitignore` that is about to be written may hide the file too.
         planned = (name for name in _gitignores_above(path) if name in changes.files)
         is_hidden = project.in_git(path) in ignored_now or any(
-            _ignores(name, b"".join(changes.files[name].chunks()), path) for name in planned
+            _ignores(name, changes.files[name].read(), path) for name in planned
         )
         if is_hidden and (path in changes.needed or path in nix.reached_from([FLAKE])):
             remedy = "run `git add --force` on it" if project.has(path) else "un-ignore it"
@@ -88,17 +91,11 @@ def refuse_ignored_files(project: Project, nix: Folder, changes: Changes) -> Non
             )
 
 
-def _is_private(project: Project) -> bool:
-    """Whether git ignores the project's own flake. Its owner then uses `nix develop path:.`."""
-    repository = project.repository if project.has(FLAKE) else None
-    return bool(repository and repository.ignored_among([project.in_git(FLAKE)]))
-
-
 def _gitignores_above(path: str) -> list[str]:
-    return [str(folder / GITIGNORE) for folder in PurePosixPath(path).parents]
+    return [posixpath.join(folder, GITIGNORE) for folder in (*folders_above(path), "")]
 
 
 def _ignores(gitignore: str, content: bytes, path: str) -> bool:
     """Whether the `.gitignore` at this path, with this content, ignores `path`."""
-    patterns = patterns_in(decoded_whole(content, Path(gitignore)))
+    patterns = patterns_in(decoded_whole(content, gitignore))
     return is_ignored(patterns, path.removeprefix(gitignore.removesuffix(GITIGNORE)))

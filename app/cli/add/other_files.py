@@ -4,7 +4,6 @@
 if the project lacks it, and otherwise the project's own stays.
 """
 
-import filecmp
 import posixpath
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,9 +19,10 @@ from resolvers.project.nix_files import PROJECT
 
 from ..decoding import decoded_whole, encoded
 from ..failures import RefusedError, shown
-from .changes import Change, Changes
+from ..files import Content, are_alike
+from .changes import Changes, mode_of_a_copy
 from .ignoring import GITIGNORE, IgnoredElsewhere
-from .project import Project, read_within_limits
+from .project import Project
 
 
 class TemplateFile(NamedTuple):
@@ -31,6 +31,10 @@ class TemplateFile(NamedTuple):
     template: str
     file: Path
     link: str | None
+
+
+# The name of each template that has a file, and that file's bytes.
+_Theirs = list[tuple[str, bytes]]
 
 
 class OtherFiles:
@@ -58,13 +62,12 @@ class OtherFiles:
             self._copy(path, versions)
             return
         own = self._project.content(path)
-        theirs = [
-            (version.template, read_within_limits(version.file, path, self._project.limits))
-            for version in files
-        ]
-        data = join(path, own, theirs)
+        for version in files:
+            self._project.check_size(version.file, path)
+        data = join(path, own, [(version.template, version.file.read_bytes()) for version in files])
         if data is not None and data != own:
-            self._changes.files[path] = Change(data, files[-1].file if own is None else None)
+            mode = mode_of_a_copy(files[-1].file) if own is None else None
+            self._changes.files[path] = Content(data, mode)
 
     def _warn(self, path: str, warning: str) -> None:
         self._changes.warnings.append((path, warning))
@@ -73,35 +76,33 @@ class OtherFiles:
         """Take the last template's file as it is, unless the project has the path."""
         *earlier, last = versions
         if self._project.has(path):
-            if not all(_are_alike(self._project.file(path), version.file) for version in versions):
+            if not all(are_alike(self._project.file(path), version.file) for version in versions):
                 self._changes.left_alone.append(path)
             return
-        self._changes.files[path] = Change(None, last.file, last.link)
-        for other in (version for version in earlier if not _are_alike(last.file, version.file)):
-            self._warn(
-                path, f"That of {shown(other.template)} gave way to that of {shown(last.template)}."
-            )
+        copy = (
+            Content(link=last.link) if last.link else Content(last.file, mode_of_a_copy(last.file))
+        )
+        self._changes.files[path] = copy
+        for other in (version for version in earlier if not are_alike(last.file, version.file)):
+            loser, winner = shown(other.template), shown(last.template)
+            self._warn(path, f"That of {loser} gave way to that of {winner}.")
 
-    def _gitignore(
-        self, path: str, own: bytes | None, theirs: list[tuple[str, bytes]]
-    ) -> bytes | None:
+    def _gitignore(self, path: str, own: bytes | None, theirs: _Theirs) -> bytes | None:
         """Add the templates' patterns, but no `!` line that would uncover an ignored file."""
         if b"\0" in (own or b""):
             self._warn(path, "It is not UTF-8, as git needs it to be, so it gained nothing.")
             return own
-        text = decoded_whole(own or b"", Path(path))
+        text = decoded_whole(own or b"", path)
         owners = patterns_in(text)
         elsewhere = IgnoredElsewhere(self._project, posixpath.dirname(path), owners)
         for name, data in theirs:
-            other = decoded_whole(data, Path(path))
+            other = decoded_whole(data, path)
             joined, refused = joined_ignores(text, other, owners, elsewhere.is_uncovered_by)
             text = joined if text or refused else other  # a first file is copied whole
-            self._changes.losses += [Loss(path, "pattern", line, name) for line in refused]
+            self._changes.report.losses += [Loss(path, "pattern", line, name) for line in refused]
         return encoded(text)
 
-    def _devenv(
-        self, path: str, own: bytes | None, theirs: list[tuple[str, bytes]]
-    ) -> bytes | None:
+    def _devenv(self, path: str, own: bytes | None, theirs: _Theirs) -> bytes | None:
         """Add the templates' settings to `devenv.yaml`, and note each value that lost."""
         from resolvers.formats.devenv_yaml import YamlError, joined_settings  # YAML is slow to load
 
@@ -109,24 +110,22 @@ class OtherFiles:
         # With no file in the project, start from the last template's. Later templates win either
         # way: they are joined last if what is joined wins, and otherwise first.
         first = theirs.pop()[1] if own is None else own
-        before = text = decoded_whole(first, Path(path))
+        before = text = decoded_whole(first, path)
         for name, data in theirs if prefers_template else reversed(theirs):
             try:
-                text, lost = joined_settings(
-                    text, decoded_whole(data, Path(path)), prefers_template
-                )
+                text, lost = joined_settings(text, decoded_whole(data, path), prefers_template)
             except YamlError as error:
                 raise RefusedError(
                     f"{shown(path)} of the project or of {shown(name)} {error}. "
                     "Mend it, or leave it out with --exclude."
                 ) from None
             loser = PROJECT if prefers_template else name
-            self._changes.losses += [
+            self._changes.report.losses += [
                 Loss(path, dotted(at), str(value), loser) for at, value in lost
             ]
         return first if text == before else encoded(text)
 
-    def _lock(self, path: str, own: bytes | None, theirs: list[tuple[str, bytes]]) -> bytes | None:
+    def _lock(self, path: str, own: bytes | None, theirs: _Theirs) -> bytes | None:
         """Add the templates' pins for the flake's new inputs. The project's pins stay."""
         flake, project = posixpath.join(posixpath.dirname(path), FLAKE), self._project
         before = Folder(PROJECT, project.text).source(flake)
@@ -154,7 +153,3 @@ class OtherFiles:
         except lock.LockError as error:
             self._warn(path, f"That of {shown(name)} {error}, so it was left alone.")
             return None
-
-
-def _are_alike(one: Path, other: Path) -> bool:
-    return one.is_file() and other.is_file() and filecmp.cmp(one, other, shallow=False)

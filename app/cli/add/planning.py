@@ -13,24 +13,23 @@ that was edited. `follow` resolves the symbolic links in a path. `Changes` is th
 here: the `files` to write, those that Nix has to see (`needed`), and what to tell the user.
 """
 
-import filecmp
 import os
 import posixpath
 from collections.abc import Collection, Iterator, Sequence
-from pathlib import PurePosixPath
 
-from resolvers.project.choices import Choices, Report
+from resolvers.project.choices import Choices
 from resolvers.project.file_merging import Taken
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.nix_files import PROJECT, NixTemplate, plan_nix_files
 
 from ..decoding import encoded
 from ..failures import RefusedError, shown
-from .changes import Change, Changes
+from ..files import Content, are_alike, folders_above
+from .changes import Changes, mode_of_a_copy
 from .ignoring import refuse_ignored_files
 from .other_files import OtherFiles, TemplateFile
-from .project import Project, check_size, folded, is_too_large
-from .templates import Template
+from .project import Project, folded
+from .templates import EXCLUDED, Template
 
 # The files that are taken even where only a template's development tools are (`only_dev`).
 _WITH_ONLY_DEV = (".gitignore", ".envrc", "flake.lock", "devenv.yaml")
@@ -40,55 +39,37 @@ def changes_for(project: Project, templates: Sequence[Template], choices: Choice
     """Plan the addition of these templates, or raise a `RefusedError`. `choices` has the flags."""
     _leave_out_the_unwritable(project, templates)
     # Merge the Nix files, in memory.
-    project_folder = Folder(PROJECT, project.text, project.nix_files_under, project.follow)
+    nix = Folder(PROJECT, project.text, project.nix_files_under, project.follow)
     nix_templates = [_nix_files(template, project) for template in templates]
-    plan, report = plan_nix_files(project_folder, nix_templates, choices), Report()
-    for taken in plan:
-        report.extend(taken.report)
-    changes = Changes(losses=report.losses, notes=report.notes, stayed_behind=report.stayed_behind)
-    changes.warnings = [
-        (path, said.message)
-        for path, said in report.warnings
-        if project_folder.follow(path) in project_folder.changed
-    ]
-    changes.files = {path: Change(encoded(text)) for path, text in project_folder.changed.items()}
-    changes.has_flake = project_folder.text(FLAKE) is not None
+    plan = dict(zip(templates, plan_nix_files(nix, nix_templates, choices), strict=True))
+    changes = _nix_changes(project, nix, plan)
     # Collect the templates' versions of each other file, by its path in the project.
     versions: dict[str, list[TemplateFile]] = {}
-    for template, files, taken in zip(templates, nix_templates, plan, strict=True):
-        _note_nix_files(template, taken, project, changes)
+    for (template, taken), files in zip(plan.items(), nix_templates, strict=True):
         for path in _other_paths(template, files.paths, taken, choices):
-            version = TemplateFile(
-                template.name, template.files[path], _link(template, path, taken)
-            )
+            link = _link(template, path, taken)
+            version = TemplateFile(template.name, template.files[path], link)
             versions.setdefault(taken.renamed.get(path, path), []).append(version)
         # Tell the user which files were not taken. Nix files that the template's flake imports are
         # not listed, since their code may have been written into the project's own files.
-        unread = (
-            template.files.keys() - taken.needed - taken.copied - versions.keys() - {"flake.lock"}
-        )
-        unread -= files.folder.reached_from([FLAKE]) & set(files.paths)
-        left_behind = sorted(
-            path for path in unread if not project.has(path) and path not in taken.renamed
-        )
+        used = {*taken.needed, *taken.copied, *taken.renamed, *versions, "flake.lock"}
+        used |= files.folder.reached_from([FLAKE]) & set(files.paths)
+        left_behind = sorted(path for path in template.files.keys() - used if not project.has(path))
         if choices.only_dev:
-            changes.stayed_behind += left_behind
+            changes.report.stayed_behind += left_behind
         elif left_behind:
-            changes.notes.append(
+            changes.report.notes.append(
                 f"Only what gave way needed {shown(', '.join(left_behind))}, so that stayed behind."
             )
     # Merge or copy the other files, and then check that the whole plan would work.
-    others = OtherFiles(project, project_folder, changes, choices)
+    others = OtherFiles(project, nix, changes, choices)
     for path in sorted(versions):
         others.take(path, versions[path])
-    for path in changes.merged:
-        if not project.has(path):  # a file of our own making, such as a first flake
-            changes.needed.add(path)
-            changes.files[path] = Change(changes.files[path].data, project.root / path)
-    for template, taken in zip(templates, plan, strict=True):
+    for path in sorted(changes.files):
+        (changes.merged if project.has(path) else changes.added).append(path)
+    for template, taken in plan.items():
         _check_needed(template, taken, project, changes)
-    changes.needed |= {FLAKE} & changes.files.keys()
-    refuse_ignored_files(project, project_folder, changes)
+    refuse_ignored_files(project, nix, changes)
     _check_merged(project, changes)
     return changes
 
@@ -99,15 +80,11 @@ def _leave_out_the_unwritable(project: Project, templates: Sequence[Template]) -
     spellings: dict[str, str] = {}
     for template in templates:
         for path, file in list(template.files.items()):
-            in_project, obstacle = project.root / path, project.obstacle(path)
-            if (
-                in_project.is_symlink()
-                and file.is_symlink()
-                and in_project.readlink() == file.readlink()
-            ):
+            own, obstacle = project.root / path, project.obstacle(path)
+            if own.is_symlink() and file.is_symlink() and own.readlink() == file.readlink():
                 template.shared_links.add(path)
                 continue
-            if any(str(folder) in paths for folder in PurePosixPath(path).parents):
+            if not paths.isdisjoint(folders_above(path)):
                 obstacle = "lies in a folder that is a file or a link in another template"
             # Some file systems ignore case, and there the two paths would be one file.
             if (twin := spellings.setdefault(folded(path), path)) != path and not project.has(path):
@@ -123,29 +100,23 @@ def _nix_files(template: Template, project: Project) -> NixTemplate:
 
     A link and a file that is too large are not among them, so they can only be copied.
     """
-    paths, data, links = set(), set(), {}
+    paths, data, links = set(), set(), set()
     for path, file in template.files.items():
         if file.is_symlink() and (path in template.shared_links or not project.has(path)):
-            links[path] = template.follow(path)
+            links.add(path)
         elif path.endswith(".nix") and file.is_file():
-            in_project = project.file(path)
-            sides = (file, in_project)
-            if not any(is_too_large(side, path, project.limits) for side in sides):
+            own = project.file(path)
+            if not (project.is_too_large(file, path) or project.is_too_large(own, path)):
                 paths.add(path)
-            elif in_project.exists() and not filecmp.cmp(*sides, shallow=False):
+            elif own.exists() and not are_alike(file, own):
                 # The two would have to be merged, so raise the error for the one that is too large.
-                for side in sides:
-                    check_size(side, path, project.limits)
-        elif (
-            file.is_file()
-            and path not in _WITH_ONLY_DEV
-            and not is_too_large(file, path, project.limits)
-        ):
+                project.check_size(file, path)
+                project.check_size(own, path)
+        elif file.is_file() and path not in _WITH_ONLY_DEV and not project.is_too_large(file, path):
             data.add(path)
 
     def follow(path: str) -> str:
-        is_in_a_link = any(str(folder) in links for folder in PurePosixPath(path).parents)
-        return template.follow(path) if is_in_a_link else links.get(path, path)
+        return template.follow(path) if _is_among(path, links) else path
 
     def read_text(path: str) -> str | None:
         return template.text(path) if path in paths or path in data else None
@@ -153,24 +124,31 @@ def _nix_files(template: Template, project: Project) -> NixTemplate:
     def under(folder: str) -> Iterator[str]:
         return (path for path in paths if path.startswith(f"{folder}/"))
 
-    return NixTemplate(
-        Folder(template.name, read_text, under, follow),
-        paths,
-        data,
-        {*template.files, *template.left_out},
-    )
+    folder = Folder(template.name, read_text, under, follow)
+    return NixTemplate(folder, paths, data, {*template.files, *template.left_out})
 
 
-def _note_nix_files(template: Template, taken: Taken, project: Project, changes: Changes) -> None:
-    """Note for the summary which template files were copied, renamed, left alone or left out."""
-    for path in taken.copied:
-        new = project.follow(taken.renamed.get(path, path))
-        changes.files[new] = Change(changes.files[new].data, template.files[path])
-    changes.renamed |= {new: old for old, new in taken.renamed.items() if not project.has(new)}
-    changes.left_alone += taken.left_alone
-    for path, why in template.left_out.items():
-        if path not in template.excluded:
-            changes.warnings.append((path, f"It {why}, so it was left out."))
+def _nix_changes(project: Project, nix: Folder, plan: dict[Template, Taken]) -> Changes:
+    """Begin the changes with the Nix files that the library has planned, and what it reports."""
+    changes, modes = Changes(has_flake=nix.text(FLAKE) is not None), {}
+    for template, taken in plan.items():
+        changes.report.extend(taken.report)
+        changes.renamed |= {new: old for old, new in taken.renamed.items() if not project.has(new)}
+        changes.left_alone += taken.left_alone
+        for path in taken.copied:
+            modes[nix.follow(taken.renamed.get(path, path))] = mode_of_a_copy(template.files[path])
+    for path, text in nix.changed.items():
+        changes.files[path] = Content(encoded(text), modes.get(path))
+        # Nix reads the flake, and each new file that is no copy, but of our own making.
+        if path == FLAKE or not (path in modes or project.has(path)):
+            changes.needed.add(path)
+    for path, said in changes.report.warnings:
+        if nix.follow(path) in nix.changed:
+            changes.warnings.append((path, said.message))
+    for template in plan:
+        left_out = ((path, why) for path, why in template.left_out.items() if why != EXCLUDED)
+        changes.warnings += [(path, f"It {why}, so it was left out.") for path, why in left_out]
+    return changes
 
 
 def _other_paths(
@@ -181,15 +159,14 @@ def _other_paths(
     A file is skipped if only unused Nix reads it. Where only the development tools are taken, a
     file that no Nix reads is skipped too, except those in `_WITH_ONLY_DEV`.
     """
-    for path in sorted(template.files.keys() - nix - template.shared_links):
-        is_needed = _is_among(path, taken.needed - {"."})
-        if path not in taken.dead and (is_needed or not choices.only_dev or path in _WITH_ONLY_DEV):
+    for path in sorted(template.files.keys() - nix - template.shared_links - taken.dead):
+        if _is_among(path, taken.needed) or not choices.only_dev or path in _WITH_ONLY_DEV:
             yield path
 
 
 def _is_among(path: str, paths: Collection[str]) -> bool:
-    """Whether the path, or a folder that it lies in, is one of these."""
-    return path in paths or any(str(folder) in paths for folder in PurePosixPath(path).parents)
+    """Whether the path, or a folder that it lies in, is one of these. The root does not count."""
+    return path in paths or any(folder in paths for folder in folders_above(path))
 
 
 def _link(template: Template, path: str, taken: Taken) -> str | None:
@@ -203,7 +180,6 @@ def _link(template: Template, path: str, taken: Taken) -> str | None:
 
 def _check_needed(template: Template, taken: Taken, project: Project, changes: Changes) -> None:
     """Note each file that the template's Nix reads, and refuse if Nix would not see one."""
-    needed = taken.needed - {"."}
 
     def refuse(path: str, why: str) -> RefusedError:
         return RefusedError(
@@ -214,14 +190,14 @@ def _check_needed(template: Template, taken: Taken, project: Project, changes: C
         # A needed file that was left out is fatal, unless the project has its own, or the user
         # excluded it from a needed folder that still has other files.
         project_has_its_own = not project.obstacle(path) and project.has(path)
-        if _is_among(path, needed) and not project_has_its_own:
-            is_one_of_a_folder = path in template.excluded and path not in needed
-            folders = needed & set(map(str, PurePosixPath(path).parents))
+        if _is_among(path, taken.needed) and not project_has_its_own:
+            is_one_of_a_folder = why == EXCLUDED and path not in taken.needed
+            folders = taken.needed.intersection(folders_above(path))
             has_other_files = any(_is_among(other, folders) for other in template.files)
             if not (is_one_of_a_folder and has_other_files):
                 raise refuse(path, why)
     # Nix sees only what git tracks, so note each needed file that is new or untracked.
-    for old in (name for name in template.files if _is_among(name, needed)):
+    for old in (name for name in template.files if _is_among(name, taken.needed)):
         path = taken.renamed.get(old, old)
         if path in changes.files:
             changes.needed.add(path)

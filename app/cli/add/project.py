@@ -7,13 +7,14 @@ project's root, and its own symbolic links are followed.
 import os
 import unicodedata
 from collections.abc import Iterator
-from functools import cache
-from pathlib import Path, PurePosixPath
+from functools import cache, partial
+from pathlib import Path
 
 from resolvers import Limits
 
 from ..decoding import decoded_whole
 from ..failures import RefusedError, UsageError, shown
+from ..files import Content, folders_above, follow
 from .git import repository_of
 
 # A lock, a `.gitignore` or a `devenv.yaml` may be as large as a request.
@@ -24,7 +25,8 @@ class Project:
     """The project's files. It remembers what it has read, to tell if that changes meanwhile.
 
     `root` may not exist yet, and `nearest` is then the closest folder above it that does. `file`
-    and `obstacle` are the cached forms of `_file` and `_obstacle`.
+    and `obstacle` are the cached forms of `_file` and `_obstacle`. `follow` gives the path of the
+    file that a link in the project leads to, or else the path itself.
     """
 
     def __init__(self, folder: str, limits: Limits) -> None:
@@ -38,15 +40,11 @@ class Project:
         self._seen: dict[Path, bytes] = {}
         self._names_in = cache(_names_in)
         self.file, self.obstacle = cache(self._file), cache(self._obstacle)
+        self.follow = cache(partial(follow, self.root))
 
     def _file(self, path: str) -> Path:
         """Find where the path leads, through the project's own links."""
         return Path(os.path.realpath(self.root / path))
-
-    def follow(self, path: str) -> str:
-        """Return the path of the file that a link in the project leads to, or else the path."""
-        file = self.file(path)
-        return file.relative_to(self.root).as_posix() if file.is_relative_to(self.root) else path
 
     def in_git(self, path: str) -> str:
         """Return the path as `repository` names it, which is from `nearest`."""
@@ -70,16 +68,15 @@ class Project:
         The words complete a sentence that begins with the path, such as "lies in a submodule".
         """
         file = self.file(path)
-        inside = file.relative_to(self.root).parts if file.is_relative_to(self.root) else None
-        if inside is None or ".git" in map(str.lower, inside):
+        inside = self.follow(path)
+        if not file.is_relative_to(self.root) or ".git" in inside.lower().split("/"):
             return "leads out of the project's own files, by a link"
         # `folders` lie around the file that the path leads to. `written` has the path and its
         # folders as they are written, any of which may be a broken link.
-        folders = [self.root.joinpath(*inside[:n]) for n in range(1, len(inside))]
-        written = [self.root / path, *map(self.root.joinpath, PurePosixPath(path).parents[:-1])]
-        if (file.exists() and not file.is_file()) or any(
-            part.is_symlink() and not part.exists() for part in written
-        ):
+        folders = [self.root / folder for folder in folders_above(inside)]
+        written = [self.root / part for part in (path, *folders_above(path))]
+        has_a_broken_link = any(part.is_symlink() and not part.exists() for part in written)
+        if has_a_broken_link or (file.exists() and not file.is_file()):
             return "is not a file in the project"
         if any(outer.exists() and not outer.is_dir() for outer in folders):
             return "lies in a folder that is a file in the project"
@@ -97,7 +94,8 @@ class Project:
         if self.repository and not file.exists():
             return self.repository.content(self.in_git(path))
         if file not in self._seen:
-            self._seen[file] = read_within_limits(file, path, self.limits)
+            self.check_size(file, path)
+            self._seen[file] = file.read_bytes()
         return self._seen[file]
 
     def text(self, path: str) -> str | None:
@@ -105,10 +103,10 @@ class Project:
 
         The text is empty if the file is too large, or if something that is no file is in the way.
         """
-        if self.obstacle(path) or is_too_large(self.file(path), path, self.limits):
+        if self.obstacle(path) or self.is_too_large(self.file(path), path):
             return ""
         content = self.content(path)
-        return None if content is None else decoded_whole(content, Path(path))
+        return None if content is None else decoded_whole(content, path)
 
     def nix_files_under(self, folder: str) -> Iterator[str]:
         for file in self.file(folder).rglob("*.nix"):
@@ -118,12 +116,24 @@ class Project:
     def check_unchanged(self, file: Path) -> None:
         """Refuse to replace a file that is no longer as it was read."""
         seen = self._seen.get(file)
-        is_same = (
-            file.is_file() and file.stat().st_size == len(seen or b"") and file.read_bytes() == seen
-        )
+        is_same = seen is not None and file.is_file() and Content(file).is_like(Content(seen))
         if not is_same and (seen is not None or os.path.lexists(file)):
             path = shown(file.relative_to(self.root))
             raise RefusedError(f"{path} has changed meanwhile, so nothing was written. Try again.")
+
+    def is_too_large(self, file: Path, path: str) -> bool:
+        """Whether either side's file is too large to merge. `path` is its name in the project."""
+        most = self.limits.nix_bytes if path.endswith(".nix") else LARGEST_OTHER_FILE
+        return file.is_file() and file.stat().st_size > most
+
+    def check_size(self, file: Path, path: str) -> None:
+        """Refuse a file that is too large to merge."""
+        if self.is_too_large(file, path):
+            remedy = "Raise --max-nix-bytes, or leave" if path.endswith(".nix") else "Leave"
+            raise RefusedError(
+                f"{shown(path)} has {file.stat().st_size} bytes, which is too large to merge. "
+                f"{remedy} it out with --exclude."
+            )
 
     def _is_another_repository(self, folder: Path) -> bool:
         if self.repository is None:
@@ -140,24 +150,3 @@ def folded(path: str) -> str:
 def _names_in(folder: Path) -> dict[str, str]:
     """Map the `folded` form of each name in a folder to the name itself."""
     return {folded(file.name): file.name for file in folder.iterdir()} if folder.is_dir() else {}
-
-
-def is_too_large(file: Path, path: str, limits: Limits) -> bool:
-    most = limits.nix_bytes if path.endswith(".nix") else LARGEST_OTHER_FILE
-    return file.is_file() and file.stat().st_size > most
-
-
-def check_size(file: Path, path: str, limits: Limits) -> None:
-    """Refuse a file that is too large to merge. `path` is its name in the project."""
-    if is_too_large(file, path, limits):
-        remedy = "Raise --max-nix-bytes, or leave" if path.endswith(".nix") else "Leave"
-        size = file.stat().st_size
-        raise RefusedError(
-            f"{shown(path)} has {size} bytes, which is too large to merge. "
-            f"{remedy} it out with --exclude."
-        )
-
-
-def read_within_limits(file: Path, path: str, limits: Limits) -> bytes:
-    check_size(file, path, limits)
-    return file.read_bytes()

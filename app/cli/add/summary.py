@@ -7,11 +7,12 @@ from resolvers.project.choices import Loss
 from resolvers.project.folders import FLAKE
 from resolvers.project.nix_files import PROJECT
 
-from ..failures import shown
+from ..failures import abridged, shown
 from ..terminal import Paragraph
 from .changes import Changes
 from .templates import Template
 
+_COMMANDS_WITH_NO_FLAKE = {"shell.nix": "nix-shell", "devenv.nix": "devenv shell"}
 _MOST_FILES = 12
 _MOST_VALUES = 8
 _MOST_LINES_OF_WELCOME = 30
@@ -29,19 +30,24 @@ def summary_of(
     new = [path for path in changes.added if path not in changes.renamed]
     renamed = [f"{old} as {path}" for path, old in sorted(changes.renamed.items())]
     left_alone = sorted(set(changes.left_alone))
+    not_taken = _listed(list(dict.fromkeys(changes.report.stayed_behind)), _MOST_VALUES)
+    losses = list(map(_gave_way, dict.fromkeys(changes.report.losses)))
+    # One loss over the limit is listed too, since "and 1 more" would take the same line.
+    losses = abridged(losses, _MOST_VALUES) if len(losses) > _MOST_VALUES + 1 else losses
+    # A paragraph with no text is not shown.
     return [
-        Paragraph("", title, "bold"),
-        *_files("merged", "cyan", changes.merged),
-        *_files("added", "green", new),
-        *_files("renamed", "green", renamed),
-        *_files("left alone", "", left_alone, len(left_alone)),
-        *_stayed_behind(list(dict.fromkeys(changes.stayed_behind))),
-        *_under("gave way", "red", _losses(changes.losses)),
+        Paragraph(None, title, "bold"),
+        Paragraph("merged", _listed(changes.merged, _MOST_FILES), "cyan"),
+        Paragraph("added", _listed(new, _MOST_FILES), "green"),
+        Paragraph("renamed", _listed(renamed, _MOST_FILES), "green"),
+        Paragraph("left alone", _listed(left_alone, len(left_alone)), ""),
+        Paragraph("not taken", not_taken and f"{not_taken}. `--all` takes these too.", ""),
+        *_under("gave way", "red", losses),
         *(
             Paragraph("warning", f"{shown(path)}: {warning}", "yellow")
             for path, warning in dict.fromkeys(changes.warnings)
         ),
-        *(Paragraph("note", note, "cyan") for note in dict.fromkeys(changes.notes)),
+        *(Paragraph("note", note, "cyan") for note in dict.fromkeys(changes.report.notes)),
     ]
 
 
@@ -53,47 +59,22 @@ def next_step(
         lines = [shown(line) for line in template.welcome.splitlines() if line.strip()]
         yield from _under("welcome", "cyan", lines[:_MOST_LINES_OF_WELCOME])
     look = "Read `git diff`" if is_repository else "Read the changed files"
-    nix_files = {path for path in changes.files if path.endswith(".nix")}
-    # A project with no flake and one such file is entered by another command.
-    command_by_file = {"shell.nix": "nix-shell", "devenv.nix": "devenv shell"}
-    command = (
-        command_by_file.get(min(nix_files), "")
-        if len(nix_files) == 1 and not changes.has_flake
-        else ""
-    )
-    command = command or "nix develop" + (f" .#{shown(shell)}" if shell else "")
-    step = f"{look}, then run `{command}`." if nix_files else f"{look}."
-    yield Paragraph("next", step, "bold")
+    nix_files = [path for path in changes.files if path.endswith(".nix")]
+    command = "nix develop" + (f" .#{shown(shell)}" if shell else "")
+    if len(nix_files) == 1 and not changes.has_flake:
+        command = _COMMANDS_WITH_NO_FLAKE.get(nix_files[0], command)
+    yield Paragraph("next", f"{look}, then run `{command}`." if nix_files else f"{look}.", "bold")
 
 
-def _files(
-    label: str, style: str, paths: list[str], most: int = _MOST_FILES
-) -> Iterator[Paragraph]:
-    """Yield one paragraph that lists the paths, or the first `most` of them."""
-    if paths:
-        more = f", and {len(paths) - most} more" if len(paths) > most else ""
-        yield Paragraph(label, ", ".join(map(shown, paths[:most])) + more, style)
-
-
-def _stayed_behind(names: list[str]) -> Iterator[Paragraph]:
-    """Name the outputs and files that are no tools, and the flag that takes them."""
-    for paragraph in _files("not taken", "", names, _MOST_VALUES):
-        yield paragraph._replace(text=f"{paragraph.text}. `--all` takes these too.")
+def _listed(names: list[str], most: int) -> str:
+    """List the first `most` of these names on one line."""
+    return shown(", ".join(abridged(names, most)))
 
 
 def _under(label: str, style: str, lines: Iterable[str]) -> Iterator[Paragraph]:
     """Yield a paragraph for each line, with the label beside the first only."""
     for at, line in enumerate(lines):
-        yield Paragraph("" if at else label, line, style, is_continued=bool(at))
-
-
-def _losses(losses: Iterable[Loss]) -> list[str]:
-    """List the overridden values. Only the first few are shown if there are many."""
-    lost = list(dict.fromkeys(losses))
-    # One value over the limit is listed too, since "and 1 more" would take the same line.
-    listed = lost if len(lost) <= _MOST_VALUES + 1 else lost[:_MOST_VALUES]
-    more = [f"and {len(lost) - len(listed)} more"] if len(lost) > len(listed) else []
-    return [*map(_gave_way, listed), *more]
+        yield Paragraph("" if at else label, line, style)
 
 
 def _gave_way(lost: Loss) -> str:

@@ -21,12 +21,13 @@ from resolvers.request.limits import under_limits
 from .. import terminal
 from ..decoding import decoded_whole
 from ..failures import UsageError, shown
-from ..nix import fetch_template, welcome_text
+from ..files import follow, is_file_or_link, is_folder, walk
+from ..nix import error_of, need_nix, run_nix
 from ..output import TEMPORARY
-from ..walking import is_folder, walk
 from .git import repository_of
-from .project import Project, check_size
+from .project import Project
 
+EXCLUDED = "--exclude leaves out"  # the reason for a file that the user has chosen to leave out
 _NEVER_TAKEN = (".git", ".direnv")
 
 
@@ -38,7 +39,6 @@ class Template:
     root: Path
     files: dict[str, Path] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)  # paths that are not taken, and why
-    excluded: set[str] = field(default_factory=set)  # those of them that the user has chosen
     shared_links: set[str] = field(default_factory=set)  # those that the project has too
     flake: str | None = None  # the flake that a lone file is a part of
     welcome: str = ""
@@ -57,8 +57,7 @@ class Template:
 
     def follow(self, path: str) -> str:
         """Return the path of the file that a link in the template leads to, or else the path."""
-        file = Path(os.path.realpath(self.root / path))
-        return file.relative_to(self.root).as_posix() if file.is_relative_to(self.root) else path
+        return follow(self.root, path)
 
 
 def open_template(
@@ -77,9 +76,8 @@ def open_template(
     else:
         template = _from_reference(argument, scratch, project.root)
     patterns = list(map(pattern_of, excluded))
-    template.excluded = {path for path in template.files if patterns and is_ignored(patterns, path)}
-    for path in template.excluded:
-        template.leave_out(path, "--exclude leaves out")
+    for path in [path for path in template.files if patterns and is_ignored(patterns, path)]:
+        template.leave_out(path, EXCLUDED)
     return template
 
 
@@ -90,14 +88,23 @@ def _from_reference(argument: str, scratch: Path, project: Path) -> Template:
             f"{shown(argument)} is no folder and no file. "
             "A flake reference looks like templates#go or github:OWNER/REPO#go."
         )
-    with terminal.waiting(f"Fetching {shown(argument)}"):
-        fetch_template(argument, scratch)
-        welcome = welcome_text(argument)
+    instead = (
+        "Install Nix, or download the template and pass its folder: nix-resolver add ../FOLDER"
+    )
+    need_nix(f"Fetching {shown(argument)}", instead)
     flake, _, attribute = argument.partition("#")
+    attribute = attribute.removeprefix("templates.")
+    with terminal.waiting(f"Fetching {shown(argument)}"):
+        fetched = run_nix("flake", "new", "--template", argument, str(scratch))
+        if fetched.returncode:
+            raise UsageError(f"Nix could not fetch {shown(argument)}:\n{error_of(fetched.stderr)}")
+        # A template may have a text for its new users.
+        welcome_text = f"{flake}#templates.{attribute or 'default'}.welcomeText"
+        welcome = run_nix("eval", "--raw", "--no-write-lock-file", welcome_text)
     # With no `#go`, the name is the last word of the address: `repo` for `github:me/repo?ref=a`.
     name = attribute or flake.partition("?")[0].rstrip("/").rpartition("/")[2].rpartition(":")[2]
     template = _from_folder(name.removeprefix("templates."), scratch, project, ())
-    template.welcome = welcome
+    template.welcome = "" if welcome.returncode else welcome.stdout
     return template
 
 
@@ -110,7 +117,7 @@ def _from_file(file: Path, project: Project) -> Template:
     if file.suffix != ".nix":
         raise UsageError(f"{shown(file)} is a file, but not a `.nix` file. Pass its folder.")
     path, real = file.name, file.resolve()
-    check_size(real, path, project.limits)
+    project.check_size(real, path)
     text = Template("", real.parent, {path: real}).text(path)
     source = Folder(file.stem, {path: text}.get).source(path)
     # If the file is only a part of a flake, this gives the text of a whole flake around it.
@@ -121,9 +128,8 @@ def _from_file(file: Path, project: Project) -> Template:
         path = f"nix/{path}"
     folders = [outer.name for outer in real.parents if outer.name != "nix"]
     is_usual_name = Path(path).name == file.name and folders
-    return Template(
-        folders[0] if is_usual_name else file.stem, real.parent, {path: real}, flake=flake
-    )
+    name = folders[0] if is_usual_name else file.stem
+    return Template(name, real.parent, {path: real}, flake=flake)
 
 
 def _ignored_in(root: Path) -> set[str]:
@@ -132,11 +138,12 @@ def _ignored_in(root: Path) -> set[str]:
     If the folder is itself ignored by a repository around it, that does not count.
     """
     repository = repository_of(root)
-    if repository is None or (
-        repository.top != root and not repository.tracked and repository.ignored_among(["."])
-    ):
+    if repository is None:
         return set()
-    return repository.ignored_files()
+    is_hidden = (
+        repository.top != root and not repository.tracked and repository.ignored_among(["."])
+    )
+    return set() if is_hidden else repository.ignored_files()
 
 
 def _from_folder(name: str, root: Path, project: Path, ignored: Collection[str]) -> Template:
@@ -152,7 +159,7 @@ def _from_folder(name: str, root: Path, project: Path, ignored: Collection[str])
         path = file.relative_to(root).as_posix()
         if file.is_symlink() and not _stays_inside(file, root):
             template.leave_out(path, "is a link that leads out of the project")
-        elif file.is_symlink() or file.is_file():
+        elif is_file_or_link(file):
             template.files[path] = file
         else:
             template.leave_out(path, "is neither a file nor a link")

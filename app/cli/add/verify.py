@@ -12,9 +12,9 @@ Words:
 - `circumstance_of` names an error's cause if that lies outside the flake, such as no network.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import filterfalse, takewhile
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,14 +23,14 @@ from resolvers.project.nix_files import PROJECT
 
 from .. import terminal
 from ..decoding import encoded
-from ..failures import RefusedError, UsageError, shown
+from ..failures import RefusedError, UsageError, abridged, shown
+from ..files import Content, is_file_or_link, walk
 from ..nix import TimeLimit, UnverifiedError
 from ..verifier.demands import Verdict, circumstance_of, verify
 from ..verifier.evaluation import SHELLS, WHOLE_FLAKE, NixEvaluator, Outputs, current_system
 from ..verifier.sides import Side, asks_for_impurity
-from ..verifier.snapshots import Snapshot, SnapshotFile, Tree, commit
-from ..walking import is_folder, walk
-from .changes import Change, Changes
+from ..verifier.snapshots import Snapshot, Tree, commit
+from .changes import Changes
 from .git import Repository
 from .project import Project
 from .templates import Template
@@ -46,7 +46,7 @@ class Verification(NamedTuple):
     project: Project
     templates: Sequence[Template]
     changes: Changes
-    shell: str | None  # the name that `--shell` gives the templates' default shell
+    shell: str  # the name that the templates' default shell has in the result
     insists: bool  # `--verify`, under which the templates must evaluate and `--impure` is allowed
 
     def run(self, scratch: Path, seconds: float) -> list[str]:
@@ -66,31 +66,29 @@ class Verification(NamedTuple):
 
     def _verify(self, scratch: Path, limit: TimeLimit) -> list[str]:
         """Compare the result with the old project and each template. Return the summary's lines."""
-        nix, sides = NixEvaluator(self.project.nearest, limit, current_system(limit)), []
-        trees = [
-            *_before_and_after(self.project, self.changes, limit),
-            *map(_tree_of, self.templates),
-        ]
+        project, templates, changes, shell, insists = self
+        nix, sides = NixEvaluator(project.nearest, limit, current_system(limit)), []
+        trees = [*_before_and_after(project, changes, limit), *map(_tree_of, templates)]
         before, after, *originals = commit(trees, scratch / "snapshots", limit)
-        if self.project.has(FLAKE):
+        if project.has(FLAKE):
             nix, outputs = _evaluate_project(before, nix)
-            sides.append(Side(PROJECT, before, self._lost(PROJECT), outputs, is_project=True))
+            sides.append(Side([PROJECT], before, changes.report.losses, outputs, is_project=True))
         sides += [
             Side(
-                shown(template.name),
+                [template.name],
                 flake,
-                self._lost(template.name),
-                default_shell=self.shell or "default",
-                must_evaluate=self.insists,
+                changes.report.losses,
+                default_shell=shell,
+                must_evaluate=insists,
             )
-            for template, flake in zip(self.templates, originals, strict=True)
+            for template, flake in zip(templates, originals, strict=True)
             if FLAKE in flake.tree.files
         ]
         verdict, notes = verify(after, sides, nix), []
         is_in_doubt = verdict.failures or verdict.doubts or verdict.uncompared
         # Impure code can read the user's files and environment, so it runs only under `--verify`.
         if is_in_doubt and not nix.is_impure and any(map(asks_for_impurity, originals)):
-            if self.insists:
+            if insists:
                 verdict = verify(after, sides, replace(nix, is_impure=True))
                 notes = ["`nix develop` will need --impure."]
             else:
@@ -100,11 +98,6 @@ class Verification(NamedTuple):
             advice = "To add it all the same, use --no-verify."
             raise RefusedError(*reasons, " ".join(["Nothing was written.", *notes, advice]))
         return [*_said_of(verdict, sides), *notes]
-
-    def _lost(self, name: str) -> list[tuple[str, str]]:
-        """List the attribute and the text of each value that a rule overrode in this template."""
-        losses = self.changes.losses
-        return [(loss.attribute, loss.value) for loss in losses if loss.template == name]
 
 
 def _evaluate_project(project: Snapshot, nix: NixEvaluator) -> tuple[NixEvaluator, Outputs]:
@@ -143,77 +136,54 @@ def _said_of(verdict: Verdict, sides: Sequence[Side]) -> Iterator[str]:
     elif not doubts:
         yield "not verified: the flake has no shell, check, package or app for this system."
     if doubts:
-        more = f"; and {len(doubts) - _MOST_NAMED} more" if doubts[_MOST_NAMED:] else ""
-        yield f"not verified: {shown('; '.join(doubts[:_MOST_NAMED]))}{more}."
+        yield f"not verified: {shown('; '.join(abridged(doubts, _MOST_NAMED)))}."
 
 
 def _before_and_after(project: Project, changes: Changes, limit: TimeLimit) -> tuple[Tree, Tree]:
     """List the files that Nix sees before and after. In a repository, those are git's."""
-    repository = project.repository
-    top = repository.top if repository else project.root
-    written = {project.file(path): change for path, change in changes.files.items()}
-    if repository:
-        before = dict(_tracked_files(top))
-        # These are the files that `add` will tell git about, so that Nix sees them.
-        newly_tracked = {project.nearest / path for path in to_be_marked(project, changes)}
-        before |= _on_disk([*newly_tracked, project.root / FLAKE])
-        written = {
-            file: new for file, new in written.items() if file in before or file in newly_tracked
-        }
+    top = project.repository.top if project.repository else project.root
+    # These are the files that `add` will tell git about, so that Nix sees them.
+    newly_tracked = {project.nearest / path for path in to_be_marked(project, changes)}
+    if project.repository:
+        before = _tracked_files(top) | _on_disk([*newly_tracked, project.root / FLAKE])
     else:
-        before = _on_disk(list(_walk(top, limit)))
-    after = before | {
-        file: _as_written(change, before.get(file)) for file, change in written.items()
-    }
+        paths = walk(top, lambda path: path.name in _NEVER_READ_BY_NIX)
+        before = _on_disk(takewhile(lambda _: limit.seconds_left(), paths))
+    after = dict(before)
+    for path, new in changes.files.items():
+        file = project.file(path)
+        if file in before:
+            after[file] = new._replace(mode=before[file].mode)
+        elif file in newly_tracked or not project.repository:
+            after[file] = new
 
-    def tree(files: Mapping[Path, SnapshotFile]) -> Tree:
+    def tree(files: Mapping[Path, Content]) -> Tree:
         by_path = {path.relative_to(top).as_posix(): file for path, file in files.items()}
         return Tree(by_path, project.root.relative_to(top).as_posix())
 
     return tree(before), tree(after)
 
 
-def _tracked_files(top: Path) -> Iterator[tuple[Path, SnapshotFile]]:
-    """Yield the files of a repository, with those of its submodules."""
-    repository = Repository(top, top)
+def _tracked_files(top: Path) -> dict[Path, Content]:
+    """Find the files of a repository, with those of its submodules."""
+    repository, files = Repository(top, top), dict[Path, Content]()
     for path, entry in repository.tracked.items():
         file = top / path
         if entry.is_submodule:
-            yield from _tracked_files(file) if (file / ".git").exists() else ()
+            files |= _tracked_files(file) if (file / ".git").exists() else {}
         elif entry.is_checked_out:
-            yield from _on_disk([file]).items()
+            files |= _on_disk([file])
         else:
-            yield file, SnapshotFile(repository.content(path))
+            files[file] = Content(repository.content(path))
+    return files
 
 
-def _on_disk(paths: Sequence[Path]) -> dict[Path, SnapshotFile]:
-    return {
-        path: SnapshotFile.on_disk(path) for path in paths if path.is_symlink() or path.is_file()
-    }
-
-
-def _as_written(change: Change, old: SnapshotFile | None) -> SnapshotFile:
-    """Describe the file that a change gives. It has the mode of its original, or of the old one."""
-    if change.link:
-        return SnapshotFile.link(change.link)
-    original = change.original
-    model = SnapshotFile.on_disk(original.resolve()) if original and original.is_file() else old
-    # With no `data`, the file is a plain copy. Otherwise all but the bytes come from the model.
-    return (
-        model
-        if model and change.data is None
-        else SnapshotFile(change.data or b"", *(model or ())[1:])
-    )
+def _on_disk(paths: Iterable[Path]) -> dict[Path, Content]:
+    return {path: Content.on_disk(path) for path in paths if is_file_or_link(path)}
 
 
 def _tree_of(template: Template) -> Tree:
-    files = {path: SnapshotFile.on_disk(file) for path, file in template.files.items()}
+    files = {path: Content.on_disk(file) for path, file in template.files.items()}
     if template.flake is not None:
-        files[FLAKE] = SnapshotFile(encoded(template.flake))
+        files[FLAKE] = Content(encoded(template.flake))
     return Tree(files)
-
-
-def _walk(root: Path, limit: TimeLimit) -> Iterator[Path]:
-    """Yield the files and links that Nix may read, until the time is up."""
-    paths = walk(root, lambda path: path.name in _NEVER_READ_BY_NIX)
-    return filterfalse(is_folder, takewhile(lambda _: limit.seconds_left(), paths))

@@ -13,6 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from .. import interrupts, output, streams
+from ..files import Content
 from .changes import Changes
 from .git import repository_of
 from .project import LARGEST_OTHER_FILE, Project
@@ -44,8 +45,7 @@ def tidy_up(project: Project) -> None:
     journal = project.root / _JOURNAL
     if journal.is_symlink() or not journal.is_file():
         return
-    with journal.open("rb") as stream:
-        listed = map(os.fsdecode, stream.read(LARGEST_OTHER_FILE).split(b"\0"))
+    listed = map(os.fsdecode, Content(journal).read(LARGEST_OTHER_FILE).split(b"\0"))
     paths = [
         path
         for path in listed
@@ -58,9 +58,7 @@ def tidy_up(project: Project) -> None:
         _remove_if_empty(folder)
     if repository := repository_of(project.root):
         written = {path for path in paths if (project.root / path).exists()}
-        repository.mark_as_added(
-            written - repository.tracked.keys() - repository.ignored_among(written)
-        )
+        repository.mark_as_added(repository.addable_among(written))
     journal.unlink()
 
 
@@ -96,7 +94,7 @@ def to_be_marked(project: Project, changes: Changes) -> set[str]:
     if project.repository is None:
         return set()
     paths = {_in_git(project, path) for path in (*changes.added, *changes.needed)}
-    return paths - project.repository.tracked.keys() - project.repository.ignored_among(paths)
+    return project.repository.addable_among(paths)
 
 
 def _in_git(project: Project, path: str) -> str:

@@ -8,6 +8,7 @@ have a merger by their name alone, such as `flake.nix` and `nix/env.nix`.
 import hashlib
 import os
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import permutations
 from pathlib import Path
 from typing import NamedTuple
@@ -18,25 +19,26 @@ from resolvers.request.dispatch import FALLBACK
 from ..config import Config
 from ..decoding import decoded
 from ..failures import RefusedError, shown
-from ..layers import Contest, LayerFile, from_folders, names_of_folders
-from ..merging import inside_its_layer
-from .templates import open_template
+from ..layers import LayerFile, names_of_folders
+from .templates import CheckedTemplate
 
 # The numbers of some templates, lowest first. The base is not among them.
 Combination = tuple[int, ...]
 
 
-class Content(NamedTuple):
-    """One template's version of a path, and what its settings say about that path."""
+class Version(NamedTuple):
+    """One template's version of a path."""
 
+    template: CheckedTemplate
     text: str  # the content, or only a hash of it where no merger takes the path
-    fault: str  # why it cannot be read, or "" if it can
-    merger: str | None  # the name of the merger that its settings choose, such as "flake"
-    known_as: str  # the path that chooses its settings
+    fault: str = ""  # why it cannot be read, if it cannot
 
 
 class Collection:
-    """All templates and their files. If there is a base, it has the number 0."""
+    """All templates and their files. If there is a base, it has the number 0.
+
+    `files` has the versions of each path that matters, by the number of their template.
+    """
 
     def __init__(
         self, folders: Sequence[str], base: str | None, config: str | None, most_bytes: int
@@ -44,25 +46,13 @@ class Collection:
         # `templates/*` may also give the base, or a README.
         given = [*([base] if base else []), *(name for name in folders if not Path(name).is_file())]
         unique = list({os.path.realpath(name): Path(name) for name in given}.values())
-        self.names = names_of_folders(unique)
-        self.templates = list(map(open_template, self.names, unique))
+        self.names, shared = names_of_folders(unique), Config(config) if config else None
+        self.templates = list(map(partial(CheckedTemplate, given=shared), self.names, unique))
         self.base: Combination = (0,) if base else ()
         self.numbers = range(len(self.base), len(unique))
-        # `--config` holds for all templates. Without it, each has the settings of its `cyan.yaml`.
-        shared = Config(config)
-        self.configs = [shared if config else own.manifest or shared for own in self.templates]
-        # `on_disk` and `files` are both keyed by path, and then by the number of the template. Each
-        # `Contest` here has one version: the file in that template.
-        self.on_disk: dict[str, dict[int, Contest]] = {}
-        for number, template in enumerate(self.templates):
-            roots = [template.root] if template.root else []
-            for found in from_folders(roots, None, self.configs[number]):
-                self.on_disk.setdefault(found.path, {})[number] = found
-        self.files = {
-            path: contents
-            for path, versions in sorted(self.on_disk.items())
-            if (contents := _contents_of(path, versions, most_bytes))
-        }
+        paths = sorted({path for template in self.templates for path in template.files})
+        versions = {path: _versions_of(path, self.templates, most_bytes) for path in paths}
+        self.files = {path: found for path, found in versions.items() if found}
         self.house_paths = [path for path in self.files if merger_name(path) != FALLBACK]
 
     @property
@@ -89,39 +79,43 @@ class Collection:
         return "all together" if len(combination) > 2 else " + ".join(names)
 
 
-def _contents_of(path: str, found: dict[int, Contest], most_bytes: int) -> dict[int, Content]:
+def _versions_of(
+    path: str, templates: list[CheckedTemplate], most_bytes: int
+) -> dict[int, Version]:
     """Read a path that may be merged, or that several templates write. Skip any other."""
-    mergers = {merger_name(path), *(contest.merger for contest in found.values())}
-    is_text = bool(mergers - {None, FALLBACK})
-    versions = {number: contest.versions[0] for number, contest in found.items()}
-    if not (is_text or len(found) > 1) or all(version.is_folder for version in versions.values()):
+    writers = {number: writer for number, writer in enumerate(templates) if path in writer.files}
+    if all(writer.file(path).content.is_folder for writer in writers.values()):
+        return {}
+    mergers = {merger_name(path), *(writer.files[path].merger for writer in writers.values())}
+    if mergers - {None, FALLBACK}:
+        return {number: _read(writer, path, most_bytes) for number, writer in writers.items()}
+    if len(writers) == 1:
         return {}
     return {
-        number: Content(
-            *(_read(version, most_bytes) if is_text else (_digest(version), "")),
-            found[number].merger,
-            found[number].known_as,
-        )
-        for number, version in versions.items()
+        number: Version(writer, _digest(writer.file(path))) for number, writer in writers.items()
     }
 
 
-def _read(version: LayerFile, most_bytes: int) -> tuple[str, str]:
-    """Return the text, or else why there is none."""
+def _read(template: CheckedTemplate, path: str, most_bytes: int) -> Version:
+    """Read the text of a template's file, or note why there is none."""
+    found = template.file(path)
     try:
-        if not inside_its_layer(version).file.is_file():
-            return "", f"{shown(version.file)} has to be merged, but is not a file."
-        with version.file.open("rb") as stream:
-            data = stream.read(most_bytes + 1)
+        content = found.followed()
+        if not found.file.is_file():
+            raise RefusedError(f"{shown(found.file)} has to be merged, but is not a file.")
+        data = content.read(most_bytes + 1)
         # A file over the limit was read only in part. The merge will refuse this filler too.
-        return "?" * len(data) if len(data) > most_bytes else decoded(data, version.file), ""
+        is_whole = len(data) <= most_bytes
+        return Version(template, decoded(data, found.file) if is_whole else "?" * len(data))
     except RefusedError as error:
-        return "", error.args[0]
+        return Version(template, "", error.args[0])
 
 
 def _digest(version: LayerFile) -> str:
     """Make a short text that differs between files, for one that is compared and not merged."""
-    if version.link or not version.file.is_file():
-        return f"no file: {version.link}"
+    if version.content.link:
+        return f"a link to {version.file.readlink()}"
+    if not version.file.is_file():
+        return "no file"
     with version.file.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()

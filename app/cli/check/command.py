@@ -11,26 +11,26 @@ from typing import NamedTuple
 
 from resolvers import Limits
 from resolvers.pipeline import load_all
+from resolvers.project.folders import FLAKE
 from resolvers.request.diagnostics import Code
 
 from ...refusals import limits_from
 from .. import streams, terminal
 from ..failures import RefusedError, UsageError, shown
 from ..nix import TimeLimit, UnverifiedError
-from ..verifier.evaluation import WHOLE_FLAKE, current_system
+from ..verifier.evaluation import current_system
+from ..verifier.sides import Side
 from .collection import Collection, Combination
-from .findings import CODES, ERROR, Findings
+from .findings import CODES, ERROR, Finding, joined
 from .report import show_json, show_report
 from .trial import Trial
-from .verifying import FLAKE, Evaluated, Result, Verifier
+from .verifying import Result, Verifier
 from .workers import Mapper, on_every_core
-
-_BATCH = 8  # combinations that a worker takes at once, where Nix is not run
 
 
 class _Task(NamedTuple):
     combination: Combination
-    members: list[Evaluated] | None  # what Nix is to compare it with. With None, Nix is not run.
+    members: list[Side] | None  # what Nix is to compare it with. With None, Nix is not run.
 
 
 def check(options: Namespace) -> int:
@@ -46,7 +46,7 @@ def check(options: Namespace) -> int:
             "There is no Nix file to check: none has a merger, and no two templates share one. "
             "Pass the folders that have flake.nix or nix/, or map other paths with --config."
         )
-    findings, has_verified = Findings(), False
+    findings, has_verified = list[tuple[Combination, Finding]](), False
     # `options.verify` is True for `--verify`, False for `--no-verify`, and otherwise None.
     verifier = None if options.verify is False else _verifier_for(collection, options)
     doubts: dict[str, list[str]] = {}  # the combinations that have each
@@ -56,11 +56,11 @@ def check(options: Namespace) -> int:
         results = _results(collection, in_order, verifier)
         for result in terminal.with_progress(results, collection.count, label):
             kept = (found for found in result.findings if found.code not in options.allow)
-            findings.add(result.combination, kept)
-            has_verified |= bool(result.evaluated and result.evaluated.outputs.evaluated)
+            findings += [(result.combination, found) for found in kept]
+            has_verified |= bool(result.outputs.evaluated)
             for doubt in result.doubts:
                 doubts.setdefault(doubt, []).append(collection.title_of(result.combination))
-    listed = findings.listed()
+    listed = joined(findings)
     for doubt, (title, *others) in doubts.items():
         more = f" and {len(others)} more" if others else ""
         streams.tell(f"not verified: {title}{more}: {doubt}")
@@ -74,7 +74,7 @@ def _verifier_for(collection: Collection, options: Namespace) -> Verifier | None
     """Make the verifier, or say why nothing can be verified. Under `--verify` that is an error."""
     seconds = options.max_verify_seconds
     try:
-        if FLAKE not in collection.on_disk:
+        if not any(FLAKE in template.files for template in collection.templates):
             raise UnverifiedError("no template has a flake.nix")
         return Verifier(current_system(TimeLimit(seconds)), seconds, bool(options.verify))
     except UnverifiedError as error:
@@ -91,10 +91,10 @@ def _results(
 
     Nix compares each with the smaller ones that it is made of, so those have to come first.
 
-    A combination is a tuple of the templates' numbers, and `()` is the base alone. `in_order(tasks,
-    batch_size)` runs tasks on the workers, and yields their results in order.
+    A combination is a tuple of the templates' numbers, and `()` is the base alone. `in_order`
+    runs tasks on the workers, and yields their results in order.
     """
-    passed: dict[Combination, Evaluated] = {}
+    passed: dict[Combination, Side] = {}
     failed: set[Combination] = set()
     verifies_pairs = verifier is not None and verifier.insists
 
@@ -110,15 +110,14 @@ def _results(
 
     base: list[Combination] = [()] if collection.base else []
     for stage in (base, [(number,) for number in collection.numbers]):
-        for result in in_order(map(task_of, stage), 1):
-            evaluated = result.evaluated
-            if evaluated and WHOLE_FLAKE not in evaluated.outputs.errors:
-                passed[result.combination] = evaluated
-            elif evaluated or result.doubts:
+        for result in in_order(map(task_of, stage)):
+            if result.side:
+                passed[result.combination] = result.side
+            elif result.outputs.errors or result.doubts:
                 failed.add(result.combination)
                 result.doubts.append("nor is any combination that builds on it")
             yield result
-    yield from in_order(map(task_of, collection.together()), 1 if verifies_pairs else _BATCH)
+    yield from in_order(map(task_of, collection.together()))
 
 
 def _try(collection: Collection, limits: Limits, verifier: Verifier | None, task: _Task) -> Result:

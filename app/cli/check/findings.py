@@ -5,7 +5,7 @@ its result is broken, a *loss* if a template's value is gone, and otherwise a *d
 """
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from resolvers import Location
 from resolvers.request.diagnostics import Code
@@ -52,27 +52,21 @@ class Finding:
         return self.path, self.code, self.subject or (self.attribute, where or self.message)
 
 
-class Findings:
-    """Collects findings. Each keeps its message from the smallest combination that has it."""
+def joined(found: Iterable[tuple[Combination, Finding]]) -> list[Finding]:
+    """List each finding once, with all its combinations and the message from the smallest of them.
 
-    def __init__(self) -> None:
-        self._by_identity: dict[Hashable, Finding] = {}
+    Errors come first, and then the findings go by kind and place.
+    """
+    same: dict[Hashable, dict[Combination, Finding]] = {}
+    for combination, finding in found:
+        same.setdefault(finding.identity, {})[combination] = finding
+    findings = [
+        replace(group[min(group, key=len)], combinations=sorted(sorted(group), key=len))
+        for group in same.values()
+    ]
+    return sorted(findings, key=_position)
 
-    def add(self, combination: Combination, findings: Iterable[Finding]) -> None:
-        for identity, finding in {found.identity: found for found in findings}.items():
-            known = self._by_identity.setdefault(identity, finding)
-            if known.combinations and len(combination) < min(map(len, known.combinations)):
-                finding.combinations = known.combinations
-                known = self._by_identity[identity] = finding
-            known.combinations.append(combination)
 
-    def listed(self) -> list[Finding]:
-        """List errors first, and then by kind and place."""
-
-        def position(finding: Finding) -> tuple[object, ...]:
-            rank = {ERROR: 0, LOSS: 1}.get(finding.severity, 2)
-            return rank, finding.code, finding.path, finding.attribute, finding.combinations[0]
-
-        for finding in self._by_identity.values():
-            finding.combinations.sort(key=lambda combination: (len(combination), combination))
-        return sorted(self._by_identity.values(), key=position)
+def _position(finding: Finding) -> tuple[object, ...]:
+    rank = {ERROR: 0, LOSS: 1}.get(finding.severity, 2)
+    return rank, finding.code, finding.path, finding.attribute, finding.combinations[0]

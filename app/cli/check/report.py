@@ -11,12 +11,12 @@ from resolvers.request.diagnostics import Code
 from resolvers.review.overrides import VALUE_OVERRIDDEN
 
 from .. import streams, terminal
-from ..failures import shown
+from ..failures import abridged, shown
 from .collection import Collection, Combination
 from .findings import DOES_NOT_EVALUATE, ERROR, LOST_IN_EFFECT, Finding
 from .templates import MANIFEST
 
-_WIDTH = 100
+_WIDTH = 98  # of a message, without its indentation
 _MOST_COMBINATIONS = 3
 _LONGEST_NAME = 24  # of a template, in the grid
 # The grid's sign and colour for each severity, worst first. "" stands for no finding.
@@ -76,17 +76,12 @@ def _lines(collection: Collection, finding: Finding) -> Iterator[str]:
         place = f"{shown(folder / finding.path)}:{first.line}:{first.column}"
     yield f"{place}: {finding.severity}: {finding.code}"
     for line in _with_remedy(finding).split("\n"):
-        is_quoted = line.startswith(" ")
-        yield from (
-            [f"  {line}"]
-            if is_quoted
-            else textwrap.wrap(
-                line, _WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
-            )
-        )
-    named = list(map(collection.title_of, finding.combinations[:_MOST_COMBINATIONS]))
-    more = len(finding.combinations) - len(named)
-    yield f"  in: {', '.join(named)}{f', and {more} more' if more else ''}"
+        if line.startswith(" "):  # it quotes a file, and is not wrapped
+            yield f"  {line}"
+        else:
+            yield from (f"  {part}" for part in textwrap.wrap(line, _WIDTH, break_on_hyphens=False))
+    titles = list(map(collection.title_of, finding.combinations))
+    yield f"  in: {', '.join(abridged(titles, _MOST_COMBINATIONS))}"
     yield ""
 
 
@@ -105,8 +100,6 @@ def _totals(collection: Collection, findings: Sequence[Finding]) -> str:
 
 def _show_grid(collection: Collection, findings: Sequence[Finding]) -> None:
     """Show the worst finding of each pair. A row is the lower template, and a column the higher."""
-    from rich.text import Text
-
     worst: dict[Combination, str] = {}
     for finding in findings:  # they come worst first
         for combination in finding.combinations:
@@ -114,18 +107,16 @@ def _show_grid(collection: Collection, findings: Sequence[Finding]) -> None:
     numbers, names = collection.numbers, [shown(name)[-_LONGEST_NAME:] for name in collection.names]
     labels = {number: str(at) for at, number in enumerate(numbers, 1)}
     digits, width = len(str(len(numbers))), max(len(names[number]) for number in numbers)
-    with terminal.printing() as console:
-        for place in range(digits):  # a column's number stands upright
-            head = " ".join(labels[number].rjust(digits)[place] for number in numbers)
-            console.print(" " * (digits + width + 3) + head, style="dim", soft_wrap=True)
-        for lower in numbers:
-            row = Text(f"{labels[lower]:>{digits}} {names[lower]:<{width}} ")
-            for higher in numbers:
-                # A pair also has the findings of the base, `()`, and of each template alone.
-                found = set(map(worst.get, [(), (lower,), (higher,), (lower, higher)]))
-                mark, style = _MARKS[next((kind for kind in _MARKS if kind in found), "")]
-                row.append(f" {mark}", style)
-            console.print(row, soft_wrap=True)
-        console.print(
-            "row: lower layer, column: higher.  . fine  ? doubt  ! loss  x error\n", style="dim"
-        )
+    for place in range(digits):  # a column's number stands upright
+        head = " ".join(labels[number].rjust(digits)[place] for number in numbers)
+        terminal.show_text(" " * (digits + width + 3) + head, "dim", end="\n")
+    for lower in numbers:
+        terminal.show_text(f"{labels[lower]:>{digits}} {names[lower]:<{width}} ")
+        for higher in numbers:
+            # A pair also has the findings of the base, `()`, and of each template alone.
+            found = set(map(worst.get, [(), (lower,), (higher,), (lower, higher)]))
+            mark, style = _MARKS[next((kind for kind in _MARKS if kind in found), "")]
+            terminal.show_text(f" {mark}", style)
+        terminal.show_text("\n")
+    legend = "row: lower layer, column: higher.  . fine  ? doubt  ! loss  x error"
+    terminal.show_text(legend, "dim", end="\n\n")

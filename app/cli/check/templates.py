@@ -1,4 +1,4 @@
-"""Finds the folder whose files a template gives to a project.
+"""Opens a template for `check`: finds the files that it gives to a project, and its settings.
 
 A plain folder gives all of its own files. A CyanPrint template has a `cyan.yaml`, and keeps the
 files in a folder below it, such as `template/`, which its script names.
@@ -8,31 +8,37 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 from ..config import Config
 from ..failures import UsageError, shown
+from ..layers import LayerFile, from_folders
 
 MANIFEST = "cyan.yaml"
 _SCRIPTS = (".ts", ".js", ".mjs", ".py", ".cs")
 _QUOTED_FOLDER = re.compile(r"""["'`](?:\./)?(\w[\w./-]*)["'`]""")
 
 
-class CheckedTemplate(NamedTuple):
-    """A folder that the author has named. `root` holds the files that a project gets from it."""
+class CheckedTemplate:
+    """A `folder` that the author has named. `root` holds the `files` that a project gets from it.
 
-    name: str
-    folder: Path
-    root: Path | None
-    manifest: Config | None  # what its own `cyan.yaml` says
+    `manifest` is what its own `cyan.yaml` says. `config` has the settings that hold for it: those
+    `given` by `--config`, or else its own. `files` has a `Contest` for each path, with this
+    template's file as the only version, and the merger that those settings choose.
+    """
 
+    def __init__(self, name: str, folder: Path, given: Config | None) -> None:
+        if not folder.is_dir():
+            raise UsageError(f"{shown(folder)} is not a folder. Each template is one.")
+        has_manifest = (folder / MANIFEST).is_file()
+        self.name, self.folder = name, folder
+        self.root = _root_of(folder) if has_manifest else folder
+        self.manifest = Config(folder / MANIFEST) if has_manifest else None
+        self.config = given or self.manifest or Config(None)
+        found = from_folders([self.root], None, self.config) if self.root else []
+        self.files = {contest.path: contest for contest in found}
 
-def open_template(name: str, folder: Path) -> CheckedTemplate:
-    if not folder.is_dir():
-        raise UsageError(f"{shown(folder)} is not a folder. Each template is one.")
-    if not (folder / MANIFEST).is_file():
-        return CheckedTemplate(name, folder, folder, None)
-    return CheckedTemplate(name, folder, _root_of(folder), Config(folder / MANIFEST))
+    def file(self, path: str) -> LayerFile:
+        return self.files[path].versions[0]
 
 
 def _root_of(folder: Path) -> Path | None:

@@ -5,8 +5,7 @@ those and the base template, if `check` was given one.
 
 Words:
 
-- `collection.files` has, for each path, each template's version by that template's number. A
-  version has its `text`, a `fault` if it cannot be read, and the `merger` that its settings choose.
+- A `Version` is one template's file at a path: its `text`, or a `fault` if it cannot be read.
 - A *merger* merges one kind of file. The one named `FALLBACK` just takes the last template's file.
 - A *manifest* is a template's `cyan.yaml`. The *house* paths are `flake.nix` and the files in
   `nix/` that it imports, which have a merger by their name alone.
@@ -17,16 +16,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from resolvers import Layer, Limits, Location, ResolveError, merger_name, pipeline
-from resolvers.request.diagnostics import Code, Diagnostic
+from resolvers.request.diagnostics import Code
 from resolvers.request.dispatch import FALLBACK
 from resolvers.review.overrides import overrides_in
 from resolvers.review.wiring import miswirings_in
 
 from ...refusals import message_of
 from ..failures import shown
-from .collection import Collection, Combination
+from .collection import Collection, Combination, Version
 from .findings import ENTRIES_DIFFER, ERROR, LOSS, UNREADABLE, Finding
-from .templates import MANIFEST
+from .templates import MANIFEST, CheckedTemplate
 
 _MERGER_BY_NAME = {".gitignore": "gitignore", "flake.lock": "lock"}
 
@@ -50,16 +49,13 @@ class Trial:
         A path that has the same versions in a smaller combination is reported there, and is skipped
         here. With `merges_all` it is merged all the same, for Nix to evaluate.
         """
-        for path, versions in self.collection.files.items():
-            numbers = [number for number in self.members if number in versions]
-            writers = sum(number in versions for number in self.combination)
+        for path, by_number in self.collection.files.items():
             # The path is new to this combination if its one template, or two of several, write it.
-            if numbers and writers >= min(len(self.combination), 2):
-                yield from self._merge(path, numbers)
-            elif numbers and merges_all:
-                yield from (
-                    found for found in self._merge(path, numbers) if found.severity == ERROR
-                )
+            is_new = len(by_number.keys() & self.combination) >= min(len(self.combination), 2)
+            versions = [by_number[number] for number in self.members if number in by_number]
+            if versions and (is_new or merges_all):
+                findings = self._merge(path, versions)
+                yield from (found for found in findings if is_new or found.severity == ERROR)
         yield from self._miswirings()
 
     def _miswirings(self) -> Iterator[Finding]:
@@ -73,82 +69,72 @@ class Trial:
         for path, code, message, name, place in miswirings_in(files, is_complete, self.limits):
             yield Finding(path, code, ERROR, message, name, (place,))
 
-    def _merge(self, path: str, numbers: list[int]) -> Iterator[Finding]:
-        """Merge the versions that these templates have of one path, and yield the findings."""
-        collection, versions = self.collection, self.collection.files[path]
-        layers = [
-            Layer(collection.names[number], rank, versions[number].text)
-            for rank, number in enumerate(numbers)
-        ]
+    def _merge(self, path: str, versions: list[Version]) -> list[Finding]:
+        """Merge these versions of one path, and list the findings."""
+        layers = [Layer(file.template.name, rank, file.text) for rank, file in enumerate(versions)]
         faults = [
-            Finding(path, UNREADABLE, ERROR, versions[number].fault, "", (_start_of(layer),))
-            for layer, number in zip(layers, numbers, strict=True)
-            if versions[number].fault
+            Finding(path, UNREADABLE, ERROR, version.fault, "", (_start_of(layer),))
+            for layer, version in zip(layers, versions, strict=True)
+            if version.fault
         ]
+        templates = [version.template for version in versions]
         is_contested = len({layer.content for layer in layers}) > 1
-        if stops := faults or (is_contested and list(self._differing_entries(path, numbers))):
-            yield from stops
-            return
+        if stops := faults or (is_contested and _differing_entries(path, templates)):
+            return stops
         # The settings are those of the last template that has a manifest, or else of the last one.
-        chooser = max(reversed(numbers), key=lambda n: bool(collection.templates[n].manifest))
-        config = collection.configs[chooser]
-        merger, known_as = versions[chooser].merger, versions[chooser].known_as
+        chooser = max(reversed(templates), key=lambda template: bool(template.manifest))
+        config, file = chooser.config, chooser.files[path]
+        known_as, merger = file.known_as, file.merger
         # The versions differ, and neither this resolver nor another one is set to merge them.
         if merger is None and is_contested and not config.goes_elsewhere(known_as):
-            yield _dropped(path, layers, config.is_sent(known_as))
+            return [_dropped(path, layers, config.is_sent(known_as))]
         if merger in (None, FALLBACK):
-            return
+            return []
         try:
             outcome = pipeline.run(path, layers, config.settings(known_as, merger), self.limits)
         except ResolveError as error:
-            yield Finding(path, error.code, ERROR, message_of(error), "", error.sources)
-            return
+            return [Finding(path, error.code, ERROR, message_of(error), "", error.sources)]
         if len(layers) > 1:
             self.outcomes[path] = outcome
-        for risk, *_ in outcome.record.risks:
-            yield _finding_of(path, risk)
-        for override in overrides_in(
-            outcome.record, collection.names[0] if collection.base else None
-        ):
-            # The `subject` lets one override be recognised in both orders of the templates. So it
-            # leaves out what differs with the order: the set that a package stands in, and the
-            # `env` in the path of a shell's variable.
-            package = outcome.merger == "packages" and override.attribute.rpartition(".")[2]
-            yield _finding_of(
-                path, override, subject=package or override.attribute.replace(".env.", ".")
-            )
-
-    def _differing_entries(self, path: str, numbers: list[int]) -> Iterator[Finding]:
-        """Report templates whose `cyan.yaml` differ in their entry under `resolvers` for the path.
-
-        CyanPrint calls a resolver only if all that write the path name it, with the same `config`.
-        """
-        templates = [self.collection.templates[number] for number in numbers]
-        by_entry = {
-            template.manifest.entry_as_text(path): template
-            for template in templates
-            if template.manifest
-        }
-        if len(by_entry) > 1:
-            lines = [
-                f"The entries under `resolvers` differ for {shown(path)}, so CyanPrint calls no "
-                "resolver, and keeps only the last template's file. Give each template the same "
-                "resolver, version and `config`, and this path among its `files`.",
-                *(f"  {shown(owner.name)}: {shown(entry)}" for entry, owner in by_entry.items()),
-            ]
-            places = tuple(
-                Location(owner.name, templates.index(owner), owner.manifest.line_of_entries, 1)
-                for owner in by_entry.values()
-                if owner.manifest
-            )
-            message, subject = "\n".join(lines), frozenset(by_entry)
-            yield Finding(MANIFEST, ENTRIES_DIFFER, ERROR, message, "resolvers", places, subject)
+        base = self.collection.names[0] if self.collection.base else None
+        return list(_findings_of(path, outcome, base))
 
 
-def _finding_of(path: str, said: Diagnostic, subject: str | None = None) -> Finding:
-    return Finding(
-        path, said.code, said.severity, said.message, said.attribute, said.sources, subject
-    )
+def _findings_of(path: str, outcome: pipeline.Outcome, base: str | None) -> Iterator[Finding]:
+    """Yield the losses and doubts of a merge, and each value that it overrode without a word."""
+    for risk in outcome.record.risks:
+        yield Finding(path, **vars(risk.diagnostic))
+    for override in overrides_in(outcome.record, base):
+        # The `subject` lets one override be recognised in both orders of the templates. So it
+        # leaves out what differs with the order: the set that a package stands in, and the `env`
+        # in the path of a shell's variable.
+        package = outcome.merger == "packages" and override.attribute.rpartition(".")[2]
+        subject = package or override.attribute.replace(".env.", ".")
+        yield Finding(path, **vars(override), subject=subject)
+
+
+def _differing_entries(path: str, templates: list[CheckedTemplate]) -> list[Finding]:
+    """Report templates whose `cyan.yaml` differ in their entry under `resolvers` for the path.
+
+    CyanPrint calls a resolver only if all that write the path name it, with the same `config`.
+    """
+    places = {
+        owner.manifest.entry_as_text(path): Location(
+            owner.name, rank, owner.manifest.line_of_entries, 1
+        )
+        for rank, owner in enumerate(templates)
+        if owner.manifest
+    }
+    if len(places) < 2:
+        return []
+    lines = [
+        f"The entries under `resolvers` differ for {shown(path)}, so CyanPrint calls no "
+        "resolver, and keeps only the last template's file. Give each template the same "
+        "resolver, version and `config`, and this path among its `files`.",
+        *(f"  {shown(place.template)}: {shown(entry)}" for entry, place in places.items()),
+    ]
+    message, sources, subject = "\n".join(lines), tuple(places.values()), frozenset(places)
+    return [Finding(MANIFEST, ENTRIES_DIFFER, ERROR, message, "resolvers", sources, subject)]
 
 
 def _dropped(path: str, layers: list[Layer], is_sent: bool) -> Finding:

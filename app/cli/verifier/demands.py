@@ -108,7 +108,6 @@ def gist(error: str) -> str:
 
 def _fails_alike(name: str, error: str, alone: Outputs) -> bool:
     """Whether a side fails at the same output, or with the same words at another."""
-
     is_the_same = name != WHOLE_FLAKE and name in alone.errors
     return is_the_same or gist(error) in map(gist, alone.errors.values())
 
@@ -125,8 +124,8 @@ def _changed_packages(
     project: Side, before: Outputs, result: Snapshot, after: Outputs
 ) -> Iterator[tuple[str, str]]:
     """Yield each package or app of the project that the result builds or runs differently."""
-    if project.lost_an_input:  # the owner has chosen other pins, which change every package
-        return
+    if any(path[0] == "inputs" for path, _ in project.gave_way):
+        return  # the owner has chosen other pins, which change every package
     revisions = project.flake.revision, result.revision
     recipes = Recipes(revisions, (before.source_hash, after.source_hash), set(_tooling(before)))
     for name, old in before.of_kind("packages", "apps").items():

@@ -4,7 +4,7 @@ import ast
 import json
 import re
 from collections.abc import Collection
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -71,7 +71,7 @@ class Recipes:
         hashes = map(re.escape, filter(None, source_hashes))
         self._incidental = re.compile("|".join([_HASH.pattern, *hashes, *abbreviated]))
         self._free = free
-        self._differences: dict[tuple[str, str], str | None] = {}
+        self._between = cache(self._difference_between)
 
     def essence(self, text: str) -> str:
         """Remove the hashes and revisions from a text."""
@@ -90,19 +90,11 @@ class Recipes:
                 return differences[0]
         return None
 
-    def _between(self, old_path: str, new_path: str) -> str | None:
+    def _difference_between(self, old_path: str, new_path: str) -> str | None:
         """Name one difference between two derivations, or between those that they need."""
-        if (old_path, new_path) not in self._differences:
-            old, new = read_derivation(old_path), read_derivation(new_path)
-            changed = [
-                name
-                for name in sorted({*old.attributes, *new.attributes})
-                if self.essence(old.attributes.get(name, ""))
-                != self.essence(new.attributes.get(name, ""))
-            ]
-            self._differences[old_path, new_path] = (
-                f"`{changed[0]}` of {self.essence(old.name)} has changed"
-                if changed
-                else self.difference(old.inputs, new.inputs)
-            )
-        return self._differences[old_path, new_path]
+        old, new = read_derivation(old_path), read_derivation(new_path)
+        for name in sorted({*old.attributes, *new.attributes}):
+            before, after = old.attributes.get(name, ""), new.attributes.get(name, "")
+            if self.essence(before) != self.essence(after):
+                return f"`{name}` of {self.essence(old.name)} has changed"
+        return self.difference(old.inputs, new.inputs)

@@ -22,7 +22,7 @@ from resolvers.nixpkgs.fields import search_path
 from .derivations import read_derivation
 from .evaluation import SHELLS, NixEvaluator, Outputs
 from .shells import Fact, Shell, tool_named
-from .sides import Side, nix_files_of
+from .sides import Side
 from .snapshots import Snapshot
 
 _DEFAULT_SHELL = f"{SHELLS}.default"
@@ -119,7 +119,7 @@ class ShellComparison:
 
     def _with_the_results_inputs(self, side: Side) -> Outputs:
         """Evaluate a side again, with each of its inputs replaced by the result's counterpart."""
-        own, merged = nix_files_of(side.flake), nix_files_of(self._result)
+        own, merged = side.flake.nix_files, self._result.nix_files
         # Pair the inputs by name, unless another of the result's inputs has the same repository and
         # the namesake does not.
         by_address = {merged.address(name): name for name in self._merged.inputs}
@@ -191,7 +191,7 @@ def _is_due(fact: Fact, side: Side, own: Shell, merged: Shell) -> bool:
         return not any(other.text.startswith("exec ") for other in merged.facts)
     # A tool that only came with the git hooks may go when they are overridden.
     kind = "hook" if fact in own.hook_tools else fact.kind
-    for path, (_, value) in zip(side.lost_paths, side.gave_way, strict=True):
+    for path, value in side.gave_way:
         if path[-1] in (*_HOLDERS[kind], *_HOLDERS[fact.kind]) or fact.label in path:
             return False
         if fact.kind == "line" and fact.label in value:

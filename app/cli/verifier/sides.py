@@ -10,8 +10,9 @@ from functools import cached_property
 
 from resolvers.libraries.devenv import DEVENV
 from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
-from resolvers.project.folders import Folder
+from resolvers.project.choices import Loss
 
+from ..failures import shown
 from .evaluation import Outputs
 from .snapshots import Snapshot
 
@@ -26,28 +27,28 @@ class Side:
     this side's outputs, and just the shells are compared.
     """
 
-    name: str
+    names: Sequence[str]  # its own comes last, after that of any base template that it lies on
     flake: Snapshot
-    # The dotted path and the text of each value that a rule overrode.
-    gave_way: Sequence[tuple[str, str]] = ()
+    losses: Sequence[Loss] = ()  # the values that a rule overrode in the merge, on any side
     outputs: Outputs | None = None
     is_project: bool = False  # its packages and apps must be built as before
     default_shell: str = "default"  # the name that its default shell has in the result
     must_evaluate: bool = False  # an output that it brings may not fail, even if it does alone
 
-    @cached_property
-    def lost_paths(self) -> list[list[str]]:
-        """Split the path of each overridden value into its names."""
-        return [path.replace('"', "").split(".") for path, _ in self.gave_way]
-
     @property
-    def lost_an_input(self) -> bool:
-        return any(path[0] == "inputs" for path in self.lost_paths)
+    def name(self) -> str:
+        return shown(self.names[-1])
+
+    @cached_property
+    def gave_way(self) -> list[tuple[list[str], str]]:
+        """List each overridden value of this side: the names in its path, and its text."""
+        own = (loss for loss in self.losses if loss.template in self.names)
+        return [(loss.attribute.replace('"', "").split("."), loss.value) for loss in own]
 
     def lost_output(self, name: str) -> bool:
         """Whether a rule overrode an output such as `packages.default`, as a whole."""
         kind, _, own_name = name.partition(".")
-        for path in self.lost_paths:
+        for path, _ in self.gave_way:
             # The flake may use an old name, such as `defaultPackage` or `defaultPackage.SYSTEM`.
             if own_name == "default" and kind in map(OLD_PER_SYSTEM.get, path[-2:]):
                 return True
@@ -58,12 +59,7 @@ class Side:
         return False
 
 
-def nix_files_of(flake: Snapshot) -> Folder:
-    """Give the flake's files to our own reader of Nix, which tells its inputs."""
-    return Folder("", flake.tree.text)
-
-
 def asks_for_impurity(flake: Snapshot) -> bool:
     """Whether the flake is entered with `--impure`: its `.envrc` says so, or it uses devenv."""
-    uses_devenv = not nix_files_of(flake).repositories.isdisjoint(DEVENV.repositories)
+    uses_devenv = not flake.nix_files.repositories.isdisjoint(DEVENV.repositories)
     return uses_devenv or bool(_ASKS_FOR_IMPURE.search(flake.tree.text(".envrc") or ""))

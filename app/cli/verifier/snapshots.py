@@ -11,42 +11,29 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from stat import S_IXUSR
 from typing import IO, NamedTuple
 from urllib.parse import quote
 
+from resolvers.project.folders import Folder
+
+from ..files import Content
 from ..nix import TimeLimit, UnverifiedError, environment_without_git
 
 # The modes by which git records a file.
 _PLAIN, _EXECUTABLE, _LINK = "100644", "100755", "120000"
 
 
-class SnapshotFile(NamedTuple):
-    """A file as git records it. A link's content is its target."""
-
-    content: Path | bytes
-    mode: str = _PLAIN
-
-    @classmethod
-    def link(cls, target: str | Path) -> "SnapshotFile":
-        return cls(os.fsencode(target), _LINK)
-
-    @classmethod
-    def on_disk(cls, path: Path) -> "SnapshotFile":
-        if path.is_symlink():
-            return cls.link(path.readlink())
-        return cls(path, _EXECUTABLE if path.stat().st_mode & 0o100 else _PLAIN)
-
-
 class Tree(NamedTuple):
     """Files by their path, and the folder among them that has the flake."""
 
-    files: Mapping[str, SnapshotFile]
+    files: Mapping[str, Content]
     folder: str = "."
 
     def text(self, path: str) -> str | None:
         """Read a file, by its path from the flake's folder."""
         file = self.files.get((Path(self.folder) / path).as_posix())
-        return file and _text_of(file)
+        return file.read().decode(errors="replace") if file else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,16 +44,16 @@ class Snapshot:
     url: str
     revision: str
 
+    @property
+    def nix_files(self) -> Folder:
+        """Its files, for our own reader of Nix, which tells the flake's inputs."""
+        return Folder("", self.tree.text)
+
     @cached_property
     def code(self) -> str:
         """The text of all its Nix files, and of the TOML that a devshell may be written in."""
-        files = self.tree.files.items()
-        return "\n".join(_text_of(file) for path, file in files if path.endswith((".nix", ".toml")))
-
-
-def _text_of(file: SnapshotFile) -> str:
-    data = file.content if isinstance(file.content, bytes) else file.content.read_bytes()
-    return data.decode(errors="replace")
+        files = (file for path, file in self.tree.files.items() if path.endswith((".nix", ".toml")))
+        return "\n".join(file.read().decode(errors="replace") for file in files)
 
 
 def commit(trees: Sequence[Tree], repository: Path, limit: TimeLimit) -> list[Snapshot]:
@@ -106,23 +93,22 @@ def _url(repository: Path, number: int, revision: str, folder: str) -> str:
 def _write_commits(trees: Sequence[Tree], stream: IO[bytes], limit: TimeLimit) -> None:
     """Write the commands of `git fast-import`. A file that several trees share is sent once."""
     # A *mark* is the number by which later commands refer to a file's content or to a commit.
-    marks: dict[Path | bytes, int] = {}
-    for content in (file.content for tree in trees for file in tree.files.values()):
+    marks: dict[Content, int] = {}
+    for file in (file for tree in trees for file in tree.files.values()):
         limit.seconds_left()  # raises once the time is up
-        if content not in marks:
-            marks[content] = len(marks) + 1
-            size = len(content) if isinstance(content, bytes) else content.stat().st_size
-            stream.write(f"blob\nmark :{marks[content]}\ndata {size}\n".encode())
-            if isinstance(content, bytes):
-                stream.write(content)
-            else:
-                with content.open("rb") as source:
-                    shutil.copyfileobj(source, stream)
+        if file not in marks:
+            marks[file] = len(marks) + 1
+            # git records a link as a file that holds its target.
+            blob = Content(os.fsencode(file.link)) if file.link else file
+            size = len(blob.data) if isinstance(blob.data, bytes) else blob.data.stat().st_size
+            stream.write(f"blob\nmark :{marks[file]}\ndata {size}\n".encode())
+            stream.writelines(blob.chunks())
     # Each commit reuses the next free mark, and `get-mark` then prints its revision.
     header = f"mark :{len(marks) + 1}\ncommitter - <-> {int(time.time())} +0000\ndata 0\n"
     for number, tree in enumerate(trees):
         stream.write(f"commit refs/heads/tree-{number}\n{header}".encode())
         for path, file in tree.files.items():
             escaped = path.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
-            stream.write(os.fsencode(f'M {file.mode} :{marks[file.content]} "{escaped}"\n'))
+            mode = _LINK if file.link else _EXECUTABLE if (file.mode or 0) & S_IXUSR else _PLAIN
+            stream.write(os.fsencode(f'M {mode} :{marks[file]} "{escaped}"\n'))
         stream.write(f"\nget-mark :{len(marks) + 1}\n".encode())

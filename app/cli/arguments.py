@@ -6,9 +6,9 @@ The flags that an environment variable can also set, such as the limits, come fr
 import argparse
 import sys
 
-from . import __version__
-from .cli import streams
-from .options import BODY_LIMIT, MERGE_LIMITS, SERVER, VERIFY_LIMIT, add_options
+from .. import __version__
+from ..options import BODY_LIMIT, MERGE_LIMITS, SERVER, VERIFY_LIMIT, add_options
+from . import streams
 
 _MERGERS = "flake, env, fmt, packages, shells, pre-commit, deep, module, lock, gitignore or last"
 _LAYOUTS = "print anew (default), or edit the lowest layer"

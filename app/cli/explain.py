@@ -1,4 +1,6 @@
-"""Prints the result of `explain` for a person: a tree of attributes, and what each layer gave them.
+"""The command `explain`, which merges the layers, and shows who defined each attribute and who won.
+
+For a person it prints a tree of attributes, with what each layer gave them:
 
 nix/env.nix (env)
 └── dev (set)
@@ -6,14 +8,19 @@ nix/env.nix (env)
     └── merged      go:2    + go
 """
 
-from collections.abc import Iterable, Iterator
+import json
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, replace
 
 from resolvers import Contribution, Decision, Explanation
 from resolvers.common.text import excerpt, printable
 from resolvers.explanation import items_in
+from resolvers.request.dispatch import FALLBACK
 from resolvers.request.rules import LIST_RULES
 
-from . import terminal
+from . import streams, terminal
+from .merging import merge_layers
 
 _STYLES = {"kept": "green", "merged": "cyan", "equal": "dim", "overridden": "red"}
 _NORMAL_PRIORITY = 100
@@ -22,7 +29,48 @@ _TREE_AND_OUTCOME = 22  # columns
 _NARROWEST_VALUE = 12
 
 
-def show_explanations(explanations: Iterable[Explanation]) -> None:
+def explain(options: Namespace) -> int:
+    """Run `explain`, and return its exit status."""
+    results = merge_layers(options, None)
+    is_one_file = len(results) == 1 and not results[0].contest.is_in_folders
+    explanations = [result.explanation for result in results if result.explanation]
+    for result in results:
+        if not result.explanation:
+            streams.warn(result.contest.path, *result.warnings)
+    if is_one_file and not explanations:
+        (only,) = results
+        content = only.content.read().decode(errors="replace")
+        explanations = [Explanation(only.contest.path, content, FALLBACK, (), only.warnings)]
+    pattern = options.attribute
+    if pattern:
+        patterns = pattern, f"outputs.{pattern}"
+        explanations = _only(explanations, lambda decision: any(map(decision.matches, patterns)))
+        if not any(file.decisions for file in explanations):
+            streams.tell(f"no attribute matches `{printable(pattern)}`.")
+    if options.overridden:
+        explanations = _only(explanations, _has_a_loser)
+        if not (options.json or any(file.decisions for file in explanations)):
+            streams.tell("nothing is overridden.")
+    if options.json:
+        documents = list(map(asdict, explanations))
+        terminal.show_text(json.dumps(documents[0] if is_one_file else documents, indent=2) + "\n")
+    else:
+        has_warnings = any(file.warnings for file in explanations)
+        is_filtered = pattern or (options.overridden and not has_warnings)
+        _show_trees(file for file in explanations if file.decisions or not is_filtered)
+    return 0
+
+
+def _only(files: list[Explanation], is_wanted: Callable[[Decision], bool]) -> list[Explanation]:
+    """Keep of each file's explanation only the decisions that are wanted."""
+    return [replace(file, decisions=tuple(filter(is_wanted, file.decisions))) for file in files]
+
+
+def _has_a_loser(decision: Decision) -> bool:
+    return any(definition.outcome == "overridden" for definition in decision.definitions)
+
+
+def _show_trees(explanations: Iterable[Explanation]) -> None:
     """Print a tree for each merged file, and its warnings."""
     from rich.table import Table
     from rich.text import Text
