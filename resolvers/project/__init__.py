@@ -4,7 +4,8 @@ All of it happens in memory. The command, in `app/cli/add`, reads the disk and w
 Start at `nix_files.plan_nix_files`, which chooses among these:
 
     linking/       evaluates a flake through its imports, without Nix
-    editing/       takes the template's flake apart, and edits each part into the project
+    planning/      takes the template's flake apart, and lists the changes that the project needs
+    editing/       writes each change into the project's files
     one_piece      keeps a flake that cannot be taken apart whole, in a file of its own
     by_hand        words the refusal, if that fails too
     file_merging   copies or merges the other Nix files that the new code needs
@@ -17,6 +18,7 @@ They are supported by:
     clashes        renames a template's file if the project has another at its path
     kinds          tells whether two files at one path can be merged, and by which merger
     pruning        keeps a template's header and commented-out code out of a merged flake
+    dead_comments  tells commented-out code from comments that explain
     markers        the comment that stops a template from being added twice
     joiner_files   moves long generated functions out of the owner's files
 """

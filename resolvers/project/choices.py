@@ -46,12 +46,13 @@ class Report:
     notes: list[str] = field(default_factory=list)
     stayed_behind: list[str] = field(default_factory=list)  # outputs that are no tools
 
-    def extend(self, other: "Report") -> None:
-        """Add all that another report has."""
-        self.losses += other.losses
-        self.warnings += other.warnings
-        self.notes += other.notes
-        self.stayed_behind += other.stayed_behind
+    def __add__(self, other: "Report") -> "Report":
+        return Report(
+            self.losses + other.losses,
+            self.warnings + other.warnings,
+            self.notes + other.notes,
+            self.stayed_behind + other.stayed_behind,
+        )
 
     def warn(self, path: str, code: Code, message: str) -> None:
         """Add a warning about the file at this path."""

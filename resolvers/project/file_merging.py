@@ -53,7 +53,7 @@ def take_files(paths: set[str], clashes: Clashes, choices: Choices, taken: Taken
     marked = {path for path in contested if is_marked(project, path, template.text(path) or "")}
     paths = paths - shims - marked
     taken.left_alone += sorted(shims)
-    taken.report.extend(_merge_or_rename(paths, clashes, choices))
+    taken.report += _merge_or_rename(paths, clashes, choices)
     for path in paths:
         if project.text(new := clashes.renamed.get(path, path)) is None:
             project.write(new, _completed(template, path, clashes.text(path)))

@@ -7,6 +7,7 @@ here touches the disk. All paths are relative to the folder's root.
 import posixpath
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import copy
 from functools import cache
 from itertools import chain, count
 
@@ -96,9 +97,19 @@ class Folder:
         """Wrap a file's text in a `Source` that is marked for editing, and not yet parsed."""
         return Source(path, OwnedLayer(self.name, 0, text), 0, PROJECT)
 
-    def restore(self, changed: Mapping[str, str]) -> None:
-        """Go back to the changes that were planned at some earlier time."""
-        self.changed, self._sources = dict(changed), {}
+    def copy(self, keeps_trees: bool = False) -> "Folder":
+        """Make a folder with the same planned changes, which can then be written to on its own.
+
+        An edit renames variables in the tree that it is given. So only one of the two folders may
+        go on with the trees parsed so far, and by default the copy parses its files again.
+        """
+        twin = copy(self)
+        twin.changed, twin._sources = dict(self.changed), dict(self._sources) if keeps_trees else {}
+        return twin
+
+    def adopt(self, other: "Folder") -> None:
+        """Take on the planned changes of a copy."""
+        self.changed, self._sources = other.changed, other._sources
 
     def source(self, path: str) -> Source | None:
         """Parse a file, ready to be edited. One that is missing or not valid Nix gives None."""

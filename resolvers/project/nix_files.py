@@ -8,8 +8,8 @@ For each template, the first of these that is possible is done:
 3. The template's outputs stay in one piece, in a file that the project refers to.
 4. The template is refused, with the Nix to add by hand.
 
-After 2 or 3, the template's files that the new code refers to are taken too. A `Sides` is one
-attempt at such edits. Afterwards its `paths` are those files, its `lost_paths` are files that only
+After 2 or 3, the template's files that the new code refers to are taken too. A `Draft` is a copy of
+the project with such edits. Its `paths` are those files, its `lost_paths` are files that only
 an overridden module referred to, and its `report` is for the user.
 
 Words:
@@ -23,7 +23,7 @@ Words:
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -34,10 +34,10 @@ from resolvers.common.text import excerpt
 from resolvers.libraries.devenv import DEVENV
 from resolvers.pipeline import check_count
 from resolvers.project.by_hand import refusal
-from resolvers.project.choices import Choices
+from resolvers.project.choices import Choices, Report
 from resolvers.project.clashes import Clashes
-from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.steps import add_flake, add_to_lone_shell
+from resolvers.project.editing.draft import Draft, Step
+from resolvers.project.editing.plans import write_plan
 from resolvers.project.file_merging import Taken, take_files
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.joiner_files import move_joiners_out
@@ -46,6 +46,7 @@ from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.markers import is_marked
 from resolvers.project.needed_files import manifests_of, named_by_scripts, refuse_missing_files
 from resolvers.project.one_piece import add_in_one_piece, path_of_piece, stand_in_for
+from resolvers.project.planning.flake import plan_flake, plan_lone_shell
 from resolvers.request.dispatch import name_for
 from resolvers.request.settings import Settings
 from resolvers.syntax.printer.quoting import quoted
@@ -106,13 +107,16 @@ class _Addition:
         self._project, self._template, self._choices = project, template.folder, choices
         self._paths, self._data = set(template.paths), set(template.data)
         self._all_paths, self._taken = template.all_paths, Taken()
+        self._flake_text = template.folder.text(FLAKE) or ""
 
     def make(self) -> Taken:
         """Plan every change, or raise the error that refuses the template."""
         reached = self._reached([FLAKE] if FLAKE in self._paths else [])
-        sides = self._edit_project(reached) if FLAKE in self._paths else None
+        draft = self._edit_project(reached) if FLAKE in self._paths else None
+        if draft:
+            self._project.adopt(draft.project)
         clashes = self._clashes()
-        paths = self._files_after(sides, reached, clashes) if sides else self._all_files(clashes)
+        paths = self._files_after(draft, reached, clashes) if draft else self._all_files(clashes)
         take_files(paths, clashes, self._choices, self._taken)
         self._taken.copied.discard(path_of_piece(self._template))  # the template has no such file
         return self._taken
@@ -136,20 +140,20 @@ class _Addition:
         self._note_needed(self._reached(entries))
         return self._paths & self._taken.needed if self._choices.only_dev else self._paths
 
-    def _files_after(self, sides: Sides, reached: set[str], clashes: Clashes) -> set[str]:
+    def _files_after(self, draft: Draft, reached: set[str], clashes: Clashes) -> set[str]:
         """Choose the Nix files to take after the template's flake has been edited in.
 
         `reached` are all the files that this flake refers to. The new code may need only some.
         """
         template, taken = self._template, self._taken
-        taken.report.extend(sides.report)
-        needed = self._reached(sides.paths)
-        clashes.renamed = {old: new for old, new in sides.renamed.items() if old in needed}
+        taken.report += draft.report
+        needed = self._reached(draft.paths)
+        clashes.renamed = {old: new for old, new in draft.renamed.items() if old in needed}
         self._note_needed(needed)
         refuse_missing_files(self._project, template, needed, {*self._all_paths, *self._paths})
         # A template's module that was overridden is still merged, if the project has one at its
         # path. Nix files that the flake never refers to are taken too, unless only tools are.
-        modules = filter(clashes.clashes, self._reached(sides.lost_paths) & self._paths)
+        modules = filter(clashes.clashes, self._reached(draft.lost_paths) & self._paths)
         unreferenced = () if self._choices.only_dev else self._paths - reached
         paths = (needed & self._paths) | set(filter(clashes.merger_of, modules))
         paths |= {path for path in unreferenced if not is_a_shim(template.source(path))}
@@ -164,7 +168,7 @@ class _Addition:
         if self._choices.only_dev and self._data:
             needed |= named_by_scripts(self._template, self._data)
 
-    def _edit_project(self, reached: set[str]) -> Sides | None:
+    def _edit_project(self, reached: set[str]) -> Draft | None:
         """Edit the template's flake into the project. None if it is to be taken as a file."""
         project, choices = self._project, self._choices
         if project.text(FLAKE) is None:
@@ -173,94 +177,82 @@ class _Addition:
             return None
         if not choices.shell and not any(map(self._clashes().clashes, reached & self._paths)):
             return None  # the project began as this template
-        had_devenv, sides = "devenv" in project.repositories, self._edit_flake()
-        if "devenv" in project.repositories and not had_devenv:
-            sides.report.notes.append(
+        draft, notes = self._edit_flake(project), []
+        edited = draft.project
+        if "devenv" in edited.repositories - project.repositories:
+            notes.append(
                 "The shell is now made by devenv, which needs `nix develop --impure`, "
                 "and `use flake . --impure` in .envrc."
             )
-        lone = project.source("shell.nix") if FLAKE in project.changed else None
-        if lone and not is_a_shim(lone) and lone.path not in project.reached_from([FLAKE]):
-            sides.report.notes.append(f"{FLAKE} does not use shell.nix, which gained nothing.")
-        return sides
+        lone = edited.source("shell.nix") if FLAKE in edited.changed else None
+        if lone and not is_a_shim(lone) and lone.path not in edited.reached_from([FLAKE]):
+            notes.append(f"{FLAKE} does not use shell.nix, which gained nothing.")
+        return draft.reporting(Report(notes=notes))
 
-    def _edit_project_with_no_flake(self) -> Sides | None:
+    def _edit_project_with_no_flake(self) -> Draft | None:
         """Put the tools into `shell.nix` or `devenv.nix`, or else into a new flake.
 
         None if the template's own flake is to be copied as a file instead.
         """
-        project, template, notes = self._project, self._template, self._taken.report.notes
+        project, template = self._project, self._template
         # Only the first of these files that the project has is tried.
-        for path in [path for path in LONE_SHELLS if project.text(path) is not None][:1]:
+        if path := next((path for path in LONE_SHELLS if project.text(path) is not None), None):
+            plan = partial(plan_lone_shell, file=path, library=LONE_SHELLS[path])
             try:
-                edit = partial(add_to_lone_shell, path=path, library=LONE_SHELLS[path])
-                return self._attempt(edit, path)
+                return self._attempt(project, lambda draft: write_plan(draft, plan(draft)), path)
             except OutOfReachError as reason:
-                notes.append(f"{path} gained nothing, since {reason}. The tools are in {FLAKE}.")
+                note = f"{path} gained nothing, since {reason}. The tools are in {FLAKE}."
+                self._taken.report.notes.append(note)
         if not self._choices.only_dev and self._choices.shell is None:
             return None
-        before = dict(project.changed)
-        url = url_of(template.flake, template.nixpkgs) or "nixpkgs"
-        project.write(FLAKE, _FIRST_FLAKE.replace("URL", quoted([url], [])))
-        sides = self._edit_flake()
-        # The new flake stays if it differs from the template's own: some outputs were left out, the
-        # shell has another name, or `_edit_flake` has put a stand-in in the template's place.
-        if sides.report.stayed_behind or self._choices.shell or self._template is not template:
-            return sides
-        project.restore(before)  # the template has only tools, so its own flake will do
-        return None
+        url, with_a_flake = url_of(template.flake, template.nixpkgs) or "nixpkgs", project.copy()
+        with_a_flake.write(FLAKE, _FIRST_FLAKE.replace("URL", quoted([url], [])))
+        draft = self._edit_flake(with_a_flake)
+        # The new flake is used if it differs from the template's own: some outputs were left out,
+        # the shell has another name, or the template is in one piece. Otherwise the template has
+        # only tools, so its own flake will do.
+        differs = (
+            draft.report.stayed_behind or self._choices.shell or draft.template is not template
+        )
+        return draft if differs else None
 
-    def _edit_flake(self) -> Sides:
+    def _edit_flake(self, project: Folder) -> Draft:
         """Take the template's flake apart, or else refer to it in one piece, or else refuse.
 
         In the second case, `self._template` is the stand-in from then on.
         """
         whole = self._template
         try:
-            if self._project.is_sealed(path_of_piece(whole)):
+            if project.is_sealed(path_of_piece(whole)):
                 raise OutOfReachError("an earlier addition has kept it so")
-            return self._attempt(add_flake, FLAKE)
+            return self._attempt(project, lambda draft: write_plan(draft, plan_flake(draft)), FLAKE)
         except OutOfReachError as reason:
-            why_whole = reason
+            note = f"{excerpt(whole.name)} stays in one piece, since {reason}."
         try:
             self._template = stand_in_for(whole, self._choices.only_dev)
             self._paths.add(path_of_piece(whole))
-            sides = self._attempt(partial(add_in_one_piece, whole=whole), FLAKE, whole)
+            draft = self._attempt(project, partial(add_in_one_piece, whole=whole), FLAKE)
         except OutOfReachError as reason:
-            raise refusal(self._project, whole, str(reason)) from None
-        if path_of_piece(whole) in sides.paths:
-            note = f"{excerpt(whole.name)} stays in one piece, since {why_whole}."
-            sides.report.notes.append(note)
-        return sides
+            raise refusal(project, whole, str(reason)) from None
+        return draft.reporting(Report(notes=[note] if path_of_piece(whole) in draft.paths else []))
 
-    def _attempt(
-        self, edit: Callable[[Sides], None], path: str, whole: Folder | None = None
-    ) -> Sides:
-        """Run `edit` on the project's file at `path`. If it fails, undo all that it has changed.
-
-        `whole` is the real template, if the one at hand is only the small flake that refers to it.
-        """
-        project, before, clashes = self._project, dict(self._project.changed), self._clashes()
+    def _attempt(self, project: Folder, edit: Step, path: str) -> Draft:
+        """Run `edit` on a copy of the project, unless its file at `path` says it is done."""
         # For the edit, every file that clashes gets a new name, as if none had a merger.
-        read = self._reached([FLAKE])
+        clashes, read = self._clashes(), self._reached([FLAKE])
         clashes.rename((self._paths - {FLAKE}) | (self._data & read), lambda _: None)
-        sides = Sides(project, self._template, self._choices, clashes.renamed, whole)
+        start = Draft.read(project.copy(), self._template, self._choices, clashes.renamed)
         try:
-            # A marker comment in the file says that this very template was added before.
-            if not is_marked(project, path, (whole or self._template).text(FLAKE) or ""):
-                edit(sides)
-        except (OutOfReachError, OutOfStepsError, RecursionError) as error:
-            project.restore(before)
-            why = error if isinstance(error, OutOfReachError) else "the flakes are too intricate"
-            raise OutOfReachError(why) from None
+            return start if is_marked(start.project, path, self._flake_text) else edit(start)
+        except (OutOfStepsError, RecursionError):
+            raise OutOfReachError("the flakes are too intricate") from None
         finally:
-            both = (project, sides.own_problems), (self._template, sides.theirs.problems)
+            # Later drafts refer to files that are yet to be copied, so their problems don't count.
             self._taken.report.notes += [
-                f"In {excerpt(folder.name)}, {problem}, so it was not followed."
-                for folder, problems in both
-                for problem in problems
+                f"In {excerpt(linker.folder.name)}, {problem}, so it was not followed."
+                for linker in (start.own, start.theirs)
+                for problem in linker.problems
             ]
-        return sides
 
     def _is_in_house_style(self) -> bool:
         """Whether both sides have a file such as `nix/env.nix`, which has a merger of its own."""

@@ -9,12 +9,13 @@ generated here, and only refers to the piece:
 
 So the project gains a few lines in its own style, and the inputs that the template needs. A
 `Linker` is the template, evaluated without Nix. A set of it is *open* if it may have more entries
-than its files show. A `Sides` holds the project and a template while one is edited into the other.
+than its files show. A `Draft` holds the project and a template while one is edited into the other.
 `SYSTEM` is the text `${system}`, and `OLD_PER_SYSTEM` has old outputs such as `defaultPackage`.
 """
 
 import textwrap
 from collections.abc import Iterator
+from dataclasses import replace
 
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.inputs import arguments_of_outputs, inputs_of
@@ -27,16 +28,18 @@ from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
 from resolvers.libraries.treefmt import TREEFMT
 from resolvers.project.clashes import are_alike
 from resolvers.project.editing.code import margin_of
-from resolvers.project.editing.shell_lists import LISTS
-from resolvers.project.editing.sides import Sides
-from resolvers.project.editing.steps import add_flake
-from resolvers.project.editing.tool_settings import merge_settings
+from resolvers.project.editing.draft import Draft
+from resolvers.project.editing.plans import write_plan
 from resolvers.project.folders import FLAKE, SEALED, Folder, slug
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import linked
 from resolvers.project.linking.outputs import is_for_each_system, shells_of
 from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import OutOfReachError
+from resolvers.project.planning.changes import Plan
+from resolvers.project.planning.flake import plan_flake
+from resolvers.project.planning.shell_lists import LISTS
+from resolvers.project.planning.tools import plan_settings, uses
 from resolvers.shells.builders import Builder
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.scope import is_identifier
@@ -96,15 +99,15 @@ in
     )
 
 
-def add_in_one_piece(sides: Sides, whole: Folder) -> None:
-    """Add the stand-in, which `sides` holds, to the project. `whole` is the real template.
+def add_in_one_piece(draft: Draft, whole: Folder) -> Draft:
+    """Add the stand-in, which `draft` holds, to the project. `whole` is the real template.
 
     It raises `OutOfReachError` if both sides install git hooks, or if the piece reads a whole
     folder in which the project has Nix files of its own.
     """
-    project, reached = sides.project, whole.reached_from([FLAKE])
+    project, reached = draft.project, whole.reached_from([FLAKE])
     sets_up_hooks = not whole.repositories.isdisjoint(GIT_HOOKS.repositories)
-    has_hooks = sides.has_tool(GIT_HOOKS) or project.text(HOOKS_CONFIG) is not None
+    has_hooks = draft.has_tool(GIT_HOOKS) or project.text(HOOKS_CONFIG) is not None
     if sets_up_hooks and has_hooks:
         raise OutOfReachError("its git hooks cannot be moved, and would replace the project's")
     for folder in sorted(path for path in reached if not path.endswith(".nix")):
@@ -114,14 +117,15 @@ def add_in_one_piece(sides: Sides, whole: Folder) -> None:
             raise OutOfReachError(
                 f"it reads all of {excerpt(folder)}, where the project has Nix too"
             )
-    add_flake(sides)
+    draft = write_plan(draft, plan_flake(draft, is_a_stand_in=True))
     # The project's formatter wins over the piece's, but can gain its treefmt programs. Those are
-    # read from the real template. Evaluating its formatter makes the linker find treefmt's call.
-    with_whole = Sides(project, whole, sides.choices, sides.renamed, None)
-    with_whole.theirs.value(with_whole.their_output("formatter", SYSTEM))
-    merge_settings(with_whole, TREEFMT)
-    sides.paths |= with_whole.paths
-    sides.report.extend(with_whole.report)
+    # read from the real template.
+    real = Draft.read(draft.project, whole, draft.choices, draft.renamed)
+    if not uses(real, TREEFMT, filter(None, [real.their_output("formatter", SYSTEM)])):
+        return draft
+    real = write_plan(real, Plan(plan_settings(real, TREEFMT)))
+    draft = replace(draft, project=real.project, own=real.own, paths=draft.paths | real.paths)
+    return draft.reporting(real.report)
 
 
 def _inputs_to_pass(flake: Source, function: Lambda) -> list[str]:

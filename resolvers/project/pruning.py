@@ -8,7 +8,7 @@ from resolvers.analysis.entries import entries_of
 from resolvers.analysis.inputs import is_flake
 from resolvers.output.keep import edit_file
 from resolvers.output.keep.page import Page
-from resolvers.project.editing.dead_comments import without_dead_comments
+from resolvers.project.dead_comments import without_dead_comments
 from resolvers.project.folders import FLAKE
 from resolvers.request.layers import NamedLayer
 from resolvers.request.policy import KEPT_TEMPLATE

@@ -132,7 +132,7 @@ def _nix_changes(project: Project, nix: Folder, plan: dict[Template, Taken]) -> 
     """Begin the changes with the Nix files that the library has planned, and what it reports."""
     changes, modes = Changes(has_flake=nix.text(FLAKE) is not None), {}
     for template, taken in plan.items():
-        changes.report.extend(taken.report)
+        changes.report += taken.report
         changes.renamed |= {new: old for old, new in taken.renamed.items() if not project.has(new)}
         changes.left_alone += taken.left_alone
         for path in taken.copied:

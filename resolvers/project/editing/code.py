@@ -7,8 +7,7 @@ and laid out later, when it is merged into a file.
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from resolvers.analysis.values import Entry, Thunk
-from resolvers.project.editing.dead_comments import dead_among
+from resolvers.project.dead_comments import dead_among
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.printer.slices import line_up_to
@@ -87,13 +86,13 @@ def list_of(items: Iterable[str]) -> Snippet:
     return Snippet(f"[{UNARRANGED}{''.join(items)}\n]")
 
 
-def notes_of(thunk: Thunk) -> Notes:
-    """The comments around the binding that gives this value."""
-    binding = thunk.written if type(thunk) is Entry else thunk.binding
-    return binding.notes if binding else NO_NOTES
-
-
 def margin_of(expr: Expr) -> str:
     """The indentation of the line on which an expression starts."""
     line = line_up_to(expr.source, expr.start)
     return line[: len(line) - len(line.lstrip())]
+
+
+def call(function: str, *arguments: Snippet) -> Snippet:
+    """Write a call, with the indentation of the argument that was copied, if one was."""
+    text = " ".join([function, *(argument.atom for argument in arguments)])
+    return Snippet(text, False, max(argument.margin for argument in arguments))

@@ -13,7 +13,7 @@ Writing changes no file. The helpers, arguments and inputs that the code needs a
 
 Words:
 
-- `sides` holds the project and the template. The *linker* evaluates the template without Nix.
+- `draft` holds the project and the template. The *linker* evaluates the template without Nix.
 - A *site* is an expression in a file, with the variables that it can see.
 - A `Thunk` is a value that `linker.force` computes on demand. Its `expr` is its code, or None if
   the linker made the value up. Its `binding` is the `let` binding that it is the value of, if any.
@@ -41,15 +41,21 @@ from resolvers.analysis.values import (
     is_fixed,
 )
 from resolvers.common.patterns import Path
-from resolvers.project.editing.code import Snippet, entry, list_of, notes_of, set_of
+from resolvers.project.editing.code import Snippet, entry, list_of, set_of
+from resolvers.project.editing.draft import Draft
 from resolvers.project.editing.helpers import Helpers, has_one_use
 from resolvers.project.editing.packages import PackageWriter
 from resolvers.project.editing.places import OtherCallersError, Place
 from resolvers.project.editing.rewriting import Rewrite
-from resolvers.project.editing.sides import Sides
 from resolvers.project.folders import FLAKE, slug
 from resolvers.project.linking.shells import linked_shell
-from resolvers.project.linking.values import Inline, OutOfReachError, is_for_a_system, site_with
+from resolvers.project.linking.values import (
+    Inline,
+    OutOfReachError,
+    is_for_a_system,
+    notes_of,
+    site_with,
+)
 from resolvers.syntax import tree
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.printer.quoting import attribute_name
@@ -68,7 +74,7 @@ class CodeWriter:
     """
 
     def __init__(self, place: Place, known_uses: Mapping[object, int] | None = None) -> None:
-        self.place, self._sides, self._linker = place, place.sides, place.sides.theirs
+        self.place, self._draft, self._linker = place, place.draft, place.draft.theirs
         self.helpers: Helpers = Helpers(place, known_uses or {})
         # For each argument that `from_the_caller` has added, the function that writes its value.
         self.left_to_the_caller: dict[str, Write] = {}
@@ -158,7 +164,7 @@ class CodeWriter:
         # A value is *fixed* if the template spells its system out, as "x86_64-linux". If the
         # template's outputs are spelt out so too, that stands for any system. If they come from a
         # loop over systems, it means that one system, and must not become the place's.
-        is_for_any_system = not is_fixed(value) or bool(self._sides.their_fixed_systems)
+        is_for_any_system = not is_fixed(value) or bool(self._draft.their_fixed_systems)
         return self.place.has_a_system and is_for_any_system
 
     def known(self, value: Value | None) -> Snippet | None:
@@ -175,8 +181,8 @@ class CodeWriter:
         if value == Symbol(INPUTS):
             # The whole `inputs` is handed on, to code that may read any input. So the project also
             # needs those that the template declares but never names.
-            self.place.inputs |= self._sides.inputs.unnamed
-        return Snippet(self.place.write(self._sides.in_the_project(value)))
+            self.place.inputs |= self._draft.inputs.unnamed
+        return Snippet(self.place.write(self._draft.in_the_project(value)))
 
     def reference(self, thunk: Thunk, name: str) -> Snippet:
         """Write what replaces the template's variable `name`, whose value is the thunk.
@@ -187,7 +193,7 @@ class CodeWriter:
         # An `Inline` value is Nix that the linker made up. It has no name worth keeping.
         if type(thunk) is Inline:
             return self.code(thunk).unarranged()
-        sides, linker = self._sides, self._linker
+        draft, linker = self._draft, self._linker
         # `place.named` lists each variable of the project that has been written so far.
         names_before = len(self.place.named)
         if known := self.known(linker.force(thunk)):
@@ -207,7 +213,7 @@ class CodeWriter:
         if name == "default":
             kind = "shell" if linked_shell(linker, thunk) else "package"
             kind = "overlay" if type(linker.value(thunk)) is Closure else kind
-            name = f"{slug(sides.template.name)}-{kind}"
+            name = f"{slug(draft.template.name)}-{kind}"
         # The project may have the value in a set by system, as `rust.${system}.src`.
         if path := self.helpers.entry_like(thunk, name):
             is_alone = has_one_use(thunk)
@@ -221,7 +227,7 @@ class CodeWriter:
 
     def _output_for(self, thunk: Thunk) -> Symbol | None:
         """The output of the project that this value has become, if the place can refer to it."""
-        definition = self._sides.their_definition(thunk)
+        definition = self._draft.their_definition(thunk)
         return self.output_at(definition) if definition else None
 
     def output_at(self, definition: Expr) -> Symbol | None:
@@ -229,7 +235,7 @@ class CodeWriter:
 
         None if there is none, or if the place cannot refer to it.
         """
-        output = self._sides.as_outputs.get(definition)
+        output = self._draft.as_outputs.get(definition)
         # The place needs `self`: either from the flake's inputs, or from the caller of its file.
         is_in_reach = output and (self.place.has_inputs() or self.place.file_and_caller)
         return output if is_in_reach and self.is_portable(output) else None
@@ -239,7 +245,7 @@ class CodeWriter:
 Write = Callable[[CodeWriter], Snippet]
 
 
-def has_to_be_passed(sides: Sides, site: Site, write: Write) -> bool:
+def has_to_be_passed(draft: Draft, site: Site, write: Write) -> bool:
     """Whether the code cannot stand in this file, and must come in as an optional argument.
 
     That is so if it needs what only the flake has, such as an input, and the file has another
@@ -247,10 +253,15 @@ def has_to_be_passed(sides: Sides, site: Site, write: Write) -> bool:
     """
     try:
         if site.expr.source.path != FLAKE:
-            write(CodeWriter(Place(sides, site)))
+            write(CodeWriter(Place(draft, site)))
     except OtherCallersError:
         return True
     return False
+
+
+def code_of(value: Thunk) -> Write:
+    """Make the writer of one value of the template."""
+    return lambda writer: writer.code(value)
 
 
 def binding(path: Sequence[str], write: Write, notes: Notes = NO_NOTES) -> Write:

@@ -2,7 +2,7 @@
 
 If the copied code is `craneLib.buildPackage commonArgs`, then `commonArgs` has to come along. It
 gets a new binding, unless the project has one with the same value in scope already. `place` is the
-spot of the project that the code goes to. `sides.own` is the project and `sides.theirs` is the
+spot of the project that the code goes to. `draft.own` is the project and `draft.theirs` is the
 template, both evaluated without Nix.
 
 A `Thunk` is a value that is computed on demand, and its `binding` is the `let` binding that it is
@@ -15,9 +15,10 @@ from collections.abc import Callable, Mapping
 
 from resolvers.analysis.values import NO_ENTRIES, SYSTEM, Thunk
 from resolvers.common.patterns import Path
-from resolvers.project.editing.code import Snippet, inherited, notes_of
+from resolvers.project.editing.code import Snippet, inherited
+from resolvers.project.editing.draft import Helper
 from resolvers.project.editing.places import Place
-from resolvers.project.editing.sides import Helper
+from resolvers.project.linking.values import notes_of
 from resolvers.syntax.comments import NO_NOTES
 
 
@@ -28,7 +29,7 @@ class Helpers:
     """
 
     def __init__(self, place: Place, known_uses: Mapping[object, int]) -> None:
-        self._place, self._sides, self.known_uses = place, place.sides, known_uses
+        self._place, self._draft, self.known_uses = place, place.draft, known_uses
 
         self.uses: Counter[object] = Counter()
         self.written: list[Helper] = []
@@ -66,7 +67,7 @@ class Helpers:
     def binding_like(self, thunk: Thunk, name: str, is_short: bool) -> str | None:
         """Name a binding in scope that has the same value, and a name like this one."""
         # Two equal constants, such as versions, are seldom the same thing.
-        is_constant = is_short and isinstance(self._sides.theirs.force(thunk), str | int)
+        is_constant = is_short and isinstance(self._draft.theirs.force(thunk), str | int)
         for own, bound in self._place.visible.items():
             # The first three letters are enough, as `rustToolchain` may stand for `rust`.
             is_like = own == name or (not is_constant and own.startswith(name[:3]))
@@ -78,7 +79,7 @@ class Helpers:
         """Find the same value in a set by system that is in scope, as `rust.${system}.src`."""
         if not self._place.has_a_system:
             return None
-        linker = self._sides.own
+        linker = self._draft.own
         name = name or str(thunk.binding and thunk.binding.name)
         for table, bound in self._place.visible.items():
             if bound.binding and isinstance(linker.force(bound), dict):
@@ -89,10 +90,10 @@ class Helpers:
 
     def _can_stand_for(self, own: Thunk, theirs: Thunk) -> bool:
         """Whether the values are alike, and the project's holds on each system of the place."""
-        sides, is_for_one = self._sides, self._sides.fingerprints.is_for_one_system
-        if not sides.are_alike(own, theirs):
+        draft, is_for_one = self._draft, self._draft.fingerprints.is_for_one_system
+        if not draft.are_alike(own, theirs):
             return False
-        is_narrower = is_for_one(sides.own, own) and not is_for_one(sides.theirs, theirs)
+        is_narrower = is_for_one(draft.own, own) and not is_for_one(draft.theirs, theirs)
         return not (is_narrower and self._place.is_in_a_loop)
 
 

@@ -5,8 +5,8 @@ project's package set, and any other from a set of its own, in a new `let` bindi
 
     pkgs-rust = pkgs.extend rust-overlay.overlays.default;
 
-`place` is the spot of the project that the code goes to. `sides.own` is the project and
-`sides.theirs` is the template, both evaluated without Nix.
+`place` is the spot of the project that the code goes to. `draft.own` is the project and
+`draft.theirs` is the template, both evaluated without Nix.
 
 A package is given as a `Symbol`. `pkgs.go` has the root `PACKAGES` and the path
 `("nixpkgs", "go")`, which starts with its input. Its `settings` are the overlays and `config` that
@@ -41,16 +41,16 @@ class PackageWriter:
     """
 
     def __init__(self, place: Place, code: Callable[[Thunk], Snippet], helpers: Helpers) -> None:
-        self._place, self._sides, self._code, self._helpers = place, place.sides, code, helpers
+        self._place, self._draft, self._code, self._helpers = place, place.draft, code, helpers
 
     def write(self, theirs: Symbol) -> Snippet:
         """Write a package of the template, such as `pkgs.go`, or its package set itself."""
-        place, symbol = self._place, self._sides.in_the_project(theirs)
+        place, symbol = self._place, self._draft.in_the_project(theirs)
         package_set, path = Symbol(PACKAGES, symbol.path[:1]), symbol.path[1:]
         own_set = place.packages(package_set)
         # Find the overlays and the `config` that the package needs, and the project's set lacks.
         is_basic = bool(path) and path[0] in _THE_SAME_IN_ANY_SET
-        is_plain = is_basic and not self._sides.theirs.overlays.is_named(theirs)
+        is_plain = is_basic and not self._draft.theirs.overlays.is_named(theirs)
         settings = None if is_plain else theirs.settings
         present = (own_set and own_set.settings) or PackageSettings()
         overlays = self._overlays(theirs, present) if settings else []
@@ -72,7 +72,7 @@ class PackageWriter:
             return Snippet(place.write(symbol))
         else:
             # No plain variable holds the set, so bind one, as in `pkgs = pkgsFor.${system};`.
-            is_main = package_set.path[0] == self._sides.project.nixpkgs
+            is_main = package_set.path[0] == self._draft.project.nixpkgs
             name = PACKAGES if is_main else f"pkgs-{package_set.path[0]}"
             # With a single use, the set is written in place. `mkShell` always gets the binding,
             # since the shell's tools will need it too.
@@ -87,14 +87,14 @@ class PackageWriter:
 
         Each loop of the template makes its set anew, so the settings are compared by meaning.
         """
-        fingerprint = partial(self._sides.fingerprints.of_thunk, self._sides.theirs)
+        fingerprint = partial(self._draft.fingerprints.of_thunk, self._draft.theirs)
         return (PACKAGES, *map(fingerprint, settings))
 
     def _set_with(self, package_set: Symbol, overlays: Sequence[Thunk]) -> str | None:
         """Name a package set that the place has, whose last overlays are these."""
         for name, settings in self._place.package_sets(package_set):
             last = settings.overlays[-len(overlays) :]
-            if len(last) == len(overlays) and all(map(self._sides.are_alike, last, overlays)):
+            if len(last) == len(overlays) and all(map(self._draft.are_alike, last, overlays)):
                 return name
         return None
 
@@ -102,21 +102,21 @@ class PackageWriter:
         """List the overlays that the value needs, and that the project's set lacks."""
 
         def is_new(overlay: Thunk) -> bool:
-            return not any(self._sides.are_alike(own, overlay) for own in present.overlays)
+            return not any(self._draft.are_alike(own, overlay) for own in present.overlays)
 
-        return list(filter(is_new, self._sides.theirs.overlays.needed_for(theirs)))
+        return list(filter(is_new, self._draft.theirs.overlays.needed_for(theirs)))
 
     def _needs(self, config: Thunk, present: PackageSettings, is_free: bool) -> bool:
         """Whether a package needs some of the template's `config` that the project's set lacks.
 
         `is_free` says that the package is known to need no permission, such as `allowUnfree`.
         """
-        sides = self._sides
-        wanted, own = sides.theirs.set_at(config), sides.own.set_at(present.config) or Attrs({})
+        draft = self._draft
+        wanted, own = draft.theirs.set_at(config), draft.own.set_at(present.config) or Attrs({})
         if wanted is None or wanted.is_open:
             return True
         alike = {
-            name for name in wanted if name in own and sides.are_alike(own[name], wanted[name])
+            name for name in wanted if name in own and draft.are_alike(own[name], wanted[name])
         }
         return bool(wanted.keys() - alike - (_PERMISSIONS if is_free else set()))
 
@@ -133,7 +133,7 @@ class PackageWriter:
         """Write `import nixpkgs { ... }` with the template's `config` and these overlays."""
         place = self._place
         lines = [entry(["system"], Snippet(place.system()))]
-        settings = self._sides.theirs.set_at(config)
+        settings = self._draft.theirs.set_at(config)
         if settings is None or settings.is_open:
             lines.append(entry(["config"], self._code(config)))
         else:
@@ -148,7 +148,7 @@ class PackageWriter:
 
     def _reference(self, overlay: Thunk) -> Snippet:
         """Write an overlay, as a binding of its own if it has several lines."""
-        definition = self._sides.theirs.definition_of(overlay)
+        definition = self._draft.theirs.definition_of(overlay)
         if definition.expr and definition.expr.is_multiline and definition is overlay:
             return self._helpers.refer(overlay, "overlay", lambda: self._code(overlay))
         return self._code(overlay)

@@ -25,7 +25,7 @@ Words:
 - The base class, `Surroundings`, finds what the place can see: `visible` (the variables in scope),
   `routes`, `opened()` (the set of each `with` around it), and `offers` (the arguments that a
   function around it is passed, but does not take yet).
-- `sides` holds the project and the template. `_linker` evaluates the project without Nix.
+- `draft` holds the project and the template. `_linker` evaluates the project without Nix.
 """
 
 from collections.abc import Callable, Sequence
@@ -51,7 +51,7 @@ from resolvers.common.text import excerpt
 from resolvers.libraries import TOOLS
 from resolvers.libraries.flake_parts import READABLE_OPTIONS
 from resolvers.libraries.tool import Tool
-from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.draft import Draft
 from resolvers.project.editing.surroundings import Parameter, Route, Surroundings
 from resolvers.project.folders import numbered, slug
 from resolvers.project.linking.values import OPTIONS, OutOfReachError
@@ -70,13 +70,6 @@ _PASSED_ON = {
 }
 
 
-class ToolMissingError(Exception):
-    """The new code uses a tool that the project has yet to get."""
-
-    def __init__(self, tool: Tool) -> None:
-        self.tool = tool
-
-
 class OtherCallersError(OutOfReachError):
     """The file would need a new argument, and one of its callers has no way to pass that."""
 
@@ -84,13 +77,14 @@ class OtherCallersError(OutOfReachError):
 class Place(Surroundings):
     """Writes symbols as the code at one site can name them, and notes what that takes."""
 
-    def __init__(self, sides: Sides, site: Site, has_a_system: bool = True) -> None:
-        super().__init__(sides, site)
+    def __init__(self, draft: Draft, site: Site, has_a_system: bool = True) -> None:
+        super().__init__(draft, site)
         self.has_a_system = has_a_system  # whether the place is in an output for one system
         self.parameters: dict[str, Parameter] = {}  # the arguments to add to functions
         self.helpers: dict[str, str] = {}  # the `let` bindings that the code needs, each in full
         self.inputs: set[str] = set()  # the inputs that the flake must have
         self.paths: set[str] = set()  # the template's files that the code refers to
+        self.reads_foreign_options = False  # whether it reads an option of an unknown module
         self.bare_names: set[str] = set()  # the names that the code leaves to a `with`
         # The names that the copied code itself binds around the part that is being written.
         self.local: set[str] = set()
@@ -112,7 +106,7 @@ class Place(Surroundings):
         If `src` is taken, the template's name is added, as in `src-go`, and then a number.
         """
         wanted = wanted if is_identifier(wanted) else f"template-{slug(wanted)}"
-        names = chain([wanted], numbered(f"{wanted}-{slug(self.sides.template.name)}"))
+        names = chain([wanted], numbered(f"{wanted}-{slug(self.draft.template.name)}"))
         in_the_way = self.taken | {name for name, _, _ in self.offers}
         name = next(name for name in names if name not in in_the_way and is_identifier(name))
         self.taken.add(name)
@@ -154,7 +148,7 @@ class Place(Surroundings):
             if not self._linker.modules:
                 raise OutOfReachError("the template reads an option of a module of flake-parts")
             # The option may belong to a module that cannot be read. Note that, for a later check.
-            self.sides.reads_foreign_options |= symbol.path[0] not in READABLE_OPTIONS
+            self.reads_foreign_options |= symbol.path[0] not in READABLE_OPTIONS
         if symbol.root == BUILTINS:
             # Nix has some, such as `toString`, without `builtins.`, unless a variable hides them.
             is_global = symbol.path[:1] and symbol.path[0] in GLOBALS - self.visible.keys()
@@ -240,7 +234,7 @@ class Place(Surroundings):
         root, path = symbol.root, symbol.path
         if root == LIB:
             # `pkgs.lib`, or `nixpkgs.lib` if no plain variable holds the package set.
-            packages = Symbol(PACKAGES, (self.sides.project.nixpkgs,))
+            packages = Symbol(PACKAGES, (self.draft.project.nixpkgs,))
             start = replace(packages, root=INPUTS) if self.is_roundabout(packages) else packages
             return self.write(start.then(LIB, *path))
         if root == PACKAGES and self.has_inputs():
@@ -263,16 +257,16 @@ class Place(Surroundings):
         """Write a value of treefmt or git hooks by way of an output: `self.formatter.${system}`.
 
         The project's formatter and checks are searched for one that the symbol can be selected
-        from. Raises `ToolMissingError` if the project does not have the tool.
+        from.
         """
-        if tool not in self.sides.set_up and not self.sides.has_tool(tool):
-            raise ToolMissingError(tool)
-        checks = self.sides.own_entries("checks", SYSTEM)
+        if not self.draft.has_tool(tool):
+            return None
+        checks = self.draft.own_entries("checks", SYSTEM)
         # A tool is set up by a call of its function, or by its flake-parts module. Only a call's
         # check has attributes such as `shellHook`, so nothing is selected from a module's.
         is_called = all(use.call for use in self._linker.uses_of(tool))
         for path in [("formatter", SYSTEM), *(("checks", SYSTEM, name) for name in checks)]:
-            value = self._linker.value(self.sides.own_output(*path))
+            value = self._linker.value(self.draft.own_output(*path))
             rest = symbol.after(value) if type(value) is Symbol else None
             if rest is not None and self.has_inputs() and (is_called or not rest):
                 return self.write(Symbol(SELF, (*path, *rest)))

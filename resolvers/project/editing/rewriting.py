@@ -22,7 +22,7 @@ Words:
 - A *helper* is a `let` binding that the project gains because the copied code needs it.
 - A `Snippet` is Nix text. Its `atom` is that text in parentheses, if a function's argument would
   need them. `Snippet(text, False)` says that it does need them.
-- `sides` holds the project and the template, and what the edits so far have noted.
+- `draft` holds the project and the template, and what the edits so far have noted.
 - The place keeps notes while code is written. `place.visible` has the project's variables in scope
   there. `place.named` lists the variables that the new text has used so far, and `place.local` has
   the names that the copied code itself binds around the current node. A name in both is *captured*:
@@ -50,8 +50,8 @@ from resolvers.analysis.values import (
     Value,
 )
 from resolvers.common.text import excerpt
+from resolvers.project.dead_comments import without_dead_comments
 from resolvers.project.editing.code import Snippet, inherit, margin_of, set_of
-from resolvers.project.editing.dead_comments import without_dead_comments
 from resolvers.project.editing.helpers import Helpers, has_one_use
 from resolvers.project.editing.places import Place
 from resolvers.project.linking.shells import filled_settings
@@ -102,7 +102,7 @@ class Rewrite:
 
     def __init__(self, values: Values, root: Expr) -> None:
         self._values, self._place, self._root = values, values.place, root
-        self._sides, self._linker = values.place.sides, values.place.sides.theirs
+        self._draft, self._linker = values.place.draft, values.place.draft.theirs
         # The `pkgs` of each `with pkgs;` that stands outside the root, but that the copy has to
         # repeat. The dict serves as an ordered set.
         self._opened: dict[str, None] = {}
@@ -183,7 +183,7 @@ class Rewrite:
         """
         place, name = self._place, variable.name
         if not (variable.binder or variable.withs or name in GLOBALS):
-            template, file = excerpt(self._sides.template.name), excerpt(variable.source.path)
+            template, file = excerpt(self._draft.template.name), excerpt(variable.source.path)
             raise RequestError(
                 f"{file} of {template} uses `{excerpt(name)}`, but does not define it."
             )
@@ -217,7 +217,7 @@ class Rewrite:
         # outermost first. The outermost is left off if the project has it around the place.
         outside = [opened for opened in reversed(withs) if not (thunk or self._is_inside(opened))]
         value = self._linker.evaluate(outside[0], environment) if outside else None
-        is_open = type(value) is Symbol and place.opens(self._sides.in_the_project(value))
+        is_open = type(value) is Symbol and place.opens(self._draft.in_the_project(value))
         for outer in outside[1:] if is_open else outside:
             self._opened[self._nested(outer, environment).text] = None
         place.bare_names.add(name)  # a helper of this name would overrule the `with`
@@ -303,23 +303,23 @@ class Rewrite:
         `names` are those after `self`. An output is left behind if the owner asked for the
         development tools only, or if an earlier edit has reported it as lost to the project's own.
         """
-        lost = {loss.attribute for loss in self._sides.report.losses}
+        lost = {loss.attribute for loss in self._draft.report.losses}
         # In `packages.${system}.default`, the second name is computed. Losses are reported without
         # the system, as `packages.default`.
         is_computed = len(names) > 1 and not isinstance(names[1], str)
-        if self._sides.choices.only_dev or (is_computed and f"{names[0]}.{names[-1]}" in lost):
+        if self._draft.choices.only_dev or (is_computed and f"{names[0]}.{names[-1]}" in lost):
             raise OutOfReachError("the template refers to an output of its own that stays behind")
 
     def _path(self, node: tree.Other, path: str) -> str:
         """Write a path so that it leads from the project's file to the copy of its target.
 
-        The target is noted as a file to copy. The copy has a new name if `sides.renamed` says so.
+        The target is noted as a file to copy. The copy has a new name if `draft.renamed` says so.
         """
         reference = self._references(node.source).get(node.start)
         if reference:
-            target = self._sides.template.follow(reference.target)
+            target = self._draft.template.follow(reference.target)
             self._place.paths.add(reference.target)
-            path = self._sides.renamed.get(target) or path
+            path = self._draft.renamed.get(target) or path
         return relative_path(path, self._place.site.expr.source.path)
 
     def _folder_of_path(self, node: tree.Other) -> list[TextEdit]:
@@ -339,7 +339,7 @@ class Rewrite:
 
     def _references(self, source: Source) -> dict[int, Reference]:
         """The paths in a file of the template, by the position at which each starts."""
-        return {path.start: path for path in self._sides.template.references(source.path)}
+        return {path.start: path for path in self._draft.template.references(source.path)}
 
     def _is_inside(self, expr: Expr) -> bool:
         """Whether the expression is a part of the one that is being copied."""
@@ -360,7 +360,7 @@ class Rewrite:
         for start, reference in self._references(source).items():
             if expr.start < start < expr.end and reference.text.startswith("/"):
                 self._place.paths.add(reference.target)
-                if new := self._sides.renamed.get(self._sides.template.follow(reference.target)):
+                if new := self._draft.renamed.get(self._draft.template.follow(reference.target)):
                     edits.append((start, start + len(reference.text), reference.leading_to(new)))
 
         text = edited(source.text, expr.start, expr.end, edits)

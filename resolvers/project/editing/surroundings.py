@@ -11,7 +11,7 @@ the arguments: flake-parts *offers* it, though the function does not take it yet
 
 Words:
 
-- `sides` holds the project and the template. The *linker* evaluates the project without Nix. A
+- `draft` holds the project and the template. The *linker* evaluates the project without Nix. A
   `Thunk` is a value that `linker.force` computes on demand.
 - A `Symbol` has a root and a path. `Symbol(INPUTS)` is the set of all inputs, `Symbol(SELF)` is the
   flake, and `Symbol(PACKAGES, ("nixpkgs",))` is the package set of that input. In a path, `SYSTEM`
@@ -47,7 +47,7 @@ from resolvers.analysis.values import (
 )
 from resolvers.common.patterns import Path
 from resolvers.libraries.flake_parts import PER_SYSTEM
-from resolvers.project.editing.sides import Sides
+from resolvers.project.editing.draft import Draft
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import fixed_systems_of
 from resolvers.project.linking.values import OPTIONS, OutOfReachError, is_for_a_system
@@ -88,11 +88,11 @@ class Surroundings:
     scope, innermost first. A new variable must not have a name that is `in_use`.
     """
 
-    def __init__(self, sides: Sides, site: Site) -> None:
-        self.sides, self.site, self._linker = sides, site, sides.own
+    def __init__(self, draft: Draft, site: Site) -> None:
+        self.draft, self.site, self._linker = draft, site, draft.own
         source = site.expr.source
         # Only the project's own files can be edited.
-        if source.root is None or sides.project.source(source.path) is not source:
+        if source.root is None or draft.project.source(source.path) is not source:
             raise OutOfReachError("a value comes from a library")
         self.around = ancestors(source.root, site.expr)
         self.visible: dict[str, Thunk] = {}
@@ -303,7 +303,7 @@ class Surroundings:
         That is so if the project refers to the file twice, or if all of its arguments have
         defaults, so that `nix-shell` can read it.
         """
-        project = self.sides.project
+        project = self.draft.project
         paths = project.reached_from([FLAKE, "default.nix", "shell.nix"])
         targets = [reference.target for path in paths for reference in project.references(path)]
         return targets.count(file.source.path) > 1 or all(

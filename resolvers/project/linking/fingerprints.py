@@ -20,7 +20,7 @@ Types from other files:
     Modelled  the result of a library's function, rewritten as plain Nix in its `thunk`
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from resolvers.analysis.identity import Identities
 from resolvers.analysis.systems import is_system
@@ -107,10 +107,6 @@ class Fingerprints(Identities):
             return self._of(site.expr, set())
         finally:
             self._at.pop()
-
-    def forget_values(self) -> None:
-        """Start anew, once the files have changed."""
-        self._known.clear()
 
     def _of_value(self, linker: Linker, thunk: Thunk) -> int:
         """Number a thunk by its value if that is known, and else by the code that it comes from."""
@@ -239,3 +235,16 @@ class Fingerprints(Identities):
             self._known[source] = self._number("itself")
             self._known[source] = self.of_site(linker, Site(source.root, {}))
         return self._known[source]
+
+
+def symbols_in(linker: Linker, values: Iterable[Thunk]) -> set[Symbol]:
+    """Collect the symbols that these values are made from, through all their variables."""
+    found = set()
+
+    def noted(_: Linker, symbol: Symbol) -> Symbol:
+        found.add(symbol)
+        return symbol
+
+    # Numbering a value visits just what its meaning depends on.
+    Fingerprints(linker, {}, noted).of_thunk(linker, Thunk(value=list(values)))
+    return found

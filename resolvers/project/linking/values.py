@@ -23,6 +23,7 @@ from resolvers.analysis.values import (
 from resolvers.engine.definitions.properties import peek_priority
 from resolvers.engine.model.definition import NORMAL_PRIORITY
 from resolvers.libraries.tool import Tool
+from resolvers.syntax.comments import NO_NOTES, Notes
 
 # The root of a symbol such as `config.foo`, for an option that an unknown module declares.
 OPTIONS = "config"
@@ -75,3 +76,9 @@ def is_for_a_system(value: Value | None) -> bool:
 def this_system() -> Thunk:
     """The `system` that a loop passes to its callback."""
     return Thunk(value=LOOP)
+
+
+def notes_of(thunk: Thunk) -> Notes:
+    """The comments around the binding that gives this value."""
+    binding = thunk.written if type(thunk) is Entry else thunk.binding
+    return binding.notes if binding else NO_NOTES

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.lookup import callee
 from resolvers.analysis.values import Attrs, Environment, Opaque, Site, Thunk, Value, site_of
-from resolvers.project.editing.dead_comments import comments_above
+from resolvers.project.dead_comments import comments_above
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.lists import operands_of_list
 from resolvers.project.linking.own_parts import names_in

@@ -32,6 +32,7 @@ class InputNames:
     def __init__(self, project: Folder, template: Folder) -> None:
         self._project, self._template = project, template
         self._theirs = template.flake
+        self.from_the_registry = project.registry_inputs  # these need no declaration
         self._names: dict[str, str] = {}
 
     def name_for(self, theirs: str) -> str:
@@ -60,13 +61,13 @@ class InputNames:
         names = inputs_of(self._theirs).keys() - named - {self._template.nixpkgs, "self"}
         return set(map(self.name_for, names))
 
-    def declaration(self, theirs: str, coming: Collection[str]) -> tuple[list[str], list[str]]:
+    def declaration(self, theirs: str, present: Collection[str]) -> tuple[list[str], list[str]]:
         """Write the settings of an input, such as `url = "...";`, and list the inputs they follow.
 
-        `coming` are the inputs that the project gains with it. A line such as
-        `inputs.nixpkgs.follows = "nixpkgs";` is dropped unless its target is one of those, or the
-        project has it. It is also dropped if its target is nested, as `"crane/nixpkgs"` is. The
-        input's own `follows = "...";` is always kept, even with a nested target.
+        `present` are the inputs that the project has, or gains with it. A line such as
+        `inputs.nixpkgs.follows = "nixpkgs";` is dropped unless its target is one of those. It is
+        also dropped if its target is nested, as `"crane/nixpkgs"` is. The input's own
+        `follows = "...";` is always kept, even with a nested target.
         """
         declared = inputs_of(self._theirs).get(theirs)
         if declared is None:  # the registry knows it, by that name alone
@@ -84,7 +85,7 @@ class InputNames:
                 first, slash, rest = target.partition("/")
                 name = self.name_for(first)
                 # The project's input of that name may have other inputs than the template's.
-                if path[1:] and (rest or not (name in coming or self._project.has_input(name))):
+                if path[1:] and (rest or name not in present):
                     continue
                 text = quoted([name + slash + rest], [])
                 needed.append(name)

@@ -10,9 +10,9 @@ from resolvers.analysis.values import BUILTINS, NO_ENTRIES, PACKAGES, SYSTEM, Sy
 from resolvers.libraries import TOOLS
 from resolvers.libraries.formatters import PROGRAM_OF, RIVALS
 from resolvers.libraries.tool import Tool
-from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.settings import setups_of, united_settings
+from resolvers.project.planning.sides import Sides
 
 
 def is_a_rival(sides: Sides, name: str) -> bool:

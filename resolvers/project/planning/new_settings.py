@@ -16,18 +16,21 @@ from resolvers.common.patterns import Path
 from resolvers.engine.model.definition import NORMAL_PRIORITY
 from resolvers.libraries import TOOLS
 from resolvers.libraries.tool import Tool
-from resolvers.project.editing.sides import Sides
+from resolvers.project.choices import Report
 from resolvers.project.linking.values import priority_of
+from resolvers.project.planning.sides import Sides
+from resolvers.project.planning.tool_settings import own_settings
 
 
 def new_among(
-    sides: Sides, tool: Tool, own: Attrs, theirs: Mapping[str, Thunk]
-) -> dict[str, Thunk]:
-    """Return the template's settings that are still to be merged into the project's, `own`.
+    sides: Sides, tool: Tool, theirs: Mapping[str, Thunk]
+) -> tuple[dict[str, Thunk], list[Report]]:
+    """Return the template's settings that are still to be merged into the project's.
 
     A setting that the project has too is dropped. So is one that loses to the project's value, and
-    that is reported.
+    a report of each of those is returned too.
     """
+    lost = []
 
     def under(path: Path, own: Attrs, theirs: Mapping[str, Thunk], is_sure: bool) -> Attrs:
         """Find the new settings in the set at one path.
@@ -50,13 +53,13 @@ def new_among(
             elif here == (tool.entries,) or not _gives_way(sides, own[name], thunk):
                 new[name] = thunk
             else:
-                sides.leave_out(here, thunk)
+                lost.append(sides.left_out(here, thunk))
         return new
 
     # Settings such as `src` and `projectRootFile` say where the project is, so it keeps its own.
     roots = {name for known in TOOLS for name in known.call_defaults}
     wanted = {name: thunk for name, thunk in theirs.items() if name not in roots}
-    return under((), own, wanted, is_sure=True)
+    return under((), own_settings(sides, tool), wanted, is_sure=True), lost
 
 
 def _gives_way(sides: Sides, own: Thunk, theirs: Thunk) -> bool:

@@ -21,12 +21,12 @@ from resolvers.analysis.lookup import callee
 from resolvers.analysis.values import Site, Thunk, site_of
 from resolvers.common.patterns import Path
 from resolvers.nixpkgs.fields import IN_ORDER, search_path
-from resolvers.project.editing.shell_parts import parts_of
-from resolvers.project.editing.sides import Sides
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.platforms import under_guard
 from resolvers.project.linking.shells import LinkedShell, linked_shell, with_bases_unfolded
+from resolvers.project.planning.shell_parts import parts_of
+from resolvers.project.planning.sides import Sides
 from resolvers.shells.builders import Builder
 from resolvers.shells.schemas import shell_calls
 from resolvers.shells.shell import TOOL_LISTS

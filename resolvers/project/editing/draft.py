@@ -1,0 +1,81 @@
+"""The project as the changes so far have left it, which is called a *draft*.
+
+A draft never changes. Each edit takes one, and returns the next. So an edit that is refused leaves
+nothing behind, and another can be tried on the same draft.
+
+`draft.own` is the project and `draft.theirs` is the template, both evaluated without Nix. A *site*
+is an expression in a file, with the variables that it can see. It holds only for its own draft. A
+`Symbol` is a value that any flake can name, such as `self.packages.${system}.default`.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from resolvers.analysis.values import Symbol, Thunk
+from resolvers.project.choices import Report
+from resolvers.project.folders import FLAKE
+from resolvers.project.linking.values import OutOfReachError
+from resolvers.project.markers import with_marker
+from resolvers.project.planning.sides import Sides
+from resolvers.syntax.tree import Expr
+
+
+class Helper(NamedTuple):
+    """A value of the template that an edit has written as a `let` binding of so many `lines`."""
+
+    thunk: Thunk
+    name: str
+    lines: int
+
+
+@dataclass(frozen=True)
+class Draft(Sides):
+    """Both flakes, and what the edits so far have noted."""
+
+    report: Report = field(default_factory=Report)
+    # The template's values that are outputs of the project, each with the path to it.
+    as_outputs: Mapping[Expr, Symbol] = field(default_factory=dict)
+    # The template's expressions that give several outputs, and so are never in `as_outputs`.
+    shared_definitions: Collection[Expr | None] = ()
+    # The template's files that the new code refers to.
+    paths: frozenset[str] = frozenset()
+    # The template's files that only a module which gave way refers to.
+    lost_paths: frozenset[str] = frozenset()
+    # Whether the new code reads an option of a module that we don't know: see `foreign_modules.py`.
+    reads_foreign_options: bool = False
+    # Each `let` binding that the flake has gained for one system.
+    helpers: Sequence[Helper] = ()
+
+    def reporting(self, *reports: Report) -> "Draft":
+        """Add to what the user is told."""
+        return replace(self, report=sum(reports, self.report))
+
+    def with_text(self, path: str, text: str) -> "Draft":
+        """Give a file of the project a new text."""
+        project = self.project.copy(keeps_trees=True)
+        project.write(path, text)
+        return self.with_project(project)
+
+    def read_anew(self) -> "Draft":
+        """Parse and evaluate the project again, as is needed to edit one draft a second time."""
+        return self.with_project(self.project.copy())
+
+    def marked(self, part: str) -> "Draft":
+        """End the flake in a comment which says that this part of the template is in."""
+        flake = self.project.text(FLAKE) or ""
+        return self.with_text(FLAKE, with_marker(flake, self.template, self.marker_for(part)))
+
+
+# Makes the next draft from one, or raises `OutOfReachError`.
+Step = Callable[[Draft], Draft]
+
+
+def first_possible(draft: Draft, *alternatives: Step) -> Draft:
+    """Take the first of these steps that is not refused. If all are, raise the last refusal."""
+    for step in alternatives[:-1]:
+        with suppress(OutOfReachError):
+            return step(draft)
+        draft = draft.read_anew()
+    return alternatives[-1](draft)
