@@ -146,6 +146,38 @@ def test_an_override_is_one_finding_unless_it_is_meant(
     check("one", "other", status=0)
 
 
+SHELL_FLAKE = """{
+  inputs.devenv.url = "github:cachix/devenv";
+  outputs = { nixpkgs, ... }@inputs:
+    let pkgs = nixpkgs.legacyPackages.x86_64-linux; in
+    WRAP { devShells.x86_64-linux.NAME = SHELL; };
+}"""
+
+
+@pytest.mark.parametrize(
+    ("wrap", "shell"),
+    [
+        ("", "pkgs.mkShell ({ VARIABLES } // import ./more.nix)"),
+        ("", "inputs.devenv.lib.mkShell { modules = [ { env = { VARIABLES }; } ]; }"),
+        ("import ./wrap.nix", "pkgs.mkShell { VARIABLES }"),
+    ],
+)
+def test_a_variable_is_overridden_in_shells_that_nix_joins_too(check, tmp_path, wrap, shell):
+    def flake(wrap, shell, variables, name="default"):
+        text = fill(SHELL_FLAKE, WRAP=wrap, NAME=name, SHELL=fill(shell, VARIABLES=variables))
+        return {"flake.nix": text}
+
+    plain = "pkgs.mkShell { VARIABLES }"
+    write(tmp_path / "one", flake("", plain, 'PORT = "1"; CI = "1"; PYTHONPATH = "a";'))
+    write(tmp_path / "other", flake(wrap, shell, 'PORT = "2"; CI = "1"; PYTHONPATH = "b";'))
+    (only,) = check("one", "other", "--no-verify", "--json", status=1)["findings"]
+    assert only["code"] == "value-overridden" and only["attribute"].endswith("default.PORT")
+    assert only["templates"] == [["one", "other"], ["other", "one"]]
+    check("other", "--base", "one", "--no-verify", status=0)
+    write(tmp_path / "other", flake(wrap, shell, 'PORT = "2";', name="web"))
+    check("one", "other", "--no-verify", status=0)
+
+
 def test_words_for_people_and_the_sources_of_inputs_may_differ(check, tmp_path):
     flake = '{ description = "NAME"; inputs.a.url = "github:a/NAME"; outputs = _: { }; }'
     for name in ("one", "other"):

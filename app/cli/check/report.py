@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
 from resolvers.request.diagnostics import Code
-from resolvers.review.overrides import VALUE_OVERRIDDEN
+from resolvers.review.overrides import CHOOSE_ONE
 
 from .. import streams, terminal
 from ..failures import abridged, shown
@@ -22,13 +22,8 @@ _LONGEST_NAME = 24  # of a template, in the grid
 # The grid's sign and colour for each severity, worst first. "" stands for no finding.
 _MARKS = {ERROR: ("x", "red"), "loss": ("!", "yellow"), "doubt": ("?", "cyan"), "": (".", "green")}
 # For the codes whose own message says nothing of what to do.
-_CHOOSE = (
-    "Rename one of the two, or mark the value that should yield `# merge: default`. "
-    "To add up a hook's `args`, set `types`."
-)
 _REMEDIES: dict[str, str] = {
-    Code.VALUE_REPLACED: _CHOOSE,
-    VALUE_OVERRIDDEN: _CHOOSE,
+    Code.VALUE_REPLACED: CHOOSE_ONE,
     DOES_NOT_EVALUATE: (
         "Often a template needs another version of an input than the one that wins. "
         "To read the result, run `nix-resolver merge` on these templates."
