@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from resolvers.engine.model.record import Record
 from resolvers.explanation import decisions_of
-from resolvers.request.diagnostics import Code, Diagnostic
+from resolvers.request.diagnostics import Code
 from resolvers.request.policy import PROJECT, YIELDING_PROJECT, Policy
 
 
@@ -42,7 +42,7 @@ class Report:
     """What the user is told after an addition, besides which files have changed."""
 
     losses: list[Loss] = field(default_factory=list)
-    warnings: list[tuple[str, Diagnostic]] = field(default_factory=list)  # each with its path
+    warnings: list[tuple[str, str]] = field(default_factory=list)  # each with its path
     notes: list[str] = field(default_factory=list)
     stayed_behind: list[str] = field(default_factory=list)  # outputs that are no tools
 
@@ -54,9 +54,9 @@ class Report:
             self.stayed_behind + other.stayed_behind,
         )
 
-    def warn(self, path: str, code: Code, message: str) -> None:
+    def warn(self, path: str, message: str) -> None:
         """Add a warning about the file at this path."""
-        self.warnings.append((path, Diagnostic(code.value, code.severity, message, "", ())))
+        self.warnings.append((path, message))
 
     def take(self, path: str, record: Record, ignored: Collection[Code] = ()) -> None:
         """Add the overridden values and the warnings from the record of one file's merge."""
@@ -71,6 +71,6 @@ class Report:
             ]
         # A replaced value is among the losses already.
         said = (Code.VALUE_REPLACED, Code.INPUT_REPLACED, *ignored)
-        self.warnings += [
-            (path, diagnostic) for diagnostic in record.diagnostics if diagnostic.code not in said
-        ]
+        for diagnostic in record.diagnostics:
+            if diagnostic.code not in said:
+                self.warn(path, diagnostic.message)

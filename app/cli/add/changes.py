@@ -21,8 +21,7 @@ class Changes:
     left_alone: list[str] = field(default_factory=list)  # where the project's file differs
     needed: set[str] = field(default_factory=set)  # the files that the templates' Nix reads
     has_flake: bool = True
-    report: Report = field(default_factory=Report)  # the losses, notes and what stayed behind
-    warnings: list[tuple[str, str]] = field(default_factory=list)  # each with its path
+    report: Report = field(default_factory=Report)  # losses, warnings, notes, what stayed behind
 
 
 def mode_of_a_copy(original: Path) -> int | None:

@@ -47,6 +47,7 @@ class OtherFiles:
 
     def __init__(self, project: Project, nix: Folder, changes: Changes, choices: Choices) -> None:
         self._project, self._nix, self._changes, self._choices = project, nix, changes, choices
+        self._report = changes.report
 
     def take(self, path: str, versions: Sequence[TemplateFile]) -> None:
         """Plan a path that these templates have. They are given in order, and a later one wins."""
@@ -69,9 +70,6 @@ class OtherFiles:
             mode = mode_of_a_copy(files[-1].file) if own is None else None
             self._changes.files[path] = Content(data, mode)
 
-    def _warn(self, path: str, warning: str) -> None:
-        self._changes.warnings.append((path, warning))
-
     def _copy(self, path: str, versions: Sequence[TemplateFile]) -> None:
         """Take the last template's file as it is, unless the project has the path."""
         *earlier, last = versions
@@ -85,12 +83,12 @@ class OtherFiles:
         self._changes.files[path] = copy
         for other in (version for version in earlier if not are_alike(last.file, version.file)):
             loser, winner = shown(other.template), shown(last.template)
-            self._warn(path, f"That of {loser} gave way to that of {winner}.")
+            self._report.warn(path, f"That of {loser} gave way to that of {winner}.")
 
     def _gitignore(self, path: str, own: bytes | None, theirs: _Theirs) -> bytes | None:
         """Add the templates' patterns, but no `!` line that would uncover an ignored file."""
         if b"\0" in (own or b""):
-            self._warn(path, "It is not UTF-8, as git needs it to be, so it gained nothing.")
+            self._report.warn(path, "It is not UTF-8, as git needs it to be, so it gained nothing.")
             return own
         text = decoded_whole(own or b"", path)
         owners = patterns_in(text)
@@ -99,7 +97,7 @@ class OtherFiles:
             other = decoded_whole(data, path)
             joined, refused = joined_ignores(text, other, owners, elsewhere.is_uncovered_by)
             text = joined if text or refused else other  # a first file is copied whole
-            self._changes.report.losses += [Loss(path, "pattern", line, name) for line in refused]
+            self._report.losses += [Loss(path, "pattern", line, name) for line in refused]
         return encoded(text)
 
     def _devenv(self, path: str, own: bytes | None, theirs: _Theirs) -> bytes | None:
@@ -120,9 +118,7 @@ class OtherFiles:
                     "Mend it, or leave it out with --exclude."
                 ) from None
             loser = PROJECT if prefers_template else name
-            self._changes.report.losses += [
-                Loss(path, dotted(at), str(value), loser) for at, value in lost
-            ]
+            self._report.losses += [Loss(path, dotted(at), str(value), loser) for at, value in lost]
         return first if text == before else encoded(text)
 
     def _lock(self, path: str, own: bytes | None, theirs: _Theirs) -> bytes | None:
@@ -151,5 +147,5 @@ class OtherFiles:
         try:
             return lock.Lock(data)
         except lock.LockError as error:
-            self._warn(path, f"That of {shown(name)} {error}, so it was left alone.")
+            self._report.warn(path, f"That of {shown(name)} {error}, so it was left alone.")
             return None

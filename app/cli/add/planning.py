@@ -142,12 +142,15 @@ def _nix_changes(project: Project, nix: Folder, plan: dict[Template, Taken]) -> 
         # Nix reads the flake, and each new file that is no copy, but of our own making.
         if path == FLAKE or not (path in modes or project.has(path)):
             changes.needed.add(path)
-    for path, said in changes.report.warnings:
-        if nix.follow(path) in nix.changed:
-            changes.warnings.append((path, said.message))
+    report = changes.report
+    # A warning about a Nix file matters only if that file changes.
+    report.warnings = [
+        (path, said) for path, said in report.warnings if nix.follow(path) in nix.changed
+    ]
     for template in plan:
-        left_out = ((path, why) for path, why in template.left_out.items() if why != EXCLUDED)
-        changes.warnings += [(path, f"It {why}, so it was left out.") for path, why in left_out]
+        for path, why in template.left_out.items():
+            if why != EXCLUDED:
+                report.warn(path, f"It {why}, so it was left out.")
     return changes
 
 

@@ -45,7 +45,7 @@ def summary_of(
         *_under("gave way", "red", losses),
         *(
             Paragraph("warning", f"{shown(path)}: {warning}", "yellow")
-            for path, warning in dict.fromkeys(changes.warnings)
+            for path, warning in dict.fromkeys(changes.report.warnings)
         ),
         *(Paragraph("note", note, "cyan") for note in dict.fromkeys(changes.report.notes)),
     ]

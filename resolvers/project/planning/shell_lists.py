@@ -34,7 +34,6 @@ from resolvers.project.linking.shells import LinkedShell, Takes
 from resolvers.project.planning.rivals import package_name
 from resolvers.project.planning.shell_parts import ListPart, parts_of, tools_of
 from resolvers.project.planning.sides import Sides
-from resolvers.request.diagnostics import Code
 from resolvers.shells.builders import CRANES
 from resolvers.shells.modes import list_on_path
 from resolvers.shells.shell import TOOL_LISTS, VENV, WITH_PACKAGES
@@ -145,7 +144,6 @@ def hidden_treefmt(sides: Sides, own: LinkedShell, lists: PartsByList) -> Report
     if Symbol(TREEFMT.title, WRAPPER) in new and bare in present:
         report.warn(
             own.settings.sites[0].expr.source.path,
-            Code.TWO_VERSIONS,
             "Your shell has `treefmt`, which hides the formatter of "
             f"{excerpt(sides.template.name)} on `PATH`. "
             "Remove yours to have the command do what `nix fmt` does.",
