@@ -29,6 +29,10 @@ class Entries(NamedTuple):
     def names(self) -> set[str]:
         return {constant(binding.name) or name_text(binding.name) for binding in self.bindings}
 
+    def has_only(self, name: str) -> bool:
+        """Whether the set surely has this entry and no other."""
+        return self.complete and self.names == {name}
+
     def at(self, *path: str) -> list[Binding]:
         """The bindings at an attribute path."""
         found = [binding for binding in self.bindings if constant(binding.name) == path[0]]

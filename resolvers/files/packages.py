@@ -18,15 +18,17 @@ does not show all its packages. Of two priorities, such as `# merge: force` give
 wins.
 """
 
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
-from heapq import heapify, heappop, heappush
+from heapq import heappop, heappush
 
 from resolvers.analysis.lookup import resolved
-from resolvers.common.ordering import numbered, weave
+from resolvers.common.ordering import grouped, numbered, weave
 from resolvers.common.text import alphabetical
 from resolvers.engine.definitions.properties import peek_priority
-from resolvers.engine.model.definition import Definition, Marks
+from resolvers.engine.model.definition import Definition, Marks, weakest_first
+from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context, Merger, OnOpaque, Schema, Share, Shares
 from resolvers.engine.rules.chains import warn_of_shallow_join
 from resolvers.engine.scopes.enclosing import around, merge_shared_binding
@@ -55,7 +57,7 @@ def _merge_packages(definitions: list[Definition], context: Context) -> Expr:
     layers = [read_layer(definition, context) for definition in definitions]
     _drop_outranked_holders(layers)
     _unite_flat_sets(layers)
-    _keep_private_blocks_apart(layers, context)
+    _keep_private_blocks_apart(layers, context.run)
     _drop_losing_blocks(layers, context)
     contests = _choose_packages(layers, context)
     shares, strays = _shares(layers)
@@ -92,15 +94,13 @@ def _unite_flat_sets(layers: list[PackageLayer]) -> None:
             block.key = key
 
 
-def _keep_private_blocks_apart(layers: list[PackageLayer], context: Context) -> None:
+def _keep_private_blocks_apart(layers: list[PackageLayer], run: Run) -> None:
     """Rename a sub-block that its layer does not export, if another layer exports that name."""
     exported = {block.name for layer in layers for block in layer.chain}
     for layer in layers:
         for block in layer.private:
-            if block.name in exported and block.binding:
-                block.rename(
-                    context.run.fresh_name(block.name, block.mention.source), context.run.rewrites
-                )
+            if block.name in exported:
+                block.rename(run.fresh_name(block.name, layer.source), run.rewrites)
 
 
 def _drop_losing_blocks(layers: list[PackageLayer], context: Context) -> None:
@@ -109,11 +109,8 @@ def _drop_losing_blocks(layers: list[PackageLayer], context: Context) -> None:
     One loses to a better priority. Two that take from different package sets are reported as a
     conflict, and the merge goes on with the last.
     """
-    namesakes: dict[str, list[Block]] = {}
-    for layer in layers:
-        for block in dict.fromkeys([*layer.chain, *layer.private]):
-            if block.binding:
-                namesakes.setdefault(block.written_name, []).append(block)
+    all_blocks = (block for layer in layers for block in (*layer.chain, *layer.private))
+    namesakes = grouped((str(block.binding.name), block) for block in all_blocks if block.binding)
     for name, blocks in namesakes.items():
         best = min(block.priority for block in blocks)
         for block in blocks:
@@ -137,37 +134,27 @@ def _choose_packages(layers: list[PackageLayer], context: Context) -> _Contests:
 
     A loser that nothing refers to is removed. The packages whose losers must stay are returned.
     """
-    candidates: dict[str, list[tuple[PackageLayer, Block, Binding]]] = {}
-    for layer in layers:
-        for block in layer.chain:
-            if not block.is_lost:
-                for name, binding in block.packages.items():
-                    candidates.setdefault(name, []).append((layer, block, binding))
+    offers = [(layer, block) for layer in layers for block in layer.chain if not block.is_lost]
+    by_name = grouped((name, (layer, block)) for layer, block in offers for name in block.packages)
     contests: _Contests = {}
-    for name, rivals in candidates.items():
-        if all(block.key == rivals[0][1].key for _, block, _ in rivals):
+    for name, rivals in by_name.items():
+        if len({block.key for _, block in rivals}) == 1:
             continue
         # A layer exports the package from the last of its blocks that has it. Among the layers,
         # the best priority wins, and then the strongest layer.
-        exports = {layer: (block, binding) for layer, block, binding in rivals}
-        ranked = sorted(exports, key=lambda layer: exports[layer][0].mention.source.strength)
-        priorities = {
-            layer: block.priority_of(binding) for layer, (block, binding) in exports.items()
-        }
-        top = min(reversed(ranked), key=lambda layer: priorities[layer])
-        winner, target = exports[top]
+        exports = dict(rivals)
+        top = min(reversed(weakest_first(exports)), key=lambda own: exports[own].priority_of(name))
+        winner = exports[top]
+        losers = [(layer, block) for layer, block in rivals if block.key != winner.key]
         # A losing block keeps the package if it is the winning layer's own, or if its layer refers
         # to the package there. From the others, the binding moves to the winner, and loses there.
         kept = {
-            block.key: block
-            for layer, block, binding in rivals
-            if block.key != winner.key and (layer is top or layer.names(block, binding))
+            block.key: block for layer, block in losers if layer is top or layer.names(block, name)
         }
-        for _, block, binding in rivals:
-            if block.key != winner.key and block.key not in kept:
-                context.run.rewrites.redirect(
-                    binding, Definition.of(binding, block.definition), target
-                )
+        for _, block in losers:
+            if block.key not in kept:
+                loser = Definition.of(block.packages[name], block.definition)
+                context.run.rewrites.redirect(block.packages[name], loser, winner.packages[name])
         if kept:
             contests[name] = winner, list(kept.values())
     return contests
@@ -200,14 +187,12 @@ def _shares(layers: list[PackageLayer]) -> tuple[Shares, list[Definition]]:
 
 def _chain(layers: list[PackageLayer], contests: _Contests, context: Context) -> Expr:
     """Build the final `//` chain, in an order in which each package comes from its winner."""
-    namesakes: dict[Hashable, list[Block]] = {}
-    for block in (block for layer in layers for block in layer.chain):
-        namesakes.setdefault(block.key, []).append(block)
+    namesakes = grouped((block.key, block) for layer in layers for block in layer.chain)
     namesakes = {key: same for key, same in namesakes.items() if not _is_emptied(same, context)}
     unknown = [blocks for blocks in namesakes.values() if any(block.is_opaque for block in blocks)]
     # Sorting could change which package an opaque block overrides, and would move the text of a
     # layer that is being edited. In those cases each layer's own order is kept.
-    if unknown or layers[0].scoped.definition.source.policy.keeps_text:
+    if unknown or layers[0].source.policy.keeps_text:
         order = weave(
             [block.key for block in layer.chain if block.key in namesakes] for layer in layers
         )
@@ -219,16 +204,13 @@ def _chain(layers: list[PackageLayer], contests: _Contests, context: Context) ->
     # Try an order with all winners last. A package that still comes out wrong is *pinned*: it is
     # named once more at the end of the chain, and the order is then worked out without it.
     position = {key: at for at, key in enumerate(_winners_last(order, contests))}
-    pinned = [
-        _pin(name, winner)
-        for name, (winner, losers) in sorted(contests.items())
-        if any(position[loser.key] > position[winner.key] for loser in losers)
-    ]
-    pinned_names = {binding.name for binding in pinned}
-    order = _winners_last(
-        order, {name: contest for name, contest in contests.items() if name not in pinned_names}
-    )
-    operands = [_operand(namesakes[key], context) for key in order]
+    pinned, settled = [], {}
+    for name, (winner, losers) in sorted(contests.items()):
+        if any(position[loser.key] > position[winner.key] for loser in losers):
+            pinned.append(_pin(name, winner))
+        else:
+            settled[name] = winner, losers
+    operands = [_operand(namesakes[key], context) for key in _winners_last(order, settled)]
     if pinned:
         operands.append(replace(build.set_of(operands[-1], pinned), style=_BLOCK.style))
     return build.chain("//", operands, like=layers[0].scoped.definition.value)
@@ -259,24 +241,22 @@ def _position(block: Block) -> tuple[object, ...]:
 def _winners_last(order: list[Hashable], contests: _Contests) -> list[Hashable]:
     """Change the order as little as it takes for each winner to come after its losers."""
     position = {key: at for at, key in enumerate(order)}
-    # A topological sort of positions. `before[n]` has those that must come before position `n`, and
-    # `after[n]` those that wait for it. Of the positions that are ready, the earliest goes next.
-    before: list[set[int]] = [set() for _ in order]
-    after: list[set[int]] = [set() for _ in order]
-    for winner, losers in contests.values():
-        for loser in losers:
-            before[position[winner.key]].add(position[loser.key])
-            after[position[loser.key]].add(position[winner.key])
-    ready = [at for at in range(len(order)) if not before[at]]
-    heapify(ready)
+    # A topological sort of positions, in which the earliest that waits for no other goes next.
+    pairs = {
+        (position[loser.key], position[winner.key])
+        for winner, losers in contests.values()
+        for loser in losers
+    }
+    after, waits = grouped(pairs), Counter(winner for _, winner in pairs)
+    ready = [at for at in range(len(order)) if not waits[at]]  # sorted, and so a heap
     placed: dict[int, None] = {}
     while len(placed) < len(order):
         # In a cycle, any will do: `_pin` then names the packages that come out wrong.
         at = heappop(ready) if ready else min(set(range(len(order))) - placed.keys())
         placed[at] = None
-        for later in after[at]:
-            before[later].discard(at)
-            if not before[later] and later not in placed:
+        for later in after.get(at, ()):
+            waits[later] -= 1
+            if not waits[later] and later not in placed:
                 heappush(ready, later)
     return [order[at] for at in placed]
 
@@ -298,14 +278,10 @@ def _operand(blocks: list[Block], context: Context) -> Expr:
 def _pin(name: str, winner: Block) -> Binding:
     """Build `inherit (winner) name;`, for a package that no order of the chain gets right."""
     if winner.binding:
-        return Binding(
-            name,
-            build.select(with_leading(winner.mention, ()), name),
-            winner.mention.start,
-            inherits=True,
-        )
-    binding = winner.packages[name]
-    return Binding(name, with_leading(binding.value, ()), binding.start, inherits=binding.inherits)
+        value = build.select(build.without_comments(winner.mention), name)
+        return Binding(name, value, value.start, inherits=True)
+    own = winner.packages[name]
+    return Binding(name, build.without_comments(own.value), own.start, inherits=own.inherits)
 
 
 _RESULT = Schema(main=True, opaque=OnOpaque.JOINS, merge=_merge_packages)

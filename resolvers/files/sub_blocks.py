@@ -37,6 +37,7 @@ from resolvers.syntax.tree import (
     Expr,
     Select,
     SetLit,
+    Source,
     Var,
     With,
     joined_sets,
@@ -54,7 +55,6 @@ class Block:
     mention: Expr  # its operand in the chain, or the value of a private one
     binding: Binding | None  # `core = ...;`
     name: str = ""  # its name in the result, which `rename` may change
-    written_name: str = ""  # its name as the layer wrote it
     key: Hashable = None  # blocks with equal keys merge
     package_set: int | None = None  # identifies the `stable` of `with stable;`
     packages: dict[str, Binding] = field(default_factory=dict)
@@ -80,11 +80,11 @@ class Block:
             if self.binding.binder:
                 self.binding.binder.name = name
 
-    def priority_of(self, package: Binding) -> int:
+    def priority_of(self, package: str) -> int:
         """Return the priority of one of the packages, which a mark on the block may give it."""
         # Add what the block's `# merge:` comments say to its marks. The other comments are unused.
         _, marks = take_marks_from(self.definition.notes, self.definition.marks)
-        return peek_priority(package, Definition(self.mention, 0, marks=marks))
+        return peek_priority(self.packages[package], Definition(self.mention, 0, marks=marks))
 
 
 @dataclass(eq=False, repr=False)  # with no slots, for its cached property
@@ -96,12 +96,14 @@ class PackageLayer:
     chain: list[Block]
     private: list[Block]
 
-    def names(self, block: Block, package: Binding) -> bool:
+    @property
+    def source(self) -> Source:
+        return self.scoped.definition.source
+
+    def names(self, block: Block, package: str) -> bool:
         """Whether anything in the layer but its final chain may refer to this package."""
-        if package.binder and package.binder.uses:
-            return True
         selected = self._selected.get(block.binding, ()) if block.binding else ()
-        return package.name in selected or None in selected
+        return block.packages[package].is_read or package in selected or None in selected
 
     @cached_property
     def _selected(self) -> dict[Binding | None, set[str | None]]:
@@ -173,12 +175,9 @@ def _export_bare_blocks(definition: Definition) -> None:
     if not all(map(_is_sub_block, literal.fields.values())):
         return
     let_bindings = [build.as_let_binding(binding) for binding in literal.fields.values()]
-    mentions: list[Expr] = [build.use(binding) for binding in let_bindings]
-    chain = Chain(literal.source, literal.start, literal.start, "//", mentions)
-    let = build.let(let_bindings, chain)
-    definition.value = replace(
-        let, let_bindings=replace(let.let_bindings, dangling=literal.dangling)
-    )
+    let = build.let(let_bindings, build.chain("//", list(map(build.use, let_bindings))))
+    let.let_bindings.dangling = literal.dangling
+    definition.value = let
 
 
 def _is_sub_block(binding: Binding) -> bool:
@@ -228,14 +227,11 @@ def _block(mention: Expr, binding: Binding | None, context: Context) -> Block:
     for operand in joined_sets(contents):
         literal = resolved(operand) if binding else operand
         fields = literal.fields if type(literal) is SetLit else {}
-        block.packages |= {
-            name: binding for name, binding in fields.items() if isinstance(name, str)
-        }
-        block.is_opaque |= type(literal) is not SetLit or any(
-            type(key) is not str for key in fields
-        )
+        named = {name: package for name, package in fields.items() if isinstance(name, str)}
+        block.packages |= named
+        block.is_opaque |= type(literal) is not SetLit or len(named) < len(fields)
     if binding:
-        block.key = block.name = block.written_name = str(binding.name)
+        block.key = block.name = str(binding.name)
     elif block.is_opaque:
         block.key, block.packages = context.run.identities.of(mention), {}
     return block

@@ -63,14 +63,13 @@ def _hosting(forms: Sequence[Form], reader: SystemReader, run: Run) -> Hosting |
         can_run = all(can_run_on(form, wanted, reader) for form in moved)
         if can_run and _can_host(hosting, host, run):
             return hosting
-    return Hosting(forms) if _have_one_loop(giving, run) else None
+    return Hosting(forms) if _have_one_loop(giving) else None
 
 
-def _have_one_loop(forms: Sequence[Form], run: Run) -> bool:
+def _have_one_loop(forms: Sequence[Form]) -> bool:
     """Whether all wrap each of their outputs in the same function, so that none has to move."""
     values = ValueIdentities()
-    loops = [section.loop for form in forms for section in form.sections if section.loop]
-    heads = {tuple(map(values.of, loop.head)) for loop in loops}
+    heads = {tuple(map(values.of, loop.head)) for form in forms for loop in form.loops}
     return len(heads) == 1 and all(
         form.style and form.style.has_a_loop_per_output for form in forms
     )
@@ -121,8 +120,8 @@ def _can_host(hosting: Hosting, host: Form, run: Run) -> bool:
     for guest in hosting.guests:
         if not guest.sections[0].style.can_move(guest) or _is_better_left_whole(guest, host, run):
             return False
-    loops = (section.loop for section in host.sections if section.loop)
-    return all(map(can_host_a_callback, loops)) and host.sections[0].style.can_host(hosting, run)
+    style = host.sections[0].style
+    return all(map(can_host_a_callback, host.loops)) and style.can_host(hosting, run)
 
 
 def _is_better_left_whole(guest: Form, host: Form, run: Run) -> bool:

@@ -21,18 +21,21 @@ Words used below:
   `policy.wins` set.
 """
 
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.inputs import (
+    Address,
     address_of,
     arguments_of_outputs,
     declared_inputs,
     share_inputs,
 )
 from resolvers.analysis.lookup import is_global, resolved
-from resolvers.analysis.origin import Origin, from_inputs, input_uses
+from resolvers.analysis.origin import from_inputs, input_uses
+from resolvers.common.ordering import grouped
 from resolvers.common.patterns import Path
 from resolvers.common.text import excerpt
 from resolvers.engine.definitions.properties import peek_priority
@@ -44,7 +47,7 @@ from resolvers.request.diagnostics import Code
 from resolvers.request.errors import ConflictError
 from resolvers.syntax import build
 from resolvers.syntax.strings import literal_value
-from resolvers.syntax.tree import Binding, Expr, SetLit, Source, Style, name_text
+from resolvers.syntax.tree import Binding, Expr, Name, SetLit, Source, Style, name_text
 from resolvers.tools.calls import module_key, recognise_forks
 
 # The attributes of an input that are no part of its source.
@@ -69,102 +72,100 @@ def _fields(definition: Definition, context: Context) -> list[Binding]:
     return list(context.run.rewrites.entries(literal)) if type(literal) is SetLit else []
 
 
+class _Declared(NamedTuple):
+    """The source that one layer's `definition` of an input has, with the best priority in it."""
+
+    definition: Definition
+    fields: list[Binding]
+    priority: int
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it names a source, and does not only refine another layer's."""
+        return any(field.name in _NAME_A_SOURCE for field in self.fields)
+
+
 def _merge_input(definitions: list[Definition], context: Context) -> Expr:
     """Merge what the layers declare for one input, after dropping the attributes that lose."""
     if definitions[1:]:
-        _keep_packages(definitions, context)
-        _choose_source(definitions, context)
-        _keep_outputs(definitions, context)
+        sources = list(_sources(definitions, context))
+        # Two rules hold only for the flake's own inputs, and not for an input of an input.
+        is_direct = len(context.path) == 2
+        _choose_source(_with_packages(sources, context) if is_direct else sources, context)
+        if is_direct:
+            _keep_outputs(definitions, context)
         _keep_owners_pin(definitions, context)
     return merge_by_shape(definitions, context)
 
 
-def _source_of(definition: Definition, context: Context) -> list[Binding]:
-    return [field for field in _fields(definition, context) if field.name not in _BESIDE_THE_SOURCE]
+def _sources(definitions: list[Definition], context: Context) -> Iterator[_Declared]:
+    """Yield the source of each layer that says anything of it, the weakest layer first."""
+    for definition in weakest_first(definitions):
+        fields = [own for own in _fields(definition, context) if own.name not in _BESIDE_THE_SOURCE]
+        if fields:
+            yield _Declared(
+                definition, fields, min(peek_priority(own, definition) for own in fields)
+            )
 
 
-def _names_a_source(fields: Iterable[Binding]) -> bool:
-    return any(field.name in _NAME_A_SOURCE for field in fields)
-
-
-def _keep_packages(definitions: list[Definition], context: Context) -> None:
+def _with_packages(sources: list[_Declared], context: Context) -> list[_Declared]:
     """Leave out an unmarked nixpkgs.lib where another layer has nixpkgs, which holds it too."""
-    # This holds only for the flake's own inputs, and not for an input of an input.
-    if len(context.path) != 2:
-        return
-    naming = (
-        definition for definition in definitions if _names_a_source(_fields(definition, context))
-    )
-    addresses = {
-        definition: address_of(definition.source, context.path[-1])
-        for definition in weakest_first(naming)
-    }
-    nixpkgs = [definition for definition, address in addresses.items() if address.is_nixpkgs]
-    for definition in (
-        candidate
-        for candidate, address in addresses.items()
-        if nixpkgs and address.is_only_the_library
-    ):
-        source = _source_of(definition, context)
-        if all(peek_priority(field, definition) >= NORMAL_PRIORITY for field in source):
+
+    def address(source: _Declared) -> Address:
+        return address_of(source.definition.source, context.path[-1])
+
+    nixpkgs = [
+        source.definition for source in sources if source.is_whole and address(source).is_nixpkgs
+    ]
+    kept = []
+    for source in sources:
+        is_bare = source.is_whole and address(source).is_only_the_library
+        if nixpkgs and is_bare and source.priority >= NORMAL_PRIORITY:
             message = "has the source that {} gives it, since that of {} has no packages."
-            context.warn(Code.INPUT_REPLACED, message, nixpkgs[-1], definition)
-            for field in source:
-                context.withdraw(field, definition)
+            context.warn(Code.INPUT_REPLACED, message, nixpkgs[-1], source.definition)
+            for field in source.fields:
+                context.withdraw(field, source.definition)
+        else:
+            kept.append(source)
+    return kept
 
 
-def _choose_source(definitions: list[Definition], context: Context) -> None:
+def _choose_source(sources: list[_Declared], context: Context) -> None:
     """Drop all of each weaker source, so that no `owner` is left beside the winner's `url`.
 
     A stronger layer that only refines the source, as with `ref = "v2";`, keeps that attribute. This
     is a conflict unless the winner has a `type`. A replaced source gets a warning if no priority
     chose it.
     """
-    sources = {
-        definition: source
-        for definition in weakest_first(definitions)
-        if (source := _source_of(definition, context))
-    }
-    priorities = {
-        definition: min(peek_priority(field, definition) for field in source)
-        for definition, source in sources.items()
-    }
-    naming = [definition for definition, source in sources.items() if _names_a_source(source)]
-    if not naming:
+    whole = [source for source in sources if source.is_whole]
+    if not whole:
         return
     # The best priority wins, and of equal ones the strongest layer, which comes last.
-    winner, order = min(reversed(naming), key=priorities.__getitem__), list(sources)
-    kept = {binding.name for binding in sources[winner]}
-    for definition, source in sources.items():
-        is_stronger = (
-            order.index(definition) > order.index(winner)
-            and priorities[definition] <= priorities[winner]
-        )
-        if definition not in naming and is_stronger:
+    winner = min(reversed(whole), key=lambda source: source.priority)
+    kept, stronger = _values(winner, context), sources[sources.index(winner) + 1 :]
+    for source in sources:
+        definition, fields, priority = source
+        if source in stronger and not source.is_whole and priority <= winner.priority:
             if "type" not in kept:
-                setting = name_text(source[0].name)
+                setting = name_text(fields[0].name)
                 context.conflict(
-                    [winner, definition],
+                    [winner.definition, definition],
                     f"has a `{setting}` beside a `url`, which Nix rejects.",
                     f"Give the whole `url` in the place of `{setting}`.",
                 )
             continue
-        has_same_priority = priorities[definition] == priorities[winner]
-        if definition in naming and has_same_priority and _differ(source, sources[winner], context):
+        if source.is_whole and priority == winner.priority and _values(source, context) != kept:
             message = "has the source that {} gives it, and not that of {}."
-            context.warn(Code.INPUT_REPLACED, message, winner, definition)
+            context.warn(Code.INPUT_REPLACED, message, winner.definition, definition)
         # An attribute that the winner has too is overridden later, by the usual rules.
-        lost = [context.withdraw(field, definition) for field in source if field.name not in kept]
-        if lost and has_same_priority and context.run.settings.conflicts == "error":
-            context.conflict([definition, winner], "has different sources.")
+        lost = [context.withdraw(field, definition) for field in fields if field.name not in kept]
+        if lost and priority == winner.priority and context.run.settings.conflicts == "error":
+            context.conflict([definition, winner.definition], "has different sources.")
 
 
-def _differ(one: list[Binding], other: list[Binding], context: Context) -> bool:
-    mine, theirs = (
-        {field.name: context.run.identities.of(field.value) for field in fields}
-        for fields in (one, other)
-    )
-    return mine != theirs
+def _values(source: _Declared, context: Context) -> dict[Name, int]:
+    """Map each attribute of a source to a number that is equal for equal values."""
+    return {field.name: context.run.identities.of(field.value) for field in source.fields}
 
 
 def _keep_owners_pin(definitions: list[Definition], context: Context) -> None:
@@ -214,12 +215,7 @@ def _keep_outputs(definitions: list[Definition], context: Context) -> None:
         if field.name == "flake" and is_global(resolved(field.value), "false")
     }
     others = set(context.run.sources) - {definition.source for definition in non_flake}
-    is_direct = len(context.path) == 2
-    if (
-        non_flake
-        and is_direct
-        and any(_uses_outputs(source, context.path[-1]) for source in others)
-    ):
+    if non_flake and any(_uses_outputs(source, context.path[-1]) for source in others):
         for definition, field in non_flake.items():
             context.withdraw(field, definition)
 
@@ -236,26 +232,19 @@ def _one_input_for_each_module(definitions: list[Definition], context: Context) 
 
     flake-parts rejects a module that is imported through two inputs that are locked apart.
     """
-    importers: dict[Hashable, list[Origin]] = {}
-    for use in (use for source in context.run.by_strength for use in input_uses(source)):
-        if key := module_key(use):
-            importers.setdefault(key, []).append(use)
+    uses = (use for source in context.run.by_strength for use in input_uses(source))
+    importers = grouped((key, use) for use in uses if (key := module_key(use)))
     for *others, strongest in importers.values():
         winner = strongest.input or ""
         names = {use.input for use in others if use.source is not strongest.source} - {winner}
-        for field in (
-            field
-            for definition in definitions
-            for field in _fields(definition, context)
-            if field.name in names
-        ):
+        declared = (field for definition in definitions for field in _fields(definition, context))
+        for field in (field for field in declared if field.name in names):
             follows = build.field("follows", build.string(field.value, winner))
             value = build.set_of(field.value, [follows])
             context.run.rewrites.replaced[field] = [replace(field, value=value)]
+            message = "The input `{}` of {} now follows `{}`, since both give the same module."
             context.run.record.warn(
-                Code.INPUT_FOLLOWS,
-                "The input `{}` of {} now follows `{}`, since both give the same module.",
-                *(name_text(field.name), field.value, winner),
+                Code.INPUT_FOLLOWS, message, str(field.name), field.value, winner
             )
 
 

@@ -5,12 +5,11 @@
 give `extra-substituters = [ "https://a" "https://b" ];`.
 """
 
-import json
-
 from resolvers.engine.compose.additive import are_equal
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Schema
 from resolvers.request.rules import Rule
+from resolvers.syntax import build
 from resolvers.syntax.strings import literal_value
 from resolvers.syntax.tree import unwrap_parens
 
@@ -19,9 +18,8 @@ def _as_lists(definitions: list[Definition], context: Context) -> None:
     """Turn a string of words into a list, so that it can merge with one."""
     for definition in () if are_equal(definitions, context) else definitions:
         if (text := literal_value(unwrap_parens(definition.value))) is not None:
-            quoted = (json.dumps(word, ensure_ascii=False) for word in text.split())
-            items = " ".join(quoted).replace("$", "\\$")
-            definition.value = context.run.snippet(f"[ {items} ]", definition.value.source)
+            words = [build.string(definition.value, word) for word in text.split()]
+            definition.value = build.list_of(definition.value, words)
 
 
 _WORDS = Schema(Rule.SET, prepare=_as_lists)

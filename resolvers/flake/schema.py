@@ -47,7 +47,6 @@ from resolvers.flake.read.modules import is_mk_flake
 from resolvers.flake.read.shell_extensions import extends_shells
 from resolvers.flake.sharing import IMPORT_FILE, share_bindings, share_outputs
 from resolvers.flake.shell_sets import added_to_a_set
-from resolvers.flake.styles import STYLES
 from resolvers.libraries import TOOLS
 from resolvers.nixpkgs.fields import COLLECTION, IN_ORDER, MAIN_STYLE, PLAIN, UNION, at_path
 from resolvers.nixpkgs.imports import call_files_as_the_strongest_does
@@ -307,8 +306,8 @@ _MK_FLAKE = Call(
 
 def _makes_all_outputs(call: Apply) -> bool | None:
     """Recognise a loop around all outputs, such as `eachDefaultSystem (system: { ... })`."""
-    loops = filter(None, (style.loop_in(call) for style in STYLES))
-    return any(loop.callback_at == len(call.arguments) - 1 for loop in loops) or None
+    loop = loop_of(call)
+    return (loop and loop.makes_all_outputs and loop.callback_at == len(call.arguments) - 1) or None
 
 
 _ALL_OUTPUTS = Call(

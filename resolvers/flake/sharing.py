@@ -20,6 +20,7 @@ Words used below:
   are `withdrawn` or `replaced`, and variables that are `inlined` or `substituted` by a value.
 """
 
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from resolvers.analysis.lookup import resolved
@@ -27,6 +28,7 @@ from resolvers.analysis.systems import names_systems
 from resolvers.engine.model.run import Rewrites
 from resolvers.engine.model.schema import Call, Context, OnOpaque, Schema, Share, Shares
 from resolvers.engine.model.scoped import ScopedDefinition
+from resolvers.flake.normalise.scopes import exported_by
 from resolvers.flake.read.loops import loop_calls, loop_of
 from resolvers.libraries import TOOLS
 from resolvers.libraries.flake_parts import PER_SYSTEM
@@ -109,21 +111,16 @@ def share_outputs(layers: list[ScopedDefinition], context: Context) -> Shares:
     In `let checks = ...; in { inherit checks; }`, the binding merges as the output `checks` does.
     With several layers, this first rewrites them in place so that they bind such outputs alike.
     """
+    rewrites = context.run.rewrites
     if len(layers) > 1:
         for scoped in layers:
             _inline_bound_sets(scoped, context)
-        exported = {
-            bound.name for scoped in layers for bound in _exported(scoped, context.run.rewrites)
-        }
-        files = {
-            file for scoped in layers for bound in scoped.bindings if (file := _file_of(bound))
-        }
+        exported = {bound.name for bound in _exported(layers, rewrites)}
+        files = {_file_of(bound) for scoped in layers for bound in scoped.bindings} - {None}
         for scoped in layers:
-            _bind_outputs(scoped, exported, files, context.run.rewrites)
+            _bind_outputs(scoped, exported, files, rewrites)
     shares = share_bindings(layers, context)
-    for binding in (
-        binding for scoped in layers for binding in _exported(scoped, context.run.rewrites)
-    ):
+    for binding in _exported(layers, rewrites):
         child = context.child(str(binding.name))
         share = shares.get(binding)
         if share is None and _is_a_helper_too(binding, context):
@@ -148,29 +145,21 @@ def _is_a_helper_too(binding: Binding, context: Context) -> bool:
 
 def _package_sets(bindings: list[Binding], context: Context) -> Shares:
     """Share the imports of nixpkgs that have the same name and compatible settings."""
-    found = {
-        binding: package_set
-        for binding in bindings
-        if (package_set := package_set_of(binding.value))
-    }
+    found = {binding: own for binding in bindings if (own := package_set_of(binding.value))}
     # For each name, form groups that can all share one import. Go from the highest layer down, and
     # put each binding into the first group that it fits.
-    classes: dict[Name, list[list[Binding]]] = {}
+    groups: dict[Name, list[list[Binding]]] = {}
+    shares = {}
     for binding in reversed(found):
-        namesakes = classes.setdefault(binding.name, [])
+        namesakes = groups.setdefault(binding.name, [])
         for alike in namesakes:
             if all(can_share(found[binding], found[higher], context.run) for higher in alike):
-                alike.append(binding)
                 break
         else:
-            namesakes.append([binding])
-    shares = {
-        member: Share(alike[0], (*context.path, str(name)), PACKAGE_SET)
-        for name, namesakes in classes.items()
-        for alike in namesakes
-        for member in alike
-    }
-    return {binding: shares[binding] for binding in found}
+            namesakes.append(alike := [])
+        alike.append(binding)
+        shares[binding] = Share(alike[0], (*context.path, str(binding.name)), PACKAGE_SET)
+    return dict(reversed(shares.items()))
 
 
 def _file_of(binding: Binding) -> tuple[str, ...] | None:
@@ -187,14 +176,12 @@ def _imports(layers: list[ScopedDefinition], context: Context) -> Shares:
     of the first import of each layer that has no import of that name.
     """
     firsts: dict[tuple[str, ...], dict[ScopedDefinition, Binding]] = {}
-    imports = [
-        (scoped, bound, file)
-        for scoped in layers
-        for bound in scoped.bindings
-        if (file := _file_of(bound))
-    ]
-    for scoped, binding, file in imports:
-        firsts.setdefault(file, {}).setdefault(scoped, binding)
+    imports = []
+    for scoped in layers:
+        for binding in scoped.bindings:
+            if file := _file_of(binding):
+                firsts.setdefault(file, {}).setdefault(scoped, binding)
+                imports.append((scoped, binding, file))
     shares = {}
     for scoped, binding, file in imports:
         if firsts[file][scoped] is binding:
@@ -207,21 +194,14 @@ def _imports(layers: list[ScopedDefinition], context: Context) -> Shares:
     return shares
 
 
-def _exported(scoped: ScopedDefinition, rewrites: Rewrites) -> list[Binding]:
-    """List the bindings that the layer exports under their own name, as in `inherit checks;`."""
-    operands = joined_sets(scoped.definition.value)
-    literals = [literal for operand in operands if type(literal := strip_scopes(operand)) is SetLit]
-    let_bindings = set(scoped.bindings)
-    return [
-        value.binder.binding
-        for literal in literals
-        for entry in rewrites.entries(literal)
-        if type(value := strip_parens(entry.value)) is Var
-        if value.binder
-        and value.binder.name == entry.name
-        and value.binder.binding
-        and value.binder.binding in let_bindings
-    ]
+def _exported(layers: list[ScopedDefinition], rewrites: Rewrites) -> Iterator[Binding]:
+    """Yield the bindings that the layers export under their own name, as in `inherit checks;`."""
+    for scoped in layers:
+        let_bindings = set(scoped.bindings)
+        for literal in map(strip_scopes, joined_sets(scoped.definition.value)):
+            for entry in rewrites.entries(literal) if type(literal) is SetLit else ():
+                if (bound := exported_by(entry)) in let_bindings:
+                    yield bound
 
 
 def _inline_bound_sets(scoped: ScopedDefinition, context: Context) -> None:
@@ -241,7 +221,7 @@ def _inline_bound_sets(scoped: ScopedDefinition, context: Context) -> None:
 
 
 def _bind_outputs(
-    scoped: ScopedDefinition, exported: set[Name], files: set[tuple[str, ...]], rewrites: Rewrites
+    scoped: ScopedDefinition, exported: set[Name], files: Collection[object], rewrites: Rewrites
 ) -> None:
     """Move outputs into a `with rec`, if other layers bind theirs there and they must merge.
 
@@ -278,8 +258,6 @@ def _bind_outputs(
         for binding, let_binding in zip(moved, let_bindings, strict=True)
     }
     # The set stays `rec` only if something still reads an entry that did not move.
-    binders = (entry.binder for entry in entries.values() if not entry.inherits)
-    is_recursive = any(binder and binder.uses for binder in binders)
-    scoped.definition.value = build.rebuilt(
-        result, fields=entries, scope=result.scope if is_recursive else None
-    )
+    is_recursive = any(entry.is_read and not entry.inherits for entry in entries.values())
+    scope_left = result.scope if is_recursive else None
+    scoped.definition.value = build.rebuilt(result, fields=entries, scope=scope_left)

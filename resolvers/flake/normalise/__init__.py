@@ -7,5 +7,6 @@
 - `systems`: gives each layer the systems of all.
 - `platforms`: keeps a layer's Linux-only packages out of the shell on macOS, and the reverse.
 - `guests`: brings a layer that will be written in another's style into one shape.
+- `out_of_modules`: does the part of that which is particular to flake-parts.
 - `scopes`: helps to move `let` bindings along with the outputs that use them.
 """

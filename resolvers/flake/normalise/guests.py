@@ -34,6 +34,7 @@ from resolvers.flake.normalise.scopes import (
     given_as_bindings,
     is_this_system,
     make_one,
+    of_self,
     scope_of,
 )
 from resolvers.flake.read.form import Form
@@ -46,7 +47,6 @@ from resolvers.syntax.tree import (
     Binding,
     Expr,
     Let,
-    Role,
     Select,
     SetLit,
     Splice,
@@ -65,14 +65,13 @@ def as_guest(form: Form, run: Run) -> Form:
     system = build.parameter("system", form.value)
     literals = [_without_sections(literal, form) for literal in form.literals]
     # The layer's style gives its outputs for one system, the scopes around them, and other outputs.
-    body, around, plain = section.style.as_guest(form, system, run)
-    scopes, literals = list(around), [*literals, *plain]
+    guest = section.style.as_guest(form, system, run)
+    body = build.with_let_bindings(guest.body, _each_once(guest.bindings, system, run))
+    scopes, literals = list(guest.scopes), [*literals, *guest.plain]
     for entry in (section.entry for section in form.sections):
         if entry and entry.is_read:  # a sibling in a `rec` set reads it
-            merged = build.select(run.need("self", Role.ARGUMENT), entry.name)
-            scopes.append(
-                build.let([build.let_binding(str(entry.name), merged, entry.binder)], body)
-            )
+            merged = build.let_binding(str(entry.name), of_self(run, entry.name), entry.binder)
+            scopes.append(build.let([merged], body))
 
     # This list is a placeholder, so any system will do. The host's loop will replace the call, and
     # it already has the systems of all layers.
@@ -90,10 +89,7 @@ def passes_system(loop: Loop) -> bool:
 
 def system_of_guest(form: Form) -> Binder:
     """Return the parameter `system` of a layer that `as_guest` has rewritten."""
-    loop = form.sections[0].loop
-    if loop is None:
-        raise ValueError("only a guest has one loop")
-    return loop.parameters[0].whole
+    return form.loops[0].parameters[0].whole
 
 
 def is_empty(literal: Expr) -> bool:
@@ -123,7 +119,7 @@ def out_of_lets(output: Binding) -> tuple[list[Binding], Binding]:
     return bindings, replace(output, value=with_leading(value, ()), notes=notes)
 
 
-def each_once(bindings: Sequence[Binding], system: Binder, run: Run) -> list[Binding]:
+def _each_once(bindings: Sequence[Binding], system: Binder, run: Run) -> list[Binding]:
     """Drop each binding that repeats an earlier one, or is only another name for the system.
 
     The uses of a dropped binding are linked to the earlier one, or to `system`.
@@ -166,19 +162,14 @@ def _dissolved(form: Form, table: Binding, loop: Loop, run: Run) -> Form:
     ]
     if not lookups:
         return form
-    new_bindings = each_once(
-        given_as_bindings(section_of(form.sections[0].style, loop, table), system), system, run
-    )
+    section, edits = section_of(form.sections[0].style, loop, table), Edits()
+    new_bindings = _each_once(given_as_bindings(section, system), system, run)
     # A binding that is nothing but such a lookup takes the table's value itself.
-    let_bindings = scope_of(body)
-    entry = replace(build.let_binding(str(table.name), loop.body), notes=table.notes)
-    edits = Edits()
     is_one_lookup = len(lookups) == 1 and len(lookups[0].names) == 1
-    if is_one_lookup and any(holder.value is lookups[0] for holder in let_bindings):
+    if is_one_lookup and any(holder.value is lookups[0] for holder in scope_of(body)):
         edits.replace(lookups[0], loop.body)
     else:
-        if entry.binder:
-            entry.binder.binding = entry
+        entry = build.as_let_binding(Binding(table.name, loop.body, loop.body.start, table.notes))
         new_bindings.append(entry)
         for node in lookups:
             use = build.use(entry)
@@ -194,7 +185,7 @@ def _with_bindings_once(body: Expr, given: list[Binding], system: Binder, run: R
     if type(outer) is not Let:
         return build.with_let_bindings(outer, given)
     own = list(outer.let_bindings.fields.values())
-    kept = set(each_once([*own, *given], system, run))
+    kept = set(_each_once([*own, *given], system, run))
     # The new bindings go after the first of the body's own, which is usually `pkgs`.
     entries = [binding for binding in (*own[:1], *given, *own[1:]) if binding in kept]
     return build.rebuilt(outer, let_bindings=build.with_entries(outer.let_bindings, entries))

@@ -25,14 +25,14 @@ from resolvers.analysis.lookup import resolved, resolved_in_layer
 from resolvers.engine.compose import joiners
 from resolvers.engine.compose.joiners import joiner, joiner_named_by
 from resolvers.engine.model.run import Run
-from resolvers.flake.normalise.scopes import system_in
+from resolvers.flake.normalise.scopes import of_self, system_in
 from resolvers.flake.read.form import Form, Section
 from resolvers.flake.read.layers import edited, with_value
 from resolvers.libraries.flake_utils import OLD_NAMES, OLD_PER_SYSTEM
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.edits import Edits
-from resolvers.syntax.tree import Apply, Binding, Expr, Name, Role, Select, SetLit
+from resolvers.syntax.tree import Apply, Binding, Expr, Name, Select, SetLit
 from resolvers.syntax.walk import nodes_of
 
 
@@ -87,15 +87,12 @@ def _with_new_name(old: str, forms: list[Form], run: Run) -> list[Form]:
     )
     result = []
     for form in forms:
-        if form in has_new or not (may_need_new - {form} or (all_move and has_old[form])):
-            result.append(form)
-        elif has_old[form] and (edits := _renaming(form, old, needs_alias, run)):
-            result.append(edited(form, edits))
-            needs_alias = False
-        elif old == "devShell" and (has_old[form] or _may_hide_a_shell(form)):
-            result.append(_renamed_at_evaluation(form, run))
-        else:
-            result.append(form)
+        if form not in has_new and (all_move if has_old[form] else may_need_new - {form}):
+            if has_old[form] and (edits := _renaming(form, old, needs_alias, run)):
+                form, needs_alias = edited(form, edits), False
+            elif old == "devShell" and (has_old[form] or _may_hide_a_shell(form)):
+                form = _renamed_at_evaluation(form, run)
+        result.append(form)
     return result
 
 
@@ -117,7 +114,7 @@ def _may_hide_a_shell(form: Form) -> bool:
 def _renaming(form: Form, old: str, needs_alias: bool, run: Run) -> Edits | None:
     """Make the edits that rename the output. None if the text does not show how."""
     new = OLD_NAMES[old]
-    section = next((section for section in form.sections if old in section.outputs.names), None)
+    section = form.section_with(old)
     if section and not (section.loop or section.entry):
         return None  # it is in `perSystem`, where flake-parts rejects an old name anyway
     output = section.entry if section and section.entry else form.outputs_named(old)[0]
@@ -143,8 +140,7 @@ def _new_and_alias(output: Binding, section: Section | None, run: Run) -> tuple[
     new = OLD_NAMES[str(output.name)]
 
     def pointer(*system: Name) -> Expr:
-        # `self.NEW.${system}.default`. `run.need` also has `self` added to the flake's arguments.
-        return build.select(run.need("self", Role.ARGUMENT), new, *system, "default")
+        return of_self(run, new, *system, "default")
 
     def as_default(value: Expr) -> Expr:
         return build.set_of(value, [Binding("default", value, output.start, output.notes)])
@@ -175,7 +171,5 @@ def _new_and_alias(output: Binding, section: Section | None, run: Run) -> tuple[
 def _renamed_at_evaluation(form: Form, run: Run) -> Form:
     """Wrap the outputs in `withDefaultShell`, our Nix function that renames any `devShell`."""
     function = joiner(joiners.DEFAULT_SHELL, run)
-    value = build.inside_scopes(
-        form.value, lambda outputs: build.call(function, outputs, like=outputs)
-    )
+    value = build.inside_scopes(form.value, lambda inner: build.call(function, inner, like=inner))
     return with_value(form, value)

@@ -30,7 +30,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from resolvers.analysis.lookup import binding_of, callee, constant, resolved
+from resolvers.analysis.lookup import binder_of, binding_of, callee, constant, resolved
 from resolvers.analysis.origin import origin_of
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.definitions.properties import is_property
@@ -48,9 +48,9 @@ from resolvers.syntax.tree import (
     Apply,
     Binding,
     Expr,
+    Item,
     ListLit,
     Str,
-    Var,
     strip_scopes,
     with_leading,
 )
@@ -62,9 +62,9 @@ _TESTS = {"linux": "isLinux", "darwin": "isDarwin"}
 
 def with_guarded_shells(forms: Sequence[Form], reader: SystemReader) -> list[Form]:
     """Guard the shells of each layer that has one kernel, if it gains another from the merge."""
-    merged_systems, result = systems_for(forms, reader), []
+    merged_systems, edits = systems_for(forms, reader), Edits()
     for form in forms:
-        own_systems, edits = reader.of_layer(form), Edits()
+        own_systems = reader.of_layer(form)
         # The kernel is the last part of a system's name, as in `x86_64-linux`.
         kernels = {name.rpartition("-")[2] for name in own_systems.names}
         are_lists_known = all(names for _, names in own_systems.lists.values())
@@ -73,8 +73,7 @@ def with_guarded_shells(forms: Sequence[Form], reader: SystemReader) -> list[For
             # A gained list, such as `import systems`, may hold systems of any kernel.
             if gained.lists or not all(name.endswith(kernel) for name in gained.names):
                 _guard(form, [other for other in forms if other is not form], kernel, edits)
-        result.append(edited(form, edits))
-    return result
+    return [edited(form, edits) for form in forms]
 
 
 def _guard(form: Form, others: Sequence[Form], kernel: str, edits: Edits) -> None:
@@ -123,9 +122,7 @@ def _may_fail(shell: LayerShell, contested: set[str]) -> Iterator[tuple[Binding,
     """
     for tools in (*shell.tool_lists, *shell.settings.at("inputsFrom")):
         listed = resolved(tools.value)
-        if type(listed) is not ListLit or not all(
-            _is_portable(item.value) for item in listed.items
-        ):
+        if type(listed) is not ListLit or not all(map(_is_portable, listed.items)):
             yield tools, "optionals"
     # A script that ends with `exec` has to run last, and under a guard a merge could not see that.
     for script in () if shell.ends_with_exec else shell.scripts:
@@ -142,9 +139,9 @@ def _may_fail(shell: LayerShell, contested: set[str]) -> Iterator[tuple[Binding,
             yield variable, "optionalString"
 
 
-def _is_portable(tool: Expr) -> bool:
+def _is_portable(tool: Item) -> bool:
     """Whether the package is a well-known tool that exists on both Linux and macOS."""
-    origin = origin_of(tool)
+    origin = origin_of(tool.value)
     # Drop a version from the name, so that `nodejs_22` counts as `nodejs`.
     name = origin.path[-1].rstrip("0123456789_") if origin.path else ""
     # A call, such as `python3.withPackages f`, may bring in other packages.
@@ -169,9 +166,8 @@ def _package_set_in(places: Sequence[Expr]) -> Expr | None:
         for use in variables_in(place):
             # Try the variable itself, and then the set of each `with` that it may come from.
             for found in (use, *(scope.environment for scope in use.withs)):
-                binder = found.binder if type(found) is Var and not found.withs else None
-                is_outside = binder and not place.start <= binder.start < place.end
-                if found and binder and is_outside:
+                binder = binder_of(found)
+                if found and binder and not place.start <= binder.start < place.end:
                     is_pkgs_parameter = binder.name == "pkgs" and not binder.binding
                     if is_pkgs_parameter or is_native_nixpkgs(found):
                         return build.without_comments(found)

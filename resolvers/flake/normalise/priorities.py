@@ -12,6 +12,7 @@ number is the better. An output that a sibling in a `rec` set reads (`is_read`) 
 
 from collections.abc import Sequence
 
+from resolvers.common.ordering import grouped
 from resolvers.engine.definitions.properties import peek_priority
 from resolvers.engine.model.schema import Context
 from resolvers.flake.read.form import Form
@@ -24,20 +25,14 @@ def without_outranked(forms: Sequence[Form], context: Context) -> list[Form]:
     """Drop each output that another layer, in another style, gives with a better priority."""
     if len({form.style for form in forms}) == 1:
         return list(forms)
-    outputs = {form: _outputs(form) for form in forms}
-    best: dict[object, int] = {}
-    for output in (output for own in outputs.values() for output in own):
-        priority = peek_priority(output)
-        best[output.name] = min(priority, best.get(output.name, priority))
-    result = []
-    for form, own in outputs.items():
-        edits = Edits()
-        for output in own:
-            if peek_priority(output) > best[output.name] and not output.is_read:
-                context.withdraw(output)
-                edits.remove(output)
-        result.append(edited(form, edits))
-    return result
+    edits = Edits()
+    outputs = [output for form in forms for output in _outputs(form)]
+    priorities = grouped((output.name, peek_priority(output)) for output in outputs)
+    for output in outputs:
+        if peek_priority(output) > min(priorities[output.name]) and not output.is_read:
+            context.withdraw(output)
+            edits.remove(output)
+    return [edited(form, edits) for form in forms]
 
 
 def _outputs(form: Form) -> list[Binding]:

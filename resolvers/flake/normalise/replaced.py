@@ -20,28 +20,28 @@ Words used below:
 - A layer *outranks* another if it is stronger, and so wins where priorities are equal.
 - `is_property` recognises a call such as `lib.mkForce x` or `lib.mkIf c x`.
 - `ValueIdentities` tells whether two layers' expressions mean the same value.
-- A *pointer* is a reference such as `self.packages.${system}.default-rust`.
+- A `Mention` is a place where a layer refers to its own `output`, or to the entry `name` in it.
+- A *pointer* is a new reference, such as `self.packages.${system}.default-rust`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
 
 from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.lookup import is_global, resolved, resolved_in_layer
 from resolvers.analysis.origin import origin_of
-from resolvers.analysis.systems import is_system
+from resolvers.common.ordering import grouped
 from resolvers.engine.definitions.properties import is_property, peek_priority
 from resolvers.engine.model.definition import weakest_first
 from resolvers.engine.model.run import Run
 from resolvers.flake.normalise.old_names import is_alias
-from resolvers.flake.normalise.scopes import system_in
+from resolvers.flake.normalise.scopes import of_self, system_in
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited
+from resolvers.flake.read.mentions import Mention, mention_of, renamed_mention
 from resolvers.flake.read.modules import hidden_in
 from resolvers.libraries import TOOLS
-from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
 from resolvers.nixpkgs.imports import imported_file
 from resolvers.nixpkgs.package_sets import package_set_key
 from resolvers.request.diagnostics import Code
@@ -63,24 +63,6 @@ from resolvers.syntax.tree import (
 from resolvers.syntax.walk import nodes_in, nodes_of, variables_in
 from resolvers.tools.calls import function_of
 
-# The paths that may stand before an output's name, as `self'` does in `self'.packages.a`.
-_OWN_OUTPUTS = ((), ("self",), ("self'",), ("config",), ("self", "outputs"))
-# The outputs whose entries may be kept under a new name.
-_BUILT = ("packages", "checks")
-
-
-class Mention(NamedTuple):
-    """A reference to one of the flake's own outputs, such as `self.packages.${system}.a`.
-
-    There `output` is "packages" and `name` is "a". `at` is 2, the index of that name among the
-    names that the node selects.
-    """
-
-    node: Expr
-    output: str
-    name: str | None = None  # None where the whole output is used
-    at: int = 0
-
 
 def keep_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
     """Keep under a new name each check that will lose, and each such package that is in use."""
@@ -91,24 +73,18 @@ def keep_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
     sections = (section for form in forms for section in form.sections)
     given = {binder: value for section in sections for binder, value in section.given.items()}
     values = ValueIdentities(given, package_set_key)
-    # Gather the definitions of each entry, weakest layer first, and find those that lose.
-    candidates: dict[tuple[str, object], list[Binding]] = {}
-    for form in weakest_first(forms):
-        for output in (*_BUILT, "apps"):
-            for entry in form.entries(output).bindings:
-                candidates.setdefault((output, entry.name), []).append(entry)
     lost: set[Binding] = set()
-    for rivals in candidates.values():
-        lost.update(entry for entry in rivals if _is_lost(entry, rivals, values))
+    kept_checks: set[Binding] = set()
+    for output in ("packages", "checks", "apps"):
+        entries = (
+            entry for form in weakest_first(forms) for entry in form.entries(output).bindings
+        )
+        for rivals in grouped((entry.name, entry) for entry in entries).values():
+            lost.update(entry for entry in rivals if _is_lost(entry, rivals, values))
+            # A different priority says that the user means a check to go.
+            if output == "checks" and len(set(map(peek_priority, rivals))) == 1:
+                kept_checks |= lost.intersection(rivals)
     doubtful = _may_lose_to_a_file(forms, run) - lost
-    # A lost check is kept only if all its rivals have one priority. A different priority says that
-    # the user means it to go.
-    kept_checks = {
-        check
-        for (output, _), rivals in candidates.items()
-        if output == "checks" and len(set(map(peek_priority, rivals))) == 1
-        for check in lost.intersection(rivals)
-    }
     at_risk = {entry.value.source for entry in lost | doubtful}
     return [
         edited(form, _keeping(form, _mentions(form, lost, kept_checks), lost, doubtful, run))
@@ -156,55 +132,50 @@ def _keeping(
     """
     edits, at_risk = Edits(), lost | doubtful
     new_names: dict[Binding, str] = {}
+
+    def name_of(entry: Binding, mention: Mention) -> str:
+        """Return the name under which the entry stays. Add that to the layer when first asked."""
+        if entry in at_risk and entry not in new_names:
+            old = str(entry.name)
+            new = new_names[entry] = run.fresh_name(old, form.source)
+            pointer = None if entry in lost else _pointer(new, mention, form, run)
+            edits.change_binding(entry, partial(_with_second_name, new, pointer, mention.output))
+            verb = "replaces" if entry in lost else "may replace"
+            message = "`{}` of {} was renamed to `{}`, since another layer {} it."
+            run.record.warn(Code.RENAMED, message, old, entry.value, new, verb)
+        return new_names.get(entry, str(entry.name))
+
     for mention in mentions:
         entries = {entry.name: entry for entry in form.entries(mention.output).bindings}
-        # Find what the mention needs. A use of a whole output needs each lost entry of it. A use of
-        # one entry needs the entry at the end of its chain of aliases.
+        # A use of a whole output needs each lost entry of it.
         if mention.name is None:
-            chain = targets = [entry for entry in entries.values() if entry in lost]
-        else:
-            chain = _aliased_by(entries.get(mention.name), entries)
-            targets = chain[-1:] if not at_risk.isdisjoint(chain) else []
-        for entry in (candidate for candidate in targets if isinstance(candidate.name, str)):
-            if entry in at_risk and entry not in new_names:
-                name = new_names[entry] = run.fresh_name(str(entry.name), form.source)
-                pointer = None if entry in lost else _pointer(name, mention, form, run)
-                edits.change_binding(
-                    entry, partial(_with_second_name, name, pointer, mention.output)
+            for entry in entries.values():
+                if entry in lost and isinstance(entry.name, str):
+                    name_of(entry, mention)
+        # A use of one entry needs the entry at the end of its chain of aliases.
+        elif not at_risk.isdisjoint(chain := _aliased_by(entries.get(mention.name), entries)):
+            name = name_of(chain[-1], mention)
+            if not isinstance(node := mention.node, Select):  # a sibling in a `rec` set
+                edits.replace(node, _pointer(name, mention, form, run) or node)
+            # In a list such as `inputsFrom`, a doubtful entry is named in both ways.
+            elif listed := lost.isdisjoint(chain) and _list_with(node, form):
+                edits.change(
+                    listed, partial(_with_both, node, renamed_mention(name, mention, node))
                 )
-                run.record.warn(
-                    Code.RENAMED,
-                    "`{}` of {} was renamed to `{}`, since another layer {} it.",
-                    str(entry.name),
-                    entry.value,
-                    name,
-                    "replaces" if entry in lost else "may replace",
-                )
-            if type(mention.node) is Var and mention.name:  # a sibling in a `rec` set
-                if pointer := _pointer(new_names.get(entry, str(entry.name)), mention, form, run):
-                    edits.replace(mention.node, pointer)
-            elif mention.name:
-                renamed = partial(renamed_mention, new_names.get(entry, str(entry.name)), mention)
-                # In a list such as `inputsFrom`, a doubtful entry is named in both ways.
-                if enclosing_list := lost.isdisjoint(chain) and _list_with(mention.node, form):
-                    edits.change(enclosing_list, partial(_with_both, mention.node, renamed))
-                else:
-                    edits.change(mention.node, renamed)
+            else:
+                edits.change(node, partial(renamed_mention, name, mention))
     return edits
 
 
 def _pointer(name: str, mention: Mention, form: Form, run: Run) -> Expr | None:
     """Refer to the package of this name from beside it, if the system can be named there."""
-    section = next(
-        (section for section in form.sections if "packages" in section.outputs.names), None
-    )
+    section = form.section_with("packages")
     if section and (system := system_in(section)):
-        return build.select(
-            run.need("self", Role.ARGUMENT), "packages", build.interpolated(system), name
-        )
+        return of_self(run, "packages", build.interpolated(system), name)
     base = mention.node.base if isinstance(mention.node, Select) else None
-    is_argument = form.module and type(base) is Var and base.name in ("self'", "config")
-    return build.select(base, "packages", name) if base and is_argument else None
+    if form.module and type(base) is Var and base.name in ("self'", "config"):
+        return build.select(base, "packages", name)
+    return None
 
 
 def _with_second_name(
@@ -228,11 +199,11 @@ def _list_with(node: Expr, form: Form) -> ListLit | None:
     return None
 
 
-def _with_both(node: Expr, renamed: Callable[[Any], Expr], listed: ListLit) -> Expr:
+def _with_both(node: Expr, renamed: Expr, listed: ListLit) -> Expr:
     """Add the new name before the old one, which may or may not come to mean another package."""
     items = []
     for item in listed.items:
-        items += [Item(renamed(node), item.notes), Item(node)] if item.value is node else [item]
+        items += [Item(renamed, item.notes), Item(node)] if item.value is node else [item]
     return build.rebuilt(listed, items=items)
 
 
@@ -244,16 +215,6 @@ def _aliased_by(entry: Binding | None, entries: dict[Name, Binding]) -> list[Bin
         mention = mention_of(strip_parens(entry.value))
         entry = entries.get(mention.name) if mention and mention.name else None
     return chain
-
-
-def renamed_mention(name: str, mention: Mention, node: Select) -> Expr:
-    """Rewrite a mention so that it refers to the entry of this name."""
-    names = list(node.names)
-    if names[mention.at] != mention.name:  # `defaultPackage.${system}`
-        names[mention.at : mention.at + 2] = mention.output, names[mention.at + 1], name
-    else:
-        names[mention.at] = name
-    return replace(build.select(node.base, *names, default=node.default), leading=node.leading)
 
 
 def _mentions(form: Form, lost: set[Binding], kept_checks: set[Binding]) -> list[Mention]:
@@ -295,43 +256,3 @@ def _mentions(form: Form, lost: set[Binding], kept_checks: set[Binding]) -> list
                 skipped.difference_update(nodes_in(binding.value) if binding in lost else ())
                 to_search.append(binding.value)
     return list({mention.node: mention for mention in mentions}.values())
-
-
-def _path_to(base: Expr) -> Sequence[str]:
-    """Return the attribute path of a value. It starts with `""` unless it is from an argument."""
-    origin = origin_of(base)
-    return origin.path if origin.root or origin.is_all_inputs else ("", *origin.path)
-
-
-def mention_of(node: Expr, outputs: Sequence[str] = _BUILT) -> Mention | None:
-    """Recognise a reference to the flake's own outputs, through `self` or its like.
-
-    `self.packages.${system}.a`, `self'.packages.a` and `config.packages.a` all mention the entry
-    `a` of `packages`. So does `packages.a`, if the layer binds `packages`. Only these `outputs`
-    count.
-    """
-    if not isinstance(node, Select):
-        return None
-    base = node.base
-    is_output = type(base) is Var and base.name in outputs and base.binder and base.binder.binding
-    start = [base.name] if type(base) is Var and is_output else _path_to(base)
-    # Spell out the whole path, less its systems. Each name is paired with its index in
-    # `node.names`, or with -1 if it comes from the base, where it cannot be rewritten.
-    path = [(-1, name) for name in start if not is_system(name)]
-    path += [
-        (at, step)
-        for at, step in enumerate(node.names)
-        if isinstance(step, str) and not is_system(step)
-    ]
-    for index, (at, output) in enumerate(path):
-        if tuple(name for _, name in path[:index]) not in _OWN_OUTPUTS:
-            return None
-        # `defaultPackage.${system}` is an old name for `packages.${system}.default`.
-        if OLD_PER_SYSTEM.get(output) in outputs and 0 <= at < len(node.names) - 1:
-            return Mention(node, OLD_PER_SYSTEM[output], "default", at)
-        if output in outputs:
-            if not path[index + 1 :]:
-                return Mention(node, output)
-            at, name = path[index + 1]
-            return Mention(node, output, name, at) if at >= 0 else None
-    return None

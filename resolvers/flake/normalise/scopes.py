@@ -21,14 +21,16 @@ Each variable points to a `Binder`, the place that defines its name. To rename v
 their binders, in place. Linked binders have the same `symbol`, and print as one name.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from resolvers.analysis.identity import link
-from resolvers.analysis.lookup import binding_of, resolved_in_layer
+from resolvers.analysis.lookup import binder_of, resolved_in_layer
+from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.run import Run
-from resolvers.engine.model.scoped import let_bindings_of
+from resolvers.engine.model.scoped import let_bindings_of, peel
 from resolvers.flake.read.form import Section
+from resolvers.flake.read.layers import scopes_and_operands
 from resolvers.nixpkgs.package_sets import is_native_nixpkgs
 from resolvers.syntax import build
 from resolvers.syntax.tree import (
@@ -37,14 +39,13 @@ from resolvers.syntax.tree import (
     Binding,
     EnclosingScope,
     Expr,
+    Name,
     Role,
     Select,
     SetLit,
     Var,
     With,
-    joined_sets,
     strip_parens,
-    unwrap_parens,
 )
 from resolvers.syntax.walk import variables_in
 
@@ -71,8 +72,7 @@ def system_in(section: Section) -> Expr | None:
 
 def system_of(packages: Expr) -> Expr:
     """Build `pkgs.stdenv.hostPlatform.system`."""
-    base = build.select(packages, *_SYSTEM_OF_PACKAGES[:-1])
-    return build.select(base, _SYSTEM_OF_PACKAGES[-1])
+    return build.select(build.select(packages, "stdenv", "hostPlatform"), "system")
 
 
 def _named(binder: Binder, name: str) -> Var:
@@ -120,18 +120,29 @@ def given_as_bindings(section: Section, system: Binder) -> list[Binding]:
         for value, field in fields.items()
         if field.is_read or value in section.given.values()
     ]
-    # Bind each parameter that is used. Where that would give `pkgs = pkgs;`, link the two instead.
-    for binder, value in section.given.items():
+    given = {
+        binder: build.use(fields[value]) if value in fields else build.without_comments(value)
+        for binder, value in section.given.items()
+        if value and binder.uses
+    }
+    return bindings + as_bindings(given)
+
+
+def as_bindings(given: Mapping[Binder, Expr | None]) -> list[Binding]:
+    """Make a `let` binding of each parameter that is used, unless its value is None.
+
+    Where that would give `pkgs = pkgs;`, which refers to itself, the two are linked instead.
+    """
+    bindings = []
+    for binder, value in given.items():
         if value is None or not binder.uses:
             continue
-        value = build.use(fields[value]) if value in fields else value
-        # `withs` are the `with`s that may supply the variable, in which case `binder` is not meant.
-        meant = value.binder if type(value) is Var and not value.withs else None
-        if meant and meant.name == binder.name:
+        if (meant := binder_of(value)) and meant.name == binder.name:
             binder.role, binder.holder, binder.binding = meant.role, meant.holder, meant.binding
+            binder.scope = meant.scope
             link([binder, meant])
         else:
-            bindings.append(build.let_binding(binder.name, build.without_comments(value), binder))
+            bindings.append(build.let_binding(binder.name, value, binder))
     return bindings
 
 
@@ -157,46 +168,44 @@ def flattened(body: Expr, system: Binder, run: Run) -> tuple[list[Binding], list
 
     gives the bindings `a = 1;` and `packages = self.packages.${system};`, and the two outputs.
 
-    This is not pure. The binders of such outputs are changed to mean the new bindings, and
-    `run.need` records that the merged `outputs` function has to take `self`.
+    The binders of such outputs are changed in place, to mean the new bindings.
     """
     bindings: list[Binding] = []
-    outputs: list[Binding] = []
-
-    def take_apart(expr: Expr, around: Sequence[EnclosingScope]) -> None:
-        expr = unwrap_parens(expr)
-        if isinstance(expr, EnclosingScope):
-            own = let_bindings_of(expr)
-            bindings.extend(own.fields.values() if own else ())
-            take_apart(expr.body, around if own else [*around, expr])
-        elif type(expr) is SetLit:
-            outputs.extend(_on_its_own(output, around) for output in expr.fields.values())
-        elif binding := binding_of(expr):
-            take_apart(binding.value, around)
-        else:
-            for operand in joined_sets(expr):
-                take_apart(operand, around)
-
-    take_apart(body, ())
-    # In `let checks = X; in { inherit checks; }`, the value X moves into the output. Other code
-    # that used the name, or that read an output as a `rec` sibling, then gets it from `self`.
-    for at, output in enumerate(outputs):
-        value = strip_parens(output.value)
-        bound = value.binder.binding if type(value) is Var and value.binder else None
-        is_exported = bound in bindings and bound is not None and bound.name == output.name
-        outputs[at] = replace(output, binder=None)
-        if bound and is_exported:
+    written: list[Binding] = []
+    for part, around in scopes_and_operands(body):
+        if type(part) is SetLit:
+            written += [_on_its_own(output, around) for output in part.fields.values()]
+        elif not isinstance(part, EnclosingScope):
+            raise ValueError("computed outputs cannot be taken apart")
+        elif own := let_bindings_of(part):
+            bindings += own.fields.values()
+    outputs = []
+    for output in written:
+        binders = [output.binder]
+        # In `let checks = X; in { inherit checks; }`, the value X moves into the output.
+        if (bound := exported_by(output)) and bound in bindings:
             bindings.remove(bound)
-            notes = bound.notes if bound.notes.has_comments else output.notes
-            outputs[at] = replace(bound, binder=None, notes=notes)
-        # Build `self.NAME.${system}`.
-        from_self = build.select(run.need("self", Role.ARGUMENT), output.name, build.splice(system))
-        for binder in filter(
-            None, [output.binder, bound.binder if bound and is_exported else None]
-        ):
-            if binder.uses:
+            binders.append(bound.binder)
+            output = replace(bound, notes=bound.notes if bound.notes.has_comments else output.notes)
+        outputs.append(replace(output, binder=None))
+        # Other code that used that name, or read a `rec` sibling, now gets it from `self`.
+        from_self = of_self(run, output.name, build.splice(system))
+        for binder in binders:
+            if binder and binder.uses:
                 bindings.append(build.let_binding(str(output.name), from_self, binder))
     return bindings, outputs
+
+
+def exported_by(entry: Binding) -> Binding | None:
+    """Find the binding that an entry passes on under its own name, as `inherit checks;` does."""
+    value = strip_parens(entry.value)
+    binder = value.binder if type(value) is Var else None
+    return binder.binding if binder and binder.name == entry.name else None
+
+
+def of_self(run: Run, *path: Name) -> Expr:
+    """Build `self.a.b`, and note that the merged `outputs` function has to take `self`."""
+    return build.select(run.need("self", Role.ARGUMENT), *path)
 
 
 def _on_its_own(output: Binding, around: Sequence[EnclosingScope]) -> Binding:
@@ -216,9 +225,4 @@ def _on_its_own(output: Binding, around: Sequence[EnclosingScope]) -> Binding:
 
 def scope_of(body: Expr) -> list[Binding]:
     """List the bindings of each `let` and `with rec` that the expression starts with."""
-    bindings: list[Binding] = []
-    while isinstance(body := strip_parens(body), EnclosingScope):
-        if own := let_bindings_of(body):
-            bindings += own.fields.values()
-        body = body.body
-    return bindings
+    return peel(Definition(body, body.start)).bindings

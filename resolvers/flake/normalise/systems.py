@@ -28,7 +28,7 @@ from functools import cache
 
 from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.inputs import declared_inputs
-from resolvers.analysis.lookup import constant, is_global, resolved, resolved_in_layer
+from resolvers.analysis.lookup import arguments_of, constant, resolved, resolved_in_layer
 from resolvers.analysis.origin import from_inputs, input_uses, origin_of
 from resolvers.analysis.systems import DEFAULT_SYSTEMS, is_system, systems_at
 from resolvers.common.ordering import is_sorted
@@ -37,13 +37,14 @@ from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited, tables_in
+from resolvers.flake.read.modules import is_mk_flake
 from resolvers.flake.read.probe import on_systems
 from resolvers.libraries.flake_utils import BEYOND_NIXPKGS, EXPOSED_SYSTEMS
 from resolvers.nixpkgs.package_sets import package_set_of
 from resolvers.request.diagnostics import Code
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
-from resolvers.syntax.tree import Apply, Expr, Item, ListLit, SetLit, Source, last_name
+from resolvers.syntax.tree import Expr, Item, ListLit, Name, SetLit, Source, last_name
 
 # The one key in `Systems.lists` for both ways to list all systems of nixpkgs.
 _OF_NIXPKGS = "all that nixpkgs exposes"
@@ -121,13 +122,10 @@ class SystemReader:
     def _names(self, listed: Expr, sources: Sequence[Source]) -> frozenset[str] | None:
         """Name the systems of a written list, `import systems` or `defaultSystems`, if we can."""
         if type(core := resolved(listed)) is ListLit:
-            names = [constant(item.value) or last_name(item.value) for item in core.items]
-            is_known = all(
-                constant(item.value) or is_system(last_name(item.value)) for item in core.items
-            )
-            return frozenset(names) if is_known else None
-        if type(listed) is Apply and is_global(listed.function, "import"):
-            path = from_inputs(listed.arguments[0])
+            names = frozenset(_name_of(item.value) for item in core.items)
+            return None if "" in names else names
+        if imported := arguments_of(listed, "import"):
+            path = from_inputs(imported[0])
             return self._listed_by(sources, str(path[0])) if len(path) == 1 else None
         if last_name(listed) != "defaultSystems":
             return None
@@ -147,10 +145,14 @@ class SystemReader:
         return None
 
 
+def _name_of(system: Expr) -> str:
+    """Return the name of a system, also in `system.x86_64-linux`, or "" if it is not known."""
+    return constant(system) or (last_name(system) if is_system(last_name(system)) else "")
+
+
 def _has_all_of_nixpkgs(listed: Expr) -> bool:
     """Whether the list is `attrNames nixpkgs.legacyPackages`."""
-    is_names = type(listed) is Apply and last_name(listed.function) == "attrNames"
-    return type(listed) is Apply and is_names and last_name(listed.arguments[0]) == "legacyPackages"
+    return "legacyPackages" in map(last_name, arguments_of(listed, "attrNames"))
 
 
 def systems_for(forms: Sequence[Form], reader: SystemReader) -> Systems:
@@ -170,16 +172,10 @@ def can_run_on(form: Form, wanted: Systems, reader: SystemReader) -> bool:
     if not (gained and form.sections):
         return True
     # Find the sets that the layer looks up by a computed name, as in `hashes.${system}`.
-    tables = (
-        resolved(use)
-        for use in form.source.variables
-        if use.selected and not isinstance(use.selected[0], str)
-    )
-    if any(
-        type(table) is SetLit and table.fields and all(map(is_system, table.fields))
-        for table in tables
-    ):
-        return False  # it looks its system up in a table that has only some
+    for use in form.source.variables:
+        table = resolved(use) if _starts_computed(use.selected) else None
+        if type(table) is SetLit and table.fields and all(map(is_system, table.fields)):
+            return False  # it looks its system up in a table that has only some
     # A list such as `allSystems` has systems that nixpkgs lacks, where evaluating `pkgs` fails.
     # That is harmless only if this layer is lazy, and the list's layer has the same limit itself.
     beyond = [
@@ -192,7 +188,8 @@ def can_run_on(form: Form, wanted: Systems, reader: SystemReader) -> bool:
     if gained.lists and not form.sections[0].style.has_a_loop and _names_an_inputs_system(form):
         return False  # few inputs have outputs for more than the default systems
     # An output that stands outside the loops gains no systems, so a lookup in it could fail.
-    return not any(_reads_by_system(form, name) for name in form.plain_names)
+    paths = (use.steps for use in input_uses(form.source) if use.input == "self")
+    return form.plain_names.isdisjoint(path[0] for path in paths if _starts_computed(path[1:]))
 
 
 def _is_lazy(form: Form) -> bool:
@@ -215,16 +212,13 @@ def _names_an_inputs_system(form: Form) -> bool:
 
 def _has_given_pkgs(source: Source) -> bool:
     """Whether the layer takes `pkgs` from flake-parts, and so works only where nixpkgs has one."""
-    is_module = any(last_name(call.function) == "mkFlake" for call in source.calls)
+    is_module = any(map(is_mk_flake, source.calls))
     return is_module and not any(map(package_set_of, source.calls))
 
 
-def _reads_by_system(form: Form, output: str) -> bool:
-    """Whether the layer reads `self.OUTPUT.${system}`."""
-    paths = (use.steps for use in input_uses(form.source) if use.input == "self")
-    return any(
-        steps[:1] == (output,) and steps[1:] and not isinstance(steps[1], str) for steps in paths
-    )
+def _starts_computed(path: Sequence[Name]) -> bool:
+    """Whether an attribute path starts with a name such as `${system}`."""
+    return bool(path) and not isinstance(path[0], str)
 
 
 def widened(forms: Sequence[Form], reader: SystemReader, context: Context) -> list[Form]:
@@ -251,10 +245,7 @@ def widened(forms: Sequence[Form], reader: SystemReader, context: Context) -> li
 def _widening(form: Form, wanted: Systems, reader: SystemReader, run: Run) -> Edits:
     """Make the edits that give each of the layer's lists the `wanted` systems."""
     edits = Edits()
-    loops = [
-        *(section.loop for section in form.sections if section.loop),
-        *tables_in(form).values(),
-    ]
+    loops = [*form.loops, *tables_in(form).values()]
     # Map each node to edit to its list. For `eachDefaultSystem`, that node is the function's name.
     lists = {loop.named_by or loop.systems: loop.systems for loop in loops}
     if form.module and (own := form.sections[0].systems):

@@ -59,6 +59,7 @@ class Section:
     given: Given  # the value of each parameter that `body` can see, with None for the system
     loop: Loop | None = None  # None for flake-parts, and where one system is spelled out
     entry: Binding | None = None  # the output that it is the value of, if each stands on its own
+    module: Module | None = None  # the flake-parts module whose `perSystem` it is
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -69,6 +70,7 @@ class Module:
     settings: Entries  # the module's attributes, such as `systems` and `perSystem`
     imports: Sequence[Expr]  # the items of `imports`, or its whole value if that is no list
     per_system: Lambda | None  # the value of `perSystem`, if it is a function
+    plain: Sequence[Binding]  # the outputs under its option `flake`
     is_complete: bool  # the text shows all that it defines, apart from what it imports
 
 
@@ -83,7 +85,6 @@ class Form:
     plain: Sequence[Binding]  # the outputs that are in no section
     sections: Sequence[Section]  # all of one style, and for the same systems
     other_loops: Sequence[Section]  # in `eachSystem a f // eachSystem b g`, all but the first loop
-    module: Module | None  # None unless the layer uses flake-parts
     is_opaque: bool  # it may give outputs that the text does not show, as an import does
     styles: Sequence[OutputStyle]  # the styles that were tried, kept to read it again after an edit
 
@@ -94,6 +95,16 @@ class Form:
     @property
     def style(self) -> OutputStyle | None:
         return self.sections[0].style if self.sections else None
+
+    @property
+    def module(self) -> Module | None:
+        """The layer's call of `mkFlake`. None unless the layer uses flake-parts."""
+        return self.sections[0].module if self.sections else None
+
+    @property
+    def loops(self) -> list[Loop]:
+        """The loop of each section. Flake-parts has none, nor has a spelled-out system."""
+        return [section.loop for section in self.sections if section.loop]
 
     @property
     def let_bindings(self) -> list[Binding]:
@@ -126,6 +137,10 @@ class Form:
     def names(self) -> set[str]:
         return self.plain_names | self.outputs.names
 
+    def section_with(self, output: str) -> Section | None:
+        """Find the section that gives an output."""
+        return next((section for section in self.sections if output in section.outputs.names), None)
+
     def outputs_named(self, name: str) -> list[Binding]:
         """List the layer's outputs of this name: those in a section, and then the plain ones."""
         return [*self.outputs.at(name), *(output for output in self.plain if output.name == name)]
@@ -136,30 +151,21 @@ class Form:
         For `packages.x86_64-linux.a` and for `packages = forAllSystems (_: { a = ...; })` in a
         section, that is `a`.
         """
-        values = [binding.value for binding in self.outputs.at(output)]
-        for binding in (candidate for candidate in self.plain if candidate.name == output):
-            by_system = entries_of(binding.value)
+        found = [entries_of(binding.value) for binding in self.outputs.at(output)]
+        for own in (entries_of(binding.value) for binding in self.plain if binding.name == output):
             # A plain output such as `packages` has the systems as its keys, so look one level down.
-            is_spelled_out = output in PER_SYSTEM and by_system.complete
-            values += (
-                [entry.value for entry in by_system.bindings] if is_spelled_out else [binding.value]
+            is_spelled_out = output in PER_SYSTEM and own.complete
+            found += (
+                [entries_of(entry.value) for entry in own.bindings] if is_spelled_out else [own]
             )
-        return together([entries_of(value) for value in values])
-
-
-class OperandForm(NamedTuple):
-    """What one operand of a layer's `//` chain gives."""
-
-    section: Section
-    operands: list[Entries]  # the sets of outputs that it joins
-    plain: Sequence[Binding] = ()  # the outputs under the option `flake` of flake-parts
-    module: Module | None = None
+        return together(found)
 
 
 class Guest(NamedTuple):
     """A layer in no style: its outputs for one system, and what stands around those."""
 
-    body: Expr  # the set of outputs for one system, inside any `let` that depends on the system
+    bindings: Sequence[Binding]  # the new `let` bindings that depend on the system, such as `pkgs`
+    body: Expr  # the set of outputs for one system
     scopes: Sequence[EnclosingScope]  # the `let`, `with` and `assert` around all outputs
     plain: Sequence[Expr] = ()  # further sets of outputs that are not for a system
 
@@ -201,11 +207,7 @@ class OutputStyle(ABC):
     def has_a_loop_per_output(self) -> bool:
         return self.has_a_loop and self.has_separate_outputs
 
-    def loop_in(self, expr: Expr) -> Loop | None:
-        """Return the loop that the expression is, if it is in this style and gives all outputs."""
-        return None
-
-    def read_operand(self, expr: Expr) -> OperandForm | None:
+    def read_operand(self, expr: Expr) -> Section | None:
         """Read a call that gives a set of outputs, if it is in this style."""
         return None
 

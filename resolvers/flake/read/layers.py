@@ -14,15 +14,16 @@ Words used below:
 - A *table* is a `let` binding whose value is a loop, such as `pkgsFor = forAllSystems (...)`.
 """
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from math import inf
 
 from resolvers.analysis.entries import Entries, entries_of, together
-from resolvers.analysis.lookup import binding_of, constant, resolved_in_layer
+from resolvers.analysis.lookup import binding_of, constant, resolved, resolved_in_layer
 from resolvers.analysis.origin import origin_of
 from resolvers.analysis.systems import is_list_of_systems
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.definition import Definition
-from resolvers.flake.read.form import Form, Module, OutputStyle, Section
+from resolvers.flake.read.form import Form, OutputStyle, Section
 from resolvers.flake.read.loops import Given, Loop, loop_of
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
@@ -36,9 +37,8 @@ from resolvers.syntax.tree import (
     strip_parens,
 )
 
-# Limits how many variables are followed in a row, since bindings may form a cycle. It is halved at
-# each one, which allows five.
-_VARIABLE_BUDGET = 16
+# How many variables are followed in a row, since bindings may form a cycle.
+_MOST_VARIABLES = 5
 
 
 def read_form(
@@ -46,37 +46,75 @@ def read_form(
 ) -> Form:
     """Take apart the definition's outputs, or the `value` that has been made of them."""
     value = value or definition.value
-    reader = _LayerReader(styles)
-    reader.read(value)
-    names = [name for operand in reader.operands for name in operand.names]
-    reader.is_opaque |= not together(reader.operands).complete
-    is_opaque = reader.is_opaque or len(names) > len(set(names))  # `//` hides an output
-    plain = [entry for literal in reader.literals for entry in literal.fields.values()]
-    sections, others = reader.sections[:1], reader.sections[1:]
+    scopes: list[EnclosingScope] = []
+    literals: list[SetLit] = []
+    calls: list[Section] = []
+    is_opaque = False
+    for part, _ in scopes_and_operands(value, _MOST_VARIABLES):
+        if isinstance(part, EnclosingScope):
+            scopes.append(part)
+        elif type(part) is SetLit:
+            literals.append(part)
+        else:
+            found = next(filter(None, (style.read_operand(part) for style in styles)), None)
+            # No style knows the operand, or it is a `mkFlake` that follows another call.
+            if found is None or (found.module and calls):
+                is_opaque = True
+            else:
+                calls.append(found)
+    is_opaque |= _may_hide_an_output(literals, calls)
+
+    plain = [entry for literal in literals for entry in literal.fields.values()]
+    sections = calls[:1]
     # With no call around all outputs, take the first style that recognises single outputs, such as
     # `packages = forAllSystems (...);`.
-    if not (sections or is_opaque):
+    if not (calls or is_opaque):
         sections = next(filter(None, (style.read_outputs(plain) for style in styles)), [])
-    plain = [
-        binding for binding in plain if all(binding is not section.entry for section in sections)
-    ]
-    return Form(
-        definition,
-        value,
-        scopes=reader.scopes,
-        literals=reader.literals,
-        plain=plain + reader.plain,
-        sections=sections,
-        other_loops=others,
-        module=reader.module,
-        is_opaque=is_opaque,
-        styles=styles,
-    )
+        entries = {section.entry for section in sections}
+        plain = [output for output in plain if output not in entries]
+    elif calls and calls[0].module:
+        plain += calls[0].module.plain
+    return Form(definition, value, scopes, literals, plain, sections, calls[1:], is_opaque, styles)
+
+
+def scopes_and_operands(
+    expr: Expr, steps: float = inf, around: Sequence[EnclosingScope] = ()
+) -> Iterator[tuple[Expr, Sequence[EnclosingScope]]]:
+    """Yield each `let`, `with`, `assert` and operand of `//`, with the scopes `around` it.
+
+    `let a = 1; in { } // f a` gives the `let`, `{ }` and `f a`. A variable counts as its value, for
+    up to `steps` variables in a row.
+    """
+    expr = strip_parens(expr)
+    if isinstance(expr, EnclosingScope):
+        yield expr, around
+        yield from scopes_and_operands(expr.body, steps, (*around, expr))
+    elif joined_sets(expr)[1:]:
+        for operand in joined_sets(expr):
+            yield from scopes_and_operands(operand, steps, around)
+    elif steps and (binding := binding_of(expr)):
+        yield from scopes_and_operands(binding.value, steps - 1, around)
+    else:
+        yield expr, around
+
+
+def _may_hide_an_output(literals: Sequence[SetLit], calls: Sequence[Section]) -> bool:
+    """Whether an operand has a computed name, or `//` hides one operand's output by another's."""
+    operands = list(map(entries_of, literals))
+    for section in calls:
+        if section.module:
+            # These count as complete even if some are computed: `hidden_in` reports that case.
+            operands.append(Entries([*section.module.plain, *section.outputs.bindings], True))
+        else:
+            operands += map(entries_of, chain_operands(resolved(section.body), "//"))
+    names = [name for operand in operands for name in operand.names]
+    return not together(operands).complete or len(names) > len(set(names))
 
 
 def edited(form: Form, edits: Edits) -> Form:
-    """Apply edits to a layer's outputs, and read the result."""
-    return with_value(form, edits.apply(form.value)) if edits else form
+    """Apply edits to a layer's outputs, and read the result. Edits to other layers are ignored."""
+    value = edits.apply(form.value) if edits else form.value
+    return form if value is form.value else with_value(form, value)
 
 
 def with_value(form: Form, value: Expr) -> Form:
@@ -86,7 +124,7 @@ def with_value(form: Form, value: Expr) -> Form:
 
 def tables_in(form: Form) -> dict[Binding, Loop]:
     """The `let` bindings that hold a value for each system, such as `pkgsFor`."""
-    calls = {section.loop.call for section in form.sections if section.loop}
+    calls = {loop.call for loop in form.loops}
     loops = {binding: loop_of(strip_parens(binding.value)) for binding in form.let_bindings}
     known = {outline_of(section.systems) for section in form.sections}
     return {
@@ -97,13 +135,15 @@ def tables_in(form: Form) -> dict[Binding, Loop]:
     }
 
 
-def section_of(style: OutputStyle, loop: Loop, entry: Binding) -> Section:
-    """The section of one output, or of a table, whose value is a loop."""
-    output = Entries([Binding(entry.name, loop.body, entry.start, entry.notes)], True)
-    return Section(style, loop.systems, loop.body, output, given_by(loop), loop, entry)
+def section_of(style: OutputStyle, loop: Loop, entry: Binding | None = None) -> Section:
+    """Make the section of a loop around all outputs, or of one output or table, `entry`."""
+    outputs = entries_of(loop.body)
+    if entry:
+        outputs = Entries([Binding(entry.name, loop.body, entry.start, entry.notes)], True)
+    return Section(style, loop.systems, loop.body, outputs, _given_by(loop), loop, entry)
 
 
-def given_by(loop: Loop) -> Given:
+def _given_by(loop: Loop) -> Given:
     """Map each parameter that the loop's body can see to its value, with None for the system.
 
     If `{ pkgs, system }: ...` is passed `{ pkgs = P; inherit system; }`, then `pkgs` maps to P. If
@@ -122,45 +162,6 @@ def given_by(loop: Loop) -> Given:
             elif value := literal.fields[name].value if name in literal.fields else formal.default:
                 given[formal.binder] = None if loop.is_system(value) else value
     return given
-
-
-class _LayerReader:
-    """Gathers what the operands of one layer's outputs give."""
-
-    def __init__(self, styles: Sequence[OutputStyle]) -> None:
-        self._styles = styles
-        self.scopes: list[EnclosingScope] = []
-        self.literals: list[SetLit] = []
-        self.plain: list[Binding] = []  # under `flake`, in flake-parts
-        self.sections: list[Section] = []
-        self.module: Module | None = None
-        self.operands: list[Entries] = []  # the outputs that each gives
-        self.is_opaque = False
-
-    def read(self, expr: Expr, budget: int = _VARIABLE_BUDGET) -> None:
-        """Note what the expression gives, going into scopes, `//` chains and variables."""
-        expr = strip_parens(expr)
-        if isinstance(expr, EnclosingScope):
-            self.scopes.append(expr)
-            self.read(expr.body, budget)
-        elif joined_sets(expr)[1:]:
-            for operand in joined_sets(expr):
-                self.read(operand, budget)
-        elif budget and (binding := binding_of(expr)):
-            self.read(binding.value, budget // 2)
-        elif type(expr) is SetLit:
-            self.literals.append(expr)
-            self.operands.append(entries_of(expr))
-        else:
-            found = next(filter(None, (style.read_operand(expr) for style in self._styles)), None)
-            # No style knows the operand, or it is a `mkFlake` that follows another section.
-            if found is None or (found.module and self.sections):
-                self.is_opaque = True
-                return
-            self.sections.append(found.section)
-            self.operands += found.operands
-            self.plain += found.plain
-            self.module = self.module or found.module
 
 
 def is_over_systems(listed: Expr, known: Collection[Hashable]) -> bool:

@@ -68,10 +68,8 @@ class Loop:
     @property
     def head(self) -> list[Expr]:
         """The function and its arguments, less the callback."""
-        others = (
-            argument for at, argument in enumerate(self.call.arguments) if at != self.callback_at
-        )
-        return [self.call.function, *others]
+        arguments, at = self.call.arguments, self.callback_at
+        return [self.call.function, *arguments[:at], *arguments[at + 1 :]]
 
     def is_system(self, expr: Expr) -> bool:
         """Whether something that is passed is the system itself."""
@@ -87,9 +85,9 @@ class Loop:
 
     def with_callback(self, callback: Expr, like: Expr | None = None) -> Apply:
         """The same loop, around another callback."""
-        head = [build.without_comments(word) for word in (self.call.function, *self.call.arguments)]
-        head[self.callback_at + 1] = callback  # the function itself is at index 0
-        return build.call(*head, like=like or callback)
+        function, *arguments = map(build.without_comments, self.head)
+        arguments.insert(self.callback_at, callback)
+        return build.call(function, *arguments, like=like or callback)
 
 
 def loop_of(expr: Expr) -> Loop | None:
@@ -114,12 +112,10 @@ def loop_calls(result: Schema) -> tuple[Call, Call]:
     """
 
     def has_callback_at(at: int, call: Apply) -> bool | None:
-        # Running the call is slow, so first see that a function stands there at all.
-        if len(call.arguments) < -at or type(resolved_in_layer(call.arguments[at])) is not Lambda:
-            return None
         loop = loop_of(call)
-        is_there = loop and loop.callback_at == len(call.arguments) + at
-        return bool(loop and is_there and not loop.makes_all_outputs) or None
+        if loop is None or loop.makes_all_outputs:
+            return None
+        return loop.callback_at == len(call.arguments) + at or None
 
     callback = Schema(body=result, parameters=("system",))
     last = Call(partial(has_callback_at, -1), (callback,))

@@ -17,31 +17,24 @@ Words used below:
 - A *shell extension* is a module that an earlier merge wrote to add to imported shells:
   `{ options.devShells = lib.mkOption { apply = shells: shells // { ... }; }; }`.
 - `identities.of(expr)` gives a key that is equal for two layers' equal expressions.
-- `PER_SYSTEM` names the standard outputs that have a value for each system, such as `packages`.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 from resolvers.analysis.entries import entries_of, settings_of, together
 from resolvers.analysis.identity import Identities
-from resolvers.analysis.lookup import callee, reached, resolved
+from resolvers.analysis.lookup import reached, resolved
 from resolvers.analysis.origin import from_inputs, origin_of
-from resolvers.analysis.shapes import Shape, shape_of
-from resolvers.engine.definitions.properties import is_property
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.shell_extensions import extends_shells
 from resolvers.libraries import TOOLS, flake_parts
-from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.tool import Tool
-from resolvers.syntax.tree import Apply, Binder, Expr, Lambda, ListLit, Other, last_name
-from resolvers.syntax.walk import nodes_in
+from resolvers.syntax.tree import Apply, Expr, Lambda, ListLit, Other, last_name
+from resolvers.syntax.walk import nodes_in, nodes_of
 from resolvers.tools.calls import is_module_of
 
 PKGS = ("_module.args", "pkgs")  # as an entry of `Hidden`
-# The arguments of the module, and of its `perSystem`, that we can supply without flake-parts.
-_MODULE_ARGUMENTS = ("inputs", "lib", "self")
-_PER_SYSTEM_ARGUMENTS = ("lib", "pkgs", "system")
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -78,10 +71,9 @@ class Hidden:
 
 def _may_be_a_folder(cause: Expr) -> bool:
     """Whether the import is a call with a path that is no `.nix` file: `import-tree ./modules`."""
-    paths = (
-        node for node in nodes_in(resolved(cause)) if type(node) is Other and node.kind == "path"
-    )
-    return type(resolved(cause)) is Apply and any(not path.text.endswith(".nix") for path in paths)
+    call = resolved(cause)
+    paths = (node.text for node in nodes_of(Other, call) if node.kind == "path")
+    return type(call) is Apply and not all(path.endswith(".nix") for path in paths)
 
 
 def hidden_in(form: Form, identities: Identities) -> Hidden:
@@ -90,12 +82,13 @@ def hidden_in(form: Form, identities: Identities) -> Hidden:
         return Hidden(set(), {}, set())
     options = form.outputs
     # First find the causes. A module from an input, as `inputs.a.flakeModule`, is none by itself.
-    local_modules = [module for module in form.module.imports if not from_inputs(module)[1:]]
     causes: dict[Hashable, Expr] = {
         identities.of(module): module
-        for module in local_modules
-        if not _sets_only_arguments(module)
+        for module in form.module.imports
+        if not from_inputs(module)[1:]
     }
+    argument_modules = {key for key, module in causes.items() if _sets_only_arguments(module)}
+    causes = {key: module for key, module in causes.items() if key not in argument_modules}
     for option in options.bindings:
         is_extension = option.name == "imports" and has_shell_extension(form)
         if option.name not in flake_parts.KNOWN_OPTIONS and not is_extension:
@@ -106,9 +99,6 @@ def hidden_in(form: Form, identities: Identities) -> Hidden:
         causes[identities.of(form.module.call)] = form.module.call
     # Then list the entries that known modules define.
     entries = {("checks", tool.check) for tool in TOOLS if has_module(form, tool)}
-    argument_modules: set[Hashable] = {
-        identities.of(module) for module in local_modules if _sets_only_arguments(module)
-    }
     if argument_modules:
         entries.add(PKGS)
     # An option such as `devenv.shells.NAME` defines `devShells.NAME`. If its names are computed,
@@ -125,8 +115,7 @@ def _sets_only_arguments(module: Expr) -> bool:
     """Whether a module is written in place, and defines no output: only `_module.args`."""
     settings = settings_of(module)
     per_system = together([settings_of(binding.value) for binding in settings.at("perSystem")])
-    is_complete = settings.complete and per_system.complete
-    return is_complete and settings.names == {"perSystem"} and per_system.names == {"_module"}
+    return settings.has_only("perSystem") and per_system.has_only("_module")
 
 
 def has_module(form: Form, tool: Tool) -> bool:
@@ -153,76 +142,6 @@ def _shell_extensions(form: Form) -> list[Expr]:
     lists = (resolved(binding.value) for binding in form.outputs.at("imports"))
     modules = (item.value for listed in lists if type(listed) is ListLit for item in listed.items)
     return list(filter(extends_shells, modules))
-
-
-def needs_modules(form: Form) -> bool:
-    """Whether the layer's outputs would break if they were moved out of flake-parts."""
-    module = form.module
-    if module is None:
-        return False
-    arguments = entries_of(module.call.arguments[0])
-    module_arguments = [entries_of(binding.value) for binding in form.outputs.at("_module", "args")]
-    return (
-        bool(module.imports)
-        # Some of it is computed, or `mkFlake` gets more than `{ inherit inputs; }`.
-        or not (module.is_complete and arguments.complete and arguments.names == {"inputs"})
-        # It sets an option that is no standard output, or a module argument other than `pkgs`.
-        or not module.settings.names <= {"flake", "imports", "perSystem", "systems"}
-        or not form.outputs.names <= PER_SYSTEM | {"_module"}
-        or any(
-            not arguments.complete or arguments.names != {"pkgs"} for arguments in module_arguments
-        )
-        # Its `flake` is a function, or it takes an argument that only flake-parts can supply.
-        or any(type(resolved(binding.value)) is Lambda for binding in module.settings.at("flake"))
-        or not _takes_only(resolved(module.call.arguments[-1]), _MODULE_ARGUMENTS)
-        or not _takes_only(module.per_system, _PER_SYSTEM_ARGUMENTS)
-        # It calls `mkIf`, `mkForce` or their like, which only a module system understands.
-        or any(map(is_property, form.source.calls))
-        or not _has_whole_apps(form)
-    )
-
-
-def _has_whole_apps(form: Form) -> bool:
-    """Whether each app has what flake-parts would fill in: a `type`, and text as `program`."""
-    apps = form.entries("apps")
-    for app in (entries_of(binding.value) for binding in apps.bindings):
-        programs = [resolved(program.value) for program in app.at("program")]
-        is_text = all(
-            shape_of(program) is Shape.STRING
-            or (type(program) is Apply and callee(program) in ("getExe", "getExe'", "toString"))
-            for program in programs
-        )
-        if "type" not in app.names or not is_text:
-            return False
-    return apps.complete
-
-
-def selected_from(binder: Binder, depth: int) -> list[tuple[str, ...]] | None:
-    """List the paths of `depth` names that the layer selects from an argument.
-
-    `self'.packages.a` gives `("packages",)` at depth 1, and `inputs'.b.packages.c` gives
-    `("b", "packages")` at depth 2. Return None unless each use has such a path that ends in a
-    standard output.
-    """
-    uses = [use.selected[:depth] for use in binder.source.variables if use.binder is binder]
-    paths = [tuple(name for name in path if isinstance(name, str)) for path in uses]
-    is_known = all(len(path) == depth and path[-1] in PER_SYSTEM for path in paths)
-    return list(dict.fromkeys(paths)) if is_known else None
-
-
-def _takes_only(function: Expr | None, names: Sequence[str]) -> bool:
-    """Whether a module uses no arguments but these, and standard outputs of `config` or `self'`."""
-    if type(function) is not Lambda:
-        return True
-    # Only `perSystem`, which takes `system`, has these. The number says which selected name is the
-    # output: the first in `self'.packages`, the second in `inputs'.a.packages`.
-    depths = {"config": 1, "self'": 1, "inputs'": 2} if "system" in names else {}
-    return not function.whole.uses and all(
-        not binder.uses
-        or binder.name in names
-        or (binder.name in depths and selected_from(binder, depths[binder.name]) is not None)
-        for binder in (formal.binder for formal in function.formals or ())
-    )
 
 
 def is_mk_flake(call: Apply) -> bool | None:

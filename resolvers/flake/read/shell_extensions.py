@@ -18,9 +18,9 @@ and a `Binder` is a function's parameter. The `build` functions make syntax node
 existing node, such as `near` or `like`, only to give the new one a layer and a position.
 """
 
-from resolvers.analysis.lookup import resolved
+from resolvers.analysis.entries import entries_of
 from resolvers.syntax import build
-from resolvers.syntax.tree import Apply, Binder, Binding, Expr, SetLit
+from resolvers.syntax.tree import Apply, Binder, Binding, Expr
 
 
 def shell_extension(lib: Expr, shell: Binding, shells: Binder | None = None) -> Binding:
@@ -72,7 +72,6 @@ def extends_shells(module: Expr) -> bool | None:
     Otherwise return None, and not False. The answer is also used as a key: two layers' items merge
     if their keys are equal, and None means that an item merges with no other.
     """
-    core = resolved(module)
-    options = core.fields.get("options") if type(core) is SetLit and len(core.fields) == 1 else None
-    declared = resolved(options.value) if options else None
-    return (type(declared) is SetLit and list(declared.fields) == ["devShells"]) or None
+    own = entries_of(module)
+    declared = own.has_only("options") and entries_of(own.bindings[-1].value).has_only("devShells")
+    return declared or None

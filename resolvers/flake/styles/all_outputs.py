@@ -9,20 +9,16 @@ into a call of its own loop, and the engine then merges the callbacks. A `Form` 
 `outputs`, taken apart.
 """
 
-from resolvers.analysis.entries import entries_of
-from resolvers.analysis.lookup import resolved
 from resolvers.engine.compose.additive import Group
-from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context
-from resolvers.flake.normalise.guests import each_once, passes_system, system_of_guest
+from resolvers.flake.normalise.guests import passes_system, system_of_guest
 from resolvers.flake.normalise.scopes import given_as_bindings, scope_of
-from resolvers.flake.read.form import Form, Guest, Hosting, OperandForm, OutputStyle, Ready, Section
-from resolvers.flake.read.layers import given_by
-from resolvers.flake.read.loops import Loop, loop_of
+from resolvers.flake.read.form import Form, Guest, Hosting, OutputStyle, Ready, Section
+from resolvers.flake.read.layers import section_of
+from resolvers.flake.read.loops import loop_of
 from resolvers.flake.write.callbacks import in_loop, supplied_by
 from resolvers.flake.write.loops import fit_in_one_loop, written_by
-from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Binder, Expr
 
@@ -30,24 +26,13 @@ from resolvers.syntax.tree import Binder, Expr
 class AllOutputs(OutputStyle):
     """The style of `eachDefaultSystem`. `OutputStyle` says what each method has to do."""
 
-    def loop_in(self, expr: Expr) -> Loop | None:
+    def read_operand(self, expr: Expr) -> Section | None:
         loop = loop_of(expr)
-        return loop if loop and loop.makes_all_outputs else None
-
-    def read_operand(self, expr: Expr) -> OperandForm | None:
-        if (loop := self.loop_in(expr)) is None:
-            return None
-        section = Section(
-            self, loop.systems, loop.body, entries_of(loop.body), given_by(loop), loop
-        )
-        return OperandForm(
-            section, list(map(entries_of, chain_operands(resolved(loop.body), "//")))
-        )
+        return section_of(self, loop) if loop and loop.makes_all_outputs else None
 
     def as_guest(self, form: Form, system: Binder, run: Run) -> Guest:
         section = form.sections[0]
-        bindings = each_once(given_as_bindings(section, system), system, run)
-        return Guest(build.with_let_bindings(section.body, bindings), form.scopes)
+        return Guest(given_as_bindings(section, system), section.body, form.scopes)
 
     def can_host(self, hosting: Hosting, run: Run) -> bool:
         return fit_in_one_loop(hosting, run)
@@ -58,15 +43,12 @@ class AllOutputs(OutputStyle):
 
 def _written_for(host: Form, guest: Form, run: Run) -> Expr:
     """Put the guest's outputs into the host's loop."""
-    section, loop, edits = guest.sections[0], host.sections[0].loop, Edits()
-    if section.loop is None or loop is None:
-        raise ValueError("a guest and its host have a loop")
-    call = section.loop.call
+    loop, own, edits = host.loops[0], guest.loops[0], Edits()
     # If the host's callback is `system: ...`, as the guest's is by now, only the function changes.
     # Otherwise the guest's body is fitted to what the host passes, such as `pkgs`.
     if passes_system(loop):
-        edits.replace(call, loop.with_callback(call.arguments[section.loop.callback_at], like=call))
+        new: Expr = loop.with_callback(own.call.arguments[own.callback_at], like=own.call)
     else:
-        supplied = supplied_by(loop, scope_of(section.body))
-        edits.replace(call, in_loop(loop, system_of_guest(guest), section.body, supplied))
+        new = in_loop(loop, system_of_guest(guest), own.body, supplied_by(loop, scope_of(own.body)))
+    edits.replace(own.call, new)
     return edits.apply(guest.value)

@@ -7,8 +7,7 @@ The *host* is the layer whose way of giving outputs for each system the merged f
 apart.
 
 A host of this style has each guest written as one more call of `mkFlake`, and the engine merges the
-calls. A guest of this style has `perSystem` turned into plain code, in which each argument is a
-`let` binding, such as `pkgs = inputs.nixpkgs.legacyPackages.${system};`.
+calls. A guest of this style has `perSystem` turned into plain code, by `out_of_module`.
 
 Words used below:
 
@@ -18,7 +17,6 @@ Words used below:
   known pairs such as `("checks", "treefmt")`. Its `causes` are the imported files and unknown
   options, which may define anything.
 - A `Binder` is the place that defines a variable: a parameter, or a name in a `let` or `rec` set.
-  Binders that are *linked* print as one name, and share one `symbol`.
 - `entries_of` and `settings_of` list the attributes of a set or a module. The list is `complete` if
   the text shows all of them, and `.at("a", "b")` finds the bindings of `a.b`.
 - The *engine* is the general code that merges the layers' values afterwards, attribute by
@@ -29,51 +27,33 @@ Words used below:
   `ready.kept_systems` is a variable by which an existing project names its list of systems.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
 from itertools import permutations
 
-from resolvers.analysis.entries import Entries, entries_of, settings_of, together
-from resolvers.analysis.identity import link
-from resolvers.analysis.lookup import resolved
+from resolvers.analysis.entries import entries_of, settings_of, together
+from resolvers.analysis.lookup import arguments_of, resolved
 from resolvers.analysis.origin import origin_of
 from resolvers.engine.compose.additive import Group
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.old_names import is_alias
-from resolvers.flake.normalise.scopes import make_one
-from resolvers.flake.read.form import (
-    Form,
-    Guest,
-    Hosting,
-    Module,
-    OperandForm,
-    OutputStyle,
-    Ready,
-    Section,
-)
+from resolvers.flake.normalise.out_of_modules import needs_modules, out_of_module
+from resolvers.flake.read.form import Form, Guest, Hosting, Module, OutputStyle, Ready, Section
 from resolvers.flake.read.loops import Given
-from resolvers.flake.read.modules import hidden_in, is_mk_flake, needs_modules, selected_from
+from resolvers.flake.read.modules import hidden_in, is_mk_flake
 from resolvers.flake.write.flake_parts import Flake, as_module, has_plain_pkgs, with_systems
 from resolvers.flake.write.loops import fit_in_one_loop
 from resolvers.flake.write.shared_tools import definitions_of, with_shared_tools
 from resolvers.libraries import SHELL_LIBRARIES
 from resolvers.libraries.flake_parts import ALWAYS_GIVEN, HOLDS_PACKAGES, PER_SYSTEM
 from resolvers.syntax import build
-from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import (
     Apply,
     Binder,
-    Binding,
-    EnclosingScope,
     Expr,
     Lambda,
     ListLit,
-    Role,
     SetLit,
-    Var,
     joined_sets,
-    last_name,
     strip_parens,
 )
 
@@ -81,7 +61,7 @@ from resolvers.syntax.tree import (
 class FlakeParts(OutputStyle):
     """The style of `mkFlake`. `OutputStyle` says what each method has to do."""
 
-    def read_operand(self, expr: Expr) -> OperandForm | None:
+    def read_operand(self, expr: Expr) -> Section | None:
         """Take a call of `mkFlake` apart. Return None for any other expression."""
         if not (type(call := expr) is Apply and is_mk_flake(call)):
             return None
@@ -99,33 +79,21 @@ class FlakeParts(OutputStyle):
 
         is_complete = settings.complete and plain.complete and outputs.complete
         body = function.body if function else body
-        section = Section(self, values.get("systems"), body, outputs, given)
-        # These count as complete even if some are computed. `hidden_in` reports what is missing.
-        shown = Entries([*plain.bindings, *outputs.bindings], True)
-        module = Module(call, settings, imports, function, is_complete)
-        return OperandForm(section, [shown], plain.bindings, module)
+        module = Module(call, settings, imports, function, plain.bindings, is_complete)
+        return Section(self, values.get("systems"), body, outputs, given, module=module)
 
     def has_to_move(self, form: Form, hosting: Hosting) -> bool:
         """Whether the host does not use flake-parts. Two calls of `mkFlake` merge as they are."""
         return not (hosting.host and hosting.host.module)
 
     def can_move(self, form: Form) -> bool:
-        return super().can_move(form) and not needs_modules(form)
+        return super().can_move(form) and not needs_modules(form, _module_of(form))
 
     def as_guest(self, form: Form, system: Binder, run: Run) -> Guest:
-        module = _module_of(form)
-        scopes = [*form.scopes, *_module_scopes(module, run)]
-        plain = [
-            literal
-            for entry in module.settings.at("flake")
-            for literal in _plain_outputs(entry.value)
-        ]
-        return Guest(_per_system(form, module, system, run), scopes, plain)
+        return out_of_module(form, _module_of(form), system, run)
 
     def can_host(self, hosting: Hosting, run: Run) -> bool:
-        return fit_in_one_loop(hosting, run) and _suits_flake_parts(
-            hosting.forms, hosting.guests, run
-        )
+        return fit_in_one_loop(hosting, run) and _suits_flake_parts(hosting, run)
 
     def write(self, ready: Ready, context: Context) -> Group:
         """Write every layer as a call of `mkFlake`."""
@@ -158,101 +126,9 @@ def _module_of(form: Form) -> Module:
     return form.module
 
 
-def _module_scopes(module: Module, run: Run) -> list[EnclosingScope]:
-    """List the scopes that the module opens, with a `let` in the place of its arguments."""
-    scopes: list[EnclosingScope] = []
-    value = strip_parens(module.call.arguments[-1])
-    while True:
-        if isinstance(value, EnclosingScope):
-            scopes.append(value)
-            value = strip_parens(value.body)
-        elif type(value) is Lambda:
-            scopes.append(build.let(_arguments(value, module, None, run), value))
-            value = strip_parens(value.body)
-        elif type(value) is Var and type(inner := resolved(value)) is not Var:
-            value = inner
-        else:
-            return scopes
-
-
-def _per_system(form: Form, module: Module, system: Binder, run: Run) -> Expr:
-    """Return the body of `perSystem`, with a `let` binding for each argument that it uses."""
-    section = form.sections[0]
-    make_one(section.given, system)
-    chosen = section.outputs.at("_module", "args", "pkgs")
-    bindings = (
-        _arguments(module.per_system, module, system, run, *chosen) if module.per_system else []
-    )
-    edits = Edits()
-    for setting in section.outputs.at("_module"):
-        edits.remove(setting)
-    body = edits.apply(section.body)
-    # A module may wrap its settings in `config = { ... };`, which a set of outputs must not.
-    if long_form := entries_of(body).at("config"):
-        body = build.inside_scopes(body, lambda _: long_form[0].value)
-    return build.with_let_bindings(body, bindings)
-
-
-def _arguments(
-    function: Lambda, module: Module, system: Binder | None, run: Run, pkgs: Binding | None = None
-) -> list[Binding]:
-    """Bind each argument of a module that it uses to what flake-parts would pass for it.
-
-    `{ pkgs, self', ... }:` gives `pkgs = inputs.nixpkgs.legacyPackages.${system};`, and
-    `self' = { packages = self.packages.${system}; };` with just the outputs that are used. `system`
-    is None for the outer module. `pkgs` is the layer's `_module.args.pkgs`, if it sets one.
-    """
-    inputs = build.without_comments(entries_of(module.call.arguments[0]).at("inputs")[0].value)
-    flake_self = run.need("self", Role.ARGUMENT)
-    system_step = [build.splice(system)] if system else []
-
-    def for_this_system(binder: Binder, base: Expr, depth: int) -> Expr:
-        # `depth` counts the names up to the output: 1 in `self'.packages`, 2 in
-        # `inputs'.a.packages`.
-        paths = selected_from(binder, depth) or []
-        return build.set_of(
-            base, [build.nested(path, build.select(base, *path, *system_step)) for path in paths]
-        )
-
-    values: dict[str, Callable[[Binder], Expr]] = {
-        "inputs": lambda _: inputs,
-        "self": lambda _: flake_self,
-        "lib": lambda _: build.select(build.select(inputs, "nixpkgs"), "lib"),
-        "pkgs": lambda _: (
-            pkgs.value if pkgs else build.select(inputs, "nixpkgs", "legacyPackages", *system_step)
-        ),
-        "config": lambda binder: for_this_system(binder, flake_self, 1),
-        "self'": lambda binder: for_this_system(binder, flake_self, 1),
-        "inputs'": lambda binder: for_this_system(binder, inputs, 2),
-    }
-    bindings = []
-    for binder in (formal.binder for formal in function.formals or ()):
-        if binder.uses and binder.name in values:
-            value = values[binder.name](binder)
-            # `inputs = inputs;` would refer to itself, so link the argument to the outer variable.
-            if type(value) is Var and value.binder and value.name == binder.name:
-                binder.role, binder.holder, binder.scope = (
-                    value.binder.role,
-                    None,
-                    value.binder.scope,
-                )
-                link([binder, value.binder])
-            else:
-                binding = build.let_binding(binder.name, value, binder)
-                bindings.append(replace(binding, inherits=binder.name == "lib"))
-                binder.binding = bindings[-1]
-    return bindings
-
-
-def _plain_outputs(value: Expr) -> list[Expr]:
-    """Return the sets of outputs in the option `flake`, which may lie under `config`."""
-    core = strip_parens(value)
-    is_long = type(core) is SetLit and "config" in core.fields
-    return [entry.value for entry in entries_of(core).at("config")] if is_long else [value]
-
-
-def _suits_flake_parts(forms: Sequence[Form], guests: Sequence[Form], run: Run) -> bool:
-    """Whether flake-parts would accept what all these layers define, in one `mkFlake`."""
+def _suits_flake_parts(hosting: Hosting, run: Run) -> bool:
+    """Whether flake-parts would accept what all the layers define, in one `mkFlake`."""
+    forms, guests = hosting.forms, hosting.guests
     hidden = [hidden_in(form, run.identities) for form in forms if form.module]
     for one, other in permutations(hidden, 2):
         mine, theirs = one.beside(other), other.beside(one)
@@ -264,12 +140,7 @@ def _suits_flake_parts(forms: Sequence[Form], guests: Sequence[Form], run: Run) 
     with_overlay = [form for form in forms if "default" in form.entries("overlays").names]
     if with_overlay and any(map(_has_easy_overlay, forms)):
         return False
-    shell_libraries = {
-        library
-        for form in forms
-        for library in SHELL_LIBRARIES
-        if library.option[0] in form.outputs.names
-    }
+    options = together([form.outputs for form in forms]).names
     unusual = [
         output.name
         for form in guests
@@ -279,7 +150,7 @@ def _suits_flake_parts(forms: Sequence[Form], guests: Sequence[Form], run: Run) 
     plain = (output for form in forms for output in form.plain if output.name in ALWAYS_GIVEN)
     return (
         # The modules of two libraries, such as devenv and devshell, would define the same shell.
-        len(shell_libraries) < 2
+        sum(library.option[0] in options for library in SHELL_LIBRARIES) < 2
         # An output that `perSystem` does not know moves to `flake`. There it can be defined only
         # once, and not under a name that flake-parts always gives.
         and len(unusual) == len(set(unusual) - ALWAYS_GIVEN)
@@ -314,6 +185,5 @@ def _has_only_packages(form: Form) -> bool:
 
 def _if_present(operand: Expr) -> Expr:
     """Take the set out of `optionalAttrs condition set`."""
-    core = resolved(operand)
-    is_optional = type(core) is Apply and last_name(core.function) == "optionalAttrs"
-    return core.arguments[-1] if type(core) is Apply and is_optional else operand
+    arguments = arguments_of(operand, "optionalAttrs")
+    return arguments[-1] if arguments else operand

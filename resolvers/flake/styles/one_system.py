@@ -30,12 +30,13 @@ from functools import partial
 from resolvers.analysis.entries import Entries, entries_of
 from resolvers.analysis.lookup import constant
 from resolvers.analysis.systems import is_system
-from resolvers.analysis.usage import names_used
+from resolvers.analysis.usage import names_used, needed_by, symbols_of
+from resolvers.common.ordering import grouped
 from resolvers.engine.compose.additive import Group
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context
 from resolvers.engine.model.scoped import ScopedDefinition
-from resolvers.flake.normalise.guests import each_once, out_of_lets
+from resolvers.flake.normalise.guests import out_of_lets
 from resolvers.flake.normalise.scopes import make_one
 from resolvers.flake.normalise.systems import NO_SYSTEMS, SystemReader, systems_for
 from resolvers.flake.read.form import Form, Guest, Hosting, OutputStyle, Ready, Section
@@ -51,7 +52,7 @@ from resolvers.syntax.tree import (
     EnclosingScope,
     Expr,
     Joined,
-    ListLit,
+    Name,
     Other,
     Select,
     SetLit,
@@ -97,13 +98,22 @@ class OneSystem(OutputStyle):
         return must_merge and host.style is not self and _can_generalise(form)
 
     def as_guest(self, form: Form, system: Binder, run: Run) -> Guest:
-        bindings, outputs, moved = _generalised(form, system)
-        scopes = _without_bindings(form, moved)
-        # A `let` at the start of an output joins the bindings that stand around all outputs.
-        hoisted = list(map(out_of_lets, outputs))
-        bindings += [moving for own, _ in hoisted for moving in own]
-        literal = _set_of_outputs(form, [output for _, output in hoisted])
-        return Guest(build.with_let_bindings(literal, each_once(bindings, system, run)), scopes)
+        """Rewrite the outputs for any `system`, along with the bindings that depend on it."""
+        name, dependent, edits = _system_name(form), _dependent_bindings(form), Edits()
+        # An alias is a binding such as `system = "x86_64-linux";`. The parameter takes its place.
+        aliases = [binding for binding in dependent if constant(binding.value) == name]
+        for binding in (*dependent, *form.outputs.bindings):
+            for node in _mentions(binding.value, name):
+                edits.change(node, partial(_for_any_system, name, system))
+        bindings = [_edited(binding, edits) for binding in dependent if binding not in aliases]
+        outputs = []
+        for output in form.outputs.bindings:
+            # A `let` at the start of an output joins the bindings that stand around all outputs.
+            own, output = out_of_lets(_edited(output, edits))
+            bindings += own
+            outputs.append(output)
+        make_one((alias.binder for alias in aliases if alias.binder), system)
+        return Guest(bindings, _set_of_outputs(form, outputs), _without_bindings(form, dependent))
 
     def can_host(self, hosting: Hosting, run: Run) -> bool:
         """Whether no layer has a system other than the host's one."""
@@ -125,19 +135,14 @@ def _for_one_system(
     """Bind `system` beside the guest's own bindings, and put each output under it."""
     near = outputs[0].value if outputs else host.value
     fixed = build.let_binding("system", build.string(near, _system_name(host)), system)
-    outputs_of_host = (section.entry.value for section in host.sections if section.entry)
-    key = entries_of(next(outputs_of_host)).bindings[0].name
     # Spell the system as the host does: `packages.x86_64-linux`, or `packages.${system}`.
-    name = key if isinstance(key, str) else build.splice(system)
+    name = key if isinstance(key := _system_key(host), str) else build.splice(system)
     system.uses += 1  # count the new keys as a use, so that the binding is not taken for unused
-    return [fixed, *bindings], [
-        replace(
-            output,
-            value=build.set_of(near, [Binding(name, output.value, output.start)]),
-            inherits=False,
-        )
-        for output in outputs
-    ]
+    written = []
+    for output in outputs:
+        value = build.set_of(near, [Binding(name, output.value, output.start)])
+        written.append(replace(output, value=value, inherits=False))
+    return [fixed, *bindings], written
 
 
 def _set_of_outputs(form: Form, outputs: Sequence[Binding]) -> SetLit:
@@ -148,28 +153,30 @@ def _set_of_outputs(form: Form, outputs: Sequence[Binding]) -> SetLit:
     return replace(build.with_entries(literal, outputs), scope=None)
 
 
-def _without_bindings(form: Form, moved: set[Binding]) -> list[EnclosingScope]:
+def _without_bindings(form: Form, moved: Sequence[Binding]) -> list[EnclosingScope]:
     """Return the scopes around the outputs, less the moved bindings and any `with` of those."""
     scoped = ScopedDefinition(form.definition, list(form.scopes))
-    scoped.unbind(moved)
-    symbols = {binding.binder.symbol for binding in moved if binding.binder}
+    scoped.unbind(set(moved))
     return [
         scope
         for scope in scoped.scopes
-        if type(scope) is not With
         # A `with rec { ... }` that defines names of its own stays.
-        or scope.scope.names
-        or symbols.isdisjoint(names_used(scope.environment))
+        if type(scope) is not With or scope.scope.names or not needed_by([scope.environment], moved)
     ]
 
 
 _WORDS_OF_A_PLATFORM = ("x86_64", "aarch64", "amd64", "arm64", "-linux", "-darwin")
 
 
+def _system_key(form: Form) -> Name:
+    """Return the layer's one system as its first output spells it, such as `${system}`."""
+    output = next(section.entry for section in form.sections if section.entry)
+    return entries_of(output.value).bindings[0].name
+
+
 def _system_name(form: Form) -> str:
     """Return the layer's one system, such as `x86_64-linux`."""
-    listed = form.sections[0].systems
-    return constant(listed.items[0].value) or "" if type(listed) is ListLit else ""
+    return constant(_system_key(form)) or ""
 
 
 def _can_generalise(form: Form) -> bool:
@@ -179,8 +186,7 @@ def _can_generalise(form: Form) -> bool:
     uses a binding that depends on the system, or if a sibling in a `rec` set reads them.
     """
     name, dependent = _system_name(form), _dependent_bindings(form)
-    symbols = {binding.binder.symbol for binding in dependent if binding.binder}
-    if any(not symbols.isdisjoint(names_used(binding.value)) for binding in form.plain):
+    if needed_by([output.value for output in form.plain], dependent):
         return False
     for value in [binding.value for binding in (*dependent, *form.outputs.bindings)]:
         others = (text for text in _constants(value) if text != name)
@@ -199,24 +205,6 @@ def _constants(value: Expr) -> Iterator[str]:
             yield from (attribute for attribute in names if isinstance(attribute, str))
 
 
-def _generalised(form: Form, system: Binder) -> tuple[list[Binding], list[Binding], set[Binding]]:
-    """Rewrite the layer for any `system`.
-
-    Return the new `let` bindings, the new outputs, and the old bindings that these replace.
-    """
-    name, dependent = _system_name(form), _dependent_bindings(form)
-    # An alias is a binding such as `system = "x86_64-linux";`. The parameter takes its place.
-    aliases = [binding for binding in dependent if constant(binding.value) == name]
-    edits = Edits()
-    for binding in (*dependent, *form.outputs.bindings):
-        for node in _mentions(binding.value, name):
-            edits.change(node, lambda old: _for_any_system(old, name, system))
-    bindings = [_edited(binding, edits) for binding in dependent if binding not in aliases]
-    outputs = [_edited(binding, edits) for binding in form.outputs.bindings]
-    make_one((alias.binder for alias in aliases if alias.binder), system)
-    return bindings, outputs, set(dependent)
-
-
 def _edited(binding: Binding, edits: Edits) -> Binding:
     """Apply the edits to the binding's value, and point its binder at the new binding."""
     new = replace(binding, value=edits.apply(binding.value))
@@ -225,16 +213,12 @@ def _edited(binding: Binding, edits: Edits) -> Binding:
     return new
 
 
-def _for_any_system(node: Expr, name: str, system: Binder) -> Expr:
+def _for_any_system(name: str, system: Binder, node: Expr) -> Expr:
     """Turn `"x86_64-linux"` into `system`, and `a.x86_64-linux` into `a.${system}`."""
     if not isinstance(node, Select):
         return build.reference(system, node.leading)
-    return build.rebuilt(
-        node,
-        names=tuple(
-            build.splice(system) if attribute == name else attribute for attribute in node.names
-        ),
-    )
+    names = [build.splice(system) if step == name else step for step in node.names]
+    return build.rebuilt(node, names=tuple(names))
 
 
 def _mentions(value: Expr, name: str) -> list[Expr]:
@@ -249,15 +233,10 @@ def _mentions(value: Expr, name: str) -> list[Expr]:
 def _dependent_bindings(form: Form) -> Sequence[Binding]:
     """List the `let` bindings around the outputs that depend on the system, even indirectly."""
     name, bindings = _system_name(form), form.let_bindings
-    found = {binding for binding in bindings if _mentions(binding.value, name)}
-    uses = {binding: names_used(binding.value) for binding in bindings}
-    while True:
-        symbols = {binding.binder.symbol for binding in found if binding.binder}
-        new = {
-            binding
-            for binding in bindings
-            if binding not in found and not symbols.isdisjoint(uses[binding])
-        }
-        if not new:
-            return [binding for binding in bindings if binding in found]
+    users = grouped((used, binding) for binding in bindings for used in names_used(binding.value))
+    found: set[Binding] = set()
+    new = {binding for binding in bindings if _mentions(binding.value, name)}
+    while new:
         found |= new
+        new = {user for symbol in symbols_of(new) for user in users.get(symbol, ())} - found
+    return [binding for binding in bindings if binding in found]

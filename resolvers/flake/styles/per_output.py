@@ -20,25 +20,26 @@ Words used below:
 - `outline_of` makes a key that is equal for two lists of the same systems.
 """
 
-from collections.abc import Sequence
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 
 from resolvers.analysis.lookup import resolved_in_layer
-from resolvers.analysis.usage import names_used, needed_by
+from resolvers.analysis.usage import names_used, needed_by, symbols_of
 from resolvers.engine.compose.additive import Group
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context
-from resolvers.flake.normalise.guests import each_once, out_of_lets
+from resolvers.flake.normalise.guests import out_of_lets
 from resolvers.flake.normalise.scopes import given_as_bindings
 from resolvers.flake.read.form import Form, Guest, Hosting, OutputStyle, Ready, Section
 from resolvers.flake.read.layers import is_over_systems, outline_of, section_of
 from resolvers.flake.read.loops import Loop, loop_of
-from resolvers.flake.write.callbacks import Supplied, in_loop, supplied_by
+from resolvers.flake.write.callbacks import in_loop, supplied_by
 from resolvers.flake.write.loops import as_separate_outputs, written_by
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
 from resolvers.syntax import build
+from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.tree import IMPLIED, Binder, Binding, Expr, Select, SetLit
 from resolvers.syntax.walk import nodes_in
 
@@ -75,7 +76,22 @@ class PerOutput(OutputStyle):
         ]
 
     def as_guest(self, form: Form, system: Binder, run: Run) -> Guest:
-        return Guest(_all_outputs(form.sections, system, run), form.scopes)
+        """Join the callbacks of all outputs into one set, with the `let` bindings of all."""
+        bindings: list[Binding] = []
+        outputs = []
+        for section in form.sections:
+            (output,) = section.outputs.bindings
+            if loop := section.loop:
+                comments = output.notes.before + loop.call.leading + loop.parameters[0].leading
+                output = replace(output, notes=replace(output.notes, before=comments))
+            own, output = out_of_lets(output)
+            bindings += [*given_as_bindings(section, system), *own]
+            value = output.value
+            if type(value) is SetLit and len(value.fields) == 1 and not value.scope:
+                # Print a set of one entry without braces, as `packages.default = ...;`.
+                value = replace(build.rebuilt(value), origin=None, style=IMPLIED)
+            outputs.append(replace(output, value=value))
+        return Guest(bindings, build.set_of(outputs[0].value, outputs), form.scopes)
 
     def can_host(self, hosting: Hosting, run: Run) -> bool:
         return True  # an output whose text cannot merge is joined alone, by Nix at evaluation
@@ -86,39 +102,11 @@ class PerOutput(OutputStyle):
 
 def _written_for(host: Form, guest: Form, run: Run) -> Expr:
     """Put each of the guest's outputs into a call of the host's loop."""
-    main = next(section.loop for section in host.sections if section.loop)
-    return as_separate_outputs(guest, partial(_per_output, host, main, run=run), run)
-
-
-def _all_outputs(sections: Sequence[Section], system: Binder, run: Run) -> Expr:
-    """Join the callbacks of all outputs into one body: `let ... in { packages = ...; ... }`."""
-    bindings: list[Binding] = []
-    outputs = []
-    for section in sections:
-        bindings += given_as_bindings(section, system)
-        (output,) = section.outputs.bindings
-        if loop := section.loop:
-            comments = output.notes.before + loop.call.leading + loop.parameters[0].leading
-            output = replace(output, notes=replace(output.notes, before=comments))
-        own, output = out_of_lets(output)
-        bindings += own
-        value = output.value
-        if type(value) is SetLit and len(value.fields) == 1 and not value.scope:
-            # Print a set of one entry without braces, as `packages.default = ...;`.
-            value = replace(build.rebuilt(value), origin=None, style=IMPLIED)
-        outputs.append(replace(output, value=value))
-    return build.with_let_bindings(
-        build.set_of(outputs[0].value, outputs), each_once(bindings, system, run)
-    )
+    return as_separate_outputs(guest, partial(_per_output, host, run), run)
 
 
 def _per_output(
-    host: Form,
-    main: Loop,
-    system: Binder,
-    bindings: list[Binding],
-    outputs: list[Binding],
-    run: Run,
+    host: Form, run: Run, system: Binder, bindings: list[Binding], outputs: list[Binding]
 ) -> tuple[list[Binding], list[Binding]]:
     """Give each output a loop of its own, with the bindings that it needs.
 
@@ -127,89 +115,56 @@ def _per_output(
         shared = forAll (pkgs: let crate = ...; in { inherit crate; });
         packages = forAll (pkgs: let inherit (shared.${system}) crate; in { default = crate; });
     """
-    loops = {
-        section.entry.name: section.loop
-        for section in host.sections
-        if section.entry and section.loop
-    }
-    supplied = {loop: supplied_by(loop, bindings) for loop in {main, *loops.values()}}
-    own = [binding for binding in bindings if binding not in supplied[main]]
-    table, lookups = _table(main, system, own, outputs, supplied[main], run)
-    bindings = [lookups.get(binding, binding) for binding in bindings]
+    loops = {section.outputs.bindings[0].name: section.loop for section in host.sections}
+    table, lookups = _table(host.loops[0], system, bindings, outputs, run)
     written = []
     for output in outputs:
         # Use the host's loop for the same output if it has one, so that the two calls can merge.
-        loop = loops.get(output.name, main)
-        body = _with_needs(output.value, bindings, supplied[loop])
-        value = in_loop(loop, system, body, supplied[loop], meets_own=output.name in loops)
+        loop = loops.get(output.name) or host.loops[0]
+        supplied = supplied_by(loop, bindings)
+        own = [lookups.get(binding, binding) for binding in bindings if binding not in supplied]
+        body = build.with_let_bindings(output.value, needed_by([output.value], own))
+        value = in_loop(loop, system, body, supplied, meets_own=output.name in loops)
         written.append(replace(output, value=value, inherits=False))
     return table, written
 
 
-def _with_needs(value: Expr, bindings: Sequence[Binding], supplied: Supplied) -> Expr:
-    """Wrap the value in a `let` of the bindings that it needs and the loop does not pass."""
-    own = [binding for binding in bindings if binding not in supplied]
-    return build.with_let_bindings(value, needed_by([value], own))
-
-
 def _table(
-    loop: Loop,
-    system: Binder,
-    own: list[Binding],
-    outputs: list[Binding],
-    supplied: Supplied,
-    run: Run,
+    loop: Loop, system: Binder, bindings: list[Binding], outputs: list[Binding], run: Run
 ) -> tuple[list[Binding], dict[Binding, Binding]]:
     """Build the table of the bindings that several outputs need, and the lookup of each in it.
 
-    `own` has the guest's bindings that the loop does not supply. The first result holds the table's
-    one binding. The second maps a binding to `inherit (shared.${system}) NAME;`, which takes its
-    place. Both are empty if repeating the bindings is shorter.
+    The first result holds the table's one binding. The second maps a binding to
+    `inherit (shared.${system}) NAME;`, which takes its place. Both are empty if repeating the
+    bindings is shorter.
     """
-    needs = [needed_by([output.value], own) for output in outputs]
-    repeated = [binding for binding in own if sum(binding in needed for needed in needs) > 1]
-    size_of_copies = sum(
-        len(list(nodes_in(binding.value))) * (sum(binding in needed for needed in needs) - 1)
-        for binding in repeated
-    )
-    if size_of_copies < _WORTH_A_TABLE:
+    supplied = supplied_by(loop, bindings)
+    own = [binding for binding in bindings if binding not in supplied]
+    needs = Counter(binding for output in outputs for binding in needed_by([output.value], own))
+    copies = (len(list(nodes_in(binding.value))) * (count - 1) for binding, count in needs.items())
+    if sum(copies) < _WORTH_A_TABLE:
         return [], {}
-    repeated = [binding for binding in repeated if not _is_alias(binding)]
+    repeated = [binding for binding in own if needs[binding] > 1 and not _is_alias(binding)]
     # The table holds the repeated bindings and what they need. It exports only the repeated ones
     # that some code outside it uses.
-    dependencies = needed_by([binding.value for binding in repeated], own)
-    code_outside = [
-        binding.value
-        for binding in (*outputs, *own)
-        if binding not in repeated and binding not in dependencies
-    ]
-    code_outside += [binding.value for binding in dependencies if binding not in repeated]
-    used = set().union(*map(names_used, code_outside))
-    exported = [binding for binding in repeated if binding.binder and binding.binder.symbol in used]
+    held = {*repeated, *needed_by([binding.value for binding in repeated], own)}
+    outside = [binding.value for binding in (*outputs, *own) if binding not in repeated]
+    used = set().union(*map(names_used, outside))
+    exported = [binding for binding in repeated if symbols_of([binding]) & used]
     near = outputs[0].value
-    result = build.set_of(
-        near,
-        [Binding(held.name, build.use(held), held.start, inherits=True) for held in exported],
-    )
-    body = build.let(
-        [binding for binding in own if binding in repeated or binding in dependencies], result
-    )
-    table = build.let_binding(
-        run.fresh_name("shared", near.source), in_loop(loop, system, body, supplied)
-    )
+    entries = [
+        Binding(bound.name, build.use(bound), bound.start, inherits=True) for bound in exported
+    ]
+    body = build.let([binding for binding in own if binding in held], build.set_of(near, entries))
+    value = in_loop(loop, system, body, supplied)
+    table = build.let_binding(run.fresh_name("shared", near.source), value)
     entry = build.select(build.use(table), build.splice(system))
-    lookups = {
-        binding: Binding(
-            binding.name,
-            build.select(entry, binding.name),
-            binding.start,
-            inherits=True,
-            binder=binding.binder,
-        )
-        for binding in exported
-    }
-    for binder in filter(None, (binding.binder for binding in exported)):
-        binder.shared = True  # keeps the later merge from replacing the name by its old value
+    lookups = {}
+    for binding in exported:
+        value = build.select(entry, binding.name)
+        lookups[binding] = replace(binding, value=value, notes=NO_NOTES, inherits=True)
+        if binding.binder:
+            binding.binder.shared = True  # so that the merge does not put its old value back
     return [table], lookups
 
 

@@ -48,11 +48,11 @@ from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.run import Run
 from resolvers.engine.ranking import priority_against, single_values
 from resolvers.flake.normalise.guests import system_of_guest
-from resolvers.flake.normalise.replaced import mention_of
 from resolvers.flake.normalise.scopes import scope_of, system_in
 from resolvers.flake.read.form import Form, Section
 from resolvers.flake.read.layers import edited, section_of, tables_in
 from resolvers.flake.read.loops import Loop
+from resolvers.flake.read.mentions import mention_of
 from resolvers.flake.read.modules import has_module, hidden_in
 from resolvers.flake.write.callbacks import in_loop, supplied_by
 from resolvers.flake.write.flake_parts import Flake

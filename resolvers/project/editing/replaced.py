@@ -16,7 +16,7 @@ from functools import partial
 from resolvers.analysis.values import SYSTEM, Entry, Thunk
 from resolvers.common.patterns import Path
 from resolvers.common.text import excerpt
-from resolvers.flake.normalise.replaced import Mention, mention_of, renamed_mention
+from resolvers.flake.read.mentions import Mention, mention_of, renamed_mention
 from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
 from resolvers.project.choices import Report
 from resolvers.project.editing.code_writer import Write
