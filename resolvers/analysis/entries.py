@@ -36,11 +36,9 @@ class Entries(NamedTuple):
     def at(self, *path: str) -> list[Binding]:
         """The bindings at an attribute path."""
         found = [binding for binding in self.bindings if constant(binding.name) == path[0]]
-        return (
-            [inner for outer in found for inner in entries_of(outer.value).at(*path[1:])]
-            if path[1:]
-            else found
-        )
+        if not path[1:]:
+            return found
+        return [inner for outer in found for inner in entries_of(outer.value).at(*path[1:])]
 
 
 def entries_of(expr: Expr, steps: int = 8) -> Entries:
@@ -78,17 +76,14 @@ def possible_names(expr: Expr) -> set[str] | None:
 
 def together(found: Sequence[Entries]) -> Entries:
     """The entries of several sets in one list, which is complete if each of them is."""
-    return Entries(
-        [binding for entries in found for binding in entries.bindings],
-        all(entries.complete for entries in found),
-    )
+    bindings = [binding for entries in found for binding in entries.bindings]
+    return Entries(bindings, all(entries.complete for entries in found))
 
 
 def settings_of(module: Expr) -> Entries:
     """The entries of a module, with those under its `config` in place of `config` itself."""
     core = resolved(module)
     own = entries_of(core.body if type(core) is Lambda else core)
-    outside = Entries(
-        [binding for binding in own.bindings if binding.name != "config"], own.complete
-    )
-    return together([outside, *(entries_of(binding.value) for binding in own.at("config"))])
+    outside = [binding for binding in own.bindings if binding.name != "config"]
+    inside = (entries_of(binding.value) for binding in own.at("config"))
+    return together([Entries(outside, own.complete), *inside])

@@ -64,6 +64,7 @@ from resolvers.analysis.values import (
     site_of,
 )
 from resolvers.syntax import tree
+from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import Expr, Name, SetLit, strip_parens
 
@@ -102,9 +103,9 @@ class Evaluator(ABC):
     def from_outside(self, holder: Value, name: str) -> Thunk | None:
         """Select an attribute from a value that is not a known set, such as an input."""
 
+    @abstractmethod
     def model_name(self, call: Opaque) -> str:
         """The name under which `models` would have the function of a call."""
-        return call.callee
 
     def spend(self, steps: int = 1) -> None:
         """Take steps from the budget, and raise `OutOfStepsError` once it is used up."""
@@ -134,17 +135,18 @@ class Evaluator(ABC):
 
         For `mkForce [ a ]`, `force` gives the opaque call, and this gives the list.
         """
-        value = self.force(thunk) if thunk else None
-        while True:
+        while thunk:
+            value = self.force(thunk)
             if type(value) is Modelled:
-                value = self.force(value.thunk)
+                thunk = value.thunk
             elif type(value) is Opaque and RANKING_PROPERTIES.get(value.callee) == len(
                 value.arguments
             ):
-                # The call has all its arguments, and the last of them is the value.
-                value = self.force(value.arguments[-1])
+                thunk = value.arguments[-1]
             else:
                 return value
+            self.spend()  # `let a = mkForce a;` would be unwrapped for ever
+        return None
 
     def text(self, thunk: Thunk) -> str | None:
         """The thunk's value, if it is a string."""
@@ -154,9 +156,9 @@ class Evaluator(ABC):
     def attributes(self, value: Value | None) -> Attrs | None:
         """The value as a set. That of `mkIf condition { ... }` has all its entries in doubt."""
         if type(value) is Modelled:
-            return self.attributes(self.force(value.thunk))
+            return self._set_of(value.thunk)
         if type(value) is Opaque and value.callee in CONDITIONAL_SETS and value.arguments[1:]:
-            inner = self.attributes(self.force(value.arguments[1]))
+            inner = self._set_of(value.arguments[1])
             return Attrs(inner or {}, is_open=True, doubtful=set(inner or ()))
         return value if type(value) is Attrs else None
 
@@ -178,14 +180,11 @@ class Evaluator(ABC):
                 return self._application(expr, environment)
             case tree.Lambda():
                 return Closure(expr, environment)
-            case tree.Paren() | tree.Splice():
+            case tree.Paren() | tree.Let() | tree.With():
+                return self.evaluate(*self.inside(Site(expr, environment)))
+            case tree.Splice():
                 return self.evaluate(expr.inner, environment)
-            case tree.Let():
-                return self.evaluate(expr.body, self._bind(expr.let_bindings, environment))
-            case tree.With() if expr.scope.names and type(expr.environment) is SetLit:
-                # `with rec { ... };` binds names as a `let` does. `meaning` reads any other `with`.
-                return self.evaluate(expr.body, self._bind(expr.environment, environment))
-            case tree.With() | tree.Assert():
+            case tree.Assert():
                 return self.evaluate(expr.body, environment)
             case SetLit():
                 return self._set(expr, environment)
@@ -207,6 +206,18 @@ class Evaluator(ABC):
                 return int(expr.text)
         return None
 
+    def inside(self, site: Site) -> Site:
+        """Step into the parentheses, `let` and `with` around a value."""
+        expr, environment = strip_parens(site.expr), site.environment
+        if type(expr) is tree.Let:
+            return self.inside(Site(expr.body, self._bind(expr.let_bindings, environment)))
+        if type(expr) is not tree.With:
+            return Site(expr, environment)
+        # `with rec { ... };` binds names as a `let` does. `meaning` reads any other `with`.
+        if expr.scope.names and type(opened := strip_parens(expr.environment)) is SetLit:
+            environment = self._bind(opened, environment)
+        return self.inside(Site(expr.body, environment))
+
     def meaning(self, variable: tree.Var, environment: Environment) -> Thunk | None:
         """What a variable stands for, if the files show it. `go` in `with pkgs;` is `pkgs.go`."""
         # Try each `with` that may give the name, innermost first. `unknown` gathers the sets that
@@ -222,9 +233,9 @@ class Evaluator(ABC):
         if variable.binder:
             return environment.get(variable.binder.symbol)
         if not variable.withs:
-            # A global name such as `map` is `builtins.map`.
+            # A global name such as `map` is `builtins.map`. An undefined one stands for nothing.
             path = () if variable.name == BUILTINS else (variable.name,)
-            return Thunk(value=Symbol(BUILTINS, path))
+            return Thunk(value=Symbol(BUILTINS, path)) if variable.name in GLOBALS else None
         # If only one set can have the name, it comes from there. Equal symbols are one set.
         is_one_set = len({value if type(value) is Symbol else id(value) for value in unknown}) == 1
         return self.selected(Thunk(value=unknown[0]), variable.name) if is_one_set else None

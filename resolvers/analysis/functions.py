@@ -26,6 +26,7 @@ from functools import partial, reduce
 
 from resolvers.analysis.evaluator import Evaluator, Model
 from resolvers.analysis.values import Attrs, Thunk, Value
+from resolvers.common.ordering import grouped
 
 
 def _map(evaluator: Evaluator, function: Thunk, listed: Thunk) -> list[Thunk] | None:
@@ -95,10 +96,7 @@ def _zipped(
     """Make one set of several. `join` gets each name, and the list of the values under it."""
     if (sets := _sets(evaluator, listed)) is None:
         return None
-    values: dict[str, list[Thunk]] = {}
-    for attributes in sets:
-        for name, value in attributes.items():
-            values.setdefault(name, []).append(value)
+    values = grouped(entry for attributes in sets for entry in attributes.items())
     return Attrs({name: join(name, Thunk(value=same)) for name, same in values.items()})
 
 

@@ -21,6 +21,7 @@ from resolvers.syntax import tree
 from resolvers.syntax.scope import is_outermost_function
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import Binder, Expr, Name, Role, Scope, Select, Var
+from resolvers.syntax.walk import children_of
 
 # The number of the whole argument of the file's outermost function, whatever it is called.
 _FILE_ARGUMENT = -1
@@ -34,12 +35,10 @@ def link(binders: Iterable[Binder], preferred: Collection[str] = ()) -> Binder:
     It sets `linked_to` on the others. Between equal claims, the last binder wins.
     """
     symbols = [binder.symbol for binder in binders]
-    chosen = symbols[-1]
-    if len(symbols) > 1:
-        chosen = max(reversed(symbols), key=lambda symbol: _claim_to_name(symbol, preferred))
-        for symbol in symbols:
-            if symbol is not chosen:
-                symbol.linked_to = chosen
+    chosen = max(reversed(symbols), key=lambda symbol: _claim_to_name(symbol, preferred))
+    for symbol in symbols:
+        if symbol is not chosen:
+            symbol.linked_to = chosen
     return chosen
 
 
@@ -85,14 +84,8 @@ class Identities:
 
         With the layout `keep`, that spares the layer an edit which would change no meaning.
         """
-        return next(
-            (
-                spelling
-                for spelling in among
-                if spelling.source.policy.keeps_text and self.same(spelling, chosen)
-            ),
-            chosen,
-        )
+        kept = (spelling for spelling in among if spelling.source.policy.keeps_text)
+        return next((spelling for spelling in kept if self.same(spelling, chosen)), chosen)
 
     def of_name(self, name: Name) -> str | int:
         """An attribute's name as text, or the number of a computed one such as `${name}`."""
@@ -128,11 +121,9 @@ class Identities:
                 number = self._of(expr.base, local)
                 for name in expr.names:
                     number = self._number(".", number, self._name(name, local))
-                if expr.default:
-                    return self._number(
-                        "or", number, len(expr.names), self._of(expr.default, local)
-                    )
-                return number
+                if expr.default is None:
+                    return number
+                return self._number("or", number, len(expr.names), self._of(expr.default, local))
             case tree.With() if not expr.scope.names:
                 # This `with` counts only through the variables that it gives.
                 return self._of(expr.body, local)
@@ -240,24 +231,10 @@ class ValueIdentities(Identities):
 def _children(expr: Expr) -> Iterable[Name]:
     """List the parts that make up an expression's identity, in order."""
     match expr:
-        case tree.Str():
+        case tree.Str() | tree.Joined():
             return pieces(expr)
-        case tree.Joined():
-            return expr.pieces
-        case tree.Apply():
-            return expr.function, *expr.arguments
-        case tree.ListLit():
-            return [item.value for item in expr.items]
         case tree.Chain():
             return expr.operator, *expr.operands
         case tree.Other():
             return expr.kind, *expr.children
-        case tree.If():
-            return expr.condition, expr.then, expr.otherwise
-        case tree.Let():
-            return expr.let_bindings, expr.body
-        case tree.With():
-            return expr.environment, expr.body
-        case tree.Assert():
-            return expr.condition, expr.body
-    raise TypeError(type(expr))
+    return children_of(expr)

@@ -48,19 +48,14 @@ def declared_inputs(flake: Expr) -> Entries:
 def arguments_of_outputs(flake: Expr) -> set[str]:
     """The names that `outputs` takes. Nix treats each as an input, declared or not."""
     functions = (resolved(outputs.value) for outputs in entries_of(flake).at("outputs"))
-    return {
-        formal.binder.name
-        for function in functions
-        if type(function) is Lambda
-        for formal in function.formals or ()
-    }
+    patterns = (function.formals or () for function in functions if type(function) is Lambda)
+    return {formal.binder.name for formals in patterns for formal in formals}
 
 
 def is_flake(source: Source) -> bool:
     """Whether the file is a flake, so that the arguments of its function are inputs."""
-    return (
-        type(root := source.root and resolved(source.root)) is SetLit and "outputs" in root.fields
-    )
+    root = source.root and resolved(source.root)
+    return type(root) is SetLit and "outputs" in root.fields
 
 
 def inputs_of(source: Source) -> dict[str, Expr]:

@@ -78,3 +78,17 @@ def shape_of(expr: Expr) -> Shape:
     if is_global(core, "true", "false"):
         return Shape.BOOL
     return Shape.NULL if is_global(core, "null") else _BY_TYPE.get(type(core), Shape.OPAQUE)
+
+
+def may_be_null_or_a_list(expr: Expr, steps: int = 4) -> bool:
+    """Whether the text shows such a value, also as a branch of an `if` or the default of an `or`.
+
+    `mkShell` takes those as tools and as variables, but a module or a `${ }` does not. Branches
+    that lie deeper than `steps` count as if they had one, since variables may form a cycle.
+    """
+    core = resolved(expr)
+    branches = [core.then, core.otherwise] if type(core) is If else []
+    branches += [core.default] if type(core) is Select and core.default else []
+    if shape_of(core) in (Shape.LIST, Shape.NULL) or (branches and not steps):
+        return True
+    return any(may_be_null_or_a_list(branch, steps - 1) for branch in branches)

@@ -10,20 +10,11 @@ node that `is_built` was made by the merge, and has no text of its own.
 from dataclasses import replace
 
 from resolvers.common.text import alphabetical
+from resolvers.syntax.build import without_comments
+from resolvers.syntax.printer.indent import Indent
+from resolvers.syntax.printer.layout import render
 from resolvers.syntax.strings import literal_value
-from resolvers.syntax.tree import (
-    Expr,
-    ListLit,
-    Renamed,
-    Select,
-    SetLit,
-    Splice,
-    Var,
-    strip_parens,
-)
-from resolvers.syntax.walk import children_of
-
-_BRACKETS = {SetLit: ("{ ", " }"), ListLit: ("[ ", " ]"), Splice: ("${", "}")}
+from resolvers.syntax.tree import Expr, Renamed, Select, Var, strip_parens
 
 
 def sort_key(expr: Expr) -> tuple[str, str]:
@@ -42,31 +33,16 @@ def sort_key(expr: Expr) -> tuple[str, str]:
 
 
 def renamed_text(expr: Expr) -> str:
-    """Write the expression on one line, with each variable under its name in the output."""
+    """Write the expression with each variable under its name in the output."""
     if type(expr) is Renamed:
         text, copied_up_to = expr.source.text, expr.start
         parts: list[str] = []
         for variable, replacement in expr.replacements.items():
             new = renamed_text(replacement)
             # `a.b or c` needs parentheses where it replaces a variable inside a larger expression.
-            is_enclosed = (
-                type(replacement) is Select
-                and replacement.default
-                and variable is not expr.original
-            )
+            has_a_default = type(replacement) is Select and replacement.default
+            is_enclosed = has_a_default and variable is not expr.original
             parts += (text[copied_up_to : variable.start], f"({new})" if is_enclosed else new)
             copied_up_to = variable.end
         return "".join(parts) + text[copied_up_to : expr.end]
-    if not expr.is_built:
-        return expr.text
-    if type(expr) is Var:
-        return expr.binder.symbol.name if expr.binder else expr.name
-    if isinstance(expr, Select):
-        names = (name if isinstance(name, str) else renamed_text(name) for name in expr.names)
-        text = ".".join([renamed_text(expr.base), *names])
-        return f"{text} or {renamed_text(expr.default)}" if expr.default else text
-    words = [renamed_text(part) for part in children_of(expr)]
-    if type(expr) is SetLit:
-        words = [f"{entry.name} = {renamed_text(entry.value)};" for entry in expr.fields.values()]
-    opener, closer = _BRACKETS.get(type(expr), ("", ""))
-    return opener + " ".join(words) + closer
+    return render(without_comments(expr), Indent()) if expr.is_built else expr.text

@@ -36,9 +36,8 @@ def is_list_of_systems(expr: Expr, steps: int = 4) -> bool:
     if type(listed) in (Chain, ListLit) and listed.is_built:
         return True  # the merge has written it, in place of a list of systems
     if type(listed) is ListLit:
-        return any(
-            is_system(constant(item.value) or last_name(item.value)) for item in listed.items
-        )
+        names = (constant(item.value) or last_name(item.value) for item in listed.items)
+        return any(map(is_system, names))
     if not _LISTS.isdisjoint(origin.path) or origin.address in _REGISTERED:
         return True
     if origin.address and origin.address.owner == "nix-systems":

@@ -46,9 +46,8 @@ def names_used(expr: Expr) -> set[Binder | str]:
                     withs.add(scope)
                     waiting.append(scope.environment)
     # Code that was moved out of a `rec` set reaches a field as `set.field`, and so uses the set.
-    return used | {
-        field.holder.symbol for field in fields if field.holder and field.symbol not in declared
-    }
+    holders = (field.holder for field in fields if field.symbol not in declared)
+    return used | {holder.symbol for holder in holders if holder}
 
 
 def has_free_variable(source: Source) -> bool:
@@ -73,12 +72,8 @@ def needed_by(users: Iterable[Expr], bindings: Sequence[Binding]) -> list[Bindin
     needed: set[Binding] = set()
     waiting = list(users)
     while waiting:
-        used = (
-            by_symbol.get(symbol)
-            for symbol in names_used(waiting.pop())
-            if isinstance(symbol, Binder)
-        )
-        new = set(filter(None, used)) - needed
+        used = by_symbol.keys() & names_used(waiting.pop())
+        new = {by_symbol[symbol] for symbol in used} - needed
         needed |= new
         waiting += [binding.value for binding in new]
     return [binding for binding in bindings if binding in needed]

@@ -109,6 +109,11 @@ class Attrs(dict[str, Thunk]):
         self.is_open = is_open  # it may have other entries, or may lack some of these
         self.doubtful = doubtful  # the names that it may lack, or may have another value for
 
+    def without(self, *names: str) -> Attrs:
+        """Copy the set, less these entries. The copy has the same sites, and nothing in doubt."""
+        entries = {name: entry for name, entry in self.items() if name not in names}
+        return Attrs(entries, self.sites, self.is_open)
+
 
 NO_ENTRIES = Attrs({})
 
@@ -166,9 +171,8 @@ class Opaque:
     @property
     def callee(self) -> str:
         """The last name of the function that was called, such as `mkShell`, if that is known."""
-        return (
-            self.function.path[-1] if type(self.function) is Symbol and self.function.path else ""
-        )
+        function = self.function
+        return function.path[-1] if type(function) is Symbol and function.path else ""
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -201,6 +205,24 @@ Value = str | int | File | list[Thunk] | Attrs | Closure | Symbol | Opaque | Arg
 def site_of(thunk: Thunk) -> Site | None:
     """Where the thunk's value is written. None if the evaluator has made it."""
     return Site(thunk.expr, thunk.environment) if thunk.expr else None
+
+
+def thunks_of(values: Mapping[str, Thunk | Value]) -> Attrs:
+    """Make a set of these values, of which some may be thunks already."""
+    entries = Attrs({})
+    for name, value in values.items():
+        entries[name] = value if isinstance(value, Thunk) else Thunk(value=value)
+    return entries
+
+
+def input_of(value: Value | None) -> str | None:
+    """Name the flake input that a symbol is selected from: "crane" for `inputs.crane.lib`."""
+    return value.path[0] if type(value) is Symbol and value.root == INPUTS and value.path else None
+
+
+def arguments_to(value: Value | None, *functions: str) -> tuple[Thunk, ...]:
+    """The arguments of an opaque call of one of these functions. Any other value has none."""
+    return value.arguments if type(value) is Opaque and value.callee in functions else ()
 
 
 def key_in(attributes: Collection[str], name: str) -> str:

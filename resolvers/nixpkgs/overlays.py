@@ -7,8 +7,8 @@ A later overlay's `prev` has an earlier one's packages. So if the second said `b
 function would give it another `a`. They then stay two, as `mergeOverlays [ one other ]`.
 
 A `Group` lists the overlays of the merged files, lowest first. To *blend* them is to write them as
-one function. In the code, `outer` is the function `final: ...`, `inner` is `prev: ...`, and
-`inner.whole` is the parameter `prev`. `formals` is set if it is a pattern, `{ ... }:`, instead.
+one function. In the code, `inner` is the function `prev: ...`, and `inner.whole` is its parameter
+`prev`. `formals` is set if it is a pattern, `{ ... }:`, instead.
 """
 
 from resolvers.analysis.entries import entries_of
@@ -17,6 +17,7 @@ from resolvers.engine.compose import joiners
 from resolvers.engine.compose.additive import Additive, Group, are_equal
 from resolvers.engine.compose.joiners import joiner_named_by
 from resolvers.engine.definitions.operands import chain_operands
+from resolvers.engine.model.definition import values_of
 from resolvers.engine.model.schema import Context, OnOpaque, Schema
 from resolvers.nixpkgs.fields import PLAIN
 from resolvers.syntax.tree import Apply, Expr, Lambda, ListLit, Name, SetLit
@@ -27,39 +28,48 @@ _PACKAGES = Schema(opaque=OnOpaque.JOINS, others=Schema(warns_of_loss=True))
 _OVERLAY = Schema(body=_PACKAGES, dialect=PLAIN, parameters=("final", "prev"))
 
 
+def _inner_function(overlay: Expr) -> Lambda | None:
+    """Find the `prev: ...` of `final: prev: ...`."""
+    outer = resolved(overlay)
+    inner = resolved(outer.body) if type(outer) is Lambda else None
+    return inner if type(inner) is Lambda else None
+
+
+def _packages_of(overlay: Expr) -> SetLit | None:
+    """Find the set of `final: prev: { ... }`. None if it is computed, or `prev` is a pattern."""
+    inner = _inner_function(overlay)
+    packages = resolved(inner.body) if inner and inner.formals is None else None
+    return packages if type(packages) is SetLit else None
+
+
 def _can_blend(group: Group, context: Context) -> bool:
-    """Whether the overlays can be one: none builds on a package that a lower one defines."""
-    defined: set[str] = set()
-    for definition in group:
-        outer = resolved(definition.value)
-        inner = resolved(outer.body) if type(outer) is Lambda else None
-        packages = resolved(inner.body if type(inner) is Lambda else outer)
-        # Where the text does not show the packages, or what is taken from `prev`, only equal
-        # overlays can be one.
-        if type(packages) is not SetLit or any(type(name) is not str for name in packages.fields):
-            return are_equal(group, context)
-        if type(inner) is Lambda and (inner.formals is not None or _builds_on(inner, defined)):
-            return are_equal(group, context)
-        defined.update(map(str, packages.fields))
-    return True
+    """Whether the overlays can be one: none builds on a package that a lower one defines.
+
+    Where the text does not show the packages, or what is taken from `prev`, only equal ones can.
+    """
+    sets = [_packages_of(overlay) or resolved(overlay) for overlay in values_of(group)]
+    are_known = all(type(found) is SetLit and entries_of(found).complete for found in sets)
+    return (are_known and not _are_chained(group)) or are_equal(group, context)
 
 
 def build_on_each_other(group: Group) -> bool:
-    """Whether all are overlays, and one takes from `prev` a package that a lower one defines."""
+    """Whether all are overlays, and one takes from `prev` a package that a lower one defines.
+
+    That is taken to be so if an earlier merge has kept some apart, in `mergeOverlays [ ... ]`.
+    """
+    others = [resolved(overlay) for overlay in values_of(group) if not _packages_of(overlay)]
+    joined = (type(call) is Apply and joiner_named_by(call.function) for call in others)
+    return all(name == joiners.OVERLAYS for name in joined) if others else _are_chained(group)
+
+
+def _are_chained(group: Group) -> bool:
+    """Whether an overlay that is written out takes a lower one's package from `prev`."""
     defined: set[str] = set()
-    is_chained = False
-    for definition in group:
-        outer = resolved(definition.value)
-        inner = resolved(outer.body) if type(outer) is Lambda else None
-        packages = resolved(inner.body) if type(inner) is Lambda and inner.formals is None else None
-        if type(inner) is Lambda and type(packages) is SetLit:
-            is_chained |= _builds_on(inner, defined)
-            defined.update(map(str, packages.fields))
-        elif type(outer) is Apply and joiner_named_by(outer.function) == joiners.OVERLAYS:
-            is_chained = True  # an earlier merge has kept these apart, in `mergeOverlays [ ... ]`
-        else:
-            return False
-    return is_chained
+    for inner in filter(None, map(_inner_function, values_of(group))):
+        if _builds_on(inner, defined):
+            return True
+        defined |= entries_of(inner.body).names
+    return False
 
 
 def _builds_on(overlay: Lambda, packages: set[str]) -> bool:
@@ -81,9 +91,9 @@ def packages_defined(overlays: Expr) -> dict[Name, Expr]:
     defined: dict[Name, Expr] = {}
     for listed in map(resolved, chain_operands(resolved(overlays), "++")):
         for item in listed.items if type(listed) is ListLit else ():
-            outer = resolved(item.value)
-            inner = resolved(outer.body) if type(outer) is Lambda else None
-            if type(inner) is Lambda:
-                names = entries_of(inner.body).names
-                defined |= {name: outer for name in names if not _builds_on(inner, {name})}
+            if inner := _inner_function(item.value):
+                new = (
+                    name for name in entries_of(inner.body).names if not _builds_on(inner, {name})
+                )
+                defined |= dict.fromkeys(new, resolved(item.value))
     return defined

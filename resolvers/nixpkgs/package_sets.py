@@ -13,8 +13,7 @@ layer is the strongest, unless the lowest is a person's project whose `policy.wi
 `keeps_text` is the one whose text the result is an edit of.
 """
 
-from collections.abc import Hashable
-from functools import partial
+from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 from resolvers.analysis.identity import ValueIdentities
@@ -34,7 +33,10 @@ from resolvers.nixpkgs.overlays import packages_defined
 from resolvers.request.diagnostics import Code
 from resolvers.syntax.tree import Apply, Expr, ListLit, Name, SetLit, name_text
 
-_PLATFORM = ("system", "localSystem")
+# The arguments of `import nixpkgs` that name the system, and those functions that add overlays.
+PLATFORM = ("system", "localSystem")
+WITH_OVERLAYS = ("extend", "appendOverlays")
+_COMPUTED = "all settings"  # stands for the settings of an import whose arguments are computed
 
 
 class PackageSet(NamedTuple):
@@ -46,36 +48,29 @@ class PackageSet(NamedTuple):
     imported: Apply | None = None  # the call `import nixpkgs { ... }`, if it is one
 
     @property
-    def settings(self) -> dict[str, Expr] | None:
-        """Map the arguments of the `import` to their values, or return None if they are computed.
+    def settings(self) -> dict[str, Expr]:
+        """Map the arguments of the `import` to their values. A set that is no import has none.
 
         The entries of `config` are listed one by one, as `config.allowUnfree`. The system and empty
-        lists are left out. A package set that is no import has no settings.
+        lists are left out. Computed arguments give the one setting `_COMPUTED`.
         """
-        given = resolved_in_layer(self.imported.arguments[-1]) if self.imported else None
-        if type(given) is not SetLit:
-            return None if given else {}
-        found = {
-            str(binding.name): binding.value
-            for binding in given.fields.values()
-            if binding.name not in _PLATFORM
-        }
-        # `given` stands in for a missing `config`, and the second test rules that case out.
-        if (
-            type(config := resolved_in_layer(found.get("config", given))) is SetLit
-            and config is not given
-        ):
-            del found["config"]
-            found |= {f"config.{binding.name}": binding.value for binding in config.fields.values()}
-        return {
-            name: value
-            for name, value in found.items()
-            if not _is_empty_list(resolved_in_layer(value))
-        }
+        if self.imported is None:
+            return {}
+        if type(given := resolved_in_layer(self.imported.arguments[-1])) is not SetLit:
+            return {_COMPUTED: self.imported}
+        found: dict[str, Expr] = {}
+        for binding in given.fields.values():
+            value = resolved_in_layer(binding.value)
+            if binding.name == "config" and type(value) is SetLit:
+                found |= {f"config.{entry.name}": entry.value for entry in value.fields.values()}
+            elif binding.name not in PLATFORM:
+                found[str(binding.name)] = binding.value
+        return {name: value for name, value in found.items() if not _is_empty_list(value)}
 
 
 def _is_empty_list(expr: Expr) -> bool:
-    return type(expr) is ListLit and not expr.items
+    listed = resolved_in_layer(expr)
+    return type(listed) is ListLit and not listed.items
 
 
 def package_set_of(expr: Expr) -> PackageSet | None:
@@ -88,9 +83,7 @@ def package_set_of(expr: Expr) -> PackageSet | None:
         return PackageSet(name, "legacyPackages", fixed, expr) if name else None
     match from_inputs(expr):
         # The last name has to be computed, as `${system}` is, or be the name of a system.
-        case [str(name), str(attribute), system] if not isinstance(system, str) or is_system(
-            system
-        ):
+        case [str(name), str(attribute), system] if isinstance(system, Expr) or is_system(system):
             return PackageSet(followed(expr.source, name), attribute, constant(system))
     return None
 
@@ -102,20 +95,14 @@ def can_share(lower: PackageSet, higher: PackageSet, run: Run) -> bool:
     is_for_one_system = (lower.system and higher.system) in (None, lower.system)
     if lower.attribute != higher.attribute or not is_for_one_system:
         return False
-    same = partial(_are_the_same, ValueIdentities())
-    if low is None or high is None:
-        return same(lower.imported, higher.imported)
-    if not same(low.get("crossSystem"), high.get("crossSystem")):
-        return False
-    if _have_rival_overlays(low.get("overlays"), high.get("overlays")):
+    if not _agree(low, high, ()) or _have_rival_overlays(low.get("overlays"), high.get("overlays")):
         return False
     if lower.input != higher.input:
         # Only the stronger layer's input stays, so it must have all the weaker one's settings.
-        weak, strong = (high, low) if run.sources[0].policy.wins else (low, high)
-        is_package_set = lower.attribute in ("legacyPackages", "packages")
-        return is_package_set and all(same(value, strong.get(name)) for name, value in weak.items())
+        weaker = high if run.sources[0].policy.wins else low
+        return lower.attribute in ("legacyPackages", "packages") and _agree(low, high, weaker)
     # A plain `config` is among the settings only if it is computed, and two of those cannot merge.
-    return "config" not in low.keys() & high.keys() or same(low["config"], high["config"])
+    return _agree(low, high, {"config"} & low.keys() & high.keys())
 
 
 def _have_rival_overlays(one: Expr | None, other: Expr | None) -> bool:
@@ -126,9 +113,14 @@ def _have_rival_overlays(one: Expr | None, other: Expr | None) -> bool:
     return any(not values.same(mine[name], theirs[name]) for name in mine.keys() & theirs.keys())
 
 
-def _are_the_same(values: ValueIdentities, one: Expr | None, other: Expr | None) -> bool:
-    """Whether two values are equal, or both are missing."""
-    return one is other or bool(one and other and values.same(one, other))
+def _agree(one: dict[str, Expr], other: dict[str, Expr], names: Iterable[str]) -> bool:
+    """Whether two sets' settings of these names are equal, or missing from both.
+
+    `crossSystem` and computed arguments are always compared, since they may change every package.
+    """
+    same = ValueIdentities().same
+    present = {*names, "crossSystem", _COMPUTED} & {*one, *other}
+    return all(name in one and name in other and same(one[name], other[name]) for name in present)
 
 
 def has_settings_of(passed: Expr, wanted: Expr) -> bool:
@@ -136,13 +128,8 @@ def has_settings_of(passed: Expr, wanted: Expr) -> bool:
     own, other = package_set_of(passed), package_set_of(wanted)
     if not (own and other and (own.input, own.attribute) == (other.input, other.attribute)):
         return False
-    if own.system is not None or other.system is not None:
-        return False
-    given, asked = own.settings, other.settings
-    if given is None or asked is None:
-        return resolved_in_layer(passed) is resolved_in_layer(wanted)
-    same = partial(_are_the_same, ValueIdentities())
-    return all(same(given.get(name), asked.get(name)) for name in {*asked, "crossSystem"})
+    is_for_any_system = own.system is None and other.system is None
+    return is_for_any_system and _agree(own.settings, other.settings, other.settings)
 
 
 def is_native_nixpkgs(expr: Expr) -> bool:
@@ -151,8 +138,8 @@ def is_native_nixpkgs(expr: Expr) -> bool:
     if found is None:
         # `nixpkgs.legacyPackages.${system}.extend overlay` is one too.
         path = origin_of(expr).path
-        return path[-2:-1] == ("legacyPackages",) and path[-1] in ("extend", "appendOverlays")
-    return found.attribute == "legacyPackages" and "crossSystem" not in (found.settings or ())
+        return path[-2:-1] == ("legacyPackages",) and path[-1] in WITH_OVERLAYS
+    return found.attribute == "legacyPackages" and "crossSystem" not in found.settings
 
 
 def _imported_input(call: Apply) -> Name | None:
@@ -176,16 +163,10 @@ def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
         has_settings_of(kept, definition.value) for definition in definitions[1:]
     ):
         return merge_by_shape(definitions[:1], context)
-    is_same_input = [
-        found is not None and found.input == top.input for found in package_sets.values()
-    ]
+    is_same_input = [bool(found and found.input == top.input) for found in package_sets.values()]
     if not all(is_same_input):
-        context.warn(
-            Code.PACKAGE_SET_REPLACED,
-            "comes from `{}` for all, as {} has it.",
-            name_text(top.input),
-            strongest,
-        )
+        message = "comes from `{}` for all, as {} has it."
+        context.warn(Code.PACKAGE_SET_REPLACED, message, name_text(top.input), strongest)
     definitions = replace_below(definitions, is_same_input, context)
     imports = {
         definition: found.imported
@@ -208,9 +189,8 @@ def _one_platform(definitions: list[Definition], context: Context) -> None:
     """Leave out `system` if any layer passes `localSystem`, since nixpkgs rejects both at once."""
     given = resolving_to(SetLit, definitions).values()
     if any("localSystem" in given_set.fields for given_set in given):
-        context.run.rewrites.withdrawn.update(
-            literal.fields["system"] for literal in given if "system" in literal.fields
-        )
+        systems = (literal.fields.get("system") for literal in given)
+        context.run.rewrites.withdrawn.update(filter(None, systems))
 
 
 _ARGUMENTS = Schema(

@@ -5,12 +5,13 @@ _EXTENSIONS = "PackagesExtensions"
 
 
 def is_made_from(name: str, other: str) -> bool:
-    """Whether an overlay that changes `other` also changes the packages in `name`.
+    """Whether an overlay that changes `other` thereby changes `name`.
 
+    It does if they are one name, or if `name` is a set of packages for the language of `other`.
     `python3Packages` is made from `python3`, and every Python from `pythonPackagesExtensions`.
     """
     is_a_source = other.endswith(_EXTENSIONS) or (name.endswith(_SCOPE) and _SCOPE not in other)
-    return is_a_source and _language(name) == _language(other)
+    return name == other or (is_a_source and _language(name) == _language(other))
 
 
 def _language(name: str) -> str:

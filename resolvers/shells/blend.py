@@ -8,27 +8,36 @@ The shells must be of one library, with their arguments written out. The one cal
 
 A `Group` lists the shells of the merged files (the *layers*), each as a `Definition` with a
 `value`. crane is a Rust library whose `devShell` wraps `mkShell`, and `CRANES` are its builders.
-`given` is the set of arguments that a call is given. A binding whose `binder` has `uses` is an
-entry of a `rec` set that other entries refer to.
+`given` is the set of arguments that a call is given. A binding that `is_read` is an entry of a
+`rec` set that other entries refer to.
 """
 
 from dataclasses import replace
+from itertools import permutations
 
+from resolvers.analysis.entries import entries_of
 from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.compose.additive import Group, are_equal
 from resolvers.engine.definitions.calls import find_call
-from resolvers.engine.definitions.operands import chain_operands
-from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.definition import Definition, resolving_to
 from resolvers.engine.model.schema import Context, Schema
 from resolvers.request.diagnostics import Code
-from resolvers.shells.builders import CRANES, Builder, builder_of, head_of, may_be_a_shell
+from resolvers.shells.builders import (
+    CRANES,
+    DROPPED_BY_CRANE,
+    Builder,
+    builder_of,
+    head_of,
+    may_be_a_shell,
+)
+from resolvers.shells.shell import is_variable, items_of
 from resolvers.shells.stdenv import stdenv_key
 from resolvers.shells.tools import edit_shell
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
-from resolvers.syntax.tree import Apply, Expr, ListLit, SetLit, strip_scopes
+from resolvers.syntax.tree import Apply, SetLit, strip_scopes
 
 
 def can_blend(schema: Schema, group: Group, context: Context) -> bool:
@@ -51,63 +60,35 @@ def _are_of_one_library(schema: Schema, group: Group) -> bool:
     if builders == {None}:  # shells of devenv or devshell, whose modules can always merge
         return True
     given = [argument for call in calls if type(argument := resolved(call.arguments[-1])) is SetLit]
-    if len(given) < len(calls) or _hides_variables(given) or _nests_a_read_list(given):
+    if len(given) < len(calls):
         return False
-    if builders.isdisjoint(CRANES):
-        return True
+    if any(_hides_variables(*two) or _nests_a_read_list(*two) for two in permutations(given, 2)):
+        return False
     # One call of crane cannot take a chosen stdenv. It also needs `nativeBuildInputs` renamed,
     # which would break a `rec` set that refers to that name.
-    moved = filter(None, (literal.fields.get("nativeBuildInputs") for literal in given))
-    return Builder.CHOSEN_STDENV not in builders and not any(
-        tools.binder and tools.binder.uses for tools in moved
-    )
+    moved = filter(None, (literal.fields.get(DROPPED_BY_CRANE) for literal in given))
+    suits_crane = Builder.CHOSEN_STDENV not in builders and not any(old.is_read for old in moved)
+    return suits_crane or builders.isdisjoint(CRANES)
 
 
-def _hides_variables(given: list[SetLit]) -> bool:
-    """Whether a shell's `env` is a variable or computed, and may set what another shell sets."""
-    envs = {literal: literal.fields["env"].value for literal in given if "env" in literal.fields}
-    for literal, env in envs.items():
-        if type(strip_scopes(env)) is not SetLit:
-            other_arguments = {
-                name for other in given if other is not literal for name in other.fields
-            }
-            env_value = resolved(env)
-            if type(env_value) is SetLit and not other_arguments.isdisjoint(env_value.fields):
-                return True
-            # Nothing is known of this `env`, so any other `env` or upper-case argument may clash.
-            if type(env_value) is not SetLit and (
-                len(envs) > 1 or any(str(name).isupper() for name in other_arguments)
-            ):
-                return True
-    return False
+def _hides_variables(own: SetLit, other: SetLit) -> bool:
+    """Whether a shell's `env` is a variable or computed, and may set what the other shell sets."""
+    env = own.fields.get("env")
+    if env is None or type(strip_scopes(env.value)) is SetLit:
+        return False
+    if type(known := resolved(env.value)) is SetLit:
+        return not other.fields.keys().isdisjoint(known.fields)
+    return "env" in other.fields or any(is_variable(entry.name) for entry in other.fields.values())
 
 
-def _nests_a_read_list(given: list[SetLit]) -> bool:
-    """Whether one shell's `rec` set reads a list to which another shell adds a nested list.
+def _nests_a_read_list(own: SetLit, other: SetLit) -> bool:
+    """Whether a shell's `rec` set reads a list to which the other shell adds a nested list.
 
     `mkShell` flattens nested lists, but the attribute that reads the list would not.
     """
-    read = {
-        binding.name: holder
-        for holder in given
-        for binding in holder.fields.values()
-        if binding.binder and binding.binder.uses
-    }
-    lists = (
-        resolved(operand)
-        for name, reader in read.items()
-        for literal in given
-        if literal is not reader and name in literal.fields
-        for operand in chain_operands(resolved(literal.fields[name].value), "++")
-    )
-    items = (item for listed in lists if type(listed) is ListLit for item in listed.items)
-    return any(shape_of(item.value) is Shape.LIST for item in items)
-
-
-def _builder(definition: Definition) -> Builder | None:
-    """Tell which builder of plain shells the definition calls, if any."""
-    call = resolved(definition.value)
-    return builder_of(call) if type(call) is Apply else None
+    read = {binding.name for binding in own.fields.values() if binding.is_read}
+    lists = (binding.value for binding in other.fields.values() if binding.name in read)
+    return any(shape_of(item.value) is Shape.LIST for listed in lists for item in items_of(listed))
 
 
 def unify(group: Group, context: Context) -> Group:
@@ -115,59 +96,45 @@ def unify(group: Group, context: Context) -> Group:
 
     A shell has one `stdenv`, and crane's `devShell` adds a Rust toolchain but drops an argument.
     """
-    builders = {definition: _builder(definition) for definition in group}
-    choosers = [definition for definition in group if builders[definition] is Builder.CHOSEN_STDENV]
-    if len({stdenv_key(resolved(definition.value), context) for definition in choosers}) > 1:
+    calls = resolving_to(Apply, group)
+    builders = {definition: builder_of(call) for definition, call in calls.items()}
+    choosers = [definition for definition in calls if builders[definition] is Builder.CHOSEN_STDENV]
+    if len({stdenv_key(calls[definition], context) for definition in choosers}) > 1:
         context.warn(Code.STDENV_LOST, "can have one stdenv, and gets that of {}.", choosers[-1])
-    cranes = [definition for definition in group if builders[definition] in CRANES]
+    cranes = [definition for definition in calls if builders[definition] in CRANES]
     cranes.sort(key=lambda crane: builders[crane] or 0)
-    if cranes:
-        for other in (definition for definition in group if definition not in cranes):
-            _move_native_inputs(other, context)
+    for definition, call in calls.items():
+        if cranes and definition not in cranes:
+            _move_native_inputs(call, context)
     if cranes and builders[cranes[-1]] is Builder.CRANE_WITH_TOOLCHAIN:
-        _keep_toolchains(cranes[:-1], cranes[-1], context)
+        _keep_toolchains({crane: calls[crane] for crane in cranes}, context)
     return group
 
 
-def _given(definition: Definition) -> Expr | None:
-    """Return the last argument of the call that makes the shell."""
-    call = resolved(definition.value)
-    return resolved(call.arguments[-1]) if type(call) is Apply else None
-
-
-def _with_no_arguments(definition: Definition) -> Expr:
-    """Build the call of the definition's builder on `{ }`."""
-    call = resolved(definition.value)
-    if type(call) is not Apply:
-        return call
-    return build.call(*head_of(call), build.set_of(call, ()))
-
-
-def _move_native_inputs(definition: Definition, context: Context) -> None:
+def _move_native_inputs(call: Apply, context: Context) -> None:
     """Rename `nativeBuildInputs`, which crane drops, to `packages`, which means the same."""
-    given, replaced = _given(definition), context.run.rewrites.replaced
-    if type(given) is SetLit and (tools := given.fields.get("nativeBuildInputs")):
+    replaced = context.run.rewrites.replaced
+    for tools in entries_of(call.arguments[-1]).at(DROPPED_BY_CRANE):
         replaced[tools] = [
             replace(binding, name="packages", inherits=False, binder=None)
             for binding in replaced.get(tools, [tools])
         ]
 
 
-def _keep_toolchains(others: Group, winner: Definition, context: Context) -> None:
-    """Keep the Rust toolchain of each other crane shell, behind that of `winner`, and warn.
+def _keep_toolchains(cranes: dict[Definition, Apply], context: Context) -> None:
+    """Keep the Rust toolchain of each crane shell behind that of the last, which wins, and warn.
 
     A shell whose `craneLib` differs is edited to have `inputsFrom = [ (craneLib.devShell { }) ];`.
     """
-    values = ValueIdentities()
+    bare = {
+        crane: build.call(*head_of(call), build.set_of(call, ())) for crane, call in cranes.items()
+    }
+    *others, winner = cranes
     for other in others:
-        bare, given = _with_no_arguments(other), _given(other)
-        if type(given) is SetLit and not values.same(bare, _with_no_arguments(winner)):
+        given = resolved(cranes[other].arguments[-1])
+        if type(given) is SetLit and not ValueIdentities().same(bare[other], bare[winner]):
             edits = Edits()
-            edits.add(given, build.field("inputsFrom", build.list_of(bare, [bare])))
+            edits.add(given, build.field("inputsFrom", build.list_of(given, [bare[other]])))
             edit_shell(other, edits)
-            context.warn(
-                Code.TWO_VERSIONS,
-                "has the Rust toolchains of {}. That of {} comes first on `PATH`.",
-                [other, winner],
-                winner,
-            )
+            message = "has the Rust toolchains of {}. That of {} comes first on `PATH`."
+            context.warn(Code.TWO_VERSIONS, message, [other, winner], winner)

@@ -19,8 +19,10 @@ from resolvers.analysis.inputs import address_of, inputs_of
 from resolvers.analysis.lookup import reached, resolved
 from resolvers.analysis.origin import Origin, origin_of
 from resolvers.analysis.shapes import Shape, shape_of
+from resolvers.common.patterns import Path
 from resolvers.libraries import SHELL_LIBRARIES, rust
 from resolvers.libraries.shell_library import ShellLibrary, Variables
+from resolvers.nixpkgs.builders import gives_a_compiler
 from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, Expr, ListLit, Select, Var, joined_sets
 
@@ -40,6 +42,23 @@ class Builder(IntEnum):
 
 
 CRANES = (Builder.CRANE, Builder.CRANE_WITH_TOOLCHAIN)
+# crane's `devShell` passes each argument on to `mkShell`, but for this one.
+DROPPED_BY_CRANE = "nativeBuildInputs"
+# The builders of nixpkgs, by their attribute paths in a package set.
+_OF_NIXPKGS: dict[Path, Builder] = {
+    ("mkShell",): Builder.COMPILER,
+    ("mkShellNoCC",): Builder.NO_COMPILER,
+    ("stdenv", "mkDerivation"): Builder.COMPILER,
+    ("stdenvNoCC", "mkDerivation"): Builder.NO_COMPILER,
+}
+
+
+def builder_at(path: Path) -> Builder | None:
+    """Tell which builder the function at this path of a package set is, or counts as.
+
+    One such as `clangStdenv.mkDerivation` or `buildGoModule` brings a stdenv of its own choice.
+    """
+    return _OF_NIXPKGS.get(path, Builder.CHOSEN_STDENV if gives_a_compiler(path) else None)
 
 
 def library_of_shell(call: Apply) -> ShellLibrary | None:
@@ -92,24 +111,18 @@ def _builder_of(call: Apply) -> Builder | None:
     # `mkShell { ... }`, or `mkShell.override OVERRIDE { ... }`
     override = arguments[0] if len(arguments) == 2 and origin.ends_in("override") else None
     function_path = path[:-1] if override else path
-    name = function_path[-1] if function_path else ""
-    if name not in ("mkShell", "mkShellNoCC") or (len(arguments) > 1 and not override):
-        return None
+    builder = _OF_NIXPKGS.get(function_path[-1:]) if override or len(arguments) == 1 else None
     # Rule out another library's function of that name. nixpkgs has no `lib.mkShell`.
-    if (
-        function_path[-2:-1] == ("lib",)
-        or (not override and _library_of(origin, arguments[0]))
-        or _may_be_a_fork(function, origin)
-    ):
+    if builder is None or function_path[-2:-1] == ("lib",) or _may_be_a_fork(function, origin):
         return None
-    if override:
-        changes = entries_of(override)
-        if stdenvs := changes.at("stdenv"):
-            has_no_compiler = origin_of(stdenvs[0].value).ends_in("stdenvNoCC")
-            return Builder.NO_COMPILER if has_no_compiler else Builder.CHOSEN_STDENV
-        if not changes.complete:  # a computed set may have a `stdenv` that the text does not show
-            return Builder.CHOSEN_STDENV
-    return Builder.COMPILER if name == "mkShell" else Builder.NO_COMPILER
+    if override is None:
+        return None if _library_of(origin, arguments[0]) else builder
+    changes = entries_of(override)
+    if stdenvs := changes.at("stdenv"):
+        has_no_compiler = origin_of(stdenvs[0].value).ends_in("stdenvNoCC")
+        return Builder.NO_COMPILER if has_no_compiler else Builder.CHOSEN_STDENV
+    # A computed set may have a `stdenv` that the text does not show.
+    return builder if changes.complete else Builder.CHOSEN_STDENV
 
 
 def _may_be_a_fork(function: Expr, origin: Origin) -> bool:
@@ -140,6 +153,4 @@ def may_be_a_shell(value: Expr) -> bool:
     It may if any operand of `//` is *opaque*, which means that the text does not show its type. A
     set literal, a list or a string alone is surely no shell.
     """
-    return any(
-        shape_of(resolved(operand)) is Shape.OPAQUE for operand in joined_sets(resolved(value))
-    )
+    return Shape.OPAQUE in map(shape_of, joined_sets(resolved(value)))

@@ -30,7 +30,7 @@ from resolvers.nixpkgs.builders import gives_a_compiler
 from resolvers.nixpkgs.fields import WORDS, search_path, variable_named
 from resolvers.shells.builders import Builder, head_of
 from resolvers.shells.modes import is_strict
-from resolvers.shells.shell import INPUT_LISTS, TOOL_LISTS, VENV, LayerShell, read_shell
+from resolvers.shells.shell import INPUT_LISTS, VENV, LayerShell, is_variable, read_shell
 from resolvers.syntax import build
 from resolvers.syntax.strings import is_indented, pieces
 from resolvers.syntax.tree import (
@@ -94,21 +94,14 @@ class _Extension:
         """Add each argument of the shell to the base, in place of calling `mkShell`."""
         given, changes = self._given, []
         for name, own in self._lists().items():
-            value = self._list(
-                name, build.chain("++", [unwrap_parens(binding.value) for binding in own])
-            )
-            changes.append(Binding(name, value, own[0].start, own[0].notes))
-        if self._added.scripts:
-            script = given.fields["shellHook"]
-            changes.append(
-                Binding("shellHook", self._script(script.value), script.start, script.notes)
-            )
+            tools = build.chain("++", [unwrap_parens(binding.value) for binding in own])
+            changes.append(Binding(name, self._list(name, tools), own[0].start, own[0].notes))
+        for hook in self._added.scripts:
+            changes.append(Binding("shellHook", self._script(hook.value), hook.start, hook.notes))
         changes += self._venv() + self._variables(self._added.variables)
         literal = replace(build.set_of(given, changes), dangling=given.dangling)
-        rebuild = build.call(*head_of(self._call), self._base.value)
-        return self._overridden(
-            build.inside_scopes(self._call.arguments[-1], lambda _: literal), rebuild
-        )
+        scoped = build.inside_scopes(self._call.arguments[-1], lambda _: literal)
+        return self._overridden(scoped, head_of(self._call))
 
     def by_attributes(self, shell: Expr) -> Expr:
         """Bind the shell in a `let`, and add the attributes of its derivation to the base.
@@ -137,70 +130,61 @@ class _Extension:
             # inherit (added) ...; }`.
             name, own = build.parameter("name", given), build.parameter("own", given)
             joined = self._list(build.splice(name), build.reference(own))
-            map_attrs = build.select(build.word(given, "builtins"), "mapAttrs")
             function = build.function(name, build.function(own, joined))
-            operands.insert(
-                0, build.call(map_attrs, function, build.set_of(given, map(taken, INPUT_LISTS)))
-            )
-        rebuild = build.call(added.use("stdenv", "mkDerivation"), self._base.value)
-        result = self._overridden(build.chain("//", operands), rebuild)
+            all_lists = build.set_of(given, map(taken, INPUT_LISTS))
+            operands.insert(0, _builtin("mapAttrs", function, all_lists))
+        result = self._overridden(
+            build.chain("//", operands), [added.use("stdenv", "mkDerivation")]
+        )
         return build.with_let_bindings(result, added.bindings, last=True)
 
     def _lists(self) -> dict[str, list[Binding]]:
         """Map each list of the derivation to the added shell's arguments that fill it."""
-        fields = self._given.fields
         # `mkShell` puts both `packages` and `nativeBuildInputs` into `nativeBuildInputs`.
-        arguments = {name: (name,) for name in INPUT_LISTS} | {"nativeBuildInputs": TOOL_LISTS[:2]}
-        found = {
-            name: [fields[key] for key in own if key in fields] for name, own in arguments.items()
-        }
+        found = {name: self._added.settings.at(name) for name in INPUT_LISTS}
+        found["nativeBuildInputs"][:0] = self._added.settings.at("packages")
         return {name: own for name, own in found.items() if own}
 
-    def _overridden(self, changes: Expr, rebuild: Apply) -> Expr:
+    def _overridden(self, changes: Expr, maker: Sequence[Expr]) -> Expr:
         """Write `base.overrideAttrs (old: changes)`.
 
-        `rebuild` is a call that makes a shell on the stdenv of the added one.
+        `maker` is a function, with any first arguments, that makes a shell on the stdenv of the
+        added one.
         """
         base, library = self._base, self._base_shell.library
-        target = self._on_a_stdenv(rebuild)
+        target = self._on_a_stdenv(maker)
         if target is None:
             target = base.use() if library or base.bindings else base.value
-        function = build.function(self._old, changes)
-        shell: Expr = build.call(
-            build.select(target, "overrideAttrs"), function, like=build.set_of(changes, ())
-        )
+        method, function = build.select(target, "overrideAttrs"), build.function(self._old, changes)
+        shell: Expr = build.call(method, function, like=build.set_of(changes, ()))
         if library:  # `overrideAttrs` drops what the library adds, such as `config`
             shell = build.chain("//", [base.use(), shell])
         return build.with_let_bindings(shell, base.bindings)
 
-    def _on_a_stdenv(self, rebuild: Apply) -> Expr | None:
+    def _on_a_stdenv(self, maker: Sequence[Expr]) -> Expr | None:
         """Rebuild the base on the stdenv that the added shell needs, such as one with a compiler.
 
-        Return None if the base will do as it is. Where the text cannot tell, Nix decides by an
-        `if`.
+        Return None if the base will do as it is. Where the text cannot tell, Nix decides:
+
+            if base.stdenv.hasCC or false then base else mkShell base.drvAttrs
         """
         builder, base, library = self._added.builder, self._base, self._base_shell.library
 
         def rebuilt() -> Expr:
             """Build the call that makes the base anew from its attributes, `base.drvAttrs`."""
-            return replace(rebuild, arguments=[*rebuild.arguments[:-1], base.use("drvAttrs")])
+            return build.call(*maker, base.use("drvAttrs"))
 
         if builder is Builder.CHOSEN_STDENV or (library and not library.can_be_overridden):
             return rebuilt()
         if (library and library.has_compiler) or _has_a_compiler(resolved(base.value)):
             return None
-        if builder is Builder.NO_COMPILER:
-            if self._base_shell.builder:
-                return None
-            # A shell from a file may be a bare derivation, which has no `overrideAttrs`.
-            has_attr = build.select(build.word(base.value, "builtins"), "hasAttr")
-            can_be_overridden = build.call(
-                has_attr, build.string(base.value, "overrideAttrs"), base.use()
-            )
-            return build.conditional(can_be_overridden, base.use(), rebuilt())
-        # The added shell needs a compiler: `if base.stdenv.hasCC or false then base else REBUILT`.
-        has_compiler = base.use("stdenv", "hasCC", default=build.word(base.value, "false"))
-        return build.conditional(has_compiler, base.use(), rebuilt())
+        if builder is not Builder.NO_COMPILER:
+            will_do = base.use("stdenv", "hasCC", default=build.word(base.value, "false"))
+        elif self._base_shell.builder:
+            return None
+        else:  # a shell from a file may be a bare derivation, which has no `overrideAttrs`
+            will_do = _builtin("hasAttr", build.string(base.value, "overrideAttrs"), base.use())
+        return build.conditional(will_do, base.use(), rebuilt())
 
     def _in_order(self, of_base: Expr, own: Expr) -> list[Expr]:
         """Put a value of the base and one of the added shell into the order of their layers."""
@@ -216,9 +200,7 @@ class _Extension:
         sides = self._in_order(self._of_old(name, build.list_of(own, ())), own)
         if name == "nativeBuildInputs" and is_strict(self._added):
             sides.append(self._of_old("buildInputs", build.list_of(own, ())))  # to stay on `PATH`
-        return build.chain(
-            "++", [operand for side in sides for operand in chain_operands(side, "++")]
-        )
+        return build.chain("++", [part for side in sides for part in chain_operands(side, "++")])
 
     def _venv(self) -> list[Binding]:
         """Call `venvShellHook` from `shellHook`, if the added shell relies on it running."""
@@ -236,11 +218,9 @@ class _Extension:
         # Join the first script's last text and the second's first text with exactly one line break.
         # Only a `''` string gets a line break at its end.
         parts = [*first[:-1], str(first[-1]).rstrip("\n") + "\n" + str(second[0]), *second[1:]]
-        parts[-1] = str(parts[-1]).rstrip("\n") + "\n"
         core = unwrap_parens(script)
         is_block = type(core) is Str and is_indented(core)
-        if not is_block:
-            parts[-1] = str(parts[-1]).rstrip("\n")
+        parts[-1] = str(parts[-1]).rstrip("\n") + ("\n" if is_block else "")
         return Joined(script.source, script.start, script.start, parts, is_block)
 
     def _variables(self, variables: Sequence[Binding]) -> list[Binding]:
@@ -249,16 +229,13 @@ class _Extension:
             variables = [variable for variable in variables if variable.name != "name"]
         written = {variable.name: variable.value for variable in self._added.variables}
         changes = [self._variable(variable, written[variable.name]) for variable in variables]
-        if names := [str(variable.name) for variable in variables if str(variable.name).isupper()]:
+        if names := [str(variable.name) for variable in variables if is_variable(variable.name)]:
             # `mkDerivation` rejects a name that is both in `env` and beside it.
             near = self._given
             env = self._of_old("env", build.set_of(near, ()))
-            listed = build.list_of(
-                near, [build.string(near, variable_name) for variable_name in names]
-            )
-            changes.append(
-                build.field("env", build.call(build.word(near, "removeAttrs"), env, listed))
-            )
+            listed = build.list_of(near, [build.string(near, name) for name in names])
+            cleared = build.call(build.word(near, "removeAttrs"), env, listed)
+            changes.append(build.field("env", cleared))
         return changes
 
     def _variable(self, entry: Binding, written: Expr) -> Binding:
@@ -273,18 +250,16 @@ class _Extension:
             own = _joined_path([theirs, own] if self._base_wins else [own, theirs], self._run)
         elif variable_named(name) is WORDS:
             theirs = self._base.use("drvAttrs", name, default=build.list_of(own, ()))
-            own = build.call(
-                build.word(own, "toString"), build.list_of(own, self._in_order(theirs, own))
-            )
-        elif shape_of(written) is Shape.LIST and not name.isupper():
+            flags = build.list_of(own, self._in_order(theirs, own))
+            own = build.call(build.word(own, "toString"), flags)
+        elif shape_of(written) is Shape.LIST and not is_variable(name):
             own = self._list(name, own)
         elif name in ("passthru", "meta"):
             own = build.chain("//", [self._of_old(name, build.set_of(own, ())), own])
-        elif self._base_wins and name.isupper():
+        elif self._base_wins and is_variable(name):
             own = self._base.use("drvAttrs", name, default=own)
-        return replace(
-            entry, value=own, inherits=entry.inherits and own is entry.value, binder=None
-        )
+        inherits = entry.inherits and own is entry.value
+        return replace(entry, value=own, inherits=inherits, binder=None)
 
 
 def _has_a_compiler(shell: Expr) -> bool:
@@ -307,9 +282,12 @@ def _pieces(script: Expr) -> list[str | Expr]:
 def _joined_path(sides: list[Expr], run: Run) -> Expr:
     """Build Nix that joins the sides by colons, without empty ones, which would mean `.`."""
     near = sides[0]
-    builtins = build.word(near, "builtins")
-    texts = build.call(
-        build.word(near, "map"), build.word(near, "toString"), build.list_of(near, sides)
-    )
-    present = build.call(build.select(builtins, "filter"), run.snippet('x: x != ""'), texts)
-    return build.call(build.select(builtins, "concatStringsSep"), build.string(near, ":"), present)
+    to_string = build.word(near, "toString")
+    texts = build.call(build.word(near, "map"), to_string, build.list_of(near, sides))
+    present = _builtin("filter", run.snippet('x: x != ""'), texts)
+    return _builtin("concatStringsSep", build.string(near, ":"), present)
+
+
+def _builtin(name: str, *arguments: Expr) -> Expr:
+    """Build the call `builtins.NAME a b`."""
+    return build.call(build.select(build.word(arguments[-1], "builtins"), name), *arguments)

@@ -74,11 +74,8 @@ def _branch_convert_or_extend(
     if any(group[1:] and not shells.can_blend(group, context) for group in (in_sight, others)):
         return None
     # A shell in the layer whose text is being edited stays in its `let` binding.
-    stays_in_its_let = (
-        len(in_sight) == 1
-        and in_sight[0].value.source.policy.keeps_text
-        and type(in_sight[0].value) is Var
-    )
+    first = in_sight[0].value
+    stays_in_its_let = len(in_sight) == 1 and type(first) is Var and first.source.policy.keeps_text
     if not stays_in_its_let:
         # Replace each variable by the call that it names, and try converting.
         for definition in in_sight:
@@ -89,10 +86,9 @@ def _branch_convert_or_extend(
         if _as_modules(in_sight, read_shell(others[-1].value)):
             return shells.blend(definitions, context)
     # Extend. First settle rival tools and scripts, and then blend each kind into one shell.
-    reconcile({definition: read_shell(definition.value) for definition in definitions}, context)
-    if all(
-        any(read_shell(side.value).ends_with_exec for side in group) for group in (in_sight, others)
-    ):
+    sides = zip(definitions, reconcile(definitions, read_shell, context), strict=True)
+    ending = {definition for definition, shell in sides if shell.ends_with_exec}
+    if ending.intersection(in_sight) and ending.intersection(others):
         refuse_two_execs(definitions, context)
     inside = context.elsewhere(context.schema)
     base = shells.blend(others, inside)
@@ -116,15 +112,12 @@ def _as_modules(plain: Group, other: LayerShell) -> bool:
     """Rewrite plain shells as calls of the other's library, if all of them can be."""
     if not (other.library and other.call):
         return False
-    modules = {
-        shell: module for shell in plain if (module := as_module_of(other.library, shell.value))
-    }
+    library, function = other.library, other.call.function
+    modules = list(filter(None, (as_module_of(library, shell.value) for shell in plain)))
     if len(modules) < len(plain):
         return False
-    for definition, module in modules.items():
-        definition.value = build.inside_scopes(
-            module, partial(as_call, other.library, other.call.function)
-        )
+    for definition, module in zip(plain, modules, strict=True):
+        definition.value = build.inside_scopes(module, partial(as_call, library, function))
     return True
 
 

@@ -16,35 +16,30 @@ from dataclasses import replace
 
 from resolvers.analysis.entries import together
 from resolvers.analysis.lookup import is_global, resolved
-from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.definition import Definition, resolving_to
 from resolvers.engine.model.schema import Context
-from resolvers.shells.shell import TOOL_LISTS, VENV, LayerShell
+from resolvers.shells.shell import TOOL_LISTS, VENV, LayerShell, is_variable
 from resolvers.syntax import build
-from resolvers.syntax.tree import Binding, Expr, Name, SetLit, strip_scopes
+from resolvers.syntax.tree import Binding, Name, SetLit, strip_scopes
 
 
 def keep_the_venv(shells: Collection[LayerShell], context: Context) -> None:
     """Call `venvShellHook` by hand, where another layer's script would switch it off."""
     rewrites = context.run.rewrites
-    for shell in (candidate for candidate in shells if candidate.relies_on_venv):
-        is_off = any(
-            other.scripts or other.takes_from_others for other in shells if other is not shell
-        )
-        # The script is added beside the last argument. This may run twice on one shell, so look for
-        # a `shellHook` that the merge has built there already.
-        last = shell.settings.bindings[-1]
-        entries = rewrites.replaced.get(last, [last])
-        if is_off and not any(
-            entry.name == "shellHook" and entry.value.is_built for entry in entries
-        ):
-            script = build.field("shellHook", build.string(last.value, VENV))
-            rewrites.add_beside(last, script)
+    with_a_script = {shell for shell in shells if shell.scripts or shell.takes_from_others}
+    for shell in shells:
+        if with_a_script - {shell} and shell.relies_on_venv:
+            # The script is added beside the last argument. This may run twice on one shell, so look
+            # for a `shellHook` that the merge has built there already.
+            last = shell.settings.bindings[-1]
+            beside = rewrites.replaced.get(last, ())
+            if not any(entry.name == "shellHook" and entry.value.is_built for entry in beside):
+                rewrites.add_beside(last, build.field("shellHook", build.string(last.value, VENV)))
 
 
-def _switches(shell: LayerShell, mode: str) -> list[Expr]:
-    """List the values by which the shell turns on an argument such as `strictDeps`."""
-    values = (switch.value for switch in shell.settings.at(mode))
-    return [value for value in values if not is_global(resolved(value), "false")]
+def _is_on(shell: LayerShell, mode: str) -> bool:
+    """Whether the shell may turn on an argument such as `strictDeps`."""
+    return any(not is_global(resolved(switch.value), "false") for switch in shell.settings.at(mode))
 
 
 def keep_variables_exported(shells: Collection[LayerShell], context: Context) -> None:
@@ -53,27 +48,26 @@ def keep_variables_exported(shells: Collection[LayerShell], context: Context) ->
     An upper-case argument counts as a variable. One that its `rec` set refers to cannot move, and
     is reported as a conflict.
     """
-    if not any(_switches(shell, "__structuredAttrs") for shell in shells):
+    others = [shell for shell in shells if not _is_on(shell, "__structuredAttrs")]
+    if len(others) == len(shells):
         return
-    for shell in (other for other in shells if not _switches(other, "__structuredAttrs")):
-        for entry in (
-            binding for binding in shell.settings.bindings if str(binding.name).isupper()
-        ):
-            if entry.binder and entry.binder.uses:
-                switches = together([other.settings for other in shells]).at("__structuredAttrs")
-                context.conflict(
-                    [Definition.of(side) for side in (entry, *switches)],
-                    f"has `__structuredAttrs`, under which `{entry.name}` would not be exported.",
-                    "Move the variables of the `rec` set into `env = rec { ... };`.",
-                )
-                continue
+    arguments = together([shell.settings for shell in others]).bindings
+    for entry in (argument for argument in arguments if is_variable(argument.name)):
+        if entry.is_read:
+            switches = together([shell.settings for shell in shells]).at("__structuredAttrs")
+            context.conflict(
+                [Definition.of(side) for side in (entry, *switches)],
+                f"has `__structuredAttrs`, under which `{entry.name}` would not be exported.",
+                "Move the variables of the `rec` set into `env = rec { ... };`.",
+            )
+        else:
             exported = build.set_of(entry.value, [replace(entry, binder=None)])
             context.run.rewrites.replaced[entry] = [Binding("env", exported, entry.start)]
 
 
 def is_strict(shell: LayerShell) -> bool:
     """Whether the shell has `strictDeps`, which takes its `buildInputs` off `PATH`."""
-    return bool(_switches(shell, "strictDeps"))
+    return _is_on(shell, "strictDeps")
 
 
 def list_on_path(settings: Collection[str], is_strict: bool) -> str | None:
@@ -98,10 +92,8 @@ def keep_tools_on_path(shells: Collection[LayerShell], context: Context) -> None
         for entry in (*shell.settings.at("buildInputs"), *shell.settings.at("inputsFrom")):
             tools = build.without_comments(entry.value)
             if entry.name == "inputsFrom":
-                take = context.run.snippet(
-                    "builtins.concatMap (drv: drv.buildInputs or [ ])", tools.source
-                )
-                tools = build.call(take, tools)
+                code = "builtins.concatMap (drv: drv.buildInputs or [ ])"
+                tools = build.call(context.run.snippet(code, tools.source), tools)
             context.run.rewrites.add_beside(entry, build.field(on_path, tools))
 
 
@@ -113,18 +105,13 @@ def one_place_for_each_variable(definitions: list[Definition], context: Context)
     rewrites = context.run.rewrites
     # For each name, its bindings: whether one is inside `env`, the binding, and its shell.
     found: dict[Name, list[tuple[bool, Binding, Definition]]] = {}
-    envs = []
-    for definition in definitions:
-        given = resolved(definition.value)
-        if type(given) is SetLit:
-            for binding in rewrites.entries(given):
-                env = strip_scopes(binding.value) if binding.name == "env" else None
-                envs += [binding] if type(env) is SetLit and env.fields else []
-                variables = rewrites.entries(env) if type(env) is SetLit else [binding]
-                for inner in variables:
-                    found.setdefault(inner.name, []).append(
-                        (inner is not binding, inner, definition)
-                    )
+    envs: dict[Binding, SetLit] = {}
+    for definition, given in resolving_to(SetLit, definitions).items():
+        for binding in rewrites.entries(given):
+            if binding.name == "env" and type(env := strip_scopes(binding.value)) is SetLit:
+                envs[binding] = env
+            for entry in rewrites.entries(envs[binding]) if binding in envs else [binding]:
+                found.setdefault(entry.name, []).append((binding in envs, entry, definition))
     # Move each binding that is in the other place over to the strongest layer's.
     for sides in found.values():
         is_in_env, target, _ = sorted(sides, key=lambda side: side[1].value.source.strength)[-1]
@@ -132,6 +119,6 @@ def one_place_for_each_variable(definitions: list[Definition], context: Context)
             if in_env != is_in_env:
                 rewrites.redirect(binding, Definition.of(binding, parent), target)
     # Drop an `env` that has lost all its variables.
-    for binding in envs:
-        if type(env := strip_scopes(binding.value)) is SetLit and not rewrites.entries(env):
+    for binding, literal in envs.items():
+        if literal.fields and not rewrites.entries(literal):
             rewrites.withdrawn.add(binding)

@@ -15,25 +15,14 @@ from dataclasses import replace
 from functools import partial
 
 from resolvers.analysis.lookup import resolved
-from resolvers.analysis.shapes import Shape, shape_of
+from resolvers.analysis.shapes import Shape, may_be_null_or_a_list, shape_of
 from resolvers.libraries.shell_library import ShellLibrary, Variables
 from resolvers.shells.builders import Builder
-from resolvers.shells.shell import TOOL_LISTS, LayerShell, read_shell
+from resolvers.shells.shell import TOOL_LISTS, LayerShell, is_variable, read_shell
 from resolvers.syntax import build
-from resolvers.syntax.tree import (
-    Apply,
-    Binding,
-    Expr,
-    If,
-    ListLit,
-    Select,
-    SetLit,
-    strip_scopes,
-    unwrap_parens,
-)
+from resolvers.syntax.tree import Apply, Binding, Expr, ListLit, SetLit, strip_scopes, unwrap_parens
 
 _SETTINGS_OF_ANY_SHELL = (*TOOL_LISTS, "env", "name", "shellHook")
-_MOST_BRANCHES = 4  # how many nested `if`s and `or`s to follow, since variables may form a cycle
 
 
 def as_module_of(library: ShellLibrary, expr: Expr) -> Expr | None:
@@ -67,38 +56,24 @@ def fits_library(
     `names` are the arguments that the shell gives its builder, and `tools` the items of its lists.
     """
     most = Builder.COMPILER if library.has_compiler else Builder.NO_COMPILER
-    if builder is None or builder > most or any(map(_may_be_no_package, tools)):
+    if builder is None or builder > most or any(map(may_be_null_or_a_list, tools)):
         return False
-    return all(name.isupper() or name in _SETTINGS_OF_ANY_SHELL for name in names)
-
-
-def _may_be_no_package(tool: Expr, steps: int = _MOST_BRANCHES) -> bool:
-    """Whether a tool may be `null` or a list. `mkShell` takes those, but a module does not."""
-    core = resolved(tool)
-    branches = [core.then, core.otherwise] if type(core) is If else []
-    branches += [core.default] if type(core) is Select and core.default else []
-    if shape_of(core) in (Shape.LIST, Shape.NULL) or (branches and not steps):
-        return True
-    return any(_may_be_no_package(branch, steps - 1) for branch in branches)
+    return all(is_variable(name) or name in _SETTINGS_OF_ANY_SHELL for name in names)
 
 
 def _can_be_a_module(library: ShellLibrary, shell: LayerShell) -> bool:
     """Whether the shell fits the library, and its text shows all that has to be moved."""
-    if not shell.is_movable or shell.relies_on_venv:
+    are_literal = all(type(resolved(listed.value)) is ListLit for listed in shell.tool_lists)
+    if not (are_literal and shell.is_movable) or shell.relies_on_venv:
         return False
     # This library's own modules set some variables, and would reject a second value for one.
     if shell.variables and library.variables is Variables.APART:
         return False
-    return (
-        fits_library(
-            library, shell.builder, shell.settings.names, (tool.value for tool in shell.tools)
-        )
-        and all(type(resolved(listed.value)) is ListLit for listed in shell.tool_lists)
-        and all(
-            str(variable.name).isupper() and shape_of(variable.value) is Shape.STRING
-            for variable in shell.variables
-        )
-    )
+    for variable in shell.variables:
+        if not is_variable(variable.name) or shape_of(variable.value) is not Shape.STRING:
+            return False
+    tools = (tool.value for tool in shell.tools)
+    return fits_library(library, shell.builder, shell.settings.names, tools)
 
 
 def _module(library: ShellLibrary, shell: LayerShell, given: Expr) -> Expr:
@@ -107,9 +82,8 @@ def _module(library: ShellLibrary, shell: LayerShell, given: Expr) -> Expr:
     if lists := shell.tool_lists:
         value = build.chain("++", [unwrap_parens(listed.value) for listed in lists])
         entries.append(build.nested(library.tools[0], value, lists[0].notes))
-    entries += [
-        build.nested(library.scripts[0], script.value, script.notes) for script in shell.scripts
-    ]
+    for script in shell.scripts:
+        entries.append(build.nested(library.scripts[0], script.value, script.notes))
     if variables := [replace(variable, binder=None) for variable in shell.variables]:
         write = _as_pairs if library.variables is Variables.PAIRS else build.set_of
         entries.append(build.field("env", write(given, variables)))
@@ -119,11 +93,8 @@ def _module(library: ShellLibrary, shell: LayerShell, given: Expr) -> Expr:
 
 def _as_pairs(near: Expr, variables: list[Binding]) -> Expr:
     """Write the variables as devshell takes them: `[ { name = "A"; value = "b"; } ]`."""
-    pairs = (
-        [
-            build.field("name", build.string(near, str(variable.name))),
-            replace(variable, name="value", inherits=False),
-        ]
-        for variable in variables
-    )
-    return build.list_of(near, [build.set_of(near, pair) for pair in pairs])
+    pairs = []
+    for variable in variables:
+        name = build.field("name", build.string(near, str(variable.name)))
+        pairs.append(build.set_of(near, [name, replace(variable, name="value", inherits=False)]))
+    return build.list_of(near, pairs)

@@ -10,7 +10,7 @@ merge with each other. Its first argument is a test, which has to return None, a
 any other call. That is why the tests below end in `or None`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -40,45 +40,32 @@ from resolvers.shells.tools import (
     with_one_environment,
     with_stronger_version_first,
 )
-from resolvers.syntax.tree import Lambda, SetLit, strip_parens
+from resolvers.syntax.tree import Expr, Lambda, SetLit, strip_parens
 from resolvers.tools.settings import AS_OPTION
 
 
 def reconcile(
-    shells: Mapping[Definition, LayerShell], context: Context, order_versions: bool = True
-) -> None:
+    definitions: list[Definition], read: Callable[[Expr], LayerShell], context: Context
+) -> list[LayerShell]:
     """Keep one shell's tools and scripts from hiding another's, or else refuse the merge.
 
     Two `python3.withPackages` become one, and two scripts that undo each other are a conflict. Of
-    two versions of a tool, the stronger layer's is put first, or without `order_versions` there is
-    only a warning.
+    two versions of a tool, the stronger layer's is put first, or in lists that will be sorted there
+    is only a warning. `read` reads a definition's value. Return the shells that it has read.
     """
-    with_one_environment(shells, context)
-    shells = {
-        definition: shell.read_again(definition.value) for definition, shell in shells.items()
-    }
-    if order_versions:
-        with_stronger_version_first(shells, context)
-    else:
+    with_one_environment({side: read(side.value) for side in definitions}, context)
+    shells = {side: read(side.value) for side in definitions}  # that may have edited them
+    if context.schema_of("packages").rule is Rule.SET:
         warn_of_two_versions([tool for shell in shells.values() for tool in shell.tools], context)
+    else:
+        with_stronger_version_first(shells, context)
     refuse_clashes(list(shells.values()), context)
-
-
-def _read(
-    library: ShellLibrary | None, definitions: list[Definition]
-) -> dict[Definition, LayerShell]:
-    """Read each definition as a module of the library, or as the arguments of `mkShell`."""
-    return {
-        definition: read_settings_as_shell(library, definition.value) for definition in definitions
-    }
+    return list(shells.values())
 
 
 def _prepare_arguments(definitions: list[Definition], context: Context) -> None:
     """Repair several layers' arguments of `mkShell`, just before they merge."""
-    are_lists_sorted = context.schema_of("packages").rule is Rule.SET
-    reconcile(_read(None, definitions), context, order_versions=not are_lists_sorted)
-    # Read the shells again, since `reconcile` may have edited them.
-    shells = _read(None, definitions).values()
+    shells = reconcile(definitions, partial(read_settings_as_shell, None), context)
     modes.keep_the_venv(shells, context)
     modes.keep_variables_exported(shells, context)
     modes.keep_tools_on_path(shells, context)
@@ -89,7 +76,7 @@ def _prepare_modules(
     library: ShellLibrary, definitions: list[Definition], context: Context
 ) -> None:
     """Repair several layers' modules of one library, just before they merge."""
-    reconcile(_read(library, definitions), context)
+    reconcile(definitions, partial(read_settings_as_shell, library), context)
     layers = [settings_of(definition.value) for definition in definitions]
     merge_old_and_new_names(library.old_names, layers, context)
 
@@ -122,13 +109,13 @@ def _call_of(library: ShellLibrary) -> Call:
     argument = SHELL_MODULES[library]
     if library.modules_at:
         # The modules that layers write in place blend, so that one's value can yield to another's.
-        in_place = Items(
-            lambda module: type(strip_parens(module)) in (Lambda, SetLit) or None, argument
-        )
-        argument = Schema(
-            dialect=PLAIN, fields={library.modules_at: replace(IN_ORDER, items=in_place)}
-        )
+        modules = replace(IN_ORDER, items=Items(_is_in_place, argument))
+        argument = Schema(dialect=PLAIN, fields={library.modules_at: modules})
     return Call(lambda call: library_of_shell(call) is library or None, (argument,))
+
+
+def _is_in_place(module: Expr) -> bool | None:
+    return type(strip_parens(module)) in (Lambda, SetLit) or None
 
 
 def _module_of(library: ShellLibrary) -> Schema:

@@ -12,14 +12,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import takewhile
 
-from resolvers.analysis.lookup import callee, resolved
+from resolvers.analysis.lookup import arguments_of, resolved
 from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
 from resolvers.nixpkgs.fields import search_path
 from resolvers.shells.shell import LayerShell
 from resolvers.syntax.strings import pieces
-from resolvers.syntax.tree import Apply, Binding, Chain, Expr, Joined, Name, Str
+from resolvers.syntax.tree import Binding, Chain, Expr, Joined, Name, Str
 
 # `NAME=value` or `export NAME=value` at the start of a command. It captures the name and the value.
 _ASSIGNMENT = re.compile(r"(?:^|[;&]\s*)(?:export\s+)?([A-Z_]+)=([^;\n]*)", re.MULTILINE)
@@ -70,9 +70,8 @@ def refuse_clashes(shells: Sequence[LayerShell], context: Context) -> None:
 
 def _text(script: Expr, context: Context) -> str:
     """Return the script's text without indentation or comments, and a word for each `${ }`."""
-    core = resolved(script)
-    if type(core) is Apply and callee(core) == "optionalString":
-        core = resolved(core.arguments[-1])
+    conditional = arguments_of(script, "optionalString")
+    core = resolved(conditional[-1] if conditional else script)
     operands = core.operands if type(core) is Chain and core.operator == "+" else [core]
     strings = [string for string in map(resolved, operands) if isinstance(string, Str | Joined)]
     text = "".join(

@@ -6,11 +6,14 @@
 Both are read into a `LayerShell` with the tool `jq` and one script. The first is a *plain* shell,
 which takes the arguments of `mkShell`. The second is a shell of a *library*, which takes modules. A
 shell such as `import ./shell.nix` is *opaque*: nothing of it can be read.
+
+`Shell` is the part of that type which the command `add` uses too. It finds a shell's settings by
+evaluating a whole folder, where a merge has only the text of one file.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from resolvers.analysis.entries import Entries, entries_of, settings_of, together
 from resolvers.analysis.lookup import callee, resolved, resolved_in_layer
@@ -21,7 +24,7 @@ from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.shells.builders import CRANES, Builder, builder_of, library_of_shell
 from resolvers.syntax import build
 from resolvers.syntax.strings import literal_value
-from resolvers.syntax.tree import Apply, Binding, Expr, If, ListLit, SetLit, strip_scopes
+from resolvers.syntax.tree import Apply, Binding, Expr, If, ListLit, Name, SetLit, strip_scopes
 
 # The arguments of `mkShell` that list tools, in the order in which `PATH` has them.
 TOOL_LISTS = ("packages", "nativeBuildInputs", "buildInputs")
@@ -40,6 +43,14 @@ _NOT_VARIABLES = (*INPUT_LISTS, "checks", "env", "inputsFrom", "packages", "shel
 # How many variables and conditions to follow into a list, since variables may lead in a circle.
 _MOST_VARIABLES = 4
 
+_Settings = TypeVar("_Settings")
+_Call = TypeVar("_Call")
+
+
+def is_variable(name: Name) -> bool:
+    """Whether an argument of `mkShell` is surely an environment variable, as `GOFLAGS` is."""
+    return isinstance(name, str) and name.isupper()
+
 
 class Listed(NamedTuple):
     """An item of a list, which is there while all its `conditions` hold."""
@@ -49,19 +60,27 @@ class Listed(NamedTuple):
 
 
 @dataclass(slots=True, eq=False, repr=False)
-class LayerShell:
-    """What the text shows of a shell. An opaque one has no `settings`."""
+class Shell(Generic[_Settings, _Call]):
+    """A shell's settings, with the function that takes them. An opaque one has no function."""
 
-    call: Apply | None
-    builder: Builder | None  # of a plain shell, which is one that takes `mkShell`'s arguments
-    library: ShellLibrary | None  # of one that takes modules
-    settings: Entries  # the arguments of a plain shell, or the entries of the modules
+    settings: _Settings  # the arguments of a plain shell, or the entries of the modules
+    builder: Builder | None = None  # of a plain shell, which takes the arguments of `mkShell`
+    library: ShellLibrary | None = None  # of one that takes modules
+    call: _Call | None = None  # where that function is called
+
+    @property
+    def has_compiler(self) -> bool:
+        """Whether the shell is known to have a C compiler."""
+        if self.library:
+            return self.library.has_compiler
+        return self.builder not in (None, Builder.NO_COMPILER)
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class LayerShell(Shell[Entries, Apply]):
+    """What the text of one file shows of a shell. An opaque one has no `settings`."""
+
     is_fhs: bool = False  # `(buildFHSEnv { ... }).env`, whose script starts a sandbox by `exec`
-
-    def read_again(self, value: Expr) -> "LayerShell":
-        """Read the shell, or its settings, from the value that an edit has made of it."""
-        is_whole_shell = self.call or not self.settings.bindings
-        return read_shell(value) if is_whole_shell else read_settings_as_shell(self.library, value)
 
     @property
     def tool_lists(self) -> list[Binding]:
@@ -119,15 +138,11 @@ class LayerShell:
         It cannot if the arguments are not all written out, if tools come from elsewhere, or if they
         are a `rec` set whose entries refer to each other. `env` must be a plain set, with no `rec`.
         """
-        envs = [env.value for env in self.settings.at("env")]
-        return (
-            self.arguments is not None
-            and not self.takes_from_others
-            and not any(
-                binding.binder and binding.binder.uses for binding in self.settings.bindings
-            )
-            and all(type(env) is SetLit and not env.scope for env in envs)
-        )
+        if self.arguments is None or self.takes_from_others:
+            return False
+        envs = (env.value for env in self.settings.at("env"))
+        is_plain = all(type(env) is SetLit and not env.scope for env in envs)
+        return is_plain and not any(binding.is_read for binding in self.settings.bindings)
 
 
 def read_shell(expr: Expr) -> LayerShell:
@@ -137,21 +152,21 @@ def read_shell(expr: Expr) -> LayerShell:
         # Take the last two names of the value's attribute path. The empty ones pad a shorter path.
         *_, builder_name, selected = "", "", *origin_of(call).path
         is_fhs = builder_name.startswith("buildFHS") and selected == "env"
-        return LayerShell(None, None, None, Entries([], False), is_fhs)
-    library, builder = library_of_shell(call), builder_of(call)
-    modules = [call.arguments[-1]] if library or builder else []
+        return LayerShell(Entries([], False), is_fhs=is_fhs)
+    given = call.arguments[-1]
+    if builder := builder_of(call):
+        return LayerShell(entries_of(given), builder, call=call)
+    library = library_of_shell(call)
+    modules = [given] if library else []
     if library and library.modules_at:
-        lists = entries_of(call.arguments[-1]).at(library.modules_at)
+        lists = entries_of(given).at(library.modules_at)
         modules = [item.value for listed in lists for item in items_of(listed.value)]
-    read = settings_of if library else entries_of
-    return LayerShell(call, builder, library, together(list(map(read, modules))))
+    return LayerShell(together(list(map(settings_of, modules))), library=library, call=call)
 
 
 def read_settings_as_shell(library: ShellLibrary | None, settings: Expr) -> LayerShell:
     """Read a library's module, or with no library the arguments of `mkShell`."""
-    return LayerShell(
-        None, None, library, settings_of(settings) if library else entries_of(settings)
-    )
+    return LayerShell(settings_of(settings) if library else entries_of(settings), library=library)
 
 
 def items_of(listed: Expr, steps_left: int = _MOST_VARIABLES) -> Iterator[Listed]:

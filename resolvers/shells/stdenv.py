@@ -4,8 +4,7 @@ The joined shell can have only one stdenv, and so one C compiler. A shell that h
 `mkShell.override { stdenv = clangStdenv; }` has, should keep it. `mergeShells` takes the last
 shell's, and `onFirstStdenv mergeShells` the first one's.
 
-A `Group` lists the shells that become one item of that list, each as a definition with a `value`. A
-node that `is_built` was made by the merge, and so has no text in any file.
+A `Group` lists the shells that become one item of that list, each as a definition with a `value`.
 """
 
 from collections.abc import Hashable, Iterator
@@ -18,8 +17,8 @@ from resolvers.engine.model.definition import values_of
 from resolvers.engine.model.schema import Context
 from resolvers.request.diagnostics import Code
 from resolvers.shells.builders import Builder, builder_of
-from resolvers.syntax.tree import Apply, Binding, Expr, Select, Var, within
-from resolvers.syntax.walk import children_of, variables_in
+from resolvers.syntax.tree import Apply, Binding, Expr, Select
+from resolvers.syntax.walk import nodes_of, variables_in
 
 
 def _stdenv_giver(groups: list[Group], context: Context) -> Group:
@@ -38,11 +37,10 @@ def _stdenv_giver(groups: list[Group], context: Context) -> Group:
     return (choosers or opaque or groups)[-1]
 
 
-def stdenv_key(call: Expr, context: Context) -> Hashable:
+def stdenv_key(call: Apply, context: Context) -> Hashable:
     """Make a key that is equal for two calls of `mkShell.override` with the same changes."""
-    # `reached` gives the function and all its arguments. All but the last are those of `override`.
-    changes = reached(call)[1][:-1] if type(call) is Apply else []
-    return tuple(map(context.run.identities.of, changes))
+    _, arguments = reached(call)  # all but the last are those of `override`
+    return tuple(map(context.run.identities.of, arguments[:-1]))
 
 
 def _choices(expr: Expr) -> list[Apply]:
@@ -69,10 +67,7 @@ def _calls_in_reach(expr: Expr) -> Iterator[Apply]:
     is_alias = type(resolved(expr)) is Select
     while waiting:
         value = waiting.pop()
-        if value.is_built and type(value) is not Var:
-            waiting += children_of(value)
-            continue
-        yield from within(value.source.calls_in_order, value)
+        yield from nodes_of(Apply, value)
         for use in (variable for variable in variables_in(value) if not joiner_named_by(variable)):
             # A reference to the shell `default` from inside a larger value, as an old name such
             # as `devShell` has, brings nothing new: that shell is among the joined ones itself.

@@ -31,16 +31,8 @@ from resolvers.request.rules import Rule
 from resolvers.shells.shell import TOOL_LISTS, WITH_PACKAGES, LayerShell, Listed, items_of
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
-from resolvers.syntax.tree import (
-    Apply,
-    Binding,
-    Expr,
-    Lambda,
-    ListLit,
-    strip_scopes,
-    unwrap_parens,
-)
-from resolvers.syntax.walk import nodes_in
+from resolvers.syntax.tree import Apply, Binding, Expr, Lambda, ListLit, strip_scopes, unwrap_parens
+from resolvers.syntax.walk import nodes_of
 
 _RUST = "a Rust toolchain"  # the name that all toolchains go by here, and in warnings
 # Conditions are kept only among this many environments, since each condition doubles the code.
@@ -53,12 +45,11 @@ def family_of(package: str) -> str:
     return _VERSION.sub("", package)
 
 
-def _rival_versions(tools: Iterable[Listed]) -> Iterator[list[Listed]]:
+def _rival_versions(tools: Sequence[Listed]) -> Iterator[list[Listed]]:
     """Group the tools that are versions of one, as `jdk17` and `jdk21` are, or Rust toolchains.
 
     A group is left out if one layer has all its versions, and so has chosen their order itself.
     """
-    tools = list(tools)
     if len({tool.value.source for tool in tools}) < 2:
         return
     # The tools by family, and then by version. A toolchain's version is told by its whole value.
@@ -76,16 +67,16 @@ def _rival_versions(tools: Iterable[Listed]) -> Iterator[list[Listed]]:
 
 def _versioned_name(tool: Expr) -> str | None:
     """Name a tool with its version: `python312`, also for `python312.withPackages f`."""
-    origin, call = origin_of(tool), resolved_in_layer(tool)
+    origin = origin_of(tool)
     if _is_rust_toolchain(origin):
         return _RUST
     # Two names, as in `("python312", "withPackages")`, mean that the first is the interpreter.
-    if type(call) is Apply and len(interpreter := _interpreter(call) or ()) == 2:
+    if len(interpreter := _interpreter(tool) or ()) == 2:
         return interpreter[0]
     return origin.path[-1] if origin.path and not origin.is_called else None
 
 
-def warn_of_two_versions(tools: Iterable[Listed], context: Context) -> None:
+def warn_of_two_versions(tools: Sequence[Listed], context: Context) -> None:
     """Warn where one layer has `jdk17` and another `jdk21`, in lists that keep no order."""
     for rivals in _rival_versions(tools):
         _warn(rivals, "Only the first on `PATH` is found.", context)
@@ -113,18 +104,15 @@ def with_stronger_version_first(shells: Mapping[Definition, LayerShell], context
     lists.sort(key=lambda listed: TOOL_LISTS.index(str(listed.name)))
     list_of = {tool: listed for listed in lists for tool in items_of(listed.value)}
     on_path = list(list_of)
-    holds_both = all(
-        not shell.library or shell.library.takes_two_versions for shell in shells.values()
-    )
+    libraries = filter(None, (shell.library for shell in shells.values()))
+    holds_both = all(library.takes_two_versions for library in libraries)
     for rivals in _rival_versions(on_path):
         rivals.sort(key=on_path.index)
         strongest = max(rivals, key=lambda tool: tool.value.source.strength)
         if not (holds_both or strongest.conditions):
             _warn(rivals, "The shell can hold only one, which is the stronger layer's.", context)
-            _remove(
-                [tool.value for tool in rivals if tool.value.source is not strongest.value.source],
-                shells,
-            )
+            layer = strongest.value.source
+            _remove([tool.value for tool in rivals if tool.value.source is not layer], shells)
             continue
         _warn(rivals, "The stronger layer's comes first on `PATH`.", context)
         if not context.run.identities.same(rivals[0].value, strongest.value):
@@ -134,31 +122,24 @@ def with_stronger_version_first(shells: Mapping[Definition, LayerShell], context
             for condition in strongest.conditions:
                 ahead = build.conditional(unwrap_parens(condition), ahead, build.list_of(ahead, ()))
             first, replaced = list_of[rivals[0]], context.run.rewrites.replaced
-            replaced[first] = [
-                Binding(first.name, ahead, first.start),
-                *replaced.get(first, [first]),
-            ]
+            own = replaced.get(first, [first])
+            replaced[first] = [Binding(first.name, ahead, first.start), *own]
 
 
 def _remove(tools: Sequence[Expr], definitions: Iterable[Definition]) -> None:
     """Take these items out of the lists that the definitions hold or name."""
-    for definition in definitions:
-        edits = Edits()
-        _drop_items(tools, nodes_in(resolved(definition.value)), edits)
-        if edits:
-            edit_shell(definition, edits)
-
-
-def _drop_items(tools: Sequence[Expr], nodes: Iterable[Expr], edits: Edits) -> None:
-    """Add the edits that take these items out of the list literals among the nodes."""
 
     def without_them(literal: ListLit) -> Expr:
         items = [item for item in literal.items if item.value not in tools]
         return build.rebuilt(literal, items=items)
 
-    for node in nodes:
-        if type(node) is ListLit and any(item.value in tools for item in node.items):
-            edits.change(node, without_them)
+    for definition in definitions:
+        edits = Edits()
+        for literal in nodes_of(ListLit, resolved(definition.value)):
+            if any(item.value in tools for item in literal.items):
+                edits.change(literal, without_them)
+        if edits:
+            edit_shell(definition, edits)
 
 
 def edit_shell(definition: Definition, edits: Edits) -> None:
@@ -176,12 +157,14 @@ def _is_rust_toolchain(origin: Origin) -> bool:
     return is_whole or origin.ends_in("rustc")
 
 
-def _interpreter(call: Apply) -> tuple[str, ...] | None:
-    """Make a key for the interpreter of a `withPackages`. Any other call gives None.
+def _interpreter(tool: Expr) -> tuple[str, ...] | None:
+    """Make a key for the interpreter of a `withPackages`. Any other tool gives None.
 
     `pkgs.python3.withPackages (ps: ...)` gives `("python3", "withPackages")`. The argument has to
     be a function that is written out, since only those can merge.
     """
+    if type(call := resolved_in_layer(tool)) is not Apply:
+        return None
     function, arguments = reached(call)
     *owner, name = origin_of(function).path or ("",)
     if name not in WITH_PACKAGES or len(arguments) != 1:
@@ -206,8 +189,7 @@ def with_one_environment(shells: Mapping[Definition, LayerShell], context: Conte
     found: dict[tuple[str, ...], list[tuple[Definition, Listed]]] = {}
     for definition, shell in shells.items():
         for tool in shell.tools:
-            call = resolved_in_layer(tool.value)
-            if type(call) is Apply and (key := _interpreter(call)):
+            if key := _interpreter(tool.value):
                 found.setdefault(key, []).append((definition, tool))
     for rivals in found.values():
         is_contested = len({definition for definition, _ in rivals}) > 1
@@ -241,27 +223,22 @@ def _unite(rivals: list[tuple[Definition, Listed]], first: LayerShell, context: 
     or one is listed outside the shells, it is put before the tools of the `first` shell instead.
     """
     edits, tools = Edits(), [tool for _, tool in rivals]
+    definitions = dict.fromkeys(definition for definition, _ in rivals)
     environment = _united(tools, context)
-    nodes = [node for definition, _ in rivals for node in nodes_in(resolved(definition.value))]
-    lists = [node for node in nodes if type(node) is ListLit]
+    lists = (found for side in definitions for found in nodes_of(ListLit, resolved(side.value)))
     items = {item.value for literal in lists for item in literal.items}
     unconditional = next((tool.value for tool in tools if not tool.conditions), None)
     if unconditional and all(tool.value in items for tool in tools):
         edits.replace(unconditional, environment)
-        gone = [tool.value for tool in tools if tool.value is not unconditional]
-        _drop_items(gone, set(lists), edits)
+        _remove([tool.value for tool in tools if tool.value is not unconditional], definitions)
     else:  # a list in a variable may serve others too, so it stays, behind the new environment
         ahead = build.list_of(environment, [environment])
         edits.change(first.tool_lists[0].value, lambda own: build.chain("++", [ahead, own]))
-    for definition in dict.fromkeys(definition for definition, _ in rivals):
+    for definition in definitions:
         edit_shell(definition, edits)
 
 
 def rival_environments(shell: LayerShell, other: LayerShell) -> list[Expr]:
     """List the shell's `withPackages` of each interpreter that the other has one of too."""
-    calls = [
-        [call for tool in side.tools if type(call := _call(tool)) is Apply]
-        for side in (shell, other)
-    ]
-    theirs = set(map(_interpreter, calls[1])) - {None}
-    return [call for call in calls[0] if _interpreter(call) in theirs]
+    theirs = {_interpreter(tool.value) for tool in other.tools} - {None}
+    return [_call(tool) for tool in shell.tools if _interpreter(tool.value) in theirs]

@@ -21,15 +21,14 @@ from resolvers.project.editing.draft import Draft
 from resolvers.project.editing.edit import apply_edit
 from resolvers.project.editing.merging import Edit
 from resolvers.project.editing.outputs import body_of, merge_into_body
-from resolvers.project.linking.flake_parts import library_of_module
+from resolvers.project.linking.library_modules import unknown_modules
 from resolvers.project.linking.values import OutOfReachError
 
 
 def add_foreign_modules(draft: Draft) -> Draft:
     """Import each of the template's foreign modules, and copy its foreign options."""
     theirs = draft.theirs
-    unknown = (module for module in theirs.foreign_modules if not library_of_module(theirs, module))
-    for module in map(theirs.value, unknown):
+    for module in map(theirs.value, unknown_modules(theirs)):
         if type(module) is not Symbol or module.root != INPUTS or theirs.has_foreign_settings:
             raise OutOfReachError("the template reads an option of a module that is not in sight")
         draft = import_module(draft, draft.in_the_project(module))

@@ -264,7 +264,7 @@ class Place(Surroundings):
         checks = self.draft.own_entries("checks", SYSTEM)
         # A tool is set up by a call of its function, or by its flake-parts module. Only a call's
         # check has attributes such as `shellHook`, so nothing is selected from a module's.
-        is_called = all(use.call for use in self._linker.uses_of(tool))
+        is_called = all(use.is_called for use in self._linker.uses_of(tool))
         for path in [("formatter", SYSTEM), *(("checks", SYSTEM, name) for name in checks)]:
             value = self._linker.value(self.draft.own_output(*path))
             rest = symbol.after(value) if type(value) is Symbol else None

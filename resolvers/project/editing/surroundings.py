@@ -197,7 +197,7 @@ class Surroundings:
             return
         # The symbols of treefmt and git-hooks.nix are paths from what a call of that tool returns.
         # A project that imports the tool's module has no call, but has the same values as options.
-        for tool in (setup.tool for setup in self._linker.tools if setup.call is None):
+        for tool in (setup.tool for setup in self._linker.tools if not setup.is_called):
             result = Symbol(tool.title)
             # The tool's settings, such as `config.treefmt`.
             yield Route(name, tool.option, result.then("config"))

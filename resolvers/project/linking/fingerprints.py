@@ -29,11 +29,11 @@ from resolvers.analysis.values import (
     Environment,
     File,
     Modelled,
-    Opaque,
     Site,
     Symbol,
     Thunk,
     Value,
+    arguments_to,
     is_fixed,
 )
 from resolvers.project.linking.linker import Linker
@@ -114,15 +114,14 @@ class Fingerprints(Identities):
         if type(value) is Modelled:
             return self.of_thunk(linker, value.thunk)
         # The priority in `mkOverride 90 value` makes no difference.
-        if type(value) is Opaque and value.callee == "mkOverride" and value.arguments[1:]:
-            return self.of_thunk(linker, value.arguments[-1])
+        if ranked := arguments_to(value, "mkOverride")[1:]:
+            return self.of_thunk(linker, ranked[-1])
         if (known := self._of_known(linker, value)) is not None:
             return known
         site = site_with(thunk, value)
         if site is None and isinstance(value, dict):
-            return self._number(
-                frozenset((name, self.of_thunk(linker, entry)) for name, entry in value.items())
-            )
+            entries = ((name, self.of_thunk(linker, entry)) for name, entry in value.items())
+            return self._number(frozenset(entries))
         if site is None and isinstance(value, list):
             return self._number("[", *(self.of_thunk(linker, item) for item in value))
         return self.of_site(linker, site) if site else self._number("unknown")
@@ -217,9 +216,8 @@ class Fingerprints(Identities):
 
     def _of_file(self, linker: Linker, file: File) -> int:
         """Number a Nix file by its code, and any other by the path that it has in the project."""
-        if file.path != "." and self._template.folder.text(
-            main := linker.folder.file_at(file.path)
-        ):
+        main = linker.folder.file_at(file.path)
+        if file.path != "." and self._template.folder.text(main):
             file = File(main)  # a folder counts as its `default.nix`
         is_nix = file.path.endswith(".nix") and not file.path.startswith("..")
         # A file of the project can only equal a template's that has, or would get, its name.

@@ -28,7 +28,7 @@ Words:
 - A *tool* is treefmt-nix or git-hooks.nix.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 from resolvers.analysis.evaluator import BEING_FORCED, Evaluator, Model
@@ -49,12 +49,13 @@ from resolvers.analysis.values import (
     Symbol,
     Thunk,
     Value,
+    arguments_to,
     key_in,
     site_of,
+    thunks_of,
 )
 from resolvers.common.text import excerpt
 from resolvers.engine.compose.joiners import joiner_named_by
-from resolvers.engine.model.scoped import let_bindings_of
 from resolvers.libraries.flake_parts import READABLE_OPTIONS
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.shell_library import ShellLibrary
@@ -62,11 +63,9 @@ from resolvers.libraries.tool import Tool
 from resolvers.project.folders import Folder
 from resolvers.project.linking.overlays import Overlays, holder_of
 from resolvers.project.linking.symbols import selected_from
-from resolvers.project.linking.values import OPTIONS, Inline, ToolUse
-from resolvers.request.layers import Layer
+from resolvers.project.linking.values import OPTIONS, Inline, ToolUse, this_system
 from resolvers.syntax import tree
-from resolvers.syntax.scope import GLOBALS
-from resolvers.syntax.tree import Expr, Role, Source, strip_parens
+from resolvers.syntax.tree import Expr, Role
 
 # The evaluator's budget for one folder, so that no input can make it hang.
 _STEPS = 600_000
@@ -113,7 +112,7 @@ class Linker(Evaluator):
         self.systems: set[str | None] = set()
         # Why some files were not followed, such as "a.nix is missing". The dict is an ordered set.
         self.problems: dict[str, None] = {}
-        self.overlays = Overlays(self, folder, self.imported)
+        self.overlays = Overlays(self, folder, self.loaded)
         # The modules that are plain sets, each with the arguments that it would get as a function.
         self.bare_modules: dict[Expr, Arguments] = {}
         self._files: dict[str, Thunk] = {}  # the value of each imported file
@@ -124,8 +123,12 @@ class Linker(Evaluator):
 
         With no path, it is the value itself. As `value` does, this looks through `mkForce`.
         """
-        found = self.thunk_at(thunk, *path)
-        return self.attributes(self.value(found)) if found else None
+        return self.attributes(self.value(self.thunk_at(thunk, *path)))
+
+    def each_at(self, sets: Iterable[Attrs], *path: str) -> list[Thunk]:
+        """List the value at an attribute path of each set that has one, such as each module."""
+        found = (self.thunk_at(Thunk(value=entries), *path) for entries in sets)
+        return list(filter(None, found))
 
     def thunk_at(self, thunk: Thunk | None, *path: str) -> Thunk | None:
         """The value at an attribute path, such as `devShells`, `SYSTEM`, `default`.
@@ -150,13 +153,10 @@ class Linker(Evaluator):
         value = self.force(listed)
         if isinstance(value, list) and not any(is_system(self.text(item)) for item in value):
             return value
-        is_systems = isinstance(value, list | Symbol) or bool(
-            listed.expr and is_list_of_systems(listed.expr)
-        )
-        is_from_a_call = type(value) is Opaque and value.callee in ("filter", "import")
-        if is_systems:
+        if isinstance(value, list | Symbol) or (listed.expr and is_list_of_systems(listed.expr)):
             self.note_systems(listed)
-        return [Thunk(value=LOOP)] if is_systems or is_from_a_call else None
+            return [this_system()]
+        return [this_system()] if arguments_to(value, "filter", "import") else None
 
     def note_systems(self, listed: Thunk | None) -> None:
         """Note the systems that a loop runs over."""
@@ -196,16 +196,10 @@ class Linker(Evaluator):
             return thunk
         passed = self.meaning(head, environment)
         if passed and type(expr) is tree.Apply and type(self.force(passed)) is Closure:
-            return self.later(
-                passed, *(Thunk(argument, environment) for argument in expr.arguments)
-            )
+            arguments = (Thunk(argument, environment) for argument in expr.arguments)
+            return self.later(passed, *arguments)
         # A parameter that is not called leads to the expression that was passed for it.
         return self._out_of_the_loop(passed) if passed and passed.expr and head is expr else thunk
-
-    def meaning(self, variable: tree.Var, environment: Environment) -> Thunk | None:
-        """What a variable stands for. A name that the file never defines stands for nothing."""
-        is_defined = variable.binder or variable.withs or variable.name in GLOBALS
-        return super().meaning(variable, environment) if is_defined else None
 
     def selected(self, thunk: Thunk, name: str) -> Thunk | None:
         """Select one attribute. An option of a module that we don't know is a symbol."""
@@ -225,33 +219,16 @@ class Linker(Evaluator):
         """Select from a symbol. `self` has the flake's outputs, and `pkgs` those of overlays."""
         if not isinstance(holder, Symbol):
             return None
-        if holder == Symbol(SELF) and self.own_outputs and name != INPUTS:
-            if name == "outputs":
-                return self.own_outputs
-            if own := self.thunk_at(self.own_outputs, name):
-                return own
-        return self.overlays.definition(holder, name) or Thunk(
-            value=selected_from(holder_of(holder, name), name, self.folder)
-        )
+        if holder == Symbol(SELF) and name != INPUTS:
+            own = self.own_outputs if name == "outputs" else self.thunk_at(self.own_outputs, name)
+        else:
+            own = self.overlays.definition(holder, name)
+        return own or Thunk(value=selected_from(holder_of(holder, name), name, self.folder))
 
     def model_name(self, call: Opaque) -> str:
         """An input that is called as a function, as `blueprint` is, goes by its repository."""
-        function = call.function
-        is_an_input = type(function) is Symbol and function.root == INPUTS and not function.path[1:]
+        is_an_input = call.function == Symbol(INPUTS, (call.callee,))
         return self.folder.address(call.callee).repository if is_an_input else call.callee
-
-    def inside(self, site: Site) -> Site:
-        """Step into the parentheses, `let` and `with` around a value."""
-        expr, environment = strip_parens(site.expr), site.environment
-        if type(expr) is tree.Let:
-            return self.inside(Site(expr.body, self._bind(expr.let_bindings, environment)))
-        if type(expr) is tree.With:
-            # `with rec { ... };` binds names as a `let` does.
-            bindings = let_bindings_of(expr)
-            return self.inside(
-                Site(expr.body, self._bind(bindings, environment) if bindings else environment)
-            )
-        return Site(expr, environment)
 
     def definition_of(self, thunk: Thunk) -> Thunk:
         """Follow a value through its variables and selections, to where it is written."""
@@ -291,14 +268,10 @@ class Linker(Evaluator):
             self.problems[f"{excerpt(path)} imports itself"] = None
         return self.force(thunk)
 
-    def note_call_of(self, tool: Tool, settings: Thunk, function: Symbol) -> None:
-        """Add the call that is being evaluated to `tools`, unless it is there already.
-
-        A model does not know where its call is written, so `_application` fills that in afterwards.
-        """
-        if not any(use.settings[0].expr is settings.expr for use in self.tools if use.settings):
-            input_name = function.path[0] if function.root == INPUTS else None
-            self.tools.append(ToolUse(tool, [settings], call=_NOT_YET, input=input_name))
+    def loaded(self, thunk: Thunk) -> Value | None:
+        """The thunk's value, or if that is a path, the value of the file that it leads to."""
+        value = self.value(thunk)
+        return self.imported(value) if type(value) is File else value
 
     def uses_of(self, tool: Tool) -> list[ToolUse]:
         """List the setups of a tool that evaluation has come across so far."""
@@ -311,26 +284,15 @@ class Linker(Evaluator):
         """
         # The code is parsed as `{ name, ... }: code`, and that function is called with the values.
         function = self.folder.model(f"{{ {', '.join(values)} }}:\n{code}")
-        given = {
-            name: value if isinstance(value, Thunk) else Thunk(value=value)
-            for name, value in values.items()
-        }
-        return self.later(Thunk(function), Thunk(value=Attrs(given)))
+        return self.later(Thunk(function), Thunk(value=thunks_of(values)))
 
     def _application(self, call: tree.Apply, environment: Environment) -> Value | None:
-        """Evaluate a call. If it turns out to set a tool up, note where it is written."""
-        if joiner_named_by(call.function):
-            return self._composed(call, environment)
-        value = super()._application(call, environment)
-        if self.tools and self.tools[-1].call is _NOT_YET:
-            self.tools[-1].call = Site(call, environment)
-        return value
-
-    def _composed(self, call: tree.Apply, environment: Environment) -> Value | None:
-        """Read a call of a *joiner*: a function that an earlier merge wrote into the file.
+        """Evaluate a call, which may be that of a *joiner*: a function that a merge has written.
 
         `mergeOutputs [ theirs own ]` gives the union of those sets. A list with no set gives None.
         """
+        if not joiner_named_by(call.function):
+            return super()._application(call, environment)
         joined = self.evaluate(call.arguments[-1], environment)
         if not isinstance(joined, list):
             return joined  # a joiner that takes no list, `withDefaultShell`, counts as its argument
@@ -348,7 +310,3 @@ class Linker(Evaluator):
             return super()._enter(closure, argument)
         finally:
             self._entered.pop()
-
-
-# A placeholder for the site of a tool's call, until `_application` knows the real one.
-_NOT_YET = Site(Expr(Source("", Layer("", 0, ""), 0), 0, 0), {})

@@ -31,6 +31,7 @@ What a model can ask of the linker
     thunk_at(thunk, *names)  the thunk of `thunk.a.b`, or None; it looks only into sets
     selected(thunk, name)    the thunk of `thunk.name`, or None; it also selects from a symbol
     imported(value)          the value of the file that a path leads to, or None
+    loaded(thunk)            the thunk's value, or for a path that of its file
     call(value, *thunks)     the result of calling a function
     later(thunk, *thunks)    a thunk for that result, so that it is computed only on demand
     united(thunks)           sets merged at every depth, or lists joined, as a module system does
@@ -52,7 +53,6 @@ A system that a file spells out, as in `system = "x86_64-linux"`, is marked, and
 for that mark.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -66,26 +66,29 @@ from resolvers.analysis.values import (
     Arguments,
     Attrs,
     Closure,
-    File,
     Modelled,
     Opaque,
     PackageSettings,
     Symbol,
     Thunk,
     Value,
+    arguments_to,
+    input_of,
     is_fixed,
 )
 from resolvers.libraries import TOOLS, library_at
 from resolvers.libraries.tool import Tool
+from resolvers.nixpkgs.package_sets import PLATFORM, WITH_OVERLAYS
 from resolvers.project.folders import Folder
 from resolvers.project.linking.blueprint import blueprint
 from resolvers.project.linking.flake_parts import mk_flake
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.modules import for_the_system
-from resolvers.project.linking.values import this_system
+from resolvers.project.linking.symbols import is_nixpkgs
+from resolvers.project.linking.values import ToolUse, this_system
 
 # The arguments of `import nixpkgs` that we understand. Any other makes the call opaque.
-_PLAIN_SETTINGS = {"system", "localSystem", "overlays", "config"}
+_PLAIN_SETTINGS = {*PLATFORM, "overlays", "config"}
 # In a scope such as `python3Packages`, only these names are sure to mean what they do in `pkgs`.
 _IN_EVERY_SCOPE = ("lib", "mkShell", "mkShellNoCC", "pkgs", "stdenv", "stdenvNoCC")
 
@@ -109,29 +112,25 @@ def default_packages(linker: Linker) -> Symbol:
 def fixed_systems_of(linker: Linker) -> set[str]:
     """The systems that a flake spells out for its outputs. There are none if it has a loop."""
     outputs = (linker.set_at(linker.own_outputs) or Attrs({})).values()
-    systems = [
-        name for output in outputs for name in linker.set_at(output) or () if is_system(name)
-    ]
+    keys = (key for output in outputs for key in linker.set_at(output) or ())
+    systems = list(filter(is_system, keys))
     return set(systems) if all(map(is_fixed, systems)) else set()
 
 
-def _import(linker: Linker, _: Symbol, target: Thunk) -> Value | None:
-    """`import ./file.nix`."""
-    return linker.imported(linker.force(target))
+def _import(linker: Linker, _: Symbol, target: Thunk, *given: Thunk) -> Value | None:
+    """`import ./file.nix`, and `import nixpkgs { ... }`, which gives a symbol for the package set.
 
-
-def _import_with(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> Value | None:
-    """`import nixpkgs { ... }`, which gives a symbol for the package set.
-
-    In a folder with no flake, any opaque source, such as `fetchTarball ...`, is taken for nixpkgs.
+    The evaluator tries this on each number of arguments, so `given` is there only if `target` has
+    led to no file. In a folder with no flake, any opaque source, such as `fetchTarball ...`, is
+    taken for nixpkgs.
     """
     source = linker.force(target)
-    if type(source) is Symbol and source.root == INPUTS and len(source.path) == 1:
-        is_nixpkgs = linker.folder.address(source.path[0]).is_nixpkgs or source.path == ("nixpkgs",)
-        return _packages_from(linker, source.path[0], given) if is_nixpkgs else None
-    has_no_flake = linker.own_outputs is None
-    counts_as_nixpkgs = has_no_flake and type(source) is Opaque
-    return _packages_from(linker, linker.folder.nixpkgs, given) if counts_as_nixpkgs else None
+    if len(given) != 1:
+        return None if given else linker.imported(source)
+    if (name := input_of(source)) and source == Symbol(INPUTS, (name,)):
+        return _packages_from(linker, name, *given) if is_nixpkgs(name, linker.folder) else None
+    counts_as_nixpkgs = linker.own_outputs is None and type(source) is Opaque
+    return _packages_from(linker, linker.folder.nixpkgs, *given) if counts_as_nixpkgs else None
 
 
 def _packages_from(linker: Linker, input_name: str, given: Thunk) -> Value | None:
@@ -142,38 +141,32 @@ def _packages_from(linker: Linker, input_name: str, given: Thunk) -> Value | Non
     arguments = linker.attributes(linker.force(given))
     if arguments is None or arguments.is_open or not arguments.keys() <= _PLAIN_SETTINGS:
         return None
-    chosen = (arguments[setting] for setting in ("system", "localSystem") if setting in arguments)
+    chosen = (arguments[setting] for setting in PLATFORM if setting in arguments)
     # `localSystem` may be a string, or a set `{ system = ...; }`.
     systems = [linker.text(linker.thunk_at(choice, "system") or choice) for choice in chosen]
-    if not all(map(is_system, systems)):
-        return None
     overlays = _overlays_in(linker, arguments["overlays"]) if "overlays" in arguments else []
-    config = arguments.get("config")
-    if not isinstance(overlays, list):
+    if not (all(map(is_system, systems)) and isinstance(overlays, list)):
         return None
     linker.overlays.applied += overlays
     # `config = { }` is the same as no `config`.
-    settings = PackageSettings(
-        overlays=tuple(overlays), config=None if linker.set_at(config) == {} else config
-    )
+    config = None if linker.set_at(given, "config") == {} else arguments.get("config")
+    settings = PackageSettings(tuple(overlays), config)
     return Symbol(PACKAGES, (input_name,), settings=settings, is_fixed=any(map(is_fixed, systems)))
 
 
 def _overlays_in(linker: Linker, listed: Thunk) -> Value | None:
     """The value of a list of overlays, which may be `attrValues self.overlays`."""
     value = linker.force(listed)
-    is_attr_values = type(value) is Opaque and value.callee == "attrValues"
-    entries = (
-        linker.set_at(value.arguments[0]) if type(value) is Opaque and is_attr_values else None
-    )
-    return (
-        value if entries is None or entries.is_open else [entries[name] for name in sorted(entries)]
-    )
+    named = arguments_to(value, "attrValues")
+    entries = linker.set_at(named[0]) if named else None
+    if entries is None or entries.is_open:
+        return value
+    return [entries[name] for name in sorted(entries)]
 
 
 def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk) -> Value | None:
     """`pkgs.callPackage target given`. An argument that `given` lacks is a package of `pkgs`."""
-    explicit, value = linker.set_at(given), linker.force(target)
+    explicit = linker.set_at(given)
     if function.root != PACKAGES or explicit is None:
         return None
     # The path of `pkgs.python3Packages.callPackage` has a scope between input and function.
@@ -186,8 +179,7 @@ def _call_package(linker: Linker, function: Symbol, target: Thunk, given: Thunk)
         found = linker.selected(Thunk(value=packages), name) if is_known else None
         return found or Thunk(value=Opaque())
 
-    recipe = linker.imported(value) if type(value) is File else value
-    if type(recipe) is not Closure:
+    if type(recipe := linker.loaded(target)) is not Closure:
         return None
     # `Arguments` is a set whose entries `lookup` gives on demand. Its other fields tell `add` which
     # names it may put into the recipe's `{ ... }:`, should code that it writes there need them.
@@ -266,9 +258,8 @@ def _mk_app(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
     if any(linker.thunk_at(argument, "passthru", "exePath") for argument in built_with):
         path = "${drv.exePath}"
     path = "${exePath}" if "exePath" in arguments else path
-    return Modelled(
-        linker.modelled(f'{{ type = "app"; program = "${{drv}}{path}"; }}', **arguments)
-    )
+    app = f'{{ type = "app"; program = "${{drv}}{path}"; }}'
+    return Modelled(linker.modelled(app, **arguments))
 
 
 def _flatten_tree(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
@@ -294,45 +285,31 @@ def _tool(tool: Tool, linker: Linker, function: Symbol, *arguments: Thunk) -> Va
     setting that gives it away: "hooks". A call counts only if it has that setting, or if the
     input's URL is known to be the tool's.
     """
-    if function.root != INPUTS:
+    source, settings = input_of(function), arguments[-1]
+    if source is None:
         return None
-    settings = linker.set_at(arguments[-1]) if tool.own_setting else None
-    is_the_tools_input = library_at(linker.folder.address(function.path[0])) is tool
-    if tool.own_setting and not (is_the_tools_input or tool.own_setting in (settings or ())):
+    is_sure = not tool.own_setting or library_at(linker.folder.address(source)) is tool
+    if not (is_sure or tool.own_setting in (linker.set_at(settings) or ())):
         return None
-    linker.note_call_of(tool, arguments[-1], function)
+    # One call may be evaluated several times, as it is in a function that two outputs use.
+    if not any(use.settings[0].expr is settings.expr for use in linker.tools if use.settings):
+        linker.tools.append(ToolUse(tool, [settings], is_called=True, input=source))
     return Symbol(tool.title, tool.functions[function.path[-1]])
 
 
-def _by_argument_count(*variants: Callable[..., Value | None]) -> Model:
-    """Make a model that tries `variants[0]` on one argument, then `variants[1]` on two, and so on.
-
-    A later variant is reached only if those before it gave None, as `_import` does for `nixpkgs`.
-    """
-    return (
-        0,  # any number of arguments
-        lambda linker, function, *given: (
-            variants[len(given) - 1](linker, function, *given)
-            if len(given) <= len(variants)
-            else None
-        ),
-    )
-
-
-# Maps a Nix function's last name to its `Model`: (number of arguments, Python function).
-# `FUNCTIONS` has the general ones, such as `map` and `genAttrs`.
+# Maps a Nix function's last name to its `Model`: (number of arguments, Python function). The
+# number 0 stands for any. `FUNCTIONS` has the general ones, such as `map` and `genAttrs`.
 _MODELS: dict[str, Model] = {
     **FUNCTIONS,
     **{name: (tool.arity, partial(_tool, tool)) for tool in TOOLS for name in tool.functions},
-    "appendOverlays": (1, _with_overlays),
+    **dict.fromkeys(WITH_OVERLAYS, (1, _with_overlays)),
     "blueprint": (1, blueprint),
     "callPackage": (2, _call_package),
     "eachDefaultSystem": (1, _each_system),
     "eachDefaultSystemMap": (1, _each_default_system_map),
     "eachSystem": (2, _each_system),
-    "extend": (1, _with_overlays),
     "flattenTree": (1, _flatten_tree),
-    "import": _by_argument_count(_import, _import_with),
+    "import": (0, _import),
     "importApply": (2, _import_apply),
     "mkApp": (1, _mk_app),
     "mkFlake": (2, mk_flake),

@@ -10,12 +10,14 @@ have more entries than the files show, and its `sites` are the literals that it 
 `LOOP` is the one system that stands for all.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 
 from resolvers.analysis.module_system import NOT_CONFIG
 from resolvers.analysis.values import LOOP, Arguments, Attrs, Closure, File, Thunk
 from resolvers.project.linking.linker import Linker
 from resolvers.syntax.tree import Chain, strip_parens
+
+_Instead = Callable[[Thunk], list[Thunk] | None]
 
 
 def for_the_system(outputs: Attrs) -> Attrs:
@@ -30,8 +32,7 @@ def called_module(linker: Linker, module: Thunk, arguments: Arguments) -> Attrs 
     One that is a plain set is noted in `linker.bare_modules`, so that the command `add` can turn
     it into `{ pkgs, ... }: { ... }` if it writes code there that needs `pkgs`.
     """
-    value = linker.value(module)
-    value = linker.imported(value) if type(value) is File else value
+    value = linker.loaded(module)
     if type(value) is Closure:
         return linker.attributes(linker.call(value, Thunk(value=arguments)))
     if type(value) is Attrs and value.sites:
@@ -46,21 +47,25 @@ def called_module(linker: Linker, module: Thunk, arguments: Arguments) -> Attrs 
 
 def settings_of(linker: Linker, module: Attrs) -> Attrs:
     """The settings of a module, in its long form or its short one."""
-    if "config" in module:
-        inner = linker.set_at(module["config"])
-        return (
-            Attrs({}, is_open=True) if inner is None else Attrs(inner, inner.sites, inner.is_open)
-        )
-    entries = {name: setting for name, setting in module.items() if name not in NOT_CONFIG}
-    return Attrs(entries, module.sites, module.is_open)
+    if "config" not in module:
+        return module.without(*NOT_CONFIG)
+    inner = linker.set_at(module["config"])
+    return Attrs({}, is_open=True) if inner is None else Attrs(inner, inner.sites, inner.is_open)
+
+
+def united_settings(linker: Linker, modules: Sequence[Attrs]) -> Attrs:
+    """Unite the settings of several modules at every depth, as their module system would."""
+    sets = [Thunk(value=module) for module in modules]
+    found = linker.attributes(linker.united(sets)) if sets else None
+    return Attrs({}) if found is None else found
 
 
 def with_imports(
-    linker: Linker, module: Thunk, arguments: Arguments, instead: Callable[[Thunk], Iterable[Thunk]]
+    linker: Linker, module: Thunk, arguments: Arguments, instead: _Instead
 ) -> list[Attrs]:
     """List a module and all that it imports, each file once.
 
-    `instead` is called with each module that cannot be read, and gives modules to read in its
+    `instead` is called with each module that cannot be read, and may give modules to read in its
     place.
     """
     seen: set[File] = set()
@@ -72,7 +77,7 @@ def with_imports(
             seen.add(file)
         own = called_module(linker, module, arguments)
         if own is None:
-            return [found for stand_in in instead(module) for found in under(stand_in)]
+            return [found for stand_in in instead(module) or () for found in under(stand_in)]
         imports = _imports(linker, own["imports"]) if "imports" in own else []
         return [own, *(found for imported in imports for found in under(imported))]
 
@@ -86,8 +91,5 @@ def _imports(linker: Linker, listed: Thunk) -> list[Thunk]:
     expr = strip_parens(listed.expr) if listed.expr else None
     if type(expr) is not Chain or expr.operator != "++":
         return [listed]
-    return [
-        module
-        for operand in expr.operands
-        for module in _imports(linker, Thunk(operand, listed.environment))
-    ]
+    operands = (Thunk(operand, listed.environment) for operand in expr.operands)
+    return [module for operand in operands for module in _imports(linker, operand)]

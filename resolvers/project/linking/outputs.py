@@ -8,7 +8,7 @@ the set there. A set is *open* if it may have more entries than the files show.
 from collections.abc import Iterator
 
 from resolvers.analysis.systems import is_system
-from resolvers.analysis.values import SYSTEM, Attrs, Site, Thunk, site_of
+from resolvers.analysis.values import SYSTEM, Attrs, Site, Thunk
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.shells import linked_shell
@@ -46,10 +46,10 @@ def hooks_of_the_shell(linker: Linker) -> ToolUse | None:
         found
         for shell in shells
         for option, tool in (shell.library.tool_options.items() if shell.library else ())
-        for module in shell.modules
-        if tool is GIT_HOOKS and (found := linker.thunk_at(Thunk(value=module), *option))
+        if tool is GIT_HOOKS
+        for found in linker.each_at(shell.modules, *option)
     ]
-    return ToolUse(GIT_HOOKS, settings, call=site_of(settings[0])) if settings else None
+    return ToolUse(GIT_HOOKS, settings, is_called=True) if settings else None
 
 
 def _with_its_bindings(linker: Linker, thunk: Thunk) -> Iterator[Thunk]:

@@ -19,14 +19,14 @@ from dataclasses import replace
 from resolvers.analysis.evaluator import Evaluator
 from resolvers.analysis.inputs import Address
 from resolvers.analysis.values import (
-    INPUTS,
+    PACKAGES,
     Attrs,
-    File,
-    Opaque,
     PackageSettings,
     Symbol,
     Thunk,
     Value,
+    arguments_to,
+    input_of,
 )
 from resolvers.libraries import SHELL_LIBRARIES, library_at, rust
 from resolvers.nixpkgs.scopes import is_made_from
@@ -38,12 +38,12 @@ _OF_THE_WHOLE_SET = ("callPackage", "callPackages", "newScope", "pkgs")
 
 
 class Overlays:
-    """The overlays of one folder's package sets."""
+    """The overlays of one folder's package sets. `loaded` evaluates one, which may be a path."""
 
     def __init__(
-        self, linker: Evaluator, folder: Folder, imported: Callable[[File], Value | None]
+        self, linker: Evaluator, folder: Folder, loaded: Callable[[Thunk], Value | None]
     ) -> None:
-        self._linker, self._folder, self._imported = linker, folder, imported
+        self._linker, self._folder, self._loaded = linker, folder, loaded
         # Whether this overlay's packages are to be replaced with their definitions, as `pkgs.go`
         # is with `pkgs.go_1_22` above. The code that edits the project sets this.
         self.sees_into: Callable[[Thunk], bool] = lambda _: False
@@ -68,10 +68,10 @@ class Overlays:
 
     def needed_for(self, value: Symbol) -> list[Thunk]:
         """List the overlays without which a path from a package set may give something else."""
-        overlays, packages = _settings(value).overlays, replace(value, path=value.path[:1])
+        overlays = _settings(value).overlays
         if not value.path[1:] or (name := value.path[1]) in _OF_THE_WHOLE_SET:
             return list(overlays)
-        if (last := self._last_to_define(packages, name)) is None:
+        if (last := self._last_to_define(value, name)) is None:
             return []
         if self._input_of(overlays[last]) is None:  # the flake's own code may read any package
             return list(overlays)
@@ -80,14 +80,13 @@ class Overlays:
         return [
             overlay
             for at, overlay in enumerate(overlays[: last + 1])
-            if not self.sees_into(overlay) or self._may_define(packages, at, name)
+            if not self.sees_into(overlay) or self._may_define(value, at, name)
         ]
 
     def is_named(self, value: Symbol) -> bool:
         """Whether an overlay visibly defines the package that a path starts with."""
-        packages = replace(value, path=value.path[:1])
         places = range(len(_settings(value).overlays))
-        return any(value.path[1] in (self._entries(packages, at) or ()) for at in places)
+        return any(value.path[1] in (self._entries(value, at) or ()) for at in places)
 
     def _last_to_define(self, packages: Symbol, name: str) -> int | None:
         """The index of the last overlay that may change the package, if any may."""
@@ -97,9 +96,7 @@ class Overlays:
     def _may_define(self, packages: Symbol, at: int, name: str) -> bool:
         """Whether the overlay at this index may change the package. An unknown one may."""
         if (entries := self._entries(packages, at)) is not None:
-            return entries.is_open or any(
-                defined == name or is_made_from(name, defined) for defined in entries
-            )
+            return entries.is_open or any(is_made_from(name, defined) for defined in entries)
         source = self._input_of(_settings(packages).overlays[at])
         names = _names_from(self._folder.address(source)) if source else None
         return names is None or name in names
@@ -107,25 +104,21 @@ class Overlays:
     def _entries(self, packages: Symbol, at: int) -> Attrs | None:
         """Call the overlay at this index with `final` and `prev`. None if it cannot be read."""
         linker, whole = self._linker, _settings(packages).final or _settings(packages)
-        key = packages.path, whole.overlays, whole.config, at
+        key = packages.path[0], whole.overlays, whole.config, at
         if key not in self._known:
             self._known[key] = None  # the overlay may read `final` to make its names
             below = replace(whole, overlays=whole.overlays[:at], final=whole)
-            final, prev = (
-                Thunk(value=replace(packages, settings=settings)) for settings in (whole, below)
-            )
-            function = linker.value(whole.overlays[at])
-            function = self._imported(function) if type(function) is File else function
-            self._known[key] = linker.attributes(linker.call(function, final, prev))
+            final = Thunk(value=Symbol(PACKAGES, packages.path[:1], whole, packages.is_fixed))
+            prev = Thunk(value=Symbol(PACKAGES, packages.path[:1], below, packages.is_fixed))
+            overlay = self._loaded(whole.overlays[at])
+            self._known[key] = linker.attributes(linker.call(overlay, final, prev))
         return self._known[key]
 
     def _input_of(self, overlay: Thunk) -> str | None:
         """Name the input that an overlay comes from, as in `import rust-overlay`."""
         source = self._linker.value(overlay)
-        if type(source) is Opaque and source.callee == "import":
-            source = self._linker.force(source.arguments[0])
-        is_an_input = type(source) is Symbol and source.root == INPUTS
-        return source.path[0] if type(source) is Symbol and is_an_input and source.path else None
+        imported = arguments_to(source, "import")
+        return input_of(self._linker.force(imported[0]) if imported else source)
 
 
 def holder_of(packages: Symbol, name: str) -> Symbol:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from resolvers.analysis.evaluator import CONDITIONAL_SETS
 from resolvers.analysis.lookup import callee
 from resolvers.analysis.sets import unconditional
-from resolvers.analysis.values import Attrs, Opaque, Site, Thunk
+from resolvers.analysis.values import Attrs, Site, Thunk, arguments_to
 from resolvers.project.linking.linker import Linker
 from resolvers.shells.shell import TOOL_LISTS
 from resolvers.syntax.tree import Apply, Chain, SetLit, Var
@@ -41,14 +41,12 @@ def own_part(linker: Linker, argument: Thunk) -> OwnPart | None:
     if (whole := linker.set_at(argument)) is None:
         return None
     conditional = whole.keys() - unconditional(whole).keys()
+    entries = Attrs(whole, sites=(), is_open=whole.is_open, doubtful=conditional)
     operands = list(_operands(linker, argument))
     names = [_names_of(linker, operand) for operand in operands]
     literals = [index for index, operand in enumerate(operands) if type(operand.expr) is SetLit]
     if not literals:
-        return OwnPart(
-            Attrs(whole, sites=(), is_open=whole.is_open, doubtful=conditional),
-            can_set=lambda _: False,
-        )
+        return OwnPart(entries, can_set=lambda _: False)
     with_tools = [index for index in literals if not (names[index] or set()).isdisjoint(TOOL_LISTS)]
     index = (with_tools or literals)[-1]
     own = linker.set_at(Thunk(*operands[index])) or ()
@@ -62,9 +60,8 @@ def own_part(linker: Linker, argument: Thunk) -> OwnPart | None:
         # A new entry needs every other operand to be known, and to lack the name.
         return all(known is not None and name not in known for known in (*earlier, *later))
 
-    return OwnPart(
-        Attrs(whole, sites=[operands[index]], is_open=whole.is_open, doubtful=conditional), can_set
-    )
+    entries.sites = [operands[index]]
+    return OwnPart(entries, can_set)
 
 
 def names_in(linker: Linker, value: Thunk) -> set[str] | None:
@@ -73,9 +70,8 @@ def names_in(linker: Linker, value: Thunk) -> set[str] | None:
     if whole is not None and not whole.is_open:
         return set(whole)
     names = [_names_of(linker, operand) for operand in _operands(linker, value)]
-    return (
-        {name for known in names for name in known or ()} if names and None not in names else None
-    )
+    are_known = names and None not in names
+    return {name for known in names for name in known or ()} if are_known else None
 
 
 def _operands(linker: Linker, value: Thunk) -> Iterator[Site]:
@@ -99,7 +95,6 @@ def _operands(linker: Linker, value: Thunk) -> Iterator[Site]:
 def _names_of(linker: Linker, operand: Site) -> set[str] | None:
     """All names that an operand may have. None if they are not known."""
     value = linker.value(Thunk(*operand))
-    if type(value) is Opaque and value.callee in CONDITIONAL_SETS:
-        value = linker.value(value.arguments[-1])
-    entries = linker.attributes(value)
+    conditional = arguments_to(value, *CONDITIONAL_SETS)
+    entries = linker.set_at(conditional[-1]) if conditional else linker.attributes(value)
     return None if entries is None or entries.is_open else set(entries)

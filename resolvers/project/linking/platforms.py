@@ -4,7 +4,7 @@ One tool that does not exist on a system makes the whole shell fail there. So su
 tools go under `lib.optionals pkgs.stdenv.hostPlatform.isDarwin`, unless they run on both.
 """
 
-from resolvers.analysis.values import Opaque, Symbol, Thunk, Value
+from resolvers.analysis.values import Symbol, Thunk, Value, arguments_to
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import fixed_systems_of
 
@@ -19,11 +19,9 @@ def guard_for(template: Linker, project: Linker) -> str:
 
 def under_guard(linker: Linker, value: Value | None, guard: str) -> Thunk | None:
     """The list of `lib.optionals pkgs.stdenv.isDarwin LIST`, if the guard is that test."""
-    if type(value) is not Opaque or value.callee != "optionals" or not value.arguments[1:]:
-        return None
-    condition = linker.value(value.arguments[0])
-    is_the_guard = type(condition) is Symbol and condition.path[-1:] == (guard,)
-    return value.arguments[1] if is_the_guard else None
+    arguments = arguments_to(value, "optionals")
+    condition = linker.value(arguments[0]) if arguments[1:] else None
+    return arguments[1] if type(condition) is Symbol and condition.path[-1:] == (guard,) else None
 
 
 def _only_kernel(linker: Linker) -> str:

@@ -17,7 +17,17 @@ known. A `Symbol` is a value from an input: `pkgs.go` has the path `("nixpkgs", 
 from collections.abc import Hashable
 
 from resolvers.analysis.sets import unconditional
-from resolvers.analysis.values import PACKAGES, SELF, Attrs, Closure, File, Opaque, Symbol, Thunk
+from resolvers.analysis.values import (
+    PACKAGES,
+    SELF,
+    Attrs,
+    Closure,
+    File,
+    Opaque,
+    Symbol,
+    Thunk,
+    arguments_to,
+)
 from resolvers.libraries.rust import CRANE, CRANE_TOOLS
 from resolvers.nixpkgs.builders import TOOLS_OF_BUILDERS
 from resolvers.project.linking.linker import Linker
@@ -53,11 +63,8 @@ def without_samples(linker: Linker, settings: Attrs, has_rust: bool) -> Attrs:
             del result[name]
             additions += [listed for base in bases for listed in tools[base] or ()]
             # The check of a formatter or of hooks has no tool that a shell is meant to get.
-            kept = [
-                base
-                for base in kept
-                if name != "checks" or not _is_check_of_a_library(linker, base)
-            ]
+            if name == "checks":
+                kept = [check for check in kept if not _is_check_of_a_library(linker, check)]
             additions += [("inputsFrom", linker.modelled("kept", kept=kept))] if kept else []
     # Then write anew each list that gains something, or that names a sample as a tool.
     with_a_sample = [
@@ -82,11 +89,10 @@ def arguments_of(linker: Linker, call: Opaque) -> Attrs | None:
 def _items(linker: Linker, collection: Thunk | None) -> list[Thunk]:
     """List the items of a list, or the values of a set, which may be under `attrValues`."""
     value = linker.value(collection)
-    if type(value) is Opaque and value.callee == "attrValues":
-        value = linker.value(value.arguments[0])
-    entries = linker.attributes(value)
     if isinstance(value, list):
         return value
+    named = arguments_to(value, "attrValues")
+    entries = linker.set_at(named[0] if named else collection)
     return list(unconditional(entries).values()) if entries else []
 
 

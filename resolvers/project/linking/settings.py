@@ -25,10 +25,9 @@ Types from other files:
             may write a new entry. It `is_open` if the dict may not be the whole of it.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from resolvers.analysis.values import INPUTS, LIB, Arguments, Attrs, Symbol, Thunk
+from resolvers.analysis.values import INPUTS, LIB, Arguments, Attrs, Symbol, Thunk, thunks_of
 from resolvers.libraries.tool import Tool
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
@@ -53,9 +52,8 @@ class ModuleSettings(NamedTuple):
         If some import cannot be read, the list starts with an empty set that `is_open`, which
         stands for the unknown settings.
         """
-        own = {name: setting for name, setting in self.own.items() if name != "imports"}
         opaque = [] if self.shows_all_imports else [Attrs({}, is_open=True)]
-        return [*opaque, *self.imported, Attrs(own, sites=self.own.sites, is_open=self.own.is_open)]
+        return [*opaque, *self.imported, self.own.without("imports")]
 
 
 # Stands for a module that cannot be read, and so may set anything.
@@ -64,8 +62,8 @@ OPAQUE_MODULE = ModuleSettings(own=Attrs({}, is_open=True), imported=[], shows_a
 
 def settings_in(
     linker: Linker, module: Thunk, packages: Symbol | None = None, may_be_a_function: bool = True
-) -> ModuleSettings | None:
-    """Read a module, which may be a set, a function or a path. None if it is opaque.
+) -> ModuleSettings:
+    """Read a module, which may be a set, a function or a path. An opaque one is `OPAQUE_MODULE`.
 
     `packages` is the value of the module's argument `pkgs`. The default is the flake's nixpkgs.
 
@@ -73,24 +71,15 @@ def settings_in(
     does. It does not change the result. It keeps `add` from later turning `{ ... }` into
     `{ pkgs, ... }: { ... }`, which that library could not call.
     """
-    values = {
-        "pkgs": packages or default_packages(linker),
-        "lib": Symbol(LIB),
-        "inputs": Symbol(INPUTS),
-    }
-    passed = {name: Thunk(value=value) for name, value in values.items()}
+    packages = packages or default_packages(linker)
+    passed = thunks_of({"pkgs": packages, "lib": Symbol(LIB), "inputs": Symbol(INPUTS)})
     unreadable: list[Thunk] = []
-
-    def note_unreadable(opaque: Thunk) -> list[Thunk]:
-        unreadable.append(opaque)
-        return []  # there is no module to read in its place
-
     # `lookup` gives each argument that a module takes. `offered` are those that `add` may put in.
     arguments = Arguments(lookup=passed.get, offered=_MODULE_ARGUMENTS if may_be_a_function else ())
     # The module itself comes first, then all that it imports.
-    modules = with_imports(linker, module, arguments, instead=note_unreadable)
+    modules = with_imports(linker, module, arguments, instead=unreadable.append)
     if not modules:
-        return None
+        return OPAQUE_MODULE
     own, *imported = (settings_of(linker, found) for found in modules)
     # `settings_of` leaves `imports` out, so put it back.
     if listed := modules[0].get("imports"):
@@ -104,19 +93,11 @@ def settings_in(
 def setups_of(linker: Linker, tool: Tool) -> list[ModuleSettings]:
     """Read the settings of each place that sets the tool up.
 
-    Such a `use` is a call of the tool's function, or, with no `call`, its flake-parts option. The
-    option takes any module. The function does so only if `tool.is_module`, and else a plain set.
+    Such a `use` is a call of the tool's function, or else its flake-parts option. The option takes
+    any module. The function does so only if `tool.is_module`, and else a plain set.
     """
     return [
-        settings_in(linker, module, may_be_a_function=tool.is_module or not use.call)
-        or OPAQUE_MODULE
+        settings_in(linker, module, may_be_a_function=tool.is_module or not use.is_called)
         for use in linker.uses_of(tool)
         for module in use.settings
     ]
-
-
-def united_settings(linker: Linker, modules: Sequence[Attrs]) -> Attrs:
-    """Unite the settings of several modules at every depth, as their module system would."""
-    sets = [Thunk(value=module) for module in modules]
-    found = linker.attributes(linker.united(sets)) if sets else None
-    return Attrs({}) if found is None else found

@@ -31,8 +31,8 @@ does not get.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import NamedTuple
 
 from resolvers.analysis.values import (
     PACKAGES,
@@ -46,22 +46,14 @@ from resolvers.analysis.values import (
 )
 from resolvers.libraries import TOOLS
 from resolvers.libraries.shell_library import ShellLibrary
-from resolvers.nixpkgs.builders import gives_a_compiler
 from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.modules import united_settings
 from resolvers.project.linking.own_parts import own_part
 from resolvers.project.linking.samples import arguments_of, without_samples
-from resolvers.project.linking.settings import OPAQUE_MODULE, settings_in, united_settings
-from resolvers.shells.builders import CRANES, Builder, builder_of
-from resolvers.shells.shell import TOOL_LISTS, read_shell
+from resolvers.project.linking.settings import OPAQUE_MODULE, settings_in
+from resolvers.shells.builders import CRANES, Builder, builder_at, builder_of
+from resolvers.shells.shell import TOOL_LISTS, Shell, read_shell
 from resolvers.syntax.tree import Apply, If, Lambda, Select, SetLit, last_name, strip_parens
-
-# The functions that make a shell, by their attribute paths in nixpkgs.
-_BUILDERS = {
-    ("mkShell",): Builder.COMPILER,
-    ("mkShellNoCC",): Builder.NO_COMPILER,
-    ("stdenv", "mkDerivation"): Builder.COMPILER,
-    ("stdenvNoCC", "mkDerivation"): Builder.NO_COMPILER,
-}
 
 
 class Takes(Enum):
@@ -72,7 +64,8 @@ class Takes(Enum):
     OVERRIDES = auto()  # those of `overrideAttrs`, on top of the base's, which are not read
 
 
-class LinkedShell(NamedTuple):
+@dataclass(slots=True, eq=False, repr=False)
+class LinkedShell(Shell[Attrs, Site]):
     """A shell whose settings the files show.
 
     A plain shell has a `builder`, such as `mkShell`, and one made of modules has a `library`.
@@ -80,10 +73,6 @@ class LinkedShell(NamedTuple):
     `can_set` tells whether a new setting of some name would take effect in `settings`.
     """
 
-    settings: Attrs
-    builder: Builder | None = None
-    library: ShellLibrary | None = None
-    call: Site | None = None
     takes: Takes = Takes.SHELL
     can_set: Callable[[str], bool] = lambda _: True
     other_modules: Sequence[Attrs] = ()
@@ -91,13 +80,6 @@ class LinkedShell(NamedTuple):
     @property
     def modules(self) -> list[Attrs]:
         return [self.settings, *self.other_modules]
-
-    @property
-    def has_compiler(self) -> bool:
-        """Whether the shell is known to have a C compiler."""
-        if self.library:
-            return self.library.has_compiler
-        return self.builder not in (None, Builder.NO_COMPILER)
 
 
 def branches_of(linker: Linker, thunk: Thunk) -> list[Thunk]:
@@ -125,8 +107,9 @@ def linked_shell(linker: Linker, thunk: Thunk) -> LinkedShell | None:
     for shell, (library, modules) in linker.option_shells.items():
         if linker.value(shell) is value:
             return shell_of_modules(linker, library, modules, value)
-    if value.callee == "mkDerivation" or _is_for_haskell(value):
-        return _derivation(linker, value)
+    function = last_name(value.site.expr.function) if type(value.site.expr) is Apply else ""
+    if value.callee == "mkDerivation" or function == "shellFor":
+        return _derivation(linker, value, is_for_haskell=function == "shellFor")
     return _overridden(linker, value, value.site) or _shell(linker, value, value.site)
 
 
@@ -143,19 +126,12 @@ def shell_of_modules(
     packages = linker.value(given)
     packages = packages if type(packages) is Symbol and packages.root == PACKAGES else None
     found = [settings_in(linker, module, packages) for module in modules]
-    with_tools = [
-        read for read in found if read and linker.thunk_at(Thunk(value=read.own), *library.tools[0])
-    ]
-    main = (with_tools or found or [None])[-1]
-    if main is None:
+    with_tools = [read for read in found if linker.each_at([read.own], *library.tools[0])]
+    main = (with_tools or found or [OPAQUE_MODULE])[-1]
+    if main is OPAQUE_MODULE:
         return None
     # `unfolded` lists the settings of a module's imports, and last those of the module itself.
-    rest = [
-        unfolded
-        for read in found
-        if read is not main
-        for unfolded in (read or OPAQUE_MODULE).unfolded
-    ]
+    rest = [settings for read in found if read is not main for settings in read.unfolded]
     return LinkedShell(main.own, library=library, other_modules=[*main.unfolded[:-1], *rest])
 
 
@@ -195,10 +171,8 @@ def with_bases_unfolded(linker: Linker, shell: LinkedShell) -> list[LinkedShell]
     modelled = [base for base in bases if base and _is_modelled(base)]
     if not bases or len(modelled) < len(bases):
         return [shell]
-    rest = {name: setting for name, setting in shell.settings.items() if name != "inputsFrom"}
-    settings = Attrs(rest, shell.settings.sites, shell.settings.is_open)
-    unfolded = [base._replace(builder=Builder.NO_COMPILER) for base in modelled]
-    return [*unfolded, shell._replace(settings=settings)]
+    unfolded = [replace(base, builder=Builder.NO_COMPILER) for base in modelled]
+    return [*unfolded, replace(shell, settings=shell.settings.without("inputsFrom"))]
 
 
 def filled_settings(linker: Linker, call: Apply, environment: Environment) -> Attrs | None:
@@ -213,9 +187,7 @@ def filled_settings(linker: Linker, call: Apply, environment: Environment) -> At
     if settings is None or settings.is_open:
         return None
     settings = without_samples(linker, settings, has_rust=builder_of(call) in CRANES)
-    return Attrs(
-        {name: setting for name, setting in settings.items() if linker.value(setting) != []}
-    )
+    return Attrs({name: entry for name, entry in settings.items() if linker.value(entry) != []})
 
 
 def _shell(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
@@ -223,14 +195,10 @@ def _shell(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
     shell, given = read_shell(site.expr), call.arguments[-1]
     builder = _builder_called(call) or shell.builder
     if library := shell.library:
-        modules_argument = library.modules_at
-        modules = (
-            linker.value(linker.thunk_at(given, modules_argument)) if modules_argument else [given]
-        )
-        found = shell_of_modules(
-            linker, library, modules if isinstance(modules, list) else [], call
-        )
-        return found and found._replace(builder=builder, call=site)
+        name = library.modules_at
+        listed = linker.value(linker.thunk_at(given, name)) if name else [given]
+        found = shell_of_modules(linker, library, listed if isinstance(listed, list) else [], call)
+        return found and replace(found, builder=builder, call=site)
     own = own_part(linker, given) if builder else None
     if own is None:
         return None
@@ -238,37 +206,20 @@ def _shell(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
     return LinkedShell(settings, builder, call=site, can_set=own.can_set)
 
 
-def _derivation(linker: Linker, call: Opaque) -> LinkedShell | None:
+def _derivation(linker: Linker, call: Opaque, is_for_haskell: bool) -> LinkedShell | None:
     """Read a call of `mkDerivation` or `shellFor`. One with a `src` is a package: None."""
     own = own_part(linker, call.arguments[-1])
     if own is None or own.entries.is_open or not own.entries.keys().isdisjoint(("src", "srcs")):
         return None
-    builder = Builder.CHOSEN_STDENV if _is_for_haskell(call) else _builder_called(call)
-    settings = _of_a_derivation(own.entries)
+    builder, settings = _builder_called(call), own.entries.without("packages")
     # The `shellFor` of haskell.nix, unlike that of nixpkgs, takes no variable.
-    takes_no_variables = _is_for_haskell(call) and not (
-        type(call.function) is Symbol and call.function.root == PACKAGES
-    )
+    takes_variables = builder is not None or not is_for_haskell
 
     def can_set(name: str) -> bool:
-        return own.can_set(name) and not (
-            takes_no_variables and name not in (*TOOL_LISTS, "shellHook")
-        )
+        return own.can_set(name) and (takes_variables or name in (*TOOL_LISTS, "shellHook"))
 
+    builder = Builder.CHOSEN_STDENV if is_for_haskell else builder
     return LinkedShell(settings, builder, call=call.site, takes=Takes.DERIVATION, can_set=can_set)
-
-
-def _is_for_haskell(call: Opaque) -> bool:
-    """Whether it is a call of `shellFor`, which makes a shell for Haskell packages."""
-    written = call.site.expr if call.site else None
-    return type(written) is Apply and last_name(written.function) == "shellFor"
-
-
-def _of_a_derivation(given: Attrs) -> Attrs:
-    """Leave out `packages`, which only `mkShell` reads as a list of tools."""
-    return Attrs(
-        {name: setting for name, setting in given.items() if name != "packages"}, given.sites
-    )
 
 
 def _overridden(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
@@ -286,7 +237,7 @@ def _overridden(linker: Linker, call: Opaque, site: Site) -> LinkedShell | None:
     own = own_part(linker, linker.later(call.arguments[-1], Thunk(value=Opaque())))
     if own is None or not own.entries:
         return None
-    settings = _of_a_derivation(own.entries)
+    settings = own.entries.without("packages")
 
     def can_set(name: str) -> bool:  # a new name would hide the base's setting
         return name in settings and name != "env" and own.can_set(name)
@@ -324,5 +275,4 @@ def _builder_called(call: Opaque) -> Builder | None:
     """Tell which builder a call uses, if its function is one of nixpkgs that we know."""
     if type(call.function) is not Symbol or call.function.root != PACKAGES:
         return None
-    by_stdenv = Builder.CHOSEN_STDENV if gives_a_compiler(call.function.path) else None
-    return _BUILDERS.get(call.function.path[1:], by_stdenv)
+    return builder_at(call.function.path[1:])

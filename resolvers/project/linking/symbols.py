@@ -80,11 +80,15 @@ def selected_from(symbol: Symbol, name: str, folder: Folder) -> Symbol | str:
     return found
 
 
+def is_nixpkgs(input_name: str, folder: Folder) -> bool:
+    """Whether an input has nixpkgs' packages. One called `nixpkgs` counts whatever its URL is."""
+    return input_name == "nixpkgs" or folder.address(input_name).is_nixpkgs
+
+
 def _from_nixpkgs(symbol: Symbol, folder: Folder) -> Symbol | None:
     """The package set or the library that a path from an input leads to, if it is nixpkgs."""
     name, rest, address = symbol.path[0], symbol.path[1:], folder.address(symbol.path[0])
-    # Only the whole of nixpkgs has packages. An input of that name counts whatever its URL is.
-    if rest == ("legacyPackages", SYSTEM) and (address.is_nixpkgs or name == "nixpkgs"):
+    if rest == ("legacyPackages", SYSTEM) and is_nixpkgs(name, folder):
         return Symbol(PACKAGES, (name,), is_fixed=symbol.is_fixed)
     # The test for `lib` differs, since the repository `nixpkgs.lib` has it too, with no packages.
     is_of_the_library = rest[0] == LIB and not rest[2:] and rest[1:] != ("nixosSystem",)

@@ -31,14 +31,14 @@ OPTIONS = "config"
 
 @dataclass(slots=True, eq=False, repr=False)
 class ToolUse:
-    """One setup of a tool such as treefmt: its call, or with no `call` its flake-parts module.
+    """One setup of a tool such as treefmt: a call of its function, or its flake-parts module.
 
     `settings` are the values that configure it, and `input` names the input that it comes from.
     """
 
     tool: Tool
     settings: list[Thunk]
-    call: Site | None = None
+    is_called: bool
     input: str | None = None
 
 

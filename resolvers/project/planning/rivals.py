@@ -11,7 +11,8 @@ from resolvers.libraries import TOOLS
 from resolvers.libraries.formatters import PROGRAM_OF, RIVALS
 from resolvers.libraries.tool import Tool
 from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.settings import setups_of, united_settings
+from resolvers.project.linking.modules import united_settings
+from resolvers.project.linking.settings import setups_of
 from resolvers.project.planning.sides import Sides
 
 

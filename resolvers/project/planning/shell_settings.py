@@ -16,6 +16,7 @@ setting with an upper-case name is an environment variable. A `Thunk` is a value
 demand.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from resolvers.analysis.sets import unconditional
@@ -60,7 +61,7 @@ def shell_gains(sides: Sides, own: LinkedShell, shell: LinkedShell) -> ShellGain
     if shell.library or shell.settings.is_open or shell.takes is Takes.OVERRIDES:
         return None
     builder = _greater_builder(sides, own, shell)
-    lists = new_parts(sides, own._replace(builder=shell.builder) if builder else own, shell)
+    lists = new_parts(sides, replace(own, builder=shell.builder) if builder else own, shell)
     values, together = _new_values(sides, own, shell), needs_the_whole_shell(sides, own, lists)
     gains = ShellGains(builder, lists, values, together, hidden_treefmt(sides, own, lists))
     return gains if _fits(sides, gains, own, shell) else None

@@ -139,7 +139,7 @@ class Sides:
         if symbol.root in (INPUTS, PACKAGES) and symbol.path:
             return replace(symbol, path=(self.inputs.name_for(symbol.path[0]), *symbol.path[1:]))
         # The module of git hooks has `installationScript`. A call has that as its `shellHook`.
-        if symbol == _INSTALLER and all(use.call for use in self.own.uses_of(GIT_HOOKS)):
+        if symbol == _INSTALLER and all(use.is_called for use in self.own.uses_of(GIT_HOOKS)):
             return Symbol(symbol.root, ("shellHook",))
         return symbol
 

@@ -20,8 +20,10 @@ from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.tool import Tool
 from resolvers.libraries.treefmt import TREEFMT, WRAPPER
 from resolvers.nixpkgs.modules import OVER_A_FILE
+from resolvers.project.linking.library_modules import tools_by_module
 from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.settings import setups_of, united_settings
+from resolvers.project.linking.modules import united_settings
+from resolvers.project.linking.settings import setups_of
 from resolvers.project.linking.values import OPTIONS, OutOfReachError
 from resolvers.project.planning.rivals import rivals_in
 from resolvers.project.planning.sides import Sides
@@ -82,7 +84,7 @@ def own_modules(sides: Sides, tool: Tool) -> list[Attrs]:
 
 def calls(linker: Linker, tool: Tool) -> bool:
     """Whether the flake calls the tool as a function, and not only by its flake-parts module."""
-    return any(use.call for use in linker.uses_of(tool))
+    return any(use.is_called for use in linker.uses_of(tool))
 
 
 def _over_the_defaults(linker: Linker, tool: Tool, setting: Thunk) -> Thunk:
@@ -100,8 +102,8 @@ def _needs_its_formatter_named(sides: Sides, settings: Attrs) -> bool:
     It finds that by itself only where both tools are modules of flake-parts.
     """
     hook = sides.theirs.set_at(Thunk(value=settings), "hooks", "treefmt")
-    template_uses_modules = {use.tool for use in sides.theirs.tools if use.call is None} >= {*TOOLS}
-    project_uses_modules = sides.own.modules and all(use.call is None for use in sides.own.tools)
+    template_uses_modules = set(tools_by_module(sides.theirs)) >= {*TOOLS}
+    project_uses_modules = sides.own.modules and not any(use.is_called for use in sides.own.tools)
     return (
         template_uses_modules
         and not project_uses_modules

@@ -126,7 +126,7 @@ def _all_settings(sides: Sides, tool: Tool) -> Thunk:
     first, *more = linker.uses_of(tool)
     # Copy the argument of the template's call if it is a file, or is no plain set and so cannot be
     # taken apart. That will not do if a rival has to be left out of it.
-    if first.call and not rivals_in(sides, tool):
+    if first.is_called and not rivals_in(sides, tool):
         given = linker.value(first.settings[0])
         if type(given) is File or (is_for_a_call and not more and type(given) is not Attrs):
             return first.settings[0]
