@@ -16,7 +16,7 @@ from resolvers.engine.definitions.marks import take_marks, take_marks_from
 from resolvers.engine.model.definition import NO_MARKS, Marks
 from resolvers.engine.model.run import Run
 from resolvers.syntax.comments import Comments
-from resolvers.syntax.tree import Binding, Expr, Joined, Let, Renamed, SetLit, Splice, With, within
+from resolvers.syntax.tree import Expr, Renamed, SetLit, within
 from resolvers.syntax.walk import is_span, map_children
 
 
@@ -36,12 +36,8 @@ def _cleaned(node: Expr, marks: Marks) -> Expr:
     """Drop the stray marks inside a node. `marks` are those of the binding around it."""
     if is_span(node):
         return _cleaned_span(node, marks)
-    if type(node) is Joined:
-        pieces = [part if isinstance(part, str) else _cleaned(part, marks) for part in node.pieces]
-        return replace(node, pieces=pieces)
-    if type(node) is Splice:
-        return replace(node, inner=_cleaned(node.inner, marks))
-    own = {entry.value: take_marks_from(entry.notes, NO_MARKS)[1] for entry in _bindings_of(node)}
+    entries = node.fields.values() if type(node) is SetLit else ()
+    own = {entry.value: take_marks_from(entry.notes, NO_MARKS)[1] for entry in entries}
     return map_children(node, lambda child: _cleaned(child, own.get(child, marks)))
 
 
@@ -55,12 +51,3 @@ def _cleaned_span(node: Expr, marks: Marks) -> Expr:
     if type(node) is Renamed:
         return replace(node, dropped=stray)
     return Renamed(node.source, node.start, node.end, node, {}, stray, leading=node.leading)
-
-
-def _bindings_of(node: Expr) -> list[Binding]:
-    """List the bindings of a set, a `let` or a `with { }`. Any other node has none."""
-    if type(node) is Let:
-        node = node.let_bindings
-    elif type(node) is With:
-        node = node.environment
-    return list(node.fields.values()) if type(node) is SetLit else []

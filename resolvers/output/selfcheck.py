@@ -31,15 +31,10 @@ from resolvers.syntax.reader import read
 from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.tree import (
     Apply,
-    Assert,
     Binding,
-    Chain,
     Expr,
-    If,
     Joined,
     Lambda,
-    Let,
-    ListLit,
     Other,
     Paren,
     Renamed,
@@ -48,7 +43,6 @@ from resolvers.syntax.tree import (
     Source,
     Str,
     Var,
-    With,
     name_text,
     strip_parens,
     within,
@@ -57,7 +51,6 @@ from resolvers.syntax.walk import children_of, is_span
 
 _MOST_WARNINGS = 100
 _LEAVES = frozenset({Var, Str, Other})
-_COMPARED_BY_CHILD = frozenset({Apply, Assert, Chain, If, Lambda, Let, ListLit, With})
 
 
 def check(merged: Expr, content: str, run: Run, into: Source | None = None) -> Source:
@@ -72,7 +65,8 @@ def check(merged: Expr, content: str, run: Run, into: Source | None = None) -> S
         raise _fault(path, str(error)) from error
     check_names(output, run)
     comparison = _Comparison(path, any(source.policy.keeps_text for source in run.sources))
-    _check_winners(run.record, comparison.names_in_both(merged, output.root))
+    comparison.compare(merged, output.root, ())
+    _check_winners(run.record, comparison.names)
     return output
 
 
@@ -129,18 +123,14 @@ class _Comparison:
 
     It goes only as deep as the printer took the tree apart. Copied text is compared word by word.
     `is_edited` says that the output is an edit of a layer, whose `# merge:` marks are compared too.
+    `names` collects the name of each entry that both trees have.
     """
 
     def __init__(self, file: str, is_edited: bool) -> None:
         self._file, self._is_edited = file, is_edited
-        self._names: set[object] = set()
+        self.names: set[object] = set()
 
-    def names_in_both(self, merged: Expr, output: Expr | None) -> set[object]:
-        """Compare the two trees, and return the names of all entries that were found in both."""
-        self._compare(merged, output, ())
-        return self._names
-
-    def _compare(self, merged: Expr, output: Expr | None, path: Path) -> None:
+    def compare(self, merged: Expr, output: Expr | None, path: Path) -> None:
         """Compare one node with what was printed for it. An error names the attribute `path`."""
         if type(output) is Paren:
             output = strip_parens(output)
@@ -148,16 +138,17 @@ class _Comparison:
             self._compare_sets(merged, output, path)
         elif output is None or not _may_print_as(merged, output):
             raise self._differs(path, "is not what was merged")
-        elif type(merged) is Select and merged.is_built and isinstance(output, Select):
-            if type(merged.base) is Apply:  # as in `(f { ... }).a`, whose set may be merged
-                self._compare(merged.base, output.base, path)
-        elif type(merged) in _COMPARED_BY_CHILD and not is_span(merged):
-            own, printed = children_of(merged), children_of(output)
-            if type(merged) is Lambda:
-                own, printed = _by_argument(merged), _by_argument(output)
-            elif type(merged) is Apply:
-                own = _of_call(merged)
-                printed = _of_call(output)[-len(own) :]
+        elif is_span(merged) or type(merged) is Var:
+            if not _has_the_same_words(merged, output):
+                raise self._differs(path, "is not what was merged")
+        elif isinstance(merged, Select) and isinstance(output, Select):
+            # In `(f { ... }).a`, the set may be merged.
+            if type(merged) is Select and type(merged.base) is Apply:
+                self.compare(merged.base, output.base, path)
+        elif type(merged) is not Joined:  # the text of a built string cannot be foretold
+            own, printed = _parts_of(merged), _parts_of(output)
+            if type(merged) is Apply:
+                printed = printed[-len(own) :]
                 # A copied function may itself be a call, such as `f a`, which is read back as part
                 # of the outer call. So only the arguments can be compared.
                 if not own[0].is_built:
@@ -165,28 +156,26 @@ class _Comparison:
             if len(own) != len(printed):
                 raise self._differs(path, "has lost or gained an expression")
             for child, other in zip(own, printed, strict=True):
-                self._compare(child, other, path)
-        elif not _has_the_same_words(merged, output):
-            raise self._differs(path, "is not what was merged")
+                self.compare(child, other, path)
 
     def _compare_sets(self, merged: SetLit, output: SetLit, path: Path) -> None:
         """Compare two sets entry by entry, and note the name of each entry that both have."""
         dynamic = [entry for entry in output.fields.values() if type(entry.name) is not str]
         for entry in merged.fields.values():
-            name, value = entry.name if entry.binder is None else entry.final_name, entry.value
-            printed = (
-                output.fields.get(name) if isinstance(name, str) else _pop_computed(name, dynamic)
-            )
-            if not isinstance(name, str):
+            name, value = entry.final_name, entry.value
+            if isinstance(name, str):
+                printed = output.fields.get(name)
+            else:
+                printed = _pop_computed(name, dynamic)
                 known = constant(name.original if type(name) is Renamed else name)
                 name = name_text(name) if known is None else known
             if printed is None:
                 raise self._differs((*path, name), "is missing")
-            self._names.update((name, entry.name))
+            self.names.update((name, entry.name))
             if self._is_edited and _marks(entry) != _marks(printed):
                 raise self._differs((*path, name), "has lost or gained a mark")
             if type(value) not in _LEAVES or value.text != printed.value.text:
-                self._compare(value, printed.value, (*path, name))
+                self.compare(value, printed.value, (*path, name))
         if len(merged.fields) != len(output.fields):
             raise self._differs(path, "has gained an entry")
 
@@ -200,18 +189,14 @@ def _marks(entry: Binding) -> Marks:
     return marks if type(entry.value) is SetLit else replace(marks, recursive=False)
 
 
-def _of_call(call: Expr) -> list[Expr]:
-    """List the function and the arguments. A call of a call is one call."""
-    call = strip_parens(call)
-    return [*_of_call(call.function), *call.arguments] if type(call) is Apply else [call]
-
-
-def _by_argument(function: Expr) -> list[Expr]:
-    """List a function's defaults and body, in an order that no layout changes."""
-    if not isinstance(function, Lambda):
-        return []
-    formals = sorted(function.formals or (), key=lambda formal: formal.binder.symbol.name)
-    return [*(formal.default for formal in formals if formal.default), function.body]
+def _parts_of(node: Expr) -> list[Expr]:
+    """List a node's children in an order that no layout changes. A call of a call is one call."""
+    if type(node) is Lambda:
+        formals = sorted(node.formals or (), key=lambda formal: formal.binder.symbol.name)
+        return [*(formal.default for formal in formals if formal.default), node.body]
+    if type(node) is Apply and type(inner := strip_parens(node.function)) is Apply:
+        return [*_parts_of(inner), *node.arguments]
+    return children_of(node)
 
 
 def _pop_computed(name: Expr, dynamic: list[Binding]) -> Binding | None:
@@ -225,18 +210,14 @@ def _pop_computed(name: Expr, dynamic: list[Binding]) -> Binding | None:
 
 
 def _has_the_same_words(merged: Expr, output: Expr) -> bool:
-    """Whether a node that was printed whole came out the same, but for its layout.
+    """Whether a variable or a copied node came out the same, but for its layout.
 
-    A node whose printed text cannot be foretold, such as a string that the merge built, passes.
+    A node with replaced variables passes, unless it is one variable that became a name or a path.
     """
     if type(merged) is Renamed:
-        is_name = type(merged.original) is Var
-        if not (
-            is_name and all(type(new) in (Var, Select) for new in merged.replacements.values())
-        ):
+        kinds = set(map(type, merged.replacements.values()))
+        if type(merged.original) is not Var or kinds - {Var, Select}:
             return True  # a new name inside it may have turned an `inherit` into an assignment
-    elif type(merged) is not Var and not is_span(merged):
-        return True
     own, printed = renamed_text(strip_parens(merged)), output.text
     return own == printed or _words(own, merged) == _words(printed, output)
 

@@ -56,6 +56,14 @@ def rebuilt(expr: _Expr, **changes: Any) -> _Expr:
     return replace(expr, end=expr.start, origin=as_read(expr), **changes)
 
 
+def with_children(expr: _Expr, **children: object) -> _Expr:
+    """Rebuild a node with these children, or return it if they are the ones that it has."""
+    for name, child in children.items():
+        if child != getattr(expr, name):
+            return rebuilt(expr, **children)
+    return expr
+
+
 def set_of(near: Expr, bindings: Iterable[Binding], scope: Scope | None = None) -> SetLit:
     """Build a set. A name that is there twice is left for the merge to unite."""
     fields: dict[object, Binding] = {}

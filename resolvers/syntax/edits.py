@@ -14,8 +14,8 @@ from typing import Any
 
 from resolvers.syntax import build, tree
 from resolvers.syntax.strings import is_indented, pieces
-from resolvers.syntax.tree import Binding, Expr, Item, SetLit, with_leading
-from resolvers.syntax.walk import CHILD_FIELDS
+from resolvers.syntax.tree import Binding, Expr, SetLit, with_leading
+from resolvers.syntax.walk import map_children
 
 
 class Edits:
@@ -62,33 +62,12 @@ class Edits:
                 return expr if is_same else with_leading(inner, expr.leading + inner.leading)
             case tree.Str():
                 return self._string(expr)
-            case tree.Renamed() | tree.Other():
+            case tree.Other():
                 return expr  # it can be printed only as it was read
             case SetLit():
                 return self._set(expr)
-            case tree.ListLit():
-                values = [self.apply(item.value) for item in expr.items]
-                if values == [item.value for item in expr.items]:
-                    return expr
-                items = list(map(Item, values, (item.notes for item in expr.items)))
-                return build.rebuilt(expr, items=items)
-        changes = {}
-        for name in CHILD_FIELDS.get(type(expr), ()):
-            if (new := self._child(old := getattr(expr, name))) is not old:
-                changes[name] = new
-        return _rebuilt(expr, changes) if changes else expr
-
-    def _child(self, child: object) -> object:
-        """Apply the edits to one field of a node, which may hold a node, an argument or several."""
-        if isinstance(child, Expr):
-            return self.apply(child)
-        if isinstance(child, tree.Formal):
-            default = child.default and self.apply(child.default)
-            return child if default is child.default else replace(child, default=default)
-        if not isinstance(child, list | tuple):
-            return child
-        new = tuple(map(self._child, child))
-        return child if new == tuple(child) else new
+        new = map_children(expr, self.apply)
+        return expr if new is expr else _tidied(new)
 
     def _string(self, string: tree.Str) -> Expr:
         """Apply the edits inside a string's `${}`."""
@@ -121,14 +100,16 @@ def _is_emptied(old: Expr, new: Expr) -> bool:
     return is_implied and type(new) is SetLit and not new.fields
 
 
-def _rebuilt(expr: Expr, changes: dict[str, object]) -> Expr:
-    """Copy a node with new children. `(f a) b` becomes `f a b`, and `(a.b).c` becomes `a.b.c`."""
-    new = build.rebuilt(expr, **changes)
+def _tidied(new: Expr) -> Expr:
+    """Give a node with new children the form that the parser would.
+
+    `(f a) b` becomes `f a b`, `(a.b).c` becomes `a.b.c`, and a `with`'s scope learns its new set.
+    """
     if type(new) is tree.With:
         new.scope.environment = new.environment
     if type(new) is tree.Apply and type(inner := new.function) is tree.Apply:
         return replace(new, function=inner.function, arguments=[*inner.arguments, *new.arguments])
-    if isinstance(new, tree.Select) and type(base := new.base) is tree.Select and not base.default:
-        is_flat = type(new) is tree.Select and not base.leading
+    if type(new) is tree.Select and type(base := new.base) is tree.Select:
+        is_flat = not (base.default or base.leading)
         return replace(new, base=base.base, names=base.names + new.names) if is_flat else new
     return new

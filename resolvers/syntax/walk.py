@@ -1,6 +1,7 @@
 """Lists, searches and maps the nodes of a syntax tree.
 
-One table, `CHILD_FIELDS`, says which children each kind of node has.
+One table, `_CHILD_FIELDS`, says which children each kind of node has. Those of `f a b` are `f`, `a`
+and `b`, and those of `{ a = 1; b = 2; }` are `1` and `2`.
 """
 
 from collections.abc import Callable, Iterator
@@ -8,14 +9,14 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from resolvers.syntax import tree
+from resolvers.syntax.build import with_children
 from resolvers.syntax.tree import Binding, Expr, Inherited, ListLit, SetLit, Var, With, within
 
-_Entry = TypeVar("_Entry", Binding, tree.Item)
 _Node = TypeVar("_Node", bound=Expr)
 _LAID_OUT = frozenset({ListLit, SetLit, Inherited})
 
 # The fields that hold a node's children, in the order of the text.
-CHILD_FIELDS: dict[type[Expr], tuple[str, ...]] = {
+_CHILD_FIELDS: dict[type[Expr], tuple[str, ...]] = {
     tree.Apply: ("function", "arguments"),
     tree.Assert: ("condition", "body"),
     tree.Chain: ("operands",),
@@ -33,9 +34,6 @@ CHILD_FIELDS: dict[type[Expr], tuple[str, ...]] = {
     tree.Str: ("splices",),
     tree.With: ("environment", "body"),
 }
-_LEFT_AS_WRITTEN = frozenset(
-    {"children", "default", "formals", "inner", "names", "pieces", "splices"}
-)
 
 
 def is_span(expr: Expr) -> bool:
@@ -51,7 +49,7 @@ def is_span(expr: Expr) -> bool:
 def children_of(expr: Expr) -> list[Expr]:
     """List the expressions directly inside this one, in the order of the text."""
     children: list[object] = []
-    for name in CHILD_FIELDS.get(type(expr), ()):
+    for name in _CHILD_FIELDS.get(type(expr), ()):
         held = getattr(expr, name)
         if name == "fields":
             children += [part for entry in held.values() for part in (entry.name, entry.value)]
@@ -77,34 +75,30 @@ def nodes_of(kind: type[_Node], expr: Expr) -> Iterator[_Node]:
     return (node for node in nodes_in(expr) if isinstance(node, kind))
 
 
-def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
-    """Copy the node with `change` applied to each child, or return it if none changes.
+def map_children(expr: _Node, change: Callable[[Expr], Expr]) -> _Node:
+    """Rebuild the node with `change` applied to each child, or return it if none changes.
 
-    Computed names, defaults, and what stands in parentheses or in a string's `${}` are left alone.
+    The computed name of an entry, as in `{ ${a} = 1; }`, is left alone.
     """
-    changes: dict[str, Any] = {}
-    for name in CHILD_FIELDS.get(type(expr), ()):
-        if name in _LEFT_AS_WRITTEN or type(expr) is Inherited:
-            continue
-        old = getattr(expr, name)
-        if name == "fields":
-            new: object = {key: _with_value(entry, change) for key, entry in old.items()}
-        elif name == "items":
-            new = [_with_value(item, change) for item in old]
-        elif name == "let_bindings" or (
-            name == "environment" and type(expr) is With and expr.scope.names
-        ):
-            new = map_children(old, change)
-        else:
-            new = change(old) if isinstance(old, Expr) else list(map(change, old))
-        if new != old:
-            changes[name] = new
-    return replace(expr, **changes) if changes else expr
+    fields = _CHILD_FIELDS.get(type(expr), ())
+    return with_children(expr, **{name: _mapped(getattr(expr, name), change) for name in fields})
 
 
-def _with_value(entry: _Entry, change: Callable[[Expr], Expr]) -> _Entry:
-    value = change(entry.value)
-    return entry if value is entry.value else replace(entry, value=value)
+def _mapped(held: Any, change: Callable[[Expr], Expr]) -> object:
+    """Apply `change` to the children in one field of a node. An unchanged entry is not copied."""
+    if isinstance(held, Expr):
+        return change(held)
+    if isinstance(held, (tree.Item, Binding)):
+        value = change(held.value)
+        return held if value is held.value else replace(held, value=value)
+    if isinstance(held, (list, tuple)):
+        return type(held)([_mapped(part, change) for part in held])
+    if isinstance(held, dict):
+        return {key: _mapped(entry, change) for key, entry in held.items()}
+    if isinstance(held, tree.Formal) and held.default:
+        default = change(held.default)
+        return held if default is held.default else replace(held, default=default)
+    return held
 
 
 def dotted_entry(entry: Binding) -> Binding | None:

@@ -54,6 +54,7 @@ from resolvers.syntax.tree import (
     Source,
     Str,
     Var,
+    With,
     strip_parens,
     with_leading,
 )
@@ -200,9 +201,15 @@ class Editor:
         """Apply `with_kept` to each child. The entries of a new set are always reindented."""
         if is_span(node):
             return node
-        return map_children(
-            node, lambda child: self.with_kept(child, None if type(node) is SetLit else around)
-        )
+        around = None if type(node) is SetLit else around
+
+        def prepared(child: Expr) -> Expr:
+            # The bindings of a `let` or `with rec { }` are laid out with it, and not as a set.
+            if child is _bindings_of(node):
+                return map_children(child, prepared)
+            return self.with_kept(child, around)
+
+        return map_children(node, prepared)
 
     def _goes_above_comments(self, new: Expr, old: Expr) -> bool:
         """Whether a new `let` encloses the old node, whose comments have to stay right above it."""
@@ -259,6 +266,13 @@ class Editor:
                 texts = text, layout.term(node, indent.compact(), level)
                 text = max(texts, key=lambda choice: len(lines.intersection(choice.split("\n"))))
         return [] if text == old.text else [page.apart(start, old.end, text)]
+
+
+def _bindings_of(node: Expr) -> Expr | None:
+    """Return the set that holds the bindings of a `let` or a `with rec { }`, and otherwise None."""
+    if type(node) is With and node.scope.names:
+        return node.environment
+    return node.let_bindings if type(node) is Let else None
 
 
 def parenthesised(old: Expr, edits: list[TextEdit]) -> list[TextEdit]:

@@ -23,6 +23,7 @@ Words:
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import cache
 
 from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import Definition
@@ -69,8 +70,8 @@ class Names:
         # The symbols that no caller can see: those of a `let`, and the parameter in `name:`.
         self._renamable: set[Binder] = set()
         self._aliases: dict[Binder, Binding] = {}
-        self._set_ids: dict[Expr | None, int | None] = {None: None}
-        self._field_binders: dict[Binding, Binder] = {}
+        # Gives the set of a `with` a number, which all expressions of equal meaning share.
+        self._number_of = cache(run.identities.of)
         # The merged value of each symbol that a `let` or `rec` set binds.
         self._values: dict[Binder, Expr] = {}
 
@@ -98,8 +99,7 @@ class Names:
         return scope
 
     def keys_of_with(self, node: With) -> Collection[object] | None:
-        """List the names that a `with` is known to give, or return None if the text does not show
-        them.
+        """List the names that a `with` gives, or return None if the text does not show them.
 
         For `let s = { a = 1; }; in with s;` that is `a`, and any name that other layers add to `s`.
         """
@@ -110,8 +110,7 @@ class Names:
 
     def _field_binder(self, entry: Binding) -> Binder:
         """Make a binder for an entry that has come to stand in another layer's `rec` set."""
-        binder = Binder(str(entry.name), Role.FIELD, self.run.sources[-1], 0, Scope(None))
-        return self._field_binders.setdefault(entry, binder)
+        return Binder(str(entry.name), Role.FIELD, self.run.sources[-1], 0, Scope(None))
 
     def replacement(self, variable: Var, scope: Scope) -> Expr | None:
         """Return what to write for the variable, or None if it can stay as it is.
@@ -124,91 +123,73 @@ class Names:
             value = self.run.rewrites.substituted[binder]
             if value is None:
                 raise self.unreachable(binder, variable)
-            return self._visit(with_leading(value, ()), scope)
+            return self._copied(value, scope)
         # The variable may come from a `with`, as `jq` does in `with pkgs; [ jq ]`.
         if variable.withs:
-            if self._has_the_same_withs(variable, scope) or self._renames_shadowing(
-                variable, scope
-            ):
-                return None
-            return self._qualified(variable, scope)
+            stays = self._has_the_same_withs(variable, scope) or self._unhide(variable, scope)
+            return None if stays else self._qualified(variable, scope)
         # The variable is an argument or a binding of its layer.
         if binder:
             node = self._reach(binder, scope, variable)
             if node is None and binder.symbol.name != variable.name:
                 return build.reference(binder.symbol)
             return node
-        # The variable is a built-in such as `map`, which another layer hides: write `builtins.map`.
-        if variable.name in GLOBALS and (shadowing := lookup(scope, variable.name)[0]):
-            if shadowing in self._renamable:
-                self._rename_one_of(shadowing)
-            elif lookup(scope, "builtins")[0]:
+        # Its layer left the variable undefined, or it is a built-in such as `map`. If another layer
+        # hides that, write `builtins.map`.
+        shadowing, withs = lookup(scope, variable.name)
+        if variable.name not in GLOBALS:
+            self.rebound[variable] = replace(variable, binder=shadowing, withs=withs)
+        elif shadowing:
+            if not self._rename_one_of(shadowing) and lookup(scope, "builtins")[0]:
                 raise self.unreachable(shadowing, variable)
             return build.select(build.word(variable, "builtins"), variable.name)
-        if variable.name not in GLOBALS:
-            self._rebind(variable, *lookup(scope, variable.name))
         return None
 
-    def _renames_shadowing(self, variable: Var, scope: Scope) -> bool:
-        """Rename another layer's `let` binding that hides a `with` from a variable of the kept
-        layer.
+    def _copied(self, expr: Expr, scope: Scope) -> Expr:
+        """Prepare an expression to be written once more, in this scope and without its comments."""
+        return self._visit(with_leading(expr, ()), scope)
+
+    def _unhide(self, variable: Var, scope: Scope) -> bool:
+        """Rename another layer's `let` binding that hides a `with` from the kept layer's variable.
 
         The kept layer's `with pkgs; [ jq ]` can then stay under another layer's `let jq = ...;`.
         Return whether such a binding has been renamed.
         """
-        shadowing = lookup(scope, variable.name)[0] if variable.source.policy.keeps_text else None
-        if (
-            shadowing is None
-            or shadowing.source.policy.keeps_text
-            or shadowing is (variable.binder and variable.binder.symbol)
-        ):
+        hiding = lookup(scope, variable.name)[0] if variable.source.policy.keeps_text else None
+        meant = variable.binder and variable.binder.symbol
+        if hiding is None or hiding is meant or hiding.source.policy.keeps_text:
             return False
-        return shadowing in self.changed or (
-            shadowing.role is Role.LET and self._rename_one_of(shadowing)
-        )
+        return hiding in self.changed or (hiding.role is Role.LET and self._rename_one_of(hiding))
 
     def _qualified(self, variable: Var, scope: Scope) -> Expr | None:
         """Write a variable from `with` as a selection: `pkgs.jq`, or `edge.jq or pkgs.jq`."""
         node = self._path_to(variable.binder, scope, variable) if variable.binder else None
         # Build from the last resort inwards, so that the innermost `with` is tried first.
-        sets = {self._set_id(outer.environment): outer.environment for outer in variable.withs}
-        for opened in filter(None, reversed(sets.values())):
-            node = build.select(
-                self._visit(with_leading(opened, ()), scope), variable.name, default=node
-            )
+        for opened in reversed(self._opened_by(variable.withs).values()):
+            node = build.select(self._copied(opened, scope), variable.name, default=node)
         return node
 
     def _has_the_same_withs(self, variable: Var, scope: Scope) -> bool:
-        """Whether the output searches the same sets for this name, in the same order, as its layer
-        did.
+        """Whether the output searches for this name the sets that its layer did, in their order.
 
         If the variable has no binder, further `with`s may follow. It is then noted in `rebound`.
         """
         found, withs = lookup(scope, variable.name)
-        in_layer, in_output = self._opened_sets(variable.withs), self._opened_sets(withs)
+        in_layer, in_output = list(self._opened_by(variable.withs)), list(self._opened_by(withs))
         if variable.binder:
-            return (
-                found is not None
-                and found.symbol is variable.binder.symbol
-                and in_layer == in_output
-            )
-        if len(in_output) > len(in_layer) and in_layer == in_output[: len(in_layer)]:
-            self._rebind(variable, found, withs)
-        return in_layer == in_output[: len(in_layer)]
+            return in_layer == in_output and (found and found.symbol) is variable.binder.symbol
+        is_same = in_layer == in_output[: len(in_layer)]
+        if is_same and len(in_output) > len(in_layer):
+            self.rebound[variable] = replace(variable, binder=found, withs=withs)
+        return is_same
 
-    def _rebind(self, variable: Var, binder: Binder | None, withs: tuple[Scope, ...]) -> None:
-        """Note what a name that its own layer left undefined means in the output."""
-        self.rebound[variable] = replace(variable, binder=binder, withs=withs)
-
-    def _opened_sets(self, withs: tuple[Scope, ...]) -> list[int | None]:
-        """Number the sets that these `with`s open, each once. Equal sets have equal numbers."""
-        return list(dict.fromkeys([self._set_id(outer.environment) for outer in withs]))
-
-    def _set_id(self, environment: Expr | None) -> int | None:
-        """Give a number to the set of a `with`, which all expressions of equal meaning share."""
-        if environment not in self._set_ids and environment:
-            self._set_ids[environment] = self.run.identities.of(environment)
-        return self._set_ids[environment]
+    def _opened_by(self, withs: tuple[Scope, ...]) -> dict[int, Expr]:
+        """Collect the sets that these `with`s open, by a number that equal sets share."""
+        return {
+            self._number_of(scope.environment): scope.environment
+            for scope in withs
+            if scope.environment
+        }
 
     def _path_to(self, binder: Binder, scope: Scope, variable: Var) -> Expr:
         """Build an expression that means the binder in this scope."""
@@ -240,43 +221,23 @@ class Names:
         elif shadowing and shadowing not in self.changed:
             # Another binder hides the symbol, so rename one of the two. A name of the kept layer is
             # spared if another layer's variable can reach the function's argument by an alias.
-            may_alias = type(owner) is Lambda and not variable.source.policy.keeps_text
-            if self._rename_one_of(
-                *(
-                    rival
-                    for rival in (shadowing, symbol)
-                    if not (may_alias and rival.source.policy.keeps_text)
-                )
-            ):
+            rivals = [shadowing, symbol]
+            if type(owner) is Lambda and not variable.source.policy.keeps_text:
+                rivals = [rival for rival in rivals if not rival.source.policy.keeps_text]
+            if self._rename_one_of(*rivals):
                 return None
             # A `with rec { }` in text that is copied whole has no place for an alias.
             if owner is None and home.environment:
-                return build.select(
-                    self._visit(with_leading(home.environment, ()), scope), symbol.name
-                )
+                return build.select(self._copied(home.environment, scope), symbol.name)
             return self._alias(symbol, scope, owner)
         return None
 
     def _rename_one_of(self, *symbols: Binder) -> bool:
-        """Give one of the symbols a fresh name, with a warning. Return False if none can be
-        renamed.
-
-        The choice disturbs as little as it can. A symbol of the kept layer is chosen last. After
-        that, a `let` binding is chosen before a parameter, one layer's own binding before a shared
-        one, and a lower layer's before a higher one's.
-        """
+        """Rename one of the symbols, with a warning. Return False if none can be renamed."""
         candidates = [symbol for symbol in symbols if symbol in self._renamable]
         if not candidates:
             return False
-        symbol = min(
-            candidates,
-            key=lambda rival: (
-                rival.source.policy.keeps_text,
-                rival.role is Role.PARAMETER,
-                rival.shared,
-                rival.source.rank,
-            ),
-        )
+        symbol = min(candidates, key=_cost_of_renaming)
         old = symbol.name
         symbol.name = self.run.fresh_name(old, symbol.source)
         self.changed[symbol] = None
@@ -308,10 +269,16 @@ class Names:
         written = [side for side in (binding_site, variable) if side and not side.is_built]
         sides = [Definition(side, side.start) for side in written]
         layers = ", ".join(source.name for source in self.run.sources)
-        problem = Problem(
-            (binder.name,),
-            f"cannot be reached from where it is used, once {layers} are merged.",
-            sides,
-            "Move it to a `let` at the top of the file.",
-        )
+        what = f"cannot be reached from where it is used, once {layers} are merged."
+        problem = Problem((binder.name,), what, sides, "Move it to a `let` at the top of the file.")
         return self.run.record.error(ConflictError, [problem])
+
+
+def _cost_of_renaming(symbol: Binder) -> tuple[int, ...]:
+    """Make a key that is lowest for the symbol whose renaming disturbs the least.
+
+    A symbol of the kept layer comes last. After that, a `let` binding comes before a parameter, one
+    layer's own binding before a shared one, and a lower layer's before a higher one's.
+    """
+    layer = symbol.source
+    return layer.policy.keeps_text, symbol.role is Role.PARAMETER, symbol.shared, layer.rank

@@ -23,17 +23,17 @@ Words:
 
 from dataclasses import replace
 
+from resolvers.analysis.identity import Identities
 from resolvers.engine.model.run import Run
 from resolvers.output.names.capture import Names
 from resolvers.output.names.cycles import check_cycles
-from resolvers.output.names.sorting import sorted_and_deduplicated, sorted_by_dynamic_name
+from resolvers.output.names.sorting import sorted_again, sorted_by_dynamic_name
 from resolvers.syntax import build
-from resolvers.syntax.comments import Notes
+from resolvers.syntax.build import with_children
 from resolvers.syntax.tree import (
     Binding,
     Chain,
     Expr,
-    Item,
     Lambda,
     Let,
     ListLit,
@@ -46,7 +46,7 @@ from resolvers.syntax.tree import (
     with_leading,
     within,
 )
-from resolvers.syntax.walk import CHILD_FIELDS, is_span
+from resolvers.syntax.walk import is_span, map_children
 
 _MOST_WALKS = 16  # a guard against remedies that never settle
 
@@ -82,20 +82,22 @@ class _Renamer:
             return self._span(node, scope)
         match node:
             case SetLit():
-                return self._entries(
-                    node, self.names.enter(node, scope) if node.scope else scope, scope
-                )
+                inner = self.names.enter(node, scope) if node.scope else scope
+                return self._entries(node, inner, scope)
             case Let():
                 return self._let(node, scope)
             case With():
                 return self._with(node, scope)
             case Lambda():
                 return self._function(node, scope)
-            case ListLit():
-                return self._list(node, scope)
-            case Chain() if node.sections:
-                return self._chain(node, scope)
-        return self._children(node, scope)
+        # The other nodes bind no name. A sorted one is sorted again if a child has a new text or a
+        # new meaning.
+        rebound_count = len(self.names.rebound)
+        renamed = map_children(node, lambda child: self.visit(child, scope))
+        is_changed = renamed is not node or rebound_count != len(self.names.rebound)
+        if is_changed and isinstance(renamed, ListLit | Chain) and renamed.sections:
+            return sorted_again(renamed, node, Identities(self.names.rebound))
+        return renamed
 
     def _variable(self, variable: Var, scope: Scope) -> Expr:
         """Mend one variable. One that the merge built with no binder stays as it is."""
@@ -110,37 +112,18 @@ class _Renamer:
 
     def _span(self, expr: Expr, scope: Scope) -> Expr:
         """Mend the variables of an expression that is printed by copying its text."""
-        copies: dict[Scope, Scope] = {}
-
-        def in_output(inner: Scope | None) -> Scope:
-            """Copy the scopes inside the expression onto the one that it now stands in."""
-            if inner is None or not expr.start <= inner.start < expr.end:
-                return scope
-            if inner not in copies:
-                parent = in_output(inner.parent)
-                copies[inner] = Scope(
-                    parent, names=inner.names, environment=inner.environment, known=inner.known
-                )
-            return copies[inner]
-
         replacements = {}
         for variable in within(expr.source.variables, expr):
             binder = variable.binder
             # Nothing outside the expression can capture a name that is bound inside it, unless a
             # `with rec { }` binds it, since any `let` or argument beats a `with`.
-            if (
-                binder
-                and not binder.is_bound_by_with
-                and expr.start <= binder.scope.start < expr.end
-            ):
+            if binder and _lies_in(binder.scope, expr) and not binder.is_bound_by_with:
                 continue
-            replacement = self.names.replacement(variable, in_output(variable.scope))
+            replacement = self.names.replacement(variable, _moved(variable.scope, expr, scope))
             # `inherit a;` will become `a = ...;`, which in a `let` also sees that `let`'s names.
             if replacement and variable.inherited_at:
-                replacement = (
-                    self.names.replacement(variable, in_output(variable.inherited_at[1]))
-                    or replacement
-                )
+                as_assignment = _moved(variable.inherited_at[1], expr, scope)
+                replacement = self.names.replacement(variable, as_assignment) or replacement
             if replacement:
                 replacements[variable] = replacement
         return _renamed(expr, replacements) if replacements else expr
@@ -164,11 +147,8 @@ class _Renamer:
                 self.names.owners[inner] = entry
                 inherited = self._inherited(entry, outer)
                 value = inherited or self._aliased(entry, value, inner)
-            if (
-                value is not entry.value
-                or name is not entry.name
-                or (inherited and not entry.inherits)
-            ):
+            starts_to_inherit = inherited and not entry.inherits
+            if value is not entry.value or name is not entry.name or starts_to_inherit:
                 inherits = _still_inherits(entry) or inherited is not None
                 changed[key] = replace(entry, name=name, value=value, inherits=inherits)
         if not changed:
@@ -186,12 +166,9 @@ class _Renamer:
         value = entry.value
         if type(value) is not Var or entry in self.names.aliases_in:
             return None
-        binder = value.binder
-        name = binder.symbol.name if binder else value.name
         # The value must have the entry's own name, and must not really mean the entry itself.
-        if name != entry.final_name or (
-            binder and entry.binder and binder.symbol is entry.binder.symbol
-        ):
+        symbol, name = value.binder and value.binder.symbol, entry.final_name
+        if (symbol or value).name != name or (entry.binder and symbol is entry.binder.symbol):
             return None
         renamed = self._variable(value, outer)
         replacement = renamed.replacements[value] if type(renamed) is Renamed else renamed
@@ -208,11 +185,8 @@ class _Renamer:
 
     def _let(self, node: Let, scope: Scope) -> Expr:
         inner = self.names.enter(node, scope)
-        let_bindings, body = (
-            self._entries(node.let_bindings, inner, scope),
-            self.visit(node.body, inner),
-        )
-        return _changed(node, let_bindings=let_bindings, body=body)
+        let_bindings = self._entries(node.let_bindings, inner, scope)
+        return with_children(node, let_bindings=let_bindings, body=self.visit(node.body, inner))
 
     def _with(self, node: With, scope: Scope) -> Expr:
         """Mend a `with`. A `with rec { }` becomes a `let` where another name would hide its own."""
@@ -220,7 +194,7 @@ class _Renamer:
         if not node.scope.names or type(opens) is not SetLit:
             environment = self.visit(opens, scope)
             inner = Scope(scope, environment=opens, known=self.names.keys_of_with(node))
-            return _changed(node, environment=environment, body=self.visit(node.body, inner))
+            return with_children(node, environment=environment, body=self.visit(node.body, inner))
         # This is a `with rec { }`. Its entries see each other, just as those of a `let` do.
         as_let = Let(node.source, node.start, node.start, node.body, opens, leading=node.leading)
         if node in self.names.closed:
@@ -231,72 +205,35 @@ class _Renamer:
         # makes the scope that of a `with`, and `known=()` says that it gives no further names.
         inner = Scope(scope, names=inner.names, environment=Expr(node.source, 0, 0), known=())
         self.names.owners[inner] = node
-        return _changed(node, environment=let_bindings, body=self.visit(node.body, inner))
+        return with_children(node, environment=let_bindings, body=self.visit(node.body, inner))
 
     def _function(self, node: Lambda, scope: Scope) -> Expr:
         inner = self.names.enter(node, scope)
         self.names.owners[inner] = node
-        body, formals = self._aliased(node, node.body, inner), node.formals
-        if formals and any(formal.default for formal in formals):
-            formals = [
-                replace(formal, default=formal.default and self.visit(formal.default, inner))
-                for formal in formals
-            ]
-        return _changed(node, body=body, formals=formals)
+        body = self._aliased(node, node.body, inner)
+        return map_children(node, lambda old: body if old is node.body else self.visit(old, inner))
 
-    def _list(self, node: ListLit, scope: Scope) -> Expr:
-        """Mend a list's items, and sort them again if any has a new text or a new meaning."""
-        rebound_count = len(self.names.rebound)
-        values = [self.visit(item.value, scope) for item in node.items]
-        if rebound_count == len(self.names.rebound) and values == [
-            item.value for item in node.items
-        ]:
-            return node
-        items = [Item(value, item.notes) for value, item in zip(values, node.items, strict=True)]
-        return build.rebuilt(
-            node, items=sorted_and_deduplicated(items, node.items, node.sections, self.names)
-        )
 
-    def _children(self, node: Expr, scope: Scope) -> Expr:
-        """Visit the children of a node that binds no name, such as a call or an `if`."""
+def _lies_in(scope: Scope, expr: Expr) -> bool:
+    """Whether the function, `let`, `rec` set or `with` of this scope is part of the expression."""
+    return expr.start <= scope.start < expr.end
 
-        def visited(child: object) -> object:
-            if isinstance(child, list | tuple):
-                new = tuple(map(visited, child))
-                return child if new == tuple(child) else new
-            return self.visit(child, scope) if isinstance(child, Expr) else child
 
-        fields = CHILD_FIELDS[type(node)]
-        return _changed(node, **{name: visited(getattr(node, name)) for name in fields})
+def _moved(scope: Scope | None, expr: Expr, around: Scope) -> Scope:
+    """Copy a scope inside an expression onto `around`, the scope that the expression now stands in.
 
-    def _chain(self, node: Chain, scope: Scope) -> Expr:
-        """Mend a merged `a ++ b`, and sort its operands again if any has changed."""
-        rebound_count = len(self.names.rebound)
-        operands = [self.visit(operand, scope) for operand in node.operands]
-        if rebound_count == len(self.names.rebound) and operands == list(node.operands):
-            return node
-        items = [Item(with_leading(operand, ()), Notes(operand.leading)) for operand in operands]
-        items = sorted_and_deduplicated(
-            items, list(map(Item, node.operands)), node.sections, self.names
-        )
-        chain = build.chain(
-            node.operator, [with_leading(item.value, item.notes.before) for item in items], node
-        )
-        return with_leading(chain, node.leading + chain.leading)
+    A scope outside the expression gives `around` itself.
+    """
+    if scope is None or not _lies_in(scope, expr):
+        return around
+    parent = _moved(scope.parent, expr, around)
+    return Scope(parent, names=scope.names, environment=scope.environment, known=scope.known)
 
 
 def _still_inherits(entry: Binding) -> bool:
     """Whether the entry is an `inherit a;` whose variable is still named as the entry is."""
     binder = entry.value.binder if type(entry.value) is Var else None
     return entry.inherits and (not binder or binder.symbol.name == entry.final_name)
-
-
-def _changed(node: Expr, **children: object) -> Expr:
-    """Copy the node with these children, or return it if they are the ones that it has."""
-    for name, child in children.items():
-        if child != getattr(node, name):
-            return build.rebuilt(node, **children)
-    return node
 
 
 def _renamed(expr: Expr, replacements: dict[Var, Expr]) -> Renamed:

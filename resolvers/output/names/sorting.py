@@ -4,7 +4,7 @@ The merge sorts a list by the text of its items, and drops repeats. If `git` is 
 `pkgs.git`, it belongs in another place, and may now repeat an item that is already there.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby
 from operator import itemgetter
@@ -13,28 +13,35 @@ from resolvers.analysis.identity import Identities
 from resolvers.analysis.lookup import constant
 from resolvers.analysis.sorting import renamed_text, sort_key
 from resolvers.common.text import alphabetical
-from resolvers.output.names.capture import Names
+from resolvers.syntax import build
+from resolvers.syntax.comments import Notes
 from resolvers.syntax.notes import unite
-from resolvers.syntax.tree import Binding, Expr, Item
+from resolvers.syntax.tree import Binding, Chain, Expr, Item, ListLit, with_leading
+from resolvers.syntax.walk import children_of
 
 
-def sorted_and_deduplicated(
-    items: list[Item], originals: Sequence[Item], sections: Sequence[object], names: Names
-) -> list[Item]:
-    """Drop the items that are equal in the output, and sort the rest by their final text.
+def sorted_again(renamed: ListLit | Chain, original: Expr, identities: Identities) -> Expr:
+    """Sort a merged list, or a merged `a ++ b`, by its final text, and drop what is now repeated.
 
-    `originals` are the same items before renaming. `sections` has a key for each item, and only
-    neighbours with equal keys are sorted among each other. With no `sections`, the list keeps its
-    order.
+    `original` is the same node before the renaming. `identities` gives one number to the
+    expressions that have one meaning in the output. The node's `sections` has a key for each item,
+    and only neighbours with equal keys are sorted among each other.
     """
-    if not sections:
-        return items
-    # Items of equal meaning get one number. `rebound` has the variables that their own layer left
-    # undefined, with what they mean in the output.
-    identity_of = Identities(names.rebound).of
+    keys = map(identities.of, children_of(original))
+    if isinstance(renamed, ListLit):
+        return build.rebuilt(renamed, items=_sorted(renamed.items, keys, renamed.sections))
+    # An operand is sorted like an item, with the comments before it as its notes.
+    items = [Item(with_leading(part, ()), Notes(part.leading)) for part in renamed.operands]
+    items = _sorted(items, keys, renamed.sections)
+    operands = [with_leading(item.value, item.notes.before) for item in items]
+    chain = build.chain(renamed.operator, operands, original)
+    return with_leading(chain, original.leading + chain.leading)
+
+
+def _sorted(items: Sequence[Item], keys: Iterable[int], sections: Sequence[object]) -> list[Item]:
+    """Keep one item for each of the `keys`, and sort the neighbours that have equal `sections`."""
     unique: dict[int, tuple[Item, object]] = {}
-    for item, original, section in zip(items, originals, sections, strict=True):
-        key = identity_of(original.value)
+    for item, key, section in zip(items, keys, sections, strict=True):
         if key not in unique:
             unique[key] = item, section
             continue
@@ -44,10 +51,8 @@ def sorted_and_deduplicated(
         # `# merge: after`. The last mark holds, so the item moves here and loses its earlier marks.
         if any(comment.marks for comment in item.notes.before):
             del unique[key]
-            kept_section, notes = (
-                section,
-                replace(notes, before=tuple(line for line in notes.before if not line.marks)),
-            )
+            kept_section = section
+            notes = replace(notes, before=tuple(line for line in notes.before if not line.marks))
         unique[key] = Item(first.value, unite([notes, item.notes])), kept_section
     runs = ([item for item, _ in run] for _, run in groupby(unique.values(), itemgetter(1)))
     return [item for run in runs for item in sorted(run, key=lambda item: sort_key(item.value))]
