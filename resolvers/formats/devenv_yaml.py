@@ -16,7 +16,7 @@ from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.events import AliasEvent
-from ruamel.yaml.nodes import CollectionNode, MappingNode, Node
+from ruamel.yaml.nodes import CollectionNode, MappingNode, Node, ScalarNode
 
 from resolvers.common.patterns import Path
 from resolvers.syntax.positions import BYTE_ORDER_MARK
@@ -63,32 +63,23 @@ class _Merge:
         is the parser's node for `own`, which has its positions. `path` has the keys that lead to
         it.
         """
-        nodes = (
-            {name.value: self._placed(name, value) for name, value in node.value} if node else {}
-        )
+        nodes = {name.value: self._placed(name, held) for name, held in node.value} if node else {}
         # Whether this is `inputs.NAME`, and the owner already says where that input comes from.
         has_source = path[-2:-1] == ("inputs",) and _SOURCE_OF_AN_INPUT & own.keys()
+        settled = own.keys() | nodes.keys() | (_SOURCE_OF_AN_INPUT if has_source else set())
         new = {}
         for key, value in other.items():
             present, key_path, value_node = own.get(key), (*path, str(key)), nodes.get(key)
             if value in (present, None):
                 continue
-            if (
-                value_node is None
-                and key not in own
-                and not (has_source and key in _SOURCE_OF_AN_INPUT)
-            ):
+            if key not in settled:
                 new[key] = value
             elif value_node and isinstance(present, dict) and isinstance(value, dict):
                 self.mappings(value_node, present, value, key_path)
             elif value_node and isinstance(present, list) and isinstance(value, list):
                 present += (items := [item for item in value if item not in present])
                 self._append(value_node, items)
-            elif (
-                value_node
-                and (present is None or self._other_wins)
-                and not isinstance(value_node, CollectionNode)
-            ):
+            elif isinstance(value_node, ScalarNode) and (present is None or self._other_wins):
                 # Replace a single value. An empty one, as in `key:`, also needs a space.
                 start, end = value_node.start_mark.index, value_node.end_mark.index
                 space = " " if start == end else ""

@@ -6,17 +6,9 @@ negation, and the first pattern that a new negation could undo. With neither, th
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
 
 from resolvers.formats.ignore_patterns import ignores_itself, is_ignored, may_overlap, pattern_of
 from resolvers.syntax.positions import BYTE_ORDER_MARK
-
-
-class JoinedIgnores(NamedTuple):
-    """The joined text, and the negations that were left out because they would uncover a file."""
-
-    text: str
-    refused: list[str]
 
 
 def joined_ignores(
@@ -24,8 +16,10 @@ def joined_ignores(
     other: str,
     owners: Sequence[str],
     uncovers_a_file: Callable[[str], bool] = lambda _: False,
-) -> JoinedIgnores:
+) -> tuple[str, list[str]]:
     """Return `text` with the patterns of `other`. A comment is copied with the pattern below it.
+
+    Also return the negations that were left out because they would uncover a file.
 
     `owners` are the patterns of `text` that no new negation may undo. When templates are added to a
     project, those are the project's own, and the rest of `text` came from earlier templates.
@@ -54,12 +48,12 @@ def joined_ignores(
         at -= 1
     new = _new_lines(other, set(patterns[:at]), {*patterns[at:], *refused})
     if not new:
-        return JoinedIgnores(text, refused)
+        return text, refused
     # Start with no blank line at the top of the file, or below another blank line.
     if not new[0] and not (at and lines[at - 1].strip()):
         del new[0]
     new += [*_reopened(patterns, new), *([""] if lines[at:] else [])]
-    return JoinedIgnores(_inserted(text, at, new), refused)
+    return _inserted(text, at, new), refused
 
 
 def patterns_in(text: str) -> list[str]:

@@ -31,10 +31,8 @@ def pattern_of(line: str) -> str:
 def is_ignored(patterns: Sequence[str], path: str) -> bool:
     """Whether the patterns ignore a path, or a folder around it. A folder's path ends in `/`."""
     *folders, name = path.split("/")
-    paths = ("/".join(folders[: depth + 1]) + "/" for depth in range(len(folders)))
-    return any(ignores_itself(patterns, folder) for folder in paths) or (
-        bool(name) and ignores_itself(patterns, path)
-    )
+    paths = ["/".join(folders[: depth + 1]) + "/" for depth in range(len(folders))]
+    return any(ignores_itself(patterns, part) for part in ([*paths, path] if name else paths))
 
 
 def ignores_itself(patterns: Sequence[str], path: str) -> bool:

@@ -66,7 +66,34 @@ class Lock:
     @property
     def inputs(self) -> dict[str, Edge]:
         """The edges of the root, by the names of the flake's inputs."""
-        return _edges(self.nodes[self.root])
+        return self.edges(self.root)
+
+    def edges(self, node: str) -> dict[str, Edge]:
+        """Return the edges of the node with this name, by the names of its inputs."""
+        edges: dict[str, Edge] = self.nodes[node].get("inputs", {})
+        return edges
+
+    def reached(self, edge: Edge) -> set[str]:
+        """Name the nodes that an edge leads to, however indirectly, but through no `follows`."""
+        found, waiting = set(), [edge]
+        while waiting:
+            if isinstance(name := waiting.pop(), str) and name not in found:
+                found.add(name)
+                waiting += self.edges(name).values()
+        return found
+
+    def leads_nowhere(self, edge: Edge) -> bool:
+        """Whether the edge is a `follows` of an input that the lock lacks, or is in a cycle."""
+        at, path, follows_left = self.root, [] if isinstance(edge, str) else [*edge], _MOST_FOLLOWS
+        while path:
+            found = self.edges(at).get(path.pop(0))
+            if isinstance(found, str):
+                at = found
+            elif found is None or not follows_left:
+                return True
+            else:
+                at, path, follows_left = self.root, found + path, follows_left - 1
+        return False
 
 
 class Input(NamedTuple):
@@ -144,29 +171,22 @@ def merged_lock(own: Lock, others: Sequence[Lock], wanted: Inputs) -> bytes:
     Nodes that no input leads to are dropped. If nothing changes, the bytes are exactly those of
     `own`.
     """
-    nodes = deepcopy(own.nodes)
-    inputs = nodes[own.root]["inputs"] = dict(own.inputs)
+    merged = deepcopy(own)
+    inputs = merged.nodes[own.root].setdefault("inputs", {})
     for name, declared in wanted.declared.items():
-        givers = [
-            lock for lock in reversed(others) if _has_matching_pin(lock, name, declared, wanted)
-        ]
-        is_pinned = name in inputs and _has_matching_pin(own, name, declared, wanted)
-        if name in wanted.new and givers and not is_pinned:
-            inputs[name] = _copied(givers[0].inputs[name], (name,), givers[0], nodes, wanted)
-        if isinstance(edge := inputs.get(name), str):
-            _make_flake(nodes[edge], name, declared, others, nodes, wanted)
+        givers = [lock for lock in others if _has_matching_pin(lock, name, wanted)]
+        if name in wanted.new and givers and not _has_matching_pin(own, name, wanted):
+            inputs[name] = _copied(givers[-1].inputs[name], (name,), givers[-1], merged, wanted)
+        if declared.is_flake:
+            _make_flake(name, merged, others, wanted)
     # Nix trusts each `follows` of a lock, even one that leads nowhere. So drop a new pin that has
     # such a `follows`, and Nix will lock that input anew. Dropping one may break another.
-    while broken := [
-        name
-        for name in inputs
-        if inputs[name] != own.inputs.get(name) and _follows_nothing(name, nodes, own.root)
-    ]:
+    new = [name for name in inputs if inputs[name] != own.inputs.get(name)]
+    while broken := [name for name in new if name in inputs and _follows_nothing(name, merged)]:
         for name in broken:
             del inputs[name]
     # Keep only the nodes that the root still leads to.
-    live = {own.root, *(reached for edge in inputs.values() for reached in _reached(edge, nodes))}
-    kept = {name: node for name, node in nodes.items() if name in live}
+    kept = {name: merged.nodes[name] for name in merged.reached(own.root)}
     if inputs == own.inputs and all(node == own.nodes.get(name) for name, node in kept.items()):
         return own.data
     text = json.dumps(own.document | {"nodes": kept}, ensure_ascii=False, indent=2, sort_keys=True)
@@ -185,11 +205,11 @@ def broken_follows(lock: Lock, wanted: Inputs) -> list[Path]:
         # A new input follows an input of an old one, and the old one has a pin of its own.
         if path[0] in wanted.new and len(target) > 1 and target[0] not in wanted.new
         if isinstance(lock.inputs.get(target[0]), str)
-        if _target(list(target), lock.nodes, lock.root) is None
+        if lock.leads_nowhere(list(target))
     ]
 
 
-def _has_matching_pin(lock: Lock, name: str, declared: Input, wanted: Inputs) -> bool:
+def _has_matching_pin(lock: Lock, name: str, wanted: Inputs) -> bool:
     """Whether the lock pins this input with the address and the `follows` that the flake has."""
     edge, follows = lock.inputs.get(name), wanted.follows
     if edge is None or follows is None:
@@ -198,45 +218,38 @@ def _has_matching_pin(lock: Lock, name: str, declared: Input, wanted: Inputs) ->
     if isinstance(edge, list) or (name,) in follows:
         return isinstance(edge, list) and tuple(edge) == follows.get((name,))
     original = lock.nodes[edge].get("original")
-    if not isinstance(original, dict) or _words(original) != declared.words:
+    if not isinstance(original, dict) or _words(original) != wanted.declared[name].words:
         return False
     # Each `follows` below the input must stay within that input, or be one that the flake has too.
-    inner = _edges(lock.nodes[edge]).items()
+    inner = lock.edges(edge).items()
     return all(
         isinstance(to, str) or to[:1] == [name] or (name, key) in follows for key, to in inner
     )
 
 
-def _make_flake(
-    node: Node,
-    name: str,
-    declared: Input,
-    others: Sequence[Lock],
-    nodes: dict[str, Node],
-    wanted: Inputs,
-) -> None:
-    """If the project pinned an input with `flake = false` and it is now a flake, make its node one.
+def _make_flake(name: str, merged: Lock, others: Sequence[Lock], wanted: Inputs) -> None:
+    """If an input that is now a flake was pinned with `flake = false`, make its node a flake's.
 
     A flake's node lists its own inputs, so those are copied from a template's lock.
     """
-    if declared.is_flake and node.get("flake") is False:
-        del node["flake"]
+    pin = merged.inputs.get(name)
+    if isinstance(pin, str) and merged.nodes[pin].get("flake") is False:
+        del merged.nodes[pin]["flake"]
         for other in others:
-            if isinstance(edge := other.inputs.get(name), str) and _edges(other.nodes[edge]):
-                inner = _edges(other.nodes[edge]).items()
-                node["inputs"] = {
-                    key: _copied(to, (name, key), other, nodes, wanted) for key, to in inner
+            if isinstance(edge := other.inputs.get(name), str) and (inner := other.edges(edge)):
+                merged.nodes[pin]["inputs"] = {
+                    key: _copied(inner[key], (name, key), other, merged, wanted) for key in inner
                 }
 
 
-def _copied(edge: Edge, path: Path, other: Lock, nodes: dict[str, Node], wanted: Inputs) -> Edge:
-    """Copy into `nodes` the nodes that an edge of `other` leads to. Return the edge to the copy.
+def _copied(edge: Edge, path: Path, other: Lock, merged: Lock, wanted: Inputs) -> Edge:
+    """Copy into `merged` the nodes that an edge of `other` leads to. Return the edge to the copy.
 
     `path` is the edge's path of inputs from the root. A node whose name is taken gets a number, as
     in `nixpkgs_2`. Where the merged flake has a `follows`, that replaces the node.
     """
     copy_names: dict[str, str] = {}
-    waiting: list[tuple[Node, Path]] = []
+    waiting: list[tuple[str, Path]] = []
 
     def copy(edge: Edge, path: Path) -> Edge:
         if wanted.follows and path in wanted.follows:
@@ -245,56 +258,24 @@ def _copied(edge: Edge, path: Path, other: Lock, nodes: dict[str, Node], wanted:
             return edge if isinstance(edge, list) else []
         if edge not in copy_names:
             numbered = (path[-1] if n == 1 else f"{path[-1]}_{n}" for n in count(1))
-            copy_names[edge] = next(free for free in numbered if free not in nodes)
-            nodes[copy_names[edge]] = deepcopy(other.nodes[edge])
-            waiting.append((nodes[copy_names[edge]], path))
+            copy_names[edge] = next(free for free in numbered if free not in merged.nodes)
+            merged.nodes[copy_names[edge]] = deepcopy(other.nodes[edge])
+            waiting.append((copy_names[edge], path))
         return copy_names[edge]
 
     new = copy(edge, path)
     while waiting:
         node, path = waiting.pop()
-        for name, inner in _edges(node).items():
-            node["inputs"][name] = copy(inner, (*path, name))
+        for name, inner in merged.edges(node).items():
+            merged.edges(node)[name] = copy(inner, (*path, name))
     return new
 
 
-def _reached(edge: Edge, nodes: Mapping[str, Node]) -> set[str]:
-    """Name the nodes that an edge leads to, however indirectly, but through no `follows`."""
-    found, waiting = set(), [edge]
-    while waiting:
-        if isinstance(name := waiting.pop(), str) and name not in found:
-            found.add(name)
-            waiting += _edges(nodes[name]).values()
-    return found
-
-
-def _follows_nothing(name: str, nodes: Mapping[str, Node], root: str) -> bool:
+def _follows_nothing(name: str, lock: Lock) -> bool:
     """Whether an input, or any input below it, follows one that the lock lacks."""
-    edge = _edges(nodes[root])[name]
-    below = (inner for node in _reached(edge, nodes) for inner in _edges(nodes[node]).values())
-    return any(_target(step, nodes, root) is None for step in (edge, *below))
-
-
-def _target(edge: Edge, nodes: Mapping[str, Node], root: str) -> str | None:
-    """Name the node that an edge leads to, through any `follows`. None if it leads nowhere."""
-    if isinstance(edge, str):
-        return edge
-    at, path, follows_left = root, list(edge), _MOST_FOLLOWS
-    while path:
-        found = _edges(nodes[at]).get(path.pop(0))
-        if found is None or (isinstance(found, list) and not follows_left):
-            return None
-        if isinstance(found, list):
-            at, path, follows_left = root, found + path, follows_left - 1
-        else:
-            at = found
-    return at
-
-
-def _edges(node: Node) -> dict[str, Edge]:
-    """Return a node's edges, by the names of its inputs."""
-    edges: dict[str, Edge] = node.get("inputs", {})
-    return edges
+    edge = lock.inputs[name]
+    below = (inner for node in lock.reached(edge) for inner in lock.edges(node).values())
+    return any(map(lock.leads_nowhere, (edge, *below)))
 
 
 def _is_graph(document: dict[str, Any]) -> bool:
@@ -308,9 +289,5 @@ def _is_graph(document: dict[str, Any]) -> bool:
             return all(isinstance(step, str) for step in edge)
         return isinstance(edge, str) and edge in nodes
 
-    return all(
-        isinstance(node, dict)
-        and isinstance(_edges(node), dict)
-        and all(map(is_edge, _edges(node).values()))
-        for node in nodes.values()
-    )
+    inputs = [node.get("inputs", {}) if isinstance(node, dict) else None for node in nodes.values()]
+    return all(isinstance(edges, dict) and all(map(is_edge, edges.values())) for edges in inputs)

@@ -27,9 +27,7 @@ def merge_ignores(sources: Sequence[Source], record: Record) -> str:
 
 
 def merge_locks(sources: Sequence[Source], record: Record) -> str:
-    """Make a `flake.lock` with the inputs of all layers,
-    each pinned as the highest layer has it.
-    """
+    """Make a `flake.lock` with the inputs of all layers, each pinned as the highest has it."""
     locks = {source: _read(source) for source in sources if source.layer.content.strip()}
     if not locks:
         return sources[-1].layer.content
