@@ -35,8 +35,8 @@ class Comment:
         return self.start + len(self.text)
 
     @property
-    def words(self) -> list[str]:
-        return self.text.strip("#/* \t").split()
+    def words(self) -> tuple[str, ...]:
+        return tuple(self.text.strip("#/* \t").split())
 
     @property
     def marks(self) -> str | None:

@@ -64,14 +64,10 @@ def unite(all_notes: Sequence[Notes]) -> Notes:
             said += words
     # `comment.marks` is the text after `merge:`, or None. A lone comment can stay where it is.
     marks = [comment for comment in after if comment.marks is not None] if after[1:] else []
+    after = [comment for comment in after if comment not in marks]
     united = Notes(
         before=distinct([*(notes.before for notes in written), tuple(marks)]),
-        after=tuple(
-            sorted(
-                (note for note in after if note not in marks),
-                key=lambda comment: comment.text[0] == "#",
-            )
-        ),
+        after=tuple(sorted(after, key=lambda comment: comment.text[0] == "#")),
         heading=distinct(notes.heading for notes in written),
         spaced=all_notes[0].spaced,
         fence=next((notes.fence for notes in written if notes.fence), ()),

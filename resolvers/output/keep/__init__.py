@@ -20,15 +20,15 @@ from resolvers.syntax.printer.slices import TextEdit
 
 _NODE_EDITORS: dict[type[tree.Expr], NodeEditor] = {
     tree.Apply: expressions.edit_call,
-    tree.Assert: expressions.edit_assertion,
+    tree.Assert: expressions.edit_children,
     tree.Chain: expressions.edit_chain,
-    tree.If: expressions.edit_conditional,
+    tree.If: expressions.edit_children,
     tree.Lambda: functions.edit_function,
     tree.Let: sets.edit_let,
     tree.ListLit: lists.edit_list,
     tree.Select: expressions.edit_selection,
     tree.SetLit: sets.edit_set,
-    tree.With: expressions.edit_with,
+    tree.With: expressions.edit_children,
 }
 
 
@@ -47,8 +47,7 @@ def edit_file(root: tree.Expr, dangling: Comments, kept: tree.Expr) -> str:
     # The editor does not write (it *spares*) a comment that the file already has. If the edits have
     # removed the text that had it, the comment is lost, so edit once more and write it this time.
     if lost := [line for line in editor.spared if line.text.partition("\n")[0] not in content]:
-        page.forget(lost)
-        content = page.with_edits(_edits(Editor(page, _NODE_EDITORS), root, dangling, kept))
+        content = page.with_edits(_edits(Editor(page, _NODE_EDITORS, lost), root, dangling, kept))
     return content
 
 

@@ -20,7 +20,7 @@ Words:
   `comment.marks` is None for any other, and `take_marks(...)[1]` is what the marks say.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import takewhile
 from typing import Any
@@ -29,7 +29,6 @@ from resolvers.engine.definitions.marks import take_marks
 from resolvers.engine.model.definition import NO_MARKS
 from resolvers.output.bracket_marks import marks_of_outer_binding
 from resolvers.output.keep.page import Page
-from resolvers.output.keep.rows import Rows
 from resolvers.syntax import build
 from resolvers.syntax.comments import Comment, Comments, paragraphs
 from resolvers.syntax.printer import layout
@@ -37,7 +36,6 @@ from resolvers.syntax.printer.indent import Indent
 from resolvers.syntax.printer.lines import comments_before
 from resolvers.syntax.printer.precedence import Level, level_of
 from resolvers.syntax.printer.slices import Kept, TextEdit, edited, reindented, removal
-from resolvers.syntax.reader import read
 from resolvers.syntax.strings import indentation, is_indented, raw_texts
 from resolvers.syntax.tree import (
     Apply,
@@ -51,7 +49,6 @@ from resolvers.syntax.tree import (
     Renamed,
     Select,
     SetLit,
-    Source,
     Str,
     Var,
     With,
@@ -65,17 +62,24 @@ NodeEditor = Callable[["Editor", Any, Any], list[TextEdit] | None]
 
 
 class Editor:
-    """Makes the edits for one file, whose text is `page`. `node_editors` has one for each kind."""
+    """Makes the edits for one file, whose text is `page`. `node_editors` has one for each kind.
 
-    def __init__(self, page: Page, node_editors: Mapping[type[Expr], NodeEditor]):
+    The comments in `lost` count as missing from the file, because the edits remove their text.
+    """
+
+    def __init__(
+        self,
+        page: Page,
+        node_editors: Mapping[type[Expr], NodeEditor],
+        lost: Sequence[Comment] = (),
+    ) -> None:
         self.page = page
+        self._said = {comment.words for comment in page.source.comments}
+        self._said -= {comment.words for comment in lost}
         # The comments that `unsaid` has left out, since the text already has them.
         self.spared: list[Comment] = []
-        # A cache for the node editors: where the entries of each edited set or `inherit` stand.
-        self.rows: dict[object, Rows] = {}
         self._node_editors = node_editors
-        # What a node editor gave for each new node and old position, since a pair can come up
-        # twice.
+        # What a node editor gave for each new node and old position. A pair can come up twice.
         self._edited: dict[tuple[Expr, int], list[TextEdit] | None] = {}
 
     def patch(self, new: Expr, old: Expr, level: Level = Level.LOOSE) -> list[TextEdit]:
@@ -121,7 +125,7 @@ class Editor:
         """
         added: Comments = ()
         for paragraph in paragraphs(comments):
-            said = list(takewhile(self.page.says, paragraph))
+            said = list(takewhile(lambda comment: comment.words in self._said, paragraph))
             self.spared += said
             added += paragraph[len(said) :]
         return added
@@ -138,25 +142,18 @@ class Editor:
             return []
         page, edits = self.page, []
         added = self.unsaid(tuple(line for line in new if line.marks is None))
-        old_marks = tuple(
-            line
-            for line in old
-            if line.marks is not None
-            and not any(start <= line.start < end for start, end, _ in made)
-        )
+        old_marks = tuple(line for line in old if line.marks is not None and _survives(line, made))
         if take_marks(new, NO_MARKS)[1] != take_marks(old_marks, NO_MARKS)[1]:
             added += tuple(line for line in new if line.marks is not None)
             edits = [page.without(mark) for mark in old_marks]
         if added:
-            starts_line = page.starts_line(at)
-            indent = page.indent_of_line(at) if starts_line else page.indent_of_line(at).deeper
             # The comments go on lines of their own, so code in the middle of a line moves down.
-            text = comments_before(tuple(replace(line, breaks=1) for line in added), indent)
-            edits.append(
-                (at, at, text)
-                if starts_line
-                else (page.previous_end(at), at, indent.newline + text)
-            )
+            added = tuple(replace(line, breaks=1) for line in added)
+            indent = page.indent_of_line(at)
+            if page.starts_line(at):
+                return [*edits, (at, at, comments_before(added, indent))]
+            text = indent.deeper.newline + comments_before(added, indent.deeper)
+            edits.append((page.previous_end(at), at, text))
         return edits
 
     def with_kept(self, node: Expr, around: Expr | None = None) -> Expr:
@@ -187,15 +184,11 @@ class Editor:
         def write(indent: Indent) -> str:
             if stays or indent.width == old_indent.width or "\n" not in text:
                 return text
-            return self._moved(old_indent.margin(old_indent.width) + text, indent)
+            # The edited code is parsed again, to tell which of its lines lie in a string.
+            root = self.page.parsed(old_indent.margin(old_indent.width) + text).root
+            return reindented(root, indent, []) if root else text
 
         return Kept(old.source, old.start, old.end, old, write, stays, leading=node.leading)
-
-    def _moved(self, code: str, indent: Indent) -> str:
-        """Reindent edited code. It is parsed again, to tell which of its lines lie in a string."""
-        source = self.page.source
-        root = read(Source(source.path, replace(source.layer, content=code), 0)).root
-        return reindented(root, indent, []) if root else code
 
     def _with_kept_children(self, node: Expr, around: Expr | None) -> Expr:
         """Apply `with_kept` to each child. The entries of a new set are always reindented."""
@@ -266,6 +259,11 @@ class Editor:
                 texts = text, layout.term(node, indent.compact(), level)
                 text = max(texts, key=lambda choice: len(lines.intersection(choice.split("\n"))))
         return [] if text == old.text else [page.apart(start, old.end, text)]
+
+
+def _survives(comment: Comment, edits: list[TextEdit]) -> bool:
+    """Whether the comment lies outside all the text that the edits replace."""
+    return not any(start <= comment.start < end for start, end, _ in edits)
 
 
 def _bindings_of(node: Expr) -> Expr | None:

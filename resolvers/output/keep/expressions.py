@@ -16,7 +16,7 @@ from resolvers.output.keep.lists import match_up
 from resolvers.syntax.printer.layout import WIDTH, term
 from resolvers.syntax.printer.precedence import Level, level_of
 from resolvers.syntax.printer.slices import TextEdit
-from resolvers.syntax.tree import Apply, Assert, Chain, Expr, If, Select, With
+from resolvers.syntax.tree import Apply, Chain, Expr, Select
 from resolvers.syntax.walk import children_of
 
 
@@ -24,9 +24,8 @@ def edit_call(editor: Editor, new: Apply, old: Apply) -> list[TextEdit] | None:
     """Edit `f a b`. If the number of arguments differs, all before the last is written anew."""
     last, page = old.arguments[-1], editor.page
     last_origin = editor.parsed_node(new.arguments[-1])
-    if (
-        last_origin and last_origin.start <= old.start < last_origin.end
-    ):  # the old call is now an argument
+    # The old call may have become the last argument.
+    if last_origin and last_origin.start <= old.start < last_origin.end:
         return None
     if len(new.arguments) == len(old.arguments):
         pairs = zip(new.arguments, old.arguments, strict=True)
@@ -36,10 +35,8 @@ def edit_call(editor: Editor, new: Apply, old: Apply) -> list[TextEdit] | None:
     head = [term(editor.with_kept(new.function), indent, Level.CALL)]
     head += [term(editor.with_kept(part), indent, Level.ARGUMENT) for part in new.arguments[:-1]]
     head_end = (old.function, *old.arguments)[-2].end  # of what precedes the last argument
-    return [
-        page.apart(old.start, head_end, " ".join(head)),
-        *editor.patch(new.arguments[-1], last, Level.ARGUMENT),
-    ]
+    last_edits = editor.patch(new.arguments[-1], last, Level.ARGUMENT)
+    return [page.apart(old.start, head_end, " ".join(head)), *last_edits]
 
 
 def edit_chain(editor: Editor, new: Chain, old: Expr) -> list[TextEdit] | None:
@@ -51,37 +48,26 @@ def edit_chain(editor: Editor, new: Chain, old: Expr) -> list[TextEdit] | None:
     """
     page = editor.page
     old_operands = old.operands if type(old) is Chain and old.operator == new.operator else [old]
-    # For each merged operand, the index of the old one that it is, or None if it is new.
-    matches = match_up(editor, new.operands, old_operands)
-    added = [
-        operand
-        for operand, old_index in zip(new.operands, matches, strict=True)
-        if old_index is None
-    ]
-    if len(new.operands) - len(added) < len(old_operands) or any(
-        operand.leading for operand in added
-    ):
+    # Pair each merged operand with the old one that it is, or with None if it is new.
+    pairs = list(zip(new.operands, match_up(editor, new.operands, old_operands), strict=True))
+    added = [operand for operand, old_operand in pairs if old_operand is None]
+    if len(pairs) - len(added) < len(old_operands) or any(operand.leading for operand in added):
         return None
     # See how the old chain is broken: `breaks` has each operator or operand that starts a line.
     operators = [page.next_token(operand.end) for operand in old_operands[:-1]]
-    breaks = [
-        start
-        for start in (*operators, *(operand.start for operand in old_operands[1:]))
-        if page.starts_line(start)
-    ]
+    later_operands = [operand.start for operand in old_operands[1:]]
+    breaks = list(filter(page.starts_line, operators + later_operands))
     operator_ends_line = bool(breaks) and breaks[0] not in operators
     indent = page.indent_of_line(breaks[0] if breaks else old.start)
     width = page.width_of_line(old.end)
     edits: list[TextEdit] = []
     previous_end = None
-    for operand, old_index in zip(new.operands, matches, strict=True):
-        if old_index is not None:
-            operand_edits, previous_end = (
-                editor.patch(operand, old_operands[old_index], Level.CALL),
-                old_operands[old_index].end,
-            )
-            needs_parentheses = old_operands[old_index] is old and level_of(old) < Level.CALL
+    for operand, old_operand in pairs:
+        if old_operand:
+            operand_edits = editor.patch(operand, old_operand, Level.CALL)
+            needs_parentheses = old_operand is old and level_of(old) < Level.CALL
             edits += parenthesised(old, operand_edits) if needs_parentheses else operand_edits
+            previous_end = old_operand.end
             continue
         # A new operand gets its own line if the chain is already broken, or would grow too wide.
         write = partial(term, editor.with_kept(operand), level=Level.CALL)
@@ -92,11 +78,10 @@ def edit_chain(editor: Editor, new: Chain, old: Expr) -> list[TextEdit] | None:
         elif not breaks and width > WIDTH:
             text, gap = write(indent.deeper), indent.deeper.newline
         joint = f" {new.operator}{gap}" if operator_ends_line else f"{gap}{new.operator} "
-        edits.append(
-            (old.start, old.start, text + joint)
-            if previous_end is None
-            else (previous_end, previous_end, joint + text)
-        )
+        if previous_end is None:
+            edits.append((old.start, old.start, text + joint))
+        else:
+            edits.append((previous_end, previous_end, joint + text))
     return edits
 
 
@@ -107,14 +92,7 @@ def edit_selection(editor: Editor, new: Select, old: Select) -> list[TextEdit] |
     return editor.patch(new.base, old.base, Level.BASE)
 
 
-def edit_with(editor: Editor, new: With, old: With) -> list[TextEdit]:
-    return editor.patch(new.environment, old.environment) + editor.patch(new.body, old.body)
-
-
-def edit_assertion(editor: Editor, new: Assert, old: Assert) -> list[TextEdit]:
-    return editor.patch(new.condition, old.condition) + editor.patch(new.body, old.body)
-
-
-def edit_conditional(editor: Editor, new: If, old: If) -> list[TextEdit]:
+def edit_children(editor: Editor, new: Expr, old: Expr) -> list[TextEdit]:
+    """Edit each part of a `with`, an `assert` or an `if`. None of them needs parentheses."""
     pairs = zip(children_of(new), children_of(old), strict=True)
     return [edit for pair in pairs for edit in editor.patch(*pair)]

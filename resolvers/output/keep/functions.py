@@ -24,8 +24,6 @@ from resolvers.syntax.printer.lines import comments_before
 from resolvers.syntax.printer.slices import TextEdit
 from resolvers.syntax.tree import Formal, Lambda
 
-_ELLIPSIS = "..."
-
 
 def edit_function(editor: Editor, new: Lambda, old: Lambda) -> list[TextEdit] | None:
     """Make the text edits from the function `old` to the merged `new`.
@@ -39,9 +37,8 @@ def edit_function(editor: Editor, new: Lambda, old: Lambda) -> list[TextEdit] | 
     if is_narrower or (old.formals is not None and new.formals is None):
         return None
     # A label heads a whole group, so an argument may be inserted between it and the one below.
-    editor.page.headings.update(
-        line.start for formal in old_formals.values() for line in formal.notes.label
-    )
+    for formal in old_formals.values():
+        page.note_group(formal.notes)
     edits = _edit_name(page, new, old)
     for name, formal in old_formals.items():
         if merged[name] is not formal:
@@ -51,24 +48,20 @@ def edit_function(editor: Editor, new: Lambda, old: Lambda) -> list[TextEdit] | 
     points = insertion_points(
         list(old_formals), list(merged), lambda name: group_order(merged[name].notes), alphabetical
     )
+    gains_braces = old.formals is None and new.formals is not None
     gains_ellipsis = new.formals is not None and new.ellipsis and not old.ellipsis
-    new_ellipsis = [_ELLIPSIS] if gains_ellipsis else []
-    if gains_ellipsis:  # it goes after the last argument, even if no name is added there
-        points.setdefault((next(reversed(old_formals), None), False), [])
+    at_the_end = next(reversed(old_formals), None), False
+    if gains_braces or gains_ellipsis:  # these are written there, even if no name is
+        points.setdefault(at_the_end, [])
     for (anchor, is_before), names in points.items():
         added = [merged[name] for name in names]
+        ellipsis = ["..."] if gains_ellipsis and (anchor, is_before) == at_the_end else []
         if anchor is None:
-            edits.append(_first_formals(page, new, old, added, new_ellipsis))
+            edits.append(_first_formals(page, new, old, added, ellipsis))
         else:
-            is_last = anchor == next(reversed(old_formals)) and not is_before
-            edits += _beside(
-                editor, old_formals[anchor], is_before, added, new_ellipsis if is_last else []
-            )
-    if new.formals is not None and old.formals is None and not points:
-        edits.append(_first_formals(page, new, old, [], []))
-    return (
-        edits + editor.comments(new.dangling, (), old.start, []) + editor.patch(new.body, old.body)
-    )
+            edits += _beside(page, old_formals[anchor], is_before, added, ellipsis)
+    edits += editor.comments(new.dangling, (), old.start, [])
+    return edits + editor.patch(new.body, old.body)
 
 
 def _edit_name(page: Page, new: Lambda, old: Lambda) -> list[TextEdit]:
@@ -142,7 +135,7 @@ def _first_formals(
 
 
 def _beside(
-    editor: Editor, anchor: Formal, is_before: bool, added: list[Formal], ellipsis: list[str]
+    page: Page, anchor: Formal, is_before: bool, added: list[Formal], ellipsis: list[str]
 ) -> list[TextEdit]:
     """Add arguments before or after the argument `anchor`, in the style of the existing ones.
 
@@ -155,16 +148,14 @@ def _beside(
 
     `ellipsis` is `["..."]` if that is to be added after them, and otherwise empty.
     """
-    page = editor.page
     start, end = anchor.binder.start, _end_of(page, anchor)
     texts, following = _texts(page, added, start), page.next_token(end)
     has_comma, previous = page.text[following] == ",", page.previous_end(start) - 1
     follows_leading_comma = page.text[previous] == "," and page.starts_line(previous)
     precedes_leading_comma = has_comma and page.starts_line(following)
     # Where the anchor's line ends, past its comma and comments. None if more code follows on it.
-    line_end = page.line_end(
-        following + 1 if has_comma and not page.breaks(end, following) else end
-    )
+    comma_is_beside = has_comma and not page.breaks(end, following)
+    line_end = page.line_end(following + 1 if comma_is_beside else end)
     has_leading_commas = (follows_leading_comma and line_end is not None) or precedes_leading_comma
     if has_leading_commas or line_end is None or not page.starts_line(start):
         # On one line, or with leading commas, a comma goes between each two arguments.

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from resolvers.output.keep.editor import Editor
-from resolvers.output.keep.rows import Row, Rows, comments_of
+from resolvers.output.keep.rows import Row, comments_of
 from resolvers.syntax.notes import group_order
 from resolvers.syntax.printer.indent import Indent
 from resolvers.syntax.printer.layout import item_text
@@ -22,6 +22,7 @@ from resolvers.syntax.printer.lines import Line
 from resolvers.syntax.printer.precedence import Level
 from resolvers.syntax.printer.slices import TextEdit
 from resolvers.syntax.tree import Expr, Item, ListLit
+from resolvers.syntax.walk import children_of
 
 
 def edit_list(editor: Editor, new: ListLit, old: ListLit) -> list[TextEdit] | None:
@@ -30,73 +31,63 @@ def edit_list(editor: Editor, new: ListLit, old: ListLit) -> list[TextEdit] | No
     Return None if the list is better printed anew: when no item stays, or a list on one line would
     break.
     """
-    matches = match_up(
-        editor, [item.value for item in new.items], [item.value for item in old.items]
-    )
-    if not old.items and not new.items and not editor.unsaid(new.dangling):
+    if not (old.items or new.items or editor.unsaid(new.dangling)):
         return []
-    if all(old_index is None for old_index in matches):
+    page, values = editor.page, children_of(old)
+    matches = match_up(editor, children_of(new), values)
+    if not any(matches):
         return None
-    old_rows = [Row(item.value.start, item.value.end, item.notes) for item in old.items]
-    rows, edits = Rows(editor.page, old_rows, old.start, old.end), []
-    # These comments belong to a group, so they stay when the item below them is removed.
-    editor.page.headings.update(
-        line.start for row in old_rows for line in row.notes.label + row.notes.fence
-    )
+    rows = {}
+    for item in old.items:
+        rows[item.value] = Row(page, old, values, item.value.start, item.value.end, item.notes)
+        page.note_group(item.notes)
+
+    def inserted(items: list[Item], anchor: Row | None, is_before: bool) -> list[TextEdit]:
+        write = partial(_write, editor, items)
+        return [anchor.insert(write, is_before)] if anchor and items else []
+
     # New items wait until the next old item is reached. `above` is the last old item so far.
     above: Row | None = None
     waiting: list[Item] = []
-    for item, old_index in zip(new.items, matches, strict=True):
-        if old_index is None:
+    edits = []
+    for item, old_value in zip(new.items, matches, strict=True):
+        if old_value is None:
             waiting.append(item)
             continue
         # The waiting items up to `split` go after the row above, and the rest before this row. The
         # rest are those of this row's group, if it starts here, so that they come under its label.
-        split = len(waiting) if above else 0
-        group = group_order(old_rows[old_index].notes)
-        if above and group != group_order(above.notes):
+        row, split = rows[old_value], len(waiting) if above else 0
+        if above and (group := group_order(row.notes)) != group_order(above.notes):
             while split and group_order(waiting[split - 1].notes) == group:
                 split -= 1
-        if above and split:
-            edits.append(
-                rows.insert(above, is_before=False, write=partial(_write, editor, waiting[:split]))
-            )
-        if waiting[split:]:
-            edits.append(
-                rows.insert(
-                    old_rows[old_index],
-                    is_before=True,
-                    write=partial(_write, editor, waiting[split:]),
-                )
-            )
-        above, waiting = old_rows[old_index], []
-        item_edits = editor.patch(item.value, old.items[old_index].value, Level.ARGUMENT)
-        if item.notes is not above.notes:
-            new_comments, old_comments = comments_of(item.notes), comments_of(above.notes)
-            edits += editor.comments(new_comments, old_comments, above.start, item_edits)
+        edits += inserted(waiting[:split], above, is_before=False)
+        edits += inserted(waiting[split:], row, is_before=True)
+        above, waiting = row, []
+        item_edits = editor.patch(item.value, old_value, Level.ARGUMENT)
+        if item.notes is not row.notes:
+            new_comments, old_comments = comments_of(item.notes), comments_of(row.notes)
+            edits += editor.comments(new_comments, old_comments, row.start, item_edits)
         edits += item_edits
-    if above and waiting:
-        edits.append(rows.insert(above, is_before=False, write=partial(_write, editor, waiting)))
-    for old_index in set(range(len(old_rows))).difference(matches):
-        edits += rows.remove(old_rows[old_index])
-    edits += rows.append(old_rows[-1], editor.unsaid(new.dangling))
-    return None if rows.is_one_line and has_line_break(edits) else edits
+    edits += inserted(waiting, above, is_before=False)
+    for removed in rows.keys() - matches:
+        edits += rows[removed].remove()
+    edits += rows[values[-1]].append(editor.unsaid(new.dangling))
+    return None if not old.is_multiline and has_line_break(edits) else edits
 
 
-def match_up(editor: Editor, new: Sequence[Expr], old: Sequence[Expr]) -> list[int | None]:
-    """For each merged node, give the index of the old node that it comes from, or None if it is
-    new.
+def match_up(editor: Editor, new: Sequence[Expr], old: Sequence[Expr]) -> list[Expr | None]:
+    """For each merged node, give the old node that it comes from, or None if it is new.
 
-    `[ git go jq ]` against the old `[ git jq ]` gives `[0, None, 1]`. The indexes only rise, so a
-    node that has moved behind a later one counts as new.
+    `[ git go jq ]` against the old `[ git jq ]` gives `git`, None and `jq`. The old nodes keep
+    their order, so a node that has moved behind a later one counts as new.
     """
     starts, last = [node.start for node in old], -1
-    matches: list[int | None] = []
+    matches: list[Expr | None] = []
     for node in new:
         position = editor.position(node)
         at = -1 if position is None else bisect_right(starts, position) - 1
         is_match = position is not None and at > last and position < old[at].end
-        matches.append(at if is_match else None)
+        matches.append(old[at] if is_match else None)
         last = at if is_match else last
     return matches
 

@@ -7,7 +7,9 @@ has to know both.
 
 from dataclasses import dataclass
 
+from resolvers.output.keep.page import Page
 from resolvers.output.keep.rows import Row
+from resolvers.syntax.comments import Notes
 from resolvers.syntax.tree import Binding, Name, SetLit, Statement, strip_parens
 
 
@@ -52,6 +54,16 @@ class KeyMention:
         spans = () if self.statement.inherits else self.statement.spans[: self.index]
         return "".join(self.holder.source.text[start:end] + "." for start, end in spans)
 
+    def row(self, page: Page) -> Row:
+        """Give the whole statement as a row of its set."""
+        statement, siblings = self.statement, page.source.statements[self.holder.start]
+        notes = statement.bindings[0].notes
+        return Row(page, self.holder, siblings, statement.start, statement.end, notes)
+
+    def row_in_inherit(self, page: Page, notes: Notes) -> Row:
+        """Give this name as a row of its `inherit`, with these comments."""
+        return Row(page, self.statement, self.statement.bindings, *self.span, notes)
+
     def below(self) -> list["KeyMention"]:
         """List the mentions one level down: the next name of the path, or those in the braces."""
         if not self.is_leaf:
@@ -66,8 +78,3 @@ def mentions_in(literal: SetLit) -> list[KeyMention]:
         for statement in literal.source.statements[literal.start]
         for index in (range(len(statement.names)) if statement.inherits else (0,))
     ]
-
-
-def row_of(statement: Statement) -> Row:
-    """Give the position and the comments of a statement."""
-    return Row(statement.start, statement.end, *(entry.notes for entry in statement.bindings[:1]))

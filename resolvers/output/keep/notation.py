@@ -7,11 +7,11 @@ A *mention* is one place where the text names an entry. It `is_leaf` if the `=` 
 so in `a.url = "x";` the mention of `a` is not a leaf.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from resolvers.output.keep.mentions import KeyMention
-from resolvers.syntax.comments import NO_NOTES
+from resolvers.syntax.comments import Notes
 from resolvers.syntax.printer.indent import Indent
 from resolvers.syntax.printer.layout import WIDTH, binding_rows, item_text
 from resolvers.syntax.printer.slices import Kept
@@ -34,18 +34,17 @@ class Notation:
         mentions = [mention for of_entry in relatives for mention in of_entry]
         values = [mention.binding.value for mention in mentions if mention.is_leaf]
         # An empty set or a list of one item looks the same in any style, so those tell nothing.
-        self._sets = [value for value in values if type(value) is SetLit and value.fields]
-        self._lists = [value for value in values if type(value) is ListLit and len(value.items) > 1]
+        self._neighbours: dict[type[Expr], Sequence[Expr]] = {
+            SetLit: [value for value in values if type(value) is SetLit and value.fields],
+            ListLit: [value for value in values if type(value) is ListLit and len(value.items) > 1],
+        }
         self._is_dotted = len(values) < len(mentions)
         self._is_project = any(mention.holder.source.policy.is_project for mention in mentions)
         self._repeats_names = any(len(of_entry) > 1 for of_entry in relatives)
 
     def of(self, entry: Binding, indent: Indent) -> list[Binding]:
         """Rewrite a new entry in this notation, as one entry for each statement."""
-        value = entry.value
-        same_kind = (
-            self._sets if type(value) is SetLit else self._lists if type(value) is ListLit else []
-        )
+        value, same_kind = entry.value, self._neighbours.get(type(entry.value))
         if type(value) is SetLit and self._is_dotted:
             # Split the set into dotted lines, unless some neighbour has its set in braces.
             leaves = [entry] if same_kind else list(_leaves(entry))
@@ -54,21 +53,12 @@ class Notation:
             return leaves if is_dotted else [entry]
         if not same_kind:
             return [entry]
-        if not any(other.is_multiline for other in same_kind) and (
-            text := _on_one_line(value, indent)
-        ):
+        are_on_one_line = not any(other.is_multiline for other in same_kind)
+        if are_on_one_line and (text := _on_one_line(value, indent)):
             # `Kept` is a node that prints as a given text. It needs a position, so it borrows one.
-            neighbour = same_kind[0]
-            kept = Kept(
-                neighbour.source,
-                neighbour.start,
-                neighbour.end,
-                neighbour,
-                lambda _: text,
-                stays=False,
-            )
-            return [replace(entry, value=kept)]
-        if type(value) is SetLit:
+            model = same_kind[0]
+            value = Kept(model.source, model.start, model.end, model, lambda _: text)
+        elif type(value) is SetLit:
             # The neighbours have braces, so even a set of one entry is not written dotted.
             value = replace(value, style=replace(value.style, braces=True))
         return [replace(entry, value=value)]
@@ -86,9 +76,7 @@ def _leaves(entry: Binding) -> Iterator[Binding]:
     if all(map(dotted_entry, split)):
         # The entry's comments go on its first line. The others only stay in its labelled group.
         yield split[0]
-        yield from (
-            replace(leaf, notes=replace(NO_NOTES, label=entry.notes.label)) for leaf in split[1:]
-        )
+        yield from (replace(leaf, notes=Notes(label=entry.notes.label)) for leaf in split[1:])
     else:
         yield entry
 

@@ -7,10 +7,9 @@ edits over to the file as it was saved.
 
 import re
 from bisect import bisect_left
-from collections.abc import Iterable
 from dataclasses import replace
 
-from resolvers.syntax.comments import Comment
+from resolvers.syntax.comments import Comment, Notes
 from resolvers.syntax.positions import BYTE_ORDER_MARK
 from resolvers.syntax.printer.indent import Indent, indentation_of, width_of
 from resolvers.syntax.printer.slices import TextEdit, edited
@@ -20,7 +19,8 @@ from resolvers.syntax.tree import Source
 _SPACES = re.compile(r"[ \t]*")
 _BLANK = re.compile(r"\s*")
 _WORD = re.compile(r"[\w'-]*")
-_CRLF = re.compile("\r\n")
+_LINE = re.compile(r".*")
+_LINE_END = re.compile(r"\r\n|\r|\n")
 _WIDEST_MARGIN = 1000  # so that one very long line cannot make each new line as long
 
 
@@ -31,34 +31,26 @@ class Page:
         self.source, self.text = source, source.text
         self.edge = indentation_of(source.text)
         # The start of each comment, such as `# Linters`, that heads a group of entries and does not
-        # belong to the one entry below it. The editors add to this as they meet such comments.
+        # belong to the one entry below it. `note_group` adds to this.
         self.headings: set[int] = set()
         self._comment_end_by_start = {comment.start: comment.end for comment in source.comments}
-        self._comment_start_by_end = {
-            end: start for start, end in self._comment_end_by_start.items()
-        }
-        self._comment_words = {tuple(comment.words) for comment in source.comments}
+        self._comment_start_by_end = {comment.end: comment.start for comment in source.comments}
 
-    def says(self, comment: Comment) -> bool:
-        """Whether the file has a comment with these words anywhere."""
-        return tuple(comment.words) in self._comment_words
-
-    def forget(self, comments: Iterable[Comment]) -> None:
-        """Make `says` deny these comments, because the edits remove the text that has them."""
-        self._comment_words -= {tuple(comment.words) for comment in comments}
+    def note_group(self, notes: Notes) -> None:
+        """Note the comments of an entry's group, which stay if the entry moves or is removed."""
+        self.headings.update(line.start for line in notes.label + notes.fence if self.has(line))
 
     def has(self, comment: Comment) -> bool:
         """Whether this very comment is from this file, and not from another layer."""
-        return comment.start in self._comment_end_by_start and self.text.startswith(
-            comment.text, comment.start
-        )
+        is_in_place = self.text.startswith(comment.text, comment.start)
+        return is_in_place and comment.start in self._comment_end_by_start
 
     def line_start(self, at: int) -> int:
         return self.text.rfind("\n", 0, at) + 1
 
     def starts_line(self, at: int) -> bool:
         """Whether only spaces stand before the position on its line."""
-        return _end_of(_SPACES, self.text, self.line_start(at)) >= at
+        return self.after_spaces(self.line_start(at)) >= at
 
     def breaks(self, start: int, end: int) -> bool:
         """Whether a line ends between the two positions."""
@@ -70,15 +62,12 @@ class Page:
 
     def column(self, at: int) -> Indent:
         """Make the indentation that lines up with the position."""
-        code = _end_of(_SPACES, self.text, self.line_start(at))
+        code = self.after_spaces(self.line_start(at))
         return self.edge.at(self.indent_of_line(at).width + min(at - code, _WIDEST_MARGIN))
 
     def width_of_line(self, at: int) -> int:
         """Measure the line without its indentation, as nixfmt does."""
-        end = self.text.find("\n", at)
-        if end < 0:
-            end = len(self.text)
-        return end - _end_of(_SPACES, self.text, self.line_start(at))
+        return _end_of(_LINE, self.text, at) - self.after_spaces(self.line_start(at))
 
     def word_at(self, at: int) -> str:
         return self.text[at : _end_of(_WORD, self.text, at)]
@@ -115,8 +104,7 @@ class Page:
         return top
 
     def apart(self, start: int, end: int, text: str) -> TextEdit:
-        """Make an edit that writes `text` from `start` to `end`, and keeps it apart from other
-        code.
+        """Make an edit that writes `text` from `start` to `end`, apart from the code beside it.
 
         A space is added on a side where the text would otherwise run into its neighbour.
         """
@@ -130,7 +118,7 @@ class Page:
 
     def without(self, comment: Comment) -> TextEdit:
         """Make the edit that removes a comment, and its line if nothing else stands there."""
-        start, end = comment.start, self._comment_end_by_start[comment.start]
+        start, end = comment.start, comment.end
         if not self.starts_line(start):
             return self.previous_end(start), end, ""
         end = self.after_spaces(end)
@@ -145,33 +133,27 @@ class Page:
         """
         content = self.source.layer.content
         mark_length = int(content.startswith(BYTE_ORDER_MARK))
-        if edits and (mark_length or "\r" in content):
-            # Find where each CRLF is in the parser's text, which has dropped the mark and each CR.
-            crlf_positions = [
-                pair.start() - n - mark_length for n, pair in enumerate(_CRLF.finditer(content))
-            ]
-            # New lines get the line end that the file has most often.
-            counts = {end: content.count(end) - len(crlf_positions) for end in "\n\r"} | {
-                "\r\n": len(crlf_positions)
-            }
-            line_end = max(counts, key=counts.__getitem__)
+        begin = mark_length if edits and not self.source.policy.is_project else 0
+        # Find where each CRLF is in the parser's text, which has dropped the mark and each CR.
+        pairs = enumerate(re.finditer("\r\n", content))
+        crlf_positions = [pair.start() - n - mark_length for n, pair in pairs]
 
-            def saved(at: int) -> int:
-                """Turn a position in the parser's text into one in the saved file."""
-                return at + mark_length + bisect_left(crlf_positions, at)
+        def saved(at: int) -> int:
+            """Turn a position in the parser's text into one in the saved file."""
+            return at + mark_length + bisect_left(crlf_positions, at)
 
-            ended = self._with_line_ends(edits, line_end) if line_end != "\n" else edits
-            edits = [(saved(start), saved(end), text) for start, end, text in ended]
-        start = mark_length if edits and not self.source.policy.is_project else 0
-        return edited(content, start, len(content), edits)
+        if edits and "\r" in content:
+            edits = self._with_line_ends(edits)
+        edits = [(saved(start), saved(end), text) for start, end, text in edits]
+        return edited(content, begin, len(content), edits)
 
-    def _with_line_ends(self, edits: list[TextEdit], line_end: str) -> list[TextEdit]:
-        """Write `line_end` for each LF in the edits, except in a string, where Nix would keep a CR.
+    def _with_line_ends(self, edits: list[TextEdit]) -> list[TextEdit]:
+        """Give the edits the file's commonest line end, except in a string, where a CR would count.
 
         The edited text is parsed to find its strings.
         """
-        layer = replace(self.source.layer, content=edited(self.text, 0, len(self.text), edits))
-        strings = read(Source(self.source.path, layer, 0)).multiline_strings
+        line_end = max(("\n", "\r", "\r\n"), key=_LINE_END.findall(self.source.layer.content).count)
+        strings = self.parsed(edited(self.text, 0, len(self.text), edits)).multiline_strings
         in_strings = {at for string in strings for at in range(string.start, string.end)}
         result, old_position, new_position = [], 0, 0
         for start, end, text in sorted(edits, key=lambda edit: edit[:2]):
@@ -183,6 +165,10 @@ class Page:
             result.append((start, end, "".join(chars)))
             old_position, new_position = max(old_position, end), new_position + len(text)
         return result
+
+    def parsed(self, code: str) -> Source:
+        """Parse an edited version of the text, or of a part of it."""
+        return read(Source(self.source.path, replace(self.source.layer, content=code), 0))
 
 
 def _end_of(pattern: re.Pattern[str], text: str, at: int) -> int:

@@ -12,28 +12,20 @@ above it, such as `# Linters`, and the `fence` around it, such as `# keep-sorted
 Rows of one group have the same `group_order`. A *mark* is a comment such as `# merge: force`.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 from resolvers.output.keep.page import Page
-from resolvers.syntax.comments import NO_NOTES, Comments, Notes
+from resolvers.syntax.comments import Comment, Comments, Notes
 from resolvers.syntax.notes import group_order
 from resolvers.syntax.printer.indent import Indent
 from resolvers.syntax.printer.layout import WIDTH
 from resolvers.syntax.printer.lines import Line, block, comments_at_end
 from resolvers.syntax.printer.slices import TextEdit
+from resolvers.syntax.tree import Binding, Expr, Statement
 
 WriteRows = Callable[[Indent], list[Line]]
-
-
-@dataclass(slots=True, eq=False, repr=False)
-class Row:
-    """One statement, list item or inherited name in the text, with its comments."""
-
-    start: int
-    end: int
-    notes: Notes = NO_NOTES
 
 
 def comments_of(notes: Notes) -> Comments:
@@ -41,136 +33,132 @@ def comments_of(notes: Notes) -> Comments:
     return notes.heading + notes.before + notes.after
 
 
-class Rows:
-    """The rows of one set, list or `inherit`, which spans the text from `start` to `end`."""
+@dataclass(slots=True, eq=False, repr=False)
+class Row:
+    """One statement, list item or inherited name, from `start` to `end` in the text of `page`.
 
-    def __init__(self, page: Page, rows: Sequence[Row], start: int, end: int) -> None:
-        self._page, self._first = page, rows[0].start
-        self.is_one_line = not page.breaks(start, end)
-        # For the start of each row, the start of the first row on its line.
-        self._first_on_line = {rows[0].start: rows[0].start}
-        for above, row in pairwise(rows):
-            is_beside = not page.breaks(above.start, row.start)
-            self._first_on_line[row.start] = (
-                self._first_on_line[above.start] if is_beside else row.start
-            )
-        # The lines that have several rows, each by the start of its first.
-        self._shared_lines = {
-            first for start, first in self._first_on_line.items() if start != first
-        }
+    `holder` is the set, list or `inherit` that it stands in. `siblings` tells where each row of
+    that starts, this one included.
+    """
 
-    def insert(
-        self, anchor: Row, is_before: bool, write: WriteRows, spaced: bool = False
-    ) -> TextEdit:
-        """Make the edit that puts new rows before or after the row `anchor`.
+    page: Page
+    holder: Expr | Statement
+    siblings: Sequence[Statement | Expr | Binding]
+    start: int
+    end: int
+    notes: Notes
+
+    def insert(self, write: WriteRows, is_before: bool, spaced: bool = False) -> TextEdit:
+        """Make the edit that puts new rows before or after this one.
 
         `spaced` asks for blank lines between rows. A row under another label, such as `# Linters`,
         gets one in any case.
         """
-        page, first = self._page, self._first_on_line[anchor.start]
-        indent = page.column(first)
+        page, indent = self.page, self._indent
         written = write(indent)
-        lines = [(text, _in_group(notes, anchor.notes)) for text, notes in written]
-        # Where rows share a line, join that line. A mark on it would apply to the new rows too.
-        if (self.is_one_line or first in self._shared_lines) and not _marks_of(anchor):
-            text = " ".join(text for text, _ in lines)
-            width = page.width_of_line(anchor.start)
-            # A line that is too long already may grow, since its author does not mind the width.
-            fits = width + len(text) < WIDTH or (width > WIDTH > len(text))
-            if fits and "\n" not in text and not any(notes.has_comments for _, notes in lines):
-                if is_before:
-                    return page.apart(anchor.start, anchor.start, text + " ")
-                return page.apart(anchor.end, anchor.end, " " + text)
-        # Otherwise each new row gets a line. In a person's project, the caller may have chosen
-        # which of them have a blank line above.
-        brings_blank_lines = (
-            any(notes.spaced for _, notes in lines[:1]) and page.source.policy.is_project
-        )
+        lines = [(text, _in_group(notes, self.notes)) for text, notes in written]
+        if in_line := self._insert_in_line(lines, is_before):
+            return in_line
+        # Each new row gets a line. In a person's project, the caller may have chosen which of them
+        # have a blank line above.
+        (_, first), (_, last) = lines[0], lines[-1]
+        brings_blank_lines = first.spaced and page.source.policy.is_project
         text = block(lines, (), indent, spaced=spaced and not brings_blank_lines, as_read=True)
-        is_new_group = group_order(written[0][1]) != group_order(anchor.notes)
-        is_other_label = is_new_group and bool(written[0][1].label or anchor.notes.label)
-        gap = "\n" if spaced or is_other_label else ""
+        is_new_group = group_order(written[0][1]) != group_order(self.notes)
+        gap = "\n" if spaced or (is_new_group and (first.label or self.notes.label)) else ""
         if is_before:
-            at = self._top(anchor)
-            if not page.starts_line(at):  # as in `[ git`, so the anchor moves down a line
+            # Nothing may come between a row and its comments or marks.
+            at = min(map(page.top_of, [self.start, *(mark.start for mark in self._marks)]))
+            if not page.starts_line(at):  # as in `[ git`, so this row moves down a line
                 start = page.previous_end(at)
-                text = text if lines[0][1].has_comments else page.text[start:at] + text.lstrip()
+                text = text if first.has_comments else page.text[start:at] + text.lstrip()
                 return start, at, text + gap + indent.newline
             at = page.line_start(at) - 1
             return at, at, text + gap
-        # Insert after the anchor's comments, and after its fence if the rows do not belong inside.
-        end = max(
-            [anchor.end, *(comment.end for comment in anchor.notes.after if page.has(comment))]
-        )
-        if is_new_group and anchor.notes.fence and page.has(closer := anchor.notes.fence[1]):
+        # Insert after this row's comments, and after its fence if the rows do not belong inside.
+        end = max([self.end, *(comment.end for comment in self.notes.after if page.has(comment))])
+        if is_new_group and self.notes.fence and page.has(closer := self.notes.fence[1]):
             end = closer.start
         if (line_end := page.line_end(end)) is not None:
             return line_end, line_end, gap + text
-        # More code follows on the anchor's line. A comment at the end of the new rows would hide
-        # it.
-        code_may_follow = not (lines[-1][1].after or lines[-1][1].fence)
-        return page.apart(end, end, gap + text + ("" if code_may_follow else indent.newline))
+        # More code follows on this line. A comment at the end of the new rows would hide it.
+        ending = indent.newline if last.after or last.fence else ""
+        return page.apart(end, end, gap + text + ending)
 
-    def replace(self, row: Row, write: WriteRows) -> list[TextEdit]:
-        """Replace a row together with its comments, which the new text has too."""
-        page = self._page
-        indent, end = page.column(self._first_on_line[row.start]), page.line_end(row.end)
-        lines = [(text, _in_group(notes, row.notes)) for text, notes in write(indent)]
-        text = block(lines, (), indent)
-        if page.starts_line(row.start) or not lines[0][1].has_comments:
+    def _insert_in_line(self, lines: list[Line], is_before: bool) -> TextEdit | None:
+        """Put new rows on this row's line, as in `[ git go ]`. None if they need their own."""
+        page, (first, *second) = self.page, self._first_two_on_line
+        is_shared = second or not page.breaks(self.holder.start, self.holder.end)
+        # A mark on the line would apply to the new rows too.
+        if not is_shared or self._marks or any(notes.has_comments for _, notes in lines):
+            return None
+        text, width = " ".join(text for text, _ in lines), page.width_of_line(first)
+        # A line that is too long already may grow, since its author does not mind the width.
+        if "\n" in text or not (width + len(text) < WIDTH or width > WIDTH > len(text)):
+            return None
+        if is_before:
+            return page.apart(self.start, self.start, text + " ")
+        return page.apart(self.end, self.end, " " + text)
+
+    def replace(self, write: WriteRows) -> list[TextEdit]:
+        """Replace this row together with its comments, which the new text has too."""
+        page, indent = self.page, self._indent
+        lines = [(text, _in_group(notes, self.notes)) for text, notes in write(indent)]
+        text, line_end = block(lines, (), indent), page.line_end(self.end)
+        if page.starts_line(self.start) or not lines[0][1].has_comments:
             text = text.lstrip()
-        if end is None and lines[-1][1].has_comments:
+        if line_end is None and lines[-1][1].has_comments:
             text += indent.newline
-        start = page.top_of(row.start)
-        marks = [
-            page.without(mark)
-            for mark in _marks_of(row)
-            if not start <= mark.start < (end or row.end)
-        ]
-        return [*marks, (start, end or row.end, text)]
+        start, end = page.top_of(self.start), line_end or self.end
+        marks = [page.without(mark) for mark in self._marks if not start <= mark.start < end]
+        return [*marks, (start, end, text)]
 
-    def append(self, last: Row, comments: Comments) -> list[TextEdit]:
-        """Add comments after the last row."""
+    def append(self, comments: Comments) -> list[TextEdit]:
+        """Add comments after this row, which is the last."""
         if not comments:
             return []
-        indent, at = (
-            self._page.column(self._first_on_line[last.start]),
-            self._page.line_end(last.end),
-        )
+        indent, at = self._indent, self.page.line_end(self.end)
         text = indent.newline + comments_at_end(comments, indent)
-        return [(last.end, last.end, text + indent.newline) if at is None else (at, at, text)]
+        return [(self.end, self.end, text + indent.newline) if at is None else (at, at, text)]
 
-    def remove(self, row: Row) -> list[TextEdit]:
-        """Make the edits that remove a row with its comments, and any needless blank line."""
-        page, end = self._page, self._page.line_end(row.end)
-        marks = [page.without(mark) for mark in _marks_of(row)]
-        if not page.starts_line(row.start):
-            return [*marks, page.apart(page.previous_end(row.start), row.end, "")]
+    def remove(self) -> list[TextEdit]:
+        """Make the edits that remove this row with its comments, and any needless blank line."""
+        page, end = self.page, self.page.line_end(self.end)
+        marks = [page.without(mark) for mark in self._marks]
+        if not page.starts_line(self.start):
+            return [*marks, page.apart(page.previous_end(self.start), self.end, "")]
         if end is None:
-            return [*marks, (row.start, page.after_spaces(row.end), "")]
-        start = page.line_start(page.top_of(row.start)) - 1
+            return [*marks, (self.start, page.after_spaces(self.end), "")]
+        start = page.line_start(page.top_of(self.start)) - 1
         # Take the blank line below a first row, or the one above a row that ends its group or its
         # brackets. Otherwise a blank line would be left beside a bracket, or two in a row.
         is_last_of_group = page.text.startswith("\n\n", end)
-        if is_last_of_group and row.start == self._first:
+        if is_last_of_group and self.start == self.siblings[0].start:
             end += 1
         elif is_last_of_group or page.text.startswith(("}", "]"), page.next_token(end)):
             start = page.previous_end(start)
         return [*marks, (start, end, "")]
 
-    def _top(self, row: Row) -> int:
-        """Find where a row starts with its comments and marks. Nothing may come between those."""
-        return min(map(self._page.top_of, [row.start, *(mark.start for mark in _marks_of(row))]))
+    @property
+    def _first_two_on_line(self) -> list[int]:
+        """Where the first row on this row's line starts, and the second if there is one."""
+        line_start = self.page.line_start(self.start)
+        at = bisect_left(self.siblings, line_start, key=lambda row: row.start)
+        starts = [row.start for row in self.siblings[at : at + 2]]
+        return [start for start in starts if not self.page.breaks(line_start, start)]
 
+    @property
+    def _indent(self) -> Indent:
+        """The indentation that lines up with the first row on this row's line."""
+        return self.page.column(self._first_two_on_line[0])
 
-def _marks_of(row: Row) -> Comments:
-    """List the row's `# merge:` comments."""
-    return tuple(comment for comment in comments_of(row.notes) if comment.marks is not None)
+    @property
+    def _marks(self) -> list[Comment]:
+        """This row's `# merge:` comments."""
+        return [comment for comment in comments_of(self.notes) if comment.marks is not None]
 
 
 def _in_group(notes: Notes, anchor: Notes) -> Notes:
-    """Drop a new row's label and fence if its `anchor` has the same, since the text has them
-    already.
-    """
+    """Drop a new row's label and fence if the text has them already, for the row `anchor`."""
     is_in = (notes.label or notes.fence) and group_order(notes) == group_order(anchor)
     return replace(notes, label=(), fence=(), spaced=False) if is_in else notes

@@ -27,11 +27,11 @@ Words:
   or `inherit_last` (assignments, a blank line, and then each `inherit`).
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
-from resolvers.syntax.comments import NO_NOTES, Comments, Notes
+from resolvers.syntax.comments import NO_NOTES, SPACED, Comments
 from resolvers.syntax.printer import quoting
 from resolvers.syntax.printer.indent import Indent
 from resolvers.syntax.printer.lines import Line, block, comments_at_end, comments_before
@@ -83,9 +83,8 @@ _LET_BINDINGS = Style(braces=True, expanded=True, keeps_blank_lines=True)
 
 def print_file(root: Expr, dangling: Comments) -> str:
     """Print a whole file. `dangling` has the comments at its end."""
-    return (
-        render(root, _EDGE) + ("\n" + comments_at_end(dangling, _EDGE) if dangling else "") + "\n"
-    )
+    ending = comments_at_end(dangling, _EDGE) + "\n" if dangling else ""
+    return f"{render(root, _EDGE)}\n{ending}"
 
 
 def render(node: Expr, indent: Indent) -> str:
@@ -100,19 +99,18 @@ def _fits(text: str) -> bool:
 
 def _breaks_first(node: Expr) -> bool:
     """Whether the comments before the node end in a line break, so that it starts on a new line."""
-    return any(comment.breaks or "\n" in comment.text for comment in node.leading)
+    return bool(node.leading) and any(line.breaks or "\n" in line.text for line in node.leading)
 
 
 def _hugs(node: Expr) -> bool:
     """Whether the node is a set, list, string or parenthesis that can open at the end of a line."""
-    if node.leading and _breaks_first(node):
-        return False
-    return type(node.original if isinstance(node, _EDITED) else node) in _HUGGING
+    written = node.original if isinstance(node, _EDITED) else node
+    return type(written) in _HUGGING and not _breaks_first(node)
 
 
 def term(node: Expr, indent: Indent, level: Level) -> str:
     """Print the node, in parentheses if it binds more loosely than its position's `level` asks."""
-    if level_of(node) >= level and not (node.leading and _breaks_first(node)):
+    if level_of(node) >= level and not _breaks_first(node):
         return render(node, indent)
     return _in_parentheses(node, indent)
 
@@ -124,20 +122,15 @@ def _in_parentheses(node: Expr, indent: Indent) -> str:
     if indent.step and holds_kept_lines(node):
         return f"({indent.newline}{render(node, indent)}{indent.newline})"
     text = render(node, indent.deeper)
-    if _fits(text):
-        return f"({text})"
-    return _enclosed(text, indent)
+    return f"({text})" if _fits(text) else _enclosed(text, indent)
 
 
 def holds_kept_lines(node: Expr) -> bool:
     """Whether the node wraps lines of an edited file that must not move, and so indents nothing."""
     if type(node) is Kept:
         return node.stays
-    return (
-        not is_span(node)
-        and type(node) is not SetLit
-        and any(map(holds_kept_lines, children_of(node)))
-    )
+    children = [] if is_span(node) or type(node) is SetLit else children_of(node)
+    return any(map(holds_kept_lines, children))
 
 
 def _enclosed(text: str, indent: Indent) -> str:
@@ -166,7 +159,7 @@ def _leads_to_bracket(node: Expr) -> bool:
     if type(node) is Lambda and node.is_built and node.formals is None and not node.leading:
         return _leads_to_bracket(node.body)
     if type(node) is With and _is_plain_with(node) and not node.leading:
-        return _body_stays_inline(node)
+        return _hugs(node.body) and not _is_block(node.body)
     return _hugs(node)
 
 
@@ -217,17 +210,13 @@ def _call(node: Apply, indent: Indent) -> str:
 
 def _operation(node: Chain, indent: Indent) -> str:
     """Print `a ++ b` on one line if it fits, and otherwise with each operator starting a line."""
-    parts = [
-        (
-            comments_before(operand.leading, indent),
-            term(with_leading(operand, ()), indent, Level.CALL),
-        )
-        for operand in node.operands
-    ]
-    line = f" {node.operator} ".join(comments + text for comments, text in parts)
+    comments = [comments_before(operand.leading, indent) for operand in node.operands]
+    texts = [term(with_leading(operand, ()), indent, Level.CALL) for operand in node.operands]
+    parts = list(zip(comments, texts, strict=True))
+    line = f" {node.operator} ".join(above + text for above, text in parts)
     if _fits(line) and not _breaks_first(node):
         return line
-    rest = (f"{indent.newline}{comments}{node.operator} {text}" for comments, text in parts[1:])
+    rest = (f"{indent.newline}{above}{node.operator} {text}" for above, text in parts[1:])
     return "".join((*parts[0], *rest))
 
 
@@ -246,7 +235,7 @@ def _list(node: ListLit, indent: Indent) -> str:
         rows = [(item_text(item.value, indent), item.notes) for item in node.items]
         return f"[{block(rows, node.dangling, indent)}{indent.newline}]"
     rows = [(item_text(item.value, indent.deeper), item.notes) for item in node.items]
-    return _bracketed("[]", rows, node.dangling, indent, _ITEMS)
+    return _bracketed("[]", rows, node.dangling, indent, _ITEMS, is_tall=False)
 
 
 def item_text(node: Expr, indent: Indent) -> str:
@@ -261,79 +250,63 @@ def item_text(node: Expr, indent: Indent) -> str:
 def _set(node: SetLit, indent: Indent, is_value: bool = False) -> str:
     """Print a set. If it is the value of a binding (`is_value`), only `{ }` stays on one line."""
     rows = binding_rows(node.fields.values(), node.style, indent.deeper)
-    breaks_single_row = len(rows) == 1 and (is_value or node.was_multiline or node.is_multiline)
-    write = _block if breaks_single_row else _bracketed
+    is_tall = is_value or node.was_multiline or node.is_multiline
     keyword = "rec " if node.scope else ""
-    return keyword + write("{}", rows, node.dangling, indent, node.style)
+    return keyword + _bracketed("{}", rows, node.dangling, indent, node.style, is_tall)
 
 
 def _bracketed(
-    pair: str, rows: list[Line], dangling: Comments, indent: Indent, style: Style
+    pair: str, rows: list[Line], dangling: Comments, indent: Indent, style: Style, is_tall: bool
 ) -> str:
-    """Put rows between the brackets of `pair`: on one line if there is only a short one."""
+    """Put rows between the brackets of `pair`, one a line.
+
+    A single short row stays on the line of the brackets, unless `is_tall` or the style forbids it.
+    """
     opener, closer = pair[0], pair[1]
     if not rows and not dangling:
         return f"{opener} {closer}"
-    if len(rows) == 1 and not (dangling or style.expanded or rows[0][1].has_comments):
+    if len(rows) == 1 and not (is_tall or dangling or style.expanded or rows[0][1].has_comments):
         line = f"{opener} {rows[0][0]} {closer}"
         if _fits(line):
             return line
-    return _block(pair, rows, dangling, indent, style)
-
-
-def _block(pair: str, rows: list[Line], dangling: Comments, indent: Indent, style: Style) -> str:
-    """Put rows between the brackets of `pair`, one a line."""
     as_read = style.keeps_blank_lines or style.inherit_last
     body = block(rows, dangling, indent.deeper, spaced=style.spaced, as_read=as_read)
-    return f"{pair[0]}{body}{indent.newline}{pair[1]}"
+    return f"{opener}{body}{indent.newline}{closer}"
 
 
 def binding_rows(entries: Collection[Binding], style: Style, indent: Indent) -> list[Line]:
-    """Write a row for each assignment, and one for all names that are inherited from one set."""
-    if not (style.inherit_last or any(entry.inherits or entry.notes.heading for entry in entries)):
-        return [_assignment(entry, indent) for entry in entries]
-    return list(_statements(entries, style, indent))
-
-
-def _statements(entries: Collection[Binding], style: Style, indent: Indent) -> Iterator[Line]:
-    """Yield the rows of `binding_rows`, for entries among which some may be inherited.
+    """Write a row for each assignment, and one for all names that are inherited from one set.
 
     The entries `inherit (pkgs) git;`, `a = 1;` and `inherit (pkgs) go;` give the two rows `inherit
     (pkgs) git go;` and `a = 1;`. In a style that keeps the order as read, they give three.
     """
-    # Group the entries into statements. The key of an assignment is its entry. The key of an
-    # `inherit` is a tuple: its ` (base)`, and the number of the stretch between assignments.
-    statements: dict[object, list[Binding]] = {}
-    stretch = 0
+    if not (style.inherit_last or any(entry.inherits or entry.notes.heading for entry in entries)):
+        return [_assignment(entry, indent) for entry in entries]
+    # Group the entries into statements. The key of each has the ` (base)` of its `inherit`, or None
+    # for an assignment, and a number that keeps apart what may not be joined.
+    statements: dict[tuple[str | None, int], list[Binding]] = {}
+    assignments = 0
     for entry in entries:
-        base = inherited_from(entry, indent) if entry.inherits else None
-        if base is None:
-            statements[entry] = [entry]
-            if style.keeps_blank_lines:  # as in a `let`, no name may move up past an assignment
-                stretch += 1
-        else:
-            statements.setdefault((base, stretch), []).append(entry)
-    ordered = list(statements.items())
-    if style.inherit_last:
-        ordered.sort(key=lambda statement: isinstance(statement[0], tuple))
+        base = inherited_from(entry, indent)
+        assignments += base is None
+        # In a `let`, no name may move up past an assignment.
+        number = assignments if base is None or style.keeps_blank_lines else 0
+        statements.setdefault((base, number), []).append(entry)
+    keys = sorted(statements, key=lambda key: style.inherit_last and key[0] is not None)
+    rows: list[Line] = []
     written_headings: set[tuple[str, ...]] = set()
-    follows_assignment = False
-    for key, members in ordered:
-        heading = (
-            _heading(members, written_headings)
-            if len(members) > 1 or members[0].notes.heading
-            else ()
-        )
-        if isinstance(key, tuple):
-            text, notes = _inherit(key[0], members, indent)
-        else:
+    for base, number in keys:
+        members = statements[base, number]
+        if base is None:
             text, notes = _assignment(members[0], indent)
-        if style.inherit_last:
-            # In this style, the only blank line is the one before the first `inherit`.
-            if notes.spaced != (spaced := follows_assignment and isinstance(key, tuple)):
-                notes = replace(notes, spaced=spaced)
-            follows_assignment = not isinstance(key, tuple)
-        yield text, replace(notes, before=heading + notes.before) if heading else notes
+        else:
+            text, notes = _inherit(base, members, indent)
+        # With `inherit_last`, the only blank line is the one after the assignments.
+        spaced = 0 < assignments == len(rows) if style.inherit_last else notes.spaced
+        if (heading := _heading(members, written_headings)) or spaced != notes.spaced:
+            notes = replace(notes, before=heading + notes.before, spaced=spaced)
+        rows.append((text, notes))
+    return rows
 
 
 def _heading(members: list[Binding], said: set[tuple[str, ...]]) -> Comments:
@@ -342,20 +315,21 @@ def _heading(members: list[Binding], said: set[tuple[str, ...]]) -> Comments:
     Those in `said` have been written already and are left out. The others are added to `said`.
     """
     heading: Comments = ()
-    for member in members:
-        if member.notes.heading:
-            texts = tuple(comment.text for comment in member.notes.heading)
-            if texts not in said:
-                said.add(texts)
-                heading += member.notes.heading
+    for own in [member.notes.heading for member in members if member.notes.heading]:
+        if (texts := tuple(comment.text for comment in own)) not in said:
+            said.add(texts)
+            heading += own
     return heading
 
 
 def inherited_from(entry: Binding, indent: Indent) -> str | None:
     """Write what follows `inherit` for this entry, or return None if it must be an assignment.
 
-    `git = pkgs.git;` gives ` (pkgs)`, `git = git;` gives "", and `vcs = pkgs.git;` gives None.
+    `inherit (pkgs) git;` gives ` (pkgs)`, and `inherit git;` gives "". Either gives None once a
+    renaming has made it `vcs = pkgs.git;`, and so does an entry that was never inherited.
     """
+    if not entry.inherits:
+        return None
     value, name = entry.value, entry.final_name
     if type(value) is Renamed and type(value.original) is Var:
         value = value.replacements[value.original]
@@ -376,14 +350,12 @@ def _inherit(origin: str, members: list[Binding], indent: Indent) -> Line:
     """Print one `inherit`. `origin` is the ` (base)` that follows the keyword, or empty."""
     rows = [(name_text(member.final_name, indent), member.notes) for member in members]
     first = members[0].notes
-    notes = Notes(spaced=True) if first.spaced else NO_NOTES
+    notes = SPACED if first.spaced else NO_NOTES
     line = f"inherit{origin} {' '.join(name for name, _ in rows)};"
     if len(rows) == 1 and not (first.before or first.label or first.fence):
         return line, replace(notes, after=first.after)
-    commented = any(
-        member.before or member.after or member.label or member.fence for _, member in rows
-    )
-    if len(rows) <= _MOST_INLINE_INHERITS and not commented and _fits(line):
+    is_commented = any(own.before or own.after or own.label or own.fence for _, own in rows)
+    if len(rows) <= _MOST_INLINE_INHERITS and not is_commented and _fits(line):
         return line, notes
     return f"inherit{origin}{block(rows, (), indent.deeper)}{indent.deeper.newline};", notes
 
@@ -426,7 +398,7 @@ def _value(node: Expr, indent: Indent, name_width: int) -> str:
         return f" {head}:{gap}{render(node.body, indent)}"
     if type(node) is With and _is_plain_with(node) and _is_sub_block(node.body):
         return " " + _in_parentheses(node, indent)
-    if not (node.leading and _breaks_first(node)) and stays_on_line(node):
+    if not _breaks_first(node) and stays_on_line(node):
         return " " + render(node, indent)
     text = render(node, indent.deeper)
     # Anything else moves to the next line, unless it is one line that fits beside the `=`.
@@ -441,10 +413,9 @@ def _value(node: Expr, indent: Indent, name_width: int) -> str:
 def _function(node: Lambda, indent: Indent) -> str:
     """Print a function. Its body starts a new line unless it hugs, is another `name:`, or fits."""
     head = _head(node, indent) + ":"
-    if node.formals is None and _leads_to_bracket(node.body):
-        return f"{head} {render(node.body, indent)}"
-    body = render(node.body, indent)
-    inner = node.body
+    inner, body = node.body, render(node.body, indent)
+    if node.formals is None and _leads_to_bracket(inner):
+        return f"{head} {body}"
     if node.formals is None and type(inner) is Lambda and inner.is_built and not inner.leading:
         return f"{head}{' ' if inner.formals is None else indent.newline}{body}"
     line = f"{head} {body}"
@@ -489,14 +460,13 @@ def _let(node: Let, indent: Indent) -> str:
 
 def _with(node: With, indent: Indent) -> str:
     """Print a `with`. Only the scope of a `with rec { }` has `names`, and it looks like a `let`."""
-    if node.scope.names and type(let_bindings := node.environment) is SetLit:
-        rows = binding_rows(let_bindings.fields.values(), _LET_BINDINGS, indent.deeper)
-        head = f"with rec {_bracketed('{}', rows, let_bindings.dangling, indent, _LET_BINDINGS)};"
-        return head + indent.newline + render(node.body, indent)
-    head, body = f"with {render(node.environment, indent)};", render(node.body, indent)
-    inline = _body_stays_inline(node) or (
-        indent.width and _fits(f"{head} {body}") and not _is_block(node.body)
-    )
+    body = render(node.body, indent)
+    if node.scope.names and type(node.environment) is SetLit:
+        let_bindings = _set(replace(node.environment, style=_LET_BINDINGS), indent)
+        return f"with {let_bindings};{indent.newline}{body}"
+    head = f"with {render(node.environment, indent)};"
+    is_short = indent.width and _fits(f"{head} {body}")
+    inline = (_hugs(node.body) or is_short) and not _is_block(node.body)
     return f"{head} {body}" if inline else head + indent.newline + body
 
 
@@ -511,11 +481,6 @@ def _is_sub_block(node: Expr) -> bool:
 def _is_block(node: Expr) -> bool:
     """Whether the node is a set whose style never has it on one line."""
     return type(node) is SetLit and node.style.expanded
-
-
-def _body_stays_inline(node: With) -> bool:
-    """Whether the body opens on the line of its `with`, as in `with pkgs; [`."""
-    return _hugs(node.body) and not _is_block(node.body)
 
 
 def _assertion(node: Assert, indent: Indent) -> str:

@@ -55,7 +55,7 @@ def block(
     newline = indent.newline
     parts: list[str] = []
     # The words of the label, and the pair of fence comments, that the row above stands under.
-    open_label: list[list[str]] = []
+    open_label: list[tuple[str, ...]] = []
     open_fence: Comments = ()
     for text, notes in rows:
         # Most rows have no comments and are in no group.

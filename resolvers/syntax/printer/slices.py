@@ -37,7 +37,7 @@ class Kept(Expr):
 
     original: Expr
     write: Callable[[Indent], str]
-    stays: bool
+    stays: bool = False
 
 
 def line_up_to(source: Source, position: int) -> str:
@@ -118,11 +118,13 @@ def _margins(expr: Expr, text: str, indent: Indent) -> Iterator[TextEdit]:
     lines = text.split("\n")
     # The position in the file of each line break of the expression.
     breaks = list(accumulate((len(line) + 1 for line in lines[:-1]), initial=expr.start - 1))[1:]
-    in_strings = dict(_string_margins(expr, breaks, indent, moved))
+    in_strings = _string_margins(expr, breaks, indent, moved)
     for line_break, above, line in zip(breaks, lines, lines[1:], strict=False):
         if line_break in in_strings:
-            spaces = len(line) - len(line.lstrip(" "))
-            if (wanted := in_strings[line_break](spaces, line)) != spaces:
+            (old, new), spaces = in_strings[line_break], len(line) - len(line.lstrip(" "))
+            is_empty = spaces == len(line) <= old  # as Nix reads it
+            wanted = 0 if is_empty else spaces - old + new
+            if wanted != spaces:
                 yield line_break + 1, line_break + 1 + spaces, " " * wanted
             continue
         # This is a line of code. Trim the end of the line above it, and then replace its margin.
@@ -133,32 +135,14 @@ def _margins(expr: Expr, text: str, indent: Indent) -> Iterator[TextEdit]:
         yield line_break + 1, line_break + 1 + len(line) - len(code), margin
 
 
-class _StringLineMover:
-    """Gives the new indentation of a line in a string whose margin moves from `old` to `new`.
-
-    With no arguments, the line stays where it is. `closing` is given for the line that has only the
-    closing `''`. That line adds nothing to the value, and is simply put at that column.
-    """
-
-    def __init__(self, old: int = 0, new: int = 0, closing: int | None = None) -> None:
-        self.old, self.new, self.closing = old, new, closing
-
-    def __call__(self, spaces: int, line: str) -> int:
-        """Return how many spaces the line should start with. It now starts with `spaces`."""
-        if self.closing is not None:
-            return self.closing
-        if spaces == len(line) and spaces <= self.old:  # Nix reads it as an empty line
-            return 0
-        return spaces - self.old + self.new
-
-
 def _string_margins(
     expr: Expr, breaks: list[int], indent: Indent, moved: Callable[[int], int]
-) -> Iterator[tuple[int, _StringLineMover]]:
-    """Yield each of the line breaks `breaks` that lies in a string, with how to move the next line.
+) -> dict[int, tuple[int, int]]:
+    """For each of the line breaks `breaks` that lies in a string, give its old and its new margin.
 
     `moved` gives the new width of a line of code for its old width.
     """
+    margins: dict[int, tuple[int, int]] = {}
     for string in within(expr.source.multiline_strings, expr):
         texts = raw_texts(string)
         # Only the line breaks outside the splices count. Those inside a `${...}` are code.
@@ -169,21 +153,19 @@ def _string_margins(
             for start, end in zip(starts, ends, strict=True)
             for at in breaks[bisect_left(breaks, start) : bisect_left(breaks, end)]
         ]
-        old_margin = indentation(texts) if _can_move(string, texts) else None
-        if old_margin is None:
-            yield from dict.fromkeys(string_breaks, _StringLineMover()).items()
+        old = indentation(texts) if _can_move(string, texts) else None
+        if old is None:
+            margins |= dict.fromkeys(string_breaks, (0, 0))
             continue
         # A string that is the whole expression gets nixfmt's layout: its lines one level in, and
-        # its closing `''` at the outer level. A string further inside moves with the code around
-        # it.
-        new_margin = indent.deeper.width if string is expr else moved(old_margin)
-        yield from dict.fromkeys(string_breaks, _StringLineMover(old_margin, new_margin)).items()
+        # its closing `''` at the outer level. One further inside moves with the code around it.
+        new = indent.deeper.width if string is expr else moved(old)
+        margins |= dict.fromkeys(string_breaks, (old, new))
         _, newline, last_line = texts[-1].rpartition("\n")
-        if newline and not last_line.strip(" "):
-            yield (
-                string_breaks[-1],
-                _StringLineMover(closing=indent.width if string is expr else moved(len(last_line))),
-            )
+        if newline and not last_line.strip(" "):  # only the closing `''` stands on this line
+            old = len(last_line)
+            margins[string_breaks[-1]] = old, indent.width if string is expr else moved(old)
+    return margins
 
 
 def _can_move(string: Str, texts: list[str]) -> bool:
@@ -193,9 +175,5 @@ def _can_move(string: Str, texts: list[str]) -> bool:
     It must also have no escaped line break, since versions of Nix differ on the margin after one.
     """
     opening, newline, _ = texts[0].partition("\n")
-    return (
-        is_indented(string)
-        and bool(newline)
-        and not opening.strip(" ")
-        and not any("''\\\n" in text or "''\\n " in text for text in texts)
-    )
+    has_escaped_break = any("''\\\n" in text or "''\\n " in text for text in texts)
+    return is_indented(string) and bool(newline) and not (opening.strip(" ") or has_escaped_break)

@@ -18,7 +18,7 @@ from operator import attrgetter
 
 from tree_sitter import Node
 
-from resolvers.syntax.reader.entries import Pattern, declare, read_bindings, read_formals
+from resolvers.syntax.reader.entries import declare, read_bindings, read_formals
 from resolvers.syntax.reader.parser import parse
 from resolvers.syntax.reader.reading import Reading
 from resolvers.syntax.reader.trivia import label_groups, with_next_start
@@ -101,9 +101,8 @@ class _Reader(Reading):
     def string(self, node: Node, scope: Scope, depth: int) -> Str:
         start, end = node.byte_range
         text = self.text[start:end]
-        string = Str(
-            self.source, start, end, self.splices(node, scope, depth) if "${" in text else ()
-        )
+        splices = self.splices(node, scope, depth) if "${" in text else ()
+        string = Str(self.source, start, end, splices)
         if "\n" in text:
             self.source.multiline_strings.append(string)
         return string
@@ -123,13 +122,8 @@ class _Reader(Reading):
         # Compare as text, since Python refuses to convert a very long run of digits.
         if digits.isdigit() and (len(digits), digits) > (len(_LARGEST_INTEGER), _LARGEST_INTEGER):
             raise self.source.syntax_error(start, "this integer is too large for Nix.")
-        return Other(
-            self.source,
-            start,
-            end,
-            "int" if node.type == "integer_expression" else "float",
-            (digits,),
-        )
+        kind = "int" if node.type == "integer_expression" else "float"
+        return Other(self.source, start, end, kind, (digits,))
 
     def path(self, node: Node, scope: Scope, depth: int) -> Other:
         """Read a path. Its children are its text and its splices in turn, as in `./a/${b}.nix`."""
@@ -271,7 +265,8 @@ class _Reader(Reading):
         own = Scope(scope, start, of_function=True)
         whole = Binder("", Role.PARAMETER, self.source, start, own)
         *head, body = self.children(node)
-        pattern = Pattern(None, False, (), 0)
+        # The body is read last, since it sees the arguments. Until then an empty node stands in.
+        function = Lambda(self.source, start, end, Expr(self.source, end, end), own, whole)
         for part in head:
             if part.type == "identifier":
                 whole.name, whole.start = self.identifier(part), part.start_byte
@@ -280,22 +275,10 @@ class _Reader(Reading):
                     raise self.source.syntax_error(whole.start, problem)
                 declare(whole)
             else:
-                pattern = read_formals(self, part, whole, self.deeper(part, depth))
-        formals, ellipsis, dangling, formals_end = pattern
-        inner, alias_first = self.expression(body, own, depth), whole.start == start
-        return Lambda(
-            self.source,
-            start,
-            end,
-            inner,
-            own,
-            whole,
-            formals,
-            ellipsis,
-            dangling,
-            alias_first,
-            formals_end,
-        )
+                read_formals(self, part, function, self.deeper(part, depth))
+        function.alias_first = whole.start == start
+        function.body = self.expression(body, own, depth)
+        return function
 
 
 def _make_let_bound(scope: Scope) -> None:

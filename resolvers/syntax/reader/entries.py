@@ -9,7 +9,6 @@ them as its `Notes`. A *mark* is a comment such as `# merge: force`, and a *fenc
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 from tree_sitter import Node
 
@@ -25,21 +24,13 @@ from resolvers.syntax.tree import (
     Formal,
     Inherited,
     Item,
+    Lambda,
     Role,
     Scope,
     SetLit,
     Statement,
     Var,
 )
-
-
-class Pattern(NamedTuple):
-    """A function's `{ a, b ? 1, ... }`."""
-
-    formals: list[Formal] | None
-    ellipsis: bool
-    dangling: Comments
-    formals_end: int
 
 
 def read_bindings(
@@ -174,36 +165,31 @@ def _read_inherit(
     return inherited, stray + label_groups(inherited) + dangling
 
 
-def read_formals(reader: Reading, node: Node, whole: Binder, depth: int) -> Pattern:
-    """Read `{ a, b ? 1, ... }`, and add its names to the function's scope.
-
-    `whole` is the definition of the function's whole argument, the `args` of `{ a }@args`.
-    """
+def read_formals(reader: Reading, node: Node, function: Lambda, depth: int) -> None:
+    """Read `{ a, b ? 1, ... }` into the function, and add its names to the function's scope."""
     previous_end, end = node.byte_range
     formals: list[Formal] = []
-    formals_end, ellipsis, scope = previous_end + 1, False, whole.scope
+    function.formals, function.formals_end, scope = formals, previous_end + 1, function.scope
     for part, next_start in with_next_start(reader.children(node), end):
         if part.type == "ellipses":
-            ellipsis = True
+            function.ellipsis = True
             continue
         name, *default = reader.children(part)
-        start, formals_end = part.byte_range
-        binder = declare(
-            Binder(reader.identifier(name), Role.ARGUMENT, reader.source, start, scope)
-        )
-        # `a` can also be reached as `args.a`, unless it has a default, which `args` would lack.
-        binder.holder = None if default else whole
+        start, function.formals_end = part.byte_range
+        binder = Binder(reader.identifier(name), Role.ARGUMENT, reader.source, start, scope)
+        declare(binder)
+        # In `{ a }@args`, `a` can also be reached as `args.a`, but `args` would lack a default.
+        binder.holder = None if default else function.whole
         notes = reader.trivia.above(start, previous_end)
         value = reader.expression(default[0], scope, depth) if default else None
         formals.append(Formal(binder, value, notes))
-        previous_end = reader.trivia.finish(formals[-1], formals_end, next_start)
+        previous_end = reader.trivia.finish(formals[-1], part.end_byte, next_start)
     dangling = reader.trivia.dangling(formals, end)
-    return Pattern(formals, ellipsis, label_groups(formals) + dangling, formals_end)
+    function.dangling = label_groups(formals) + dangling
 
 
-def declare(binder: Binder) -> Binder:
+def declare(binder: Binder) -> None:
     """Add a function's argument to its scope, and refuse a second one of that name."""
     if binder.scope.names.setdefault(binder.name, binder) is not binder:
         problem = f"the function already has an argument `{excerpt(binder.name)}`."
         raise binder.source.syntax_error(binder.start, problem)
-    return binder

@@ -11,7 +11,7 @@ Each entry in the region notes its fence, so that it stays inside when the merge
 from collections.abc import Sequence
 from dataclasses import replace
 
-from resolvers.syntax.comments import Comment, Comments, Notes
+from resolvers.syntax.comments import Comments, Notes
 
 _CLOSERS = {"keep-sorted start": "keep-sorted end", "nixfmt:disable": "nixfmt:enable"}
 
@@ -27,19 +27,17 @@ def fenced(entries: Sequence[Notes], dangling: Comments) -> tuple[list[Notes], C
     `dangling` has the comments after the last entry, where a fence may end. Return both, changed.
     """
     runs = [*entries, Notes(dangling)]
-    opened: tuple[int, Comment, str] | None = None
-    for at, notes in enumerate(list(runs)):
-        for comment in notes.before:
-            words = " ".join(comment.words)
-            if opened and words == opened[2]:
-                first, fence = opened[0], (replace(opened[1], breaks=1), comment)
-                if first < at:
-                    for n in range(first, at + 1):
-                        before = tuple(
-                            line for line in runs[n].before if line not in (opened[1], comment)
-                        )
-                        runs[n] = replace(runs[n], before=before, fence=fence if n < at else ())
-                opened = None
-            elif opener := next((start for start in _CLOSERS if words.startswith(start)), None):
-                opened = at, comment, _CLOSERS[opener]
+    comments = [(at, comment) for at, notes in enumerate(runs) for comment in notes.before]
+    # The comment that has opened a fence, the entry that it stands above, and the words to end it.
+    opener, first, closing_words = None, 0, ""
+    for at, comment in comments:
+        words = " ".join(comment.words)
+        if start := next(filter(words.startswith, _CLOSERS), None):
+            opener, first, closing_words = comment, at, _CLOSERS[start]
+        elif opener and words == closing_words:
+            fence = replace(opener, breaks=1), comment
+            for n in range(first, at + 1) if first < at else ():
+                before = tuple(line for line in runs[n].before if line not in (opener, comment))
+                runs[n] = replace(runs[n], before=before, fence=fence if n < at else ())
+            opener = None
     return runs[:-1], runs[-1].before

@@ -41,18 +41,14 @@ class Reading:
         return expr
 
     def closed(self, node: Node, scope: Scope, depth: int, end: int) -> Expr:
-        """Read an expression before a closing bracket at `end`,
-        with the comments on both its sides.
-        """
+        """Read an expression before a closing bracket at `end`, with the comments around it."""
         expr = self.expression(node, scope, depth)
         if self.trivia.waiting:
             expr.leading = expr.leading + self.trivia.take(end)
         return expr
 
     def deeper(self, node: Node, depth: int, levels: int = 1) -> int:
-        """Return the depth of what lies inside the node,
-        or raise a `LimitError` if that is too deep.
-        """
+        """Return the depth inside the node, or raise a `LimitError` if that is too deep."""
         limit = self._deepest
         if depth + levels > limit:
             at = self.source.locate(node.start_byte)
@@ -86,7 +82,6 @@ class Reading:
         if node.type == "identifier":
             return self.identifier(node)
         name = self._readers[node.type](self, node, scope, depth)
-        value = literal_value(
-            name.inner if type(name) is Splice and not name.inner.leading else name
-        )
+        string = name.inner if type(name) is Splice and not name.inner.leading else name
+        value = literal_value(string)
         return name if value is None else value
