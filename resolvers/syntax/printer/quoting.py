@@ -37,22 +37,11 @@ def indented(texts: Sequence[str], splices: Sequence[str], width: int, closing: 
         or any("\r" in text or "'$" in text for text in texts)
     ):
         return None
-    margin = "\n" + " " * width
-    escaped = [text.replace("''", "'''").replace("${", "''${") for text in texts]
-    escaped[0] = "\n" + escaped[0]
-    ends_in_newline = not last
-    if ends_in_newline:
-        escaped[-1] = escaped[-1][:-1]
-    # Indent each line but the empty ones. A line that starts with a splice is not empty.
-    for index, text in enumerate(escaped):
-        first, *rest = text.split("\n")
-        before_splice = len(rest) if index < len(splices) else None
-        escaped[index] = first + "".join(
-            (margin if line or number == before_splice else "\n") + line
-            for number, line in enumerate(rest, 1)
-        )
-    end = "\n" + " " * closing if ends_in_newline else ""
-    return "''" + _interleave(escaped, splices, "''") + end + "''"
+    # Escape the text, and indent each line but the empty ones. Now a CR stands in for each splice.
+    body = "\r".join(texts).replace("''", "'''").replace("${", "''${").removesuffix("\n")
+    body = "".join("\n" + (line and " " * width + line) for line in body.split("\n"))
+    end = "" if last else "\n" + " " * closing
+    return "''" + _interleave(body.split("\r"), splices, "''") + end + "''"
 
 
 def _interleave(texts: Sequence[str], splices: Sequence[str], escape: str) -> str:

@@ -62,11 +62,10 @@ def read(source: Source, around: Scope | None = None) -> Source:
     `around` has the names that the text can see, if it is a snippet that will go into another file.
     """
     root = parse(source)
-    reader = _Reader(source)
+    reader = _Reader(source, root)
     for node in reader.children(root):
         source.root = reader.expression(node, Scope(around), 0)
     source.dangling = reader.trivia.dangling((), len(source.text))
-    source.comments.sort(key=attrgetter("start"))
     source.multiline_strings.sort(key=attrgetter("start"))
     # Where the text shows a `with`'s set, its keys tell which variables come from it.
     for scope in reader.withs:
@@ -85,8 +84,8 @@ class _Reader(Reading):
     closing bracket follows. Its `deeper` adds to the depth, and refuses too deep a nesting.
     """
 
-    def __init__(self, source: Source) -> None:
-        super().__init__(source, _READERS)
+    def __init__(self, source: Source, root: Node) -> None:
+        super().__init__(source, root, _READERS)
         self.withs: list[Scope] = []
 
     def variable(self, node: Node, scope: Scope, _: int) -> Var:
@@ -166,8 +165,7 @@ class _Reader(Reading):
         names = tuple(self.names(parts[1], scope, depth))
         if type(base) is Var:
             base.selected = names
-        if self.trivia.waiting:
-            base.leading = base.leading + self.trivia.take(parts[1].end_byte)
+        base.leading += self.trivia.take(parts[1].end_byte)
         default = self.expression(parts[2], scope, depth) if parts[2:] else None
         return Select(self.source, start, end, base, names, default)
 

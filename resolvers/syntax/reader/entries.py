@@ -13,7 +13,7 @@ from dataclasses import replace
 from tree_sitter import Node
 
 from resolvers.common.text import excerpt
-from resolvers.syntax.comments import NO_NOTES, SPACED, Comments, Notes
+from resolvers.syntax.comments import Comments, Notes
 from resolvers.syntax.reader.nested_sets import define
 from resolvers.syntax.reader.reading import Reading
 from resolvers.syntax.reader.trivia import label_groups, with_next_start
@@ -43,66 +43,43 @@ def read_bindings(
     """
     scope, previous_end, trivia = target.scope or outer, target.start, reader.trivia
     assignments: list[Binding] = []
-    noted_statements = (
-        reader.source.statements.setdefault(target.start, [])
-        if reader.source.policy.keeps_text
-        else None
-    )
-    statements, quiet_until = reader.children(parts[0]) if parts else [], 0
-    for node, next_start in with_next_start(statements, target.end):
+    statements: list[Statement] = []
+    is_to_be_edited = reader.source.policy.keeps_text
+    if is_to_be_edited:
+        reader.source.statements[target.start] = statements
+    for node, next_start in with_next_start(reader.children(parts[0]) if parts else [], target.end):
         start, end = node.byte_range
-        # No comment starts before `quiet_until`.
-        if next_start > quiet_until:
-            quiet_until = trivia.quiet_until(start)
+        notes = trivia.above(start, previous_end)
         if node.type != "binding":
             # This is an `inherit`. The `Item` only collects the comments around the statement.
-            statement = Item(target, trivia.above(start, previous_end))
+            statement = Item(target, notes)
             inherited, stray = _read_inherit(reader, node, outer, scope, depth)
             previous_end = trivia.finish(statement, end, next_start)
             _define_inherited(target, inherited, statement.notes, stray, scope)
-            if noted_statements is not None:
+            if is_to_be_edited:
                 spans = [(entry.start, entry.value.end) for entry in inherited]
                 names = [entry.name for entry in inherited]
-                noted_statements.append(
-                    Statement(start, end, names, spans, inherited, inherits=True)
-                )
+                statements.append(Statement(start, end, names, spans, inherited, inherits=True))
             continue
-        # Most bindings have no comment near them, and are spared the search for one.
-        if is_quiet := next_start <= quiet_until:
-            notes = SPACED if reader.text.count("\n", previous_end, start) > 1 else NO_NOTES
-            path_node, value_node = node.named_children
-        else:
-            notes = trivia.above(start, previous_end)
-            path_node, value_node = reader.children(node)
-            if trivia.quiet_until(start) < value_node.start_byte:
-                reader.source.has_comment_in_a_binding = True
+        path_node, value_node = reader.children(node)
+        has_comments = trivia.next_start < next_start
+        if has_comments and trivia.next_start < value_node.start_byte:
+            reader.source.has_comment_in_a_binding = True
         path = reader.names(path_node, scope, depth)
+        # The binding is made before its value, since a mark inside that may belong to it.
+        binding = Binding(path[-1], target, start, notes)
+        if has_comments:
+            trivia.open_binding = binding
         # `a.b.c = 1;` nests its value as deeply as `a = { b = { c = 1; }; };` does.
         value_depth = reader.deeper(node, depth, len(path) - 1) if len(path) > 1 else depth
-        if is_quiet:
-            binding = Binding(
-                path[-1], reader.expression(value_node, scope, value_depth), start, notes
-            )
-            previous_end = end
-        else:
-            # Reading the value fills `marks` with any mark after its bracket: `a = [ # merge:
-            # force`.
-            marks = trivia.open_binding(start)
-            value = reader.expression(value_node, scope, value_depth)
-            # A value that is printed by copying its text still has the mark in it. So an earlier
-            # result may have the same mark above the binding too, and it must count only once.
-            above = [comment.words for comment in notes.before]
-            if marks := [mark for mark in marks if mark.words not in above]:
-                notes = replace(notes, before=(*notes.before, *marks))
-            binding = Binding(path[-1], value, start, notes)
-            previous_end = trivia.finish(binding, end, next_start)
+        binding.value = reader.expression(value_node, scope, value_depth)
+        previous_end = trivia.finish(binding, end, next_start) if has_comments else end
         assignments.append(binding)
-        if noted_statements is not None:
+        if is_to_be_edited:
             spans = [part.byte_range for part in path_node.named_children if not part.is_extra]
-            noted_statements.append(Statement(start, end, path, spans, [binding]))
+            statements.append(Statement(start, end, path, spans, [binding]))
         define(target, path, binding, scope)
-    if trivia.waiting or trivia.may_have_fences:
-        target.dangling = target.dangling + trivia.dangling(assignments, target.end)
+    target.dangling += trivia.dangling(assignments, target.end)
 
 
 def _define_inherited(
@@ -124,7 +101,7 @@ def _define_inherited(
             binding.notes = replace(binding.notes, heading=heading, spaced=notes.spaced)
         define(target, [binding.name], binding, scope)
     if not inherited:
-        target.dangling = target.dangling + heading
+        target.dangling += heading
 
 
 def _read_inherit(
@@ -136,12 +113,12 @@ def _read_inherit(
     """
     *bases, names = reader.children(node)
     end = node.end_byte
-    base = None
+    base, previous_end = None, node.start_byte
+    stray: Comments = ()
     if bases:
         closer = next(child for child in node.children if child.type == ")")
         base = reader.closed(bases[0], scope, reader.deeper(node, depth), closer.start_byte)
-    stray: Comments = ()
-    previous_end = base.end if base else node.start_byte
+        previous_end, stray, base.leading = base.end, base.leading, ()
     inherited = []
     parts = [part for part in reader.children(names) if not part.is_missing]
     for part, next_start in with_next_start(parts, end):
@@ -158,9 +135,6 @@ def _read_inherit(
             value = Inherited(reader.source, start, stop, base, (name,))
         inherited.append(Binding(name, value, start, notes, True))
         previous_end = reader.trivia.finish(inherited[-1], stop, next_start)
-    if base is not None:
-        stray = base.leading
-        base.leading = ()
     dangling = reader.trivia.dangling(inherited, end) if reader.trivia.may_have_fences else ()
     return inherited, stray + label_groups(inherited) + dangling
 

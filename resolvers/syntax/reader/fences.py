@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from resolvers.syntax.comments import Comments, Notes
+from resolvers.syntax.tree import Binding, Formal, Item
 
 _CLOSERS = {"keep-sorted start": "keep-sorted end", "nixfmt:disable": "nixfmt:enable"}
 
@@ -21,12 +22,13 @@ def may_have_fences(text: str) -> bool:
     return any(opener in text for opener in _CLOSERS)
 
 
-def fenced(entries: Sequence[Notes], dangling: Comments) -> tuple[list[Notes], Comments]:
+def take_fences(entries: Sequence[Binding | Formal | Item], dangling: Comments) -> Comments:
     """Move each fence out of the entries' own comments, into the `fence` of those that it encloses.
 
-    `dangling` has the comments after the last entry, where a fence may end. Return both, changed.
+    `dangling` has the comments after the last entry, where a fence may end. Return what is left of
+    them.
     """
-    runs = [*entries, Notes(dangling)]
+    runs = [*(entry.notes for entry in entries), Notes(dangling)]
     comments = [(at, comment) for at, notes in enumerate(runs) for comment in notes.before]
     # The comment that has opened a fence, the entry that it stands above, and the words to end it.
     opener, first, closing_words = None, 0, ""
@@ -40,4 +42,6 @@ def fenced(entries: Sequence[Notes], dangling: Comments) -> tuple[list[Notes], C
                 before = tuple(line for line in runs[n].before if line not in (opener, comment))
                 runs[n] = replace(runs[n], before=before, fence=fence if n < at else ())
             opener = None
-    return runs[:-1], runs[-1].before
+    for entry, notes in zip(entries, runs, strict=False):
+        entry.notes = notes
+    return runs[-1].before

@@ -15,25 +15,27 @@ from resolvers.syntax.scope import KEYWORDS
 from resolvers.syntax.strings import literal_value
 from resolvers.syntax.tree import Expr, Name, Scope, Source, Splice
 
+_Readers = Mapping[str, Callable[..., Expr]]
+
 
 class Reading:
-    """The state of reading one file. `readers` has a function for each kind of node.
+    """The state of reading one file. `root` is tree-sitter's tree of it.
 
-    In each method, `scope` is the scope that the node stands in, and `depth` counts the brackets
-    and dotted names around it.
+    `readers` has a function for each kind of node. In each method, `scope` is the scope that the
+    node stands in, and `depth` counts the brackets and dotted names around it.
     """
 
-    def __init__(self, source: Source, readers: Mapping[str, Callable[..., Expr]]) -> None:
+    def __init__(self, source: Source, root: Node, readers: _Readers) -> None:
         self.source = source
         self.text = source.text
         self._deepest = current_limits().depth
-        self.trivia = Trivia(source)
+        self.trivia = Trivia(source, root)
         self.children = self.trivia.children
         self._readers = readers
 
     def expression(self, node: Node, scope: Scope, depth: int) -> Expr:
         """Read any expression, with the comments that stand before it."""
-        if not self.trivia.waiting:
+        if node.start_byte <= self.trivia.next_start:
             return self._readers[node.type](self, node, scope, depth)
         leading = self.trivia.take(node.start_byte)
         expr = self._readers[node.type](self, node, scope, depth)
@@ -43,8 +45,7 @@ class Reading:
     def closed(self, node: Node, scope: Scope, depth: int, end: int) -> Expr:
         """Read an expression before a closing bracket at `end`, with the comments around it."""
         expr = self.expression(node, scope, depth)
-        if self.trivia.waiting:
-            expr.leading = expr.leading + self.trivia.take(end)
+        expr.leading += self.trivia.take(end)
         return expr
 
     def deeper(self, node: Node, depth: int, levels: int = 1) -> int:
