@@ -43,11 +43,10 @@ def check_cycles(let_bindings: SetLit, run: Run) -> None:
 
     Nix is lazy, so a nested set counts entry by entry: `a.x = b; b = a.y;` is no cycle.
     """
-    by_symbol = {
-        entry.binder.symbol: entry for entry in let_bindings.fields.values() if entry.binder
-    }
+    entries = let_bindings.fields.values()
+    by_symbol = {entry.binder.symbol: entry for entry in entries if entry.binder}
     edges: _Edges = {}
-    for leaf in _leaves(let_bindings.fields.values()):
+    for leaf in _leaves(entries):
         for variable in _read_at_once(leaf.value):
             target = by_symbol.get(variable.binder.symbol) if variable.binder else None
             for needed in _leaves([_selected(target, variable.selected)] if target else []):
@@ -61,9 +60,8 @@ def check_cycles(let_bindings: SetLit, run: Run) -> None:
             del edges[cycle[0]][cycle[1]]
     if cycle := _cycle(edges):
         uses = [edges[one][other] for one, other in pairwise(cycle)]
-        sides = [
-            Definition(use, use.start) for use in sorted(uses, key=lambda use: use.source.rank)
-        ]
+        uses.sort(key=lambda use: use.source.rank)
+        sides = [Definition(use, use.start) for use in uses]
         through = " -> ".join(excerpt(name_text(entry.name)) for entry in cycle[:_MOST_NAMES_SHOWN])
         what = f"would depend on itself once the layers are merged: {through}."
         problem = Problem((name_text(cycle[0].name),), what, sides, "Take out one of these uses.")
