@@ -53,14 +53,6 @@ class Option(NamedTuple):
     default: str
     help: str
 
-    @property
-    def flag(self) -> str:
-        return "--" + self.name.replace("_", "-")
-
-    @property
-    def variable(self) -> str:
-        return "NIX_RESOLVER_" + self.name.upper()
-
 
 MERGE_LIMITS = (
     Option("max_nix_bytes", _count, "2097152", "Nix text in one merge"),
@@ -85,17 +77,22 @@ def add_options(parser: argparse.ArgumentParser, title: str, options: Iterable[O
     """Declare the options' flags, under this title in the help."""
     group = parser.add_argument_group(title)
     for option in options:
+        flag, variable = _spellings(option.name)
         group.add_argument(
-            option.flag,
+            flag,
             type=option.read,
-            default=os.environ.get(option.variable) or option.default,
+            default=os.environ.get(variable) or option.default,
             metavar="N" if option.default.isdecimal() else option.name.upper(),
-            help=f"{option.help} (default {option.default}; ${option.variable})",
+            help=f"{option.help} (default {option.default}; ${variable})",
         )
 
 
 def how_to_raise(limit: str) -> str:
     """Tell a user how to raise the limit of this name, such as `seconds` or `files`."""
-    options = (*MERGE_LIMITS, VERIFY_LIMIT, *SERVER)
-    option = next(option for option in options if option.name == f"max_{limit}")
-    return f"To raise the limit, use {option.flag} or {option.variable}."
+    flag, variable = _spellings(f"max_{limit}")
+    return f"To raise the limit, use {flag} or {variable}."
+
+
+def _spellings(name: str) -> tuple[str, str]:
+    """Write an option's name as its flag, and as its environment variable."""
+    return "--" + name.replace("_", "-"), "NIX_RESOLVER_" + name.upper()

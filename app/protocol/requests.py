@@ -7,7 +7,7 @@ pydantic, which words the error. Importing pydantic takes a command from 128 to 
 import json
 from codecs import BOM_UTF8
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from resolvers import Layer, RequestError
 from resolvers.common.text import excerpt
@@ -24,60 +24,46 @@ class Request(NamedTuple):
     config: object
 
 
-_Read = tuple[list[tuple[str, Layer]], object]
-
-
 def read_request(body: bytes) -> Request:
     """Read a request's body, or raise a `RequestError` that says what is wrong with it."""
     body = body.removeprefix(BOM_UTF8)
-    files, config = _plainly_valid(body) or _validated(body)
-    path, first = files[0]
-    for other_path, other in files:
-        if other_path != path:
+    document = _plainly_valid(body) or _validated(body)
+    path, layers = document["files"][0]["path"], []
+    for file in document["files"]:
+        layers.append(Layer(file["origin"]["template"], file["origin"]["layer"], file["content"]))
+        if file["path"] != path:
             raise RequestError(
-                f"The files must have one path, but {excerpt(first.template)} has "
-                f"`{excerpt(path)}` and {excerpt(other.template)} has "
-                f"`{excerpt(other_path)}`. Send a request for each path."
+                f"The files must have one path, but {excerpt(layers[0].template)} has "
+                f"`{excerpt(path)}` and {excerpt(layers[-1].template)} has "
+                f"`{excerpt(file['path'])}`. Send a request for each path."
             )
-    return Request(path, [layer for _, layer in files], config)
+    return Request(path, layers, document.get("config"))
 
 
-def _plainly_valid(body: bytes) -> _Read | None:
-    """Return each file's path and layer, and the settings. None if anything is amiss."""
+def _plainly_valid(body: bytes) -> dict[str, Any] | None:
+    """Decode the body, or return None if anything in it is amiss."""
     with suppress(ValueError, RecursionError, LookupError, TypeError):
-        document = json.loads(body.decode())
-        files = [
-            (
-                file["path"],
-                Layer(file["origin"]["template"], file["origin"]["layer"], file["content"]),
-            )
-            for file in document["files"]
-        ]
-        for path, layer in files:
-            "".join((path, layer.template, layer.content)).encode()  # text, with no lone surrogate
-            if type(layer.layer) is not int or layer.layer not in _LAYERS or "\0" in path:
+        document: dict[str, Any] = json.loads(body.decode())
+        for file in document["files"]:
+            texts = file["path"], file["origin"]["template"], file["content"]
+            "".join(texts).encode()  # raises unless each is text, with no lone surrogate
+            layer = file["origin"]["layer"]
+            if type(layer) is not int or layer not in _LAYERS or "\0" in file["path"]:
                 return None
-        if files:
-            return files, document.get("config")
+        return document if document["files"] else None
     return None
 
 
-def _validated(body: bytes) -> _Read:
-    """Have pydantic read the body. Raise a `RequestError` for the first problem that it finds."""
+def _validated(body: bytes) -> dict[str, Any]:
+    """Have pydantic decode the body. Raise a `RequestError` for the first problem that it finds."""
     from pydantic import ValidationError
 
     from .wire import MergeRequest
 
     try:
-        request = MergeRequest.model_validate_json(body)
+        return MergeRequest.model_validate_json(body).model_dump()
     except ValidationError as error:
         problem = error.errors(include_url=False, include_input=False)[0]
-    else:
-        files = [
-            (file.path, Layer(file.origin.template, file.origin.layer, file.content))
-            for file in request.files
-        ]
-        return files, request.config
     where = ".".join(map(str, problem["loc"]))
     match problem["type"]:
         case "json_invalid":

@@ -16,9 +16,7 @@ class BusyError(Exception):
 
 
 class Turns:
-    """Lets `at_once` requests in, first come first served.
-    `most_waiting` more may wait `seconds`.
-    """
+    """Lets `at_once` requests in, as they come. `most_waiting` more may wait for `seconds`."""
 
     def __init__(self, at_once: int, most_waiting: int, seconds: float) -> None:
         self._free = asyncio.Semaphore(at_once)
@@ -27,9 +25,7 @@ class Turns:
 
     @asynccontextmanager
     async def take(self) -> AsyncIterator[None]:
-        """Wait for a turn, and keep it during the `async with`.
-        Raise a `BusyError` if none comes.
-        """
+        """Wait for a turn, and keep it during the `async with`. With none, raise `BusyError`."""
         if self._free.locked() and self._waiting >= self._most_waiting:
             raise BusyError(
                 f"The queue is full, at its limit of {self._most_waiting} requests. "

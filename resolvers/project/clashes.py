@@ -14,6 +14,7 @@ import posixpath
 from collections.abc import Callable, Collection, Iterable
 from functools import cached_property
 
+from resolvers.common.ordering import grouped
 from resolvers.project.folders import FLAKE, Folder, numbered, slug
 from resolvers.project.kinds import Version, defined_once, merger_for
 from resolvers.project.references import Reference, Use, references_in, with_new_paths
@@ -31,7 +32,7 @@ class Clashes:
     ) -> None:
         self.project, self.template, self._paths = project, template, {*paths, *data}
         self.renamed: dict[str, str] = {}
-        # `_referrers` maps each file of the template to the files and references that lead to it.
+        # `_referrers` maps each file of the template to the references that lead to it.
         self._nix_paths, self._referrers = paths, _by_target(template, paths)
 
     def rename(self, paths: Iterable[str], merger_of: Callable[[str], str | None]) -> None:
@@ -47,9 +48,8 @@ class Clashes:
                 stem, extension = posixpath.splitext(path)
                 names = (new + extension for new in numbered(f"{stem}-{slug(self.template.name)}"))
                 self.renamed[path] = next(new for new in names if self._is_free(path, new))
-                waiting += [
-                    referrer for referrer, _ in self._referrers.get(path, ()) if referrer in among
-                ]
+                referrers = (reference.file for reference in self._referrers.get(path, ()))
+                waiting += [file for file in referrers if file in among]
 
     def clashes(self, path: str) -> bool:
         """Whether the project has a file at this path that differs from the template's."""
@@ -75,14 +75,15 @@ class Clashes:
         if own is None or theirs is None:
             return None
         versions = [
-            Version(source, [reference for _, reference in referrers.get(path, ())])
+            Version(source.path, source.root, referrers.get(path, ()))
             for source, referrers in ((own, self._own_referrers), (theirs, self._referrers))
+            if source.root
         ]
         merger = merger_for(versions)
         return None if merger == "module" and self._imports_clash(path) else merger
 
     @cached_property
-    def _own_referrers(self) -> dict[str, list[tuple[str, Reference]]]:
+    def _own_referrers(self) -> dict[str, list[Reference]]:
         return _by_target(self.project, {FLAKE, *self._nix_paths})
 
     def _imports_clash(self, path: str) -> bool:
@@ -90,23 +91,15 @@ class Clashes:
 
         flake-parts rejects that, as when each side imports a file with `devShells.default`.
         """
-        # Map each output, such as `("devShells", "default")`, to the files that define it. Both
-        # sides' imports are walked, and a template's file counts under its new name.
-        definers: dict[tuple[str, ...], set[str]] = {}
-        for folder, new_paths in ((self.project, {}), (self.template, self.renamed)):
-            waiting, seen = [path], {path}
-            while waiting:
-                if source := folder.source(file := waiting.pop()):
-                    for output in defined_once(source):
-                        definers.setdefault(output, set()).add(new_paths.get(file, file))
-                    new = {
-                        reference.target
-                        for reference in folder.references(file)
-                        if reference.use is Use.MODULE
-                    } - seen
-                    seen |= new
-                    waiting += sorted(new)
-        return any(len(files) > 1 for files in definers.values())
+        # Each output, such as `("devShells", "default")`, is paired with a file that defines it. A
+        # template's file counts under its new name.
+        definitions = {
+            (output, new_paths.get(file, file))
+            for folder, new_paths in ((self.project, {}), (self.template, self.renamed))
+            for file in _with_its_modules(folder, path)
+            for output in defined_once(folder.source(file))
+        }
+        return any(len(files) > 1 for files in grouped(definitions).values())
 
     def _is_free(self, path: str, new: str) -> bool:
         """Whether the file may get the name `new`: it is unused, or is a copy of that very file."""
@@ -123,13 +116,19 @@ class Clashes:
         return are_alike(present, with_new_paths(source, moved))
 
 
-def _by_target(folder: Folder, paths: Iterable[str]) -> dict[str, list[tuple[str, Reference]]]:
-    """Map each file to the references that lead to it, each with the file that it stands in."""
-    found: dict[str, list[tuple[str, Reference]]] = {}
-    for path in sorted(paths):
-        for reference in folder.references(path):
-            found.setdefault(folder.follow(reference.target), []).append((path, reference))
-    return found
+def _by_target(folder: Folder, paths: Iterable[str]) -> dict[str, list[Reference]]:
+    """Map each file to the references that lead to it from these Nix files."""
+    references = (reference for path in sorted(paths) for reference in folder.references(path))
+    return grouped((folder.follow(reference.target), reference) for reference in references)
+
+
+def _with_its_modules(folder: Folder, path: str) -> list[str]:
+    """List a file, and those that it has under `imports`, however indirectly."""
+    files = [path]
+    for file in files:  # this goes on through those that are added
+        modules = {found.target for found in folder.references(file) if found.use is Use.MODULE}
+        files += modules.difference(files)
+    return files
 
 
 def are_alike(one: str, other: str) -> bool:

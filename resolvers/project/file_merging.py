@@ -15,8 +15,9 @@ import textwrap
 from dataclasses import dataclass, field
 
 from resolvers.analysis.inputs import is_flake
+from resolvers.analysis.usage import has_free_variable
 from resolvers.explanation import decisions_of
-from resolvers.pipeline import merge_with
+from resolvers.pipeline import Outcome, merge_with
 from resolvers.project.choices import Choices, Report
 from resolvers.project.clashes import Clashes
 from resolvers.project.folders import FLAKE, Folder
@@ -27,8 +28,6 @@ from resolvers.request.errors import ConflictError
 from resolvers.request.layers import Layer, NamedLayer, OwnedLayer
 from resolvers.request.rules import Rule
 from resolvers.request.settings import Settings
-from resolvers.syntax.reader import read
-from resolvers.syntax.scope import GLOBALS
 
 
 @dataclass
@@ -100,37 +99,28 @@ def _merged(project: Folder, path: str, clashes: Clashes, choices: Choices, repo
     if merger == "flake":
         # Drop the template's header comments, and its `description` if the project has none.
         theirs = without_its_own_words(template.name, theirs, own_parsed)
-    layers: list[Layer] = [
-        OwnedLayer(project.name, 0, own_text, choices.policy),
-        NamedLayer(template.name, 1, theirs),
-    ]
-    outcome = merge_with(merger, path, layers, Settings(layout="keep"))
+
+    def merge_into(text: str) -> Outcome:
+        own = OwnedLayer(project.name, 0, text, choices.policy)
+        layers: list[Layer] = [own, NamedLayer(template.name, 1, theirs)]
+        outcome = merge_with(merger, path, layers, Settings(layout="keep"))
+        if merger == "flake":
+            outcome.content = without_dead_code(outcome.content, own_parsed)
+        return outcome
+
+    outcome, source = merge_into(own_text), template.source(path)
     report.take(path, outcome.record)
-    merged = (
-        without_dead_code(outcome.content, own_parsed) if merger == "flake" else outcome.content
-    )
-    # If the merge kept both sides' definitions in a list, or wrapped them in generated code, a
-    # second `add` could not see that the template is there, and would add it again. A marker
-    # prevents that.
+    if (merged := outcome.content) == own_text:
+        return merged
+    # A marker keeps a second `add` from adding the template again, where it could not see that it
+    # is there. That is so if the merge kept both sides' definitions in a list, or wrapped them in
+    # generated code. It may be so if the template leaves a name undefined, since that can come
+    # under a `with` of the project.
     rules = {decision.rule for decision in decisions_of(outcome.record) if decision.definitions[1:]}
-    hides_the_template = not rules.isdisjoint((Rule.COMPOSED, Rule.LIST))
-    if merged != own_text and (hides_the_template or _is_captured(template, path, merged)):
+    would_repeat = source and has_free_variable(source) and merge_into(merged).content != merged
+    if would_repeat or not rules.isdisjoint((Rule.COMPOSED, Rule.LIST)):
         return with_marker(merged, template, template.text(path) or "")
     return merged
-
-
-def _is_captured(template: Folder, path: str, merged: str) -> bool:
-    """Whether a name that the template leaves undefined has come under a `with` of the project.
-
-    It then means something else than in the template, so a second `add` would not know it again.
-    """
-    source = template.source(path)
-    uses = source.variables if source else ()
-    undefined = {use.name for use in uses if not (use.binder or use.withs)} - GLOBALS
-    return bool(undefined) and any(
-        use.name in undefined and use.withs and not use.binder
-        for use in read(template.unread(path, merged)).variables
-    )
 
 
 def _completed(template: Folder, path: str, text: str) -> str:

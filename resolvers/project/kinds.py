@@ -15,6 +15,7 @@ is done with it, and `under` lists the attributes that it stands in. `resolved` 
 
 import posixpath
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 from resolvers.analysis.entries import Entries, entries_of, settings_of, together
@@ -39,10 +40,15 @@ _OF_A_FLAKE = {"description", "inputs", "nixConfig", "outputs"}
 
 
 class Version(NamedTuple):
-    """One folder's version of a Nix file, and the references to it from that folder."""
+    """One folder's version of a Nix file: its code, and the references to it from that folder."""
 
-    source: Source
+    path: str
+    root: Expr
     references: Sequence[Reference]
+
+    @property
+    def name(self) -> str:
+        return posixpath.basename(self.path)
 
 
 def merger_for(versions: Sequence[Version]) -> str | None:
@@ -50,21 +56,20 @@ def merger_for(versions: Sequence[Version]) -> str | None:
 
     They must be of one kind, and the code that calls each must be able to call the result.
     """
-    written = [version for version in versions if version.source.root]
-    kinds = {_kind(version) for version in written}
+    kinds = set(map(_kind, versions))
     # A module without `perSystem` is one of flake-parts too, if it sets only that library's
     # options.
     if kinds == {FLAKE_PARTS, "module"}:
-        names = (
-            settings_of(version.source.root).names for version in written if version.source.root
-        )
-        return "module" if all(settings <= _OF_FLAKE_PARTS for settings in names) else None
+        names = {name for version in versions for name in settings_of(version.root).names}
+        return "module" if names <= _OF_FLAKE_PARTS else None
     if len(kinds) != 1:
         return None
     kind = kinds.pop()
     # Where `flake.nix` imports a house file, its merger passes the arguments of both versions.
-    is_house_file = kind == name_for(versions[0].source.path, Settings())
-    if not all(_suits_callers(own, other, is_house_file) for own in written for other in written):
+    is_house_file = kind == name_for(versions[0].path, Settings())
+    if not all(
+        _suits_callers(own, other, is_house_file) for own, other in product(versions, versions)
+    ):
         return None
     return "module" if kind == FLAKE_PARTS else kind
 
@@ -105,9 +110,9 @@ def _selects_from_compat(value: Expr) -> bool:
     return type(result) is Select and result.names[0] in ("shellNix", "defaultNix")
 
 
-def defined_once(source: Source) -> set[tuple[str, ...]]:
+def defined_once(source: Source | None) -> set[tuple[str, ...]]:
     """List the outputs of a flake-parts module that no second module may define as well."""
-    modules = settings_of(source.root).at("perSystem") if source.root else []
+    modules = settings_of(source.root).at("perSystem") if source and source.root else []
     outputs = together([settings_of(module.value) for module in modules])
     paths = ("apps",), ("checks",), ("devShells",), ("packages",), ("_module", "args")
     found = {
@@ -124,22 +129,21 @@ def defined_once(source: Source) -> set[tuple[str, ...]]:
 
 def _kind(version: Version) -> str | None:
     """Tell what the file is, by its name, its content and its callers. None if that is unknown."""
-    source, root = version.source, version.source.root
-    if root is None:
-        return None
-    names, by_path = settings_of(root).names, name_for(source.path, Settings())
+    names, by_path = settings_of(version.root).names, name_for(version.path, Settings())
     under = {reference.under[-2:] for reference in version.references}
     is_module = any(reference.use is Use.MODULE for reference in version.references)
-    if "perSystem" in names and by_path != "flake":
-        return FLAKE_PARTS
     if by_path == "flake":
         return by_path
-    result = _result(root)
+    if "perSystem" in names:
+        return FLAKE_PARTS
+    # What the file gives is the body of its function, or else its own value.
+    core = resolved(version.root)
+    result = resolved(core.body) if type(core) is Lambda else core
     is_set = type(result) is SetLit
     is_for_treefmt = any("treefmt" in attributes for attributes in under)
     if is_set and ("projectRootFile" in names or (is_for_treefmt and "programs" in names)):
         return "fmt"
-    if is_set and (is_module or "imports" in names or _name(source) in _MODULE_FILES):
+    if is_set and (is_module or "imports" in names or version.name in _MODULE_FILES):
         return "module"
     if by_path != FALLBACK:
         return by_path
@@ -152,26 +156,16 @@ def _kind(version: Version) -> str | None:
     call = resolved(result.base) if type(result) is Select else result
     if type(call) is Apply and function_of(TREEFMT, call):
         return "fmt"
-    return SHELL if _is_shell(result, source) else None
+    return SHELL if _is_shell(result, version.name) else None
 
 
-def _name(source: Source) -> str:
-    return posixpath.basename(source.path)
-
-
-def _result(root: Expr) -> Expr:
-    """The value that a file gives: the body of its function, or else the file's own value."""
-    core = resolved(root)
-    return resolved(core.body) if type(core) is Lambda else core
-
-
-def _is_shell(result: Expr, source: Source) -> bool:
+def _is_shell(result: Expr, file_name: str) -> bool:
     """Whether a file's value is a call that makes a shell, such as `mkShell { ... }`."""
     if type(result) is not Apply:
         return False
     # The last two are functions that an earlier merge of shells has written.
     is_derived = last_name(result.function) in ("overrideAttrs", "mergeShells", "onFirstStdenv")
-    return builder_of(result) is not None or (is_derived and _name(source) == "shell.nix")
+    return builder_of(result) is not None or (is_derived and file_name == "shell.nix")
 
 
 def _suits_callers(own: Version, other: Version, are_arguments_united: bool) -> bool:
@@ -181,10 +175,10 @@ def _suits_callers(own: Version, other: Version, are_arguments_united: bool) -> 
     """
     # Only a use that calls the file matters. `nix-shell` calls `shell.nix` with no arguments.
     uses = {reference.use for reference in own.references} - {Use.MODULE, *NOT_AS_NIX}
-    is_for_nix_shell = _name(own.source) == "shell.nix" and not own.references
-    if not (uses or is_for_nix_shell) or own.source.root is None or other.source.root is None:
+    is_for_nix_shell = own.name == "shell.nix" and not own.references
+    if not (uses or is_for_nix_shell):
         return True
-    mine, theirs = resolved(own.source.root), resolved(other.source.root)
+    mine, theirs = resolved(own.root), resolved(other.root)
     # The other file needs nothing. But its callers do not expect the result to be a function.
     if type(theirs) is not Lambda:
         return not (are_arguments_united and other.references and type(mine) is Lambda)

@@ -13,14 +13,16 @@ from typing import NamedTuple
 from resolvers.analysis.lookup import callee, is_global, resolved
 from resolvers.analysis.origin import origin_of
 from resolvers.libraries.treefmt import TREEFMT
+from resolvers.output.keep.page import Page
 from resolvers.syntax import tree
-from resolvers.syntax.positions import lines_of
 from resolvers.syntax.tree import Apply, Expr, Other, SetLit, Source, strip_parens
 from resolvers.syntax.walk import children_of
 from resolvers.tools.calls import function_of
 
 # The text that follows a folder, as `/a.nix` does in `"${self}/a.nix"`.
 _TAIL = re.compile(r"/[\w./+-]+")
+# A path as it is written: where its text starts, that text, and the folder that it is from.
+_Written = tuple[int, str, str]
 _LISTS_OF_MODULES = ("imports", "modules", "sharedModules")
 
 
@@ -42,6 +44,7 @@ NOT_AS_NIX = (Use.READ, Use.TEST, Use.OTHER)
 class Reference(NamedTuple):
     """A path in a Nix file: `./a.nix`, or the `/a.nix` of `./. + "/a.nix"` or `"${self}/a.nix"`."""
 
+    file: str  # the one that it stands in
     start: int
     text: str
     target: str  # the file, from the project's root
@@ -66,24 +69,18 @@ def references_in(source: Source) -> list[Reference]:
 
 def with_new_paths(source: Source, renamed: Mapping[str, str]) -> str:
     """Return the file's text, with each path to a key of `renamed` leading to its new name."""
-    lines = lines_of(source.layer.content)
-    moved = (reference for reference in references_in(source) if reference.target in renamed)
-    # Go from the end backwards, so that an edit does not shift those still to come.
-    for reference in sorted(moved, key=lambda found: -found.start):
-        at, new = source.locate(reference.start), reference.leading_to(renamed[reference.target])
-        line, start = lines[at.line - 1], at.column - 1
-        lines[at.line - 1] = line[:start] + new + line[start + len(reference.text) :]
-    return "".join(lines)
+    edits = {
+        (path.start, path.start + len(path.text), path.leading_to(renamed[path.target]))
+        for path in references_in(source)
+        if path.target in renamed
+    }
+    return Page(source).with_edits(list(edits))
 
 
 def _paths(expr: Expr, use: Use, under: tuple[str, ...]) -> Iterator[Reference]:
     """Yield the references in an expression, which is put to this `use` under these attributes."""
     if written := _written_path(expr):
-        start, text, folder = written
-        target = posixpath.normpath(f"{folder}/{text}")
-        if use not in NOT_AS_NIX and not target.endswith(".nix"):
-            target = posixpath.normpath(f"{target}/default.nix")
-        yield Reference(start, text, target, use, under)
+        yield _reference(expr, written, use, under)
     elif type(expr) is Apply:
         yield from _paths_in_call(expr, use, under)
     elif type(expr) is SetLit:
@@ -92,7 +89,7 @@ def _paths(expr: Expr, use: Use, under: tuple[str, ...]) -> Iterator[Reference]:
             name = entry.name if isinstance(entry.name, str) else ""
             yield from _paths(entry.value, inner, (*under, name))
     elif type(expr) is tree.Str:
-        yield from _paths_in_string(expr, under)
+        yield from _paths_in_string(expr, use, under)
     else:
         # An operand of `+` is only a part of a path, and so is not itself imported.
         is_sum = type(expr) is tree.Chain and expr.operator == "+"
@@ -100,8 +97,17 @@ def _paths(expr: Expr, use: Use, under: tuple[str, ...]) -> Iterator[Reference]:
             yield from _paths(child, Use.OTHER if is_sum else use, under)
 
 
-def _written_path(expr: Expr) -> tuple[int, str, str] | None:
-    """If the expression is a path: where its text starts, that text, and the folder it is from."""
+def _reference(expr: Expr, written: _Written, use: Use, under: tuple[str, ...]) -> Reference:
+    """Make the reference for a path that is written in this expression."""
+    start, text, folder = written
+    target = posixpath.normpath(f"{folder}/{text}")
+    if use not in NOT_AS_NIX and not target.endswith(".nix"):
+        target = posixpath.normpath(f"{target}/default.nix")
+    return Reference(expr.source.path, start, text, target, use, under)
+
+
+def _written_path(expr: Expr) -> _Written | None:
+    """Read the expression as a path, if it is one."""
     # `./a.nix`. Of `./texts/${name}.txt`, only the folder before the interpolation counts.
     if type(expr) is Other and expr.kind == "path":
         if expr.text.startswith(("/", "<", "~")):
@@ -113,22 +119,18 @@ def _written_path(expr: Expr) -> tuple[int, str, str] | None:
         folder, tail = _folder_of(expr.operands[0]), strip_parens(expr.operands[1])
         if folder and type(tail) is tree.Str and _TAIL.fullmatch(tail.text[1:-1]):
             return tail.start + 1, tail.text[1:-1], folder
-    # `"${self}/a.nix"`, with one interpolation (a *splice*) right after the opening quote.
-    splices = expr.splices if type(expr) is tree.Str else ()
-    if len(splices) == 1 and splices[0].start == expr.start + 1:
-        folder, start = _folder_of(splices[0].inner), splices[0].end
-        if folder and _TAIL.fullmatch(text := expr.source.text[start : expr.end - 1]):
-            return start, text, folder
     return None
 
 
-def _paths_in_string(string: tree.Str, under: tuple[str, ...]) -> Iterator[Reference]:
-    """Find the paths in a script, such as `source ${self}/env.sh`."""
+def _paths_in_string(string: tree.Str, use: Use, under: tuple[str, ...]) -> Iterator[Reference]:
+    """Find the paths in a string, such as `"${self}/a.nix"` or `"source ${self}/env.sh"`."""
     for splice in string.splices:
         folder, tail = _folder_of(splice.inner), _TAIL.match(string.source.text, splice.end)
         if folder and tail:
-            target = posixpath.normpath(folder + tail[0])
-            yield Reference(splice.end, tail[0], target, Use.OTHER, under)
+            # The use of the string is that of the path only if it has nothing else in its quotes.
+            is_whole = splice.start == string.start + 1 and tail.end() == string.end - 1
+            written = splice.end, tail[0], folder
+            yield _reference(string, written, use if is_whole else Use.OTHER, under)
         else:
             yield from _paths(splice.inner, Use.OTHER, under)
 

@@ -30,6 +30,7 @@ _CIRCUMSTANCES = {
     ),
     "it must build something in order to evaluate": re.compile("allow-import-from-derivation"),
 }
+_CHECKS_OF_TOOLS = ("pre-commit-run.drv", "treefmt-check.drv")
 # devenv exports its shell again under these names.
 _PACKAGES_OF_DEVENV = re.compile(r"packages\.(container-.*|(.*-)?devenv-(up|test))")
 
@@ -141,13 +142,8 @@ def _changed_packages(
 
 def _tooling(outputs: Outputs) -> Iterator[str]:
     """Yield the derivations that adding tools is meant to change, though a package may be one."""
-    for name, output in outputs.evaluated.items():
-        kind = name.partition(".")[0]
-        for path in output.derivations:
-            if (
-                kind == "formatter"
-                or (kind == SHELLS and "src" not in read_derivation(path).attributes)
-                or (kind == "checks" and path.endswith(("pre-commit-run.drv", "treefmt-check.drv")))
-                or (kind == "apps" and path.endswith("-dir.drv"))  # a devshell's `flakeApp`
-            ):
-                yield path
+    shells, checks, apps = map(outputs.derivations, (SHELLS, "checks", "apps"))
+    yield from outputs.derivations("formatter")
+    yield from (path for path in shells if "src" not in read_derivation(path).attributes)
+    yield from (path for path in checks if path.endswith(_CHECKS_OF_TOOLS))
+    yield from (path for path in apps if path.endswith("-dir.drv"))  # a devshell's `flakeApp`

@@ -51,6 +51,10 @@ class Outputs:
         outputs = self.evaluated.items()
         return {name: output for name, output in outputs if name.partition(".")[0] in kinds}
 
+    def derivations(self, *kinds: str) -> list[str]:
+        """List the paths of the derivations of all outputs of these kinds."""
+        return [path for output in self.of_kind(*kinds).values() for path in output.derivations]
+
 
 @dataclass(frozen=True)
 class NixEvaluator:

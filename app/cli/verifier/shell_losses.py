@@ -131,12 +131,8 @@ class ShellComparison:
         return self._nix.outputs(side.flake, catches=True, inputs_from=(self._result, names))
 
     def _shells_of_all_sides(self) -> list[Shell]:
-        return [
-            self._shell_at(path)
-            for outputs in self._alone.values()
-            for output in outputs.of_kind(SHELLS).values()
-            for path in output.derivations
-        ]
+        paths = (path for outputs in self._alone.values() for path in outputs.derivations(SHELLS))
+        return list(map(self._shell_at, paths))
 
     def _changed_variables(self, own: Shell, merged: Shell) -> set[Fact]:
         """Find the variables whose merged value is that of no side.
@@ -159,13 +155,12 @@ class ShellComparison:
         build the sample.
         """
         facts = set()
-        for output in outputs.of_kind("formatter", "packages", "checks").values():
-            for path in output.derivations:
-                facts.add(tool_named(read_derivation(path).name))
-                of_package = self._shell_at(path).facts
-                tools = {fact for fact in of_package if fact.kind == "tool"}
-                if tools and tools <= shell.facts:
-                    facts |= of_package
+        for path in outputs.derivations("formatter", "packages", "checks"):
+            facts.add(tool_named(read_derivation(path).name))
+            of_package = self._shell_at(path).facts
+            tools = {fact for fact in of_package if fact.kind == "tool"}
+            if tools and tools <= shell.facts:
+                facts |= of_package
         return facts
 
     def _renamed_tools(self, lost: set[Fact], merged: Shell) -> set[Fact]:

@@ -63,14 +63,19 @@ class Shell:
             if _is_a_variable(name) and value
         }
         self.hooks = list(self._hooks())
-        self.facts = {*self._tools(), *self._variables(), *self._lines()}
+        # A library made it if it has git hooks, or keeps its tools in a profile, as devenv and
+        # devshell do. That library may then have written any script or variable.
+        profiles = (part for part in self._parts if part.name.endswith(("-profile", "-dir")))
+        self._is_generated = bool(self.hooks) or any(map(_members, profiles))
+        variables = (Fact("variable", name, name, name, self._is_generated) for name in self.values)
+        self.facts = {*self._tools(), *variables, *self._lines()}
         self.facts |= {Fact("hook", hook["id"], hook["id"], "hooks") for hook in self.hooks}
 
     @property
     def offered(self) -> set[Fact]:
         """The facts, and also those in any script that the shell's library has written for it."""
         scripts = (part.attributes.get("text", "") for part in self._parts)
-        return self.facts | {fact for text in scripts for fact in self._in_script(text, "", True)}
+        return self.facts | {fact for text in scripts for fact in _in_script(text, "", True)}
 
     @property
     def hook_tools(self) -> set[Fact]:
@@ -79,67 +84,39 @@ class Shell:
         names = [name for name, _ in _STORE_PATH.findall(commands)]
         return {tool_named(name) for name in (*names, "pre-commit", "prek") if self.hooks}
 
-    def _listed(self) -> Iterator[tuple[str, re.Match[str]]]:
-        """Yield each store path in `buildInputs` and its like, with the attribute that has it."""
-        for attribute in _TOOL_LISTS:
-            for found in _STORE_PATH.finditer(self._derivation.attributes.get(attribute, "")):
-                yield attribute, found
-
-    @property
-    def _is_from_a_library(self) -> bool:
-        """Whether it has git hooks, or keeps its tools in a profile as devenv and devshell do."""
-        profiles = (part for part in self._parts if part.name.endswith(("-profile", "-dir")))
-        return bool(self.hooks) or any(map(_members, profiles))
-
     def _tools(self) -> Iterator[Fact]:
         """Yield each tool. Of an environment such as `python3.withPackages`, yield its members."""
         # Take the listed store paths that are no environments, and then the environments' members.
         listed = [
             (attribute, found)
-            for attribute, found in self._listed()
+            for attribute in _TOOL_LISTS
+            for found in _STORE_PATH.finditer(self._derivation.attributes.get(attribute, ""))
             if found[0] not in self._by_output or not _members(self._by_output[found[0]])
         ]
         listed += [("profile", found) for part in self._parts for found in _members(part)]
-        is_from_a_library = self._is_from_a_library
         for attribute, found in listed:
             store_path, name = found[0], found[1]
-            if name in self._packages or _VERSION.search(name):  # not a plain file
+            if self._is_a_package(name):
                 is_a_script = store_path in self._by_output
-                yield tool_named(name, attribute, is_from_a_library and is_a_script)
+                yield tool_named(name, attribute, self._is_generated and is_a_script)
 
-    def _variables(self) -> Iterator[Fact]:
-        is_from_a_library = self._is_from_a_library
-        return (Fact("variable", name, name, name, is_from_a_library) for name in self.values)
+    def _is_a_package(self, name: str) -> bool:
+        """Whether a store path of this name is a package, and not a plain file."""
+        return name in self._packages or bool(_VERSION.search(name))
 
     def _lines(self) -> Iterator[Fact]:
         for attribute in _SCRIPTS:
             script = self._derivation.attributes.get(attribute, "")
-            yield from self._in_script(script, attribute, self._is_from_a_library)
+            yield from _in_script(script, attribute, self._is_generated)
         for part in self._parts:
             if part.name.endswith("env.bash"):  # numtide's devshell sources this file
-                yield from self._in_script(part.attributes.get("text", ""), "shellHook", True)
-
-    def _in_script(self, script: str, attribute: str, is_generated: bool) -> Iterator[Fact]:
-        """Yield each line. `export A=b` also sets a variable, and `export PATH=` adds tools."""
-        for line in map(str.strip, script.split("\n")):
-            if exported := _EXPORT.fullmatch(line):
-                yield Fact("variable", exported[1], exported[1], attribute, is_generated)
-                if exported[1] == "PATH":
-                    for name, _ in _STORE_PATH.findall(line):
-                        yield tool_named(name, attribute, is_generated=True)
-            if line and not line.startswith("#"):
-                # The label shows a store path as `${go-1.22}/bin/go`. The text, by which lines are
-                # compared, has no store paths, versions or extra spaces.
-                label = _STORE_PATH.sub(r"${\1}\2", line)
-                text = re.sub(r"\d+(\.\d+)+", "", " ".join(_STORE_PATH.sub("…", line).split()))
-                yield Fact("line", text, label, attribute, is_generated)
+                yield from _in_script(part.attributes.get("text", ""), "shellHook", True)
 
     def _words(self, value: str) -> set[str]:
         """Split a variable's value into words. A store path becomes its package's name, or `…`."""
 
         def plain(found: re.Match[str]) -> str:
-            is_a_package = found[1] in self._packages or _VERSION.search(found[1])
-            return tool_named(found[1]).text if is_a_package else "…"
+            return tool_named(found[1]).text if self._is_a_package(found[1]) else "…"
 
         return set(re.findall(r"[^\s:]+", _STORE_PATH.sub(plain, value)))
 
@@ -149,6 +126,22 @@ class Shell:
             if part.name.endswith("pre-commit-config.json") and "rawJSON" in part.attributes:
                 for repository in json.loads(part.attributes["rawJSON"]).get("repos", ()):
                     yield from repository.get("hooks", ())
+
+
+def _in_script(script: str, attribute: str, is_generated: bool) -> Iterator[Fact]:
+    """Yield each line. `export A=b` also sets a variable, and `export PATH=` adds tools."""
+    for line in map(str.strip, script.split("\n")):
+        if exported := _EXPORT.fullmatch(line):
+            yield Fact("variable", exported[1], exported[1], attribute, is_generated)
+            if exported[1] == "PATH":
+                for name, _ in _STORE_PATH.findall(line):
+                    yield tool_named(name, attribute, is_generated=True)
+        if line and not line.startswith("#"):
+            # The label shows a store path as `${go-1.22}/bin/go`. The text, by which lines are
+            # compared, has no store paths, versions or extra spaces.
+            label = _STORE_PATH.sub(r"${\1}\2", line)
+            text = re.sub(r"\d+(\.\d+)+", "", " ".join(_STORE_PATH.sub("…", line).split()))
+            yield Fact("line", text, label, attribute, is_generated)
 
 
 def tool_named(name: str, attribute: str = "", is_generated: bool = False) -> Fact:
