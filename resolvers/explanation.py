@@ -7,6 +7,7 @@ into the public, plain data classes below.
 from dataclasses import dataclass
 from typing import Literal
 
+from resolvers.common.ordering import grouped
 from resolvers.common.patterns import Path, attribute_segments, dotted, matches
 from resolvers.common.text import alphabetical
 from resolvers.engine.definitions.operands import chain_operands
@@ -71,10 +72,8 @@ def explanation_of(path: str, outcome: Outcome) -> Explanation:
 
 def decisions_of(record: Record) -> tuple[Decision, ...]:
     """List one decision for each attribute that holds a value, in alphabetical order."""
-    by_path: dict[Path, list[Decided]] = {}
-    for decided in record.all_decided():
-        if decided.path and _holds_a_value(decided):
-            by_path.setdefault(decided.path, []).append(decided)
+    shown = filter(_holds_a_value, record.all_decided())
+    by_path = grouped((decided.path, decided) for decided in shown if decided.path)
     ordered = sorted(by_path.items(), key=lambda item: list(map(alphabetical, item[0])))
     return tuple(_decision(attribute, decided) for attribute, decided in ordered)
 

@@ -237,7 +237,9 @@ def _binding_for(value: Expr, definitions: list[Definition], marks: Comments = (
 
     `marks` are `# merge:` comments to add above it.
     """
-    kept = [definition for definition in definitions if not definition.overridden] or definitions
+    kept = definitions
+    if len(kept) > 1:
+        kept = [definition for definition in definitions if not definition.overridden]
     if len(kept) == 1 and not marks:
         return Binding("", value, kept[0].start, kept[0].notes, kept[0].inherits)
     notes = unite([definition.notes for definition in kept])

@@ -85,4 +85,5 @@ def group_of(entry: Binding, has_labels: bool) -> tuple[str, ...]:
     leaf, label = entry, entry.notes.label if has_labels or entry.inherits else ()
     while not leaf.notes.fence and (inner := dotted_entry(leaf)):
         leaf = inner
-    return group_order(Notes(label=label, fence=leaf.notes.fence))
+    fence = leaf.notes.fence
+    return group_order(Notes(label=label, fence=fence)) if label or fence else ()

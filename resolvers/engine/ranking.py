@@ -17,14 +17,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from resolvers.analysis.entries import Entries, possible_names, settings_of
-from resolvers.analysis.lookup import callee, constant, is_global, resolved
+from resolvers.analysis.lookup import arguments_of, constant, is_global, resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.common.patterns import Path
 from resolvers.engine.definitions.properties import is_property, peek_priority
 from resolvers.engine.marking import mk_override
 from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition
 from resolvers.engine.model.schema import Context
-from resolvers.syntax.tree import Apply, Binding, Expr
+from resolvers.syntax.tree import Binding, Expr
 
 # Just stronger than a plain value; and weaker than one, but stronger than a library's `mkDefault`.
 STRONGER, WEAKER = 90, 900
@@ -137,7 +137,5 @@ def single_values(settings: Expr, path: Path = ()) -> Iterator[tuple[Path, Bindi
 
 def _settings(value: Expr) -> Entries:
     """List the entries of a set or a module, also if it stands under `mkIf`."""
-    core = resolved(value)
-    return settings_of(
-        core.arguments[-1] if type(core) is Apply and callee(core) == "mkIf" else core
-    )
+    arguments = arguments_of(value, "mkIf")
+    return settings_of(arguments[-1] if arguments else value)

@@ -17,7 +17,6 @@ Words that the code below uses:
 """
 
 from dataclasses import replace
-from typing import Any
 
 from resolvers.analysis.identity import link
 from resolvers.common.ordering import is_sorted
@@ -79,7 +78,7 @@ def merge_literals(definitions: list[Definition], context: Context) -> Expr:
 
     # Merge each name's bindings, unless the entry is one that merging would leave as it is.
     unaffected: list[tuple[Binding, Rule | None]] = []
-    entries = {}  # each merged binding, with its name as text
+    names = {}  # each merged binding, with its name as text
     for key, group in by_name.items():
         entry = group[-1][0]
         name = key if type(key) is str else name_text(entry.name)
@@ -96,27 +95,24 @@ def merge_literals(definitions: list[Definition], context: Context) -> Expr:
             entry = _merge_field(group, child)
             if entry.notes.label and schema.groups:
                 entry = in_its_group(entry)
-        entries[entry] = name
+        names[entry] = name
     if unaffected:
         run.record.unaffected.append((context.path, context.is_elsewhere, unaffected))
-    if not entries:
+    if not names:
         # The set is empty. Tell the record whether it was taken from one layer or merged.
         context.applied = Rule.LAST if len(literals) == 1 else Rule.ATTRS
 
-    first_literal = literals[0]
-    fields = _in_order(entries, schema, any(literal.source.comments for literal in literals))
+    first_literal, entries = literals[0], list(names)
     # When a template is added to a person's project, the entries keep the order in which they came,
     # the project's first, unless the project had sorted this set.
-    is_an_addition = context.run.sources[0].policy.is_project
-    if is_an_addition and not (
-        first_literal.source.policy.is_project and _is_sorted_by_its_author(first_literal)
-    ):
-        fields = {entry.name: entry for entry in entries}
+    is_an_addition = run.sources[0].policy.is_project
+    if len(entries) > 1 and (not is_an_addition or _is_sorted_by_the_project(first_literal)):
+        entries.sort(key=lambda entry: _position(entry, names[entry], schema))
     return SetLit(
         first_literal.source,
         first_literal.start,
         first_literal.start,  # it ends where it starts, since a built set has no text yet
-        fields=fields,
+        fields={entry.name: entry for entry in entries},
         scope=Scope(None) if is_rec else None,
         # `dangling` comments stand after the last entry, and `leading` ones before the set.
         dangling=distinct([literal.dangling for literal in literals]) if has_comments else (),
@@ -149,10 +145,10 @@ def _is_unaffected(binding: Binding, schema: Schema, rewrites: Rewrites) -> bool
     )
 
 
-def _is_sorted_by_its_author(literal: SetLit) -> bool:
-    """Whether its author has sorted the set. Two entries are in order by chance too often."""
+def _is_sorted_by_the_project(literal: SetLit) -> bool:
+    """Whether the set is a project's own, and sorted. Two entries are often in order by chance."""
     names = [alphabetical(name_text(binding.name)) for binding in literal.fields.values()]
-    return len(names) > 2 and is_sorted(names)
+    return literal.source.policy.is_project and len(names) > 2 and is_sorted(names)
 
 
 def _by_name(
@@ -187,20 +183,14 @@ def _refuse_dynamic_names(groups: dict[str | int, _Group], context: Context) -> 
         )
 
 
-def _in_order(names: dict[Binding, str], schema: Schema, has_groups: bool) -> dict[object, Binding]:
-    """Sort the entries by the comment that groups them, and then by name.
+def _position(entry: Binding, name: str, schema: Schema) -> tuple[object, ...]:
+    """Make the key that sorts an entry: by the comment that groups it, and then by its name.
 
     Within a group, the schema's `first_names`, such as `enable`, come before the other names.
     """
     first_names = schema.first_names
-    keys: list[tuple[Any, ...]] = []
-    for entry, name in names.items():
-        first = first_names.index(name) if name in first_names else len(first_names)
-        group = group_of(entry, schema.groups) if has_groups else ()
-        # `len(keys)` breaks any tie, so that the entries themselves are never compared.
-        keys.append((group, first, name.lower(), name, len(keys), entry))
-    keys.sort()
-    return {entry.name: entry for *_, entry in keys}
+    first = first_names.index(name) if name in first_names else len(first_names)
+    return group_of(entry, schema.groups), first, alphabetical(name)
 
 
 def _merge_field(group: _Group, context: Context) -> Binding:

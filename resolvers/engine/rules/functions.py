@@ -13,6 +13,7 @@ from collections.abc import Iterable
 
 from resolvers.analysis.identity import link
 from resolvers.analysis.lookup import resolved
+from resolvers.common.ordering import grouped
 from resolvers.common.text import alphabetical
 from resolvers.engine.model.definition import Definition, values_of, weakest_first
 from resolvers.engine.model.schema import Context, Dialect, Schema
@@ -34,10 +35,8 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
     is_used = any(function.whole.name and function.whole.uses for function in functions)
     if patterns and whole.name == "_" and not is_used:
         whole.name = ""  # `{ pkgs, ... }:`, and not `{ pkgs, ... }@_:`
-    by_name: dict[str, list[Formal]] = {}
-    for function in patterns:
-        for formal in function.formals or ():
-            by_name.setdefault(formal.binder.name, []).append(formal)
+    written = [formal for function in patterns for formal in function.formals or ()]
+    by_name = grouped((formal.binder.name, formal) for formal in written)
     formals = sorted_formals([_formal(namesakes, context) for namesakes in by_name.values()])
     aliased = [function for function in patterns if function.whole.name]
 

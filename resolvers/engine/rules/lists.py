@@ -25,7 +25,7 @@ from resolvers.analysis.entries import entries_of
 from resolvers.analysis.identity import Identities
 from resolvers.analysis.lookup import constant
 from resolvers.analysis.sorting import sort_key
-from resolvers.common.ordering import insertion_points, is_sorted, threaded
+from resolvers.common.ordering import grouped, insertion_points, is_sorted, threaded
 from resolvers.engine.definitions.marks import mark_comment
 from resolvers.engine.model.definition import NORMAL_ORDER, Definition
 from resolvers.engine.model.schema import Context, Items, Schema
@@ -60,10 +60,8 @@ def merge_lists(definitions: list[Definition], context: Context, rule: Rule) -> 
     if rule is Rule.NAMED:
         rule, context = Rule.UNIQUE, context.within(Schema(items=_BY_NAME))
     if rule is Rule.WORDS:
-        firsts: dict[int, Definition] = {}
-        for definition in definitions:
-            firsts.setdefault(context.run.identities.of(definition.value), definition)
-        rule, definitions = Rule.LIST, list(firsts.values())
+        equals = grouped((context.run.identities.of(side.value), side) for side in definitions)
+        rule, definitions = Rule.LIST, [same[0] for same in equals.values()]
     scoped = [definition for definition in definitions if _is_list_in_a_scope(definition.value)]
     if not scoped:
         return _merge_elements(definitions, context, rule)

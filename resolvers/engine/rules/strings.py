@@ -21,6 +21,7 @@ from typing import NamedTuple
 
 from resolvers.analysis.lookup import callee, resolved
 from resolvers.analysis.shapes import Shape, shape_of
+from resolvers.common.ordering import grouped
 from resolvers.engine.model.definition import Definition, weakest_first
 from resolvers.engine.model.schema import Context
 from resolvers.engine.rules.last import keep_inner_comments
@@ -112,10 +113,8 @@ def _interpolations(owner: Definition, text: str, context: Context) -> list[Expr
 
     The comments before those move above the binding.
     """
-    written: dict[int, list[Expr]] = {}
-    for piece in _pieces(owner.value):
-        if isinstance(piece, Expr):
-            written.setdefault(context.run.identities.of(piece), []).append(piece)
+    exprs = [piece for piece in _pieces(owner.value) if isinstance(piece, Expr)]
+    written = grouped((context.run.identities.of(expr), expr) for expr in exprs)
     found = [written[int(number)].pop(0) for number in text.split("\0")[1::2]]
     owner.add_comments(tuple(comment for expr in found for comment in expr.leading))
     return [with_leading(expr, ()) for expr in found]

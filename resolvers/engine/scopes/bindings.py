@@ -15,7 +15,7 @@ from collections.abc import Hashable
 
 from resolvers.analysis.identity import Identities, link
 from resolvers.analysis.usage import names_used
-from resolvers.common.ordering import numbered
+from resolvers.common.ordering import grouped, numbered
 from resolvers.engine.model.schema import MergedBinding, MergedLets, Shares
 from resolvers.engine.model.scoped import ScopedDefinition
 from resolvers.syntax.tree import Binder, Binding, Expr
@@ -42,9 +42,8 @@ def unite_bindings(
     }
     for let_binding in let_bindings:
         link(let_binding.binders)
-        if let_binding.share:
-            for binder in let_binding.binders:
-                binder.shared = True
+        for binder in let_binding.binders:
+            binder.shared |= let_binding.share is not None
     # Bindings may refer to each other, so all of one name count as equal until shown to differ.
     while (
         split := [part for whole in let_bindings for part in _split(whole, symbols, identities)]
@@ -59,17 +58,15 @@ def _split(
     """Split a group of private bindings by their values, and link only the equal ones anew."""
     if let_binding.share or len(let_binding.bindings) == 1:
         return [let_binding]
-    by_value: dict[int, MergedBinding] = {}
-    for binding in let_binding.bindings:
-        number = identities.of(binding.value)
-        by_value.setdefault(number, MergedBinding([], None)).bindings.append(binding)
+    by_value = grouped((identities.of(entry.value), entry) for entry in let_binding.bindings)
     if len(by_value) == 1:
         return [let_binding]
     for binder in let_binding.binders:
         symbols[binder].linked_to = None
-    for equal in by_value.values():
-        link(equal.binders)
-    return list(by_value.values())
+    parts = [MergedBinding(equal, None) for equal in by_value.values()]
+    for part in parts:
+        link(part.binders)
+    return parts
 
 
 def live_bindings(
