@@ -5,8 +5,9 @@ needs one order that respects both as far as it can. The things are any hashable
 """
 
 from bisect import bisect_right
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from itertools import pairwise
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from itertools import count, pairwise
 from typing import Any, TypeVar
 
 _Key = TypeVar("_Key", bound=Hashable)
@@ -100,12 +101,8 @@ def numbered(keys: Iterable[_Key]) -> list[tuple[_Key, int]]:
 
     That lets the second `a` of one layer be matched with the second `a` of another.
     """
-    seen: dict[_Key, int] = {}
-    result = []
-    for key in keys:
-        seen[key] = seen.get(key, -1) + 1
-        result.append((key, seen[key]))
-    return result
+    counters: dict[_Key, Iterator[int]] = defaultdict(count)
+    return [(key, next(counters[key])) for key in keys]
 
 
 def grouped(pairs: Iterable[tuple[_Key, _Value]]) -> dict[_Key, list[_Value]]:

@@ -33,7 +33,7 @@ def highest(definitions: list[Definition], context: Context) -> Expr:
     *lower, top = weakest_first(definitions)
     if losers := [side for side in lower if not context.run.identities.same(side.value, top.value)]:
         override(losers, top, context)
-    return one_of_equals([definition for definition in definitions if definition not in losers])
+    return one_of_equals([side for side in definitions if side is top or not side.overridden])
 
 
 def one_of_equals(equals: list[Definition]) -> Expr:
