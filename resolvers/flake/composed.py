@@ -48,9 +48,9 @@ from resolvers.syntax import build
 from resolvers.syntax.tree import Binding, Expr, name_text
 
 # In these outputs, the entry of a later side replaces an earlier side's entry of the same name.
-_ONE_WINS = ("apps", "checks", "packages")
+_ONE_WINS = ("apps", "packages")
 # In these, entries of the same name are joined, so they need a rule even if no side shows them.
-_ADD_UP = ("devShells", "nixosModules", "overlays")
+_ADD_UP = ("checks", "devShells", "nixosModules", "overlays")
 # Maps the path of an entry, such as `("packages", "default")`, to all definitions of it. Each is
 # a pair of the index of a side and that side's binding.
 _Contests = dict[Path, list[tuple[int, Binding]]]

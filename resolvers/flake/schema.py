@@ -25,7 +25,9 @@ The parts of the table are:
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
+from itertools import permutations
 
+from resolvers.analysis.entries import entries_of, possible_names
 from resolvers.analysis.lookup import callee, resolved
 from resolvers.analysis.origin import origin_of
 from resolvers.analysis.shapes import Shape, shape_of
@@ -102,6 +104,18 @@ def _have_the_same_opaque_operands(schema: Schema, group: Group, context: Contex
     return len(outlines) == 1
 
 
+def _hide_no_check(group: Group, context: Context) -> bool:
+    """Whether no computed part of one layer's checks can have a name that another layer's has.
+
+    Written checks of one name are no risk, since an earlier step has renamed the lower one.
+    """
+    for one, other in permutations(group, 2):
+        shown, own, theirs = entries_of(one.value), *map(possible_names, (one.value, other.value))
+        if own is None or theirs is None or not theirs.isdisjoint(own - shown.names):
+            return _have_the_same_opaque_operands(_COLLECTION, group, context)
+    return True
+
+
 def _sets_of(
     member: Additive, blended: Schema, can_blend: Callable[[Group, Context], bool]
 ) -> Additive:
@@ -165,9 +179,11 @@ def _by_system(value: Schema, member: Additive | None) -> Additive:
 
 _SHELLS = replace(_by_name(SHELL, IMPORT_FILE), shortcut=added_to_a_set)
 _COLLECTION = Schema(opaque=OnOpaque.JOINS, calls=(IMPORT_FILE,), others=_PACKAGE)
+_CHECKS = Additive((joiners.CHECKS,), _COLLECTION, _hide_no_check)
 # How each standard output merges for one system, as it stands in a callback or in `perSystem`.
 _FOR_ONE_SYSTEM = {
-    **dict.fromkeys(("bundlers", "checks", "legacyPackages", "packages"), _COLLECTION),
+    **dict.fromkeys(("bundlers", "legacyPackages", "packages"), _COLLECTION),
+    "checks": replace(_COLLECTION, merge=_CHECKS.merge),
     "apps": replace(_COLLECTION, others=Schema(Rule.LAST, warns_of_loss=True)),
     "defaultApp": Schema(Rule.LAST, warns_of_loss=True),
     "defaultPackage": _PACKAGE,
@@ -175,7 +191,7 @@ _FOR_ONE_SYSTEM = {
     "devShell": SHELL.schema,
     "devShells": _SHELLS.schema,
 }
-_MEMBERS = {"devShell": SHELL, "devShells": _SHELLS}
+_MEMBERS = {"checks": _CHECKS, "devShell": SHELL, "devShells": _SHELLS}
 _MODULE_SET = _by_name(MODULES)
 # How each standard output merges at the top of a flake, where most have a value for each system.
 _ADDITIVE = {

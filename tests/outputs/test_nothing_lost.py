@@ -101,6 +101,58 @@ def test_two_checks_of_one_name_both_stay():
     assert outputs(*texts)["checks"][X86] == {"a": "bun", "a-base": "go"}
 
 
+def with_checks(checks, wrapper=UTILS):
+    return written(wrapper, {"checks": checks})
+
+
+@pytest.mark.parametrize("order", [list, reversed])
+@pytest.mark.parametrize(
+    "checks",
+    ["{ a = pkgs.go; }", "{ a = pkgs.go; b = pkgs.go; c = pkgs.go; }", "builtins.head [ { a = pkgs.go; } ]"],
+)  # fmt: skip
+def test_a_check_runs_beside_one_of_its_name_in_an_imported_module(order, checks):
+    given = outputs(*order([parts("imports = [ ./check.nix ];"), with_checks(checks)]))
+    name = "a-web" if order is list else "a-base"
+    assert (given["checks"][X86]["a"], given["checks"][X86][name]) == ("from a file", "go")
+
+
+def test_a_check_keeps_its_name_and_its_readers_where_no_imported_module_has_it():
+    own = written(
+        UTILS, {"checks": "{ a = pkgs.go; }", "packages": "{ p = self.checks.${system}.a; }"}
+    )
+    merged = [outputs(parts(f"imports = [ ./{file}.nix ];"), own) for file in ("empty", "check")]
+    assert [given["checks"][X86]["a"] for given in merged] == ["go", "from a file"]
+    assert [given["packages"][X86]["p"] for given in merged] == ["go", "go"]
+
+
+@pytest.mark.parametrize(
+    "computed",
+    [
+        with_checks("builtins.head [ { a = pkgs.go; } ]"),
+        with_checks("pkgs.lib.optionalAttrs true { a = pkgs.go; }", "genAttrs"),
+        with_checks("{ a = pkgs.go; }", "opaque"),
+        with_checks("{ a = pkgs.go; }", "opaque loop"),
+    ],
+)
+def test_a_computed_check_runs_beside_one_of_its_name(computed):
+    bun, jq = with_checks("{ a = pkgs.bun; }"), with_checks("{ a = pkgs.jq; }")
+    assert outputs(computed, bun)["checks"][X86] == {"a": "bun", "a-lower": "go"}
+    in_stages = outputs(merge(PATH, bun, computed), jq)["checks"][X86]
+    assert (in_stages["a"], sorted(in_stages.values())) == ("jq", ["bun", "go", "jq"])
+
+
+def test_checks_whose_names_surely_differ_need_no_joining_function():
+    optional = with_checks("pkgs.lib.optionalAttrs true { a = pkgs.go; }")
+    assert "mergeChecks" not in merge(PATH, optional, with_checks("{ b = pkgs.bun; }"))
+
+
+def test_many_apps_get_their_priority_from_one_call():
+    apps = written(UTILS, {"apps": "{ a = pkgs.go; b = pkgs.bun; c = pkgs.jq; }"})
+    texts = parts("imports = [ ./empty.nix ];"), apps
+    assert merge(PATH, *texts).count("mkOverride") == 1
+    assert outputs(*texts)["apps"][X86] == {"a": "go", "b": "bun", "c": "jq"}
+
+
 def test_an_app_that_flake_parts_completes_stays_with_flake_parts():
     texts = plain(""), parts(per_system="apps.a.program = pkgs.go;")
     assert "mkFlake" in resolve(PATH, layers(*texts), {"layout": "keep"})

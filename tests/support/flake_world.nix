@@ -14,6 +14,7 @@ let
   lib = {
     inherit attrValues genAttrs mapAttrs mkOverride;
     mapAttrsToList = f: set: attrValues (mapAttrs f set);
+    concatMapAttrs = f: set: foldl' (all: name: all // f name set.${name}) { } (attrNames set);
     mkDefault = mkOverride 1000;
     mkForce = mkOverride 50;
     mkMerge = contents: { inherit contents; };
@@ -53,6 +54,7 @@ let
   # What the files hold that flakes import as modules. Any other is empty.
   files = {
     "shell.nix".perSystem = { pkgs, ... }: { devShells.default = pkgs.mkShell { packages = [ "from a file" ]; }; };
+    "check.nix".perSystem.checks.a = "from a file";
     "package.nix".perSystem.packages.default = "from a file";
     "pkgs.nix".perSystem = { system, ... }: { _module.args.pkgs = pkgsFor { inherit system; }; };
     "fmt-module.nix" = { imports = [ libraries.treefmt.flakeModule ]; perSystem.treefmt = { projectRootFile = ".git/config"; programs.hidden.enable = true; }; };

@@ -20,7 +20,7 @@ from resolvers.syntax.tree import Binding, Expr, Lambda, Let, Role, Var, unwrap_
 
 EACH, OUTPUTS, SHELLS = "mergeEach", "mergeOutputs", "mergeShells"
 OVERLAYS, MODULES, DEFAULT_SHELL = "mergeOverlays", "mergeModules", "withDefaultShell"
-FIRST_STDENV = "onFirstStdenv"
+FIRST_STDENV, CHECKS = "onFirstStdenv", "mergeChecks"
 
 # Variables that list folders. Two shells' values are joined with `:`, the later one first.
 # This pattern and the next are used by both Nix and Python, which read them alike.
@@ -40,6 +40,7 @@ _PURPOSES = {
     EACH: "Joins sets, with `merge` for the names that several have.",
     SHELLS: "One shell with the tools, variables and scripts of all. The last wins a variable.",
     FIRST_STDENV: "Keeps the stdenv that the first shell has chosen.",
+    CHECKS: "All checks. Of two with one name, the earlier is renamed.",
     OVERLAYS: "One overlay that applies them all, in order.",
     MODULES: "One module that imports them all.",
     DEFAULT_SHELL: "Gives the old `devShell` as `devShells.default` too.",
@@ -125,6 +126,17 @@ let
   empty = first.stdenv.mkDerivation { name = "nix-shell"; };
 in
 merge (shells ++ (if first ? overrideAttrs then [ empty ] else [ ]))""",
+    CHECKS: """
+sets:
+let
+  add =
+    checks: name: check:
+    if checks ? ${name} then add checks "${name}-lower" check else checks // { ${name} = check; };
+  join =
+    lower: higher:
+    builtins.foldl' (checks: name: add checks name lower.${name}) higher (builtins.attrNames lower);
+in
+builtins.foldl' join { } sets""",
     OVERLAYS: """
 overlays: final: prev:
 builtins.foldl' (below: overlay: below // overlay final (prev // below)) { } overlays""",

@@ -66,11 +66,13 @@ def mention_of(node: Expr, outputs: Sequence[str] = ("packages", "checks")) -> M
 def _path_to(base: Expr, outputs: Sequence[str]) -> Sequence[str]:
     """Return the attribute path of a value. It starts with `""` unless it is from an argument.
 
-    A binding with the name of an output, as in `rec { packages = ...; }`, is taken for that output.
+    A binding with the name of an output, as in `rec { packages = ...; }`, is taken for that output,
+    unless its value comes from another flake.
     """
-    if type(base) is Var and base.name in outputs and base.binder and base.binder.binding:
-        return [base.name]
     origin = origin_of(base)
+    is_bound = type(base) is Var and base.name in outputs and base.binder and base.binder.binding
+    if type(base) is Var and is_bound and (origin.is_called or origin.input in (None, "self")):
+        return [base.name]
     return origin.path if origin.root or origin.is_all_inputs else ("", *origin.path)
 
 

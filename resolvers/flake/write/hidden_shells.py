@@ -1,0 +1,145 @@
+"""Adds a layer's shells to those that another layer's flake-parts modules may define.
+
+A layer with `imports = [ ./shell.nix ];` may define `devShells.default` in that file, and
+flake-parts rejects a second definition. So another layer's shell moves into an *extension*, a
+module whose function sees the shells that the other modules defined:
+
+    options.devShells = lib.mkOption { apply = shells: shells // { default = SHELL; }; };
+
+One more extension has `default = shells.default or (pkgs.mkShellNoCC { });`. The general merge then
+makes the two into one, and joins their values of `default` like any two layers' shells.
+
+A `Form` is one layer's `outputs`, taken apart. A shell's *rival* is the layer whose modules may
+define it too. `Flake` builds code for the merged call of `mkFlake`: `flake.of("lib")` refers to
+that argument of `perSystem`, and `flake.per_system(form, setting)` builds a module with the
+setting. A `ShellLibrary` is a module such as devenv's, whose shells are options under a path such
+as `devenv.shells`.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from resolvers.analysis.lookup import constant
+from resolvers.engine.compose import joiners
+from resolvers.engine.compose.additive import applied
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.schema import Context
+from resolvers.flake.read.form import Form
+from resolvers.flake.read.modules import extended_shells, has_shell_extension, hidden_in
+from resolvers.flake.read.shell_extensions import modules_shell, shell_extension, shells_joined_with
+from resolvers.flake.write.flake_parts import Flake
+from resolvers.libraries import SHELL_LIBRARIES
+from resolvers.libraries.shell_library import ShellLibrary
+from resolvers.shells.modules import as_module_of
+from resolvers.shells.shell import read_settings_as_shell, read_shell
+from resolvers.shells.tools import rival_environments
+from resolvers.syntax import build
+from resolvers.syntax.comments import NO_NOTES
+from resolvers.syntax.edits import Edits
+from resolvers.syntax.tree import Binding, Expr
+
+
+class ShellExtensions:
+    """Takes shells out of the layers, and gathers the modules that stand in their place."""
+
+    def __init__(self, forms: Sequence[Form], flake: Flake, context: Context) -> None:
+        self._forms, self._flake, self._context = forms, flake, context
+        self._modules: list[Definition] = []
+        self._rivals: dict[str, Form] = {}  # for the name of each shell in an extension
+
+    def modules(self) -> list[Definition]:
+        """Return the new modules, with one for each imported shell that they add to."""
+        # An extension that an earlier merge wrote has the imported shell already.
+        joined_before = {name for form in self._forms for name in extended_shells(form)}
+        for name, rival in self._rivals.items():
+            if name not in joined_before:
+                self._add(rival, self._imported_shell(name, rival))
+        return self._modules
+
+    def move_each(
+        self,
+        form: Form,
+        output: Binding,
+        shells: Sequence[Binding],
+        rival_for: Callable[[str], Form | None],
+        edits: Edits,
+    ) -> None:
+        """Move each of the `shells` of the layer's `devShells` that has a rival."""
+        moved = []
+        for shell in shells:
+            if rival := rival_for(str(constant(shell.name))):
+                has_own_notes = shell.notes.has_comments or len(shells) > 1
+                notes = shell.notes if has_own_notes else output.notes
+                self._move(form, output, replace(shell, notes=notes), rival, edits)
+                moved.append(shell)
+        for binding in [output] if len(moved) == len(shells) > 0 else moved:
+            edits.remove(binding)
+
+    def move_whole(self, form: Form, output: Binding, rival: Form, edits: Edits) -> None:
+        """Move a computed `devShells` into an extension that joins the two sets in Nix."""
+        if any(has_shell_extension(other) for other in self._forms if other is not form):
+            self._context.child("devShells").conflict(
+                [rival.definition, Definition.of(output)],
+                "is computed, and another layer already adds to the shells of imported modules.",
+                "Write each shell out, as in `devShells.default = ...;`.",
+            )
+            return
+        join = applied((joiners.EACH, joiners.SHELLS), self._context.run)
+        self._add(form, shells_joined_with(self._flake.of("lib"), join, output.value))
+        edits.remove(output)
+
+    def _add(self, form: Form, setting: Binding) -> None:
+        self._modules.append(self._flake.per_system(form, setting))
+
+    def _imported_shell(self, name: str, rival: Form) -> Binding:
+        """Build the extension that stands for the rival's shell, or for none if it has none."""
+        hidden = hidden_in(rival, self._context.run.identities)
+        is_sure = ("devShells", name) in hidden.entries and not hidden.causes
+        empty = build.call(self._flake.of("pkgs", "mkShellNoCC"), build.set_of(rival.value, ()))
+        return modules_shell(name, self._flake.of("lib"), None if is_sure else empty, rival.value)
+
+    def _move(self, form: Form, output: Binding, shell: Binding, rival: Form, edits: Edits) -> None:
+        """Write one shell of the layer's `devShells` as an addition to the rival's."""
+        # The shell keeps any `let` or `with` that stands around the output's set.
+        value = build.inside_scopes(output.value, lambda _: shell.value)
+        name, notes = str(constant(shell.name)), shell.notes
+        # If the rival's shell is an option such as `devenv.shells.default`, try to write this shell
+        # as more settings of that option. No extension is needed then.
+        for library in SHELL_LIBRARIES:
+            path = (*library.option, name)
+            for theirs in rival.outputs.at(*path):
+                if module := as_module_of(library, value):
+                    self._add(form, build.nested(path, module, notes))
+                    return
+                value = self._without_shadowed_parts(form, value, library, theirs)
+        # In a layer whose text should change least, the shell becomes a `let` binding, so that its
+        # lines hardly move.
+        if form.source.policy.keeps_text:
+            binding = replace(build.let_binding("ownShell", value), notes=notes)
+            body = form.sections[0].body
+            edits.change(body, lambda new: build.with_let_bindings(new, [binding], last=True))
+            value, notes = build.use(binding), NO_NOTES
+        entry = Binding(name, value, shell.start, notes)
+        self._add(form, shell_extension(self._flake.of("lib"), entry))
+        self._rivals[name] = rival
+
+    def _without_shadowed_parts(
+        self, form: Form, shell: Expr, library: ShellLibrary, theirs: Binding
+    ) -> Expr:
+        """Add to the rival's shell `theirs` the parts of `shell` that would not work after it.
+
+        One such part is an environment such as `python3.withPackages`, which the rival's would hide
+        on `PATH`. It is copied. The other is a script, if the rival's ends with `exec`. It is
+        moved, and the shell is returned without it.
+        """
+        own, other = read_shell(shell), read_settings_as_shell(library, theirs.value)
+        path, edits = (*library.option, str(constant(theirs.name))), Edits()
+        # `library.scripts[0]` and `library.tools[0]` are its main options for scripts and packages.
+        if own.arguments and other.ends_with_exec:
+            for script in own.scripts:
+                edits.remove(script)
+                self._add(form, build.nested((*path, *library.scripts[0]), script.value))
+        if tools := rival_environments(own, other):
+            listed = build.list_of(tools[0], tools)
+            self._add(form, build.nested((*path, *library.tools[0]), listed))
+        return edits.apply(shell)
