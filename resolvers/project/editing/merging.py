@@ -68,7 +68,7 @@ from resolvers.syntax.tree import (
     With,
     with_leading,
 )
-from resolvers.syntax.walk import nodes_in
+from resolvers.syntax.walk import nodes_in, variables_in
 
 # For the set that a file is called with. If that is computed, new arguments are joined by `//`.
 ARGUMENTS = Schema(opaque=OnOpaque.JOINS)
@@ -195,7 +195,12 @@ def _parsed(
             edits.change(node, build.rebuilt)
     if root is None or type(root := edits.apply(root)) is not Let:
         raise TypeError("the code is in a `let`")
-    return list(root.let_bindings.fields.values()), root.body
+    bindings = list(root.let_bindings.fields.values())
+    # The bindings may end up outside the `with`s around the place, and don't rely on them.
+    for variable in (variable for binding in bindings for variable in variables_in(binding.value)):
+        withs = (scope for scope in variable.withs if scope.start >= len(padding))
+        variable.withs = tuple(withs)
+    return bindings, root.body
 
 
 def _scope_at(place: Place) -> Scope | None:

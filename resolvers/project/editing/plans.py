@@ -13,6 +13,7 @@ from typing import assert_never
 from resolvers.analysis.sets import is_spelt_out
 from resolvers.analysis.values import SELF, SYSTEM, Symbol, Thunk
 from resolvers.common.patterns import Path
+from resolvers.common.text import excerpt
 from resolvers.project.choices import Report
 from resolvers.project.editing.code import Snippet, call, entry, set_of
 from resolvers.project.editing.code_writer import CodeWriter, Write
@@ -93,7 +94,7 @@ def _write(draft: Draft, change: Change) -> Draft:
         case JoinLoneShell():
             return join_lone_shell(draft, change)
         case MergeFlakeSettings():
-            return merge_into_flake(draft, partial(_flake_settings, change))
+            return _merge_flake_settings(draft, change)
         case AddInputs(names):
             return declare(draft, names)
     assert_never(change)
@@ -152,9 +153,17 @@ def _add_computed_set(draft: Draft, change: AddComputedSet) -> Draft:
     return draft if shows_set(draft, output, change.value) else draft.marked(output)
 
 
-def _flake_settings(change: MergeFlakeSettings, writer: CodeWriter) -> Snippet:
-    urls = (
+def _merge_flake_settings(draft: Draft, change: MergeFlakeSettings) -> Draft:
+    """Merge the settings into the top of `flake.nix`, and tell the user if `nixConfig` changes."""
+    urls = [
         entry(["inputs", name, "url"], Snippet(quoted([url], [])))
         for name, url in change.urls.items()
-    )
-    return set_of([*writer.entries(change.settings), *urls])
+    ]
+    merged = merge_into_flake(draft, lambda writer: set_of(writer.entries(change.settings) + urls))
+    # Caches and their keys decide whose binaries are trusted, so they never come unsaid.
+    if "nixConfig" in change.settings and merged.project.changed != draft.project.changed:
+        note = (
+            f"The `nixConfig` of {excerpt(draft.template.name)} is in. Read it before you trust it."
+        )
+        return merged.reporting(Report(notes=[note]))
+    return merged

@@ -246,9 +246,13 @@ def _may_be_hidden(sides: Sides, path: Path) -> bool:
     """Whether the project may define this `default` in code that we cannot evaluate."""
     if path[-1] != "default":
         return False
+    # Under flake-parts, any module may add to a set. One with only what this template gave it says
+    # no more about those modules than it did before the first `add`, when it was not there.
+    own_names = sides.own_entries(*path[:-1]).keys() - sides.their_entries(*path[:-1]).keys()
+    depths = range(1 if sides.own.modules and not own_names else len(path))
     # Walk up the path to the nearest set that the project has. It may hide the next name of the
     # path only if its names are not all known, and that name cannot be ruled out.
-    for depth in reversed(range(len(path))):
+    for depth in reversed(depths):
         if holder := sides.own_output(*path[:depth]):
             entries = sides.own.set_at(holder)
             if entries is not None and not entries.is_open:
