@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pytest
 
 from tests.add.conftest import Workshop
-from tests.support.flakes import PATH, X86
+from tests.support.flakes import ARM, PATH, X86
 from tests.support.merging import flat, merge
 from tests.support.projects import given_by
 
@@ -134,6 +134,11 @@ CASES = {
         treefmt('projectRootFile = "flake.nix"; programs.shfmt.enable = true;'),
         {"formatter": "treefmt gofmt shfmt"},
     ),
+    "a treefmt module takes the place of a plain formatter": Case(
+        parts("formatter = pkgs.alejandra;"),
+        parts("treefmt.programs.alejandra.enable = true;", "inputs.treefmt.flakeModule"),
+        {"formatter": "treefmt alejandra"},
+    ),
     "an option's old name and its new one are one option": Case(
         parts('treefmt.settings.on-unmatched = "warn";', "inputs.treefmt.flakeModule"),
         parts('treefmt.settings.global.on-unmatched = "info";', "inputs.treefmt.flakeModule"),
@@ -218,3 +223,34 @@ def test_a_program_that_is_enabled_by_its_old_name_keeps_its_default_files(tmp_p
     with_files = treefmt('programs.ruff-format = { enable = true; includes = [ "bin/*" ]; };')
     join(shop, Case(*[by_old_name, with_files][::order], {}))
     assert 'settings.formatter.ruff-format.includes = [ "bin/*" ];' in flat(shop.files()[PATH])
+
+
+_FOR_MACOS = """{INPUTS
+  outputs = { nixpkgs, ... }:
+    let pkgs = nixpkgs.legacyPackages.aarch64-darwin; in
+    {
+      devShells.aarch64-darwin.default = BUILDER {
+        packages = [ pkgs.hugo ];
+        SDKROOT = "${pkgs.gdb}";
+        shellHook = "run ${pkgs.gcc}";
+      };
+    };
+}
+"""
+
+
+@pytest.mark.parametrize("join", [merged, added])
+@pytest.mark.parametrize(
+    "builder", ["pkgs.mkShell", "pkgs.mkShell.override { stdenv = pkgs.clangStdenv; }"]
+)
+def test_the_packages_of_a_flake_for_macos_stay_out_of_the_shell_for_linux(tmp_path, join, builder):
+    shop = Workshop(tmp_path.resolve())
+    higher = _FOR_MACOS.replace("INPUTS", _INPUTS).replace("BUILDER", builder)
+    join(shop, Case(shell('packages = [ pkgs.go ]; shellHook = "run go";'), higher, {}))
+    shells = given_by(shop.project)["devShells"]
+    on_linux, on_macos = shells[X86]["default"], shells[ARM]["default"]
+    assert (on_linux["tools"], on_linux["script"]) == (["go"], ["run go"])
+    assert not on_linux["variables"].get("SDKROOT")
+    assert set(on_macos["tools"]) == {"go", "hugo"}
+    assert set(on_macos["script"]) == {"run go", "run gcc"}
+    assert on_macos["variables"] == {"SDKROOT": "gdb"}

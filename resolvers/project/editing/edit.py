@@ -43,6 +43,8 @@ from resolvers.syntax.tree import (
     Role,
 )
 
+_INPUTS = Schema(fields={"inputs": INPUTS_OF_A_FLAKE, "nixConfig": NIX_CONFIG})
+
 
 def apply_edit(draft: Draft, site: Site, edit: Edit) -> Draft:
     """Make an edit, and the edits in other places that its code needs.
@@ -84,9 +86,6 @@ def _is_in_every_output(draft: Draft, site: Site) -> bool:
     sites = filter(None, map(site_of, outputs))
     own = [found for found in sites if site.expr in (found.expr, draft.own.inside(found).expr)]
     return len({id(found.environment) for found in own}) > 1
-
-
-_INPUTS = Schema(fields={"inputs": INPUTS_OF_A_FLAKE, "nixConfig": NIX_CONFIG})
 
 
 def merge_into_flake(draft: Draft, code: Write) -> Draft:

@@ -72,8 +72,6 @@ from resolvers.syntax.walk import nodes_in, variables_in
 
 # For the set that a file is called with. If that is computed, new arguments are joined by `//`.
 ARGUMENTS = Schema(opaque=OnOpaque.JOINS)
-
-
 # Fewer arguments than this may be in alphabetical order by chance.
 _FEWEST_TO_SHOW_AN_ORDER = 3
 

@@ -55,6 +55,7 @@ from resolvers.project.linking.shells import (
 )
 from resolvers.project.linking.values import OPTIONS, OutOfReachError, site_in_a_file
 from resolvers.project.planning.changes import JoinLoneShell, JoinShell
+from resolvers.project.planning.guards import guarded_shell
 from resolvers.project.planning.modules import disagree
 from resolvers.project.planning.shell_lists import LISTS, new_parts
 from resolvers.project.planning.shell_presence import PLAIN_BUILDERS, SHELL_CALLS, shows_all_of
@@ -237,7 +238,7 @@ def _join_whole(draft: Draft, change: JoinShell, shell: LinkedShell | None) -> D
     if shell and shell.call and shell.builder in PLAIN_BUILDERS and not shell.settings.is_open:
         # Copy the call of `mkShell` itself. Joining to a visible call takes less code.
         theirs = Thunk(*shell.call)
-    write = partial(CodeWriter.code, thunk=theirs, is_output=True)
+    write = partial(CodeWriter.code, thunk=guarded_shell(draft, theirs), is_output=True)
     joined = apply_edit(draft, site, Edit(write, _JOINED_WHOLE, ("devShells", name)))
     # If a later `add` could not recognise the shell in the code, a comment keeps it from repeating
     # the edit.

@@ -18,8 +18,8 @@ def guard_for(template: Linker, project: Linker) -> str:
 
 
 def under_guard(linker: Linker, value: Value | None, guard: str) -> Thunk | None:
-    """The list of `lib.optionals pkgs.stdenv.isDarwin LIST`, if the guard is that test."""
-    arguments = arguments_to(value, "optionals")
+    """The list or text of `lib.optionals pkgs.stdenv.isDarwin LIST`, if the guard is that test."""
+    arguments = arguments_to(value, "optionals", "optionalString")
     condition = linker.value(arguments[0]) if arguments[1:] else None
     return arguments[1] if type(condition) is Symbol and condition.path[-1:] == (guard,) else None
 

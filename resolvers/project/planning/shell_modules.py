@@ -24,6 +24,7 @@ from resolvers.libraries.shell_library import ShellLibrary, Variables
 from resolvers.project.choices import Report
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.shells import LinkedShell, Takes
+from resolvers.project.planning.guards import guarded
 from resolvers.project.planning.modules import Settings
 from resolvers.project.planning.rivals import package_name
 from resolvers.project.planning.shell_lists import new_parts
@@ -79,18 +80,20 @@ def module_gains(
         variables_of(sides.theirs, shell.settings),
     )
     if library.variables is not Variables.PAIRS:
-        env: dict[Path, Thunk] = {("env", name): thunk for name, thunk in variables.items()}
+        env: dict[Path, Thunk] = {
+            ("env", name): guarded(sides, name, thunk) for name, thunk in variables.items()
+        }
         return ModuleGains(env | script, tools, {}, lost)
     # Of two pairs with one name, the library uses the last. So a variable that the project has
     # with another value is added only if the owner prefers the template.
     present, pairs = _own_pairs(sides, own), {}
     for name, thunk in variables.items():
-        if (rival := present.get(name)) and sides.are_alike(rival, thunk):
+        if (rival := present.get(name)) and has_setting(sides, name, rival, thunk):
             continue
         if name in present and not sides.choices.prefers_template:
             lost.append(sides.left_out((*path, "env", name), thunk))
         else:
-            pairs[name] = thunk
+            pairs[name] = guarded(sides, name, thunk)
     return ModuleGains(script, tools, pairs, lost)
 
 
@@ -142,7 +145,7 @@ def _new_script(
     if script and lines_of_text(sides, sides.theirs, script):
         scripts = _definitions(sides, own, *library.scripts)
         if not any(has_setting(sides, "shellHook", present, script) for present in scripts):
-            return {library.scripts[0]: script}
+            return {library.scripts[0]: guarded(sides, "shellHook", script)}
     return {}
 
 

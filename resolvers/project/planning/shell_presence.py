@@ -60,6 +60,7 @@ def _text(sides: Sides, linker: Linker, part: str | Thunk, steps: int) -> str:
     """
     if isinstance(part, str):
         return part
+    part = under_guard(linker, linker.force(part), sides.guard) or part
     if steps and (site := site_of(linker.definition_of(part))):
         expr, environment = linker.inside(site)
         if type(expr) is Str or (type(expr) is Chain and expr.operator == "+"):
@@ -75,6 +76,7 @@ def has_setting(sides: Sides, name: str, own: Thunk, theirs: Thunk) -> bool:
     It does if the two are alike. For a setting that adds up, such as `shellHook` or a search path,
     it is enough that the project's text contains the template's.
     """
+    own = under_guard(sides.own, sides.own.force(own), sides.guard) or own
     adds_up = search_path(name) or name in SHELL_ARGUMENTS.fields
     return sides.are_alike(own, theirs) or bool(adds_up and _has_text(sides, name, own, theirs))
 

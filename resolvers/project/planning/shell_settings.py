@@ -27,6 +27,7 @@ from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.shells import LinkedShell, Takes, with_bases_unfolded
 from resolvers.project.linking.values import OutOfReachError
+from resolvers.project.planning.guards import guarded
 from resolvers.project.planning.shell_lists import (
     LISTS,
     PartsByList,
@@ -153,5 +154,5 @@ def _new_values(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[Path
             is_in_env &= not has_variables_beside_env and "env" not in own.settings
         elif name.isupper() and type(thunk.expr) is Str:
             is_in_env |= not has_variables_beside_env
-        new[("env", name) if is_in_env else (name,)] = thunk
+        new[("env", name) if is_in_env else (name,)] = guarded(sides, name, thunk)
     return new

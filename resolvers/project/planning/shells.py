@@ -130,7 +130,9 @@ def own_shell(sides: Sides, name: str) -> Thunk | None:
     for body in sides.own.bodies:
         written = sides.own.thunk_at(body.get("devShells"), name)
         call = sides.own.force(written) if written else None
-        if type(call) is Opaque and call.callee == "mkForce":  # as `_spell_out` writes it
+        if (
+            type(call) is Opaque and call.callee == "mkForce"
+        ):  # as an earlier `add` may have written
             return call.arguments[0]
     return shell
 

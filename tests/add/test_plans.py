@@ -1,0 +1,72 @@
+"""What `add` says and writes does not depend on the attempts that it has made on the way."""
+
+from tests.support.flakes import X86
+from tests.support.projects import flake_of, given_by
+
+GIT = "pkgs.mkShell { packages = with pkgs; [ git ]; }"
+
+
+def test_a_new_binding_does_not_fall_under_the_with_of_the_list_that_uses_it(shop):
+    template = """let
+      tools = pkgs.buildEnv {
+        name = "tools";
+        pathsFor = pkgs: with pkgs; [ just ];
+      };
+    in pkgs.mkShell { packages = [ tools ]; }"""
+    shop.write(project={"flake.nix": flake_of(GIT)})
+    assert "renamed" not in shop.add_twice(web={"flake.nix": flake_of(template)})
+    assert "pathsFor = pkgs: with pkgs; [ just ];" in shop.files()["flake.nix"]
+
+
+def test_a_new_cache_is_named(shop):
+    template = flake_of(GIT).replace(
+        "outputs =", 'nixConfig.extra-substituters = [ "https://cache.example" ]; outputs ='
+    )
+    shop.write(project={"flake.nix": flake_of(GIT)})
+    assert "The `nixConfig` of web is in" in shop.add_twice(web={"flake.nix": template})
+
+
+def test_what_is_not_taken_is_named_though_the_bindings_go_into_a_table(shop):
+    template = """{
+      inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+      inputs.utils.url = "github:numtide/flake-utils";
+      outputs = { nixpkgs, utils, ... }: utils.lib.eachDefaultSystem (system:
+        let
+          pkgs = nixpkgs.legacyPackages.${system};
+          tools = toString [
+            pkgs.bun
+            pkgs.gdb
+            pkgs.go
+            pkgs.jq
+            pkgs.just
+            pkgs.ruby
+          ];
+        in
+        {
+          packages.site = pkgs.hugo;
+          formatter = builtins.head [ tools ];
+          devShells.default = pkgs.mkShell { packages = [ tools ]; };
+        });
+    }"""
+    shop.write(project={"flake.nix": flake_of(GIT)})
+    assert "not taken packages.site" in shop.add_twice(web={"flake.nix": template})
+    assert shop.files()["flake.nix"].count("toString") == 1
+    tools = given_by(shop.project)["devShells"][X86]["default"]["tools"]
+    assert tools == ["git", "bun gdb go jq just ruby"]
+
+
+def test_a_default_that_a_module_may_hide_stays_out_a_second_time_too(shop):
+    project = """{
+      inputs.parts.url = "github:hercules-ci/flake-parts";
+      inputs.other.url = "github:example/other";
+      outputs = inputs: inputs.parts.lib.mkFlake { inherit inputs; } {
+        imports = [ inputs.other.flakeModule ];
+        systems = [ "x86_64-linux" ];
+        perSystem = { pkgs, ... }: { devShells.default = pkgs.mkShell { }; };
+      };
+    }"""
+    packages = "packages = each (pkgs: { default = pkgs.hugo; site = pkgs.zola; });"
+    shop.write(project={"flake.nix": project})
+    said = shop.add_twice("--all", web={"flake.nix": flake_of(GIT, packages)})
+    assert "Your flake may define `packages.default`" in said
+    assert "zola" in shop.files()["flake.nix"] and "hugo" not in shop.files()["flake.nix"]
