@@ -183,25 +183,32 @@ def joined(
     if not lists and (has_comments or not runs):
         lists = [[]]
         runs = runs + lists
-    in_use = {element.holder for run in lists for element in run}
-    operands: list[Expr] = []
-    sections: list[object] = []
+    operands = []
     for run in runs:
         if run and not run[0].holder:
             operands.append(with_leading(run[0].value, run[0].notes.before))
-            sections.append(run[0].section(rule))
-            continue
-        own, is_last = holders, run is lists[-1]
-        if len(lists) > 1:
+        elif run is lists[-1]:
+            operands.append(_literal(run, _last_holders(lists, holders), dangling, rule, context))
+        else:
             own = list(dict.fromkeys(element.holder for element in run if element.holder))
-            own += [holder for holder in holders if holder not in in_use] if is_last else []
             own.sort(key=lambda holder: not holder.source.policy.keeps_text)
-        operands.append(_literal(run, own, dangling if is_last else (), rule, context))
-        sections.append(id(run))  # a section of its own, since it must not move within the chain
+            operands.append(_literal(run, own, (), rule, context))
     chain = build.chain("++", operands, like=like)
     if type(chain) is not Chain or len(operands) == 1 or rule is Rule.LIST:
         return chain
+    # A literal must not move within the chain, so `id` gives it a section of its own.
+    sections = [run[0].section(rule) if run and not run[0].holder else id(run) for run in runs]
     return replace(chain, sections=sections)
+
+
+def _last_holders(lists: list[list[Element]], holders: list[Expr]) -> list[Expr]:
+    """List the holders of the last list's items, and those that have no item in any list."""
+    own = {element.holder for element in lists[-1]}
+    of_others = {element.holder for run in lists[:-1] for element in run} - own
+    remaining = [holder for holder in holders if holder not in of_others]
+    if of_others:
+        remaining.sort(key=lambda holder: not (holder in own or holder.source.policy.keeps_text))
+    return remaining
 
 
 def _literal(

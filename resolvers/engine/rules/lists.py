@@ -52,10 +52,7 @@ from resolvers.syntax.walk import is_span
 
 
 def merge_lists(definitions: list[Definition], context: Context, rule: Rule) -> Expr:
-    """Merge lists by one of these rules.
-
-    [ a ] ++ x    and    [ b a ]    give under `set`    x ++ [ a b ]
-    """
+    """Merge lists by a rule. Under `set`, `[ a ] ++ x` and `[ b a ]` give `x ++ [ a b ]`."""
     context.applied = rule
     if rule is Rule.NAMED:
         rule, context = Rule.UNIQUE, context.within(Schema(items=_BY_NAME))
@@ -149,10 +146,9 @@ def _without_repeated_with(node: Expr, context: Context) -> Expr:
         # A *span* is a layer's own text, which is not changed.
         if type(inner) is not With or is_span(inner) or inner.scope.names:
             return inner
-        is_repeated = context.run.identities.same(inner.environment, node.environment)
-        return (
-            with_leading(inner.body, inner.leading + inner.body.leading) if is_repeated else inner
-        )
+        if not context.run.identities.same(inner.environment, node.environment):
+            return inner
+        return with_leading(inner.body, inner.leading + inner.body.leading)
 
     body = node.body
     if type(body) is Chain and body.is_built:
