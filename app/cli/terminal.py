@@ -58,7 +58,7 @@ def _has_colour(stream: TextIO) -> bool:
     return streams.is_terminal(stream) and not os.environ.get("NO_COLOR")
 
 
-def styled(text: str, style: str, stream: TextIO) -> str:
+def _styled(text: str, style: str, stream: TextIO) -> str:
     """Give text a style of rich, such as `green` or `bold`, if the stream shows colour."""
     if not (style and _has_colour(stream)):
         return text
@@ -71,7 +71,7 @@ def show_text(text: str, style: str = "", end: str = "") -> None:
     """Print text, and then `end`. On a terminal, its control characters are escaped."""
     if streams.is_terminal(sys.stdout):
         text = "".join(char if char in "\n\t" else printable(char) for char in text)
-    streams.emit((styled(text, style, sys.stdout) + end).encode(errors="surrogateescape"))
+    streams.emit((_styled(text, style, sys.stdout) + end).encode(errors="surrogateescape"))
 
 
 def with_progress(items: Iterable[_Item], count: int, label: str = "") -> Iterator[_Item]:
@@ -115,9 +115,10 @@ def show_paragraphs(paragraphs: Iterable[Paragraph], beside_output: bool) -> Non
     for label, text, style in paragraphs:
         indent = 0 if label is None else _LABEL_WIDTH
         for at, line in enumerate(textwrap.wrap(text, width - indent, break_on_hyphens=False)):
-            margin = ("" if at else f"  {label}").ljust(indent)
-            lines.append(
-                styled(margin, style, stream) + line if indent else styled(line, style, stream)
-            )
+            if label is None:
+                lines.append(_styled(line, style, stream))
+            else:
+                margin = "" if at else f"  {label}"
+                lines.append(_styled(margin.ljust(indent), style, stream) + line)
     data = "".join(f"{line}\n" for line in lines).encode(errors="backslashreplace")
     (streams.emit_error if beside_output else streams.emit)(data)

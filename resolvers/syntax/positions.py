@@ -4,7 +4,6 @@ The parser's text differs from the file that was sent: it has no byte-order mark
 LF, and it may have gained braces. Messages still count in the file as it was sent.
 """
 
-import re
 from bisect import bisect_right
 from functools import cached_property
 from itertools import accumulate
@@ -14,11 +13,6 @@ from resolvers.request.errors import Location, NixSyntaxError
 from resolvers.request.layers import Layer
 
 BYTE_ORDER_MARK = "\ufeff"
-
-
-def lines_of(content: str) -> list[str]:
-    """Split a file as it was sent into the lines that a `Location` counts, each with its end."""
-    return re.findall(r"[^\r\n]*(?:\r\n|\r|\n|$)", content)
 
 
 def starts_of_lines(text: str) -> list[int]:

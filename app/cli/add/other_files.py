@@ -77,10 +77,10 @@ class OtherFiles:
             if not all(are_alike(self._project.file(path), version.file) for version in versions):
                 self._changes.left_alone.append(path)
             return
-        copy = (
-            Content(link=last.link) if last.link else Content(last.file, mode_of_a_copy(last.file))
-        )
-        self._changes.files[path] = copy
+        if last.link:
+            self._changes.files[path] = Content(link=last.link)
+        else:
+            self._changes.files[path] = Content(last.file, mode_of_a_copy(last.file))
         for other in (version for version in earlier if not are_alike(last.file, version.file)):
             loser, winner = shown(other.template), shown(last.template)
             self._report.warn(path, f"That of {loser} gave way to that of {winner}.")

@@ -88,10 +88,10 @@ def _from_reference(argument: str, scratch: Path, project: Path) -> Template:
             f"{shown(argument)} is no folder and no file. "
             "A flake reference looks like templates#go or github:OWNER/REPO#go."
         )
-    instead = (
-        "Install Nix, or download the template and pass its folder: nix-resolver add ../FOLDER"
+    need_nix(
+        f"Fetching {shown(argument)}",
+        "Install Nix, or download the template and pass its folder: nix-resolver add ../FOLDER",
     )
-    need_nix(f"Fetching {shown(argument)}", instead)
     flake, _, attribute = argument.partition("#")
     attribute = attribute.removeprefix("templates.")
     with terminal.waiting(f"Fetching {shown(argument)}"):
@@ -103,7 +103,7 @@ def _from_reference(argument: str, scratch: Path, project: Path) -> Template:
         welcome = run_nix("eval", "--raw", "--no-write-lock-file", welcome_text)
     # With no `#go`, the name is the last word of the address: `repo` for `github:me/repo?ref=a`.
     name = attribute or flake.partition("?")[0].rstrip("/").rpartition("/")[2].rpartition(":")[2]
-    template = _from_folder(name.removeprefix("templates."), scratch, project, ())
+    template = _from_folder(name, scratch, project, ())
     template.welcome = "" if welcome.returncode else welcome.stdout
     return template
 
@@ -138,12 +138,11 @@ def _ignored_in(root: Path) -> set[str]:
     If the folder is itself ignored by a repository around it, that does not count.
     """
     repository = repository_of(root)
-    if repository is None:
-        return set()
-    is_hidden = (
+    if repository is None or (
         repository.top != root and not repository.tracked and repository.ignored_among(["."])
-    )
-    return set() if is_hidden else repository.ignored_files()
+    ):
+        return set()
+    return repository.ignored_files()
 
 
 def _from_folder(name: str, root: Path, project: Path, ignored: Collection[str]) -> Template:

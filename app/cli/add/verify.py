@@ -6,6 +6,7 @@ edit is refused if an output stops evaluating, a shell loses something, or a pac
 Words:
 
 - A `Tree` is a set of files, and a `Snapshot` is a tree that has been committed for Nix to read.
+  Each file or link in it is a `Content`.
 - A `Side` is a flake that the result is compared with: the project as it was, or a template.
 - A `Verdict` has `failures`, which refuse the edit, `doubts`, which could not be settled, and
   `uncompared`, the sides whose shells do not evaluate even alone.

@@ -7,5 +7,5 @@ It tries *combinations*: each template alone, each pair in both orders, and all 
 - `trial`: merges one combination, and lists what is wrong with it.
 - `verifying`: has Nix evaluate a combination.
 - `workers`: spreads the combinations over all cores.
-- `findings`, `report`: collect what was found, and show it.
+- `findings`, `report`: join what was found, and show it.
 """

@@ -46,7 +46,8 @@ class Collection:
         # `templates/*` may also give the base, or a README.
         given = [*([base] if base else []), *(name for name in folders if not Path(name).is_file())]
         unique = list({os.path.realpath(name): Path(name) for name in given}.values())
-        self.names, shared = names_of_folders(unique), Config(config) if config else None
+        shared = Config(config) if config else None
+        self.names = names_of_folders(unique)
         self.templates = list(map(partial(CheckedTemplate, given=shared), self.names, unique))
         self.base: Combination = (0,) if base else ()
         self.numbers = range(len(self.base), len(unique))

@@ -61,10 +61,14 @@ def joined(found: Iterable[tuple[Combination, Finding]]) -> list[Finding]:
     for combination, finding in found:
         same.setdefault(finding.identity, {})[combination] = finding
     findings = [
-        replace(group[min(group, key=len)], combinations=sorted(sorted(group), key=len))
+        replace(group[min(group, key=len)], combinations=sorted(group, key=_smallest_first))
         for group in same.values()
     ]
     return sorted(findings, key=_position)
+
+
+def _smallest_first(combination: Combination) -> tuple[int, Combination]:
+    return len(combination), combination
 
 
 def _position(finding: Finding) -> tuple[object, ...]:

@@ -38,6 +38,7 @@ class CheckedTemplate:
         self.files = {contest.path: contest for contest in found}
 
     def file(self, path: str) -> LayerFile:
+        """Return the template's own file, link or folder at this path."""
         return self.files[path].versions[0]
 
 

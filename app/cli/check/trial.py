@@ -83,8 +83,8 @@ class Trial:
             return stops
         # The settings are those of the last template that has a manifest, or else of the last one.
         chooser = max(reversed(templates), key=lambda template: bool(template.manifest))
-        config, file = chooser.config, chooser.files[path]
-        known_as, merger = file.known_as, file.merger
+        config, contest = chooser.config, chooser.files[path]
+        known_as, merger = contest.known_as, contest.merger
         # The versions differ, and neither this resolver nor another one is set to merge them.
         if merger is None and is_contested and not config.goes_elsewhere(known_as):
             return [_dropped(path, layers, config.is_sent(known_as))]
@@ -118,13 +118,11 @@ def _differing_entries(path: str, templates: list[CheckedTemplate]) -> list[Find
 
     CyanPrint calls a resolver only if all that write the path name it, with the same `config`.
     """
-    places = {
-        owner.manifest.entry_as_text(path): Location(
-            owner.name, rank, owner.manifest.line_of_entries, 1
-        )
-        for rank, owner in enumerate(templates)
-        if owner.manifest
-    }
+    places = {}
+    for rank, template in enumerate(templates):
+        if manifest := template.manifest:
+            place = Location(template.name, rank, manifest.line_of_entries, 1)
+            places[manifest.entry_as_text(path)] = place
     if len(places) < 2:
         return []
     lines = [

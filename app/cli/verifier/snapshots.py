@@ -1,6 +1,7 @@
 """Commits versions of a project to a scratch repository, from which Nix reads them as flakes.
 
 A flake may read `self.rev`, which only a commit has. The project's own repository is not touched.
+A `Content` is a file or a link, whose bytes are in memory or on disk.
 """
 
 import os
