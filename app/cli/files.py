@@ -1,4 +1,4 @@
-"""Looks at files on disk: what a path holds, where a link leads, and what lies in a folder.
+"""Looks at files on disk: what a path holds, whether two are alike, and what lies in a folder.
 
 A symbolic link is followed only where a function says so.
 """
@@ -58,12 +58,6 @@ def mode_of(path: Path) -> int:
 def are_alike(one: Path, other: Path) -> bool:
     """Whether both paths lead to files with the same bytes."""
     return one.is_file() and other.is_file() and Content(one).is_like(Content(other))
-
-
-def follow(root: Path, path: str) -> str:
-    """Resolve the links in a path from `root`. One that leads out of `root` stays as it is."""
-    file = Path(os.path.realpath(root / path))
-    return file.relative_to(root).as_posix() if file.is_relative_to(root) else path
 
 
 def folders_above(path: str) -> list[str]:

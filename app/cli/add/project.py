@@ -7,14 +7,14 @@ project's root, and its own symbolic links are followed.
 import os
 import unicodedata
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
 from resolvers import Limits
 
 from ..decoding import decoded_whole
 from ..failures import RefusedError, UsageError, shown
-from ..files import Content, folders_above, follow
+from ..files import Content, folders_above
 from .git import repository_of
 
 # A lock, a `.gitignore` or a `devenv.yaml` may be as large as a request.
@@ -25,8 +25,7 @@ class Project:
     """The project's files. It remembers what it has read, to tell if that changes meanwhile.
 
     `root` may not exist yet, and `nearest` is then the closest folder above it that does. `file`
-    and `obstacle` are the cached forms of `_file` and `_obstacle`. `follow` gives the path of the
-    file that a link in the project leads to, or else the path itself.
+    and `obstacle` are the cached forms of `_file` and `_obstacle`.
     """
 
     def __init__(self, folder: str, limits: Limits) -> None:
@@ -40,11 +39,15 @@ class Project:
         self._seen: dict[Path, bytes] = {}
         self._names_in = cache(_names_in)
         self.file, self.obstacle = cache(self._file), cache(self._obstacle)
-        self.follow = cache(partial(follow, self.root))
 
     def _file(self, path: str) -> Path:
         """Find where the path leads, through the project's own links."""
         return Path(os.path.realpath(self.root / path))
+
+    def follow(self, path: str) -> str:
+        """Return the path of the file that a link in the project leads to, or else the path."""
+        file = self.file(path)
+        return file.relative_to(self.root).as_posix() if file.is_relative_to(self.root) else path
 
     def in_git(self, path: str) -> str:
         """Return the path as `repository` names it, which is from `nearest`."""

@@ -21,7 +21,7 @@ from resolvers.request.limits import under_limits
 from .. import terminal
 from ..decoding import decoded_whole
 from ..failures import UsageError, shown
-from ..files import follow, is_file_or_link, is_folder, walk
+from ..files import is_file_or_link, is_folder, walk
 from ..nix import error_of, need_nix, run_nix
 from ..output import TEMPORARY
 from .git import repository_of
@@ -57,7 +57,8 @@ class Template:
 
     def follow(self, path: str) -> str:
         """Return the path of the file that a link in the template leads to, or else the path."""
-        return follow(self.root, path)
+        file = Path(os.path.realpath(self.root / path))
+        return file.relative_to(self.root).as_posix() if file.is_relative_to(self.root) else path
 
 
 def open_template(

@@ -27,6 +27,8 @@ from .trial import Trial
 from .verifying import Result, Verifier
 from .workers import Mapper, on_every_core
 
+_BATCH = 8  # combinations that a worker takes at once, where Nix is not run
+
 
 class _Task(NamedTuple):
     combination: Combination
@@ -91,8 +93,8 @@ def _results(
 
     Nix compares each with the smaller ones that it is made of, so those have to come first.
 
-    A combination is a tuple of the templates' numbers, and `()` is the base alone. `in_order`
-    runs tasks on the workers, and yields their results in order.
+    A combination is a tuple of the templates' numbers, and `()` is the base alone. `in_order(tasks,
+    batch_size)` runs tasks on the workers, and yields their results in order.
     """
     passed: dict[Combination, Side] = {}
     failed: set[Combination] = set()
@@ -110,14 +112,14 @@ def _results(
 
     base: list[Combination] = [()] if collection.base else []
     for stage in (base, [(number,) for number in collection.numbers]):
-        for result in in_order(map(task_of, stage)):
+        for result in in_order(map(task_of, stage), 1):
             if result.side:
                 passed[result.combination] = result.side
             elif result.outputs.errors or result.doubts:
                 failed.add(result.combination)
                 result.doubts.append("nor is any combination that builds on it")
             yield result
-    yield from in_order(map(task_of, collection.together()))
+    yield from in_order(map(task_of, collection.together()), 1 if verifies_pairs else _BATCH)
 
 
 def _try(collection: Collection, limits: Limits, verifier: Verifier | None, task: _Task) -> Result:

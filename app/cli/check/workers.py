@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,10 +21,10 @@ from ..failures import UsageError
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
-# Takes tasks, and yields their results in order.
-Mapper = Callable[[Iterable[_Task]], Iterator[_Result]]
+# Takes tasks and the number that a worker gets at once, and yields the results in order.
+Mapper = Callable[[Iterable[_Task], int], Iterator[_Result]]
 
-_TASKS_AHEAD = 32  # for each worker
+_BATCHES_AHEAD = 4  # for each worker
 _work: list[Callable[[Any], Any]] = []  # a forked worker finds it in its memory
 
 
@@ -45,15 +46,16 @@ def on_every_core(work: Callable[[_Task], _Result], most: int) -> Iterator[Mappe
 
     groups: set[int] = set()  # each worker leads a process group, in which its Nix runs
 
-    def in_order(tasks: Iterable[_Task]) -> Iterator[_Result]:
-        """Let only a few tasks wait at any time, however many there are."""
-        waiting = deque[Future[_Result]]()
-        for task in tasks:
-            waiting.append(pool.submit(_do, task))
+    def in_order(tasks: Iterable[_Task], size: int) -> Iterator[_Result]:
+        """Let only a few batches wait at any time, however many there are."""
+        tasks, waiting = iter(tasks), deque[Future[list[_Result]]]()
+        while batch := list(islice(tasks, 1 if len(waiting) < count else size)):
+            waiting.append(pool.submit(_do, batch))
             groups.update(child.pid for child in multiprocessing.active_children() if child.pid)
-            if len(waiting) > count * _TASKS_AHEAD:
-                yield waiting.popleft().result()
-        yield from map(Future.result, waiting)
+            if len(waiting) > count * _BATCHES_AHEAD:
+                yield from waiting.popleft().result()
+        for future in waiting:
+            yield from future.result()
 
     try:
         yield in_order
@@ -88,5 +90,5 @@ def _become_a_worker(watched: int, held: int, scratch: Path) -> None:
     threading.Thread(target=end_with_the_command, daemon=True).start()
 
 
-def _do(task: Any) -> Any:
-    return _work[0](task)
+def _do(batch: list[Any]) -> list[Any]:
+    return list(map(_work[0], batch))
