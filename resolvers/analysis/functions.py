@@ -25,6 +25,7 @@ from collections.abc import Callable
 from functools import partial, reduce
 
 from resolvers.analysis.evaluator import Evaluator, Model
+from resolvers.analysis.sets import unconditional
 from resolvers.analysis.values import Attrs, Thunk, Value
 from resolvers.common.ordering import grouped
 
@@ -100,6 +101,18 @@ def _zipped(
     return Attrs({name: join(name, Thunk(value=same)) for name, same in values.items()})
 
 
+def _recursive_update(evaluator: Evaluator, lower: Thunk, higher: Thunk) -> Value | None:
+    """Unite two sets at every depth. Of two values that are no sets, the higher one stays."""
+    united = evaluator.united([lower, higher])
+    below, above = (evaluator.attributes(evaluator.force(thunk)) for thunk in (lower, higher))
+    if type(united) is Attrs and below and above:
+        for name in below.keys() & unconditional(above).keys():
+            inner = Thunk(compute=partial(_recursive_update, evaluator, below[name], above[name]))
+            is_plain = isinstance(evaluator.force(above[name]), str | int | list)
+            united[name] = above[name] if is_plain else inner
+    return united
+
+
 def _zip_attrs_with(evaluator: Evaluator, function: Thunk, listed: Thunk) -> Attrs | None:
     call = partial(evaluator.later, function)
     return _zipped(evaluator, listed, lambda name, values: call(Thunk(value=name), values))
@@ -159,7 +172,7 @@ FUNCTIONS = {
     "mergeAttrsList": model(1, _merge_attrs_list),
     "nameValuePair": model(2, lambda _, name, value: Attrs({"name": name, "value": value})),
     "pipe": model(2, _pipe),
-    "recursiveUpdate": model(2, lambda evaluator, *sets: evaluator.united(sets)),
+    "recursiveUpdate": model(2, _recursive_update),
     "zipAttrsWith": model(2, _zip_attrs_with),
     **dict.fromkeys(("foldl", "foldl'"), model(3, _fold_left)),
     **dict.fromkeys(("fold", "foldr"), model(3, _fold_right)),

@@ -70,3 +70,14 @@ def test_a_default_that_a_module_may_hide_stays_out_a_second_time_too(shop):
     said = shop.add_twice("--all", web={"flake.nix": flake_of(GIT, packages)})
     assert "Your flake may define `packages.default`" in said
     assert "zola" in shop.files()["flake.nix"] and "hugo" not in shop.files()["flake.nix"]
+
+
+def test_an_output_that_selects_from_self_by_a_computed_name_is_added_once(shop):
+    theirs = """packages = each (pkgs: {
+      site = pkgs.hugo;
+      chosen = self.packages.${pkgs.system}.${builtins.head [ "site" ]};
+    });"""
+    shop.write(project={"flake.nix": flake_of(GIT, "packages = each (pkgs: { api = pkgs.go; });")})
+    shop.add_twice("--all", "--prefer", "template", web={"flake.nix": flake_of(GIT, theirs)})
+    assert "gave way" not in shop.add("../web", "--all").out
+    assert given_by(shop.project)["packages"][X86]["chosen"] == "hugo"

@@ -73,8 +73,8 @@ def test_the_programs_that_a_template_computes_arrive(shop, module):
 
 def test_a_preferred_template_switches_no_computed_program_off(shop):
     own = 'genAttrs [ "nixfmt" "shfmt" ] (_: { enable = true; indent_size = 4; })'
-    shop.write(project=treefmt(fill("{ programs = OWN; }", OWN=own)), web=with_shfmt(2, "ruff"))
-    shop.add("../web", "--prefer", "template")
+    shop.write(project=treefmt(fill("{ programs = OWN; }", OWN=own)))
+    shop.add_twice("--prefer", "template", web=with_shfmt(2, "ruff"))
     assert programs(shop) == ["nixfmt", "ruff", "shfmt"]
 
 

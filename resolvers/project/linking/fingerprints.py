@@ -25,6 +25,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from resolvers.analysis.identity import Identities
 from resolvers.analysis.systems import is_system
 from resolvers.analysis.values import (
+    SELF,
     SYSTEM,
     Environment,
     File,
@@ -162,6 +163,9 @@ class Fingerprints(Identities):
         ):
             # `a.go or b.go` counts as `a.go`. Any other selection with `or` goes by its syntax.
             thunk, rest = linker.follow(expr, environment)
+            # `self.packages.${name}` is the same code in any flake, whatever else the set has.
+            is_of_self = rest and linker.evaluate(expr.base, environment) == Symbol(SELF)
+            thunk = None if is_of_self and isinstance(linker.value(thunk), dict) else thunk
         elif type(expr) is Apply:
             value = linker.evaluate(expr, environment)
             if type(value) is Modelled:
