@@ -63,6 +63,7 @@ from resolvers.analysis.values import (
     key_in,
     site_of,
 )
+from resolvers.request.errors import LimitError
 from resolvers.syntax import tree
 from resolvers.syntax.scope import GLOBALS
 from resolvers.syntax.strings import pieces
@@ -78,11 +79,12 @@ CONDITIONAL_SETS = ("optionalAttrs", "mkIf")
 _CHARACTERS_IN_A_STEP = 100
 _ITEMS_IN_A_STEP = 20
 _VARIABLES_IN_A_STEP = 10
+_MOST_WRAPPERS = 16  # `let a = mkForce a; in a` could be unwrapped for ever
 BEING_FORCED = Opaque()  # the value of a thunk while it is computed, so that a cycle ends
 
 
-class OutOfStepsError(Exception):
-    """The evaluation has used up its budget."""
+class OutOfStepsError(LimitError):
+    """The evaluation has used up its budget. Unless a caller has another way, the user sees it."""
 
 
 class Evaluator(ABC):
@@ -111,7 +113,7 @@ class Evaluator(ABC):
         """Take steps from the budget, and raise `OutOfStepsError` once it is used up."""
         self._steps -= steps
         if self._steps < 0:
-            raise OutOfStepsError
+            raise OutOfStepsError("A flake takes too many steps to evaluate, and may never end.")
 
     def force(self, thunk: Thunk) -> Value:
         """Compute a thunk's value, once. One that depends on itself is opaque."""
@@ -135,18 +137,16 @@ class Evaluator(ABC):
 
         For `mkForce [ a ]`, `force` gives the opaque call, and this gives the list.
         """
-        while thunk:
-            value = self.force(thunk)
+        value = self.force(thunk) if thunk else None
+        for _ in range(_MOST_WRAPPERS):
+            given = value.arguments if type(value) is Opaque else ()
             if type(value) is Modelled:
-                thunk = value.thunk
-            elif type(value) is Opaque and RANKING_PROPERTIES.get(value.callee) == len(
-                value.arguments
-            ):
-                thunk = value.arguments[-1]
+                value = self.force(value.thunk)
+            elif type(value) is Opaque and RANKING_PROPERTIES.get(value.callee) == len(given):
+                value = self.force(given[-1])
             else:
-                return value
-            self.spend()  # `let a = mkForce a;` would be unwrapped for ever
-        return None
+                break
+        return value
 
     def text(self, thunk: Thunk) -> str | None:
         """The thunk's value, if it is a string."""

@@ -58,9 +58,9 @@ _LIST_FUNCTIONS = {"attrValues": 1, "concatLists": 1, "map": 2, "optional": 2, "
 
 def shape_of(expr: Expr) -> Shape:
     """Tell an expression's shape, following its variables to their values."""
-    if shape := _BY_TYPE.get(type(expr)):
-        return shape
     core = resolved(expr)
+    if shape := _BY_TYPE.get(type(core)):
+        return shape
     if type(core) is Chain:
         return _BY_SYNTAX.get(core.operator, Shape.OPAQUE)
     if type(core) is Apply and _LIST_FUNCTIONS.get(callee(core)) == len(core.arguments):
@@ -77,7 +77,7 @@ def shape_of(expr: Expr) -> Shape:
         return _BY_SYNTAX.get(number.kind if type(number) is Other else "", Shape.OPAQUE)
     if is_global(core, "true", "false"):
         return Shape.BOOL
-    return Shape.NULL if is_global(core, "null") else _BY_TYPE.get(type(core), Shape.OPAQUE)
+    return Shape.NULL if is_global(core, "null") else Shape.OPAQUE
 
 
 def may_be_null_or_a_list(expr: Expr, steps: int = 4) -> bool:

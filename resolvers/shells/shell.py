@@ -35,11 +35,13 @@ INPUT_LISTS = (
     "propagatedBuildInputs",
     "propagatedNativeBuildInputs",
 )
+# All arguments of `mkShell` that are lists of packages.
+PACKAGE_LISTS = ("inputsFrom", "packages", *INPUT_LISTS)
 VENV = "venvShellHook"
 # The functions that give an interpreter some packages. Of two such tools, one hides the other.
 WITH_PACKAGES = frozenset({"withPackages", "ghcWithPackages"})
 # The arguments that have a meaning to `mkShell` or crane. Any other becomes a variable.
-_NOT_VARIABLES = (*INPUT_LISTS, "checks", "env", "inputsFrom", "packages", "shellHook")
+_NOT_VARIABLES = (*PACKAGE_LISTS, "checks", "env", "shellHook")
 # How many variables and conditions to follow into a list, since variables may lead in a circle.
 _MOST_VARIABLES = 4
 

@@ -26,13 +26,10 @@ def _stdenv_giver(groups: list[Group], context: Context) -> Group:
 
     Warn of each other group that has chosen a different one.
     """
-    choosers = [group for group in groups if any(map(_choices, values_of(group)))]
-    chosen = [
-        {stdenv_key(call, context) for definition in chooser for call in _choices(definition.value)}
-        for chooser in choosers
-    ]
-    for group in (loser for loser, own in zip(choosers, chosen, strict=True) if own != chosen[-1]):
-        context.warn(Code.STDENV_LOST, "may lose the stdenv that {} has chosen.", group)
+    choosers = [group for group in groups if _choices(group, context)]
+    for group in choosers[:-1]:
+        if _choices(group, context) != _choices(choosers[-1], context):
+            context.warn(Code.STDENV_LOST, "may lose the stdenv that {} has chosen.", group)
     opaque = [group for group in groups if any(map(_may_choose, values_of(group)))]
     return (choosers or opaque or groups)[-1]
 
@@ -43,9 +40,11 @@ def stdenv_key(call: Apply, context: Context) -> Hashable:
     return tuple(map(context.run.identities.of, arguments[:-1]))
 
 
-def _choices(expr: Expr) -> list[Apply]:
-    """List the calls of `mkShell.override` with a stdenv that the shell may be made by."""
-    return [call for call in _calls_in_reach(expr) if builder_of(call) is Builder.CHOSEN_STDENV]
+def _choices(group: Group, context: Context) -> set[Hashable]:
+    """Collect a key for each `mkShell.override` with a stdenv that the shells may be made by."""
+    calls = (call for shell in values_of(group) for call in _calls_in_reach(shell))
+    choosing = (call for call in calls if builder_of(call) is Builder.CHOSEN_STDENV)
+    return {stdenv_key(call, context) for call in choosing}
 
 
 def _may_choose(expr: Expr) -> bool:

@@ -21,6 +21,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.lookup import reached, resolved, resolved_in_layer
 from resolvers.analysis.origin import Origin, origin_of
+from resolvers.common.ordering import grouped
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Call, Context, OnOpaque, Schema
 from resolvers.engine.model.wording import Filler
@@ -186,11 +187,9 @@ def with_one_environment(shells: Mapping[Definition, LayerShell], context: Conte
     [ (python3.withPackages (ps: [ ps.flask ])) ]  and  [ (python3.withPackages (ps: [ ps.rich ])) ]
     give  [ (python3.withPackages (ps: [ ps.flask ps.rich ])) ]
     """
-    found: dict[tuple[str, ...], list[tuple[Definition, Listed]]] = {}
-    for definition, shell in shells.items():
-        for tool in shell.tools:
-            if key := _interpreter(tool.value):
-                found.setdefault(key, []).append((definition, tool))
+    listed = ((definition, tool) for definition, shell in shells.items() for tool in shell.tools)
+    found = grouped((_interpreter(tool.value), (definition, tool)) for definition, tool in listed)
+    found.pop(None, None)  # the tools that are no environments
     for rivals in found.values():
         is_contested = len({definition for definition, _ in rivals}) > 1
         if is_contested and len({context.run.identities.of(_call(tool)) for _, tool in rivals}) > 1:

@@ -178,6 +178,21 @@ def test_an_import_that_cannot_be_followed_is_named_and_left(shop, files, target
     assert all((shop.project / path).read_text() == text for path, text in files.items())
 
 
+def test_a_value_that_is_its_own_override_is_left_unread(shop):
+    own = shell_flake("", "checks = let a = nixpkgs.lib.mkForce a; in a;")
+    shop.write(project={"flake.nix": own})
+    shop.add_twice(web={"flake.nix": BUN})
+    assert "pkgs.bun" in shop.files()["flake.nix"]
+
+
+def test_a_flake_that_takes_too_many_steps_is_refused(shop):
+    doubled = " ".join(f"l{n + 1} = l{n} ++ l{n};" for n in range(30))
+    own = shell_flake("").replace("pkgs.mkShell {  }", f"let l0 = [ 1 ]; {doubled} in l30")
+    shop.write(project={"flake.nix": own}, web={"flake.nix": BUN})
+    assert "too many steps" in shop.add("../web", status=1).err
+    assert shop.files() == {"flake.nix": own}
+
+
 def test_two_flakes_of_one_text_may_differ_in_the_files_that_they_import(shop):
     theirs = files_in(BY_NAME["shell-in-a-file"] / "template")
     shop.write(

@@ -48,6 +48,18 @@ def test_a_devshell_is_known_under_any_name_and_a_fork_is_not_taken_for_nixpkgs(
     assert (shell["script"], shell["tools"]) == (["use jq"], ["hugo"])
 
 
+def test_a_plain_shells_variables_become_entries_of_a_devshells_env():
+    theirs = with_shell("pkgs.devshell.mkShell { packages = [ pkgs.jq ]; }")
+    merged = flat(merge(PATH, theirs, with_shell('pkgs.mkShellNoCC { A = "1"; env.B = "2"; }')))
+    assert 'env = [ { name = "A"; value = "1"; } { name = "B"; value = "2"; } ];' in merged
+
+
+def test_a_devshell_keeps_only_the_stronger_version_of_a_tool():
+    one = with_shell("pkgs.devshell.mkShell { packages = [ pkgs.jdk17 pkgs.jq ]; }")
+    other = with_shell("pkgs.devshell.mkShell { packages = [ pkgs.jdk21 ]; }")
+    assert "packages = [ pkgs.jq pkgs.jdk21 ];" in flat(merge(PATH, one, other))
+
+
 def test_devshells_two_names_for_one_setting_compete():
     one, other = (with_shell(fill('pkgs.devshell.mkShell { SETTING; }', SETTING=setting)) for setting in ('name = "a"', 'devshell.name = "b"'))  # fmt: skip
     assert default_shell(one, other)["variables"]["NAME"] == "b"

@@ -20,7 +20,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from resolvers.analysis.lookup import callee, resolved
-from resolvers.analysis.shapes import Shape, shape_of
+from resolvers.analysis.shapes import Shape, may_be_null_or_a_list, shape_of
 from resolvers.common.ordering import grouped
 from resolvers.engine.model.definition import Definition, weakest_first
 from resolvers.engine.model.schema import Context
@@ -36,7 +36,6 @@ from resolvers.syntax.tree import (
     Expr,
     If,
     Joined,
-    Select,
     Str,
     strip_parens,
     unwrap_parens,
@@ -244,22 +243,9 @@ def _pieces(expr: Expr) -> Pieces:
     core = strip_parens(expr)
     if isinstance(core, Str | Joined):
         return pieces(core)
-    if _may_be_no_string(core):
+    if may_be_null_or_a_list(core):  # as a shell's variable may be
         return [build.call(build.word(core, "toString"), unwrap_parens(expr))]
     terms = core.operands if type(core) is Chain and core.operator == "+" else ()
     if terms and not any(term.leading for term in terms):
         return [piece for term in terms for piece in _pieces(term)]
     return [unwrap_parens(expr)]
-
-
-def _may_be_no_string(expr: Expr, steps: int = 4) -> bool:
-    """Whether the value can be `null` or a list, and so needs `toString` inside `${ }`.
-
-    A shell's variable may be either. At most `steps` nested `if`s are followed, since variables may
-    lead in a circle.
-    """
-    core = resolved(expr)
-    if type(core) is If and steps:
-        return any(_may_be_no_string(branch, steps - 1) for branch in (core.then, core.otherwise))
-    is_null = type(core) is Select and core.default and shape_of(core.default) is Shape.NULL
-    return bool(is_null) or shape_of(core) in (Shape.NULL, Shape.LIST)

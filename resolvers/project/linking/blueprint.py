@@ -20,6 +20,7 @@ from resolvers.analysis.values import (
     PackageSettings,
     Symbol,
     Thunk,
+    thunks_of,
 )
 from resolvers.common.patterns import Path
 from resolvers.project.folders import Folder
@@ -49,12 +50,9 @@ def blueprint(linker: Linker, _: Symbol, given: Thunk) -> Attrs:
     overlays = linker.value(linker.thunk_at(given, "nixpkgs", "overlays"))
     config = linker.thunk_at(given, "nixpkgs", "config")
     settings = PackageSettings(tuple(overlays) if isinstance(overlays, list) else (), config)
-    values = {"pkgs": Symbol(PACKAGES, ("nixpkgs",), settings), "inputs": Symbol(INPUTS)}
-    passed = {name: Thunk(value=value) for name, value in values.items()} | {
-        "flake": Thunk(value=Symbol(SELF)),
-        "perSystem": Thunk(value=siblings),
-        "system": this_system(),
-    }
+    packages = Symbol(PACKAGES, ("nixpkgs",), settings)
+    passed = thunks_of({"pkgs": packages, "inputs": Symbol(INPUTS), "flake": Symbol(SELF)})
+    passed |= {"perSystem": Thunk(value=siblings), "system": this_system()}
     arguments = Thunk(value=Arguments(lookup=passed.get, offered=tuple(passed)))
 
     def called(path: str) -> Thunk:

@@ -198,15 +198,12 @@ class Fingerprints(Identities):
         parts: list[str | int] = []
         text = ""
         for piece in pieces(string):
-            if isinstance(piece, str):
-                text += piece
-            elif isinstance(known := linker.evaluate(piece, environment), str) and not is_system(
-                known
-            ):
-                text += known
-            else:
+            known = piece if isinstance(piece, str) else linker.evaluate(piece, environment)
+            if isinstance(piece, Expr) and (not isinstance(known, str) or is_system(known)):
                 parts += text, self._of(piece, local)
                 text = ""
+            else:
+                text += str(known)
         return self._number("text", *parts, text)
 
     def _name(self, name: Name, local: set[Scope]) -> str | int:

@@ -37,9 +37,8 @@ def hooks_of_the_shell(linker: Linker) -> ToolUse | None:
     """Find the hooks that the default shell's own library installs, as devenv's `git-hooks`."""
     default = shells_of(linker).get("default")
     # An earlier `add` may have put that shell into a `let`, or behind an option of flake-parts.
-    by_option = [
-        shell for shell in linker.option_shells if linker.value(shell) is not linker.value(default)
-    ]
+    own = linker.value(default)
+    by_option = [shell for shell in linker.option_shells if linker.value(shell) is not own]
     candidates = [*by_option, *(_with_its_bindings(linker, default) if default else ())]
     shells = filter(None, (linked_shell(linker, thunk) for thunk in dict.fromkeys(candidates)))
     settings = [

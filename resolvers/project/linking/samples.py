@@ -78,7 +78,7 @@ def without_samples(linker: Linker, settings: Attrs, has_rust: bool) -> Attrs:
     return result
 
 
-def arguments_of(linker: Linker, call: Opaque) -> Attrs | None:
+def attributes_of(linker: Linker, call: Opaque) -> Attrs | None:
     """The last argument of a call: a set, or a function from `old` or `finalAttrs` to one."""
     given = linker.value(call.arguments[-1])
     while type(given) is Closure:
@@ -104,7 +104,7 @@ def _is_built_from_the_root(linker: Linker, package: Thunk) -> bool:
     call = linker.value(package)
     if type(call) is not Opaque or not call.arguments:
         return False
-    given = (arguments_of(linker, call), *map(linker.set_at, call.arguments))
+    given = (attributes_of(linker, call), *map(linker.set_at, call.arguments))
     sources = [linker.definition_of(found["src"]) for found in given if found and "src" in found]
     return any(
         linker.evaluate(node, source.environment) in (File("."), Symbol(SELF))
@@ -127,7 +127,7 @@ def _tools_of(linker: Linker, package: Thunk, has_rust: bool) -> list[_Tools] | 
     call = linker.value(package)
     if type(call) is not Opaque or not (call.arguments and call.site):
         return None
-    implied, given = _implied_tools(linker, call, has_rust), arguments_of(linker, call)
+    implied, given = _implied_tools(linker, call, has_rust), attributes_of(linker, call)
     if implied is None or given is None or given.is_open or "src" not in given:
         return None
     lists = [(new, given[old]) for old, new in _IN_A_SHELL.items() if old in given]

@@ -49,7 +49,7 @@ from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.modules import united_settings
 from resolvers.project.linking.own_parts import own_part
-from resolvers.project.linking.samples import arguments_of, without_samples
+from resolvers.project.linking.samples import attributes_of, without_samples
 from resolvers.project.linking.settings import OPAQUE_MODULE, settings_in
 from resolvers.shells.builders import CRANES, Builder, builder_at, builder_of
 from resolvers.shells.shell import TOOL_LISTS, Shell, read_shell
@@ -68,7 +68,7 @@ class Takes(Enum):
 class LinkedShell(Shell[Attrs, Site]):
     """A shell whose settings the files show.
 
-    A plain shell has a `builder`, such as `mkShell`, and one made of modules has a `library`.
+    As for any `Shell`, a plain one has a `builder`, and one made of modules has a `library`.
     `call` is where it is made, and `other_modules` are a library's modules besides `settings`.
     `can_set` tells whether a new setting of some name would take effect in `settings`.
     """
@@ -263,12 +263,12 @@ def _passed_through(linker: Linker, site: Site) -> Thunk | None:
     if type(selection) is not Select:
         return None
     package, rest = linker.follow(selection, environment)
+    call = linker.value(package)
     # `package.devShell` and `package.passthru.devShell` are the same.
-    call, names = linker.value(package), [name for name in rest if name != "passthru"]
-    if type(call) is not Opaque or not call.arguments or len(names) != 1:
-        return None
-    arguments = Thunk(value=arguments_of(linker, call) or Attrs({}))
-    return linker.thunk_at(arguments, "passthru", names[0]) if isinstance(names[0], str) else None
+    match [name for name in rest if name != "passthru"]:
+        case [str(name)] if type(call) is Opaque and call.arguments:
+            return linker.thunk_at(Thunk(value=attributes_of(linker, call)), "passthru", name)
+    return None
 
 
 def _builder_called(call: Opaque) -> Builder | None:
