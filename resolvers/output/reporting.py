@@ -8,6 +8,7 @@ them refuses the merge. With `"comment"`, each becomes a line at the top of the 
 
 from collections.abc import Sequence
 
+from resolvers.common.ordering import grouped
 from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import text_of
 from resolvers.engine.model.record import Record, Warned
@@ -48,15 +49,11 @@ def without_repeats(path: str, content: str) -> str:
     if content.count(_PREFIX) < 2:
         return content
     source = read(Source(path, Layer("", 0, content), 0))
-    seen: set[str] = set()
-    lines = content.split("\n")
-    repeats = set()
-    for comment in (comment for comment in source.comments if comment.text.startswith(_PREFIX)):
-        at = source.locate(comment.start).line - 1
-        if comment.text in seen and at < len(lines) and lines[at].strip() == comment.text:
-            repeats.add(at)
-        seen.add(comment.text)
-    return "\n".join(line for at, line in enumerate(lines) if at not in repeats)
+    ours = (comment for comment in source.comments if comment.text.startswith(_PREFIX))
+    line_numbers = grouped((comment.text, source.locate(comment.start).line) for comment in ours)
+    repeats = {(number, text) for text, (_, *later) in line_numbers.items() for number in later}
+    lines = enumerate(content.split("\n"), 1)
+    return "\n".join(line for number, line in lines if (number, line.strip()) not in repeats)
 
 
 def _comment(warned: Warned, record: Record) -> str:
