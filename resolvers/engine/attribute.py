@@ -107,7 +107,7 @@ def _may_stay(value: Expr, context: Context) -> bool:
 
 def _has_marks(value: Expr) -> bool:
     """Whether the value has a call such as `lib.mkForce` or `lib.mkIf` anywhere inside it."""
-    return any(map(is_property, within(value.source.calls_in_order, value)))
+    return any(map(is_property, within(value.source.calls, value)))
 
 
 def _merge(definitions: list[Definition], context: Context) -> Binding:

@@ -19,7 +19,6 @@ from bisect import bisect_left
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from functools import cached_property
 from operator import attrgetter
 from typing import TypeVar
 
@@ -50,12 +49,12 @@ class Source(LayerText):
         self.builders: dict[Apply, int] = {}  # of the calls that have been looked up; 0 is none
         self.forks: dict[str, str] = {}  # the repository that each such input is a fork of
         self.dangling: Comments = ()
-        self.calls: list[Apply] = []
         self.loose_comments: list[Comment] = []  # those that no entry follows
         # Each mark such as `a = [ # merge: force`, by its position, and where its binding starts.
         self.bracket_marks: dict[int, int] = {}
         self.has_comment_in_a_binding = False  # between its start and its value
-        # These three are in the order of the text.
+        # These four are in the order of the text.
+        self.calls: list[Apply] = []
         self.variables: list[Var] = []
         self.comments: list[Comment] = []
         self.multiline_strings: list[Str] = []
@@ -68,11 +67,6 @@ class Source(LayerText):
     def strength(self) -> int:
         """The layer's index in the merge, or more than any index if its policy says it wins."""
         return sys.maxsize if self.policy.wins else self.rank
-
-    @cached_property
-    def calls_in_order(self) -> list[Apply]:
-        """Every call in the file, by where it starts."""
-        return sorted(self.calls, key=_START)
 
 
 class Role(Enum):
@@ -463,7 +457,7 @@ def joined_sets(expr: Expr) -> Sequence[Expr]:
 
 
 def within(found: list[_Found], expr: Expr) -> list[_Found]:
-    """Slice out of a source's `variables`, `comments` or `multiline_strings` those in `expr`."""
+    """Slice out of one of a source's lists, such as `variables`, what lies in `expr`."""
     first = bisect_left(found, expr.start, key=_START)
     return found[first : bisect_left(found, expr.end, first, key=_START)]
 

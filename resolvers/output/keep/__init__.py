@@ -10,7 +10,7 @@ what is new is written like its neighbours:
 """
 
 from resolvers.output.keep import expressions, functions, lists, sets
-from resolvers.output.keep.editor import Editor, NodeEditor
+from resolvers.output.keep.editor import Editor, NodeEditors
 from resolvers.output.keep.page import Page
 from resolvers.syntax import tree
 from resolvers.syntax.comments import Comments
@@ -18,7 +18,7 @@ from resolvers.syntax.printer.layout import print_file
 from resolvers.syntax.printer.lines import comments_at_end
 from resolvers.syntax.printer.slices import TextEdit
 
-_NODE_EDITORS: dict[type[tree.Expr], NodeEditor] = {
+_NODE_EDITORS: NodeEditors = {
     tree.Apply: expressions.edit_call,
     tree.Assert: expressions.edit_children,
     tree.Chain: expressions.edit_chain,

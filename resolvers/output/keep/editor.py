@@ -57,8 +57,8 @@ from resolvers.syntax.tree import (
 )
 from resolvers.syntax.walk import children_of, is_span, map_children
 
-# Gives the edits that turn the old node's text into the new node's, or None if it cannot.
-NodeEditor = Callable[["Editor", Any, Any], list[TextEdit] | None]
+# For a kind of node, the function that edits an old one into a new one, or gives None if it cannot.
+NodeEditors = Mapping[type[Expr], Callable[["Editor", Any, Any], list[TextEdit] | None]]
 
 
 class Editor:
@@ -67,12 +67,7 @@ class Editor:
     The comments in `lost` count as missing from the file, because the edits remove their text.
     """
 
-    def __init__(
-        self,
-        page: Page,
-        node_editors: Mapping[type[Expr], NodeEditor],
-        lost: Sequence[Comment] = (),
-    ) -> None:
+    def __init__(self, page: Page, node_editors: NodeEditors, lost: Sequence[Comment] = ()) -> None:
         self.page = page
         self._said = {comment.words for comment in page.source.comments}
         self._said -= {comment.words for comment in lost}
@@ -108,7 +103,9 @@ class Editor:
     def parsed_node(self, node: Expr) -> Expr | None:
         """Return the node of the kept layer that this one is or replaces, or else None."""
         old = node.original if type(node) is Renamed else build.as_read(node)
-        return old if old and old.source is self.page.source else None
+        if old is None or old.source is not self.page.source:
+            return None
+        return old if is_span(node) else strip_parens(old)
 
     def position(self, node: Expr) -> int | None:
         """Find where in the text the node comes from, or else its first child that does."""
@@ -166,12 +163,9 @@ class Editor:
         reindented, so that a later update conflicts with few of them. In a person's own project
         (`policy.is_project`) they are, since looks matter more there.
         """
-        if type(node) is Var or isinstance(node, Select) or (old := self.parsed_node(node)) is None:
-            return self._with_kept_children(node, around)
-        if not is_span(node):
-            old = strip_parens(old)
+        old = None if isinstance(node, Var | Select) else self.parsed_node(node)
         is_alike = is_span(node) or type(node) is type(old)
-        if not is_alike or (edits := self._edit_in_place(node, old)) is None:
+        if old is None or not is_alike or (edits := self._edit_in_place(node, old)) is None:
             return self._with_kept_children(node, around)
         if not is_span(node):
             # In `a = f { # merge: force`, the mark is about `a`. It must not move with the value.
@@ -213,23 +207,19 @@ class Editor:
     def _stands_for(self, new: Expr, old: Expr) -> bool:
         """Whether the merged node is the old one, or a changed copy of it."""
         parsed = self.parsed_node(new)
-        if parsed and not is_span(new):
-            parsed = strip_parens(parsed)
         return parsed is not None and (parsed.start, parsed.end) == (old.start, old.end)
 
     def _edit_in_place(self, new: Expr, old: Expr) -> list[TextEdit] | None:
         """Make edits inside the old node's text, or return None if it has to be replaced whole."""
-        if is_span(new):
-            if not self._stands_for(new, old):
-                return None
-            if type(new) is not Renamed:
-                return []
-            return layout.edits_in(new, self.page.indent_of_line(old.start))
-        node_editor, key = self._node_editors.get(type(new)), (new, old.start)
-        if not node_editor:
+        # Only a chain can grow out of another node, as when `a` becomes `a ++ b`.
+        if not (self._stands_for(new, old) or (type(new) is Chain and new.is_built)):
             return None
-        # Only a chain can grow out of another kind of node, as when `a` becomes `a ++ b`.
-        if type(new) is not Chain and not (type(new) is type(old) and self._stands_for(new, old)):
+        if type(new) is Renamed:
+            return layout.edits_in(new, self.page.indent_of_line(old.start))
+        if is_span(new):
+            return []
+        node_editor, key = self._node_editors.get(type(new)), (new, old.start)
+        if not node_editor or type(new) not in (Chain, type(old)):
             return None
         if key not in self._edited:
             self._edited[key] = node_editor(self, new, old)

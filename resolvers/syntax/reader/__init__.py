@@ -66,6 +66,7 @@ def read(source: Source, around: Scope | None = None) -> Source:
     for node in reader.children(root):
         source.root = reader.expression(node, Scope(around), 0)
     source.dangling = reader.trivia.dangling((), len(source.text))
+    source.calls.sort(key=attrgetter("start"))
     source.multiline_strings.sort(key=attrgetter("start"))
     # Where the text shows a `with`'s set, its keys tell which variables come from it.
     for scope in reader.withs:

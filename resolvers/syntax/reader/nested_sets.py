@@ -16,6 +16,7 @@ from resolvers.syntax.tree import (
     Role,
     Scope,
     SetLit,
+    name_text,
     unwrap_parens,
     within,
 )
@@ -34,21 +35,23 @@ def define(target: SetLit, path: list[Name], binding: Binding, seen_from: Scope)
         if parent is None:
             implied = SetLit(target.source, binding.start, binding.start, {}, style=IMPLIED)
             parent = Binding(name, implied, binding.start, written=binding)
-            _add(target, parent)
+            _put(target, parent)
         target = _joinable(parent, path, binding)
         if target.scope is not None:
             _move_into(target.scope, binding, seen_from)
             seen_from = target.scope
+    _add(target, path, binding, seen_from)
 
+
+def _add(target: SetLit, path: list[Name], binding: Binding, seen_from: Scope) -> None:
+    """Add a binding to the set that its `path` ends in.
+
+    If the name is taken, the later set's entries join the earlier's at any depth, as in Nix 2.26.
+    """
     earlier = target.fields.get(binding.name)
     if earlier is None:
-        _add(target, binding)
-    else:
-        _join(earlier, path, binding, seen_from)
-
-
-def _join(earlier: Binding, path: list[Name], binding: Binding, seen_from: Scope) -> None:
-    """Add the entries of a later set to those of an earlier one, at any depth, as Nix 2.26 does."""
+        _put(target, binding)
+        return
     target = _joinable(earlier, path, binding)
     later = unwrap_parens(binding.value)
     if type(later) is not SetLit:
@@ -59,23 +62,19 @@ def _join(earlier: Binding, path: list[Name], binding: Binding, seen_from: Scope
         _move_into(target.scope, binding, seen_from)
     for field in later.fields.values():
         field.binder = None
-        if field.name in target.fields:
-            _join(target.fields[field.name], [*path, field.name], field, target.scope or seen_from)
-        else:
-            _add(target, field)
-    target.dangling = target.dangling + later.dangling
+        _add(target, [*path, field.name], field, target.scope or seen_from)
+    target.dangling += later.dangling
     before = earlier.notes.before + binding.notes.before + later.leading + binding.notes.after
     earlier.notes = replace(earlier.notes, before=before)
 
 
-def _add(target: SetLit, binding: Binding) -> None:
+def _put(target: SetLit, binding: Binding) -> None:
     """Put a binding into a set. In a `rec` set or a `let`, it also defines a variable."""
     target.fields[binding.name] = binding
-    if target.scope is not None and isinstance(binding.name, str):
-        binder = target.scope.names[binding.name] = Binder(
-            binding.name, Role.FIELD, target.source, binding.start, target.scope, binding
-        )
-        binding.binder = binder
+    name, scope = binding.name, target.scope
+    if scope is not None and isinstance(name, str):
+        binding.binder = Binder(name, Role.FIELD, target.source, binding.start, scope, binding)
+        scope.names[name] = binding.binder
 
 
 def _joinable(earlier: Binding, path: list[Name], later: Binding) -> SetLit:
@@ -111,6 +110,6 @@ def _move_into(rec: Scope, binding: Binding, seen_from: Scope) -> None:
 
 def _duplicate(path: list[Name], first: Binding, second: Binding) -> NixSyntaxError:
     source = first.value.source
-    name = excerpt(".".join(part if isinstance(part, str) else part.text for part in path))
+    name = excerpt(".".join(map(name_text, path)))
     line = source.locate(first.start).line
     return source.syntax_error(second.start, f"`{name}` is already defined, on line {line}.")
