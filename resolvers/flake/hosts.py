@@ -21,9 +21,10 @@ from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.lookup import resolved
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.run import Run
-from resolvers.flake.normalise.systems import SystemReader, can_run_on, systems_for
+from resolvers.flake.normalise.systems import can_run_on
 from resolvers.flake.read.form import Form, Hosting
 from resolvers.flake.read.modules import hidden_in
+from resolvers.flake.read.systems import systems_for
 from resolvers.flake.styles import STYLES
 from resolvers.flake.write.callbacks import can_host_a_callback, passes_a_system
 from resolvers.libraries import TOOLS
@@ -32,20 +33,20 @@ from resolvers.syntax.tree import SetLit, strip_scopes
 from resolvers.tools.calls import is_called_in
 
 
-def hostings_of(forms: Sequence[Form], reader: SystemReader, run: Run) -> list[Hosting]:
+def hostings_of(forms: Sequence[Form], run: Run) -> list[Hosting]:
     """Find one host for all layers, or else split them into runs of neighbours with one each."""
-    if hosting := _hosting(forms, reader, run):
+    if hosting := _hosting(forms, run):
         return [hosting]
     hostings: list[Hosting] = []
     for form in forms:
-        if hostings and (hosting := _hosting([*hostings[-1].forms, form], reader, run)):
+        if hostings and (hosting := _hosting([*hostings[-1].forms, form], run)):
             hostings[-1] = hosting
         else:
             hostings.append(Hosting([form]))
     return hostings
 
 
-def _hosting(forms: Sequence[Form], reader: SystemReader, run: Run) -> Hosting | None:
+def _hosting(forms: Sequence[Form], run: Run) -> Hosting | None:
     """Find a way for all these layers to become one set of outputs. None if there is none."""
     giving = [form for form in forms if form.names or form.sections or form.is_opaque]
     if len(giving) < 2:
@@ -56,11 +57,11 @@ def _hosting(forms: Sequence[Form], reader: SystemReader, run: Run) -> Hosting |
     if not any(form.style and form.style.has_a_loop for form in forms):
         return Hosting(forms)
     # Take the first host for which all the code that gains systems can run on them.
-    wanted = systems_for(forms, reader)
+    wanted = systems_for(forms)
     for host in _candidates(forms):
         hosting = Hosting(forms, host)
         moved = [host, *hosting.guests, *(form for form in forms if form.module)]
-        can_run = all(can_run_on(form, wanted, reader) for form in moved)
+        can_run = all(can_run_on(form, wanted) for form in moved)
         if can_run and _can_host(hosting, host, run):
             return hosting
     return Hosting(forms) if _have_one_loop(giving) else None

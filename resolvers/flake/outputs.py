@@ -22,26 +22,23 @@ from collections.abc import Sequence
 from resolvers.engine.compose.additive import Group
 from resolvers.engine.model.schema import Context
 from resolvers.flake.hosts import hostings_of
-from resolvers.flake.normalise.guests import as_guest, with_tables_dissolved
+from resolvers.flake.normalise.guests import as_guest
 from resolvers.flake.normalise.old_names import with_new_names
 from resolvers.flake.normalise.platforms import with_guarded_shells
 from resolvers.flake.normalise.priorities import without_outranked
 from resolvers.flake.normalise.replaced import keep_replaced
 from resolvers.flake.normalise.shell_cycles import without_shell_cycles
-from resolvers.flake.normalise.systems import SystemReader, list_of, systems_for, widened
-from resolvers.flake.read.form import Hosting, OutputStyle, Ready
+from resolvers.flake.normalise.systems import list_of, widened
+from resolvers.flake.normalise.tables import with_tables_dissolved
+from resolvers.flake.read.form import Hosting, Ready
 from resolvers.flake.read.layers import read_form
-from resolvers.flake.read.loops import Loop
+from resolvers.flake.read.systems import systems_for
 from resolvers.flake.styles import STYLES
 from resolvers.flake.write.flake_parts import kept_systems
 from resolvers.flake.write.formatters import with_one_formatter
 from resolvers.flake.write.lost_tools import refuse_hooks_beside_devenvs, refuse_two_setups, uses
 from resolvers.flake.write.shared_tools import definitions_of, with_shared_tools
 from resolvers.libraries import TOOLS
-from resolvers.nixpkgs.package_sets import package_set_of
-from resolvers.syntax.tree import Apply
-from resolvers.syntax.walk import nodes_of
-from resolvers.tools.calls import function_of
 
 
 def in_one_style(runs: Sequence[Group], context: Context) -> list[Group]:
@@ -58,14 +55,13 @@ def in_one_style(runs: Sequence[Group], context: Context) -> list[Group]:
     forms = keep_replaced(forms, run)
     forms = with_one_formatter(forms, context)
 
-    systems = SystemReader(run)
     form_of = {form.definition: form for form in forms}
     hostings: list[Hosting] = []
     for neighbours in runs:
-        hostings += hostings_of([form_of[definition] for definition in neighbours], systems, run)
+        hostings += hostings_of([form_of[definition] for definition in neighbours], run)
     _refuse_tools_apart(hostings, context)
     refuse_hooks_beside_devenvs(forms, context)
-    return [_written(hosting, systems, context) for hosting in hostings]
+    return [_written(hosting, context) for hosting in hostings]
 
 
 def _refuse_tools_apart(hostings: Sequence[Hosting], context: Context) -> None:
@@ -82,37 +78,20 @@ def _refuse_tools_apart(hostings: Sequence[Hosting], context: Context) -> None:
             refuse_two_setups(tool, users, context)
 
 
-def _written(hosting: Hosting, systems: SystemReader, context: Context) -> Group:
+def _written(hosting: Hosting, context: Context) -> Group:
     """Give all layers of a hosting the same systems, and write its guests in the host's style."""
     if hosting.host is None:
-        forms = [widened([form], systems, context)[0] for form in hosting.forms]
+        forms = [widened([form], context)[0] for form in hosting.forms]
         return definitions_of(with_shared_tools(forms, None, None, context)[0])
     # Each step makes new forms, so the host and the guests are remembered by their indexes.
-    run, style, host_at = (
-        context.run,
-        hosting.host.sections[0].style,
-        hosting.forms.index(hosting.host),
-    )
-    guests_at = list(map(hosting.forms.index, hosting.guests))
-    wanted = systems_for(hosting.forms, systems)
-    forms = widened(with_guarded_shells(hosting.forms, systems), systems, context)
+    at, *guests = map(hosting.forms.index, [hosting.host, *hosting.guests])
+    style, wanted = hosting.host.sections[0].style, systems_for(hosting.forms)
+    forms = widened(with_guarded_shells(hosting.forms), context)
     # If an existing project has a variable for its systems, flake-parts' `systems` will use it.
-    own_list = (
-        kept_systems([forms[index] for index in guests_at]) if forms[host_at].module else None
-    )
-    for index in guests_at:
-        guest = as_guest(forms[index], run)
-        forms[index] = with_tables_dissolved(guest, lambda table: _is_dissolved(table, style), run)
-    listed = list_of(wanted, forms[host_at].value) if wanted else None
-    return style.write(Ready(forms, host_at, guests_at, listed, own_list), context)
-
-
-def _is_dissolved(table: Loop, style: OutputStyle) -> bool:
-    """Whether a guest's table of values by system, such as `pkgsFor`, moves into its callback.
-
-    A host with a loop for each output can keep tables between them. There a table moves only if it
-    holds nixpkgs, treefmt or git hooks, which have to merge with another layer's.
-    """
-    calls = nodes_of(Apply, table.body)
-    has_a_tool = any(function_of(tool, call) for call in calls for tool in TOOLS)
-    return not style.has_a_loop_per_output or has_a_tool or bool(package_set_of(table.body))
+    own_list = kept_systems([forms[index] for index in guests]) if hosting.host.module else None
+    for index in guests:
+        forms[index] = with_tables_dissolved(
+            as_guest(forms[index], context.run), style, context.run
+        )
+    listed = list_of(wanted, forms[at].value) if wanted else None
+    return style.write(Ready(forms, at, guests, listed, own_list), context)

@@ -8,5 +8,6 @@
 - `platforms`: keeps a layer's Linux-only packages out of the shell on macOS, and the reverse.
 - `guests`: brings a layer that will be written in another's style into one shape.
 - `out_of_modules`: does the part of that which is particular to flake-parts.
+- `tables`: moves such a layer's `pkgsFor` and its like into the code for one system.
 - `scopes`: helps to move `let` bindings along with the outputs that use them.
 """

@@ -9,52 +9,42 @@ The *host* is the layer whose way of giving outputs for each system the merged f
 *guests* are the layers that are rewritten to match it. Only guests get this shape. A `Form` is one
 layer's `outputs`, taken apart. A *section* of it is the outputs that it gives for each system, in
 one scope. A *loop* is a call that runs a callback for each system, such as
-`forAllSystems (pkgs: ...)`. A *table* is a `let` binding with a value for each system, such as
-`pkgsFor`.
+`forAllSystems (pkgs: ...)`.
 
 Words used below:
 
 - A `Binder` is the place that defines a variable: a parameter, or a name in a `let` or `rec` set.
   Binders that are *linked* print as one name, and share one `symbol`.
-- `Edits` collects changes to a syntax tree, and `edited(form, edits)` returns the layer with those
-  changes made.
 - A binding `is_read` if a variable refers to it, as a sibling in a `rec` set may.
 - `section.body` is the code for one system. `section.entry` is set if the section is the value of
   one output, as in `packages = forAllSystems (...);`.
 - `form.literals` are the layer's sets of outputs that stand outside any loop.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from resolvers.analysis.identity import link
 from resolvers.analysis.systems import DEFAULT_SYSTEMS
 from resolvers.engine.model.run import Run
 from resolvers.flake.normalise.scopes import (
-    given_as_bindings,
     is_this_system,
     make_one,
     of_self,
-    scope_of,
 )
 from resolvers.flake.read.form import Form
-from resolvers.flake.read.layers import edited, section_of, tables_in, with_value
+from resolvers.flake.read.layers import with_value
 from resolvers.flake.read.loops import Loop
 from resolvers.syntax import build
-from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import (
     Binder,
     Binding,
     Expr,
     Let,
-    Select,
     SetLit,
-    Splice,
-    Var,
     unwrap_parens,
     with_leading,
 )
-from resolvers.syntax.walk import nodes_in
 
 
 def as_guest(form: Form, run: Run) -> Form:
@@ -66,7 +56,7 @@ def as_guest(form: Form, run: Run) -> Form:
     literals = [_without_sections(literal, form) for literal in form.literals]
     # The layer's style gives its outputs for one system, the scopes around them, and other outputs.
     guest = section.style.as_guest(form, system, run)
-    body = build.with_let_bindings(guest.body, _each_once(guest.bindings, system, run))
+    body = build.with_let_bindings(guest.body, each_once(guest.bindings, system, run))
     scopes, literals = list(guest.scopes), [*literals, *guest.plain]
     for entry in (section.entry for section in form.sections):
         if entry and entry.is_read:  # a sibling in a `rec` set reads it
@@ -119,7 +109,7 @@ def out_of_lets(output: Binding) -> tuple[list[Binding], Binding]:
     return bindings, replace(output, value=with_leading(value, ()), notes=notes)
 
 
-def _each_once(bindings: Sequence[Binding], system: Binder, run: Run) -> list[Binding]:
+def each_once(bindings: Sequence[Binding], system: Binder, run: Run) -> list[Binding]:
     """Drop each binding that repeats an earlier one, or is only another name for the system.
 
     The uses of a dropped binding are linked to the earlier one, or to `system`.
@@ -135,57 +125,3 @@ def _each_once(bindings: Sequence[Binding], system: Binder, run: Run) -> list[Bi
         if first.binder and first is not binding:
             link([binding.binder, first.binder])
     return list(kept.values())
-
-
-def with_tables_dissolved(form: Form, is_wanted: Callable[[Loop], bool], run: Run) -> Form:
-    """Replace each wanted table by its value for this system, bound in the guest's callback.
-
-    pkgsFor = forAll (s: import ...);  ... pkgsFor.${system}    ->    pkgsFor = import ...;
-    """
-    for table in reversed(list(tables_in(form))):
-        # Each round makes a new form, so find the table again. Its binder stays the same.
-        found = {binding.binder: (binding, loop) for binding, loop in tables_in(form).items()}
-        if table.binder in found and is_wanted(found[table.binder][1]):
-            form = _dissolved(form, *found[table.binder], run)
-    return form
-
-
-def _dissolved(form: Form, table: Binding, loop: Loop, run: Run) -> Form:
-    """Replace the lookups of one table in the guest's callback by the table's value."""
-    body, system = form.sections[0].body, system_of_guest(form)
-    # Find each `TABLE.${system}`. A `Splice` is an attribute name of the form `${...}`.
-    lookups = [
-        node
-        for node in nodes_in(body)
-        if type(node) is Select and type(node.base) is Var and node.base.binder is table.binder
-        if type(key := node.names[0]) is Splice and is_this_system(key.inner, system)
-    ]
-    if not lookups:
-        return form
-    section, edits = section_of(form.sections[0].style, loop, table), Edits()
-    new_bindings = _each_once(given_as_bindings(section, system), system, run)
-    # A binding that is nothing but such a lookup takes the table's value itself.
-    is_one_lookup = len(lookups) == 1 and len(lookups[0].names) == 1
-    if is_one_lookup and any(holder.value is lookups[0] for holder in scope_of(body)):
-        edits.replace(lookups[0], loop.body)
-    else:
-        entry = build.as_let_binding(Binding(table.name, loop.body, loop.body.start, table.notes))
-        new_bindings.append(entry)
-        for node in lookups:
-            use = build.use(entry)
-            rest = node.names[1:]
-            edits.replace(node, build.select(use, *rest, default=node.default) if rest else use)
-    edits.change(body, lambda new: _with_bindings_once(new, new_bindings, system, run))
-    return edited(form, edits)
-
-
-def _with_bindings_once(body: Expr, given: list[Binding], system: Binder, run: Run) -> Expr:
-    """Add the `given` bindings to the body's `let`, less any that it has already."""
-    outer = unwrap_parens(body)
-    if type(outer) is not Let:
-        return build.with_let_bindings(outer, given)
-    own = list(outer.let_bindings.fields.values())
-    kept = set(_each_once([*own, *given], system, run))
-    # The new bindings go after the first of the body's own, which is usually `pkgs`.
-    entries = [binding for binding in (*own[:1], *given, *own[1:]) if binding in kept]
-    return build.rebuilt(outer, let_bindings=build.with_entries(outer.let_bindings, entries))

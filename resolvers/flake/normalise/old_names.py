@@ -76,7 +76,7 @@ def _with_new_name(old: str, forms: list[Form], run: Run) -> list[Form]:
         or (form.is_opaque and not has_old[form])
         or (old == "devShell" and "devShells" in form.names)
         or (old == "devShell" and has_old[form] and any(layer.is_opaque for layer in forms))
-        or (old == "defaultPackage" and has_old[form] and any(layer.reads(old) for layer in forms))
+        or (old == "defaultPackage" and has_old[form] and _is_read(old, forms))
     }
     # If a layer has both names, its `default` may be defined as the old one. An alias would then
     # replace that value and refer to itself.
@@ -94,6 +94,11 @@ def _with_new_name(old: str, forms: list[Form], run: Run) -> list[Form]:
                 form = _renamed_at_evaluation(form, run)
         result.append(form)
     return result
+
+
+def _is_read(output: str, forms: Sequence[Form]) -> bool:
+    """Whether any layer reads this output from `self`."""
+    return any(path[0] == output for form in forms for path in form.reads)
 
 
 def _has_default(form: Form, output: str) -> bool:

@@ -16,9 +16,9 @@ Words used below:
   changes made.
 - `resolved` and `resolved_in_layer` follow a variable to the expression that it is bound to.
 - A `Form` is one layer's `outputs`, taken apart.
-- `reader.of_layer(form)` gives a layer's systems. Their `names` are those that we know, such as
-  `x86_64-linux`. Their `lists` are expressions such as `import systems`, each paired with the names
-  that it is known to have.
+- `systems_of(form)` gives a layer's systems. Their `names` are those that we know, such as
+  `x86_64-linux`. Their `lists` map expressions such as `import systems` to the names that each is
+  known to have.
 - A `LayerShell` is one shell, taken apart. It has `tool_lists` such as `packages`, `scripts` such
   as `shellHook`, environment `variables`, and the `call` of `mkShell` that makes it.
 - A *mark* is a call such as `lib.mkForce` or `lib.mkIf` around a value. `is_property` finds one.
@@ -27,17 +27,15 @@ Words used below:
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import partial
 
 from resolvers.analysis.lookup import binder_of, binding_of, callee, constant, resolved
 from resolvers.analysis.origin import origin_of
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.definitions.properties import is_property
-from resolvers.flake.normalise.systems import SystemReader, systems_for
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited
 from resolvers.flake.read.shells import shells_of
+from resolvers.flake.read.systems import systems_for, systems_of
 from resolvers.nixpkgs.fields import variable_named
 from resolvers.nixpkgs.package_sets import is_native_nixpkgs
 from resolvers.nixpkgs.portable import PORTABLE
@@ -45,14 +43,12 @@ from resolvers.shells.shell import LayerShell
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import (
-    Apply,
     Binding,
     Expr,
     Item,
     ListLit,
     Str,
     strip_scopes,
-    with_leading,
 )
 from resolvers.syntax.walk import variables_in
 
@@ -60,14 +56,14 @@ from resolvers.syntax.walk import variables_in
 _TESTS = {"linux": "isLinux", "darwin": "isDarwin"}
 
 
-def with_guarded_shells(forms: Sequence[Form], reader: SystemReader) -> list[Form]:
+def with_guarded_shells(forms: Sequence[Form]) -> list[Form]:
     """Guard the shells of each layer that has one kernel, if it gains another from the merge."""
-    merged_systems, edits = systems_for(forms, reader), Edits()
+    merged_systems, edits = systems_for(forms), Edits()
     for form in forms:
-        own_systems = reader.of_layer(form)
+        own_systems = systems_of(form)
         # The kernel is the last part of a system's name, as in `x86_64-linux`.
         kernels = {name.rpartition("-")[2] for name in own_systems.names}
-        are_lists_known = all(names for _, names in own_systems.lists.values())
+        are_lists_known = all(own_systems.lists.values())
         if are_lists_known and len(kernels) == 1 and (kernel := kernels.pop()) in _TESTS:
             gained = merged_systems - own_systems
             # A gained list, such as `import systems`, may hold systems of any kernel.
@@ -90,28 +86,16 @@ def _guard(form: Form, others: Sequence[Form], kernel: str, edits: Edits) -> Non
             if pkgs := _package_set_in(places):
                 test = build.select(pkgs, "stdenv", "hostPlatform", _TESTS[kernel])
                 guard = build.select(pkgs, "lib", function_name)
-                edits.change_binding(entry, partial(_guarded, guard, test))
+                if value := _inside_marks(entry.value):
+                    edits.replace(value, build.call(guard, test, build.without_comments(value)))
 
 
-def _guarded(function: Expr, test: Expr, entry: Binding) -> list[Binding]:
-    """Rewrite `name = VALUE;` as `name = FUNCTION TEST VALUE;`, the one binding in the result.
-
-    A mark has to stay outermost, so `mkForce [ a ]` becomes `mkForce (optionals TEST [ a ])`.
-    """
-
-    def guard(value: Expr) -> Expr:
-        if not is_property(strip_scopes(value)):
-            guarded = build.call(function, test, build.without_comments(value))
-            return with_leading(guarded, value.leading)
-        return build.inside_scopes(value, inside_mark)
-
-    def inside_mark(mark: Expr) -> Expr:
-        # `mkMerge` takes a list of definitions and not one value, so it is left unguarded.
-        if type(mark) is not Apply or callee(mark) == "mkMerge":
-            return mark
-        return build.rebuilt(mark, arguments=[*mark.arguments[:-1], guard(mark.arguments[-1])])
-
-    return [replace(entry, value=guard(entry.value), inherits=False)]
+def _inside_marks(value: Expr) -> Expr | None:
+    """Find the `[ a ]` of `mkForce [ a ]`. The guard goes there, as a mark must stay outermost."""
+    if not is_property(mark := strip_scopes(value)):
+        return value
+    # `mkMerge` takes a list of definitions and not one value, so it is left unguarded.
+    return None if callee(mark) == "mkMerge" else _inside_marks(mark.arguments[-1])
 
 
 def _may_fail(shell: LayerShell, contested: set[str]) -> Iterator[tuple[Binding, str]]:

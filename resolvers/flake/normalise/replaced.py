@@ -85,13 +85,9 @@ def keep_replaced(forms: Sequence[Form], run: Run) -> list[Form]:
             if output == "checks" and len(set(map(peek_priority, rivals))) == 1:
                 kept_checks |= lost.intersection(rivals)
     doubtful = _may_lose_to_a_file(forms, run) - lost
-    at_risk = {entry.value.source for entry in lost | doubtful}
-    return [
-        edited(form, _keeping(form, _mentions(form, lost, kept_checks), lost, doubtful, run))
-        if form.source in at_risk
-        else form
-        for form in forms
-    ]
+    if not (lost or doubtful):
+        return list(forms)
+    return [edited(form, _keeping(form, lost, doubtful, kept_checks, run)) for form in forms]
 
 
 def _may_lose_to_a_file(forms: Sequence[Form], run: Run) -> set[Binding]:
@@ -123,7 +119,7 @@ def _is_lost(entry: Binding, rivals: list[Binding], values: ValueIdentities) -> 
 
 
 def _keeping(
-    form: Form, mentions: list[Mention], lost: set[Binding], doubtful: set[Binding], run: Run
+    form: Form, lost: set[Binding], doubtful: set[Binding], kept_checks: set[Binding], run: Run
 ) -> Edits:
     """Give each mentioned entry that loses, or may, a second name, and point its mentions at it.
 
@@ -145,7 +141,7 @@ def _keeping(
             run.record.warn(Code.RENAMED, message, old, entry.value, new, verb)
         return new_names.get(entry, str(entry.name))
 
-    for mention in mentions:
+    for mention in _mentions(form, lost, kept_checks):
         entries = {entry.name: entry for entry in form.entries(mention.output).bindings}
         # A use of a whole output needs each lost entry of it.
         if mention.name is None:

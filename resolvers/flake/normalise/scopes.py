@@ -45,11 +45,10 @@ from resolvers.syntax.tree import (
     SetLit,
     Var,
     With,
+    last_name,
     strip_parens,
 )
 from resolvers.syntax.walk import variables_in
-
-_SYSTEM_OF_PACKAGES = ("stdenv", "hostPlatform", "system")
 
 
 def system_in(section: Section) -> Expr | None:
@@ -151,12 +150,10 @@ def is_this_system(expr: Expr, system: Binder) -> bool:
     value = resolved_in_layer(expr)
     if type(value) is Var:
         return bool(value.binder and value.binder.symbol is system.symbol)
-    if not isinstance(value, Select) or value.names[-1] != "system":
-        return False
-    base = value.base
-    while isinstance(base, Select) and base.names[-1] in _SYSTEM_OF_PACKAGES:
+    base: Expr = value
+    while isinstance(base, Select) and set(base.names) <= {"stdenv", "hostPlatform", "system"}:
         base = base.base
-    return set(value.names) <= set(_SYSTEM_OF_PACKAGES) and is_native_nixpkgs(base)
+    return last_name(value) == "system" and is_native_nixpkgs(base)
 
 
 def flattened(body: Expr, system: Binder, run: Run) -> tuple[list[Binding], list[Binding]]:

@@ -2,5 +2,6 @@
 
 A *style* is a way to give outputs for each system, such as flake-utils' `eachDefaultSystem`.
 `layers` reads a layer into the `Form` of `form`. `loops` and `probe` find its loops over systems,
-and `modules` what its flake-parts modules may define.
+`systems` which systems it has, `modules` what its flake-parts modules may define, and `mentions`
+where it refers to its own outputs.
 """

@@ -29,7 +29,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from resolvers.analysis.entries import Entries, entries_of, together
-from resolvers.analysis.origin import origin_of
+from resolvers.analysis.origin import input_uses
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context
@@ -43,6 +43,7 @@ from resolvers.syntax.tree import (
     EnclosingScope,
     Expr,
     Lambda,
+    Name,
     SetLit,
     Source,
 )
@@ -110,17 +111,10 @@ class Form:
     def let_bindings(self) -> list[Binding]:
         return ScopedDefinition(self.definition, list(self.scopes)).bindings
 
-    def reads(self, output: str) -> bool:
-        """Whether the layer reads this output of its own flake, as in `self.packages`.
-
-        That may also be through `inputs.self`, or through `self'` or `config` of flake-parts.
-        """
-        # `selected` is the path after a variable. The output is second in `inputs.self.packages`.
-        uses = (use for use in self.source.variables if output in use.selected[:2])
-        origins = (origin_of(use) for use in uses)
-        return any(
-            origin.is_all_inputs or origin.root in ("self", "self'", "config") for origin in origins
-        )
+    @property
+    def reads(self) -> list[tuple[Name, ...]]:
+        """The paths that the layer selects from `self`, such as `packages.${system}`."""
+        return [use.steps for use in input_uses(self.source) if use.input == "self" and use.steps]
 
     @property
     def outputs(self) -> Entries:
@@ -201,11 +195,7 @@ class OutputStyle(ABC):
     """A way in which a flake gives an output for each system. Each file of `styles/` has one."""
 
     has_a_loop = True  # false only for the style that spells out one system
-    has_separate_outputs = False  # each output has its own systems: `packages = forAllSystems ...;`
-
-    @property
-    def has_a_loop_per_output(self) -> bool:
-        return self.has_a_loop and self.has_separate_outputs
+    has_a_loop_per_output = False  # as in `packages = forAllSystems ...;`
 
     def read_operand(self, expr: Expr) -> Section | None:
         """Read a call that gives a set of outputs, if it is in this style."""

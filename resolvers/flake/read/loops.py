@@ -17,6 +17,7 @@ Words used below:
   comes from, if any, and the `environment` of that expression's variables.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -24,7 +25,7 @@ from functools import partial
 from resolvers.analysis.evaluator import OutOfStepsError
 from resolvers.analysis.lookup import resolved_in_layer
 from resolvers.analysis.usage import names_used
-from resolvers.analysis.values import Thunk, Value
+from resolvers.analysis.values import Thunk
 from resolvers.engine.model.schema import Call, Schema
 from resolvers.flake.read.probe import (
     CALLBACK,
@@ -135,64 +136,48 @@ def _run(call: Apply, at: int, callback: Lambda) -> Loop | None:
     if not (by_system and by_system.keys() == set(MARKERS) and probe.systems):
         return None
     # The value for each marker has to be the callback's own result, for arguments that we can name.
-    needs = [_Needs(probe, marker, makes_all) for marker in MARKERS]
-    if not all(need.trace(probe.force(by_system[need.marker])) for need in needs):
+    got = {key: callback_arguments(probe.force(by_system[key]), makes_all) for key in MARKERS}
+    needs, other_needs = (_needs_of(got[marker], marker, probe) for marker in MARKERS)
+    if not (all(got.values()) and needs and other_needs):
         return None
+    passed = [argument.expr or build.reference(probe.system) for argument in got[MARKERS[0]]]
     # The callback needs a function for each argument, as `system: pkgs: ...` has for two.
     parameters = [callback]
-    while len(parameters) < len(needs[0].passed):
+    while len(parameters) < len(passed):
         if type(inner := strip_parens(parameters[-1].body)) is not Lambda:
             return None
         parameters.append(inner)
-    found = needs[0].passed, needs[0].given, needs[0].let_bindings
-    return Loop(call, at, makes_all, probe.systems, probe.named_by, parameters, *found)
+    return Loop(call, at, makes_all, probe.systems, probe.named_by, parameters, passed, *needs)
 
 
-class _Needs:
-    """What the callback is passed for one marker, as Nix that can be moved elsewhere."""
+def _needs_of(
+    arguments: Sequence[Thunk], marker: str, probe: Probe
+) -> tuple[Given, list[Binding]] | None:
+    """Find the parameters and the `let` bindings that the callback's arguments use, at any remove.
 
-    def __init__(self, probe: Probe, marker: str, makes_all: bool) -> None:
-        self._probe, self.marker, self._makes_all = probe, marker, makes_all
-        self.passed: list[Expr] = []
-        self.given: Given = {probe.system: None}
-        self.let_bindings: list[Binding] = []
-
-    def trace(self, result: Value) -> bool:
-        """Note the arguments that the callback got to give this result.
-
-        Return False if the result is not the callback's, or an argument cannot be written as Nix.
-        """
-        for argument in callback_arguments(result, self._makes_all):
-            if argument.expr is None and self._probe.force(argument) == self.marker:
-                self.passed.append(build.reference(self._probe.system))
-            elif argument.expr and self._trace_variables(argument):
-                self.passed.append(argument.expr)
-            else:
-                return False
-        self.let_bindings.sort(key=lambda binding: binding.start)
-        return bool(self.passed)
-
-    def _trace_variables(self, thunk: Thunk) -> bool:
-        """Note each variable of the per-system function that the thunk uses, even indirectly.
-
-        A `let` binding goes to `let_bindings`, and a parameter to `given`. Return False if a
-        parameter has a value that is neither the system nor an expression.
-        """
-        used = names_used(thunk.expr) if thunk.expr else set()
+    With those, the arguments can be written elsewhere. Return None if that is not so, because some
+    value is neither the system, which is `marker` in this run, nor an expression of the flake.
+    """
+    given: Given = {probe.system: None}
+    let_bindings: list[Binding] = []
+    waiting = deque(arguments)
+    while waiting:
+        if (thunk := waiting.popleft()).expr is None:
+            if probe.force(thunk) != marker:
+                return None
+            continue
+        used = names_used(thunk.expr)
+        probe.spend(len(thunk.environment))
         for binder, bound in thunk.environment.items():
-            self._probe.spend()
             binding = binding_at(binder, bound)
-            if binder not in used or binder in self.given or binding in self.let_bindings:
+            if binder not in used or binder in given or binding in let_bindings:
                 continue
             if binding:
-                self.let_bindings.append(binding)
-            elif self._probe.force(bound) == self.marker:
-                self.given[binder] = None
+                let_bindings.append(binding)
+            elif probe.force(bound) == marker:
+                given[binder] = None
                 continue
-            elif bound.expr:
-                self.given[binder] = bound.expr
             else:
-                return False
-            if not self._trace_variables(bound):
-                return False
-        return True
+                given[binder] = bound.expr
+            waiting.append(bound)
+    return given, sorted(let_bindings, key=lambda binding: binding.start)

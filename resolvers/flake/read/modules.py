@@ -31,7 +31,7 @@ from resolvers.flake.read.shell_extensions import extends_shells
 from resolvers.libraries import TOOLS, flake_parts
 from resolvers.libraries.tool import Tool
 from resolvers.syntax.tree import Apply, Expr, Lambda, ListLit, Other, last_name
-from resolvers.syntax.walk import nodes_in, nodes_of
+from resolvers.syntax.walk import nodes_of
 from resolvers.tools.calls import is_module_of
 
 PKGS = ("_module.args", "pkgs")  # as an entry of `Hidden`
@@ -133,8 +133,8 @@ def has_shell_extension(form: Form) -> bool:
 
 def extended_shells(form: Form) -> set[str]:
     """Name the shells of its modules that `perSystem` already adds to."""
-    functions = (node for module in _shell_extensions(form) for node in nodes_in(module))
-    apply = next((node for node in functions if type(node) is Lambda), None)
+    functions = (node for module in _shell_extensions(form) for node in nodes_of(Lambda, module))
+    apply = next(functions, None)
     return entries_of(apply.body).names if apply else set()
 
 

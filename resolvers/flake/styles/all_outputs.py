@@ -9,21 +9,19 @@ into a call of its own loop, and the engine then merges the callbacks. A `Form` 
 `outputs`, taken apart.
 """
 
-from resolvers.engine.compose.additive import Group
 from resolvers.engine.model.run import Run
-from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.guests import passes_system, system_of_guest
 from resolvers.flake.normalise.scopes import given_as_bindings, scope_of
-from resolvers.flake.read.form import Form, Guest, Hosting, OutputStyle, Ready, Section
+from resolvers.flake.read.form import Form, Guest, Hosting, Section
 from resolvers.flake.read.layers import section_of
 from resolvers.flake.read.loops import loop_of
 from resolvers.flake.write.callbacks import in_loop, supplied_by
-from resolvers.flake.write.loops import fit_in_one_loop, written_by
+from resolvers.flake.write.loops import PlainStyle, fit_in_one_loop
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Binder, Expr
 
 
-class AllOutputs(OutputStyle):
+class AllOutputs(PlainStyle):
     """The style of `eachDefaultSystem`. `OutputStyle` says what each method has to do."""
 
     def read_operand(self, expr: Expr) -> Section | None:
@@ -37,18 +35,15 @@ class AllOutputs(OutputStyle):
     def can_host(self, hosting: Hosting, run: Run) -> bool:
         return fit_in_one_loop(hosting, run)
 
-    def write(self, ready: Ready, context: Context) -> Group:
-        return written_by(_written_for, ready, context)
-
-
-def _written_for(host: Form, guest: Form, run: Run) -> Expr:
-    """Put the guest's outputs into the host's loop."""
-    loop, own, edits = host.loops[0], guest.loops[0], Edits()
-    # If the host's callback is `system: ...`, as the guest's is by now, only the function changes.
-    # Otherwise the guest's body is fitted to what the host passes, such as `pkgs`.
-    if passes_system(loop):
-        new: Expr = loop.with_callback(own.call.arguments[own.callback_at], like=own.call)
-    else:
-        new = in_loop(loop, system_of_guest(guest), own.body, supplied_by(loop, scope_of(own.body)))
-    edits.replace(own.call, new)
-    return edits.apply(guest.value)
+    def written_for(self, host: Form, guest: Form, run: Run) -> Expr:
+        """Put the guest's outputs into the host's loop."""
+        loop, own, edits = host.loops[0], guest.loops[0], Edits()
+        # If the host's callback is `system: ...`, as the guest's is by now, only the function
+        # changes. Otherwise the guest's body is fitted to what the host passes, such as `pkgs`.
+        if passes_system(loop):
+            new: Expr = loop.with_callback(own.call.arguments[own.callback_at], like=own.call)
+        else:
+            supplied = supplied_by(loop, scope_of(own.body))
+            new = in_loop(loop, system_of_guest(guest), own.body, supplied)
+        edits.replace(own.call, new)
+        return edits.apply(guest.value)

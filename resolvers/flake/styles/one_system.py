@@ -32,15 +32,13 @@ from resolvers.analysis.lookup import constant
 from resolvers.analysis.systems import is_system
 from resolvers.analysis.usage import names_used, needed_by, symbols_of
 from resolvers.common.ordering import grouped
-from resolvers.engine.compose.additive import Group
 from resolvers.engine.model.run import Run
-from resolvers.engine.model.schema import Context
 from resolvers.engine.model.scoped import ScopedDefinition
 from resolvers.flake.normalise.guests import out_of_lets
 from resolvers.flake.normalise.scopes import make_one
-from resolvers.flake.normalise.systems import NO_SYSTEMS, SystemReader, systems_for
-from resolvers.flake.read.form import Form, Guest, Hosting, OutputStyle, Ready, Section
-from resolvers.flake.write.loops import as_separate_outputs, written_by
+from resolvers.flake.read.form import Form, Guest, Hosting, Section
+from resolvers.flake.read.systems import systems_for, systems_of
+from resolvers.flake.write.loops import PlainStyle, as_separate_outputs
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
 from resolvers.syntax import build
@@ -63,11 +61,10 @@ from resolvers.syntax.tree import (
 from resolvers.syntax.walk import nodes_in
 
 
-class OneSystem(OutputStyle):
+class OneSystem(PlainStyle):
     """The style of `packages.x86_64-linux`. `OutputStyle` says what each method has to do."""
 
     has_a_loop = False
-    has_separate_outputs = True
 
     def read_outputs(self, outputs: list[Binding]) -> list[Section]:
         """Make a section of each per-system output, if they all spell out the same one system."""
@@ -117,16 +114,10 @@ class OneSystem(OutputStyle):
 
     def can_host(self, hosting: Hosting, run: Run) -> bool:
         """Whether no layer has a system other than the host's one."""
-        reader = SystemReader(run)
-        own = reader.of_layer(hosting.host) if hosting.host else NO_SYSTEMS
-        return not systems_for(hosting.forms, reader) - own
+        return not (hosting.host and systems_for(hosting.forms) - systems_of(hosting.host))
 
-    def write(self, ready: Ready, context: Context) -> Group:
-        return written_by(_written_for, ready, context)
-
-
-def _written_for(host: Form, guest: Form, run: Run) -> Expr:
-    return as_separate_outputs(guest, partial(_for_one_system, host), run)
+    def written_for(self, host: Form, guest: Form, run: Run) -> Expr:
+        return as_separate_outputs(guest, partial(_for_one_system, host), run)
 
 
 def _for_one_system(

@@ -26,16 +26,14 @@ from functools import partial
 
 from resolvers.analysis.lookup import resolved_in_layer
 from resolvers.analysis.usage import names_used, needed_by, symbols_of
-from resolvers.engine.compose.additive import Group
 from resolvers.engine.model.run import Run
-from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.guests import out_of_lets
 from resolvers.flake.normalise.scopes import given_as_bindings
-from resolvers.flake.read.form import Form, Guest, Hosting, OutputStyle, Ready, Section
+from resolvers.flake.read.form import Form, Guest, Hosting, Section
 from resolvers.flake.read.layers import is_over_systems, outline_of, section_of
 from resolvers.flake.read.loops import Loop, loop_of
 from resolvers.flake.write.callbacks import in_loop, supplied_by
-from resolvers.flake.write.loops import as_separate_outputs, written_by
+from resolvers.flake.write.loops import PlainStyle, as_separate_outputs
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
 from resolvers.syntax import build
@@ -50,10 +48,10 @@ _FOR_EACH_SYSTEM = PER_SYSTEM | OLD_PER_SYSTEM.keys()
 _WORTH_A_TABLE = 14
 
 
-class PerOutput(OutputStyle):
+class PerOutput(PlainStyle):
     """The style of `forAllSystems`. `OutputStyle` says what each method has to do."""
 
-    has_separate_outputs = True
+    has_a_loop_per_output = True
 
     def read_outputs(self, outputs: list[Binding]) -> list[Section]:
         """Find the outputs that are loops, less any that is for other systems than the rest."""
@@ -96,13 +94,9 @@ class PerOutput(OutputStyle):
     def can_host(self, hosting: Hosting, run: Run) -> bool:
         return True  # an output whose text cannot merge is joined alone, by Nix at evaluation
 
-    def write(self, ready: Ready, context: Context) -> Group:
-        return written_by(_written_for, ready, context)
-
-
-def _written_for(host: Form, guest: Form, run: Run) -> Expr:
-    """Put each of the guest's outputs into a call of the host's loop."""
-    return as_separate_outputs(guest, partial(_per_output, host, run), run)
+    def written_for(self, host: Form, guest: Form, run: Run) -> Expr:
+        """Put each of the guest's outputs into a call of the host's loop."""
+        return as_separate_outputs(guest, partial(_per_output, host, run), run)
 
 
 def _per_output(

@@ -14,6 +14,7 @@ A `Form` is one layer's `outputs`, taken apart. A *loop* runs a callback for eac
 `form.module` is the layer's call of flake-parts' `mkFlake`, or None if it has no such call.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -23,7 +24,7 @@ from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.guests import is_empty, system_of_guest
 from resolvers.flake.normalise.scopes import flattened
-from resolvers.flake.read.form import Form, Hosting, Ready
+from resolvers.flake.read.form import Form, Hosting, OutputStyle, Ready
 from resolvers.flake.read.modules import hidden_in
 from resolvers.flake.write.package_sets import with_one_package_set
 from resolvers.flake.write.shared_tools import definitions_of, with_shared_tools
@@ -36,19 +37,27 @@ from resolvers.syntax.tree import Binder, Binding, Expr, SetLit, strip_scopes
 Rewrite = Callable[[Binder, list[Binding], list[Binding]], tuple[list[Binding], list[Binding]]]
 
 
-def written_by(write: Callable[[Form, Form, Run], Expr], ready: Ready, context: Context) -> Group:
-    """Rewrite each guest for the host with `write`, once all share nixpkgs, treefmt and hooks.
+class PlainStyle(OutputStyle):
+    """A style with no module system, in which each guest can be rewritten on its own."""
 
-    `ready.at` is the index of the host in `ready.forms`, and `ready.guests` has those of the
-    guests. This stores each layer's new outputs in its definition, and returns the definitions.
-    """
-    forms, at = ready.forms, ready.at
-    changed = with_one_package_set(forms[at], [forms[index] for index in ready.guests], context)
-    forms = [changed.get(form, form) for form in forms]
-    forms, _ = with_shared_tools(forms, forms[at], None, context)
-    for index in ready.guests:
-        forms[index] = replace(forms[index], value=write(forms[at], forms[index], context.run))
-    return definitions_of(forms)
+    @abstractmethod
+    def written_for(self, host: Form, guest: Form, run: Run) -> Expr:
+        """Rewrite one guest's outputs in the host's style."""
+
+    def write(self, ready: Ready, context: Context) -> Group:
+        """Rewrite each guest for the host, once all share nixpkgs, treefmt and hooks.
+
+        `ready.at` is the index of the host in `ready.forms`, and `ready.guests` has those of the
+        guests. This stores each layer's new outputs in its definition, and returns the definitions.
+        """
+        forms, at = ready.forms, ready.at
+        changed = with_one_package_set(forms[at], [forms[index] for index in ready.guests], context)
+        forms = [changed.get(form, form) for form in forms]
+        forms, _ = with_shared_tools(forms, forms[at], None, context)
+        for index in ready.guests:
+            value = self.written_for(forms[at], forms[index], context.run)
+            forms[index] = replace(forms[index], value=value)
+        return definitions_of(forms)
 
 
 def as_separate_outputs(guest: Form, rewrite: Rewrite, run: Run) -> Expr:

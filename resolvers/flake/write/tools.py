@@ -122,7 +122,7 @@ def tool_call_in(form: Form, tool: Tool) -> ToolCall | None:
         body = section.body if section.style.has_a_loop or section in tables else form.value
         calls = [call for call in nodes_of(Apply, body) if function_of(tool, call)]
         tool_calls += [(call, section, body) for call in calls]
-    if form.style and not (form.style.has_separate_outputs or form.module):
+    if any(loop.makes_all_outputs for loop in form.loops):
         # An earlier step may have copied a table's value into the layer's one loop, and left the
         # table. Count only the call in the loop.
         tool_calls = [found for found in tool_calls if found[1] is form.sections[0]]
