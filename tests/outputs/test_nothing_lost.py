@@ -229,3 +229,23 @@ def test_what_cannot_be_merged_is_refused_with_both_sides(lower, higher, cause):
     assert cause in str(error)
     assert {source.template for source in error.sources} == {"base", "web"}
     assert resolve(PATH, layers(lower, higher), {"conflicts": "highest"})
+
+
+def test_a_replaced_check_stays_although_it_is_only_a_package_of_its_layer():
+    own = written(
+        UTILS, {"checks": "{ a = self.packages.${system}.p; }", "packages": "{ p = pkgs.go; }"}
+    )
+    checks = outputs(own, with_checks("{ a = pkgs.bun; }"))["checks"][X86]
+    assert checks == {"a": "bun", "a-base": "go"}
+
+
+def test_a_check_that_a_bound_set_of_outputs_reads_runs_beside_an_imported_module():
+    own = flake("""utils.lib.eachDefaultSystem (system:
+      let
+        pkgs = nixpkgs.legacyPackages.${system};
+        checks = { a = pkgs.go; };
+        rest = { packages.p = checks.a; };
+      in { inherit checks; } // rest)""")
+    given = outputs(parts("imports = [ ./check.nix ];"), own)
+    assert given["checks"][X86] == {"a": "from a file", "a-web": "go"}
+    assert given["packages"][X86]["p"] == "go"

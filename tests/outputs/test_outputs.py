@@ -343,3 +343,12 @@ def test_the_option_flake_may_be_a_function():
     as_a_function = parts("flake = { lib, ... }: { systems = lib.systems.flakeExposed; };")
     merged = outputs(as_a_function, parts("flake.answer = 42;"))
     assert (X86 in merged["systems"], merged["answer"]) == (True, 42)
+
+
+@pytest.mark.parametrize("parameter", ["_", "pkgs"])
+def test_an_old_name_keeps_working_where_its_callback_ignores_its_argument(parameter):
+    text = """let each = f: nixpkgs.lib.genAttrs [ "x86_64-linux" ] (s: f nixpkgs.legacyPackages.${s});
+      in { defaultPackage = each (PARAMETER: "own"); }"""
+    old = flake(fill(text, PARAMETER=parameter))
+    merged = outputs(old, written(UTILS, {"packages.default": "pkgs.bun"}))
+    assert merged["defaultPackage"][X86] == merged["packages"][X86]["default"] == "bun"

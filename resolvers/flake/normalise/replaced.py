@@ -24,7 +24,7 @@ Words used below:
 - A *pointer* is a new reference, such as `self.packages.${system}.default-rust`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -60,7 +60,7 @@ from resolvers.syntax.tree import (
     Var,
     strip_parens,
 )
-from resolvers.syntax.walk import nodes_in, nodes_of, variables_in
+from resolvers.syntax.walk import children_of, nodes_of, variables_in
 from resolvers.tools.calls import function_of
 
 
@@ -213,42 +213,38 @@ def _aliased_by(entry: Binding | None, entries: dict[Name, Binding]) -> list[Bin
     return chain
 
 
-def _mentions(form: Form, lost: set[Binding], kept_checks: set[Binding]) -> list[Mention]:
-    """Find where the outputs that stay refer to the flake's own packages and checks.
+def _mentions(form: Form, lost: set[Binding], kept_checks: set[Binding]) -> Iterator[Mention]:
+    """Yield where the outputs that stay refer to the flake's own packages and checks.
 
     That may be through a `let` binding, or through a replaced package that stays for their sake.
-
-    So this searches the outputs, and then each binding that they reach. If there are `kept_checks`,
-    the result starts with a made-up mention of all `checks`, so that each gets a new name.
+    If there are `kept_checks`, a made-up mention of all `checks` comes first, so that they stay.
     """
-    checks = [check for check in form.entries("checks").bindings if check in kept_checks]
-    mentions = [Mention(check.value, "checks") for check in checks[:1]]
-    # The code of a lost entry is skipped, until something that stays turns out to use it.
-    skipped = {node for entry in lost.difference(checks) for node in nodes_in(entry.value)}
-    outputs = (*form.outputs.bindings, *form.plain)
-    to_search = [output.value for output in outputs if not is_alias(output)]
-    packages = lost.intersection(form.entries("packages").bindings)
+    if not kept_checks.isdisjoint(form.entries("checks").bindings):
+        yield Mention(form.value, "checks")
     # In a `rec` set, a plain variable can mention a lost package.
+    packages = lost.intersection(form.entries("packages").bindings)
     rec_names = {package.binder for package in packages if package.binder}
-    seen: set[Binding] = set()
-    while to_search:
-        # The left part of a mention must not count as a second mention, of the whole output.
-        inside_a_mention: set[Expr] = set()
-        for node in (node for node in nodes_in(to_search.pop()) if node not in skipped):
-            mention = None if node in inside_a_mention else mention_of(node)
-            if type(node) is Var and node.binder in rec_names:
-                mention = Mention(node, "packages", node.name)
-            reached = []
-            if mention:
-                mentions.append(mention)
-                inside_a_mention.add(node.base if isinstance(node, Select) else node)
-                entries = lost.intersection(form.entries(mention.output).bindings)
-                reached = [entry for entry in entries if mention.name in (None, entry.name)]
-            elif type(node) is Var and node not in inside_a_mention and node.binder:
-                held = node.binder.binding if node.binder.role is Role.LET else None
-                reached = [held] if held else []
-            for binding in (binding for binding in reached if binding not in seen):
-                seen.add(binding)
-                skipped.difference_update(nodes_in(binding.value) if binding in lost else ())
-                to_search.append(binding.value)
-    return list({mention.node: mention for mention in mentions}.values())
+    # The code of a lost entry is skipped, until something that stays turns out to use it.
+    skipped = {entry.value for entry in lost - kept_checks}
+    seen: set[Expr] = set()
+    waiting = [
+        output.value for output in (*form.outputs.bindings, *form.plain) if not is_alias(output)
+    ]
+    while waiting:
+        if (node := waiting.pop()) in skipped or node in seen:
+            continue
+        seen.add(node)
+        binder, children = node.binder if type(node) is Var else None, children_of(node)
+        mention = (
+            Mention(node, "packages", binder.name) if binder in rec_names else mention_of(node)
+        )
+        if mention:
+            yield mention
+            entries = form.entries(mention.output).bindings
+            used = [entry.value for entry in entries if mention.name in (None, entry.name)]
+            skipped.difference_update(used)
+            # The first child, such as `self.packages`, must not count as a use of all packages.
+            children = [*children[1:], *used]
+        elif binder and binder.binding and binder.role is Role.LET:
+            children = [binder.binding.value]
+        waiting += reversed(children)

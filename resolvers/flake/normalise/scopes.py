@@ -75,9 +75,10 @@ def system_of(packages: Expr) -> Expr:
 
 
 def _named(binder: Binder, name: str) -> Var:
-    """Refer to a parameter. If it is unused and starts with `_`, rename it to `name` in place."""
-    if binder.symbol.name.startswith("_") and not binder.uses:
-        link([binder, build.parameter(name, build.reference(binder))])
+    """Use a parameter. If it was unused and starts with `_`, rename it to `name` in place."""
+    if binder.name.startswith("_") and not binder.uses:
+        binder.name = name
+    binder.uses += 1
     return build.reference(binder)
 
 

@@ -106,7 +106,8 @@ class _Layer:
         # For each rival, the entries that got a priority because its files may define them.
         self._doubtful: dict[Form, list[str]] = {}
         # The references to single checks of the layer, such as `self.checks.${system}.hooks`.
-        mentions = (mention_of(node, ("checks",)) for node in nodes_in(form.value))
+        # A node may stand in the tree twice, and must be renamed only once.
+        mentions = (mention_of(node, ("checks",)) for node in dict.fromkeys(nodes_in(form.value)))
         self._reads_of_checks = [mention for mention in mentions if mention and mention.name]
 
     def edited(self, shells: ShellExtensions) -> Form:
