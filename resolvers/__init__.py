@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from resolvers import pipeline
 from resolvers.explanation import Contribution, Decision, Explanation, explanation_of
 from resolvers.request.diagnostics import Diagnostic
-from resolvers.request.dispatch import MERGER_NAMES, name_for
+from resolvers.request.dispatch import name_for
 from resolvers.request.errors import (
     ConflictError,
     InternalError,
@@ -70,4 +70,4 @@ def explain(
 
 def merger_name(path: str, config: object = None) -> str:
     """Name the merger that `path` gets. `last` takes the highest layer as it is."""
-    return name_for(path, read_settings(config, MERGER_NAMES))
+    return name_for(path, read_settings(config).mergers)

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from resolvers import files
-from resolvers.analysis.identity import Identities
 from resolvers.analysis.usage import has_free_variable
 from resolvers.common.patterns import best_match, file_segments
 from resolvers.common.text import excerpt
@@ -22,7 +21,7 @@ from resolvers.output import reporting, selfcheck
 from resolvers.output.bracket_marks import without_stray_marks
 from resolvers.output.names.renaming import avoid_capture
 from resolvers.request.diagnostics import Code
-from resolvers.request.dispatch import FALLBACK, FOR_NIX, FOR_OTHER_FORMATS, MERGER_NAMES, name_for
+from resolvers.request.dispatch import FALLBACK, FOR_NIX, FOR_OTHER_FORMATS, name_for
 from resolvers.request.errors import ConflictError, LimitError, RequestError
 from resolvers.request.layers import Layer, OwnedLayer, lowest_first
 from resolvers.request.limits import Limits, current_limits, under_limits
@@ -64,9 +63,9 @@ def run(path: str, layers: Iterable[Layer], config: object, limits: Limits) -> O
 
 
 def _run(path: str, layers: Iterable[Layer], config: object) -> Outcome:
-    settings = read_settings(config, MERGER_NAMES)
+    settings = read_settings(config)
     ordered = lowest_first(_checked(path, list(layers)))
-    name = name_for(path, settings)
+    name = name_for(path, settings.mergers)
     if name == FALLBACK:
         outcome = Outcome(ordered[-1].content, FALLBACK, Record(path))
         _warn_of_dropped(path, ordered, settings, outcome.record)
@@ -154,7 +153,7 @@ def merge_with(name: str, path: str, layers: list[Layer], settings: Settings) ->
     Under `"conflicts": "highest"`, a conflict gives the highest layer alone, with a warning.
     """
     check_size(path, layers)
-    this_run = _new_run(_read(path, layers, settings), settings)
+    this_run = Run(_read(path, layers, settings), settings)
     merger = files.for_sources(name, this_run.sources)
     try:
         merged = _merged(merger, this_run)
@@ -166,10 +165,6 @@ def merge_with(name: str, path: str, layers: list[Layer], settings: Settings) ->
         outcome.record.warn(Code.CONFLICT_SETTLED, taken, this_run.sources[-1], str(conflict))
         return outcome
     return Outcome(_write(merged, merger, this_run), merger.name, this_run.record)
-
-
-def _new_run(sources: list[Source], settings: Settings) -> Run:
-    return Run(sources, settings, Record(sources[0].path), Identities())
 
 
 def _merged(merger: Merger, this_run: Run) -> MergedFile:
@@ -219,7 +214,7 @@ def _merged_until_final(output: Source, merger: Merger, this_run: Run) -> Source
     moved.
     """
     for _ in range(_MOST_PASSES):
-        again = _new_run([output], this_run.settings)
+        again = Run([output], this_run.settings)
         merged = _merged(merger, again)
         if (content := print_file(*merged)) == output.layer.content:
             break

@@ -52,7 +52,7 @@ class Config:
         entry = self._entry_for(path)
         if not entry.is_ours:
             return None
-        chosen = best_match(read_settings(entry.config, MERGER_NAMES).mergers, file_segments(path))
+        chosen = best_match(read_settings(entry.config).mergers, file_segments(path))
         return chosen or (None if (name := merger_name(path)) == FALLBACK else name)
 
     def is_sent(self, path: str) -> bool:

@@ -40,11 +40,7 @@ from resolvers.syntax.tree import (
     Binding,
     EnclosingScope,
     Expr,
-    Lambda,
-    ListLit,
-    Other,
     SetLit,
-    Str,
     strip_parens,
     strip_scopes,
     within,
@@ -53,8 +49,6 @@ from resolvers.syntax.tree import (
 # The limit on nesting counts brackets. The merge also goes one context deeper for a function, a
 # call or an inlined variable, so it is allowed this many contexts for each level of brackets.
 _CONTEXTS_PER_LEVEL = 3
-# The kinds of expression that cannot be, or stand for, a call such as `mkForce`.
-_NEVER_MARKS = frozenset({Lambda, ListLit, Other, SetLit, Str})
 
 
 def merge_attribute(definitions: list[Definition], context: Context) -> Binding:
@@ -153,7 +147,7 @@ def _may_have_marks(definition: Definition) -> bool:
     value = definition.value
     if definition.marks is not NO_MARKS or value.leading or definition.notes.has_comments:
         return True
-    return type(value) not in _NEVER_MARKS and is_property(resolved(value))
+    return type(value) is not SetLit and is_property(resolved(value))
 
 
 def _hides_marks(definition: Definition) -> bool:

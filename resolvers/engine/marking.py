@@ -19,7 +19,7 @@ from resolvers.analysis.inputs import address_of, inputs_of
 from resolvers.analysis.lookup import library_of, resolved
 from resolvers.engine.definitions.marks import mark_comment
 from resolvers.engine.definitions.properties import is_property
-from resolvers.engine.model.definition import NO_MARKS, NORMAL_ORDER, NORMAL_PRIORITY, Definition
+from resolvers.engine.model.definition import NORMAL_ORDER, NORMAL_PRIORITY, Definition
 from resolvers.engine.model.schema import Consumer, Context
 from resolvers.syntax import build
 from resolvers.syntax.comments import Notes
@@ -39,8 +39,6 @@ from resolvers.syntax.tree import (
 
 def with_marks(value: Expr, winners: list[Definition], context: Context) -> Item:
     """Wrap the value in its winning marks. Those that must be comments become the item's notes."""
-    if all(winner.marks is NO_MARKS for winner in winners):
-        return Item(value)
     marks = winners[-1].marks
     # A recursive priority has been handed down to the values inside the set, and is written there.
     priority = NORMAL_PRIORITY if marks.recursive else marks.priority

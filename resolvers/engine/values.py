@@ -77,7 +77,7 @@ def merge_value(definitions: list[Definition], context: Context) -> Expr:
 
 def merge_by_shape(definitions: list[Definition], context: Context) -> Expr:
     """Merge by the rule that the schema names, or else by the one that suits the values."""
-    if not context.schema.calls and _are_literals(definitions):
+    if not context.schema.calls and {type(side.value) for side in definitions} == {SetLit}:
         return merge_literals(definitions, context)
     shapes = [shape_of(definition.value) for definition in definitions]
     rule, last_shape = context.rule, shapes[-1]
@@ -150,14 +150,6 @@ def _has_option(expr: Expr, steps: int = 4) -> bool:
         )
     inner = core.operands if type(core) is Chain else core.arguments if type(core) is Apply else ()
     return bool(steps) and any(_has_option(part, steps - 1) for part in inner)
-
-
-def _are_literals(definitions: list[Definition]) -> bool:
-    """Whether every value is a set literal."""
-    for definition in definitions:  # noqa: SIM110 - a generator costs more, and most values come here
-        if type(definition.value) is not SetLit:
-            return False
-    return True
 
 
 def _merge_alike(definitions: list[Definition], context: Context) -> Expr:

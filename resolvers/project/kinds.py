@@ -27,7 +27,6 @@ from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.treefmt import TREEFMT
 from resolvers.project.references import NOT_AS_NIX, Reference, Use
 from resolvers.request.dispatch import FALLBACK, SHELL, name_for
-from resolvers.request.settings import Settings
 from resolvers.shells.builders import builder_of
 from resolvers.syntax.tree import Apply, Expr, If, Lambda, Select, SetLit, Source, last_name
 from resolvers.tools.calls import function_of
@@ -66,7 +65,7 @@ def merger_for(versions: Sequence[Version]) -> str | None:
         return None
     kind = kinds.pop()
     # Where `flake.nix` imports a house file, its merger passes the arguments of both versions.
-    is_house_file = kind == name_for(versions[0].path, Settings())
+    is_house_file = kind == name_for(versions[0].path)
     if not all(
         _suits_callers(own, other, is_house_file) for own, other in product(versions, versions)
     ):
@@ -129,7 +128,7 @@ def defined_once(source: Source | None) -> set[tuple[str, ...]]:
 
 def _kind(version: Version) -> str | None:
     """Tell what the file is, by its name, its content and its callers. None if that is unknown."""
-    names, by_path = settings_of(version.root).names, name_for(version.path, Settings())
+    names, by_path = settings_of(version.root).names, name_for(version.path)
     under = {reference.under[-2:] for reference in version.references}
     is_module = any(reference.use is Use.MODULE for reference in version.references)
     if by_path == "flake":

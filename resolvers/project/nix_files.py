@@ -48,7 +48,6 @@ from resolvers.project.needed_files import manifests_of, named_by_scripts, refus
 from resolvers.project.one_piece import add_in_one_piece, path_of_piece, stand_in_for
 from resolvers.project.planning.flake import plan_flake, plan_lone_shell
 from resolvers.request.dispatch import name_for
-from resolvers.request.settings import Settings
 from resolvers.syntax.printer.quoting import quoted
 
 PROJECT = "the project"
@@ -274,4 +273,4 @@ _TOOL_MERGERS = ("env", "fmt", "packages", "pre-commit", "shells")
 
 def _merger_by_path(path: str) -> str:
     """Name the merger that a file gets by its path alone, such as `fmt` for `nix/fmt.nix`."""
-    return name_for(path, Settings())
+    return name_for(path)

@@ -5,8 +5,9 @@ folder `nix/`, such as `nix/env.nix`. Those six are called the house files. Any 
 fallback `last`, which takes the highest layer's file as it is.
 """
 
-from resolvers.common.patterns import best_match, file_segments
-from resolvers.request.settings import Settings
+from collections.abc import Iterable
+
+from resolvers.common.patterns import Path, best_match, file_segments
 
 _IN_THE_HOUSE_FOLDER = ("env", "fmt", "packages", "shells", "pre-commit")
 
@@ -21,8 +22,11 @@ BY_PATH: dict[tuple[str, ...], str] = {
 }
 
 
-def name_for(path: str, settings: Settings) -> str:
-    """Name the merger for a path, such as `env` for `web/nix/env.nix`."""
+def name_for(path: str, mergers: Iterable[tuple[Path, str]] = ()) -> str:
+    """Name the merger for a path, such as `env` for `web/nix/env.nix`.
+
+    `mergers` is the setting of that name, as pairs of a pattern and a merger's name.
+    """
     segments = file_segments(path)
-    chosen = best_match(settings.mergers, segments)
+    chosen = best_match(mergers, segments)
     return chosen or BY_PATH.get(segments[-1:]) or BY_PATH.get(segments[-2:], FALLBACK)

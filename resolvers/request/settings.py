@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from resolvers.common.patterns import Path, attribute_segments, file_segments
 from resolvers.common.text import excerpt, nearest, printable
+from resolvers.request.dispatch import MERGER_NAMES
 from resolvers.request.errors import RequestError
 from resolvers.request.rules import DECLARABLE, Rule
 
@@ -30,11 +31,8 @@ class Settings:
     ignored: list[str] = field(default_factory=list)  # a warning for each thing that is no setting
 
 
-def read_settings(config: object, merger_names: Collection[str]) -> Settings:
-    """Read `config`, which may be any JSON value. Raise a `RequestError` for a wrong setting.
-
-    `merger_names` are the values that `config.mergers` may have.
-    """
+def read_settings(config: object) -> Settings:
+    """Read `config`, which may be any JSON value. Raise a `RequestError` for a wrong setting."""
     settings = Settings()
     if not isinstance(config, Mapping):
         if config is not None:
@@ -46,7 +44,7 @@ def read_settings(config: object, merger_names: Collection[str]) -> Settings:
         elif value is None:
             continue
         elif key == "mergers":
-            table = _table(key, value, merger_names)
+            table = _table(key, value, MERGER_NAMES)
             settings.mergers = [(file_segments(pattern), name) for pattern, name in table]
         elif key == "types":
             table = _table(key, value, DECLARABLE)

@@ -122,13 +122,16 @@ class Run:
 
     sources: list[Source]
     settings: Settings
-    record: Record
-    identities: Identities
+    record: Record = field(init=False)
+    identities: Identities = field(default_factory=Identities)  # tells which values are equal
     rewrites: Rewrites = field(default_factory=Rewrites)
     # Names that the output needs and that no layer may have, such as `lib`. The merger binds them.
     needed: dict[str, Binder] = field(default_factory=dict)
     _fresh_names: set[str] = field(default_factory=set)
     _written_names: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self.record = Record(self.sources[0].path)
 
     @property
     def by_strength(self) -> list[Source]:

@@ -23,7 +23,6 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from resolvers.analysis.identity import Identities
 from resolvers.analysis.usage import names_used, needed_by
 from resolvers.analysis.values import SELF
 from resolvers.common.ordering import is_sorted
@@ -32,7 +31,6 @@ from resolvers.common.text import alphabetical
 from resolvers.engine.compose.joiners import with_joiners
 from resolvers.engine.files import ENGINE
 from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.record import Record
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context, OnOpaque, Schema
 from resolvers.nixpkgs.fields import OPTIONS, PLAIN
@@ -104,7 +102,7 @@ def edit_files(draft: Draft, edits: Mapping[Source, Edits]) -> Draft:
 
 def _new_run(own: Source, other: Source) -> Run:
     """Start a run of the merge engine that keeps the layout of the project's file, `own`."""
-    return Run([own, other], Settings(layout="keep"), Record(own.path), Identities())
+    return Run([own, other], Settings(layout="keep"))
 
 
 def merge_code(place: Place, code: Snippet, edit: Edit) -> tuple[Folder, set[str], Report]:
