@@ -29,6 +29,7 @@ from resolvers.nixpkgs.imports import call_files_as_the_strongest_does
 from resolvers.request.rules import Rule
 from resolvers.shells.blend import can_blend, unify
 from resolvers.shells.builders import may_be_a_shell
+from resolvers.shells.modes import suits_overriding
 from resolvers.shells.modules import as_call, as_module_of
 from resolvers.shells.schemas import reconcile
 from resolvers.shells.scripts import refuse_clashes
@@ -66,12 +67,15 @@ def _branch_convert_or_extend(
         return None
     if branched := in_each_branch(definitions, context, _shows_a_shell):
         return branched
-    in_sight = [definition for definition in definitions if read_shell(definition.value).arguments]
+    read = {definition: read_shell(definition.value) for definition in definitions}
+    in_sight = [definition for definition in definitions if read[definition].arguments]
     others = [definition for definition in definitions if definition not in in_sight]
     # Converting and extending need shells of both kinds, and each kind must blend into one shell.
     if not (extends and in_sight and others and all(map(may_be_a_shell, values_of(others)))):
         return None
     if any(group[1:] and not shells.can_blend(group, context) for group in (in_sight, others)):
+        return None
+    if not suits_overriding([read[side] for side in others], [read[side] for side in in_sight]):
         return None
     # A shell in the layer whose text is being edited stays in its `let` binding.
     first = in_sight[0].value
@@ -83,7 +87,7 @@ def _branch_convert_or_extend(
                 context.run.rewrites.inline(definition)
         if not all(type(strip_scopes(definition.value)) is Apply for definition in in_sight):
             return None
-        if _as_modules(in_sight, read_shell(others[-1].value)):
+        if _as_modules(in_sight, read[others[-1]]):
             return shells.blend(definitions, context)
     # Extend. First settle rival tools and scripts, and then blend each kind into one shell.
     sides = zip(definitions, reconcile(definitions, read_shell, context), strict=True)
@@ -94,12 +98,13 @@ def _branch_convert_or_extend(
     base = shells.blend(others, inside)
     added = in_sight[0].value if stays_in_its_let else shells.blend(in_sight, inside)
     context.applied = Rule.COMPOSED
+    base_wins = weakest_first(definitions)[-1] in others
     if read_shell(added).arguments is None:
         # Blending has hidden the arguments, so the two shells are composed after all.
-        return shells.joined([base, added], context)
+        return shells.joined([added, base] if base_wins else [base, added], context)
     from resolvers.shells.extension import extended  # few merges need it
 
-    return extended(base, added, weakest_first(definitions)[-1] in others, context.run)
+    return extended(base, added, base_wins, context.run)
 
 
 def _shows_a_shell(branch: Expr) -> bool:

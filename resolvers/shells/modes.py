@@ -14,7 +14,7 @@ shell, and its `settings` are the arguments of `mkShell`. The repairs are noted 
 from collections.abc import Collection
 from dataclasses import replace
 
-from resolvers.analysis.entries import together
+from resolvers.analysis.entries import entries_of, together
 from resolvers.analysis.lookup import is_global, resolved
 from resolvers.engine.model.definition import Definition, resolving_to
 from resolvers.engine.model.schema import Context
@@ -95,6 +95,24 @@ def keep_tools_on_path(shells: Collection[LayerShell], context: Context) -> None
                 code = "builtins.concatMap (drv: drv.buildInputs or [ ])"
                 tools = build.call(context.run.snippet(code, tools.source), tools)
             context.run.rewrites.add_beside(entry, build.field(on_path, tools))
+
+
+def suits_overriding(bases: Collection[LayerShell], added: Collection[LayerShell]) -> bool:
+    """Whether `overrideAttrs` can add shells to others, with no mode taking something away.
+
+    It sets variables beside `env`, where `__structuredAttrs` would not export them. It makes up for
+    an added `strictDeps` only in a list of tools that is added too, and not for that of a base.
+    """
+    # A base may be any call, such as one of `mkDerivation`, with a mode in its last argument.
+    calls = filter(None, (base.call for base in bases))
+    base = LayerShell(together([entries_of(call.arguments[-1]) for call in calls]))
+    new = LayerShell(together([shell.settings for shell in added]))
+    if _is_on(base, "__structuredAttrs") or _is_on(new, "__structuredAttrs"):
+        return False
+    are_all_listed = not any(shell.takes_from_others for shell in added)
+    if is_strict(new):
+        return are_all_listed and list_on_path(new.settings.names, is_strict=True) is not None
+    return not is_strict(base) or (are_all_listed and "buildInputs" not in new.settings.names)
 
 
 def one_place_for_each_variable(definitions: list[Definition], context: Context) -> None:

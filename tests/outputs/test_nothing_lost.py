@@ -18,6 +18,7 @@ from tests.support.flakes import (
 )
 from tests.support.merging import flat, layers, merge, merged_value, refusal
 from tests.support.nix import evaluate
+from tests.support.placeholders import fill
 
 
 def plain(arguments, wrapper=UTILS):
@@ -45,6 +46,28 @@ def test_the_stronger_version_of_a_tool_comes_first():
 def test_strict_deps_take_no_tool_of_another_layer_off_the_path():
     merged = merge(PATH, plain("buildInputs = [ pkgs.go ];"), plain("strictDeps = true;"))
     assert "packages = [ pkgs.go ];" in merged
+
+
+_DERIVATION = 'pkgs.stdenv.mkDerivation { name = "a"; buildInputs = [ pkgs.go ]; A = "a"; MODE }'
+
+
+@pytest.mark.parametrize(
+    ("of_the_derivation", "of_the_shell"),
+    [
+        ("", "strictDeps = true;"),
+        ("", "strictDeps = true; packages = [ pkgs.bun ]; inputsFrom = [ ];"),
+        ("", "__structuredAttrs = true;"),
+        ("strictDeps = true;", ""),
+        ("__structuredAttrs = true;", ""),
+    ],
+)
+def test_a_mode_is_not_laid_over_a_shell_that_it_would_cripple(of_the_derivation, of_the_shell):
+    derivation = with_shell(fill(_DERIVATION, MODE=of_the_derivation))
+    other = plain(fill('buildInputs = [ pkgs.jq ]; env.B = "b"; MODE', MODE=of_the_shell))
+    assert "mergeShells [" in merge(PATH, derivation, other)  # which switches both modes off
+    shell = default_shell(derivation, other)
+    assert {"go", "jq"} <= set(shell["tools"])
+    assert shell["variables"].items() >= {("A", "a"), ("B", "b")}
 
 
 def test_a_layer_for_linux_alone_adds_its_own_packages_only_there():
