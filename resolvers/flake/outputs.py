@@ -86,7 +86,7 @@ def _written(hosting: Hosting, context: Context) -> Group:
     # Each step makes new forms, so the host and the guests are remembered by their indexes.
     at, *guests = map(hosting.forms.index, [hosting.host, *hosting.guests])
     style, wanted = hosting.host.sections[0].style, systems_for(hosting.forms)
-    forms = widened(with_guarded_shells(hosting.forms), context)
+    forms = widened(with_guarded_shells(hosting.forms, context), context)
     # If an existing project has a variable for its systems, flake-parts' `systems` will use it.
     own_list = kept_systems([forms[index] for index in guests]) if hosting.host.module else None
     for index in guests:

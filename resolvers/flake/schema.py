@@ -45,8 +45,7 @@ from resolvers.flake.composed import (
 )
 from resolvers.flake.outputs import in_one_style
 from resolvers.flake.read.loops import loop_calls, loop_of
-from resolvers.flake.read.modules import is_mk_flake
-from resolvers.flake.read.shell_extensions import extends_shells
+from resolvers.flake.read.modules import extends_shells, is_mk_flake
 from resolvers.flake.sharing import IMPORT_FILE, share_bindings, share_outputs
 from resolvers.flake.shell_sets import added_to_a_set
 from resolvers.libraries import TOOLS

@@ -20,6 +20,7 @@ only to give the new one a position in a file.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.origin import origin_of
@@ -40,6 +41,7 @@ from resolvers.syntax.tree import (
     Joined,
     Lambda,
     Name,
+    Select,
     Str,
     Var,
     last_name,
@@ -52,8 +54,12 @@ def extended(base: Expr, added: Expr, base_wins: bool, run: Run) -> Expr:
     shell = read_shell(added)
     extension = _Extension(unwrap_parens(base), shell, base_wins, run)
     # A shell in the layer whose text is being edited stays as it is written.
-    if shell.is_movable and not resolved(added).source.policy.keeps_text and type(added) is not Var:
+    stays = resolved(added).source.policy.keeps_text or type(added) is Var
+    if shell.is_movable and not stays:
         return build.inside_scopes(added, lambda _: extension.by_arguments())
+    # An existing project's tools have to stay first on `PATH`, which `inputsFrom` would change.
+    if shell.takes_from_others and not (stays or base.source.policy.is_project):
+        return build.inside_scopes(added, extension.by_inputs_from)
     return extension.by_attributes(unwrap_parens(added))
 
 
@@ -70,6 +76,10 @@ class _Name:
         self._is_used = type(self.value) is not Var
         use = build.use(self._binding) if self._is_used else build.without_comments(self.value)
         return build.select(use, *path, default=default) if path else use
+
+    def inherited(self, name: Name) -> Binding:
+        """Build `inherit (VALUE) NAME;`."""
+        return Binding(name, self.use(name), self.value.start, inherits=True)
 
     @property
     def bindings(self) -> list[Binding]:
@@ -103,6 +113,32 @@ class _Extension:
         scoped = build.inside_scopes(self._call.arguments[-1], lambda _: literal)
         return self._overridden(scoped, head_of(self._call))
 
+    def by_inputs_from(self, call: Expr) -> Expr:
+        """Have `mkShell` join the two shells' tools and scripts, and put those in the base's place.
+
+            base.overrideAttrs (old: {
+              inherit (mkShell { inputsFrom = [ added base ]; }) buildInputs shellHook;
+            })
+
+        `inputsFrom` runs the last shell's script first, and puts the first shell's tools first.
+        """
+        given, added = self._given, _Name("added", call)
+        shells = build.list_of(
+            given, reversed(self._in_running_order(self._base.use(), added.use()))
+        )
+        both = build.call(
+            *head_of(self._call), build.set_of(given, [build.field("inputsFrom", shells)])
+        )
+        venv = self._venv()
+        changes = [
+            Binding(name, build.select(both, name), given.start, inherits=True)
+            for name in (INPUT_LISTS if venv else (*INPUT_LISTS, "shellHook"))
+        ]
+        variables = [added.inherited(variable.name) for variable in self._added.variables]
+        literal = build.set_of(given, [*changes, *venv, *self._variables(variables)])
+        result = self._overridden(literal, [added.use("stdenv", "mkDerivation")])
+        return build.with_let_bindings(result, added.bindings, last=True)
+
     def by_attributes(self, shell: Expr) -> Expr:
         """Bind the shell in a `let`, and add the attributes of its derivation to the base.
 
@@ -110,11 +146,6 @@ class _Extension:
         in base.overrideAttrs (old: { buildInputs = old.buildInputs or [ ] ++ added.buildInputs; })
         """
         given, added = self._given, _Name("added", shell)
-
-        def taken(name: Name) -> Binding:
-            """Build `inherit (added) NAME;`."""
-            return Binding(name, added.use(name), given.start, inherits=True)
-
         # With `inputsFrom` or crane, any list and the script may hold more than the text shows.
         takes_from_others = self._added.takes_from_others
         lists = () if takes_from_others else self._lists()
@@ -123,7 +154,9 @@ class _Extension:
             changes += venv
         elif takes_from_others or self._added.scripts:
             changes.append(build.field("shellHook", self._script(added.use("shellHook"))))
-        changes += self._variables([taken(variable.name) for variable in self._added.variables])
+        changes += self._variables(
+            [added.inherited(variable.name) for variable in self._added.variables]
+        )
         operands: list[Expr] = [build.set_of(given, changes)]
         if takes_from_others:
             # So join all the lists, by `builtins.mapAttrs (name: own: old.${name} or [ ] ++ own) {
@@ -131,7 +164,7 @@ class _Extension:
             name, own = build.parameter("name", given), build.parameter("own", given)
             joined = self._list(build.splice(name), build.reference(own))
             function = build.function(name, build.function(own, joined))
-            all_lists = build.set_of(given, map(taken, INPUT_LISTS))
+            all_lists = build.set_of(given, map(added.inherited, INPUT_LISTS))
             operands.insert(0, _builtin("mapAttrs", function, all_lists))
         result = self._overridden(
             build.chain("//", operands), [added.use("stdenv", "mkDerivation")]
@@ -179,6 +212,8 @@ class _Extension:
         if (library and library.has_compiler) or _has_a_compiler(resolved(base.value)):
             return None
         if builder is not Builder.NO_COMPILER:
+            if not base.bindings and (target := _unless_missing(base.value, maker)):
+                return target
             will_do = base.use("stdenv", "hasCC", default=build.word(base.value, "false"))
         elif self._base_shell.builder:
             return None
@@ -190,6 +225,12 @@ class _Extension:
         """Put a value of the base and one of the added shell into the order of their layers."""
         is_lower = self._base.value.source.rank <= self._call.source.rank
         return [of_base, own] if is_lower else [own, of_base]
+
+    def _in_running_order(self, of_base: Expr, own: Expr) -> list[Expr]:
+        """Order two values as the shells' scripts run. One that ends with `exec` runs last."""
+        if self._added.ends_with_exec == self._base_shell.ends_with_exec:
+            return self._in_order(of_base, own)
+        return [of_base, own] if self._added.ends_with_exec else [own, of_base]
 
     def _of_old(self, name: Name, default: Expr) -> Expr:
         """Build `old.NAME or DEFAULT`."""
@@ -209,12 +250,9 @@ class _Extension:
         return [build.field("shellHook", self._script(build.string(self._given, VENV)))]
 
     def _script(self, script: Expr) -> Expr:
-        """Join the base's `shellHook` and this script. One that ends with `exec` goes last."""
+        """Join the base's `shellHook` and this script."""
         old = self._of_old("shellHook", build.string(script, ""))
-        in_order = self._in_order(old, script)
-        if self._added.ends_with_exec != self._base_shell.ends_with_exec:
-            in_order = [old, script] if self._added.ends_with_exec else [script, old]
-        first, second = map(_pieces, in_order)
+        first, second = map(_pieces, self._in_running_order(old, script))
         # Join the first script's last text and the second's first text with exactly one line break.
         # Only a `''` string gets a line break at its end.
         parts = [*first[:-1], str(first[-1]).rstrip("\n") + "\n" + str(second[0]), *second[1:]]
@@ -262,13 +300,32 @@ class _Extension:
         return replace(entry, value=own, inherits=inherits, binder=None)
 
 
+def _unless_missing(base: Expr, maker: Sequence[Expr]) -> Expr | None:
+    """Give a compiler to a base of the form `shells.a or EMPTY`, with no `let`. Else return None.
+
+    if shells.a.stdenv.hasCC or false then shells.a else mkShell shells.a.drvAttrs or { }
+    """
+    if not (type(base) is Select and type(base.base) is Var and base.default):
+        return None
+    # `mkDerivation`, unlike `mkShell`, makes nothing of an empty set.
+    fallback = read_shell(base.default).arguments
+    if fallback is None or fallback.fields or last_name(maker[0]) == "mkDerivation":
+        return None
+    part = partial(build.select, base.base, *base.names)
+    will_do = part("stdenv", "hasCC", default=build.word(base, "false"))
+    return build.conditional(
+        will_do, part(), build.call(*maker, part("drvAttrs", default=fallback))
+    )
+
+
 def _has_a_compiler(shell: Expr) -> bool:
     """Whether the text shows that an opaque shell has a C compiler."""
     if type(shell) is Apply and type(function := resolved(shell.function)) is Lambda:
         body = resolved(function.body)  # as in `shellWith = python: pkgs.mkShell { ... };`
         return not shell.arguments[1:] and read_shell(body).builder is Builder.COMPILER
     if type(shell) is Apply:
-        return gives_a_compiler(origin_of(shell.function).path)
+        is_plain = read_shell(shell).builder is Builder.COMPILER
+        return is_plain or gives_a_compiler(origin_of(shell.function).path)
     # A flake-parts module's shell, such as `config.pre-commit.devShell`, is made by `mkShell`.
     return origin_of(shell).path[:1] == ("config",) and last_name(shell) == "devShell"
 

@@ -33,7 +33,7 @@ from resolvers.shells.modes import suits_overriding
 from resolvers.shells.modules import as_call, as_module_of
 from resolvers.shells.schemas import reconcile
 from resolvers.shells.scripts import refuse_clashes
-from resolvers.shells.shell import LayerShell, read_shell
+from resolvers.shells.shell import LayerShell, is_variable, read_shell
 from resolvers.shells.stdenv import STDENV
 from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, Expr, Var, strip_parens, strip_scopes
@@ -70,6 +70,9 @@ def _branch_convert_or_extend(
     read = {definition: read_shell(definition.value) for definition in definitions}
     in_sight = [definition for definition in definitions if read[definition].arguments]
     others = [definition for definition in definitions if definition not in in_sight]
+    # If all are in sight and still cannot blend, the highest is added to the others.
+    if not others and not shells.can_blend(in_sight, context) and _set_only_variables(in_sight):
+        others, in_sight = in_sight[:-1], in_sight[-1:]
     # Converting and extending need shells of both kinds, and each kind must blend into one shell.
     if not (extends and in_sight and others and all(map(may_be_a_shell, values_of(others)))):
         return None
@@ -105,6 +108,12 @@ def _branch_convert_or_extend(
     from resolvers.shells.extension import extended  # few merges need it
 
     return extended(base, added, base_wins, context.run)
+
+
+def _set_only_variables(group: Group) -> bool:
+    """Whether no shell has a setting such as `postShellHook`, which extending would lose."""
+    shells = map(read_shell, values_of(group))
+    return all(is_variable(entry.name) for shell in shells for entry in shell.variables)
 
 
 def _shows_a_shell(branch: Expr) -> bool:

@@ -78,6 +78,21 @@ def test_a_layer_for_linux_alone_adds_its_own_packages_only_there():
     assert found[ARM] == (["jq"], {"GDB": ""})
 
 
+@pytest.mark.parametrize("order", [list, reversed])
+@pytest.mark.parametrize(
+    "linux",
+    [
+        with_shell('pkgs.callPackage ./shell.nix { packages = [ "from a file" ]; }', "spelled"),
+        written("spelled", {"devShells": "import ./shells.nix { inherit pkgs; }"}),
+        parts("imports = [ ./shell.nix ];"),
+    ],
+)
+def test_a_shell_from_a_file_of_a_layer_for_linux_alone_counts_only_there(order, linux):
+    shells = outputs(*order([linux, plain("packages = [ pkgs.jq ];")]))["devShells"]
+    assert sorted(shells[X86]["default"]["tools"]) == ["from a file", "jq"]
+    assert shells[ARM]["default"]["tools"] == ["jq"]
+
+
 def test_a_mark_of_a_layer_for_linux_alone_still_counts():
     linux = plain("packages = pkgs.lib.mkForce [ pkgs.gdb ];", "spelled")
     assert default_shell(linux, plain("packages = [ pkgs.jq ];"))["tools"] == ["gdb"]
@@ -244,6 +259,7 @@ _DEVENV = "devenv.lib.mkShell { inherit inputs pkgs; modules = [ { git-hooks.hoo
         ('inputs.a.url = "github:a/b";', 'inputs.a.ref = "c";', "`ref` beside a `url`"),
         ('{ inputs.a.url = "a"; outputs = { a, ... }: a.lib; }', '{\n# merge: force\ninputs = { b.url = "b"; }; }', "drops `a`"),
         (written(UTILS, {"checks": "{ a = " + _HOOKS + "; }"}), with_shell(_DEVENV), "sets up git-hooks.nix"),
+        (with_shell("import ./shell.nix { }", "spelled"), plain(""), "for Linux or macOS alone"),
         (plain("__structuredAttrs = true;"), with_shell('pkgs.mkShell rec { A = "a"; B = A; }'), "would not be exported"),
     ],
 )  # fmt: skip

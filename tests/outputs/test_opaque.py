@@ -25,7 +25,28 @@ from tests.support.placeholders import fill
 def test_a_list_of_lists_stays_out_of_a_list_that_a_sibling_reads():
     nested = with_shell("pkgs.mkShell { buildInputs = [ pkgs.go.buildInputs ]; }")
     reader = with_shell("pkgs.mkShell rec { buildInputs = [ ]; LIBS = toString buildInputs; }")
-    assert "mergeShells [" in merge(PATH, nested, reader)
+    merged = flat(merge(PATH, nested, reader))
+    assert "pkgs.mkShell rec { buildInputs = [ ]; LIBS = toString buildInputs; }" in merged
+    assert "pkgs.mkShell { buildInputs = [ pkgs.go.buildInputs ]; }" in merged
+    assert "mergeShells" not in merged
+
+
+@pytest.mark.parametrize("order", [list, reversed])
+def test_a_shell_with_inputs_from_joins_one_from_a_file_in_a_few_lines(order):
+    inner = 'pkgs.mkShell { packages = [ pkgs.go ]; shellHook = "run go"; }'
+    taking = with_shell("pkgs.mkShell { inputsFrom = [ (" + inner + ") ]; }")
+    texts = list(order([taking, with_shell(shell("file", "jq"))]))
+    joined = default_shell(*texts)
+    assert joined["script"] == list(order(["run go", "run jq"]))
+    assert joined["tools"] == list(order(["jq", "go"]))  # the stronger layer's come first
+    assert joined["variables"] == {"MODE": "jq"}
+    assert "mapAttrs" not in merge(PATH, *texts)
+
+
+def test_equal_shells_from_a_file_are_one_whatever_gives_them_pkgs():
+    made = "pkgs.callPackage ./shell.nix { }"
+    merged = merge(PATH, with_shell(made), with_shell(made, "passes pkgs"))
+    assert merged.count("./shell.nix") == 1
 
 
 @pytest.mark.parametrize("other", ["opaque loop", "opaque"])

@@ -8,6 +8,8 @@ make the whole shell fail there, so such a layer's packages count only on its ow
 becomes `packages = pkgs.lib.optionals pkgs.stdenv.hostPlatform.isLinux [ pkgs.strace ];`.
 A list that has only well-known tools of both kernels stays as it is.
 
+A shell that comes from a file is put under the test as a whole.
+
 To *guard* a value is to put it under such a test. The *kernel* is `linux` or `darwin`.
 
 Words used below:
@@ -31,15 +33,18 @@ from collections.abc import Iterator, Sequence
 from resolvers.analysis.lookup import binder_of, binding_of, callee, constant, resolved
 from resolvers.analysis.origin import origin_of
 from resolvers.analysis.shapes import Shape, shape_of
+from resolvers.common.patterns import Path
 from resolvers.engine.definitions.properties import is_property
+from resolvers.engine.model.definition import Definition
+from resolvers.engine.model.schema import Context
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited
 from resolvers.flake.read.shells import shells_of
-from resolvers.flake.read.systems import systems_for, systems_of
+from resolvers.flake.read.systems import Systems, systems_for, systems_of
 from resolvers.nixpkgs.fields import variable_named
 from resolvers.nixpkgs.package_sets import is_native_nixpkgs
 from resolvers.nixpkgs.portable import PORTABLE
-from resolvers.shells.shell import LayerShell
+from resolvers.shells.shell import LayerShell, read_shell
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import (
@@ -47,32 +52,89 @@ from resolvers.syntax.tree import (
     Expr,
     Item,
     ListLit,
+    Other,
+    SetLit,
     Str,
+    joined_sets,
     strip_scopes,
 )
-from resolvers.syntax.walk import variables_in
+from resolvers.syntax.walk import nodes_of, variables_in
 
 # For each kernel, the attribute of `stdenv.hostPlatform` that tests for it.
 _TESTS = {"linux": "isLinux", "darwin": "isDarwin"}
 
 
-def with_guarded_shells(forms: Sequence[Form]) -> list[Form]:
+def with_guarded_shells(forms: Sequence[Form], context: Context) -> list[Form]:
     """Guard the shells of each layer that has one kernel, if it gains another from the merge."""
     merged_systems, edits = systems_for(forms), Edits()
     for form in forms:
-        own_systems = systems_of(form)
-        # The kernel is the last part of a system's name, as in `x86_64-linux`.
-        kernels = {name.rpartition("-")[2] for name in own_systems.names}
-        are_lists_known = all(own_systems.lists.values())
-        if are_lists_known and len(kernels) == 1 and (kernel := kernels.pop()) in _TESTS:
-            gained = merged_systems - own_systems
-            # A gained list, such as `import systems`, may hold systems of any kernel.
-            if gained.lists or not all(name.endswith(kernel) for name in gained.names):
-                _guard(form, [other for other in forms if other is not form], kernel, edits)
+        if test := kernel_test(systems_of(form), merged_systems):
+            others = [other for other in forms if other is not form]
+            _guard(form, others, test, edits)
+            _guard_unseen(form, others, test, edits, context)
     return [edited(form, edits) for form in forms]
 
 
-def _guard(form: Form, others: Sequence[Form], kernel: str, edits: Edits) -> None:
+def kernel_test(own: Systems, merged: Systems) -> Path | None:
+    """Return the path in `pkgs` that tests for a layer's one kernel, if it gains another."""
+    # The kernel is the last part of a system's name, as in `x86_64-linux`.
+    kernels = {name.rpartition("-")[2] for name in own.names}
+    are_lists_known = all(own.lists.values())
+    if not (are_lists_known and len(kernels) == 1 and (kernel := kernels.pop()) in _TESTS):
+        return None
+    gained = merged - own
+    # A gained list, such as `import systems`, may hold systems of any kernel.
+    has_gained = gained.lists or not all(name.endswith(kernel) for name in gained.names)
+    return ("stdenv", "hostPlatform", _TESTS[kernel]) if has_gained else None
+
+
+def _guard_unseen(
+    form: Form, others: Sequence[Form], test: Path, edits: Edits, context: Context
+) -> None:
+    """Guard as a whole each shell that comes from a file, if another layer may have a shell too.
+
+        import ./one.nix { }    ->    if TEST then import ./one.nix { } else pkgs.mkShellNoCC { }
+        import ./all.nix { }    ->    pkgs.lib.optionalAttrs TEST (import ./all.nix { })
+
+    A file that another layer names too is for that layer's systems as well, and is left alone.
+    """
+    if not any(other.module or {"devShell", "devShells"} & other.names for other in others):
+        return
+    shared = {path for other in others for path in _paths_in(other.value)}
+    sets = [
+        part
+        for output in form.outputs.at("devShells")
+        for part in joined_sets(resolved(output.value))
+    ]
+    shells = (*form.entries("devShells").bindings, *form.outputs.at("devShell"))
+    unseen = [part for part in sets if type(resolved(part)) is not SetLit]
+    read = {shell.value: read_shell(shell.value) for shell in shells}
+    unseen += [value for value, shell in read.items() if not (shell.builder or shell.library)]
+    for value in unseen:
+        if _paths_in(resolved(value)) <= shared or is_property(resolved(value)):
+            continue
+        if (pkgs := _package_set_in([value, resolved(value)])) is None:
+            context.child("devShells").conflict(
+                [Definition(value, value.start), *(other.definition for other in others)],
+                "has a shell from a file for Linux or macOS alone, which may fail on the other.",
+                "Pass `pkgs` to that file, or give both layers the same systems.",
+            )
+            continue
+        holds = build.select(pkgs, *test)
+        if value in sets:
+            guard = build.select(pkgs, "lib", "optionalAttrs")
+            edits.replace(value, build.call(guard, holds, build.without_comments(value)))
+        else:
+            empty = build.call(build.select(pkgs, "mkShellNoCC"), build.set_of(value, ()))
+            edits.replace(value, build.conditional(holds, build.without_comments(value), empty))
+
+
+def _paths_in(value: Expr) -> set[str]:
+    """Collect the paths that the expression names, such as `./shell.nix`."""
+    return {node.text for node in nodes_of(Other, value) if node.kind == "path"}
+
+
+def _guard(form: Form, others: Sequence[Form], test: Path, edits: Edits) -> None:
     """Make each part of the layer's shells that may name a package conditional on its kernel.
 
     The changes are added to `edits`. A part stays unguarded if neither it nor the shell's call
@@ -84,10 +146,10 @@ def _guard(form: Form, others: Sequence[Form], kernel: str, edits: Edits) -> Non
         for entry, function_name in _may_fail(shell, contested):
             places = [entry.value, shell.call] if shell.call else [entry.value]
             if pkgs := _package_set_in(places):
-                test = build.select(pkgs, "stdenv", "hostPlatform", _TESTS[kernel])
                 guard = build.select(pkgs, "lib", function_name)
                 if value := _inside_marks(entry.value):
-                    edits.replace(value, build.call(guard, test, build.without_comments(value)))
+                    holds = build.select(pkgs, *test)
+                    edits.replace(value, build.call(guard, holds, build.without_comments(value)))
 
 
 def _inside_marks(value: Expr) -> Expr | None:

@@ -27,7 +27,6 @@ from resolvers.analysis.identity import Identities
 from resolvers.analysis.lookup import reached, resolved
 from resolvers.analysis.origin import from_inputs, origin_of
 from resolvers.flake.read.form import Form
-from resolvers.flake.read.shell_extensions import extends_shells
 from resolvers.libraries import TOOLS, flake_parts
 from resolvers.libraries.tool import Tool
 from resolvers.syntax.tree import Apply, Expr, Lambda, ListLit, Other, last_name
@@ -124,6 +123,17 @@ def has_module(form: Form, tool: Tool) -> bool:
         return False
     is_imported = any(is_module_of(tool, origin_of(module)) for module in form.module.imports)
     return is_imported or tool.option[0] in form.outputs.names
+
+
+def extends_shells(module: Expr) -> bool | None:
+    """Return True if an item of `imports` has `options.devShells` and nothing else.
+
+    Otherwise return None, and not False. The answer is also used as a key: two layers' items merge
+    if their keys are equal, and None means that an item merges with no other.
+    """
+    own = entries_of(module)
+    declared = own.has_only("options") and entries_of(own.bindings[-1].value).has_only("devShells")
+    return declared or None
 
 
 def has_shell_extension(form: Form) -> bool:

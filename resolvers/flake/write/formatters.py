@@ -206,10 +206,10 @@ def _settings_for(
         run.rewrites.withdrawn.add(rival)
     # If no unseen file can enable a rival, it is enough to enable the program.
     has_files = any(hidden_in(form, run.identities).causes for form in treefmts)
-    if not rivals or (not has_files and all(shows_all_entries(TREEFMT, setup) for setup in setups)):
+    if not has_files and all(shows_all_entries(TREEFMT, setup) for setup in setups):
         return run.snippet(f"{{ programs.{program}.enable = true; }}", source)
     # The formatter of the strongest layer turns its rivals off.
-    if all(source.outranks(form.source) for form in treefmts):
+    if not rivals or all(source.outranks(form.source) for form in treefmts):
         switches = {program: "true", **dict.fromkeys(rivals, "false")}
         settings = "".join(
             f"programs.{name}.enable = lib.mkOverride {STRONGER} {value}; "
@@ -217,8 +217,8 @@ def _settings_for(
         )
         return run.snippet(f"{{ lib, ... }}: {{ {settings}}}", source)
     # The formatter of a weaker layer runs only if no rival turns out to be enabled.
-    others = " ".join(f"config.programs.{name}.enable" for name in rivals)
-    setting = f"programs.{program}.enable = lib.mkDefault (!builtins.elem true [ {others} ]);"
+    none_is_on = " && ".join(f"!config.programs.{name}.enable" for name in rivals)
+    setting = f"programs.{program}.enable = lib.mkDefault ({none_is_on});"
     return run.snippet(f"{{ config, lib, ... }}: {{ {setting} }}", source)
 
 

@@ -21,12 +21,14 @@ from dataclasses import replace
 
 from resolvers.analysis.lookup import constant
 from resolvers.engine.compose import joiners
-from resolvers.engine.compose.additive import applied
+from resolvers.engine.compose.joiners import joiner
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
+from resolvers.flake.normalise.platforms import kernel_test
 from resolvers.flake.read.form import Form
+from resolvers.flake.read.layers import read_form
 from resolvers.flake.read.modules import extended_shells, has_shell_extension, hidden_in
-from resolvers.flake.read.shell_extensions import modules_shell, shell_extension, shells_joined_with
+from resolvers.flake.read.systems import systems_for, systems_of
 from resolvers.flake.write.flake_parts import Flake
 from resolvers.libraries import SHELL_LIBRARIES
 from resolvers.libraries.shell_library import ShellLibrary
@@ -36,7 +38,7 @@ from resolvers.shells.tools import rival_environments
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.edits import Edits
-from resolvers.syntax.tree import Binding, Expr
+from resolvers.syntax.tree import Binder, Binding, Expr
 
 
 class ShellExtensions:
@@ -53,7 +55,7 @@ class ShellExtensions:
         joined_before = {name for form in self._forms for name in extended_shells(form)}
         for name, rival in self._rivals.items():
             if name not in joined_before:
-                self._add(rival, self._imported_shell(name, rival))
+                self._extend_by_imported(name, rival)
         return self._modules
 
     def move_each(
@@ -84,19 +86,43 @@ class ShellExtensions:
                 "Write each shell out, as in `devShells.default = ...;`.",
             )
             return
-        join = applied((joiners.EACH, joiners.SHELLS), self._context.run)
-        self._add(form, shells_joined_with(self._flake.of("lib"), join, output.value))
+        each, shell = (joiner(name, self._context.run) for name in (joiners.EACH, joiners.SHELLS))
+        shells = build.parameter("shells", output.value)
+        both = build.list_of(output.value, [build.reference(shells), output.value])
+        self._declare(form, shells, build.call(each, shell, both, like=both))
         edits.remove(output)
 
     def _add(self, form: Form, setting: Binding) -> None:
         self._modules.append(self._flake.per_system(form, setting))
 
-    def _imported_shell(self, name: str, rival: Form) -> Binding:
-        """Build the extension that stands for the rival's shell, or for none if it has none."""
-        hidden = hidden_in(rival, self._context.run.identities)
-        is_sure = ("devShells", name) in hidden.entries and not hidden.causes
-        empty = build.call(self._flake.of("pkgs", "mkShellNoCC"), build.set_of(rival.value, ()))
-        return modules_shell(name, self._flake.of("lib"), None if is_sure else empty, rival.value)
+    def _declare(self, form: Form, shells: Binder, result: Expr) -> None:
+        """Add the extension whose function is `SHELLS: RESULT`."""
+        declared = build.set_of(result, [build.field("apply", build.function(shells, result))])
+        option = build.call(self._flake.of("lib", "mkOption"), declared, like=declared)
+        module = build.set_of(result, [build.nested(("options", "devShells"), option)])
+        self._add(form, build.field("imports", build.list_of(result, [module])))
+
+    def _extend(self, form: Form, shells: Binder, entry: Binding) -> None:
+        """Add the extension whose function is `SHELLS: SHELLS // { ENTRY }`."""
+        operands = [build.reference(shells), build.set_of(entry.value, [entry])]
+        self._declare(form, shells, build.chain("//", operands))
+
+    def _extend_by_imported(self, name: str, rival: Form) -> None:
+        """Add the extension that stands for the rival's shell, or for an empty one if it has none.
+
+        The files of a rival that is only for Linux, or only for macOS, count only there.
+        """
+        shells, flake = build.parameter("shells", rival.value), self._flake
+        imported: Expr = build.reference(shells)
+        empty = None
+        if hidden_in(rival, self._context.run.identities).causes:
+            empty = build.call(flake.of("pkgs", "mkShellNoCC"), build.set_of(rival.value, ()))
+            # The form has gained systems by now, but its definition is still as it was written.
+            own = systems_of(read_form(rival.definition, rival.styles))
+            if test := kernel_test(own, systems_for(self._forms)):
+                guard = flake.of("lib", "optionalAttrs")
+                imported = build.call(guard, flake.of("pkgs", *test), imported, like=imported)
+        self._extend(rival, shells, build.field(name, build.select(imported, name, default=empty)))
 
     def _move(self, form: Form, output: Binding, shell: Binding, rival: Form, edits: Edits) -> None:
         """Write one shell of the layer's `devShells` as an addition to the rival's."""
@@ -120,7 +146,7 @@ class ShellExtensions:
             edits.change(body, lambda new: build.with_let_bindings(new, [binding], last=True))
             value, notes = build.use(binding), NO_NOTES
         entry = Binding(name, value, shell.start, notes)
-        self._add(form, shell_extension(self._flake.of("lib"), entry))
+        self._extend(form, build.parameter("shells", value), entry)
         self._rivals[name] = rival
 
     def _without_shadowed_parts(
