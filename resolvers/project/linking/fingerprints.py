@@ -112,8 +112,6 @@ class Fingerprints(Identities):
     def _of_value(self, linker: Linker, thunk: Thunk) -> int:
         """Number a thunk by its value if that is known, and else by the code that it comes from."""
         value = linker.force(thunk)
-        if type(value) is Modelled:
-            return self.of_thunk(linker, value.thunk)
         # The priority in `mkOverride 90 value` makes no difference.
         if ranked := arguments_to(value, "mkOverride")[1:]:
             return self.of_thunk(linker, ranked[-1])
@@ -128,11 +126,13 @@ class Fingerprints(Identities):
         return self.of_site(linker, site) if site else self._number("unknown")
 
     def _of_known(self, linker: Linker, value: Value | None) -> int | None:
-        """Number a symbol or a system. Any other value gives None.
+        """Number a symbol, a system or a library's result. Any other value gives None.
 
         All systems get one number. So if this one is spelt out, each value that is being numbered
         is noted as being for one system.
         """
+        if type(value) is Modelled:
+            return self.of_thunk(linker, value.thunk)
         if is_fixed(value):
             self._for_one_system.update(self._waiting)
         if type(value) is Symbol:
@@ -167,10 +167,7 @@ class Fingerprints(Identities):
             is_of_self = rest and linker.evaluate(expr.base, environment) == Symbol(SELF)
             thunk = None if is_of_self and isinstance(linker.value(thunk), dict) else thunk
         elif type(expr) is Apply:
-            value = linker.evaluate(expr, environment)
-            if type(value) is Modelled:
-                return self.of_thunk(linker, value.thunk)
-            if (known := self._of_known(linker, value)) is not None:
+            if (known := self._of_known(linker, linker.evaluate(expr, environment))) is not None:
                 return known
             # A call of `mkShell` goes by its settings, less those that are empty lists.
             if not local and (settings := filled_settings(linker, expr, environment)) is not None:

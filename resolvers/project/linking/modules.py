@@ -17,6 +17,7 @@ from resolvers.analysis.values import LOOP, Arguments, Attrs, Closure, File, Thu
 from resolvers.project.linking.linker import Linker
 from resolvers.syntax.tree import Chain, strip_parens
 
+# Given a module that cannot be read, it may name others to read in its place.
 _Instead = Callable[[Thunk], list[Thunk] | None]
 
 
@@ -63,11 +64,7 @@ def united_settings(linker: Linker, modules: Sequence[Attrs]) -> Attrs:
 def with_imports(
     linker: Linker, module: Thunk, arguments: Arguments, instead: _Instead
 ) -> list[Attrs]:
-    """List a module and all that it imports, each file once.
-
-    `instead` is called with each module that cannot be read, and may give modules to read in its
-    place.
-    """
+    """List a module and all that it imports, each file once."""
     seen: set[File] = set()
 
     def under(module: Thunk) -> list[Attrs]:
