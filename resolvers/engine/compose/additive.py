@@ -194,10 +194,9 @@ class Additive:
         if self.partition:
             return self.partition(runs, context) if definitions[1:] else runs
         groups: list[Group] = []
-        for first, *others in runs:
-            groups.append([first])
-            for side in others:
-                if self.can_blend([*groups[-1], side], context):
+        for run in runs:
+            for side in run:
+                if side is not run[0] and self.can_blend([*groups[-1], side], context):
                     groups[-1].append(side)
                 else:
                     groups.append([side])
@@ -205,7 +204,7 @@ class Additive:
 
     def joined(self, values: Sequence[Expr], context: Context) -> Expr:
         """Build a call of the joiners on values that are merged already."""
-        return build.call(*_head_of(self.joiners, context.run), build.list_of(values[0], values))
+        return build.call(applied(self.joiners, context.run), build.list_of(values[0], values))
 
     def blend(self, group: Group, context: Context) -> Expr:
         """Merge the definitions of one group into one value."""
@@ -237,7 +236,8 @@ class Additive:
         if written and len(context.run.sources) == 1:
             return [written[0].function, *written[0].arguments[:-1]]
         if self.joiners != (OUTPUTS,):
-            return _head_of(self.joiners_for(groups, context), context.run)
+            head = applied(self.joiners_for(groups, context), context.run)
+            return [head.function, *head.arguments] if type(head) is Apply else [head]
         tables = [literal for call in written if type(literal := call.arguments[0]) is SetLit]
         own = [binding for table in tables for binding in table.fields.values()]
         function = written[0].function if written else joiner(OUTPUTS, context.run)
@@ -280,12 +280,6 @@ def applied(joiners: Sequence[str], run: Run) -> Expr:
     if joiners[1:]:
         return build.call(first, applied(joiners[1:], run))
     return build.call(first, build.set_of(first, ())) if joiners[0] == OUTPUTS else first
-
-
-def _head_of(joiners: Joiners, run: Run) -> list[Expr]:
-    """Build the first joiner, followed by its argument if there are more joiners to make one of."""
-    first, *rest = joiners
-    return [joiner(first, run), *([applied(rest, run)] if rest else [])]
 
 
 def _joiners_in(function: Expr, arguments: Sequence[Expr]) -> tuple[str | None, ...]:

@@ -17,7 +17,6 @@ whose `policy.is_project` is a person's own project, to which a template is bein
 
 import re
 from collections.abc import Callable
-from typing import NamedTuple
 
 from resolvers.analysis.lookup import callee, resolved
 from resolvers.analysis.shapes import Shape, may_be_null_or_a_list, shape_of
@@ -25,6 +24,7 @@ from resolvers.common.ordering import grouped
 from resolvers.engine.model.definition import Definition, weakest_first
 from resolvers.engine.model.schema import Context
 from resolvers.engine.rules.last import keep_inner_comments
+from resolvers.engine.rules.scripts import cut_at_exec, execs_in_a_branch
 from resolvers.request.diagnostics import Code
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
@@ -43,23 +43,8 @@ from resolvers.syntax.tree import (
 )
 
 _SEPARATORS = {Rule.LINES: "\n", Rule.COMMAS: ",", Rule.COLONS: ":", Rule.WORDS: " "}
-# A line that ends with `exec PROGRAM ...`, at its start or after `;` or `&&`. It does not match
-# `exec 3>log`, which only redirects, or an indented `exec`, which is inside an `if` or a function.
-_EXEC = re.compile(r"(?:^|(?:;|&&) *)exec +(?![0-9]*[<>&])[^;\s][^;]*;?$")
-# An `if` or a `case` that no other encloses, and an `exec` of a program inside one.
-_BRANCHING = re.compile(r"(?:^|; *)(?:if|case)\s", re.MULTILINE)
-_EXEC_IN_A_BRANCH = re.compile(
-    r"(?:^|[;&|)]|\bthen|\belse)[ \t]*exec +(?![0-9]*[<>&])", re.MULTILINE
-)
 _INTERPOLATION = re.compile(r"\0[0-9]+\0")
 _Texts = dict[Definition, str]  # the text that each definition gives, in the order of the result
-
-
-class _Cut(NamedTuple):
-    """A script, as the `exec` command that it ends with and all that comes before."""
-
-    before: str
-    command: str
 
 
 def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -> Expr:
@@ -159,8 +144,8 @@ def _with_exec_last(scripts: _Texts, context: Context) -> _Texts:
     a warning. An `exec` inside a shell's `if` cannot be cut, so a second `exec` beside it is a
     conflict.
     """
-    cut = {side: parts for side, script in scripts.items() if (parts := _cut_at_exec(script))}
-    in_a_branch = [side for side, script in scripts.items() if _execs_in_a_branch(script)]
+    cut = {side: parts for side, script in scripts.items() if (parts := cut_at_exec(script))}
+    in_a_branch = [side for side, script in scripts.items() if execs_in_a_branch(script)]
     # The sort is stable, so it only moves to the end the scripts with an `exec` that cannot be cut.
     order = sorted(scripts, key=lambda side: side in in_a_branch or _may_end_with_exec(side.value))
     ending = {scripts[side].strip(): side for side in order if side in cut or side in in_a_branch}
@@ -176,15 +161,6 @@ def _with_exec_last(scripts: _Texts, context: Context) -> _Texts:
     return ordered | {side: cut[side].before for side in weaker} | {last: scripts[last]}
 
 
-def _execs_in_a_branch(script: str) -> bool:
-    """Whether the script ends with an `if` or a `case` of the shell that holds an `exec`."""
-    text = script.strip()
-    if not text.rstrip(";").endswith(("fi", "esac")):
-        return False
-    openings = [found.start() for found in _BRANCHING.finditer(text)]
-    return bool(openings and _EXEC_IN_A_BRANCH.search(text, openings[-1]))
-
-
 def refuse_two_execs(sides: list[Definition], context: Context) -> None:
     """Report a conflict between scripts that each have to run last, because of an `exec`."""
     context.conflict(
@@ -192,18 +168,6 @@ def refuse_two_execs(sides: list[Definition], context: Context) -> None:
         "has a script that ends with `exec`, so another layer's script would not run.",
         "Remove the `exec`, or give each layer a shell of its own.",
     )
-
-
-def _cut_at_exec(script: str) -> _Cut | None:
-    """Cut off the `exec PROGRAM` that a script ends with, or return None if it has none."""
-    before, _, line = script.rstrip().rpartition("\n")
-    found = _EXEC.search(line)
-    line_before_exec = line[: found.start()] if found else ""
-    is_quoted = any(line_before_exec.count(quote) % 2 for quote in "\"'")
-    # It is no final `exec` if it is indented, in a comment, or inside an open quote.
-    if found is None or line[0].isspace() or "#" in line_before_exec or is_quoted:
-        return None
-    return _Cut("\n".join(filter(None, [before, line_before_exec])), found[0].strip(";& "))
 
 
 def _may_end_with_exec(script: Expr) -> bool:
@@ -220,7 +184,7 @@ def _may_end_with_exec(script: Expr) -> bool:
 def ends_with_exec(script: Expr) -> bool:
     """Whether a script ends with `exec PROGRAM`, or with an `if` or a `case` that has one."""
     text = _text_of(resolved(script), id)  # nothing is compared, so any numbers will do
-    return _cut_at_exec(text) is not None or _execs_in_a_branch(text)
+    return cut_at_exec(text) is not None or execs_in_a_branch(text)
 
 
 def _new_items(texts: _Texts, separator: str) -> _Texts:
