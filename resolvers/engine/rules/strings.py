@@ -126,14 +126,18 @@ def _new_texts(texts: _Texts, separator: str, context: Context) -> _Texts:
 
 
 def _with_each_interpolated_script_once(scripts: _Texts) -> _Texts:
-    """Leave out a line that is only `${script}`, if an earlier layer has that line too."""
+    """Leave out a line that is only `${script}`, if an earlier layer has that line too.
+
+    An indented line does not count. It stands in a shell's `if`, loop or function, where it may not
+    run, and which would be no valid shell code if it were left empty.
+    """
     kept: _Texts = {}
     seen: set[str] = set()
     for definition, script in scripts.items():
         lines = script.split("\n")
-        if new := [line for line in lines if line.strip() not in seen]:
+        if new := [line for line in lines if line.rstrip() not in seen]:
             kept[definition] = "\n".join(new)
-        seen.update(filter(_INTERPOLATION.fullmatch, map(str.strip, lines)))
+        seen.update(filter(_INTERPOLATION.fullmatch, map(str.rstrip, lines)))
     return kept
 
 
