@@ -1,5 +1,7 @@
 """Recognises the names of systems, such as `x86_64-linux`, and lists of them."""
 
+from collections.abc import Iterable
+
 from resolvers.analysis.inputs import Address
 from resolvers.analysis.lookup import constant, resolved, resolved_in_layer
 from resolvers.analysis.origin import origin_of
@@ -10,6 +12,7 @@ _PROCESSORS = "x86_64 aarch64 i686 armv5tel armv6l armv7l riscv64 powerpc64le"
 _SYSTEMS = {f"{cpu}-{os}" for cpu in _PROCESSORS.split() for os in ("linux", "darwin", "freebsd")}
 
 
+_KERNEL_TESTS = {"linux": "isLinux", "darwin": "isDarwin"}
 # The attributes of nixpkgs and flake-utils that lead to lists of systems.
 _LISTS = {"allSystems", "defaultSystems", "doubles", "flakeExposed", "legacyPackages", "platforms"}
 # The address of an input `systems` that is not declared, and so comes from Nix's registry.
@@ -57,3 +60,12 @@ def systems_at(address: str) -> frozenset[str] | None:
 
 
 DEFAULT_SYSTEMS = frozenset({"aarch64-darwin", "aarch64-linux", "x86_64-darwin", "x86_64-linux"})
+
+
+def kernel_test(systems: Iterable[str]) -> str:
+    """Name the attribute of `stdenv.hostPlatform` that holds on all these systems, or return "".
+
+    That is `isLinux` or `isDarwin`, if the last part of each system's name is the same kernel.
+    """
+    kernels = {system.rpartition("-")[2] for system in systems}
+    return _KERNEL_TESTS.get(kernels.pop(), "") if len(kernels) == 1 else ""

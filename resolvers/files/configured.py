@@ -12,6 +12,7 @@ value. A `ScopedDefinition` is one layer's result (`definition`) with the `let`s
 (`scopes`, `bindings`). `let` bindings that are given the same `Share` become one binding.
 """
 
+from dataclasses import replace
 from functools import partial
 
 from resolvers.analysis.lookup import binding_of, callee
@@ -23,59 +24,46 @@ from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, Expr, Select, SetLit, Str, Var, strip_parens, strip_scopes
 
 
-def configuring_call(name: str, arity: int, settings: Schema) -> Call:
-    """Describe the calls of the function `name`, whose last argument merges by `settings`."""
+def file_around(name: str, arity: int, settings: Schema) -> Schema:
+    """Make the schema of a file whose result comes from a call of the function `name`.
+
+    The call has `arity` arguments, of which the last merges by `settings`.
+    """
 
     def identify(call: Apply) -> bool | None:
         """Return True for a call of the function, and None, which means "no match", for others."""
         is_named = len(call.arguments) == arity and callee(call) == name
         return (is_named and type(call.arguments[-1]) is not Str) or None
 
-    return Call(identify, (settings,), absorbs_sets=True, takes_suffix=True)
-
-
-def file_around(call: Call) -> Schema:
-    """Make the schema of a file, or a function, whose result comes from this call."""
+    call = Call(identify, (settings,), absorbs_sets=True, takes_suffix=True)
     result = Schema(opaque=OnOpaque.CONFLICTS, calls=(call,))
-    body = Schema(opaque=OnOpaque.CONFLICTS, calls=(call,), share=partial(_share, result))
-    return Schema(body=body, dialect=OPTIONS)
+    return Schema(body=replace(result, share=partial(_share, result)), dialect=OPTIONS)
 
 
-def _share(result: Schema, scoped_definitions: list[ScopedDefinition], _: Context) -> Shares:
+def _share(result: Schema, layers: list[ScopedDefinition], _: Context) -> Shares:
     """Choose the `let` bindings that merge across layers: those of the call and of its settings.
 
     If one layer binds the call to a name, the other layers are given such a binding too.
     """
     calls = Share("call", (), result)
     settings = Share("settings", (), result.calls[0].arguments[-1])
-    call_bindings = {
-        scoped: [entry for entry in scoped.bindings if find_call(entry.value, result)]
-        for scoped in scoped_definitions
+    bound = {
+        layer: [entry for entry in layer.bindings if find_call(entry.value, result)]
+        for layer in layers
     }
-    shares = {binding: calls for bindings in call_bindings.values() for binding in bindings}
-    if shares:
-        # What the layers that bind the call select from it, such as `.config.build.wrapper`.
-        selections = {
-            _selected(scoped.definition.value)
-            for scoped in scoped_definitions
-            if call_bindings[scoped]
-        }
-        name = str(next(reversed(shares)).name)
-        for scoped in scoped_definitions:
-            if not call_bindings[scoped] and (
-                value := _as_held(scoped.definition.value, result, selections)
-            ):
-                binding = build.let_binding(name, value)
-                scoped.scopes.append(build.let([binding], value))
-                # All that this layer says is now in the binding, so its result is not merged too.
-                scoped.definition.absorbed = True
-                shares[binding] = calls
-    for scoped in scoped_definitions:
+    shares = {binding: calls for bindings in bound.values() for binding in bindings}
+    # What the layers that bind the call select from it, such as `.config.build.wrapper`.
+    selections = {_selected(layer.definition.value) for layer in layers if bound[layer]}
+    for layer in layers if shares else ():
+        if not bound[layer] and (value := _as_held(layer.definition.value, result, selections)):
+            binding = build.let_binding(str(next(reversed(shares)).name), value)
+            layer.scopes.append(build.let([binding], value))
+            # All that this layer says is now in the binding, so its result is not merged too.
+            layer.definition.absorbed = True
+            shares[binding] = calls
+    for layer in layers:
         # Also share a `let` binding that holds the settings which are passed to the call.
-        for expr in [
-            scoped.definition.value,
-            *(binding.value for binding in call_bindings[scoped]),
-        ]:
+        for expr in [layer.definition.value, *(binding.value for binding in bound[layer])]:
             found = find_call(strip_scopes(expr), result)
             argument = strip_parens(found.apply.arguments[-1]) if found else None
             holder = binding_of(argument) if type(argument) is Var else None

@@ -29,7 +29,7 @@ from resolvers.engine.model.run import Rewrites
 from resolvers.engine.model.schema import Context
 from resolvers.engine.model.scoped import ScopedDefinition, peel
 from resolvers.syntax import build
-from resolvers.syntax.scope import is_identifier, set_of_with
+from resolvers.syntax.scope import is_identifier
 from resolvers.syntax.tree import (
     Binding,
     Chain,
@@ -38,7 +38,6 @@ from resolvers.syntax.tree import (
     Select,
     SetLit,
     Source,
-    Var,
     With,
     joined_sets,
     strip_parens,
@@ -140,9 +139,10 @@ def read_layer(definition: Definition, context: Context) -> PackageLayer:
         _give_back_withs(scoped)
 
     mentions = [_mention(operand) for operand in chain_operands(definition.value, "//")]
-    holder = _holder(scoped, mentions)
-    held = strip_scopes(holder.value) if holder else None
-    fields = dict.fromkeys(held.fields.values()) if type(held) is SetLit else {}
+    # The holder is the first set that the chain takes an entry from: `with all; core`, `all.core`.
+    holders = _holders(scoped)
+    holder = next((holders[entry] for entry in map(binding_of, mentions) if entry in holders), None)
+    fields = dict.fromkeys(entry for entry in holders if holders[entry] is holder)
     let_bindings = set(scoped.bindings)
     chain = []
     for mention in mentions:
@@ -194,20 +194,13 @@ def _give_back_withs(scoped: ScopedDefinition) -> None:
         scoped.definition.value = scoped.scopes.pop()
 
 
-def _holder(scoped: ScopedDefinition, mentions: list[Expr]) -> Binding | None:
-    """Find the `let` binding of the set that the chain takes its sub-blocks from, if any."""
-    let_bindings = {strip_parens(binding.value): binding for binding in scoped.bindings}
-    for mention in mentions:
-        literal: Expr | None = None
-        # The chain says either `with all; core` or `all.core`.
-        if type(mention) is Var and mention.withs:
-            literal = set_of_with(mention.withs[0])
-        elif type(mention) is Select and len(mention.names) == 1:
-            base = binding_of(strip_parens(mention.base))
-            literal = strip_parens(base.value) if base and binding_of(mention) else None
-        if literal and literal in let_bindings:
-            return let_bindings[literal]
-    return None
+def _holders(scoped: ScopedDefinition) -> dict[Binding, Binding]:
+    """Map each entry of a set that a `let` binds to that binding: `core = ...;` to `all = ...;`."""
+    holders: dict[Binding, Binding] = {}
+    for binding in scoped.bindings:
+        if type(literal := strip_parens(binding.value)) is SetLit:
+            holders |= dict.fromkeys(literal.fields.values(), binding)
+    return holders
 
 
 def _block(mention: Expr, binding: Binding | None, context: Context) -> Block:

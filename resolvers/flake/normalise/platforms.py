@@ -33,6 +33,7 @@ from collections.abc import Iterator, Sequence
 from resolvers.analysis.lookup import binder_of, binding_of, callee, constant, resolved
 from resolvers.analysis.origin import origin_of
 from resolvers.analysis.shapes import Shape, shape_of
+from resolvers.analysis.systems import kernel_test
 from resolvers.common.patterns import Path
 from resolvers.engine.definitions.properties import is_property
 from resolvers.engine.model.definition import Definition
@@ -45,6 +46,7 @@ from resolvers.nixpkgs.fields import variable_named
 from resolvers.nixpkgs.package_sets import is_native_nixpkgs
 from resolvers.nixpkgs.portable import PORTABLE
 from resolvers.shells.shell import LayerShell, read_shell
+from resolvers.shells.tools import family_of
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import (
@@ -60,32 +62,24 @@ from resolvers.syntax.tree import (
 )
 from resolvers.syntax.walk import nodes_of, variables_in
 
-# For each kernel, the attribute of `stdenv.hostPlatform` that tests for it.
-_TESTS = {"linux": "isLinux", "darwin": "isDarwin"}
-
 
 def with_guarded_shells(forms: Sequence[Form], context: Context) -> list[Form]:
     """Guard the shells of each layer that has one kernel, if it gains another from the merge."""
     merged_systems, edits = systems_for(forms), Edits()
     for form in forms:
-        if test := kernel_test(systems_of(form), merged_systems):
+        if test := guard_for(systems_of(form), merged_systems):
             others = [other for other in forms if other is not form]
             _guard(form, others, test, edits)
             _guard_unseen(form, others, test, edits, context)
     return [edited(form, edits) for form in forms]
 
 
-def kernel_test(own: Systems, merged: Systems) -> Path | None:
+def guard_for(own: Systems, merged: Systems) -> Path | None:
     """Return the path in `pkgs` that tests for a layer's one kernel, if it gains another."""
-    # The kernel is the last part of a system's name, as in `x86_64-linux`.
-    kernels = {name.rpartition("-")[2] for name in own.names}
-    are_lists_known = all(own.lists.values())
-    if not (are_lists_known and len(kernels) == 1 and (kernel := kernels.pop()) in _TESTS):
-        return None
-    gained = merged - own
-    # A gained list, such as `import systems`, may hold systems of any kernel.
-    has_gained = gained.lists or not all(name.endswith(kernel) for name in gained.names)
-    return ("stdenv", "hostPlatform", _TESTS[kernel]) if has_gained else None
+    # A list of which we know no name, such as `import ./systems.nix`, may have any kernel.
+    test = kernel_test(own.names) if all(own.lists.values()) else ""
+    has_gained = (merged - own).lists or kernel_test(own.names | merged.names) != test
+    return ("stdenv", "hostPlatform", test) if test and has_gained else None
 
 
 def _guard_unseen(
@@ -188,10 +182,8 @@ def _may_fail(shell: LayerShell, contested: set[str]) -> Iterator[tuple[Binding,
 def _is_portable(tool: Item) -> bool:
     """Whether the package is a well-known tool that exists on both Linux and macOS."""
     origin = origin_of(tool.value)
-    # Drop a version from the name, so that `nodejs_22` counts as `nodejs`.
-    name = origin.path[-1].rstrip("0123456789_") if origin.path else ""
     # A call, such as `python3.withPackages f`, may bring in other packages.
-    return name in PORTABLE and not origin.is_called
+    return bool(origin.path) and family_of(origin.path[-1]) in PORTABLE and not origin.is_called
 
 
 def _may_name_a_package(value: Expr) -> bool:

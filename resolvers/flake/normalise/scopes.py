@@ -31,6 +31,7 @@ from resolvers.engine.model.run import Run
 from resolvers.engine.model.scoped import let_bindings_of, peel
 from resolvers.flake.read.form import Section
 from resolvers.flake.read.layers import scopes_and_operands
+from resolvers.flake.read.loops import Loop, given_by
 from resolvers.nixpkgs.package_sets import is_native_nixpkgs
 from resolvers.syntax import build
 from resolvers.syntax.tree import (
@@ -99,32 +100,23 @@ def make_one(binders: Iterable[Binder], parameter: Binder) -> None:
     link([*binders, parameter], [parameter.name])
 
 
-def given_as_bindings(section: Section, system: Binder) -> list[Binding]:
-    """Turn the section's parameters into `let` bindings, and make `system` its system.
+def given_as_bindings(loop: Loop, system: Binder) -> list[Binding]:
+    """Turn the parameters that a loop's body sees into `let` bindings, with `system` as its system.
 
         forAll ({ pkgs, system }: body)    gives    pkgs = import nixpkgs { inherit system; };
 
     This changes the parameters' binders in place, so that the body refers to the new bindings.
     """
-    make_one((binder for binder, value in section.given.items() if value is None), system)
-    bindings = list(section.loop.let_bindings) if section.loop else []
-    # If the loop passes a `rec` set, its fields may use each other. Each one that is needed becomes
-    # a `let` binding too: one that a parameter stands for, or that a sibling reads (`is_read`).
-    # `fields` finds such a field by its value.
-    fields: dict[Expr, Binding] = {}
-    for literal in map(resolved_in_layer, section.loop.passed if section.loop else ()):
-        if type(literal) is SetLit and literal.scope:
-            fields |= {field.value: field for field in literal.fields.values() if field.binder}
-    bindings += [
-        build.as_let_binding(field)
-        for value, field in fields.items()
-        if field.is_read or value in section.given.values()
-    ]
-    given = {
-        binder: build.use(fields[value]) if value in fields else build.without_comments(value)
-        for binder, value in section.given.items()
-        if value and binder.uses
-    }
+    given, bindings = given_by(loop), list(loop.let_bindings)
+    make_one((binder for binder, value in given.items() if value is None), system)
+    # If the loop passes a `rec` set, its fields may use each other. So a field becomes a `let`
+    # binding too, if a parameter stands for it or a sibling reads it.
+    for literal in map(resolved_in_layer, loop.passed):
+        for field in literal.fields.values() if type(literal) is SetLit and literal.scope else ():
+            takers = [binder for binder, value in given.items() if value is field.value]
+            if field.binder and (takers or field.is_read):
+                bindings.append(build.as_let_binding(field))
+                given |= {binder: build.use(field) for binder in takers if binder.uses}
     return bindings + as_bindings(given)
 
 
@@ -142,7 +134,7 @@ def as_bindings(given: Mapping[Binder, Expr | None]) -> list[Binding]:
             binder.scope = meant.scope
             link([binder, meant])
         else:
-            bindings.append(build.let_binding(binder.name, value, binder))
+            bindings.append(build.let_binding(binder.name, build.without_comments(value), binder))
     return bindings
 
 

@@ -136,33 +136,25 @@ def _widening(form: Form, wanted: Systems, run: Run) -> Edits:
         # If a gained list already has all of these names, it replaces them, and is not appended.
         is_covered = any(known >= present.names for known in (wanted - present).lists.values())
         is_replaced = must_shrink or (is_covered and may_shrink and not present.lists)
-        new = list_of(wanted, listed) if is_replaced else _extended(listed, wanted - present)
+        new = list_of(wanted if is_replaced else wanted - present, listed, extends=not is_replaced)
         edits.replace(node, new if node is listed else on_systems(node, new))
     return edits
 
 
-def list_of(systems: Systems, near: Expr) -> Expr:
-    """Write the systems as a Nix list, or as a `++` chain of lists."""
-    lists, names = _as_operands(systems, near)
-    return build.chain("++", [*lists, *([build.list_of(near, names)] if names else [])])
+def list_of(systems: Systems, near: Expr, extends: bool = False) -> Expr:
+    """Write the systems as a Nix list, or as a `++` chain of lists.
 
-
-def _extended(listed: Expr, missing: Systems) -> Expr:
-    """Add the missing systems to a list. A sorted list stays sorted."""
-    lists, names = _as_operands(missing, listed)
-    *before, last = chain_operands(listed, "++")
-    if names and type(last) is ListLit:
+    With `extends`, add them to the list `near`. If that is sorted, it stays sorted.
+    """
+    own = chain_operands(near, "++") if extends else []
+    lists = list(map(build.without_comments, systems.lists))
+    unlisted = systems.names.difference(*systems.lists.values())
+    names = [build.string(near, name) for name in sorted(unlisted)]
+    if names and own and type(last := own[-1]) is ListLit:
         items = [*last.items, *map(Item, names)]
         if is_sorted(constant(item.value) or "" for item in last.items):
             items.sort(key=lambda item: constant(item.value) or "")
-        last = build.rebuilt(last, items=items)
+        own[-1] = build.rebuilt(last, items=items)
     elif names:
-        lists.append(build.list_of(listed, names))
-    return build.chain("++", [*before, last, *lists], like=listed)
-
-
-def _as_operands(systems: Systems, near: Expr) -> tuple[list[Expr], list[Expr]]:
-    """Return the lists to join with `++`, and a string for each name that none of those has."""
-    names = sorted(systems.names.difference(*systems.lists.values()))
-    lists = list(map(build.without_comments, systems.lists))
-    return lists, [build.string(near, name) for name in names]
+        lists.append(build.list_of(near, names))
+    return build.chain("++", [*own, *lists], like=near if extends else None)

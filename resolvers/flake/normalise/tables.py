@@ -21,7 +21,7 @@ from resolvers.engine.model.run import Run
 from resolvers.flake.normalise.guests import each_once, system_of_guest
 from resolvers.flake.normalise.scopes import given_as_bindings, is_this_system, scope_of
 from resolvers.flake.read.form import Form, OutputStyle
-from resolvers.flake.read.layers import edited, section_of, tables_in
+from resolvers.flake.read.layers import edited, tables_in
 from resolvers.flake.read.loops import Loop
 from resolvers.libraries import TOOLS
 from resolvers.nixpkgs.package_sets import package_set_of
@@ -75,8 +75,8 @@ def _dissolved(form: Form, table: Binding, loop: Loop, run: Run) -> Form:
     ]
     if not lookups:
         return form
-    section, edits = section_of(form.sections[0].style, loop, table), Edits()
-    new_bindings = each_once(given_as_bindings(section, system), system, run)
+    edits = Edits()
+    new_bindings = each_once(given_as_bindings(loop, system), system, run)
     # A binding that is nothing but such a lookup takes the table's value itself.
     is_one_lookup = len(lookups) == 1 and len(lookups[0].names) == 1
     if is_one_lookup and any(holder.value is lookups[0] for holder in scope_of(body)):

@@ -24,7 +24,7 @@ from resolvers.analysis.systems import is_list_of_systems
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.definition import Definition
 from resolvers.flake.read.form import Form, OutputStyle, Section
-from resolvers.flake.read.loops import Given, Loop, loop_of
+from resolvers.flake.read.loops import Loop, given_by, loop_of
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import (
@@ -140,28 +140,7 @@ def section_of(style: OutputStyle, loop: Loop, entry: Binding | None = None) -> 
     outputs = entries_of(loop.body)
     if entry:
         outputs = Entries([Binding(entry.name, loop.body, entry.start, entry.notes)], True)
-    return Section(style, loop.systems, loop.body, outputs, _given_by(loop), loop, entry)
-
-
-def _given_by(loop: Loop) -> Given:
-    """Map each parameter that the loop's body can see to its value, with None for the system.
-
-    If `{ pkgs, system }: ...` is passed `{ pkgs = P; inherit system; }`, then `pkgs` maps to P. If
-    it is passed a computed set S, then `pkgs` maps to `S.pkgs`.
-    """
-    given = dict(loop.given)
-    for function, passed in zip(loop.parameters, loop.passed, strict=True):
-        # `whole` is the `args` of `args: ...` or of `{ ... }@args: ...`.
-        if function.whole.name:
-            given[function.whole] = None if loop.is_system(passed) else passed
-        literal = resolved_in_layer(passed)
-        for formal in function.formals or ():
-            name = formal.binder.name
-            if type(literal) is not SetLit:
-                given[formal.binder] = build.select(passed, name, default=formal.default)
-            elif value := literal.fields[name].value if name in literal.fields else formal.default:
-                given[formal.binder] = None if loop.is_system(value) else value
-    return given
+    return Section(style, loop.systems, loop.body, outputs, given_by(loop), loop, entry)
 
 
 def is_over_systems(listed: Expr, known: Collection[Hashable]) -> bool:

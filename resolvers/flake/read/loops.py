@@ -37,7 +37,7 @@ from resolvers.flake.read.probe import (
 )
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
-from resolvers.syntax.tree import Apply, Binder, Binding, Expr, Lambda, Var, strip_parens
+from resolvers.syntax.tree import Apply, Binder, Binding, Expr, Lambda, SetLit, Var, strip_parens
 
 # The value of each of some parameters. None stands for the system.
 Given = dict[Binder, Expr | None]
@@ -102,6 +102,27 @@ def loop_of(expr: Expr) -> Loop | None:
             except (OutOfStepsError, RecursionError):
                 return None
     return None
+
+
+def given_by(loop: Loop) -> Given:
+    """Map each parameter that the loop's body can see to its value, with None for the system.
+
+    If `{ pkgs, system }: ...` is passed `{ pkgs = P; inherit system; }`, then `pkgs` maps to P. If
+    it is passed a computed set S, then `pkgs` maps to `S.pkgs`.
+    """
+    given = dict(loop.given)
+    for function, passed in zip(loop.parameters, loop.passed, strict=True):
+        # `whole` is the `args` of `args: ...` or of `{ ... }@args: ...`.
+        if function.whole.name:
+            given[function.whole] = None if loop.is_system(passed) else passed
+        literal = resolved_in_layer(passed)
+        for formal in function.formals or ():
+            name = formal.binder.name
+            if type(literal) is not SetLit:
+                given[formal.binder] = build.select(passed, name, default=formal.default)
+            elif value := literal.fields[name].value if name in literal.fields else formal.default:
+                given[formal.binder] = None if loop.is_system(value) else value
+    return given
 
 
 def loop_calls(result: Schema) -> tuple[Call, Call]:

@@ -29,8 +29,7 @@ class AllOutputs(PlainStyle):
         return section_of(self, loop) if loop and loop.makes_all_outputs else None
 
     def as_guest(self, form: Form, system: Binder, run: Run) -> Guest:
-        section = form.sections[0]
-        return Guest(given_as_bindings(section, system), section.body, form.scopes)
+        return Guest(given_as_bindings(form.loops[0], system), form.loops[0].body, form.scopes)
 
     def can_host(self, hosting: Hosting, run: Run) -> bool:
         return fit_in_one_loop(hosting, run)

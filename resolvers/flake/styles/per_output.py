@@ -77,13 +77,10 @@ class PerOutput(PlainStyle):
         """Join the callbacks of all outputs into one set, with the `let` bindings of all."""
         bindings: list[Binding] = []
         outputs = []
-        for section in form.sections:
-            (output,) = section.outputs.bindings
-            if loop := section.loop:
-                comments = output.notes.before + loop.call.leading + loop.parameters[0].leading
-                output = replace(output, notes=replace(output.notes, before=comments))
-            own, output = out_of_lets(output)
-            bindings += [*given_as_bindings(section, system), *own]
+        for output, loop in zip(form.outputs.bindings, form.loops, strict=True):
+            comments = output.notes.before + loop.call.leading + loop.parameters[0].leading
+            own, output = out_of_lets(replace(output, notes=replace(output.notes, before=comments)))
+            bindings += [*given_as_bindings(loop, system), *own]
             value = output.value
             if type(value) is SetLit and len(value.fields) == 1 and not value.scope:
                 # Print a set of one entry without braces, as `packages.default = ...;`.
@@ -109,12 +106,12 @@ def _per_output(
         shared = forAll (pkgs: let crate = ...; in { inherit crate; });
         packages = forAll (pkgs: let inherit (shared.${system}) crate; in { default = crate; });
     """
-    loops = {section.outputs.bindings[0].name: section.loop for section in host.sections}
+    loops = dict(zip((output.name for output in host.outputs.bindings), host.loops, strict=True))
     table, lookups = _table(host.loops[0], system, bindings, outputs, run)
     written = []
     for output in outputs:
         # Use the host's loop for the same output if it has one, so that the two calls can merge.
-        loop = loops.get(output.name) or host.loops[0]
+        loop = loops.get(output.name, host.loops[0])
         supplied = supplied_by(loop, bindings)
         own = [lookups.get(binding, binding) for binding in bindings if binding not in supplied]
         body = build.with_let_bindings(output.value, needed_by([output.value], own))

@@ -24,7 +24,7 @@ from resolvers.engine.compose import joiners
 from resolvers.engine.compose.joiners import joiner
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
-from resolvers.flake.normalise.platforms import kernel_test
+from resolvers.flake.normalise.platforms import guard_for
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import read_form
 from resolvers.flake.read.modules import extended_shells, has_shell_extension, hidden_in
@@ -119,7 +119,7 @@ class ShellExtensions:
             empty = build.call(flake.of("pkgs", "mkShellNoCC"), build.set_of(rival.value, ()))
             # The form has gained systems by now, but its definition is still as it was written.
             own = systems_of(read_form(rival.definition, rival.styles))
-            if test := kernel_test(own, systems_for(self._forms)):
+            if test := guard_for(own, systems_for(self._forms)):
                 guard = flake.of("lib", "optionalAttrs")
                 imported = build.call(guard, flake.of("pkgs", *test), imported, like=imported)
         self._extend(rival, shells, build.field(name, build.select(imported, name, default=empty)))

@@ -4,17 +4,16 @@ One tool that does not exist on a system makes the whole shell fail there. So su
 tools go under `lib.optionals pkgs.stdenv.hostPlatform.isDarwin`, unless they run on both.
 """
 
+from resolvers.analysis.systems import kernel_test
 from resolvers.analysis.values import Symbol, Thunk, Value, arguments_to
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import fixed_systems_of
 
-_TESTS = {"linux": "isLinux", "darwin": "isDarwin"}
-
 
 def guard_for(template: Linker, project: Linker) -> str:
     """`isDarwin` if the template is only for macOS and the project is not, and so on. Else ""."""
-    kernel = _only_kernel(template)
-    return _TESTS.get(kernel, "") if kernel != _only_kernel(project) else ""
+    test = _kernel_test(template)
+    return test if test != _kernel_test(project) else ""
 
 
 def under_guard(linker: Linker, value: Value | None, guard: str) -> Thunk | None:
@@ -24,8 +23,6 @@ def under_guard(linker: Linker, value: Value | None, guard: str) -> Thunk | None
     return arguments[1] if type(condition) is Symbol and condition.path[-1:] == (guard,) else None
 
 
-def _only_kernel(linker: Linker) -> str:
-    """`linux` or `darwin`, if all of a flake's systems have that kernel."""
-    systems = fixed_systems_of(linker) | linker.systems
-    kernels = {(system or "").rpartition("-")[2] for system in systems}
-    return kernels.pop() if len(kernels) == 1 else ""
+def _kernel_test(linker: Linker) -> str:
+    """`isLinux` or `isDarwin`, if that holds on all of a flake's systems."""
+    return kernel_test(system or "" for system in fixed_systems_of(linker) | linker.systems)
