@@ -12,14 +12,11 @@ from resolvers.engine.definitions.marks import check_spelling, warn_of_idle_mark
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.record import Problem, Record
 from resolvers.engine.model.run import Run
-from resolvers.engine.model.schema import Context, Dialect, Engine, Merger
-from resolvers.engine.values import merge_value
+from resolvers.engine.model.schema import Context, Dialect, Merger
 from resolvers.request.errors import ConflictError
 from resolvers.syntax.comments import Comments
 from resolvers.syntax.notes import distinct
 from resolvers.syntax.tree import Expr, SetLit, unwrap_parens, with_leading
-
-ENGINE = Engine(merge_attribute, merge_value)
 
 
 class MergedFile(NamedTuple):
@@ -36,7 +33,7 @@ def merge_files(merger: Merger, run: Run) -> MergedFile:
         warn_of_idle_marks(source, run.record)
     roots = [unwrap_parens(source.root) for source in run.sources if source.root]
     definitions = [Definition(with_leading(root, ()), root.start) for root in roots]
-    context = Context(run, ENGINE, (), merger.file, merger.file.dialect or Dialect())
+    context = Context(run, merge_attribute, (), merger.file, merger.file.dialect or Dialect())
     root = context.merge(definitions) if definitions else SetLit(run.sources[0], 0, 0, {})
 
     check_required(run)

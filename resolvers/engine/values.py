@@ -24,18 +24,17 @@ from collections.abc import Callable
 from resolvers.analysis.lookup import binding_of, resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.analysis.systems import names_systems
-from resolvers.engine.compose.additive import are_equal
 from resolvers.engine.definitions.calls import merges_as
 from resolvers.engine.model.definition import Definition, values_of
 from resolvers.engine.model.schema import Context, OnOpaque, Schema
 from resolvers.engine.rules.attrs import merge_literals
 from resolvers.engine.rules.chains import merge_sets
 from resolvers.engine.rules.functions import merge_functions
-from resolvers.engine.rules.last import any_true, highest, replace_below, true_ones
+from resolvers.engine.rules.last import any_true, are_equal, highest, replace_below, true_ones
 from resolvers.engine.rules.lists import merge_lists
 from resolvers.engine.rules.strings import merge_strings
 from resolvers.engine.scopes.enclosing import in_scopes
-from resolvers.engine.variables import merge_through_variables, merge_where_bound
+from resolvers.engine.variables import merge_in_a_spare_binding, merge_where_bound
 from resolvers.request.rules import AGREEING_RULES, LIST_RULES, STRING_RULES, Rule
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import (
@@ -212,8 +211,15 @@ def _look_through(
         # `in_scopes` strips the scopes in place, so by then `definitions` hold the inner values.
         return in_scopes(opening, context, lambda: merge_value(_not_absorbed(definitions), context))
     named = [definition for definition in opening if binding_of(strip_parens(definition.value))]
-    if named:
-        return merge_through_variables(definitions, named, context)
-    for definition in opening:
-        definition.value = unwrap_parens(definition.value)
-    return merge(definitions, context)
+    if not named:
+        for definition in opening:
+            definition.value = unwrap_parens(definition.value)
+        return merge(definitions, context)
+    if reference := merge_in_a_spare_binding(definitions, named, context):
+        return reference
+    # Equal values need no copy, unless `run.rewrites` has a change to make inside the set.
+    if are_equal(definitions, context) and not context.run.rewrites.touch(named[0].value):
+        return highest(definitions, context)
+    for definition in named:
+        context.run.rewrites.inline(definition)
+    return merge_value(definitions, context)

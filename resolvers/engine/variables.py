@@ -4,7 +4,7 @@
     give    let hooks = { a = 1; b = 2; }; in { inherit hooks; }
 
 The values merge in the `let` binding if the schema says that the layers share it, or if nothing
-else uses it. Otherwise its other users must not see the change, so the variable is inlined.
+else uses it. Otherwise its other users must not see the change, so the caller merges a copy.
 
 A `Definition` is the value that one layer (one template's version of the file) gives to the
 attribute. `inline` changes a definition in place: its variable becomes a copy of the value.
@@ -12,10 +12,8 @@ A `MergedBinding` is one `let` binding of the result. Its `share` is set if the 
 its `entry` once its values have merged.
 """
 
-from resolvers.engine.compose.additive import are_equal
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, MergedBinding
-from resolvers.engine.rules.last import highest
 from resolvers.engine.scopes.enclosing import merge_shared_binding
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct
@@ -34,12 +32,12 @@ def merge_where_bound(definitions: list[Definition], context: Context) -> Expr |
     return None
 
 
-def merge_through_variables(
+def merge_in_a_spare_binding(
     definitions: list[Definition], named: list[Definition], context: Context
-) -> Expr:
-    """Merge definitions of which those in `named` are variables.
+) -> Expr | None:
+    """Merge the values in a `let` binding that has no other use, and refer to that.
 
-    They merge in a `let` binding that has no other use. Failing that, the variables are inlined.
+    `named` are the definitions that are variables. Return None if none names such a binding.
     """
     let_bindings = [context.let_binding_named_by(definition.value) for definition in named]
     for let_binding in filter(None, reversed(let_bindings)):
@@ -47,12 +45,7 @@ def merge_through_variables(
         uses = sum(binder.uses for binder in let_binding.binders)
         if not let_binding.entry and let_bindings.count(let_binding) == uses:
             return _merge_in(let_binding, definitions, context)
-    # Equal values need no copy, unless `run.rewrites` has a change to make inside the set.
-    if are_equal(definitions, context) and not context.run.rewrites.touch(named[0].value):
-        return highest(definitions, context)
-    for definition in named:
-        context.run.rewrites.inline(definition)
-    return context.engine.merge_value(definitions, context)
+    return None
 
 
 def _merge_in(let_binding: MergedBinding, definitions: list[Definition], context: Context) -> Expr:

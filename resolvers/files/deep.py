@@ -11,6 +11,7 @@ from dataclasses import replace
 from resolvers.engine.compose.joiners import under_arguments
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Merger, OnOpaque, Schema
+from resolvers.engine.values import merge_value
 from resolvers.files.shells import CALLS
 from resolvers.nixpkgs.fields import MAIN_STYLE, PLAIN
 from resolvers.nixpkgs.overlays import OVERLAYS, build_on_each_other
@@ -26,7 +27,7 @@ def _merge_file(definitions: list[Definition], context: Context) -> Expr:
     if definitions[1:] and build_on_each_other(definitions):
         context.run.record.main_sets.append({definition.rank for definition in definitions})
         return OVERLAYS.merge(definitions, context)
-    return context.engine.merge_value(definitions, context.within(_FILE))
+    return merge_value(definitions, context.within(_FILE))
 
 
 MERGER = Merger(

@@ -32,12 +32,12 @@ from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.lookup import resolved
 from resolvers.common.patterns import Path
 from resolvers.engine.compose import joiners
-from resolvers.engine.compose.additive import Additive, Group, applied, are_equal
+from resolvers.engine.compose.additive import Additive, Group, applied
 from resolvers.engine.compose.joiners import without_joiners
 from resolvers.engine.definitions.properties import peek_priority
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Schema
-from resolvers.engine.rules.last import override
+from resolvers.engine.rules.last import are_equal, override
 from resolvers.flake.normalise.old_names import is_alias
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import read_form

@@ -5,9 +5,9 @@
 give `extra-substituters = [ "https://a" "https://b" ];`.
 """
 
-from resolvers.engine.compose.additive import are_equal
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Schema
+from resolvers.engine.rules.last import are_equal
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.strings import literal_value

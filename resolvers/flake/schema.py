@@ -32,11 +32,12 @@ from resolvers.analysis.lookup import callee, resolved
 from resolvers.analysis.origin import origin_of
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.compose import joiners
-from resolvers.engine.compose.additive import Additive, Group, are_equal
+from resolvers.engine.compose.additive import Additive, Group
 from resolvers.engine.definitions.calls import find_call
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.definition import Definition, printed_of
 from resolvers.engine.model.schema import Call, Consumer, Context, Items, OnOpaque, Schema
+from resolvers.engine.rules.last import are_equal
 from resolvers.engine.values import merge_by_shape
 from resolvers.flake.composed import (
     rules_for,
@@ -57,7 +58,7 @@ from resolvers.nixpkgs.package_sets import IMPORT_INPUT, PACKAGE_SET
 from resolvers.request.rules import Rule
 from resolvers.shells.join import additive_shell
 from resolvers.shells.schemas import SHELL_MODULES, shell_calls
-from resolvers.shells.stdenv import STDENV
+from resolvers.shells.stdenv import stdenv_giver
 from resolvers.syntax.tree import Apply, Expr, SetLit, Style, last_name
 from resolvers.tools.calls import is_with_config, module_key
 from resolvers.tools.settings import AS_OPTION, TOOL_CALLS
@@ -336,7 +337,7 @@ _WHOLE = Additive(
     are_equal,
     partition=in_one_style,
     arrange=settle_entries_of_all_outputs,
-    base=STDENV,
+    base=stdenv_giver,
     rules=partial(rules_for, _additive_of),
 )
 

@@ -10,11 +10,10 @@ from typing import cast
 
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.identity import link
-from resolvers.engine.compose.additive import are_equal
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, OnOpaque, Schema
-from resolvers.engine.rules.last import highest
+from resolvers.engine.rules.last import are_equal, highest
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.tree import Expr, Lambda, unwrap_parens, with_leading

@@ -14,11 +14,12 @@ from resolvers.analysis.lookup import resolved
 from resolvers.analysis.module_system import NOT_CONFIG
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.compose import joiners
-from resolvers.engine.compose.additive import Additive, are_equal
+from resolvers.engine.compose.additive import Additive
 from resolvers.engine.definitions.properties import is_property
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context, Dialect, Schema
+from resolvers.engine.rules.last import are_equal
 from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.syntax import build
 from resolvers.syntax.tree import (

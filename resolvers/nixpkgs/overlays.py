@@ -14,11 +14,12 @@ one function. In the code, `inner` is the function `prev: ...`, and `inner.whole
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.lookup import constant, resolved
 from resolvers.engine.compose import joiners
-from resolvers.engine.compose.additive import Additive, Group, are_equal
+from resolvers.engine.compose.additive import Additive, Group
 from resolvers.engine.compose.joiners import joiner_named_by
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.definition import values_of
 from resolvers.engine.model.schema import Context, OnOpaque, Schema
+from resolvers.engine.rules.last import are_equal
 from resolvers.nixpkgs.fields import PLAIN
 from resolvers.syntax.tree import Apply, Expr, Lambda, ListLit, Name, SetLit
 from resolvers.syntax.walk import names_in, variables_in

@@ -21,11 +21,10 @@ from resolvers.analysis.inputs import followed
 from resolvers.analysis.lookup import constant, is_global, reached, resolved_in_layer
 from resolvers.analysis.origin import from_inputs, origin_of
 from resolvers.analysis.systems import is_system
-from resolvers.engine.compose.additive import are_equal
 from resolvers.engine.model.definition import Definition, resolving_to, weakest_first
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Call, Context, OnOpaque, Schema
-from resolvers.engine.rules.last import highest, replace_below
+from resolvers.engine.rules.last import are_equal, highest, replace_below
 from resolvers.engine.values import merge_by_shape
 from resolvers.nixpkgs.config import CONFIG
 from resolvers.nixpkgs.fields import PLAIN

@@ -19,10 +19,11 @@ from resolvers.analysis.entries import entries_of
 from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.shapes import Shape, shape_of
-from resolvers.engine.compose.additive import Group, are_equal
+from resolvers.engine.compose.additive import Group
 from resolvers.engine.definitions.calls import find_call
 from resolvers.engine.model.definition import Definition, resolving_to
 from resolvers.engine.model.schema import Context, Schema
+from resolvers.engine.rules.last import are_equal
 from resolvers.request.diagnostics import Code
 from resolvers.shells.builders import (
     CRANES,

@@ -20,10 +20,11 @@ from functools import partial
 
 from resolvers.analysis.lookup import binding_of
 from resolvers.engine.compose import joiners
-from resolvers.engine.compose.additive import Additive, Group, are_equal
+from resolvers.engine.compose.additive import Additive, Group
 from resolvers.engine.model.definition import values_of, weakest_first
 from resolvers.engine.model.schema import Context, Schema
 from resolvers.engine.rules.branches import in_each_branch
+from resolvers.engine.rules.last import are_equal
 from resolvers.engine.rules.strings import refuse_two_execs
 from resolvers.nixpkgs.imports import call_files_as_the_strongest_does
 from resolvers.request.rules import Rule
@@ -34,7 +35,7 @@ from resolvers.shells.modules import as_call, as_module_of
 from resolvers.shells.schemas import reconcile
 from resolvers.shells.scripts import refuse_clashes
 from resolvers.shells.shell import LayerShell, is_variable, read_shell
-from resolvers.shells.stdenv import STDENV
+from resolvers.shells.stdenv import stdenv_giver
 from resolvers.syntax import build
 from resolvers.syntax.tree import Apply, Expr, Var, strip_parens, strip_scopes
 
@@ -51,7 +52,7 @@ def additive_shell(blended: Schema, extends: bool = True) -> Additive:
         shortcut=partial(_branch_convert_or_extend, extends),
         unify=unify,
         arrange=_refuse_lost_scripts,
-        base=STDENV,
+        base=stdenv_giver,
     )
 
 

@@ -11,8 +11,8 @@ from collections.abc import Hashable, Iterator
 
 from resolvers.analysis.lookup import callee, reached, resolved
 from resolvers.analysis.shapes import Shape, shape_of
-from resolvers.engine.compose.additive import Base, Group
-from resolvers.engine.compose.joiners import FIRST_STDENV, joiner_named_by
+from resolvers.engine.compose.additive import Group
+from resolvers.engine.compose.joiners import joiner_named_by
 from resolvers.engine.model.definition import values_of
 from resolvers.engine.model.schema import Context
 from resolvers.request.diagnostics import Code
@@ -21,7 +21,7 @@ from resolvers.syntax.tree import Apply, Binding, Expr, Select
 from resolvers.syntax.walk import nodes_of, variables_in
 
 
-def _stdenv_giver(groups: list[Group], context: Context) -> Group:
+def stdenv_giver(groups: list[Group], context: Context) -> Group:
     """Pick the last group of shells that has chosen a stdenv, or else the last that may have.
 
     Warn of each other group that has chosen a different one.
@@ -76,6 +76,3 @@ def _calls_in_reach(expr: Expr) -> Iterator[Apply]:
             elif use.binder and (let_binding := use.binder.binding) and let_binding not in seen:
                 seen.add(let_binding)
                 waiting.append(let_binding.value)
-
-
-STDENV = Base(_stdenv_giver, FIRST_STDENV)

@@ -19,15 +19,15 @@ whose `sources` are the layers.
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import NamedTuple
 
 from resolvers.analysis.lookup import resolved
-from resolvers.engine.compose.joiners import OUTPUTS, joiner, joiner_named_by
+from resolvers.engine.compose.joiners import FIRST_STDENV, OUTPUTS, joiner, joiner_named_by
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context, Schema
 from resolvers.engine.rules.last import replace_below
 from resolvers.engine.scopes.enclosing import in_scopes
+from resolvers.engine.values import merge_value
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.comments import Notes
@@ -49,16 +49,6 @@ from resolvers.syntax.walk import variables_in
 
 Group = list[Definition]
 Joiners = tuple[str, ...]
-
-
-class Base(NamedTuple):
-    """Says which side a joiner has to build its result on, as a shell is built on one `stdenv`.
-
-    A joiner takes the last side for that, unless `adapter` is wrapped around it.
-    """
-
-    choose: Callable[[list[Group], Context], Group]  # the side that it has to be
-    adapter: str  # the joiner that makes it the first instead
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -84,8 +74,9 @@ class Additive:
     unify: Callable[[Group, Context], Group] = lambda group, _: group
     # Is called on the groups that are about to be composed, and returns them.
     arrange: Callable[[list[Group], Context], list[Group]] = lambda groups, _: groups
-    # Set if one side is special to the joiner, as the shell that gives the `stdenv` is.
-    base: Base | None = None
+    # For shells, chooses the *base*: the side that gives the `stdenv`. The joiner takes that from
+    # the last side, or from the first if `onFirstStdenv` is wrapped around it.
+    base: Callable[[list[Group], Context], Group] | None = None
     # If the value is a set of things that add up, how each of those merges.
     member: "Additive | None" = None
     # The entries of the table that `mergeOutputs` takes as its first argument.
@@ -142,10 +133,10 @@ class Additive:
         return type(resolved(value)) is Lambda or bool(self._call_in(value))
 
     def joiners_for(self, groups: list[Group], context: Context) -> Joiners:
-        """List the joiners for these groups, with the adapter if the base is not the last group."""
-        if self.base is None or self.base.choose(groups, context) is groups[-1]:
+        """List the joiners for these groups, with `onFirstStdenv` if the base is not the last."""
+        if self.base is None or self.base(groups, context) is groups[-1]:
             return self.joiners
-        return (*self.joiners[:-1], self.base.adapter, self.joiners[-1])
+        return (*self.joiners[:-1], FIRST_STDENV, self.joiners[-1])
 
     def _call(
         self, groups: list[Group], written: list[Apply], context: Context
@@ -159,7 +150,7 @@ class Additive:
         """
         up_to_base = len(groups)
         if self.base and len(context.run.sources) > 1:
-            up_to_base = groups.index(self.base.choose(groups, context)) + 1
+            up_to_base = groups.index(self.base(groups, context)) + 1
         if up_to_base in (1, len(groups)):
             head = self._head(groups, written, context)
             return head, [self._item(group, context) for group in groups]
@@ -174,9 +165,8 @@ class Additive:
         call = strip_scopes(value)
         if type(call) is not Apply or type(listed := call.arguments[-1]) is not ListLit:
             return None
-        names = _joiners_in(call.function, call.arguments[:-1])
-        if self.base:
-            names = tuple(name for name in names if name != self.base.adapter)
+        called = _joiners_in(call.function, call.arguments[:-1])
+        names = tuple(name for name in called if name != FIRST_STDENV)
         return call if listed.items and names == self.joiners else None
 
     def _groups(
@@ -209,9 +199,7 @@ class Additive:
     def blend(self, group: Group, context: Context) -> Expr:
         """Merge the definitions of one group into one value."""
         inside = context.within(self.blended)
-        value = context.engine.merge_value(
-            self.unify(group, context) if group[1:] else group, inside
-        )
+        value = merge_value(self.unify(group, context) if group[1:] else group, inside)
         context.applied = inside.applied
         return value
 
@@ -219,9 +207,7 @@ class Additive:
         """Blend one group into an item of the joiner's list, with its comments above it."""
         inside = context.within(self.blended)
         inside.merged_lets = None
-        entry = context.engine.merge_attribute(
-            self.unify(group, context) if group[1:] else group, inside
-        )
+        entry = context.merge_attribute(self.unify(group, context) if group[1:] else group, inside)
         value = unwrap_parens(entry.value)
         return Item(
             with_leading(value, ()), replace(entry.notes, before=entry.notes.before + value.leading)
@@ -267,11 +253,6 @@ def _runs(definitions: Group, calls: dict[Definition, Apply], context: Context) 
                 runs.append([side])
             may_join = False
     return runs
-
-
-def are_equal(group: Group, context: Context) -> bool:
-    """Whether all the definitions have the same value."""
-    return len({context.run.identities.of(definition.value) for definition in group}) == 1
 
 
 def applied(joiners: Sequence[str], run: Run) -> Expr:

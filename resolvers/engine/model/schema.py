@@ -217,19 +217,12 @@ MergedLets = dict[Binding, MergedBinding]
 
 
 @dataclass(slots=True, eq=False, repr=False)
-class Engine:
-    """The engine's two entry points. The rules cannot import them, since they import the rules."""
-
-    merge_attribute: Callable[[list[Definition], Context], Binding]
-    merge_value: Callable[[list[Definition], Context], Expr]
-
-
-@dataclass(slots=True, eq=False, repr=False)
 class Context:
     """The attribute that is being merged: its path, its schema, and the merge that it is in."""
 
     run: Run
-    engine: Engine
+    # The engine's way in. The rules cannot import it, since it imports the rules.
+    merge_attribute: Callable[[list[Definition], Context], Binding]
     path: Path  # of the attribute, from the main set
     schema: Schema
     dialect: Dialect
@@ -280,7 +273,7 @@ class Context:
         dialect = schema.dialect or self.dialect
         return Context(
             self.run,
-            self.engine,
+            self.merge_attribute,
             path,
             schema,
             dialect,
@@ -296,7 +289,7 @@ class Context:
 
         Comments and marks, which would stand above a binding, are put before the expression.
         """
-        entry = self.engine.merge_attribute(definitions, self)
+        entry = self.merge_attribute(definitions, self)
         return with_leading(
             entry.value, entry.notes.after + entry.notes.before + entry.value.leading
         )

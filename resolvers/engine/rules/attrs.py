@@ -210,7 +210,7 @@ def _merge_field(group: _Group, context: Context) -> Binding:
     if rewrites.rivals:
         rivals = [rival for binding, _ in group for rival in rewrites.rivals.get(binding, ())]
         definitions = sorted([*rivals, *in_group], key=lambda definition: definition.rank)
-    merged = context.engine.merge_attribute(definitions, context)
+    merged = context.merge_attribute(definitions, context)
     value, notes = merged.value, merged.notes
     # The result can be printed as `inherit` only if its value is a name, a selection, or an
     # unchanged span of a layer's text.

@@ -36,6 +36,11 @@ def highest(definitions: list[Definition], context: Context) -> Expr:
     return one_of_equals([side for side in definitions if side is top or not side.overridden])
 
 
+def are_equal(definitions: list[Definition], context: Context) -> bool:
+    """Whether all the definitions have the same value."""
+    return len({context.run.identities.of(side.value) for side in definitions}) == 1
+
+
 def one_of_equals(equals: list[Definition]) -> Expr:
     """Pick the value to print of several equal ones, and keep the comments inside the others."""
     printed = printed_of(equals)

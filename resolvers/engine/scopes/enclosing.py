@@ -83,7 +83,7 @@ def merge_shared_binding(
     for lent in borrowed:
         lent.notes = own[0].notes
     definitions = borrowed + sorted([*own, *extra], key=lambda definition: definition.rank)
-    merged = context.engine.merge_attribute(definitions, context)
+    merged = context.merge_attribute(definitions, context)
     let_binding.entry = replace(merged, name=top.name, binder=top.binder)
 
 

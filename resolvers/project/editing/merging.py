@@ -28,8 +28,8 @@ from resolvers.analysis.values import SELF
 from resolvers.common.ordering import is_sorted
 from resolvers.common.patterns import Path
 from resolvers.common.text import alphabetical
+from resolvers.engine.attribute import merge_attribute
 from resolvers.engine.compose.joiners import with_joiners
-from resolvers.engine.files import ENGINE
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context, OnOpaque, Schema
@@ -126,7 +126,7 @@ def merge_code(place: Place, code: Snippet, edit: Edit) -> tuple[Folder, set[str
         # where `lib.mkForce` and the like have a meaning.
         dialect = edit.schema.dialect or (OPTIONS if draft.own.modules else PLAIN)
         # `is_elsewhere` says that the value does not stand at `edit.path` of this file.
-        context = Context(run, ENGINE, edit.path, edit.schema, dialect, is_elsewhere=True)
+        context = Context(run, merge_attribute, edit.path, edit.schema, dialect, is_elsewhere=True)
         # Each value goes in with its position. The comments above the site are left off, since they
         # stay in the file.
         value = context.merge(
