@@ -58,7 +58,7 @@ def children_of(expr: Expr) -> list[Expr]:
         elif name == "formals":
             children += [formal.default for formal in held or ()]
         else:
-            children += held if isinstance(held, list | tuple) else (held,)
+            children += held if isinstance(held, (list, tuple)) else (held,)
     return [child for child in children if isinstance(child, Expr)]
 
 

@@ -125,11 +125,12 @@ class _Entries:
         added = [entry for entry in self._new.fields.values() if entry not in self._mentions_of]
         # These edits come first, so that no new entry parts a row from a mark that it gains.
         edits[:0] = self._add(added, staying) if added else []
-        edits += self._remove(chain.from_iterable(gone.values()))
+        edits += self._remove(chain.from_iterable(gone.values())) if gone else []
         # A mark after the last entry applies to nothing. It is left out, since after `a.x = 1;` it
         # would come to apply to the next statement of the outer set.
-        comments = tuple(comment for comment in self._new.dangling if not comment.marks)
-        return edits + self._mentions[-1].row(self._page).append(self._editor.unsaid(comments))
+        if comments := tuple(comment for comment in self._new.dangling if not comment.marks):
+            edits += self._mentions[-1].row(self._page).append(self._editor.unsaid(comments))
+        return edits
 
     def _edit_entry(self, entry: Binding, mentions: list[KeyMention]) -> list[TextEdit] | None:
         """Edit an entry where it stands. None if it has to be written anew."""

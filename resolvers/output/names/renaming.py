@@ -40,7 +40,6 @@ from resolvers.syntax.tree import (
     Renamed,
     Scope,
     SetLit,
-    Str,
     Var,
     With,
     with_leading,
@@ -76,8 +75,6 @@ class _Renamer:
     def visit(self, node: Expr, scope: Scope) -> Expr:
         if type(node) is Var:
             return self._variable(node, scope)
-        if type(node) is Str and not node.splices:
-            return node
         if is_span(node):
             return self._span(node, scope)
         match node:

@@ -128,13 +128,19 @@ class Trivia:
 
 
 def _comments_in(text: str, root: Node) -> Iterator[Comment]:
-    """Yield each comment of the text. The tree tells which `#` or `/*` begins one."""
-    end = 0
-    while opener := _OPENER.search(text, end):
-        node = root.descendant_for_byte_range(*opener.span()) or root
-        end = node.end_byte if node.is_extra else opener.end()
+    """Yield the comments of a text whose tree is `root`, in their order.
+
+    Only a node with `#` or `/*` in its text is searched. A query of tree-sitter's would take a
+    minute on a very long chain of operators, and miss comments in it.
+    """
+    openers = [*(opener.start() for opener in _OPENER.finditer(text)), len(text)]
+    waiting = [root]
+    while waiting:
+        node = waiting.pop()
         if node.is_extra:
-            yield _comment(text, opener.start(), end)
+            yield _comment(text, *node.byte_range)
+        elif openers[bisect_left(openers, node.start_byte)] < node.end_byte:
+            waiting += reversed(node.named_children)
 
 
 def _comment(text: str, start: int, end: int) -> Comment:
