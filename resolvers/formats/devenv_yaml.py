@@ -141,6 +141,7 @@ def _read(text: str) -> dict[object, object]:
 
 
 def _printed(value: object, in_brackets: bool = False) -> str:
+    """Write a value as YAML, with one entry a line unless it goes `in_brackets`."""
     yaml, text = YAML(), StringIO()
     yaml.default_flow_style, yaml.width = in_brackets, sys.maxsize
     yaml.dump(value, text)

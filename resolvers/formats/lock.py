@@ -83,7 +83,7 @@ class Lock:
         return found
 
     def leads_nowhere(self, edge: Edge) -> bool:
-        """Whether the edge is a `follows` of an input that the lock lacks, or is in a cycle."""
+        """Whether the edge follows an input that the lock lacks, or follows itself in the end."""
         at, path, follows_left = self.root, [] if isinstance(edge, str) else [*edge], _MOST_FOLLOWS
         while path:
             found = self.edges(at).get(path.pop(0))
@@ -252,6 +252,7 @@ def _copied(edge: Edge, path: Path, other: Lock, merged: Lock, wanted: Inputs) -
     waiting: list[tuple[str, Path]] = []
 
     def copy(edge: Edge, path: Path) -> Edge:
+        """Copy the one node that an edge names, and leave its own edges `waiting`."""
         if wanted.follows and path in wanted.follows:
             return list(wanted.follows[path])
         if isinstance(edge, list) or edge == other.root:  # the empty path is the root

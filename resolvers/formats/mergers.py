@@ -44,6 +44,7 @@ def merge_locks(sources: Sequence[Source], record: Record) -> str:
 
 
 def _read(source: Source) -> Lock:
+    """Parse a layer as a lock, or raise a syntax error."""
     try:
         return Lock(source.layer.content.encode(errors="replace"))
     except LockError as error:

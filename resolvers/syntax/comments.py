@@ -36,6 +36,7 @@ class Comment:
 
     @property
     def words(self) -> tuple[str, ...]:
+        """The words without the `#` or `/* */`, by which comments are compared."""
         return tuple(self.text.strip("#/* \t").split())
 
     @property

@@ -55,6 +55,7 @@ class Edits:
         return new
 
     def _with_edited_children(self, expr: Expr) -> Expr:
+        """Make the edits inside a node. Parentheses around an edit are left to the printer."""
         match expr:
             case tree.Paren():
                 inner = self.apply(expr.inner)
@@ -79,6 +80,7 @@ class Edits:
         return tree.Joined(*span, new, is_indented(string), leading=string.leading, origin=string)
 
     def _set(self, literal: SetLit) -> Expr:
+        """Make the edits to a set's entries and inside their values."""
         entries: list[Binding] = []
         for binding in literal.fields.values():
             value = self.apply(binding.value)

@@ -176,6 +176,7 @@ class Editor:
         stays = is_wrapped and old.is_multiline and not old.source.policy.is_project
 
         def write(indent: Indent) -> str:
+            """Give the edited text for a first line with this indentation."""
             if stays or indent.width == old_indent.width or "\n" not in text:
                 return text
             # The edited code is parsed again, to tell which of its lines lie in a string.

@@ -43,6 +43,7 @@ def edit_list(editor: Editor, new: ListLit, old: ListLit) -> list[TextEdit] | No
         page.note_group(item.notes)
 
     def inserted(items: list[Item], anchor: Row | None, is_before: bool) -> list[TextEdit]:
+        """Make the edit that puts these items, if any, before or after the row `anchor`."""
         write = partial(_write, editor, items)
         return [anchor.insert(write, is_before)] if anchor and items else []
 

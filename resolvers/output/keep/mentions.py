@@ -2,7 +2,7 @@
 
 The tree has one entry for each name, but the text may spread it over several statements. In
 `inputs.a.url = "x"; inputs.b.url = "y";` the entry `inputs` has two *mentions*, and an edit of it
-has to know both.
+has to know both. An edit moves whole *rows*: a statement of a set, or a name in an `inherit`.
 """
 
 from dataclasses import dataclass

@@ -2,7 +2,8 @@
 
 An edit has to know where a line starts, how far it is indented, and where its comments lie. All
 positions are offsets in the text as the parser saw it, with LF line ends. `with_edits` carries the
-edits over to the file as it was saved.
+edits over to the file as it was saved. A `TextEdit` is a start, an end and the text to put there:
+`(5, 5, " go")` makes `[ git go ]` of `[ git ]`.
 """
 
 import re

@@ -5,11 +5,12 @@ line where its neighbours do, as in `[ git go ]`, and otherwise gets its own, at
 It never comes between a row and that row's comments.
 
 A caller passes new rows as a function `write`, which prints them for a given indentation.
-
 That gives a pair for each row: its text, and its `Notes`. The notes hold the comments `before` and
 `after` the row, and `spaced` if a blank line comes first. They also name its *group*: the `label`
 above it, such as `# Linters`, and the `fence` around it, such as `# keep-sorted start` and `end`.
 Rows of one group have the same `group_order`. A *mark* is a comment such as `# merge: force`.
+
+A `Page` is the file's text, and a `TextEdit` is a start, an end and the text to put there.
 """
 
 from bisect import bisect_left

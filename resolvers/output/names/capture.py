@@ -70,7 +70,7 @@ class Names:
         # The symbols that no caller can see: those of a `let`, and the parameter in `name:`.
         self._renamable: set[Binder] = set()
         self._aliases: dict[Binder, Binding] = {}
-        # Gives the set of a `with` a number, which all expressions of equal meaning share.
+        # This gives the set of a `with` a number, which all expressions of equal meaning share.
         self._number_of = cache(run.identities.of)
         # The merged value of each symbol that a `let` or `rec` set binds.
         self._values: dict[Binder, Expr] = {}

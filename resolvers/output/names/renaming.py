@@ -73,6 +73,7 @@ class _Renamer:
         self.names = Names(run, self.visit)
 
     def visit(self, node: Expr, scope: Scope) -> Expr:
+        """Mend the variables in any node."""
         if type(node) is Var:
             return self._variable(node, scope)
         if is_span(node):
@@ -205,6 +206,7 @@ class _Renamer:
         return with_children(node, environment=let_bindings, body=self.visit(node.body, inner))
 
     def _function(self, node: Lambda, scope: Scope) -> Expr:
+        """Mend a function's body, and the defaults of its arguments."""
         inner = self.names.enter(node, scope)
         self.names.owners[inner] = node
         body = self._aliased(node, node.body, inner)

@@ -283,7 +283,8 @@ def binding_rows(entries: Collection[Binding], style: Style, indent: Indent) -> 
     if not (style.inherit_last or any(entry.inherits or entry.notes.heading for entry in entries)):
         return [_assignment(entry, indent) for entry in entries]
     # Group the entries into statements. The key of each has the ` (base)` of its `inherit`, or None
-    # for an assignment, and a number that keeps apart what may not be joined.
+    # for an assignment, and a number that keeps apart what may not be joined: each assignment has
+    # its own.
     statements: dict[tuple[str | None, int], list[Binding]] = {}
     assignments = 0
     for entry in entries:
@@ -450,6 +451,7 @@ def default_text(formal: Formal, indent: Indent) -> str:
 
 
 def _let(node: Let, indent: Indent) -> str:
+    """Print a `let`, with each binding and the body on lines of their own."""
     rows = binding_rows(node.let_bindings.fields.values(), _LET_BINDINGS, indent.deeper)
     let_bindings = block(rows, node.let_bindings.dangling, indent.deeper, as_read=True)
     # Kept text that opened at the end of a line still does.

@@ -207,10 +207,10 @@ class _Reader(Reading):
         start, end = node.byte_range
         depth = self.deeper(node, depth)
         parts, items, previous_end = self.children(node), [], start
-        for part, next_start in with_next_start(parts, end):
+        for part, next_item in with_next_start(parts, end):
             notes = self.trivia.above(part.start_byte, previous_end)
             item = Item(self.expression(part, scope, depth), notes)
-            previous_end = self.trivia.finish(item, item.value.end, next_start)
+            previous_end = self.trivia.finish(item, item.value.end, next_item)
             items.append(item)
         dangling = self.trivia.dangling(items, end)
         return ListLit(self.source, start, end, items, label_groups(items) + dangling)

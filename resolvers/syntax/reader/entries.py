@@ -2,10 +2,10 @@
 
 An entry is `a.b = 1;`, or one name of `inherit (pkgs) git go;`.
 
-`reader.trivia` is the queue of comments that wait for an owner. Its `above` takes those before an
-entry, `finish` those on the entry's line, and `dangling` those after the last entry. An entry keeps
-them as its `Notes`. A *mark* is a comment such as `# merge: force`, and a *fence* is a pair such as
-`# keep-sorted start` and `end`.
+`reader.trivia` is the queue of comments that wait for an owner, and the first of them starts at its
+`next_start`. Its `above` takes those before an entry, `finish` those on the entry's line, and
+`dangling` those after the last entry. An entry keeps them as its `Notes`. A *mark* is a comment
+such as `# merge: force`, and a *fence* is a pair such as `# keep-sorted start` and `end`.
 """
 
 from dataclasses import replace
@@ -47,14 +47,15 @@ def read_bindings(
     is_to_be_edited = reader.source.policy.keeps_text
     if is_to_be_edited:
         reader.source.statements[target.start] = statements
-    for node, next_start in with_next_start(reader.children(parts[0]) if parts else [], target.end):
+    nodes = reader.children(parts[0]) if parts else []
+    for node, next_entry in with_next_start(nodes, target.end):
         start, end = node.byte_range
         notes = trivia.above(start, previous_end)
         if node.type != "binding":
             # This is an `inherit`. The `Item` only collects the comments around the statement.
             statement = Item(target, notes)
             inherited, stray = _read_inherit(reader, node, outer, scope, depth)
-            previous_end = trivia.finish(statement, end, next_start)
+            previous_end = trivia.finish(statement, end, next_entry)
             _define_inherited(target, inherited, statement.notes, stray, scope)
             if is_to_be_edited:
                 spans = [(entry.start, entry.value.end) for entry in inherited]
@@ -62,18 +63,19 @@ def read_bindings(
                 statements.append(Statement(start, end, names, spans, inherited, inherits=True))
             continue
         path_node, value_node = reader.children(node)
-        has_comments = trivia.next_start < next_start
+        has_comments = trivia.next_start < next_entry
         if has_comments and trivia.next_start < value_node.start_byte:
             reader.source.has_comment_in_a_binding = True
         path = reader.names(path_node, scope, depth)
-        # The binding is made before its value, since a mark inside that may belong to it.
+        # The binding is made before its value is read, since the mark in `a = [ # merge: force`
+        # belongs to it. Until then, `target` stands in for the value.
         binding = Binding(path[-1], target, start, notes)
         if has_comments:
             trivia.open_binding = binding
         # `a.b.c = 1;` nests its value as deeply as `a = { b = { c = 1; }; };` does.
         value_depth = reader.deeper(node, depth, len(path) - 1) if len(path) > 1 else depth
         binding.value = reader.expression(value_node, scope, value_depth)
-        previous_end = trivia.finish(binding, end, next_start) if has_comments else end
+        previous_end = trivia.finish(binding, end, next_entry) if has_comments else end
         assignments.append(binding)
         if is_to_be_edited:
             spans = [part.byte_range for part in path_node.named_children if not part.is_extra]
@@ -121,7 +123,7 @@ def _read_inherit(
         previous_end, stray, base.leading = base.end, base.leading, ()
     inherited = []
     parts = [part for part in reader.children(names) if not part.is_missing]
-    for part, next_start in with_next_start(parts, end):
+    for part, next_entry in with_next_start(parts, end):
         start, stop = part.byte_range
         notes = reader.trivia.above(start, previous_end)
         name = reader.name(part, scope, depth)
@@ -134,7 +136,7 @@ def _read_inherit(
         else:
             value = Inherited(reader.source, start, stop, base, (name,))
         inherited.append(Binding(name, value, start, notes, True))
-        previous_end = reader.trivia.finish(inherited[-1], stop, next_start)
+        previous_end = reader.trivia.finish(inherited[-1], stop, next_entry)
     dangling = reader.trivia.dangling(inherited, end) if reader.trivia.may_have_fences else ()
     return inherited, stray + label_groups(inherited) + dangling
 
@@ -144,7 +146,7 @@ def read_formals(reader: Reading, node: Node, function: Lambda, depth: int) -> N
     previous_end, end = node.byte_range
     formals: list[Formal] = []
     function.formals, function.formals_end, scope = formals, previous_end + 1, function.scope
-    for part, next_start in with_next_start(reader.children(node), end):
+    for part, next_entry in with_next_start(reader.children(node), end):
         if part.type == "ellipses":
             function.ellipsis = True
             continue
@@ -157,7 +159,7 @@ def read_formals(reader: Reading, node: Node, function: Lambda, depth: int) -> N
         notes = reader.trivia.above(start, previous_end)
         value = reader.expression(default[0], scope, depth) if default else None
         formals.append(Formal(binder, value, notes))
-        previous_end = reader.trivia.finish(formals[-1], part.end_byte, next_start)
+        previous_end = reader.trivia.finish(formals[-1], part.end_byte, next_entry)
     dangling = reader.trivia.dangling(formals, end)
     function.dangling = label_groups(formals) + dangling
 

@@ -106,6 +106,7 @@ def _move_into(rec: Scope, binding: Binding, seen_from: Scope) -> None:
 
 
 def _duplicate(path: list[Name], first: Binding, second: Binding) -> NixSyntaxError:
+    """Make the syntax error for a name that is defined twice."""
     source = first.value.source
     name = excerpt(".".join(map(name_text, path)))
     line = source.locate(first.start).line

@@ -1,6 +1,8 @@
 """The state of converting one file's tree-sitter nodes, and the steps that all kinds of node share.
 
-Those steps attach comments to an expression, enforce the limit on nesting, and read names.
+Those steps attach comments to an expression, as in `/* bash */ "ls"`, enforce the limit on nesting,
+and read the names of a path such as `a."b".${c}`. `trivia` is the queue of comments that wait for
+an owner.
 """
 
 from collections.abc import Callable, Mapping
