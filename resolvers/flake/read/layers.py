@@ -14,24 +14,22 @@ Words used below:
 - A *table* is a `let` binding whose value is a loop, such as `pkgsFor = forAllSystems (...)`.
 """
 
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from math import inf
 
 from resolvers.analysis.entries import Entries, entries_of, together
-from resolvers.analysis.lookup import binding_of, constant, resolved, resolved_in_layer
-from resolvers.analysis.origin import origin_of
+from resolvers.analysis.lookup import binding_of, resolved
 from resolvers.analysis.systems import is_list_of_systems
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.definition import Definition
 from resolvers.flake.read.form import Form, OutputStyle, Section
 from resolvers.flake.read.loops import Loop, given_by, loop_of
-from resolvers.syntax import build
+from resolvers.flake.read.systems import are_same_systems
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import (
     Binding,
     EnclosingScope,
     Expr,
-    ListLit,
     SetLit,
     joined_sets,
     strip_parens,
@@ -126,12 +124,12 @@ def tables_in(form: Form) -> dict[Binding, Loop]:
     """The `let` bindings that hold a value for each system, such as `pkgsFor`."""
     calls = {loop.call for loop in form.loops}
     loops = {binding: loop_of(strip_parens(binding.value)) for binding in form.let_bindings}
-    known = {outline_of(section.systems) for section in form.sections}
+    own = form.sections[0].systems if form.sections else None
     return {
         table: loop
         for table, loop in loops.items()
         if loop and not loop.makes_all_outputs and loop.call not in calls
-        if is_over_systems(loop.systems, known)
+        if is_list_of_systems(loop.systems) or are_same_systems(loop.systems, own)
     }
 
 
@@ -141,20 +139,3 @@ def section_of(style: OutputStyle, loop: Loop, entry: Binding | None = None) -> 
     if entry:
         outputs = Entries([Binding(entry.name, loop.body, entry.start, entry.notes)], True)
     return Section(style, loop.systems, loop.body, outputs, given_by(loop), loop, entry)
-
-
-def is_over_systems(listed: Expr, known: Collection[Hashable]) -> bool:
-    """Whether a list visibly holds systems, or its `outline_of` is among those `known` to."""
-    return is_list_of_systems(listed) or outline_of(listed) in known
-
-
-def outline_of(systems: Expr | None) -> Hashable:
-    """Make a key that is equal for two lists of one layer that name the same systems."""
-    lists = chain_operands(systems, "++") if systems else []
-    return frozenset(
-        # An item is known by its text, else by its path such as `system.x86_64-linux`, else by its
-        # node. An operand that is no written list counts as one item.
-        constant(item.value) or origin_of(item.value).path or build.as_read(item.value)
-        for part in map(resolved_in_layer, lists)
-        for item in (part if type(part) is ListLit else build.list_of(part, [part])).items
-    )

@@ -80,6 +80,14 @@ def systems_of(form: Form) -> Systems:
     return systems_in(listed, [form.source]) if listed else _NO_SYSTEMS
 
 
+def are_same_systems(listed: Expr, other: Expr | None) -> bool:
+    """Whether two lists of one layer surely have the same systems."""
+    if other is None or other is listed:
+        return other is listed
+    own, theirs = (systems_in(expr, [listed.source]) for expr in (listed, other))
+    return not (own - theirs or theirs - own)
+
+
 def systems_in(expr: Expr, layers: Sequence[Source]) -> Systems:
     """Read a list or a `++` chain, with the inputs that these layers declare, weakest first."""
     inputs = together([declared_inputs(layer.root) for layer in reversed(layers) if layer.root])

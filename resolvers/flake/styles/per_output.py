@@ -17,7 +17,6 @@ Words used below:
 - `section.entry` is the output whose value the section is, and `section.loop` is its loop.
 - A guest's binding is *supplied* by a host's loop if that loop passes an equal `pkgs`.
 - `needed_by(values, bindings)` picks the bindings that those values use, even indirectly.
-- `outline_of` makes a key that is equal for two lists of the same systems.
 """
 
 from collections import Counter
@@ -25,13 +24,15 @@ from dataclasses import replace
 from functools import partial
 
 from resolvers.analysis.lookup import resolved_in_layer
+from resolvers.analysis.systems import is_list_of_systems
 from resolvers.analysis.usage import names_used, needed_by, symbols_of
 from resolvers.engine.model.run import Run
 from resolvers.flake.normalise.guests import out_of_lets
 from resolvers.flake.normalise.scopes import given_as_bindings
 from resolvers.flake.read.form import Form, Guest, Hosting, Section
-from resolvers.flake.read.layers import is_over_systems, outline_of, section_of
+from resolvers.flake.read.layers import section_of
 from resolvers.flake.read.loops import Loop, loop_of
+from resolvers.flake.read.systems import are_same_systems
 from resolvers.flake.write.callbacks import in_loop, supplied_by
 from resolvers.flake.write.loops import PlainStyle, as_separate_outputs
 from resolvers.libraries.flake_parts import PER_SYSTEM
@@ -59,18 +60,18 @@ class PerOutput(PlainStyle):
         loops = {
             output: loop for output, loop in calls.items() if loop and not loop.makes_all_outputs
         }
-        outlines = {output: outline_of(loop.systems) for output, loop in loops.items()}
         # The list of a standard output such as `packages` surely holds systems, whatever its text.
-        known = {outlines[output] for output in loops if output.name in _FOR_EACH_SYSTEM}
-        loops = {
-            output: loop for output, loop in loops.items() if is_over_systems(loop.systems, known)
-        }
+        over_systems = (
+            output
+            for output, loop in loops.items()
+            if output.name in _FOR_EACH_SYSTEM or is_list_of_systems(loop.systems)
+        )
         # All sections need the same systems. Those of the shells decide, or else the first loop's.
-        main = max(loops, key=lambda output: output.name in _SHELLS, default=None)
+        main = max(over_systems, key=lambda output: output.name in _SHELLS, default=None)
         return [
             section_of(self, loop, output)
             for output, loop in loops.items()
-            if main and outlines[output] == outlines[main]
+            if main and are_same_systems(loop.systems, loops[main].systems)
         ]
 
     def as_guest(self, form: Form, system: Binder, run: Run) -> Guest:
