@@ -98,6 +98,24 @@ def test_a_mark_of_a_layer_for_linux_alone_still_counts():
     assert default_shell(linux, plain("packages = [ pkgs.jq ];"))["tools"] == ["gdb"]
 
 
+def test_each_merged_list_of_a_layer_for_linux_alone_counts_only_there():
+    linux = plain("packages = pkgs.lib.mkMerge [ [ pkgs.gdb ] [ pkgs.hugo ] ];", "spelled")
+    shells = outputs(linux, plain("packages = [ pkgs.jq ];"))["devShells"]
+    assert shells[X86]["default"]["tools"] == ["gdb", "hugo", "jq"]
+    assert shells[ARM]["default"]["tools"] == ["jq"]
+
+
+def test_a_set_of_loops_keeps_its_comments_in_another_style():
+    loops = flake("""let each = nixpkgs.lib.genAttrs [ "x86_64-linux" ]; in
+      # Before the set.
+      {
+        packages = each (system: { a = 1; });
+        # At its end.
+      }""")
+    merged = merge(PATH, loops, plain("packages = [ pkgs.jq ];"))
+    assert (merged.count("# Before the set."), merged.count("# At its end.")) == (1, 1)
+
+
 def test_commands_of_one_name_in_a_devshell_are_one():
     made = 'pkgs.devshell.mkShell { commands = [ { name = "a"; command = "RUN"; } ]; }'
     merged = merge(PATH, *(with_shell(made.replace("RUN", run)) for run in ("old", "new")))

@@ -141,17 +141,23 @@ def _guard(form: Form, others: Sequence[Form], test: Path, edits: Edits) -> None
             places = [entry.value, shell.call] if shell.call else [entry.value]
             if pkgs := _package_set_in(places):
                 guard = build.select(pkgs, "lib", function_name)
-                if value := _inside_marks(entry.value):
+                for value in _inside_marks(entry.value):
                     holds = build.select(pkgs, *test)
                     edits.replace(value, build.call(guard, holds, build.without_comments(value)))
 
 
-def _inside_marks(value: Expr) -> Expr | None:
-    """Find the `[ a ]` of `mkForce [ a ]`. The guard goes there, as a mark must stay outermost."""
+def _inside_marks(value: Expr) -> Iterator[Expr]:
+    """Yield the `[ a ]` of `mkForce [ a ]`. The guard goes there, as a mark must stay outermost.
+
+    `mkMerge [ A B ]` has a value in each item. If its list is computed, none can be guarded.
+    """
     if not is_property(mark := strip_scopes(value)):
-        return value
-    # `mkMerge` takes a list of definitions and not one value, so it is left unguarded.
-    return None if callee(mark) == "mkMerge" else _inside_marks(mark.arguments[-1])
+        yield value
+    elif callee(mark) != "mkMerge":
+        yield from _inside_marks(mark.arguments[-1])
+    elif type(listed := resolved(mark.arguments[-1])) is ListLit:
+        for item in listed.items:
+            yield from _inside_marks(item.value)
 
 
 def _may_fail(shell: LayerShell, contested: set[str]) -> Iterator[tuple[Binding, str]]:

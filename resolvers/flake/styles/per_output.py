@@ -87,7 +87,10 @@ class PerOutput(PlainStyle):
                 # Print a set of one entry without braces, as `packages.default = ...;`.
                 value = replace(build.rebuilt(value), origin=None, style=IMPLIED)
             outputs.append(replace(output, value=value))
-        return Guest(bindings, build.set_of(outputs[0].value, outputs), form.scopes)
+        body, old = build.set_of(outputs[0].value, outputs), form.literals[0]
+        if not form.plain:  # nothing is left in the layer's own set, so its comments move too
+            body = replace(body, leading=old.leading, dangling=old.dangling)
+        return Guest(bindings, body, form.scopes)
 
     def can_host(self, hosting: Hosting, run: Run) -> bool:
         return True  # an output whose text cannot merge is joined alone, by Nix at evaluation
