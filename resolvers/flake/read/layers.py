@@ -9,8 +9,9 @@ Words used below:
 - A `Form` is one layer's `outputs`, taken apart. It is *opaque* if the text does not show them all.
 - A *style* is a way to give outputs for each system, such as flake-utils or flake-parts.
 - A `Section` holds outputs that are given for each system. All others are *plain*.
-- A `Loop` is a call that runs a callback for each system. `loop.parameters` has the callback's
-  function for each argument, and `loop.passed` has those arguments.
+- A `Loop` is a call that runs a callback for each system. It `makes_all_outputs` if the callback
+  gives a set of outputs, and not the value of one. `given_by` tells what its parameters are passed.
+- `Entries` lists a set's attributes. It is `complete` if the text shows all of them.
 - A *table* is a `let` binding whose value is a loop, such as `pkgsFor = forAllSystems (...)`.
 """
 
