@@ -22,7 +22,7 @@ from dataclasses import replace
 from resolvers.analysis.lookup import resolved
 from resolvers.engine.checks import check_type
 from resolvers.engine.definitions.properties import flatten, is_property
-from resolvers.engine.marking import let_the_highest_win, mk_merge, with_marks
+from resolvers.engine.marking import let_the_strongest_win, mk_merge, with_marks
 from resolvers.engine.model.definition import NO_MARKS, Definition
 from resolvers.engine.model.record import Decided
 from resolvers.engine.model.schema import Consumer, Context, OnOpaque
@@ -216,7 +216,7 @@ def _merge_marked(definitions: list[Definition], context: Context) -> Binding:
     # rejected unless their priorities differ.
     is_single = rules <= {Rule.LAST, Rule.ANY} and context.schema.opaque is OnOpaque.REPLACES
     if groups[1:] and is_single and is_for_options:
-        let_the_highest_win(kept, context)
+        let_the_strongest_win(kept, context)
     pairs = zip(values, kept, strict=True)
     items = [
         with_marks(value, group, context) for value, group in pairs if not group[-1].overridden

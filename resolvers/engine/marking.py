@@ -4,9 +4,9 @@ A *mark* is a priority, an order or a condition. Where a module system reads the
 as a call: `lib.mkIf c (lib.mkForce 1)`. Elsewhere `mkForce` would break the value, so a priority or
 an order is written as a comment, `# merge: force`, which a later merge reads.
 
-A `Definition` is the value that one merged file (a *layer*) gives to an attribute, and its `rank`
-is that layer's position from the lowest. Its `marks` hold the numbers, and in `priority_call`,
-`order_call` and `conditions` the calls that gave them. The lower priority number wins.
+A `Definition` is the value that one merged file (a *layer*) gives to an attribute. Its `marks`
+hold the numbers, and in `priority_call`, `order_call` and `conditions` the calls that gave them.
+The lower priority number wins, and then the *stronger* layer: the higher, or a person's project.
 `Consumer.NIX` means that no module system reads the file, and `Consumer.MODULES` that the file is
 itself a module.
 """
@@ -21,6 +21,7 @@ from resolvers.engine.definitions.marks import mark_comment
 from resolvers.engine.definitions.properties import is_property
 from resolvers.engine.model.definition import NORMAL_ORDER, NORMAL_PRIORITY, Definition
 from resolvers.engine.model.schema import Consumer, Context
+from resolvers.engine.priorities import conditions_of
 from resolvers.syntax import build
 from resolvers.syntax.comments import Notes
 from resolvers.syntax.tree import (
@@ -68,36 +69,43 @@ def with_marks(value: Expr, winners: list[Definition], context: Context) -> Item
     return Item(value, Notes(tuple(comments)))
 
 
-def let_the_highest_win(groups: list[list[Definition]], context: Context) -> None:
+def let_the_strongest_win(groups: list[list[Definition]], context: Context) -> None:
     """Give different priorities to values that the module system would reject as a conflict.
 
-    Each group becomes one item of a `mkMerge`. Where two have the same priority, the lower layer's
-    gets a weaker one: `mkMerge [ (mkOverride 101 a) (mkIf c b) ]`. Weakening the lower, and not
-    raising the higher, lets a later merge override both as usual.
+    Each group becomes one item of a `mkMerge`. Where two have the same priority, the weaker
+    layer's gets a weaker one: `mkMerge [ (mkOverride 101 a) (mkIf c b) ]`. Weakening that one, and
+    not raising the other, lets a later merge override both as usual.
 
     The definitions are changed in place: their marks, and whether they are `overridden`.
     """
-    if len({context.run.identities.of(group[-1].value) for group in groups}) == 1:
+    tops = [group[-1] for group in groups]
+    identity_of = context.run.identities.of
+    if len({identity_of(top.value) for top in tops}) == 1:
         return
-    # Go from the best priority to the worst, and within one from the highest layer down. Each step
-    # is assigned a greater number than the step before it.
+    # An earlier `add` may have put a template's value into the project, with a weaker priority.
+    said = {top: (conditions_of(top, context), identity_of(top.value)) for top in tops}
+    owned = {said[top] for top in tops if top.source.policy.wins and top.marks.in_merge}
+    tops = [top for top in tops if top.source.policy.wins or said[top] not in owned]
+    # Go from the best priority to the worst, and within one from the strongest layer down. Each
+    # step is assigned a greater number than the step before it.
     definitions = list(chain(*groups))
-    tops = sorted((group[-1] for group in groups), key=_precedence)
+    tops.sort(key=_precedence)
     assigned = tops[0].marks.priority - 1
     for (priority, _), alike in groupby(tops, _precedence):
         assigned = max(priority, assigned + 1)
-        for top in alike if assigned != priority else ():
-            call = mk_override(assigned, top.value, definitions, context)
-            top.marks = replace(top.marks, priority=assigned, priority_call=call)
+        if assigned != priority:
+            for top in alike:
+                call = mk_override(assigned, top.value, definitions, context)
+                top.marks = replace(top.marks, priority=assigned, priority_call=call)
     # A group without `mkIf` always applies, so whatever is weaker than it can be dropped.
     best = min((top.marks.priority for top in tops if not top.marks.conditions), default=assigned)
     for group in groups:
         for definition in group:
-            definition.overridden = group[-1].marks.priority > best
+            definition.overridden = group[-1] not in tops or group[-1].marks.priority > best
 
 
 def _precedence(definition: Definition) -> tuple[int, int]:
-    return definition.marks.priority, -definition.rank
+    return definition.marks.priority, -definition.source.strength
 
 
 def mk_override(

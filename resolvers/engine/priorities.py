@@ -116,10 +116,16 @@ def partition(definitions: list[Definition], context: Context) -> list[list[Defi
     ]
 
 
+def conditions_of(definition: Definition, context: Context) -> Hashable:
+    """Make a key that is equal for definitions that stand under the same `mkIf`s."""
+    tests = (call.arguments[:-1] for call in definition.marks.conditions)
+    return tuple(tuple(map(context.run.identities.of, test)) for test in tests)
+
+
 def _marks_key(definition: Definition, context: Context) -> Hashable:
     """Make a key that is equal for definitions with the same conditions, priority and order."""
     marks, identities = definition.marks, context.run.identities
-    conditions = tuple(tuple(map(identities.of, call.arguments[:-1])) for call in marks.conditions)
+    conditions = conditions_of(definition, context)
     order_is_printed = marks.order_call and context.dialect.consumer is not Consumer.NIX
     # `is_property` finds a `mk...` call that is still on the value because it could not be taken
     # apart, such as `mkOverride n x`. That only goes with an equal one.

@@ -216,3 +216,26 @@ def test_a_refusal_names_both_sides_and_leaves_the_project_as_it_was(shop):
     said = flat(shop.add("../web", status=1).err)
     assert "web cannot be added" in said and "The project is as it was" in said
     assert shop.files() == {"flake.nix": NOTHING}
+
+
+@pytest.mark.parametrize(
+    ("own", "theirs", "merged"),
+    [
+        ('"own"', 'lib.mkIf b "web"', '"own"'),
+        (
+            'lib.mkIf a "own"',
+            '"web"',
+            'lib.mkMerge [ (lib.mkIf a "own") (lib.mkOverride 101 "web") ]',
+        ),
+        (
+            'lib.mkIf a "own"',
+            'lib.mkIf b "web"',
+            'lib.mkMerge [ (lib.mkIf a "own") (lib.mkIf b (lib.mkOverride 101 "web")) ]',
+        ),
+    ],
+)
+def test_the_projects_setting_wins_also_beside_a_condition(shop, own, theirs, merged):
+    path, hooks = "nix/pre-commit.nix", "{ lib, hooks, a, b }: hooks.run { hooks.h.entry = ENTRY; }"
+    shop.write(project={path: fill(hooks, ENTRY=own)})
+    shop.add_twice(web={path: fill(hooks, ENTRY=theirs)})
+    assert f"entry = {merged};" in flat(shop.files()[path])
