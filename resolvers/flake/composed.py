@@ -30,6 +30,7 @@ from collections.abc import Callable
 from resolvers.analysis.entries import entries_of, together
 from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.lookup import resolved
+from resolvers.common.ordering import grouped
 from resolvers.common.patterns import Path
 from resolvers.engine.compose import joiners
 from resolvers.engine.compose.additive import Additive, Group, applied
@@ -44,6 +45,7 @@ from resolvers.flake.read.layers import read_form
 from resolvers.flake.read.loops import loop_of
 from resolvers.flake.read.modules import hidden_in
 from resolvers.flake.styles import STYLES
+from resolvers.shells.join import refuse_what_joining_undoes
 from resolvers.syntax import build
 from resolvers.syntax.tree import Binding, Expr, name_text
 
@@ -181,13 +183,17 @@ def _settle(contests: _Contests, context: Context) -> None:
         for _, entry in rivals:
             if peek_priority(entry) > best_priority:
                 at_output.withdraw(entry)  # leaves it out of the printed flake
-        *weaker, winner = [entry for _, entry in rivals if peek_priority(entry) == best_priority]
+        best = [(side, entry) for side, entry in rivals if peek_priority(entry) == best_priority]
+        *weaker, winner = [entry for _, entry in best]
         lost = [
             Definition.of(entry)
             for entry in weaker
             if not identities.same(entry.value, winner.value)
         ]
         output_name = at_output.path[-1]
+        if lost and output_name == "devShells":
+            shells = grouped((side, Definition.of(entry)) for side, entry in best)
+            refuse_what_joining_undoes(list(shells.values()), at_output.child(path[-1]))
         # A machine in `nixosConfigurations` or `homeConfigurations` is replaced whole too.
         if lost and (output_name in _ONE_WINS or output_name.endswith("Configurations")):
             # `override` records the loss, and this schema asks it to warn the user.

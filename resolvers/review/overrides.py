@@ -14,7 +14,8 @@ from resolvers.analysis.identity import ValueIdentities
 from resolvers.common.ordering import grouped
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
-from resolvers.engine.model.definition import Definition, text_of
+from resolvers.engine.definitions.properties import peek_priority
+from resolvers.engine.model.definition import Definition, Marks, text_of
 from resolvers.engine.model.record import Decided, Record
 from resolvers.nixpkgs.fields import variable_named
 from resolvers.nixpkgs.package_sets import package_set_of
@@ -29,9 +30,6 @@ CHOOSE_ONE = (
     "Rename one of the two, or mark the value that should yield `# merge: default`. "
     "To add up a hook's `args`, set `types`."
 )
-_NO_MARK_HELPS = (
-    "Rename one of the two, or make them equal. Nix joins these shells, and reads no mark."
-)
 # Attributes that only hold text for people to read, so that overriding one breaks nothing.
 _WORDS_FOR_PEOPLE = ("description", "longDescription", "name", "help", "category", "motd")
 
@@ -43,8 +41,7 @@ def overrides_in(record: Record, base: str | None) -> Iterator[Diagnostic]:
     such as `# merge: default` decided.
     """
     warned_places = {place for warning in record.risks for place in warning.diagnostic.sources}
-    in_shells = list(_composed_variables(record))
-    for decided in (*record.decided, *in_shells):
+    for decided in (*record.decided, *_composed_variables(record)):
         kept = [definition for definition in decided.definitions if not definition.overridden]
         names = decided.path
         if not (kept and names) or len(kept) == len(decided.definitions):
@@ -61,8 +58,7 @@ def overrides_in(record: Record, base: str | None) -> Iterator[Diagnostic]:
             is_unmarked = loser.overridden and loser.marks.priority == winner.marks.priority
             if is_unmarked and loser.location.template not in (base, winner.location.template):
                 title = f"`{excerpt(attribute)}` has two values, and the result has only the last:"
-                remedy = _NO_MARK_HELPS if decided in in_shells else CHOOSE_ONE
-                message = "\n".join([title, _quoted(loser), _quoted(winner), remedy])
+                message = "\n".join([title, _quoted(loser), _quoted(winner), CHOOSE_ONE])
                 places = loser.location, winner.location
                 yield Diagnostic(VALUE_OVERRIDDEN, "loss", message, attribute, places)
 
@@ -101,7 +97,8 @@ def _variables_in(composed: Definition) -> Iterator[tuple[Path, Definition]]:
             name = name_text(variable.name)
             # A name such as `venvDir` is a setting of the shell, and no variable.
             if (name.isupper() or "_" in name) and not variable_named(name):
-                yield (*path, name), Definition.of(variable)
+                marks = Marks(priority=peek_priority(variable))
+                yield (*path, name), Definition(variable.value, variable.start, marks=marks)
 
 
 def _quoted(definition: Definition) -> str:

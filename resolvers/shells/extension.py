@@ -26,10 +26,12 @@ from resolvers.analysis.lookup import resolved
 from resolvers.analysis.origin import origin_of
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.engine.definitions.operands import chain_operands
+from resolvers.engine.definitions.properties import unmarked
 from resolvers.engine.model.run import Run
 from resolvers.nixpkgs.builders import gives_a_compiler
 from resolvers.nixpkgs.fields import WORDS, search_path, variable_named
 from resolvers.shells.builders import Builder, head_of
+from resolvers.shells.marked_variables import wins_by_a_mark
 from resolvers.shells.modes import is_strict
 from resolvers.shells.shell import INPUT_LISTS, VENV, LayerShell, is_variable, read_shell
 from resolvers.syntax import build
@@ -265,7 +267,7 @@ class _Extension:
         """Write the added shell's variables as attributes that override the base."""
         if self._base.value.source.policy.is_project:  # a project's shell keeps its name
             variables = [variable for variable in variables if variable.name != "name"]
-        written = {variable.name: variable.value for variable in self._added.variables}
+        written = {variable.name: variable for variable in self._added.variables}
         changes = [self._variable(variable, written[variable.name]) for variable in variables]
         if names := [str(variable.name) for variable in variables if is_variable(variable.name)]:
             # `mkDerivation` rejects a name that is both in `env` and beside it.
@@ -276,21 +278,25 @@ class _Extension:
             changes.append(build.field("env", cleared))
         return changes
 
-    def _variable(self, entry: Binding, written: Expr) -> Binding:
+    def _variable(self, entry: Binding, written: Binding) -> Binding:
         """Write one variable. A search path, flags or a list is joined with the base's value.
 
-        `written` is the value as the added shell wrote it, since `entry` may only refer to that.
-        Any other variable replaces the base's, unless the base wins and has it.
+        `written` is the variable as the added shell wrote it, since `entry` may only refer to that.
+        Any other variable replaces the base's, unless the base wins and has it. A mark such as
+        `# merge: force` goes before all that.
         """
         name, own = str(entry.name), entry.value
-        if search_path(name):
+        if (wins := wins_by_a_mark(written, self._base_shell)) is not None:
+            own = unmarked(own)
+            own = own if wins else self._base.use("drvAttrs", name, default=own)
+        elif search_path(name):
             theirs = self._base.use("drvAttrs", name, default=build.string(own, ""))
             own = _joined_path([theirs, own] if self._base_wins else [own, theirs], self._run)
         elif variable_named(name) is WORDS:
             theirs = self._base.use("drvAttrs", name, default=build.list_of(own, ()))
             flags = build.list_of(own, self._in_order(theirs, own))
             own = build.call(build.word(own, "toString"), flags)
-        elif shape_of(written) is Shape.LIST and not is_variable(name):
+        elif shape_of(written.value) is Shape.LIST and not is_variable(name):
             own = self._list(name, own)
         elif name in ("passthru", "meta"):
             own = build.chain("//", [self._of_old(name, build.set_of(own, ())), own])

@@ -30,6 +30,7 @@ from resolvers.nixpkgs.imports import call_files_as_the_strongest_does
 from resolvers.request.rules import Rule
 from resolvers.shells.blend import can_blend, unify
 from resolvers.shells.builders import may_be_a_shell
+from resolvers.shells.marked_variables import refuse_ignored_marks
 from resolvers.shells.modes import suits_overriding
 from resolvers.shells.modules import as_call, as_module_of
 from resolvers.shells.schemas import reconcile
@@ -51,7 +52,7 @@ def additive_shell(blended: Schema, extends: bool = True) -> Additive:
         partial(can_blend, blended),
         shortcut=partial(_branch_convert_or_extend, extends),
         unify=unify,
-        arrange=_refuse_lost_scripts,
+        arrange=refuse_what_joining_undoes,
         base=stdenv_giver,
     )
 
@@ -136,8 +137,8 @@ def _as_modules(plain: Group, other: LayerShell) -> bool:
     return True
 
 
-def _refuse_lost_scripts(groups: list[Group], context: Context) -> list[Group]:
-    """Report a conflict if `mergeShells` would lose the effect of a script. Return the groups.
+def refuse_what_joining_undoes(groups: list[Group], context: Context) -> list[Group]:
+    """Report a conflict if `mergeShells` would undo a script or a mark. Return the groups.
 
     It runs the scripts as they are, in layer order, so nothing runs after one that ends with
     `exec`.
@@ -146,6 +147,7 @@ def _refuse_lost_scripts(groups: list[Group], context: Context) -> list[Group]:
     if len(context.run.sources) > 1:
         shells = {side: read_shell(side.value) for group in groups for side in group}
         refuse_clashes(list(shells.values()), context)
+        refuse_ignored_marks(shells, context)
         for at, group in enumerate(groups):
             ending = [side for side in group if shells[side].ends_with_exec]
             later = [side for other in groups[at + 1 :] for side in other]

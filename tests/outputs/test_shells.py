@@ -231,3 +231,47 @@ def test_a_module_is_imported_once_however_it_is_reached():
 def test_a_list_of_systems_may_be_in_a_file_of_any_name():
     lower = plain("packages = [ pkgs.jq ];").replace("eachDefaultSystem", "eachSystem (import ./a.nix)")  # fmt: skip
     assert "packages = [ pkgs.jq pkgs.go ];" in flat(merge(PATH, lower, plain("packages = [ pkgs.go ];")))  # fmt: skip
+
+
+FORCED = '\n# merge: force\nMODE = "lower";'
+YIELDING = '\n# merge: default\nMODE = "higher";'
+
+
+def from_a_file(arguments):
+    return with_shell(fill("pkgs.callPackage ./shell.nix { ARGUMENTS }", ARGUMENTS=arguments))
+
+
+@pytest.mark.parametrize(
+    ("lower", "higher"),
+    [
+        (plain(FORCED), from_a_file('MODE = "higher";')),
+        (plain('MODE = pkgs.lib.mkForce "lower";'), from_a_file('MODE = "higher";')),
+        (plain(FORCED), devenv('env.MODE = "higher";')),
+        (from_a_file('MODE = "lower";'), plain(YIELDING)),
+    ],
+)
+def test_a_mark_on_a_variable_counts_in_a_shell_that_is_extended(lower, higher):
+    assert default_shell(lower, higher)["variables"]["MODE"] == "lower"
+
+
+def test_a_default_variable_is_set_where_the_extended_shell_lacks_it():
+    assert default_shell(from_a_file(""), plain(YIELDING))["variables"]["MODE"] == "higher"
+
+
+@pytest.mark.parametrize(
+    ("lower", "higher", "why"),
+    [
+        (FORCED, 'MODE = "higher";', "reads no mark on `MODE`"),
+        ('MODE = "lower";', YIELDING, "reads no mark on `MODE`"),
+        ('shellHook = "trap a EXIT";', 'shellHook = "trap b EXIT";', "each `trap` EXIT"),
+    ],
+)
+def test_outputs_that_nix_joins_are_refused_if_it_would_undo_a_shells_setting(lower, higher, why):
+    flakes = (
+        parts(
+            fill("imports = [ ./NAME.nix ];", NAME=name),
+            fill("devShells.default = pkgs.mkShell { ARGUMENTS };", ARGUMENTS=arguments),
+        )
+        for name, arguments in {"lower": lower, "higher": higher}.items()
+    )
+    assert why in str(refusal(PATH, *flakes))
