@@ -25,9 +25,10 @@ Words used below:
   name the functions that join it, and its `member` describes one entry of it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain
 
-from resolvers.analysis.entries import entries_of, together
+from resolvers.analysis.entries import entries_of
 from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.lookup import resolved
 from resolvers.common.ordering import grouped
@@ -45,17 +46,17 @@ from resolvers.flake.read.layers import read_form
 from resolvers.flake.read.loops import loop_of
 from resolvers.flake.read.modules import hidden_in
 from resolvers.flake.styles import STYLES
+from resolvers.libraries.flake_utils import holds_configurations
 from resolvers.shells.join import refuse_what_joining_undoes
 from resolvers.syntax import build
-from resolvers.syntax.tree import Binding, Expr, name_text
+from resolvers.syntax.tree import Binding, name_text
 
 # In these outputs, the entry of a later side replaces an earlier side's entry of the same name.
 _ONE_WINS = ("apps", "packages")
 # In these, entries of the same name are joined, so they need a rule even if no side shows them.
 _ADD_UP = ("checks", "devShells", "nixosModules", "overlays")
-# Maps the path of an entry, such as `("packages", "default")`, to all definitions of it. Each is
-# a pair of the index of a side and that side's binding.
-_Contests = dict[Path, list[tuple[int, Binding]]]
+# Yields each entry of one layer's value, with the path from the value to the output that holds it.
+_Reader = Callable[[Definition], Iterator[tuple[Path, Binding]]]
 
 
 def settle_entries_of_all_outputs(groups: list[Group], context: Context) -> list[Group]:
@@ -66,16 +67,16 @@ def settle_entries_of_all_outputs(groups: list[Group], context: Context) -> list
     """
     if len(context.run.sources) == 1:
         return groups
-    contests: _Contests = {}
-    for side, group in enumerate(groups):
-        for definition in group:
-            definition.value = without_joiners(definition.value, context.run)
-            form = read_form(definition, STYLES)
-            for output in form.names:
-                for entry in form.entries(output).bindings:
-                    contests.setdefault((output, name_text(entry.name)), []).append((side, entry))
-    _settle(contests, context)
+    for definition in chain(*groups):
+        definition.value = without_joiners(definition.value, context.run)
+    _settle(groups, _entries_of_all_outputs, context)
     return groups
+
+
+def _entries_of_all_outputs(definition: Definition) -> Iterator[tuple[Path, Binding]]:
+    form = read_form(definition, STYLES)
+    for output in form.names:
+        yield from (((output,), entry) for entry in form.entries(output).bindings)
 
 
 def settle_entries_of_one_output(groups: list[Group], context: Context) -> list[Group]:
@@ -86,24 +87,17 @@ def settle_entries_of_one_output(groups: list[Group], context: Context) -> list[
     both define `default`. Entries are compared by name, whatever their system. The same groups are
     returned, since a dropped entry is only noted in the context.
     """
-    contests: _Contests = {}
     if len(context.run.sources) > 1:
-        for side, group in enumerate(groups):
-            values = [value for definition in group for value in _by_system(definition.value)]
-            for entry in together(list(map(entries_of, values))).bindings:
-                contests.setdefault((name_text(entry.name),), []).append((side, entry))
-    _settle(contests, context)
+        _settle(groups, _entries_of_one_output, context)
     return groups
 
 
-def _by_system(output: Expr) -> list[Expr]:
-    """List the sets of entries that an output such as `packages` holds for its systems.
-
-    `forAllSystems (pkgs: SET)` gives the one SET. `{ x86_64-linux = A; aarch64-linux = B; }` gives
-    A and B.
-    """
-    loop = loop_of(resolved(output))
-    return [loop.body] if loop else [binding.value for binding in entries_of(output).bindings]
+def _entries_of_one_output(definition: Definition) -> Iterator[tuple[Path, Binding]]:
+    """Yield the entries of `forAllSystems (pkgs: ENTRIES)`, or of `{ x86_64-linux = ENTRIES; }`."""
+    loop = loop_of(resolved(definition.value))
+    spelled_out = [system.value for system in entries_of(definition.value).bindings]
+    for entries in [loop.body] if loop else spelled_out:
+        yield from (((), entry) for entry in entries_of(entries).bindings)
 
 
 def rules_for(
@@ -167,18 +161,25 @@ def _are_sets(name: str, kind: Additive, sides: list[list[Form]], context: Conte
     return False
 
 
-def _settle(contests: _Contests, context: Context) -> None:
+def _settle(groups: list[Group], entries_in: _Reader, context: Context) -> None:
     """Drop each entry whose priority is outranked, and report those that a later side replaces.
 
     Of `default = lib.mkDefault a;`, `default = b;` and `default = c;` in `packages`, the first is
     dropped. The second stays in the text, but `c` will replace it, and that is reported.
     """
     identities = ValueIdentities()
-    for path, rivals in contests.items():
+    # For each entry, such as `packages.default`, its definitions with the index of their side.
+    contests = grouped(
+        ((path, name_text(entry.name)), (side, entry))
+        for side, group in enumerate(groups)
+        for definition in group
+        for path, entry in entries_in(definition)
+    )
+    for (path, name), rivals in contests.items():
         # Layers within one side are merged as text later, which settles their entries.
         if len({side for side, _ in rivals}) == 1:
             continue
-        at_output = context.at((*context.path, *path[:-1]), context.schema)
+        at_output = context.at((*context.path, *path), context.schema)
         best_priority = min(peek_priority(entry) for _, entry in rivals)
         for _, entry in rivals:
             if peek_priority(entry) > best_priority:
@@ -193,9 +194,8 @@ def _settle(contests: _Contests, context: Context) -> None:
         output_name = at_output.path[-1]
         if lost and output_name == "devShells":
             shells = grouped((side, Definition.of(entry)) for side, entry in best)
-            refuse_what_joining_undoes(list(shells.values()), at_output.child(path[-1]))
-        # A machine in `nixosConfigurations` or `homeConfigurations` is replaced whole too.
-        if lost and (output_name in _ONE_WINS or output_name.endswith("Configurations")):
+            refuse_what_joining_undoes(list(shells.values()), at_output.child(name))
+        if lost and (output_name in _ONE_WINS or holds_configurations(output_name)):
             # `override` records the loss, and this schema asks it to warn the user.
-            at_entry = at_output.at((*at_output.path, path[-1]), Schema(warns_of_loss=True))
+            at_entry = at_output.at((*at_output.path, name), Schema(warns_of_loss=True))
             override(lost, Definition.of(winner), at_entry)

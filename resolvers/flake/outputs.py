@@ -36,8 +36,13 @@ from resolvers.flake.read.systems import systems_for
 from resolvers.flake.styles import STYLES
 from resolvers.flake.write.flake_parts import kept_systems
 from resolvers.flake.write.formatters import with_one_formatter
-from resolvers.flake.write.lost_tools import refuse_hooks_beside_devenvs, refuse_two_setups, uses
-from resolvers.flake.write.shared_tools import definitions_of, with_shared_tools
+from resolvers.flake.write.shared_tools import (
+    definitions_of,
+    refuse_hooks_beside_devenvs,
+    refuse_two_setups,
+    with_shared_tools,
+)
+from resolvers.flake.write.tool_setups import uses
 from resolvers.libraries import TOOLS
 
 

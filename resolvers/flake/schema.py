@@ -27,7 +27,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import permutations
 
-from resolvers.analysis.entries import entries_of, possible_names
+from resolvers.analysis.entries import entries_of, possible_names, together
 from resolvers.analysis.lookup import callee, resolved
 from resolvers.analysis.origin import origin_of
 from resolvers.analysis.shapes import Shape, shape_of
@@ -50,6 +50,7 @@ from resolvers.flake.read.modules import extends_shells, is_mk_flake
 from resolvers.flake.sharing import IMPORT_FILE, share_bindings, share_outputs
 from resolvers.flake.shell_sets import added_to_a_set
 from resolvers.libraries import TOOLS
+from resolvers.libraries.flake_utils import holds_configurations
 from resolvers.nixpkgs.fields import COLLECTION, IN_ORDER, MAIN_STYLE, PLAIN, UNION, at_path
 from resolvers.nixpkgs.imports import call_files_as_the_strongest_does
 from resolvers.nixpkgs.modules import MODULES, module_of
@@ -79,28 +80,17 @@ def _have_the_same_opaque_operands(schema: Schema, group: Group, context: Contex
 
     Only then can the `//` chains be blended without one layer's operand hiding another's entry.
     """
+
+    def key_of(operand: Expr) -> Hashable:
+        call = find_call(operand, schema)
+        return call.identity if call else context.run.identities.of(operand)
+
     # Describe each layer by its opaque operands and, if it has any, the names in its written sets.
     outlines = set()
     for definition in group:
-        operands = [
-            resolved(operand) for operand in chain_operands(resolved(definition.value), "//")
-        ]
-        calls = {
-            operand: find_call(operand, schema)
-            for operand in operands
-            if type(operand) is not SetLit
-        }
-        opaque = tuple(
-            call.identity if call else context.run.identities.of(operand)
-            for operand, call in calls.items()
-        )
-        names = (
-            name
-            for operand in operands
-            if type(operand) is SetLit and opaque
-            for name in operand.fields
-        )
-        outlines.add((opaque, frozenset(names)))
+        operands = map(resolved, chain_operands(resolved(definition.value), "//"))
+        opaque = tuple(key_of(operand) for operand in operands if type(operand) is not SetLit)
+        outlines.add((opaque, frozenset(entries_of(definition.value).names if opaque else ())))
     return len(outlines) == 1
 
 
@@ -130,17 +120,6 @@ def _by_name(member: Additive, *calls: Call) -> Additive:
     return _sets_of(member, blended, partial(_have_the_same_opaque_operands, blended))
 
 
-def _have_distinct_systems(sets: list[Expr], context: Context) -> bool:
-    """Whether no dynamic name can turn out to be another's, which Nix would reject."""
-    names = {
-        context.run.identities.of_name(binding.name)
-        for literal in sets
-        if type(literal) is SetLit
-        for binding in literal.fields.values()
-    }
-    return len(names) == 1 or all(isinstance(name, str) for name in names)
-
-
 def _head(call: Apply, context: Context) -> Hashable:
     """Make a key that is equal for two calls that differ only in their callbacks."""
     loop = loop_of(call)
@@ -162,13 +141,15 @@ def _by_system(value: Schema, member: Additive | None) -> Additive:
         if are_equal(group, context):
             return True
         if all(type(core) is SetLit for core in cores):
-            return _have_distinct_systems(cores, context)
+            # A computed name may turn out to be another layer's system, which Nix would reject.
+            systems = together(list(map(entries_of, cores)))
+            names = {context.run.identities.of_name(system.name) for system in systems.bindings}
+            return systems.complete or len(names) == 1
         found = [match for core in cores if (match := find_call(core, blended))]
         if len(found) < len(cores) or len({match.identity for match in found}) > 1:
             return False
-        return (
-            found[0].call not in loops or len({_head(match.apply, context) for match in found}) == 1
-        )
+        is_a_loop = found[0].call in loops
+        return not is_a_loop or len({_head(match.apply, context) for match in found}) == 1
 
     if member:
         return replace(_sets_of(member, blended, can_blend), arrange=settle_entries_of_one_output)
@@ -247,7 +228,7 @@ def _output(name: str) -> Schema:
     """Return the schema of a top-level output."""
     if found := _additive_of(name):
         return _SCHEMAS[found]
-    if name.endswith("Configurations"):
+    if holds_configurations(name):
         return _CONFIGURATIONS
     if name == "templates":
         return COLLECTION

@@ -11,8 +11,9 @@ how such values merge: `sets.blend` merges their text into one value, and `sets.
 whether that loses nothing. The *joiners* are the general functions that this file avoids.
 """
 
+from resolvers.analysis.entries import entries_of
 from resolvers.analysis.lookup import resolved
-from resolvers.analysis.usage import names_used
+from resolvers.analysis.usage import needed_by
 from resolvers.engine.compose.additive import Additive, Group
 from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.scopes import scope_of
@@ -31,16 +32,16 @@ def added_to_a_set(sets: Additive, definitions: Group, context: Context) -> Expr
     """Extend the opaque set by the written shells. None if those are many or unusual."""
     if _bind_repeated_imports(definitions):
         return sets.blend(definitions, context)
-    written = [
-        definition for definition in definitions if type(strip_scopes(definition.value)) is SetLit
-    ]
-    opaque = [definition for definition in definitions if definition not in written]
-    if not (written and opaque) or any(
-        type(resolved(definition.value)) is SetLit for definition in opaque
-    ):
+    written = [side for side in definitions if type(strip_scopes(side.value)) is SetLit]
+    opaque = [side for side in definitions if type(resolved(side.value)) is not SetLit]
+    # A set that a variable names is neither.
+    if not (written and opaque) or len(written) + len(opaque) < len(definitions):
         return None
-    empties = _empty_shells([strip_scopes(definition.value) for definition in written])
-    if not empties or len(empties) > _MOST_SHELLS or not sets.can_blend(opaque, context):
+    entries = [entry for side in written for entry in entries_of(side.value).bindings]
+    found = [(entry.name, empty) for entry in entries if (empty := _emptied(entry))]
+    empties = dict(found)
+    are_few_and_usual = len(found) == len(entries) and 0 < len(empties) <= _MOST_SHELLS
+    if not (are_few_and_usual and sets.can_blend(opaque, context)):
         return None
 
     # Bind the opaque set to `shells`. Then write `{ default = shells.default or EMPTY; }`, which
@@ -48,13 +49,11 @@ def added_to_a_set(sets: Additive, definitions: Group, context: Context) -> Expr
     inside = context.elsewhere(context.schema)
     shells = build.let_binding(_SHELLS, sets.blend(opaque, inside))
     bases = [
-        build.field(name, build.select(build.use(shells), name, default=empty))
+        build.field(str(name), build.select(build.use(shells), name, default=empty))
         for name, empty in empties.items()
     ]
     imported = opaque[-1].derive(build.set_of(shells.value, bases))
-    joined = sets.blend(
-        sorted([imported, *written], key=lambda definition: definition.rank), inside
-    )
+    joined = sets.blend(sorted([imported, *written], key=lambda side: side.rank), inside)
     context.applied = Rule.COMPOSED  # the rule that `explain` reports for this attribute
     return build.let([shells], build.chain("//", [build.use(shells), joined]))
 
@@ -65,12 +64,8 @@ def _bind_repeated_imports(definitions: Group) -> bool:
     That is done if an earlier merge has extended the file's shells in one layer, and all others
     import the same file. Return whether it was done.
     """
-    held = {definition: scope_of(definition.value) for definition in definitions}
-    extended = [
-        definition
-        for definition, own in held.items()
-        if [binding.name for binding in own] == [_SHELLS]
-    ]
+    held = {side: scope_of(side.value) for side in definitions}
+    extended = [side for side, own in held.items() if [bound.name for bound in own] == [_SHELLS]]
     plain = [definition for definition in definitions if definition not in extended]
     if len(extended) != 1 or not plain:
         return False
@@ -85,25 +80,16 @@ def _bind_repeated_imports(definitions: Group) -> bool:
     return True
 
 
-def _empty_shells(literals: list[Expr]) -> dict[str, Expr] | None:
-    """For each shell of the sets, build the one to start from if the opaque set has none."""
-    empties = {}
-    sets = [literal for literal in literals if type(literal) is SetLit]
-    for entry in (field for literal in sets for field in literal.fields.values()):
-        if not isinstance(entry.name, str) or (empty := _emptied(entry)) is None:
-            return None
-        empties[entry.name] = empty
-    return empties
-
-
 def _emptied(entry: Binding) -> Expr | None:
-    """Turn `pkgs.mkShell { ... }` into `pkgs.mkShell { }`, if that can stand outside the entry."""
+    """Build the shell to start from if the opaque set has none of this entry's name.
+
+    `pkgs.mkShell { ... }` gives `pkgs.mkShell { }`, if that can stand outside the entry.
+    """
     call = strip_scopes(entry.value)
-    if type(call) is not Apply or entry.is_read:
+    if type(call) is not Apply or entry.is_read or not isinstance(entry.name, str):
         return None
     # The call needs written arguments. crane's `devShell` is left to the joiners.
     if not read_shell(call).arguments or builder_of(call) in CRANES:
         return None
     empty = build.call(*head_of(call), build.set_of(call, ()))
-    own = {binding.binder.symbol for binding in scope_of(entry.value) if binding.binder}
-    return empty if own.isdisjoint(names_used(empty)) else None
+    return None if needed_by([empty], scope_of(entry.value)) else empty

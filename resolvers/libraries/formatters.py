@@ -23,3 +23,9 @@ PROGRAM_OF = {
         )
     },
 }
+
+
+def rivals_of(program: str) -> list[str]:
+    """List the other programs of treefmt that format the same files as this one."""
+    names = {name for family in RIVALS.values() if program in family for name in family}
+    return sorted(names.intersection(PROGRAM_OF.values()) - {program})

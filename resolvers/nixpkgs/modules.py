@@ -3,9 +3,6 @@
 A module has a short form, `{ a = 1; }`, and a long one, `{ config = { a = 1; }; }`, which cannot be
 mixed in one set. If any layer has the long form, all get it. A module that is a path or is computed
 becomes `{ imports = [ MODULE ]; }`.
-
-This file also builds the `lib.mkOverride` calls by which a setting beats, or yields to, an imported
-file's.
 """
 
 from dataclasses import replace
@@ -17,14 +14,12 @@ from resolvers.engine.compose import joiners
 from resolvers.engine.compose.additive import Additive
 from resolvers.engine.definitions.properties import is_property
 from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context, Dialect, Schema
 from resolvers.engine.rules.last import are_equal
 from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.syntax import build
 from resolvers.syntax.tree import (
     EnclosingScope,
-    Expr,
     SetLit,
     strip_parens,
     unwrap_parens,
@@ -34,21 +29,6 @@ from resolvers.syntax.tree import (
 # The priorities that let a definition stand beside one that a file may have. A file is unlikely to
 # use these numbers itself, as it might `mkForce` and `mkDefault`, and equal ones would conflict.
 OVER_A_FILE, UNDER_A_FILE = 90, 1100
-
-
-def with_priority(lib: Expr, priority: int, value: Expr, run: Run) -> Expr:
-    """Build `lib.mkOverride PRIORITY value`."""
-    number = run.snippet(str(priority), value.source)
-    near = build.set_of(value, ())
-    return build.call(build.select(lib, "mkOverride"), number, value, like=near)
-
-
-def each_with_priority(lib: Expr, priority: int, entries: Expr, run: Run) -> Expr:
-    """Build `lib.mapAttrs (_: lib.mkOverride PRIORITY) entries`."""
-    number = run.snippet(str(priority), entries.source)
-    ranked = build.call(build.select(lib, "mkOverride"), number)
-    function = build.function(build.placeholder(ranked), ranked)
-    return build.call(build.select(lib, "mapAttrs"), function, entries)
 
 
 def as_module(settings: Schema) -> Schema:

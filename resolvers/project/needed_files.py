@@ -14,6 +14,7 @@ import re
 from collections.abc import Collection
 
 from resolvers.common.text import excerpt
+from resolvers.libraries.flake_utils import holds_configurations
 from resolvers.libraries.manifests import MANIFESTS
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.models import linked
@@ -77,7 +78,7 @@ def refuse_missing_files(
     optional |= template.reached_from(
         reference.target
         for reference in references
-        if any(name.endswith("Configurations") for name in reference.under)
+        if any(map(holds_configurations, reference.under))
     )
     read = {reference.target for reference in references if reference.use is not Use.OTHER}
     read = (read & set(needed)) | {files[0] for files in manifests_of(template, needed)}

@@ -47,6 +47,10 @@ class Edits:
         """Add entries to the end of a set."""
         self.change(literal, lambda new: build.with_entries(new, [*new.fields.values(), *bindings]))
 
+    def bind(self, node: Expr, bindings: Sequence[Binding]) -> None:
+        """Add bindings to the end of the `let` that the node is, or else to a new one around it."""
+        self.change(node, lambda new: build.with_let_bindings(new, bindings, last=True))
+
     def apply(self, expr: Expr) -> Expr:
         """Return the expression with every change made that lies in it."""
         new = self._with_edited_children(expr)

@@ -14,6 +14,7 @@ are noted in `context.run.rewrites`, and are made when the settings merge.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from resolvers.analysis.entries import Entries, entries_of, together
@@ -25,7 +26,7 @@ from resolvers.libraries.git_hooks import DEFAULT_STAGES, GIT_HOOKS
 from resolvers.libraries.tool import Tool
 from resolvers.libraries.treefmt import TREEFMT
 from resolvers.syntax import build
-from resolvers.syntax.tree import Binding, Expr, Name
+from resolvers.syntax.tree import Binding, Expr
 
 
 class ToolEntry(NamedTuple):
@@ -39,12 +40,16 @@ class ToolEntry(NamedTuple):
     @property
     def is_enabled(self) -> bool:
         """Whether the layer sets `enable` to anything but `false`."""
-        switches = self.settings.at("enable")
-        return any(not is_global(unmarked(switch.value), "false") for switch in switches)
+        return _is_on(self.settings.at("enable"))
 
     def relies_on_default(self, option: str) -> bool:
         """Whether the layer enables the hook or program, and leaves this option unset."""
         return self.is_enabled and option not in self.settings.names
+
+
+def _is_on(switches: Sequence[Binding]) -> bool:
+    """Whether any of these bindings of an option such as `enable` is anything but `false`."""
+    return any(not is_global(unmarked(switch.value), "false") for switch in switches)
 
 
 def entries_in(tool: Tool, settings: Entries) -> Iterator[ToolEntry]:
@@ -69,28 +74,31 @@ def keep_defaults(
 
     `entries` are the hooks or the programs of all these layers.
     """
-    # For each list that has defaults, the hooks or programs for which a layer replaces them.
-    replaced: dict[Name, set[str]] = {option: set() for option in tool.defaults}
-    for entry in entries:
-        for option in entry.settings.bindings:
-            if option.name in replaced and peek_priority(option) == NORMAL_PRIORITY:
-                replaced[option.name].add(entry.name)
-    for name, defaults in tool.defaults.items():
-        at_risk = replaced[name] & defaults.keys()
-        for entry in entries:
-            if entry.name in at_risk and entry.relies_on_default(name):
-                _define(tool, entry, name, _strings(defaults[entry.name], entry.binding), context)
+    for option, defaults in tool.defaults.items():
+        for entry in _at_risk(entries, option):
+            if entry.name in defaults:
+                _define(tool, entry, option, _strings(defaults[entry.name], entry.binding), context)
     if tool is TREEFMT:
         _keep_default_includes(layers, entries, context)
         return
-    # The tool is git-hooks.nix. Find the hooks that one layer gives `stages`, and another does not.
-    staged = {
+    staged = {entry.name for entry in _at_risk(entries, "stages")}
+    if staged or together(layers).at("default_stages"):
+        _keep_default_stages(
+            [settings for settings in layers if settings.bindings], staged, context
+        )
+
+
+def _at_risk(entries: Sequence[ToolEntry], option: str) -> list[ToolEntry]:
+    """Select the entries that rely on the default of an option which another layer replaces."""
+    replaced = {
         entry.name
         for entry in entries
-        if entry.name in replaced["stages"] and entry.relies_on_default("stages")
+        for setting in entry.settings.bindings
+        if setting.name == option and peek_priority(setting) == NORMAL_PRIORITY
     }
-    if staged or together(layers).at("default_stages"):
-        _keep_default_stages(layers, staged, context)
+    return [
+        entry for entry in entries if entry.name in replaced and entry.relies_on_default(option)
+    ]
 
 
 def _keep_default_includes(
@@ -104,28 +112,40 @@ def _keep_default_includes(
     """
     rewrites = context.run.rewrites
     relied_on = {entry.name for entry in entries if entry.relies_on_default("includes")}
-    for settings in layers:
-        relied_on.update(
-            name
-            for name in _enabled_by_old_names(settings)
-            if not settings.at(TREEFMT.entries, name, "includes")
-        )
+    # An old option may enable a program too, as `programs.ruff.format` does `ruff-format`.
+    for settings, (old, new) in product(layers, TREEFMT.old_names.items()):
+        _, name, *option = new.split(".")
+        is_enabled = option == ["enable"] and _is_on(settings.at(*old.split(".")))
+        if is_enabled and not settings.at(TREEFMT.entries, name, "includes"):
+            relied_on.add(name)
     for entry in (entry for entry in entries if entry.name in relied_on):
         for includes in entry.settings.at("includes"):
             if includes not in rewrites.withdrawn and peek_priority(includes) == NORMAL_PRIORITY:
                 path = "settings", "formatter", entry.name, "includes"
+                moved = build.nested(path, includes.value, includes.notes)
                 rewrites.withdrawn.add(includes)
-                rewrites.add_beside(
-                    entry.holder, build.nested(path, includes.value, includes.notes)
-                )
+                rewrites.add_beside(entry.holder, moved)
 
 
-def _enabled_by_old_names(settings: Entries) -> Iterator[str]:
-    """Yield each program that an old option enables, as `ruff.format` does `ruff-format`."""
-    for old, new in TREEFMT.old_names.items():
-        switches = settings.at(*old.split(".")) if new.endswith(".enable") else ()
-        if any(not is_global(unmarked(switch.value), "false") for switch in switches):
-            yield new.split(".")[1]
+class _Stages(NamedTuple):
+    """When one layer's hooks run, unless they say otherwise."""
+
+    value: Expr  # the list of stages
+    written: list[Binding]  # the layer's `default_stages`, if it has one
+    hooks: list[ToolEntry]  # the hooks that rely on it
+    has_hidden_hooks: bool  # it may have more, which the text does not show
+    side: Definition  # what to show of the layer in an error
+
+
+def _stages_of(settings: Entries) -> _Stages:
+    written, first = settings.at("default_stages"), settings.bindings[0]
+    return _Stages(
+        written[0].value if written else _strings(DEFAULT_STAGES, first),
+        written,
+        [hook for hook in entries_in(GIT_HOOKS, settings) if hook.relies_on_default("stages")],
+        not shows_all_entries(GIT_HOOKS, settings),
+        Definition.of(written[0] if written else first),
+    )
 
 
 def _keep_default_stages(layers: Sequence[Entries], staged: set[str], context: Context) -> None:
@@ -136,52 +156,36 @@ def _keep_default_stages(layers: Sequence[Entries], staged: set[str], context: C
     since another layer's `stages` would replace their default. It is a conflict if such a layer has
     hooks that the text does not show.
     """
-    layers = [settings for settings in layers if settings.bindings]
-    # `written`, `stages` and `hidden` each have one item for each layer: its bindings of
-    # `default_stages`, the list that holds for it, and whether it has hooks that are not shown.
-    written = [settings.at("default_stages") for settings in layers]
-    if not layers or any(
-        peek_priority(binding) != NORMAL_PRIORITY for own in written for binding in own
-    ):
+    stages = list(map(_stages_of, layers))
+    if any(peek_priority(binding) != NORMAL_PRIORITY for own in stages for binding in own.written):
         return  # a mark says which holds for all
-    stages = [
-        own[0].value if own else _strings(DEFAULT_STAGES, settings.bindings[0])
-        for settings, own in zip(layers, written, strict=True)
-    ]
-    # Hooks that are out of sight cannot be given `stages`, so their layer's default has to stay.
-    hidden = [not shows_all_entries(GIT_HOOKS, settings) for settings in layers]
-    entries = (entry for settings in layers for entry in entries_in(GIT_HOOKS, settings))
-    if not any(hidden) and not any(entry.relies_on_default("stages") for entry in entries):
+    if not any(own.hooks or own.has_hidden_hooks for own in stages):
         return  # no hook would move
-    # Whose default stays: prefer a layer with hidden hooks, then the one whose text is being
-    # edited, then one that wrote a default, and then the highest.
-    keeper = max(
-        range(len(layers)),
-        key=lambda at: (hidden[at], stages[at].source.policy.keeps_text, bool(written[at]), at),
+    # Hooks that are out of sight cannot be given `stages`, so their layer's default has to stay.
+    # Next comes the layer whose text is being edited, one that wrote a default, and the highest.
+    kept = max(
+        reversed(stages),
+        key=lambda own: (
+            own.has_hidden_hooks,
+            own.value.source.policy.keeps_text,
+            bool(own.written),
+        ),
     )
-    for at, settings in enumerate(layers):
-        differs = not context.run.identities.same(stages[at], stages[keeper])
-        if differs and hidden[at]:
+    for own in stages:
+        differs = not context.run.identities.same(own.value, kept.value)
+        if differs and own.has_hidden_hooks:
             context.child("default_stages").conflict(
-                [
-                    Definition.of((written[side] or layers[side].bindings)[0])
-                    for side in sorted((at, keeper))
-                ],
+                [other.side for other in stages if other is own or other is kept],
                 "differs between layers whose hooks are computed or imported, so it would move "
                 "the hooks of one.",
                 "Give those hooks their own `stages`, and remove `default_stages`.",
             )
         if differs:
-            context.run.rewrites.withdrawn.update(written[at])
-        for entry in entries_in(GIT_HOOKS, settings):
+            context.run.rewrites.withdrawn.update(own.written)
+        for hook in own.hooks:
             # Some hooks have `stages` of their own in the library, and ignore `default_stages`.
-            follows_default = entry.name not in GIT_HOOKS.defaults["stages"]
-            if (
-                (differs or entry.name in staged)
-                and follows_default
-                and entry.relies_on_default("stages")
-            ):
-                _define(GIT_HOOKS, entry, "stages", stages[at], context)
+            if (differs or hook.name in staged) and hook.name not in GIT_HOOKS.defaults["stages"]:
+                _define(GIT_HOOKS, hook, "stages", own.value, context)
 
 
 def _strings(texts: Sequence[str], near: Binding) -> Expr:

@@ -16,6 +16,7 @@ from functools import partial
 from itertools import combinations
 
 from resolvers.analysis.entries import settings_of, together
+from resolvers.common.ordering import grouped
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Call, Context, Schema
 from resolvers.engine.ranking import rank_single_values
@@ -26,7 +27,7 @@ from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.nixpkgs.modules import module_of
 from resolvers.nixpkgs.options import merge_old_and_new_names
 from resolvers.request.diagnostics import Code
-from resolvers.syntax.tree import Binding, Expr, Name
+from resolvers.syntax.tree import Expr
 from resolvers.tools.calls import function_of
 from resolvers.tools.defaults import ToolEntry, entries_in, keep_defaults
 
@@ -62,12 +63,13 @@ def _refuse_computed(sets: list[Expr], definitions: list[Definition], context: C
 
 def _warn_of_rivals(entries: Iterable[ToolEntry], context: Context) -> None:
     """Warn of two formatters for the same files, unless one layer has both."""
-    enabled: dict[Name, list[Binding]] = {}
-    for entry in (entry for entry in entries if entry.name in _HAVE_RIVALS):
-        is_there = entry.binding not in context.run.rewrites.withdrawn
-        if is_there and entry.is_enabled and _CHOOSES_FILES.isdisjoint(entry.settings.names):
-            enabled.setdefault(entry.name, []).append(entry.binding)
-    layers_with = {name: {binding.value.source for binding in own} for name, own in enabled.items()}
+    enabled = grouped(
+        (entry.name, entry.binding.value)
+        for entry in entries
+        if entry.name in _HAVE_RIVALS and entry.binding not in context.run.rewrites.withdrawn
+        if entry.is_enabled and _CHOOSES_FILES.isdisjoint(entry.settings.names)
+    )
+    layers_with = {name: {value.source for value in own} for name, own in enabled.items()}
     languages: dict[tuple[str, str], str] = {}
     for language, names in RIVALS.items():
         for one, other in combinations([name for name in names if name in enabled], 2):
@@ -77,7 +79,7 @@ def _warn_of_rivals(entries: Iterable[ToolEntry], context: Context) -> None:
         context.warn(
             Code.TWO_FORMATTERS,
             "has `{}` of {} and `{}` of {}, which both format {} files. Disable one of them.",
-            *(one, enabled[one][0].value, other, enabled[other][0].value, language),
+            *(one, enabled[one][0], other, enabled[other][0], language),
         )
 
 

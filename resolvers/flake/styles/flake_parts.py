@@ -100,13 +100,11 @@ class FlakeParts(OutputStyle):
         from resolvers.flake.write.hidden import beside_hidden  # no other style needs it
 
         forms, at = ready.forms, ready.at
-        flake, is_plain = Flake(_module_of(forms[at]).call), has_plain_pkgs(forms)
-        forms = [
-            form if form.module else as_module(form, flake, is_plain, context.run) for form in forms
-        ]
+        flake, is_plain = Flake(_module_of(forms[at]).call, context.run), has_plain_pkgs(forms)
+        forms = [form if form.module else as_module(form, flake, is_plain) for form in forms]
         # Share treefmt and git hooks, and keep each layer from clashing with another's imports.
         # Both steps may return further modules.
-        forms, settings = with_shared_tools(forms, forms[at], flake, context)
+        forms, settings = with_shared_tools(forms, at, flake, context)
         forms, extensions = beside_hidden(forms, flake, context)
         if ready.kept_systems:
             forms = with_systems(forms, ready.kept_systems)

@@ -49,15 +49,12 @@ def passed_by(loop: Loop) -> Iterator[Passed]:
     """Yield what the loop passes to its callback. A set counts as its fields."""
     for position, passed in enumerate(loop.passed):
         literal = resolved_in_layer(passed)
-        if type(literal) is SetLit:
-            fields = literal.fields.values()
-            yield from (
-                Passed(position, field.name, field.value)
-                for field in fields
-                if isinstance(field.name, str)
-            )
-        else:
+        if type(literal) is not SetLit:
             yield Passed(position, None, passed)
+            continue
+        for field in literal.fields.values():
+            if isinstance(field.name, str):
+                yield Passed(position, field.name, field.value)
 
 
 def passes_a_system(loop: Loop) -> bool:
@@ -69,9 +66,8 @@ def can_host_a_callback(loop: Loop) -> bool:
 
     The latter takes a native `pkgs`, which is one that does not cross-compile.
     """
-    return passes_a_system(loop) or any(
-        is_native_nixpkgs(argument.value) for argument in passed_by(loop)
-    )
+    values = (argument.value for argument in passed_by(loop))
+    return any(loop.is_system(value) or is_native_nixpkgs(value) for value in values)
 
 
 def supplied_by(loop: Loop, bindings: Sequence[Binding]) -> Supplied:
@@ -117,33 +113,25 @@ def in_loop(
     elif system.symbol in used:
         packages = next(argument for argument in arguments if is_native_nixpkgs(argument.value))
         binders_of.setdefault(packages, []).append(pkgs := build.parameter("pkgs", body))
-        alias = Binding(
-            "system", system_of(build.reference(pkgs)), body.start, inherits=True, binder=system
-        )
+        value = system_of(build.reference(pkgs))
+        alias = Binding("system", value, body.start, inherits=True, binder=system)
         body = build.with_let_bindings(body, [alias])
 
     # Wrap the body in a function for each argument of the callback, from the last one outwards.
-    for position in reversed(range(len(loop.passed))):
-        parameters, callback = [], loop.parameters[position]
-        if meets_own and callback.formals is not None and not callback.ellipsis:
-            binders_of = {
-                field: [] for field in arguments if field.position == position and field.name
-            } | binders_of
-        for argument, binders in binders_of.items():
-            if argument.position == position:
-                name = argument.name or ("system" if argument == as_system else "pkgs")
-                # ARGUMENT is the `x` of `{ x }:`, and PARAMETER that of `x:`.
-                parameters.append(
-                    build.parameter(name, body, Role.ARGUMENT if argument.name else Role.PARAMETER)
-                )
-                make_one(binders, parameters[-1])
-        # Write `{ pkgs, ... }:` for fields of a set, `{ ... }:` if none of them is needed, and
-        # `pkgs:` or `_:` for an argument that is no set.
-        if parameters and parameters[0].role is Role.ARGUMENT:
-            field_count = sum(argument.position == position for argument in arguments)
-            body = replace(build.pattern(parameters, body), ellipsis=len(parameters) < field_count)
-        elif any(argument.name for argument in arguments if argument.position == position):
-            body = build.pattern([], body)
+    for position, callback in reversed(list(enumerate(loop.parameters))):
+        fields = [field for field in arguments if field.position == position and field.name]
+        takes_all = meets_own and callback.formals is not None and not callback.ellipsis
+        needed = [argument for argument in binders_of if argument.position == position]
+        parameters = []
+        for argument in fields if fields and takes_all else needed:
+            name = argument.name or ("system" if argument == as_system else "pkgs")
+            # ARGUMENT is the `x` of `{ x }:`, and PARAMETER that of `x:`.
+            parameter = build.parameter(name, body, Role.ARGUMENT if fields else Role.PARAMETER)
+            make_one(binders_of.get(argument, []), parameter)
+            parameters.append(parameter)
+        # Write `{ pkgs, ... }:` for fields of a set, and `pkgs:` or `_:` for any other argument.
+        if fields:
+            body = replace(build.pattern(parameters, body), ellipsis=len(parameters) < len(fields))
         else:
             body = build.function(parameters[0] if parameters else build.placeholder(body), body)
     return loop.with_callback(body)

@@ -33,7 +33,7 @@ from resolvers.analysis.usage import names_used, needed_by
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.run import Run
 from resolvers.flake.normalise.guests import is_empty, system_of_guest
-from resolvers.flake.normalise.scopes import flattened, make_one, scope_of
+from resolvers.flake.normalise.scopes import flattened, make_one, of_self, scope_of
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited, with_value
 from resolvers.flake.write.callbacks import without_bindings
@@ -47,8 +47,8 @@ from resolvers.syntax.tree import Apply, Binder, Binding, Expr, Role, strip_pare
 class Flake:
     """The host's call of `mkFlake`, and the arguments of `perSystem` that new code may use."""
 
-    def __init__(self, call: Apply) -> None:
-        self.call = call
+    def __init__(self, call: Apply, run: Run) -> None:
+        self.call, self.run = call, run
         self._arguments: dict[str, Binder] = {}
 
     def argument(self, name: str) -> Binder:
@@ -60,6 +60,19 @@ class Flake:
         """Refer to an argument of `perSystem`, or to a path in it, such as `lib.mkOption`."""
         base = build.reference(self.argument(name))
         return build.select(base, *path) if path else base
+
+    def ranked(self, priority: int, value: Expr) -> Expr:
+        """Build `lib.mkOverride PRIORITY value`."""
+        number = self.run.snippet(str(priority), value.source)
+        return build.call(self.of("lib", "mkOverride"), number, value, like=build.set_of(value, ()))
+
+    def each_ranked(self, priority: int, entries: Expr) -> Expr:
+        """Build `lib.mapAttrs (_: lib.mkOverride PRIORITY) entries`."""
+        ranked = build.call(
+            self.of("lib", "mkOverride"), self.run.snippet(str(priority), entries.source)
+        )
+        function = build.function(build.placeholder(ranked), ranked)
+        return build.call(self.of("lib", "mapAttrs"), function, entries)
 
     def called_with(self, *settings: Binding, near: Expr) -> Expr:
         """Build the host's call of `mkFlake` around a module with these settings."""
@@ -95,7 +108,7 @@ def _per_system(arguments: Sequence[Binder], body: Expr) -> Binding:
     return build.field("perSystem", build.pattern(arguments, body))
 
 
-def as_module(guest: Form, flake: Flake, has_plain_pkgs: bool, run: Run) -> Form:
+def as_module(guest: Form, flake: Flake, has_plain_pkgs: bool) -> Form:
     """Rewrite the guest as a call of `mkFlake`.
 
     With `has_plain_pkgs`, the `pkgs` of flake-parts is nixpkgs with no settings, and takes the
@@ -103,16 +116,15 @@ def as_module(guest: Form, flake: Flake, has_plain_pkgs: bool, run: Run) -> Form
     """
     plain: list[Expr] = [literal for literal in guest.literals if not is_empty(literal)]
     settings = []
-    if guest.style is not None and guest.sections[0].loop:
+    if guest.loops:
         system = system_of_guest(guest)
-        body, others = _split(guest.sections[0].body, guest, system, run)
+        body, others = _split(guest, system, flake.run)
         plain += [build.set_of(body, others)] if others else []
         if has_plain_pkgs:
             nixpkgs = [binding for binding in scope_of(body) if _is_plain_nixpkgs(binding, others)]
             body = without_bindings(body, nixpkgs)
-            make_one(
-                (binding.binder for binding in nixpkgs if binding.binder), flake.argument("pkgs")
-            )
+            binders = (binding.binder for binding in nixpkgs if binding.binder)
+            make_one(binders, flake.argument("pkgs"))
         make_one([system], flake.argument("system"))
         settings.append(_per_system([], body))
     if plain:
@@ -134,7 +146,7 @@ def with_systems(forms: Sequence[Form], listed: Expr) -> list[Form]:
     """Put this list in the place of each module's `systems`."""
     result = []
     for form in forms:
-        edits = Edits()
+        edits = Edits()  # one for each layer, since a layer's list may be another's `let` binding
         if own := form.sections[0].systems:
             edits.replace(own, listed)
         result.append(edited(form, edits))
@@ -156,22 +168,21 @@ def has_plain_pkgs(forms: Sequence[Form]) -> bool:
 def _is_plain_nixpkgs(binding: Binding, others: Sequence[Binding]) -> bool:
     """Whether the binding is nixpkgs with no settings, and none of the `others` uses it."""
     found = package_set_of(binding.value)
-    is_read_outside = any(
-        binding.binder and binding.binder.symbol in names_used(output.value) for output in others
-    )
+    is_read_outside = needed_by([output.value for output in others], [binding])
     # The first three fields are the input, its attribute, and the system if the layer fixes one.
     is_nixpkgs = found and found[:3] == ("nixpkgs", "legacyPackages", None) and found.settings == {}
     return bool(is_nixpkgs) and not is_read_outside
 
 
-def _split(body: Expr, guest: Form, system: Binder, run: Run) -> tuple[Expr, list[Binding]]:
-    """Split the body into the outputs that `perSystem` takes, and the others as plain outputs.
+def _split(guest: Form, system: Binder, run: Run) -> tuple[Expr, list[Binding]]:
+    """Split the guest's outputs into those that `perSystem` takes, and the others as plain ones.
 
     image = x;    ->    image = builtins.mapAttrs (system: _: x) self.packages;
 
     `perSystem` rejects an unknown output such as `image`. `self.packages` serves only as a set
     that has a key for each system.
     """
+    body = guest.sections[0].body
     others = [output for output in guest.outputs.bindings if output.name not in PER_SYSTEM]
     if not others:
         return body, []
@@ -187,7 +198,7 @@ def _split(body: Expr, guest: Form, system: Binder, run: Run) -> tuple[Expr, lis
             edits.remove(moved)
         body = edits.apply(body)
     map_attrs = build.select(build.word(body, "builtins"), "mapAttrs")
-    by_system = build.select(run.need("self", Role.ARGUMENT), "packages")
+    by_system = of_self(run, "packages")
 
     def for_each_system(output: Binding) -> Binding:
         value = build.with_let_bindings(output.value, needed_by([output.value], bindings))

@@ -8,33 +8,15 @@ in the settings of the treefmt. Of that program and a rival there, only the stro
 
 A *rival* of a program is another that formats the same files.
 
-Words used below:
-
-- A `Form` is one layer's `outputs`, taken apart. `form.value` is the whole expression,
-  `form.outputs` has the outputs that it gives for each system, and `form.plain` has the others,
-  such as `overlays`.
-- `form.module` describes the layer's call of flake-parts' `mkFlake`. It is None if the layer does
-  not use flake-parts.
-- A `Section` holds outputs that a layer gives for each system. `section.body` is the code for one
-  system, and `section.loop` is the call that runs it for each. `section.entry` is set if the
-  section is the value of one output, as in `packages = forAllSystems (...);`.
-- A *priority* is the number that `mkForce`, `mkDefault` or a `# merge:` comment gives a value. The
-  lowest number wins.
-- `hidden_in(form, ...)` tells what a layer's flake-parts modules may define. Its `entries` are
-  known pairs such as `("checks", "treefmt")`. Its `causes` are the imported files and unknown
-  options, which may define anything.
-- `Edits` collects changes to a syntax tree, and `edited(form, edits)` returns the layer with those
-  changes made.
-- `resolved` and `resolved_in_layer` follow a variable to the expression that it is bound to.
-- A *plain* formatter is a package, and not a treefmt. `PROGRAM_OF` maps the name of such a package
-  to treefmt's name for the program.
-- `form.source` is the layer. Where priorities are equal, the *stronger* layer wins, and
-  `weakest_first` sorts by that.
+A *plain* formatter is a package, and not a treefmt. A `Form` is one layer's `outputs`, taken apart,
+and `form.module` is its call of flake-parts' `mkFlake`, if it has one. A *priority* is the number
+that `mkForce`, `mkDefault` or a `# merge:` comment gives a value, and the lowest wins. Where
+priorities are equal, the *stronger* layer wins.
 """
 
 from collections.abc import Sequence
 
-from resolvers.analysis.entries import entries_of, settings_of
+from resolvers.analysis.entries import entries_of, settings_of, together
 from resolvers.analysis.lookup import resolved, resolved_in_layer
 from resolvers.analysis.origin import origin_of
 from resolvers.analysis.usage import needed_by
@@ -47,13 +29,13 @@ from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited
 from resolvers.flake.read.loops import loop_of
 from resolvers.flake.read.modules import has_module, hidden_in
-from resolvers.flake.write.lost_tools import may_hide, uses
-from resolvers.libraries.formatters import PROGRAM_OF, RIVALS
+from resolvers.flake.write.tool_setups import is_file_of, may_hide, uses
+from resolvers.libraries.formatters import PROGRAM_OF, rivals_of
 from resolvers.libraries.treefmt import TREEFMT
 from resolvers.request.diagnostics import Code
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
-from resolvers.syntax.tree import Apply, Binding, Expr, Lambda, Other, Select, SetLit
+from resolvers.syntax.tree import Apply, Binding, Expr, Lambda, Select, SetLit
 from resolvers.syntax.walk import nodes_in, nodes_of
 from resolvers.tools.calls import function_of
 from resolvers.tools.defaults import entries_in, shows_all_entries
@@ -80,42 +62,47 @@ def with_one_formatter(forms: Sequence[Form], context: Context) -> list[Form]:
     }
     # Only the layers with the best priority count. Split them into treefmts and plain formatters.
     top_ranked = [form for form in layers if priorities[form] == min(priorities.values())]
-    treefmts = [form for form in top_ranked if _formats_with_treefmt(form, outputs[form], context)]
-    plain = {form: _path_of(outputs[form][0]) for form in top_ranked if form not in treefmts}
-    if not treefmts:
+    plain = [form for form in layers if not _formats_with_treefmt(form, outputs[form], context)]
+    treefmts = [form for form in top_ranked if form not in plain]
+    formatters = [outputs[form][0] for form in weakest_first(plain) if form in top_ranked]
+    edits = Edits()
+    if treefmts:
+        is_settled = _enable(formatters, treefmts, edits, context)
+        for form in plain:
+            _remove(outputs[form], form, edits, context)
+    else:
         # A treefmt that is made without treefmt-nix, such as `pkgs.treefmt`, cannot be added to.
-        if len(set(plain.values())) > 1 and any("treefmt" in path for path in plain.values()):
-            _refuse(top_ranked, outputs, context)
-        return list(forms)
-
-    # Choose a program for each plain formatter, strongest layer first. Skip one that formats the
-    # same files as a program that is already chosen.
-    edits = {form: Edits() for form in forms}
-    programs: dict[str, Binding] = {}
-    for form in reversed(weakest_first(plain)):
-        if (program := PROGRAM_OF.get(plain[form][-1])) is None:
-            _refuse(top_ranked, outputs, context)
-        elif programs.keys().isdisjoint([program, *_rivals_of(program)]):
-            programs[program] = outputs[form][0]
-    # Enable the programs in the strongest treefmt, and then remove the plain formatters.
-    target = weakest_first(treefmts)[-1]
-    added = [_settings_for(name, output, treefmts, context) for name, output in programs.items()]
-    if any(added) and not _add(list(filter(None, added)), target, edits[target], context):
-        _refuse(top_ranked, outputs, context)
-    for form in (form for form in layers if form not in treefmts):
-        if not _formats_with_treefmt(form, outputs[form], context):
-            _remove(outputs[form], form, edits[form], context)
-    return [edited(form, edits[form]) for form in forms]
+        paths = set(map(_path_of, formatters))
+        is_settled = len(paths) == 1 or not any("treefmt" in path for path in paths)
+    if not is_settled:
+        context.child("formatter").conflict(
+            [
+                Definition.of(outputs[form][0]) if outputs[form] else form.definition
+                for form in top_ranked
+            ],
+            "is a treefmt in one layer, and in another a formatter that cannot be added to it.",
+            "Enable that formatter in the treefmt's own settings and remove its `formatter`, "
+            "or mark the weaker one with `# merge: default`.",
+        )
+    return [edited(form, edits) for form in forms]
 
 
-def _refuse(layers: Sequence[Form], outputs: dict[Form, list[Binding]], context: Context) -> None:
-    """Report a conflict between the formatters of these layers."""
-    context.child("formatter").conflict(
-        [Definition.of(outputs[form][0]) if outputs[form] else form.definition for form in layers],
-        "is a treefmt in one layer, and in another a formatter that cannot be added to it.",
-        "Enable that formatter in the treefmt's own settings and remove its `formatter`, "
-        "or mark the weaker one with `# merge: default`.",
-    )
+def _enable(
+    formatters: Sequence[Binding], treefmts: Sequence[Form], edits: Edits, context: Context
+) -> bool:
+    """Enable the program of each formatter in the strongest treefmt. Return whether all could be.
+
+    The formatters come weakest first. One is skipped if a stronger one formats the same files.
+    """
+    wanted = [(PROGRAM_OF.get(_path_of(output)[-1]), output) for output in reversed(formatters)]
+    chosen: dict[str, Binding] = {}
+    for program, output in wanted:
+        if program and chosen.keys().isdisjoint([program, *rivals_of(program)]):
+            chosen[program] = output
+    settings = (_settings_for(name, output, treefmts, context) for name, output in chosen.items())
+    added = list(filter(None, settings))
+    has_a_place = not added or _add(added, weakest_first(treefmts)[-1], edits, context)
+    return has_a_place and all(program for program, _ in wanted)
 
 
 def _formatter_outputs(form: Form) -> list[Binding]:
@@ -161,17 +148,11 @@ def _formats_with_treefmt(form: Form, outputs: Sequence[Binding], context: Conte
     values += [binding.value for binding in needed_by(values, scope)]
     return any(
         (type(node) is Apply and bool(function_of(TREEFMT, node)))
-        or (type(node) is Other and node.text.endswith(TREEFMT.file))
+        or is_file_of(TREEFMT, node)
         or (isinstance(node, Select) and (node.names[0] == "treefmt" or "wrapper" in node.names))
         for value in values
         for node in nodes_in(value)
     )
-
-
-def _rivals_of(program: str) -> list[str]:
-    """List the other programs of treefmt that format the same files."""
-    names = {name for family in RIVALS.values() if program in family for name in family}
-    return sorted(names.intersection(PROGRAM_OF.values()) - {program})
 
 
 def _settings_in(form: Form) -> list[Expr]:
@@ -188,11 +169,9 @@ def _settings_for(
 
     Where a file may enable a rival, the settings have the module system make that choice.
     """
-    run, source, rivals = context.run, output.value.source, _rivals_of(program)
+    run, source, rivals = context.run, output.value.source, rivals_of(program)
     setups = [settings_of(settings) for form in treefmts for settings in _settings_in(form)]
-    enabled = [
-        entry for setup in setups for entry in entries_in(TREEFMT, setup) if entry.is_enabled
-    ]
+    enabled = [entry for entry in entries_in(TREEFMT, together(setups)) if entry.is_enabled]
     if any(entry.name == program for entry in enabled):
         return None
     # Where the text enables a rival, warn, and keep the stronger one. A rival that loses is
@@ -250,10 +229,9 @@ def _add(added: Sequence[Expr], form: Form, edits: Edits, context: Context) -> b
 def _remove(outputs: Sequence[Binding], form: Form, edits: Edits, context: Context) -> None:
     """Take the plain formatter out of its layer. A `rec` sibling that reads it keeps its value."""
     for output in outputs:
-        entry = next(
-            (section.entry for section in form.sections if output in section.outputs.bindings), None
-        )
-        context.withdraw(entry or output)
-        edits.remove(entry or output)
+        section = form.section_with("formatter")
+        entry = section.entry if section and section.entry else output
+        context.withdraw(entry)
+        edits.remove(entry)
         if output.binder and output.is_read:
             context.run.rewrites.substituted[output.binder] = output.value

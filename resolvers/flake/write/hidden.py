@@ -19,7 +19,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from resolvers.analysis.entries import entries_of
 from resolvers.analysis.lookup import constant
 from resolvers.common.text import excerpt
 from resolvers.engine.definitions.properties import is_property, peek_priority
@@ -34,15 +33,17 @@ from resolvers.flake.read.modules import PKGS, Hidden, hidden_in
 from resolvers.flake.write.flake_parts import Flake
 from resolvers.flake.write.hidden_shells import ShellExtensions
 from resolvers.libraries.flake_parts import PER_SYSTEM
-from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE, each_with_priority, with_priority
+from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE
 from resolvers.request.diagnostics import Code
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
-from resolvers.syntax.tree import Binding, Expr, Joined, SetLit, Var, strip_parens, strip_scopes
-from resolvers.syntax.walk import nodes_in
+from resolvers.syntax.tree import Binding, Expr, SetLit, Var, strip_parens, strip_scopes
+from resolvers.syntax.walk import nodes_in, nodes_of
 
 # From this many entries on, one call around the set is shorter than a priority for each.
 _MANY_ENTRIES = 3
+# The function that gives one of a set of checks both its names.
+_BOTH_NAMES = 'name: check: { ${name} = check; "${name}SUFFIX" = check; }'
 
 
 def beside_hidden(
@@ -57,9 +58,8 @@ def beside_hidden(
             other: hidden[other].against(hidden[form]) for other in forms if other is not form
         }
         if any(modules.causes or modules.entries for modules in others.values()):
-            form = _Layer(_without_rec(form, flake, context.run), others, flake, context).edited(
-                shells
-            )
+            layer = _Layer(_without_rec(form, flake, context.run), others, flake, context)
+            form = layer.edited(shells)
         result.append(form)
     return result, shells.modules()
 
@@ -86,10 +86,14 @@ def _without_rec(form: Form, flake: Flake, run: Run) -> Form:
 def _written_entries(output: Binding) -> list[Binding] | None:
     """List an output's entries. None if they are computed, or read each other."""
     literal = strip_scopes(output.value)
-    is_plain = type(literal) is SetLit and not any(
-        entry.is_read for entry in literal.fields.values()
-    )
-    return entries_of(literal).bindings if is_plain else None
+    if type(literal) is not SetLit or any(entry.is_read for entry in literal.fields.values()):
+        return None
+    return list(literal.fields.values())
+
+
+def _path_of(output: str, entry: Binding) -> str:
+    """Name an entry for a message, as `packages.default`."""
+    return f"{output}.{constant(entry.name) or '${...}'}"
 
 
 def _is_marked(entry: Binding) -> bool:
@@ -179,7 +183,7 @@ class _Layer:
             if name == "checks" and entry_name and rival and self._others[rival].causes:
                 self._give_second_name(entry, entry_name)
             else:
-                self._rank(entry, rival, f"{name}.{entry_name or '${...}'}")
+                self._rank(entry, rival, _path_of(name, entry))
 
     def _is_shorter_as_a_whole(self, name: str, entries: list[Binding], rival: Form) -> bool:
         """Whether one call around the set can stand for an edit of each of its many entries.
@@ -189,10 +193,9 @@ class _Layer:
         """
         is_alone = not any(other.outputs.at(name) for other in self._others)
         is_unread = name == "apps" or (name == "checks" and not self._reads_of_checks)
-        has_marks = any(
-            _is_marked(entry) or peek_priority(entry) != NORMAL_PRIORITY for entry in entries
-        )
-        are_alike = bool(self._others[rival].causes) and not has_marks
+        are_plain = not any(map(_is_marked, entries))
+        is_normal = set(map(peek_priority, entries)) == {NORMAL_PRIORITY}
+        are_alike = bool(self._others[rival].causes) and are_plain and is_normal
         return len(entries) >= _MANY_ENTRIES and is_alone and is_unread and are_alike
 
     def _edit_whole(self, name: str, output: Binding, rival: Form) -> None:
@@ -200,12 +203,9 @@ class _Layer:
         if name == "checks":
             self._wrap(output, self._each_with_second_name)
             return
-        lib, run = self._flake.of("lib"), self._context.run
-        self._wrap(output, partial(each_with_priority, lib, self._priority(rival), run=run))
+        self._wrap(output, partial(self._flake.each_ranked, self._priority(rival)))
         for entry in _written_entries(output) or ():
-            self._doubtful.setdefault(rival, []).append(
-                f"{name}.{constant(entry.name) or '${...}'}"
-            )
+            self._doubtful.setdefault(rival, []).append(_path_of(name, entry))
 
     def _wrap(self, binding: Binding, wrapper: Callable[[Expr], Expr]) -> None:
         self._edits.change_binding(
@@ -215,9 +215,6 @@ class _Layer:
     def _priority(self, rival: Form) -> int:
         """Choose the priority by which the stronger of this layer and the rival wins."""
         return OVER_A_FILE if self._form.source.outranks(rival.source) else UNDER_A_FILE
-
-    def _ranked(self, priority: int, value: Expr) -> Expr:
-        return with_priority(self._flake.of("lib"), priority, value, self._context.run)
 
     def _rank(self, entry: Binding, rival: Form | None, name: str) -> None:
         """Give the entry a priority, if a rival may define it too. `name` is for the warning."""
@@ -229,42 +226,29 @@ class _Layer:
         if self._others[rival].causes:
             priority = self._priority(rival)
             self._doubtful.setdefault(rival, []).append(name)
-        self._wrap(entry, partial(self._ranked, priority))
+        self._wrap(entry, partial(self._flake.ranked, priority))
 
     def _give_second_name(self, check: Binding, name: str) -> None:
         """Move a check to a new name, and have its old name point there unless a file takes it."""
         if _is_marked(check):
             return
         second = self._context.run.fresh_name(name, self._form.source)
-        pointer = self._ranked(UNDER_A_FILE, self._flake.of("config", "checks", second))
+        pointer = self._flake.ranked(UNDER_A_FILE, self._flake.of("config", "checks", second))
+        old = Binding(name, pointer, check.start)
         self._edits.change_binding(
-            check,
-            lambda new: [
-                Binding(name, pointer, new.start),
-                Binding(second, new.value, new.start, new.notes),
-            ],
+            check, lambda new: [old, Binding(second, new.value, new.start, new.notes)]
         )
         for mention in (read for read in self._reads_of_checks if read.name == name):
             self._edits.change(mention.node, partial(renamed_mention, second, mention))
 
     def _each_with_second_name(self, checks: Expr) -> Expr:
-        """Build the Nix that gives each of a set of checks a second name, such as `test-go`.
-
-        lib.concatMapAttrs (name: check: { ${name} = YIELDING check; "${name}-go" = check; }) CHECKS
-        """
-        suffix = self._context.run.fresh_name("checks", self._form.source).removeprefix("checks")
-        name, check = build.parameter("name", checks), build.parameter("check", checks)
-        second = Joined(
-            checks.source, checks.start, checks.start, ["", build.reference(name), suffix]
-        )
-        entries = [
-            Binding(
-                build.splice(name), self._ranked(UNDER_A_FILE, build.reference(check)), checks.start
-            ),
-            Binding(second, build.reference(check), checks.start),
-        ]
-        function = build.function(name, build.function(check, build.set_of(checks, entries)))
-        return build.call(self._flake.of("lib", "concatMapAttrs"), function, checks)
+        """Build the Nix that gives each of a set of checks a second name, such as `test-go`."""
+        run, source, edits = self._context.run, self._form.source, Edits()
+        suffix = run.fresh_name("checks", source).removeprefix("checks")
+        function = run.snippet(_BOTH_NAMES.replace("SUFFIX", suffix), source)
+        under_old_name = next(use for use in nodes_of(Var, function) if use.name == "check")
+        edits.change(under_old_name, partial(self._flake.ranked, UNDER_A_FILE))
+        return build.call(self._flake.of("lib", "concatMapAttrs"), edits.apply(function), checks)
 
     def _keep_private(self, pkgs: Binding) -> None:
         """Turn `_module.args.pkgs = x;` into `let pkgs = x; in`, which no file can contest.

@@ -142,8 +142,7 @@ class ShellExtensions:
         # lines hardly move.
         if form.source.policy.keeps_text:
             binding = replace(build.let_binding("ownShell", value), notes=notes)
-            body = form.sections[0].body
-            edits.change(body, lambda new: build.with_let_bindings(new, [binding], last=True))
+            edits.bind(form.sections[0].body, [binding])
             value, notes = build.use(binding), NO_NOTES
         entry = Binding(name, value, shell.start, notes)
         self._extend(form, build.parameter("shells", value), entry)

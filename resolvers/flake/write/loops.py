@@ -25,8 +25,9 @@ from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.guests import is_empty, system_of_guest
 from resolvers.flake.normalise.scopes import flattened
 from resolvers.flake.read.form import Form, Hosting, OutputStyle, Ready
+from resolvers.flake.read.layers import edited
 from resolvers.flake.read.modules import hidden_in
-from resolvers.flake.write.package_sets import with_one_package_set
+from resolvers.flake.write.package_sets import one_package_set
 from resolvers.flake.write.shared_tools import definitions_of, with_shared_tools
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.syntax import build
@@ -51,9 +52,8 @@ class PlainStyle(OutputStyle):
         guests. This stores each layer's new outputs in its definition, and returns the definitions.
         """
         forms, at = ready.forms, ready.at
-        changed = with_one_package_set(forms[at], [forms[index] for index in ready.guests], context)
-        forms = [changed.get(form, form) for form in forms]
-        forms, _ = with_shared_tools(forms, forms[at], None, context)
+        edits = one_package_set(forms[at], [forms[index] for index in ready.guests], context)
+        forms, _ = with_shared_tools([edited(form, edits) for form in forms], at, None, context)
         for index in ready.guests:
             value = self.written_for(forms[at], forms[index], context.run)
             forms[index] = replace(forms[index], value=value)
@@ -87,31 +87,22 @@ def fit_in_one_loop(hosting: Hosting, run: Run) -> bool:
 
     The result is `CALL // { ... }`, and `//` keeps only one of two outputs of the same name.
     """
-    guests = hosting.guests
-    in_call = [
-        form for form in hosting.forms if form is hosting.host or form in guests or form.module
-    ]
+    forms, moved = hosting.forms, [hosting.host, *hosting.guests]
+    in_call = [form for form in forms if form in moved or form.module]
     in_loop = {name for form in in_call for name in form.outputs.names}
-    outside = {form: form.plain_names if form in in_call else form.names for form in hosting.forms}
-    # No output may be given both inside the call and outside it.
-    if any(not in_loop.isdisjoint(names) for names in outside.values()):
-        return False
-    # The same holds for the outputs that a layer's flake-parts modules may define.
-    for form in (candidate for candidate in hosting.forms if candidate.module):
+    outside = {form: form.plain_names if form in in_call else form.names for form in forms}
+    for form in forms:
+        # What the layer's flake-parts modules may define: anything if there are `causes`, such as
+        # imported files. A priority could settle a clash only inside `perSystem`.
         hidden = hidden_in(form, run.identities)
-        # `causes` are imported files and unknown options, which may define anything. `entries` are
-        # known pairs such as `("checks", "treefmt")`.
         defined = PER_SYSTEM if hidden.causes else {output for output, _ in hidden.entries}
-        if any(
-            not defined.isdisjoint(names) for owner, names in outside.items() if owner is not form
-        ):
-            return False  # a priority could settle this only inside `perSystem`
-    # What a layer joins to its call with `//` must have names that no other layer uses.
-    for form in hosting.forms:
+        # What the layer itself joins to its call with `//`.
         joined_on = {name for section in form.other_loops for name in section.outputs.names}
         if form.module:
             joined_on |= {name for literal in form.literals for name in entries_of(literal).names}
-        others = (other for other in hosting.forms if other is not form)
-        if joined_on and any(not joined_on.isdisjoint(other.names) for other in others):
-            return False  # `//` would hide them
+        others = (other for other in forms if other is not form)
+        if in_loop & outside[form] or any(
+            defined & outside[other] or joined_on & other.names for other in others
+        ):
+            return False
     return True

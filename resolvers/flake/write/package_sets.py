@@ -23,63 +23,55 @@ from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.guests import system_of_guest
 from resolvers.flake.normalise.scopes import scope_of
 from resolvers.flake.read.form import Form
-from resolvers.flake.read.layers import edited
 from resolvers.flake.write.callbacks import passed_by
 from resolvers.nixpkgs.package_sets import PACKAGE_SET, can_share, has_settings_of, package_set_of
-from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Binding, Expr
 from resolvers.syntax.walk import nodes_in
 
 
-def with_one_package_set(host: Form, guests: Sequence[Form], context: Context) -> dict[Form, Form]:
-    """Merge the guests' `import nixpkgs` into the host's. Map each old form to its new one.
+def one_package_set(host: Form, guests: Sequence[Form], context: Context) -> Edits:
+    """Make the edits that merge the guests' `import nixpkgs` into the host's.
 
-    Only the first package set that some guest can join is merged. The result is empty if none is.
-    The `system` of each guest that joins is linked to the host's in place, so they print as one.
+    Only the first package set that some guest can join is merged. The `system` of each guest that
+    joins is linked to the host's in place, so they print as one.
     """
-    loop = host.sections[0].loop
+    edits, firsts = Edits(), [loop.passed[0] for loop in host.loops]
     # Give up if the host's loops pass values from different places in its text, since an edit of
     # one would not reach the others. A node that `is_built` was made by us, and has no such place.
-    if loop is None or any(
-        section.loop
-        and section.loop.passed[0].start != loop.passed[0].start
-        and not section.loop.passed[0].is_built
-        for section in host.sections
-    ):
-        return {}
+    if not firsts or any(first.start != firsts[0].start and not first.is_built for first in firsts):
+        return edits
+    loop = host.loops[0]
+    systems = [binder for binder, value in loop.given.items() if value is None]
     for passed in (resolved_in_layer(argument.value) for argument in passed_by(loop)):
-        system_parameters = [
-            binder
-            for binder, value in loop.given.items()
-            if value is None and binder.symbol in names_used(passed)
-        ]
         # Only a package set that is for the loop's system, and written in the outputs, can be
         # edited.
-        if not (package_set_of(passed) and system_parameters and passed in nodes_in(host.value)):
+        own_systems = [binder for binder in systems if binder.symbol in names_used(passed)]
+        if not (package_set_of(passed) and own_systems and passed in nodes_in(host.value)):
             continue
-        movable = {
+        joining = {
             guest: found
             for guest in guests
             if (found := _set_that_can_join(guest, passed, context))
         }
-        if not movable:
+        if not joining:
             continue
         # The guests' settings move into the host's loop, so their `system` has to mean the host's.
-        link([*map(system_of_guest, movable), system_parameters[0]])
-        values = [passed, *(resolved_in_layer(binding.value) for binding, _ in movable.values())]
-        definitions = sorted(
-            (Definition(value, value.start) for value in values), key=lambda side: side.rank
-        )
-        # Merge the arguments of the imports, lowest layer first. Messages call the result `pkgs`.
+        link([*map(system_of_guest, joining), own_systems[0]])
+        values = [passed, *(resolved_in_layer(binding.value) for binding, _ in joining.values())]
+        values.sort(key=lambda value: value.source.rank)
+        # Merge the arguments of the imports. Messages call the result `pkgs`.
         inside = context.elsewhere(PACKAGE_SET, "pkgs")
-        united, edits = inside.merge(definitions), Edits()
+        united = inside.merge([Definition(value, value.start) for value in values])
         edits.replace(passed, united)
-        changed = {
-            guest: _with_united_set(guest, *found, united) for guest, found in movable.items()
-        }
-        return changed | {host: edited(host, edits)}
-    return {}
+        # Each guest's binding gets that set too, and what it needs moves out of the guest's loop.
+        for guest, (binding, needed) in joining.items():
+            edits.replace(binding.value, united)
+            edits.bind(guest.value, needed)
+            for dependency in needed:
+                edits.remove(dependency)
+        break
+    return edits
 
 
 def _set_that_can_join(
@@ -98,19 +90,7 @@ def _set_that_can_join(
         # The bindings that it needs have to leave the loop, so they cannot use the system, nor the
         # package set itself.
         needed = needed_by([own.imported], scope)
-        system = system_of_guest(guest).symbol
-        if binding not in needed and not any(
-            system in names_used(dependency.value) for dependency in needed
-        ):
+        used = {name for dependency in needed for name in names_used(dependency.value)}
+        if binding not in needed and system_of_guest(guest).symbol not in used:
             return binding, needed
     return None
-
-
-def _with_united_set(guest: Form, binding: Binding, hoisted: list[Binding], united: Expr) -> Form:
-    """Give the guest's binding the united package set, and move what it needs out of the loop."""
-    edits = Edits()
-    edits.replace(binding.value, united)
-    for dependency in hoisted:
-        edits.remove(dependency)
-    edits.change(guest.value, lambda value: build.with_let_bindings(value, hoisted, last=True))
-    return edited(guest, edits)

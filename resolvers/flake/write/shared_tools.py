@@ -1,9 +1,9 @@
-"""Makes all layers share one setup of treefmt, and one of git hooks.
+"""Makes all layers share one setup of treefmt and one of git hooks, or else refuses the merge.
 
-A *tool* is treefmt-nix or git-hooks.nix. A layer either calls it, as in
-`treefmt-nix.lib.evalModule pkgs { ... }`, or imports its module of flake-parts. If any layer has
-the module, each call becomes options of that module. Otherwise the calls move to one place, where
-the engine merges them. Setups that allow neither are refused.
+A project has one formatter and one set of hooks, so of two separate setups one would be lost. A
+layer either calls such a *tool*, as in `treefmt-nix.lib.evalModule pkgs { ... }`, or imports its
+module of flake-parts. If any layer has the module, each call becomes options of that module.
+Otherwise the calls move to one place, where the general merge makes them one.
 
 A `Form` is one layer's `outputs`, taken apart. The *host* is the layer whose style the merged flake
 gets, and `flake` is its call of `mkFlake`, if it has one.
@@ -15,50 +15,71 @@ from resolvers.engine.compose.additive import Group
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
 from resolvers.flake.read.form import Form
+from resolvers.flake.read.layers import edited
 from resolvers.flake.read.modules import has_module
+from resolvers.flake.read.shells import shells_of
 from resolvers.flake.write.flake_parts import Flake
-from resolvers.flake.write.lost_tools import refuse_two_setups, uses
+from resolvers.flake.write.tool_setups import calls_or_imports, tool_call_in, uses
 from resolvers.libraries import TOOLS
+from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.tool import Tool
+from resolvers.syntax.edits import Edits
 from resolvers.tools.calls import is_called_in
 
 
 def with_shared_tools(
-    forms: list[Form], host: Form | None, flake: Flake | None, context: Context
+    forms: list[Form], host_at: int | None, flake: Flake | None, context: Context
 ) -> tuple[list[Form], list[Definition]]:
     """Rewrite the layers so that each tool's settings merge. Return them and any new modules."""
     modules: list[Definition] = []
-    host_index = forms.index(host) if host else None
     for tool in TOOLS:
         users = [form for form in forms if uses(form, tool, context)]
-        if len(users) < 2 or _all_leave_it_to_files(users, tool):
+        callers = [user for user in users if is_called_in(tool, user.source)]
+        owners = [user for user in users if has_module(user, tool)]
+        # Layers that all leave the tool to files, such as `nix/fmt.nix`, meet in those.
+        if len(users) < 2 or not (callers or owners):
             continue
-        from resolvers.flake.write import tools  # house-style flakes do not need it
+        from resolvers.flake.write import tool_bindings, tool_options  # few merges need them
 
-        # Find each layer's one movable call of the tool, if it has such a call.
-        tool_calls = {
-            form: tool_call for form in users if (tool_call := tools.tool_call_in(form, tool))
-        }
-        module_users = [user for user in users if has_module(user, tool)]
-        # A layer with neither a movable call nor the module cannot share its setup.
-        if len({*tool_calls, *module_users}) < len(users):
+        edits = Edits()
+        tool_calls = [found for form in callers if (found := tool_call_in(form, tool))]
+        # A layer with neither one movable call nor the module cannot share its setup.
+        if len({*owners, *(found.form for found in tool_calls)}) < len(users):
             refuse_two_setups(tool, users, context)
-        if flake and module_users:
-            changed, settings = tools.as_options(tool, tool_calls, forms, flake, context.run)
-            modules += settings
+        if flake and owners:
+            modules += tool_options.as_options(tool, tool_calls, owners, flake, edits)
         elif len(tool_calls) > 1:
-            changed = tools.as_bindings(
-                tool, tool_calls, None if host_index is None else forms[host_index], context.run
-            )
-        else:
-            continue
-        forms = [changed.get(form, form) for form in forms]
+            host = None if host_at is None else forms[host_at]
+            tool_bindings.as_bindings(tool, tool_calls, host, edits)
+        forms = [edited(form, edits) for form in forms]
     return forms, modules
 
 
-def _all_leave_it_to_files(users: Sequence[Form], tool: Tool) -> bool:
-    """Whether none of these layers calls the tool, or has its module, in `flake.nix` itself."""
-    return not any(is_called_in(tool, user.source) or has_module(user, tool) for user in users)
+def refuse_two_setups(tool: Tool, users: Sequence[Form], context: Context) -> None:
+    """Record a conflict between the `users`, the layers whose setups of the tool cannot be joined.
+
+    This does not raise: the caller goes on, so that other conflicts are found too. With the setting
+    `conflicts: highest`, it is only a warning.
+    """
+    context.conflict(
+        [form.definition for form in users],
+        f"sets up {tool.title} in ways that cannot be joined, and only one would take effect.",
+        "In each layer's `flake.nix`, call it once or import its flake-parts module. "
+        "Or remove it and its input from one layer.",
+    )
+
+
+def refuse_hooks_beside_devenvs(forms: Sequence[Form], context: Context) -> None:
+    """Report hooks that one layer's devenv installs, and that another's installer would replace."""
+    users = [
+        form for form in forms if has_module(form, GIT_HOOKS) or calls_or_imports(form, GIT_HOOKS)
+    ]
+    for form in (form for form in forms if users and form not in users):
+        for shell in shells_of(form):
+            # A library such as devenv has options of its own for a tool, such as `git-hooks`.
+            options = shell.library.tool_options.items() if shell.library else ()
+            if any(tool is GIT_HOOKS and shell.settings.at(*path) for path, tool in options):
+                refuse_two_setups(GIT_HOOKS, sorted([form, *users], key=forms.index), context)
 
 
 def definitions_of(forms: Iterable[Form]) -> Group:
