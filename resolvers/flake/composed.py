@@ -138,9 +138,7 @@ def _outputs_of_side(forms: list[Form], context: Context) -> tuple[set[str], boo
         may_give_any |= form.is_opaque or bool(from_modules.causes)
         # An alias, such as `devShell = self.devShells.${system}.default;`, has nothing to join.
         written = (*form.plain, *form.outputs.bindings)
-        names |= {name_text(output.name) for output in written if not is_alias(output)}
-        # In `eachSystem a f // eachSystem b g`, the second call is one of the `other_loops`.
-        names |= {name for section in form.other_loops for name in section.outputs.names}
+        names |= form.names - {output.name for output in written if is_alias(output)}
     return names, may_give_any
 
 

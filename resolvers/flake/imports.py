@@ -40,8 +40,7 @@ def with_all_arguments(outputs: Expr, run: Run) -> Expr:
                 if name not in own.fields and entry.value.source not in layers
             }
             if missing:
-                fields = sorted(
-                    (own.fields | missing).items(), key=lambda item: alphabetical(str(item[0]))
-                )
-                edits.replace(own, build.rebuilt(own, fields=dict(fields)))
+                fields = [*own.fields.values(), *missing.values()]
+                fields.sort(key=lambda field: alphabetical(str(field.name)))
+                edits.replace(own, build.with_entries(own, fields))
     return edits.apply(outputs) if edits else outputs

@@ -100,8 +100,9 @@ def _hide_no_check(group: Group, context: Context) -> bool:
     Written checks of one name are no risk, since an earlier step has renamed the lower one.
     """
     for one, other in permutations(group, 2):
-        shown, own, theirs = entries_of(one.value), *map(possible_names, (one.value, other.value))
-        if own is None or theirs is None or not theirs.isdisjoint(own - shown.names):
+        own, theirs = possible_names(one.value), possible_names(other.value)
+        shown = entries_of(one.value).names
+        if own is None or theirs is None or not theirs.isdisjoint(own - shown):
             return _have_the_same_opaque_operands(_COLLECTION, group, context)
     return True
 

@@ -172,8 +172,8 @@ def _imports(layers: list[ScopedDefinition], context: Context) -> Shares:
     """Share the imports of each file that we merge, since it takes the arguments of all layers.
 
     Each layer's first import of a file merges with the other layers' first, whatever their names. A
-    further import of that file merges only with those of its own name. It *borrows* the arguments
-    of the first import of each layer that has no import of that name.
+    further import of that file merges only with those of its own name. It gets the other arguments
+    after the merge, from `imports.py`.
     """
     firsts: dict[tuple[str, ...], dict[ScopedDefinition, Binding]] = {}
     imports = []
@@ -184,13 +184,9 @@ def _imports(layers: list[ScopedDefinition], context: Context) -> Shares:
                 imports.append((scoped, binding, file))
     shares = {}
     for scoped, binding, file in imports:
-        if firsts[file][scoped] is binding:
-            name, borrowed = next(iter(firsts[file].values())).name, []
-        else:
-            name = binding.name
-            namesakes = {other for other, bound, _ in imports if bound.name == name}
-            borrowed = [first for other, first in firsts[file].items() if other not in namesakes]
-        shares[binding] = Share(("output", name), (*context.path, str(name)), _IMPORT, borrowed)
+        is_first = firsts[file][scoped] is binding
+        name = next(iter(firsts[file].values())).name if is_first else binding.name
+        shares[binding] = Share(("output", name), (*context.path, str(name)), _IMPORT)
     return shares
 
 

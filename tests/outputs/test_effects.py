@@ -149,6 +149,13 @@ def test_of_a_plain_formatter_and_its_rival_in_the_treefmt_the_stronger_stays(se
     assert [given["formatter"][X86] for given in merged] == ["treefmt nixfmt", "treefmt alejandra"]
 
 
+def test_a_plain_formatter_turns_off_its_rival_in_the_lower_of_two_treefmts():
+    lowest = TREEFMTS["bound"].replace("NAME", "alejandra")
+    importer = hiding("./fmt-module.nix treefmt.flakeModule", "treefmt")
+    plain = written(UTILS, {"formatter": "pkgs.nixfmt"})
+    assert outputs(lowest, importer, plain)["formatter"][X86] == "treefmt hidden nixfmt"
+
+
 @pytest.mark.parametrize("other", ["pkgs.jq", "pkgs.treefmt.withConfig { }"])
 def test_a_formatter_that_cannot_join_the_treefmt_is_refused_until_it_is_marked(other):
     unknown, module = written(UTILS, {"formatter": other}), TREEFMTS["module"]

@@ -202,6 +202,11 @@ def test_checks_whose_names_surely_differ_need_no_joining_function():
     assert "mergeChecks" not in merge(PATH, optional, with_checks("{ b = pkgs.bun; }"))
 
 
+def test_the_checks_of_an_input_are_not_taken_for_the_layers_own():
+    loop = "utils.lib.eachDefaultSystem (system: let inherit (edge.lib) checks; in { checks.a = checks.a ./.; })"
+    assert "a-base = checks.a ./.;" in merge(PATH, flake(loop), with_checks("{ a = pkgs.go; }"))
+
+
 def test_many_apps_get_their_priority_from_one_call():
     apps = written(UTILS, {"apps": "{ a = pkgs.go; b = pkgs.bun; c = pkgs.jq; }"})
     texts = parts("imports = [ ./empty.nix ];"), apps

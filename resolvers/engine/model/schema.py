@@ -186,7 +186,6 @@ class Share:
     key: Hashable
     path: Path
     schema: Schema
-    borrowed: Sequence[Binding] = ()  # other bindings whose values merge in, as the lowest
     may_go: bool = False  # it is left out once its value has been copied to all its users
 
 

@@ -78,11 +78,7 @@ def merge_shared_binding(
     ]
     for definition, binding in zip(own, let_binding.bindings, strict=True):
         definition.notes = context.run.rewrites.notes_of(binding)
-    # The schema may name other bindings whose values merge in below the layers' own.
-    borrowed = list(map(Definition.of, let_binding.share.borrowed)) if let_binding.share else []
-    for lent in borrowed:
-        lent.notes = own[0].notes
-    definitions = borrowed + sorted([*own, *extra], key=lambda definition: definition.rank)
+    definitions = sorted([*own, *extra], key=lambda definition: definition.rank)
     merged = context.merge_attribute(definitions, context)
     let_binding.entry = replace(merged, name=top.name, binder=top.binder)
 

@@ -99,7 +99,7 @@ def _enable(
     for program, output in wanted:
         if program and chosen.keys().isdisjoint([program, *rivals_of(program)]):
             chosen[program] = output
-    settings = (_settings_for(name, output, treefmts, context) for name, output in chosen.items())
+    settings = (_settings_for(*choice, treefmts, edits, context) for choice in chosen.items())
     added = list(filter(None, settings))
     has_a_place = not added or _add(added, weakest_first(treefmts)[-1], edits, context)
     return has_a_place and all(program for program, _ in wanted)
@@ -163,7 +163,7 @@ def _settings_in(form: Form) -> list[Expr]:
 
 
 def _settings_for(
-    program: str, output: Binding, treefmts: Sequence[Form], context: Context
+    program: str, output: Binding, treefmts: Sequence[Form], edits: Edits, context: Context
 ) -> Expr | None:
     """Build the settings that enable the program, unless it or a stronger rival is enabled.
 
@@ -175,13 +175,14 @@ def _settings_for(
     if any(entry.name == program for entry in enabled):
         return None
     # Where the text enables a rival, warn, and keep the stronger one. A rival that loses is
-    # withdrawn, which leaves it out of the printed flake.
+    # removed from its layer, and withdrawn from the settings that `_add` is about to merge.
     for rival in (entry.binding for entry in enabled if entry.name in rivals):
         loser, winner = weakest_first([rival.value, output.value])
         message = "no longer runs that of {}, since that of {} formats the same files."
         context.child("formatter").warn(Code.VALUE_REPLACED, message, loser, winner)
         if winner is rival.value:
             return None
+        edits.remove(rival)
         run.rewrites.withdrawn.add(rival)
     # If no unseen file can enable a rival, it is enough to enable the program.
     has_files = any(hidden_in(form, run.identities).causes for form in treefmts)
