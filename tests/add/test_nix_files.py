@@ -239,3 +239,19 @@ def test_the_projects_setting_wins_also_beside_a_condition(shop, own, theirs, me
     shop.write(project={path: fill(hooks, ENTRY=own)})
     shop.add_twice(web={path: fill(hooks, ENTRY=theirs)})
     assert f"entry = {merged};" in flat(shop.files()[path])
+
+
+@pytest.mark.parametrize(
+    ("own", "theirs", "merged"),
+    [
+        ('"own"', '"setup; exec zsh"', "own setup; exec zsh"),
+        ('"${hook}\\nown"', '"${hook}\\nweb"', "${hook} own web"),
+        ('"${hook}\\nown"', '"${hook}\\nweb\\nexec zsh"', "${hook} own web exec zsh"),
+        ('"${hook}\\nexec zsh"', '"${hook}\\nweb"', "${hook} web exec zsh"),
+    ],
+)
+def test_a_script_is_added_once(shop, own, theirs, merged):
+    path, shells = "nix/shells.nix", "{ pkgs, hook }: { a = pkgs.mkShell { shellHook = SCRIPT; }; }"
+    shop.write(project={path: fill(shells, SCRIPT=own)})
+    shop.add_twice(web={path: fill(shells, SCRIPT=theirs)})
+    assert f"'' {merged} ''" in flat(shop.files()[path])

@@ -57,6 +57,9 @@ def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -
         strongest_first = weakest_first(definitions)[::-1]
         sides = [side for side in strongest_first if shape_of(side.value) is not Shape.NULL]
     texts = {side: _text_of(side.value, context.run.identities.of) for side in sides}
+    is_for_a_person = rule is Rule.LINES and definitions[0].source.policy.is_project
+    if is_for_a_person:
+        texts = _not_added_before(texts)
     if rule is Rule.LINES:
         texts = _new_texts(_with_exec_last(texts, context), separator, context)
         texts = _with_each_interpolated_script_once(texts)
@@ -72,7 +75,6 @@ def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -
     if len(owners) == 1:
         return owners[0].value
 
-    is_for_a_person = rule is Rule.LINES and definitions[0].source.policy.is_project
     if is_for_a_person:  # each script ends with exactly one line break
         texts, separator = {side: text.rstrip("\n") + "\n" for side, text in texts.items()}, ""
     # Text and interpolations alternate in `parts`, which starts and ends with text.
@@ -122,6 +124,20 @@ def _new_texts(texts: _Texts, separator: str, context: Context) -> _Texts:
             kept, joined = {}, separator
         kept[definition] = written
         joined += text + separator
+    return kept
+
+
+def _not_added_before(scripts: _Texts) -> _Texts:
+    """Leave out each script that the project's, which is the first, has from an earlier `add`.
+
+    It may stand there whole, or without the `${script}` lines that the project had already.
+    """
+    project, *templates = scripts
+    kept, shortened = {project: scripts[project]}, _with_each_interpolated_script_once(scripts)
+    for template in templates:
+        forms = (scripts[template].strip("\n"), shortened.get(template, "").strip("\n"))
+        if not any(form and f"\n{form}\n" in f"\n{scripts[project]}\n" for form in forms):
+            kept[template] = scripts[template]
     return kept
 
 
