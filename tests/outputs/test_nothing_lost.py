@@ -93,6 +93,12 @@ def test_a_shell_from_a_file_of_a_layer_for_linux_alone_counts_only_there(order,
     assert shells[ARM]["default"]["tools"] == ["jq"]
 
 
+def test_such_a_shell_counts_only_there_if_the_other_shell_comes_at_a_later_stage():
+    linux = with_shell("pkgs.callPackage ./shell.nix { packages = [ pkgs.gdb ]; }", "spelled")
+    first = merge(PATH, linux, written(UTILS, {"packages": "{ a = pkgs.go; }"}))
+    assert default_shell(first, plain("packages = [ pkgs.jq ];"), system=ARM)["tools"] == ["jq"]
+
+
 def test_a_mark_of_a_layer_for_linux_alone_still_counts():
     linux = plain("packages = pkgs.lib.mkForce [ pkgs.gdb ];", "spelled")
     assert default_shell(linux, plain("packages = [ pkgs.jq ];"))["tools"] == ["gdb"]

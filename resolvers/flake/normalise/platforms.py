@@ -85,15 +85,14 @@ def guard_for(own: Systems, merged: Systems) -> Path | None:
 def _guard_unseen(
     form: Form, others: Sequence[Form], test: Path, edits: Edits, context: Context
 ) -> None:
-    """Guard as a whole each shell that comes from a file, if another layer may have a shell too.
+    """Guard as a whole each shell that comes from a file.
 
         import ./one.nix { }    ->    if TEST then import ./one.nix { } else pkgs.mkShellNoCC { }
         import ./all.nix { }    ->    pkgs.lib.optionalAttrs TEST (import ./all.nix { })
 
     A file that another layer names too is for that layer's systems as well, and is left alone.
+    Without a `pkgs` for the test, it is a conflict if another layer may have a shell too.
     """
-    if not any(other.module or {"devShell", "devShells"} & other.names for other in others):
-        return
     shared = {path for other in others for path in _paths_in(other.value)}
     sets = [
         part
@@ -107,20 +106,17 @@ def _guard_unseen(
     for value in unseen:
         if _paths_in(resolved(value)) <= shared or is_property(resolved(value)):
             continue
-        if (pkgs := _package_set_in([value, resolved(value)])) is None:
+        if pkgs := _package_set_in([value, resolved(value)]):
+            holds, bare = build.select(pkgs, *test), build.without_comments(value)
+            as_set = build.call(build.select(pkgs, "lib", "optionalAttrs"), holds, bare)
+            empty = build.call(build.select(pkgs, "mkShellNoCC"), build.set_of(value, ()))
+            edits.replace(value, as_set if value in sets else build.conditional(holds, bare, empty))
+        elif any(other.module or {"devShell", "devShells"} & other.names for other in others):
             context.child("devShells").conflict(
                 [Definition(value, value.start), *(other.definition for other in others)],
                 "has a shell from a file for Linux or macOS alone, which may fail on the other.",
                 "Pass `pkgs` to that file, or give both layers the same systems.",
             )
-            continue
-        holds = build.select(pkgs, *test)
-        if value in sets:
-            guard = build.select(pkgs, "lib", "optionalAttrs")
-            edits.replace(value, build.call(guard, holds, build.without_comments(value)))
-        else:
-            empty = build.call(build.select(pkgs, "mkShellNoCC"), build.set_of(value, ()))
-            edits.replace(value, build.conditional(holds, build.without_comments(value), empty))
 
 
 def _paths_in(value: Expr) -> set[str]:
