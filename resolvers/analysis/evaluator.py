@@ -98,7 +98,7 @@ class Evaluator(ABC):
         """The items that a function such as `map` runs on, also for a list of systems."""
 
     @abstractmethod
-    def set_in(self, thunk: Thunk) -> Mapping[str, Thunk] | None:
+    def set_in(self, thunk: Thunk) -> Attrs | None:
         """The set that `mapAttrs` runs on. It chooses the systems of `nixpkgs.legacyPackages`."""
 
     @abstractmethod
@@ -345,10 +345,13 @@ class Evaluator(ABC):
         self.spend(len(function.formals or ()) + len(closure.environment) // _VARIABLES_IN_A_STEP)
         inner = {**closure.environment, function.whole.symbol: argument}
         for formal in function.formals or ():
-            given = self.selected(argument, formal.binder.name)
-            default = Thunk(formal.default, inner) if formal.default else Thunk(value=Opaque())
-            inner[formal.binder.symbol] = given or default
+            inner[formal.binder.symbol] = self._passed_for(formal, argument, inner)
         return inner
+
+    def _passed_for(self, formal: tree.Formal, argument: Thunk, inner: Environment) -> Thunk:
+        """The value of one name in a function's `{ a, b ? 1 }:`. A default can see `inner`."""
+        given = self.selected(argument, formal.binder.name)
+        return given or (Thunk(formal.default, inner) if formal.default else Thunk(value=Opaque()))
 
     def _bind(self, literal: SetLit, outer: Environment) -> dict[tree.Binder, Thunk]:
         """The variables inside a `let` or a `rec` set."""
@@ -367,7 +370,7 @@ class Evaluator(ABC):
         if rest or found is None:
             return None
         value = self.force(found)
-        return None if expr.default and found.expr is None and _may_be_missing(value) else value
+        return None if expr.default and found.expr is None and may_be_missing(value) else value
 
     def _lacks(self, thunk: Thunk | None, name: str | None) -> bool:
         """Whether a set is sure not to have a name."""
@@ -417,7 +420,7 @@ class Evaluator(ABC):
         return [item for items in lists for item in items] if len(lists) == len(values) else None
 
 
-def _may_be_missing(value: Value) -> bool:
+def may_be_missing(value: Value) -> bool:
     """Whether only Nix can tell that a symbol exists, as for `pkgs.a or b` and `self.rev or c`."""
     if type(value) is not Symbol:
         return False

@@ -5,7 +5,8 @@
 The evaluator never fetches nixpkgs, but can evaluate this because `FUNCTIONS` has a *model* under
 the name `genAttrs`: `model(2, gen_attrs)`. Once a call has its 2 arguments, `gen_attrs` gets each
 as a `Thunk`, a value that is computed on demand. It returns an `Attrs`, which is a dict of thunks.
-If it cannot tell the result, it returns None, and the call's value is then unknown (*opaque*).
+If it cannot tell the result, it returns None, and the call's value is then unknown (*opaque*). A
+set `is_open` if it may have other entries than it shows, and its `doubtful` ones may be missing.
 
 What a model can ask of the evaluator:
 
@@ -41,12 +42,15 @@ def _map_attrs(evaluator: Evaluator, function: Thunk, given: Thunk) -> Attrs | N
         return None
     evaluator.spend(len(attributes))
     call = partial(evaluator.later, function)
-    return Attrs({name: call(Thunk(value=name), value) for name, value in attributes.items()})
+    entries = {name: call(Thunk(value=name), value) for name, value in attributes.items()}
+    return Attrs(entries, is_open=attributes.is_open, doubtful=attributes.doubtful)
 
 
 def _attr_names(evaluator: Evaluator, given: Thunk) -> list[Thunk] | None:
     attributes = evaluator.set_in(given)
-    return None if attributes is None else [Thunk(value=name) for name in attributes]
+    if attributes is None or attributes.is_open:
+        return None
+    return [Thunk(value=name) for name in attributes]
 
 
 def gen_attrs(evaluator: Evaluator, listed: Thunk, function: Thunk) -> Attrs | None:
@@ -95,7 +99,8 @@ def _zipped(
     evaluator: Evaluator, listed: Thunk, join: Callable[[str, Thunk], Thunk]
 ) -> Attrs | None:
     """Make one set of several. `join` gets each name, and the list of the values under it."""
-    if (sets := _sets(evaluator, listed)) is None:
+    sets = _sets(evaluator, listed)
+    if sets is None or any(attributes.is_open for attributes in sets):
         return None
     values = grouped(entry for attributes in sets for entry in attributes.items())
     return Attrs({name: join(name, Thunk(value=same)) for name, same in values.items()})

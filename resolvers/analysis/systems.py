@@ -14,7 +14,7 @@ _SYSTEMS = {f"{cpu}-{os}" for cpu in _PROCESSORS.split() for os in ("linux", "da
 
 _KERNEL_TESTS = {"linux": "isLinux", "darwin": "isDarwin"}
 # The attributes of nixpkgs and flake-utils that lead to lists of systems.
-_LISTS = {"allSystems", "defaultSystems", "doubles", "flakeExposed", "legacyPackages", "platforms"}
+_LISTS = {"allSystems", "defaultSystems", "doubles", "flakeExposed", "platforms"}
 # The address of an input `systems` that is not declared, and so comes from Nix's registry.
 _REGISTERED = (Address("", "systems"),)
 
@@ -42,6 +42,9 @@ def is_list_of_systems(expr: Expr, steps: int = 4) -> bool:
         names = (constant(item.value) or last_name(item.value) for item in listed.items)
         return any(map(is_system, names))
     if not _LISTS.isdisjoint(origin.path) or origin.address in _REGISTERED:
+        return True
+    # The names in `nixpkgs.legacyPackages` are systems, but not those in what is selected from it.
+    if origin.steps[-1:] == ("legacyPackages",):
         return True
     if origin.address and origin.address.owner == "nix-systems":
         return True

@@ -110,9 +110,9 @@ class Attrs(dict[str, Thunk]):
         self.doubtful = doubtful  # the names that it may lack, or may have another value for
 
     def without(self, *names: str) -> Attrs:
-        """Copy the set, less these entries. The copy has the same sites, and nothing in doubt."""
+        """Copy the set, less these entries. What is known of the others stays."""
         entries = {name: entry for name, entry in self.items() if name not in names}
-        return Attrs(entries, self.sites, self.is_open)
+        return Attrs(entries, self.sites, self.is_open, entries.keys() & self.doubtful)
 
 
 NO_ENTRIES = Attrs({})

@@ -42,6 +42,60 @@ def test_a_variable_has_the_value_that_it_had(shop, bindings, value):
     assert given_by(shop.project)["devShells"] == given_by(shop.root / "web")["devShells"]
 
 
+@pytest.mark.parametrize(
+    "shell",
+    [
+        "pkgs.callPackage ./shell.nix { }",
+        '({ a ? "none" }: pkgs.mkShell { VALUE = a; }) (builtins.head [ { a = "1"; } ])',
+        '({ a ? "none" }: pkgs.mkShell { VALUE = a; }) (ON_LINUX { a = "1"; })',
+        'pkgs.mkShell { env = builtins.mapAttrs (_: a: a) ({ A = "1"; } // builtins.head [ { B = "2"; } ]); }',
+    ],
+)
+def test_what_only_nix_can_decide_is_left_to_it(shop, shell):
+    shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }")})
+    recipe = '{ mkShell, missing ? "none", jq ? "none" }: mkShell { A = missing; B = jq; }'
+    flake = flake_of(shell.replace("ON_LINUX", ON_LINUX))
+    shop.add_twice(web={"flake.nix": flake, "shell.nix": recipe})
+    own, theirs = (given_by(folder, "devShells") for folder in (shop.project, shop.root / "web"))
+    for system in (X86, ARM):
+        assert own[system]["default"]["variables"] == theirs[system]["default"]["variables"]
+
+
+@pytest.mark.parametrize(
+    "packages",
+    [
+        "builtins.mapAttrs (_: a: a) ({ go = pkgs.go; } // ON_LINUX { jq = pkgs.jq; })",
+        "pkgs.lib.genAttrs (builtins.attrNames ({ go = 1; } // ON_LINUX { jq = 1; })) (name: pkgs.${name})",
+        'pkgs.lib.genAttrs (builtins.filter (name: name != "jq") [ "go" "jq" ]) (name: pkgs.${name})',
+    ],
+)
+def test_computed_packages_exist_where_they_did(shop, packages):
+    outputs = fill("packages = each (pkgs: SET);", SET=packages.replace("ON_LINUX", ON_LINUX))
+    shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }")})
+    shop.add_twice("--all", web={"flake.nix": flake_of("pkgs.mkShell { }", outputs)})
+    assert given_by(shop.project, "packages") == given_by(shop.root / "web", "packages")
+
+
+def test_a_list_that_another_value_shares_gains_no_tool(shop):
+    own = "let shared = [ pkgs.jq ]; tools = shared; in pkgs.mkShell { packages = tools; A = toString shared; }"
+    shop.write(project={"flake.nix": flake_of(own)})
+    shop.add_twice(web={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.go ]; }")})
+    assert "shared = [ pkgs.jq ];" in shop.files()["flake.nix"]
+    assert given_by(shop.project, "devShells", X86, "default")["tools"] == ["jq", "go"]
+
+
+@pytest.mark.parametrize("module", ["(CONDITIONAL)", "{ config = CONDITIONAL; }"])
+def test_a_tool_of_a_module_under_a_condition_does_not_count_as_present(shop, module):
+    module = fill(module, CONDITIONAL="pkgs.lib.mkIf false { packages = [ pkgs.go ]; }")
+    own = fill(
+        "inputs.devenv.lib.mkShell { inherit inputs pkgs; modules = [ MODULE { packages = [ pkgs.jq ]; } ]; }",
+        MODULE=module,
+    )
+    shop.write(project={"flake.nix": flake_of(own, inputs={"devenv": "cachix/devenv"})})
+    shop.add_twice(web={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.go ]; }")})
+    assert "packages = [ pkgs.jq pkgs.go ];" in shop.files()["flake.nix"]
+
+
 def test_a_loop_uses_nothing_that_was_added_for_one_system(shop):
     own = f"checks.{X86}.own = nixpkgs.legacyPackages.{X86}.go;"
     shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }", own)})

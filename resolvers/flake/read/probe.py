@@ -20,7 +20,7 @@ A *model* is a Python function that stands in for a library's, such as `genAttrs
 `Probe` override those by which `Evaluator` asks about a variable, a set or a list.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from resolvers.analysis.evaluator import Evaluator, Model
 from resolvers.analysis.functions import FUNCTIONS, gen_attrs, model
@@ -114,7 +114,7 @@ class Probe(Evaluator):
             return self._markers_for(source)
         return value if isinstance(value, list) else None
 
-    def set_in(self, thunk: Thunk) -> Mapping[str, Thunk] | None:
+    def set_in(self, thunk: Thunk) -> Attrs | None:
         """The thunk's set. `legacyPackages` is taken to have an entry for each marker."""
         source = self._source_of(thunk)
         if source is None or last_name(source) != "legacyPackages":
@@ -123,9 +123,8 @@ class Probe(Evaluator):
         names = build.call(build.select(build.word(source, "builtins"), "attrNames"), source)
         entry = build.select(source, build.splice(self.system))
         markers = self._markers_for(names) or []
-        return {
-            str(marker.value): Thunk(entry, {self.system: marker}) for marker in markers
-        } or None
+        entries = {str(marker.value): Thunk(entry, {self.system: marker}) for marker in markers}
+        return Attrs(entries) or None
 
     def _source_of(self, thunk: Thunk) -> Expr | None:
         """Return the expression that a thunk stands for, after following variables.

@@ -28,15 +28,18 @@ Words:
 - A *tool* is treefmt-nix or git-hooks.nix.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 
-from resolvers.analysis.evaluator import BEING_FORCED, Evaluator, Model
+from resolvers.analysis.evaluator import BEING_FORCED, Evaluator, Model, may_be_missing
+from resolvers.analysis.sets import unconditional
 from resolvers.analysis.systems import is_list_of_systems, is_system
 from resolvers.analysis.values import (
     INPUTS,
     LOOP,
     NO_ENTRIES,
+    PACKAGES,
     SELF,
     Alias,
     Arguments,
@@ -65,7 +68,7 @@ from resolvers.project.linking.overlays import Overlays, holder_of
 from resolvers.project.linking.symbols import selected_from
 from resolvers.project.linking.values import OPTIONS, Inline, ToolUse, this_system
 from resolvers.syntax import tree
-from resolvers.syntax.tree import Expr, Role
+from resolvers.syntax.tree import Expr, Role, last_name
 
 # The evaluator's budget for one folder, so that no input can make it hang.
 _STEPS = 600_000
@@ -147,27 +150,36 @@ class Linker(Evaluator):
         """List the items that a function such as `map` runs on. None if they are not known.
 
         A list of systems gives the one item `LOOP`, and its systems are noted in `self.systems`. A
-        symbol, and an opaque call of `filter` or `import`, are taken for lists of systems too, as
-        in `import inputs.systems`.
+        symbol that is no package, and an opaque `import`, are taken for lists of systems too, as in
+        `import inputs.systems`. So is what `filter` leaves of such a list.
         """
         value = self.force(listed)
-        if isinstance(value, list) and not any(is_system(self.text(item)) for item in value):
+        if isinstance(value, list) and not self._has_systems(value):
             return value
-        if isinstance(value, list | Symbol) or (listed.expr and is_list_of_systems(listed.expr)):
+        if self._has_systems(value) or (listed.expr and is_list_of_systems(listed.expr)):
             self.note_systems(listed)
             return [this_system()]
-        return [this_system()] if arguments_to(value, "filter", "import") else None
+        return None
+
+    def _has_systems(self, value: Value) -> bool:
+        """Whether a value shows itself to be a list of systems, as `items` describes."""
+        if filtered := arguments_to(value, "filter")[1:]:
+            return self._has_systems(self.force(filtered[0]))
+        if isinstance(value, list):
+            return any(is_system(self.text(item)) for item in value)
+        is_imported = bool(arguments_to(value, "import"))
+        return is_imported or (type(value) is Symbol and value.root != PACKAGES)
 
     def note_systems(self, listed: Thunk | None) -> None:
         """Note the systems that a loop runs over."""
         value = self.value(listed)
         self.systems.update(map(self.text, value) if isinstance(value, list) else [None])
 
-    def set_in(self, thunk: Thunk) -> Mapping[str, Thunk] | None:
+    def set_in(self, thunk: Thunk) -> Attrs | None:
         """The set that `mapAttrs` runs on. `nixpkgs.legacyPackages` has the one system `LOOP`."""
         value = self.force(thunk)
         if type(value) is Symbol and value.path[-1:] == ("legacyPackages",):
-            return {LOOP: Thunk(value=selected_from(value, LOOP, self.folder))}
+            return thunks_of({LOOP: selected_from(value, LOOP, self.folder)})
         return self.attributes(value)
 
     def later(self, function: Thunk, *arguments: Thunk) -> Thunk:
@@ -230,10 +242,14 @@ class Linker(Evaluator):
         is_an_input = call.function == Symbol(INPUTS, (call.callee,))
         return self.folder.address(call.callee).repository if is_an_input else call.callee
 
-    def definition_of(self, thunk: Thunk) -> Thunk:
-        """Follow a value through its variables and selections, to where it is written."""
+    def definition_of(
+        self, thunk: Thunk, is_followed: Callable[[Expr], bool] = lambda _: True
+    ) -> Thunk:
+        """Follow a value to where it is written, through each name that `is_followed`."""
         for _ in range(_MOST_ALIASES):
             site = self.inside(Site(thunk.expr, thunk.environment)) if thunk.expr else None
+            if site and not is_followed(site.expr):
+                break
             found = thunk.find() if type(thunk) is Alias else None
             if site and type(site.expr) is tree.Var:
                 found = self.meaning(site.expr, site.environment)
@@ -298,6 +314,24 @@ class Linker(Evaluator):
             return joined  # a joiner that takes no list, `withDefaultShell`, counts as its argument
         has_a_set = any(type(self.value(part)) is Attrs for part in joined)
         return self.united(joined) if has_a_set else None
+
+    def _passed_for(self, formal: tree.Formal, argument: Thunk, inner: Environment) -> Thunk:
+        """Take the `b` of `{ b ? 1 }:` for `given.b or 1`, if only Nix can tell which applies.
+
+        That is so if the argument is opaque or has `b` under a condition, and for a name that
+        `callPackage` looks for in a package set. `b ? pkgs.b` shows that the package exists.
+        """
+        name, found = formal.binder.name, super()._passed_for(formal, argument, inner)
+        if formal.default is None or last_name(formal.default) == name:
+            return found
+        value, symbol = self.force(argument), found.value
+        is_given = name in unconditional(self.attributes(value) or NO_ENTRIES)
+        if found.expr is None and type(symbol) is Symbol and symbol.path and may_be_missing(symbol):
+            argument = Thunk(value=replace(symbol, path=symbol.path[:-1]))
+        elif is_given or isinstance(value, Arguments | Symbol) or self._lacks(argument, name):
+            return found
+        default = Inline(formal.default, inner)
+        return self.modelled(f"given.{name} or default", given=argument, default=default)
 
     def _enter(self, closure: Closure, argument: Thunk) -> Value:
         """Evaluate a function's body. A file whose function keeps calling itself is opaque."""

@@ -26,7 +26,7 @@ def operands_of_list(
         return
     if type(expr) is not ListLit and is_followed(expr):
         here = Thunk(expr, environment)
-        if (definition := linker.definition_of(here)) is not here:
+        if (definition := linker.definition_of(here, is_followed)) is not here:
             yield from operands_of_list(linker, definition, is_followed)
             return
         # A call or an import may give a list literal. The operand is then that literal.

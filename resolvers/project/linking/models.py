@@ -263,16 +263,17 @@ def _mk_app(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
 
 
 def _flatten_tree(linker: Linker, function: Symbol, given: Thunk) -> Value | None:
-    """flake-utils' `flattenTree`, for a set with no nested set. The entries stay as they are.
+    """flake-utils' `flattenTree`, for a known set with no nested set. Its entries stay the same.
 
     The `sites` of a set are the `{ ... }` in the files into which `add` may write a new entry. The
     result has none: the real `flattenTree` computes every value of its argument, and would do so
     with the new entry too.
     """
     entries = linker.set_at(given)
-    if not entries or any(isinstance(linker.value(entry), dict) for entry in entries.values()):
+    if not entries or entries.is_open:
         return None
-    return Modelled(Thunk(value=Attrs(entries, sites=(), is_open=entries.is_open)))
+    is_flat = not any(isinstance(linker.value(entry), dict) for entry in entries.values())
+    return Modelled(Thunk(value=Attrs(entries, sites=()))) if is_flat else None
 
 
 def _tool(tool: Tool, linker: Linker, function: Symbol, *arguments: Thunk) -> Value | None:

@@ -51,7 +51,7 @@ def settings_of(linker: Linker, module: Attrs) -> Attrs:
     if "config" not in module:
         return module.without(*NOT_CONFIG)
     inner = linker.set_at(module["config"])
-    return Attrs({}, is_open=True) if inner is None else Attrs(inner, inner.sites, inner.is_open)
+    return Attrs({}, is_open=True) if inner is None else inner.without()
 
 
 def united_settings(linker: Linker, modules: Sequence[Attrs]) -> Attrs:

@@ -83,7 +83,7 @@ def settings_in(
     own, *imported = (settings_of(linker, found) for found in modules)
     # `settings_of` leaves `imports` out, so put it back.
     if listed := modules[0].get("imports"):
-        own = Attrs({"imports": listed, **own}, sites=own.sites, is_open=own.is_open)
+        own = Attrs({"imports": listed, **own}, own.sites, own.is_open, own.doubtful)
     # If a module declares `options`, the settings are not the whole of it: copied one by one, they
     # would lose those declarations. `is_open` keeps `add` from copying them that way.
     own.is_open |= any("options" in found for found in modules)
