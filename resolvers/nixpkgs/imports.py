@@ -14,18 +14,13 @@ from resolvers.engine.model.definition import Definition, weakest_first
 from resolvers.engine.model.schema import Context
 from resolvers.request.diagnostics import Code
 from resolvers.request.dispatch import BY_PATH
-from resolvers.syntax.tree import Apply, Expr, Other, strip_parens
-
-
-def import_target(call: Apply) -> Expr | None:
-    """Return the `X` of `import X arguments`."""
-    is_import = len(call.arguments) == 2 and is_global(call.function, "import")
-    return strip_parens(call.arguments[0]) if is_import else None
+from resolvers.syntax.tree import Apply, Other, strip_parens
 
 
 def _imported_path(call: Apply) -> tuple[str, ...]:
     """Split the path of `import ./a/b.nix arguments` at its slashes. Any other call gives `()`."""
-    path = import_target(call)
+    is_import = len(call.arguments) == 2 and is_global(call.function, "import")
+    path = strip_parens(call.arguments[0]) if is_import else None
     return file_segments(path.text) if type(path) is Other and path.kind == "path" else ()
 
 

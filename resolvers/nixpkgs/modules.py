@@ -31,21 +31,20 @@ from resolvers.syntax.tree import (
 OVER_A_FILE, UNDER_A_FILE = 90, 1100
 
 
-def as_module(settings: Schema) -> Schema:
-    """Make a schema that takes the same settings in a module's long form or its short one."""
-    config = replace(settings, transparent=True, main=False)
+def module_of(settings: Schema, dialect: Dialect | None = None) -> Schema:
+    """Make the schema of a module with these settings: a set, a function or a path.
+
+    It takes the same settings in the long form or the short one.
+    """
 
     def prepare(definitions: list[Definition], context: Context) -> None:
         in_one_form(definitions, context)
         if settings.prepare:
             settings.prepare(definitions, context)
 
-    return replace(settings, fields={**settings.fields, "config": config}, prepare=prepare)
-
-
-def module_of(settings: Schema, dialect: Dialect | None = None) -> Schema:
-    """Make the schema of a module with these settings: a set, a function or a path."""
-    return Schema(body=as_module(settings), dialect=dialect, prepare=_import_the_unreadable)
+    config = replace(settings, transparent=True, main=False)
+    body = replace(settings, fields={**settings.fields, "config": config}, prepare=prepare)
+    return Schema(body=body, dialect=dialect, prepare=_import_the_unreadable)
 
 
 def in_one_form(definitions: list[Definition], _: Context) -> None:

@@ -73,12 +73,7 @@ def recognise_forks(sources: Sequence[Source]) -> None:
 
 def is_module_of(tool: Tool, origin: Origin) -> bool:
     """Whether the value is the tool's module of flake-parts."""
-    return flake_module_of(origin) is not None and origin.repository in tool.repositories
-
-
-def flake_module_of(origin: Origin) -> str | None:
-    """Name the module of flake-parts that the value is, if it is one from an input."""
-    return module_at(origin.steps) if origin.input and not origin.is_called else None
+    return module_key(origin) is not None and origin.repository in tool.repositories
 
 
 def in_general_form(tool: Tool, call: Apply) -> tuple[Apply, Path]:
@@ -122,6 +117,9 @@ def result_from(tool: Tool, config: Expr, is_whole: bool) -> Expr:
 
 
 def module_key(origin: Origin) -> Hashable | None:
-    """Make a key that is equal for all ways to reach one module of flake-parts."""
-    name, address = flake_module_of(origin), origin.address
-    return (identity_of(address), name) if name is not None and address else None
+    """Make a key that is equal for all ways to reach one module of flake-parts.
+
+    Any value that is no such module of an input gives None.
+    """
+    name = None if origin.is_called else module_at(origin.steps)
+    return (identity_of(origin.address), name) if name is not None and origin.address else None

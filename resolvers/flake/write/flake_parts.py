@@ -1,4 +1,4 @@
-"""Writes a layer as a module of flake-parts, for the engine to merge with another's `mkFlake`.
+"""Writes a layer as a module of flake-parts, so that it can merge with another's `mkFlake`.
 
     eachDefaultSystem (system: { packages = ...; }) // { overlays = ...; }
 
@@ -6,24 +6,14 @@ becomes `mkFlake { ... } { perSystem = { ... }: { packages = ...; }; flake.overl
 
 The layer that uses flake-parts is the *host*, and the one that is rewritten is a *guest*. A `Form`
 is one layer's `outputs`, taken apart. The *kept* layer is the one whose text should change least,
-such as an existing project.
+such as an existing project. `Flake` builds the code that this and later steps add to the host's
+call.
 
-Words used below:
-
-- A `Section` holds outputs that a layer gives for each system. `section.body` is the code for one
-  system, and `section.loop` is the call that runs it for each. `section.entry` is set if the
-  section is the value of one output, as in `packages = forAllSystems (...);`.
-- A `Binder` is the place that defines a variable: a parameter, or a name in a `let` or `rec` set.
-  Binders that are *linked* print as one name, and share one `symbol`.
-- `Edits` collects changes to a syntax tree, and `edited(form, edits)` returns the layer with those
-  changes made.
-- A binding `is_read` if a variable refers to it, as a sibling in a `rec` set may.
-- The *engine* is the general code that merges the layers' values afterwards, attribute by
-  attribute. A `Definition` is the value that one layer gives it for one attribute.
-- `guest.outputs` has the outputs that a layer gives for each system. `guest.literals` are its sets
-  of other outputs, and `guest.scopes` are the `let`, `with` and `assert` around everything.
-- `make_one(binders, parameter)` makes every use of those binders refer to the parameter.
-- `PER_SYSTEM` names the outputs that `perSystem` accepts, such as `packages`.
+`guest.outputs` has the outputs that a layer gives for each system, and `guest.sections[0].body` is
+their code for one system. `guest.literals` are its sets of other outputs, and `guest.scopes` are
+the `let`, `with` and `assert` around everything. A `Binder` is the place that defines a variable,
+and `make_one(binders, parameter)` makes every use of those binders refer to the parameter. A
+binding `is_read` if a variable refers to it, as a sibling in a `rec` set may.
 """
 
 from collections.abc import Sequence
