@@ -7,6 +7,7 @@ becomes `{ imports = [ MODULE ]; }`.
 
 from dataclasses import replace
 
+from resolvers.analysis.entries import entries_of
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.module_system import NOT_CONFIG
 from resolvers.analysis.shapes import Shape, shape_of
@@ -19,7 +20,9 @@ from resolvers.engine.rules.last import are_equal
 from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.syntax import build
 from resolvers.syntax.tree import (
+    Chain,
     EnclosingScope,
+    Expr,
     SetLit,
     strip_parens,
     unwrap_parens,
@@ -61,7 +64,7 @@ def lengthen(definition: Definition) -> None:
     { imports = [ a ]; x = 1; }    becomes    { imports = [ a ]; config = { x = 1; }; }
     """
     module = definition.value if is_property(definition.value) else resolved(definition.value)
-    if is_property(module):
+    if is_property(module) or _is_a_chain_of_settings(module):
         definition.value = build.set_of(module, [build.field("config", module)])
     elif type(module) is SetLit and not (
         _has(definition, "config") or module.fields.keys() <= NOT_CONFIG
@@ -71,6 +74,13 @@ def lengthen(definition: Definition) -> None:
         config = replace(build.set_of(module, inside, module.scope), dangling=module.dangling)
         long = build.set_of(module, [*outside, build.field("config", config)])
         definition.value = with_leading(long, module.leading)
+
+
+def _is_a_chain_of_settings(module: Expr) -> bool:
+    """Whether the module is `{ a = 1; } // { b = 2; }`, with nothing that must stay at its top."""
+    entries = entries_of(module)
+    has_only_settings = entries.complete and entries.names.isdisjoint({"config", *NOT_CONFIG})
+    return type(module) is Chain and has_only_settings
 
 
 def _has(definition: Definition, name: str) -> bool:

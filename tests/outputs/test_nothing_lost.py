@@ -84,9 +84,10 @@ def test_a_layer_for_linux_alone_adds_its_own_packages_only_there():
     [
         with_shell('pkgs.callPackage ./shell.nix { packages = [ "from a file" ]; }', "spelled"),
         written("spelled", {"devShells": "import ./shells.nix { inherit pkgs; }"}),
+        written("spelled", {"devShells": "import ./shells.nix { pkgs = nixpkgs.legacyPackages.${system}; }"}),
         parts("imports = [ ./shell.nix ];"),
     ],
-)
+)  # fmt: skip
 def test_a_shell_from_a_file_of_a_layer_for_linux_alone_counts_only_there(order, linux):
     shells = outputs(*order([linux, plain("packages = [ pkgs.jq ];")]))["devShells"]
     assert sorted(shells[X86]["default"]["tools"]) == ["from a file", "jq"]
@@ -317,3 +318,14 @@ def test_a_check_that_a_bound_set_of_outputs_reads_runs_beside_an_imported_modul
     given = outputs(parts("imports = [ ./check.nix ];"), own)
     assert given["checks"][X86] == {"a": "from a file", "a-web": "go"}
     assert given["packages"][X86]["p"] == "go"
+
+
+@pytest.mark.parametrize("order", [list, reversed])
+def test_joined_sets_of_outputs_merge_with_a_module_in_its_long_form(order):
+    joined = flake("""utils.lib.eachDefaultSystem (system:
+      let pkgs = nixpkgs.legacyPackages.${system};
+      in { packages.a = pkgs.go; } // { checks.b = pkgs.jq; })""")
+    long = written("flake-parts, long", {"packages": "{ c = pkgs.bun; }"})
+    given = outputs(*order([joined, long]))
+    assert given["packages"][X86] == {"a": "go", "c": "bun"}
+    assert given["checks"][X86] == {"b": "jq"}

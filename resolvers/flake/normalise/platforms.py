@@ -55,12 +55,14 @@ from resolvers.syntax.tree import (
     Item,
     ListLit,
     Other,
+    Select,
     SetLit,
     Str,
+    Var,
     joined_sets,
     strip_scopes,
 )
-from resolvers.syntax.walk import nodes_of, variables_in
+from resolvers.syntax.walk import nodes_in, nodes_of, variables_in
 
 
 def with_guarded_shells(forms: Sequence[Form], context: Context) -> list[Form]:
@@ -197,18 +199,29 @@ def _may_name_a_package(value: Expr) -> bool:
 
 
 def _package_set_in(places: Sequence[Expr]) -> Expr | None:
-    """Find a variable for nixpkgs that one of these expressions uses, and does not define itself.
+    """Find the nixpkgs that one of these expressions uses, such as `pkgs`.
 
-    Both `[ pkgs.strace ]` and `with pkgs; [ strace ]` give `pkgs`. The variable has to be defined
-    outside the expression, because the guard will stand around it.
+    Both `[ pkgs.strace ]` and `with pkgs; [ strace ]` give `pkgs`. It has to mean the same outside
+    the expression, because the guard will stand around that.
     """
     for place in places:
-        for use in variables_in(place):
-            # Try the variable itself, and then the set of each `with` that it may come from.
-            for found in (use, *(scope.environment for scope in use.withs)):
-                binder = binder_of(found)
-                if found and binder and not place.start <= binder.start < place.end:
-                    is_pkgs_parameter = binder.name == "pkgs" and not binder.binding
-                    if is_pkgs_parameter or is_native_nixpkgs(found):
-                        return build.without_comments(found)
+        for node in nodes_in(place):
+            # Try the node itself, and then the set of each `with` that a variable may come from.
+            withs = node.withs if type(node) is Var else ()
+            for found in filter(None, (node, *(scope.environment for scope in withs))):
+                if _is_package_set(found) and _is_from_outside(found, place):
+                    return build.without_comments(found)
     return None
+
+
+def _is_package_set(expr: Expr) -> bool:
+    """Whether it is a parameter `pkgs`, or names nixpkgs as `nixpkgs.legacyPackages.${s}` does."""
+    if (binder := binder_of(expr)) and binder.name == "pkgs" and not binder.binding:
+        return True
+    return isinstance(expr, Var | Select) and is_native_nixpkgs(expr)
+
+
+def _is_from_outside(expr: Expr, place: Expr) -> bool:
+    """Whether each variable of the expression is defined outside the place."""
+    binders = map(binder_of, variables_in(expr))
+    return all(binder and not place.start <= binder.start < place.end for binder in binders)
