@@ -36,6 +36,7 @@ from resolvers.syntax.tree import (
 )
 
 _MOST_STEPS = 16  # bindings may form a cycle
+_FINAL = {Apply, Lambda, SetLit, Str}  # common nodes that resolve to themselves, which saves time
 
 
 def binder_of(expr: Expr | None) -> Binder | None:
@@ -67,6 +68,8 @@ def resolved(expr: Expr) -> Expr:
 
     It stops at a shared binding, whose value in the output is merged from several layers.
     """
+    if type(expr) in _FINAL:
+        return expr
     for _ in range(_MOST_STEPS):
         expr = strip_scopes(expr)
         binding = binding_of(expr)

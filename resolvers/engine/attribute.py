@@ -21,6 +21,7 @@ from dataclasses import replace
 
 from resolvers.analysis.lookup import resolved
 from resolvers.engine.checks import check_type
+from resolvers.engine.definitions.marks import take_marks_from
 from resolvers.engine.definitions.properties import flatten, is_property
 from resolvers.engine.marking import let_the_strongest_win, mk_merge, with_marks
 from resolvers.engine.model.definition import NO_MARKS, Definition
@@ -143,11 +144,9 @@ def _check_limits(definitions: list[Definition], context: Context) -> None:
 
 
 def _may_have_marks(definition: Definition) -> bool:
-    """Whether the value has marks already, is a call such as `mkForce`, or has any comment."""
-    value = definition.value
-    if definition.marks is not NO_MARKS or value.leading or definition.notes.has_comments:
-        return True
-    return type(value) is not SetLit and is_property(resolved(value))
+    """Whether the binding has marks, or its value is a call such as `mkForce` or has a comment."""
+    value, (_, marks) = definition.value, take_marks_from(definition.notes, definition.marks)
+    return marks is not NO_MARKS or bool(value.leading) or is_property(resolved(value))
 
 
 def _hides_marks(definition: Definition) -> bool:

@@ -38,7 +38,9 @@ def with_labels(literal: SetLit, rewrites: Rewrites) -> SetLit:
     for binding, leaf, notes in zip(bindings, leaves, all_notes, strict=True):
         if binding not in rewrites.withdrawn:
             # First take the label and the fence off the leaf, and then put them on the entry.
-            changed = _with_notes(binding, leaf, replace(notes, label=()))
+            changed = binding
+            if leaf.notes.before or leaf.notes.label:
+                changed = _with_notes(binding, leaf, replace(notes, label=()))
             changed = _without_fence(changed, notes.fence)
             own = replace(changed.notes, label=notes.label, fence=notes.fence)
             fields[binding.name] = replace(changed, notes=own)
