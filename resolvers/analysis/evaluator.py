@@ -39,7 +39,7 @@ from functools import partial
 
 from resolvers.analysis.module_system import RANKING_PROPERTIES
 from resolvers.analysis.paths import sum_of, value_of_path
-from resolvers.analysis.sets import is_in_doubt, updated_sets
+from resolvers.analysis.sets import is_in_doubt, unconditional, updated_sets
 from resolvers.analysis.values import (
     BUILTINS,
     INPUTS,
@@ -303,14 +303,19 @@ class Evaluator(ABC):
             are_equal = all(value == values[-1] for value in values)
             return self.force(thunks[-1]) if joined is None and are_equal else joined
         by_name: dict[str, list[Thunk]] = {}
+        conditional: set[Thunk] = set()
         for attributes in known:
             self.spend(len(attributes))
+            plain = unconditional(attributes)
             for name, thunk in attributes.items():
                 by_name.setdefault(key_in(by_name, name), []).append(thunk)
-        entries = {
-            name: Thunk(compute=partial(self.united, same)) if same[1:] else same[0]
-            for name, same in by_name.items()
-        }
+                if name not in plain:
+                    conditional.add(thunk)
+        entries = {}
+        for name, same in by_name.items():
+            # What stands under a condition must still show that beside the other values.
+            parts = [_under_a_condition(part) if part in conditional else part for part in same]
+            entries[name] = Thunk(compute=partial(self.united, parts)) if same[1:] else same[0]
         is_open = len(known) < len(values) or any(part.is_open for part in known)
         # An entry is in doubt unless some set has it for sure.
         sure = {name for part in known for name in part if name not in part.doubtful}
@@ -418,6 +423,12 @@ class Evaluator(ABC):
         lists = [value for value in values if isinstance(value, list)]
         self.spend(sum(map(len, lists)))
         return [item for items in lists for item in items] if len(lists) == len(values) else None
+
+
+def _under_a_condition(thunk: Thunk) -> Thunk:
+    """Make `mkIf condition value`, for a condition that is not known."""
+    arguments = Thunk(value=Opaque()), thunk
+    return Thunk(value=Opaque(function=Symbol(LIB, ("mkIf",)), arguments=arguments))
 
 
 def may_be_missing(value: Value) -> bool:

@@ -96,6 +96,60 @@ def test_a_tool_of_a_module_under_a_condition_does_not_count_as_present(shop, mo
     assert "packages = [ pkgs.jq pkgs.go ];" in shop.files()["flake.nix"]
 
 
+def parts(per_system):
+    return {
+        "flake.nix": fill(
+            """{
+  inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+  inputs.parts.url = "github:hercules-ci/flake-parts";
+  inputs.treefmt.url = "github:numtide/treefmt-nix";
+  outputs = inputs: inputs.parts.lib.mkFlake { inherit inputs; } {
+    imports = [ inputs.treefmt.flakeModule ];
+    systems = [ "x86_64-linux" "aarch64-darwin" ];
+    perSystem = { config, lib, pkgs, tool, ... }: MODULE;
+  };
+}
+""",
+            MODULE=per_system,
+        )
+    }
+
+
+def test_a_setting_under_a_condition_does_not_count_as_present(shop):
+    own = """lib.mkMerge [
+      { treefmt.programs.gofmt.enable = true; }
+      (lib.mkIf false { treefmt.programs.shfmt.enable = true; })
+    ]"""
+    shop.write(project=parts(own))
+    shop.add_twice(web=parts("{ treefmt.programs.shfmt.enable = true; }"))
+    assert shop.files()["flake.nix"].count("shfmt.enable = true;") == 2
+
+
+def test_a_modules_argument_is_the_one_with_the_best_priority(shop):
+    theirs = """{
+      imports = [ { _module.args.tool = pkgs.jq; } ];
+      _module.args.tool = lib.mkForce pkgs.go;
+      devShells.default = pkgs.mkShell { packages = [ tool ]; };
+    }"""
+    shop.write(project=parts("{ devShells.default = pkgs.mkShell { packages = [ pkgs.bun ]; }; }"))
+    shop.add_twice(web=parts(theirs))
+    assert "packages = [ pkgs.bun pkgs.go ];" in shop.files()["flake.nix"]
+
+
+def test_an_option_under_a_condition_is_not_taken_for_its_value(shop):
+    theirs = """{
+      options.editor = lib.mkOption { default = pkgs.jq; };
+      config = lib.mkMerge [
+        { devShells.default = pkgs.mkShell { packages = [ config.editor ]; }; }
+        (lib.mkIf false { editor = pkgs.go; })
+      ];
+    }"""
+    shop.write(project=parts("{ devShells.default = pkgs.mkShell { }; }"))
+    shop.add_twice(web=parts(theirs))
+    assert "pkgs.go" not in shop.files()["flake.nix"]
+    assert "config.editor" in shop.files()["flake-web.nix"]
+
+
 def test_a_loop_uses_nothing_that_was_added_for_one_system(shop):
     own = f"checks.{X86}.own = nixpkgs.legacyPackages.{X86}.go;"
     shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }", own)})

@@ -77,7 +77,7 @@ from resolvers.project.linking.modules import (
     with_imports,
 )
 from resolvers.project.linking.symbols import selected_from
-from resolvers.project.linking.values import this_system
+from resolvers.project.linking.values import priority_of, this_system
 from resolvers.syntax.tree import Other
 from resolvers.syntax.walk import nodes_of
 
@@ -185,8 +185,9 @@ class _PerSystem:
         linker = self._linker
 
         def definition() -> Thunk | None:
-            """Find the last definition of `_module.args.NAME`."""
-            return next(reversed(linker.each_at(self._settings, "_module", "args", name)), None)
+            """Find the definition of `_module.args.NAME` that has the best priority."""
+            found = linker.each_at(self._settings, "_module", "args", name)
+            return min(reversed(found), key=priority_of, default=None)
 
         def written() -> Thunk | None:
             """Find that definition, unless a call such as `mkForce` stands around it."""
@@ -252,4 +253,4 @@ def _with_defaults(linker: Linker, values: Attrs, declarations: Thunk) -> Attrs:
             # This is a group of options, such as `options.go = { version = mkOption ...; }`.
             below = NO_ENTRIES if inner is None else inner
             entries[name] = Thunk(value=_with_defaults(linker, below, declared))
-    return Attrs(entries, values.sites, values.is_open)
+    return Attrs(entries, values.sites, values.is_open, values.doubtful)
