@@ -314,3 +314,19 @@ def test_outputs_that_ignore_their_argument_keep_doing_so(arguments):
     other = fill("{ outputs = ARGUMENTS: { b = 2; }; }", ARGUMENTS=arguments)
     merged = resolve("flake.nix", layers(own, other), {"layout": "keep"})
     assert merged == own.replace("a = 1;\n", "a = 1;\n    b = 2;\n")
+
+
+def test_a_comment_above_a_value_is_not_repeated_inside_what_wraps_it():
+    own = "{ lib, a }: {\n  b =\n    # It is so.\n    [ a ];\n}\n"
+    merged = keep("host.nix", own, "{ lib, c }: { b = lib.mkIf c [ c ]; }")
+    assert "# It is so.\n    lib.mkMerge [\n      [ a ]\n" in merged
+    assert merged.count("# It is so.") == 1
+
+
+def test_a_set_that_a_with_opens_stays_in_its_let_beside_other_bindings():
+    text = flake(
+        "utils.lib.eachDefaultSystem (system: let one = 1; out = rec { checks.NAME = one; }; in with out; { inherit checks; })"
+    )
+    own = fill(text, NAME="a")
+    merged = keep(FLAKE, own, fill(text, NAME="b"))
+    assert merged == own.replace("checks.a = one;", "checks.a = one; checks.b = one;")

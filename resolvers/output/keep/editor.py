@@ -278,12 +278,9 @@ def _without_comments(node: Expr, standing: Comments) -> Expr:
     def others(comments: Comments) -> Comments:
         return tuple(comment for comment in comments if comment.text not in texts)
 
-    if type(node) is ListLit:
-        items = [
-            Item(item.value, replace(item.notes, before=others(item.notes.before)))
-            for item in node.items
-        ]
-        node = replace(node, items=items)
-    elif not is_span(node) and type(node) is not SetLit:
+    if not is_span(node):
         node = map_children(node, lambda child: _without_comments(child, standing))
+    if type(node) is ListLit:
+        notes = [replace(item.notes, before=others(item.notes.before)) for item in node.items]
+        node = replace(node, items=list(map(Item, children_of(node), notes)))
     return with_leading(node, others(node.leading))

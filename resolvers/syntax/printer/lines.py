@@ -17,8 +17,6 @@ Line = tuple[str, Notes]
 
 def comment_text(comment: Comment, indent: Indent) -> str:
     """Print one comment. The later lines of a `/* */` move as far as its first line has."""
-    if "\n" not in comment.text:
-        return comment.text
     first, *rest = (line.rstrip(" \t") for line in comment.text.split("\n"))
     moved = [first]
     for line in rest:

@@ -115,8 +115,6 @@ class Trivia:
         `next_entry` is where the next entry starts. Return where this one ends with its comments.
         """
         self.open_binding = None
-        if next_entry <= self.next_start:
-            return end
         inside = self.take(end)
         after: Comments = ()
         while self.next_start < next_entry and "\n" not in self._text[end : self.next_start]:
