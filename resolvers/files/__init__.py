@@ -8,9 +8,9 @@ A file's path or the setting `mergers` chooses one, so that `nix/shells.nix` is 
 from collections.abc import Sequence
 from importlib import import_module
 
-from resolvers.analysis.entries import settings_of
+from resolvers.analysis.lookup import resolved
 from resolvers.engine.model.schema import Merger
-from resolvers.syntax.tree import Source
+from resolvers.syntax.tree import Lambda, SetLit, Source
 
 FLAKE_MODULE = "flake-module"
 
@@ -29,5 +29,12 @@ def for_sources(name: str, sources: Sequence[Source]) -> Merger:
 
 def _has_per_system(source: Source) -> bool:
     """Whether the file is a module that defines or declares flake-parts' `perSystem`."""
-    settings = settings_of(source.root) if source.root else None
-    return bool(settings and (settings.at("perSystem") or settings.at("options", "perSystem")))
+    if source.root is None:
+        return False
+    core = resolved(source.root)
+    module = resolved(core.body) if type(core) is Lambda else core
+    if type(module) is not SetLit:
+        return False
+    inner = (module.fields[name].value for name in ("config", "options") if name in module.fields)
+    sets = (module, *map(resolved, inner))
+    return any(type(literal) is SetLit and "perSystem" in literal.fields for literal in sets)

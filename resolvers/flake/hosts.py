@@ -22,9 +22,8 @@ from resolvers.analysis.lookup import resolved
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.run import Run
 from resolvers.flake.normalise.systems import can_run_on
-from resolvers.flake.read.form import Form, Hosting
+from resolvers.flake.read.form import Form, Hosting, systems_for
 from resolvers.flake.read.modules import hidden_in
-from resolvers.flake.read.systems import systems_for
 from resolvers.flake.styles import STYLES
 from resolvers.flake.write.callbacks import can_host_a_callback, passes_a_system
 from resolvers.libraries import TOOLS

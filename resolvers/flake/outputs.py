@@ -30,9 +30,8 @@ from resolvers.flake.normalise.replaced import keep_replaced
 from resolvers.flake.normalise.shell_cycles import without_shell_cycles
 from resolvers.flake.normalise.systems import list_of, widened
 from resolvers.flake.normalise.tables import with_tables_dissolved
-from resolvers.flake.read.form import Hosting, Ready
+from resolvers.flake.read.form import Hosting, Ready, systems_for
 from resolvers.flake.read.layers import read_form
-from resolvers.flake.read.systems import systems_for
 from resolvers.flake.styles import STYLES
 from resolvers.flake.write.flake_parts import kept_systems
 from resolvers.flake.write.formatters import with_one_formatter

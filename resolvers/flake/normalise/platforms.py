@@ -18,7 +18,7 @@ Words used below:
   changes made.
 - `resolved` and `resolved_in_layer` follow a variable to the expression that it is bound to.
 - A `Form` is one layer's `outputs`, taken apart.
-- `systems_of(form)` gives a layer's systems. Their `names` are those that we know, such as
+- `form.systems` gives a layer's systems. Their `names` are those that we know, such as
   `x86_64-linux`. Their `lists` map expressions such as `import systems` to the names that each is
   known to have.
 - A `LayerShell` is one shell, taken apart. It has `tool_lists` such as `packages`, `scripts` such
@@ -38,10 +38,10 @@ from resolvers.common.patterns import Path
 from resolvers.engine.definitions.properties import is_property
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
-from resolvers.flake.read.form import Form
+from resolvers.flake.read.form import Form, systems_for
 from resolvers.flake.read.layers import edited
 from resolvers.flake.read.shells import shells_of
-from resolvers.flake.read.systems import Systems, systems_for, systems_of
+from resolvers.flake.read.systems import Systems
 from resolvers.nixpkgs.fields import variable_named
 from resolvers.nixpkgs.package_sets import is_native_nixpkgs
 from resolvers.nixpkgs.portable import PORTABLE
@@ -69,7 +69,7 @@ def with_guarded_shells(forms: Sequence[Form], context: Context) -> list[Form]:
     """Guard the shells of each layer that has one kernel, if it gains another from the merge."""
     merged_systems, edits = systems_for(forms), Edits()
     for form in forms:
-        if test := guard_for(systems_of(form), merged_systems):
+        if test := guard_for(form.systems, merged_systems):
             others = [other for other in forms if other is not form]
             _guard(form, others, test, edits)
             _guard_unseen(form, others, test, edits, context)

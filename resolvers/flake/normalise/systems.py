@@ -33,17 +33,11 @@ from resolvers.common.ordering import is_sorted
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context
-from resolvers.flake.read.form import Form
+from resolvers.flake.read.form import Form, systems_for
 from resolvers.flake.read.layers import edited, tables_in
 from resolvers.flake.read.modules import is_mk_flake
 from resolvers.flake.read.probe import on_systems
-from resolvers.flake.read.systems import (
-    Systems,
-    has_all_of_nixpkgs,
-    systems_for,
-    systems_in,
-    systems_of,
-)
+from resolvers.flake.read.systems import Systems, has_all_of_nixpkgs, systems_in
 from resolvers.libraries.flake_utils import BEYOND_NIXPKGS
 from resolvers.nixpkgs.package_sets import package_set_of
 from resolvers.request.diagnostics import Code
@@ -54,7 +48,7 @@ from resolvers.syntax.tree import Expr, Item, ListLit, Name, SetLit, Source
 
 def can_run_on(form: Form, wanted: Systems) -> bool:
     """Whether the layer's code can be expected to work on the systems that it would gain."""
-    gained = wanted - systems_of(form)
+    gained = wanted - form.systems
     if not (gained and form.sections):
         return True
     # Find the sets that the layer looks up by a computed name, as in `hashes.${system}`.
@@ -107,7 +101,7 @@ def widened(forms: Sequence[Form], context: Context) -> list[Form]:
 
     eachDefaultSystem f    becomes    eachSystem (defaultSystems ++ [ "riscv64-linux" ]) f
     """
-    wanted, own = systems_for(forms), {form.definition: systems_of(form) for form in forms}
+    wanted, own = systems_for(forms), {form.definition: form.systems for form in forms}
     gaining = [layer for layer, systems in own.items() if systems and wanted - systems]
     if losing := [layer for layer, systems in own.items() if systems - wanted]:
         message = "keeps the project's systems, though {} had others too."

@@ -26,6 +26,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from resolvers.analysis.entries import Entries, entries_of, together
@@ -35,6 +36,7 @@ from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context
 from resolvers.engine.model.scoped import ScopedDefinition
 from resolvers.flake.read.loops import Given, Loop
+from resolvers.flake.read.systems import NO_SYSTEMS, Systems, systems_in
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.syntax.tree import (
     Apply,
@@ -75,7 +77,7 @@ class Module:
     is_complete: bool  # the text shows all that it defines, apart from what it imports
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)  # with no slots, for its cached properties
 class Form:
     """One layer's outputs, taken apart. Its nodes are those of `value`."""
 
@@ -116,7 +118,13 @@ class Form:
         """The paths that the layer selects from `self`, such as `packages.${system}`."""
         return [use.steps for use in input_uses(self.source) if use.input == "self" and use.steps]
 
-    @property
+    @cached_property
+    def systems(self) -> Systems:
+        """The systems that the layer has, by the inputs that it declares itself."""
+        listed = self.sections[0].systems if self.sections else None
+        return systems_in(listed, [self.source]) if listed else NO_SYSTEMS
+
+    @cached_property
     def outputs(self) -> Entries:
         """The outputs of all sections."""
         return together([section.outputs for section in self.sections])
@@ -224,3 +232,14 @@ class OutputStyle(ABC):
     @abstractmethod
     def write(self, ready: Ready, context: Context) -> list[Definition]:
         """Write the guests in this style, and return the definitions for the engine to merge."""
+
+
+def systems_for(forms: Sequence[Form]) -> Systems:
+    """Return the systems of the merged outputs: those of all layers, or of a project that wins."""
+    wanted = NO_SYSTEMS
+    for form in forms:
+        own = form.systems
+        if own and form.source.policy.wins:
+            return own
+        wanted |= own
+    return wanted

@@ -5,8 +5,8 @@
 has `x86_64-linux`, and whatever the input `systems` lists. If that input is declared as
 `github:nix-systems/default`, we know those names too.
 
-A `Form` is one layer's `outputs`, taken apart, and `form.sections[0].systems` is its list of
-systems. `Entries` are the attributes of a set, here of a flake's `inputs`. `resolved` and
+A `Source` is one layer, which is one template's version of the flake.
+`Entries` are the attributes of a set, here of a flake's `inputs`. `resolved` and
 `resolved_in_layer` follow a variable to the expression that it is bound to. `ValueIdentities`
 numbers expressions, so that two layers' equal ones get the same number.
 """
@@ -21,7 +21,6 @@ from resolvers.analysis.lookup import arguments_of, constant, resolved, resolved
 from resolvers.analysis.origin import from_inputs
 from resolvers.analysis.systems import DEFAULT_SYSTEMS, is_system, systems_at
 from resolvers.engine.definitions.operands import chain_operands
-from resolvers.flake.read.form import Form
 from resolvers.libraries.flake_utils import EXPOSED_SYSTEMS
 from resolvers.syntax.tree import Expr, ListLit, Source, last_name
 
@@ -49,7 +48,7 @@ class Systems:
         return Systems(self.names - other.names, lists)
 
 
-_NO_SYSTEMS = Systems(frozenset(), {})
+NO_SYSTEMS = Systems(frozenset(), {})
 
 
 def _key(listed: Expr, values: ValueIdentities) -> int | None:
@@ -63,23 +62,6 @@ def has_all_of_nixpkgs(listed: Expr) -> bool:
     return "legacyPackages" in map(last_name, arguments_of(listed, "attrNames"))
 
 
-def systems_for(forms: Sequence[Form]) -> Systems:
-    """Return the systems of the merged outputs: those of all layers, or of a project that wins."""
-    wanted = _NO_SYSTEMS
-    for form in forms:
-        own = systems_of(form)
-        if own and form.source.policy.wins:
-            return own
-        wanted |= own
-    return wanted
-
-
-def systems_of(form: Form) -> Systems:
-    """Return the systems that the layer has before the merge."""
-    listed = form.sections[0].systems if form.sections else None
-    return systems_in(listed, [form.source]) if listed else _NO_SYSTEMS
-
-
 def are_same_systems(listed: Expr, other: Expr | None) -> bool:
     """Whether two lists of one layer surely have the same systems."""
     if other is None or other is listed:
@@ -91,7 +73,7 @@ def are_same_systems(listed: Expr, other: Expr | None) -> bool:
 def systems_in(expr: Expr, layers: Sequence[Source]) -> Systems:
     """Read a list or a `++` chain, with the inputs that these layers declare, weakest first."""
     inputs = together([declared_inputs(layer.root) for layer in reversed(layers) if layer.root])
-    found = _NO_SYSTEMS
+    found = NO_SYSTEMS
     for listed in map(resolved_in_layer, chain_operands(resolved_in_layer(expr), "++")):
         names = _names_in(listed, inputs)
         # A list from an input stays a reference, since a flake's user may point it elsewhere.

@@ -36,8 +36,7 @@ from resolvers.engine.model.run import Run
 from resolvers.engine.model.scoped import ScopedDefinition
 from resolvers.flake.normalise.guests import out_of_lets
 from resolvers.flake.normalise.scopes import make_one
-from resolvers.flake.read.form import Form, Guest, Hosting, Section
-from resolvers.flake.read.systems import systems_for, systems_of
+from resolvers.flake.read.form import Form, Guest, Hosting, Section, systems_for
 from resolvers.flake.write.loops import PlainStyle, as_separate_outputs
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
@@ -114,7 +113,7 @@ class OneSystem(PlainStyle):
 
     def can_host(self, hosting: Hosting, run: Run) -> bool:
         """Whether no layer has a system other than the host's one."""
-        return not (hosting.host and systems_for(hosting.forms) - systems_of(hosting.host))
+        return not (hosting.host and systems_for(hosting.forms) - hosting.host.systems)
 
     def written_for(self, host: Form, guest: Form, run: Run) -> Expr:
         return as_separate_outputs(guest, partial(_for_one_system, host), run)

@@ -25,10 +25,9 @@ from resolvers.engine.compose.joiners import joiner
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.platforms import guard_for
-from resolvers.flake.read.form import Form
+from resolvers.flake.read.form import Form, systems_for
 from resolvers.flake.read.layers import read_form
 from resolvers.flake.read.modules import extended_shells, has_shell_extension, hidden_in
-from resolvers.flake.read.systems import systems_for, systems_of
 from resolvers.flake.write.flake_parts import Flake
 from resolvers.libraries import SHELL_LIBRARIES
 from resolvers.libraries.shell_library import ShellLibrary
@@ -118,7 +117,7 @@ class ShellExtensions:
         if hidden_in(rival, self._context.run.identities).causes:
             empty = build.call(flake.of("pkgs", "mkShellNoCC"), build.set_of(rival.value, ()))
             # The form has gained systems by now, but its definition is still as it was written.
-            own = systems_of(read_form(rival.definition, rival.styles))
+            own = read_form(rival.definition, rival.styles).systems
             if test := guard_for(own, systems_for(self._forms)):
                 guard = flake.of("lib", "optionalAttrs")
                 imported = build.call(guard, flake.of("pkgs", *test), imported, like=imported)
