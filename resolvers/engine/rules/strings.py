@@ -151,6 +151,8 @@ def _with_each_interpolated_script_once(scripts: _Texts) -> _Texts:
     seen: set[str] = set()
     for definition, script in scripts.items():
         lines = script.split("\n")
+        if lines[0].strip() in seen:  # nothing encloses a first line, even an indented one
+            del lines[0]
         if new := [line for line in lines if line.rstrip() not in seen]:
             kept[definition] = "\n".join(new)
         seen.update(filter(_INTERPOLATION.fullmatch, map(str.rstrip, lines)))
