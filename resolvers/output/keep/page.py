@@ -39,8 +39,9 @@ class Page:
 
     def note_group(self, notes: Notes) -> None:
         """Note the comments of an entry's group, which stay if the entry moves or is removed."""
-        for comment in filter(self.has, notes.label + notes.fence):
-            self.headings.add(comment.start)
+        for comment in notes.label + notes.fence:
+            if self.has(comment):
+                self.headings.add(comment.start)
 
     def has(self, comment: Comment) -> bool:
         """Whether this very comment is from this file, and not from another layer."""

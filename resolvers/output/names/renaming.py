@@ -40,6 +40,7 @@ from resolvers.syntax.tree import (
     Renamed,
     Scope,
     SetLit,
+    Str,
     Var,
     With,
     with_leading,
@@ -76,6 +77,8 @@ class _Renamer:
         """Mend the variables in any node."""
         if type(node) is Var:
             return self._variable(node, scope)
+        if type(node) is Str and not node.splices:
+            return node
         if is_span(node):
             return self._span(node, scope)
         match node:

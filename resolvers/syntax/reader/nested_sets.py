@@ -27,6 +27,9 @@ def define(target: SetLit, path: list[Name], binding: Binding, seen_from: Scope)
 
     `seen_from` is the scope in which the binding's value was read.
     """
+    if len(path) == 1 and target.scope is None and binding.name not in target.fields:
+        target.fields[binding.name] = binding
+        return
     for name in path[:-1]:
         parent = target.fields.get(name)
         if parent is None:

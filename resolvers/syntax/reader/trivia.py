@@ -24,7 +24,6 @@ from resolvers.syntax.tree import Binding, Formal, Item, Source
 
 _LOOK_AROUND = 200  # characters searched beside a comment, so that long lines cost no more
 _START = attrgetter("start_byte")
-_OPENER = re.compile(r"#|/\*")
 
 Noted = Binding | Formal | Item
 
@@ -115,6 +114,8 @@ class Trivia:
         `next_entry` is where the next entry starts. Return where this one ends with its comments.
         """
         self.open_binding = None
+        if next_entry <= self.next_start:
+            return end
         inside = self.take(end)
         after: Comments = ()
         while self.next_start < next_entry and "\n" not in self._text[end : self.next_start]:
@@ -131,7 +132,8 @@ def _comments_in(text: str, root: Node) -> Iterator[Comment]:
     Only a node with `#` or `/*` in its text is searched. A query of tree-sitter's would take a
     minute on a very long chain of operators, and miss comments in it.
     """
-    openers = [*(opener.start() for opener in _OPENER.finditer(text)), len(text)]
+    found = [*re.finditer("#", text), *re.finditer(r"/\*", text)]  # quicker than one pattern
+    openers = [*sorted(opener.start() for opener in found), len(text)]
     waiting = [root]
     while waiting:
         node = waiting.pop()
