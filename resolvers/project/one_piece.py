@@ -38,9 +38,9 @@ from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.planning.changes import Plan
 from resolvers.project.planning.flake import plan_flake
-from resolvers.project.planning.shell_lists import LISTS
 from resolvers.project.planning.tools import plan_settings, uses
 from resolvers.shells.builders import Builder
+from resolvers.shells.shell import PACKAGE_LISTS
 from resolvers.syntax.printer.quoting import attribute_name
 from resolvers.syntax.scope import is_identifier
 from resolvers.syntax.tree import Lambda, SetLit, Source, strip_parens
@@ -64,7 +64,7 @@ outputs
 _PLAIN_BUILDERS = {Builder.COMPILER: "mkShell", Builder.NO_COMPILER: "mkShellNoCC"}
 # The settings of a shell that are not repeated as variables. `inputsFrom` brings the lists and
 # `shellHook`, the entries of `env` are repeated one by one, and `name` is not needed.
-_CARRIED = (*LISTS, "shellHook", "env", "name")
+_CARRIED = (*PACKAGE_LISTS, "shellHook", "env", "name")
 
 
 def path_of_piece(template: Folder) -> str:

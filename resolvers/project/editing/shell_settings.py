@@ -31,7 +31,7 @@ from resolvers.project.planning.shell_modules import ModuleGains, module_gains
 from resolvers.project.planning.shell_presence import SHELL_ARGUMENTS
 from resolvers.project.planning.shell_settings import ShellGains, function_of, shell_gains
 from resolvers.shells.schemas import SHELL_MODULES
-from resolvers.shells.shell import TOOL_LISTS
+from resolvers.shells.shell import TOOL_LISTS, is_variable
 from resolvers.syntax.printer.quoting import quoted
 
 
@@ -77,7 +77,7 @@ def _setting(writer: CodeWriter, path: Path, value: Thunk) -> str:
 
     # The argument's default must have no effect. `mkShell` leaves a variable that is null unset,
     # but rejects one in `env`. So a passed variable is always written beside `env`.
-    default = '""' if name == "shellHook" else "null" if name.isupper() else None
+    default = '""' if name == "shellHook" else "null" if is_variable(name) else None
     if default and not search_path(name) and has_to_be_passed(place.draft, place.site, write):
         return entry([name], writer.from_the_caller(name, default, write), notes_of(value))
     return entry(path, write(writer), notes_of(value))

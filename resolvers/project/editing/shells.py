@@ -57,11 +57,12 @@ from resolvers.project.linking.values import OPTIONS, OutOfReachError, site_in_a
 from resolvers.project.planning.changes import JoinLoneShell, JoinShell
 from resolvers.project.planning.guards import guarded_shell
 from resolvers.project.planning.modules import disagree
-from resolvers.project.planning.shell_lists import LISTS, new_parts
+from resolvers.project.planning.shell_lists import new_parts
 from resolvers.project.planning.shell_presence import PLAIN_BUILDERS, SHELL_CALLS, shows_all_of
 from resolvers.project.planning.shells import own_branches, own_shell
 from resolvers.shells.builders import CRANES, Builder
 from resolvers.shells.join import additive_shell
+from resolvers.shells.shell import PACKAGE_LISTS
 from resolvers.syntax.tree import last_name
 from resolvers.syntax.walk import nodes_in
 
@@ -202,8 +203,7 @@ def _spellings(draft: Draft, whole: Thunk, shell: LinkedShell | None) -> Iterato
     elif shell.builder in CRANES and not shell.settings.is_open:
         # This is the `devShell` of the Rust library crane. `inputsFrom` brings its lists and its
         # script, but no variable, so the variables are set beside it.
-        carried = (*LISTS, "checks", "shellHook")
-        variables = {name: value for name, value in shell.settings.items() if name not in carried}
+        variables = shell.settings.without(*PACKAGE_LISTS, "checks", "shellHook")
         yield LinkedShell(Attrs(inputs | variables), Builder.COMPILER)
 
 

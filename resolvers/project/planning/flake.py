@@ -44,7 +44,12 @@ from resolvers.project.planning.outputs import Planned, plan_computed_set, plan_
 from resolvers.project.planning.overlays import needless_overlays
 from resolvers.project.planning.shells import other_shells, own_shell, plan_shell, shells_to_add
 from resolvers.project.planning.sides import Sides, without_system
-from resolvers.project.planning.their_outputs import is_wanted, rival_at, their_values
+from resolvers.project.planning.their_outputs import (
+    is_wanted,
+    refuse_if_conditional,
+    rival_at,
+    their_values,
+)
 from resolvers.project.planning.tools import plan_settings, setups_for, will_have
 from resolvers.syntax.tree import Expr
 
@@ -56,6 +61,8 @@ def plan_flake(sides: Sides, is_a_stand_in: bool = False) -> Plan:
         raise OutOfReachError("the template computes its set of shells")
     values, not_taken = _wanted_values(sides)
     shells = shells_to_add(sides)
+    for path in (*values, *(("devShells", SYSTEM, name) for name in their_shells)):
+        refuse_if_conditional(sides, path)
     if values or shells:
         _check_project(sides, [shell.name for shell in shells])
     shared = _shared_definitions(sides, [*values.values(), *their_shells.values()])

@@ -16,6 +16,7 @@ from resolvers.project.linking.fingerprints import symbols_in
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.values import Inline, is_for_a_system
 from resolvers.project.planning.sides import Sides
+from resolvers.shells.shell import is_variable
 from resolvers.shells.tools import family_of
 
 # Besides the portable tools, nixpkgs has these on every system.
@@ -24,7 +25,7 @@ _EVERYWHERE = PORTABLE | {"mkShell", "mkShellNoCC", "stdenv", "system", "writeSh
 
 def guarded(sides: Sides, name: str, value: Thunk) -> Thunk:
     """Put the value of a shell's setting under the guard, if it is a text that needs that."""
-    is_text = name.isupper() or name == "shellHook"
+    is_text = is_variable(name) or name == "shellHook"
     return _under(sides, "pkgs.lib.optionalString test value", value) if is_text else value
 
 

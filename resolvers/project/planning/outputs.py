@@ -30,6 +30,7 @@ from resolvers.analysis.values import (
     Opaque,
     Symbol,
     Thunk,
+    arguments_to,
 )
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
@@ -272,6 +273,5 @@ def rank_of(thunk: Thunk) -> int:
 
 def without_priority(linker: Linker, thunk: Thunk) -> Thunk:
     """The `value` of `lib.mkForce value`, since only a module system could read the whole."""
-    call = linker.force(thunk)
-    has_priority = type(call) is Opaque and call.callee in ("mkDefault", "mkForce", "mkOverride")
-    return call.arguments[-1] if type(call) is Opaque and has_priority else thunk
+    arguments = arguments_to(linker.force(thunk), "mkDefault", "mkForce", "mkOverride")
+    return arguments[-1] if arguments else thunk

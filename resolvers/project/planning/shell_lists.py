@@ -36,13 +36,10 @@ from resolvers.project.planning.shell_parts import ListPart, parts_of, tools_of
 from resolvers.project.planning.sides import Sides
 from resolvers.shells.builders import CRANES
 from resolvers.shells.modes import list_on_path
-from resolvers.shells.shell import TOOL_LISTS, VENV, WITH_PACKAGES
+from resolvers.shells.shell import PACKAGE_LISTS, VENV, WITH_PACKAGES
 from resolvers.shells.tools import family_of
 from resolvers.syntax.tree import ListLit, last_name
 from resolvers.syntax.walk import nodes_in
-
-LISTS = ("inputsFrom", *TOOL_LISTS, "propagatedBuildInputs", "propagatedNativeBuildInputs")
-
 
 # Maps the name of a list, such as `packages`, to the parts that it is to gain.
 PartsByList = dict[str, list[ListPart]]
@@ -53,7 +50,7 @@ def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> PartsByList
     is_strict = _is_strict(sides.own, own)
     present = _Present(sides, is_strict)
     # Note what the project's shell has. A list under a condition such as `mkIf` does not count.
-    paths = own.library.tools if own.library else [(key,) for key in LISTS]
+    paths = own.library.tools if own.library else [(key,) for key in PACKAGE_LISTS]
     for module, path in product(own.modules, paths):
         listed = sides.own.thunk_at(Thunk(value=Attrs(unconditional(module))), *path)
         for part in parts_of(sides.own, listed, sides.guard):
@@ -68,7 +65,7 @@ def new_parts(sides: Sides, own: LinkedShell, shell: LinkedShell) -> PartsByList
         targets["buildInputs"] = on_path, "buildInputs"
 
     new: PartsByList = {}
-    for name in (key for key in shell.settings if key in LISTS):
+    for name in (key for key in shell.settings if key in PACKAGE_LISTS):
         for part in parts_of(sides.theirs, shell.settings[name], sides.guard):
             # A tool that is known to exist on both Linux and macOS needs no test of the platform.
             is_portable = family_of(package_name(sides.theirs, part.thunk)) in PORTABLE

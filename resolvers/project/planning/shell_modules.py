@@ -161,6 +161,4 @@ def _own_pairs(sides: Sides, own: LinkedShell) -> dict[str | None, Thunk | None]
 
 def _definitions(sides: Sides, own: LinkedShell, *paths: Path) -> list[Thunk]:
     """List the values that the project's modules give the settings at these paths."""
-    modules = [Thunk(value=module) for module in own.modules]
-    found = (sides.own.thunk_at(module, *path) for path in paths for module in modules)
-    return [thunk for thunk in found if thunk]
+    return [value for path in paths for value in sides.own.each_at(own.modules, *path)]

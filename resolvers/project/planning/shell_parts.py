@@ -20,7 +20,7 @@ from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.lists import operands_of_list
 from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.platforms import under_guard
-from resolvers.shells.shell import TOOL_LISTS
+from resolvers.shells.shell import TOOL_LISTS, is_variable
 from resolvers.syntax.comments import NO_NOTES, Notes
 from resolvers.syntax.tree import Apply, Expr, ListLit, Var, strip_parens, strip_scopes
 
@@ -91,7 +91,7 @@ def _is_a_list(item: Expr) -> bool:
 
 def variables_of(linker: Linker, settings: Attrs) -> dict[str, Thunk]:
     """The variables of a plain shell, beside `env` and in it."""
-    beside = {name: value for name, value in settings.items() if name.isupper()}
+    beside = {name: value for name, value in settings.items() if is_variable(name)}
     return beside | (linker.set_at(settings.get("env")) or {})
 
 

@@ -29,7 +29,7 @@ from resolvers.project.planning.shell_parts import parts_of
 from resolvers.project.planning.sides import Sides
 from resolvers.shells.builders import Builder
 from resolvers.shells.schemas import shell_calls
-from resolvers.shells.shell import TOOL_LISTS
+from resolvers.shells.shell import TOOL_LISTS, is_variable
 from resolvers.syntax.strings import pieces
 from resolvers.syntax.tree import Apply, Chain, Let, SetLit, Str, Var
 from resolvers.syntax.walk import children_of, nodes_in
@@ -154,7 +154,9 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
         # What is left is a variable, a script or another plain setting. The shell's `name` is never
         # taken. A variable that the project sets too keeps the project's value, unless it is a
         # search path or the owner prefers the template.
-        project_wins = name.isupper() and not (search_path(name) or sides.choices.prefers_template)
+        project_wins = is_variable(name) and not (
+            search_path(name) or sides.choices.prefers_template
+        )
         if (
             name == "name"
             or (project_wins and name in defined_names)
@@ -175,7 +177,7 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
 
 def _is_text(setting: str) -> bool:
     """Whether a setting of this name holds variables or a script, and so puts nothing on `PATH`."""
-    return setting.isupper() or setting in ("env", "shellHook")
+    return is_variable(setting) or setting in ("env", "shellHook")
 
 
 def _has_a_compiler(linker: Linker, joined: Sequence[Thunk]) -> bool:

@@ -29,7 +29,6 @@ from resolvers.project.linking.shells import LinkedShell, Takes, with_bases_unfo
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.planning.guards import guarded
 from resolvers.project.planning.shell_lists import (
-    LISTS,
     PartsByList,
     hidden_treefmt,
     needs_the_whole_shell,
@@ -42,7 +41,8 @@ from resolvers.project.planning.shell_presence import (
     lines_of_text,
 )
 from resolvers.project.planning.sides import Sides
-from resolvers.shells.builders import CRANES, Builder
+from resolvers.shells.builders import CRANES, DROPPED_BY_CRANE, Builder
+from resolvers.shells.shell import PACKAGE_LISTS, is_variable
 from resolvers.syntax.tree import Apply, Str
 
 
@@ -92,7 +92,9 @@ def _fits(sides: Sides, gains: ShellGains, own: LinkedShell, shell: LinkedShell)
     if not all(map(own.can_set, (*lists, *(path[0] for path in values)))):
         return False
     # The project's `env` is computed, and may set one of the new variables already.
-    if hides_a_rival(sides.own, own.settings, [path[-1] for path in values if path[-1].isupper()]):
+    if hides_a_rival(
+        sides.own, own.settings, [path[-1] for path in values if is_variable(path[-1])]
+    ):
         return False
     if own.takes is not Takes.SHELL:
         # Only `mkShell` knows `inputsFrom`. And under `overrideAttrs`, not all settings are in
@@ -107,7 +109,7 @@ def _fits(sides: Sides, gains: ShellGains, own: LinkedShell, shell: LinkedShell)
         return shell.builder is own.builder is Builder.CRANE or bool(is_alike)
     if shell.builder in CRANES:
         # The project's shell would become crane's, which drops `nativeBuildInputs`.
-        may_have_them = own.settings.is_open or "nativeBuildInputs" in own.settings
+        may_have_them = own.settings.is_open or DROPPED_BY_CRANE in own.settings
         return own.builder in PLAIN_BUILDERS and not may_have_them
     return shell.builder in PLAIN_BUILDERS
 
@@ -133,13 +135,18 @@ def _new_values(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[Path
         env, new = None, _computed_env(sides, own, shell.settings["env"])
     own_env = sides.own.set_at(own.settings.get("env"))
     present = unconditional(own.settings) | unconditional(own_env or NO_ENTRIES)
-    has_variables_beside_env = any(name.isupper() for name in own.settings)
+    has_variables_beside_env = any(map(is_variable, own.settings))
     # The shells in the project's `inputsFrom`. The last of the list is the shell itself.
     bases = with_bases_unfolded(sides.own, own)[:-1]
     for name, thunk in (*shell.settings.items(), *(env or {}).items()):
         # Lists are added elsewhere, and the entries of `env` one by one. The project keeps its own
         # `name`, and its `strictDeps`, which would change what is on its `PATH`.
-        if sides.theirs.value(thunk) in ([], {}) or name in (*LISTS, "env", "name", "strictDeps"):
+        if sides.theirs.value(thunk) in ([], {}) or name in (
+            *PACKAGE_LISTS,
+            "env",
+            "name",
+            "strictDeps",
+        ):
             continue
         if name == "shellHook" and not lines_of_text(sides, sides.theirs, thunk):
             continue
@@ -152,7 +159,7 @@ def _new_values(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[Path
         is_in_env = name not in shell.settings
         if own_env is None:
             is_in_env &= not has_variables_beside_env and "env" not in own.settings
-        elif name.isupper() and type(thunk.expr) is Str:
+        elif is_variable(name) and type(thunk.expr) is Str:
             is_in_env |= not has_variables_beside_env
         new[("env", name) if is_in_env else (name,)] = guarded(sides, name, thunk)
     return new

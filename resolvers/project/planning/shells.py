@@ -13,7 +13,7 @@ A `LinkedShell` is a shell whose `settings` can be read, and its `call` is the c
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from resolvers.analysis.values import SYSTEM, Opaque, Thunk
+from resolvers.analysis.values import SYSTEM, Thunk, arguments_to
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.outputs import shells_of
@@ -127,13 +127,9 @@ def own_shell(sides: Sides, name: str) -> Thunk | None:
     if shell is None or shell.expr is not None:
         return shell
     # Modules define the shell. If one `perSystem` has it under `lib.mkForce`, that one counts.
-    for body in sides.own.bodies:
-        written = sides.own.thunk_at(body.get("devShells"), name)
-        call = sides.own.force(written) if written else None
-        if (
-            type(call) is Opaque and call.callee == "mkForce"
-        ):  # as an earlier `add` may have written
-            return call.arguments[0]
+    for written in sides.own.each_at(sides.own.bodies, "devShells", name):
+        if forced := arguments_to(sides.own.force(written), "mkForce"):
+            return forced[0]
     return shell
 
 

@@ -13,12 +13,23 @@ from collections.abc import Iterator
 from itertools import starmap
 
 from resolvers.analysis.sets import unconditional
-from resolvers.analysis.values import SYSTEM, Attrs, Opaque, Symbol, Thunk, Value
+from resolvers.analysis.values import (
+    SYSTEM,
+    Attrs,
+    Opaque,
+    Symbol,
+    Thunk,
+    Value,
+    arguments_to,
+    key_in,
+)
 from resolvers.common.patterns import Path
+from resolvers.common.text import excerpt
 from resolvers.libraries import TOOLS
 from resolvers.libraries.flake_utils import OLD_NAMES
 from resolvers.libraries.tool import Tool
 from resolvers.project.linking.outputs import is_for_each_system
+from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.planning.sides import Sides
 
 # These outputs are added first and in this order, since a later one may refer to an earlier one.
@@ -77,3 +88,17 @@ def is_wanted(sides: Sides, path: Path, thunk: Thunk) -> bool:
     """Whether the user asked for this output. With `only_dev`, only those of the tools count."""
     is_a_tool = is_a_tools_check(sides, path, thunk) or path[0] == "formatter"
     return is_a_tool or not sides.choices.only_dev
+
+
+def refuse_if_conditional(sides: Sides, path: Path) -> None:
+    """Refuse an output that the template gives only under a condition, such as `lib.mkIf`.
+
+    Taken out of that condition, a shell for Linux would break the project's on macOS.
+    """
+    for depth, name in enumerate(path):
+        entries = sides.their_entries(*path[:depth])
+        value = entries.get(key := key_in(entries, name))
+        if value and (
+            key not in unconditional(entries) or arguments_to(sides.theirs.force(value), "mkIf")
+        ):
+            raise OutOfReachError(f"the template gives `{excerpt(path[0])}` under a condition")

@@ -47,14 +47,13 @@ def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
         raise OutOfReachError(f"the template computes the settings of {tool.title}")
     entries = sides.theirs.set_at(settings.get(tool.entries))
     if rivals and entries and not entries.is_open:
-        kept = {name: entry for name, entry in entries.items() if name not in rivals}
-        settings = Attrs({**settings, tool.entries: Thunk(value=Attrs(kept))})
+        settings = Attrs({**settings, tool.entries: Thunk(value=entries.without(*rivals))})
     # `tool.single` has settings such as `projectRootFile`. Drop one that the template reads from a
     # third-party module, such as flake-root. The usual value will do, and needs no such module.
     for name in tool.single:
         value = sides.theirs.value(settings.get(name))
         if type(value) is Symbol and value.root == OPTIONS:
-            settings = Attrs({key: setting for key, setting in settings.items() if key != name})
+            settings = settings.without(name)
     if tool is GIT_HOOKS and _needs_its_formatter_named(sides, settings):
         wrapper = Symbol(TREEFMT.title, WRAPPER)
         hook = sides.theirs.modelled("{ hooks.treefmt.package = wrapper; }", wrapper=wrapper)
@@ -66,9 +65,7 @@ def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
         for name in settings.keys() & tool.overrides:
             settings[name] = _over_the_defaults(sides.theirs, tool, settings[name])
     # The settings that only the flake-parts module knows are never taken.
-    return Attrs(
-        {name: thunk for name, thunk in settings.items() if name not in tool.module_options}
-    )
+    return settings.without(*tool.module_options)
 
 
 def own_settings(sides: Sides, tool: Tool) -> Attrs:
