@@ -162,11 +162,15 @@ def _merge_package_set(definitions: list[Definition], context: Context) -> Expr:
         has_settings_of(kept, definition.value) for definition in definitions[1:]
     ):
         return merge_by_shape(definitions[:1], context)
-    is_same_input = [bool(found and found.input == top.input) for found in package_sets.values()]
-    if not all(is_same_input):
+    same_input = {
+        side for side, found in package_sets.items() if found and found.input == top.input
+    }
+    if len(same_input) < len(definitions):
         message = "comes from `{}` for all, as {} has it."
         context.warn(Code.PACKAGE_SET_REPLACED, message, name_text(top.input), strongest)
-    definitions = replace_below(definitions, is_same_input, context)
+        # A mark such as `# merge: after` has sorted them, but does not say which one wins.
+        by_layer = sorted(definitions, key=lambda side: side.rank)
+        definitions = replace_below(by_layer, [side in same_input for side in by_layer], context)
     imports = {
         definition: found.imported
         for definition in definitions

@@ -1,6 +1,9 @@
 """What `add` says and writes does not depend on the attempts that it has made on the way."""
 
+import pytest
+
 from tests.support.flakes import X86
+from tests.support.placeholders import fill
 from tests.support.projects import flake_of, given_by
 
 GIT = "pkgs.mkShell { packages = with pkgs; [ git ]; }"
@@ -81,3 +84,24 @@ def test_an_output_that_selects_from_self_by_a_computed_name_is_added_once(shop)
     shop.add_twice("--all", "--prefer", "template", web={"flake.nix": flake_of(GIT, theirs)})
     assert "gave way" not in shop.add("../web", "--all").out
     assert given_by(shop.project)["packages"][X86]["chosen"] == "hugo"
+
+
+@pytest.mark.parametrize(
+    "definition",
+    [
+        "devShells.default = lib.mkIf pkgs.stdenv.isLinux (pkgs.mkShell { packages = [ pkgs.gdb ]; });",
+        "config = lib.mkIf pkgs.stdenv.isLinux { devShells.default = pkgs.mkShell { packages = [ pkgs.gdb ]; }; };",
+    ],
+)
+def test_a_shell_is_not_taken_out_of_its_condition(shop, definition):
+    template = """{
+      inputs.parts.url = "github:hercules-ci/flake-parts";
+      outputs = inputs: inputs.parts.lib.mkFlake { inherit inputs; } {
+        systems = [ "x86_64-linux" "aarch64-darwin" ];
+        perSystem = { pkgs, lib, ... }: { DEFINITION };
+      };
+    }"""
+    shop.write(project={"flake.nix": flake_of(GIT)})
+    said = shop.add_twice(web={"flake.nix": fill(template, DEFINITION=definition)})
+    assert "stays in one piece, since the template gives `devShells` under a condition" in said
+    assert "gdb" not in shop.files()["flake.nix"] and definition in shop.files()["flake-web.nix"]

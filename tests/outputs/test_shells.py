@@ -275,3 +275,13 @@ def test_outputs_that_nix_joins_are_refused_if_it_would_undo_a_shells_setting(lo
         for name, arguments in {"lower": lower, "higher": higher}.items()
     )
     assert why in str(refusal(PATH, *flakes))
+
+
+def test_a_mark_of_order_does_not_choose_the_package_set():
+    text = """{ outputs = { nixpkgs, edge, utils, ... }: utils.lib.eachDefaultSystem (system:
+      let
+        pkgs = INPUT.legacyPackages.${system}; MARK
+      in { packages.NAME = pkgs.go; }); }"""
+    lower = fill(text, INPUT="nixpkgs", MARK="# merge: after", NAME="api")
+    merged = merge(PATH, lower, fill(text, INPUT="edge", MARK="", NAME="web"))
+    assert "pkgs = edge.legacyPackages" in merged and "nixpkgs.legacyPackages" not in merged

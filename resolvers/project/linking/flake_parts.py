@@ -41,6 +41,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from resolvers.analysis.lookup import resolved
+from resolvers.analysis.sets import unconditional
 from resolvers.analysis.values import (
     INPUTS,
     LIB,
@@ -175,7 +176,7 @@ class _PerSystem:
         are_computed = any(named is None or named.is_open for named in map(linker.set_at, shells))
         is_open = options.is_open or bool(linker.foreign_options) or are_computed
         entries = {name: option for name, option in options.items() if name in PER_SYSTEM}
-        return Attrs(entries, is_open=is_open)
+        return Attrs(entries, is_open=is_open, doubtful=entries.keys() - unconditional(options))
 
     def _argument(self, name: str) -> Thunk:
         """Make the thunk of an argument of `perSystem`, such as `pkgs`.

@@ -13,6 +13,7 @@ have more entries than the files show, and its `sites` are the literals that it 
 from collections.abc import Callable, Sequence
 
 from resolvers.analysis.module_system import NOT_CONFIG
+from resolvers.analysis.sets import unconditional
 from resolvers.analysis.values import LOOP, Arguments, Attrs, Closure, File, Thunk
 from resolvers.project.linking.linker import Linker
 from resolvers.syntax.tree import Chain, strip_parens
@@ -24,7 +25,7 @@ _Instead = Callable[[Thunk], list[Thunk] | None]
 def for_the_system(outputs: Attrs) -> Attrs:
     """Turn the outputs for one system into a flake's: `NAME` becomes `NAME.SYSTEM`."""
     entries = {name: Thunk(value=Attrs({LOOP: output})) for name, output in outputs.items()}
-    return Attrs(entries, is_open=outputs.is_open)
+    return Attrs(entries, is_open=outputs.is_open, doubtful=entries.keys() - unconditional(outputs))
 
 
 def called_module(linker: Linker, module: Thunk, arguments: Arguments) -> Attrs | None:
