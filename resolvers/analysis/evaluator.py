@@ -27,9 +27,13 @@ Types, from `values.py`:
     Modelled   a model's result: plain Nix that does what the library's call does
     Arguments  the set that `callPackage` or a module system passes, with entries made on demand
 
-A loop over systems need not be evaluated for each, so `key_in` lets a set's entry for one system
-answer for any other. `as_written` marks a system that a file spells out, and `is_fixed` tests for
-that mark.
+A loop such as `genAttrs systems f` need not be evaluated for each system, so its result may have
+only the key "x86_64-linux". Three functions deal with that:
+
+    key_in      gives the key to look up. For a system that the set lacks, it is one that it has.
+    as_written  marks a system that the text spells out, as in `pkgsFor.aarch64-darwin`
+    is_fixed    tests for that mark. Such a value stays the same in every turn of a loop, unlike
+                `pkgsFor.${system}`, even where both lead to the same entry.
 """
 
 from abc import ABC, abstractmethod
@@ -220,8 +224,10 @@ class Evaluator(ABC):
 
     def meaning(self, variable: tree.Var, environment: Environment) -> Thunk | None:
         """What a variable stands for, if the files show it. `go` in `with pkgs;` is `pkgs.go`."""
-        # Try each `with` that may give the name, innermost first. `unknown` gathers the sets that
-        # may have it without showing it.
+        # A `let` or an argument beats any `with`, so `withs` is empty for a name that one binds.
+        # Only a name of `with rec { a = 1; };` has both a binder and `withs`: the ones further in,
+        # which beat it. So try those first, innermost first. `unknown` gathers the sets that may
+        # have the name without showing it.
         unknown = []
         for opened in filter(None, (scope.environment for scope in variable.withs)):
             value = self.evaluate(opened, environment)
@@ -257,7 +263,10 @@ class Evaluator(ABC):
         return thunk, ()
 
     def selected(self, thunk: Thunk, name: str) -> Thunk | None:
-        """Select one attribute from a value. None if it has none of that name, or may have none."""
+        """Select one attribute from a value. None if no entry of that name is known.
+
+        A doubtful entry, as the `a` of `mkIf c { a = 1; }`, is returned too. `follow` stops at one.
+        """
         value = self.force(thunk)
         if type(value) is Arguments:
             return value.lookup(name)
@@ -375,6 +384,8 @@ class Evaluator(ABC):
         if rest or found is None:
             return None
         value = self.force(found)
+        # A thunk with no `expr` is not written in any set. `from_outside` makes one for any name,
+        # so it does not prove that the `pkgs.a` of `pkgs.a or b` exists.
         return None if expr.default and found.expr is None and may_be_missing(value) else value
 
     def _lacks(self, thunk: Thunk | None, name: str | None) -> bool:

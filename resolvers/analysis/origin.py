@@ -3,7 +3,8 @@
     let tools = toolbox.legacyPackages.${system}; in tools.mkShell
 
 comes from the input `toolbox`, by `legacyPackages.mkShell`. What the layer is free to call as it
-likes, which is its inputs, bindings and plain parameters, is never part of that path.
+likes, which is a flake's inputs, bindings and plain parameters, is never part of that path. A name
+that others have chosen is: `self`, an argument that a caller passes by name, or an undefined name.
 
 A *layer* is one version of the file, and its parsed form is a `Source`. A variable's *binder* is
 its definition, whose `role` is ARGUMENT in `{ name }:` and PARAMETER in `name:`. Its `withs` are
@@ -19,13 +20,20 @@ from resolvers.analysis.lookup import is_global, resolved_in_layer
 from resolvers.syntax.scope import is_outermost_function
 from resolvers.syntax.tree import Apply, Expr, Name, Role, Select, Source, Var
 
-_MOST_STEPS = 16  # bindings may form a cycle
+_MOST_HOPS = 16  # from a value to the one that it is made from, since bindings may form a cycle
 
 
 class Origin(NamedTuple):
     """Where a value comes from: a start, and the attributes in `steps` that are selected from it.
 
-    The start is an `input`, a `root`, both, or with `is_all_inputs` the set of all inputs.
+    The start is an `input`, a `root`, both, or with `is_all_inputs` the set of all inputs. An
+    `input` can be looked up among the flake's inputs. A `root` is the first name of the `path`.
+
+        the code                                   input      root      path
+        outputs = { nixpkgs, ... }: nixpkgs.lib    nixpkgs              lib
+        outputs = { self, ... }: self.checks       self       self      self.checks
+        perSystem = { config, ... }: config.a                 config    config.a
+        { pkgs }: pkgs.go   (a file, no flake)     pkgs       pkgs      pkgs.go
     """
 
     source: Source
@@ -60,19 +68,19 @@ class Origin(NamedTuple):
         return Origin(self.source, self.input, self.root, (*self.steps, name), self.is_called)
 
 
-def origin_of(expr: Expr, steps: int = _MOST_STEPS) -> Origin:
-    """Follow a value back through variables, selections and calls."""
+def origin_of(expr: Expr, hops: int = _MOST_HOPS) -> Origin:
+    """Follow a value back through variables, selections and calls, at most `hops` times."""
     expr = resolved_in_layer(expr)
-    if not steps:
+    if not hops:
         return Origin(expr.source)
     if type(expr) is Var:
-        return _of_variable(expr, steps)
+        return _of_variable(expr, hops)
     if isinstance(expr, Select):
-        origin = reduce(Origin.then, expr.names, origin_of(expr.base, steps - 1))
+        origin = reduce(Origin.then, expr.names, origin_of(expr.base, hops - 1))
         return origin._replace(is_called=True) if expr.default else origin
     if type(expr) is Apply:
         inner = expr.arguments[0] if is_global(expr.function, "import") else expr.function
-        return origin_of(inner, steps - 1)._replace(is_called=True, is_all_inputs=False)
+        return origin_of(inner, hops - 1)._replace(is_called=True, is_all_inputs=False)
     return Origin(expr.source)
 
 
@@ -86,21 +94,22 @@ def input_uses(source: Source) -> Iterator[Origin]:
     """Yield the origin of each path that the layer selects from an input."""
     for use in source.variables:
         if use.binder is None or use.binder.role in (Role.ARGUMENT, Role.PARAMETER):
-            origin = reduce(Origin.then, use.selected, _of_variable(use, _MOST_STEPS))
+            origin = reduce(Origin.then, use.selected, _of_variable(use, _MOST_HOPS))
             if origin.input:
                 yield origin
 
 
-def _of_variable(variable: Var, steps: int) -> Origin:
+def _of_variable(variable: Var, hops: int) -> Origin:
     """Find the origin of a variable that no `let` of the layer leads any further."""
     binder = variable.binder
     source = binder.source if binder else variable.source
     if variable.withs:
         # `go` under one `with pkgs;` is `pkgs.go`. Under several, its start is not known.
         opens = variable.withs[0].environment if len(variable.withs) == 1 else None
-        return (origin_of(opens, steps - 1) if opens else Origin(source)).then(variable.name)
+        return (origin_of(opens, hops - 1) if opens else Origin(source)).then(variable.name)
     if binder is None:
-        # An undefined name is taken for an input, which another layer may declare.
+        # An undefined name is taken for an input, which another layer may declare. This layer has
+        # not chosen the name, so it is the `root` too.
         return Origin(source, variable.name, variable.name)
     is_outermost = is_outermost_function(binder.scope)
     if binder.role is not Role.ARGUMENT:

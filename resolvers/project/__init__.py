@@ -15,6 +15,7 @@ They are supported by:
     folders        the files of the project or of a template, with the planned changes
     choices        the command's flags, and the report for the user
     references     finds and rewrites the paths in a Nix file
+    needed_files   finds the files that the new code reads though no Nix path names them
     clashes        renames a template's file if the project has another at its path
     kinds          tells whether two files at one path can be merged, and by which merger
     pruning        keeps a template's header and commented-out code out of a merged flake

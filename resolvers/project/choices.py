@@ -34,17 +34,20 @@ class Loss(NamedTuple):
     path: str
     attribute: str
     value: str
-    template: str  # whose value it was
+    template: str  # the name of the side whose value it was, which may be the project
 
 
 @dataclass
 class Report:
-    """What the user is told after an addition, besides which files have changed."""
+    """What the user is told after an addition, besides which files have changed.
+
+    `a + b` makes a new report of two. `warn` and `take` add to this one in place.
+    """
 
     losses: list[Loss] = field(default_factory=list)
     warnings: list[tuple[str, str]] = field(default_factory=list)  # each with its path
     notes: list[str] = field(default_factory=list)
-    stayed_behind: list[str] = field(default_factory=list)  # outputs that are no tools
+    stayed_behind: list[str] = field(default_factory=list)  # outputs that `only_dev` left out
 
     def __add__(self, other: "Report") -> "Report":
         return Report(

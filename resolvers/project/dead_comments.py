@@ -5,6 +5,10 @@
 # pkgs.delve                 is *dead*, and stays in the template
 
 Comments with no blank line between them are one *paragraph*. One line of code makes all of it dead.
+
+An item's `notes` are its comments. `label` is a short one such as `# linters` that heads a group of
+items, and each item of the group has it. `before` are the others above the item, and `spaced` says
+that a blank line comes first. A list's or a set's `dangling` comments belong to no entry.
 """
 
 import re
@@ -49,6 +53,7 @@ def comments_above(listed: ListLit) -> Iterator[tuple[Item, Comments, list[Comme
     """
     label: Comments = ()
     for index, item in enumerate(listed.items):
+        # A label is written only above the first item that has it.
         above = (item.notes.label if item.notes.label != label else ()) + item.notes.before
         label, opens_a_group = item.notes.label, item.notes.spaced or index == 0
         word_is_prose = type(item.value) is not Var or (opens_a_group and not above[1:])

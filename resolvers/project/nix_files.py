@@ -2,15 +2,18 @@
 
 For each template, the first of these that is possible is done:
 
-1. The project has no flake, or both sides are in house style (they keep their tools in files such
-   as `nix/env.nix` and `nix/packages.nix`): the files are copied or merged path by path.
+1. The files are copied or merged path by path. That is done if a side has no flake, if the project
+   began as this template, or if both are in house style (they keep their tools in files such as
+   `nix/env.nix` and `nix/packages.nix`). But a project with no flake goes on to step 2 if its
+   `shell.nix` or `devenv.nix` can take the tools, or if the template's flake will not do as it is.
 2. The template's flake is taken apart, and each part is edited in where the project has its like.
 3. The template's outputs stay in one piece, in a file that the project refers to.
 4. The template is refused, with the Nix to add by hand.
 
 After 2 or 3, the template's files that the new code refers to are taken too. A `Draft` is a copy of
-the project with such edits. Its `paths` are those files, its `lost_paths` are files that only
-an overridden module referred to, and its `report` is for the user.
+the project with such edits. Its `paths` are those files, its `lost_paths` are the files of modules
+and overlays that were not copied, and its `report` is for the user. In step 2, `plan_flake` lists
+the changes, and `write_plan` makes them on a draft.
 
 Words:
 - A `Folder` holds the files of one side in memory, and `Taken` records what became of a template's.
@@ -236,7 +239,7 @@ class _Addition:
         return draft.reporting(Report(notes=[note] if path_of_piece(whole) in draft.paths else []))
 
     def _attempt(self, project: Folder, edit: Step, path: str) -> Draft:
-        """Run `edit` on a copy of the project, unless its file at `path` says it is done."""
+        """Run `edit` on a new draft, unless a comment in the file `path` says that it is done."""
         # For the edit, every file that clashes gets a new name, as if none had a merger.
         clashes, read = self._clashes(), self._reached([FLAKE])
         clashes.rename((self._paths - {FLAKE}) | (self._data & read), lambda _: None)

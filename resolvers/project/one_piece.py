@@ -11,6 +11,7 @@ So the project gains a few lines in its own style, and the inputs that the templ
 `Linker` is the template, evaluated without Nix. A set of it is *open* if it may have more entries
 than its files show. A `Draft` holds the project and a template while one is edited into the other.
 `SYSTEM` is the text `${system}`, and `OLD_PER_SYSTEM` has old outputs such as `defaultPackage`.
+With `only_dev`, the user wants only the template's shells, formatter and git hooks.
 """
 
 import textwrap
@@ -105,11 +106,15 @@ def add_in_one_piece(draft: Draft, whole: Folder) -> Draft:
     It raises `OutOfReachError` if both sides install git hooks, or if the piece reads a whole
     folder in which the project has Nix files of its own.
     """
+    # `reached` has each path that the template's flake refers to, also through other files.
     project, reached = draft.project, whole.reached_from([FLAKE])
     sets_up_hooks = not whole.repositories.isdisjoint(GIT_HOOKS.repositories)
     has_hooks = draft.has_tool(GIT_HOOKS) or project.text(HOOKS_CONFIG) is not None
     if sets_up_hooks and has_hooks:
         raise OutOfReachError("its git hooks cannot be moved, and would replace the project's")
+    # A piece with `import-tree ./modules` would read the project's files in that folder too. So
+    # each must have the same text as the template's, but for line endings and outer blank space.
+    # `files_under` lists a folder's Nix files, and gives none for a path that is no folder.
     for folder in sorted(path for path in reached if not path.endswith(".nix")):
         theirs = set(whole.files_under(folder))
         own = project.files_under(folder) if theirs else ()
@@ -118,8 +123,9 @@ def add_in_one_piece(draft: Draft, whole: Folder) -> Draft:
                 f"it reads all of {excerpt(folder)}, where the project has Nix too"
             )
     draft = write_plan(draft, plan_flake(draft, is_a_stand_in=True))
-    # The project's formatter wins over the piece's, but can gain its treefmt programs. Those are
-    # read from the real template.
+    # The project's formatter wins over the piece's, but can gain its treefmt programs. The
+    # stand-in does not show those. So `real` pairs the edited project with the real template,
+    # `whole`, and its edits are then carried back into `draft`, which still has the stand-in.
     real = Draft.read(draft.project, whole, draft.choices, draft.renamed)
     if not uses(real, TREEFMT, filter(None, [real.their_output("formatter", SYSTEM)])):
         return draft

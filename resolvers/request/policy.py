@@ -1,6 +1,9 @@
 """What differs between a merge of templates and `add`, which edits a person's project.
 
-The engine treats every layer by its `Policy`, and knows nothing else of who called it.
+A *layer* is one version of a file that is merged. Layers are ordered, and the higher one is as a
+rule the stronger. Under `add`, the project's file is the lowest, and the template's lies above it.
+The *engine*, which is the code that merges, treats every layer by its `Policy`, and knows nothing
+else of who called it.
 """
 
 from dataclasses import dataclass
@@ -24,6 +27,7 @@ class Policy:
 
 
 TEMPLATE = Policy()
-KEPT_TEMPLATE = Policy(keeps_text=True)  # the lowest layer, under the layout `keep`
-PROJECT = Policy(keeps_text=True, is_project=True, wins=True)
+# The lowest template, if the setting `layout` is `keep`, which asks that its text be edited.
+KEPT_TEMPLATE = Policy(keeps_text=True)
+PROJECT = Policy(keeps_text=True, is_project=True, wins=True)  # under `add`
 YIELDING_PROJECT = Policy(keeps_text=True, is_project=True)  # under `add --prefer template`

@@ -2,6 +2,9 @@
 
 Under the rule `list`, for example, `[ a ]` and `[ b ]` give `[ a b ]`. Under `last` they give
 `[ b ]`. A user can choose a rule for an attribute by its name, in the setting `types`.
+
+A *layer* is one version of the file that is merged. A value may have a *priority*, as `lib.mkForce`
+or `# merge: force` gives it. Only the values with the best priority get as far as a rule.
 """
 
 from enum import StrEnum
@@ -15,7 +18,7 @@ class Rule(StrEnum):
 
     # Sets merge key by key: `{ a = 1; }` and `{ b = 2; }` give `{ a = 1; b = 2; }`.
     ATTRS = "attrs"
-    # `true` wins over any other value, as for `enable`.
+    # `true` wins over any other value, as for `enable`. With no `true`, the highest layer's wins.
     ANY = "any"
     # Lists are united and sorted: `[ c a ]` and `[ b a ]` give `[ a b c ]`.
     SET = "set"

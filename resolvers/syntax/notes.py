@@ -55,23 +55,28 @@ def unite(all_notes: Sequence[Notes]) -> Notes:
     written = [notes for notes in all_notes if notes is not NO_NOTES and notes is not SPACED]
     if not written:
         return all_notes[0] if all_notes else NO_NOTES
-    # The comments after the entry end up on one line, where a later merge reads them as one. A mark
-    # would be lost in that, so it moves above the entry. Each `/* */` goes before any `#`.
+    # The comments after the entry end up on one line, `git # for hooks # for releases`, which a
+    # later merge reads as one comment. So a comment is a repeat if its words stand anywhere in
+    # those `said` so far.
     after, said = [], ""
     for comment in (comment for notes in written for comment in notes.after):
         if (words := f" {' '.join(comment.words)} ") not in said:
             after.append(comment)
             said += words
-    # `comment.marks` is the text after `merge:`, or None. A lone comment can stay where it is.
+    # A mark would be lost in such a line, so it moves above the entry, unless it is the only
+    # comment. `comment.marks` is the text after `merge:`, or None if the comment is no mark.
     marks = [comment for comment in after if comment.marks is not None] if after[1:] else []
     after = [comment for comment in after if comment not in marks]
     united = Notes(
         before=distinct([*(notes.before for notes in written), tuple(marks)]),
+        # A `#` takes the rest of the line, so each `/* */` goes first.
         after=tuple(sorted(after, key=lambda comment: comment.text[0] == "#")),
         heading=distinct(notes.heading for notes in written),
         spaced=all_notes[0].spaced,
         fence=next((notes.fence for notes in written if notes.fence), ()),
     )
+    # If the first comment in `before` looks like a label too, `under_label` takes that one instead,
+    # as a reader of the printed text would.
     return under_label(united, next((notes.label for notes in written if notes.label), ()))
 
 

@@ -6,7 +6,11 @@
 In `{ pkgs, lib ? null, ... }@args:`, the braces are a *pattern*, `pkgs` and `lib` are its
 `formals`, and `args` is the function's `whole` parameter, which has an empty name if it is not
 written. A *binder* is the place that defines a variable. `link` makes several layers' binders one
-variable, and returns the binder whose name it gets.
+variable, and returns the binder whose name it gets. That one is then the `symbol` of each, so
+`binder.symbol.name` is the name that is printed.
+
+`context.schema` says how the attribute merges. Its `body`, if it has one, is the schema for what
+the function returns.
 """
 
 from collections.abc import Iterable
@@ -40,12 +44,14 @@ def merge_functions(definitions: list[Definition], context: Context) -> Expr:
     formals = sorted_formals([_formal(namesakes, context) for namesakes in by_name.values()])
     aliased = [function for function in patterns if function.whole.name]
 
-    # Merge the bodies. If they are functions too, the same schema holds for them once more.
+    # Merge the bodies. In `final: prev: { }`, the schema's `body` is for the set, so the inner
+    # function still gets the schema itself.
     results = [value.body if type(value) is Lambda else value for value in values_of(definitions)]
     bodies = list(map(Definition.derive, definitions, results))
     is_curried = type(resolved(functions[-1].body)) is Lambda
     inside = context.within(context.schema if is_curried else context.schema.body or context.schema)
-    # `merged_lets` holds only while no other scope lies between, and the function is one.
+    # With `merged_lets`, values may merge inside a `let` binding around the function. The bodies
+    # must not, since they may use arguments that such a binding cannot see.
     inside.merged_lets = None
     return build.rebuilt(
         functions[0],
@@ -92,6 +98,8 @@ def _formal(namesakes: list[Formal], context: Context) -> Formal:
         inside = context.elsewhere(_DEFAULT, binder.name)
         default = inside.merge([Definition(value, value.start) for value in defaults])
     elif defaults:
+        # All are equal. If the result is an edit of one layer's text, `as_kept` takes that layer's
+        # spelling, which then needs no edit. Otherwise it is the strongest layer's.
         default = identities.as_kept(weakest_first(defaults)[-1], defaults)
     return Formal(binder, default, unite([formal.notes for formal in namesakes]))
 

@@ -3,13 +3,16 @@
     last:    "one"    and    "other"    give    "other"
     any:     true     and    false      give    true
 
-Every other rule overrides through `override` too, so it is the one place that decides whether
-losing a value is fine, worth a warning, or a conflict.
+`override` decides whether losing a value is fine, worth a warning, or a conflict, and the other
+rules call it too. `any_true` does not, since a `false` that loses to `true` is always fine.
 
 A `Definition` is the value that one merged file (a *layer*) gives to the attribute, and they come
 lowest first. The highest layer is the strongest, unless the lowest is a person's project whose
 `policy.wins`. The `AGREEING_RULES` allow no two different values. Each rule notes its name in
 `context.applied`.
+
+`context.schema` says how the attribute merges. `context.declared` is the rule that the user's
+setting `types` gives it, if any. `context.rule` is that, or else the schema's rule, or else None.
 """
 
 from itertools import compress
@@ -75,6 +78,8 @@ def replace_below(
     `suits` says for each definition whether the rule can take it. Of a list, a string and two more
     lists, the last two lists are kept. If the lowest layer is a project that wins, it is kept
     instead, with the definitions that can merge with it.
+
+    The last definition must suit, or nothing would be left. If it does not, call `highest`.
     """
     if all(suits):
         return definitions
@@ -97,6 +102,9 @@ def override(losers: list[Definition], winner: Definition, context: Context) -> 
     calls = [find_call(resolved(side.value), context.schema) for side in sides]
     is_structure = bool(shapes & {Shape.SET, Shape.LIST, Shape.FUNCTION}) or any(calls)
     is_list_and_set = shapes >= {Shape.LIST, Shape.SET} and context.rule is not Rule.LAST
+    # `opaque` says what becomes of a value that cannot be merged. Unless it is `REPLACES`, the
+    # values add up, as a flake's `packages` do. A schema with a `body` is for functions whose
+    # results merge.
     has_to_merge = context.schema.opaque is not OnOpaque.REPLACES or context.schema.body
     # Nothing may be dropped here, or a list meets a set. Only the user's `types` can allow that.
     if (has_to_merge or is_list_and_set) and context.declared is not Rule.LAST:
@@ -107,18 +115,21 @@ def override(losers: list[Definition], winner: Definition, context: Context) -> 
             "`# merge: force`.",
         )
     elif context.rule in AGREEING_RULES or context.run.settings.conflicts == "error":
+        # The rule, such as `str`, or the user's setting asks that all layers agree.
         context.conflict(sides, "has different values.")
     elif (
         context.dialect.consumer is Consumer.MODULES
         and context.rule is None
         and not any(side.source.policy.is_project for side in sides)
     ):
-        # The module system would reject these layers too.
+        # The layers are modules, and no rule names a winner. The module system would reject them
+        # too. Under `add`, the project's policy names the winner.
         context.conflict(sides, "has different values at the same priority.")
     elif any(_is_missed(loser, context) for loser in losers) or (
         is_structure and context.rule is not Rule.LAST and shapes != {Shape.LIST}
     ):
-        # Losing a whole set, function or call is more than a choice between two settings.
+        # Losing a whole set, function or call is more than a choice between two settings, unless
+        # the rule `last` asks for it. In any case that is left, the value loses with no warning.
         context.warn(Code.VALUE_REPLACED, "of {} is replaced whole by that of {}.", losers, winner)
 
 

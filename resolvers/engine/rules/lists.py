@@ -15,6 +15,9 @@ others are inserted among them. An element's `order` is a number as `mkBefore` o
 gives it, and its `notes` are its comments. `identities.of` gives equal expressions the same number.
 `in_scopes` takes the `let` and `with` off some definitions, calls a function to merge them, and
 puts those scopes back around the result.
+
+A *section* is a part of a list that `set` sorts on its own. Its elements have the same order, stand
+under the same comment such as `# Linters`, and are all items or all whole operands.
 """
 
 from dataclasses import replace
@@ -64,7 +67,8 @@ def merge_lists(definitions: list[Definition], context: Context, rule: Rule) -> 
         return _merge_elements(definitions, context, rule)
     if rule is not Rule.SET:
         # Only the first `with`, and those equal to it, move out around the result. A chain under
-        # any other `with` stays whole, as one element.
+        # any other `with` stays whole, as one element. `opened_by` numbers the `pkgs` of
+        # `with pkgs; a ++ b`. It gives None for a `let` or an `assert`, which always moves out.
         opened = {side: opened_by(side.value, context) for side in scoped}
         first = next((number for number in opened.values() if number is not None), None)
         scoped = [side for side in scoped if opened[side] in (first, None)]
@@ -99,7 +103,8 @@ def _merge_elements(definitions: list[Definition], context: Context, rule: Rule)
     if rule is not Rule.LIST:
         elements = _once_each(elements, stay_apart, context)
     if context.schema.is_chained and rule is Rule.UNIQUE and len(definitions) > 1:
-        # Each layer's own order holds: `[ mine ]` and `[ rust mine ]` give `[ rust mine ]`.
+        # In a *chained* list, such as `overlays`, an item builds on those before it. So each
+        # layer's own order holds: `[ mine ]` and `[ rust mine ]` give `[ rust mine ]`.
         order = threaded([identities.of(element.value) for element in own] for own, _ in layers)
         elements.sort(key=lambda element: order.index(identities.of(element.value)))
     if rule is Rule.SET:
@@ -128,6 +133,8 @@ def _with_merged_items(elements: list[Element], items: Items, context: Context) 
     for first, *others in alike.values():
         if others:
             inside = context.within(items.schema)
+            # With `merged_lets`, values may merge inside a `let` binding around the list. Items
+            # merge where they stand, since a scope such as their list's `with` may lie between.
             inside.merged_lets = None
             values = [element.value for element in (first, *others)]
             first.value = inside.merge(

@@ -7,6 +7,13 @@ What a layer only repeats is left out. `colons` puts the stronger layer first, s
 folder of a search path wins. `lines` is for shell scripts, where nothing runs after an `exec`, so a
 script that ends with one goes last.
 
+Under `lines`, three passes drop repeats, in this order:
+
+1. `_not_added_before`, only for a project: a script that the project's has anywhere in it.
+2. `_new_texts`: a script that the earlier ones, joined, start or end with. If a script starts with
+   all of them instead, they go.
+3. `_with_each_interpolated_script_once`: a line such as `${hooks.shellHook}` that came before.
+
 Each string is handled as plain *text*, in which an interpolation is written as a number between two
 NULs. No layer contains a NUL, and equal expressions get equal numbers, so texts can be compared,
 split and joined as any others. At the end, the numbers become the interpolations again.
@@ -162,9 +169,14 @@ def _with_each_interpolated_script_once(scripts: _Texts) -> _Texts:
 def _with_exec_last(scripts: _Texts, context: Context) -> _Texts:
     """Put a script that ends with `exec` last, and cut the `exec` off any other.
 
-    Of several that end so, the strongest layer's keeps its `exec`, and losing a different one gives
-    a warning. An `exec` inside a shell's `if` cannot be cut, so a second `exec` beside it is a
-    conflict.
+    A script can end with an `exec` in three ways:
+
+    - `exec zsh` is its last command. That can be `cut` off. Of several such scripts, the strongest
+      layer's keeps its `exec`, and losing a different one gives a warning.
+    - It is `in_a_branch`, as in `if [ -t 0 ]; then exec zsh; fi`. That cannot be cut, so another
+      script that ends in this way or the first is a conflict.
+    - It is interpolated, as in `${lib.optionalString c "exec zsh"}`. That script only moves behind
+      those with no `exec`.
     """
     cut = {side: parts for side, script in scripts.items() if (parts := cut_at_exec(script))}
     in_a_branch = [side for side, script in scripts.items() if execs_in_a_branch(script)]
@@ -215,7 +227,9 @@ def _new_items(texts: _Texts, separator: str) -> _Texts:
     seen: set[str] = set()
     for definition, text in texts.items():
         items = text.split(separator)
-        # A string that starts with all the items so far replaces them, and so keeps its own order.
+        # If the first items of this string are just those so far, in any order, it replaces the
+        # earlier strings: "a,b" and "b,a,c" give "b,a,c". At first `seen` is empty, and nothing
+        # is replaced.
         if seen <= set(map(str.strip, items[: len(seen)])):
             kept, seen = {}, set()
         if new := [item for item in items if item.strip() and item.strip() not in seen]:

@@ -19,6 +19,8 @@ Words used below:
 - `Entries` is a list of a set's attributes. It is `complete` if the text shows all of them.
 - A `Binding` is one `name = value;`, and a `Binder` is the place that defines a variable.
 - A `Run` holds what belongs to one whole merge, and a `Context` is the attribute being merged.
+- A layer's `policy.wins` if it is a person's project to which `add` adds a template, unless they
+  prefer the template. Such a project keeps its own list of systems.
 """
 
 from __future__ import annotations
@@ -59,7 +61,10 @@ class Section:
     systems: Expr | None  # the list of systems; None if a flake-parts layer shows none
     body: Expr  # what is given for one system: a set of outputs, or the value of `entry`
     outputs: Entries  # each with its value for one system
-    given: Given  # the value of each parameter that `body` can see, with None for the system
+    # What the loop passes for each parameter that `body` can see. In `{ pkgs, system }: ...`,
+    # `pkgs` may map to `nixpkgs.legacyPackages.${system}`. `system` maps to None, since it is the
+    # system itself, which differs in each turn.
+    given: Given
     loop: Loop | None = None  # None for flake-parts, and where one system is spelled out
     entry: Binding | None = None  # the output that it is the value of, if each stands on its own
     module: Module | None = None  # the flake-parts module whose `perSystem` it is
@@ -164,7 +169,10 @@ class Form:
 
 
 class Guest(NamedTuple):
-    """A layer in no style: its outputs for one system, and what stands around those."""
+    """A guest with its own style taken off: its outputs for one system, and what is around them.
+
+    Of `packages = forAllSystems (pkgs: VALUE);`, the `body` is `{ packages = VALUE; }`.
+    """
 
     bindings: Sequence[Binding]  # the new `let` bindings that depend on the system, such as `pkgs`
     body: Expr  # the set of outputs for one system
@@ -188,7 +196,11 @@ class Hosting:
 
 @dataclass(slots=True, eq=False, repr=False)
 class Ready:
-    """The layers of a hosting, once all have the same systems and each guest is in no style."""
+    """The layers of a hosting, once all have the same systems and the guests have one shape.
+
+    Whatever its style was, each guest is by then one loop around all its outputs for a system, as
+    in `eachSystem SYSTEMS (system: { ... })`.
+    """
 
     forms: list[Form]
     at: int  # the index of the host

@@ -56,7 +56,9 @@ def read_form(
             literals.append(part)
         else:
             found = next(filter(None, (style.read_operand(part) for style in styles)), None)
-            # No style knows the operand, or it is a `mkFlake` that follows another call.
+            # No style knows the operand, or it is a `mkFlake` (only that has a `module`) after
+            # another call. A form's style and module are those of its first call, so the options
+            # of this one would go unread.
             if found is None or (found.module and calls):
                 is_opaque = True
             else:
@@ -88,7 +90,7 @@ def scopes_and_operands(
     if isinstance(expr, EnclosingScope):
         yield expr, around
         yield from scopes_and_operands(expr.body, steps, (*around, expr))
-    elif joined_sets(expr)[1:]:
+    elif joined_sets(expr)[1:]:  # it is `a // b`, since any other expression gives only itself
         for operand in joined_sets(expr):
             yield from scopes_and_operands(operand, steps, around)
     elif steps and (binding := binding_of(expr)):
@@ -105,6 +107,7 @@ def _may_hide_an_output(literals: Sequence[SetLit], calls: Sequence[Section]) ->
             # These count as complete even if some are computed: `hidden_in` reports that case.
             operands.append(Entries([*section.module.plain, *section.outputs.bindings], True))
         else:
+            # A loop's body may be `a // b` too. `chain_operands` splits it, also in parentheses.
             operands += map(entries_of, chain_operands(resolved(section.body), "//"))
     names = [name for operand in operands for name in operand.names]
     return not together(operands).complete or len(names) > len(set(names))
@@ -122,7 +125,11 @@ def with_value(form: Form, value: Expr) -> Form:
 
 
 def tables_in(form: Form) -> dict[Binding, Loop]:
-    """The `let` bindings that hold a value for each system, such as `pkgsFor`."""
+    """The `let` bindings that hold a value for each system, such as `pkgsFor`.
+
+    A loop that gives all outputs, or that is read as one of the form's sections, is no table. Nor
+    is `genAttrs [ "a" "b" ] f`: the list must look like one of systems, or equal the outputs' own.
+    """
     calls = {loop.call for loop in form.loops}
     loops = {binding: loop_of(strip_parens(binding.value)) for binding in form.let_bindings}
     own = form.sections[0].systems if form.sections else None

@@ -3,6 +3,11 @@
     self.packages.${system}.a        self'.packages.a        config.packages.a
 
 all mention the *entry* `a` of the output `packages`. The last two are how flake-parts spells it.
+
+`origin_of` follows a value back through variables. Its `path` is the names that lead to the value,
+and starts with its `root`, if that is `self` or an argument such as `config`. `input` names the
+flake input that it comes from, and `is_all_inputs` says that it is the set of them all. `is_called`
+says that a call or an `or` was on the way.
 """
 
 from collections.abc import Sequence
@@ -23,7 +28,8 @@ class Mention(NamedTuple):
     """A reference to one of the flake's own outputs, such as `self.packages.${system}.a`.
 
     There `output` is "packages" and `name` is "a". `at` is 2, the index of that name among the
-    names that the node selects.
+    names that the node selects. `self.defaultPackage.${system}` has the `name` "default" but does
+    not spell it, so there `at` is the index of `defaultPackage`.
     """
 
     node: Expr
@@ -41,8 +47,9 @@ def mention_of(node: Expr, outputs: Sequence[str] = ("packages", "checks")) -> M
     """Return the mention that the node is, if it is one of these `outputs`."""
     if not isinstance(node, Select):
         return None
-    # Spell out the whole path, less its systems. Each name is paired with its index in
-    # `node.names`. That is negative if it comes from the base, where it cannot be rewritten.
+    # Spell out the whole path, less each system such as `x86_64-linux` and any computed name, be it
+    # `${system}` or `${name}`. Each name is paired with its index in `node.names`. That is negative
+    # if it comes from the base, where it cannot be rewritten.
     start = _path_to(node.base, outputs)
     path = [
         (at, step)
@@ -77,7 +84,11 @@ def _path_to(base: Expr, outputs: Sequence[str]) -> Sequence[str]:
 
 
 def renamed_mention(name: str, mention: Mention, node: Select) -> Expr:
-    """Rewrite a mention so that it refers to the entry of this name."""
+    """Rewrite a mention so that it refers to the entry of this name. For the name `b`:
+
+    - `self'.packages.a` becomes `self'.packages.b`.
+    - `self.defaultPackage.${system}` becomes `self.packages.${system}.b`.
+    """
     names = list(node.names)
     if names[mention.at] != mention.name:  # `defaultPackage.${system}`
         names[mention.at : mention.at + 2] = mention.output, names[mention.at + 1], name

@@ -52,7 +52,8 @@ class Hidden:
     def beside(self, other: "Hidden") -> "Hidden":
         """Drop the imports and options that `other` has too.
 
-        A module that both layers import cannot conflict with either.
+        A module that both layers import cannot conflict with either. What is left tells whether
+        the modules of two layers can stand in one `mkFlake` at all.
         """
         causes = {key: cause for key, cause in self.causes.items() if key not in other.causes}
         modules = self.argument_modules - other.argument_modules
@@ -61,7 +62,8 @@ class Hidden:
     def against(self, other: "Hidden") -> "Hidden":
         """Like `beside`, but keep each folder that both import, as in `import-tree ./modules`.
 
-        The layers may each bring other files to that folder.
+        This tells what the outputs that `other` writes out may clash with. The layers may each
+        bring other files to that folder, so this layer's may define what `other` does.
         """
         own = self.beside(other)
         folders = {key: cause for key, cause in self.causes.items() if _may_be_a_folder(cause)}
@@ -80,7 +82,9 @@ def hidden_in(form: Form, identities: Identities) -> Hidden:
     if form.module is None:
         return Hidden(set(), {}, set())
     options = form.outputs
-    # First find the causes. A module from an input, as `inputs.a.flakeModule`, is none by itself.
+    # First find the causes. A module that is selected from an input, as `inputs.a.flakeModule`, is
+    # none by itself: only setting its options is. For it, `from_inputs` gives the input and at
+    # least one more name. For `./shell.nix` or a call, it gives nothing.
     causes: dict[Hashable, Expr] = {
         identities.of(module): module
         for module in form.module.imports
@@ -111,7 +115,11 @@ def hidden_in(form: Form, identities: Identities) -> Hidden:
 
 
 def _sets_only_arguments(module: Expr) -> bool:
-    """Whether a module is written in place, and defines no output: only `_module.args`."""
+    """Whether a module is written in place, and has only a `perSystem` that sets only `_module`.
+
+    `{ perSystem = { ... }: { _module.args.pkgs = ...; }; }` defines no output. What is set under
+    `_module` is not looked at, and is taken to include `pkgs`.
+    """
     settings = settings_of(module)
     per_system = together([settings_of(binding.value) for binding in settings.at("perSystem")])
     return settings.has_only("perSystem") and per_system.has_only("_module")

@@ -14,6 +14,10 @@ their code for one system. `guest.literals` are its sets of other outputs, and `
 the `let`, `with` and `assert` around everything. A `Binder` is the place that defines a variable,
 and `make_one(binders, parameter)` makes every use of those binders refer to the parameter. A
 binding `is_read` if a variable refers to it, as a sibling in a `rec` set may.
+
+New code has no text, but messages need a layer and a line for it. It takes those from the
+expression that is given as `near` or `like`, which does not become a part of it. A parsed `like`
+also counts as the code that the new call replaces.
 """
 
 from collections.abc import Sequence
@@ -101,8 +105,14 @@ def _per_system(arguments: Sequence[Binder], body: Expr) -> Binding:
 def as_module(guest: Form, flake: Flake, has_plain_pkgs: bool) -> Form:
     """Rewrite the guest as a call of `mkFlake`.
 
-    With `has_plain_pkgs`, the `pkgs` of flake-parts is nixpkgs with no settings, and takes the
-    place of any such binding of the guest's.
+    The loop's system becomes the argument `system` of `perSystem`. `has_plain_pkgs` says that the
+    argument `pkgs` is a native package set of the input `nixpkgs`, though it may have overlays. It
+    then replaces each binding of the guest's that is nixpkgs with no settings:
+
+        system: let p = nixpkgs.legacyPackages.${system}; in { formatter = p.nixfmt; }
+
+    becomes `perSystem = { pkgs, ... }: { formatter = pkgs.nixfmt; };`. The arguments are declared
+    later, by `Flake.with_arguments`.
     """
     plain: list[Expr] = [literal for literal in guest.literals if not is_empty(literal)]
     settings = []

@@ -49,7 +49,10 @@ class ShellExtensions:
         self._rivals: dict[str, Form] = {}  # for the name of each shell in an extension
 
     def modules(self) -> list[Definition]:
-        """Return the new modules, with one for each imported shell that they add to."""
+        """Add an extension for each imported shell that is added to, and return all new modules.
+
+        Call it once, after all moves. A second call would add those extensions again.
+        """
         # An extension that an earlier merge wrote has the imported shell already.
         joined_before = {name for form in self._forms for name in extended_shells(form)}
         for name, rival in self._rivals.items():
@@ -77,7 +80,11 @@ class ShellExtensions:
             edits.remove(binding)
 
     def move_whole(self, form: Form, output: Binding, rival: Form, edits: Edits) -> None:
-        """Move a computed `devShells` into an extension that joins the two sets in Nix."""
+        """Move a computed `devShells` into an extension that joins the two sets in Nix.
+
+        Its function is `shells: mergeEach mergeShells [ shells COMPUTED ]`. Those two *joiners* are
+        functions that the merge writes into the file.
+        """
         if any(has_shell_extension(other) for other in self._forms if other is not form):
             self._context.child("devShells").conflict(
                 [rival.definition, Definition.of(output)],
@@ -114,6 +121,8 @@ class ShellExtensions:
         shells, flake = build.parameter("shells", rival.value), self._flake
         imported: Expr = build.reference(shells)
         empty = None
+        # `causes` are the rival's imported files and unknown options, which may or may not define
+        # the shell. With none, a known option such as `devenv.shells.NAME` is sure to define it.
         if hidden_in(rival, self._context.run.identities).causes:
             empty = build.call(flake.of("pkgs", "mkShellNoCC"), build.set_of(rival.value, ()))
             # The form has gained systems by now, but its definition is still as it was written.
@@ -159,6 +168,8 @@ class ShellExtensions:
         own, other = read_shell(shell), read_settings_as_shell(library, theirs.value)
         path, edits = (*library.option, str(constant(theirs.name))), Edits()
         # `library.scripts[0]` and `library.tools[0]` are its main options for scripts and packages.
+        # `own.arguments` is the set of `mkShell { ... }` if it is all written out, and else None.
+        # Only then can a script be taken out of it.
         if own.arguments and other.ends_with_exec:
             for script in own.scripts:
                 edits.remove(script)

@@ -4,16 +4,17 @@
     template   packages = with pkgs; [ go ];
     result     packages = [ pkgs.just pkgs.go ];
 
-Start at `plans.write_plan`. Every function gets a `draft.Draft`, which is the project after the
-edits so far, and an edit returns the next one. One that cannot be made raises `OutOfReachError`.
+A *plan* is the list of changes that the package `planning` has made. Start at `plans.write_plan`.
+Each edit takes a `draft.Draft`, which is the project after the edits so far, and returns the next
+one. An edit that cannot be made raises `OutOfReachError`.
 
-Where a change goes:
+These files find where a change goes, for each subject on the left:
 
     shells     shells, shell_settings, shell_lists
     outputs    outputs, loops, replaced
     tools      tools, tool_settings, computed_settings, modules, foreign_modules
 
-How one edit is made:
+These files make one edit:
 
     edit, merging              merge new code into an expression, and add what that code needs
     code_writer, rewriting     write a template's value so that it means the same in the project

@@ -1,11 +1,13 @@
 """The project as the changes so far have left it, which is called a *draft*.
 
-A draft never changes. Each edit takes one, and returns the next. So an edit that is refused leaves
-nothing behind, and another can be tried on the same draft.
+A draft's files and notes never change. Each edit takes a draft, and returns the next. So an edit
+that is refused leaves no text behind. It may have renamed variables in the parsed trees, though, so
+another edit of the same draft starts from `read_anew`.
 
-`draft.own` is the project and `draft.theirs` is the template, both evaluated without Nix. A *site*
-is an expression in a file, with the variables that it can see. It holds only for its own draft. A
-`Symbol` is a value that any flake can name, such as `self.packages.${system}.default`.
+The base class, `Sides`, has the folders `project` and `template`. `own` is that project and
+`theirs` is the template, both evaluated without Nix, and a `Thunk` is one of their values. A *site*
+is an expression in a file, with the variables that it can see. One of the project holds only for
+its own draft. A `Symbol` is a value that any flake can name, such as `self.overlays.default`.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -41,11 +43,11 @@ class Draft(Sides):
     shared_definitions: Collection[Expr | None] = ()
     # The template's files that the new code refers to.
     paths: frozenset[str] = frozenset()
-    # The template's files that only a module which gave way refers to.
+    # The template's files that are named by a module or an overlay which is not copied.
     lost_paths: frozenset[str] = frozenset()
     # Whether the new code reads an option of a module that we don't know: see `foreign_modules.py`.
     reads_foreign_options: bool = False
-    # Each `let` binding that the flake has gained for one system.
+    # Each `let` binding that `flake.nix` has gained inside an output for one system.
     helpers: Sequence[Helper] = ()
 
     def reporting(self, *reports: Report) -> "Draft":

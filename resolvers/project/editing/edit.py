@@ -10,6 +10,7 @@ Words:
 - A `Draft` is the project after the edits so far, and each edit returns a new one. `draft.project`
   and `draft.template` are the two folders, and `draft.own` is the project evaluated without Nix.
 - A *site* is an expression in a file, with the variables that it can see.
+- An `Edit` has the function that writes the new code, and says how that goes in at the site.
 - A `Place` is a site, with notes on what the code written for it needs: `parameters` (new
   arguments), `inputs`, and `paths` (files of the template). A `CodeWriter` writes the code and
   fills those notes in.

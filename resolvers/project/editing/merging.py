@@ -8,8 +8,9 @@ Words:
 
 - A `Draft` is the project after the edits so far. `draft.project` and `draft.template` are the two
   folders, and `draft.own` is the project evaluated without Nix.
-- A `Place` is the expression (`place.site.expr`), with the `helpers` and `parameters` (new
-  arguments) that the code needs. `place.around` has the expressions around it, outermost first.
+- A *site* is an expression in a file, with the variables that it can see.
+- A `Place` is the site that is edited, with the `helpers` and `parameters` (new arguments) that the
+  code needs. `place.around` has the expressions around it, outermost first.
 - The *engine* is the code that merges Nix values, also when whole files are merged. A `Schema`
   tells it by which rules, such as "a list without duplicates". A `Run` is the state of one merge,
   and its `record` collects the conflicts and warnings.

@@ -6,7 +6,8 @@ imported file, the template's value for it must be merged in that file, not adde
 
 A `Draft` is the project after the edits so far. A module is given as `Attrs`, an evaluated set,
 whose `sites` are the `{ ... }` that it is written in. `Settings` are values of the template, by
-their paths in a module. A setting's *rival* is the project's value for the same option.
+their paths in a module. A setting's *rival* is the project's value for the same option, and one
+that has a rival is *contested*. A `Schema` has the rules by which the two merge.
 """
 
 from collections.abc import Callable, Sequence

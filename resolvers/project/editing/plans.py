@@ -3,6 +3,9 @@
 `planning/changes.py` says what each kind of change means. A *draft* is the project as the changes
 so far have left it, and each function here returns the next. `draft.theirs` is the template,
 evaluated without Nix, and a `Thunk` is one of its values. In a path, `SYSTEM` is any system.
+
+A `Write` is a function that gives Nix text, once it has the `CodeWriter` for the spot where that
+goes. To *mark* the flake is to leave a comment by which a later `add` knows that a part is in.
 """
 
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Replaces an output of the project. A package that is in use is kept, under a new name.
+"""Replaces an output of the project. A package or check that is in use is kept, under a new name.
 
     packages.default = crate;                 -> packages.default-own = crate;
     inputsFrom = [ self'.packages.default ];  -> inputsFrom = [ self'.packages.default-own ];
@@ -6,7 +6,10 @@
 Without that, the project's shell would silently get the tools of the template's package. A merge
 does the same for a weaker layer, in `flake/normalise/replaced.py`.
 
-`draft.own` is the project and `draft.theirs` is the template, both evaluated without Nix.
+`draft.own` is the project and `draft.theirs` is the template, both evaluated without Nix. An
+`Entry` is the value of a binding in a set, and that binding is its `written`. `draft.own.bodies`
+are the sets that hold all outputs for one system. A `Mention` is a reference to one of the flake's
+own outputs, such as `self'.packages.default`.
 """
 
 from collections import defaultdict

@@ -301,7 +301,7 @@ class Rewrite:
         """Refuse a path such as `self.packages.${name}` that may lead to an output left behind.
 
         `names` are those after `self`. An output is left behind if the owner asked for the
-        development tools only, or if an earlier edit has reported it as lost to the project's own.
+        development tools only, or if the draft reports it as lost to the project's own.
         """
         lost = {loss.attribute for loss in self._draft.report.losses}
         # In `packages.${system}.default`, the second name is computed. Losses are reported without

@@ -18,7 +18,8 @@ Words:
 - A *site* is an expression in a file, with the variables that it can see. A `Thunk` is a value that
   is computed on demand, and an `Entry` is the thunk of a binding in a set, which is its `written`.
 - A `Symbol` is a value that any flake can name, such as `pkgs.go`.
-- The argument `path` is the shell's attribute path, such as `devShells.default`.
+- The argument `path` is the shell's attribute path, such as `devShells.default`. `find` looks the
+  shell up in a draft, which has to be done again after each edit.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -74,7 +75,7 @@ Find = Callable[[Draft], LinkedShell]
 
 
 def with_passing(draft: Draft, own: LinkedShell, parts: Iterable[ListPart]) -> list[ListPart]:
-    """Set `is_passed` on each part that the file of the project's shell cannot name."""
+    """Copy the parts, with `is_passed` on each that the file of the project's shell cannot name."""
     is_passed = partial(has_to_be_passed, draft, own.settings.sites[0])
     return [
         part._replace(is_passed=is_passed(partial(CodeWriter.at, site=part.site))) for part in parts

@@ -2,9 +2,10 @@
 
     mkShell { packages = [ just ]; }   ->   mkShell { packages = [ just go ]; CGO_ENABLED = "0"; }
 
-The package `planning` says what the project's shell lacks, which are its *gains*, and this writes
-them. A `Draft` is the project after the edits so far, and `find` looks the project's shell up in
-one. `path` is the shell's attribute path, such as `devShells.default`, for messages.
+This asks the package `planning` what the project's shell still lacks, which are its *gains*, and
+writes them. A `Draft` is the project after the edits so far, and `find` looks the project's shell
+up in one. `path` is the shell's attribute path, such as `devShells.default`, for messages. A *pair*
+is a variable as devshell has it, `{ name = "CC"; value = "gcc"; }`.
 
 A `LinkedShell` is a shell whose `settings` can be read. Their `sites` are the `{ ... }` that can
 take a new one. A plain shell is made by a *builder*, such as `mkShell`. One with a `library`, such

@@ -16,7 +16,10 @@ library `needs_only_its_script` if its `shellHook` sets up the whole shell, as d
 
 A `Thunk` is a value that is computed on demand. Its `expr` is None if no single expression gives
 it, as when modules of flake-parts define it. A `Draft` is the project after the edits so far.
-An edit that cannot be made raises `OutOfReachError`.
+An edit that cannot be made raises `OutOfReachError`, and `first_possible` then tries the next.
+
+A `change` is one step of the plan for a template. A `JoinShell` has the template's shell as its
+`value`, and the `name` of the project's. A `JoinLoneShell` is for a project with no flake.
 """
 
 from collections.abc import Iterator
@@ -110,7 +113,7 @@ def _in_sight(shell: LinkedShell | None) -> LinkedShell:
 def _spelt_out(draft: Draft, name: str, own: Thunk) -> Draft:
     """Give a shell that a module of flake-parts makes a line of its own, where it can be changed.
 
-    devShells.default = lib.mkForce config.devenv.shells.default.shell;
+    For devenv, that is `devShells.default = lib.mkForce config.devenv.shells.default.shell;`.
     """
     library, modules = draft.own.option_shells[own]
 

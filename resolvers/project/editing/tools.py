@@ -12,6 +12,9 @@ has `modules` if it uses flake-parts, and `blueprint` if it uses that library, w
 each output. A `Tool` has the facts about one tool, such as the path of its function (`entry_point`)
 and of its module's `option`. A `Symbol` is a value that any flake can name. One whose root is the
 tool's `title` is a path from the result of its call. A `Snippet` is Nix text.
+
+A `SetUpTool` is the planned change. It has the tool's input as its `source`, and the `settings`.
+Its `outputs` are written here only under blueprint, where the call has to stand in one of them.
 """
 
 from functools import partial

@@ -62,7 +62,7 @@ from resolvers.syntax.tree import (
 class Fingerprints(Identities):
     """Numbers the values of several folders, so that those that mean the same get one number.
 
-    A variable counts as its value, a symbol as itself, and a path to Nix as that file's code.
+    A variable counts as its value, and a symbol as itself. For a path, see `_of_file`.
     `spelling` gives a template's symbol as the project would have it. `renamed` maps the path of
     a template's file to the new one that it gets in the project.
     """
@@ -128,8 +128,9 @@ class Fingerprints(Identities):
     def _of_known(self, linker: Linker, value: Value | None) -> int | None:
         """Number a symbol, a system or a library's result. Any other value gives None.
 
-        All systems get one number. So if this one is spelt out, each value that is being numbered
-        is noted as being for one system.
+        All systems get one number. A value `is_fixed` if its system is spelt out, as in
+        `pkgsFor.x86_64-linux`, and does not come from a loop. Then each value that is being
+        numbered, and so uses this one, is noted as being for one system.
         """
         if type(value) is Modelled:
             return self.of_thunk(linker, value.thunk)
@@ -142,8 +143,10 @@ class Fingerprints(Identities):
     def _of(self, expr: Expr, local: set[Scope]) -> int:
         """Number an expression by what it means, or else by its syntax, as the base class does.
 
-        A variable or a selection is followed to a `thunk`. `rest` are the names of the selection
-        that could not be followed.
+        The base class calls this for each part of an expression. A string, a path, a list, a `let`
+        and some calls have a branch that returns their number. A variable or a selection is
+        followed to a `thunk`, which is numbered at the end. `rest` are the names that could not be
+        followed: of `cfg.tools.${name}`, the thunk may be `cfg.tools`, and the rest `${name}`.
         """
         linker, environment = self._at[-1]
         thunk: Thunk | None = None
@@ -213,7 +216,14 @@ class Fingerprints(Identities):
         return self._number("local", binder.name)
 
     def _of_file(self, linker: Linker, file: File) -> int:
-        """Number a Nix file by its code, and any other by the path that it has in the project."""
+        """Number a path such as `./shell.nix`, by its file's code or by its path in the project.
+
+        - A Nix file goes by its code if the template has a file at that path, or one that is to be
+          renamed to it.
+        - One that the project refers to but still lacks goes as the template's does.
+        - Any other goes by its path: data, a Nix file that only the project has, one outside the
+          folder, one that cannot be read, and a sealed one.
+        """
         main = linker.folder.file_at(file.path)
         if file.path != "." and self._template.folder.text(main):
             file = File(main)  # a folder counts as its `default.nix`

@@ -2,6 +2,10 @@
 
 One tool that does not exist on a system makes the whole shell fail there. So such a template's
 tools go under `lib.optionals pkgs.stdenv.hostPlatform.isDarwin`, unless they run on both.
+
+A `Linker` evaluates the flake of one folder, a project or a template, without Nix. A `Thunk` is one
+of its values, which is computed on demand. A `Symbol` is a value from an input, known only by its
+path, such as `pkgs.stdenv.isDarwin`.
 """
 
 from resolvers.analysis.systems import kernel_test
@@ -24,5 +28,10 @@ def under_guard(linker: Linker, value: Value | None, guard: str) -> Thunk | None
 
 
 def _kernel_test(linker: Linker) -> str:
-    """`isLinux` or `isDarwin`, if that holds on all of a flake's systems."""
+    """`isLinux` or `isDarwin`, if that holds on all of a flake's systems. Else "".
+
+    A flake may spell its systems out, as in `devShells.x86_64-linux`: see `fixed_systems_of`. Or it
+    loops over them, and `linker.systems` has those of the loops evaluated so far. There None stands
+    for a system that the files do not show, which rules out both tests.
+    """
     return kernel_test(system or "" for system in fixed_systems_of(linker) | linker.systems)

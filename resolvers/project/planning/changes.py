@@ -27,7 +27,7 @@ class SetUpTool(NamedTuple):
     """Give the project a tool that it lacks, from the input `source`.
 
     `outputs` are those that the project gets with it, as the flake-parts module of treefmt gives a
-    `formatter`. Each is a path from the tool's result.
+    `formatter`. Each is a part of what a call of the tool returns, such as `config.build.wrapper`.
     """
 
     tool: Tool
@@ -82,7 +82,8 @@ class AddComputedSet(NamedTuple):
 class JoinShell(NamedTuple):
     """Add a shell of the template to the project's shell `name`.
 
-    `title` tells it from the template's other shells, if a comment has to say that it was added.
+    The project has that shell, or gains it by an earlier change. `title` tells this one from the
+    template's other shells, if a comment has to say that it was added.
     """
 
     name: str

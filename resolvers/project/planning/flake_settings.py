@@ -1,8 +1,11 @@
 """Plans what a flake gains beside outputs: `nixConfig`, `description` and inputs.
 
 A new input is declared by the edit that first uses it. Here, an input that both flakes have with
-different URLs goes through the merge, which keeps the stronger URL and reports the other. `own` is
-the project's, and `theirs` is the template's.
+different URLs goes through the merge, which keeps the stronger URL and reports the other.
+
+`sides.project` and `sides.template` are the two folders, and `sides.theirs` is the template
+evaluated without Nix. `sides.inputs.name_for` gives the project's name for an input of the
+template.
 """
 
 from collections.abc import Iterator

@@ -68,6 +68,7 @@ from resolvers.syntax.tree import Chain, Str
 _GIVE_A_PATH = ("getExe", "getExe'", "toString")
 
 
+# The outputs that the plan gives the project so far, each with the template's value for it.
 Planned = Mapping[Path, Thunk]
 
 
@@ -225,6 +226,7 @@ def _beats(sides: Sides, theirs: Thunk, own: Thunk) -> bool:
 
 def plan_computed_set(sides: Sides, output: str, theirs: Thunk) -> list[Change]:
     """Add a set whose names only Nix can tell, unless an earlier `add` has put it in."""
+    # If the code does not show that it has the set, that `add` has left a comment which says so.
     if sides.is_marked(output) or shows_set(sides, output, theirs):
         return []
     # A default app would take `nix run` over from the project's default package.

@@ -3,7 +3,10 @@
 Two such formatters, as `alejandra` and `nixfmt` are, would undo each other's work. So the
 template's stays behind, whether it is its `formatter`, a program of treefmt or a git hook.
 
-`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix.
+`sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix by a
+`Linker`. A `Thunk` is a value that is computed on demand. A `Tool` is treefmt or git-hooks.nix, and
+its `entries` are `programs` or `hooks`. `PROGRAM_OF` maps a formatter's package, such as
+`nixfmt-rfc-style`, to the program of treefmt that runs it. `RIVALS["Nix"]` has those for Nix.
 """
 
 from resolvers.analysis.values import BUILTINS, NO_ENTRIES, PACKAGES, SYSTEM, Symbol, Thunk

@@ -11,7 +11,8 @@ Words:
 - A `Linker` evaluates a flake without Nix. `sides.own` is that of the project, and `sides.theirs`
   that of the template. Likewise `own` is the project's shell, and `shell` mostly the template's.
 - A shell's `settings` are the arguments of its `mkShell`. A shell of a `library`, such as devenv,
-  has them in `modules`.
+  has them in `modules`. `takes` is `SHELL` if the settings go to a function such as `mkShell`, and
+  not to `mkDerivation` or `overrideAttrs`.
 - A *site* is an expression in a file, with the variables that it can see. A `Thunk` is a value that
   is computed on demand.
 - A `Symbol` is a value that any flake can name, such as `pkgs.go`. An `Opaque` value is one that

@@ -136,7 +136,7 @@ def _new_values(sides: Sides, own: LinkedShell, shell: LinkedShell) -> dict[Path
     own_env = sides.own.set_at(own.settings.get("env"))
     present = unconditional(own.settings) | unconditional(own_env or NO_ENTRIES)
     has_variables_beside_env = any(map(is_variable, own.settings))
-    # The shells in the project's `inputsFrom`. The last of the list is the shell itself.
+    # The shells in the project's `inputsFrom`. The list ends with the shell itself, so drop that.
     bases = with_bases_unfolded(sides.own, own)[:-1]
     for name, thunk in (*shell.settings.items(), *(env or {}).items()):
         # Lists are added elsewhere, and the entries of `env` one by one. The project keeps its own

@@ -8,6 +8,9 @@ is a value that is computed on demand. Its `expr` is None if no single expressio
 modules of flake-parts define it. A set is *open* if it may have more entries than the files show.
 A `LinkedShell` is a shell whose `settings` can be read, and its `call` is the code that makes it.
 `planned` has the outputs that earlier changes of the plan give the project, by their paths.
+
+A *sample* is a package that the template builds from its example sources, which the project does
+not get. A shell `is_marked` if a comment of an earlier `add` says that it is in the project.
 """
 
 from collections.abc import Mapping

@@ -4,6 +4,10 @@
 its imports, without Nix, so that every value knows the expression that gives it. A *site* is an
 expression in a file, with the variables that it can see. A *symbol* is a value that means the same
 in any flake, such as `pkgs.go` or an input. A *tool* is treefmt or git-hooks.nix.
+
+A `Folder` has the files of one side, a `Linker` evaluates them, and a `Thunk` is a value that it
+computes on demand. In a path, `SYSTEM` stands for any system. A *marker* is a comment that `add`
+leaves in `flake.nix` where a later `add` could not tell from the code that a part is in already.
 """
 
 from collections.abc import Mapping
@@ -55,7 +59,11 @@ class Sides:
     def read(
         cls, project: Folder, template: Folder, choices: Choices, renamed: Mapping[str, str]
     ) -> Self:
-        """Evaluate both flakes, the template's without what the project cannot use of it."""
+        """Evaluate both flakes, the template's without what the project cannot use of it.
+
+        That may be the packages that it builds from its example sources (its *samples*), and the
+        script that installs its git hooks.
+        """
         theirs, inputs = linked(template), InputNames(project, template)
         sides = cls(project, _evaluated(project), template, theirs, choices, renamed, inputs)
         theirs.leaves_samples = choices.only_dev

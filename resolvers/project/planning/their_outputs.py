@@ -6,7 +6,8 @@ path, if it has one, is the template's *rival*.
 `sides.own` is the project and `sides.theirs` is the template, both evaluated without Nix. A `Thunk`
 is a value that is computed on demand. `Attrs` is an evaluated set, which `is_open` if its names are
 not all known. A *tool* is treefmt or git-hooks.nix, and a `Symbol` whose root is a tool's title is
-a part of its result. An `Opaque` value is one that cannot be computed, such as a call.
+a part of its result. An `Opaque` value is one that cannot be computed, such as a call. With
+`only_dev`, the user wants only the template's shells, formatter and git hooks.
 """
 
 from collections.abc import Iterator

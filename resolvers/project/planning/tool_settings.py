@@ -10,6 +10,9 @@ A *module* is one set of a tool's settings, and may import others. `tool.entries
 `hooks`. `Attrs` is an evaluated set, which `is_open` if its names are not all known. A `Thunk` is a
 value that is computed on demand, and `modelled` makes one from Nix text. A `Symbol` is a value that
 any flake can name, such as `lib`.
+
+`setups_of` lists the places where a flake sets a tool up. Each has its `own` module, and those that
+are `imported` by that. `unfolded` has the settings of them all, with no `imports` left.
 """
 
 from functools import partial

@@ -117,6 +117,7 @@ class _Reader(Reading):
         return Splice(self.source, start, end, inner)
 
     def number(self, node: Node, *_: object) -> Other:
+        """Read a number. Its one child is its text less leading zeros, so that `01` equals `1`."""
         start, end = node.byte_range
         digits = self.text[start:end].lstrip("0")
         # Compare as text, since Python refuses to convert a very long run of digits.
@@ -213,6 +214,8 @@ class _Reader(Reading):
             previous_end = self.trivia.finish(item, item.value.end, next_item)
             items.append(item)
         dangling = self.trivia.dangling(items, end)
+        # `label_groups` gives each item the comment that heads its group, such as `# Linters`. It
+        # returns those with no item below them, which count as dangling.
         return ListLit(self.source, start, end, items, label_groups(items) + dangling)
 
     def set_(self, node: Node, scope: Scope, depth: int) -> SetLit:
@@ -240,7 +243,12 @@ class _Reader(Reading):
         return Let(self.source, start, end, self.expression(body, own, depth), let_bindings)
 
     def with_(self, node: Node, scope: Scope, depth: int) -> With:
-        """Read a `with`. The names of `with rec { a = 1; };` count as `let` bindings."""
+        """Read a `with`. The names of `with rec { a = 1; };` count as `let` bindings.
+
+        Like `let a = 1; in`, it defines `a` for both its own entries and its body, so the two
+        scopes share their binders. Unlike a `let`, it loses to any `let` or argument of that name,
+        however far out, and `is_bound_by_with` notes that.
+        """
         start, end = node.byte_range
         environment_node, body = self.children(node)
         environment = self.expression(environment_node, scope, depth)
