@@ -34,7 +34,7 @@ from resolvers.project.editing.plans import write_plan
 from resolvers.project.folders import FLAKE, SEALED, Folder, slug
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import linked
-from resolvers.project.linking.outputs import is_for_each_system, shells_of
+from resolvers.project.linking.outputs import hooks_of_the_shell, is_for_each_system, shells_of
 from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.planning.changes import Plan
@@ -108,7 +108,8 @@ def add_in_one_piece(draft: Draft, whole: Folder) -> Draft:
     """
     # `reached` has each path that the template's flake refers to, also through other files.
     project, reached = draft.project, whole.reached_from([FLAKE])
-    sets_up_hooks = not whole.repositories.isdisjoint(GIT_HOOKS.repositories)
+    has_the_input = not whole.repositories.isdisjoint(GIT_HOOKS.repositories)
+    sets_up_hooks = has_the_input or hooks_of_the_shell(linked(whole)) is not None
     has_hooks = draft.has_tool(GIT_HOOKS) or project.text(HOOKS_CONFIG) is not None
     if sets_up_hooks and has_hooks:
         raise OutOfReachError("its git hooks cannot be moved, and would replace the project's")

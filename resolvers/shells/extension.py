@@ -313,6 +313,8 @@ def _unless_missing(base: Expr, maker: Sequence[Expr]) -> Expr | None:
     """
     if not (type(base) is Select and type(base.base) is Var and base.default):
         return None
+    if base.names[1:]:  # a long path would be written three times
+        return None
     # `mkDerivation`, unlike `mkShell`, makes nothing of an empty set.
     fallback = read_shell(base.default).arguments
     if fallback is None or fallback.fields or last_name(maker[0]) == "mkDerivation":

@@ -1,8 +1,8 @@
-"""What `add` says and writes does not depend on the attempts that it has made on the way."""
+"""A template's values keep their conditions and package sets, and `add` says what it has done."""
 
 import pytest
 
-from tests.support.flakes import X86
+from tests.support.flakes import ARM, X86
 from tests.support.placeholders import fill
 from tests.support.projects import flake_of, given_by
 
@@ -105,3 +105,65 @@ def test_a_shell_is_not_taken_out_of_its_condition(shop, definition):
     said = shop.add_twice(web={"flake.nix": fill(template, DEFINITION=definition)})
     assert "stays in one piece, since the template gives `devShells` under a condition" in said
     assert "gdb" not in shop.files()["flake.nix"] and definition in shop.files()["flake-web.nix"]
+
+
+@pytest.mark.parametrize(
+    "systems",
+    [
+        "(with utils.lib.system; [ aarch64-darwin x86_64-darwin ])",
+        "nixpkgs.lib.platforms.darwin",
+        "(import systems)",
+    ],
+)
+def test_a_template_for_macos_is_guarded_however_it_names_its_systems(shop, systems):
+    template = """{
+      inputs.utils.url = "github:numtide/flake-utils";
+      inputs.systems.url = "github:nix-systems/default-darwin";
+      outputs = { nixpkgs, systems, utils, ... }: utils.lib.eachSystem SYSTEMS (system:
+        let pkgs = nixpkgs.legacyPackages.${system}; in
+        { devShells.default = pkgs.mkShell { packages = [ pkgs.hugo ]; }; });
+    }"""
+    shop.write(project={"flake.nix": flake_of(GIT)})
+    shop.add_twice(web={"flake.nix": fill(template, SYSTEMS=systems)})
+    shells = given_by(shop.project)["devShells"]
+    assert shells[X86]["default"]["tools"] == ["git"]
+    assert shells[ARM]["default"]["tools"] == ["git", "hugo"]
+
+
+def test_a_file_of_settings_does_not_lose_the_package_set_that_it_was_written_for(shop):
+    template = flake_of(
+        GIT,
+        "formatter = each (pkgs: inputs.treefmt.lib.mkWrapper pkgs ./fmt.nix);",
+        pkgs="import nixpkgs { inherit system; config.allowUnfree = true; }",
+        inputs={"treefmt": "numtide/treefmt-nix"},
+    )
+    settings = "{ pkgs, ... }: { programs.terraform.enable = pkgs.unfree != null; }"
+    shop.write(project={"flake.nix": flake_of(GIT)})
+    shop.add_twice(web={"flake.nix": template, "fmt.nix": settings})
+    assert given_by(shop.project)["formatter"][X86] == "treefmt terraform"
+
+
+def test_the_hooks_of_a_templates_devenv_do_not_displace_the_projects(shop):
+    own = "pkgs.mkShell { inherit (inputs.hooks.lib.${pkgs.system}.run { src = ./.; hooks.typos.enable = true; }) shellHook; }"
+    theirs = """inputs.devenv.lib.mkShell {
+      inherit inputs pkgs;
+      modules = [ { git-hooks.hooks.shellcheck.enable = true; } ];
+    }"""
+    shop.write(
+        project={"flake.nix": flake_of(own, inputs={"hooks": "cachix/git-hooks.nix"})},
+        web={"flake.nix": flake_of(theirs, inputs={"devenv": "cachix/devenv"})},
+    )
+    before = shop.files()
+    assert "would replace the project's" in " ".join(shop.add("../web", status=1).err.split())
+    assert shop.files() == before
+
+
+def test_an_overlay_that_replaces_the_projects_is_added_once(shop):
+    def with_overlay(definition):
+        more = fill("overlays.default = final: prev: { DEFINITION };", DEFINITION=definition)
+        packages = "import nixpkgs { inherit system; overlays = [ self.overlays.default ]; }"
+        return {"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.go ]; }", more, packages)}
+
+    shop.write(project=with_overlay("own = prev.jq;"))
+    said = shop.add_twice("--all", "--prefer", "template", web=with_overlay("go = prev.bun;"))
+    assert "gave way overlays.default" in said

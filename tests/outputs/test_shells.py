@@ -285,3 +285,22 @@ def test_a_mark_of_order_does_not_choose_the_package_set():
     lower = fill(text, INPUT="nixpkgs", MARK="# merge: after", NAME="api")
     merged = merge(PATH, lower, fill(text, INPUT="edge", MARK="", NAME="web"))
     assert "pkgs = edge.legacyPackages" in merged and "nixpkgs.legacyPackages" not in merged
+
+
+def test_a_file_of_treefmts_settings_keeps_its_package_set_beside_flake_parts():
+    owner = parts("imports = [ treefmt.flakeModule ];", "treefmt.programs.gofmt.enable = true;")
+    unfree = "import nixpkgs { inherit system; config.allowUnfree = true; }"
+    caller = written(UTILS, {"formatter": "treefmt.lib.mkWrapper pkgs ./treefmt.nix"}, pkgs=unfree)
+    merged = flat(merge(PATH, owner, caller))
+    assert "let pkgs = import nixpkgs" in merged and "[ ./treefmt.nix ]; pkgs = pkgs;" in merged
+    with_its_own = parts(
+        "imports = [ treefmt.flakeModule ];",
+        "_module.args.pkgs = import ./pkgs.nix; treefmt.imports = [ ./go.nix ];",
+    )
+    assert "sets up treefmt in ways" in str(refusal(PATH, with_its_own, caller))
+
+
+def test_hooks_that_a_layers_files_may_install_are_refused_beside_devenvs():
+    importer = with_input(parts("imports = [ ./nix ];"), "hooks", "github:cachix/git-hooks.nix")
+    with_hooks = devenv("git-hooks.hooks.shellcheck.enable = true;")
+    assert "sets up git-hooks.nix in ways" in str(refusal(PATH, importer, with_hooks))

@@ -19,7 +19,7 @@ from resolvers.flake.read.layers import edited
 from resolvers.flake.read.modules import has_module
 from resolvers.flake.read.shells import shells_of
 from resolvers.flake.write.flake_parts import Flake
-from resolvers.flake.write.tool_setups import calls_or_imports, tool_call_in, uses
+from resolvers.flake.write.tool_setups import tool_call_in, uses
 from resolvers.libraries import TOOLS
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.tool import Tool
@@ -47,6 +47,8 @@ def with_shared_tools(
         if len({*owners, *(found.form for found in tool_calls)}) < len(users):
             refuse_two_setups(tool, users, context)
         if flake and owners:
+            if tool_options.need_several_package_sets(tool, tool_calls, owners):
+                refuse_two_setups(tool, users, context)
             modules += tool_options.as_options(tool, tool_calls, owners, flake, edits)
         elif len(tool_calls) > 1:
             host = None if host_at is None else forms[host_at]
@@ -71,9 +73,7 @@ def refuse_two_setups(tool: Tool, users: Sequence[Form], context: Context) -> No
 
 def refuse_hooks_beside_devenvs(forms: Sequence[Form], context: Context) -> None:
     """Report hooks that one layer's devenv installs, and that another's installer would replace."""
-    users = [
-        form for form in forms if has_module(form, GIT_HOOKS) or calls_or_imports(form, GIT_HOOKS)
-    ]
+    users = [form for form in forms if uses(form, GIT_HOOKS, context)]
     for form in (form for form in forms if users and form not in users):
         for shell in shells_of(form):
             # A library such as devenv has options of its own for a tool, such as `git-hooks`.

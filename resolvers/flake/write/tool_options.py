@@ -17,6 +17,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from resolvers.analysis.entries import possible_names, settings_of
+from resolvers.analysis.lookup import resolved
 from resolvers.common.patterns import Path
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.ranking import priority_against, single_values
@@ -26,6 +27,7 @@ from resolvers.flake.write.flake_parts import Flake
 from resolvers.flake.write.tool_setups import ToolCall
 from resolvers.libraries.tool import Tool
 from resolvers.nixpkgs.modules import OVER_A_FILE
+from resolvers.nixpkgs.package_sets import package_set_of
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Expr, Select, strip_parens
@@ -68,7 +70,32 @@ def as_options(
                 edits.change(entry.value, partial(flake.each_ranked, OVER_A_FILE))
         option = build.nested(tool.option, edits.apply(found.moved(settings)))
         modules.append(flake.per_system(found.form, option))
+    # A file of settings gets `pkgs` from the module, so that has to be the set that it was written
+    # for, with its overlays. The option takes one, which is the strongest layer's.
+    for found in [found for found in tool_calls if _passes_its_own_packages(found)][-1:]:
+        packages = edits.apply(found.moved(found.call.arguments[0]))
+        modules.append(flake.per_system(found.form, build.nested((*tool.option, "pkgs"), packages)))
     return modules
+
+
+def need_several_package_sets(
+    tool: Tool, tool_calls: Sequence[ToolCall], owners: Sequence[Form]
+) -> bool:
+    """Whether the layers' files of settings need different sets as `pkgs`. The module has one."""
+    of_owners = any(
+        _takes_a_file(option.value)
+        for owner in owners
+        if owner.outputs.at("_module", "args", "pkgs")
+        for option in owner.outputs.at(*tool.option)
+    )
+    return sum([of_owners, *map(_passes_its_own_packages, tool_calls)]) > 1
+
+
+def _passes_its_own_packages(found: ToolCall) -> bool:
+    """Whether the call passes a file of settings a package set that has overlays or a `config`."""
+    *packages, settings = found.call.arguments
+    package_set = package_set_of(resolved(packages[0])) if packages else None
+    return bool(package_set and package_set.settings) and _takes_a_file(settings)
 
 
 def _takes_a_file(settings: Expr) -> bool:

@@ -165,7 +165,7 @@ class _PerSystem:
         for body, module in zip(self._settings, modules, strict=True):
             if "options" not in module or "config" in module:
                 linker.bodies.append(body)
-        note_tools(linker, self._settings)
+        note_tools(linker, self._settings, self._argument("pkgs"))
 
     def outputs(self) -> Attrs:
         """The outputs for one system. The set is open if an unknown option may add to them."""

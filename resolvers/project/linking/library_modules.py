@@ -73,7 +73,7 @@ def _input_for(linker: Linker, library: Library) -> str | None:
     return input_of(linker.value(next(modules, None)))
 
 
-def note_tools(linker: Linker, settings: Sequence[Attrs]) -> None:
+def note_tools(linker: Linker, settings: Sequence[Attrs], packages: Thunk) -> None:
     """Add to `linker.tools` each tool whose module is imported, or whose option is set."""
     unknown = unknown_modules(linker)
     for tool in TOOLS:
@@ -81,7 +81,9 @@ def note_tools(linker: Linker, settings: Sequence[Attrs]) -> None:
         if definitions and source is None and len(unknown) == 1:
             source = input_of(linker.value(unknown[0]))  # no other can have declared the option
         if definitions or source:
-            linker.tools.append(ToolUse(tool, definitions, is_called=False, input=source))
+            linker.tools.append(
+                ToolUse(tool, definitions, is_called=False, input=source, packages=packages)
+            )
 
 
 def tools_by_module(linker: Linker) -> list[Tool]:

@@ -33,8 +33,9 @@ from dataclasses import replace
 from functools import partial
 
 from resolvers.analysis.evaluator import BEING_FORCED, Evaluator, Model, may_be_missing
+from resolvers.analysis.inputs import url_of
 from resolvers.analysis.sets import unconditional
-from resolvers.analysis.systems import is_list_of_systems, is_system
+from resolvers.analysis.systems import is_list_of_systems, is_system, systems_at
 from resolvers.analysis.values import (
     INPUTS,
     LOOP,
@@ -53,6 +54,7 @@ from resolvers.analysis.values import (
     Thunk,
     Value,
     arguments_to,
+    input_of,
     key_in,
     site_of,
     thunks_of,
@@ -171,9 +173,21 @@ class Linker(Evaluator):
         return is_imported or (type(value) is Symbol and value.root != PACKAGES)
 
     def note_systems(self, listed: Thunk | None) -> None:
-        """Note the systems that a loop runs over."""
+        """Note the systems that a loop runs over, as far as the files and the inputs' URLs tell."""
         value = self.value(listed)
-        self.systems.update(map(self.text, value) if isinstance(value, list) else [None])
+        imported = input_of(self.value(next(iter(arguments_to(value, "import")), None)))
+        if isinstance(value, list):
+            self.systems.update(map(self._system_named_by, value))
+        elif type(value) is Symbol and value.path[-2:-1] == ("platforms",):
+            self.systems.add(f"any-{value.path[-1]}")  # as for `lib.platforms.darwin`
+        else:  # `import systems` has those of its input, such as `nix-systems/default-darwin`
+            url = url_of(self.folder.flake, imported) if imported else ""
+            self.systems.update(systems_at(url) or [None])
+
+    def _system_named_by(self, item: Thunk) -> str | None:
+        """The name of a system, also in `flake-utils.lib.system.x86_64-linux`."""
+        name = last_name(item.expr) if item.expr else None
+        return name if is_system(name) else self.text(item)
 
     def set_in(self, thunk: Thunk) -> Attrs | None:
         """The set that `mapAttrs` runs on. `nixpkgs.legacyPackages` has the one system `LOOP`."""

@@ -27,11 +27,21 @@ Types from other files:
 
 from typing import NamedTuple
 
-from resolvers.analysis.values import INPUTS, LIB, Arguments, Attrs, Symbol, Thunk, thunks_of
+from resolvers.analysis.values import (
+    INPUTS,
+    LIB,
+    PACKAGES,
+    Arguments,
+    Attrs,
+    Symbol,
+    Thunk,
+    thunks_of,
+)
 from resolvers.libraries.tool import Tool
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.modules import settings_of, with_imports
+from resolvers.project.linking.values import ToolUse
 
 # The arguments that a module system is sure to pass. If `add` writes code that needs one into a
 # module, it may put that name into the module's `{ ... }:`, or give a plain set such a head.
@@ -97,7 +107,13 @@ def setups_of(linker: Linker, tool: Tool) -> list[ModuleSettings]:
     any module. The function does so only if `tool.is_module`, and else a plain set.
     """
     return [
-        settings_in(linker, module, may_be_a_function=tool.is_module or not use.is_called)
+        settings_in(linker, module, packages_of(linker, use), tool.is_module or not use.is_called)
         for use in linker.uses_of(tool)
         for module in use.settings
     ]
+
+
+def packages_of(linker: Linker, use: ToolUse) -> Symbol | None:
+    """The package set that a tool passes to its modules, with its overlays, if that is known."""
+    packages = linker.value(use.packages)
+    return packages if type(packages) is Symbol and packages.root == PACKAGES else None

@@ -40,6 +40,7 @@ class ToolUse:
     settings: list[Thunk]
     is_called: bool
     input: str | None = None
+    packages: Thunk | None = None  # the `pkgs` that its settings are passed, if they are modules
 
 
 class Inline(Thunk):

@@ -28,7 +28,7 @@ from resolvers.libraries import TOOLS
 from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.project.choices import Report
-from resolvers.project.linking.outputs import shells_of
+from resolvers.project.linking.outputs import hooks_of_the_shell, shells_of
 from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.planning.changes import (
@@ -63,6 +63,9 @@ def plan_flake(sides: Sides, is_a_stand_in: bool = False) -> Plan:
     shells = shells_to_add(sides)
     for path in (*values, *(("devShells", SYSTEM, name) for name in their_shells)):
         refuse_if_conditional(sides, path)
+    # devenv installs its hooks itself, and would keep replacing those of the project.
+    if shells and hooks_of_the_shell(sides.theirs) and _installs_hooks_by_itself(sides):
+        raise OutOfReachError("its shell installs git hooks of its own")
     if values or shells:
         _check_project(sides, [shell.name for shell in shells])
     shared = _shared_definitions(sides, [*values.values(), *their_shells.values()])
@@ -180,3 +183,8 @@ def _check_project(sides: Sides, names: Collection[str]) -> None:
             "the project may have a default shell that is not in sight "
             "(`--shell NAME` would add the template's beside it)"
         )
+
+
+def _installs_hooks_by_itself(sides: Sides) -> bool:
+    """Whether the project has git hooks, and not through the library of its shell."""
+    return sides.has_tool(GIT_HOOKS) and not hooks_of_the_shell(sides.own)

@@ -31,7 +31,9 @@ def needless_overlays(sides: Sides, values: Mapping[Path, Thunk]) -> Callable[[T
         id(linker.value(thunk))
         for path, thunk in values.items()
         if path[0] in ("overlays", "overlay") and not would_be_applied(sides, path)
-        if (rival := rival_at(sides, path)) is None or sides.are_alike(rival, thunk)
+        if (rival := rival_at(sides, path)) is None
+        or sides.choices.prefers_template
+        or sides.are_alike(rival, thunk)
     }
 
     @cache

@@ -14,12 +14,13 @@ result of its call. A *rival* is a Nix formatter other than the project's, and i
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from resolvers.analysis.values import INPUTS, SELF, SYSTEM, Attrs, File, Symbol, Thunk
+from resolvers.analysis.values import INPUTS, PACKAGES, SELF, SYSTEM, Attrs, File, Symbol, Thunk
 from resolvers.common.patterns import Path
 from resolvers.libraries import TOOLS
 from resolvers.libraries.tool import Tool
 from resolvers.project.choices import Report
 from resolvers.project.linking.fingerprints import symbols_in
+from resolvers.project.linking.settings import packages_of, setups_of
 from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.planning.changes import (
@@ -120,17 +121,18 @@ def _outputs_of_setup(sides: Sides, tool: Tool) -> dict[Path, Symbol]:
 def _all_settings(sides: Sides, tool: Tool) -> Thunk:
     """Gather all the template's settings, for the tool's module or else for a call of it.
 
-    Those that the template has in a file, such as `./treefmt.nix`, stay there.
+    Those that the template has in a file, such as `./treefmt.nix`, stay there if they can.
     """
     linker, is_for_a_call = sides.theirs, not sides.own.modules
     first, *more = linker.uses_of(tool)
     # Copy the argument of the template's call if it is a file, or is no plain set and so cannot be
     # taken apart. That will not do if a rival has to be left out of it.
-    if first.is_called and not rivals_in(sides, tool):
+    is_bound_to_its_set = _needs_its_own_packages(sides, tool)
+    if first.is_called and not (is_bound_to_its_set or rivals_in(sides, tool)):
         given = linker.value(first.settings[0])
         if type(given) is File or (is_for_a_call and not more and type(given) is not Attrs):
             return first.settings[0]
-    settings, defaults = their_settings(sides, tool, follows_imports=False), {}
+    settings, defaults = their_settings(sides, tool, follows_imports=is_bound_to_its_set), {}
     # `call_defaults` has Nix for the settings that the module fills in by itself, such as `src`. A
     # call has to be given them. For the module, one whose default is `self` is dropped.
     for name, code in tool.call_defaults.items():
@@ -142,3 +144,19 @@ def _all_settings(sides: Sides, tool: Tool) -> Thunk:
     if not is_for_a_call and not settings.keys().isdisjoint(tool.overrides):
         raise OutOfReachError(f"the template overrides the defaults of {tool.title}")
     return Thunk(value=Attrs(defaults | settings))
+
+
+def _needs_its_own_packages(sides: Sides, tool: Tool) -> bool:
+    """Whether the settings take a package from a `pkgs` that has overlays or a `config`.
+
+    In a file, they would be passed the project's `pkgs`, which lacks those.
+    """
+    linker = sides.theirs
+    packages = packages_of(linker, linker.uses_of(tool)[0])
+    if not (
+        packages and packages.settings and (packages.settings.overlays or packages.settings.config)
+    ):
+        return False
+    modules = [module for setup in setups_of(linker, tool) for module in setup.unfolded]
+    values = (value for module in modules for value in module.values())
+    return any(symbol.root == PACKAGES for symbol in symbols_in(linker, values))
