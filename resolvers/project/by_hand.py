@@ -28,6 +28,7 @@ def refusal(project: Folder, template: Folder, reason: str) -> RequestError:
         f"inputs.{attribute_name(name)}.url = {quoted([url_of(flake, name)], [])};"
         for name in inputs_of(flake)
         if url_of(flake, name)
+        and not project.has_input(name)
         and template.address(name).repository not in {*project.repositories, *_STYLES}
         and template.address(name).owner != "nix-systems"
     ]
