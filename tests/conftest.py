@@ -10,7 +10,7 @@ sys.dont_write_bytecode = False
 pytest.register_assert_rewrite("tests.support")
 
 from tests.support.fixtures import ROOT  # noqa: E402
-from tests.support.server import serving  # noqa: E402
+from tests.support.server import COMMAND, serving  # noqa: E402
 
 settings.register_profile(
     "seeded",
@@ -36,5 +36,5 @@ def pytest_collection_finish():
 
 @pytest.fixture(scope="session")
 def server():
-    with serving() as running:
+    with serving(command=COMMAND) as running:
         yield running

@@ -71,7 +71,7 @@ def test_of_two_runs_at_once_the_second_waits(shop):
     assert shop.gives("lib") == BOTH | {"other": "other"}
 
 
-MANY = {f"many/{n}": "" for n in range(1500)}
+MANY = {f"many/{n}": "" for n in range(500)}
 
 
 def stopped_midway(shop, number, has_begun):

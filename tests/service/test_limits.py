@@ -12,7 +12,7 @@ from resolvers import Layer
 from tests.support.command import run
 from tests.support.merging import layers
 from tests.support.placeholders import fill
-from tests.support.server import eventually, raw_request, reply_on, request, serving
+from tests.support.server import COMMAND, eventually, raw_request, reply_on, request, serving
 
 FMT = "nix/fmt.nix"
 MIB = 2**20
@@ -164,7 +164,9 @@ def test_a_worker_that_died_while_idle_is_replaced():
 
 
 def test_two_workers_serve_and_stop_cleanly():
-    with serving(NIX_RESOLVER_WORKERS="2", NIX_RESOLVER_LOG_LEVEL="warning") as server:
+    with serving(
+        command=COMMAND, NIX_RESOLVER_WORKERS="2", NIX_RESOLVER_LOG_LEVEL="warning"
+    ) as server:
         assert len(server.children()) >= 2
         assert server.send(SMALL).status == 200
         server.process.terminate()

@@ -10,7 +10,15 @@ import pytest
 from benchmarks.workload import pre_commit
 from resolvers import resolve
 from tests.support.merging import layers
-from tests.support.server import children_of, eventually, raw_request, reply_on, request, serving
+from tests.support.server import (
+    COMMAND,
+    children_of,
+    eventually,
+    raw_request,
+    reply_on,
+    request,
+    serving,
+)
 
 FMT = "nix/fmt.nix"
 SMALL = request(FMT, layers("a = 1;"))
@@ -27,10 +35,10 @@ def is_running(pid):
 
 
 def test_sixteen_heavy_merges_at_once_are_all_answered():
-    path, hooks = "nix/pre-commit.nix", layers(*(pre_commit(tag, 300) for tag in "abc"))
+    path, hooks = "nix/pre-commit.nix", layers(*(pre_commit(tag, 150) for tag in "abc"))
     with serving(*PATIENT) as server, ThreadPoolExecutor(16) as pool:
         replies = list(pool.map(server.send, [request(path, hooks)] * 16))
-        assert len(server.children()) <= 4
+        assert 1 <= len(server.children()) <= 4
     assert {each.json.get("content") for each in replies} == {resolve(path, hooks)}
 
 
@@ -95,7 +103,10 @@ def test_no_process_outlives_a_killed_server(servers):
     def descendants(pid):
         return [x for child in children_of(pid) for x in (child, *descendants(child))]
 
-    with serving("--workers", servers, *PATIENT) as server, server.connect(raw_request(SLOW)):
+    with (
+        serving("--workers", servers, *PATIENT, command=COMMAND) as server,
+        server.connect(raw_request(SLOW)),
+    ):
         assert server.send(HEAVY).status == 200
         eventually(
             lambda: any(

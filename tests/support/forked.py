@@ -8,8 +8,10 @@ import atexit
 import multiprocessing
 import multiprocessing.forkserver
 import os
+import resource
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -35,9 +37,36 @@ def run_forked(arguments, cwd, env, timeout):
         return subprocess.CompletedProcess(arguments, status, out.read_bytes(), err.read_bytes())
 
 
-def _become_the_command(arguments, cwd, env, out, err):
+class Forked:
+    """Like `subprocess.Popen` of the command, with its standard error in `log`."""
+
+    def __init__(self, arguments, cwd, env, log, memory_cap):
+        given = arguments, cwd, env, Path(os.devnull), log, memory_cap
+        self._process = _FORKS.Process(target=_become_the_command, args=given)
+        self._process.start()
+        self.pid, self.terminate, self.kill = (
+            self._process.pid,
+            self._process.terminate,
+            self._process.kill,
+        )
+
+    def send_signal(self, number):
+        os.kill(self.pid, number)
+
+    def wait(self, timeout):
+        self._process.join(timeout)
+        if self._process.exitcode is None:
+            raise subprocess.TimeoutExpired("the command", timeout)
+        return self._process.exitcode
+
+
+def _become_the_command(arguments, cwd, env, out, err, memory_cap=None):
     from app.main import main
 
+    # A server's workers run its main module again, which has to be the command's and not pytest's.
+    sys.modules["__main__"] = import_module("app.__main__")
+    if memory_cap:
+        resource.setrlimit(resource.RLIMIT_AS, (memory_cap, memory_cap))
     os.chdir(cwd or ".")
     os.environ.clear()
     os.environ.update(env)

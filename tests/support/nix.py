@@ -2,6 +2,7 @@
 
 import atexit
 import json
+import shutil
 import subprocess
 import threading
 from contextlib import suppress
@@ -31,6 +32,12 @@ class _Repl:
             stderr=subprocess.PIPE,
         )  # fmt: skip
         atexit.register(self._process.communicate)
+
+    def copy_of(self, file):
+        """Copy a file's folder to a new path, where Nix has read none of it before."""
+        folder = Path(self._folder.name, str(next(self._numbers)))
+        shutil.copytree(file.parent, folder, symlinks=True, ignore=shutil.ignore_patterns(".git"))
+        return folder / file.name
 
     def json_of(self, text):
         """The value of an expression as JSON, or None if Nix gives none."""
@@ -71,14 +78,18 @@ def parses(text):
 def evaluate(function, files):
     """`function` applied to each file, which is Nix or a `Path`. In it, SUPPORT is this folder.
 
-    A new Nix answers for a path, whose files may have changed, and says why an evaluation fails.
+    If the evaluation fails, a new Nix says why.
     """
-    listed = " ".join(f"(\n{file}\n)" for file in files)
-    text = f"map {function.replace('SUPPORT', str(WORLD.parent))} [ {listed} ]"
-    if not any(isinstance(file, Path) for file in files) and (answer := _repl().json_of(text)):
+
+    def applied_to(files):
+        listed = " ".join(f"(\n{file}\n)" for file in files)
+        return f"map {function.replace('SUPPORT', str(WORLD.parent))} [ {listed} ]"
+
+    copies = [_repl().copy_of(file) if isinstance(file, Path) else file for file in files]
+    if answer := _repl().json_of(applied_to(copies)):
         return json.loads(answer)
-    done = _instantiate("--eval", "--strict", "--json", text=text)
-    assert done.returncode == 0, f"{done.stderr.decode()}\n{listed}"
+    done = _instantiate("--eval", "--strict", "--json", text=applied_to(files))
+    assert done.returncode == 0, f"{done.stderr.decode()}\n{applied_to(files)}"
     return json.loads(done.stdout)
 
 

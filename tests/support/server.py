@@ -9,6 +9,7 @@ import sys
 import time
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from http.client import HTTPConnection, HTTPResponse
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,6 +17,7 @@ from tempfile import TemporaryDirectory
 from pydantic import BaseModel, Field
 
 from tests.support.fixtures import ROOT
+from tests.support.forked import Forked
 
 COMMAND = [sys.executable, "-m", "app"]
 _MEMORY_CAP = 2 * 2**30
@@ -53,7 +55,7 @@ class Reply:
 
 @dataclass
 class Server:
-    process: subprocess.Popen
+    process: subprocess.Popen | Forked
     log: Path
     port: int = 0
 
@@ -113,15 +115,16 @@ def eventually(condition):
 
 
 @contextmanager
-def serving(*flags, command=COMMAND, cwd=ROOT, **environment):
+def serving(*flags, command=None, cwd=ROOT, **environment):
+    """Run a server. It is a fork, to save its imports, unless the `command` that starts it is given."""
+    env = {**os.environ, "NIX_RESOLVER_PORT": "0", **environment}
     with TemporaryDirectory() as folder, Path(folder, "log").open("wb") as log:
-        process = subprocess.Popen(
-            [*command, "serve", *flags],
-            cwd=cwd,
-            stderr=log,
-            env={**os.environ, "NIX_RESOLVER_PORT": "0", **environment},
-            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (_MEMORY_CAP, _MEMORY_CAP)),
-        )
+        if command is None:
+            process = Forked(["serve", *flags], cwd, env, Path(log.name), _MEMORY_CAP)
+        else:
+            cap = partial(resource.setrlimit, resource.RLIMIT_AS, (_MEMORY_CAP, _MEMORY_CAP))
+            words = [*command, "serve", *flags]
+            process = subprocess.Popen(words, cwd=cwd, stderr=log, env=env, preexec_fn=cap)
         try:
             server = Server(process, Path(log.name))
             eventually(lambda: "\n" in server.log.read_text())
