@@ -158,3 +158,10 @@ def test_a_mark_that_is_written_twice_moves_to_its_items_once():
     lower = "{\n  # merge: before\n  a = [ # merge: before\n    1\n  ];\n}"
     merged = merge(ENV, lower, "a = [ 2 ];", config={"layout": "keep"})
     assert flat(merged) == "{ a = [ # merge: before 1 2 ]; }"
+
+
+def test_a_mark_after_the_files_first_brace_stays_on_its_entry_when_the_set_gets_a_name():
+    lower = "{ # merge: force\n  dev = [ 1 ];\n}"
+    higher = "let held = { ci = [ 2 ]; }; in held"
+    kept = merge("nix/env.nix", lower, higher, config={"layout": "keep"})
+    assert merged_value("nix/env.nix", kept, "{ dev = [ 3 ]; }") == {"dev": [1], "ci": [2]}

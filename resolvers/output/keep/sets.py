@@ -39,7 +39,7 @@ from resolvers.syntax.printer import layout
 from resolvers.syntax.printer.indent import Indent
 from resolvers.syntax.printer.lines import Line
 from resolvers.syntax.printer.slices import TextEdit
-from resolvers.syntax.tree import AS_READ, Binding, Expr, Let, SetLit, name_text
+from resolvers.syntax.tree import AS_READ, Binding, Expr, Let, SetLit, name_text, within
 
 
 def edit_set(editor: Editor, new: SetLit, old: SetLit) -> list[TextEdit] | None:
@@ -53,13 +53,27 @@ def edit_set(editor: Editor, new: SetLit, old: SetLit) -> list[TextEdit] | None:
         is_same = not (mentions or new.fields or editor.unsaid(new.dangling))
         return [] if is_same else None
     edits = _Entries(editor, new, mentions, old).edits()
-    if not old.is_multiline and has_line_break(edits):
+    if (not old.is_multiline and has_line_break(edits)) or (edits and _opens_with_a_mark(old)):
         return None
     if new.scope and not old.scope:
         edits.append(page.apart(old.start, old.start, "rec "))
     elif old.scope and not new.scope:
         edits.append((old.start, page.after_spaces(old.start + len("rec")), ""))
     return edits
+
+
+def _opens_with_a_mark(literal: SetLit) -> bool:
+    """Whether the set begins `{ # merge: force`, and that marks its first entry.
+
+    If the merge made the set the value of a binding, the mark would be read as that binding's.
+    """
+    source, first = literal.source, within(literal.source.comments, literal)[:1]
+    return any(
+        comment.marks
+        and comment.start not in source.bracket_marks
+        and not source.text[literal.start : comment.start].removeprefix("rec").strip(" {")
+        for comment in first
+    )
 
 
 def edit_let(editor: Editor, new: Let, old: Let) -> list[TextEdit] | None:
