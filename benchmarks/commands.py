@@ -57,12 +57,15 @@ def _run(*command: str | Path, folder: Path | None = None, data: bytes = b"") ->
     return done.stdout
 
 
-def _resolver_ms(bodies: list[bytes]) -> float:
-    command = "node", "--input-type=module", "-e", _CALLS, _RESOLVER.as_uri()
+def _resolver_ms(bodies: list[bytes], other: Path | None = None) -> float:
+    """Time the resolver of this checkout, or that of the checkout whose command is `other`."""
+    script = other.parents[2] / "cyanprint4/index.mjs" if other else _RESOLVER
+    path = f"PATH={(other or _OURS).parent}:{os.environ['PATH']}"
+    command = "env", path, "node", "--input-type=module", "-e", _CALLS, script.as_uri()
     return float(_run(*command, data=b"\n".join(bodies)))
 
 
-def _resolver() -> None:
+def _resolver(other: Path | None) -> None:
     bodies = [request(path, texts) for path, texts in scaffold(0).items()]
     rounds = [
         [_resolver_ms(sent) for sent in (bodies, *([one_body] for one_body in bodies))]
@@ -73,6 +76,10 @@ def _resolver() -> None:
         f"Through the CyanPrint 4 resolver, six files take {six:.0f} ms. One takes",
         f"{min(alone):.0f} to {max(alone):.0f} ms: {six / median(alone):.2f} times the median one.",
     )
+    if other:
+        turns = [(_resolver_ms(bodies), _resolver_ms(bodies, other)) for _ in range(_ROUNDS)]
+        ours, theirs = map(median, zip(*turns, strict=True))
+        print(f"In the other checkout, the six take {theirs:.0f} ms: {ours / theirs:.2f} times.")
 
 
 def _large_project(folder: Path) -> Path:
@@ -210,7 +217,7 @@ def main() -> None:
         if options.verify:
             _verifying(Path(folder), options.project, options.verify.resolve())
         else:
-            _resolver()
+            _resolver(other)
             _add(Path(folder), options.project, other)
             _check(Path(folder), other)
 
