@@ -161,9 +161,9 @@ def test_a_mark_that_is_written_twice_moves_to_its_items_once():
 
 
 def test_a_mark_after_the_files_first_brace_stays_on_its_entry_when_the_set_gets_a_name():
-    lower = "{ # merge: after\n  dev = [ 1 ];\n}"
-    higher = "{ pkgs }: let held = { ci = [ 2 ]; }; in held"
+    lower = "{ # merge: after\n  a = [ 1 ];\n}"
+    higher = "{ pkgs }: let held = { b = [ 2 ]; }; in held"
     config = {"layout": "keep", "mergers": {"*": "deep"}}
     kept = merge("a.nix", lower, higher, config=config)
-    merged = merged_value("a.nix", kept, "{ dev = [ 3 ]; }", config=config)
-    assert merged == {"dev": [3, 1], "ci": [2]}
+    merged = merged_value("a.nix", kept, "{ a = [ 3 ]; }", config=config)
+    assert merged == {"a": [3, 1], "b": [2]}
