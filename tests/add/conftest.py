@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import pytest
 
 from tests.support.command import environment, run, write
+from tests.support.in_process import run_in_process
 from tests.support.server import COMMAND
 from tests.support.tools import need
 
@@ -38,9 +39,9 @@ class Workshop:
             write(self.root / name, files)
 
     def add(self, *arguments, status=0, **variables):
-        done = run(
-            "add", *self._flagged(arguments), cwd=self.project, **(self.variables | variables)
-        )
+        words = self._flagged(arguments)
+        runner = run if variables or status or "--verify" in words else run_in_process
+        done = runner("add", *words, cwd=self.project, **(self.variables | variables))
         assert done.returncode == status, done.err
         return done
 
