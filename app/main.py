@@ -1,5 +1,6 @@
 """The `nix-resolver` command. It imports only the subcommand that runs, so as to start quickly."""
 
+import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -19,8 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     If it fails, say why on standard error.
     """
+    words = sys.argv[1:] if arguments is None else arguments
     try:
-        return _run(build_parser().parse_args(arguments))
+        return _run(build_parser(*words[:1]).parse_args(words))
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:  # the reader has seen enough

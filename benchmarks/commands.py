@@ -77,9 +77,9 @@ def _resolver(other: Path | None) -> None:
         f"{min(alone):.0f} to {max(alone):.0f} ms: {six / median(alone):.2f} times the median one.",
     )
     if other:
-        turns = [(_resolver_ms(bodies), _resolver_ms(bodies, other)) for _ in range(_ROUNDS)]
-        ours, theirs = map(median, zip(*turns, strict=True))
-        print(f"In the other checkout, the six take {theirs:.0f} ms: {ours / theirs:.2f} times.")
+        # The machine's speed drifts, so each run is compared with the one next to it.
+        ratios = (_resolver_ms(bodies) / _resolver_ms(bodies, other) for _ in range(4 * _ROUNDS))
+        print(f"The six take {median(ratios):.2f} times as long as in the other checkout.")
 
 
 def _large_project(folder: Path) -> Path:

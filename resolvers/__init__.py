@@ -8,9 +8,10 @@ may change. `pipeline` is the place to start reading.
 """
 
 from collections.abc import Iterable
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from resolvers import pipeline
-from resolvers.explanation import Contribution, Decision, Explanation, explanation_of
 from resolvers.request.diagnostics import Diagnostic
 from resolvers.request.dispatch import name_for
 from resolvers.request.errors import (
@@ -26,6 +27,9 @@ from resolvers.request.errors import (
 from resolvers.request.layers import Layer
 from resolvers.request.limits import Limits, under_limits
 from resolvers.request.settings import read_settings
+
+if TYPE_CHECKING:
+    from resolvers.explanation import Contribution, Decision, Explanation
 
 __all__ = [
     "ConflictError",
@@ -60,8 +64,10 @@ def resolve(
 
 def explain(
     path: str, layers: Iterable[Layer], config: object = None, *, limits: Limits | None = None
-) -> Explanation:
+) -> "Explanation":
     """Merge as `resolve` does, and also say who defined each attribute and who won."""
+    from resolvers.explanation import explanation_of
+
     limits = limits or Limits()
     return under_limits(
         limits, lambda: explanation_of(path, pipeline.run(path, layers, config, limits)), path
@@ -71,3 +77,10 @@ def explain(
 def merger_name(path: str, config: object = None) -> str:
     """Name the merger that `path` gets. `last` takes the highest layer as it is."""
     return name_for(path, read_settings(config).mergers)
+
+
+def __getattr__(name: str) -> object:
+    """Import the types of an explanation on first use, so that a plain merge starts sooner."""
+    if name not in __all__:
+        raise AttributeError(f"module 'resolvers' has no attribute '{name}'")
+    return getattr(import_module("resolvers.explanation"), name)

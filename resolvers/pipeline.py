@@ -51,7 +51,8 @@ class Outcome:
 def load_all() -> None:
     """Import every merger and layout now, so that no request to a server waits for one."""
     import_module("ctypes")  # for the time limit
-    import_module("resolvers.output.keep")
+    for module in ("explanation", "output.keep", "shells.extension"):
+        import_module(f"resolvers.{module}")
     for module in ("hidden", "tool_bindings", "tool_options"):
         import_module(f"resolvers.flake.write.{module}")
     for name in (*FOR_NIX, files.FLAKE_MODULE):

@@ -54,8 +54,8 @@ exit status: 0; 1 for a refusal, a finding or a difference; 2 for wrong usage or
 }
 
 
-def build_parser() -> argparse.ArgumentParser:
-    """Build the parser of the command and all its subcommands."""
+def build_parser(first_word: str = "") -> argparse.ArgumentParser:
+    """Build the command's parser. If `first_word` is a subcommand, the others are not needed."""
     parser = _Parser(
         prog="nix-resolver",
         description="Merge layered Nix files into one, losing nothing.",
@@ -64,7 +64,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"nix-resolver {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, (summary, declare) in _SUBCOMMANDS.items():
+    for name in [first_word] if first_word in _SUBCOMMANDS else _SUBCOMMANDS:
+        summary, declare = _SUBCOMMANDS[name]
         command = commands.add_parser(
             name,
             help=summary,

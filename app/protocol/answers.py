@@ -10,7 +10,6 @@ from functools import partial
 from typing import NamedTuple
 
 from resolvers import LimitError, Limits, Location, ResolveError, merger_name, pipeline
-from resolvers.explanation import explanation_of
 from resolvers.request.limits import under_limits
 
 from ..refusals import message_of
@@ -65,6 +64,8 @@ def _merged(request: Request, explaining: bool, limits: Limits) -> Answer:
     outcome = pipeline.run(*request, limits)
     result: object = {"path": request.path, "content": outcome.content}
     if explaining:
+        from resolvers.explanation import explanation_of  # a plain merge starts sooner without
+
         result = explanation_of(request.path, outcome)
     return Answer(200, _json(result), warnings=outcome.warnings, risks=len(outcome.record.risks))
 

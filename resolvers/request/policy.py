@@ -6,11 +6,10 @@ The *engine*, which is the code that merges, treats every layer by its `Policy`,
 else of who called it.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Policy:
+class Policy(NamedTuple):
     """How the merge treats one layer.
 
     - `keeps_text`: the result is an edit of this layer's text, and is not printed anew. Where two

@@ -134,7 +134,7 @@ def loop_calls(result: Schema) -> tuple[Call, Call]:
     """
 
     def has_callback_at(at: int, call: Apply) -> bool | None:
-        loop = loop_of(call)
+        loop = loop_of(call) if len(call.arguments) >= -at else None
         if loop is None or loop.makes_all_outputs:
             return None
         return loop.callback_at == len(call.arguments) + at or None
