@@ -77,8 +77,13 @@ def _resolver(other: Path | None) -> None:
         f"{min(alone):.0f} to {max(alone):.0f} ms: {six / median(alone):.2f} times the median one.",
     )
     if other:
-        # The machine's speed drifts, so each run is compared with the one next to it.
-        ratios = (_resolver_ms(bodies) / _resolver_ms(bodies, other) for _ in range(4 * _ROUNDS))
+        # The machine's speed drifts, so each run is compared with those next to it. The order
+        # affects the times too, so each side goes first once.
+        turns = (
+            [_resolver_ms(bodies, command) for command in (None, other, other, None)]
+            for _ in range(2 * _ROUNDS)
+        )
+        ratios = ((times[0] + times[3]) / (times[1] + times[2]) for times in turns)
         print(f"The six take {median(ratios):.2f} times as long as in the other checkout.")
 
 

@@ -13,7 +13,7 @@ from time import perf_counter
 from benchmarks.servers import FLOOR, PRODUCT, Server, started
 from benchmarks.workload import request, scaffold
 
-_LIVES = 15
+_LIVES = 16
 _ROUNDS = 40
 
 
@@ -53,12 +53,15 @@ def main(others: list[Path]) -> None:
     samples: dict[str, list[list[float]]] = defaultdict(list)
     sides = [(FLOOR, None), (PRODUCT, None), *((PRODUCT, other) for other in others)]
     for life in range(_LIVES):
+        # A server's place in the order affects its times, so every other life reverses it.
+        step = -1 if life % 2 else 1
         with ExitStack() as running:
             servers = [
-                running.enter_context(started(*command, checkout=at)) for command, at in sides
+                running.enter_context(started(*command, checkout=checkout))
+                for command, checkout in sides[::step]
             ]
             for name, figures in _life(servers, life).items():
-                samples[name].append(figures)
+                samples[name].append(figures[::step])
     size = sum(len(text) for texts in scaffold(0).values() for text in texts)
     print(f"One scaffold is {size} bytes of Nix. Medians of {_LIVES} lives.\n")
     print(
