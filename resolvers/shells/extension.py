@@ -32,7 +32,7 @@ from resolvers.nixpkgs.builders import gives_a_compiler
 from resolvers.nixpkgs.fields import WORDS, search_path, variable_named
 from resolvers.shells.builders import Builder, head_of
 from resolvers.shells.marked_variables import wins_by_a_mark
-from resolvers.shells.modes import is_strict
+from resolvers.shells.modes import is_strict, modes_to_switch_off
 from resolvers.shells.shell import INPUT_LISTS, VENV, LayerShell, is_variable, read_shell
 from resolvers.syntax import build
 from resolvers.syntax.strings import is_indented, pieces
@@ -264,7 +264,7 @@ class _Extension:
         return Joined(script.source, script.start, script.start, parts, is_block)
 
     def _variables(self, variables: Sequence[Binding]) -> list[Binding]:
-        """Write the added shell's variables as attributes that override the base."""
+        """Write the added shell's variables, and the modes that it needs, to override the base."""
         if self._base.value.source.policy.is_project:  # a project's shell keeps its name
             variables = [variable for variable in variables if variable.name != "name"]
         written = {variable.name: variable for variable in self._added.variables}
@@ -276,7 +276,8 @@ class _Extension:
             listed = build.list_of(near, [build.string(near, name) for name in names])
             cleared = build.call(build.word(near, "removeAttrs"), env, listed)
             changes.append(build.field("env", cleared))
-        return changes
+        modes = modes_to_switch_off(self._base_shell, self._added)
+        return changes + [build.field(mode, build.word(self._given, "false")) for mode in modes]
 
     def _variable(self, entry: Binding, written: Binding) -> Binding:
         """Write one variable. A search path, flags or a list is joined with the base's value.

@@ -115,6 +115,18 @@ def suits_overriding(bases: Collection[LayerShell], added: Collection[LayerShell
     return not is_strict(base) or (are_all_listed and "buildInputs" not in new.settings.names)
 
 
+def modes_to_switch_off(base: LayerShell, added: LayerShell) -> list[str]:
+    """Name the modes that an opaque shell may have, and that would take something from `added`."""
+    if base.library or (base.builder and base.settings.complete):
+        return []
+    names = added.settings.names
+    is_harmed_by = {
+        "__structuredAttrs": any(is_variable(variable.name) for variable in added.variables),
+        "strictDeps": added.takes_from_others or "buildInputs" in names,
+    }
+    return [mode for mode, is_harmed in is_harmed_by.items() if is_harmed and mode not in names]
+
+
 def one_place_for_each_variable(definitions: list[Definition], context: Context) -> None:
     """Merge `A = ...;` with `env.A = ...;`, since `mkDerivation` rejects a name that is in both.
 
