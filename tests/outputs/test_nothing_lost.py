@@ -70,6 +70,19 @@ def test_a_mode_is_not_laid_over_a_shell_that_it_would_cripple(of_the_derivation
     assert shell["variables"].items() >= {("A", "a"), ("B", "b")}
 
 
+@pytest.mark.parametrize("order", [list, reversed])
+@pytest.mark.parametrize(
+    ("mode", "needs_it_off"),
+    [("strictDeps", "buildInputs = [ pkgs.jq ];"), ("__structuredAttrs", 'B = "b";')],
+)
+def test_a_mode_of_a_shell_from_a_file_is_switched_off_only_if_it_harms(order, mode, needs_it_off):
+    imported = with_shell(fill("builtins.head [ (pkgs.mkShell { MODE = true; }) ]", MODE=mode))
+    read = fill("MODE = self.devShells.x86_64-linux.default.MODE;", MODE=mode)
+    reader = flake("{ lib." + read + " }")
+    for other, is_on in ((needs_it_off, False), ("packages = [ pkgs.jq ];", True)):
+        assert outputs(*order([imported, plain(other)]), reader)["lib"] == {mode: is_on}
+
+
 def test_a_layer_for_linux_alone_adds_its_own_packages_only_there():
     linux = plain('packages = [ pkgs.gdb ]; GDB = "${pkgs.gdb}";', "spelled")
     shells = outputs(linux, plain("packages = [ pkgs.jq ];"))["devShells"]
@@ -264,6 +277,28 @@ def test_a_script_that_both_layers_interpolate_runs_once():
     assert '"${setup}\\none\\ntwo"' in merged
     with_a_tab = layer.replace("${setup}", "\\t${setup}")
     assert merge("nix/shells.nix", layer, with_a_tab).count("${setup}") == 1
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "count"),
+    [
+        ("if true; then", "fi", 2),
+        ("for a in b; do # done", "done", 2),
+        ("case a in b)", ";; esac", 2),
+        ("go() {", "}", 2),
+        ("cat <<'END'", "END", 2),
+        ("echo 'one", "two'", 2),
+        ("true &&", "", 2),
+        ("if true; then echo for if; fi # don't", "", 1),
+        ("case $(go) in a) b;; esac", "", 1),
+        ("cat <<END\\nif\\nEND", "", 1),
+    ],
+)
+def test_an_interpolated_script_inside_a_block_of_the_shell_stays(before, after, count):
+    layer = '{ pkgs, setup }: { a = pkgs.mkShell { shellHook = "BEFORE\\n${setup}\\nAFTER"; }; }'
+    texts = fill(layer, BEFORE="one", AFTER="two"), fill(layer, BEFORE=before, AFTER=after)
+    for ordered in (texts, texts[::-1]):
+        assert merge("nix/shells.nix", *ordered).count("${setup}") == count
 
 
 def test_computed_categories_and_computed_shells_add_up():

@@ -1,9 +1,10 @@
-"""Finds the `exec` that a shell script ends with, after which no other script would run.
+"""Reads a shell script: which lines stand in no block, and the `exec` that it ends with.
 
     shellHook = "echo hello; exec zsh";
 
-This one can be cut into `echo hello` and `exec zsh`. One inside a shell's `if` or `case` cannot.
-The functions take the script's text, which is shell code and no longer Nix.
+No other script would run after that `exec`. This one can be cut into `echo hello` and `exec zsh`.
+One inside a shell's `if` or `case` cannot. The functions take the script's text, which is shell
+code and no longer Nix.
 """
 
 import re
@@ -20,6 +21,16 @@ _EXEC_IN_A_BRANCH = re.compile(
 )
 # A comment, or a line of code with those that a backslash joins to it.
 _LINE = re.compile(r"^(?:[ \t]*#.*|(?:.*\\\n)*.*)", re.MULTILINE)
+# The parts of a script: a here-document, a comment, an operator with the line breaks that it
+# continues over, a single sign, or a word with its quotes.
+_PART = re.compile(
+    r"""(?<!<)<<-?[ '"\\]*(\w+).*?(?:\n[ \t]*\1(?=\n)|\Z)|#[^\n]*|(?:&&|\|)\s*|[;&(){}\n]"""
+    r"""|(?:\\.|'[^']*'?|"(?:\\.|[^"\\])*"?|[^\s;&|(){}<])+""",
+    re.DOTALL,
+)
+# What opens a block, and what ends it.
+_ENDS = {"(": ")", "{": "}", "if": "fi", "case": "esac"}
+_ENDS |= dict.fromkeys(("for", "select", "until", "while"), "done")
 
 
 class Cut(NamedTuple):
@@ -49,6 +60,24 @@ def execs_in_a_branch(script: str) -> bool:
     text = script.strip()
     openings = [found.start() for found in _BRANCHING.finditer(text)]
     return bool(openings and _EXEC_IN_A_BRANCH.search(text, openings[-1]))
+
+
+def outermost_lines(script: str) -> set[int]:
+    """Number the lines, from 0, that start a command outside any block, quote or here-document."""
+    found, number, starts_a_command = {0}, 0, True
+    awaited: list[str] = []  # the ends of the open blocks
+    for part in (match[0] for match in _PART.finditer(script)):
+        number += part.count("\n")
+        # `if` and `done` are keywords only at the start of a command, and not in `echo done`.
+        is_syntax = starts_a_command or not part.isalpha()
+        if is_syntax and awaited[-1:] == [part]:
+            awaited.pop()
+        elif is_syntax and part in _ENDS:
+            awaited.append(_ENDS[part])
+        elif part == "\n" and not awaited:
+            found.add(number)
+        starts_a_command = part[0] in ";&|(){\n" or part in ("then", "else", "do")
+    return found
 
 
 def _lines_of_code(script: str) -> list[str]:

@@ -31,7 +31,7 @@ from resolvers.common.ordering import grouped
 from resolvers.engine.model.definition import Definition, weakest_first
 from resolvers.engine.model.schema import Context
 from resolvers.engine.rules.last import keep_inner_comments
-from resolvers.engine.rules.scripts import cut_at_exec, execs_in_a_branch
+from resolvers.engine.rules.scripts import cut_at_exec, execs_in_a_branch, outermost_lines
 from resolvers.request.diagnostics import Code
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
@@ -151,18 +151,20 @@ def _not_added_before(scripts: _Texts) -> _Texts:
 def _with_each_interpolated_script_once(scripts: _Texts) -> _Texts:
     """Leave out a line that is only `${script}`, if an earlier layer has that line too.
 
-    An indented line does not count. It stands in a shell's `if`, loop or function, where it may not
-    run, and which would be no valid shell code if it were left empty.
+    A line in a shell's `if`, loop or function does not count. It may not run there, and the block
+    would be no valid shell code if it were left empty.
     """
     kept: _Texts = {}
     seen: set[str] = set()
     for definition, script in scripts.items():
         lines = script.split("\n")
-        if lines[0].strip() in seen:  # nothing encloses a first line, even an indented one
-            del lines[0]
-        if new := [line for line in lines if line.rstrip() not in seen]:
+        bare = [line.strip() for line in lines]
+        alone = {at: line for at, line in enumerate(bare) if _INTERPOLATION.fullmatch(line)}
+        outermost = outermost_lines(script) if alone.keys() - {0} else {0}
+        runs = {at: line for at, line in alone.items() if at in outermost}
+        if new := [line for at, line in enumerate(lines) if runs.get(at) not in seen]:
             kept[definition] = "\n".join(new)
-        seen.update(filter(_INTERPOLATION.fullmatch, map(str.rstrip, lines)))
+        seen.update(runs.values())
     return kept
 
 
