@@ -160,11 +160,6 @@ def _library_function(name: str, definitions: list[Definition], context: Context
     return build.word(definitions[0].value, name)
 
 
-def has_lib(context: Context) -> bool:
-    """Whether the file has an argument through which new code can reach nixpkgs' `lib`."""
-    return context.dialect.consumer is Consumer.MODULES or any(map(_lib_of, context.run.sources))
-
-
 def _lib_of(source: Source) -> Expr | None:
     """Refer to nixpkgs' `lib` through an argument of the file, or of a flake's `outputs`."""
     outputs = entries_of(source.root).at("outputs") if source.root else []

@@ -21,7 +21,7 @@ from resolvers.analysis.lookup import arguments_of, constant, is_global, resolve
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.common.patterns import Path
 from resolvers.engine.definitions.properties import is_property, peek_priority
-from resolvers.engine.marking import has_lib, mk_override
+from resolvers.engine.marking import mk_override
 from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition
 from resolvers.engine.model.schema import Context
 from resolvers.syntax.tree import Binding, Expr
@@ -61,10 +61,7 @@ def rank_single_values(
             priority = max(
                 _priority(own, path, setting, rival, are_apart, context) for rival in rivals
             )
-            # Hardly a file turns off what another layer turns on. So where no priority can be
-            # written, `enable = true` is no reason to refuse the merge.
-            is_spared = setting.name == "enable" and priority == STRONGER and not has_lib(context)
-            if priority != _NOT_NEEDED and not is_spared:
+            if priority != _NOT_NEEDED:
                 value = mk_override(priority, setting.value, list(definitions), context)
                 ranked = replace(setting, value=value, inherits=False)
                 context.run.rewrites.replaced.setdefault(setting, [ranked])
