@@ -96,6 +96,11 @@ def _decision(path: Path, records: list[Decided]) -> Decision:
     definitions = [unique[key] for key in sorted(unique)]
     is_alone = sum(not definition.overridden for definition in definitions) == 1
     rule = next((decided.rule for decided in records if decided.rule is not Rule.ATTRS), Rule.ATTRS)
+    # Values that the engine never saw side by side are left to Nix, as under `overrideAttrs`.
+    have_met = any(len(decided.definitions) >= len(definitions) for decided in records)
+    differ = len({text_of(side.written) for side in definitions if not side.overridden}) > 1
+    if rule is Rule.LAST and differ and not have_met:
+        rule = Rule.COMPOSED
     return Decision(dotted(path), rule.value, tuple(_shown(side, is_alone) for side in definitions))
 
 

@@ -1,6 +1,7 @@
 import pytest
 
 from resolvers import Contribution, Decision, explain
+from tests.support.flakes import with_shell
 from tests.support.merging import layers
 from tests.support.placeholders import fill
 
@@ -64,3 +65,10 @@ def test_a_flakes_wrappers_are_no_part_of_the_path():
 def test_the_fallback_decides_nothing():
     explanation = explain("a.txt", layers("one", "two"))
     assert (explanation.content, explanation.merger, explanation.decisions) == ("two", "last", ())
+
+
+def test_values_that_override_attrs_settles_are_not_taken_for_equal():
+    base = with_shell('pkgs.mkShell ({ A = "old"; } // edge.lib.more)')
+    added = with_shell('pkgs.mkShell { A = "new"; }')
+    decisions = explain("flake.nix", layers(base, added)).decisions
+    assert [found.rule for found in decisions if found.matches("**.A")] == ["composed"]
