@@ -13,8 +13,8 @@ _SYSTEMS = {f"{cpu}-{os}" for cpu in _PROCESSORS.split() for os in ("linux", "da
 
 
 _KERNEL_TESTS = {"linux": "isLinux", "darwin": "isDarwin"}
-# The attributes of nixpkgs and flake-utils that lead to lists of systems.
-_LISTS = {"allSystems", "defaultSystems", "doubles", "flakeExposed", "platforms"}
+# How the attributes of a library end that lead to lists of systems, as in `lib.defaultSystems`.
+_LISTS = ("Systems", "doubles", "flakeExposed", "platforms", "systems")
 # The address of an input `systems` that is not declared, and so comes from Nix's registry.
 _REGISTERED = (Address("", "systems"),)
 
@@ -30,6 +30,11 @@ def names_systems(expr: Expr) -> bool:
     return bool(items) and all(is_system(literal_value(item.value)) for item in items)
 
 
+def leads_to_systems(path: Iterable[object]) -> bool:
+    """Whether a path in a library, such as `lib.platforms.unix`, gives a list of systems."""
+    return any(str(name).endswith(_LISTS) for name in path)
+
+
 def is_list_of_systems(expr: Expr, steps: int = 4) -> bool:
     """Whether an item of the list is a system, or it comes from `lib.platforms` or the like.
 
@@ -41,7 +46,7 @@ def is_list_of_systems(expr: Expr, steps: int = 4) -> bool:
     if type(listed) is ListLit:
         names = (constant(item.value) or last_name(item.value) for item in listed.items)
         return any(map(is_system, names))
-    if not _LISTS.isdisjoint(origin.path) or origin.address in _REGISTERED:
+    if leads_to_systems(origin.path) or origin.address in _REGISTERED:
         return True
     # The names in `nixpkgs.legacyPackages` are systems, but not those in what is selected from it.
     if origin.steps[-1:] == ("legacyPackages",):

@@ -179,3 +179,11 @@ def test_a_value_is_known_again_after_its_names_were_written_out(shop):
     written = shop.files()["flake.nix"].replace("${name}", "serve")
     shop.write(project={"flake.nix": written})
     assert "gave way" not in shop.add("../web", "--all").out
+
+
+def test_names_that_an_input_lists_are_not_taken_for_systems(shop):
+    shell = 'pkgs.mkShell { env = nixpkgs.lib.genAttrs inputs.edge.lib.toolNames (_: "1"); }'
+    shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }")})
+    shop.add_twice(web={"flake.nix": flake_of(shell, inputs={"edge": "example/edge"})})
+    shell = given_by(shop.project, "devShells")[X86]["default"]
+    assert shell["variables"] == {"GO": "1", "JQ": "1"}

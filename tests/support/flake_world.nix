@@ -23,6 +23,7 @@ let
     optionalString = condition: text: if condition then text else "";
     getName = package: package.pname;
     nixosSystem = given: given // { _type = "configuration"; };
+    toolNames = [ "GO" "JQ" ];
     systems.flakeExposed = defaultSystems;
     recursiveUpdate = one: other: one // mapAttrs (name: x: if isAttrs x && one ? ${name} then lib.recursiveUpdate one.${name} x else x) other;
     optionalAttrs = condition: set: if condition then set else { };

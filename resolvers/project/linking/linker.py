@@ -35,12 +35,11 @@ from functools import partial
 from resolvers.analysis.evaluator import BEING_FORCED, Evaluator, Model, may_be_missing
 from resolvers.analysis.inputs import url_of
 from resolvers.analysis.sets import unconditional
-from resolvers.analysis.systems import is_list_of_systems, is_system, systems_at
+from resolvers.analysis.systems import is_list_of_systems, is_system, leads_to_systems, systems_at
 from resolvers.analysis.values import (
     INPUTS,
     LOOP,
     NO_ENTRIES,
-    PACKAGES,
     SELF,
     Alias,
     Arguments,
@@ -152,8 +151,8 @@ class Linker(Evaluator):
         """List the items that a function such as `map` runs on. None if they are not known.
 
         A list of systems gives the one item `LOOP`, and its systems are noted in `self.systems`. A
-        symbol that is no package, and an opaque `import`, are taken for lists of systems too, as in
-        `import inputs.systems`. So is what `filter` leaves of such a list.
+        library's list such as `lib.defaultSystems` is taken for one too, and so is a whole input,
+        as in `import inputs.systems`, and what `filter` leaves of such a list.
         """
         value = self.force(listed)
         if isinstance(value, list) and not self._has_systems(value):
@@ -169,8 +168,9 @@ class Linker(Evaluator):
             return self._has_systems(self.force(filtered[0]))
         if isinstance(value, list):
             return any(is_system(self.text(item)) for item in value)
-        is_imported = bool(arguments_to(value, "import"))
-        return is_imported or (type(value) is Symbol and value.root != PACKAGES)
+        if imported := arguments_to(value, "import"):
+            return input_of(self.force(imported[0])) is not None
+        return type(value) is Symbol and leads_to_systems(value.path)
 
     def note_systems(self, listed: Thunk | None) -> None:
         """Note the systems that a loop runs over, as far as the files and the inputs' URLs tell."""
