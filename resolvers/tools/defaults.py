@@ -152,9 +152,9 @@ def _keep_default_stages(layers: Sequence[Entries], staged: set[str], context: C
     """Keep each hook at the stages that its own layer's `default_stages` gives it.
 
     The result can have only one layer's `default_stages`. If another layer's differs, it is
-    removed, and that layer's hooks get it as their own `stages`. So do the hooks named in `staged`,
-    since another layer's `stages` would replace their default. It is a conflict if such a layer has
-    hooks that the text does not show.
+    removed, and that layer's hooks get it as their own `stages`. It is a conflict if such a layer
+    has hooks that the text does not show. A hook that has `stages` in one layer, as those named in
+    `staged` do, gets each other layer's default too, since that would otherwise be replaced.
     """
     stages = list(map(_stages_of, layers))
     if any(peek_priority(binding) != NORMAL_PRIORITY for own in stages for binding in own.written):
@@ -182,9 +182,11 @@ def _keep_default_stages(layers: Sequence[Entries], staged: set[str], context: C
             )
         if differs:
             context.run.rewrites.withdrawn.update(own.written)
+            staged = staged | {hook.name for hook in own.hooks}
+    for own in stages:
         for hook in own.hooks:
             # Some hooks have `stages` of their own in the library, and ignore `default_stages`.
-            if (differs or hook.name in staged) and hook.name not in GIT_HOOKS.defaults["stages"]:
+            if hook.name in staged and hook.name not in GIT_HOOKS.defaults["stages"]:
                 _define(GIT_HOOKS, hook, "stages", own.value, context)
 
 
