@@ -1,7 +1,8 @@
 """Refuses a merge in which one layer's shell script would undo what another layer has set up.
 
 The layers' scripts run one after the other. So `export PYTHONPATH=src` throws away another layer's
-`PYTHONPATH`, and a second `trap ... EXIT` replaces the first.
+`PYTHONPATH`, as `unset PYTHONPATH` does, and a second `trap ... EXIT` replaces the first. Scripts
+run after the shell's variables are set, so even a weaker layer's `export MODE=a` replaces `MODE`.
 
 A *layer* is one of the files that are merged, and a binding's `value.source` is its layer. A
 `LayerShell` has the `variables` and the `scripts` that the text shows of one layer's shell.
@@ -13,36 +14,39 @@ from contextlib import suppress
 from itertools import takewhile
 
 from resolvers.analysis.lookup import arguments_of, resolved
+from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
-from resolvers.nixpkgs.fields import search_path
+from resolvers.nixpkgs.fields import search_path, variable_named
 from resolvers.shells.shell import LayerShell
-from resolvers.syntax.strings import pieces
+from resolvers.syntax.strings import Pieces, pieces
 from resolvers.syntax.tree import Binding, Chain, Expr, Joined, Name, Str
 
-# `NAME=value` or `export NAME=value` at the start of a command. It captures the name and the value.
-_ASSIGNMENT = re.compile(r"(?:^|[;&]\s*)(?:export\s+)?([A-Z_]+)=([^;\n]*)", re.MULTILINE)
+# `NAME=value` or `export NAME=value` at the start of a command. It captures all three parts.
+_ASSIGNMENT = re.compile(r"(?:^|[;&]\s*)(export\s+)?([A-Z_][A-Z0-9_]*)=([^;\n]*)", re.MULTILINE)
+_UNSET = re.compile(r"(?:^|[;&]\s*)unset ([\w -]+)", re.MULTILINE)
 _TRAP = re.compile(r"(?:^|[;&])\s*trap\s.*", re.MULTILINE)
 
 
 def refuse_clashes(shells: Sequence[LayerShell], context: Context) -> None:
-    """Report a search path that a script resets, and a signal that two scripts trap."""
-    # For each variable and signal, who has set it so far, and to which text if a script did.
+    """Report a variable that a script resets, and a signal that two scripts trap."""
+    # For each variable and signal, who has set it so far, and to which text. None stands for unset.
     settings: dict[Name, list[tuple[Binding, str | None]]] = {}
-    for variable in (variable for shell in shells for variable in shell.variables):
-        settings.setdefault(variable.name, []).append((variable, None))
+    variables = [variable for shell in shells for variable in shell.variables]
+    for variable in variables if any(shell.scripts for shell in shells) else ():
+        settings.setdefault(variable.name, []).append((variable, _text(variable.value, context)))
 
-    def undone_by(script: Binding, name: str, text: str) -> list[Definition]:
-        """Note a setting. Return the other layers' different ones, followed by the script."""
+    def undone_by(script: Binding, name: str, text: str | None) -> list[Binding]:
+        """Note a setting. Return the other layers' different ones."""
         earlier = settings.setdefault(name, [])
         others = [
             setter
             for setter, other_text in earlier
-            if setter.value.source is not script.value.source and other_text != text
+            if setter.value.source is not script.value.source and other_text not in (text, None)
         ]
         earlier.append((script, text))
-        return [Definition.of(side) for side in (*others, script)] if others else []
+        return others
 
     # A script that several layers repeat is looked at once. Equal values have the same number.
     scripts: dict[int, Binding] = {}
@@ -50,22 +54,49 @@ def refuse_clashes(shells: Sequence[LayerShell], context: Context) -> None:
         scripts.setdefault(context.run.identities.of(script.value), script)
     for script in scripts.values():
         text = _text(script.value, context)
-        for name, value in _ASSIGNMENT.findall(text):
-            sides = undone_by(script, name, value)
-            # A value that mentions `$NAME` or `${NAME}` adds to the search path, and loses nothing.
-            if sides and search_path(name) and not re.search(rf"\$\{{?{name}\b", value):
+        for name, value in _settings(text):
+            undone = undone_by(script, name, value)
+            if not variable_named(name):  # it holds one value, and the stronger layer's may win
+                undone = [
+                    setter
+                    for setter in undone
+                    if setter in variables and setter.value.source.outranks(script.value.source)
+                ]
+            # A value that mentions `$NAME` or `${NAME}` builds on the variable, and loses nothing.
+            if undone and not re.search(rf"\$\{{?{name}\b", value or ""):
                 context.conflict(
-                    sides,
+                    [Definition.of(side) for side in (*undone, script)],
                     f"has a script that resets `{name}`, which another layer sets too.",
-                    f'Have the script add to it, as in `export {name}="new:${name}"`.',
+                    _remedy(name, value),
                 )
         for signal, command in _traps(text):
-            if sides := undone_by(script, f"trap {signal}", command):
+            if undone := undone_by(script, f"trap {signal}", command):
                 context.conflict(
-                    sides,
+                    [Definition.of(side) for side in (*undone, script)],
                     f"has scripts that each `trap` {excerpt(signal)}, and only the last would run.",
                     "Put both commands into one layer's `trap`.",
                 )
+
+
+def _settings(script: str) -> Iterator[tuple[str, str | None]]:
+    """Yield each variable that the script unsets, with None, and each that it sets, with a text."""
+    for names in _UNSET.findall(script):
+        yield from ((name, None) for name in names.split())
+    for export, name, value in _ASSIGNMENT.findall(script):
+        # Without `export` it is mostly meant for one command, as in `CFLAGS=-g make`.
+        if export or search_path(name):
+            yield name, value.strip("\"' ")
+
+
+def _remedy(name: str, value: str | None) -> str:
+    """Say how to change a script that sets the variable to this value, or unsets it."""
+    if value is None:
+        return "Remove the `unset`, or the other layer's value."
+    if search_path(name):
+        return f'Have the script add to it, as in `export {name}="new:${name}"`.'
+    if variable_named(name):
+        return f'Have the script add to it, as in `export {name}="${name} new"`.'
+    return f"Set `{name}` as a variable of the shell, and not in the script."
 
 
 def _text(script: Expr, context: Context) -> str:
@@ -73,14 +104,20 @@ def _text(script: Expr, context: Context) -> str:
     conditional = arguments_of(script, "optionalString")
     core = resolved(conditional[-1] if conditional else script)
     operands = core.operands if type(core) is Chain and core.operator == "+" else [core]
-    strings = [string for string in map(resolved, operands) if isinstance(string, Str | Joined)]
     text = "".join(
         part if isinstance(part, str) else f"VALUE{context.run.identities.of(part)}"
-        for string in strings
-        for part in pieces(string)
+        for operand in map(resolved, operands)
+        for part in _pieces(operand)
     )
     lines = (line.strip() for line in text.split("\n"))
     return "\n".join(line for line in lines if not line.startswith("#"))
+
+
+def _pieces(value: Expr) -> Pieces:
+    """Split a value into text and interpolations. A number, as in `CGO_ENABLED = 0;`, is text."""
+    if isinstance(value, Str | Joined):
+        return pieces(value)
+    return [value.text if shape_of(value) is Shape.INT else value]
 
 
 def _traps(script: str) -> Iterator[tuple[str, str]]:
