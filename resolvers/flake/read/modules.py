@@ -163,5 +163,12 @@ def _shell_extensions(form: Form) -> list[Expr]:
 
 
 def is_mk_flake(call: Apply) -> bool | None:
-    """Return True for a call of `mkFlake`. Any other gives None, the engine's "no match"."""
-    return (len(call.arguments) == 2 and last_name(reached(call)[0]) == "mkFlake") or None
+    """Return True for flake-parts' `mkFlake`. Any other call gives None, the engine's "no match".
+
+    Other libraries have a function of that name too, so the input's URL must not name one of those.
+    """
+    if len(call.arguments) != 2 or last_name(function := reached(call)[0]) != "mkFlake":
+        return None
+    origin = origin_of(function)
+    has_url = origin.steps == ("lib", "mkFlake") and origin.address and origin.address.owner
+    return not has_url or "parts" in origin.repository or None
