@@ -29,3 +29,6 @@ TOOLS_OF_BUILDERS = {
     "buildRustPackage": "[ pkgs.cargo pkgs.rustc ]",
     "mkDerivation": "[ ]",
 }
+
+# The functions that make a command of a script. Their first argument is the command's name.
+SCRIPT_WRITERS = ("writeBashBin", "writePython3Bin", "writeScriptBin", "writeShellScriptBin")

@@ -1,12 +1,13 @@
 """Keeps a tool of one layer's shell from hiding another layer's on `PATH`.
 
-A joined shell lists both layers' tools, but `PATH` finds only the first of each name. Two cases are
-handled:
+A joined shell lists both layers' tools, but `PATH` finds only the first of each name. These cases
+are handled:
 
-- Two versions of one tool, as `nodejs_20` and `nodejs_22` are. The stronger layer's is put first,
-  with a warning.
+- Two versions of one tool, as `nodejs_20` and `nodejs_22` are, or two scripts of one name. The
+  stronger layer's is put first, with a warning.
 - Two *environments* of one interpreter, as two `python3.withPackages (ps: [ ... ])` are. They
   become one, with the packages of both.
+- An environment and its bare interpreter, `python3`. The environment is put first.
 
 A *layer* is one of the files that are merged, and an expression's `source` is its layer. A
 `LayerShell` is what the text shows of one layer's shell. Each of its `tools` is a `Listed`: a list
@@ -18,14 +19,16 @@ collects changes to expressions, which `edit_shell` then makes.
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 
+from resolvers.analysis.entries import entries_of
 from resolvers.analysis.identity import ValueIdentities
-from resolvers.analysis.lookup import reached, resolved, resolved_in_layer
+from resolvers.analysis.lookup import callee, constant, reached, resolved, resolved_in_layer
 from resolvers.analysis.origin import Origin, origin_of
 from resolvers.common.ordering import grouped
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Call, Context, OnOpaque, Schema
 from resolvers.engine.model.wording import Filler
 from resolvers.libraries import rust
+from resolvers.nixpkgs.builders import SCRIPT_WRITERS
 from resolvers.nixpkgs.package_sets import package_set_key
 from resolvers.request.diagnostics import Code
 from resolvers.request.rules import Rule
@@ -53,12 +56,14 @@ def _rival_versions(tools: Sequence[Listed]) -> Iterator[list[Listed]]:
     """
     if len({tool.value.source for tool in tools}) < 2:
         return
-    # The tools by family, and then by version. A toolchain's version is told by its whole value.
+    # The tools by family, and then by version. That of a toolchain or a script is its whole value.
     families: dict[str, dict[Hashable, list[Listed]]] = {}
     values = ValueIdentities(key_of=package_set_key)
     for tool in tools:
-        if name := _versioned_name(tool.value):
-            version = values.of(tool.value) if name == _RUST else name
+        if script := _script_name(tool.value):
+            families.setdefault(script, {}).setdefault(values.of(tool.value), []).append(tool)
+        elif name := _versioned_name(tool.value):
+            version = values.of(tool.value) if name == _RUST else (name, _interpreter(tool.value))
             families.setdefault(family_of(name), {}).setdefault(version, []).append(tool)
     for versions in families.values():
         layers = [{tool.value.source for tool in same} for same in versions.values()]
@@ -74,7 +79,18 @@ def _versioned_name(tool: Expr) -> str | None:
     # Two names, as in `("python312", "withPackages")`, mean that the first is the interpreter.
     if len(interpreter := _interpreter(tool) or ()) == 2:
         return interpreter[0]
-    return origin.path[-1] if origin.path and not origin.is_called else None
+    return origin.path[-1] if origin.path and not origin.is_called else _script_name(tool)
+
+
+def _script_name(tool: Expr) -> str | None:
+    """Name the command of a tool such as `writeShellScriptBin "dev" "..."`. Any other has none."""
+    if type(call := resolved_in_layer(tool)) is not Apply:
+        return None
+    if callee(call) in SCRIPT_WRITERS:
+        return constant(call.arguments[0])
+    given = call.arguments[-1:] if callee(call) == "writeShellApplication" else ()
+    names = [name.value for settings in given for name in entries_of(settings).at("name")]
+    return constant(names[0]) if names else None
 
 
 def warn_of_two_versions(tools: Sequence[Listed], context: Context) -> None:
@@ -110,12 +126,20 @@ def with_stronger_version_first(shells: Mapping[Definition, LayerShell], context
     for rivals in _rival_versions(on_path):
         rivals.sort(key=on_path.index)
         strongest = max(rivals, key=lambda tool: tool.value.source.strength)
-        if not (holds_both or strongest.conditions):
-            _warn(rivals, "The shell can hold only one, which is the stronger layer's.", context)
+        # An environment has its interpreter too, so it serves a layer that asks only for that.
+        name = _versioned_name(strongest.value)
+        alike = [tool for tool in rivals if _versioned_name(tool.value) == name]
+        environments = [tool for tool in alike if _interpreter(tool.value)]
+        strongest = environments[0] if environments else strongest
+        outcome = "The stronger layer's comes first on `PATH`."
+        if is_alone := not (holds_both or strongest.conditions):
+            outcome = "The shell can hold only one, which is the stronger layer's."
+        if not environments or alike != rivals:
+            _warn(rivals, outcome, context)
+        if is_alone:
             layer = strongest.value.source
             _remove([tool.value for tool in rivals if tool.value.source is not layer], shells)
             continue
-        _warn(rivals, "The stronger layer's comes first on `PATH`.", context)
         if not context.run.identities.same(rivals[0].value, strongest.value):
             # Add `[ strongest ]`, under its conditions, before the list that has the first rival.
             # The two bindings have one name, so they merge into one list.

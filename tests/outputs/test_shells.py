@@ -13,7 +13,7 @@ from tests.support.flakes import (  # fmt: skip
     with_shell,
     written,
 )
-from tests.support.merging import flat, layers, merge, refusal
+from tests.support.merging import flat, layers, merge, merged_value, refusal
 from tests.support.placeholders import fill
 
 PATH = "flake.nix"
@@ -183,6 +183,9 @@ def test_a_warning_is_given_where_and_only_where_something_is_at_risk(lower, hig
     [
         ('shellHook = "export PYTHONPATH=a";', 'PYTHONPATH = "b";', "resets `PYTHONPATH`"),
         ('shellHook = "export PATH=a:$PATH";', 'shellHook = "PATH=b";', "resets `PATH`"),
+        ('shellHook = "unset A PYTHONPATH";', 'PYTHONPATH = "b";', "Remove the `unset`"),
+        ('RUSTFLAGS = "-g";', 'shellHook = "export RUSTFLAGS=-O";', "resets `RUSTFLAGS`"),
+        ('shellHook = "export MODE=a";', 'env.MODE = "b";', "Set `MODE` as a variable"),
         ("shellHook = \"trap 'a' EXIT\";", 'shellHook = "b; trap c INT 0";', "`trap` EXIT"),
         ('shellHook = "exec a";', 'shellHook = "if b; then exec c; fi";', "ends with `exec`"),
     ],
@@ -304,3 +307,47 @@ def test_hooks_that_a_layers_files_may_install_are_refused_beside_devenvs():
     importer = with_input(parts("imports = [ ./nix ];"), "hooks", "github:cachix/git-hooks.nix")
     with_hooks = devenv("git-hooks.hooks.shellcheck.enable = true;")
     assert "sets up git-hooks.nix in ways" in str(refusal(PATH, importer, with_hooks))
+
+
+def test_a_script_resets_nothing_that_it_builds_on_agrees_with_or_outranks():
+    variables = plain('CFLAGS = "-g"; CGO_ENABLED = 0; JAVA_HOME = pkgs.jdk; MODE = "a";')
+    harmless = 'CFLAGS=-O make; export CFLAGS=\\"$CFLAGS -O\\"; export CGO_ENABLED=0; export JAVA_HOME=${pkgs.jdk}'  # fmt: skip
+    assert "CFLAGS=-O make" in merge(PATH, plain(f'shellHook = "{harmless}";'), variables)
+    assert "export MODE=b" in merge(PATH, variables, plain('shellHook = "export MODE=b";'))
+    texts = plain('shellHook = "unset PYTHONPATH";'), plain('shellHook = "export PYTHONPATH=a";')
+    assert default_shell(*texts)["script"] == ["unset PYTHONPATH", "export PYTHONPATH=a"]
+
+
+@pytest.mark.parametrize("order", [list, reversed])
+def test_a_bare_interpreter_does_not_hide_another_layers_environment(order):
+    texts = list(order([plain("packages = [ pkgs.python3 ];"), plain(f"buildInputs = [ {FLASK} ];")]))  # fmt: skip
+    assert f"packages = [ {FLASK} pkgs.python3 ];" in flat(merge(PATH, *texts))
+    assert codes(*texts) == set()
+
+
+@pytest.mark.parametrize(
+    "higher",
+    [
+        '(pkgs.writeShellScriptBin "dev" "b")',
+        '(pkgs.writeShellApplication { name = "dev"; text = "b"; })',
+    ],
+)
+def test_of_two_scripts_of_one_name_the_stronger_comes_first(higher):
+    lower = '(pkgs.writeShellScriptBin "dev" "a")'
+    merged = merge(PATH, plain(f"packages = [ {lower} ];"), plain(f"packages = [ {higher} ];"))
+    assert f"packages = [ {higher} {lower} ];" in flat(merged)
+
+
+def test_another_librarys_mk_flake_is_not_taken_for_that_of_flake_parts():
+    module = parts(per_system="packages.a = pkgs.go;")
+    other = with_input(module.replace("parts.lib", "edge.lib"), "edge", "github:acme/frame")
+    merged = merge(PATH, other, parts(per_system="packages.b = pkgs.jq;"))
+    assert "edge.lib.mkFlake" in merged
+    assert "parts.lib.mkFlake" in merged
+
+
+def test_a_hook_that_two_layers_enable_runs_at_the_default_stages_of_both():
+    texts = "hooks.a.enable = true;", 'default_stages = [ "pre-push" ]; hooks.a.enable = true;'
+    for ordered in (texts, texts[::-1]):
+        hook = merged_value("nix/pre-commit.nix", *ordered)["hooks"]["a"]
+        assert hook["stages"] == ["pre-commit", "pre-push"]
