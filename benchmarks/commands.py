@@ -100,15 +100,22 @@ def _large_project(folder: Path) -> Path:
 
 
 def _in_turns(runs: list[Callable[[], object]], rounds: int) -> list[tuple[float, float]]:
-    """Return the median seconds of each run, by the clock and of the processor."""
+    """Return the median seconds of each run, by the clock and of the processor.
+
+    The machine's speed drifts, and the order affects the times, so every other round is reversed.
+    """
 
     def timed(run: Callable[[], object]) -> tuple[float, float]:
         began, used = perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         run()
         return perf_counter() - began, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
 
-    by_run = zip(*([timed(run) for run in runs] for _ in range(rounds)), strict=True)
-    return [(median(t[0] for t in times), median(t[1] for t in times)) for times in by_run]
+    times: dict[Callable[[], object], list[tuple[float, float]]] = {run: [] for run in runs}
+    for number in range(rounds):
+        for run in reversed(runs) if number % 2 else runs:
+            times[run].append(timed(run))
+    by_run = (zip(*times[run], strict=True) for run in runs)
+    return [(median(by_clock), median(of_processor)) for by_clock, of_processor in by_run]
 
 
 def _compare(what: str, ours: tuple[float, float], other: str, theirs: tuple[float, float]) -> None:
@@ -200,7 +207,7 @@ def _check(root: Path, other: Path | None) -> None:
         runs = [
             partial(subprocess.run, [*words, *folders], capture_output=True) for words in commands
         ]
-        ours, theirs = _in_turns([*runs], 3)
+        ours, theirs = _in_turns([*runs], 8)
         _compare("`check --no-verify`", ours, "in the other checkout", theirs)
 
 
