@@ -91,13 +91,18 @@ def _has(definition: Definition, name: str) -> bool:
 
 def _import_the_unreadable(definitions: list[Definition], context: Context) -> None:
     """Turn each module that is a path or computed into `{ imports = [ MODULE ]; }`, to merge."""
-    if are_equal(definitions, context):
+    unreadable = [
+        side
+        for side in definitions
+        if shape_of(side.value) in (Shape.PATH, Shape.OPAQUE)
+        and not is_property(resolved(side.value))
+    ]
+    if not unreadable or are_equal(definitions, context):
         return
-    for definition in definitions:
+    for definition in unreadable:
         module = definition.value
-        if shape_of(module) in (Shape.PATH, Shape.OPAQUE) and not is_property(resolved(module)):
-            imports = build.field("imports", build.list_of(module, [unwrap_parens(module)]))
-            definition.value = build.set_of(module, [imports])
+        imports = build.field("imports", build.list_of(module, [unwrap_parens(module)]))
+        definition.value = build.set_of(module, [imports])
 
 
 MODULES = Additive((joiners.MODULES,), Schema(dialect=OPTIONS), are_equal)
