@@ -90,6 +90,11 @@ def test_an_exec_in_a_module_of_flake_parts_cuts_off_no_other_script():
     [
         ("echo hi; exec zsh", ["other", "echo hi; exec zsh"]),
         ("test -t 0 && exec zsh", ["other", "test -t 0 && exec zsh"]),
+        ("echo hi; zsh -l; exit", ["other", "echo hi; zsh -l; exit"]),
+        ("$SHELL\\nexit", ["other", "$SHELL", "exit"]),
+        ("test -f a || { echo no; return; }; b", ["other", "test -f a || { echo no; return; }; b"]),
+        ("f() { return; }; f", ["f() { return; }; f", "other"]),
+        ("cat a | bash", ["cat a | bash", "other"]),
         ("echo 'a; exec b'", ["echo 'a; exec b'", "other"]),
         ("echo hi; exec 3>log", ["echo hi; exec 3>log", "other"]),
     ],
@@ -187,6 +192,7 @@ def test_a_warning_is_given_where_and_only_where_something_is_at_risk(lower, hig
         ('RUSTFLAGS = "-g";', 'shellHook = "export RUSTFLAGS=-O";', "resets `RUSTFLAGS`"),
         ('shellHook = "export MODE=a";', 'env.MODE = "b";', "Set `MODE` as a variable"),
         ("shellHook = \"trap 'a' EXIT\";", 'shellHook = "b; trap c INT 0";', "`trap` EXIT"),
+        ('shellHook = "a || return";', 'shellHook = "b || return";', "may `return`"),
         ('shellHook = "exec a";', 'shellHook = "if b; then exec c; fi";', "ends with `exec`"),
     ],
 )

@@ -3,24 +3,27 @@
     shellHook = "echo hello; exec zsh";
 
 No other script would run after that `exec`. This one can be cut into `echo hello` and `exec zsh`.
-One inside a shell's `if` or `case` cannot. The functions take the script's text, which is shell
-code and no longer Nix.
+One inside a shell's `if` or `case` cannot. A last command that only starts another shell, such as
+`zsh`, counts as an `exec`, since the user then works in that shell. The functions take the script's
+text, which is shell code and no longer Nix.
 """
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
+_NEW_SHELL = r"""(?:(?:\S*/)?(?:bash|fish|nu|zsh)|"?\$SHELL"?)(?: +-[il]+)*(?:[;&\s]+exit\b.*)?"""
 # A line that ends with `exec PROGRAM ...`, at its start or after `;`, `&&` or `||`. It does not
 # match `exec 3>log`, which only redirects, or an indented `exec`, which is inside a block.
-_EXEC = re.compile(r"(?:^|(?:;|&&|\|\|) *)exec +(?![0-9]*[<>&])[^;\s][^;]*;?$")
+_EXEC = re.compile(rf"(?:^|(?:;|&&|\|\|) *)(?:exec +(?![0-9]*[<>&])[^;\s][^;]*|{_NEW_SHELL});?$")
 # An `if` or a `case` that no other encloses, its end, and an `exec` of a program inside one.
 _BRANCHING = re.compile(r"(?:^|; *)(?:if|case)\s", re.MULTILINE)
 _END_OF_BRANCHES = re.compile(r"(?:fi|esac)[; ]*(?:#.*)?$")
 _EXEC_IN_A_BRANCH = re.compile(
     r"(?:^|[;&|)]|\bthen|\belse)[ \t]*exec +(?![0-9]*[<>&])", re.MULTILINE
 )
-# A comment, or a line of code with those that a backslash joins to it.
-_LINE = re.compile(r"^(?:[ \t]*#.*|(?:.*\\\n)*.*)", re.MULTILINE)
+# A comment, or a line of code with those that a backslash joins to it, and an `exit` below it.
+_LINE = re.compile(r"^(?:[ \t]*#.*|(?:.*\\\n)*.*(?:\nexit\b.*)?)", re.MULTILINE)
 # The parts of a script: a here-document, a comment, an operator with the line breaks that it
 # continues over, a single sign, or a word with its quotes.
 _PART = re.compile(
@@ -53,8 +56,12 @@ def cut_at_exec(script: str) -> Cut | None:
     return Cut("\n".join(rest), found[0].strip(";&| "))
 
 
-def execs_in_a_branch(script: str) -> bool:
-    """Whether the script ends with an `if` or a `case` of the shell that holds an `exec`."""
+def stops_in_a_branch(script: str) -> bool:
+    """Whether the script has a `return`, or ends with an `if` or a `case` that holds an `exec`."""
+    parts = [match[0] for match in _PART.finditer(script)] if "return" in script else []
+    # In a script that defines a function, a `return` is taken to leave only that.
+    if "return" in parts and "function" not in parts and ("(", ")") not in pairwise(parts):
+        return True
     if not _END_OF_BRANCHES.search(_lines_of_code(script)[-1]):
         return False
     text = script.strip()

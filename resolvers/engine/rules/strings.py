@@ -31,7 +31,7 @@ from resolvers.common.ordering import grouped
 from resolvers.engine.model.definition import Definition, weakest_first
 from resolvers.engine.model.schema import Context
 from resolvers.engine.rules.last import keep_inner_comments
-from resolvers.engine.rules.scripts import cut_at_exec, execs_in_a_branch, outermost_lines
+from resolvers.engine.rules.scripts import cut_at_exec, outermost_lines, stops_in_a_branch
 from resolvers.request.diagnostics import Code
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
@@ -175,13 +175,13 @@ def _with_exec_last(scripts: _Texts, context: Context) -> _Texts:
 
     - `exec zsh` is its last command. That can be `cut` off. Of several such scripts, the strongest
       layer's keeps its `exec`, and losing a different one gives a warning.
-    - It is `in_a_branch`, as in `if [ -t 0 ]; then exec zsh; fi`. That cannot be cut, so another
-      script that ends in this way or the first is a conflict.
+    - It is `in_a_branch`, as in `if [ -t 0 ]; then exec zsh; fi`, and so is an early `return`. That
+      cannot be cut, so another script that ends in this way or the first is a conflict.
     - It is interpolated, as in `${lib.optionalString c "exec zsh"}`. That script only moves behind
       those with no `exec`.
     """
     cut = {side: parts for side, script in scripts.items() if (parts := cut_at_exec(script))}
-    in_a_branch = [side for side, script in scripts.items() if execs_in_a_branch(script)]
+    in_a_branch = [side for side, script in scripts.items() if stops_in_a_branch(script)]
     # The sort is stable, so it only moves to the end the scripts with an `exec` that cannot be cut.
     order = sorted(scripts, key=lambda side: side in in_a_branch or _may_end_with_exec(side.value))
     ending = {scripts[side].strip(): side for side in order if side in cut or side in in_a_branch}
@@ -201,8 +201,8 @@ def refuse_two_execs(sides: list[Definition], context: Context) -> None:
     """Report a conflict between scripts that each have to run last, because of an `exec`."""
     context.conflict(
         sides,
-        "has a script that ends with `exec`, so another layer's script would not run.",
-        "Remove the `exec`, or give each layer a shell of its own.",
+        "has a script that ends with `exec` or may `return`, so another layer's would not run.",
+        "Remove that command, or give each layer a shell of its own.",
     )
 
 
@@ -218,9 +218,9 @@ def _may_end_with_exec(script: Expr) -> bool:
 
 
 def ends_with_exec(script: Expr) -> bool:
-    """Whether a script ends with `exec PROGRAM`, or with an `if` or a `case` that has one."""
+    """Whether a script may keep a later one from running, by a final `exec` or by a `return`."""
     text = _text_of(resolved(script), id)  # nothing is compared, so any numbers will do
-    return cut_at_exec(text) is not None or execs_in_a_branch(text)
+    return cut_at_exec(text) is not None or stops_in_a_branch(text)
 
 
 def _new_items(texts: _Texts, separator: str) -> _Texts:
