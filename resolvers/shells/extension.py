@@ -33,7 +33,7 @@ from resolvers.nixpkgs.fields import WORDS, search_path, variable_named
 from resolvers.shells.builders import Builder, head_of
 from resolvers.shells.marked_variables import wins_by_a_mark
 from resolvers.shells.modes import is_strict, modes_to_switch_off
-from resolvers.shells.shell import INPUT_LISTS, VENV, LayerShell, is_variable, read_shell
+from resolvers.shells.shell import INPUT_LISTS, LayerShell, is_variable, read_shell
 from resolvers.syntax import build
 from resolvers.syntax.strings import is_indented, pieces
 from resolvers.syntax.tree import (
@@ -110,7 +110,7 @@ class _Extension:
             changes.append(Binding(name, self._list(name, tools), own[0].start, own[0].notes))
         for hook in self._added.scripts:
             changes.append(Binding("shellHook", self._script(hook.value), hook.start, hook.notes))
-        changes += self._venv() + self._variables(self._added.variables)
+        changes += self._implied_script() + self._variables(self._added.variables)
         literal = replace(build.set_of(given, changes), dangling=given.dangling)
         scoped = build.inside_scopes(self._call.arguments[-1], lambda _: literal)
         return self._overridden(scoped, head_of(self._call))
@@ -131,13 +131,13 @@ class _Extension:
         both = build.call(
             *head_of(self._call), build.set_of(given, [build.field("inputsFrom", shells)])
         )
-        venv = self._venv()
+        implied = self._implied_script()
         changes = [
             Binding(name, build.select(both, name), given.start, inherits=True)
-            for name in (INPUT_LISTS if venv else (*INPUT_LISTS, "shellHook"))
+            for name in (INPUT_LISTS if implied else (*INPUT_LISTS, "shellHook"))
         ]
         variables = [added.inherited(variable.name) for variable in self._added.variables]
-        literal = build.set_of(given, [*changes, *venv, *self._variables(variables)])
+        literal = build.set_of(given, [*changes, *implied, *self._variables(variables)])
         result = self._overridden(literal, [added.use("stdenv", "mkDerivation")])
         return build.with_let_bindings(result, added.bindings, last=True)
 
@@ -152,8 +152,8 @@ class _Extension:
         takes_from_others = self._added.takes_from_others
         lists = () if takes_from_others else self._lists()
         changes = [build.field(name, self._list(name, added.use(name))) for name in lists]
-        if venv := self._venv():
-            changes += venv
+        if implied := self._implied_script():
+            changes += implied
         elif takes_from_others or self._added.scripts:
             changes.append(build.field("shellHook", self._script(added.use("shellHook"))))
         changes += self._variables(
@@ -245,15 +245,19 @@ class _Extension:
             sides.append(self._of_old("buildInputs", build.list_of(own, ())))  # to stay on `PATH`
         return build.chain("++", [part for side in sides for part in chain_operands(side, "++")])
 
-    def _venv(self) -> list[Binding]:
-        """Call `venvShellHook` from `shellHook`, if the added shell relies on it running."""
-        if not self._added.relies_on_venv:
+    def _implied_script(self) -> list[Binding]:
+        """Call a tool such as `venvShellHook` from `shellHook`, if the added shell relies on it."""
+        if not (script := self._added.implied_script):
             return []
-        return [build.field("shellHook", self._script(build.string(self._given, VENV)))]
+        return [build.field("shellHook", self._script(build.string(self._given, script)))]
 
     def _script(self, script: Expr) -> Expr:
         """Join the base's `shellHook` and this script."""
         old = self._of_old("shellHook", build.string(script, ""))
+        base = self._base_shell
+        shows_all_scripts = base.builder and base.settings.complete and not base.takes_from_others
+        if shows_all_scripts and base.implied_script:
+            old = build.string(script, base.implied_script)
         first, second = map(_pieces, self._in_running_order(old, script))
         # Join the first script's last text and the second's first text with exactly one line break.
         # Only a `''` string gets a line break at its end.

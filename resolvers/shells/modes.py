@@ -2,7 +2,7 @@
 
 Some arguments change how the whole shell works, and so need a repair when shells become one call:
 
-- Any `shellHook` stops `venvShellHook` from running by itself, so the script calls it.
+- Any `shellHook` stops a tool such as `venvShellHook` from running, so the script calls it.
 - `__structuredAttrs` exports only the variables in `env`, so the others move there.
 - `strictDeps` takes `buildInputs` off `PATH`, so they are listed in `packages` too.
 
@@ -18,23 +18,26 @@ from resolvers.analysis.entries import entries_of, together
 from resolvers.analysis.lookup import is_global, resolved
 from resolvers.engine.model.definition import Definition, resolving_to
 from resolvers.engine.model.schema import Context
-from resolvers.shells.shell import TOOL_LISTS, VENV, LayerShell, is_variable
+from resolvers.shells.shell import TOOL_LISTS, LayerShell, is_variable
 from resolvers.syntax import build
 from resolvers.syntax.tree import Binding, Name, SetLit, strip_scopes
 
 
-def keep_the_venv(shells: Collection[LayerShell], context: Context) -> None:
-    """Call `venvShellHook` by hand, where another layer's script would switch it off."""
+def keep_implied_scripts(shells: Collection[LayerShell], context: Context) -> None:
+    """Call a tool such as `venvShellHook` by hand, where another layer would switch it off."""
     rewrites = context.run.rewrites
     with_a_script = {shell for shell in shells if shell.scripts or shell.takes_from_others}
-    for shell in shells:
-        if with_a_script - {shell} and shell.relies_on_venv:
+    implied = {shell: script for shell in shells if (script := shell.implied_script)}
+    for shell, script in implied.items():
+        if with_a_script - {shell} or len(set(implied.values())) > 1:
             # The script is added beside the last argument. This may run twice on one shell, so look
             # for a `shellHook` that the merge has built there already.
             last = shell.settings.bindings[-1]
             beside = rewrites.replaced.get(last, ())
             if not any(entry.name == "shellHook" and entry.value.is_built for entry in beside):
-                rewrites.add_beside(last, build.field("shellHook", build.string(last.value, VENV)))
+                rewrites.add_beside(
+                    last, build.field("shellHook", build.string(last.value, script))
+                )
 
 
 def _is_on(shell: LayerShell, mode: str) -> bool:

@@ -64,7 +64,7 @@ def fits_library(
 def _can_be_a_module(library: ShellLibrary, shell: LayerShell) -> bool:
     """Whether the shell fits the library, and its text shows all that has to be moved."""
     are_literal = all(type(resolved(listed.value)) is ListLit for listed in shell.tool_lists)
-    if not (are_literal and shell.is_movable) or shell.relies_on_venv:
+    if not (are_literal and shell.is_movable) or shell.implied_script:
         return False
     # This library's own modules set some variables, and would reject a second value for one.
     if shell.variables and library.variables is Variables.APART:

@@ -66,7 +66,7 @@ def reconcile(
 def _prepare_arguments(definitions: list[Definition], context: Context) -> None:
     """Repair several layers' arguments of `mkShell`, just before they merge."""
     shells = reconcile(definitions, partial(read_settings_as_shell, None), context)
-    modes.keep_the_venv(shells, context)
+    modes.keep_implied_scripts(shells, context)
     modes.keep_variables_exported(shells, context)
     modes.keep_tools_on_path(shells, context)
     modes.one_place_for_each_variable(definitions, context)

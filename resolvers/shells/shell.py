@@ -37,7 +37,8 @@ INPUT_LISTS = (
 )
 # All arguments of `mkShell` that are lists of packages.
 PACKAGE_LISTS = ("inputsFrom", "packages", *INPUT_LISTS)
-VENV = "venvShellHook"
+# Tools that run a shell function of their own name on entry, but only while `shellHook` is empty.
+ENTRY_HOOKS = ("linkNodeModulesHook", "venvShellHook")
 # The functions that give an interpreter some packages. Of two such tools, one hides the other.
 WITH_PACKAGES = frozenset({"withPackages", "ghcWithPackages"})
 # The arguments that have a meaning to `mkShell` or crane. Any other becomes a variable.
@@ -115,9 +116,10 @@ class LayerShell(Shell[Entries, Apply]):
         return self.is_fhs or any(ends_with_exec(script.value) for script in self.scripts)
 
     @property
-    def relies_on_venv(self) -> bool:
-        """Whether it has `venvShellHook`, which acts only while `shellHook` is empty."""
-        return not self.scripts and any(origin_of(tool.value).ends_in(VENV) for tool in self.tools)
+    def implied_script(self) -> str:
+        """What a shell with no script runs on entry, such as `venvShellHook`. It may be ""."""
+        paths = () if self.scripts else (origin_of(tool.value).path for tool in self.tools)
+        return next((path[-1] for path in paths if path and path[-1] in ENTRY_HOOKS), "")
 
     @property
     def takes_from_others(self) -> bool:

@@ -10,6 +10,7 @@ from tests.support.flakes import (  # fmt: skip
     given_by,
     outputs,
     parts,
+    shell,
     with_shell,
     written,
 )
@@ -357,3 +358,33 @@ def test_a_hook_that_two_layers_enable_runs_at_the_default_stages_of_both():
     for ordered in (texts, texts[::-1]):
         hook = merged_value("nix/pre-commit.nix", *ordered)["hooks"]["a"]
         assert hook["stages"] == ["pre-commit", "pre-push"]
+
+
+_NODE = 'pkgs.mkShell { npmDeps = "a"; packages = [ (pkgs.linkNodeModulesHook or "hook") ]; MORE }'
+
+
+@pytest.mark.parametrize(
+    ("more", "other", "wrapper"),
+    [
+        ("", "mkShell", UTILS),
+        ("", "file", UTILS),
+        ("", "mkShell", "opaque"),
+        ('env = { } // { A = "a"; };', "mkShell", UTILS),
+    ],
+)
+def test_a_script_does_not_stop_node_modules_from_being_linked(more, other, wrapper):
+    node = with_shell(fill(_NODE, MORE=more), wrapper)
+    script = default_shell(node, with_shell(shell(other, "go")))["script"]
+    assert script == ["linkNodeModulesHook", "run go"]
+
+
+def test_a_venv_and_linked_node_modules_are_both_set_up():
+    texts = with_shell(fill(_NODE, MORE="")), plain("packages = [ pkgs.venvShellHook ];")
+    assert default_shell(*texts)["script"] == ["linkNodeModulesHook", "venvShellHook"]
+
+
+@pytest.mark.parametrize("wrapper", [UTILS, "opaque"])
+@pytest.mark.parametrize("name", ["RUBYLIB", "GIO_EXTRA_MODULES"])
+def test_the_search_path_of_a_language_or_a_toolkit_adds_up(name, wrapper):
+    texts = (with_shell(shell("mkShell", tool, name), wrapper) for tool in ("go", "jq"))
+    assert default_shell(*texts)["variables"] == {name: "jq:go"}

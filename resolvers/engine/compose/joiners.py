@@ -26,7 +26,8 @@ FIRST_STDENV, CHECKS = "onFirstStdenv", "mergeChecks"
 # This pattern and the next are used by both Nix and Python, which read them alike.
 SEARCH_PATHS = (
     "(C|PYTHON|CLASS)?PATH|.*(LIBRARY|INCLUDE|PKG_CONFIG|PREFIX|PLUGIN|TYPELIB|NODE)_PATH"
-    "|XDG_.*_DIRS"
+    "|XDG_.*_DIRS|(ACLOCAL|CMAKE_MODULE|GEM|GUILE_LOAD|QML2?_IMPORT|VK_LAYER)_PATH|GST_.*_PATH_1_0"
+    "|ERL_LIBS|GIO_EXTRA_MODULES|GSETTINGS_SCHEMA_DIR|OCAMLPATH|PERL5LIB|RUBYLIB|TYPST_FONT_PATHS"
 )
 
 # Flags for a compiler or a runtime, which add up in layer order.
@@ -79,13 +80,16 @@ let
     shell:
     let
       inherit (shell.overrideAttrs (given: { passthru = { inherit given; }; })) given;
+      own = removeAttrs given [ "env" ] // given.env or { };
     in
     if !shell ? overrideAttrs then
       { shellHook = shell.shellHook or ""; }
     else if given ? venvDir && given.shellHook or "" == "" then
-      removeAttrs given [ "env" ] // given.env or { } // { shellHook = "venvShellHook"; }
+      own // { shellHook = "venvShellHook"; }
+    else if given ? npmDeps && !given ? src && given.shellHook or "" == "" then
+      own // { shellHook = "linkNodeModulesHook"; }
     else
-      removeAttrs given [ "env" ] // given.env or { };
+      own;
   join =
     name: a: b:
     let

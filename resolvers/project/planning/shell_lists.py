@@ -37,7 +37,7 @@ from resolvers.project.planning.shell_parts import ListPart, parts_of, tools_of
 from resolvers.project.planning.sides import Sides
 from resolvers.shells.builders import CRANES
 from resolvers.shells.modes import list_on_path
-from resolvers.shells.shell import PACKAGE_LISTS, VENV, WITH_PACKAGES
+from resolvers.shells.shell import ENTRY_HOOKS, PACKAGE_LISTS, WITH_PACKAGES
 from resolvers.shells.tools import family_of
 from resolvers.syntax.tree import ListLit, last_name
 from resolvers.syntax.walk import nodes_in
@@ -131,7 +131,7 @@ def needs_the_whole_shell(sides: Sides, own: LinkedShell, lists: PartsByList) ->
     """
     theirs = {_kind(sides.theirs, part) for parts in lists.values() for part in parts}
     mine = {_kind(sides.own, part) for part in tools_of(sides.own, own.settings)}
-    return VENV in theirs | mine or bool(theirs & mine & WITH_PACKAGES)
+    return not (theirs | mine).isdisjoint(ENTRY_HOOKS) or bool(theirs & mine & WITH_PACKAGES)
 
 
 def hidden_treefmt(sides: Sides, own: LinkedShell, lists: PartsByList) -> Report:
@@ -152,10 +152,11 @@ def hidden_treefmt(sides: Sides, own: LinkedShell, lists: PartsByList) -> Report
 def _kind(linker: Linker, part: ListPart) -> str:
     """Give the last name of a part, or of the function that it calls, such as `withPackages`.
 
-    Any part that mentions `venvShellHook` gives that name. An unknown part gives "".
+    A part that mentions a tool such as `venvShellHook` gives that name. An unknown part gives "".
     """
-    if any(last_name(node) == VENV for node in nodes_in(part.site.expr)):
-        return VENV
+    for node in nodes_in(part.site.expr):
+        if (name := last_name(node)) in ENTRY_HOOKS:
+            return name
     value = linker.evaluate(*part.site)
     named = value.function if type(value) is Opaque else value
     return named.path[-1] if type(named) is Symbol and named.path else ""
