@@ -79,10 +79,14 @@ def plan_flake(sides: Sides, is_a_stand_in: bool = False) -> Plan:
     for tool in TOOLS:
         merged = plan_settings(sides, tool)
         changes += [*setups_for(sides, merged, changes), *merged]
+    planned = _outputs_of(changes)
     for decide in decisions:
-        # A tool's setup may give the very output that needs it, so that is decided after it.
-        changes += setups_for(sides, decide(_outputs_of(changes)), changes)
-        changes += decide(_outputs_of(changes))
+        decided = decide(planned)
+        if setups := setups_for(sides, decided, changes):
+            # A tool's setup may give the very output that needs it, which changes the decision.
+            decided = [*setups, *decide(planned | _outputs_of(setups))]
+        changes += decided
+        planned |= _outputs_of(decided)
     if their_shells.is_open:
         changes += plan_computed_set(sides, "devShells", other_shells(sides))
     changes += [*plan_flake_settings(sides), *_hooks_left_out(sides, changes)]
@@ -131,7 +135,7 @@ def _shared_definitions(sides: Sides, values: Iterable[Thunk]) -> set[Expr | Non
     return {definition for definition, found in fingerprints.items() if len(found) > 1}
 
 
-def _outputs_of(changes: Iterable[Change]) -> Planned:
+def _outputs_of(changes: Iterable[Change]) -> dict[Path, Thunk]:
     """Collect the outputs that these changes give the project."""
     outputs = {}
     for change in changes:
