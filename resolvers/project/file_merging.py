@@ -15,7 +15,6 @@ import textwrap
 from dataclasses import dataclass, field
 
 from resolvers.analysis.inputs import is_flake
-from resolvers.analysis.usage import has_free_variable
 from resolvers.explanation import decisions_of
 from resolvers.pipeline import Outcome, merge_with
 from resolvers.project.choices import Choices, Report
@@ -108,17 +107,15 @@ def _merged(project: Folder, path: str, clashes: Clashes, choices: Choices, repo
             outcome.content = without_dead_code(outcome.content, own_parsed)
         return outcome
 
-    outcome, source = merge_into(own_text), template.source(path)
+    outcome = merge_into(own_text)
     report.take(path, outcome.record)
     if (merged := outcome.content) == own_text:
         return merged
     # A marker keeps a second `add` from adding the template again, where it could not see that it
     # is there. That is so if the merge kept both sides' definitions in a list, or wrapped them in
-    # generated code. It may be so if the template leaves a name undefined, since that can come
-    # under a `with` of the project.
+    # generated code. In any other case, merging once more tells.
     rules = {decision.rule for decision in decisions_of(outcome.record) if decision.definitions[1:]}
-    would_repeat = source and has_free_variable(source) and merge_into(merged).content != merged
-    if would_repeat or not rules.isdisjoint((Rule.COMPOSED, Rule.LIST)):
+    if not rules.isdisjoint((Rule.COMPOSED, Rule.LIST)) or merge_into(merged).content != merged:
         return with_marker(merged, template, template.text(path) or "")
     return merged
 

@@ -255,3 +255,18 @@ def test_a_script_is_added_once(shop, own, theirs, merged):
     shop.write(project={path: fill(shells, SCRIPT=own)})
     shop.add_twice(web={path: fill(shells, SCRIPT=theirs)})
     assert f"'' {merged} ''" in flat(shop.files()[path])
+
+
+@pytest.mark.parametrize(
+    "theirs",
+    [
+        "programs.shfmt.indent_size = with lib; mkDefault 4; programs.typos.enable = true;",
+        'programs.shfmt.indent_size = with lib; mkForce 4; enterShell = "b";',
+        "programs.typos = { enable = true; } // ({ locale = 1; } // { hidden = 1; });",
+    ],
+)
+def test_a_module_with_a_priority_or_a_computed_set_is_merged_only_once(shop, theirs):
+    module = "{ lib, ... }: { SETTINGS }"
+    own = 'programs.shfmt.indent_size = 2; enterShell = "a";'
+    shop.write(project={"home.nix": module.replace("SETTINGS", own)})
+    assert "merged home.nix" in shop.add_twice(web={"home.nix": module.replace("SETTINGS", theirs)})
