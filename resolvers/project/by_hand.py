@@ -6,23 +6,30 @@ go cannot be added, since the project's outputs are not in sight. Add this by ha
 """
 
 import textwrap
+from collections.abc import Iterable, Iterator
 
 from resolvers.analysis.inputs import inputs_of, url_of
-from resolvers.analysis.values import SYSTEM
+from resolvers.analysis.values import SYSTEM, Thunk
 from resolvers.common.text import excerpt, printable
+from resolvers.engine.model.definition import text_of
+from resolvers.libraries import TOOLS
 from resolvers.project.editing.code import margin_of
 from resolvers.project.folders import Folder
+from resolvers.project.linking.fingerprints import symbols_in
+from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import linked
-from resolvers.project.linking.outputs import shells_of
+from resolvers.project.linking.outputs import hooks_of_the_shell, shells_of
+from resolvers.project.linking.settings import setups_of
 from resolvers.request.errors import RequestError
 from resolvers.syntax.printer.quoting import attribute_name, quoted
+from resolvers.syntax.tree import Expr
 
-_MOST_LINES = 40
+_MOST_LINES, _MOST_LINES_OF_A_VALUE = 100, 30
 _STYLES = ("flake-parts", "flake-utils")  # these only shape the template's own flake
 
 
 def refusal(project: Folder, template: Folder, reason: str) -> RequestError:
-    """Say why the template cannot be added, and show its new inputs, shells and formatter."""
+    """Say why the template cannot be added, and show its new inputs, shells and tools."""
     flake, linker = template.flake, linked(template)
     lines = [
         f"inputs.{attribute_name(name)}.url = {quoted([url_of(flake, name)], [])};"
@@ -37,11 +44,10 @@ def refusal(project: Folder, template: Folder, reason: str) -> RequestError:
     }
     if formatter := linker.thunk_at(linker.own_outputs, "formatter", SYSTEM):
         values["formatter"] = formatter
-    for name, thunk in values.items():
+    for name, thunk in (*values.items(), *_hooks_and_programs(linker, values.values())):
         value = linker.definition_of(thunk).expr
-        if value and value.source.path and not value.is_built:
-            code = textwrap.dedent(margin_of(value) + value.text)
-            lines += f"{name} = {code}; # from {value.source.path}".splitlines()
+        if value and value.source.path:
+            lines += _binding(name, value)
     shown = [f"  {printable(line)}" for line in lines[:_MOST_LINES]]
     shown += ["  ..."] if lines[_MOST_LINES:] else []
     advice = "Add this by hand, with the `let` bindings that it uses:"
@@ -49,3 +55,22 @@ def refusal(project: Folder, template: Folder, reason: str) -> RequestError:
         advice = "Copy its shell and its tools by hand" + (". It also has:" if shown else ".")
     said = f"{excerpt(template.name)} cannot be added, since {reason}. {advice}"
     return RequestError("\n".join([said, *shown]))
+
+
+def _hooks_and_programs(linker: Linker, outputs: Iterable[Thunk]) -> Iterator[tuple[str, Thunk]]:
+    """Yield each git hook and each program of treefmt that these outputs use, as `hooks.typos`."""
+    symbols_in(linker, outputs)  # the linker finds a tool's setup only when a value leads to it
+    linker.tools += filter(None, [hooks_of_the_shell(linker)])
+    for tool in TOOLS:
+        modules = [module for setup in setups_of(linker, tool) for module in setup.unfolded]
+        for listed in linker.each_at(modules, tool.entries):
+            for name, settings in (linker.set_at(listed) or {}).items():
+                yield f"{tool.entries}.{attribute_name(name)}", settings
+
+
+def _binding(name: str, value: Expr) -> list[str]:
+    """Write the lines of `name = value;`, with the file that the value is from."""
+    code = textwrap.dedent(margin_of(value) + text_of(value))
+    lines = f"{name} = {code}; # from {value.source.path}".splitlines()
+    is_long = len(lines) > _MOST_LINES_OF_A_VALUE
+    return [*lines[: _MOST_LINES_OF_A_VALUE - 2], "  ...", lines[-1]] if is_long else lines
