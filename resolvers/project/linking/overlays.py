@@ -34,7 +34,11 @@ from resolvers.project.folders import Folder
 
 # These attributes give access to every package of the set. Even when they are selected from an
 # overlay's `prev`, the packages that they give are those of `final`.
-_OF_THE_WHOLE_SET = ("callPackage", "callPackages", "newScope", "pkgs")
+_OF_THE_WHOLE_SET = {
+    *("callPackage", "callPackages", "newScope", "pkgs", "buildPackages", "targetPackages"),
+    *("pkgsBuildBuild", "pkgsBuildHost", "pkgsBuildTarget", "pkgsHostHost", "pkgsHostTarget"),
+    *("pkgsCross", "pkgsLLVM", "pkgsMusl", "pkgsStatic", "pkgsi686Linux", "pkgsx86_64Darwin"),
+}
 
 
 class Overlays:
