@@ -14,6 +14,9 @@ from resolvers.nixpkgs.fields import ENTRIES, MAIN_STYLE
 from resolvers.syntax.tree import Style
 
 WRAPPER = ("config", "build", "wrapper")  # the `treefmt` command, with the settings built in
+# The programs whose default package, which has their name, is unfree. `terraform` runs OpenTofu.
+UNFREE_PROGRAMS = ("packer",)
+
 _SETTINGS = Schema(
     main=True,
     opaque=OnOpaque.JOINS,

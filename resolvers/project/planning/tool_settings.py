@@ -17,16 +17,16 @@ are `imported` by that. `unfolded` has the settings of them all, with no `import
 
 from functools import partial
 
-from resolvers.analysis.values import LIB, Attrs, Symbol, Thunk
+from resolvers.analysis.values import LIB, NO_ENTRIES, Attrs, Symbol, Thunk
 from resolvers.libraries import TOOLS
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.tool import Tool
-from resolvers.libraries.treefmt import TREEFMT, WRAPPER
+from resolvers.libraries.treefmt import TREEFMT, UNFREE_PROGRAMS, WRAPPER
 from resolvers.nixpkgs.modules import OVER_A_FILE
 from resolvers.project.linking.library_modules import tools_by_module
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.modules import united_settings
-from resolvers.project.linking.settings import setups_of
+from resolvers.project.linking.settings import packages_of, setups_of
 from resolvers.project.linking.values import OPTIONS, OutOfReachError
 from resolvers.project.planning.rivals import rivals_in
 from resolvers.project.planning.sides import Sides
@@ -45,7 +45,7 @@ def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
             modules += found.unfolded
         else:
             modules.append(found.own)
-    settings = united_settings(sides.theirs, modules)
+    settings = united_settings(sides.theirs, [*modules, *unfree_defaults(sides.theirs, tool)])
     if settings.is_open:
         raise OutOfReachError(f"the template computes the settings of {tool.title}")
     entries = sides.theirs.set_at(settings.get(tool.entries))
@@ -69,6 +69,27 @@ def their_settings(sides: Sides, tool: Tool, follows_imports: bool) -> Attrs:
             settings[name] = _over_the_defaults(sides.theirs, tool, settings[name])
     # The settings that only the flake-parts module knows are never taken.
     return settings.without(*tool.module_options)
+
+
+def unfree_defaults(linker: Linker, tool: Tool) -> list[Attrs]:
+    """Write out the default package of each unfree program that the template's `pkgs` allows.
+
+    The project's treefmt would take it from the project's `pkgs`, which may refuse it. Each is
+    given as a module, such as `{ programs.packer.package = pkgs.packer; }`.
+    """
+    packages = packages_of(linker, linker.uses_of(tool)[0])
+    if not (tool is TREEFMT and packages and packages.settings and packages.settings.config):
+        return []
+    modules = [module for setup in setups_of(linker, tool) for module in setup.unfolded]
+    return [
+        linker.set_at(
+            linker.modelled(f"{{ programs.{name}.package = pkgs.{name}; }}", pkgs=packages)
+        )
+        or NO_ENTRIES
+        for name in UNFREE_PROGRAMS
+        if linker.each_at(modules, "programs", name, "enable")
+        and not linker.each_at(modules, "programs", name, "package")
+    ]
 
 
 def own_settings(sides: Sides, tool: Tool) -> Attrs:

@@ -35,7 +35,7 @@ from resolvers.project.planning.changes import (
 from resolvers.project.planning.new_settings import new_among
 from resolvers.project.planning.rivals import rivals_in
 from resolvers.project.planning.sides import Sides
-from resolvers.project.planning.tool_settings import their_settings
+from resolvers.project.planning.tool_settings import their_settings, unfree_defaults
 
 
 def plan_settings(sides: Sides, tool: Tool) -> list[Change]:
@@ -158,5 +158,6 @@ def _needs_its_own_packages(sides: Sides, tool: Tool) -> bool:
     ):
         return False
     modules = [module for setup in setups_of(linker, tool) for module in setup.unfolded]
+    modules += unfree_defaults(linker, tool)
     values = (value for module in modules for value in module.values())
     return any(symbol.root == PACKAGES for symbol in symbols_in(linker, values))
