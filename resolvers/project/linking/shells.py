@@ -163,16 +163,21 @@ def with_bases_unfolded(linker: Linker, shell: LinkedShell) -> list[LinkedShell]
     """Split `inputsFrom = [ config.pre-commit.devShell ]` off a shell, as shells of their own.
 
     A project without flake-parts has no name for such a shell, but can have its tools and script.
-    The last of the list is the shell itself, less `inputsFrom`. Unless every shell in
-    `inputsFrom` is of that kind, the list has only the shell, unchanged.
+    The last of the list is the shell itself, with what is left of its `inputsFrom`.
     """
     listed = None if shell.library else linker.value(shell.settings.get("inputsFrom"))
-    bases = [linked_shell(linker, base) for base in listed] if isinstance(listed, list) else []
-    modelled = [base for base in bases if base and _is_modelled(base)]
-    if not bases or len(modelled) < len(bases):
+    unfolded, kept = [], []
+    for item in listed if isinstance(listed, list) else ():
+        if (base := linked_shell(linker, item)) and _is_modelled(base):
+            unfolded.append(replace(base, builder=Builder.NO_COMPILER))
+        else:
+            kept.append(item)
+    if not unfolded:
         return [shell]
-    unfolded = [replace(base, builder=Builder.NO_COMPILER) for base in modelled]
-    return [*unfolded, replace(shell, settings=shell.settings.without("inputsFrom"))]
+    settings = shell.settings.without("inputsFrom")
+    if kept:
+        settings["inputsFrom"] = linker.modelled("kept", kept=kept)
+    return [*unfolded, replace(shell, settings=settings)]
 
 
 def filled_settings(linker: Linker, call: Apply, environment: Environment) -> Attrs | None:
