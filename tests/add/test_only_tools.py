@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.flakes import X86
+from tests.support.placeholders import fill
 from tests.support.projects import flake_of, given_by
 
 HOOKS = {"git-hooks": "cachix/git-hooks.nix"}
@@ -287,3 +288,64 @@ def test_an_input_that_is_no_set_is_refused(shop):
     }"""
     shop.write(project=files(GIT), web={"flake.nix": web})
     assert "`tools` is not written as a set" in " ".join(shop.add("../web", status=1).err.split())
+
+
+def test_hooks_go_into_the_call_that_the_shell_installs(shop):
+    run = "inputs.git-hooks.lib.${pkgs.system}.run { src = ./.; hooks.NAME.enable = true; }"
+    checks = fill(
+        "checks = each (pkgs: { ci = CI; local = LOCAL; });",
+        CI=run.replace("NAME", "slow"),
+        LOCAL=run.replace("NAME", "a"),
+    )
+    shell = "pkgs.mkShell { inherit (self.checks.${pkgs.system}.local) shellHook; }"
+    shop.write(project=files(shell, checks, inputs=HOOKS))
+    shop.add_twice(web=with_hooks("{ b.enable = true; }"))
+    assert set(shell_of(shop)["script"]) == {"install a b", "bun install"}
+    assert "slow.enable = true; }" in shop.files()["flake.nix"]
+
+
+@pytest.mark.parametrize("settings", ["./fmt.nix", "(import ./fmt.nix)"])
+@pytest.mark.parametrize("own", ["", "formatter = each (pkgs: WRAPPER { programs.shfmt.enable = true; });"])  # fmt: skip
+def test_an_unfree_program_of_treefmt_gets_a_package_that_is_allowed(shop, own, settings):
+    wrapper = "inputs.treefmt.lib.mkWrapper pkgs"
+    allowing = "import nixpkgs { inherit system; config.allowUnfree = true; }"
+    more = f"formatter = each (pkgs: {wrapper} {settings});"
+    web = files(GIT, more, pkgs=allowing, inputs=TREEFMT)
+    shop.write(project=files(GIT, own.replace("WRAPPER", wrapper), inputs=TREEFMT))
+    shop.add_twice(web=web | {"fmt.nix": "{ programs.packer.enable = true; }"})
+    text = shop.files()["flake.nix"]
+    assert "package = pkgs-web.packer;" in text and "config.allowUnfree = true;" in text
+    assert "packer" in given_by(shop.project)["formatter"][X86]
+
+
+@pytest.mark.parametrize("variant", ["pkgsBuildHost", "buildPackages", "pkgsCross.riscv64"])
+def test_a_package_of_a_variant_of_the_set_keeps_its_overlay(shop, variant):
+    shell = fill("pkgs.mkShell { packages = [ pkgs.VARIANT.rust-bin.stable ]; }", VARIANT=variant)
+    packages = "import nixpkgs { inherit system; overlays = [ (import inputs.rust) ]; }"
+    shop.write(project=files(GIT))
+    shop.add_twice(web=files(shell, pkgs=packages, inputs={"rust": "oxalica/rust-overlay"}))
+    text = shop.files()["flake.nix"]
+    assert f"pkgs-web.{variant}.rust-bin" in text and "pkgs.extend (import inputs.rust)" in text
+
+
+def test_a_shell_in_a_partition_of_flake_parts_is_edited_there(shop):
+    flake = """{
+      inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+      inputs.parts.url = "github:hercules-ci/flake-parts";
+      outputs = inputs: inputs.parts.lib.mkFlake { inherit inputs; } {
+        imports = [ inputs.parts.flakeModules.partitions ];
+        partitionedAttrs = { devShells = "dev"; formatter = "dev"; checks = "dev"; };
+        partitions.dev.module = ./dev.nix;
+      };
+    }"""
+    module = fill("{ perSystem = { pkgs, ... }: { devShells.default = SHELL; }; }", SHELL=GIT)
+    shop.write(project={"flake.nix": flake, "dev.nix": module})
+    shop.add_twice(web=files("pkgs.mkShell { packages = [ pkgs.jq ]; }"))
+    assert shop.files()["flake.nix"] == flake
+    assert "[ pkgs.git pkgs.jq ]" in " ".join(shop.files()["dev.nix"].split())
+
+
+def test_the_text_to_add_by_hand_has_the_hooks(shop):
+    shop.write(project={"flake.nix": "{ outputs = inputs: inputs.other.lib.flake ./.; }"})
+    shop.write(web=with_hooks("{ typos.enable = true; }"))
+    assert "hooks.typos = { enable = true; }; # from flake.nix" in shop.add("../web", status=1).err

@@ -99,7 +99,9 @@ def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> V
     passed = thunks_of({"inputs": Symbol(INPUTS), "self": Symbol(SELF), "lib": Symbol(LIB)})
     passed |= linker.set_at(given, "specialArgs") or {}
     passed["flake-parts-lib"] = Thunk(value=replace(function, path=function.path[:-1]))
-    linker.modules = _modules(linker, [module], Arguments(passed.get, offered=_TOP_ARGUMENTS))
+    arguments = Arguments(passed.get, offered=_TOP_ARGUMENTS)
+    linker.modules = _modules(linker, [module], arguments)
+    linker.modules += _modules(linker, _partition_for_tools(linker), arguments)
     settings = [settings_of(linker, found) for found in linker.modules]
     # Gather `perSystem` from all modules: its declarations of options, then its definitions.
     declared = linker.each_at(linker.modules, "options", "perSystem")
@@ -113,6 +115,25 @@ def mk_flake(linker: Linker, function: Symbol, given: Thunk, module: Thunk) -> V
     if type(outputs) is Attrs:
         outputs.is_open |= linker.has_foreign_settings or bool(unknown_modules(linker))
     return outputs
+
+
+def _partition_for_tools(linker: Linker) -> list[Thunk]:
+    """List the modules of the *partition* that gives the shells, formatter and checks, if any.
+
+    A partition is the flake with more modules, and gives only the outputs that are assigned to it:
+
+        partitionedAttrs = { devShells = "dev"; formatter = "dev"; checks = "dev"; };
+        partitions.dev.module = ./dev;
+    """
+    settings = [settings_of(linker, module) for module in linker.modules]
+    shells, formatter, checks = (
+        list(map(linker.text, linker.each_at(settings, "partitionedAttrs", output)))
+        for output in ("devShells", "formatter", "checks")
+    )
+    # Code that `add` writes into one of these outputs may need an option that another declares.
+    if not (linker.reads_its_partition and shells and shells == formatter == checks):
+        return []
+    return linker.each_at(settings, "partitions", str(shells[0]), "module")
 
 
 def _plain_outputs(linker: Linker, option: Thunk) -> Thunk:

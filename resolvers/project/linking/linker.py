@@ -94,6 +94,8 @@ class Linker(Evaluator):
         self.bodies: list[Attrs] = []
         # Each place that sets a tool up.
         self.tools: list[ToolUse] = []
+        # The tools whose setup is known, so that any other call of one counts as opaque.
+        self.settled_tools: set[Tool] = set()
         # The modules of flake-parts, starting with the one that `mkFlake` is given.
         self.modules: list[Attrs] = []
         # The *foreign* modules, which cannot be read: they come from an input, or are opaque.
@@ -106,6 +108,8 @@ class Linker(Evaluator):
         self.foreign_options: dict[str, Thunk] = {}
         # Whether a module sets an unknown option outside `perSystem`.
         self.has_foreign_settings = False
+        # Whether the partition of flake-parts that gives the shells counts as a part of the flake.
+        self.reads_its_partition = False
         # Whether shells are read without the *samples*: packages built from the template's source.
         self.leaves_samples = False
         self.left_out_samples: dict[Expr, Thunk] = {}  # the samples that shells list as tools

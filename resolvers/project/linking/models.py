@@ -294,6 +294,8 @@ def _tool(tool: Tool, linker: Linker, function: Symbol, *arguments: Thunk) -> Va
         return None
     # One call may be evaluated several times, as it is in a function that two outputs use.
     if not any(use.settings[0].expr is settings.expr for use in linker.tools if use.settings):
+        if tool in linker.settled_tools:
+            return None
         packages = arguments[0] if arguments[1:] else None
         linker.tools.append(
             ToolUse(tool, [settings], is_called=True, input=source, packages=packages)

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from resolvers.analysis.systems import is_system
 from resolvers.analysis.values import SYSTEM, Attrs, Site, Thunk
 from resolvers.libraries.git_hooks import GIT_HOOKS
+from resolvers.project.linking.fingerprints import symbols_in
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import ToolUse
@@ -31,6 +32,19 @@ def shells_of(linker: Linker) -> Attrs:
     # `devShells = { };` has no entry for any system, and hides no shell.
     is_computed = is_computed and linker.set_at(new) != {}
     return Attrs(({"default": old} if old else {}) | (shells or {}), is_open=is_computed)
+
+
+def settle_hooks(linker: Linker) -> None:
+    """Take the git hooks that the default shell's script installs for the flake's only ones.
+
+    Another call of `run` may then give a check for CI, but what goes into it is never installed.
+    """
+    default = shells_of(linker).get("default")
+    shell = linked_shell(linker, default) if default else None
+    if shell and (script := shell.settings.get("shellHook")):
+        symbols_in(linker, [script])  # the linker notes each call that the script leads to
+        if any(use.is_called for use in linker.uses_of(GIT_HOOKS)):
+            linker.settled_tools.add(GIT_HOOKS)
 
 
 def hooks_of_the_shell(linker: Linker) -> ToolUse | None:

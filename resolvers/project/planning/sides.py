@@ -34,7 +34,7 @@ from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.fingerprints import Fingerprints
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import fixed_systems_of, linked
-from resolvers.project.linking.outputs import hooks_of_the_shell
+from resolvers.project.linking.outputs import hooks_of_the_shell, settle_hooks
 from resolvers.project.linking.platforms import guard_for
 from resolvers.project.markers import is_marked
 from resolvers.project.planning.input_names import InputNames
@@ -65,7 +65,9 @@ class Sides:
         script that installs its git hooks.
         """
         theirs, inputs = linked(template), InputNames(project, template)
-        sides = cls(project, _evaluated(project), template, theirs, choices, renamed, inputs)
+        sides = cls(
+            project, _evaluated(project, choices), template, theirs, choices, renamed, inputs
+        )
         theirs.leaves_samples = choices.only_dev
         # The template's git hooks are not installed if the project has a file of hooks that it
         # wrote itself, which the installer would not replace. Nor are they if its shell installs
@@ -76,7 +78,7 @@ class Sides:
 
     def with_project(self, project: Folder) -> Self:
         """Evaluate another version of the project, in which this one's sites don't hold."""
-        return replace(self, project=project, own=_evaluated(project))
+        return replace(self, project=project, own=_evaluated(project, self.choices))
 
     @cached_property
     def fingerprints(self) -> Fingerprints:
@@ -164,10 +166,14 @@ class Sides:
         return self.in_the_project(symbol) if linker is self.theirs else symbol
 
 
-def _evaluated(project: Folder) -> Linker:
+def _evaluated(project: Folder, choices: Choices) -> Linker:
     """Link a project and evaluate its `outputs`, which finds its modules and loops."""
     linker = linked(project)
+    # A package that was written into a partition would be no output of the flake.
+    linker.reads_its_partition = choices.only_dev
     linker.value(linker.own_outputs)
+    if not project.repositories.isdisjoint(GIT_HOOKS.repositories):
+        settle_hooks(linker)
     return linker
 
 
