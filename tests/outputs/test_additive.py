@@ -65,10 +65,12 @@ def test_a_module_in_its_long_form_meets_a_short_one_and_a_file():
         "{ programs.b.enable = true; }",
     )
     merged = flat(
-        merge(FMT, *(fill("{ t }: t.evalModule { } SETTINGS", SETTINGS=text) for text in texts))
+        merge(
+            FMT, *(fill("{ t, lib }: t.evalModule { } SETTINGS", SETTINGS=text) for text in texts)
+        )
     )
     assert (
-        "programs = { a.enable = true; b.enable = true; }; }; imports = [ ./treefmt.nix ];"
+        "{ a.enable = lib.mkOverride 90 true; b.enable = lib.mkOverride 90 true; }; }; imports = ["
         in merged
     )
 

@@ -17,6 +17,7 @@ let
     concatMapAttrs = f: set: foldl' (all: name: all // f name set.${name}) { } (attrNames set);
     mkDefault = mkOverride 1000;
     mkForce = mkOverride 50;
+    mkIf = condition: content: { contents = if condition then [ content ] else [ ]; };
     mkMerge = contents: { inherit contents; };
     mkOption = given: given;
     optionals = condition: list: if condition then list else [ ];

@@ -81,6 +81,26 @@ def peek_priority(binding: Binding, parent: Definition | None = None) -> int:
     return NORMAL_PRIORITY if is_for_leaves else marks.priority
 
 
+def peek_inner_priority(entry: Binding, holder: Binding) -> int:
+    """Read the priority of an entry of `holder`, whose `# merge: rec force` counts for it too."""
+    parent = Definition.of(holder)
+    parent.marks = take_marks_from(holder.notes, NO_MARKS)[1]
+    return peek_priority(entry, parent)
+
+
+def inside_conditions(value: Expr) -> list[Expr]:
+    """List the `A` of `mkIf c A`, or the items of `mkMerge [ A B ]`, or else the value itself.
+
+    A value with a priority or an order, such as `mkForce A`, is left out.
+    """
+    if not is_property(call := strip_scopes(value)):
+        return [value]
+    last = strip_scopes(call.arguments[-1])
+    if callee(call) == "mkMerge" and type(last) is ListLit:
+        return [inner for item in last.items for inner in inside_conditions(item.value)]
+    return inside_conditions(call.arguments[-1]) if callee(call) in ("mkIf", "mkAssert") else []
+
+
 def unmarked(expr: Expr) -> Expr:
     """Strip the priorities and orders off a value, as is done where they become comments."""
     while is_property(call := strip_parens(expr)) and _number_of(call) is not None:

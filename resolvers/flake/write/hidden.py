@@ -21,7 +21,12 @@ from functools import partial
 
 from resolvers.analysis.lookup import constant
 from resolvers.common.text import excerpt
-from resolvers.engine.definitions.properties import is_property, peek_priority
+from resolvers.engine.definitions.properties import (
+    inside_conditions,
+    is_property,
+    peek_inner_priority,
+    peek_priority,
+)
 from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition, text_of
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Context
@@ -84,11 +89,13 @@ def _without_rec(form: Form, flake: Flake, run: Run) -> Form:
 
 
 def _written_entries(output: Binding) -> list[Binding] | None:
-    """List an output's entries. None if they are computed, or read each other."""
-    literal = strip_scopes(output.value)
-    if type(literal) is not SetLit or any(entry.is_read for entry in literal.fields.values()):
-        return None
-    return list(literal.fields.values())
+    """List an output's entries, also under `mkIf`. None if they are computed or read each other."""
+    entries: list[Binding] = []
+    for literal in map(strip_scopes, inside_conditions(output.value)):
+        if type(literal) is not SetLit or any(entry.is_read for entry in literal.fields.values()):
+            return None
+        entries += literal.fields.values()
+    return entries
 
 
 def _path_of(output: str, entry: Binding) -> str:
@@ -97,7 +104,7 @@ def _path_of(output: str, entry: Binding) -> str:
 
 
 def _is_marked(entry: Binding) -> bool:
-    """Whether the value has a call such as `mkForce` or `mkIf`, which is left as it is written."""
+    """Whether the value has a call such as `mkForce` or `mkIf`, which has to stay outermost."""
     return is_property(strip_scopes(entry.value))
 
 
@@ -117,7 +124,9 @@ class _Layer:
     def edited(self, shells: ShellExtensions) -> Form:
         """Return the edited layer, and warn of each entry that may replace a hidden one or lose."""
         for output in self._form.outputs.bindings:
-            if output.name == "formatter":
+            if output.name in PER_SYSTEM and (priority := peek_priority(output)) != NORMAL_PRIORITY:
+                self._wrap(output, partial(self._flake.ranked, priority))
+            elif output.name == "formatter":
                 self._rank(output, self._rival("formatter", ""), "formatter")
             elif output.name == "devShells":
                 self._move_shells(output, shells)
@@ -164,20 +173,32 @@ class _Layer:
     def _move_shells(self, output: Binding, shells: ShellExtensions) -> None:
         """Move the shells that a rival may define too, or the whole set if it is computed."""
         entries, rival_for = _written_entries(output), partial(self._rival, "devShells")
-        if entries is not None and all(constant(entry.name) for entry in entries):
-            shells.move_each(self._form, output, entries, rival_for, self._edits)
+        if (
+            entries is not None
+            and not _is_marked(output)
+            and all(constant(entry.name) for entry in entries)
+        ):
+            ranked = [shell.name for shell in entries if self._is_settled(shell, output)]
+            shells.move_each(
+                self._form,
+                output,
+                entries,
+                lambda name: None if name in ranked else rival_for(name),
+                self._edits,
+            )
         elif rival := rival_for("default"):  # of unknown names, this is the likeliest
             shells.move_whole(self._form, output, rival, self._edits)
 
     def _edit_entries(self, name: str, output: Binding) -> None:
         """Edit each entry of one output, such as `packages`, that a rival may define too."""
         entries, rival = _written_entries(output), self._rival(name, "default")
-        if rival and (entries is None or self._is_shorter_as_a_whole(name, entries, rival)):
+        if rival and (entries is None or self._is_shorter_as_a_whole(output, entries, rival)):
             self._edit_whole(name, output, rival)
             return
         for entry in entries or ():
             entry_name = constant(entry.name) or ""
-            if self._context.run.is_fresh(entry_name):  # no file has a name that we made up
+            # No file has a name that we made up.
+            if self._context.run.is_fresh(entry_name) or self._is_settled(entry, output):
                 continue
             rival = self._rival(name, entry_name)
             if name == "checks" and entry_name and rival and self._others[rival].causes:
@@ -185,16 +206,17 @@ class _Layer:
             else:
                 self._rank(entry, rival, _path_of(name, entry))
 
-    def _is_shorter_as_a_whole(self, name: str, entries: list[Binding], rival: Form) -> bool:
+    def _is_shorter_as_a_whole(self, output: Binding, entries: list[Binding], rival: Form) -> bool:
         """Whether one call around the set can stand for an edit of each of its many entries.
 
         The call hides their names from the merge. So no other layer may show this output, and it
         is not done for packages, nor for checks that the layer's other code refers to.
         """
+        name = str(output.name)
         is_alone = not any(other.outputs.at(name) for other in self._others)
         is_unread = name == "apps" or (name == "checks" and not self._reads_of_checks)
         are_plain = not any(map(_is_marked, entries))
-        is_normal = set(map(peek_priority, entries)) == {NORMAL_PRIORITY}
+        is_normal = {peek_inner_priority(entry, output) for entry in entries} == {NORMAL_PRIORITY}
         are_alike = bool(self._others[rival].causes) and are_plain and is_normal
         return len(entries) >= _MANY_ENTRIES and is_alone and is_unread and are_alike
 
@@ -208,9 +230,20 @@ class _Layer:
             self._doubtful.setdefault(rival, []).append(_path_of(name, entry))
 
     def _wrap(self, binding: Binding, wrapper: Callable[[Expr], Expr]) -> None:
+        """Put a call around the binding's value, but inside any `mkIf` or `mkMerge`."""
+        if _is_marked(binding):
+            for value in inside_conditions(binding.value):
+                self._edits.change(value, wrapper)
+            return
         self._edits.change_binding(
             binding, lambda new: [replace(new, value=wrapper(new.value), inherits=False)]
         )
+
+    def _is_settled(self, entry: Binding, output: Binding) -> bool:
+        """Whether the entry has a priority. One in a comment becomes a call, for flake-parts."""
+        if (priority := peek_inner_priority(entry, output)) != NORMAL_PRIORITY:
+            self._wrap(entry, partial(self._flake.ranked, priority))
+        return priority != NORMAL_PRIORITY
 
     def _priority(self, rival: Form) -> int:
         """Choose the priority by which the stronger of this layer and the rival wins."""
@@ -218,7 +251,7 @@ class _Layer:
 
     def _rank(self, entry: Binding, rival: Form | None, name: str) -> None:
         """Give the entry a priority, if a rival may define it too. `name` is for the warning."""
-        if rival is None or _is_marked(entry):
+        if rival is None or not inside_conditions(entry.value):
             return
         # If only a library's module defines the entry, as treefmt's does `checks.treefmt`, this
         # layer's entry always wins, since the layer's other code may rely on it.
@@ -230,7 +263,7 @@ class _Layer:
 
     def _give_second_name(self, check: Binding, name: str) -> None:
         """Move a check to a new name, and have its old name point there unless a file takes it."""
-        if _is_marked(check):
+        if not inside_conditions(check.value):
             return
         second = self._context.run.fresh_name(name, self._form.source)
         pointer = self._flake.ranked(UNDER_A_FILE, self._flake.of("config", "checks", second))

@@ -19,9 +19,10 @@ as `devenv.shells`.
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from resolvers.analysis.lookup import constant
+from resolvers.analysis.lookup import arguments_of, constant
 from resolvers.engine.compose import joiners
 from resolvers.engine.compose.joiners import joiner
+from resolvers.engine.definitions.properties import inside_conditions
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.platforms import guard_for
@@ -47,6 +48,9 @@ class ShellExtensions:
         self._forms, self._flake, self._context = forms, flake, context
         self._modules: list[Definition] = []
         self._rivals: dict[str, Form] = {}  # for the name of each shell in an extension
+        # The layer whose extension joins a whole set of shells, which no other can merge with.
+        extending = filter(has_shell_extension, forms)
+        self._computed = next((form for form in extending if not extended_shells(form)), None)
 
     def modules(self) -> list[Definition]:
         """Add an extension for each imported shell that is added to, and return all new modules.
@@ -85,18 +89,27 @@ class ShellExtensions:
         Its function is `shells: mergeEach mergeShells [ shells COMPUTED ]`. Those two *joiners* are
         functions that the merge writes into the file.
         """
-        if any(has_shell_extension(other) for other in self._forms if other is not form):
-            self._context.child("devShells").conflict(
-                [rival.definition, Definition.of(output)],
-                "is computed, and another layer already adds to the shells of imported modules.",
-                "Write each shell out, as in `devShells.default = ...;`.",
-            )
-            return
+        own, conditional = output.value, arguments_of(output.value, "mkIf")
+        if conditional[1:]:
+            function = self._flake.of("lib", "optionalAttrs")
+            own = build.inside_scopes(own, lambda _: build.call(function, *conditional))
+        is_plain = inside_conditions(output.value) == [conditional[-1] if conditional else own]
+        is_extended = any(has_shell_extension(other) for other in self._forms if other is not form)
+        if self._rivals or self._computed or is_extended or not is_plain:
+            self._refuse(rival, Definition.of(output))
+        self._computed = form
         each, shell = (joiner(name, self._context.run) for name in (joiners.EACH, joiners.SHELLS))
         shells = build.parameter("shells", output.value)
-        both = build.list_of(output.value, [build.reference(shells), output.value])
+        both = build.list_of(output.value, [build.reference(shells), own])
         self._declare(form, shells, build.call(each, shell, both, like=both))
         edits.remove(output)
+
+    def _refuse(self, other: Form, shells: Definition) -> None:
+        self._context.child("devShells").conflict(
+            [other.definition, shells],
+            "is computed in one layer, which cannot be joined with what imported modules define.",
+            "Write each shell out, as in `devShells.default = ...;`.",
+        )
 
     def _add(self, form: Form, setting: Binding) -> None:
         self._modules.append(self._flake.per_system(form, setting))
@@ -146,6 +159,8 @@ class ShellExtensions:
                     self._add(form, build.nested(path, module, notes))
                     return
                 value = self._without_shadowed_parts(form, value, library, theirs)
+        if self._computed:
+            self._refuse(self._computed, Definition.of(shell))
         # In a layer whose text should change least, the shell becomes a `let` binding, so that its
         # lines hardly move.
         if form.source.policy.keeps_text:
