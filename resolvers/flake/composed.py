@@ -26,9 +26,10 @@ Words used below:
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain
 
-from resolvers.analysis.entries import entries_of
+from resolvers.analysis.entries import Entries, entries_of
 from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.lookup import resolved
 from resolvers.common.ordering import grouped
@@ -46,6 +47,7 @@ from resolvers.flake.read.layers import read_form
 from resolvers.flake.read.loops import loop_of
 from resolvers.flake.read.modules import hidden_in
 from resolvers.flake.styles import STYLES
+from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.flake_utils import holds_configurations
 from resolvers.shells.join import refuse_what_joining_undoes
 from resolvers.syntax import build
@@ -55,8 +57,8 @@ from resolvers.syntax.tree import Binding, name_text
 _ONE_WINS = ("apps", "packages")
 # In these, entries of the same name are joined, so they need a rule even if no side shows them.
 _ADD_UP = ("checks", "devShells", "nixosModules", "overlays")
-# Yields each entry of one layer's value, with the path from the value to the output that holds it.
-_Reader = Callable[[Definition], Iterator[tuple[Path, Binding]]]
+# Yields each set of one layer's value, with the path from the value to the output that holds it.
+_Reader = Callable[[Definition], Iterator[tuple[Path, Entries]]]
 
 
 def settle_entries_of_all_outputs(groups: list[Group], context: Context) -> list[Group]:
@@ -69,14 +71,18 @@ def settle_entries_of_all_outputs(groups: list[Group], context: Context) -> list
         return groups
     for definition in chain(*groups):
         definition.value = without_joiners(definition.value, context.run)
-    _settle(groups, _entries_of_all_outputs, context)
+    _settle(groups, partial(_entries_of_all_outputs, context), context)
     return groups
 
 
-def _entries_of_all_outputs(definition: Definition) -> Iterator[tuple[Path, Binding]]:
+def _entries_of_all_outputs(
+    context: Context, definition: Definition
+) -> Iterator[tuple[Path, Entries]]:
+    """Yield the outputs themselves, and then the entries of each."""
     form = read_form(definition, STYLES)
-    for output in form.names:
-        yield from (((output,), entry) for entry in form.entries(output).bindings)
+    _, may_give_any = _outputs_of_side([form], context)
+    yield (), Entries([*form.plain, *form.outputs.bindings], not may_give_any)
+    yield from (((output,), form.entries(output)) for output in sorted(form.names))
 
 
 def settle_entries_of_one_output(groups: list[Group], context: Context) -> list[Group]:
@@ -89,15 +95,25 @@ def settle_entries_of_one_output(groups: list[Group], context: Context) -> list[
     """
     if len(context.run.sources) > 1:
         _settle(groups, _entries_of_one_output, context)
+    if context.path[-1] not in PER_SYSTEM:  # its first names are no systems, as in `lib.a`
+        check_marks_of_entries(groups, context)
     return groups
 
 
-def _entries_of_one_output(definition: Definition) -> Iterator[tuple[Path, Binding]]:
+def _entries_of_one_output(definition: Definition) -> Iterator[tuple[Path, Entries]]:
     """Yield the entries of `forAllSystems (pkgs: ENTRIES)`, or of `{ x86_64-linux = ENTRIES; }`."""
     loop = loop_of(resolved(definition.value))
     spelled_out = [system.value for system in entries_of(definition.value).bindings]
-    for entries in [loop.body] if loop else spelled_out:
-        yield from (((), entry) for entry in entries_of(entries).bindings)
+    for entries in [loop.body] if loop else spelled_out or [definition.value]:
+        yield (), entries_of(entries)
+
+
+def check_marks_of_entries(groups: list[Group], context: Context) -> list[Group]:
+    """Refuse a mark that cannot count, where a side is a set such as the shells of one system."""
+    from resolvers.flake.unread_marks import refuse_unread_marks  # few merges compose
+
+    refuse_unread_marks(groups, lambda side: [((), entries_of(side.value))], context)
+    return groups
 
 
 def rules_for(
@@ -165,13 +181,17 @@ def _settle(groups: list[Group], entries_in: _Reader, context: Context) -> None:
     Of `default = lib.mkDefault a;`, `default = b;` and `default = c;` in `packages`, the first is
     dropped. The second stays in the text, but `c` will replace it, and that is reported.
     """
+    from resolvers.flake.unread_marks import refuse_unread_marks  # few merges compose
+
+    refuse_unread_marks(groups, entries_in, context)
     identities = ValueIdentities()
     # For each entry, such as `packages.default`, its definitions with the index of their side.
     contests = grouped(
         ((path, name_text(entry.name)), (side, entry))
         for side, group in enumerate(groups)
         for definition in group
-        for path, entry in entries_in(definition)
+        for path, entries in entries_in(definition)
+        for entry in (entries.bindings if path or context.path[1:] else ())
     )
     for (path, name), rivals in contests.items():
         # Layers within one side are merged as text later, which settles their entries.

@@ -40,6 +40,7 @@ from resolvers.engine.model.schema import Call, Consumer, Context, Items, OnOpaq
 from resolvers.engine.rules.last import are_equal
 from resolvers.engine.values import merge_by_shape
 from resolvers.flake.composed import (
+    check_marks_of_entries,
     rules_for,
     settle_entries_of_all_outputs,
     settle_entries_of_one_output,
@@ -112,7 +113,9 @@ def _sets_of(
 ) -> Additive:
     """Describe a set of `member`s, which the joiner `mergeEach` composes name by name."""
     names = (joiners.EACH, *member.joiners)
-    return Additive(names, blended, can_blend, base=member.base, member=member)
+    return Additive(
+        names, blended, can_blend, arrange=check_marks_of_entries, base=member.base, member=member
+    )
 
 
 def _by_name(member: Additive, *calls: Call) -> Additive:

@@ -15,6 +15,8 @@ from resolvers.analysis.entries import entries_of
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.usage import needed_by
 from resolvers.engine.compose.additive import Additive, Group
+from resolvers.engine.definitions.properties import peek_priority
+from resolvers.engine.model.definition import NORMAL_PRIORITY
 from resolvers.engine.model.schema import Context
 from resolvers.flake.normalise.scopes import scope_of
 from resolvers.nixpkgs.imports import imported_file
@@ -87,6 +89,8 @@ def _emptied(entry: Binding) -> Expr | None:
     """
     call = strip_scopes(entry.value)
     if type(call) is not Apply or entry.is_read or not isinstance(entry.name, str):
+        return None
+    if peek_priority(entry) > NORMAL_PRIORITY:  # it would lose to the empty shell too
         return None
     # The call needs written arguments. crane's `devShell` is left to the joiners.
     if not read_shell(call).arguments or builder_of(call) in CRANES:

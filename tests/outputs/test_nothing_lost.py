@@ -364,3 +364,65 @@ def test_joined_sets_of_outputs_merge_with_a_module_in_its_long_form(order):
     given = outputs(*order([joined, long]))
     assert given["packages"][X86] == {"a": "go", "c": "bun"}
     assert given["checks"][X86] == {"b": "jq"}
+
+
+_IMPORTED = flake("import ./outputs.nix inputs")
+
+
+@pytest.mark.parametrize(("mark", "order"), [("force", 1), ("default", -1)])
+@pytest.mark.parametrize(
+    ("marked", "computed"),
+    [
+        (written(UTILS, {"packages": "{ MARK a = pkgs.go; }"}), _IMPORTED),
+        (written(UTILS, {"packages": "{ MARK a = pkgs.go; }"}), written(UTILS, {"packages": "edge.all"})),
+        (written("genAttrs", {"packages": "{ MARK a = pkgs.go; }"}), flake("{ packages = edge.all; }")),
+        (parts(per_system="MARK formatter = pkgs.go;"), _IMPORTED),
+        (plain('MARK PORT = "1";'), _IMPORTED),
+        (flake("{ MARK lib.a = 1; }"), flake("{ lib = edge.lib; }")),
+    ],
+)  # fmt: skip
+def test_a_mark_beside_a_computed_set_must_agree_with_the_order(mark, order, marked, computed):
+    texts = [fill(marked, MARK=f"\n# merge: {mark}\n"), computed][::order]
+    error = refusal(PATH, *texts)
+    assert "has a mark that cannot count" in str(error)
+    assert {source.template for source in error.sources} == {"base", "web"}
+    assert f"# merge: {mark}" in merge(PATH, *texts[::-1])
+
+
+def test_a_forced_shell_is_not_joined_with_one_of_imported_outputs():
+    forced = with_shell("pkgs.lib.mkForce (pkgs.mkShell { })")
+    assert "has a mark that cannot count" in str(refusal(PATH, _IMPORTED, forced))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "NAME = pkgs.lib.mkIf true pkgs.go;",
+        "OUTPUT = pkgs.lib.mkIf true { ENTRY = pkgs.go; };",
+        "OUTPUT = pkgs.lib.mkMerge [ { ENTRY = pkgs.go; } ];",
+    ],
+)
+def test_an_output_under_a_condition_stands_beside_one_of_an_imported_module(form):
+    form = form.replace("NAME", "OUTPUT.ENTRY")
+    own = fill(form, OUTPUT="checks", ENTRY="a") + fill(form, OUTPUT="packages", ENTRY="default")
+    given = outputs(parts("imports = [ ./check.nix ./package.nix ];"), parts(per_system=own))
+    assert given["checks"][X86] == {"a": "from a file", "a-web": "go"}
+    assert given["packages"][X86] == {"default": "go"}
+
+
+def test_shells_under_a_condition_join_those_of_an_imported_module():
+    shells = (
+        "devShells = pkgs.lib.mkIf true { default = pkgs.mkShell { packages = [ pkgs.go ]; }; };"
+    )
+    texts = parts("imports = [ ./shell.nix ];"), parts(per_system=shells)
+    assert default_shell(*texts)["tools"] == ["from a file", "go"]
+    assert "is computed in one layer" in str(refusal(PATH, *texts, plain("")))
+    assert "is computed in one layer" in str(refusal(PATH, merge(PATH, *texts), plain("")))
+
+
+def test_a_mark_counts_against_an_imported_module():
+    importing = parts("imports = [ ./package.nix ];")
+    yielding = parts(per_system="packages.default = pkgs.go; # merge: default\n")
+    assert outputs(importing, yielding)["packages"][X86] == {"default": "from a file"}
+    only_shell = with_shell("pkgs.lib.mkDefault (pkgs.mkShell { packages = [ pkgs.go ]; })")
+    assert default_shell(importing, only_shell)["tools"] == ["go"]

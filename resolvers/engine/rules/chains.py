@@ -22,8 +22,9 @@ from resolvers.analysis.entries import entries_of, possible_names
 from resolvers.analysis.lookup import callee, constant
 from resolvers.common.ordering import numbered, weave
 from resolvers.engine.definitions.operands import LITERAL, Operand, operands_of
-from resolvers.engine.model.definition import Definition
-from resolvers.engine.model.schema import Context
+from resolvers.engine.definitions.properties import is_property, peek_priority
+from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition
+from resolvers.engine.model.schema import Consumer, Context
 from resolvers.engine.ranking import rank_single_values
 from resolvers.engine.rules.attrs import merge_literals
 from resolvers.engine.rules.calls import merge_calls
@@ -33,7 +34,7 @@ from resolvers.request.diagnostics import Code
 from resolvers.request.rules import Rule
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct
-from resolvers.syntax.tree import Apply, Binding, Expr, strip_scopes, with_leading
+from resolvers.syntax.tree import Apply, Binding, Expr, name_text, strip_scopes, with_leading
 
 Slot = list[Operand]
 
@@ -242,6 +243,31 @@ def _warn_of_unknown_keys(slots: list[Slot], context: Context) -> None:
     for slot in slots:
         if not slot[0].shows_keys and len(slot) < len(ranks):
             warn_of_shallow_join([operand.definition for operand in slot], context)
+            _refuse_ignored_marks(slots, slot, context)
+
+
+def _refuse_ignored_marks(slots: list[Slot], opaque: Slot, context: Context) -> None:
+    """Report another layer's entry whose mark says the opposite of its place beside this set."""
+    computed, ranks = opaque[-1].definition, {operand.definition.rank for operand in opaque}
+    names = possible_names(computed.value)
+    for at, slot in enumerate(slots):
+        for own in (operand for operand in slot if operand.definition.rank not in ranks):
+            for entry in context.run.rewrites.entries(own.literal) if own.literal else ():
+                excess = peek_priority(entry, own.definition) - NORMAL_PRIORITY
+                is_contrary = excess < 0 if at < slots.index(opaque) else excess > 0
+                # Where a module system reads the set, a call such as `mkForce` is meant for that.
+                is_ours = context.dialect.consumer is Consumer.NIX or not is_property(entry.value)
+                if is_contrary and is_ours and (names is None or entry.name in names):
+                    refuse_mark(entry, computed, context.child(name_text(entry.name)))
+
+
+def refuse_mark(entry: Binding, computed: Definition, context: Context) -> None:
+    """Report a conflict for a priority that Nix cannot weigh against a computed set."""
+    context.conflict(
+        sorted([Definition.of(entry), computed], key=lambda side: side.rank),
+        "has a mark that cannot count, since another layer computes the set that it is in.",
+        "Remove the mark, so that the higher layer wins. Or write out what is computed.",
+    )
 
 
 def warn_of_shallow_join(opaque: list[Definition], context: Context) -> None:
