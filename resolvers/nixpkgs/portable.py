@@ -13,3 +13,8 @@ PORTABLE = frozenset(
         *("sqlite", "typescript", "uv", "yarn", "zig", "zlib"),
     }
 )
+
+# The names in the paths of the stdenvs that both have, such as `llvmPackages.libcxxStdenv`.
+PORTABLE_STDENVS = frozenset(
+    {"clangStdenv", "gccStdenv", "libcxxStdenv", "llvmPackages", "llvmPackages_latest", "stdenv"}
+)

@@ -8,7 +8,9 @@ make the whole shell fail there, so such a layer's packages count only on its ow
 becomes `packages = pkgs.lib.optionals pkgs.stdenv.hostPlatform.isLinux [ pkgs.strace ];`.
 A list that has only well-known tools of both kernels stays as it is.
 
-A shell that comes from a file is put under the test as a whole.
+Scripts and variables are guarded if they name a package or a part of the machine, such as `/usr` or
+`xcrun`, and so is a `stdenv` that may exist on one kernel only. A shell that comes from a file is
+put under the test as a whole.
 
 To *guard* a value is to put it under such a test. The *kernel* is `linux` or `darwin`.
 
@@ -28,9 +30,11 @@ Words used below:
   that it may come from.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 
-from resolvers.analysis.lookup import binder_of, binding_of, callee, constant, resolved
+from resolvers.analysis.entries import entries_of
+from resolvers.analysis.lookup import binder_of, binding_of, callee, constant, reached, resolved
 from resolvers.analysis.origin import origin_of
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.analysis.systems import kernel_test
@@ -44,7 +48,8 @@ from resolvers.flake.read.shells import shells_of
 from resolvers.flake.read.systems import Systems
 from resolvers.nixpkgs.fields import variable_named
 from resolvers.nixpkgs.package_sets import is_native_nixpkgs
-from resolvers.nixpkgs.portable import PORTABLE
+from resolvers.nixpkgs.portable import PORTABLE, PORTABLE_STDENVS
+from resolvers.shells.builders import Builder
 from resolvers.shells.shell import LayerShell, read_shell
 from resolvers.shells.tools import family_of
 from resolvers.syntax import build
@@ -63,6 +68,12 @@ from resolvers.syntax.tree import (
     strip_scopes,
 )
 from resolvers.syntax.walk import nodes_in, nodes_of, variables_in
+
+# In a script or a variable: a folder or a command that only Linux or only macOS may have.
+_OF_THE_MACHINE = re.compile(
+    r"(?<![\w}).~])/(?:Applications|Library|System|opt|run|usr(?!/bin/env))/"
+    r"|\b(?:brew|xcode-select|xcodebuild|xcrun)\b"
+)
 
 
 def with_guarded_shells(forms: Sequence[Form], context: Context) -> list[Form]:
@@ -142,6 +153,21 @@ def _guard(form: Form, others: Sequence[Form], test: Path, edits: Edits) -> None
                 for value in _inside_marks(entry.value):
                     holds = build.select(pkgs, *test)
                     edits.replace(value, build.call(guard, holds, build.without_comments(value)))
+        _guard_stdenv(shell, test, edits)
+
+
+def _guard_stdenv(shell: LayerShell, test: Path, edits: Edits) -> None:
+    """Give the other kernel the usual `stdenv`, in place of one such as `useMoldLinker stdenv`."""
+    if shell.builder is not Builder.CHOSEN_STDENV or shell.call is None:
+        return
+    function, (changes, *_) = reached(shell.call)
+    for chosen in (entry.value for entry in entries_of(changes).at("stdenv")):
+        origin = origin_of(chosen)
+        named = [family_of(name) for name in origin.path if name not in ("legacyPackages", "pkgs")]
+        is_portable = named and PORTABLE_STDENVS.issuperset(named) and not origin.is_called
+        if not is_portable and (pkgs := _package_set_in([function, chosen])):
+            holds, usual = build.select(pkgs, *test), build.select(pkgs, "stdenv")
+            edits.replace(chosen, build.conditional(holds, build.without_comments(chosen), usual))
 
 
 def _inside_marks(value: Expr) -> Iterator[Expr]:
@@ -170,7 +196,7 @@ def _may_fail(shell: LayerShell, contested: set[str]) -> Iterator[tuple[Binding,
             yield tools, "optionals"
     # A script that ends with `exec` has to run last, and under a guard a merge could not see that.
     for script in () if shell.ends_with_exec else shell.scripts:
-        if type(resolved(script.value)) is Str and _may_name_a_package(script.value):
+        if type(resolved(script.value)) is Str and _may_need_its_kernel(script.value):
             yield script, "optionalString"
     for variable in shell.variables:
         name = str(variable.name)
@@ -179,7 +205,7 @@ def _may_fail(shell: LayerShell, contested: set[str]) -> Iterator[tuple[Binding,
         # On the other kernel the guard gives "", which would replace another layer's value. That
         # cannot happen to a search path or to flags, which add up. `variable_named` finds those.
         may_be_empty = name not in contested or variable_named(name)
-        if is_text and may_be_empty and _may_name_a_package(variable.value):
+        if is_text and may_be_empty and _may_need_its_kernel(variable.value):
             yield variable, "optionalString"
 
 
@@ -190,9 +216,13 @@ def _is_portable(tool: Item) -> bool:
     return bool(origin.path) and family_of(origin.path[-1]) in PORTABLE and not origin.is_called
 
 
-def _may_name_a_package(value: Expr) -> bool:
-    """Whether the value uses `pkgs`, a name from a `with`, or a `let` binding that is no text."""
-    return any(
+def _may_need_its_kernel(value: Expr) -> bool:
+    """Whether the text names a part of the machine, or may name a package.
+
+    It may if it uses `pkgs`, a name from a `with`, or a `let` binding that is no text.
+    """
+    is_of_the_machine = type(text := resolved(value)) is Str and _OF_THE_MACHINE.search(text.text)
+    return bool(is_of_the_machine) or any(
         use.withs or use.name == "pkgs" or (binding_of(use) and constant(use) is None)
         for use in variables_in(value)
     )
