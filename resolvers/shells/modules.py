@@ -14,13 +14,25 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
+from resolvers.analysis.entries import entries_of
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.shapes import Shape, may_be_null_or_a_list, shape_of
 from resolvers.libraries.shell_library import ShellLibrary, Variables
+from resolvers.nixpkgs.package_sets import package_set_of
 from resolvers.shells.builders import Builder
 from resolvers.shells.shell import TOOL_LISTS, LayerShell, is_variable, read_shell
 from resolvers.syntax import build
-from resolvers.syntax.tree import Apply, Binding, Expr, ListLit, SetLit, strip_scopes, unwrap_parens
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    Lambda,
+    ListLit,
+    SetLit,
+    Var,
+    strip_scopes,
+    unwrap_parens,
+)
 
 _SETTINGS_OF_ANY_SHELL = (*TOOL_LISTS, "env", "name", "shellHook")
 
@@ -31,13 +43,32 @@ def as_module_of(library: ShellLibrary, expr: Expr) -> Expr | None:
     if type(call) is not Apply:
         return None
     if shell.library is library:
-        # The shell is of this library already. If it takes a single module, that is its argument.
-        is_module = not library.modules_at and type(strip_scopes(call.arguments[-1])) is SetLit
-        return build.inside_scopes(expr, lambda _: call.arguments[-1]) if is_module else None
+        own = _only_module(library, call.arguments[-1])
+        return build.inside_scopes(expr, lambda _: own) if own else None
     if not _can_be_a_module(library, shell):
         return None
     module = build.inside_scopes(call.arguments[-1], partial(_module, library, shell))
     return build.inside_scopes(expr, lambda _: module)
+
+
+def _only_module(library: ShellLibrary, given: Expr) -> Expr | None:
+    """Find the module in the argument of a library's own function, if that says all that counts.
+
+    devenv takes `{ inherit inputs pkgs; modules = [ MODULE ]; }`. A module cannot bring its `pkgs`
+    along, so that must have no settings, such as overlays.
+    """
+    if not library.modules_at:
+        return given if type(strip_scopes(given)) is SetLit else None
+    arguments = entries_of(given)
+    if type(given) is not SetLit or arguments.names != {"inputs", "pkgs", library.modules_at}:
+        return None
+    pkgs, listed = (arguments.at(name)[0].value for name in ("pkgs", library.modules_at))
+    found = package_set_of(pkgs)
+    is_plain = found.settings == {} if found else type(resolved(pkgs)) is Var
+    if given.scope or not is_plain or type(listed) is not ListLit or len(listed.items) != 1:
+        return None
+    module = unwrap_parens(listed.items[0].value)
+    return module if type(module) in (Lambda, SetLit) else None
 
 
 def as_call(library: ShellLibrary, function: Expr, module: Expr) -> Expr:

@@ -21,8 +21,11 @@ from resolvers.flake.read.shells import shells_of
 from resolvers.flake.write.flake_parts import Flake
 from resolvers.flake.write.tool_setups import tool_call_in, uses
 from resolvers.libraries import TOOLS
+from resolvers.libraries.devenv import DEVENV
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.tool import Tool
+from resolvers.shells.modules import as_module_of
+from resolvers.shells.shell import LayerShell
 from resolvers.syntax.edits import Edits
 from resolvers.tools.calls import is_called_in
 
@@ -74,12 +77,28 @@ def refuse_two_setups(tool: Tool, users: Sequence[Form], context: Context) -> No
 def refuse_hooks_beside_devenvs(forms: Sequence[Form], context: Context) -> None:
     """Report hooks that one layer's devenv installs, and that another's installer would replace."""
     users = [form for form in forms if uses(form, GIT_HOOKS, context)]
-    for form in (form for form in forms if users and form not in users):
-        for shell in shells_of(form):
-            # A library such as devenv has options of its own for a tool, such as `git-hooks`.
-            options = shell.library.tool_options.items() if shell.library else ()
-            if any(tool is GIT_HOOKS and shell.settings.at(*path) for path, tool in options):
-                refuse_two_setups(GIT_HOOKS, sorted([form, *users], key=forms.index), context)
+    # Under flake-parts devenv's shell is an option, which not every call of devenv can join.
+    has_option = any(form.outputs.at(*DEVENV.option) for form in forms)
+    with_hooks = {
+        shell: form
+        for form in forms
+        if (users or has_option) and form not in users
+        for shell in shells_of(form)
+        if _installs_hooks(shell)
+    }
+    calls = [shell.call for shell in with_hooks if shell.call]
+    stay_apart = len(calls) < len(with_hooks) and not all(
+        as_module_of(DEVENV, call) for call in calls
+    )
+    installers = [form for form in forms if form in users or form in with_hooks.values()]
+    if with_hooks and installers[1:] and (users or stay_apart):
+        refuse_two_setups(GIT_HOOKS, installers, context)
+
+
+def _installs_hooks(shell: LayerShell) -> bool:
+    """Whether the shell sets its library's own option for hooks, such as devenv's `git-hooks`."""
+    options = shell.library.tool_options.items() if shell.library else ()
+    return any(tool is GIT_HOOKS and shell.settings.at(*path) for path, tool in options)
 
 
 def definitions_of(forms: Iterable[Form]) -> Group:
