@@ -15,8 +15,10 @@ from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
-from resolvers.analysis.entries import settings_of, together
+from resolvers.analysis.entries import entries_of, settings_of, together
+from resolvers.analysis.lookup import resolved
 from resolvers.common.ordering import grouped
+from resolvers.engine.definitions.properties import is_property
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Call, Context, Schema
 from resolvers.engine.ranking import rank_single_values
@@ -27,7 +29,8 @@ from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.nixpkgs.modules import module_of
 from resolvers.nixpkgs.options import merge_old_and_new_names
 from resolvers.request.diagnostics import Code
-from resolvers.syntax.tree import Expr
+from resolvers.syntax import build
+from resolvers.syntax.tree import Expr, SetLit
 from resolvers.tools.calls import function_of
 from resolvers.tools.defaults import ToolEntry, entries_in, keep_defaults
 
@@ -42,6 +45,8 @@ def _prepare(tool: Tool, definitions: list[Definition], context: Context) -> Non
     Defaults that a layer relies on are written out, an option's old and new names become one, and a
     value that an imported file may contradict gets a priority.
     """
+    for definition in definitions if tool.is_module else ():
+        _import_computed_config(definition)
     layers = [settings_of(definition.value) for definition in definitions]
     entries = list(entries_in(tool, together(layers)))
     _warn_of_rivals(entries, context.child(tool.entries))
@@ -49,6 +54,21 @@ def _prepare(tool: Tool, definitions: list[Definition], context: Context) -> Non
     merge_old_and_new_names(tool.old_names, layers, context)
     if not context.run.sources[0].policy.is_project:  # `add` reads the files that are imported
         rank_single_values(definitions, context, are_apart=False)
+
+
+def _import_computed_config(definition: Definition) -> None:
+    """Leave a module's computed `config` to the module system, which joins it with the others.
+
+    { config = import ./a.nix; }    becomes    { imports = [ { config = import ./a.nix; } ]; }
+    """
+    module = definition.value
+    if type(module) is SetLit and entries_of(module).has_only("config"):
+        config = resolved(module.fields["config"].value)
+        if not (entries_of(config).complete or is_property(config)):
+            imports = build.field(
+                "imports", build.list_of(module, [build.set_of(module, module.fields.values())])
+            )
+            definition.value = build.set_of(module, [imports])
 
 
 def _refuse_computed(sets: list[Expr], definitions: list[Definition], context: Context) -> Expr:
