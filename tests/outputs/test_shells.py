@@ -388,3 +388,62 @@ def test_a_venv_and_linked_node_modules_are_both_set_up():
 def test_the_search_path_of_a_language_or_a_toolkit_adds_up(name, wrapper):
     texts = (with_shell(shell("mkShell", tool, name), wrapper) for tool in ("go", "jq"))
     assert default_shell(*texts)["variables"] == {name: "jq:go"}
+
+
+def test_a_layer_for_one_kernel_uses_parts_of_its_machine_only_there():
+    made = 'pkgs.mkShell { shellHook = "export CC=/usr/bin/cc"; DRIVERS = "/run/opengl-driver/lib"; LOG = "./run/log"; }'
+    shells = outputs(with_shell(made, "spelled"), plain('shellHook = "hi";'))["devShells"]
+    assert shells[X86]["default"]["script"] == ["export CC=/usr/bin/cc", "hi"]
+    assert shells[DARWIN]["default"]["script"] == ["hi"]
+    assert shells[DARWIN]["default"]["variables"] == {"DRIVERS": "", "LOG": "./run/log"}
+
+
+@pytest.mark.parametrize(
+    ("stdenv", "is_guarded"),
+    [
+        ("pkgs.stdenvAdapters.useMoldLinker pkgs.clangStdenv", True),
+        ("pkgs.cudaPackages.backendStdenv", True),
+        ("pkgs.llvmPackages_19.stdenv", False),
+    ],
+)
+def test_a_stdenv_that_may_be_for_one_kernel_counts_only_there(stdenv, is_guarded):
+    made = fill("let stdenv = CHOSEN; in pkgs.mkShell.override { inherit stdenv; } { }", CHOSEN=stdenv)  # fmt: skip
+    merged = flat(merge(PATH, with_shell(made, "spelled"), plain("packages = [ pkgs.jq ];")))
+    guarded = "stdenv = if pkgs.stdenv.hostPlatform.isLinux then stdenv else pkgs.stdenv;"
+    assert (guarded in merged) == is_guarded
+
+
+_OPTION = parts("imports = [ devenv.flakeModule ];", "devenv.shells.default.git-hooks.hooks.a.enable = true;")  # fmt: skip
+
+
+@pytest.mark.parametrize("order", [list, reversed])
+def test_a_call_of_devenv_joins_its_option_so_that_there_is_one_set_of_hooks(order):
+    merged = flat(merge(PATH, *order([_OPTION, devenv("git-hooks.hooks.b.enable = true;")])))
+    assert "hooks = { a.enable = true; b.enable = true; };" in merged
+    assert "devenv.lib.mkShell" not in merged
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        devenv("git-hooks.hooks.b.enable = true; } {"),
+        devenv("git-hooks.hooks.b.enable = true;").replace("nixpkgs.legacyPackages.${system}", "import nixpkgs { inherit system; config.allowUnfree = true; }"),
+    ],
+)  # fmt: skip
+def test_a_call_of_devenv_that_cannot_join_its_option_is_refused_if_both_have_hooks(call):
+    assert "only one would take effect" in str(refusal(PATH, _OPTION, call))
+
+
+def test_a_treefmt_whose_config_is_computed_is_left_to_the_module_system():
+    texts = (
+        parts("imports = [ treefmt.flakeModule ];", settings)
+        for settings in ("treefmt.config = import ./a.nix;", "treefmt.programs.b.enable = true;")
+    )
+    merged = flat(merge(PATH, *texts))
+    assert "imports = [ { config = import ./a.nix; } ];" in merged
+    assert "b.enable = nixpkgs.lib.mkOverride 90 true;" in merged
+
+
+def test_a_script_of_several_lines_stays_so_before_another_layers_variable():
+    merged = merge(PATH, plain("shellHook = ''\n  one\n'';"), plain("shellHook = pkgs.hello;"))
+    assert "shellHook = '' one ${pkgs.hello} '';" in flat(merged)

@@ -25,6 +25,7 @@ whose `policy.is_project` is a person's own project, to which a template is bein
 import re
 from collections.abc import Callable
 
+from resolvers.analysis.inputs import is_flake
 from resolvers.analysis.lookup import callee, resolved
 from resolvers.analysis.shapes import Shape, may_be_null_or_a_list, shape_of
 from resolvers.common.ordering import grouped
@@ -89,6 +90,8 @@ def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -
     parts[1::2] = [expr for side in texts for expr in _interpolations(side, texts[side], context)]
     values = [unwrap_parens(definition.value) for definition in owners]
     indented = is_for_a_person or any(type(value) is Str and is_indented(value) for value in values)
+    if indented and rule is Rule.LINES and not parts[-1] and is_flake(values[0].source):
+        parts[-1] = "\n"  # a script that ends with `${...}` is printed in one line, with escapes
     near, leading = values[0], distinct(value.leading for value in values if type(value) is Str)
     return Joined(
         near.source, near.start, near.start, parts, indented, leading=leading, origin=near
