@@ -119,9 +119,12 @@ def _set_only_variables(group: Group) -> bool:
 
 
 def _shows_a_shell(branch: Expr) -> bool:
-    """Whether the branch of an `if` is a call of a function that is known to make shells."""
+    """Whether the branch of an `if` is a call of a function that is known to make shells.
+
+    An empty one, as in `else mkShellNoCC { }`, is no reason to repeat the other shells.
+    """
     shell = read_shell(branch)
-    return bool(shell.builder or shell.library)
+    return bool(shell.library or (shell.builder and shell.settings.bindings))
 
 
 def _as_modules(plain: Group, other: LayerShell) -> bool:

@@ -113,6 +113,44 @@ def test_such_a_shell_counts_only_there_if_the_other_shell_comes_at_a_later_stag
     assert default_shell(first, plain("packages = [ pkgs.jq ];"), system=ARM)["tools"] == ["jq"]
 
 
+@pytest.mark.parametrize(
+    "made",
+    [
+        'pkgs.stdenv.mkDerivation { name = "a"; buildInputs = [ pkgs.gdb ]; }',
+        "let make = packages: pkgs.mkShell { inherit packages; }; in make [ pkgs.gdb ]",
+        "if true then pkgs.mkShell { packages = [ pkgs.gdb ]; } else pkgs.mkShell { }",
+        "self.packages.${system}.debug",
+    ],
+)
+def test_any_shell_of_a_layer_for_linux_alone_counts_only_there(made):
+    package = "{ debug = pkgs.mkShell { packages = [ pkgs.gdb ]; }; }"
+    linux = written("spelled", {"devShells": "{ default = " + made + "; }", "packages": package})
+    shells = outputs(linux, plain("packages = [ pkgs.jq ];"))["devShells"]
+    assert sorted(shells[X86]["default"]["tools"]) == ["gdb", "jq"]
+    assert shells[ARM]["default"]["tools"] == ["jq"]
+
+
+@pytest.mark.parametrize(
+    "importing",
+    [
+        with_shell('pkgs.callPackage ./shell.nix { packages = [ "from a file" ]; }', "spelled"),
+        written("spelled", {"devShells": "import ./shells.nix { inherit pkgs; }"}),
+        parts("imports = [ ./shell.nix ];"),
+    ],
+)
+def test_two_layers_for_linux_alone_count_only_there_at_a_later_stage(importing):
+    first = merge(PATH, importing, plain("packages = [ pkgs.gdb ];", "spelled"))
+    shells = outputs(first, plain("packages = [ pkgs.jq ];"))["devShells"]
+    assert sorted(shells[X86]["default"]["tools"]) == ["from a file", "gdb", "jq"]
+    assert shells[ARM]["default"]["tools"] == ["jq"]
+
+
+def test_another_imported_shell_of_a_layer_for_linux_alone_is_guarded_at_a_later_stage():
+    first = merge(PATH, parts("imports = [ ./ci.nix ];"), plain(""))
+    named = written(UTILS, {"devShells": "{ ci = pkgs.mkShell { packages = [ pkgs.go ]; }; }"})
+    assert outputs(first, named)["devShells"][ARM]["ci"]["tools"] == ["go"]
+
+
 def test_a_mark_of_a_layer_for_linux_alone_still_counts():
     linux = plain("packages = pkgs.lib.mkForce [ pkgs.gdb ];", "spelled")
     assert default_shell(linux, plain("packages = [ pkgs.jq ];"))["tools"] == ["gdb"]
@@ -324,7 +362,7 @@ _DEVENV = "devenv.lib.mkShell { inherit inputs pkgs; modules = [ { git-hooks.hoo
         ('inputs.a.url = "github:a/b";', 'inputs.a.ref = "c";', "`ref` beside a `url`"),
         ('{ inputs.a.url = "a"; outputs = { a, ... }: a.lib; }', '{\n# merge: force\ninputs = { b.url = "b"; }; }', "drops `a`"),
         (written(UTILS, {"checks": "{ a = " + _HOOKS + "; }"}), with_shell(_DEVENV), "sets up git-hooks.nix"),
-        (with_shell("import ./shell.nix { }", "spelled"), plain(""), "for Linux or macOS alone"),
+        (flake("{ devShells.x86_64-linux.default = import ./shell.nix { }; }"), plain(""), "for Linux or macOS alone"),
         (plain("__structuredAttrs = true;"), with_shell('pkgs.mkShell rec { A = "a"; B = A; }'), "would not be exported"),
     ],
 )  # fmt: skip

@@ -9,8 +9,8 @@ becomes `packages = pkgs.lib.optionals pkgs.stdenv.hostPlatform.isLinux [ pkgs.s
 A list that has only well-known tools of both kernels stays as it is.
 
 Scripts and variables are guarded if they name a package or a part of the machine, such as `/usr` or
-`xcrun`, and so is a `stdenv` that may exist on one kernel only. A shell that comes from a file is
-put under the test as a whole.
+`xcrun`, and so is a `stdenv` that may exist on one kernel only. A shell whose arguments are not in
+sight, as one from a file, is put under the test as a whole.
 
 To *guard* a value is to put it under such a test. The *kernel* is `linux` or `darwin`.
 
@@ -42,8 +42,10 @@ from resolvers.common.patterns import Path
 from resolvers.engine.definitions.properties import is_property
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
+from resolvers.flake.normalise.scopes import scope_of
 from resolvers.flake.read.form import Form, systems_for
 from resolvers.flake.read.layers import edited
+from resolvers.flake.read.modules import extended_shells
 from resolvers.flake.read.shells import shells_of
 from resolvers.flake.read.systems import Systems
 from resolvers.nixpkgs.fields import variable_named
@@ -98,13 +100,13 @@ def guard_for(own: Systems, merged: Systems) -> Path | None:
 def _guard_unseen(
     form: Form, others: Sequence[Form], test: Path, edits: Edits, context: Context
 ) -> None:
-    """Guard as a whole each shell that comes from a file.
+    """Guard as a whole each shell that is no plain call of a function that makes shells.
 
         import ./one.nix { }    ->    if TEST then import ./one.nix { } else pkgs.mkShellNoCC { }
         import ./all.nix { }    ->    pkgs.lib.optionalAttrs TEST (import ./all.nix { })
 
     A file that another layer names too is for that layer's systems as well, and is left alone.
-    Without a `pkgs` for the test, it is a conflict if another layer may have a shell too.
+    Without a `pkgs` for the test, a file is a conflict if another layer may have a shell too.
     """
     shared = {path for other in others for path in _paths_in(other.value)}
     sets = [
@@ -112,24 +114,45 @@ def _guard_unseen(
         for output in form.outputs.at("devShells")
         for part in joined_sets(resolved(output.value))
     ]
-    shells = (*form.entries("devShells").bindings, *form.outputs.at("devShell"))
+    shells = (
+        *form.entries("devShells").bindings,
+        *form.outputs.at("devShell"),
+        *extended_shells(form).bindings,
+    )
     unseen = [part for part in sets if type(resolved(part)) is not SetLit]
     read = {shell.value: read_shell(shell.value) for shell in shells}
     unseen += [value for value, shell in read.items() if not (shell.builder or shell.library)]
     for value in unseen:
-        if _paths_in(resolved(value)) <= shared or is_property(resolved(value)):
+        files = _paths_in(resolved(value)) - {"./."}
+        if (files and files <= shared) or is_property(resolved(value)) or _is_own_shell(value):
             continue
-        if pkgs := _package_set_in([value, resolved(value)]):
+        if pkgs := _package_set_in([value, resolved(value)]) or _package_set_around(form):
             holds, bare = build.select(pkgs, *test), build.without_comments(value)
             as_set = build.call(build.select(pkgs, "lib", "optionalAttrs"), holds, bare)
             empty = build.call(build.select(pkgs, "mkShellNoCC"), build.set_of(value, ()))
             edits.replace(value, as_set if value in sets else build.conditional(holds, bare, empty))
-        elif any(other.module or {"devShell", "devShells"} & other.names for other in others):
+        elif files and any(
+            other.module or {"devShell", "devShells"} & other.names for other in others
+        ):
             context.child("devShells").conflict(
                 [Definition(value, value.start), *(other.definition for other in others)],
                 "has a shell from a file for Linux or macOS alone, which may fail on the other.",
                 "Pass `pkgs` to that file, or give both layers the same systems.",
             )
+
+
+def _is_own_shell(value: Expr) -> bool:
+    """Whether it only names a shell of its own flake, as `config.pre-commit.devShell` does."""
+    origin = origin_of(value)
+    is_a_shell = not {"devShell", "devShells", "shells"}.isdisjoint(origin.path)
+    return is_a_shell and origin.root in ("config", "self", "self'") and not origin.is_called
+
+
+def _package_set_around(form: Form) -> Expr | None:
+    """Refer to a nixpkgs that the layer binds around its shells."""
+    section = form.section_with("devShells") or form.section_with("devShell")
+    bindings = (*form.let_bindings, *(scope_of(section.body) if section else ()))
+    return next((build.use(bound) for bound in bindings if is_native_nixpkgs(bound.value)), None)
 
 
 def _paths_in(value: Expr) -> set[str]:

@@ -22,7 +22,7 @@ Words used below:
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-from resolvers.analysis.entries import entries_of, settings_of, together
+from resolvers.analysis.entries import Entries, entries_of, settings_of, together
 from resolvers.analysis.identity import Identities
 from resolvers.analysis.lookup import reached, resolved
 from resolvers.analysis.origin import from_inputs, origin_of
@@ -149,11 +149,11 @@ def has_shell_extension(form: Form) -> bool:
     return bool(_shell_extensions(form))
 
 
-def extended_shells(form: Form) -> set[str]:
-    """Name the shells of its modules that `perSystem` already adds to."""
+def extended_shells(form: Form) -> Entries:
+    """List the shells of its modules that `perSystem` already adds to, as it gives them."""
     functions = (node for module in _shell_extensions(form) for node in nodes_of(Lambda, module))
     apply = next(functions, None)
-    return entries_of(apply.body).names if apply else set()
+    return entries_of(apply.body) if apply else Entries([], True)
 
 
 def _shell_extensions(form: Form) -> list[Expr]:

@@ -19,7 +19,9 @@ as `devenv.shells`.
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from resolvers.analysis.lookup import arguments_of, constant
+from resolvers.analysis.lookup import arguments_of, binder_of, constant
+from resolvers.analysis.origin import origin_of
+from resolvers.common.patterns import Path
 from resolvers.engine.compose import joiners
 from resolvers.engine.compose.joiners import joiner
 from resolvers.engine.definitions.properties import inside_conditions
@@ -38,7 +40,8 @@ from resolvers.shells.tools import rival_environments
 from resolvers.syntax import build
 from resolvers.syntax.comments import NO_NOTES
 from resolvers.syntax.edits import Edits
-from resolvers.syntax.tree import Binder, Binding, Expr
+from resolvers.syntax.tree import Apply, Binder, Binding, Expr, Role
+from resolvers.syntax.walk import nodes_of
 
 
 class ShellExtensions:
@@ -50,7 +53,7 @@ class ShellExtensions:
         self._rivals: dict[str, Form] = {}  # for the name of each shell in an extension
         # The layer whose extension joins a whole set of shells, which no other can merge with.
         extending = filter(has_shell_extension, forms)
-        self._computed = next((form for form in extending if not extended_shells(form)), None)
+        self._computed = next((form for form in extending if not extended_shells(form).names), None)
 
     def modules(self) -> list[Definition]:
         """Add an extension for each imported shell that is added to, and return all new modules.
@@ -58,7 +61,7 @@ class ShellExtensions:
         Call it once, after all moves. A second call would add those extensions again.
         """
         # An extension that an earlier merge wrote has the imported shell already.
-        joined_before = {name for form in self._forms for name in extended_shells(form)}
+        joined_before = {name for form in self._forms for name in extended_shells(form).names}
         for name, rival in self._rivals.items():
             if name not in joined_before:
                 self._extend_by_imported(name, rival)
@@ -140,7 +143,7 @@ class ShellExtensions:
             empty = build.call(flake.of("pkgs", "mkShellNoCC"), build.set_of(rival.value, ()))
             # The form has gained systems by now, but its definition is still as it was written.
             own = read_form(rival.definition, rival.styles).systems
-            if test := guard_for(own, systems_for(self._forms)):
+            if test := guard_for(own, systems_for(self._forms)) or _earlier_guard(rival):
                 guard = flake.of("lib", "optionalAttrs")
                 imported = build.call(guard, flake.of("pkgs", *test), imported, like=imported)
         self._extend(rival, shells, build.field(name, build.select(imported, name, default=empty)))
@@ -193,3 +196,15 @@ class ShellExtensions:
             listed = build.list_of(tools[0], tools)
             self._add(form, build.nested((*path, *library.tools[0]), listed))
         return edits.apply(shell)
+
+
+def _earlier_guard(form: Form) -> Path | None:
+    """Find the test for one kernel under which an earlier merge has put the imported shells."""
+    shells = extended_shells(form).bindings
+    calls = (call for shell in shells for call in nodes_of(Apply, shell.value))
+    guards = (arguments_of(call, "optionalAttrs") for call in calls)
+    guarded = {binder_of(guard[1]): origin_of(guard[0]).path for guard in guards if guard[1:]}
+    tests = (test for binder, test in guarded.items() if binder and binder.role is Role.PARAMETER)
+    return next(
+        (test[1:] for test in tests if test[:3] == ("pkgs", "stdenv", "hostPlatform")), None
+    )
