@@ -20,7 +20,8 @@ _EXEC = re.compile(rf"(?:^|(?:;|&&|\|\|) *)(?:exec +(?![0-9]*[<>&])[^;\s][^;]*|{
 _BRANCHING = re.compile(r"(?:^|; *)(?:if|case)\s", re.MULTILINE)
 _END_OF_BRANCHES = re.compile(r"(?:fi|esac)[; ]*(?:#.*)?$")
 _EXEC_IN_A_BRANCH = re.compile(
-    r"(?:^|[;&|)]|\bthen|\belse)[ \t]*exec +(?![0-9]*[<>&])", re.MULTILINE
+    rf"(?:^|[;&|)]|\bthen|\belse)[ \t]*exec +(?![0-9]*[<>&])|(?:^|\bthen)[ \t]*{_NEW_SHELL}(?:;|$)",
+    re.MULTILINE,
 )
 # A comment, or a line of code with those that a backslash joins to it, and an `exit` below it.
 _LINE = re.compile(r"^(?:[ \t]*#.*|(?:.*\\\n)*.*(?:\nexit\b.*)?)", re.MULTILINE)
