@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 from resolvers.analysis.entries import Entries, entries_of, settings_of, together
-from resolvers.analysis.lookup import callee, resolved, resolved_in_layer
+from resolvers.analysis.lookup import arguments_of, callee, resolved, resolved_in_layer
 from resolvers.analysis.origin import origin_of
 from resolvers.engine.definitions.operands import chain_operands
 from resolvers.engine.rules.strings import ends_with_exec
@@ -179,6 +179,8 @@ def items_of(listed: Expr, steps_left: int = _MOST_VARIABLES) -> Iterator[Listed
         core = strip_scopes(operand)
         if type(core) is ListLit:
             yield from (Listed(item.value) for item in core.items)
+        elif named := arguments_of(core, "attrValues"):  # as `attrValues { inherit (pkgs) go; }`
+            yield from (Listed(entry.value) for entry in entries_of(named[-1]).bindings)
         elif not steps_left:
             continue
         elif (bound := resolved_in_layer(core)) is not core or chain_operands(core, "++")[1:]:

@@ -94,6 +94,7 @@ def test_an_exec_in_a_module_of_flake_parts_cuts_off_no_other_script():
         ("echo hi; zsh -l; exit", ["other", "echo hi; zsh -l; exit"]),
         ("$SHELL\\nexit", ["other", "$SHELL", "exit"]),
         ("test -f a || { echo no; return; }; b", ["other", "test -f a || { echo no; return; }; b"]),
+        ("if test -t 0; then zsh; fi", ["other", "if test -t 0; then zsh; fi"]),
         ("f() { return; }; f", ["f() { return; }; f", "other"]),
         ("cat a | bash", ["cat a | bash", "other"]),
         ("echo 'a; exec b'", ["echo 'a; exec b'", "other"]),
@@ -447,3 +448,9 @@ def test_a_treefmt_whose_config_is_computed_is_left_to_the_module_system():
 def test_a_script_of_several_lines_stays_so_before_another_layers_variable():
     merged = merge(PATH, plain("shellHook = ''\n  one\n'';"), plain("shellHook = pkgs.hello;"))
     assert "shellHook = '' one ${pkgs.hello} '';" in flat(merged)
+
+
+@pytest.mark.parametrize("more", ["", 'env = { } // { A = "a"; };'])
+def test_the_stronger_version_comes_first_also_from_attr_values(more):
+    higher = plain("packages = builtins.attrValues { inherit (pkgs) go_1_24; };" + more)
+    assert default_shell(plain('packages = [ pkgs.go ]; B = "b";'), higher)["tools"][0] == "go_1_24"
