@@ -17,8 +17,8 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
-from resolvers.analysis.entries import Entries, entries_of, together
-from resolvers.analysis.lookup import constant, is_global
+from resolvers.analysis.entries import Entries, entries_of, possible_names, together
+from resolvers.analysis.lookup import constant, is_global, resolved
 from resolvers.engine.definitions.properties import peek_priority, unmarked
 from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition
 from resolvers.engine.model.schema import Context
@@ -26,7 +26,7 @@ from resolvers.libraries.git_hooks import DEFAULT_STAGES, GIT_HOOKS
 from resolvers.libraries.tool import Tool
 from resolvers.libraries.treefmt import TREEFMT
 from resolvers.syntax import build
-from resolvers.syntax.tree import Binding, Expr
+from resolvers.syntax.tree import Binding, Expr, ListLit
 
 
 class ToolEntry(NamedTuple):
@@ -78,6 +78,8 @@ def keep_defaults(
         for entry in _at_risk(entries, option):
             if entry.name in defaults:
                 _define(tool, entry, option, _strings(defaults[entry.name], entry.binding), context)
+    if not context.run.sources[0].policy.is_project:  # `add` reads the files that are imported
+        _keep_unseen_defaults(tool, layers, entries, context)
     if tool is TREEFMT:
         _keep_default_includes(layers, entries, context)
         return
@@ -99,6 +101,59 @@ def _at_risk(entries: Sequence[ToolEntry], option: str) -> list[ToolEntry]:
     return [
         entry for entry in entries if entry.name in replaced and entry.relies_on_default(option)
     ]
+
+
+def _keep_unseen_defaults(
+    tool: Tool, layers: Sequence[Entries], entries: Sequence[ToolEntry], context: Context
+) -> None:
+    """Keep the defaults of a hook or a program that another layer may enable out of sight.
+
+    What is excluded by default stays so. A list that chooses files or stages is a conflict, since
+    with the default added it might choose more than any layer has asked for.
+    """
+    for entry, place in _may_be_enabled_unseen(tool, layers, entries, context):
+        for setting in entry.settings.bindings:
+            usual = DEFAULT_STAGES if setting.name == "stages" else ()
+            default = tool.defaults.get(str(setting.name), {}).get(entry.name, usual)
+            if peek_priority(setting) != NORMAL_PRIORITY:
+                continue
+            if setting.name == "excludes" and default:
+                _define(tool, entry, "excludes", _strings(default, setting), context)
+            elif setting.name == "includes" or _leaves_out(default, setting):
+                context.child(tool.entries).child(entry.name).conflict(
+                    [Definition.of(place), Definition.of(setting)],
+                    f"may be enabled out of sight, with a default that `{setting.name}` replaces.",
+                    f"To replace it, mark `{setting.name}` with `# merge: force`. To add to it, "
+                    "write the `enable = true;` out in the other layer.",
+                )
+
+
+def _may_be_enabled_unseen(
+    tool: Tool, layers: Sequence[Entries], entries: Sequence[ToolEntry], context: Context
+) -> Iterator[tuple[ToolEntry, Binding]]:
+    """Pair each entry with another layer's `imports`, or computed set, that may have it too."""
+    hiding = [
+        (settings, place)
+        for settings in layers
+        for place in (*settings.at("imports"), *settings.at(tool.entries))
+        if not entries_of(place.value).complete
+    ]
+    for (settings, place), entry in product(hiding, entries):
+        own = (
+            other.value for _, other in hiding if other.value.source is entry.binding.value.source
+        )
+        is_foreign = not any(context.run.identities.same(place.value, value) for value in own)
+        is_shown = _is_on(settings.at(tool.entries, entry.name, "enable"))
+        names = possible_names(place.value)
+        if is_foreign and not is_shown and (names is None or entry.name in names):
+            yield entry, place
+
+
+def _leaves_out(default: Sequence[str], setting: Binding) -> bool:
+    """Whether the setting's list may lack an item of the default."""
+    listed = resolved(setting.value)
+    items = listed.items if type(listed) is ListLit else ()
+    return not {constant(item.value) for item in items}.issuperset(default)
 
 
 def _keep_default_includes(
@@ -174,11 +229,8 @@ def _keep_default_stages(layers: Sequence[Entries], staged: set[str], context: C
     for own in stages:
         differs = not context.run.identities.same(own.value, kept.value)
         if differs and own.has_hidden_hooks:
-            context.child("default_stages").conflict(
-                [other.side for other in stages if other is own or other is kept],
-                "differs between layers whose hooks are computed or imported, so it would move "
-                "the hooks of one.",
-                "Give those hooks their own `stages`, and remove `default_stages`.",
+            refuse_moving_hooks(
+                [other.side for other in stages if other is own or other is kept], context
             )
         if differs:
             context.run.rewrites.withdrawn.update(own.written)
@@ -188,6 +240,16 @@ def _keep_default_stages(layers: Sequence[Entries], staged: set[str], context: C
             # Some hooks have `stages` of their own in the library, and ignore `default_stages`.
             if hook.name in staged and hook.name not in GIT_HOOKS.defaults["stages"]:
                 _define(GIT_HOOKS, hook, "stages", own.value, context)
+
+
+def refuse_moving_hooks(sides: list[Definition], context: Context) -> None:
+    """Report a `default_stages` that would count for another layer's unseen hooks."""
+    context.child("default_stages").conflict(
+        sides,
+        "differs between layers whose hooks are computed or imported, so it would move "
+        "the hooks of one.",
+        "Give those hooks their own `stages`, and remove `default_stages`.",
+    )
 
 
 def _strings(texts: Sequence[str], near: Binding) -> Expr:

@@ -98,3 +98,22 @@ def test_files_that_give_different_parts_of_the_call_are_refused():
 def test_mk_merge_is_not_taken_from_a_lib_that_is_out_of_reach():
     computed = run("a = { lib, ... }: lib.mkForce 1; hooks = pkgs.more;")
     assert "hooks = pkgs.lib.mkMerge" in merge(HOOKS, computed, run("hooks.b.enable = true;"))
+
+
+def test_a_program_that_an_imported_file_may_enable_keeps_its_default_exclusions():
+    texts = treefmt("imports = [ ./a.nix ];"), treefmt('programs.gofmt.excludes = [ "gen/*" ];')
+    assert 'excludes = [ "gen/*" "vendor/*" ];' in flat(merge(FMT, *texts))
+
+
+@pytest.mark.parametrize(
+    ("path", "written", "hiding", "choosing"),
+    [
+        (FMT, treefmt, "imports = [ ./a.nix ];", 'programs.a.includes = [ "b" ];'),
+        (HOOKS, run, 'hooks = pkgs.lib.genAttrs [ "a" ] f;', 'hooks.a.stages = [ "pre-push" ];'),
+    ],
+)
+def test_a_choice_that_may_replace_a_default_out_of_sight_needs_a_mark(
+    path, written, hiding, choosing
+):
+    assert "may be enabled out of sight" in str(refusal(path, written(hiding), written(choosing)))
+    assert merge(path, written(hiding), written(choosing + " # merge: force\n"))
