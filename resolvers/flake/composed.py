@@ -41,6 +41,7 @@ from resolvers.engine.definitions.properties import peek_priority
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, Schema
 from resolvers.engine.rules.last import are_equal, override
+from resolvers.engine.rules.strings import refuse_two_execs
 from resolvers.flake.normalise.old_names import is_alias
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import read_form
@@ -50,6 +51,7 @@ from resolvers.flake.styles import STYLES
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.flake_utils import holds_configurations
 from resolvers.shells.join import refuse_what_joining_undoes
+from resolvers.shells.shell import read_shell
 from resolvers.syntax import build
 from resolvers.syntax.tree import Binding, name_text
 
@@ -175,6 +177,25 @@ def _are_sets(name: str, kind: Additive, sides: list[list[Form]], context: Conte
     return False
 
 
+def _refuse_exec_before_unseen_shells(
+    groups: list[Group], entries_in: _Reader, context: Context
+) -> None:
+    """Report a script that ends with `exec`, if a later side computes its shells."""
+    ending: list[Definition] = []
+    for group in groups:
+        shells = []
+        for layer in group:
+            for path, entries in entries_in(layer):
+                at = (*context.path[1:], *path)
+                earlier = [shell for shell in ending if shell.source is not layer.source]
+                if earlier and at in ((), ("devShells",)) and not entries.complete:
+                    refuse_two_execs([*earlier, layer], context)
+                shells += entries.bindings if at == ("devShells",) else []
+        ending += [
+            Definition.of(shell) for shell in shells if read_shell(shell.value).ends_with_exec
+        ]
+
+
 def _settle(groups: list[Group], entries_in: _Reader, context: Context) -> None:
     """Drop each entry whose priority is outranked, and report those that a later side replaces.
 
@@ -184,6 +205,7 @@ def _settle(groups: list[Group], entries_in: _Reader, context: Context) -> None:
     from resolvers.flake.unread_marks import refuse_unread_marks  # few merges compose
 
     refuse_unread_marks(groups, entries_in, context)
+    _refuse_exec_before_unseen_shells(groups, entries_in, context)
     identities = ValueIdentities()
     # For each entry, such as `packages.default`, its definitions with the index of their side.
     contests = grouped(

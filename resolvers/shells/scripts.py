@@ -11,15 +11,17 @@ A *layer* is one of the files that are merged, and a binding's `value.source` is
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import takewhile
+from itertools import product, takewhile
 
-from resolvers.analysis.lookup import arguments_of, resolved
+from resolvers.analysis.entries import entries_of
+from resolvers.analysis.lookup import arguments_of, constant, resolved
 from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.common.text import excerpt
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
+from resolvers.libraries.shell_library import Variables
 from resolvers.nixpkgs.fields import search_path, variable_named
-from resolvers.shells.shell import LayerShell
+from resolvers.shells.shell import LayerShell, items_of
 from resolvers.syntax.strings import Pieces, pieces
 from resolvers.syntax.tree import Binding, Chain, Expr, Joined, Name, Str
 
@@ -48,6 +50,7 @@ def refuse_clashes(shells: Sequence[LayerShell], context: Context) -> None:
         earlier.append((script, text))
         return others
 
+    _refuse_exports(shells, variables, context)
     # A script that several layers repeat is looked at once. Equal values have the same number.
     scripts: dict[int, Binding] = {}
     for script in (script for shell in shells for script in shell.scripts):
@@ -76,6 +79,29 @@ def refuse_clashes(shells: Sequence[LayerShell], context: Context) -> None:
                     f"has scripts that each `trap` {excerpt(signal)}, and only the last would run.",
                     "Put both commands into one layer's `trap`.",
                 )
+
+
+def _refuse_exports(
+    shells: Sequence[LayerShell], variables: list[Binding], context: Context
+) -> None:
+    """Report an item of devshell's `env` that would be exported over another shell's variable."""
+    exporting = (
+        shell for shell in shells if shell.library and shell.library.variables is Variables.PAIRS
+    )
+    lists = (env for shell in exporting for env in shell.settings.at("env"))
+    for pair in (item.value for env in lists for item in items_of(env.value)):
+        entries = entries_of(pair)
+        for name, value in product(entries.at("name"), entries.at("value")):
+            for variable in (rival for rival in variables if rival.name == constant(name.value)):
+                may_lose = pair.source.outranks(variable.value.source) and not variable_named(
+                    str(variable.name)
+                )
+                if not (may_lose or context.run.identities.same(value.value, variable.value)):
+                    context.conflict(
+                        [Definition.of(variable), Definition(pair, pair.start)],
+                        f"has a devshell that resets another layer's `{variable.name}`.",
+                        "Set it in one layer, or have the devshell add to it with `eval`.",
+                    )
 
 
 def _settings(script: str) -> Iterator[tuple[str, str | None]]:

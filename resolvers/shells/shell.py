@@ -24,7 +24,17 @@ from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.shells.builders import CRANES, Builder, builder_of, library_of_shell
 from resolvers.syntax import build
 from resolvers.syntax.strings import literal_value
-from resolvers.syntax.tree import Apply, Binding, Expr, If, ListLit, Name, SetLit, strip_scopes
+from resolvers.syntax.tree import (
+    Apply,
+    Binding,
+    Expr,
+    If,
+    ListLit,
+    Name,
+    SetLit,
+    last_name,
+    strip_scopes,
+)
 
 # The arguments of `mkShell` that list tools, in the order in which `PATH` has them.
 TOOL_LISTS = ("packages", "nativeBuildInputs", "buildInputs")
@@ -81,7 +91,7 @@ class Shell(Generic[_Settings, _Call]):
 
 @dataclass(slots=True, eq=False, repr=False)
 class LayerShell(Shell[Entries, Apply]):
-    """What the text of one file shows of a shell. An opaque one has no `settings`."""
+    """What the text of one file shows of a shell. An opaque one has hardly any `settings`."""
 
     is_fhs: bool = False  # `(buildFHSEnv { ... }).env`, whose script starts a sandbox by `exec`
 
@@ -160,12 +170,20 @@ def read_shell(expr: Expr) -> LayerShell:
     given = call.arguments[-1]
     if builder := builder_of(call):
         return LayerShell(entries_of(given), builder, call=call)
-    library = library_of_shell(call)
-    modules = [given] if library else []
-    if library and library.modules_at:
+    if not (library := library_of_shell(call)):
+        return LayerShell(Entries(_overrides_in(call), False), call=call)
+    modules = [given]
+    if library.modules_at:
         lists = entries_of(given).at(library.modules_at)
         modules = [item.value for listed in lists for item in items_of(listed.value)]
     return LayerShell(together(list(map(settings_of, modules))), library=library, call=call)
+
+
+def _overrides_in(call: Apply) -> list[Binding]:
+    """List the script and the variables that `shell.overrideAttrs (old: { ... })` sets."""
+    is_override = last_name(call.function) == "overrideAttrs"
+    changes = settings_of(call.arguments[-1]).bindings if is_override else []
+    return [change for change in changes if change.name == "shellHook" or is_variable(change.name)]
 
 
 def read_settings_as_shell(library: ShellLibrary | None, settings: Expr) -> LayerShell:

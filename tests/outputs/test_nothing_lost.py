@@ -464,3 +464,31 @@ def test_a_mark_counts_against_an_imported_module():
     assert outputs(importing, yielding)["packages"][X86] == {"default": "from a file"}
     only_shell = with_shell("pkgs.lib.mkDefault (pkgs.mkShell { packages = [ pkgs.go ]; })")
     assert default_shell(importing, only_shell)["tools"] == ["go"]
+
+
+_EXEC, _FILE = plain('shellHook = "exec zsh";'), with_shell(shell("file", "go"))
+_DEVSHELL = 'pkgs.devshell.mkShell { env = [ { name = "NAME"; value = "b"; } ]; }'
+_STAGED = _HOOKS.replace("hooks.a", 'default_stages = [ "pre-push" ]; hooks.a')
+
+
+@pytest.mark.parametrize(
+    ("lower", "higher", "cause"),
+    [
+        (_EXEC, _IMPORTED, "ends with `exec`"),
+        (plain('CFLAGS = "a";'), with_shell(fill(_DEVSHELL, NAME="CFLAGS")), "resets another layer's `CFLAGS`"),
+        (with_shell(fill(_DEVSHELL, NAME="PORT")), plain('PORT = "a";'), "resets another layer's `PORT`"),
+        (parts("imports = [ git-hooks.flakeModule ./hooks.nix ];"), with_checks("{ a = " + _STAGED + "; }"), "would move the hooks"),
+    ],
+)  # fmt: skip
+def test_what_would_undo_a_part_out_of_sight_is_refused(lower, higher, cause):
+    error = refusal(PATH, lower, higher)
+    assert cause in str(error)
+    assert {source.template for source in error.sources} == {"base", "web"}
+
+
+def test_a_script_that_was_added_to_an_imported_shell_counts_at_a_later_stage():
+    script = default_shell(merge(PATH, _EXEC, _FILE), plain('shellHook = "late";'))["script"]
+    assert script[-1] == "exec zsh"
+    assert sorted(script) == ["exec zsh", "late", "run go"]
+    trapping = [plain(fill('shellHook = "trap RUN EXIT";', RUN=run)) for run in ("a", "b")]
+    assert "`trap` EXIT" in str(refusal(PATH, merge(PATH, trapping[0], _FILE), trapping[1]))
